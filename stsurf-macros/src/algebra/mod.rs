@@ -1,0 +1,9 @@
+//! A hash-consed graph of scalar expressions: equal expressions are one node.
+
+mod differentiate;
+mod graph;
+mod node;
+mod simplify;
+
+pub(crate) use graph::{Graph, MAX_NODES};
+pub(crate) use node::{Binary, Id, Node, Unary, Variable};

@@ -1,0 +1,135 @@
+//! The kinds of node, and their values on constants.
+
+/// A node's place in its graph. Operands come before the nodes that use them.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Debug)]
+pub(crate) struct Id(pub(crate) usize);
+
+impl Id {
+    /// The [`Node::Zero`] of every graph.
+    pub(crate) const ZERO: Self = Self(0);
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Debug)]
+pub(crate) enum Variable {
+    Coordinate(usize),
+    Time,
+    Parameter(usize),
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, Hash, Debug)]
+pub(crate) enum Node {
+    /// An absent term, such as the derivative of a constant. Its product with anything is
+    /// absent too, whereas a written 0 times ∞ stays NaN.
+    Zero,
+    /// The bits of an `f64`.
+    Constant(u64),
+    Variable(Variable),
+    Unary(Unary, Id),
+    Binary(Binary, Id, Id),
+    /// The second operand where the first is not 0, else the third; NaN where the first is.
+    Select(Id, Id, Id),
+}
+
+impl Node {
+    pub(crate) fn operands(self) -> impl Iterator<Item = Id> {
+        match self {
+            Self::Zero | Self::Constant(_) | Self::Variable(_) => [None; 3],
+            Self::Unary(_, a) => [Some(a), None, None],
+            Self::Binary(_, a, b) => [Some(a), Some(b), None],
+            Self::Select(a, b, c) => [Some(a), Some(b), Some(c)],
+        }
+        .into_iter()
+        .flatten()
+    }
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, Hash, Debug)]
+pub(crate) enum Unary {
+    Neg,
+    Sin,
+    Cos,
+    Tan,
+    Asin,
+    Acos,
+    Atan,
+    Sinh,
+    Cosh,
+    Tanh,
+    Exp,
+    Ln,
+    Sqrt,
+    Cbrt,
+    Abs,
+    Sign,
+}
+
+impl Unary {
+    /// Those that users call by name.
+    pub(crate) const FUNCTIONS: [Self; 15] = [
+        Self::Sin, Self::Cos, Self::Tan, Self::Asin, Self::Acos, Self::Atan, Self::Sinh, Self::Cosh,
+        Self::Tanh, Self::Exp, Self::Ln, Self::Sqrt, Self::Cbrt, Self::Abs, Self::Sign,
+    ];
+
+    /// The name in the notation and in the library's `Math`.
+    pub(crate) fn name(self) -> String {
+        format!("{self:?}").to_lowercase()
+    }
+
+    pub(super) fn apply(self, a: f64) -> f64 {
+        match self {
+            Self::Neg => -a,
+            Self::Sin => a.sin(),
+            Self::Cos => a.cos(),
+            Self::Tan => a.tan(),
+            Self::Asin => a.asin(),
+            Self::Acos => a.acos(),
+            Self::Atan => a.atan(),
+            Self::Sinh => a.sinh(),
+            Self::Cosh => a.cosh(),
+            Self::Tanh => a.tanh(),
+            Self::Exp => a.exp(),
+            Self::Ln => a.ln(),
+            Self::Sqrt => a.sqrt(),
+            Self::Cbrt => a.cbrt(),
+            Self::Abs => a.abs(),
+            Self::Sign if a == 0.0 => 0.0,
+            Self::Sign => a.signum(),
+        }
+    }
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, Hash, Debug)]
+pub(crate) enum Binary {
+    Add,
+    Sub,
+    Mul,
+    Div,
+    Pow,
+    Atan2,
+    Min,
+    Max,
+    /// 1 where a < b, else 0; NaN where either is.
+    Less,
+}
+
+impl Binary {
+    /// The name in the library's `Math`.
+    pub(crate) fn name(self) -> String {
+        format!("{self:?}").to_lowercase()
+    }
+
+    pub(super) fn apply(self, a: f64, b: f64) -> f64 {
+        match self {
+            _ if a.is_nan() || b.is_nan() => f64::NAN,
+            Self::Add => a + b,
+            Self::Sub => a - b,
+            Self::Mul => a * b,
+            Self::Div => a / b,
+            Self::Pow => a.powf(b),
+            Self::Atan2 => a.atan2(b),
+            Self::Min => a.min(b),
+            Self::Max => a.max(b),
+            Self::Less => f64::from(a < b),
+        }
+    }
+}

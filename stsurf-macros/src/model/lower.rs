@@ -1,0 +1,182 @@
+//! Expressions of the tree to values in the graph.
+
+use proc_macro2::Span;
+use syn::Result;
+
+use super::scope::{Frame, Meaning, Scope};
+use super::value::Value::{self, Matrix, Scalar, Vector};
+use super::{builtins, operators};
+use crate::algebra::{Id, MAX_NODES, Unary};
+use crate::syntax::{Expr, ExprKind, MAX_DEPTH, Name, refuse};
+
+/// Calls can multiply the work without adding a node, so the work has a bound of its own.
+const MAX_STEPS: usize = 10 * MAX_NODES;
+
+impl Scope<'_> {
+    pub(super) fn lower(&mut self, expr: &Expr, frame: Frame) -> Result<Value> {
+        if frame.depth > 2 * MAX_DEPTH {
+            return refuse(expr.span, format!("with its functions expanded, this nests more than {} deep: name intermediate values with `let`", 2 * MAX_DEPTH));
+        }
+        self.steps += 1;
+        let value = self.lower_kind(expr, Frame { depth: frame.depth + 1, ..frame })?;
+        self.refuse_if_too_large(expr.span)?;
+        Ok(value)
+    }
+
+    pub(super) fn refuse_if_too_large(&self, span: Span) -> Result<()> {
+        if self.graph.is_full() || self.steps > MAX_STEPS {
+            return refuse(span, format!("the problem and its derivatives need more than {MAX_NODES} operations: simplify the formulas"));
+        }
+        Ok(())
+    }
+
+    fn lower_kind(&mut self, expr: &Expr, frame: Frame) -> Result<Value> {
+        match &expr.kind {
+            ExprKind::Number(value) => Ok(Scalar(self.graph.constant(*value))),
+            ExprKind::Name(name) => self.look_up(name, frame),
+            ExprKind::Call(name, arguments) => self.call(name, arguments, frame),
+            ExprKind::Vector(entries) => self.scalars(entries, frame, "an entry of a vector").map(Vector),
+            ExprKind::Matrix(rows) => self.matrix(rows, expr.span, frame),
+            ExprKind::Index(value, index) => self.index(value, index, frame),
+            ExprKind::Negate(value) => {
+                Ok(self.lower(value, frame)?.numeric(expr.span)?.map(|entry| self.graph.neg(entry)))
+            }
+            ExprKind::Norm(value) => match self.lower(value, frame)? {
+                Scalar(scalar) => Ok(Scalar(self.graph.unary(Unary::Abs, scalar))),
+                Vector(entries) => Ok(Scalar(self.graph.length(&entries))),
+                other => refuse(expr.span, format!("`|…|` takes a scalar or a vector, but this holds {other}")),
+            },
+            ExprKind::Chain(first, rest) => {
+                rest.iter().try_fold(self.lower(first, frame)?, |left, (operator, span, right)| {
+                    let right = self.lower(right, frame)?;
+                    operators::apply(&mut self.graph, *operator, *span, left, right)
+                })
+            }
+            ExprKind::If(parts) => self.conditional(parts, frame),
+        }
+    }
+
+    fn conditional(&mut self, [condition, then, otherwise]: &[Expr; 3], frame: Frame) -> Result<Value> {
+        let condition = self.lower(condition, frame)?.condition(condition.span)?;
+        let (a, b) = (self.lower(then, frame)?, self.lower(otherwise, frame)?);
+        a.zip(&b, |a, b| self.graph.select(condition, a, b)).map_or_else(
+            || refuse(otherwise.span, format!("this branch is {b} but the first is {a}: give both one shape")),
+            Ok,
+        )
+    }
+
+    fn scalars(&mut self, entries: &[Expr], frame: Frame, what: &str) -> Result<Vec<Id>> {
+        entries.iter().map(|entry| self.lower(entry, frame)?.scalar(entry.span, what)).collect()
+    }
+
+    fn matrix(&mut self, rows: &[Vec<Expr>], span: Span, frame: Frame) -> Result<Value> {
+        if rows.is_empty() || rows.iter().any(|row| row.is_empty() || row.len() != rows[0].len()) {
+            return refuse(span, "the rows of a matrix need one length: write `[[a, b], [c, d]]`");
+        }
+        rows.iter().map(|row| self.scalars(row, frame, "an entry of a matrix")).collect::<Result<_>>().map(Matrix)
+    }
+
+    fn index(&mut self, value: &Expr, index: &Expr, frame: Frame) -> Result<Value> {
+        let value = self.lower(value, frame)?;
+        let position = self.lower(index, frame)?.scalar(index.span, "an index")?;
+        let mut items: Vec<Value> = match &value {
+            Vector(entries) => entries.iter().copied().map(Scalar).collect(),
+            Matrix(rows) => rows.iter().cloned().map(Vector).collect(),
+            _ => return refuse(index.span, format!("{value} has no entries: remove the index")),
+        };
+        match (0..items.len()).find(|&i| self.graph.value(position) == Some(i as f64)) {
+            Some(i) => Ok(items.swap_remove(i)),
+            None => refuse(index.span, format!("an index into {value} is a whole number from 0 to {}", items.len() - 1)),
+        }
+    }
+
+    fn look_up(&mut self, name: &Name, frame: Frame) -> Result<Value> {
+        if let Some((_, value)) = frame.arguments.iter().find(|(own, _)| own.spelt == name.spelt) {
+            return Ok(value.clone());
+        }
+        let usage = match self.position(name, frame).map(|position| &self.bindings[position].meaning) {
+            Some(Meaning::Value(value)) => return Ok(value.clone()),
+            Some(Meaning::Function(arguments, _)) => Some(signature(name, arguments)),
+            None if builtins::is_value(&name.spelt) => return self.builtin_value(name),
+            None => builtins::usage(&name.spelt),
+        };
+        match usage {
+            Some(usage) => refuse(name.span, format!("`{name}` is a function: write `{usage}`")),
+            None => self.stated_value(name, frame),
+        }
+    }
+
+    /// φ, w, μ and the others on the right of `=`.
+    fn stated_value(&mut self, name: &Name, frame: Frame) -> Result<Value> {
+        match (name.spelt.as_str(), self.stated.get(&name.spelt)) {
+            ("u", _) => refuse(name.span, "`u` is the unknown, which this statement cannot depend on: name the formula with `let` and use that"),
+            (_, Some(stated)) => Ok(stated.value.clone()),
+            ("w", None) if !self.is_defined_anywhere("w") => {
+                let level = self.level(name)?;
+                Ok(Vector(self.calculus(name)?.normal_velocity(level)))
+            }
+            ("mu", None) if !self.is_defined_anywhere("mu") => Ok(Scalar(self.graph.constant(1.0))),
+            _ => self.unknown_name(name, frame),
+        }
+    }
+
+    fn call(&mut self, name: &Name, arguments: &[Expr], frame: Frame) -> Result<Value> {
+        let is_argument = frame.arguments.iter().any(|(own, _)| own.spelt == name.spelt);
+        let position = self.position(name, frame);
+        let function = position.and_then(|position| match self.bindings[position].meaning {
+            Meaning::Function(names, body) if !is_argument => Some((position, names, body)),
+            _ => None,
+        });
+        let builtin = builtins::usage(&name.spelt).filter(|_| position.is_none() && !is_argument);
+        if function.is_none() && builtin.is_none() {
+            self.look_up(name, frame)?;
+            return refuse(name.span, format!("`{name}` is a value, not a function: write `{name}` alone, or `{name}*(…)` for a product"));
+        }
+        let values: Vec<(Value, Span)> = (arguments.iter())
+            .map(|argument| Ok((self.lower(argument, frame)?, argument.span)))
+            .collect::<Result<_>>()?;
+        let Some((position, names, body)) = function else {
+            return self.call_builtin(name, &builtin.unwrap_or_default(), &values);
+        };
+        if names.len() != values.len() {
+            return refuse(name.span, format!("wrong number of arguments for `{name}`: write `{}`", signature(name, names)));
+        }
+        let key = (position, values.into_iter().map(|(value, _)| value).collect::<Vec<_>>());
+        if let Some(value) = self.calls.get(&key) {
+            return Ok(value.clone());
+        }
+        let arguments: Vec<_> = names.iter().zip(key.1.iter().cloned()).collect();
+        let value = self.lower(body, Frame { visible: position, arguments: &arguments, depth: frame.depth })?;
+        self.calls.insert(key, value.clone());
+        Ok(value)
+    }
+
+    /// Finds the unknown names in a function's body, whose shapes are known only in a call.
+    pub(super) fn check_names(&mut self, expr: &Expr, frame: Frame) -> Result<()> {
+        let (name, parts): (Option<&Name>, Vec<&Expr>) = match &expr.kind {
+            ExprKind::Number(_) => (None, Vec::new()),
+            ExprKind::Name(name) => (Some(name), Vec::new()),
+            ExprKind::Call(name, parts) => (Some(name), parts.iter().collect()),
+            ExprKind::Vector(parts) => (None, parts.iter().collect()),
+            ExprKind::Matrix(rows) => (None, rows.iter().flatten().collect()),
+            ExprKind::Index(value, index) => (None, vec![value, index]),
+            ExprKind::Negate(value) | ExprKind::Norm(value) => (None, vec![value]),
+            ExprKind::Chain(first, rest) => {
+                (None, std::iter::once(&**first).chain(rest.iter().map(|(.., part)| part)).collect())
+            }
+            ExprKind::If(parts) => (None, parts.iter().collect()),
+        };
+        if let Some(name) = name
+            && self.position(name, frame).is_none()
+            && builtins::usage(&name.spelt).is_none()
+        {
+            self.look_up(name, frame)?;
+        }
+        parts.into_iter().try_for_each(|part| self.check_names(part, frame))
+    }
+}
+
+fn signature(name: &Name, arguments: &[Name]) -> String {
+    let arguments: Vec<_> = arguments.iter().map(Name::to_string).collect();
+    format!("{name}({})", arguments.join(", "))
+}

@@ -1,0 +1,67 @@
+//! The tree to φ, w, μ, f and their derivatives, with every check of meaning.
+
+mod builtins;
+mod calculus;
+mod declare;
+mod derive;
+mod lower;
+mod operators;
+mod scope;
+mod value;
+
+use proc_macro2::Ident;
+
+use crate::algebra::{Graph, Id};
+use crate::syntax::{Name, Statement};
+
+/// A checked problem. Vectors have one entry for each axis.
+pub(crate) struct Model {
+    pub(crate) graph: Graph,
+    pub(crate) coordinates: Vec<String>,
+    pub(crate) time: String,
+    pub(crate) parameters: Vec<Parameter>,
+    /// The ends of each axis.
+    pub(crate) sides: Vec<[Id; 2]>,
+    pub(crate) interval: [Id; 2],
+    pub(crate) level: Id,
+    pub(crate) level_gradient: Vec<Id>,
+    pub(crate) level_rate: Id,
+    /// The normal speed −φ_t/|∇φ|.
+    pub(crate) speed: Id,
+    pub(crate) velocity: Vec<Id>,
+    /// Row i is the gradient of wᵢ.
+    pub(crate) velocity_gradient: Vec<Vec<Id>>,
+    pub(crate) species: Vec<Species>,
+    /// The orders whose convergence gets a test; none turns all tests off.
+    pub(crate) verified_orders: Vec<usize>,
+}
+
+pub(crate) struct Parameter {
+    pub(crate) name: Name,
+    pub(crate) default: f64,
+}
+
+/// One unknown and its equation.
+pub(crate) struct Species {
+    pub(crate) name: String,
+    pub(crate) diffusion: Id,
+    pub(crate) source: Id,
+    pub(crate) initial: Id,
+    pub(crate) solution: Option<Solution>,
+}
+
+pub(crate) struct Solution {
+    pub(crate) value: Id,
+    pub(crate) gradient: Vec<Id>,
+    /// The f that this solution requires, whatever f is stated.
+    pub(crate) required_source: Id,
+}
+
+pub(crate) fn build(name: &Ident, statements: &[Statement]) -> syn::Result<Model> {
+    let mut scope = scope::Scope::new(statements);
+    declare::refuse_missing_statements(name, statements)?;
+    for statement in statements {
+        scope.declare(statement)?;
+    }
+    scope.derive(name)
+}

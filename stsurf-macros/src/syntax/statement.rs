@@ -1,0 +1,215 @@
+//! Statements.
+
+use proc_macro2::{Delimiter, Span, TokenTree};
+use syn::Result;
+
+use super::cursor::Cursor;
+use super::expression::{atom, expression};
+use super::{Expr, ExprKind, Header, Name, refuse};
+
+/// More tokens than this are refused before they are parsed.
+const MAX_TOKENS: usize = 50_000;
+
+const DOMAIN: &str = "`domain (x, y) in [-1, 1]^2;` or `domain (x, y) in [-3, 5] * [-3, 3];`";
+const TIME: &str = "`time t in [0, 1];`";
+const KEYWORDS: [&str; 5] = ["domain", "time", "param", "let", "verify"];
+
+pub(crate) enum Statement {
+    /// One name stands for the whole position vector.
+    Domain { keyword: Span, names: Vec<Name>, sides: Vec<Side> },
+    Time { keyword: Span, name: Name, range: Range },
+    Param(Definition),
+    Let(Definition),
+    /// `φ = …`, `w = …` and the like.
+    Assign(Definition),
+    Verify { keyword: Span, verify: Verify },
+}
+
+/// `name(arguments) = value`.
+pub(crate) struct Definition {
+    pub(crate) name: Name,
+    pub(crate) arguments: Option<Vec<Name>>,
+    pub(crate) value: Expr,
+}
+
+pub(crate) struct Range {
+    pub(crate) ends: [Expr; 2],
+    pub(crate) span: Span,
+}
+
+/// A range, and the number of axes that have it.
+pub(crate) type Side = (Range, usize);
+
+#[derive(Clone)]
+pub(crate) enum Verify {
+    None,
+    Orders(std::ops::RangeInclusive<usize>),
+}
+
+pub(crate) fn statements(header: &Header) -> Result<Vec<Statement>> {
+    refuse_long_input(header)?;
+    let mut cursor = Cursor::new(header.body.clone(), header.name.span());
+    let mut statements = Vec::new();
+    while !cursor.is_done() {
+        skip_doc_comments(&mut cursor);
+        if cursor.is_done() || cursor.eat(";") {
+            continue;
+        }
+        statements.push(statement(&mut cursor)?);
+        if !cursor.eat(";") {
+            return if cursor.is_done() || starts_here(&cursor) {
+                refuse(cursor.previous_span(), "a statement ends with `;`: add one after this")
+            } else {
+                refuse(cursor.span(), "expected an operator or `;`")
+            };
+        }
+    }
+    Ok(statements)
+}
+
+/// Whether a statement seems to start here, which tells a missing `;` from a missing `*`.
+pub(super) fn starts_here(cursor: &Cursor) -> bool {
+    let is_equals = |token| matches!(token, Some(&TokenTree::Punct(ref p)) if p.as_char() == '=');
+    let has_arguments = matches!(cursor.ahead(1), Some(TokenTree::Group(_)));
+    matches!(cursor.peek(), Some(TokenTree::Ident(_)))
+        && (KEYWORDS.iter().any(|word| cursor.sees_word(word))
+            || is_equals(cursor.ahead(1 + usize::from(has_arguments))))
+}
+
+fn refuse_long_input(header: &Header) -> Result<()> {
+    let mut count = 0;
+    let mut streams = vec![header.body.clone()];
+    while let Some(stream) = streams.pop() {
+        for token in stream {
+            count += 1;
+            if let TokenTree::Group(group) = token {
+                streams.push(group.stream());
+            }
+        }
+        if count > MAX_TOKENS {
+            let message = format!("this problem has more than {MAX_TOKENS} tokens: name what repeats with `let`");
+            return refuse(header.name.span(), message);
+        }
+    }
+    Ok(())
+}
+
+/// `/// …` reaches a macro as `#[doc = "…"]`.
+fn skip_doc_comments(cursor: &mut Cursor) {
+    while cursor.sees("#")
+        && matches!(cursor.ahead(1), Some(TokenTree::Group(g)) if Cursor::inside(g).sees_word("doc"))
+    {
+        cursor.next();
+        cursor.next();
+    }
+}
+
+fn statement(cursor: &mut Cursor) -> Result<Statement> {
+    let keyword = cursor.span();
+    if cursor.eat_word("domain") {
+        domain(cursor, keyword)
+    } else if cursor.eat_word("time") {
+        let name = cursor.name(TIME)?;
+        expect_in(cursor, TIME)?;
+        Ok(Statement::Time { keyword, name, range: range(cursor, TIME)? })
+    } else if cursor.eat_word("param") {
+        definition(cursor, "`param r = 0.5;`").map(Statement::Param)
+    } else if cursor.eat_word("let") {
+        definition(cursor, "`let a = …;` or `let g(s) = …;`").map(Statement::Let)
+    } else if cursor.eat_word("verify") {
+        Ok(Statement::Verify { keyword, verify: verify(cursor)? })
+    } else if let Some(meant) = misspelt_keyword(cursor) {
+        refuse(keyword, format!("unknown statement: did you mean `{meant}`?"))
+    } else {
+        definition(cursor, "a statement such as `φ = …;`").map(Statement::Assign)
+    }
+}
+
+fn misspelt_keyword(cursor: &Cursor) -> Option<&'static str> {
+    let Some(TokenTree::Ident(word)) = cursor.peek().filter(|_| !starts_here(cursor)) else {
+        return None;
+    };
+    let word = word.to_string();
+    KEYWORDS
+        .into_iter()
+        .find(|keyword| word.starts_with(keyword) || strsim::osa_distance(&word, keyword) <= keyword.len() / 3)
+}
+
+fn definition(cursor: &mut Cursor, usage: &str) -> Result<Definition> {
+    let name = cursor.name(usage)?;
+    let arguments = cursor
+        .eat_group(Delimiter::Parenthesis)
+        .map(|group| Cursor::inside(&group).list(|cursor| cursor.name("`(x, y, t)`")))
+        .transpose()?;
+    if !cursor.eat("=") {
+        return refuse(cursor.span(), format!("expected `=`: write {usage}"));
+    }
+    Ok(Definition { name, arguments, value: expression(cursor)? })
+}
+
+fn domain(cursor: &mut Cursor, keyword: Span) -> Result<Statement> {
+    let names = match cursor.eat_group(Delimiter::Parenthesis) {
+        Some(group) => Cursor::inside(&group).list(|cursor| cursor.name(DOMAIN))?,
+        None => vec![cursor.name(DOMAIN)?],
+    };
+    expect_in(cursor, DOMAIN)?;
+    let mut sides = Vec::new();
+    loop {
+        let range = range(cursor, DOMAIN)?;
+        let axes = if cursor.eat("^") { whole_number(cursor, 3, "the number of axes")? } else { 1 };
+        sides.push((range, axes));
+        if !cursor.eat("*") {
+            return Ok(Statement::Domain { keyword, names, sides });
+        }
+    }
+}
+
+fn expect_in(cursor: &mut Cursor, usage: &str) -> Result<()> {
+    if cursor.eat_word("in") {
+        return Ok(());
+    }
+    refuse(cursor.span(), format!("expected `in`: write {usage}"))
+}
+
+fn range(cursor: &mut Cursor, usage: &str) -> Result<Range> {
+    let span = cursor.span();
+    if let Some(group) = cursor.eat_group(Delimiter::None) {
+        return range(&mut Cursor::inside(&group), usage);
+    }
+    if let Some(group) = cursor.eat_group(Delimiter::Bracket)
+        && let Ok(ends) = Cursor::inside(&group).list(expression)?.try_into()
+    {
+        return Ok(Range { ends, span });
+    }
+    refuse(span, format!("expected two ends in square brackets: write {usage}"))
+}
+
+fn verify(cursor: &mut Cursor) -> Result<Verify> {
+    const USAGE: &str = "write `verify orders 1..=4;`, `verify orders 2;` or `verify none;`";
+    const HIGHEST_ORDER: usize = 5;
+    if cursor.eat_word("none") {
+        return Ok(Verify::None);
+    }
+    if !cursor.eat_word("orders") {
+        return refuse(cursor.span(), USAGE);
+    }
+    let first = whole_number(cursor, HIGHEST_ORDER, "an order")?;
+    if cursor.is_done() || cursor.sees(";") {
+        return Ok(Verify::Orders(first..=first));
+    }
+    if !cursor.eat("..=") {
+        return refuse(cursor.span(), USAGE);
+    }
+    match whole_number(cursor, HIGHEST_ORDER, "an order")? {
+        last if last >= first => Ok(Verify::Orders(first..=last)),
+        _ => refuse(cursor.previous_span(), "this range is empty: put the lower order first"),
+    }
+}
+
+fn whole_number(cursor: &mut Cursor, largest: usize, what: &str) -> Result<usize> {
+    let Expr { kind, span } = atom(cursor)?;
+    match (1..=largest).find(|&n| matches!(kind, ExprKind::Number(value) if value == n as f64)) {
+        Some(number) => Ok(number),
+        None => refuse(span, format!("{what} is a whole number from 1 to {largest}")),
+    }
+}
