@@ -22,9 +22,6 @@ pub fn expand(input: proc_macro::TokenStream) -> proc_macro::TokenStream {
     };
     syntax::statements(&header)
         .and_then(|statements| model::build(&header.name, &statements))
-        .map_or_else(
-            |error| emit::fallback(&header, error),
-            |model| emit::problem(&header, &model),
-        )
+        .map_or_else(|error| emit::fallback(&header, error), |model| emit::problem(&header, &model))
         .into()
 }

@@ -18,7 +18,9 @@ impl Graph {
             Node::Variable(variable) if variable == by => self.constant(1.0),
             node if node.operands().all(|operand| known(operand) == Id::ZERO) => Id::ZERO,
             Node::Unary(function, a) => self.unary_rule(function, id, a, known(a)),
-            Node::Binary(operation, a, b) => self.binary_rule(operation, id, [a, b], [known(a), known(b)]),
+            Node::Binary(operation, a, b) => {
+                self.binary_rule(operation, id, [a, b], [known(a), known(b)])
+            }
             Node::Select(condition, then, otherwise) => {
                 self.select(condition, known(then), known(otherwise))
             }
@@ -53,7 +55,8 @@ impl Graph {
             Unary::Cosh => self.unary(Unary::Sinh, a),
             Unary::Tanh => {
                 // 1 - tanh² would cancel to nothing in the tails, and 1/cosh² give ∞/∞ next.
-                let [size, minus_two, four] = [self.unary(Unary::Abs, a), self.constant(-2.0), self.constant(4.0)];
+                let [size, minus_two, four] =
+                    [self.unary(Unary::Abs, a), self.constant(-2.0), self.constant(4.0)];
                 let exponent = self.mul(minus_two, size);
                 let tail = self.unary(Unary::Exp, exponent);
                 let (above, below) = (self.mul(four, tail), self.add(one, tail));
@@ -79,7 +82,13 @@ impl Graph {
     }
 
     /// The derivative of `value = operation(a, b)`.
-    fn binary_rule(&mut self, operation: Binary, value: Id, [a, b]: [Id; 2], [da, db]: [Id; 2]) -> Id {
+    fn binary_rule(
+        &mut self,
+        operation: Binary,
+        value: Id,
+        [a, b]: [Id; 2],
+        [da, db]: [Id; 2],
+    ) -> Id {
         match operation {
             Binary::Add | Binary::Sub => self.binary(operation, da, db),
             Binary::Mul => self.dot(&[da, db], &[b, a]),

@@ -66,8 +66,21 @@ pub(crate) enum Unary {
 impl Unary {
     /// Those that users call by name.
     pub(crate) const FUNCTIONS: [Self; 15] = [
-        Self::Sin, Self::Cos, Self::Tan, Self::Asin, Self::Acos, Self::Atan, Self::Sinh, Self::Cosh,
-        Self::Tanh, Self::Exp, Self::Ln, Self::Sqrt, Self::Cbrt, Self::Abs, Self::Sign,
+        Self::Sin,
+        Self::Cos,
+        Self::Tan,
+        Self::Asin,
+        Self::Acos,
+        Self::Atan,
+        Self::Sinh,
+        Self::Cosh,
+        Self::Tanh,
+        Self::Exp,
+        Self::Ln,
+        Self::Sqrt,
+        Self::Cbrt,
+        Self::Abs,
+        Self::Sign,
     ];
 
     /// The name in the notation and in the library's `Math`.

@@ -60,7 +60,9 @@ impl Graph {
     fn in_branch(&mut self, operation: Binary, a: Id, b: Id) -> Id {
         match (self.node(a), self.node(b)) {
             (Node::Zero, _) => Id::ZERO,
-            (Node::Select(..), _) | (_, Node::Select(..)) => self.insert(Node::Binary(operation, a, b)),
+            (Node::Select(..), _) | (_, Node::Select(..)) => {
+                self.insert(Node::Binary(operation, a, b))
+            }
             _ => self.binary(operation, a, b),
         }
     }

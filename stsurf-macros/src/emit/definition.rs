@@ -17,7 +17,8 @@ fn padded(vector: &[Id]) -> [Id; 3] {
 pub(super) fn definition(problem: &Ident, model: &Model) -> TokenStream {
     let corner = |end: usize| padded(&model.sides.iter().map(|ends| ends[end]).collect::<Vec<_>>());
     let extent = [&corner(0)[..], &corner(1), &model.interval].concat();
-    let level_jet = [&[model.level][..], &padded(&model.level_gradient), &[model.level_rate]].concat();
+    let level_jet =
+        [&[model.level][..], &padded(&model.level_gradient), &[model.level_rate]].concat();
 
     let mut coefficients = padded(&model.velocity).to_vec();
     for row in 0..3 {

@@ -9,11 +9,14 @@ use crate::syntax::{Header, Name};
 pub(crate) fn fallback(header: &Header, error: syn::Error) -> TokenStream {
     let Header { library, visibility, name, body, .. } = header;
     let tokens: Vec<TokenTree> = body.clone().into_iter().collect();
-    let statements = || tokens.split(|token| matches!(token, TokenTree::Punct(p) if p.as_char() == ';'));
+    let statements =
+        || tokens.split(|token| matches!(token, TokenTree::Punct(p) if p.as_char() == ';'));
 
     let mut parameters: Vec<Name> = (tokens.windows(2))
         .filter_map(|pair| match pair {
-            [TokenTree::Ident(keyword), TokenTree::Ident(name)] if keyword == "param" => Some(Name::from(name)),
+            [TokenTree::Ident(keyword), TokenTree::Ident(name)] if keyword == "param" => {
+                Some(Name::from(name))
+            }
             _ => None,
         })
         .filter(|name| !["_", "self", "Self", "super", "crate"].contains(&name.spelt.as_str()))
@@ -46,7 +49,8 @@ pub(crate) fn fallback(header: &Header, error: syn::Error) -> TokenStream {
 fn declares_three_axes(statement: &[TokenTree]) -> bool {
     match statement {
         [TokenTree::Ident(keyword), TokenTree::Group(names), ..] if keyword == "domain" => {
-            names.stream().into_iter().filter(|token| matches!(token, TokenTree::Ident(_))).count() == 3
+            names.stream().into_iter().filter(|token| matches!(token, TokenTree::Ident(_))).count()
+                == 3
         }
         [TokenTree::Ident(keyword), rest @ ..] if keyword == "domain" => {
             let ranges = rest.iter().filter(|token| matches!(token, TokenTree::Group(_))).count();

@@ -75,25 +75,36 @@ impl Printer<'_> {
 
     fn print(&self, id: Id) -> (String, Bond) {
         use Bond::{Atom, Power, Product, Sum};
-        let infix = |a, left, sign: &str, b, right| self.text(a, left) + sign + &self.text(b, right);
+        let infix =
+            |a, left, sign: &str, b, right| self.text(a, left) + sign + &self.text(b, right);
         let choice = |condition: String, then: String, otherwise: String| {
             (format!("if {condition} {{ {then} }} else {{ {otherwise} }}"), Sum)
         };
         match self.model.graph.node(id) {
             Node::Zero => ("0".to_owned(), Atom),
             Node::Constant(bits) => number(f64::from_bits(bits)),
-            Node::Variable(Variable::Coordinate(axis)) => (self.model.coordinates[axis].clone(), Atom),
+            Node::Variable(Variable::Coordinate(axis)) => {
+                (self.model.coordinates[axis].clone(), Atom)
+            }
             Node::Variable(Variable::Time) => (self.model.time.clone(), Atom),
-            Node::Variable(Variable::Parameter(i)) => (self.model.parameters[i].name.to_string(), Atom),
+            Node::Variable(Variable::Parameter(i)) => {
+                (self.model.parameters[i].name.to_string(), Atom)
+            }
             Node::Unary(Unary::Neg, a) => (format!("-{}", self.text(a, Product)), Sum),
-            Node::Unary(function, a) => (format!("{}({})", function.name(), self.text(a, Sum)), Atom),
+            Node::Unary(function, a) => {
+                (format!("{}({})", function.name(), self.text(a, Sum)), Atom)
+            }
             Node::Binary(Binary::Add, a, b) => (infix(a, Sum, " + ", b, Product), Sum),
             Node::Binary(Binary::Sub, a, b) => (infix(a, Sum, " - ", b, Product), Sum),
             Node::Binary(Binary::Mul, a, b) => (infix(a, Product, "*", b, Power), Product),
             Node::Binary(Binary::Div, a, b) => (infix(a, Product, "/", b, Power), Product),
             Node::Binary(Binary::Pow, a, b) => (infix(a, Atom, "^", b, Atom), Power),
-            Node::Binary(Binary::Less, a, b) => choice(infix(a, Sum, " < ", b, Sum), "1".into(), "0".into()),
-            Node::Binary(function, a, b) => (format!("{}({})", function.name(), infix(a, Sum, ", ", b, Sum)), Atom),
+            Node::Binary(Binary::Less, a, b) => {
+                choice(infix(a, Sum, " < ", b, Sum), "1".into(), "0".into())
+            }
+            Node::Binary(function, a, b) => {
+                (format!("{}({})", function.name(), infix(a, Sum, ", ", b, Sum)), Atom)
+            }
             Node::Select(condition, then, otherwise) => {
                 let condition = match self.model.graph.node(condition) {
                     Node::Binary(Binary::Less, a, b) => infix(a, Sum, " < ", b, Sum),

@@ -32,7 +32,8 @@ pub(super) fn formula(name: &Ident, model: &Model, outputs: &[Id]) -> TokenStrea
         .collect();
     let slots: BTreeMap<Id, usize> = handed_over.into_iter().zip(first_slot..).collect();
     let shared_count = first_slot + slots.len();
-    let (slot_names, slot_numbers): (Vec<_>, Vec<_>) = slots.iter().map(|(&id, &slot)| (local(id), slot)).unzip();
+    let (slot_names, slot_numbers): (Vec<_>, Vec<_>) =
+        slots.iter().map(|(&id, &slot)| (local(id), slot)).unzip();
 
     let writer = Writer { graph, intervals: false };
     let (uniform, pointwise) = (writer.statements(&uniform), writer.statements(&pointwise));
@@ -141,7 +142,11 @@ impl Writer<'_> {
             Node::Binary(Binary::Mul, ..) => infix(quote!(*)),
             Node::Binary(Binary::Div, ..) => infix(quote!(/)),
             Node::Binary(Binary::Pow, _, exponent)
-                if let Some(product) = self.graph.value(exponent).and_then(|power| product(&operands[0], power)) => product,
+                if let Some(product) =
+                    self.graph.value(exponent).and_then(|power| product(&operands[0], power)) =>
+            {
+                product
+            }
             Node::Binary(operation, ..) => call(operation.name()),
             Node::Select(..) => call("select".to_owned()),
         }
@@ -157,15 +162,14 @@ impl Writer<'_> {
     }
 }
 
-    /// A power that needs no logarithm.
-    fn product(base: &TokenStream, power: f64) -> Option<TokenStream> {
-        let (base, power) = if power.fract().abs() == 0.5 {
-            (quote!(__M::sqrt(#base)), 2.0 * power)
-        } else {
-            (base.clone(), power)
-        };
-        let whole = power as i32;
-        (power.fract() == 0.0 && power.abs() <= HIGHEST_PRODUCT && whole != 0)
-            .then(|| quote!(__M::powi::<{ #whole }>(#base)))
-    }
-
+/// A power that needs no logarithm.
+fn product(base: &TokenStream, power: f64) -> Option<TokenStream> {
+    let (base, power) = if power.fract().abs() == 0.5 {
+        (quote!(__M::sqrt(#base)), 2.0 * power)
+    } else {
+        (base.clone(), power)
+    };
+    let whole = power as i32;
+    (power.fract() == 0.0 && power.abs() <= HIGHEST_PRODUCT && whole != 0)
+        .then(|| quote!(__M::powi::<{ #whole }>(#base)))
+}

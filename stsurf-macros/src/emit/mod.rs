@@ -18,9 +18,11 @@ use crate::syntax::{Header, Name};
 pub(crate) fn problem(header: &Header, model: &Model) -> TokenStream {
     let Header { library, attributes, visibility, name, body } = header;
     let dimension = model.sides.len();
-    let fields: Vec<Ident> = model.parameters.iter().map(|parameter| field(&parameter.name)).collect();
-    let field_docs = (model.parameters.iter())
-        .map(|parameter| format!("The parameter `{}`; {} by default.", parameter.name, parameter.default));
+    let fields: Vec<Ident> =
+        model.parameters.iter().map(|parameter| field(&parameter.name)).collect();
+    let field_docs = (model.parameters.iter()).map(|parameter| {
+        format!("The parameter `{}`; {} by default.", parameter.name, parameter.default)
+    });
     let defaults = model.parameters.iter().map(|parameter| kernel::number(parameter.default));
     let as_written = format!("\n```text\n{}\n```", source::as_written(body));
     let definition = definition::definition(name, model);

@@ -15,7 +15,10 @@ pub(super) fn tests(header: &Header, model: &Model) -> TokenStream {
         ("velocity_moves_the_surface".to_owned(), quote!(Motion)),
         ("source_fits_the_solution".to_owned(), quote!(Source)),
     ];
-    checks.extend((model.verified_orders.iter()).map(|order| (format!("converges_at_order_{order}"), quote!(Convergence(#order)))));
+    checks.extend(
+        (model.verified_orders.iter())
+            .map(|order| (format!("converges_at_order_{order}"), quote!(Convergence(#order)))),
+    );
 
     let Header { library, name, .. } = header;
     let conditions = super::conditions(header);

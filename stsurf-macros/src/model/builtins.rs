@@ -12,19 +12,41 @@ const VALUES: [&str; 4] = ["pi", "n", "curvature", "normal_velocity"];
 
 /// How to call each function that is not a [`Unary`].
 const CALLS: [&str; 15] = [
-    "log(a)", "atan2(y, x)", "min(a, b)", "max(a, b)", "dot(a, b)", "cross(a, b)", "grad(e)",
-    "div(v)", "lap(e)", "dt(e)", "d(e, x)", "grad_s(e)", "div_s(v)", "lap_s(e)", "tangential(v)",
+    "log(a)",
+    "atan2(y, x)",
+    "min(a, b)",
+    "max(a, b)",
+    "dot(a, b)",
+    "cross(a, b)",
+    "grad(e)",
+    "div(v)",
+    "lap(e)",
+    "dt(e)",
+    "d(e, x)",
+    "grad_s(e)",
+    "div_s(v)",
+    "lap_s(e)",
+    "tangential(v)",
 ];
 
 /// Names from other languages, and what to write here.
 const REPLACEMENTS: [(&str, &str); 11] = [
-    ("e", "exp(1)"), ("pow", "a^b"), ("powi", "a^b"), ("powf", "a^b"), ("norm", "|v|"),
-    ("length", "|v|"), ("hypot", "|(a, b)|"), ("arcsin", "asin"), ("arccos", "acos"),
-    ("arctan", "atan"), ("diff", "d(e, x)"),
+    ("e", "exp(1)"),
+    ("pow", "a^b"),
+    ("powi", "a^b"),
+    ("powf", "a^b"),
+    ("norm", "|v|"),
+    ("length", "|v|"),
+    ("hypot", "|(a, b)|"),
+    ("arcsin", "asin"),
+    ("arccos", "acos"),
+    ("arctan", "atan"),
+    ("diff", "d(e, x)"),
 ];
 
 fn calls() -> impl Iterator<Item = String> {
-    (Unary::FUNCTIONS.into_iter().map(|function| function.name() + "(a)")).chain(CALLS.map(str::to_owned))
+    (Unary::FUNCTIONS.into_iter().map(|function| function.name() + "(a)"))
+        .chain(CALLS.map(str::to_owned))
 }
 
 pub(super) fn names() -> impl Iterator<Item = String> {
@@ -63,28 +85,43 @@ impl Scope<'_> {
         })
     }
 
-    pub(super) fn call_builtin(&mut self, name: &Name, usage: &str, arguments: &[(Value, Span)]) -> Result<Value> {
-        let scalar = |(value, span): &(Value, Span)| value.scalar(*span, format!("an argument of `{name}`"));
+    pub(super) fn call_builtin(
+        &mut self,
+        name: &Name,
+        usage: &str,
+        arguments: &[(Value, Span)],
+    ) -> Result<Value> {
+        let scalar =
+            |(value, span): &(Value, Span)| value.scalar(*span, format!("an argument of `{name}`"));
         let spelt = if name.spelt == "log" { "ln" } else { &name.spelt };
         let elementary = Unary::FUNCTIONS.into_iter().find(|function| function.name() == spelt);
         match (spelt, arguments) {
             (_, [argument]) if let Some(function) = elementary => {
                 Ok(Scalar(self.graph.unary(function, scalar(argument)?)))
             }
-            ("atan2", [y, x]) => Ok(Scalar(self.graph.binary(Binary::Atan2, scalar(y)?, scalar(x)?))),
+            ("atan2", [y, x]) => {
+                Ok(Scalar(self.graph.binary(Binary::Atan2, scalar(y)?, scalar(x)?)))
+            }
             ("min" | "max", [first, rest @ ..]) if !rest.is_empty() => {
                 let operation = if spelt == "min" { Binary::Min } else { Binary::Max };
                 (rest.iter())
-                    .try_fold(scalar(first)?, |a, b| Ok(self.graph.binary(operation, a, scalar(b)?)))
+                    .try_fold(scalar(first)?, |a, b| {
+                        Ok(self.graph.binary(operation, a, scalar(b)?))
+                    })
                     .map(Scalar)
             }
             ("dot" | "cross", [a, b]) => self.product(name, a, b),
             ("dt", [(value, span)]) => self.partial(value, *span, Variable::Time),
             ("d", [(value, span), (by, by_span)]) => match by.entries()[..] {
-                [id] if let Node::Variable(by @ (Variable::Coordinate(_) | Variable::Time)) = self.graph.node(id) => {
+                [id] if let Node::Variable(by @ (Variable::Coordinate(_) | Variable::Time)) =
+                    self.graph.node(id) =>
+                {
                     self.partial(value, *span, by)
                 }
-                _ => refuse(*by_span, "`d` differentiates by one coordinate or by time: write `d(e, x)`, `d(e, x[0])` or `d(e, t)`"),
+                _ => refuse(
+                    *by_span,
+                    "`d` differentiates by one coordinate or by time: write `d(e, x)`, `d(e, x[0])` or `d(e, t)`",
+                ),
             },
             ("grad" | "grad_s", [argument]) => self.gradient(name, argument),
             ("div" | "div_s", [argument]) => self.divergence(name, argument),
@@ -95,10 +132,14 @@ impl Scope<'_> {
             ("tangential", [(value, span)]) => {
                 let level = self.level(name)?;
                 let mut calculus = self.calculus(name)?;
-                let vector = value.vector(calculus.dimension, *span, "the argument of `tangential`")?;
+                let vector =
+                    value.vector(calculus.dimension, *span, "the argument of `tangential`")?;
                 Ok(Vector(calculus.tangential(level, &vector)))
             }
-            _ => refuse(name.span, format!("wrong number of arguments for `{name}`: write `{usage}`")),
+            _ => refuse(
+                name.span,
+                format!("wrong number of arguments for `{name}`: write `{usage}`"),
+            ),
         }
     }
 
@@ -121,7 +162,11 @@ impl Scope<'_> {
             let (forward, backward) = (self.graph.mul(a[i], b[j]), self.graph.mul(a[j], b[i]));
             self.graph.sub(forward, backward)
         };
-        Ok(if length == 2 { Scalar(minor(0, 1)) } else { Vector(vec![minor(1, 2), minor(2, 0), minor(0, 1)]) })
+        Ok(if length == 2 {
+            Scalar(minor(0, 1))
+        } else {
+            Vector(vec![minor(1, 2), minor(2, 0), minor(0, 1)])
+        })
     }
 
     /// φ, if the operator is one of the surface.
@@ -139,7 +184,12 @@ impl Scope<'_> {
         match value {
             Scalar(entry) => Ok(Vector(of(entry))),
             Vector(entries) => Ok(Matrix(entries.iter().map(of).collect())),
-            _ => refuse(*span, format!("`{name}` takes a scalar or a vector, but this is {value}: apply it to one entry or row")),
+            _ => refuse(
+                *span,
+                format!(
+                    "`{name}` takes a scalar or a vector, but this is {value}: apply it to one entry or row"
+                ),
+            ),
         }
     }
 
@@ -154,7 +204,9 @@ impl Scope<'_> {
         };
         Ok(match value {
             Matrix(rows) if rows[0].len() == dimension => Vector(rows.iter().map(of).collect()),
-            _ => Scalar(of(&value.vector(dimension, *span, format!("the argument of `{name}`"))?)),
+            _ => {
+                Scalar(of(&value.vector(dimension, *span, format!("the argument of `{name}`"))?))
+            }
         })
     }
 }

@@ -9,7 +9,9 @@ pub(super) struct Calculus<'a> {
 
 impl Calculus<'_> {
     pub(super) fn gradient(&mut self, scalar: Id) -> Vec<Id> {
-        (0..self.dimension).map(|axis| self.graph.derivative(scalar, Variable::Coordinate(axis))).collect()
+        (0..self.dimension)
+            .map(|axis| self.graph.derivative(scalar, Variable::Coordinate(axis)))
+            .collect()
     }
 
     pub(super) fn divergence(&mut self, vector: &[Id]) -> Id {
@@ -74,7 +76,8 @@ impl Calculus<'_> {
                 self.graph.dot(&gradient, &normal)
             })
             .collect();
-        let (whole, normal_part) = (self.divergence(vector), self.graph.dot(&normal, &along_normal));
+        let (whole, normal_part) =
+            (self.divergence(vector), self.graph.dot(&normal, &along_normal));
         self.graph.sub(whole, normal_part)
     }
 }

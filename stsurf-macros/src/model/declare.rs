@@ -10,10 +10,12 @@ use crate::algebra::{Id, Node, Variable};
 use crate::syntax::{Definition, Name, Range, Statement, refuse};
 
 /// What may stand on the left of a bare `=`: spelt, and as usually written.
-const ASSIGNABLE: [(&str, &str); 6] = [("phi", "φ"), ("w", "w"), ("mu", "μ"), ("u", "u"), ("u0", "u0"), ("f", "f")];
+const ASSIGNABLE: [(&str, &str); 6] =
+    [("phi", "φ"), ("w", "w"), ("mu", "μ"), ("u", "u"), ("u0", "u0"), ("f", "f")];
 const RESERVED: [&str; 8] = ["phi", "w", "mu", "u", "u0", "f", "reaction", "flux"];
 const KEYWORDS: [&str; 15] = [
-    "if", "else", "and", "or", "in", "let", "param", "domain", "verify", "species", "self", "Self", "super", "crate", "_",
+    "if", "else", "and", "or", "in", "let", "param", "domain", "verify", "species", "self", "Self",
+    "super", "crate", "_",
 ];
 
 /// Runs first, because a missing statement would otherwise show as an unknown name.
@@ -23,7 +25,9 @@ pub(super) fn refuse_missing_statements(problem: &Ident, statements: &[Statement
         match statement {
             Statement::Assign(Definition { name, .. }) => assigned.push(assignable(name)?),
             Statement::Let(Definition { name, .. }) => refuse_reserved(name)?,
-            Statement::Param(Definition { name, .. }) if name.spelt != "mu" => refuse_reserved(name)?,
+            Statement::Param(Definition { name, .. }) if name.spelt != "mu" => {
+                refuse_reserved(name)?
+            }
             _ => {}
         }
     }
@@ -55,7 +59,12 @@ fn assignable(name: &Name) -> Result<&str> {
 
 fn refuse_reserved(name: &Name) -> Result<()> {
     if RESERVED.contains(&name.spelt.as_str()) {
-        return refuse(name.span, format!("`{name}` is part of the equation: state it as `{name} = …;`, or choose another name"));
+        return refuse(
+            name.span,
+            format!(
+                "`{name}` is part of the equation: state it as `{name} = …;`, or choose another name"
+            ),
+        );
     }
     refuse_keyword(name)
 }
@@ -87,9 +96,11 @@ impl<'a> Scope<'a> {
             Statement::Param(definition) => self.parameter(definition),
             Statement::Let(definition) => self.abbreviation(definition),
             Statement::Assign(definition) => self.assign(definition),
-            Statement::Verify { keyword, verify } => {
-                refuse_repeat(self.verify.replace((*keyword, verify.clone())).is_some(), *keyword, "verify")
-            }
+            Statement::Verify { keyword, verify } => refuse_repeat(
+                self.verify.replace((*keyword, verify.clone())).is_some(),
+                *keyword,
+                "verify",
+            ),
         }
     }
 
@@ -103,16 +114,28 @@ impl<'a> Scope<'a> {
         let dimension: usize = sides.iter().map(|(_, axes)| axes).sum();
         let span = sides.last().map_or(keyword, |(range, _)| range.span);
         if names.len() != 1 && names.len() != dimension {
-            return refuse(span, format!("there are {} coordinates but the box has dimension {dimension}: make them agree, as in `(x, y) in [-1, 1]^2`", names.len()));
+            return refuse(
+                span,
+                format!(
+                    "there are {} coordinates but the box has dimension {dimension}: make them agree, as in `(x, y) in [-1, 1]^2`",
+                    names.len()
+                ),
+            );
         }
         if !(2..=3).contains(&dimension) {
-            return refuse(span, format!("the box has dimension {dimension}: write `[a, b]^2` for a curve or `[a, b]^3` for a surface"));
+            return refuse(
+                span,
+                format!(
+                    "the box has dimension {dimension}: write `[a, b]^2` for a curve or `[a, b]^3` for a surface"
+                ),
+            );
         }
         for (range, axes) in sides {
             let ends = self.range(range)?;
             self.sides.extend(std::iter::repeat_n(ends, *axes));
         }
-        let axes: Vec<Id> = (0..dimension).map(|axis| self.graph.variable(Variable::Coordinate(axis))).collect();
+        let axes: Vec<Id> =
+            (0..dimension).map(|axis| self.graph.variable(Variable::Coordinate(axis))).collect();
         if let [position] = names {
             self.coordinates = (0..dimension).map(|axis| format!("{position}[{axis}]")).collect();
             return self.bind_variable(position, Vector(axes));
@@ -129,29 +152,56 @@ impl<'a> Scope<'a> {
             if variables.iter().any(|variable| !matches!(variable, Variable::Parameter(_)))
                 || self.graph.value(*end).is_some_and(|value| !value.is_finite())
             {
-                return refuse(expr.span, "the end of a range must be finite and fixed: use numbers and parameters");
+                return refuse(
+                    expr.span,
+                    "the end of a range must be finite and fixed: use numbers and parameters",
+                );
             }
         }
         match ends.map(|end| self.graph.value(end)) {
-            [Some(low), Some(high)] if low >= high => refuse(range.span, "this range is empty: put the lower end first"),
+            [Some(low), Some(high)] if low >= high => {
+                refuse(range.span, "this range is empty: put the lower end first")
+            }
             _ => Ok(ends),
         }
     }
 
     fn parameter(&mut self, Definition { name, arguments, value }: &Definition) -> Result<()> {
         if arguments.is_some() {
-            return refuse(name.span, format!("a parameter takes no arguments: for a function, write `let {name}(…) = …;`"));
+            return refuse(
+                name.span,
+                format!(
+                    "a parameter takes no arguments: for a function, write `let {name}(…) = …;`"
+                ),
+            );
         }
         let default = match self.lower(value, self.top_frame())? {
             Scalar(id) => self.graph.value(id),
-            other => return refuse(value.span, format!("a parameter is a scalar, but this is {other}: declare one for each entry")),
+            other => {
+                return refuse(
+                    value.span,
+                    format!(
+                        "a parameter is a scalar, but this is {other}: declare one for each entry"
+                    ),
+                );
+            }
         };
         let default = match default {
             Some(default) if default.is_finite() => default,
-            Some(default) => return refuse(value.span, format!("this is {default}: give the parameter a finite value")),
+            Some(default) => {
+                return refuse(
+                    value.span,
+                    format!("this is {default}: give the parameter a finite value"),
+                );
+            }
             None => {
                 let keyword = if name.spelt == "mu" { "" } else { "let " };
-                return refuse(value.span, format!("a parameter's default is a fixed number: for a formula, write `{keyword}{name} = …;`"));
+                return refuse(
+                    value.span,
+                    format!(
+                        "a parameter's default is a fixed number: for a formula, write `{keyword}{name} = …;`"
+                    ),
+                );
             }
         };
         let variable = Scalar(self.graph.variable(Variable::Parameter(self.parameters.len())));
@@ -162,7 +212,10 @@ impl<'a> Scope<'a> {
         self.bind(name, Meaning::Value(variable))
     }
 
-    fn abbreviation(&mut self, Definition { name, arguments, value }: &'a Definition) -> Result<()> {
+    fn abbreviation(
+        &mut self,
+        Definition { name, arguments, value }: &'a Definition,
+    ) -> Result<()> {
         let Some(arguments) = arguments else {
             let value = self.lower(value, self.top_frame())?;
             return self.bind(name, Meaning::Value(value));
@@ -171,7 +224,10 @@ impl<'a> Scope<'a> {
         for argument in arguments {
             refuse_keyword(argument)?;
             if placeholders.iter().any(|(earlier, _)| earlier.spelt == argument.spelt) {
-                return refuse(argument.span, format!("two arguments are named `{argument}`: rename one"));
+                return refuse(
+                    argument.span,
+                    format!("two arguments are named `{argument}`: rename one"),
+                );
             }
             placeholders.push((argument, Scalar(Id::ZERO)));
         }
@@ -184,18 +240,31 @@ impl<'a> Scope<'a> {
             ("w", value) => {
                 let dimension = self.calculus(name)?.dimension;
                 match value {
-                    Scalar(zero) if self.graph.value(zero) == Some(0.0) => Vector(vec![Id::ZERO; dimension]),
+                    Scalar(zero) if self.graph.value(zero) == Some(0.0) => {
+                        Vector(vec![Id::ZERO; dimension])
+                    }
                     _ => Vector(value.vector(dimension, expr.span, "`w`")?),
                 }
             }
             ("mu", Value::Matrix(_)) => {
-                return refuse(expr.span, format!("`{name}` must be a scalar: diffusion that depends on the direction is not supported"));
+                return refuse(
+                    expr.span,
+                    format!(
+                        "`{name}` must be a scalar: diffusion that depends on the direction is not supported"
+                    ),
+                );
             }
             (_, value) => Scalar(value.scalar(expr.span, format!("`{name}`"))?),
         };
         let is_coordinate = |variable: &Variable| matches!(variable, Variable::Coordinate(_));
-        if name.spelt == "phi" && !self.graph.variables(&value.entries()).iter().any(is_coordinate) {
-            return refuse(expr.span, format!("`{name}` does not vary in space, so it has no surface: write it in the coordinates"));
+        if name.spelt == "phi" && !self.graph.variables(&value.entries()).iter().any(is_coordinate)
+        {
+            return refuse(
+                expr.span,
+                format!(
+                    "`{name}` does not vary in space, so it has no surface: write it in the coordinates"
+                ),
+            );
         }
         if let Some(arguments) = arguments {
             self.check_arguments(name, arguments, &value)?;
@@ -217,16 +286,31 @@ impl<'a> Scope<'a> {
         let time = self.time.as_ref().map(|(time, _)| time.clone());
         let mut listed: Vec<Variable> = Vec::new();
         for argument in arguments {
-            let variables: Vec<_> = match self.position(argument, self.top_frame()).map(|i| &self.bindings[i].meaning) {
-                Some(Meaning::Value(value)) => value.entries().iter().map(|&id| self.graph.node(id)).collect(),
+            let variables: Vec<_> = match self
+                .position(argument, self.top_frame())
+                .map(|i| &self.bindings[i].meaning)
+            {
+                Some(Meaning::Value(value)) => {
+                    value.entries().iter().map(|&id| self.graph.node(id)).collect()
+                }
                 Some(Meaning::Function(..)) => vec![Node::Zero],
                 None => return self.unknown_name(argument, self.top_frame()),
             };
             for node in variables {
                 match node {
                     Node::Variable(variable @ (Variable::Coordinate(_) | Variable::Time))
-                        if listed.last().is_none_or(|last| *last < variable) => listed.push(variable),
-                    _ => return refuse(argument.span, format!("the arguments of `{name}` are the coordinates in their order, then time: mend the list, or leave it out")),
+                        if listed.last().is_none_or(|last| *last < variable) =>
+                    {
+                        listed.push(variable)
+                    }
+                    _ => {
+                        return refuse(
+                            argument.span,
+                            format!(
+                                "the arguments of `{name}` are the coordinates in their order, then time: mend the list, or leave it out"
+                            ),
+                        );
+                    }
                 }
             }
         }
@@ -238,7 +322,12 @@ impl<'a> Scope<'a> {
                 Variable::Time if name.spelt != "u0" => time.clone().unwrap_or_default(),
                 _ => continue,
             };
-            return refuse(name.span, format!("`{name}` depends on `{unlisted}`, which is not among its arguments: add it, or leave the list out"));
+            return refuse(
+                name.span,
+                format!(
+                    "`{name}` depends on `{unlisted}`, which is not among its arguments: add it, or leave the list out"
+                ),
+            );
         }
         Ok(())
     }

@@ -28,7 +28,9 @@ impl Scope<'_> {
         let species = Species {
             name: "u".to_owned(),
             diffusion,
-            source: scalar("f").or(solution.as_ref().map(|u| u.required_source)).unwrap_or(Id::ZERO),
+            source: scalar("f")
+                .or(solution.as_ref().map(|u| u.required_source))
+                .unwrap_or(Id::ZERO),
             initial: scalar("u").or(scalar("u0")).unwrap_or(Id::ZERO),
             solution,
         };
@@ -58,13 +60,19 @@ impl Scope<'_> {
     }
 
     fn refuse_unused_parameters(&self) -> Result<()> {
-        let mut roots: Vec<Id> = self.stated.values().flat_map(|stated| stated.value.entries()).collect();
+        let mut roots: Vec<Id> =
+            self.stated.values().flat_map(|stated| stated.value.entries()).collect();
         roots.extend(self.sides.iter().chain(self.time.iter().map(|(_, ends)| ends)).flatten());
         let used = self.graph.variables(&roots);
         match (0..self.parameters.len()).find(|&i| !used.contains(&Variable::Parameter(i))) {
             Some(unused) => {
                 let name = &self.parameters[unused].name;
-                refuse(name.span, format!("the parameter `{name}` is never used, so setting it would do nothing: use it or remove it"))
+                refuse(
+                    name.span,
+                    format!(
+                        "the parameter `{name}` is never used, so setting it would do nothing: use it or remove it"
+                    ),
+                )
             }
             None => Ok(()),
         }
@@ -73,9 +81,10 @@ impl Scope<'_> {
     fn verified_orders(&self) -> Result<Vec<usize>> {
         match (self.verify.clone(), self.stated.contains_key("u")) {
             (Some((_, Verify::Orders(orders))), true) => Ok(orders.collect()),
-            (Some((span, Verify::Orders(_))), false) => {
-                refuse(span, "convergence is measured against an exact solution: state `u = …;`, or remove this line")
-            }
+            (Some((span, Verify::Orders(_))), false) => refuse(
+                span,
+                "convergence is measured against an exact solution: state `u = …;`, or remove this line",
+            ),
             (None, true) => Ok(vec![1, 2]),
             (Some((_, Verify::None)), _) | (None, false) => Ok(Vec::new()),
         }
@@ -87,9 +96,15 @@ fn left_side(calculus: &mut Calculus, level: Id, velocity: &[Id], diffusion: Id,
     let gradient = calculus.gradient(u);
     let stretch = calculus.surface_divergence(level, velocity);
     let surface_gradient = calculus.surface_gradient(level, u);
-    let flux: Vec<Id> = surface_gradient.iter().map(|&entry| calculus.graph.mul(diffusion, entry)).collect();
+    let flux: Vec<Id> =
+        surface_gradient.iter().map(|&entry| calculus.graph.mul(diffusion, entry)).collect();
     let inflow = calculus.surface_divergence(level, &flux);
     let graph = &mut *calculus.graph;
-    let terms = [graph.derivative(u, Variable::Time), graph.dot(velocity, &gradient), graph.mul(u, stretch), graph.neg(inflow)];
+    let terms = [
+        graph.derivative(u, Variable::Time),
+        graph.dot(velocity, &gradient),
+        graph.mul(u, stretch),
+        graph.neg(inflow),
+    ];
     graph.sum(terms)
 }

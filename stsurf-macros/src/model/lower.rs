@@ -15,7 +15,13 @@ const MAX_STEPS: usize = 10 * MAX_NODES;
 impl Scope<'_> {
     pub(super) fn lower(&mut self, expr: &Expr, frame: Frame) -> Result<Value> {
         if frame.depth > 2 * MAX_DEPTH {
-            return refuse(expr.span, format!("with its functions expanded, this nests more than {} deep: name intermediate values with `let`", 2 * MAX_DEPTH));
+            return refuse(
+                expr.span,
+                format!(
+                    "with its functions expanded, this nests more than {} deep: name intermediate values with `let`",
+                    2 * MAX_DEPTH
+                ),
+            );
         }
         self.steps += 1;
         let value = self.lower_kind(expr, Frame { depth: frame.depth + 1, ..frame })?;
@@ -25,7 +31,12 @@ impl Scope<'_> {
 
     pub(super) fn refuse_if_too_large(&self, span: Span) -> Result<()> {
         if self.graph.is_full() || self.steps > MAX_STEPS {
-            return refuse(span, format!("the problem and its derivatives need more than {MAX_NODES} operations: simplify the formulas"));
+            return refuse(
+                span,
+                format!(
+                    "the problem and its derivatives need more than {MAX_NODES} operations: simplify the formulas"
+                ),
+            );
         }
         Ok(())
     }
@@ -35,7 +46,9 @@ impl Scope<'_> {
             ExprKind::Number(value) => Ok(Scalar(self.graph.constant(*value))),
             ExprKind::Name(name) => self.look_up(name, frame),
             ExprKind::Call(name, arguments) => self.call(name, arguments, frame),
-            ExprKind::Vector(entries) => self.scalars(entries, frame, "an entry of a vector").map(Vector),
+            ExprKind::Vector(entries) => {
+                self.scalars(entries, frame, "an entry of a vector").map(Vector)
+            }
             ExprKind::Matrix(rows) => self.matrix(rows, expr.span, frame),
             ExprKind::Index(value, index) => self.index(value, index, frame),
             ExprKind::Negate(value) => {
@@ -44,7 +57,10 @@ impl Scope<'_> {
             ExprKind::Norm(value) => match self.lower(value, frame)? {
                 Scalar(scalar) => Ok(Scalar(self.graph.unary(Unary::Abs, scalar))),
                 Vector(entries) => Ok(Scalar(self.graph.length(&entries))),
-                other => refuse(expr.span, format!("`|…|` takes a scalar or a vector, but this holds {other}")),
+                other => refuse(
+                    expr.span,
+                    format!("`|…|` takes a scalar or a vector, but this holds {other}"),
+                ),
             },
             ExprKind::Chain(first, rest) => {
                 rest.iter().try_fold(self.lower(first, frame)?, |left, (operator, span, right)| {
@@ -56,11 +72,20 @@ impl Scope<'_> {
         }
     }
 
-    fn conditional(&mut self, [condition, then, otherwise]: &[Expr; 3], frame: Frame) -> Result<Value> {
+    fn conditional(
+        &mut self,
+        [condition, then, otherwise]: &[Expr; 3],
+        frame: Frame,
+    ) -> Result<Value> {
         let condition = self.lower(condition, frame)?.condition(condition.span)?;
         let (a, b) = (self.lower(then, frame)?, self.lower(otherwise, frame)?);
         a.zip(&b, |a, b| self.graph.select(condition, a, b)).map_or_else(
-            || refuse(otherwise.span, format!("this branch is {b} but the first is {a}: give both one shape")),
+            || {
+                refuse(
+                    otherwise.span,
+                    format!("this branch is {b} but the first is {a}: give both one shape"),
+                )
+            },
             Ok,
         )
     }
@@ -73,7 +98,10 @@ impl Scope<'_> {
         if rows.is_empty() || rows.iter().any(|row| row.is_empty() || row.len() != rows[0].len()) {
             return refuse(span, "the rows of a matrix need one length: write `[[a, b], [c, d]]`");
         }
-        rows.iter().map(|row| self.scalars(row, frame, "an entry of a matrix")).collect::<Result<_>>().map(Matrix)
+        rows.iter()
+            .map(|row| self.scalars(row, frame, "an entry of a matrix"))
+            .collect::<Result<_>>()
+            .map(Matrix)
     }
 
     fn index(&mut self, value: &Expr, index: &Expr, frame: Frame) -> Result<Value> {
@@ -86,7 +114,10 @@ impl Scope<'_> {
         };
         match (0..items.len()).find(|&i| self.graph.value(position) == Some(i as f64)) {
             Some(i) => Ok(items.swap_remove(i)),
-            None => refuse(index.span, format!("an index into {value} is a whole number from 0 to {}", items.len() - 1)),
+            None => refuse(
+                index.span,
+                format!("an index into {value} is a whole number from 0 to {}", items.len() - 1),
+            ),
         }
     }
 
@@ -94,12 +125,13 @@ impl Scope<'_> {
         if let Some((_, value)) = frame.arguments.iter().find(|(own, _)| own.spelt == name.spelt) {
             return Ok(value.clone());
         }
-        let usage = match self.position(name, frame).map(|position| &self.bindings[position].meaning) {
-            Some(Meaning::Value(value)) => return Ok(value.clone()),
-            Some(Meaning::Function(arguments, _)) => Some(signature(name, arguments)),
-            None if builtins::is_value(&name.spelt) => return self.builtin_value(name),
-            None => builtins::usage(&name.spelt),
-        };
+        let usage =
+            match self.position(name, frame).map(|position| &self.bindings[position].meaning) {
+                Some(Meaning::Value(value)) => return Ok(value.clone()),
+                Some(Meaning::Function(arguments, _)) => Some(signature(name, arguments)),
+                None if builtins::is_value(&name.spelt) => return self.builtin_value(name),
+                None => builtins::usage(&name.spelt),
+            };
         match usage {
             Some(usage) => refuse(name.span, format!("`{name}` is a function: write `{usage}`")),
             None => self.stated_value(name, frame),
@@ -109,7 +141,10 @@ impl Scope<'_> {
     /// φ, w, μ and the others on the right of `=`.
     fn stated_value(&mut self, name: &Name, frame: Frame) -> Result<Value> {
         match (name.spelt.as_str(), self.stated.get(&name.spelt)) {
-            ("u", _) => refuse(name.span, "`u` is the unknown, which this statement cannot depend on: name the formula with `let` and use that"),
+            ("u", _) => refuse(
+                name.span,
+                "`u` is the unknown, which this statement cannot depend on: name the formula with `let` and use that",
+            ),
             (_, Some(stated)) => Ok(stated.value.clone()),
             ("w", None) if !self.is_defined_anywhere("w") => {
                 let level = self.level(name)?;
@@ -130,7 +165,12 @@ impl Scope<'_> {
         let builtin = builtins::usage(&name.spelt).filter(|_| position.is_none() && !is_argument);
         if function.is_none() && builtin.is_none() {
             self.look_up(name, frame)?;
-            return refuse(name.span, format!("`{name}` is a value, not a function: write `{name}` alone, or `{name}*(…)` for a product"));
+            return refuse(
+                name.span,
+                format!(
+                    "`{name}` is a value, not a function: write `{name}` alone, or `{name}*(…)` for a product"
+                ),
+            );
         }
         let values: Vec<(Value, Span)> = (arguments.iter())
             .map(|argument| Ok((self.lower(argument, frame)?, argument.span)))
@@ -139,14 +179,21 @@ impl Scope<'_> {
             return self.call_builtin(name, &builtin.unwrap_or_default(), &values);
         };
         if names.len() != values.len() {
-            return refuse(name.span, format!("wrong number of arguments for `{name}`: write `{}`", signature(name, names)));
+            return refuse(
+                name.span,
+                format!(
+                    "wrong number of arguments for `{name}`: write `{}`",
+                    signature(name, names)
+                ),
+            );
         }
         let key = (position, values.into_iter().map(|(value, _)| value).collect::<Vec<_>>());
         if let Some(value) = self.calls.get(&key) {
             return Ok(value.clone());
         }
         let arguments: Vec<_> = names.iter().zip(key.1.iter().cloned()).collect();
-        let value = self.lower(body, Frame { visible: position, arguments: &arguments, depth: frame.depth })?;
+        let value = self
+            .lower(body, Frame { visible: position, arguments: &arguments, depth: frame.depth })?;
         self.calls.insert(key, value.clone());
         Ok(value)
     }
@@ -161,9 +208,10 @@ impl Scope<'_> {
             ExprKind::Matrix(rows) => (None, rows.iter().flatten().collect()),
             ExprKind::Index(value, index) => (None, vec![value, index]),
             ExprKind::Negate(value) | ExprKind::Norm(value) => (None, vec![value]),
-            ExprKind::Chain(first, rest) => {
-                (None, std::iter::once(&**first).chain(rest.iter().map(|(.., part)| part)).collect())
-            }
+            ExprKind::Chain(first, rest) => (
+                None,
+                std::iter::once(&**first).chain(rest.iter().map(|(.., part)| part)).collect(),
+            ),
             ExprKind::If(parts) => (None, parts.iter().collect()),
         };
         if let Some(name) = name

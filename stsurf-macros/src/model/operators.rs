@@ -7,7 +7,13 @@ use super::value::Value::{self, Condition, Matrix, Scalar, Vector};
 use crate::algebra::{Binary, Graph, Id};
 use crate::syntax::{Operator, refuse};
 
-pub(super) fn apply(graph: &mut Graph, operator: Operator, span: Span, a: Value, b: Value) -> Result<Value> {
+pub(super) fn apply(
+    graph: &mut Graph,
+    operator: Operator,
+    span: Span,
+    a: Value,
+    b: Value,
+) -> Result<Value> {
     match operator {
         // The left side decides alone where it can, so `x > 0 and ln(x) < 1` is never NaN.
         Operator::And | Operator::Or => {
@@ -19,7 +25,11 @@ pub(super) fn apply(graph: &mut Graph, operator: Operator, span: Span, a: Value,
             let what = "each side of a comparison";
             let (a, b) = (a.scalar(span, what)?, b.scalar(span, what)?);
             let swapped = matches!(operator, Operator::Greater | Operator::LessOrEqual);
-            let less = if swapped { graph.binary(Binary::Less, b, a) } else { graph.binary(Binary::Less, a, b) };
+            let less = if swapped {
+                graph.binary(Binary::Less, b, a)
+            } else {
+                graph.binary(Binary::Less, a, b)
+            };
             let (zero, one) = (graph.constant(0.0), graph.constant(1.0));
             let strict = matches!(operator, Operator::Less | Operator::Greater);
             Ok(Condition(if strict { less } else { graph.select(less, zero, one) }))
@@ -28,7 +38,14 @@ pub(super) fn apply(graph: &mut Graph, operator: Operator, span: Span, a: Value,
             let (a, b) = (a.numeric(span)?, b.numeric(span)?);
             let operation = if operator == Operator::Add { Binary::Add } else { Binary::Sub };
             a.zip(&b, |a, b| graph.binary(operation, a, b)).map_or_else(
-                || refuse(span, format!("the left side is {a} and the right side is {b}: give both one shape")),
+                || {
+                    refuse(
+                        span,
+                        format!(
+                            "the left side is {a} and the right side is {b}: give both one shape"
+                        ),
+                    )
+                },
                 Ok,
             )
         }
@@ -38,7 +55,8 @@ pub(super) fn apply(graph: &mut Graph, operator: Operator, span: Span, a: Value,
             Ok(a.numeric(span)?.map(|entry| graph.div(entry, divisor)))
         }
         Operator::Power => {
-            let (base, exponent) = (a.scalar(span, "the base of a power")?, b.scalar(span, "an exponent")?);
+            let (base, exponent) =
+                (a.scalar(span, "the base of a power")?, b.scalar(span, "an exponent")?);
             Ok(Scalar(graph.binary(Binary::Pow, base, exponent)))
         }
     }

@@ -86,7 +86,10 @@ impl<'a> Scope<'a> {
                 if earlier.written == name.written {
                     format!("`{name}` is defined twice: remove one, or give it another name")
                 } else {
-                    format!("`{name}` and `{earlier}` are one name, spelt `{}`: rename one", name.spelt)
+                    format!(
+                        "`{name}` and `{earlier}` are one name, spelt `{}`: rename one",
+                        name.spelt
+                    )
                 },
             );
         }
@@ -103,7 +106,10 @@ impl<'a> Scope<'a> {
     /// The operators of space, for the built-in `user`.
     pub(super) fn calculus(&mut self, user: &Name) -> Result<Calculus<'_>> {
         if self.sides.is_empty() {
-            return refuse(user.span, format!("`{user}` needs the coordinates: move `domain` above this line"));
+            return refuse(
+                user.span,
+                format!("`{user}` needs the coordinates: move `domain` above this line"),
+            );
         }
         Ok(Calculus { graph: &mut self.graph, dimension: self.sides.len() })
     }
@@ -112,7 +118,10 @@ impl<'a> Scope<'a> {
     pub(super) fn level(&self, user: &Name) -> Result<Id> {
         match self.stated.get("phi").map(|stated| &stated.value) {
             Some(&Value::Scalar(level)) => Ok(level),
-            _ => refuse(user.span, format!("`{user}` needs the level set: move `φ = …;` above this line")),
+            _ => refuse(
+                user.span,
+                format!("`{user}` needs the level set: move `φ = …;` above this line"),
+            ),
         }
     }
 
@@ -134,7 +143,12 @@ impl<'a> Scope<'a> {
 
     pub(super) fn unknown_name<T>(&self, name: &Name, frame: Frame) -> Result<T> {
         if self.is_defined_anywhere(&name.spelt) {
-            return refuse(name.span, format!("`{name}` is used before it is defined: move its definition above this line"));
+            return refuse(
+                name.span,
+                format!(
+                    "`{name}` is used before it is defined: move its definition above this line"
+                ),
+            );
         }
         let own = (frame.arguments.iter().map(|(name, _)| *name))
             .chain(self.bindings[..frame.visible].iter().map(|binding| &binding.name))
@@ -143,7 +157,9 @@ impl<'a> Scope<'a> {
         let known = own.chain(builtins::names().map(|known| (known.clone(), known)));
         let remedy = match (builtins::replacement(&name.spelt), nearest(&name.spelt, known)) {
             (Some(replacement), _) => format!("write `{replacement}`"),
-            _ if name.spelt == "z" && self.sides.len() == 2 => "the domain has two coordinates; add a third to `domain`".to_owned(),
+            _ if name.spelt == "z" && self.sides.len() == 2 => {
+                "the domain has two coordinates; add a third to `domain`".to_owned()
+            }
             (_, Some(near)) => format!("did you mean `{near}`?"),
             (None, None) => "define it with `let` or `param` above this line".to_owned(),
         };
@@ -152,10 +168,15 @@ impl<'a> Scope<'a> {
 }
 
 /// The written form of the (spelt, written) candidate that a slip most likely came from.
-pub(super) fn nearest(spelt: &str, candidates: impl Iterator<Item = (String, String)>) -> Option<String> {
+pub(super) fn nearest(
+    spelt: &str,
+    candidates: impl Iterator<Item = (String, String)>,
+) -> Option<String> {
     let tolerated = if spelt.len() == 1 { 0 } else { spelt.len().div_ceil(3) };
     candidates
-        .map(|(known, written)| (strsim::osa_distance(&spelt.to_lowercase(), &known.to_lowercase()), written))
+        .map(|(known, written)| {
+            (strsim::osa_distance(&spelt.to_lowercase(), &known.to_lowercase()), written)
+        })
         .filter(|(distance, _)| *distance <= tolerated)
         .min_by_key(|(distance, _)| *distance)
         .map(|(_, written)| written)

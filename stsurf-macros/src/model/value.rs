@@ -68,12 +68,22 @@ impl Value {
         refuse(span, format!("{what} must be a scalar, but this is {self}: {remedy}"))
     }
 
-    pub(super) fn vector(&self, length: usize, span: Span, what: impl fmt::Display) -> Result<Vec<Id>> {
+    pub(super) fn vector(
+        &self,
+        length: usize,
+        span: Span,
+        what: impl fmt::Display,
+    ) -> Result<Vec<Id>> {
         match self {
             Self::Vector(entries) if entries.len() == length => Ok(entries.clone()),
             _ => {
                 let example = if length == 2 { "(a, b)" } else { "(a, b, c)" };
-                refuse(span, format!("{what} must be a vector of length {length}, but this is {self}: write `{example}`"))
+                refuse(
+                    span,
+                    format!(
+                        "{what} must be a vector of length {length}, but this is {self}: write `{example}`"
+                    ),
+                )
             }
         }
     }
@@ -81,14 +91,19 @@ impl Value {
     pub(super) fn condition(&self, span: Span) -> Result<Id> {
         match self {
             Self::Condition(id) => Ok(*id),
-            _ => refuse(span, format!("expected a condition, but this is {self}: compare it, as in `a < b`")),
+            _ => refuse(
+                span,
+                format!("expected a condition, but this is {self}: compare it, as in `a < b`"),
+            ),
         }
     }
 
     /// Refuses conditions, which are not numbers.
     pub(super) fn numeric(self, span: Span) -> Result<Self> {
         match self {
-            Self::Condition(_) => refuse(span, "a condition is not a number: write `if … { 1 } else { 0 }`"),
+            Self::Condition(_) => {
+                refuse(span, "a condition is not a number: write `if … { 1 } else { 0 }`")
+            }
             _ => Ok(self),
         }
     }

@@ -99,7 +99,10 @@ impl Cursor {
     }
 
     /// Parses all that is left as items between commas.
-    pub(super) fn list<T>(mut self, mut item: impl FnMut(&mut Self) -> Result<T>) -> Result<Vec<T>> {
+    pub(super) fn list<T>(
+        mut self,
+        mut item: impl FnMut(&mut Self) -> Result<T>,
+    ) -> Result<Vec<T>> {
         let mut items = Vec::new();
         while !self.is_done() {
             items.push(item(&mut self)?);

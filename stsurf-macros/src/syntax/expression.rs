@@ -71,7 +71,10 @@ const FOREIGN: [(&str, &str); 7] = [
     ("!=", "real numbers are not compared for equality: use `<`, `<=`, `>` or `>=`"),
     ("%", "there is no remainder operator: for something periodic, use `sin` or `cos`"),
     ("::", "Rust paths are not in scope here: use `π`, a `let` or a `param`"),
-    (".", "there are no methods or fields here: write `sin(x)`, `v[0]`, `dot(a, b)`, and `1.0e-3` for `1.e-3`"),
+    (
+        ".",
+        "there are no methods or fields here: write `sin(x)`, `v[0]`, `dot(a, b)`, and `1.0e-3` for `1.e-3`",
+    ),
 ];
 
 pub(super) fn expression(cursor: &mut Cursor) -> Result<Expr> {
@@ -93,7 +96,8 @@ struct Parser {
 impl Parser {
     fn deeper(self, span: Span) -> Result<Self> {
         if self.depth == MAX_DEPTH {
-            let message = format!("this nests more than {MAX_DEPTH} deep: name its parts with `let`");
+            let message =
+                format!("this nests more than {MAX_DEPTH} deep: name its parts with `let`");
             return refuse(span, message);
         }
         Ok(Self { depth: self.depth + 1, ..self })
@@ -202,7 +206,9 @@ impl Parser {
         const MATRIX: &str = "square brackets hold the rows of a matrix, as in `[[a, b], [c, d]]`: write a vector as `(a, b)`";
         let span = group.span();
         let kind = match group.delimiter() {
-            Delimiter::Brace => return refuse(span, "braces belong to `if`: group with `(` and `)`"),
+            Delimiter::Brace => {
+                return refuse(span, "braces belong to `if`: group with `(` and `)`");
+            }
             Delimiter::Bracket => ExprKind::Matrix(Cursor::inside(group).list(|rows| {
                 match rows.eat_group(Delimiter::Bracket) {
                     Some(row) => self.list(&row),

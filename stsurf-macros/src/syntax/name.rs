@@ -6,11 +6,30 @@ use proc_macro2::{Ident, Span};
 
 /// Each letter's forms, the capital first.
 const GREEK: [(&str, &str); 24] = [
-    ("Αα", "alpha"), ("Ββϐ", "beta"), ("Γγ", "gamma"), ("Δδ", "delta"), ("Εεϵ", "epsilon"),
-    ("Ζζ", "zeta"), ("Ηη", "eta"), ("Θθϑ", "theta"), ("Ιι", "iota"), ("Κκϰ", "kappa"),
-    ("Λλ", "lambda"), ("Μμµ", "mu"), ("Νν", "nu"), ("Ξξ", "xi"), ("Οο", "omicron"),
-    ("Ππϖ", "pi"), ("Ρρϱ", "rho"), ("Σσς", "sigma"), ("Ττ", "tau"), ("Υυ", "upsilon"),
-    ("Φφϕ", "phi"), ("Χχ", "chi"), ("Ψψ", "psi"), ("Ωω", "omega"),
+    ("Αα", "alpha"),
+    ("Ββϐ", "beta"),
+    ("Γγ", "gamma"),
+    ("Δδ", "delta"),
+    ("Εεϵ", "epsilon"),
+    ("Ζζ", "zeta"),
+    ("Ηη", "eta"),
+    ("Θθϑ", "theta"),
+    ("Ιι", "iota"),
+    ("Κκϰ", "kappa"),
+    ("Λλ", "lambda"),
+    ("Μμµ", "mu"),
+    ("Νν", "nu"),
+    ("Ξξ", "xi"),
+    ("Οο", "omicron"),
+    ("Ππϖ", "pi"),
+    ("Ρρϱ", "rho"),
+    ("Σσς", "sigma"),
+    ("Ττ", "tau"),
+    ("Υυ", "upsilon"),
+    ("Φφϕ", "phi"),
+    ("Χχ", "chi"),
+    ("Ψψ", "psi"),
+    ("Ωω", "omega"),
 ];
 
 /// A name in the input. It displays as the user wrote it.

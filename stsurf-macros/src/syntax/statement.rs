@@ -16,13 +16,24 @@ const KEYWORDS: [&str; 5] = ["domain", "time", "param", "let", "verify"];
 
 pub(crate) enum Statement {
     /// One name stands for the whole position vector.
-    Domain { keyword: Span, names: Vec<Name>, sides: Vec<Side> },
-    Time { keyword: Span, name: Name, range: Range },
+    Domain {
+        keyword: Span,
+        names: Vec<Name>,
+        sides: Vec<Side>,
+    },
+    Time {
+        keyword: Span,
+        name: Name,
+        range: Range,
+    },
     Param(Definition),
     Let(Definition),
     /// `φ = …`, `w = …` and the like.
     Assign(Definition),
-    Verify { keyword: Span, verify: Verify },
+    Verify {
+        keyword: Span,
+        verify: Verify,
+    },
 }
 
 /// `name(arguments) = value`.
@@ -87,7 +98,9 @@ fn refuse_long_input(header: &Header) -> Result<()> {
             }
         }
         if count > MAX_TOKENS {
-            let message = format!("this problem has more than {MAX_TOKENS} tokens: name what repeats with `let`");
+            let message = format!(
+                "this problem has more than {MAX_TOKENS} tokens: name what repeats with `let`"
+            );
             return refuse(header.name.span(), message);
         }
     }
@@ -130,9 +143,9 @@ fn misspelt_keyword(cursor: &Cursor) -> Option<&'static str> {
         return None;
     };
     let word = word.to_string();
-    KEYWORDS
-        .into_iter()
-        .find(|keyword| word.starts_with(keyword) || strsim::osa_distance(&word, keyword) <= keyword.len() / 3)
+    KEYWORDS.into_iter().find(|keyword| {
+        word.starts_with(keyword) || strsim::osa_distance(&word, keyword) <= keyword.len() / 3
+    })
 }
 
 fn definition(cursor: &mut Cursor, usage: &str) -> Result<Definition> {

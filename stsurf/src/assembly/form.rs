@@ -1,0 +1,75 @@
+//! The discrete form of Sass and Reusken. On each slab, for all test functions v:
+//!
+//! ```text
+//!   ∫∫_Γh ρ [ (1−β)(ů + u div_Γh w) v − β u v̊ + μ ∇_Γh u·∇_Γh v ] ds dt      `on_surface`
+//!   + β ∫_top R u v ds + (1−β) ∫_bottom R u v ds                             `at_ends`
+//!   + ξ ∫∫_active (n_h·∇u)(n_h·∇v) dy dt                                     `in_volume`
+//!   = ∫∫_Γh f v ds dt + ∫_bottom R u_old v ds
+//! ```
+//!
+//! with ů = c û_t + b·∇u, where û_t is the time derivative at a fixed undeformed point.
+
+use crate::geometry::End;
+use crate::numeric::{Matrix, Vector};
+use crate::problem::Data;
+use crate::settings::Form;
+
+/// The discrete geometry at a point.
+pub(super) struct Site {
+    pub(super) normal: Vector,
+    /// Θ_t.
+    pub(super) mesh_velocity: Vector,
+    /// V, the normal speed of the discrete surface.
+    pub(super) speed: f64,
+}
+
+/// What multiplies each product of u and v.
+pub(super) struct Terms {
+    /// R = ρc, which multiplies [`in_time`] on the surface and u v at the ends.
+    pub(super) weight: f64,
+    pub(super) u_v: f64,
+    pub(super) grad_u_v: Vector,
+    pub(super) u_grad_v: Vector,
+    pub(super) grad_u_grad_v: Matrix,
+    pub(super) v: f64,
+}
+
+#[inline(always)]
+pub(super) fn on_surface(form: &Form, site: &Site, data: &Data<[f64; 2]>) -> Terms {
+    let Site { normal: n, mesh_velocity, speed } = *site;
+    let (beta, w, [mu, f]) = (form.beta, data.velocity, data.species);
+
+    // (w − δn, c) is the part of (w, 1) that is tangential to the space-time surface.
+    let delta = (w.dot(n) - speed) / (1.0 + speed * speed);
+    let c = 1.0 + delta * speed;
+    let b = w - n * delta - mesh_velocity * c;
+    let rho = 1.0;
+
+    Terms {
+        weight: rho * c,
+        u_v: rho * (1.0 - beta) * data.stretch(n),
+        grad_u_v: b * (rho * (1.0 - beta)),
+        u_grad_v: b * (-rho * beta),
+        grad_u_grad_v: Matrix::projector(n) * (rho * mu),
+        v: f,
+    }
+}
+
+/// (1−β) û_t v − β u v̂_t, from the value and the rate of u and of v.
+#[inline(always)]
+pub(super) fn in_time(form: &Form, [u, u_t]: [f64; 2], [v, v_t]: [f64; 2]) -> f64 {
+    (1.0 - form.beta) * u_t * v - form.beta * u * v_t
+}
+
+/// What multiplies ∫ R u v ds.
+pub(super) fn at_ends(form: &Form, end: End) -> f64 {
+    match end {
+        End::Bottom => 1.0 - form.beta,
+        End::Top => form.beta,
+    }
+}
+
+/// What multiplies (n_h·∇u)(n_h·∇v) in an element of size h.
+pub(super) fn in_volume(form: &Form, h: f64) -> f64 {
+    form.xi.at(h)
+}

@@ -1,0 +1,78 @@
+//! Results for people.
+
+use super::arguments::parameters;
+use crate::error::short;
+use crate::problem::Model;
+use crate::settings::{Degrees, Settings};
+use crate::simulation::Report;
+use crate::study::{Study, fraction};
+
+fn heading(model: &Model, settings: &Settings) -> String {
+    let Degrees { space, time, geometry, geometry_time } = settings.degrees();
+    let mut heading = format!("{}, order {space}", model.definition.name);
+    if [time, geometry, geometry_time] != [space; 3] {
+        heading += &format!(" ({time} in time; geometry {geometry} and {geometry_time})");
+    }
+    if !model.parameters.is_empty() {
+        heading += &format!(", {}", parameters(model));
+    }
+    heading
+}
+
+pub(super) fn study(model: &Model, settings: &Settings, study: &Study) -> String {
+    format!("{}\n{study}", heading(model, settings))
+}
+
+pub(super) fn report(model: &Model, settings: &Settings, report: &Report) -> String {
+    let (first, last) = (report.history[0], report.history[report.slabs]);
+    let change = |from: f64, to: f64| format!("{} → {}", short(from), short(to));
+    let mut rows = vec![
+        (
+            "time",
+            format!(
+                "{} in {} steps of {}",
+                change(first.time, last.time),
+                report.slabs,
+                fraction(report.dt)
+            ),
+        ),
+        (
+            "mesh",
+            format!(
+                "h = {}; {:.0} elements and {:.0} unknowns a step",
+                fraction(report.h),
+                report.mean_active_elements,
+                report.mean_unknowns
+            ),
+        ),
+        (if model.dimension() == 2 { "length" } else { "area" }, change(first.area, last.area)),
+        (
+            "mass",
+            format!(
+                "{}, with an error of {:.2e}",
+                change(first.mass, last.mass),
+                report.mass_error
+            ),
+        ),
+    ];
+    if let Some(errors) = report.errors {
+        rows.push((
+            "errors",
+            format!(
+                "L∞L² {:.3e}, energy {:.3e}, surface energy {:.3e}",
+                errors.linf_l2, errors.energy, errors.surface_energy
+            ),
+        ));
+    }
+    let seconds = report.seconds;
+    let phases = format!(
+        "geometry {:.2}, assembly {:.2}, solve {:.2}, errors {:.2}",
+        seconds.geometry, seconds.assembly, seconds.solve, seconds.errors
+    );
+    rows.push(("seconds", format!("{:.2} ({phases})", seconds.total)));
+    if cfg!(debug_assertions) && seconds.total > 1.0 {
+        rows.push(("note", "this is a debug build; `cargo run --release` is faster".to_owned()));
+    }
+    rows.into_iter()
+        .fold(heading(model, settings), |text, (name, value)| format!("{text}\n  {name:8} {value}"))
+}

@@ -1,0 +1,12 @@
+//! Lagrange bases and quadrature rules on [0, 1] and on the reference simplex.
+
+mod line;
+mod quadrature;
+mod simplex;
+
+pub(crate) use line::LineBasis;
+pub(crate) use quadrature::{gauss, simplex_rule, square_rule};
+pub(crate) use simplex::SimplexBasis;
+
+/// The most nodes of a basis along one line: degree 7, one above the geometry's highest.
+pub(crate) const MAX_LINE_NODES: usize = 8;

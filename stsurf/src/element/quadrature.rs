@@ -1,0 +1,138 @@
+//! Gauss rules.
+
+use crate::numeric::Vector;
+
+/// Nodes in [0, 1] with their weights, exact to degree 2·count − 1.
+pub(crate) fn gauss(count: usize) -> Vec<(f64, f64)> {
+    gauss_jacobi(count, 0.0)
+}
+
+/// The ends of [0, 1] and the extrema of the Legendre polynomial between them.
+pub(super) fn lobatto_nodes(degree: usize) -> Vec<f64> {
+    if degree == 0 {
+        return vec![0.0];
+    }
+    let inner = jacobi_roots(degree - 1, 1.0, 1.0).into_iter().map(|(x, _)| 0.5 + 0.5 * x);
+    std::iter::once(0.0).chain(inner).chain([1.0]).collect()
+}
+
+/// `count` points in each direction of the unit square, or of its first side for a curve.
+pub(crate) fn square_rule(dimension: usize, count: usize) -> Vec<(Vector, f64)> {
+    let along = gauss(count);
+    let across = if dimension == 3 { along.clone() } else { vec![(0.0, 1.0)] };
+    (across.iter())
+        .flat_map(|&(b, weight_b)| {
+            along.iter().map(move |&(a, weight_a)| (Vector([a, b, 0.0]), weight_a * weight_b))
+        })
+        .collect()
+}
+
+/// `count` points in each direction of the collapsed simplex, exact to degree 2·count − 1.
+pub(crate) fn simplex_rule(dimension: usize, count: usize) -> Vec<(Vector, f64)> {
+    (0..dimension).fold(vec![(Vector::ZERO, 1.0)], |face, axis| {
+        let mut cone = Vec::new();
+        for (height, weight) in gauss_jacobi(count, axis as f64) {
+            cone.extend(
+                face.iter().map(|&(x, w)| (x.towards(Vector::AXES[axis], height), w * weight)),
+            );
+        }
+        cone
+    })
+}
+
+/// The Gauss rule on [0, 1] for the weight (1 − x)ᵃ.
+fn gauss_jacobi(count: usize, a: f64) -> Vec<(f64, f64)> {
+    (jacobi_roots(count, a, 0.0).into_iter())
+        .map(|(x, slope)| (0.5 + 0.5 * x, 1.0 / ((1.0 - x * x) * slope * slope)))
+        .collect()
+}
+
+/// The roots of a Jacobi polynomial in rising order, each with the slope there.
+fn jacobi_roots(degree: usize, a: f64, b: f64) -> Vec<(f64, f64)> {
+    let mut roots: Vec<(f64, f64)> = Vec::new();
+    for _ in 0..degree {
+        // From the left of all real roots, Newton's method rises to the first one that has
+        // not been divided out.
+        let mut x = -1.0;
+        for _ in 0..100 {
+            let (value, slope) = jacobi(degree, a, b, x);
+            let found: f64 = roots.iter().map(|(root, _)| 1.0 / (x - root)).sum();
+            let step = value / (slope - value * found);
+            x -= step;
+            if step.abs() <= f64::EPSILON {
+                break;
+            }
+        }
+        roots.push((x, jacobi(degree, a, b, x).1));
+    }
+    roots
+}
+
+/// The value and the slope, by the three-term recurrence.
+fn jacobi(degree: usize, a: f64, b: f64, x: f64) -> (f64, f64) {
+    let mut previous = (1.0, 0.0);
+    let mut current = (0.5 * (a - b + (a + b + 2.0) * x), 0.5 * (a + b + 2.0));
+    for n in 2..=degree {
+        let n = n as f64;
+        let s = 2.0 * n + a + b;
+        let divisor = 2.0 * n * (n + a + b) * (s - 2.0);
+        let rise = (s - 1.0) * s * (s - 2.0) / divisor;
+        let factor = rise * x + (s - 1.0) * (a * a - b * b) / divisor;
+        let lag = 2.0 * (n + a - 1.0) * (n + b - 1.0) * s / divisor;
+        let next = (
+            factor * current.0 - lag * previous.0,
+            factor * current.1 + rise * current.0 - lag * previous.1,
+        );
+        (previous, current) = (current, next);
+    }
+    current
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn gauss_rules_are_exact_to_their_degree() {
+        for count in 1..=15 {
+            for power in 0..2 * count as i32 {
+                let sum: f64 = gauss(count).iter().map(|(x, weight)| weight * x.powi(power)).sum();
+                assert!(
+                    (sum * f64::from(power + 1) - 1.0).abs() < 1e-13,
+                    "{count} points, x^{power}"
+                );
+            }
+        }
+    }
+
+    #[test]
+    fn simplex_rules_are_exact_to_their_degree() {
+        let factorial = |n: i32| (1..=n).map(f64::from).product::<f64>();
+        for (dimension, count) in
+            [2, 3].into_iter().flat_map(|d| (1..=7).map(move |count| (d, count)))
+        {
+            let rule = simplex_rule(dimension as usize, count as usize);
+            for (i, j) in (0..2 * count).flat_map(|i| (0..2 * count - i).map(move |j| (i, j))) {
+                let k = (dimension - 2) * (2 * count - 1 - i - j);
+                let sum: f64 =
+                    rule.iter().map(|(x, w)| w * x[0].powi(i) * x[1].powi(j) * x[2].powi(k)).sum();
+                let exact =
+                    factorial(i) * factorial(j) * factorial(k) / factorial(i + j + k + dimension);
+                assert!(
+                    (sum / exact - 1.0).abs() < 1e-12,
+                    "{dimension}D, {count} points, powers {i} {j} {k}"
+                );
+            }
+        }
+    }
+
+    #[test]
+    fn lobatto_nodes_of_degree_three() {
+        let offset = 0.5 / 5f64.sqrt();
+        for (node, exact) in
+            lobatto_nodes(3).into_iter().zip([0.0, 0.5 - offset, 0.5 + offset, 1.0])
+        {
+            assert!((node - exact).abs() < 1e-15);
+        }
+    }
+}

@@ -1,0 +1,142 @@
+//! The active elements of a slab and the linear level set φ̂ on them.
+
+use std::sync::Arc;
+
+use super::timeline::{self, BOTH};
+use crate::element::LineBasis;
+use crate::mesh::{Cell, Vertex};
+use crate::numeric::Vector;
+
+/// An end of a slab.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum End {
+    Bottom,
+    Top,
+}
+
+impl End {
+    /// A *phase* is a time as a fraction of its slab.
+    pub(crate) fn phase(self) -> f64 {
+        f64::from(self == Self::Top)
+    }
+}
+
+pub(crate) struct Band {
+    pub(crate) dimension: usize,
+    pub(crate) interval: [f64; 2],
+    /// The basis of φ̂ and Θ in time.
+    pub(crate) in_time: Arc<LineBasis>,
+    /// Numbered as the elements first meet them.
+    pub(crate) vertices: Vec<Vertex>,
+    /// φ̂ at each vertex and time node.
+    pub(crate) levels: Vec<f64>,
+    /// Their corners are places in `vertices`.
+    pub(crate) elements: Vec<Cell>,
+    /// The phases at which each vertex changes sign, and where each vertex's start.
+    roots: Vec<f64>,
+    root_starts: Vec<usize>,
+}
+
+/// The time at a phase; exact at both ends.
+pub(super) fn time_at([start, end]: [f64; 2], phase: f64) -> f64 {
+    (1.0 - phase) * start + phase * end
+}
+
+impl Band {
+    pub(crate) fn new(
+        dimension: usize,
+        interval: [f64; 2],
+        in_time: Arc<LineBasis>,
+        vertices: Vec<Vertex>,
+        levels: Vec<f64>,
+        elements: Vec<Cell>,
+    ) -> Self {
+        let (mut roots, mut root_starts) = (Vec::new(), vec![0]);
+        for values in levels.chunks(in_time.len()) {
+            timeline::roots(&in_time, values, &mut roots);
+            root_starts.push(roots.len());
+        }
+        Self { dimension, interval, in_time, vertices, levels, elements, roots, root_starts }
+    }
+
+    pub(crate) fn time(&self, phase: f64) -> f64 {
+        time_at(self.interval, phase)
+    }
+
+    pub(crate) fn duration(&self) -> f64 {
+        self.interval[1] - self.interval[0]
+    }
+
+    pub(crate) fn time_node(&self, end: End) -> usize {
+        if end == End::Top { self.in_time.len() - 1 } else { 0 }
+    }
+
+    #[inline]
+    pub(crate) fn corners(&self, element: usize) -> &[u32] {
+        &self.elements[element].corners[..=self.dimension]
+    }
+
+    #[inline]
+    pub(crate) fn levels_of(&self, vertex: u32) -> &[f64] {
+        &self.levels[vertex as usize * self.in_time.len()..][..self.in_time.len()]
+    }
+
+    /// φ̂ at an element's corners. A triangle repeats its last.
+    #[inline]
+    pub(crate) fn corner_levels(&self, element: usize, end: End) -> [f64; 4] {
+        self.elements[element].corners.map(|vertex| self.levels_of(vertex)[self.time_node(end)])
+    }
+
+    #[inline]
+    pub(crate) fn is_cut(&self, element: usize, end: End) -> bool {
+        timeline::marks(&self.corner_levels(element, end)) == BOTH
+    }
+
+    pub(crate) fn cut_elements(&self, end: End) -> impl Iterator<Item = usize> {
+        (0..self.elements.len()).filter(move |&element| self.is_cut(element, end))
+    }
+
+    /// The first corner and the edges from it. A triangle's third is the third axis.
+    #[inline]
+    pub(crate) fn frame(&self, element: usize) -> (Vector, [Vector; 3]) {
+        let corner = |c: usize| self.vertices[self.elements[element].corners[c] as usize].position;
+        let origin = corner(0);
+        let third = if self.dimension == 3 { corner(3) - origin } else { Vector::AXES[2] };
+        (origin, [corner(1) - origin, corner(2) - origin, third])
+    }
+
+    /// The mesh size at an element.
+    pub(crate) fn h(&self, element: usize) -> f64 {
+        let corners = self.corners(element);
+        corners.iter().map(|&vertex| self.vertices[vertex as usize].h).sum::<f64>()
+            / corners.len() as f64
+    }
+
+    /// Replaces `stretches` by the ranges of phase in which these vertices differ in sign and
+    /// none changes it. The integrands are smooth on each.
+    pub(super) fn cut_stretches(&self, vertices: &[u32], stretches: &mut Vec<[f64; 2]>) {
+        let mut changes = [(0.0, 0_i32); 32];
+        let (mut count, mut negatives) = (0, 0);
+        for &vertex in vertices {
+            let mut step = if self.levels_of(vertex)[0] < 0.0 { -1 } else { 1 };
+            negatives += i32::from(step < 0);
+            for &root in &self.roots
+                [self.root_starts[vertex as usize]..self.root_starts[vertex as usize + 1]]
+            {
+                changes[count] = (root, step);
+                (count, step) = (count + 1, -step);
+            }
+        }
+        changes[..count].sort_unstable_by(|a, b| a.0.total_cmp(&b.0));
+        changes[count] = (1.0, 0);
+
+        stretches.clear();
+        let mut from = 0.0;
+        for &(to, step) in &changes[..=count] {
+            if to > from && negatives > 0 && negatives < vertices.len() as i32 {
+                stretches.push([from, to]);
+            }
+            (from, negatives) = (to, negatives + step);
+        }
+    }
+}

@@ -1,0 +1,303 @@
+//! The discrete geometry at the quadrature points of eight sections at once.
+
+use std::ops::Range;
+
+use super::cut::Cut;
+use super::rule::{Region, Section};
+use super::{Band, Deformation, Geometry, Rule};
+use crate::element::{MAX_LINE_NODES, SimplexBasis};
+use crate::error::Result;
+use crate::numeric::{Isa, LANES, Lanes, Matrix, Vector, Vectors, vectorized};
+use crate::problem::Points;
+
+/// Each lane is one element at one time. Its buffers are reused from one batch to the next.
+#[derive(Default)]
+pub(crate) struct Batch {
+    /// The lanes past `count` repeat the last with the weight zero.
+    pub(crate) elements: [usize; LANES],
+    pub(crate) count: usize,
+    pub(crate) phases: Lanes,
+    pub(crate) times: Lanes,
+    pub(crate) points: Vec<Points>,
+    sections: Vec<Section>,
+    /// Θ − id and Θ_t at each node of the geometry.
+    shifts: Vec<[Vectors; 2]>,
+}
+
+/// What is common to the points of a section.
+#[derive(Default)]
+struct Frames {
+    origin: Vectors,
+    edges: [Vectors; 3],
+    /// φ̂ at each time node and corner.
+    nodal_levels: [[Lanes; 4]; MAX_LINE_NODES],
+    /// ∇φ̂ on the reference simplex, then φ̂_t at its origin and its gradient. All are scaled
+    /// alike, so that the size of φ never matters.
+    gradient: Vectors,
+    rate: Lanes,
+    rate_gradient: Vectors,
+    cut: [Vectors; 4],
+    weight: Lanes,
+}
+
+impl Batch {
+    /// Calls `visit` for each batch of a rule's points on these elements.
+    pub(crate) fn for_each(
+        &mut self,
+        geometry: &Geometry,
+        rule: &Rule,
+        elements: Range<usize>,
+        mut visit: impl FnMut(&Self) -> Result<()>,
+    ) -> Result<()> {
+        let mut sections = std::mem::take(&mut self.sections);
+        rule.sections(&geometry.band, elements, &mut sections);
+        self.points.resize(rule.points.len(), Points::default());
+        let mut frames = Frames::default();
+        for sections in sections.chunks(LANES) {
+            self.fill(geometry, rule, sections, &mut frames);
+            visit(self)?;
+        }
+        self.sections = sections;
+        Ok(())
+    }
+
+    /// The lanes of each element.
+    pub(crate) fn runs(&self) -> impl Iterator<Item = (usize, Range<usize>)> {
+        let mut start = 0;
+        self.elements[..self.count].chunk_by(|a, b| a == b).map(move |run| {
+            start += run.len();
+            (run[0], start - run.len()..start)
+        })
+    }
+
+    /// The position and the time of each point that has weight, with its number and lane.
+    pub(crate) fn sites(&self) -> impl Iterator<Item = (usize, usize, Vector, f64)> {
+        (0..self.count).flat_map(move |lane| {
+            (self.points.iter().enumerate())
+                .filter(move |(_, points)| points.weight.0[lane] != 0.0)
+                .map(move |(point, points)| {
+                    (point, lane, Vector::load(&points.position, lane), self.times.0[lane])
+                })
+        })
+    }
+
+    fn fill(
+        &mut self,
+        geometry: &Geometry,
+        rule: &Rule,
+        sections: &[Section],
+        frames: &mut Frames,
+    ) {
+        let band = &geometry.band;
+        self.count = sections.len();
+        for lane in 0..LANES {
+            let Section { element, phase, weight } = sections[lane.min(self.count - 1)];
+            (self.elements[lane], self.phases.0[lane], self.times.0[lane]) =
+                (element, phase, band.time(phase));
+            frames.weight.0[lane] = if lane < self.count { weight } else { 0.0 };
+            frames.gather(band, element, lane);
+        }
+        let (phases, is_volume) = (self.phases, rule.region == Region::Volume);
+        let in_time = vectorized(
+            frames,
+            #[inline(always)]
+            |frames, _| frames.complete(band, phases, is_volume),
+        );
+        let basis = geometry.deformation.as_ref().map(|deformation| {
+            self.gather_shifts(deformation, &in_time[..band.in_time.len()]);
+            &*deformation.nodes.basis
+        });
+        let (frames, shifts) = (&*frames, &self.shifts[..]);
+        vectorized(
+            &mut self.points[..],
+            #[inline(always)]
+            |points, isa| {
+                for (points, &(node, weight)) in points.iter_mut().zip(&rule.points) {
+                    let stretch = frames.place(node, is_volume, &mut points.reference);
+                    let tangents = frames.map(basis, shifts, points, isa);
+                    frames.measure(&tangents, stretch * weight, is_volume, points);
+                }
+            },
+        );
+    }
+
+    fn gather_shifts(&mut self, deformation: &Deformation, in_time: &[[Lanes; 2]]) {
+        self.shifts.resize(deformation.nodes.basis.len(), Default::default());
+        let nodes = self.elements.map(|element| deformation.nodes.of(element));
+        let (all, times) = (&deformation.shifts[..], in_time.len());
+        vectorized(
+            &mut self.shifts[..],
+            #[inline(always)]
+            |shifts, isa| {
+                for (i, result) in shifts.iter_mut().enumerate() {
+                    let (mut shift, mut rate, mut first) =
+                        ([Lanes::ZERO; 3], [Lanes::ZERO; 3], [Lanes::ZERO; 3]);
+                    for (time, [value, slope]) in in_time.iter().enumerate() {
+                        let mut nodal = [Lanes::ZERO; 3];
+                        for lane in 0..LANES {
+                            all[nodes[lane][i] as usize * times + time].store(&mut nodal, lane);
+                        }
+                        if time == 0 {
+                            first = nodal;
+                        }
+                        for axis in 0..3 {
+                            shift[axis] = shift[axis].add_product(&nodal[axis], value, isa);
+                            rate[axis] =
+                                rate[axis].add_product(&(nodal[axis] - first[axis]), slope, isa);
+                        }
+                    }
+                    *result = [shift, rate];
+                }
+            },
+        );
+    }
+}
+
+impl Frames {
+    #[inline(always)]
+    fn gather(&mut self, band: &Band, element: usize, lane: usize) {
+        let (origin, edges) = band.frame(element);
+        origin.store(&mut self.origin, lane);
+        Matrix(edges).store(&mut self.edges, lane);
+        for corner in 0..4 {
+            let levels = band.levels_of(band.elements[element].corners[corner]);
+            for time in 0..levels.len() {
+                self.nodal_levels[time][corner].0[lane] = levels[time];
+            }
+        }
+    }
+
+    /// Takes φ̂ to each lane's time and cuts it. Returns the time basis and its rate there.
+    #[inline(always)]
+    fn complete(
+        &mut self,
+        band: &Band,
+        phases: Lanes,
+        is_volume: bool,
+    ) -> [[Lanes; 2]; MAX_LINE_NODES] {
+        let per_time = if band.duration() > 0.0 { 1.0 / band.duration() } else { 0.0 };
+        let mut in_time = [[Lanes::ZERO; 2]; MAX_LINE_NODES];
+        let (mut levels, mut rates) = ([Lanes::ZERO; 4], [Lanes::ZERO; 4]);
+        for time in 0..band.in_time.len() {
+            let (value, slope) = band.in_time.jet(time, phases);
+            in_time[time] = [value, slope * per_time];
+            for corner in 0..4 {
+                // Differences make the rate of a surface at rest exactly zero.
+                let nodal = self.nodal_levels[time][corner];
+                levels[corner] = levels[corner] + nodal * value;
+                rates[corner] = rates[corner] + (nodal - self.nodal_levels[0][corner]) * slope;
+            }
+        }
+        let is_triangle = band.dimension == 2;
+        for lane in 0..LANES {
+            let (level, rate) = (levels[0].0[lane], rates[0].0[lane]);
+            let slope = |values: &[Lanes; 4], first: f64| {
+                let Vector([a, b, c]) = Vector::load(&values[1..], lane);
+                Vector([a - first, b - first, if is_triangle { 0.0 } else { c - first }])
+            };
+            let gradient = slope(&levels, level);
+            let size = gradient[0].abs() + gradient[1].abs() + gradient[2].abs();
+            let is_flat = size < f64::MIN_POSITIVE;
+            let scale = 1.0 / if is_flat { 1.0 } else { size };
+            Vector::select(is_flat, Vector::AXES[0], gradient * scale)
+                .store(&mut self.gradient, lane);
+            (slope(&rates, rate) * (scale * per_time)).store(&mut self.rate_gradient, lane);
+            self.rate.0[lane] = rate * scale * per_time;
+
+            let cut = Cut::new(
+                [level, levels[1].0[lane], levels[2].0[lane], levels[3].0[lane]],
+                is_triangle,
+            );
+            cut.corners[0].store(&mut self.cut[0], lane);
+            cut.corners[1].store(&mut self.cut[1], lane);
+            cut.corners[2].store(&mut self.cut[2], lane);
+            cut.corners[3].store(&mut self.cut[3], lane);
+            self.weight.0[lane] = if is_volume | cut.exists { self.weight.0[lane] } else { 0.0 };
+        }
+        in_time
+    }
+
+    /// Puts a node of the rule into the reference simplex. Returns the section's weight, on a
+    /// cut times ds/|∇φ̂| there.
+    #[inline(always)]
+    fn place(&self, node: Vector, is_volume: bool, reference: &mut Vectors) -> Lanes {
+        if is_volume {
+            *reference = [Lanes::splat(node[0]), Lanes::splat(node[1]), Lanes::splat(node[2])];
+            return self.weight;
+        }
+        let mut stretch = Lanes::ZERO;
+        for lane in 0..LANES {
+            let corner = |c: usize| Vector::load(&self.cut[c], lane);
+            let cut = Cut { corners: [corner(0), corner(1), corner(2), corner(3)], exists: true };
+            let ((x, area), gradient) =
+                (cut.at(node[0], node[1]), Vector::load(&self.gradient, lane));
+            x.store(reference, lane);
+            stretch.0[lane] = area.dot(gradient).abs() / gradient.dot(gradient);
+        }
+        stretch * self.weight
+    }
+
+    /// Sets y = Θ(x, t) and Θ_t. Returns the derivative of y along each reference axis.
+    #[inline(always)]
+    fn map(
+        &self,
+        basis: Option<&SimplexBasis>,
+        shifts: &[[Vectors; 2]],
+        points: &mut Points,
+        isa: Isa,
+    ) -> [Vectors; 3] {
+        let (x, mut tangents) = (points.reference, self.edges);
+        let (mut position, mut velocity) = (self.origin, [Lanes::ZERO; 3]);
+        for c in 0..3 {
+            position[c] =
+                position[c] + tangents[0][c] * x[0] + tangents[1][c] * x[1] + tangents[2][c] * x[2];
+        }
+        if let Some(basis) = basis {
+            basis.evaluate(
+                &x,
+                #[inline(always)]
+                |node, value, gradient| {
+                    let [shift, rate] = &shifts[node];
+                    for c in 0..3 {
+                        position[c] = position[c].add_product(&shift[c], &value, isa);
+                        velocity[c] = velocity[c].add_product(&rate[c], &value, isa);
+                        for axis in 0..3 {
+                            tangents[axis][c] =
+                                tangents[axis][c].add_product(&shift[c], &gradient[axis], isa);
+                        }
+                    }
+                },
+            );
+        }
+        (points.position, points.mesh_velocity) = (position, velocity);
+        tangents
+    }
+
+    /// m = J⁻ᵀ∇φ̂, n_h = m/|m|, V = n_h·Θ_t − φ̂_t/|m| and ds_h = |det J| |m|/|∇φ̂| ds_lin.
+    #[inline(always)]
+    fn measure(
+        &self,
+        tangents: &[Vectors; 3],
+        weight: Lanes,
+        is_volume: bool,
+        points: &mut Points,
+    ) {
+        for lane in 0..LANES {
+            let (determinant, adjugate) = Matrix::load(tangents.as_flattened(), lane).adjugate();
+            let to_physical = adjugate * (1.0 / determinant);
+            let m = to_physical * Vector::load(&self.gradient, lane);
+            let length = m.length();
+            let normal = m * (1.0 / length);
+            let rate = self.rate.0[lane]
+                + Vector::load(&self.rate_gradient, lane)
+                    .dot(Vector::load(&points.reference, lane));
+
+            to_physical.store(&mut points.to_physical, lane);
+            normal.store(&mut points.normal, lane);
+            points.speed.0[lane] =
+                normal.dot(Vector::load(&points.mesh_velocity, lane)) - rate * (1.0 / length);
+            points.weight.0[lane] =
+                weight.0[lane] * determinant.abs() * if is_volume { 1.0 } else { length };
+        }
+    }
+}

@@ -1,0 +1,290 @@
+//! Finds a slab's band at a cost in proportion to the surface.
+//!
+//! Interval enclosures of φ rule out most patches of the mesh. Every vertex of the others is
+//! looked at, so a new component is found like any other.
+
+use std::sync::Arc;
+
+use rayon::prelude::*;
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use super::band::{Band, End, time_at};
+use super::timeline::{self, BOTH, UNDEFINED};
+use crate::element::LineBasis;
+use crate::error::{Error, Result, short};
+use crate::mesh::{Background, Cell, Vertex};
+use crate::numeric::{LANES, Lanes, Vector, Vectors};
+use crate::problem::{Model, pack};
+
+/// Some hundred million elements, beyond any one machine.
+const MAX_PATCHES: usize = 4_000_000;
+/// Stands in for an infinite φ, and leaves room to compute with.
+const HUGE: f64 = 1e300;
+
+pub(super) fn band(
+    model: &Model,
+    mesh: &dyn Background,
+    interval: [f64; 2],
+    in_time: &Arc<LineBasis>,
+) -> Result<Band> {
+    let search = Search { model, mesh, interval, in_time };
+    let mut patches =
+        mesh.patches(&model.may_vanish(interval), MAX_PATCHES).ok_or_else(|| Error::Invalid {
+            message: format!(
+                "at h = {} the band around Γ has too many elements for one machine: raise h",
+                short(mesh.h())
+            ),
+        })?;
+    let mut pieces = search.examine_all(&patches)?;
+
+    // Between the time nodes φ̂ can change sign where φ does not, next to a patch ruled out.
+    let mut seen: Option<FxHashSet<u64>> = None;
+    let mut done = 0;
+    while done < pieces.len() {
+        let grazed: Vec<Vector> =
+            pieces[done..].iter().flat_map(|piece| piece.grazed.clone()).collect();
+        done = pieces.len();
+        if !grazed.is_empty() {
+            let seen = seen.get_or_insert_with(|| patches.iter().copied().collect());
+            let around =
+                |&point: &Vector| mesh.patches(&|bounds| bounds.contains(point), MAX_PATCHES);
+            patches = grazed
+                .iter()
+                .filter_map(around)
+                .flatten()
+                .filter(|&patch| seen.insert(patch))
+                .collect();
+            pieces.extend(search.examine_all(&patches)?);
+        }
+    }
+
+    let band = search.join(&pieces);
+    search.check_walls(&band)?;
+    search.check_presence(&band)?;
+    Ok(band)
+}
+
+struct Search<'a> {
+    model: &'a Model,
+    mesh: &'a dyn Background,
+    interval: [f64; 2],
+    in_time: &'a Arc<LineBasis>,
+}
+
+/// The part of the band in one patch, with its own numbers of the vertices.
+#[derive(Default)]
+struct Piece {
+    vertices: Vec<Vertex>,
+    levels: Vec<f64>,
+    cells: Vec<Cell>,
+    /// The vertices that change sign only between time nodes.
+    grazed: Vec<Vector>,
+}
+
+#[derive(Default)]
+struct Scratch {
+    vertices: Vec<Vertex>,
+    positions: Vec<Vector>,
+    packed: Vec<Vectors>,
+    outputs: Vec<Lanes>,
+    levels: Vec<f64>,
+    marks: Vec<u8>,
+    roots: Vec<f64>,
+    cells: Vec<Cell>,
+}
+
+impl Search<'_> {
+    fn examine_all(&self, patches: &[u64]) -> Result<Vec<Piece>> {
+        let pieces: Vec<Result<Piece>> = (patches.par_iter().with_min_len(16))
+            .map_init(Scratch::default, |scratch, &patch| self.examine(patch, scratch))
+            .collect();
+        pieces.into_iter().collect()
+    }
+
+    fn examine(&self, patch: u64, scratch: &mut Scratch) -> Result<Piece> {
+        self.mesh.vertices(patch, &mut scratch.vertices);
+        self.sample(scratch);
+        let Scratch { vertices, levels, marks, roots, cells, .. } = scratch;
+        let nodes = self.in_time.len();
+        let mut piece = Piece::default();
+        marks.clear();
+        for (vertex, values) in vertices.iter().zip(levels.chunks_mut(nodes)) {
+            let mut mark = timeline::marks(values);
+            if nodes > 2 && mark < BOTH && self.changes_sign_between_nodes(vertex, values, roots) {
+                piece.grazed.push(vertex.position);
+                mark = BOTH;
+            }
+            marks.push(mark);
+        }
+        if marks.iter().fold(0, |all, mark| all | mark) & BOTH != BOTH {
+            return Ok(piece);
+        }
+
+        self.mesh.cells(patch, marks, BOTH, cells);
+        let mut numbers = vec![u32::MAX; vertices.len()];
+        for corner in cells.iter_mut().flat_map(|cell| &mut cell.corners) {
+            let old = *corner as usize;
+            if numbers[old] == u32::MAX {
+                let values = &levels[old * nodes..][..nodes];
+                if marks[old] & UNDEFINED != 0 {
+                    let node = values.iter().position(|value| value.is_nan()).unwrap_or(0);
+                    return Err(self.model.not_finite(
+                        "φ",
+                        vertices[old].position,
+                        self.node_time(node),
+                    ));
+                }
+                numbers[old] = piece.vertices.len() as u32;
+                piece.vertices.push(vertices[old]);
+                piece.levels.extend_from_slice(values);
+            }
+            *corner = numbers[old];
+        }
+        piece.cells.clone_from(cells);
+        Ok(piece)
+    }
+
+    fn node_time(&self, node: usize) -> f64 {
+        time_at(self.interval, self.in_time.nodes[node])
+    }
+
+    /// φ at each vertex and time node.
+    fn sample(&self, Scratch { vertices, positions, packed, outputs, levels, .. }: &mut Scratch) {
+        let nodes = self.in_time.len();
+        positions.clear();
+        positions.extend(vertices.iter().map(|vertex| vertex.position));
+        pack(positions, packed);
+        levels.resize(vertices.len() * nodes, 0.0);
+        for node in 0..nodes {
+            let time = self.node_time(node);
+            self.model.evaluate(&self.model.definition.level, &Lanes::splat(time), packed, outputs);
+            for (i, vertex) in vertices.iter().enumerate() {
+                let value = outputs[i / LANES].0[i % LANES];
+                levels[i * nodes + node] =
+                    if value.abs() <= HUGE { value } else { self.beside(vertex, time) };
+            }
+        }
+    }
+
+    /// φ just beside a vertex that sits on a pole or on a 0/0.
+    fn beside(&self, vertex: &Vertex, time: f64) -> f64 {
+        let offset =
+            Vector::from_slice(&[0.7, 0.5, 0.3][..self.model.dimension()]) * (1e-6 * vertex.h);
+        self.model.level(vertex.position + offset, time).clamp(-HUGE, HUGE)
+    }
+
+    /// For values of one sign. Near a pole their interpolant swings through zero although φ
+    /// does not; then they are replaced by the straight line between the first and the last.
+    fn changes_sign_between_nodes(
+        &self,
+        vertex: &Vertex,
+        values: &mut [f64],
+        roots: &mut Vec<f64>,
+    ) -> bool {
+        roots.clear();
+        timeline::roots(self.in_time, values, roots);
+        if roots.is_empty() {
+            return false;
+        }
+        let (first, last) = (values[0], values[values.len() - 1]);
+        let largest = values.iter().fold(0.0, |largest: f64, value| largest.max(value.abs()));
+        let is_artefact = roots.chunks_exact(2).any(|pair| {
+            let phase = 0.5 * (pair[0] + pair[1]);
+            let exact = self.model.level(vertex.position, time_at(self.interval, phase));
+            let error = exact - timeline::value(self.in_time, values, phase);
+            (exact < 0.0) == (first < 0.0) && error.abs() > 0.01 * largest
+        });
+        if is_artefact {
+            for (value, phase) in values.iter_mut().zip(&self.in_time.nodes) {
+                *value = (1.0 - phase) * first + phase * last;
+            }
+        }
+        !is_artefact
+    }
+
+    fn join(&self, pieces: &[Piece]) -> Band {
+        let most_vertices = pieces.iter().map(|piece| piece.vertices.len()).sum();
+        let mut numbers = FxHashMap::with_capacity_and_hasher(most_vertices, Default::default());
+        let mut elements = Vec::with_capacity(pieces.iter().map(|piece| piece.cells.len()).sum());
+        let (mut vertices, mut levels, mut renumbered) = (Vec::new(), Vec::new(), Vec::new());
+        for piece in pieces {
+            renumbered.clear();
+            for (vertex, values) in
+                piece.vertices.iter().zip(piece.levels.chunks(self.in_time.len()))
+            {
+                renumbered.push(*numbers.entry(vertex.id).or_insert_with(|| {
+                    vertices.push(*vertex);
+                    levels.extend_from_slice(values);
+                    vertices.len() as u32 - 1
+                }));
+            }
+            let renumber = |cell: &Cell| Cell {
+                corners: cell.corners.map(|corner| renumbered[corner as usize]),
+                ..*cell
+            };
+            elements.extend(piece.cells.iter().map(renumber));
+        }
+        Band::new(
+            self.model.dimension(),
+            self.interval,
+            self.in_time.clone(),
+            vertices,
+            levels,
+            elements,
+        )
+    }
+
+    /// Fails at the first time that Γ cuts a face on the boundary of the mesh.
+    fn check_walls(&self, band: &Band) -> Result<()> {
+        let mut stretches = Vec::new();
+        let mut first: Option<(f64, Vector)> = None;
+        for (element, cell) in band.elements.iter().enumerate().filter(|(_, cell)| cell.walls != 0)
+        {
+            for opposite in (0..=band.dimension).filter(|corner| cell.walls >> corner & 1 == 1) {
+                let mut face = band.corners(element).to_vec();
+                face.remove(opposite);
+                band.cut_stretches(&face, &mut stretches);
+                if let Some(&[phase, _]) = stretches.first()
+                    && first.is_none_or(|(earliest, _)| phase < earliest)
+                {
+                    let size = |vertex: &u32| {
+                        timeline::value(self.in_time, band.levels_of(*vertex), phase).abs()
+                    };
+                    face.sort_by(|a, b| size(a).total_cmp(&size(b)));
+                    first = Some((phase, band.vertices[face[0] as usize].position));
+                }
+            }
+        }
+        first.map_or(Ok(()), |(phase, point)| {
+            Err(Error::SurfaceLeavesMesh {
+                time: band.time(phase),
+                point: self.model.coordinates(point),
+            })
+        })
+    }
+
+    /// Fails unless there is some surface at the top. A lone zero of φ is none.
+    fn check_presence(&self, band: &Band) -> Result<()> {
+        let has_measure = |element: usize| {
+            let levels = &band.corner_levels(element, End::Top)[..=band.dimension];
+            levels.iter().any(|&level| level > 0.0)
+                || levels.iter().filter(|&&level| level < 0.0).count() == 1
+        };
+        if band.cut_elements(End::Top).any(has_measure) {
+            return Ok(());
+        }
+        let (mut stretches, mut last_phase) = (Vec::new(), 0.0_f64);
+        for element in 0..band.elements.len() {
+            band.cut_stretches(band.corners(element), &mut stretches);
+            last_phase = stretches.iter().fold(last_phase, |last, [_, to]| last.max(*to));
+        }
+        let (bounds, top) = (self.mesh.bounds(), band.time(1.0));
+        if [0.0, 0.3, 0.5, 1.0]
+            .iter()
+            .all(|&s| self.model.level(bounds.low.towards(bounds.high, s), top).is_nan())
+        {
+            return Err(self.model.not_finite("φ", bounds.centre(), top));
+        }
+        Err(Error::NoSurface { time: band.time(last_phase), h: self.mesh.h() })
+    }
+}

@@ -1,0 +1,72 @@
+//! Solves PDEs on moving curves and surfaces, through merging and splitting, by the high-order
+//! space-time trace finite element method of Sass and Reusken.
+//!
+//! On Γ(t) = {x : φ(x, t) = 0}, moved by the velocity w, the equation is
+//!
+//! ```text
+//! u̇ + u div_Γ w − div_Γ(μ ∇_Γ u) = f,    u̇ = ∂u/∂t + w·∇u.
+//! ```
+//!
+//! State it with [`problem!`], choose [`Settings`], and call [`solve`].
+#![warn(missing_docs)]
+
+// Each module uses only those above it.
+mod numeric;
+
+mod error;
+
+mod settings;
+
+mod problem;
+
+mod element;
+
+mod mesh;
+
+mod geometry;
+
+mod space;
+
+mod linear;
+
+mod assembly;
+
+mod measure;
+
+mod simulation;
+
+mod study;
+
+#[cfg(feature = "cli")]
+pub mod cli;
+
+pub use error::Error;
+pub use measure::Errors;
+pub use problem::{Point, PointValues, Problem};
+pub use settings::{Settings, Xi};
+pub use simulation::{Record, Report, Seconds, Work, solve};
+pub use study::Study;
+
+/// The names that most programs need.
+pub mod prelude {
+    pub use crate::{Problem, Report, Settings, Xi};
+}
+
+/// States a problem as mathematics.
+#[macro_export]
+macro_rules! problem {
+    ($($tokens:tt)*) => {
+        $crate::__private::expand! { $crate $($tokens)* }
+    };
+}
+
+/// What generated code needs. Not part of the interface.
+#[doc(hidden)]
+pub mod __private {
+    pub use stsurf_macros::expand;
+
+    pub use crate::assembly::integrand;
+    pub use crate::numeric::{Lanes, Vectors};
+    pub use crate::problem::{Definition, Formula, Interval, Kernel, Math, Model, Species};
+    pub use crate::study::{Check, assert_passes};
+}

@@ -1,0 +1,221 @@
+//! Dense kernels on matrices stored column after column.
+//!
+//! Recursion leaves nearly all the work to faer's matrix product. That runs on tiles of a fixed
+//! size, one thread each, so the rounding does not depend on the number of threads.
+
+use faer::linalg::matmul::matmul;
+use faer::linalg::triangular_solve::solve_unit_lower_triangular_in_place;
+use faer::reborrow::{Reborrow, ReborrowMut};
+use faer::{Accum, MatMut, MatRef, Par};
+
+use crate::numeric::{Isa, LANES, Lanes, vectorized};
+
+/// Panels of no more columns than this are worked on without a matrix product.
+const PANEL: usize = 24;
+/// Products with fewer multiplications than this are not split between threads.
+const SMALLEST_TILE: usize = 24_000_000;
+/// The diagonal entry is the pivot unless another is this many times as large.
+const PIVOT_PREFERENCE: f64 = 10.0;
+
+/// y −= factor·x
+#[inline(always)]
+pub(super) fn subtract_multiple(y: &mut [f64], factor: f64, x: &[f64], isa: Isa) {
+    let x = &x[..y.len()];
+    let ((y_wide, y_rest), (x_wide, x_rest)) = (y.as_chunks_mut::<4>(), x.as_chunks::<4>());
+    for (y, x) in y_wide.iter_mut().zip(x_wide) {
+        *y = [
+            isa.mul_add(-factor, x[0], y[0]),
+            isa.mul_add(-factor, x[1], y[1]),
+            isa.mul_add(-factor, x[2], y[2]),
+            isa.mul_add(-factor, x[3], y[3]),
+        ];
+    }
+    for i in 0..y_rest.len().min(3) {
+        y_rest[i] = isa.mul_add(-factor, x_rest[i], y_rest[i]);
+    }
+}
+
+#[inline(always)]
+pub(super) fn dot(a: &[f64], b: &[f64], isa: Isa) -> f64 {
+    let ((a_wide, a_rest), (b_wide, b_rest)) = (a.as_chunks::<LANES>(), b.as_chunks::<LANES>());
+    let mut sums = Lanes::ZERO;
+    for (a, b) in a_wide.iter().zip(b_wide) {
+        sums = sums.add_product(&Lanes(*a), &Lanes(*b), isa);
+    }
+    a_rest.iter().zip(b_rest).fold(sums.sum(), |sum, (a, b)| isa.mul_add(*a, *b, sum))
+}
+
+/// The 2-norm, free of overflow and underflow. NaN if any entry is.
+pub(super) fn norm(vector: &[f64]) -> f64 {
+    let square = vectorized(
+        &mut (),
+        #[inline(always)]
+        |(), isa| dot(vector, vector, isa),
+    );
+    if square.is_nan() || (1e-280..1e280).contains(&square) {
+        square.sqrt()
+    } else {
+        faer::ColRef::from_slice(vector).norm_l2()
+    }
+}
+
+/// Subtracts a·b from `result`, or with `Accum::Replace` from zero.
+pub(super) fn subtract_product(
+    result: MatMut<f64>,
+    accumulate: Accum,
+    a: MatRef<f64>,
+    b: MatRef<f64>,
+) {
+    let (rows, columns) = result.shape();
+    if rows * columns * a.ncols() < SMALLEST_TILE || rows.max(columns) < 512 {
+        matmul(result, accumulate, a, b, -1.0, Par::Seq);
+    } else if rows > columns {
+        let half = (rows / 2).next_multiple_of(32);
+        let ((upper, lower), (a_upper, a_lower)) =
+            (result.split_at_row_mut(half), a.split_at_row(half));
+        rayon::join(
+            || subtract_product(upper, accumulate, a_upper, b),
+            || subtract_product(lower, accumulate, a_lower, b),
+        );
+    } else {
+        let half = (columns / 2).next_multiple_of(24);
+        let ((left, right), (b_left, b_right)) =
+            (result.split_at_col_mut(half), b.split_at_col(half));
+        rayon::join(
+            || subtract_product(left, accumulate, a, b_left),
+            || subtract_product(right, accumulate, a, b_right),
+        );
+    }
+}
+
+/// Replaces a square matrix by L and U, and `rows` by the original number of each row.
+///
+/// A pivot below its column's floor is raised to it. That changes the matrix by no more than
+/// rounding did, and gives a consistent singular system one of its solutions.
+pub(super) fn factor(matrix: &mut [f64], rows: &mut [u32], floors: &[f64]) {
+    (0..).zip(&mut *rows).for_each(|(number, row)| *row = number);
+    factor_columns(matrix, rows, floors, 0, floors.len());
+}
+
+fn factor_columns(matrix: &mut [f64], rows: &mut [u32], floors: &[f64], from: usize, to: usize) {
+    let size = floors.len();
+    if to - from <= PANEL {
+        return factor_panel(matrix, rows, floors, from, to);
+    }
+    let half = ((to - from) / 2).next_multiple_of(LANES);
+    factor_columns(matrix, rows, floors, from, from + half);
+    let panel = MatMut::from_column_major_slice_mut(matrix, size, size).get_mut(from.., from..to);
+    let (diagonal, mut right, below, rest) = panel.split_at_mut(half, half);
+    solve_unit_lower_triangular_in_place(diagonal.rb(), right.rb_mut(), Par::Seq);
+    subtract_product(rest, Accum::Add, below.rb(), right.rb());
+    factor_columns(matrix, rows, floors, from + half, to);
+}
+
+fn factor_panel(matrix: &mut [f64], rows: &mut [u32], floors: &[f64], from: usize, to: usize) {
+    let size = floors.len();
+    vectorized(
+        matrix,
+        #[inline(always)]
+        |matrix, isa| {
+            for k in from..to {
+                let column = &matrix[k * size..][..size];
+                let bar = PIVOT_PREFERENCE * column[k].abs();
+                if column[k + 1..].iter().fold(false, |found, entry| found | (entry.abs() > bar)) {
+                    let best = (k..size)
+                        .max_by(|&i, &j| column[i].abs().total_cmp(&column[j].abs()))
+                        .unwrap_or(k);
+                    rows.swap(k, best);
+                    matrix.chunks_exact_mut(size).for_each(|column| column.swap(k, best));
+                }
+                let (column, later) = matrix[k * size..to * size].split_at_mut(size);
+                if column[k].abs() < floors[k] {
+                    column[k] = floors[k].copysign(column[k]);
+                }
+                let scale = 1.0 / column[k];
+                column[k + 1..].iter_mut().for_each(|entry| *entry *= scale);
+                for other in later.chunks_exact_mut(size) {
+                    let factor = other[k];
+                    subtract_multiple(&mut other[k + 1..], factor, &column[k + 1..], isa);
+                }
+            }
+        },
+    );
+}
+
+/// Replaces the matrix B, of this height, by B·T⁻¹ for the upper triangle T of `triangle`.
+pub(super) fn divide_by_triangle(
+    matrix: &mut [f64],
+    height: usize,
+    triangle: MatRef<f64>,
+    has_unit_diagonal: bool,
+) {
+    let width = triangle.ncols();
+    if width <= PANEL {
+        return divide_panel(matrix, height, triangle, has_unit_diagonal);
+    }
+    let half = (width / 2).next_multiple_of(LANES);
+    let ((left, right), (first, between, _, second)) =
+        (matrix.split_at_mut(half * height), triangle.split_at(half, half));
+    divide_by_triangle(left, height, first, has_unit_diagonal);
+    let solved = MatRef::from_column_major_slice(left, height, half);
+    subtract_product(
+        MatMut::from_column_major_slice_mut(right, height, width - half),
+        Accum::Add,
+        solved,
+        between,
+    );
+    divide_by_triangle(right, height, second, has_unit_diagonal);
+}
+
+fn divide_panel(matrix: &mut [f64], height: usize, triangle: MatRef<f64>, has_unit_diagonal: bool) {
+    let width = triangle.ncols();
+    let mut columns = [[0.0; PANEL]; PANEL];
+    for j in 0..width {
+        for i in 0..j {
+            columns[j][i] = -triangle[(i, j)];
+        }
+        columns[j][j] = if has_unit_diagonal { 1.0 } else { 1.0 / triangle[(j, j)] };
+    }
+    let columns = &columns[..width];
+    vectorized(
+        matrix,
+        #[inline(always)]
+        |matrix, isa| {
+            let mut row = divide_rows::<32>(matrix, height, 0, columns, isa);
+            row = divide_rows::<16>(matrix, height, row, columns, isa);
+            row = divide_rows::<8>(matrix, height, row, columns, isa);
+            row = divide_rows::<4>(matrix, height, row, columns, isa);
+            row = divide_rows::<2>(matrix, height, row, columns, isa);
+            divide_rows::<1>(matrix, height, row, columns, isa);
+        },
+    );
+}
+
+/// Takes `ROWS` rows at a time, in registers, while there are so many. Returns the first left.
+#[inline(always)]
+fn divide_rows<const ROWS: usize>(
+    matrix: &mut [f64],
+    height: usize,
+    mut row: usize,
+    triangle: &[[f64; PANEL]],
+    isa: Isa,
+) -> usize {
+    while row + ROWS <= height {
+        for (j, factors) in triangle.iter().enumerate() {
+            let mut sums = [0.0; ROWS];
+            sums.copy_from_slice(&matrix[j * height + row..][..ROWS]);
+            for i in 0..j {
+                let solved = &matrix[i * height + row..][..ROWS];
+                for r in 0..ROWS {
+                    sums[r] = isa.mul_add(factors[i], solved[r], sums[r]);
+                }
+            }
+            let result = &mut matrix[j * height + row..][..ROWS];
+            for r in 0..ROWS {
+                result[r] = sums[r] * factors[j];
+            }
+        }
+        row += ROWS;
+    }
+    row
+}

@@ -1,0 +1,26 @@
+//! Sparse matrices with a dense block for each pair of nodes, and their solvers.
+
+mod dense;
+mod dissection;
+mod gmres;
+mod layout;
+mod matrix;
+mod multifrontal;
+mod pattern;
+mod pivoting;
+mod solver;
+mod tree;
+
+pub(crate) use layout::Layout;
+pub(crate) use matrix::BlockMatrix;
+pub(crate) use pattern::Pattern;
+pub(crate) use solver::System;
+
+/// An inverse of a matrix, exact up to rounding or only approximate.
+trait Solver: Send + Sync {
+    /// Replaces a right side by the solution.
+    fn apply(&self, vector: &mut [f64]);
+
+    /// The floating-point operations that setting it up took.
+    fn operations(&self) -> u64;
+}

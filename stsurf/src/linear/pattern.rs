@@ -1,0 +1,83 @@
+//! Which pairs of nodes share an element.
+
+/// A symmetric pattern in compressed rows, each row in rising order.
+pub(crate) struct Pattern {
+    pub(crate) starts: Vec<usize>,
+    pub(crate) columns: Vec<u32>,
+}
+
+impl Pattern {
+    /// From the `width` nodes of each element in turn. Also returns, for each element and
+    /// pair (i, j) of its nodes, the place of j in the row of i.
+    pub(crate) fn new(nodes: usize, table: &[u32], width: usize) -> (Self, Vec<u32>) {
+        let mut place_starts = vec![0; nodes + 2];
+        for &node in table {
+            place_starts[node as usize + 2] += 1;
+        }
+        for node in 2..nodes + 2 {
+            place_starts[node] += place_starts[node - 1];
+        }
+        let mut places = vec![(0, 0); table.len()];
+        for (element, members) in table.chunks(width).enumerate() {
+            for (local, &node) in members.iter().enumerate() {
+                places[place_starts[node as usize + 1]] = (element as u32, local as u32);
+                place_starts[node as usize + 1] += 1;
+            }
+        }
+
+        // Going through the columns in order fills each row in order, so nothing is sorted.
+        // By symmetry, the rows that a column meets are as many as its own row's entries.
+        let mut rows = vec![(u32::MAX, 0_u32); nodes];
+        let (mut slots, mut met, mut starts) = (vec![0; table.len() * width], Vec::new(), vec![0]);
+        for column in 0..nodes {
+            let column_places = &places[place_starts[column]..place_starts[column + 1]];
+            let mut count = met.len();
+            met.resize(count + column_places.len() * width, 0);
+            for &(element, j) in column_places {
+                let first = element as usize * width;
+                for (i, &row) in table[first..first + width].iter().enumerate() {
+                    let (last_column, length) = &mut rows[row as usize];
+                    let is_new = *last_column != column as u32;
+                    (*last_column, *length) = (column as u32, *length + u32::from(is_new));
+                    slots[(first + i) * width + j as usize] = *length - 1;
+                    met[count] = row;
+                    count += usize::from(is_new);
+                }
+            }
+            met.truncate(count);
+            starts.push(count);
+        }
+        let (mut columns, mut next) = (vec![0; met.len()], starts.clone());
+        for column in 0..nodes {
+            for &row in &met[starts[column]..starts[column + 1]] {
+                columns[next[row as usize]] = column as u32;
+                next[row as usize] += 1;
+            }
+        }
+        (Self { starts, columns }, slots)
+    }
+
+    pub(crate) fn nodes(&self) -> usize {
+        self.starts.len() - 1
+    }
+
+    pub(crate) fn entries(&self) -> usize {
+        self.columns.len()
+    }
+
+    #[inline]
+    pub(super) fn row(&self, node: usize) -> &[u32] {
+        &self.columns[self.starts[node]..self.starts[node + 1]]
+    }
+
+    /// For each entry (i, j), the number of the entry (j, i).
+    pub(super) fn mirrors(&self) -> Vec<usize> {
+        let mut next = self.starts.clone();
+        (self.columns.iter())
+            .map(|&column| {
+                next[column as usize] += 1;
+                next[column as usize] - 1
+            })
+            .collect()
+    }
+}

@@ -1,0 +1,194 @@
+//! The paper's norms of the error e = u − u_h.
+
+use std::ops::Range;
+
+use rayon::prelude::*;
+
+use crate::error::Result;
+use crate::geometry::{Batch, Rule};
+use crate::numeric::{LANES, Lanes, Vector, Vectors, vectorized};
+use crate::problem::Model;
+use crate::space::{Method, Space, chunks, interpolate};
+
+/// Norms of the error e = u − u_h over the whole run.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Errors {
+    /// The largest L²(Γ_h) norm at the end of a step. Expect order k + 1.
+    pub linf_l2: f64,
+    /// `surface_energy` with ξ ∫∫ (n_h·∇e)² over the band added to its square. Expect order k,
+    /// but only if u is constant along the normals.
+    pub energy: f64,
+    /// The root of `linf_l2`², the squared jumps of u_h between steps and the squared H¹ norm
+    /// on the space-time surface. Expect order k.
+    pub surface_energy: f64,
+}
+
+/// The squares that make up one species' [`Errors`], over one slab or over many.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub(crate) struct SquaredErrors {
+    pub(crate) largest_top: f64,
+    pub(crate) surface: f64,
+    pub(crate) volume: f64,
+}
+
+impl Errors {
+    /// Over several species.
+    pub(crate) fn new(squares: impl Iterator<Item = SquaredErrors>) -> Self {
+        let [top, surface, volume] = squares
+            .fold([0.0; 3], |[a, b, c], of| [a + of.largest_top, b + of.surface, c + of.volume]);
+        Self {
+            linf_l2: top.sqrt(),
+            energy: (top + surface + volume).sqrt(),
+            surface_energy: (top + surface).sqrt(),
+        }
+    }
+}
+
+impl SquaredErrors {
+    /// `solution` has the slab's coefficients by node, then by function in time; `previous`
+    /// has the values that it started from.
+    pub(crate) fn of_slab(
+        method: &Method,
+        model: &Model,
+        space: &Space,
+        species: usize,
+        solution: &[f64],
+        previous: &[f64],
+    ) -> Result<Self> {
+        let slab = Slab { method, model, space, species, solution };
+        let parts: Vec<Result<[f64; 4]>> = (chunks(space).into_par_iter().with_max_len(1))
+            .map(|elements| {
+                let on = |rule, term| slab.integrate(rule, elements.clone(), term);
+                Ok([
+                    on(&method.top, Term::Value)?,
+                    on(&method.bottom, Term::Jump(previous))?,
+                    on(&method.measuring.surface, Term::Surface)?,
+                    on(&method.measuring.volume, Term::NormalSlope)?,
+                ])
+            })
+            .collect();
+        parts.into_iter().try_fold(Self::default(), |sum, part| {
+            let [top, jump, surface, volume] = part?;
+            Ok(Self {
+                largest_top: sum.largest_top + top,
+                surface: sum.surface + jump + surface,
+                volume: sum.volume + volume,
+            })
+        })
+    }
+
+    /// Over this stretch of time and a later one.
+    pub(crate) fn then(self, later: Self) -> Self {
+        Self {
+            largest_top: self.largest_top.max(later.largest_top),
+            surface: self.surface + later.surface,
+            volume: self.volume + later.volume,
+        }
+    }
+}
+
+#[derive(Clone, Copy)]
+enum Term<'a> {
+    /// e²
+    Value,
+    /// (u_h − u_old)²
+    Jump(&'a [f64]),
+    /// (e² + |∇_Γh e|²) √(1 + V²)
+    Surface,
+    /// ξ (n_h·∇e)²
+    NormalSlope,
+}
+
+struct Slab<'a> {
+    method: &'a Method,
+    model: &'a Model,
+    space: &'a Space,
+    species: usize,
+    solution: &'a [f64],
+}
+
+impl Slab<'_> {
+    fn integrate(&self, rule: &Rule, elements: Range<usize>, term: Term) -> Result<f64> {
+        let (kernel, basis) = (&self.model.definition.solution, &*self.method.in_space);
+        let mut nodal = vec![Lanes::ZERO; basis.len()];
+        let (mut positions, mut exact, mut total): (Vec<Vectors>, _, _) =
+            (Vec::new(), Vec::new(), 0.0);
+        Batch::default().for_each(&self.space.geometry, rule, elements, |batch| {
+            self.method.nodal_values(self.space, batch, self.solution, &mut nodal);
+            let mut xi = Lanes::ZERO;
+            if let Term::Jump(previous) = term {
+                exact.resize(batch.points.len() * kernel.outputs, Lanes::ZERO);
+                for (lane, &element) in batch.elements.iter().enumerate() {
+                    nodal
+                        .iter_mut()
+                        .zip(self.space.nodes.of(element))
+                        .for_each(|(u, &node)| u.0[lane] -= previous[node as usize]);
+                }
+            } else {
+                positions.clear();
+                positions.extend(batch.points.iter().map(|points| points.position));
+                self.model.evaluate(kernel, &batch.times, &positions, &mut exact);
+                xi =
+                    Lanes(batch.elements.map(|element| {
+                        self.method.form.xi.at(self.space.geometry.band.h(element))
+                    }));
+            }
+            let mut sums = Lanes::ZERO;
+            vectorized(
+                &mut sums,
+                #[inline(always)]
+                |sums, isa| {
+                    for (points, exact) in
+                        batch.points.iter().zip(exact.chunks_exact(kernel.outputs))
+                    {
+                        let (exact, (value, gradient)) = (
+                            &exact[4 * self.species..][..4],
+                            interpolate(basis, &nodal, points, isa),
+                        );
+                        for lane in 0..LANES {
+                            let (e, grad_e) = (
+                                exact[0].0[lane] - value.0[lane],
+                                Vector::load(&exact[1..], lane) - Vector::load(&gradient, lane),
+                            );
+                            let (n, speed, weight) = (
+                                Vector::load(&points.normal, lane),
+                                points.speed.0[lane],
+                                points.weight.0[lane],
+                            );
+                            let (along, across) = (grad_e - n * n.dot(grad_e), n.dot(grad_e));
+                            let square = match term {
+                                Term::Value | Term::Jump(_) => e * e,
+                                Term::Surface => {
+                                    (e * e + along.dot(along)) * (1.0 + speed * speed).sqrt()
+                                }
+                                Term::NormalSlope => xi.0[lane] * across * across,
+                            };
+                            sums.0[lane] += if weight == 0.0 { 0.0 } else { weight * square };
+                        }
+                    }
+                },
+            );
+            total += sums.sum();
+            if total.is_finite() { Ok(()) } else { Err(self.culprit(batch)) }
+        })?;
+        Ok(total)
+    }
+
+    fn culprit(&self, batch: &Batch) -> crate::Error {
+        for (_, _, x, time) in batch.sites() {
+            let exact = self.model.values(&self.model.definition.solution, x, time);
+            if let Some(place) =
+                exact[4 * self.species..][..4].iter().position(|value| !value.is_finite())
+            {
+                let function = if place == 0 { "u" } else { "the gradient of u" };
+                return self.model.not_finite(self.model.name_of(function, self.species), x, time);
+            }
+        }
+        self.model.not_finite(
+            "the square of the error",
+            Vector::load(&batch.points[0].position, 0),
+            batch.times.0[0],
+        )
+    }
+}

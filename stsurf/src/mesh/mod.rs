@@ -1,0 +1,49 @@
+//! Background meshes, seen one patch at a time so that only what is near Γ is ever built.
+
+mod lattice;
+
+pub(crate) use lattice::Lattice;
+
+use crate::numeric::{Bounds, Vector};
+
+/// A conforming simplex mesh, divided into compact patches of some hundred cells.
+pub(crate) trait Background: Send + Sync {
+    /// The mesh size that the run reports.
+    fn h(&self) -> f64;
+
+    fn bounds(&self) -> Bounds;
+
+    /// The patches whose boxes, and all enclosing boxes of the mesh's tree, pass the test.
+    /// Neighbours tend to follow each other. `None` if there are more than `limit`.
+    fn patches(&self, test: &(dyn Fn(&Bounds) -> bool + Sync), limit: usize) -> Option<Vec<u64>>;
+
+    /// Replaces `vertices` by those of a patch.
+    fn vertices(&self, patch: u64, vertices: &mut Vec<Vertex>);
+
+    /// Replaces `cells` by those of a patch whose corners' `marks`, or-ed, contain `wanted`.
+    fn cells(&self, patch: u64, marks: &[u8], wanted: u8, cells: &mut Vec<Cell>);
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct Vertex {
+    /// Unique in the mesh.
+    pub(crate) id: u64,
+    pub(crate) position: Vector,
+    /// The mesh size around it.
+    pub(crate) h: f64,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Cell {
+    /// Unique in the mesh.
+    pub(crate) id: u64,
+    /// Places among the patch's vertices, by rising id. A triangle repeats its last.
+    pub(crate) corners: [u32; 4],
+    /// Bit c is set if the face opposite corner c is on the boundary of the mesh.
+    pub(crate) walls: u8,
+}
+
+/// How many equal parts of at most `size` make up `length`, forgiving rounding.
+pub(crate) fn parts(length: f64, size: f64) -> f64 {
+    (length / size * (1.0 - 1e-12) - 1e-9).ceil().max(1.0)
+}

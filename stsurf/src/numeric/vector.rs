@@ -1,0 +1,199 @@
+//! Vectors, 3×3 matrices and boxes, free of loops so that loops over lanes vectorize.
+
+use std::ops::{Add, Div, Index, Mul, Sub};
+
+use super::Vectors;
+
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub(crate) struct Vector(pub(crate) [f64; 3]);
+
+impl Vector {
+    pub(crate) const ZERO: Self = Self([0.0; 3]);
+    pub(crate) const AXES: [Self; 3] =
+        [Self([1.0, 0.0, 0.0]), Self([0.0, 1.0, 0.0]), Self([0.0, 0.0, 1.0])];
+
+    /// Pads up to three components with zeros.
+    pub(crate) fn from_slice(components: &[f64]) -> Self {
+        let mut vector = Self::ZERO;
+        vector.0[..components.len()].copy_from_slice(components);
+        vector
+    }
+
+    #[inline(always)]
+    pub(crate) fn load(vectors: &[super::Lanes], lane: usize) -> Self {
+        Self([vectors[0].0[lane], vectors[1].0[lane], vectors[2].0[lane]])
+    }
+
+    #[inline(always)]
+    pub(crate) fn store(self, vectors: &mut Vectors, lane: usize) {
+        vectors[0].0[lane] = self.0[0];
+        vectors[1].0[lane] = self.0[1];
+        vectors[2].0[lane] = self.0[2];
+    }
+
+    #[inline(always)]
+    pub(crate) fn dot(self, Self(b): Self) -> f64 {
+        self.0[0] * b[0] + self.0[1] * b[1] + self.0[2] * b[2]
+    }
+
+    #[inline(always)]
+    pub(crate) fn cross(self, Self(b): Self) -> Self {
+        let a = self.0;
+        Self([a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]])
+    }
+
+    #[inline(always)]
+    pub(crate) fn length(self) -> f64 {
+        self.dot(self).sqrt()
+    }
+
+    /// The point a fraction of the way to `other`.
+    #[inline(always)]
+    pub(crate) fn towards(self, other: Self, fraction: f64) -> Self {
+        self + (other - self) * fraction
+    }
+
+    /// `then` or `otherwise`, without a branch.
+    #[inline(always)]
+    pub(crate) fn select(condition: bool, Self(then): Self, Self(otherwise): Self) -> Self {
+        Self([
+            if condition { then[0] } else { otherwise[0] },
+            if condition { then[1] } else { otherwise[1] },
+            if condition { then[2] } else { otherwise[2] },
+        ])
+    }
+
+    pub(crate) fn is_finite(self) -> bool {
+        self.0.iter().all(|component| component.is_finite())
+    }
+}
+
+impl Index<usize> for Vector {
+    type Output = f64;
+
+    #[inline(always)]
+    fn index(&self, axis: usize) -> &f64 {
+        &self.0[axis]
+    }
+}
+
+impl Add for Vector {
+    type Output = Self;
+
+    #[inline(always)]
+    fn add(self, Self(b): Self) -> Self {
+        Self([self.0[0] + b[0], self.0[1] + b[1], self.0[2] + b[2]])
+    }
+}
+
+impl Sub for Vector {
+    type Output = Self;
+
+    #[inline(always)]
+    fn sub(self, Self(b): Self) -> Self {
+        Self([self.0[0] - b[0], self.0[1] - b[1], self.0[2] - b[2]])
+    }
+}
+
+impl Mul<f64> for Vector {
+    type Output = Self;
+
+    #[inline(always)]
+    fn mul(self, factor: f64) -> Self {
+        Self([self.0[0] * factor, self.0[1] * factor, self.0[2] * factor])
+    }
+}
+
+impl Div<f64> for Vector {
+    type Output = Self;
+
+    #[inline(always)]
+    fn div(self, divisor: f64) -> Self {
+        Self([self.0[0] / divisor, self.0[1] / divisor, self.0[2] / divisor])
+    }
+}
+
+/// Three rows.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Matrix(pub(crate) [Vector; 3]);
+
+impl Matrix {
+    /// P = I − n nᵀ.
+    #[inline(always)]
+    pub(crate) fn projector(n: Vector) -> Self {
+        let [x, y, z] = Vector::AXES;
+        Self([x - n * n[0], y - n * n[1], z - n * n[2]])
+    }
+
+    /// From nine entries, row by row.
+    #[inline(always)]
+    pub(crate) fn load(entries: &[super::Lanes], lane: usize) -> Self {
+        Self([
+            Vector::load(entries, lane),
+            Vector::load(&entries[3..], lane),
+            Vector::load(&entries[6..], lane),
+        ])
+    }
+
+    #[inline(always)]
+    pub(crate) fn store(self, rows: &mut [Vectors; 3], lane: usize) {
+        self.0[0].store(&mut rows[0], lane);
+        self.0[1].store(&mut rows[1], lane);
+        self.0[2].store(&mut rows[2], lane);
+    }
+
+    /// tr(self · otherᵀ).
+    #[inline(always)]
+    pub(crate) fn contract(self, Self(b): Self) -> f64 {
+        self.0[0].dot(b[0]) + self.0[1].dot(b[1]) + self.0[2].dot(b[2])
+    }
+
+    /// The determinant and the inverse times it.
+    #[inline(always)]
+    pub(crate) fn adjugate(self) -> (f64, Self) {
+        let [a, b, c] = self.0;
+        let [p, q, r] = [b.cross(c), c.cross(a), a.cross(b)];
+        let rows =
+            [Vector([p[0], q[0], r[0]]), Vector([p[1], q[1], r[1]]), Vector([p[2], q[2], r[2]])];
+        (a.dot(p), Self(rows))
+    }
+}
+
+impl Mul<Vector> for Matrix {
+    type Output = Vector;
+
+    #[inline(always)]
+    fn mul(self, vector: Vector) -> Vector {
+        Vector([self.0[0].dot(vector), self.0[1].dot(vector), self.0[2].dot(vector)])
+    }
+}
+
+impl Mul<f64> for Matrix {
+    type Output = Self;
+
+    #[inline(always)]
+    fn mul(self, factor: f64) -> Self {
+        Self([self.0[0] * factor, self.0[1] * factor, self.0[2] * factor])
+    }
+}
+
+/// A closed box with sides along the axes.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct Bounds {
+    pub(crate) low: Vector,
+    pub(crate) high: Vector,
+}
+
+impl Bounds {
+    pub(crate) fn contains(&self, point: Vector) -> bool {
+        (0..3).all(|axis| (self.low[axis]..=self.high[axis]).contains(&point[axis]))
+    }
+
+    pub(crate) fn centre(&self) -> Vector {
+        self.low.towards(self.high, 0.5)
+    }
+
+    pub(crate) fn sides(&self) -> Vector {
+        self.high - self.low
+    }
+}

@@ -1,0 +1,100 @@
+//! The table that `problem!` fills in, and the layout of its kernels' outputs.
+
+use super::integrand::Integrand;
+use super::{Interval, Kernel};
+use crate::numeric::{Lanes, Matrix, Vector};
+
+/// A problem's compiled formulas. Vectors have three components in 2D too.
+#[doc(hidden)]
+pub struct Definition {
+    pub name: &'static str,
+    pub dimension: usize,
+    /// Spelt names.
+    pub parameters: &'static [&'static str],
+    pub species: &'static [Species],
+    pub formulas: &'static str,
+    /// Whether φ depends on time.
+    pub level_moves: bool,
+    /// The low and the high corner of the domain, then the ends of the time interval.
+    pub extent: Kernel,
+    /// φ.
+    pub level: Kernel,
+    /// φ, ∇φ, φ_t.
+    pub level_jet: Kernel,
+    /// w, Dw row by row, the normal speed, then μ and f of each species.
+    pub coefficients: Kernel,
+    /// u0 of each species.
+    pub initial: Kernel,
+    /// u and ∇u of each species; zero where it is not known.
+    pub solution: Kernel,
+    /// Encloses φ, given the time followed by the parameters, and a box.
+    pub enclosure: fn(&[Interval], &[Interval; 3]) -> Interval,
+    pub integrand: Integrand,
+}
+
+/// One unknown.
+#[doc(hidden)]
+pub struct Species {
+    pub name: &'static str,
+    pub has_solution: bool,
+    /// Whether f is stated beside the solution, and so is a claim.
+    pub states_source: bool,
+}
+
+/// The outputs of [`Definition::level_jet`] at one point.
+#[derive(Clone, Copy)]
+pub(crate) struct LevelJet {
+    pub(crate) value: f64,
+    pub(crate) gradient: Vector,
+    pub(crate) rate: f64,
+}
+
+impl LevelJet {
+    #[inline(always)]
+    pub(crate) fn load(outputs: &[Lanes], lane: usize) -> Self {
+        Self {
+            value: outputs[0].0[lane],
+            gradient: Vector::load(&outputs[1..], lane),
+            rate: outputs[4].0[lane],
+        }
+    }
+
+    #[inline(always)]
+    pub(crate) fn normal(&self) -> Vector {
+        self.gradient / self.gradient.length()
+    }
+}
+
+/// The outputs of [`Definition::coefficients`] at one point.
+pub(crate) struct Data<S> {
+    pub(crate) velocity: Vector,
+    pub(crate) velocity_gradient: Matrix,
+    /// −φ_t/|∇φ|.
+    pub(crate) speed: f64,
+    /// μ and f, of one species or of each.
+    pub(crate) species: S,
+}
+
+impl Data<[f64; 2]> {
+    /// The number of outputs before those of the species.
+    pub(crate) const COMMON: usize = 13;
+
+    #[inline(always)]
+    pub(crate) fn load(outputs: &[Lanes], species: usize, lane: usize) -> Self {
+        let own = Self::COMMON + 2 * species;
+        Self {
+            velocity: Vector::load(outputs, lane),
+            velocity_gradient: Matrix::load(&outputs[3..], lane),
+            speed: outputs[12].0[lane],
+            species: [outputs[own].0[lane], outputs[own + 1].0[lane]],
+        }
+    }
+}
+
+impl<S> Data<S> {
+    /// div_Γ w = tr(P Dw) on a surface with this normal.
+    #[inline(always)]
+    pub(crate) fn stretch(&self, normal: Vector) -> f64 {
+        Matrix::projector(normal).contract(self.velocity_gradient)
+    }
+}

@@ -1,0 +1,107 @@
+//! What `problem!` generates, and the mathematics that its kernels call.
+
+mod definition;
+mod elementary;
+mod integrand;
+mod interval;
+mod kernel;
+mod math;
+mod model;
+
+use std::fmt::Debug;
+
+pub(crate) use definition::{Data, LevelJet};
+pub use definition::{Definition, Species};
+pub(crate) use elementary::Fast;
+pub(crate) use integrand::{Coefficients, Points};
+pub use interval::Interval;
+pub(crate) use kernel::{Columns, share};
+pub use kernel::{Formula, Kernel};
+pub(crate) use math::Libm;
+pub use math::Math;
+pub use model::Model;
+pub(crate) use model::pack;
+
+use crate::numeric::Vector;
+
+/// A PDE on a moving curve or surface. Only [`problem!`](crate::problem!) implements it.
+pub trait Problem: Clone + Debug + Default + Send + Sync + 'static {
+    /// `[f64; 2]` for a curve, `[f64; 3]` for a surface.
+    type Point: Point;
+
+    #[doc(hidden)]
+    fn __model(&self) -> Model;
+
+    /// The problem's functions at any point and time, as the solver sees them.
+    fn at(&self, x: Self::Point, t: f64) -> PointValues<Self::Point> {
+        let (model, x) = (self.__model(), vector(x));
+        let (level, data) = (model.level_jet(x, t), model.data(x, t));
+        PointValues {
+            phi: level.value,
+            grad_phi: point(level.gradient),
+            phi_t: level.rate,
+            w: point(data.velocity),
+            div_w: data.stretch(level.normal()),
+            f: data.species.iter().map(|[_, source]| *source).collect(),
+        }
+    }
+
+    /// The derivatives and the right side that the macro derived, as `let` statements in its
+    /// own notation.
+    fn formulas(&self) -> &'static str {
+        self.__model().definition.formulas
+    }
+}
+
+/// The result of [`Problem::at`].
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct PointValues<X> {
+    /// The level set φ.
+    pub phi: f64,
+    /// ∇φ.
+    pub grad_phi: X,
+    /// ∂φ/∂t.
+    pub phi_t: f64,
+    /// The velocity.
+    pub w: X,
+    /// div_Γ w, on the level surface through the point.
+    pub div_w: f64,
+    /// The right side of each species' equation.
+    pub f: Vec<f64>,
+}
+
+/// `[f64; 2]` or `[f64; 3]`.
+pub trait Point:
+    sealed::Sealed
+    + Copy
+    + Debug
+    + Default
+    + PartialEq
+    + AsRef<[f64]>
+    + AsMut<[f64]>
+    + Send
+    + Sync
+    + 'static
+{
+}
+
+impl Point for [f64; 2] {}
+impl Point for [f64; 3] {}
+
+mod sealed {
+    pub trait Sealed {}
+
+    impl Sealed for [f64; 2] {}
+    impl Sealed for [f64; 3] {}
+}
+
+pub(crate) fn vector(point: impl Point) -> Vector {
+    Vector::from_slice(point.as_ref())
+}
+
+pub(crate) fn point<X: Point>(vector: Vector) -> X {
+    let mut point = X::default();
+    point.as_mut().iter_mut().zip(vector.0).for_each(|(to, from)| *to = from);
+    point
+}

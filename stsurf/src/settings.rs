@@ -1,0 +1,192 @@
+//! The choices that make a method.
+
+use crate::error::{Result, require, short};
+
+/// The highest degree of the solution, in space and in time.
+pub(crate) const MAX_ORDER: usize = 5;
+const MAX_THREADS: usize = 1024;
+
+/// The weight ξ of the term that stabilizes the normal derivative in the band.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub enum Xi {
+    /// The mesh size.
+    #[default]
+    H,
+    /// One over the mesh size.
+    InverseH,
+    /// A positive number.
+    Value(f64),
+}
+
+impl From<f64> for Xi {
+    fn from(value: f64) -> Self {
+        Self::Value(value)
+    }
+}
+
+impl Xi {
+    pub(crate) fn at(self, h: f64) -> f64 {
+        match self {
+            Self::H => h,
+            Self::InverseH => 1.0 / h,
+            Self::Value(value) => value,
+        }
+    }
+}
+
+/// How to solve a problem. The calls may come in any order; a run checks the values.
+///
+/// ```
+/// use stsurf::{Settings, Xi};
+///
+/// let settings = Settings::default().order(3).h(1.0 / 16.0).dt(1.0 / 16.0).xi(Xi::InverseH);
+/// ```
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+#[must_use]
+pub struct Settings {
+    pub(crate) order: Option<usize>,
+    pub(crate) time_order: Option<usize>,
+    pub(crate) geometry_order: Option<usize>,
+    pub(crate) geometry_time_order: Option<usize>,
+    pub(crate) h: Option<f64>,
+    pub(crate) dt: Option<f64>,
+    pub(crate) end: Option<f64>,
+    pub(crate) beta: Option<f64>,
+    pub(crate) xi: Xi,
+    pub(crate) weight: Option<bool>,
+    pub(crate) threads: Option<usize>,
+    pub(crate) skips_errors: bool,
+}
+
+impl Settings {
+    /// The degree in space, 1 to 5, which the other three degrees follow. Default: 1.
+    pub fn order(self, order: usize) -> Self {
+        Self { order: Some(order), ..self }
+    }
+
+    /// The degree of the solution in time, 1 to 5. Default: the order.
+    pub fn time_order(self, order: usize) -> Self {
+        Self { time_order: Some(order), ..self }
+    }
+
+    /// The degree of the geometry in space, 1 to 6. Default: the order.
+    pub fn geometry_order(self, order: usize) -> Self {
+        Self { geometry_order: Some(order), ..self }
+    }
+
+    /// The degree of the geometry in time, 1 to 6. Default: the geometry's degree in space.
+    pub fn geometry_time_order(self, order: usize) -> Self {
+        Self { geometry_time_order: Some(order), ..self }
+    }
+
+    /// The longest edge of a lattice cell; each side of the domain gets equal cells.
+    /// The default follows from the domain and may change between releases.
+    pub fn h(self, h: f64) -> Self {
+        Self { h: Some(h), ..self }
+    }
+
+    /// The longest time step; the run takes equal steps.
+    /// The default follows from the time interval and may change between releases.
+    pub fn dt(self, dt: f64) -> Self {
+        Self { dt: Some(dt), ..self }
+    }
+
+    /// The final time. Default: the end of the problem's interval.
+    pub fn end(self, end: f64) -> Self {
+        Self { end: Some(end), ..self }
+    }
+
+    /// The share β, from 0 to 1, of the material derivative that acts on the test function.
+    /// Default: 0.
+    pub fn beta(self, beta: f64) -> Self {
+        Self { beta: Some(beta), ..self }
+    }
+
+    /// The weight of the stabilization: a [`Xi`] or a number. Default: [`Xi::H`].
+    pub fn xi(self, xi: impl Into<Xi>) -> Self {
+        Self { xi: xi.into(), ..self }
+    }
+
+    /// Whether the terms at a slab's ends carry the weight R, or else 1. Default: true.
+    pub fn weight(self, weight: bool) -> Self {
+        Self { weight: Some(weight), ..self }
+    }
+
+    /// Runs on a pool of its own with this many threads. Default: the caller's rayon pool.
+    /// The results are the same bits on any number.
+    pub fn threads(self, threads: usize) -> Self {
+        Self { threads: Some(threads), ..self }
+    }
+
+    /// Whether to measure the errors against a known solution. Default: true.
+    pub fn errors(self, errors: bool) -> Self {
+        Self { skips_errors: !errors, ..self }
+    }
+
+    pub(crate) fn degrees(&self) -> Degrees {
+        let space = self.order.unwrap_or(1);
+        let geometry = self.geometry_order.unwrap_or(space);
+        Degrees {
+            space,
+            time: self.time_order.unwrap_or(space),
+            geometry,
+            geometry_time: self.geometry_time_order.unwrap_or(geometry),
+        }
+    }
+
+    pub(crate) fn form(&self) -> Form {
+        Form { beta: self.beta.unwrap_or(0.0), xi: self.xi, weight: self.weight.unwrap_or(true) }
+    }
+
+    /// Checks all that can be checked without the problem.
+    pub(crate) fn check(&self) -> Result<()> {
+        for (name, count, highest) in [
+            ("the order", self.order, MAX_ORDER),
+            ("the time order", self.time_order, MAX_ORDER),
+            ("the geometry order", self.geometry_order, MAX_ORDER + 1),
+            ("the geometry time order", self.geometry_time_order, MAX_ORDER + 1),
+            ("the number of threads", self.threads, MAX_THREADS),
+        ] {
+            let count = count.unwrap_or(1);
+            require((1..=highest).contains(&count), || {
+                format!("{name} is {count}: choose one from 1 to {highest}")
+            })?;
+        }
+        for (name, value) in [("h", self.h), ("dt", self.dt)] {
+            let value = value.unwrap_or(1.0);
+            require(value > 0.0 && value.is_finite(), || {
+                format!("{name} is {}: choose a finite number above 0", short(value))
+            })?;
+        }
+        let Form { beta, xi, .. } = self.form();
+        require((0.0..=1.0).contains(&beta), || {
+            format!("β (beta) is {}: choose a number from 0 to 1", short(beta))
+        })?;
+        let xi = xi.at(1.0);
+        require(xi > 0.0 && xi.is_finite(), || {
+            format!(
+                "ξ (xi) is {}, but without stabilization the system is singular: choose h, 1/h or a finite number above 0",
+                short(xi)
+            )
+        })
+    }
+}
+
+/// The four polynomial degrees.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Degrees {
+    pub(crate) space: usize,
+    pub(crate) time: usize,
+    pub(crate) geometry: usize,
+    pub(crate) geometry_time: usize,
+}
+
+/// The options of the bilinear form, with defaults filled in.
+#[derive(Clone, Copy, Debug)]
+pub struct Form {
+    pub(crate) beta: f64,
+    pub(crate) xi: Xi,
+    pub(crate) weight: bool,
+}

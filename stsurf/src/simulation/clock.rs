@@ -1,0 +1,74 @@
+//! The times at which the slabs end.
+
+use crate::error::{Result, require, short};
+use crate::mesh::parts;
+use crate::settings::Settings;
+
+const MAX_SLABS: f64 = 1e8;
+
+/// Equal steps from the start to the end.
+#[derive(Clone, Copy)]
+pub(crate) struct Clock {
+    pub(crate) start: f64,
+    pub(crate) end: f64,
+    pub(crate) step: f64,
+}
+
+impl Clock {
+    pub(super) fn new(
+        dimension: usize,
+        [start, declared_end]: [f64; 2],
+        settings: &Settings,
+    ) -> Result<Self> {
+        let end = settings.end.unwrap_or(declared_end);
+        require(end > start && (end - start).is_finite(), || {
+            format!(
+                "the end is {}: choose a finite time after the start, {}",
+                short(end),
+                short(start)
+            )
+        })?;
+        let longest = settings
+            .dt
+            .unwrap_or((declared_end - start) / if dimension == 2 { 32.0 } else { 24.0 });
+        let slabs = parts(end - start, longest);
+        let shortest = ((end - start) / MAX_SLABS).max(1e-10 * start.abs().max(end.abs()));
+        require((end - start) / slabs >= shortest, || {
+            format!(
+                "dt = {} makes {} steps, too many or too short to tell their times apart: choose dt above {}",
+                short(longest),
+                short(slabs),
+                short(shortest)
+            )
+        })?;
+        // Keeping a dt that fits gives runs with different ends the same times.
+        let fits = (slabs * longest / (end - start) - 1.0).abs() < 1e-12;
+        Ok(Self { start, end, step: if fits { longest } else { (end - start) / slabs } })
+    }
+
+    /// The end of the step that starts at `now`.
+    pub(crate) fn after(&self, now: f64) -> f64 {
+        let (left, index) = (self.steps_left(now), ((now - self.start) / self.step).round());
+        if left <= 1 {
+            self.end
+        } else if (self.tick(index) - now).abs() <= 1e-5 * self.step {
+            self.tick(index + 1.0)
+        } else {
+            now + (self.end - now) / left as f64
+        }
+    }
+
+    pub(crate) fn steps_left(&self, now: f64) -> usize {
+        if now >= self.end {
+            0
+        } else {
+            ((self.end - now) / self.step - 1e-5).ceil().max(1.0) as usize
+        }
+    }
+
+    fn tick(&self, index: f64) -> f64 {
+        // 3/10 is the 0.3 that people type, and 3 × 0.1 is not.
+        let rate = (1.0 / self.step).round();
+        self.start + if 1.0 / rate == self.step { index / rate } else { index * self.step }
+    }
+}

@@ -1,0 +1,38 @@
+//! Stepping through time.
+
+mod clock;
+mod pipeline;
+mod report;
+mod run;
+mod slab;
+
+pub use report::{Record, Report, Seconds, Work};
+pub(crate) use run::Run;
+
+use crate::error::Error;
+use crate::problem::Problem;
+use crate::settings::Settings;
+
+/// Solves a problem from its start to its end.
+///
+/// # Errors
+///
+/// If a setting has no meaning, or a step cannot be taken; see [`Error`].
+///
+/// ```
+/// stsurf::problem! {
+///     struct Cooling;
+///     domain (x, y) in [-1, 1]^2;
+///     time t in [0, 0.25];
+///     φ = x^2 + y^2 - 1/4;
+///     u = x*exp(-4*t);
+/// }
+///
+/// let settings = stsurf::Settings::default().order(3).h(1.0 / 8.0).dt(1.0 / 16.0);
+/// let report = stsurf::solve(Cooling::default(), &settings)?;
+/// assert!(report.errors.unwrap().linf_l2 < 1e-4);
+/// # Ok::<(), stsurf::Error>(())
+/// ```
+pub fn solve<P: Problem>(problem: P, settings: &Settings) -> Result<Report, Error> {
+    run::solve(&problem.__model(), settings)
+}

@@ -1,0 +1,105 @@
+//! The solution at one time, and its transfer to the next slab.
+
+use std::sync::Arc;
+
+use rustc_hash::FxHashMap;
+
+use super::Space;
+use crate::error::{Error, Result};
+use crate::geometry::End;
+use crate::problem::Model;
+
+/// How far, as a fraction of an element, Γ may differ between two slabs.
+const LARGEST_JUMP: f64 = 1e-9;
+
+/// The solution at the top of a slab.
+#[derive(Clone)]
+pub(crate) struct State {
+    pub(crate) space: Arc<Space>,
+    /// For each species, its value at each node. Only those of cut elements have a meaning.
+    pub(crate) values: Vec<Vec<f64>>,
+}
+
+impl State {
+    /// Interpolates u0 at the deformed nodes of the space of an instant.
+    pub(crate) fn initial(model: &Model, space: Space) -> Result<Self> {
+        let (Space { geometry, nodes }, kernel) = (&space, &model.definition.initial);
+        let time = geometry.band.time(1.0);
+        let mut values = vec![vec![f64::NAN; nodes.len()]; kernel.outputs];
+        for element in 0..geometry.band.elements.len() {
+            for (local, &node) in nodes.of(element).iter().enumerate() {
+                if !values[0][node as usize].is_nan() {
+                    continue;
+                }
+                let (x, _) = geometry.map(element, End::Top, nodes.basis.position(local));
+                for (species, value) in model.values(kernel, x, time).into_iter().enumerate() {
+                    if !value.is_finite() {
+                        let function =
+                            if model.definition.species[species].has_solution { "u" } else { "u0" };
+                        return Err(model.not_finite(model.name_of(function, species), x, time));
+                    }
+                    values[species][node as usize] = value;
+                }
+            }
+        }
+        Ok(Self { space: Arc::new(space), values })
+    }
+
+    pub(crate) fn time(&self) -> f64 {
+        self.space.geometry.band.time(1.0)
+    }
+
+    /// The values on the nodes of the next slab's elements that are cut at its bottom, and zero
+    /// on the others. Keeping the coefficients is the pull-back through both deformations.
+    pub(crate) fn transfer(&self, next: &Space) -> Result<Vec<Vec<f64>>> {
+        let (old, new) = (&self.space.geometry.band, &next.geometry.band);
+        let mut unmatched: FxHashMap<u64, usize> =
+            old.cut_elements(End::Top).map(|element| (old.elements[element].id, element)).collect();
+        let mut values = vec![vec![0.0; next.nodes.len()]; self.values.len()];
+        let mut jump = 0.0_f64;
+        for element in new.cut_elements(End::Bottom) {
+            let levels = new.corner_levels(element, End::Bottom);
+            let Some(before) = unmatched.remove(&new.elements[element].id) else {
+                jump = jump.max(depth(levels));
+                continue;
+            };
+            jump = jump.max(distance(old.corner_levels(before, End::Top), levels));
+            for (to, from) in values.iter_mut().zip(&self.values) {
+                for (&node, &old_node) in
+                    next.nodes.of(element).iter().zip(self.space.nodes.of(before))
+                {
+                    to[node as usize] = from[old_node as usize];
+                }
+            }
+        }
+        jump = unmatched
+            .values()
+            .fold(jump, |jump, &element| jump.max(depth(old.corner_levels(element, End::Top))));
+        if jump > LARGEST_JUMP {
+            return Err(Error::SurfaceJumped { time: self.time() });
+        }
+        Ok(values)
+    }
+}
+
+fn range(levels: [f64; 4]) -> (f64, f64) {
+    (levels.into_iter().fold(0.0, f64::min), levels.into_iter().fold(0.0, f64::max))
+}
+
+/// How far a cut reaches into its element.
+fn depth(levels: [f64; 4]) -> f64 {
+    let (low, high) = range(levels);
+    high.min(-low) / (high - low)
+}
+
+/// How far apart two cuts of an element are, whatever the scale and the sign of φ.
+fn distance(a: [f64; 4], b: [f64; 4]) -> f64 {
+    if a == b {
+        return 0.0;
+    }
+    let [a, b] =
+        [a, b].map(|levels| levels.map(|level| level / (range(levels).1 - range(levels).0)));
+    let with_sign =
+        |sign: f64| (0..4).map(|corner| (a[corner] - sign * b[corner]).abs()).fold(0.0, f64::max);
+    with_sign(1.0).min(with_sign(-1.0))
+}

@@ -1,0 +1,62 @@
+//! What several tests share.
+
+/// Compiles an example's file here, so that the tests solve the very problem that users read.
+macro_rules! example {
+    ($module:ident, $problem:ident, $path:literal) => {
+        #[allow(dead_code)]
+        #[path = $path]
+        mod $module;
+        pub use $module::$problem;
+    };
+}
+
+example!(moving_circle, MovingCircle, "../../examples/src/bin/moving-circle.rs");
+example!(twisting_torus, TwistingTorus, "../../examples/src/bin/twisting-torus.rs");
+example!(merging_spheres, MergingSpheres, "../../examples/src/bin/merging-spheres.rs");
+example!(
+    disintegrating_sphere,
+    DisintegratingSphere,
+    "../../examples/src/bin/disintegrating-sphere.rs"
+);
+
+use stsurf::prelude::*;
+
+/// Order k with h = 1/`cells` and Δt = 1/`steps`.
+pub fn method(order: usize, cells: u32, steps: u32) -> Settings {
+    Settings::default().order(order).h(1.0 / f64::from(cells)).dt(1.0 / f64::from(steps))
+}
+
+/// Solves with the default parameters, or panics with the error's message.
+#[track_caller]
+pub fn solved<P: Problem>(settings: &Settings) -> Report {
+    match stsurf::solve(P::default(), settings) {
+        Ok(report) => report,
+        Err(error) => panic!("{error}"),
+    }
+}
+
+#[track_caller]
+pub fn errors<P: Problem>(settings: &Settings) -> stsurf::Errors {
+    solved::<P>(settings).errors.expect("the problem states u")
+}
+
+/// Asserts that `value` is within `tolerance` times `expected` of it.
+#[track_caller]
+pub fn assert_close(value: f64, expected: f64, tolerance: f64) {
+    assert!(
+        (value - expected).abs() <= tolerance * expected.abs(),
+        "{value:e} is not within {tolerance:e} of {expected:e}"
+    );
+}
+
+/// Asserts the order at which the L∞L² error falls from one method to another that is twice as
+/// fine, and a bound on the finer error.
+#[track_caller]
+pub fn assert_converges<P: Problem>([coarse, fine]: [Settings; 2], order: f64, bound: f64) {
+    let [coarse, fine] = [errors::<P>(&coarse).linf_l2, errors::<P>(&fine).linf_l2];
+    let measured = (coarse / fine).log2();
+    assert!(
+        measured >= order && fine <= bound,
+        "errors {coarse:.3e} and {fine:.3e} give order {measured:.2}; expected {order} and {bound:e}"
+    );
+}
