@@ -67,6 +67,9 @@ pub mod __private {
 
     pub use crate::assembly::integrand;
     pub use crate::numeric::{Lanes, Vectors};
-    pub use crate::problem::{Definition, Formula, Interval, Kernel, Math, Model, Species};
+    pub use crate::problem::{
+        Definition, Formula, Interval, Kernel, Math, Model, Species, level_enclosure,
+        level_jets_vectorized,
+    };
     pub use crate::study::{Check, assert_passes};
 }

@@ -60,3 +60,12 @@ pub fn assert_converges<P: Problem>([coarse, fine]: [Settings; 2], order: f64, b
         "errors {coarse:.3e} and {fine:.3e} give order {measured:.2}; expected {order} and {bound:e}"
     );
 }
+
+/// The code in the manual is compiled and run as documentation tests.
+#[cfg(doctest)]
+mod manual {
+    #[doc = include_str!("../../README.md")]
+    struct Readme;
+    #[doc = include_str!("../../docs/notation.md")]
+    struct Notation;
+}

@@ -6,7 +6,7 @@ use proc_macro2::{Ident, TokenStream};
 use quote::{format_ident, quote};
 
 use super::{formulas, kernel};
-use crate::algebra::{Id, Variable};
+use crate::algebra::Id;
 use crate::model::Model;
 
 /// The library works with three components in both dimensions.
@@ -25,10 +25,11 @@ pub(super) fn definition(problem: &Ident, model: &Model) -> TokenStream {
         coefficients.extend(padded(model.velocity_gradient.get(row).map_or(&[], Vec::as_slice)));
     }
     coefficients.push(model.speed);
-    let (mut initial, mut solution) = (Vec::new(), Vec::new());
+    let (mut initial, mut solution, mut required) = (Vec::new(), Vec::new(), Vec::new());
     for species in &model.species {
         coefficients.extend([species.diffusion, species.source]);
         initial.push(species.initial);
+        required.push(species.claimed_source().unwrap_or(Id::ZERO));
         let known = species.solution.as_ref();
         solution.push(known.map_or(Id::ZERO, |u| u.value));
         solution.extend(padded(known.map_or(&[], |u| &u.gradient)));
@@ -38,22 +39,22 @@ pub(super) fn definition(problem: &Ident, model: &Model) -> TokenStream {
         ("__Extent", extent),
         ("__Level", vec![model.level]),
         ("__LevelJet", level_jet),
-        ("__Coefficients", coefficients.clone()),
+        ("__Coefficients", coefficients),
         ("__Initial", initial),
         ("__Solution", solution),
+        ("__RequiredSource", required),
     ]
     .map(|(name, outputs)| kernel::formula(&format_ident!("{name}"), model, &outputs));
     let enclosure = kernel::enclosure(&model.graph, model.level);
 
     let species = model.species.iter().map(|species| {
         let (name, has_solution) = (&species.name, species.solution.is_some());
-        let states_source = species.solution.as_ref().is_some_and(|u| u.required_source != species.source);
+        let states_source = species.claimed_source().is_some();
         quote!(__stsurf::Species { name: #name, has_solution: #has_solution, states_source: #states_source })
     });
     let (name, dimension) = (problem.to_string(), model.sides.len());
     let parameters = model.parameters.iter().map(|parameter| &parameter.name.spelt);
     let formulas = formulas::listing(model);
-    let level_moves = model.graph.variables(&[model.level]).contains(&Variable::Time);
     quote! {
         #(#kernels)*
 
@@ -63,13 +64,13 @@ pub(super) fn definition(problem: &Ident, model: &Model) -> TokenStream {
             parameters: &[#(#parameters),*],
             species: &[#(#species),*],
             formulas: #formulas,
-            level_moves: #level_moves,
             extent: __stsurf::Kernel::scalar::<__Extent>(),
             level: __stsurf::Kernel::vectorized::<__Level>(),
             level_jet: __stsurf::Kernel::vectorized::<__LevelJet>(),
             coefficients: __stsurf::Kernel::scalar::<__Coefficients>(),
             initial: __stsurf::Kernel::scalar::<__Initial>(),
             solution: __stsurf::Kernel::vectorized::<__Solution>(),
+            required_source: __stsurf::Kernel::scalar::<__RequiredSource>(),
             enclosure: #enclosure,
             integrand: __stsurf::integrand::<__Coefficients>,
         };

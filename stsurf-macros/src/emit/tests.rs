@@ -22,18 +22,30 @@ pub(super) fn tests(header: &Header, model: &Model) -> TokenStream {
 
     let Header { library, name, .. } = header;
     let conditions = super::conditions(header);
-    // Functions, not a module, which could not see a struct declared inside a function.
-    let tests = checks.into_iter().map(|(title, check)| {
-        let test = format_ident!("{}_{title}", name);
-        quote! {
-            #conditions
-            #[cfg(test)]
-            #[test]
-            #[allow(non_snake_case, unnameable_test_items, dead_code)]
-            fn #test() {
-                #library::__private::assert_passes::<#name>(#library::__private::Check::#check);
+    let module = format_ident!("{}_tests", name);
+    let (titles, checks): (Vec<_>, Vec<_>) =
+        checks.into_iter().map(|(title, check)| (format_ident!("{title}"), check)).unzip();
+    // A module cannot name a struct that is declared inside a function, hence `Subject`.
+    quote! {
+        #conditions
+        #[cfg(test)]
+        #[allow(non_snake_case, unnameable_test_items, dead_code)]
+        mod #module {
+            pub(super) struct Subject;
+
+            #(#[test]
+            fn #titles() {
+                Subject::check(#library::__private::Check::#checks);
+            })*
+        }
+
+        #conditions
+        #[cfg(test)]
+        #[allow(dead_code)]
+        impl #module::Subject {
+            fn check(check: #library::__private::Check) {
+                #library::__private::assert_passes::<#name>(check);
             }
         }
-    });
-    quote!(#(#tests)*)
+    }
 }

@@ -50,6 +50,13 @@ pub(crate) struct Species {
     pub(crate) solution: Option<Solution>,
 }
 
+impl Species {
+    /// The f that the solution requires, if another is stated and so claimed to equal it.
+    pub(crate) fn claimed_source(&self) -> Option<Id> {
+        self.solution.as_ref().map(|u| u.required_source).filter(|&f| f != self.source)
+    }
+}
+
 pub(crate) struct Solution {
     pub(crate) value: Id,
     pub(crate) gradient: Vec<Id>,

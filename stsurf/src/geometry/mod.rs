@@ -15,7 +15,7 @@ use std::sync::Arc;
 pub(crate) use band::{Band, End};
 pub(crate) use batch::Batch;
 pub(crate) use deformation::Deformation;
-pub(crate) use motion::check_data;
+pub(crate) use motion::{Probe, check_data, check_velocity, probes};
 pub(crate) use nodes::Nodes;
 pub(crate) use rule::Rule;
 

@@ -28,8 +28,10 @@ pub(super) fn band(
     in_time: &Arc<LineBasis>,
 ) -> Result<Band> {
     let search = Search { model, mesh, interval, in_time };
-    let mut patches =
-        mesh.patches(&model.may_vanish(interval), MAX_PATCHES).ok_or_else(|| Error::Invalid {
+    let enclosure = model.enclosure(interval);
+    let mut patches = mesh
+        .patches(&|bounds| enclosure(bounds).contains(0.0), MAX_PATCHES)
+        .ok_or_else(|| Error::Invalid {
             message: format!(
                 "at h = {} the band around Γ has too many elements for one machine: raise h",
                 short(mesh.h())

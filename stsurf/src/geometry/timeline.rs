@@ -125,8 +125,8 @@ mod tests {
 
     #[test]
     fn zero_counts_as_positive() {
-        assert_eq!(roots_of(3, |t| t), []);
+        assert!(roots_of(3, |t| t).is_empty());
         assert_eq!(roots_of(3, |t| -t), [0.0]);
-        assert_eq!(roots_of(3, |_| 0.0), []);
+        assert!(roots_of(3, |_| 0.0).is_empty());
     }
 }

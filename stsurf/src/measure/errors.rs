@@ -177,11 +177,9 @@ impl Slab<'_> {
 
     fn culprit(&self, batch: &Batch) -> crate::Error {
         for (_, _, x, time) in batch.sites() {
-            let exact = self.model.values(&self.model.definition.solution, x, time);
-            if let Some(place) =
-                exact[4 * self.species..][..4].iter().position(|value| !value.is_finite())
-            {
-                let function = if place == 0 { "u" } else { "the gradient of u" };
+            let (value, gradient) = self.model.solution(self.species, x, time);
+            if !value.is_finite() || !gradient.is_finite() {
+                let function = if value.is_finite() { "the gradient of u" } else { "u" };
                 return self.model.not_finite(self.model.name_of(function, self.species), x, time);
             }
         }

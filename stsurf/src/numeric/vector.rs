@@ -193,6 +193,10 @@ impl Bounds {
         self.low.towards(self.high, 0.5)
     }
 
+    pub(crate) fn shortest_side(&self, dimension: usize) -> f64 {
+        self.sides().0[..dimension].iter().copied().fold(f64::INFINITY, f64::min)
+    }
+
     pub(crate) fn sides(&self) -> Vector {
         self.high - self.low
     }

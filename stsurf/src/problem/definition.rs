@@ -13,8 +13,6 @@ pub struct Definition {
     pub parameters: &'static [&'static str],
     pub species: &'static [Species],
     pub formulas: &'static str,
-    /// Whether φ depends on time.
-    pub level_moves: bool,
     /// The low and the high corner of the domain, then the ends of the time interval.
     pub extent: Kernel,
     /// φ.
@@ -27,6 +25,8 @@ pub struct Definition {
     pub initial: Kernel,
     /// u and ∇u of each species; zero where it is not known.
     pub solution: Kernel,
+    /// The f that each species' solution requires, where another is stated; else zero.
+    pub required_source: Kernel,
     /// Encloses φ, given the time followed by the parameters, and a box.
     pub enclosure: fn(&[Interval], &[Interval; 3]) -> Interval,
     pub integrand: Integrand,

@@ -33,6 +33,7 @@ impl<const N: usize> Columns for [Lanes; N] {
 }
 
 /// A [`Formula`] behind a pointer, which keeps the engine from being generic.
+#[derive(Clone, Copy)]
 pub struct Kernel {
     pub(crate) outputs: usize,
     /// Takes the parameters, each lane's time and the points; writes each point's outputs.

@@ -2,6 +2,7 @@
 
 mod definition;
 mod elementary;
+mod inspect;
 mod integrand;
 mod interval;
 mod kernel;
@@ -13,6 +14,7 @@ use std::fmt::Debug;
 pub(crate) use definition::{Data, LevelJet};
 pub use definition::{Definition, Species};
 pub(crate) use elementary::Fast;
+pub use inspect::{level_enclosure, level_jets_vectorized};
 pub(crate) use integrand::{Coefficients, Points};
 pub use interval::Interval;
 pub(crate) use kernel::{Columns, share};

@@ -23,7 +23,13 @@ impl Model {
     }
 
     pub(crate) fn has_solution(&self) -> bool {
-        self.definition.species.iter().any(|species| species.has_solution)
+        self.known_species().next().is_some()
+    }
+
+    /// Those with a known solution.
+    pub(crate) fn known_species(&self) -> impl Iterator<Item = usize> + use<> {
+        let species = self.definition.species;
+        (0..species.len()).filter(|&s| species[s].has_solution)
     }
 
     pub(crate) fn check_parameters(&self) -> Result<()> {
@@ -94,14 +100,29 @@ impl Model {
         Data { velocity, velocity_gradient, speed, species }
     }
 
-    /// A test of boxes that fails only where φ has no zero during the interval.
-    pub(crate) fn may_vanish(&self, [start, end]: [f64; 2]) -> impl Fn(&Bounds) -> bool + Sync {
+    /// A known solution and its gradient.
+    pub(crate) fn solution(&self, species: usize, x: Vector, time: f64) -> (f64, Vector) {
+        let outputs = &self.evaluate_once(&self.definition.solution, x, time)[4 * species..];
+        (outputs[0].0[0], Vector::load(&outputs[1..], 0))
+    }
+
+    /// The f that a known solution requires.
+    pub(crate) fn required_source(&self, species: usize, x: Vector, time: f64) -> f64 {
+        if self.definition.species[species].states_source {
+            self.values(&self.definition.required_source, x, time)[species]
+        } else {
+            self.data(x, time).species[species][1]
+        }
+    }
+
+    /// Encloses the values of φ in any box during the interval.
+    pub(crate) fn enclosure(&self, [start, end]: [f64; 2]) -> impl Fn(&Bounds) -> Interval + Sync {
         let shared: Vec<Interval> = std::iter::once(Interval::new(start, end))
             .chain(self.parameters.iter().map(|&parameter| Interval::point(parameter)))
             .collect();
         move |bounds| {
             let sides = [0, 1, 2].map(|axis| Interval::new(bounds.low[axis], bounds.high[axis]));
-            (self.definition.enclosure)(&shared, &sides).contains(0.0)
+            (self.definition.enclosure)(&shared, &sides)
         }
     }
 

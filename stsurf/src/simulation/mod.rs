@@ -7,7 +7,7 @@ mod run;
 mod slab;
 
 pub use report::{Record, Report, Seconds, Work};
-pub(crate) use run::Run;
+pub(crate) use run::{Run, solve_model};
 
 use crate::error::Error;
 use crate::problem::Problem;
@@ -34,5 +34,5 @@ use crate::settings::Settings;
 /// # Ok::<(), stsurf::Error>(())
 /// ```
 pub fn solve<P: Problem>(problem: P, settings: &Settings) -> Result<Report, Error> {
-    run::solve(&problem.__model(), settings)
+    solve_model(&problem.__model(), settings)
 }

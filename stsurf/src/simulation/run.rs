@@ -35,7 +35,7 @@ pub(crate) struct Tally {
     errors: SquaredErrors,
 }
 
-pub(super) fn solve(model: &Model, settings: &Settings) -> Result<Report> {
+pub(crate) fn solve_model(model: &Model, settings: &Settings) -> Result<Report> {
     let mut run = Run::new(model, settings)?;
     run.finish(model, &mut |_| Ok(()))?;
     Ok(run.report())

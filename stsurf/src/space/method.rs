@@ -107,6 +107,5 @@ impl Method {
 }
 
 fn default_h(dimension: usize, domain: Bounds) -> f64 {
-    let shortest = domain.sides().0[..dimension].iter().copied().fold(f64::INFINITY, f64::min);
-    shortest / if dimension == 2 { 64.0 } else { 24.0 }
+    domain.shortest_side(dimension) / if dimension == 2 { 64.0 } else { 24.0 }
 }

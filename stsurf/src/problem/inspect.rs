@@ -1,0 +1,21 @@
+//! Ways in for the tests of generated code, which live outside this crate.
+
+use super::{Interval, Problem, pack};
+use crate::numeric::{Bounds, Lanes, Vector};
+
+/// φ, ∇φ and φ_t as the vectorized kernel computes them.
+#[doc(hidden)]
+pub fn level_jets_vectorized(problem: &impl Problem, x: &[f64], time: f64) -> [f64; 5] {
+    let (model, mut packed, mut outputs) = (problem.__model(), Vec::new(), Vec::new());
+    pack(&[Vector::from_slice(x)], &mut packed);
+    model.evaluate(&model.definition.level_jet, &Lanes::splat(time), &packed, &mut outputs);
+    std::array::from_fn(|output| outputs[output].0[3])
+}
+
+/// The enclosure of φ over a box and a stretch of time.
+#[doc(hidden)]
+pub fn level_enclosure(problem: &impl Problem, sides: &[[f64; 2]], interval: [f64; 2]) -> Interval {
+    let corner =
+        |end: usize| Vector::from_slice(&sides.iter().map(|side| side[end]).collect::<Vec<_>>());
+    problem.__model().enclosure(interval)(&Bounds { low: corner(0), high: corner(1) })
+}

@@ -1,0 +1,196 @@
+//! Measures the orders of convergence on meshes that follow from the problem.
+//!
+//! Each round solves on one mesh and on one twice as fine, over as much of the time interval
+//! as its share of the work allows. Rounds get finer until the orders show.
+
+use super::{Survey, Verdict};
+use crate::element::SimplexBasis;
+use crate::error::{Result, short};
+use crate::measure::Errors;
+use crate::problem::Model;
+use crate::settings::Settings;
+use crate::simulation::solve_model;
+
+/// Work is counted in entries of element matrices for each function in time; a million take
+/// about a tenth of a second. Rounds go on while they cost this much in all,
+const USUAL_WORK: f64 = 1e6;
+/// and up to this much while the orders fall short.
+const MOST_WORK: f64 = 6e7;
+const MAX_ROUNDS: usize = 9;
+/// How far an order may be below its value. The cuts change with h, which makes it wander.
+const SLACK: f64 = 0.35;
+/// A relative error below this is rounding: the space holds the solution.
+const EXACT: f64 = 1e-10;
+
+#[derive(Clone, Copy)]
+struct Plan {
+    h: f64,
+    dt: f64,
+    end: f64,
+    work: f64,
+}
+
+struct Round {
+    plan: Plan,
+    /// On the coarse and on the fine mesh.
+    errors: [Errors; 2],
+    /// The fine L∞L² error over the norm of u.
+    relative: f64,
+}
+
+/// `cause` is a fault that the pointwise checks have found.
+pub(super) fn check(
+    model: &Model,
+    survey: &Survey,
+    order: usize,
+    cause: Option<String>,
+) -> Verdict {
+    let wavenumber = survey.wavenumber(model);
+    let planner = Planner::new(model, survey, order, wavenumber);
+    let size = model
+        .known_species()
+        .map(|species| survey.size_of_solution(model, species))
+        .fold(0.0, f64::hypot);
+
+    let mut table = format!(
+        "{:>11} {:>11} {:>11} {:>10} order {:>14} order",
+        "h", "Δt", "end", "L∞L²", "surface energy"
+    );
+    let mut plan = planner.first();
+    let (mut rounds, mut spent) = (1, 0.0);
+    let last = loop {
+        let round = Round::run(model, order, plan, size);
+        table += &round
+            .as_ref()
+            .map_or_else(|error| format!("\n{:>11} fails: {error}", short(plan.h)), Round::rows);
+        let converges = round.as_ref().is_ok_and(|round| round.reaches(order, SLACK));
+        let is_exact = round.as_ref().is_ok_and(|round| round.relative <= EXACT);
+        spent += plan.work;
+        plan = planner.at(plan.h / 2.0);
+        let budget = if converges || cause.is_some() { USUAL_WORK } else { MOST_WORK };
+        if is_exact || spent + plan.work > budget || rounds == MAX_ROUNDS {
+            break round;
+        }
+        rounds += 1;
+    };
+
+    let expected = format!(
+        "at order {order} the L∞L² error should fall at order {} and the surface energy error at order {order}",
+        order + 1
+    );
+    let complaint = |cause: &str| Err(format!("{expected}.\n\n{table}\n\nLikely cause: {cause}"));
+    match (cause, last) {
+        (Some(cause), _) => complaint(&cause),
+        (None, Err(error)) => complaint(&error.to_string()),
+        (None, Ok(round)) if round.relative <= EXACT || round.reaches(order, SLACK) => Ok(table),
+        // The orders are asymptotic, and the pointwise checks vouch for the problem.
+        (None, Ok(round))
+            if round.plan.h * wavenumber > 0.25 || round.reaches(order, 2.0 * SLACK) =>
+        {
+            Ok(format!(
+                "{table}\n\nThe orders have not settled on the meshes that a test can afford; `--study` goes further."
+            ))
+        }
+        (None, Ok(_)) => complaint(
+            "u, μ, w or Γ is not smooth enough for this order, or μ is too small for the mesh. \
+             If that is intended, lower the orders in `verify`, or write `verify none;`",
+        ),
+    }
+}
+
+struct Planner<'a> {
+    survey: &'a Survey,
+    dimension: usize,
+    work_for_element: f64,
+    /// The mesh size at which the solution begins to be resolved, and the ratio of Δt to h.
+    resolving_h: f64,
+    pace: f64,
+}
+
+impl<'a> Planner<'a> {
+    fn new(model: &Model, survey: &'a Survey, order: usize, wavenumber: f64) -> Self {
+        let resolving_h = survey.h.min(0.6 / wavenumber);
+        let speed = survey.high(|probe| model.data(probe.x, probe.time).velocity.length());
+        let dt =
+            (survey.duration() / 4.0).min(0.5 / survey.frequency(model)).min(resolving_h / speed);
+        let nodes = SimplexBasis::new(model.dimension(), order).len();
+        Self {
+            survey,
+            dimension: model.dimension(),
+            work_for_element: (nodes * nodes * (order + 1)) as f64,
+            resolving_h,
+            pace: dt / resolving_h,
+        }
+    }
+
+    fn first(&self) -> Plan {
+        let mut plan = self.at(self.survey.h);
+        while plan.h > 1.4 * self.resolving_h && self.at(plan.h / 2.0).work <= MOST_WORK {
+            plan = self.at(plan.h / 2.0);
+        }
+        plan
+    }
+
+    fn at(&self, h: f64) -> Plan {
+        let refinement = |factor: f64| factor.powi(self.dimension as i32 - 1);
+        let slab = 1.5
+            * self.survey.elements as f64
+            * refinement(self.survey.h / h)
+            * self.work_for_element;
+        let both_meshes = slab * (1.0 + 2.0 * refinement(2.0));
+        let all_steps = (self.survey.duration() / (self.pace * h)).ceil().min(1e7);
+        let (dt, steps) = (
+            self.survey.duration() / all_steps,
+            (0.5 * USUAL_WORK / both_meshes).floor().max(2.0).min(all_steps),
+        );
+        Plan { h, dt, end: self.survey.interval[0] + steps * dt, work: both_meshes * steps }
+    }
+}
+
+impl Round {
+    fn run(model: &Model, order: usize, plan: Plan, size: f64) -> Result<Self> {
+        let on = |refinement: f64| {
+            let report = solve_model(
+                model,
+                &Settings::default()
+                    .order(order)
+                    .h(plan.h / refinement)
+                    .dt(plan.dt / refinement)
+                    .end(plan.end),
+            )?;
+            Ok((report.errors.unwrap_or(Errors::new(std::iter::empty())), report.history[0].area))
+        };
+        let ((coarse, _), (fine, area)) = (on(1.0)?, on(2.0)?);
+        let relative =
+            if fine.linf_l2 == 0.0 { 0.0 } else { fine.linf_l2 / (size * f64::sqrt(area)) };
+        Ok(Self { plan, errors: [coarse, fine], relative })
+    }
+
+    fn orders(&self) -> [f64; 2] {
+        let [coarse, fine] = self.errors;
+        [
+            (coarse.linf_l2 / fine.linf_l2).log2(),
+            (coarse.surface_energy / fine.surface_energy).log2(),
+        ]
+    }
+
+    fn reaches(&self, order: usize, slack: f64) -> bool {
+        let [linf_l2, energy] = self.orders();
+        linf_l2 >= (order + 1) as f64 - slack && energy >= order as f64 - slack
+    }
+
+    fn rows(&self) -> String {
+        let Plan { h, dt, end, .. } = self.plan;
+        let row = |refinement: f64, errors: Errors, [a, b]: [String; 2]| {
+            let (h, dt) = (h / refinement, dt / refinement);
+            format!(
+                "\n{h:>11.3e} {dt:>11.3e} {:>11} {:>10.3e} {a:>5} {:>14.3e} {b:>5}",
+                short(end),
+                errors.linf_l2,
+                errors.surface_energy
+            )
+        };
+        row(1.0, self.errors[0], Default::default())
+            + &row(2.0, self.errors[1], self.orders().map(|order| format!("{order:.2}")))
+    }
+}

@@ -1,0 +1,108 @@
+//! The tests that `problem!` generates.
+
+mod convergence;
+mod pointwise;
+mod survey;
+
+use survey::Survey;
+
+use crate::problem::{Model, Problem};
+
+/// One generated test.
+#[doc(hidden)]
+#[derive(Clone, Copy, Debug)]
+pub enum Check {
+    /// The derived derivatives and f agree with difference quotients.
+    Derivatives,
+    /// w moves Γ as φ says.
+    Motion,
+    /// A stated f is the one that u requires.
+    Source,
+    /// The errors fall as they should at this order.
+    Convergence(usize),
+}
+
+/// What a check found: a remark if it passed, the complaint if not.
+type Verdict = Result<String, String>;
+
+/// The body of a generated test. The test harness shows what it prints only when asked.
+#[doc(hidden)]
+#[track_caller]
+pub fn assert_passes<P: Problem>(check: Check) {
+    let model = P::default().__model();
+    match run(&model, check) {
+        Ok(remark) => println!("{remark}"),
+        Err(complaint) => panic!("{}: {complaint}", model.definition.name),
+    }
+}
+
+fn run(model: &Model, check: Check) -> Verdict {
+    let survey = Survey::new(model).map_err(|error| error.to_string())?;
+    match check {
+        Check::Derivatives => pointwise::derivatives(model, &survey),
+        Check::Motion => pointwise::motion(model, &survey),
+        Check::Source => pointwise::source(model, &survey),
+        Check::Convergence(order) => {
+            let cause = pointwise::motion(model, &survey)
+                .and_then(|_| pointwise::source(model, &survey))
+                .err();
+            convergence::check(model, &survey, order, cause)
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::problem::Definition;
+
+    macro_rules! circle {
+        ($name:ident, $level:expr, $swirl:expr, $u:expr) => {
+            crate::problem! {
+                struct $name;
+                domain (x, y) in [-1, 1]^2;
+                time t in [0, 1];
+                phi = $level*(x^2 + y^2 - (1 + t)/4);
+                w = normal_velocity + $swirl*(y, -x);
+                u = $u;
+                verify none;
+            }
+        };
+    }
+
+    circle!(Right, 1, 1, x * exp(t));
+    circle!(Other, 1.001, 1, x * exp(t) + y / 1000);
+
+    /// The macro makes no wrong derivative, so one is taken from another problem.
+    #[test]
+    fn a_wrong_derivative_is_found() {
+        let (right, other) =
+            (Right::default().__model().definition, Other::default().__model().definition);
+        let verdict =
+            |definition| run(&Model::new(Box::leak(Box::new(definition)), &[]), Check::Derivatives);
+        assert!(verdict(Definition { ..*right }).is_ok());
+        assert!(
+            verdict(Definition { level_jet: other.level_jet, ..*right })
+                .unwrap_err()
+                .contains("∇φ")
+        );
+        assert!(
+            verdict(Definition { coefficients: other.coefficients, ..*right })
+                .unwrap_err()
+                .contains("derived f")
+        );
+    }
+
+    #[test]
+    fn the_table_alone_finds_a_wrong_source() {
+        let (right, other) =
+            (Right::default().__model().definition, Other::default().__model().definition);
+        let model = Model::new(
+            Box::leak(Box::new(Definition { coefficients: other.coefficients, ..*right })),
+            &[],
+        );
+        let complaint =
+            convergence::check(&model, &Survey::new(&model).unwrap(), 2, None).unwrap_err();
+        assert!(complaint.contains("should fall at order 3"), "{complaint}");
+    }
+}

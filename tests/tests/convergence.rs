@@ -1,0 +1,120 @@
+//! Orders of convergence on the paper's cases, and the sameness of results.
+
+use stsurf::prelude::*;
+use stsurf_tests::*;
+
+stsurf::problem! {
+    /// The first program of the README.
+    struct PlainCircle;
+    domain (x, y) in [-1, 1]^2;
+    time t in [0, 1];
+    param μ = 1;
+
+    let c = (cos(π*t), sin(π*t))/2;
+    φ(x, y, t) = |(x, y) - c| - 9/20*exp(-t/4);
+    w = normal_velocity + (n[1], -n[0])/2;
+    u = y*(x^2 + 1)*exp(-t);
+    verify orders 1..=5;
+}
+
+#[test]
+fn the_circle_has_both_orders() {
+    for (order, bound) in [(1, 1e-3), (2, 5e-6), (3, 2e-7), (4, 5e-9), (5, 2e-10)] {
+        let [coarse, fine] = [16, 32].map(|n| errors::<MovingCircle>(&method(order, n, n)));
+        let (linf_l2, energy) =
+            ((coarse.linf_l2 / fine.linf_l2).log2(), (coarse.energy / fine.energy).log2());
+        let k = order as f64;
+        assert!(
+            linf_l2 > k + 0.75 && energy > k - 0.1 && fine.linf_l2 < bound,
+            "k = {k}: orders {linf_l2} and {energy}, {fine:?}"
+        );
+    }
+}
+
+/// The figures are those of an independent implementation in NumPy with the same rules.
+#[test]
+fn the_circle_matches_an_independent_implementation() {
+    for (n, row) in
+        [(8, [1.21e-2, 3.61e-4, 3.60e-5, 4.80e-6]), (16, [2.85e-3, 3.76e-5, 1.86e-6, 1.07e-7])]
+    {
+        for (order, expected) in (1..).zip(row) {
+            assert_close(errors::<PlainCircle>(&method(order, n, n)).linf_l2, expected, 0.02);
+        }
+    }
+}
+
+#[test]
+fn the_torus_converges() {
+    assert_converges::<TwistingTorus>(
+        [method(1, 8, 32).end(0.25), method(1, 16, 64).end(0.25)],
+        1.8,
+        1e-3,
+    );
+    assert_converges::<TwistingTorus>(
+        [method(2, 8, 32).end(1.0 / 16.0), method(2, 16, 64).end(1.0 / 16.0)],
+        2.8,
+        2e-5,
+    );
+}
+
+#[test]
+fn each_degree_limits_the_order_by_itself() {
+    type Lower = fn(Settings, usize) -> Settings;
+    let cubic = |n| method(3, n, n).time_order(3).geometry_order(3).geometry_time_order(3);
+    let lowerings: [Lower; 4] = [
+        Settings::order,
+        Settings::time_order,
+        Settings::geometry_order,
+        Settings::geometry_time_order,
+    ];
+    for (which, lower) in lowerings.into_iter().enumerate() {
+        let [coarse, fine] = [16, 32].map(|n| errors::<PlainCircle>(&lower(cubic(n), 1)).linf_l2);
+        let order = (coarse / fine).log2();
+        assert!(
+            (1.7..3.2).contains(&order) && fine > 5e-6,
+            "degree {which}: order {order}, error {fine:e}"
+        );
+    }
+    assert_converges::<PlainCircle>([16, 32].map(|n| method(2, n, n).geometry_order(3)), 2.8, 5e-6);
+    assert_converges::<PlainCircle>(
+        [16, 32].map(|n| method(5, n, n).geometry_order(6)),
+        5.5,
+        2e-10,
+    );
+}
+
+#[test]
+fn a_changed_parameter_changes_f_and_keeps_the_order() {
+    let problem = PlainCircle { mu: 0.05 };
+    assert_ne!(problem.at([0.95, 0.1], 0.0).f, PlainCircle::default().at([0.95, 0.1], 0.0).f);
+    let [coarse, fine] = [16, 32]
+        .map(|n| stsurf::solve(problem.clone(), &method(2, n, n)).unwrap().errors.unwrap().linf_l2);
+    assert!(coarse / fine > 7.0 && fine < 1e-5, "{coarse:e} {fine:e}");
+}
+
+#[test]
+fn threads_change_no_bit() {
+    fn check<P: Problem>(settings: Settings) {
+        let [one, two, five] =
+            [1, 2, 5].map(|threads| solved::<P>(&settings.clone().threads(threads)));
+        for other in [two, five] {
+            assert_eq!(
+                (one.errors, &one.history, one.work),
+                (other.errors, &other.history, other.work)
+            );
+        }
+    }
+    check::<MovingCircle>(method(3, 32, 16).beta(0.5));
+    check::<TwistingTorus>(method(2, 8, 32).end(0.125));
+    check::<TwistingTorus>(method(3, 6, 32).end(1.0 / 16.0));
+    check::<DisintegratingSphere>(method(1, 4, 8));
+}
+
+#[test]
+fn topology_changes_at_high_order() {
+    // At order 2 the poles of φ sit on vertices, and must not create surface.
+    let report = solved::<MergingSpheres>(&method(2, 2, 8));
+    let one_sphere = 4.0 * std::f64::consts::PI * 2f64.powf(2.0 / 3.0);
+    assert_close(report.history[8].area, one_sphere, 2e-3);
+    assert!(report.mass_error < 0.05 * report.history[0].mass, "{}", report.mass_error);
+}
