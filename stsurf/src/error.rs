@@ -1,5 +1,9 @@
 //! What can go wrong.
 
+use std::io;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
 /// Why a run was refused or could not go on. The message names the cause and the remedy.
 #[derive(Clone, Debug, thiserror::Error)]
 #[non_exhaustive]
@@ -10,6 +14,73 @@ pub enum Error {
     Invalid {
         /// What is wrong, and what would be right.
         message: String,
+    },
+
+    /// A file could not be read or written.
+    #[error("cannot {action} {}: {cause}. {}", path.display(), remedy(cause))]
+    #[non_exhaustive]
+    Io {
+        /// `read` or `write`.
+        action: &'static str,
+        /// The file or folder.
+        path: PathBuf,
+        /// What the system said.
+        cause: Arc<io::Error>,
+    },
+
+    /// A file is damaged, or holds something else than it should.
+    #[error("{}: {message}", path.display())]
+    #[non_exhaustive]
+    Format {
+        /// The file.
+        path: PathBuf,
+        /// Where in it and what, with the remedy.
+        message: String,
+    },
+
+    /// A field is unfilled, has no data where it is needed, or does not suit its statement.
+    #[error("at t = {}, the field `{name}` {fault}", short(*time))]
+    #[non_exhaustive]
+    Field {
+        /// Its spelt name.
+        name: String,
+        /// When it was needed.
+        time: f64,
+        /// What is wrong, with the remedy.
+        fault: String,
+    },
+
+    /// A step would need more memory than there is.
+    #[error(
+        "the step from t = {} needs about {:.2} GB of memory, but {:.2} GB are free: raise h to {}, or lower the order",
+        short(*time), needed / 1e9, available / 1e9, short(*h_to_try)
+    )]
+    #[non_exhaustive]
+    OutOfMemory {
+        /// The start of the step.
+        time: f64,
+        /// An estimate, in bytes.
+        needed: f64,
+        /// In bytes.
+        available: f64,
+        /// A mesh size that should fit.
+        h_to_try: f64,
+    },
+
+    /// Newton's method finds no solution for a step.
+    #[error(
+        "Newton's method fails in the step from t = {} with Δt = {}, where the solution has reached {}: \
+         lower Δt. If that does not help, the solution may blow up at this time: end the run earlier",
+        short(*time), short(*dt), short(*largest)
+    )]
+    #[non_exhaustive]
+    NewtonFailed {
+        /// The start of the step.
+        time: f64,
+        /// The length of the step.
+        dt: f64,
+        /// The largest size of a value at its start.
+        largest: f64,
     },
 
     /// φ has one sign at all the vertices of the mesh.
@@ -119,8 +190,11 @@ impl Error {
     /// The time in the problem at which it happened, unless the input itself was refused.
     pub fn time(&self) -> Option<f64> {
         match self {
-            Self::Invalid { .. } => None,
-            Self::NoSurface { time, .. }
+            Self::Invalid { .. } | Self::Io { .. } | Self::Format { .. } => None,
+            Self::Field { time, .. }
+            | Self::OutOfMemory { time, .. }
+            | Self::NewtonFailed { time, .. }
+            | Self::NoSurface { time, .. }
             | Self::SurfaceLeavesMesh { time, .. }
             | Self::SurfaceJumped { time }
             | Self::VelocityMismatch { time, .. }
@@ -129,6 +203,78 @@ impl Error {
             | Self::Singular { time, .. } => Some(*time),
         }
     }
+
+    pub(crate) fn invalid(message: impl Into<String>) -> Self {
+        Self::Invalid { message: message.into() }
+    }
+
+    /// `needed` grows with the number of elements on Γ, and the factors somewhat faster.
+    pub(crate) fn out_of_memory(
+        time: f64,
+        needed: f64,
+        available: f64,
+        h: f64,
+        dimension: usize,
+    ) -> Self {
+        let coarser = h * (4.0 * needed / available.max(1e6)).powf(1.0 / (dimension - 1) as f64);
+        let unit = 10_f64.powf(coarser.log10().floor() - 1.0);
+        Self::OutOfMemory { time, needed, available, h_to_try: (coarser / unit).ceil() * unit }
+    }
+
+    pub(crate) fn io(action: &'static str, path: &Path, cause: io::Error) -> Self {
+        Self::Io { action, path: path.to_owned(), cause: Arc::new(cause) }
+    }
+
+    pub(crate) fn format(path: &Path, message: impl Into<String>) -> Self {
+        Self::Format { path: path.to_owned(), message: message.into() }
+    }
+}
+
+fn remedy(cause: &io::Error) -> &'static str {
+    use io::ErrorKind::{
+        FileTooLarge, OutOfMemory, PermissionDenied, QuotaExceeded, ReadOnlyFilesystem, StorageFull,
+    };
+    match cause.kind() {
+        StorageFull | QuotaExceeded => "Free some space, or choose another disk",
+        PermissionDenied | ReadOnlyFilesystem => "Change the permissions, or choose another place",
+        FileTooLarge | OutOfMemory => "Use a coarser mesh or grid",
+        _ => "Check the path",
+    }
+}
+
+/// A sign that the results are less accurate than the order promises. The run goes on.
+#[derive(Clone, Debug, PartialEq, thiserror::Error)]
+#[non_exhaustive]
+pub enum Warning {
+    /// The mesh cannot be bent to follow Γ, or has not been bisected where Γ is.
+    #[error(
+        "the mesh is too coarse to follow Γ at t = {}, near {}: try h = {}. A corner or a change of topology has this effect at every h",
+        short(*time), place(point), short(*h_to_try)
+    )]
+    #[non_exhaustive]
+    TooCoarse {
+        /// When it is first seen.
+        time: f64,
+        /// Where.
+        point: Vec<f64>,
+        /// A mesh size that should do there.
+        h_to_try: f64,
+    },
+
+    /// A piece of Γ lies between the vertices, so the solver does not see it.
+    #[error(
+        "the mesh is too coarse to see a piece of Γ at t = {}, near {}, so it is lost: try h = {}",
+        short(*time), place(point), short(*h_to_try)
+    )]
+    #[non_exhaustive]
+    LostPiece {
+        /// When it is first seen.
+        time: f64,
+        /// A point inside it.
+        point: Vec<f64>,
+        /// A mesh size that should do there.
+        h_to_try: f64,
+    },
 }
 
 pub(crate) type Result<T> = std::result::Result<T, Error>;

@@ -15,13 +15,17 @@ mod numeric;
 
 mod error;
 
+mod files;
+
+mod memory;
+
+mod mesh;
+
 mod settings;
 
 mod problem;
 
 mod element;
-
-mod mesh;
 
 mod geometry;
 
@@ -35,21 +39,26 @@ mod measure;
 
 mod simulation;
 
+mod output;
+
 mod study;
 
 #[cfg(feature = "cli")]
 pub mod cli;
 
-pub use error::Error;
-pub use measure::Errors;
-pub use problem::{Point, PointValues, Problem};
-pub use settings::{Settings, Xi};
-pub use simulation::{Record, Report, Seconds, Work, solve};
-pub use study::Study;
+pub use error::{Error, Warning};
+pub use measure::{Errors, Sample, Surface};
+pub use mesh::Mesh;
+pub use problem::{Field, Point, PointValues, Problem};
+pub use settings::{Alpha, Deformation, Settings, Solver, Xi};
+pub use simulation::{Record, Report, Seconds, Simulation, Species, SpeciesReport, Work, solve};
+pub use study::{Study, study, study_grid};
 
 /// The names that most programs need.
 pub mod prelude {
-    pub use crate::{Problem, Report, Settings, Xi};
+    pub use crate::{
+        Alpha, Deformation, Field, Mesh, Problem, Report, Settings, Simulation, Solver, Xi,
+    };
 }
 
 /// States a problem as mathematics.
@@ -67,9 +76,11 @@ pub mod __private {
 
     pub use crate::assembly::integrand;
     pub use crate::numeric::{Lanes, Vectors};
+    #[cfg(feature = "pictures")]
+    pub use crate::output::chart::{Chart, Series, svg};
     pub use crate::problem::{
-        Definition, Formula, Interval, Kernel, Math, Model, Species, level_enclosure,
-        level_jets_vectorized,
+        Block, Definition, FieldName, Formula, Group, Input, Interaction, Interval, Kernel, Math,
+        Model, Species, level_enclosure, level_jets_vectorized,
     };
     pub use crate::study::{Check, assert_passes};
 }

@@ -1,6 +1,7 @@
 //! The choices that make a method.
 
 use crate::error::{Result, require, short};
+use crate::mesh::Mesh;
 
 /// The highest degree of the solution, in space and in time.
 pub(crate) const MAX_ORDER: usize = 5;
@@ -35,6 +36,45 @@ impl Xi {
     }
 }
 
+/// The approximation α_h of √(1 + (w·n)²), which weighs the form.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Alpha {
+    /// From the speed of the discrete surface. With β > 0 it loses an order.
+    #[default]
+    Discrete,
+    /// From an interpolant of φ one degree higher, averaged at the nodes: the paper's remedy.
+    Averaged,
+    /// From φ itself.
+    Exact,
+}
+
+/// The level set from which the mesh is deformed.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Deformation {
+    /// φ itself. Γ_h is then continuous from slab to slab.
+    #[default]
+    Exact,
+    /// Each element's interpolant of φ, with the results averaged at the nodes, as in the paper.
+    Interpolated,
+}
+
+/// How the linear system of a step is solved. Each checks the true residual, and falls back on
+/// a slower and safer one.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Solver {
+    /// Whichever is expected to be faster and to fit in memory.
+    #[default]
+    Automatic,
+    /// A sparse LU factorization of the whole slab.
+    Direct,
+    /// GMRES, with a factorization for each point in time. It needs less memory, and few
+    /// iterations if Γ moves less than a cell in a step.
+    Iterative,
+}
+
 /// How to solve a problem. The calls may come in any order; a run checks the values.
 ///
 /// ```
@@ -55,7 +95,14 @@ pub struct Settings {
     pub(crate) end: Option<f64>,
     pub(crate) beta: Option<f64>,
     pub(crate) xi: Xi,
+    pub(crate) xi1: f64,
+    pub(crate) alpha: Option<Alpha>,
     pub(crate) weight: Option<bool>,
+    pub(crate) deformation: Deformation,
+    pub(crate) is_conservative: bool,
+    pub(crate) mesh: Option<Mesh>,
+    pub(crate) solver: Solver,
+    pub(crate) renews_jacobian: bool,
     pub(crate) threads: Option<usize>,
     pub(crate) skips_errors: bool,
 }
@@ -83,6 +130,8 @@ impl Settings {
 
     /// The longest edge of a lattice cell; each side of the domain gets equal cells.
     /// The default follows from the domain and may change between releases.
+    ///
+    /// With a [`mesh`](Self::mesh), the size down to which it is bisected near Γ.
     pub fn h(self, h: f64) -> Self {
         Self { h: Some(h), ..self }
     }
@@ -114,6 +163,45 @@ impl Settings {
         Self { weight: Some(weight), ..self }
     }
 
+    /// The weight ξ₁ of the paper's optional term ∫ (∫u ds)(∫v ds) dt, which is consistent only
+    /// if the mass is zero. Default: 0.
+    pub fn xi1(self, xi1: f64) -> Self {
+        Self { xi1, ..self }
+    }
+
+    /// Default: [`Alpha::Discrete`].
+    pub fn alpha(self, alpha: Alpha) -> Self {
+        Self { alpha: Some(alpha), ..self }
+    }
+
+    /// Default: [`Deformation::Exact`].
+    pub fn deformation(self, deformation: Deformation) -> Self {
+        Self { deformation, ..self }
+    }
+
+    /// Keeps the mass to rounding, at every order and through changes of topology, for errors
+    /// two to four times as large. It sets β = 1, R = 1 and the exact α_h and deformation;
+    /// a setting that contradicts these is refused. Default: false.
+    pub fn conservative(self, conservative: bool) -> Self {
+        Self { is_conservative: conservative, ..self }
+    }
+
+    /// Solves on this mesh, in place of the lattice over the problem's domain.
+    pub fn mesh(self, mesh: Mesh) -> Self {
+        Self { mesh: Some(mesh), ..self }
+    }
+
+    /// Default: [`Solver::Automatic`].
+    pub fn solver(self, solver: Solver) -> Self {
+        Self { solver, ..self }
+    }
+
+    /// Whether Newton's method keeps a factorization while it converges well with it. If not, it
+    /// converges quadratically, in fewer but dearer steps. Default: true.
+    pub fn reuse_jacobian(self, reuse: bool) -> Self {
+        Self { renews_jacobian: !reuse, ..self }
+    }
+
     /// Runs on a pool of its own with this many threads. Default: the caller's rayon pool.
     /// The results are the same bits on any number.
     pub fn threads(self, threads: usize) -> Self {
@@ -137,7 +225,14 @@ impl Settings {
     }
 
     pub(crate) fn form(&self) -> Form {
-        Form { beta: self.beta.unwrap_or(0.0), xi: self.xi, weight: self.weight.unwrap_or(true) }
+        let conserves = self.is_conservative;
+        Form {
+            beta: self.beta.unwrap_or(f64::from(conserves)),
+            xi: self.xi,
+            xi1: self.xi1,
+            alpha: self.alpha.unwrap_or(if conserves { Alpha::Exact } else { Alpha::Discrete }),
+            weight: self.weight.unwrap_or(!conserves),
+        }
     }
 
     /// Checks all that can be checked without the problem.
@@ -160,7 +255,21 @@ impl Settings {
                 format!("{name} is {}: choose a finite number above 0", short(value))
             })?;
         }
-        let Form { beta, xi, .. } = self.form();
+        let Form { beta, xi, xi1, alpha, weight } = self.form();
+        require(xi1 >= 0.0 && xi1.is_finite(), || {
+            format!("ξ₁ (xi1) is {}: choose a finite number from 0 up", short(xi1))
+        })?;
+        for (name, fits) in [
+            ("β (beta) other than 1", beta == 1.0),
+            ("ξ₁ (xi1) above 0", xi1 == 0.0),
+            ("an α (alpha) that is not exact", alpha == Alpha::Exact),
+            ("the weight R", !weight),
+            ("the interpolated deformation", self.deformation == Deformation::Exact),
+        ] {
+            require(fits || !self.is_conservative, || {
+                format!("conservative mode does not go with {name}: leave one of the two out")
+            })?;
+        }
         require((0.0..=1.0).contains(&beta), || {
             format!("β (beta) is {}: choose a number from 0 to 1", short(beta))
         })?;
@@ -188,5 +297,7 @@ pub(crate) struct Degrees {
 pub struct Form {
     pub(crate) beta: f64,
     pub(crate) xi: Xi,
+    pub(crate) xi1: f64,
+    pub(crate) alpha: Alpha,
     pub(crate) weight: bool,
 }

@@ -1,25 +1,21 @@
 //! What several tests share.
 
-/// Compiles an example's file here, so that the tests solve the very problem that users read.
-macro_rules! example {
-    ($module:ident, $problem:ident, $path:literal) => {
-        #[allow(dead_code)]
-        #[path = $path]
-        mod $module;
-        pub use $module::$problem;
-    };
-}
-
-example!(moving_circle, MovingCircle, "../../examples/src/bin/moving-circle.rs");
-example!(twisting_torus, TwistingTorus, "../../examples/src/bin/twisting-torus.rs");
-example!(merging_spheres, MergingSpheres, "../../examples/src/bin/merging-spheres.rs");
-example!(
-    disintegrating_sphere,
-    DisintegratingSphere,
-    "../../examples/src/bin/disintegrating-sphere.rs"
-);
-
 use stsurf::prelude::*;
+pub use stsurf_examples::*;
+
+stsurf::problem! {
+    /// The first program of the README.
+    pub struct PlainCircle;
+    domain (x, y) in [-1, 1]^2;
+    time t in [0, 1];
+    param μ = 1;
+
+    let c = (cos(π*t), sin(π*t))/2;
+    φ(x, y, t) = |(x, y) - c| - 9/20*exp(-t/4);
+    w = normal_velocity + (n[1], -n[0])/2;
+    u = y*(x^2 + 1)*exp(-t);
+    verify orders 1..=5;
+}
 
 /// Order k with h = 1/`cells` and Δt = 1/`steps`.
 pub fn method(order: usize, cells: u32, steps: u32) -> Settings {

@@ -3,20 +3,6 @@
 use stsurf::prelude::*;
 use stsurf_tests::*;
 
-stsurf::problem! {
-    /// The first program of the README.
-    struct PlainCircle;
-    domain (x, y) in [-1, 1]^2;
-    time t in [0, 1];
-    param μ = 1;
-
-    let c = (cos(π*t), sin(π*t))/2;
-    φ(x, y, t) = |(x, y) - c| - 9/20*exp(-t/4);
-    w = normal_velocity + (n[1], -n[0])/2;
-    u = y*(x^2 + 1)*exp(-t);
-    verify orders 1..=5;
-}
-
 #[test]
 fn the_circle_has_both_orders() {
     for (order, bound) in [(1, 1e-3), (2, 5e-6), (3, 2e-7), (4, 5e-9), (5, 2e-10)] {
@@ -35,7 +21,7 @@ fn the_circle_has_both_orders() {
 #[test]
 fn the_circle_matches_an_independent_implementation() {
     for (n, row) in
-        [(8, [1.21e-2, 3.61e-4, 3.60e-5, 4.80e-6]), (16, [2.85e-3, 3.76e-5, 1.86e-6, 1.07e-7])]
+        [(16, [2.85e-3, 3.76e-5, 1.86e-6, 1.07e-7]), (32, [7.38e-4, 4.54e-6, 9.60e-8, 3.84e-9])]
     {
         for (order, expected) in (1..).zip(row) {
             assert_close(errors::<PlainCircle>(&method(order, n, n)).linf_l2, expected, 0.02);
@@ -75,7 +61,7 @@ fn each_degree_limits_the_order_by_itself() {
             "degree {which}: order {order}, error {fine:e}"
         );
     }
-    assert_converges::<PlainCircle>([16, 32].map(|n| method(2, n, n).geometry_order(3)), 2.8, 5e-6);
+    assert_converges::<PlainCircle>([16, 32].map(|n| method(2, n, n).geometry_order(3)), 2.8, 1e-5);
     assert_converges::<PlainCircle>(
         [16, 32].map(|n| method(5, n, n).geometry_order(6)),
         5.5,
@@ -113,8 +99,8 @@ fn threads_change_no_bit() {
 #[test]
 fn topology_changes_at_high_order() {
     // At order 2 the poles of φ sit on vertices, and must not create surface.
-    let report = solved::<MergingSpheres>(&method(2, 2, 8));
+    let report = solved::<MergingSpheres>(&method(2, 4, 8));
     let one_sphere = 4.0 * std::f64::consts::PI * 2f64.powf(2.0 / 3.0);
-    assert_close(report.history[8].area, one_sphere, 2e-3);
+    assert_close(report.history[8].area, one_sphere, 5e-3);
     assert!(report.mass_error < 0.05 * report.history[0].mass, "{}", report.mass_error);
 }

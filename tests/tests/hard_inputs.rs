@@ -33,13 +33,14 @@ fn a_surface_on_mesh_faces_counts_once() {
         φ = s*(max(|x|, |y|, |z|) - 1/2);
         u0 = 1;
     }
-    let two_corners = 2.0 * (2.0 - 2f64.sqrt()) / 4.0;
+    let [two_corners, twelve_edges] =
+        [2.0, 12.0].map(|chamfers| chamfers * (2.0 - 2f64.sqrt()) / 4.0);
     for (s, order) in [(1.0, 1), (-1.0, 1), (1.0, 2), (-1.0, 2)] {
         let last = stsurf::solve(Square { s }, &method(order, 4, 2)).unwrap().history[2];
         assert!(last.area > 4.0 - two_corners - 1e-12 && last.area < 4.0 + 1e-12, "{last:?}");
         assert_close(last.mass, last.area, 1e-9);
         let last = stsurf::solve(Cube { s }, &method(order, 4, 2)).unwrap().history[2];
-        assert!(last.area > 5.0 && last.area < 6.0 + 1e-12, "{last:?}");
+        assert!(last.area > 6.0 - twelve_edges && last.area < 6.0 + 1e-12, "{last:?}");
         assert_close(last.mass, last.area, 1e-9);
     }
 }

@@ -129,8 +129,8 @@ fn assert_mass<P: Problem>(settings: Settings, mass: f64, tolerance: f64) {
 
 #[test]
 fn masses_are_kept() {
-    assert_mass::<UniformOnShrinkingSphere>(method(2, 4, 8), 9.0 * PI, 2e-4);
-    assert_mass::<TranslatingSphere>(method(2, 4, 4), 4.0 * PI, 2e-4);
+    assert_mass::<UniformOnShrinkingSphere>(method(2, 6, 8), 9.0 * PI, 2e-4);
+    assert_mass::<TranslatingSphere>(method(2, 6, 4), 4.0 * PI, 2e-4);
     assert_mass::<TranslatingCircle>(method(3, 4, 4), 8.0 * PI, 1e-6);
     assert_mass::<SmallTranslatingCircle>(method(3, 20, 20), PI, 1e-6);
 }

@@ -16,6 +16,15 @@ impl Graph {
         let known = |operand| self.derivatives[&(operand, by)];
         match self.node(id) {
             Node::Variable(variable) if variable == by => self.constant(1.0),
+            Node::Variable(Variable::Field { field, component, mut orders }) => {
+                let order = match by {
+                    Variable::Coordinate(axis) => &mut orders[axis],
+                    Variable::Time => &mut orders[3],
+                    _ => return Id::ZERO,
+                };
+                *order = order.saturating_add(1);
+                self.variable(Variable::Field { field, component, orders })
+            }
             node if node.operands().all(|operand| known(operand) == Id::ZERO) => Id::ZERO,
             Node::Unary(function, a) => self.unary_rule(function, id, a, known(a)),
             Node::Binary(operation, a, b) => {
@@ -128,7 +137,7 @@ impl Graph {
                 let takes_a = self.binary(Binary::Less, low, high);
                 self.select(takes_a, da, db)
             }
-            Binary::Less => Id::ZERO,
+            Binary::Less | Binary::Noise => Id::ZERO,
         }
     }
 }

@@ -3,6 +3,7 @@
 mod differentiate;
 mod graph;
 mod node;
+mod rewrite;
 mod simplify;
 
 pub(crate) use graph::{Graph, MAX_NODES};

@@ -14,6 +14,37 @@ pub(crate) enum Variable {
     Coordinate(usize),
     Time,
     Parameter(usize),
+    /// One component of a field, differentiated so often by each coordinate and by time.
+    Field {
+        field: usize,
+        component: usize,
+        orders: [u8; 4],
+    },
+    /// A species' value (part 0) or a component of its surface gradient (parts 1 to 3).
+    Unknown {
+        species: usize,
+        part: usize,
+    },
+    /// A number that tells a node of the mesh from all others.
+    NodeKey,
+}
+
+impl Variable {
+    pub(crate) fn species(&self) -> Option<usize> {
+        match self {
+            Self::Unknown { species, .. } => Some(*species),
+            _ => None,
+        }
+    }
+
+    pub(crate) fn is_unknown(&self) -> bool {
+        self.species().is_some()
+    }
+
+    /// Whether the library hands it to a kernel, point by point.
+    pub(crate) fn is_input(&self) -> bool {
+        matches!(self, Self::Field { .. } | Self::Unknown { .. } | Self::NodeKey)
+    }
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash, Debug)]
@@ -123,6 +154,8 @@ pub(crate) enum Binary {
     Max,
     /// 1 where a < b, else 0; NaN where either is.
     Less,
+    /// Of a seed and a node's key, which is never a constant.
+    Noise,
 }
 
 impl Binary {
@@ -143,6 +176,7 @@ impl Binary {
             Self::Min => a.min(b),
             Self::Max => a.max(b),
             Self::Less => f64::from(a < b),
+            Self::Noise => f64::NAN,
         }
     }
 }

@@ -7,7 +7,7 @@ use quote::{format_ident, quote};
 
 use super::{formulas, kernel};
 use crate::algebra::Id;
-use crate::model::Model;
+use crate::model::{Field, Group, Model};
 
 /// The library works with three components in both dimensions.
 fn padded(vector: &[Id]) -> [Id; 3] {
@@ -50,19 +50,35 @@ pub(super) fn definition(problem: &Ident, model: &Model) -> TokenStream {
     let species = model.species.iter().map(|species| {
         let (name, has_solution) = (&species.name, species.solution.is_some());
         let states_source = species.claimed_source().is_some();
-        quote!(__stsurf::Species { name: #name, has_solution: #has_solution, states_source: #states_source })
+        let requires_source =
+            species.solution.as_ref().is_some_and(|u| u.required_source.is_some());
+        quote!(__stsurf::Species {
+            name: #name,
+            has_solution: #has_solution,
+            requires_source: #requires_source,
+            states_source: #states_source,
+        })
     });
+    let fields = model.fields.iter().map(|Field { name, is_vector }| {
+        let name = &name.spelt;
+        quote!(__stsurf::FieldName { name: #name, is_vector: #is_vector })
+    });
+    let (group_kernels, groups): (Vec<_>, Vec<_>) =
+        model.groups.iter().enumerate().map(|(number, own)| group(model, number, own)).unzip();
     let (name, dimension) = (problem.to_string(), model.sides.len());
     let parameters = model.parameters.iter().map(|parameter| &parameter.name.spelt);
     let formulas = formulas::listing(model);
     quote! {
         #(#kernels)*
+        #(#group_kernels)*
 
         static __DEFINITION: __stsurf::Definition = __stsurf::Definition {
             name: #name,
             dimension: #dimension,
             parameters: &[#(#parameters),*],
+            fields: &[#(#fields),*],
             species: &[#(#species),*],
+            groups: &[#(#groups),*],
             formulas: #formulas,
             extent: __stsurf::Kernel::scalar::<__Extent>(),
             level: __stsurf::Kernel::vectorized::<__Level>(),
@@ -75,4 +91,38 @@ pub(super) fn definition(problem: &Ident, model: &Model) -> TokenStream {
             integrand: __stsurf::integrand::<__Coefficients>,
         };
     }
+}
+
+/// A group's formulas, and its entry in the table.
+fn group(
+    model: &Model,
+    number: usize,
+    Group { species, terms, is_linear, blocks }: &Group,
+) -> (TokenStream, TokenStream) {
+    if terms.is_empty() {
+        return (
+            TokenStream::new(),
+            quote!(__stsurf::Group { species: &[#(#species),*], interaction: ::core::option::Option::None }),
+        );
+    }
+    let [values, jacobian] = ["Terms", "Jacobian"].map(|name| format_ident!("__{name}{number}"));
+    let outputs: Vec<Id> =
+        terms.iter().chain(blocks.iter().flat_map(|block| &block.derivatives)).copied().collect();
+    let formulas =
+        [kernel::formula(&values, model, terms), kernel::formula(&jacobian, model, &outputs)];
+    let blocks = blocks.iter().map(|block| {
+        let (row, column) = (block.row, block.column);
+        let has_gradients = block.derivatives[1..].iter().any(|&derivative| derivative != Id::ZERO);
+        quote!(__stsurf::Block { row: #row, column: #column, has_gradients: #has_gradients })
+    });
+    let entry = quote!(__stsurf::Group {
+        species: &[#(#species),*],
+        interaction: ::core::option::Option::Some(__stsurf::Interaction {
+            is_linear: #is_linear,
+            blocks: &[#(#blocks),*],
+            terms: __stsurf::Kernel::vectorized::<#values>(),
+            jacobian: __stsurf::Kernel::vectorized::<#jacobian>(),
+        }),
+    });
+    (quote!(#(#formulas)*), entry)
 }

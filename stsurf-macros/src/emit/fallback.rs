@@ -12,19 +12,22 @@ pub(crate) fn fallback(header: &Header, error: syn::Error) -> TokenStream {
     let statements =
         || tokens.split(|token| matches!(token, TokenTree::Punct(p) if p.as_char() == ';'));
 
-    let mut parameters: Vec<Name> = (tokens.windows(2))
+    let mut names: Vec<(Name, TokenStream)> = (tokens.windows(2))
         .filter_map(|pair| match pair {
             [TokenTree::Ident(keyword), TokenTree::Ident(name)] if keyword == "param" => {
-                Some(Name::from(name))
+                Some((Name::from(name), quote!(::core::primitive::f64)))
+            }
+            [TokenTree::Ident(keyword), TokenTree::Ident(name)] if keyword == "field" => {
+                Some((Name::from(name), quote!(#library::Field)))
             }
             _ => None,
         })
-        .filter(|name| !["_", "self", "Self", "super", "crate"].contains(&name.spelt.as_str()))
+        .filter(|(name, _)| !["_", "self", "Self", "super", "crate"].contains(&name.spelt.as_str()))
         .collect();
-    parameters.sort_by(|a, b| a.spelt.cmp(&b.spelt));
-    parameters.dedup_by(|a, b| a.spelt == b.spelt);
-    let fields = parameters.iter().map(super::field);
-
+    names.sort_by(|a, b| a.0.spelt.cmp(&b.0.spelt));
+    names.dedup_by(|a, b| a.0.spelt == b.0.spelt);
+    let (fields, types): (Vec<_>, Vec<_>) =
+        names.iter().map(|(name, kind)| (super::field(name), kind)).unzip();
     let dimension: usize = if statements().any(declares_three_axes) { 3 } else { 2 };
     let error = error.into_compile_error();
     quote! {
@@ -33,7 +36,7 @@ pub(crate) fn fallback(header: &Header, error: syn::Error) -> TokenStream {
         #[derive(::core::clone::Clone, ::core::fmt::Debug, ::core::default::Default)]
         #[allow(warnings)]
         #visibility struct #name {
-            #(pub #fields: ::core::primitive::f64,)*
+            #(pub #fields: #types,)*
         }
 
         impl #library::Problem for #name {
@@ -42,6 +45,8 @@ pub(crate) fn fallback(header: &Header, error: syn::Error) -> TokenStream {
             fn __model(&self) -> #library::__private::Model {
                 ::core::unreachable!()
             }
+
+            fn __set_parameters(&mut self, _: &[::core::primitive::f64]) {}
         }
     }
 }

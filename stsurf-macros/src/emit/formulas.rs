@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 
 use crate::algebra::{Binary, Id, Node, Unary, Variable};
-use crate::model::Model;
+use crate::model::{Field, Model};
 
 /// A part longer than this gets a name, as does one that is used twice and is not short.
 const LONG: usize = 70;
@@ -30,10 +30,18 @@ pub(super) fn listing(model: &Model) -> String {
         if let Some(solution) = &species.solution {
             results.push((format!("grad_{}", species.name), solution.gradient.clone()));
         }
-        let source = species.solution.as_ref().map_or(species.source, |u| u.required_source);
+        let source =
+            species.solution.as_ref().and_then(|u| u.required_source).unwrap_or(species.source);
         results.push((format!("f_{}", species.name), vec![source]));
     }
 
+    for (group, block) in
+        model.groups.iter().flat_map(|group| group.blocks.iter().map(move |block| (group, block)))
+    {
+        let [row, column] =
+            [block.row, block.column].map(|place| &model.species[group.species[place]].name);
+        results.push((format!("reaction_{row}_by_{column}"), vec![block.derivatives[0]]));
+    }
     let roots: Vec<Id> = results.iter().flat_map(|(_, ids)| ids.clone()).collect();
     let nodes = model.graph.reachable(&roots);
     let mut uses: HashMap<Id, usize> = HashMap::new();
@@ -90,12 +98,40 @@ impl Printer<'_> {
             Node::Variable(Variable::Parameter(i)) => {
                 (self.model.parameters[i].name.to_string(), Atom)
             }
+            Node::Variable(Variable::Field { field, component, orders }) => {
+                let Field { name, is_vector } = &self.model.fields[field];
+                let variables = self
+                    .model
+                    .coordinates
+                    .iter()
+                    .zip(orders)
+                    .chain([(&self.model.time, orders[3])]);
+                let own =
+                    if *is_vector { format!("{name}[{component}]") } else { name.to_string() };
+                (
+                    variables
+                        .flat_map(|(by, order)| std::iter::repeat_n(by, order.into()))
+                        .fold(own, |text, by| format!("d({text}, {by})")),
+                    Atom,
+                )
+            }
+            Node::Variable(Variable::Unknown { species, part }) => {
+                let name = &self.model.species[species].name;
+                (
+                    if part == 0 { name.clone() } else { format!("grad_s({name})[{}]", part - 1) },
+                    Atom,
+                )
+            }
+            Node::Variable(Variable::NodeKey) => ("node".to_owned(), Atom),
             Node::Unary(Unary::Neg, a) => (format!("-{}", self.text(a, Product)), Sum),
             Node::Unary(function, a) => {
                 (format!("{}({})", function.name(), self.text(a, Sum)), Atom)
             }
             Node::Binary(Binary::Add, a, b) => (infix(a, Sum, " + ", b, Product), Sum),
             Node::Binary(Binary::Sub, a, b) => (infix(a, Sum, " - ", b, Product), Sum),
+            Node::Binary(Binary::Mul, a, b) if self.model.graph.value(b).is_some() => {
+                (infix(b, Product, "*", a, Power), Product)
+            }
             Node::Binary(Binary::Mul, a, b) => (infix(a, Product, "*", b, Power), Product),
             Node::Binary(Binary::Div, a, b) => (infix(a, Product, "/", b, Power), Product),
             Node::Binary(Binary::Pow, a, b) => (infix(a, Atom, "^", b, Atom), Power),

@@ -19,7 +19,7 @@ pub(super) fn formula(name: &Ident, model: &Model, outputs: &[Id]) -> TokenStrea
         .filter(|&id| graph.value(id).is_none())
         .partition(|&id| {
             let node = graph.node(id);
-            (matches!(node, Node::Variable(Variable::Coordinate(_)))
+            (matches!(node, Node::Variable(variable) if variable.is_input() || matches!(variable, Variable::Coordinate(_)))
                 || node.operands().any(|operand| varies.contains(&operand)))
                 && varies.insert(id)
         });
@@ -35,7 +35,8 @@ pub(super) fn formula(name: &Ident, model: &Model, outputs: &[Id]) -> TokenStrea
     let (slot_names, slot_numbers): (Vec<_>, Vec<_>) =
         slots.iter().map(|(&id, &slot)| (local(id), slot)).unzip();
 
-    let writer = Writer { graph, intervals: false };
+    let writer = Writer::new(graph, outputs, false);
+    let (inputs, input_count) = (writer.inputs.iter().map(input), writer.inputs.len());
     let (uniform, pointwise) = (writer.statements(&uniform), writer.statements(&pointwise));
     let results = outputs.iter().map(|&id| writer.operand(id));
     let output_count = outputs.len();
@@ -46,6 +47,8 @@ pub(super) fn formula(name: &Ident, model: &Model, outputs: &[Id]) -> TokenStrea
         impl __stsurf::Formula for #name {
             type Shared = [__stsurf::Lanes; #shared_count];
             type Output = [__stsurf::Lanes; #output_count];
+            type Inputs = [__stsurf::Lanes; #input_count];
+            const INPUTS: &'static [__stsurf::Input] = &[#(#inputs),*];
 
             #[inline(always)]
             fn share<__M: __stsurf::Math>(__shared: &mut Self::Shared, __lane: ::core::primitive::usize) {
@@ -57,6 +60,7 @@ pub(super) fn formula(name: &Ident, model: &Model, outputs: &[Id]) -> TokenStrea
             fn evaluate<__M: __stsurf::Math>(
                 __shared: &Self::Shared,
                 __x: &__stsurf::Vectors,
+                __inputs: &Self::Inputs,
                 __output: &mut Self::Output,
                 __lane: ::core::primitive::usize,
             ) {
@@ -70,12 +74,12 @@ pub(super) fn formula(name: &Ident, model: &Model, outputs: &[Id]) -> TokenStrea
 
 /// A closure that encloses the values of `root` over a box and a stretch of time.
 pub(super) fn enclosure(graph: &Graph, root: Id) -> TokenStream {
-    let writer = Writer { graph, intervals: true };
+    let writer = Writer::new(graph, &[root], true);
     let mut nodes = graph.reachable(&[root]);
     nodes.retain(|&id| graph.value(id).is_none());
     let (statements, result) = (writer.statements(&nodes), writer.operand(root));
     quote! {
-        |__shared, __x| {
+        |__shared, __x, __inputs| {
             type __M = __stsurf::Interval;
             #statements
             #result
@@ -93,6 +97,18 @@ pub(super) fn number(value: f64) -> TokenStream {
     }
 }
 
+fn input(variable: &Variable) -> TokenStream {
+    match variable {
+        Variable::Field { field, component, orders } => {
+            quote!(__stsurf::Input::Field { field: #field, component: #component, orders: [#(#orders),*] })
+        }
+        Variable::Unknown { species, part } => {
+            quote!(__stsurf::Input::Unknown { species: #species, part: #part })
+        }
+        _ => quote!(__stsurf::Input::NodeKey),
+    }
+}
+
 fn local(id: Id) -> Ident {
     format_ident!("__v{}", id.0)
 }
@@ -101,9 +117,18 @@ struct Writer<'a> {
     graph: &'a Graph,
     /// Whether the numbers are intervals, or else one lane of `f64`.
     intervals: bool,
+    /// In rising order.
+    inputs: Vec<Variable>,
 }
 
-impl Writer<'_> {
+impl<'a> Writer<'a> {
+    fn new(graph: &'a Graph, outputs: &[Id], intervals: bool) -> Self {
+        Self {
+            graph,
+            intervals,
+            inputs: graph.variables(outputs).into_iter().filter(Variable::is_input).collect(),
+        }
+    }
     fn statements(&self, nodes: &[Id]) -> TokenStream {
         let names = nodes.iter().map(|&id| local(id));
         let values = nodes.iter().map(|&id| self.operation(id));
@@ -157,6 +182,7 @@ impl Writer<'_> {
             Variable::Coordinate(axis) => (quote!(__x), axis),
             Variable::Time => (quote!(__shared), 0),
             Variable::Parameter(index) => (quote!(__shared), 1 + index),
+            _ => (quote!(__inputs), self.inputs.partition_point(|input| *input < variable)),
         };
         if self.intervals { quote!(#array[#index]) } else { quote!(#array[#index].0[__lane]) }
     }

@@ -18,9 +18,13 @@ use crate::syntax::{Header, Name};
 pub(crate) fn problem(header: &Header, model: &Model) -> TokenStream {
     let Header { library, attributes, visibility, name, body } = header;
     let dimension = model.sides.len();
-    let fields: Vec<Ident> =
+    let parameters: Vec<Ident> =
         model.parameters.iter().map(|parameter| field(&parameter.name)).collect();
-    let field_docs = (model.parameters.iter()).map(|parameter| {
+    let fields: Vec<Ident> = model.fields.iter().map(|data| field(&data.name)).collect();
+    let field_docs =
+        model.fields.iter().map(|data| format!("The data of the field `{}`.", data.name));
+    let places = 0..parameters.len();
+    let parameter_docs = (model.parameters.iter()).map(|parameter| {
         format!("The parameter `{}`; {} by default.", parameter.name, parameter.default)
     });
     let defaults = model.parameters.iter().map(|parameter| kernel::number(parameter.default));
@@ -34,7 +38,8 @@ pub(crate) fn problem(header: &Header, model: &Model) -> TokenStream {
         #[derive(::core::clone::Clone, ::core::fmt::Debug)]
         #[allow(non_snake_case)]
         #visibility struct #name {
-            #(#[doc = #field_docs] pub #fields: ::core::primitive::f64,)*
+            #(#[doc = #parameter_docs] pub #parameters: ::core::primitive::f64,)*
+            #(#[doc = #field_docs] pub #fields: #library::Field,)*
         }
 
         #conditions
@@ -44,7 +49,7 @@ pub(crate) fn problem(header: &Header, model: &Model) -> TokenStream {
 
             impl ::core::default::Default for #name {
                 fn default() -> Self {
-                    Self { #(#fields: #defaults,)* }
+                    Self { #(#parameters: #defaults,)* #(#fields: ::core::default::Default::default(),)* }
                 }
             }
 
@@ -52,7 +57,11 @@ pub(crate) fn problem(header: &Header, model: &Model) -> TokenStream {
                 type Point = [::core::primitive::f64; #dimension];
 
                 fn __model(&self) -> __stsurf::Model {
-                    __stsurf::Model::new(&__DEFINITION, &[#(self.#fields),*])
+                    __stsurf::Model::new(&__DEFINITION, &[#(self.#parameters),*], &[#(&self.#fields),*])
+                }
+
+                fn __set_parameters(&mut self, __values: &[::core::primitive::f64]) {
+                    #(self.#parameters = __values[#places];)*
                 }
             }
 

@@ -15,6 +15,9 @@ pub(super) fn tests(header: &Header, model: &Model) -> TokenStream {
         ("velocity_moves_the_surface".to_owned(), quote!(Motion)),
         ("source_fits_the_solution".to_owned(), quote!(Source)),
     ];
+    if model.groups.iter().any(|group| !group.terms.is_empty()) {
+        checks.push(("jacobian_matches_differences".to_owned(), quote!(Jacobian)));
+    }
     checks.extend(
         (model.verified_orders.iter())
             .map(|order| (format!("converges_at_order_{order}"), quote!(Convergence(#order)))),

@@ -11,7 +11,7 @@ use crate::syntax::{Name, refuse};
 const VALUES: [&str; 4] = ["pi", "n", "curvature", "normal_velocity"];
 
 /// How to call each function that is not a [`Unary`].
-const CALLS: [&str; 15] = [
+const CALLS: [&str; 17] = [
     "log(a)",
     "atan2(y, x)",
     "min(a, b)",
@@ -27,6 +27,8 @@ const CALLS: [&str; 15] = [
     "div_s(v)",
     "lap_s(e)",
     "tangential(v)",
+    "exact(u)",
+    "noise(seed)",
 ];
 
 /// Names from other languages, and what to write here.
@@ -95,7 +97,21 @@ impl Scope<'_> {
             |(value, span): &(Value, Span)| value.scalar(*span, format!("an argument of `{name}`"));
         let spelt = if name.spelt == "log" { "ln" } else { &name.spelt };
         let elementary = Unary::FUNCTIONS.into_iter().find(|function| function.name() == spelt);
+        if let (
+            "dt" | "d" | "grad" | "grad_s" | "div" | "div_s" | "lap" | "lap_s",
+            [(value, _), ..],
+        ) = (spelt, arguments)
+        {
+            self.refuse_derivative(name, value)?;
+        }
         match (spelt, arguments) {
+            ("noise", [seed]) => {
+                if self.depends(&seed.0, |variable| !matches!(variable, Variable::Parameter(_))) {
+                    return refuse(seed.1, "a seed is fixed: use a number or a parameter");
+                }
+                let key = self.graph.variable(Variable::NodeKey);
+                Ok(Scalar(self.graph.binary(Binary::Noise, scalar(seed)?, key)))
+            }
             (_, [argument]) if let Some(function) = elementary => {
                 Ok(Scalar(self.graph.unary(function, scalar(argument)?)))
             }
@@ -141,6 +157,25 @@ impl Scope<'_> {
                 format!("wrong number of arguments for `{name}`: write `{usage}`"),
             ),
         }
+    }
+
+    /// The weak form holds only first derivatives of the unknowns, along Γ.
+    fn refuse_derivative(&self, operator: &Name, value: &Value) -> Result<()> {
+        for variable in self.graph.variables(&value.entries()) {
+            let message = match variable {
+                Variable::NodeKey => "noise has no derivative: add it outside of this".to_owned(),
+                Variable::Unknown { part: 0, .. } if operator.spelt == "grad_s" => continue,
+                Variable::Unknown { species, .. } => {
+                    let name = &self.unknowns[species].name;
+                    format!(
+                        "the only derivative of an unknown is `grad_s({name})`: state a divergence as `flux = …;`, or differentiate `exact({name})`"
+                    )
+                }
+                _ => continue,
+            };
+            return refuse(operator.span, message);
+        }
+        Ok(())
     }
 
     fn partial(&mut self, value: &Value, span: Span, by: Variable) -> Result<Value> {

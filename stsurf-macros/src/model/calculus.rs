@@ -64,7 +64,18 @@ impl Calculus<'_> {
 
     pub(super) fn surface_gradient(&mut self, level: Id, scalar: Id) -> Vec<Id> {
         let gradient = self.gradient(scalar);
-        self.tangential(level, &gradient)
+        let mut result = self.tangential(level, &gradient);
+        // The chain rule through the unknowns, whose surface gradients are variables too.
+        for variable in self.graph.variables(&[scalar]) {
+            let Some(species) = variable.species() else { continue };
+            let factor = self.graph.derivative(scalar, variable);
+            for (part, entry) in (1..).zip(&mut result) {
+                let slope = self.graph.variable(Variable::Unknown { species, part });
+                let term = self.graph.mul(factor, slope);
+                *entry = self.graph.add(*entry, term);
+            }
+        }
+        result
     }
 
     /// tr(P Dv) = div v − n·(Dv n).

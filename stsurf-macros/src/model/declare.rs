@@ -3,16 +3,24 @@
 use proc_macro2::{Ident, Span};
 use syn::Result;
 
-use super::Parameter;
-use super::scope::{Frame, Meaning, Scope, Stated, nearest};
+use super::scope::{Frame, Meaning, Scope, nearest};
+use super::species::OWN;
 use super::value::Value::{self, Scalar, Vector};
-use crate::algebra::{Id, Node, Variable};
+use super::{Field, Parameter};
+use crate::algebra::{Id, Variable};
 use crate::syntax::{Definition, Name, Range, Statement, refuse};
 
 /// What may stand on the left of a bare `=`: spelt, and as usually written.
-const ASSIGNABLE: [(&str, &str); 6] =
-    [("phi", "φ"), ("w", "w"), ("mu", "μ"), ("u", "u"), ("u0", "u0"), ("f", "f")];
-const RESERVED: [&str; 8] = ["phi", "w", "mu", "u", "u0", "f", "reaction", "flux"];
+const ASSIGNABLE: [(&str, &str); 8] = [
+    ("phi", "φ"),
+    ("w", "w"),
+    ("mu", "μ"),
+    ("u", "u"),
+    ("u0", "u0"),
+    ("f", "f"),
+    ("reaction", "reaction"),
+    ("flux", "flux"),
+];
 const KEYWORDS: [&str; 15] = [
     "if", "else", "and", "or", "in", "let", "param", "domain", "verify", "species", "self", "Self",
     "super", "crate", "_",
@@ -24,7 +32,10 @@ pub(super) fn refuse_missing_statements(problem: &Ident, statements: &[Statement
     for statement in statements {
         match statement {
             Statement::Assign(Definition { name, .. }) => assigned.push(assignable(name)?),
-            Statement::Let(Definition { name, .. }) => refuse_reserved(name)?,
+            Statement::Species { name, definitions } => check_block(name, definitions)?,
+            Statement::Let(Definition { name, .. }) | Statement::Field { name, .. } => {
+                refuse_reserved(name)?
+            }
             Statement::Param(Definition { name, .. }) if name.spelt != "mu" => {
                 refuse_reserved(name)?
             }
@@ -37,12 +48,35 @@ pub(super) fn refuse_missing_statements(problem: &Ident, statements: &[Statement
         "time interval: add `time t in [0, 1];`"
     } else if !assigned.contains(&"phi") {
         "level set: add `φ = …;`"
-    } else if !assigned.contains(&"u") && !assigned.contains(&"u0") {
+    } else if !assigned.contains(&"u")
+        && !assigned.contains(&"u0")
+        && !statements.iter().any(|s| matches!(s, Statement::Species { .. }))
+    {
         "data: add the exact solution `u = …;` or the initial value `u0 = …;`"
     } else {
         return Ok(());
     };
     refuse(problem.span(), format!("`{problem}` has no {missing}"))
+}
+
+fn check_block(species: &Name, definitions: &[Definition]) -> Result<()> {
+    for Definition { name, .. } in definitions {
+        if assignable(name)? != "mu" && !OWN.contains(&name.spelt.as_str()) {
+            return refuse(
+                name.span,
+                format!("all species share `{name}`: move it out of the block"),
+            );
+        }
+    }
+    if !definitions.iter().any(|definition| matches!(definition.name.spelt.as_str(), "u" | "u0")) {
+        return refuse(
+            species.span,
+            format!(
+                "`{species}` has no data: add its exact solution `u = …;` or its initial value `u0 = …;`"
+            ),
+        );
+    }
+    Ok(())
 }
 
 fn assignable(name: &Name) -> Result<&str> {
@@ -57,8 +91,8 @@ fn assignable(name: &Name) -> Result<&str> {
     refuse(name.span, format!("`{name}` is not part of the equation: {remedy}"))
 }
 
-fn refuse_reserved(name: &Name) -> Result<()> {
-    if RESERVED.contains(&name.spelt.as_str()) {
+pub(super) fn refuse_reserved(name: &Name) -> Result<()> {
+    if ASSIGNABLE.iter().any(|(spelt, _)| *spelt == name.spelt) {
         return refuse(
             name.span,
             format!(
@@ -76,7 +110,11 @@ fn refuse_keyword(name: &Name) -> Result<()> {
     Ok(())
 }
 
-fn refuse_repeat(is_repeat: bool, span: Span, what: impl std::fmt::Display) -> Result<()> {
+pub(super) fn refuse_repeat(
+    is_repeat: bool,
+    span: Span,
+    what: impl std::fmt::Display,
+) -> Result<()> {
     if is_repeat {
         return refuse(span, format!("`{what}` is stated twice: remove one"));
     }
@@ -95,7 +133,13 @@ impl<'a> Scope<'a> {
             }
             Statement::Param(definition) => self.parameter(definition),
             Statement::Let(definition) => self.abbreviation(definition),
-            Statement::Assign(definition) => self.assign(definition),
+            Statement::Assign(definition) => self.assign(definition, None),
+            Statement::Field { name, is_vector } => self.field(name, *is_vector),
+            Statement::Species { name, definitions } => {
+                let block =
+                    self.unknowns.iter().position(|unknown| unknown.name.spelt == name.spelt);
+                definitions.iter().try_for_each(|definition| self.assign(definition, block))
+            }
             Statement::Verify { keyword, verify } => refuse_repeat(
                 self.verify.replace((*keyword, verify.clone())).is_some(),
                 *keyword,
@@ -207,9 +251,24 @@ impl<'a> Scope<'a> {
         let variable = Scalar(self.graph.variable(Variable::Parameter(self.parameters.len())));
         self.parameters.push(Parameter { name: name.clone(), default });
         if name.spelt == "mu" {
-            return self.state(name, variable);
+            return self.state(name, variable, None);
         }
         self.bind(name, Meaning::Value(variable))
+    }
+
+    fn field(&mut self, name: &Name, is_vector: bool) -> Result<()> {
+        let (field, components) =
+            (self.fields.len(), if is_vector { self.calculus(name)?.dimension } else { 1 });
+        let entries: Vec<Id> = (0..components)
+            .map(|component| {
+                self.graph.variable(Variable::Field { field, component, orders: [0; 4] })
+            })
+            .collect();
+        self.fields.push(Field { name: name.clone(), is_vector });
+        self.bind(
+            name,
+            Meaning::Value(if is_vector { Vector(entries) } else { Scalar(entries[0]) }),
+        )
     }
 
     fn abbreviation(
@@ -233,102 +292,5 @@ impl<'a> Scope<'a> {
         }
         self.check_names(value, Frame { arguments: &placeholders, ..self.top_frame() })?;
         self.bind(name, Meaning::Function(arguments, value))
-    }
-
-    fn assign(&mut self, Definition { name, arguments, value: expr }: &Definition) -> Result<()> {
-        let value = match (name.spelt.as_str(), self.lower(expr, self.top_frame())?) {
-            ("w", value) => {
-                let dimension = self.calculus(name)?.dimension;
-                match value {
-                    Scalar(zero) if self.graph.value(zero) == Some(0.0) => {
-                        Vector(vec![Id::ZERO; dimension])
-                    }
-                    _ => Vector(value.vector(dimension, expr.span, "`w`")?),
-                }
-            }
-            ("mu", Value::Matrix(_)) => {
-                return refuse(
-                    expr.span,
-                    format!(
-                        "`{name}` must be a scalar: diffusion that depends on the direction is not supported"
-                    ),
-                );
-            }
-            (_, value) => Scalar(value.scalar(expr.span, format!("`{name}`"))?),
-        };
-        let is_coordinate = |variable: &Variable| matches!(variable, Variable::Coordinate(_));
-        if name.spelt == "phi" && !self.graph.variables(&value.entries()).iter().any(is_coordinate)
-        {
-            return refuse(
-                expr.span,
-                format!(
-                    "`{name}` does not vary in space, so it has no surface: write it in the coordinates"
-                ),
-            );
-        }
-        if let Some(arguments) = arguments {
-            self.check_arguments(name, arguments, &value)?;
-        }
-        self.state(name, value)
-    }
-
-    fn state(&mut self, name: &Name, value: Value) -> Result<()> {
-        refuse_repeat(self.stated.contains_key(&name.spelt), name.span, name)?;
-        self.stated.insert(name.spelt.clone(), Stated { name: name.clone(), value });
-        if self.stated.contains_key("u") && self.stated.contains_key("u0") {
-            return refuse(name.span, "`u0` follows from `u`: state only one of them");
-        }
-        Ok(())
-    }
-
-    /// The list must name coordinates and then time, in order, and all that the value uses.
-    fn check_arguments(&mut self, name: &Name, arguments: &[Name], value: &Value) -> Result<()> {
-        let time = self.time.as_ref().map(|(time, _)| time.clone());
-        let mut listed: Vec<Variable> = Vec::new();
-        for argument in arguments {
-            let variables: Vec<_> = match self
-                .position(argument, self.top_frame())
-                .map(|i| &self.bindings[i].meaning)
-            {
-                Some(Meaning::Value(value)) => {
-                    value.entries().iter().map(|&id| self.graph.node(id)).collect()
-                }
-                Some(Meaning::Function(..)) => vec![Node::Zero],
-                None => return self.unknown_name(argument, self.top_frame()),
-            };
-            for node in variables {
-                match node {
-                    Node::Variable(variable @ (Variable::Coordinate(_) | Variable::Time))
-                        if listed.last().is_none_or(|last| *last < variable) =>
-                    {
-                        listed.push(variable)
-                    }
-                    _ => {
-                        return refuse(
-                            argument.span,
-                            format!(
-                                "the arguments of `{name}` are the coordinates in their order, then time: mend the list, or leave it out"
-                            ),
-                        );
-                    }
-                }
-            }
-        }
-        for variable in self.graph.variables(&value.entries()) {
-            let unlisted = match variable {
-                _ if listed.contains(&variable) => continue,
-                Variable::Coordinate(axis) => self.coordinates[axis].clone(),
-                // u0 is taken at the start, so its time is no argument.
-                Variable::Time if name.spelt != "u0" => time.clone().unwrap_or_default(),
-                _ => continue,
-            };
-            return refuse(
-                name.span,
-                format!(
-                    "`{name}` depends on `{unlisted}`, which is not among its arguments: add it, or leave the list out"
-                ),
-            );
-        }
-        Ok(())
     }
 }

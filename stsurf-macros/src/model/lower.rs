@@ -140,12 +140,20 @@ impl Scope<'_> {
 
     /// φ, w, μ and the others on the right of `=`.
     fn stated_value(&mut self, name: &Name, frame: Frame) -> Result<Value> {
-        match (name.spelt.as_str(), self.stated.get(&name.spelt)) {
-            ("u", _) => refuse(
-                name.span,
-                "`u` is the unknown, which this statement cannot depend on: name the formula with `let` and use that",
-            ),
-            (_, Some(stated)) => Ok(stated.value.clone()),
+        match (
+            name.spelt.as_str(),
+            self.stated(frame.block, &name.spelt).or(self.stated(None, &name.spelt)),
+        ) {
+            ("u", _) => {
+                let species = &self.unknowns[frame.block.unwrap_or(0)].name;
+                refuse(
+                    name.span,
+                    format!(
+                        "no species is named `u`: write `{species}` for the unknown, or `exact({species})` for its solution"
+                    ),
+                )
+            }
+            (_, Some(value)) => Ok(value.clone()),
             ("w", None) if !self.is_defined_anywhere("w") => {
                 let level = self.level(name)?;
                 Ok(Vector(self.calculus(name)?.normal_velocity(level)))
@@ -176,7 +184,10 @@ impl Scope<'_> {
             .map(|argument| Ok((self.lower(argument, frame)?, argument.span)))
             .collect::<Result<_>>()?;
         let Some((position, names, body)) = function else {
-            return self.call_builtin(name, &builtin.unwrap_or_default(), &values);
+            return match &values[..] {
+                [(argument, span)] if name.spelt == "exact" => self.exact(argument, *span, frame),
+                _ => self.call_builtin(name, &builtin.unwrap_or_default(), &values),
+            };
         };
         if names.len() != values.len() {
             return refuse(
@@ -192,35 +203,23 @@ impl Scope<'_> {
             return Ok(value.clone());
         }
         let arguments: Vec<_> = names.iter().zip(key.1.iter().cloned()).collect();
-        let value = self
-            .lower(body, Frame { visible: position, arguments: &arguments, depth: frame.depth })?;
+        let value = self.lower(
+            body,
+            Frame { visible: position, arguments: &arguments, depth: frame.depth, block: None },
+        )?;
         self.calls.insert(key, value.clone());
         Ok(value)
     }
 
     /// Finds the unknown names in a function's body, whose shapes are known only in a call.
     pub(super) fn check_names(&mut self, expr: &Expr, frame: Frame) -> Result<()> {
-        let (name, parts): (Option<&Name>, Vec<&Expr>) = match &expr.kind {
-            ExprKind::Number(_) => (None, Vec::new()),
-            ExprKind::Name(name) => (Some(name), Vec::new()),
-            ExprKind::Call(name, parts) => (Some(name), parts.iter().collect()),
-            ExprKind::Vector(parts) => (None, parts.iter().collect()),
-            ExprKind::Matrix(rows) => (None, rows.iter().flatten().collect()),
-            ExprKind::Index(value, index) => (None, vec![value, index]),
-            ExprKind::Negate(value) | ExprKind::Norm(value) => (None, vec![value]),
-            ExprKind::Chain(first, rest) => (
-                None,
-                std::iter::once(&**first).chain(rest.iter().map(|(.., part)| part)).collect(),
-            ),
-            ExprKind::If(parts) => (None, parts.iter().collect()),
-        };
-        if let Some(name) = name
+        if let ExprKind::Name(name) | ExprKind::Call(name, _) = &expr.kind
             && self.position(name, frame).is_none()
             && builtins::usage(&name.spelt).is_none()
         {
             self.look_up(name, frame)?;
         }
-        parts.into_iter().try_for_each(|part| self.check_names(part, frame))
+        expr.parts().into_iter().try_for_each(|part| self.check_names(part, frame))
     }
 }
 

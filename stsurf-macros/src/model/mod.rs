@@ -1,15 +1,20 @@
 //! The tree to φ, w, μ, f and their derivatives, with every check of meaning.
 
+mod assign;
 mod builtins;
 mod calculus;
 mod declare;
 mod derive;
+mod groups;
 mod lower;
 mod operators;
 mod scope;
+mod species;
 mod value;
 
 use proc_macro2::Ident;
+
+pub(crate) use groups::Group;
 
 use crate::algebra::{Graph, Id};
 use crate::syntax::{Name, Statement};
@@ -20,6 +25,7 @@ pub(crate) struct Model {
     pub(crate) coordinates: Vec<String>,
     pub(crate) time: String,
     pub(crate) parameters: Vec<Parameter>,
+    pub(crate) fields: Vec<Field>,
     /// The ends of each axis.
     pub(crate) sides: Vec<[Id; 2]>,
     pub(crate) interval: [Id; 2],
@@ -32,8 +38,32 @@ pub(crate) struct Model {
     /// Row i is the gradient of wᵢ.
     pub(crate) velocity_gradient: Vec<Vec<Id>>,
     pub(crate) species: Vec<Species>,
+    pub(crate) groups: Vec<Group>,
     /// The orders whose convergence gets a test; none turns all tests off.
     pub(crate) verified_orders: Vec<usize>,
+}
+
+impl Model {
+    /// All that the solver evaluates.
+    fn roots(&self) -> Vec<Id> {
+        let mut roots = vec![self.level, self.level_rate, self.speed];
+        roots.extend(self.sides.iter().chain([&self.interval]).flatten());
+        roots.extend(
+            self.velocity_gradient.iter().chain([&self.velocity, &self.level_gradient]).flatten(),
+        );
+        for species in &self.species {
+            roots.extend(
+                [species.diffusion, species.source, species.initial].iter().chain(&species.terms),
+            );
+            roots.extend(species.solution.iter().flat_map(|u| &u.gradient));
+        }
+        roots
+    }
+}
+
+pub(crate) struct Field {
+    pub(crate) name: Name,
+    pub(crate) is_vector: bool,
 }
 
 pub(crate) struct Parameter {
@@ -44,7 +74,10 @@ pub(crate) struct Parameter {
 /// One unknown and its equation.
 pub(crate) struct Species {
     pub(crate) name: String,
+    /// μ, unless it depends on an unknown.
     pub(crate) diffusion: Id,
+    /// The reaction, then the flux less any other μ ∇_Γ u, in three components.
+    pub(crate) terms: [Id; 4],
     pub(crate) source: Id,
     pub(crate) initial: Id,
     pub(crate) solution: Option<Solution>,
@@ -53,20 +86,22 @@ pub(crate) struct Species {
 impl Species {
     /// The f that the solution requires, if another is stated and so claimed to equal it.
     pub(crate) fn claimed_source(&self) -> Option<Id> {
-        self.solution.as_ref().map(|u| u.required_source).filter(|&f| f != self.source)
+        self.solution.as_ref().and_then(|u| u.required_source).filter(|&f| f != self.source)
     }
 }
 
 pub(crate) struct Solution {
     pub(crate) value: Id,
     pub(crate) gradient: Vec<Id>,
-    /// The f that this solution requires, whatever f is stated.
-    pub(crate) required_source: Id,
+    /// The f that this solution requires, whatever f is stated. None if that depends on a
+    /// species without a solution.
+    pub(crate) required_source: Option<Id>,
 }
 
 pub(crate) fn build(name: &Ident, statements: &[Statement]) -> syn::Result<Model> {
     let mut scope = scope::Scope::new(statements);
     declare::refuse_missing_statements(name, statements)?;
+    scope.declare_unknowns(name.span())?;
     for statement in statements {
         scope.declare(statement)?;
     }

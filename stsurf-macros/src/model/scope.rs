@@ -5,16 +5,17 @@ use std::collections::{BTreeMap, HashMap};
 use proc_macro2::Span;
 use syn::Result;
 
-use super::Parameter;
 use super::builtins;
 use super::calculus::Calculus;
+use super::species::Unknown;
 use super::value::Value;
+use super::{Field, Parameter};
 use crate::algebra::{Graph, Id};
 use crate::syntax::{Definition, Expr, Name, Statement, Verify, refuse};
 
 pub(super) struct Scope<'a> {
     pub(super) graph: Graph,
-    statements: &'a [Statement],
+    pub(super) statements: &'a [Statement],
     /// The user's names in order. A function's body sees only those before it.
     pub(super) bindings: Vec<Binding<'a>>,
     positions: HashMap<String, usize>,
@@ -23,12 +24,16 @@ pub(super) struct Scope<'a> {
     /// How many expressions have been lowered, to bound the work.
     pub(super) steps: usize,
     pub(super) parameters: Vec<Parameter>,
+    pub(super) fields: Vec<Field>,
+    pub(super) unknowns: Vec<Unknown<'a>>,
+    /// Whether the unknowns are species, or else the one `u`.
+    pub(super) has_blocks: bool,
     pub(super) coordinates: Vec<String>,
     pub(super) sides: Vec<[Id; 2]>,
     pub(super) time: Option<(String, [Id; 2])>,
     pub(super) verify: Option<(Span, Verify)>,
-    /// `φ = …` and the like, by their spelt names.
-    pub(super) stated: BTreeMap<String, Stated>,
+    /// `φ = …` and the like, by their species' block, if any, and their spelt names.
+    pub(super) stated: BTreeMap<(Option<usize>, String), Stated>,
 }
 
 pub(super) struct Binding<'a> {
@@ -54,6 +59,8 @@ pub(super) struct Frame<'f> {
     pub(super) visible: usize,
     pub(super) arguments: &'f [(&'f Name, Value)],
     pub(super) depth: usize,
+    /// The species in whose block the expression stands.
+    pub(super) block: Option<usize>,
 }
 
 impl<'a> Scope<'a> {
@@ -66,6 +73,9 @@ impl<'a> Scope<'a> {
             calls: HashMap::new(),
             steps: 0,
             parameters: Vec::new(),
+            fields: Vec::new(),
+            unknowns: Vec::new(),
+            has_blocks: false,
             coordinates: Vec::new(),
             sides: Vec::new(),
             time: None,
@@ -75,7 +85,11 @@ impl<'a> Scope<'a> {
     }
 
     pub(super) fn top_frame(&self) -> Frame<'static> {
-        Frame { visible: self.bindings.len(), arguments: &[], depth: 0 }
+        Frame { visible: self.bindings.len(), arguments: &[], depth: 0, block: None }
+    }
+
+    pub(super) fn stated(&self, block: Option<usize>, spelt: &str) -> Option<&Value> {
+        self.stated.get(&(block, spelt.to_owned())).map(|stated| &stated.value)
     }
 
     pub(super) fn bind(&mut self, name: &Name, meaning: Meaning<'a>) -> Result<()> {
@@ -111,12 +125,16 @@ impl<'a> Scope<'a> {
                 format!("`{user}` needs the coordinates: move `domain` above this line"),
             );
         }
-        Ok(Calculus { graph: &mut self.graph, dimension: self.sides.len() })
+        Ok(self.operators())
+    }
+
+    pub(super) fn operators(&mut self) -> Calculus<'_> {
+        Calculus { graph: &mut self.graph, dimension: self.sides.len() }
     }
 
     /// φ, for the built-in `user`.
     pub(super) fn level(&self, user: &Name) -> Result<Id> {
-        match self.stated.get("phi").map(|stated| &stated.value) {
+        match self.stated(None, "phi") {
             Some(&Value::Scalar(level)) => Ok(level),
             _ => refuse(
                 user.span,
@@ -130,6 +148,8 @@ impl<'a> Scope<'a> {
         self.statements.iter().flat_map(|statement| match statement {
             Statement::Domain { names, .. } => names.as_slice(),
             Statement::Time { name, .. }
+            | Statement::Field { name, .. }
+            | Statement::Species { name, .. }
             | Statement::Param(Definition { name, .. })
             | Statement::Let(Definition { name, .. })
             | Statement::Assign(Definition { name, .. }) => std::slice::from_ref(name),

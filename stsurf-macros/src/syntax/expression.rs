@@ -15,6 +15,23 @@ pub(crate) struct Expr {
     pub(crate) span: Span,
 }
 
+impl Expr {
+    /// The expressions directly inside it.
+    pub(crate) fn parts(&self) -> Vec<&Self> {
+        match &self.kind {
+            ExprKind::Number(_) | ExprKind::Name(_) => Vec::new(),
+            ExprKind::Call(_, parts) | ExprKind::Vector(parts) => parts.iter().collect(),
+            ExprKind::Matrix(rows) => rows.iter().flatten().collect(),
+            ExprKind::Index(value, index) => vec![value, index],
+            ExprKind::Negate(value) | ExprKind::Norm(value) => vec![value],
+            ExprKind::Chain(first, rest) => {
+                std::iter::once(&**first).chain(rest.iter().map(|(.., part)| part)).collect()
+            }
+            ExprKind::If(parts) => parts.iter().collect(),
+        }
+    }
+}
+
 pub(crate) enum ExprKind {
     Number(f64),
     Name(Name),

@@ -12,7 +12,7 @@ const MAX_TOKENS: usize = 50_000;
 
 const DOMAIN: &str = "`domain (x, y) in [-1, 1]^2;` or `domain (x, y) in [-3, 5] * [-3, 3];`";
 const TIME: &str = "`time t in [0, 1];`";
-const KEYWORDS: [&str; 5] = ["domain", "time", "param", "let", "verify"];
+const KEYWORDS: [&str; 7] = ["domain", "time", "param", "let", "verify", "field", "species"];
 
 pub(crate) enum Statement {
     /// One name stands for the whole position vector.
@@ -30,6 +30,14 @@ pub(crate) enum Statement {
     Let(Definition),
     /// `φ = …`, `w = …` and the like.
     Assign(Definition),
+    Field {
+        name: Name,
+        is_vector: bool,
+    },
+    Species {
+        name: Name,
+        definitions: Vec<Definition>,
+    },
     Verify {
         keyword: Span,
         verify: Verify,
@@ -59,15 +67,20 @@ pub(crate) enum Verify {
 
 pub(crate) fn statements(header: &Header) -> Result<Vec<Statement>> {
     refuse_long_input(header)?;
-    let mut cursor = Cursor::new(header.body.clone(), header.name.span());
-    let mut statements = Vec::new();
+    sequence(Cursor::new(header.body.clone(), header.name.span()), statement)
+}
+
+/// Items that each end with `;`, or with a block.
+fn sequence<T>(mut cursor: Cursor, item: fn(&mut Cursor) -> Result<T>) -> Result<Vec<T>> {
+    let mut items = Vec::new();
     while !cursor.is_done() {
         skip_doc_comments(&mut cursor);
         if cursor.is_done() || cursor.eat(";") {
             continue;
         }
-        statements.push(statement(&mut cursor)?);
-        if !cursor.eat(";") {
+        let is_block = cursor.sees_word("species");
+        items.push(item(&mut cursor)?);
+        if !cursor.eat(";") && !is_block {
             return if cursor.is_done() || starts_here(&cursor) {
                 refuse(cursor.previous_span(), "a statement ends with `;`: add one after this")
             } else {
@@ -75,12 +88,12 @@ pub(crate) fn statements(header: &Header) -> Result<Vec<Statement>> {
             };
         }
     }
-    Ok(statements)
+    Ok(items)
 }
 
 /// Whether a statement seems to start here, which tells a missing `;` from a missing `*`.
 pub(super) fn starts_here(cursor: &Cursor) -> bool {
-    let is_equals = |token| matches!(token, Some(&TokenTree::Punct(ref p)) if p.as_char() == '=');
+    let is_equals = |token: Option<&TokenTree>| matches!(token, Some(TokenTree::Punct(p)) if p.as_char() == '=');
     let has_arguments = matches!(cursor.ahead(1), Some(TokenTree::Group(_)));
     matches!(cursor.peek(), Some(TokenTree::Ident(_)))
         && (KEYWORDS.iter().any(|word| cursor.sees_word(word))
@@ -131,11 +144,47 @@ fn statement(cursor: &mut Cursor) -> Result<Statement> {
         definition(cursor, "`let a = …;` or `let g(s) = …;`").map(Statement::Let)
     } else if cursor.eat_word("verify") {
         Ok(Statement::Verify { keyword, verify: verify(cursor)? })
+    } else if cursor.eat_word("field") {
+        field(cursor)
+    } else if cursor.eat_word("species") {
+        species(cursor)
     } else if let Some(meant) = misspelt_keyword(cursor) {
         refuse(keyword, format!("unknown statement: did you mean `{meant}`?"))
     } else {
         definition(cursor, "a statement such as `φ = …;`").map(Statement::Assign)
     }
+}
+
+fn field(cursor: &mut Cursor) -> Result<Statement> {
+    const USAGE: &str = "`field level;` or `field flow: vector;`";
+    let name = cursor.name(USAGE)?;
+    let is_vector = cursor.eat(":");
+    if (is_vector && !cursor.eat_word("vector"))
+        || !(cursor.is_done() || cursor.sees(";") || starts_here(cursor))
+    {
+        return refuse(
+            cursor.span(),
+            format!("a field gets its values at run time: write {USAGE}"),
+        );
+    }
+    Ok(Statement::Field { name, is_vector })
+}
+
+fn species(cursor: &mut Cursor) -> Result<Statement> {
+    const USAGE: &str = "`species a { μ = …; reaction = …; u0 = …; }`";
+    let name = cursor.name(USAGE)?;
+    let Some(block) = cursor.eat_group(Delimiter::Brace) else {
+        return refuse(cursor.span(), format!("expected a block: write {USAGE}"));
+    };
+    let assignment = |cursor: &mut Cursor| match KEYWORDS.iter().find(|word| cursor.sees_word(word))
+    {
+        Some(word) => refuse(
+            cursor.span(),
+            format!("`{word}` cannot stand inside a species: move it above the block"),
+        ),
+        None => definition(cursor, USAGE),
+    };
+    Ok(Statement::Species { name, definitions: sequence(Cursor::inside(&block), assignment)? })
 }
 
 fn misspelt_keyword(cursor: &Cursor) -> Option<&'static str> {

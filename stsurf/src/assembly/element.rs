@@ -1,8 +1,8 @@
 //! The contributions of one batch of points to the matrix and the right side.
 
+use super::Structure;
 use super::form;
 use super::products::{Factor, Spatial, Target, contract};
-use super::system::Structure;
 use crate::element::MAX_LINE_NODES;
 use crate::geometry::{Batch, End};
 use crate::numeric::{LANES, Lanes, vectorized};
@@ -88,6 +88,28 @@ impl<'a> Assembler<'a> {
         contract([(&self.stiffness, plain), (&self.mass, with_rates)], self.targets(batch), matrix);
     }
 
+    /// The terms on the surface that have no derivative in time.
+    pub(super) fn add_stiffness<'c>(
+        &mut self,
+        batch: &Batch,
+        coefficients: impl Fn(usize) -> &'c Coefficients,
+        matrix: &mut Rows,
+    ) {
+        self.set_stiffness(coefficients);
+        contract([(&self.stiffness, &self.blocks[0])], self.targets(batch), matrix);
+    }
+
+    /// The same if they have no gradient either.
+    pub(super) fn add_mass(
+        &mut self,
+        batch: &Batch,
+        weights: impl Fn(usize) -> Lanes,
+        matrix: &mut Rows,
+    ) {
+        self.set_mass(weights);
+        contract([(&self.mass, &self.blocks[0])], self.targets(batch), matrix);
+    }
+
     /// ∫ R u v ds at an end. At the bottom it also goes, without the time basis, to `inflow`.
     pub(super) fn add_end(
         &mut self,
@@ -144,11 +166,14 @@ impl<'a> Assembler<'a> {
         }
     }
 
-    /// ∫∫ f v ds dt.
+    /// ∫∫ f v + q·∇v ds dt, for the species at this place in a row. `terms` has f and the first
+    /// `components` − 1 entries of q at each point.
     pub(super) fn add_load<'c>(
         &mut self,
         batch: &Batch,
-        coefficients: impl Fn(usize) -> &'c Coefficients,
+        terms: impl Fn(usize, usize) -> &'c Lanes,
+        components: usize,
+        place: usize,
         load: &mut Rows,
     ) {
         let shapes = &self.shapes;
@@ -158,20 +183,28 @@ impl<'a> Assembler<'a> {
             #[inline(always)]
             |sums, isa| {
                 for (sum, shapes) in sums.iter_mut().zip(shapes.tiles.chunks_exact(shapes.rows())) {
-                    *sum = Tile::default();
-                    for point in 0..batch.points.len() {
-                        for i in 0..TILE {
-                            sum[i] =
-                                sum[i].add_product(&shapes[point][i], &coefficients(point).v, isa);
+                    let mut total = Tile::default();
+                    for (component, shapes) in
+                        shapes.chunks_exact(batch.points.len()).take(components).enumerate()
+                    {
+                        for (point, shapes) in shapes.iter().enumerate() {
+                            for i in 0..TILE {
+                                total[i] =
+                                    total[i].add_product(&shapes[i], terms(component, point), isa);
+                            }
                         }
                     }
+                    *sum = total;
                 }
             },
         );
+        let times = self.method.in_time.len();
         for (element, lanes) in batch.runs() {
             for (&node, sums) in self.space.nodes.of(element).iter().zip(self.loads.as_flattened())
             {
-                for (entry, [in_time, _]) in load.row(node).iter_mut().zip(&self.in_time) {
+                for (entry, [in_time, _]) in
+                    load.row(node)[place * times..][..times].iter_mut().zip(&self.in_time)
+                {
                     for lane in lanes.clone() {
                         *entry += sums.0[lane] * in_time.0[lane];
                     }

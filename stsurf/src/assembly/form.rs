@@ -4,7 +4,9 @@
 //!   ∫∫_Γh ρ [ (1−β)(ů + u div_Γh w) v − β u v̊ + μ ∇_Γh u·∇_Γh v ] ds dt      `on_surface`
 //!   + β ∫_top R u v ds + (1−β) ∫_bottom R u v ds                             `at_ends`
 //!   + ξ ∫∫_active (n_h·∇u)(n_h·∇v) dy dt                                     `in_volume`
+//!   + ξ₁ ∫ (∫_Γh u ds)(∫_Γh v ds) dt                                         `SlabSystem::means`
 //!   = ∫∫_Γh f v ds dt + ∫_bottom R u_old v ds
+//!   + ∫∫_Γh reaction v + flux·∇_Γh v ds dt                                   `interaction`
 //! ```
 //!
 //! with ů = c û_t + b·∇u, where û_t is the time derivative at a fixed undeformed point.
@@ -12,7 +14,7 @@
 use crate::geometry::End;
 use crate::numeric::{Matrix, Vector};
 use crate::problem::Data;
-use crate::settings::Form;
+use crate::settings::{Alpha, Form};
 
 /// The discrete geometry at a point.
 pub(super) struct Site {
@@ -21,6 +23,7 @@ pub(super) struct Site {
     pub(super) mesh_velocity: Vector,
     /// V, the normal speed of the discrete surface.
     pub(super) speed: f64,
+    pub(super) averaged_alpha: f64,
 }
 
 /// What multiplies each product of u and v.
@@ -36,14 +39,19 @@ pub(super) struct Terms {
 
 #[inline(always)]
 pub(super) fn on_surface(form: &Form, site: &Site, data: &Data<[f64; 2]>) -> Terms {
-    let Site { normal: n, mesh_velocity, speed } = *site;
+    let Site { normal: n, mesh_velocity, speed, averaged_alpha } = *site;
     let (beta, w, [mu, f]) = (form.beta, data.velocity, data.species);
 
     // (w − δn, c) is the part of (w, 1) that is tangential to the space-time surface.
     let delta = (w.dot(n) - speed) / (1.0 + speed * speed);
     let c = 1.0 + delta * speed;
     let b = w - n * delta - mesh_velocity * c;
-    let rho = 1.0;
+    // ρ = √(1 + V²)/α_h
+    let rho = match form.alpha {
+        Alpha::Discrete => 1.0,
+        Alpha::Averaged => (1.0 + speed * speed).sqrt() / averaged_alpha,
+        Alpha::Exact => ((1.0 + speed * speed) / (1.0 + data.speed * data.speed)).sqrt(),
+    };
 
     Terms {
         weight: rho * c,

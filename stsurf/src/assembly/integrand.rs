@@ -2,50 +2,50 @@
 
 use super::form::{self, Site, Terms};
 use crate::numeric::{LANES, Lanes, Matrix, Vector, vectorized};
-use crate::problem::{Coefficients, Columns, Data, Fast, Formula, Libm, Math, Points, share};
+use crate::problem::{
+    Arguments, Coefficients, Columns, Data, Fast, Formula, Libm, Math, Points, share,
+};
 use crate::settings::Form;
 
 /// Writes the form's coefficients for each point and species. False if one is not finite.
 pub fn integrand<F: Formula>(
     form: &Form,
-    parameters: &[f64],
-    times: &Lanes,
-    points: &[Points],
+    arguments: Arguments<Points>,
     coefficients: &mut [Coefficients],
 ) -> bool {
     vectorized(
         coefficients,
         #[inline(always)]
-        |coefficients, _| run::<F, Fast>(*form, parameters, times, points, coefficients),
-    ) || run_slowly::<F>(form, parameters, times, points, coefficients)
+        |coefficients, _| run::<F, Fast>(*form, arguments, coefficients),
+    ) || run_slowly::<F>(form, arguments, coefficients)
 }
 
 /// For arguments outside the range of the fast functions.
 #[cold]
 fn run_slowly<F: Formula>(
     form: &Form,
-    parameters: &[f64],
-    times: &Lanes,
-    points: &[Points],
+    arguments: Arguments<Points>,
     coefficients: &mut [Coefficients],
 ) -> bool {
-    run::<F, Libm>(*form, parameters, times, points, coefficients)
+    run::<F, Libm>(*form, arguments, coefficients)
 }
 
 #[inline(always)]
 fn run<F: Formula, M: Math>(
     form: Form,
-    parameters: &[f64],
-    times: &Lanes,
-    points: &[Points],
+    arguments: Arguments<Points>,
     coefficients: &mut [Coefficients],
 ) -> bool {
+    let Arguments { parameters, times, points, inputs } = arguments;
     let species_count = (F::Output::COUNT - Data::COMMON) / 2;
     let shared = share::<F, M>(parameters, times, LANES);
     let (mut output, mut zeros) = (F::Output::ZERO, Lanes::ZERO);
-    for (points, coefficients) in points.iter().zip(coefficients.chunks_exact_mut(species_count)) {
+    for (point, (points, coefficients)) in
+        points.iter().zip(coefficients.chunks_exact_mut(species_count)).enumerate()
+    {
+        let inputs = F::Inputs::nth(inputs, point);
         for lane in 0..LANES {
-            F::evaluate::<M>(&shared, &points.position, &mut output, lane);
+            F::evaluate::<M>(&shared, &points.position, &inputs, &mut output, lane);
         }
         for species in 0..species_count {
             for lane in 0..LANES {
@@ -53,6 +53,7 @@ fn run<F: Formula, M: Math>(
                     normal: Vector::load(&points.normal, lane),
                     mesh_velocity: Vector::load(&points.mesh_velocity, lane),
                     speed: points.speed.0[lane],
+                    averaged_alpha: points.alpha.0[lane],
                 };
                 let terms =
                     form::on_surface(&form, &site, &Data::load(output.as_ref(), species, lane));

@@ -5,8 +5,12 @@
 mod element;
 mod form;
 mod integrand;
+mod interaction;
 mod products;
+mod structure;
 mod system;
 
 pub use integrand::integrand;
-pub(crate) use system::{SlabSystem, Structure};
+pub(crate) use interaction::Terms;
+pub(crate) use structure::Structure;
+pub(crate) use system::SlabSystem;

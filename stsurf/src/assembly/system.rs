@@ -1,53 +1,26 @@
 //! The loops over the elements of a slab.
 
 use std::ops::Range;
-use std::sync::Arc;
 
 use super::element::Assembler;
-use super::form;
+use super::{Structure, form};
 use crate::error::{Error, Result};
 use crate::geometry::{Batch, End};
-use crate::linear::{BlockMatrix, Layout, Pattern};
-use crate::numeric::{Lanes, Vector};
+use crate::linear::BlockMatrix;
+use crate::numeric::{Buffer, Lanes, Vector};
 use crate::problem::{Coefficients, Model};
-use crate::space::{Method, RowArray, Rows, Space, accumulate};
-
-/// What depends on the band's elements alone, and not on the values on them.
-pub(crate) struct Structure {
-    pub(crate) layout: Arc<Layout>,
-    /// For each element and pair of its nodes, the place of that entry in its row.
-    slots: Vec<u32>,
-    pairs: usize,
-}
-
-impl Structure {
-    pub(crate) fn new(space: &Space) -> Self {
-        let (band, nodes) = (&space.geometry.band, &space.nodes);
-        let (pattern, slots) = Pattern::new(nodes.len(), &nodes.table, nodes.basis.len());
-        let supports = (0..nodes.len()).map(|node| {
-            let (corners, weights) = nodes.support(band, node);
-            let some = corners[weights.iter().position(|&weight| weight > 0.0).unwrap_or(0)];
-            [0, 1, 2, 3].map(|c| if weights[c] > 0.0 { corners[c] } else { some })
-        });
-        let positions = band.vertices.iter().map(|vertex| vertex.position).collect();
-        let layout = Arc::new(Layout::new(pattern, band.dimension, positions, supports.collect()));
-        Self { layout, slots, pairs: nodes.basis.len().pow(2) }
-    }
-
-    #[inline]
-    pub(super) fn slots_of(&self, element: usize) -> &[u32] {
-        &self.slots[element * self.pairs..][..self.pairs]
-    }
-}
+use crate::space::{Method, RowArray, Rows, Space, Weights, accumulate};
 
 /// All of a slab's equations that does not depend on the solution before it.
 pub(crate) struct SlabSystem {
-    /// For each species, a block in time for each entry of the pattern.
-    pub(crate) matrices: Vec<Vec<f64>>,
+    /// For each species, a block in time for each entry of the pattern, until its group takes it.
+    pub(crate) matrices: Vec<Option<Buffer>>,
     /// ∫∫ f v ds dt for each species, by node and then by function in time.
     pub(crate) loads: Vec<Vec<f64>>,
     /// ∫_bottom R u v ds for functions of space.
     inflow: BlockMatrix,
+    /// The term with ξ₁ is the sum of g gᵀ over these vectors g, one for each point in time.
+    pub(crate) means: Vec<Vec<f64>>,
     /// The number of quadrature points.
     pub(crate) points: usize,
 }
@@ -61,10 +34,9 @@ impl SlabSystem {
     ) -> Result<Self> {
         let (pattern, size) = (&structure.layout.pattern, method.in_time.len());
         let species = model.definition.species.len();
-        let mut matrices: Vec<_> =
-            (0..species).map(|_| vec![0.0; pattern.entries() * size * size]).collect();
+        let mut matrices: Vec<_> = (0..species).map(|_| structure.layout.zeros(size)).collect();
         let mut loads = vec![vec![0.0; space.nodes.len() * size]; species];
-        let mut inflow = vec![0.0; pattern.entries()];
+        let mut inflow = structure.layout.zeros(1);
 
         let mut arrays = vec![RowArray::matrix(&mut inflow, &pattern.starts, 1)];
         arrays.extend(
@@ -77,7 +49,24 @@ impl SlabSystem {
             add_elements(method, model, space, structure, elements, rows)
         })?;
         let inflow = BlockMatrix::single(structure.layout.clone(), 1, inflow);
-        Ok(Self { matrices, loads, inflow, points: points.into_iter().sum() })
+        let means = method.instants.iter().map(|(phase, weight, rule)| {
+            let (scale, in_time) = (
+                (method.form.xi1 * weight * space.geometry.band.duration()).sqrt(),
+                method.in_time.values(*phase),
+            );
+            let Weights(in_space) = Weights::new(method, space, rule)?;
+            Ok(in_space
+                .iter()
+                .flat_map(|weight| in_time[..size].iter().map(move |shape| scale * weight * shape))
+                .collect())
+        });
+        Ok(Self {
+            matrices: matrices.into_iter().map(Some).collect(),
+            loads,
+            inflow,
+            means: means.collect::<Result<_>>()?,
+            points: points.into_iter().sum(),
+        })
     }
 
     /// The right side of one species, given its values at the bottom.
@@ -119,7 +108,7 @@ fn add_elements(
             let own = |point: usize| &coefficients[point * count + species];
             assembler.add_surface(batch, own, &mut matrices[species]);
             if (0..batch.points.len()).any(|point| own(point).v.0 != Lanes::ZERO.0) {
-                assembler.add_load(batch, own, &mut loads[species]);
+                assembler.add_load(batch, |_, point| &own(point).v, 1, 0, &mut loads[species]);
             }
         }
         Ok(())

@@ -1,13 +1,27 @@
 //! The flags.
 
+use std::path::PathBuf;
+
+use clap::builder::{PossibleValuesParser, TypedValueParser};
 use clap::{CommandFactory, FromArgMatches, Parser};
 
 use crate::error::{Error, Result, short};
+use crate::mesh::Mesh;
 use crate::problem::Model;
-use crate::settings::{Settings, Xi};
+use crate::settings::{Alpha, Deformation, Settings, Solver, Xi};
 
 const METHOD: &str = "Method";
 const RUN: &str = "Run";
+const ALPHAS: &[(&str, Alpha)] =
+    &[("discrete", Alpha::Discrete), ("averaged", Alpha::Averaged), ("exact", Alpha::Exact)];
+const DEFORMATIONS: &[(&str, Deformation)] =
+    &[("exact", Deformation::Exact), ("interpolated", Deformation::Interpolated)];
+
+const SOLVERS: &[(&str, Solver)] = &[
+    ("automatic", Solver::Automatic),
+    ("direct", Solver::Direct),
+    ("iterative", Solver::Iterative),
+];
 
 #[derive(Parser)]
 #[command(allow_negative_numbers = true, args_override_self = true)]
@@ -42,6 +56,21 @@ pub(super) struct Arguments {
     /// Replace the weight R at the ends of a slab by 1
     #[arg(long, help_heading = METHOD)]
     no_weight: bool,
+    /// The weight of the term in the mean of u, for problems without mass [default: 0]
+    #[arg(long, value_name = "X", value_parser = number, help_heading = METHOD)]
+    xi1: Option<f64>,
+    /// The approximation of the weight α [default: discrete]
+    #[arg(long, value_parser = one_of(ALPHAS), help_heading = METHOD)]
+    alpha: Option<Alpha>,
+    /// The level set from which the mesh is deformed [default: exact]
+    #[arg(long, value_parser = one_of(DEFORMATIONS), help_heading = METHOD)]
+    deformation: Option<Deformation>,
+    /// Keep the mass to rounding
+    #[arg(long, help_heading = METHOD)]
+    conservative: bool,
+    /// A Gmsh mesh in place of the lattice; with --h, bisected near the surface down to that size
+    #[arg(long, value_name = "FILE.msh", help_heading = METHOD)]
+    mesh: Option<PathBuf>,
 
     /// Change a parameter; may be repeated
     #[arg(long, value_name = "NAME=VALUE", value_parser = assignment, help_heading = RUN)]
@@ -49,6 +78,18 @@ pub(super) struct Arguments {
     /// Run this many times, halving h and dt, and print the errors with their orders
     #[arg(long, value_name = "LEVELS", help_heading = RUN)]
     pub(super) study: Option<usize>,
+    /// Let the study take every pair of h and dt
+    #[arg(long, requires = "study", help_heading = RUN)]
+    pub(super) grid: bool,
+    /// Write the results into this folder
+    #[arg(long, value_name = "DIR", requires = "study", help_heading = RUN)]
+    pub(super) out: Option<PathBuf>,
+    /// The linear solver [default: automatic]
+    #[arg(long, value_parser = one_of(SOLVERS), help_heading = RUN)]
+    solver: Option<Solver>,
+    /// Factor the Jacobian anew in each step of Newton's method
+    #[arg(long, help_heading = RUN)]
+    no_reuse_jacobian: bool,
     /// The number of threads [default: one for each core]
     #[arg(long, value_name = "N", help_heading = RUN)]
     threads: Option<usize>,
@@ -73,8 +114,13 @@ impl Arguments {
         Self::from_arg_matches(&command.try_get_matches()?)
     }
 
-    pub(super) fn settings(&self) -> Settings {
-        Settings {
+    pub(super) fn settings(&self) -> Result<Settings> {
+        Ok(Settings {
+            xi1: self.xi1.unwrap_or(0.0),
+            alpha: self.alpha,
+            deformation: self.deformation.unwrap_or_default(),
+            is_conservative: self.conservative,
+            mesh: self.mesh.as_ref().map(Mesh::read).transpose()?,
             order: self.order,
             time_order: self.time_order,
             geometry_order: self.geometry_order,
@@ -85,9 +131,11 @@ impl Arguments {
             beta: self.beta,
             xi: self.xi.unwrap_or_default(),
             weight: self.no_weight.then_some(false),
+            solver: self.solver.unwrap_or_default(),
+            renews_jacobian: self.no_reuse_jacobian,
             threads: self.threads,
             skips_errors: self.no_errors,
-        }
+        })
     }
 
     pub(super) fn set_parameters(&self, model: &mut Model) -> Result<()> {
@@ -123,6 +171,14 @@ fn number(text: &str) -> Parsed<f64> {
         (Ok(above), Ok(below)) if (above / below).is_finite() => Ok(above / below),
         _ => Err("write a finite number or a fraction, such as 0.25 or 1/32".to_owned()),
     }
+}
+
+fn one_of<T: Copy + Send + Sync + 'static>(
+    choices: &'static [(&str, T)],
+) -> impl TypedValueParser<Value = T> {
+    PossibleValuesParser::new(choices.iter().map(|(name, _)| name)).try_map(|given| {
+        choices.iter().find(|(name, _)| *name == given).map(|(_, choice)| *choice).ok_or("unknown")
+    })
 }
 
 fn xi(text: &str) -> Parsed<Xi> {

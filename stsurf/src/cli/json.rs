@@ -26,14 +26,16 @@ pub(super) fn report(model: &Model, settings: &Settings, report: &Report) -> Val
         "initial_mass": first.mass,
         "final_mass": last.mass,
         "final_area": last.area,
+        "final_pieces": last.pieces,
         "work": {
             "elements": work.elements,
             "unknowns": work.unknowns,
             "points": work.points,
+            "iterations": work.iterations,
             "nonzeros": work.nonzeros,
             "factor_operations": work.factor_operations,
         },
-        "peak_megabytes": peak_megabytes(),
+        "peak_megabytes": crate::memory::peak().map(|bytes| bytes as u64 >> 20),
         "seconds": {
             "geometry": seconds.geometry,
             "assembly": seconds.assembly,
@@ -45,13 +47,6 @@ pub(super) fn report(model: &Model, settings: &Settings, report: &Report) -> Val
 }
 
 pub(super) fn study(model: &Model, settings: &Settings, study: &Study) -> Value {
-    let runs: Vec<Value> = study.reports.iter().map(|run| report(model, settings, run)).collect();
+    let runs: Vec<Value> = study.reports().map(|run| report(model, settings, run)).collect();
     json!({ "runs": runs })
-}
-
-/// The most memory that the process has held, where the system tells.
-fn peak_megabytes() -> Option<u64> {
-    let status = std::fs::read_to_string("/proc/self/status").ok()?;
-    let line = status.lines().find_map(|line| line.strip_prefix("VmHWM:"))?;
-    Some(line.split_whitespace().next()?.parse::<u64>().ok()? / 1024)
 }

@@ -12,6 +12,7 @@ use arguments::Arguments;
 use progress::Progress;
 
 use crate::error::{Error, Result};
+use crate::files;
 use crate::problem::{Model, Problem};
 use crate::simulation::Run;
 use crate::study::Study;
@@ -38,7 +39,17 @@ fn main(mut model: Model) -> ExitCode {
             }
             _ => ExitCode::SUCCESS,
         },
-        Err(error) => fail(if matches!(error, Error::Invalid { .. }) { 2 } else { 1 }, error),
+        Err(error) => fail(
+            if matches!(
+                error,
+                Error::Invalid { .. } | Error::Format { .. } | Error::Io { action: "read", .. }
+            ) {
+                2
+            } else {
+                1
+            },
+            error,
+        ),
     }
 }
 
@@ -53,16 +64,28 @@ fn execute(model: &mut Model, arguments: &Arguments) -> Result<String> {
         return Ok(model.definition.formulas.to_owned());
     }
     arguments.set_parameters(model)?;
-    let (model, settings) = (&*model, arguments.settings());
+    let (model, settings) = (&*model, arguments.settings()?);
     let finish = |run: &mut Run| {
         let progress = Progress::new(run);
         run.finish(model, &mut |run| {
             progress.show(run);
-            Ok(())
+            Ok(true)
         })
     };
     if let Some(levels) = arguments.study {
-        let study = Study::run(model, &settings, levels, finish)?;
+        if let Some(folder) = &arguments.out {
+            files::make_folder(folder)?;
+        }
+        let study = Study::run(model, &settings, levels, arguments.grid, finish)?;
+        if let Some(folder) = &arguments.out {
+            files::write_bytes(
+                &folder.join("study.txt"),
+                summary::study(model, &settings, &study) + "\n",
+            )?;
+            files::write_bytes(&folder.join("study.csv"), study.to_csv())?;
+            #[cfg(feature = "pictures")]
+            files::write_bytes(&folder.join("study.svg"), study.to_svg())?;
+        }
         return Ok(if arguments.json {
             json::study(model, &settings, &study).to_string()
         } else {

@@ -55,6 +55,17 @@ pub(super) fn report(model: &Model, settings: &Settings, report: &Report) -> Str
             ),
         ),
     ];
+    let changes: Vec<String> =
+        (report.history.windows(2).filter(|pair| pair[0].pieces != pair[1].pieces))
+            .map(|pair| format!(" → {} by t = {}", pair[1].pieces, short(pair[1].time)))
+            .collect();
+    match changes.len() {
+        0 => {}
+        1..=5 => rows.push(("pieces", format!("{}{}", first.pieces, changes.concat()))),
+        count => {
+            rows.push(("pieces", format!("{} → {} in {count} changes", first.pieces, last.pieces)))
+        }
+    }
     if let Some(errors) = report.errors {
         rows.push((
             "errors",

@@ -3,7 +3,7 @@
 //! Corner 0 is the origin and corner c the unit vector of axis c − 1.
 
 use super::MAX_LINE_NODES;
-use crate::numeric::{Lanes, Vector, Vectors};
+use crate::numeric::{Lanes, Vector, Vectors, vectorized};
 
 pub(crate) struct SimplexBasis {
     pub(crate) dimension: usize,
@@ -84,9 +84,17 @@ impl SimplexBasis {
     /// Each function's value and gradient at one point.
     pub(crate) fn at(&self, x: Vector) -> Vec<(f64, Vector)> {
         let mut jets = Vec::with_capacity(self.len());
-        self.evaluate(&x.0.map(Lanes::splat), |_, value, gradient| {
-            jets.push((value.0[0], Vector::load(&gradient, 0)))
-        });
+        vectorized(
+            &mut jets,
+            #[inline(always)]
+            |jets, _| {
+                self.evaluate(
+                    &x.0.map(Lanes::splat),
+                    #[inline(always)]
+                    |_, value, gradient| jets.push((value.0[0], Vector::load(&gradient, 0))),
+                )
+            },
+        );
         jets
     }
 }

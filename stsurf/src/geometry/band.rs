@@ -2,6 +2,8 @@
 
 use std::sync::Arc;
 
+use rustc_hash::FxHashSet;
+
 use super::timeline::{self, BOTH};
 use crate::element::LineBasis;
 use crate::mesh::{Cell, Vertex};
@@ -24,6 +26,7 @@ impl End {
 pub(crate) struct Band {
     pub(crate) dimension: usize,
     pub(crate) interval: [f64; 2],
+    duration: f64,
     /// The basis of φ̂ and Θ in time.
     pub(crate) in_time: Arc<LineBasis>,
     /// Numbered as the elements first meet them.
@@ -56,7 +59,34 @@ impl Band {
             timeline::roots(&in_time, values, &mut roots);
             root_starts.push(roots.len());
         }
-        Self { dimension, interval, in_time, vertices, levels, elements, roots, root_starts }
+        Self {
+            dimension,
+            interval,
+            duration: interval[1] - interval[0],
+            in_time,
+            vertices,
+            levels,
+            elements,
+            roots,
+            root_starts,
+        }
+    }
+
+    /// Takes the regular step for its duration if they differ by the rounding of the times. Equal
+    /// slabs then have equal matrices.
+    pub(super) fn with_step(self, step: f64) -> Self {
+        let rounding = 4.0 * f64::EPSILON * self.interval[0].abs().max(self.interval[1].abs());
+        if (self.duration - step).abs() <= rounding.min(1e-3 * step) {
+            Self { duration: step, ..self }
+        } else {
+            self
+        }
+    }
+
+    pub(crate) fn is_at_rest(&self) -> bool {
+        self.levels
+            .chunks(self.in_time.len())
+            .all(|levels| levels.iter().all(|&level| level == levels[0]))
     }
 
     pub(crate) fn time(&self, phase: f64) -> f64 {
@@ -64,7 +94,7 @@ impl Band {
     }
 
     pub(crate) fn duration(&self) -> f64 {
-        self.interval[1] - self.interval[0]
+        self.duration
     }
 
     pub(crate) fn time_node(&self, end: End) -> usize {
@@ -92,6 +122,23 @@ impl Band {
         timeline::marks(&self.corner_levels(element, end)) == BOTH
     }
 
+    #[inline]
+    pub(super) fn is_cut_at(&self, element: usize, phase: f64) -> bool {
+        match phase {
+            0.0 => self.is_cut(element, End::Bottom),
+            1.0 => self.is_cut(element, End::Top),
+            _ => timeline::marks(&self.levels_at(element, phase)) == BOTH,
+        }
+    }
+
+    /// φ̂ at an element's corners at any phase.
+    pub(super) fn levels_at(&self, element: usize, phase: f64) -> [f64; 4] {
+        let shapes = self.in_time.values(phase);
+        self.elements[element].corners.map(|vertex| {
+            self.levels_of(vertex).iter().zip(shapes).map(|(level, shape)| shape * level).sum()
+        })
+    }
+
     pub(crate) fn cut_elements(&self, end: End) -> impl Iterator<Item = usize> {
         (0..self.elements.len()).filter(move |&element| self.is_cut(element, end))
     }
@@ -103,6 +150,58 @@ impl Band {
         let origin = corner(0);
         let third = if self.dimension == 3 { corner(3) - origin } else { Vector::AXES[2] };
         (origin, [corner(1) - origin, corner(2) - origin, third])
+    }
+
+    /// The undeformed place of a point of the reference simplex.
+    pub(crate) fn position(&self, element: usize, x: Vector) -> Vector {
+        let (origin, edges) = self.frame(element);
+        origin + edges[0] * x[0] + edges[1] * x[1] + edges[2] * x[2]
+    }
+
+    /// The number of connected pieces of Γ_h at the top.
+    ///
+    /// A piece has the negative corners of its elements on one side and the positive ones on
+    /// the other. Two pieces may share one side, but not both.
+    pub(crate) fn pieces(&self) -> usize {
+        fn leader(leaders: &mut [u32], mut vertex: u32) -> u32 {
+            while leaders[vertex as usize] != vertex {
+                leaders[vertex as usize] = leaders[leaders[vertex as usize] as usize];
+                vertex = leaders[vertex as usize];
+            }
+            vertex
+        }
+        let (mut leaders, mut sides): (Vec<u32>, Vec<[u32; 2]>) =
+            ((0..self.vertices.len() as u32).collect(), Vec::new());
+        for element in self.cut_elements(End::Top) {
+            let mut pair = [u32::MAX; 2];
+            for (&vertex, level) in
+                self.corners(element).iter().zip(self.corner_levels(element, End::Top))
+            {
+                let (side, own) =
+                    (&mut pair[usize::from(level < 0.0)], leader(&mut leaders, vertex));
+                let first = own.min(*side);
+                leaders[own as usize] = first;
+                if *side != u32::MAX {
+                    leaders[*side as usize] = first;
+                }
+                *side = first;
+            }
+            if self.has_measure(element) && sides.last() != Some(&pair) {
+                sides.push(pair);
+            }
+        }
+        sides
+            .iter()
+            .map(|pair| pair.map(|vertex| leader(&mut leaders, vertex)))
+            .collect::<FxHashSet<_>>()
+            .len()
+    }
+
+    /// For an element cut at the top: whether the cut is more than a vertex or, in 3D, an edge.
+    pub(super) fn has_measure(&self, element: usize) -> bool {
+        let levels = &self.corner_levels(element, End::Top)[..=self.dimension];
+        levels.iter().any(|&level| level > 0.0)
+            || levels.iter().filter(|&&level| level < 0.0).count() == 1
     }
 
     /// The mesh size at an element.

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use super::cut::Cut;
 use super::rule::{Region, Section};
-use super::{Band, Deformation, Geometry, Rule};
+use super::{Band, Displacement, Geometry, Rule};
 use crate::element::{MAX_LINE_NODES, SimplexBasis};
 use crate::error::Result;
 use crate::numeric::{Isa, LANES, Lanes, Matrix, Vector, Vectors, vectorized};
@@ -119,9 +119,14 @@ impl Batch {
                 }
             },
         );
+        if let Some(alpha) = &geometry.alpha
+            && !is_volume
+        {
+            alpha.fill(&self.elements, &in_time[..band.in_time.len()], &mut self.points);
+        }
     }
 
-    fn gather_shifts(&mut self, deformation: &Deformation, in_time: &[[Lanes; 2]]) {
+    fn gather_shifts(&mut self, deformation: &Displacement, in_time: &[[Lanes; 2]]) {
         self.shifts.resize(deformation.nodes.basis.len(), Default::default());
         let nodes = self.elements.map(|element| deformation.nodes.of(element));
         let (all, times) = (&deformation.shifts[..], in_time.len());

@@ -4,19 +4,21 @@ use std::sync::Arc;
 
 use rayon::prelude::*;
 
+use super::interpolant::{Interpolant, average};
 use super::{Band, Nodes};
 use crate::numeric::{LANES, Lanes, Vector};
 use crate::problem::{LevelJet, Model, pack};
+use crate::settings::Deformation;
 
 /// No node moves further than this many h. Shrinking the shifts until no element inverts
 /// would be worse, because Θ has to stay smooth in time.
-const LONGEST_SHIFT: f64 = 0.2;
+pub(super) const LONGEST_SHIFT: f64 = 0.2;
 /// Newton's method squares a step of this many h to below the rounding.
 const LAST_STEP: f64 = 1e-9;
 const MAX_ITERATIONS: usize = 12;
 const NODES_PER_TASK: usize = 16 * LANES;
 
-pub(crate) struct Deformation {
+pub(crate) struct Displacement {
     pub(crate) nodes: Arc<Nodes>,
     /// Θ − id at each node and time node.
     pub(crate) shifts: Vec<Vector>,
@@ -33,23 +35,12 @@ struct Ray {
     is_done: bool,
 }
 
-impl Deformation {
-    pub(super) fn new(model: &Model, band: &Band, nodes: Arc<Nodes>) -> Self {
-        let times = band.in_time.len();
-        let mut shifts = vec![Vector::ZERO; nodes.len() * times];
-        shifts.par_chunks_mut(NODES_PER_TASK * times).enumerate().for_each(|(task, shifts)| {
-            let supports: Vec<_> = (0..shifts.len() / times)
-                .map(|i| nodes.support(band, task * NODES_PER_TASK + i))
-                .collect();
-            for time_node in 0..times {
-                let mut rays: Vec<Ray> =
-                    supports.iter().map(|support| Ray::new(band, support, time_node)).collect();
-                follow(model, band.time(band.in_time.nodes[time_node]), &mut rays);
-                for (i, ray) in rays.iter().enumerate() {
-                    shifts[i * times + time_node] = ray.direction * ray.distance;
-                }
-            }
-        });
+impl Displacement {
+    pub(super) fn new(model: &Model, band: &Band, nodes: Arc<Nodes>, kind: Deformation) -> Self {
+        let shifts = match kind {
+            Deformation::Exact => by_level_set(model, band, &nodes),
+            Deformation::Interpolated => by_interpolants(model, band, &nodes),
+        };
         Self { nodes, shifts }
     }
 
@@ -59,6 +50,51 @@ impl Deformation {
         let times = self.shifts.len() / self.nodes.len();
         &self.shifts[node as usize * times..][..times]
     }
+}
+
+fn by_level_set(model: &Model, band: &Band, nodes: &Nodes) -> Vec<Vector> {
+    let (times, kernel) = (band.in_time.len(), &model.definition.level_jet);
+    let mut shifts = vec![Vector::ZERO; nodes.len() * times];
+    shifts.par_chunks_mut(NODES_PER_TASK * times).enumerate().for_each(|(task, shifts)| {
+        let supports: Vec<_> = (0..shifts.len() / times)
+            .map(|i| nodes.support(band, task * NODES_PER_TASK + i))
+            .collect();
+        let (mut packed, mut outputs) = (Vec::new(), Vec::new());
+        for (time_node, &phase) in band.in_time.nodes.iter().enumerate() {
+            let found = follow(band, &supports, time_node, |positions, jets| {
+                pack(positions, &mut packed);
+                model.evaluate(kernel, &Lanes::splat(band.time(phase)), &packed, &mut outputs);
+                jets.clear();
+                jets.extend(
+                    (0..positions.len())
+                        .map(|i| LevelJet::load(&outputs[i / LANES * kernel.outputs..], i % LANES)),
+                );
+            });
+            shifts[time_node..]
+                .iter_mut()
+                .step_by(times)
+                .zip(found)
+                .for_each(|(shift, found)| *shift = found);
+        }
+    });
+    shifts
+}
+
+fn by_interpolants(model: &Model, band: &Band, nodes: &Nodes) -> Vec<Vector> {
+    let basis = &*nodes.basis;
+    average(band, nodes, |element| {
+        let interpolant = &Interpolant::new(model, band, element, basis, &band.in_time);
+        let supports: Vec<_> = (0..basis.len())
+            .map(|node| (band.elements[element].corners, basis.barycentric(node)))
+            .collect();
+        (band.in_time.nodes.iter().enumerate())
+            .flat_map(|(time_node, &phase)| {
+                follow(band, &supports, time_node, move |positions, jets| {
+                    interpolant.evaluate(phase, positions, jets)
+                })
+            })
+            .collect()
+    })
 }
 
 impl Ray {
@@ -97,24 +133,26 @@ impl Ray {
     }
 }
 
-fn follow(model: &Model, time: f64, rays: &mut [Ray]) {
-    let kernel = &model.definition.level_jet;
+/// The shift of each node. `evaluate` replaces its second argument by the level set at some points.
+fn follow<F: FnMut(&[Vector], &mut Vec<LevelJet>)>(
+    band: &Band,
+    supports: &[([u32; 4], [f64; 4])],
+    time_node: usize,
+    mut evaluate: F,
+) -> Vec<Vector> {
+    let mut rays: Vec<Ray> =
+        supports.iter().map(|support| Ray::new(band, support, time_node)).collect();
     let mut open: Vec<&mut Ray> = rays.iter_mut().collect();
-    let (mut positions, mut packed, mut outputs) = (Vec::new(), Vec::new(), Vec::new());
+    let (mut positions, mut jets) = (Vec::new(), Vec::new());
     for iteration in 0..MAX_ITERATIONS {
         positions.clear();
         positions.extend(open.iter().map(|ray| ray.start + ray.direction * ray.distance));
-        pack(&positions, &mut packed);
-        model.evaluate(kernel, &Lanes::splat(time), &packed, &mut outputs);
-        for (i, ray) in open.iter_mut().enumerate() {
-            ray.advance(
-                LevelJet::load(&outputs[i / LANES * kernel.outputs..], i % LANES),
-                iteration == 0,
-            );
-        }
+        evaluate(&positions, &mut jets);
+        open.iter_mut().zip(&jets).for_each(|(ray, &jet)| ray.advance(jet, iteration == 0));
         open.retain(|ray| !ray.is_done);
         if open.is_empty() {
             break;
         }
     }
+    rays.iter().map(|ray| ray.direction * ray.distance).collect()
 }

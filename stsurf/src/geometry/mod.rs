@@ -1,20 +1,25 @@
 //! The discrete surface during one slab: its band, its cuts and its deformation.
 
+mod alpha;
+mod background;
 mod band;
 mod batch;
 mod cut;
 mod deformation;
+mod interpolant;
 mod motion;
 mod nodes;
+mod resolution;
 mod rule;
 mod search;
 mod timeline;
 
 use std::sync::Arc;
 
+pub(crate) use background::background;
 pub(crate) use band::{Band, End};
 pub(crate) use batch::Batch;
-pub(crate) use deformation::Deformation;
+pub(crate) use deformation::Displacement;
 pub(crate) use motion::{Probe, check_data, check_velocity, probes};
 pub(crate) use nodes::Nodes;
 pub(crate) use rule::Rule;
@@ -24,27 +29,65 @@ use crate::error::Result;
 use crate::mesh::Background;
 use crate::numeric::Vector;
 use crate::problem::Model;
+use crate::settings::{Alpha, Deformation};
+use alpha::AveragedAlpha;
 
 /// Γ_h(t) = Θ({φ̂(·, t) = 0}, t) for the times of one slab.
 pub(crate) struct Geometry {
     pub(crate) band: Band,
     /// None at degree 1, where Θ is the identity.
-    pub(crate) deformation: Option<Deformation>,
+    pub(crate) deformation: Option<Displacement>,
+    alpha: Option<AveragedAlpha>,
+}
+
+/// How the geometry is approximated.
+pub(crate) struct Recipe {
+    pub(crate) in_space: Arc<SimplexBasis>,
+    pub(crate) in_time: Arc<LineBasis>,
+    pub(crate) deformation: Deformation,
+    pub(crate) alpha: Alpha,
+    /// The length of a regular step.
+    pub(crate) step: f64,
+    /// A low estimate of what a slab needs, and what there was at the start of the run.
+    pub(crate) bytes_per_element: f64,
+    pub(crate) memory: f64,
 }
 
 impl Geometry {
-    /// With a time basis of degree 0, this is the surface at one instant.
+    /// If the interval has no length, this is the surface at one instant.
     pub(crate) fn new(
         model: &Model,
         mesh: &dyn Background,
         interval: [f64; 2],
-        in_space: &Arc<SimplexBasis>,
-        in_time: &Arc<LineBasis>,
+        recipe: &Recipe,
     ) -> Result<Self> {
-        let band = search::band(model, mesh, interval, in_time)?;
-        let deformation = (in_space.degree > 1)
-            .then(|| Deformation::new(model, &band, Nodes::new(&band, in_space)));
-        Ok(Self { band, deformation })
+        let is_slab = interval[0] < interval[1];
+        let in_time = if is_slab { &recipe.in_time } else { &Arc::new(LineBasis::lobatto(0)) };
+        let mut geometry = Self::from_parts(
+            search::band(model, mesh, interval, in_time, recipe)?.with_step(recipe.step),
+            None,
+        );
+        if recipe.in_space.degree > 1 {
+            geometry.deformation = Some(Displacement::new(
+                model,
+                &geometry.band,
+                geometry.nodes(&recipe.in_space),
+                recipe.deformation,
+            ));
+        }
+        if is_slab && recipe.alpha == Alpha::Averaged {
+            geometry.alpha = Some(AveragedAlpha::new(
+                model,
+                &geometry.band,
+                geometry.nodes(&recipe.in_space),
+                geometry.deformation.as_ref(),
+            ));
+        }
+        Ok(geometry)
+    }
+
+    pub(crate) fn from_parts(band: Band, deformation: Option<Displacement>) -> Self {
+        Self { band, deformation, alpha: None }
     }
 
     /// The nodes of a basis on this band.
@@ -59,8 +102,8 @@ impl Geometry {
 
     /// Θ at a point of an element's reference simplex, and its derivative along each axis.
     pub(crate) fn map(&self, element: usize, end: End, x: Vector) -> (Vector, [Vector; 3]) {
-        let (mut position, mut tangents) = self.band.frame(element);
-        position = position + tangents[0] * x[0] + tangents[1] * x[1] + tangents[2] * x[2];
+        let (mut position, mut tangents) =
+            (self.band.position(element, x), self.band.frame(element).1);
         if let Some(deformation) = &self.deformation {
             let nodes = &deformation.nodes;
             for (&node, (value, gradient)) in nodes.of(element).iter().zip(nodes.basis.at(x)) {

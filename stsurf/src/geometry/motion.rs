@@ -11,6 +11,9 @@ const SAMPLES: usize = 24;
 /// Of the largest speed. It lets a constant typed to four digits pass.
 const SPEED_TOLERANCE: f64 = 1e-3;
 
+/// The same for sampled data, which have errors of their own.
+const FIELD_TOLERANCE: f64 = 0.3;
+
 /// A point of Γ.
 #[derive(Clone, Copy)]
 pub(crate) struct Probe {
@@ -27,11 +30,14 @@ pub(crate) fn probes(model: &Model, band: &Band, count: usize) -> Vec<Probe> {
     let probe = |(i, &element): (usize, &usize)| {
         let (x, _) = Cut::new(band.corner_levels(element, End::Top), band.dimension == 2)
             .at(0.4, 0.3 * (band.dimension - 2) as f64);
-        let (origin, edges) = band.frame(element);
-        let start = origin + edges[0] * x[0] + edges[1] * x[1] + edges[2] * x[2];
         // Steps of the golden ratio avoid the special times at which Γ stands still.
         let phase = (0.5 + 0.618_034 * i as f64).fract();
-        project(model, start, band.time(phase), band.h(element))
+        project(
+            model,
+            band.position(element, x),
+            model.sharpest_time(band.time(phase)),
+            band.h(element),
+        )
     };
     elements.iter().step_by(stride).enumerate().filter_map(probe).collect()
 }
@@ -66,7 +72,7 @@ pub(crate) fn check_velocity(
         let mismatch = (data.speed - by_velocity).abs();
         largest_speed = largest_speed.max(data.speed.abs()).max(data.velocity.length());
         // A mismatch that moves Γ by next to nothing is the rounding of a surface at rest.
-        if mismatch * duration > 1e-10 * probe.h
+        if mismatch * duration > if tolerance < FIELD_TOLERANCE { 1e-10 } else { 1e-3 } * probe.h
             && worst.is_none_or(|(largest, ..)| mismatch > largest)
         {
             worst = Some((mismatch, probe, data.speed, by_velocity));
@@ -111,6 +117,18 @@ fn check_diffusion(model: &Model, probes: &[Probe]) -> Result<()> {
 /// Fails if w does not move Γ as φ says, or if μ is negative.
 pub(crate) fn check_data(model: &Model, band: &Band) -> Result<()> {
     let probes = probes(model, band, SAMPLES);
-    check_velocity(model, &probes, band.duration(), SPEED_TOLERANCE)?;
+    let is_sampled = model
+        .definition
+        .level
+        .fields()
+        .chain(model.definition.coefficients.fields())
+        .next()
+        .is_some();
+    check_velocity(
+        model,
+        &probes,
+        band.duration(),
+        if is_sampled { FIELD_TOLERANCE } else { SPEED_TOLERANCE },
+    )?;
     check_diffusion(model, &probes)
 }

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::{Band, End};
+use super::Band;
 use crate::element::{gauss, simplex_rule, square_rule};
 use crate::numeric::Vector;
 
@@ -12,16 +12,18 @@ pub(crate) struct Rule {
     /// On the unit square that maps to a cut, or for the volume on the reference simplex.
     pub(super) points: Vec<(Vector, f64)>,
     in_time: Vec<(f64, f64)>,
+    /// Whether stretches are halved towards the times at which a cut edge is parallel to Γ.
+    is_graded: bool,
 }
 
-#[derive(Clone, Copy, PartialEq, Eq)]
+#[derive(Clone, Copy, PartialEq)]
 pub(super) enum Region {
     /// ∫∫ ds dt over Γ_h.
     Surface,
     /// ∫∫ dy dt over the active elements.
     Volume,
-    /// ∫ ds over Γ_h at one end.
-    End(End),
+    /// ∫ ds over Γ_h at one phase.
+    Instant(f64),
 }
 
 /// One element at one time: the work of one lane.
@@ -39,7 +41,12 @@ impl Rule {
             region: Region::Surface,
             points: square_rule(dimension, in_space),
             in_time: gauss(in_time),
+            is_graded: false,
         }
+    }
+
+    pub(crate) fn graded(self, is_graded: bool) -> Self {
+        Self { is_graded, ..self }
     }
 
     pub(crate) fn volume(dimension: usize, in_space: usize, in_time: usize) -> Self {
@@ -47,14 +54,16 @@ impl Rule {
             region: Region::Volume,
             points: simplex_rule(dimension, in_space),
             in_time: gauss(in_time),
+            is_graded: false,
         }
     }
 
-    pub(crate) fn end(dimension: usize, in_space: usize, end: End) -> Self {
+    pub(crate) fn instant(dimension: usize, in_space: usize, phase: f64) -> Self {
         Self {
-            region: Region::End(end),
+            region: Region::Instant(phase),
             points: square_rule(dimension, in_space),
             in_time: Vec::new(),
+            is_graded: false,
         }
     }
 
@@ -69,11 +78,14 @@ impl Rule {
         let mut stretches = vec![[0.0, 1.0]];
         for element in elements {
             match self.region {
-                Region::End(end) if band.is_cut(element, end) => {
-                    sections.push(Section { element, phase: end.phase(), weight: 1.0 })
+                Region::Instant(phase) if band.is_cut_at(element, phase) => {
+                    sections.push(Section { element, phase, weight: 1.0 })
                 }
                 Region::Surface => band.cut_stretches(band.corners(element), &mut stretches),
-                Region::End(_) | Region::Volume => {}
+                Region::Instant(_) | Region::Volume => {}
+            }
+            if self.is_graded {
+                grade(band, element, &mut stretches);
             }
             for &[from, to] in &stretches {
                 let (length, duration) = (to - from, (to - from) * band.duration());
@@ -85,6 +97,30 @@ impl Rule {
                     });
                 }
             }
+        }
+    }
+}
+
+/// Γ cuts an edge at the fraction φ̂_a/(φ̂_a − φ̂_b). Halves each stretch until no such denominator
+/// varies much on it, which keeps the poles away from Gauss's rule.
+fn grade(band: &Band, element: usize, stretches: &mut Vec<[f64; 2]>) {
+    const LARGEST_RATIO: f64 = 2.0;
+    const SHORTEST: f64 = 1e-4;
+    let corners = band.dimension + 1;
+    let mut place = 0;
+    while let Some(&[from, to]) = stretches.get(place) {
+        let middle = 0.5 * (from + to);
+        let levels = [from, middle, to].map(|phase| band.levels_at(element, phase));
+        let varies = |a: usize, b: usize| {
+            let [p, q, r] = levels.map(|levels| (levels[a] - levels[b]).abs());
+            (levels[1][a] < 0.0) != (levels[1][b] < 0.0)
+                && p.max(q).max(r) > LARGEST_RATIO * p.min(q).min(r)
+        };
+        if to - from > SHORTEST && (1..corners).any(|a| (0..a).any(|b| varies(a, b))) {
+            stretches[place][1] = middle;
+            stretches.push([middle, to]);
+        } else {
+            place += 1;
         }
     }
 }

@@ -8,16 +8,19 @@ use std::sync::Arc;
 use rayon::prelude::*;
 use rustc_hash::{FxHashMap, FxHashSet};
 
+use super::Recipe;
 use super::band::{Band, End, time_at};
 use super::timeline::{self, BOTH, UNDEFINED};
 use crate::element::LineBasis;
-use crate::error::{Error, Result, short};
+use crate::error::{Error, Result};
 use crate::mesh::{Background, Cell, Vertex};
 use crate::numeric::{LANES, Lanes, Vector, Vectors};
 use crate::problem::{Model, pack};
 
-/// Some hundred million elements, beyond any one machine.
-const MAX_PATCHES: usize = 4_000_000;
+/// Vertices and nodes have numbers of 29 bits.
+const MAX_ELEMENTS: f64 = 4e8;
+/// So many patches tell whether a large band would fit in memory.
+const SAMPLED_PATCHES: usize = 100;
 /// Stands in for an infinite φ, and leaves room to compute with.
 const HUGE: f64 = 1e300;
 
@@ -26,17 +29,38 @@ pub(super) fn band(
     mesh: &dyn Background,
     interval: [f64; 2],
     in_time: &Arc<LineBasis>,
+    recipe: &Recipe,
 ) -> Result<Band> {
     let search = Search { model, mesh, interval, in_time };
     let enclosure = model.enclosure(interval);
+    let too_many = |elements: f64| {
+        Error::out_of_memory(
+            interval[0],
+            elements * recipe.bytes_per_element,
+            recipe.memory,
+            mesh.h(),
+            model.dimension(),
+        )
+    };
+    let (room, in_patch) = (
+        (recipe.memory / recipe.bytes_per_element).min(MAX_ELEMENTS),
+        if model.dimension() == 2 { 4.0 } else { 32.0 },
+    );
     let mut patches = mesh
-        .patches(&|bounds| enclosure(bounds).contains(0.0), MAX_PATCHES)
-        .ok_or_else(|| Error::Invalid {
-            message: format!(
-                "at h = {} the band around Γ has too many elements for one machine: raise h",
-                short(mesh.h())
-            ),
-        })?;
+        .patches(
+            &|bounds| enclosure(bounds).contains(0.0),
+            (room / in_patch) as usize + SAMPLED_PATCHES,
+        )
+        .map_err(|patches| too_many(in_patch * patches))?;
+    if patches.len() > 10 * SAMPLED_PATCHES {
+        let sample: Vec<u64> =
+            patches.iter().step_by(patches.len() / SAMPLED_PATCHES).copied().collect();
+        let found: usize = search.examine_all(&sample)?.iter().map(|piece| piece.cells.len()).sum();
+        let elements = found as f64 * patches.len() as f64 / sample.len() as f64;
+        if elements > room {
+            return Err(too_many(elements));
+        }
+    }
     let mut pieces = search.examine_all(&patches)?;
 
     // Between the time nodes φ̂ can change sign where φ does not, next to a patch ruled out.
@@ -49,7 +73,7 @@ pub(super) fn band(
         if !grazed.is_empty() {
             let seen = seen.get_or_insert_with(|| patches.iter().copied().collect());
             let around =
-                |&point: &Vector| mesh.patches(&|bounds| bounds.contains(point), MAX_PATCHES);
+                |&point: &Vector| mesh.patches(&|bounds| bounds.contains(point), usize::MAX).ok();
             patches = grazed
                 .iter()
                 .filter_map(around)
@@ -267,12 +291,7 @@ impl Search<'_> {
 
     /// Fails unless there is some surface at the top. A lone zero of φ is none.
     fn check_presence(&self, band: &Band) -> Result<()> {
-        let has_measure = |element: usize| {
-            let levels = &band.corner_levels(element, End::Top)[..=band.dimension];
-            levels.iter().any(|&level| level > 0.0)
-                || levels.iter().filter(|&&level| level < 0.0).count() == 1
-        };
-        if band.cut_elements(End::Top).any(has_measure) {
+        if band.cut_elements(End::Top).any(|element| band.has_measure(element)) {
             return Ok(());
         }
         let (mut stretches, mut last_phase) = (Vec::new(), 0.0_f64);

@@ -93,7 +93,8 @@ fn only_root(coefficients: Bernstein, degree: usize) -> f64 {
             high = x
         }
         let next = x - value / slope;
-        if value == 0.0 || (next - x).abs() <= 1e-15 {
+        // A zero at an end of the bracket, crossed the other way, is not the root that is sought.
+        if (next - x).abs() <= 1e-15 && (slope > 0.0) == (start < 0.0) {
             break;
         }
         x = if low < next && next < high { next } else { 0.5 * (low + high) };
@@ -128,5 +129,6 @@ mod tests {
         assert!(roots_of(3, |t| t).is_empty());
         assert_eq!(roots_of(3, |t| -t), [0.0]);
         assert!(roots_of(3, |_| 0.0).is_empty());
+        assert!((roots_of(2, |t| t * (0.7 - t))[0] - 0.7).abs() < 1e-14);
     }
 }

@@ -46,7 +46,7 @@ pub(super) fn dot(a: &[f64], b: &[f64], isa: Isa) -> f64 {
 }
 
 /// The 2-norm, free of overflow and underflow. NaN if any entry is.
-pub(super) fn norm(vector: &[f64]) -> f64 {
+pub(crate) fn norm(vector: &[f64]) -> f64 {
     let square = vectorized(
         &mut (),
         #[inline(always)]

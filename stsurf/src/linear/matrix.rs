@@ -5,7 +5,7 @@ use std::sync::Arc;
 use rayon::prelude::*;
 
 use super::Layout;
-use crate::numeric::vectorized;
+use crate::numeric::{Buffer, vectorized};
 
 const NODES_PER_TASK: usize = 1024;
 
@@ -16,16 +16,18 @@ pub(crate) struct BlockMatrix {
     pub(super) times: usize,
     pub(super) species: usize,
     /// Only the pairs of species that are coupled.
-    pub(super) couplings: Vec<Coupling>,
+    pub(crate) couplings: Vec<Coupling>,
+    /// Each species' own block also has g gᵀ for each of these vectors g. The factorizations
+    /// leave that out, and GMRES makes up for it in one iteration each.
+    pub(super) squares: Vec<Vec<f64>>,
 }
 
 /// How the equation of one species depends on another.
-#[derive(Clone, PartialEq)]
 pub(crate) struct Coupling {
     pub(crate) row: usize,
     pub(crate) column: usize,
     /// A block in time for each entry of the pattern, row by row.
-    pub(crate) values: Vec<f64>,
+    pub(crate) values: Buffer,
 }
 
 impl BlockMatrix {
@@ -35,11 +37,15 @@ impl BlockMatrix {
         species: usize,
         couplings: Vec<Coupling>,
     ) -> Self {
-        Self { layout, times, species, couplings }
+        Self { layout, times, species, couplings, squares: Vec::new() }
+    }
+
+    pub(crate) fn plus_squares(self, squares: Vec<Vec<f64>>) -> Self {
+        Self { squares, ..self }
     }
 
     /// The matrix of one species.
-    pub(crate) fn single(layout: Arc<Layout>, times: usize, values: Vec<f64>) -> Self {
+    pub(crate) fn single(layout: Arc<Layout>, times: usize, values: Buffer) -> Self {
         Self::new(layout, times, 1, vec![Coupling { row: 0, column: 0, values }])
     }
 
@@ -48,7 +54,7 @@ impl BlockMatrix {
         self.times * self.species
     }
 
-    pub(super) fn size(&self) -> usize {
+    pub(crate) fn size(&self) -> usize {
         self.width() * self.layout.pattern.nodes()
     }
 
@@ -91,6 +97,17 @@ impl BlockMatrix {
                 }
             },
         );
+        for (vector, species) in self
+            .squares
+            .iter()
+            .flat_map(|vector| (0..self.species).map(move |species| (vector, species)))
+        {
+            let place =
+                |i: usize| i / self.times * self.width() + species * self.times + i % self.times;
+            let overlap: f64 =
+                vector.iter().enumerate().map(|(i, entry)| entry * x[place(i)]).sum();
+            vector.iter().enumerate().for_each(|(i, entry)| product[place(i)] += overlap * entry);
+        }
         product
     }
 
@@ -143,5 +160,33 @@ impl BlockMatrix {
             }
         }
         super::dense::norm(&scaled)
+    }
+}
+
+impl Clone for BlockMatrix {
+    fn clone(&self) -> Self {
+        let copy = |Coupling { row, column, values }: &Coupling| {
+            let mut copy = self.layout.pool.any(values.len());
+            copy.copy_from_slice(values);
+            Coupling { row: *row, column: *column, values: copy }
+        };
+        Self::new(
+            self.layout.clone(),
+            self.times,
+            self.species,
+            self.couplings.iter().map(copy).collect(),
+        )
+        .plus_squares(self.squares.clone())
+    }
+}
+
+/// For matrices of one group of species.
+impl PartialEq for BlockMatrix {
+    fn eq(&self, other: &Self) -> bool {
+        let (own, others) = (&self.layout, &other.layout);
+        (own.tree.order == others.tree.order
+            && own.pattern.columns == others.pattern.columns
+            && self.squares == other.squares)
+            && self.couplings.iter().zip(&other.couplings).all(|(a, b)| *a.values == *b.values)
     }
 }

@@ -9,12 +9,14 @@ mod multifrontal;
 mod pattern;
 mod pivoting;
 mod solver;
+mod sweep;
 mod tree;
 
+pub(crate) use dense::norm;
 pub(crate) use layout::Layout;
-pub(crate) use matrix::BlockMatrix;
+pub(crate) use matrix::{BlockMatrix, Coupling};
 pub(crate) use pattern::Pattern;
-pub(crate) use solver::System;
+pub(crate) use solver::{Approach, System};
 
 /// An inverse of a matrix, exact up to rounding or only approximate.
 trait Solver: Send + Sync {

@@ -1,72 +1,217 @@
-//! Solving to a checked residual, with a slower solver behind a faster one.
+//! Solving to a checked residual, with slower solvers behind faster ones.
 
 use super::dense::norm;
 use super::gmres::gmres;
 use super::multifrontal::Multifrontal;
 use super::pivoting::Pivoting;
+use super::sweep::Sweep;
 use super::{BlockMatrix, Solver};
 
 /// A residual of this many times ‖diag(A) x‖ is rounding.
 const ROUNDING: f64 = 16.0 * f64::EPSILON;
-/// A solution is refused if its residual is more than this fraction of the right side.
+/// A direct solution is refused if its residual is more than this fraction of the right side.
 const WORST_RESIDUAL: f64 = 1e-7;
+/// GMRES restarts after so many iterations with exact factors, and with sweeps.
 const REFINEMENTS: usize = 8;
+const SWEEPS: usize = 60;
+
+/// The solvers, each the fallback of the one before it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Approach {
+    /// Unless it insists, it gives way as soon as the whole LU would be faster.
+    Sweeps {
+        insists: bool,
+    },
+    Multifrontal,
+    Pivoting,
+}
 
 /// A matrix with its factors.
 pub(crate) struct System {
     pub(crate) matrix: BlockMatrix,
-    solver: Multifrontal,
+    pub(crate) approach: Approach,
+    /// None if the factors could not be made.
+    solver: Option<Box<dyn Solver>>,
+    /// Since they were last taken.
+    pub(crate) costs: Costs,
 }
 
-pub(crate) struct Solution {
-    pub(crate) values: Vec<f64>,
-    /// ‖b − Ax‖/‖b‖.
-    residual: f64,
+#[derive(Default)]
+pub(crate) struct Costs {
+    pub(crate) factorizations: u64,
+    pub(crate) operations: u64,
+    pub(crate) iterations: u64,
 }
 
 impl System {
-    pub(crate) fn new(matrix: BlockMatrix) -> Self {
-        Self { solver: Multifrontal::new(&matrix), matrix }
+    pub(crate) fn new(matrix: BlockMatrix, approach: Approach) -> Self {
+        let mut system = Self { matrix, approach, solver: None, costs: Costs::default() };
+        system.factor(approach);
+        system
     }
 
-    pub(crate) fn operations(&self) -> u64 {
-        self.solver.operations()
-    }
-
-    /// Fails with the smallest relative residual that was reached.
-    pub(crate) fn solve(&self, right: &[f64]) -> Result<Solution, f64> {
-        let first = self.refine(&self.solver, right, REFINEMENTS);
-        if first.residual <= WORST_RESIDUAL {
-            return Ok(first);
+    fn factor(&mut self, approach: Approach) {
+        (self.approach, self.solver) = (approach, None);
+        let matrix = &self.matrix;
+        self.solver = match approach {
+            _ if !crate::memory::fits(matrix.layout.bytes_to_factor(
+                matrix.times,
+                matrix.species,
+                approach,
+            )) =>
+            {
+                None
+            }
+            Approach::Sweeps { .. } => Some(Box::new(Sweep::new(matrix))),
+            Approach::Multifrontal => Some(Box::new(Multifrontal::new(matrix))),
+            Approach::Pivoting => Pivoting::new(matrix).map(|solver| Box::new(solver) as _),
+        };
+        if let Some(solver) = &self.solver {
+            self.costs.factorizations += 1;
+            self.costs.operations += solver.operations();
         }
-        match Pivoting::new(&self.matrix).map(|solver| self.refine(&solver, right, REFINEMENTS)) {
-            Some(second) if second.residual <= WORST_RESIDUAL => Ok(second),
-            second => {
-                Err(second.map_or(first.residual, |second| second.residual.min(first.residual)))
+    }
+
+    /// Solves until the residual is rounding, or `tolerance` times the right side.
+    /// Fails with the smallest relative residual that was reached.
+    pub(crate) fn solve(&mut self, right: &[f64], tolerance: f64) -> Result<Vec<f64>, f64> {
+        let mut best = f64::INFINITY;
+        loop {
+            match self.iterate(right, tolerance) {
+                Ok(values) => return Ok(values),
+                Err(residual) => best = best.min(residual),
+            }
+            match self.approach {
+                Approach::Sweeps { .. } => self.factor(Approach::Multifrontal),
+                Approach::Multifrontal => self.factor(Approach::Pivoting),
+                Approach::Pivoting => return Err(best),
             }
         }
     }
 
-    /// Applies a solver, then improves its answer while that pays.
-    fn refine(&self, solver: &dyn Solver, right: &[f64], iterations: usize) -> Solution {
-        let (mut values, size) = (right.to_vec(), norm(right));
+    /// Applies the solver, then improves its answer while that pays.
+    fn iterate(&mut self, right: &[f64], tolerance: f64) -> Result<Vec<f64>, f64> {
+        let (matrix, solver) = (&self.matrix, self.solver.as_deref().ok_or(f64::INFINITY)?);
+        let (mut values, size, is_exact) =
+            (right.to_vec(), norm(right), !matches!(self.approach, Approach::Sweeps { .. }));
         if size == 0.0 {
-            return Solution { values, residual: 0.0 };
+            return Ok(values);
         }
         solver.apply(&mut values);
+        let limit =
+            if is_exact { REFINEMENTS } else { SWEEPS } + matrix.squares.len() * matrix.species;
+        let has_room = || {
+            crate::memory::fits(matrix.layout.bytes_to_factor(
+                matrix.times,
+                matrix.species,
+                Approach::Multifrontal,
+            ))
+        };
         let mut previous = f64::INFINITY;
         loop {
-            let mut defect = self.matrix.times(&values);
-            defect.iter_mut().zip(right).for_each(|(entry, right)| *entry = right - *entry);
+            let defect = matrix.defect(right, &values);
             let (residual, target) =
-                (norm(&defect), ROUNDING * self.matrix.diagonal_norm(&values).max(size));
-            // Written so that a NaN ends the loop, and then fails the caller's test.
-            if !(target < residual && residual < 0.1 * previous) {
-                return Solution { values, residual: residual / size };
+                (norm(&defect), matrix.rounding(&values).max(tolerance.max(ROUNDING) * size));
+            let progress = match self.approach {
+                Approach::Sweeps { insists: false }
+                    if residual > (1e-4 * previous).max(100.0 * target) && has_room() =>
+                {
+                    1e-4
+                }
+                Approach::Sweeps { .. } => 0.5,
+                _ => 0.1,
+            };
+            // Written so that a NaN ends the loop, and then fails.
+            if !(target < residual && residual < progress * previous) {
+                let worst = tolerance.max(WORST_RESIDUAL) * size;
+                let is_good = residual <= if is_exact { worst } else { worst.min(100.0 * target) };
+                return if is_good { Ok(values) } else { Err(residual / size) };
             }
-            let (correction, _) = gmres(&self.matrix, solver, &defect, 0.5 * target, iterations);
+            let (correction, iterations) = gmres(matrix, solver, &defect, 0.5 * target, limit);
             values.iter_mut().zip(correction).for_each(|(value, change)| *value += change);
+            self.costs.iterations += iterations as u64;
             previous = residual;
+        }
+    }
+}
+
+impl BlockMatrix {
+    /// right − A x
+    pub(crate) fn defect(&self, right: &[f64], x: &[f64]) -> Vec<f64> {
+        let mut defect = self.times(x);
+        defect.iter_mut().zip(right).for_each(|(entry, right)| *entry = right - *entry);
+        defect
+    }
+
+    /// The norm of a defect that is only the rounding of A x.
+    pub(crate) fn rounding(&self, x: &[f64]) -> f64 {
+        ROUNDING * self.diagonal_norm(x)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::sync::Arc;
+
+    use super::super::{Coupling, Layout, Pattern};
+    use super::*;
+    use crate::numeric::Vector;
+
+    const SWEEPING: Approach = Approach::Sweeps { insists: false };
+
+    /// A chain of 200 nodes with two unknowns each. `entry` takes a row and a column.
+    fn chain(entry: impl Fn(usize, usize) -> f64) -> BlockMatrix {
+        let (pattern, _) =
+            Pattern::new(200, &(0..199).flat_map(|i| [i, i + 1]).collect::<Vec<_>>(), 2);
+        let positions = (0..200).map(|i| Vector([f64::from(i), 0.0, 0.0])).collect();
+        let layout = Layout::new(
+            pattern,
+            2,
+            positions,
+            (0..200).map(|i| [i; 4]).collect(),
+            2,
+            Arc::default(),
+        );
+        let mut values = layout.zeros(2);
+        let pairs =
+            (0..200).flat_map(|i| layout.pattern.row(i).iter().map(move |&j| (i, j as usize)));
+        for ((i, j), block) in pairs.zip(values.chunks_mut(4)) {
+            (0..4).for_each(|k| block[k] = entry(2 * i + k / 2, 2 * j + k % 2));
+        }
+        BlockMatrix::new(Arc::new(layout), 2, 1, vec![Coupling { row: 0, column: 0, values }])
+    }
+
+    fn solved(matrix: BlockMatrix, approach: Approach) -> Approach {
+        let exact: Vec<f64> = (0..400).map(|i| f64::from(i).sin()).collect();
+        let (right, mut system) = (matrix.times(&exact), System::new(matrix, approach));
+        let found = system.solve(&right, 0.0).unwrap();
+        assert!(found.iter().zip(exact).all(|(found, exact)| (found - exact).abs() < 1e-9));
+        system.approach
+    }
+
+    #[test]
+    fn each_approach_solves_a_dominant_matrix() {
+        for approach in [SWEEPING, Approach::Multifrontal, Approach::Pivoting] {
+            let matrix = chain(|i, j| if i == j { 9.0 } else { ((7 * i + j) as f64).cos() });
+            assert_eq!(solved(matrix, approach), approach);
+        }
+    }
+
+    /// A front with an odd number of nodes is singular, so rows must cross between fronts.
+    #[test]
+    fn zero_pivots_do_no_harm() {
+        let swaps = |i: usize, j: usize| {
+            if i / 2 != j / 2 && i % 2 == j % 2 { 1.0 + (i % 7) as f64 / 100.0 } else { 0.0 }
+        };
+        solved(chain(swaps), SWEEPING);
+        solved(chain(swaps), Approach::Multifrontal);
+    }
+
+    #[test]
+    fn a_singular_or_undefined_matrix_is_an_error() {
+        for bad in [0.0, f64::NAN] {
+            let matrix = chain(|i, j| if i == 77 { bad } else { f64::from(i == j) });
+            assert!(System::new(matrix, SWEEPING).solve(&[1.0; 400], 0.0).is_err());
         }
     }
 }

@@ -115,7 +115,7 @@ impl Slab<'_> {
         let (mut positions, mut exact, mut total): (Vec<Vectors>, _, _) =
             (Vec::new(), Vec::new(), 0.0);
         Batch::default().for_each(&self.space.geometry, rule, elements, |batch| {
-            self.method.nodal_values(self.space, batch, self.solution, &mut nodal);
+            self.method.nodal_values(self.space, batch, self.solution, 1, &mut nodal);
             let mut xi = Lanes::ZERO;
             if let Term::Jump(previous) = term {
                 exact.resize(batch.points.len() * kernel.outputs, Lanes::ZERO);

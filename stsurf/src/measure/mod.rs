@@ -1,8 +1,16 @@
-//! Errors, mass and area.
+//! What is measured on a solution.
 
+mod closest;
 mod errors;
-mod mass;
+mod facets;
+mod samples;
+mod surface;
 
+pub(crate) use closest::Locator;
 pub use errors::Errors;
 pub(crate) use errors::SquaredErrors;
-pub(crate) use mass::TopWeights;
+pub(crate) use facets::Site;
+pub use samples::Sample;
+pub(crate) use samples::integrate;
+pub use surface::Surface;
+pub(crate) use surface::Tessellation;

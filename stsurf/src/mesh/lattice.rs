@@ -2,7 +2,7 @@
 
 use rayon::prelude::*;
 
-use super::{Background, Cell, Vertex, parts};
+use super::{Background, Cell, Vertex, checksum, parts};
 use crate::error::{Result, require, short};
 use crate::numeric::{Bounds, Vector};
 
@@ -97,7 +97,16 @@ impl Background for Lattice {
         self.domain
     }
 
-    fn patches(&self, test: &(dyn Fn(&Bounds) -> bool + Sync), limit: usize) -> Option<Vec<u64>> {
+    fn fingerprint(&self) -> u32 {
+        let corners = self.domain.low.0.into_iter().chain(self.domain.high.0).map(f64::to_bits);
+        checksum(corners.chain(self.cells.map(|count| count as u64)))
+    }
+
+    fn patches(
+        &self,
+        test: &(dyn Fn(&Bounds) -> bool + Sync),
+        limit: usize,
+    ) -> std::result::Result<Vec<u64>, f64> {
         let most_cells = self.cells.into_iter().max().unwrap_or(1);
         let mut width =
             self.patch_width * most_cells.div_ceil(self.patch_width).next_power_of_two();
@@ -114,10 +123,11 @@ impl Background for Lattice {
                 })
                 .collect();
             if blocks.len() > limit {
-                return None;
+                return Err(blocks.len() as f64
+                    * ((width / self.patch_width) as f64).powi(self.dimension as i32 - 1));
             }
         }
-        Some(blocks.into_iter().map(pack).collect())
+        Ok(blocks.into_iter().map(pack).collect())
     }
 
     fn vertices(&self, patch: u64, vertices: &mut Vec<Vertex>) {

@@ -1,8 +1,14 @@
 //! Background meshes, seen one patch at a time so that only what is near Γ is ever built.
 
+mod bisection;
+mod gmsh;
 mod lattice;
+mod simplices;
+mod unstructured;
 
 pub(crate) use lattice::Lattice;
+pub use simplices::Mesh;
+pub(crate) use unstructured::Unstructured;
 
 use crate::numeric::{Bounds, Vector};
 
@@ -13,9 +19,17 @@ pub(crate) trait Background: Send + Sync {
 
     fn bounds(&self) -> Bounds;
 
+    /// A checksum of the cells and their ids. Checkpoints hold it, so it must never change.
+    fn fingerprint(&self) -> u32;
+
     /// The patches whose boxes, and all enclosing boxes of the mesh's tree, pass the test.
-    /// Neighbours tend to follow each other. `None` if there are more than `limit`.
-    fn patches(&self, test: &(dyn Fn(&Bounds) -> bool + Sync), limit: usize) -> Option<Vec<u64>>;
+    /// Neighbours tend to follow each other. Fails with an estimate of their number if that is
+    /// more than `limit`.
+    fn patches(
+        &self,
+        test: &(dyn Fn(&Bounds) -> bool + Sync),
+        limit: usize,
+    ) -> std::result::Result<Vec<u64>, f64>;
 
     /// Replaces `vertices` by those of a patch.
     fn vertices(&self, patch: u64, vertices: &mut Vec<Vertex>);
@@ -46,4 +60,10 @@ pub(crate) struct Cell {
 /// How many equal parts of at most `size` make up `length`, forgiving rounding.
 pub(crate) fn parts(length: f64, size: f64) -> f64 {
     (length / size * (1.0 - 1e-12) - 1e-9).ceil().max(1.0)
+}
+
+fn checksum(words: impl Iterator<Item = u64>) -> u32 {
+    let mut hasher = crc32fast::Hasher::new();
+    words.for_each(|word| hasher.update(&word.to_le_bytes()));
+    hasher.finalize()
 }

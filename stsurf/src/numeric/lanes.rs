@@ -47,6 +47,13 @@ impl Lanes {
         (a[0] * b[0]).add_product(&a[1], &b[1], isa).add_product(&a[2], &b[2], isa)
     }
 
+    /// v − (n·v) n
+    #[inline(always)]
+    pub(crate) fn tangential(v: &Vectors, n: &Vectors, isa: Isa) -> Vectors {
+        let along = Self::dot(n, v, isa);
+        [v[0] - n[0] * along, v[1] - n[1] * along, v[2] - n[2] * along]
+    }
+
     #[inline(always)]
     pub(crate) fn sum(self) -> f64 {
         let [a, b, c, d, e, f, g, h] = self.0;

@@ -185,8 +185,32 @@ pub(crate) struct Bounds {
 }
 
 impl Bounds {
+    pub(crate) fn around(points: impl Iterator<Item = Vector>) -> Self {
+        let nothing =
+            Self { low: Vector([f64::INFINITY; 3]), high: Vector([f64::NEG_INFINITY; 3]) };
+        points.fold(nothing, |Self { low, high }, point| Self {
+            low: Vector([0, 1, 2].map(|axis| low[axis].min(point[axis]))),
+            high: Vector([0, 1, 2].map(|axis| high[axis].max(point[axis]))),
+        })
+    }
+
     pub(crate) fn contains(&self, point: Vector) -> bool {
         (0..3).all(|axis| (self.low[axis]..=self.high[axis]).contains(&point[axis]))
+    }
+
+    /// Wider at each end by this fraction of its diagonal.
+    pub(crate) fn widened(&self, fraction: f64) -> Self {
+        let margin = Vector([fraction * self.sides().length(); 3]);
+        Self { low: self.low - margin, high: self.high + margin }
+    }
+
+    /// Its four quarters or eight eighths.
+    pub(crate) fn halves(&self, dimension: usize) -> impl Iterator<Item = Self> {
+        let ticks = [self.low, self.centre(), self.high];
+        let corner = move |half: usize, end: usize| {
+            Vector([0, 1, 2].map(|axis| ticks[(half >> axis & 1) + end][axis]))
+        };
+        (0..1 << dimension).map(move |half| Self { low: corner(half, 0), high: corner(half, 1) })
     }
 
     pub(crate) fn centre(&self) -> Vector {

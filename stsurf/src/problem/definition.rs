@@ -11,7 +11,9 @@ pub struct Definition {
     pub dimension: usize,
     /// Spelt names.
     pub parameters: &'static [&'static str],
+    pub fields: &'static [FieldName],
     pub species: &'static [Species],
+    pub groups: &'static [Group],
     pub formulas: &'static str,
     /// The low and the high corner of the domain, then the ends of the time interval.
     pub extent: Kernel,
@@ -19,7 +21,8 @@ pub struct Definition {
     pub level: Kernel,
     /// φ, ∇φ, φ_t.
     pub level_jet: Kernel,
-    /// w, Dw row by row, the normal speed, then μ and f of each species.
+    /// w, Dw row by row, the normal speed, then μ and f of each species. A μ that
+    /// depends on an unknown is 0 here, and part of an [`Interaction`].
     pub coefficients: Kernel,
     /// u0 of each species.
     pub initial: Kernel,
@@ -27,8 +30,8 @@ pub struct Definition {
     pub solution: Kernel,
     /// The f that each species' solution requires, where another is stated; else zero.
     pub required_source: Kernel,
-    /// Encloses φ, given the time followed by the parameters, and a box.
-    pub enclosure: fn(&[Interval], &[Interval; 3]) -> Interval,
+    /// Encloses φ, given the time followed by the parameters, a box, and the inputs of `level`.
+    pub enclosure: fn(&[Interval], &[Interval; 3], &[Interval]) -> Interval,
     pub integrand: Integrand,
 }
 
@@ -37,8 +40,46 @@ pub struct Definition {
 pub struct Species {
     pub name: &'static str,
     pub has_solution: bool,
+    /// Whether the known solutions determine its f.
+    pub requires_source: bool,
     /// Whether f is stated beside the solution, and so is a claim.
     pub states_source: bool,
+}
+
+/// One `field` statement.
+#[doc(hidden)]
+pub struct FieldName {
+    pub name: &'static str,
+    pub is_vector: bool,
+}
+
+/// Species that are solved together.
+#[doc(hidden)]
+pub struct Group {
+    pub species: &'static [usize],
+    pub interaction: Option<Interaction>,
+}
+
+/// The reactions and fluxes of a group.
+#[doc(hidden)]
+pub struct Interaction {
+    /// Whether they are affine in the unknowns.
+    pub is_linear: bool,
+    pub blocks: &'static [Block],
+    /// Four terms for each species: its reaction, then its flux.
+    pub terms: Kernel,
+    /// The terms, then for each block the derivatives of the row's four terms, each by the
+    /// column's value and surface gradient.
+    pub jacobian: Kernel,
+}
+
+/// A pair of places in a group, the first of which depends on the second.
+#[doc(hidden)]
+pub struct Block {
+    pub row: usize,
+    pub column: usize,
+    /// False if only the reaction depends, and only on the value.
+    pub has_gradients: bool,
 }
 
 /// The outputs of [`Definition::level_jet`] at one point.

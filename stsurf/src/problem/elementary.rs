@@ -118,6 +118,7 @@ fn exp_minus_one(x: f64) -> f64 {
 
 /// e and f with x = 2ᵉ (1 + f) and 1 + f within a factor √2 of 1.
 #[inline(always)]
+#[allow(clippy::manual_range_contains, reason = "a range branches")]
 fn ln_parts(x: f64) -> (f64, f64) {
     let biased = x.to_bits().wrapping_add(1f64.to_bits() - FRAC_1_SQRT_2.to_bits()) >> 52;
     let exponent = f64::from_bits(ROUNDER.to_bits() + biased) - (ROUNDER + 1023.0);

@@ -1,11 +1,11 @@
 //! What the engine and a problem's monomorphized integrand hand each other.
 
+use super::Arguments;
 use crate::numeric::{Lanes, Vectors};
 use crate::settings::Form;
 
-/// Takes the form's options, the parameters, each lane's time and the points. Writes the
-/// coefficients of each species at each point, and tells whether all are finite.
-pub(super) type Integrand = fn(&Form, &[f64], &Lanes, &[Points], &mut [Coefficients]) -> bool;
+/// Writes the coefficients of each species at each point, and tells whether all are finite.
+pub(super) type Integrand = fn(&Form, Arguments<Points>, &mut [Coefficients]) -> bool;
 
 /// The discrete geometry at one quadrature point of each lane.
 #[derive(Clone, Copy, Default)]
@@ -22,6 +22,8 @@ pub struct Points {
     pub(crate) mesh_velocity: Vectors,
     /// V, the normal speed of the discrete surface.
     pub(crate) speed: Lanes,
+    /// α_h, if it is the averaged one.
+    pub(crate) alpha: Lanes,
     /// The quadrature weight with its measure. Zero in an unused lane.
     pub(crate) weight: Lanes,
 }

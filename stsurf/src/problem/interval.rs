@@ -18,8 +18,8 @@ const SLACK: f64 = 16.0 * f64::EPSILON;
 
 impl Interval {
     /// The values of something that is NaN throughout.
-    const EMPTY: Self = Self { low: f64::INFINITY, high: f64::NEG_INFINITY };
-    const ALL: Self = Self { low: f64::NEG_INFINITY, high: f64::INFINITY };
+    pub(super) const EMPTY: Self = Self { low: f64::INFINITY, high: f64::NEG_INFINITY };
+    pub(super) const ALL: Self = Self { low: f64::NEG_INFINITY, high: f64::INFINITY };
 
     pub fn new(low: f64, high: f64) -> Self {
         if low <= high { Self { low, high } } else { Self::EMPTY }
@@ -31,6 +31,10 @@ impl Interval {
 
     pub fn contains(self, value: f64) -> bool {
         self.low <= value && value <= self.high
+    }
+
+    pub(crate) fn width(self) -> f64 {
+        self.high - self.low
     }
 
     fn is_empty(self) -> bool {
@@ -51,7 +55,12 @@ impl Interval {
         Self { low: outwards(hull.low, -1.0), high: outwards(hull.high, 1.0) }
     }
 
-    fn hull(self, other: Self) -> Self {
+    /// Wider at each end by this fraction of its width.
+    pub(super) fn widened(self, fraction: f64) -> Self {
+        Self { low: self.low - fraction * self.width(), high: self.high + fraction * self.width() }
+    }
+
+    pub(super) fn hull(self, other: Self) -> Self {
         Self { low: self.low.min(other.low), high: self.high.max(other.high) }
     }
 

@@ -71,6 +71,14 @@ pub trait Math {
         }
     }
 
+    /// Uniform in [−1, 1], by SplitMix64's finalizer.
+    #[inline]
+    fn noise(seed: f64, key: f64) -> f64 {
+        (scramble(scramble((seed + 0.0).to_bits()) ^ key.to_bits()) >> 11) as f64
+            / (1_u64 << 52) as f64
+            - 1.0
+    }
+
     /// xᴺ for |N| below 32.
     #[inline(always)]
     fn powi<const N: i32>(x: f64) -> f64 {
@@ -83,6 +91,13 @@ pub trait Math {
         }
         if N < 0 { 1.0 / product } else { product }
     }
+}
+
+pub(crate) fn scramble(bits: u64) -> u64 {
+    let bits = bits.wrapping_add(0x9e37_79b9_7f4a_7c15);
+    let bits = (bits ^ (bits >> 30)).wrapping_mul(0xbf58_476d_1ce4_e5b9);
+    let bits = (bits ^ (bits >> 27)).wrapping_mul(0x94d0_49bb_1331_11eb);
+    bits ^ (bits >> 31)
 }
 
 /// The standard library's functions: right everywhere, but a call in a loop stops vectorization.

@@ -2,6 +2,8 @@
 
 mod definition;
 mod elementary;
+mod field;
+mod inputs;
 mod inspect;
 mod integrand;
 mod interval;
@@ -11,16 +13,18 @@ mod model;
 
 use std::fmt::Debug;
 
+pub use definition::{Block, Definition, FieldName, Group, Interaction, Species};
 pub(crate) use definition::{Data, LevelJet};
-pub use definition::{Definition, Species};
 pub(crate) use elementary::Fast;
+pub use field::Field;
+pub use inputs::Input;
 pub use inspect::{level_enclosure, level_jets_vectorized};
 pub(crate) use integrand::{Coefficients, Points};
 pub use interval::Interval;
-pub(crate) use kernel::{Columns, share};
+pub(crate) use kernel::{Arguments, Columns, share};
 pub use kernel::{Formula, Kernel};
-pub(crate) use math::Libm;
 pub use math::Math;
+pub(crate) use math::{Libm, scramble};
 pub use model::Model;
 pub(crate) use model::pack;
 
@@ -34,7 +38,11 @@ pub trait Problem: Clone + Debug + Default + Send + Sync + 'static {
     #[doc(hidden)]
     fn __model(&self) -> Model;
 
-    /// The problem's functions at any point and time, as the solver sees them.
+    #[doc(hidden)]
+    fn __set_parameters(&mut self, values: &[f64]);
+
+    /// The problem's functions at any point and time, as the solver sees them. They are
+    /// NaN where a [`Field`] has no data.
     fn at(&self, x: Self::Point, t: f64) -> PointValues<Self::Point> {
         let (model, x) = (self.__model(), vector(x));
         let (level, data) = (model.level_jet(x, t), model.data(x, t));
@@ -80,16 +88,24 @@ pub trait Point:
     + Debug
     + Default
     + PartialEq
+    + std::ops::Index<usize, Output = f64>
     + AsRef<[f64]>
     + AsMut<[f64]>
     + Send
     + Sync
     + 'static
 {
+    /// The corners of a segment or of a triangle: `[usize; 2]` or `[usize; 3]`.
+    type Cell: Copy + Debug + Default + PartialEq + AsRef<[usize]> + AsMut<[usize]> + Send + Sync;
 }
 
-impl Point for [f64; 2] {}
-impl Point for [f64; 3] {}
+impl Point for [f64; 2] {
+    type Cell = [usize; 2];
+}
+
+impl Point for [f64; 3] {
+    type Cell = [usize; 3];
+}
 
 mod sealed {
     pub trait Sealed {}

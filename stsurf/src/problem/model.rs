@@ -1,21 +1,31 @@
 //! A problem with its type erased: all that the engine knows of it.
 
-use super::{Coefficients, Data, Definition, Interval, Kernel, LevelJet, Points};
+use super::{
+    Arguments, Coefficients, Data, Definition, Field, Input, Interval, Kernel, LevelJet, Points,
+};
 use crate::error::{Error, Result, require, short};
 use crate::numeric::{Bounds, LANES, Lanes, Vector, Vectors};
 use crate::settings::Form;
 
-/// A problem's formulas and the values of its parameters.
+/// A problem's formulas and the values of its parameters and fields.
 #[derive(Clone)]
 #[doc(hidden)]
 pub struct Model {
     pub(crate) definition: &'static Definition,
     pub(crate) parameters: Vec<f64>,
+    pub(crate) fields: Vec<Field>,
+    /// The slab that is being worked on; see `during`.
+    pub(super) step: Option<[f64; 2]>,
 }
 
 impl Model {
-    pub fn new(definition: &'static Definition, parameters: &[f64]) -> Self {
-        Self { definition, parameters: parameters.to_vec() }
+    pub fn new(definition: &'static Definition, parameters: &[f64], fields: &[&Field]) -> Self {
+        Self {
+            definition,
+            parameters: parameters.to_vec(),
+            fields: fields.iter().copied().cloned().collect(),
+            step: None,
+        }
     }
 
     pub(crate) fn dimension(&self) -> usize {
@@ -24,6 +34,13 @@ impl Model {
 
     pub(crate) fn has_solution(&self) -> bool {
         self.known_species().next().is_some()
+    }
+
+    pub(crate) fn is_linear(&self) -> bool {
+        self.definition
+            .groups
+            .iter()
+            .all(|group| group.interaction.as_ref().is_none_or(|terms| terms.is_linear))
     }
 
     /// Those with a known solution.
@@ -43,7 +60,7 @@ impl Model {
     /// The domain and the time interval, which may depend on parameters.
     pub(crate) fn extent(&self) -> Result<(Bounds, [f64; 2])> {
         self.check_parameters()?;
-        let ends = self.values(&self.definition.extent, Vector::ZERO, 0.0);
+        let ends = self.values(&self.definition.extent, Vector::ZERO, 0.0, |_| 0.0);
         let ranges =
             (0..self.dimension()).map(|axis| ("a side of the domain", ends[axis], ends[3 + axis]));
         for (name, low, high) in ranges.chain([("the time interval", ends[6], ends[7])]) {
@@ -68,31 +85,61 @@ impl Model {
         points: &[Vectors],
         outputs: &mut Vec<Lanes>,
     ) {
+        self.evaluate_with(kernel, times, points, |_, _| Lanes::ZERO, outputs);
+    }
+
+    /// `others` gives each point's inputs that are no fields.
+    pub(crate) fn evaluate_with(
+        &self,
+        kernel: &Kernel,
+        times: &Lanes,
+        points: &[Vectors],
+        others: impl Fn(Input, usize) -> Lanes,
+        outputs: &mut Vec<Lanes>,
+    ) {
         outputs.resize(points.len() * kernel.outputs, Lanes::ZERO);
-        (kernel.run)(&self.parameters, times, points, outputs);
+        let inputs = &self.gather(kernel, times, points, LANES, others);
+        (kernel.run)(Arguments { parameters: &self.parameters, times, points, inputs }, outputs);
     }
 
     /// The kernel's outputs at one point, in lane 0.
-    fn evaluate_once(&self, kernel: &Kernel, x: Vector, time: f64) -> Vec<Lanes> {
-        let mut outputs = vec![Lanes::ZERO; kernel.outputs];
-        (kernel.run_once)(&self.parameters, time, &x.0.map(Lanes::splat), &mut outputs);
+    fn evaluate_once(
+        &self,
+        kernel: &Kernel,
+        x: Vector,
+        time: f64,
+        others: impl Fn(Input) -> f64,
+    ) -> Vec<Lanes> {
+        let (mut outputs, times, points) =
+            (vec![Lanes::ZERO; kernel.outputs], &Lanes::splat(time), &[x.0.map(Lanes::splat)]);
+        let inputs = &self.gather(kernel, times, points, 1, |input, _| Lanes::splat(others(input)));
+        (kernel.run_once)(
+            Arguments { parameters: &self.parameters, times, points, inputs },
+            &mut outputs,
+        );
         outputs
     }
 
-    pub(crate) fn values(&self, kernel: &Kernel, x: Vector, time: f64) -> Vec<f64> {
-        self.evaluate_once(kernel, x, time).iter().map(|output| output.0[0]).collect()
+    pub(crate) fn values(
+        &self,
+        kernel: &Kernel,
+        x: Vector,
+        time: f64,
+        others: impl Fn(Input) -> f64,
+    ) -> Vec<f64> {
+        self.evaluate_once(kernel, x, time, others).iter().map(|output| output.0[0]).collect()
     }
 
     pub(crate) fn level(&self, x: Vector, time: f64) -> f64 {
-        self.evaluate_once(&self.definition.level, x, time)[0].0[0]
+        self.evaluate_once(&self.definition.level, x, time, |_| 0.0)[0].0[0]
     }
 
     pub(crate) fn level_jet(&self, x: Vector, time: f64) -> LevelJet {
-        LevelJet::load(&self.evaluate_once(&self.definition.level_jet, x, time), 0)
+        LevelJet::load(&self.evaluate_once(&self.definition.level_jet, x, time, |_| 0.0), 0)
     }
 
     pub(crate) fn data(&self, x: Vector, time: f64) -> Data<Vec<[f64; 2]>> {
-        let outputs = self.evaluate_once(&self.definition.coefficients, x, time);
+        let outputs = self.evaluate_once(&self.definition.coefficients, x, time, |_| 0.0);
         let Data { velocity, velocity_gradient, speed, .. } = Data::load(&outputs, 0, 0);
         let species = (0..self.definition.species.len())
             .map(|s| Data::load(&outputs, s, 0).species)
@@ -102,14 +149,15 @@ impl Model {
 
     /// A known solution and its gradient.
     pub(crate) fn solution(&self, species: usize, x: Vector, time: f64) -> (f64, Vector) {
-        let outputs = &self.evaluate_once(&self.definition.solution, x, time)[4 * species..];
+        let outputs =
+            &self.evaluate_once(&self.definition.solution, x, time, |_| 0.0)[4 * species..];
         (outputs[0].0[0], Vector::load(&outputs[1..], 0))
     }
 
     /// The f that a known solution requires.
     pub(crate) fn required_source(&self, species: usize, x: Vector, time: f64) -> f64 {
         if self.definition.species[species].states_source {
-            self.values(&self.definition.required_source, x, time)[species]
+            self.values(&self.definition.required_source, x, time, |_| 0.0)[species]
         } else {
             self.data(x, time).species[species][1]
         }
@@ -122,7 +170,7 @@ impl Model {
             .collect();
         move |bounds| {
             let sides = [0, 1, 2].map(|axis| Interval::new(bounds.low[axis], bounds.high[axis]));
-            (self.definition.enclosure)(&shared, &sides)
+            (self.definition.enclosure)(&shared, &sides, &self.enclose_inputs(bounds, [start, end]))
         }
     }
 
@@ -135,7 +183,19 @@ impl Model {
         coefficients: &mut Vec<Coefficients>,
     ) -> bool {
         coefficients.resize(points.len() * self.definition.species.len(), Coefficients::default());
-        (self.definition.integrand)(form, &self.parameters, times, points, coefficients)
+        let mut inputs = Vec::new();
+        if !self.definition.coefficients.inputs.is_empty() {
+            let positions: Vec<Vectors> = points.iter().map(|points| points.position).collect();
+            inputs =
+                self.gather(&self.definition.coefficients, times, &positions, LANES, |_, _| {
+                    Lanes::ZERO
+                });
+        }
+        (self.definition.integrand)(
+            form,
+            Arguments { parameters: &self.parameters, times, points, inputs: &inputs },
+            coefficients,
+        )
     }
 
     /// A point's own coordinates, for an error.
@@ -144,7 +204,11 @@ impl Model {
     }
 
     pub(crate) fn not_finite(&self, function: impl Into<String>, x: Vector, time: f64) -> Error {
-        Error::NotFinite { function: function.into(), time, point: self.coordinates(x) }
+        self.missed_field(x, time).unwrap_or_else(|| Error::NotFinite {
+            function: function.into(),
+            time,
+            point: self.coordinates(x),
+        })
     }
 
     /// The name of one species' function, for an error.

@@ -2,6 +2,7 @@
 
 use crate::error::{Result, require, short};
 use crate::mesh::parts;
+use crate::problem::Model;
 use crate::settings::Settings;
 
 const MAX_SLABS: f64 = 1e8;
@@ -12,14 +13,13 @@ pub(crate) struct Clock {
     pub(crate) start: f64,
     pub(crate) end: f64,
     pub(crate) step: f64,
+    /// Of the problem's own interval.
+    pub(super) declared_length: f64,
 }
 
 impl Clock {
-    pub(super) fn new(
-        dimension: usize,
-        [start, declared_end]: [f64; 2],
-        settings: &Settings,
-    ) -> Result<Self> {
+    pub(super) fn new(model: &Model, settings: &Settings) -> Result<Self> {
+        let (dimension, (_, [start, declared_end])) = (model.dimension(), model.extent()?);
         let end = settings.end.unwrap_or(declared_end);
         require(end > start && (end - start).is_finite(), || {
             format!(
@@ -43,7 +43,12 @@ impl Clock {
         })?;
         // Keeping a dt that fits gives runs with different ends the same times.
         let fits = (slabs * longest / (end - start) - 1.0).abs() < 1e-12;
-        Ok(Self { start, end, step: if fits { longest } else { (end - start) / slabs } })
+        Ok(Self {
+            start,
+            end,
+            step: if fits { longest } else { (end - start) / slabs },
+            declared_length: declared_end - start,
+        })
     }
 
     /// The end of the step that starts at `now`.

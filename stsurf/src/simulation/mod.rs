@@ -1,12 +1,19 @@
 //! Stepping through time.
 
+mod checkpoint;
 mod clock;
+mod equations;
+mod handle;
+mod ledger;
+mod newton;
 mod pipeline;
+mod plan;
 mod report;
 mod run;
 mod slab;
 
-pub use report::{Record, Report, Seconds, Work};
+pub use handle::{Simulation, Species};
+pub use report::{Record, Report, Seconds, SpeciesReport, Work};
 pub(crate) use run::{Run, solve_model};
 
 use crate::error::Error;
@@ -14,6 +21,8 @@ use crate::problem::Problem;
 use crate::settings::Settings;
 
 /// Solves a problem from its start to its end.
+///
+/// A step on which Newton's method fails is halved, up to ten times over.
 ///
 /// # Errors
 ///

@@ -1,23 +1,34 @@
 //! What a run tells of itself.
 
+use crate::error::Warning;
+use crate::linear::System;
 use crate::measure::Errors;
 
-/// The results of a run.
+/// The results of a run. With several species, the history and the mass error are the first's.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Report {
-    /// The errors, if the problem states `u` and they were measured.
+    /// The errors, if the problem states `u` and they were measured. Over several species each
+    /// is the root of the sum of their squares.
     pub errors: Option<Errors>,
     /// The state at the start and after each step.
     pub history: Vec<Record>,
-    /// The largest departure of the mass from its first value, less what f has added.
+    /// The largest departure of the mass from its first value, less what f and the reaction have added.
     pub mass_error: f64,
+    /// The same for each species, in their order in the problem.
+    pub species: Vec<SpeciesReport>,
+    /// The first sign of each kind that the mesh is too coarse.
+    pub warnings: Vec<Warning>,
     /// The mesh size.
     pub h: f64,
     /// The length of a regular step.
     pub dt: f64,
     /// The number of steps taken.
     pub slabs: usize,
+    /// How often a step was halved because Newton's method failed on it.
+    pub halved_steps: usize,
+    /// The size of each of Newton's corrections in the last step, relative to the solution.
+    pub newton_corrections: Vec<f64>,
     /// The elements in a slab's band, on average.
     pub mean_active_elements: f64,
     /// The unknowns of a slab, on average.
@@ -26,6 +37,20 @@ pub struct Report {
     pub work: Work,
     /// Where the time went.
     pub seconds: Seconds,
+}
+
+/// One species' part of a [`Report`].
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct SpeciesReport {
+    /// With Greek letters spelt out; `u` if the problem has no species.
+    pub name: &'static str,
+    /// If it has a known solution and they were measured.
+    pub errors: Option<Errors>,
+    /// With its own mass.
+    pub history: Vec<Record>,
+    /// As [`Report::mass_error`].
+    pub mass_error: f64,
 }
 
 /// The surface at one time.
@@ -38,6 +63,8 @@ pub struct Record {
     pub area: f64,
     /// ∫ u_h ds.
     pub mass: f64,
+    /// The number of connected pieces of Γ_h.
+    pub pieces: usize,
 }
 
 /// Sums over all slabs.
@@ -54,15 +81,35 @@ pub struct Work {
     pub nonzeros: u64,
     /// Floating-point operations of the factorizations.
     pub factor_operations: u64,
+    /// Iterations of GMRES.
+    pub iterations: u64,
+    /// Factorizations.
+    pub factorizations: u64,
+    /// Steps of Newton's method; none for a linear problem.
+    pub newton_steps: u64,
 }
 
-impl std::ops::AddAssign for Work {
-    fn add_assign(&mut self, more: Self) {
-        self.elements += more.elements;
-        self.unknowns += more.unknowns;
-        self.points += more.points;
-        self.nonzeros += more.nonzeros;
-        self.factor_operations += more.factor_operations;
+impl Work {
+    /// Each count with its name. Checkpoints have them in this order, so new ones go last.
+    pub(crate) fn counts(&mut self) -> [(&'static str, &mut u64); 8] {
+        [
+            ("elements", &mut self.elements),
+            ("unknowns", &mut self.unknowns),
+            ("points", &mut self.points),
+            ("nonzeros", &mut self.nonzeros),
+            ("factor_operations", &mut self.factor_operations),
+            ("iterations", &mut self.iterations),
+            ("factorizations", &mut self.factorizations),
+            ("newton_steps", &mut self.newton_steps),
+        ]
+    }
+
+    /// Moves a system's counts here.
+    pub(super) fn add_solves(&mut self, system: &mut System) {
+        let costs = std::mem::take(&mut system.costs);
+        self.factorizations += costs.factorizations;
+        self.factor_operations += costs.operations;
+        self.iterations += costs.iterations;
     }
 }
 
@@ -83,13 +130,6 @@ pub struct Seconds {
 }
 
 impl Seconds {
-    pub(super) fn add_phases(&mut self, more: Self) {
-        self.geometry += more.geometry;
-        self.assembly += more.assembly;
-        self.solve += more.solve;
-        self.errors += more.errors;
-    }
-
     /// Scales phases that overlapped so that they fit into the total.
     pub(super) fn shared_out(self) -> Self {
         let Self { geometry, assembly, solve, errors, total } = self;
@@ -101,6 +141,25 @@ impl Seconds {
             errors: scale * errors,
             total,
         }
+    }
+}
+
+#[derive(Clone, Copy, Default)]
+pub(super) struct Costs {
+    pub(super) work: Work,
+    pub(super) seconds: Seconds,
+}
+
+impl Costs {
+    /// All but the total time, which is not the sum of the slabs'.
+    pub(super) fn add(&mut self, Self { mut work, seconds }: Self) {
+        for ((_, sum), (_, term)) in self.work.counts().into_iter().zip(work.counts()) {
+            *sum = sum.saturating_add(*term);
+        }
+        self.seconds.geometry += seconds.geometry;
+        self.seconds.assembly += seconds.assembly;
+        self.seconds.solve += seconds.solve;
+        self.seconds.errors += seconds.errors;
     }
 }
 

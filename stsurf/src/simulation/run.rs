@@ -1,164 +1,225 @@
 //! A run in progress, whatever its problem's type.
 
 use std::ops::ControlFlow;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 use std::time::Instant;
 
 use rayon::{ThreadPool, ThreadPoolBuilder};
 
 use super::clock::Clock;
+use super::ledger::Ledger;
 use super::pipeline::overlap;
-use super::report::{Record, Report, Seconds, Work, timed};
-use super::slab::{Outcome, Slab};
+use super::plan::{self, Workspace};
+use super::report::{Report, timed};
+use super::slab::{Balance, Slab};
 use crate::error::{Error, Result};
-use crate::measure::{Errors, SquaredErrors, TopWeights};
-use crate::problem::Model;
+use crate::linear::System;
+use crate::measure::{Locator, Site};
+use crate::numeric::Vector;
+use crate::problem::{Definition, Model};
 use crate::settings::Settings;
-use crate::space::{Method, State};
+use crate::space::{Method, State, Weights};
+
+/// A step that Newton's method fails on is halved down to 2⁻¹⁰ of its length.
+const MAX_HALVINGS: usize = 10;
+/// How often during the problem's interval a run looks for lost pieces, beside when one vanishes.
+const SEARCHES: f64 = 4.0;
 
 pub(crate) struct Run {
+    pub(crate) definition: &'static Definition,
     pub(crate) method: Arc<Method>,
     pub(crate) clock: Clock,
-    pool: Option<Arc<ThreadPool>>,
-    measures_errors: bool,
     pub(crate) state: State,
-    pub(crate) tallies: Vec<Tally>,
-    work: Work,
-    seconds: Seconds,
+    pub(crate) ledger: Ledger,
+    /// Those that the mesh and the clock were made with.
+    pub(super) first_parameters: Vec<f64>,
+    threads: Threads,
+    workspace: Arc<Workspace>,
+    factors: Vec<Option<System>>,
+    locator: OnceLock<Locator>,
 }
 
-/// One species since the start.
-pub(crate) struct Tally {
-    pub(crate) history: Vec<Record>,
-    supplied: f64,
-    mass_error: f64,
-    errors: SquaredErrors,
+/// A pool of the run's own, or else the caller's.
+#[derive(Clone)]
+pub(super) struct Threads(Option<Arc<ThreadPool>>);
+
+impl Threads {
+    pub(super) fn new(settings: &Settings) -> Result<Self> {
+        let pool = settings
+            .threads
+            .map(|threads| ThreadPoolBuilder::new().num_threads(threads).build().map(Arc::new))
+            .transpose();
+        pool.map(Self).map_err(|error| {
+            Error::invalid(format!("cannot start the threads ({error}): ask for fewer"))
+        })
+    }
+
+    pub(super) fn run<T: Send>(&self, work: impl FnOnce() -> T + Send) -> T {
+        match &self.0 {
+            Some(pool) => pool.install(work),
+            // Entering the pool once is cheaper than entering it for each loop.
+            None => rayon::scope(|_| work()),
+        }
+    }
 }
 
 pub(crate) fn solve_model(model: &Model, settings: &Settings) -> Result<Report> {
     let mut run = Run::new(model, settings)?;
-    run.finish(model, &mut |_| Ok(()))?;
+    run.finish(model, &mut |_| Ok(true))?;
     Ok(run.report())
-}
-
-fn in_pool<T: Send>(pool: Option<&ThreadPool>, work: impl FnOnce() -> T + Send) -> T {
-    match pool {
-        Some(pool) => pool.install(work),
-        // Entering the pool once is cheaper than entering it for each loop.
-        None => rayon::scope(|_| work()),
-    }
 }
 
 impl Run {
     pub(crate) fn new(model: &Model, settings: &Settings) -> Result<Self> {
         let started = Instant::now();
         settings.check()?;
-        let (domain, interval) = model.extent()?;
-        let clock = Clock::new(model.dimension(), interval, settings)?;
-        let method = Arc::new(Method::new(model.dimension(), domain, settings)?);
-        let pool = (settings
-            .threads
-            .map(|threads| ThreadPoolBuilder::new().num_threads(threads).build())
-            .transpose())
-        .map_err(|error| Error::Invalid {
-            message: format!("cannot start the threads ({error}): ask for fewer"),
-        })?;
-
-        let mut seconds = Seconds::default();
-        let (state, weights) = in_pool(pool.as_ref(), || {
+        let (clock, threads) = (Clock::new(model, settings)?, Threads::new(settings)?);
+        let (model, mut ledger) = (&model.during([clock.start; 2], true)?, Ledger::default());
+        let (method, state) = threads.run(|| {
+            let seconds = &mut ledger.costs.seconds;
+            let method = timed(&mut seconds.geometry, || Method::new(model, settings, clock.step))?;
             let space = timed(&mut seconds.geometry, || method.space(model, [clock.start; 2]))?;
-            let weights = timed(&mut seconds.errors, || TopWeights::new(&method, &space))?;
-            Ok((timed(&mut seconds.assembly, || State::initial(model, space))?, weights))
+            let weights =
+                timed(&mut seconds.errors, || Weights::new(&method, &space, &method.top))?;
+            let state = timed(&mut seconds.assembly, || State::initial(model, space))?;
+            let geometry = &state.space.geometry;
+            let warnings = timed(&mut seconds.errors, || {
+                [
+                    geometry.lost_piece(model, &*method.mesh),
+                    geometry.too_coarse(model, method.mesh.h()),
+                ]
+            });
+            let balances = state
+                .values
+                .iter()
+                .map(|values| Balance { mass: weights.mass(values), ..Balance::default() });
+            ledger.enter([clock.start, weights.area()], geometry.band.pieces(), balances.collect());
+            ledger.warn(warnings.into_iter().flatten());
+            Ok::<_, Error>((method, state))
         })?;
-        let tally = |values: &Vec<f64>| Tally {
-            history: vec![Record {
-                time: clock.start,
-                area: weights.area(),
-                mass: weights.mass(values),
-            }],
-            supplied: 0.0,
-            mass_error: 0.0,
-            errors: SquaredErrors::default(),
-        };
-        seconds.total = started.elapsed().as_secs_f64();
-        Ok(Self {
-            method,
-            clock,
-            pool: pool.map(Arc::new),
-            measures_errors: !settings.skips_errors && model.has_solution(),
-            tallies: state.values.iter().map(tally).collect(),
-            state,
-            work: Work::default(),
-            seconds,
-        })
+        ledger.has_errors = !settings.skips_errors && model.has_solution();
+        ledger.costs.seconds.total = started.elapsed().as_secs_f64();
+        Ok(Self::from_parts(model, method, clock, threads, state, ledger))
     }
 
-    /// Steps to the end, preparing slabs ahead. `observe` sees the run after each step.
+    pub(super) fn from_parts(
+        first: &Model,
+        method: Method,
+        clock: Clock,
+        threads: Threads,
+        state: State,
+        ledger: Ledger,
+    ) -> Self {
+        Self {
+            definition: first.definition,
+            method: Arc::new(method),
+            clock,
+            state,
+            ledger,
+            first_parameters: first.parameters.clone(),
+            threads,
+            workspace: Arc::default(),
+            factors: Vec::new(),
+            locator: OnceLock::new(),
+        }
+    }
+
+    pub(crate) fn in_pool<T: Send>(&self, work: impl FnOnce() -> T + Send) -> T {
+        self.threads.run(work)
+    }
+
+    /// One slab. After an error nothing has changed.
+    pub(super) fn step_to(&mut self, model: &Model, end: f64) -> Result<()> {
+        let started = Instant::now();
+        self.threads.clone().run(|| self.step(model, end))?;
+        self.ledger.costs.seconds.total += started.elapsed().as_secs_f64();
+        Ok(())
+    }
+
+    /// Steps to the end, preparing slabs ahead. `observe` sees the run after each regular step,
+    /// and tells whether to go on.
     pub(crate) fn finish(
         &mut self,
         model: &Model,
-        observe: &mut (dyn FnMut(&Self) -> Result<()> + Send),
+        observe: &mut (dyn FnMut(&Self) -> Result<bool> + Send),
     ) -> Result<()> {
-        let (method, clock, pool) = (self.method.clone(), self.clock, self.pool.clone());
+        let (method, workspace, clock) = (self.method.clone(), self.workspace.clone(), self.clock);
         let next = move |now: f64| (now < clock.end).then(|| [now, clock.after(now)]);
         let intervals = std::iter::successors(next(self.state.time()), move |[_, end]| next(*end));
-        let (started, before) = (Instant::now(), self.seconds.total);
-        let failure = in_pool(pool.as_deref(), || {
-            let depth = self.depth();
-            let prepare = |interval| Slab::prepare(&method, model, interval);
-            overlap(intervals, depth, prepare, |slab| {
-                let outcome = slab
-                    .and_then(|slab| slab.solve(&method, model, &self.state, self.measures_errors));
-                let step = outcome.and_then(|outcome| {
-                    self.record(outcome);
-                    self.seconds.total = before + started.elapsed().as_secs_f64();
-                    observe(self)
+        let (started, before) = (Instant::now(), self.ledger.costs.seconds.total);
+        let stop = self.threads.clone().run(|| {
+            let depth = plan::depth(&method, model, &self.state.space);
+            let prepare = |interval @ [_, end]: [f64; 2]| {
+                (end, Slab::prepare(&method, model, &workspace, interval))
+            };
+            overlap(intervals, depth, prepare, |(end, slab)| {
+                let step = slab.and_then(|slab| {
+                    self.advance(slab).or_else(|error| self.halve(model, end, error, 1))
                 });
-                step.map_or_else(ControlFlow::Break, ControlFlow::Continue)
+                self.ledger.costs.seconds.total = before + started.elapsed().as_secs_f64();
+                match step.and_then(|()| observe(self)) {
+                    Ok(true) => ControlFlow::Continue(()),
+                    other => ControlFlow::Break(other.map(drop)),
+                }
             })
         });
-        failure.map_or(Ok(()), Err)
+        stop.unwrap_or(Ok(()))
     }
 
-    /// How many slabs to work on at once.
-    fn depth(&self) -> usize {
-        let unknowns = self.state.space.nodes.len() * self.method.in_time.len();
-        match rayon::current_num_threads() {
-            1 => 1,
-            _ if unknowns > 50_000 => 1,
-            threads => threads + 1,
+    /// Reaches `end` in two steps after one has failed, if shorter steps may help.
+    fn halve(&mut self, model: &Model, end: f64, error: Error, halvings: usize) -> Result<()> {
+        let middle = 0.5 * (self.state.time() + end);
+        let may_help = !model.is_linear()
+            && matches!(error, Error::NewtonFailed { .. } | Error::NotFinite { .. });
+        if !may_help || halvings > MAX_HALVINGS {
+            return Err(error);
         }
+        self.ledger.halved_steps += 1;
+        [middle, end].into_iter().try_for_each(|end| {
+            self.step(model, end).or_else(|error| self.halve(model, end, error, halvings + 1))
+        })
     }
 
-    fn record(&mut self, Outcome { state, area, species, work, seconds }: Outcome) {
-        for (tally, balance) in self.tallies.iter_mut().zip(species) {
-            tally.history.push(Record { time: state.time(), area, mass: balance.mass });
-            tally.supplied += balance.supplied;
-            tally.mass_error =
-                tally.mass_error.max((balance.mass - tally.history[0].mass - tally.supplied).abs());
-            tally.errors = tally.errors.then(balance.errors);
-        }
-        self.state = state;
-        self.work += work;
-        self.seconds.add_phases(seconds);
+    fn step(&mut self, model: &Model, end: f64) -> Result<()> {
+        let method = self.method.clone();
+        self.advance(Slab::prepare(&method, model, &self.workspace, [self.state.time(), end])?)
+    }
+
+    fn advance(&mut self, slab: Slab) -> Result<()> {
+        let (geometry, ledger) = (&slab.setup.space.geometry, &mut self.ledger);
+        let [from, to] = geometry.band.interval.map(|time| {
+            (SEARCHES * (time - self.clock.start) / self.clock.declared_length + 1e-9).floor()
+        });
+        let mut searching = 0.0;
+        let lost = (from < to || slab.pieces < ledger.latest(0).pieces).then(|| {
+            timed(&mut searching, || geometry.lost_piece(&slab.setup.model, &*self.method.mesh))
+        });
+
+        let outcome =
+            slab.solve(&self.state, std::mem::take(&mut self.factors), ledger.has_errors)?;
+        ledger.enter([outcome.state.time(), outcome.area], outcome.pieces, outcome.species);
+        ledger.warn(lost.flatten().into_iter().chain(outcome.warnings));
+        ledger.costs.add(outcome.costs);
+        ledger.costs.seconds.errors += searching;
+        ledger.corrections = outcome.corrections;
+        (self.state, self.factors, self.locator) =
+            (outcome.state, outcome.factors, OnceLock::new());
+        Ok(())
+    }
+
+    /// The closest point of Γ_h, if it lies within the radius.
+    pub(super) fn sample(&self, species: usize, x: Vector, radius: f64) -> Option<Site> {
+        let geometry = &self.state.space.geometry;
+        let (element, reference) =
+            self.locator.get_or_init(|| Locator::new(geometry)).closest(geometry, x, radius)?;
+        Some(self.state.site(species, element, reference))
     }
 
     pub(crate) fn report(&self) -> Report {
-        let first = &self.tallies[0];
-        let slabs = first.history.len() - 1;
-        let mean = |sum: u64| sum as f64 / slabs.max(1) as f64;
-        Report {
-            errors: (self.measures_errors && slabs > 0)
-                .then(|| Errors::new(self.tallies.iter().map(|tally| tally.errors))),
-            history: first.history.clone(),
-            mass_error: first.mass_error,
-            h: self.method.mesh.h(),
-            dt: self.clock.step,
-            slabs,
-            mean_active_elements: mean(self.work.elements),
-            mean_unknowns: mean(self.work.unknowns),
-            work: self.work,
-            seconds: self.seconds.shared_out(),
-        }
+        self.report_on(0)
+    }
+
+    pub(super) fn report_on(&self, species: usize) -> Report {
+        self.ledger.report(self.definition, species, [self.method.mesh.h(), self.clock.step])
     }
 }

@@ -3,27 +3,35 @@
 use std::sync::Arc;
 
 use super::Space;
-use crate::element::{LineBasis, SimplexBasis};
+use crate::element::{LineBasis, SimplexBasis, gauss};
 use crate::error::Result;
-use crate::geometry::{Batch, End, Geometry, Rule};
-use crate::mesh::{Background, Lattice};
-use crate::numeric::{Bounds, Lanes};
+use crate::geometry::{Batch, End, Geometry, Recipe, Rule, background};
+use crate::mesh::Background;
+use crate::numeric::Lanes;
 use crate::problem::Model;
-use crate::settings::{Form, Settings};
+use crate::settings::{Degrees, Form, Settings, Solver};
 
 pub(crate) struct Method {
     pub(crate) mesh: Box<dyn Background>,
+    pub(crate) has_default_h: bool,
+    /// The time up to which a mesh is bisected along Γ. It is the same for every end inside the
+    /// problem's interval, and so is the mesh.
+    pub(crate) horizon: f64,
     pub(crate) form: Form,
+    pub(crate) reuses_jacobian: bool,
+    pub(crate) solver: Solver,
     pub(crate) in_space: Arc<SimplexBasis>,
     pub(crate) in_time: LineBasis,
-    geometry_in_space: Arc<SimplexBasis>,
-    geometry_in_time: Arc<LineBasis>,
+    pub(crate) degrees: Degrees,
+    pub(crate) recipe: Recipe,
     pub(crate) assembly: Rules,
     /// Finer, for the errors.
     pub(crate) measuring: Rules,
     /// One rule at the ends serves the form and the mass, or mass could not be conserved.
     pub(crate) bottom: Rule,
     pub(crate) top: Rule,
+    /// The phase, the weight in time and the rule of each point at which ξ₁ acts; none if it is 0.
+    pub(crate) instants: Vec<(f64, f64, Rule)>,
 }
 
 pub(crate) struct Rules {
@@ -32,61 +40,85 @@ pub(crate) struct Rules {
 }
 
 impl Method {
-    pub(crate) fn new(dimension: usize, domain: Bounds, settings: &Settings) -> Result<Self> {
-        let (degrees, form) = (settings.degrees(), settings.form());
-        let h = settings.h.unwrap_or_else(|| default_h(dimension, domain));
+    /// `step` is the length of a regular slab.
+    pub(crate) fn new(model: &Model, settings: &Settings, step: f64) -> Result<Self> {
+        let (dimension, degrees, form) = (model.dimension(), settings.degrees(), settings.form());
         let in_space = degrees.space.max(degrees.geometry);
         let in_time = degrees.time.max(degrees.geometry_time);
         // A moving cut turns degree in space into degree in time. With k + 1 points on a
-        // stretch the order is lost; 2k keep it, and one more when β > 0.
+        // stretch the order is lost; 2k keep it, and one more when β > 0. Then the form
+        // relies on integration by parts, so its integrals must be accurate element by element.
         let on_stretch = 2 * in_space.max(in_time);
         let rules = |more: usize| Rules {
             surface: Rule::surface(
                 dimension,
                 in_space + 1 + more,
                 on_stretch + usize::from(form.beta > 0.0) + more,
-            ),
+            )
+            .graded(form.beta > 0.0 && more == 0),
             volume: Rule::volume(dimension, in_space + more, in_time + 1 + more),
         };
+        let at = |phase| Rule::instant(dimension, in_space + 2, phase);
+        let horizon = model.extent()?.1[1].max(settings.end.unwrap_or(f64::NEG_INFINITY));
+        let basis = Arc::new(SimplexBasis::new(dimension, degrees.space));
+        // Elements share entries; each entry has a block in the matrix and more in the factors.
+        let (entries, times) = (
+            basis.len().pow(2) as f64 * if degrees.space == 1 { 0.25 } else { 0.5 },
+            (degrees.time + 1) as f64,
+        );
+        let bytes_per_entry =
+            40.0 + 8.0 * model.definition.species.len() as f64 * times * (times + 2.0);
         Ok(Self {
-            mesh: Box::new(Lattice::new(dimension, domain, h)?),
+            mesh: background(model, settings, horizon)?,
+            has_default_h: settings.h.is_none(),
+            horizon,
+            degrees,
+            reuses_jacobian: !settings.renews_jacobian,
+            solver: settings.solver,
             form,
-            in_space: Arc::new(SimplexBasis::new(dimension, degrees.space)),
+            in_space: basis,
             in_time: LineBasis::gauss(degrees.time),
-            geometry_in_space: Arc::new(SimplexBasis::new(dimension, degrees.geometry)),
-            geometry_in_time: Arc::new(LineBasis::lobatto(degrees.geometry_time)),
+            recipe: Recipe {
+                in_space: Arc::new(SimplexBasis::new(dimension, degrees.geometry)),
+                in_time: Arc::new(LineBasis::lobatto(degrees.geometry_time)),
+                deformation: settings.deformation,
+                alpha: form.alpha,
+                step,
+                bytes_per_element: 100.0 + entries * bytes_per_entry,
+                memory: crate::memory::available(),
+            },
             assembly: rules(0),
             measuring: rules(1),
-            bottom: Rule::end(dimension, in_space + 2, End::Bottom),
-            top: Rule::end(dimension, in_space + 2, End::Top),
+            bottom: at(End::Bottom.phase()),
+            top: at(End::Top.phase()),
+            instants: gauss(if form.xi1 > 0.0 { in_time + 2 } else { 0 })
+                .into_iter()
+                .map(|(phase, weight)| (phase, weight, at(phase)))
+                .collect(),
         })
     }
 
     /// The space of a slab, or of an instant if the interval has no length.
     pub(crate) fn space(&self, model: &Model, interval: [f64; 2]) -> Result<Space> {
-        let in_time = if interval[0] < interval[1] {
-            &self.geometry_in_time
-        } else {
-            &Arc::new(LineBasis::lobatto(0))
-        };
-        let geometry =
-            Geometry::new(model, &*self.mesh, interval, &self.geometry_in_space, in_time)?;
+        let geometry = Geometry::new(model, &*self.mesh, interval, &self.recipe)?;
         Ok(Space { nodes: geometry.nodes(&self.in_space), geometry })
     }
 
     /// The values at the nodes of each lane's element at its time, from a slab's coefficients.
+    /// These are interleaved with those of other species if there are several.
     pub(crate) fn nodal_values(
         &self,
         space: &Space,
         batch: &Batch,
         coefficients: &[f64],
+        species: usize,
         nodal: &mut [Lanes],
     ) {
         let size = self.in_time.len();
         for (lane, &element) in batch.elements.iter().enumerate() {
             let shapes = self.in_time.values(batch.phases.0[lane]);
             for (value, &node) in nodal.iter_mut().zip(space.nodes.of(element)) {
-                let own = &coefficients[node as usize * size..][..size];
+                let own = &coefficients[node as usize * species * size..][..size];
                 let mut sum = 0.0;
                 for a in 0..size {
                     sum += own[a] * shapes[a];
@@ -104,8 +136,4 @@ impl Method {
         };
         coefficients.chunks(self.in_time.len()).map(at_node).collect()
     }
-}
-
-fn default_h(dimension: usize, domain: Bounds) -> f64 {
-    domain.shortest_side(dimension) / if dimension == 2 { 64.0 } else { 24.0 }
 }

@@ -4,18 +4,56 @@ mod method;
 mod rows;
 mod shapes;
 mod state;
+mod weights;
 
 pub(crate) use method::Method;
 pub(crate) use rows::{RowArray, Rows, accumulate, chunks};
 pub(crate) use shapes::{Shapes, TILE, Tile, interpolate};
 pub(crate) use state::State;
+pub(crate) use weights::Weights;
 
 use std::sync::Arc;
 
-use crate::geometry::{Geometry, Nodes};
+use crate::geometry::{End, Geometry, Nodes};
 
 /// The geometry of a slab and the nodes of the solution on it.
 pub(crate) struct Space {
     pub(crate) geometry: Geometry,
     pub(crate) nodes: Arc<Nodes>,
+}
+
+impl Space {
+    /// Spreads values from the elements that are cut at the bottom over the rest of the band,
+    /// layer by layer. A piece that is born during the slab gets zeros.
+    pub(crate) fn extend(&self, values: &[f64]) -> Vec<f64> {
+        let (band, mut values, mut is_known) =
+            (&self.geometry.band, values.to_vec(), vec![false; values.len()]);
+        band.cut_elements(End::Bottom)
+            .flat_map(|element| self.nodes.of(element))
+            .for_each(|&node| is_known[node as usize] = true);
+        let mut open: Vec<usize> = (0..band.elements.len())
+            .filter(|&element| !band.is_cut(element, End::Bottom))
+            .collect();
+        loop {
+            let mut layer = Vec::new();
+            open.retain(|&element| {
+                let known = self.nodes.of(element).iter().filter(|&&node| is_known[node as usize]);
+                let (sum, count) = known.fold((0.0, 0.0), |(sum, count), &node| {
+                    (sum + values[node as usize], count + 1.0)
+                });
+                layer.extend((count > 0.0).then_some((element, sum / count)));
+                count == 0.0
+            });
+            if layer.is_empty() {
+                return values;
+            }
+            for (element, mean) in layer {
+                for &node in self.nodes.of(element) {
+                    if !std::mem::replace(&mut is_known[node as usize], true) {
+                        values[node as usize] = mean;
+                    }
+                }
+            }
+        }
+    }
 }

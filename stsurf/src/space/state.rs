@@ -7,10 +7,10 @@ use rustc_hash::FxHashMap;
 use super::Space;
 use crate::error::{Error, Result};
 use crate::geometry::End;
-use crate::problem::Model;
+use crate::problem::{Model, scramble};
 
 /// How far, as a fraction of an element, Γ may differ between two slabs.
-const LARGEST_JUMP: f64 = 1e-9;
+const LARGEST_JUMP: f64 = 1e-6;
 
 /// The solution at the top of a slab.
 #[derive(Clone)]
@@ -32,7 +32,11 @@ impl State {
                     continue;
                 }
                 let (x, _) = geometry.map(element, End::Top, nodes.basis.position(local));
-                for (species, value) in model.values(kernel, x, time).into_iter().enumerate() {
+                for (species, value) in model
+                    .values(kernel, x, time, |_| node_key(&space, node))
+                    .into_iter()
+                    .enumerate()
+                {
                     if !value.is_finite() {
                         let function =
                             if model.definition.species[species].has_solution { "u" } else { "u0" };
@@ -80,6 +84,16 @@ impl State {
         }
         Ok(values)
     }
+}
+
+/// A whole number that follows from the vertices around a node and its weights on them.
+fn node_key(Space { geometry, nodes }: &Space, node: u32) -> f64 {
+    let (corners, weights) = nodes.support(&geometry.band, node as usize);
+    let supports = corners.into_iter().zip(weights).filter(|(_, weight)| *weight > 0.0);
+    let key = supports.fold(0, |key, (vertex, weight)| {
+        scramble(scramble(key ^ geometry.band.vertices[vertex as usize].id) ^ weight.to_bits())
+    });
+    (key >> 11) as f64
 }
 
 fn range(levels: [f64; 4]) -> (f64, f64) {

@@ -1,45 +1,12 @@
-//! Errors under refinement, with their orders.
+//! A study as text and as CSV.
 
 use std::fmt;
 
-use crate::error::{Result, require, short};
-use crate::problem::Model;
-use crate::settings::Settings;
-use crate::simulation::{Report, Run};
+use super::{Measure, Study};
+use crate::error::short;
 
-/// Each level doubles the steps, so this is far past any machine.
-const MAX_LEVELS: usize = 16;
-
-/// Runs with h and Δt halved from each to the next. It displays as a table.
-#[derive(Clone, Debug)]
-#[non_exhaustive]
-pub struct Study {
-    /// From the coarsest to the finest.
-    pub reports: Vec<Report>,
-}
-
-impl Study {
-    /// `finish` takes each run to its end.
-    pub(crate) fn run(
-        model: &Model,
-        settings: &Settings,
-        levels: usize,
-        mut finish: impl FnMut(&mut Run) -> Result<()>,
-    ) -> Result<Self> {
-        require((1..=MAX_LEVELS).contains(&levels), || {
-            format!("the study has {levels} levels: choose from 1 to {MAX_LEVELS}")
-        })?;
-        let mut reports: Vec<Report> = Vec::new();
-        for _ in 0..levels {
-            let finer =
-                reports.last().map(|last| settings.clone().h(last.h / 2.0).dt(last.dt / 2.0));
-            let mut run = Run::new(model, finer.as_ref().unwrap_or(settings))?;
-            finish(&mut run)?;
-            reports.push(run.report());
-        }
-        Ok(Self { reports })
-    }
-}
+/// The paper's three orders, by the levels in space and time between the two runs compared.
+const ORDERS: [(&str, [usize; 2]); 3] = [("eoc_s", [1, 0]), ("eoc_t", [0, 1]), ("eoc_qs", [1, 1])];
 
 /// `1/16` where that is exact, as people write mesh sizes.
 pub(crate) fn fraction(value: f64) -> String {
@@ -51,22 +18,55 @@ pub(crate) fn fraction(value: f64) -> String {
     }
 }
 
-impl fmt::Display for Study {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let measures = |report: &Report| match report.errors {
-            Some(errors) => vec![
-                ("L∞L²", errors.linf_l2),
-                ("energy", errors.energy),
-                ("surface energy", errors.surface_energy),
-            ],
-            None => vec![("mass error", report.mass_error)],
-        };
-        write!(f, "{:>9} {:>9} {:>9}", "h", "Δt", "unknowns")?;
-        for (name, _) in self.reports.first().map(measures).unwrap_or_default() {
-            write!(f, " {name:>14} order")?;
+impl Study {
+    /// One row for each run. After each error come its orders against the run that is one level
+    /// coarser in space (`eoc_s`), in time (`eoc_t`) and in both (`eoc_qs`), where there is one.
+    pub fn to_csv(&self) -> String {
+        let mut text = "h,dt,mean_unknowns,seconds".to_owned();
+        for Measure { key, .. } in self.measures() {
+            text += &format!(",{key}{}", ORDERS.map(|(name, _)| format!(",{key}_{name}")).concat());
         }
+        for (levels, report) in &self.runs {
+            text += &format!(
+                "\n{},{},{},{:.3}",
+                report.h, report.dt, report.mean_unknowns, report.seconds.total
+            );
+            for measure in self.measures() {
+                text += &(measure.of)(report).map_or(",".to_owned(), |error| format!(",{error:e}"));
+                text += &ORDERS
+                    .map(|(_, step)| {
+                        self.order(measure, *levels, step)
+                            .map_or(",".to_owned(), |order| format!(",{order:.4}"))
+                    })
+                    .concat();
+            }
+        }
+        text + "\n"
+    }
+
+    fn error(&self, measure: &Measure, [space, time]: [usize; 2]) -> Option<f64> {
+        (measure.of)(self.get(space, time)?)
+    }
+
+    fn order(&self, measure: &Measure, levels: [usize; 2], step: [usize; 2]) -> Option<f64> {
+        let coarser = [levels[0].checked_sub(step[0])?, levels[1].checked_sub(step[1])?];
+        Some((self.error(measure, coarser)? / self.error(measure, levels)?).log2())
+            .filter(|order| order.is_finite())
+    }
+
+    fn shown_error(&self, measure: &Measure, levels: [usize; 2]) -> String {
+        self.error(measure, levels).map_or("-".to_owned(), |error| format!("{error:.3e}"))
+    }
+
+    fn shown_order(&self, measure: &Measure, levels: [usize; 2], step: [usize; 2]) -> String {
+        self.order(measure, levels, step).map_or("-".to_owned(), |order| format!("{order:.2}"))
+    }
+
+    fn write_diagonal(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{:>9} {:>9} {:>9}", "h", "Δt", "unknowns")?;
+        self.measures().iter().try_for_each(|measure| write!(f, " {:>14} order", measure.title))?;
         write!(f, " {:>8}", "seconds")?;
-        for (level, report) in self.reports.iter().enumerate() {
+        for (level, report) in self.diagonal().enumerate() {
             write!(
                 f,
                 "\n{:>9} {:>9} {:>9.0}",
@@ -74,16 +74,54 @@ impl fmt::Display for Study {
                 fraction(report.dt),
                 report.mean_unknowns
             )?;
-            for (column, (_, error)) in measures(report).into_iter().enumerate() {
-                let order = level
-                    .checked_sub(1)
-                    .map(|coarser| (measures(&self.reports[coarser])[column].1 / error).log2());
-                let order = order
-                    .filter(|order| order.is_finite())
-                    .map_or("-".to_owned(), |order| format!("{order:.2}"));
-                write!(f, " {error:>14.3e} {order:>5}")?;
+            for measure in self.measures() {
+                write!(
+                    f,
+                    " {:>14} {:>5}",
+                    self.shown_error(measure, [level; 2]),
+                    self.shown_order(measure, [level; 2], [1, 1])
+                )?;
             }
             write!(f, " {:>8.2}", report.seconds.total)?;
+        }
+        Ok(())
+    }
+
+    /// As in the paper: eoc_s is taken at the finest Δt, eoc_t at the finest h.
+    fn write_grid(&self, f: &mut fmt::Formatter<'_>, measure: &Measure) -> fmt::Result {
+        let (finest, [in_space, in_time, in_both]) = (self.levels - 1, ORDERS);
+        let row = |label: &str, cell: &dyn Fn(usize) -> String| {
+            (0..self.levels)
+                .fold(format!("\n{label:>9}"), |row, space| format!("{row} {:>10}", cell(space)))
+        };
+        let sizes: Vec<_> =
+            self.diagonal().map(|report| [report.h, report.dt].map(fraction)).collect();
+        write!(
+            f,
+            "{}{} {:>6}",
+            measure.title,
+            row("Δt \\ h", &|space| sizes[space][0].clone()),
+            in_time.0
+        )?;
+        for (time, [_, dt]) in sizes.iter().enumerate() {
+            let errors = row(dt, &|space| self.shown_error(measure, [space, time]));
+            write!(f, "{errors} {:>6}", self.shown_order(measure, [finest, time], in_time.1))?;
+        }
+        f.write_str(&row(in_space.0, &|space| {
+            self.shown_order(measure, [space, finest], in_space.1)
+        }))?;
+        f.write_str(&row(in_both.0, &|level| self.shown_order(measure, [level; 2], in_both.1)))
+    }
+}
+
+impl fmt::Display for Study {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        if self.runs.len() == self.levels {
+            return self.write_diagonal(f);
+        }
+        for (number, measure) in self.measures().iter().enumerate() {
+            f.write_str(if number == 0 { "" } else { "\n\n" })?;
+            self.write_grid(f, measure)?;
         }
         Ok(())
     }

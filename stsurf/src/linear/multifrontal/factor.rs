@@ -5,7 +5,7 @@ use faer::{Accum, MatMut, MatRef};
 use super::map_siblings;
 use crate::linear::tree::{Front, Run};
 use crate::linear::{BlockMatrix, dense};
-use crate::numeric::vectorized;
+use crate::numeric::{Buffer, vectorized};
 
 /// Fronts with more entries than this solve for L and U side by side.
 const WORTH_TWO_TASKS: usize = 40_000;
@@ -16,7 +16,7 @@ pub(super) fn subtrees(
     fronts: &[usize],
     mut factors: &mut [f64],
     mut rows: &mut [u32],
-) -> Vec<Vec<f64>> {
+) -> Vec<Buffer> {
     let (tree, width, entries) = (&matrix.layout.tree, matrix.width(), factors.len());
     let siblings = fronts.iter().map(|&front| {
         let front = &tree.fronts[front];
@@ -39,7 +39,7 @@ struct Blocks<'a> {
     upper: &'a mut [f64],
 }
 
-fn subtree(matrix: &BlockMatrix, front: &Front, factors: &mut [f64], rows: &mut [u32]) -> Vec<f64> {
+fn subtree(matrix: &BlockMatrix, front: &Front, factors: &mut [f64], rows: &mut [u32]) -> Buffer {
     let (tree, width) = (&matrix.layout.tree, matrix.width());
     let (pivots, border) = front.shape(width);
     let (factors_below, own) = factors.split_at_mut(front.own_factors(width));
@@ -58,7 +58,7 @@ fn subtree(matrix: &BlockMatrix, front: &Front, factors: &mut [f64], rows: &mut 
     }
     blocks.eliminate(rows, &floors);
 
-    let mut update = vec![0.0; border * border];
+    let mut update = matrix.layout.pool.any(border * border);
     let panel = |entries| MatRef::from_column_major_slice(entries, border, pivots);
     let result = MatMut::from_column_major_slice_mut(&mut update, border, border);
     dense::subtract_product(

@@ -13,13 +13,14 @@ use rayon::prelude::*;
 
 use super::tree::{Front, Run};
 use super::{BlockMatrix, Layout, Solver};
+use crate::numeric::Buffer;
 
 pub(super) struct Multifrontal {
     layout: Arc<Layout>,
     /// The unknowns of a node.
     width: usize,
     /// For each front in turn: L and U of its pivots, L below them, and U beside them, transposed.
-    factors: Vec<f64>,
+    factors: Buffer,
     /// For each front in turn, the original place of each of its pivot rows.
     rows: Vec<u32>,
 }
@@ -27,7 +28,7 @@ pub(super) struct Multifrontal {
 impl Multifrontal {
     pub(super) fn new(matrix: &BlockMatrix) -> Self {
         let (tree, width) = (&matrix.layout.tree, matrix.width());
-        let mut factors = vec![0.0; tree.totals(&tree.roots).entries * width * width];
+        let mut factors = matrix.layout.pool.any(tree.totals(&tree.roots).entries * width * width);
         let mut rows = vec![0; matrix.size()];
         factor::subtrees(matrix, &tree.roots, &mut factors, &mut rows);
         Self { layout: matrix.layout.clone(), width, factors, rows }

@@ -117,7 +117,8 @@ impl<'a> Planner<'a> {
         Self {
             survey,
             dimension: model.dimension(),
-            work_for_element: (nodes * nodes * (order + 1)) as f64,
+            work_for_element: (nodes * nodes * (order + 1) * model.definition.species.len()) as f64
+                * if model.is_linear() { 1.0 } else { 2.0 },
             resolving_h,
             pace: dt / resolving_h,
         }

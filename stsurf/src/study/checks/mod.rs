@@ -1,6 +1,7 @@
 //! The tests that `problem!` generates.
 
 mod convergence;
+mod differences;
 mod pointwise;
 mod survey;
 
@@ -14,6 +15,8 @@ use crate::problem::{Model, Problem};
 pub enum Check {
     /// The derived derivatives and f agree with difference quotients.
     Derivatives,
+    /// The derivatives of the reactions and fluxes agree with difference quotients.
+    Jacobian,
     /// w moves Γ as φ says.
     Motion,
     /// A stated f is the one that u requires.
@@ -39,7 +42,8 @@ pub fn assert_passes<P: Problem>(check: Check) {
 fn run(model: &Model, check: Check) -> Verdict {
     let survey = Survey::new(model).map_err(|error| error.to_string())?;
     match check {
-        Check::Derivatives => pointwise::derivatives(model, &survey),
+        Check::Derivatives => differences::derivatives(model, &survey),
+        Check::Jacobian => differences::jacobian(model, &survey),
         Check::Motion => pointwise::motion(model, &survey),
         Check::Source => pointwise::source(model, &survey),
         Check::Convergence(order) => {
@@ -78,8 +82,9 @@ mod tests {
     fn a_wrong_derivative_is_found() {
         let (right, other) =
             (Right::default().__model().definition, Other::default().__model().definition);
-        let verdict =
-            |definition| run(&Model::new(Box::leak(Box::new(definition)), &[]), Check::Derivatives);
+        let verdict = |definition| {
+            run(&Model::new(Box::leak(Box::new(definition)), &[], &[]), Check::Derivatives)
+        };
         assert!(verdict(Definition { ..*right }).is_ok());
         assert!(
             verdict(Definition { level_jet: other.level_jet, ..*right })
@@ -98,7 +103,8 @@ mod tests {
         let (right, other) =
             (Right::default().__model().definition, Other::default().__model().definition);
         let model = Model::new(
-            Box::leak(Box::new(Definition { coefficients: other.coefficients, ..*right })),
+            Box::leak(Box::new(Definition { integrand: other.integrand, ..*right })),
+            &[],
             &[],
         );
         let complaint =

@@ -100,7 +100,7 @@ fn glance(model: &Model, domain: Bounds, time: f64) -> Result<(f64, usize, Vec<P
     let mut h = domain.shortest_side(dimension) / 4.0;
     let mut outcome = Err(Error::NoSurface { time, h });
     for _ in 0..=MAX_HALVINGS {
-        let Ok(method) = Method::new(dimension, domain, &Settings::default().h(h)) else { break };
+        let Ok(method) = Method::new(model, &Settings::default().h(h), 0.0) else { break };
         match method.space(model, [time; 2]) {
             Ok(space) => {
                 let band = &space.geometry.band;

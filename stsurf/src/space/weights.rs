@@ -1,19 +1,19 @@
-//! Mass and area at the top of a slab.
+//! Integrals of the basis functions over Γ_h at one time, which give mass and area.
 
+use super::{Method, RowArray, Space, accumulate};
 use crate::error::Result;
-use crate::geometry::Batch;
+use crate::geometry::{Batch, Rule};
 use crate::numeric::{Lanes, vectorized};
-use crate::space::{Method, RowArray, Space, accumulate};
 
 /// ∫ v ds for the basis function of each node.
-pub(crate) struct TopWeights(Vec<f64>);
+pub(crate) struct Weights(pub(crate) Vec<f64>);
 
-impl TopWeights {
-    pub(crate) fn new(method: &Method, space: &Space) -> Result<Self> {
+impl Weights {
+    pub(crate) fn new(method: &Method, space: &Space, instant: &Rule) -> Result<Self> {
         let mut weights = vec![0.0; space.nodes.len()];
         accumulate(space, &mut [RowArray::vector(&mut weights, 1)], |elements, rows| {
             let mut sums = vec![Lanes::ZERO; method.in_space.len()];
-            Batch::default().for_each(&space.geometry, &method.top, elements, |batch| {
+            Batch::default().for_each(&space.geometry, instant, elements, |batch| {
                 vectorized(
                     &mut sums[..],
                     #[inline(always)]

@@ -1,0 +1,130 @@
+//! `φ = …` and the other parts of the equation.
+
+use std::collections::BTreeSet;
+
+use syn::Result;
+
+use super::declare::refuse_repeat;
+use super::scope::{Frame, Meaning, Scope, Stated};
+use super::value::Value::{self, Matrix, Scalar, Vector};
+use crate::algebra::{Id, Node, Variable};
+use crate::syntax::{Definition, Name, refuse};
+
+impl Scope<'_> {
+    pub(super) fn assign(
+        &mut self,
+        Definition { name, arguments, value: expr }: &Definition,
+        block: Option<usize>,
+    ) -> Result<()> {
+        let frame = Frame { block, ..self.top_frame() };
+        let value = match (name.spelt.as_str(), self.lower(expr, frame)?) {
+            ("w" | "flux", value) => {
+                let dimension = self.calculus(name)?.dimension;
+                match value {
+                    Scalar(zero) if self.graph.value(zero) == Some(0.0) => {
+                        Vector(vec![Id::ZERO; dimension])
+                    }
+                    _ => Vector(value.vector(dimension, expr.span, format!("`{name}`"))?),
+                }
+            }
+            ("mu", Matrix(_)) => {
+                return refuse(
+                    expr.span,
+                    format!(
+                        "`{name}` must be a scalar: diffusion that depends on the direction is not supported"
+                    ),
+                );
+            }
+            (_, value) => Scalar(value.scalar(expr.span, format!("`{name}`"))?),
+        };
+        self.refuse_misplaced(name, expr, &value, frame)?;
+        self.refuse_changed_solution(name, &value, block)?;
+        if name.spelt == "phi"
+            && !self.depends(&value, |variable| {
+                matches!(variable, Variable::Coordinate(_) | Variable::Field { .. })
+            })
+        {
+            return refuse(
+                expr.span,
+                format!(
+                    "`{name}` does not vary in space, so it has no surface: write it in the coordinates"
+                ),
+            );
+        }
+        if let Some(arguments) = arguments {
+            self.check_arguments(name, arguments, &value)?;
+        }
+        self.state(name, value, block)
+    }
+
+    pub(super) fn state(&mut self, name: &Name, value: Value, block: Option<usize>) -> Result<()> {
+        refuse_repeat(self.stated(block, &name.spelt).is_some(), name.span, name)?;
+        self.stated.insert((block, name.spelt.clone()), Stated { name: name.clone(), value });
+        if self.stated(block, "u").is_some() && self.stated(block, "u0").is_some() {
+            return refuse(name.span, "`u0` follows from `u`: state only one of them");
+        }
+        Ok(())
+    }
+
+    /// The list must name coordinates and then time, in order, and all that the value uses.
+    /// Unknowns may stand anywhere in it, or all be left out.
+    fn check_arguments(&mut self, name: &Name, arguments: &[Name], value: &Value) -> Result<()> {
+        let (mut listed, mut last) = (BTreeSet::new(), None);
+        for argument in arguments {
+            let nodes: Vec<_> = match self
+                .position(argument, self.top_frame())
+                .map(|i| &self.bindings[i].meaning)
+            {
+                Some(Meaning::Value(value)) => {
+                    value.entries().iter().map(|&id| self.graph.node(id)).collect()
+                }
+                Some(Meaning::Function(..)) => vec![Node::Zero],
+                None => return self.unknown_name(argument, self.top_frame()),
+            };
+            for node in nodes {
+                match node {
+                    Node::Variable(variable @ (Variable::Coordinate(_) | Variable::Time))
+                        if last.replace(variable) < Some(variable) =>
+                    {
+                        listed.insert(variable)
+                    }
+                    Node::Variable(variable @ Variable::Unknown { .. }) => listed.insert(variable),
+                    _ => {
+                        return refuse(
+                            argument.span,
+                            format!(
+                                "the arguments of `{name}` are the coordinates in their order, then time: mend the list, or leave it out"
+                            ),
+                        );
+                    }
+                };
+            }
+        }
+        for variable in self.graph.variables(&value.entries()) {
+            let unlisted = match variable {
+                _ if listed.contains(&variable) => continue,
+                Variable::Coordinate(axis) => &self.coordinates[axis],
+                // u0 is taken at the start, so its time is no argument.
+                Variable::Time
+                    if name.spelt != "u0"
+                        && let Some((time, _)) = &self.time =>
+                {
+                    time
+                }
+                Variable::Unknown { species, part: 0 }
+                    if listed.iter().any(Variable::is_unknown) =>
+                {
+                    &self.unknowns[species].name.written
+                }
+                _ => continue,
+            };
+            return refuse(
+                name.span,
+                format!(
+                    "`{name}` depends on `{unlisted}`, which is not among its arguments: add it, or leave the list out"
+                ),
+            );
+        }
+        Ok(())
+    }
+}

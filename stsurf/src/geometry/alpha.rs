@@ -1,0 +1,80 @@
+//! The paper's improved α_h: continuous, and one order more accurate than √(1 + V²).
+
+use std::sync::Arc;
+
+use super::interpolant::{Interpolant, average};
+use super::{Band, Displacement, Nodes};
+use crate::element::{LineBasis, SimplexBasis};
+use crate::numeric::{Lanes, vectorized};
+use crate::problem::{Model, Points};
+
+/// A finite element function of the geometry's degrees.
+pub(crate) struct AveragedAlpha {
+    nodes: Arc<Nodes>,
+    /// At each node and time node.
+    values: Vec<f64>,
+}
+
+impl AveragedAlpha {
+    /// √(1 + Ṽ²), with Ṽ = −φ̃_t/|∇φ̃| from an interpolant φ̃ one degree higher. It is taken at the
+    /// deformed nodes: at the undeformed ones it would be wrong by O(h²) unless φ is a distance.
+    pub(super) fn new(
+        model: &Model,
+        band: &Band,
+        nodes: Arc<Nodes>,
+        deformation: Option<&Displacement>,
+    ) -> Self {
+        let (in_space, in_time) = (
+            SimplexBasis::new(band.dimension, nodes.basis.degree + 1),
+            LineBasis::lobatto(band.in_time.len()),
+        );
+        let values = average(band, &nodes, |element| {
+            let interpolant = Interpolant::new(model, band, element, &in_space, &in_time);
+            let (mut values, mut jets) = (Vec::new(), Vec::new());
+            for (time, &phase) in band.in_time.nodes.iter().enumerate() {
+                let deformed = |(local, &node): (usize, &u32)| {
+                    let x = band.position(element, nodes.basis.position(local));
+                    deformation.map_or(x, |deformation| x + deformation.shifts_of(node)[time])
+                };
+                interpolant.evaluate(
+                    phase,
+                    &nodes.of(element).iter().enumerate().map(deformed).collect::<Vec<_>>(),
+                    &mut jets,
+                );
+                let alphas = jets.iter().map(|jet| (jet.rate / jet.gradient.length()).hypot(1.0));
+                values.extend(alphas.map(|alpha| if alpha.is_finite() { alpha } else { 1.0 }));
+            }
+            values
+        });
+        Self { nodes, values }
+    }
+
+    /// Sets α_h at the points of each lane's element, given the time basis in each lane.
+    pub(super) fn fill(&self, elements: &[usize], in_time: &[[Lanes; 2]], points: &mut [Points]) {
+        let mut nodal = vec![Lanes::ZERO; self.nodes.basis.len()];
+        for (lane, &element) in elements.iter().enumerate() {
+            for (value, &node) in nodal.iter_mut().zip(self.nodes.of(element)) {
+                let own = &self.values[node as usize * in_time.len()..];
+                value.0[lane] =
+                    in_time.iter().zip(own).map(|([shape, _], value)| shape.0[lane] * value).sum();
+            }
+        }
+        vectorized(
+            points,
+            #[inline(always)]
+            |points, _| {
+                for points in points {
+                    let mut sum = Lanes::ZERO;
+                    self.nodes.basis.evaluate(
+                        &points.reference,
+                        #[inline(always)]
+                        |i, shape, _| sum = sum + nodal[i] * shape,
+                    );
+                    // Next to a change of topology the interpolant can swing far below 1, which α
+                    // never is. A bound at 1 itself would put kinks where Γ stands still.
+                    points.alpha = Lanes(sum.0.map(|alpha| alpha.max(0.5)));
+                }
+            },
+        );
+    }
+}

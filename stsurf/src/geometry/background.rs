@@ -1,0 +1,48 @@
+//! The mesh of a run.
+
+use crate::error::{Result, require};
+use crate::mesh::{Background, Lattice, Unstructured};
+use crate::numeric::Bounds;
+use crate::problem::Model;
+use crate::settings::Settings;
+
+/// The user's mesh is bisected along Γ from the start up to the `horizon`.
+pub(crate) fn background(
+    model: &Model,
+    settings: &Settings,
+    horizon: f64,
+) -> Result<Box<dyn Background>> {
+    let (dimension, (domain, [start, _])) = (model.dimension(), model.extent()?);
+    let Some(mesh) = &settings.mesh else {
+        let default_h = domain.shortest_side(dimension) / if dimension == 2 { 64.0 } else { 24.0 };
+        return Ok(Box::new(Lattice::new(dimension, domain, settings.h.unwrap_or(default_h))?));
+    };
+    require(mesh.dimension() == dimension, || {
+        format!(
+            "the mesh is {}D but the problem is {dimension}D: mesh the domain with `gmsh -{dimension}`",
+            mesh.dimension()
+        )
+    })?;
+    // Where a field will take Γ is not known yet.
+    let is_anywhere = model.definition.level.fields().next().is_some();
+    Ok(Box::new(Unstructured::new(mesh, settings.h, &|bounds| {
+        is_anywhere || may_meet(model, bounds, [start, horizon], 0)
+    })?))
+}
+
+/// False only if Γ stays out of the box. Halves the interval while that sharpens the answer.
+fn may_meet(model: &Model, bounds: &Bounds, [start, end]: [f64; 2], halvings: usize) -> bool {
+    const MAX_HALVINGS: usize = 16;
+    let throughout = model.enclosure([start, end])(bounds);
+    if !throughout.contains(0.0) {
+        return false;
+    }
+    let middle = 0.5 * (start + end);
+    let then = model.enclosure([middle; 2])(bounds);
+    then.contains(0.0)
+        || throughout.width() < 1.2 * then.width()
+        || halvings == MAX_HALVINGS
+        || [[start, middle], [middle, end]]
+            .into_iter()
+            .any(|half| may_meet(model, bounds, half, halvings + 1))
+}

@@ -1,0 +1,123 @@
+//! The paper's ways to use φ through its interpolant on each element, and to average the results.
+
+use std::ops::{Add, Div};
+
+use rayon::prelude::*;
+
+use super::{Band, Nodes};
+use crate::element::{LineBasis, SimplexBasis};
+use crate::numeric::{LANES, Lanes, Matrix, Vector, Vectors, vectorized};
+use crate::problem::{LevelJet, Model, pack};
+
+/// A polynomial that interpolates φ on one element during a slab. It extends past the element.
+pub(super) struct Interpolant<'a> {
+    in_space: &'a SimplexBasis,
+    in_time: &'a LineBasis,
+    origin: Vector,
+    /// Its rows are the gradients of the reference coordinates.
+    to_reference: Matrix,
+    duration: f64,
+    /// By time node, then by node.
+    values: Vec<f64>,
+}
+
+impl<'a> Interpolant<'a> {
+    pub(super) fn new(
+        model: &Model,
+        band: &Band,
+        element: usize,
+        in_space: &'a SimplexBasis,
+        in_time: &'a LineBasis,
+    ) -> Self {
+        let (origin, [a, b, c]) = band.frame(element);
+        let positions: Vec<Vector> = (0..in_space.len())
+            .map(|node| band.position(element, in_space.position(node)))
+            .collect();
+        let (mut packed, mut outputs, mut values) = (Vec::new(), Vec::new(), Vec::new());
+        pack(&positions, &mut packed);
+        for &phase in &in_time.nodes {
+            model.evaluate(
+                &model.definition.level,
+                &Lanes::splat(band.time(phase)),
+                &packed,
+                &mut outputs,
+            );
+            values.extend((0..positions.len()).map(|i| outputs[i / LANES].0[i % LANES]));
+        }
+        let to_reference = Matrix([b.cross(c), c.cross(a), a.cross(b)]) * (1.0 / a.dot(b.cross(c)));
+        Self { in_space, in_time, origin, to_reference, duration: band.duration(), values }
+    }
+
+    /// Replaces `jets` by the value and the derivatives at each point.
+    pub(super) fn evaluate(&self, phase: f64, points: &[Vector], jets: &mut Vec<LevelJet>) {
+        let mut nodal = vec![(0.0, 0.0); self.in_space.len()];
+        for (time, values) in self.values.chunks(nodal.len()).enumerate() {
+            let (shape, slope) = self.in_time.jet(time, Lanes::splat(phase));
+            for (i, (value, rate)) in nodal.iter_mut().enumerate() {
+                *value += shape.0[0] * values[i];
+                *rate += slope.0[0] * (values[i] - self.values[i]) / self.duration;
+            }
+        }
+        let mut packed: Vec<Vectors> = Vec::new();
+        pack(
+            &points.iter().map(|&x| self.to_reference * (x - self.origin)).collect::<Vec<_>>(),
+            &mut packed,
+        );
+        jets.clear();
+        for reference in &packed {
+            let mut sums = [Lanes::ZERO; 5];
+            vectorized(
+                &mut sums,
+                #[inline(always)]
+                |sums, _| {
+                    self.in_space.evaluate(
+                        reference,
+                        #[inline(always)]
+                        |i, shape, [a, b, c]| {
+                            let (value, rate) = nodal[i];
+                            *sums = [
+                                sums[0] + shape * value,
+                                sums[1] + a * value,
+                                sums[2] + b * value,
+                                sums[3] + c * value,
+                                sums[4] + shape * rate,
+                            ];
+                        },
+                    );
+                },
+            );
+            jets.extend((0..LANES).map(|lane| {
+                let (jet, [a, b, c]) = (LevelJet::load(&sums, lane), self.to_reference.0);
+                LevelJet {
+                    gradient: a * jet.gradient[0] + b * jet.gradient[1] + c * jet.gradient[2],
+                    ..jet
+                }
+            }));
+        }
+        jets.truncate(points.len());
+    }
+}
+
+/// Oswald's mean over the elements that share a node. `on_element` gives values by time node and
+/// then by node; the result has them by node and then by time node.
+pub(super) fn average<T>(
+    band: &Band,
+    nodes: &Nodes,
+    on_element: impl Fn(usize) -> Vec<T> + Sync + Send,
+) -> Vec<T>
+where
+    T: Copy + Default + Send + Add<Output = T> + Div<f64, Output = T>,
+{
+    let times = band.in_time.len();
+    let (mut sums, mut counts) = (vec![T::default(); nodes.len() * times], vec![0.0; nodes.len()]);
+    let values: Vec<Vec<T>> = (0..band.elements.len()).into_par_iter().map(on_element).collect();
+    for (element, values) in values.into_iter().enumerate() {
+        for (local, &node) in nodes.of(element).iter().enumerate() {
+            counts[node as usize] += 1.0;
+            for (time, sum) in sums[node as usize * times..][..times].iter_mut().enumerate() {
+                *sum = *sum + values[time * nodes.basis.len() + local];
+            }
+        }
+    }
+    sums.into_iter().enumerate().map(|(place, sum)| sum / counts[place / times]).collect()
+}

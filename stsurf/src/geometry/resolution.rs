@@ -1,0 +1,100 @@
+//! Signs that the mesh is too coarse for Γ at the top of a slab.
+
+use rayon::prelude::*;
+use rustc_hash::FxHashSet;
+
+use super::deformation::LONGEST_SHIFT;
+use super::{End, Geometry};
+use crate::error::Warning;
+use crate::mesh::{Background, Vertex};
+use crate::numeric::{Bounds, Vector};
+use crate::problem::Model;
+
+/// The search for a lost piece ends at boxes of 2⁻⁴ h.
+const HALVINGS: usize = 4;
+/// It gives up on a vertex after this many boxes, as where the enclosures of φ are loose.
+const MOST_BOXES: usize = 150;
+
+impl Geometry {
+    /// Looks for a cut element that was not bisected, and for the node whose shift was clipped most.
+    pub(crate) fn too_coarse(&self, model: &Model, h: f64) -> Option<Warning> {
+        let (band, time) = (&self.band, self.band.time(1.0));
+        let warning = |x: Vector, h_to_try: f64| Warning::TooCoarse {
+            time,
+            point: model.coordinates(x),
+            h_to_try,
+        };
+        let mut worst: Option<(f64, Vector)> = None;
+        for element in band.cut_elements(End::Top) {
+            let own_h = band.h(element);
+            if own_h > 2.0 * h {
+                return Some(warning(band.frame(element).0, h));
+            }
+            let Some(deformation) = &self.deformation else { continue };
+            for (local, &node) in deformation.nodes.of(element).iter().enumerate() {
+                let shift = deformation.shifts_of(node)[band.time_node(End::Top)];
+                if shift.length() < 0.9 * LONGEST_SHIFT * own_h {
+                    continue;
+                }
+                let basis = &deformation.nodes.basis;
+                let x = band.position(element, basis.position(local)) + shift;
+                let target: f64 = band
+                    .corner_levels(element, End::Top)
+                    .iter()
+                    .zip(basis.barycentric(local))
+                    .map(|(level, weight)| level * weight)
+                    .sum();
+                let level = model.level_jet(x, time);
+                let excess =
+                    (level.value - target).abs() / level.gradient.length() / shift.length();
+                if excess > worst.map_or(0.05, |(most, _)| most) {
+                    worst = Some((excess, x));
+                }
+            }
+        }
+        // A shift falls with h², and its limit with h.
+        worst.map(|(excess, x)| warning(x, h / (1.0 + excess).log2().ceil().min(3.0).exp2()))
+    }
+
+    /// Looks around the vertices outside the band for a point at which φ has the other sign.
+    pub(crate) fn lost_piece(&self, model: &Model, mesh: &dyn Background) -> Option<Warning> {
+        let (band, time) = (&self.band, self.band.time(1.0));
+        let (enclosure, domain) = (model.enclosure([time; 2]), mesh.bounds());
+        let in_band: FxHashSet<u64> = band.vertices.iter().map(|vertex| vertex.id).collect();
+        let search = |vertex: &Vertex| {
+            let reach = Vector::from_slice(&[0.5 * vertex.h; 3][..band.dimension]);
+            let mut boxes =
+                vec![(Bounds { low: vertex.position - reach, high: vertex.position + reach }, 0)];
+            boxes.retain(|(bounds, _)| enclosure(bounds).contains(0.0));
+            let own = if boxes.is_empty() { 0.0 } else { model.level(vertex.position, time) };
+            for _ in 0..MOST_BOXES {
+                let (bounds, halvings) = boxes.pop()?;
+                let x = bounds.centre();
+                if model.level(x, time) * own.signum() < 0.0 && domain.contains(x) {
+                    // Next to the band it is Γ bulging between two vertices.
+                    let is_apart = band
+                        .vertices
+                        .iter()
+                        .all(|other| (other.position - x).length() > 0.9 * other.h);
+                    return is_apart.then_some((x, bounds.sides()[0]));
+                }
+                if halvings < HALVINGS {
+                    boxes.extend(
+                        bounds
+                            .halves(band.dimension)
+                            .filter(|half| enclosure(half).contains(0.0))
+                            .map(|half| (half, halvings + 1)),
+                    );
+                }
+            }
+            None
+        };
+        let patches = mesh.patches(&|bounds| enclosure(bounds).contains(0.0), usize::MAX).ok()?;
+        let found = patches.par_iter().with_min_len(16).map_init(Vec::new, |vertices, &patch| {
+            mesh.vertices(patch, vertices);
+            vertices.iter().filter(|vertex| !in_band.contains(&vertex.id)).find_map(search)
+        });
+        let (x, size) = found.find_map_first(|found| found)?;
+        Some(Warning::LostPiece { time, point: model.coordinates(x), h_to_try: 0.5 * size })
+    }
+}

@@ -1,0 +1,98 @@
+//! Γ_h at one time as curved triangles, or in 2D curved segments.
+
+use crate::geometry::{Band, End};
+use crate::numeric::{Matrix, Vector};
+use crate::space::State;
+
+/// Θ of a flat piece of the cut in one element.
+#[derive(Clone, Copy)]
+pub(crate) struct Facet {
+    pub(super) element: usize,
+    /// In the reference simplex, anticlockwise around the normal. A segment repeats its last.
+    pub(super) corners: [Vector; 3],
+    /// The edge of the mesh on which each lies, or twice the vertex.
+    pub(super) edges: [[u32; 2]; 3],
+}
+
+/// The solution and the geometry at a point of Γ_h.
+pub(crate) struct Site {
+    pub(crate) x: Vector,
+    pub(crate) normal: Vector,
+    pub(crate) u: f64,
+    pub(crate) grad_s: Vector,
+}
+
+/// Those of the top that have measure.
+pub(super) fn facets(band: &Band) -> Vec<Facet> {
+    let corner = |c: usize| if c == 0 { Vector::ZERO } else { Vector::AXES[c - 1] };
+    let mut facets = Vec::new();
+    for element in band.cut_elements(End::Top) {
+        let (vertices, levels) = (band.corners(element), band.corner_levels(element, End::Top));
+        let (below, above): (Vec<usize>, Vec<usize>) =
+            (0..vertices.len()).partition(|&c| levels[c] < 0.0);
+        let mut pairs: Vec<[usize; 2]> =
+            below.iter().flat_map(|&a| above.iter().map(move |&b| [a, b])).collect();
+        if pairs.len() == 4 {
+            pairs.swap(2, 3);
+        }
+        let mut polygon: Vec<([u32; 2], Vector)> = Vec::new();
+        for [a, b] in pairs {
+            let edge = [vertices[if levels[b] == 0.0 { b } else { a }], vertices[b]];
+            if polygon.iter().all(|(known, _)| *known != edge) {
+                polygon.push((
+                    edge,
+                    corner(a).towards(corner(b), levels[a] / (levels[a] - levels[b])),
+                ));
+            }
+        }
+
+        let (_, [a, b, c]) = band.frame(element);
+        let (handedness, upwards) = (a.dot(b.cross(c)), corner(above[0]) - corner(below[0]));
+        for last in band.dimension - 1..polygon.len() {
+            let mut own = [polygon[0], polygon[(last - 1).max(1)], polygon[last]];
+            let across = if band.dimension == 2 { Vector::AXES[2] } else { own[2].1 - own[0].1 };
+            if (own[1].1 - own[0].1).cross(across).dot(upwards) * handedness < 0.0 {
+                own = if band.dimension == 2 {
+                    [own[1], own[0], own[0]]
+                } else {
+                    [own[0], own[2], own[1]]
+                };
+            }
+            facets.push(Facet {
+                element,
+                corners: own.map(|(_, x)| x),
+                edges: own.map(|(edge, _)| edge),
+            });
+        }
+    }
+    facets
+}
+
+impl Facet {
+    pub(super) fn at(&self, weights: [f64; 3]) -> Vector {
+        self.corners[0] * weights[0] + self.corners[1] * weights[1] + self.corners[2] * weights[2]
+    }
+}
+
+impl State {
+    /// At a point of an element's reference simplex.
+    pub(crate) fn site(&self, species: usize, element: usize, reference: Vector) -> Site {
+        let (geometry, nodes) = (&self.space.geometry, &self.space.nodes);
+        let (x, tangents) = geometry.map(element, End::Top, reference);
+        let (determinant, adjugate) = Matrix(tangents).adjugate();
+        let to_physical = adjugate * (1.0 / determinant);
+
+        let (levels, dimension) =
+            (geometry.band.corner_levels(element, End::Top), geometry.band.dimension);
+        let size = levels.iter().fold(0.0, |size: f64, level| size.max(level.abs()));
+        let m = to_physical
+            * Vector::from_slice(&[1, 2, 3].map(|c| (levels[c] - levels[0]) / size)[..dimension]);
+        let (mut u, mut slope) = (0.0, Vector::ZERO);
+        for (&node, (shape, gradient)) in nodes.of(element).iter().zip(nodes.basis.at(reference)) {
+            let value = self.values[species][node as usize];
+            (u, slope) = (u + value * shape, slope + gradient * value);
+        }
+        let normal = m / m.length();
+        Site { x, normal, u, grad_s: Matrix::projector(normal) * (to_physical * slope) }
+    }
+}

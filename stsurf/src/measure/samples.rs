@@ -1,0 +1,71 @@
+//! The solution at points of Γ_h, and integrals over it.
+
+use super::facets::Site;
+use crate::geometry::Batch;
+use crate::numeric::{Lanes, Vector, vectorized};
+use crate::problem::{Point, point};
+use crate::space::{Method, State, interpolate};
+
+/// The solution at a point of Γ_h.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Sample<X> {
+    /// The point.
+    pub x: X,
+    /// The value.
+    pub u: f64,
+    /// The surface gradient.
+    pub grad_s: X,
+    /// The unit normal, which points to where φ is positive.
+    pub normal: X,
+}
+
+impl<X: Point> Sample<X> {
+    pub(crate) fn new(site: &Site) -> Self {
+        Self { x: point(site.x), u: site.u, grad_s: point(site.grad_s), normal: point(site.normal) }
+    }
+}
+
+/// ∫ integrand ds at the state's time, by the rule that gives mass and area.
+pub(crate) fn integrate(
+    method: &Method,
+    state: &State,
+    species: usize,
+    integrand: &mut dyn FnMut(&Site) -> f64,
+) -> f64 {
+    let (space, mut total) = (&state.space, 0.0);
+    let (mut nodal, mut jets) = (vec![Lanes::ZERO; method.in_space.len()], Vec::new());
+    let elements = 0..space.geometry.band.elements.len();
+    // The closure never fails.
+    let _ = Batch::default().for_each(&space.geometry, &method.top, elements, |batch| {
+        for (lane, &element) in batch.elements.iter().enumerate() {
+            nodal
+                .iter_mut()
+                .zip(space.nodes.of(element))
+                .for_each(|(to, &node)| to.0[lane] = state.values[species][node as usize]);
+        }
+        jets.resize(batch.points.len(), Default::default());
+        vectorized(
+            &mut jets[..],
+            #[inline(always)]
+            |jets, isa| {
+                for (jet, points) in jets.iter_mut().zip(&batch.points) {
+                    let (value, gradient) = interpolate(&method.in_space, &nodal, points, isa);
+                    *jet = (value, Lanes::tangential(&gradient, &points.normal, isa));
+                }
+            },
+        );
+        for (point, lane, x, _) in batch.sites() {
+            let (points, (value, grad_s)) = (&batch.points[point], &jets[point]);
+            let site = Site {
+                x,
+                normal: Vector::load(&points.normal, lane),
+                u: value.0[lane],
+                grad_s: Vector::load(grad_s, lane),
+            };
+            total += points.weight.0[lane] * integrand(&site);
+        }
+        Ok(())
+    });
+    total
+}

@@ -1,0 +1,99 @@
+//! Γ_h as a mesh of flat cells.
+
+use rayon::prelude::*;
+use rustc_hash::FxHashMap;
+
+use super::facets::{Site, facets};
+use crate::numeric::Vector;
+use crate::problem::{Point, point};
+use crate::space::State;
+
+/// Γ_h as a closed mesh of segments or triangles, each point listed once.
+///
+/// At order 1 it is Γ_h itself. At order k each side of a curved piece is split into k parts, on
+/// a curve into 2k. Its area is then low by at most (κh/k)²/4 of the whole, for the curvature κ.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Surface<X: Point> {
+    /// They lie on Γ_h.
+    pub points: Vec<X>,
+    /// Places in `points`. Seen from where φ is positive, a triangle runs anticlockwise and a
+    /// segment has that side on its right.
+    pub cells: Vec<X::Cell>,
+    /// The solution at each point.
+    pub values: Vec<f64>,
+}
+
+/// A [`Surface`] before anything is evaluated on it.
+pub(crate) struct Tessellation {
+    /// An element and a point of its reference simplex.
+    points: Vec<(usize, Vector)>,
+    /// A segment repeats its last.
+    pub(crate) cells: Vec<[usize; 3]>,
+}
+
+impl Tessellation {
+    pub(crate) fn new(state: &State) -> Self {
+        let geometry = &state.space.geometry;
+        let degree = geometry
+            .deformation
+            .iter()
+            .fold(state.space.nodes.basis.degree, |degree, own| degree.max(own.nodes.basis.degree));
+        let is_curve = geometry.band.dimension == 2;
+        let parts = if is_curve && degree > 1 { 2 * degree } else { degree };
+        let (mut numbers, mut points, mut cells) = (FxHashMap::default(), Vec::new(), Vec::new());
+        for facet in facets(&geometry.band) {
+            // Neighbours name a point alike: by the corners that it lies between, and its steps.
+            let mut number = |[i, j]: [usize; 2]| {
+                let steps = [parts - i - j, i, j];
+                let mut key = [0, 1, 2].map(|c| {
+                    if steps[c] > 0 { (facet.edges[c], steps[c] as u8) } else { ([0; 2], 0) }
+                });
+                key.sort_unstable();
+                *numbers.entry(key).or_insert_with(|| {
+                    points.push((
+                        facet.element,
+                        facet.at(steps.map(|steps| steps as f64 / parts as f64)),
+                    ));
+                    points.len() - 1
+                })
+            };
+            for i in 0..parts {
+                if is_curve {
+                    cells.push([[i, 0], [i + 1, 0], [i + 1, 0]].map(&mut number));
+                    continue;
+                }
+                for j in 0..parts - i {
+                    cells.push([[i, j], [i + 1, j], [i, j + 1]].map(&mut number));
+                    if i + j + 1 < parts {
+                        cells.push([[i + 1, j], [i + 1, j + 1], [i, j + 1]].map(&mut number));
+                    }
+                }
+            }
+        }
+        Self { points, cells }
+    }
+
+    pub(crate) fn sites(&self, state: &State, species: usize) -> Vec<Site> {
+        self.points
+            .par_iter()
+            .with_min_len(512)
+            .map(|&(element, x)| state.site(species, element, x))
+            .collect()
+    }
+}
+
+impl<X: Point> Surface<X> {
+    pub(crate) fn new(mesh: &Tessellation, sites: &[Site]) -> Self {
+        let cell = |corners: &[usize; 3]| {
+            let mut cell = X::Cell::default();
+            cell.as_mut().iter_mut().zip(corners).for_each(|(to, from)| *to = *from);
+            cell
+        };
+        Self {
+            points: sites.iter().map(|site| point(site.x)).collect(),
+            cells: mesh.cells.iter().map(cell).collect(),
+            values: sites.iter().map(|site| site.u).collect(),
+        }
+    }
+}

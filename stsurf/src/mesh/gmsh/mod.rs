@@ -1,0 +1,300 @@
+//! Reads Gmsh's formats 2.2 and 4.1.
+//!
+//! No count in the file is trusted: memory grows only with what has been read.
+
+mod scanner;
+
+use std::collections::HashMap;
+
+use scanner::{Binary, Scanned, Scanner};
+
+use super::simplices::Simplices;
+use crate::numeric::Vector;
+
+/// The types of each shape with their numbers of nodes, corners first.
+const SHAPES: [(Shape, &[(i64, usize)]); 6] = [
+    (Shape::Simplex(0), &[(15, 1)]),
+    (
+        Shape::Simplex(1),
+        &[(1, 2), (8, 3), (26, 4), (27, 5), (28, 6), (62, 7), (63, 8), (64, 9), (65, 10), (66, 11)],
+    ),
+    (
+        Shape::Simplex(2),
+        &[
+            (2, 3),
+            (9, 6),
+            (20, 9),
+            (21, 10),
+            (22, 12),
+            (23, 15),
+            (24, 15),
+            (25, 21),
+            (42, 28),
+            (43, 36),
+            (44, 45),
+            (45, 55),
+            (46, 66),
+        ],
+    ),
+    (
+        Shape::Simplex(3),
+        &[
+            (4, 4),
+            (11, 10),
+            (137, 16),
+            (29, 20),
+            (32, 22),
+            (33, 28),
+            (30, 35),
+            (31, 56),
+            (71, 84),
+            (72, 120),
+            (73, 165),
+            (74, 220),
+            (75, 286),
+        ],
+    ),
+    (Shape::Other("quadrilaterals"), &[(3, 0), (10, 0), (16, 0), (36, 0), (37, 0), (38, 0)]),
+    (
+        Shape::Other("hexahedra, prisms or pyramids"),
+        &[
+            (5, 0),
+            (6, 0),
+            (7, 0),
+            (12, 0),
+            (13, 0),
+            (14, 0),
+            (17, 0),
+            (18, 0),
+            (19, 0),
+            (92, 0),
+            (93, 0),
+        ],
+    ),
+];
+
+#[derive(Clone, Copy)]
+enum Shape {
+    Simplex(usize),
+    Other(&'static str),
+}
+
+/// A failure is a message that ends in its remedy.
+pub(super) fn parse(bytes: &[u8]) -> Result<Simplices, String> {
+    let mut reader = Reader {
+        scanner: Scanner::new(bytes),
+        places: HashMap::new(),
+        points: Vec::new(),
+        corners: Default::default(),
+    };
+    let mut is_version_4 = None;
+    loop {
+        let word = reader.scanner.word();
+        let section = String::from_utf8_lossy(word.strip_prefix(b"$").unwrap_or_default());
+        match (&*section, is_version_4) {
+            ("", Some(_)) if word.is_empty() => return reader.finish(),
+            ("", Some(_)) => return reader.scanner.damaged("the start of a section"),
+            ("" | "Nodes" | "NOD" | "Elements", None) => {
+                return reader.scanner.fail("there is no $MeshFormat, so this is not a Gmsh mesh: save it with `gmsh -format msh41`");
+            }
+            ("MeshFormat", _) => is_version_4 = Some(reader.format()?),
+            ("Nodes", Some(true)) => reader.blocks(Reader::node_block)?,
+            ("Elements", Some(true)) => reader.blocks(Reader::element_block)?,
+            ("Nodes" | "ParametricNodes", Some(false)) => reader.old_nodes(section != "Nodes")?,
+            ("Elements", Some(false)) => reader.old_elements()?,
+            _ => {
+                reader.scanner.skip_to(&format!("$End{section}"))?;
+                continue;
+            }
+        }
+        reader.scanner.expect(&format!("$End{section}"))?;
+    }
+}
+
+struct Reader<'a> {
+    scanner: Scanner<'a>,
+    /// The place in `points` of each node's tag.
+    places: HashMap<u64, usize>,
+    points: Vec<Vector>,
+    /// Of the simplices of each dimension.
+    corners: [Vec<usize>; 4],
+}
+
+impl Reader<'_> {
+    /// Returns whether it is version 4.1.
+    fn format(&mut self) -> Scanned<bool> {
+        let scanner = &mut self.scanner;
+        let version: f64 = scanner.text("the version")?;
+        if version != 4.1 && !(2.0..=2.2).contains(&version) {
+            return scanner.fail(format!("the version is {version}, but only 2.2 and 4.1 are read: save it with `gmsh -format msh41`"));
+        }
+        let (is_binary, size_bytes) =
+            (scanner.text::<u8>("0 or 1")? != 0, scanner.text::<usize>("the size of a number")?);
+        if is_binary {
+            if size_bytes != 8 && (size_bytes, version) != (4, 4.1) {
+                return scanner.damaged("the size 8");
+            }
+            scanner.finish_line();
+            scanner.binary = None;
+            let is_big_endian = match scanner.raw(4, "a binary 1")? {
+                1 => false,
+                0x0100_0000 => true,
+                _ => return scanner.damaged("a binary 1"),
+            };
+            scanner.binary = Some(Binary {
+                is_big_endian,
+                size_bytes: if version == 4.1 { size_bytes } else { 4 },
+            });
+        }
+        Ok(version == 4.1)
+    }
+
+    /// A section of version 4.1. `block` reads one and returns its number of items.
+    fn blocks(&mut self, block: fn(&mut Self) -> Scanned<u64>) -> Scanned<()> {
+        self.scanner.finish_line();
+        let (blocks, total) =
+            (self.scanner.size("the number of blocks")?, self.scanner.size("the number of items")?);
+        let header = self.scanner.mark();
+        self.scanner.size("the lowest tag")?;
+        self.scanner.size("the highest tag")?;
+        let found = (0..blocks).try_fold(0, |found, _| block(self).map(|count| found + count))?;
+        if found != total {
+            return self.scanner.fail_at(header, format!("the header counts {total} items but its blocks hold {found}: save the mesh again"));
+        }
+        Ok(())
+    }
+
+    fn node_block(&mut self) -> Scanned<u64> {
+        let dimension = self.scanner.int("the dimension of an entity")?;
+        self.scanner.int("the tag of an entity")?;
+        let parameters = if self.scanner.int("0 or 1")? != 0 { dimension } else { 0 };
+        let count = self.scanner.size("the number of nodes")?;
+        let first = self.points.len();
+        (first..).take(count as usize).try_for_each(|place| self.tag(place))?;
+        for _ in 0..count {
+            self.point()?;
+            self.skip_parameters(parameters)?;
+        }
+        Ok(count)
+    }
+
+    fn old_nodes(&mut self, is_parametric: bool) -> Scanned<()> {
+        let count: u64 = self.scanner.text("the number of nodes")?;
+        self.scanner.finish_line();
+        for _ in 0..count {
+            self.tag(self.points.len())?;
+            self.point()?;
+            if is_parametric {
+                let dimension = self.scanner.int("the dimension of an entity")?;
+                self.scanner.int("the tag of an entity")?;
+                self.skip_parameters(dimension % 3)?;
+            }
+        }
+        Ok(())
+    }
+
+    fn tag(&mut self, place: usize) -> Scanned<()> {
+        let tag = self.scanner.size("the tag of a node")?;
+        match self.places.insert(tag, place) {
+            Some(_) => self.scanner.fail(format!("the node {tag} comes a second time: a count or a tag is wrong, so save the mesh again")),
+            None => Ok(()),
+        }
+    }
+
+    fn point(&mut self) -> Scanned<()> {
+        let mut coordinate = || self.scanner.real("a coordinate");
+        self.points.push(Vector([coordinate()?, coordinate()?, coordinate()?]));
+        Ok(())
+    }
+
+    fn skip_parameters(&mut self, count: i64) -> Scanned<()> {
+        (0..count).try_for_each(|_| self.scanner.real("a parametric coordinate").map(drop))
+    }
+
+    fn element_block(&mut self) -> Scanned<u64> {
+        self.scanner.int("the dimension of an entity")?;
+        self.scanner.int("the tag of an entity")?;
+        let (shape, count) = (self.shape()?, self.scanner.size("the number of elements")?);
+        for _ in 0..count {
+            self.scanner.size("the tag of an element")?;
+            self.element(shape)?;
+        }
+        Ok(count)
+    }
+
+    fn old_elements(&mut self) -> Scanned<()> {
+        let mut left: u64 = self.scanner.text("the number of elements")?;
+        self.scanner.finish_line();
+        let is_binary = self.scanner.binary.is_some();
+        while left > 0 {
+            // Text has one header for each element, after its tag; binary one for a group.
+            if !is_binary {
+                self.scanner.size("the tag of an element")?;
+            }
+            let shape = self.shape()?;
+            let count = if is_binary { self.scanner.size("the number of elements")? } else { 1 };
+            let tags =
+                self.scanner.size("the number of tags")?.saturating_add(u64::from(is_binary));
+            if count > left {
+                return self
+                    .scanner
+                    .fail("there are more elements than the header counts: save the mesh again");
+            }
+            for _ in 0..count {
+                (0..tags).try_for_each(|_| self.scanner.int("a tag").map(drop))?;
+                self.element(shape)?;
+            }
+            left -= count;
+        }
+        Ok(())
+    }
+
+    /// Reads a type, and returns its dimension and its number of nodes.
+    fn shape(&mut self) -> Scanned<(usize, usize)> {
+        let number = self.scanner.int("the type of an element")?;
+        let found = SHAPES.iter().find_map(|(shape, types)| {
+            Some((*shape, types.iter().find(|(known, _)| *known == number)?.1))
+        });
+        let name = match found {
+            Some((Shape::Simplex(dimension), nodes)) => return Ok((dimension, nodes)),
+            Some((Shape::Other(name), _)) => name.to_owned(),
+            None => format!("elements of type {number}"),
+        };
+        self.scanner.fail(format!("there are {name}, but only triangles and tetrahedra will do: mesh it again without `Recombine`"))
+    }
+
+    fn element(&mut self, (dimension, nodes): (usize, usize)) -> Scanned<()> {
+        for node in 0..nodes {
+            let tag = self.scanner.size("a node of an element")?;
+            match self.places.get(&tag) {
+                Some(&place) if node <= dimension => self.corners[dimension].push(place),
+                Some(_) => {}
+                None => return self.scanner.fail(format!("an element has the node {tag}, which no $Nodes before it holds: save the mesh again")),
+            }
+        }
+        Ok(())
+    }
+
+    fn finish(mut self) -> Result<Simplices, String> {
+        let [.., triangles, tetrahedra] = &self.corners;
+        if !tetrahedra.is_empty() {
+            return Simplices::new(3, &self.points, tetrahedra);
+        }
+        if triangles.is_empty() {
+            return self.scanner.fail(
+                "the file ends with no triangle or tetrahedron: it is cut short, or else mesh with `gmsh -2` or `-3` \
+                 and put the surface or volume in a physical group",
+            );
+        }
+        let sides =
+            crate::numeric::Bounds::around(triangles.iter().map(|&corner| self.points[corner]))
+                .sides();
+        if sides[2] > 1e-12 * sides.length() {
+            return Err("its triangles do not lie in a plane of constant z. The mesh must fill the space around Γ, \
+                        not cover a surface: mesh a volume with `gmsh -3`"
+                .to_owned());
+        }
+        self.points.iter_mut().for_each(|point| point.0[2] = 0.0);
+        Simplices::new(2, &self.points, triangles)
+    }
+}

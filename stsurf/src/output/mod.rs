@@ -1,0 +1,4 @@
+//! Files for other programs, and pictures.
+
+#[cfg(feature = "pictures")]
+pub(crate) mod chart;

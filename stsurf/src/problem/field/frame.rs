@@ -1,0 +1,151 @@
+//! One frame of a field, and the stretch of time that ends in it.
+
+use std::collections::VecDeque;
+use std::sync::{Arc, OnceLock};
+
+use super::spline::Grid;
+use super::{REACH, Samples};
+use crate::numeric::Bounds;
+use crate::problem::Interval;
+
+pub(super) struct Frame {
+    pub(super) time: f64,
+    pub(super) coefficients: Vec<f64>,
+    /// How many earlier frames its stretch uses.
+    pub(super) reach: usize,
+    /// Its values, if it has exactly two.
+    pub(super) only_values: Option<[f64; 2]>,
+    /// For each component. Only a level set needs them.
+    ranges: OnceLock<Vec<Pyramid>>,
+}
+
+impl Frame {
+    pub(super) fn new(
+        grid: &Grid,
+        time: f64,
+        values: &[f64],
+        earlier: &VecDeque<Arc<Self>>,
+    ) -> Self {
+        // Frames that lie much closer together than the new stretch is long would amplify noise.
+        let times: Vec<f64> = earlier.iter().rev().take(REACH).map(|frame| frame.time).collect();
+        let spaced = times
+            .windows(2)
+            .take_while(|pair| pair[0] - pair[1] >= 0.3 * (time - times[0]))
+            .count();
+        let second = values.iter().find(|&&value| value != values[0]);
+        Self {
+            time,
+            coefficients: grid.coefficients(values),
+            reach: times.len().min(1 + spaced),
+            only_values: second
+                .map(|&other| [other.min(values[0]), other.max(values[0])])
+                .filter(|two| values.iter().all(|value| two.contains(value))),
+            ranges: OnceLock::new(),
+        }
+    }
+
+    /// Bounds on the values during the stretch: those on its Bernstein coefficients in time.
+    pub(super) fn ranges(&self, samples: &Samples, stretch: usize) -> &[Pyramid] {
+        self.ranges.get_or_init(|| {
+            let (before, size) = (
+                &samples.frames[stretch - self.reach.min(1)],
+                self.coefficients.len() / samples.grid.components,
+            );
+            let third = (self.time - before.time) / 3.0;
+            let inner =
+                [(before, third), (&samples.frames[stretch], -third)].map(|(frame, step)| {
+                    let mut control = frame.coefficients.clone();
+                    for (back, [_, rate, ..]) in samples
+                        .weights(stretch, frame.time)
+                        .into_iter()
+                        .enumerate()
+                        .take(self.reach + 1)
+                    {
+                        control
+                            .iter_mut()
+                            .zip(&samples.frames[stretch - back].coefficients)
+                            .for_each(|(sum, term)| *sum += step * rate * term);
+                    }
+                    control
+                });
+            let controls = [&before.coefficients, &inner[0], &inner[1], &self.coefficients];
+            let range = |i: usize| {
+                controls
+                    .iter()
+                    .fold(Interval::EMPTY, |range, control| range.hull(Interval::point(control[i])))
+            };
+            (0..samples.grid.components)
+                .map(|component| {
+                    Pyramid::new(samples.grid.lengths(), |i| range(component * size + i))
+                })
+                .collect()
+        })
+    }
+}
+
+impl Samples {
+    /// The weight of a stretch's last frame, of the one before it and so on, each with its
+    /// derivatives. Exactly 0 and 1 at the frames' times.
+    pub(super) fn weights(&self, stretch: usize, time: f64) -> [[f64; 4]; REACH + 1] {
+        let (count, node) =
+            (self.frames[stretch].reach + 1, |back: usize| self.frames[stretch - back].time);
+        let mut weights = [[0.0; 4]; REACH + 1];
+        for own in 0..count {
+            weights[own] = (0..count).filter(|&other| other != own).fold(
+                [1.0, 0.0, 0.0, 0.0],
+                |[a, b, c, d], other| {
+                    let gap = node(own) - node(other);
+                    let (value, slope) = ((time - node(other)) / gap, 1.0 / gap);
+                    [
+                        a * value,
+                        b * value + a * slope,
+                        c * value + 2.0 * b * slope,
+                        d * value + 3.0 * c * slope,
+                    ]
+                },
+            );
+        }
+        weights
+    }
+}
+
+/// The ranges of the coefficients in blocks of 2, 4, 8… along each storage axis. A B-spline
+/// stays between its coefficients.
+pub(super) struct Pyramid(Vec<([usize; 3], Vec<Interval>)>);
+
+impl Pyramid {
+    fn new(lengths: [usize; 3], range: impl Fn(usize) -> Interval) -> Self {
+        let mut levels = vec![halve(lengths, range)];
+        while let Some((lengths, ranges)) = levels.last().filter(|(_, ranges)| ranges.len() > 1) {
+            levels.push(halve(*lengths, |i| ranges[i]));
+        }
+        Self(levels)
+    }
+
+    pub(super) fn over(&self, grid: &Grid, bounds: &Bounds) -> Interval {
+        let support = grid.support(bounds);
+        let widest = support.iter().map(|[first, last]| last - first).max().unwrap_or(0);
+        let level = ((widest / 8).max(1).ilog2() as usize).min(self.0.len() - 1);
+        let ((lengths, ranges), [xs, ys, zs]) = (
+            &self.0[level],
+            support.map(|[first, last]| first >> (level + 1)..=last >> (level + 1)),
+        );
+        let rows = xs.flat_map(|i| ys.clone().map(move |j| (i * lengths[1] + j) * lengths[2]));
+        rows.flat_map(|row| &ranges[row..][zs.clone()])
+            .copied()
+            .fold(Interval::EMPTY, Interval::hull)
+            .widened(1e-12)
+    }
+}
+
+fn halve(lengths: [usize; 3], range: impl Fn(usize) -> Interval) -> ([usize; 3], Vec<Interval>) {
+    let halves = lengths.map(|length| length.div_ceil(2));
+    let mut ranges = vec![Interval::EMPTY; halves.iter().product()];
+    for row in 0..lengths[0] * lengths[1] {
+        let blocks =
+            &mut ranges[(row / lengths[1] / 2 * halves[1] + row % lengths[1] / 2) * halves[2]..];
+        (0..lengths[2])
+            .for_each(|k| blocks[k / 2] = blocks[k / 2].hull(range(row * lengths[2] + k)));
+    }
+    (halves, ranges)
+}

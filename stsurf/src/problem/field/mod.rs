@@ -1,0 +1,266 @@
+//! Functions that arrive as samples on a grid, frame by frame.
+
+mod frame;
+#[cfg(feature = "cli")]
+mod npy;
+mod sampler;
+mod spline;
+
+use std::collections::VecDeque;
+use std::fmt;
+use std::ops::RangeInclusive;
+use std::sync::Arc;
+
+use frame::Frame;
+pub(super) use sampler::fill;
+use spline::Grid;
+
+use super::{FieldName, Interval};
+use crate::error::{Error, Result, place, require, short};
+use crate::numeric::{Bounds, Vector};
+
+/// The degree in time: a frame and up to three before it define the stretch that ends in it.
+const REACH: usize = 3;
+
+/// The data of a `field` statement: samples on a regular grid, at rising times.
+///
+/// In space it is the cubic spline through the samples. In time it is the polynomial through a
+/// frame and up to three before it, so that a later [`push`](Self::push) changes no earlier value.
+/// A single frame holds for all times. Cloning is cheap, and the default is unfilled.
+///
+/// ```
+/// stsurf::problem! {
+///     struct Imaged;
+///     domain (x, y) in [-1, 1]^2;
+///     time t in [0, 1];
+///     field level;
+///     φ = level;
+///     u0 = 1;
+/// }
+///
+/// let mut level = stsurf::Field::on_grid([-1.0, -1.0], [1.0, 1.0], [65, 65])?;
+/// let coordinate = |i: i32| f64::from(i) / 32.0 - 1.0;
+/// for time in [0.0, 1.0] {
+///     let distance = |i| coordinate(i / 65).hypot(coordinate(i % 65)) - 0.4 - 0.4 * time;
+///     level.push(time, &(0..65 * 65).map(distance).collect::<Vec<f64>>())?;
+/// }
+/// let report = stsurf::solve(Imaged { level }, &stsurf::Settings::default())?;
+/// assert!((report.history[report.slabs].area / report.history[0].area - 2.0).abs() < 0.01);
+/// # Ok::<(), stsurf::Error>(())
+/// ```
+#[derive(Clone, Default)]
+pub struct Field(Option<Arc<Samples>>);
+
+#[derive(Clone)]
+struct Samples {
+    grid: Grid,
+    frames: VecDeque<Arc<Frame>>,
+    /// Earlier times are forgotten.
+    start: f64,
+}
+
+impl Field {
+    /// A scalar field without frames, on the grid from the corner `low` to the corner `high`
+    /// with this many points along each axis.
+    ///
+    /// # Errors
+    ///
+    /// Unless there are 2 or 3 axes, each with finite ends in order and at least 4 points.
+    pub fn on_grid<const D: usize>(
+        low: [f64; D],
+        high: [f64; D],
+        points: [usize; D],
+    ) -> Result<Self> {
+        Self::new(&low, &high, &points, 1)
+    }
+
+    /// Like [`on_grid`](Self::on_grid), with one component for each axis.
+    ///
+    /// # Errors
+    ///
+    /// As for [`on_grid`](Self::on_grid).
+    pub fn vector_on_grid<const D: usize>(
+        low: [f64; D],
+        high: [f64; D],
+        points: [usize; D],
+    ) -> Result<Self> {
+        Self::new(&low, &high, &points, D)
+    }
+
+    fn new(low: &[f64], high: &[f64], points: &[usize], components: usize) -> Result<Self> {
+        let grid = Grid::new(low, high, points, components)?;
+        Ok(Self(Some(Arc::new(Samples {
+            grid,
+            frames: VecDeque::new(),
+            start: f64::NEG_INFINITY,
+        }))))
+    }
+
+    /// Adds a frame. The values are in NumPy's order for the shape `(x, y, z, component)`: a
+    /// vector's components lie together, and of the axes the last runs fastest.
+    ///
+    /// # Errors
+    ///
+    /// If the time is not after the last frame's, a value is not finite, or their number is
+    /// wrong. The field is then unchanged.
+    pub fn push(&mut self, time: f64, values: &[f64]) -> Result<()> {
+        let Some(samples) = &mut self.0 else {
+            return Err(Error::invalid(
+                "this field has no grid: make it with `Field::on_grid` or `Field::vector_on_grid`",
+            ));
+        };
+        require(time.is_finite(), || format!("the frame's time is {time}: give a finite one"))?;
+        if let Some(last) = samples.frames.back() {
+            require(time > last.time, || {
+                format!(
+                    "the frame at t = {} comes after one at t = {}: push them at rising times",
+                    short(time),
+                    short(last.time)
+                )
+            })?;
+        }
+        samples.grid.check(time, values)?;
+        let frame = Arc::new(Frame::new(&samples.grid, time, values, &samples.frames));
+        Arc::make_mut(samples).frames.push_back(frame);
+        Ok(())
+    }
+
+    /// Frees the frames that only earlier times need. Values from `time` on stay as they are.
+    pub fn forget_before(&mut self, time: f64) {
+        if let Some(samples) =
+            self.0.as_mut().filter(|samples| samples.frames.len() > 1 && !time.is_nan())
+        {
+            let samples = Arc::make_mut(samples);
+            samples.start = samples.start.max(time.min(*samples.times().end()));
+            let needed = samples.stretch_at(samples.start).saturating_sub(REACH);
+            samples.frames.drain(..needed);
+        }
+    }
+
+    fn filled(&self) -> Option<&Samples> {
+        self.0.as_deref().filter(|samples| !samples.frames.is_empty())
+    }
+
+    /// Fails unless the field suits its statement and covers the interval.
+    pub(super) fn check(
+        &self,
+        &FieldName { name, is_vector }: &FieldName,
+        dimension: usize,
+        interval: [f64; 2],
+        is_level_set: bool,
+    ) -> Result<()> {
+        let fail =
+            |time: f64, fault: String| Err(Error::Field { name: name.to_owned(), time, fault });
+        let maker = if is_vector { "Field::vector_on_grid" } else { "Field::on_grid" };
+        let Some(samples) = self.filled() else {
+            return fail(
+                interval[0],
+                format!(
+                    "has no frame: fill it with `{maker}` and `push`, or with `--field {name}=FILE.npy`"
+                ),
+            );
+        };
+        if samples.grid.dimension != dimension || (samples.grid.components > 1) != is_vector {
+            let kind = if is_vector { "vector" } else { "scalar" };
+            return fail(
+                interval[0],
+                format!(
+                    "must be a {kind} in {dimension}D: make it with `{maker}` and {dimension} axes"
+                ),
+            );
+        }
+        if let Some(&time) = interval.iter().find(|&&time| !samples.covers(time)) {
+            let (from, to) = samples.times().into_inner();
+            return fail(
+                time,
+                format!(
+                    "is known only from t = {} to t = {}: push frames that cover each step, and forget none before it is taken",
+                    short(from),
+                    short(to)
+                ),
+            );
+        }
+        match samples.stretches(interval).find_map(|stretch| samples.frames[stretch].only_values) {
+            Some([a, b]) if is_level_set => fail(
+                interval[0],
+                format!(
+                    "takes only the values {} and {}, like a mask. A level set must pass smoothly through zero, negative on one side of Γ and \
+                     positive on the other: use a signed distance, such as `distance_transform_edt(1 - mask) - distance_transform_edt(mask)` in SciPy",
+                    short(a),
+                    short(b)
+                ),
+            ),
+            _ => Ok(()),
+        }
+    }
+
+    /// Why the field has no value at a point, if that lies off its grid.
+    pub(super) fn miss(&self, x: Vector) -> Option<String> {
+        let grid = &self.filled()?.grid;
+        let [point, low, high] =
+            [x, grid.bounds.low, grid.bounds.high].map(|point| place(&point.0[..grid.dimension]));
+        grid.locate(x).is_none().then(|| format!("is needed at {point}, but its grid reaches only from {low} to {high}: widen the grid"))
+    }
+
+    /// Holds a component's values in a box during an interval.
+    pub(super) fn enclosure(
+        &self,
+        component: usize,
+        bounds: &Bounds,
+        interval: [f64; 2],
+    ) -> Interval {
+        let Some(samples) = self.filled() else { return Interval::ALL };
+        (samples.stretches(interval))
+            .map(|stretch| {
+                samples.frames[stretch].ranges(samples, stretch)[component]
+                    .over(&samples.grid, bounds)
+            })
+            .fold(Interval::EMPTY, Interval::hull)
+    }
+
+    /// The middle of the stretch between two frames that holds this time, where the rate of
+    /// change is most accurate.
+    pub(super) fn between_frames(&self, time: f64) -> Option<f64> {
+        let samples = self.filled().filter(|samples| samples.frames.len() > 1)?;
+        let stretch = samples.stretch_at(time);
+        Some(0.5 * (samples.frames[stretch - 1].time + samples.frames[stretch].time))
+    }
+}
+
+impl Samples {
+    fn times(&self) -> RangeInclusive<f64> {
+        self.start.max(self.frames[0].time)..=self.frames[self.frames.len() - 1].time
+    }
+
+    /// Forgives the rounding of times that were summed step by step.
+    fn covers(&self, time: f64) -> bool {
+        let (last, (from, to)) = (self.frames.len() - 1, self.times().into_inner());
+        last == 0 || {
+            let slack = 1e-7 * (to - self.frames[last - 1].time) + 1e-11 * time.abs();
+            (from - slack..=to + slack).contains(&time)
+        }
+    }
+
+    /// A *stretch* has the number of the frame in which it ends. That frame's time belongs to it.
+    fn stretch_at(&self, time: f64) -> usize {
+        let lacks_frames = |&i: &usize| self.frames.get(i).is_some_and(|frame| frame.reach > i);
+        let first = (1..REACH).rfind(lacks_frames).map_or(1, |i| i + 1).min(self.frames.len() - 1);
+        self.frames.partition_point(|frame| frame.time < time).clamp(first, self.frames.len() - 1)
+    }
+
+    /// Those that overlap the inside of a step, so that its ends take its own rates of change.
+    fn stretches(&self, [start, end]: [f64; 2]) -> RangeInclusive<usize> {
+        let margin = (1e-9 * (end - start) + 1e-13 * end.abs()).min(0.5 * (end - start));
+        self.stretch_at(start + margin)..=self.stretch_at(end - margin)
+    }
+}
+
+impl fmt::Debug for Field {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let mut field = f.debug_struct("Field");
+        if let Some(samples) = &self.0 {
+            field.field("shape", &samples.grid.shape()).field("frames", &samples.frames.len());
+        }
+        field.finish()
+    }
+}

@@ -1,0 +1,166 @@
+//! Fields from NumPy's `.npy` files, versions 1 to 3.
+
+use std::path::Path;
+
+use super::Field;
+use crate::error::{Error, Result, require};
+use crate::numeric::Bounds;
+
+const SAVE_AGAIN: &str = "write it again with `numpy.save`";
+
+impl Field {
+    /// The array's axes are frames, the coordinates and a vector's components. It spans the
+    /// interval and the domain evenly.
+    pub(crate) fn read_npy(
+        path: &Path,
+        dimension: usize,
+        is_vector: bool,
+        (domain, [start, end]): (Bounds, [f64; 2]),
+    ) -> Result<Self> {
+        let bytes = crate::files::read(path)?;
+        let array = Array::parse(&bytes).map_err(|fault| Error::format(path, fault))?;
+        let fill = || {
+            let (shape, components) = (&array.shape, if is_vector { dimension } else { 1 });
+            let fits = shape.len() == 1 + dimension + usize::from(is_vector)
+                && shape[0] > 0
+                && (!is_vector || shape[dimension + 1] == dimension);
+            require(fits, || {
+                let (axes, last) = (
+                    ["x", "y", "z"][..dimension].join(", "),
+                    if is_vector { format!(", {dimension}") } else { String::new() },
+                );
+                let given: Vec<_> = shape.iter().map(usize::to_string).collect();
+                format!(
+                    "the array has the shape ({}), but this field needs (frames, {axes}{last}): reshape it, as with `a[None]` for a single frame",
+                    given.join(", ")
+                )
+            })?;
+            let mut field = Self::new(
+                &domain.low.0[..dimension],
+                &domain.high.0[..dimension],
+                &shape[1..=dimension],
+                components,
+            )?;
+            let stored = shape[1..=dimension]
+                .iter()
+                .fold(8.0 * (shape[0] * components) as f64, |bytes, &count| {
+                    bytes * (count + 2) as f64
+                });
+            require(crate::memory::fits(2.0 * stored), || {
+                "the array does not fit in memory: save fewer frames, or a coarser grid".to_owned()
+            })?;
+            for frame in 0..shape[0] {
+                let phase = frame as f64 / (shape[0] - 1).max(1) as f64;
+                field.push((1.0 - phase) * start + phase * end, &array.frame(frame))?;
+            }
+            Ok(field)
+        };
+        fill().map_err(|error: Error| Error::format(path, error.to_string()))
+    }
+}
+
+struct Array<'a> {
+    shape: Vec<usize>,
+    is_fortran: bool,
+    is_big_endian: bool,
+    /// NumPy's letter for the kind of number, and its size in bytes.
+    kind: u8,
+    size: usize,
+    data: &'a [u8],
+}
+
+impl<'a> Array<'a> {
+    /// A failure is a message that ends in its remedy.
+    fn parse(bytes: &'a [u8]) -> std::result::Result<Self, String> {
+        let (length, rest) = match bytes.strip_prefix(b"\x93NUMPY") {
+            Some([1, _, a, b, rest @ ..]) => (usize::from(u16::from_le_bytes([*a, *b])), rest),
+            Some([2 | 3, _, a, b, c, d, rest @ ..]) => {
+                (u32::from_le_bytes([*a, *b, *c, *d]) as usize, rest)
+            }
+            _ if bytes.starts_with(b"PK") => {
+                return Err(
+                    "this is a .npz archive: write the one array with `numpy.save`".to_owned()
+                );
+            }
+            _ => return Err(format!("this is not a .npy file: {SAVE_AGAIN}")),
+        };
+        let damaged = || format!("its header is damaged or cut short: {SAVE_AGAIN}");
+        let (header, data) = rest.split_at_checked(length).ok_or_else(damaged)?;
+        let header =
+            String::from_utf8_lossy(header).replace('"', "'").replace(char::is_whitespace, "");
+        let entry = |key: &str| {
+            header.split_once(&format!("'{key}':")).map(|(_, rest)| rest).ok_or_else(damaged)
+        };
+
+        let sides = entry("shape")?
+            .strip_prefix('(')
+            .and_then(|rest| rest.split_once(')'))
+            .ok_or_else(damaged)?
+            .0;
+        let shape = sides
+            .split_terminator(',')
+            .map(|side| side.trim_end_matches('L').parse().map_err(|_| damaged()))
+            .collect::<std::result::Result<Vec<usize>, _>>()?;
+        let is_fortran = entry("fortran_order")?
+            .split([',', '}'])
+            .next()
+            .and_then(|word| word.to_lowercase().parse().ok())
+            .ok_or_else(damaged)?;
+        let name = entry("descr")?
+            .strip_prefix('\'')
+            .and_then(|rest| rest.split('\'').next())
+            .unwrap_or("record");
+        let (order, kind, size) = match *name.as_bytes() {
+            [order, kind @ b'f', size @ (b'4' | b'8')]
+            | [order, kind @ (b'i' | b'u' | b'b'), size @ (b'1' | b'2' | b'4' | b'8')] => {
+                (order, kind, usize::from(size - b'0'))
+            }
+            _ => {
+                return Err(format!(
+                    "its type is `{name}`, but a field takes f4, f8 or integers: convert it with `a.astype(float)`"
+                ));
+            }
+        };
+        let needed = shape.iter().fold(size, |bytes: usize, &side| bytes.saturating_mul(side));
+        if needed != data.len() {
+            let fault =
+                if needed > data.len() { "it is cut short" } else { "more follows the array" };
+            return Err(format!(
+                "its shape {shape:?} needs {needed} bytes of data and it has {}, so {fault}: {SAVE_AGAIN}",
+                data.len()
+            ));
+        }
+        Ok(Self { shape, is_fortran, is_big_endian: order == b'>', kind, size, data })
+    }
+
+    /// The values at one index of the first axis, with the last axis fastest.
+    fn frame(&self, frame: usize) -> Vec<f64> {
+        let stride = |axis: usize| {
+            if self.is_fortran { &self.shape[..axis] } else { &self.shape[axis + 1..] }
+                .iter()
+                .product::<usize>()
+        };
+        let places = (1..self.shape.len()).fold(vec![frame * stride(0)], |places, axis| {
+            let (stride, side) = (stride(axis), self.shape[axis]);
+            places
+                .into_iter()
+                .flat_map(|place| (0..side).map(move |i| place + i * stride))
+                .collect()
+        });
+        places
+            .into_iter()
+            .map(|place| self.number(&self.data[place * self.size..][..self.size]))
+            .collect()
+    }
+
+    fn number(&self, bytes: &[u8]) -> f64 {
+        let (bits, unused) =
+            (crate::files::unsigned(bytes, self.is_big_endian), 64 - 8 * self.size);
+        match (self.kind, self.size) {
+            (b'f', 4) => f64::from(f32::from_bits(bits as u32)),
+            (b'f', _) => f64::from_bits(bits),
+            (b'i', _) => ((bits << unused) as i64 >> unused) as f64,
+            _ => bits as f64,
+        }
+    }
+}

@@ -1,0 +1,210 @@
+//! Cubic B-splines on a regular grid.
+
+use crate::error::{Error, Result, place, require, short};
+use crate::numeric::{Bounds, Vector};
+
+/// A frame of this many values takes 8 GB.
+const MAX_VALUES: usize = 1 << 30;
+
+/// Coefficients are stored by component and then along three *storage axes*, the last fastest.
+/// In 2D the first has one entry. Each of the others has one more at both ends than the grid.
+#[derive(Clone)]
+pub(super) struct Grid {
+    pub(super) dimension: usize,
+    pub(super) components: usize,
+    pub(super) bounds: Bounds,
+    points: [usize; 3],
+    per_length: Vector,
+}
+
+/// Where a point lies, along each storage axis.
+pub(super) struct Spot {
+    /// The first of the four coefficients that act on it.
+    pub(super) cell: [usize; 3],
+    /// Their weights for each order of derivative.
+    pub(super) weights: [[[f64; 4]; 4]; 3],
+}
+
+impl Grid {
+    pub(super) fn new(
+        low: &[f64],
+        high: &[f64],
+        points: &[usize],
+        components: usize,
+    ) -> Result<Self> {
+        let dimension = points.len();
+        require((2..=3).contains(&dimension), || {
+            format!("the grid has {dimension} axes: give 2 or 3")
+        })?;
+        require(
+            low.iter().zip(high).all(|(low, high)| low < high && (high - low).is_normal()),
+            || {
+                format!(
+                    "the grid reaches from {} to {}: give finite corners, the lower first",
+                    place(low),
+                    place(high)
+                )
+            },
+        )?;
+        require(points.iter().all(|&count| count >= 4), || {
+            format!(
+                "the grid has the shape {points:?}, but a cubic spline needs 4 points along each axis: sample more finely"
+            )
+        })?;
+        require(
+            points.iter().fold(components, |all, &count| all.saturating_mul(count)) <= MAX_VALUES,
+            || {
+                format!(
+                    "the grid has the shape {points:?}, but a frame may have {MAX_VALUES} values: sample more coarsely"
+                )
+            },
+        )?;
+        let bounds = Bounds { low: Vector::from_slice(low), high: Vector::from_slice(high) };
+        let points = [0, 1, 2].map(|axis| points.get(axis).copied().unwrap_or(1));
+        let per_length =
+            Vector([0, 1, 2].map(|axis| (points[axis] - 1) as f64 / bounds.sides()[axis]));
+        Ok(Self { dimension, components, bounds, points, per_length })
+    }
+
+    /// Of one frame, as NumPy has it.
+    pub(super) fn shape(&self) -> Vec<usize> {
+        self.points[..self.dimension]
+            .iter()
+            .copied()
+            .chain((self.components > 1).then_some(self.components))
+            .collect()
+    }
+
+    pub(super) fn check(&self, time: f64, values: &[f64]) -> Result<()> {
+        let (shape, given) = (self.shape(), values.len());
+        let count: usize = shape.iter().product();
+        require(given == count, || {
+            format!(
+                "the frame has {given} values, but the grid has the shape {shape:?}: give {count}"
+            )
+        })?;
+        let Some(place) = values.iter().position(|value| !value.is_finite()) else { return Ok(()) };
+        let index: Vec<_> = (0..shape.len())
+            .map(|axis| place / shape[axis + 1..].iter().product::<usize>() % shape[axis])
+            .collect();
+        Err(Error::invalid(format!(
+            "the frame at t = {} has the value {} at the index {index:?}: fill every gap with a finite number",
+            short(time),
+            values[place]
+        )))
+    }
+
+    /// The number of coefficients along each storage axis.
+    pub(super) fn lengths(&self) -> [usize; 3] {
+        let [x, y, z] = self.points.map(|count| count + 2);
+        if self.dimension == 2 { [1, x, y] } else { [x, y, z] }
+    }
+
+    /// The spline through the values, whose third derivative does not jump next to the ends.
+    pub(super) fn coefficients(&self, values: &[f64]) -> Vec<f64> {
+        let (lengths, ghost) = (self.lengths(), self.dimension - 2);
+        let size: usize = lengths.iter().product();
+        let mut coefficients = vec![0.0; size * self.components];
+        for (line, values) in values.chunks((lengths[2] - 2) * self.components).enumerate() {
+            let start =
+                ((line / (lengths[1] - 2) + ghost) * lengths[1] + line % (lengths[1] - 2) + 1)
+                    * lengths[2]
+                    + 1;
+            for (i, point) in values.chunks(self.components).enumerate() {
+                (0..self.components).for_each(|component| {
+                    coefficients[component * size + start + i] = point[component]
+                });
+            }
+        }
+        for axis in 3 - self.dimension..3 {
+            let (stride, mut line, mut bends) =
+                (lengths[axis + 1..].iter().product(), vec![0.0; lengths[axis]], Vec::new());
+            let pivots: Vec<f64> =
+                std::iter::successors(Some(0.0), |last| Some(1.0 / (4.0 - last)))
+                    .take(lengths[axis])
+                    .collect();
+            for block in coefficients.chunks_mut(stride * lengths[axis]) {
+                for first in 0..stride {
+                    line.iter_mut()
+                        .zip(block[first..].iter().step_by(stride))
+                        .for_each(|(to, from)| *to = *from);
+                    interpolate(&mut line, &pivots, &mut bends);
+                    block[first..]
+                        .iter_mut()
+                        .step_by(stride)
+                        .zip(&line)
+                        .for_each(|(to, from)| *to = *from);
+                }
+            }
+        }
+        coefficients
+    }
+
+    /// A coordinate in cells from the low corner, and the cell that is nearest to it.
+    fn cell(&self, x: Vector, axis: usize) -> (f64, usize) {
+        let place = (x[axis] - self.bounds.low[axis]) * self.per_length[axis];
+        (place, (place as usize).min(self.points[axis] - 2))
+    }
+
+    /// The first and last coefficient along each storage axis that acts in a box.
+    pub(super) fn support(&self, bounds: &Bounds) -> [[usize; 2]; 3] {
+        let mut support = [[0; 2]; 3];
+        for axis in 0..self.dimension {
+            support[axis + 3 - self.dimension] =
+                [self.cell(bounds.low, axis).1, self.cell(bounds.high, axis).1 + 3];
+        }
+        support
+    }
+
+    /// None more than half a cell outside the grid.
+    #[inline(always)]
+    pub(super) fn locate(&self, x: Vector) -> Option<Spot> {
+        let mut spot = Spot { cell: [0; 3], weights: [[[1.0, 0.0, 0.0, 0.0]; 4]; 3] };
+        for axis in 0..self.dimension {
+            let ((place, cell), scale) = (self.cell(x, axis), self.per_length[axis]);
+            let (s, r) = (place - cell as f64, 1.0 - (place - cell as f64));
+            if !(-0.5..=1.5).contains(&s) {
+                return None;
+            }
+            let times = |factor: f64, [a, b, c, d]: [f64; 4]| {
+                [a * factor, b * factor, c * factor, d * factor]
+            };
+            spot.cell[axis + 3 - self.dimension] = cell;
+            spot.weights[axis + 3 - self.dimension] = [
+                times(
+                    1.0 / 6.0,
+                    [
+                        r * r * r,
+                        4.0 + s * s * (3.0 * s - 6.0),
+                        4.0 + r * r * (3.0 * r - 6.0),
+                        s * s * s,
+                    ],
+                ),
+                times(0.5 * scale, [-r * r, s * (3.0 * s - 4.0), r * (4.0 - 3.0 * r), s * s]),
+                times(scale * scale, [r, 3.0 * s - 2.0, 3.0 * r - 2.0, s]),
+                times(scale * scale * scale, [-1.0, 3.0, -3.0, 1.0]),
+            ];
+        }
+        Some(spot)
+    }
+}
+
+/// Replaces the values in all but the two ends of `line` by coefficients, and fills the ends.
+///
+/// The second derivatives M solve Mᵢ₋₁ + 4 Mᵢ + Mᵢ₊₁ = 6 δ²fᵢ; next to an end M is δ²f itself.
+fn interpolate(line: &mut [f64], pivots: &[f64], bends: &mut Vec<f64>) {
+    let last = line.len() - 2;
+    let difference = |i: usize| line[i - 1] - 2.0 * line[i] + line[i + 1];
+    bends.resize(line.len(), 0.0);
+    (bends[2], bends[last - 1]) = (difference(2), difference(last - 1));
+    for i in 3..last - 1 {
+        bends[i] = (6.0 * difference(i) - bends[i - 1]) * pivots[i - 2];
+    }
+    for i in (3..last - 1).rev() {
+        bends[i] -= pivots[i - 2] * bends[i + 1];
+    }
+    (bends[1], bends[last]) = (2.0 * bends[2] - bends[3], 2.0 * bends[last - 1] - bends[last - 2]);
+    (1..=last).for_each(|i| line[i] -= bends[i] / 6.0);
+    line[0] = bends[1] + 2.0 * line[1] - line[2];
+    line[last + 1] = bends[last] + 2.0 * line[last] - line[last - 1];
+}

@@ -1,0 +1,75 @@
+//! The history and the counts in a checkpoint.
+
+use super::bytes::{Read, Reader, Writer, require};
+use crate::error::Warning;
+use crate::measure::SquaredErrors;
+use crate::simulation::ledger::{Ledger, Tally};
+use crate::simulation::report::{Record, Seconds};
+
+pub(super) fn write(ledger: &Ledger, to: &mut Writer) {
+    to.list(&ledger.tallies[0].history, |to, record| {
+        to.reals(&[record.time, record.area]);
+        to.count(record.pieces);
+    });
+    for Tally { history, supplied, mass_error, errors } in &ledger.tallies {
+        history.iter().for_each(|record| to.reals(&[record.mass]));
+        to.reals(&[*supplied, *mass_error, errors.largest_top, errors.surface, errors.volume]);
+    }
+    to.count(ledger.has_errors.into());
+    to.count(ledger.halved_steps);
+    let (mut work, Seconds { geometry, assembly, solve, errors, total }) =
+        (ledger.costs.work, ledger.costs.seconds);
+    to.list(work.counts(), |to, (_, count)| to.word(*count));
+    to.reals(&[geometry, assembly, solve, errors, total]);
+    to.list(&ledger.corrections, |to, &size| to.reals(&[size]));
+    to.list(&ledger.warnings, |to, warning| {
+        let (Warning::TooCoarse { time, point, h_to_try }
+        | Warning::LostPiece { time, point, h_to_try }) = warning;
+        to.count(matches!(warning, Warning::LostPiece { .. }).into());
+        to.reals(&[*time, *h_to_try]);
+        to.list(point, |to, &x| to.reals(&[x]));
+    });
+}
+
+pub(super) fn read(from: &mut Reader, species: usize) -> Read<Ledger> {
+    let surfaces = from.list(|from| {
+        Ok(Record { time: from.real()?, area: from.real()?, pieces: from.count()?, mass: 0.0 })
+    })?;
+    require(!surfaces.is_empty() && surfaces.is_sorted_by(|a, b| a.time < b.time))?;
+    let mut ledger = Ledger::default();
+    for _ in 0..species {
+        let history = surfaces
+            .iter()
+            .map(|record| Ok(Record { mass: from.real()?, ..*record }))
+            .collect::<Read<_>>()?;
+        let [supplied, mass_error, largest_top, surface, volume] = from.reals()?;
+        require(largest_top.min(surface).min(volume) >= 0.0)?;
+        ledger.tallies.push(Tally {
+            history,
+            supplied,
+            mass_error,
+            errors: SquaredErrors { largest_top, surface, volume },
+        });
+    }
+    (ledger.has_errors, ledger.halved_steps) = (from.count()? != 0, from.count()?);
+    ledger
+        .costs
+        .work
+        .counts()
+        .into_iter()
+        .zip(from.list(Reader::word)?)
+        .for_each(|((_, count), saved)| *count = saved);
+    let [geometry, assembly, solve, errors, total] = from.reals()?;
+    ledger.costs.seconds = Seconds { geometry, assembly, solve, errors, total };
+    ledger.corrections = from.list(Reader::real)?;
+    ledger.warnings = from.list(|from| {
+        let (is_lost, [time, h_to_try], point) =
+            (from.count()? != 0, from.reals()?, from.list(Reader::real)?);
+        Ok(if is_lost {
+            Warning::LostPiece { time, point, h_to_try }
+        } else {
+            Warning::TooCoarse { time, point, h_to_try }
+        })
+    })?;
+    Ok(ledger)
+}

@@ -1,0 +1,95 @@
+//! The surface and the solution in a checkpoint: the cut elements, each with all its nodes.
+
+use std::sync::Arc;
+
+use super::bytes::{Read, Reader, Writer, require};
+use crate::element::LineBasis;
+use crate::geometry::{Band, Displacement, End, Geometry, Nodes};
+use crate::mesh::{Cell, Vertex};
+use crate::numeric::Vector;
+use crate::space::{Method, Space, State};
+
+pub(super) fn write(State { space, values }: &State, to: &mut Writer) {
+    let Geometry { band, deformation, .. } = &space.geometry;
+    let (elements, top): (Vec<usize>, _) =
+        (band.cut_elements(End::Top).collect(), band.time_node(End::Top));
+    let mut used: Vec<u32> =
+        elements.iter().flat_map(|&element| band.corners(element)).copied().collect();
+    used.sort_unstable();
+    used.dedup();
+    to.list(&used, |to, &vertex| {
+        let Vertex { id, position: Vector([x, y, z]), h } = band.vertices[vertex as usize];
+        to.word(id);
+        to.reals(&[x, y, z, h, band.levels_of(vertex)[top]]);
+    });
+    to.list(&elements, |to, &element| {
+        to.word(band.elements[element].id);
+        band.corners(element)
+            .iter()
+            .for_each(|corner| to.count(used.partition_point(|vertex| vertex < corner)));
+    });
+    if let Some(deformation) = deformation {
+        elements
+            .iter()
+            .flat_map(|&element| deformation.nodes.of(element))
+            .for_each(|&node| to.reals(&deformation.shifts_of(node)[top].0));
+    }
+    for values in values {
+        elements
+            .iter()
+            .flat_map(|&element| space.nodes.of(element))
+            .for_each(|&node| to.reals(&[values[node as usize]]));
+    }
+}
+
+pub(super) fn read(from: &mut Reader, method: &Method, time: f64, species: usize) -> Read<State> {
+    let dimension = method.in_space.dimension;
+    let vertex = |from: &mut Reader| {
+        Ok((
+            Vertex { id: from.word()?, position: Vector(from.reals()?), h: from.real()? },
+            from.real()?,
+        ))
+    };
+    let (vertices, levels): (Vec<Vertex>, Vec<f64>) = from.list(vertex)?.into_iter().unzip();
+    let domain = method.mesh.bounds().widened(1e-9);
+    require(vertices.iter().all(|vertex| domain.contains(vertex.position)))?;
+    let elements =
+        from.list(|from| {
+            let (id, mut corners) = (from.word()?, [0; 4]);
+            for c in 0..4 {
+                corners[c] = if c > dimension { corners[dimension] } else { from.count()? as u32 };
+            }
+            require(corners.iter().all(|&corner| (corner as usize) < vertices.len()))
+                .map(|()| Cell { id, corners, walls: 0 })
+        })?;
+    let band = Band::new(
+        dimension,
+        [time; 2],
+        Arc::new(LineBasis::lobatto(0)),
+        vertices,
+        levels,
+        elements,
+    );
+    require(
+        !band.elements.is_empty() && band.cut_elements(End::Top).count() == band.elements.len(),
+    )?;
+
+    let mut deformation = None;
+    if method.degrees.geometry > 1 {
+        let nodes = Nodes::new(&band, &method.recipe.in_space);
+        let shifts = at_nodes(&nodes, || from.reals().map(Vector))?;
+        require(shifts.iter().all(|shift| shift.length() <= domain.sides().length()))?;
+        deformation = Some(Displacement { nodes, shifts });
+    }
+    let geometry = Geometry::from_parts(band, deformation);
+    let nodes = geometry.nodes(&method.in_space);
+    let values = (0..species).map(|_| at_nodes(&nodes, || from.real())).collect::<Read<_>>()?;
+    Ok(State { space: Arc::new(Space { geometry, nodes }), values })
+}
+
+/// Reads a value for each node of each element.
+fn at_nodes<T: Clone + Default>(nodes: &Nodes, mut read: impl FnMut() -> Read<T>) -> Read<Vec<T>> {
+    let mut values = vec![T::default(); nodes.len()];
+    nodes.table.iter().try_for_each(|&node| read().map(|value| values[node as usize] = value))?;
+    Ok(values)
+}

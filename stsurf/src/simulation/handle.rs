@@ -1,0 +1,255 @@
+//! A run that its caller steps and looks into.
+
+use std::fmt;
+use std::path::Path;
+
+use super::{Report, Run};
+use crate::error::{Error, Result, require, short};
+use crate::measure::{Sample, Surface, Tessellation, integrate};
+use crate::problem::{Problem, vector};
+use crate::settings::Settings;
+
+/// A problem being solved one step at a time, for a program that owns the time loop.
+///
+/// It is `Send`, shares nothing with other simulations, prints nothing, and works in the rayon
+/// pool that it is called from. After an error it is as it was before the call, so a failed step
+/// can be tried again with a shorter one. With several species its calls speak of the first; see
+/// [`species`](Self::species).
+///
+/// ```
+/// use stsurf::prelude::*;
+///
+/// stsurf::problem! {
+///     struct Cooling;
+///     domain (x, y) in [-1, 1]^2;
+///     time t in [0, 0.25];
+///     param μ = 1;
+///     φ = x^2 + y^2 - 1/4;
+///     u0 = 1 + x;
+/// }
+///
+/// let mut simulation = Simulation::new(Cooling::default(), &Settings::default().order(2))?;
+/// while !simulation.is_finished() {
+///     simulation.step()?;
+///     simulation.problem_mut().mu *= 0.99;
+/// }
+/// assert!((simulation.mass() - std::f64::consts::PI).abs() < 1e-5);
+/// assert!(simulation.value_at([0.5, 0.0]).unwrap() > 1.2);
+/// # Ok::<(), stsurf::Error>(())
+/// ```
+pub struct Simulation<P> {
+    pub(crate) problem: P,
+    pub(crate) run: Run,
+}
+
+/// One species of a [`Simulation`], at its present time.
+#[derive(Debug)]
+pub struct Species<'a, P: Problem> {
+    pub(crate) simulation: &'a Simulation<P>,
+    pub(crate) number: usize,
+}
+
+impl<P: Problem> Simulation<P> {
+    /// Finds Γ at the start and interpolates the initial values.
+    ///
+    /// # Errors
+    ///
+    /// If a setting has no meaning, there is no surface, or u0 is not finite on it.
+    pub fn new(problem: P, settings: &Settings) -> Result<Self> {
+        Ok(Self { run: Run::new(&problem.__model(), settings)?, problem })
+    }
+
+    /// Goes on from a file that [`save`](Self::save) wrote, with the bits of an unbroken run.
+    ///
+    /// The parameters are the saved ones; `problem` supplies the fields. The settings must give
+    /// the same mesh, degrees and deformation. The others, such as `end` and `dt`, may differ.
+    ///
+    /// # Errors
+    ///
+    /// If the file is damaged, or belongs to another problem or to other settings.
+    pub fn resume(mut problem: P, settings: &Settings, path: impl AsRef<Path>) -> Result<Self> {
+        let mut model = problem.__model();
+        let run = Run::resume(&mut model, settings, path.as_ref())?;
+        problem.__set_parameters(&model.parameters);
+        Ok(Self { problem, run })
+    }
+
+    /// Writes a checkpoint: the solution, the parameters and the history, but no field.
+    ///
+    /// # Errors
+    ///
+    /// If the file cannot be written. An earlier one is then left whole.
+    pub fn save(&self, path: impl AsRef<Path>) -> Result<()> {
+        self.run.save(&self.problem.__model(), path.as_ref())
+    }
+
+    /// Takes one of the equal steps that lead to the end.
+    ///
+    /// # Errors
+    ///
+    /// If the end is reached, or the step fails. Unlike [`solve`](crate::solve), it halves no step.
+    pub fn step(&mut self) -> Result<()> {
+        require(!self.is_finished(), || {
+            format!(
+                "the run has reached its end, t = {}: go on with `step_by`, or set a later `end`",
+                short(self.run.clock.end)
+            )
+        })?;
+        self.step_to(self.run.clock.after(self.time()))
+    }
+
+    /// Takes one step of this length, past the end too. One that misses the end only by rounding
+    /// ends exactly there.
+    ///
+    /// # Errors
+    ///
+    /// If `dt` is not positive, or the step fails.
+    pub fn step_by(&mut self, dt: f64) -> Result<()> {
+        let (time, end) = (self.time() + dt, self.run.clock.end);
+        self.step_to(if dt.is_finite() && (time - end).abs() <= 1e-6 * dt { end } else { time })
+    }
+
+    /// Takes one step that ends at this time.
+    ///
+    /// # Errors
+    ///
+    /// If the time is not a later one, or the step fails.
+    pub fn step_to(&mut self, time: f64) -> Result<()> {
+        let now = self.time();
+        require((time - now).is_normal() && time - now > 1e-14 * now.abs(), || {
+            format!(
+                "a step from t = {} cannot end at t = {}: choose a finite time that is later by more than rounding",
+                short(now),
+                short(time)
+            )
+        })?;
+        self.run.step_to(&self.problem.__model(), time)
+    }
+
+    /// Whether the end is reached.
+    pub fn is_finished(&self) -> bool {
+        self.time() >= self.run.clock.end
+    }
+
+    /// The end of the last step.
+    pub fn time(&self) -> f64 {
+        self.run.state.time()
+    }
+
+    /// The problem, with its present parameters and fields.
+    pub fn problem(&self) -> &P {
+        &self.problem
+    }
+
+    /// To change parameters and to push frames. A change must not move Γ at the present time.
+    pub fn problem_mut(&mut self) -> &mut P {
+        &mut self.problem
+    }
+
+    /// The species with this name, Greek letters spelt out. Without species the one unknown is `u`.
+    ///
+    /// # Errors
+    ///
+    /// If there is none.
+    pub fn species(&self, name: &str) -> Result<Species<'_, P>> {
+        let names = || self.run.definition.species.iter().map(|species| species.name);
+        match names().position(|known| known == name) {
+            Some(number) => Ok(Species { simulation: self, number }),
+            None => Err(Error::invalid(format!(
+                "there is no species `{name}`: choose from {}",
+                names().collect::<Vec<_>>().join(", ")
+            ))),
+        }
+    }
+
+    pub(crate) fn first(&self) -> Species<'_, P> {
+        Species { simulation: self, number: 0 }
+    }
+
+    /// The length or the area of Γ_h.
+    pub fn area(&self) -> f64 {
+        self.first().area()
+    }
+
+    /// ∫ u_h ds.
+    pub fn mass(&self) -> f64 {
+        self.first().mass()
+    }
+
+    /// u_h at the closest point of Γ_h, if that lies within h.
+    pub fn value_at(&self, x: P::Point) -> Option<f64> {
+        self.first().value_at(x)
+    }
+
+    /// The closest point of Γ_h with the solution there, if it lies within the radius.
+    ///
+    /// The first call after a step builds a search tree; the others take logarithmic time.
+    pub fn sample(&self, x: P::Point, radius: f64) -> Option<Sample<P::Point>> {
+        self.first().sample(x, radius)
+    }
+
+    /// ∫ integrand ds over Γ_h.
+    pub fn integrate(&self, integrand: impl FnMut(&Sample<P::Point>) -> f64) -> f64 {
+        self.first().integrate(integrand)
+    }
+
+    /// Γ_h as a mesh, with the solution at its points.
+    pub fn surface(&self) -> Surface<P::Point> {
+        self.first().surface()
+    }
+
+    /// The results so far.
+    pub fn report(&self) -> Report {
+        self.run.report()
+    }
+}
+
+impl<P: Problem> Species<'_, P> {
+    /// As [`Simulation::area`].
+    pub fn area(&self) -> f64 {
+        self.simulation.run.ledger.latest(self.number).area
+    }
+
+    /// As [`Simulation::mass`].
+    pub fn mass(&self) -> f64 {
+        self.simulation.run.ledger.latest(self.number).mass
+    }
+
+    /// As [`Simulation::value_at`].
+    pub fn value_at(&self, x: P::Point) -> Option<f64> {
+        self.sample(x, self.simulation.run.method.mesh.h()).map(|sample| sample.u)
+    }
+
+    /// As [`Simulation::sample`].
+    pub fn sample(&self, x: P::Point, radius: f64) -> Option<Sample<P::Point>> {
+        self.simulation.run.sample(self.number, vector(x), radius).as_ref().map(Sample::new)
+    }
+
+    /// As [`Simulation::integrate`].
+    pub fn integrate(&self, mut integrand: impl FnMut(&Sample<P::Point>) -> f64) -> f64 {
+        let run = &self.simulation.run;
+        integrate(&run.method, &run.state, self.number, &mut |site| integrand(&Sample::new(site)))
+    }
+
+    /// As [`Simulation::surface`].
+    pub fn surface(&self) -> Surface<P::Point> {
+        let (run, number) = (&self.simulation.run, self.number);
+        let mesh = Tessellation::new(&run.state);
+        Surface::new(&mesh, &run.in_pool(|| mesh.sites(&run.state, number)))
+    }
+
+    /// The results so far, with this species' errors, history and mass error.
+    pub fn report(&self) -> Report {
+        let report = self.simulation.run.report_on(self.number);
+        Report { errors: report.species[self.number].errors, ..report }
+    }
+}
+
+impl<P: Problem> fmt::Debug for Simulation<P> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Simulation")
+            .field("problem", &self.problem)
+            .field("time", &self.time())
+            .finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,103 @@
+//! Choices that change the cost of a run but not its results: the solver, and what to keep.
+
+use std::sync::{Arc, Mutex, PoisonError};
+
+use crate::assembly::Structure;
+use crate::error::{Error, Result};
+use crate::geometry::End;
+use crate::linear::Approach;
+use crate::memory;
+use crate::numeric::Pool;
+use crate::problem::Model;
+use crate::settings::Solver;
+use crate::space::{Method, Space};
+
+/// Sweeps beat the whole LU on a surface from this many nodes, times the square of the unknowns
+/// at each, and while the band holds at most so many elements for each that is cut at its top.
+const LEAST_SIZE_FOR_SWEEPS: usize = 25_000;
+const MOST_SPREAD_FOR_SWEEPS: f64 = 1.6;
+/// Slabs overlap while their matrices together take no more bytes than this.
+const OVERLAPPING_BYTES: f64 = 200e6;
+
+/// What one slab leaves for the others.
+#[derive(Default)]
+pub(super) struct Workspace {
+    pool: Arc<Pool>,
+    structure: Mutex<Option<Arc<Structure>>>,
+}
+
+impl Workspace {
+    /// The structure of a slab and the solver for it. Fails if neither solver fits in memory.
+    pub(super) fn plan(
+        &self,
+        method: &Method,
+        model: &Model,
+        space: &Space,
+    ) -> Result<(Arc<Structure>, Approach)> {
+        let (band, times) = (&space.geometry.band, method.in_time.len());
+        let groups = || model.definition.groups.iter().map(|group| group.species.len());
+        let species = groups().max().unwrap_or(1);
+        let sweeps_pay = band.dimension == 3
+            && space.nodes.len() * (times * species).pow(2) >= LEAST_SIZE_FOR_SWEEPS
+            && band.elements.len() as f64
+                <= MOST_SPREAD_FOR_SWEEPS * band.cut_elements(End::Top).count() as f64;
+        let wanted = match method.solver {
+            Solver::Automatic if sweeps_pay => Approach::Sweeps { insists: false },
+            Solver::Iterative => Approach::Sweeps { insists: true },
+            _ => Approach::Multifrontal,
+        };
+        let structure = self.structure(
+            space,
+            if wanted == Approach::Multifrontal { times * species } else { species },
+        );
+
+        let layout = &structure.layout;
+        let blocks = model.definition.groups.iter().map(|group| {
+            group.species.len() + group.interaction.as_ref().map_or(0, |terms| terms.blocks.len())
+        });
+        let matrices =
+            8.0 * (layout.pattern.entries() * (1 + times * times * blocks.sum::<usize>())) as f64;
+        let needed = |approach| {
+            matrices
+                + groups()
+                    .map(|species| layout.bytes_to_factor(times, species, approach))
+                    .sum::<f64>()
+        };
+        let frugal = if method.solver == Solver::Direct {
+            wanted
+        } else {
+            Approach::Sweeps { insists: true }
+        };
+        match [wanted, frugal].into_iter().find(|&approach| memory::fits(needed(approach))) {
+            Some(approach) => Ok((structure, approach)),
+            None => Err(Error::out_of_memory(
+                band.time(0.0),
+                needed(frugal),
+                memory::available(),
+                method.mesh.h(),
+                band.dimension,
+            )),
+        }
+    }
+
+    fn structure(&self, space: &Space, width: usize) -> Arc<Structure> {
+        let last = || self.structure.lock().unwrap_or_else(PoisonError::into_inner);
+        let known = last().take().filter(|last| last.suits(space, width));
+        let structure = known.unwrap_or_else(|| Arc::new(Structure::new(space, width, &self.pool)));
+        *last() = Some(structure.clone());
+        structure
+    }
+}
+
+/// How many slabs like the one that ended in this space to work on at once.
+pub(super) fn depth(method: &Method, model: &Model, space: &Space) -> usize {
+    let (threads, pairs) = (
+        rayon::current_num_threads(),
+        space.geometry.band.cut_elements(End::Top).count() * method.in_space.len().pow(2),
+    );
+    let matrix =
+        5.0 * (pairs * (method.in_time.len() * model.definition.species.len()).pow(2)) as f64;
+    // A slab in all takes some ten times the memory of its matrix.
+    let room = OVERLAPPING_BYTES.min(memory::available() / 20.0);
+    if threads == 1 { 1 } else { ((room / matrix) as usize).clamp(1, threads + 1) }
+}
