@@ -1,5 +1,8 @@
 //! The examples' problems, so that tests and studies solve the very ones that users read.
 
+// One example has γ and another y.
+#![allow(confusable_idents)]
+
 macro_rules! example {
     ($module:ident, $problem:ident, $path:literal) => {
         #[allow(dead_code)]
@@ -13,6 +16,7 @@ example!(moving_circle, MovingCircle, "bin/moving-circle.rs");
 example!(twisting_torus, TwistingTorus, "bin/twisting-torus.rs");
 example!(merging_spheres, MergingSpheres, "bin/merging-spheres.rs");
 example!(disintegrating_sphere, DisintegratingSphere, "bin/disintegrating-sphere.rs");
+example!(turing_spots, TuringSpots, "bin/turing-spots.rs");
 
 stsurf::problem! {
     /// The twisting torus as the paper's test of mass has it.

@@ -1,5 +1,6 @@
 //! The flags.
 
+use std::num::NonZeroUsize;
 use std::path::PathBuf;
 
 use clap::builder::{PossibleValuesParser, TypedValueParser};
@@ -7,11 +8,12 @@ use clap::{CommandFactory, FromArgMatches, Parser};
 
 use crate::error::{Error, Result, short};
 use crate::mesh::Mesh;
-use crate::problem::Model;
+use crate::problem::{Field, Model};
 use crate::settings::{Alpha, Deformation, Settings, Solver, Xi};
 
 const METHOD: &str = "Method";
 const RUN: &str = "Run";
+const FILES: &str = "Files";
 const ALPHAS: &[(&str, Alpha)] =
     &[("discrete", Alpha::Discrete), ("averaged", Alpha::Averaged), ("exact", Alpha::Exact)];
 const DEFORMATIONS: &[(&str, Deformation)] =
@@ -81,9 +83,6 @@ pub(super) struct Arguments {
     /// Let the study take every pair of h and dt
     #[arg(long, requires = "study", help_heading = RUN)]
     pub(super) grid: bool,
-    /// Write the results into this folder
-    #[arg(long, value_name = "DIR", requires = "study", help_heading = RUN)]
-    pub(super) out: Option<PathBuf>,
     /// The linear solver [default: automatic]
     #[arg(long, value_parser = one_of(SOLVERS), help_heading = RUN)]
     solver: Option<Solver>,
@@ -102,6 +101,22 @@ pub(super) struct Arguments {
     /// Print the derived derivatives and right side, and do not solve
     #[arg(long, conflicts_with = "json", help_heading = RUN)]
     pub(super) formulas: bool,
+
+    /// Fill a field from an array with the axes frames, x, y, z, components; may be repeated
+    #[arg(long, value_name = "NAME=FILE.npy", value_parser = source, help_heading = FILES)]
+    field: Vec<(String, PathBuf)>,
+    /// Write frames for ParaView, the history and pictures, or a study's tables, into this folder
+    #[arg(long, value_name = "DIR", help_heading = FILES)]
+    pub(super) out: Option<PathBuf>,
+    /// Write a frame only at every Nth step, and at the last [default: 1]
+    #[arg(long, value_name = "N", requires = "out", conflicts_with = "study", help_heading = FILES)]
+    pub(super) every: Option<NonZeroUsize>,
+    /// Save the run here: every minute, at its end, after an error and on Ctrl-C
+    #[arg(long, value_name = "FILE", conflicts_with = "study", help_heading = FILES)]
+    pub(super) checkpoint: Option<PathBuf>,
+    /// Go on from a checkpoint, given the same flags for the mesh and the degrees
+    #[arg(long, value_name = "FILE", conflicts_with = "study", help_heading = FILES)]
+    pub(super) resume: Option<PathBuf>,
 }
 
 impl Arguments {
@@ -136,6 +151,23 @@ impl Arguments {
             threads: self.threads,
             skips_errors: self.no_errors,
         })
+    }
+
+    pub(super) fn set_fields(&self, model: &mut Model) -> Result<()> {
+        let fields = model.definition.fields;
+        for (name, path) in &self.field {
+            let Some(place) = fields.iter().position(|field| field.name == name) else {
+                let known: Vec<_> = fields.iter().map(|field| field.name).collect();
+                let known = if known.is_empty() { "none".to_owned() } else { known.join(", ") };
+                return Err(Error::invalid(format!(
+                    "{} has no field `{name}`. Its fields, with Greek letters spelt out: {known}",
+                    model.definition.name
+                )));
+            };
+            model.fields[place] =
+                Field::read_npy(path, model.dimension(), fields[place].is_vector, model.extent()?)?;
+        }
+        Ok(())
     }
 
     pub(super) fn set_parameters(&self, model: &mut Model) -> Result<()> {
@@ -193,4 +225,10 @@ fn assignment(text: &str) -> Parsed<(String, f64)> {
     let (name, value) =
         text.split_once('=').ok_or("write a name, = and a number, such as mu=0.1")?;
     Ok((name.trim().to_owned(), number(value)?))
+}
+
+fn source(text: &str) -> Parsed<(String, PathBuf)> {
+    let (name, path) =
+        text.split_once('=').ok_or("write a name, = and a file, such as level=level.npy")?;
+    Ok((name.trim().to_owned(), path.into()))
 }

@@ -1,8 +1,9 @@
-//! A command line for any problem. `--help` lists the flags.
+//! A command line for any problem. `--help` lists the flags. Needs the feature `cli`.
 
 mod arguments;
 mod json;
 mod progress;
+mod session;
 mod summary;
 
 use std::io::Write;
@@ -14,12 +15,34 @@ use progress::Progress;
 use crate::error::{Error, Result};
 use crate::files;
 use crate::problem::{Model, Problem};
-use crate::simulation::Run;
+use crate::settings::Settings;
 use crate::study::Study;
+
+const FAILED: u8 = 1;
+const REFUSED: u8 = 2;
+const INTERRUPTED: u8 = 130;
+
+struct Failure {
+    code: u8,
+    message: String,
+}
+
+impl From<Error> for Failure {
+    fn from(error: Error) -> Self {
+        let is_refusal = matches!(
+            error,
+            Error::Invalid { .. }
+                | Error::Format { .. }
+                | Error::Field { .. }
+                | Error::Io { action: "read", .. }
+        );
+        Self { code: if is_refusal { REFUSED } else { FAILED }, message: error.to_string() }
+    }
+}
 
 /// Solves the problem as the program's arguments say, and prints the result.
 ///
-/// The exit code is 2 if the input is refused, and 1 if the run fails.
+/// The exit code is 2 if the input is refused, 1 if the run fails, and 130 if it is interrupted.
 pub fn run<P: Problem>() -> ExitCode {
     main(P::default().__model())
 }
@@ -29,75 +52,73 @@ fn main(mut model: Model) -> ExitCode {
         Ok(arguments) => arguments,
         Err(message) => {
             let _ = message.print();
-            return ExitCode::from(if message.use_stderr() { 2 } else { 0 });
+            return ExitCode::from(if message.use_stderr() { REFUSED } else { 0 });
         }
     };
-    match execute(&mut model, &arguments) {
-        Ok(text) => match writeln!(std::io::stdout(), "{text}") {
-            Err(error) if error.kind() != std::io::ErrorKind::BrokenPipe => {
-                fail(1, format_args!("cannot write the result: {error}"))
-            }
-            _ => ExitCode::SUCCESS,
-        },
-        Err(error) => fail(
-            if matches!(
-                error,
-                Error::Invalid { .. } | Error::Format { .. } | Error::Io { action: "read", .. }
-            ) {
-                2
-            } else {
-                1
-            },
-            error,
-        ),
+    let print = |text: String| match writeln!(std::io::stdout(), "{text}") {
+        Err(error) if error.kind() != std::io::ErrorKind::BrokenPipe => {
+            Err(Failure { code: FAILED, message: format!("cannot write the result: {error}") })
+        }
+        _ => Ok(()),
+    };
+    match execute(&mut model, &arguments).and_then(print) {
+        Ok(()) => ExitCode::SUCCESS,
+        Err(Failure { code, message }) => {
+            let _ = writeln!(std::io::stderr(), "error: {message}");
+            ExitCode::from(code)
+        }
     }
 }
 
-fn fail(code: u8, message: impl std::fmt::Display) -> ExitCode {
-    let _ = writeln!(std::io::stderr(), "error: {message}");
-    ExitCode::from(code)
-}
-
 /// Returns what goes to standard output.
-fn execute(model: &mut Model, arguments: &Arguments) -> Result<String> {
+fn execute(model: &mut Model, arguments: &Arguments) -> std::result::Result<String, Failure> {
     if arguments.formulas {
         return Ok(model.definition.formulas.to_owned());
     }
     arguments.set_parameters(model)?;
-    let (model, settings) = (&*model, arguments.settings()?);
-    let finish = |run: &mut Run| {
-        let progress = Progress::new(run);
-        run.finish(model, &mut |run| {
-            progress.show(run);
-            Ok(true)
-        })
-    };
+    arguments.set_fields(model)?;
+    let settings = arguments.settings()?;
     if let Some(levels) = arguments.study {
-        if let Some(folder) = &arguments.out {
-            files::make_folder(folder)?;
-        }
-        let study = Study::run(model, &settings, levels, arguments.grid, finish)?;
-        if let Some(folder) = &arguments.out {
-            files::write_bytes(
-                &folder.join("study.txt"),
-                summary::study(model, &settings, &study) + "\n",
-            )?;
-            files::write_bytes(&folder.join("study.csv"), study.to_csv())?;
-            #[cfg(feature = "pictures")]
-            files::write_bytes(&folder.join("study.svg"), study.to_svg())?;
-        }
+        let study = study(model, &settings, levels, arguments)?;
         return Ok(if arguments.json {
             json::study(model, &settings, &study).to_string()
         } else {
             summary::study(model, &settings, &study)
         });
     }
-    let mut run = Run::new(model, &settings)?;
-    finish(&mut run)?;
-    let report = run.report();
+    let report = session::run(model, &settings, arguments)?;
     Ok(if arguments.json {
         json::report(model, &settings, &report).to_string()
     } else {
         summary::report(model, &settings, &report)
     })
+}
+
+fn study(
+    model: &Model,
+    settings: &Settings,
+    levels: usize,
+    arguments: &Arguments,
+) -> Result<Study> {
+    if let Some(folder) = &arguments.out {
+        files::make_folder(folder)?;
+        files::check_writable(&folder.join("study.txt"))?;
+    }
+    let study = Study::run(model, settings, levels, arguments.grid, |run| {
+        let progress = Progress::new(run);
+        run.finish(model, &mut |run| {
+            progress.show(run);
+            Ok(true)
+        })
+    })?;
+    if let Some(folder) = &arguments.out {
+        files::write_bytes(
+            &folder.join("study.txt"),
+            summary::study(model, settings, &study) + "\n",
+        )?;
+        files::write_bytes(&folder.join("study.csv"), study.to_csv())?;
+        #[cfg(feature = "pictures")]
+        files::write_bytes(&folder.join("study.svg"), study.to_svg())?;
+    }
+    Ok(study)
 }

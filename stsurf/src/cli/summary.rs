@@ -20,7 +20,10 @@ fn heading(model: &Model, settings: &Settings) -> String {
 }
 
 pub(super) fn study(model: &Model, settings: &Settings, study: &Study) -> String {
-    format!("{}\n{study}", heading(model, settings))
+    let finest = study.reports().last().into_iter().flat_map(|report| &report.warnings);
+    finest.fold(format!("{}\n{study}", heading(model, settings)), |text, warning| {
+        format!("{text}\nwarning: {warning}")
+    })
 }
 
 pub(super) fn report(model: &Model, settings: &Settings, report: &Report) -> String {
@@ -46,15 +49,13 @@ pub(super) fn report(model: &Model, settings: &Settings, report: &Report) -> Str
             ),
         ),
         (if model.dimension() == 2 { "length" } else { "area" }, change(first.area, last.area)),
-        (
-            "mass",
-            format!(
-                "{}, with an error of {:.2e}",
-                change(first.mass, last.mass),
-                report.mass_error
-            ),
-        ),
     ];
+    for species in &report.species {
+        let name =
+            if report.species.len() > 1 { format!("{}: ", species.name) } else { String::new() };
+        let masses = change(species.history[0].mass, species.history[report.slabs].mass);
+        rows.push(("mass", format!("{name}{masses}, with an error of {:.2e}", species.mass_error)));
+    }
     let changes: Vec<String> =
         (report.history.windows(2).filter(|pair| pair[0].pieces != pair[1].pieces))
             .map(|pair| format!(" → {} by t = {}", pair[1].pieces, short(pair[1].time)))
@@ -75,12 +76,26 @@ pub(super) fn report(model: &Model, settings: &Settings, report: &Report) -> Str
             ),
         ));
     }
+    if report.work.newton_steps > 0 {
+        let halved = match report.halved_steps {
+            0 => String::new(),
+            count => format!("; it failed on {count} time steps, which were halved"),
+        };
+        rows.push((
+            "Newton",
+            format!(
+                "{} steps with {} factorizations{halved}",
+                report.work.newton_steps, report.work.factorizations
+            ),
+        ));
+    }
     let seconds = report.seconds;
     let phases = format!(
         "geometry {:.2}, assembly {:.2}, solve {:.2}, errors {:.2}",
         seconds.geometry, seconds.assembly, seconds.solve, seconds.errors
     );
     rows.push(("seconds", format!("{:.2} ({phases})", seconds.total)));
+    rows.extend(report.warnings.iter().map(|warning| ("warning", warning.to_string())));
     if cfg!(debug_assertions) && seconds.total > 1.0 {
         rows.push(("note", "this is a debug build; `cargo run --release` is faster".to_owned()));
     }

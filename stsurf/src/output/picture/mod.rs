@@ -1,0 +1,29 @@
+//! Γ coloured by the solution, as PNG and as an animated GIF.
+
+#[cfg(feature = "cli")]
+mod animation;
+mod canvas;
+mod scene;
+
+use std::io;
+use std::path::Path;
+
+#[cfg(feature = "cli")]
+pub(super) use animation::write_animation;
+use canvas::{HEIGHT, WIDTH};
+use scene::Scene;
+
+use super::Frame;
+use crate::error::Result;
+use crate::files;
+
+pub(super) fn write_still(frame: &Frame, species: usize, path: &Path) -> Result<()> {
+    let pixels = Scene::around(frame, species).draw(frame, species, &frame.arrays[species].name);
+    files::write(path, |file| {
+        let mut encoder = png::Encoder::new(file, WIDTH as u32, HEIGHT as u32);
+        encoder.set_color(png::ColorType::Rgb);
+        let mut writer = encoder.write_header()?;
+        writer.write_image_data(pixels.as_flattened())?;
+        writer.finish().map_err(io::Error::from)
+    })
+}

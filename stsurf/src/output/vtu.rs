@@ -1,0 +1,142 @@
+//! VTK's unstructured grids: XML with binary arrays in Base64.
+
+use std::io::{self, Write};
+
+use base64::prelude::*;
+
+use super::frame::{Array, Frame};
+
+const LINE: u8 = 3;
+const TRIANGLE: u8 = 5;
+
+pub(super) fn write(
+    Frame { time, corners, points, cells, arrays }: &Frame,
+    file: &mut dyn Write,
+) -> io::Result<()> {
+    let reals =
+        |values: &[f64]| values.iter().flat_map(|value| value.to_le_bytes()).collect::<Vec<u8>>();
+    let whole = |number: usize| (number as i64).to_le_bytes();
+    writeln!(file, r#"<?xml version="1.0" encoding="UTF-8"?>"#)?;
+    writeln!(
+        file,
+        r#"<VTKFile type="UnstructuredGrid" version="1.0" byte_order="LittleEndian" header_type="UInt64">"#
+    )?;
+    writeln!(file, "<UnstructuredGrid>\n<FieldData>")?;
+    write_array(file, "TimeValue", r#"type="Float64" NumberOfTuples="1""#, reals(&[*time]))?;
+    writeln!(
+        file,
+        "</FieldData>\n<Piece NumberOfPoints=\"{}\" NumberOfCells=\"{}\">\n<Points>",
+        points.len(),
+        cells.len()
+    )?;
+    write_array(
+        file,
+        "Points",
+        r#"type="Float64" NumberOfComponents="3""#,
+        points.iter().flat_map(|point| point.0).flat_map(f64::to_le_bytes).collect(),
+    )?;
+    writeln!(file, "</Points>\n<Cells>")?;
+    write_array(
+        file,
+        "connectivity",
+        r#"type="Int64""#,
+        cells.iter().flat_map(|cell| &cell[..*corners]).copied().flat_map(whole).collect(),
+    )?;
+    write_array(
+        file,
+        "offsets",
+        r#"type="Int64""#,
+        (1..=cells.len()).flat_map(|cell| whole(cell * corners)).collect(),
+    )?;
+    write_array(
+        file,
+        "types",
+        r#"type="UInt8""#,
+        vec![if *corners == 2 { LINE } else { TRIANGLE }; cells.len()],
+    )?;
+    writeln!(file, "</Cells>\n<PointData Scalars=\"{}\">", escape(&arrays[0].name))?;
+    for Array { name, values } in arrays {
+        write_array(
+            file,
+            name,
+            &format!(
+                r#"type="Float64" NumberOfComponents="{}""#,
+                values.len() / points.len().max(1)
+            ),
+            reals(values),
+        )?;
+    }
+    writeln!(file, "</PointData>\n</Piece>\n</UnstructuredGrid>\n</VTKFile>")
+}
+
+fn write_array(
+    file: &mut dyn Write,
+    name: &str,
+    attributes: &str,
+    bytes: Vec<u8>,
+) -> io::Result<()> {
+    let data = BASE64_STANDARD.encode([&(bytes.len() as u64).to_le_bytes()[..], &bytes].concat());
+    writeln!(
+        file,
+        r#"<DataArray Name="{}" {attributes} format="binary">{data}</DataArray>"#,
+        escape(name)
+    )
+}
+
+fn escape(text: &str) -> String {
+    text.replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;").replace('"', "&quot;")
+}
+
+/// Reads back what `write` wrote, but for the arrays' names. None for anything else.
+#[cfg(all(feature = "cli", feature = "pictures"))]
+pub(super) fn read(text: &str) -> Option<Frame> {
+    let mut arrays = text.lines().filter_map(|line| {
+        let data =
+            line.strip_prefix("<DataArray ")?.strip_suffix("</DataArray>")?.split_once('>')?.1;
+        let bytes = BASE64_STANDARD.decode(data).ok()?;
+        Some(
+            bytes
+                .as_chunks()
+                .0
+                .iter()
+                .skip(1)
+                .map(|word| u64::from_le_bytes(*word))
+                .collect::<Vec<u64>>(),
+        )
+    });
+    let reals = |words: Vec<u64>| {
+        Some(words.into_iter().map(f64::from_bits).collect::<Vec<f64>>())
+            .filter(|reals| reals.iter().all(|real| real.is_finite()))
+    };
+    let time = *reals(arrays.next()?)?.first()?;
+    let points: Vec<_> =
+        reals(arrays.next()?)?.as_chunks().0.iter().copied().map(crate::numeric::Vector).collect();
+    let connectivity = arrays
+        .next()
+        .filter(|corners| corners.iter().all(|&corner| corner < points.len() as u64))?;
+    let corners = *arrays.next()?.first().filter(|corners| (2..=3).contains(*corners))? as usize;
+    let cells = connectivity
+        .chunks_exact(corners)
+        .map(|cell| [0, 1, corners - 1].map(|c| cell[c] as usize))
+        .collect();
+    let array = |words| {
+        Some(Array {
+            name: String::new(),
+            values: reals(words).filter(|values| values.len() >= points.len())?,
+        })
+    };
+    let arrays = arrays.skip(1).map(array).collect::<Option<_>>()?;
+    Some(Frame { time, corners, points, cells, arrays })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_name_stays_text() {
+        let mut file = Vec::new();
+        write_array(&mut file, "a<b & \"c\">", "", vec![7]).unwrap();
+        assert!(file.starts_with(br#"<DataArray Name="a&lt;b &amp; &quot;c&quot;&gt;" "#));
+    }
+}
