@@ -67,6 +67,14 @@ pub enum Error {
         h_to_try: f64,
     },
 
+    /// The solution has grown past the range of `f64`.
+    #[error("the solution is not finite after t = {}, because it outgrows the range of f64: end the run earlier, or rescale it", short(*time))]
+    #[non_exhaustive]
+    Overflow {
+        /// The start of the step.
+        time: f64,
+    },
+
     /// Newton's method finds no solution for a step.
     #[error(
         "Newton's method fails in the step from t = {} with Δt = {}, where the solution has reached {}: \
@@ -194,6 +202,7 @@ impl Error {
             Self::Field { time, .. }
             | Self::OutOfMemory { time, .. }
             | Self::NewtonFailed { time, .. }
+            | Self::Overflow { time }
             | Self::NoSurface { time, .. }
             | Self::SurfaceLeavesMesh { time, .. }
             | Self::SurfaceJumped { time }

@@ -78,6 +78,8 @@ pub mod __private {
     pub use crate::numeric::{Lanes, Vectors};
     #[cfg(feature = "pictures")]
     pub use crate::output::chart::{Chart, Series, svg};
+    #[cfg(feature = "cli")]
+    pub use crate::problem::read_npy;
     pub use crate::problem::{
         Block, Definition, FieldName, Formula, Group, Input, Interaction, Interval, Kernel, Math,
         Model, Species, level_enclosure, level_jets_vectorized,

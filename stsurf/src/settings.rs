@@ -8,11 +8,10 @@ pub(crate) const MAX_ORDER: usize = 5;
 const MAX_THREADS: usize = 1024;
 
 /// The weight ξ of the term that stabilizes the normal derivative in the band.
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
 pub enum Xi {
     /// The mesh size.
-    #[default]
     H,
     /// One over the mesh size.
     InverseH,
@@ -23,16 +22,6 @@ pub enum Xi {
 impl From<f64> for Xi {
     fn from(value: f64) -> Self {
         Self::Value(value)
-    }
-}
-
-impl Xi {
-    pub(crate) fn at(self, h: f64) -> f64 {
-        match self {
-            Self::H => h,
-            Self::InverseH => 1.0 / h,
-            Self::Value(value) => value,
-        }
     }
 }
 
@@ -94,7 +83,7 @@ pub struct Settings {
     pub(crate) dt: Option<f64>,
     pub(crate) end: Option<f64>,
     pub(crate) beta: Option<f64>,
-    pub(crate) xi: Xi,
+    pub(crate) xi: Option<Xi>,
     pub(crate) xi1: f64,
     pub(crate) alpha: Option<Alpha>,
     pub(crate) weight: Option<bool>,
@@ -153,9 +142,12 @@ impl Settings {
         Self { beta: Some(beta), ..self }
     }
 
-    /// The weight of the stabilization: a [`Xi`] or a number. Default: [`Xi::H`].
+    /// The weight of the stabilization: a [`Xi`] or a number.
+    ///
+    /// Default: h. That presumes times of about 1, so it is multiplied by 10⁻⁴/T if the problem's
+    /// interval has a length T below 10⁻⁴.
     pub fn xi(self, xi: impl Into<Xi>) -> Self {
-        Self { xi: xi.into(), ..self }
+        Self { xi: Some(xi.into()), ..self }
     }
 
     /// Whether the terms at a slab's ends carry the weight R, or else 1. Default: true.
@@ -224,11 +216,13 @@ impl Settings {
         }
     }
 
-    pub(crate) fn form(&self) -> Form {
+    /// `duration` is the length of the problem's interval.
+    pub(crate) fn form(&self, duration: f64) -> Form {
         let conserves = self.is_conservative;
         Form {
             beta: self.beta.unwrap_or(f64::from(conserves)),
-            xi: self.xi,
+            xi: self.xi.unwrap_or(Xi::H),
+            xi_scale: if self.xi.is_some() { 1.0 } else { (1e-4 / duration).max(1.0) },
             xi1: self.xi1,
             alpha: self.alpha.unwrap_or(if conserves { Alpha::Exact } else { Alpha::Discrete }),
             weight: self.weight.unwrap_or(!conserves),
@@ -255,7 +249,7 @@ impl Settings {
                 format!("{name} is {}: choose a finite number above 0", short(value))
             })?;
         }
-        let Form { beta, xi, xi1, alpha, weight } = self.form();
+        let Form { beta, xi, xi1, alpha, weight, .. } = self.form(1.0);
         require(xi1 >= 0.0 && xi1.is_finite(), || {
             format!("ξ₁ (xi1) is {}: choose a finite number from 0 up", short(xi1))
         })?;
@@ -273,7 +267,7 @@ impl Settings {
         require((0.0..=1.0).contains(&beta), || {
             format!("β (beta) is {}: choose a number from 0 to 1", short(beta))
         })?;
-        let xi = xi.at(1.0);
+        let xi = if let Xi::Value(value) = xi { value } else { 1.0 };
         require(xi > 0.0 && xi.is_finite(), || {
             format!(
                 "ξ (xi) is {}, but without stabilization the system is singular: choose h, 1/h or a finite number above 0",
@@ -296,8 +290,20 @@ pub(crate) struct Degrees {
 #[derive(Clone, Copy, Debug)]
 pub struct Form {
     pub(crate) beta: f64,
-    pub(crate) xi: Xi,
+    xi: Xi,
+    xi_scale: f64,
     pub(crate) xi1: f64,
     pub(crate) alpha: Alpha,
     pub(crate) weight: bool,
+}
+
+impl Form {
+    /// ξ in an element of this size.
+    pub(crate) fn xi(&self, h: f64) -> f64 {
+        match self.xi {
+            Xi::H => self.xi_scale * h,
+            Xi::InverseH => 1.0 / h,
+            Xi::Value(value) => value,
+        }
+    }
 }

@@ -69,8 +69,12 @@ def show(*columns: str) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--row", type=int, choices=range(1, 7), action="append", help="default: all")
-    parser.add_argument("--no-errors", action="store_true", help="skip the runs that measure errors")
+    parser.add_argument(
+        "--row", type=int, choices=range(1, 7), action="append", help="default: all"
+    )
+    parser.add_argument(
+        "--no-errors", action="store_true", help="skip the runs that measure errors"
+    )
     arguments = parser.parse_args()
 
     output(["cargo", "build", "--release", "--package", "stsurf-examples"])

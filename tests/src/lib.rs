@@ -17,6 +17,18 @@ stsurf::problem! {
     verify orders 1..=5;
 }
 
+stsurf::problem! {
+    /// The problem of the checkpoints in `data/`. It must stay as it is.
+    pub struct Archived;
+    domain (x, y) in [-1, 1]^2;
+    time t in [0, 1];
+    param rate = 2;
+
+    φ = |(x - t/8, y)| - 0.55;
+    species a { reaction = rate*(b - a^2); u = 2 + x*exp(-t); }
+    species b { μ = 1/2; reaction = a - b; u = 3 + y*t; }
+}
+
 /// Order k with h = 1/`cells` and Δt = 1/`steps`.
 pub fn method(order: usize, cells: u32, steps: u32) -> Settings {
     Settings::default().order(order).h(1.0 / f64::from(cells)).dt(1.0 / f64::from(steps))

@@ -79,5 +79,5 @@ pub(super) fn at_ends(form: &Form, end: End) -> f64 {
 
 /// What multiplies (n_h·∇u)(n_h·∇v) in an element of size h.
 pub(super) fn in_volume(form: &Form, h: f64) -> f64 {
-    form.xi.at(h)
+    form.xi(h)
 }

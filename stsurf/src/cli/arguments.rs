@@ -144,7 +144,7 @@ impl Arguments {
             dt: self.dt,
             end: self.end,
             beta: self.beta,
-            xi: self.xi.unwrap_or_default(),
+            xi: self.xi,
             weight: self.no_weight.then_some(false),
             solver: self.solver.unwrap_or_default(),
             renews_jacobian: self.no_reuse_jacobian,

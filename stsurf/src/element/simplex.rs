@@ -62,6 +62,16 @@ impl SimplexBasis {
                 factors[corner][steps] = (value * next, slope * next + value * (k * scale));
             }
         }
+        if self.dimension == 2 {
+            for (i, node) in self.nodes.iter().enumerate() {
+                let (a, da) = factors[0][usize::from(node[0])];
+                let (b, db) = factors[1][usize::from(node[1])];
+                let (c, dc) = factors[2][usize::from(node[2])];
+                let (ab, by_first) = (a * b, da * b * c);
+                visit(i, ab * c, [a * db * c - by_first, ab * dc - by_first, Lanes::ZERO]);
+            }
+            return;
+        }
         for (i, node) in self.nodes.iter().enumerate() {
             let (a, da) = factors[0][usize::from(node[0])];
             let (b, db) = factors[1][usize::from(node[1])];
@@ -72,11 +82,7 @@ impl SimplexBasis {
             visit(
                 i,
                 ab * cd,
-                [
-                    a * db * cd - by_first,
-                    ab * dc * d - by_first,
-                    (ab * c * dd - by_first) * third_axis,
-                ],
+                [a * db * cd - by_first, ab * dc * d - by_first, ab * c * dd - by_first],
             );
         }
     }

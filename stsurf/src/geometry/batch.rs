@@ -258,21 +258,12 @@ impl Frames {
                 position[c] + tangents[0][c] * x[0] + tangents[1][c] * x[1] + tangents[2][c] * x[2];
         }
         if let Some(basis) = basis {
-            basis.evaluate(
-                &x,
-                #[inline(always)]
-                |node, value, gradient| {
-                    let [shift, rate] = &shifts[node];
-                    for c in 0..3 {
-                        position[c] = position[c].add_product(&shift[c], &value, isa);
-                        velocity[c] = velocity[c].add_product(&rate[c], &value, isa);
-                        for axis in 0..3 {
-                            tangents[axis][c] =
-                                tangents[axis][c].add_product(&shift[c], &gradient[axis], isa);
-                        }
-                    }
-                },
-            );
+            let sums = (&mut position, &mut velocity, &mut tangents);
+            if basis.dimension == 2 {
+                add_shifts::<2>(basis, shifts, &x, sums, isa)
+            } else {
+                add_shifts::<3>(basis, shifts, &x, sums, isa)
+            }
         }
         (points.position, points.mesh_velocity) = (position, velocity);
         tangents
@@ -305,4 +296,30 @@ impl Frames {
                 weight.0[lane] * determinant.abs() * if is_volume { 1.0 } else { length };
         }
     }
+}
+
+/// Adds Θ − id, its rate and its derivatives, on the first `AXES` axes.
+#[inline(always)]
+fn add_shifts<const AXES: usize>(
+    basis: &SimplexBasis,
+    shifts: &[[Vectors; 2]],
+    x: &Vectors,
+    (position, velocity, tangents): (&mut Vectors, &mut Vectors, &mut [Vectors; 3]),
+    isa: Isa,
+) {
+    basis.evaluate(
+        x,
+        #[inline(always)]
+        |node, value, gradient| {
+            let [shift, rate] = &shifts[node];
+            for c in 0..AXES {
+                position[c] = position[c].add_product(&shift[c], &value, isa);
+                velocity[c] = velocity[c].add_product(&rate[c], &value, isa);
+                for axis in 0..AXES {
+                    tangents[axis][c] =
+                        tangents[axis][c].add_product(&shift[c], &gradient[axis], isa);
+                }
+            }
+        },
+    );
 }

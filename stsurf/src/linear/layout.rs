@@ -5,6 +5,7 @@ use std::sync::Arc;
 use super::dissection::dissect;
 use super::tree::Tree;
 use super::{Approach, Pattern};
+use crate::memory;
 use crate::numeric::{Buffer, Pool, Vector};
 
 /// Parts with no more unknowns than this are not dissected further.
@@ -67,6 +68,14 @@ impl Layout {
     /// A block in time for each entry of the pattern.
     pub(crate) fn zeros(&self, times: usize) -> Buffer {
         self.pool.zeros(self.pattern.entries() * times * times)
+    }
+
+    /// Whether so much more memory can be had.
+    pub(crate) fn has_room(&self, bytes: f64) -> bool {
+        memory::fits(bytes) || {
+            self.pool.release();
+            memory::fits(bytes)
+        }
     }
 
     /// An estimate of the memory that factoring and solving take, beside the matrix.

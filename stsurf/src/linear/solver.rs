@@ -54,7 +54,7 @@ impl System {
         (self.approach, self.solver) = (approach, None);
         let matrix = &self.matrix;
         self.solver = match approach {
-            _ if !crate::memory::fits(matrix.layout.bytes_to_factor(
+            _ if !matrix.layout.has_room(matrix.layout.bytes_to_factor(
                 matrix.times,
                 matrix.species,
                 approach,
@@ -101,7 +101,7 @@ impl System {
         let limit =
             if is_exact { REFINEMENTS } else { SWEEPS } + matrix.squares.len() * matrix.species;
         let has_room = || {
-            crate::memory::fits(matrix.layout.bytes_to_factor(
+            matrix.layout.has_room(matrix.layout.bytes_to_factor(
                 matrix.times,
                 matrix.species,
                 Approach::Multifrontal,

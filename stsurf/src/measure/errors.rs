@@ -129,10 +129,11 @@ impl Slab<'_> {
                 positions.clear();
                 positions.extend(batch.points.iter().map(|points| points.position));
                 self.model.evaluate(kernel, &batch.times, &positions, &mut exact);
-                xi =
-                    Lanes(batch.elements.map(|element| {
-                        self.method.form.xi.at(self.space.geometry.band.h(element))
-                    }));
+                xi = Lanes(
+                    batch
+                        .elements
+                        .map(|element| self.method.form.xi(self.space.geometry.band.h(element))),
+                );
             }
             let mut sums = Lanes::ZERO;
             vectorized(

@@ -11,13 +11,21 @@ use bytemuck::Pod;
 use memmap2::MmapMut;
 
 const HUGE_PAGE: usize = 2 << 20;
-/// Larger arrays go back to the system at once, as do the oldest beyond this total.
-const LARGEST_KEPT: usize = 32 << 20;
-const MOST_KEPT: usize = 64 << 20;
+/// A run that uses more keeps nothing: memory is then dearer than time.
+const MOST_KEPT: usize = 1 << 30;
 
-/// The memory of dropped buffers, for one run.
+/// The memory of dropped buffers, for one run. With those in use it holds at most a quarter more
+/// than were ever in use at once.
 #[derive(Default)]
-pub(crate) struct Pool(Mutex<Vec<MmapMut>>);
+pub(crate) struct Pool(Mutex<Stock>);
+
+#[derive(Default)]
+struct Stock {
+    /// The oldest first.
+    kept: Vec<MmapMut>,
+    in_use: usize,
+    most_in_use: usize,
+}
 
 /// An array of a fixed length.
 pub(crate) struct Buffer<T = f64> {
@@ -47,16 +55,8 @@ impl Pool {
 
     fn take<T>(self: &Arc<Self>, length: usize) -> (Buffer<T>, bool) {
         let bytes = length * size_of::<T>();
-        let (mut map, mut is_used, rounded) = (None, false, bytes.next_multiple_of(HUGE_PAGE));
-        if bytes >= HUGE_PAGE / 2 {
-            let mut kept = self.lock();
-            map = kept
-                .iter()
-                .rposition(|map| (rounded..=rounded + rounded / 3).contains(&map.len()))
-                .map(|place| kept.remove(place));
-            is_used = map.is_some();
-            map = map.or_else(|| fresh_map(rounded));
-        }
+        let (map, is_used) =
+            if bytes < HUGE_PAGE / 2 { (None, false) } else { self.lock().take(bytes) };
         let storage = map.map_or_else(
             || Storage::Heap(vec![0.0; bytes.div_ceil(8)]),
             |map| Storage::Mapped(map, self.clone()),
@@ -64,8 +64,34 @@ impl Pool {
         (Buffer { storage, length, item: PhantomData }, is_used)
     }
 
-    fn lock(&self) -> MutexGuard<'_, Vec<MmapMut>> {
+    /// Gives all that is kept back to the system.
+    pub(crate) fn release(&self) {
+        self.lock().kept.clear();
+    }
+
+    fn lock(&self) -> MutexGuard<'_, Stock> {
         self.0.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}
+
+impl Stock {
+    /// Also tells whether the memory has been used before.
+    fn take(&mut self, bytes: usize) -> (Option<MmapMut>, bool) {
+        // The next slab's may be a little larger.
+        let roomy = (bytes + bytes / 16).next_multiple_of(HUGE_PAGE);
+        let place =
+            self.kept.iter().rposition(|map| (bytes..=roomy + roomy / 4).contains(&map.len()));
+        self.in_use += place.map_or(roomy, |place| self.kept[place].len());
+        self.most_in_use = self.most_in_use.max(self.in_use);
+        if let Some(place) = place {
+            return (Some(self.kept.remove(place)), true);
+        }
+        while self.in_use + self.kept.iter().map(|map| map.len()).sum::<usize>()
+            > self.most_in_use + self.most_in_use / 4
+        {
+            self.kept.remove(0);
+        }
+        (fresh_map(roomy), false)
     }
 }
 
@@ -81,12 +107,11 @@ impl<T> Drop for Buffer<T> {
     fn drop(&mut self) {
         if let Storage::Mapped(map, pool) =
             std::mem::replace(&mut self.storage, Storage::Heap(Vec::new()))
-            && map.len() <= LARGEST_KEPT
         {
-            let mut kept = pool.lock();
-            kept.push(map);
-            while kept.iter().map(|map| map.len()).sum::<usize>() > MOST_KEPT {
-                kept.remove(0);
+            let mut stock = pool.lock();
+            stock.in_use -= map.len();
+            if stock.most_in_use <= MOST_KEPT {
+                stock.kept.push(map);
             }
         }
     }

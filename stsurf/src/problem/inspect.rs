@@ -1,4 +1,4 @@
-//! Ways in for the tests of generated code, which live outside this crate.
+//! Ways in for the tests of generated code and for the fuzzer, which live outside this crate.
 
 use super::{Interval, Problem, pack};
 use crate::numeric::{Bounds, Lanes, Vector};
@@ -10,6 +10,18 @@ pub fn level_jets_vectorized(problem: &impl Problem, x: &[f64], time: f64) -> [f
     pack(&[Vector::from_slice(x)], &mut packed);
     model.evaluate(&model.definition.level_jet, &Lanes::splat(time), &packed, &mut outputs);
     std::array::from_fn(|output| outputs[output].0[3])
+}
+
+/// A scalar or vector field in the unit square, as `--field` reads it.
+#[cfg(feature = "cli")]
+#[doc(hidden)]
+pub fn read_npy(path: &std::path::Path, is_vector: bool) -> Result<super::Field, crate::Error> {
+    super::Field::read_npy(
+        path,
+        2,
+        is_vector,
+        (Bounds { low: Vector::ZERO, high: Vector([1.0; 3]) }, [0.0, 1.0]),
+    )
 }
 
 /// The enclosure of φ over a box and a stretch of time.

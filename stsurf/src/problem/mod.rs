@@ -18,6 +18,8 @@ pub(crate) use definition::{Data, LevelJet};
 pub(crate) use elementary::Fast;
 pub use field::Field;
 pub use inputs::Input;
+#[cfg(feature = "cli")]
+pub use inspect::read_npy;
 pub use inspect::{level_enclosure, level_jets_vectorized};
 pub(crate) use integrand::{Coefficients, Points};
 pub use interval::Interval;

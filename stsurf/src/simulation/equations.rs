@@ -60,6 +60,19 @@ impl Setup<'_> {
             interaction,
         })
     }
+
+    pub(super) fn overflow(&self) -> Error {
+        let band = &self.space.geometry.band;
+        Error::Overflow { time: band.time(0.0) }
+    }
+
+    fn unsolved(&self, right: &[f64], residual: f64) -> Error {
+        // A solution that grows without bound overflows first in the products of a solve.
+        if right.iter().any(|entry| entry.is_nan() || entry.abs() > 1e280) {
+            return self.overflow();
+        }
+        Error::Singular { time: self.space.geometry.band.time(0.0), residual }
+    }
 }
 
 impl Equations {
@@ -181,18 +194,9 @@ impl Equations {
         let factors = is_kept.then_some(system);
         let load = timed(&mut costs.seconds.errors, || {
             terms.map_or(Ok(Vec::new()), |terms| terms.assemble(&values, None))
-        })?;
+        })
+        // Linear terms were finite at u = 0.
+        .map_err(|_| setup.overflow())?;
         Ok(solution(&values, &load, Vec::new(), factors))
-    }
-}
-
-impl Setup<'_> {
-    fn unsolved(&self, right: &[f64], residual: f64) -> Error {
-        let band = &self.space.geometry.band;
-        // A solution that grows without bound overflows first in the products of a solve.
-        if right.iter().any(|entry| entry.is_nan() || entry.abs() > 1e280) {
-            return self.model.not_finite("the solution", band.frame(0).0, band.time(0.0));
-        }
-        Error::Singular { time: band.time(0.0), residual }
     }
 }

@@ -68,7 +68,7 @@ impl Workspace {
         } else {
             Approach::Sweeps { insists: true }
         };
-        match [wanted, frugal].into_iter().find(|&approach| memory::fits(needed(approach))) {
+        match [wanted, frugal].into_iter().find(|&approach| layout.has_room(needed(approach))) {
             Some(approach) => Ok((structure, approach)),
             None => Err(Error::out_of_memory(
                 band.time(0.0),

@@ -8,7 +8,7 @@ use super::report::{Costs, timed};
 use crate::assembly::{SlabSystem, Structure};
 use crate::error::{Result, Warning};
 use crate::geometry::{End, check_data};
-use crate::linear::{Approach, System};
+use crate::linear::{Approach, System, norm};
 use crate::measure::SquaredErrors;
 use crate::problem::Model;
 use crate::space::{Method, Space, State, Weights};
@@ -124,6 +124,9 @@ impl<'a> Slab<'a> {
                 balance.mass = top.mass(&values[species]);
                 // The test functions sum to 1, so the loads sum to ∫∫ f.
                 balance.supplied = assembled.loads[species].iter().sum::<f64>() + reacted;
+                if !(balance.mass + balance.supplied + norm(&values[species])).is_finite() {
+                    return Err(setup.overflow());
+                }
                 if measures_errors && model.definition.species[species].has_solution {
                     balance.errors = timed(&mut costs.seconds.errors, || {
                         SquaredErrors::of_slab(

@@ -42,7 +42,9 @@ pub(crate) struct Rules {
 impl Method {
     /// `step` is the length of a regular slab.
     pub(crate) fn new(model: &Model, settings: &Settings, step: f64) -> Result<Self> {
-        let (dimension, degrees, form) = (model.dimension(), settings.degrees(), settings.form());
+        let (_, [start, end]) = model.extent()?;
+        let (dimension, degrees, form) =
+            (model.dimension(), settings.degrees(), settings.form(end - start));
         let in_space = degrees.space.max(degrees.geometry);
         let in_time = degrees.time.max(degrees.geometry_time);
         // A moving cut turns degree in space into degree in time. With k + 1 points on a
@@ -59,7 +61,7 @@ impl Method {
             volume: Rule::volume(dimension, in_space + more, in_time + 1 + more),
         };
         let at = |phase| Rule::instant(dimension, in_space + 2, phase);
-        let horizon = model.extent()?.1[1].max(settings.end.unwrap_or(f64::NEG_INFINITY));
+        let horizon = end.max(settings.end.unwrap_or(end));
         let basis = Arc::new(SimplexBasis::new(dimension, degrees.space));
         // Elements share entries; each entry has a block in the matrix and more in the factors.
         let (entries, times) = (

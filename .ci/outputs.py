@@ -1,0 +1,112 @@
+"""Checks the examples' files against the real VTK and NumPy. Takes the programs' folder."""
+
+import csv
+import json
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+from typing import Any
+from xml.etree import ElementTree
+
+import numpy as np
+from PIL import Image, ImageSequence
+from vtkmodules.util.numpy_support import vtk_to_numpy
+from vtkmodules.vtkFiltersParallel import vtkIntegrateAttributes
+from vtkmodules.vtkIOXML import vtkXMLUnstructuredGridReader
+
+PROGRAMS = Path(sys.argv[1]).resolve()
+
+
+def run(program: str, *arguments: str) -> subprocess.CompletedProcess[str]:
+    command = [str(PROGRAMS / program), "--json", *arguments]
+    return subprocess.run(command, capture_output=True, text=True, check=False)
+
+
+def read_frame(path: Path) -> tuple[Any, dict[str, Any], float]:
+    """Its points, its arrays by name, and its length or area."""
+    reader = vtkXMLUnstructuredGridReader()
+    reader.SetFileName(str(path))
+    reader.Update()
+    grid, data = reader.GetOutput(), reader.GetOutput().GetPointData()
+    integrals = vtkIntegrateAttributes()
+    integrals.SetInputData(grid)
+    integrals.Update()
+    cells = integrals.GetOutput().GetCellData()
+    measure = (cells.GetArray("Area") or cells.GetArray("Length")).GetValue(0)
+    arrays = [data.GetArray(i) for i in range(data.GetNumberOfArrays())]
+    named = {array.GetName(): vtk_to_numpy(array) for array in arrays}
+    return vtk_to_numpy(grid.GetPoints().GetData()), named, measure
+
+
+def check_frames(folder: Path, program: str, flags: str, names: str, tolerance: float) -> None:
+    result = run(program, *flags.split(), "--out", str(folder))
+    assert result.returncode == 0, result.stderr
+    history = list(csv.DictReader((folder / "history.csv").read_text().splitlines()))
+    frames = list(ElementTree.parse(folder / "solution.pvd").iter("DataSet"))
+    for frame, record in zip(frames, history, strict=True):
+        points, arrays, measure = read_frame(folder / frame.attrib["file"])
+        assert float(frame.attrib["timestep"]) == float(record["time"])
+        assert abs(measure / float(record["area"]) - 1) < tolerance, (flags, measure, record)
+        assert set(arrays) == set(names.split()), arrays.keys()
+        assert len(np.unique(points, axis=0)) == len(points)
+        assert np.allclose(np.linalg.norm(arrays["normal"], axis=1), 1)
+        if program == "twisting-torus":
+            exact = points[:, 0] * np.sin(np.pi * float(record["time"]) / 2)
+            assert np.allclose(arrays["u"] + arrays["error"], exact, rtol=0, atol=1e-14)
+    ElementTree.parse(folder / "history.svg")
+    assert len(list(ImageSequence.Iterator(Image.open(folder / "u.gif")))) == len(frames)
+    assert np.asarray(Image.open(folder / "u.png")).std() > 20
+
+
+def check_arrays(path: Path) -> None:
+    def solve(array: Any, version: tuple[int, int] = (1, 0)) -> subprocess.CompletedProcess[str]:
+        with path.open("wb") as file:
+            np.lib.format.write_array(file, array, version)
+        return run("imaged", "--field", f"level={path}", "--h=1/8", "--dt=1/4")
+
+    t, x, y = np.meshgrid(*map(np.linspace, (0, -1, -1), (1, 1, 1), (3, 21, 31)), indexing="ij")
+    level = np.round(40 * (np.hypot(x - t / 4, 1.5 * y) - 0.6))
+    mass = json.loads(solve(level).stdout)["final_mass"]
+    assert 2.3 < mass < 3.9, mass
+    for kind in ("<f4", ">f4", ">f8", "i1", "<i2", ">i2", "<i4", ">i8"):
+        for order in "CF":
+            result = solve(np.array(level, dtype=kind, order=order))  # type: ignore[call-overload]
+            assert json.loads(result.stdout)["final_mass"] == mass, (kind, order)
+    for version in ((2, 0), (3, 0)):
+        assert json.loads(solve(level, version).stdout)["final_mass"] == mass
+
+    gap = level.copy()
+    gap[1, 4, 7] = np.nan
+    for array, part in (
+        (level[0], "(21, 31)"),
+        (level[..., None], "(frames, x, y)"),
+        (level[:0], "(0, 21, 31)"),
+        (gap, "NaN at the index [4, 7]"),
+        (level < 0, "mask"),
+        ((level < 0).astype("u1") * 255, "mask"),
+        (level.astype(complex), "c16"),
+        (level.astype(object), "astype"),
+    ):
+        result = solve(array)
+        assert result.returncode == 2 and part in result.stderr, (part, result.stderr)
+
+
+def main() -> None:
+    # The tolerances above order 1 are the documented (κh/k)²/4.
+    cases = (
+        ("moving-circle", "--h=1/8 --dt=1/4", "u error w normal", 1e-12),
+        ("moving-circle", "--h=1/8 --dt=1/4 --order=3", "u error w normal", (3 / 8 / 3) ** 2 / 4),
+        ("merging-spheres", "--h=1/4 --dt=1/8", "u w normal", 1e-12),
+        ("turing-spots", "--h=1/4 --dt=1/50 --end=1/25", "u v w normal", 1e-12),
+        ("twisting-torus", "--h=1/8 --end=1/8 --order=2", "u error w normal", (3 / 8 / 2) ** 2 / 4),
+    )
+    with tempfile.TemporaryDirectory(suffix=" <a&b>, 'c\"") as scratch:
+        for number, case in enumerate(cases):
+            check_frames(Path(scratch) / str(number), *case)
+        check_arrays(Path(scratch) / "level.npy")
+    print("VTK reads every frame, and NumPy's arrays are read alike")
+
+
+if __name__ == "__main__":
+    main()

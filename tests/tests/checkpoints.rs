@@ -1,0 +1,134 @@
+//! Saving and resuming.
+
+use stsurf::Error;
+use stsurf::prelude::*;
+use stsurf_tests::*;
+
+fn finished<P: Problem>(mut simulation: Simulation<P>) -> Simulation<P> {
+    while !simulation.is_finished() {
+        simulation.step().unwrap();
+    }
+    simulation
+}
+
+fn assert_same_bits<P: Problem>(settings: Settings, steps: usize) {
+    let (file, mut simulation) = (
+        tempfile::NamedTempFile::new().unwrap(),
+        Simulation::new(P::default(), &settings).unwrap(),
+    );
+    (0..steps).for_each(|_| simulation.step().unwrap());
+    simulation.save(&file).unwrap();
+    let resumed = Simulation::resume(P::default(), &settings.threads(1), &file).unwrap();
+    let all = |simulation: &Simulation<P>| {
+        (
+            simulation.report().species,
+            simulation.report().warnings,
+            simulation.surface(),
+            simulation.integrate(|s| s.u * s.grad_s[0]),
+        )
+    };
+    assert!(all(&resumed) == all(&simulation));
+    assert!(all(&finished(resumed)) == all(&finished(simulation)));
+}
+
+#[test]
+fn a_resumed_run_has_the_same_bits() {
+    let square =
+        Mesh::read(concat!(env!("CARGO_MANIFEST_DIR"), "/../studies/meshes/square.msh")).unwrap();
+    assert_same_bits::<MovingCircle>(method(1, 8, 10), 0);
+    assert_same_bits::<MovingCircle>(method(3, 4, 10).geometry_order(4).conservative(true), 3);
+    assert_same_bits::<MovingCircle>(
+        method(2, 16, 7).mesh(square).deformation(Deformation::Interpolated),
+        2,
+    );
+    assert_same_bits::<TwistingTorus>(method(2, 4, 16).end(0.25).solver(Solver::Iterative), 2);
+    assert_same_bits::<Archived>(method(2, 8, 10), 4);
+}
+
+#[test]
+fn parameters_come_back_and_the_end_may_move() {
+    let (file, settings) = (tempfile::NamedTempFile::new().unwrap(), method(1, 8, 10));
+    let mut simulation =
+        finished(Simulation::new(Archived::default(), &settings.clone().end(0.5)).unwrap());
+    simulation.problem_mut().rate = 7.0;
+    simulation.save(&file).unwrap();
+    let resumed =
+        Simulation::resume(Archived::default(), &settings.end(2.0).dt(0.25), &file).unwrap();
+    assert_eq!((resumed.problem().rate, resumed.time()), (7.0, 0.5));
+    assert_eq!(finished(resumed).report().slabs, 11);
+}
+
+#[test]
+fn other_settings_and_other_files_are_refused() {
+    let (file, settings) = (tempfile::NamedTempFile::new().unwrap(), || method(2, 4, 4));
+    Simulation::new(MovingCircle::default(), &settings()).unwrap().save(&file).unwrap();
+    let refusal = |settings: Settings| {
+        Simulation::resume(MovingCircle::default(), &settings, &file).unwrap_err()
+    };
+    let two =
+        Mesh::new(&[[-1.0, -1.0], [1.0, -1.0], [1.0, 1.0], [-1.0, 1.0]], &[[0, 1, 2], [0, 2, 3]])
+            .unwrap();
+    for (error, part) in [
+        (refusal(settings().order(3)), "the order 2, not 3"),
+        (refusal(settings().geometry_time_order(1)), "geometry time order"),
+        (refusal(settings().h(0.125)), "h = 0.25, not 0.125"),
+        (refusal(settings().mesh(two)), "another mesh"),
+        (refusal(settings().deformation(Deformation::Interpolated)), "deformation"),
+        (
+            Simulation::resume(PlainCircle::default(), &settings(), &file).unwrap_err(),
+            "belongs to MovingCircle",
+        ),
+    ] {
+        assert!(error.to_string().contains(part), "{error}");
+    }
+
+    let bytes = std::fs::read(&file).unwrap();
+    let flipped = (0..bytes.len())
+        .step_by(97)
+        .map(|place| [&bytes[..place], &[bytes[place] ^ 4], &bytes[place + 1..]].concat());
+    for damaged in
+        flipped.chain((0..40).chain([bytes.len() - 1]).map(|length| bytes[..length].to_vec()))
+    {
+        std::fs::write(&file, damaged).unwrap();
+        assert!(matches!(refusal(settings()), Error::Format { .. }));
+    }
+    std::fs::write(&file, [&bytes[..8], &[2], &bytes[9..]].concat()).unwrap();
+    assert!(refusal(settings()).to_string().contains("version 2"));
+}
+
+#[test]
+fn a_failed_save_leaves_nothing_behind() {
+    let (folder, simulation) = (
+        tempfile::tempdir().unwrap(),
+        Simulation::new(MovingCircle::default(), &method(1, 4, 4)).unwrap(),
+    );
+    std::fs::create_dir(folder.path().join("taken")).unwrap();
+    for name in ["taken", "absent/run.stsurf"] {
+        assert!(matches!(simulation.save(folder.path().join(name)), Err(Error::Io { .. })));
+    }
+    assert_eq!(std::fs::read_dir(&folder).unwrap().count(), 1);
+}
+
+/// Every release must open these files, which are never written again.
+#[test]
+fn version_1_opens() {
+    fn check<P: Problem>(name: &str, settings: Settings) {
+        let path = format!("{}/data/{name}", env!("CARGO_MANIFEST_DIR"));
+        let resumed = Simulation::resume(P::default(), &settings, path).unwrap();
+        assert_eq!(resumed.report().slabs, 2);
+        assert_close(resumed.integrate(|s| s.u), resumed.mass(), 1e-12);
+        for (old, new) in
+            finished(resumed).report().species.iter().zip(solved::<P>(&settings).species)
+        {
+            old.history
+                .iter()
+                .zip(new.history)
+                .for_each(|(old, new)| assert_close(old.mass, new.mass, 1e-6));
+        }
+    }
+    let square =
+        Mesh::read(concat!(env!("CARGO_MANIFEST_DIR"), "/../studies/meshes/square.msh")).unwrap();
+    check::<Archived>("version-1.stsurf", method(3, 4, 4));
+    check::<Archived>("version-1-bisected.stsurf", method(1, 8, 4).mesh(square));
+    check::<TorusWithMass>("version-1-surface.stsurf", method(1, 3, 8).geometry_order(2).end(0.5));
+}

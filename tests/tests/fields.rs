@@ -1,0 +1,270 @@
+//! Problems whose functions come as data.
+
+use stsurf::Error;
+use stsurf::prelude::*;
+use stsurf_tests::*;
+
+stsurf::problem! {
+    struct Sampled;
+    domain (x, y) in [-1, 1]^2;
+    time t in [0, 1];
+    field level;
+    φ = level;
+    w = normal_velocity + (n[1], -n[0])/2;
+    u0 = 2 + x*y;
+}
+
+stsurf::problem! {
+    struct Formula;
+    domain (x, y) in [-1, 1]^2;
+    time t in [0, 1];
+    φ = |(x, y) - (cos(π*t), sin(π*t))/2| - 9/20*exp(-t/4);
+    w = normal_velocity + (n[1], -n[0])/2;
+    u0 = 2 + x*y;
+}
+
+fn nodes(points: usize) -> impl Iterator<Item = [f64; 2]> {
+    (0..points * points).map(move |i| {
+        [i / points, i % points].map(|index| 2.0 * index as f64 / (points - 1) as f64 - 1.0)
+    })
+}
+
+fn sampled(
+    points: usize,
+    times: impl IntoIterator<Item = f64>,
+    f: impl Fn([f64; 2], f64) -> f64,
+) -> Field {
+    let mut field = Field::on_grid([-1.0; 2], [1.0; 2], [points; 2]).unwrap();
+    times
+        .into_iter()
+        .for_each(|t| field.push(t, &nodes(points).map(|x| f(x, t)).collect::<Vec<_>>()).unwrap());
+    field
+}
+
+fn circle(x: [f64; 2], t: f64) -> f64 {
+    Formula::default().at(x, t).phi
+}
+
+#[test]
+fn frames_converge_to_the_formula() {
+    fn moment<P: Problem>(problem: P) -> f64 {
+        let mut simulation = Simulation::new(problem, &method(3, 32, 64).end(0.25)).unwrap();
+        (0..16).for_each(|_| simulation.step().unwrap());
+        simulation.integrate(|s| s.u * s.x[1])
+    }
+    let exact = moment(Formula::default());
+    let errors = [16, 32, 64].map(|n| {
+        (moment(Sampled {
+            level: sampled(2 * n + 1, (0..=n / 4).map(|i| i as f64 / n as f64), circle),
+        }) - exact)
+            .abs()
+    });
+    println!("{errors:?}");
+    assert!(
+        errors[0] > 6.0 * errors[1] && errors[1] > 6.0 * errors[2] && errors[2] < 1e-5,
+        "{errors:?}"
+    );
+}
+
+#[test]
+fn curvature_converges_at_second_order() {
+    stsurf::problem! {
+        struct Bent;
+        domain (x, y) in [-1, 1]^2;
+        time t in [0, 1];
+        field level;
+        φ = level;
+        u0 = 0;
+        f = curvature;
+    }
+    let errors = [33, 65, 129].map(|points| {
+        let problem = Bent { level: sampled(points, [0.0], |[x, y], _| x.hypot(y) - 0.5) };
+        (0..500)
+            .map(|i| f64::from(i).sin_cos())
+            .map(|(sin, cos)| (problem.at([cos / 2.0, sin / 2.0], 7.0).f[0] - 2.0).abs())
+            .fold(0.0, f64::max)
+    });
+    println!("{errors:?}");
+    assert!(
+        errors[0] > 3.4 * errors[1] && errors[1] > 3.4 * errors[2] && errors[2] < 2e-3,
+        "{errors:?}"
+    );
+}
+
+#[test]
+fn cubics_are_exact_with_each_derivative_on_any_grid() {
+    stsurf::problem! {
+        struct Given;
+        domain (x, y, z) in [-1, 1]^3;
+        time t in [0, 1];
+        field a;
+        field v: vector;
+        φ = a;
+        w = v;
+        u0 = 0;
+        f = lap(v[2]) + d(d(d(a, x), x), x) + dt(dt(a));
+    }
+    stsurf::problem! {
+        struct Written;
+        domain (x, y, z) in [-1, 1]^3;
+        time t in [0, 1];
+        φ = x^3*y + y^2*z^3 - z*t^3 + x*t;
+        w = (x*y*t, z^3, x^2*y^3*z);
+        u0 = 0;
+        f = lap(w[2]) + d(d(d(φ, x), x), x) + dt(dt(φ));
+    }
+    let (low, high, points) = ([-1.0, -2.0, 0.0], [1.0, 1.0, 0.5], [4, 9, 5]);
+    let nodes = || {
+        (0..180).map(|i| {
+            [0, 1, 2].map(|axis| {
+                low[axis]
+                    + (high[axis] - low[axis]) * [i / 45, i / 5 % 9, i % 5][axis] as f64
+                        / (points[axis] - 1) as f64
+            })
+        })
+    };
+    let mut given = Given {
+        a: Field::on_grid(low, high, points).unwrap(),
+        v: Field::vector_on_grid(low, high, points).unwrap(),
+    };
+    for t in [0.0, 0.2, 0.35, 0.6, 1.0] {
+        given
+            .a
+            .push(t, &nodes().map(|x| Written::default().at(x, t).phi).collect::<Vec<_>>())
+            .unwrap();
+        given
+            .v
+            .push(t, &nodes().flat_map(|x| Written::default().at(x, t).w).collect::<Vec<_>>())
+            .unwrap();
+    }
+    for (x, t) in [([0.3, -1.9, 0.1], 0.5), ([-1.0, 1.0, 0.5], 1.0), ([0.9, 0.2, 0.26], 0.77)] {
+        let [a, b] = [given.at(x, t), Written::default().at(x, t)]
+            .map(|at| [&[at.phi, at.phi_t, at.div_w][..], &at.grad_phi, &at.w, &at.f].concat());
+        assert!(a.iter().zip(&b).all(|(a, b)| (a - b).abs() < 1e-10), "{a:?} {b:?}");
+    }
+    assert!(
+        given.at([0.0, 0.0, 0.2], 1.1).phi.is_nan() && given.at([0.0, 0.0, 0.9], 0.5).phi.is_nan()
+    );
+}
+
+#[test]
+fn pushing_and_forgetting_change_no_bit() {
+    let times = |count: u32| (0..=count).map(|i| f64::from(i) / 16.0);
+    let settings = method(2, 16, 16).end(0.5);
+    let whole =
+        stsurf::solve(Sampled { level: sampled(33, times(16), circle) }, &settings).unwrap();
+
+    let mut simulation =
+        Simulation::new(Sampled { level: sampled(33, times(0), circle) }, &settings).unwrap();
+    for t in times(8).skip(1) {
+        simulation
+            .problem_mut()
+            .level
+            .push(t, &nodes(33).map(|x| circle(x, t)).collect::<Vec<_>>())
+            .unwrap();
+        simulation.step().unwrap();
+        simulation.problem_mut().level.forget_before(t);
+    }
+    assert_eq!(simulation.report().history, whole.history);
+    assert!(format!("{:?}", simulation.problem()).contains("frames: 4"));
+    assert!(matches!(simulation.step_by(0.01), Err(Error::Field { time: 0.51, .. })));
+}
+
+#[test]
+fn sources_and_initial_values_come_from_data() {
+    stsurf::problem! {
+        struct Fed;
+        domain (x, y) in [-1, 1]^2;
+        time t in [0, 1];
+        field start;
+        field source;
+        φ = |(x, y)| - 0.5;
+        u0 = start;
+        f = source;
+    }
+    let problem = Fed {
+        start: sampled(5, [0.0, 0.1], |[x, _], _| 3.0 + x),
+        source: sampled(4, [0.0, 1.0], |_, t| 2.0 * t),
+    };
+    let last = stsurf::solve(problem, &method(3, 8, 4)).unwrap().history[4];
+    assert_close(last.mass, 4.0 * last.area, 1e-6);
+}
+
+#[test]
+fn a_piece_born_between_frames_is_found() {
+    // No frame is negative near (0.6, 0.6), but the cubic through them is.
+    let level = |[x, y]: [f64; 2], t: f64| {
+        (x * x + y * y - 0.09)
+            * ((x - 0.6).powi(2) + (y - 0.6).powi(2) - 0.02 + 2.0 * (t - 0.875).powi(2))
+    };
+    let report = stsurf::solve(
+        Sampled { level: sampled(65, [0.0, 0.25, 0.5, 0.75, 1.0], level) },
+        &method(1, 32, 8),
+    );
+    assert_eq!(report.unwrap().history.iter().map(|record| record.pieces).max(), Some(2));
+}
+
+#[test]
+fn faults_of_the_data_are_named() {
+    let message =
+        |level: Field| stsurf::solve(Sampled { level }, &method(1, 8, 8)).unwrap_err().to_string();
+    let mut forgetful = sampled(9, [0.0, 0.5, 1.0], |[x, y], _| x * x + y * y - 0.3);
+    forgetful.forget_before(0.6);
+    let mut small = Field::on_grid([-0.3; 2], [0.3; 2], [9; 2]).unwrap();
+    small.push(0.0, &nodes(9).map(|[x, _]| x).collect::<Vec<_>>()).unwrap();
+    let mut vector = Field::vector_on_grid([-1.0; 2], [1.0; 2], [4; 2]).unwrap();
+    vector.push(0.0, &[0.0; 32]).unwrap();
+    for (level, part) in [
+        (Field::default(), "`level` has no frame"),
+        (sampled(9, [], circle), "`level` has no frame"),
+        (
+            sampled(33, [0.0, 0.125], circle),
+            "at t = 0.25, the field `level` is known only from t = 0 to t = 0.125",
+        ),
+        (forgetful, "known only from t = 0.6"),
+        (sampled(33, [0.0], |x, t| f64::from(circle(x, t) < 0.0)), "values 0 and 1, like a mask"),
+        (small, "widen the grid"),
+        (vector, "must be a scalar in 2D"),
+    ] {
+        let message = message(level);
+        assert!(message.contains(part), "{message}");
+    }
+
+    let mut field = sampled(4, [0.0], circle);
+    let gap: Vec<f64> = (0..16).map(|i| if i == 6 { f64::NAN } else { 1.0 }).collect();
+    for (error, part) in [
+        (field.push(1.0, &gap).unwrap_err(), "NaN at the index [1, 2]"),
+        (field.push(1.0, &[0.0; 15]).unwrap_err(), "give 16"),
+        (field.push(0.0, &[0.0; 16]).unwrap_err(), "rising times"),
+        (field.push(f64::NAN, &[0.0; 16]).unwrap_err(), "finite"),
+        (Field::default().push(0.0, &[]).unwrap_err(), "no grid"),
+        (Field::on_grid([0.0; 2], [1.0; 2], [3, 9]).unwrap_err(), "4 points"),
+        (Field::on_grid([0.0; 2], [1.0, 0.0], [9; 2]).unwrap_err(), "the lower first"),
+        (Field::on_grid([0.0; 3], [1.0; 3], [usize::MAX; 3]).unwrap_err(), "more coarsely"),
+        (Field::on_grid([0.0], [1.0], [9]).unwrap_err(), "2 or 3"),
+    ] {
+        assert!(error.to_string().contains(part), "{error}");
+    }
+    assert!(format!("{field:?}").contains("frames: 1"));
+}
+
+#[test]
+fn a_sampled_velocity_must_move_the_surface() {
+    stsurf::problem! {
+        struct Carried;
+        domain (x, y) in [-1, 1]^2;
+        time t in [0, 1];
+        param gain = 1;
+        field level;
+        φ = level;
+        w = (gain*t/2, 0);
+        u0 = 1;
+    }
+    // It starts from rest, where the first two frames alone give a poor speed.
+    let level = sampled(33, (0..=4).map(|i| f64::from(i) / 4.0), |[x, y], t| {
+        (x - t * t / 4.0).hypot(y) - 0.5
+    });
+    let solve = |gain| stsurf::solve(Carried { gain, level: level.clone() }, &method(1, 16, 32));
+    assert!(solve(1.0).unwrap().mass_error < 0.02);
+    assert!(matches!(solve(-1.0), Err(Error::VelocityMismatch { .. })));
+}

@@ -1,0 +1,95 @@
+//! Counts of work, which show a slowdown without a stopwatch, and the choice of the solver.
+
+use stsurf::prelude::*;
+use stsurf_tests::*;
+
+/// Elements, points, nonzeros, factor operations and iterations.
+#[track_caller]
+fn assert_work<P: Problem>(settings: Settings, expected: [u64; 5]) {
+    let work = solved::<P>(&settings.errors(false)).work;
+    let counts =
+        [work.elements, work.points, work.nonzeros, work.factor_operations, work.iterations];
+    // The rounding of other processors may move a root in time, or cost an iteration.
+    let slack = [0, expected[1] / 100, 0, expected[3] / 50, 2 + expected[4] / 10];
+    assert!((0..5).all(|i| counts[i].abs_diff(expected[i]) <= slack[i]), "{counts:?}");
+}
+
+#[test]
+fn the_benchmarks_rows_take_this_much_work() {
+    assert_work::<MovingCircle>(
+        method(1, 128, 128).end(0.125),
+        [23_832, 225_968, 407_976, 33_749_602, 0],
+    );
+    assert_work::<MovingCircle>(
+        method(3, 64, 64).end(0.125),
+        [5_962, 441_966, 7_669_248, 1_358_062_592, 0],
+    );
+    assert_work::<TwistingTorus>(
+        method(1, 16, 64).end(1.0 / 16.0),
+        [53_450, 1_020_980, 791_396, 1_592_472_739, 0],
+    );
+    assert_work::<TwistingTorus>(
+        method(2, 8, 32).end(1.0 / 16.0),
+        [6_454, 495_848, 2_681_532, 1_132_525_473, 26],
+    );
+    assert_work::<TwistingTorus>(
+        method(3, 8, 32).end(1.0 / 32.0),
+        [3_226, 746_420, 12_621_312, 7_432_603_256, 16],
+    );
+    assert_work::<MergingSpheres>(
+        method(1, 8, 32).end(0.25),
+        [109_776, 2_200_532, 1_555_040, 2_140_426_204, 0],
+    );
+}
+
+#[test]
+fn the_solvers_agree() {
+    fn check<P: Problem>(settings: Settings) {
+        let [direct, iterative] = [Solver::Direct, Solver::Iterative]
+            .map(|solver| solved::<P>(&settings.clone().solver(solver)));
+        assert!(
+            iterative.work.iterations > direct.work.iterations
+                && 2 * iterative.work.factor_operations < direct.work.factor_operations
+        );
+        assert_close(iterative.errors.unwrap().energy, direct.errors.unwrap().energy, 1e-7);
+    }
+    check::<TwistingTorus>(method(2, 6, 16).end(0.125).beta(0.5));
+    check::<MovingCircle>(method(1, 16, 16).xi1(1.0));
+    check::<Archived>(method(3, 16, 16).end(0.25));
+}
+
+#[test]
+fn a_wide_box_costs_nothing() {
+    stsurf::problem! {
+        struct Boxed;
+        param side = 1;
+        domain (x, y, z) in [-side, side]^3;
+        time t in [0, 1/4];
+        φ = |(x - t, y, z)| - 0.6;
+        u0 = 1;
+    }
+    let [narrow, wide] =
+        [1.0, 1e4].map(|side| stsurf::solve(Boxed { side }, &method(1, 8, 8)).unwrap());
+    assert_eq!(
+        (narrow.work.elements, narrow.work.nonzeros),
+        (wide.work.elements, wide.work.nonzeros)
+    );
+    assert_close(wide.history[2].mass, narrow.history[2].mass, 1e-10);
+}
+
+#[test]
+fn a_matrix_that_does_not_change_is_factored_once() {
+    stsurf::problem! {
+        struct Resting;
+        domain (x, y) in [-1, 1]^2;
+        time t in [0, 1];
+        param drift = 0;
+        φ = |(x, y)| - 0.6;
+        μ = 1 + drift*t;
+        u0 = x;
+        f = sin(t);
+    }
+    let factorizations =
+        |drift| stsurf::solve(Resting { drift }, &method(3, 8, 10)).unwrap().work.factorizations;
+    assert_eq!([0.0, 1.0].map(factorizations), [1, 10]);
+}
