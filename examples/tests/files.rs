@@ -55,7 +55,7 @@ fn a_resumed_run_writes_the_files_of_an_unbroken_one() {
 fn the_steps_before_an_error_are_kept() {
     let folder = tempfile::tempdir().unwrap();
     // The circle shrinks until the mesh no longer sees it.
-    let output = circle(folder.path(), "--dt 1 --end 20 --every 100 --out . --checkpoint run");
+    let output = circle(folder.path(), "--dt 1 --end 200 --every 100 --out . --checkpoint run");
     assert_eq!(output.status.code(), Some(1), "{output:?}");
     let steps = String::from_utf8(read(folder.path(), "history.csv")).unwrap().lines().count() - 2;
     assert!(steps > 0 && folder.path().join(format!("solution-{steps:06}.vtu")).exists());

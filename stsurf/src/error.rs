@@ -52,7 +52,7 @@ pub enum Error {
 
     /// A step would need more memory than there is.
     #[error(
-        "the step from t = {} needs about {:.2} GB of memory, but {:.2} GB are free: raise h to {}, or lower the order",
+        "the step from t = {} needs about {:.1} GB of memory, but {:.1} GB are free: raise h to {}, or lower the order",
         short(*time), needed / 1e9, available / 1e9, short(*h_to_try)
     )]
     #[non_exhaustive]
@@ -218,14 +218,15 @@ impl Error {
     }
 
     /// `needed` grows with the number of elements on Γ, and the factors somewhat faster.
+    /// The h to try leaves room for `margin` times the estimate.
     pub(crate) fn out_of_memory(
         time: f64,
         needed: f64,
         available: f64,
-        h: f64,
-        dimension: usize,
+        (h, dimension): (f64, usize),
+        margin: f64,
     ) -> Self {
-        let coarser = h * (4.0 * needed / available.max(1e6)).powf(1.0 / (dimension - 1) as f64);
+        let coarser = h * (margin * needed / available.max(1e6)).powf(1.0 / (dimension - 1) as f64);
         let unit = 10_f64.powf(coarser.log10().floor() - 1.0);
         Self::OutOfMemory { time, needed, available, h_to_try: (coarser / unit).ceil() * unit }
     }

@@ -7,7 +7,9 @@
 //! u̇ + u div_Γ w − div_Γ(μ ∇_Γ u) = f,    u̇ = ∂u/∂t + w·∇u.
 //! ```
 //!
-//! State it with [`problem!`], choose [`Settings`], and call [`solve`].
+//! State it with [`problem!`], choose [`Settings`], and call [`solve`], [`study`](study()) or
+//! `cli::run`. To own the time loop, use a [`Simulation`], and feed it data through a [`Field`].
+//! The manual is in the repository's `docs` folder.
 #![warn(missing_docs)]
 
 // Each module uses only those above it.
@@ -61,7 +63,30 @@ pub mod prelude {
     };
 }
 
-/// States a problem as mathematics.
+/// States a problem as mathematics, and derives all that the solver needs at compile time.
+///
+/// It makes a struct that implements [`Problem`], with a `pub` member for each `param` and
+/// `field`. A problem with a known solution `u` also gets tests of its derivatives and of its
+/// orders of convergence. `docs/notation.md` has the whole language.
+///
+/// ```
+/// use stsurf::prelude::*;
+///
+/// stsurf::problem! {
+///     /// A sphere that shrinks.
+///     pub struct Shrinking;
+///     domain (x, y, z) in [-2, 2]^3;
+///     time t in [0, 1];
+///     param μ = 1;
+///
+///     φ = |(x, y, z)| - 1.5*exp(-t/2);
+///     w = -(x, y, z)/2;
+///     u = exp(t);
+/// }
+///
+/// // u grows as fast as the area falls, so the derived f is zero.
+/// assert!(Shrinking { mu: 0.5 }.at([1.5, 0.0, 0.0], 0.0).f[0].abs() < 1e-15);
+/// ```
 #[macro_export]
 macro_rules! problem {
     ($($tokens:tt)*) => {

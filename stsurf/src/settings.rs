@@ -144,8 +144,8 @@ impl Settings {
 
     /// The weight of the stabilization: a [`Xi`] or a number.
     ///
-    /// Default: h. That presumes times of about 1, so it is multiplied by 10⁻⁴/T if the problem's
-    /// interval has a length T below 10⁻⁴.
+    /// Default: h. That presumes times of about 1, so it is rescaled if the problem's interval is
+    /// shorter than 10⁻⁴ or longer than 100.
     pub fn xi(self, xi: impl Into<Xi>) -> Self {
         Self { xi: Some(xi.into()), ..self }
     }
@@ -222,7 +222,11 @@ impl Settings {
         Form {
             beta: self.beta.unwrap_or(f64::from(conserves)),
             xi: self.xi.unwrap_or(Xi::H),
-            xi_scale: if self.xi.is_some() { 1.0 } else { (1e-4 / duration).max(1.0) },
+            xi_scale: if self.xi.is_some() {
+                1.0
+            } else {
+                (1e2 / duration).clamp(1e-4, 1.0).max(1e-4 / duration)
+            },
             xi1: self.xi1,
             alpha: self.alpha.unwrap_or(if conserves { Alpha::Exact } else { Alpha::Discrete }),
             weight: self.weight.unwrap_or(!conserves),

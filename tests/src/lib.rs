@@ -76,4 +76,10 @@ mod manual {
     struct Readme;
     #[doc = include_str!("../../docs/notation.md")]
     struct Notation;
+    #[doc = include_str!("../../docs/tutorial.md")]
+    struct Tutorial;
+    #[doc = include_str!("../../docs/systems.md")]
+    struct Systems;
+    #[doc = include_str!("../../docs/embedding.md")]
+    struct Embedding;
 }

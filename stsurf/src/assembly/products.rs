@@ -126,22 +126,47 @@ fn contract_blocks<'a, const TERMS: usize, const BLOCK: usize>(
                     for term in 0..TERMS {
                         spatial[term] = &terms[term].0.entries[i * stride..][..count];
                     }
-                    for j in 0..count {
-                        let entry = &mut row[slots[j] as usize];
-                        let mut sum = *entry;
-                        for lane in lanes.clone() {
-                            for term in 0..TERMS {
-                                let (factor, block) =
-                                    (spatial[term][j].0[lane], &blocks[term][lane]);
-                                for k in 0..BLOCK {
-                                    sum[k] = isa.mul_add(factor, block[k], sum[k]);
-                                }
-                            }
-                        }
-                        *entry = sum;
+                    // Two entries at a time halve the loads of the blocks.
+                    let paired = if BLOCK <= 16 { count / 2 * 2 } else { 0 };
+                    for j in (0..paired).step_by(2) {
+                        add_entries::<TERMS, BLOCK, 2>(row, slots, spatial, blocks, &lanes, j, isa);
+                    }
+                    for j in paired..count {
+                        add_entries::<TERMS, BLOCK, 1>(row, slots, spatial, blocks, &lanes, j, isa);
                     }
                 }
             }
         },
     );
+}
+
+/// Adds to the entries of one row from the `first` of the element's nodes on.
+#[inline(always)]
+fn add_entries<const TERMS: usize, const BLOCK: usize, const ENTRIES: usize>(
+    row: &mut [[f64; BLOCK]],
+    slots: &[u32],
+    spatial: [&[Lanes]; TERMS],
+    blocks: [&[[f64; BLOCK]]; TERMS],
+    lanes: &Range<usize>,
+    first: usize,
+    isa: Isa,
+) {
+    let mut sums = [[0.0; BLOCK]; ENTRIES];
+    for term in 0..TERMS {
+        let factors = &spatial[term][first..first + ENTRIES];
+        for lane in lanes.clone() {
+            let block = &blocks[term][lane];
+            for j in 0..ENTRIES {
+                for k in 0..BLOCK {
+                    sums[j][k] = isa.mul_add(factors[j].0[lane], block[k], sums[j][k]);
+                }
+            }
+        }
+    }
+    for j in 0..ENTRIES {
+        let entry = &mut row[slots[first + j] as usize];
+        for k in 0..BLOCK {
+            entry[k] += sums[j][k];
+        }
+    }
 }

@@ -11,6 +11,8 @@ use crate::numeric::{Buffer, Lanes, Vector};
 use crate::problem::{Coefficients, Model};
 use crate::space::{Method, RowArray, Rows, Space, Weights, accumulate};
 
+const CACHED_ENTRIES: usize = 50_000;
+
 /// All of a slab's equations that does not depend on the solution before it.
 pub(crate) struct SlabSystem {
     /// For each species, a block in time for each entry of the pattern, until its group takes it.
@@ -98,54 +100,59 @@ fn add_elements(
     let mut coefficients: Vec<Coefficients> = Vec::new();
     let mut points = 0;
 
-    batch.for_each(geometry, &method.assembly.surface, elements.clone(), |batch| {
-        if !model.integrand(form, &batch.times, &batch.points, &mut coefficients) {
-            return Err(culprit(model, batch));
-        }
-        points += batch.count * batch.points.len();
-        assembler.start(batch);
-        for species in 0..count {
-            let own = |point: usize| &coefficients[point * count + species];
-            assembler.add_surface(batch, own, &mut matrices[species]);
-            if (0..batch.points.len()).any(|point| own(point).v.0 != Lanes::ZERO.0) {
-                assembler.add_load(batch, |_, point| &own(point).v, 1, 0, &mut loads[species]);
-            }
-        }
-        Ok(())
-    })?;
-
-    for (end, rule) in [(End::Bottom, &method.bottom), (End::Top, &method.top)] {
-        if end == End::Top && form::at_ends(form, end) == 0.0 {
-            continue;
-        }
-        batch.for_each(geometry, rule, elements.clone(), |batch| {
-            // Only R is needed here, so it does not matter if f is singular at this time.
-            if form.weight
-                && !model.integrand(form, &batch.times, &batch.points, &mut coefficients)
-                && coefficients.iter().any(|at| !at.time.sum().is_finite())
-            {
+    // The three passes over a run of elements find its rows still in the cache.
+    let run = (CACHED_ENTRIES / (method.in_space.len() * method.in_time.len()).pow(2)).max(32);
+    for elements in elements.clone().step_by(run).map(|first| first..elements.end.min(first + run))
+    {
+        batch.for_each(geometry, &method.assembly.surface, elements.clone(), |batch| {
+            if !model.integrand(form, &batch.times, &batch.points, &mut coefficients) {
                 return Err(culprit(model, batch));
             }
             points += batch.count * batch.points.len();
             assembler.start(batch);
-            let weights = |point: usize| {
-                if form.weight {
-                    coefficients[point * count].time
-                } else {
-                    batch.points[point].weight
+            for species in 0..count {
+                let own = |point: usize| &coefficients[point * count + species];
+                assembler.add_surface(batch, own, &mut matrices[species]);
+                if (0..batch.points.len()).any(|point| own(point).v.0 != Lanes::ZERO.0) {
+                    assembler.add_load(batch, |_, point| &own(point).v, 1, 0, &mut loads[species]);
                 }
-            };
-            assembler.add_end(batch, end, weights, matrices, &mut inflow[0]);
+            }
+            Ok(())
+        })?;
+
+        for (end, rule) in [(End::Bottom, &method.bottom), (End::Top, &method.top)] {
+            if end == End::Top && form::at_ends(form, end) == 0.0 {
+                continue;
+            }
+            batch.for_each(geometry, rule, elements.clone(), |batch| {
+                // Only R is needed here, so it does not matter if f is singular at this time.
+                if form.weight
+                    && !model.integrand(form, &batch.times, &batch.points, &mut coefficients)
+                    && coefficients.iter().any(|at| !at.time.sum().is_finite())
+                {
+                    return Err(culprit(model, batch));
+                }
+                points += batch.count * batch.points.len();
+                assembler.start(batch);
+                let weights = |point: usize| {
+                    if form.weight {
+                        coefficients[point * count].time
+                    } else {
+                        batch.points[point].weight
+                    }
+                };
+                assembler.add_end(batch, end, weights, matrices, &mut inflow[0]);
+                Ok(())
+            })?;
+        }
+
+        batch.for_each(geometry, &method.assembly.volume, elements, |batch| {
+            points += batch.count * batch.points.len();
+            assembler.start(batch);
+            assembler.add_volume(batch, matrices);
             Ok(())
         })?;
     }
-
-    batch.for_each(geometry, &method.assembly.volume, elements, |batch| {
-        points += batch.count * batch.points.len();
-        assembler.start(batch);
-        assembler.add_volume(batch, matrices);
-        Ok(())
-    })?;
     Ok(points)
 }
 

@@ -38,8 +38,8 @@ pub(super) fn band(
             interval[0],
             elements * recipe.bytes_per_element,
             recipe.memory,
-            mesh.h(),
-            model.dimension(),
+            (mesh.h(), model.dimension()),
+            16.0,
         )
     };
     let (room, in_patch) = (

@@ -3,12 +3,15 @@
 //! Recursion leaves nearly all the work to faer's matrix product. That runs on tiles of a fixed
 //! size, one thread each, so the rounding does not depend on the number of threads.
 
+use std::sync::Arc;
+
+use bytemuck::Pod;
 use faer::linalg::matmul::matmul;
 use faer::linalg::triangular_solve::solve_unit_lower_triangular_in_place;
 use faer::reborrow::{Reborrow, ReborrowMut};
 use faer::{Accum, MatMut, MatRef, Par};
 
-use crate::numeric::{Isa, LANES, Lanes, vectorized};
+use crate::numeric::{Isa, LANES, Lanes, Pool, vectorized};
 
 /// Panels of no more columns than this are worked on without a matrix product.
 const PANEL: usize = 24;
@@ -17,32 +20,73 @@ const SMALLEST_TILE: usize = 24_000_000;
 /// The diagonal entry is the pivot unless another is this many times as large.
 const PIVOT_PREFERENCE: f64 = 10.0;
 
+/// How factors are stored. They are always computed and applied in `f64`.
+pub(super) trait Entry: Pod + Into<f64> + Send + Sync {
+    /// Lets `work` fill the entries, starting from zeros.
+    fn fill_with<R>(
+        entries: &mut [Self],
+        pool: &Arc<Pool>,
+        work: impl FnOnce(&mut [f64]) -> R,
+    ) -> R;
+}
+
+impl Entry for f64 {
+    fn fill_with<R>(entries: &mut [Self], _: &Arc<Pool>, work: impl FnOnce(&mut [f64]) -> R) -> R {
+        entries.fill(0.0);
+        work(entries)
+    }
+}
+
+/// Enough for a preconditioner, whose speed is that of reading its factors from memory.
+impl Entry for f32 {
+    fn fill_with<R>(
+        entries: &mut [Self],
+        pool: &Arc<Pool>,
+        work: impl FnOnce(&mut [f64]) -> R,
+    ) -> R {
+        let mut exact = pool.zeros(entries.len());
+        let result = work(&mut exact);
+        entries.iter_mut().zip(&*exact).for_each(|(to, from)| *to = *from as Self);
+        result
+    }
+}
+
 /// y −= factor·x
 #[inline(always)]
-pub(super) fn subtract_multiple(y: &mut [f64], factor: f64, x: &[f64], isa: Isa) {
+pub(super) fn subtract_multiple(y: &mut [f64], factor: f64, x: &[impl Entry], isa: Isa) {
     let x = &x[..y.len()];
     let ((y_wide, y_rest), (x_wide, x_rest)) = (y.as_chunks_mut::<4>(), x.as_chunks::<4>());
     for (y, x) in y_wide.iter_mut().zip(x_wide) {
         *y = [
-            isa.mul_add(-factor, x[0], y[0]),
-            isa.mul_add(-factor, x[1], y[1]),
-            isa.mul_add(-factor, x[2], y[2]),
-            isa.mul_add(-factor, x[3], y[3]),
+            isa.mul_add(-factor, x[0].into(), y[0]),
+            isa.mul_add(-factor, x[1].into(), y[1]),
+            isa.mul_add(-factor, x[2].into(), y[2]),
+            isa.mul_add(-factor, x[3].into(), y[3]),
         ];
     }
     for i in 0..y_rest.len().min(3) {
-        y_rest[i] = isa.mul_add(-factor, x_rest[i], y_rest[i]);
+        y_rest[i] = isa.mul_add(-factor, x_rest[i].into(), y_rest[i]);
     }
 }
 
 #[inline(always)]
-pub(super) fn dot(a: &[f64], b: &[f64], isa: Isa) -> f64 {
+pub(super) fn dot(a: &[impl Entry], b: &[f64], isa: Isa) -> f64 {
     let ((a_wide, a_rest), (b_wide, b_rest)) = (a.as_chunks::<LANES>(), b.as_chunks::<LANES>());
     let mut sums = Lanes::ZERO;
     for (a, b) in a_wide.iter().zip(b_wide) {
-        sums = sums.add_product(&Lanes(*a), &Lanes(*b), isa);
+        let a = [
+            a[0].into(),
+            a[1].into(),
+            a[2].into(),
+            a[3].into(),
+            a[4].into(),
+            a[5].into(),
+            a[6].into(),
+            a[7].into(),
+        ];
+        sums = sums.add_product(&Lanes(a), &Lanes(*b), isa);
     }
-    a_rest.iter().zip(b_rest).fold(sums.sum(), |sum, (a, b)| isa.mul_add(*a, *b, sum))
+    a_rest.iter().zip(b_rest).fold(sums.sum(), |sum, (a, b)| isa.mul_add((*a).into(), *b, sum))
 }
 
 /// The 2-norm, free of overflow and underflow. NaN if any entry is.

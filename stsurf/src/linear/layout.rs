@@ -87,8 +87,8 @@ impl Layout {
             (self.pattern.entries() as f64, self.pattern.nodes() as f64, times as f64);
         let numbers = match approach {
             Approach::Sweeps { .. } => {
-                n * factors
-                    + 8.0 * largest_update
+                0.5 * n * factors
+                    + 12.0 * largest_update
                     + (2.0 + n * n / 4.0) * entries
                     + 60.0 * n * nodes
             }

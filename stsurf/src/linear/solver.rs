@@ -63,7 +63,7 @@ impl System {
                 None
             }
             Approach::Sweeps { .. } => Some(Box::new(Sweep::new(matrix))),
-            Approach::Multifrontal => Some(Box::new(Multifrontal::new(matrix))),
+            Approach::Multifrontal => Some(Box::new(Multifrontal::<f64>::new(matrix))),
             Approach::Pivoting => Pivoting::new(matrix).map(|solver| Box::new(solver) as _),
         };
         if let Some(solver) = &self.solver {

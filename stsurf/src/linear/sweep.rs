@@ -5,8 +5,8 @@
 //! dominates but not for smooth modes. So D = LU is replaced by L, as Weiser does for deferred
 //! corrections (BIT 55, 2015), which leaves those modes a nilpotent error.
 //!
-//! With n functions in time the factors take 1/n² of the work and 1/n of the memory of the
-//! whole LU. It needs more iterations the more cells Γ crosses in a step.
+//! With n functions in time the factors take 1/n² of the work of the whole LU, and in `f32` 1/2n
+//! of its memory. It needs more iterations the more cells Γ crosses in a step.
 
 use std::sync::Arc;
 
@@ -22,32 +22,43 @@ const NODES_PER_TASK: usize = 2048;
 pub(super) struct Sweep {
     layout: Arc<Layout>,
     species: usize,
+    /// What the matrix was multiplied by, to stay in the range of `f32`.
+    scale: f64,
     stages: Vec<Stage>,
 }
 
 /// The equations of one function in time.
 struct Stage {
-    factors: Multifrontal,
+    factors: Multifrontal<f32>,
     /// For each species and entry of the pattern, its coupling to each earlier stage.
     earlier: Vec<Buffer<f32>>,
-    /// What `earlier` was divided by, to stay in the range of `f32`.
-    scales: Vec<f64>,
 }
 
 impl Sweep {
     pub(super) fn new(matrix: &BlockMatrix) -> Self {
-        let in_time = InTime::new(matrix.times);
-        let stages =
-            (0..matrix.times).into_par_iter().map(|stage| Stage::new(matrix, &in_time, stage));
-        Self { layout: matrix.layout.clone(), species: matrix.species, stages: stages.collect() }
+        let (in_time, some) = (InTime::new(matrix.times), &matrix.couplings[0].values);
+        let scale = 1.0
+            / some
+                .iter()
+                .step_by(some.len() / 1000 + 1)
+                .fold(1e-300, |most: f64, value| most.max(value.abs()));
+        let stages = (0..matrix.times)
+            .into_par_iter()
+            .map(|stage| Stage::new(matrix, &in_time, scale, stage));
+        Self {
+            layout: matrix.layout.clone(),
+            species: matrix.species,
+            scale,
+            stages: stages.collect(),
+        }
     }
 
     /// Subtracts from a stage's right side what the earlier stages in `vector` contribute.
     fn subtract_earlier<const STAGE: usize>(&self, vector: &[f64], right: &mut [f64]) {
-        let (pattern, Stage { earlier, scales, .. }) = (&self.layout.pattern, &self.stages[STAGE]);
+        let (pattern, Stage { earlier, .. }) = (&self.layout.pattern, &self.stages[STAGE]);
         let (species, times) = (self.species, self.stages.len());
         right.par_chunks_mut(NODES_PER_TASK * species).enumerate().for_each(|(task, right)| {
-            for (own, (earlier, scale)) in earlier.iter().zip(scales).enumerate() {
+            for (own, earlier) in earlier.iter().enumerate() {
                 let entries = earlier.as_chunks::<STAGE>().0;
                 for (node, right) in (task * NODES_PER_TASK..).zip(right.chunks_exact_mut(species))
                 {
@@ -58,7 +69,7 @@ impl Sweep {
                         let values = &vector[(other as usize * species + own) * times..][..STAGE];
                         (0..STAGE).for_each(|b| sums[b] += f64::from(entries[b]) * values[b]);
                     }
-                    right[own] -= scale * sums.iter().sum::<f64>();
+                    right[own] -= sums.iter().sum::<f64>();
                 }
             }
         });
@@ -69,7 +80,8 @@ impl Solver for Sweep {
     fn apply(&self, vector: &mut [f64]) {
         let times = self.stages.len();
         for (number, stage) in self.stages.iter().enumerate() {
-            let mut values: Vec<f64> = vector[number..].iter().step_by(times).copied().collect();
+            let mut values: Vec<f64> =
+                vector[number..].iter().step_by(times).map(|right| self.scale * right).collect();
             match number {
                 0 => {}
                 1 => self.subtract_earlier::<1>(vector, &mut values),
@@ -93,18 +105,14 @@ impl Solver for Sweep {
 }
 
 impl Stage {
-    fn new(matrix: &BlockMatrix, in_time: &InTime, stage: usize) -> Self {
+    fn new(matrix: &BlockMatrix, in_time: &InTime, scale: f64, stage: usize) -> Self {
         let (times, entries) = (matrix.times, matrix.layout.pattern.entries());
-        let (mut couplings, mut earlier, mut scales) = (Vec::new(), Vec::new(), Vec::new());
+        let (mut couplings, mut earlier) = (Vec::new(), Vec::new());
         for Coupling { row, column, values } in &matrix.couplings {
             // Only a species' own block has a time derivative; the others are nearly diagonal in time.
             let width = if row == column { stage } else { 0 };
             let (mut diagonal, mut before) =
                 (matrix.layout.pool.any(entries), matrix.layout.pool.any(entries * width));
-            let scale = values
-                .iter()
-                .step_by(values.len() / 1000 + 1)
-                .fold(f64::MIN_POSITIVE, |most, value| value.abs().max(most));
             let (to_diagonal, to_before, change) =
                 (&mut *diagonal, &mut *before, &in_time.change[stage * times..][..times]);
             for (entry, block) in values.chunks_exact(times * times).enumerate() {
@@ -112,20 +120,18 @@ impl Stage {
                     if row == column { in_time.mass(block) } else { 0.0 },
                     &block[stage * times..][..times],
                 );
-                to_diagonal[entry] = own[stage] + change[stage] * mass;
+                to_diagonal[entry] = (own[stage] + change[stage] * mass) * scale;
                 for b in 0..width {
-                    to_before[entry * width + b] =
-                        ((own[b] + change[b] * mass) * scale.recip()) as f32;
+                    to_before[entry * width + b] = ((own[b] + change[b] * mass) * scale) as f32;
                 }
             }
             couplings.push(Coupling { row: *row, column: *column, values: diagonal });
             if row == column {
                 earlier.push(before);
-                scales.push(scale);
             }
         }
         let block = BlockMatrix::new(matrix.layout.clone(), 1, matrix.species, couplings);
-        Self { factors: Multifrontal::new(&block), earlier, scales }
+        Self { factors: Multifrontal::new(&block), earlier }
     }
 }
 

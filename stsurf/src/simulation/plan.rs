@@ -74,8 +74,8 @@ impl Workspace {
                 band.time(0.0),
                 needed(frugal),
                 memory::available(),
-                method.mesh.h(),
-                band.dimension,
+                (method.mesh.h(), band.dimension),
+                2.5,
             )),
         }
     }

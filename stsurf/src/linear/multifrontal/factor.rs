@@ -3,6 +3,7 @@
 use faer::{Accum, MatMut, MatRef};
 
 use super::map_siblings;
+use crate::linear::dense::Entry;
 use crate::linear::tree::{Front, Run};
 use crate::linear::{BlockMatrix, dense};
 use crate::numeric::{Buffer, vectorized};
@@ -14,7 +15,7 @@ const WORTH_TWO_TASKS: usize = 40_000;
 pub(super) fn subtrees(
     matrix: &BlockMatrix,
     fronts: &[usize],
-    mut factors: &mut [f64],
+    mut factors: &mut [impl Entry],
     mut rows: &mut [u32],
 ) -> Vec<Buffer> {
     let (tree, width, entries) = (&matrix.layout.tree, matrix.width(), factors.len());
@@ -39,15 +40,32 @@ struct Blocks<'a> {
     upper: &'a mut [f64],
 }
 
-fn subtree(matrix: &BlockMatrix, front: &Front, factors: &mut [f64], rows: &mut [u32]) -> Buffer {
+fn subtree(
+    matrix: &BlockMatrix,
+    front: &Front,
+    factors: &mut [impl Entry],
+    rows: &mut [u32],
+) -> Buffer {
+    let (factors_below, own) = factors.split_at_mut(front.own_factors(matrix.width()));
+    let (rows_below, rows) = rows.split_at_mut(rows.len() - front.shape(matrix.width()).0);
+    let updates = subtrees(matrix, &front.children, factors_below, rows_below);
+    Entry::fill_with(own, &matrix.layout.pool, |own| {
+        factor_front(matrix, front, &updates, own, rows)
+    })
+}
+
+/// `own` starts as zeros.
+fn factor_front(
+    matrix: &BlockMatrix,
+    front: &Front,
+    updates: &[Buffer],
+    own: &mut [f64],
+    rows: &mut [u32],
+) -> Buffer {
     let (tree, width) = (&matrix.layout.tree, matrix.width());
     let (pivots, border) = front.shape(width);
-    let (factors_below, own) = factors.split_at_mut(front.own_factors(width));
-    let (rows_below, rows) = rows.split_at_mut(rows.len() - pivots);
-    let updates = subtrees(matrix, &front.children, factors_below, rows_below);
-    let children = || front.children.iter().map(|&child| &tree.fronts[child]).zip(&updates);
+    let children = || front.children.iter().map(|&child| &tree.fronts[child]).zip(updates);
 
-    own.fill(0.0);
     let (diagonal, rest) = own.split_at_mut(pivots * pivots);
     let (lower, upper) = rest.split_at_mut(pivots * border);
     let mut blocks = Blocks { pivots, border, diagonal, lower, upper };

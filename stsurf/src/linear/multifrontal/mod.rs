@@ -11,21 +11,22 @@ use std::sync::Arc;
 
 use rayon::prelude::*;
 
+use super::dense::Entry;
 use super::tree::{Front, Run};
 use super::{BlockMatrix, Layout, Solver};
 use crate::numeric::Buffer;
 
-pub(super) struct Multifrontal {
+pub(super) struct Multifrontal<E> {
     layout: Arc<Layout>,
     /// The unknowns of a node.
     width: usize,
     /// For each front in turn: L and U of its pivots, L below them, and U beside them, transposed.
-    factors: Buffer,
+    factors: Buffer<E>,
     /// For each front in turn, the original place of each of its pivot rows.
     rows: Vec<u32>,
 }
 
-impl Multifrontal {
+impl<E: Entry> Multifrontal<E> {
     pub(super) fn new(matrix: &BlockMatrix) -> Self {
         let (tree, width) = (&matrix.layout.tree, matrix.width());
         let mut factors = matrix.layout.pool.any(tree.totals(&tree.roots).entries * width * width);
@@ -35,7 +36,7 @@ impl Multifrontal {
     }
 }
 
-impl Solver for Multifrontal {
+impl<E: Entry> Solver for Multifrontal<E> {
     fn apply(&self, vector: &mut [f64]) {
         let (tree, width) = (&self.layout.tree, self.width);
         let mut ordered = Vec::with_capacity(vector.len());

@@ -1,20 +1,23 @@
 //! Forward and backward substitution, subtree by subtree.
 
 use super::{Multifrontal, map_siblings};
-use crate::linear::dense::{dot, subtract_multiple};
+use crate::linear::dense::{Entry, dot, subtract_multiple};
 use crate::linear::tree::Front;
-use crate::numeric::vectorized;
+use crate::numeric::{Isa, vectorized};
+
+/// Columns are short, so they are taken this many at a time.
+const BLOCK: usize = 4;
 
 /// A subtree with its factors and its pivots' part of the vector.
-type Share<'a> = (&'a Front, &'a [f64], &'a mut [f64]);
+type Share<'a, E> = (&'a Front, &'a [E], &'a mut [f64]);
 
-impl Multifrontal {
+impl<E: Entry> Multifrontal<E> {
     fn share_out<'a>(
         &'a self,
         fronts: &[usize],
-        mut factors: &'a [f64],
+        mut factors: &'a [E],
         mut vector: &'a mut [f64],
-    ) -> Vec<Share<'a>> {
+    ) -> Vec<Share<'a, E>> {
         let share = |&front: &usize| {
             let front = &self.layout.tree.fronts[front];
             let factors = factors
@@ -33,7 +36,7 @@ impl Multifrontal {
     pub(super) fn forward(
         &self,
         fronts: &[usize],
-        factors: &[f64],
+        factors: &[E],
         vector: &mut [f64],
     ) -> Vec<Vec<f64>> {
         let width = self.width;
@@ -64,23 +67,30 @@ impl Multifrontal {
                 {
                     *sorted = unknowns[row as usize];
                 }
-                let (diagonal, lower) = own.split_at(pivots * pivots);
+                let (diagonal, lower) = own[..pivots * (pivots + border)].split_at(pivots * pivots);
+
                 vectorized(
                     &mut local[..],
                     #[inline(always)]
                     |local, isa| {
                         let (update, solved) = local.split_at_mut(border);
-                        for k in 0..pivots {
-                            let value = solved[k];
-                            subtract_multiple(
-                                &mut solved[k + 1..],
-                                value,
-                                &diagonal[k * pivots + k + 1..],
+                        for from in (0..pivots).step_by(BLOCK) {
+                            let to = pivots.min(from + BLOCK);
+                            let (own, later) = solved[from..].split_at_mut(to - from);
+                            for j in 1..own.len() {
+                                for k in 0..j {
+                                    own[j] -=
+                                        own[k] * diagonal[(from + k) * pivots + from + j].into();
+                                }
+                            }
+                            subtract_columns(
+                                later,
+                                own,
+                                &diagonal[from * pivots + to..],
+                                pivots,
                                 isa,
                             );
-                        }
-                        for k in 0..pivots {
-                            subtract_multiple(update, solved[k], &lower[k * border..], isa);
+                            subtract_columns(update, own, &lower[from * border..], border, isa);
                         }
                     },
                 );
@@ -94,7 +104,7 @@ impl Multifrontal {
     pub(super) fn backward(
         &self,
         fronts: &[usize],
-        factors: &[f64],
+        factors: &[E],
         vector: &mut [f64],
         parent: [&[f64]; 2],
     ) {
@@ -113,6 +123,7 @@ impl Multifrontal {
                 }
                 let (diagonal, upper) =
                     (&own[..pivots * pivots], &own[pivots * (pivots + border)..]);
+
                 vectorized(
                     unknowns,
                     #[inline(always)]
@@ -120,20 +131,48 @@ impl Multifrontal {
                         for k in 0..pivots {
                             unknowns[k] -= dot(&upper[k * border..][..border], &known, isa);
                         }
-                        for k in (0..pivots).rev() {
-                            let value = unknowns[k] / diagonal[k * pivots + k];
-                            unknowns[k] = value;
-                            subtract_multiple(
-                                &mut unknowns[..k],
-                                value,
-                                &diagonal[k * pivots..],
-                                isa,
-                            );
+                        for from in (0..pivots.div_ceil(BLOCK)).rev().map(|block| block * BLOCK) {
+                            let (earlier, own) =
+                                unknowns[..pivots.min(from + BLOCK)].split_at_mut(from);
+                            for j in (0..own.len()).rev() {
+                                let entry = |k: usize| -> f64 {
+                                    diagonal[(from + k) * pivots + from + j].into()
+                                };
+                                for k in j + 1..own.len() {
+                                    own[j] -= own[k] * entry(k);
+                                }
+                                own[j] *= 1.0 / entry(j);
+                            }
+                            subtract_columns(earlier, own, &diagonal[from * pivots..], pivots, isa);
                         }
                     },
                 );
                 self.backward(&front.children, factors_below, below, [unknowns, &known]);
             },
         );
+    }
+}
+
+/// Subtracts from y each factor times its column. The columns start `stride` apart.
+#[inline(always)]
+fn subtract_columns<E: Entry>(
+    y: &mut [f64],
+    factors: &[f64],
+    columns: &[E],
+    stride: usize,
+    isa: Isa,
+) {
+    let Ok(factors) = <[f64; BLOCK]>::try_from(factors) else {
+        for (k, &factor) in factors.iter().enumerate() {
+            subtract_multiple(y, factor, &columns[k * stride..], isa);
+        }
+        return;
+    };
+    let length = y.len();
+    let column = |k: usize| &columns[k * stride..][..length];
+    let (a, b, c, d) = (column(0), column(1), column(2), column(3));
+    for i in 0..length {
+        let first = isa.mul_add(factors[0], a[i].into(), factors[1] * b[i].into());
+        y[i] -= isa.mul_add(factors[2], c[i].into(), isa.mul_add(factors[3], d[i].into(), first));
     }
 }
