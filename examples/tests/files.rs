@@ -149,3 +149,76 @@ fn the_host_program_keeps_its_mass() {
         "{last:?}"
     );
 }
+
+#[test]
+fn a_failed_resume_spoils_no_checkpoint() {
+    let folder = tempfile::tempdir().unwrap();
+    assert!(circle(folder.path(), "--end 1/2 --checkpoint run").status.success());
+    let saved = read(folder.path(), "run");
+    assert_eq!(
+        circle(folder.path(), "--resume run --checkpoint run --set mu=-1").status.code(),
+        Some(1)
+    );
+    assert!(read(folder.path(), "run") == saved);
+}
+
+#[cfg(target_os = "linux")]
+#[test]
+fn a_full_disk_is_an_error_and_spoils_no_file() {
+    let folder = tempfile::tempdir().unwrap();
+    assert!(circle(folder.path(), "--end 1/2 --checkpoint run --out .").status.success());
+    let before = ["run", "solution.pvd"].map(|name| read(folder.path(), name));
+    // A limit on the size of files cuts each write short, as a full disk does.
+    let script =
+        "trap '' XFSZ; ulimit -f 2; exec \"$0\" --h 1/8 --order 2 --resume run --checkpoint run $1";
+    for more in ["", "--out=."] {
+        let output = Command::new("sh")
+            .current_dir(&folder)
+            .args(["-c", script, env!("CARGO_BIN_EXE_moving-circle"), more])
+            .output()
+            .unwrap();
+        assert!(
+            output.status.code() == Some(1)
+                && String::from_utf8_lossy(&output.stderr).contains("cannot write"),
+            "{output:?}"
+        );
+    }
+    assert!(["run", "solution.pvd"].map(|name| read(folder.path(), name)) == before);
+    assert!(
+        std::fs::read_dir(&folder).unwrap().all(|file| file
+            .unwrap()
+            .path()
+            .extension()
+            .is_none_or(|end| end != "part"))
+    );
+}
+
+#[test]
+fn a_killed_run_leaves_files_that_open() {
+    for delay in [0, 3, 7, 18, 41, 90] {
+        let (folder, program) = (tempfile::tempdir().unwrap(), env!("CARGO_BIN_EXE_moving-circle"));
+        let mut child =
+            command(program, folder.path(), "--h 1/8 --dt 1e-6 --out . --checkpoint run")
+                .spawn()
+                .unwrap();
+        while !folder.path().join("solution.pvd").exists() {
+            assert!(child.try_wait().unwrap().is_none());
+            std::thread::sleep(std::time::Duration::from_millis(1));
+        }
+        std::thread::sleep(std::time::Duration::from_millis(delay));
+        child.kill().and_then(|()| child.wait()).unwrap();
+
+        let list = String::from_utf8(read(folder.path(), "solution.pvd")).unwrap();
+        assert!(list.ends_with("</VTKFile>\n"));
+        for name in list.split('"').filter(|word| word.ends_with(".vtu")) {
+            assert!(read(folder.path(), name).ends_with(b"</VTKFile>\n"));
+        }
+        assert!(
+            command(program, folder.path(), "--h 1/8 --resume run")
+                .output()
+                .unwrap()
+                .status
+                .success()
+        );
+    }
+}

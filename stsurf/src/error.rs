@@ -256,7 +256,7 @@ fn remedy(cause: &io::Error) -> &'static str {
 #[derive(Clone, Debug, PartialEq, thiserror::Error)]
 #[non_exhaustive]
 pub enum Warning {
-    /// The mesh cannot be bent to follow Γ, or has not been bisected where Γ is.
+    /// The mesh cannot be bent to follow Γ.
     #[error(
         "the mesh is too coarse to follow Γ at t = {}, near {}: try h = {}. A corner or a change of topology has this effect at every h",
         short(*time), place(point), short(*h_to_try)
@@ -269,6 +269,19 @@ pub enum Warning {
         point: Vec<f64>,
         /// A mesh size that should do there.
         h_to_try: f64,
+    },
+
+    /// Γ has gone past the part of a mesh that was bisected for it.
+    #[error(
+        "the mesh is not bisected where Γ is at t = {}, near {}: start the run anew, with its final end and parameters",
+        short(*time), place(point)
+    )]
+    #[non_exhaustive]
+    NotBisected {
+        /// When it is first seen.
+        time: f64,
+        /// Where.
+        point: Vec<f64>,
     },
 
     /// A piece of Γ lies between the vertices, so the solver does not see it.

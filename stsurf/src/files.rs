@@ -34,15 +34,18 @@ pub(crate) fn write(
     path: &Path,
     content: impl FnOnce(&mut dyn Write) -> io::Result<()>,
 ) -> Result<()> {
-    let part = beside(path);
+    // A link is followed, and a device or a pipe is written to, not replaced.
+    let target = fs::canonicalize(path).unwrap_or_else(|_| path.to_owned());
+    let part = (target.is_file() || !target.exists()).then(|| beside(&target));
     let write = || {
-        let mut file = BufWriter::new(File::create(&part)?);
+        let mut file = BufWriter::new(File::create(part.as_ref().unwrap_or(&target))?);
         content(&mut file)?;
-        file.into_inner()?.sync_data()?;
-        fs::rename(&part, path)
+        let file = file.into_inner()?;
+        part.as_ref()
+            .map_or(Ok(()), |part| file.sync_data().and_then(|()| fs::rename(part, &target)))
     };
     write().map_err(|cause| {
-        let _ = fs::remove_file(&part);
+        let _ = part.map(fs::remove_file);
         Error::io("write", path, cause)
     })
 }

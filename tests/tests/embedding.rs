@@ -54,7 +54,7 @@ fn steps_have_any_length_and_parameters_change_between_them() {
     assert_close(simulation.value_at([0.3, 0.4]).unwrap(), 2.0 + 0.12 * f64::exp(-exponent), 1e-6);
 
     let mut simulation = Simulation::new(Ring::default(), &method(1, 4, 4)).unwrap();
-    (0..10).for_each(|_| simulation.step_by(0.1).unwrap());
+    (0..10).for_each(|_| simulation.step_to(simulation.time() + 0.1).unwrap());
     assert!(simulation.time() == 1.0 && simulation.is_finished());
     for dt in [0.0, -0.1, f64::NAN, f64::INFINITY, 1e-17] {
         assert!(matches!(simulation.step_by(dt), Err(Error::Invalid { .. })), "{dt}");

@@ -267,4 +267,17 @@ fn a_sampled_velocity_must_move_the_surface() {
     let solve = |gain| stsurf::solve(Carried { gain, level: level.clone() }, &method(1, 16, 32));
     assert!(solve(1.0).unwrap().mass_error < 0.02);
     assert!(matches!(solve(-1.0), Err(Error::VelocityMismatch { .. })));
+
+    stsurf::problem! {
+        struct Slow;
+        domain (x, y) in [-1, 1]^2;
+        time t in [0, 1];
+        field source;
+        φ = |(x - t/4, y)| - 0.5;
+        w = (0.24, 0);
+        u0 = 1;
+        f = source;
+    }
+    let outcome = stsurf::solve(Slow { source: sampled(4, [0.0], |_, _| 1.0) }, &method(1, 8, 8));
+    assert!(matches!(outcome, Err(Error::VelocityMismatch { .. })));
 }

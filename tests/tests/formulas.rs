@@ -246,3 +246,22 @@ fn derived_formulas_can_be_read() {
     assert!(formulas.contains("let phi_t = -cos(t);"), "{formulas}");
     assert!(formulas.contains("2*x") && formulas.contains("let f_u = 0;"), "{formulas}");
 }
+
+#[test]
+fn a_box_and_a_range_may_come_from_macro_rules() {
+    macro_rules! boxed {
+        ($axes:expr, $sides:expr, $interval:expr, $orders:expr, $level:expr) => {
+            stsurf::problem! {
+                struct Boxed;
+                domain $axes in $sides;
+                time t in $interval;
+                φ = $level;
+                u = 1;
+                verify orders $orders;
+            }
+        };
+    }
+    boxed!((x, y), [-1, 1] * [-2, 2], [0, 3], 1..=2, x * x + y * y - 0.5);
+    let report = stsurf::solve(Boxed::default(), &stsurf::Settings::default()).unwrap();
+    assert_eq!(report.history[report.slabs].time, 3.0);
+}

@@ -61,6 +61,7 @@ plane!(WrongSign: φ = |(x, y)| - 1/2; u = x*exp(-t); f = -3*x*exp(-t); verify n
 plane!(WrongVelocity: φ = |(x - t/5, y)| - 1/2; w = (-1/5, 0); u = x; verify none;);
 plane!(RoundedVelocity: φ = |(x - t/3, y)| - 1/2; w = (0.33333, 0); u = x; verify none;);
 plane!(Kinked: φ = |(x, y)| - 0.6; u = |x - 0.1|; verify none;);
+plane!(Unprovable: φ = |(x, y)| - 1/2; species a { reaction = b; u = x; f = 7; } species b { u0 = 1; } verify none;);
 plane!(Escaping: φ = |(x - t, y)| - 1/2; u = x; verify none;);
 
 macro_rules! must_fail {
@@ -84,5 +85,6 @@ must_fail! {
     a_wrong_velocity_is_the_likely_cause: WrongVelocity, Check::Convergence(1), "Likely cause: w does not move Γ";
     a_rounded_velocity_fails: RoundedVelocity, Check::Motion, "w does not move Γ";
     a_kink_fails_to_converge: Kinked, Check::Convergence(2), "not smooth enough";
+    a_source_that_only_convergence_can_check_fails: Unprovable, Check::Convergence(1), "a stated f is not";
     a_surface_that_escapes_fails: Escaping, Check::Convergence(1), "leaves the mesh";
 }

@@ -216,3 +216,25 @@ fn a_component_may_be_born_and_die_inside_one_step() {
     assert!(with.mean_active_elements > without.mean_active_elements);
     assert_close(with.history[1].mass, with.history[0].mass, 1e-9);
 }
+
+#[test]
+fn a_pole_at_which_phi_changes_sign_is_no_surface() {
+    plane!(Ratio: φ = (x^2 + y^2 - 0.25)/(x^2 + y^2 - 0.64 + t/20); w = 0; u0 = 1;);
+    plane!(OnVertices: φ = (|(x, y)| - 0.5)/(0.75 - x); u0 = 1;);
+    for order in [1, 2] {
+        for report in
+            [solved::<Ratio>(&method(order, 16, 2)), solved::<OnVertices>(&method(order, 16, 2))]
+        {
+            assert_close(report.history[2].area, std::f64::consts::PI, 5e-3);
+            assert_eq!((report.history[2].pieces, report.warnings), (1, Vec::new()));
+        }
+    }
+}
+
+#[test]
+fn a_length_has_a_derivative_where_it_is_zero() {
+    plane!(Square: let a = |x| - 0.51 - t/10; let b = |y| - 0.51 - t/10; φ = |(max(a, 0), max(b, 0))| + min(max(a, b), 0); u0 = 1;);
+    assert_eq!(Square::default().at([0.5, 0.1], 0.0).grad_phi, [1.0, 0.0]);
+    plane!(Thickening: φ = |(x, y)| - 0.6; μ = 1 + |grad_s(u)|; u0 = 0; f = x;);
+    assert_eq!(solved::<Thickening>(&method(1, 8, 4)).halved_steps, 0);
+}

@@ -69,11 +69,15 @@ fn a_fault_is_named_with_its_place() {
 #[test]
 fn arrays_that_are_no_mesh_are_refused() {
     let points = [[0.0, 0.0], [1.0, 0.0], [0.0, 1.0], [f64::NAN, 0.0]];
+    let inside = [[0.0, 0.0], [9.0, 0.0], [0.0, 9.0], [1.0, 1.0], [2.0, 1.0], [1.0, 2.0]];
+    assert!(Mesh::new(&inside, &[[0, 1, 4], [2, 3, 5]]).is_ok());
     for (mesh, part) in [
         (Mesh::new(&points, &[[0, 1, 4]]), "count them from 0"),
         (Mesh::new(&points, &[[0, 1, 3]]), "finite"),
         (Mesh::new(&points, &[[0, 1, 1]]), "flat"),
         (Mesh::new(&points, &[[0, 1, 2, 0]]), "2 and 3"),
+        (Mesh::new(&inside, &[[0, 1, 2], [0, 1, 3]]), "overlap"),
+        (Mesh::new(&inside, &[[0, 1, 2], [3, 4, 5]]), "overlap"),
         (Mesh::new::<2, 3>(&points, &[]), "no cells"),
     ] {
         assert!(mesh.unwrap_err().to_string().contains(part), "{part}");

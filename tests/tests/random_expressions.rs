@@ -23,7 +23,7 @@ fn choose(left: D, right: D, if_less: D, otherwise: D) -> D {
 macro_rules! case {
     ($test:ident, $x:ident $y:ident $t:ident $p:ident, { $($notation:tt)* }, $rust:expr) => {
         #[test]
-        #[allow(unused_parens, clippy::eq_op)]
+        #[allow(unused_parens, clippy::double_parens, clippy::eq_op)]
         fn $test() {
             // f carries a mixture of all second derivatives out of the macro.
             stsurf::problem! {

@@ -58,6 +58,7 @@ macro_rules! ring {
 }
 
 ring!(Porous: μ = 1 + u^2; flux = (u^2, 0); reaction = -u^3; u = sin(x + t););
+ring!(Rectified: species a { u = x; } species b { reaction = -max(b, 0); u0 = 0; } verify orders 1;);
 ring!(Linear: species a { reaction = b - 2*a; flux = x*grad_s(b); u = x*t; } species b { u = y + t; } species c { u0 = 1; });
 
 #[test]
@@ -239,6 +240,17 @@ fn each_species_answers_for_itself_in_its_own_units() {
     assert_close(small.integrate(|s| s.u), small.mass(), 1e-13);
     assert_eq!(small.report().history[8].mass, small.mass());
     assert!(simulation.species("c").unwrap_err().to_string().contains("big, delta"));
+}
+
+#[test]
+fn a_small_species_converges_beside_a_large_one() {
+    ring!(Gate: species density { u0 = 1e16; } species gate { reaction = -gate^2*density/1e16; u0 = 1; });
+    ring!(Absent: species a { reaction = -a^2 + b; u0 = 1; } species b { reaction = a*b; u0 = 0; });
+    let gate = solved::<Gate>(&method(3, 4, 8)).species[1].history[8];
+    assert_close(gate.mass, gate.area / 2.0, 1e-8);
+    let report = solved::<Absent>(&method(3, 4, 8));
+    assert_close(report.history[8].mass, gate.area / 2.0, 1e-8);
+    assert_eq!(report.halved_steps, 0);
 }
 
 #[test]

@@ -78,8 +78,12 @@ impl Graph {
             }
             Unary::Exp => value,
             Unary::Sqrt => {
-                let half = self.constant(0.5);
-                self.div(half, value)
+                // Where a length is zero, so is the slope of its square. The addend, which changes no
+                // other root, makes their product 0 and not NaN, as for the absolute value.
+                let addend =
+                    if self.is_never_negative(a) { self.constant(1e-300) } else { Id::ZERO };
+                let [half, root] = [self.constant(0.5), self.add(value, addend)];
+                self.div(half, root)
             }
             Unary::Cbrt => {
                 let [third, square] = [self.constant(1.0 / 3.0), self.power(value, 2.0)];

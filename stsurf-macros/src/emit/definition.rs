@@ -6,7 +6,7 @@ use proc_macro2::{Ident, TokenStream};
 use quote::{format_ident, quote};
 
 use super::{formulas, kernel};
-use crate::algebra::Id;
+use crate::algebra::{Id, Variable};
 use crate::model::{Field, Group, Model};
 
 /// The library works with three components in both dimensions.
@@ -68,6 +68,11 @@ pub(super) fn definition(problem: &Ident, model: &Model) -> TokenStream {
     let (name, dimension) = (problem.to_string(), model.sides.len());
     let parameters = model.parameters.iter().map(|parameter| &parameter.name.spelt);
     let formulas = formulas::listing(model);
+    let has_sampled_motion = model
+        .graph
+        .variables(&[&model.velocity[..], &[model.level]].concat())
+        .iter()
+        .any(Variable::is_input);
     quote! {
         #(#kernels)*
         #(#group_kernels)*
@@ -79,6 +84,7 @@ pub(super) fn definition(problem: &Ident, model: &Model) -> TokenStream {
             fields: &[#(#fields),*],
             species: &[#(#species),*],
             groups: &[#(#groups),*],
+            has_sampled_motion: #has_sampled_motion,
             formulas: #formulas,
             extent: __stsurf::Kernel::scalar::<__Extent>(),
             level: __stsurf::Kernel::vectorized::<__Level>(),

@@ -153,6 +153,11 @@ impl Scope<'_> {
                     ),
                 )
             }
+            ("u0", _) => refuse(
+                name.span,
+                "`u0` holds only at the start: name its formula with `let`, and use that",
+            ),
+            _ if self.is_stated_later(name, frame.block) => self.used_too_early(name),
             (_, Some(value)) => Ok(value.clone()),
             ("w", None) if !self.is_defined_anywhere("w") => {
                 let level = self.level(name)?;

@@ -161,14 +161,16 @@ impl<'a> Scope<'a> {
         self.defined_names().any(|name| name.spelt == spelt)
     }
 
+    pub(super) fn used_too_early<T>(&self, name: &Name) -> Result<T> {
+        refuse(
+            name.span,
+            format!("`{name}` is used before it is defined: move its definition above this line"),
+        )
+    }
+
     pub(super) fn unknown_name<T>(&self, name: &Name, frame: Frame) -> Result<T> {
         if self.is_defined_anywhere(&name.spelt) {
-            return refuse(
-                name.span,
-                format!(
-                    "`{name}` is used before it is defined: move its definition above this line"
-                ),
-            );
+            return self.used_too_early(name);
         }
         let own = (frame.arguments.iter().map(|(name, _)| *name))
             .chain(self.bindings[..frame.visible].iter().map(|binding| &binding.name))

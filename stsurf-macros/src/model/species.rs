@@ -74,6 +74,13 @@ impl<'a> Scope<'a> {
         self.has_blocks.then_some(species)
     }
 
+    /// Whether a block has a statement of this name that has not been reached, or is being read.
+    pub(super) fn is_stated_later(&self, name: &Name, block: Option<usize>) -> bool {
+        let own = block.map_or(&[][..], |species| &self.unknowns[species].definitions);
+        own.iter().any(|definition| definition.name.spelt == name.spelt)
+            && self.stated(block, &name.spelt).is_none()
+    }
+
     /// `exact(a)`.
     pub(super) fn exact(&mut self, argument: &Value, span: Span, frame: Frame) -> Result<Value> {
         let species = match *argument {

@@ -87,6 +87,16 @@ impl Cursor {
         }
     }
 
+    /// Takes the invisible brackets off what comes next, where it is syntax and not a value.
+    pub(super) fn open_invisible(&mut self) {
+        while let Some(TokenTree::Group(group)) = self.peek()
+            && group.delimiter() == Delimiter::None
+        {
+            let inner = Self::inside(group).tokens;
+            self.tokens.splice(self.position..=self.position, inner);
+        }
+    }
+
     pub(super) fn name(&mut self, usage: &str) -> Result<Name> {
         match self.peek() {
             Some(TokenTree::Ident(ident)) => {

@@ -210,6 +210,7 @@ fn definition(cursor: &mut Cursor, usage: &str) -> Result<Definition> {
 }
 
 fn domain(cursor: &mut Cursor, keyword: Span) -> Result<Statement> {
+    cursor.open_invisible();
     let names = match cursor.eat_group(Delimiter::Parenthesis) {
         Some(group) => Cursor::inside(&group).list(|cursor| cursor.name(DOMAIN))?,
         None => vec![cursor.name(DOMAIN)?],
@@ -234,10 +235,8 @@ fn expect_in(cursor: &mut Cursor, usage: &str) -> Result<()> {
 }
 
 fn range(cursor: &mut Cursor, usage: &str) -> Result<Range> {
+    cursor.open_invisible();
     let span = cursor.span();
-    if let Some(group) = cursor.eat_group(Delimiter::None) {
-        return range(&mut Cursor::inside(&group), usage);
-    }
     if let Some(group) = cursor.eat_group(Delimiter::Bracket)
         && let Ok(ends) = Cursor::inside(&group).list(expression)?.try_into()
     {
@@ -255,6 +254,7 @@ fn verify(cursor: &mut Cursor) -> Result<Verify> {
     if !cursor.eat_word("orders") {
         return refuse(cursor.span(), USAGE);
     }
+    cursor.open_invisible();
     let first = whole_number(cursor, HIGHEST_ORDER, "an order")?;
     if cursor.is_done() || cursor.sees(";") {
         return Ok(Verify::Orders(first..=first));

@@ -157,6 +157,7 @@ impl Terms<'_> {
         };
         let term = if part == 0 { "the reaction" } else { "μ or the flux" };
         self.model.not_finite(
+            &self.interaction.terms,
             prefix.to_owned() + &self.model.name_of(term, self.species[own]),
             x,
             time,

@@ -169,10 +169,11 @@ fn culprit(model: &Model, batch: &Batch) -> Error {
                 .into_iter()
                 .chain(of_species);
         if let Some((function, _)) = suspects.find(|(_, value)| !value.is_finite()) {
-            return model.not_finite(function, x, time);
+            return model.not_finite(&model.definition.coefficients, function, x, time);
         }
     }
     model.not_finite(
+        &model.definition.coefficients,
         "a product of the data and the geometry",
         Vector::load(&batch.points[0].position, 0),
         batch.times.0[0],

@@ -111,7 +111,7 @@ pub(super) struct Arguments {
     /// Write a frame only at every Nth step, and at the last [default: 1]
     #[arg(long, value_name = "N", requires = "out", conflicts_with = "study", help_heading = FILES)]
     pub(super) every: Option<NonZeroUsize>,
-    /// Save the run here: every minute, at its end, after an error and on Ctrl-C
+    /// Save the run here: at its start and end, every minute, after an error and on Ctrl-C
     #[arg(long, value_name = "FILE", conflicts_with = "study", help_heading = FILES)]
     pub(super) checkpoint: Option<PathBuf>,
     /// Go on from a checkpoint, given the same flags for the mesh and the degrees
@@ -153,7 +153,13 @@ impl Arguments {
         })
     }
 
-    pub(super) fn set_fields(&self, model: &mut Model) -> Result<()> {
+    /// Applies `--set` and `--field`.
+    pub(super) fn complete(&self, model: &mut Model) -> Result<()> {
+        self.set_parameters(model)?;
+        self.set_fields(model)
+    }
+
+    fn set_fields(&self, model: &mut Model) -> Result<()> {
         let fields = model.definition.fields;
         for (name, path) in &self.field {
             let Some(place) = fields.iter().position(|field| field.name == name) else {
@@ -170,7 +176,7 @@ impl Arguments {
         Ok(())
     }
 
-    pub(super) fn set_parameters(&self, model: &mut Model) -> Result<()> {
+    fn set_parameters(&self, model: &mut Model) -> Result<()> {
         for (name, value) in &self.set {
             let Some(place) = model.definition.parameters.iter().position(|known| known == name)
             else {

@@ -75,10 +75,10 @@ fn execute(model: &mut Model, arguments: &Arguments) -> std::result::Result<Stri
     if arguments.formulas {
         return Ok(model.definition.formulas.to_owned());
     }
-    arguments.set_parameters(model)?;
-    arguments.set_fields(model)?;
+
     let settings = arguments.settings()?;
     if let Some(levels) = arguments.study {
+        arguments.complete(model)?;
         let study = study(model, &settings, levels, arguments)?;
         return Ok(if arguments.json {
             json::study(model, &settings, &study).to_string()

@@ -10,7 +10,7 @@ use signal_hook::flag;
 use super::arguments::Arguments;
 use super::progress::Progress;
 use super::{Failure, INTERRUPTED};
-use crate::error::{Result, short};
+use crate::error::{Result, require, short};
 use crate::files;
 use crate::output::Folder;
 use crate::problem::Model;
@@ -25,14 +25,21 @@ pub(super) fn run(
     settings: &Settings,
     arguments: &Arguments,
 ) -> std::result::Result<Report, Failure> {
-    let mut run = match &arguments.resume {
-        Some(path) => Run::resume(model, settings, path)?,
-        None => Run::new(model, settings)?,
-    };
-    arguments.set_parameters(model)?;
+    let mut run = start(model, settings, arguments)?;
     let (model, checkpoint) = (&*model, arguments.checkpoint.as_deref());
     arguments.out.as_deref().map(files::make_folder).transpose()?;
-    checkpoint.map(files::check_writable).transpose()?;
+    let first_step = run.ledger.slabs();
+    // A checkpoint that was resumed stays as it is until a step has succeeded.
+    let save = |run: &Run| match checkpoint {
+        Some(path)
+            if arguments.resume.as_deref() == Some(path) && run.ledger.slabs() == first_step =>
+        {
+            files::check_writable(path)
+        }
+        Some(path) => run.save(model, path),
+        None => Ok(()),
+    };
+    save(&run)?;
     let is_interrupted = if checkpoint.is_some() || arguments.out.is_some() {
         catch_interrupts()
     } else {
@@ -44,7 +51,6 @@ pub(super) fn run(
         .map(|path| Folder::new(path, arguments.every.map_or(1, usize::from), &run, model))
         .transpose()?;
 
-    let save = |run: &Run| checkpoint.map_or(Ok(()), |path| run.save(model, path));
     let (progress, mut saved) = (Progress::new(&run), Instant::now());
     let outcome = run.finish(model, &mut |run| {
         progress.show(run);
@@ -70,6 +76,20 @@ pub(super) fn run(
         });
     }
     Ok(run.report())
+}
+
+fn start(model: &mut Model, settings: &Settings, arguments: &Arguments) -> Result<Run> {
+    let Some(path) = &arguments.resume else {
+        arguments.complete(model)?;
+        return Run::new(model, settings);
+    };
+    let run = Run::resume(model, settings, path)?;
+    let extent = model.extent()?;
+    arguments.complete(model)?;
+    require(model.extent()? == extent, || {
+        "`--set` cannot change the domain or the time interval of a resumed run: use `--end`, or start anew".to_owned()
+    })?;
+    Ok(run)
 }
 
 /// The first signal sets the flag, and a second ends the process.

@@ -7,7 +7,7 @@ use rustc_hash::FxHashSet;
 use super::timeline::{self, BOTH};
 use crate::element::LineBasis;
 use crate::mesh::{Cell, Vertex};
-use crate::numeric::Vector;
+use crate::numeric::{Partition, Vector};
 
 /// An end of a slab.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -163,36 +163,22 @@ impl Band {
     /// A piece has the negative corners of its elements on one side and the positive ones on
     /// the other. Two pieces may share one side, but not both.
     pub(crate) fn pieces(&self) -> usize {
-        fn leader(leaders: &mut [u32], mut vertex: u32) -> u32 {
-            while leaders[vertex as usize] != vertex {
-                leaders[vertex as usize] = leaders[leaders[vertex as usize] as usize];
-                vertex = leaders[vertex as usize];
-            }
-            vertex
-        }
-        let (mut leaders, mut sides): (Vec<u32>, Vec<[u32; 2]>) =
-            ((0..self.vertices.len() as u32).collect(), Vec::new());
+        let (mut sets, mut sides) = (Partition::new(self.vertices.len()), Vec::new());
         for element in self.cut_elements(End::Top) {
-            let mut pair = [u32::MAX; 2];
+            let mut pair = [None; 2];
             for (&vertex, level) in
                 self.corners(element).iter().zip(self.corner_levels(element, End::Top))
             {
-                let (side, own) =
-                    (&mut pair[usize::from(level < 0.0)], leader(&mut leaders, vertex));
-                let first = own.min(*side);
-                leaders[own as usize] = first;
-                if *side != u32::MAX {
-                    leaders[*side as usize] = first;
-                }
-                *side = first;
+                sets.join(vertex, *pair[usize::from(level < 0.0)].get_or_insert(vertex));
             }
-            if self.has_measure(element) && sides.last() != Some(&pair) {
-                sides.push(pair);
+            if self.has_measure(element) {
+                sides.push(pair.map(|vertex| sets.leader(vertex.unwrap_or(0))));
             }
         }
+        sides.dedup();
         sides
             .iter()
-            .map(|pair| pair.map(|vertex| leader(&mut leaders, vertex)))
+            .map(|pair| pair.map(|vertex| sets.leader(vertex)))
             .collect::<FxHashSet<_>>()
             .len()
     }

@@ -9,6 +9,7 @@ mod deformation;
 mod interpolant;
 mod motion;
 mod nodes;
+mod poles;
 mod resolution;
 mod rule;
 mod search;

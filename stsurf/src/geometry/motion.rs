@@ -116,19 +116,14 @@ fn check_diffusion(model: &Model, probes: &[Probe]) -> Result<()> {
 
 /// Fails if w does not move Γ as φ says, or if μ is negative.
 pub(crate) fn check_data(model: &Model, band: &Band) -> Result<()> {
+    // A probe may lie outside the slab.
+    let model = &model.at_any_time();
     let probes = probes(model, band, SAMPLES);
-    let is_sampled = model
-        .definition
-        .level
-        .fields()
-        .chain(model.definition.coefficients.fields())
-        .next()
-        .is_some();
     check_velocity(
         model,
         &probes,
         band.duration(),
-        if is_sampled { FIELD_TOLERANCE } else { SPEED_TOLERANCE },
+        if model.definition.has_sampled_motion { FIELD_TOLERANCE } else { SPEED_TOLERANCE },
     )?;
     check_diffusion(model, &probes)
 }

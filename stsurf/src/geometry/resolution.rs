@@ -4,6 +4,7 @@ use rayon::prelude::*;
 use rustc_hash::FxHashSet;
 
 use super::deformation::LONGEST_SHIFT;
+use super::poles::{Reading, are_poles};
 use super::{End, Geometry};
 use crate::error::Warning;
 use crate::mesh::{Background, Vertex};
@@ -19,16 +20,14 @@ impl Geometry {
     /// Looks for a cut element that was not bisected, and for the node whose shift was clipped most.
     pub(crate) fn too_coarse(&self, model: &Model, h: f64) -> Option<Warning> {
         let (band, time) = (&self.band, self.band.time(1.0));
-        let warning = |x: Vector, h_to_try: f64| Warning::TooCoarse {
-            time,
-            point: model.coordinates(x),
-            h_to_try,
-        };
         let mut worst: Option<(f64, Vector)> = None;
         for element in band.cut_elements(End::Top) {
             let own_h = band.h(element);
-            if own_h > 2.0 * h {
-                return Some(warning(band.frame(element).0, h));
+            if own_h > 3.0 * h {
+                return Some(Warning::NotBisected {
+                    time,
+                    point: model.coordinates(band.frame(element).0),
+                });
             }
             let Some(deformation) = &self.deformation else { continue };
             for (local, &node) in deformation.nodes.of(element).iter().enumerate() {
@@ -53,7 +52,11 @@ impl Geometry {
             }
         }
         // A shift falls with h², and its limit with h.
-        worst.map(|(excess, x)| warning(x, h / (1.0 + excess).log2().ceil().min(3.0).exp2()))
+        worst.map(|(excess, x)| Warning::TooCoarse {
+            time,
+            point: model.coordinates(x),
+            h_to_try: h / (1.0 + excess).log2().ceil().min(3.0).exp2(),
+        })
     }
 
     /// Looks around the vertices outside the band for a point at which φ has the other sign.
@@ -70,13 +73,19 @@ impl Geometry {
             for _ in 0..MOST_BOXES {
                 let (bounds, halvings) = boxes.pop()?;
                 let x = bounds.centre();
-                if model.level(x, time) * own.signum() < 0.0 && domain.contains(x) {
+                let level = model.level(x, time);
+                if level * own.signum() < 0.0 && domain.contains(x) {
+                    let readings = [
+                        Reading { x, time, level },
+                        Reading { x: vertex.position, time, level: own },
+                    ];
                     // Next to the band it is Γ bulging between two vertices.
                     let is_apart = band
                         .vertices
                         .iter()
                         .all(|other| (other.position - x).length() > 0.9 * other.h);
-                    return is_apart.then_some((x, bounds.sides()[0]));
+                    return (is_apart && !are_poles(model, &readings))
+                        .then_some((x, bounds.sides()[0]));
                 }
                 if halvings < HALVINGS {
                     boxes.extend(

@@ -10,11 +10,12 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::Recipe;
 use super::band::{Band, End, time_at};
+use super::poles::{Reading, are_poles};
 use super::timeline::{self, BOTH, UNDEFINED};
 use crate::element::LineBasis;
 use crate::error::{Error, Result};
 use crate::mesh::{Background, Cell, Vertex};
-use crate::numeric::{LANES, Lanes, Vector, Vectors};
+use crate::numeric::{Bounds, LANES, Lanes, Vector, Vectors};
 use crate::problem::{Model, pack};
 
 /// Vertices and nodes have numbers of 29 bits.
@@ -147,6 +148,7 @@ impl Search<'_> {
         }
 
         self.mesh.cells(patch, marks, BOTH, cells);
+        self.drop_poles(vertices, levels, cells);
         let mut numbers = vec![u32::MAX; vertices.len()];
         for corner in cells.iter_mut().flat_map(|cell| &mut cell.corners) {
             let old = *corner as usize;
@@ -155,6 +157,7 @@ impl Search<'_> {
                 if marks[old] & UNDEFINED != 0 {
                     let node = values.iter().position(|value| value.is_nan()).unwrap_or(0);
                     return Err(self.model.not_finite(
+                        &self.model.definition.level,
                         "φ",
                         vertices[old].position,
                         self.node_time(node),
@@ -168,6 +171,33 @@ impl Search<'_> {
         }
         piece.cells.clone_from(cells);
         Ok(piece)
+    }
+
+    fn drop_poles(&self, vertices: &[Vertex], levels: &[f64], cells: &mut Vec<Cell>) {
+        let (enclosure, nodes) = (self.model.enclosure(self.interval), self.in_time.len());
+        if enclosure(&Bounds::around(vertices.iter().map(|vertex| vertex.position)))
+            .width()
+            .is_finite()
+        {
+            return;
+        }
+        cells.retain(|cell| {
+            let reading = |corner: usize, node: usize| Reading {
+                x: vertices[corner].position,
+                time: self.node_time(node),
+                level: levels[corner * nodes + node],
+            };
+            let readings: Vec<_> = cell
+                .corners
+                .iter()
+                .flat_map(|&corner| (0..nodes).map(move |node| reading(corner as usize, node)))
+                .collect();
+            readings.iter().any(|reading| reading.level.is_nan())
+                || enclosure(&Bounds::around(readings.iter().map(|reading| reading.x)))
+                    .width()
+                    .is_finite()
+                || !are_poles(self.model, &readings)
+        });
     }
 
     fn node_time(&self, node: usize) -> f64 {
@@ -304,7 +334,12 @@ impl Search<'_> {
             .iter()
             .all(|&s| self.model.level(bounds.low.towards(bounds.high, s), top).is_nan())
         {
-            return Err(self.model.not_finite("φ", bounds.centre(), top));
+            return Err(self.model.not_finite(
+                &self.model.definition.level,
+                "φ",
+                bounds.centre(),
+                top,
+            ));
         }
         Err(Error::NoSurface { time: band.time(last_phase), h: self.mesh.h() })
     }

@@ -16,7 +16,7 @@ pub(crate) use dense::norm;
 pub(crate) use layout::Layout;
 pub(crate) use matrix::{BlockMatrix, Coupling};
 pub(crate) use pattern::Pattern;
-pub(crate) use solver::{Approach, System};
+pub(crate) use solver::{Approach, System, Unsolved};
 
 /// An inverse of a matrix, exact up to rounding or only approximate.
 trait Solver: Send + Sync {

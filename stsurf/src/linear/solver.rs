@@ -43,6 +43,14 @@ pub(crate) struct Costs {
     pub(crate) iterations: u64,
 }
 
+#[derive(Debug)]
+pub(crate) enum Unsolved {
+    /// With the smallest relative residual that was reached.
+    Singular { residual: f64 },
+    /// The whole LU was needed, and would take this much.
+    NoRoom { bytes: f64 },
+}
+
 impl System {
     pub(crate) fn new(matrix: BlockMatrix, approach: Approach) -> Self {
         let mut system = Self { matrix, approach, solver: None, costs: Costs::default() };
@@ -73,8 +81,7 @@ impl System {
     }
 
     /// Solves until the residual is rounding, or `tolerance` times the right side.
-    /// Fails with the smallest relative residual that was reached.
-    pub(crate) fn solve(&mut self, right: &[f64], tolerance: f64) -> Result<Vec<f64>, f64> {
+    pub(crate) fn solve(&mut self, right: &[f64], tolerance: f64) -> Result<Vec<f64>, Unsolved> {
         let mut best = f64::INFINITY;
         loop {
             match self.iterate(right, tolerance) {
@@ -83,8 +90,14 @@ impl System {
             }
             match self.approach {
                 Approach::Sweeps { .. } => self.factor(Approach::Multifrontal),
+                Approach::Multifrontal if self.solver.is_none() => {
+                    let BlockMatrix { layout, times, species, .. } = &self.matrix;
+                    return Err(Unsolved::NoRoom {
+                        bytes: layout.bytes_to_factor(*times, *species, self.approach),
+                    });
+                }
                 Approach::Multifrontal => self.factor(Approach::Pivoting),
-                Approach::Pivoting => return Err(best),
+                Approach::Pivoting => return Err(Unsolved::Singular { residual: best }),
             }
         }
     }

@@ -181,10 +181,16 @@ impl Slab<'_> {
             let (value, gradient) = self.model.solution(self.species, x, time);
             if !value.is_finite() || !gradient.is_finite() {
                 let function = if value.is_finite() { "the gradient of u" } else { "u" };
-                return self.model.not_finite(self.model.name_of(function, self.species), x, time);
+                return self.model.not_finite(
+                    &self.model.definition.solution,
+                    self.model.name_of(function, self.species),
+                    x,
+                    time,
+                );
             }
         }
         self.model.not_finite(
+            &self.model.definition.solution,
             "the square of the error",
             Vector::load(&batch.points[0].position, 0),
             batch.times.0[0],

@@ -3,6 +3,7 @@
 mod bisection;
 mod gmsh;
 mod lattice;
+mod overlap;
 mod simplices;
 mod unstructured;
 

@@ -8,7 +8,7 @@ use rayon::prelude::*;
 
 use super::gmsh;
 use crate::error::{Error, Result, place};
-use crate::numeric::{Bounds, Matrix, Vector};
+use crate::numeric::{Bounds, Vector};
 
 /// A conforming mesh of triangles or tetrahedra, to use in place of the lattice.
 ///
@@ -139,16 +139,16 @@ impl Simplices {
 
         let near = |cell: &[u32; 4]| place(&mesh.bounds(cell).centre().0[..dimension]);
         let is_solid = |cell: &[u32; 4]| {
-            mesh.determinant(cell) > 1e-13 * mesh.longest_edge(cell).powi(dimension as i32)
+            mesh.determinant(cell).is_normal()
+                && mesh.determinant(cell) > 1e-13 * mesh.longest_edge(cell).powi(dimension as i32)
         };
         if let Some(cell) = mesh.cells.iter().find(|cell| !is_solid(cell)) {
             return Err(format!("the cell near {} is flat: mesh the domain again", near(cell)));
         }
-        let faces = mesh.faces();
-        if let Some(three) = faces.windows(3).find(|three| three[0].0 == three[2].0) {
+        if let Some(cell) = mesh.overlapping_cell() {
             return Err(format!(
-                "cells overlap near {}: mesh each part of the domain once",
-                near(&mesh.cells[three[0].1 / 4])
+                "cells overlap near {}: mesh each part of the domain once, in Gmsh with `BooleanFragments`",
+                near(cell)
             ));
         }
         Ok(mesh)
@@ -156,14 +156,11 @@ impl Simplices {
 
     /// D! times the cell's measure.
     fn determinant(&self, cell: &[u32; 4]) -> f64 {
-        let edge = |c: usize| {
-            if c > self.dimension {
-                Vector::AXES[2]
-            } else {
-                self.points[cell[c] as usize] - self.points[cell[0] as usize]
-            }
-        };
-        Matrix([edge(1), edge(2), edge(3)]).adjugate().0.abs()
+        self.signed_determinant(cell.map(|corner| self.points[corner as usize])).abs()
+    }
+
+    pub(super) fn signed_determinant(&self, [a, b, c, d]: [Vector; 4]) -> f64 {
+        (b - a).cross(c - a).dot(if self.dimension == 2 { Vector::AXES[2] } else { d - a })
     }
 
     fn longest_edge(&self, cell: &[u32; 4]) -> f64 {

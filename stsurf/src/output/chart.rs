@@ -146,3 +146,18 @@ fn range(values: impl Iterator<Item = f64>) -> std::ops::Range<f64> {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_name_stays_text() {
+        let series = vec![Series {
+            label: "a<b & c".to_owned(),
+            points: vec![(0.0, 1.0), (1.0, 2.0)],
+            slope: None,
+        }];
+        assert!(svg(&[Chart { series, ..Chart::default() }]).contains("a&lt;b &amp; c"));
+    }
+}

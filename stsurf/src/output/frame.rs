@@ -49,7 +49,7 @@ impl Frame {
     pub(super) fn new(run: &Run, model: &Model) -> Result<Self> {
         let mut frame = Self::of_solution(run);
         let (time, finite) = (frame.time, |value: f64| if value.is_finite() { value } else { 0.0 });
-        model.check_parameters()?;
+        let model = &model.during([time; 2], false)?;
         let velocities = run.in_pool(|| {
             frame
                 .points

@@ -28,7 +28,7 @@ impl<P: Problem> Simulation<P> {
     ///
     /// # Errors
     ///
-    /// If the file cannot be written, or a parameter is not finite.
+    /// If the file cannot be written, or a field has no data at this time.
     pub fn write_vtk(&self, path: impl AsRef<Path>) -> Result<()> {
         let frame = Frame::new(&self.run, &self.problem.__model())?;
         files::write(path.as_ref(), |file| vtu::write(&frame, file))

@@ -14,6 +14,8 @@ pub struct Definition {
     pub fields: &'static [FieldName],
     pub species: &'static [Species],
     pub groups: &'static [Group],
+    /// Whether φ or w depends on a field.
+    pub has_sampled_motion: bool,
     pub formulas: &'static str,
     /// The low and the high corner of the domain, then the ends of the time interval.
     pub extent: Kernel,

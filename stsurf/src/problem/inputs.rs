@@ -50,6 +50,11 @@ impl Model {
         Ok(Self { step: Some(interval), ..self.clone() })
     }
 
+    /// Undoes `during`. The fields are NaN where they have no frames.
+    pub(crate) fn at_any_time(&self) -> Self {
+        Self { step: None, ..self.clone() }
+    }
+
     /// A kernel's inputs at each point, in the first `lanes`. `others` gives those that are no fields.
     pub(super) fn gather(
         &self,
@@ -92,11 +97,14 @@ impl Model {
         self.definition.level.inputs.iter().map(enclose).collect()
     }
 
-    /// The error for a point that lies off some field's grid.
-    pub(super) fn missed_field(&self, x: Vector, time: f64) -> Option<Error> {
-        let mut fields = self.fields.iter().zip(self.definition.fields);
-        fields.find_map(|(field, own)| {
-            Some(Error::Field { name: own.name.to_owned(), time, fault: field.miss(x)? })
+    /// The error for a point that lies off the grid of a field that the kernel reads.
+    pub(super) fn missed_field(&self, kernel: &Kernel, x: Vector, time: f64) -> Option<Error> {
+        kernel.fields().find_map(|field| {
+            Some(Error::Field {
+                name: self.definition.fields[field].name.to_owned(),
+                time,
+                fault: self.fields[field].miss(x)?,
+            })
         })
     }
 

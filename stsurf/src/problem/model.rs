@@ -203,8 +203,15 @@ impl Model {
         x.0[..self.dimension()].to_vec()
     }
 
-    pub(crate) fn not_finite(&self, function: impl Into<String>, x: Vector, time: f64) -> Error {
-        self.missed_field(x, time).unwrap_or_else(|| Error::NotFinite {
+    /// For one of the outputs of a kernel.
+    pub(crate) fn not_finite(
+        &self,
+        kernel: &Kernel,
+        function: impl Into<String>,
+        x: Vector,
+        time: f64,
+    ) -> Error {
+        self.missed_field(kernel, x, time).unwrap_or_else(|| Error::NotFinite {
             function: function.into(),
             time,
             point: self.coordinates(x),

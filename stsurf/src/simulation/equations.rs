@@ -1,11 +1,12 @@
 //! The equations of one group of species on one slab, and their solution.
 
 use super::newton::Newton;
+use super::plan::out_of_memory;
 use super::report::{Costs, timed};
 use super::slab::Setup;
 use crate::assembly::{SlabSystem, Terms};
 use crate::error::{Error, Result};
-use crate::linear::{BlockMatrix, Coupling, System};
+use crate::linear::{BlockMatrix, Coupling, System, Unsolved};
 use crate::problem::Group;
 
 pub(super) struct Equations {
@@ -66,12 +67,15 @@ impl Setup<'_> {
         Error::Overflow { time: band.time(0.0) }
     }
 
-    fn unsolved(&self, right: &[f64], residual: f64) -> Error {
-        // A solution that grows without bound overflows first in the products of a solve.
-        if right.iter().any(|entry| entry.is_nan() || entry.abs() > 1e280) {
-            return self.overflow();
+    fn unsolved(&self, right: &[f64], why: Unsolved) -> Error {
+        match why {
+            // A solution that grows without bound overflows first in the products of a solve.
+            _ if right.iter().any(|entry| entry.is_nan() || entry.abs() > 1e280) => self.overflow(),
+            Unsolved::NoRoom { bytes } => out_of_memory(self.method, &self.space, bytes),
+            Unsolved::Singular { residual } => {
+                Error::Singular { time: self.space.geometry.band.time(0.0), residual }
+            }
         }
-        Error::Singular { time: self.space.geometry.band.time(0.0), residual }
     }
 }
 
@@ -189,7 +193,7 @@ impl Equations {
             }
         };
         let values = timed(&mut costs.seconds.solve, || system.solve(&right, 0.0))
-            .map_err(|residual| setup.unsolved(&right, residual))?;
+            .map_err(|why| setup.unsolved(&right, why))?;
         costs.work.add_solves(&mut system);
         let factors = is_kept.then_some(system);
         let load = timed(&mut costs.seconds.errors, || {

@@ -98,24 +98,24 @@ impl<P: Problem> Simulation<P> {
         self.step_to(self.run.clock.after(self.time()))
     }
 
-    /// Takes one step of this length, past the end too. One that misses the end only by rounding
-    /// ends exactly there.
+    /// Takes one step of this length, past the end too.
     ///
     /// # Errors
     ///
     /// If `dt` is not positive, or the step fails.
     pub fn step_by(&mut self, dt: f64) -> Result<()> {
-        let (time, end) = (self.time() + dt, self.run.clock.end);
-        self.step_to(if dt.is_finite() && (time - end).abs() <= 1e-6 * dt { end } else { time })
+        self.step_to(self.time() + dt)
     }
 
-    /// Takes one step that ends at this time.
+    /// Takes one step that ends at this time, or at the run's end if they differ only by rounding.
     ///
     /// # Errors
     ///
     /// If the time is not a later one, or the step fails.
     pub fn step_to(&mut self, time: f64) -> Result<()> {
-        let now = self.time();
+        let (now, end) = (self.time(), self.run.clock.end);
+        let rounding = (1e-11 * end.abs().max(self.run.clock.start.abs())).min(1e-3 * (time - now));
+        let time = if (time - end).abs() <= rounding { end } else { time };
         require((time - now).is_normal() && time - now > 1e-14 * now.abs(), || {
             format!(
                 "a step from t = {} cannot end at t = {}: choose a finite time that is later by more than rounding",

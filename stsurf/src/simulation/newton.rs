@@ -4,10 +4,11 @@
 //! natural monotonicity test), and halved if not. While the corrections fall fast, that next one
 //! is the next step, and nothing is factored.
 
+use super::plan::out_of_memory;
 use super::report::{Costs, timed};
 use crate::assembly::Terms;
 use crate::error::{Error, Result};
-use crate::linear::{Approach, BlockMatrix, System, norm};
+use crate::linear::{Approach, BlockMatrix, System, Unsolved, norm};
 
 /// Of each species' norm: a correction that ends the iteration, and one that may be rounding.
 const TOLERANCE: f64 = 1e-11;
@@ -68,7 +69,7 @@ impl Newton<'_> {
                     continue;
                 }
                 Some((next, _)) => (next.u, true),
-                None if size <= NOISE || now.is_root => {
+                None if size <= NOISE || (is_fresh && self.is_noise(&now, &scales)) => {
                     corrections.push(size);
                     self.costs.work.newton_steps += corrections.len() as u64;
                     let values = moved(&now, if size <= NOISE { 1.0 } else { 0.0 });
@@ -133,12 +134,17 @@ impl Newton<'_> {
                 self.right.iter().zip(&load).map(|(right, load)| right + load).collect();
             let defect = self.linear_part.defect(&right, &u);
             let is_root = norm(&defect) <= self.linear_part.rounding(&u);
-            Ok(system.as_mut().and_then(|system| {
-                let correction =
-                    system.solve(&defect, if self.reuses_factors { LOOSE_SOLVE } else { 0.0 });
-                work.add_solves(system);
-                Some(Iterate { correction: correction.ok()?, u, load, is_root })
-            }))
+            let Some(system) = system else { return Ok(None) };
+            let correction =
+                system.solve(&defect, if self.reuses_factors { LOOSE_SOLVE } else { 0.0 });
+            work.add_solves(system);
+            match correction {
+                Ok(correction) => Ok(Some(Iterate { correction, u, load, is_root })),
+                Err(Unsolved::Singular { .. }) => Ok(None),
+                Err(Unsolved::NoRoom { bytes }) => {
+                    Err(out_of_memory(self.terms.method, self.terms.space, bytes))
+                }
+            }
         })
     }
 
@@ -147,16 +153,24 @@ impl Newton<'_> {
         (0..count).map(|own| norm(&super::equations::part(vector, own, count, times))).collect()
     }
 
-    /// The size of each species. One that is next to nothing is measured by the largest.
+    /// The size of each species.
     fn scales(&self, at: &Iterate) -> Vec<f64> {
-        let sizes: Vec<f64> = self
-            .norms(&at.u)
+        self.norms(&at.u)
             .into_iter()
             .zip(self.norms(&moved(at, 1.0)))
-            .map(|(before, after)| before.max(after))
-            .collect();
-        let floor = sizes.iter().fold(f64::MIN_POSITIVE, |floor, size| floor.max(1e-6 * size));
-        sizes.into_iter().map(|size| size.max(floor)).collect()
+            .map(|(before, after)| before.max(after).max(f64::MIN_POSITIVE))
+            .collect()
+    }
+
+    /// Whether a correction that cannot be improved on is rounding. It is if it only moves a species
+    /// that is itself the rounding of the others.
+    fn is_noise(&self, at: &Iterate, scales: &[f64]) -> bool {
+        let floor = scales.iter().fold(0.0, |floor: f64, scale| floor.max(1e-6 * scale));
+        at.is_root
+            || self.relative(
+                &at.correction,
+                &scales.iter().map(|scale| scale.max(floor)).collect::<Vec<_>>(),
+            ) <= NOISE
     }
 
     fn relative(&self, correction: &[f64], scales: &[f64]) -> f64 {

@@ -70,13 +70,7 @@ impl Workspace {
         };
         match [wanted, frugal].into_iter().find(|&approach| layout.has_room(needed(approach))) {
             Some(approach) => Ok((structure, approach)),
-            None => Err(Error::out_of_memory(
-                band.time(0.0),
-                needed(frugal),
-                memory::available(),
-                (method.mesh.h(), band.dimension),
-                2.5,
-            )),
+            None => Err(out_of_memory(method, space, needed(frugal))),
         }
     }
 
@@ -87,6 +81,17 @@ impl Workspace {
         *last() = Some(structure.clone());
         structure
     }
+}
+
+pub(super) fn out_of_memory(method: &Method, space: &Space, needed: f64) -> Error {
+    let band = &space.geometry.band;
+    Error::out_of_memory(
+        band.time(0.0),
+        needed,
+        memory::available(),
+        (method.mesh.h(), band.dimension),
+        2.5,
+    )
 }
 
 /// How many slabs like the one that ended in this space to work on at once.

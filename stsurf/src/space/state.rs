@@ -40,7 +40,12 @@ impl State {
                     if !value.is_finite() {
                         let function =
                             if model.definition.species[species].has_solution { "u" } else { "u0" };
-                        return Err(model.not_finite(model.name_of(function, species), x, time));
+                        return Err(model.not_finite(
+                            kernel,
+                            model.name_of(function, species),
+                            x,
+                            time,
+                        ));
                     }
                     values[species][node as usize] = value;
                 }

@@ -280,4 +280,21 @@ stsurf::problem! {
     verify orders 1;
 }
 
+stsurf::problem! {
+    struct OwnDiffusionLater;
+    domain (x, y) in [-1, 1]^2;
+    time t in [0, 1];
+    φ = x^2 + y^2 - 1/4;
+    species a { reaction = μ*a; μ = 10; u0 = 1; }
+}
+
+stsurf::problem! {
+    struct StartOnTheRight;
+    domain (x, y) in [-1, 1]^2;
+    time t in [0, 1];
+    φ = x^2 + y^2 - 1/4;
+    u0 = x*t;
+    reaction = u0 - u;
+}
+
 fn main() {}

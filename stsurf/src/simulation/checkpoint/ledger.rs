@@ -23,10 +23,13 @@ pub(super) fn write(ledger: &Ledger, to: &mut Writer) {
     to.reals(&[geometry, assembly, solve, errors, total]);
     to.list(&ledger.corrections, |to, &size| to.reals(&[size]));
     to.list(&ledger.warnings, |to, warning| {
-        let (Warning::TooCoarse { time, point, h_to_try }
-        | Warning::LostPiece { time, point, h_to_try }) = warning;
-        to.count(matches!(warning, Warning::LostPiece { .. }).into());
-        to.reals(&[*time, *h_to_try]);
+        let (kind, time, h_to_try, point) = match warning {
+            Warning::TooCoarse { time, point, h_to_try } => (0, time, *h_to_try, point),
+            Warning::LostPiece { time, point, h_to_try } => (1, time, *h_to_try, point),
+            Warning::NotBisected { time, point } => (2, time, 0.0, point),
+        };
+        to.count(kind);
+        to.reals(&[*time, h_to_try]);
         to.list(point, |to, &x| to.reals(&[x]));
     });
 }
@@ -63,12 +66,12 @@ pub(super) fn read(from: &mut Reader, species: usize) -> Read<Ledger> {
     ledger.costs.seconds = Seconds { geometry, assembly, solve, errors, total };
     ledger.corrections = from.list(Reader::real)?;
     ledger.warnings = from.list(|from| {
-        let (is_lost, [time, h_to_try], point) =
-            (from.count()? != 0, from.reals()?, from.list(Reader::real)?);
-        Ok(if is_lost {
-            Warning::LostPiece { time, point, h_to_try }
-        } else {
-            Warning::TooCoarse { time, point, h_to_try }
+        let (kind, [time, h_to_try], point) =
+            (from.count()?, from.reals()?, from.list(Reader::real)?);
+        Ok(match kind {
+            0 => Warning::TooCoarse { time, point, h_to_try },
+            1 => Warning::LostPiece { time, point, h_to_try },
+            _ => Warning::NotBisected { time, point },
         })
     })?;
     Ok(ledger)

@@ -3,6 +3,7 @@
 //! Each round solves on one mesh and on one twice as fine, over as much of the time interval
 //! as its share of the work allows. Rounds get finer until the orders show.
 
+use super::pointwise::unchecked_species;
 use super::{Survey, Verdict};
 use crate::element::SimplexBasis;
 use crate::error::{Result, short};
@@ -85,11 +86,15 @@ pub(super) fn check(
         (None, Ok(round)) if round.relative <= EXACT || round.reaches(order, SLACK) => Ok(table),
         // The orders are asymptotic, and the pointwise checks vouch for the problem.
         (None, Ok(round))
-            if round.plan.h * wavenumber > 0.25 || round.reaches(order, 2.0 * SLACK) =>
+            if (round.plan.h * wavenumber > 0.25 && unchecked_species(model).next().is_none())
+                || round.reaches(order, 2.0 * SLACK) =>
         {
             Ok(format!(
                 "{table}\n\nThe orders have not settled on the meshes that a test can afford; `--study` goes further."
             ))
+        }
+        (None, Ok(_)) if unchecked_species(model).next().is_some() => {
+            complaint("a stated f is not the one that u requires")
         }
         (None, Ok(_)) => complaint(
             "u, μ, w or Γ is not smooth enough for this order, or μ is too small for the mesh. \

@@ -120,14 +120,18 @@ pub(super) fn jacobian(model: &Model, survey: &Survey) -> Verdict {
                 ),
                 model.definition.species[species].name
             );
-            at.check(&name, entry, derived[term].abs() / scale, |step| {
-                let [before, after] = [-step, step].map(|step| {
-                    let mut moved = unknowns.clone();
-                    moved[species][part] += step * scale;
-                    model.values(terms, probe.x, probe.time, input(&moved))[term]
-                });
-                (after - before) / (2.0 * step * scale)
-            })?;
+            let moved = |step: f64| {
+                let mut moved = unknowns.clone();
+                moved[species][part] += step * scale;
+                model.values(terms, probe.x, probe.time, input(&moved))[term]
+            };
+            // Right on a kink, central quotients settle on the mean of two slopes.
+            let [rise, fall] = [moved(1e-9) - moved(0.0), moved(0.0) - moved(-1e-9)];
+            if (rise - fall).abs() <= 0.01 * (rise.abs() + fall.abs()) {
+                at.check(&name, entry, derived[term].abs() / scale, |step| {
+                    (moved(step) - moved(-step)) / (2.0 * step * scale)
+                })?;
+            }
         }
     }
     passed(survey, "the Jacobian matches difference quotients")

@@ -55,7 +55,9 @@ pub(super) fn source(model: &Model, survey: &Survey) -> Verdict {
         };
         if let Some(probe) = survey.all().find(|probe| !(both(probe).0 - both(probe).1).is_finite())
         {
-            return Err(model.not_finite(name, probe.x, probe.time).to_string());
+            return Err(model
+                .not_finite(&model.definition.coefficients, name, probe.x, probe.time)
+                .to_string());
         }
         for probes in &survey.probes {
             let size = probes
@@ -87,5 +89,18 @@ pub(super) fn source(model: &Model, survey: &Survey) -> Verdict {
             ));
         }
     }
-    passed(survey, "f is what u requires")
+    let unchecked: Vec<_> =
+        unchecked_species(model).map(|species| model.name_of("f", species)).collect();
+    match unchecked[..] {
+        [] => passed(survey, "f is what u requires"),
+        _ => Ok(format!(
+            "{} depends on a species without a solution, so only convergence can check it",
+            unchecked.join(" and ")
+        )),
+    }
+}
+
+/// Those with a solution whose f does not follow from the known solutions.
+pub(super) fn unchecked_species(model: &Model) -> impl Iterator<Item = usize> {
+    model.known_species().filter(|&species| !model.definition.species[species].requires_source)
 }

@@ -16,7 +16,7 @@ pub(crate) const EXPERIMENTS: [(&str, Experiment); 8] = [
     ("torus-mass", torus_mass),
     ("merging", |notebook| topology::<MergingSpheres>(notebook, "merging", [4, 6])),
     ("disintegrating", |notebook| {
-        topology::<DisintegratingSphere>(notebook, "disintegrating", [4, 6])
+        topology::<DisintegratingSphere>(notebook, "disintegrating", [3, 6])
     }),
 ];
 
@@ -30,7 +30,7 @@ fn coarsest_surface(order: usize) -> Settings {
 
 /// Section 4.1.
 fn alpha(notebook: &Notebook) -> Result<()> {
-    for (order, levels) in [(1, [7, 7]), (3, [5, 7])] {
+    for (order, levels) in [(1, [5, 7]), (3, [4, 7])] {
         let mut charts = Vec::new();
         for (alpha, alpha_name) in [(Alpha::Discrete, "discrete"), (Alpha::Averaged, "averaged")] {
             let mut lines = Vec::new();
@@ -88,7 +88,7 @@ fn circle(notebook: &Notebook) -> Result<()> {
 /// Tables 1 and 2, on the lattice and on the paper's kind of mesh.
 fn circle_tables(notebook: &Notebook) -> Result<()> {
     let grid =
-        stsurf::study_grid(MovingCircle::default(), &coarsest_circle(3), notebook.levels([6, 8]))?;
+        stsurf::study_grid(MovingCircle::default(), &coarsest_circle(3), notebook.levels([5, 8]))?;
     notebook.keep("circle-k3-grid", grid)?;
     let mesh = Mesh::read(concat!(env!("CARGO_MANIFEST_DIR"), "/meshes/square.msh"))?;
     notebook
@@ -102,7 +102,7 @@ fn torus(notebook: &Notebook) -> Result<()> {
         notebook,
         "torus",
         coarsest_surface,
-        &[[5, 6], [4, 5], [3, 5], [2, 5]],
+        &[[4, 6], [3, 5], [3, 5], [2, 5]],
         SURFACE_ENERGY,
     )
 }

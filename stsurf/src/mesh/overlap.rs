@@ -1,0 +1,48 @@
+//! Cells that cover the same place, in which Γ would count twice.
+
+use rstar::RTree;
+use rstar::primitives::{GeomWithData, Rectangle};
+
+use super::simplices::Simplices;
+use crate::numeric::{Partition, Vector};
+
+impl Simplices {
+    /// A cell that overlaps another: across a face that they share, or in a separate part.
+    pub(super) fn overlapping_cell(&self) -> Option<&[u32; 4]> {
+        let mut parts = Partition::new(self.cells.len());
+        for same in self.faces().chunk_by(|a, b| a.0 == b.0) {
+            let [(_, first), (_, second), others @ ..] = same else { continue };
+            let beyond = self.points[self.cells[second / 4][second % 4] as usize];
+            if !others.is_empty() || self.weight(&self.cells[first / 4], first % 4, beyond) > 0.0 {
+                return Some(&self.cells[first / 4]);
+            }
+            parts.join((first / 4) as u32, (second / 4) as u32);
+        }
+        if (0..self.cells.len() as u32).all(|cell| parts.leader(cell) == 0) {
+            return None;
+        }
+        let boxes =
+            self.cells.iter().map(|cell| (self.bounds(cell), cell)).map(|(bounds, cell)| {
+                GeomWithData::new(Rectangle::from_corners(bounds.low.0, bounds.high.0), cell)
+            });
+        let (tree, corners) = (RTree::bulk_load(boxes.collect()), self.dimension + 1);
+        self.cells.iter().find(|&cell| {
+            let centre = cell[..corners]
+                .iter()
+                .fold(Vector::ZERO, |sum, &corner| sum + self.points[corner as usize])
+                / corners as f64;
+            tree.locate_all_at_point(&centre.0).any(|other| {
+                other.data != cell
+                    && (0..corners).all(|c| self.weight(other.data, c, centre) > -1e-9)
+            })
+        })
+    }
+
+    /// A point's barycentric coordinate for one corner of a cell.
+    fn weight(&self, cell: &[u32; 4], corner: usize, x: Vector) -> f64 {
+        let own = cell.map(|corner| self.points[corner as usize]);
+        let mut moved = own;
+        moved[corner] = x;
+        self.signed_determinant(moved) / self.signed_determinant(own)
+    }
+}

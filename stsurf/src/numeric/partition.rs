@@ -1,0 +1,24 @@
+//! Disjoint sets of numbers.
+
+pub(crate) struct Partition(Vec<u32>);
+
+impl Partition {
+    /// Each number below `count` starts in a set of its own.
+    pub(crate) fn new(count: usize) -> Self {
+        Self((0..count as u32).collect())
+    }
+
+    /// The lowest member of a number's set.
+    pub(crate) fn leader(&mut self, mut member: u32) -> u32 {
+        while self.0[member as usize] != member {
+            self.0[member as usize] = self.0[self.0[member as usize] as usize];
+            member = self.0[member as usize];
+        }
+        member
+    }
+
+    pub(crate) fn join(&mut self, a: u32, b: u32) {
+        let (a, b) = (self.leader(a), self.leader(b));
+        self.0[a.max(b) as usize] = a.min(b);
+    }
+}

@@ -1,0 +1,121 @@
+//! Times what must not grow: a wide box, many small steps, many samples. Then the rate of a
+//! matrix product, against which the phases of a run are judged.
+
+use std::time::Instant;
+
+use faer::linalg::matmul::matmul;
+use faer::{Accum, Mat, Par};
+use stsurf::prelude::*;
+
+type Result = std::result::Result<(), stsurf::Error>;
+
+stsurf::problem! {
+    struct Boxed;
+    param side = 1;
+    domain (x, y, z) in [-side, side]^3;
+    time t in [0, 1/2];
+    φ = (|(x, y, z)|^2 + 0.18)^2 - 1.21*((x*cos(t*y) - z*sin(t*y))^2 + y^2);
+    u0 = 5 + x*y*z;
+}
+
+stsurf::problem! {
+    struct Streamed;
+    domain (x, y) in [-1, 1]^2;
+    time t in [0, 1];
+    field level;
+    φ = level;
+    u0 = 1 + x;
+}
+
+/// The memory that the process holds now, where the system tells.
+fn megabytes() -> f64 {
+    let status = std::fs::read_to_string("/proc/self/status").unwrap_or_default();
+    let kilobytes = status
+        .lines()
+        .find_map(|line| line.strip_prefix("VmRSS:")?.split_whitespace().next()?.parse().ok());
+    kilobytes.unwrap_or(f64::NAN) / 1024.0
+}
+
+fn many_steps() -> Result {
+    let at = |i: i32| f64::from(i) / 8.0 - 1.0;
+    let frame = |t: f64| {
+        (0..17 * 17).map(|i| (at(i / 17) - t / 4.0).hypot(at(i % 17)) - 0.5).collect::<Vec<_>>()
+    };
+    let mut level = Field::on_grid([-1.0; 2], [1.0; 2], [17; 2])?;
+    level.push(0.0, &frame(0.0))?;
+    let mut simulation = Simulation::new(Streamed { level }, &Settings::default().h(0.25))?;
+    for step in 1..=100_000 {
+        let time = f64::from(step) * 1e-5;
+        simulation.problem_mut().level.push(time, &frame(time))?;
+        simulation.step_by(1e-5)?;
+        simulation.problem_mut().level.forget_before(time);
+        if step == 1000 || step == 100_000 {
+            let history = f64::from(step) * size_of::<stsurf::Record>() as f64 / 1024.0 / 1024.0;
+            println!("{step} steps: {:.1} MB, of which {history:.1} are history", megabytes());
+        }
+    }
+    Ok(())
+}
+
+fn wide_box() -> Result {
+    for side in [1.0, 100.0, 1.0, 100.0] {
+        let mut simulation =
+            Simulation::new(Boxed { side }, &Settings::default().h(1.0 / 16.0).dt(1.0 / 64.0))?;
+        while !simulation.is_finished() {
+            simulation.step()?;
+        }
+        println!(
+            "a box {side} times as wide: {:.2} s, {:.0} MB",
+            simulation.report().seconds.total,
+            megabytes()
+        );
+    }
+    Ok(())
+}
+
+fn many_samples() -> Result {
+    for (order, cells) in [(1, 16), (1, 64), (3, 16), (3, 64)] {
+        let simulation = Simulation::new(
+            Boxed::default(),
+            &Settings::default().order(order).h(1.0 / f64::from(cells)),
+        )?;
+        let near = |i: i32| {
+            let (around, through) = (f64::from(i).sin_cos(), (1.618 * f64::from(i)).sin_cos());
+            let radius = 0.55 + 0.355 * through.0;
+            [radius * around.0, radius * around.1, 0.355 * through.1]
+        };
+        let [first, many] = [1, 100_000].map(|count| {
+            let start = Instant::now();
+            std::hint::black_box(
+                (0..count).filter_map(|i| simulation.value_at(near(i))).sum::<f64>(),
+            );
+            start.elapsed().as_secs_f64()
+        });
+        println!(
+            "k = {order}, h = 1/{cells}: the first sample {first:.2} s, 100,000 more {many:.2} s"
+        );
+    }
+    Ok(())
+}
+
+fn matrix_product() {
+    let (a, mut product) =
+        (Mat::from_fn(1500, 1500, |i, j| (i + j) as f64), Mat::zeros(1500, 1500));
+    let seconds = (0..5).map(|_| {
+        let start = Instant::now();
+        matmul(&mut product, Accum::Replace, &a, &a, 1.0, Par::Seq);
+        start.elapsed().as_secs_f64()
+    });
+    println!(
+        "a matrix product on one core: {:.0} GFLOP/s",
+        2e-9 * 1500f64.powi(3) / seconds.fold(f64::INFINITY, f64::min)
+    );
+}
+
+fn main() -> Result {
+    many_steps()?;
+    wide_box()?;
+    many_samples()?;
+    matrix_product();
+    Ok(())
+}
