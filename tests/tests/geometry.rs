@@ -218,19 +218,20 @@ fn micrometres_work_with_the_default_settings() {
 }
 
 #[test]
-fn picoseconds_work_with_the_default_settings() {
+fn nanoseconds_work_with_the_default_settings() {
     stsurf::problem! {
         struct Brief;
-        domain (x, y) in [-1e-6, 1e-6]^2;
-        time t in [0, 1e-12];
-        φ = |(x - 2e5*t, y)| - 5e-7;
-        w = (2e5, 0);
-        u = 2 + 1e6*y*exp(-4e12*t);
+        domain (x, y) in [-1e-9, 1e-9]^2;
+        time t in [0, 1e-9];
+        φ = |(x - 0.2*t, y)| - 5e-10;
+        μ = 1e-9;
+        w = (0.2, 0);
+        u = 2 + 1e9*y*exp(-4e9*t);
         f = 0;
         verify none;
     }
     for (order, bound) in [(1, 1e-2), (2, 1e-4), (3, 1e-6)] {
-        let report = solved::<Brief>(&Settings::default().order(order).end(2.5e-13));
+        let report = solved::<Brief>(&Settings::default().order(order).end(2.5e-10));
         assert!(
             report.errors.unwrap().linf_l2 < bound * report.history[0].area.sqrt(),
             "{:?}",

@@ -33,5 +33,5 @@ fn is_pole(model: &Model, [mut negative, mut positive]: [Reading; 2]) -> bool {
             level => positive = Reading { x, time, level },
         }
     }
-    positive.level - negative.level > gap
+    positive.level - negative.level >= gap
 }
