@@ -20,6 +20,7 @@ FIELD = re.compile(r'<span id="(?:structfield|variant)\.([\w.]+)"[^>]*>.*?<code>
 
 def plain(markup: str) -> str:
     text = html.unescape(re.sub(r"<[^>]*>", "", markup.replace("<div", " <div")))
+    text = text.replace("#[non_exhaustive]", "non-exhaustive ")
     return re.sub(r"(?<=\() |,? (?=\))", "", " ".join(text.split()))
 
 
@@ -30,7 +31,7 @@ def items(documentation: Path) -> Iterator[str]:
         yield f"{name}: " + plain(DECLARATION.findall(page)[0]).split(" {")[0]
         for signature in map(plain, SIGNATURE.findall(page)):
             if signature.startswith("impl"):
-                if " for " in signature and not re.search(r"Freeze|Unpin|Unwind|!", signature):
+                if " for " in signature and not re.search(r"Freeze|Unpin|Unwind|Structural|!", signature):
                     yield f"{name}: {signature}"
             elif not signature.startswith("fn ") or link.startswith("trait"):
                 yield f"{name}: {signature}"

@@ -3,5 +3,9 @@
 
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     let path = stsurf_fuzz::as_file(bytes);
-    assert!(![false, true].iter().all(|&is_vector| stsurf::__private::read_npy(&path, is_vector).is_ok()));
+    assert!(
+        ![false, true]
+            .iter()
+            .all(|&is_vector| stsurf::__private::read_npy(&path, is_vector).is_ok())
+    );
 });

@@ -17,8 +17,14 @@ stsurf::problem! {
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     let content = &bytes[..bytes.len().saturating_sub(4)];
     let path = stsurf_fuzz::as_file(&[content, &crc32fast::hash(content).to_le_bytes()].concat());
-    if let Ok(mut simulation) = Simulation::resume(Archived::default(), &Settings::default().order(3).h(0.25), path) {
-        let _ = (simulation.surface(), simulation.sample([0.5, 0.1], 9.0), simulation.integrate(|s| s.u));
+    if let Ok(mut simulation) =
+        Simulation::resume(Archived::default(), &Settings::default().order(3).h(0.25), path)
+    {
+        let _ = (
+            simulation.surface(),
+            simulation.sample([0.5, 0.1], 9.0),
+            simulation.integrate(|s| s.u),
+        );
         let _ = (simulation.step(), simulation.report());
     }
 });

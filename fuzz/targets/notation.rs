@@ -13,7 +13,9 @@ mod syntax;
 
 libfuzzer_sys::fuzz_target!(|text: &str| {
     if let Ok(header) = syn::parse_str::<syntax::Header>(&format!("stsurf {text}")) {
-        match syntax::statements(&header).and_then(|statements| model::build(&header.name, &statements)) {
+        match syntax::statements(&header)
+            .and_then(|statements| model::build(&header.name, &statements))
+        {
             Ok(model) => emit::problem(&header, &model),
             Err(error) => emit::fallback(&header, error),
         };

@@ -51,6 +51,7 @@ pub fn study_grid<P: Problem>(problem: P, settings: &Settings, levels: usize) ->
 #[derive(Clone, Debug)]
 pub struct Study {
     /// The degree that sets the expected orders.
+    #[cfg_attr(not(feature = "pictures"), allow(dead_code))]
     order: usize,
     levels: usize,
     /// Each with its level in space and in time.
@@ -121,6 +122,7 @@ struct Measure {
     key: &'static str,
     of: fn(&Report) -> Option<f64>,
     /// Its expected order, less the degree.
+    #[cfg_attr(not(feature = "pictures"), allow(dead_code))]
     gain: usize,
 }
 
