@@ -31,7 +31,9 @@ def items(documentation: Path) -> Iterator[str]:
         yield f"{name}: " + plain(DECLARATION.findall(page)[0]).split(" {")[0]
         for signature in map(plain, SIGNATURE.findall(page)):
             if signature.startswith("impl"):
-                if " for " in signature and not re.search(r"Freeze|Unpin|Unwind|Structural|!", signature):
+                if " for " in signature and not re.search(
+                    r"Freeze|Unpin|Unwind|Structural|!", signature
+                ):
                     yield f"{name}: {signature}"
             elif not signature.startswith("fn ") or link.startswith("trait"):
                 yield f"{name}: {signature}"

@@ -52,6 +52,12 @@ fn parameters_come_back_and_the_end_may_move() {
         finished(Simulation::new(Archived::default(), &settings.clone().end(0.5)).unwrap());
     simulation.problem_mut().rate = 7.0;
     simulation.save(&file).unwrap();
+    assert!(
+        Simulation::resume(Archived::default(), &settings.clone().end(0.4), &file)
+            .unwrap_err()
+            .to_string()
+            .contains("later end")
+    );
     let resumed =
         Simulation::resume(Archived::default(), &settings.end(2.0).dt(0.25), &file).unwrap();
     assert_eq!((resumed.problem().rate, resumed.time()), (7.0, 0.5));

@@ -168,7 +168,10 @@ impl Parser {
             None => false,
         };
         if another_value && !super::statement::starts_here(cursor) {
-            return refuse(span, "an operator is missing before this: a product needs its `*`");
+            return refuse(
+                span,
+                "an operator is missing before this: a product needs its `*`, and a function its brackets",
+            );
         }
         Ok(())
     }

@@ -29,16 +29,13 @@ pub(super) fn study(model: &Model, settings: &Settings, study: &Study) -> String
 pub(super) fn report(model: &Model, settings: &Settings, report: &Report) -> String {
     let (first, last) = (report.history[0], report.history[report.slabs]);
     let change = |from: f64, to: f64| format!("{} → {}", short(from), short(to));
+    let is_regular = report
+        .history
+        .windows(2)
+        .all(|pair| ((pair[1].time - pair[0].time) / report.dt - 1.0).abs() < 1e-4);
+    let length = if is_regular { format!(" of {}", fraction(report.dt)) } else { String::new() };
     let mut rows = vec![
-        (
-            "time",
-            format!(
-                "{} in {} steps of {}",
-                change(first.time, last.time),
-                report.slabs,
-                fraction(report.dt)
-            ),
-        ),
+        ("time", format!("{} in {} steps{length}", change(first.time, last.time), report.slabs)),
         (
             "mesh",
             format!(

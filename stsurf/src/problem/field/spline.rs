@@ -79,8 +79,13 @@ impl Grid {
         let (shape, given) = (self.shape(), values.len());
         let count: usize = shape.iter().product();
         require(given == count, || {
+            let hint = if given == self.dimension * count {
+                ", or make a vector field with `Field::vector_on_grid`"
+            } else {
+                ""
+            };
             format!(
-                "the frame has {given} values, but the grid has the shape {shape:?}: give {count}"
+                "the frame has {given} values, but the grid has the shape {shape:?}: give {count}{hint}"
             )
         })?;
         let Some(place) = values.iter().position(|value| !value.is_finite()) else { return Ok(()) };

@@ -66,6 +66,13 @@ impl Run {
         let state = state::read(&mut reader, &method, ledger.latest(0).time, saved.species.len())
             .map_err(refused)?;
         reader.finish().and(bytes::require(state.time() >= clock.start)).map_err(refused)?;
+        require(settings.end.is_none_or(|end| end >= state.time()), || {
+            format!(
+                "the end is {}, but the checkpoint is at t = {}: choose a later end",
+                short(clock.end),
+                short(state.time())
+            )
+        })?;
         ledger.has_errors &= !settings.skips_errors && model.has_solution();
         model.parameters = saved.parameters.iter().map(|(_, [_, now])| *now).collect();
         Ok(Self::from_parts(&first, method, clock, threads, state, ledger))
