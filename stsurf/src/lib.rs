@@ -17,6 +17,8 @@ mod numeric;
 
 mod error;
 
+mod warning;
+
 mod files;
 
 mod memory;
@@ -48,13 +50,14 @@ mod study;
 #[cfg(feature = "cli")]
 pub mod cli;
 
-pub use error::{Error, Warning};
+pub use error::Error;
 pub use measure::{Errors, Sample, Surface};
 pub use mesh::Mesh;
 pub use problem::{Field, Point, PointValues, Problem};
 pub use settings::{Alpha, Deformation, Settings, Solver, Xi};
 pub use simulation::{Record, Report, Seconds, Simulation, Species, SpeciesReport, Work, solve};
 pub use study::{Study, study, study_grid};
+pub use warning::Warning;
 
 /// The names that most programs need.
 pub mod prelude {

@@ -59,7 +59,6 @@ fn frames_converge_to_the_formula() {
         }) - exact)
             .abs()
     });
-    println!("{errors:?}");
     assert!(
         errors[0] > 6.0 * errors[1] && errors[1] > 6.0 * errors[2] && errors[2] < 1e-5,
         "{errors:?}"
@@ -84,7 +83,6 @@ fn curvature_converges_at_second_order() {
             .map(|(sin, cos)| (problem.at([cos / 2.0, sin / 2.0], 7.0).f[0] - 2.0).abs())
             .fold(0.0, f64::max)
     });
-    println!("{errors:?}");
     assert!(
         errors[0] > 3.4 * errors[1] && errors[1] > 3.4 * errors[2] && errors[2] < 2e-3,
         "{errors:?}"

@@ -1,7 +1,7 @@
 //! A surfactant on two merging droplets, one coated and one nearly clean.
 
 stsurf::problem! {
-    /// It spreads faster where it is crowded, so it invades the clean droplet behind a front.
+    /// It spreads faster where it is crowded, so the edge of the coat stays steep.
     pub struct Surfactant;
     domain x in [-3, 3]^3;
     time t in [0, 1];

@@ -6,10 +6,10 @@ use rustc_hash::FxHashSet;
 use super::deformation::LONGEST_SHIFT;
 use super::poles::{Reading, are_poles};
 use super::{End, Geometry};
-use crate::error::Warning;
 use crate::mesh::{Background, Vertex};
 use crate::numeric::{Bounds, Vector};
 use crate::problem::Model;
+use crate::warning::Warning;
 
 /// The search for a lost piece ends at boxes of 2⁻⁴ h.
 const HALVINGS: usize = 4;

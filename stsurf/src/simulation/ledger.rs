@@ -4,9 +4,9 @@ use std::mem::discriminant;
 
 use super::report::{Costs, Record, Report, SpeciesReport};
 use super::slab::Balance;
-use crate::error::Warning;
 use crate::measure::{Errors, SquaredErrors};
 use crate::problem::Definition;
+use crate::warning::Warning;
 
 #[derive(Default)]
 pub(crate) struct Ledger {

@@ -1,8 +1,8 @@
 //! What a run tells of itself.
 
-use crate::error::Warning;
 use crate::linear::System;
 use crate::measure::Errors;
+use crate::warning::Warning;
 
 /// The results of a run. With several species, the history and the mass error are the first's.
 #[derive(Clone, Debug)]

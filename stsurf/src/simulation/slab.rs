@@ -6,12 +6,13 @@ use super::equations::Equations;
 use super::plan::Workspace;
 use super::report::{Costs, timed};
 use crate::assembly::{SlabSystem, Structure};
-use crate::error::{Result, Warning};
+use crate::error::Result;
 use crate::geometry::{End, check_data};
 use crate::linear::{Approach, System, norm};
 use crate::measure::SquaredErrors;
 use crate::problem::Model;
 use crate::space::{Method, Space, State, Weights};
+use crate::warning::Warning;
 
 /// What all parts of a slab work with.
 pub(super) struct Setup<'a> {

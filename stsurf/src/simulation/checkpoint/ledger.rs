@@ -1,10 +1,10 @@
 //! The history and the counts in a checkpoint.
 
 use super::bytes::{Read, Reader, Writer, require};
-use crate::error::Warning;
 use crate::measure::SquaredErrors;
 use crate::simulation::ledger::{Ledger, Tally};
 use crate::simulation::report::{Record, Seconds};
+use crate::warning::Warning;
 
 pub(super) fn write(ledger: &Ledger, to: &mut Writer) {
     to.list(&ledger.tallies[0].history, |to, record| {

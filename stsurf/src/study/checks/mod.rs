@@ -58,7 +58,7 @@ fn run(model: &Model, check: Check) -> Verdict {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::problem::Definition;
+    use crate::problem::{Definition, Group, Interaction};
 
     macro_rules! circle {
         ($name:ident, $level:expr, $swirl:expr, $u:expr) => {
@@ -96,6 +96,42 @@ mod tests {
                 .unwrap_err()
                 .contains("derived f")
         );
+    }
+
+    #[test]
+    fn a_wrong_jacobian_is_found() {
+        macro_rules! reacting {
+            ($name:ident, $reaction:expr) => {
+                crate::problem! {
+                    struct $name;
+                    domain (x, y) in [-1, 1]^2;
+                    time t in [0, 1];
+                    phi = x^2 + y^2 - 1/4;
+                    reaction = $reaction;
+                    u = 2 + x;
+                    verify none;
+                }
+            };
+        }
+        reacting!(Square, u * u);
+        reacting!(Near, 1.001 * u * u);
+        let (square, near) =
+            (Square::default().__model().definition, Near::default().__model().definition);
+        let verdict = |donor: &Definition| {
+            let [own, donor] = [square, donor]
+                .map(|definition| definition.groups[0].interaction.as_ref().unwrap());
+            let groups = vec![Group {
+                species: &[0],
+                interaction: Some(Interaction { jacobian: donor.jacobian, ..*own }),
+            }]
+            .leak();
+            run(
+                &Model::new(Box::leak(Box::new(Definition { groups, ..*square })), &[], &[]),
+                Check::Jacobian,
+            )
+        };
+        assert!(verdict(square).is_ok());
+        assert!(verdict(near).unwrap_err().contains("derivative of the reaction by u"));
     }
 
     #[test]
