@@ -41,6 +41,8 @@ mod assembly;
 
 mod measure;
 
+mod estimate;
+
 mod simulation;
 
 mod output;
@@ -51,6 +53,7 @@ mod study;
 pub mod cli;
 
 pub use error::Error;
+pub use estimate::Estimate;
 pub use measure::{Errors, Sample, Surface};
 pub use mesh::Mesh;
 pub use problem::{Field, Point, PointValues, Problem};

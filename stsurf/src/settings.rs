@@ -6,6 +6,8 @@ use crate::mesh::Mesh;
 /// The highest degree of the solution, in space and in time.
 pub(crate) const MAX_ORDER: usize = 5;
 const MAX_THREADS: usize = 1024;
+/// Below the first, rounding would choose the steps.
+const TOLERANCES: [f64; 2] = [1e-12, 1.0];
 
 /// The weight ξ of the term that stabilizes the normal derivative in the band.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -25,7 +27,7 @@ impl From<f64> for Xi {
     }
 }
 
-/// The approximation α_h of √(1 + (w·n)²), which weighs the form.
+/// The approximation α_h of √(1 + (w·n)²), which weighs the form in the paper's metric.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Alpha {
@@ -81,7 +83,9 @@ pub struct Settings {
     pub(crate) geometry_time_order: Option<usize>,
     pub(crate) h: Option<f64>,
     pub(crate) dt: Option<f64>,
+    pub(crate) tolerance: Option<f64>,
     pub(crate) end: Option<f64>,
+    pub(crate) follows_paper: bool,
     pub(crate) beta: Option<f64>,
     pub(crate) xi: Option<Xi>,
     pub(crate) xi1: f64,
@@ -125,10 +129,25 @@ impl Settings {
         Self { h: Some(h), ..self }
     }
 
-    /// The longest time step; the run takes equal steps.
-    /// The default follows from the time interval and may change between releases.
+    /// The longest regular step; they are equal. Without a [`tolerance`](Self::tolerance) the run
+    /// takes exactly these, and warns if they are too long.
+    ///
+    /// The default follows from the time interval and may change between releases. Each of its
+    /// steps is split as the default tolerance demands.
     pub fn dt(self, dt: f64) -> Self {
         Self { dt: Some(dt), ..self }
+    }
+
+    /// The error in time to aim for, relative to the size of the solution. Every step is split as
+    /// that demands: the regular ones, and those of `step_by` and `step_to`.
+    pub fn tolerance(self, tolerance: f64) -> Self {
+        Self { tolerance: Some(tolerance), ..self }
+    }
+
+    /// The paper's own choices: ξ = h, its metric in space-time, and an interpolated u0. They
+    /// presume lengths and times of about 1. Other settings still apply. Default: false.
+    pub fn paper(self, paper: bool) -> Self {
+        Self { follows_paper: paper, ..self }
     }
 
     /// The final time. Default: the end of the problem's interval.
@@ -144,13 +163,13 @@ impl Settings {
 
     /// The weight of the stabilization: a [`Xi`] or a number.
     ///
-    /// Default: h. That presumes times of about 1, so it is rescaled if the problem's interval is
-    /// shorter than 10⁻⁴ or longer than 100.
+    /// By default each element has its own, from the diffusion and the transport in it.
     pub fn xi(self, xi: impl Into<Xi>) -> Self {
         Self { xi: Some(xi.into()), ..self }
     }
 
-    /// Whether the terms at a slab's ends carry the weight R, or else 1. Default: true.
+    /// Whether the terms at a slab's ends carry the weight R, or else 1. R belongs to the paper's
+    /// metric, so this call selects that metric. Default there: true.
     pub fn weight(self, weight: bool) -> Self {
         Self { weight: Some(weight), ..self }
     }
@@ -161,7 +180,8 @@ impl Settings {
         Self { xi1, ..self }
     }
 
-    /// Default: [`Alpha::Discrete`].
+    /// α_h belongs to the paper's metric, so this call selects that metric.
+    /// Default there: [`Alpha::Discrete`].
     pub fn alpha(self, alpha: Alpha) -> Self {
         Self { alpha: Some(alpha), ..self }
     }
@@ -171,9 +191,9 @@ impl Settings {
         Self { deformation, ..self }
     }
 
-    /// Keeps the mass to rounding, at every order and through changes of topology, for errors
-    /// two to four times as large. It sets β = 1, R = 1 and the exact α_h and deformation;
-    /// a setting that contradicts these is refused. Default: false.
+    /// Keeps the mass to rounding, at every order and through changes of topology, for somewhat
+    /// larger errors. It sets β = 1 and the exact deformation, and in the paper's metric R = 1 and
+    /// the exact α_h. A setting that contradicts these is refused. Default: false.
     pub fn conservative(self, conservative: bool) -> Self {
         Self { is_conservative: conservative, ..self }
     }
@@ -219,17 +239,18 @@ impl Settings {
     /// `duration` is the length of the problem's interval.
     pub(crate) fn form(&self, duration: f64) -> Form {
         let conserves = self.is_conservative;
+        let has_metric = self.follows_paper || self.alpha.is_some() || self.weight.is_some();
+        let default_alpha = if conserves && has_metric { Alpha::Exact } else { Alpha::Discrete };
         Form {
             beta: self.beta.unwrap_or(f64::from(conserves)),
-            xi: self.xi.unwrap_or(Xi::H),
-            xi_scale: if self.xi.is_some() {
-                1.0
-            } else {
-                (1e2 / duration).clamp(1e-4, 1.0).max(1e-4 / duration)
-            },
+            xi: self.xi.or(self.follows_paper.then_some(Xi::H)),
             xi1: self.xi1,
-            alpha: self.alpha.unwrap_or(if conserves { Alpha::Exact } else { Alpha::Discrete }),
-            weight: self.weight.unwrap_or(!conserves),
+            metric: f64::from(has_metric),
+            alpha: self.alpha.unwrap_or(default_alpha),
+            weight: self.weight.unwrap_or(has_metric && !conserves),
+            duration,
+            degree: self.degrees().space as f64,
+            most_diffusion: f64::INFINITY,
         }
     }
 
@@ -253,14 +274,19 @@ impl Settings {
                 format!("{name} is {}: choose a finite number above 0", short(value))
             })?;
         }
-        let Form { beta, xi, xi1, alpha, weight, .. } = self.form(1.0);
+        let ([least, most], tolerance) = (TOLERANCES, self.tolerance.unwrap_or(TOLERANCES[0]));
+        require((least..=most).contains(&tolerance), || {
+            let [tolerance, least] = [tolerance, least].map(short);
+            format!("the tolerance is {tolerance}: choose a relative error from {least} to {most}")
+        })?;
+        let Form { beta, xi, xi1, weight, .. } = self.form(1.0);
         require(xi1 >= 0.0 && xi1.is_finite(), || {
             format!("ξ₁ (xi1) is {}: choose a finite number from 0 up", short(xi1))
         })?;
         for (name, fits) in [
             ("β (beta) other than 1", beta == 1.0),
             ("ξ₁ (xi1) above 0", xi1 == 0.0),
-            ("an α (alpha) that is not exact", alpha == Alpha::Exact),
+            ("an α (alpha) that is not exact", self.alpha.is_none_or(|a| a == Alpha::Exact)),
             ("the weight R", !weight),
             ("the interpolated deformation", self.deformation == Deformation::Exact),
         ] {
@@ -271,7 +297,7 @@ impl Settings {
         require((0.0..=1.0).contains(&beta), || {
             format!("β (beta) is {}: choose a number from 0 to 1", short(beta))
         })?;
-        let xi = if let Xi::Value(value) = xi { value } else { 1.0 };
+        let xi = if let Some(Xi::Value(value)) = xi { value } else { 1.0 };
         require(xi > 0.0 && xi.is_finite(), || {
             format!(
                 "ξ (xi) is {}, but without stabilization the system is singular: choose h, 1/h or a finite number above 0",
@@ -294,20 +320,37 @@ pub(crate) struct Degrees {
 #[derive(Clone, Copy, Debug)]
 pub struct Form {
     pub(crate) beta: f64,
-    xi: Xi,
-    xi_scale: f64,
+    /// None if each element chooses its own.
+    pub(crate) xi: Option<Xi>,
     pub(crate) xi1: f64,
+    /// What multiplies V² in the metric √(1 + V²): 1 in the paper, and otherwise 0.
+    pub(crate) metric: f64,
     pub(crate) alpha: Alpha,
     pub(crate) weight: bool,
+    /// The length of the problem's own interval.
+    pub(crate) duration: f64,
+    /// That of the solution in space.
+    pub(crate) degree: f64,
+    /// A larger μ is lowered to this.
+    pub(crate) most_diffusion: f64,
 }
 
-impl Form {
-    /// ξ in an element of this size.
-    pub(crate) fn xi(&self, h: f64) -> f64 {
-        match self.xi {
-            Xi::H => self.xi_scale * h,
-            Xi::InverseH => 1.0 / h,
-            Xi::Value(value) => value,
+impl Xi {
+    /// In an element of this size.
+    pub(crate) fn at(self, h: f64) -> f64 {
+        match self {
+            Self::H => h,
+            Self::InverseH => 1.0 / h,
+            Self::Value(value) => value,
         }
     }
+}
+
+pub(crate) fn knob(name: &str, default: f64) -> f64 {
+    static K: std::sync::LazyLock<Vec<(String, f64)>> = std::sync::LazyLock::new(|| {
+        std::env::vars()
+            .filter_map(|(k, v)| Some((k.strip_prefix("K_")?.to_owned(), v.parse().ok()?)))
+            .collect()
+    });
+    K.iter().find(|(k, _)| k == name).map_or(default, |(_, v)| *v)
 }

@@ -2,13 +2,13 @@
 
 use crate::error::{place, short};
 
-/// A sign that the results are less accurate than the order promises. The run goes on.
+/// A sign that the results may be wrong by several percent or more. The run goes on.
 #[derive(Clone, Debug, PartialEq, thiserror::Error)]
 #[non_exhaustive]
 pub enum Warning {
-    /// The mesh cannot be bent to follow Γ.
+    /// The mesh does not resolve a piece of Γ.
     #[error(
-        "the mesh is too coarse to follow Γ at t = {}, near {}: try h = {}. A corner or a change of topology has this effect at every h",
+        "the mesh is too coarse to follow Γ at t = {}, near {}: try h = {}",
         short(*time), place(point), short(*h_to_try)
     )]
     #[non_exhaustive]
@@ -48,4 +48,129 @@ pub enum Warning {
         /// A mesh size that should do there.
         h_to_try: f64,
     },
+
+    /// The estimated error in time is large.
+    #[error(
+        "the steps are too long: at t = {} the error in time is about {}. Let the error choose shorter ones with `--tolerance {}`, or lower Δt",
+        short(*time), percent(*estimate), short(*tolerance_to_try)
+    )]
+    #[non_exhaustive]
+    StepTooLong {
+        /// When it is largest.
+        time: f64,
+        /// Relative to the size of the solution.
+        estimate: f64,
+        /// A tolerance that should do.
+        tolerance_to_try: f64,
+    },
+
+    /// The estimated error in space is large.
+    #[error(
+        "the mesh does not resolve {species}: at t = {} its error in space is about {}, and it is roughest near {}. Try h = {}, or a higher order",
+        short(*time), percent(*estimate), place(point), short(*h_to_try)
+    )]
+    #[non_exhaustive]
+    Unresolved {
+        /// The one with the largest.
+        species: &'static str,
+        /// When it is largest.
+        time: f64,
+        /// Where the solution is roughest then.
+        point: Vec<f64>,
+        /// Relative to the size of the species.
+        estimate: f64,
+        /// A mesh size that should do.
+        h_to_try: f64,
+    },
+
+    /// Two sheets of Γ that do not touch lie in neighbouring elements.
+    #[error(
+        "two separate sheets of Γ share unknowns from t = {}, near {}, so what is on them mixes: try h = {}",
+        short(*time), place(point), short(*h_to_try)
+    )]
+    #[non_exhaustive]
+    SharedUnknowns {
+        /// When it is first seen.
+        time: f64,
+        /// A point between them.
+        point: Vec<f64>,
+        /// A mesh size that should do there.
+        h_to_try: f64,
+    },
+
+    /// A piece of Γ has shrunk to nothing, and what was on it is gone.
+    #[error(
+        "a piece of Γ vanished by t = {}, near {}, with the mass {} of {species} on it. That mass is gone: if it should not be, end the run earlier, or let a reaction take it off the piece",
+        short(*time), place(point), short(*mass)
+    )]
+    #[non_exhaustive]
+    PieceVanished {
+        /// The first that had mass on it.
+        species: &'static str,
+        /// The end of the step.
+        time: f64,
+        /// Where.
+        point: Vec<f64>,
+        /// What the total has lost.
+        mass: f64,
+    },
+
+    /// Γ has a corner or an edge, and the mass is not kept.
+    #[error(
+        "Γ has a corner at t = {}, near {}, and mass is gained or lost there at every h: use `--conservative`, or round the corner",
+        short(*time), place(point)
+    )]
+    #[non_exhaustive]
+    Corner {
+        /// When the error in the mass began to matter.
+        time: f64,
+        /// The corner.
+        point: Vec<f64>,
+    },
+
+    /// A species is clearly below zero, although its equation keeps it at zero or above.
+    #[error(
+        "{species} falls to {} at t = {}, near {}, although its equation keeps it positive: lower h if it has a steep front there, and Δt otherwise. If the reaction has a pole just below 0, write `max({species}, 0)` in it",
+        short(*value), short(*time), place(point)
+    )]
+    #[non_exhaustive]
+    Negative {
+        /// The one that goes furthest below.
+        species: &'static str,
+        /// When it is least.
+        time: f64,
+        /// Where.
+        point: Vec<f64>,
+        /// Its value there.
+        value: f64,
+    },
+
+    /// The term with ξ₁ acts on a mass that is not zero.
+    #[error(
+        "ξ₁ (xi1) pulls the mass of {species} to 0, but at t = {} it should be {}: leave ξ₁ out",
+        short(*time), short(*mass)
+    )]
+    #[non_exhaustive]
+    MassNotZero {
+        /// The first that has mass.
+        species: &'static str,
+        /// When it is first seen.
+        time: f64,
+        /// The first mass, with what f and the reaction have added.
+        mass: f64,
+    },
+}
+
+/// h over the least round number that is at least `factor`, and at most over 16.
+pub(crate) fn finer(h: f64, factor: f64) -> f64 {
+    h / [1.5, 2.0, 3.0, 4.0, 6.0, 8.0, 12.0]
+        .into_iter()
+        .find(|&round| round >= factor)
+        .unwrap_or(16.0)
+}
+
+/// To two digits, which is more than an estimate has.
+pub(crate) fn percent(fraction: f64) -> String {
+    let rounded: f64 = format!("{:.1e}", 100.0 * fraction).parse().unwrap_or(fraction);
+    if fraction < 1.0 { format!("{}%", short(rounded)) } else { "100% or more".to_owned() }
 }

@@ -7,6 +7,7 @@ impl Graph {
         // Operands first, so that no recursion is needed however deep the expression is.
         for id in self.reachable_until(&[root], |id| self.derivatives.contains_key(&(id, by))) {
             let derivative = self.apply_chain_rule(id, by);
+            let derivative = self.flatten_where_saturated(id, by, derivative);
             self.derivatives.insert((id, by), derivative);
         }
         self.derivatives[&(root, by)]

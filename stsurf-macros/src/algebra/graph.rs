@@ -58,7 +58,7 @@ impl Graph {
     }
 
     /// The same without the nodes where `stop` holds, or what only they lead to.
-    pub(super) fn reachable_until(&self, roots: &[Id], stop: impl Fn(Id) -> bool) -> Vec<Id> {
+    pub(crate) fn reachable_until(&self, roots: &[Id], stop: impl Fn(Id) -> bool) -> Vec<Id> {
         let mut found = BTreeSet::new();
         let mut pending = roots.to_vec();
         while let Some(id) = pending.pop() {

@@ -4,6 +4,7 @@ mod differentiate;
 mod graph;
 mod node;
 mod rewrite;
+mod saturate;
 mod simplify;
 
 pub(crate) use graph::{Graph, MAX_NODES};

@@ -35,7 +35,10 @@ pub(super) fn definition(problem: &Ident, model: &Model) -> TokenStream {
         solution.extend(padded(known.map_or(&[], |u| &u.gradient)));
     }
 
+    let schedule = model.schedule();
+    let switches = schedule.switches.len();
     let kernels = [
+        ("__Schedule", [schedule.switches, schedule.factors].concat()),
         ("__Extent", extent),
         ("__Level", vec![model.level]),
         ("__LevelJet", level_jet),
@@ -52,11 +55,15 @@ pub(super) fn definition(problem: &Ident, model: &Model) -> TokenStream {
         let states_source = species.claimed_source().is_some();
         let requires_source =
             species.solution.as_ref().is_some_and(|u| u.required_source.is_some());
+        let has_source = model.graph.value(species.source) != Some(0.0);
+        let may_start_rough = model.may_be_rough(species.initial);
         quote!(__stsurf::Species {
             name: #name,
             has_solution: #has_solution,
             requires_source: #requires_source,
             states_source: #states_source,
+            has_source: #has_source,
+            may_start_rough: #may_start_rough,
         })
     });
     let fields = model.fields.iter().map(|Field { name, is_vector }| {
@@ -90,7 +97,9 @@ pub(super) fn definition(problem: &Ident, model: &Model) -> TokenStream {
             level: __stsurf::Kernel::vectorized::<__Level>(),
             level_jet: __stsurf::Kernel::vectorized::<__LevelJet>(),
             coefficients: __stsurf::Kernel::scalar::<__Coefficients>(),
-            initial: __stsurf::Kernel::scalar::<__Initial>(),
+            schedule: __stsurf::Kernel::vectorized::<__Schedule>(),
+            switches: #switches,
+            initial: __stsurf::Kernel::vectorized::<__Initial>(),
             solution: __stsurf::Kernel::vectorized::<__Solution>(),
             required_source: __stsurf::Kernel::scalar::<__RequiredSource>(),
             enclosure: #enclosure,

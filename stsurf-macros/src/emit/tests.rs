@@ -10,11 +10,14 @@ pub(super) fn tests(header: &Header, model: &Model) -> TokenStream {
     if model.verified_orders.is_empty() {
         return TokenStream::new();
     }
-    let mut checks = vec![
-        ("derivatives_match_differences".to_owned(), quote!(Derivatives)),
-        ("velocity_moves_the_surface".to_owned(), quote!(Motion)),
-        ("source_fits_the_solution".to_owned(), quote!(Source)),
-    ];
+    let mut checks = vec![("derivatives_match_differences".to_owned(), quote!(Derivatives))];
+    // What the macro derived itself would only be compared with itself.
+    if model.claims_velocity {
+        checks.push(("velocity_moves_the_surface".to_owned(), quote!(Motion)));
+    }
+    if model.species.iter().any(|species| species.claimed_source().is_some()) {
+        checks.push(("source_fits_the_solution".to_owned(), quote!(Source)));
+    }
     if model.groups.iter().any(|group| !group.terms.is_empty()) {
         checks.push(("jacobian_matches_differences".to_owned(), quote!(Jacobian)));
     }

@@ -21,7 +21,9 @@ impl Scope<'_> {
             self.scalar(None, "phi").unwrap_or(Id::ZERO),
             self.stated(None, "w").map(|w| w.entries()),
         );
-        let velocity = stated_velocity.unwrap_or_else(|| self.operators().normal_velocity(level));
+        let normal_velocity = self.operators().normal_velocity(level);
+        let claims_velocity = stated_velocity.as_ref().is_some_and(|w| *w != normal_velocity);
+        let velocity = stated_velocity.unwrap_or(normal_velocity);
         let solutions = self.solutions(level);
         let species = (0..self.unknowns.len())
             .map(|number| self.species(number, level, &velocity, &solutions))
@@ -50,6 +52,7 @@ impl Scope<'_> {
             level_rate,
             speed,
             velocity,
+            claims_velocity,
             velocity_gradient,
             species,
             groups,

@@ -8,6 +8,7 @@ mod derive;
 mod groups;
 mod lower;
 mod operators;
+mod schedule;
 mod scope;
 mod species;
 mod value;
@@ -15,8 +16,9 @@ mod value;
 use proc_macro2::Ident;
 
 pub(crate) use groups::Group;
+use schedule::Schedule;
 
-use crate::algebra::{Graph, Id};
+use crate::algebra::{Binary, Graph, Id, Node, Unary, Variable};
 use crate::syntax::{Name, Statement};
 
 /// A checked problem. Vectors have one entry for each axis.
@@ -35,6 +37,8 @@ pub(crate) struct Model {
     /// The normal speed −φ_t/|∇φ|.
     pub(crate) speed: Id,
     pub(crate) velocity: Vec<Id>,
+    /// Whether w is stated as something else than the normal velocity, and so is a claim.
+    pub(crate) claims_velocity: bool,
     /// Row i is the gradient of wᵢ.
     pub(crate) velocity_gradient: Vec<Vec<Id>>,
     pub(crate) species: Vec<Species>,
@@ -44,6 +48,24 @@ pub(crate) struct Model {
 }
 
 impl Model {
+    pub(crate) fn schedule(&self) -> Schedule {
+        let of_species = |own: &Species| [&[own.diffusion, own.source][..], &own.terms].concat();
+        let data = self.species.iter().flat_map(of_species).chain(self.velocity.iter().copied());
+        Schedule::new(&self.graph, &data.chain([self.level]).collect::<Vec<_>>())
+    }
+
+    /// Whether an expression may jump, or holds noise or sampled data.
+    pub(crate) fn may_be_rough(&self, root: Id) -> bool {
+        self.graph.reachable(&[root]).into_iter().any(|id| {
+            matches!(
+                self.graph.node(id),
+                Node::Binary(Binary::Less | Binary::Noise, ..)
+                    | Node::Unary(Unary::Sign, _)
+                    | Node::Variable(Variable::Field { .. })
+            )
+        })
+    }
+
     /// All that the solver evaluates.
     fn roots(&self) -> Vec<Id> {
         let mut roots = vec![self.level, self.level_rate, self.speed];

@@ -52,7 +52,7 @@ pub(super) fn apply(
         Operator::Multiply => multiply(graph, span, &a.numeric(span)?, &b.numeric(span)?),
         Operator::Divide => {
             let divisor = b.scalar(span, "a divisor")?;
-            Ok(a.numeric(span)?.map(|entry| graph.div(entry, divisor)))
+            Ok(a.numeric(span)?.map(|entry| graph.saturating_quotient(entry, divisor)))
         }
         Operator::Power => {
             let (base, exponent) =

@@ -130,12 +130,44 @@ impl<'a> Assembler<'a> {
         }
     }
 
-    /// The stabilization, which is the same for each species.
-    pub(super) fn add_volume(&mut self, batch: &Batch, matrices: &mut [Rows]) {
-        let band = &self.space.geometry.band;
-        let xi = Lanes(
-            batch.elements.map(|element| form::in_volume(&self.method.form, band.h(element))),
-        );
+    /// The stabilization of some species, each given by its matrix and its ξ in each lane.
+    pub(super) fn add_volume<'m, 'r: 'm>(
+        &mut self,
+        batch: &Batch,
+        species: impl Iterator<Item = (&'m mut Rows<'r>, [f64; LANES])>,
+    ) {
+        self.set_normal_slopes(batch);
+        let block = self.method.in_time.len().pow(2);
+        for (matrix, xi) in species {
+            let [plain, scaled] = &mut self.blocks;
+            for ((to, from), xi) in scaled.chunks_mut(block).zip(plain.chunks(block)).zip(xi) {
+                to.iter_mut().zip(from).for_each(|(to, from)| *to = xi * from);
+            }
+            contract([(&self.stiffness, &self.blocks[1])], self.targets(batch), matrix);
+        }
+    }
+
+    /// ∫ u v ds for functions of space. It needs no `start`.
+    pub(super) fn add_spatial_mass(&mut self, batch: &Batch, matrix: &mut Rows) {
+        self.shapes.evaluate(&self.method.in_space, &batch.points);
+        self.set_mass(|point| batch.points[point].weight);
+        contract([(&self.mass, &[1.0; LANES])], self.targets(batch), matrix);
+    }
+
+    /// The stabilization likewise, with a weight for each lane.
+    pub(super) fn add_spatial_stabilization(
+        &mut self,
+        batch: &Batch,
+        weights: [f64; LANES],
+        matrix: &mut Rows,
+    ) {
+        self.shapes.evaluate(&self.method.in_space, &batch.points);
+        self.set_normal_slopes(batch);
+        contract([(&self.stiffness, &weights)], self.targets(batch), matrix);
+    }
+
+    /// Makes the stiffness ∫ (n_h·∇u)(n_h·∇v) dy.
+    fn set_normal_slopes(&mut self, batch: &Batch) {
         let (shapes, count) = (&self.shapes, self.shapes.points);
         self.slopes.resize(shapes.tiles.len() / shapes.components, Tile::default());
         vectorized(
@@ -159,11 +191,8 @@ impl<'a> Assembler<'a> {
             },
         );
         let test = Factor { tiles: &self.slopes, stride: count };
-        weigh(test, count, |point| batch.points[point].weight * xi, &mut self.weighted);
+        weigh(test, count, |point| batch.points[point].weight, &mut self.weighted);
         self.stiffness.set_product(test, Factor { tiles: &self.weighted, stride: count });
-        for matrix in matrices {
-            contract([(&self.stiffness, &self.blocks[0])], self.targets(batch), matrix);
-        }
     }
 
     /// ∫∫ f v + q·∇v ds dt, for the species at this place in a row. `terms` has f and the first

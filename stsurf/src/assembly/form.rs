@@ -43,9 +43,12 @@ pub(super) fn on_surface(form: &Form, site: &Site, data: &Data<[f64; 2]>) -> Ter
     let (beta, w, [mu, f]) = (form.beta, data.velocity, data.species);
 
     // (w − δn, c) is the part of (w, 1) that is tangential to the space-time surface.
-    let delta = (w.dot(n) - speed) / (1.0 + speed * speed);
-    let c = 1.0 + delta * speed;
+    // Without the paper's metric, c = ρ = 1 and nothing here has a unit of its own.
+    let delta = (w.dot(n) - speed) / (1.0 + form.metric * speed * speed);
+    let c = 1.0 + form.metric * delta * speed;
     let b = w - n * delta - mesh_velocity * c;
+    let mu =
+        if (mu > form.most_diffusion) & (mu < f64::INFINITY) { form.most_diffusion } else { mu };
     // ρ = √(1 + V²)/α_h
     let rho = match form.alpha {
         Alpha::Discrete => 1.0,
@@ -77,7 +80,42 @@ pub(super) fn at_ends(form: &Form, end: End) -> f64 {
     }
 }
 
-/// What multiplies (n_h·∇u)(n_h·∇v) in an element of size h.
-pub(super) fn in_volume(form: &Form, h: f64) -> f64 {
-    form.xi(h)
+/// How strongly a species spreads and is carried in one element.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Transport {
+    pub(crate) diffusion: f64,
+    /// Relative to the mesh.
+    pub(crate) speed: f64,
+}
+
+impl Transport {
+    pub(crate) fn mean(all: &[Self]) -> Self {
+        let (sum, count) =
+            (all.iter().fold(Self::default(), |sum, own| sum + *own), all.len() as f64);
+        Self { diffusion: sum.diffusion / count, speed: sum.speed / count }
+    }
+}
+
+impl std::ops::Add for Transport {
+    type Output = Self;
+
+    fn add(self, other: Self) -> Self {
+        Self { diffusion: self.diffusion + other.diffusion, speed: self.speed + other.speed }
+    }
+}
+
+/// ξ, which multiplies (n_h·∇u)(n_h·∇v) in an element of size h. It is a speed.
+///
+/// The default follows the terms that it must balance. Its part for transport damps ripples, and
+/// fades where diffusion does that. The last part serves a species that neither spreads nor moves.
+pub(crate) fn in_volume(form: &Form, h: f64, Transport { diffusion, speed }: Transport) -> f64 {
+    if let Some(xi) = form.xi {
+        return xi.at(h);
+    }
+    let (spread, carried) = (diffusion.max(0.0) / h, speed.max(f64::MIN_POSITIVE));
+    crate::settings::knob("A", 0.25) / (form.degree * form.degree * form.degree.sqrt()) * spread
+        + crate::settings::knob("B", 1.0)
+            * carried
+            * (carried / (carried + crate::settings::knob("P", 1.0) * spread))
+        + crate::settings::knob("C", 1.0) * h / form.duration
 }

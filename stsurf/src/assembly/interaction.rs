@@ -8,14 +8,19 @@
 
 use std::ops::Range;
 
-use super::Structure;
+use rayon::prelude::*;
+
 use super::element::Assembler;
+use super::form::Transport;
+use super::stabilization::{TransportSums, stabilize};
+use super::system::is_stabilized_later;
+use super::{SlabSystem, Structure};
 use crate::error::{Error, Result};
-use crate::geometry::Batch;
+use crate::geometry::{Batch, Rule};
 use crate::linear::Coupling;
 use crate::numeric::{LANES, Lanes, Matrix, Vector, Vectors, vectorized};
-use crate::problem::{Coefficients, Input, Interaction, Model, Points};
-use crate::space::{Method, RowArray, Rows, Space, accumulate, interpolate};
+use crate::problem::{Coefficients, Input, Interaction, Kernel, Model, Points};
+use crate::space::{Method, RowArray, Rows, Space, accumulate, chunks, interpolate};
 
 /// One group on one slab. Its vectors go by node, then by species, then by function in time.
 #[derive(Clone, Copy)]
@@ -63,36 +68,69 @@ impl Terms<'_> {
         Ok(load)
     }
 
-    /// `rows` has the load and then the matrices, among which `places` has those of the blocks.
-    fn add_elements(
+    /// Stabilizes the species that the linear form has left for later, by their whole transport
+    /// at `u`. The first `couplings` are the species' own blocks.
+    pub(crate) fn stabilize(
         &self,
         u: &[f64],
-        places: &[usize],
-        elements: Range<usize>,
-        rows: &mut [Rows],
+        linear: &SlabSystem,
+        couplings: &mut [Coupling],
     ) -> Result<()> {
-        let Self { method, model, space, structure, species, interaction } = *self;
-        let kernel = if places.is_empty() { &interaction.terms } else { &interaction.jacobian };
-        let (mut assembler, (load, matrices)) =
-            (Assembler::new(method, space, structure), rows.split_at_mut(1));
+        let mut due = Vec::new();
+        for (own, coupling) in couplings.iter_mut().enumerate().take(self.species.len()) {
+            if !is_stabilized_later(self.method, self.model, self.species[own]) {
+                continue;
+            }
+            let mut transport = linear.transports[self.species[own]].clone();
+            for (sum, more) in transport.iter_mut().zip(self.transport(u, own)?) {
+                *sum = *sum + more;
+            }
+            due.push((&mut *coupling.values, transport));
+        }
+        if due.is_empty() {
+            Ok(())
+        } else {
+            stabilize(self.method, self.space, self.structure, due)
+        }
+    }
+
+    /// That of one species' own block of −N′(u), in each element.
+    fn transport(&self, u: &[f64], own: usize) -> Result<Vec<Transport>> {
+        let Interaction { blocks, jacobian, .. } = self.interaction;
+        let block = blocks.iter().position(|block| (block.row, block.column) == (own, own));
+        let first = 4 * self.species.len() + 16 * block.unwrap_or(0);
+        let rule = Rule::surface(self.model.dimension(), 1, 1);
+        let of_chunk = |elements: Range<usize>| {
+            let (mut sums, mut coefficients) = (TransportSums::new(&elements), Vec::new());
+            self.evaluate(jacobian, u, &rule, elements, |batch, outputs| {
+                linearize(&batch.points, outputs, first, &mut coefficients);
+                sums.add(batch, 0, &coefficients[0]);
+            })?;
+            Ok(sums.means().collect())
+        };
+        let parts: Vec<Result<Vec<_>>> = chunks(self.space).into_par_iter().map(of_chunk).collect();
+        Ok(parts.into_iter().collect::<Result<Vec<_>>>()?.concat())
+    }
+
+    /// Gives `visit` each batch with the kernel's outputs at `u`, times the points' weights.
+    fn evaluate(
+        &self,
+        kernel: &Kernel,
+        u: &[f64],
+        rule: &Rule,
+        elements: Range<usize>,
+        mut visit: impl FnMut(&Batch, &mut [Lanes]),
+    ) -> Result<()> {
+        let Self { method, model, space, species, .. } = *self;
         let mut nodal = vec![Lanes::ZERO; method.in_space.len()];
-        let (mut unknowns, mut positions, mut outputs, mut coefficients): (
-            Vec<[Lanes; 4]>,
-            Vec<Vectors>,
-            _,
-            _,
-        ) = Default::default();
-        Batch::default().for_each(&space.geometry, &method.assembly.surface, elements, |batch| {
+        let (mut unknowns, mut positions, mut outputs): (Vec<[Lanes; 4]>, Vec<Vectors>, _) =
+            Default::default();
+        Batch::default().for_each(&space.geometry, rule, elements, |batch| {
             let count = batch.points.len();
             unknowns.resize(species.len() * count, Default::default());
             for (own, unknowns) in unknowns.chunks_mut(count).enumerate() {
-                method.nodal_values(
-                    space,
-                    batch,
-                    &u[own * method.in_time.len()..],
-                    species.len(),
-                    &mut nodal,
-                );
+                let values = &u[own * method.in_time.len()..];
+                method.nodal_values(space, batch, values, species.len(), &mut nodal);
                 set_unknowns(method, &nodal, &batch.points, unknowns);
             }
             positions.clear();
@@ -107,10 +145,28 @@ impl Terms<'_> {
             if !weigh(&batch.points, &mut outputs) {
                 return Err(self.culprit(batch, &outputs));
             }
+            visit(batch, &mut outputs);
+            Ok(())
+        })
+    }
 
+    /// `rows` has the load and then the matrices, among which `places` has those of the blocks.
+    fn add_elements(
+        &self,
+        u: &[f64],
+        places: &[usize],
+        elements: Range<usize>,
+        rows: &mut [Rows],
+    ) -> Result<()> {
+        let Self { method, model, space, structure, species, interaction } = *self;
+        let kernel = if places.is_empty() { &interaction.terms } else { &interaction.jacobian };
+        let (mut assembler, (load, matrices)) =
+            (Assembler::new(method, space, structure), rows.split_at_mut(1));
+        let mut coefficients = Vec::new();
+        self.evaluate(kernel, u, &method.assembly.surface, elements, |batch, outputs| {
             assembler.start(batch);
             for own in 0..species.len() {
-                project_fluxes(&batch.points, &mut outputs, 4 * own);
+                project_fluxes(&batch.points, outputs, 4 * own);
                 let term =
                     |part: usize, point: usize| &outputs[point * kernel.outputs + 4 * own + part];
                 assembler.add_load(batch, term, model.dimension() + 1, own, &mut load[0]);
@@ -118,7 +174,7 @@ impl Terms<'_> {
             for (number, (block, &place)) in interaction.blocks.iter().zip(places).enumerate() {
                 let first = 4 * species.len() + 16 * number;
                 if block.has_gradients {
-                    linearize(&batch.points, &outputs, first, &mut coefficients);
+                    linearize(&batch.points, outputs, first, &mut coefficients);
                     assembler.add_stiffness(
                         batch,
                         |point| &coefficients[point],
@@ -132,7 +188,6 @@ impl Terms<'_> {
                     );
                 }
             }
-            Ok(())
         })
     }
 

@@ -7,10 +7,14 @@ mod form;
 mod integrand;
 mod interaction;
 mod products;
+mod stabilization;
+mod start;
 mod structure;
 mod system;
 
+pub(crate) use form::{Transport, in_volume as stabilization_weight};
 pub use integrand::integrand;
 pub(crate) use interaction::Terms;
+pub(crate) use start::initial_state;
 pub(crate) use structure::Structure;
 pub(crate) use system::SlabSystem;

@@ -3,12 +3,15 @@
 use std::ops::Range;
 
 use super::element::Assembler;
+use super::form::Transport;
+use super::stabilization::{self, TransportSums};
 use super::{Structure, form};
 use crate::error::{Error, Result};
 use crate::geometry::{Batch, End};
 use crate::linear::BlockMatrix;
 use crate::numeric::{Buffer, Lanes, Vector};
 use crate::problem::{Coefficients, Model};
+use crate::settings::Form;
 use crate::space::{Method, RowArray, Rows, Space, Weights, accumulate};
 
 const CACHED_ENTRIES: usize = 50_000;
@@ -21,15 +24,19 @@ pub(crate) struct SlabSystem {
     pub(crate) loads: Vec<Vec<f64>>,
     /// ∫_bottom R u v ds for functions of space.
     inflow: BlockMatrix,
+    /// The sum of its entries.
+    bottom_area: f64,
     /// The term with ξ₁ is the sum of g gᵀ over these vectors g, one for each point in time.
     pub(crate) means: Vec<Vec<f64>>,
+    /// For each species, the linear form's transport in each element.
+    pub(crate) transports: Vec<Vec<Transport>>,
     /// The number of quadrature points.
     pub(crate) points: usize,
 }
 
 impl SlabSystem {
     pub(crate) fn new(
-        method: &Method,
+        (method, form): (&Method, &Form),
         model: &Model,
         space: &Space,
         structure: &Structure,
@@ -47,16 +54,21 @@ impl SlabSystem {
                 .map(|matrix| RowArray::matrix(matrix, &pattern.starts, size * size)),
         );
         arrays.extend(loads.iter_mut().map(|load| RowArray::vector(load, size)));
-        let points = accumulate(space, &mut arrays, |elements, rows| {
-            add_elements(method, model, space, structure, elements, rows)
+        let chunks = accumulate(space, &mut arrays, |elements, rows| {
+            add_elements((method, form), model, space, structure, elements, rows)
         })?;
+        let transport = |species: usize| {
+            chunks.iter().flat_map(|(_, transports)| &transports[species]).copied().collect()
+        };
+        let transports = (0..species).map(transport).collect();
+        let bottom_area = inflow.iter().sum();
         let inflow = BlockMatrix::single(structure.layout.clone(), 1, inflow);
         let means = method.instants.iter().map(|(phase, weight, rule)| {
             let (scale, in_time) = (
                 (method.form.xi1 * weight * space.geometry.band.duration()).sqrt(),
                 method.in_time.values(*phase),
             );
-            let Weights(in_space) = Weights::new(method, space, rule)?;
+            let Weights(in_space) = Weights::new(space, rule)?;
             Ok(in_space
                 .iter()
                 .flat_map(|weight| in_time[..size].iter().map(move |shape| scale * weight * shape))
@@ -66,9 +78,43 @@ impl SlabSystem {
             matrices: matrices.into_iter().map(Some).collect(),
             loads,
             inflow,
+            bottom_area,
             means: means.collect::<Result<_>>()?,
-            points: points.into_iter().sum(),
+            transports,
+            points: chunks.iter().map(|(points, _)| points).sum(),
         })
+    }
+
+    /// The L² norms on Γ_h at the bottom of the mean of a function of space, and of the rest.
+    pub(crate) fn norms_at_bottom(&self, values: &[f64]) -> [f64; 2] {
+        let unit = values.iter().fold(1e-300, |most: f64, value| most.max(value.abs()));
+        let scaled: Vec<f64> = values.iter().map(|value| value / unit).collect();
+        let weighted = self.inflow.times(&scaled);
+        let mean = weighted.iter().sum::<f64>().powi(2) / self.bottom_area;
+        let whole: f64 = weighted.iter().zip(&scaled).map(|(a, b)| a * b).sum();
+        [mean, whole - mean].map(|square| unit * square.max(0.0).sqrt())
+    }
+
+    /// Gives the nodes of a part of the band that loses its surface a top to leave their mass on.
+    /// With β = 1 their equations would otherwise have no solution.
+    pub(crate) fn drain(
+        &mut self,
+        method: &Method,
+        structure: &Structure,
+        nodes: &[u32],
+        area: f64,
+    ) {
+        let (times, at_top) = (method.in_time.len(), method.in_time.values(End::Top.phase()));
+        for matrix in self.matrices.iter_mut().flatten() {
+            for &node in nodes {
+                let entry = structure.layout.pattern.diagonal(node as usize);
+                for (k, value) in
+                    matrix[entry * times * times..][..times * times].iter_mut().enumerate()
+                {
+                    *value += method.form.beta * area * at_top[k / times] * at_top[k % times];
+                }
+            }
+        }
     }
 
     /// The right side of one species, given its values at the bottom.
@@ -84,26 +130,40 @@ impl SlabSystem {
     }
 }
 
-/// Adds to the inflow, the matrices and the loads, in that order in `rows`. Counts the points.
+pub(super) fn is_stabilized_later(method: &Method, model: &Model, species: usize) -> bool {
+    method.form.xi.is_none()
+        && model.definition.groups.iter().any(|group| {
+            let mut blocks = group.interaction.iter().flat_map(|terms| terms.blocks);
+            blocks.any(|own| {
+                own.row == own.column && own.has_gradients && group.species[own.row] == species
+            })
+        })
+}
+
+/// Adds to the inflow, the matrices and the loads, in that order in `rows`. Returns the number of
+/// points, and each species' transport in each element.
 fn add_elements(
-    method: &Method,
+    (method, form): (&Method, &Form),
     model: &Model,
     space: &Space,
     structure: &Structure,
     elements: Range<usize>,
     rows: &mut [Rows],
-) -> Result<usize> {
-    let (form, geometry, count) = (&method.form, &space.geometry, model.definition.species.len());
+) -> Result<(usize, Vec<Vec<Transport>>)> {
+    let (geometry, count) = (&space.geometry, model.definition.species.len());
     let (inflow, rows) = rows.split_at_mut(1);
     let (matrices, loads) = rows.split_at_mut(count);
     let (mut batch, mut assembler) = (Batch::default(), Assembler::new(method, space, structure));
     let mut coefficients: Vec<Coefficients> = Vec::new();
-    let mut points = 0;
+    let (mut points, mut transports, first) = (0, vec![Vec::new(); count], elements.start);
+    let is_due: Vec<bool> =
+        (0..count).map(|own| !is_stabilized_later(method, model, own)).collect();
 
     // The three passes over a run of elements find its rows still in the cache.
     let run = (CACHED_ENTRIES / (method.in_space.len() * method.in_time.len()).pow(2)).max(32);
     for elements in elements.clone().step_by(run).map(|first| first..elements.end.min(first + run))
     {
+        let mut sums: Vec<_> = (0..count).map(|_| TransportSums::new(&elements)).collect();
         batch.for_each(geometry, &method.assembly.surface, elements.clone(), |batch| {
             if !model.integrand(form, &batch.times, &batch.points, &mut coefficients) {
                 return Err(culprit(model, batch));
@@ -113,6 +173,8 @@ fn add_elements(
             for species in 0..count {
                 let own = |point: usize| &coefficients[point * count + species];
                 assembler.add_surface(batch, own, &mut matrices[species]);
+                let middle = batch.points.len() / 2;
+                sums[species].add(batch, middle, own(middle));
                 if (0..batch.points.len()).any(|point| own(point).v.0 != Lanes::ZERO.0) {
                     assembler.add_load(batch, |_, point| &own(point).v, 1, 0, &mut loads[species]);
                 }
@@ -146,14 +208,22 @@ fn add_elements(
             })?;
         }
 
+        transports.iter_mut().zip(&sums).for_each(|(all, sums)| all.extend(sums.means()));
+        if !is_due.contains(&true) {
+            continue;
+        }
         batch.for_each(geometry, &method.assembly.volume, elements, |batch| {
             points += batch.count * batch.points.len();
             assembler.start(batch);
-            assembler.add_volume(batch, matrices);
+            let species = matrices.iter_mut().enumerate().filter(|(own, _)| is_due[*own]);
+            let xi = |own: &[Transport]| {
+                stabilization::weights(method, space, batch, |element| own[element - first])
+            };
+            assembler.add_volume(batch, species.map(|(own, rows)| (rows, xi(&transports[own]))));
             Ok(())
         })?;
     }
-    Ok(points)
+    Ok((points, transports))
 }
 
 /// Names the function that is not finite at one of the batch's points.

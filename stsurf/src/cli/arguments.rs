@@ -34,9 +34,12 @@ pub(super) struct Arguments {
     /// The mesh size, such as 0.1 or 1/32
     #[arg(long, value_parser = number, allow_hyphen_values = true, help_heading = METHOD)]
     h: Option<f64>,
-    /// The time step
+    /// The time step; without it, steps are chosen by the error
     #[arg(long, value_parser = number, allow_hyphen_values = true, help_heading = METHOD)]
     dt: Option<f64>,
+    /// The relative error in time to aim for; steps are split, also with --dt
+    #[arg(long, value_name = "X", value_parser = number, allow_hyphen_values = true, help_heading = METHOD)]
+    tolerance: Option<f64>,
     /// The final time [default: the problem's]
     #[arg(long, value_name = "T", value_parser = number, allow_hyphen_values = true, help_heading = METHOD)]
     end: Option<f64>,
@@ -49,19 +52,22 @@ pub(super) struct Arguments {
     /// The degree of the geometry in time, 1 to 6
     #[arg(long, value_name = "K", help_heading = METHOD)]
     geometry_time_order: Option<usize>,
+    /// The paper's own choices: ξ = h, its metric in space-time, and an interpolated u0
+    #[arg(long, help_heading = METHOD)]
+    paper: bool,
     /// The share of the material derivative on the test function, 0 to 1 [default: 0]
     #[arg(long, value_name = "B", value_parser = number, help_heading = METHOD)]
     beta: Option<f64>,
-    /// The weight of the stabilization [default: h]
+    /// The weight of the stabilization [default: from μ and w in each element]
     #[arg(long, value_name = "h|1/h|X", value_parser = xi, help_heading = METHOD)]
     xi: Option<Xi>,
-    /// Replace the weight R at the ends of a slab by 1
+    /// Take the paper's metric, with 1 for the weight R at the ends of a slab
     #[arg(long, help_heading = METHOD)]
     no_weight: bool,
     /// The weight of the term in the mean of u, for problems without mass [default: 0]
     #[arg(long, value_name = "X", value_parser = number, help_heading = METHOD)]
     xi1: Option<f64>,
-    /// The approximation of the weight α [default: discrete]
+    /// Take the paper's metric, with this approximation of its weight α
     #[arg(long, value_parser = one_of(ALPHAS), help_heading = METHOD)]
     alpha: Option<Alpha>,
     /// The level set from which the mesh is deformed [default: exact]
@@ -142,7 +148,9 @@ impl Arguments {
             geometry_time_order: self.geometry_time_order,
             h: self.h,
             dt: self.dt,
+            tolerance: self.tolerance,
             end: self.end,
+            follows_paper: self.paper,
             beta: self.beta,
             xi: self.xi,
             weight: self.no_weight.then_some(false),

@@ -2,10 +2,11 @@
 
 use serde_json::{Value, json};
 
+use crate::estimate::Estimate;
 use crate::problem::Model;
 use crate::settings::Settings;
 use crate::simulation::{Report, SpeciesReport};
-use crate::study::Study;
+use crate::study::{Level, Study};
 
 pub(super) fn report(model: &Model, settings: &Settings, report: &Report) -> Value {
     let Report { errors, seconds, mut work, .. } = *report;
@@ -25,10 +26,14 @@ pub(super) fn report(model: &Model, settings: &Settings, report: &Report) -> Val
         "mass_error": report.mass_error,
         "initial_mass": first.mass,
         "final_mass": last.mass,
+        "min": last.min,
+        "max": last.max,
+        "estimated_error": estimate(report.estimated_error),
         "final_area": last.area,
         "final_pieces": last.pieces,
         "species": Value::from_iter(report.species.iter().map(|species| (species.name, self::species(species)))),
         "halved_steps": report.halved_steps,
+        "rejected_steps": report.rejected_steps,
         "warnings": Value::from_iter(report.warnings.iter().map(ToString::to_string)),
         "work": Value::from_iter(work.counts().map(|(name, count)| (name, *count))),
         "peak_megabytes": crate::memory::peak().map(|bytes| bytes as u64 >> 20),
@@ -42,18 +47,32 @@ pub(super) fn report(model: &Model, settings: &Settings, report: &Report) -> Val
     })
 }
 
-fn species(SpeciesReport { errors, history, mass_error, .. }: &SpeciesReport) -> Value {
+fn estimate(Estimate { space, time }: Estimate) -> Value {
+    json!({ "space": space, "time": time })
+}
+
+fn species(
+    SpeciesReport { errors, estimated_error, history, mass_error, .. }: &SpeciesReport,
+) -> Value {
+    let last = history[history.len() - 1];
     json!({
         "linf_l2_error": errors.map(|errors| errors.linf_l2),
         "energy_error": errors.map(|errors| errors.energy),
         "surface_energy_error": errors.map(|errors| errors.surface_energy),
         "mass_error": mass_error,
         "initial_mass": history[0].mass,
-        "final_mass": history[history.len() - 1].mass,
+        "final_mass": last.mass,
+        "min": last.min,
+        "max": last.max,
+        "estimated_error": estimate(*estimated_error),
     })
 }
 
 pub(super) fn study(model: &Model, settings: &Settings, study: &Study) -> Value {
-    let runs: Vec<Value> = study.reports().map(|run| report(model, settings, run)).collect();
-    json!({ "runs": runs })
+    let with_difference = |level: &Level| {
+        let mut run = report(model, settings, &level.report);
+        run["difference"] = level.difference.into();
+        run
+    };
+    json!({ "runs": Value::from_iter(study.runs.iter().map(with_difference)) })
 }

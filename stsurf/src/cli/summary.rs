@@ -2,10 +2,14 @@
 
 use super::arguments::parameters;
 use crate::error::short;
+use crate::estimate::Estimate;
 use crate::problem::Model;
 use crate::settings::{Degrees, Settings};
-use crate::simulation::Report;
+use crate::simulation::{Report, SpeciesReport};
 use crate::study::{Study, fraction};
+
+/// No setting improves on an estimate below this.
+const ROUNDING: f64 = 1e-12;
 
 fn heading(model: &Model, settings: &Settings) -> String {
     let Degrees { space, time, geometry, geometry_time } = settings.degrees();
@@ -26,16 +30,35 @@ pub(super) fn study(model: &Model, settings: &Settings, study: &Study) -> String
     })
 }
 
+fn steps(report: &Report) -> String {
+    let lengths = || report.history.windows(2).map(|pair| pair[1].time - pair[0].time);
+    if lengths().all(|length| (length / report.dt - 1.0).abs() < 1e-4) {
+        return format!("{} steps of {}", report.slabs, fraction(report.dt));
+    }
+    let (shortest, longest) =
+        (lengths().fold(f64::INFINITY, f64::min), lengths().fold(0.0, f64::max));
+    let rejected = match report.rejected_steps {
+        0 => String::new(),
+        count => format!("; {count} more were too long"),
+    };
+    format!("{} steps from {shortest:.1e} to {longest:.1e}{rejected}", report.slabs)
+}
+
+fn estimate(report: &Report) -> String {
+    let Estimate { space, time } = report.estimated_error;
+    let advice = match () {
+        () if space.max(time) < ROUNDING => "that is rounding",
+        () if space >= time => "to improve it, lower h",
+        () => "to improve it, lower Δt or the tolerance",
+    };
+    format!("a relative error of {space:.1e} from space and {time:.1e} from time; {advice}")
+}
+
 pub(super) fn report(model: &Model, settings: &Settings, report: &Report) -> String {
     let (first, last) = (report.history[0], report.history[report.slabs]);
     let change = |from: f64, to: f64| format!("{} → {}", short(from), short(to));
-    let is_regular = report
-        .history
-        .windows(2)
-        .all(|pair| ((pair[1].time - pair[0].time) / report.dt - 1.0).abs() < 1e-4);
-    let length = if is_regular { format!(" of {}", fraction(report.dt)) } else { String::new() };
     let mut rows = vec![
-        ("time", format!("{} in {} steps{length}", change(first.time, last.time), report.slabs)),
+        ("time", format!("{} in {}", change(first.time, last.time), steps(report))),
         (
             "mesh",
             format!(
@@ -47,11 +70,23 @@ pub(super) fn report(model: &Model, settings: &Settings, report: &Report) -> Str
         ),
         (if model.dimension() == 2 { "length" } else { "area" }, change(first.area, last.area)),
     ];
+    let name = |species: &SpeciesReport| {
+        if report.species.len() > 1 { format!("{}: ", species.name) } else { String::new() }
+    };
     for species in &report.species {
-        let name =
-            if report.species.len() > 1 { format!("{}: ", species.name) } else { String::new() };
-        let masses = change(species.history[0].mass, species.history[report.slabs].mass);
-        rows.push(("mass", format!("{name}{masses}, with an error of {:.2e}", species.mass_error)));
+        let (first, last) = (species.history[0], species.history[report.slabs]);
+        let (masses, gap) = (change(first.mass, last.mass), species.mass_error);
+        rows.push((
+            "mass",
+            format!("{}{masses}, of which {gap:.1e} is unaccounted for", name(species)),
+        ));
+    }
+    for species in &report.species {
+        let last = species.history[report.slabs];
+        rows.push((
+            "values",
+            format!("{}from {} to {} at the end", name(species), short(last.min), short(last.max)),
+        ));
     }
     let changes: Vec<String> =
         (report.history.windows(2).filter(|pair| pair[0].pieces != pair[1].pieces))
@@ -64,6 +99,7 @@ pub(super) fn report(model: &Model, settings: &Settings, report: &Report) -> Str
             rows.push(("pieces", format!("{} → {} in {count} changes", first.pieces, last.pieces)))
         }
     }
+    rows.push(("estimate", estimate(report)));
     if let Some(errors) = report.errors {
         rows.push((
             "errors",
@@ -76,7 +112,7 @@ pub(super) fn report(model: &Model, settings: &Settings, report: &Report) -> Str
     if report.work.newton_steps > 0 {
         let halved = match report.halved_steps {
             0 => String::new(),
-            count => format!("; it failed on {count} time steps, which were halved"),
+            count => format!("; it failed on {count} time steps, which were split"),
         };
         rows.push((
             "Newton",

@@ -2,12 +2,10 @@
 
 use std::sync::Arc;
 
-use rustc_hash::FxHashSet;
-
 use super::timeline::{self, BOTH};
 use crate::element::LineBasis;
 use crate::mesh::{Cell, Vertex};
-use crate::numeric::{Partition, Vector};
+use crate::numeric::{Bounds, Vector};
 
 /// An end of a slab.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -38,6 +36,20 @@ pub(crate) struct Band {
     /// The phases at which each vertex changes sign, and where each vertex's start.
     roots: Vec<f64>,
     root_starts: Vec<usize>,
+}
+
+/// The times of a slab, or of an instant if they are equal.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct Span {
+    pub(crate) ends: [f64; 2],
+    /// The difference of the ends, up to their rounding.
+    pub(crate) duration: f64,
+}
+
+impl Span {
+    pub(crate) fn instant(time: f64) -> Self {
+        Self { ends: [time; 2], duration: 0.0 }
+    }
 }
 
 /// The time at a phase; exact at both ends.
@@ -72,15 +84,15 @@ impl Band {
         }
     }
 
-    /// Takes the regular step for its duration if they differ by the rounding of the times. Equal
-    /// slabs then have equal matrices.
-    pub(super) fn with_step(self, step: f64) -> Self {
-        let rounding = 4.0 * f64::EPSILON * self.interval[0].abs().max(self.interval[1].abs());
-        if (self.duration - step).abs() <= rounding.min(1e-3 * step) {
-            Self { duration: step, ..self }
-        } else {
-            self
-        }
+    /// The duration may differ from that of the interval by the rounding of the times. Equal slabs
+    /// then have equal matrices.
+    pub(super) fn lasting(self, duration: f64) -> Self {
+        Self { duration, ..self }
+    }
+
+    /// Half the diagonal of the box around the band.
+    pub(crate) fn radius(&self) -> f64 {
+        0.5 * Bounds::around(self.vertices.iter().map(|vertex| vertex.position)).sides().length()
     }
 
     pub(crate) fn is_at_rest(&self) -> bool {
@@ -156,31 +168,6 @@ impl Band {
     pub(crate) fn position(&self, element: usize, x: Vector) -> Vector {
         let (origin, edges) = self.frame(element);
         origin + edges[0] * x[0] + edges[1] * x[1] + edges[2] * x[2]
-    }
-
-    /// The number of connected pieces of Γ_h at the top.
-    ///
-    /// A piece has the negative corners of its elements on one side and the positive ones on
-    /// the other. Two pieces may share one side, but not both.
-    pub(crate) fn pieces(&self) -> usize {
-        let (mut sets, mut sides) = (Partition::new(self.vertices.len()), Vec::new());
-        for element in self.cut_elements(End::Top) {
-            let mut pair = [None; 2];
-            for (&vertex, level) in
-                self.corners(element).iter().zip(self.corner_levels(element, End::Top))
-            {
-                sets.join(vertex, *pair[usize::from(level < 0.0)].get_or_insert(vertex));
-            }
-            if self.has_measure(element) {
-                sides.push(pair.map(|vertex| sets.leader(vertex.unwrap_or(0))));
-            }
-        }
-        sides.dedup();
-        sides
-            .iter()
-            .map(|pair| pair.map(|vertex| sets.leader(vertex)))
-            .collect::<FxHashSet<_>>()
-            .len()
     }
 
     /// For an element cut at the top: whether the cut is more than a vertex or, in 3D, an edge.

@@ -46,7 +46,7 @@ impl Batch {
         &mut self,
         geometry: &Geometry,
         rule: &Rule,
-        elements: Range<usize>,
+        elements: impl Iterator<Item = usize>,
         mut visit: impl FnMut(&Self) -> Result<()>,
     ) -> Result<()> {
         let mut sections = std::mem::take(&mut self.sections);

@@ -4,6 +4,7 @@ mod alpha;
 mod background;
 mod band;
 mod batch;
+mod continuity;
 mod cut;
 mod deformation;
 mod interpolant;
@@ -14,16 +15,19 @@ mod resolution;
 mod rule;
 mod search;
 mod timeline;
+mod topology;
 
 use std::sync::Arc;
 
 pub(crate) use background::background;
-pub(crate) use band::{Band, End};
+pub(crate) use band::{Band, End, Span};
 pub(crate) use batch::Batch;
+pub(crate) use continuity::{check_motion, corner_near};
 pub(crate) use deformation::Displacement;
-pub(crate) use motion::{Probe, check_data, check_velocity, probes};
+pub(crate) use motion::{Leeway, Probe, check_data, check_velocity, probes, project};
 pub(crate) use nodes::Nodes;
 pub(crate) use rule::Rule;
+pub(crate) use topology::Pieces;
 
 use crate::element::{LineBasis, SimplexBasis};
 use crate::error::Result;
@@ -47,27 +51,27 @@ pub(crate) struct Recipe {
     pub(crate) in_time: Arc<LineBasis>,
     pub(crate) deformation: Deformation,
     pub(crate) alpha: Alpha,
-    /// The length of a regular step.
-    pub(crate) step: f64,
     /// A low estimate of what a slab needs, and what there was at the start of the run.
     pub(crate) bytes_per_element: f64,
     pub(crate) memory: f64,
 }
 
 impl Geometry {
-    /// If the interval has no length, this is the surface at one instant.
     pub(crate) fn new(
         model: &Model,
         mesh: &dyn Background,
-        interval: [f64; 2],
+        Span { ends: interval, duration }: Span,
         recipe: &Recipe,
     ) -> Result<Self> {
         let is_slab = interval[0] < interval[1];
         let in_time = if is_slab { &recipe.in_time } else { &Arc::new(LineBasis::lobatto(0)) };
         let mut geometry = Self::from_parts(
-            search::band(model, mesh, interval, in_time, recipe)?.with_step(recipe.step),
+            search::band(model, mesh, interval, in_time, recipe)?.lasting(duration),
             None,
         );
+        if !is_slab {
+            continuity::check_level_set(model, &geometry.band)?;
+        }
         if recipe.in_space.degree > 1 {
             geometry.deformation = Some(Displacement::new(
                 model,

@@ -8,11 +8,30 @@ use crate::problem::{LevelJet, Model};
 
 /// How many points of each slab are checked.
 const SAMPLES: usize = 24;
-/// Of the largest speed. It lets a constant typed to four digits pass.
-const SPEED_TOLERANCE: f64 = 1e-3;
+/// How far the normal of a sampled level set may be off, in radians.
+const NORMAL_ERROR: f64 = 0.05;
 
-/// The same for sampled data, which have errors of their own.
-const FIELD_TOLERANCE: f64 = 0.3;
+/// How far w·n may be from the normal speed of Γ.
+#[derive(Clone, Copy)]
+pub(crate) struct Leeway {
+    /// As a fraction of the largest speed,
+    pub(crate) of_speed: f64,
+    /// and of the largest normal speed. Only this bound sees past a fast flow along Γ. It binds
+    /// once the mismatch would move Γ by this fraction of its size in the problem's interval.
+    pub(crate) of_normal_speed: f64,
+    /// A mismatch that moves Γ by fewer h in a step is the rounding of a surface at rest.
+    pub(crate) rounding: f64,
+    /// Whether φ or w is sampled, so that each point has an error of its own.
+    pub(crate) is_noisy: bool,
+}
+
+impl Leeway {
+    /// It lets a constant typed to four digits pass.
+    const FORMULAS: Self =
+        Self { of_speed: 1e-3, of_normal_speed: 1e-3, rounding: 1e-10, is_noisy: false };
+    const FIELDS: Self =
+        Self { of_speed: 0.3, of_normal_speed: 0.3, rounding: 1e-3, is_noisy: true };
+}
 
 /// A point of Γ.
 #[derive(Clone, Copy)]
@@ -43,7 +62,7 @@ pub(crate) fn probes(model: &Model, band: &Band, count: usize) -> Vec<Probe> {
 }
 
 /// Newton's method along the gradient.
-fn project(model: &Model, mut x: Vector, time: f64, h: f64) -> Option<Probe> {
+pub(crate) fn project(model: &Model, mut x: Vector, time: f64, h: f64) -> Option<Probe> {
     let mut is_close = false;
     for _ in 0..12 {
         let level = model.level_jet(x, time);
@@ -57,40 +76,46 @@ fn project(model: &Model, mut x: Vector, time: f64, h: f64) -> Option<Probe> {
     None
 }
 
-/// Fails if w·n is not the normal speed of Γ, to within `tolerance` times the largest speed.
+/// Fails if w·n is not the normal speed of Γ. `step` is the length of a step, and `pace` the speed
+/// at which Γ would cross its own size in the problem's interval.
 pub(crate) fn check_velocity(
     model: &Model,
     probes: &[Probe],
-    duration: f64,
-    tolerance: f64,
+    [step, pace]: [f64; 2],
+    leeway: Leeway,
 ) -> Result<()> {
-    let mut largest_speed = 0.0_f64;
-    let mut worst: Option<(f64, &Probe, f64, f64)> = None;
+    let (mut speed, mut normal_speed, mut mismatches) = (0.0_f64, 0.0_f64, Vec::new());
     for probe in probes {
         let data = model.data(probe.x, probe.time);
         let by_velocity = data.velocity.dot(probe.level.normal());
-        let mismatch = (data.speed - by_velocity).abs();
-        largest_speed = largest_speed.max(data.speed.abs()).max(data.velocity.length());
-        // A mismatch that moves Γ by next to nothing is the rounding of a surface at rest.
-        if mismatch * duration > if tolerance < FIELD_TOLERANCE { 1e-10 } else { 1e-3 } * probe.h
-            && worst.is_none_or(|(largest, ..)| mismatch > largest)
-        {
-            worst = Some((mismatch, probe, data.speed, by_velocity));
+        normal_speed = normal_speed.max(data.speed.abs()).max(by_velocity.abs());
+        speed = speed.max(normal_speed).max(data.velocity.length());
+        if (data.speed - by_velocity).is_finite() {
+            mismatches.push((data.speed - by_velocity, probe, data.speed, by_velocity));
         }
     }
-    match worst {
-        Some((mismatch, probe, by_level_set, by_velocity))
-            if mismatch > tolerance * largest_speed =>
-        {
-            Err(Error::VelocityMismatch {
-                time: probe.time,
-                point: model.coordinates(probe.x),
-                by_level_set,
-                by_velocity,
-            })
-        }
-        _ => Ok(()),
+    let Some(&(worst, probe, by_level_set, by_velocity)) =
+        mismatches.iter().max_by(|a, b| a.0.abs().total_cmp(&b.0.abs()))
+    else {
+        return Ok(());
+    };
+    let allowed = leeway.of_normal_speed * normal_speed.max(pace);
+    let hides_behind_flow = if leeway.is_noisy {
+        // Errors in the normal turn some of the flow across Γ, but as much inwards as outwards.
+        let count = mismatches.len() as f64;
+        let mean = mismatches.iter().map(|own| own.0).sum::<f64>() / count;
+        let scatter =
+            mismatches.iter().map(|own| (own.0 - mean).powi(2)).sum::<f64>().sqrt() / count;
+        worst.abs() > allowed + NORMAL_ERROR * speed || mean.abs() > allowed + 4.0 * scatter
+    } else {
+        worst.abs() > allowed + 1e-12 * speed
+    };
+    let is_rounding = worst.abs() * step <= leeway.rounding * probe.h;
+    if is_rounding || !(worst.abs() > leeway.of_speed * speed || hides_behind_flow) {
+        return Ok(());
     }
+    let (time, point) = (probe.time, model.coordinates(probe.x));
+    Err(Error::VelocityMismatch { time, point, by_level_set, by_velocity })
 }
 
 fn check_diffusion(model: &Model, probes: &[Probe]) -> Result<()> {
@@ -114,16 +139,15 @@ fn check_diffusion(model: &Model, probes: &[Probe]) -> Result<()> {
     }
 }
 
-/// Fails if w does not move Γ as φ says, or if μ is negative.
-pub(crate) fn check_data(model: &Model, band: &Band) -> Result<()> {
+/// Fails if w does not move Γ as φ says, or if μ is negative. `duration` is that of the problem.
+pub(crate) fn check_data(model: &Model, band: &Band, duration: f64) -> Result<()> {
     // A probe may lie outside the slab.
     let model = &model.at_any_time();
     let probes = probes(model, band, SAMPLES);
-    check_velocity(
-        model,
-        &probes,
-        band.duration(),
-        if model.definition.has_sampled_motion { FIELD_TOLERANCE } else { SPEED_TOLERANCE },
-    )?;
+    let leeway =
+        if model.definition.has_sampled_motion { Leeway::FIELDS } else { Leeway::FORMULAS };
+    // Half of the radius is about that of a piece, if there are several.
+    let pace = band.radius() / duration * if leeway.is_noisy { 0.1 } else { 0.5 };
+    check_velocity(model, &probes, [band.duration(), pace], leeway)?;
     check_diffusion(model, &probes)
 }

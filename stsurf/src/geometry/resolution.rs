@@ -17,45 +17,21 @@ const HALVINGS: usize = 4;
 const MOST_BOXES: usize = 150;
 
 impl Geometry {
-    /// Looks for a cut element that was not bisected, and for the node whose shift was clipped most.
-    pub(crate) fn too_coarse(&self, model: &Model, h: f64) -> Option<Warning> {
-        let (band, time) = (&self.band, self.band.time(1.0));
-        let mut worst: Option<(f64, Vector)> = None;
-        for element in band.cut_elements(End::Top) {
-            let own_h = band.h(element);
-            if own_h > 3.0 * h {
-                return Some(Warning::NotBisected {
-                    time,
-                    point: model.coordinates(band.frame(element).0),
-                });
-            }
-            let Some(deformation) = &self.deformation else { continue };
-            for (local, &node) in deformation.nodes.of(element).iter().enumerate() {
-                let shift = deformation.shifts_of(node)[band.time_node(End::Top)];
-                if shift.length() < 0.9 * LONGEST_SHIFT * own_h {
-                    continue;
-                }
-                let basis = &deformation.nodes.basis;
-                let x = band.position(element, basis.position(local)) + shift;
-                let target: f64 = band
-                    .corner_levels(element, End::Top)
-                    .iter()
-                    .zip(basis.barycentric(local))
-                    .map(|(level, weight)| level * weight)
-                    .sum();
-                let level = model.level_jet(x, time);
-                let excess =
-                    (level.value - target).abs() / level.gradient.length() / shift.length();
-                if excess > worst.map_or(0.05, |(most, _)| most) {
-                    worst = Some((excess, x));
-                }
-            }
-        }
-        // A shift falls with h², and its limit with h.
-        worst.map(|(excess, x)| Warning::TooCoarse {
-            time,
-            point: model.coordinates(x),
-            h_to_try: h / (1.0 + excess).log2().ceil().min(3.0).exp2(),
+    /// Looks for a cut element that was not bisected.
+    pub(crate) fn not_bisected(&self, model: &Model, h: f64) -> Option<Warning> {
+        let band = &self.band;
+        let element = band.cut_elements(End::Top).find(|&element| band.h(element) > 3.0 * h)?;
+        let point = model.coordinates(band.frame(element).0);
+        Some(Warning::NotBisected { time: band.time(1.0), point })
+    }
+
+    /// Whether a node of this element was kept from reaching Γ.
+    pub(crate) fn is_clipped(&self, element: usize) -> bool {
+        let (top, limit) =
+            (self.band.time_node(End::Top), 0.99 * LONGEST_SHIFT * self.band.h(element));
+        self.deformation.as_ref().is_some_and(|deformation| {
+            let mut nodes = deformation.nodes.of(element).iter();
+            nodes.any(|&node| deformation.shifts_of(node)[top].length() >= limit)
         })
     }
 

@@ -1,6 +1,6 @@
 //! Where to integrate, and with how many points.
 
-use std::ops::Range;
+use std::f64::consts::GOLDEN_RATIO;
 
 use super::Band;
 use crate::element::{gauss, simplex_rule, square_rule};
@@ -20,8 +20,10 @@ pub(crate) struct Rule {
 pub(super) enum Region {
     /// ∫∫ ds dt over Γ_h.
     Surface,
-    /// ∫∫ dy dt over the active elements.
+    /// ∫∫ dy dt over the active elements, or ∫ dy if the band is that of an instant.
     Volume,
+    /// As `Surface`, but with one time on each stretch, which differs from one to the next.
+    Scattered(f64),
     /// ∫ ds over Γ_h at one phase.
     Instant(f64),
 }
@@ -41,6 +43,16 @@ impl Rule {
             region: Region::Surface,
             points: square_rule(dimension, in_space),
             in_time: gauss(in_time),
+            is_graded: false,
+        }
+    }
+
+    /// These points in space at times that are spread evenly over all stretches, from an `offset` on.
+    pub(crate) fn scattered(&self, offset: f64) -> Self {
+        Self {
+            region: Region::Scattered(offset),
+            points: self.points.clone(),
+            in_time: vec![(0.0, 1.0)],
             is_graded: false,
         }
     }
@@ -71,25 +83,31 @@ impl Rule {
     pub(super) fn sections(
         &self,
         band: &Band,
-        elements: Range<usize>,
+        elements: impl Iterator<Item = usize>,
         sections: &mut Vec<Section>,
     ) {
         sections.clear();
         let mut stretches = vec![[0.0, 1.0]];
+        let whole = if band.duration() > 0.0 { band.duration() } else { 1.0 };
         for element in elements {
             match self.region {
                 Region::Instant(phase) if band.is_cut_at(element, phase) => {
                     sections.push(Section { element, phase, weight: 1.0 })
                 }
-                Region::Surface => band.cut_stretches(band.corners(element), &mut stretches),
+                Region::Surface | Region::Scattered(_) => {
+                    band.cut_stretches(band.corners(element), &mut stretches)
+                }
                 Region::Instant(_) | Region::Volume => {}
             }
             if self.is_graded {
                 grade(band, element, &mut stretches);
             }
             for &[from, to] in &stretches {
-                let (length, duration) = (to - from, (to - from) * band.duration());
-                for &(node, weight) in &self.in_time {
+                let (length, duration) = (to - from, (to - from) * whole);
+                for &(mut node, weight) in &self.in_time {
+                    if let Region::Scattered(offset) = self.region {
+                        node = (offset + GOLDEN_RATIO * sections.len() as f64).fract();
+                    }
                     sections.push(Section {
                         element,
                         phase: from + length * node,

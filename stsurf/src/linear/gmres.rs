@@ -1,15 +1,13 @@
-//! GMRES with a preconditioner on the right, so that it minimizes the true residual.
+//! GMRES, for a matrix that is known by its products.
 
 use super::dense::{dot, norm, subtract_multiple};
-use super::{BlockMatrix, Solver};
 use crate::numeric::vectorized;
 
-/// An approximate solution of A x = `right`, and the number of iterations that it took.
+/// An approximate solution of `product(x)` = `right`, and the number of iterations that it took.
 ///
 /// Stops when the residual's norm is estimated to be below `target`, or at the `limit`.
 pub(super) fn gmres(
-    matrix: &BlockMatrix,
-    preconditioner: &dyn Solver,
+    product: &dyn Fn(Vec<f64>) -> Vec<f64>,
     right: &[f64],
     target: f64,
     limit: usize,
@@ -22,9 +20,7 @@ pub(super) fn gmres(
     let (mut triangle, mut rotations): (Vec<Vec<f64>>, Vec<(f64, f64)>) = (Vec::new(), Vec::new());
 
     for k in 0..limit {
-        let mut next = basis[k].clone();
-        preconditioner.apply(&mut next);
-        next = matrix.times(&next);
+        let mut next = product(basis[k].clone());
         let mut column = Vec::with_capacity(k + 1);
         vectorized(
             &mut next[..],
@@ -64,6 +60,5 @@ pub(super) fn gmres(
         (0..k).for_each(|i| residuals[i] -= weight * column[i]);
         solution.iter_mut().zip(&basis[k]).for_each(|(sum, entry)| *sum += weight * entry);
     }
-    preconditioner.apply(&mut solution);
     (solution, triangle.len())
 }

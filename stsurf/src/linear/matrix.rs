@@ -149,8 +149,7 @@ impl BlockMatrix {
         let (pattern, times) = (&self.layout.pattern, self.times);
         let mut scaled = vec![0.0; x.len()];
         for node in 0..pattern.nodes() {
-            let entry = pattern.starts[node]
-                + pattern.row(node).partition_point(|&other| (other as usize) < node);
+            let entry = pattern.diagonal(node);
             for coupling in self.couplings.iter().filter(|coupling| coupling.row == coupling.column)
             {
                 for a in 0..times {

@@ -1,5 +1,6 @@
 //! Sparse matrices with a dense block for each pair of nodes, and their solvers.
 
+mod balance;
 mod dense;
 mod dissection;
 mod gmres;
@@ -12,6 +13,7 @@ mod solver;
 mod sweep;
 mod tree;
 
+pub(crate) use balance::part;
 pub(crate) use dense::norm;
 pub(crate) use layout::Layout;
 pub(crate) use matrix::{BlockMatrix, Coupling};

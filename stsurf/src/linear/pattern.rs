@@ -70,6 +70,11 @@ impl Pattern {
         &self.columns[self.starts[node]..self.starts[node + 1]]
     }
 
+    /// The number of a node's entry with itself.
+    pub(crate) fn diagonal(&self, node: usize) -> usize {
+        self.starts[node] + self.row(node).partition_point(|&other| (other as usize) < node)
+    }
+
     /// For each entry (i, j), the number of the entry (j, i).
     pub(super) fn mirrors(&self) -> Vec<usize> {
         let mut next = self.starts.clone();

@@ -1,5 +1,6 @@
 //! Solving to a checked residual, with slower solvers behind faster ones.
 
+use super::balance::{Balanced, Magnitudes, scale};
 use super::dense::norm;
 use super::gmres::gmres;
 use super::multifrontal::Multifrontal;
@@ -11,6 +12,8 @@ use super::{BlockMatrix, Solver};
 const ROUNDING: f64 = 16.0 * f64::EPSILON;
 /// A direct solution is refused if its residual is more than this fraction of the right side.
 const WORST_RESIDUAL: f64 = 1e-7;
+/// The same if the residual is all rounding, as where diffusion far outweighs the other terms.
+const WORST_ROUNDING: f64 = 1e-4;
 /// GMRES restarts after so many iterations with exact factors, and with sweeps.
 const REFINEMENTS: usize = 8;
 const SWEEPS: usize = 60;
@@ -30,6 +33,8 @@ pub(crate) enum Approach {
 pub(crate) struct System {
     pub(crate) matrix: BlockMatrix,
     pub(crate) approach: Approach,
+    /// None for one species.
+    magnitudes: Option<Magnitudes>,
     /// None if the factors could not be made.
     solver: Option<Box<dyn Solver>>,
     /// Since they were last taken.
@@ -53,31 +58,58 @@ pub(crate) enum Unsolved {
 
 impl System {
     pub(crate) fn new(matrix: BlockMatrix, approach: Approach) -> Self {
-        let mut system = Self { matrix, approach, solver: None, costs: Costs::default() };
+        let magnitudes = (matrix.species > 1).then(|| Magnitudes::new(&matrix));
+        let mut system =
+            Self { matrix, approach, magnitudes, solver: None, costs: Costs::default() };
         system.factor(approach);
         system
     }
 
     fn factor(&mut self, approach: Approach) {
         (self.approach, self.solver) = (approach, None);
-        let matrix = &self.matrix;
-        self.solver = match approach {
-            _ if !matrix.layout.has_room(matrix.layout.bytes_to_factor(
-                matrix.times,
-                matrix.species,
-                approach,
-            )) =>
-            {
-                None
+        if !self.has_room_for(approach) {
+            return;
+        }
+        let factor = |matrix: &BlockMatrix| -> Option<Box<dyn Solver>> {
+            Some(match approach {
+                Approach::Sweeps { .. } => Box::new(Sweep::new(matrix)),
+                Approach::Multifrontal => Box::new(Multifrontal::<f64>::new(matrix)),
+                Approach::Pivoting => Box::new(Pivoting::new(matrix)?),
+            })
+        };
+        self.solver = match &self.magnitudes {
+            Some(sizes) => {
+                Balanced::new(&mut self.matrix, sizes, factor).map(|own| Box::new(own) as _)
             }
-            Approach::Sweeps { .. } => Some(Box::new(Sweep::new(matrix))),
-            Approach::Multifrontal => Some(Box::new(Multifrontal::<f64>::new(matrix))),
-            Approach::Pivoting => Pivoting::new(matrix).map(|solver| Box::new(solver) as _),
+            None => factor(&self.matrix),
         };
         if let Some(solver) = &self.solver {
             self.costs.factorizations += 1;
             self.costs.operations += solver.operations();
         }
+    }
+
+    fn has_room_for(&self, approach: Approach) -> bool {
+        let BlockMatrix { layout, times, species, .. } = &self.matrix;
+        layout.has_room(layout.bytes_to_factor(*times, *species, approach))
+    }
+
+    /// For each species, the norm of a defect that is only the rounding of A x.
+    pub(crate) fn rounding(&self, x: &[f64]) -> Vec<f64> {
+        let terms = match &self.magnitudes {
+            Some(magnitudes) => magnitudes.terms(&self.matrix.norms(x)),
+            None => vec![self.matrix.diagonal_norm(x)],
+        };
+        terms.into_iter().map(|size| ROUNDING * size).collect()
+    }
+
+    /// What each species' residual is divided by to leave it no unit, given a rough solution.
+    /// One species needs none.
+    fn units(&self, right: &[f64], x: &[f64]) -> Vec<f64> {
+        let Some(magnitudes) = &self.magnitudes else { return Vec::new() };
+        let terms =
+            magnitudes.terms(&self.matrix.norms(x)).into_iter().zip(self.matrix.norms(right));
+        terms.map(|(left, right)| left.max(right).max(1e-290)).collect()
     }
 
     /// Solves until the residual is rounding, or `tolerance` times the right side.
@@ -105,29 +137,39 @@ impl System {
     /// Applies the solver, then improves its answer while that pays.
     fn iterate(&mut self, right: &[f64], tolerance: f64) -> Result<Vec<f64>, f64> {
         let (matrix, solver) = (&self.matrix, self.solver.as_deref().ok_or(f64::INFINITY)?);
-        let (mut values, size, is_exact) =
-            (right.to_vec(), norm(right), !matches!(self.approach, Approach::Sweeps { .. }));
-        if size == 0.0 {
+        let (mut values, is_exact) =
+            (right.to_vec(), !matches!(self.approach, Approach::Sweeps { .. }));
+        if right.iter().all(|&entry| entry == 0.0) {
             return Ok(values);
         }
         solver.apply(&mut values);
+        let units = self.units(right, &values);
+        let weights: Vec<f64> = units.iter().map(|unit| 1.0 / unit).collect();
+        let weighted = |mut vector: Vec<f64>| {
+            scale(&mut vector, matrix.times, &weights);
+            vector
+        };
+        // On the right, the preconditioner leaves GMRES the true residual to minimize.
+        let preconditioned = |mut vector: Vec<f64>| {
+            scale(&mut vector, matrix.times, &units);
+            solver.apply(&mut vector);
+            vector
+        };
+        let product = |vector| weighted(matrix.times(&preconditioned(vector)));
+        let size = norm(&weighted(right.to_vec()));
         let limit =
             if is_exact { REFINEMENTS } else { SWEEPS } + matrix.squares.len() * matrix.species;
-        let has_room = || {
-            matrix.layout.has_room(matrix.layout.bytes_to_factor(
-                matrix.times,
-                matrix.species,
-                Approach::Multifrontal,
-            ))
-        };
         let mut previous = f64::INFINITY;
         loop {
-            let defect = matrix.defect(right, &values);
+            let (defect, mut rounding) =
+                (weighted(matrix.defect(right, &values)), self.rounding(&values));
+            scale(&mut rounding, 1, &weights);
             let (residual, target) =
-                (norm(&defect), matrix.rounding(&values).max(tolerance.max(ROUNDING) * size));
+                (norm(&defect), norm(&rounding).max(tolerance.max(ROUNDING) * size));
             let progress = match self.approach {
                 Approach::Sweeps { insists: false }
-                    if residual > (1e-4 * previous).max(100.0 * target) && has_room() =>
+                    if residual > (1e-4 * previous).max(100.0 * target)
+                        && self.has_room_for(Approach::Multifrontal) =>
                 {
                     1e-4
                 }
@@ -136,12 +178,16 @@ impl System {
             };
             // Written so that a NaN ends the loop, and then fails.
             if !(target < residual && residual < progress * previous) {
-                let worst = tolerance.max(WORST_RESIDUAL) * size;
+                let worst = if residual <= target { WORST_ROUNDING } else { WORST_RESIDUAL };
+                let worst = tolerance.max(worst) * size;
                 let is_good = residual <= if is_exact { worst } else { worst.min(100.0 * target) };
                 return if is_good { Ok(values) } else { Err(residual / size) };
             }
-            let (correction, iterations) = gmres(matrix, solver, &defect, 0.5 * target, limit);
-            values.iter_mut().zip(correction).for_each(|(value, change)| *value += change);
+            let (correction, iterations) = gmres(&product, &defect, 0.5 * target, limit);
+            values
+                .iter_mut()
+                .zip(preconditioned(correction))
+                .for_each(|(value, change)| *value += change);
             self.costs.iterations += iterations as u64;
             previous = residual;
         }
@@ -154,11 +200,6 @@ impl BlockMatrix {
         let mut defect = self.times(x);
         defect.iter_mut().zip(right).for_each(|(entry, right)| *entry = right - *entry);
         defect
-    }
-
-    /// The norm of a defect that is only the rounding of A x.
-    pub(crate) fn rounding(&self, x: &[f64]) -> f64 {
-        ROUNDING * self.diagonal_norm(x)
     }
 }
 

@@ -8,6 +8,7 @@ use crate::error::Result;
 use crate::geometry::{Batch, Rule};
 use crate::numeric::{LANES, Lanes, Vector, Vectors, vectorized};
 use crate::problem::Model;
+use crate::settings::Xi;
 use crate::space::{Method, Space, chunks, interpolate};
 
 /// Norms of the error e = u − u_h over the whole run.
@@ -16,8 +17,8 @@ use crate::space::{Method, Space, chunks, interpolate};
 pub struct Errors {
     /// The largest L²(Γ_h) norm at the end of a step. Expect order k + 1.
     pub linf_l2: f64,
-    /// `surface_energy` with ξ ∫∫ (n_h·∇e)² over the band added to its square. Expect order k,
-    /// but only if u is constant along the normals.
+    /// `surface_energy` with ξ ∫∫ (n_h·∇e)² over the band added to its square, where ξ is h
+    /// unless another is set. Expect order k, but only if u is constant along the normals.
     pub energy: f64,
     /// The root of `linf_l2`², the squared jumps of u_h between steps and the squared H¹ norm
     /// on the space-time surface. Expect order k.
@@ -129,11 +130,10 @@ impl Slab<'_> {
                 positions.clear();
                 positions.extend(batch.points.iter().map(|points| points.position));
                 self.model.evaluate(kernel, &batch.times, &positions, &mut exact);
-                xi = Lanes(
-                    batch
-                        .elements
-                        .map(|element| self.method.form.xi(self.space.geometry.band.h(element))),
-                );
+                // The norm stays the paper's, whatever ξ the elements choose.
+                let (stated, band) =
+                    (self.method.form.xi.unwrap_or(Xi::H), &self.space.geometry.band);
+                xi = Lanes(batch.elements.map(|element| stated.at(band.h(element))));
             }
             let mut sums = Lanes::ZERO;
             vectorized(

@@ -1,11 +1,13 @@
 //! What is measured on a solution.
 
+mod census;
 mod closest;
 mod errors;
 mod facets;
 mod samples;
 mod surface;
 
+pub(crate) use census::{Census, Moments, Spot, radius_of};
 pub(crate) use closest::Locator;
 pub use errors::Errors;
 pub(crate) use errors::SquaredErrors;

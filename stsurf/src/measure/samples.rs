@@ -38,12 +38,7 @@ pub(crate) fn integrate(
     let elements = 0..space.geometry.band.elements.len();
     // The closure never fails.
     let _ = Batch::default().for_each(&space.geometry, &method.top, elements, |batch| {
-        for (lane, &element) in batch.elements.iter().enumerate() {
-            nodal
-                .iter_mut()
-                .zip(space.nodes.of(element))
-                .for_each(|(to, &node)| to.0[lane] = state.values[species][node as usize]);
-        }
+        space.gather(batch, &state.values[species], &mut nodal);
         jets.resize(batch.points.len(), Default::default());
         vectorized(
             &mut jets[..],

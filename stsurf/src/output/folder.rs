@@ -46,8 +46,11 @@ impl Folder {
 
     pub(crate) fn observe(&mut self, run: &Run, model: &Model) -> Result<()> {
         let step = run.ledger.slabs();
-        // Halved steps may pass a multiple.
-        if self.frames.last().is_none_or(|(last, _)| step / self.every > last / self.every) {
+        // The parts of a split step get no frames.
+        let group = |time: f64| run.clock.steps_taken(time) / self.every;
+        let is_due =
+            self.frames.last().is_none_or(|&(_, last)| group(run.state.time()) > group(last));
+        if is_due && run.controller.is_between_steps() {
             self.write_frame(run, model)?;
         }
         // Rewriting long lists at every step would take quadratic time.

@@ -1,28 +1,36 @@
-//! Mass and area over time.
+//! Mass, area and extremes over time.
 
 use std::io::{self, Write};
 
-use crate::simulation::Run;
+use crate::simulation::{Record, Run};
 
-/// `mass` is that of the first species. If there are several, each also has its own column.
+/// `mass`, `min` and `max` are those of the first species. If there are several, each also has its
+/// own columns. New columns go last, so that the others keep their places.
 pub(super) fn write_csv(run: &Run, file: &mut dyn Write) -> io::Result<()> {
     let tallies = &run.ledger.tallies;
     let named = if tallies.len() > 1 { tallies.len() } else { 0 };
-    let columns: String = run.definition.species[..named]
-        .iter()
-        .map(|species| format!(",{}", quoted(&format!("mass_{}", species.name))))
-        .collect();
-    writeln!(file, "time,area,mass,pieces{columns}")?;
-    for (step, record) in tallies[0].history.iter().enumerate() {
-        let masses: String = tallies[..named]
-            .iter()
-            .map(|tally| format!(",{:?}", tally.history[step].mass))
-            .collect();
-        writeln!(
-            file,
-            "{:?},{:?},{:?},{}{masses}",
-            record.time, record.area, record.mass, record.pieces
-        )?;
+    let columns = |keys: &[&str]| -> String {
+        let names = run.definition.species[..named].iter().map(|species| species.name);
+        names
+            .flat_map(|name| {
+                keys.iter().map(move |key| format!(",{}", quoted(&format!("{key}_{name}"))))
+            })
+            .collect()
+    };
+    writeln!(
+        file,
+        "time,area,mass,pieces{},min,max{}",
+        columns(&["mass"]),
+        columns(&["min", "max"])
+    )?;
+    for (step, Record { time, area, mass, pieces, min, max }) in
+        tallies[0].history.iter().enumerate()
+    {
+        let records = || tallies[..named].iter().map(|tally| tally.history[step]);
+        let masses: String = records().map(|own| format!(",{:?}", own.mass)).collect();
+        let extremes: String =
+            records().map(|own| format!(",{:?},{:?}", own.min, own.max)).collect();
+        writeln!(file, "{time:?},{area:?},{mass:?},{pieces}{masses},{min:?},{max:?}{extremes}")?;
     }
     Ok(())
 }
@@ -38,7 +46,6 @@ fn quoted(text: &str) -> String {
 #[cfg(feature = "pictures")]
 pub(super) fn svg(run: &Run) -> String {
     use super::chart::{Chart, Series, svg};
-    use crate::simulation::Record;
 
     const MOST_POINTS: usize = 2000;
     let series = |label: &str, history: &[Record], of: fn(&Record) -> f64| Series {

@@ -26,6 +26,10 @@ pub struct Definition {
     /// w, Dw row by row, the normal speed, then μ and f of each species. A μ that
     /// depends on an unknown is 0 here, and part of an [`Interaction`].
     pub coefficients: Kernel,
+    /// The parts of the data that depend on time alone: first so many `switches`, which are
+    /// constant between their jumps, and then the others.
+    pub schedule: Kernel,
+    pub switches: usize,
     /// u0 of each species.
     pub initial: Kernel,
     /// u and ∇u of each species; zero where it is not known.
@@ -46,6 +50,9 @@ pub struct Species {
     pub requires_source: bool,
     /// Whether f is stated beside the solution, and so is a claim.
     pub states_source: bool,
+    pub has_source: bool,
+    /// Whether u0 may jump, or holds noise or sampled data.
+    pub may_start_rough: bool,
 }
 
 /// One `field` statement.

@@ -16,6 +16,10 @@ pub enum Input {
 }
 
 impl Kernel {
+    pub(crate) fn takes_noise(&self) -> bool {
+        self.inputs.iter().any(|input| matches!(input, Input::NodeKey))
+    }
+
     /// The fields that it reads, perhaps with repeats.
     pub(crate) fn fields(&self) -> impl Iterator<Item = usize> {
         self.inputs.iter().filter_map(|input| {

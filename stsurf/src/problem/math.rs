@@ -71,12 +71,12 @@ pub trait Math {
         }
     }
 
-    /// Uniform in [−1, 1], by SplitMix64's finalizer.
+    /// Uniform in [−1, 1], by SplitMix64's finalizer. Between the nodes, where the key is
+    /// negative, it is its mean.
     #[inline]
     fn noise(seed: f64, key: f64) -> f64 {
-        (scramble(scramble((seed + 0.0).to_bits()) ^ key.to_bits()) >> 11) as f64
-            / (1_u64 << 52) as f64
-            - 1.0
+        let bits = scramble(scramble((seed + 0.0).to_bits()) ^ key.to_bits()) >> 11;
+        if key < 0.0 { 0.0 } else { bits as f64 / (1_u64 << 52) as f64 - 1.0 }
     }
 
     /// xᴺ for |N| below 32.

@@ -1,4 +1,4 @@
-//! The times at which the slabs end.
+//! The times at which the regular steps end.
 
 use crate::error::{Result, require, short};
 use crate::mesh::parts;
@@ -6,6 +6,7 @@ use crate::problem::Model;
 use crate::settings::Settings;
 
 const MAX_SLABS: f64 = 1e8;
+const DEFAULT_TOLERANCE: f64 = 3e-3;
 
 /// Equal steps from the start to the end.
 #[derive(Clone, Copy)]
@@ -13,8 +14,9 @@ pub(crate) struct Clock {
     pub(crate) start: f64,
     pub(crate) end: f64,
     pub(crate) step: f64,
-    /// Of the problem's own interval.
-    pub(super) declared_length: f64,
+    /// That by which the regular steps are split, and the one that the user stated.
+    pub(crate) tolerance: Option<f64>,
+    pub(super) stated_tolerance: Option<f64>,
 }
 
 impl Clock {
@@ -47,8 +49,15 @@ impl Clock {
             start,
             end,
             step: if fits { longest } else { (end - start) / slabs },
-            declared_length: declared_end - start,
+            tolerance: settings.tolerance.or(settings.dt.is_none().then_some(DEFAULT_TOLERANCE)),
+            stated_tolerance: settings.tolerance,
         })
+    }
+
+    /// For a run whose steps were too long.
+    pub(super) fn tolerance_to_try(&self) -> f64 {
+        self.tolerance
+            .map_or(DEFAULT_TOLERANCE, |tolerance| (0.1 * tolerance).min(DEFAULT_TOLERANCE))
     }
 
     /// The end of the step that starts at `now`.
@@ -61,6 +70,12 @@ impl Clock {
         } else {
             now + (self.end - now) / left as f64
         }
+    }
+
+    /// The regular steps that fit between the start and this time.
+    #[cfg(feature = "cli")]
+    pub(crate) fn steps_taken(&self, now: f64) -> usize {
+        ((now - self.start) / self.step + 1e-5) as usize
     }
 
     pub(crate) fn steps_left(&self, now: f64) -> usize {

@@ -6,7 +6,7 @@ use super::report::{Costs, timed};
 use super::slab::Setup;
 use crate::assembly::{SlabSystem, Terms};
 use crate::error::{Error, Result};
-use crate::linear::{BlockMatrix, Coupling, System, Unsolved};
+use crate::linear::{BlockMatrix, Coupling, System, Unsolved, part};
 use crate::problem::Group;
 
 pub(super) struct Equations {
@@ -27,16 +27,11 @@ enum Matrix {
 pub(super) struct Solution {
     /// For each species, by node and then by function in time.
     pub(super) coefficients: Vec<Vec<f64>>,
-    /// ∫∫ reaction ds dt of each species.
-    pub(super) reacted: Vec<f64>,
+    /// Likewise what the reaction and the flux give each test function, or nothing.
+    pub(super) reacted: Vec<Vec<f64>>,
     pub(super) corrections: Vec<f64>,
     /// For the next slab.
     pub(super) factors: Option<System>,
-}
-
-/// One species' part of a group's vector.
-pub(super) fn part(vector: &[f64], own: usize, species: usize, times: usize) -> Vec<f64> {
-    vector.chunks(times).skip(own).step_by(species).flatten().copied().collect()
 }
 
 fn interleave(mut parts: Vec<Vec<f64>>, times: usize) -> Vec<f64> {
@@ -104,7 +99,9 @@ impl Equations {
                 return Ok(Self { group, matrix: Matrix::LinearPart(matrix), offset: Vec::new() });
             }
             Some(terms) => timed(&mut costs.seconds.assembly, || {
-                terms.assemble(&vec![0.0; matrix.size()], Some(&mut matrix.couplings))
+                let zeros = vec![0.0; matrix.size()];
+                terms.stabilize(&zeros, assembled, &mut matrix.couplings)?;
+                terms.assemble(&zeros, Some(&mut matrix.couplings))
             })?,
             None => Vec::new(),
         };
@@ -143,16 +140,15 @@ impl Equations {
                 (0..group.species.len())
                     .map(move |own| part(vector, own, group.species.len(), times))
             };
-            // The test functions sum to 1.
             Solution {
                 coefficients: parts(values).collect(),
-                reacted: parts(load).map(|load| load.iter().sum()).collect(),
+                reacted: parts(load).collect(),
                 corrections,
                 factors,
             }
         };
         let (mut system, is_kept) = match (matrix, terms) {
-            (Matrix::LinearPart(linear_part), Some(terms)) => {
+            (Matrix::LinearPart(mut linear_part), Some(terms)) => {
                 let guess = of_each(&|species| {
                     space
                         .extend(&previous[species])
@@ -160,6 +156,9 @@ impl Equations {
                         .flat_map(|value| std::iter::repeat_n(value, times))
                         .collect()
                 });
+                timed(&mut costs.seconds.assembly, || {
+                    terms.stabilize(&guess, assembled, &mut linear_part.couplings)
+                })?;
                 let newton = Newton {
                     terms,
                     linear_part: &linear_part,

@@ -3,7 +3,7 @@
 use std::fmt;
 use std::path::Path;
 
-use super::{Report, Run};
+use super::{Report, Run, SpeciesReport};
 use crate::error::{Error, Result, require, short};
 use crate::measure::{Sample, Surface, Tessellation, integrate};
 use crate::problem::{Problem, vector};
@@ -50,7 +50,7 @@ pub struct Species<'a, P: Problem> {
 }
 
 impl<P: Problem> Simulation<P> {
-    /// Finds Γ at the start and interpolates the initial values.
+    /// Finds Γ at the start and the initial values on it.
     ///
     /// # Errors
     ///
@@ -83,11 +83,13 @@ impl<P: Problem> Simulation<P> {
         self.run.save(&self.problem.__model(), path.as_ref())
     }
 
-    /// Takes one of the equal steps that lead to the end.
+    /// Takes one of the equal steps that lead to the end. It is split as the error demands, unless
+    /// [`Settings::dt`] alone gives it.
     ///
     /// # Errors
     ///
-    /// If the end is reached, or the step fails. Unlike [`solve`](crate::solve), it halves no step.
+    /// If the end is reached, or the step fails. Unlike [`solve`](crate::solve), it halves no
+    /// given step.
     pub fn step(&mut self) -> Result<()> {
         require(!self.is_finished(), || {
             format!(
@@ -95,10 +97,11 @@ impl<P: Problem> Simulation<P> {
                 short(self.run.clock.end)
             )
         })?;
-        self.step_to(self.run.clock.after(self.time()))
+        self.run.step(&self.problem.__model(), None)
     }
 
-    /// Takes one step of this length, past the end too.
+    /// Takes one step of this length, past the end too. It is split only if a
+    /// [`Settings::tolerance`] is set.
     ///
     /// # Errors
     ///
@@ -108,6 +111,7 @@ impl<P: Problem> Simulation<P> {
     }
 
     /// Takes one step that ends at this time, or at the run's end if they differ only by rounding.
+    /// It is split as that of [`step_by`](Self::step_by) is.
     ///
     /// # Errors
     ///
@@ -123,7 +127,7 @@ impl<P: Problem> Simulation<P> {
                 short(time)
             )
         })?;
-        self.run.step_to(&self.problem.__model(), time)
+        self.run.step(&self.problem.__model(), Some(time))
     }
 
     /// Whether the end is reached.
@@ -238,10 +242,11 @@ impl<P: Problem> Species<'_, P> {
         Surface::new(&mesh, &run.in_pool(|| mesh.sites(&run.state, number)))
     }
 
-    /// The results so far, with this species' errors, history and mass error.
+    /// The results so far, with this species' errors, estimate, history and mass error.
     pub fn report(&self) -> Report {
         let report = self.simulation.run.report_on(self.number);
-        Report { errors: report.species[self.number].errors, ..report }
+        let SpeciesReport { errors, estimated_error, .. } = report.species[self.number];
+        Report { errors, estimated_error, ..report }
     }
 }
 

@@ -2,6 +2,8 @@
 
 mod checkpoint;
 mod clock;
+mod commit;
+mod control;
 mod equations;
 mod handle;
 mod ledger;
@@ -10,7 +12,9 @@ mod pipeline;
 mod plan;
 mod report;
 mod run;
+mod schedule;
 mod slab;
+mod stepping;
 
 pub use handle::{Simulation, Species};
 pub use report::{Record, Report, Seconds, SpeciesReport, Work};
@@ -22,7 +26,8 @@ use crate::settings::Settings;
 
 /// Solves a problem from its start to its end.
 ///
-/// A step on which Newton's method fails is halved, up to ten times over.
+/// Steps are chosen by the error, unless [`Settings::dt`] alone gives them. Then one on which
+/// Newton's method fails is halved, up to ten times over. Look at [`Report::warnings`].
 ///
 /// # Errors
 ///

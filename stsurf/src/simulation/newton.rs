@@ -2,13 +2,13 @@
 //!
 //! A step is accepted if the next correction with the same factors is smaller (Deuflhard's
 //! natural monotonicity test), and halved if not. While the corrections fall fast, that next one
-//! is the next step, and nothing is factored.
+//! is the next step, and nothing is factored. Each species is measured against its own size.
 
 use super::plan::out_of_memory;
 use super::report::{Costs, timed};
 use crate::assembly::Terms;
 use crate::error::{Error, Result};
-use crate::linear::{Approach, BlockMatrix, System, Unsolved, norm};
+use crate::linear::{Approach, BlockMatrix, System, Unsolved};
 
 /// Of each species' norm: a correction that ends the iteration, and one that may be rounding.
 const TOLERANCE: f64 = 1e-11;
@@ -17,6 +17,8 @@ const NOISE: f64 = 1e-8;
 const GOOD_CONTRACTION: f64 = 0.15;
 /// With old factors, a linear solve need not be much better than that.
 const LOOSE_SOLVE: f64 = 1e-4;
+/// A correction of this many times a species' size shows that it had none to speak of.
+const AWAKENING: f64 = 10.0;
 const MAX_STEPS: usize = 50;
 const SHORTEST_STEP: f64 = 1.0 / 64.0;
 
@@ -42,8 +44,8 @@ struct Iterate {
     u: Vec<f64>,
     load: Vec<f64>,
     correction: Vec<f64>,
-    /// Whether F there is only rounding.
-    is_root: bool,
+    /// For each species, whether F there is only rounding.
+    is_root: Vec<bool>,
 }
 
 impl Newton<'_> {
@@ -54,7 +56,7 @@ impl Newton<'_> {
         let mut is_fresh = true;
         for _ in 0..MAX_STEPS {
             let scales = self.scales(&now);
-            let size = self.relative(&now.correction, &scales);
+            let size = self.largest(&now, &scales);
             let next = if size <= TOLERANCE {
                 None
             } else {
@@ -69,7 +71,7 @@ impl Newton<'_> {
                     continue;
                 }
                 Some((next, _)) => (next.u, true),
-                None if size <= NOISE || (is_fresh && self.is_noise(&now, &scales)) => {
+                None if size <= NOISE || (is_fresh && self.open(&now, &scales) <= NOISE) => {
                     corrections.push(size);
                     self.costs.work.newton_steps += corrections.len() as u64;
                     let values = moved(&now, if size <= NOISE { 1.0 } else { 0.0 });
@@ -95,12 +97,10 @@ impl Newton<'_> {
         is_fresh: bool,
         system: &mut Option<System>,
     ) -> Result<Option<(Iterate, f64)>> {
-        let (mut length, size) = (1.0, self.relative(&now.correction, scales));
+        let (mut length, size) = (1.0, self.largest(now, scales));
         while length >= if is_fresh && size > NOISE { SHORTEST_STEP } else { 1.0 } {
             if let Some(next) = self.try_at(moved(now, length), system)? {
-                // A species that starts from zero has no scale yet, and a small one no weight.
-                let contraction = (norm(&next.correction) / norm(&now.correction))
-                    .min(self.relative(&next.correction, scales) / size);
+                let contraction = self.contraction(now, &next, scales);
                 if contraction <= 1.0 - 0.25 * length {
                     return Ok(Some((next, contraction)));
                 }
@@ -133,8 +133,10 @@ impl Newton<'_> {
             let right: Vec<f64> =
                 self.right.iter().zip(&load).map(|(right, load)| right + load).collect();
             let defect = self.linear_part.defect(&right, &u);
-            let is_root = norm(&defect) <= self.linear_part.rounding(&u);
             let Some(system) = system else { return Ok(None) };
+            let defects = self.linear_part.norms(&defect).into_iter();
+            let is_root =
+                defects.zip(system.rounding(&u)).map(|(own, noise)| own <= noise).collect();
             let correction =
                 system.solve(&defect, if self.reuses_factors { LOOSE_SOLVE } else { 0.0 });
             work.add_solves(system);
@@ -148,37 +150,40 @@ impl Newton<'_> {
         })
     }
 
-    fn norms(&self, vector: &[f64]) -> Vec<f64> {
-        let (times, count) = (self.terms.method.in_time.len(), self.terms.species.len());
-        (0..count).map(|own| norm(&super::equations::part(vector, own, count, times))).collect()
-    }
-
     /// The size of each species.
     fn scales(&self, at: &Iterate) -> Vec<f64> {
-        self.norms(&at.u)
-            .into_iter()
-            .zip(self.norms(&moved(at, 1.0)))
-            .map(|(before, after)| before.max(after).max(f64::MIN_POSITIVE))
-            .collect()
+        let [before, after] = [&at.u, &moved(at, 1.0)].map(|u| self.linear_part.norms(u));
+        before.into_iter().zip(after).map(|(a, b)| a.max(b).max(f64::MIN_POSITIVE)).collect()
     }
 
-    /// Whether a correction that cannot be improved on is rounding. It is if it only moves a species
-    /// that is itself the rounding of the others.
-    fn is_noise(&self, at: &Iterate, scales: &[f64]) -> bool {
-        let floor = scales.iter().fold(0.0, |floor: f64, scale| floor.max(1e-6 * scale));
-        at.is_root
-            || self.relative(
-                &at.correction,
-                &scales.iter().map(|scale| scale.max(floor)).collect::<Vec<_>>(),
-            ) <= NOISE
+    /// The correction of each species over its scale.
+    fn relative(&self, at: &Iterate, scales: &[f64]) -> Vec<f64> {
+        let sizes = self.linear_part.norms(&at.correction);
+        sizes.into_iter().zip(scales).map(|(size, scale)| size / scale).collect()
     }
 
-    fn relative(&self, correction: &[f64], scales: &[f64]) -> f64 {
-        self.norms(correction)
-            .into_iter()
-            .zip(scales)
-            .map(|(size, scale)| size / scale)
-            .fold(0.0, f64::max)
+    fn largest(&self, at: &Iterate, scales: &[f64]) -> f64 {
+        self.relative(at, scales).into_iter().fold(0.0, f64::max)
+    }
+
+    /// The same among the species whose equations are not yet met to rounding. One that is itself
+    /// the rounding of the others has corrections of its own size for ever.
+    fn open(&self, at: &Iterate, scales: &[f64]) -> f64 {
+        let sizes = self.relative(at, scales).into_iter().zip(&at.is_root);
+        sizes.filter(|(_, is_root)| !**is_root).fold(0.0, |most, (size, _)| most.max(size))
+    }
+
+    /// The ratio of the next correction to this one. Where a species only now gets a size, from
+    /// the others' step, it is left out.
+    fn contraction(&self, now: &Iterate, next: &Iterate, scales: &[f64]) -> f64 {
+        let [before, after] = [now, next].map(|at| self.relative(at, scales));
+        let counted = (0..scales.len()).filter(|&own| {
+            let is_rounding = now.is_root[own] && next.is_root[own];
+            !is_rounding && after[own] < AWAKENING
+        });
+        let [before, after] =
+            counted.fold([0.0_f64; 2], |[a, b], own| [a.max(before[own]), b.max(after[own])]);
+        if before > 0.0 { after / before } else { f64::INFINITY }
     }
 }
 

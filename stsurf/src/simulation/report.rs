@@ -1,5 +1,6 @@
 //! What a run tells of itself.
 
+use crate::estimate::Estimate;
 use crate::linear::System;
 use crate::measure::Errors;
 use crate::warning::Warning;
@@ -11,22 +12,27 @@ pub struct Report {
     /// The errors, if the problem states `u` and they were measured. Over several species each
     /// is the root of the sum of their squares.
     pub errors: Option<Errors>,
+    /// The run's own estimate of its error. Over several species each part is the largest.
+    pub estimated_error: Estimate,
     /// The state at the start and after each step.
     pub history: Vec<Record>,
     /// The largest departure of the mass from its first value, less what f and the reaction have added.
+    /// A small one does not show that u is accurate.
     pub mass_error: f64,
     /// The same for each species, in their order in the problem.
     pub species: Vec<SpeciesReport>,
-    /// The first sign of each kind that the mesh is too coarse.
+    /// One of each kind of sign that the results may be wrong, each with its remedy.
     pub warnings: Vec<Warning>,
     /// The mesh size.
     pub h: f64,
     /// The length of a regular step.
     pub dt: f64,
-    /// The number of steps taken.
+    /// The number of steps taken. A step that was split counts as its parts, here and in the history.
     pub slabs: usize,
-    /// How often a step was halved because Newton's method failed on it.
+    /// How often a step was split because Newton's method failed on it.
     pub halved_steps: usize,
+    /// How often a step was tried and then split, for that reason or for its error.
+    pub rejected_steps: usize,
     /// The size of each of Newton's corrections in the last step, relative to the solution.
     pub newton_corrections: Vec<f64>,
     /// The elements in a slab's band, on average.
@@ -47,7 +53,9 @@ pub struct SpeciesReport {
     pub name: &'static str,
     /// If it has a known solution and they were measured.
     pub errors: Option<Errors>,
-    /// With its own mass.
+    /// Relative to its own size.
+    pub estimated_error: Estimate,
+    /// With its own mass and extremes.
     pub history: Vec<Record>,
     /// As [`Report::mass_error`].
     pub mass_error: f64,
@@ -65,9 +73,13 @@ pub struct Record {
     pub mass: f64,
     /// The number of connected pieces of Γ_h.
     pub pieces: usize,
+    /// The least value of u_h at the quadrature points.
+    pub min: f64,
+    /// The greatest.
+    pub max: f64,
 }
 
-/// Sums over all slabs.
+/// Sums over all slabs. All but the elements and the unknowns count the rejected ones too.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Work {
@@ -123,7 +135,7 @@ pub struct Seconds {
     pub assembly: f64,
     /// Ordering, factoring and solving them.
     pub solve: f64,
-    /// Measuring errors, mass and area.
+    /// Measuring and estimating errors, and measuring mass and area.
     pub errors: f64,
     /// The whole run.
     pub total: f64,

@@ -1,29 +1,25 @@
 //! A run in progress, whatever its problem's type.
 
-use std::ops::ControlFlow;
 use std::sync::{Arc, OnceLock};
 use std::time::Instant;
 
 use rayon::{ThreadPool, ThreadPoolBuilder};
 
 use super::clock::Clock;
-use super::ledger::Ledger;
-use super::pipeline::overlap;
-use super::plan::{self, Workspace};
+use super::control::Controller;
+use super::ledger::{Balance, Ledger};
+use super::plan::Workspace;
 use super::report::{Report, timed};
-use super::slab::{Balance, Slab};
+use crate::assembly::initial_state;
 use crate::error::{Error, Result};
+use crate::estimate::{Gauges, Resolution, Scene, Sign, check_diffusion};
+use crate::geometry::Span;
 use crate::linear::System;
-use crate::measure::{Locator, Site};
+use crate::measure::{Census, Locator, Site};
 use crate::numeric::Vector;
 use crate::problem::{Definition, Model};
 use crate::settings::Settings;
-use crate::space::{Method, State, Weights};
-
-/// A step that Newton's method fails on is halved down to 2⁻¹⁰ of its length.
-const MAX_HALVINGS: usize = 10;
-/// How often during the problem's interval a run looks for lost pieces, beside when one vanishes.
-const SEARCHES: f64 = 4.0;
+use crate::space::{Method, State};
 
 pub(crate) struct Run {
     pub(crate) definition: &'static Definition,
@@ -33,9 +29,11 @@ pub(crate) struct Run {
     pub(crate) ledger: Ledger,
     /// Those that the mesh and the clock were made with.
     pub(super) first_parameters: Vec<f64>,
-    threads: Threads,
-    workspace: Arc<Workspace>,
-    factors: Vec<Option<System>>,
+    pub(crate) controller: Controller,
+    pub(super) threads: Threads,
+    pub(super) workspace: Arc<Workspace>,
+    /// Those of each group that the next slab may reuse.
+    pub(super) factors: Vec<Option<System>>,
     locator: OnceLock<Locator>,
 }
 
@@ -77,24 +75,13 @@ impl Run {
         let (model, mut ledger) = (&model.during([clock.start; 2], true)?, Ledger::default());
         let (method, state) = threads.run(|| {
             let seconds = &mut ledger.costs.seconds;
-            let method = timed(&mut seconds.geometry, || Method::new(model, settings, clock.step))?;
-            let space = timed(&mut seconds.geometry, || method.space(model, [clock.start; 2]))?;
-            let weights =
-                timed(&mut seconds.errors, || Weights::new(&method, &space, &method.top))?;
-            let state = timed(&mut seconds.assembly, || State::initial(model, space))?;
-            let geometry = &state.space.geometry;
-            let warnings = timed(&mut seconds.errors, || {
-                [
-                    geometry.lost_piece(model, &*method.mesh),
-                    geometry.too_coarse(model, method.mesh.h()),
-                ]
-            });
-            let balances = state
-                .values
-                .iter()
-                .map(|values| Balance { mass: weights.mass(values), ..Balance::default() });
-            ledger.enter([clock.start, weights.area()], geometry.band.pieces(), balances.collect());
-            ledger.warn(warnings.into_iter().flatten());
+            let method = timed(&mut seconds.geometry, || Method::new(model, settings))?;
+            let space =
+                timed(&mut seconds.geometry, || method.space(model, Span::instant(clock.start)))?;
+            let state = timed(&mut seconds.assembly, || initial_state(&method, model, space))?;
+            let mut measuring = 0.0;
+            timed(&mut measuring, || open(&mut ledger, &method, model, &state))?;
+            ledger.costs.seconds.errors = measuring;
             Ok::<_, Error>((method, state))
         })?;
         ledger.has_errors = !settings.skips_errors && model.has_solution();
@@ -113,6 +100,7 @@ impl Run {
         Self {
             definition: first.definition,
             method: Arc::new(method),
+            controller: Controller::new(clock.step),
             clock,
             state,
             ledger,
@@ -128,83 +116,8 @@ impl Run {
         self.threads.run(work)
     }
 
-    /// One slab. After an error nothing has changed.
-    pub(super) fn step_to(&mut self, model: &Model, end: f64) -> Result<()> {
-        let started = Instant::now();
-        self.threads.clone().run(|| self.step(model, end))?;
-        self.ledger.costs.seconds.total += started.elapsed().as_secs_f64();
-        Ok(())
-    }
-
-    /// Steps to the end, preparing slabs ahead. `observe` sees the run after each regular step,
-    /// and tells whether to go on.
-    pub(crate) fn finish(
-        &mut self,
-        model: &Model,
-        observe: &mut (dyn FnMut(&Self) -> Result<bool> + Send),
-    ) -> Result<()> {
-        let (method, workspace, clock) = (self.method.clone(), self.workspace.clone(), self.clock);
-        let next = move |now: f64| (now < clock.end).then(|| [now, clock.after(now)]);
-        let intervals = std::iter::successors(next(self.state.time()), move |[_, end]| next(*end));
-        let (started, before) = (Instant::now(), self.ledger.costs.seconds.total);
-        let stop = self.threads.clone().run(|| {
-            let depth = plan::depth(&method, model, &self.state.space);
-            let prepare = |interval @ [_, end]: [f64; 2]| {
-                (end, Slab::prepare(&method, model, &workspace, interval))
-            };
-            overlap(intervals, depth, prepare, |(end, slab)| {
-                let step = slab.and_then(|slab| {
-                    self.advance(slab).or_else(|error| self.halve(model, end, error, 1))
-                });
-                self.ledger.costs.seconds.total = before + started.elapsed().as_secs_f64();
-                match step.and_then(|()| observe(self)) {
-                    Ok(true) => ControlFlow::Continue(()),
-                    other => ControlFlow::Break(other.map(drop)),
-                }
-            })
-        });
-        stop.unwrap_or(Ok(()))
-    }
-
-    /// Reaches `end` in two steps after one has failed, if shorter steps may help.
-    fn halve(&mut self, model: &Model, end: f64, error: Error, halvings: usize) -> Result<()> {
-        let middle = 0.5 * (self.state.time() + end);
-        let may_help = !model.is_linear()
-            && matches!(error, Error::NewtonFailed { .. } | Error::NotFinite { .. });
-        if !may_help || halvings > MAX_HALVINGS {
-            return Err(error);
-        }
-        self.ledger.halved_steps += 1;
-        [middle, end].into_iter().try_for_each(|end| {
-            self.step(model, end).or_else(|error| self.halve(model, end, error, halvings + 1))
-        })
-    }
-
-    fn step(&mut self, model: &Model, end: f64) -> Result<()> {
-        let method = self.method.clone();
-        self.advance(Slab::prepare(&method, model, &self.workspace, [self.state.time(), end])?)
-    }
-
-    fn advance(&mut self, slab: Slab) -> Result<()> {
-        let (geometry, ledger) = (&slab.setup.space.geometry, &mut self.ledger);
-        let [from, to] = geometry.band.interval.map(|time| {
-            (SEARCHES * (time - self.clock.start) / self.clock.declared_length + 1e-9).floor()
-        });
-        let mut searching = 0.0;
-        let lost = (from < to || slab.pieces < ledger.latest(0).pieces).then(|| {
-            timed(&mut searching, || geometry.lost_piece(&slab.setup.model, &*self.method.mesh))
-        });
-
-        let outcome =
-            slab.solve(&self.state, std::mem::take(&mut self.factors), ledger.has_errors)?;
-        ledger.enter([outcome.state.time(), outcome.area], outcome.pieces, outcome.species);
-        ledger.warn(lost.flatten().into_iter().chain(outcome.warnings));
-        ledger.costs.add(outcome.costs);
-        ledger.costs.seconds.errors += searching;
-        ledger.corrections = outcome.corrections;
-        (self.state, self.factors, self.locator) =
-            (outcome.state, outcome.factors, OnceLock::new());
-        Ok(())
+    pub(super) fn set_state(&mut self, state: State) {
+        (self.state, self.locator) = (state, OnceLock::new());
     }
 
     /// The closest point of Γ_h, if it lies within the radius.
@@ -220,6 +133,30 @@ impl Run {
     }
 
     pub(super) fn report_on(&self, species: usize) -> Report {
-        self.ledger.report(self.definition, species, [self.method.mesh.h(), self.clock.step])
+        let (h, degrees) = (self.method.mesh.h(), self.method.degrees);
+        let resolution = Resolution { h, degrees, tolerance: self.clock.tolerance_to_try() };
+        self.ledger.report(self.definition, species, resolution, self.clock.step)
     }
+}
+
+/// Enters the first state into an empty ledger.
+fn open(ledger: &mut Ledger, method: &Method, model: &Model, state: &State) -> Result<()> {
+    let (census, geometry, time) =
+        (Census::new(method, state), &state.space.geometry, state.time());
+    check_diffusion(&model.at_any_time(), &census, time)?;
+    let pieces = geometry.band.pieces();
+    let balances = census.species.iter().map(|&moments| Balance { moments, ..Balance::default() });
+    ledger.enter([time, census.area], pieces.count, balances.collect());
+    let mut signs = Sign::at_start(model, &census, time);
+    if method.form.xi1 > 0.0 {
+        signs.fill(Sign::Free);
+    }
+    ledger.gauges = Gauges::new(method, &census, &signs, time);
+    let of_shape = ledger
+        .watch
+        .observe(&Scene { method, model, geometry, pieces: &pieces, census: &census }, None);
+    let of_mesh =
+        [geometry.lost_piece(model, &*method.mesh), geometry.not_bisected(model, method.mesh.h())];
+    ledger.warn(of_mesh.into_iter().flatten().chain(of_shape));
+    Ok(())
 }

@@ -1,18 +1,37 @@
-//! One time slab: first all that can be done ahead, then what needs the solution before it.
+//! An attempt at one time slab: first all that can be done ahead, then what needs the solution
+//! before it. Neither changes the run.
 
 use std::sync::Arc;
 
 use super::equations::Equations;
 use super::plan::Workspace;
 use super::report::{Costs, timed};
-use crate::assembly::{SlabSystem, Structure};
+use crate::assembly::{SlabSystem, Structure, Transport};
 use crate::error::Result;
-use crate::geometry::{End, check_data};
+use crate::estimate::Misfit;
+use crate::geometry::{End, Pieces, Span, check_data, check_motion};
 use crate::linear::{Approach, System, norm};
-use crate::measure::SquaredErrors;
 use crate::problem::Model;
-use crate::space::{Method, Space, State, Weights};
-use crate::warning::Warning;
+use crate::settings::Form;
+use crate::space::{Method, Space, State};
+
+/// A μ that is this many times h R/Δt, for the radius R of Γ, leaves u uniform to 7 digits. A larger
+/// one would add only rounding to its mean.
+const AMPLE_DIFFUSION: f64 = 1e7;
+/// From this misfit in time on, φ is searched for a jump.
+const SUSPECT_MOTION: f64 = 1e-3;
+
+/// What to attempt.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) struct Task {
+    pub(super) span: Span,
+    /// How many slabs come before it.
+    pub(super) number: usize,
+    /// Given if the slab is to be rejected for its error.
+    pub(super) tolerance: Option<f64>,
+    /// Whether μ is lowered to what is ample.
+    pub(super) caps_diffusion: bool,
+}
 
 /// What all parts of a slab work with.
 pub(super) struct Setup<'a> {
@@ -25,89 +44,128 @@ pub(super) struct Setup<'a> {
 
 /// A slab with its linear matrices factored.
 pub(super) struct Slab<'a> {
-    pub(super) setup: Setup<'a>,
+    setup: Setup<'a>,
     assembled: SlabSystem,
     groups: Vec<Equations>,
-    top: Weights,
-    pub(super) pieces: usize,
-    warning: Option<Warning>,
-    costs: Costs,
+    pieces: Pieces,
+    misfit: Misfit,
+    /// The nodes of those parts of the band whose surface vanishes.
+    dying: Vec<u32>,
+    most_diffusion: f64,
 }
 
-/// What a slab adds to a run.
-pub(super) struct Outcome {
+/// The outcome of preparing a slab.
+pub(super) enum Prepared<'a> {
+    Ready(Box<Slab<'a>>),
+    /// The geometry does not follow the motion of Γ, and has this room.
+    TooLong(f64),
+}
+
+/// A solved slab, which the run may commit or reject.
+pub(super) struct Candidate<'a> {
+    pub(super) setup: Setup<'a>,
     pub(super) state: State,
-    pub(super) area: f64,
-    pub(super) pieces: usize,
-    pub(super) species: Vec<Balance>,
-    pub(super) warnings: Vec<Warning>,
+    pub(super) pieces: Pieces,
+    pub(super) misfit: Misfit,
+    pub(super) species: Vec<Solved>,
+    /// One of the nodes whose surface has vanished.
+    pub(super) dying: Option<u32>,
     pub(super) corrections: Vec<f64>,
-    /// Those of each group that the next slab may reuse.
-    pub(super) factors: Vec<Option<System>>,
-    pub(super) costs: Costs,
 }
 
 /// One species over one slab.
 #[derive(Clone, Default)]
-pub(super) struct Balance {
-    pub(super) mass: f64,
-    /// The mass that f and the reaction have added.
+pub(super) struct Solved {
+    /// By node and then by function in time.
+    pub(super) coefficients: Vec<f64>,
+    /// The values that it started from.
+    pub(super) previous: Vec<f64>,
+    /// The L² norms of the jump from those: of its mean, and of the rest.
+    pub(super) jump: [f64; 2],
+    /// The mass that f and the reaction have added, and that which vanished with its surface.
     pub(super) supplied: f64,
-    pub(super) errors: SquaredErrors,
+    pub(super) lost: f64,
+    /// The mean of the linear form's.
+    pub(super) transport: Transport,
+    pub(super) is_capped: bool,
 }
 
 impl<'a> Slab<'a> {
     pub(super) fn prepare(
-        method: &'a Method,
-        model: &Model,
-        workspace: &Workspace,
-        interval: [f64; 2],
-    ) -> Result<Self> {
-        let (model, mut costs) = (model.during(interval, false)?, Costs::default());
-        let space = timed(&mut costs.seconds.geometry, || {
-            let space = method.space(&model, interval)?;
-            check_data(&model, &space.geometry.band).map(|()| Arc::new(space))
+        (method, model, workspace): (&'a Method, &Model, &Workspace),
+        task: Task,
+        costs: &mut Costs,
+    ) -> Result<Prepared<'a>> {
+        let model = model.during(task.span.ends, false)?;
+        let space =
+            timed(&mut costs.seconds.geometry, || method.space(&model, task.span).map(Arc::new))?;
+        let band = &space.geometry.band;
+        let misfit =
+            timed(&mut costs.seconds.errors, || Misfit::new(method, &model, &space, task.number));
+        if misfit.relative[1] > SUSPECT_MOTION {
+            check_motion(&model, band, misfit.worst_element)?;
+        }
+        if let Some(room) = task.tolerance.map(|tolerance| misfit.room(method, tolerance))
+            && room < 1.0
+        {
+            return Ok(Prepared::TooLong(room));
+        }
+        let (pieces, dying) = timed(&mut costs.seconds.geometry, || {
+            let pieces = band.pieces();
+            let mut dying: Vec<u32> = band
+                .dying_elements(&pieces)
+                .into_iter()
+                .flat_map(|own| space.nodes.of(own))
+                .copied()
+                .collect();
+            dying.sort_unstable();
+            dying.dedup();
+            check_data(&model, band, method.form.duration).map(|()| (pieces, dying))
         })?;
         let (structure, approach) =
             timed(&mut costs.seconds.solve, || workspace.plan(method, &model, &space))?;
+
+        let h = method.mesh.h();
+        let ample = AMPLE_DIFFUSION * h * band.radius() / band.duration();
+        let form = Form {
+            most_diffusion: if task.caps_diffusion { ample } else { f64::INFINITY },
+            ..method.form
+        };
         let mut assembled = timed(&mut costs.seconds.assembly, || {
-            SlabSystem::new(method, &model, &space, &structure)
+            SlabSystem::new((method, &form), &model, &space, &structure)
         })?;
-        let (top, pieces, warning) = timed(&mut costs.seconds.errors, || {
-            (
-                Weights::new(method, &space, &method.top),
-                space.geometry.band.pieces(),
-                space.geometry.too_coarse(&model, method.mesh.h()),
-            )
-        });
-        costs.work.elements = space.geometry.band.elements.len() as u64;
-        costs.work.unknowns = assembled.loads.iter().map(|load| load.len() as u64).sum();
-        costs.work.points = assembled.points as u64;
+        assembled.drain(method, &structure, &dying, h.powi(band.dimension as i32 - 1));
+        costs.work.points += assembled.points as u64;
 
         let setup = Setup { method, model, space, structure, approach };
-        let groups = setup
-            .model
-            .definition
-            .groups
-            .iter()
-            .map(|group| Equations::new(&setup, group, &mut assembled, &mut costs))
+        let groups = (setup.model.definition.groups.iter())
+            .map(|group| Equations::new(&setup, group, &mut assembled, costs))
             .collect::<Result<_>>()?;
-        Ok(Self { setup, assembled, groups, top: top?, pieces, warning, costs })
+        let most_diffusion = form.most_diffusion;
+        Ok(Prepared::Ready(Box::new(Self {
+            setup,
+            assembled,
+            groups,
+            pieces,
+            misfit,
+            dying,
+            most_diffusion,
+        })))
     }
 
+    /// `factors` has those of each group that the last attempt left for this one, and gets its own.
     pub(super) fn solve(
         self,
         before: &State,
-        last_factors: Vec<Option<System>>,
-        measures_errors: bool,
-    ) -> Result<Outcome> {
-        let Self { setup, assembled, groups, top, pieces, warning, mut costs } = self;
-        let Setup { method, model, space, .. } = &setup;
-        let previous = timed(&mut costs.seconds.assembly, || before.transfer(space))?;
-        let (mut values, mut balances) =
-            (vec![Vec::new(); previous.len()], vec![Balance::default(); previous.len()]);
-        let (mut last_factors, mut factors, mut corrections) =
-            (last_factors.into_iter(), Vec::new(), Vec::new());
+        factors: &mut Vec<Option<System>>,
+        costs: &mut Costs,
+    ) -> Result<Candidate<'a>> {
+        let Self { setup, assembled, groups, pieces, misfit, dying, most_diffusion } = self;
+        let method = setup.method;
+        let previous = timed(&mut costs.seconds.assembly, || before.transfer(&setup.space))?;
+        let (mut values, mut species) =
+            (vec![Vec::new(); previous.len()], vec![Solved::default(); previous.len()]);
+        let (mut last_factors, mut corrections) = (std::mem::take(factors).into_iter(), Vec::new());
         for equations in groups {
             let members = equations.group.species;
             let solution = equations.solve(
@@ -115,30 +173,30 @@ impl<'a> Slab<'a> {
                 &assembled,
                 &previous,
                 last_factors.next().flatten(),
-                &mut costs,
+                costs,
             )?;
-            for ((&species, coefficients), reacted) in
-                members.iter().zip(&solution.coefficients).zip(solution.reacted)
+            for ((&own, coefficients), reacted) in
+                members.iter().zip(solution.coefficients).zip(solution.reacted)
             {
-                values[species] = method.values_at(End::Top, coefficients);
-                let balance = &mut balances[species];
-                balance.mass = top.mass(&values[species]);
-                // The test functions sum to 1, so the loads sum to ∫∫ f.
-                balance.supplied = assembled.loads[species].iter().sum::<f64>() + reacted;
-                if !(balance.mass + balance.supplied + norm(&values[species])).is_finite() {
+                values[own] = method.values_at(End::Top, &coefficients);
+                let mut jump = method.values_at(End::Bottom, &coefficients);
+                jump.iter_mut().zip(&previous[own]).for_each(|(jump, old)| *jump -= old);
+                let transports = &assembled.transports[own];
+                species[own] = Solved {
+                    jump: timed(&mut costs.seconds.errors, || assembled.norms_at_bottom(&jump)),
+                    // The test functions sum to 1, so the loads sum to ∫∫ f.
+                    supplied: assembled.loads[own].iter().sum::<f64>()
+                        + reacted.iter().sum::<f64>(),
+                    lost: mass_on(&dying, method, || {
+                        [assembled.right_side(method, own, &previous[own]), reacted]
+                    }),
+                    transport: Transport::mean(transports),
+                    is_capped: transports.iter().any(|own| own.diffusion > 0.5 * most_diffusion),
+                    coefficients,
+                    previous: Vec::new(),
+                };
+                if !(species[own].supplied + norm(&values[own])).is_finite() {
                     return Err(setup.overflow());
-                }
-                if measures_errors && model.definition.species[species].has_solution {
-                    balance.errors = timed(&mut costs.seconds.errors, || {
-                        SquaredErrors::of_slab(
-                            method,
-                            model,
-                            space,
-                            species,
-                            coefficients,
-                            &previous[species],
-                        )
-                    })?;
                 }
             }
             factors.push(solution.factors);
@@ -146,16 +204,32 @@ impl<'a> Slab<'a> {
                 corrections = solution.corrections;
             }
         }
-        let state = State { space: setup.space, values };
-        Ok(Outcome {
+        species.iter_mut().zip(previous).for_each(|(own, previous)| own.previous = previous);
+        let state = State { space: setup.space.clone(), values };
+        Ok(Candidate {
+            setup,
             state,
-            area: top.area(),
             pieces,
-            species: balances,
-            warnings: Vec::from_iter(warning),
+            misfit,
+            species,
+            dying: dying.first().copied(),
             corrections,
-            factors,
-            costs,
         })
     }
+}
+
+/// What these right sides give the test functions of some nodes.
+fn mass_on(nodes: &[u32], method: &Method, sides: impl FnOnce() -> [Vec<f64>; 2]) -> f64 {
+    if nodes.is_empty() {
+        return 0.0;
+    }
+    let times = method.in_time.len();
+    let of_side = |side: Vec<f64>| {
+        nodes
+            .iter()
+            .filter_map(|&node| side.get(node as usize * times..)?.get(..times))
+            .flatten()
+            .sum::<f64>()
+    };
+    sides().into_iter().map(of_side).sum()
 }

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::Space;
 use crate::element::{LineBasis, SimplexBasis, gauss};
 use crate::error::Result;
-use crate::geometry::{Batch, End, Geometry, Recipe, Rule, background};
+use crate::geometry::{Batch, End, Geometry, Recipe, Rule, Span, background};
 use crate::mesh::Background;
 use crate::numeric::Lanes;
 use crate::problem::Model;
@@ -18,6 +18,7 @@ pub(crate) struct Method {
     /// problem's interval, and so is the mesh.
     pub(crate) horizon: f64,
     pub(crate) form: Form,
+    pub(crate) projects_start: bool,
     pub(crate) reuses_jacobian: bool,
     pub(crate) solver: Solver,
     pub(crate) in_space: Arc<SimplexBasis>,
@@ -40,8 +41,7 @@ pub(crate) struct Rules {
 }
 
 impl Method {
-    /// `step` is the length of a regular slab.
-    pub(crate) fn new(model: &Model, settings: &Settings, step: f64) -> Result<Self> {
+    pub(crate) fn new(model: &Model, settings: &Settings) -> Result<Self> {
         let (_, [start, end]) = model.extent()?;
         let (dimension, degrees, form) =
             (model.dimension(), settings.degrees(), settings.form(end - start));
@@ -75,6 +75,7 @@ impl Method {
             has_default_h: settings.h.is_none(),
             horizon,
             degrees,
+            projects_start: !settings.follows_paper,
             reuses_jacobian: !settings.renews_jacobian,
             solver: settings.solver,
             form,
@@ -85,7 +86,6 @@ impl Method {
                 in_time: Arc::new(LineBasis::lobatto(degrees.geometry_time)),
                 deformation: settings.deformation,
                 alpha: form.alpha,
-                step,
                 bytes_per_element: 100.0 + entries * bytes_per_entry,
                 memory: crate::memory::available(),
             },
@@ -100,9 +100,8 @@ impl Method {
         })
     }
 
-    /// The space of a slab, or of an instant if the interval has no length.
-    pub(crate) fn space(&self, model: &Model, interval: [f64; 2]) -> Result<Space> {
-        let geometry = Geometry::new(model, &*self.mesh, interval, &self.recipe)?;
+    pub(crate) fn space(&self, model: &Model, span: Span) -> Result<Space> {
+        let geometry = Geometry::new(model, &*self.mesh, span, &self.recipe)?;
         Ok(Space { nodes: geometry.nodes(&self.in_space), geometry })
     }
 

@@ -10,11 +10,12 @@ pub(crate) use method::Method;
 pub(crate) use rows::{RowArray, Rows, accumulate, chunks};
 pub(crate) use shapes::{Shapes, TILE, Tile, interpolate};
 pub(crate) use state::State;
-pub(crate) use weights::Weights;
+pub(crate) use weights::{Weights, add_moments};
 
 use std::sync::Arc;
 
-use crate::geometry::{End, Geometry, Nodes};
+use crate::geometry::{Batch, End, Geometry, Nodes};
+use crate::numeric::Lanes;
 
 /// The geometry of a slab and the nodes of the solution on it.
 pub(crate) struct Space {
@@ -23,6 +24,15 @@ pub(crate) struct Space {
 }
 
 impl Space {
+    /// The values at the nodes of each lane's element.
+    pub(crate) fn gather(&self, batch: &Batch, values: &[f64], nodal: &mut [Lanes]) {
+        for (lane, &element) in batch.elements.iter().enumerate() {
+            for (to, &node) in nodal.iter_mut().zip(self.nodes.of(element)) {
+                to.0[lane] = values[node as usize];
+            }
+        }
+    }
+
     /// Spreads values from the elements that are cut at the bottom over the rest of the band,
     /// layer by layer. A piece that is born during the slab gets zeros.
     pub(crate) fn extend(&self, values: &[f64]) -> Vec<f64> {

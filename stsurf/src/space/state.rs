@@ -7,7 +7,6 @@ use rustc_hash::FxHashMap;
 use super::Space;
 use crate::error::{Error, Result};
 use crate::geometry::End;
-use crate::problem::{Model, scramble};
 
 /// How far, as a fraction of an element, Γ may differ between two slabs.
 const LARGEST_JUMP: f64 = 1e-6;
@@ -21,39 +20,6 @@ pub(crate) struct State {
 }
 
 impl State {
-    /// Interpolates u0 at the deformed nodes of the space of an instant.
-    pub(crate) fn initial(model: &Model, space: Space) -> Result<Self> {
-        let (Space { geometry, nodes }, kernel) = (&space, &model.definition.initial);
-        let time = geometry.band.time(1.0);
-        let mut values = vec![vec![f64::NAN; nodes.len()]; kernel.outputs];
-        for element in 0..geometry.band.elements.len() {
-            for (local, &node) in nodes.of(element).iter().enumerate() {
-                if !values[0][node as usize].is_nan() {
-                    continue;
-                }
-                let (x, _) = geometry.map(element, End::Top, nodes.basis.position(local));
-                for (species, value) in model
-                    .values(kernel, x, time, |_| node_key(&space, node))
-                    .into_iter()
-                    .enumerate()
-                {
-                    if !value.is_finite() {
-                        let function =
-                            if model.definition.species[species].has_solution { "u" } else { "u0" };
-                        return Err(model.not_finite(
-                            kernel,
-                            model.name_of(function, species),
-                            x,
-                            time,
-                        ));
-                    }
-                    values[species][node as usize] = value;
-                }
-            }
-        }
-        Ok(Self { space: Arc::new(space), values })
-    }
-
     pub(crate) fn time(&self) -> f64 {
         self.space.geometry.band.time(1.0)
     }
@@ -89,16 +55,6 @@ impl State {
         }
         Ok(values)
     }
-}
-
-/// A whole number that follows from the vertices around a node and its weights on them.
-fn node_key(Space { geometry, nodes }: &Space, node: u32) -> f64 {
-    let (corners, weights) = nodes.support(&geometry.band, node as usize);
-    let supports = corners.into_iter().zip(weights).filter(|(_, weight)| *weight > 0.0);
-    let key = supports.fold(0, |key, (vertex, weight)| {
-        scramble(scramble(key ^ geometry.band.vertices[vertex as usize].id) ^ weight.to_bits())
-    });
-    (key >> 11) as f64
 }
 
 fn range(levels: [f64; 4]) -> (f64, f64) {

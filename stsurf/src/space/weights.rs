@@ -1,51 +1,57 @@
-//! Integrals of the basis functions over Γ_h at one time, which give mass and area.
+//! Integrals of the basis functions over Γ_h at one time.
 
-use super::{Method, RowArray, Space, accumulate};
+use super::{RowArray, Rows, Space, accumulate};
 use crate::error::Result;
 use crate::geometry::{Batch, Rule};
-use crate::numeric::{Lanes, vectorized};
+use crate::numeric::{LANES, Lanes, vectorized};
 
 /// ∫ v ds for the basis function of each node.
 pub(crate) struct Weights(pub(crate) Vec<f64>);
 
 impl Weights {
-    pub(crate) fn new(method: &Method, space: &Space, instant: &Rule) -> Result<Self> {
+    pub(crate) fn new(space: &Space, instant: &Rule) -> Result<Self> {
         let mut weights = vec![0.0; space.nodes.len()];
         accumulate(space, &mut [RowArray::vector(&mut weights, 1)], |elements, rows| {
-            let mut sums = vec![Lanes::ZERO; method.in_space.len()];
             Batch::default().for_each(&space.geometry, instant, elements, |batch| {
-                vectorized(
-                    &mut sums[..],
-                    #[inline(always)]
-                    |sums, isa| {
-                        sums.fill(Lanes::ZERO);
-                        for points in &batch.points {
-                            method.in_space.evaluate(
-                                &points.reference,
-                                #[inline(always)]
-                                |i, value, _| {
-                                    sums[i] = sums[i].add_product(&value, &points.weight, isa)
-                                },
-                            );
-                        }
-                    },
-                );
-                for lane in 0..batch.count {
-                    for (&node, sum) in space.nodes.of(batch.elements[lane]).iter().zip(&sums) {
-                        rows[0].row(node)[0] += sum.0[lane];
-                    }
-                }
+                add_moments(space, batch, |_| Lanes::splat(1.0), &mut rows[0]);
                 Ok(())
             })
         })?;
         Ok(Self(weights))
     }
+}
 
-    pub(crate) fn area(&self) -> f64 {
-        self.0.iter().sum()
-    }
-
-    pub(crate) fn mass(&self, values: &[f64]) -> f64 {
-        self.0.iter().zip(values).map(|(weight, value)| weight * value).sum()
+/// Adds ∫ g v ds over a batch to the row of each node. `g` takes the number of a point.
+pub(crate) fn add_moments(
+    space: &Space,
+    batch: &Batch,
+    g: impl Fn(usize) -> Lanes,
+    rows: &mut Rows,
+) {
+    let basis = &*space.nodes.basis;
+    let mut sums = vec![Lanes::ZERO; basis.len()];
+    vectorized(
+        &mut sums[..],
+        #[inline(always)]
+        |sums, isa| {
+            for (point, points) in batch.points.iter().enumerate() {
+                let mut weight = g(point) * points.weight;
+                for lane in 0..LANES {
+                    // A point without weight counts for nothing, not even a NaN.
+                    weight.0[lane] =
+                        if points.weight.0[lane] == 0.0 { 0.0 } else { weight.0[lane] };
+                }
+                basis.evaluate(
+                    &points.reference,
+                    #[inline(always)]
+                    |i, value, _| sums[i] = sums[i].add_product(&value, &weight, isa),
+                );
+            }
+        },
+    );
+    for lane in 0..batch.count {
+        for (&node, sum) in space.nodes.of(batch.elements[lane]).iter().zip(&sums) {
+            rows.row(node)[0] += sum.0[lane];
+        }
     }
 }

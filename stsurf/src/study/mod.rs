@@ -1,6 +1,7 @@
 //! Convergence tables, and the checks behind the generated tests.
 
 mod checks;
+mod difference;
 #[cfg(feature = "pictures")]
 mod plot;
 mod table;
@@ -13,11 +14,16 @@ use crate::error::{Result, require};
 use crate::problem::{Model, Problem};
 use crate::settings::Settings;
 use crate::simulation::{Report, Run};
+use crate::space::State;
+use difference::difference;
 
 /// Each level doubles the steps, so this is far past any machine.
 const MAX_LEVELS: usize = 16;
+/// Finer levels keep this tolerance, and halve only their regular steps.
+const LEAST_TOLERANCE: f64 = 1e-10;
 
-/// Solves `levels` times, starting from the settings and halving h and Δt each time.
+/// Solves `levels` times, starting from the settings and halving h and Δt each time. Where steps
+/// are chosen by the error, the tolerance falls so that they are halved too.
 ///
 /// # Errors
 ///
@@ -47,15 +53,26 @@ pub fn study_grid<P: Problem>(problem: P, settings: &Settings, levels: usize) ->
     Study::silently(&problem.__model(), settings, levels, true)
 }
 
-/// Errors under refinement; without a known solution, the mass error. It displays as a table.
+/// Errors under refinement. Without a known solution it has the differences between its levels,
+/// and the mass error. It displays as a table.
 #[derive(Clone, Debug)]
 pub struct Study {
     /// The degree that sets the expected orders.
     #[cfg_attr(not(feature = "pictures"), allow(dead_code))]
     order: usize,
     levels: usize,
-    /// Each with its level in space and in time.
-    runs: Vec<([usize; 2], Report)>,
+    pub(crate) runs: Vec<Level>,
+}
+
+/// One run of a study.
+#[derive(Clone, Debug)]
+pub(crate) struct Level {
+    /// How often h and Δt were halved.
+    halvings: [usize; 2],
+    pub(crate) report: Report,
+    /// Without a known solution: how far it is at the end from the next finer run, or in a grid
+    /// from the finest.
+    pub(crate) difference: Option<f64>,
 }
 
 impl Study {
@@ -74,16 +91,26 @@ impl Study {
         require((1..=MAX_LEVELS).contains(&levels), || {
             format!("the study has {levels} levels: choose from 1 to {MAX_LEVELS}")
         })?;
-        let mut runs: Vec<([usize; 2], Report)> = Vec::new();
+        let (mut runs, mut states): (Vec<Level>, Vec<State>) = Default::default();
         let pairs = (0..levels).flat_map(|space| (0..levels).map(move |time| [space, time]));
-        for [space, time] in pairs.filter(|[space, time]| is_grid || space == time) {
-            let halved = |size: f64, level: usize| size / f64::from(1 << level);
-            let finer = runs.first().map(|(_, first)| {
-                settings.clone().h(halved(first.h, space)).dt(halved(first.dt, time))
-            });
+        let mut tolerance = None;
+        for halvings in pairs.filter(|[space, time]| is_grid || space == time) {
+            let finer =
+                runs.first().map(|first| refined(settings, &first.report, tolerance, halvings));
             let mut run = Run::new(model, finer.as_ref().unwrap_or(settings))?;
             finish(&mut run)?;
-            runs.push(([space, time], run.report()));
+            tolerance = tolerance.or(run.clock.tolerance);
+            let report = run.report();
+            if report.errors.is_none() {
+                if !is_grid || halvings == [levels - 1; 2] {
+                    let coarser = runs.iter_mut().rev().zip(states.drain(..).rev());
+                    coarser.for_each(|(level, state)| {
+                        level.difference = Some(difference(&state, &run))
+                    });
+                }
+                states.push(run.state.clone());
+            }
+            runs.push(Level { halvings, report, difference: None });
         }
         let degrees = settings.degrees();
         Ok(Self {
@@ -95,16 +122,20 @@ impl Study {
 
     /// The run with h halved `space` times and Δt halved `time` times, if the study has it.
     pub fn get(&self, space: usize, time: usize) -> Option<&Report> {
-        self.runs.iter().find(|(levels, _)| *levels == [space, time]).map(|(_, report)| report)
+        self.level([space, time]).map(|level| &level.report)
     }
 
     /// All runs: from coarse to fine in h, and for one h in Δt.
     pub fn reports(&self) -> impl Iterator<Item = &Report> {
-        self.runs.iter().map(|(_, report)| report)
+        self.runs.iter().map(|level| &level.report)
     }
 
-    fn diagonal(&self) -> impl Iterator<Item = &Report> {
-        (0..self.levels).filter_map(|level| self.get(level, level))
+    fn level(&self, halvings: [usize; 2]) -> Option<&Level> {
+        self.runs.iter().find(|level| level.halvings == halvings)
+    }
+
+    fn diagonal(&self) -> impl Iterator<Item = &Level> {
+        (0..self.levels).filter_map(|level| self.level([level; 2]))
     }
 
     fn measures(&self) -> &'static [Measure] {
@@ -116,39 +147,56 @@ impl Study {
     }
 }
 
+/// The settings after h and Δt of the `first` run are halved so often. It had this tolerance.
+fn refined(
+    settings: &Settings,
+    first: &Report,
+    tolerance: Option<f64>,
+    [space, time]: [usize; 2],
+) -> Settings {
+    let halved = |size: f64, times: usize| size * 0.5_f64.powi(times as i32);
+    // The error that chooses a step falls at this order.
+    let order = settings.degrees().time + 1;
+    Settings {
+        tolerance: tolerance.map(|own| halved(own, order * time).max(own.min(LEAST_TOLERANCE))),
+        ..settings.clone().h(halved(first.h, space)).dt(halved(first.dt, time))
+    }
+}
+
 /// A column of a study.
 struct Measure {
     title: &'static str,
     key: &'static str,
-    of: fn(&Report) -> Option<f64>,
+    of: fn(&Level) -> Option<f64>,
     /// Its expected order, less the degree.
     #[cfg_attr(not(feature = "pictures"), allow(dead_code))]
     gain: usize,
 }
 
-const MEASURES: [Measure; 4] = [
+const MEASURES: [Measure; 5] = [
     Measure {
         title: "L∞L²",
         key: "linf_l2_error",
-        of: |report| Some(report.errors?.linf_l2),
+        of: |level| Some(level.report.errors?.linf_l2),
         gain: 1,
     },
     Measure {
         title: "energy",
         key: "energy_error",
-        of: |report| Some(report.errors?.energy),
+        of: |level| Some(level.report.errors?.energy),
         gain: 0,
     },
     Measure {
         title: "surface energy",
         key: "surface_energy_error",
-        of: |report| Some(report.errors?.surface_energy),
+        of: |level| Some(level.report.errors?.surface_energy),
         gain: 0,
     },
     Measure {
         title: "mass error",
         key: "mass_error",
-        of: |report| Some(report.mass_error),
+        of: |level| Some(level.report.mass_error),
         gain: 1,
     },
+    Measure { title: "difference", key: "difference", of: |level| level.difference, gain: 1 },
 ];

@@ -11,7 +11,7 @@ impl Study {
             label: measure.title.to_owned(),
             points: self
                 .diagonal()
-                .filter_map(|report| Some((report.h, (measure.of)(report)?)))
+                .filter_map(|level| Some((level.report.h, (measure.of)(level)?)))
                 .collect(),
             slope: Some(self.order + measure.gain),
         };

@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use super::{Measure, Study};
+use super::{Level, Measure, Study};
 use crate::error::short;
 
 /// The paper's three orders, by the levels in space and time between the two runs compared.
@@ -26,13 +26,13 @@ impl Study {
         for Measure { key, .. } in self.measures() {
             text += &format!(",{key}{}", ORDERS.map(|(name, _)| format!(",{key}_{name}")).concat());
         }
-        for (levels, report) in &self.runs {
+        for level @ Level { halvings: levels, report, .. } in &self.runs {
             text += &format!(
                 "\n{},{},{},{:.3}",
                 report.h, report.dt, report.mean_unknowns, report.seconds.total
             );
             for measure in self.measures() {
-                text += &(measure.of)(report).map_or(",".to_owned(), |error| format!(",{error:e}"));
+                text += &(measure.of)(level).map_or(",".to_owned(), |error| format!(",{error:e}"));
                 text += &ORDERS
                     .map(|(_, step)| {
                         self.order(measure, *levels, step)
@@ -44,8 +44,8 @@ impl Study {
         text + "\n"
     }
 
-    fn error(&self, measure: &Measure, [space, time]: [usize; 2]) -> Option<f64> {
-        (measure.of)(self.get(space, time)?)
+    fn error(&self, measure: &Measure, halvings: [usize; 2]) -> Option<f64> {
+        (measure.of)(self.level(halvings)?)
     }
 
     fn order(&self, measure: &Measure, levels: [usize; 2], step: [usize; 2]) -> Option<f64> {
@@ -66,7 +66,7 @@ impl Study {
         write!(f, "{:>9} {:>9} {:>9}", "h", "Δt", "unknowns")?;
         self.measures().iter().try_for_each(|measure| write!(f, " {:>14} order", measure.title))?;
         write!(f, " {:>8}", "seconds")?;
-        for (level, report) in self.diagonal().enumerate() {
+        for (level, Level { report, .. }) in self.diagonal().enumerate() {
             write!(
                 f,
                 "\n{:>9} {:>9} {:>9.0}",
@@ -95,7 +95,7 @@ impl Study {
                 .fold(format!("\n{label:>9}"), |row, space| format!("{row} {:>10}", cell(space)))
         };
         let sizes: Vec<_> =
-            self.diagonal().map(|report| [report.h, report.dt].map(fraction)).collect();
+            self.diagonal().map(|level| [level.report.h, level.report.dt].map(fraction)).collect();
         write!(
             f,
             "{}{} {:>6}",

@@ -2,7 +2,7 @@
 
 /// The first byte is not ASCII and the last is a line feed, so a transfer as text shows.
 const MAGIC: &[u8; 8] = b"\x89STSURF\n";
-const VERSION: u64 = 1;
+const VERSION: u64 = 2;
 
 /// A failure is a message that ends in its remedy.
 pub(super) type Read<T> = Result<T, String>;
@@ -41,6 +41,15 @@ impl Writer {
         items.for_each(|item| write(self, item));
     }
 
+    /// A named part that later releases can add others to, with its length in bytes.
+    pub(super) fn section(&mut self, name: &str, write: impl FnOnce(&mut Self)) {
+        let mut content = Self(Vec::new());
+        write(&mut content);
+        self.text(name);
+        self.count(content.0.len());
+        self.0.extend(content.0);
+    }
+
     pub(super) fn finish(mut self) -> Vec<u8> {
         self.0.extend(crc32fast::hash(&self.0).to_le_bytes());
         self.0
@@ -66,9 +75,9 @@ impl<'a> Reader<'a> {
         }
         let mut reader = Self(&bytes[MAGIC.len()..(bytes.len() - 4).max(MAGIC.len())]);
         let version = reader.word()?;
-        if version != VERSION {
+        if !(1..=VERSION).contains(&version) {
             return Err(format!(
-                "the checkpoint has version {version}, but this stsurf reads only version {VERSION}: update stsurf, unless the file is damaged"
+                "the checkpoint has version {version}, but this stsurf reads only up to version {VERSION}: update stsurf, unless the file is damaged"
             ));
         }
         let (content, checksum) = bytes.split_at(bytes.len() - 4);
@@ -109,6 +118,15 @@ impl<'a> Reader<'a> {
 
     pub(super) fn list<T>(&mut self, mut read: impl FnMut(&mut Self) -> Read<T>) -> Read<Vec<T>> {
         (0..self.count()?).map(|_| read(self)).collect()
+    }
+
+    /// The next section's name and content, unless the file ends here, as one of version 1 does.
+    pub(super) fn section(&mut self) -> Read<Option<(String, Self)>> {
+        if self.0.is_empty() {
+            return Ok(None);
+        }
+        let (name, length) = (self.text()?, self.word()?);
+        Ok(Some((name, Self(self.take(usize::try_from(length).unwrap_or(usize::MAX))?))))
     }
 
     pub(super) fn finish(self) -> Read<()> {

@@ -1,12 +1,13 @@
 //! The history and the counts in a checkpoint.
 
 use super::bytes::{Read, Reader, Writer, require};
+use super::warnings;
 use crate::measure::SquaredErrors;
+use crate::problem::Definition;
 use crate::simulation::ledger::{Ledger, Tally};
 use crate::simulation::report::{Record, Seconds};
-use crate::warning::Warning;
 
-pub(super) fn write(ledger: &Ledger, to: &mut Writer) {
+pub(super) fn write(ledger: &Ledger, definition: &Definition, to: &mut Writer) {
     to.list(&ledger.tallies[0].history, |to, record| {
         to.reals(&[record.time, record.area]);
         to.count(record.pieces);
@@ -22,28 +23,31 @@ pub(super) fn write(ledger: &Ledger, to: &mut Writer) {
     to.list(work.counts(), |to, (_, count)| to.word(*count));
     to.reals(&[geometry, assembly, solve, errors, total]);
     to.list(&ledger.corrections, |to, &size| to.reals(&[size]));
-    to.list(&ledger.warnings, |to, warning| {
-        let (kind, time, h_to_try, point) = match warning {
-            Warning::TooCoarse { time, point, h_to_try } => (0, time, *h_to_try, point),
-            Warning::LostPiece { time, point, h_to_try } => (1, time, *h_to_try, point),
-            Warning::NotBisected { time, point } => (2, time, 0.0, point),
-        };
-        to.count(kind);
-        to.reals(&[*time, h_to_try]);
-        to.list(point, |to, &x| to.reals(&[x]));
-    });
+    to.list(&ledger.warnings, |to, warning| warnings::write(warning, definition, to));
 }
 
-pub(super) fn read(from: &mut Reader, species: usize) -> Read<Ledger> {
+/// Each record has the mean for its extremes, until a section gives the true ones.
+pub(super) fn read(from: &mut Reader, definition: &Definition) -> Read<Ledger> {
     let surfaces = from.list(|from| {
-        Ok(Record { time: from.real()?, area: from.real()?, pieces: from.count()?, mass: 0.0 })
+        Ok(Record {
+            time: from.real()?,
+            area: from.real()?,
+            pieces: from.count()?,
+            mass: 0.0,
+            min: 0.0,
+            max: 0.0,
+        })
     })?;
     require(!surfaces.is_empty() && surfaces.is_sorted_by(|a, b| a.time < b.time))?;
     let mut ledger = Ledger::default();
-    for _ in 0..species {
+    for _ in definition.species {
         let history = surfaces
             .iter()
-            .map(|record| Ok(Record { mass: from.real()?, ..*record }))
+            .map(|record| {
+                let mass = from.real()?;
+                let mean = mass / record.area;
+                require(mean.is_finite()).map(|()| Record { mass, min: mean, max: mean, ..*record })
+            })
             .collect::<Read<_>>()?;
         let [supplied, mass_error, largest_top, surface, volume] = from.reals()?;
         require(largest_top.min(surface).min(volume) >= 0.0)?;
@@ -65,14 +69,6 @@ pub(super) fn read(from: &mut Reader, species: usize) -> Read<Ledger> {
     let [geometry, assembly, solve, errors, total] = from.reals()?;
     ledger.costs.seconds = Seconds { geometry, assembly, solve, errors, total };
     ledger.corrections = from.list(Reader::real)?;
-    ledger.warnings = from.list(|from| {
-        let (kind, [time, h_to_try], point) =
-            (from.count()?, from.reals()?, from.list(Reader::real)?);
-        Ok(match kind {
-            0 => Warning::TooCoarse { time, point, h_to_try },
-            1 => Warning::LostPiece { time, point, h_to_try },
-            _ => Warning::NotBisected { time, point },
-        })
-    })?;
+    ledger.warnings = from.list(|from| warnings::read(from, definition))?;
     Ok(ledger)
 }

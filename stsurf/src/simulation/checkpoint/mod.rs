@@ -2,7 +2,9 @@
 
 mod bytes;
 mod ledger;
+mod sections;
 mod state;
+mod warnings;
 
 use std::path::Path;
 
@@ -37,8 +39,9 @@ impl Run {
         model.check_parameters()?;
         let mut writer = Writer::new();
         Header::new(model, &self.first_parameters, &self.method).write(&mut writer);
-        ledger::write(&self.ledger, &mut writer);
+        ledger::write(&self.ledger, self.definition, &mut writer);
         state::write(&self.state, &mut writer);
+        sections::write(self, &mut writer);
         files::write_bytes(path, writer.finish())
     }
 
@@ -58,14 +61,14 @@ impl Run {
         let same_mesh = Settings { h, end: Some(saved.horizon), ..settings.clone() };
         let method = Method {
             has_default_h: settings.h.is_none(),
-            ..threads.run(|| Method::new(&first, &same_mesh, clock.step))?
+            ..threads.run(|| Method::new(&first, &same_mesh))?
         };
         saved.check_method(&Header::new(model, &first.parameters, &method), path)?;
 
-        let mut ledger = ledger::read(&mut reader, saved.species.len()).map_err(refused)?;
+        let mut ledger = ledger::read(&mut reader, model.definition).map_err(refused)?;
         let state = state::read(&mut reader, &method, ledger.latest(0).time, saved.species.len())
             .map_err(refused)?;
-        reader.finish().and(bytes::require(state.time() >= clock.start)).map_err(refused)?;
+        bytes::require(state.time() >= clock.start).map_err(refused)?;
         require(settings.end.is_none_or(|end| end >= state.time()), || {
             format!(
                 "the end is {}, but the checkpoint is at t = {}: choose a later end",
@@ -74,8 +77,10 @@ impl Run {
             )
         })?;
         ledger.has_errors &= !settings.skips_errors && model.has_solution();
+        let mut run = Self::from_parts(&first, method, clock, threads, state, ledger);
+        sections::read(&mut reader, &mut run).map_err(refused)?;
         model.parameters = saved.parameters.iter().map(|(_, [_, now])| *now).collect();
-        Ok(Self::from_parts(&first, method, clock, threads, state, ledger))
+        Ok(run)
     }
 }
 

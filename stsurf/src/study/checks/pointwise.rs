@@ -3,7 +3,7 @@
 use super::differences::terms_at_solution;
 use super::{Survey, Verdict};
 use crate::error::{place, short};
-use crate::geometry::{Probe, check_velocity};
+use crate::geometry::{Leeway, Probe, check_velocity};
 use crate::problem::Model;
 
 /// For identities that hold up to rounding, as a fraction of their largest term.
@@ -21,8 +21,14 @@ pub(super) fn site(model: &Model, probe: &Probe) -> String {
 }
 
 pub(super) fn motion(model: &Model, survey: &Survey) -> Verdict {
+    let leeway = Leeway {
+        of_speed: IDENTITY_TOLERANCE,
+        of_normal_speed: 1e-3,
+        rounding: 1e-10,
+        is_noisy: false,
+    };
     for probes in &survey.probes {
-        check_velocity(model, probes, survey.duration(), IDENTITY_TOLERANCE)
+        check_velocity(model, probes, [survey.duration(), survey.h / survey.duration()], leeway)
             .map_err(|error| error.to_string())?;
     }
     passed(survey, "φ_t + w·∇φ = 0")

@@ -1,7 +1,7 @@
 //! Finds points of Γ throughout the time interval, and the problem's own scales.
 
 use crate::error::{Error, Result};
-use crate::geometry::{Probe, probes};
+use crate::geometry::{Probe, Span, probes};
 use crate::numeric::{Bounds, Vector};
 use crate::problem::Model;
 use crate::settings::Settings;
@@ -100,8 +100,8 @@ fn glance(model: &Model, domain: Bounds, time: f64) -> Result<(f64, usize, Vec<P
     let mut h = domain.shortest_side(dimension) / 4.0;
     let mut outcome = Err(Error::NoSurface { time, h });
     for _ in 0..=MAX_HALVINGS {
-        let Ok(method) = Method::new(model, &Settings::default().h(h), 0.0) else { break };
-        match method.space(model, [time; 2]) {
+        let Ok(method) = Method::new(model, &Settings::default().h(h)) else { break };
+        match method.space(model, Span::instant(time)) {
             Ok(space) => {
                 let band = &space.geometry.band;
                 outcome = Ok((h, band.elements.len(), probes(model, band, PROBES_AT_A_TIME)));

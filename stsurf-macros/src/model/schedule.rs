@@ -1,0 +1,50 @@
+//! The parts of a problem's data that depend on time alone, so that no step skips a pulse.
+
+use std::collections::BTreeSet;
+
+use crate::algebra::{Binary, Graph, Id, Node, Unary, Variable};
+
+pub(crate) struct Schedule {
+    /// Comparisons and signs, which change their value at an instant.
+    pub(crate) switches: Vec<Id>,
+    /// The outermost functions of time that are no sums or products.
+    pub(crate) factors: Vec<Id>,
+}
+
+impl Schedule {
+    pub(super) fn new(graph: &Graph, roots: &[Id]) -> Self {
+        let (mut timed, mut local) = (BTreeSet::new(), BTreeSet::new());
+        let nodes = graph.reachable(roots);
+        for &id in &nodes {
+            match graph.node(id) {
+                Node::Variable(Variable::Time) => timed.insert(id),
+                Node::Variable(Variable::Parameter(_)) => false,
+                Node::Variable(_) => local.insert(id),
+                node if node.operands().any(|operand| local.contains(&operand)) => local.insert(id),
+                node => node.operands().any(|operand| timed.contains(&operand)) && timed.insert(id),
+            };
+        }
+        let is_switch = |id: &Id| {
+            matches!(graph.node(*id), Node::Binary(Binary::Less, ..) | Node::Unary(Unary::Sign, _))
+        };
+        let is_factor = |id: Id| {
+            timed.contains(&id)
+                && match graph.node(id) {
+                    Node::Variable(_)
+                    | Node::Unary(Unary::Neg, _)
+                    | Node::Binary(Binary::Add | Binary::Sub | Binary::Mul, ..) => false,
+                    Node::Binary(Binary::Div, _, below) => timed.contains(&below),
+                    _ => true,
+                }
+        };
+        let outer = graph.reachable_until(roots, is_factor);
+        let factors: BTreeSet<Id> = (outer.iter().flat_map(|&id| graph.node(id).operands()))
+            .chain(roots.iter().copied())
+            .filter(|id| is_factor(*id) && !is_switch(id))
+            .collect();
+        Self {
+            switches: timed.iter().copied().filter(is_switch).collect(),
+            factors: factors.into_iter().collect(),
+        }
+    }
+}

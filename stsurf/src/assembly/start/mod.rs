@@ -1,0 +1,77 @@
+//! The state at the start: u0 projected onto Γ_h, or interpolated as in the paper.
+
+mod limiter;
+mod projection;
+
+use std::sync::Arc;
+
+use crate::error::{Error, Result};
+use crate::geometry::End;
+use crate::numeric::{LANES, Lanes, Vector};
+use crate::problem::{Input, Model, pack, scramble};
+use crate::space::{Method, Space, State};
+
+/// The key that makes `noise` its mean, since noise has values only at the nodes.
+const NO_NODE: f64 = -1.0;
+
+/// `space` is that of an instant.
+pub(crate) fn initial_state(method: &Method, model: &Model, space: Space) -> Result<State> {
+    let projected =
+        if method.projects_start { projection::project(method, model, &space)? } else { None };
+    let values = match projected {
+        Some(mut values) if model.definition.initial.takes_noise() => {
+            let [noisy, plain] = [true, false].map(|noisy| at_nodes(model, &space, noisy));
+            for (values, (noisy, plain)) in values.iter_mut().zip(noisy?.iter().zip(plain?)) {
+                (0..values.len()).for_each(|node| values[node] += noisy[node] - plain[node]);
+            }
+            values
+        }
+        Some(values) => values,
+        None => at_nodes(model, &space, true)?,
+    };
+    Ok(State { space: Arc::new(space), values })
+}
+
+/// Each species' u0 at the deformed nodes.
+fn at_nodes(model: &Model, space: &Space, is_noisy: bool) -> Result<Vec<Vec<f64>>> {
+    let (Space { geometry, nodes }, kernel) = (space, &model.definition.initial);
+    let (time, mut positions) = (geometry.band.time(1.0), Vec::new());
+    for element in 0..geometry.band.elements.len() {
+        for (local, &node) in nodes.of(element).iter().enumerate() {
+            if node as usize == positions.len() {
+                positions.push(geometry.map(element, End::Top, nodes.basis.position(local)).0);
+            }
+        }
+    }
+    let keys = |_: Input, point: usize| {
+        let node = |lane: usize| (point * LANES + lane).min(nodes.len() - 1);
+        Lanes(std::array::from_fn(
+            |lane| if is_noisy { node_key(space, node(lane)) } else { NO_NODE },
+        ))
+    };
+    let (mut packed, mut outputs) = (Vec::new(), Vec::new());
+    pack(&positions, &mut packed);
+    model.evaluate_with(kernel, &Lanes::splat(time), &packed, keys, &mut outputs);
+    let value = |species: usize, node: usize| match outputs[node / LANES * kernel.outputs + species]
+        .0[node % LANES]
+    {
+        value if value.is_finite() => Ok(value),
+        _ => Err(not_finite(model, species, positions[node], time)),
+    };
+    (0..kernel.outputs).map(|own| (0..nodes.len()).map(|node| value(own, node)).collect()).collect()
+}
+
+fn not_finite(model: &Model, species: usize, x: Vector, time: f64) -> Error {
+    let function = if model.definition.species[species].has_solution { "u" } else { "u0" };
+    model.not_finite(&model.definition.initial, model.name_of(function, species), x, time)
+}
+
+/// A whole number that follows from the vertices around a node and its weights on them.
+fn node_key(Space { geometry, nodes }: &Space, node: usize) -> f64 {
+    let (corners, weights) = nodes.support(&geometry.band, node);
+    let supports = corners.into_iter().zip(weights).filter(|(_, weight)| *weight > 0.0);
+    let key = supports.fold(0, |key, (vertex, weight)| {
+        scramble(scramble(key ^ geometry.band.vertices[vertex as usize].id) ^ weight.to_bits())
+    });
+    (key >> 11) as f64
+}

@@ -1,0 +1,169 @@
+//! The projection of u0: for all test functions v,
+//!
+//! ```text
+//! ∫_Γh u v ds + γ h ∫_band (n_h·∇u)(n_h·∇v) dy = ∫_Γh u0 v ds.
+//! ```
+//!
+//! With v = 1 it has the mass of u0. It is also nearly constant along the normals, as the first
+//! slab wants it, so the jump into that slab shows the error in time and not a misfit.
+
+use std::sync::Arc;
+
+use rayon::prelude::*;
+
+use super::limiter::{Sampled, limit};
+use super::{NO_NODE, not_finite};
+use crate::assembly::Structure;
+use crate::assembly::element::Assembler;
+use crate::error::Result;
+use crate::geometry::{Batch, Rule};
+use crate::linear::{Approach, BlockMatrix, System};
+use crate::numeric::{Lanes, Vectors, vectorized};
+use crate::problem::Model;
+use crate::space::{Method, RowArray, Space, accumulate, add_moments, chunks, interpolate};
+
+const GAMMA: f64 = 0.1;
+/// Where the projection misses u0 by this fraction of its range, the integrals are taken again,
+const ROUGH: f64 = 0.01;
+/// with so many points in each direction of a cut in 2D and in 3D.
+const FINE_POINTS: [usize; 2] = [64, 12];
+
+/// Each species' values. None if the solver fails, as for lack of memory: the first slab needs
+/// more, and tells how much.
+pub(super) fn project(
+    method: &Method,
+    model: &Model,
+    space: &Space,
+) -> Result<Option<Vec<Vec<f64>>>> {
+    let start = Start { method, model, space };
+    let mut system = System::new(start.matrix()?, Approach::Multifrontal);
+    let mut solve = |loads: Vec<Vec<f64>>| {
+        loads.iter().map(|load| system.solve(load, 0.0).ok()).collect::<Option<Vec<_>>>()
+    };
+    let Some(values) = solve(start.loads(&[])?) else { return Ok(None) };
+    let samples = start.samples(&values)?;
+    let mut is_rough = vec![false; space.geometry.band.elements.len()];
+    for own in &samples {
+        own.misses(ROUGH).for_each(|element| is_rough[element] = true);
+    }
+    let values =
+        if is_rough.contains(&true) { solve(start.loads(&is_rough)?) } else { Some(values) };
+    let limited = |(values, own): (Vec<f64>, &Sampled)| limit(method, space, own, values);
+    values.map(|values| values.into_iter().zip(&samples).map(limited).collect()).transpose()
+}
+
+struct Start<'a> {
+    method: &'a Method,
+    model: &'a Model,
+    space: &'a Space,
+}
+
+impl Start<'_> {
+    fn matrix(&self) -> Result<BlockMatrix> {
+        let Self { method, space, .. } = *self;
+        let (structure, geometry) = (Structure::new(space, 1, &Arc::default()), &space.geometry);
+        let (mut values, starts) = (structure.layout.zeros(1), &structure.layout.pattern.starts);
+        let volume = Rule::volume(
+            geometry.band.dimension,
+            method.degrees.space.max(method.degrees.geometry),
+            1,
+        );
+        accumulate(space, &mut [RowArray::matrix(&mut values, starts, 1)], |elements, rows| {
+            let (mut batch, mut assembler) =
+                (Batch::default(), Assembler::new(method, space, &structure));
+            batch.for_each(geometry, &method.top, elements.clone(), |batch| {
+                assembler.add_spatial_mass(batch, &mut rows[0]);
+                Ok(())
+            })?;
+            batch.for_each(geometry, &volume, elements, |batch| {
+                let weights = batch
+                    .elements
+                    .map(|element| crate::settings::knob("G", GAMMA) * geometry.band.h(element));
+                assembler.add_spatial_stabilization(batch, weights, &mut rows[0]);
+                Ok(())
+            })
+        })?;
+        Ok(BlockMatrix::single(structure.layout.clone(), 1, values))
+    }
+
+    /// ∫ u0 v ds for each species, by a fine rule in the elements that are marked.
+    fn loads(&self, is_rough: &[bool]) -> Result<Vec<Vec<f64>>> {
+        let Self { method, model, space } = *self;
+        let (count, dimension) = (model.definition.species.len(), model.dimension());
+        let fine = Rule::instant(dimension, FINE_POINTS[dimension - 2], 1.0);
+        let mut loads = vec![vec![0.0; space.nodes.len()]; count];
+        let mut arrays: Vec<_> = loads.iter_mut().map(|load| RowArray::vector(load, 1)).collect();
+        accumulate(space, &mut arrays, |elements, rows| {
+            [(&method.top, false), (&fine, true)].into_iter().try_for_each(|(rule, wanted)| {
+                let own =
+                    elements.clone().filter(|&i| is_rough.get(i).is_some_and(|&is| is) == wanted);
+                self.for_each(rule, own, |batch, u0| {
+                    for (species, rows) in rows.iter_mut().enumerate() {
+                        add_moments(space, batch, |point| u0[point * count + species], rows);
+                    }
+                })
+            })
+        })?;
+        Ok(loads)
+    }
+
+    /// u0 beside its projection, for each species.
+    fn samples(&self, values: &[Vec<f64>]) -> Result<Vec<Sampled>> {
+        let Self { method, space, .. } = *self;
+        let of_chunk = |elements| {
+            let mut found = vec![Sampled::default(); values.len()];
+            let (mut nodal, mut projected) = (vec![Lanes::ZERO; method.in_space.len()], Vec::new());
+            self.for_each(&method.top, elements, |batch, u0| {
+                projected.resize(batch.points.len(), Lanes::ZERO);
+                for (species, found) in found.iter_mut().enumerate() {
+                    space.gather(batch, &values[species], &mut nodal);
+                    vectorized(
+                        &mut projected[..],
+                        #[inline(always)]
+                        |projected, isa| {
+                            for (to, points) in projected.iter_mut().zip(&batch.points) {
+                                *to = interpolate(&method.in_space, &nodal, points, isa).0;
+                            }
+                        },
+                    );
+                    for (point, lane, ..) in batch.sites() {
+                        let exact = u0[point * values.len() + species].0[lane];
+                        found.add(batch.elements[lane], exact, projected[point].0[lane]);
+                    }
+                }
+            })?;
+            Ok(found)
+        };
+        let parts: Vec<Result<Vec<Sampled>>> =
+            chunks(space).into_par_iter().map(of_chunk).collect();
+        let mut all = vec![Sampled::default(); values.len()];
+        for part in parts {
+            all.iter_mut().zip(part?).for_each(|(all, part)| all.append(part));
+        }
+        Ok(all)
+    }
+
+    /// Gives `visit` each batch with u0 at each point, species by species.
+    fn for_each(
+        &self,
+        rule: &Rule,
+        elements: impl Iterator<Item = usize>,
+        mut visit: impl FnMut(&Batch, &[Lanes]),
+    ) -> Result<()> {
+        let (kernel, mut u0) = (&self.model.definition.initial, Vec::new());
+        Batch::default().for_each(&self.space.geometry, rule, elements, |batch| {
+            let positions: Vec<Vectors> =
+                batch.points.iter().map(|points| points.position).collect();
+            let keys = |_, _| Lanes::splat(NO_NODE);
+            self.model.evaluate_with(kernel, &batch.times, &positions, keys, &mut u0);
+            for (point, lane, x, time) in batch.sites() {
+                let own = &u0[point * kernel.outputs..][..kernel.outputs];
+                if let Some(species) = own.iter().position(|value| !value.0[lane].is_finite()) {
+                    return Err(not_finite(self.model, species, x, time));
+                }
+            }
+            visit(batch, &u0);
+            Ok(())
+        })
+    }
+}

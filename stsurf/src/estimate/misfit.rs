@@ -1,0 +1,198 @@
+//! How far Γ_h is from Γ during a slab, from a sample of its elements at scattered times.
+
+use std::f64::consts::GOLDEN_RATIO;
+
+use super::spread;
+use crate::geometry::{Band, Batch};
+use crate::numeric::{LANES, Lanes, Vector, Vectors};
+use crate::problem::{Coefficients, LevelJet, Model, Points};
+use crate::space::{Method, Space};
+
+/// One element in so many is sampled, but at least and at most this number.
+const STRIDE: usize = 24;
+const SAMPLES: [usize; 2] = [20, 256];
+/// The step of the difference quotients that give the curvature, as a fraction of h.
+const NUDGE: f64 = 1e-3;
+
+/// Each pair has what the mesh causes, and what the step does.
+#[derive(Default)]
+pub(crate) struct Misfit {
+    /// The mean distance.
+    pub(crate) distance: [f64; 2],
+    /// The mean relative error of the measure that follows from it and from the normal.
+    pub(crate) relative: [f64; 2],
+    /// The element in which the step causes most.
+    pub(crate) worst_element: usize,
+    /// ∫∫ f over Γ_h less that over Γ, for each species. It moves the mean of u.
+    pub(crate) surplus: Vec<f64>,
+}
+
+/// Integrals over the sample.
+#[derive(Default)]
+struct Sums {
+    measure: f64,
+    distance: [f64; 2],
+    tilt: f64,
+    curvature: f64,
+    worst: (f64, usize),
+    /// The measure of Γ less that of Γ_h.
+    lacking_measure: f64,
+    /// For each species, f on Γ_h and on Γ.
+    sources: Vec<[f64; 2]>,
+}
+
+impl Misfit {
+    /// `number` is that of the slab, and varies the sample.
+    pub(crate) fn new(method: &Method, model: &Model, space: &Space, number: usize) -> Self {
+        let (band, all) = (&space.geometry.band, space.geometry.band.elements.len());
+        let count = (all / STRIDE).clamp(SAMPLES[0], SAMPLES[1]).min(all);
+        let rule = method.assembly.surface.scattered((GOLDEN_RATIO * number as f64 / 3.0).fract());
+        let radius = band.radius();
+        let mut sampler = Sampler {
+            method,
+            model,
+            band,
+            radius,
+            sums: Sums::default(),
+            buffers: Default::default(),
+        };
+        sampler.sums.sources = vec![[0.0; 2]; model.definition.species.len()];
+        // The closure never fails.
+        let _ = Batch::default().for_each(
+            &space.geometry,
+            &rule,
+            spread(all, count, number as u64),
+            |batch| {
+                sampler.add(batch);
+                Ok(())
+            },
+        );
+
+        let Sums { measure, distance, tilt, curvature, worst, lacking_measure, sources } =
+            sampler.sums;
+        let measure = measure.max(f64::MIN_POSITIVE);
+        let (distance, curvature) =
+            (distance.map(|sum| sum / measure), (curvature / measure).max(1.0 / radius));
+        // A uniform f raises u by the same amount on a surface of the wrong measure.
+        let surplus =
+            |[on_mesh, exact]: [f64; 2]| on_mesh - exact + on_mesh / measure * lacking_measure;
+        Self {
+            distance,
+            relative: [distance[0] * curvature + tilt / measure, distance[1] * curvature],
+            worst_element: worst.1,
+            surplus: sources
+                .into_iter()
+                .map(|own| surplus(own) * all as f64 / count as f64)
+                .collect(),
+        }
+    }
+
+    /// The part of the misfit that the step causes.
+    pub(super) fn share_in_time(&self) -> f64 {
+        self.relative[1] / (self.relative[0] + self.relative[1]).max(f64::MIN_POSITIVE)
+    }
+}
+
+struct Sampler<'a> {
+    method: &'a Method,
+    model: &'a Model,
+    band: &'a Band,
+    radius: f64,
+    sums: Sums,
+    buffers: (Vec<Lanes>, Vec<Lanes>, Vec<Points>, [Vec<Coefficients>; 2]),
+}
+
+impl Sampler<'_> {
+    fn add(&mut self, batch: &Batch) {
+        let (model, band, dimension) = (self.model, self.band, self.band.dimension);
+        let (jets, levels, moved, _) = &mut self.buffers;
+        let (middle, count) = (&batch.points[batch.points.len() / 2], batch.points.len());
+
+        // After the batch's own points come those beside its middle one, along each tangent.
+        let mut positions: Vec<Vectors> =
+            batch.points.iter().map(|points| points.position).collect();
+        let (mut corners, mut tangents) = ([Vectors::default(); 4], [[Vector::ZERO; 2]; LANES]);
+        positions.resize(count + dimension - 1, middle.position);
+        for (lane, &element) in batch.elements.iter().enumerate() {
+            tangents[lane] = tangents_of(Vector::load(&middle.normal, lane), dimension);
+            for (position, tangent) in positions[count..].iter_mut().zip(tangents[lane]) {
+                (Vector::load(position, lane) + tangent * (NUDGE * band.h(element)))
+                    .store(position, lane);
+            }
+            for (corner, vertex) in corners.iter_mut().zip(band.elements[element].corners) {
+                band.vertices[vertex as usize].position.store(corner, lane);
+            }
+        }
+        model.evaluate(&model.definition.level_jet, &batch.times, &positions, jets);
+        model.evaluate(&model.definition.level, &batch.times, &corners[..=dimension], levels);
+
+        moved.clone_from(&batch.points);
+        for (lane, &element) in batch.elements[..batch.count].iter().enumerate() {
+            let jet = |point: usize| LevelJet::load(&jets[5 * point..], lane);
+            let (h, centre) = (band.h(element), jet(count / 2));
+            let turn = |axis: usize| {
+                (jet(count + axis).normal() - centre.normal()).dot(tangents[lane][axis])
+            };
+            let curvature =
+                within((0..dimension - 1).map(turn).sum::<f64>() / (NUDGE * h), 1.0 / h);
+            // φ̂ is 0 here, so this is what it misses of φ at the corners.
+            let at = Vector::load(&middle.reference, lane);
+            let missed = (0..dimension).fold(levels[0].0[lane], |sum, axis| {
+                sum + at[axis] * (levels[axis + 1].0[lane] - levels[0].0[lane])
+            });
+            let lag = within(missed / centre.gradient.length(), self.radius);
+            let sums = &mut self.sums;
+            sums.worst = if lag.abs() > sums.worst.0 { (lag.abs(), element) } else { sums.worst };
+            for (point, points) in moved.iter_mut().enumerate() {
+                let (level, weight) = (jet(point), points.weight.0[lane]);
+                let distance = level.value / level.gradient.length();
+                let cosine = level.normal().dot(Vector::load(&points.normal, lane)).abs();
+                sums.measure += weight;
+                sums.distance[0] += weight * within(distance - lag, h).abs();
+                sums.distance[1] += weight * lag.abs();
+                sums.curvature += weight * curvature.abs();
+                sums.tilt += weight * within(1.0 - cosine, 1.0);
+                // Further off, one step along the normal does not lead to Γ.
+                if (distance * curvature).abs() < 0.3
+                    && distance.abs() < self.radius
+                    && cosine > 0.5
+                {
+                    let x = Vector::load(&points.position, lane) - level.normal() * distance;
+                    x.store(&mut points.position, lane);
+                    points.weight.0[lane] *= cosine * (1.0 - distance * curvature);
+                    sums.lacking_measure += points.weight.0[lane] - weight;
+                }
+            }
+        }
+        if model.definition.species.iter().any(|species| species.has_source) {
+            self.add_sources(batch);
+        }
+    }
+
+    fn add_sources(&mut self, batch: &Batch) {
+        let (_, _, moved, [on_mesh, exact]) = &mut self.buffers;
+        self.model.integrand(&self.method.form, &batch.times, &batch.points, on_mesh);
+        self.model.integrand(&self.method.form, &batch.times, moved, exact);
+        let count = self.sums.sources.len();
+        for (place, (on_mesh, exact)) in on_mesh.iter().zip(&*exact).enumerate() {
+            let pair = [on_mesh.v.sum(), exact.v.sum()];
+            if (pair[0] + pair[1]).is_finite() {
+                let sums = &mut self.sums.sources[place % count];
+                *sums = [sums[0] + pair[0], sums[1] + pair[1]];
+            }
+        }
+    }
+}
+
+/// A value that is not finite counts as the limit.
+pub(super) fn within(value: f64, limit: f64) -> f64 {
+    if value.is_nan() { limit } else { value.clamp(-limit, limit) }
+}
+
+/// Unit vectors across a normal and across each other. A curve uses only the first.
+fn tangents_of(normal: Vector, dimension: usize) -> [Vector; 2] {
+    let axis = if dimension == 2 || normal[2].abs() < 0.6 { 2 } else { 0 };
+    let first = normal.cross(Vector::AXES[axis]);
+    let first = first / first.length();
+    [first, normal.cross(first)]
+}

@@ -1,0 +1,62 @@
+//! What a run can tell of its own error, with no known solution.
+//!
+//! Each slab is read (`Reading`), and each species' `Gauge` turns the readings into the length
+//! that a step may have and into an `Estimate`. `Watch` does the same for the shape of Γ.
+//! `docs/accuracy.md` has the model.
+
+mod gauge;
+mod kinetics;
+mod misfit;
+mod signs;
+mod spectrum;
+mod steps;
+mod verdict;
+mod watch;
+
+pub(crate) use gauge::{Gauge, Gauges, Peak};
+pub(crate) use kinetics::{Kinetics, check_diffusion};
+pub(crate) use misfit::Misfit;
+pub(crate) use signs::{Sign, signs};
+pub use verdict::Estimate;
+pub(crate) use verdict::Resolution;
+pub(crate) use watch::{Episode, Scene, Watch};
+
+use crate::assembly::Transport;
+use crate::measure::Census;
+
+/// All that the estimates need of one solved slab.
+pub(crate) struct Reading {
+    pub(crate) duration: f64,
+    /// That of the top.
+    pub(crate) time: f64,
+    /// The size of a typical piece of Γ.
+    pub(crate) radius: f64,
+    pub(crate) census: Census,
+    pub(crate) misfit: Misfit,
+    /// One for each group.
+    pub(crate) kinetics: Vec<Kinetics>,
+    pub(crate) species: Vec<Change>,
+    /// Whether the data have a pulse in time that the quadrature has missed.
+    pub(crate) misses_pulse: bool,
+}
+
+/// One species over one slab.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Change {
+    /// The L² norms of the jump at the bottom: of its mean, and of the rest.
+    pub(crate) jump: [f64; 2],
+    /// The mass that has come from nowhere.
+    pub(crate) defect: f64,
+    /// The mean over Γ_h.
+    pub(crate) transport: Transport,
+    pub(crate) sign: Sign,
+}
+
+/// About `count` of the numbers below `length`, spread evenly but in no pattern that the lattice has.
+fn spread(length: usize, count: usize, seed: u64) -> impl Iterator<Item = usize> + Clone {
+    let count = count.min(length);
+    (0..count).map(move |i| {
+        let (first, end) = (i * length / count, (i + 1) * length / count);
+        first + (crate::problem::scramble(seed << 32 | i as u64) % (end - first) as u64) as usize
+    })
+}

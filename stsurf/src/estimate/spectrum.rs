@@ -1,0 +1,75 @@
+//! Eigenvalues and exponentials of the small matrices that couple the species.
+
+use nalgebra::{DMatrix, Schur};
+
+const MAX_ITERATIONS: usize = 500;
+
+/// The real part and the size of the eigenvalue that lies furthest to the right.
+pub(super) fn rightmost(matrix: &DMatrix<f64>) -> [f64; 2] {
+    match *matrix.as_slice() {
+        [only] => [only, only.abs()],
+        [a, b, c, d] => {
+            let (middle, square) = (0.5 * (a + d), 0.25 * (a - d) * (a - d) + b * c);
+            let real = middle + square.max(0.0).sqrt();
+            [real, real.hypot((-square).max(0.0).sqrt())]
+        }
+        _ => {
+            // The iteration's thresholds presume entries of about 1.
+            let unit = matrix.amax().max(f64::MIN_POSITIVE);
+            let Some(schur) = Schur::try_new(matrix / unit, 1e-14, MAX_ITERATIONS) else {
+                return [gershgorin(matrix); 2];
+            };
+            let pairs =
+                schur.complex_eigenvalues().map(|value| [value.re, value.re.hypot(value.im)]);
+            let last = pairs.iter().max_by(|a, b| a[0].total_cmp(&b[0]));
+            last.map_or([0.0; 2], |pair| pair.map(|part| part * unit))
+        }
+    }
+}
+
+/// No eigenvalue has a larger real part.
+pub(super) fn gershgorin(matrix: &DMatrix<f64>) -> f64 {
+    let reach = |row: usize| {
+        let own = matrix[(row, row)];
+        matrix.row(row).iter().map(|entry| entry.abs()).sum::<f64>() - own.abs() + own
+    };
+    (0..matrix.nrows()).map(reach).fold(f64::NEG_INFINITY, f64::max)
+}
+
+/// The fastest rate at which one species changes, by itself or in a loop with one other.
+pub(super) fn radius_bound(matrix: &DMatrix<f64>, own: usize) -> f64 {
+    let through = |other: usize| (matrix[(own, other)] * matrix[(other, own)]).abs().sqrt();
+    (0..matrix.nrows()).map(through).fold(0.0, f64::max)
+}
+
+/// exp(matrix), with its growth lowered to e^`most`.
+pub(super) fn propagator(matrix: &DMatrix<f64>, most: f64) -> DMatrix<f64> {
+    let count = matrix.nrows();
+    if count == 1 {
+        return matrix.map(|rate| rate.min(most).exp());
+    }
+    let excess = (rightmost(matrix)[0] - most).max(0.0);
+    let lowered = matrix - DMatrix::identity(count, count) * excess;
+    // Beyond this, rounding would decide whether the slow modes grow.
+    let result = (lowered.amax() < 1e12).then(|| lowered.exp());
+    result
+        .filter(|result| result.amax().is_finite())
+        .unwrap_or_else(|| DMatrix::zeros(count, count))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn finds_an_oscillation_that_grows_in_any_units() {
+        for unit in [1e-20, 1.0, 1e20] {
+            let spiral = DMatrix::from_row_slice(2, 2, &[3.0, -4.0, 4.0, 3.0]) * unit;
+            let mut larger = spiral.clone().resize(3, 3, 0.0);
+            (larger[(2, 2)], larger[(0, 2)]) = (-50.0 * unit, 7.0 * unit);
+            for [real, size] in [rightmost(&spiral), rightmost(&larger)] {
+                assert!((real / unit - 3.0).abs() < 1e-12 && (size / unit - 5.0).abs() < 1e-12);
+            }
+        }
+    }
+}

@@ -1,0 +1,115 @@
+//! The estimates as a report has them, and the warnings that follow from them.
+
+use super::{Gauge, Gauges, Sign};
+use crate::problem::Definition;
+use crate::settings::Degrees;
+use crate::warning::{Warning, finer};
+
+/// A run warns from this estimated error on, and its remedies aim at the second.
+const TOO_LARGE: f64 = 0.025;
+const AIM: f64 = 0.008;
+/// A species is clearly negative below this fraction of its largest value.
+const CLEARLY_NEGATIVE: f64 = 0.03;
+
+/// A run's own estimate of its error, which needs no known solution.
+///
+/// Both parts are largest L² norms at the end of a step, over the largest L² norm of the solution.
+/// Their sum is usually within a factor of 3 of the true error.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub struct Estimate {
+    /// The part that a lower h, or a higher order, would remove.
+    pub space: f64,
+    /// The part that shorter steps would remove.
+    pub time: f64,
+}
+
+/// What a run's remedies start from.
+#[derive(Clone, Copy)]
+pub(crate) struct Resolution {
+    pub(crate) h: f64,
+    /// One that should do, if the steps were too long.
+    pub(crate) tolerance: f64,
+    pub(crate) degrees: Degrees,
+}
+
+impl Gauge {
+    fn relative(&self, error: f64) -> f64 {
+        if error > 0.0 { (error / self.size).min(1e3) } else { 0.0 }
+    }
+
+    pub(crate) fn estimate(&self) -> Estimate {
+        let [space, time] =
+            [0, 1].map(|cause| self.relative(self.largest[cause].max(self.present[cause]).value));
+        Estimate { space, time }
+    }
+}
+
+impl Gauges {
+    /// Of the species for which each part is largest.
+    pub(crate) fn estimate(&self) -> Estimate {
+        self.species.iter().map(Gauge::estimate).fold(Estimate::default(), |a, b| Estimate {
+            space: a.space.max(b.space),
+            time: a.time.max(b.time),
+        })
+    }
+
+    /// For each kind, the worst species comes first. An error in the mass is left out if another
+    /// warning `explains` it, since no h would remove it then.
+    pub(crate) fn warnings(
+        &self,
+        definition: &Definition,
+        at: Resolution,
+        explains: bool,
+    ) -> Vec<Warning> {
+        let mut found: Vec<(f64, Warning)> = Vec::new();
+        for (gauge, species) in self.species.iter().zip(definition.species) {
+            let Estimate { space, time } = gauge.estimate();
+            let space = if explains { gauge.relative(gauge.largest_in_shape) } else { space };
+            let [in_space, in_time] =
+                [0, 1].map(|cause| gauge.largest[cause].max(gauge.present[cause]));
+            let counts =
+                |own: f64, other: f64| own + other > TOO_LARGE && (own >= other || own > TOO_LARGE);
+            let factor = |error: f64, degree: usize| (error / AIM).powf(1.0 / (degree + 1) as f64);
+            if counts(space, time) {
+                found.push((
+                    space,
+                    Warning::Unresolved {
+                        species: species.name,
+                        time: in_space.time,
+                        point: in_space.x.0[..definition.dimension].to_vec(),
+                        estimate: space,
+                        h_to_try: finer(
+                            at.h,
+                            factor(space, at.degrees.space.min(at.degrees.geometry)),
+                        ),
+                    },
+                ));
+            }
+            if counts(time, space) && !explains {
+                found.push((
+                    time,
+                    Warning::StepTooLong {
+                        time: in_time.time,
+                        estimate: time,
+                        tolerance_to_try: at.tolerance,
+                    },
+                ));
+            }
+            let depth = gauge.undershoot.value / gauge.highest;
+            if gauge.sign != Sign::Free && depth > CLEARLY_NEGATIVE {
+                found.push((
+                    depth,
+                    Warning::Negative {
+                        species: species.name,
+                        time: gauge.undershoot.time,
+                        point: gauge.undershoot.x.0[..definition.dimension].to_vec(),
+                        value: -gauge.undershoot.value,
+                    },
+                ));
+            }
+        }
+        found.sort_by(|a, b| b.0.total_cmp(&a.0));
+        found.into_iter().map(|(_, warning)| warning).collect()
+    }
+}

@@ -1,0 +1,242 @@
+//! Signs in the shape of Γ_h that the mesh does not serve it.
+//!
+//! Each merger and each birth shows them for a moment on any mesh, so they are followed over time.
+
+use super::misfit::within;
+use super::spread;
+use crate::geometry::{Geometry, Pieces, corner_near, project};
+use crate::measure::{Census, Spot, radius_of};
+use crate::numeric::{LANES, Lanes, Vector};
+use crate::problem::{LevelJet, Model, pack};
+use crate::settings::knob;
+use crate::space::Method;
+use crate::warning::{Warning, finer};
+
+/// So many spots of each piece tell how well it is resolved.
+const SPOTS: usize = 48;
+/// A piece is too coarse from this mean misfit on: a circle at degree 1 whose radius is about 1.4 h.
+const COARSE: f64 = 0.07;
+/// Each cut whose deformation is clipped adds this to its misfit.
+const CLIPPED: f64 = 0.25;
+/// Two sheets face each other if the cosine between their normals is below this.
+const FACING: f64 = -0.7;
+/// An episode that lasts this fraction of the problem's interval is no passing event.
+const LASTING: f64 = 0.25;
+
+#[derive(Clone, Default)]
+pub(crate) struct Watch {
+    /// All the time in which some piece was too coarse.
+    pub(crate) coarse: Option<Episode>,
+    /// The present stretch of time in which two sheets share unknowns.
+    pub(crate) contact: Option<Episode>,
+}
+
+#[derive(Clone, Copy)]
+pub(crate) struct Episode {
+    /// Where and when it began.
+    pub(crate) time: f64,
+    pub(crate) x: Vector,
+    pub(crate) h_to_try: f64,
+    pub(crate) duration: f64,
+    /// Whether it would be warned of if the run ended now.
+    pub(crate) is_open: bool,
+}
+
+/// Γ_h at the top of a slab.
+pub(crate) struct Scene<'a> {
+    pub(crate) method: &'a Method,
+    pub(crate) model: &'a Model,
+    pub(crate) geometry: &'a Geometry,
+    pub(crate) pieces: &'a Pieces,
+    pub(crate) census: &'a Census,
+}
+
+impl Watch {
+    /// Returns the warnings that are now certain. `before` is the last slab's geometry with its
+    /// number of pieces, unless this is the start.
+    pub(crate) fn observe(
+        &mut self,
+        scene: &Scene,
+        before: Option<(&Geometry, usize)>,
+    ) -> Vec<Warning> {
+        let (band, mut certain) = (&scene.geometry.band, Vec::new());
+        let (misfits, lasting) = (scene.misfits(), LASTING * scene.method.form.duration);
+        let begin = |(x, h_to_try)| Episode {
+            time: band.time(1.0),
+            x,
+            h_to_try,
+            duration: 0.0,
+            is_open: true,
+        };
+
+        let worst = misfits
+            .iter()
+            .filter(|(misfit, _)| *misfit > knob("COARSE", COARSE))
+            .max_by(|a, b| a.0.total_cmp(&b.0));
+        self.coarse.iter_mut().for_each(|episode| episode.is_open = worst.is_some());
+        if let Some(&(misfit, x)) = worst {
+            let h_to_try = finer(scene.method.mesh.h(), (4.0 * misfit / COARSE).sqrt());
+            let episode = self.coarse.get_or_insert(begin((x, h_to_try)));
+            (episode.duration, episode.h_to_try) =
+                (episode.duration + band.duration(), episode.h_to_try.min(h_to_try));
+            if before.is_none() || episode.duration > lasting {
+                certain.push(episode.too_coarse(scene.model.dimension()));
+            }
+        }
+        if knob("V", 0.0) > 0.0 {
+            eprintln!(
+                "t {} misfits {:?} contact {:?}",
+                band.time(1.0),
+                misfits.iter().map(|m| m.0).collect::<Vec<_>>(),
+                self.contact.map(|c| (c.duration, c.is_open))
+            );
+        }
+
+        let contact = scene.contact(&misfits);
+        if let Some(pair) = contact {
+            let episode = self.contact.get_or_insert_with(|| begin(scene.gap(pair)));
+            episode.duration += band.duration();
+        }
+        if let Some(episode) = &mut self.contact {
+            // Sheets that have merged or parted did touch.
+            episode.is_open &= !before.is_some_and(|before| scene.has_changed_topology(before));
+            if episode.duration > lasting || (contact.is_none() && episode.is_open) {
+                certain.push(episode.shared(scene.model.dimension()));
+            }
+            self.contact = self.contact.filter(|_| contact.is_some());
+        }
+        certain
+    }
+
+    /// Those that hold if the run ends now.
+    pub(crate) fn warnings(&self, dimension: usize) -> impl Iterator<Item = Warning> {
+        let [coarse, contact] =
+            [self.coarse, self.contact].map(|own| own.filter(|episode| episode.is_open));
+        coarse
+            .map(|own| own.too_coarse(dimension))
+            .into_iter()
+            .chain(contact.map(|own| own.shared(dimension)))
+    }
+}
+
+impl Episode {
+    fn too_coarse(&self, dimension: usize) -> Warning {
+        Warning::TooCoarse {
+            time: self.time,
+            point: self.x.0[..dimension].to_vec(),
+            h_to_try: self.h_to_try,
+        }
+    }
+
+    fn shared(&self, dimension: usize) -> Warning {
+        Warning::SharedUnknowns {
+            time: self.time,
+            point: self.x.0[..dimension].to_vec(),
+            h_to_try: self.h_to_try,
+        }
+    }
+}
+
+impl Scene<'_> {
+    fn time(&self) -> f64 {
+        self.geometry.band.time(1.0)
+    }
+
+    /// The distance of each spot from Γ, and 1 less the cosine between its normal and that of Γ.
+    fn compare(&self, spots: &[&Spot]) -> Vec<[f64; 2]> {
+        let (kernel, mut packed, mut outputs) =
+            (&self.model.definition.level_jet, Vec::new(), Vec::new());
+        pack(&spots.iter().map(|spot| spot.x).collect::<Vec<_>>(), &mut packed);
+        self.model.evaluate(kernel, &Lanes::splat(self.time()), &packed, &mut outputs);
+        let compare = |(i, spot): (usize, &&Spot)| {
+            let level = LevelJet::load(&outputs[i / LANES * kernel.outputs..], i % LANES);
+            let distance =
+                within(level.value / level.gradient.length(), self.geometry.band.h(spot.element));
+            [distance.abs(), within(1.0 - level.normal().dot(spot.normal), 1.0)]
+        };
+        spots.iter().enumerate().map(compare).collect()
+    }
+
+    /// For each piece, about the relative error of its measure, and where that is largest.
+    fn misfits(&self) -> Vec<(f64, Vector)> {
+        let mut members: Vec<Vec<&Spot>> = vec![Vec::new(); self.pieces.count];
+        for spot in &self.census.spots {
+            self.pieces.of_elements[spot.element]
+                .inspect(|&piece| members[piece as usize].push(spot));
+        }
+        let dimension = self.model.dimension();
+        let of_piece = |all: Vec<&Spot>| {
+            let curvature = (dimension - 1) as f64
+                / radius_of(all.iter().map(|spot| spot.weight).sum(), dimension);
+            let spots: Vec<&Spot> = spread(all.len(), SPOTS, 0).map(|i| all[i]).collect();
+            let (mut sum, mut weight, mut worst) = (0.0, f64::MIN_POSITIVE, (0.0, Vector::ZERO));
+            for (spot, [distance, tilt]) in spots.iter().zip(self.compare(&spots)) {
+                let misfit = distance * curvature
+                    + tilt
+                    + knob("CLIP", CLIPPED) * f64::from(self.geometry.is_clipped(spot.element));
+                (sum, weight) = (sum + spot.weight * misfit, weight + spot.weight);
+                worst = if misfit > worst.0 { (misfit, spot.x) } else { worst };
+            }
+            (sum / weight, worst.1)
+        };
+        members.into_iter().map(of_piece).collect()
+    }
+
+    /// The closest two spots that face each other and share a vertex. All around a piece that is
+    /// too coarse they do, and where each species is uniform it does no harm.
+    fn contact(&self, misfits: &[(f64, Vector)]) -> Option<[&Spot; 2]> {
+        if self.census.species.iter().all(|own| own.variation <= 1e-3 * own.size) {
+            return None;
+        }
+        let (band, piece) =
+            (&self.geometry.band, |spot: &Spot| self.pieces.of_elements[spot.element]);
+        let mut firsts: Vec<Option<&Spot>> = vec![None; band.vertices.len()];
+        let mut closest: Option<(f64, [&Spot; 2])> = None;
+        for spot in &self.census.spots {
+            for &vertex in band.corners(spot.element) {
+                let first = *firsts[vertex as usize].get_or_insert(spot);
+                if first.normal.dot(spot.normal) < FACING
+                    && piece(spot)
+                        .zip(piece(first))
+                        .is_some_and(|(a, b)| a != b || misfits[a as usize].0 <= COARSE)
+                {
+                    let gap = (spot.x - first.x).dot(spot.normal).abs();
+                    closest =
+                        closest.filter(|(least, _)| *least <= gap).or(Some((gap, [first, spot])));
+                }
+            }
+        }
+        closest.map(|(_, pair)| pair)
+    }
+
+    /// The middle of the gap between two spots, and an h at which no vertex joins its sides.
+    fn gap(&self, pair: [&Spot; 2]) -> (Vector, f64) {
+        let h = self.method.mesh.h();
+        let [a, b] = pair.map(|spot| {
+            project(self.model, spot.x, self.time(), h).map_or(spot.x, |probe| probe.x)
+        });
+        (
+            a.towards(b, 0.5),
+            finer(h, (4.0 * h / (a - b).dot(pair[0].normal).abs()).clamp(2.0, 16.0)),
+        )
+    }
+
+    fn has_changed_topology(&self, (geometry, pieces): (&Geometry, usize)) -> bool {
+        let [old, new] = [&geometry.band, &self.geometry.band];
+        pieces != self.pieces.count
+            || (new.dimension == 3 && old.euler_characteristic() != new.euler_characteristic())
+    }
+
+    /// Looks where the normal of Γ_h is furthest from that of Γ.
+    pub(crate) fn corner(&self) -> Option<Warning> {
+        let spots: Vec<&Spot> = self.census.spots.iter().collect();
+        let mut tilts: Vec<_> =
+            self.compare(&spots).into_iter().map(|[_, tilt]| tilt).zip(spots).collect();
+        tilts.sort_by(|a, b| b.0.total_cmp(&a.0));
+        let near = |(_, spot): &(f64, &Spot)| {
+            corner_near(self.model, spot.x, self.time(), self.geometry.band.h(spot.element))
+        };
+        let x = tilts.iter().take(4).find_map(near)?;
+        Some(Warning::Corner { time: self.time(), point: self.model.coordinates(x) })
+    }
+}

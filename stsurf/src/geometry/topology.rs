@@ -1,0 +1,77 @@
+//! How Γ_h and its band hang together.
+
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use super::{Band, End};
+use crate::numeric::Partition;
+
+/// The connected pieces of Γ_h at the top.
+pub(crate) struct Pieces {
+    pub(crate) count: usize,
+    /// The piece in each element, if it holds one.
+    pub(crate) of_elements: Vec<Option<u32>>,
+}
+
+impl Band {
+    /// A piece has the negative corners of its elements on one side and the positive ones on
+    /// the other. Two pieces may share one side, but not both.
+    pub(crate) fn pieces(&self) -> Pieces {
+        let (mut sets, mut sides) = (Partition::new(self.vertices.len()), Vec::new());
+        for element in self.cut_elements(End::Top) {
+            let mut pair = [None; 2];
+            for (&vertex, level) in
+                self.corners(element).iter().zip(self.corner_levels(element, End::Top))
+            {
+                sets.join(vertex, *pair[usize::from(level < 0.0)].get_or_insert(vertex));
+            }
+            if self.has_measure(element) {
+                sides.push((element, pair.map(|vertex| vertex.unwrap_or(0))));
+            }
+        }
+        let (mut numbers, mut of_elements) =
+            (FxHashMap::default(), vec![None; self.elements.len()]);
+        for (element, pair) in sides {
+            let next = numbers.len() as u32;
+            let leaders = pair.map(|vertex| sets.leader(vertex));
+            of_elements[element] = Some(*numbers.entry(leaders).or_insert(next));
+        }
+        Pieces { count: numbers.len(), of_elements }
+    }
+
+    /// The elements of those connected parts of the band in which no surface is left at the top.
+    pub(crate) fn dying_elements(&self, pieces: &Pieces) -> Vec<usize> {
+        let mut sets = Partition::new(self.vertices.len());
+        for cell in &self.elements {
+            cell.corners[1..].iter().for_each(|&corner| sets.join(cell.corners[0], corner));
+        }
+        let parts: Vec<u32> =
+            self.elements.iter().map(|cell| sets.leader(cell.corners[0])).collect();
+        let mut lives = vec![false; self.vertices.len()];
+        for (part, piece) in parts.iter().zip(&pieces.of_elements) {
+            lives[*part as usize] |= piece.is_some();
+        }
+        (0..parts.len()).filter(|&element| !lives[parts[element] as usize]).collect()
+    }
+
+    /// Corners less edges plus faces of Γ_h at the top. It changes when a handle forms or breaks,
+    /// which the number of pieces does not.
+    pub(crate) fn euler_characteristic(&self) -> i64 {
+        let mut cut: FxHashSet<[u32; 4]> = FxHashSet::default();
+        for element in self.cut_elements(End::Top) {
+            let (corners, levels) = (self.corners(element), self.corner_levels(element, End::Top));
+            let negatives =
+                (0..corners.len()).fold(0, |set, c| set | u32::from(levels[c] < 0.0) << c);
+            for set in
+                (1..1 << corners.len()).filter(|set| set & negatives != 0 && set & !negatives != 0)
+            {
+                let mut members =
+                    (0..corners.len()).filter(|c| set >> c & 1 == 1).map(|c| corners[c]);
+                cut.insert([(); 4].map(|()| members.next().unwrap_or(u32::MAX)));
+            }
+        }
+        let sign = |simplex: &[u32; 4]| {
+            if simplex[2] != u32::MAX && simplex[3] == u32::MAX { -1 } else { 1 }
+        };
+        cut.iter().map(sign).sum()
+    }
+}

@@ -1,0 +1,215 @@
+//! One pass over Γ_h at the top of a slab, for all that a run records and estimates there.
+
+use std::ops::Range;
+
+use rayon::prelude::*;
+
+use crate::geometry::Batch;
+use crate::numeric::{LANES, Lanes, Vector, Vectors, vectorized};
+use crate::space::{Method, State, chunks, interpolate};
+
+pub(crate) struct Census {
+    pub(crate) area: f64,
+    pub(crate) species: Vec<Moments>,
+    /// One for each cut that has measure.
+    pub(crate) spots: Vec<Spot>,
+    /// For each spot and then each species, the value and the surface gradient.
+    jets: Vec<[f64; 4]>,
+}
+
+/// One species. All but the mass and the extremes are L² norms.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Moments {
+    pub(crate) mass: f64,
+    pub(crate) min: f64,
+    pub(crate) max: f64,
+    pub(crate) size: f64,
+    /// Of u less its mean.
+    pub(crate) variation: f64,
+    /// Of the surface gradient.
+    pub(crate) slope: f64,
+    /// Of h n·∇u, which is zero for the exact solution and so shows the error in space.
+    pub(crate) roughness: f64,
+    /// Where that is largest.
+    pub(crate) roughest: Vector,
+}
+
+/// A point of Γ_h that stands for the cut of one element.
+#[derive(Clone, Copy)]
+pub(crate) struct Spot {
+    pub(crate) element: usize,
+    pub(crate) x: Vector,
+    pub(crate) normal: Vector,
+    /// The measure of the cut.
+    pub(crate) weight: f64,
+}
+
+/// Sums in each lane, of values that are scaled so that their squares stay finite.
+#[derive(Clone, Copy)]
+struct Sums {
+    mass: Lanes,
+    /// Of the squared difference from a reference value, which keeps a small variation's digits.
+    square: Lanes,
+    slope: Lanes,
+    roughness: Lanes,
+    min: Lanes,
+    max: Lanes,
+    roughest: (f64, Vector),
+}
+
+/// What a species' values are divided by, and the reference value after that.
+type Scale = [f64; 2];
+
+impl Census {
+    pub(crate) fn new(method: &Method, state: &State) -> Self {
+        let scales: Vec<Scale> = (state.values.iter())
+            .map(|values| {
+                let largest = values.iter().fold(0.0, |most: f64, value| most.max(value.abs()));
+                // A power of 2 changes no bit of the mass.
+                let unit = largest.max(1e-300).log2().floor().exp2();
+                [unit, values[0] / unit]
+            })
+            .collect();
+        let parts: Vec<(Self, Vec<Sums>)> = (chunks(&state.space).into_par_iter().with_max_len(1))
+            .map(|elements| Self::of_chunk(method, state, &scales, elements))
+            .collect();
+        let area: f64 = parts.iter().map(|(part, _)| part.area).sum();
+        let moments = |(own, &[unit, reference]): (usize, &Scale)| {
+            let all = || parts.iter().map(|(_, sums)| &sums[own]);
+            let total = |of: fn(&Sums) -> Lanes| all().map(|sums| of(sums).sum()).sum::<f64>();
+            let mass = total(|sums| sums.mass);
+            let spread =
+                (total(|sums| sums.square) - (mass - reference * area).powi(2) / area).max(0.0);
+            let roughest = all().map(|sums| sums.roughest).max_by(|a, b| a.0.total_cmp(&b.0));
+            Moments {
+                mass: unit * mass,
+                min: unit * all().flat_map(|sums| sums.min.0).fold(f64::INFINITY, f64::min),
+                max: unit * all().flat_map(|sums| sums.max.0).fold(f64::NEG_INFINITY, f64::max),
+                size: unit * (spread + mass * mass / area).sqrt(),
+                variation: unit * spread.sqrt(),
+                slope: unit * total(|sums| sums.slope).sqrt(),
+                roughness: unit * total(|sums| sums.roughness).sqrt(),
+                roughest: roughest.map_or(Vector::ZERO, |(_, x)| x),
+            }
+        };
+        Self {
+            area,
+            species: scales.iter().enumerate().map(moments).collect(),
+            spots: parts.iter().map(|(part, _)| &part.spots[..]).collect::<Vec<_>>().concat(),
+            jets: parts.iter().map(|(part, _)| &part.jets[..]).collect::<Vec<_>>().concat(),
+        }
+    }
+
+    /// The value and the surface gradient of each species at a spot.
+    pub(crate) fn jets(&self, spot: usize) -> &[[f64; 4]] {
+        &self.jets[spot * self.species.len()..][..self.species.len()]
+    }
+
+    /// That of a circle or a sphere with the measure of one of so many equal pieces.
+    pub(crate) fn radius(&self, dimension: usize, pieces: usize) -> f64 {
+        radius_of(self.area / pieces.max(1) as f64, dimension)
+    }
+
+    fn of_chunk(
+        method: &Method,
+        State { space, values }: &State,
+        scales: &[Scale],
+        elements: Range<usize>,
+    ) -> (Self, Vec<Sums>) {
+        let mut part = Self { area: 0.0, species: Vec::new(), spots: Vec::new(), jets: Vec::new() };
+        let (mut sums, band) = (vec![Sums::EMPTY; values.len()], &space.geometry.band);
+        let (mut nodal, mut jets) = (vec![Lanes::ZERO; method.in_space.len()], Vec::new());
+        // The closure never fails.
+        let _ = Batch::default().for_each(&space.geometry, &method.top, elements, |batch| {
+            let weights = batch.points.iter().fold(Lanes::ZERO, |sum, points| sum + points.weight);
+            let (count, first) = (batch.points.len(), part.spots.len());
+            // Taking the points in turn spreads the spots over the cuts.
+            let places = || {
+                let lanes = (0..batch.count).filter(|&lane| weights.0[lane] > 0.0);
+                lanes.map(|lane| (batch.elements[lane] % count, lane))
+            };
+            part.area += weights.sum();
+            part.spots.extend(places().map(|(point, lane)| Spot {
+                element: batch.elements[lane],
+                x: Vector::load(&batch.points[point].position, lane),
+                normal: Vector::load(&batch.points[point].normal, lane),
+                weight: weights.0[lane],
+            }));
+            part.jets.resize(part.spots.len() * values.len(), [0.0; 4]);
+            jets.resize(count, Default::default());
+            let h = Lanes(batch.elements.map(|element| band.h(element)));
+            for (own, &[unit, reference]) in scales.iter().enumerate() {
+                space.gather(batch, &values[own], &mut nodal);
+                nodal.iter_mut().for_each(|value| *value = *value * (1.0 / unit));
+                sums[own].add(method, batch, (&nodal, reference, h), &mut jets);
+                for (spot, (point, lane)) in (first..).zip(places()) {
+                    let (value, [a, b, c]) = &jets[point];
+                    part.jets[spot * values.len() + own] =
+                        [value, a, b, c].map(|of| unit * of.0[lane]);
+                }
+            }
+            Ok(())
+        });
+        (part, sums)
+    }
+}
+
+/// That of a circle or a sphere with this measure.
+pub(crate) fn radius_of(area: f64, dimension: usize) -> f64 {
+    use std::f64::consts::TAU;
+    if dimension == 2 { area / TAU } else { (area / (2.0 * TAU)).sqrt() }
+}
+
+impl Sums {
+    const EMPTY: Self = Self {
+        mass: Lanes::ZERO,
+        square: Lanes::ZERO,
+        slope: Lanes::ZERO,
+        roughness: Lanes::ZERO,
+        min: Lanes::splat(f64::INFINITY),
+        max: Lanes::splat(f64::NEG_INFINITY),
+        roughest: (0.0, Vector::ZERO),
+    };
+
+    /// Also leaves the value and the surface gradient at each point in `jets`.
+    fn add(
+        &mut self,
+        method: &Method,
+        batch: &Batch,
+        (nodal, reference, h): (&[Lanes], f64, Lanes),
+        jets: &mut [(Lanes, Vectors)],
+    ) {
+        let before = *self;
+        let (after, roughness) = vectorized(
+            jets,
+            #[inline(always)]
+            |jets, isa| {
+                let (mut sums, mut roughness) = (before, Lanes::ZERO);
+                for (jet, points) in jets.iter_mut().zip(&batch.points) {
+                    let (u, gradient) = interpolate(&method.in_space, nodal, points, isa);
+                    let along = Lanes::tangential(&gradient, &points.normal, isa);
+                    let (across, weight) =
+                        (Lanes::dot(&gradient, &points.normal, isa) * h, points.weight);
+                    sums.mass = sums.mass + u * weight;
+                    sums.square = sums.square + (u - reference) * (u - reference) * weight;
+                    sums.slope = sums.slope + Lanes::dot(&along, &along, isa) * weight;
+                    roughness = roughness + across * across * weight;
+                    for lane in 0..LANES {
+                        let (u, counts) = (u.0[lane], weight.0[lane] > 0.0);
+                        let (min, max) = (sums.min.0[lane], sums.max.0[lane]);
+                        sums.min.0[lane] = if counts & (u < min) { u } else { min };
+                        sums.max.0[lane] = if counts & (u > max) { u } else { max };
+                    }
+                    *jet = (u, along);
+                }
+                (sums, roughness)
+            },
+        );
+        *self = Self { roughness: before.roughness + roughness, ..after };
+        for lane in 0..batch.count {
+            if roughness.0[lane] > self.roughest.0 {
+                self.roughest = (roughness.0[lane], Vector::load(&batch.points[0].position, lane));
+            }
+        }
+    }
+}

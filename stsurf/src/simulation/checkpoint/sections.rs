@@ -1,0 +1,139 @@
+//! What version 2 adds to the end of version 1. Each section may be absent.
+
+use super::bytes::{Read, Reader, Writer, require};
+use crate::estimate::{Episode, Gauge, Gauges, Peak, Sign};
+use crate::measure::Census;
+use crate::numeric::Vector;
+use crate::simulation::control::Controller;
+use crate::simulation::run::Run;
+
+const SIGNS: [Sign; 3] = [Sign::Free, Sign::Kept, Sign::Crossed];
+
+pub(super) fn write(run: &Run, to: &mut Writer) {
+    let Run { ledger, controller, clock, .. } = run;
+    to.section("extremes", |to| {
+        let records = ledger.tallies.iter().flat_map(|tally| &tally.history);
+        records.for_each(|record| to.reals(&[record.min, record.max]));
+    });
+    to.section("steps", |to| {
+        to.reals(&[clock.step, clock.tolerance.unwrap_or(0.0)]);
+        to.reals(&[controller.whole, controller.wanted, controller.last]);
+        for count in [ledger.rejected_steps, controller.taken, controller.was_rejected.into()] {
+            to.count(count);
+        }
+        to.list(&controller.stops, |to, &stop| to.reals(&[stop]));
+    });
+    to.section("estimates", |to| {
+        to.reals(&ledger.gauges.probation);
+        for mut gauge in ledger.gauges.species.iter().copied() {
+            to.count(SIGNS.iter().position(|&sign| sign == gauge.sign).unwrap_or(0));
+            numbers(&mut gauge).for_each(|number| to.reals(&[*number]));
+        }
+        for episode in [ledger.watch.coarse, ledger.watch.contact] {
+            to.list(
+                episode,
+                |to, Episode { time, x: Vector([x, y, z]), h_to_try, duration, is_open }| {
+                    to.reals(&[time, x, y, z, h_to_try, duration]);
+                    to.count(is_open.into());
+                },
+            );
+        }
+    });
+}
+
+/// Without the sections, the estimates begin at the saved state.
+pub(super) fn read(from: &mut Reader, run: &mut Run) -> Read<()> {
+    let census = run.in_pool(|| Census::new(&run.method, &run.state));
+    require(
+        census.species.iter().all(|own| (own.min + own.max + own.size + own.roughness).is_finite()),
+    )?;
+    let (signs, last) = (vec![Sign::Free; census.species.len()], run.ledger.slabs());
+    run.ledger.gauges = Gauges::new(&run.method, &census, &signs, run.state.time());
+    run.ledger.rejected_steps = run.ledger.halved_steps;
+    for (tally, now) in run.ledger.tallies.iter_mut().zip(&census.species) {
+        (tally.history[last].min, tally.history[last].max) = (now.min, now.max);
+    }
+    while let Some((name, mut content)) = from.section()? {
+        match name.as_str() {
+            "extremes" => {
+                for record in run.ledger.tallies.iter_mut().flat_map(|tally| &mut tally.history) {
+                    [record.min, record.max] = content.reals()?;
+                }
+            }
+            "steps" => read_steps(&mut content, run)?,
+            "estimates" => read_estimates(&mut content, run)?,
+            _ => {
+                return Err(format!(
+                    "the checkpoint has a part `{}` that this stsurf does not know: update stsurf",
+                    name.escape_debug()
+                ));
+            }
+        }
+        content.finish()?;
+    }
+    Ok(())
+}
+
+fn read_steps(from: &mut Reader, run: &mut Run) -> Read<()> {
+    let [step, tolerance, whole, wanted, last] = from.reals()?;
+    run.ledger.rejected_steps = from.count()?;
+    let (taken, was_rejected, stops) =
+        (from.count()?, from.count()? != 0, from.list(Reader::real)?);
+    let is_ahead = stops.last().is_none_or(|&next| next > run.state.time());
+    require(whole.min(wanted).min(last) > 0.0 && is_ahead && stops.is_sorted_by(|a, b| a > b))?;
+    // With other steps, or an end before that of the step that had begun, the run plans anew.
+    let is_same = (step, tolerance) == (run.clock.step, run.clock.tolerance.unwrap_or(0.0));
+    if is_same && stops.first().is_none_or(|&end| end <= run.clock.end) {
+        run.controller = Controller { stops, whole, taken, wanted, last, was_rejected };
+    }
+    Ok(())
+}
+
+fn read_estimates(from: &mut Reader, run: &mut Run) -> Read<()> {
+    let (gauges, watch) = (&mut run.ledger.gauges, &mut run.ledger.watch);
+    gauges.probation = from.reals()?;
+    for gauge in &mut gauges.species {
+        let sign = from.count()?;
+        gauge.sign = require(sign < SIGNS.len()).map(|()| SIGNS[sign])?;
+        numbers(gauge).try_for_each(|number| from.real().map(|read| *number = read))?;
+        require(gauge.size.min(gauge.variation).min(gauge.foreseen) >= 0.0)?;
+    }
+    for episode in [&mut watch.coarse, &mut watch.contact] {
+        let read = |from: &mut Reader| {
+            let [time, x, y, z, h_to_try, duration] = from.reals()?;
+            Ok(Episode {
+                time,
+                x: Vector([x, y, z]),
+                h_to_try,
+                duration,
+                is_open: from.count()? != 0,
+            })
+        };
+        *episode = from.list(read)?.pop();
+    }
+    Ok(())
+}
+
+/// In the order of the file.
+fn numbers(gauge: &mut Gauge) -> impl Iterator<Item = &mut f64> {
+    let Gauge {
+        size,
+        variation,
+        foreseen,
+        unresolved,
+        in_mass,
+        in_shape,
+        present,
+        largest,
+        largest_in_shape,
+        sign: _,
+        highest,
+        undershoot,
+    } = gauge;
+    let peaks = present.iter_mut().chain(largest).chain([undershoot]);
+    [size, variation, foreseen, unresolved, largest_in_shape, highest]
+        .into_iter()
+        .chain(in_mass)
+        .chain(in_shape)
+        .chain(peaks.flat_map(|Peak { value, time, x: Vector([x, y, z]) }| [value, time, x, y, z]))
+}

@@ -1,0 +1,167 @@
+//! Reading a solved slab, and entering it into the run.
+
+use super::ledger::Balance;
+use super::report::{Costs, timed};
+use super::run::Run;
+use super::slab::{Candidate, Setup};
+use crate::error::Result;
+use crate::estimate::{Change, Kinetics, Reading, Scene, Sign, check_diffusion, signs};
+use crate::measure::{Census, SquaredErrors};
+use crate::warning::Warning;
+
+/// How often during the problem's interval a run looks for lost pieces, beside when one vanishes.
+const SEARCHES: f64 = 4.0;
+/// A mass matters from this fraction of what Γ could hold of the species at its largest size.
+const NOTABLE_MASS: f64 = 0.01;
+
+impl Run {
+    /// Takes the misfit out of the candidate.
+    pub(super) fn read(&self, candidate: &mut Candidate) -> Result<Reading> {
+        let Setup { method, model, space, .. } = &candidate.setup;
+        let (band, gauges) = (&space.geometry.band, &self.ledger.gauges);
+        let census = Census::new(method, &candidate.state);
+        if census.species.iter().any(|own| !(own.mass + own.size + own.slope).is_finite()) {
+            return Err(candidate.setup.overflow());
+        }
+        let before: Vec<Sign> = gauges.species.iter().map(|own| own.sign).collect();
+        let change = |(own, sign): (usize, Sign)| {
+            let solved = &candidate.species[own];
+            let gained = census.species[own].mass - self.ledger.latest(own).mass;
+            let defect = gained - solved.supplied + solved.lost;
+            Change { jump: solved.jump, defect, transport: solved.transport, sign }
+        };
+        let species: Vec<Change> = signs(model, &census, &before, band.interval)
+            .into_iter()
+            .enumerate()
+            .map(change)
+            .collect();
+        let (time, duration, sizes) = (band.time(1.0), band.duration(), gauges.sizes(&census));
+        let radius = census.radius(band.dimension, candidate.pieces.count);
+        let kinetics = (model.definition.groups.iter())
+            .map(|group| {
+                Kinetics::new(
+                    (method, model, group),
+                    &census,
+                    (&sizes, &species),
+                    [time, duration, radius],
+                )
+            })
+            .collect();
+        let misfit = std::mem::take(&mut candidate.misfit);
+        Ok(Reading {
+            duration,
+            time,
+            radius,
+            census,
+            misfit,
+            kinetics,
+            species,
+            misses_pulse: false,
+        })
+    }
+
+    /// After an error nothing has changed.
+    pub(super) fn commit(
+        &mut self,
+        candidate: Candidate,
+        reading: &Reading,
+        costs: &mut Costs,
+    ) -> Result<()> {
+        let Setup { method, model, space, .. } = &candidate.setup;
+        let band = &space.geometry.band;
+        costs.work.elements += band.elements.len() as u64;
+        costs.work.unknowns +=
+            candidate.species.iter().map(|own| own.coefficients.len() as u64).sum::<u64>();
+        timed(&mut costs.seconds.errors, || {
+            check_diffusion(model, &reading.census, reading.time)?;
+            let balances = self.balances(&candidate, &reading.census)?;
+            let pieces_before = self.ledger.latest(0).pieces;
+            self.ledger.enter(
+                [reading.time, reading.census.area],
+                candidate.pieces.count,
+                balances,
+            );
+            let elapsed =
+                band.interval.map(|time| (time - self.clock.start) / method.form.duration);
+            self.ledger.gauges.enter(method, self.definition, reading, elapsed[1]);
+
+            let (geometry, census, pieces) = (&space.geometry, &reading.census, &candidate.pieces);
+            let scene = Scene { method, model, geometry, pieces, census };
+            let of_shape = self
+                .ledger
+                .watch
+                .observe(&scene, Some((&self.state.space.geometry, pieces_before)));
+            let of_mass = self.warnings_of_mass(&candidate, &scene);
+            self.ledger.warn(
+                of_mass
+                    .into_iter()
+                    .chain(of_shape)
+                    .chain(geometry.not_bisected(model, method.mesh.h())),
+            );
+            let [from, to] = elapsed.map(|elapsed| (SEARCHES * elapsed + 1e-9).floor());
+            let is_due = from < to || pieces.count < pieces_before;
+            if is_due && !self.ledger.has_warned(|own| matches!(own, Warning::LostPiece { .. })) {
+                self.ledger.warn(geometry.lost_piece(model, &*method.mesh));
+            }
+            Ok(())
+        })?;
+        self.ledger.corrections = candidate.corrections;
+        self.set_state(candidate.state);
+        Ok(())
+    }
+
+    fn balances(
+        &self,
+        Candidate { setup, species, .. }: &Candidate,
+        census: &Census,
+    ) -> Result<Vec<Balance>> {
+        let Setup { method, model, space, .. } = setup;
+        let balance = |own: usize| {
+            let solved = &species[own];
+            let errors = if self.ledger.has_errors && model.definition.species[own].has_solution {
+                SquaredErrors::of_slab(
+                    method,
+                    model,
+                    space,
+                    own,
+                    &solved.coefficients,
+                    &solved.previous,
+                )?
+            } else {
+                SquaredErrors::default()
+            };
+            Ok(Balance { moments: census.species[own], supplied: solved.supplied, errors })
+        };
+        (0..species.len()).map(balance).collect()
+    }
+
+    /// Looks for the cause if a species' mass is not what it should be.
+    fn warnings_of_mass(&self, candidate: &Candidate, scene: &Scene) -> Vec<Warning> {
+        let (ledger, space, mut found) = (&self.ledger, &candidate.setup.space, Vec::new());
+        let mut suspects_corner = false;
+        for (own, tally) in ledger.tallies.iter().enumerate() {
+            let (species, latest) = (self.definition.species[own].name, ledger.latest(own));
+            let notable = NOTABLE_MASS * ledger.gauges.species[own].size * latest.area.sqrt();
+            let (time, due, lost) =
+                (latest.time, tally.history[0].mass + tally.supplied, candidate.species[own].lost);
+            // A piece is too small for the mesh before it vanishes, and may lose its mass early.
+            let missing = due - latest.mass;
+            let mass = if missing / lost > 1.0 && missing / lost < 100.0 { missing } else { lost };
+            if let Some(node) = candidate.dying.filter(|_| mass.abs() > 0.3 * notable) {
+                let ([vertex, ..], _) = space.nodes.support(&space.geometry.band, node as usize);
+                let point =
+                    scene.model.coordinates(space.geometry.band.vertices[vertex as usize].position);
+                found.push(Warning::PieceVanished { species, time, point, mass });
+            } else if self.method.form.xi1 > 0.0 && due.abs() > 2.0 * notable {
+                found.push(Warning::MassNotZero { species, time, mass: due });
+            } else {
+                let [in_space, in_time] = ledger.gauges.species[own].in_mass;
+                suspects_corner |= missing.abs().min((in_space + in_time).abs()) > notable;
+            }
+        }
+        if suspects_corner && !ledger.explains_mass() {
+            found.extend(scene.corner());
+        }
+        found
+    }
+}

@@ -1,0 +1,266 @@
+//! Attempting slabs, and rejecting them or committing them, until a step is taken.
+
+use std::ops::ControlFlow;
+use std::time::Instant;
+
+use super::clock::Clock;
+use super::control::{Controller, Splitting};
+use super::pipeline::overlap;
+use super::plan;
+use super::report::{Costs, timed};
+use super::run::Run;
+use super::schedule::Schedule;
+use super::slab::{Prepared, Slab, Task};
+use crate::error::{Error, Result};
+use crate::estimate::Reading;
+use crate::problem::Model;
+
+/// Slabs are prepared ahead once so many in a row had the length that was expected.
+const STEADY: usize = 2;
+/// An error that a long slab may have caused is believed once the slab is this fraction of its step.
+const CREDIBLE: f64 = 1.0 / 50.0;
+/// The room after such an error, and after Newton's method has failed.
+const AFTER_FAILURE: f64 = 0.5;
+/// A species whose μ was lowered must be uniform to this fraction of its size.
+const UNIFORM: f64 = 1e-4;
+
+/// What stays the same for all slabs of one call.
+struct Course<'a> {
+    model: &'a Model,
+    schedule: Schedule<'a>,
+    clock: Clock,
+    splitting: Splitting,
+}
+
+/// Why the slabs that were prepared ahead are dropped.
+enum Halt {
+    Ended(Result<()>),
+    Replanned,
+}
+
+impl Course<'_> {
+    fn aim(&self, controller: &mut Controller, step @ [now, end]: [f64; 2]) {
+        let stops =
+            self.splitting.tolerance().map(|tolerance| self.schedule.stops(step, tolerance));
+        controller.aim(now, stops.unwrap_or_else(|| vec![end]));
+    }
+
+    /// The next slab of the step that has begun.
+    fn task(&self, controller: &Controller, now: f64, number: usize) -> Task {
+        let span = controller.next(now, self.splitting, self.clock.step);
+        let tolerance =
+            self.splitting.tolerance().filter(|_| controller.can_shorten(span, self.splitting));
+        Task { span, number, tolerance, caps_diffusion: true }
+    }
+
+    /// The same after beginning the next regular step if need be. None at the end.
+    fn regular_task(&self, controller: &mut Controller, now: f64, number: usize) -> Option<Task> {
+        (now < self.clock.end).then(|| {
+            if controller.is_between_steps() {
+                self.aim(controller, [now, self.clock.after(now)]);
+            }
+            self.task(controller, now, number)
+        })
+    }
+
+    /// The slabs to come if none changes the length, each with the one after it.
+    fn foresee(&self, run: &Run) -> impl Iterator<Item = (Task, Option<Task>)> + Send + use<'_> {
+        let mut controller = run.controller.clone();
+        let mut next = self.regular_task(&mut controller, run.state.time(), run.ledger.slabs());
+        std::iter::from_fn(move || {
+            let task = next?;
+            controller.pass(task.span);
+            next = self.regular_task(&mut controller, task.span.ends[1], task.number + 1);
+            Some((task, next))
+        })
+    }
+}
+
+impl Run {
+    fn course<'a>(&self, model: &'a Model, splitting: Splitting) -> Course<'a> {
+        let schedule = Schedule::new(&self.method, model, self.clock.start);
+        Course { model, schedule, clock: self.clock, splitting }
+    }
+
+    /// One step, or without an `end` the rest of a regular one. After an error nothing has changed.
+    pub(super) fn step(&mut self, model: &Model, end: Option<f64>) -> Result<()> {
+        let tolerance =
+            if end.is_some() { self.clock.stated_tolerance } else { self.clock.tolerance };
+        let course = self.course(model, tolerance.map_or(Splitting::Never, Splitting::Chosen));
+        let (started, now) = (Instant::now(), self.state.time());
+        let before = (self.state.clone(), self.controller.clone(), self.ledger.mark());
+        if end.is_some() || self.controller.is_between_steps() {
+            course.aim(&mut self.controller, [now, end.unwrap_or_else(|| self.clock.after(now))]);
+        }
+        let outcome = self.threads.clone().run(|| {
+            let (method, workspace) = (self.method.clone(), self.workspace.clone());
+            while !self.controller.is_between_steps() {
+                let (task, mut costs) = (
+                    course.task(&self.controller, self.state.time(), self.ledger.slabs()),
+                    Costs::default(),
+                );
+                let prepared = Slab::prepare((&method, model, &workspace), task, &mut costs);
+                self.attempt(&course, task, prepared, costs)?;
+            }
+            Ok(())
+        });
+        match outcome {
+            Ok(()) => self.ledger.costs.seconds.total += started.elapsed().as_secs_f64(),
+            Err(_) => {
+                self.set_state(before.0);
+                self.controller = before.1;
+                self.ledger.rewind(before.2);
+            }
+        }
+        outcome
+    }
+
+    /// Steps to the end, preparing slabs ahead. `observe` sees the run after each slab that is
+    /// committed, and tells whether to go on.
+    pub(crate) fn finish(
+        &mut self,
+        model: &Model,
+        observe: &mut (dyn FnMut(&Self) -> Result<bool> + Send),
+    ) -> Result<()> {
+        let splitting = self.clock.tolerance.map_or(Splitting::Halving, Splitting::Chosen);
+        let (method, workspace, course) =
+            (self.method.clone(), self.workspace.clone(), self.course(model, splitting));
+        let (started, before) = (Instant::now(), self.ledger.costs.seconds.total);
+        let prepare = |(task, following): (Task, Option<Task>)| {
+            let mut costs = Costs::default();
+            (task, following, Slab::prepare((&method, model, &workspace), task, &mut costs), costs)
+        };
+        self.threads.clone().run(|| {
+            let deepest = plan::depth(&method, model, &self.state.space);
+            let mut as_expected = if splitting == Splitting::Halving { STEADY } else { 0 };
+            loop {
+                let depth = if as_expected >= STEADY { deepest } else { 1 };
+                let halt = overlap(
+                    course.foresee(self),
+                    depth,
+                    prepare,
+                    |(task, following, prepared, costs)| {
+                        course.regular_task(&mut self.controller, task.span.ends[0], task.number);
+                        let outcome = self.attempt(&course, task, prepared, costs);
+                        self.ledger.costs.seconds.total = before + started.elapsed().as_secs_f64();
+                        match outcome.and_then(|is_committed| Ok(!is_committed || observe(self)?)) {
+                            Ok(true) => {}
+                            other => return ControlFlow::Break(Halt::Ended(other.map(drop))),
+                        }
+                        let next = course.regular_task(
+                            &mut self.controller.clone(),
+                            self.state.time(),
+                            self.ledger.slabs(),
+                        );
+                        as_expected = if next == following { as_expected + 1 } else { 0 };
+                        if as_expected == 0 || (as_expected == STEADY && depth < deepest) {
+                            return ControlFlow::Break(Halt::Replanned);
+                        }
+                        ControlFlow::Continue(())
+                    },
+                );
+                match halt {
+                    Some(Halt::Replanned) => {}
+                    Some(Halt::Ended(outcome)) => return outcome,
+                    None => return Ok(()),
+                }
+            }
+        })
+    }
+
+    /// Solves a slab, and commits it or tells the controller why not. True if it is committed.
+    fn attempt(
+        &mut self,
+        course: &Course,
+        task: Task,
+        prepared: Result<Prepared>,
+        mut costs: Costs,
+    ) -> Result<bool> {
+        let Task { span, .. } = task;
+        let may_shorten = self.controller.can_shorten(span, course.splitting);
+        let is_chosen = course.splitting.tolerance().is_some();
+        let is_solving = prepared.is_ok();
+        let room =
+            match prepared.and_then(|prepared| self.decide(course, task, prepared, &mut costs)) {
+                Ok(None) => {
+                    self.ledger.costs.add(costs);
+                    return Ok(true);
+                }
+                Ok(Some(room)) => room,
+                Err(Error::NewtonFailed { .. } | Error::NotFinite { .. })
+                    if may_shorten && is_solving && !course.model.is_linear() =>
+                {
+                    self.ledger.halved_steps += 1;
+                    AFTER_FAILURE
+                }
+                Err(
+                    Error::SurfaceLeavesMesh { .. }
+                    | Error::Singular { .. }
+                    | Error::NegativeDiffusion { .. },
+                ) if is_chosen && may_shorten && self.controller.share(span) > CREDIBLE => {
+                    AFTER_FAILURE
+                }
+                Err(error) => return Err(error),
+            };
+        self.controller.reject(span, course.splitting, room);
+        self.ledger.rejected_steps += 1;
+        self.ledger.costs.add(costs);
+        Ok(false)
+    }
+
+    /// Commits a slab, or returns its room if that is too little.
+    fn decide(
+        &mut self,
+        course: &Course,
+        task: Task,
+        prepared: Prepared,
+        costs: &mut Costs,
+    ) -> Result<Option<f64>> {
+        let slab = match prepared {
+            Prepared::Ready(slab) => slab,
+            Prepared::TooLong(room) => return Ok(Some(room)),
+        };
+        let mut candidate = slab.solve(&self.state, &mut self.factors, costs)?;
+        let mut reading = timed(&mut costs.seconds.errors, || self.read(&mut candidate))?;
+        let is_uneven = |own: usize| {
+            let moments = &reading.census.species[own];
+            candidate.species[own].is_capped
+                && moments.slope * reading.radius > UNIFORM * moments.size
+        };
+        if (0..candidate.species.len()).any(is_uneven) {
+            // Something else is as fast as the diffusion, so μ matters after all.
+            drop(candidate);
+            let (method, task) = (self.method.clone(), Task { caps_diffusion: false, ..task });
+            let prepared = Slab::prepare((&method, course.model, &self.workspace), task, costs)?;
+            return self.decide(course, task, prepared, costs);
+        }
+        let room = course
+            .splitting
+            .tolerance()
+            .map(|tolerance| self.room(&reading, task, tolerance))
+            .transpose()?;
+        if task.tolerance.is_some() && room.is_some_and(|room| room < 1.0) {
+            return Ok(room);
+        }
+        reading.misses_pulse = room.is_none() && course.schedule.misses_pulse(task.span.ends);
+        self.commit(candidate, &reading, costs)?;
+        self.controller.accept(task.span, room);
+        Ok(None)
+    }
+
+    /// Fails if even the shortest slab cannot follow the growth.
+    fn room(&mut self, reading: &Reading, task: Task, tolerance: f64) -> Result<f64> {
+        let (method, gauges) = (&self.method, &mut self.ledger.gauges);
+        if gauges.room_for_growth(method, reading, tolerance) >= 1.0 {
+            gauges.foresee(reading);
+        } else if task.tolerance.is_none() && self.controller.share(task.span) < 1e-6 {
+            let largest = gauges.species.iter().map(|own| own.highest.abs()).fold(0.0, f64::max);
+            return Err(Error::NewtonFailed {
+                time: task.span.ends[0],
+                dt: task.span.duration,
+                largest,
+            });
+        }
+        Ok(gauges.room(method, self.definition, reading, tolerance))
+    }
+}
