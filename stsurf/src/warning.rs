@@ -130,7 +130,7 @@ pub enum Warning {
 
     /// A species is clearly below zero, although its equation keeps it at zero or above.
     #[error(
-        "{species} falls to {} at t = {}, near {}, although its equation keeps it positive: lower h if it has a steep front there, and Δt otherwise. If the reaction has a pole just below 0, write `max({species}, 0)` in it",
+        "{species} falls to {} at t = {}, near {}, although its equation keeps it positive: lower h if it has a steep front there, and Δt otherwise",
         short(*value), short(*time), place(point)
     )]
     #[non_exhaustive]

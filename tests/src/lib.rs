@@ -34,6 +34,11 @@ pub fn method(order: usize, cells: u32, steps: u32) -> Settings {
     Settings::default().order(order).h(1.0 / f64::from(cells)).dt(1.0 / f64::from(steps))
 }
 
+/// The same with the paper's own choices.
+pub fn paper(order: usize, cells: u32, steps: u32) -> Settings {
+    method(order, cells, steps).paper(true)
+}
+
 /// Solves with the default parameters, or panics with the error's message.
 #[track_caller]
 pub fn solved<P: Problem>(settings: &Settings) -> Report {

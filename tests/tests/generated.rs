@@ -62,6 +62,17 @@ plane!(WrongVelocity: φ = |(x - t/5, y)| - 1/2; w = (-1/5, 0); u = x; verify no
 plane!(RoundedVelocity: φ = |(x - t/3, y)| - 1/2; w = (0.33333, 0); u = x; verify none;);
 plane!(Kinked: φ = |(x, y)| - 0.6; u = |x - 0.1|; verify none;);
 plane!(Unprovable: φ = |(x, y)| - 1/2; species a { reaction = b; u = x; f = 7; } species b { u0 = 1; } verify none;);
+plane!(Cornered: φ = max(|x|, |y|) - 0.51; u = sin(x + 2*y)*exp(-t); verify none;);
+
+stsurf::problem! {
+    struct Cube;
+    domain (x, y, z) in [-1, 1]^3;
+    time t in [0, 1];
+    φ = max(|x|, |y|, |z|) - 0.51;
+    u = sin(x + 2*y - z)*exp(-t);
+    verify none;
+}
+
 plane!(Escaping: φ = |(x - t, y)| - 1/2; u = x; verify none;);
 
 macro_rules! must_fail {
@@ -86,5 +97,7 @@ must_fail! {
     a_rounded_velocity_fails: RoundedVelocity, Check::Motion, "w does not move Γ";
     a_kink_fails_to_converge: Kinked, Check::Convergence(2), "not smooth enough";
     a_source_that_only_convergence_can_check_fails: Unprovable, Check::Convergence(1), "a stated f is not";
+    a_square_fails_to_converge: Cornered, Check::Convergence(2), "not smooth enough";
+    a_cube_fails_to_converge: Cube, Check::Convergence(2), "not smooth enough";
     a_surface_that_escapes_fails: Escaping, Check::Convergence(1), "leaves the mesh";
 }

@@ -17,6 +17,7 @@ fn number(text: &str) -> Option<f64> {
 
 fn settings(row: &Row) -> Settings {
     let mut settings = Settings::default()
+        .paper(true)
         .order(row["order"].parse().unwrap())
         .h(number(row["h"]).unwrap())
         .dt(number(row["dt"]).unwrap());

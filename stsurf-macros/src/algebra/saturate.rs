@@ -8,6 +8,8 @@ use super::{Binary, Graph, Id, Node, Unary, Variable};
 const HUGE: f64 = 1e150;
 /// A lower power overflows only if its base is past all use.
 const STEEP_POWER: f64 = 8.0;
+/// A quotient's sum and product are searched only up to so many parts.
+const MOST_PARTS: usize = 6;
 
 impl Graph {
     /// `slope` is the derivative of `id` by the chain rule. Those of its operands are known.
@@ -39,28 +41,49 @@ impl Graph {
         self.select(is_saturated, Id::ZERO, slope)
     }
 
-    /// a/b. If b is a + c and a may overflow, it is 1/(1 + c/a) where a is huge.
+    /// a/b. If they are p·g and g + c, and g may overflow, it is p/(1 + c/g) where g is huge.
     pub(crate) fn saturating_quotient(&mut self, a: Id, b: Id) -> Id {
         let plain = self.div(a, b);
-        let Node::Binary(Binary::Add, p, q) = self.node(b) else { return plain };
-        for (growing, rest) in [(p, q), (q, p)] {
-            let factor = match self.node(a) {
-                _ if !self.may_overflow(growing, false, &|_| true) => continue,
-                _ if a == growing => self.constant(1.0),
-                Node::Binary(Binary::Mul, factor, other)
-                | Node::Binary(Binary::Mul, other, factor)
-                    if other == growing =>
-                {
-                    factor
-                }
-                _ => continue,
-            };
-            let [one, ratio] = [self.constant(1.0), self.div(rest, growing)];
-            let [below, is_huge] = [self.add(one, ratio), self.is_huge(growing)];
-            let levelled = self.div(factor, below);
-            return self.select(is_huge, levelled, plain);
+        let (mut terms, mut open) = (Vec::new(), vec![b]);
+        while terms.len() + open.len() <= MOST_PARTS
+            && let Some(id) = open.pop()
+        {
+            match self.node(id) {
+                Node::Binary(Binary::Add, p, q) => open.extend([p, q]),
+                _ => terms.push(id),
+            }
+        }
+        for (place, &growing) in
+            terms.iter().enumerate().filter(|_| open.is_empty() && terms.len() > 1)
+        {
+            if self.may_overflow(growing, false, &|_| true)
+                && let Some(factor) = self.cofactor(a, growing, MOST_PARTS)
+            {
+                let rest = self.sum(terms[..place].iter().chain(&terms[place + 1..]).copied());
+                let [one, ratio] = [self.constant(1.0), self.div(rest, growing)];
+                let [below, is_huge] = [self.add(one, ratio), self.is_huge(growing)];
+                let levelled = self.div(factor, below);
+                return self.select(is_huge, levelled, plain);
+            }
         }
         plain
+    }
+
+    /// What multiplies `factor` in a product, looking at most so deep.
+    fn cofactor(&mut self, product: Id, factor: Id, depth: usize) -> Option<Id> {
+        match self.node(product) {
+            _ if product == factor => Some(self.constant(1.0)),
+            _ if depth == 0 => None,
+            Node::Unary(Unary::Neg, inner) => {
+                self.cofactor(inner, factor, depth - 1).map(|rest| self.neg(rest))
+            }
+            Node::Binary(Binary::Mul, a, b) => {
+                [(a, b), (b, a)].into_iter().find_map(|(own, other)| {
+                    self.cofactor(own, factor, depth - 1).map(|rest| self.mul(rest, other))
+                })
+            }
+            _ => None,
+        }
     }
 
     fn is_huge(&mut self, id: Id) -> Id {

@@ -80,19 +80,21 @@ pub(super) fn at_ends(form: &Form, end: End) -> f64 {
     }
 }
 
-/// How strongly a species spreads and is carried in one element.
+/// How strongly a species spreads, is carried and reacts in one element.
 #[derive(Clone, Copy, Default)]
 pub(crate) struct Transport {
     pub(crate) diffusion: f64,
     /// Relative to the mesh.
     pub(crate) speed: f64,
+    /// That at which its own reaction changes it.
+    pub(crate) rate: f64,
 }
 
 impl Transport {
     pub(crate) fn mean(all: &[Self]) -> Self {
         let (sum, count) =
             (all.iter().fold(Self::default(), |sum, own| sum + *own), all.len() as f64);
-        Self { diffusion: sum.diffusion / count, speed: sum.speed / count }
+        Self { diffusion: sum.diffusion / count, speed: sum.speed / count, rate: sum.rate / count }
     }
 }
 
@@ -100,22 +102,30 @@ impl std::ops::Add for Transport {
     type Output = Self;
 
     fn add(self, other: Self) -> Self {
-        Self { diffusion: self.diffusion + other.diffusion, speed: self.speed + other.speed }
+        Self {
+            diffusion: self.diffusion + other.diffusion,
+            speed: self.speed + other.speed,
+            rate: self.rate + other.rate,
+        }
     }
 }
 
 /// ξ, which multiplies (n_h·∇u)(n_h·∇v) in an element of size h. It is a speed.
 ///
 /// The default follows the terms that it must balance. Its part for transport damps ripples, and
-/// fades where diffusion does that. The last part serves a species that neither spreads nor moves.
-pub(crate) fn in_volume(form: &Form, h: f64, Transport { diffusion, speed }: Transport) -> f64 {
+/// fades where diffusion does that. The last part serves a species that only reacts or is fed.
+pub(crate) fn in_volume(
+    form: &Form,
+    h: f64,
+    Transport { diffusion, speed, rate }: Transport,
+) -> f64 {
     if let Some(xi) = form.xi {
         return xi.at(h);
     }
-    let (spread, carried) = (diffusion.max(0.0) / h, speed.max(f64::MIN_POSITIVE));
-    crate::settings::knob("A", 0.25) / (form.degree * form.degree * form.degree.sqrt()) * spread
-        + crate::settings::knob("B", 1.0)
-            * carried
-            * (carried / (carried + crate::settings::knob("P", 1.0) * spread))
-        + crate::settings::knob("C", 1.0) * h / form.duration
+    let (spreading, speed) = (diffusion.max(0.0) / h, speed.max(f64::MIN_POSITIVE));
+    // The slopes of a higher degree are steeper, and so weigh more.
+    let for_degree = form.degree * form.degree * form.degree.sqrt();
+    0.25 * spreading / for_degree
+        + 0.15 * speed * (speed / (speed + spreading))
+        + h * (0.03 * rate + 3.0 / form.duration)
 }

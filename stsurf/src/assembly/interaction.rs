@@ -12,6 +12,7 @@ use rayon::prelude::*;
 
 use super::element::Assembler;
 use super::form::Transport;
+use super::mirror::Mirror;
 use super::stabilization::{TransportSums, stabilize};
 use super::system::is_stabilized_later;
 use super::{SlabSystem, Structure};
@@ -31,6 +32,8 @@ pub(crate) struct Terms<'a> {
     pub(crate) structure: &'a Structure,
     pub(crate) species: &'a [usize],
     pub(crate) interaction: &'a Interaction,
+    /// For each of all species, whether the reactions are mirrored where it is below 0; or empty.
+    pub(crate) mirrored: &'a [bool],
 }
 
 impl Terms<'_> {
@@ -104,7 +107,7 @@ impl Terms<'_> {
             let (mut sums, mut coefficients) = (TransportSums::new(&elements), Vec::new());
             self.evaluate(jacobian, u, &rule, elements, |batch, outputs| {
                 linearize(&batch.points, outputs, first, &mut coefficients);
-                sums.add(batch, 0, &coefficients[0]);
+                sums.add_reacting(batch, 0, &coefficients[0]);
             })?;
             Ok(sums.means().collect())
         };
@@ -125,6 +128,7 @@ impl Terms<'_> {
         let mut nodal = vec![Lanes::ZERO; method.in_space.len()];
         let (mut unknowns, mut positions, mut outputs): (Vec<[Lanes; 4]>, Vec<Vectors>, _) =
             Default::default();
+        let mut mirror = Mirror::new(species, self.mirrored, self.interaction);
         Batch::default().for_each(&space.geometry, rule, elements, |batch| {
             let count = batch.points.len();
             unknowns.resize(species.len() * count, Default::default());
@@ -135,13 +139,17 @@ impl Terms<'_> {
             }
             positions.clear();
             positions.extend(batch.points.iter().map(|points| points.position));
-            let unknown = |input: Input, point: usize| match input {
-                Input::Unknown { species: number, part } => {
-                    unknowns[species.partition_point(|&own| own < number) * count + point][part]
-                }
-                _ => Lanes::ZERO,
+            let evaluate = |unknowns: &[[Lanes; 4]], outputs: &mut Vec<Lanes>| {
+                let unknown = |input: Input, point: usize| match input {
+                    Input::Unknown { species: number, part } => {
+                        unknowns[species.partition_point(|&own| own < number) * count + point][part]
+                    }
+                    _ => Lanes::ZERO,
+                };
+                model.evaluate_with(kernel, &batch.times, &positions, unknown, outputs);
             };
-            model.evaluate_with(kernel, &batch.times, &positions, unknown, &mut outputs);
+            evaluate(&unknowns, &mut outputs);
+            mirror.apply(&unknowns, evaluate, &mut outputs);
             if !weigh(&batch.points, &mut outputs) {
                 return Err(self.culprit(batch, &outputs));
             }
@@ -158,7 +166,7 @@ impl Terms<'_> {
         elements: Range<usize>,
         rows: &mut [Rows],
     ) -> Result<()> {
-        let Self { method, model, space, structure, species, interaction } = *self;
+        let Self { method, model, space, structure, species, interaction, .. } = *self;
         let kernel = if places.is_empty() { &interaction.terms } else { &interaction.jacobian };
         let (mut assembler, (load, matrices)) =
             (Assembler::new(method, space, structure), rows.split_at_mut(1));

@@ -6,6 +6,7 @@ mod element;
 mod form;
 mod integrand;
 mod interaction;
+mod mirror;
 mod products;
 mod stabilization;
 mod start;

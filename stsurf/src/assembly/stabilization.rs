@@ -1,7 +1,7 @@
 //! The weight ξ of each element, which follows from the transport in it.
 //!
-//! The linear form's own transport is gathered while it is assembled. A species with a flux, or
-//! with a μ that depends on an unknown, is stabilized later, once the rest of its transport is known.
+//! The linear form's own transport is gathered while it is assembled. A species whose reaction or
+//! flux depends on itself is stabilized later, once the rest of its transport is known.
 
 use std::ops::Range;
 
@@ -17,13 +17,13 @@ use crate::space::{Method, RowArray, Space, accumulate};
 /// Weighted sums of one species' transport, for each of a run of elements.
 pub(super) struct TransportSums {
     first: usize,
-    /// The weight, the diffusion and the speed.
-    sums: Vec<[f64; 3]>,
+    /// The weight, the diffusion, the speed and the rate.
+    sums: Vec<[f64; 4]>,
 }
 
 impl TransportSums {
     pub(super) fn new(elements: &Range<usize>) -> Self {
-        Self { first: elements.start, sums: vec![[0.0; 3]; elements.len()] }
+        Self { first: elements.start, sums: vec![[0.0; 4]; elements.len()] }
     }
 
     /// Adds one point of each lane, given the form's coefficients there.
@@ -39,13 +39,23 @@ impl TransportSums {
         }
     }
 
+    /// Also adds the rate of a reaction.
+    pub(super) fn add_reacting(&mut self, batch: &Batch, point: usize, of: &Coefficients) {
+        self.add(batch, point, of);
+        for lane in 0..batch.count {
+            self.sums[batch.elements[lane] - self.first][3] += of.u_v.0[lane].abs();
+        }
+    }
+
     /// An element whose cut has no measure gets the mean of the run.
     pub(super) fn means(&self) -> impl Iterator<Item = Transport> {
-        let total = self.sums.iter().fold([0.0; 3], |[a, b, c], [p, q, r]| [a + p, b + q, c + r]);
+        let total = [0, 1, 2, 3].map(|i| self.sums.iter().map(|own| own[i]).sum());
         self.sums.iter().map(move |&own| match if own[0].is_normal() { own } else { total } {
-            [weight, diffusion, speed] if weight.is_normal() => {
-                Transport { diffusion: diffusion / weight, speed: speed / weight }
-            }
+            [weight, diffusion, speed, rate] if weight.is_normal() => Transport {
+                diffusion: diffusion / weight,
+                speed: speed / weight,
+                rate: rate / weight,
+            },
             _ => Transport::default(),
         })
     }

@@ -134,9 +134,7 @@ pub(super) fn is_stabilized_later(method: &Method, model: &Model, species: usize
     method.form.xi.is_none()
         && model.definition.groups.iter().any(|group| {
             let mut blocks = group.interaction.iter().flat_map(|terms| terms.blocks);
-            blocks.any(|own| {
-                own.row == own.column && own.has_gradients && group.species[own.row] == species
-            })
+            blocks.any(|own| own.row == own.column && group.species[own.row] == species)
         })
 }
 

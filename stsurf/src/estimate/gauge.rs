@@ -1,4 +1,4 @@
-//! The errors that each slab adds, and what becomes of them.
+//! What becomes of the errors that the slabs add.
 //!
 //! An error is what the mesh cannot show at the moment, and what earlier slabs have left: one
 //! number for the mean of u, and one for the rest. The reactions carry both on, and diffusion damps
@@ -6,17 +6,18 @@
 
 use nalgebra::{DMatrix, DVector};
 
+use super::added::{Added, unresolved};
 use super::spectrum::propagator;
-use super::{Change, Kinetics, Reading, Sign};
-use crate::assembly::stabilization_weight;
+use super::{Kinetics, Reading};
 use crate::measure::{Census, Moments};
 use crate::numeric::Vector;
 use crate::problem::{Definition, Group};
-use crate::settings::knob;
 use crate::space::Method;
 
 /// What a rough u0 leaves unresolved counts only after this fraction of the problem's interval.
 const SETTLING: f64 = 1.0 / 24.0;
+/// An error of this fraction of the solution's size in the estimate changes no verdict.
+const BEARABLE_SCATTER: f64 = 2e-3;
 /// No error is carried on at more than this many times the solution's size, so it stays finite.
 const LARGEST: f64 = 1e3;
 
@@ -25,6 +26,8 @@ pub(crate) struct Gauges {
     pub(crate) species: Vec<Gauge>,
     /// The rate of growth that is possible, and the e-folds of it that short steps have covered.
     pub(crate) probation: [f64; 2],
+    /// The relative amount by which Γ_h was smaller than Γ in the last slab.
+    pub(crate) shortfall: Option<f64>,
 }
 
 /// One species. Sizes and errors are L² norms.
@@ -44,7 +47,10 @@ pub(crate) struct Gauge {
     pub(crate) largest: [Peak; 2],
     /// The largest error in space, leaving out that in the mass.
     pub(crate) largest_in_shape: f64,
-    pub(crate) sign: Sign,
+    /// The largest relative error in time that had to be presumed.
+    pub(crate) doubt: Peak,
+    /// Whether its equation keeps it at zero or above, as far as has been seen.
+    pub(crate) is_positive: bool,
     /// The largest value so far, and how far below zero the least has been.
     pub(crate) highest: f64,
     pub(crate) undershoot: Peak,
@@ -64,27 +70,9 @@ impl Peak {
     }
 }
 
-/// The L² error for each unit of roughness, as measured on circles and spheres.
-pub(super) fn unresolved(method: &Method, moments: &Moments) -> f64 {
-    let degree = method.degrees.space as f64;
-    knob("R", 0.25) / degree * moments.roughness
-}
-
-/// The jump of a mode e^(λt) is this many times (λΔt)^(k + 1), for the degree k in time.
-pub(super) fn jump_constant(degree: usize) -> f64 {
-    1.0 / (degree + 1..=2 * degree + 1).product::<usize>() as f64
-}
-
-/// The error at the top of a slab for each unit of its jump. `rate` is λΔt for the whole operator
-/// and `damping` for its part that damps. Small steps lose half the square of the relative jump.
-fn error_for_jump(degree: usize, rate: f64, damping: f64) -> f64 {
-    let resolved = 0.5 * jump_constant(degree) * rate.powi(degree as i32 + 1);
-    1.0 / (1.0 / resolved + 3.0 + damping / (degree + 1) as f64)
-}
-
 impl Gauges {
-    pub(crate) fn new(method: &Method, census: &Census, signs: &[Sign], time: f64) -> Self {
-        let gauge = |(moments, &sign): (&Moments, &Sign)| {
+    pub(crate) fn new(method: &Method, census: &Census, are_positive: &[bool], time: f64) -> Self {
+        let gauge = |(moments, &is_positive): (&Moments, &bool)| {
             let unresolved = unresolved(method, moments);
             let at = |value: f64| Peak { value, time, x: moments.roughest };
             Gauge {
@@ -92,17 +80,52 @@ impl Gauges {
                 variation: moments.variation,
                 unresolved,
                 present: [at(unresolved), at(0.0)],
-                sign,
+                is_positive,
                 highest: moments.max,
                 ..Gauge::default()
             }
         };
-        Self { species: census.species.iter().zip(signs).map(gauge).collect(), probation: [0.0; 2] }
+        Self {
+            species: census.species.iter().zip(are_positive).map(gauge).collect(),
+            probation: [0.0; 2],
+            shortfall: None,
+        }
+    }
+
+    pub(crate) fn are_positive(&self) -> Vec<bool> {
+        self.species.iter().map(|own| own.is_positive).collect()
     }
 
     /// Each species' size once this census is entered.
     pub(crate) fn sizes(&self, census: &Census) -> Vec<f64> {
         self.species.iter().zip(&census.species).map(|(own, now)| own.size.max(now.size)).collect()
+    }
+
+    /// How many times as large a sample the sources need, if their scatter would add up to an error
+    /// of its own. That takes a large f against fast diffusion.
+    pub(crate) fn sample_factor(
+        &self,
+        method: &Method,
+        definition: &Definition,
+        reading: &Reading,
+    ) -> Option<f64> {
+        let of_group = |(group, kinetics): (&Group, &Kinetics)| {
+            let of_species = |(place, &species): (usize, &usize)| {
+                let (gauge, decay) =
+                    (&self.species[species], -kinetics.reaction[(place, place)].min(0.0));
+                let slabs = (method.form.duration / reading.duration)
+                    .min(1.0 / (2.0 * decay * reading.duration).exp_m1());
+                let size = gauge.size.max(reading.census.species[species].size);
+                let bearable = (0.5 * gauge.present[0].value).max(BEARABLE_SCATTER * size)
+                    * reading.census.area.sqrt();
+                slabs * (reading.misfit.sources[species].scatter / bearable).powi(2)
+            };
+            group.species.iter().enumerate().map(of_species).fold(0.0, f64::max)
+        };
+        let factor =
+            definition.groups.iter().zip(&reading.kinetics).map(of_group).fold(0.0, f64::max);
+        // A round factor keeps rounding from changing the sample.
+        (factor > 2.0).then(|| factor.log2().ceil().min(20.0).exp2())
     }
 
     /// `elapsed` is the fraction of the problem's interval that has passed.
@@ -114,6 +137,9 @@ impl Gauges {
         elapsed: f64,
     ) {
         let sizes = self.sizes(&reading.census);
+        let shrinking =
+            reading.misfit.shortfall.zip(self.shortfall).map_or(0.0, |(now, last)| now - last);
+        self.shortfall = reading.misfit.shortfall.or(self.shortfall);
         for (gauge, size) in self.species.iter_mut().zip(sizes) {
             gauge.size = size;
         }
@@ -121,7 +147,9 @@ impl Gauges {
             let has_settled = elapsed > 0.999 * SETTLING
                 || group.species.iter().all(|&own| !definition.species[own].may_start_rough);
             let added: Vec<Added> = (0..group.species.len())
-                .map(|place| Added::new(method, reading, kinetics, (place, group.species[place])))
+                .map(|place| {
+                    Added::new(method, reading, kinetics, (place, group.species[place]), shrinking)
+                })
                 .collect();
             self.carry(group, kinetics, &added, reading, has_settled);
             for (&own, added) in group.species.iter().zip(&added) {
@@ -197,105 +225,21 @@ impl Gauge {
         let at = |value: f64| Peak { value, time: reading.time, x: moments.roughest };
         let in_shape = [0, 1].map(|cause| self.in_shape[cause].hypot(added.passing[cause]));
         self.present = [0, 1].map(|cause| at(in_shape[cause].hypot(self.in_mass[cause] / root)));
-        (self.unresolved, self.sign) = (added.unresolved, reading.species[species].sign);
+        (self.unresolved, self.is_positive) =
+            (added.unresolved, reading.species[species].is_positive);
+        self.doubt = self.doubt.max(at(added.doubt));
         self.variation = self.variation.max(moments.variation);
         self.highest = self.highest.max(moments.max);
         if has_settled {
             self.largest = [0, 1].map(|cause| self.largest[cause].max(self.present[cause]));
             self.largest_in_shape = self.largest_in_shape.max(in_shape[0]);
         }
-        if self.sign != Sign::Free
-            && (has_settled || self.sign == Sign::Crossed)
-            && -moments.min > self.undershoot.value
-        {
-            let value = |spot: usize| reading.census.jets(spot)[species][0];
-            let lowest =
-                (0..reading.census.spots.len()).min_by(|&a, &b| value(a).total_cmp(&value(b)));
-            let x = lowest.map_or(moments.roughest, |spot| reading.census.spots[spot].x);
+        if self.is_positive && has_settled && -moments.min > self.undershoot.value {
+            let x = reading
+                .census
+                .lowest(species)
+                .map_or(moments.roughest, |spot| reading.census.spots[spot].x);
             self.undershoot = Peak { value: -moments.min, time: reading.time, x };
-        }
-    }
-}
-
-/// What one slab adds to the errors of one species.
-struct Added {
-    /// To the mass with a known sign, to the mean, and to the rest of u.
-    mass: [f64; 2],
-    mean: [f64; 2],
-    shape: [f64; 2],
-    /// What is not carried on.
-    passing: [f64; 2],
-    unresolved: f64,
-    /// The rate at which the rest of u decays without the reactions.
-    damping: f64,
-}
-
-impl Added {
-    /// The species has this place in its group, and this number.
-    fn new(
-        method: &Method,
-        reading: &Reading,
-        kinetics: &Kinetics,
-        (place, species): (usize, usize),
-    ) -> Self {
-        let Reading { duration, radius, census, misfit, .. } = reading;
-        let (Change { jump, defect, transport, .. }, u) =
-            (reading.species[species], &census.species[species]);
-        let (transport, h, degree) =
-            (transport + kinetics.transport[place], method.mesh.h(), method.degrees.time);
-        let (diffusion, speed) = (transport.diffusion.max(0.0), transport.speed);
-        let ratio = |norm: f64| if u.variation > 0.0 { norm / u.variation } else { 0.0 };
-        let wavenumber =
-            ratio(u.slope).max(1.0 / radius).min(4.0 * method.degrees.space as f64 / h);
-        let (spreading, carrying) = (diffusion * wavenumber * wavenumber, speed * wavenumber);
-        let own_rate = kinetics.reaction[(place, place)];
-        let reacting = super::spectrum::radius_bound(&kinetics.reaction, place);
-
-        // The rates are off by the square of the error in the gradient, and by the error of Γ_h.
-        let xi = stabilization_weight(&method.form, h, transport);
-        let smearing = (knob("D1", 1.0) * diffusion
-            + (knob("D2", 1.0) * xi + knob("D3", 0.0) * speed) * h)
-            * ratio(u.roughness / h).powi(2);
-        let damping = spreading + smearing;
-        let drift = [0, 1].map(|cause| {
-            knob("D4", 0.5) * misfit.relative[cause] * (spreading + knob("D5", 0.3) * carrying)
-        });
-        let acting = (damping - own_rate.min(0.0)) * duration;
-        let lasting = duration * if acting > 1e-9 { -(-acting).exp_m1() / acting } else { 1.0 };
-
-        let stiffness = -own_rate.min(0.0) * duration;
-        let of_mean = error_for_jump(degree, reacting * duration, stiffness);
-        let of_shape = error_for_jump(degree, (reacting + spreading + carrying) * duration, acting);
-        // The quadrature in time is far better than the polynomial, until neither follows the data.
-        let relative_jump = (jump[0].hypot(jump[1]) / u.size.max(f64::MIN_POSITIVE)).min(1.0);
-        let unseen = knob("Q", 0.3) * relative_jump * relative_jump / (1.0 + stiffness);
-
-        let (surplus, share) = (defect + misfit.surplus[species], misfit.share_in_time());
-        let unresolved = unresolved(method, u);
-        let off = misfit.distance.map(|distance| knob("O", 0.5) * distance * u.slope);
-        let growth = kinetics.certain_growth * duration;
-        let doubt = [
-            (2.0 * misfit.relative[1]).powi(2),
-            if growth > degree as f64 + 0.5 {
-                (jump_constant(degree) * growth.powi(degree as i32 + 1)).powi(2)
-            } else {
-                0.0
-            },
-            f64::from(reading.misses_pulse),
-        ];
-        Self {
-            mass: [surplus * (1.0 - share), surplus * share],
-            mean: [0.0, jump[0] * (of_mean + unseen)],
-            shape: [
-                (smearing + drift[0]) * lasting * u.variation,
-                drift[1] * lasting * u.variation + knob("J", 1.0) * jump[1] * (of_shape + unseen),
-            ],
-            passing: [
-                unresolved.hypot(off[0]),
-                off[1] + doubt.iter().sum::<f64>().min(1.0) * u.size,
-            ],
-            unresolved,
-            damping,
         }
     }
 }

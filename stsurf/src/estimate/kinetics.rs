@@ -70,10 +70,20 @@ pub(super) fn evaluate(
 }
 
 impl<'a> Linearized<'a> {
-    fn new(model: &Model, group: &'a Group, census: &'a Census, time: f64) -> Option<Self> {
+    fn new(
+        model: &Model,
+        group: &'a Group,
+        (census, time): (&'a Census, f64),
+        is_positive: impl Fn(usize) -> bool,
+    ) -> Option<Self> {
         let interaction = group.interaction.as_ref()?;
         let spots: Vec<usize> = spread(census.spots.len(), SPOTS, 0).collect();
-        let unknown = |spot: usize, species: usize, part: usize| census.jets(spot)[species][part];
+        let unknown =
+            |spot: usize, species: usize, part: usize| match census.jets(spot)[species][part] {
+                // As the assembly has the slope of a reaction there.
+                value if part == 0 && is_positive(species) => value.abs(),
+                value => value,
+            };
         let outputs = evaluate(model, &interaction.jacobian, (census, &spots, time), unknown);
         Some(Self {
             census,
@@ -98,13 +108,16 @@ impl<'a> Linearized<'a> {
             if value.is_finite() { value } else { 0.0 }
         };
         if !self.interaction.blocks[block].has_gradients {
-            return (entry(0, 0), Transport::default());
+            return (entry(0, 0), Transport { rate: entry(0, 0).abs(), ..Transport::default() });
         }
         let along = Matrix::projector(self.census.spots[self.spots[place]].normal);
         let by_gradient = Matrix([1, 2, 3].map(|term| Vector([1, 2, 3].map(|by| entry(term, by)))));
         let drift = Vector([1, 2, 3].map(|axis| entry(axis, 0) - entry(0, axis)));
         let diffusion = -along.contract(by_gradient) / (self.dimension - 1) as f64;
-        (entry(0, 0), Transport { diffusion, speed: (along * drift).length() })
+        (
+            entry(0, 0),
+            Transport { diffusion, speed: (along * drift).length(), rate: entry(0, 0).abs() },
+        )
     }
 
     /// J and the fluxes' part of D at one spot, with each species in units of its size.
@@ -152,7 +165,11 @@ impl Kinetics {
             possible_growth: 0.0,
             certain_growth: 0.0,
         };
-        let Some(at) = Linearized::new(model, group, census, time) else { return kinetics };
+        let Some(at) =
+            Linearized::new(model, group, (census, time), |own| changes[own].is_positive)
+        else {
+            return kinetics;
+        };
         let sizes: Vec<f64> = group.species.iter().map(|&own| sizes[own]).collect();
         let total: f64 = (0..at.spots.len()).map(|place| at.weight(place)).sum();
         for (number, block) in at.interaction.blocks.iter().enumerate() {
@@ -163,6 +180,7 @@ impl Kinetics {
                 kinetics.reaction[(block.row, block.column)] += share * rate * factor;
                 if block.row == block.column {
                     kinetics.transport[block.row].diffusion += share * transport.diffusion;
+                    kinetics.transport[block.row].rate += share * transport.rate;
                     kinetics.transport[block.row].speed += share * transport.speed;
                 }
             }
@@ -255,7 +273,9 @@ pub(crate) fn check_diffusion(model: &Model, census: &Census, time: f64) -> Resu
         let blocks = group.interaction.iter().flat_map(|terms| terms.blocks).enumerate();
         let own: Vec<_> =
             blocks.filter(|(_, block)| block.row == block.column && block.has_gradients).collect();
-        let Some(at) = own.first().and_then(|_| Linearized::new(model, group, census, time)) else {
+        let Some(at) =
+            own.first().and_then(|_| Linearized::new(model, group, (census, time), |_| false))
+        else {
             continue;
         };
         for (number, block) in own {

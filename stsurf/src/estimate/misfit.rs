@@ -2,15 +2,18 @@
 
 use std::f64::consts::GOLDEN_RATIO;
 
+use super::source::{Integrals, Source};
 use super::spread;
 use crate::geometry::{Band, Batch};
 use crate::numeric::{LANES, Lanes, Vector, Vectors};
-use crate::problem::{Coefficients, LevelJet, Model, Points};
+use crate::problem::{LevelJet, Model, Points};
 use crate::space::{Method, Space};
 
 /// One element in so many is sampled, but at least and at most this number.
 const STRIDE: usize = 24;
 const SAMPLES: [usize; 2] = [20, 256];
+/// A larger relative error of the measure belongs to a corner, which a sample hits only by chance.
+const SMOOTH: f64 = 0.05;
 /// The step of the difference quotients that give the curvature, as a fraction of h.
 const NUDGE: f64 = 1e-3;
 
@@ -23,8 +26,15 @@ pub(crate) struct Misfit {
     pub(crate) relative: [f64; 2],
     /// The element in which the step causes most.
     pub(crate) worst_element: usize,
-    /// ∫∫ f over Γ_h less that over Γ, for each species. It moves the mean of u.
-    pub(crate) surplus: Vec<f64>,
+    /// The relative amount by which the mesh makes Γ_h smaller than Γ. None if Γ is at rest, where
+    /// only the sample would change it.
+    pub(super) shortfall: Option<f64>,
+    /// The measure of what Γ_h gains or loses in no time.
+    pub(super) sudden: f64,
+    /// One for each species.
+    pub(super) sources: Vec<Source>,
+    /// The number of elements in the sample.
+    count: usize,
 }
 
 /// Integrals over the sample.
@@ -35,55 +45,70 @@ struct Sums {
     tilt: f64,
     curvature: f64,
     worst: (f64, usize),
-    /// The measure of Γ less that of Γ_h.
-    lacking_measure: f64,
-    /// For each species, f on Γ_h and on Γ.
-    sources: Vec<[f64; 2]>,
+    /// The measure of Γ less that of Γ_h, and the part of it that the mesh causes.
+    lacking: [f64; 2],
 }
 
 impl Misfit {
     /// `number` is that of the slab, and varies the sample.
     pub(crate) fn new(method: &Method, model: &Model, space: &Space, number: usize) -> Self {
+        let count = (space.geometry.band.elements.len() / STRIDE).clamp(SAMPLES[0], SAMPLES[1]);
+        Self::of_sample(method, model, space, number, count)
+    }
+
+    /// Takes the sources from a sample that is this many times as large.
+    pub(crate) fn refine(
+        &mut self,
+        method: &Method,
+        model: &Model,
+        space: &Space,
+        number: usize,
+        factor: f64,
+    ) {
+        self.sources =
+            Self::of_sample(method, model, space, number, (factor * self.count as f64) as usize)
+                .sources;
+    }
+
+    fn of_sample(
+        method: &Method,
+        model: &Model,
+        space: &Space,
+        number: usize,
+        count: usize,
+    ) -> Self {
         let (band, all) = (&space.geometry.band, space.geometry.band.elements.len());
-        let count = (all / STRIDE).clamp(SAMPLES[0], SAMPLES[1]).min(all);
+        let (count, radius) = (count.min(all), band.radius());
         let rule = method.assembly.surface.scattered((GOLDEN_RATIO * number as f64 / 3.0).fract());
-        let radius = band.radius();
-        let mut sampler = Sampler {
-            method,
-            model,
-            band,
-            radius,
-            sums: Sums::default(),
-            buffers: Default::default(),
-        };
-        sampler.sums.sources = vec![[0.0; 2]; model.definition.species.len()];
+        let mut sampler =
+            Sampler { model, band, radius, sums: Sums::default(), buffers: Default::default() };
+        let mut integrals = Integrals::new(method, model);
         // The closure never fails.
         let _ = Batch::default().for_each(
             &space.geometry,
             &rule,
             spread(all, count, number as u64),
             |batch| {
-                sampler.add(batch);
+                let on_surface = sampler.add(batch);
+                integrals.iter_mut().for_each(|integrals| integrals.add(batch, on_surface));
                 Ok(())
             },
         );
 
-        let Sums { measure, distance, tilt, curvature, worst, lacking_measure, sources } =
-            sampler.sums;
-        let measure = measure.max(f64::MIN_POSITIVE);
-        let (distance, curvature) =
-            (distance.map(|sum| sum / measure), (curvature / measure).max(1.0 / radius));
-        // A uniform f raises u by the same amount on a surface of the wrong measure.
-        let surplus =
-            |[on_mesh, exact]: [f64; 2]| on_mesh - exact + on_mesh / measure * lacking_measure;
+        let Sums { measure, distance, tilt, curvature, worst, lacking } = sampler.sums;
+        let mean = |sum: f64| sum / measure.max(f64::MIN_POSITIVE);
+        let (distance, curvature) = (distance.map(mean), mean(curvature).max(1.0 / radius));
+        let sources =
+            integrals.map(|own| own.finish(band, all as f64 / count as f64, mean(lacking[0])));
         Self {
             distance,
-            relative: [distance[0] * curvature + tilt / measure, distance[1] * curvature],
+            relative: [distance[0] * curvature + mean(tilt), distance[1] * curvature],
             worst_element: worst.1,
-            surplus: sources
-                .into_iter()
-                .map(|own| surplus(own) * all as f64 / count as f64)
-                .collect(),
+            shortfall: (!band.is_at_rest()).then(|| mean(lacking[1])),
+            sudden: band.flat_elements() as f64 * method.mesh.h().powi(band.dimension as i32 - 1),
+            sources: sources
+                .unwrap_or_else(|| vec![Source::default(); model.definition.species.len()]),
+            count,
         }
     }
 
@@ -94,18 +119,18 @@ impl Misfit {
 }
 
 struct Sampler<'a> {
-    method: &'a Method,
     model: &'a Model,
     band: &'a Band,
     radius: f64,
     sums: Sums,
-    buffers: (Vec<Lanes>, Vec<Lanes>, Vec<Points>, [Vec<Coefficients>; 2]),
+    buffers: (Vec<Lanes>, Vec<Lanes>, Vec<Points>),
 }
 
 impl Sampler<'_> {
-    fn add(&mut self, batch: &Batch) {
+    /// Returns the batch's points, moved to Γ and with their weights there.
+    fn add(&mut self, batch: &Batch) -> &[Points] {
         let (model, band, dimension) = (self.model, self.band, self.band.dimension);
-        let (jets, levels, moved, _) = &mut self.buffers;
+        let (jets, levels, moved) = &mut self.buffers;
         let (middle, count) = (&batch.points[batch.points.len() / 2], batch.points.len());
 
         // After the batch's own points come those beside its middle one, along each tangent.
@@ -160,27 +185,13 @@ impl Sampler<'_> {
                     let x = Vector::load(&points.position, lane) - level.normal() * distance;
                     x.store(&mut points.position, lane);
                     points.weight.0[lane] *= cosine * (1.0 - distance * curvature);
-                    sums.lacking_measure += points.weight.0[lane] - weight;
+                    sums.lacking[0] += points.weight.0[lane] - weight;
+                    sums.lacking[1] += weight
+                        * within(cosine * (1.0 - (distance - lag) * curvature) - 1.0, SMOOTH);
                 }
             }
         }
-        if model.definition.species.iter().any(|species| species.has_source) {
-            self.add_sources(batch);
-        }
-    }
-
-    fn add_sources(&mut self, batch: &Batch) {
-        let (_, _, moved, [on_mesh, exact]) = &mut self.buffers;
-        self.model.integrand(&self.method.form, &batch.times, &batch.points, on_mesh);
-        self.model.integrand(&self.method.form, &batch.times, moved, exact);
-        let count = self.sums.sources.len();
-        for (place, (on_mesh, exact)) in on_mesh.iter().zip(&*exact).enumerate() {
-            let pair = [on_mesh.v.sum(), exact.v.sum()];
-            if (pair[0] + pair[1]).is_finite() {
-                let sums = &mut self.sums.sources[place % count];
-                *sums = [sums[0] + pair[0], sums[1] + pair[1]];
-            }
-        }
+        moved
     }
 }
 

@@ -4,10 +4,12 @@
 //! that a step may have and into an `Estimate`. `Watch` does the same for the shape of Γ.
 //! `docs/accuracy.md` has the model.
 
+mod added;
 mod gauge;
 mod kinetics;
 mod misfit;
 mod signs;
+mod source;
 mod spectrum;
 mod steps;
 mod verdict;
@@ -16,7 +18,7 @@ mod watch;
 pub(crate) use gauge::{Gauge, Gauges, Peak};
 pub(crate) use kinetics::{Kinetics, check_diffusion};
 pub(crate) use misfit::Misfit;
-pub(crate) use signs::{Sign, signs};
+pub(crate) use signs::{start_positive, stay_positive};
 pub use verdict::Estimate;
 pub(crate) use verdict::Resolution;
 pub(crate) use watch::{Episode, Scene, Watch};
@@ -45,11 +47,15 @@ pub(crate) struct Reading {
 pub(crate) struct Change {
     /// The L² norms of the jump at the bottom: of its mean, and of the rest.
     pub(crate) jump: [f64; 2],
+    /// Likewise of the first polynomial in time that the slab lacks. Where stiff terms make u follow
+    /// its data, it is the error at both ends, and may leave no jump.
+    pub(crate) bend: [f64; 2],
     /// The mass that has come from nowhere.
     pub(crate) defect: f64,
     /// The mean over Γ_h.
     pub(crate) transport: Transport,
-    pub(crate) sign: Sign,
+    /// Whether its equation keeps it at zero or above, as far as has been seen.
+    pub(crate) is_positive: bool,
 }
 
 /// About `count` of the numbers below `length`, spread evenly but in no pattern that the lattice has.

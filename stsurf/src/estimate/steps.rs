@@ -2,10 +2,9 @@
 //!
 //! Each criterion gives its *room*: the factor by which the step could be longer, or must be shorter.
 
-use super::gauge::jump_constant;
-use super::{Gauges, Kinetics, Misfit, Reading, Sign};
+use super::added::jump_constant;
+use super::{Gauges, Kinetics, Misfit, Reading};
 use crate::problem::Definition;
-use crate::settings::knob;
 use crate::space::Method;
 
 /// An error in time below this fraction of that in space is not worth a shorter step. Nor would
@@ -37,8 +36,19 @@ impl Gauges {
                     // A species may be nothing but the rounding of those that feed it.
                     let feeding = kinetics.reaction.row(place).abs().sum()
                         - kinetics.reaction[(place, place)].abs();
+                    let spreading =
+                        reading.species[species].transport.diffusion / reading.radius.powi(2);
                     let rounding = 1e-12 * feeding * method.form.duration;
-                    self.room_for_jump(method, reading, species, (tolerance, rounding))
+                    self.room_for_jump(
+                        method,
+                        reading,
+                        species,
+                        [
+                            tolerance,
+                            rounding,
+                            (kinetics.transport[place].rate + spreading) * reading.duration,
+                        ],
+                    )
                 })
             });
         let others = [
@@ -48,27 +58,27 @@ impl Gauges {
         of_groups.chain(others).fold(f64::INFINITY, f64::min)
     }
 
-    /// The jump at the bottom is about the largest error within the slab.
+    /// The jump at the bottom, or else the bend, is about the largest error within the slab.
     fn room_for_jump(
         &self,
         method: &Method,
         reading: &Reading,
         species: usize,
-        (tolerance, rounding): (f64, f64),
+        [tolerance, rounding, damping]: [f64; 3],
     ) -> f64 {
         let (gauge, now, change) =
             (&self.species[species], &reading.census.species[species], &reading.species[species]);
-        if change.sign == Sign::Crossed && gauge.sign == Sign::Kept {
-            return 0.5;
-        }
         let size = gauge.size.max(gauge.foreseen).max(now.size) * rounding.max(1.0);
         // Many small errors add up, so steps get shorter once they have used the tolerance.
         let used = (gauge.present[1].value / (tolerance * size)).clamp(1.0, 5.0);
-        let (allowed, noise) =
-            (tolerance / (used * used), knob("N", BESIDE_SPACE) * gauge.unresolved);
+        let allowed = tolerance / (used * used);
+        let noise = BESIDE_SPACE * gauge.unresolved
+            + now.size * (reading.misfit.sudden / reading.census.area).sqrt();
         // A pattern on a large mean counts for more than its share of the size.
         let pattern = (10.0 * gauge.variation.max(now.variation)).clamp(0.1 * size, size);
-        let [mean, rest] = change.jump;
+        let missed = reading.missed_source(species, damping, damping);
+        let [mean, rest] =
+            [0, 1].map(|part| change.jump[part].max(change.bend[part]).max(missed[part]));
         let excess =
             (mean / (allowed * size).max(noise)).hypot(rest / (allowed * pattern).max(noise));
         if excess > 0.0 {

@@ -1,13 +1,13 @@
 //! The estimates as a report has them, and the warnings that follow from them.
 
-use super::{Gauge, Gauges, Sign};
+use super::{Gauge, Gauges};
 use crate::problem::Definition;
 use crate::settings::Degrees;
 use crate::warning::{Warning, finer};
 
 /// A run warns from this estimated error on, and its remedies aim at the second.
-const TOO_LARGE: f64 = 0.025;
-const AIM: f64 = 0.008;
+const TOO_LARGE: f64 = 0.033;
+const AIM: f64 = 0.01;
 /// A species is clearly negative below this fraction of its largest value.
 const CLEARLY_NEGATIVE: f64 = 0.03;
 
@@ -41,7 +41,14 @@ impl Gauge {
     pub(crate) fn estimate(&self) -> Estimate {
         let [space, time] =
             [0, 1].map(|cause| self.relative(self.largest[cause].max(self.present[cause]).value));
-        Estimate { space, time }
+        // What a step has hidden may have spoilt the solution, and the mesh is not to blame for that.
+        if self.doubt.value > TOO_LARGE {
+            return Estimate {
+                space: space.min(0.5 * TOO_LARGE),
+                time: (time + space).max(self.doubt.value),
+            };
+        }
+        Estimate { space, time: time.max(self.doubt.value) }
     }
 }
 
@@ -65,7 +72,8 @@ impl Gauges {
         let mut found: Vec<(f64, Warning)> = Vec::new();
         for (gauge, species) in self.species.iter().zip(definition.species) {
             let Estimate { space, time } = gauge.estimate();
-            let space = if explains { gauge.relative(gauge.largest_in_shape) } else { space };
+            let space =
+                if explains { gauge.relative(gauge.largest_in_shape).min(space) } else { space };
             let [in_space, in_time] =
                 [0, 1].map(|cause| gauge.largest[cause].max(gauge.present[cause]));
             let counts =
@@ -90,14 +98,18 @@ impl Gauges {
                 found.push((
                     time,
                     Warning::StepTooLong {
-                        time: in_time.time,
+                        time: if time > gauge.doubt.value {
+                            in_time.time
+                        } else {
+                            gauge.doubt.time
+                        },
                         estimate: time,
                         tolerance_to_try: at.tolerance,
                     },
                 ));
             }
             let depth = gauge.undershoot.value / gauge.highest;
-            if gauge.sign != Sign::Free && depth > CLEARLY_NEGATIVE {
+            if gauge.is_positive && depth > CLEARLY_NEGATIVE {
                 found.push((
                     depth,
                     Warning::Negative {

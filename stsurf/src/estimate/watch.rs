@@ -8,7 +8,6 @@ use crate::geometry::{Geometry, Pieces, corner_near, project};
 use crate::measure::{Census, Spot, radius_of};
 use crate::numeric::{LANES, Lanes, Vector};
 use crate::problem::{LevelJet, Model, pack};
-use crate::settings::knob;
 use crate::space::Method;
 use crate::warning::{Warning, finer};
 
@@ -22,6 +21,8 @@ const CLIPPED: f64 = 0.25;
 const FACING: f64 = -0.7;
 /// An episode that lasts this fraction of the problem's interval is no passing event.
 const LASTING: f64 = 0.25;
+/// Signs that are less than this fraction apart belong to one event.
+const PAUSE: f64 = 0.1;
 
 #[derive(Clone, Default)]
 pub(crate) struct Watch {
@@ -29,6 +30,8 @@ pub(crate) struct Watch {
     pub(crate) coarse: Option<Episode>,
     /// The present stretch of time in which two sheets share unknowns.
     pub(crate) contact: Option<Episode>,
+    /// When the topology last changed.
+    pub(crate) last_change: Option<f64>,
 }
 
 #[derive(Clone, Copy)]
@@ -38,6 +41,7 @@ pub(crate) struct Episode {
     pub(crate) x: Vector,
     pub(crate) h_to_try: f64,
     pub(crate) duration: f64,
+    pub(crate) last_seen: f64,
     /// Whether it would be warned of if the run ended now.
     pub(crate) is_open: bool,
 }
@@ -66,12 +70,13 @@ impl Watch {
             x,
             h_to_try,
             duration: 0.0,
+            last_seen: band.time(1.0),
             is_open: true,
         };
 
         let worst = misfits
             .iter()
-            .filter(|(misfit, _)| *misfit > knob("COARSE", COARSE))
+            .filter(|(misfit, _)| *misfit > COARSE)
             .max_by(|a, b| a.0.total_cmp(&b.0));
         self.coarse.iter_mut().for_each(|episode| episode.is_open = worst.is_some());
         if let Some(&(misfit, x)) = worst {
@@ -83,27 +88,28 @@ impl Watch {
                 certain.push(episode.too_coarse(scene.model.dimension()));
             }
         }
-        if knob("V", 0.0) > 0.0 {
-            eprintln!(
-                "t {} misfits {:?} contact {:?}",
-                band.time(1.0),
-                misfits.iter().map(|m| m.0).collect::<Vec<_>>(),
-                self.contact.map(|c| (c.duration, c.is_open))
-            );
-        }
 
-        let contact = scene.contact(&misfits);
+        let (contact, time, pause) =
+            (scene.contact(&misfits), band.time(1.0), PAUSE * scene.method.form.duration);
         if let Some(pair) = contact {
-            let episode = self.contact.get_or_insert_with(|| begin(scene.gap(pair)));
-            episode.duration += band.duration();
+            let is_open = self.last_change.is_none_or(|change| time - change > pause);
+            let episode =
+                self.contact.get_or_insert_with(|| Episode { is_open, ..begin(scene.gap(pair)) });
+            (episode.duration, episode.last_seen) = (episode.duration + band.duration(), time);
         }
+        let has_changed = before.is_some_and(|(geometry, pieces)| {
+            pieces != scene.pieces.count
+                || (self.contact.is_some() && scene.has_other_handles(geometry))
+        });
+        self.last_change = has_changed.then_some(time).or(self.last_change);
         if let Some(episode) = &mut self.contact {
             // Sheets that have merged or parted did touch.
-            episode.is_open &= !before.is_some_and(|before| scene.has_changed_topology(before));
-            if episode.duration > lasting || (contact.is_none() && episode.is_open) {
+            episode.is_open &= !has_changed;
+            let is_over = time - episode.last_seen > pause;
+            if episode.duration > lasting || (is_over && episode.is_open) {
                 certain.push(episode.shared(scene.model.dimension()));
             }
-            self.contact = self.contact.filter(|_| contact.is_some());
+            self.contact = self.contact.filter(|_| !is_over);
         }
         certain
     }
@@ -173,7 +179,7 @@ impl Scene<'_> {
             for (spot, [distance, tilt]) in spots.iter().zip(self.compare(&spots)) {
                 let misfit = distance * curvature
                     + tilt
-                    + knob("CLIP", CLIPPED) * f64::from(self.geometry.is_clipped(spot.element));
+                    + CLIPPED * f64::from(self.geometry.is_clipped(spot.element));
                 (sum, weight) = (sum + spot.weight * misfit, weight + spot.weight);
                 worst = if misfit > worst.0 { (misfit, spot.x) } else { worst };
             }
@@ -221,10 +227,9 @@ impl Scene<'_> {
         )
     }
 
-    fn has_changed_topology(&self, (geometry, pieces): (&Geometry, usize)) -> bool {
-        let [old, new] = [&geometry.band, &self.geometry.band];
-        pieces != self.pieces.count
-            || (new.dimension == 3 && old.euler_characteristic() != new.euler_characteristic())
+    fn has_other_handles(&self, before: &Geometry) -> bool {
+        let [old, new] = [&before.band, &self.geometry.band];
+        new.dimension == 3 && old.euler_characteristic() != new.euler_characteristic()
     }
 
     /// Looks where the normal of Γ_h is furthest from that of Γ.

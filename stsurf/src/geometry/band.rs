@@ -90,6 +90,21 @@ impl Band {
         Self { duration, ..self }
     }
 
+    /// The number of elements on which φ̂ is all but constant, as next to a kink of φ. Γ_h passes
+    /// through one in no time.
+    pub(crate) fn flat_elements(&self) -> usize {
+        let rises = || {
+            (0..self.elements.len()).map(|element| {
+                let [a, b, c, d] = self.corner_levels(element, End::Top);
+                a.max(b).max(c).max(d) - a.min(b).min(c).min(d)
+            })
+        };
+        // Some of the band's elements may lie next to a pole.
+        let mut some: Vec<f64> = rises().step_by(self.elements.len() / 16 + 1).collect();
+        some.sort_by(f64::total_cmp);
+        rises().filter(|rise| *rise < 1e-2 * some[some.len() / 2]).count()
+    }
+
     /// Half the diagonal of the box around the band.
     pub(crate) fn radius(&self) -> f64 {
         0.5 * Bounds::around(self.vertices.iter().map(|vertex| vertex.position)).sides().length()
@@ -127,6 +142,14 @@ impl Band {
     #[inline]
     pub(crate) fn corner_levels(&self, element: usize, end: End) -> [f64; 4] {
         self.elements[element].corners.map(|vertex| self.levels_of(vertex)[self.time_node(end)])
+    }
+
+    /// How far the cut reaches into an element, as a fraction of it.
+    pub(crate) fn depth(&self, element: usize, end: End) -> f64 {
+        let levels = self.corner_levels(element, end);
+        let (low, high) =
+            (levels.into_iter().fold(0.0, f64::min), levels.into_iter().fold(0.0, f64::max));
+        if high > low { high.min(-low) / (high - low) } else { 0.0 }
     }
 
     #[inline]

@@ -5,6 +5,9 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use super::{Band, End};
 use crate::numeric::Partition;
 
+/// A piece that reaches less than this fraction into each of its elements is a speck.
+const SPECK: f64 = 0.02;
+
 /// The connected pieces of Γ_h at the top.
 pub(crate) struct Pieces {
     pub(crate) count: usize,
@@ -38,7 +41,8 @@ impl Band {
         Pieces { count: numbers.len(), of_elements }
     }
 
-    /// The elements of those connected parts of the band in which no surface is left at the top.
+    /// The elements of those connected parts of the band in which no surface is left at the top,
+    /// or only a speck that is shrinking. The mass on that would make its values unbounded.
     pub(crate) fn dying_elements(&self, pieces: &Pieces) -> Vec<usize> {
         let mut sets = Partition::new(self.vertices.len());
         for cell in &self.elements {
@@ -47,8 +51,11 @@ impl Band {
         let parts: Vec<u32> =
             self.elements.iter().map(|cell| sets.leader(cell.corners[0])).collect();
         let mut lives = vec![false; self.vertices.len()];
-        for (part, piece) in parts.iter().zip(&pieces.of_elements) {
-            lives[*part as usize] |= piece.is_some();
+        for (element, piece) in pieces.of_elements.iter().enumerate() {
+            let depth = |end: End| self.depth(element, end);
+            let lives = &mut lives[parts[element] as usize];
+            *lives =
+                *lives || (piece.is_some() && depth(End::Top) >= depth(End::Bottom).min(SPECK));
         }
         (0..parts.len()).filter(|&element| !lives[parts[element] as usize]).collect()
     }

@@ -105,6 +105,12 @@ impl Census {
         &self.jets[spot * self.species.len()..][..self.species.len()]
     }
 
+    /// The spot at which a species is least.
+    pub(crate) fn lowest(&self, species: usize) -> Option<usize> {
+        (0..self.spots.len())
+            .min_by(|&a, &b| self.jets(a)[species][0].total_cmp(&self.jets(b)[species][0]))
+    }
+
     /// That of a circle or a sphere with the measure of one of so many equal pieces.
     pub(crate) fn radius(&self, dimension: usize, pieces: usize) -> f64 {
         radius_of(self.area / pieces.max(1) as f64, dimension)
@@ -112,7 +118,7 @@ impl Census {
 
     fn of_chunk(
         method: &Method,
-        State { space, values }: &State,
+        State { space, values, .. }: &State,
         scales: &[Scale],
         elements: Range<usize>,
     ) -> (Self, Vec<Sums>) {

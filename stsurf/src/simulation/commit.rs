@@ -5,7 +5,7 @@ use super::report::{Costs, timed};
 use super::run::Run;
 use super::slab::{Candidate, Setup};
 use crate::error::Result;
-use crate::estimate::{Change, Kinetics, Reading, Scene, Sign, check_diffusion, signs};
+use crate::estimate::{Change, Kinetics, Reading, Scene, check_diffusion, stay_positive};
 use crate::measure::{Census, SquaredErrors};
 use crate::warning::Warning;
 
@@ -23,18 +23,24 @@ impl Run {
         if census.species.iter().any(|own| !(own.mass + own.size + own.slope).is_finite()) {
             return Err(candidate.setup.overflow());
         }
-        let before: Vec<Sign> = gauges.species.iter().map(|own| own.sign).collect();
-        let change = |(own, sign): (usize, Sign)| {
+        let change = |(own, is_positive): (usize, bool)| {
             let solved = &candidate.species[own];
             let gained = census.species[own].mass - self.ledger.latest(own).mass;
             let defect = gained - solved.supplied + solved.lost;
-            Change { jump: solved.jump, defect, transport: solved.transport, sign }
+            Change {
+                jump: solved.jump,
+                bend: solved.bend,
+                defect,
+                transport: solved.transport,
+                is_positive,
+            }
         };
-        let species: Vec<Change> = signs(model, &census, &before, band.interval)
-            .into_iter()
-            .enumerate()
-            .map(change)
-            .collect();
+        let species: Vec<Change> =
+            stay_positive(model, &census, &gauges.are_positive(), band.interval)
+                .into_iter()
+                .enumerate()
+                .map(change)
+                .collect();
         let (time, duration, sizes) = (band.time(1.0), band.duration(), gauges.sizes(&census));
         let radius = census.radius(band.dimension, candidate.pieces.count);
         let kinetics = (model.definition.groups.iter())
@@ -141,17 +147,24 @@ impl Run {
         let mut suspects_corner = false;
         for (own, tally) in ledger.tallies.iter().enumerate() {
             let (species, latest) = (self.definition.species[own].name, ledger.latest(own));
-            let notable = NOTABLE_MASS * ledger.gauges.species[own].size * latest.area.sqrt();
+            // A piece that is about to vanish has values out of all proportion, so those between
+            // the first and the latest do not count.
+            let held =
+                [tally.history[0], latest].map(|record| record.max.max(-record.min) * record.area);
+            let by_size = ledger.gauges.species[own].size * latest.area.sqrt();
+            let notable =
+                NOTABLE_MASS * by_size.min(held[0].max(held[1]).max(tally.supplied.abs()));
             let (time, due, lost) =
                 (latest.time, tally.history[0].mass + tally.supplied, candidate.species[own].lost);
             // A piece is too small for the mesh before it vanishes, and may lose its mass early.
             let missing = due - latest.mass;
-            let mass = if missing / lost > 1.0 && missing / lost < 100.0 { missing } else { lost };
-            if let Some(node) = candidate.dying.filter(|_| mass.abs() > 0.3 * notable) {
+            if let Some(node) =
+                candidate.dying.filter(|_| missing.abs().min(50.0 * lost.abs()) > 0.3 * notable)
+            {
                 let ([vertex, ..], _) = space.nodes.support(&space.geometry.band, node as usize);
                 let point =
                     scene.model.coordinates(space.geometry.band.vertices[vertex as usize].position);
-                found.push(Warning::PieceVanished { species, time, point, mass });
+                found.push(Warning::PieceVanished { species, time, point, mass: missing });
             } else if self.method.form.xi1 > 0.0 && due.abs() > 2.0 * notable {
                 found.push(Warning::MassNotZero { species, time, mass: due });
             } else {

@@ -16,7 +16,9 @@ const LEAST_HALF: f64 = 1.0 / 1024.0;
 /// and a chosen one is at least this fraction of the whole.
 const SHORTEST: f64 = 1e-12;
 /// That doubles after each so many slabs of one step, so no data can hold a run for ever.
-const PATIENCE: f64 = 1000.0;
+const PATIENCE: f64 = 400.0;
+/// A failure of Newton's method counts as so many slabs.
+const FAILURE: usize = 20;
 
 /// How a step becomes slabs.
 #[derive(Clone, Copy, PartialEq)]
@@ -120,6 +122,10 @@ impl Controller {
         let longest = (most * span.duration).max(self.wanted);
         let is_kept = (KEPT[0]..=KEPT[1]).contains(&factor);
         self.wanted = if is_kept { span.duration } else { (factor * span.duration).min(longest) };
+    }
+
+    pub(super) fn note_failure(&mut self) {
+        self.taken += FAILURE;
     }
 
     pub(super) fn reject(&mut self, span: Span, splitting: Splitting, room: f64) {

@@ -54,6 +54,7 @@ impl Setup<'_> {
             structure,
             species: group.species,
             interaction,
+            mirrored: &[],
         })
     }
 
@@ -121,7 +122,7 @@ impl Equations {
         self,
         setup: &Setup,
         assembled: &SlabSystem,
-        previous: &[Vec<f64>],
+        (previous, are_positive): (&[Vec<f64>], &[bool]),
         last: Option<System>,
         costs: &mut Costs,
     ) -> Result<Solution> {
@@ -149,6 +150,10 @@ impl Equations {
         };
         let (mut system, is_kept) = match (matrix, terms) {
             (Matrix::LinearPart(mut linear_part), Some(terms)) => {
+                let terms = Terms {
+                    mirrored: if method.mirrors_reactions { are_positive } else { &[] },
+                    ..terms
+                };
                 let guess = of_each(&|species| {
                     space
                         .extend(&previous[species])

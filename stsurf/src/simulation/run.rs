@@ -12,7 +12,7 @@ use super::plan::Workspace;
 use super::report::{Report, timed};
 use crate::assembly::initial_state;
 use crate::error::{Error, Result};
-use crate::estimate::{Gauges, Resolution, Scene, Sign, check_diffusion};
+use crate::estimate::{Gauges, Resolution, Scene, check_diffusion, start_positive};
 use crate::geometry::Span;
 use crate::linear::System;
 use crate::measure::{Census, Locator, Site};
@@ -147,11 +147,9 @@ fn open(ledger: &mut Ledger, method: &Method, model: &Model, state: &State) -> R
     let pieces = geometry.band.pieces();
     let balances = census.species.iter().map(|&moments| Balance { moments, ..Balance::default() });
     ledger.enter([time, census.area], pieces.count, balances.collect());
-    let mut signs = Sign::at_start(model, &census, time);
-    if method.form.xi1 > 0.0 {
-        signs.fill(Sign::Free);
-    }
-    ledger.gauges = Gauges::new(method, &census, &signs, time);
+    let mut are_positive = start_positive(model, &census, time);
+    are_positive.iter_mut().for_each(|own| *own &= method.form.xi1 == 0.0);
+    ledger.gauges = Gauges::new(method, &census, &are_positive, time);
     let of_shape = ledger
         .watch
         .observe(&Scene { method, model, geometry, pieces: &pieces, census: &census }, None);

@@ -21,7 +21,6 @@ pub(super) struct Schedule<'a> {
     /// The start and the end of the problem's interval.
     interval: [f64; 2],
     dense: Vec<(f64, f64)>,
-    /// That of the assembly on a surface at rest.
     coarse: Vec<(f64, f64)>,
 }
 
@@ -37,7 +36,7 @@ impl<'a> Schedule<'a> {
             dense: dense
                 .map(|(node, weight)| (node / PANELS as f64, weight / PANELS as f64))
                 .collect(),
-            coarse: gauss(if is_used { 2 * method.degrees.time } else { 0 }),
+            coarse: method.checks_in_time[1].clone(),
         }
     }
 

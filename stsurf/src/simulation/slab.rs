@@ -18,6 +18,8 @@ use crate::space::{Method, Space, State};
 /// A μ that is this many times h R/Δt, for the radius R of Γ, leaves u uniform to 7 digits. A larger
 /// one would add only rounding to its mean.
 const AMPLE_DIFFUSION: f64 = 1e7;
+/// The trend of a slab that is shorter than the next by this factor is mostly noise to it.
+const MOST_LENGTHENING: f64 = 4.5;
 /// From this misfit in time on, φ is searched for a jump.
 const SUSPECT_MOTION: f64 = 1e-3;
 
@@ -31,6 +33,15 @@ pub(super) struct Task {
     pub(super) tolerance: Option<f64>,
     /// Whether μ is lowered to what is ample.
     pub(super) caps_diffusion: bool,
+}
+
+/// What a slab takes over from the run.
+pub(super) struct Before<'a> {
+    /// The top of the last slab, and its duration.
+    pub(super) state: &'a State,
+    pub(super) duration: f64,
+    /// For each species, whether its equation keeps it at zero or above.
+    pub(super) are_positive: &'a [bool],
 }
 
 /// What all parts of a slab work with.
@@ -82,6 +93,8 @@ pub(super) struct Solved {
     pub(super) previous: Vec<f64>,
     /// The L² norms of the jump from those: of its mean, and of the rest.
     pub(super) jump: [f64; 2],
+    /// Those of the first polynomial in time that the slab lacks, as the change of the trend shows it.
+    pub(super) bend: [f64; 2],
     /// The mass that f and the reaction have added, and that which vanished with its surface.
     pub(super) supplied: f64,
     pub(super) lost: f64,
@@ -156,13 +169,16 @@ impl<'a> Slab<'a> {
     /// `factors` has those of each group that the last attempt left for this one, and gets its own.
     pub(super) fn solve(
         self,
-        before: &State,
+        &Before { state: before, duration: last_duration, are_positive }: &Before,
         factors: &mut Vec<Option<System>>,
         costs: &mut Costs,
     ) -> Result<Candidate<'a>> {
         let Self { setup, assembled, groups, pieces, misfit, dying, most_diffusion } = self;
         let method = setup.method;
-        let previous = timed(&mut costs.seconds.assembly, || before.transfer(&setup.space))?;
+        let mut previous = timed(&mut costs.seconds.assembly, || before.transfer(&setup.space))?;
+        let (last_trends, mut trends) =
+            (previous.split_off(before.values.len()), vec![Vec::new(); previous.len()]);
+        let lengthening = setup.space.geometry.band.duration() / last_duration;
         let (mut values, mut species) =
             (vec![Vec::new(); previous.len()], vec![Solved::default(); previous.len()]);
         let (mut last_factors, mut corrections) = (std::mem::take(factors).into_iter(), Vec::new());
@@ -171,7 +187,7 @@ impl<'a> Slab<'a> {
             let solution = equations.solve(
                 &setup,
                 &assembled,
-                &previous,
+                (&previous, are_positive),
                 last_factors.next().flatten(),
                 costs,
             )?;
@@ -181,9 +197,16 @@ impl<'a> Slab<'a> {
                 values[own] = method.values_at(End::Top, &coefficients);
                 let mut jump = method.values_at(End::Bottom, &coefficients);
                 jump.iter_mut().zip(&previous[own]).for_each(|(jump, old)| *jump -= old);
+                trends[own] = method.trends(&coefficients);
+                let bend =
+                    last_trends.get(own).filter(|_| lengthening < MOST_LENGTHENING).map(|last| {
+                        let bend = bend(method, [last, &trends[own]], lengthening);
+                        timed(&mut costs.seconds.errors, || assembled.norms_at_bottom(&bend))
+                    });
                 let transports = &assembled.transports[own];
                 species[own] = Solved {
                     jump: timed(&mut costs.seconds.errors, || assembled.norms_at_bottom(&jump)),
+                    bend: bend.unwrap_or_default(),
                     // The test functions sum to 1, so the loads sum to ∫∫ f.
                     supplied: assembled.loads[own].iter().sum::<f64>()
                         + reacted.iter().sum::<f64>(),
@@ -205,7 +228,7 @@ impl<'a> Slab<'a> {
             }
         }
         species.iter_mut().zip(previous).for_each(|(own, previous)| own.previous = previous);
-        let state = State { space: setup.space.clone(), values };
+        let state = State { space: setup.space.clone(), values, trends };
         Ok(Candidate {
             setup,
             state,
@@ -216,6 +239,17 @@ impl<'a> Slab<'a> {
             corrections,
         })
     }
+}
+
+/// The coefficient of the next Legendre polynomial in time, from the trends of two slabs. The later
+/// is `lengthening` times as long.
+fn bend(method: &Method, [last, now]: [&[f64]; 2], lengthening: f64) -> Vec<f64> {
+    let degree = method.degrees.time as i32;
+    let factor = lengthening / (1.0 + lengthening) / f64::from(2 * degree + 1);
+    now.iter()
+        .zip(last)
+        .map(|(now, last)| factor * (now - lengthening.powi(degree) * last))
+        .collect()
 }
 
 /// What these right sides give the test functions of some nodes.

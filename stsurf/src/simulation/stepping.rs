@@ -10,9 +10,10 @@ use super::plan;
 use super::report::{Costs, timed};
 use super::run::Run;
 use super::schedule::Schedule;
-use super::slab::{Prepared, Slab, Task};
+use super::slab::{Before, Prepared, Setup, Slab, Task};
 use crate::error::{Error, Result};
-use crate::estimate::Reading;
+use crate::estimate::{Gauge, Reading};
+use crate::measure::Moments;
 use crate::problem::Model;
 
 /// Slabs are prepared ahead once so many in a row had the length that was expected.
@@ -23,6 +24,8 @@ const CREDIBLE: f64 = 1.0 / 50.0;
 const AFTER_FAILURE: f64 = 0.5;
 /// A species whose μ was lowered must be uniform to this fraction of its size.
 const UNIFORM: f64 = 1e-4;
+/// A positive species whose mean is below this fraction of its largest value has not just undershot.
+const SPURIOUS: f64 = 0.25;
 
 /// What stays the same for all slabs of one call.
 struct Course<'a> {
@@ -191,6 +194,7 @@ impl Run {
                     if may_shorten && is_solving && !course.model.is_linear() =>
                 {
                     self.ledger.halved_steps += 1;
+                    self.controller.note_failure();
                     AFTER_FAILURE
                 }
                 Err(
@@ -220,19 +224,44 @@ impl Run {
             Prepared::Ready(slab) => slab,
             Prepared::TooLong(room) => return Ok(Some(room)),
         };
-        let mut candidate = slab.solve(&self.state, &mut self.factors, costs)?;
+        let are_positive = self.ledger.gauges.are_positive();
+        let before = Before {
+            state: &self.state,
+            duration: self.controller.last,
+            are_positive: &are_positive,
+        };
+        let mut candidate = slab.solve(&before, &mut self.factors, costs)?;
         let mut reading = timed(&mut costs.seconds.errors, || self.read(&mut candidate))?;
         let is_uneven = |own: usize| {
             let moments = &reading.census.species[own];
             candidate.species[own].is_capped
                 && moments.slope * reading.radius > UNIFORM * moments.size
         };
-        if (0..candidate.species.len()).any(is_uneven) {
-            // Something else is as fast as the diffusion, so μ matters after all.
+        // Something else may be as fast as the diffusion, so that μ matters after all.
+        let caps_diffusion = task.caps_diffusion && !(0..candidate.species.len()).any(is_uneven);
+        // A species that may go below zero needs its reaction as it is there.
+        let (mirrors, mut was_mirrored) =
+            (self.method.mirrors_reactions && !course.model.is_linear(), false);
+        for (gauge, change) in self.ledger.gauges.species.iter_mut().zip(&reading.species) {
+            was_mirrored |= gauge.is_positive && !change.is_positive && mirrors;
+            gauge.is_positive = change.is_positive;
+        }
+        if was_mirrored || caps_diffusion != task.caps_diffusion {
             drop(candidate);
-            let (method, task) = (self.method.clone(), Task { caps_diffusion: false, ..task });
+            let (method, task) = (self.method.clone(), Task { caps_diffusion, ..task });
             let prepared = Slab::prepare((&method, course.model, &self.workspace), task, costs)?;
             return self.decide(course, task, prepared, costs);
+        }
+        // Past a blow-up, a mirrored reaction has a solution far below zero.
+        let is_spurious = |(gauge, now): (&Gauge, &Moments)| {
+            gauge.is_positive
+                && gauge.highest > 0.0
+                && now.mass < -SPURIOUS * gauge.highest * reading.census.area
+        };
+        if mirrors
+            && self.ledger.gauges.species.iter().zip(&reading.census.species).any(is_spurious)
+        {
+            return Err(self.no_solution(task));
         }
         let room = course
             .splitting
@@ -243,6 +272,14 @@ impl Run {
             return Ok(room);
         }
         reading.misses_pulse = room.is_none() && course.schedule.misses_pulse(task.span.ends);
+        if let Some(factor) =
+            self.ledger.gauges.sample_factor(&self.method, self.definition, &reading)
+        {
+            let Setup { method, model, space, .. } = &candidate.setup;
+            timed(&mut costs.seconds.errors, || {
+                reading.misfit.refine(method, model, space, task.number, factor)
+            });
+        }
         self.commit(candidate, &reading, costs)?;
         self.controller.accept(task.span, room);
         Ok(None)
@@ -254,13 +291,14 @@ impl Run {
         if gauges.room_for_growth(method, reading, tolerance) >= 1.0 {
             gauges.foresee(reading);
         } else if task.tolerance.is_none() && self.controller.share(task.span) < 1e-6 {
-            let largest = gauges.species.iter().map(|own| own.highest.abs()).fold(0.0, f64::max);
-            return Err(Error::NewtonFailed {
-                time: task.span.ends[0],
-                dt: task.span.duration,
-                largest,
-            });
+            return Err(self.no_solution(task));
         }
         Ok(gauges.room(method, self.definition, reading, tolerance))
+    }
+
+    fn no_solution(&self, Task { span, .. }: Task) -> Error {
+        let latest = (0..self.ledger.tallies.len()).map(|own| self.ledger.latest(own));
+        let largest = latest.map(|record| record.max.max(-record.min)).fold(0.0, f64::max);
+        Error::NewtonFailed { time: span.ends[0], dt: span.duration, largest }
     }
 }

@@ -18,7 +18,9 @@ pub(crate) struct Method {
     /// problem's interval, and so is the mesh.
     pub(crate) horizon: f64,
     pub(crate) form: Form,
+    /// Two things that the paper does not do.
     pub(crate) projects_start: bool,
+    pub(crate) mirrors_reactions: bool,
     pub(crate) reuses_jacobian: bool,
     pub(crate) solver: Solver,
     pub(crate) in_space: Arc<SimplexBasis>,
@@ -28,6 +30,8 @@ pub(crate) struct Method {
     pub(crate) assembly: Rules,
     /// Finer, for the errors.
     pub(crate) measuring: Rules,
+    /// A dense rule in time, and that which the assembly has on a surface at rest.
+    pub(crate) checks_in_time: [Vec<(f64, f64)>; 2],
     /// One rule at the ends serves the form and the mass, or mass could not be conserved.
     pub(crate) bottom: Rule,
     pub(crate) top: Rule,
@@ -76,6 +80,7 @@ impl Method {
             horizon,
             degrees,
             projects_start: !settings.follows_paper,
+            mirrors_reactions: !settings.follows_paper,
             reuses_jacobian: !settings.renews_jacobian,
             solver: settings.solver,
             form,
@@ -91,6 +96,7 @@ impl Method {
             },
             assembly: rules(0),
             measuring: rules(1),
+            checks_in_time: [16, on_stretch].map(gauss),
             bottom: at(End::Bottom.phase()),
             top: at(End::Top.phase()),
             instants: gauss(if form.xi1 > 0.0 { in_time + 2 } else { 0 })
@@ -129,9 +135,26 @@ impl Method {
         }
     }
 
+    /// The coefficient of the highest Legendre polynomial at each node, from a slab's coefficients.
+    pub(crate) fn trends(&self, coefficients: &[f64]) -> Vec<f64> {
+        let (nodes, degree) = (&self.in_time.nodes, self.degrees.time);
+        // That polynomial leads with the binomial coefficient (2k, k).
+        let leading: f64 = (1..=degree).map(|i| (degree + i) as f64 / i as f64).product();
+        let others = |own: f64| {
+            nodes.iter().filter(|&&node| node != own).map(|node| own - node).product::<f64>()
+        };
+        self.combine(
+            coefficients,
+            &nodes.iter().map(|&own| 1.0 / (leading * others(own))).collect::<Vec<_>>(),
+        )
+    }
+
     /// The value at each node at an end, from a slab's coefficients.
     pub(crate) fn values_at(&self, end: End, coefficients: &[f64]) -> Vec<f64> {
-        let shapes = self.in_time.values(end.phase());
+        self.combine(coefficients, &self.in_time.values(end.phase()))
+    }
+
+    fn combine(&self, coefficients: &[f64], shapes: &[f64]) -> Vec<f64> {
         let at_node = |own: &[f64]| {
             own.iter().zip(shapes).map(|(coefficient, shape)| coefficient * shape).sum()
         };

@@ -17,6 +17,9 @@ pub(crate) struct State {
     pub(crate) space: Arc<Space>,
     /// For each species, its value at each node. Only those of cut elements have a meaning.
     pub(crate) values: Vec<Vec<f64>>,
+    /// Likewise the coefficient of the highest Legendre polynomial in time over the last slab.
+    /// Empty if there was none.
+    pub(crate) trends: Vec<Vec<f64>>,
 }
 
 impl State {
@@ -24,22 +27,22 @@ impl State {
         self.space.geometry.band.time(1.0)
     }
 
-    /// The values on the nodes of the next slab's elements that are cut at its bottom, and zero
+    /// The values and then the trends on the nodes of the next slab's elements that are cut at its bottom, and zero
     /// on the others. Keeping the coefficients is the pull-back through both deformations.
     pub(crate) fn transfer(&self, next: &Space) -> Result<Vec<Vec<f64>>> {
         let (old, new) = (&self.space.geometry.band, &next.geometry.band);
         let mut unmatched: FxHashMap<u64, usize> =
             old.cut_elements(End::Top).map(|element| (old.elements[element].id, element)).collect();
-        let mut values = vec![vec![0.0; next.nodes.len()]; self.values.len()];
+        let mut values = vec![vec![0.0; next.nodes.len()]; self.values.len() + self.trends.len()];
         let mut jump = 0.0_f64;
         for element in new.cut_elements(End::Bottom) {
             let levels = new.corner_levels(element, End::Bottom);
             let Some(before) = unmatched.remove(&new.elements[element].id) else {
-                jump = jump.max(depth(levels));
+                jump = jump.max(new.depth(element, End::Bottom));
                 continue;
             };
             jump = jump.max(distance(old.corner_levels(before, End::Top), levels));
-            for (to, from) in values.iter_mut().zip(&self.values) {
+            for (to, from) in values.iter_mut().zip(self.values.iter().chain(&self.trends)) {
                 for (&node, &old_node) in
                     next.nodes.of(element).iter().zip(self.space.nodes.of(before))
                 {
@@ -47,9 +50,8 @@ impl State {
                 }
             }
         }
-        jump = unmatched
-            .values()
-            .fold(jump, |jump, &element| jump.max(depth(old.corner_levels(element, End::Top))));
+        jump =
+            unmatched.values().fold(jump, |jump, &element| jump.max(old.depth(element, End::Top)));
         if jump > LARGEST_JUMP {
             return Err(Error::SurfaceJumped { time: self.time() });
         }
@@ -59,12 +61,6 @@ impl State {
 
 fn range(levels: [f64; 4]) -> (f64, f64) {
     (levels.into_iter().fold(0.0, f64::min), levels.into_iter().fold(0.0, f64::max))
-}
-
-/// How far a cut reaches into its element.
-fn depth(levels: [f64; 4]) -> f64 {
-    let (low, high) = range(levels);
-    high.min(-low) / (high - low)
 }
 
 /// How far apart two cuts of an element are, whatever the scale and the sign of φ.

@@ -29,7 +29,7 @@ pub(crate) fn initial_state(method: &Method, model: &Model, space: Space) -> Res
         Some(values) => values,
         None => at_nodes(model, &space, true)?,
     };
-    Ok(State { space: Arc::new(space), values })
+    Ok(State { space: Arc::new(space), values, trends: Vec::new() })
 }
 
 /// Each species' u0 at the deformed nodes.

@@ -76,9 +76,7 @@ impl Start<'_> {
                 Ok(())
             })?;
             batch.for_each(geometry, &volume, elements, |batch| {
-                let weights = batch
-                    .elements
-                    .map(|element| crate::settings::knob("G", GAMMA) * geometry.band.h(element));
+                let weights = batch.elements.map(|element| GAMMA * geometry.band.h(element));
                 assembler.add_spatial_stabilization(batch, weights, &mut rows[0]);
                 Ok(())
             })

@@ -1,16 +1,15 @@
 //! What version 2 adds to the end of version 1. Each section may be absent.
 
 use super::bytes::{Read, Reader, Writer, require};
-use crate::estimate::{Episode, Gauge, Gauges, Peak, Sign};
+use super::state::{at_nodes, write_at_nodes};
+use crate::estimate::{Episode, Gauge, Gauges, Peak};
 use crate::measure::Census;
 use crate::numeric::Vector;
 use crate::simulation::control::Controller;
 use crate::simulation::run::Run;
 
-const SIGNS: [Sign; 3] = [Sign::Free, Sign::Kept, Sign::Crossed];
-
 pub(super) fn write(run: &Run, to: &mut Writer) {
-    let Run { ledger, controller, clock, .. } = run;
+    let Run { ledger, controller, clock, state, .. } = run;
     to.section("extremes", |to| {
         let records = ledger.tallies.iter().flat_map(|tally| &tally.history);
         records.for_each(|record| to.reals(&[record.min, record.max]));
@@ -23,17 +22,22 @@ pub(super) fn write(run: &Run, to: &mut Writer) {
         }
         to.list(&controller.stops, |to, &stop| to.reals(&[stop]));
     });
+    if !state.trends.is_empty() {
+        to.section("trends", |to| write_at_nodes(&state.space, &state.trends, to));
+    }
     to.section("estimates", |to| {
         to.reals(&ledger.gauges.probation);
+        to.list(ledger.gauges.shortfall, |to, shortfall| to.reals(&[shortfall]));
         for mut gauge in ledger.gauges.species.iter().copied() {
-            to.count(SIGNS.iter().position(|&sign| sign == gauge.sign).unwrap_or(0));
+            to.count(gauge.is_positive.into());
             numbers(&mut gauge).for_each(|number| to.reals(&[*number]));
         }
+        to.list(ledger.watch.last_change, |to, time| to.reals(&[time]));
         for episode in [ledger.watch.coarse, ledger.watch.contact] {
             to.list(
                 episode,
-                |to, Episode { time, x: Vector([x, y, z]), h_to_try, duration, is_open }| {
-                    to.reals(&[time, x, y, z, h_to_try, duration]);
+                |to, Episode { time, x: Vector([x, y, z]), h_to_try, duration, last_seen, is_open }| {
+                    to.reals(&[time, x, y, z, h_to_try, duration, last_seen]);
                     to.count(is_open.into());
                 },
             );
@@ -47,8 +51,8 @@ pub(super) fn read(from: &mut Reader, run: &mut Run) -> Read<()> {
     require(
         census.species.iter().all(|own| (own.min + own.max + own.size + own.roughness).is_finite()),
     )?;
-    let (signs, last) = (vec![Sign::Free; census.species.len()], run.ledger.slabs());
-    run.ledger.gauges = Gauges::new(&run.method, &census, &signs, run.state.time());
+    let (unknown_signs, last) = (vec![false; census.species.len()], run.ledger.slabs());
+    run.ledger.gauges = Gauges::new(&run.method, &census, &unknown_signs, run.state.time());
     run.ledger.rejected_steps = run.ledger.halved_steps;
     for (tally, now) in run.ledger.tallies.iter_mut().zip(&census.species) {
         (tally.history[last].min, tally.history[last].max) = (now.min, now.max);
@@ -61,6 +65,10 @@ pub(super) fn read(from: &mut Reader, run: &mut Run) -> Read<()> {
                 }
             }
             "steps" => read_steps(&mut content, run)?,
+            "trends" => {
+                let each = |_| at_nodes(&run.state.space.nodes, || content.real());
+                run.state.trends = (0..census.species.len()).map(each).collect::<Read<_>>()?;
+            }
             "estimates" => read_estimates(&mut content, run)?,
             _ => {
                 return Err(format!(
@@ -86,26 +94,29 @@ fn read_steps(from: &mut Reader, run: &mut Run) -> Read<()> {
     if is_same && stops.first().is_none_or(|&end| end <= run.clock.end) {
         run.controller = Controller { stops, whole, taken, wanted, last, was_rejected };
     }
+    run.controller.last = last;
     Ok(())
 }
 
 fn read_estimates(from: &mut Reader, run: &mut Run) -> Read<()> {
     let (gauges, watch) = (&mut run.ledger.gauges, &mut run.ledger.watch);
     gauges.probation = from.reals()?;
+    gauges.shortfall = from.list(Reader::real)?.pop();
     for gauge in &mut gauges.species {
-        let sign = from.count()?;
-        gauge.sign = require(sign < SIGNS.len()).map(|()| SIGNS[sign])?;
+        gauge.is_positive = from.count()? != 0;
         numbers(gauge).try_for_each(|number| from.real().map(|read| *number = read))?;
         require(gauge.size.min(gauge.variation).min(gauge.foreseen) >= 0.0)?;
     }
+    watch.last_change = from.list(Reader::real)?.pop();
     for episode in [&mut watch.coarse, &mut watch.contact] {
         let read = |from: &mut Reader| {
-            let [time, x, y, z, h_to_try, duration] = from.reals()?;
+            let [time, x, y, z, h_to_try, duration, last_seen] = from.reals()?;
             Ok(Episode {
                 time,
                 x: Vector([x, y, z]),
                 h_to_try,
                 duration,
+                last_seen,
                 is_open: from.count()? != 0,
             })
         };
@@ -126,11 +137,12 @@ fn numbers(gauge: &mut Gauge) -> impl Iterator<Item = &mut f64> {
         present,
         largest,
         largest_in_shape,
-        sign: _,
+        doubt,
+        is_positive: _,
         highest,
         undershoot,
     } = gauge;
-    let peaks = present.iter_mut().chain(largest).chain([undershoot]);
+    let peaks = present.iter_mut().chain(largest).chain([doubt, undershoot]);
     [size, variation, foreseen, unresolved, largest_in_shape, highest]
         .into_iter()
         .chain(in_mass)

@@ -9,7 +9,7 @@ use crate::mesh::{Cell, Vertex};
 use crate::numeric::Vector;
 use crate::space::{Method, Space, State};
 
-pub(super) fn write(State { space, values }: &State, to: &mut Writer) {
+pub(super) fn write(State { space, values, .. }: &State, to: &mut Writer) {
     let Geometry { band, deformation, .. } = &space.geometry;
     let (elements, top): (Vec<usize>, _) =
         (band.cut_elements(End::Top).collect(), band.time_node(End::Top));
@@ -34,11 +34,15 @@ pub(super) fn write(State { space, values }: &State, to: &mut Writer) {
             .flat_map(|&element| deformation.nodes.of(element))
             .for_each(|&node| to.reals(&deformation.shifts_of(node)[top].0));
     }
-    for values in values {
-        elements
-            .iter()
-            .flat_map(|&element| space.nodes.of(element))
-            .for_each(|&node| to.reals(&[values[node as usize]]));
+    write_at_nodes(space, values, to);
+}
+
+/// Each function's value at each node of each cut element.
+pub(super) fn write_at_nodes(space: &Space, functions: &[Vec<f64>], to: &mut Writer) {
+    for values in functions {
+        let nodes =
+            space.geometry.band.cut_elements(End::Top).flat_map(|element| space.nodes.of(element));
+        nodes.for_each(|&node| to.reals(&[values[node as usize]]));
     }
 }
 
@@ -84,11 +88,14 @@ pub(super) fn read(from: &mut Reader, method: &Method, time: f64, species: usize
     let geometry = Geometry::from_parts(band, deformation);
     let nodes = geometry.nodes(&method.in_space);
     let values = (0..species).map(|_| at_nodes(&nodes, || from.real())).collect::<Read<_>>()?;
-    Ok(State { space: Arc::new(Space { geometry, nodes }), values })
+    Ok(State { space: Arc::new(Space { geometry, nodes }), values, trends: Vec::new() })
 }
 
 /// Reads a value for each node of each element.
-fn at_nodes<T: Clone + Default>(nodes: &Nodes, mut read: impl FnMut() -> Read<T>) -> Read<Vec<T>> {
+pub(super) fn at_nodes<T: Clone + Default>(
+    nodes: &Nodes,
+    mut read: impl FnMut() -> Read<T>,
+) -> Read<Vec<T>> {
     let mut values = vec![T::default(); nodes.len()];
     nodes.table.iter().try_for_each(|&node| read().map(|value| values[node as usize] = value))?;
     Ok(values)

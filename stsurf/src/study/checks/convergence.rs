@@ -20,6 +20,8 @@ const MOST_WORK: f64 = 6e7;
 const MAX_ROUNDS: usize = 9;
 /// How far an order may be below its value. The cuts change with h, which makes it wander.
 const SLACK: f64 = 0.35;
+/// Where the orders have not settled, the errors must still fall at these.
+const LEAST_ORDERS: [f64; 2] = [1.0, 0.5];
 /// A relative error below this is rounding: the space holds the solution.
 const EXACT: f64 = 1e-10;
 
@@ -86,7 +88,9 @@ pub(super) fn check(
         (None, Ok(round)) if round.relative <= EXACT || round.reaches(order, SLACK) => Ok(table),
         // The orders are asymptotic, and the pointwise checks vouch for the problem.
         (None, Ok(round))
-            if (round.plan.h * wavenumber > 0.25 && unchecked_species(model).next().is_none())
+            if (round.plan.h * wavenumber > 0.25
+                && round.falls()
+                && unchecked_species(model).next().is_none())
                 || round.reaches(order, 2.0 * SLACK) =>
         {
             Ok(format!(
@@ -183,6 +187,10 @@ impl Round {
     fn reaches(&self, order: usize, slack: f64) -> bool {
         let [linf_l2, energy] = self.orders();
         linf_l2 >= (order + 1) as f64 - slack && energy >= order as f64 - slack
+    }
+
+    fn falls(&self) -> bool {
+        self.orders().into_iter().zip(LEAST_ORDERS).all(|(order, least)| order >= least)
     }
 
     fn rows(&self) -> String {

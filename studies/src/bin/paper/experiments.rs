@@ -21,11 +21,11 @@ pub(crate) const EXPERIMENTS: [(&str, Experiment); 8] = [
 ];
 
 fn coarsest_circle(order: usize) -> Settings {
-    Settings::default().order(order).h(1.0 / 4.0).dt(1.0 / 4.0)
+    Settings::default().paper(true).order(order).h(1.0 / 4.0).dt(1.0 / 4.0)
 }
 
 fn coarsest_surface(order: usize) -> Settings {
-    Settings::default().order(order).h(1.0 / 2.0).dt(1.0 / 8.0)
+    Settings::default().paper(true).order(order).h(1.0 / 2.0).dt(1.0 / 8.0)
 }
 
 /// Section 4.1.

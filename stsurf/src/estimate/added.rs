@@ -1,0 +1,172 @@
+//! The errors that one slab adds to one species.
+//!
+//! The form of each term follows from the method. Its constant was fitted to some 1,200 of the runs
+//! of `studies/src/bin/sweep`, at the orders 1 to 3.
+
+use super::spectrum::radius_bound;
+use super::{Change, Kinetics, Reading};
+use crate::assembly::stabilization_weight;
+use crate::measure::Moments;
+use crate::space::Method;
+
+/// Each pair has the part that the mesh causes, and then the part of the step.
+pub(super) struct Added {
+    /// To the mass with a known sign, to the mean, and to the rest of u.
+    pub(super) mass: [f64; 2],
+    pub(super) mean: [f64; 2],
+    pub(super) shape: [f64; 2],
+    /// What is not carried on.
+    pub(super) passing: [f64; 2],
+    /// A relative error in time that is only presumed.
+    pub(super) doubt: f64,
+    pub(super) unresolved: f64,
+    /// The rate at which the rest of u decays without the reactions.
+    pub(super) damping: f64,
+}
+
+/// The rates at which each term of the equation changes u less its mean.
+struct Rates {
+    spreading: f64,
+    carrying: f64,
+    /// The stabilization's, which is all error.
+    smearing: f64,
+    /// The reaction's in all, and by the species itself with its sign.
+    reacting: f64,
+    growth: f64,
+}
+
+/// The L² norm of what the mesh cannot show.
+pub(super) fn unresolved(method: &Method, u: &Moments) -> f64 {
+    0.22 * 0.62_f64.powi(method.degrees.space as i32 - 1) * u.roughness
+}
+
+/// The jump of a mode e^(λt) is this many times (λΔt)^(k + 1), for the degree k in time.
+pub(super) fn jump_constant(degree: usize) -> f64 {
+    1.0 / (degree + 1..=2 * degree + 1).product::<usize>() as f64
+}
+
+/// The error at the top of a slab for each unit of its jump. `change` is λΔt for the whole operator
+/// and `damping` for its part that damps. A short step loses half the square of the relative jump.
+fn error_for_jump(degree: usize, change: f64, damping: f64) -> f64 {
+    let resolved = 0.5 * jump_constant(degree) * change.powi(degree as i32 + 1);
+    1.3 / (1.0 / resolved + 3.0 + damping / (degree + 1) as f64)
+}
+
+/// The same for each unit of its bend, which shows only where u follows its data closely.
+fn error_for_bend(damping: f64) -> f64 {
+    1.4 * damping / (damping + 10.0)
+}
+
+/// A norm over the variation of u.
+fn relative(norm: f64, u: &Moments) -> f64 {
+    if u.variation > 1e-13 * u.size { norm / u.variation } else { 0.0 }
+}
+
+impl Rates {
+    fn new(
+        method: &Method,
+        reading: &Reading,
+        kinetics: &Kinetics,
+        (place, species): (usize, usize),
+    ) -> Self {
+        let (u, h) = (&reading.census.species[species], method.mesh.h());
+        let transport = reading.species[species].transport + kinetics.transport[place];
+        let finest = 4.0 * method.degrees.space as f64 / h;
+        let wavenumber = relative(u.slope, u).max(1.0 / reading.radius).min(finest);
+        let xi = stabilization_weight(&method.form, h, transport);
+        Self {
+            spreading: transport.diffusion.max(0.0) * wavenumber * wavenumber,
+            carrying: transport.speed * wavenumber,
+            smearing: 4.0 * xi / h * relative(u.roughness, u).powi(2),
+            reacting: radius_bound(&kinetics.reaction, place),
+            growth: kinetics.reaction[(place, place)],
+        }
+    }
+}
+
+impl Added {
+    /// The species has this place in its group, and this number. `shrinking` is the relative amount
+    /// by which Γ_h has fallen further short of Γ.
+    pub(super) fn new(
+        method: &Method,
+        reading: &Reading,
+        kinetics: &Kinetics,
+        own @ (_, species): (usize, usize),
+        shrinking: f64,
+    ) -> Self {
+        let Reading { duration, census, misfit, .. } = reading;
+        let (Change { jump, bend, defect, .. }, u) =
+            (reading.species[species], &census.species[species]);
+        let Rates { spreading, carrying, smearing, reacting, growth } =
+            Rates::new(method, reading, kinetics, own);
+        let (degree, damping) = (method.degrees.time, spreading + smearing);
+        // λΔt of all that damps the mean, and of all that damps the rest.
+        let of_mean = -growth.min(0.0) * duration;
+        let of_shape = of_mean + damping * duration;
+        // How long an error that arises at a steady rate has to build up.
+        let lasting =
+            duration * if of_shape > 1e-9 { -(-of_shape).exp_m1() / of_shape } else { 1.0 };
+
+        // A rate of decay is off by the square of the error in the gradient, and every rate by the
+        // misfit of Γ_h. That of growth matters where f holds u against it.
+        let in_space = method.degrees.space as f64;
+        let too_fast =
+            0.3 * spreading * relative(u.roughness, u).powf(2.0 * in_space / (in_space + 1.0));
+        let source = misfit.sources[species];
+        let held = if source.is_present { 0.2 * growth.max(0.0) } else { 0.0 };
+        let drift = [
+            smearing + too_fast + misfit.relative[0] * (0.06 * carrying + held),
+            misfit.relative[1] * (0.3 * (spreading + carrying) + held),
+        ];
+        let from_jump = [
+            jump[0] * error_for_jump(degree, reacting * duration, of_mean),
+            jump[1]
+                * error_for_jump(degree, (reacting + spreading + carrying) * duration, of_shape),
+        ];
+        let from_bend =
+            (bend[0] * error_for_bend(of_mean)).hypot(bend[1] * error_for_bend(of_shape));
+        let from_source = reading.missed_source(species, of_mean, of_shape);
+
+        // A mass that falls with the measure of Γ_h leaves u as it is.
+        let (surplus, share) = (defect + source.surplus, misfit.share_in_time());
+        let unresolved = unresolved(method, u);
+        Self {
+            mass: [surplus * (1.0 - share) + shrinking * u.mass, surplus * share],
+            mean: [0.0, from_jump[0] + from_source[0]],
+            shape: [
+                drift[0] * lasting * u.variation,
+                drift[1] * lasting * u.variation + from_jump[1] + from_source[1],
+            ],
+            passing: [
+                unresolved.hypot(0.75 * misfit.distance[0] * u.slope),
+                from_bend.hypot(0.3 * misfit.distance[1] * u.slope),
+            ],
+            doubt: doubt(degree, reading, kinetics),
+            unresolved,
+            damping,
+        }
+    }
+}
+
+impl Reading {
+    /// What the quadrature in time has missed of f, as L² norms of the mean of u and of the rest.
+    /// The arguments are λΔt of what damps each.
+    pub(super) fn missed_source(&self, species: usize, of_mean: f64, of_shape: f64) -> [f64; 2] {
+        let [mean, rest] =
+            self.misfit.sources[species].missed.map(|part| part * self.census.area.sqrt());
+        [mean / (1.0 + of_mean), rest / (1.0 + of_shape)]
+    }
+}
+
+/// The relative error to presume where a given step hides something that the solution cannot show:
+/// the motion of Γ, a mode that grows, or a pulse.
+fn doubt(degree: usize, reading: &Reading, kinetics: &Kinetics) -> f64 {
+    let growth = kinetics.certain_growth * reading.duration;
+    let jump = if growth > degree as f64 + 0.5 {
+        jump_constant(degree) * growth.powi(degree as i32 + 1)
+    } else {
+        0.0
+    };
+    ((2.0 * reading.misfit.relative[1]).powi(2) + jump * jump + f64::from(reading.misses_pulse))
+        .min(1.0)
+}

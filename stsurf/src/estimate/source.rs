@@ -1,0 +1,114 @@
+//! What the discrete f gets wrong: on Γ_h in place of Γ, and at a few times in place of all.
+
+use crate::geometry::{Band, Batch};
+use crate::numeric::{LANES, Lanes, Vector};
+use crate::problem::{Coefficients, Model, Points};
+use crate::space::Method;
+
+/// The quadrature in time is checked at so many points of Γ_h.
+const PROBES: usize = 4;
+
+/// The f of one species over one slab.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Source {
+    pub(super) is_present: bool,
+    /// ∫∫ f over Γ_h less that over Γ, which moves the mean of u, and the standard error with
+    /// which the sample gives it.
+    pub(super) surplus: f64,
+    pub(super) scatter: f64,
+    /// What the quadrature misses of ∫ f dt at a point: the mean, and the root mean square of the rest.
+    pub(super) missed: [f64; 2],
+}
+
+/// Integrals of f over a sample of Γ_h and over the matching part of Γ.
+pub(super) struct Integrals<'a> {
+    method: &'a Method,
+    model: &'a Model,
+    /// For each species: f on Γ_h, its surplus over that on Γ, and the squares of the surplus.
+    sums: Vec<[f64; 3]>,
+    /// A point of each cut of the sample.
+    places: Vec<Vector>,
+    coefficients: [Vec<Coefficients>; 2],
+}
+
+impl<'a> Integrals<'a> {
+    /// None if no species has an f.
+    pub(super) fn new(method: &'a Method, model: &'a Model) -> Option<Self> {
+        let species = model.definition.species;
+        let (sums, places) = (vec![[0.0; 3]; species.len()], Vec::new());
+        species.iter().any(|own| own.has_source).then(|| Self {
+            method,
+            model,
+            sums,
+            places,
+            coefficients: Default::default(),
+        })
+    }
+
+    /// `on_surface` has the batch's points, moved to Γ and with their weights there.
+    pub(super) fn add(&mut self, batch: &Batch, on_surface: &[Points]) {
+        let ([on_mesh, exact], count) = (&mut self.coefficients, self.sums.len());
+        self.model.integrand(&self.method.form, &batch.times, &batch.points, on_mesh);
+        self.model.integrand(&self.method.form, &batch.times, on_surface, exact);
+        for (species, sums) in self.sums.iter_mut().enumerate() {
+            let total = |all: &[Coefficients]| {
+                all[species..].iter().step_by(count).fold(Lanes::ZERO, |sum, at| sum + at.v)
+            };
+            let surplus = total(on_mesh) - total(exact);
+            let terms = [total(on_mesh), surplus, surplus * surplus].map(Lanes::sum);
+            if terms.iter().sum::<f64>().is_finite() {
+                *sums = [0, 1, 2].map(|i| sums[i] + terms[i]);
+            }
+        }
+        self.places
+            .extend((0..batch.count).map(|lane| Vector::load(&on_surface[0].position, lane)));
+    }
+
+    /// The sample is one element in `stride`, and Γ is larger than Γ_h by the fraction `lacking`.
+    pub(super) fn finish(mut self, band: &Band, stride: f64, lacking: f64) -> Vec<Source> {
+        let [dense, coarse] =
+            self.method.checks_in_time.each_ref().map(|rule| self.in_time(band, rule));
+        let count = self.sums.len();
+        let source = |(species, [whole, surplus, squares]): (usize, [f64; 3])| {
+            let gaps =
+                (species..dense.len()).step_by(count).map(|place| dense[place] - coarse[place]);
+            let gaps: Vec<f64> = gaps.filter(|gap| gap.is_finite()).collect();
+            let mean = |of: &dyn Fn(f64) -> f64| {
+                gaps.iter().map(|&gap| of(gap)).sum::<f64>() / gaps.len().max(1) as f64
+            };
+            // So few points tell a mean only if they agree on it.
+            let (middle, square) = (mean(&|gap| gap), mean(&|gap| gap * gap));
+            let spread = (square - middle * middle).max(0.0).sqrt();
+            Source {
+                is_present: self.model.definition.species[species].has_source,
+                // A uniform f raises u by the same amount on a surface of the wrong measure.
+                surplus: stride * (surplus + whole * lacking),
+                scatter: (stride * (stride - 1.0) * squares).sqrt(),
+                missed: [(middle.abs() - spread).max(0.0), spread],
+            }
+        };
+        self.sums.iter().copied().enumerate().map(source).collect()
+    }
+
+    /// ∫ f dt over the slab by a rule, at each probe and for each species.
+    fn in_time(&mut self, band: &Band, rule: &[(f64, f64)]) -> Vec<f64> {
+        let probe = |x: &Vector| Points {
+            position: x.0.map(Lanes::splat),
+            weight: Lanes::splat(1.0),
+            ..Points::default()
+        };
+        let probes: Vec<Points> =
+            self.places.iter().step_by(self.places.len() / PROBES + 1).map(probe).collect();
+        let mut integrals = vec![0.0; probes.len() * self.sums.len()];
+        for rule in rule.chunks(LANES) {
+            let times =
+                Lanes(std::array::from_fn(|lane| band.time(rule[lane.min(rule.len() - 1)].0)));
+            self.model.integrand(&self.method.form, &times, &probes, &mut self.coefficients[0]);
+            for (sum, at) in integrals.iter_mut().zip(&self.coefficients[0]) {
+                *sum += band.duration()
+                    * rule.iter().zip(at.v.0).map(|((_, weight), f)| weight * f).sum::<f64>();
+            }
+        }
+        integrals
+    }
+}
