@@ -35,11 +35,12 @@ fn error(arguments: &str) -> f64 {
 fn json_has_every_key() {
     let report = json(CIRCLE, "--order 2 --h 1/8 --dt 0.125 --end 1/2");
     let keys = "linf_l2_error energy_error surface_energy_error mass_error initial_mass final_mass final_area \
+                min max species/u/min species/u/max estimated_error/space estimated_error/time \
                 mean_active_elements mean_unknowns seconds/geometry seconds/assembly seconds/solve seconds/errors seconds/total";
     for key in keys.split_whitespace() {
         assert!(report.pointer(&format!("/{key}")).is_some_and(Value::is_f64), "{key} in {report}");
     }
-    assert_eq!(report["slabs"], 4);
+    assert_eq!((&report["slabs"], &report["rejected_steps"]), (&4.into(), &0.into()));
     assert_eq!(report["peak_megabytes"].is_u64(), cfg!(target_os = "linux"));
 }
 
@@ -72,20 +73,22 @@ fn each_flag_reaches_the_method() {
         "--set mu=0.1",
         "--h 1/9",
         "--dt 1/9",
+        "--tolerance 1e-3",
+        "--paper",
+        "--xi h",
     ];
     let errors = flags.map(error);
     for (i, flag) in flags.iter().enumerate() {
         assert!(!errors[..i].contains(&errors[i]), "{flag} changes nothing");
     }
-    assert_eq!(
-        [error("--xi 1/8"), error("--xi h"), error("--threads 1"), error("--set mu=1")],
-        [errors[0]; 4]
-    );
+    assert_eq!([error("--threads 1"), error("--set mu=1")], [errors[0]; 2]);
+    assert_eq!(error("--xi 1/8"), error("--xi h"));
+    assert_eq!(error("--paper --xi h --alpha discrete"), error("--paper"));
 }
 
 #[test]
 fn a_study_prints_orders() {
-    let table = text(CIRCLE, "--order 2 --h 1/8 --dt 1/8 --study 3");
+    let table = text(CIRCLE, "--order 2 --h 1/8 --dt 1/8 --study 3 --paper");
     let last: Vec<_> = table.lines().last().unwrap().split_whitespace().collect();
     assert_eq!(
         (last[0], last[1], last[3], last[4]),
@@ -93,12 +96,26 @@ fn a_study_prints_orders() {
         "{table}"
     );
     assert_eq!(json(CIRCLE, "--h 1/8 --dt 1/8 --study 2")["runs"][1]["slabs"], 16);
-    assert!(text(SPHERES, "--h 1 --dt 1/2 --study 2").contains("mass error"));
+    assert!(text(SPHERES, "--h 1 --dt 1/2 --study 2").contains("difference order"));
 }
 
 #[test]
 fn people_get_a_summary_help_and_formulas() {
-    assert!(text(CIRCLE, "--h 1/8 --dt 1/8").contains("L∞L² 1.896e-2"));
+    assert!(text(CIRCLE, "--h 1/8 --dt 1/8 --paper").contains("L∞L² 1.896e-2"));
+    for (arguments, advice) in [("--h 1/8 --dt 1/64", "lower h"), ("--h 1/64 --dt 1/8", "lower Δt")]
+    {
+        let summary = text(CIRCLE, arguments);
+        let row =
+            |name: &str| summary.lines().find(|line| line.trim_start().starts_with(name)).unwrap();
+        assert!(
+            row("estimate").contains(advice) && row("values").contains("from -0.1"),
+            "{summary}"
+        );
+        assert!(!row("mass").contains("error"), "{summary}");
+    }
+    let warned = "--h 1/4 --dt 1/2";
+    assert!(text(CIRCLE, warned).contains("warning  the steps are too long"));
+    assert!(json(CIRCLE, warned)["warnings"].to_string().contains("--tolerance"));
     assert!(text(CIRCLE, "--help").contains("Parameters: mu = 1"));
     assert!(text(CIRCLE, "--formulas").contains("let f_u = "));
 }
@@ -110,6 +127,7 @@ fn a_failure_is_one_message_and_a_code() {
         ("--order two", 2, "--order"),
         ("--h 1/0", 2, "finite number"),
         ("--h -1/8", 2, "h is -0.125"),
+        ("--tolerance 0", 2, "the tolerance is 0"),
         ("--xi 0", 2, "singular"),
         ("--xi big", 2, "h, 1/h or a number"),
         ("--set nu=1", 2, "mu = 1"),

@@ -75,7 +75,7 @@ pub enum Error {
         time: f64,
     },
 
-    /// Newton's method finds no solution for a step.
+    /// No solution is found for a step, however short it may be made.
     #[error(
         "Newton's method fails in the step from t = {} with Δt = {}, where the solution has reached {}: \
          lower Δt. If that does not help, the solution may blow up at this time: end the run earlier",
@@ -118,15 +118,15 @@ pub enum Error {
         point: Vec<f64>,
     },
 
-    /// A step starts on another surface than the one on which the last ended.
+    /// φ jumps in time, or a step starts on another surface than the one on which the last ended.
     #[error(
-        "the surface jumped between two steps at t = {}: something that φ depends on was changed. \
-         Change it back, and let φ move Γ through its dependence on time",
+        "the surface jumped at t = {}: φ is not continuous in time there, or something that it depends on \
+         was changed between two steps. Let φ move Γ through a continuous dependence on time",
         short(*time)
     )]
     #[non_exhaustive]
     SurfaceJumped {
-        /// The time between the two steps.
+        /// When.
         time: f64,
     },
 
@@ -182,7 +182,7 @@ pub enum Error {
     /// The linear system of a step has no accurate solution.
     #[error(
         "the linear system of the step from t = {} is singular (relative residual {}): \
-         bring ξ between h and 1/h, or lower Δt",
+         lower Δt, leave ξ to its default, or lower a μ that outweighs all else by 1e10",
         short(*time), short(*residual)
     )]
     #[non_exhaustive]

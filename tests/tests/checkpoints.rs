@@ -22,7 +22,7 @@ fn assert_same_bits<P: Problem>(settings: Settings, steps: usize) {
     let all = |simulation: &Simulation<P>| {
         (
             simulation.report().species,
-            simulation.report().warnings,
+            (simulation.report().warnings, simulation.report().rejected_steps),
             simulation.surface(),
             simulation.integrate(|s| s.u * s.grad_s[0]),
         )
@@ -43,6 +43,8 @@ fn a_resumed_run_has_the_same_bits() {
     );
     assert_same_bits::<TwistingTorus>(method(2, 4, 16).end(0.25).solver(Solver::Iterative), 2);
     assert_same_bits::<Archived>(method(2, 8, 10), 4);
+    assert_same_bits::<Archived>(method(1, 8, 4).tolerance(1e-4), 1);
+    assert_same_bits::<MergingSpheres>(Settings::default().h(0.5).end(0.5), 3);
 }
 
 #[test]
@@ -98,8 +100,8 @@ fn other_settings_and_other_files_are_refused() {
         std::fs::write(&file, damaged).unwrap();
         assert!(matches!(refusal(settings()), Error::Format { .. }));
     }
-    std::fs::write(&file, [&bytes[..8], &[2], &bytes[9..]].concat()).unwrap();
-    assert!(refusal(settings()).to_string().contains("version 2"));
+    std::fs::write(&file, [&bytes[..8], &[3], &bytes[9..]].concat()).unwrap();
+    assert!(refusal(settings()).to_string().contains("version 3"));
 }
 
 #[test]
@@ -115,26 +117,46 @@ fn a_failed_save_leaves_nothing_behind() {
     assert_eq!(std::fs::read_dir(&folder).unwrap().count(), 1);
 }
 
-/// Every release must open these files, which are never written again.
+/// Resumes one of the files that every release must open, and which are never written again.
+fn archived<P: Problem>(name: &str, settings: &Settings, tolerance: f64) -> Report {
+    let path = format!("{}/data/{name}", env!("CARGO_MANIFEST_DIR"));
+    let resumed = Simulation::resume(P::default(), settings, path).unwrap();
+    let saved = resumed.report();
+    assert_close(resumed.integrate(|s| s.u), resumed.mass(), 1e-12);
+    let last = saved.history[saved.slabs];
+    assert!(last.min < last.mass / last.area && last.mass / last.area < last.max, "{last:?}");
+    for (old, new) in finished(resumed).report().species.iter().zip(solved::<P>(settings).species) {
+        let [old, new] = [&old.history, &new.history].map(|history| history[history.len() - 1]);
+        assert_close(old.mass, new.mass, tolerance);
+        assert_close(old.max, new.max, tolerance);
+    }
+    saved
+}
+
+#[test]
+fn version_2_opens() {
+    let saved = archived::<Archived>(
+        "version-2.stsurf",
+        &Settings::default().order(2).h(0.25).dt(0.25).tolerance(1e-4),
+        1e-4,
+    );
+    assert!(saved.history[saved.slabs].time == 0.5 && saved.slabs > 2 && saved.rejected_steps > 0);
+    assert!(saved.estimated_error.space > 0.0 && saved.history[1].min < saved.history[1].max);
+    let saved =
+        archived::<TorusWithMass>("version-2-surface.stsurf", &method(1, 3, 8).end(0.5), 1e-2);
+    assert!(matches!(saved.warnings[..], [stsurf::Warning::TooCoarse { .. }, ..]));
+}
+
 #[test]
 fn version_1_opens() {
     fn check<P: Problem>(name: &str, settings: Settings) {
-        let path = format!("{}/data/{name}", env!("CARGO_MANIFEST_DIR"));
-        let resumed = Simulation::resume(P::default(), &settings, path).unwrap();
-        assert_eq!(resumed.report().slabs, 2);
-        assert_close(resumed.integrate(|s| s.u), resumed.mass(), 1e-12);
-        for (old, new) in
-            finished(resumed).report().species.iter().zip(solved::<P>(&settings).species)
-        {
-            old.history
-                .iter()
-                .zip(new.history)
-                .for_each(|(old, new)| assert_close(old.mass, new.mass, 1e-6));
-        }
+        assert_eq!(archived::<P>(name, &settings, 1e-6).slabs, 2);
+        // Version 1 was written with the paper's choices, which are no longer the defaults.
+        archived::<P>(name, &settings.paper(false), 0.05);
     }
     let square =
         Mesh::read(concat!(env!("CARGO_MANIFEST_DIR"), "/../studies/meshes/square.msh")).unwrap();
-    check::<Archived>("version-1.stsurf", method(3, 4, 4));
-    check::<Archived>("version-1-bisected.stsurf", method(1, 8, 4).mesh(square));
-    check::<TorusWithMass>("version-1-surface.stsurf", method(1, 3, 8).geometry_order(2).end(0.5));
+    check::<Archived>("version-1.stsurf", paper(3, 4, 4));
+    check::<Archived>("version-1-bisected.stsurf", paper(1, 8, 4).mesh(square));
+    check::<TorusWithMass>("version-1-surface.stsurf", paper(1, 3, 8).geometry_order(2).end(0.5));
 }

@@ -5,7 +5,7 @@ use stsurf_tests::*;
 
 #[test]
 fn the_circle_has_both_orders() {
-    for (order, bound) in [(1, 1e-3), (2, 5e-6), (3, 2e-7), (4, 5e-9), (5, 2e-10)] {
+    for (order, bound) in [(1, 1.5e-3), (2, 5e-6), (3, 2e-7), (4, 5e-9), (5, 2e-10)] {
         let [coarse, fine] = [16, 32].map(|n| errors::<MovingCircle>(&method(order, n, n)));
         let (linf_l2, energy) =
             ((coarse.linf_l2 / fine.linf_l2).log2(), (coarse.energy / fine.energy).log2());
@@ -24,8 +24,25 @@ fn the_circle_matches_an_independent_implementation() {
         [(16, [2.85e-3, 3.76e-5, 1.86e-6, 1.07e-7]), (32, [7.38e-4, 4.54e-6, 9.60e-8, 3.84e-9])]
     {
         for (order, expected) in (1..).zip(row) {
-            assert_close(errors::<PlainCircle>(&method(order, n, n)).linf_l2, expected, 0.02);
+            assert_close(errors::<PlainCircle>(&paper(order, n, n)).linf_l2, expected, 0.02);
         }
+    }
+}
+
+/// At order 1 the motion's error in time rules the circle, and with the paper's choices it happens
+/// to cancel in part against the error in the mass.
+#[test]
+fn the_defaults_are_about_as_accurate_as_the_papers_choices() {
+    fn check<P: Problem>(settings: Settings) {
+        let [default, paper] =
+            [false, true].map(|paper| errors::<P>(&settings.clone().paper(paper)).linf_l2);
+        assert!(default <= 1.5 * paper, "{default:e} against {paper:e} for {settings:?}");
+    }
+    for order in 1..=5 {
+        [16, 32].into_iter().for_each(|n| check::<MovingCircle>(method(order, n, n)));
+    }
+    for (order, end) in [(1, 1.0), (2, 0.125), (3, 1.0 / 32.0)] {
+        check::<TwistingTorus>(method(order, 8, 32).end(end));
     }
 }
 
@@ -85,8 +102,8 @@ fn threads_change_no_bit() {
             [1, 2, 5].map(|threads| solved::<P>(&settings.clone().threads(threads)));
         for other in [two, five] {
             assert_eq!(
-                (one.errors, &one.history, one.work),
-                (other.errors, &other.history, other.work)
+                (one.errors, one.estimated_error, &one.history, one.work),
+                (other.errors, other.estimated_error, &other.history, other.work)
             );
         }
     }
@@ -94,6 +111,8 @@ fn threads_change_no_bit() {
     check::<TwistingTorus>(method(2, 8, 32).end(0.125));
     check::<TwistingTorus>(method(3, 6, 32).end(1.0 / 16.0));
     check::<DisintegratingSphere>(method(1, 4, 8));
+    check::<Archived>(Settings::default().h(0.125).tolerance(1e-4));
+    check::<MergingSpheres>(Settings::default().h(0.5));
 }
 
 #[test]

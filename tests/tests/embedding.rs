@@ -106,8 +106,9 @@ fn simulations_run_side_by_side_in_the_hosts_pool() {
 
 #[test]
 fn a_sample_is_the_closest_point() {
+    // The paper's interpolant holds this u0 exactly.
     let (simulation, mut random) =
-        (Simulation::new(Ball::default(), &method(3, 16, 8)).unwrap(), fastrand::Rng::with_seed(1));
+        (Simulation::new(Ball::default(), &paper(3, 16, 8)).unwrap(), fastrand::Rng::with_seed(1));
     for _ in 0..300 {
         let direction = [0; 3].map(|_| random.f64() - 0.5);
         let n = direction

@@ -25,6 +25,16 @@ fn beta_loses_an_order_with_the_discrete_alpha_only() {
 }
 
 #[test]
+fn beta_loses_no_order_without_the_papers_metric() {
+    for (k, sizes) in [(1, [64, 128]), (3, [16, 32])] {
+        for beta in [0.5, 1.0] {
+            let order = energy_order(|n| method(k, n, n).beta(beta), sizes);
+            assert!(order > k as f64 - 0.1, "k = {k}, β = {beta}: {order}");
+        }
+    }
+}
+
+#[test]
 fn the_interpolated_deformation_keeps_the_order() {
     for (k, bound) in [(2, 6e-6), (3, 2e-7)] {
         let interpolated = [16, 32].map(|n| method(k, n, n).deformation(Deformation::Interpolated));
@@ -42,7 +52,7 @@ fn conservative_mode_matches_an_independent_implementation() {
     for (n, row) in [(16, [6.05e-3, 1.49e-4, 7.36e-6]), (32, [1.55e-3, 1.73e-5, 3.27e-7])] {
         for (k, expected) in (1..).zip(row) {
             assert_close(
-                errors::<PlainCircle>(&method(k, n, n).conservative(true)).linf_l2,
+                errors::<PlainCircle>(&paper(k, n, n).conservative(true)).linf_l2,
                 expected,
                 0.03,
             );
@@ -109,7 +119,7 @@ fn xi1_damps_the_mean_and_nothing_else() {
 #[test]
 fn a_coarse_mesh_stays_accurate_for_every_step() {
     for steps in [4, 8, 16, 32, 64, 128, 256, 512] {
-        let error = errors::<MovingCircle>(&method(3, 4, steps)).linf_l2;
+        let error = errors::<MovingCircle>(&paper(3, 4, steps)).linf_l2;
         assert!(error < 1e-2, "{error:e} with {steps} steps");
     }
 }
@@ -120,7 +130,7 @@ fn the_circle_beats_the_papers_tables() {
     for (n, energy, linf_l2) in
         [(16, 1.03e-4, 4.56e-6), (32, 9.09e-6, 3.08e-7), (64, 9.42e-7, 1.92e-8)]
     {
-        let errors = errors::<MovingCircle>(&method(3, n, n));
+        let errors = errors::<MovingCircle>(&paper(3, n, n));
         assert!(
             errors.linf_l2 < linf_l2 && errors.energy < 2.5 * energy,
             "{errors:?} at h = 1/{n}"

@@ -62,7 +62,14 @@ impl Mirror {
             let is_below = |own: usize| {
                 self.is_mirrored[own] && unknowns[own * points + point][0].0[lane] < 0.0
             };
-            if !(0..species).any(is_below) {
+            // Where only the formula itself leads back to 0, as u² does, the image would give a
+            // solution that has blown up a way on below 0.
+            let needs_image = |own: usize| {
+                let [plain, at_zero, turned] =
+                    [&*outputs, at_zero, turned].map(|all| all[point * count + 4 * own].0[lane]);
+                is_below(own) && !(plain >= 0.0 && 2.0 * at_zero < turned)
+            };
+            if !(0..species).any(needs_image) {
                 continue;
             }
             let reactions = (0..species).map(|own| (4 * own, false));

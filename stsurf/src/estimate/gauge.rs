@@ -33,7 +33,7 @@ pub(crate) struct Gauges {
 /// One species. Sizes and errors are L² norms.
 #[derive(Clone, Copy, Default)]
 pub(crate) struct Gauge {
-    /// The largest so far, of u and of u less its mean.
+    /// The largest so far, of u and of u less its mean. The first is at least that of its noise.
     pub(crate) size: f64,
     pub(crate) variation: f64,
     /// The size that a rejected step has shown a species to reach from nothing.
@@ -89,6 +89,24 @@ impl Gauges {
             species: census.species.iter().zip(are_positive).map(gauge).collect(),
             probation: [0.0; 2],
             shortfall: None,
+        }
+    }
+
+    /// Forgets the sizes that a piece reached as it vanished, which would dwarf what is left.
+    /// The relative errors stay.
+    pub(crate) fn rescale(&mut self, census: &Census) {
+        for (gauge, now) in
+            self.species.iter_mut().zip(&census.species).filter(|(_, now)| now.size > 0.0)
+        {
+            let factor = now.size / gauge.size;
+            (gauge.size, gauge.variation, gauge.highest) = (now.size, now.variation, now.max);
+            (gauge.in_mass, gauge.in_shape, gauge.foreseen) = ([0.0; 2], [0.0; 2], 0.0);
+            let peaks =
+                gauge.present.iter_mut().chain(&mut gauge.largest).chain([&mut gauge.undershoot]);
+            peaks
+                .map(|peak| &mut peak.value)
+                .chain([&mut gauge.largest_in_shape])
+                .for_each(|value| *value *= factor);
         }
     }
 
@@ -152,7 +170,8 @@ impl Gauges {
                 })
                 .collect();
             self.carry(group, kinetics, &added, reading, has_settled);
-            for (&own, added) in group.species.iter().zip(&added) {
+            for (place, (&own, added)) in group.species.iter().zip(&added).enumerate() {
+                self.species[own].size *= kinetics.noise(method, place).max(1.0);
                 self.species[own].record(reading, own, added, has_settled);
             }
         }

@@ -23,6 +23,8 @@ const ANALYSED: usize = 48;
 const FLAT: f64 = 0.1;
 /// The share of Γ that must be flat and unstable for the growth to be certain.
 const WIDE: f64 = 0.08;
+/// Well above the relative error at which Newton's method ends.
+const NOISE: f64 = 1e-7;
 /// A discrete solution undershoots, and may take a μ that vanishes this far below 0 with it.
 const UNDERSHOOT: f64 = 0.25;
 
@@ -190,6 +192,13 @@ impl Kinetics {
         let waves = Waves::new(method, radius, duration, count);
         kinetics.find_growth(&at, &waves, &sizes, &fixed);
         kinetics
+    }
+
+    /// The size below which the species in this place may be nothing but the noise of those that
+    /// feed it, over its own size.
+    pub(super) fn noise(&self, method: &Method, place: usize) -> f64 {
+        let own = self.reaction[(place, place)].abs();
+        NOISE * (self.reaction.row(place).abs().sum() - own) * method.form.duration.min(1.0 / own)
     }
 
     /// `fixed` has the linear form's diffusion.

@@ -33,21 +33,14 @@ impl Gauges {
         let of_groups =
             definition.groups.iter().zip(&reading.kinetics).flat_map(|(group, kinetics)| {
                 group.species.iter().enumerate().map(move |(place, &species)| {
-                    // A species may be nothing but the rounding of those that feed it.
-                    let feeding = kinetics.reaction.row(place).abs().sum()
-                        - kinetics.reaction[(place, place)].abs();
                     let spreading =
                         reading.species[species].transport.diffusion / reading.radius.powi(2);
-                    let rounding = 1e-12 * feeding * method.form.duration;
+                    let damping = (kinetics.transport[place].rate + spreading) * reading.duration;
                     self.room_for_jump(
                         method,
                         reading,
                         species,
-                        [
-                            tolerance,
-                            rounding,
-                            (kinetics.transport[place].rate + spreading) * reading.duration,
-                        ],
+                        [tolerance, kinetics.noise(method, place), damping],
                     )
                 })
             });
@@ -64,11 +57,11 @@ impl Gauges {
         method: &Method,
         reading: &Reading,
         species: usize,
-        [tolerance, rounding, damping]: [f64; 3],
+        [tolerance, noise, damping]: [f64; 3],
     ) -> f64 {
         let (gauge, now, change) =
             (&self.species[species], &reading.census.species[species], &reading.species[species]);
-        let size = gauge.size.max(gauge.foreseen).max(now.size) * rounding.max(1.0);
+        let size = (gauge.size.max(now.size) * noise.max(1.0)).max(gauge.foreseen);
         // Many small errors add up, so steps get shorter once they have used the tolerance.
         let used = (gauge.present[1].value / (tolerance * size)).clamp(1.0, 5.0);
         let allowed = tolerance / (used * used);

@@ -98,6 +98,9 @@ impl Run {
                 .watch
                 .observe(&scene, Some((&self.state.space.geometry, pieces_before)));
             let of_mass = self.warnings_of_mass(&candidate, &scene);
+            if of_mass.iter().any(|own| matches!(own, Warning::PieceVanished { .. })) {
+                self.ledger.gauges.rescale(census);
+            }
             self.ledger.warn(
                 of_mass
                     .into_iter()

@@ -195,6 +195,7 @@ impl<'a> Slab<'a> {
                 members.iter().zip(solution.coefficients).zip(solution.reacted)
             {
                 values[own] = method.values_at(End::Top, &coefficients);
+                dying.iter().for_each(|&node| values[own][node as usize] = 0.0);
                 let mut jump = method.values_at(End::Bottom, &coefficients);
                 jump.iter_mut().zip(&previous[own]).for_each(|(jump, old)| *jump -= old);
                 trends[own] = method.trends(&coefficients);

@@ -12,8 +12,7 @@ use super::run::Run;
 use super::schedule::Schedule;
 use super::slab::{Before, Prepared, Setup, Slab, Task};
 use crate::error::{Error, Result};
-use crate::estimate::{Gauge, Reading};
-use crate::measure::Moments;
+use crate::estimate::Reading;
 use crate::problem::Model;
 
 /// Slabs are prepared ahead once so many in a row had the length that was expected.
@@ -24,8 +23,6 @@ const CREDIBLE: f64 = 1.0 / 50.0;
 const AFTER_FAILURE: f64 = 0.5;
 /// A species whose μ was lowered must be uniform to this fraction of its size.
 const UNIFORM: f64 = 1e-4;
-/// A positive species whose mean is below this fraction of its largest value has not just undershot.
-const SPURIOUS: f64 = 0.25;
 
 /// What stays the same for all slabs of one call.
 struct Course<'a> {
@@ -251,17 +248,6 @@ impl Run {
             let (method, task) = (self.method.clone(), Task { caps_diffusion, ..task });
             let prepared = Slab::prepare((&method, course.model, &self.workspace), task, costs)?;
             return self.decide(course, task, prepared, costs);
-        }
-        // Past a blow-up, a mirrored reaction has a solution far below zero.
-        let is_spurious = |(gauge, now): (&Gauge, &Moments)| {
-            gauge.is_positive
-                && gauge.highest > 0.0
-                && now.mass < -SPURIOUS * gauge.highest * reading.census.area
-        };
-        if mirrors
-            && self.ledger.gauges.species.iter().zip(&reading.census.species).any(is_spurious)
-        {
-            return Err(self.no_solution(task));
         }
         let room = course
             .splitting

@@ -91,12 +91,6 @@ pub(super) fn limit(
     u0: &Sampled,
     values: Vec<f64>,
 ) -> Result<Vec<f64>> {
-    if let [low, high] = u0.range()
-        && low == high
-    {
-        // An unstable equation would blow the rounding of a solve up into a pattern.
-        return Ok(vec![low; values.len()]);
-    }
     // At degree 1 the nodes bound the function, and clipping them at 0 costs no order.
     let stays_positive = method.degrees.space == 1 && u0.range()[0] >= 0.0;
     let floor = if stays_positive { 0.0 } else { f64::NEG_INFINITY };

@@ -36,6 +36,12 @@ pub(super) fn project(
     space: &Space,
 ) -> Result<Option<Vec<Vec<f64>>>> {
     let start = Start { method, model, space };
+    // An unstable equation would blow the rounding of a solve up into a pattern.
+    let uniform = start.uniform_values()?;
+    let exact = |value: f64| vec![value; space.nodes.len()];
+    if let Some(values) = uniform.iter().map(|own| own.map(exact)).collect() {
+        return Ok(Some(values));
+    }
     let mut system = System::new(start.matrix()?, Approach::Multifrontal);
     let mut solve = |loads: Vec<Vec<f64>>| {
         loads.iter().map(|load| system.solve(load, 0.0).ok()).collect::<Option<Vec<_>>>()
@@ -48,8 +54,11 @@ pub(super) fn project(
     }
     let values =
         if is_rough.contains(&true) { solve(start.loads(&is_rough)?) } else { Some(values) };
-    let limited = |(values, own): (Vec<f64>, &Sampled)| limit(method, space, own, values);
-    values.map(|values| values.into_iter().zip(&samples).map(limited).collect()).transpose()
+    let limited = |(species, values): (usize, Vec<f64>)| match uniform[species] {
+        Some(value) => Ok(exact(value)),
+        None => limit(method, space, &samples[species], values),
+    };
+    values.map(|values| values.into_iter().enumerate().map(limited).collect()).transpose()
 }
 
 struct Start<'a> {
@@ -59,6 +68,27 @@ struct Start<'a> {
 }
 
 impl Start<'_> {
+    /// For each species, its u0 if that is the same at all quadrature points.
+    fn uniform_values(&self) -> Result<Vec<Option<f64>>> {
+        let (count, mut values) = (self.model.definition.species.len(), Vec::new());
+        for elements in chunks(self.space) {
+            self.for_each(&self.method.top, elements, |batch, u0| {
+                for (point, lane, ..) in batch.sites() {
+                    let own = u0[point * count..][..count].iter().map(|value| value.0[lane]);
+                    values.extend(own.clone().skip(values.len()).map(Some));
+                    values
+                        .iter_mut()
+                        .zip(own)
+                        .for_each(|(known, value)| *known = known.filter(|&known| known == value));
+                }
+            })?;
+            if !values.is_empty() && values.iter().all(Option::is_none) {
+                break;
+            }
+        }
+        Ok(values)
+    }
+
     fn matrix(&self) -> Result<BlockMatrix> {
         let Self { method, space, .. } = *self;
         let (structure, geometry) = (Structure::new(space, 1, &Arc::default()), &space.geometry);
