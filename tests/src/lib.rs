@@ -87,4 +87,6 @@ mod manual {
     struct Systems;
     #[doc = include_str!("../../docs/embedding.md")]
     struct Embedding;
+    #[doc = include_str!("../../docs/accuracy.md")]
+    struct Accuracy;
 }

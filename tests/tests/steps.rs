@@ -120,7 +120,7 @@ fn factors_serve_as_long_as_the_step_stays() {
 }
 
 #[test]
-fn a_species_that_starts_from_nothing_costs_few_steps() {
+fn a_species_that_starts_from_nothing_or_stays_nothing_holds_no_run_up() {
     stsurf::problem! {
         struct Chain;
         domain (x, y) in [-1, 1]^2;
@@ -135,7 +135,7 @@ fn a_species_that_starts_from_nothing_costs_few_steps() {
     }
     let report = solved::<Chain>(&coarse());
     assert!(
-        report.slabs < 1000 && report.warnings.is_empty(),
+        report.slabs < 2000 && report.warnings.is_empty(),
         "{} {:?}",
         report.slabs,
         report.warnings

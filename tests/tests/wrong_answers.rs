@@ -577,3 +577,12 @@ fn xi1_on_a_mass_that_is_not_zero_is_named() {
     assert_eq!(report.warnings.len(), 1);
     quietly(Curve { mean: 0.0 }, &usual().xi1(1.0));
 }
+
+#[test]
+fn a_fast_exchange_does_not_smear_what_it_exchanges() {
+    both!(Curve, _Surface, x, t, plane: φ = |x| - 0.6; μ = 0;
+        species a { reaction = 1e7*(b - a); u0 = 2 + 2*sin(8*x[0]); }
+        species b { reaction = 1e7*(a - b); u0 = 0; });
+    let last = quietly(Curve {}, &usual());
+    assert!((last.max - 2.0).abs() < 0.02 && last.min.abs() < 0.02, "{last:?}");
+}

@@ -86,7 +86,8 @@ pub(crate) struct Transport {
     pub(crate) diffusion: f64,
     /// Relative to the mesh.
     pub(crate) speed: f64,
-    /// That at which its own reaction changes it.
+    /// That of its reaction, if it is alone in its group. Between species, a fast exchange leaves
+    /// their sum to change slowly, and a ξ that followed it would smear that sum.
     pub(crate) rate: f64,
 }
 

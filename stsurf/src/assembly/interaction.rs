@@ -107,7 +107,10 @@ impl Terms<'_> {
             let (mut sums, mut coefficients) = (TransportSums::new(&elements), Vec::new());
             self.evaluate(jacobian, u, &rule, elements, |batch, outputs| {
                 linearize(&batch.points, outputs, first, &mut coefficients);
-                sums.add_reacting(batch, 0, &coefficients[0]);
+                sums.add(batch, 0, &coefficients[0]);
+                if self.species.len() == 1 {
+                    sums.add_rate(batch, &coefficients[0]);
+                }
             })?;
             Ok(sums.means().collect())
         };

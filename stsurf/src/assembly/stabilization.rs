@@ -39,9 +39,8 @@ impl TransportSums {
         }
     }
 
-    /// Also adds the rate of a reaction.
-    pub(super) fn add_reacting(&mut self, batch: &Batch, point: usize, of: &Coefficients) {
-        self.add(batch, point, of);
+    /// Adds the rate of a reaction at the same points.
+    pub(super) fn add_rate(&mut self, batch: &Batch, of: &Coefficients) {
         for lane in 0..batch.count {
             self.sums[batch.elements[lane] - self.first][3] += of.u_v.0[lane].abs();
         }

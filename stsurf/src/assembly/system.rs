@@ -10,7 +10,7 @@ use crate::error::{Error, Result};
 use crate::geometry::{Batch, End};
 use crate::linear::BlockMatrix;
 use crate::numeric::{Buffer, Lanes, Vector};
-use crate::problem::{Coefficients, Model};
+use crate::problem::{Block, Coefficients, Group, Model};
 use crate::settings::Form;
 use crate::space::{Method, RowArray, Rows, Space, Weights, accumulate};
 
@@ -130,12 +130,15 @@ impl SlabSystem {
     }
 }
 
+/// Whether a species' ξ depends on its reaction or its flux.
 pub(super) fn is_stabilized_later(method: &Method, model: &Model, species: usize) -> bool {
-    method.form.xi.is_none()
-        && model.definition.groups.iter().any(|group| {
-            let mut blocks = group.interaction.iter().flat_map(|terms| terms.blocks);
-            blocks.any(|own| own.row == own.column && group.species[own.row] == species)
-        })
+    let matters = |group: &Group| {
+        let mut blocks = group.interaction.iter().flat_map(|terms| terms.blocks);
+        let is_own =
+            |block: &Block| block.row == block.column && group.species[block.row] == species;
+        blocks.any(|block| is_own(block) && (block.has_gradients || group.species.len() == 1))
+    };
+    method.form.xi.is_none() && model.definition.groups.iter().any(matters)
 }
 
 /// Adds to the inflow, the matrices and the loads, in that order in `rows`. Returns the number of

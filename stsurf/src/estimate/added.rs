@@ -30,9 +30,8 @@ struct Rates {
     carrying: f64,
     /// The stabilization's, which is all error.
     smearing: f64,
-    /// The reaction's in all, and by the species itself with its sign.
+    /// The fastest of the reactions that it takes part in.
     reacting: f64,
-    growth: f64,
 }
 
 /// The L² norm of what the mesh cannot show.
@@ -79,7 +78,6 @@ impl Rates {
             carrying: transport.speed * wavenumber,
             smearing: 4.0 * xi / h * relative(u.roughness, u).powi(2),
             reacting: radius_bound(&kinetics.reaction, place),
-            growth: kinetics.reaction[(place, place)],
         }
     }
 }
@@ -91,17 +89,17 @@ impl Added {
         method: &Method,
         reading: &Reading,
         kinetics: &Kinetics,
-        own @ (_, species): (usize, usize),
+        own @ (place, species): (usize, usize),
         shrinking: f64,
     ) -> Self {
         let Reading { duration, census, misfit, .. } = reading;
         let (Change { jump, bend, defect, .. }, u) =
             (reading.species[species], &census.species[species]);
-        let Rates { spreading, carrying, smearing, reacting, growth } =
+        let Rates { spreading, carrying, smearing, reacting } =
             Rates::new(method, reading, kinetics, own);
         let (degree, damping) = (method.degrees.time, spreading + smearing);
         // λΔt of all that damps the mean, and of all that damps the rest.
-        let of_mean = -growth.min(0.0) * duration;
+        let of_mean = -kinetics.slowest.min(0.0) * duration;
         let of_shape = of_mean + damping * duration;
         // How long an error that arises at a steady rate has to build up.
         let lasting =
@@ -113,18 +111,31 @@ impl Added {
         let too_fast =
             0.3 * spreading * relative(u.roughness, u).powf(2.0 * in_space / (in_space + 1.0));
         let source = misfit.sources[species];
-        let held = if source.is_present { 0.2 * growth.max(0.0) } else { 0.0 };
+        let held = if source.is_present {
+            0.2 * kinetics.slowest.clamp(0.0, kinetics.most_growth)
+        } else {
+            0.0
+        };
         let drift = [
             smearing + too_fast + misfit.relative[0] * (0.06 * carrying + held),
             misfit.relative[1] * (0.3 * (spreading + carrying) + held),
         ];
+        // A jump may lie in the fastest mode of the reactions, or in the slowest.
+        let stiffness = -kinetics.reaction[(place, place)].min(0.0) * duration;
+        let for_jump = |others: f64, damping: f64| {
+            let fast = error_for_jump(degree, (reacting + others) * duration, stiffness + damping);
+            fast.max(error_for_jump(
+                degree,
+                (kinetics.slowest.abs() + others) * duration,
+                of_mean + damping,
+            ))
+        };
         let from_jump = [
-            jump[0] * error_for_jump(degree, reacting * duration, of_mean),
-            jump[1]
-                * error_for_jump(degree, (reacting + spreading + carrying) * duration, of_shape),
+            jump[0] * for_jump(0.0, 0.0),
+            jump[1] * for_jump(spreading + carrying, damping * duration),
         ];
-        let from_bend =
-            (bend[0] * error_for_bend(of_mean)).hypot(bend[1] * error_for_bend(of_shape));
+        let from_bend = (bend[0] * error_for_bend(stiffness))
+            .hypot(bend[1] * error_for_bend(stiffness + damping * duration));
         let from_source = reading.missed_source(species, of_mean, of_shape);
 
         // A mass that falls with the measure of Γ_h leaves u as it is.

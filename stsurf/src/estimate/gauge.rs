@@ -18,6 +18,8 @@ use crate::space::Method;
 const SETTLING: f64 = 1.0 / 24.0;
 /// An error of this fraction of the solution's size in the estimate changes no verdict.
 const BEARABLE_SCATTER: f64 = 2e-3;
+/// About this fraction of the first error lies in the mean, where a reaction can raise it.
+const SEED: f64 = 0.01;
 /// No error is carried on at more than this many times the solution's size, so it stays finite.
 const LARGEST: f64 = 1e3;
 
@@ -79,6 +81,7 @@ impl Gauges {
                 size: moments.size,
                 variation: moments.variation,
                 unresolved,
+                in_mass: [SEED * unresolved * census.area.sqrt(), 0.0],
                 present: [at(unresolved), at(0.0)],
                 is_positive,
                 highest: moments.max,
@@ -128,17 +131,16 @@ impl Gauges {
         reading: &Reading,
     ) -> Option<f64> {
         let of_group = |(group, kinetics): (&Group, &Kinetics)| {
-            let of_species = |(place, &species): (usize, &usize)| {
-                let (gauge, decay) =
-                    (&self.species[species], -kinetics.reaction[(place, place)].min(0.0));
+            let of_species = |&species: &usize| {
+                let (gauge, decay) = (&self.species[species], -kinetics.slowest.min(0.0));
                 let slabs = (method.form.duration / reading.duration)
-                    .min(1.0 / (2.0 * decay * reading.duration).exp_m1());
+                    .min(1.0 / (2.0 * decay * reading.duration).exp_m1().abs());
                 let size = gauge.size.max(reading.census.species[species].size);
                 let bearable = (0.5 * gauge.present[0].value).max(BEARABLE_SCATTER * size)
                     * reading.census.area.sqrt();
                 slabs * (reading.misfit.sources[species].scatter / bearable).powi(2)
             };
-            group.species.iter().enumerate().map(of_species).fold(0.0, f64::max)
+            group.species.iter().map(of_species).fold(0.0, f64::max)
         };
         let factor =
             definition.groups.iter().zip(&reading.kinetics).map(of_group).fold(0.0, f64::max);

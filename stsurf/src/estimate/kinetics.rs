@@ -31,6 +31,8 @@ const UNDERSHOOT: f64 = 0.25;
 pub(crate) struct Kinetics {
     /// The mean of J, with each species in units of its size.
     pub(super) reaction: DMatrix<f64>,
+    /// The real part of its rightmost eigenvalue.
+    pub(super) slowest: f64,
     /// The mean of what the fluxes add to each species' transport.
     pub(super) transport: Vec<Transport>,
     /// The rate at which an error in the mean grows at most. That of the mean of J counts only
@@ -163,6 +165,7 @@ impl Kinetics {
         let mut kinetics = Self {
             reaction: DMatrix::zeros(count, count),
             transport: vec![Transport::default(); count],
+            slowest: 0.0,
             most_growth: 0.0,
             possible_growth: 0.0,
             certain_growth: 0.0,
@@ -182,11 +185,13 @@ impl Kinetics {
                 kinetics.reaction[(block.row, block.column)] += share * rate * factor;
                 if block.row == block.column {
                     kinetics.transport[block.row].diffusion += share * transport.diffusion;
-                    kinetics.transport[block.row].rate += share * transport.rate;
+                    kinetics.transport[block.row].rate +=
+                        if count == 1 { share * transport.rate } else { 0.0 };
                     kinetics.transport[block.row].speed += share * transport.speed;
                 }
             }
         }
+        kinetics.slowest = rightmost(&kinetics.reaction)[0];
         let fixed: Vec<f64> =
             group.species.iter().map(|&own| changes[own].transport.diffusion).collect();
         let waves = Waves::new(method, radius, duration, count);
@@ -206,7 +211,7 @@ impl Kinetics {
         let (count, (places, even)) = (sizes.len(), at.analysed());
         let mut local = [DMatrix::zeros(count, count), DMatrix::zeros(count, count)];
         let (mut flat, mut least) = (Vec::new(), f64::INFINITY);
-        let mean_grows = rightmost(&self.reaction)[0] > 0.0;
+        let mean_grows = self.slowest > 0.0;
         let total: f64 = places[..even].iter().map(|&place| at.weight(place)).sum();
         for (number, &place) in places.iter().enumerate() {
             local.iter_mut().for_each(|matrix| matrix.fill(0.0));

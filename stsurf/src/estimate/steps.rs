@@ -35,7 +35,7 @@ impl Gauges {
                 group.species.iter().enumerate().map(move |(place, &species)| {
                     let spreading =
                         reading.species[species].transport.diffusion / reading.radius.powi(2);
-                    let damping = (kinetics.transport[place].rate + spreading) * reading.duration;
+                    let damping = (spreading - kinetics.slowest.min(0.0)) * reading.duration;
                     self.room_for_jump(
                         method,
                         reading,

@@ -60,25 +60,21 @@ impl Band {
         (0..parts.len()).filter(|&element| !lives[parts[element] as usize]).collect()
     }
 
-    /// Corners less edges plus faces of Γ_h at the top. It changes when a handle forms or breaks,
-    /// which the number of pieces does not.
+    /// Corners less edges plus faces of a surface Γ_h at the top. It changes when a handle forms or
+    /// breaks, which the number of pieces does not.
     pub(crate) fn euler_characteristic(&self) -> i64 {
-        let mut cut: FxHashSet<[u32; 4]> = FxHashSet::default();
+        let (mut cut_edges, mut sides, mut faces) = (FxHashSet::default(), 0, 0);
         for element in self.cut_elements(End::Top) {
-            let (corners, levels) = (self.corners(element), self.corner_levels(element, End::Top));
-            let negatives =
-                (0..corners.len()).fold(0, |set, c| set | u32::from(levels[c] < 0.0) << c);
-            for set in
-                (1..1 << corners.len()).filter(|set| set & negatives != 0 && set & !negatives != 0)
-            {
-                let mut members =
-                    (0..corners.len()).filter(|c| set >> c & 1 == 1).map(|c| corners[c]);
-                cut.insert([(); 4].map(|()| members.next().unwrap_or(u32::MAX)));
+            let (corners, levels) =
+                (self.elements[element].corners, self.corner_levels(element, End::Top));
+            for [a, b] in [[0, 1], [0, 2], [0, 3], [1, 2], [1, 3], [2, 3]] {
+                if (levels[a] < 0.0) != (levels[b] < 0.0) {
+                    cut_edges.insert(u64::from(corners[a]) << 32 | u64::from(corners[b]));
+                    sides += 1;
+                }
             }
+            faces += 1;
         }
-        let sign = |simplex: &[u32; 4]| {
-            if simplex[2] != u32::MAX && simplex[3] == u32::MAX { -1 } else { 1 }
-        };
-        cut.iter().map(sign).sum()
+        cut_edges.len() as i64 - sides / 2 + faces
     }
 }

@@ -57,7 +57,7 @@ impl Clock {
     /// For a run whose steps were too long.
     pub(super) fn tolerance_to_try(&self) -> f64 {
         self.tolerance
-            .map_or(DEFAULT_TOLERANCE, |tolerance| (0.1 * tolerance).min(DEFAULT_TOLERANCE))
+            .map_or(DEFAULT_TOLERANCE, |tolerance| (tolerance / 10.0).min(DEFAULT_TOLERANCE))
     }
 
     /// The end of the step that starts at `now`.

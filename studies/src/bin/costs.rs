@@ -1,4 +1,4 @@
-//! Times what must not grow: a wide box, many small steps, many samples. Then the rate of a
+//! Times what must not grow: a wide box, many small steps, many samples, a long rest. Then the rate of a
 //! matrix product, against which the phases of a run are judged.
 
 use std::time::Instant;
@@ -25,6 +25,15 @@ stsurf::problem! {
     field level;
     φ = level;
     u0 = 1 + x;
+}
+
+stsurf::problem! {
+    struct Spots;
+    domain x in [-1.5, 1.5]^3;
+    time t in [0, 50];
+    φ = |x| - 1;
+    species u { reaction = 60*(0.1 - u + u^2*v); u0 = 1 + noise(1)/100; }
+    species v { μ = 20; reaction = 60*(0.9 - u^2*v); u0 = 0.9 + noise(2)/100; }
 }
 
 /// The memory that the process holds now, where the system tells.
@@ -98,6 +107,23 @@ fn many_samples() -> Result {
     Ok(())
 }
 
+fn long_pattern() -> Result {
+    let report = stsurf::solve(Spots::default(), &Settings::default())?;
+    let lengths: Vec<f64> =
+        report.history.windows(2).map(|pair| pair[1].time - pair[0].time).collect();
+    let forming = report.history.iter().position(|record| record.max > 1.5).unwrap_or(0);
+    println!(
+        "Turing spots of height {:.2} at t = 50: {:.1} s, {} slabs, {:.1e} long as they form and {:.1e} at the end, {} warnings",
+        report.history[report.slabs].max,
+        report.seconds.total,
+        report.slabs,
+        lengths[forming],
+        lengths[report.slabs - 1],
+        report.warnings.len()
+    );
+    Ok(())
+}
+
 fn matrix_product() {
     let (a, mut product) =
         (Mat::from_fn(1500, 1500, |i, j| (i + j) as f64), Mat::zeros(1500, 1500));
@@ -116,6 +142,7 @@ fn main() -> Result {
     many_steps()?;
     wide_box()?;
     many_samples()?;
+    long_pattern()?;
     matrix_product();
     Ok(())
 }
