@@ -108,7 +108,7 @@ fn case(seed: u64, arguments: &Arguments) -> Option<(String, Result<Outcome, sts
                 spin: random.maybe(0.4, 0.3, 30.0),
                 diffusion: random.maybe(0.1, 1e-4, 1e3),
                 rate: match random.maybe(0.3, 0.1, 1e6) {
-                    rate if rate < 10.0 => rate * $sign,
+                    rate if rate < 10.0 => f64::copysign(rate, $sign),
                     rate => rate,
                 },
                 offset: random.maybe(0.4, 0.3, 5.0),
