@@ -78,7 +78,8 @@ pub enum Error {
     /// No solution is found for a step, however short it may be made.
     #[error(
         "Newton's method fails in the step from t = {} with Δt = {}, where the solution has reached {}: \
-         lower Δt. If that does not help, the solution may blow up at this time: end the run earlier",
+         if you gave that Δt, lower it. Else the solution may blow up, and the run must end earlier. \
+         Or a reaction has an infinite slope, as sqrt(u) has at 0: write u/sqrt(u + ε) with a small ε",
         short(*time), short(*dt), short(*largest)
     )]
     #[non_exhaustive]

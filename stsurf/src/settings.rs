@@ -5,6 +5,7 @@ use crate::mesh::Mesh;
 
 /// The highest degree of the solution, in space and in time.
 pub(crate) const MAX_ORDER: usize = 5;
+pub(crate) const DEFAULT_TOLERANCE: f64 = 3e-3;
 const MAX_THREADS: usize = 1024;
 /// Below the first, rounding would choose the steps.
 const TOLERANCES: [f64; 2] = [1e-12, 1.0];

@@ -51,7 +51,7 @@ pub enum Warning {
 
     /// The estimated error in time is large.
     #[error(
-        "the steps are too long: at t = {} the error in time is about {}. Let the error choose shorter ones with `--tolerance {}`, or lower Δt",
+        "the steps are too long: at t = {} the error in time is about {}. Shorten them with `--tolerance {}`, or lower Δt",
         short(*time), percent(*estimate), short(*tolerance_to_try)
     )]
     #[non_exhaustive]

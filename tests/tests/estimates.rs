@@ -22,6 +22,8 @@ plane!(Stiff: φ = |(x - t/4, y)| - 0.5; reaction = -1e4*u^3; u = 2 + sin(3*x + 
 plane!(Logistic: φ = |(x, y)| - 0.6; reaction = 20*u*(1 - u); u = 1/(1 + 9999*exp(-20*t)); f = 0;);
 plane!(Diffusive: φ = x^2 + 2*y^2 - 0.4 - t/5; μ = 100; u = exp(x + y/2 - t););
 plane!(Front: φ = |(x, y)| - 0.6; μ = 0.01; u = tanh(15*(x - t + 0.5)););
+plane!(Bistable: φ = |(x, y)| - 0.7; μ = 0.05; reaction = 40*u*(1 - u)*(u - 0.25);
+    u = 1/(1 + exp(20*(0.7*|atan2(y, x)| - 0.6 - t/2))); f = 0;);
 
 stsurf::problem! {
     struct Swelling;
@@ -81,6 +83,7 @@ fn on_curves_the_estimate_is_near_the_error() {
     check::<Logistic>("logistic growth", usual());
     check::<Diffusive>("μ = 100 on an ellipse", usual());
     check::<Front>("a steep front", usual());
+    check::<Bistable>("a front that reactions drive", usual());
     check::<Archived>("two species, `--order 2`", usual().order(2));
 }
 

@@ -36,9 +36,9 @@ pub(super) fn definition(problem: &Ident, model: &Model) -> TokenStream {
     }
 
     let schedule = model.schedule();
-    let switches = schedule.switches.len();
+    let (switches, guides) = (schedule.switches.len(), schedule.guides.len());
     let kernels = [
-        ("__Schedule", [schedule.switches, schedule.factors].concat()),
+        ("__Schedule", [schedule.switches, schedule.factors, schedule.guides.concat()].concat()),
         ("__Extent", extent),
         ("__Level", vec![model.level]),
         ("__LevelJet", level_jet),
@@ -74,7 +74,7 @@ pub(super) fn definition(problem: &Ident, model: &Model) -> TokenStream {
         model.groups.iter().enumerate().map(|(number, own)| group(model, number, own)).unzip();
     let (name, dimension) = (problem.to_string(), model.sides.len());
     let parameters = model.parameters.iter().map(|parameter| &parameter.name.spelt);
-    let formulas = formulas::listing(model);
+    let (formulas, has_local_data) = (formulas::listing(model), model.has_local_data());
     let has_sampled_motion = model
         .graph
         .variables(&[&model.velocity[..], &[model.level]].concat())
@@ -91,14 +91,14 @@ pub(super) fn definition(problem: &Ident, model: &Model) -> TokenStream {
             fields: &[#(#fields),*],
             species: &[#(#species),*],
             groups: &[#(#groups),*],
-            has_sampled_motion: #has_sampled_motion,
+            has_sampled_motion: #has_sampled_motion, has_local_data: #has_local_data,
             formulas: #formulas,
             extent: __stsurf::Kernel::scalar::<__Extent>(),
             level: __stsurf::Kernel::vectorized::<__Level>(),
             level_jet: __stsurf::Kernel::vectorized::<__LevelJet>(),
             coefficients: __stsurf::Kernel::scalar::<__Coefficients>(),
             schedule: __stsurf::Kernel::vectorized::<__Schedule>(),
-            switches: #switches,
+            switches: #switches, guides: #guides,
             initial: __stsurf::Kernel::vectorized::<__Initial>(),
             solution: __stsurf::Kernel::vectorized::<__Solution>(),
             required_source: __stsurf::Kernel::scalar::<__RequiredSource>(),

@@ -54,6 +54,18 @@ impl Model {
         Schedule::new(&self.graph, &data.chain([self.level]).collect::<Vec<_>>())
     }
 
+    /// Whether a μ, a reaction or a stated f depends on the place.
+    pub(crate) fn has_local_data(&self) -> bool {
+        let of_species = |own: &Species| {
+            let derived = own.solution.as_ref().and_then(|u| u.required_source);
+            let stated = Some(own.source).filter(|&source| Some(source) != derived);
+            [own.diffusion].into_iter().chain(own.terms.first().copied()).chain(stated)
+        };
+        let data: Vec<Id> = self.species.iter().flat_map(of_species).collect();
+        (self.graph.variables(&data).iter())
+            .any(|own| matches!(own, Variable::Coordinate(_) | Variable::Field { .. }))
+    }
+
     /// Whether an expression may jump, or holds noise or sampled data.
     pub(crate) fn may_be_rough(&self, root: Id) -> bool {
         self.graph.reachable(&[root]).into_iter().any(|id| {

@@ -9,6 +9,8 @@ pub(crate) struct Schedule {
     pub(crate) switches: Vec<Id>,
     /// The outermost functions of time that are no sums or products.
     pub(crate) factors: Vec<Id>,
+    /// Pairs whose difference turns or passes 0 wherever a switch or a factor may have a pulse.
+    pub(crate) guides: Vec<[Id; 2]>,
 }
 
 impl Schedule {
@@ -42,7 +44,18 @@ impl Schedule {
             .chain(roots.iter().copied())
             .filter(|id| is_factor(*id) && !is_switch(id))
             .collect();
+        let guide = |&id: &Id| match graph.node(id) {
+            Node::Binary(Binary::Less | Binary::Min | Binary::Max, a, b) => Some([a, b]),
+            Node::Unary(Unary::Neg | Unary::Sin | Unary::Cos, _) => None,
+            Node::Unary(_, inner)
+            | Node::Binary(Binary::Pow, inner, _)
+            | Node::Binary(Binary::Div, _, inner) => {
+                timed.contains(&inner).then_some([inner, Id::ZERO])
+            }
+            _ => None,
+        };
         Self {
+            guides: timed.iter().filter_map(guide).collect::<BTreeSet<_>>().into_iter().collect(),
             switches: timed.iter().copied().filter(is_switch).collect(),
             factors: factors.into_iter().collect(),
         }

@@ -4,7 +4,7 @@
 //! of `studies/src/bin/sweep`, at the orders 1 to 3.
 
 use super::spectrum::radius_bound;
-use super::{Change, Kinetics, Reading};
+use super::{Change, Grain, Kinetics, Reading};
 use crate::assembly::stabilization_weight;
 use crate::measure::Moments;
 use crate::space::Method;
@@ -15,6 +15,8 @@ pub(super) struct Added {
     pub(super) mass: [f64; 2],
     pub(super) mean: [f64; 2],
     pub(super) shape: [f64; 2],
+    /// The part of the last that the jump shows.
+    pub(super) from_jump: f64,
     /// What is not carried on.
     pub(super) passing: [f64; 2],
     /// A relative error in time that is only presumed.
@@ -90,7 +92,7 @@ impl Added {
         reading: &Reading,
         kinetics: &Kinetics,
         own @ (place, species): (usize, usize),
-        shrinking: f64,
+        (shrinking, grain): (f64, Grain),
     ) -> Self {
         let Reading { duration, census, misfit, .. } = reading;
         let (Change { jump, bend, defect, .. }, u) =
@@ -142,12 +144,16 @@ impl Added {
         let (surplus, share) = (defect + source.surplus, misfit.share_in_time());
         let unresolved = unresolved(method, u);
         Self {
-            mass: [surplus * (1.0 - share) + shrinking * u.mass, surplus * share],
+            mass: [
+                surplus * (1.0 - share) + shrinking * u.mass + grain.in_mass * duration,
+                surplus * share,
+            ],
             mean: [0.0, from_jump[0] + from_source[0]],
             shape: [
-                drift[0] * lasting * u.variation,
+                (drift[0] * u.variation + grain.in_shape) * lasting,
                 drift[1] * lasting * u.variation + from_jump[1] + from_source[1],
             ],
+            from_jump: from_jump[1],
             passing: [
                 unresolved.hypot(0.75 * misfit.distance[0] * u.slope),
                 from_bend.hypot(0.3 * misfit.distance[1] * u.slope),

@@ -7,11 +7,12 @@
 use nalgebra::{DMatrix, DVector};
 
 use super::added::{Added, unresolved};
+use super::fronts::error_of_speed;
 use super::spectrum::propagator;
-use super::{Kinetics, Reading};
+use super::{Grain, Kinetics, Reading};
 use crate::measure::{Census, Moments};
 use crate::numeric::Vector;
-use crate::problem::{Definition, Group};
+use crate::problem::{Definition, Group, Model};
 use crate::space::Method;
 
 /// What a rough u0 leaves unresolved counts only after this fraction of the problem's interval.
@@ -45,6 +46,11 @@ pub(crate) struct Gauge {
     /// The errors carried in the mass, with their signs, and in the rest of u.
     pub(crate) in_mass: [f64; 2],
     pub(crate) in_shape: [f64; 2],
+    /// That by which its fronts are ahead or behind, and the rate at which they change u.
+    pub(crate) lag: [f64; 2],
+    pub(crate) pace: f64,
+    /// As it was last seen.
+    pub(crate) grain: Grain,
     pub(crate) present: [Peak; 2],
     pub(crate) largest: [Peak; 2],
     /// The largest error in space, leaving out that in the mass.
@@ -104,6 +110,7 @@ impl Gauges {
             let factor = now.size / gauge.size;
             (gauge.size, gauge.variation, gauge.highest) = (now.size, now.variation, now.max);
             (gauge.in_mass, gauge.in_shape, gauge.foreseen) = ([0.0; 2], [0.0; 2], 0.0);
+            (gauge.lag, gauge.grain) = Default::default();
             let peaks =
                 gauge.present.iter_mut().chain(&mut gauge.largest).chain([&mut gauge.undershoot]);
             peaks
@@ -115,6 +122,12 @@ impl Gauges {
 
     pub(crate) fn are_positive(&self) -> Vec<bool> {
         self.species.iter().map(|own| own.is_positive).collect()
+    }
+
+    /// Whether some reaction has been unstable somewhere, as it is in a front. A pattern that has
+    /// grown from noise has no right place.
+    pub(crate) fn may_have_fronts(&self, model: &Model) -> bool {
+        self.probation[0] > 0.0 && !model.is_linear() && !model.definition.initial.takes_noise()
     }
 
     /// Each species' size once this census is entered.
@@ -163,16 +176,34 @@ impl Gauges {
         for (gauge, size) in self.species.iter_mut().zip(sizes) {
             gauge.size = size;
         }
+        for (gauge, &grain) in self.species.iter_mut().zip(&reading.grains) {
+            gauge.grain = grain;
+        }
         for (group, kinetics) in definition.groups.iter().zip(&reading.kinetics) {
             let has_settled = elapsed > 0.999 * SETTLING
                 || group.species.iter().all(|&own| !definition.species[own].may_start_rough);
             let added: Vec<Added> = (0..group.species.len())
                 .map(|place| {
-                    Added::new(method, reading, kinetics, (place, group.species[place]), shrinking)
+                    let own = group.species[place];
+                    Added::new(
+                        method,
+                        reading,
+                        kinetics,
+                        (place, own),
+                        (shrinking, self.species[own].grain),
+                    )
                 })
                 .collect();
             self.carry(group, kinetics, &added, reading, has_settled);
+            let has_fronts =
+                has_settled && group.interaction.as_ref().is_some_and(|own| !own.is_linear);
+            let error_of_speed = error_of_speed(method, (group, kinetics), reading);
             for (place, (&own, added)) in group.species.iter().zip(&added).enumerate() {
+                if let Some(&advance) = reading.advances.get(own).filter(|_| has_fronts) {
+                    let course = [advance, reading.duration, self.probation[0]];
+                    self.species[own]
+                        .fall_behind(course, [error_of_speed * advance, 0.5 * added.from_jump]);
+                }
                 self.species[own].size *= kinetics.noise(method, place).max(1.0);
                 self.species[own].record(reading, own, added, has_settled);
             }
@@ -244,7 +275,9 @@ impl Gauge {
     fn record(&mut self, reading: &Reading, species: usize, added: &Added, has_settled: bool) {
         let (moments, root) = (&reading.census.species[species], reading.census.area.sqrt());
         let at = |value: f64| Peak { value, time: reading.time, x: moments.roughest };
-        let in_shape = [0, 1].map(|cause| self.in_shape[cause].hypot(added.passing[cause]));
+        let in_shape = [0, 1].map(|cause| {
+            self.in_shape[cause].abs().max(self.lag[cause]).hypot(added.passing[cause])
+        });
         self.present = [0, 1].map(|cause| at(in_shape[cause].hypot(self.in_mass[cause] / root)));
         (self.unresolved, self.is_positive) =
             (added.unresolved, reading.species[species].is_positive);

@@ -179,7 +179,22 @@ impl Kinetics {
         let total: f64 = (0..at.spots.len()).map(|place| at.weight(place)).sum();
         for (number, block) in at.interaction.blocks.iter().enumerate() {
             let factor = in_own_units(sizes[block.row], sizes[block.column]);
+            let source = group.species[block.column];
+            let is_one_way = !at
+                .interaction
+                .blocks
+                .iter()
+                .any(|own| (own.column, own.row) == (block.row, block.column));
             for place in 0..at.spots.len() {
+                // A positive species has little of its error where it is far below its mean, however
+                // sharply it switches another one there.
+                let fraction = census.jets(at.spots[place])[source][0].abs() * census.area
+                    / census.species[source].mass;
+                let factor = if is_one_way && changes[source].is_positive {
+                    factor * (10.0 * fraction).sqrt().min(1.0)
+                } else {
+                    factor
+                };
                 let ((rate, transport), share) =
                     (at.block(place, number), at.weight(place) / total);
                 kinetics.reaction[(block.row, block.column)] += share * rate * factor;

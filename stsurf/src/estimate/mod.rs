@@ -5,7 +5,9 @@
 //! `docs/accuracy.md` has the model.
 
 mod added;
+mod fronts;
 mod gauge;
+mod grain;
 mod kinetics;
 mod misfit;
 mod signs;
@@ -15,7 +17,9 @@ mod steps;
 mod verdict;
 mod watch;
 
+pub(crate) use fronts::advances;
 pub(crate) use gauge::{Gauge, Gauges, Peak};
+pub(crate) use grain::Grain;
 pub(crate) use kinetics::{Kinetics, check_diffusion};
 pub(crate) use misfit::Misfit;
 pub(crate) use signs::{start_positive, stay_positive};
@@ -38,6 +42,10 @@ pub(crate) struct Reading {
     /// One for each group.
     pub(crate) kinetics: Vec<Kinetics>,
     pub(crate) species: Vec<Change>,
+    /// One for each species, or none in a slab that does not look.
+    pub(crate) grains: Vec<Grain>,
+    /// Likewise, as `advances` gives them.
+    pub(crate) advances: Vec<f64>,
     /// Whether the data have a pulse in time that the quadrature has missed.
     pub(crate) misses_pulse: bool,
 }

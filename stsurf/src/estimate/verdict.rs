@@ -2,7 +2,7 @@
 
 use super::{Gauge, Gauges};
 use crate::problem::Definition;
-use crate::settings::Degrees;
+use crate::settings::{DEFAULT_TOLERANCE, Degrees};
 use crate::warning::{Warning, finer};
 
 /// A run warns from this estimated error on, and its remedies aim at the second.
@@ -28,9 +28,16 @@ pub struct Estimate {
 #[derive(Clone, Copy)]
 pub(crate) struct Resolution {
     pub(crate) h: f64,
-    /// One that should do, if the steps were too long.
-    pub(crate) tolerance: f64,
+    pub(crate) tolerance: Option<f64>,
     pub(crate) degrees: Degrees,
+}
+
+impl Resolution {
+    /// For steps that have left this error.
+    fn tolerance_to_try(self, error: f64) -> f64 {
+        let factor = if error > 10.0 * AIM { 100.0 } else { 10.0 };
+        self.tolerance.map_or(DEFAULT_TOLERANCE, |own| (own / factor).min(DEFAULT_TOLERANCE))
+    }
 }
 
 impl Gauge {
@@ -104,7 +111,7 @@ impl Gauges {
                             gauge.doubt.time
                         },
                         estimate: time,
-                        tolerance_to_try: at.tolerance,
+                        tolerance_to_try: at.tolerance_to_try(time),
                     },
                 ));
             }

@@ -16,6 +16,8 @@ pub struct Definition {
     pub groups: &'static [Group],
     /// Whether φ or w depends on a field.
     pub has_sampled_motion: bool,
+    /// Whether a μ, a reaction or a stated f depends on the place.
+    pub has_local_data: bool,
     pub formulas: &'static str,
     /// The low and the high corner of the domain, then the ends of the time interval.
     pub extent: Kernel,
@@ -27,9 +29,10 @@ pub struct Definition {
     /// depends on an unknown is 0 here, and part of an [`Interaction`].
     pub coefficients: Kernel,
     /// The parts of the data that depend on time alone: first so many `switches`, which are
-    /// constant between their jumps, and then the others.
+    /// constant between their jumps, then the others, and last so many pairs of `guides`.
     pub schedule: Kernel,
     pub switches: usize,
+    pub guides: usize,
     /// u0 of each species.
     pub initial: Kernel,
     /// u and ∇u of each species; zero where it is not known.

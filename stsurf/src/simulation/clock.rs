@@ -3,10 +3,9 @@
 use crate::error::{Result, require, short};
 use crate::mesh::parts;
 use crate::problem::Model;
-use crate::settings::Settings;
+use crate::settings::{DEFAULT_TOLERANCE, Settings};
 
 const MAX_SLABS: f64 = 1e8;
-const DEFAULT_TOLERANCE: f64 = 3e-3;
 
 /// Equal steps from the start to the end.
 #[derive(Clone, Copy)]
@@ -52,12 +51,6 @@ impl Clock {
             tolerance: settings.tolerance.or(settings.dt.is_none().then_some(DEFAULT_TOLERANCE)),
             stated_tolerance: settings.tolerance,
         })
-    }
-
-    /// For a run whose steps were too long.
-    pub(super) fn tolerance_to_try(&self) -> f64 {
-        self.tolerance
-            .map_or(DEFAULT_TOLERANCE, |tolerance| (tolerance / 10.0).min(DEFAULT_TOLERANCE))
     }
 
     /// The end of the step that starts at `now`.

@@ -3,14 +3,20 @@
 use super::ledger::Balance;
 use super::report::{Costs, timed};
 use super::run::Run;
-use super::slab::{Candidate, Setup};
+use super::slab::{Candidate, Setup, Solved};
 use crate::error::Result;
-use crate::estimate::{Change, Kinetics, Reading, Scene, check_diffusion, stay_positive};
+use crate::estimate::{
+    Change, Grain, Kinetics, Reading, Scene, advances, check_diffusion, stay_positive,
+};
+use crate::geometry::End;
 use crate::measure::{Census, SquaredErrors};
+use crate::space::State;
 use crate::warning::Warning;
 
 /// How often during the problem's interval a run looks for lost pieces, beside when one vanishes.
 const SEARCHES: f64 = 4.0;
+/// The data are searched for narrow features in one of so many slabs, and where they may have changed.
+const SURVEY_PERIOD: usize = 12;
 /// A mass matters from this fraction of what Γ could hold of the species at its largest size.
 const NOTABLE_MASS: f64 = 0.01;
 
@@ -62,8 +68,34 @@ impl Run {
             misfit,
             kinetics,
             species,
+            grains: Vec::new(),
+            advances: Vec::new(),
             misses_pulse: false,
         })
+    }
+
+    /// Adds to a reading what decides no step, and so is not taken of a rejected slab.
+    pub(super) fn read_on(&self, candidate: &Candidate, reading: &mut Reading, has_news: bool) {
+        let Setup { method, model, space, .. } = &candidate.setup;
+        let (gauges, number) = (&self.ledger.gauges, self.ledger.slabs());
+        if let Some(factor) = gauges.sample_factor(method, self.definition, reading) {
+            reading.misfit.refine(method, model, space, number, factor);
+        }
+        if has_news || number.is_multiple_of(SURVEY_PERIOD) {
+            reading.grains = Grain::new(method, model, space, &reading.census);
+        }
+        if gauges.may_have_fronts(model) {
+            let change = |(solved, top): (&Solved, &Vec<f64>)| {
+                let bottom = method.values_at(End::Bottom, &solved.coefficients);
+                top.iter().zip(bottom).map(|(top, bottom)| top - bottom).collect()
+            };
+            let values =
+                candidate.species.iter().zip(&candidate.state.values).map(change).collect();
+            let of_change =
+                Census::new(method, &State { space: space.clone(), values, trends: Vec::new() });
+            let slab = [space.geometry.band.time(0.5), reading.duration];
+            reading.advances = advances(model, [&reading.census, &of_change], slab);
+        }
     }
 
     /// After an error nothing has changed.

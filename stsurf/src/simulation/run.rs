@@ -134,7 +134,7 @@ impl Run {
 
     pub(super) fn report_on(&self, species: usize) -> Report {
         let (h, degrees) = (self.method.mesh.h(), self.method.degrees);
-        let resolution = Resolution { h, degrees, tolerance: self.clock.tolerance_to_try() };
+        let resolution = Resolution { h, degrees, tolerance: self.clock.tolerance };
         self.ledger.report(self.definition, species, resolution, self.clock.step)
     }
 }

@@ -10,7 +10,7 @@ use super::plan;
 use super::report::{Costs, timed};
 use super::run::Run;
 use super::schedule::Schedule;
-use super::slab::{Before, Prepared, Setup, Slab, Task};
+use super::slab::{Before, Prepared, Slab, Task};
 use crate::error::{Error, Result};
 use crate::estimate::Reading;
 use crate::problem::Model;
@@ -258,14 +258,10 @@ impl Run {
             return Ok(room);
         }
         reading.misses_pulse = room.is_none() && course.schedule.misses_pulse(task.span.ends);
-        if let Some(factor) =
-            self.ledger.gauges.sample_factor(&self.method, self.definition, &reading)
-        {
-            let Setup { method, model, space, .. } = &candidate.setup;
-            timed(&mut costs.seconds.errors, || {
-                reading.misfit.refine(method, model, space, task.number, factor)
-            });
-        }
+        let middles =
+            [-self.controller.last, task.span.duration].map(|own| task.span.ends[0] + 0.5 * own);
+        let has_news = self.controller.was_rejected || course.schedule.has_switched(middles);
+        timed(&mut costs.seconds.errors, || self.read_on(&candidate, &mut reading, has_news));
         self.commit(candidate, &reading, costs)?;
         self.controller.accept(task.span, room);
         Ok(None)

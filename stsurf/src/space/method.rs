@@ -32,6 +32,8 @@ pub(crate) struct Method {
     pub(crate) measuring: Rules,
     /// A dense rule in time, and that which the assembly has on a surface at rest.
     pub(crate) checks_in_time: [Vec<(f64, f64)>; 2],
+    /// Likewise in space, at the top.
+    pub(crate) checks_in_space: [Rule; 2],
     /// One rule at the ends serves the form and the mass, or mass could not be conserved.
     pub(crate) bottom: Rule,
     pub(crate) top: Rule,
@@ -97,6 +99,8 @@ impl Method {
             assembly: rules(0),
             measuring: rules(1),
             checks_in_time: [16, on_stretch].map(gauss),
+            checks_in_space: [if dimension == 2 { 15 } else { 4 }, 1]
+                .map(|more| Rule::instant(dimension, in_space + more, End::Top.phase())),
             bottom: at(End::Bottom.phase()),
             top: at(End::Top.phase()),
             instants: gauss(if form.xi1 > 0.0 { in_time + 2 } else { 0 })

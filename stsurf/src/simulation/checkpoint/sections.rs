@@ -134,6 +134,9 @@ fn numbers(gauge: &mut Gauge) -> impl Iterator<Item = &mut f64> {
         unresolved,
         in_mass,
         in_shape,
+        lag,
+        pace,
+        grain,
         present,
         largest,
         largest_in_shape,
@@ -147,5 +150,7 @@ fn numbers(gauge: &mut Gauge) -> impl Iterator<Item = &mut f64> {
         .into_iter()
         .chain(in_mass)
         .chain(in_shape)
+        .chain(lag)
+        .chain([pace, &mut grain.in_mass, &mut grain.in_shape])
         .chain(peaks.flat_map(|Peak { value, time, x: Vector([x, y, z]) }| [value, time, x, y, z]))
 }

@@ -138,11 +138,26 @@ fn case(seed: u64, arguments: &Arguments) -> Option<(String, Result<Outcome, sts
             })
         };
     }
+    macro_rules! front {
+        ($name:ident $(, $threshold:ident)?) => {
+            outcome!($name {
+                L,
+                T,
+                U,
+                width: random.scale(0.015, 0.05),
+                travel: random.scale(0.05, 1.0),
+                $($threshold: random.within(0.0, 0.45),)?
+                drift: random.maybe(0.5, 0.05, 0.5),
+            })
+        };
+    }
     match seed % 20 {
-        0..5 => driven!(LinearCurve, -1.0),
+        0..4 => driven!(LinearCurve, -1.0),
+        4 => front!(Bistable, threshold),
         5..8 => driven!(CubicCurve, 1.0),
         8..10 => driven!(PairOnCurve, 1.0),
-        10..15 => free!(FreeCurve, 13.0),
+        10..14 => free!(FreeCurve, 13.0),
+        14 => front!(Fisher),
         15 => outcome!(Logistic {
             L,
             T,

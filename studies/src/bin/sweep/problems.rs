@@ -88,3 +88,31 @@ stsurf::problem! {
     f = 0;
     verify none;
 }
+
+/// Two fronts that run apart on a drifting circle. They would be exact on a line, and stay ten
+/// widths from where they meet.
+macro_rules! front {
+    ($name:ident, |$v:ident $(, $threshold:ident)?| $reaction:expr, $speed:expr, $power:literal) => {
+        stsurf::problem! {
+            pub(crate) struct $name;
+            param L = 1; param T = 1; param U = 1;
+            domain (x, y) in [-L, L]^2;
+            time t in [0, T];
+            param width = 0.03; param travel = 0.5; param drift = 0; $(param $threshold = 0.25;)?
+
+            let across = y - drift*L*(t/T - 1/2);
+            φ = |(x, across)| - 0.7*L;
+            w = (0, drift*L/T);
+            let spreading = travel*width/$speed;
+            μ = spreading*L^2/T;
+            let $v = u/U;
+            reaction = spreading/width^2*U/T*$reaction;
+            u = U/(1 + exp((0.7*|atan2(across, x)| - 0.55 - travel*t/T)/width))^$power;
+            f = 0;
+            verify none;
+        }
+    };
+}
+
+front!(Bistable, |v, threshold| 2 * v * (1 - v) * (v - threshold), 1 - 2 * threshold, 1);
+front!(Fisher, |v| 6 * v * (1 - v), 5, 2);

@@ -3,6 +3,10 @@
 //! A slab sees the data at a few times only. But the parts of them that depend on time alone are
 //! cheap, so these are sampled far more densely before a step begins.
 
+mod instants;
+
+use std::ops::Range;
+
 use crate::element::gauss;
 use crate::numeric::{LANES, Lanes, Vectors};
 use crate::problem::Model;
@@ -43,7 +47,7 @@ impl<'a> Schedule<'a> {
     /// The times at which the slabs of a step end at the latest, its own end included.
     pub(super) fn stops(&self, step @ [start, end]: [f64; 2], tolerance: f64) -> Vec<f64> {
         let (mut stops, mut from) = (Vec::new(), start);
-        for to in self.switches(step).into_iter().chain([end]) {
+        for to in self.instants(step, true).into_iter().chain([end]) {
             let margin = (APART * (end - start)).max(1e4 * f64::EPSILON * to.abs());
             if to == end || (to - from > margin && end - to > margin) {
                 self.split([from, to], (step, tolerance), 0, &mut stops);
@@ -57,7 +61,7 @@ impl<'a> Schedule<'a> {
     pub(super) fn misses_pulse(&self, slab @ [start, end]: [f64; 2]) -> bool {
         let margin = 0.01 * (end - start);
         let inner: Vec<f64> = self
-            .switches(slab)
+            .instants(slab, false)
             .into_iter()
             .filter(|time| (start + margin..end - margin).contains(time))
             .collect();
@@ -88,7 +92,7 @@ impl<'a> Schedule<'a> {
     /// Whether the quadrature on a part of a step misses more than this fraction of some factor's
     /// integral: of that over the step, and of that over the problem's interval.
     fn is_missed(&self, part: [f64; 2], step: [f64; 2], fraction: f64) -> bool {
-        if self.model.definition.schedule.outputs == self.model.definition.switches {
+        if self.factors().is_empty() {
             return false;
         }
         let [dense, coarse] = [&self.dense, &self.coarse].map(|rule| self.integrals(rule, part));
@@ -115,33 +119,19 @@ impl<'a> Schedule<'a> {
                 own.iter().zip(rule).map(|(value, (_, weight))| value * weight * (to - from));
             terms.fold([0.0; 2], |[sum, size], term| [sum + term, size + term.abs()])
         };
-        values[self.model.definition.switches..].iter().map(integrate).collect()
+        values[self.factors()].iter().map(integrate).collect()
     }
 
-    /// The times at which a switch changes, in rising order.
-    fn switches(&self, [start, end]: [f64; 2]) -> Vec<f64> {
-        let (count, mut found) = (self.model.definition.switches, Vec::new());
-        if count == 0 {
-            return found;
-        }
-        let inner = self.dense.iter().map(|(node, _)| start + node * (end - start));
-        let times: Vec<f64> = std::iter::once(start).chain(inner).chain([end]).collect();
-        for (own, values) in self.sample(&times)[..count].iter().enumerate() {
-            for i in (1..times.len()).filter(|&i| (values[i] - values[i - 1]).abs() > 0.0) {
-                let [mut before, mut after] = [times[i - 1], times[i]];
-                for _ in 0..50 {
-                    let middle = 0.5 * (before + after);
-                    *(if self.sample(&[middle])[own][0] == values[i - 1] {
-                        &mut before
-                    } else {
-                        &mut after
-                    }) = middle;
-                }
-                found.push(after);
-            }
-        }
-        found.sort_by(f64::total_cmp);
-        found
+    /// Whether a switch differs between two times.
+    pub(super) fn has_switched(&self, times: [f64; 2]) -> bool {
+        let count = self.factors().start;
+        count > 0 && self.sample(&times)[..count].iter().any(|own| own[0] != own[1])
+    }
+
+    /// Their places among the outputs, after the switches and before the guides.
+    fn factors(&self) -> Range<usize> {
+        let definition = self.model.definition;
+        definition.switches..definition.schedule.outputs - 2 * definition.guides
     }
 
     /// Each output of the schedule at each time.

@@ -1,0 +1,66 @@
+//! The error of a front or a pulse that runs too fast or too slowly.
+//!
+//! Reactions restore its shape but not its place: a shift in time solves their equations too. So
+//! this error is never damped, and rises and falls with the rate at which u changes.
+
+use super::{Gauge, Kinetics, Reading};
+use crate::measure::Census;
+use crate::numeric::{LANES, Lanes, Vector};
+use crate::problem::{Group, Model, pack};
+use crate::space::Method;
+
+/// For each species, the L² norm of its change over a slab, following the flow and less its mean.
+/// `census` is that of u at the top, and `of_change` that of the top less the bottom.
+pub(crate) fn advances(
+    model: &Model,
+    [census, of_change]: [&Census; 2],
+    [time, duration]: [f64; 2],
+) -> Vec<f64> {
+    let (kernel, mut packed, mut data) = (&model.definition.coefficients, Vec::new(), Vec::new());
+    pack(&census.spots.iter().map(|spot| spot.x).collect::<Vec<_>>(), &mut packed);
+    model.evaluate(kernel, &Lanes::splat(time), &packed, &mut data);
+    let of_species = |species: usize| {
+        let (mut sum, mut squares, size) = (0.0, 0.0, census.species[species].size);
+        for (number, spot) in census.spots.iter().enumerate() {
+            let velocity = Vector::load(&data[number / LANES * kernel.outputs..], number % LANES);
+            let [[_, slope @ ..], [change, steepening @ ..]] =
+                [census, of_change].map(|own| own.jets(number)[species]);
+            let midway = Vector(slope) - Vector(steepening) * 0.5;
+            let advance = (change + duration * velocity.dot(midway)) / size;
+            if advance.is_finite() {
+                sum += spot.weight * advance;
+                squares += spot.weight * advance * advance;
+            }
+        }
+        size * (squares - sum * sum / census.area).max(0.0).sqrt()
+    };
+    (0..census.species.len()).map(of_species).collect()
+}
+
+/// The relative error that the mesh causes in the speed of a group's fronts. As for any rate, it
+/// is about the square of that in the gradient.
+pub(super) fn error_of_speed(
+    method: &Method,
+    (group, kinetics): (&Group, &Kinetics),
+    reading: &Reading,
+) -> f64 {
+    let of_species = |&species: &usize| {
+        let u = &reading.census.species[species];
+        let in_gradient = u.roughness / (method.mesh.h() * u.slope);
+        if u.variation > 1e-9 * u.size { in_gradient.min(1.0).powi(2) } else { 0.0 }
+    };
+    // A front into an unstable state is pulled by its tail, which is steeper than its body.
+    let factor = if kinetics.certain_growth > 0.0 { 6.0 } else { 2.0 };
+    factor * group.species.iter().map(of_species).fold(0.0, f64::max)
+}
+
+impl Gauge {
+    /// `growth` is the fastest rate of the reactions. A change that speeds up by more comes from
+    /// the data, and is on time. `added` is for the mesh and for the step.
+    pub(super) fn fall_behind(&mut self, [advance, duration, growth]: [f64; 3], added: [f64; 2]) {
+        let pace = advance / duration;
+        let factor = (pace / self.pace).min((2.0 * growth * duration).min(5.0).exp());
+        self.lag = [0, 1].map(|cause| (factor * self.lag[cause] + added[cause]).min(self.size));
+        self.pace = pace;
+    }
+}
