@@ -47,7 +47,9 @@ pub(super) fn error_of_speed(
     let of_species = |&species: &usize| {
         let u = &reading.census.species[species];
         let in_gradient = u.roughness / (method.mesh.h() * u.slope);
-        if u.variation > 1e-9 * u.size { in_gradient.min(1.0).powi(2) } else { 0.0 }
+        // Pieces that differ from one another, but are each uniform, have no front.
+        let within_pieces = (4.0 * reading.radius * u.slope / u.variation).min(1.0);
+        if u.variation > 1e-9 * u.size { within_pieces * in_gradient.min(1.0).powi(2) } else { 0.0 }
     };
     // A front into an unstable state is pulled by its tail, which is steeper than its body.
     let factor = if kinetics.certain_growth > 0.0 { 6.0 } else { 2.0 };
