@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
 
+import meshio
 import numpy as np
 from PIL import Image, ImageSequence
 from vtkmodules.util.numpy_support import vtk_to_numpy
@@ -51,6 +52,8 @@ def check_frames(folder: Path, program: str, flags: str, names: str, tolerance: 
         assert set(arrays) == set(names.split()), arrays.keys()
         assert len(np.unique(points, axis=0)) == len(points)
         assert np.allclose(np.linalg.norm(arrays["normal"], axis=1), 1)
+        other = meshio.read(folder / frame.attrib["file"]).point_data
+        assert all(np.array_equal(other[name], array) for name, array in arrays.items())
         if program == "twisting-torus":
             exact = points[:, 0] * np.sin(np.pi * float(record["time"]) / 2)
             assert np.allclose(arrays["u"] + arrays["error"], exact, rtol=0, atol=1e-14)
@@ -69,12 +72,21 @@ def check_arrays(path: Path) -> None:
     level = np.round(40 * (np.hypot(x - t / 4, 1.5 * y) - 0.6))
     mass = json.loads(solve(level).stdout)["final_mass"]
     assert 2.3 < mass < 3.9, mass
-    for kind in ("<f4", ">f4", ">f8", "i1", "<i2", ">i2", "<i4", ">i8"):
+    for kind in ("<f2", "<f4", ">f4", ">f8", "i1", "<i2", ">i2", "<i4", ">i8"):
         for order in "CF":
             result = solve(np.array(level, dtype=kind, order=order))  # type: ignore[call-overload]
             assert json.loads(result.stdout)["final_mass"] == mass, (kind, order)
     for version in ((2, 0), (3, 0)):
         assert json.loads(solve(level, version).stdout)["final_mass"] == mass
+
+    for name in ("<d", "f8", "=f8", "float64", "f", "e", "b", ">h", "l"):
+        solve(level.astype(name))
+        stored = f"'{np.dtype(name).str}'".encode() + b", 'fortran_order': False, "
+        renamed = f"'{name}','fortran_order':False,".encode().ljust(len(stored))
+        shift = len(renamed) - len(stored)
+        path.write_bytes(path.read_bytes().replace(stored, renamed).replace(b" " * shift + b"\n", b"\n", 1))
+        assert np.array_equal(np.load(path), level)
+        assert json.loads(run("imaged", f"--field=level={path}", "--h=1/8", "--dt=1/4").stdout)["final_mass"] == mass, name
 
     gap = level.copy()
     gap[1, 4, 7] = np.nan
@@ -92,6 +104,33 @@ def check_arrays(path: Path) -> None:
         assert result.returncode == 2 and part in result.stderr, (part, result.stderr)
 
 
+def check_names(folder: Path) -> None:
+    assert run("namesakes", "--h=1/8", "--dt=1", f"--out={folder}").returncode == 0
+    arrays = read_frame(folder / "solution-000001.vtu")[1]
+    assert np.allclose(arrays["error_a"], 7) and np.abs(arrays["error_a_"]).max() < 0.1
+    pictures = {path.name.lower() for path in folder.glob("*.png")}
+    assert pictures == {"a.png", "a-2.png", "error_a.png"}, pictures
+
+
+def check_faults(folder: Path) -> None:
+    """Files that were once misread, if they lie beside the checkout."""
+    for program, flag, name, part in (
+        ("moving-circle", "--mesh=", "halves.msh", "seam"),
+        ("twisting-torus", "--mesh=", "boxes.msh", "seam"),
+        ("moving-circle", "--mesh=", "v1.msh", "version is 1"),
+        ("imaged", "--field=level=", "band-zero.npy", "region"),
+    ):
+        result = run(program, f"{flag}{folder / name}", "--h=1/8")
+        assert result.returncode == 2 and part in result.stderr, (name, result.stderr)
+    for name in ("xz", "roughpi", "tri6-incomplete", "text-between", "nodes-twice", "grid40"):
+        result = run("moving-circle", f"--mesh={folder / name}.msh", "--h=1/16", "--threads=1")
+        assert json.loads(result.stdout)["linf_l2_error"] < 0.01, (name, result)
+    for name in ("char", "noorder"):
+        assert run("imaged", f"--field=level={folder / name}.npy").returncode == 0, name
+    band = json.loads(run("imaged", f"--field=level={folder}/band-1e3.npy", "--h=0.03").stdout)
+    assert band["final_pieces"] == 1 and abs(band["final_area"] - np.pi) < 2e-3, band
+
+
 def main() -> None:
     # The tolerances above order 1 are the documented (κh/k)²/4.
     cases = (
@@ -99,13 +138,17 @@ def main() -> None:
         ("moving-circle", "--h=1/8 --dt=1/4 --order=3", "u error w normal", (3 / 8 / 3) ** 2 / 4),
         ("merging-spheres", "--h=1/4 --dt=1/8", "u w normal", 1e-12),
         ("turing-spots", "--h=1/4 --dt=1/50 --end=1/25", "u v w normal", 1e-12),
-        ("twisting-torus", "--h=1/8 --end=1/8 --order=2", "u error w normal", (3 / 8 / 2) ** 2 / 4),
+        ("twisting-torus", "--h=1/8 --dt=1/16 --end=1/8 --order=2", "u error w normal", (3 / 8 / 2) ** 2 / 4),
     )
     with tempfile.TemporaryDirectory(suffix=" <a&b>, 'c\"") as scratch:
         for number, case in enumerate(cases):
             check_frames(Path(scratch) / str(number), *case)
         check_arrays(Path(scratch) / "level.npy")
-    print("VTK reads every frame, and NumPy's arrays are read alike")
+        check_names(Path(scratch) / "names")
+    faults = Path(__file__).resolve().parents[2] / "shared" / "faults"
+    if faults.is_dir():
+        check_faults(faults)
+    print("VTK and meshio read every frame, and NumPy's arrays are read alike")
 
 
 if __name__ == "__main__":

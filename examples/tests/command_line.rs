@@ -170,3 +170,24 @@ fn narrower_instruction_sets_agree() {
         );
     }
 }
+
+#[test]
+fn the_host_program_keeps_its_mass() {
+    let output = Command::new(env!("CARGO_BIN_EXE_marangoni")).output().unwrap();
+    let text = String::from_utf8(output.stdout).unwrap();
+    let last: Vec<f64> = text
+        .lines()
+        .last()
+        .unwrap()
+        .split_whitespace()
+        .filter_map(|word| word.parse().ok())
+        .collect();
+    // The circle becomes an ellipse with the half axes e^½/2 and e^−½/2, whose length is 3.74.
+    assert!(
+        last[0] == 1.0
+            && (last[1] - 3.74).abs() < 0.02
+            && (last[2] - std::f64::consts::PI).abs() < 0.02
+            && last[3] > 0.1,
+        "{last:?}"
+    );
+}

@@ -17,10 +17,10 @@ pub enum Error {
     },
 
     /// A file could not be read or written.
-    #[error("cannot {action} {}: {cause}. {}", path.display(), remedy(cause))]
+    #[error("cannot {action} {}: {cause}. {}", path.display(), remedy(action, path, cause))]
     #[non_exhaustive]
     Io {
-        /// `read` or `write`.
+        /// `read` or `write`; or `replace`, if the new content is whole and waits under another name.
         action: &'static str,
         /// The file or folder.
         path: PathBuf,
@@ -52,8 +52,8 @@ pub enum Error {
 
     /// A step would need more memory than there is.
     #[error(
-        "the step from t = {} needs about {:.1} GB of memory, but {:.1} GB are free: raise h to {}, or lower the order",
-        short(*time), needed / 1e9, available / 1e9, short(*h_to_try)
+        "the step from t = {} needs about {} of memory, but {} are free: raise h to {}, or lower the order",
+        short(*time), bytes(*needed), bytes(*available), short(*h_to_try)
     )]
     #[non_exhaustive]
     OutOfMemory {
@@ -241,16 +241,37 @@ impl Error {
     }
 }
 
-fn remedy(cause: &io::Error) -> &'static str {
-    use io::ErrorKind::{
-        FileTooLarge, OutOfMemory, PermissionDenied, QuotaExceeded, ReadOnlyFilesystem, StorageFull,
-    };
-    match cause.kind() {
-        StorageFull | QuotaExceeded => "Free some space, or choose another disk",
-        PermissionDenied | ReadOnlyFilesystem => "Change the permissions, or choose another place",
-        FileTooLarge | OutOfMemory => "Use a coarser mesh or grid",
+/// Where the new content of a file waits while the file cannot be replaced.
+pub(crate) fn waiting_name(path: &Path) -> PathBuf {
+    path.with_added_extension("stsurf-new")
+}
+
+fn remedy(action: &str, path: &Path, cause: &io::Error) -> String {
+    use io::ErrorKind as Kind;
+    if action == "replace" {
+        return format!(
+            "Close the program that has it open. Until it is written again, its new content is in {}",
+            waiting_name(path).display()
+        );
+    }
+    match (action, cause.kind()) {
+        (_, Kind::StorageFull | Kind::QuotaExceeded) => "Free some space, or choose another disk",
+        ("read", Kind::PermissionDenied) => "Change the permissions",
+        (_, Kind::PermissionDenied | Kind::ReadOnlyFilesystem) => {
+            "Change the permissions, or choose another place"
+        }
+        ("write", Kind::FileTooLarge) => {
+            "Raise `ulimit -f`, or choose a disk that takes larger files"
+        }
+        (_, Kind::FileTooLarge | Kind::OutOfMemory) => "Use a coarser mesh or grid",
+        ("write", Kind::NotFound) => "Make its folder first",
+        (_, Kind::IsADirectory) => "Name a file, not a folder",
+        ("write", Kind::AlreadyExists | Kind::NotADirectory) => {
+            "A file is in the way: choose another name"
+        }
         _ => "Check the path",
     }
+    .to_owned()
 }
 
 pub(crate) type Result<T> = std::result::Result<T, Error>;
@@ -272,4 +293,8 @@ pub(crate) fn short(value: f64) -> String {
 
 pub(crate) fn place(point: &[f64]) -> String {
     format!("({})", point.iter().map(|&x| short(x)).collect::<Vec<_>>().join(", "))
+}
+
+fn bytes(count: f64) -> String {
+    if count < 1e9 { format!("{:.0} MB", count / 1e6) } else { format!("{:.1} GB", count / 1e9) }
 }

@@ -19,9 +19,11 @@ mod error;
 
 mod warning;
 
-mod files;
-
 mod memory;
+
+mod threads;
+
+mod files;
 
 mod mesh;
 

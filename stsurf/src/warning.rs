@@ -159,6 +159,33 @@ pub enum Warning {
         /// The first mass, with what f and the reaction have added.
         mass: f64,
     },
+
+    /// The run was resumed with other formulas than it was saved with.
+    #[error(
+        "the checkpoint at t = {} was saved with other formulas: {difference}. The run mixes two problems: unless you mean that, put them back or start anew",
+        short(*time)
+    )]
+    #[non_exhaustive]
+    OtherFormulas {
+        /// That of the checkpoint.
+        time: f64,
+        /// The first statement that differs.
+        difference: String,
+    },
+
+    /// A resumed run lacks earlier frames of a field, so the field has a lower degree in time.
+    #[error(
+        "the field `{field}` has fewer frames up to t = {} than when the checkpoint was saved, so the next steps differ from those of an unbroken run: \
+         push it from three frames before that time on",
+        short(*time)
+    )]
+    #[non_exhaustive]
+    FewFrames {
+        /// Its spelt name.
+        field: String,
+        /// That of the checkpoint.
+        time: f64,
+    },
 }
 
 /// h over the least round number that is at least `factor`, and at most over 16.

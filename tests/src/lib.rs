@@ -79,6 +79,8 @@ pub fn assert_converges<P: Problem>([coarse, fine]: [Settings; 2], order: f64, b
 mod manual {
     #[doc = include_str!("../../README.md")]
     struct Readme;
+    #[doc = include_str!("../../stsurf/README.md")]
+    struct PackagedReadme;
     #[doc = include_str!("../../docs/notation.md")]
     struct Notation;
     #[doc = include_str!("../../docs/tutorial.md")]

@@ -160,3 +160,34 @@ fn version_1_opens() {
     check::<Archived>("version-1-bisected.stsurf", paper(1, 8, 4).mesh(square));
     check::<TorusWithMass>("version-1-surface.stsurf", paper(1, 3, 8).geometry_order(2).end(0.5));
 }
+
+#[test]
+fn other_formulas_are_named_and_other_spellings_are_not() {
+    macro_rules! version {
+        ($module:ident: $($statements:tt)*) => {
+            mod $module {
+                stsurf::problem! { pub(crate) struct Decay; domain (x, y) in [-1, 1]^2; $($statements)* }
+            }
+        };
+    }
+    version!(first: time t in [0, 1]; param μ = 1; φ = |(x, y)| - 0.6; species a { reaction = -a; u0 = 1; });
+    version!(respelt: time t in [0, 2]; param mu = 3; phi=|(x,y)|-0.6;
+        species a { u0 = 1; /* Linear. */ reaction = - a; } verify none;);
+    version!(squared: time t in [0, 1]; param μ = 1; φ = |(x, y)| - 0.6; species a { reaction = -a^2; u0 = 1; });
+
+    let (file, settings) = (tempfile::NamedTempFile::new().unwrap(), method(1, 16, 8));
+    Simulation::new(first::Decay::default(), &settings).unwrap().save(&file).unwrap();
+    let same = Simulation::resume(respelt::Decay::default(), &settings, &file).unwrap();
+    assert_eq!(finished(same).report().warnings, []);
+
+    // The warning lasts through later checkpoints.
+    Simulation::resume(squared::Decay::default(), &settings, &file).unwrap().save(&file).unwrap();
+    let warnings =
+        Simulation::resume(squared::Decay::default(), &settings, &file).unwrap().report().warnings;
+    assert!(matches!(warnings[..], [stsurf::Warning::OtherFormulas { .. }]));
+    assert!(
+        warnings[0].to_string().contains("`a: reaction=-a`, and now there is `a: reaction=-a^2`"),
+        "{}",
+        warnings[0]
+    );
+}

@@ -279,3 +279,106 @@ fn a_sampled_velocity_must_move_the_surface() {
     let outcome = stsurf::solve(Slow { source: sampled(4, [0.0], |_, _| 1.0) }, &method(1, 8, 8));
     assert!(matches!(outcome, Err(Error::VelocityMismatch { .. })));
 }
+
+#[test]
+fn a_resume_says_if_it_lacks_frames() {
+    let (file, settings) = (tempfile::NamedTempFile::new().unwrap(), method(2, 16, 16));
+    let from = |first: i32| Sampled {
+        level: sampled(33, (first..=16).map(|i| f64::from(i) / 16.0), circle),
+    };
+    let mut unbroken = Simulation::new(from(0), &settings).unwrap();
+    (0..5).for_each(|_| unbroken.step().unwrap());
+    unbroken.save(&file).and_then(|()| unbroken.step()).unwrap();
+    for first in 2..=5 {
+        let mut resumed = Simulation::resume(Sampled::default(), &settings, &file).unwrap();
+        *resumed.problem_mut() = from(first);
+        resumed.step().unwrap();
+        let warnings = resumed.report().warnings;
+        assert_eq!(resumed.mass() == unbroken.mass(), first <= 3);
+        assert_eq!(
+            matches!(warnings[..], [stsurf::Warning::FewFrames { .. }]),
+            first > 3,
+            "{warnings:?}"
+        );
+    }
+}
+
+/// A distance within `width` of Γ, and `fill` of it further out.
+fn narrow(distance: f64, width: f64, fill: impl Fn(f64) -> f64) -> f64 {
+    if distance.abs() < width { distance } else { fill(distance) }
+}
+
+#[test]
+fn values_far_from_the_surface_do_not_move_it() {
+    // In the three frames that the cubic in time reaches back, Γ moves further than the band is wide.
+    let areas = |fill: &dyn Fn(f64) -> f64| {
+        let times = (0..=8).map(|i| f64::from(i) / 32.0);
+        let level = sampled(65, times, |x, t| narrow(circle([x[0] + 0.2, x[1]], t), 0.12, fill));
+        let report = stsurf::solve(Sampled { level }, &method(2, 32, 32).end(0.25)).unwrap();
+        assert_eq!(report.warnings, []);
+        report.history.iter().map(|record| record.area).collect::<Vec<_>>()
+    };
+    let (whole, filled) =
+        (areas(&|distance| distance), areas(&|distance| 1e3_f64.copysign(distance)));
+    whole.iter().zip(&filled).for_each(|(&whole, &filled)| assert_close(filled, whole, 2e-4));
+    for size in [1.0, 1e20, f64::MAX, f64::INFINITY] {
+        assert_eq!(areas(&|distance| size.copysign(distance)), filled);
+    }
+    assert_eq!(areas(&|distance| 1e9 * distance), filled);
+    assert_eq!(areas(&|_| 9.97e36), filled, "one fill value for both sides");
+}
+
+#[test]
+fn a_band_may_lie_at_any_level_in_space_and_in_any_units() {
+    stsurf::problem! {
+        struct Ball;
+        domain x in [-1e-6, 1e-6]^3;
+        time t in [0, 1];
+        field level;
+        φ = 0.5 - level;
+        u0 = 1;
+    }
+    let mut level = Field::on_grid([-1e-6; 3], [1e-6; 3], [25, 33, 29]).unwrap();
+    let at = |i: usize, points: usize| (2 * (i % points)) as f64 / (points - 1) as f64 - 1.0;
+    let distance = |i: usize| at(i / 29 / 33, 25).hypot(at(i / 29, 33)).hypot(at(i, 29)) - 0.6;
+    let value = |i| 0.5 + narrow(distance(i), 0.25, |far| 1e20_f64.copysign(far));
+    level.push(0.0, &(0..25 * 33 * 29).map(value).collect::<Vec<_>>()).unwrap();
+    let area =
+        Simulation::new(Ball { level }, &Settings::default().order(2).h(1e-7)).unwrap().area();
+    assert_close(area, 4.0 * std::f64::consts::PI * 0.36e-12, 1e-4);
+}
+
+#[test]
+fn a_band_that_cannot_be_mended_is_named() {
+    let solve = |width: f64, size: f64| {
+        let ring = |[x, y]: [f64; 2], _| narrow(x.hypot(y) - 0.5, width, |far| size.copysign(far));
+        stsurf::solve(Sampled { level: sampled(65, [0.0], ring) }, &method(1, 32, 8))
+    };
+    let zeros = solve(0.15, 0.0).unwrap_err().to_string();
+    assert!(
+        zeros.contains("exactly 0 in a whole region around (-1, -1)")
+            && zeros.contains("large value"),
+        "{zeros}"
+    );
+    let thin = solve(0.025, 1e3).unwrap_err().to_string();
+    assert!(thin.contains("next to Γ") && thin.contains("two samples"), "{thin}");
+    assert_close(solve(2.0 / 32.0, 1e3).unwrap().history[8].area, std::f64::consts::PI, 1e-3);
+}
+
+#[test]
+fn a_field_that_is_no_level_set_keeps_its_cliffs() {
+    stsurf::problem! {
+        struct Dented;
+        domain (x, y) in [-1, 1]^2;
+        time t in [0, 1];
+        field dent;
+        φ = |(x, y)| - 0.5 - dent;
+        u0 = 1;
+    }
+    let step = |height: f64| Dented {
+        dent: sampled(65, [0.0], |[x, y], _| if x > 0.0 { height } else { 1e-9 * y }),
+    };
+    assert_close(step(0.1).at([0.5, 0.0], 0.0).phi, -0.1, 1e-6);
+    let error = stsurf::solve(step(f64::INFINITY), &Settings::default()).unwrap_err();
+    assert!(error.to_string().contains("`dent` has infinite values"), "{error}");
+}

@@ -33,6 +33,12 @@ fn ways_of_saving_change_nothing() {
         OLD.replace("4 0 1 0", "900000000000 0 1 0").replace("1 3 4\n", "1 3 900000000000\n"),
         OLD.replace("2 1 1 1", "2 0 0 1"),
         OLD.replace("1 2 3\n", "1 3 2\n"),
+        format!("# Ours.\n{}done", OLD.replace("$Nodes", "made by a $cript\n$Nodes")),
+        OLD.replace("$Elements", "$Nodes\n2\n3 2 1 0\n1 0 0 0\n$EndNodes\n$Elements"),
+        OLD.replace("3 2 2 1 1 1 3 4", &format!("3 52 2 1 1 1 3 4{}", " 2".repeat(15))),
+        OLD.replace("3 2 1 0\n4 0 1 0", "3 2 1 4e-9\n4 0 1 -4e-9"),
+        OLD.replace("3 2 1 0\n4 0 1 0", "3 2 0 1\n4 0 0 1"),
+        OLD.replace("1 0 0 0\n2 2 0 0\n3 2 1 0\n4 0 1 0", "1 7 0 0\n2 7 2 0\n3 7 2 1\n4 7 0 1"),
         NEW.replace("2 1 0 4", "2 1 1 4")
             .replace("0 0 0\n2 0 0\n2 1 0\n0 1 0", "0 0 0 0 0\n2 0 0 1 0\n2 1 0 1 1\n0 1 0 0 1"),
     ] {
@@ -50,6 +56,13 @@ fn a_fault_is_named_with_its_place() {
         (NEW.replace("2 1 0 4", "2 1 0 18446744073709551615"), ["line 11", "count"]),
         (NEW.replace("1 2 1 2", "1 3 1 2"), ["line 17", "counts 3"]),
         (OLD.replace("3 2 2 1 1 1 3 4", "3 3 2 1 1 1 2 3 4"), ["quadrilaterals", "Recombine"]),
+        ("$NOD\n1\n1 0 0 0\n$ENDNOD\n".to_owned(), ["version is 1", "msh41"]),
+        (OLD.replace("3 2 2 1", "3 34 2 1"), ["type 34", "-order 1"]),
+        (
+            OLD.replace("$Elements", "$Nodes\n1\n3 2 2 0\n$EndNodes\n$Elements"),
+            ["second $Nodes", "node 3"],
+        ),
+        (OLD.replace("3 2 1 0\n4 0 1 0", "3 2 1 1\n4 0 1 1"), ["tilted plane", "2D"]),
         (NEW.replace("4.1", "4"), ["version is 4", "msh41"]),
         (OLD.replace("3 2 1 0", "3 2 1 1"), ["plane", "gmsh -3"]),
         (OLD.replace("3 2 1 0", "3 1 0 0"), ["flat", "mesh the domain again"]),
@@ -132,6 +145,22 @@ fn leaving_a_mesh_is_an_error() {
         matches!(error, stsurf::Error::SurfaceLeavesMesh { time, .. } if (time - 0.35).abs() < 0.02),
         "{error}"
     );
+}
+
+#[test]
+fn a_seam_is_named_once_the_surface_meets_it() {
+    let halves = |right: [usize; 2]| {
+        let points = [-1.0, -0.2, -0.2, 1.0].map(|x| [[x, -1.0], [x, 1.0]]);
+        let cells = [[0, 2, 3], [0, 3, 1], [right[0], 6, 7], [right[0], 7, right[1]]];
+        method(1, 16, 16).mesh(Mesh::new(points.as_flattened(), &cells).unwrap())
+    };
+    solved::<MovingCircle>(&halves([4, 5]).end(0.25));
+    let message = stsurf::solve(MovingCircle::default(), &halves([4, 5])).unwrap_err().to_string();
+    assert!(
+        message.contains("seam of the mesh near (-0.2, ") && message.contains("BooleanFragments"),
+        "{message}"
+    );
+    solved::<MovingCircle>(&halves([2, 3]));
 }
 
 /// `.ci/run` names other people's meshes, and some that Gmsh has just written, in a list:

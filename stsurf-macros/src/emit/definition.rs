@@ -14,7 +14,7 @@ fn padded(vector: &[Id]) -> [Id; 3] {
     std::array::from_fn(|axis| vector.get(axis).copied().unwrap_or(Id::ZERO))
 }
 
-pub(super) fn definition(problem: &Ident, model: &Model) -> TokenStream {
+pub(super) fn definition(problem: &Ident, model: &Model, statements: &[String]) -> TokenStream {
     let corner = |end: usize| padded(&model.sides.iter().map(|ends| ends[end]).collect::<Vec<_>>());
     let extent = [&corner(0)[..], &corner(1), &model.interval].concat();
     let level_jet =
@@ -93,6 +93,7 @@ pub(super) fn definition(problem: &Ident, model: &Model) -> TokenStream {
             groups: &[#(#groups),*],
             has_sampled_motion: #has_sampled_motion, has_local_data: #has_local_data,
             formulas: #formulas,
+            statements: &[#(#statements),*],
             extent: __stsurf::Kernel::scalar::<__Extent>(),
             level: __stsurf::Kernel::vectorized::<__Level>(),
             level_jet: __stsurf::Kernel::vectorized::<__LevelJet>(),

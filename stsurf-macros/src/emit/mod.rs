@@ -5,6 +5,7 @@ mod fallback;
 mod formulas;
 mod kernel;
 mod source;
+mod statements;
 mod tests;
 
 use proc_macro2::{Ident, TokenStream};
@@ -29,7 +30,7 @@ pub(crate) fn problem(header: &Header, model: &Model) -> TokenStream {
     });
     let defaults = model.parameters.iter().map(|parameter| kernel::number(parameter.default));
     let as_written = format!("\n```text\n{}\n```", source::as_written(body));
-    let definition = definition::definition(name, model);
+    let definition = definition::definition(name, model, &statements::statements(body.clone()));
     let tests = tests::tests(header, model);
     let conditions = conditions(header);
     quote! {

@@ -1,11 +1,20 @@
 //! The statements as text, laid out as the user wrote them.
 
-use proc_macro2::{Delimiter, LineColumn, Span, TokenStream, TokenTree};
+use proc_macro2::{Delimiter, Group, LineColumn, Span, TokenStream, TokenTree};
 
 pub(super) fn as_written(body: &TokenStream) -> String {
     let mut page = Page { text: String::new(), end: None };
     page.write_all(body.clone());
     page.text
+}
+
+pub(super) fn brackets(group: &Group) -> (&'static str, &'static str) {
+    match group.delimiter() {
+        Delimiter::None if group.stream().into_iter().count() == 1 => ("", ""),
+        Delimiter::Parenthesis | Delimiter::None => ("(", ")"),
+        Delimiter::Bracket => ("[", "]"),
+        Delimiter::Brace => ("{", "}"),
+    }
 }
 
 struct Page {
@@ -22,12 +31,7 @@ impl Page {
                 // A doc comment.
                 TokenTree::Punct(hash) if hash.as_char() == '#' => drop(tokens.next()),
                 TokenTree::Group(group) => {
-                    let (open, close) = match group.delimiter() {
-                        Delimiter::None if group.stream().into_iter().count() == 1 => ("", ""),
-                        Delimiter::Parenthesis | Delimiter::None => ("(", ")"),
-                        Delimiter::Bracket => ("[", "]"),
-                        Delimiter::Brace => ("{", "}"),
-                    };
+                    let (open, close) = brackets(&group);
                     self.write(open, group.span_open());
                     self.write_all(group.stream());
                     self.write(close, group.span_close());

@@ -97,7 +97,7 @@ pub(super) struct Arguments {
     no_reuse_jacobian: bool,
     /// The number of threads [default: one for each core]
     #[arg(long, value_name = "N", help_heading = RUN)]
-    threads: Option<usize>,
+    pub(super) threads: Option<usize>,
     /// Do not measure the errors
     #[arg(long, help_heading = RUN)]
     no_errors: bool,
@@ -117,7 +117,7 @@ pub(super) struct Arguments {
     /// Write a frame only at every Nth step, and at the last [default: 1]
     #[arg(long, value_name = "N", requires = "out", conflicts_with = "study", help_heading = FILES)]
     pub(super) every: Option<NonZeroUsize>,
-    /// Save the run here: at its start and end, every minute, after an error and on Ctrl-C
+    /// Save the run here: at its start and end, every minute, after an error and on a signal; an old file is kept
     #[arg(long, value_name = "FILE", conflicts_with = "study", help_heading = FILES)]
     pub(super) checkpoint: Option<PathBuf>,
     /// Go on from a checkpoint, given the same flags for the mesh and the degrees
@@ -156,7 +156,8 @@ impl Arguments {
             weight: self.no_weight.then_some(false),
             solver: self.solver.unwrap_or_default(),
             renews_jacobian: self.no_reuse_jacobian,
-            threads: self.threads,
+            // The whole program runs in one pool.
+            threads: None,
             skips_errors: self.no_errors,
         })
     }
@@ -164,7 +165,9 @@ impl Arguments {
     /// Applies `--set` and `--field`.
     pub(super) fn complete(&self, model: &mut Model) -> Result<()> {
         self.set_parameters(model)?;
-        self.set_fields(model)
+        self.set_fields(model)?;
+        model.mend_level_sets();
+        Ok(())
     }
 
     fn set_fields(&self, model: &mut Model) -> Result<()> {
@@ -189,11 +192,9 @@ impl Arguments {
             let Some(place) = model.definition.parameters.iter().position(|known| known == name)
             else {
                 let (problem, known) = (model.definition.name, parameters(model));
-                return Err(Error::Invalid {
-                    message: format!(
-                        "{problem} has no parameter `{name}`. Its parameters, with Greek letters spelt out: {known}"
-                    ),
-                });
+                return Err(Error::invalid(format!(
+                    "{problem} has no parameter `{name}`. Its parameters, with Greek letters spelt out: {known}"
+                )));
             };
             model.parameters[place] = *value;
         }

@@ -2,21 +2,22 @@
 
 mod arguments;
 mod json;
+mod keeper;
 mod progress;
 mod session;
+mod signals;
+mod study;
 mod summary;
 
 use std::io::Write;
 use std::process::ExitCode;
 
 use arguments::Arguments;
-use progress::Progress;
 
-use crate::error::{Error, Result};
-use crate::files;
+use crate::error::Error;
 use crate::problem::{Model, Problem};
 use crate::settings::Settings;
-use crate::study::Study;
+use crate::threads::Threads;
 
 const FAILED: u8 = 1;
 const REFUSED: u8 = 2;
@@ -61,7 +62,13 @@ fn main(mut model: Model) -> ExitCode {
         }
         _ => Ok(()),
     };
-    match execute(&mut model, &arguments).and_then(print) {
+    let threads = Settings { threads: arguments.threads, ..Settings::default() }
+        .check()
+        .and_then(|()| Threads::new(arguments.threads));
+    let outcome = threads
+        .map_err(Failure::from)
+        .and_then(|threads| threads.run(|| execute(&mut model, &arguments)));
+    match outcome.and_then(print) {
         Ok(()) => ExitCode::SUCCESS,
         Err(Failure { code, message }) => {
             let _ = writeln!(std::io::stderr(), "error: {message}");
@@ -71,7 +78,7 @@ fn main(mut model: Model) -> ExitCode {
 }
 
 /// Returns what goes to standard output.
-fn execute(model: &mut Model, arguments: &Arguments) -> std::result::Result<String, Failure> {
+fn execute(model: &mut Model, arguments: &Arguments) -> Result<String, Failure> {
     if arguments.formulas {
         return Ok(model.definition.formulas.to_owned());
     }
@@ -79,7 +86,7 @@ fn execute(model: &mut Model, arguments: &Arguments) -> std::result::Result<Stri
     let settings = arguments.settings()?;
     if let Some(levels) = arguments.study {
         arguments.complete(model)?;
-        let study = study(model, &settings, levels, arguments)?;
+        let study = study::run(model, &settings, levels, arguments)?;
         return Ok(if arguments.json {
             json::study(model, &settings, &study).to_string()
         } else {
@@ -94,31 +101,7 @@ fn execute(model: &mut Model, arguments: &Arguments) -> std::result::Result<Stri
     })
 }
 
-fn study(
-    model: &Model,
-    settings: &Settings,
-    levels: usize,
-    arguments: &Arguments,
-) -> Result<Study> {
-    if let Some(folder) = &arguments.out {
-        files::make_folder(folder)?;
-        files::check_writable(&folder.join("study.txt"))?;
-    }
-    let study = Study::run(model, settings, levels, arguments.grid, |run| {
-        let progress = Progress::new(run);
-        run.finish(model, &mut |run| {
-            progress.show(run);
-            Ok(true)
-        })
-    })?;
-    if let Some(folder) = &arguments.out {
-        files::write_bytes(
-            &folder.join("study.txt"),
-            summary::study(model, settings, &study) + "\n",
-        )?;
-        files::write_bytes(&folder.join("study.csv"), study.to_csv())?;
-        #[cfg(feature = "pictures")]
-        files::write_bytes(&folder.join("study.svg"), study.to_svg())?;
-    }
-    Ok(study)
+/// Tells at once what became of a file, since the run may never reach its summary.
+fn note(text: &str) {
+    let _ = writeln!(std::io::stderr(), "note: {text}");
 }

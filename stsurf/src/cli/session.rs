@@ -1,18 +1,14 @@
 //! One run from the command line, with the files that it keeps up to date.
 
-use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
 
-use signal_hook::consts::{SIGINT, SIGTERM};
-use signal_hook::flag;
-
 use super::arguments::Arguments;
+use super::keeper::Keeper;
 use super::progress::Progress;
-use super::{Failure, INTERRUPTED};
+use super::signals::Interrupts;
+use super::{Failure, INTERRUPTED, note};
 use crate::error::{Result, require, short};
-use crate::files;
-use crate::output::Folder;
+use crate::output::{Folder, Shelf};
 use crate::problem::Model;
 use crate::settings::Settings;
 use crate::simulation::{Report, Run};
@@ -25,45 +21,41 @@ pub(super) fn run(
     settings: &Settings,
     arguments: &Arguments,
 ) -> std::result::Result<Report, Failure> {
-    let mut run = start(model, settings, arguments)?;
-    let (model, checkpoint) = (&*model, arguments.checkpoint.as_deref());
-    arguments.out.as_deref().map(files::make_folder).transpose()?;
-    let first_step = run.ledger.slabs();
-    // A checkpoint that was resumed stays as it is until a step has succeeded.
-    let save = |run: &Run| match checkpoint {
-        Some(path)
-            if arguments.resume.as_deref() == Some(path) && run.ledger.slabs() == first_step =>
-        {
-            files::check_writable(path)
-        }
-        Some(path) => run.save(model, path),
-        None => Ok(()),
+    let (mut run, is_branch) = start(model, settings, arguments)?;
+    let (model, checkpoint, resumed) =
+        (&*model, arguments.checkpoint.as_deref(), arguments.resume.as_deref());
+    let interrupts = Interrupts::new(checkpoint.is_some() || arguments.out.is_some());
+
+    // Both may refuse, so neither writes before the other is made.
+    let every = arguments.every.map_or(1, usize::from);
+    let open = |path| Folder::new(Shelf::new(path, note)?, every, &run, resumed.is_some());
+    let mut folder = arguments.out.as_deref().map(open).transpose()?;
+    let mut keeper =
+        checkpoint.map(|path| Keeper::new(path, resumed, is_branch, &run)).transpose()?;
+    let mut save = |run: &Run, folder: &Option<Folder>, has_failed: bool| {
+        let last_frame =
+            folder.as_ref().and_then(Folder::last_frame).unwrap_or(run.lineage.last_frame);
+        keeper.as_mut().map_or(Ok(()), |keeper| keeper.save(run, model, last_frame, has_failed))
     };
-    save(&run)?;
-    let is_interrupted = if checkpoint.is_some() || arguments.out.is_some() {
-        catch_interrupts()
-    } else {
-        Arc::default()
-    };
-    let mut folder = arguments
-        .out
-        .as_ref()
-        .map(|path| Folder::new(path, arguments.every.map_or(1, usize::from), &run, model))
-        .transpose()?;
+    save(&run, &folder, false)?;
+    folder.as_mut().map_or(Ok(()), |folder| folder.begin(&run, model))?;
 
     let (progress, mut saved) = (Progress::new(&run), Instant::now());
     let outcome = run.finish(model, &mut |run| {
         progress.show(run);
         folder.as_mut().map_or(Ok(()), |folder| folder.observe(run, model))?;
         if saved.elapsed() >= BETWEEN_CHECKPOINTS {
-            save(run)?;
+            save(run, &folder, false)?;
             saved = Instant::now();
         }
-        Ok(!is_interrupted.load(Ordering::Relaxed))
+        Ok(!interrupts.has_come())
     });
     drop(progress);
-    let kept: [Result<()>; 2] =
-        [save(&run), folder.map_or(Ok(()), |folder| folder.close(&run, model))];
+    let has_failed = outcome.is_err();
+    let kept: [Result<()>; 2] = [
+        save(&run, &folder, has_failed),
+        folder.map_or(Ok(()), |folder| folder.close(&run, model, has_failed)),
+    ];
     kept.into_iter().fold(outcome, Result::and)?;
 
     if run.state.time() < run.clock.end {
@@ -78,27 +70,18 @@ pub(super) fn run(
     Ok(run.report())
 }
 
-fn start(model: &mut Model, settings: &Settings, arguments: &Arguments) -> Result<Run> {
+/// Also tells whether it resumes a run with other parameters or formulas.
+fn start(model: &mut Model, settings: &Settings, arguments: &Arguments) -> Result<(Run, bool)> {
     let Some(path) = &arguments.resume else {
         arguments.complete(model)?;
-        return Run::new(model, settings);
+        return Ok((Run::new(model, settings)?, false));
     };
     let run = Run::resume(model, settings, path)?;
-    let extent = model.extent()?;
+    let (extent, saved) = (model.extent()?, model.parameters.clone());
     arguments.complete(model)?;
     require(model.extent()? == extent, || {
         "`--set` cannot change the domain or the time interval of a resumed run: use `--end`, or start anew".to_owned()
     })?;
-    Ok(run)
-}
-
-/// The first signal sets the flag, and a second ends the process.
-fn catch_interrupts() -> Arc<AtomicBool> {
-    let is_interrupted = Arc::default();
-    for signal in [SIGINT, SIGTERM] {
-        // Without a handler, a signal ends the process as usual.
-        let _ = flag::register_conditional_default(signal, Arc::clone(&is_interrupted))
-            .and_then(|_| flag::register(signal, Arc::clone(&is_interrupted)));
-    }
-    is_interrupted
+    let is_branch = run.lineage.has_changed || model.parameters != saved;
+    Ok((run, is_branch))
 }

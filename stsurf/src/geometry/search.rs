@@ -13,7 +13,7 @@ use super::band::{Band, End, time_at};
 use super::poles::{Reading, are_poles};
 use super::timeline::{self, BOTH, UNDEFINED};
 use crate::element::LineBasis;
-use crate::error::{Error, Result};
+use crate::error::{Error, Result, place, require, short};
 use crate::mesh::{Background, Cell, Vertex};
 use crate::numeric::{Bounds, LANES, Lanes, Vector, Vectors};
 use crate::problem::{Model, pack};
@@ -24,6 +24,8 @@ const MAX_ELEMENTS: f64 = 4e8;
 const SAMPLED_PATCHES: usize = 100;
 /// Stands in for an infinite φ, and leaves room to compute with.
 const HUGE: f64 = 1e300;
+/// Two parts of a mesh touch if the gap is below this share of a cell. Curved ones never fit exactly.
+const SEAM: f64 = 0.1;
 
 pub(super) fn band(
     model: &Model,
@@ -293,30 +295,38 @@ impl Search<'_> {
     /// Fails at the first time that Γ cuts a face on the boundary of the mesh.
     fn check_walls(&self, band: &Band) -> Result<()> {
         let mut stretches = Vec::new();
-        let mut first: Option<(f64, Vector)> = None;
+        let mut first: Option<(f64, Vector, Vector)> = None;
         for (element, cell) in band.elements.iter().enumerate().filter(|(_, cell)| cell.walls != 0)
         {
             for opposite in (0..=band.dimension).filter(|corner| cell.walls >> corner & 1 == 1) {
                 let mut face = band.corners(element).to_vec();
-                face.remove(opposite);
+                let inner = band.vertices[face.remove(opposite) as usize].position;
                 band.cut_stretches(&face, &mut stretches);
                 if let Some(&[phase, _]) = stretches.first()
-                    && first.is_none_or(|(earliest, _)| phase < earliest)
+                    && first.is_none_or(|(earliest, ..)| phase < earliest)
                 {
                     let size = |vertex: &u32| {
                         timeline::value(self.in_time, band.levels_of(*vertex), phase).abs()
                     };
                     face.sort_by(|a, b| size(a).total_cmp(&size(b)));
-                    first = Some((phase, band.vertices[face[0] as usize].position));
+                    let position = |&vertex: &u32| band.vertices[vertex as usize].position;
+                    let sum = face.iter().map(position).fold(Vector::ZERO, |sum, x| sum + x);
+                    let beyond = inner.towards(sum / face.len() as f64, 1.0 + SEAM);
+                    first = Some((phase, position(&face[0]), beyond));
                 }
             }
         }
-        first.map_or(Ok(()), |(phase, point)| {
-            Err(Error::SurfaceLeavesMesh {
-                time: band.time(phase),
-                point: self.model.coordinates(point),
-            })
-        })
+        let Some((phase, point, beyond)) = first else { return Ok(()) };
+        let (time, point) = (band.time(phase), self.model.coordinates(point));
+        require(!self.mesh.goes_on_at(beyond), || {
+            format!(
+                "at t = {}, Γ meets a seam of the mesh near {}, where two parts touch but share no nodes: \
+                 join the parts before you mesh them, in Gmsh with `BooleanFragments`",
+                short(time),
+                place(&point)
+            )
+        })?;
+        Err(Error::SurfaceLeavesMesh { time, point })
     }
 
     /// Fails unless there is some surface at the top. A lone zero of φ is none.

@@ -31,11 +31,13 @@ impl Simplices {
                 .iter()
                 .fold(Vector::ZERO, |sum, &corner| sum + self.points[corner as usize])
                 / corners as f64;
-            tree.locate_all_at_point(&centre.0).any(|other| {
-                other.data != cell
-                    && (0..corners).all(|c| self.weight(other.data, c, centre) > -1e-9)
-            })
+            tree.locate_all_at_point(&centre.0)
+                .any(|other| other.data != cell && self.holds(other.data, centre))
         })
+    }
+
+    pub(super) fn holds(&self, cell: &[u32; 4], x: Vector) -> bool {
+        (0..=self.dimension).all(|corner| self.weight(cell, corner, x) > -1e-9)
     }
 
     /// A point's barycentric coordinate for one corner of a cell.

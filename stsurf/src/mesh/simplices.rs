@@ -4,11 +4,10 @@ use std::fmt;
 use std::path::Path;
 use std::sync::Arc;
 
-use rayon::prelude::*;
-
 use super::gmsh;
 use crate::error::{Error, Result, place};
 use crate::numeric::{Bounds, Vector};
+use crate::threads::sort_by;
 
 /// A conforming mesh of triangles or tetrahedra, to use in place of the lattice.
 ///
@@ -56,13 +55,14 @@ impl Mesh {
                 points.iter().map(|point| Vector::from_slice(point)).collect();
             Simplices::new(D, &points, cells.as_flattened())
         };
-        build().map(|mesh| Self(Arc::new(mesh))).map_err(|fault| Error::Invalid {
-            message: format!("the mesh is refused, because {fault}"),
-        })
+        build()
+            .map(|mesh| Self(Arc::new(mesh)))
+            .map_err(|fault| Error::invalid(format!("the mesh is refused, because {fault}")))
     }
 
     /// Reads a Gmsh file of version 2.2 or 4.1, ASCII or binary. It takes the tetrahedra, or if
-    /// there are none the triangles, each with straight sides through its corners.
+    /// there are none the triangles, each with straight sides through its corners. Triangles must
+    /// lie in a plane in which one coordinate is constant, and the other two become x and y.
     ///
     /// # Errors
     ///
@@ -114,7 +114,7 @@ impl Simplices {
             ));
         }
         let mut used = corners.to_vec();
-        used.par_sort_unstable();
+        sort_by(&mut used, Ord::cmp);
         used.dedup();
         if let Some(&point) = used.iter().find(|&&point| !points[point].is_finite()) {
             return Err(format!(
@@ -122,8 +122,8 @@ impl Simplices {
                 place(&points[point].0[..dimension])
             ));
         }
-        used.par_sort_by(|&a, &b| {
-            points[a].0.partial_cmp(&points[b].0).unwrap_or(std::cmp::Ordering::Equal)
+        sort_by(&mut used, |&a, &b| {
+            (points[a].0, a).partial_cmp(&(points[b].0, b)).unwrap_or(std::cmp::Ordering::Equal)
         });
         let mut numbers = vec![0; points.len()];
         (0..).zip(&used).for_each(|(number, &point)| numbers[point] = number);
@@ -132,7 +132,7 @@ impl Simplices {
             .chunks(dimension + 1)
             .map(|cell| sorted(dimension, |c| numbers[cell[c]]))
             .collect();
-        cells.par_sort_unstable();
+        sort_by(&mut cells, Ord::cmp);
         cells.dedup();
         let mesh =
             Self { dimension, points: used.iter().map(|&point| points[point]).collect(), cells };
@@ -196,7 +196,7 @@ impl Simplices {
                     .map(move |opposite| (face(cell, opposite), 4 * number + opposite))
             })
             .collect();
-        faces.par_sort_unstable();
+        sort_by(&mut faces, Ord::cmp);
         faces
     }
 }

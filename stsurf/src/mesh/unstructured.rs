@@ -12,6 +12,7 @@ const BYTES_PER_CELL: f64 = 300.0;
 const MAX_CELLS: f64 = 1e9;
 
 pub(crate) struct Unstructured {
+    dimension: usize,
     h: f64,
     fingerprint: u32,
     vertices: Vec<Vertex>,
@@ -45,9 +46,7 @@ impl Unstructured {
         let largest = mesh.0.cells.iter().map(|cell| mesh.0.size(cell)).fold(0.0, f64::max);
         let h = h.map_or(largest, |h| h.min(largest));
         let limit = (crate::memory::available() / BYTES_PER_CELL).min(MAX_CELLS) as usize;
-        let mesh = bisect(&mesh.0, h, is_near, limit).ok_or_else(|| Error::Invalid {
-            message: format!("bisecting down to h = {} makes more cells than the {limit} that fit in memory: raise h, or use the lattice, which is never stored", short(h)),
-        })?;
+        let mesh = bisect(&mesh.0, h, is_near, limit).ok_or_else(|| Error::invalid(format!("bisecting down to h = {} makes more cells than the {limit} that fit in memory: raise h, or use the lattice, which is never stored", short(h))))?;
 
         let mut cells: Vec<(Cell, Vector)> = (0..)
             .zip(&mesh.cells)
@@ -64,7 +63,14 @@ impl Unstructured {
         let fingerprint = checksum(
             coordinates.chain(mesh.cells.as_flattened().iter().map(|&corner| corner.into())),
         );
-        Ok(Self { h, fingerprint, vertices: vertices(&mesh), patches, tree })
+        Ok(Self {
+            dimension: mesh.dimension,
+            h,
+            fingerprint,
+            vertices: vertices(&mesh),
+            patches,
+            tree,
+        })
     }
 }
 
@@ -146,6 +152,17 @@ impl Background for Unstructured {
         let mut found = Vec::new();
         self.tree.collect(test, &mut found);
         if found.len() <= limit { Ok(found) } else { Err(found.len() as f64) }
+    }
+
+    fn goes_on_at(&self, x: Vector) -> bool {
+        let mut near = Vec::new();
+        self.tree.collect(&|bounds| bounds.contains(x), &mut near);
+        near.iter().map(|&patch| &self.patches[patch as usize]).any(|Patch { vertices, cells }| {
+            let position = |&vertex: &u32| self.vertices[vertex as usize].position;
+            let points = vertices.iter().map(position).collect();
+            let patch = Simplices { dimension: self.dimension, points, cells: Vec::new() };
+            cells.iter().any(|cell| patch.holds(&cell.corners, x))
+        })
     }
 
     fn vertices(&self, patch: u64, vertices: &mut Vec<Vertex>) {

@@ -66,6 +66,13 @@ impl Chart {
         panel: &DrawingArea<SVGBackend, Shift>,
     ) -> Result<(), Box<dyn std::error::Error>> {
         let lines: Vec<_> = self.series.iter().map(|series| self.placed(series)).collect();
+        let units: [f64; 2] = std::array::from_fn(|axis| {
+            let values = lines.iter().flatten().map(|&point| <[f64; 2]>::from(point)[axis]);
+            if self.is_convergence { 1.0 } else { unit(values) }
+        });
+        let in_units = |(x, y): (f64, f64)| (x / units[0], y / units[1]);
+        let lines: Vec<Vec<_>> =
+            lines.into_iter().map(|line| line.into_iter().map(in_units).collect()).collect();
         let (x_range, mut y_range) = (
             range(lines.iter().flatten().map(|point| point.0)),
             range(lines.iter().flatten().map(|point| point.1)),
@@ -89,7 +96,7 @@ impl Chart {
         };
         (plot.configure_mesh().x_desc(&self.x_label).x_labels(x_ticks).y_labels(y_ticks))
             .x_label_formatter(&|&x| {
-                label(x, |x| {
+                label(x * units[0], |x| {
                     if (1.0..=13.0).contains(&x) {
                         format!("1/{}", x.exp2())
                     } else {
@@ -97,7 +104,7 @@ impl Chart {
                     }
                 })
             })
-            .y_label_formatter(&|&y| label(y, |y| format!("1e{y}")))
+            .y_label_formatter(&|&y| label(y * units[1], |y| format!("1e{y}")))
             .label_style(("sans-serif", 15))
             .max_light_lines(0)
             .bold_line_style(BLACK.mix(0.1))
@@ -134,12 +141,18 @@ impl Chart {
     }
 }
 
+/// The power of ten of the largest value. plotters finds no ticks on an axis that is far from 1.
+fn unit(values: impl Iterator<Item = f64>) -> f64 {
+    let largest = values.fold(0.0, |largest: f64, value| largest.max(value.abs()));
+    if largest.is_normal() { 10_f64.powf(largest.log10().floor()) } else { 1.0 }
+}
+
 /// With a margin, and wide enough that rounding does not look like change.
 fn range(values: impl Iterator<Item = f64>) -> std::ops::Range<f64> {
     match values.fold((f64::INFINITY, f64::NEG_INFINITY), |(low, high), value| {
         (low.min(value), high.max(value))
     }) {
-        (low, high) if low > high || (low == 0.0 && high == 0.0) => -1.0..1.0,
+        (low, high) if low > high || !low.abs().max(high.abs()).is_normal() => -1.0..1.0,
         (low, high) => {
             let margin = (0.04 * (high - low)).max(1e-4 * low.abs().max(high.abs()));
             low - margin..high + margin
@@ -150,6 +163,20 @@ fn range(values: impl Iterator<Item = f64>) -> std::ops::Range<f64> {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn axes_have_ticks_in_any_units() {
+        for unit in [1e-300, 1e-18, 1.0, 1e300] {
+            let series = vec![Series {
+                points: vec![(0.0, -3.0 * unit), (unit, 3.0 * unit)],
+                ..Series::default()
+            }];
+            let text = svg(&[Chart { series, ..Chart::default() }]);
+            for tick in [-2.0, 0.2, 0.8, 2.0] {
+                assert!(text.lines().any(|line| line == short(tick * unit)), "{text}");
+            }
+        }
+    }
 
     #[test]
     fn a_name_stays_text() {

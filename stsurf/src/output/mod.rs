@@ -9,6 +9,8 @@ mod frame;
 mod history;
 #[cfg(feature = "pictures")]
 mod picture;
+#[cfg(feature = "cli")]
+mod shelf;
 mod vtu;
 
 use std::path::Path;
@@ -16,6 +18,8 @@ use std::path::Path;
 #[cfg(feature = "cli")]
 pub(crate) use folder::Folder;
 use frame::Frame;
+#[cfg(feature = "cli")]
+pub(crate) use shelf::Shelf;
 
 use crate::error::Result;
 use crate::files;
@@ -31,7 +35,7 @@ impl<P: Problem> Simulation<P> {
     /// If the file cannot be written, or a field has no data at this time.
     pub fn write_vtk(&self, path: impl AsRef<Path>) -> Result<()> {
         let frame = Frame::new(&self.run, &self.problem.__model())?;
-        files::write(path.as_ref(), |file| vtu::write(&frame, file))
+        files::write(path.as_ref(), |file| vtu::write(&frame, None, file))
     }
 
     /// Writes a PNG picture of Γ_h coloured by the solution. Needs the feature `pictures`.
@@ -53,6 +57,7 @@ impl<P: Problem> crate::simulation::Species<'_, P> {
     ///
     /// If the file cannot be written.
     pub fn write_png(&self, path: impl AsRef<Path>) -> Result<()> {
-        picture::write_still(&Frame::of_solution(&self.simulation.run), self.number, path.as_ref())
+        let frame = Frame::of_solution(&self.simulation.run);
+        files::write(path.as_ref(), |file| picture::write_still(&frame, self.number, None, file))
     }
 }

@@ -6,23 +6,25 @@ use base64::prelude::*;
 
 use super::frame::{Array, Frame};
 
+/// How every frame starts.
+pub(super) const START: &str = r#"<?xml version="1.0" encoding="UTF-8"?>
+<VTKFile type="UnstructuredGrid" version="1.0" byte_order="LittleEndian" header_type="UInt64">
+<UnstructuredGrid>
+<FieldData>
+"#;
 const LINE: u8 = 3;
 const TRIANGLE: u8 = 5;
 
 pub(super) fn write(
     Frame { time, corners, points, cells, arrays }: &Frame,
+    comment: Option<&str>,
     file: &mut dyn Write,
 ) -> io::Result<()> {
     let reals =
         |values: &[f64]| values.iter().flat_map(|value| value.to_le_bytes()).collect::<Vec<u8>>();
     let whole = |number: usize| (number as i64).to_le_bytes();
-    writeln!(file, r#"<?xml version="1.0" encoding="UTF-8"?>"#)?;
-    writeln!(
-        file,
-        r#"<VTKFile type="UnstructuredGrid" version="1.0" byte_order="LittleEndian" header_type="UInt64">"#
-    )?;
-    writeln!(file, "<UnstructuredGrid>\n<FieldData>")?;
-    write_array(file, "TimeValue", r#"type="Float64" NumberOfTuples="1""#, reals(&[*time]))?;
+    write_start(*time, file)?;
+    comment.map_or(Ok(()), |comment| writeln!(file, "<!-- {comment} -->"))?;
     writeln!(
         file,
         "</FieldData>\n<Piece NumberOfPoints=\"{}\" NumberOfCells=\"{}\">\n<Points>",
@@ -56,17 +58,22 @@ pub(super) fn write(
     )?;
     writeln!(file, "</Cells>\n<PointData Scalars=\"{}\">", escape(&arrays[0].name))?;
     for Array { name, values } in arrays {
-        write_array(
-            file,
-            name,
-            &format!(
-                r#"type="Float64" NumberOfComponents="{}""#,
-                values.len() / points.len().max(1)
-            ),
-            reals(values),
-        )?;
+        // With a stated single component, readers give a column, which NumPy broadcasts silently.
+        let components =
+            if values.len() > points.len() { r#" NumberOfComponents="3""# } else { "" };
+        write_array(file, name, &format!(r#"type="Float64"{components}"#), reals(values))?;
     }
     writeln!(file, "</PointData>\n</Piece>\n</UnstructuredGrid>\n</VTKFile>")
+}
+
+pub(super) fn write_start(time: f64, file: &mut dyn Write) -> io::Result<()> {
+    write!(file, "{START}")?;
+    write_array(
+        file,
+        "TimeValue",
+        r#"type="Float64" NumberOfTuples="1""#,
+        time.to_le_bytes().to_vec(),
+    )
 }
 
 fn write_array(

@@ -19,6 +19,8 @@ pub struct Definition {
     /// Whether a μ, a reaction or a stated f depends on the place.
     pub has_local_data: bool,
     pub formulas: &'static str,
+    /// Those of the equation, in a standard spelling.
+    pub statements: &'static [&'static str],
     /// The low and the high corner of the domain, then the ends of the time interval.
     pub extent: Kernel,
     /// φ.

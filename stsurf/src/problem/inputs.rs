@@ -1,8 +1,10 @@
 //! What a kernel takes at each point beside the coordinates, and the fields that supply it.
 
-use super::{Interval, Kernel, Model, field};
+use super::{Arguments, Interval, Kernel, Model, field};
 use crate::error::{Error, Result};
 use crate::numeric::{Bounds, Lanes, Vector, Vectors};
+
+const PROBES: usize = 12;
 
 #[derive(Clone, Copy)]
 #[doc(hidden)]
@@ -32,19 +34,7 @@ impl Model {
     /// The model for one slab, or for the initial instant. Fails unless the fields cover it.
     pub(crate) fn during(&self, interval: [f64; 2], is_initial: bool) -> Result<Self> {
         self.check_parameters()?;
-        let definition = self.definition;
-        let mut kernels = vec![&definition.level];
-        if is_initial {
-            kernels.push(&definition.initial);
-        } else {
-            kernels.extend([&definition.coefficients, &definition.solution]);
-            kernels.extend(
-                definition
-                    .groups
-                    .iter()
-                    .filter_map(|group| Some(&group.interaction.as_ref()?.terms)),
-            );
-        }
+        let (definition, kernels) = (self.definition, self.kernels(is_initial));
         for (number, (field, name)) in self.fields.iter().zip(definition.fields).enumerate() {
             let reads = |kernel: &Kernel| kernel.fields().any(|field| field == number);
             if kernels.iter().any(|kernel| reads(kernel)) {
@@ -52,6 +42,75 @@ impl Model {
             }
         }
         Ok(Self { step: Some(interval), ..self.clone() })
+    }
+
+    fn kernels(&self, is_initial: bool) -> Vec<&'static Kernel> {
+        let definition = self.definition;
+        if is_initial {
+            return vec![&definition.level, &definition.initial];
+        }
+        let terms =
+            definition.groups.iter().filter_map(|group| Some(&group.interaction.as_ref()?.terms));
+        [&definition.level, &definition.coefficients, &definition.solution]
+            .into_iter()
+            .chain(terms)
+            .collect()
+    }
+
+    /// Each field that a step reads, with how many of its frames up to this time bear on later ones.
+    pub(crate) fn frames_behind(&self, time: f64) -> impl Iterator<Item = (&'static str, usize)> {
+        let read: Vec<usize> = self.kernels(false).into_iter().flat_map(Kernel::fields).collect();
+        (0..self.fields.len()).filter(move |number| read.contains(number)).map(move |number| {
+            (self.definition.fields[number].name, self.fields[number].frames_behind(time))
+        })
+    }
+
+    /// Mends each field that is a level set where it has fill values far from Γ.
+    pub(crate) fn mend_level_sets(&mut self) {
+        for number in 0..self.fields.len() {
+            if self.fields[number].is_steep()
+                && let Some(level) = self.level_of(number)
+            {
+                self.fields[number] = self.fields[number].as_level_set(level);
+            }
+        }
+    }
+
+    /// The value of a field on Γ, if φ makes Γ one of its level sets. A field that only perturbs
+    /// a formula has none.
+    fn level_of(&self, number: usize) -> Option<f64> {
+        let (kernel, (domain, [start, end])) = (&self.definition.level, self.extent().ok()?);
+        let is_value = |input: &Input| matches!(*input, Input::Field { field, orders: [0, 0, 0, 0], .. } if field == number);
+        let place = kernel.inputs.iter().position(is_value)?;
+        // φ at one of some scattered points, if the field has this value and other inputs do not.
+        let level = |probe: usize, value: f64| {
+            let phase =
+                |axis: usize| (0.5 + probe as f64 * [0.819, 0.671, 0.549, 0.382][axis]).fract();
+            let x = [0, 1, 2]
+                .map(|axis| Lanes::splat(domain.low[axis] + phase(axis) * domain.sides()[axis]));
+            let other = |slot: usize| (2.0 * phase(slot % 4) - 0.9) * domain.sides().length();
+            let input = |slot: usize| Lanes::splat(if slot == place { value } else { other(slot) });
+            let (inputs, mut output) =
+                ((0..kernel.inputs.len()).map(input).collect::<Vec<_>>(), [Lanes::ZERO]);
+            let times = &Lanes::splat(start + phase(3) * (end - start));
+            (kernel.run_once)(
+                Arguments { parameters: &self.parameters, times, points: &[x], inputs: &inputs },
+                &mut output,
+            );
+            output[0].0[0]
+        };
+        let size = domain.sides().length();
+        let is_zero_at = |probe: usize, value: f64| {
+            let [below, at, above] =
+                [-1e-6, 0.0, 1e-6].map(|shift| level(probe, value + shift * (value.abs() + size)));
+            below * above < 0.0 && at.abs() <= 1e-6 * (above - below).abs()
+        };
+        // As `min` and `max` do, φ may follow the field in some places only.
+        if (0..PROBES).filter(|&probe| is_zero_at(probe, 0.0)).count() > 1 {
+            return Some(0.0);
+        }
+        let root = level(0, 0.0) / (level(0, 0.0) - level(0, 1.0));
+        (0..PROBES).all(|probe| is_zero_at(probe, root)).then_some(root)
     }
 
     /// Undoes `during`. The fields are NaN where they have no frames.

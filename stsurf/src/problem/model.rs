@@ -20,12 +20,10 @@ pub struct Model {
 
 impl Model {
     pub fn new(definition: &'static Definition, parameters: &[f64], fields: &[&Field]) -> Self {
-        Self {
-            definition,
-            parameters: parameters.to_vec(),
-            fields: fields.iter().copied().cloned().collect(),
-            step: None,
-        }
+        let fields = fields.iter().copied().cloned().collect();
+        let mut model = Self { definition, parameters: parameters.to_vec(), fields, step: None };
+        model.mend_level_sets();
+        model
     }
 
     pub(crate) fn dimension(&self) -> usize {

@@ -80,7 +80,7 @@ impl<P: Problem> Simulation<P> {
     ///
     /// If the file cannot be written. An earlier one is then left whole.
     pub fn save(&self, path: impl AsRef<Path>) -> Result<()> {
-        self.run.save(&self.problem.__model(), path.as_ref())
+        self.run.save(&self.problem.__model(), self.run.lineage.last_frame, path.as_ref())
     }
 
     /// Takes one of the equal steps that lead to the end. It is split as the error demands, unless

@@ -3,8 +3,7 @@
 use std::sync::{Arc, OnceLock};
 use std::time::Instant;
 
-use rayon::{ThreadPool, ThreadPoolBuilder};
-
+use super::checkpoint::Lineage;
 use super::clock::Clock;
 use super::control::Controller;
 use super::ledger::{Balance, Ledger};
@@ -20,6 +19,7 @@ use crate::numeric::Vector;
 use crate::problem::{Definition, Model};
 use crate::settings::Settings;
 use crate::space::{Method, State};
+use crate::threads::Threads;
 
 pub(crate) struct Run {
     pub(crate) definition: &'static Definition,
@@ -29,36 +29,13 @@ pub(crate) struct Run {
     pub(crate) ledger: Ledger,
     /// Those that the mesh and the clock were made with.
     pub(super) first_parameters: Vec<f64>,
+    pub(crate) lineage: Lineage,
     pub(crate) controller: Controller,
     pub(super) threads: Threads,
     pub(super) workspace: Arc<Workspace>,
     /// Those of each group that the next slab may reuse.
     pub(super) factors: Vec<Option<System>>,
     locator: OnceLock<Locator>,
-}
-
-/// A pool of the run's own, or else the caller's.
-#[derive(Clone)]
-pub(super) struct Threads(Option<Arc<ThreadPool>>);
-
-impl Threads {
-    pub(super) fn new(settings: &Settings) -> Result<Self> {
-        let pool = settings
-            .threads
-            .map(|threads| ThreadPoolBuilder::new().num_threads(threads).build().map(Arc::new))
-            .transpose();
-        pool.map(Self).map_err(|error| {
-            Error::invalid(format!("cannot start the threads ({error}): ask for fewer"))
-        })
-    }
-
-    pub(super) fn run<T: Send>(&self, work: impl FnOnce() -> T + Send) -> T {
-        match &self.0 {
-            Some(pool) => pool.install(work),
-            // Entering the pool once is cheaper than entering it for each loop.
-            None => rayon::scope(|_| work()),
-        }
-    }
 }
 
 pub(crate) fn solve_model(model: &Model, settings: &Settings) -> Result<Report> {
@@ -71,7 +48,7 @@ impl Run {
     pub(crate) fn new(model: &Model, settings: &Settings) -> Result<Self> {
         let started = Instant::now();
         settings.check()?;
-        let (clock, threads) = (Clock::new(model, settings)?, Threads::new(settings)?);
+        let (clock, threads) = (Clock::new(model, settings)?, Threads::new(settings.threads)?);
         let (model, mut ledger) = (&model.during([clock.start; 2], true)?, Ledger::default());
         let (method, state) = threads.run(|| {
             let seconds = &mut ledger.costs.seconds;
@@ -99,6 +76,7 @@ impl Run {
     ) -> Self {
         Self {
             definition: first.definition,
+            lineage: Lineage::new(first, &method),
             method: Arc::new(method),
             controller: Controller::new(clock.step),
             clock,

@@ -89,6 +89,7 @@ impl Run {
         let course = self.course(model, tolerance.map_or(Splitting::Never, Splitting::Chosen));
         let (started, now) = (Instant::now(), self.state.time());
         let before = (self.state.clone(), self.controller.clone(), self.ledger.mark());
+        self.ledger.warn(self.lineage.few_frames(model, now));
         if end.is_some() || self.controller.is_between_steps() {
             course.aim(&mut self.controller, [now, end.unwrap_or_else(|| self.clock.after(now))]);
         }
@@ -122,6 +123,7 @@ impl Run {
         model: &Model,
         observe: &mut (dyn FnMut(&Self) -> Result<bool> + Send),
     ) -> Result<()> {
+        self.ledger.warn(self.lineage.few_frames(model, self.state.time()));
         let splitting = self.clock.tolerance.map_or(Splitting::Halving, Splitting::Chosen);
         let (method, workspace, course) =
             (self.method.clone(), self.workspace.clone(), self.course(model, splitting));

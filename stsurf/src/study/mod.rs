@@ -10,7 +10,7 @@ pub use checks::{Check, assert_passes};
 #[cfg(feature = "cli")]
 pub(crate) use table::fraction;
 
-use crate::error::{Result, require};
+use crate::error::{Error, Result, require};
 use crate::problem::{Model, Problem};
 use crate::settings::Settings;
 use crate::simulation::{Report, Run};
@@ -61,6 +61,7 @@ pub struct Study {
     #[cfg_attr(not(feature = "pictures"), allow(dead_code))]
     order: usize,
     levels: usize,
+    is_grid: bool,
     pub(crate) runs: Vec<Level>,
 }
 
@@ -77,47 +78,57 @@ pub(crate) struct Level {
 
 impl Study {
     fn silently(model: &Model, settings: &Settings, levels: usize, is_grid: bool) -> Result<Self> {
-        Self::run(model, settings, levels, is_grid, |run| run.finish(model, &mut |_| Ok(true)))
+        let mut study = Self::new(settings, levels, is_grid)?;
+        study.run(model, settings, |_, run| run.finish(model, &mut |_| Ok(true)))?;
+        Ok(study)
     }
 
-    /// `finish` takes each run to its end.
-    pub(crate) fn run(
-        model: &Model,
-        settings: &Settings,
-        levels: usize,
-        is_grid: bool,
-        mut finish: impl FnMut(&mut Run) -> Result<()>,
-    ) -> Result<Self> {
+    /// With no run yet.
+    pub(crate) fn new(settings: &Settings, levels: usize, is_grid: bool) -> Result<Self> {
         require((1..=MAX_LEVELS).contains(&levels), || {
             format!("the study has {levels} levels: choose from 1 to {MAX_LEVELS}")
         })?;
-        let (mut runs, mut states): (Vec<Level>, Vec<State>) = Default::default();
+        let degrees = settings.degrees();
+        Ok(Self {
+            order: degrees.space.min(degrees.time).min(degrees.geometry).min(degrees.geometry_time),
+            levels,
+            is_grid: is_grid && levels > 1,
+            runs: Vec::new(),
+        })
+    }
+
+    /// `finish` sees the study so far, and takes the next run to its end. After a failure the
+    /// study has the runs before it.
+    pub(crate) fn run<E: From<Error>>(
+        &mut self,
+        model: &Model,
+        settings: &Settings,
+        mut finish: impl FnMut(&Self, &mut Run) -> std::result::Result<(), E>,
+    ) -> std::result::Result<(), E> {
+        let (levels, is_grid) = (self.levels, self.is_grid);
         let pairs = (0..levels).flat_map(|space| (0..levels).map(move |time| [space, time]));
-        let mut tolerance = None;
+        let (mut tolerance, mut states) = (None, Vec::<State>::new());
         for halvings in pairs.filter(|[space, time]| is_grid || space == time) {
-            let finer =
-                runs.first().map(|first| refined(settings, &first.report, tolerance, halvings));
+            let finer = self
+                .runs
+                .first()
+                .map(|first| refined(settings, &first.report, tolerance, halvings));
             let mut run = Run::new(model, finer.as_ref().unwrap_or(settings))?;
-            finish(&mut run)?;
+            finish(self, &mut run)?;
             tolerance = tolerance.or(run.clock.tolerance);
             let report = run.report();
             if report.errors.is_none() {
                 if !is_grid || halvings == [levels - 1; 2] {
-                    let coarser = runs.iter_mut().rev().zip(states.drain(..).rev());
+                    let coarser = self.runs.iter_mut().rev().zip(states.drain(..).rev());
                     coarser.for_each(|(level, state)| {
                         level.difference = Some(difference(&state, &run))
                     });
                 }
                 states.push(run.state.clone());
             }
-            runs.push(Level { halvings, report, difference: None });
+            self.runs.push(Level { halvings, report, difference: None });
         }
-        let degrees = settings.degrees();
-        Ok(Self {
-            order: degrees.space.min(degrees.time).min(degrees.geometry).min(degrees.geometry_time),
-            levels,
-            runs,
-        })
+        Ok(())
     }
 
     /// The run with h halved `space` times and Δt halved `time` times, if the study has it.

@@ -4,6 +4,7 @@ use std::fmt;
 
 use super::{Level, Measure, Study};
 use crate::error::short;
+use crate::simulation::Report;
 
 /// The paper's three orders, by the levels in space and time between the two runs compared.
 const ORDERS: [(&str, [usize; 2]); 3] = [("eoc_s", [1, 0]), ("eoc_t", [0, 1]), ("eoc_qs", [1, 1])];
@@ -94,8 +95,15 @@ impl Study {
             (0..self.levels)
                 .fold(format!("\n{label:>9}"), |row, space| format!("{row} {:>10}", cell(space)))
         };
-        let sizes: Vec<_> =
-            self.diagonal().map(|level| [level.report.h, level.report.dt].map(fraction)).collect();
+        // A study that was cut short lacks some levels.
+        let size = |halvings: [usize; 2], of: fn(&Report) -> f64| {
+            self.level(halvings).map_or("-".to_owned(), |level| fraction(of(&level.report)))
+        };
+        let sizes: Vec<_> = (0..self.levels)
+            .map(|level| {
+                [size([level, 0], |report| report.h), size([0, level], |report| report.dt)]
+            })
+            .collect();
         write!(
             f,
             "{}{} {:>6}",
@@ -116,7 +124,7 @@ impl Study {
 
 impl fmt::Display for Study {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        if self.runs.len() == self.levels {
+        if !self.is_grid {
             return self.write_diagonal(f);
         }
         for (number, measure) in self.measures().iter().enumerate() {

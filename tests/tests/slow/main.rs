@@ -1,9 +1,16 @@
-//! Tests that take minutes to build or to run: `cargo test --features slow --test slow`.
+//! Tests that take minutes to build or to run: `cargo test --features slow --lib --test slow`.
 
 // The literature's ρ stands in one module, and a `p` in another.
 #![allow(confusable_idents)]
 
+mod convergence;
 mod diagnostics;
+mod estimates;
 mod generated;
 mod literature;
+mod narrow_features;
+mod options;
 mod random_expressions;
+mod reference;
+mod units;
+mod wrong_answers;

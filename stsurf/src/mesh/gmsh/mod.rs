@@ -2,7 +2,9 @@
 //!
 //! No count in the file is trusted: memory grows only with what has been read.
 
+mod plane;
 mod scanner;
+mod shapes;
 
 use std::collections::HashMap;
 
@@ -11,73 +13,7 @@ use scanner::{Binary, Scanned, Scanner};
 use super::simplices::Simplices;
 use crate::numeric::Vector;
 
-/// The types of each shape with their numbers of nodes, corners first.
-const SHAPES: [(Shape, &[(i64, usize)]); 6] = [
-    (Shape::Simplex(0), &[(15, 1)]),
-    (
-        Shape::Simplex(1),
-        &[(1, 2), (8, 3), (26, 4), (27, 5), (28, 6), (62, 7), (63, 8), (64, 9), (65, 10), (66, 11)],
-    ),
-    (
-        Shape::Simplex(2),
-        &[
-            (2, 3),
-            (9, 6),
-            (20, 9),
-            (21, 10),
-            (22, 12),
-            (23, 15),
-            (24, 15),
-            (25, 21),
-            (42, 28),
-            (43, 36),
-            (44, 45),
-            (45, 55),
-            (46, 66),
-        ],
-    ),
-    (
-        Shape::Simplex(3),
-        &[
-            (4, 4),
-            (11, 10),
-            (137, 16),
-            (29, 20),
-            (32, 22),
-            (33, 28),
-            (30, 35),
-            (31, 56),
-            (71, 84),
-            (72, 120),
-            (73, 165),
-            (74, 220),
-            (75, 286),
-        ],
-    ),
-    (Shape::Other("quadrilaterals"), &[(3, 0), (10, 0), (16, 0), (36, 0), (37, 0), (38, 0)]),
-    (
-        Shape::Other("hexahedra, prisms or pyramids"),
-        &[
-            (5, 0),
-            (6, 0),
-            (7, 0),
-            (12, 0),
-            (13, 0),
-            (14, 0),
-            (17, 0),
-            (18, 0),
-            (19, 0),
-            (92, 0),
-            (93, 0),
-        ],
-    ),
-];
-
-#[derive(Clone, Copy)]
-enum Shape {
-    Simplex(usize),
-    Other(&'static str),
-}
+const SAVE_ANEW: &str = "save it with `gmsh -format msh41`";
 
 /// A failure is a message that ends in its remedy.
 pub(super) fn parse(bytes: &[u8]) -> Result<Simplices, String> {
@@ -85,17 +21,31 @@ pub(super) fn parse(bytes: &[u8]) -> Result<Simplices, String> {
         scanner: Scanner::new(bytes),
         places: HashMap::new(),
         points: Vec::new(),
+        settled: 0,
+        repeats: Vec::new(),
         corners: Default::default(),
     };
-    let mut is_version_4 = None;
+    let (mut is_version_4, has_format) =
+        (None, bytes.windows(11).any(|word| word == b"$MeshFormat"));
     loop {
         let word = reader.scanner.word();
         let section = String::from_utf8_lossy(word.strip_prefix(b"$").unwrap_or_default());
         match (&*section, is_version_4) {
             ("", Some(_)) if word.is_empty() => return reader.finish(),
-            ("", Some(_)) => return reader.scanner.damaged("the start of a section"),
-            ("" | "Nodes" | "NOD" | "Elements", None) => {
-                return reader.scanner.fail("there is no $MeshFormat, so this is not a Gmsh mesh: save it with `gmsh -format msh41`");
+            // Gmsh passes over what stands between sections.
+            ("", _) if !word.is_empty() && has_format => {
+                reader.scanner.finish_line();
+                continue;
+            }
+            ("NOD" | "NOE", None) => {
+                return reader
+                    .scanner
+                    .fail(format!("the version is 1, but only 2.2 and 4.1 are read: {SAVE_ANEW}"));
+            }
+            ("" | "Nodes" | "Elements", None) => {
+                return reader.scanner.fail(format!(
+                    "there is no $MeshFormat, so this is not a Gmsh mesh: {SAVE_ANEW}"
+                ));
             }
             ("MeshFormat", _) => is_version_4 = Some(reader.format()?),
             ("Nodes", Some(true)) => reader.blocks(Reader::node_block)?,
@@ -108,6 +58,7 @@ pub(super) fn parse(bytes: &[u8]) -> Result<Simplices, String> {
             }
         }
         reader.scanner.expect(&format!("$End{section}"))?;
+        reader.merge_repeats()?;
     }
 }
 
@@ -116,6 +67,10 @@ struct Reader<'a> {
     /// The place in `points` of each node's tag.
     places: HashMap<u64, usize>,
     points: Vec<Vector>,
+    /// How many of them earlier sections gave.
+    settled: usize,
+    /// The nodes that this section gives again, each with its earlier place.
+    repeats: Vec<(u64, usize)>,
     /// Of the simplices of each dimension.
     corners: [Vec<usize>; 4],
 }
@@ -126,7 +81,9 @@ impl Reader<'_> {
         let scanner = &mut self.scanner;
         let version: f64 = scanner.text("the version")?;
         if version != 4.1 && !(2.0..=2.2).contains(&version) {
-            return scanner.fail(format!("the version is {version}, but only 2.2 and 4.1 are read: save it with `gmsh -format msh41`"));
+            return scanner.fail(format!(
+                "the version is {version}, but only 2.2 and 4.1 are read: {SAVE_ANEW}"
+            ));
         }
         let (is_binary, size_bytes) =
             (scanner.text::<u8>("0 or 1")? != 0, scanner.text::<usize>("the size of a number")?);
@@ -196,9 +153,31 @@ impl Reader<'_> {
     fn tag(&mut self, place: usize) -> Scanned<()> {
         let tag = self.scanner.size("the tag of a node")?;
         match self.places.insert(tag, place) {
+            Some(earlier) if earlier < self.settled => {
+                self.repeats.push((tag, earlier));
+                Ok(())
+            }
             Some(_) => self.scanner.fail(format!("the node {tag} comes a second time: a count or a tag is wrong, so save the mesh again")),
             None => Ok(()),
         }
+    }
+
+    /// A later section may repeat a node, but not move it.
+    fn merge_repeats(&mut self) -> Scanned<()> {
+        for (tag, earlier) in self.repeats.drain(..) {
+            if self
+                .places
+                .insert(tag, earlier)
+                .is_some_and(|later| self.points[later] != self.points[earlier])
+            {
+                return self.scanner.fail(format!(
+                    "a second $Nodes ends, which has the node {tag} in another place than the first: \
+                     put each mesh in a file of its own"
+                ));
+            }
+        }
+        self.settled = self.points.len();
+        Ok(())
     }
 
     fn point(&mut self) -> Scanned<()> {
@@ -252,15 +231,7 @@ impl Reader<'_> {
     /// Reads a type, and returns its dimension and its number of nodes.
     fn shape(&mut self) -> Scanned<(usize, usize)> {
         let number = self.scanner.int("the type of an element")?;
-        let found = SHAPES.iter().find_map(|(shape, types)| {
-            Some((*shape, types.iter().find(|(known, _)| *known == number)?.1))
-        });
-        let name = match found {
-            Some((Shape::Simplex(dimension), nodes)) => return Ok((dimension, nodes)),
-            Some((Shape::Other(name), _)) => name.to_owned(),
-            None => format!("elements of type {number}"),
-        };
-        self.scanner.fail(format!("there are {name}, but only triangles and tetrahedra will do: mesh it again without `Recombine`"))
+        shapes::simplex(number).or_else(|fault| self.scanner.fail(fault))
     }
 
     fn element(&mut self, (dimension, nodes): (usize, usize)) -> Scanned<()> {
@@ -286,15 +257,7 @@ impl Reader<'_> {
                  and put the surface or volume in a physical group",
             );
         }
-        let sides =
-            crate::numeric::Bounds::around(triangles.iter().map(|&corner| self.points[corner]))
-                .sides();
-        if sides[2] > 1e-12 * sides.length() {
-            return Err("its triangles do not lie in a plane of constant z. The mesh must fill the space around Γ, \
-                        not cover a surface: mesh a volume with `gmsh -3`"
-                .to_owned());
-        }
-        self.points.iter_mut().for_each(|point| point.0[2] = 0.0);
+        plane::flatten(&mut self.points, triangles)?;
         Simplices::new(2, &self.points, triangles)
     }
 }

@@ -1,13 +1,11 @@
 //! A run as a GIF, drawn from its frames on disk so that it spans a resume.
 
-use std::io;
-use std::path::{Path, PathBuf};
+use std::io::{self, Write};
+use std::path::PathBuf;
 
 use rayon::prelude::*;
 
 use super::{HEIGHT, Scene, WIDTH};
-use crate::error::Result;
-use crate::files;
 use crate::output::vtu;
 
 const MOST_FRAMES: usize = 48;
@@ -21,8 +19,9 @@ const SAMPLING: i32 = 19;
 pub(in crate::output) fn write_animation(
     frames: &[PathBuf],
     (species, name): (usize, &str),
-    path: &Path,
-) -> Result<()> {
+    comment: &str,
+    file: &mut dyn Write,
+) -> io::Result<()> {
     let count = frames.len().min(MOST_FRAMES);
     let shown = || {
         (0..count).into_par_iter().filter_map(|i| {
@@ -34,7 +33,7 @@ pub(in crate::output) fn write_animation(
     };
     let Some(scene) = shown().map(|frame| Scene::around(&frame, species)).reduce_with(Scene::with)
     else {
-        return Ok(());
+        return Err(io::Error::other("none of its frames can be read"));
     };
     let draw = |frame| {
         let pixels = scene.draw(&frame, species, name);
@@ -50,15 +49,14 @@ pub(in crate::output) fn write_animation(
     };
     let mut images: Vec<gif::Frame> = shown().map(draw).collect();
     images.iter_mut().rev().take(1).for_each(|last| last.delay = REST);
-    files::write(path, |file| {
-        let mut encode = || {
-            let mut encoder = gif::Encoder::new(&mut *file, WIDTH as u16, HEIGHT as u16, &[])?;
-            encoder.set_repeat(gif::Repeat::Infinite)?;
-            images.iter().try_for_each(|image| encoder.write_lzw_pre_encoded_frame(image))?;
-            encoder.into_inner().map(drop)
-        };
-        encode().map_err(|error| {
-            if let gif::EncodingError::Io(cause) = error { cause } else { io::Error::other(error) }
-        })
+    let mut encode = || {
+        let mut encoder = gif::Encoder::new(&mut *file, WIDTH as u16, HEIGHT as u16, &[])?;
+        encoder.set_repeat(gif::Repeat::Infinite)?;
+        encoder.write_raw_extension(gif::Extension::Comment.into(), &[comment.as_bytes()])?;
+        images.iter().try_for_each(|image| encoder.write_lzw_pre_encoded_frame(image))?;
+        encoder.into_inner().map(drop)
+    };
+    encode().map_err(|error| {
+        if let gif::EncodingError::Io(cause) = error { cause } else { io::Error::other(error) }
     })
 }

@@ -5,8 +5,7 @@ mod animation;
 mod canvas;
 mod scene;
 
-use std::io;
-use std::path::Path;
+use std::io::{self, Write};
 
 #[cfg(feature = "cli")]
 pub(super) use animation::write_animation;
@@ -14,16 +13,20 @@ use canvas::{HEIGHT, WIDTH};
 use scene::Scene;
 
 use super::Frame;
-use crate::error::Result;
-use crate::files;
 
-pub(super) fn write_still(frame: &Frame, species: usize, path: &Path) -> Result<()> {
+pub(super) fn write_still(
+    frame: &Frame,
+    species: usize,
+    comment: Option<&str>,
+    file: &mut dyn Write,
+) -> io::Result<()> {
     let pixels = Scene::around(frame, species).draw(frame, species, &frame.arrays[species].name);
-    files::write(path, |file| {
-        let mut encoder = png::Encoder::new(file, WIDTH as u32, HEIGHT as u32);
-        encoder.set_color(png::ColorType::Rgb);
-        let mut writer = encoder.write_header()?;
-        writer.write_image_data(pixels.as_flattened())?;
-        writer.finish().map_err(io::Error::from)
-    })
+    let mut encoder = png::Encoder::new(file, WIDTH as u32, HEIGHT as u32);
+    encoder.set_color(png::ColorType::Rgb);
+    if let Some(comment) = comment {
+        encoder.add_itxt_chunk("Comment".to_owned(), comment.to_owned())?;
+    }
+    let mut writer = encoder.write_header()?;
+    writer.write_image_data(pixels.as_flattened())?;
+    writer.finish().map_err(io::Error::from)
 }

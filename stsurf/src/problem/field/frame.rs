@@ -1,8 +1,9 @@
 //! One frame of a field, and the stretch of time that ends in it.
 
 use std::collections::VecDeque;
-use std::sync::{Arc, OnceLock};
+use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
+use super::cliffs::Scalars;
 use super::spline::Grid;
 use super::{REACH, Samples};
 use crate::numeric::Bounds;
@@ -10,11 +11,17 @@ use crate::problem::Interval;
 
 pub(super) struct Frame {
     pub(super) time: f64,
-    pub(super) coefficients: Vec<f64>,
+    pub(super) coefficients: Arc<Vec<f64>>,
     /// How many earlier frames its stretch uses.
     pub(super) reach: usize,
     /// Its values, if it has exactly two.
     pub(super) only_values: Option<[f64; 2]>,
+    /// Why it cannot be used, as a clause that ends in its remedy.
+    pub(super) fault: Option<String>,
+    /// Its values, if they have a cliff. Rounding would lose the small ones in the coefficients.
+    pub(super) steep_values: Option<Vec<f64>>,
+    /// The last result of `as_level_set`, with its level.
+    mended: Mutex<Option<(f64, Arc<Self>)>>,
     /// For each component. Only a level set needs them.
     ranges: OnceLock<Vec<Pyramid>>,
 }
@@ -35,13 +42,44 @@ impl Frame {
         let second = values.iter().find(|&&value| value != values[0]);
         Self {
             time,
-            coefficients: grid.coefficients(values),
+            coefficients: Arc::new(grid.coefficients(values)),
+            fault: values.iter().any(|value| value.is_infinite()).then(|| {
+                "has infinite values, which only a level set may have, far from Γ: fill every gap with a finite number".to_owned()
+            }),
+            steep_values: (grid.components == 1 && Scalars { grid, values }.is_steep()).then(|| values.to_vec()),
+            mended: Mutex::default(),
             reach: times.len().min(1 + spaced),
             only_values: second
                 .map(|&other| [other.min(values[0]), other.max(values[0])])
                 .filter(|two| values.iter().all(|value| two.contains(value))),
             ranges: OnceLock::new(),
         }
+    }
+
+    /// With its fill values replaced, where Γ is at this level. It is a new frame even if it has
+    /// none, because its ranges depend on the frames before it.
+    pub(super) fn as_level_set(&self, grid: &Grid, level: f64) -> Arc<Self> {
+        let mut known = self.mended.lock().unwrap_or_else(PoisonError::into_inner);
+        if let Some((_, frame)) = known.as_ref().filter(|(own, _)| *own == level) {
+            return frame.clone();
+        }
+        let mended = self
+            .steep_values
+            .as_ref()
+            .map_or(Ok(None), |values| Scalars { grid, values }.mended(level));
+        let coefficients = match &mended {
+            Ok(Some(values)) => Arc::new(grid.coefficients(values)),
+            _ => self.coefficients.clone(),
+        };
+        let frame = Arc::new(Self {
+            coefficients,
+            fault: mended.err(),
+            steep_values: None,
+            mended: Mutex::default(),
+            ranges: OnceLock::new(),
+            ..*self
+        });
+        known.insert((level, frame)).1.clone()
     }
 
     /// Bounds on the values during the stretch: those on its Bernstein coefficients in time.
@@ -54,7 +92,7 @@ impl Frame {
             let third = (self.time - before.time) / 3.0;
             let inner =
                 [(before, third), (&samples.frames[stretch], -third)].map(|(frame, step)| {
-                    let mut control = frame.coefficients.clone();
+                    let mut control = frame.coefficients.to_vec();
                     for (back, [_, rate, ..]) in samples
                         .weights(stretch, frame.time)
                         .into_iter()
@@ -63,12 +101,13 @@ impl Frame {
                     {
                         control
                             .iter_mut()
-                            .zip(&samples.frames[stretch - back].coefficients)
+                            .zip(samples.frames[stretch - back].coefficients.iter())
                             .for_each(|(sum, term)| *sum += step * rate * term);
                     }
                     control
                 });
-            let controls = [&before.coefficients, &inner[0], &inner[1], &self.coefficients];
+            let controls: [&[f64]; 4] =
+                [&before.coefficients, &inner[0], &inner[1], &self.coefficients];
             let range = |i: usize| {
                 controls
                     .iter()

@@ -1,5 +1,6 @@
 //! Functions that arrive as samples on a grid, frame by frame.
 
+mod cliffs;
 mod frame;
 #[cfg(feature = "cli")]
 mod npy;
@@ -101,8 +102,8 @@ impl Field {
     ///
     /// # Errors
     ///
-    /// If the time is not after the last frame's, a value is not finite, or their number is
-    /// wrong. The field is then unchanged.
+    /// If the time is not after the last frame's, a value is NaN, or their number is wrong. The
+    /// field is then unchanged. Only a level set may be infinite, far from Γ.
     pub fn push(&mut self, time: f64, values: &[f64]) -> Result<()> {
         let Some(samples) = &mut self.0 else {
             return Err(Error::invalid(
@@ -139,6 +140,26 @@ impl Field {
 
     fn filled(&self) -> Option<&Samples> {
         self.0.as_deref().filter(|samples| !samples.frames.is_empty())
+    }
+
+    /// How many of its frames up to this time bear on later times.
+    pub(super) fn frames_behind(&self, time: f64) -> usize {
+        let Some(Samples { frames, .. }) = self.filled() else { return 0 };
+        let slack = 1e-9 * (frames[frames.len() - 1].time - frames[0].time) + 1e-11 * time.abs();
+        frames.partition_point(|frame| frame.time <= time + slack).clamp(1, REACH)
+    }
+
+    /// Whether a frame may have fill values.
+    pub(super) fn is_steep(&self) -> bool {
+        self.0.iter().flat_map(|samples| &samples.frames).any(|frame| frame.steep_values.is_some())
+    }
+
+    /// With its fill values replaced, where Γ is at this level.
+    pub(super) fn as_level_set(&self, level: f64) -> Self {
+        Self(self.0.as_deref().map(|Samples { grid, frames, start }| {
+            let frames = frames.iter().map(|frame| frame.as_level_set(grid, level)).collect();
+            Arc::new(Samples { grid: grid.clone(), frames, start: *start })
+        }))
     }
 
     /// Fails unless the field suits its statement and covers the interval.
@@ -190,7 +211,14 @@ impl Field {
                     short(b)
                 ),
             ),
-            _ => Ok(()),
+            _ => {
+                let (first, last) = samples.stretches(interval).into_inner();
+                let mut used =
+                    samples.frames.range(first.saturating_sub(samples.frames[first].reach)..=last);
+                used.try_for_each(|frame| {
+                    frame.fault.clone().map_or(Ok(()), |fault| fail(frame.time, fault))
+                })
+            }
         }
     }
 

@@ -110,18 +110,14 @@ impl<'a> Array<'a> {
             .strip_prefix('\'')
             .and_then(|rest| rest.split('\'').next())
             .unwrap_or("record");
-        let (order, kind, size) = match *name.as_bytes() {
-            [order, kind @ b'f', size @ (b'4' | b'8')]
-            | [order, kind @ (b'i' | b'u' | b'b'), size @ (b'1' | b'2' | b'4' | b'8')] => {
-                (order, kind, usize::from(size - b'0'))
-            }
-            _ => {
-                return Err(format!(
-                    "its type is `{name}`, but a field takes f4, f8 or integers: convert it with `a.astype(float)`"
-                ));
-            }
-        };
-        let needed = shape.iter().fold(size, |bytes: usize, &side| bytes.saturating_mul(side));
+        let count = shape.iter().fold(1, |count: usize, &side| count.saturating_mul(side));
+        let (kind, size) = number_type(name.trim_start_matches(['<', '>', '=', '|']), data.len() / count.max(1))
+            .ok_or_else(|| format!(
+                "its type is `{name}`, but a field takes real numbers of up to 64 bits: convert it with `a.astype(float)`"
+            ))?;
+        let is_big_endian =
+            name.starts_with('>') || (cfg!(target_endian = "big") && !name.starts_with('<'));
+        let needed = count.saturating_mul(size);
         if needed != data.len() {
             let fault =
                 if needed > data.len() { "it is cut short" } else { "more follows the array" };
@@ -130,7 +126,7 @@ impl<'a> Array<'a> {
                 data.len()
             ));
         }
-        Ok(Self { shape, is_fortran, is_big_endian: order == b'>', kind, size, data })
+        Ok(Self { shape, is_fortran, is_big_endian, kind, size, data })
     }
 
     /// The values at one index of the first axis, with the last axis fastest.
@@ -157,10 +153,45 @@ impl<'a> Array<'a> {
         let (bits, unused) =
             (crate::files::unsigned(bytes, self.is_big_endian), 64 - 8 * self.size);
         match (self.kind, self.size) {
+            (b'f', 2) => half(bits),
             (b'f', 4) => f64::from(f32::from_bits(bits as u32)),
             (b'f', _) => f64::from_bits(bits),
             (b'i', _) => ((bits << unused) as i64 >> unused) as f64,
             _ => bits as f64,
         }
     }
+}
+
+/// The kind and the size for each of NumPy's names of a type. That of a C `long` depends on the
+/// system, so the size that was `stored` tells.
+fn number_type(name: &str, stored: usize) -> Option<(u8, usize)> {
+    let long = if stored == 4 { 4 } else { 8 };
+    Some(match name {
+        "f2" | "e" | "float16" | "half" => (b'f', 2),
+        "f4" | "f" | "float32" | "single" => (b'f', 4),
+        "f8" | "d" | "float64" | "double" | "float" => (b'f', 8),
+        "i1" | "b" | "int8" => (b'i', 1),
+        "i2" | "h" | "int16" => (b'i', 2),
+        "i4" | "i" | "int32" => (b'i', 4),
+        "i8" | "q" | "int64" => (b'i', 8),
+        "l" | "p" | "int" => (b'i', long),
+        "u1" | "B" | "uint8" | "b1" | "?" | "bool" => (b'u', 1),
+        "u2" | "H" | "uint16" => (b'u', 2),
+        "u4" | "I" | "uint32" => (b'u', 4),
+        "u8" | "Q" | "uint64" => (b'u', 8),
+        "L" | "P" | "uint" => (b'u', long),
+        _ => return None,
+    })
+}
+
+/// A number of half precision: a sign, 5 bits of exponent and 10 of fraction.
+fn half(bits: u64) -> f64 {
+    let (exponent, fraction) = ((bits >> 10 & 31) as i32, (bits & 1023) as f64 / 1024.0);
+    let size = match exponent {
+        0 => fraction * 2_f64.powi(-14),
+        31 if fraction == 0.0 => f64::INFINITY,
+        31 => f64::NAN,
+        _ => (1.0 + fraction) * 2_f64.powi(exponent - 15),
+    };
+    if bits >> 15 == 0 { size } else { -size }
 }

@@ -13,8 +13,9 @@ pub(super) struct Grid {
     pub(super) dimension: usize,
     pub(super) components: usize,
     pub(super) bounds: Bounds,
-    points: [usize; 3],
-    per_length: Vector,
+    /// The last is 1 in 2D.
+    pub(super) points: [usize; 3],
+    pub(super) per_length: Vector,
 }
 
 /// Where a point lies, along each storage axis.
@@ -88,7 +89,9 @@ impl Grid {
                 "the frame has {given} values, but the grid has the shape {shape:?}: give {count}{hint}"
             )
         })?;
-        let Some(place) = values.iter().position(|value| !value.is_finite()) else { return Ok(()) };
+        // A level set may be infinite far from Γ, and only a problem knows whether this is one.
+        let is_gap = |value: &f64| value.is_nan() || (value.is_infinite() && self.components > 1);
+        let Some(place) = values.iter().position(is_gap) else { return Ok(()) };
         let index: Vec<_> = (0..shape.len())
             .map(|axis| place / shape[axis + 1..].iter().product::<usize>() % shape[axis])
             .collect();

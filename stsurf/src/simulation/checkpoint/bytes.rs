@@ -50,8 +50,12 @@ impl Writer {
         self.0.extend(content.0);
     }
 
+    pub(super) fn checksum(&self) -> u32 {
+        crc32fast::hash(&self.0)
+    }
+
     pub(super) fn finish(mut self) -> Vec<u8> {
-        self.0.extend(crc32fast::hash(&self.0).to_le_bytes());
+        self.0.extend(self.checksum().to_le_bytes());
         self.0
     }
 }

@@ -2,6 +2,7 @@
 
 mod bytes;
 mod ledger;
+mod lineage;
 mod sections;
 mod state;
 mod warnings;
@@ -9,14 +10,16 @@ mod warnings;
 use std::path::Path;
 
 use bytes::{Read, Reader, Writer};
+pub(crate) use lineage::Lineage;
 
 use super::clock::Clock;
-use super::run::{Run, Threads};
+use super::run::Run;
 use crate::error::{Error, Result, require, short};
 use crate::files;
 use crate::problem::Model;
 use crate::settings::{Deformation, Degrees, Settings};
 use crate::space::Method;
+use crate::threads::Threads;
 
 /// What a checkpoint belongs to.
 struct Header {
@@ -35,14 +38,16 @@ struct Header {
 }
 
 impl Run {
-    pub(crate) fn save(&self, model: &Model, path: &Path) -> Result<()> {
+    /// `last_frame` is the slab of its last frame in the folder of `--out`.
+    pub(crate) fn save(&self, model: &Model, last_frame: usize, path: &Path) -> Result<()> {
         model.check_parameters()?;
         let mut writer = Writer::new();
         Header::new(model, &self.first_parameters, &self.method).write(&mut writer);
         ledger::write(&self.ledger, self.definition, &mut writer);
         state::write(&self.state, &mut writer);
         sections::write(self, &mut writer);
-        files::write_bytes(path, writer.finish())
+        writer.section("lineage", |to| lineage::write(self, model, last_frame, to));
+        files::write_durably(path, &writer.finish())
     }
 
     /// Also gives `model` the saved parameters.
@@ -55,7 +60,7 @@ impl Run {
 
         let mut first = model.clone();
         first.parameters = saved.parameters.iter().map(|(_, [first, _])| *first).collect();
-        let (clock, threads) = (Clock::new(&first, settings)?, Threads::new(settings)?);
+        let (clock, threads) = (Clock::new(&first, settings)?, Threads::new(settings.threads)?);
         // The default of h is free to change between releases.
         let h = settings.h.or((saved.has_default_h && settings.mesh.is_none()).then_some(saved.h));
         let same_mesh = Settings { h, end: Some(saved.horizon), ..settings.clone() };
@@ -66,7 +71,9 @@ impl Run {
         saved.check_method(&Header::new(model, &first.parameters, &method), path)?;
 
         let mut ledger = ledger::read(&mut reader, model.definition).map_err(refused)?;
-        let state = state::read(&mut reader, &method, ledger.latest(0).time, saved.species.len())
+        let time = ledger.latest(0).time;
+        let state = threads
+            .run(|| state::read(&mut reader, &method, time, saved.species.len()))
             .map_err(refused)?;
         bytes::require(state.time() >= clock.start).map_err(refused)?;
         require(settings.end.is_none_or(|end| end >= state.time()), || {

@@ -70,6 +70,7 @@ pub(super) fn read(from: &mut Reader, run: &mut Run) -> Read<()> {
                 run.state.trends = (0..census.species.len()).map(each).collect::<Read<_>>()?;
             }
             "estimates" => read_estimates(&mut content, run)?,
+            "lineage" => super::lineage::read(&mut content, run)?,
             _ => {
                 return Err(format!(
                     "the checkpoint has a part `{}` that this stsurf does not know: update stsurf",

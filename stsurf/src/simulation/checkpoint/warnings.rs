@@ -22,6 +22,8 @@ pub(super) fn write(warning: &Warning, definition: &Definition, to: &mut Writer)
         }
         Warning::Corner { time, point } => (5, time, 0.0, point),
         Warning::MassNotZero { species, time, mass } => (6 + of(species), time, *mass, &[]),
+        Warning::OtherFormulas { time, .. } => (7, time, 0.0, &[]),
+        Warning::FewFrames { time, .. } => (8, time, 0.0, &[]),
         Warning::StepTooLong { .. } | Warning::Unresolved { .. } | Warning::Negative { .. } => {
             unreachable!("a ledger keeps only the warnings that no later step can take back")
         }
@@ -29,11 +31,16 @@ pub(super) fn write(warning: &Warning, definition: &Definition, to: &mut Writer)
     to.count(kind);
     to.reals(&[*time, value]);
     to.list(point, |to, &x| to.reals(&[x]));
+    if let Warning::OtherFormulas { difference: text, .. }
+    | Warning::FewFrames { field: text, .. } = warning
+    {
+        to.text(text);
+    }
 }
 
 pub(super) fn read(from: &mut Reader, definition: &Definition) -> Read<Warning> {
     let (kind, [time, value], point) = (from.count()?, from.reals()?, from.list(Reader::real)?);
-    require(kind % KINDS <= 6 && kind / KINDS < definition.species.len())?;
+    require(kind % KINDS <= 8 && kind / KINDS < definition.species.len())?;
     let species = definition.species[kind / KINDS].name;
     Ok(match kind % KINDS {
         0 => Warning::TooCoarse { time, point, h_to_try: value },
@@ -42,6 +49,8 @@ pub(super) fn read(from: &mut Reader, definition: &Definition) -> Read<Warning> 
         3 => Warning::SharedUnknowns { time, point, h_to_try: value },
         4 => Warning::PieceVanished { species, time, point, mass: value },
         5 => Warning::Corner { time, point },
-        _ => Warning::MassNotZero { species, time, mass: value },
+        6 => Warning::MassNotZero { species, time, mass: value },
+        7 => Warning::OtherFormulas { time, difference: from.text()? },
+        _ => Warning::FewFrames { field: from.text()?, time },
     })
 }

@@ -69,7 +69,7 @@ fn compare(row: &Row, report: &Report) -> Vec<String> {
 }
 
 fn check<P: Problem>(case: &str, row_count: usize) {
-    let mut lines = include_str!("../data/ngsxfem.csv").lines().map(|line| line.split(','));
+    let mut lines = include_str!("../../data/ngsxfem.csv").lines().map(|line| line.split(','));
     let header: Vec<_> = lines.next().unwrap().collect();
     let rows = lines.map(|cells| header.iter().copied().zip(cells).collect::<Row>());
     let rows: Vec<_> = rows.filter(|row| row["case"] == case).collect();

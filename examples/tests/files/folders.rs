@@ -1,0 +1,139 @@
+//! The folder of `--out`.
+
+use crate::common::*;
+
+#[test]
+fn a_resumed_run_writes_the_files_of_an_unbroken_one() {
+    let folder = tempfile::tempdir().unwrap();
+    for arguments in [
+        "--out whole",
+        "--out parts --end 1/2 --checkpoint half",
+        "--out parts --end 3/4 --resume half --set mu=9",
+        "--out parts --resume half",
+    ] {
+        assert!(
+            circle(folder.path(), &format!("--dt 1/8 --every 2 {arguments}")).status.success(),
+            "{arguments}"
+        );
+    }
+    for name in [
+        "solution.pvd",
+        "solution-000000.vtu",
+        "solution-000006.vtu",
+        "solution-000008.vtu",
+        "history.csv",
+        "history.svg",
+        "u.png",
+        "u.gif",
+    ] {
+        assert!(
+            read(&folder.path().join("whole"), name) == read(&folder.path().join("parts"), name),
+            "{name}"
+        );
+    }
+    assert_eq!(std::fs::read_dir(folder.path().join("parts")).unwrap().count(), 10);
+}
+
+#[test]
+fn a_rerun_removes_the_old_frames_and_nothing_else() {
+    let folder = tempfile::tempdir().unwrap();
+    let (folder, out) = (folder.path(), &folder.path().join("out"));
+    exits(0, circle(folder, "--dt 1/8 --out out"));
+    for (name, copy) in [("solution-000007.vtu", "solution-000070.vtu"), ("u.png", "best.png")] {
+        std::fs::copy(out.join(name), out.join(copy)).unwrap();
+    }
+    let own = [
+        "solution-000001.vtu",
+        "solution-000005.vtu",
+        "u.gif",
+        "history.csv",
+        "history.svg",
+        "solution.pvd",
+    ];
+    own.iter().for_each(|name| std::fs::write(out.join(name), "the user's").unwrap());
+    std::fs::write(out.join(".stsurf-0123abcd.part"), "left by a crash").unwrap();
+
+    let notes = exits(0, circle(folder, "--dt 1/8 --end 1/4 --out out"));
+    for name in own.iter().filter(|name| !name.ends_with("5.vtu")) {
+        let kept = format!("{name}.1");
+        assert!(notes.contains(&kept) && read(out, &kept) == b"the user's", "{name}: {notes}");
+        std::fs::remove_file(out.join(kept)).unwrap();
+    }
+    for name in ["solution-000005.vtu", "solution-000070.vtu", "best.png"] {
+        std::fs::remove_file(out.join(name)).unwrap();
+    }
+    exits(0, circle(folder, "--dt 1/8 --end 1/4 --out clean"));
+    assert!(contents(out) == contents(&folder.join("clean")), "{:?}", names(out));
+
+    let other = command(
+        env!("CARGO_BIN_EXE_keller-segel"),
+        folder,
+        "--h 1/2 --end 1e-3 --dt 1e-3 --out out",
+    )
+    .output();
+    assert_eq!(exits(0, other.unwrap()), "");
+    assert!(!out.join("u.png").exists() && !out.join("solution-000002.vtu").exists());
+}
+
+#[test]
+fn a_resume_mixes_no_runs() {
+    for (between, cause) in [
+        ("--set mu=2", "another run"),
+        ("--conservative", "another run"),
+        ("--resume quarter --set mu=2", "another run"),
+        ("--end 1/4", "shorter run"),
+    ] {
+        let folder = tempfile::tempdir().unwrap();
+        let run = |arguments: &str| circle(folder.path(), &format!("--dt 1/8 {arguments}"));
+        exits(0, run("--out out --end 1/4 --checkpoint quarter"));
+        exits(0, run("--out out --end 1/2 --checkpoint half --resume quarter"));
+        exits(0, run(&format!("--out out {between}")));
+        let before = (contents(&folder.path().join("out")), read(folder.path(), "half"));
+        let message = exits(2, run("--out out --resume half --checkpoint half"));
+        assert!(message.contains(cause) && message.contains("another folder"), "{message}");
+        assert!((contents(&folder.path().join("out")), read(folder.path(), "half")) == before);
+        exits(0, run("--out other --resume half"));
+    }
+}
+
+#[test]
+fn a_folder_of_the_first_release_is_continued() {
+    let folder = tempfile::tempdir().unwrap();
+    let folder = folder.path();
+    exits(0, circle(folder, "--dt 1/8 --out . --end 1/2 --checkpoint half"));
+    for name in names(folder).iter().filter(|name| name.ends_with(".vtu")) {
+        let text = String::from_utf8(read(folder, name)).unwrap();
+        let unsigned: String =
+            text.split_inclusive('\n').filter(|line| !line.starts_with("<!--")).collect();
+        std::fs::write(folder.join(name), unsigned).unwrap();
+    }
+    exits(0, circle(folder, "--dt 1/8 --out . --resume half"));
+    assert_eq!(
+        String::from_utf8(read(folder, "solution.pvd")).unwrap().matches("<DataSet").count(),
+        9
+    );
+}
+
+#[test]
+fn two_runs_do_not_share_a_folder() {
+    let folder = tempfile::tempdir().unwrap();
+    let (folder, files) = (folder.path(), "--out out --every 1000 --checkpoint run");
+    let mut first = command(CIRCLE, folder, &format!("--h 1/8 --dt 1e-6 {files}")).spawn().unwrap();
+    wait_for(&mut first, &folder.join("out/solution.pvd"));
+    let refusals = [files, "--out ./out/ --study 2"].map(|arguments| circle(folder, arguments));
+    first.kill().and_then(|()| first.wait()).unwrap();
+    for refusal in refusals {
+        assert!(exits(2, refusal).contains("another run is writing"));
+    }
+    assert!(!folder.join("run.1").exists());
+    exits(0, circle(folder, files));
+}
+
+#[test]
+fn a_study_replaces_only_a_study() {
+    let folder = tempfile::tempdir().unwrap();
+    std::fs::write(folder.path().join("study.txt"), "my notes").unwrap();
+    exits(0, circle(folder.path(), "--dt 1/8 --study 1 --out ."));
+    assert_eq!(exits(0, circle(folder.path(), "--dt 1/8 --study 2 --out .")), "");
+    assert_eq!(names(folder.path()), ["study.csv", "study.svg", "study.txt", "study.txt.1"]);
+}

@@ -1,0 +1,71 @@
+//! Reading files, and writing them whole or not at all.
+
+#[cfg(feature = "cli")]
+mod care;
+mod disk;
+mod whole;
+
+use std::fs::File;
+use std::io::{self, Read, Write};
+use std::path::Path;
+
+#[cfg(feature = "cli")]
+pub(crate) use care::{
+    Lock, Stamp, check_writable, free_name, head, make_folder, remove_leftovers, set_aside,
+};
+use disk::System;
+use whole::Durability;
+#[cfg(feature = "cli")]
+pub(crate) use whole::resolve;
+
+use crate::error::{Error, Result};
+use crate::memory;
+
+const MAX_FILE_BYTES: u64 = 8 << 30;
+/// A pipe has no length, and is read in pieces of this size.
+const PIECE: u64 = 16 << 20;
+
+pub(crate) fn read(path: &Path) -> Result<Vec<u8>> {
+    let read = || {
+        let file = File::open(path)?;
+        let (mut bytes, mut more) = (Vec::new(), file.metadata()?.len() + 1);
+        loop {
+            if bytes.len() as u64 + more > MAX_FILE_BYTES + 1 {
+                let cause = "it is larger than the limit of 8 GiB";
+                return Err(io::Error::new(io::ErrorKind::FileTooLarge, cause));
+            }
+            // What is made of the bytes takes at least as much again.
+            if !memory::fits(bytes.len() as f64 + 2.0 * more as f64) {
+                return Err(io::Error::new(
+                    io::ErrorKind::OutOfMemory,
+                    "it does not fit in memory",
+                ));
+            }
+            bytes.try_reserve_exact(more as usize)?;
+            if ((&file).take(more).read_to_end(&mut bytes)? as u64) < more {
+                return Ok(bytes);
+            }
+            more = PIECE;
+        }
+    };
+    read().map_err(|cause| Error::io("read", path, cause))
+}
+
+/// `path` is never half written. A link is followed, and a device or a pipe is written to.
+pub(crate) fn write(
+    path: &Path,
+    content: impl FnOnce(&mut dyn Write) -> io::Result<()>,
+) -> Result<()> {
+    whole::write(&System, path, Durability::Cached, content)
+}
+
+/// The same for a file that must outlast a crash of the machine.
+pub(crate) fn write_durably(path: &Path, bytes: &[u8]) -> Result<()> {
+    whole::write(&System, path, Durability::Synced, |file| file.write_all(bytes))
+}
+
+/// The number that up to eight bytes stand for.
+pub(crate) fn unsigned(bytes: &[u8], is_big_endian: bool) -> u64 {
+    let push = |number: u64, &byte: &u8| number << 8 | u64::from(byte);
+    if is_big_endian { bytes.iter().fold(0, push) } else { bytes.iter().rfold(0, push) }
+}

@@ -1,0 +1,155 @@
+//! The folder of `--out`: frames with their list, the history, and pictures.
+
+#[cfg(feature = "pictures")]
+mod pictures;
+mod signature;
+
+use signature::{Author, Signer, frame_name};
+
+use super::{Frame, Shelf, history, vtu};
+use crate::error::{Result, require};
+use crate::problem::Model;
+use crate::simulation::Run;
+
+const LIST: &str = "solution.pvd";
+const LIST_START: &str =
+    "<?xml version=\"1.0\"?>\n<VTKFile type=\"Collection\" version=\"0.1\">\n<Collection>\n";
+const HISTORY: &str = "history.csv";
+
+pub(crate) struct Folder {
+    shelf: Shelf,
+    every: usize,
+    signer: Signer,
+    /// The slab of each of this run's frames.
+    frames: Vec<usize>,
+    /// The frames that this run replaces, until it has removed them.
+    stale: Option<Vec<usize>>,
+    /// The lists are written again after this slab.
+    listed: usize,
+}
+
+impl Folder {
+    /// Changes nothing yet. A resumed run takes over the frames of its own past.
+    pub(crate) fn new(shelf: Shelf, every: usize, run: &Run, is_resumed: bool) -> Result<Self> {
+        let (mut signer, mut frames, mut stale) = (Signer::default(), Vec::new(), Vec::new());
+        let refusal = |fault: &str| {
+            format!(
+                "{} {fault}: give another folder to `--out`, or remove this one",
+                shelf.path().display()
+            )
+        };
+        for slab in shelf.names().iter().filter_map(|name| signature::slab_of(name)) {
+            match signer.author(run, slab, &shelf.head(&frame_name(slab))) {
+                Author::User => {}
+                Author::ThisRun if is_resumed => frames.push(slab),
+                author => {
+                    require(!is_resumed || author != Author::OtherRun, || {
+                        refusal("holds the frames of another run than the checkpoint's")
+                    })?;
+                    stale.push(slab);
+                }
+            }
+        }
+        frames.sort_unstable();
+        require(
+            frames.iter().chain(&stale).max().is_none_or(|&last| last >= run.lineage.last_frame),
+            || {
+                refusal(
+                    "lacks the last frames of the checkpoint's run, as after a shorter run into it",
+                )
+            },
+        )?;
+        Ok(Self { shelf, every, signer, frames, stale: Some(stale), listed: 0 })
+    }
+
+    pub(crate) fn last_frame(&self) -> Option<usize> {
+        self.frames.last().copied()
+    }
+
+    /// A folder that holds the run's past stays as it is until a step has succeeded.
+    pub(crate) fn begin(&mut self, run: &Run, model: &Model) -> Result<()> {
+        if self.frames.is_empty() { self.observe(run, model) } else { Ok(()) }
+    }
+
+    pub(crate) fn observe(&mut self, run: &Run, model: &Model) -> Result<()> {
+        self.take_over(run)?;
+        // The parts of a split step get no frames.
+        let group = |slab: usize| run.clock.steps_taken(time(run, slab)) / self.every;
+        let slab = run.ledger.slabs();
+        if self
+            .last_frame()
+            .is_none_or(|last| group(slab) > group(last) && run.controller.is_between_steps())
+        {
+            self.write_frame(run, model)?;
+        }
+        if slab >= self.listed { self.write_lists(run) } else { Ok(()) }
+    }
+
+    /// Writes the last state and the pictures.
+    pub(crate) fn close(mut self, run: &Run, model: &Model, has_failed: bool) -> Result<()> {
+        if has_failed && self.stale.is_some() {
+            return Ok(());
+        }
+        self.take_over(run)?;
+        if self.last_frame() < Some(run.ledger.slabs()) {
+            self.write_frame(run, model)?;
+        }
+        self.write_lists(run)?;
+        #[cfg(feature = "pictures")]
+        self.write_pictures(run)?;
+        Ok(())
+    }
+
+    /// The list drops the stale frames before they go, so that it is valid at all times.
+    fn take_over(&mut self, run: &Run) -> Result<()> {
+        let Some(stale) = self.stale.take() else { return Ok(()) };
+        for (name, start) in [(LIST, LIST_START), (HISTORY, "time,area,mass,pieces")] {
+            if !self.shelf.head(name).starts_with(start) {
+                self.shelf.spare(name)?;
+            }
+        }
+        if !stale.is_empty() {
+            self.write_lists(run)?;
+        }
+        stale.into_iter().for_each(|slab| self.shelf.remove(&frame_name(slab)));
+        #[cfg(feature = "pictures")]
+        self.remove_pictures();
+        self.listed = 0;
+        Ok(())
+    }
+
+    fn write_frame(&mut self, run: &Run, model: &Model) -> Result<()> {
+        let (frame, slab) = (Frame::new(run, model)?, run.ledger.slabs());
+        let (name, comment) = (frame_name(slab), self.signer.sign(run, slab));
+        if self.signer.author(run, slab, &self.shelf.head(&name)) == Author::User {
+            self.shelf.spare(&name)?;
+        }
+        self.shelf.write(&name, |file| vtu::write(&frame, Some(&comment), file))?;
+        self.frames.push(slab);
+        Ok(())
+    }
+
+    fn write_lists(&mut self, run: &Run) -> Result<()> {
+        self.shelf.write(LIST, |file| {
+            write!(file, "{LIST_START}")?;
+            for &slab in &self.frames {
+                writeln!(
+                    file,
+                    "<DataSet timestep=\"{:?}\" file=\"{}\"/>",
+                    time(run, slab),
+                    frame_name(slab)
+                )?;
+            }
+            writeln!(file, "</Collection>\n</VTKFile>")
+        })?;
+        self.shelf.write(HISTORY, |file| history::write_csv(run, file))?;
+        // Rewriting long lists at every step would take quadratic time, and a held one makes us wait.
+        let slab = run.ledger.slabs();
+        self.listed = 1 + slab + if self.shelf.is_held() { slab } else { slab / 500 };
+        Ok(())
+    }
+}
+
+fn time(run: &Run, slab: usize) -> f64 {
+    run.ledger.tallies[0].history[slab].time
+}
