@@ -84,9 +84,16 @@ def check_arrays(path: Path) -> None:
         stored = f"'{np.dtype(name).str}'".encode() + b", 'fortran_order': False, "
         renamed = f"'{name}','fortran_order':False,".encode().ljust(len(stored))
         shift = len(renamed) - len(stored)
-        path.write_bytes(path.read_bytes().replace(stored, renamed).replace(b" " * shift + b"\n", b"\n", 1))
+        path.write_bytes(
+            path.read_bytes().replace(stored, renamed).replace(b" " * shift + b"\n", b"\n", 1)
+        )
         assert np.array_equal(np.load(path), level)
-        assert json.loads(run("imaged", f"--field=level={path}", "--h=1/8", "--dt=1/4").stdout)["final_mass"] == mass, name
+        assert (
+            json.loads(run("imaged", f"--field=level={path}", "--h=1/8", "--dt=1/4").stdout)[
+                "final_mass"
+            ]
+            == mass
+        ), name
 
     gap = level.copy()
     gap[1, 4, 7] = np.nan
@@ -138,7 +145,12 @@ def main() -> None:
         ("moving-circle", "--h=1/8 --dt=1/4 --order=3", "u error w normal", (3 / 8 / 3) ** 2 / 4),
         ("merging-spheres", "--h=1/4 --dt=1/8", "u w normal", 1e-12),
         ("turing-spots", "--h=1/4 --dt=1/50 --end=1/25", "u v w normal", 1e-12),
-        ("twisting-torus", "--h=1/8 --dt=1/16 --end=1/8 --order=2", "u error w normal", (3 / 8 / 2) ** 2 / 4),
+        (
+            "twisting-torus",
+            "--h=1/8 --dt=1/16 --end=1/8 --order=2",
+            "u error w normal",
+            (3 / 8 / 2) ** 2 / 4,
+        ),
     )
     with tempfile.TemporaryDirectory(suffix=" <a&b>, 'c\"") as scratch:
         for number, case in enumerate(cases):

@@ -12,5 +12,7 @@ mod narrow_features;
 mod options;
 mod random_expressions;
 mod reference;
+mod steps;
+mod systems;
 mod units;
 mod wrong_answers;

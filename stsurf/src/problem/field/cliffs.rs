@@ -9,6 +9,8 @@ use crate::numeric::Vector;
 
 /// From one pair of samples to the next, the difference of a resolved function grows less.
 const GROWTH: f64 = 4.0;
+/// The slope across Γ varies less from place to place.
+const SPREAD: f64 = 1000.0;
 /// Zeros that reach so many samples along each axis are no rounded distance.
 const ZEROS: usize = 2;
 /// Two rounds of sweeps come within a small part of a cell of the nearest point.
@@ -111,7 +113,7 @@ impl Scalars<'_> {
 
     /// The largest difference across Γ that is no cliff; without Γ, the usual one.
     fn step_at_surface(self) -> Option<f64> {
-        let (mut across, mut others) = (0.0_f64, Vec::new());
+        let (mut across, mut others) = (Vec::new(), Vec::new());
         self.each_edge(|[before, a, b, after]| {
             let rise = b - a;
             let is_gentle = rise.is_normal()
@@ -119,17 +121,16 @@ impl Scalars<'_> {
                     .iter()
                     .any(|beside| (1.0 / GROWTH..=GROWTH).contains(&(beside / rise)));
             if is_gentle && (a < 0.0) != (b < 0.0) {
-                across = across.max(rise.abs());
-            } else if is_gentle && across == 0.0 {
+                across.push(rise.abs());
+            } else if is_gentle && across.is_empty() {
                 others.push(rise.abs());
             }
         });
-        let middle = others.len() / 2;
-        match () {
-            () if across > 0.0 => Some(across),
-            () if others.is_empty() => None,
-            () => Some(*others.select_nth_unstable_by(middle, f64::total_cmp).1),
-        }
+        let sizes = if across.is_empty() { &mut others } else { &mut across };
+        sizes.sort_unstable_by(f64::total_cmp);
+        let usual = *sizes.get(sizes.len() / 2)?;
+        // One true sample between two fills looks like a steep ramp.
+        Some(across.into_iter().filter(|&size| size < SPREAD * usual).fold(usual, f64::max))
     }
 
     /// The least size at the top of a cliff, among positive and among negative values.
