@@ -382,3 +382,40 @@ fn a_field_that_is_no_level_set_keeps_its_cliffs() {
     let error = stsurf::solve(step(f64::INFINITY), &Settings::default()).unwrap_err();
     assert!(error.to_string().contains("`dent` has infinite values"), "{error}");
 }
+
+#[test]
+fn a_band_thinner_than_a_cell_gives_the_solution_of_the_whole_field() {
+    let extremes = |fill: &dyn Fn(f64) -> f64| {
+        let ring =
+            |[x, y]: [f64; 2], t: f64| narrow((x - t / 4.0).hypot(y) - 0.5, 3.0 / 128.0, fill);
+        let level = sampled(257, (0..=4).map(|i| f64::from(i) / 8.0), ring);
+        let report = stsurf::solve(Sampled { level }, &Settings::default().end(0.5)).unwrap();
+        assert_eq!(report.warnings, []);
+        [report.history[report.slabs].min, report.history[report.slabs].max]
+    };
+    let whole = extremes(&|distance| distance);
+    // Clamped, filled with a little more, and with much more.
+    for size in [3.0 / 128.0, 0.045, 1e3] {
+        let filled = extremes(&|distance| f64::copysign(size, distance));
+        (0..2).for_each(|end| assert_close(filled[end], whole[end], 2e-3));
+    }
+}
+
+#[test]
+fn a_piece_may_be_born_in_a_narrow_band() {
+    for samples in [3.0, 4.0, 5.0] {
+        let two = |[x, y]: [f64; 2], t: f64| {
+            ((x - 0.4).hypot(y) - 0.3).min((x + 0.5).hypot(y) + 0.2 - 0.45 * t)
+        };
+        let band = |x, t| narrow(two(x, t), samples / 32.0, |far| 1e3_f64.copysign(far));
+        let level = sampled(65, (0..=8).map(|i| f64::from(i) / 8.0), band);
+        let report = stsurf::solve(Sampled { level }, &method(1, 32, 16)).unwrap();
+        // It is born at t = 4/9, and spans a few cells at 9/16.
+        assert!(report.history[..8].iter().all(|record| record.pieces == 1));
+        assert!(report.history[9..].iter().all(|record| record.pieces == 2));
+        assert_close(report.history[16].area, 1.1 * std::f64::consts::PI, 2e-3);
+        assert!(
+            report.warnings.iter().all(|own| !matches!(own, stsurf::Warning::LostPiece { .. }))
+        );
+    }
+}

@@ -127,3 +127,14 @@ fn a_full_disk_is_an_error_and_spoils_no_file() {
             .is_none_or(|end| end != "part"))
     );
 }
+
+#[cfg(unix)]
+#[test]
+fn a_pipe_gets_one_checkpoint_and_a_file_keeps_its_mode() {
+    use std::os::unix::fs::PermissionsExt;
+    let folder = tempfile::tempdir().unwrap();
+    let script = "mkfifo pipe; cat pipe >run & \"$0\" --h 1/8 --order 2 --end 1/2 --checkpoint pipe; wait; chmod 600 run";
+    exits(0, shell(CIRCLE, folder.path(), script).output().unwrap());
+    exits(0, circle(folder.path(), "--resume run --checkpoint run"));
+    assert_eq!(folder.path().join("run").metadata().unwrap().permissions().mode() & 0o777, 0o600);
+}

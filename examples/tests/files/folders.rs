@@ -137,3 +137,47 @@ fn a_study_replaces_only_a_study() {
     assert_eq!(exits(0, circle(folder.path(), "--dt 1/8 --study 2 --out .")), "");
     assert_eq!(names(folder.path()), ["study.csv", "study.svg", "study.txt", "study.txt.1"]);
 }
+
+#[test]
+fn a_repeated_command_keeps_the_frames_with_the_checkpoint() {
+    let folder = tempfile::tempdir().unwrap();
+    let run = |arguments: &str| circle(folder.path(), &format!("--dt 1/8 {arguments}"));
+    exits(0, run("--end 1/2 --out out --checkpoint run"));
+    let notes = exits(0, run("--end 1/4 --out out --checkpoint run"));
+    assert!(notes.contains("run.1") && notes.contains("earlier.1"), "{notes}");
+    exits(0, run("--out out/earlier.1 --resume run.1"));
+    exits(0, run("--out whole"));
+    assert!(
+        contents(&folder.path().join("out/earlier.1")) == contents(&folder.path().join("whole"))
+    );
+}
+
+#[test]
+fn a_run_that_takes_no_step_changes_no_folder() {
+    let folder = tempfile::tempdir().unwrap();
+    let run = |arguments: &str| circle(folder.path(), &format!("--dt 1/8 {arguments}"));
+    exits(0, run("--end 1/4 --conservative --checkpoint other"));
+    exits(0, run("--end 1/2 --checkpoint half"));
+    exits(0, run("--resume half --out out"));
+    let before = contents(&folder.path().join("out"));
+    for (code, arguments) in
+        [(1, "--set mu=-1"), (0, "--resume half --end 1/2"), (2, "--resume other")]
+    {
+        exits(code, run(&format!("--out out {arguments}")));
+        assert!(contents(&folder.path().join("out")) == before, "{arguments}");
+    }
+}
+
+#[test]
+fn a_list_that_the_user_has_added_to_is_kept() {
+    let folder = tempfile::tempdir().unwrap();
+    exits(0, circle(folder.path(), "--dt 1/8 --out ."));
+    for (name, old, new) in
+        [("history.csv", "max", "max,notes"), ("solution.pvd", "solution-000001", "mine")]
+    {
+        let text = String::from_utf8(read(folder.path(), name)).unwrap().replace(old, new);
+        std::fs::write(folder.path().join(name), &text).unwrap();
+        exits(0, circle(folder.path(), "--dt 1/8 --out ."));
+        assert_eq!(read(folder.path(), &format!("{name}.1")), text.as_bytes());
+    }
+}

@@ -43,7 +43,7 @@ fn nohup_keeps_its_effect() {
 #[test]
 fn a_later_signal_ends_a_run_that_is_stuck() {
     let folder = tempfile::tempdir().unwrap();
-    // Nobody reads this pipe, so the first save never ends.
+    // Nobody reads this pipe, so the save never ends.
     let script = format!("mkfifo run; exec \"$0\" {ENDLESS}");
     let mut child = shell(CIRCLE, folder.path(), &script).spawn().unwrap();
     wait_for(&mut child, &folder.path().join(".stsurf-lock"));

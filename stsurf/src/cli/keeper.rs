@@ -8,6 +8,13 @@ use crate::files::{self, Stamp};
 use crate::problem::Model;
 use crate::simulation::Run;
 
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Moment {
+    Underway,
+    End,
+    Failure,
+}
+
 pub(super) struct Keeper<'a> {
     path: &'a Path,
     /// The version of the file that may be overwritten.
@@ -32,18 +39,24 @@ impl<'a> Keeper<'a> {
         Ok(Self { path, own, resumed: is_same.then(|| run.ledger.slabs()) })
     }
 
+    pub(super) fn meets_a_file(&self) -> bool {
+        Stamp::of(self.path).is_some()
+    }
+
     /// A file that was resumed stays as it is until a step has succeeded, and if a branch fails.
     pub(super) fn save(
         &mut self,
         run: &Run,
         model: &Model,
         last_frame: usize,
-        has_failed: bool,
+        moment: Moment,
     ) -> Result<()> {
-        if self.resumed == Some(run.ledger.slabs()) {
+        // A pipe can take only one.
+        let must_wait = moment == Moment::Underway && self.path.exists() && !self.path.is_file();
+        if must_wait || self.resumed == Some(run.ledger.slabs()) {
             return Ok(());
         }
-        if has_failed && self.resumed.is_some() && self.own.is_none() {
+        if moment == Moment::Failure && self.resumed.is_some() && self.own.is_none() {
             let other = files::free_name(self.path);
             run.save(model, last_frame, &other)?;
             note(&format!(

@@ -3,7 +3,7 @@
 use std::time::{Duration, Instant};
 
 use super::arguments::Arguments;
-use super::keeper::Keeper;
+use super::keeper::{Keeper, Moment};
 use super::progress::Progress;
 use super::signals::Interrupts;
 use super::{Failure, INTERRUPTED, note};
@@ -32,20 +32,22 @@ pub(super) fn run(
     let mut folder = arguments.out.as_deref().map(open).transpose()?;
     let mut keeper =
         checkpoint.map(|path| Keeper::new(path, resumed, is_branch, &run)).transpose()?;
-    let mut save = |run: &Run, folder: &Option<Folder>, has_failed: bool| {
+    // A checkpoint that is set aside can be resumed only with its frames.
+    let keeps_earlier = resumed.is_none() && keeper.as_ref().is_some_and(Keeper::meets_a_file);
+    let mut save = |run: &Run, folder: &Option<Folder>, moment: Moment| {
         let last_frame =
             folder.as_ref().and_then(Folder::last_frame).unwrap_or(run.lineage.last_frame);
-        keeper.as_mut().map_or(Ok(()), |keeper| keeper.save(run, model, last_frame, has_failed))
+        keeper.as_mut().map_or(Ok(()), |keeper| keeper.save(run, model, last_frame, moment))
     };
-    save(&run, &folder, false)?;
-    folder.as_mut().map_or(Ok(()), |folder| folder.begin(&run, model))?;
+    save(&run, &folder, Moment::Underway)?;
+    folder.as_mut().map_or(Ok(()), |folder| folder.begin(&run, model, keeps_earlier))?;
 
     let (progress, mut saved) = (Progress::new(&run), Instant::now());
     let outcome = run.finish(model, &mut |run| {
         progress.show(run);
         folder.as_mut().map_or(Ok(()), |folder| folder.observe(run, model))?;
         if saved.elapsed() >= BETWEEN_CHECKPOINTS {
-            save(run, &folder, false)?;
+            save(run, &folder, Moment::Underway)?;
             saved = Instant::now();
         }
         Ok(!interrupts.has_come())
@@ -53,7 +55,7 @@ pub(super) fn run(
     drop(progress);
     let has_failed = outcome.is_err();
     let kept: [Result<()>; 2] = [
-        save(&run, &folder, has_failed),
+        save(&run, &folder, if has_failed { Moment::Failure } else { Moment::End }),
         folder.map_or(Ok(()), |folder| folder.close(&run, model, has_failed)),
     ];
     kept.into_iter().fold(outcome, Result::and)?;

@@ -4,12 +4,11 @@ use super::arguments::Arguments;
 use super::progress::Progress;
 use super::signals::Interrupts;
 use super::{Failure, INTERRUPTED, note, summary};
+use crate::error::Error;
 use crate::output::Shelf;
 use crate::problem::Model;
 use crate::settings::Settings;
 use crate::study::Study;
-
-const CSV_START: &str = "h,dt,mean_unknowns,seconds";
 
 pub(super) fn run(
     model: &Model,
@@ -20,11 +19,7 @@ pub(super) fn run(
     settings.check()?;
     let mut study = Study::new(settings, levels, arguments.grid)?;
     let mut shelf = arguments.out.as_deref().map(|path| Shelf::new(path, note)).transpose()?;
-    if let Some(shelf) =
-        shelf.as_ref().filter(|shelf| !shelf.head("study.csv").starts_with(CSV_START))
-    {
-        ["study.csv", "study.txt", "study.svg"].iter().try_for_each(|name| shelf.spare(name))?;
-    }
+    shelf.iter().try_for_each(spare_others)?;
     let interrupts = Interrupts::new(shelf.is_some());
     // The table of an earlier study stays until this one has a row.
     let mut write = |study: &Study| match &mut shelf {
@@ -56,4 +51,21 @@ pub(super) fn run(
     });
     let written = write(&study);
     outcome.and(written.map_err(Failure::from)).map(|()| study)
+}
+
+fn spare_others(shelf: &Shelf) -> Result<(), Error> {
+    let text = shelf.head("study.txt");
+    [
+        ("study.csv", shelf.head("study.csv").starts_with("h,dt,mean_unknowns,seconds,")),
+        (
+            "study.txt",
+            text.split_once('\n').is_some_and(|(heading, table)| {
+                heading.contains(", order ") && table.contains("Δt")
+            }),
+        ),
+        #[cfg(feature = "pictures")]
+        ("study.svg", crate::output::chart::is_svg(&shelf.head("study.svg"), 1)),
+    ]
+    .into_iter()
+    .try_for_each(|(name, is_ours)| if is_ours { Ok(()) } else { shelf.spare(name) })
 }

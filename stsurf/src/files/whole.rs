@@ -38,6 +38,9 @@ pub(super) fn write(
     }
     let target = resolve(path).map_err(failed)?;
     let (part, file) = create_beside(&target).map_err(failed)?;
+    if let Some(old) = fs::metadata(&target).ok().filter(|_| cfg!(unix)) {
+        let _ = file.set_permissions(old.permissions());
+    }
     let sync = |file: &File| match durability {
         Durability::Synced => {
             disk.sync(file).or_else(|error| if lacks_sync(&error) { Ok(()) } else { Err(error) })

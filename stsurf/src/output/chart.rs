@@ -52,6 +52,15 @@ pub fn svg(charts: &[Chart]) -> String {
     text
 }
 
+/// Whether a file starts as one with so many panels does.
+#[cfg(feature = "cli")]
+pub(crate) fn is_svg(head: &str, panels: u32) -> bool {
+    let (width, height) = (PANEL.0 * panels, PANEL.1);
+    head.starts_with(&format!(
+        r#"<svg width="{width}" height="{height}" viewBox="0 0 {width} {height}""#
+    ))
+}
+
 impl Chart {
     /// Where a series lies on linear axes. What a logarithm cannot show is left out.
     fn placed(&self, series: &Series) -> Vec<(f64, f64)> {

@@ -35,6 +35,16 @@ pub(super) fn write_csv(run: &Run, file: &mut dyn Write) -> io::Result<()> {
     Ok(())
 }
 
+/// By the start of a file: whether it has only columns that `write_csv` writes.
+pub(super) fn is_csv(head: &str) -> bool {
+    let is_ours =
+        |column: &str| ["mass", "min", "max"].contains(&column.split('_').next().unwrap_or(column));
+    let (header, _) = head.split_once('\n').or(head.rsplit_once(',')).unwrap_or_default();
+    header
+        .strip_prefix("time,area,mass,pieces")
+        .is_some_and(|rest| rest.split(',').skip(1).all(is_ours))
+}
+
 fn quoted(text: &str) -> String {
     if text.contains([',', '"', '\n', '\r']) {
         format!("\"{}\"", text.replace('"', "\"\""))

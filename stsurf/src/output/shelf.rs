@@ -45,6 +45,20 @@ impl Shelf {
         Ok(())
     }
 
+    /// Moves files into a new folder inside this one.
+    pub(super) fn put_away(&self, names: &[String]) -> Result<()> {
+        let folder = files::free_name(&self.path.join("earlier"));
+        files::make_folder(&folder)?;
+        (self.note)(&format!("the frames of the earlier run are kept in {}", folder.display()));
+        names.iter().try_for_each(|name| {
+            let [from, to] = [&self.path, &folder].map(|place| place.join(name));
+            // One that is held open can still be read.
+            let moved =
+                std::fs::rename(&from, &to).or_else(|_| std::fs::copy(&from, &to).map(drop));
+            moved.map_err(|cause| Error::io("write", &to, cause))
+        })
+    }
+
     /// One that is held open stays, and is written over or left out of the list.
     pub(super) fn remove(&self, name: &str) {
         let _ = std::fs::remove_file(self.path.join(name));

@@ -24,6 +24,9 @@ pub(crate) struct Folder {
     frames: Vec<usize>,
     /// The frames that this run replaces, until it has removed them.
     stale: Option<Vec<usize>>,
+    /// The first frame, while it waits for that.
+    first: Option<(usize, Frame)>,
+    keeps_earlier: bool,
     /// The lists are written again after this slab.
     listed: usize,
 }
@@ -38,19 +41,24 @@ impl Folder {
                 shelf.path().display()
             )
         };
+        let (mut is_foreign, mut has_later) = (false, false);
         for slab in shelf.names().iter().filter_map(|name| signature::slab_of(name)) {
             match signer.author(run, slab, &shelf.head(&frame_name(slab))) {
                 Author::User => {}
                 Author::ThisRun if is_resumed => frames.push(slab),
                 author => {
-                    require(!is_resumed || author != Author::OtherRun, || {
-                        refusal("holds the frames of another run than the checkpoint's")
-                    })?;
+                    is_foreign |= author == Author::OtherRun;
+                    has_later |= author == Author::Later;
                     stale.push(slab);
                 }
             }
         }
         frames.sort_unstable();
+        // Only a frame of its own past shows that later ones are this run's.
+        is_foreign |= has_later && frames.is_empty();
+        require(!(is_resumed && is_foreign), || {
+            refusal("holds the frames of another run than the checkpoint's")
+        })?;
         require(
             frames.iter().chain(&stale).max().is_none_or(|&last| last >= run.lineage.last_frame),
             || {
@@ -59,16 +67,35 @@ impl Folder {
                 )
             },
         )?;
-        Ok(Self { shelf, every, signer, frames, stale: Some(stale), listed: 0 })
+        Ok(Self {
+            shelf,
+            every,
+            signer,
+            frames,
+            stale: Some(stale),
+            first: None,
+            keeps_earlier: false,
+            listed: 0,
+        })
     }
 
     pub(crate) fn last_frame(&self) -> Option<usize> {
         self.frames.last().copied()
     }
 
-    /// A folder that holds the run's past stays as it is until a step has succeeded.
-    pub(crate) fn begin(&mut self, run: &Run, model: &Model) -> Result<()> {
-        if self.frames.is_empty() { self.observe(run, model) } else { Ok(()) }
+    /// A folder with frames stays as it is until a step has succeeded. With `keeps_earlier`, what
+    /// the run replaces then moves into a folder of its own.
+    pub(crate) fn begin(&mut self, run: &Run, model: &Model, keeps_earlier: bool) -> Result<()> {
+        if !self.frames.is_empty() {
+            return Ok(());
+        }
+        (self.first, self.keeps_earlier) =
+            (Some((run.ledger.slabs(), Frame::new(run, model)?)), keeps_earlier);
+        if self.stale.as_ref().is_some_and(Vec::is_empty) {
+            self.observe(run, model)
+        } else {
+            Ok(())
+        }
     }
 
     pub(crate) fn observe(&mut self, run: &Run, model: &Model) -> Result<()> {
@@ -80,19 +107,19 @@ impl Folder {
             .last_frame()
             .is_none_or(|last| group(slab) > group(last) && run.controller.is_between_steps())
         {
-            self.write_frame(run, model)?;
+            self.write_frame(run, run.ledger.slabs(), &Frame::new(run, model)?)?;
         }
         if slab >= self.listed { self.write_lists(run) } else { Ok(()) }
     }
 
     /// Writes the last state and the pictures.
     pub(crate) fn close(mut self, run: &Run, model: &Model, has_failed: bool) -> Result<()> {
-        if has_failed && self.stale.is_some() {
+        if self.stale.as_ref().is_some_and(|stale| has_failed || !stale.is_empty()) {
             return Ok(());
         }
         self.take_over(run)?;
         if self.last_frame() < Some(run.ledger.slabs()) {
-            self.write_frame(run, model)?;
+            self.write_frame(run, run.ledger.slabs(), &Frame::new(run, model)?)?;
         }
         self.write_lists(run)?;
         #[cfg(feature = "pictures")]
@@ -103,28 +130,33 @@ impl Folder {
     /// The list drops the stale frames before they go, so that it is valid at all times.
     fn take_over(&mut self, run: &Run) -> Result<()> {
         let Some(stale) = self.stale.take() else { return Ok(()) };
-        for (name, start) in [(LIST, LIST_START), (HISTORY, "time,area,mass,pieces")] {
-            if !self.shelf.head(name).starts_with(start) {
+        let mut own: Vec<String> = stale.iter().copied().map(frame_name).collect();
+        #[cfg(feature = "pictures")]
+        own.extend(self.pictures());
+        let mut lists = Vec::new();
+        for (name, is_ours) in [(LIST, is_list as fn(&str) -> bool), (HISTORY, history::is_csv)] {
+            if is_ours(&self.shelf.head(name)) {
+                lists.push(name.to_owned());
+            } else {
                 self.shelf.spare(name)?;
             }
         }
-        if !stale.is_empty() {
+        if self.keeps_earlier && !stale.is_empty() {
+            self.shelf.put_away(&[lists, own].concat())?;
+        } else if !own.is_empty() {
             self.write_lists(run)?;
+            own.iter().for_each(|name| self.shelf.remove(name));
         }
-        stale.into_iter().for_each(|slab| self.shelf.remove(&frame_name(slab)));
-        #[cfg(feature = "pictures")]
-        self.remove_pictures();
         self.listed = 0;
-        Ok(())
+        self.first.take().map_or(Ok(()), |(slab, frame)| self.write_frame(run, slab, &frame))
     }
 
-    fn write_frame(&mut self, run: &Run, model: &Model) -> Result<()> {
-        let (frame, slab) = (Frame::new(run, model)?, run.ledger.slabs());
+    fn write_frame(&mut self, run: &Run, slab: usize, frame: &Frame) -> Result<()> {
         let (name, comment) = (frame_name(slab), self.signer.sign(run, slab));
         if self.signer.author(run, slab, &self.shelf.head(&name)) == Author::User {
             self.shelf.spare(&name)?;
         }
-        self.shelf.write(&name, |file| vtu::write(&frame, Some(&comment), file))?;
+        self.shelf.write(&name, |file| vtu::write(frame, Some(&comment), file))?;
         self.frames.push(slab);
         Ok(())
     }
@@ -152,4 +184,12 @@ impl Folder {
 
 fn time(run: &Run, slab: usize) -> f64 {
     run.ledger.tallies[0].history[slab].time
+}
+
+/// By the start of a file.
+fn is_list(head: &str) -> bool {
+    let is_ours = |line: &str| {
+        line.starts_with("</") || line.contains(r#"" file="solution-"#) || !line.ends_with('\n')
+    };
+    head.strip_prefix(LIST_START).is_some_and(|rest| rest.split_inclusive('\n').all(is_ours))
 }

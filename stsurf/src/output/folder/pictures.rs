@@ -2,20 +2,20 @@
 
 use super::{Folder, signature};
 use crate::error::Result;
-use crate::output::{Frame, history, picture};
+use crate::output::{Frame, chart, history, picture};
 use crate::simulation::Run;
 
-const CHART_START: &str = r#"<svg width="1040" height="400" viewBox="0 0 1040 400""#;
 /// Windows takes these for devices.
 const DEVICES: [&str; 4] = ["aux", "con", "nul", "prn"];
 
 impl Folder {
-    pub(super) fn remove_pictures(&self) {
+    /// Those that stsurf has drawn, in whichever run.
+    pub(super) fn pictures(&self) -> Vec<String> {
         let mut names = self.shelf.names();
         names.retain(|name| {
             [".png", ".gif", ".svg"].iter().any(|end| name.ends_with(end)) && self.has_drawn(name)
         });
-        names.iter().for_each(|name| self.shelf.remove(name));
+        names
     }
 
     pub(super) fn write_pictures(&mut self, run: &Run) -> Result<()> {
@@ -46,7 +46,7 @@ impl Folder {
     fn has_drawn(&self, name: &str) -> bool {
         let head = self.shelf.head(name);
         if name == "history.svg" {
-            head.starts_with(CHART_START)
+            chart::is_svg(&head, 2)
         } else {
             head.contains(&signature::of_file(name))
         }

@@ -22,8 +22,10 @@ pub(super) fn slab_of(name: &str) -> Option<usize> {
 pub(super) enum Author {
     /// This run, at a slab that it has reached.
     ThisRun,
-    /// A run that began alike, at a later slab; or the first release, which did not sign.
-    Former,
+    /// A run that began alike, at a later slab.
+    Later,
+    /// Some run of the first release, which did not sign.
+    Unsigned,
     OtherRun,
     User,
 }
@@ -56,10 +58,10 @@ impl Signer {
         match record {
             _ if !head.starts_with(vtu::START) => Author::User,
             Some(record) if !head.contains("<!--") && has_time(record) => Author::ThisRun,
-            _ if !head.contains("<!--") => Author::Former,
+            _ if !head.contains("<!--") => Author::Unsigned,
             _ if !head.contains(&of_file(&frame_name(slab))) => Author::User,
             Some(_) if head.contains(&self.sign(run, slab)) => Author::ThisRun,
-            None if head.contains(&of_run(run, slab)) => Author::Former,
+            None if head.contains(&of_run(run, slab)) => Author::Later,
             _ => Author::OtherRun,
         }
     }

@@ -3,7 +3,7 @@
 use std::collections::VecDeque;
 use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
-use super::cliffs::Scalars;
+use super::narrow::Scalars;
 use super::spline::Grid;
 use super::{REACH, Samples};
 use crate::numeric::Bounds;

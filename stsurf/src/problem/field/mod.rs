@@ -1,7 +1,7 @@
 //! Functions that arrive as samples on a grid, frame by frame.
 
-mod cliffs;
 mod frame;
+mod narrow;
 #[cfg(feature = "cli")]
 mod npy;
 mod sampler;
