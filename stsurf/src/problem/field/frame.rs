@@ -20,6 +20,8 @@ pub(super) struct Frame {
     pub(super) fault: Option<String>,
     /// Its values, if they have a cliff. Rounding would lose the small ones in the coefficients.
     pub(super) steep_values: Option<Vec<f64>>,
+    /// If its fill was replaced: the change from one sample to the next across Γ.
+    step: Option<f64>,
     /// The last result of `as_level_set`, with its level.
     mended: Mutex<Option<(f64, Arc<Self>)>>,
     /// For each component. Only a level set needs them.
@@ -47,6 +49,7 @@ impl Frame {
                 "has infinite values, which only a level set may have, far from Γ: fill every gap with a finite number".to_owned()
             }),
             steep_values: (grid.components == 1 && Scalars { grid, values }.is_steep()).then(|| values.to_vec()),
+            step: None,
             mended: Mutex::default(),
             reach: times.len().min(1 + spaced),
             only_values: second
@@ -58,7 +61,12 @@ impl Frame {
 
     /// With its fill values replaced, where Γ is at this level. It is a new frame even if it has
     /// none, because its ranges depend on the frames before it.
-    pub(super) fn as_level_set(&self, grid: &Grid, level: f64) -> Arc<Self> {
+    pub(super) fn as_level_set(
+        &self,
+        grid: &Grid,
+        level: f64,
+        earlier: &VecDeque<Arc<Self>>,
+    ) -> Arc<Self> {
         let mut known = self.mended.lock().unwrap_or_else(PoisonError::into_inner);
         if let Some((_, frame)) = known.as_ref().filter(|(own, _)| *own == level) {
             return frame.clone();
@@ -67,19 +75,29 @@ impl Frame {
             .steep_values
             .as_ref()
             .map_or(Ok(None), |values| Scalars { grid, values }.mended(level));
-        let coefficients = match &mended {
-            Ok(Some(values)) => Arc::new(grid.coefficients(values)),
-            _ => self.coefficients.clone(),
+        let (coefficients, step) = match &mended {
+            Ok(Some((values, step))) => (Arc::new(grid.coefficients(values)), Some(*step)),
+            _ => (self.coefficients.clone(), None),
         };
-        let frame = Arc::new(Self {
+        let mut frame = Self {
             coefficients,
             fault: mended.err(),
             steep_values: None,
+            step,
             mended: Mutex::default(),
             ranges: OnceLock::new(),
             ..*self
-        });
-        known.insert((level, frame)).1.clone()
+        };
+        let used: Vec<&Self> = [&frame]
+            .into_iter()
+            .chain(earlier.iter().rev().take(frame.reach).map(Arc::as_ref))
+            .collect();
+        if used.len() > 2
+            && used.iter().find_map(|own| own.step).is_some_and(|step| has_gap(&used, level, step))
+        {
+            frame.reach = 1;
+        }
+        known.insert((level, Arc::new(frame))).1.clone()
     }
 
     /// Bounds on the values during the stretch: those on its Bernstein coefficients in time.
@@ -120,6 +138,33 @@ impl Frame {
                 .collect()
         })
     }
+}
+
+/// Whether an earlier frame lacks the band of a piece that is about to be born, so that a polynomial
+/// through them all would swing through zero. The latest frame comes first.
+fn has_gap(frames: &[&Frame], level: f64, step: f64) -> bool {
+    let length = frames[0].time - frames[1].time;
+    // Of the highest difference in time.
+    let weight = |own: usize| {
+        let gaps = (0..frames.len())
+            .filter(|&other| other != own)
+            .map(|other| frames[own].time - frames[other].time);
+        gaps.zip(1..).map(|(gap, order)| f64::from(order) * length / gap).product::<f64>()
+    };
+    let (weights, mut motion, mut highest): (Vec<f64>, f64, f64) =
+        ((0..frames.len()).map(weight).collect(), 0.0, 0.0);
+    for (i, now) in frames[0]
+        .coefficients
+        .iter()
+        .enumerate()
+        .filter(|(_, now)| (*now - level).abs() < 3.0 * step)
+    {
+        let terms =
+            frames.iter().zip(&weights).map(|(frame, weight)| weight * frame.coefficients[i]);
+        motion = motion.max((now - frames[1].coefficients[i]).abs());
+        highest = highest.max(terms.sum::<f64>().abs());
+    }
+    highest > 2.0 * motion + 4.0 * step
 }
 
 impl Samples {

@@ -157,8 +157,11 @@ impl Field {
     /// With its fill values replaced, where Γ is at this level.
     pub(super) fn as_level_set(&self, level: f64) -> Self {
         Self(self.0.as_deref().map(|Samples { grid, frames, start }| {
-            let frames = frames.iter().map(|frame| frame.as_level_set(grid, level)).collect();
-            Arc::new(Samples { grid: grid.clone(), frames, start: *start })
+            let mut mended = VecDeque::new();
+            frames
+                .iter()
+                .for_each(|frame| mended.push_back(frame.as_level_set(grid, level, &mended)));
+            Arc::new(Samples { grid: grid.clone(), frames: mended, start: *start })
         }))
     }
 

@@ -37,9 +37,9 @@ impl Scalars<'_> {
         is_steep || self.values.iter().any(|value| value.is_infinite())
     }
 
-    /// The values with their fill replaced, if they have any. Γ is where they equal `level`.
-    /// A failure is a clause about the field that ends in its remedy.
-    pub(super) fn mended(self, level: f64) -> Result<Option<Vec<f64>>, String> {
+    /// If there is fill: the values with that replaced, and their step across Γ, which is where they
+    /// equal `level`. A failure is a clause about the field that ends in its remedy.
+    pub(super) fn mended(self, level: f64) -> Result<Option<(Vec<f64>, f64)>, String> {
         let values: Vec<f64> = self.values.iter().map(|value| value - level).collect();
         let shifted = Scalars { values: &values, ..self };
         if let Some(node) = shifted.plateau(0.0, ZEROS) {
@@ -61,11 +61,12 @@ impl Scalars<'_> {
             if !is_fill.contains(&true) {
                 return Ok(None);
             }
-            let mut mended = shifted.extended(&is_fill, step.unwrap_or(0.0))?;
+            let step = step.unwrap_or(0.0);
+            let mut mended = shifted.extended(&is_fill, step)?;
             (0..mended.len()).for_each(|i| {
                 mended[i] = if is_fill[i] { mended[i] + level } else { self.values[i] }
             });
-            Ok(Some(mended))
+            Ok(Some((mended, step)))
         };
         // What is clamped right beside Γ is a blurred mask, and stays as it is.
         beyond([0, 1].map(|side| cliffs[side].min(clamps[side]))).or_else(|_: usize| beyond(cliffs)).map_err(|node| {
