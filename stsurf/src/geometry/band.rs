@@ -139,9 +139,16 @@ impl Band {
     }
 
     /// φ̂ at an element's corners. A triangle repeats its last.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn corner_levels(&self, element: usize, end: End) -> [f64; 4] {
-        self.elements[element].corners.map(|vertex| self.levels_of(vertex)[self.time_node(end)])
+        // `map` is not inlined here.
+        let ([a, b, c, d], node) = (self.elements[element].corners, self.time_node(end));
+        [
+            self.levels_of(a)[node],
+            self.levels_of(b)[node],
+            self.levels_of(c)[node],
+            self.levels_of(d)[node],
+        ]
     }
 
     /// How far the cut reaches into an element, as a fraction of it.

@@ -104,11 +104,13 @@ impl Dissector<'_> {
     /// Dissects each connected piece of these vertices, and returns their last parts.
     fn split(&mut self, vertices: Vec<u32>) -> Vec<usize> {
         let mut roots = Vec::new();
-        for piece in self.pieces(&vertices) {
+        for mut piece in self.pieces(&vertices) {
             let (separator, rest) = match self.best_plane(&piece) {
-                Some((planes, plane)) => piece
-                    .iter()
-                    .partition(|&&vertex| self.separates(vertex as usize, planes, plane)),
+                Some((planes, plane)) => {
+                    let separates =
+                        |vertex: &mut u32| self.separates(*vertex as usize, planes, plane);
+                    (piece.extract_if(.., separates).collect(), piece)
+                }
                 None => (piece, Vec::new()),
             };
             for &vertex in &separator {

@@ -31,8 +31,10 @@ impl State {
     /// on the others. Keeping the coefficients is the pull-back through both deformations.
     pub(crate) fn transfer(&self, next: &Space) -> Result<Vec<Vec<f64>>> {
         let (old, new) = (&self.space.geometry.band, &next.geometry.band);
-        let mut unmatched: FxHashMap<u64, usize> =
-            old.cut_elements(End::Top).map(|element| (old.elements[element].id, element)).collect();
+        let mut unmatched =
+            FxHashMap::with_capacity_and_hasher(old.elements.len(), Default::default());
+        unmatched
+            .extend(old.cut_elements(End::Top).map(|element| (old.elements[element].id, element)));
         let mut values = vec![vec![0.0; next.nodes.len()]; self.values.len() + self.trends.len()];
         let mut jump = 0.0_f64;
         for element in new.cut_elements(End::Bottom) {
