@@ -4,7 +4,7 @@
 use stsurf::prelude::*;
 
 stsurf::problem! {
-    /// As in the tests, whose checkpoint is the seed.
+    /// As in the tests, whose checkpoints are the seeds.
     struct Archived;
     domain (x, y) in [-1, 1]^2;
     time t in [0, 1];
@@ -17,9 +17,12 @@ stsurf::problem! {
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     let content = &bytes[..bytes.len().saturating_sub(4)];
     let path = stsurf_fuzz::as_file(&[content, &crc32fast::hash(content).to_le_bytes()].concat());
-    if let Ok(mut simulation) =
-        Simulation::resume(Archived::default(), &Settings::default().order(3).h(0.25), path)
-    {
+    // The orders of the two seeds.
+    let resume = |order| {
+        Simulation::resume(Archived::default(), &Settings::default().order(order).h(0.25), &path)
+            .ok()
+    };
+    if let Some(mut simulation) = [3, 2].into_iter().find_map(resume) {
         let _ = (
             simulation.surface(),
             simulation.sample([0.5, 0.1], 9.0),
