@@ -40,7 +40,7 @@ fn free() -> Option<f64> {
 
 #[cfg(not(target_os = "linux"))]
 fn free() -> Option<f64> {
-    let mut system = sysinfo::System::new();
+    let mut system = sysinfo::System::new().ok()?;
     system.refresh_memory_specifics(sysinfo::MemoryRefreshKind::nothing().with_ram());
     Some(system.available_memory() as f64).filter(|&bytes| bytes > 0.0)
 }

@@ -130,9 +130,9 @@ impl Folder {
     /// The list drops the stale frames before they go, so that it is valid at all times.
     fn take_over(&mut self, run: &Run) -> Result<()> {
         let Some(stale) = self.stale.take() else { return Ok(()) };
-        let mut own: Vec<String> = stale.iter().copied().map(frame_name).collect();
+        let own: Vec<String> = stale.iter().copied().map(frame_name).collect();
         #[cfg(feature = "pictures")]
-        own.extend(self.pictures());
+        let own = [own, self.pictures()].concat();
         let mut lists = Vec::new();
         for (name, is_ours) in [(LIST, is_list as fn(&str) -> bool), (HISTORY, history::is_csv)] {
             if is_ours(&self.shelf.head(name)) {

@@ -17,6 +17,7 @@ pub(crate) struct Lineage {
     /// The slab of the last frame that it had written into a folder when it was saved, or 0.
     pub(crate) last_frame: usize,
     /// Whether it was saved with other formulas.
+    #[cfg_attr(not(feature = "cli"), allow(dead_code))]
     pub(crate) has_changed: bool,
     /// The time at which it was saved, and how many frames of each field then bore on later steps.
     frames: (f64, Vec<(String, usize)>),
