@@ -29,6 +29,20 @@ stsurf::problem! {
     species b { μ = 1/2; reaction = a - b; u = 3 + y*t; }
 }
 
+/// A problem in [−1, 1]² for t in [0, 1], without generated tests.
+#[macro_export]
+macro_rules! plane {
+    ($name:ident: $($statements:tt)*) => {
+        stsurf::problem! {
+            struct $name;
+            domain (x, y) in [-1, 1]^2;
+            time t in [0, 1];
+            $($statements)*
+            verify none;
+        }
+    };
+}
+
 /// Order k with h = 1/`cells` and Δt = 1/`steps`.
 pub fn method(order: usize, cells: u32, steps: u32) -> Settings {
     Settings::default().order(order).h(1.0 / f64::from(cells)).dt(1.0 / f64::from(steps))

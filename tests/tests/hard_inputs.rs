@@ -4,19 +4,6 @@ use stsurf::Error;
 use stsurf::prelude::*;
 use stsurf_tests::*;
 
-/// A problem in [−1, 1]² for t in [0, 1], without generated tests.
-macro_rules! plane {
-    ($name:ident: $($statements:tt)*) => {
-        stsurf::problem! {
-            struct $name;
-            domain (x, y) in [-1, 1]^2;
-            time t in [0, 1];
-            $($statements)*
-            verify none;
-        }
-    };
-}
-
 #[track_caller]
 fn failure<P: Problem>(problem: P, settings: &Settings) -> Error {
     stsurf::solve(problem, settings).expect_err("the run should fail")

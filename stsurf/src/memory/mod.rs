@@ -13,9 +13,8 @@ pub(crate) fn fits(bytes: f64) -> bool {
 
 /// The least of the free memory and of the room under each limit. Infinite if none is known.
 pub(crate) fn available() -> f64 {
-    let root = Path::new("/");
-    let data = under_limit(root, "Max data size", "VmData:");
-    [free(), cgroup::room(root), address_space(), data]
+    let data = under_limit("Max data size", "VmData:");
+    [free(), cgroup::room(Path::new("/")), address_space(), data]
         .into_iter()
         .flatten()
         .fold(f64::INFINITY, f64::min)
@@ -24,7 +23,7 @@ pub(crate) fn available() -> f64 {
 
 /// The room under `ulimit -v`, which counts what is reserved as well as what is used.
 pub(crate) fn address_space() -> Option<f64> {
-    under_limit(Path::new("/"), "Max address space", "VmSize:")
+    under_limit("Max address space", "VmSize:")
 }
 
 /// The most bytes that the process has held.
@@ -45,9 +44,9 @@ fn free() -> Option<f64> {
     Some(system.available_memory() as f64).filter(|&bytes| bytes > 0.0)
 }
 
-fn under_limit(root: &Path, limit: &str, used: &str) -> Option<f64> {
-    let limit = number(&root.join("proc/self/limits"), limit)?;
-    Some(limit - 1024.0 * number(&root.join("proc/self/status"), used)?)
+fn under_limit(limit: &str, used: &str) -> Option<f64> {
+    let limit = number(Path::new("/proc/self/limits"), limit)?;
+    Some(limit - 1024.0 * number(Path::new("/proc/self/status"), used)?)
 }
 
 /// The kernel cuts a program's name at 15 bytes, also inside a letter, so this need not be UTF-8.

@@ -3,18 +3,6 @@
 use stsurf::prelude::*;
 use stsurf_tests::*;
 
-macro_rules! plane {
-    ($name:ident: $($statements:tt)*) => {
-        stsurf::problem! {
-            struct $name;
-            domain (x, y) in [-1, 1]^2;
-            time t in [0, 1];
-            $($statements)*
-            verify none;
-        }
-    };
-}
-
 plane!(Cooling: φ = |(x, y)| - 0.5; u = x*y*exp(-16*t); f = 0;);
 plane!(Spinning: φ = |(x, y)| - 0.6; w = 20*(-y, x); μ = 0; u = cos(3*(atan2(y, x) - 20*t)); f = 0;);
 plane!(Flower: φ = |(x, y)| - 0.6 - 0.1*cos(5*atan2(y, x) + 2*t); u = 1 + x*exp(-t););

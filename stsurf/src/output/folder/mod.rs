@@ -107,7 +107,7 @@ impl Folder {
             .last_frame()
             .is_none_or(|last| group(slab) > group(last) && run.controller.is_between_steps())
         {
-            self.write_frame(run, run.ledger.slabs(), &Frame::new(run, model)?)?;
+            self.write_present(run, model)?;
         }
         if slab >= self.listed { self.write_lists(run) } else { Ok(()) }
     }
@@ -119,7 +119,7 @@ impl Folder {
         }
         self.take_over(run)?;
         if self.last_frame() < Some(run.ledger.slabs()) {
-            self.write_frame(run, run.ledger.slabs(), &Frame::new(run, model)?)?;
+            self.write_present(run, model)?;
         }
         self.write_lists(run)?;
         #[cfg(feature = "pictures")]
@@ -149,6 +149,10 @@ impl Folder {
         }
         self.listed = 0;
         self.first.take().map_or(Ok(()), |(slab, frame)| self.write_frame(run, slab, &frame))
+    }
+
+    fn write_present(&mut self, run: &Run, model: &Model) -> Result<()> {
+        self.write_frame(run, run.ledger.slabs(), &Frame::new(run, model)?)
     }
 
     fn write_frame(&mut self, run: &Run, slab: usize, frame: &Frame) -> Result<()> {
