@@ -77,16 +77,13 @@ pub enum Error {
 
     /// No solution is found for a step, however short it may be made.
     #[error(
-        "Newton's method fails in the step from t = {} with Δt = {}, where the solution has reached {}: \
-         if you gave that Δt, lower it. Else the solution may blow up, and the run must end earlier. \
-         Or a reaction has an infinite slope, as sqrt(u) has at 0: write u/sqrt(u + ε) with a small ε",
-        short(*time), short(*dt), short(*largest)
-    )]
+        "{}", newton_failure(*time, *dt, *largest)
+)]
     #[non_exhaustive]
     NewtonFailed {
         /// The start of the step.
         time: f64,
-        /// The length of the step.
+        /// The length of the step, or 0 for a stationary problem and for the constraints at the start.
         dt: f64,
         /// The largest size of a value at its start.
         largest: f64,
@@ -151,7 +148,8 @@ pub enum Error {
 
     /// μ is below zero on Γ.
     #[error(
-        "μ is {} at t = {}, at {}: diffusion backwards has no stable solution, so keep μ at 0 or above",
+        "μ is {} at t = {}, at {}: diffusion backwards has no stable solution, so keep μ at 0 or above. \
+         In an `equation`, check the sign of its highest derivative",
         short(*value), short(*time), place(point)
     )]
     #[non_exhaustive]
@@ -166,24 +164,40 @@ pub enum Error {
 
     /// A function is NaN or infinite where it is needed.
     #[error(
-        "{function} is not finite at t = {}, at {}: it must be defined on Γ and within a cell of it. \
-         Mend the formula, or lower h if the point is off Γ",
-        short(*time), place(point)
-    )]
+        "{function} is not finite at t = {}{}", short(*time), where_not_finite(point)
+)]
     #[non_exhaustive]
     NotFinite {
         /// The function's name, such as `u0` or `f`.
         function: String,
         /// When.
         time: f64,
-        /// Where.
+        /// Where. It is empty for a number.
         point: Vec<f64>,
+    },
+
+    /// An equation fixes its unknown only up to a constant, and its data leave it no solution.
+    #[error(
+        "the equation of {species} has no solution at t = {}: its derivatives integrate to 0 over Γ, or over a piece of it, \
+         but its other terms have the mean {} there. Subtract that mean, as in `g - integral(g)/area`. \
+         If a nonlinear term should fix the constant, give a first guess `u0` at which its slope is not 0",
+        short(*time), short(*mean)
+    )]
+    #[non_exhaustive]
+    Incompatible {
+        /// The unknown.
+        species: &'static str,
+        /// When.
+        time: f64,
+        /// That of the right side less the left.
+        mean: f64,
     },
 
     /// The linear system of a step has no accurate solution.
     #[error(
         "the linear system of the step from t = {} is singular (relative residual {}): \
-         lower Δt, leave ξ to its default, or lower a μ that outweighs all else by 1e10",
+         lower Δt, leave ξ to its default, or lower a μ that outweighs all else by 1e10. \
+         Without `Dt`, see that the equations fix every unknown, also with these parameters",
         short(*time), short(*residual)
     )]
     #[non_exhaustive]
@@ -210,6 +224,7 @@ impl Error {
             | Self::VelocityMismatch { time, .. }
             | Self::NegativeDiffusion { time, .. }
             | Self::NotFinite { time, .. }
+            | Self::Incompatible { time, .. }
             | Self::Singular { time, .. } => Some(*time),
         }
     }
@@ -239,6 +254,32 @@ impl Error {
     pub(crate) fn format(path: &Path, message: impl Into<String>) -> Self {
         Self::Format { path: path.to_owned(), message: message.into() }
     }
+}
+
+fn newton_failure(time: f64, dt: f64, largest: f64) -> String {
+    let [time, largest] = [time, largest].map(short);
+    if dt == 0.0 {
+        return format!(
+            "Newton's method finds no solution of the equations without `Dt` at t = {time}, from a first guess of size {largest}: \
+             give a closer one as `u0`. Else there may be none for these parameters"
+        );
+    }
+    format!(
+        "Newton's method fails in the step from t = {time} with Δt = {}, where the solution has reached {largest}: \
+         if you gave that Δt, lower it. Else the solution may blow up, and the run must end earlier. \
+         Or a reaction has an infinite slope, as sqrt(u) has at 0: write u/sqrt(u + ε) with a small ε",
+        short(dt)
+    )
+}
+
+fn where_not_finite(point: &[f64]) -> String {
+    if point.is_empty() {
+        return ": mend the formula, or give a `u0` at which it has a value".to_owned();
+    }
+    format!(
+        ", at {}: it must be defined on Γ and within a cell of it. Mend the formula, or lower h if the point is off Γ",
+        place(point)
+    )
 }
 
 /// Where the new content of a file waits while the file cannot be replaced.

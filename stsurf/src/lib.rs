@@ -60,7 +60,9 @@ pub use measure::{Errors, Sample, Surface};
 pub use mesh::Mesh;
 pub use problem::{Field, Point, PointValues, Problem};
 pub use settings::{Alpha, Deformation, Settings, Solver, Xi};
-pub use simulation::{Record, Report, Seconds, Simulation, Species, SpeciesReport, Work, solve};
+pub use simulation::{
+    NumberReport, Record, Report, Seconds, Simulation, Species, SpeciesReport, Work, solve,
+};
 pub use study::{Study, study, study_grid};
 pub use warning::Warning;
 
@@ -107,15 +109,16 @@ macro_rules! problem {
 pub mod __private {
     pub use stsurf_macros::expand;
 
-    pub use crate::assembly::integrand;
+    pub use crate::assembly::with_integrals;
     pub use crate::numeric::{Lanes, Vectors};
     #[cfg(feature = "pictures")]
     pub use crate::output::chart::{Chart, Series, svg};
     #[cfg(feature = "cli")]
     pub use crate::problem::read_npy;
     pub use crate::problem::{
-        Block, Definition, FieldName, Formula, Group, Input, Interaction, Interval, Kernel, Math,
-        Model, Species, level_enclosure, level_jets_vectorized,
+        Balance, Block, Column, Definition, Diffusion, Extent, FieldName, Flow, Formula, Group,
+        Input, Integrand, Interaction, Interval, Jet, Kernel, Load, Math, Model, Numbers, Species,
+        Tape, Timing, Unknown, level_enclosure, level_jets_vectorized,
     };
     pub use crate::study::{Check, assert_passes};
 }

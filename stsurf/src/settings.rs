@@ -319,7 +319,7 @@ pub(crate) struct Degrees {
 
 /// The options of the bilinear form, with defaults filled in.
 #[derive(Clone, Copy, Debug)]
-pub struct Form {
+pub(crate) struct Form {
     pub(crate) beta: f64,
     /// None if each element chooses its own.
     pub(crate) xi: Option<Xi>,

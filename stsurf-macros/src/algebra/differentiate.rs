@@ -90,6 +90,13 @@ impl Graph {
                 let [third, square] = [self.constant(1.0 / 3.0), self.power(value, 2.0)];
                 self.div(third, square)
             }
+            Unary::Erf => {
+                let [square, height] =
+                    [self.power(a, 2.0), self.constant(std::f64::consts::FRAC_2_SQRT_PI)];
+                let exponent = self.neg(square);
+                let bell = self.unary(Unary::Exp, exponent);
+                self.mul(height, bell)
+            }
             Unary::Abs => self.unary(Unary::Sign, a),
         };
         self.mul(da, slope)

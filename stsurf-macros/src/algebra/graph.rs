@@ -77,6 +77,18 @@ impl Graph {
         self.reachable(roots).into_iter().filter_map(variable).collect()
     }
 
+    pub(crate) fn depends(&self, roots: &[Id], on: impl Fn(&Variable) -> bool) -> bool {
+        self.variables(roots).iter().any(on)
+    }
+
+    /// Whether it holds a comparison or a sign of something that depends on such a variable.
+    pub(crate) fn may_jump(&self, root: Id, with: impl Fn(&Variable) -> bool) -> bool {
+        self.reachable(&[root]).into_iter().any(|id| {
+            matches!(self.node(id), Node::Binary(Binary::Less, ..) | Node::Unary(Unary::Sign, _))
+                && self.depends(&[id], &with)
+        })
+    }
+
     pub(super) fn is_never_negative(&self, id: Id) -> bool {
         self.never_negative[id.0]
     }

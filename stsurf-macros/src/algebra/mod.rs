@@ -2,10 +2,11 @@
 
 mod differentiate;
 mod graph;
+mod identity;
 mod node;
 mod rewrite;
 mod saturate;
 mod simplify;
 
 pub(crate) use graph::{Graph, MAX_NODES};
-pub(crate) use node::{Binary, Id, Node, Unary, Variable};
+pub(crate) use node::{Binary, Id, Node, Operator, Unary, Variable};

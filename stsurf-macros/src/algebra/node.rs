@@ -27,6 +27,29 @@ pub(crate) enum Variable {
     },
     /// A number that tells a node of the mesh from all others.
     NodeKey,
+    /// An unknown of time alone, or an integral over Γ. It is given if no unknown bears on it.
+    Number {
+        index: usize,
+        is_given: bool,
+    },
+    /// A component of the normal of Γ_h.
+    Normal(usize),
+    /// A coordinate of a point amid Γ.
+    Centre(usize),
+    /// Stands for a part of an equation until that has its normal form. No kernel sees one.
+    Operator(Operator),
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Debug)]
+pub(crate) enum Operator {
+    /// `Dt` of a species.
+    Rate(usize),
+    /// `div_s` of a vector of the unknowns, by its place in a list.
+    Divergence(usize),
+    /// `dt` of an expression in numbers.
+    Change(Id),
+    /// `div_s(w)`.
+    Dilation,
 }
 
 impl Variable {
@@ -38,12 +61,39 @@ impl Variable {
     }
 
     pub(crate) fn is_unknown(&self) -> bool {
-        self.species().is_some()
+        matches!(
+            self,
+            Self::Unknown { .. } | Self::Number { is_given: false, .. } | Self::Operator(_)
+        )
+    }
+
+    pub(crate) fn is_number(&self) -> bool {
+        matches!(self, Self::Number { .. })
+    }
+
+    pub(crate) fn is_operator(&self) -> bool {
+        matches!(self, Self::Operator(_))
+    }
+
+    /// Whether it is a component of a species' surface gradient.
+    pub(crate) fn is_slope(&self) -> bool {
+        matches!(self, Self::Unknown { part: 1.., .. })
+    }
+
+    /// Whether it has a value at each point of Γ, and not one for all.
+    pub(crate) fn is_local(&self) -> bool {
+        !matches!(
+            self,
+            Self::Time
+                | Self::Parameter(_)
+                | Self::Number { .. }
+                | Self::Operator(Operator::Change(_))
+        )
     }
 
     /// Whether the library hands it to a kernel, point by point.
     pub(crate) fn is_input(&self) -> bool {
-        matches!(self, Self::Field { .. } | Self::Unknown { .. } | Self::NodeKey)
+        !matches!(self, Self::Coordinate(_) | Self::Time | Self::Parameter(_))
     }
 }
 
@@ -90,13 +140,14 @@ pub(crate) enum Unary {
     Ln,
     Sqrt,
     Cbrt,
+    Erf,
     Abs,
     Sign,
 }
 
 impl Unary {
     /// Those that users call by name.
-    pub(crate) const FUNCTIONS: [Self; 15] = [
+    pub(crate) const FUNCTIONS: [Self; 16] = [
         Self::Sin,
         Self::Cos,
         Self::Tan,
@@ -110,6 +161,7 @@ impl Unary {
         Self::Ln,
         Self::Sqrt,
         Self::Cbrt,
+        Self::Erf,
         Self::Abs,
         Self::Sign,
     ];
@@ -135,6 +187,7 @@ impl Unary {
             Self::Ln => a.ln(),
             Self::Sqrt => a.sqrt(),
             Self::Cbrt => a.cbrt(),
+            Self::Erf => libm::erf(a),
             Self::Abs => a.abs(),
             Self::Sign if a == 0.0 => 0.0,
             Self::Sign => a.signum(),

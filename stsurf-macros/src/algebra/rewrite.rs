@@ -1,4 +1,4 @@
-//! Substitution, and the test for linearity.
+//! Substitution, the test for linearity, and the terms of a sum.
 
 use std::collections::HashMap;
 
@@ -6,30 +6,43 @@ use super::{Binary, Graph, Id, Node, Unary, Variable};
 
 impl Graph {
     /// `root` with some of its variables replaced.
-    pub(crate) fn substitute(&mut self, root: Id, replacements: &HashMap<Variable, Id>) -> Id {
+    pub(crate) fn substitute(&mut self, root: Id, image: impl Fn(Variable) -> Option<Id>) -> Id {
+        self.replace(root, |_, node| match node {
+            Node::Variable(variable) => image(variable),
+            _ => None,
+        })
+    }
+
+    /// `root` without the terms that hold one of these variables as a factor.
+    pub(crate) fn without(&mut self, root: Id, is_absent: impl Fn(&Variable) -> bool) -> Id {
+        self.substitute(root, |variable| is_absent(&variable).then_some(Id::ZERO))
+    }
+
+    /// `root` with some of its nodes replaced.
+    pub(crate) fn replace(&mut self, root: Id, image: impl Fn(Id, Node) -> Option<Id>) -> Id {
         let mut new: HashMap<Id, Id> = HashMap::new();
         for id in self.reachable(&[root]) {
             let image = match self.node(id) {
-                Node::Variable(variable) => replacements.get(&variable).copied().unwrap_or(id),
+                node if let Some(image) = image(id, node) => image,
                 node if node.operands().all(|operand| new[&operand] == operand) => id,
                 Node::Unary(function, a) => self.unary(function, new[&a]),
                 Node::Binary(operation, a, b) => self.binary(operation, new[&a], new[&b]),
                 Node::Select(a, b, c) => self.select(new[&a], new[&b], new[&c]),
-                Node::Zero | Node::Constant(_) => id,
+                Node::Zero | Node::Constant(_) | Node::Variable(_) => id,
             };
             new.insert(id, image);
         }
         new[&root]
     }
 
-    /// Whether the roots are affine in the unknowns. Their derivatives cannot tell: that of
+    /// Whether the roots are affine in these variables. Their derivatives cannot tell: that of
     /// `sign(u)` is absent.
-    pub(crate) fn is_affine(&self, roots: &[Id]) -> bool {
+    pub(crate) fn is_affine(&self, roots: &[Id], counts: impl Fn(&Variable) -> bool) -> bool {
         const NONLINEAR: u8 = 2;
         let mut degrees: HashMap<Id, u8> = HashMap::new();
         self.reachable(roots).into_iter().all(|id| {
             let degree = match self.node(id) {
-                Node::Variable(Variable::Unknown { .. }) => 1,
+                Node::Variable(variable) if counts(&variable) => 1,
                 node if node.operands().all(|operand| degrees[&operand] == 0) => 0,
                 Node::Unary(Unary::Neg, a) => degrees[&a],
                 Node::Binary(Binary::Add | Binary::Sub, a, b) => degrees[&a].max(degrees[&b]),
@@ -43,5 +56,45 @@ impl Graph {
             degrees.insert(id, degree);
             degree < NONLINEAR
         })
+    }
+
+    /// Splits a sum into the terms that have a `wanted` variable and no unknown, and the others.
+    /// A sum in a product is split too, if the other factor has no unknown.
+    pub(crate) fn split(&mut self, root: Id, wanted: impl Fn(&Variable) -> bool) -> [Id; 2] {
+        // For each node: whether it has an unknown, whether it has a wanted variable, and its parts.
+        let mut known: HashMap<Id, (bool, bool, [Id; 2])> = HashMap::new();
+        for id in self.reachable(&[root]) {
+            let node = self.node(id);
+            let (mut has_unknown, mut is_wanted) = match node {
+                Node::Variable(variable) => (variable.is_unknown(), wanted(&variable)),
+                _ => (false, false),
+            };
+            for operand in node.operands() {
+                has_unknown |= known[&operand].0;
+                is_wanted |= known[&operand].1;
+            }
+            let (parts, is_free) = (|id: Id| known[&id].2, |id: Id| !known[&id].0);
+            let parts = match node {
+                _ if !has_unknown && is_wanted => [id, Id::ZERO],
+                _ if node.operands().all(|own| is_free(own) || parts(own)[0] == Id::ZERO)
+                    && !matches!(node, Node::Binary(Binary::Add | Binary::Sub, ..)) =>
+                {
+                    [Id::ZERO, id]
+                }
+                Node::Unary(Unary::Neg, a) => parts(a).map(|part| self.neg(part)),
+                Node::Binary(sign @ (Binary::Add | Binary::Sub), a, b) => {
+                    [0, 1].map(|i| self.binary(sign, parts(a)[i], parts(b)[i]))
+                }
+                Node::Binary(by @ (Binary::Mul | Binary::Div), a, b) if is_free(b) => {
+                    parts(a).map(|part| self.binary(by, part, b))
+                }
+                Node::Binary(Binary::Mul, a, b) if is_free(a) => {
+                    parts(b).map(|part| self.mul(a, part))
+                }
+                _ => [Id::ZERO, id],
+            };
+            known.insert(id, (has_unknown, is_wanted, parts));
+        }
+        known[&root].2
     }
 }

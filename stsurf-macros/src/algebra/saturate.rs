@@ -16,7 +16,7 @@ impl Graph {
     pub(super) fn flatten_where_saturated(&mut self, id: Id, by: Variable, slope: Id) -> Id {
         let inner = match self.node(id) {
             Node::Binary(Binary::Div, _, inner)
-            | Node::Unary(Unary::Exp | Unary::Atan | Unary::Tanh, inner) => inner,
+            | Node::Unary(Unary::Exp | Unary::Atan | Unary::Tanh | Unary::Erf, inner) => inner,
             Node::Binary(Binary::Pow, base, power)
                 if self.value(power).is_none_or(|power| power < 0.0) =>
             {
@@ -30,7 +30,7 @@ impl Graph {
         }
         // A quotient of two huge parts has not levelled off, nor has a huge power.
         let relative = match self.node(id) {
-            Node::Unary(Unary::Atan | Unary::Tanh, _) => inner,
+            Node::Unary(Unary::Atan | Unary::Tanh | Unary::Erf, _) => inner,
             _ => {
                 let [size, limit] = [self.unary(Unary::Abs, id), self.constant(1e50 / HUGE)];
                 let is_tiny = self.binary(Binary::Less, size, limit);
@@ -95,11 +95,11 @@ impl Graph {
     /// value over one that varies counts too: an unknown is often exactly 0.
     fn may_overflow(&self, root: Id, has_poles: bool, varies: &dyn Fn(Id) -> bool) -> bool {
         let is_bounded = |id| {
-            use Unary::{Acos, Asin, Atan, Cos, Sign, Sin, Tanh};
+            use Unary::{Acos, Asin, Atan, Cos, Erf, Sign, Sin, Tanh};
             !varies(id)
                 || matches!(
                     self.node(id),
-                    Node::Unary(Sin | Cos | Asin | Acos | Atan | Tanh | Sign, _)
+                    Node::Unary(Sin | Cos | Asin | Acos | Atan | Tanh | Erf | Sign, _)
                 )
         };
         // What stands below a bounded function, or in a quotient that has levelled off, is harmless.

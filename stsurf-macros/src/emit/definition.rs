@@ -1,144 +1,242 @@
 //! The table through which the library reaches a problem's kernels.
-//!
-//! The order of each kernel's outputs is documented on the library's `Definition`.
 
 use proc_macro2::{Ident, TokenStream};
-use quote::{format_ident, quote};
+use quote::quote;
 
-use super::{formulas, kernel};
+use super::columns::{Columns, option, unknown};
+use super::formulas;
+use super::kernel::{Kernels, Use, enclosure};
 use crate::algebra::{Id, Variable};
-use crate::model::{Field, Group, Model};
+use crate::model::{Field, Group, Integrand, Model, Number, Schedule, Species, Unknown};
 
-/// The library works with three components in both dimensions.
-fn padded(vector: &[Id]) -> [Id; 3] {
-    std::array::from_fn(|axis| vector.get(axis).copied().unwrap_or(Id::ZERO))
+/// The columns of the kernels that all species share.
+struct Shared<'a> {
+    fixed: Columns<'a>,
+    initial: Columns<'a>,
+    solution: Columns<'a>,
+    required: Columns<'a>,
 }
 
 pub(super) fn definition(problem: &Ident, model: &Model, statements: &[String]) -> TokenStream {
-    let corner = |end: usize| padded(&model.sides.iter().map(|ends| ends[end]).collect::<Vec<_>>());
-    let extent = [&corner(0)[..], &corner(1), &model.interval].concat();
-    let level_jet =
-        [&[model.level][..], &padded(&model.level_gradient), &[model.level_rate]].concat();
+    let (mut kernels, columns) = (Kernels::new(model), || Columns::new(&model.graph));
+    let mut shared =
+        Shared { fixed: columns(), initial: columns(), solution: columns(), required: columns() };
+    let species: Vec<_> =
+        model.species.iter().map(|own| species(model, own, &mut shared)).collect();
+    let Shared { mut fixed, initial, solution, required } = shared;
+    let (velocity, velocity_gradient, speed) = (
+        fixed.vector(&model.velocity),
+        fixed.matrix(&model.velocity_gradient),
+        fixed.scalar(model.speed),
+    );
+    let fixed = integrand(&mut kernels, fixed, &model.fixed(), true, Use::Often);
+    let [initial, solution] = [initial, solution].map(|own| kernels.add(&own.outputs, Use::Often));
+    let required = kernels.add(&required.outputs, Use::Seldom);
 
-    let mut coefficients = padded(&model.velocity).to_vec();
-    for row in 0..3 {
-        coefficients.extend(padded(model.velocity_gradient.get(row).map_or(&[], Vec::as_slice)));
-    }
-    coefficients.push(model.speed);
-    let (mut initial, mut solution, mut required) = (Vec::new(), Vec::new(), Vec::new());
-    for species in &model.species {
-        coefficients.extend([species.diffusion, species.source]);
-        initial.push(species.initial);
-        required.push(species.claimed_source().unwrap_or(Id::ZERO));
-        let known = species.solution.as_ref();
-        solution.push(known.map_or(Id::ZERO, |u| u.value));
-        solution.extend(padded(known.map_or(&[], |u| &u.gradient)));
-    }
-
-    let schedule = model.schedule();
-    let (switches, guides) = (schedule.switches.len(), schedule.guides.len());
-    let kernels = [
-        ("__Schedule", [schedule.switches, schedule.factors, schedule.guides.concat()].concat()),
-        ("__Extent", extent),
-        ("__Level", vec![model.level]),
-        ("__LevelJet", level_jet),
-        ("__Coefficients", coefficients),
-        ("__Initial", initial),
-        ("__Solution", solution),
-        ("__RequiredSource", required),
-    ]
-    .map(|(name, outputs)| kernel::formula(&format_ident!("{name}"), model, &outputs));
-    let enclosure = kernel::enclosure(&model.graph, model.level);
-
-    let species = model.species.iter().map(|species| {
-        let (name, has_solution) = (&species.name, species.solution.is_some());
-        let states_source = species.claimed_source().is_some();
-        let requires_source =
-            species.solution.as_ref().is_some_and(|u| u.required_source.is_some());
-        let has_source = model.graph.value(species.source) != Some(0.0);
-        let may_start_rough = model.may_be_rough(species.initial);
-        quote!(__stsurf::Species {
-            name: #name,
-            has_solution: #has_solution,
-            requires_source: #requires_source,
-            states_source: #states_source,
-            has_source: #has_source,
-            may_start_rough: #may_start_rough,
-        })
-    });
+    let (level, enclosure) =
+        (kernels.add(&[model.level], Use::Often), enclosure(&model.graph, model.level));
+    let (extent, level_jet) = (extent(&mut kernels), level_jet(&mut kernels));
+    let (schedule, numbers) = (schedule(&mut kernels), numbers(&mut kernels));
+    let groups: Vec<_> = model.groups.iter().map(|own| group(&mut kernels, own)).collect();
     let fields = model.fields.iter().map(|Field { name, is_vector }| {
         let name = &name.spelt;
         quote!(__stsurf::FieldName { name: #name, is_vector: #is_vector })
     });
-    let (group_kernels, groups): (Vec<_>, Vec<_>) =
-        model.groups.iter().enumerate().map(|(number, own)| group(model, number, own)).unzip();
-    let (name, dimension) = (problem.to_string(), model.sides.len());
+    let (name, dimension, is_stationary) =
+        (problem.to_string(), model.sides.len(), model.time.is_none());
     let parameters = model.parameters.iter().map(|parameter| &parameter.name.spelt);
-    let (formulas, has_local_data) = (formulas::listing(model), model.has_local_data());
-    let has_sampled_motion = model
-        .graph
-        .variables(&[&model.velocity[..], &[model.level]].concat())
-        .iter()
-        .any(Variable::is_input);
+    let (formulas, has_local_data) =
+        (formulas::listing(model), model.species.iter().any(|own| own.has_local_data));
+    let has_sampled_motion =
+        model.graph.depends(&[&model.velocity[..], &[model.level]].concat(), Variable::is_input);
+    let items = kernels.items;
     quote! {
-        #(#kernels)*
-        #(#group_kernels)*
+        #(#items)*
 
         static __DEFINITION: __stsurf::Definition = __stsurf::Definition {
             name: #name,
             dimension: #dimension,
+            is_stationary: #is_stationary,
             parameters: &[#(#parameters),*],
             fields: &[#(#fields),*],
             species: &[#(#species),*],
+            numbers: #numbers,
             groups: &[#(#groups),*],
-            has_sampled_motion: #has_sampled_motion, has_local_data: #has_local_data,
+            has_sampled_motion: #has_sampled_motion,
+            has_local_data: #has_local_data,
             formulas: #formulas,
             statements: &[#(#statements),*],
-            extent: __stsurf::Kernel::scalar::<__Extent>(),
-            level: __stsurf::Kernel::vectorized::<__Level>(),
-            level_jet: __stsurf::Kernel::vectorized::<__LevelJet>(),
-            coefficients: __stsurf::Kernel::scalar::<__Coefficients>(),
-            schedule: __stsurf::Kernel::vectorized::<__Schedule>(),
-            switches: #switches, guides: #guides,
-            initial: __stsurf::Kernel::vectorized::<__Initial>(),
-            solution: __stsurf::Kernel::vectorized::<__Solution>(),
-            required_source: __stsurf::Kernel::scalar::<__RequiredSource>(),
+            extent: #extent,
+            level: #level,
+            level_jet: #level_jet,
             enclosure: #enclosure,
-            integrand: __stsurf::integrand::<__Coefficients>,
+            fixed: #fixed,
+            flow: __stsurf::Flow { velocity: #velocity, velocity_gradient: #velocity_gradient, speed: #speed },
+            schedule: #schedule,
+            initial: #initial,
+            solution: #solution,
+            required: #required,
         };
     }
 }
 
-/// A group's formulas, and its entry in the table.
-fn group(
-    model: &Model,
-    number: usize,
-    Group { species, terms, is_linear, blocks }: &Group,
-) -> (TokenStream, TokenStream) {
-    if terms.is_empty() {
-        return (
-            TokenStream::new(),
-            quote!(__stsurf::Group { species: &[#(#species),*], interaction: ::core::option::Option::None }),
-        );
-    }
-    let [values, jacobian] = ["Terms", "Jacobian"].map(|name| format_ident!("__{name}{number}"));
-    let outputs: Vec<Id> =
-        terms.iter().chain(blocks.iter().flat_map(|block| &block.derivatives)).copied().collect();
-    let formulas =
-        [kernel::formula(&values, model, terms), kernel::formula(&jacobian, model, &outputs)];
-    let blocks = blocks.iter().map(|block| {
-        let (row, column) = (block.row, block.column);
-        let has_gradients = block.derivatives[1..].iter().any(|&derivative| derivative != Id::ZERO);
-        quote!(__stsurf::Block { row: #row, column: #column, has_gradients: #has_gradients })
-    });
-    let entry = quote!(__stsurf::Group {
-        species: &[#(#species),*],
-        interaction: ::core::option::Option::Some(__stsurf::Interaction {
+fn species(model: &Model, species: &Species, shared: &mut Shared) -> TokenStream {
+    let Species { name, evolves, stated, .. } = species;
+    let (name, graph) = (&name.spelt, &model.graph);
+    let [f, factor] = [stated.f, species.factor].map(|id| shared.fixed.scalar(id));
+    let initial = shared.initial.scalar(stated.initial);
+    let solution = option(stated.solution.map(|value| {
+        let (value, gradient) =
+            (shared.solution.scalar(value), shared.solution.vector(&species.gradient));
+        quote!((#value, #gradient))
+    }));
+    // An integral is known only as well as a mesh gives it, which is too rough for a check at points.
+    let claim =
+        stated.claim().filter(|&claim| !graph.depends(&[claim, stated.f], Variable::is_number));
+    let requires_source = claim.is_some() || stated.required == Some(stated.f);
+    let claim = option(claim.map(|claim| shared.required.scalar(claim)));
+    let is_sampled = |own: &Variable| matches!(own, Variable::Field { .. } | Variable::NodeKey);
+    let may_start_rough =
+        graph.may_jump(stated.initial, |_| true) || graph.depends(&[stated.initial], is_sampled);
+    let is_driven =
+        graph.depends(&species.terms(), |own| *own == Variable::Time || is_sampled(own));
+    quote!(__stsurf::Species {
+        name: #name,
+        evolves: #evolves,
+        is_driven: #is_driven,
+        may_start_rough: #may_start_rough,
+        requires_source: #requires_source,
+        f: #f,
+        factor: #factor,
+        initial: #initial,
+        solution: #solution,
+        claim: #claim,
+    })
+}
+
+/// `columns` has what else its kernel is to give.
+fn integrand(
+    kernels: &mut Kernels,
+    mut columns: Columns,
+    Integrand { loads, blocks }: &Integrand,
+    has_blocks: bool,
+    used: Use,
+) -> TokenStream {
+    let loads: Vec<_> = loads.iter().map(|load| columns.load(load)).collect();
+    let blocks: Vec<_> =
+        blocks.iter().filter(|_| has_blocks).map(|block| columns.block(block)).collect();
+    let kernel = kernels.add(&columns.outputs, used);
+    quote!(__stsurf::Integrand { kernel: #kernel, loads: &[#(#loads),*], blocks: &[#(#blocks),*] })
+}
+
+fn group(kernels: &mut Kernels, group: &Group) -> TokenStream {
+    let Group { species, numbers, is_linear, on_surface, stored, supply, instant } = group;
+    let graph = &kernels.model.graph;
+    let mut of =
+        |own, has_blocks, used| integrand(kernels, Columns::new(graph), own, has_blocks, used);
+    let interaction = option((!on_surface.loads.is_empty() || !numbers.is_empty()).then(|| {
+        let [residual, jacobian] =
+            [false, true].map(|has_blocks| of(on_surface, has_blocks, Use::Often));
+        let [stored, supply] = [stored, supply].map(|own| of(own, true, Use::Seldom));
+        quote!(__stsurf::Interaction {
             is_linear: #is_linear,
-            blocks: &[#(#blocks),*],
-            terms: __stsurf::Kernel::vectorized::<#values>(),
-            jacobian: __stsurf::Kernel::vectorized::<#jacobian>(),
-        }),
+            residual: #residual,
+            jacobian: #jacobian,
+            stored: #stored,
+            supply: #supply,
+        })
+    }));
+    let held = graph.variables(
+        &kernels.model.with_integrands(stored.loads.iter().map(|own| own.value).collect()),
+    );
+    let stores_integrals = (held.iter().filter_map(Unknown::of))
+        .any(|own| matches!(own, Unknown::Number(index) if kernels.model.numbers[index].stated().is_none()));
+    let instant = instant.iter().copied().map(unknown);
+    quote!(__stsurf::Group {
+            species: &[#(#species),*],
+            numbers: &[#(#numbers),*],
+            instant: &[#(#instant),*],
+            stores_integrals: #stores_integrals,
+    interaction: #interaction,
+        })
+}
+
+fn numbers(kernels: &mut Kernels) -> TokenStream {
+    let model = kernels.model;
+    let mut columns = Columns::new(&model.graph);
+    let balance = |(index, number): (usize, &Number)| {
+        let Number::Balance { name, has_rate, stored, stated, .. } = number else { return None };
+        let (name, initial) = (&name.spelt, columns.scalar(stated.initial));
+        let own = Variable::Number { index, is_given: false };
+        let evolves = *has_rate && model.graph.depends(&[*stored], |variable| *variable == own);
+        let (has_solution, is_claimed) =
+            (stated.solution.is_some(), stated.required != Some(stated.f));
+        Some(quote!(__stsurf::Balance {
+            name: #name,
+            has_rate: #has_rate,
+            evolves: #evolves,
+            initial: #initial,
+            has_solution: #has_solution,
+            states_source: #is_claimed,
+        }))
+    };
+    let balances: Vec<_> = model.numbers.iter().enumerate().filter_map(balance).collect();
+    let named: Vec<_> = (model.named.iter())
+        .map(|(name, value)| {
+            let value = columns.scalar(*value);
+            quote!((#name, #value))
+        })
+        .collect();
+    let (count, values) = (model.numbers.len(), kernels.add(&columns.outputs, Use::Seldom));
+    let printed: Vec<Id> =
+        model.stated().map(|own| own.f).chain(model.terms_and_values()).collect();
+    let solutions = model.numbers.iter().filter_map(|own| own.stated()?.solution);
+    let during: Vec<Id> = model.terms().into_iter().chain(solutions).collect();
+    let rounds = [(&during, true), (&printed, true), (&printed, false)];
+    let [given, all_given, measured] = rounds.map(|(roots, is_given)| {
+        let each = model.rounds(roots, is_given).into_iter();
+        let each =
+            each.map(|own| integrand(kernels, Columns::new(&model.graph), &own, false, Use::Often));
+        quote!(&[#(#each),*])
     });
-    (quote!(#(#formulas)*), entry)
+    quote!(__stsurf::Numbers {
+            count: #count,
+            balances: &[#(#balances),*],
+            named: &[#(#named),*],
+            values: #values,
+            given: #given,
+            all_given: #all_given,
+            measured: #measured,
+    with_integrals: __stsurf::with_integrals,
+        })
+}
+
+fn extent(kernels: &mut Kernels) -> TokenStream {
+    let (model, mut columns) = (kernels.model, Columns::new(&kernels.model.graph));
+    let [low, high] = [0, 1]
+        .map(|end| columns.vector(&model.sides.iter().map(|ends| ends[end]).collect::<Vec<_>>()));
+    let [start, end] = model.interval.map(|end| columns.scalar(end));
+    let kernel = kernels.add(&columns.outputs, Use::Seldom);
+    quote!(__stsurf::Extent { kernel: #kernel, low: #low, high: #high, interval: [#start, #end] })
+}
+
+fn level_jet(kernels: &mut Kernels) -> TokenStream {
+    let (model, mut columns) = (kernels.model, Columns::new(&kernels.model.graph));
+    let (value, gradient, rate) = (
+        columns.scalar(model.level),
+        columns.vector(&model.level_gradient),
+        columns.scalar(model.level_rate),
+    );
+    let kernel = kernels.add(&columns.outputs, Use::Often);
+    quote!(__stsurf::Jet { kernel: #kernel, value: #value, gradient: #gradient, rate: #rate })
+}
+
+fn schedule(kernels: &mut Kernels) -> TokenStream {
+    let Schedule { switches, factors, guides } = Schedule::new(kernels.model);
+    let mut columns = Columns::new(&kernels.model.graph);
+    let (plus, minus): (Vec<Id>, Vec<Id>) = guides.into_iter().map(|[a, b]| (a, b)).unzip();
+    let [switches, factors, plus, minus] =
+        [switches, factors, plus, minus].map(|own| columns.list(&own));
+    let kernel = kernels.add(&columns.outputs, Use::Often);
+    quote!(__stsurf::Timing { kernel: #kernel, switches: #switches, factors: #factors, guides: [#plus, #minus] })
 }

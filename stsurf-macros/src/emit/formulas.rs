@@ -2,8 +2,9 @@
 
 use std::collections::HashMap;
 
+use super::weak_form::{self, name_of};
 use crate::algebra::{Binary, Id, Node, Unary, Variable};
-use crate::model::{Field, Model};
+use crate::model::{Field, Model, Unknown};
 
 /// A part longer than this gets a name, as does one that is used twice and is not short.
 const LONG: usize = 70;
@@ -18,7 +19,7 @@ enum Bond {
     Atom,
 }
 
-/// One `let` for each shared part, then one for each result.
+/// One `let` for each shared part, then one for each result, then the weak form in comments.
 pub(super) fn listing(model: &Model) -> String {
     let mut results = vec![("grad_phi".to_owned(), model.level_gradient.clone())];
     results.push(("phi_t".to_owned(), vec![model.level_rate]));
@@ -27,21 +28,15 @@ pub(super) fn listing(model: &Model) -> String {
         results.push((format!("grad_w{i}"), row.clone()));
     }
     for species in &model.species {
-        if let Some(solution) = &species.solution {
-            results.push((format!("grad_{}", species.name), solution.gradient.clone()));
+        let name = &species.name.spelt;
+        if species.stated.solution.is_some() {
+            results.push((format!("grad_{name}"), species.gradient.clone()));
         }
-        let source =
-            species.solution.as_ref().and_then(|u| u.required_source).unwrap_or(species.source);
-        results.push((format!("f_{}", species.name), vec![source]));
+        results
+            .push((format!("f_{name}"), vec![species.stated.required.unwrap_or(species.stated.f)]));
     }
-
-    for (group, block) in
-        model.groups.iter().flat_map(|group| group.blocks.iter().map(move |block| (group, block)))
-    {
-        let [row, column] =
-            [block.row, block.column].map(|place| &model.species[group.species[place]].name);
-        results.push((format!("reaction_{row}_by_{column}"), vec![block.derivatives[0]]));
-    }
+    let (terms, form) = weak_form::describe(model);
+    results.extend(terms);
     let roots: Vec<Id> = results.iter().flat_map(|(_, ids)| ids.clone()).collect();
     let nodes = model.graph.reachable(&roots);
     let mut uses: HashMap<Id, usize> = HashMap::new();
@@ -63,9 +58,17 @@ pub(super) fn listing(model: &Model) -> String {
     }
     for (name, ids) in results {
         let entries: Vec<_> = ids.iter().map(|&id| printer.text(id, Bond::Sum)).collect();
-        let (open, close) = if ids.len() > 1 { ("(", ")") } else { ("", "") };
-        lines.push(format!("let {name} = {open}{}{close};", entries.join(", ")));
+        let value = match entries.len() {
+            1 => entries.concat(),
+            2 | 3 => format!("({})", entries.join(", ")),
+            size => {
+                let rows: Vec<_> = entries.chunks(size.isqrt()).map(|row| row.join(", ")).collect();
+                format!("[[{}]]", rows.join("], ["))
+            }
+        };
+        lines.push(format!("let {name} = {value};"));
     }
+    lines.extend(form);
     lines.join("\n")
 }
 
@@ -88,24 +91,21 @@ impl Printer<'_> {
         let choice = |condition: String, then: String, otherwise: String| {
             (format!("if {condition} {{ {then} }} else {{ {otherwise} }}"), Sum)
         };
+        let time = &self.model.time.clone().unwrap_or_default();
         match self.model.graph.node(id) {
             Node::Zero => ("0".to_owned(), Atom),
             Node::Constant(bits) => number(f64::from_bits(bits)),
             Node::Variable(Variable::Coordinate(axis)) => {
                 (self.model.coordinates[axis].clone(), Atom)
             }
-            Node::Variable(Variable::Time) => (self.model.time.clone(), Atom),
+            Node::Variable(Variable::Time) => (time.clone(), Atom),
             Node::Variable(Variable::Parameter(i)) => {
                 (self.model.parameters[i].name.to_string(), Atom)
             }
             Node::Variable(Variable::Field { field, component, orders }) => {
                 let Field { name, is_vector } = &self.model.fields[field];
-                let variables = self
-                    .model
-                    .coordinates
-                    .iter()
-                    .zip(orders)
-                    .chain([(&self.model.time, orders[3])]);
+                let variables =
+                    self.model.coordinates.iter().zip(orders).chain([(time, orders[3])]);
                 let own =
                     if *is_vector { format!("{name}[{component}]") } else { name.to_string() };
                 (
@@ -116,13 +116,18 @@ impl Printer<'_> {
                 )
             }
             Node::Variable(Variable::Unknown { species, part }) => {
-                let name = &self.model.species[species].name;
+                let name = &self.model.species[species].name.spelt;
                 (
                     if part == 0 { name.clone() } else { format!("grad_s({name})[{}]", part - 1) },
                     Atom,
                 )
             }
-            Node::Variable(Variable::NodeKey) => ("node".to_owned(), Atom),
+            Node::Variable(Variable::Number { index, .. }) => {
+                (name_of(self.model, Unknown::Number(index)), Atom)
+            }
+            Node::Variable(Variable::Normal(axis)) => (format!("n[{axis}]"), Atom),
+            Node::Variable(Variable::Centre(axis)) => (format!("centre[{axis}]"), Atom),
+            Node::Variable(Variable::NodeKey | Variable::Operator(_)) => ("node".to_owned(), Atom),
             Node::Unary(Unary::Neg, a) => (format!("-{}", self.text(a, Product)), Sum),
             Node::Unary(function, a) => {
                 (format!("{}({})", function.name(), self.text(a, Sum)), Atom)

@@ -1,18 +1,84 @@
 //! Expressions to straight-line code.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::{BTreeMap, BTreeSet, HashMap};
 
 use proc_macro2::{Ident, Literal, TokenStream};
 use quote::{format_ident, quote};
 
+use super::tape::{input, product, tape};
 use crate::algebra::{Binary, Graph, Id, Node, Unary, Variable};
 use crate::model::Model;
 
-/// Powers up to this are products; higher ones would lose more than a few ulp that way.
-const HIGHEST_PRODUCT: f64 = 16.0;
+/// A kernel with more instructions than this becomes a tape. The time to compile one function grows
+/// faster than its length, and is about two seconds here.
+const MOST_COMPILED: usize = 2500;
+/// All of a problem's compiled kernels together have at most so many.
+const MOST_COMPILED_IN_ALL: usize = 4 * MOST_COMPILED;
+/// About what an inlined sine or logarithm takes.
+const OF_A_FUNCTION: usize = 30;
+
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub(super) enum Use {
+    /// At all quadrature points.
+    Often,
+    /// At a few points, which is not worth a copy for each instruction set.
+    Seldom,
+}
+
+/// The kernels of one problem.
+pub(super) struct Kernels<'a> {
+    pub(super) model: &'a Model,
+    /// The types behind those that are compiled.
+    pub(super) items: Vec<TokenStream>,
+    known: HashMap<(Vec<Id>, Use), TokenStream>,
+    compiled: usize,
+}
+
+impl<'a> Kernels<'a> {
+    pub(super) fn new(model: &'a Model) -> Self {
+        Self { model, items: Vec::new(), known: HashMap::new(), compiled: 0 }
+    }
+
+    /// A constant of the library's type `Kernel`, with these outputs.
+    pub(super) fn add(&mut self, outputs: &[Id], used: Use) -> TokenStream {
+        let key = (outputs.to_vec(), used);
+        if let Some(kernel) = self.known.get(&key) {
+            return kernel.clone();
+        }
+        let size = instructions(&self.model.graph, outputs);
+        let name = format_ident!("__Formula{}", self.items.len());
+        let kernel = if outputs.is_empty()
+            || size > MOST_COMPILED.min(MOST_COMPILED_IN_ALL - self.compiled)
+        {
+            tape(&self.model.graph, outputs)
+        } else {
+            self.compiled += size;
+            self.items.push(formula(&name, self.model, outputs));
+            match used {
+                Use::Often => quote!(__stsurf::Kernel::vectorized::<#name>()),
+                Use::Seldom => quote!(__stsurf::Kernel::scalar::<#name>()),
+            }
+        };
+        self.known.insert(key, kernel.clone());
+        kernel
+    }
+}
+
+/// About as many as one lane takes.
+fn instructions(graph: &Graph, outputs: &[Id]) -> usize {
+    let of = |id| match graph.node(id) {
+        Node::Zero | Node::Constant(_) => 0,
+        Node::Unary(Unary::Neg | Unary::Sqrt | Unary::Abs | Unary::Sign, _) => 1,
+        Node::Binary(Binary::Pow, _, power) if graph.value(power).and_then(product).is_some() => 2,
+        Node::Unary(..) | Node::Binary(Binary::Pow | Binary::Atan2, ..) => OF_A_FUNCTION,
+        _ => 1,
+    };
+    // An output is stored, copied and checked.
+    graph.reachable(outputs).into_iter().map(of).sum::<usize>() + 4 * outputs.len()
+}
 
 /// A type that implements the library's `Formula` for these outputs.
-pub(super) fn formula(name: &Ident, model: &Model, outputs: &[Id]) -> TokenStream {
+fn formula(name: &Ident, model: &Model, outputs: &[Id]) -> TokenStream {
     let graph = &model.graph;
     let mut varies = BTreeSet::new();
     let (pointwise, uniform): (Vec<Id>, Vec<Id>) = (graph.reachable(outputs).into_iter())
@@ -72,7 +138,7 @@ pub(super) fn formula(name: &Ident, model: &Model, outputs: &[Id]) -> TokenStrea
     }
 }
 
-/// A closure that encloses the values of `root` over a box and a stretch of time.
+/// A closure that encloses the values of `root` over a box and an interval of time.
 pub(super) fn enclosure(graph: &Graph, root: Id) -> TokenStream {
     let writer = Writer::new(graph, &[root], true);
     let mut nodes = graph.reachable(&[root]);
@@ -94,18 +160,6 @@ pub(super) fn number(value: f64) -> TokenStream {
     } else {
         let bits = value.to_bits();
         quote!(::core::primitive::f64::from_bits(#bits))
-    }
-}
-
-fn input(variable: &Variable) -> TokenStream {
-    match variable {
-        Variable::Field { field, component, orders } => {
-            quote!(__stsurf::Input::Field { field: #field, component: #component, orders: [#(#orders),*] })
-        }
-        Variable::Unknown { species, part } => {
-            quote!(__stsurf::Input::Unknown { species: #species, part: #part })
-        }
-        _ => quote!(__stsurf::Input::NodeKey),
     }
 }
 
@@ -167,10 +221,11 @@ impl<'a> Writer<'a> {
             Node::Binary(Binary::Mul, ..) => infix(quote!(*)),
             Node::Binary(Binary::Div, ..) => infix(quote!(/)),
             Node::Binary(Binary::Pow, _, exponent)
-                if let Some(product) =
-                    self.graph.value(exponent).and_then(|power| product(&operands[0], power)) =>
+                if let Some((of_root, whole)) = self.graph.value(exponent).and_then(product) =>
             {
-                product
+                let base = &operands[0];
+                let base = if of_root { quote!(__M::sqrt(#base)) } else { base.clone() };
+                quote!(__M::powi::<{ #whole }>(#base))
             }
             Node::Binary(operation, ..) => call(operation.name()),
             Node::Select(..) => call("select".to_owned()),
@@ -186,16 +241,4 @@ impl<'a> Writer<'a> {
         };
         if self.intervals { quote!(#array[#index]) } else { quote!(#array[#index].0[__lane]) }
     }
-}
-
-/// A power that needs no logarithm.
-fn product(base: &TokenStream, power: f64) -> Option<TokenStream> {
-    let (base, power) = if power.fract().abs() == 0.5 {
-        (quote!(__M::sqrt(#base)), 2.0 * power)
-    } else {
-        (base.clone(), power)
-    };
-    let whole = power as i32;
-    (power.fract() == 0.0 && power.abs() <= HIGHEST_PRODUCT && whole != 0)
-        .then(|| quote!(__M::powi::<{ #whole }>(#base)))
 }

@@ -1,12 +1,15 @@
 //! The graph to Rust: the struct, its kernels and its tests.
 
+mod columns;
 mod definition;
 mod fallback;
 mod formulas;
 mod kernel;
 mod source;
 mod statements;
+mod tape;
 mod tests;
+mod weak_form;
 
 use proc_macro2::{Ident, TokenStream};
 use quote::quote;

@@ -10,12 +10,13 @@ use crate::syntax::Name;
 /// A resume checks these otherwise, or may change them.
 const LEFT_OUT: [&str; 6] = ["domain ", "domain(", "time ", "param ", "verify ", "field "];
 
-/// Without layout and comments, and with Greek letters spelt out. A statement of a species starts
+/// Without layout and comments, and with Greek letters spelt out. A statement in a block starts
 /// with its name and a colon.
 pub(super) fn statements(body: TokenStream) -> Vec<String> {
     let (mut all, mut text, mut tokens) = (Vec::new(), String::new(), body.into_iter());
     while let Some(token) = tokens.next() {
-        match (&token, text.strip_prefix("species ")) {
+        let number = text.strip_prefix("number ").filter(|name| !name.contains('='));
+        match (&token, text.strip_prefix("species ").or(number)) {
             (TokenTree::Punct(end), _) if end.as_char() == ';' => {
                 all.push(std::mem::take(&mut text))
             }

@@ -4,9 +4,10 @@ use std::collections::BTreeSet;
 
 use syn::Result;
 
-use super::declare::refuse_repeat;
-use super::scope::{Frame, Meaning, Scope, Stated};
+use super::placement::Subject;
+use super::scope::{Assigned, Frame, Meaning, Scope};
 use super::value::Value::{self, Matrix, Scalar, Vector};
+use super::vocabulary::refuse_repeat;
 use crate::algebra::{Id, Node, Variable};
 use crate::syntax::{Definition, Name, refuse};
 
@@ -17,6 +18,7 @@ impl Scope<'_> {
         block: Option<usize>,
     ) -> Result<()> {
         let frame = Frame { block, ..self.top_frame() };
+        self.rates.clear();
         let value = match (name.spelt.as_str(), self.lower(expr, frame)?) {
             ("w" | "flux", value) => {
                 let dimension = self.calculus(name)?.dimension;
@@ -27,17 +29,22 @@ impl Scope<'_> {
                     _ => Vector(value.vector(dimension, expr.span, format!("`{name}`"))?),
                 }
             }
-            ("mu", Matrix(_)) => {
-                return refuse(
-                    expr.span,
-                    format!(
-                        "`{name}` must be a scalar: diffusion that depends on the direction is not supported"
-                    ),
-                );
+            ("mu", Matrix(rows)) => {
+                let size = self.calculus(name)?.dimension;
+                if (rows.len(), rows[0].len()) != (size, size) {
+                    return refuse(
+                        expr.span,
+                        format!(
+                            "`{name}` is a scalar or a {size}×{size} matrix, but this is {}: give it a row and a column for each axis",
+                            Matrix(rows)
+                        ),
+                    );
+                }
+                Matrix(rows)
             }
             (_, value) => Scalar(value.scalar(expr.span, format!("`{name}`"))?),
         };
-        self.refuse_misplaced(name, expr, &value, frame)?;
+        self.refuse_misplaced(Subject { name, expr, value: &value, frame })?;
         self.refuse_changed_solution(name, &value, block)?;
         if name.spelt == "phi"
             && !self.depends(&value, |variable| {
@@ -57,9 +64,27 @@ impl Scope<'_> {
         self.state(name, value, block)
     }
 
+    /// `number energy = …`.
+    pub(super) fn name_value(
+        &mut self,
+        Definition { name, value: expr, .. }: &Definition,
+    ) -> Result<()> {
+        let frame = self.top_frame();
+        let value = self.lower(expr, frame)?;
+        let (id, subject) = (
+            value.scalar(expr.span, format!("`{name}`"))?,
+            Subject { name, expr, value: &value, frame },
+        );
+        self.refuse_local(subject)?;
+        let message = "a named value holds no `dt` of an unknown: write `number rate { equation rate = dt(…); }`";
+        self.refuse_any(subject, Variable::is_operator, message)?;
+        self.named.push((name.spelt.clone(), id));
+        self.bind(name, Meaning::Value(value))
+    }
+
     pub(super) fn state(&mut self, name: &Name, value: Value, block: Option<usize>) -> Result<()> {
         refuse_repeat(self.stated(block, &name.spelt).is_some(), name.span, name)?;
-        self.stated.insert((block, name.spelt.clone()), Stated { name: name.clone(), value });
+        self.stated.insert((block, name.spelt.clone()), Assigned { name: name.clone(), value });
         if self.stated(block, "u").is_some() && self.stated(block, "u0").is_some() {
             return refuse(name.span, "`u0` follows from `u`: state only one of them");
         }
@@ -88,7 +113,9 @@ impl Scope<'_> {
                     {
                         listed.insert(variable)
                     }
-                    Node::Variable(variable @ Variable::Unknown { .. }) => listed.insert(variable),
+                    Node::Variable(
+                        variable @ (Variable::Unknown { .. } | Variable::Number { .. }),
+                    ) => listed.insert(variable),
                     _ => {
                         return refuse(
                             argument.span,

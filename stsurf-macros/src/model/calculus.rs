@@ -1,5 +1,7 @@
 //! Differential operators in space and on the level surfaces of φ.
 
+use std::collections::HashMap;
+
 use crate::algebra::{Graph, Id, Variable};
 
 pub(super) struct Calculus<'a> {
@@ -50,12 +52,55 @@ impl Calculus<'_> {
         self.graph.select(denominator, quotient, Id::ZERO)
     }
 
+    /// That of Γ_h, which the solver hands to a kernel.
+    pub(super) fn discrete_normal(&mut self) -> Vec<Id> {
+        (0..self.dimension).map(|axis| self.graph.variable(Variable::Normal(axis))).collect()
+    }
+
+    /// With the normal of φ for that of Γ_h, so that it can be differentiated.
+    pub(super) fn on_exact_surface(&mut self, level: Id, root: Id) -> Id {
+        if !self.graph.depends(&[root], |variable| matches!(variable, Variable::Normal(_))) {
+            return root;
+        }
+        let normal = self.normal(level);
+        self.graph.substitute(root, |variable| match variable {
+            Variable::Normal(axis) => Some(normal[axis]),
+            _ => None,
+        })
+    }
+
+    /// The variables for a species' surface gradient.
+    pub(super) fn slopes(&mut self, species: usize) -> Vec<Id> {
+        let slope = |part| self.graph.variable(Variable::Unknown { species, part });
+        (1..=self.dimension).map(slope).collect()
+    }
+
+    /// Whether it is zero, given that the unknowns' gradients are tangential.
+    pub(super) fn vanishes_on_surface(&mut self, level: Id, root: Id) -> bool {
+        let mut projected = HashMap::new();
+        for species in self.graph.variables(&[root]).iter().filter_map(Variable::species) {
+            let slopes = self.slopes(species);
+            projected.insert(species, self.tangential(level, &slopes));
+        }
+        let root = self.graph.substitute(root, |variable| match variable {
+            Variable::Unknown { species, part: part @ 1.. } => Some(projected[&species][part - 1]),
+            _ => None,
+        });
+        let root = self.on_exact_surface(level, root);
+        self.graph.vanishes(root)
+    }
+
     /// P v = v − (n·v) n.
     pub(super) fn tangential(&mut self, level: Id, vector: &[Id]) -> Vec<Id> {
         let normal = self.normal(level);
-        let along = self.graph.dot(&normal, vector);
+        self.across(&normal, vector)
+    }
+
+    /// The part of a vector that is orthogonal to a unit vector.
+    pub(super) fn across(&mut self, normal: &[Id], vector: &[Id]) -> Vec<Id> {
+        let along = self.graph.dot(normal, vector);
         (vector.iter().zip(normal))
-            .map(|(&entry, n)| {
+            .map(|(&entry, &n)| {
                 let part = self.graph.mul(along, n);
                 self.graph.sub(entry, part)
             })
@@ -63,6 +108,7 @@ impl Calculus<'_> {
     }
 
     pub(super) fn surface_gradient(&mut self, level: Id, scalar: Id) -> Vec<Id> {
+        let scalar = self.on_exact_surface(level, scalar);
         let gradient = self.gradient(scalar);
         let mut result = self.tangential(level, &gradient);
         // The chain rule through the unknowns, whose surface gradients are variables too.
@@ -81,14 +127,18 @@ impl Calculus<'_> {
     /// tr(P Dv) = div v − n·(Dv n).
     pub(super) fn surface_divergence(&mut self, level: Id, vector: &[Id]) -> Id {
         let normal = self.normal(level);
+        self.divergence_across(&normal, vector)
+    }
+
+    /// The divergence within the plane that is orthogonal to a unit vector.
+    pub(super) fn divergence_across(&mut self, normal: &[Id], vector: &[Id]) -> Id {
         let along_normal: Vec<_> = (vector.iter())
             .map(|&entry| {
                 let gradient = self.gradient(entry);
-                self.graph.dot(&gradient, &normal)
+                self.graph.dot(&gradient, normal)
             })
             .collect();
-        let (whole, normal_part) =
-            (self.divergence(vector), self.graph.dot(&normal, &along_normal));
+        let (whole, normal_part) = (self.divergence(vector), self.graph.dot(normal, &along_normal));
         self.graph.sub(whole, normal_part)
     }
 }

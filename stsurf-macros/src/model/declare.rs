@@ -3,63 +3,82 @@
 use proc_macro2::{Ident, Span};
 use syn::Result;
 
-use super::scope::{Frame, Meaning, Scope, nearest};
-use super::species::OWN;
+use super::problem::{Field, Parameter};
+use super::scope::{Frame, Meaning, Scope};
 use super::value::Value::{self, Scalar, Vector};
-use super::{Field, Parameter};
+use super::vocabulary::{
+    OWN, SHORT_FORM, assignable, refuse_keyword, refuse_repeat, refuse_reserved,
+};
 use crate::algebra::{Id, Variable};
-use crate::syntax::{Definition, Name, Range, Statement, refuse};
+use crate::syntax::{Definition, EQUATION, Name, Range, Statement, refuse};
 
-/// What may stand on the left of a bare `=`: spelt, and as usually written.
-const ASSIGNABLE: [(&str, &str); 8] = [
-    ("phi", "φ"),
-    ("w", "w"),
-    ("mu", "μ"),
-    ("u", "u"),
-    ("u0", "u0"),
-    ("f", "f"),
-    ("reaction", "reaction"),
-    ("flux", "flux"),
-];
-const KEYWORDS: [&str; 15] = [
-    "if", "else", "and", "or", "in", "let", "param", "domain", "verify", "species", "self", "Self",
-    "super", "crate", "_",
-];
+pub(super) const DATA: &str =
+    "data: add the exact solution `u = …;` or the initial value `u0 = …;`";
 
 /// Runs first, because a missing statement would otherwise show as an unknown name.
 pub(super) fn refuse_missing_statements(problem: &Ident, statements: &[Statement]) -> Result<()> {
-    let mut assigned = Vec::new();
+    let (mut outer, mut blocks) = (Vec::new(), Vec::new());
     for statement in statements {
         match statement {
-            Statement::Assign(Definition { name, .. }) => assigned.push(assignable(name)?),
-            Statement::Species { name, definitions } => check_block(name, definitions)?,
-            Statement::Let(Definition { name, .. }) | Statement::Field { name, .. } => {
-                refuse_reserved(name)?
+            Statement::Assign(Definition { name, .. }) => {
+                outer.push(assignable(name).map(|_| name)?)
             }
+            Statement::Species { name, definitions } => {
+                blocks.push(species_block(name, definitions)?)
+            }
+            Statement::Number { name, definitions } => check_number_block(name, definitions)?,
+            Statement::Let(Definition { name, .. })
+            | Statement::NamedValue(Definition { name, .. })
+            | Statement::Field { name, .. } => refuse_reserved(name)?,
             Statement::Param(Definition { name, .. }) if name.spelt != "mu" => {
                 refuse_reserved(name)?
             }
             _ => {}
         }
     }
-    let missing = if !statements.iter().any(|s| matches!(s, Statement::Domain { .. })) {
-        "domain: add `domain (x, y) in [-1, 1]^2;`"
-    } else if !statements.iter().any(|s| matches!(s, Statement::Time { .. })) {
-        "time interval: add `time t in [0, 1];`"
-    } else if !assigned.contains(&"phi") {
-        "level set: add `φ = …;`"
-    } else if !assigned.contains(&"u")
-        && !assigned.contains(&"u0")
-        && !statements.iter().any(|s| matches!(s, Statement::Species { .. }))
-    {
-        "data: add the exact solution `u = …;` or the initial value `u0 = …;`"
-    } else {
-        return Ok(());
-    };
-    refuse(problem.span(), format!("`{problem}` has no {missing}"))
+    let (has_level, has_time) = (
+        find(&outer, &["phi"]).is_some(),
+        statements.iter().any(|s| matches!(s, Statement::Time { .. })),
+    );
+    let missing = |what: &str| refuse(problem.span(), format!("`{problem}` has no {what}"));
+    if !statements.iter().any(|s| matches!(s, Statement::Domain { .. })) {
+        return missing("domain: add `domain (x, y) in [-1, 1]^2;`");
+    }
+    if !has_level {
+        return missing("level set: add `φ = …;`");
+    }
+    if blocks.is_empty() {
+        blocks.push((None, outer));
+    }
+    for (species, names) in blocks {
+        let has = |spelt: &[&str]| find(&names, spelt).is_some();
+        if has(&[EQUATION]) {
+            continue;
+        }
+        // In the short form, a first value shows that the time was forgotten.
+        if !has_time && has(&["u0"]) {
+            return missing(
+                "time interval: add `time t in [0, 1];`, or state a stationary `equation`",
+            );
+        }
+        match species {
+            _ if has(&["u", "u0"]) || (!has_time && has(&["f", "reaction", "flux"])) => {}
+            Some(name) => return refuse(name.span, format!("`{name}` has no {DATA}")),
+            None => return missing(DATA),
+        }
+    }
+    Ok(())
 }
 
-fn check_block(species: &Name, definitions: &[Definition]) -> Result<()> {
+fn find<'n>(names: &[&'n Name], spelt: &[&str]) -> Option<&'n Name> {
+    names.iter().copied().find(|name| spelt.contains(&name.spelt.as_str()))
+}
+
+/// The species with the names that its block states.
+fn species_block<'n>(
+    species: &'n Name,
+    definitions: &'n [Definition],
+) -> Result<(Option<&'n Name>, Vec<&'n Name>)> {
     for Definition { name, .. } in definitions {
         if assignable(name)? != "mu" && !OWN.contains(&name.spelt.as_str()) {
             return refuse(
@@ -68,55 +87,26 @@ fn check_block(species: &Name, definitions: &[Definition]) -> Result<()> {
             );
         }
     }
-    if !definitions.iter().any(|definition| matches!(definition.name.spelt.as_str(), "u" | "u0")) {
+    Ok((Some(species), definitions.iter().map(|definition| &definition.name).collect()))
+}
+
+fn check_number_block(number: &Name, definitions: &[Definition]) -> Result<()> {
+    for Definition { name, .. } in definitions {
+        let spelt = assignable(name)?;
+        if SHORT_FORM.contains(&spelt) || !OWN.contains(&spelt) {
+            return refuse(
+                name.span,
+                format!(
+                    "a number has no `{name}`: its block takes an `equation`, `u0`, `u` and `f`"
+                ),
+            );
+        }
+    }
+    if definitions.iter().all(|definition| definition.name.spelt != EQUATION) {
         return refuse(
-            species.span,
-            format!(
-                "`{species}` has no data: add its exact solution `u = …;` or its initial value `u0 = …;`"
-            ),
+            number.span,
+            format!("`{number}` has no equation: add one, as in `equation dt({number}) = …;`"),
         );
-    }
-    Ok(())
-}
-
-fn assignable(name: &Name) -> Result<&str> {
-    if ASSIGNABLE.iter().any(|(spelt, _)| *spelt == name.spelt) {
-        return Ok(&name.spelt);
-    }
-    let known = ASSIGNABLE.iter().map(|&(spelt, written)| (spelt.to_owned(), written.to_owned()));
-    let remedy = match nearest(&name.spelt, known) {
-        Some(near) => format!("did you mean `{near} = …;`, or `let {name} = …;`?"),
-        None => format!("for a name of your own, write `let {name} = …;`"),
-    };
-    refuse(name.span, format!("`{name}` is not part of the equation: {remedy}"))
-}
-
-pub(super) fn refuse_reserved(name: &Name) -> Result<()> {
-    if ASSIGNABLE.iter().any(|(spelt, _)| *spelt == name.spelt) {
-        return refuse(
-            name.span,
-            format!(
-                "`{name}` is part of the equation: state it as `{name} = …;`, or choose another name"
-            ),
-        );
-    }
-    refuse_keyword(name)
-}
-
-fn refuse_keyword(name: &Name) -> Result<()> {
-    if KEYWORDS.contains(&name.spelt.as_str()) {
-        return refuse(name.span, format!("`{name}` is a keyword: choose another name"));
-    }
-    Ok(())
-}
-
-pub(super) fn refuse_repeat(
-    is_repeat: bool,
-    span: Span,
-    what: impl std::fmt::Display,
-) -> Result<()> {
-    if is_repeat {
-        return refuse(span, format!("`{what}` is stated twice: remove one"));
     }
     Ok(())
 }
@@ -135,9 +125,14 @@ impl<'a> Scope<'a> {
             Statement::Let(definition) => self.abbreviation(definition),
             Statement::Assign(definition) => self.assign(definition, None),
             Statement::Field { name, is_vector } => self.field(name, *is_vector),
-            Statement::Species { name, definitions } => {
+            Statement::NamedValue(definition) => self.name_value(definition),
+            Statement::Species { name, definitions } | Statement::Number { name, definitions } => {
                 let block =
                     self.unknowns.iter().position(|unknown| unknown.name.spelt == name.spelt);
+                if let Some(index) = block.and_then(|place| place.checked_sub(self.species_count)) {
+                    let value = self.graph.variable(Variable::Number { index, is_given: false });
+                    self.named.push((name.spelt.clone(), value));
+                }
                 definitions.iter().try_for_each(|definition| self.assign(definition, block))
             }
             Statement::Verify { keyword, verify } => refuse_repeat(

@@ -1,14 +1,14 @@
 //! From what is stated to all that the solver needs: defaults, derivatives and f.
 
-use std::collections::HashMap;
-
 use proc_macro2::Ident;
 use syn::Result;
 
-use super::calculus::Calculus;
 use super::groups::groups;
+use super::normal_form::Motion;
+use super::problem::{Field, Model, Unknown};
 use super::scope::Scope;
-use super::{Model, Solution, Species};
+use super::sources::Images;
+use super::structure::Structure;
 use crate::algebra::{Id, Variable};
 use crate::syntax::{Verify, refuse};
 
@@ -17,28 +17,48 @@ const HIGHEST_FIELD_DERIVATIVE: u8 = 3;
 
 impl Scope<'_> {
     pub(super) fn derive(mut self, problem: &Ident) -> Result<Model> {
-        let (level, stated_velocity) = (
-            self.scalar(None, "phi").unwrap_or(Id::ZERO),
-            self.stated(None, "w").map(|w| w.entries()),
-        );
-        let normal_velocity = self.operators().normal_velocity(level);
-        let claims_velocity = stated_velocity.as_ref().is_some_and(|w| *w != normal_velocity);
-        let velocity = stated_velocity.unwrap_or(normal_velocity);
-        let solutions = self.solutions(level);
-        let species = (0..self.unknowns.len())
-            .map(|number| self.species(number, level, &velocity, &solutions))
-            .collect::<Result<Vec<_>>>()?;
-        let verified_orders = self.verified_orders(&species)?;
+        let (level, user) =
+            (self.scalar(None, "phi").unwrap_or(Id::ZERO), self.unknowns[0].name.clone());
+        let velocity = self.velocity(&user)?;
+        let claims_velocity =
+            self.stated(None, "w").is_some() && velocity != self.operators().normal_velocity(level);
+        self.refuse_idle_diffusion()?;
+        let motion = Motion { level, velocity: &velocity };
+
+        let (mut species, mut spans, mut images) = (Vec::new(), Vec::new(), Images::new());
+        for place in 0..self.unknowns.len() {
+            let equation = self.equation(place, motion)?;
+            let stated = self.complete(place, equation, motion, &mut images)?;
+            let unknown = match place.checked_sub(self.species_count) {
+                None => {
+                    species.push(self.species(place, equation, stated, motion)?);
+                    Unknown::Species(place)
+                }
+                Some(index) => {
+                    self.numbers[index] = self.balance(place, equation, stated)?;
+                    Unknown::Number(index)
+                }
+            };
+            spans.push((unknown, equation.span));
+        }
+        self.refuse_if_too_large(problem.span())?;
+        let structure = Structure::new(&self.graph, &species, &self.numbers);
+        for ((unknown, span), declared) in spans.into_iter().zip(&self.unknowns) {
+            structure.refuse_loose(unknown, &declared.name, span)?;
+        }
+        let verified_orders = self.verified_orders()?;
 
         let mut calculus = self.operators();
         let level_gradient = calculus.gradient(level);
         let level_rate = calculus.graph.derivative(level, Variable::Time);
         let speed = calculus.normal_speed(level);
         let velocity_gradient = velocity.iter().map(|&entry| calculus.gradient(entry)).collect();
-        let groups = groups(&mut self.graph, &species);
+        let groups = groups(&mut self.graph, &structure, &species, &self.numbers);
         self.refuse_if_too_large(problem.span())?;
 
-        let (time, interval) = self.time.unwrap_or((String::new(), [Id::ZERO; 2]));
+        // A stationary problem is solved at the start of this interval.
+        let (time, interval) = self.time.unzip();
+        let interval = interval.unwrap_or([Id::ZERO, self.graph.constant(1.0)]);
         let model = Model {
             graph: self.graph,
             coordinates: self.coordinates,
@@ -55,6 +75,8 @@ impl Scope<'_> {
             claims_velocity,
             velocity_gradient,
             species,
+            numbers: self.numbers,
+            named: self.named,
             groups,
             verified_orders,
         };
@@ -62,92 +84,9 @@ impl Scope<'_> {
         Ok(model)
     }
 
-    fn scalar(&self, block: Option<usize>, name: &str) -> Option<Id> {
-        self.stated(block, name).map(|value| value.entries()[0])
-    }
-
-    /// What the value and the surface gradient of each unknown are, where that is known.
-    fn solutions(&mut self, level: Id) -> HashMap<Variable, Id> {
-        let mut known = HashMap::new();
-        for species in 0..self.unknowns.len() {
-            if let Some(value) = self.scalar(self.block_of(species), "u") {
-                let parts =
-                    std::iter::once(value).chain(self.operators().surface_gradient(level, value));
-                known.extend(
-                    parts.enumerate().map(|(part, id)| (Variable::Unknown { species, part }, id)),
-                );
-            }
-        }
-        known
-    }
-
-    fn species(
-        &mut self,
-        number: usize,
-        level: Id,
-        velocity: &[Id],
-        solutions: &HashMap<Variable, Id>,
-    ) -> Result<Species> {
-        let (block, name) = (self.block_of(number), self.unknowns[number].name.clone());
-        let [value, initial, source, reaction] =
-            ["u", "u0", "f", "reaction"].map(|part| self.scalar(block, part));
-        let flux = self
-            .stated(block, "flux")
-            .map_or(vec![Id::ZERO; velocity.len()], |flux| flux.entries());
-        let mu = self
-            .scalar(block, "mu")
-            .or(self.scalar(None, "mu"))
-            .unwrap_or_else(|| self.graph.constant(1.0));
-
-        // A μ without unknowns stays in the linear form.
-        let is_fixed = !self.graph.variables(&[mu]).iter().any(Variable::is_unknown);
-        let (diffusion, nonlinear_diffusion) =
-            if is_fixed { (mu, Id::ZERO) } else { (Id::ZERO, mu) };
-        let mut terms = [reaction.unwrap_or(Id::ZERO), Id::ZERO, Id::ZERO, Id::ZERO];
-        for (part, flux) in (1..).zip(flux) {
-            let slope = self.graph.variable(Variable::Unknown { species: number, part });
-            let diffusive = self.graph.mul(nonlinear_diffusion, slope);
-            terms[part] = self.graph.sub(flux, diffusive);
-        }
-
-        let unsolved = self
-            .graph
-            .variables(&terms)
-            .into_iter()
-            .filter(|variable| !solutions.contains_key(variable))
-            .find_map(|variable| variable.species());
-        if let (Some(_), None, Some(other)) = (value, source, unsolved) {
-            let other = &self.unknowns[other].name;
-            return refuse(
-                name.span,
-                format!(
-                    "the f of `{name}` cannot be derived, because it depends on `{other}`: state `u = …;` for `{other}`, or `f = …;` for `{name}`"
-                ),
-            );
-        }
-        let mut calculus = self.operators();
-        let solution = value.map(|value| Solution {
-            value,
-            gradient: calculus.gradient(value),
-            required_source: unsolved.is_none().then(|| {
-                let terms = terms.map(|term| calculus.graph.substitute(term, solutions));
-                left_side(&mut calculus, level, velocity, diffusion, terms, value)
-            }),
-        });
-        Ok(Species {
-            name: name.spelt,
-            diffusion,
-            terms,
-            source: source
-                .or(solution.as_ref().and_then(|u| u.required_source))
-                .unwrap_or(Id::ZERO),
-            initial: value.or(initial).unwrap_or(Id::ZERO),
-            solution,
-        })
-    }
-
-    fn verified_orders(&self, species: &[Species]) -> Result<Vec<usize>> {
-        let obstacle = if species.iter().all(|species| species.solution.is_none()) {
+    fn verified_orders(&self) -> Result<Vec<usize>> {
+        let has_solution = |place| self.stated(self.block_of(place), "u").is_some();
+        let obstacle = if !(0..self.unknowns.len()).any(has_solution) {
             Some(
                 "convergence is measured against an exact solution: state `u = …;`, or remove this line",
             )
@@ -165,7 +104,7 @@ impl Scope<'_> {
 
 /// Refuses a parameter or a field that does nothing, and a derivative that a field does not have.
 fn refuse_unusable_inputs(model: &Model) -> Result<()> {
-    let used = model.graph.variables(&model.roots());
+    let used = model.graph.variables(&roots(model));
     for (number, parameter) in model.parameters.iter().enumerate() {
         if !used.contains(&Variable::Parameter(number)) {
             let name = &parameter.name;
@@ -177,7 +116,7 @@ fn refuse_unusable_inputs(model: &Model) -> Result<()> {
             );
         }
     }
-    for (number, super::Field { name, .. }) in model.fields.iter().enumerate() {
+    for (number, Field { name, .. }) in model.fields.iter().enumerate() {
         let order = |variable: &Variable| match variable {
             Variable::Field { field, orders, .. } if *field == number => {
                 Some(orders[..3].iter().fold(0, |sum: u8, order| sum.saturating_add(*order)))
@@ -205,33 +144,16 @@ fn refuse_unusable_inputs(model: &Model) -> Result<()> {
     Ok(())
 }
 
-/// u̇ + u div_Γ w + div_Γ(P flux − μ ∇_Γ u) − reaction.
-fn left_side(
-    calculus: &mut Calculus,
-    level: Id,
-    velocity: &[Id],
-    diffusion: Id,
-    [reaction, flux @ ..]: [Id; 4],
-    u: Id,
-) -> Id {
-    let gradient = calculus.gradient(u);
-    let stretch = calculus.surface_divergence(level, velocity);
-    let whole_flux: Vec<Id> = (gradient.iter().zip(flux))
-        .map(|(&slope, flux)| {
-            let diffusive = calculus.graph.mul(diffusion, slope);
-            calculus.graph.sub(flux, diffusive)
-        })
-        .collect();
-    let tangential_flux = calculus.tangential(level, &whole_flux);
-    let outflow = calculus.surface_divergence(level, &tangential_flux);
-
-    let graph = &mut *calculus.graph;
-    let terms = [
-        graph.derivative(u, Variable::Time),
-        graph.dot(velocity, &gradient),
-        graph.mul(u, stretch),
-        outflow,
-        graph.neg(reaction),
-    ];
-    graph.sum(terms)
+/// All that the solver evaluates.
+fn roots(model: &Model) -> Vec<Id> {
+    let mut roots = model.terms_and_values();
+    roots.extend([model.level, model.level_rate, model.speed]);
+    roots.extend(model.sides.iter().chain([&model.interval]).flatten());
+    roots.extend(
+        model.velocity_gradient.iter().chain([&model.velocity, &model.level_gradient]).flatten(),
+    );
+    for species in &model.species {
+        roots.extend([species.stated.initial, species.factor].iter().chain(&species.gradient));
+    }
+    model.with_integrands(roots)
 }

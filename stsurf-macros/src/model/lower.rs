@@ -3,11 +3,12 @@
 use proc_macro2::Span;
 use syn::Result;
 
-use super::scope::{Frame, Meaning, Scope};
+use super::scope::{Declared, Frame, Meaning, Scope};
+use super::unknowns::MAX_NUMBERS;
 use super::value::Value::{self, Matrix, Scalar, Vector};
-use super::{builtins, operators};
-use crate::algebra::{Id, MAX_NODES, Unary};
-use crate::syntax::{Expr, ExprKind, MAX_DEPTH, Name, refuse};
+use super::{operators, vocabulary};
+use crate::algebra::{Id, MAX_NODES, Node, Unary};
+use crate::syntax::{Definition, Expr, ExprKind, MAX_DEPTH, Name, refuse};
 
 /// Calls can multiply the work without adding a node, so the work has a bound of its own.
 const MAX_STEPS: usize = 10 * MAX_NODES;
@@ -30,6 +31,14 @@ impl Scope<'_> {
     }
 
     pub(super) fn refuse_if_too_large(&self, span: Span) -> Result<()> {
+        if self.numbers.len() > MAX_NUMBERS {
+            return refuse(
+                span,
+                format!(
+                    "a problem may have {MAX_NUMBERS} numbers and integrals: join some integrals into one"
+                ),
+            );
+        }
         if self.graph.is_full() || self.steps > MAX_STEPS {
             return refuse(
                 span,
@@ -129,8 +138,8 @@ impl Scope<'_> {
             match self.position(name, frame).map(|position| &self.bindings[position].meaning) {
                 Some(Meaning::Value(value)) => return Ok(value.clone()),
                 Some(Meaning::Function(arguments, _)) => Some(signature(name, arguments)),
-                None if builtins::is_value(&name.spelt) => return self.builtin_value(name),
-                None => builtins::usage(&name.spelt),
+                None if vocabulary::is_value(&name.spelt) => return self.builtin_value(name),
+                None => vocabulary::usage(&name.spelt),
             };
         match usage {
             Some(usage) => refuse(name.span, format!("`{name}` is a function: write `{usage}`")),
@@ -159,10 +168,7 @@ impl Scope<'_> {
             ),
             _ if self.is_stated_later(name, frame.block) => self.used_too_early(name),
             (_, Some(value)) => Ok(value.clone()),
-            ("w", None) if !self.is_defined_anywhere("w") => {
-                let level = self.level(name)?;
-                Ok(Vector(self.calculus(name)?.normal_velocity(level)))
-            }
+            ("w", None) if !self.is_defined_anywhere("w") => self.velocity(name).map(Vector),
             ("mu", None) if !self.is_defined_anywhere("mu") => Ok(Scalar(self.graph.constant(1.0))),
             _ => self.unknown_name(name, frame),
         }
@@ -175,7 +181,7 @@ impl Scope<'_> {
             Meaning::Function(names, body) if !is_argument => Some((position, names, body)),
             _ => None,
         });
-        let builtin = builtins::usage(&name.spelt).filter(|_| position.is_none() && !is_argument);
+        let builtin = vocabulary::usage(&name.spelt).filter(|_| position.is_none() && !is_argument);
         if function.is_none() && builtin.is_none() {
             self.look_up(name, frame)?;
             return refuse(
@@ -216,11 +222,57 @@ impl Scope<'_> {
         Ok(value)
     }
 
+    /// `exact(a)`.
+    fn exact(&mut self, argument: &Value, span: Span, frame: Frame) -> Result<Value> {
+        let place = match *argument {
+            Scalar(id)
+                if let Node::Variable(variable) = self.graph.node(id)
+                    && let Some(place) = self.place_of(variable) =>
+            {
+                place
+            }
+            _ => {
+                return refuse(
+                    span,
+                    format!("`exact` takes an unknown: write `exact({})`", self.unknowns[0].name),
+                );
+            }
+        };
+        let (block, Declared { name, definitions, early_solution }) =
+            (self.block_of(place), &self.unknowns[place]);
+        if let Some(stated) = self.stated(block, "u") {
+            return Ok(stated.clone());
+        }
+        match (
+            early_solution,
+            definitions.iter().copied().find(|definition| definition.name.spelt == "u"),
+        ) {
+            (Some(Some(solution)), _) => Ok(Scalar(*solution)),
+            (Some(None), _) => refuse(
+                span,
+                format!(
+                    "the solution of `{name}` depends on itself: write it in the coordinates and time"
+                ),
+            ),
+            (None, None) => {
+                refuse(span, format!("`{name}` has no known solution: state one with `u = …;`"))
+            }
+            (None, Some(Definition { value: expr, .. })) => {
+                self.unknowns[place].early_solution = Some(None);
+                let frame = Frame { block, depth: frame.depth, ..self.top_frame() };
+                let value = self.lower(expr, frame)?;
+
+                self.unknowns[place].early_solution = Some(Some(value.scalar(expr.span, "`u`")?));
+                Ok(value)
+            }
+        }
+    }
+
     /// Finds the unknown names in a function's body, whose shapes are known only in a call.
     pub(super) fn check_names(&mut self, expr: &Expr, frame: Frame) -> Result<()> {
         if let ExprKind::Name(name) | ExprKind::Call(name, _) = &expr.kind
             && self.position(name, frame).is_none()
-            && builtins::usage(&name.spelt).is_none()
+            && vocabulary::usage(&name.spelt).is_none()
         {
             self.look_up(name, frame)?;
         }

@@ -2,7 +2,8 @@
 
 use std::collections::BTreeSet;
 
-use crate::algebra::{Binary, Graph, Id, Node, Unary, Variable};
+use super::problem::Model;
+use crate::algebra::{Binary, Id, Node, Unary, Variable};
 
 pub(crate) struct Schedule {
     /// Comparisons and signs, which change their value at an instant.
@@ -14,7 +15,9 @@ pub(crate) struct Schedule {
 }
 
 impl Schedule {
-    pub(super) fn new(graph: &Graph, roots: &[Id]) -> Self {
+    pub(crate) fn new(model: &Model) -> Self {
+        let data = [model.terms(), model.velocity.clone(), vec![model.level]].concat();
+        let (graph, roots) = (&model.graph, &model.with_integrands(data));
         let (mut timed, mut local) = (BTreeSet::new(), BTreeSet::new());
         let nodes = graph.reachable(roots);
         for &id in &nodes {

@@ -5,12 +5,11 @@ use std::collections::{BTreeMap, HashMap};
 use proc_macro2::Span;
 use syn::Result;
 
-use super::builtins;
 use super::calculus::Calculus;
-use super::species::Unknown;
+use super::problem::{Field, Number, Parameter};
 use super::value::Value;
-use super::{Field, Parameter};
-use crate::algebra::{Graph, Id};
+use super::vocabulary::{self, nearest};
+use crate::algebra::{Graph, Id, Variable};
 use crate::syntax::{Definition, Expr, Name, Statement, Verify, refuse};
 
 pub(super) struct Scope<'a> {
@@ -25,15 +24,24 @@ pub(super) struct Scope<'a> {
     pub(super) steps: usize,
     pub(super) parameters: Vec<Parameter>,
     pub(super) fields: Vec<Field>,
-    pub(super) unknowns: Vec<Unknown<'a>>,
+    /// The species, and then the numbers that have a block.
+    pub(super) unknowns: Vec<Declared<'a>>,
+    pub(super) species_count: usize,
+    /// A place for each of those numbers, and then the integrals.
+    pub(super) numbers: Vec<Number>,
+    pub(super) named: Vec<(String, Id)>,
+    /// The vector in each `div_s` of unknowns.
+    pub(super) divergences: Vec<Vec<Id>>,
+    /// Each `Dt` of an unknown in the statement that is being read.
+    pub(super) rates: Vec<Span>,
     /// Whether the unknowns are species, or else the one `u`.
     pub(super) has_blocks: bool,
     pub(super) coordinates: Vec<String>,
     pub(super) sides: Vec<[Id; 2]>,
     pub(super) time: Option<(String, [Id; 2])>,
     pub(super) verify: Option<(Span, Verify)>,
-    /// `φ = …` and the like, by their species' block, if any, and their spelt names.
-    pub(super) stated: BTreeMap<(Option<usize>, String), Stated>,
+    /// `φ = …` and the like, by their block, if any, and their spelt names.
+    pub(super) stated: BTreeMap<(Option<usize>, String), Assigned>,
 }
 
 pub(super) struct Binding<'a> {
@@ -47,7 +55,16 @@ pub(super) enum Meaning<'a> {
     Function(&'a [Name], &'a Expr),
 }
 
-pub(super) struct Stated {
+/// A species or a number, as the input has it.
+pub(super) struct Declared<'a> {
+    pub(super) name: Name,
+    /// Its block, or for the one `u` all assignments.
+    pub(super) definitions: Vec<&'a Definition>,
+    /// Its solution, if `exact` has needed it before its statement. None while it is expanded.
+    pub(super) early_solution: Option<Option<Id>>,
+}
+
+pub(super) struct Assigned {
     pub(super) name: Name,
     pub(super) value: Value,
 }
@@ -59,7 +76,7 @@ pub(super) struct Frame<'f> {
     pub(super) visible: usize,
     pub(super) arguments: &'f [(&'f Name, Value)],
     pub(super) depth: usize,
-    /// The species in whose block the expression stands.
+    /// The unknown in whose block the expression stands.
     pub(super) block: Option<usize>,
 }
 
@@ -75,6 +92,11 @@ impl<'a> Scope<'a> {
             parameters: Vec::new(),
             fields: Vec::new(),
             unknowns: Vec::new(),
+            species_count: 0,
+            numbers: Vec::new(),
+            named: Vec::new(),
+            divergences: Vec::new(),
+            rates: Vec::new(),
             has_blocks: false,
             coordinates: Vec::new(),
             sides: Vec::new(),
@@ -143,6 +165,34 @@ impl<'a> Scope<'a> {
         }
     }
 
+    pub(super) fn scalar(&self, block: Option<usize>, name: &str) -> Option<Id> {
+        self.stated(block, name).map(|value| value.entries()[0])
+    }
+
+    pub(super) fn depends(&self, value: &Value, on: impl Fn(&Variable) -> bool) -> bool {
+        self.graph.depends(&value.entries(), on)
+    }
+
+    pub(super) fn is_stationary(&self) -> bool {
+        !self.statements.iter().any(|statement| matches!(statement, Statement::Time { .. }))
+    }
+
+    /// w, or its default. `user` needs it here and now.
+    pub(super) fn velocity(&mut self, user: &Name) -> Result<Vec<Id>> {
+        match self.stated(None, "w") {
+            Some(stated) => Ok(stated.entries()),
+            None if self.is_defined_anywhere("w") => refuse(
+                user.span,
+                format!("`{user}` needs the velocity: move `w = …;` above this line"),
+            ),
+            None if self.is_stationary() => Ok(vec![Id::ZERO; self.calculus(user)?.dimension]),
+            None => {
+                let level = self.level(user)?;
+                Ok(self.calculus(user)?.normal_velocity(level))
+            }
+        }
+    }
+
     /// Every name that some statement defines, in order.
     fn defined_names(&self) -> impl Iterator<Item = &'a Name> {
         self.statements.iter().flat_map(|statement| match statement {
@@ -150,6 +200,8 @@ impl<'a> Scope<'a> {
             Statement::Time { name, .. }
             | Statement::Field { name, .. }
             | Statement::Species { name, .. }
+            | Statement::Number { name, .. }
+            | Statement::NamedValue(Definition { name, .. })
             | Statement::Param(Definition { name, .. })
             | Statement::Let(Definition { name, .. })
             | Statement::Assign(Definition { name, .. }) => std::slice::from_ref(name),
@@ -176,30 +228,16 @@ impl<'a> Scope<'a> {
             .chain(self.bindings[..frame.visible].iter().map(|binding| &binding.name))
             .chain(self.stated.values().map(|stated| &stated.name))
             .map(|known| (known.spelt.clone(), known.written.clone()));
-        let known = own.chain(builtins::names().map(|known| (known.clone(), known)));
-        let remedy = match (builtins::replacement(&name.spelt), nearest(&name.spelt, known)) {
+        let known = own.chain(vocabulary::names().map(|known| (known.clone(), known)));
+        let remedy = match (vocabulary::replacement(&name.spelt), nearest(&name.spelt, known)) {
             (Some(replacement), _) => format!("write `{replacement}`"),
             _ if name.spelt == "z" && self.sides.len() == 2 => {
                 "the domain has two coordinates; add a third to `domain`".to_owned()
             }
+            _ if name.spelt == "t" && self.is_stationary() => "add `time t in [0, 1];`".to_owned(),
             (_, Some(near)) => format!("did you mean `{near}`?"),
             (None, None) => "define it with `let` or `param` above this line".to_owned(),
         };
         refuse(name.span, format!("unknown name `{name}`: {remedy}"))
     }
-}
-
-/// The written form of the (spelt, written) candidate that a slip most likely came from.
-pub(super) fn nearest(
-    spelt: &str,
-    candidates: impl Iterator<Item = (String, String)>,
-) -> Option<String> {
-    let tolerated = if spelt.len() == 1 { 0 } else { spelt.len().div_ceil(3) };
-    candidates
-        .map(|(known, written)| {
-            (strsim::osa_distance(&spelt.to_lowercase(), &known.to_lowercase()), written)
-        })
-        .filter(|(distance, _)| *distance <= tolerated)
-        .min_by_key(|(distance, _)| *distance)
-        .map(|(_, written)| written)
 }

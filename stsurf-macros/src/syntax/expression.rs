@@ -16,6 +16,11 @@ pub(crate) struct Expr {
 }
 
 impl Expr {
+    pub(crate) fn mentions(&self, spelt: &str) -> bool {
+        matches!(&self.kind, ExprKind::Name(name) if name.spelt == spelt)
+            || self.parts().iter().any(|part| part.mentions(spelt))
+    }
+
     /// The expressions directly inside it.
     pub(crate) fn parts(&self) -> Vec<&Self> {
         match &self.kind {

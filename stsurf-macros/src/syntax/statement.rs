@@ -5,14 +5,17 @@ use syn::Result;
 
 use super::cursor::Cursor;
 use super::expression::{atom, expression};
-use super::{Expr, ExprKind, Header, Name, refuse};
+use super::{Expr, ExprKind, Header, Name, Operator, refuse};
 
 /// More tokens than this are refused before they are parsed.
 const MAX_TOKENS: usize = 50_000;
 
 const DOMAIN: &str = "`domain (x, y) in [-1, 1]^2;` or `domain (x, y) in [-3, 5] * [-3, 3];`";
 const TIME: &str = "`time t in [0, 1];`";
-const KEYWORDS: [&str; 7] = ["domain", "time", "param", "let", "verify", "field", "species"];
+const KEYWORDS: [&str; 9] =
+    ["domain", "time", "param", "let", "verify", "field", "species", "number", "equation"];
+/// The name under which an equation is stated. No user can spell it, so it takes none of theirs.
+pub(crate) const EQUATION: &str = "an equation";
 
 pub(crate) enum Statement {
     /// One name stands for the whole position vector.
@@ -28,7 +31,7 @@ pub(crate) enum Statement {
     },
     Param(Definition),
     Let(Definition),
-    /// `φ = …`, `w = …` and the like.
+    /// `φ = …`, `w = …` and the like. An equation is its left side less its right.
     Assign(Definition),
     Field {
         name: Name,
@@ -38,6 +41,13 @@ pub(crate) enum Statement {
         name: Name,
         definitions: Vec<Definition>,
     },
+    /// `number b { … }`.
+    Number {
+        name: Name,
+        definitions: Vec<Definition>,
+    },
+    /// `number energy = …`.
+    NamedValue(Definition),
     Verify {
         keyword: Span,
         verify: Verify,
@@ -71,14 +81,15 @@ pub(crate) fn statements(header: &Header) -> Result<Vec<Statement>> {
 }
 
 /// Items that each end with `;`, or with a block.
-fn sequence<T>(mut cursor: Cursor, item: fn(&mut Cursor) -> Result<T>) -> Result<Vec<T>> {
+fn sequence<T>(mut cursor: Cursor, item: impl Fn(&mut Cursor) -> Result<T>) -> Result<Vec<T>> {
     let mut items = Vec::new();
     while !cursor.is_done() {
         skip_doc_comments(&mut cursor);
         if cursor.is_done() || cursor.eat(";") {
             continue;
         }
-        let is_block = cursor.sees_word("species");
+        let has_braces = matches!(cursor.ahead(2), Some(TokenTree::Group(g)) if g.delimiter() == Delimiter::Brace);
+        let is_block = cursor.sees_word("species") || (cursor.sees_word("number") && has_braces);
         items.push(item(&mut cursor)?);
         if !cursor.eat(";") && !is_block {
             return if cursor.is_done() || starts_here(&cursor) {
@@ -147,11 +158,15 @@ fn statement(cursor: &mut Cursor) -> Result<Statement> {
     } else if cursor.eat_word("field") {
         field(cursor)
     } else if cursor.eat_word("species") {
-        species(cursor)
+        let (name, definitions) =
+            block(cursor, "a species", "`species a { μ = …; reaction = …; u0 = …; }`")?;
+        Ok(Statement::Species { name, definitions })
+    } else if !starts_assignment(cursor) && cursor.eat_word("number") {
+        number(cursor)
     } else if let Some(meant) = misspelt_keyword(cursor) {
         refuse(keyword, format!("unknown statement: did you mean `{meant}`?"))
     } else {
-        definition(cursor, "a statement such as `φ = …;`").map(Statement::Assign)
+        assignment(cursor, "a statement such as `φ = …;`").map(Statement::Assign)
     }
 }
 
@@ -170,21 +185,59 @@ fn field(cursor: &mut Cursor) -> Result<Statement> {
     Ok(Statement::Field { name, is_vector })
 }
 
-fn species(cursor: &mut Cursor) -> Result<Statement> {
-    const USAGE: &str = "`species a { μ = …; reaction = …; u0 = …; }`";
-    let name = cursor.name(USAGE)?;
+fn number(cursor: &mut Cursor) -> Result<Statement> {
+    const USAGE: &str = "`number b { equation dt(b) = …; u0 = …; }` or `number energy = …;`";
+    if starts_assignment(cursor) {
+        return definition(cursor, USAGE).map(Statement::NamedValue);
+    }
+    let (name, definitions) = block(cursor, "a number", USAGE)?;
+    Ok(Statement::Number { name, definitions })
+}
+
+/// A name and the statements in its braces.
+fn block(cursor: &mut Cursor, owner: &str, usage: &str) -> Result<(Name, Vec<Definition>)> {
+    let name = cursor.name(usage)?;
     let Some(block) = cursor.eat_group(Delimiter::Brace) else {
-        return refuse(cursor.span(), format!("expected a block: write {USAGE}"));
+        return refuse(cursor.span(), format!("expected a block: write {usage}"));
     };
-    let assignment = |cursor: &mut Cursor| match KEYWORDS.iter().find(|word| cursor.sees_word(word))
+    let inner = |cursor: &mut Cursor| match KEYWORDS
+        .iter()
+        .find(|&&word| word != "equation" && cursor.sees_word(word))
     {
         Some(word) => refuse(
             cursor.span(),
-            format!("`{word}` cannot stand inside a species: move it above the block"),
+            format!("`{word}` cannot stand inside {owner}: move it above the block"),
         ),
-        None => definition(cursor, USAGE),
+        None => assignment(cursor, usage),
     };
-    Ok(Statement::Species { name, definitions: sequence(Cursor::inside(&block), assignment)? })
+    Ok((name, sequence(Cursor::inside(&block), inner)?))
+}
+
+/// Whether a name and `=` come next.
+fn starts_assignment(cursor: &Cursor) -> bool {
+    matches!(cursor.ahead(1), Some(TokenTree::Punct(sign)) if sign.as_char() == '=')
+}
+
+/// `name = value` or `equation left = right`.
+fn assignment(cursor: &mut Cursor, usage: &str) -> Result<Definition> {
+    const USAGE: &str = "an equation has two sides: write `equation A = B;`";
+    let span = cursor.span();
+    if !cursor.eat_word("equation") {
+        return definition(cursor, usage);
+    }
+    if cursor.sees("=") {
+        return refuse(cursor.span(), USAGE);
+    }
+    let (left, equals) = (expression(cursor)?, cursor.span());
+    if !cursor.eat("=") {
+        return refuse(equals, USAGE);
+    }
+    let right = vec![(Operator::Subtract, equals, expression(cursor)?)];
+    Ok(Definition {
+        name: Name { spelt: EQUATION.to_owned(), written: "equation".to_owned(), span },
+        arguments: None,
+        value: Expr { kind: ExprKind::Chain(Box::new(left), right), span: equals },
+    })
 }
 
 fn misspelt_keyword(cursor: &Cursor) -> Option<&'static str> {

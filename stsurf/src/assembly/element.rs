@@ -1,19 +1,19 @@
-//! The contributions of one batch of points to the matrix and the right side.
+//! The products of the basis functions over one batch of points, added to the rows of a part.
 
 use super::Structure;
-use super::form;
+use super::form::{self, Coefficients};
+use super::integral::Region;
 use super::products::{Factor, Spatial, Target, contract};
 use crate::element::MAX_LINE_NODES;
-use crate::geometry::{Batch, End};
-use crate::numeric::{LANES, Lanes, vectorized};
-use crate::problem::Coefficients;
+use crate::geometry::Batch;
+use crate::numeric::{LANES, Lanes, Vectors, vectorized};
 use crate::space::{Method, Rows, Shapes, Space, TILE, Tile};
 
 /// The buffers of one task. Each call works on the batch last given to `start`.
-pub(super) struct Assembler<'a> {
+pub(super) struct Products<'a> {
     method: &'a Method,
     space: &'a Space,
-    structure: &'a Structure,
+    structure: Option<&'a Structure>,
     shapes: Shapes,
     /// What is made of the shapes for a product. Each has a buffer, so that none is resized.
     images: Vec<Tile>,
@@ -22,15 +22,22 @@ pub(super) struct Assembler<'a> {
     loads: Vec<Tile>,
     stiffness: Spatial,
     mass: Spatial,
-    /// Each time basis function's value and rate in each lane.
+    /// Whether the mass is that with the weight R, which several terms share.
+    is_weighted: bool,
+    /// Each stage's value and rate in each lane.
     in_time: [[Lanes; 2]; MAX_LINE_NODES],
-    /// For each lane, the block in time of the stiffness and of the mass.
-    blocks: [Vec<f64>; 2],
+    /// What each of a number's values counts for in each lane. At an end only the last does.
+    of_numbers: [Lanes; MAX_LINE_NODES + 1],
+    /// For each lane, a block in time: of u v, of the rates, and for a multiple of the first.
+    blocks: [Vec<f64>; 3],
 }
 
-impl<'a> Assembler<'a> {
-    pub(super) fn new(method: &'a Method, space: &'a Space, structure: &'a Structure) -> Self {
-        let blocks = vec![0.0; LANES * method.in_time.len().pow(2)];
+impl<'a> Products<'a> {
+    pub(super) fn new(
+        method: &'a Method,
+        space: &'a Space,
+        structure: Option<&'a Structure>,
+    ) -> Self {
         Self {
             method,
             space,
@@ -42,15 +49,18 @@ impl<'a> Assembler<'a> {
             loads: Vec::new(),
             stiffness: Spatial::default(),
             mass: Spatial::default(),
+            is_weighted: false,
             in_time: Default::default(),
-            blocks: [blocks.clone(), blocks],
+            of_numbers: Default::default(),
+            blocks: std::array::from_fn(|_| vec![0.0; LANES * method.stages().pow(2)]),
         }
     }
 
-    pub(super) fn start(&mut self, batch: &Batch) {
+    /// Terms between numbers alone need no `shapes`.
+    pub(super) fn start(&mut self, batch: &Batch, region: Region, needs_shapes: bool) {
         let Method { in_space, in_time: basis, form, .. } = self.method;
-        self.shapes.evaluate(in_space, &batch.points);
-        let (size, per_time) = (basis.len(), 1.0 / self.space.geometry.band.duration());
+        let (size, duration) = (basis.len(), self.space.geometry.band.duration());
+        let per_time = if duration > 0.0 { 1.0 / duration } else { 0.0 };
         vectorized(
             &mut self.in_time,
             #[inline(always)]
@@ -61,7 +71,16 @@ impl<'a> Assembler<'a> {
                 }
             },
         );
-        let [plain, with_rates] = &mut self.blocks;
+        let is_end = matches!(region, Region::End(_));
+        for stage in 0..size {
+            self.of_numbers[stage] = if is_end { Lanes::ZERO } else { self.in_time[stage][0] };
+        }
+        (self.of_numbers[size], self.is_weighted) = (Lanes::splat(f64::from(is_end)), false);
+        if !needs_shapes {
+            return;
+        }
+        self.shapes.evaluate(in_space, &batch.points);
+        let [plain, with_rates, _] = &mut self.blocks;
         for test in 0..size {
             for trial in 0..size {
                 let ([v, v_t], [u, u_t]) = (&self.in_time[test], &self.in_time[trial]);
@@ -73,97 +92,64 @@ impl<'a> Assembler<'a> {
                 }
             }
         }
+        if region == Region::Band {
+            self.set_normal_slopes(batch);
+        }
     }
 
-    /// All the terms of the left side on the surface.
-    pub(super) fn add_surface<'c>(
+    /// A block between two species that has a rate or a gradient.
+    pub(super) fn add_block(
         &mut self,
         batch: &Batch,
-        coefficients: impl Fn(usize) -> &'c Coefficients,
-        matrix: &mut Rows,
-    ) {
-        self.set_stiffness(&coefficients);
-        self.set_mass(|point| coefficients(point).time);
-        let [plain, with_rates] = &self.blocks;
-        contract([(&self.stiffness, plain), (&self.mass, with_rates)], self.targets(batch), matrix);
-    }
-
-    /// The terms on the surface that have no derivative in time.
-    pub(super) fn add_stiffness<'c>(
-        &mut self,
-        batch: &Batch,
-        coefficients: impl Fn(usize) -> &'c Coefficients,
+        coefficients: &[Coefficients],
+        has_rate: bool,
         matrix: &mut Rows,
     ) {
         self.set_stiffness(coefficients);
-        contract([(&self.stiffness, &self.blocks[0])], self.targets(batch), matrix);
+        if !has_rate {
+            return contract([(&self.stiffness, &self.blocks[0])], self.targets(batch), matrix);
+        }
+        // R is the same for all species.
+        if !self.is_weighted {
+            self.set_weighted_mass(|point| coefficients[point].time);
+        }
+        let [plain, with_rates, _] = &self.blocks;
+        contract([(&self.stiffness, plain), (&self.mass, with_rates)], self.targets(batch), matrix);
     }
 
-    /// The same if they have no gradient either.
-    pub(super) fn add_mass(
-        &mut self,
-        batch: &Batch,
-        weights: impl Fn(usize) -> Lanes,
-        matrix: &mut Rows,
-    ) {
+    pub(super) fn has_weighted_mass(&self) -> bool {
+        self.is_weighted
+    }
+
+    pub(super) fn set_weighted_mass(&mut self, weights: impl Fn(usize) -> Lanes) {
         self.set_mass(weights);
-        contract([(&self.mass, &self.blocks[0])], self.targets(batch), matrix);
+        self.is_weighted = true;
     }
 
-    /// ∫ R u v ds at an end. At the bottom it also goes, without the time basis, to `inflow`.
-    pub(super) fn add_end(
-        &mut self,
-        batch: &Batch,
-        end: End,
-        weights: impl Fn(usize) -> Lanes,
-        matrices: &mut [Rows],
-        inflow: &mut Rows,
-    ) {
-        self.set_mass(weights);
-        let share = form::at_ends(&self.method.form, end);
-        self.blocks[0].iter_mut().for_each(|entry| *entry *= share);
-        for matrix in matrices {
-            contract([(&self.mass, &self.blocks[0])], self.targets(batch), matrix);
+    /// A share of the mass that was last set.
+    pub(super) fn add_mass(&mut self, batch: &Batch, share: f64, matrix: &mut Rows) {
+        let block = if share == 1.0 { 0 } else { self.scale_block([share; LANES]) };
+        contract([(&self.mass, &self.blocks[block])], self.targets(batch), matrix);
+    }
+
+    /// A share of that mass for functions of space.
+    pub(super) fn add_spatial_mass(&mut self, batch: &Batch, share: f64, matrix: &mut Rows) {
+        contract([(&self.mass, &[share; LANES])], self.targets(batch), matrix);
+    }
+
+    /// With ξ in each lane. The batch must lie in the band.
+    pub(super) fn add_stabilization(&mut self, batch: &Batch, xi: [f64; LANES], matrix: &mut Rows) {
+        let block = self.scale_block(xi);
+        contract([(&self.stiffness, &self.blocks[block])], self.targets(batch), matrix);
+    }
+
+    /// Multiplies the block of u v by a factor for each lane, and returns the place of the result.
+    fn scale_block(&mut self, factors: [f64; LANES]) -> usize {
+        let (size, [plain, _, scaled]) = (self.method.stages().pow(2), &mut self.blocks);
+        for ((to, from), factor) in scaled.chunks_mut(size).zip(plain.chunks(size)).zip(factors) {
+            to.iter_mut().zip(from).for_each(|(to, from)| *to = factor * from);
         }
-        if end == End::Bottom {
-            contract([(&self.mass, &[1.0; LANES])], self.targets(batch), inflow);
-        }
-    }
-
-    /// The stabilization of some species, each given by its matrix and its ξ in each lane.
-    pub(super) fn add_volume<'m, 'r: 'm>(
-        &mut self,
-        batch: &Batch,
-        species: impl Iterator<Item = (&'m mut Rows<'r>, [f64; LANES])>,
-    ) {
-        self.set_normal_slopes(batch);
-        let block = self.method.in_time.len().pow(2);
-        for (matrix, xi) in species {
-            let [plain, scaled] = &mut self.blocks;
-            for ((to, from), xi) in scaled.chunks_mut(block).zip(plain.chunks(block)).zip(xi) {
-                to.iter_mut().zip(from).for_each(|(to, from)| *to = xi * from);
-            }
-            contract([(&self.stiffness, &self.blocks[1])], self.targets(batch), matrix);
-        }
-    }
-
-    /// ∫ u v ds for functions of space. It needs no `start`.
-    pub(super) fn add_spatial_mass(&mut self, batch: &Batch, matrix: &mut Rows) {
-        self.shapes.evaluate(&self.method.in_space, &batch.points);
-        self.set_mass(|point| batch.points[point].weight);
-        contract([(&self.mass, &[1.0; LANES])], self.targets(batch), matrix);
-    }
-
-    /// The stabilization likewise, with a weight for each lane.
-    pub(super) fn add_spatial_stabilization(
-        &mut self,
-        batch: &Batch,
-        weights: [f64; LANES],
-        matrix: &mut Rows,
-    ) {
-        self.shapes.evaluate(&self.method.in_space, &batch.points);
-        self.set_normal_slopes(batch);
-        contract([(&self.stiffness, &weights)], self.targets(batch), matrix);
+        2
     }
 
     /// Makes the stiffness ∫ (n_h·∇u)(n_h·∇v) dy.
@@ -195,45 +181,19 @@ impl<'a> Assembler<'a> {
         self.stiffness.set_product(test, Factor { tiles: &self.weighted, stride: count });
     }
 
-    /// ∫∫ f v + q·∇v ds dt, for the species at this place in a row. `terms` has f and the first
-    /// `components` − 1 entries of q at each point.
-    pub(super) fn add_load<'c>(
+    /// ∫∫ f v + q·∇v ds dt, given f and q at each point. q counts only if it `has_flux`.
+    pub(super) fn add_load(
         &mut self,
         batch: &Batch,
-        terms: impl Fn(usize, usize) -> &'c Lanes,
-        components: usize,
-        place: usize,
+        terms: &[(Lanes, Vectors)],
+        has_flux: bool,
         load: &mut Rows,
     ) {
-        let shapes = &self.shapes;
-        self.loads.resize(shapes.tiles.len() / shapes.rows(), Tile::default());
-        vectorized(
-            &mut self.loads[..],
-            #[inline(always)]
-            |sums, isa| {
-                for (sum, shapes) in sums.iter_mut().zip(shapes.tiles.chunks_exact(shapes.rows())) {
-                    let mut total = Tile::default();
-                    for (component, shapes) in
-                        shapes.chunks_exact(batch.points.len()).take(components).enumerate()
-                    {
-                        for (point, shapes) in shapes.iter().enumerate() {
-                            for i in 0..TILE {
-                                total[i] =
-                                    total[i].add_product(&shapes[i], terms(component, point), isa);
-                            }
-                        }
-                    }
-                    *sum = total;
-                }
-            },
-        );
-        let times = self.method.in_time.len();
+        self.set_loads(terms, has_flux);
         for (element, lanes) in batch.runs() {
             for (&node, sums) in self.space.nodes.of(element).iter().zip(self.loads.as_flattened())
             {
-                for (entry, [in_time, _]) in
-                    load.row(node)[place * times..][..times].iter_mut().zip(&self.in_time)
-                {
+                for (entry, [in_time, _]) in load.row(node).iter_mut().zip(&self.in_time) {
                     for lane in lanes.clone() {
                         *entry += sums.0[lane] * in_time.0[lane];
                     }
@@ -242,23 +202,86 @@ impl<'a> Assembler<'a> {
         }
     }
 
+    /// Such a load for each value of a number: a block between that and a species.
+    pub(super) fn add_border(
+        &mut self,
+        batch: &Batch,
+        terms: &[(Lanes, Vectors)],
+        has_flux: bool,
+        block: &mut Rows,
+    ) {
+        self.set_loads(terms, has_flux);
+        let width = self.method.stages() + 1;
+        for (element, lanes) in batch.runs() {
+            for (&node, sums) in self.space.nodes.of(element).iter().zip(self.loads.as_flattened())
+            {
+                for (entries, [in_time, _]) in block.row(node).chunks_mut(width).zip(&self.in_time)
+                {
+                    let of_stage = *sums * *in_time;
+                    for (entry, of_number) in entries.iter_mut().zip(&self.of_numbers) {
+                        *entry += (of_stage * *of_number).0[lanes.clone()].iter().sum::<f64>();
+                    }
+                }
+            }
+        }
+    }
+
+    /// A number's load, or a block between two numbers, given the integral over each lane's cut.
+    pub(super) fn add_between_numbers(&self, integrals: Lanes, is_block: bool, whole: &mut [f64]) {
+        let width = if is_block { self.method.stages() + 1 } else { 1 };
+        for (entries, test) in whole.chunks_mut(width).zip(&self.of_numbers) {
+            for (entry, trial) in entries.iter_mut().zip(&self.of_numbers) {
+                *entry +=
+                    if is_block { integrals * *test * *trial } else { integrals * *test }.sum();
+            }
+        }
+    }
+
+    /// The integral in space for each function and lane.
+    fn set_loads(&mut self, terms: &[(Lanes, Vectors)], has_flux: bool) {
+        let shapes = &self.shapes;
+        let components = if has_flux { shapes.components } else { 1 };
+        self.loads.resize(shapes.tiles.len() / shapes.rows(), Tile::default());
+        vectorized(
+            &mut self.loads[..],
+            #[inline(always)]
+            |sums, isa| {
+                for (sum, shapes) in sums.iter_mut().zip(shapes.tiles.chunks_exact(shapes.rows())) {
+                    let mut total = Tile::default();
+                    for (component, shapes) in
+                        shapes.chunks_exact(terms.len()).take(components).enumerate()
+                    {
+                        for ((value, flux), shapes) in terms.iter().zip(shapes) {
+                            let term = if component == 0 { value } else { &flux[component - 1] };
+                            for i in 0..TILE {
+                                total[i] = total[i].add_product(&shapes[i], term, isa);
+                            }
+                        }
+                    }
+                    *sum = total;
+                }
+            },
+        );
+    }
+
     fn targets(&self, batch: &Batch) -> impl Iterator<Item = Target<'a>> {
         let (space, structure) = (self.space, self.structure);
         batch.runs().map(move |(element, lanes)| Target {
             lanes,
             nodes: space.nodes.of(element),
-            slots: structure.slots_of(element),
+            slots: structure.map_or(&[], |own| own.slots_of(element)),
         })
     }
 
-    fn set_mass(&mut self, weights: impl Fn(usize) -> Lanes) {
+    pub(super) fn set_mass(&mut self, weights: impl Fn(usize) -> Lanes) {
+        self.is_weighted = false;
         let shapes = Factor { tiles: &self.shapes.tiles, stride: self.shapes.rows() };
         weigh(shapes, self.shapes.points, weights, &mut self.weighted);
         self.mass.set_product(shapes, Factor { tiles: &self.weighted, stride: self.shapes.points });
     }
 
     /// Pairs each function's value and gradient with what the coefficients make of the other's.
-    fn set_stiffness<'c>(&mut self, coefficients: impl Fn(usize) -> &'c Coefficients) {
+    fn set_stiffness(&mut self, coefficients: &[Coefficients]) {
         let (shapes, count, rows) = (&self.shapes, self.shapes.points, self.shapes.rows());
         let axes = shapes.components - 1;
         self.images.resize(shapes.tiles.len(), Tile::default());
@@ -270,7 +293,7 @@ impl<'a> Assembler<'a> {
                     images.chunks_exact_mut(rows).zip(shapes.tiles.chunks_exact(rows))
                 {
                     for point in 0..count {
-                        let of = coefficients(point);
+                        let of = &coefficients[point];
                         let jet =
                             [0, 1, 2, axes].map(|component| &shapes[component * count + point]);
                         for i in 0..TILE {

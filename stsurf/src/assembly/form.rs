@@ -1,69 +1,228 @@
-//! The discrete form of Sass and Reusken. On each slab, for all test functions v:
+//! The whole weak form. The numbers in brackets are those of the equations in Sass and Reusken.
+//!
+//! On each slab, for each species u and all test functions v:
 //!
 //! ```text
-//!   ∫∫_Γh ρ [ (1−β)(ů + u div_Γh w) v − β u v̊ + μ ∇_Γh u·∇_Γh v ] ds dt      `on_surface`
-//!   + β ∫_top R u v ds + (1−β) ∫_bottom R u v ds                             `at_ends`
-//!   + ξ ∫∫_active (n_h·∇u)(n_h·∇v) dy dt                                     `in_volume`
-//!   + ξ₁ ∫ (∫_Γh u ds)(∫_Γh v ds) dt                                         `SlabSystem::means`
-//!   = ∫∫_Γh f v ds dt + ∫_bottom R u_old v ds
-//!   + ∫∫_Γh reaction v + flux·∇_Γh v ds dt                                   `interaction`
+//!   ∫∫_Γh ρ [ (1−β)(ů + u div_Γh w) v − β u v̊ ] ds dt                  (3.19)   `rate`, `in_time`
+//!   + ∫∫_Γh ρ (μ ∇_Γh u)·∇_Γh v ds dt                                  (3.19)   `coefficients`
+//!   + β ∫_top R u v ds + (1−β) ∫_bottom R u v ds                       (3.19)   `fixed`
+//!   + ∫∫_band ξ (n_h·∇u)(n_h·∇v) dy dt                                 (3.24)   `stabilization`
+//!   + ξ₁ ∫ (∫_Γh u ds)(∫_Γh v ds) dt                                   (3.31)   `mean_penalty`
+//!   = ∫∫_Γh source v ds dt + ∫_bottom R u_old v ds                     (3.28)   `fixed`
+//!   + ∫∫_Γh reaction v + ρ flux·∇_Γh v ds dt                                    `interaction`, `load`
 //! ```
 //!
-//! with ů = c û_t + b·∇u, where û_t is the time derivative at a fixed undeformed point.
+//! Here ů = c û_t + b·∇u (3.14), where û_t is the rate at a fixed undeformed point. A constraint has
+//! neither the first line nor the terms at the ends. For all polynomials q in time, an integral I
+//! of g, and a number whose equation is d(stored)/dt = supply, have
+//!
+//! ```text
+//!   ∫ I q dt = ∫∫_Γh g q ds dt,   I(top) = ∫_top g ds                           `of_numbers`
+//!   stored(top) q(top) = stored_old q(bottom) + ∫ stored q′ + supply q dt       `balance`
+//! ```
+//!
+//! A number's equation without a rate is the same with no supply, and 0 for stored_old.
 
-use crate::geometry::End;
-use crate::numeric::{Matrix, Vector};
-use crate::problem::Data;
+use super::integral::{Integral, Region, Term};
+use super::parts::Part;
+use super::transport::Transport;
+use crate::geometry::{End, Points, Rule};
+use crate::numeric::{LANES, Lanes, Matrix, Vector, Vectors};
+use crate::problem::{
+    Block, Column, Definition, Diffusion, Flow, Group, Integrand, Motion, Unknown,
+};
 use crate::settings::{Alpha, Form};
+use crate::space::Method;
 
-/// The discrete geometry at a point.
-pub(super) struct Site {
-    pub(super) normal: Vector,
-    /// Θ_t.
-    pub(super) mesh_velocity: Vector,
-    /// V, the normal speed of the discrete surface.
-    pub(super) speed: f64,
-    pub(super) averaged_alpha: f64,
+/// What a block is to its equation, which decides its ξ.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Role {
+    /// An evolving species' own block. The rate of its reaction counts only if it is alone in its
+    /// group: a fast exchange leaves a sum that changes slowly, which ξ would smear.
+    Evolving { is_alone: bool },
+    /// A constraint's own block.
+    Constraint,
+    /// The diffusion of another species, where one of the two is a constraint.
+    Cross,
+    /// The projection of u0.
+    Projection,
 }
 
-/// What multiplies each product of u and v.
-pub(super) struct Terms {
-    /// R = ρc, which multiplies [`in_time`] on the surface and u v at the ends.
-    pub(super) weight: f64,
-    pub(super) u_v: f64,
-    pub(super) grad_u_v: Vector,
-    pub(super) u_grad_v: Vector,
-    pub(super) grad_u_grad_v: Matrix,
-    pub(super) v: f64,
-}
+/// Whether the equation of an unknown is solved. At an instant, those that evolve are held.
+pub(super) type IsSolved<'a> = &'a dyn Fn(Unknown) -> bool;
 
-#[inline(always)]
-pub(super) fn on_surface(form: &Form, site: &Site, data: &Data<[f64; 2]>) -> Terms {
-    let Site { normal: n, mesh_velocity, speed, averaged_alpha } = *site;
-    let (beta, w, [mu, f]) = (form.beta, data.velocity, data.species);
+const OF_REACTIONS: [&str; 2] = ["the reaction", "μ or the flux"];
 
-    // (w − δn, c) is the part of (w, 1) that is tangential to the space-time surface.
-    // Without the paper's metric, c = ρ = 1 and nothing here has a unit of its own.
-    let delta = (w.dot(n) - speed) / (1.0 + form.metric * speed * speed);
-    let c = 1.0 + form.metric * delta * speed;
-    let b = w - n * delta - mesh_velocity * c;
-    let mu =
-        if (mu > form.most_diffusion) & (mu < f64::INFINITY) { form.most_diffusion } else { mu };
-    // ρ = √(1 + V²)/α_h
-    let rho = match form.alpha {
-        Alpha::Discrete => 1.0,
-        Alpha::Averaged => (1.0 + speed * speed).sqrt() / averaged_alpha,
-        Alpha::Exact => ((1.0 + speed * speed) / (1.0 + data.speed * data.speed)).sqrt(),
-    };
-
-    Terms {
-        weight: rho * c,
-        u_v: rho * (1.0 - beta) * data.stretch(n),
-        grad_u_v: b * (rho * (1.0 - beta)),
-        u_grad_v: b * (-rho * beta),
-        grad_u_grad_v: Matrix::projector(n) * (rho * mu),
-        v: f,
+/// All whose coefficients hold no unknown. `mass_share` asks for the mass matrix of the sweeps, and
+/// is one over the duration.
+pub(super) fn fixed<'a>(
+    method: &'a Method,
+    definition: &'a Definition,
+    is_solved: IsSolved,
+    mass_share: Option<f64>,
+) -> Vec<Integral<'a>> {
+    let (Integrand { kernel, loads, blocks }, form) = (&definition.fixed, &method.form);
+    let (mut on_surface, mut in_band, mut evolving) = (Vec::new(), Vec::new(), Vec::new());
+    for (species, (block, load)) in blocks.iter().zip(*loads).enumerate() {
+        if !is_solved(block.test) {
+            continue;
+        }
+        let role =
+            if block.has_rate { Role::Evolving { is_alone: false } } else { Role::Constraint };
+        on_surface.extend([Term::Block(block), Term::Transport(block, role)]);
+        on_surface.extend(load.value.map(|_| Term::Load(load)));
+        evolving.extend(block.has_rate.then_some(species));
+        let mut later =
+            definition.groups.iter().flat_map(|group| stabilized_later(form, definition, group));
+        if later.all(|(own, _)| own.species() != Some([species; 2])) {
+            in_band.push(Term::Stabilization([species; 2], role));
+        }
     }
+    on_surface.extend(mass_share.map(|share| Term::SpatialProduct(Part::Mass, share)));
+
+    let at_end = |share: f64| {
+        evolving.iter().filter(move |_| share != 0.0).map(move |&own| Term::Product(own, share))
+    };
+    let inflow = (!method.is_instant()).then_some(Term::SpatialProduct(Part::Inflow, 1.0));
+    let ends = [
+        (End::Bottom, &method.bottom, at_end(1.0 - form.beta).chain(inflow).collect()),
+        (End::Top, &method.top, at_end(form.beta).collect()),
+    ];
+    let mut integrals = vec![
+        Integral::plain(Region::Surface, &method.assembly.surface, on_surface)
+            .with(kernel, ["f", "μ"]),
+    ];
+    integrals.extend(ends.map(|(end, rule, terms)| {
+        // Without the weight, R is 1.
+        Integral {
+            kernel: form.weight.then_some(kernel),
+            ..Integral::plain(Region::End(end), rule, terms)
+        }
+    }));
+    integrals.push(Integral::plain(Region::Band, &method.assembly.volume, in_band));
+    integrals
+}
+
+/// The reactions, the fluxes and the integrals of a group, from one of its two integrands.
+pub(super) fn interaction<'a>(
+    method: &'a Method,
+    group: &Group,
+    integrand: &'a Integrand,
+    is_solved: IsSolved,
+) -> Vec<Integral<'a>> {
+    let mut integrals = of_numbers(method, integrand, group.stores_integrals);
+    integrals[0].terms = terms(integrand, is_solved);
+    integrals
+}
+
+/// The integrals among an integrand's loads: over the slab, and if asked also at its top.
+pub(super) fn of_numbers<'a>(
+    method: &'a Method,
+    integrand: &'a Integrand,
+    at_top: bool,
+) -> Vec<Integral<'a>> {
+    let regions =
+        [(Region::Surface, &method.assembly.surface), (Region::End(End::Top), &method.top)];
+    let integral = |(region, rule)| {
+        let terms = terms(integrand, &|test| matches!(test, Unknown::Number(_)));
+        Integral::plain(region, rule, terms).with(&integrand.kernel, OF_REACTIONS)
+    };
+    regions
+        .into_iter()
+        .take(if at_top && !method.is_instant() { 2 } else { 1 })
+        .map(integral)
+        .collect()
+}
+
+fn terms<'a>(integrand: &'a Integrand, is_wanted: IsSolved) -> Vec<Term<'a>> {
+    let loads = integrand.loads.iter().filter(|load| is_wanted(load.test)).map(Term::Load);
+    loads
+        .chain(integrand.blocks.iter().filter(|block| is_wanted(block.test)).map(Term::Block))
+        .collect()
+}
+
+/// The stabilization whose ξ depends on the unknowns. `middle` has one point of each cut.
+pub(super) fn later_stabilization<'a>(
+    method: &'a Method,
+    (definition, group): (&Definition, &'a Group),
+    middle: &'a Rule,
+    is_solved: IsSolved,
+) -> Vec<Integral<'a>> {
+    let blocks =
+        || stabilized_later(&method.form, definition, group).filter(|(own, _)| is_solved(own.test));
+    let means = blocks().map(|(block, role)| Term::Transport(block, role)).collect();
+    let in_band =
+        blocks().filter_map(|(block, role)| Some(Term::Stabilization(block.species()?, role)));
+    let kernel = group.interaction.as_ref().map(|own| &own.jacobian.kernel);
+    vec![
+        Integral { kernel, names: OF_REACTIONS, ..Integral::plain(Region::Surface, middle, means) },
+        Integral::plain(Region::Band, &method.assembly.volume, in_band.collect()),
+    ]
+}
+
+/// The left side of the projection of u0, for the method of an instant.
+pub(super) fn projection(method: &Method) -> [Integral<'_>; 2] {
+    [
+        Integral::plain(Region::Surface, &method.top, vec![Term::Product(0, 1.0)]),
+        Integral::plain(
+            Region::Band,
+            &method.assembly.volume,
+            vec![Term::Stabilization([0; 2], Role::Projection)],
+        ),
+    ]
+}
+
+/// The blocks of a group's Jacobian that bear on a ξ.
+fn stabilized_later(
+    form: &Form,
+    definition: &Definition,
+    group: &Group,
+) -> impl Iterator<Item = (&'static Block, Role)> {
+    let is_alone = group.species.len() == 1;
+    group.couplings().filter_map(move |([row, column], block)| {
+        let both_evolve = definition.evolves(block.test) && definition.evolves(block.trial);
+        let (role, matters) = match (row == column, both_evolve) {
+            (true, true) => (
+                Role::Evolving { is_alone },
+                form.xi.is_none() && (is_alone || block.has_gradients()),
+            ),
+            (true, false) => (Role::Constraint, true),
+            (false, _) => (Role::Cross, !both_evolve && block.grad_u_grad_v.is_some()),
+        };
+        matters.then_some((block, role))
+    })
+}
+
+/// ξ, which multiplies (n_h·∇u)(n_h·∇v) in an element of size h (3.25).
+///
+/// The default follows the terms that it must balance, and for a constraint takes their sign. Its
+/// part for transport damps ripples, and fades where diffusion does that. The last part serves a
+/// species that only reacts or is fed.
+pub(crate) fn stabilization(
+    form: &Form,
+    h: f64,
+    Transport { diffusion, speed, rate }: Transport,
+    role: Role,
+) -> f64 {
+    // The slopes of a higher degree are steeper, and so weigh more.
+    let of_diffusion =
+        |spreading: f64| 0.25 * spreading / (form.degree * form.degree * form.degree.sqrt());
+    let (sign, idle) = match role {
+        Role::Evolving { .. } => (1.0, 3.0 / form.duration),
+        Role::Constraint => (if diffusion == 0.0 { rate } else { diffusion }.signum(), 0.0),
+        Role::Cross => return of_diffusion(diffusion / h),
+        Role::Projection => return 0.1 * h,
+    };
+    let (spreading, speed) = ((sign * diffusion).max(0.0) / h, speed.max(f64::MIN_POSITIVE));
+    let default = of_diffusion(spreading)
+        + 0.15 * speed * (speed / (speed + spreading))
+        + h * (0.03 * rate.abs() + idle);
+    sign * form.xi.map_or(default, |xi| xi.at(h))
+}
+
+/// The term with ξ₁ is the sum of g gᵀ over points in time. This multiplies ∫ v ds to give g.
+pub(super) fn mean_penalty(form: &Form, weight_in_time: f64) -> f64 {
+    (form.xi1 * weight_in_time).sqrt()
 }
 
 /// (1−β) û_t v − β u v̂_t, from the value and the rate of u and of v.
@@ -72,61 +231,144 @@ pub(super) fn in_time(form: &Form, [u, u_t]: [f64; 2], [v, v_t]: [f64; 2]) -> f6
     (1.0 - form.beta) * u_t * v - form.beta * u * v_t
 }
 
-/// What multiplies ∫ R u v ds.
-pub(super) fn at_ends(form: &Form, end: End) -> f64 {
-    match end {
-        End::Bottom => 1.0 - form.beta,
-        End::Top => form.beta,
-    }
+/// What multiplies stored and supply in a number's equation, at a point in time with this weight.
+/// `q` is the test function's value and its slope in the phase.
+pub(super) fn balance([q, q_slope]: [f64; 2], weight: f64, duration: f64) -> [f64; 2] {
+    [weight * q_slope, weight * duration * q]
 }
 
-/// How strongly a species spreads, is carried and reacts in one element.
+/// What multiplies each product of u and v at one point of each lane, its weight included.
 #[derive(Clone, Copy, Default)]
-pub(crate) struct Transport {
-    pub(crate) diffusion: f64,
-    /// Relative to the mesh.
-    pub(crate) speed: f64,
-    /// That of its reaction, if it is alone in its group. Between species, a fast exchange leaves
-    /// their sum to change slowly, and a ξ that followed it would smear that sum.
-    pub(crate) rate: f64,
+pub(super) struct Coefficients {
+    /// R = ρc, which multiplies [`in_time`] on the surface and u v at the ends.
+    pub(super) time: Lanes,
+    pub(super) u_v: Lanes,
+    pub(super) grad_u_v: Vectors,
+    pub(super) u_grad_v: Vectors,
+    /// Row i multiplies ∂ᵢv.
+    pub(super) grad_u_grad_v: [Vectors; 3],
 }
 
-impl Transport {
-    pub(crate) fn mean(all: &[Self]) -> Self {
-        let (sum, count) =
-            (all.iter().fold(Self::default(), |sum, own| sum + *own), all.len() as f64);
-        Self { diffusion: sum.diffusion / count, speed: sum.speed / count, rate: sum.rate / count }
+/// One point of each lane, with a kernel's outputs there.
+#[derive(Clone, Copy)]
+pub(super) struct Inputs<'a> {
+    pub(super) points: &'a Points,
+    pub(super) row: &'a [Lanes],
+    /// The weight times ρ.
+    pub(super) weight: &'a Lanes,
+}
+
+/// ρ = √(1 + V²)/α_h, which turns (3.19) into an integral over Γ_h and time (3.13).
+pub(super) fn density(form: &Form, [speed, averaged_alpha, exact_speed]: [f64; 3]) -> f64 {
+    match form.alpha {
+        Alpha::Discrete => 1.0,
+        Alpha::Averaged => (1.0 + speed * speed).sqrt() / averaged_alpha,
+        Alpha::Exact => ((1.0 + speed * speed) / (1.0 + exact_speed * exact_speed)).sqrt(),
     }
 }
 
-impl std::ops::Add for Transport {
-    type Output = Self;
-
-    fn add(self, other: Self) -> Self {
-        Self {
-            diffusion: self.diffusion + other.diffusion,
-            speed: self.speed + other.speed,
-            rate: self.rate + other.rate,
+#[inline(always)]
+pub(super) fn coefficients(
+    form: &Form,
+    flow: &Flow,
+    block: &Block,
+    at: Inputs,
+    to: &mut Coefficients,
+) {
+    let Inputs { points, row, weight } = at;
+    if block.has_rate {
+        rate(form, flow, at, to);
+    } else {
+        to.u_v = block.u_v.map_or(Lanes::ZERO, |own| row[own.0]) * points.weight;
+        tangential(block.grad_u_v, row, points, &points.weight, &mut to.grad_u_v);
+        tangential(block.u_grad_v, row, points, weight, &mut to.u_grad_v);
+    }
+    match block.grad_u_grad_v {
+        None => to.grad_u_grad_v = Default::default(),
+        Some(Diffusion::Scalar(column)) => {
+            let (mu, most) =
+                (row[column.0], if block.has_rate { form.most_diffusion } else { f64::INFINITY });
+            for lane in 0..LANES {
+                let (n, mu) =
+                    (normal(points, lane), if mu.0[lane] > most { most } else { mu.0[lane] });
+                (Matrix::projector(n) * (mu * weight.0[lane])).store(&mut to.grad_u_grad_v, lane);
+            }
+        }
+        Some(Diffusion::Matrix(&[a, b, c])) => {
+            let mu = [Column::vectors(a, row), Column::vectors(b, row), Column::vectors(c, row)];
+            for lane in 0..LANES {
+                let along = Matrix::load(mu.as_flattened(), lane).along(normal(points, lane));
+                (along * weight.0[lane]).store(&mut to.grad_u_grad_v, lane);
+            }
         }
     }
 }
 
-/// ξ, which multiplies (n_h·∇u)(n_h·∇v) in an element of size h. It is a speed.
-///
-/// The default follows the terms that it must balance. Its part for transport damps ripples, and
-/// fades where diffusion does that. The last part serves a species that only reacts or is fed.
-pub(crate) fn in_volume(
+/// The coefficients of ρ [ (1−β)(ů + u div_Γh w) v − β u v̊ ].
+#[inline(always)]
+pub(super) fn rate(
     form: &Form,
-    h: f64,
-    Transport { diffusion, speed, rate }: Transport,
-) -> f64 {
-    if let Some(xi) = form.xi {
-        return xi.at(h);
+    flow: &Flow,
+    Inputs { points, row, weight }: Inputs,
+    to: &mut Coefficients,
+) {
+    let ([a, b, c], velocity) = (flow.velocity_gradient, Column::vectors(flow.velocity, row));
+    let gradient = [Column::vectors(a, row), Column::vectors(b, row), Column::vectors(c, row)];
+    for lane in 0..LANES {
+        let (weight, n, w) = (weight.0[lane], normal(points, lane), Vector::load(&velocity, lane));
+        let speed = if weight == 0.0 { 0.0 } else { points.speed.0[lane] };
+        let mesh_velocity = Vector::load(&points.mesh_velocity, lane);
+        let motion = Motion {
+            velocity: w,
+            velocity_gradient: Matrix::load(gradient.as_flattened(), lane),
+            speed,
+        };
+
+        // (w − δn, c) is the part of (w, 1) that is tangential to the space-time surface.
+        // Without the paper's metric, c = ρ = 1 and nothing here has a unit of its own.
+        let delta = (w.dot(n) - speed) / (1.0 + form.metric * speed * speed);
+        let c = 1.0 + form.metric * delta * speed;
+        let b = w - n * delta - mesh_velocity * c;
+
+        to.time.0[lane] = weight * c;
+        to.u_v.0[lane] = weight * (1.0 - form.beta) * motion.dilation(n);
+        (b * (weight * (1.0 - form.beta))).store(&mut to.grad_u_v, lane);
+        (b * (-weight * form.beta)).store(&mut to.u_grad_v, lane);
     }
-    let (spreading, speed) = (diffusion.max(0.0) / h, speed.max(f64::MIN_POSITIVE));
-    // The slopes of a higher degree are steeper, and so weigh more.
-    let for_degree = form.degree * form.degree * form.degree.sqrt();
-    0.25 * spreading / for_degree
-        + 0.15 * speed * (speed / (speed + spreading))
-        + h * (0.03 * rate + 3.0 / form.duration)
+}
+
+/// What multiplies a function's value and then its gradient, given the columns of both.
+#[inline(always)]
+pub(super) fn load(
+    value: Option<Column>,
+    flux: Option<[Column; 3]>,
+    at: Inputs,
+    to: &mut (Lanes, Vectors),
+) {
+    to.0 = value.map_or(Lanes::ZERO, |own| at.row[own.0]) * at.points.weight;
+    if flux.is_some() {
+        tangential(flux, at.row, at.points, at.weight, &mut to.1);
+    }
+}
+
+/// P_h times a vector that may be absent, and times a weight.
+#[inline(always)]
+fn tangential(
+    columns: Option<[Column; 3]>,
+    row: &[Lanes],
+    points: &Points,
+    weight: &Lanes,
+    to: &mut Vectors,
+) {
+    let Some(columns) = columns else { return *to = Vectors::default() };
+    let vector = Column::vectors(columns, row);
+    for lane in 0..LANES {
+        (Vector::load(&vector, lane).across(normal(points, lane)) * weight.0[lane]).store(to, lane);
+    }
+}
+
+/// A point without weight counts for nothing, even if it has no normal.
+#[inline(always)]
+fn normal(points: &Points, lane: usize) -> Vector {
+    Vector::select(points.weight.0[lane] != 0.0, Vector::load(&points.normal, lane), Vector::ZERO)
 }

@@ -1,21 +1,32 @@
-//! The linear system of a slab.
+//! The equations of a slab.
 //!
-//! `form` is the mathematics. The rest turns its coefficients into matrix entries.
+//! `form` is the mathematics: a list of integrals and their coefficients. `assembler` is the one
+//! loop over such a list. The rest serves those two, or calls them.
 
+mod anchors;
+mod assembler;
+mod balances;
 mod element;
+mod evaluation;
+mod fixed;
 mod form;
-mod integrand;
+mod integral;
 mod interaction;
 mod mirror;
+mod numbers;
+mod parts;
 mod products;
-mod stabilization;
 mod start;
 mod structure;
-mod system;
+mod transport;
 
-pub(crate) use form::{Transport, in_volume as stabilization_weight};
-pub use integrand::integrand;
-pub(crate) use interaction::Terms;
+pub(crate) use anchors::{Anchors, Imbalance};
+pub(crate) use assembler::Context;
+pub(crate) use fixed::FixedTerms;
+pub(crate) use form::{Role, stabilization as stabilization_weight};
+pub(crate) use interaction::{GroupTerms, interleave};
+pub use numbers::with_integrals;
+pub(crate) use numbers::{measure_numbers, with_given_numbers};
 pub(crate) use start::initial_state;
 pub(crate) use structure::Structure;
-pub(crate) use system::SlabSystem;
+pub(crate) use transport::Transport;

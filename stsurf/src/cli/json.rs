@@ -11,12 +11,11 @@ use crate::study::{Level, Study};
 pub(super) fn report(model: &Model, settings: &Settings, report: &Report) -> Value {
     let Report { errors, seconds, mut work, .. } = *report;
     let (first, last) = (report.history[0], report.history[report.slabs]);
-    json!({
-        "problem": model.definition.name,
+    let has_time = !model.definition.is_stationary;
+    json!({ "problem": model.definition.name,
         "order": settings.degrees().space,
         "h": report.h,
-        "dt": report.dt,
-        "end": last.time,
+        "dt": has_time.then_some(report.dt), "end": has_time.then_some(last.time),
         "slabs": report.slabs,
         "mean_active_elements": report.mean_active_elements,
         "mean_unknowns": report.mean_unknowns,
@@ -32,6 +31,7 @@ pub(super) fn report(model: &Model, settings: &Settings, report: &Report) -> Val
         "final_area": last.area,
         "final_pieces": last.pieces,
         "species": Value::from_iter(report.species.iter().map(|species| (species.name, self::species(species)))),
+        "numbers": Value::from_iter(report.numbers.iter().map(|own| (own.name, own.history[report.slabs]))),
         "halved_steps": report.halved_steps,
         "rejected_steps": report.rejected_steps,
         "warnings": Value::from_iter(report.warnings.iter().map(ToString::to_string)),

@@ -36,7 +36,7 @@ impl<'a> Keeper<'a> {
         target.as_deref().and_then(Path::parent).into_iter().for_each(files::remove_leftovers);
         let is_same = resumed.is_some_and(|resumed| files::resolve(resumed).ok() == target);
         let own = Stamp::of(path).filter(|_| is_same && !is_branch);
-        Ok(Self { path, own, resumed: is_same.then(|| run.ledger.slabs()) })
+        Ok(Self { path, own, resumed: is_same.then(|| run.slabs()) })
     }
 
     pub(super) fn meets_a_file(&self) -> bool {
@@ -53,7 +53,7 @@ impl<'a> Keeper<'a> {
     ) -> Result<()> {
         // A pipe can take only one.
         let must_wait = moment == Moment::Underway && self.path.exists() && !self.path.is_file();
-        if must_wait || self.resumed == Some(run.ledger.slabs()) {
+        if must_wait || self.resumed == Some(run.slabs()) {
             return Ok(());
         }
         if moment == Moment::Failure && self.resumed.is_some() && self.own.is_none() {

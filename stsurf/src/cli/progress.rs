@@ -13,13 +13,13 @@ pub(super) struct Progress {
 
 impl Progress {
     pub(super) fn new(run: &Run) -> Self {
-        let steps = run.clock.steps_left(run.state.time());
+        let steps = run.clock().steps_left(run.state().time());
         let style = ProgressStyle::with_template(
             "h = {prefix}  {wide_bar} {pos}/{len} steps, {eta} left  t = {msg:8}",
         );
         let bar = ProgressBar::new(steps as u64)
             .with_style(style.unwrap_or_else(|_| ProgressStyle::default_bar()))
-            .with_prefix(fraction(run.method.mesh.h()))
+            .with_prefix(fraction(run.h()))
             .with_finish(ProgressFinish::AndClear);
         let progress = Self { bar, steps };
         progress.show(run);
@@ -27,8 +27,9 @@ impl Progress {
     }
 
     pub(super) fn show(&self, run: &Run) {
-        self.bar
-            .set_position(self.steps.saturating_sub(run.clock.steps_left(run.state.time())) as u64);
-        self.bar.set_message(short(run.state.time()));
+        self.bar.set_position(
+            self.steps.saturating_sub(run.clock().steps_left(run.state().time())) as u64,
+        );
+        self.bar.set_message(short(run.state().time()));
     }
 }

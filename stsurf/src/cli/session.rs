@@ -28,7 +28,8 @@ pub(super) fn run(
 
     // Both may refuse, so neither writes before the other is made.
     let every = arguments.every.map_or(1, usize::from);
-    let open = |path| Folder::new(Shelf::new(path, note)?, every, &run, resumed.is_some());
+    let goes_on = resumed.is_some() && !model.definition.is_stationary;
+    let open = |path| Folder::new(Shelf::new(path, note)?, every, &run, goes_on);
     let mut folder = arguments.out.as_deref().map(open).transpose()?;
     let mut keeper =
         checkpoint.map(|path| Keeper::new(path, resumed, is_branch, &run)).transpose()?;
@@ -36,7 +37,7 @@ pub(super) fn run(
     let keeps_earlier = resumed.is_none() && keeper.as_ref().is_some_and(Keeper::meets_a_file);
     let mut save = |run: &Run, folder: &Option<Folder>, moment: Moment| {
         let last_frame =
-            folder.as_ref().and_then(Folder::last_frame).unwrap_or(run.lineage.last_frame);
+            folder.as_ref().and_then(Folder::last_frame).unwrap_or(run.lineage().last_frame);
         keeper.as_mut().map_or(Ok(()), |keeper| keeper.save(run, model, last_frame, moment))
     };
     save(&run, &folder, Moment::Underway)?;
@@ -60,13 +61,13 @@ pub(super) fn run(
     ];
     kept.into_iter().fold(outcome, Result::and)?;
 
-    if run.state.time() < run.clock.end {
+    if !run.is_finished() {
         let remedy = checkpoint.map_or("the output so far is written".to_owned(), |path| {
             format!("go on with the same flags and `--resume {}`", path.display())
         });
         return Err(Failure {
             code: INTERRUPTED,
-            message: format!("interrupted at t = {}: {remedy}", short(run.state.time())),
+            message: format!("interrupted at t = {}: {remedy}", short(run.state().time())),
         });
     }
     Ok(run.report())
@@ -84,6 +85,9 @@ fn start(model: &mut Model, settings: &Settings, arguments: &Arguments) -> Resul
     require(model.extent()? == extent, || {
         "`--set` cannot change the domain or the time interval of a resumed run: use `--end`, or start anew".to_owned()
     })?;
-    let is_branch = run.lineage.has_changed || model.parameters != saved;
+    let is_branch = run.lineage().has_changed || model.parameters != saved;
+    if is_branch && model.definition.is_stationary {
+        return Ok((Run::new(model, settings)?, true));
+    }
     Ok((run, is_branch))
 }

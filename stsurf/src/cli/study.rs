@@ -38,7 +38,7 @@ pub(super) fn run(
             progress.show(run);
             Ok(!interrupts.has_come())
         })?;
-        if run.state.time() < run.clock.end {
+        if !run.is_finished() {
             let message = match study.runs.len() {
                 0 => "interrupted before the first run of the study had ended".to_owned(),
                 done => format!(

@@ -3,9 +3,10 @@
 use super::arguments::parameters;
 use crate::error::short;
 use crate::estimate::Estimate;
+use crate::measure::Errors;
 use crate::problem::Model;
 use crate::settings::{Degrees, Settings};
-use crate::simulation::{Report, SpeciesReport};
+use crate::simulation::{NumberReport, Report, SpeciesReport};
 use crate::study::{Study, fraction};
 
 /// No setting improves on an estimate below this.
@@ -56,36 +57,48 @@ fn estimate(report: &Report) -> String {
 
 pub(super) fn report(model: &Model, settings: &Settings, report: &Report) -> String {
     let (first, last) = (report.history[0], report.history[report.slabs]);
-    let change = |from: f64, to: f64| format!("{} → {}", short(from), short(to));
-    let mut rows = vec![
-        ("time", format!("{} in {}", change(first.time, last.time), steps(report))),
-        (
-            "mesh",
-            format!(
-                "h = {}; {:.0} elements and {:.0} unknowns a step",
-                fraction(report.h),
-                report.mean_active_elements,
-                report.mean_unknowns
-            ),
-        ),
-        (if model.dimension() == 2 { "length" } else { "area" }, change(first.area, last.area)),
-    ];
+    let has_time = !model.definition.is_stationary;
+    let change = |from: f64, to: f64| {
+        if has_time { format!("{} → {}", short(from), short(to)) } else { short(to) }
+    };
+    let (each, when) = if has_time { (" a step", " at the end") } else { ("", "") };
+    let mut rows = Vec::from_iter(
+        has_time
+            .then(|| ("time", format!("{} in {}", change(first.time, last.time), steps(report)))),
+    );
+    let (h, elements, unknowns) =
+        (fraction(report.h), report.mean_active_elements, report.mean_unknowns);
+    rows.push((
+        "mesh",
+        format!("h = {h}; {elements:.0} elements and {unknowns:.0} unknowns{each}"),
+    ));
+    rows.push((
+        if model.dimension() == 2 { "length" } else { "area" },
+        change(first.area, last.area),
+    ));
     let name = |species: &SpeciesReport| {
         if report.species.len() > 1 { format!("{}: ", species.name) } else { String::new() }
     };
-    for species in &report.species {
-        let (first, last) = (species.history[0], species.history[report.slabs]);
-        let (masses, gap) = (change(first.mass, last.mass), species.mass_error);
-        rows.push((
-            "mass",
-            format!("{}{masses}, of which {gap:.1e} is unaccounted for", name(species)),
-        ));
+    for (species, own) in report.species.iter().zip(model.definition.species) {
+        let masses = change(species.history[0].mass, species.history[report.slabs].mass);
+        let gap = own
+            .evolves
+            .then(|| format!(", of which {:.1e} is unaccounted for", species.mass_error));
+        rows.push(("mass", format!("{}{masses}{}", name(species), gap.unwrap_or_default())));
     }
     for species in &report.species {
         let last = species.history[report.slabs];
         rows.push((
             "values",
-            format!("{}from {} to {} at the end", name(species), short(last.min), short(last.max)),
+            format!("{}from {} to {}{when}", name(species), short(last.min), short(last.max)),
+        ));
+    }
+    for NumberReport { name, history, error } in &report.numbers {
+        let error =
+            error.map_or(String::new(), |own| format!(", with an error of up to {own:.3e}"));
+        rows.push((
+            "number",
+            format!("{name}: {}{error}", change(history[0], history[report.slabs])),
         ));
     }
     let changes: Vec<String> =
@@ -100,15 +113,13 @@ pub(super) fn report(model: &Model, settings: &Settings, report: &Report) -> Str
         }
     }
     rows.push(("estimate", estimate(report)));
-    if let Some(errors) = report.errors {
-        rows.push((
+    rows.extend(report.errors.map(|Errors { linf_l2, energy, surface_energy }| match has_time {
+        true => (
             "errors",
-            format!(
-                "L∞L² {:.3e}, energy {:.3e}, surface energy {:.3e}",
-                errors.linf_l2, errors.energy, errors.surface_energy
-            ),
-        ));
-    }
+            format!("L∞L² {linf_l2:.3e}, energy {energy:.3e}, surface energy {surface_energy:.3e}"),
+        ),
+        false => ("errors", format!("L² {linf_l2:.3e}, H¹ {surface_energy:.3e}")),
+    }));
     if report.work.newton_steps > 0 {
         let halved = match report.halved_steps {
             0 => String::new(),

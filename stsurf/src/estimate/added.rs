@@ -5,11 +5,12 @@
 
 use super::spectrum::radius_bound;
 use super::{Change, Grain, Kinetics, Reading};
-use crate::assembly::stabilization_weight;
+use crate::assembly::{Role, stabilization_weight};
 use crate::measure::Moments;
 use crate::space::Method;
 
 /// Each pair has the part that the mesh causes, and then the part of the step.
+#[derive(Default)]
 pub(super) struct Added {
     /// To the mass with a known sign, to the mean, and to the rest of u.
     pub(super) mass: [f64; 2],
@@ -74,7 +75,8 @@ impl Rates {
         let transport = reading.species[species].transport + kinetics.transport[place];
         let finest = 4.0 * method.degrees.space as f64 / h;
         let wavenumber = relative(u.slope, u).max(1.0 / reading.radius).min(finest);
-        let xi = stabilization_weight(&method.form, h, transport);
+        let xi =
+            stabilization_weight(&method.form, h, transport, Role::Evolving { is_alone: true });
         Self {
             spreading: transport.diffusion.max(0.0) * wavenumber * wavenumber,
             carrying: transport.speed * wavenumber,
@@ -97,6 +99,24 @@ impl Added {
         let Reading { duration, census, misfit, .. } = reading;
         let (Change { jump, bend, defect, .. }, u) =
             (reading.species[species], &census.species[species]);
+        let unresolved = unresolved(method, u);
+        let passing = |in_time: f64| {
+            [
+                unresolved.hypot(0.75 * misfit.distance[0] * u.slope),
+                in_time.hypot(0.3 * misfit.distance[1] * u.slope),
+            ]
+        };
+        if !reading.species[species].evolves {
+            // A constraint has no memory: its errors are those of the moment.
+            let in_time = bend[0].hypot(bend[1]).max(0.5 * jump[0].hypot(jump[1]));
+            let passing = passing(if reading.species[species].is_timed { in_time } else { 0.0 });
+            return Self {
+                passing,
+                unresolved,
+                doubt: doubt(method.degrees.time, reading, kinetics),
+                ..Self::default()
+            };
+        }
         let Rates { spreading, carrying, smearing, reacting } =
             Rates::new(method, reading, kinetics, own);
         let (degree, damping) = (method.degrees.time, spreading + smearing);
@@ -142,7 +162,6 @@ impl Added {
 
         // A mass that falls with the measure of Γ_h leaves u as it is.
         let (surplus, share) = (defect + source.surplus, misfit.share_in_time());
-        let unresolved = unresolved(method, u);
         Self {
             mass: [
                 surplus * (1.0 - share) + shrinking * u.mass + grain.in_mass * duration,
@@ -154,10 +173,7 @@ impl Added {
                 drift[1] * lasting * u.variation + from_jump[1] + from_source[1],
             ],
             from_jump: from_jump[1],
-            passing: [
-                unresolved.hypot(0.75 * misfit.distance[0] * u.slope),
-                from_bend.hypot(0.3 * misfit.distance[1] * u.slope),
-            ],
+            passing: passing(from_bend),
             doubt: doubt(degree, reading, kinetics),
             unresolved,
             damping,

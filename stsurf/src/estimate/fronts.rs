@@ -5,8 +5,8 @@
 
 use super::{Gauge, Kinetics, Reading};
 use crate::measure::Census;
-use crate::numeric::{LANES, Lanes, Vector};
-use crate::problem::{Group, Model, pack};
+use crate::numeric::{LANES, Vector};
+use crate::problem::{Column, Group, Model};
 use crate::space::Method;
 
 /// For each species, the L² norm of its change over a slab, following the flow and less its mean.
@@ -16,13 +16,13 @@ pub(crate) fn advances(
     [census, of_change]: [&Census; 2],
     [time, duration]: [f64; 2],
 ) -> Vec<f64> {
-    let (kernel, mut packed, mut data) = (&model.definition.coefficients, Vec::new(), Vec::new());
-    pack(&census.spots.iter().map(|spot| spot.x).collect::<Vec<_>>(), &mut packed);
-    model.evaluate(kernel, &Lanes::splat(time), &packed, &mut data);
+    let (kernel, flow) = (&model.definition.fixed.kernel, model.definition.flow);
+    let data = model.evaluate_at(kernel, time, census.spots.iter().map(|spot| spot.x));
     let of_species = |species: usize| {
         let (mut sum, mut squares, size) = (0.0, 0.0, census.species[species].size);
         for (number, spot) in census.spots.iter().enumerate() {
-            let velocity = Vector::load(&data[number / LANES * kernel.outputs..], number % LANES);
+            let velocity =
+                Column::vector(flow.velocity, kernel.row(&data, number / LANES), number % LANES);
             let [[_, slope @ ..], [change, steepening @ ..]] =
                 [census, of_change].map(|own| own.jets(number)[species]);
             let midway = Vector(slope) - Vector(steepening) * 0.5;
@@ -53,7 +53,13 @@ pub(super) fn error_of_speed(
     };
     // A front into an unstable state is pulled by its tail, which is steeper than its body.
     let factor = if kinetics.certain_growth > 0.0 { 6.0 } else { 2.0 };
-    factor * group.species.iter().map(of_species).fold(0.0, f64::max)
+    factor
+        * group
+            .species
+            .iter()
+            .filter(|&&own| reading.species[own].evolves)
+            .map(of_species)
+            .fold(0.0, f64::max)
 }
 
 impl Gauge {

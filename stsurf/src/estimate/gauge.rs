@@ -9,7 +9,7 @@ use nalgebra::{DMatrix, DVector};
 use super::added::{Added, unresolved};
 use super::fronts::error_of_speed;
 use super::spectrum::propagator;
-use super::{Grain, Kinetics, Reading};
+use super::{Grain, Kinetics, NumberGauge, Reading};
 use crate::measure::{Census, Moments};
 use crate::numeric::Vector;
 use crate::problem::{Definition, Group, Model};
@@ -27,6 +27,8 @@ const LARGEST: f64 = 1e3;
 #[derive(Clone, Default)]
 pub(crate) struct Gauges {
     pub(crate) species: Vec<Gauge>,
+    /// One for each number with an equation.
+    pub(crate) numbers: Vec<NumberGauge>,
     /// The rate of growth that is possible, and the e-folds of it that short steps have covered.
     pub(crate) probation: [f64; 2],
     /// The relative amount by which Γ_h was smaller than Γ in the last slab.
@@ -79,7 +81,14 @@ impl Peak {
 }
 
 impl Gauges {
-    pub(crate) fn new(method: &Method, census: &Census, are_positive: &[bool], time: f64) -> Self {
+    /// `numbers` has the value of each with an equation.
+    pub(crate) fn new(
+        method: &Method,
+        census: &Census,
+        are_positive: &[bool],
+        numbers: &[f64],
+        time: f64,
+    ) -> Self {
         let gauge = |(moments, &is_positive): (&Moments, &bool)| {
             let unresolved = unresolved(method, moments);
             let at = |value: f64| Peak { value, time, x: moments.roughest };
@@ -96,8 +105,19 @@ impl Gauges {
         };
         Self {
             species: census.species.iter().zip(are_positive).map(gauge).collect(),
+            numbers: numbers
+                .iter()
+                .map(|own| NumberGauge { size: own.abs(), ..NumberGauge::default() })
+                .collect(),
             probation: [0.0; 2],
             shortfall: None,
+        }
+    }
+
+    /// For a stationary problem, given each species' relative error.
+    pub(crate) fn compare(&mut self, errors: &[f64]) {
+        for (gauge, error) in self.species.iter_mut().zip(errors) {
+            gauge.present[0].value = gauge.unresolved.max(error * gauge.size);
         }
     }
 
@@ -199,15 +219,20 @@ impl Gauges {
                 has_settled && group.interaction.as_ref().is_some_and(|own| !own.is_linear);
             let error_of_speed = error_of_speed(method, (group, kinetics), reading);
             for (place, (&own, added)) in group.species.iter().zip(&added).enumerate() {
-                if let Some(&advance) = reading.advances.get(own).filter(|_| has_fronts) {
+                if let Some(&advance) = reading
+                    .advances
+                    .get(own)
+                    .filter(|_| has_fronts && definition.species[own].evolves)
+                {
                     let course = [advance, reading.duration, self.probation[0]];
                     self.species[own]
                         .fall_behind(course, [error_of_speed * advance, 0.5 * added.from_jump]);
                 }
-                self.species[own].size *= kinetics.noise(method, place).max(1.0);
+                self.species[own].size *= kinetics.floors[place].max(1.0);
                 self.species[own].record(reading, own, added, has_settled);
             }
         }
+        self.enter_numbers(reading);
         self.serve_probation(reading);
     }
 
@@ -224,7 +249,10 @@ impl Gauges {
         let most = (kinetics.most_growth * half).min(LARGEST.ln());
         let damping = DVector::from_iterator(count, added.iter().map(|own| own.damping));
         // A pattern that stands is at the edge of growth by the mean of J, but its errors do not grow.
-        let most_in_shape = if count == 1 { most } else { -damping.min() * half };
+        let evolving =
+            group.species.iter().zip(added).filter(|(own, _)| reading.species[**own].evolves);
+        let least = evolving.map(|(_, own)| own.damping).reduce(f64::min).unwrap_or(0.0);
+        let most_in_shape = if count == 1 { most } else { -least * half };
         let of_mean = propagator(&(&kinetics.reaction * half), most);
         let of_shape = propagator(
             &((&kinetics.reaction - DMatrix::from_diagonal(&damping)) * half),

@@ -9,7 +9,7 @@ use crate::geometry::{Batch, Rule};
 use crate::linear::norm;
 use crate::measure::{Census, Spot};
 use crate::numeric::{LANES, Lanes, Vector, Vectors};
-use crate::problem::{Data, Input, LevelJet, Model, pack};
+use crate::problem::{Input, Interaction, Model, Unknown};
 use crate::space::{Method, Space, chunks};
 
 /// The rates at which one species gains errors: in its mass, and in the L² norm of the rest.
@@ -66,23 +66,19 @@ impl Grain {
 /// For each species, the L² norm of the rate at which a strain dilutes it wrongly, where Γ is too
 /// sharp for Γ_h to have its normal.
 fn at_tips(model: &Model, census: &Census, time: f64) -> impl Iterator<Item = f64> {
-    let mut packed = Vec::new();
-    pack(&census.spots.iter().map(|spot| spot.x).collect::<Vec<_>>(), &mut packed);
-    let kernels = [&model.definition.level_jet, &model.definition.coefficients];
-    let [jets, data] = kernels.map(|kernel| {
-        let mut outputs = Vec::new();
-        model.evaluate(kernel, &Lanes::splat(time), &packed, &mut outputs);
-        outputs
-    });
+    let (jet, fixed) = (&model.definition.level_jet, &model.definition.fixed.kernel);
+    let [jets, data] = [&jet.kernel, fixed]
+        .map(|kernel| model.evaluate_at(kernel, time, census.spots.iter().map(|spot| spot.x)));
     let rate = |(number, spot): (usize, &Spot)| {
-        let ([of_jet, of_data], lane) =
-            (kernels.map(|kernel| number / LANES * kernel.outputs), number % LANES);
-        let (normal, data) =
-            (LevelJet::load(&jets[of_jet..], lane).normal(), Data::load(&data[of_data..], 0, lane));
+        let (point, lane) = (number / LANES, number % LANES);
+        let (normal, motion) = (
+            jet.at(&jets, point, lane).normal(),
+            model.definition.flow.at(fixed.row(&data, point), lane),
+        );
         // What is linear in the error of the normal cancels from one element to the next.
         let mirrored = normal * (2.0 * normal.dot(spot.normal)) - spot.normal;
-        let rate =
-            0.5 * (data.stretch(spot.normal) + data.stretch(mirrored)) - data.stretch(normal);
+        let rate = 0.5 * (motion.dilation(spot.normal) + motion.dilation(mirrored))
+            - motion.dilation(normal);
         if rate.is_finite() { rate * spot.weight.sqrt() } else { 0.0 }
     };
     let rates: Vec<f64> = census.spots.iter().enumerate().map(rate).collect();
@@ -130,38 +126,45 @@ impl Survey<'_> {
         let mut all = vec![Integrals::default(); elements.len() * count];
         // The top itself may belong to a switch of the next slab.
         let times = Lanes::splat(geometry.band.time(0.999));
-        let (mut coefficients, mut terms) = (Vec::new(), Vec::new());
+        let (fixed, mut data, mut terms) = (&model.definition.fixed, Vec::new(), Vec::new());
         // The closure never fails.
         let _ = Batch::default().for_each(geometry, rule, elements.clone(), |batch| {
-            model.integrand(&self.method.form, &times, &batch.points, &mut coefficients);
             let positions: Vec<Vectors> = batch.points.iter().map(|own| own.position).collect();
-            let unknown = |input: Input, _| match input {
-                Input::Unknown { species, part } => Lanes(batch.elements.map(|element| {
-                    self.spots[element].map_or(0.0, |spot| self.census.jets(spot)[species][part])
-                })),
-                _ => Lanes::ZERO,
-            };
-            for group in model.definition.groups {
-                let Some(interaction) = &group.interaction else { continue };
-                model.evaluate_with(&interaction.terms, &times, &positions, unknown, &mut terms);
-                for (point, terms) in terms.chunks(interaction.terms.outputs).enumerate() {
-                    for (&species, terms) in group.species.iter().zip(terms.chunks(4)) {
-                        let supply = &mut coefficients[point * count + species].v;
-                        *supply = *supply + terms[0] * batch.points[point].weight;
-                    }
+            let first = |lane: usize| (batch.elements[lane] - elements.start) * count;
+            model.evaluate(&fixed.kernel, &times, &positions, &mut data);
+            for (point, lane, ..) in batch.sites() {
+                let (row, points) = (fixed.kernel.row(&data, point), &batch.points[point]);
+                let (weight, normal) = (points.weight.0[lane], Vector::load(&points.normal, lane));
+                for ((sums, block), load) in
+                    all[first(lane)..].iter_mut().zip(fixed.blocks).zip(fixed.loads)
+                {
+                    let mu = block.at(row, lane).diffusion(normal, model.dimension());
+                    sums.measure += weight;
+                    sums.supply += weight * load.value.map_or(0.0, |own| own.at(row, lane));
+                    sums.conductance += weight * mu;
+                    sums.resistance += weight / mu;
                 }
             }
-            for (place, at) in coefficients.iter().enumerate() {
-                let [a, b, c] = &at.grad_u_grad_v;
-                // The projector has the trace 2, on a curve too.
-                let (weight, mu) = (batch.points[place / count].weight, (a[0] + b[1] + c[2]) * 0.5);
-                for lane in (0..batch.count).filter(|&lane| weight.0[lane] > 0.0) {
-                    let sums =
-                        &mut all[(batch.elements[lane] - elements.start) * count + place % count];
-                    sums.measure += weight.0[lane];
-                    sums.supply += at.v.0[lane];
-                    sums.conductance += mu.0[lane];
-                    sums.resistance += weight.0[lane] * (weight.0[lane] / mu.0[lane]);
+            let jet = |species: usize, part: usize| {
+                let of_spot = |spot| self.census.jets(spot)[species][part];
+                Lanes(batch.elements.map(|element| self.spots[element].map_or(0.0, of_spot)))
+            };
+            let input = |input: Input, point: usize| {
+                input.on_surface(jet, |axis| batch.points[point].normal[axis])
+            };
+            for Interaction { residual, .. } in
+                model.definition.groups.iter().flat_map(|group| &group.interaction)
+            {
+                model.evaluate_with(&residual.kernel, &times, &positions, input, &mut terms);
+                for load in residual.loads {
+                    let (Unknown::Species(species), Some(column)) = (load.test, load.value) else {
+                        continue;
+                    };
+                    for (point, lane, ..) in batch.sites() {
+                        let reaction = column.at(residual.kernel.row(&terms, point), lane);
+                        all[first(lane) + species].supply +=
+                            reaction * batch.points[point].weight.0[lane];
+                    }
                 }
             }
             Ok(())

@@ -4,9 +4,9 @@ use std::f64::consts::GOLDEN_RATIO;
 
 use super::source::{Integrals, Source};
 use super::spread;
-use crate::geometry::{Band, Batch};
+use crate::geometry::{Band, Batch, Points};
 use crate::numeric::{LANES, Lanes, Vector, Vectors};
-use crate::problem::{LevelJet, Model, Points};
+use crate::problem::Model;
 use crate::space::{Method, Space};
 
 /// One element in so many is sampled, but at least and at most this number.
@@ -148,12 +148,12 @@ impl Sampler<'_> {
                 band.vertices[vertex as usize].position.store(corner, lane);
             }
         }
-        model.evaluate(&model.definition.level_jet, &batch.times, &positions, jets);
+        model.evaluate(&model.definition.level_jet.kernel, &batch.times, &positions, jets);
         model.evaluate(&model.definition.level, &batch.times, &corners[..=dimension], levels);
 
         moved.clone_from(&batch.points);
         for (lane, &element) in batch.elements[..batch.count].iter().enumerate() {
-            let jet = |point: usize| LevelJet::load(&jets[5 * point..], lane);
+            let jet = |point: usize| model.definition.level_jet.at(jets, point, lane);
             let (h, centre) = (band.h(element), jet(count / 2));
             let turn = |axis: usize| {
                 (jet(count + axis).normal() - centre.normal()).dot(tangents[lane][axis])

@@ -5,11 +5,14 @@
 //! `docs/accuracy.md` has the model.
 
 mod added;
+mod diffusion;
 mod fronts;
 mod gauge;
 mod grain;
 mod kinetics;
+mod linearized;
 mod misfit;
+mod numbers;
 mod signs;
 mod source;
 mod spectrum;
@@ -17,14 +20,16 @@ mod steps;
 mod verdict;
 mod watch;
 
+pub(crate) use diffusion::{check_data, check_diffusion};
 pub(crate) use fronts::advances;
 pub(crate) use gauge::{Gauge, Gauges, Peak};
 pub(crate) use grain::Grain;
-pub(crate) use kinetics::{Kinetics, check_diffusion};
+pub(crate) use kinetics::Kinetics;
 pub(crate) use misfit::Misfit;
+pub(crate) use numbers::{NumberChange, NumberGauge};
 pub(crate) use signs::{start_positive, stay_positive};
 pub use verdict::Estimate;
-pub(crate) use verdict::Resolution;
+pub(crate) use verdict::{Resolution, TOO_LARGE};
 pub(crate) use watch::{Episode, Scene, Watch};
 
 use crate::assembly::Transport;
@@ -42,6 +47,8 @@ pub(crate) struct Reading {
     /// One for each group.
     pub(crate) kinetics: Vec<Kinetics>,
     pub(crate) species: Vec<Change>,
+    /// One for each number with an equation.
+    pub(crate) numbers: Vec<NumberChange>,
     /// One for each species, or none in a slab that does not look.
     pub(crate) grains: Vec<Grain>,
     /// Likewise, as `advances` gives them.
@@ -64,6 +71,10 @@ pub(crate) struct Change {
     pub(crate) transport: Transport,
     /// Whether its equation keeps it at zero or above, as far as has been seen.
     pub(crate) is_positive: bool,
+    pub(crate) evolves: bool,
+    /// Whether its jump and its bend tell of the step. Those of a constraint that only follows other
+    /// species are theirs, magnified by its derivatives, and do not fall with the step.
+    pub(crate) is_timed: bool,
 }
 
 /// About `count` of the numbers below `length`, spread evenly but in no pattern that the lattice has.

@@ -3,11 +3,11 @@
 //! It may not if u0 ≥ 0, and where u = 0 the flux vanishes and reaction + f ≥ 0. That is taken to
 //! hold until a place is seen where it does not.
 
-use super::kinetics::evaluate;
+use super::linearized::evaluate;
 use super::spread;
 use crate::measure::Census;
 use crate::numeric::Vector;
-use crate::problem::Model;
+use crate::problem::{Model, Unknown};
 
 /// So many spots tell the sign of u0, and so many of those below zero tell what takes them there.
 const SPOTS_AT_START: usize = 64;
@@ -17,12 +17,12 @@ const DEEPEST_RIPPLE: f64 = 0.3;
 
 /// For each species, whether u0 is at zero or above. `census` is that of the first state.
 pub(crate) fn start_positive(model: &Model, census: &Census, time: f64) -> Vec<bool> {
-    let mut are_positive: Vec<bool> =
-        census.species.iter().map(|own| own.min >= -DEEPEST_RIPPLE * own.max).collect();
+    let mut are_positive: Vec<bool> = (census.species.iter().zip(model.definition.species))
+        .map(|(own, species)| species.evolves && own.min >= -DEEPEST_RIPPLE * own.max)
+        .collect();
     let lowest = (0..census.species.len()).filter_map(|species| census.lowest(species));
     for spot in spread(census.spots.len(), SPOTS_AT_START, 0).chain(lowest) {
-        let values =
-            model.values(&model.definition.initial, census.spots[spot].x, time, |_| spot as f64);
+        let values = model.initial(census.spots[spot].x, time, spot as f64);
         for ((is_positive, value), own) in are_positive.iter_mut().zip(values).zip(&census.species)
         {
             *is_positive &= value >= -1e-12 * own.max;
@@ -69,19 +69,17 @@ fn sinks(
         value => value,
     };
     let terms = model.definition.groups.iter().find_map(|group| {
-        let place = group.species.iter().position(|&own| own == species)?;
-        Some(evaluate(model, &group.interaction.as_ref()?.terms, at, unknown).split_off(4 * place))
+        let residual =
+            &group.interaction.as_ref().filter(|_| group.species.contains(&species))?.residual;
+        Some((residual, evaluate(model, &residual.kernel, at, unknown)))
     });
     spots.iter().enumerate().any(|(lane, &spot)| {
-        let (reaction, flux) = terms.as_ref().map_or((0.0, Vector::ZERO), |terms| {
-            (terms[0].0[lane], Vector::load(&terms[1..], lane))
+        let (reaction, flux) = (terms.as_ref()).map_or((0.0, Vector::ZERO), |(terms, row)| {
+            terms.load_at(Unknown::Species(species), row, lane)
         });
-        let has_source = model.definition.species[species].has_source;
-        let source = if has_source {
-            model.data(census.spots[spot].x, time).species[species][1]
-        } else {
-            0.0
-        };
+        let has_source = model.definition.has_source(species);
+        let source =
+            if has_source { model.data(census.spots[spot].x, time)[species].source } else { 0.0 };
         flux.length() > 0.0 || reaction + source < 0.0
     })
 }

@@ -1,8 +1,8 @@
 //! What the discrete f gets wrong: on Γ_h in place of Γ, and at a few times in place of all.
 
-use crate::geometry::{Band, Batch};
-use crate::numeric::{LANES, Lanes, Vector};
-use crate::problem::{Coefficients, Model, Points};
+use crate::geometry::{Band, Batch, Points};
+use crate::numeric::{LANES, Lanes, Vector, Vectors};
+use crate::problem::{Column, Model};
 use crate::space::Method;
 
 /// The quadrature in time is checked at so many points of Γ_h.
@@ -28,7 +28,8 @@ pub(super) struct Integrals<'a> {
     sums: Vec<[f64; 3]>,
     /// A point of each cut of the sample.
     places: Vec<Vector>,
-    coefficients: [Vec<Coefficients>; 2],
+    positions: Vec<Vectors>,
+    outputs: Vec<Lanes>,
 }
 
 impl<'a> Integrals<'a> {
@@ -36,32 +37,42 @@ impl<'a> Integrals<'a> {
     pub(super) fn new(method: &'a Method, model: &'a Model) -> Option<Self> {
         let species = model.definition.species;
         let (sums, places) = (vec![[0.0; 3]; species.len()], Vec::new());
-        species.iter().any(|own| own.has_source).then(|| Self {
+        (0..species.len()).any(|own| model.definition.has_source(own)).then(|| Self {
             method,
             model,
             sums,
             places,
-            coefficients: Default::default(),
+            positions: Vec::new(),
+            outputs: Vec::new(),
         })
     }
 
     /// `on_surface` has the batch's points, moved to Γ and with their weights there.
     pub(super) fn add(&mut self, batch: &Batch, on_surface: &[Points]) {
-        let ([on_mesh, exact], count) = (&mut self.coefficients, self.sums.len());
-        self.model.integrand(&self.method.form, &batch.times, &batch.points, on_mesh);
-        self.model.integrand(&self.method.form, &batch.times, on_surface, exact);
-        for (species, sums) in self.sums.iter_mut().enumerate() {
-            let total = |all: &[Coefficients]| {
-                all[species..].iter().step_by(count).fold(Lanes::ZERO, |sum, at| sum + at.v)
-            };
-            let surplus = total(on_mesh) - total(exact);
-            let terms = [total(on_mesh), surplus, surplus * surplus].map(Lanes::sum);
+        let [on_mesh, exact] =
+            [&batch.points[..], on_surface].map(|points| self.over_cuts(&batch.times, points));
+        for ((sums, on_mesh), exact) in self.sums.iter_mut().zip(on_mesh).zip(exact) {
+            let surplus = on_mesh - exact;
+            let terms = [on_mesh, surplus, surplus * surplus].map(Lanes::sum);
             if terms.iter().sum::<f64>().is_finite() {
                 *sums = [0, 1, 2].map(|i| sums[i] + terms[i]);
             }
         }
         self.places
             .extend((0..batch.count).map(|lane| Vector::load(&on_surface[0].position, lane)));
+    }
+
+    /// For each species, the integral of its source in each lane.
+    fn over_cuts(&mut self, times: &Lanes, points: &[Points]) -> Vec<Lanes> {
+        let fixed = &self.model.definition.fixed;
+        self.positions.clear();
+        self.positions.extend(points.iter().map(|own| own.position));
+        self.model.evaluate(&fixed.kernel, times, &self.positions, &mut self.outputs);
+        let integral = |column: Column| {
+            let rows = self.outputs.chunks(fixed.kernel.width()).zip(points);
+            rows.fold(Lanes::ZERO, |sum, (row, points)| sum + row[column.0] * points.weight)
+        };
+        fixed.loads.iter().map(|load| load.value.map_or(Lanes::ZERO, integral)).collect()
     }
 
     /// The sample is one element in `stride`, and Γ is larger than Γ_h by the fraction `lacking`.
@@ -80,7 +91,7 @@ impl<'a> Integrals<'a> {
             let (middle, square) = (mean(&|gap| gap), mean(&|gap| gap * gap));
             let spread = (square - middle * middle).max(0.0).sqrt();
             Source {
-                is_present: self.model.definition.species[species].has_source,
+                is_present: self.model.definition.has_source(species),
                 // A uniform f raises u by the same amount on a surface of the wrong measure.
                 surplus: stride * (surplus + whole * lacking),
                 scatter: (stride * (stride - 1.0) * squares).sqrt(),
@@ -92,21 +103,22 @@ impl<'a> Integrals<'a> {
 
     /// ∫ f dt over the slab by a rule, at each probe and for each species.
     fn in_time(&mut self, band: &Band, rule: &[(f64, f64)]) -> Vec<f64> {
-        let probe = |x: &Vector| Points {
-            position: x.0.map(Lanes::splat),
-            weight: Lanes::splat(1.0),
-            ..Points::default()
-        };
-        let probes: Vec<Points> =
-            self.places.iter().step_by(self.places.len() / PROBES + 1).map(probe).collect();
+        let (fixed, some) = (
+            &self.model.definition.fixed,
+            self.places.iter().step_by(self.places.len() / PROBES + 1),
+        );
+        let probes: Vec<Vectors> = some.map(|x| x.0.map(Lanes::splat)).collect();
         let mut integrals = vec![0.0; probes.len() * self.sums.len()];
         for rule in rule.chunks(LANES) {
             let times =
                 Lanes(std::array::from_fn(|lane| band.time(rule[lane.min(rule.len() - 1)].0)));
-            self.model.integrand(&self.method.form, &times, &probes, &mut self.coefficients[0]);
-            for (sum, at) in integrals.iter_mut().zip(&self.coefficients[0]) {
+            self.model.evaluate(&fixed.kernel, &times, &probes, &mut self.outputs);
+            let sources = self.outputs.chunks(fixed.kernel.width()).flat_map(|row| {
+                fixed.loads.iter().map(|load| load.value.map_or(Lanes::ZERO, |own| row[own.0]))
+            });
+            for (sum, source) in integrals.iter_mut().zip(sources) {
                 *sum += band.duration()
-                    * rule.iter().zip(at.v.0).map(|((_, weight), f)| weight * f).sum::<f64>();
+                    * rule.iter().zip(source.0).map(|((_, weight), f)| weight * f).sum::<f64>();
             }
         }
         integrals

@@ -27,6 +27,27 @@ pub(super) fn rightmost(matrix: &DMatrix<f64>) -> [f64; 2] {
     }
 }
 
+/// The matrix of the places that evolve once the others are solved for, whose rows and columns become
+/// zero. If those have no solution, as a potential has none for the mean, they are only left out.
+pub(super) fn eliminate(matrix: DMatrix<f64>, evolves: &[bool]) -> DMatrix<f64> {
+    let others: Vec<usize> = (0..evolves.len()).filter(|&place| !evolves[place]).collect();
+    if others.is_empty() {
+        return matrix;
+    }
+    let rows = matrix.select_rows(&others);
+    let solved = rows
+        .select_columns(&others)
+        .lu()
+        .try_inverse()
+        .map(|inverse| matrix.select_columns(&others) * inverse * rows);
+    let reduced = solved
+        .filter(|own| own.sum().is_finite())
+        .map_or_else(|| matrix.clone(), |own| &matrix - own);
+    reduced.map_with_location(
+        |row, column, entry| if evolves[row] && evolves[column] { entry } else { 0.0 },
+    )
+}
+
 /// No eigenvalue has a larger real part.
 pub(super) fn gershgorin(matrix: &DMatrix<f64>) -> f64 {
     let reach = |row: usize| {

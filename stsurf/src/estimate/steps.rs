@@ -32,7 +32,12 @@ impl Gauges {
     ) -> f64 {
         let of_groups =
             definition.groups.iter().zip(&reading.kinetics).flat_map(|(group, kinetics)| {
-                group.species.iter().enumerate().map(move |(place, &species)| {
+                let timed = group
+                    .species
+                    .iter()
+                    .enumerate()
+                    .filter(|(_, own)| reading.species[**own].is_timed);
+                timed.map(move |(place, &species)| {
                     let spreading =
                         reading.species[species].transport.diffusion / reading.radius.powi(2);
                     let damping = (spreading - kinetics.slowest.min(0.0)) * reading.duration;
@@ -40,11 +45,13 @@ impl Gauges {
                         method,
                         reading,
                         species,
-                        [tolerance, kinetics.noise(method, place), damping],
+                        [tolerance, kinetics.floors[place], damping],
                     )
                 })
             });
         let others = [
+            (tolerance / self.jump_of_numbers(reading))
+                .powf(1.0 / (method.degrees.time + 1) as f64),
             reading.misfit.room(method, tolerance),
             self.room_for_growth(method, reading, tolerance),
         ];
@@ -117,6 +124,7 @@ impl Gauges {
     /// A species that starts from nothing has no size to measure the first errors against. A step
     /// that was too long for them shows one.
     pub(crate) fn foresee(&mut self, reading: &Reading) {
+        self.foresee_numbers(reading);
         for (gauge, now) in self.species.iter_mut().zip(&reading.census.species) {
             if gauge.size.max(gauge.foreseen) < 1e-6 * now.size {
                 gauge.foreseen = now.size;

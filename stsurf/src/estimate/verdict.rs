@@ -1,12 +1,12 @@
 //! The estimates as a report has them, and the warnings that follow from them.
 
-use super::{Gauge, Gauges};
+use super::{Gauge, Gauges, Peak};
 use crate::problem::Definition;
 use crate::settings::{DEFAULT_TOLERANCE, Degrees};
 use crate::warning::{Warning, finer};
 
 /// A run warns from this estimated error on, and its remedies aim at the second.
-const TOO_LARGE: f64 = 0.033;
+pub(crate) const TOO_LARGE: f64 = 0.033;
 const AIM: f64 = 0.01;
 /// A species is clearly negative below this fraction of its largest value.
 const CLEARLY_NEGATIVE: f64 = 0.03;
@@ -62,7 +62,8 @@ impl Gauge {
 impl Gauges {
     /// Of the species for which each part is largest.
     pub(crate) fn estimate(&self) -> Estimate {
-        self.species.iter().map(Gauge::estimate).fold(Estimate::default(), |a, b| Estimate {
+        let of_numbers = Estimate { space: 0.0, time: self.error_of_numbers().value };
+        self.species.iter().map(Gauge::estimate).fold(of_numbers, |a, b| Estimate {
             space: a.space.max(b.space),
             time: a.time.max(b.time),
         })
@@ -127,6 +128,17 @@ impl Gauges {
                     },
                 ));
             }
+        }
+        let Peak { value: estimate, time, .. } = self.error_of_numbers();
+        if estimate > TOO_LARGE {
+            found.push((
+                estimate,
+                Warning::StepTooLong {
+                    time,
+                    estimate,
+                    tolerance_to_try: at.tolerance_to_try(estimate),
+                },
+            ));
         }
         found.sort_by(|a, b| b.0.total_cmp(&a.0));
         found.into_iter().map(|(_, warning)| warning).collect()

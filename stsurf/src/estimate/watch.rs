@@ -6,8 +6,8 @@ use super::misfit::within;
 use super::spread;
 use crate::geometry::{Geometry, Pieces, corner_near, project};
 use crate::measure::{Census, Spot, radius_of};
-use crate::numeric::{LANES, Lanes, Vector};
-use crate::problem::{LevelJet, Model, pack};
+use crate::numeric::{LANES, Vector};
+use crate::problem::Model;
 use crate::space::Method;
 use crate::warning::{Warning, finer};
 
@@ -28,7 +28,7 @@ const PAUSE: f64 = 0.1;
 pub(crate) struct Watch {
     /// All the time in which some piece was too coarse.
     pub(crate) coarse: Option<Episode>,
-    /// The present stretch of time in which two sheets share unknowns.
+    /// The present interval in which two sheets share unknowns.
     pub(crate) contact: Option<Episode>,
     /// When the topology last changed.
     pub(crate) last_change: Option<f64>,
@@ -150,12 +150,11 @@ impl Scene<'_> {
 
     /// The distance of each spot from Γ, and 1 less the cosine between its normal and that of Γ.
     fn compare(&self, spots: &[&Spot]) -> Vec<[f64; 2]> {
-        let (kernel, mut packed, mut outputs) =
-            (&self.model.definition.level_jet, Vec::new(), Vec::new());
-        pack(&spots.iter().map(|spot| spot.x).collect::<Vec<_>>(), &mut packed);
-        self.model.evaluate(kernel, &Lanes::splat(self.time()), &packed, &mut outputs);
+        let jet = &self.model.definition.level_jet;
+        let outputs =
+            self.model.evaluate_at(&jet.kernel, self.time(), spots.iter().map(|spot| spot.x));
         let compare = |(i, spot): (usize, &&Spot)| {
-            let level = LevelJet::load(&outputs[i / LANES * kernel.outputs..], i % LANES);
+            let level = jet.at(&outputs, i / LANES, i % LANES);
             let distance =
                 within(level.value / level.gradient.length(), self.geometry.band.h(spot.element));
             [distance.abs(), within(1.0 - level.normal().dot(spot.normal), 1.0)]

@@ -105,9 +105,14 @@ impl Band {
         rises().filter(|rise| *rise < 1e-2 * some[some.len() / 2]).count()
     }
 
+    /// The box around the band.
+    pub(crate) fn bounds(&self) -> Bounds {
+        Bounds::around(self.vertices.iter().map(|vertex| vertex.position))
+    }
+
     /// Half the diagonal of the box around the band.
     pub(crate) fn radius(&self) -> f64 {
-        0.5 * Bounds::around(self.vertices.iter().map(|vertex| vertex.position)).sides().length()
+        0.5 * self.bounds().sides().length()
     }
 
     pub(crate) fn is_at_rest(&self) -> bool {

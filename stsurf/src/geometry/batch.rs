@@ -8,7 +8,27 @@ use super::{Band, Displacement, Geometry, Rule};
 use crate::element::{MAX_LINE_NODES, SimplexBasis};
 use crate::error::Result;
 use crate::numeric::{Isa, LANES, Lanes, Matrix, Vector, Vectors, vectorized};
-use crate::problem::Points;
+
+/// The discrete geometry at one quadrature point of each lane.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Points {
+    /// The point of the reference simplex.
+    pub(crate) reference: Vectors,
+    /// J⁻ᵀ, which takes a gradient on the reference simplex to one in y.
+    pub(crate) to_physical: [Vectors; 3],
+    /// y = Θ(x, t).
+    pub(crate) position: Vectors,
+    /// n_h.
+    pub(crate) normal: Vectors,
+    /// Θ_t.
+    pub(crate) mesh_velocity: Vectors,
+    /// V, the normal speed of the discrete surface.
+    pub(crate) speed: Lanes,
+    /// α_h, if it is the averaged one.
+    pub(crate) alpha: Lanes,
+    /// The quadrature weight with its measure. Zero in an unused lane.
+    pub(crate) weight: Lanes,
+}
 
 /// Each lane is one element at one time. Its buffers are reused from one batch to the next.
 #[derive(Default)]
@@ -113,9 +133,9 @@ impl Batch {
             #[inline(always)]
             |points, isa| {
                 for (points, &(node, weight)) in points.iter_mut().zip(&rule.points) {
-                    let stretch = frames.place(node, is_volume, &mut points.reference);
+                    let density = frames.place(node, is_volume, &mut points.reference);
                     let tangents = frames.map(basis, shifts, points, isa);
-                    frames.measure(&tangents, stretch * weight, is_volume, points);
+                    frames.measure(&tangents, density * weight, is_volume, points);
                 }
             },
         );
@@ -230,16 +250,16 @@ impl Frames {
             *reference = [Lanes::splat(node[0]), Lanes::splat(node[1]), Lanes::splat(node[2])];
             return self.weight;
         }
-        let mut stretch = Lanes::ZERO;
+        let mut density = Lanes::ZERO;
         for lane in 0..LANES {
             let corner = |c: usize| Vector::load(&self.cut[c], lane);
             let cut = Cut { corners: [corner(0), corner(1), corner(2), corner(3)], exists: true };
             let ((x, area), gradient) =
                 (cut.at(node[0], node[1]), Vector::load(&self.gradient, lane));
             x.store(reference, lane);
-            stretch.0[lane] = area.dot(gradient).abs() / gradient.dot(gradient);
+            density.0[lane] = area.dot(gradient).abs() / gradient.dot(gradient);
         }
-        stretch * self.weight
+        density * self.weight
     }
 
     /// Sets y = Θ(x, t) and Θ_t. Returns the derivative of y along each reference axis.

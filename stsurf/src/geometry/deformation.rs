@@ -53,7 +53,7 @@ impl Displacement {
 }
 
 fn by_level_set(model: &Model, band: &Band, nodes: &Nodes) -> Vec<Vector> {
-    let (times, kernel) = (band.in_time.len(), &model.definition.level_jet);
+    let (times, jet) = (band.in_time.len(), &model.definition.level_jet);
     let mut shifts = vec![Vector::ZERO; nodes.len() * times];
     shifts.par_chunks_mut(NODES_PER_TASK * times).enumerate().for_each(|(task, shifts)| {
         let supports: Vec<_> = (0..shifts.len() / times)
@@ -63,12 +63,9 @@ fn by_level_set(model: &Model, band: &Band, nodes: &Nodes) -> Vec<Vector> {
         for (time_node, &phase) in band.in_time.nodes.iter().enumerate() {
             let found = follow(band, &supports, time_node, |positions, jets| {
                 pack(positions, &mut packed);
-                model.evaluate(kernel, &Lanes::splat(band.time(phase)), &packed, &mut outputs);
+                model.evaluate(&jet.kernel, &Lanes::splat(band.time(phase)), &packed, &mut outputs);
                 jets.clear();
-                jets.extend(
-                    (0..positions.len())
-                        .map(|i| LevelJet::load(&outputs[i / LANES * kernel.outputs..], i % LANES)),
-                );
+                jets.extend((0..positions.len()).map(|i| jet.at(&outputs, i / LANES, i % LANES)));
             });
             shifts[time_node..]
                 .iter_mut()

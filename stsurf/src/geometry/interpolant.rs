@@ -87,11 +87,9 @@ impl<'a> Interpolant<'a> {
                 },
             );
             jets.extend((0..LANES).map(|lane| {
-                let (jet, [a, b, c]) = (LevelJet::load(&sums, lane), self.to_reference.0);
-                LevelJet {
-                    gradient: a * jet.gradient[0] + b * jet.gradient[1] + c * jet.gradient[2],
-                    ..jet
-                }
+                let ([value, x, y, z, rate], [a, b, c]) =
+                    (sums.map(|sum| sum.0[lane]), self.to_reference.0);
+                LevelJet { value, gradient: a * x + b * y + c * z, rate }
             }));
         }
         jets.truncate(points.len());

@@ -21,10 +21,10 @@ use std::sync::Arc;
 
 pub(crate) use background::background;
 pub(crate) use band::{Band, End, Span};
-pub(crate) use batch::Batch;
+pub(crate) use batch::{Batch, Points};
 pub(crate) use continuity::{check_motion, corner_near};
 pub(crate) use deformation::Displacement;
-pub(crate) use motion::{Leeway, Probe, check_data, check_velocity, probes, project};
+pub(crate) use motion::{Leeway, Probe, check_flow, check_velocity, probes, project};
 pub(crate) use nodes::Nodes;
 pub(crate) use rule::Rule;
 pub(crate) use topology::Pieces;
@@ -46,6 +46,7 @@ pub(crate) struct Geometry {
 }
 
 /// How the geometry is approximated.
+#[derive(Clone)]
 pub(crate) struct Recipe {
     pub(crate) in_space: Arc<SimplexBasis>,
     pub(crate) in_time: Arc<LineBasis>,

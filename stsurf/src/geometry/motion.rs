@@ -1,4 +1,4 @@
-//! Checks of the data at points that lie exactly on Γ.
+//! Points that lie exactly on Γ, and the check there that w moves Γ as φ says.
 
 use super::cut::Cut;
 use super::{Band, End};
@@ -86,7 +86,7 @@ pub(crate) fn check_velocity(
 ) -> Result<()> {
     let (mut speed, mut normal_speed, mut mismatches) = (0.0_f64, 0.0_f64, Vec::new());
     for probe in probes {
-        let data = model.data(probe.x, probe.time);
+        let data = model.motion(probe.x, probe.time);
         let by_velocity = data.velocity.dot(probe.level.normal());
         normal_speed = normal_speed.max(data.speed.abs()).max(by_velocity.abs());
         speed = speed.max(normal_speed).max(data.velocity.length());
@@ -99,55 +99,40 @@ pub(crate) fn check_velocity(
     else {
         return Ok(());
     };
+    // What is left to the normal speed once the errors of the normal and of rounding are allowed for.
     let allowed = leeway.of_normal_speed * normal_speed.max(pace);
-    let hides_behind_flow = if leeway.is_noisy {
-        // Errors in the normal turn some of the flow across Γ, but as much inwards as outwards.
-        let count = mismatches.len() as f64;
-        let mean = mismatches.iter().map(|own| own.0).sum::<f64>() / count;
-        let scatter =
-            mismatches.iter().map(|own| (own.0 - mean).powi(2)).sum::<f64>().sqrt() / count;
-        worst.abs() > allowed + NORMAL_ERROR * speed || mean.abs() > allowed + 4.0 * scatter
-    } else {
-        worst.abs() > allowed + 1e-12 * speed
-    };
+    let turned = speed * if leeway.is_noisy { NORMAL_ERROR } else { 1e-12 };
+    let hides_behind_flow = worst.abs() > allowed + turned;
+    // Errors in the normal turn some of the flow across Γ, but as much inwards as outwards.
+    let is_one_sided = leeway.is_noisy && bias(mismatches.iter().map(|own| own.0)) > allowed;
+    let is_large = worst.abs() > leeway.of_speed * speed;
     let is_rounding = worst.abs() * step <= leeway.rounding * probe.h;
-    if is_rounding || !(worst.abs() > leeway.of_speed * speed || hides_behind_flow) {
+    if is_rounding || !(is_large || hides_behind_flow || is_one_sided) {
         return Ok(());
     }
     let (time, point) = (probe.time, model.coordinates(probe.x));
     Err(Error::VelocityMismatch { time, point, by_level_set, by_velocity })
 }
 
-fn check_diffusion(model: &Model, probes: &[Probe]) -> Result<()> {
-    let values: Vec<(&Probe, f64)> = (probes.iter())
-        .flat_map(|probe| {
-            model
-                .data(probe.x, probe.time)
-                .species
-                .into_iter()
-                .map(move |[diffusion, _]| (probe, diffusion))
-        })
-        .collect();
-    let largest = values.iter().fold(0.0_f64, |largest, (_, value)| largest.max(value.abs()));
-    match values.into_iter().find(|(_, value)| *value < -1e-12 * largest) {
-        Some((probe, value)) => Err(Error::NegativeDiffusion {
-            time: probe.time,
-            point: model.coordinates(probe.x),
-            value,
-        }),
-        None => Ok(()),
-    }
+/// The size of the mean, less four times its standard error.
+fn bias(values: impl ExactSizeIterator<Item = f64> + Clone) -> f64 {
+    let count = values.len() as f64;
+    let mean = values.clone().sum::<f64>() / count;
+    mean.abs() - 4.0 * values.map(|value| (value - mean).powi(2)).sum::<f64>().sqrt() / count
 }
 
-/// Fails if w does not move Γ as φ says, or if μ is negative. `duration` is that of the problem.
-pub(crate) fn check_data(model: &Model, band: &Band, duration: f64) -> Result<()> {
-    // A probe may lie outside the slab.
-    let model = &model.at_any_time();
+/// Fails if w does not move Γ as φ says, and else returns the points at which it looked.
+/// `duration` is that of the problem. A point may lie outside the slab, so the model must have
+/// its fields at any time.
+pub(crate) fn check_flow(model: &Model, band: &Band, duration: f64) -> Result<Vec<Probe>> {
     let probes = probes(model, band, SAMPLES);
-    let leeway =
-        if model.definition.has_sampled_motion { Leeway::FIELDS } else { Leeway::FORMULAS };
     // Half of the radius is about that of a piece, if there are several.
-    let pace = band.radius() / duration * if leeway.is_noisy { 0.1 } else { 0.5 };
-    check_velocity(model, &probes, [band.duration(), pace], leeway)?;
-    check_diffusion(model, &probes)
+    let (leeway, share) = if model.definition.has_sampled_motion {
+        (Leeway::FIELDS, 0.1)
+    } else {
+        (Leeway::FORMULAS, 0.5)
+    };
+    let step = if band.duration() > 0.0 { band.duration() } else { duration };
+    check_velocity(model, &probes, [step, share * band.radius() / duration], leeway)?;
+    Ok(probes)
 }

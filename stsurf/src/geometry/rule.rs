@@ -7,6 +7,7 @@ use crate::element::{gauss, simplex_rule, square_rule};
 use crate::numeric::Vector;
 
 /// A quadrature rule for one kind of integral over a slab.
+#[derive(Clone)]
 pub(crate) struct Rule {
     pub(super) region: Region,
     /// On the unit square that maps to a cut, or for the volume on the reference simplex.
@@ -55,6 +56,11 @@ impl Rule {
             in_time: vec![(0.0, 1.0)],
             is_graded: false,
         }
+    }
+
+    /// Only the middle point in space, for means over a cut.
+    pub(crate) fn middle(&self) -> Self {
+        Self { points: vec![self.points[self.points.len() / 2]], ..self.clone() }
     }
 
     pub(crate) fn graded(self, is_graded: bool) -> Self {

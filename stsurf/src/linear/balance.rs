@@ -1,7 +1,7 @@
 //! Scales for each species, so that their units decide neither a pivot nor when to stop.
 
 use super::dense::norm;
-use super::{BlockMatrix, Solver};
+use super::{BlockMatrix, Factors};
 
 /// Balancing needs only the orders of magnitude, which settle in a few rounds.
 const MAX_ROUNDS: usize = 64;
@@ -11,20 +11,20 @@ pub(super) struct Magnitudes(Vec<Vec<f64>>);
 
 /// A solver for the matrix with each species' rows and columns multiplied by a power of 2.
 pub(super) struct Balanced {
-    inner: Box<dyn Solver>,
-    times: usize,
+    inner: Box<dyn Factors>,
+    stages: usize,
     rows: Vec<f64>,
     columns: Vec<f64>,
 }
 
 /// One species' part of a group's vector.
-pub(crate) fn part(vector: &[f64], own: usize, species: usize, times: usize) -> Vec<f64> {
-    vector.chunks(times).skip(own).step_by(species).flatten().copied().collect()
+pub(crate) fn part(vector: &[f64], own: usize, species: usize, stages: usize) -> Vec<f64> {
+    vector.chunks(stages).skip(own).step_by(species).flatten().copied().collect()
 }
 
 /// Multiplies each species' part of a vector by its factor. No factors change nothing.
-pub(super) fn scale(vector: &mut [f64], times: usize, factors: &[f64]) {
-    for (entries, factor) in vector.chunks_mut(times).zip(factors.iter().cycle()) {
+pub(super) fn scale(vector: &mut [f64], stages: usize, factors: &[f64]) {
+    for (entries, factor) in vector.chunks_mut(stages).zip(factors.iter().cycle()) {
         entries.iter_mut().for_each(|entry| *entry *= factor);
     }
 }
@@ -32,13 +32,16 @@ pub(super) fn scale(vector: &mut [f64], times: usize, factors: &[f64]) {
 impl BlockMatrix {
     /// The norm of each species' part of a vector.
     pub(crate) fn norms(&self, vector: &[f64]) -> Vec<f64> {
-        (0..self.species).map(|own| norm(&part(vector, own, self.species, self.times))).collect()
+        (0..self.species).map(|own| norm(&part(vector, own, self.species, self.stages))).collect()
     }
 
     fn scale_blocks(&mut self, factor: impl Fn(usize, usize) -> f64) {
         for coupling in &mut self.couplings {
             let factor = factor(coupling.row, coupling.column);
             coupling.values.iter_mut().for_each(|value| *value *= factor);
+        }
+        for (own, weight) in self.mass.iter_mut().flat_map(|mass| &mut mass.factors).enumerate() {
+            *weight *= factor(own, own);
         }
     }
 }
@@ -100,21 +103,21 @@ impl Balanced {
     pub(super) fn new(
         matrix: &mut BlockMatrix,
         magnitudes: &Magnitudes,
-        factor: impl FnOnce(&BlockMatrix) -> Option<Box<dyn Solver>>,
+        factor: impl FnOnce(&BlockMatrix) -> Option<Box<dyn Factors>>,
     ) -> Option<Self> {
         let [rows, columns] = magnitudes.balance();
         matrix.scale_blocks(|row, column| rows[row] * columns[column]);
         let inner = factor(matrix);
         matrix.scale_blocks(|row, column| 1.0 / (rows[row] * columns[column]));
-        Some(Self { inner: inner?, times: matrix.times, rows, columns })
+        Some(Self { inner: inner?, stages: matrix.stages, rows, columns })
     }
 }
 
-impl Solver for Balanced {
+impl Factors for Balanced {
     fn apply(&self, vector: &mut [f64]) {
-        scale(vector, self.times, &self.rows);
+        scale(vector, self.stages, &self.rows);
         self.inner.apply(vector);
-        scale(vector, self.times, &self.columns);
+        scale(vector, self.stages, &self.columns);
     }
 
     fn operations(&self) -> u64 {

@@ -1,7 +1,7 @@
 //! Nested dissection of a band's vertices by planes.
 //!
 //! On Kuhn's lattice the planes along the axes and the face diagonals cut off a single layer of
-//! vertices. The best of them costs about a tenth more operations than METIS does, and takes a
+//! vertices. The best of them effort about a tenth more operations than METIS does, and takes a
 //! small fraction of its time.
 
 use super::Pattern;

@@ -66,8 +66,8 @@ impl Layout {
     }
 
     /// A block in time for each entry of the pattern.
-    pub(crate) fn zeros(&self, times: usize) -> Buffer {
-        self.pool.zeros(self.pattern.entries() * times * times)
+    pub(crate) fn zeros(&self, stages: usize) -> Buffer {
+        self.pool.zeros(self.pattern.entries() * stages * stages)
     }
 
     /// Whether so much more memory can be had.
@@ -79,12 +79,12 @@ impl Layout {
     }
 
     /// An estimate of the memory that factoring and solving take, beside the matrix.
-    pub(crate) fn bytes_to_factor(&self, times: usize, species: usize, approach: Approach) -> f64 {
+    pub(crate) fn bytes_to_factor(&self, stages: usize, species: usize, approach: Approach) -> f64 {
         let factors = self.tree.totals(&self.tree.roots).entries as f64;
         let largest_update =
             self.tree.fronts.iter().map(|front| front.border).max().unwrap_or(0).pow(2) as f64;
         let (entries, nodes, n) =
-            (self.pattern.entries() as f64, self.pattern.nodes() as f64, times as f64);
+            (self.pattern.entries() as f64, self.pattern.nodes() as f64, stages as f64);
         let numbers = match approach {
             Approach::Sweeps { .. } => {
                 0.5 * n * factors

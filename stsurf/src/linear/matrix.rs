@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use nalgebra::DMatrix;
 use rayon::prelude::*;
 
 use super::Layout;
@@ -9,17 +10,29 @@ use crate::numeric::{Buffer, vectorized};
 
 const NODES_PER_TASK: usize = 1024;
 
-/// Unknowns are numbered by node, then by species, then by function in time.
+/// Unknowns are numbered by node, then by species, then by stage.
 pub(crate) struct BlockMatrix {
     pub(super) layout: Arc<Layout>,
-    /// The number of functions in time.
-    pub(super) times: usize,
+    /// The unknowns of one species at a node.
+    pub(super) stages: usize,
     pub(super) species: usize,
     /// Only the pairs of species that are coupled.
     pub(crate) couplings: Vec<Coupling>,
     /// Each species' own block also has g gᵀ for each of these vectors g. The factorizations
     /// leave that out, and GMRES makes up for it in one iteration each.
     pub(super) squares: Vec<Vec<f64>>,
+    /// For the sweeps, which are slower without it.
+    pub(super) mass: Option<Mass>,
+}
+
+/// The part `factor`·D ⊗ M of each species' own block, which alone couples the stages strongly.
+#[derive(Clone)]
+pub(crate) struct Mass {
+    /// M, with one number for each entry of the pattern.
+    pub(crate) values: Arc<Buffer>,
+    /// D.
+    pub(crate) derivative: DMatrix<f64>,
+    pub(crate) factors: Vec<f64>,
 }
 
 /// How the equation of one species depends on another.
@@ -33,25 +46,29 @@ pub(crate) struct Coupling {
 impl BlockMatrix {
     pub(crate) fn new(
         layout: Arc<Layout>,
-        times: usize,
+        stages: usize,
         species: usize,
         couplings: Vec<Coupling>,
     ) -> Self {
-        Self { layout, times, species, couplings, squares: Vec::new() }
+        Self { layout, stages, species, couplings, squares: Vec::new(), mass: None }
     }
 
     pub(crate) fn plus_squares(self, squares: Vec<Vec<f64>>) -> Self {
         Self { squares, ..self }
     }
 
+    pub(crate) fn with_mass(self, mass: Option<Mass>) -> Self {
+        Self { mass, ..self }
+    }
+
     /// The matrix of one species.
-    pub(crate) fn single(layout: Arc<Layout>, times: usize, values: Buffer) -> Self {
-        Self::new(layout, times, 1, vec![Coupling { row: 0, column: 0, values }])
+    pub(crate) fn single(layout: Arc<Layout>, stages: usize, values: Buffer) -> Self {
+        Self::new(layout, stages, 1, vec![Coupling { row: 0, column: 0, values }])
     }
 
     /// The unknowns of a node.
     pub(super) fn width(&self) -> usize {
-        self.times * self.species
+        self.stages * self.species
     }
 
     pub(crate) fn size(&self) -> usize {
@@ -64,15 +81,15 @@ impl BlockMatrix {
 
     /// Each stored number with its row and column.
     pub(super) fn entries(&self) -> impl Iterator<Item = (usize, usize, f64)> {
-        let (pattern, times, width) = (&self.layout.pattern, self.times, self.width());
+        let (pattern, stages, width) = (&self.layout.pattern, self.stages, self.width());
         self.couplings.iter().flat_map(move |Coupling { row, column, values }| {
             let pairs = (0..pattern.nodes())
                 .flat_map(|i| pattern.row(i).iter().map(move |&j| (i, j as usize)));
-            pairs.zip(values.chunks(times * times)).flat_map(move |((i, j), block)| {
+            pairs.zip(values.chunks(stages * stages)).flat_map(move |((i, j), block)| {
                 (block.iter().enumerate()).map(move |(k, &value)| {
                     (
-                        i * width + row * times + k / times,
-                        j * width + column * times + k % times,
+                        i * width + row * stages + k / stages,
+                        j * width + column * stages + k % stages,
                         value,
                     )
                 })
@@ -80,11 +97,11 @@ impl BlockMatrix {
         })
     }
 
-    pub(crate) fn times(&self, x: &[f64]) -> Vec<f64> {
+    pub(crate) fn product(&self, x: &[f64]) -> Vec<f64> {
         let mut product = vec![0.0; x.len()];
         product.par_chunks_mut(NODES_PER_TASK * self.width()).enumerate().for_each(
             |(task, rows)| {
-                let add = match self.times {
+                let add = match self.stages {
                     1 => Self::add_rows::<1>,
                     2 => Self::add_rows::<2>,
                     3 => Self::add_rows::<3>,
@@ -103,7 +120,7 @@ impl BlockMatrix {
             .flat_map(|vector| (0..self.species).map(move |species| (vector, species)))
         {
             let place =
-                |i: usize| i / self.times * self.width() + species * self.times + i % self.times;
+                |i: usize| i / self.stages * self.width() + species * self.stages + i % self.stages;
             let overlap: f64 =
                 vector.iter().enumerate().map(|(i, entry)| entry * x[place(i)]).sum();
             vector.iter().enumerate().for_each(|(i, entry)| product[place(i)] += overlap * entry);
@@ -111,32 +128,32 @@ impl BlockMatrix {
         product
     }
 
-    fn add_rows<const TIMES: usize>(
+    fn add_rows<const STAGES: usize>(
         &self,
         coupling: &Coupling,
         first_node: usize,
         x: &[f64],
         rows: &mut [f64],
     ) {
-        let (pattern, species, x) = (&self.layout.pattern, self.species, x.as_chunks::<TIMES>().0);
-        let blocks = coupling.values.as_chunks::<TIMES>().0.as_chunks::<TIMES>().0;
+        let (pattern, species, x) = (&self.layout.pattern, self.species, x.as_chunks::<STAGES>().0);
+        let blocks = coupling.values.as_chunks::<STAGES>().0.as_chunks::<STAGES>().0;
         vectorized(
-            rows.as_chunks_mut::<TIMES>().0,
+            rows.as_chunks_mut::<STAGES>().0,
             #[inline(always)]
             |rows, isa| {
                 for (node, rows) in (first_node..).zip(rows.chunks_exact_mut(species)) {
-                    let mut sums = [[0.0; TIMES]; TIMES];
+                    let mut sums = [[0.0; STAGES]; STAGES];
                     for (&other, block) in
                         pattern.row(node).iter().zip(&blocks[pattern.starts[node]..])
                     {
                         let x = &x[other as usize * species + coupling.column];
-                        for a in 0..TIMES {
-                            for b in 0..TIMES {
+                        for a in 0..STAGES {
+                            for b in 0..STAGES {
                                 sums[a][b] = isa.mul_add(block[a][b], x[b], sums[a][b]);
                             }
                         }
                     }
-                    for a in 0..TIMES {
+                    for a in 0..STAGES {
                         rows[coupling.row][a] += sums[a].iter().sum::<f64>();
                     }
                 }
@@ -144,17 +161,29 @@ impl BlockMatrix {
         );
     }
 
+    /// Doubles the entry on the diagonal for one unknown, and returns what that adds.
+    pub(super) fn double_diagonal(&mut self, node: usize, species: usize, stage: usize) -> f64 {
+        let place =
+            (self.layout.pattern.diagonal(node) * self.stages + stage) * self.stages + stage;
+        let own = self.couplings.iter_mut().find(|own| (own.row, own.column) == (species, species));
+        own.map_or(0.0, |own| {
+            own.values[place] *= 2.0;
+            0.5 * own.values[place]
+        })
+    }
+
     /// The 2-norm of the diagonal times `x`, which sets the size of the rounding in a product.
     pub(super) fn diagonal_norm(&self, x: &[f64]) -> f64 {
-        let (pattern, times) = (&self.layout.pattern, self.times);
+        let (pattern, stages) = (&self.layout.pattern, self.stages);
         let mut scaled = vec![0.0; x.len()];
         for node in 0..pattern.nodes() {
             let entry = pattern.diagonal(node);
             for coupling in self.couplings.iter().filter(|coupling| coupling.row == coupling.column)
             {
-                for a in 0..times {
-                    let unknown = node * self.width() + coupling.row * times + a;
-                    scaled[unknown] = coupling.values[(entry * times + a) * times + a] * x[unknown];
+                for a in 0..stages {
+                    let unknown = node * self.width() + coupling.row * stages + a;
+                    scaled[unknown] =
+                        coupling.values[(entry * stages + a) * stages + a] * x[unknown];
                 }
             }
         }
@@ -171,11 +200,12 @@ impl Clone for BlockMatrix {
         };
         Self::new(
             self.layout.clone(),
-            self.times,
+            self.stages,
             self.species,
             self.couplings.iter().map(copy).collect(),
         )
         .plus_squares(self.squares.clone())
+        .with_mass(self.mass.clone())
     }
 }
 

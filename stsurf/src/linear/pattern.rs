@@ -75,6 +75,23 @@ impl Pattern {
         self.starts[node] + self.row(node).partition_point(|&other| (other as usize) < node)
     }
 
+    /// The nodes of each connected part.
+    pub(super) fn components(&self) -> Vec<Vec<usize>> {
+        let (mut is_seen, mut components) = (vec![false; self.nodes()], Vec::new());
+        for start in 0..self.nodes() {
+            let (mut members, mut next) = (Vec::new(), 0);
+            members.extend((!std::mem::replace(&mut is_seen[start], true)).then_some(start));
+            while let Some(&node) = members.get(next) {
+                let others = self.row(node).iter().map(|&other| other as usize);
+                members
+                    .extend(others.filter(|&other| !std::mem::replace(&mut is_seen[other], true)));
+                next += 1;
+            }
+            components.extend((!members.is_empty()).then_some(members));
+        }
+        components
+    }
+
     /// For each entry (i, j), the number of the entry (j, i).
     pub(super) fn mirrors(&self) -> Vec<usize> {
         let mut next = self.starts.clone();

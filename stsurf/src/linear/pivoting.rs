@@ -5,7 +5,7 @@ use faer::sparse::linalg::lu::{LuRef, NumericLu, SymbolicLu, factorize_symbolic_
 use faer::sparse::{SparseColMat, Triplet};
 use faer::{ColMut, Conj, Par};
 
-use super::{BlockMatrix, Solver};
+use super::{BlockMatrix, Factors};
 
 /// faer's simpler interface would take its threads from a global setting, which is the host's.
 pub(super) struct Pivoting(SymbolicLu<usize>, NumericLu<usize, f64>);
@@ -39,7 +39,7 @@ impl Pivoting {
     }
 }
 
-impl Solver for Pivoting {
+impl Factors for Pivoting {
     fn apply(&self, vector: &mut [f64]) {
         let mut scratch = MemBuffer::new(self.0.solve_in_place_scratch::<f64>(1, Par::Seq));
         let (column, stack) =

@@ -6,7 +6,7 @@ use super::gmres::gmres;
 use super::multifrontal::Multifrontal;
 use super::pivoting::Pivoting;
 use super::sweep::Sweep;
-use super::{BlockMatrix, Solver};
+use super::{BlockMatrix, Factors};
 
 /// A residual of this many times ‖diag(A) x‖ is rounding.
 const ROUNDING: f64 = 16.0 * f64::EPSILON;
@@ -36,13 +36,13 @@ pub(crate) struct System {
     /// None for one species.
     magnitudes: Option<Magnitudes>,
     /// None if the factors could not be made.
-    solver: Option<Box<dyn Solver>>,
-    /// Since they were last taken.
-    pub(crate) costs: Costs,
+    solver: Option<Box<dyn Factors>>,
+    /// Since it was last taken.
+    pub(crate) effort: Effort,
 }
 
 #[derive(Default)]
-pub(crate) struct Costs {
+pub(crate) struct Effort {
     pub(crate) factorizations: u64,
     pub(crate) operations: u64,
     pub(crate) iterations: u64,
@@ -60,7 +60,7 @@ impl System {
     pub(crate) fn new(matrix: BlockMatrix, approach: Approach) -> Self {
         let magnitudes = (matrix.species > 1).then(|| Magnitudes::new(&matrix));
         let mut system =
-            Self { matrix, approach, magnitudes, solver: None, costs: Costs::default() };
+            Self { matrix, approach, magnitudes, solver: None, effort: Effort::default() };
         system.factor(approach);
         system
     }
@@ -70,7 +70,7 @@ impl System {
         if !self.has_room_for(approach) {
             return;
         }
-        let factor = |matrix: &BlockMatrix| -> Option<Box<dyn Solver>> {
+        let factor = |matrix: &BlockMatrix| -> Option<Box<dyn Factors>> {
             Some(match approach {
                 Approach::Sweeps { .. } => Box::new(Sweep::new(matrix)),
                 Approach::Multifrontal => Box::new(Multifrontal::<f64>::new(matrix)),
@@ -84,14 +84,14 @@ impl System {
             None => factor(&self.matrix),
         };
         if let Some(solver) = &self.solver {
-            self.costs.factorizations += 1;
-            self.costs.operations += solver.operations();
+            self.effort.factorizations += 1;
+            self.effort.operations += solver.operations();
         }
     }
 
     fn has_room_for(&self, approach: Approach) -> bool {
-        let BlockMatrix { layout, times, species, .. } = &self.matrix;
-        layout.has_room(layout.bytes_to_factor(*times, *species, approach))
+        let BlockMatrix { layout, stages, species, .. } = &self.matrix;
+        layout.has_room(layout.bytes_to_factor(*stages, *species, approach))
     }
 
     /// For each species, the norm of a defect that is only the rounding of A x.
@@ -123,9 +123,9 @@ impl System {
             match self.approach {
                 Approach::Sweeps { .. } => self.factor(Approach::Multifrontal),
                 Approach::Multifrontal if self.solver.is_none() => {
-                    let BlockMatrix { layout, times, species, .. } = &self.matrix;
+                    let BlockMatrix { layout, stages, species, .. } = &self.matrix;
                     return Err(Unsolved::NoRoom {
-                        bytes: layout.bytes_to_factor(*times, *species, self.approach),
+                        bytes: layout.bytes_to_factor(*stages, *species, self.approach),
                     });
                 }
                 Approach::Multifrontal => self.factor(Approach::Pivoting),
@@ -146,16 +146,16 @@ impl System {
         let units = self.units(right, &values);
         let weights: Vec<f64> = units.iter().map(|unit| 1.0 / unit).collect();
         let weighted = |mut vector: Vec<f64>| {
-            scale(&mut vector, matrix.times, &weights);
+            scale(&mut vector, matrix.stages, &weights);
             vector
         };
         // On the right, the preconditioner leaves GMRES the true residual to minimize.
         let preconditioned = |mut vector: Vec<f64>| {
-            scale(&mut vector, matrix.times, &units);
+            scale(&mut vector, matrix.stages, &units);
             solver.apply(&mut vector);
             vector
         };
-        let product = |vector| weighted(matrix.times(&preconditioned(vector)));
+        let product = |vector| weighted(matrix.product(&preconditioned(vector)));
         let size = norm(&weighted(right.to_vec()));
         let limit =
             if is_exact { REFINEMENTS } else { SWEEPS } + matrix.squares.len() * matrix.species;
@@ -188,7 +188,7 @@ impl System {
                 .iter_mut()
                 .zip(preconditioned(correction))
                 .for_each(|(value, change)| *value += change);
-            self.costs.iterations += iterations as u64;
+            self.effort.iterations += iterations as u64;
             previous = residual;
         }
     }
@@ -197,7 +197,7 @@ impl System {
 impl BlockMatrix {
     /// right − A x
     pub(crate) fn defect(&self, right: &[f64], x: &[f64]) -> Vec<f64> {
-        let mut defect = self.times(x);
+        let mut defect = self.product(x);
         defect.iter_mut().zip(right).for_each(|(entry, right)| *entry = right - *entry);
         defect
     }
@@ -237,7 +237,7 @@ mod tests {
 
     fn solved(matrix: BlockMatrix, approach: Approach) -> Approach {
         let exact: Vec<f64> = (0..400).map(|i| f64::from(i).sin()).collect();
-        let (right, mut system) = (matrix.times(&exact), System::new(matrix, approach));
+        let (right, mut system) = (matrix.product(&exact), System::new(matrix, approach));
         let found = system.solve(&right, 0.0).unwrap();
         assert!(found.iter().zip(exact).all(|(found, exact)| (found - exact).abs() < 1e-9));
         system.approach

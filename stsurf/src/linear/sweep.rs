@@ -1,21 +1,21 @@
-//! A preconditioner: one sweep of block Gauss–Seidel through the Gauss points in time.
+//! A preconditioner: one sweep of block Gauss–Seidel through the stages.
 //!
-//! On a surface at rest the matrix is D ⊗ M + W ⊗ K, with the time derivative D, the mass M,
-//! the stiffness K and diagonal weights W. Dropping the upper triangle of D is harmless where K
+//! It suits a matrix that is close to D ⊗ M + W ⊗ K with a diagonal W, and is handed D and M.
+//! Dropping the upper triangle of D is harmless where K
 //! dominates but not for smooth modes. So D = LU is replaced by L, as Weiser does for deferred
 //! corrections (BIT 55, 2015), which leaves those modes a nilpotent error.
 //!
-//! With n functions in time the factors take 1/n² of the work of the whole LU, and in `f32` 1/2n
-//! of its memory. It needs more iterations the more cells Γ crosses in a step.
+//! With n stages the factors take 1/n² of the work of the whole LU, and in `f32` 1/2n
+//! of its memory. It needs more iterations the further the matrix is from that form.
 
 use std::sync::Arc;
 
+use nalgebra::DMatrix;
 use rayon::prelude::*;
 
 use super::multifrontal::Multifrontal;
-use super::{BlockMatrix, Coupling, Layout, Solver};
-use crate::element::{LineBasis, gauss};
-use crate::numeric::{Buffer, Lanes};
+use super::{BlockMatrix, Coupling, Factors, Layout};
+use crate::numeric::Buffer;
 
 const NODES_PER_TASK: usize = 2048;
 
@@ -27,7 +27,7 @@ pub(super) struct Sweep {
     stages: Vec<Stage>,
 }
 
-/// The equations of one function in time.
+/// The equations of one stage.
 struct Stage {
     factors: Multifrontal<f32>,
     /// For each species and entry of the pattern, its coupling to each earlier stage.
@@ -36,15 +36,20 @@ struct Stage {
 
 impl Sweep {
     pub(super) fn new(matrix: &BlockMatrix) -> Self {
-        let (in_time, some) = (InTime::new(matrix.times), &matrix.couplings[0].values);
+        let none = DMatrix::zeros(matrix.stages, matrix.stages);
+        let change = matrix
+            .mass
+            .as_ref()
+            .map_or(none, |mass| lower_factor(&mass.derivative) - &mass.derivative);
+        let some = &matrix.couplings[0].values;
         let scale = 1.0
             / some
                 .iter()
                 .step_by(some.len() / 1000 + 1)
                 .fold(1e-300, |most: f64, value| most.max(value.abs()));
-        let stages = (0..matrix.times)
+        let stages = (0..matrix.stages)
             .into_par_iter()
-            .map(|stage| Stage::new(matrix, &in_time, scale, stage));
+            .map(|stage| Stage::new(matrix, &change, scale, stage));
         Self {
             layout: matrix.layout.clone(),
             species: matrix.species,
@@ -56,7 +61,7 @@ impl Sweep {
     /// Subtracts from a stage's right side what the earlier stages in `vector` contribute.
     fn subtract_earlier<const STAGE: usize>(&self, vector: &[f64], right: &mut [f64]) {
         let (pattern, Stage { earlier, .. }) = (&self.layout.pattern, &self.stages[STAGE]);
-        let (species, times) = (self.species, self.stages.len());
+        let (species, stages) = (self.species, self.stages.len());
         right.par_chunks_mut(NODES_PER_TASK * species).enumerate().for_each(|(task, right)| {
             for (own, earlier) in earlier.iter().enumerate() {
                 let entries = earlier.as_chunks::<STAGE>().0;
@@ -66,7 +71,7 @@ impl Sweep {
                     for (&other, entries) in
                         pattern.row(node).iter().zip(&entries[pattern.starts[node]..])
                     {
-                        let values = &vector[(other as usize * species + own) * times..][..STAGE];
+                        let values = &vector[(other as usize * species + own) * stages..][..STAGE];
                         (0..STAGE).for_each(|b| sums[b] += f64::from(entries[b]) * values[b]);
                     }
                     right[own] -= sums.iter().sum::<f64>();
@@ -76,12 +81,12 @@ impl Sweep {
     }
 }
 
-impl Solver for Sweep {
+impl Factors for Sweep {
     fn apply(&self, vector: &mut [f64]) {
-        let times = self.stages.len();
+        let stages = self.stages.len();
         for (number, stage) in self.stages.iter().enumerate() {
             let mut values: Vec<f64> =
-                vector[number..].iter().step_by(times).map(|right| self.scale * right).collect();
+                vector[number..].iter().step_by(stages).map(|right| self.scale * right).collect();
             match number {
                 0 => {}
                 1 => self.subtract_earlier::<1>(vector, &mut values),
@@ -93,7 +98,7 @@ impl Solver for Sweep {
             stage.factors.apply(&mut values);
             vector[number..]
                 .iter_mut()
-                .step_by(times)
+                .step_by(stages)
                 .zip(values)
                 .for_each(|(to, from)| *to = from);
         }
@@ -105,20 +110,23 @@ impl Solver for Sweep {
 }
 
 impl Stage {
-    fn new(matrix: &BlockMatrix, in_time: &InTime, scale: f64, stage: usize) -> Self {
-        let (times, entries) = (matrix.times, matrix.layout.pattern.entries());
+    /// `change` is L − D.
+    fn new(matrix: &BlockMatrix, change: &DMatrix<f64>, scale: f64, stage: usize) -> Self {
+        let (stages, entries) = (matrix.stages, matrix.layout.pattern.entries());
         let (mut couplings, mut earlier) = (Vec::new(), Vec::new());
+        let change: Vec<f64> = change.row(stage).iter().copied().collect();
         for Coupling { row, column, values } in &matrix.couplings {
-            // Only a species' own block has a time derivative; the others are nearly diagonal in time.
+            // Only a species' own block has D; the others are nearly diagonal in the stages.
             let width = if row == column { stage } else { 0 };
             let (mut diagonal, mut before) =
                 (matrix.layout.pool.any(entries), matrix.layout.pool.any(entries * width));
-            let (to_diagonal, to_before, change) =
-                (&mut *diagonal, &mut *before, &in_time.change[stage * times..][..times]);
-            for (entry, block) in values.chunks_exact(times * times).enumerate() {
+            let (to_diagonal, to_before) = (&mut *diagonal, &mut *before);
+            let mass = (matrix.mass.as_ref().filter(|_| row == column))
+                .map(|mass| (&**mass.values, mass.factors[*row]));
+            for (entry, block) in values.chunks_exact(stages * stages).enumerate() {
                 let (mass, own) = (
-                    if row == column { in_time.mass(block) } else { 0.0 },
-                    &block[stage * times..][..times],
+                    mass.map_or(0.0, |(values, factor)| factor * values[entry]),
+                    &block[stage * stages..][..stages],
                 );
                 to_diagonal[entry] = (own[stage] + change[stage] * mass) * scale;
                 for b in 0..width {
@@ -135,40 +143,15 @@ impl Stage {
     }
 }
 
-/// Square matrices in time, row by row.
-struct InTime {
-    /// L − D.
-    change: Vec<f64>,
-    /// The antisymmetric part of D over its squared norm.
-    probe: Vec<f64>,
-}
-
-impl InTime {
-    fn new(n: usize) -> Self {
-        let (basis, rule) = (LineBasis::gauss(n - 1), gauss(n));
-        let at_bottom = basis.values(0.0);
-        let entry = |a: usize, b: usize| {
-            rule[a].1 * basis.jet(b, Lanes::splat(rule[a].0)).1.0[0] + at_bottom[a] * at_bottom[b]
-        };
-        let derivative: Vec<f64> = (0..n * n).map(|i| entry(i / n, i % n)).collect();
-
-        let mut lower = derivative.clone();
-        for (k, b) in (0..n).flat_map(|k| (k + 1..n).map(move |b| (k, b))) {
-            let factor = lower[k * n + b] / lower[k * n + k];
-            (k..n).for_each(|a| lower[a * n + b] -= factor * lower[a * n + k]);
-        }
-        let skew: Vec<f64> =
-            (0..n * n).map(|i| 0.5 * (derivative[i] - derivative[i % n * n + i / n])).collect();
-        let square: f64 = skew.iter().map(|entry| entry * entry).sum();
-        Self {
-            change: lower.iter().zip(&derivative).map(|(lower, whole)| lower - whole).collect(),
-            probe: skew.iter().map(|entry| entry / square).collect(),
-        }
+/// L of D = LU, where U has ones on its diagonal. Exchanging rows would spoil the sweep's order.
+fn lower_factor(derivative: &DMatrix<f64>) -> DMatrix<f64> {
+    let (mut lower, size) = (derivative.clone(), derivative.nrows());
+    for (pivot, later) in
+        (0..size).flat_map(|pivot| (pivot + 1..size).map(move |later| (pivot, later)))
+    {
+        let (from, mut to) = lower.columns_range_pair_mut(pivot, later);
+        let factor = to[pivot] / from[pivot];
+        to.axpy(-factor, &from, 1.0);
     }
-
-    /// The mean of M in a block. All other terms of the form are symmetric in time.
-    #[inline]
-    fn mass(&self, block: &[f64]) -> f64 {
-        self.probe.iter().zip(block).map(|(probe, entry)| probe * entry).sum()
-    }
+    lower
 }

@@ -23,7 +23,7 @@ pub(super) struct Front {
     pub(super) border: usize,
     pub(super) children: Vec<usize>,
     /// Where the border lies in the parent: the runs among its pivots, then among its border.
-    pub(super) runs: [Vec<Run>; 2],
+    pub(super) runs: [Vec<Strip>; 2],
     pub(super) sources: Range<usize>,
     /// Totals over the subtree, this front included.
     pub(super) subtree: Totals,
@@ -39,7 +39,7 @@ pub(super) struct Totals {
 
 /// Nodes that follow each other in a child's border and in its parent.
 #[derive(Clone, Copy)]
-pub(super) struct Run {
+pub(super) struct Strip {
     pub(super) from: u32,
     pub(super) to: u32,
     pub(super) length: u32,
@@ -161,14 +161,14 @@ impl Totals {
 }
 
 /// Groups rising places in a parent that has this many pivots.
-fn runs(places: impl Iterator<Item = u32>, pivots: u32) -> [Vec<Run>; 2] {
-    let mut runs: [Vec<Run>; 2] = Default::default();
+fn runs(places: impl Iterator<Item = u32>, pivots: u32) -> [Vec<Strip>; 2] {
+    let mut runs: [Vec<Strip>; 2] = Default::default();
     for (from, place) in (0..).zip(places) {
         let (runs, to) =
             if place < pivots { (&mut runs[0], place) } else { (&mut runs[1], place - pivots) };
         match runs.last_mut() {
             Some(run) if run.to + run.length == to => run.length += 1,
-            _ => runs.push(Run { from, to, length: 1 }),
+            _ => runs.push(Strip { from, to, length: 1 }),
         }
     }
     runs

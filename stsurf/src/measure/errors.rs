@@ -7,11 +7,12 @@ use rayon::prelude::*;
 use crate::error::Result;
 use crate::geometry::{Batch, Rule};
 use crate::numeric::{LANES, Lanes, Vector, Vectors, vectorized};
-use crate::problem::Model;
+use crate::problem::{Column, Model};
 use crate::settings::Xi;
 use crate::space::{Method, Space, chunks, interpolate};
 
-/// Norms of the error e = u − u_h over the whole run.
+/// Norms of the error e = u − u_h over the whole run. For a stationary problem, `linf_l2` is the L²
+/// norm and `surface_energy` the H¹ norm.
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Errors {
@@ -48,7 +49,7 @@ impl Errors {
 
 impl SquaredErrors {
     /// `solution` has the slab's coefficients by node, then by function in time; `previous`
-    /// has the values that it started from.
+    /// has the values that it started from. At an instant they make up the L² and the H¹ error.
     pub(crate) fn of_slab(
         method: &Method,
         model: &Model,
@@ -57,15 +58,22 @@ impl SquaredErrors {
         solution: &[f64],
         previous: &[f64],
     ) -> Result<Self> {
-        let slab = Slab { method, model, space, species, solution };
+        let comparison = Comparison { method, model, space, species, solution };
         let parts: Vec<Result<[f64; 4]>> = (chunks(space).into_par_iter().with_max_len(1))
             .map(|elements| {
-                let on = |rule, term| slab.integrate(rule, elements.clone(), term);
+                let on = |rule, term| comparison.integrate(rule, elements.clone(), term);
+                if method.is_instant() {
+                    let [value, whole] = [Square::Value, Square::Surface]
+                        .map(|own| on(&method.measuring.surface, own));
+                    let (value, across) =
+                        (value?, on(&method.measuring.volume, Square::NormalSlope)?);
+                    return Ok([value, 0.0, (whole? - value).max(0.0), across]);
+                }
                 Ok([
-                    on(&method.top, Term::Value)?,
-                    on(&method.bottom, Term::Jump(previous))?,
-                    on(&method.measuring.surface, Term::Surface)?,
-                    on(&method.measuring.volume, Term::NormalSlope)?,
+                    on(&method.top, Square::Value)?,
+                    on(&method.bottom, Square::Jump(previous))?,
+                    on(&method.measuring.surface, Square::Surface)?,
+                    on(&method.measuring.volume, Square::NormalSlope)?,
                 ])
             })
             .collect();
@@ -79,7 +87,7 @@ impl SquaredErrors {
         })
     }
 
-    /// Over this stretch of time and a later one.
+    /// Over this interval and a later one.
     pub(crate) fn then(self, later: Self) -> Self {
         Self {
             largest_top: self.largest_top.max(later.largest_top),
@@ -90,7 +98,7 @@ impl SquaredErrors {
 }
 
 #[derive(Clone, Copy)]
-enum Term<'a> {
+enum Square<'a> {
     /// e²
     Value,
     /// (u_h − u_old)²
@@ -101,7 +109,7 @@ enum Term<'a> {
     NormalSlope,
 }
 
-struct Slab<'a> {
+struct Comparison<'a> {
     method: &'a Method,
     model: &'a Model,
     space: &'a Space,
@@ -109,17 +117,21 @@ struct Slab<'a> {
     solution: &'a [f64],
 }
 
-impl Slab<'_> {
-    fn integrate(&self, rule: &Rule, elements: Range<usize>, term: Term) -> Result<f64> {
+impl Comparison<'_> {
+    fn integrate(&self, rule: &Rule, elements: Range<usize>, term: Square) -> Result<f64> {
         let (kernel, basis) = (&self.model.definition.solution, &*self.method.in_space);
+        let Some((of_value, of_gradient)) = self.model.definition.species[self.species].solution
+        else {
+            return Ok(0.0);
+        };
         let mut nodal = vec![Lanes::ZERO; basis.len()];
         let (mut positions, mut exact, mut total): (Vec<Vectors>, _, _) =
             (Vec::new(), Vec::new(), 0.0);
         Batch::default().for_each(&self.space.geometry, rule, elements, |batch| {
             self.method.nodal_values(self.space, batch, self.solution, 1, &mut nodal);
             let mut xi = Lanes::ZERO;
-            if let Term::Jump(previous) = term {
-                exact.resize(batch.points.len() * kernel.outputs, Lanes::ZERO);
+            if let Square::Jump(previous) = term {
+                exact.resize(batch.points.len() * kernel.width(), Lanes::ZERO);
                 for (lane, &element) in batch.elements.iter().enumerate() {
                     nodal
                         .iter_mut()
@@ -141,16 +153,15 @@ impl Slab<'_> {
                 #[inline(always)]
                 |sums, isa| {
                     for (points, exact) in
-                        batch.points.iter().zip(exact.chunks_exact(kernel.outputs))
+                        batch.points.iter().zip(exact.chunks_exact(kernel.width()))
                     {
-                        let (exact, (value, gradient)) = (
-                            &exact[4 * self.species..][..4],
-                            interpolate(basis, &nodal, points, isa),
-                        );
+                        let (value, gradient) = interpolate(basis, &nodal, points, isa);
+                        let (exact, slope) =
+                            (exact[of_value.0], Column::vectors(of_gradient, exact));
                         for lane in 0..LANES {
                             let (e, grad_e) = (
-                                exact[0].0[lane] - value.0[lane],
-                                Vector::load(&exact[1..], lane) - Vector::load(&gradient, lane),
+                                exact.0[lane] - value.0[lane],
+                                Vector::load(&slope, lane) - Vector::load(&gradient, lane),
                             );
                             let (n, speed, weight) = (
                                 Vector::load(&points.normal, lane),
@@ -159,11 +170,11 @@ impl Slab<'_> {
                             );
                             let (along, across) = (grad_e - n * n.dot(grad_e), n.dot(grad_e));
                             let square = match term {
-                                Term::Value | Term::Jump(_) => e * e,
-                                Term::Surface => {
+                                Square::Value | Square::Jump(_) => e * e,
+                                Square::Surface => {
                                     (e * e + along.dot(along)) * (1.0 + speed * speed).sqrt()
                                 }
-                                Term::NormalSlope => xi.0[lane] * across * across,
+                                Square::NormalSlope => xi.0[lane] * across * across,
                             };
                             sums.0[lane] += if weight == 0.0 { 0.0 } else { weight * square };
                         }

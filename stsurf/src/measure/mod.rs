@@ -2,6 +2,7 @@
 
 mod census;
 mod closest;
+mod difference;
 mod errors;
 mod facets;
 mod samples;
@@ -9,6 +10,7 @@ mod surface;
 
 pub(crate) use census::{Census, Moments, Spot, radius_of};
 pub(crate) use closest::Locator;
+pub(crate) use difference::differences;
 pub use errors::Errors;
 pub(crate) use errors::SquaredErrors;
 pub(crate) use facets::Site;

@@ -103,6 +103,13 @@ fn fresh_map(bytes: usize) -> Option<MmapMut> {
     Some(map)
 }
 
+impl Buffer {
+    /// One that is too small for a pool to pay.
+    pub(crate) fn zeros(length: usize) -> Self {
+        Self { storage: Storage::Heap(vec![0.0; length]), length, item: PhantomData }
+    }
+}
+
 impl<T> Drop for Buffer<T> {
     fn drop(&mut self) {
         if let Storage::Mapped(map, pool) =

@@ -47,6 +47,12 @@ impl Vector {
         self.dot(self).sqrt()
     }
 
+    /// The part that is orthogonal to a unit vector.
+    #[inline(always)]
+    pub(crate) fn across(self, n: Self) -> Self {
+        self - n * n.dot(self)
+    }
+
     /// The point a fraction of the way to `other`.
     #[inline(always)]
     pub(crate) fn towards(self, other: Self, fraction: f64) -> Self {
@@ -125,6 +131,31 @@ impl Matrix {
         Self([x - n * n[0], y - n * n[1], z - n * n[2]])
     }
 
+    #[inline(always)]
+    pub(crate) fn diagonal(value: f64) -> Self {
+        Self([Vector([value, 0.0, 0.0]), Vector([0.0, value, 0.0]), Vector([0.0, 0.0, value])])
+    }
+
+    #[inline(always)]
+    pub(crate) fn transposed(self) -> Self {
+        let [a, b, c] = self.0;
+        Self([Vector([a[0], b[0], c[0]]), Vector([a[1], b[1], c[1]]), Vector([a[2], b[2], c[2]])])
+    }
+
+    /// P self P, with P = I − n nᵀ.
+    #[inline(always)]
+    pub(crate) fn along(self, n: Vector) -> Self {
+        let [a, b, c] = self.0;
+        let [a, b, c] = [a.across(n), b.across(n), c.across(n)];
+        let normal = a * n[0] + b * n[1] + c * n[2];
+        Self([a - normal * n[0], b - normal * n[1], c - normal * n[2]])
+    }
+
+    /// Without the third row in 2D, where a multiple of the identity has one too many.
+    pub(crate) fn in_plane(self, dimension: usize) -> Self {
+        Self([self.0[0], self.0[1], if dimension == 2 { Vector::ZERO } else { self.0[2] }])
+    }
+
     /// From nine entries, row by row.
     #[inline(always)]
     pub(crate) fn load(entries: &[super::Lanes], lane: usize) -> Self {
@@ -152,10 +183,16 @@ impl Matrix {
     #[inline(always)]
     pub(crate) fn adjugate(self) -> (f64, Self) {
         let [a, b, c] = self.0;
-        let [p, q, r] = [b.cross(c), c.cross(a), a.cross(b)];
-        let rows =
-            [Vector([p[0], q[0], r[0]]), Vector([p[1], q[1], r[1]]), Vector([p[2], q[2], r[2]])];
-        (a.dot(p), Self(rows))
+        let columns = [b.cross(c), c.cross(a), a.cross(b)];
+        (a.dot(columns[0]), Self(columns).transposed())
+    }
+}
+
+impl Sub for Matrix {
+    type Output = Self;
+
+    fn sub(self, Self(b): Self) -> Self {
+        Self([self.0[0] - b[0], self.0[1] - b[1], self.0[2] - b[2]])
     }
 }
 

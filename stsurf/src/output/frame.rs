@@ -28,16 +28,16 @@ pub(super) struct Array {
 impl Frame {
     /// With the species, and then the normal.
     pub(super) fn of_solution(run: &Run) -> Self {
-        let (state, mesh) = (&run.state, Tessellation::new(&run.state));
+        let (state, mesh) = (run.state(), Tessellation::new(run.state()));
         let mut frame = Self {
             time: state.time(),
-            corners: run.definition.dimension,
+            corners: run.definition().dimension,
             points: Vec::new(),
             cells: Vec::new(),
             arrays: Vec::new(),
         };
         let mut sites = Vec::new();
-        for (number, species) in run.definition.species.iter().enumerate() {
+        for (number, species) in run.definition().species.iter().enumerate() {
             sites = run.in_pool(|| mesh.sites(state, number));
             frame.add(species.name, sites.iter().map(|site| site.u).collect());
         }
@@ -55,7 +55,7 @@ impl Frame {
                 .points
                 .par_iter()
                 .with_min_len(512)
-                .flat_map_iter(|&x| model.data(x, time).velocity.0.map(finite))
+                .flat_map_iter(|&x| model.motion(x, time).velocity.0.map(finite))
                 .collect()
         });
         frame.add("w", velocities);

@@ -4,45 +4,60 @@ use std::io::{self, Write};
 
 use crate::simulation::{Record, Run};
 
+const FIRST_COLUMNS: &str = "time,area,mass,pieces";
+
 /// `mass`, `min` and `max` are those of the first species. If there are several, each also has its
 /// own columns. New columns go last, so that the others keep their places.
 pub(super) fn write_csv(run: &Run, file: &mut dyn Write) -> io::Result<()> {
-    let tallies = &run.ledger.tallies;
-    let named = if tallies.len() > 1 { tallies.len() } else { 0 };
-    let columns = |keys: &[&str]| -> String {
-        let names = run.definition.species[..named].iter().map(|species| species.name);
-        names
-            .flat_map(|name| {
-                keys.iter().map(move |key| format!(",{}", quoted(&format!("{key}_{name}"))))
-            })
-            .collect()
+    let species = run.definition().species;
+    let named = if species.len() > 1 { species } else { &[] };
+    let of_species = |keys: &'static [&str]| {
+        named.iter().flat_map(move |own| keys.iter().map(|key| format!("{key}_{}", own.name)))
     };
-    writeln!(
-        file,
-        "time,area,mass,pieces{},min,max{}",
-        columns(&["mass"]),
-        columns(&["min", "max"])
-    )?;
-    for (step, Record { time, area, mass, pieces, min, max }) in
-        tallies[0].history.iter().enumerate()
-    {
-        let records = || tallies[..named].iter().map(|tally| tally.history[step]);
+    let mut columns: Vec<String> = FIRST_COLUMNS.split(',').map(str::to_owned).collect();
+    columns.extend(
+        of_species(&["mass"])
+            .chain(["min", "max"].map(str::to_owned))
+            .chain(of_species(&["min", "max"])),
+    );
+    for (name, _) in run.definition().numbers.named {
+        let mut name = (*name).to_owned();
+        while columns.contains(&name) {
+            name.push('_');
+        }
+        columns.push(name);
+    }
+    writeln!(file, "{}", columns.iter().map(|own| quoted(own)).collect::<Vec<_>>().join(","))?;
+    for (step, Record { time, area, mass, pieces, min, max }) in run.history(0).iter().enumerate() {
+        let records = || (0..named.len()).map(|own| run.history(own)[step]);
         let masses: String = records().map(|own| format!(",{:?}", own.mass)).collect();
         let extremes: String =
             records().map(|own| format!(",{:?},{:?}", own.min, own.max)).collect();
-        writeln!(file, "{time:?},{area:?},{mass:?},{pieces}{masses},{min:?},{max:?}{extremes}")?;
+        let numbers: String = run.numbers(step).iter().map(|own| format!(",{own:?}")).collect();
+        writeln!(
+            file,
+            "{time:?},{area:?},{mass:?},{pieces}{masses},{min:?},{max:?}{extremes}{numbers}"
+        )?;
     }
     Ok(())
 }
 
-/// By the start of a file: whether it has only columns that `write_csv` writes.
-pub(super) fn is_csv(head: &str) -> bool {
-    let is_ours =
-        |column: &str| ["mass", "min", "max"].contains(&column.split('_').next().unwrap_or(column));
+/// By the start of a file: whether it has only columns that `write_csv` writes for this run, or for
+/// one without numbers.
+pub(super) fn is_csv(head: &str, run: &Run) -> bool {
+    let is_number = |column: &str| {
+        run.definition()
+            .numbers
+            .named
+            .iter()
+            .any(|(name, _)| name.trim_end_matches('_') == column.trim_end_matches('_'))
+    };
+    let is_ours = |column: &str| {
+        ["mass", "min", "max"].contains(&column.split('_').next().unwrap_or(column))
+            || is_number(column)
+    };
     let (header, _) = head.split_once('\n').or(head.rsplit_once(',')).unwrap_or_default();
-    header
-        .strip_prefix("time,area,mass,pieces")
-        .is_some_and(|rest| rest.split(',').skip(1).all(is_ours))
+    header.strip_prefix(FIRST_COLUMNS).is_some_and(|rest| rest.split(',').skip(1).all(is_ours))
 }
 
 fn quoted(text: &str) -> String {
@@ -58,15 +73,15 @@ pub(super) fn svg(run: &Run) -> String {
     use super::chart::{Chart, Series, svg};
 
     const MOST_POINTS: usize = 2000;
-    let series = |label: &str, history: &[Record], of: fn(&Record) -> f64| Series {
-        label: label.to_owned(),
-        points: history
-            .iter()
-            .step_by(history.len().div_ceil(MOST_POINTS))
-            .chain(history.last())
-            .map(|record| (record.time, of(record)))
-            .collect(),
-        slope: None,
+    let (definition, records) = (run.definition(), run.history(0));
+    let series = |label: &str, of: &dyn Fn(usize) -> f64| {
+        let steps =
+            (0..records.len()).step_by(records.len().div_ceil(MOST_POINTS)).chain([run.slabs()]);
+        Series {
+            label: label.to_owned(),
+            points: steps.map(|step| (records[step].time, of(step))).collect(),
+            slope: None,
+        }
     };
     let chart = |title: &str, series| Chart {
         title: title.to_owned(),
@@ -74,16 +89,15 @@ pub(super) fn svg(run: &Run) -> String {
         is_convergence: false,
         series,
     };
-    let tallies = &run.ledger.tallies;
-    let masses = run.definition.species.iter().zip(tallies).map(|(species, tally)| {
-        series(if tallies.len() > 1 { species.name } else { "" }, &tally.history, |record| {
-            record.mass
+    let masses = definition.species.iter().enumerate().map(|(own, species)| {
+        series(if definition.species.len() > 1 { species.name } else { "" }, &|step| {
+            run.history(own)[step].mass
         })
     });
-    let area = vec![series("", &tallies[0].history, |record| record.area)];
+    let area = vec![series("", &|step| records[step].area)];
     svg(&[
         chart("Mass", masses.collect()),
-        chart(if run.definition.dimension == 2 { "Length" } else { "Area" }, area),
+        chart(if definition.dimension == 2 { "Length" } else { "Area" }, area),
     ])
 }
 

@@ -1,18 +1,19 @@
-//! The table that `problem!` fills in, and the layout of its kernels' outputs.
+//! The table that `problem!` fills in. It names each output of a kernel by its column.
 
-use super::integrand::Integrand;
-use super::{Interval, Kernel};
-use crate::numeric::{Lanes, Matrix, Vector};
+use super::{Column, Flow, Integrand, Interval, Kernel, Model, Unknown};
+use crate::numeric::{Lanes, Vector};
 
 /// A problem's compiled formulas. Vectors have three components in 2D too.
 #[doc(hidden)]
 pub struct Definition {
     pub name: &'static str,
     pub dimension: usize,
+    pub is_stationary: bool,
     /// Spelt names.
     pub parameters: &'static [&'static str],
     pub fields: &'static [FieldName],
     pub species: &'static [Species],
+    pub numbers: Numbers,
     pub groups: &'static [Group],
     /// Whether φ or w depends on a field.
     pub has_sampled_motion: bool,
@@ -21,43 +22,79 @@ pub struct Definition {
     pub formulas: &'static str,
     /// Those of the equation, in a standard spelling.
     pub statements: &'static [&'static str],
-    /// The low and the high corner of the domain, then the ends of the time interval.
-    pub extent: Kernel,
-    /// φ.
+    pub extent: Extent,
+    /// Its one output is φ.
     pub level: Kernel,
-    /// φ, ∇φ, φ_t.
-    pub level_jet: Kernel,
-    /// w, Dw row by row, the normal speed, then μ and f of each species. A μ that
-    /// depends on an unknown is 0 here, and part of an [`Interaction`].
-    pub coefficients: Kernel,
-    /// The parts of the data that depend on time alone: first so many `switches`, which are
-    /// constant between their jumps, then the others, and last so many pairs of `guides`.
-    pub schedule: Kernel,
-    pub switches: usize,
-    pub guides: usize,
-    /// u0 of each species.
-    pub initial: Kernel,
-    /// u and ∇u of each species; zero where it is not known.
-    pub solution: Kernel,
-    /// The f that each species' solution requires, where another is stated; else zero.
-    pub required_source: Kernel,
+    pub level_jet: Jet,
     /// Encloses φ, given the time followed by the parameters, a box, and the inputs of `level`.
     pub enclosure: fn(&[Interval], &[Interval; 3], &[Interval]) -> Interval,
-    pub integrand: Integrand,
+    /// The terms whose coefficients hold no unknown. Each species has one load, its source, and one
+    /// block, with its rate and its μ.
+    pub fixed: Integrand,
+    /// Columns of that kernel.
+    pub flow: Flow,
+    pub schedule: Timing,
+    /// The species name the columns of these three.
+    pub initial: Kernel,
+    pub solution: Kernel,
+    pub required: Kernel,
 }
 
-/// One unknown.
+/// An unknown on Γ.
 #[doc(hidden)]
 pub struct Species {
     pub name: &'static str,
-    pub has_solution: bool,
-    /// Whether the known solutions determine its f.
-    pub requires_source: bool,
-    /// Whether f is stated beside the solution, and so is a claim.
-    pub states_source: bool,
-    pub has_source: bool,
+    /// Whether its equation has a derivative in time. If not, it is a constraint.
+    pub evolves: bool,
+    /// Whether its equation holds the time or a field.
+    pub is_driven: bool,
     /// Whether u0 may jump, or holds noise or sampled data.
     pub may_start_rough: bool,
+    /// Whether its f is derived, or can be checked at a point against the known solutions.
+    pub requires_source: bool,
+    /// In the kernel of `fixed`: f as its equation was written, and what that was divided by.
+    pub f: Column,
+    pub factor: Column,
+    pub initial: Column,
+    /// The known solution and its gradient.
+    pub solution: Option<(Column, [Column; 3])>,
+    /// In `required`: the f that the solution requires, if another is stated.
+    pub claim: Option<Column>,
+}
+
+/// All that depends on time alone. Kernels read each by its index: first the `balances`, then
+/// the integrals.
+#[doc(hidden)]
+#[derive(Clone, Copy)]
+pub struct Numbers {
+    pub count: usize,
+    pub balances: &'static [Balance],
+    /// What the user has named, with its column of `values`.
+    pub named: &'static [(&'static str, Column)],
+    pub values: Kernel,
+    /// Integrals in rounds, each of which needs only the earlier ones. Those without an unknown that
+    /// the equations need,
+    pub given: &'static [Integrand],
+    /// those that anything needs,
+    pub all_given: &'static [Integrand],
+    /// and the others.
+    pub measured: &'static [Integrand],
+    /// The model with its given integrals at one time, for those who have no mesh.
+    pub with_integrals: fn(Model, f64) -> Model,
+}
+
+/// A number with an equation.
+#[doc(hidden)]
+pub struct Balance {
+    pub name: &'static str,
+    /// Whether the equation has a `dt`, and whether that holds this number.
+    pub has_rate: bool,
+    pub evolves: bool,
+    /// In `values`: u0, or the known solution.
+    pub initial: Column,
+    pub has_solution: bool,
+    /// Whether its f is not derived from a solution.
+    pub states_source: bool,
 }
 
 /// One `field` statement.
@@ -67,36 +104,64 @@ pub struct FieldName {
     pub is_vector: bool,
 }
 
-/// Species that are solved together.
+/// Unknowns that are solved together. Both lists rise, and the first is never empty.
 #[doc(hidden)]
 pub struct Group {
     pub species: &'static [usize],
+    pub numbers: &'static [usize],
+    /// The constraints that the other unknowns determine at each instant, and the integrals.
+    pub instant: &'static [Unknown],
+    /// Whether what a number stores holds an integral of unknowns.
+    pub stores_integrals: bool,
     pub interaction: Option<Interaction>,
 }
 
-/// The reactions and fluxes of a group.
+/// The terms of a group whose coefficients are not fixed.
 #[doc(hidden)]
 pub struct Interaction {
     /// Whether they are affine in the unknowns.
     pub is_linear: bool,
-    pub blocks: &'static [Block],
-    /// Four terms for each species: its reaction, then its flux.
-    pub terms: Kernel,
-    /// The terms, then for each block the derivatives of the row's four terms, each by the
-    /// column's value and surface gradient.
-    pub jacobian: Kernel,
+    /// The reactions, the fluxes and the integrals: without their derivatives, and with them.
+    pub residual: Integrand,
+    pub jacobian: Integrand,
+    /// The two sides of each balance, d(stored)/dt = supply. They depend on time alone.
+    pub stored: Integrand,
+    pub supply: Integrand,
 }
 
-/// A pair of places in a group, the first of which depends on the second.
+/// The corners of the domain and the ends of the time interval.
 #[doc(hidden)]
-pub struct Block {
-    pub row: usize,
-    pub column: usize,
-    /// False if only the reaction depends, and only on the value.
-    pub has_gradients: bool,
+#[derive(Clone, Copy)]
+pub struct Extent {
+    pub kernel: Kernel,
+    pub low: [Column; 3],
+    pub high: [Column; 3],
+    pub interval: [Column; 2],
 }
 
-/// The outputs of [`Definition::level_jet`] at one point.
+/// The parts of the data that depend on time alone.
+#[doc(hidden)]
+#[derive(Clone, Copy)]
+pub struct Timing {
+    pub kernel: Kernel,
+    /// Constant between their jumps.
+    pub switches: &'static [Column],
+    pub factors: &'static [Column],
+    /// Each of the first list less its partner in the second.
+    pub guides: [&'static [Column]; 2],
+}
+
+/// φ, ∇φ and φ_t.
+#[doc(hidden)]
+#[derive(Clone, Copy)]
+pub struct Jet {
+    pub kernel: Kernel,
+    pub value: Column,
+    pub gradient: [Column; 3],
+    pub rate: Column,
+}
+
+/// The outputs of a [`Jet`] at one point.
 #[derive(Clone, Copy)]
 pub(crate) struct LevelJet {
     pub(crate) value: f64,
@@ -104,52 +169,65 @@ pub(crate) struct LevelJet {
     pub(crate) rate: f64,
 }
 
-impl LevelJet {
+impl Jet {
     #[inline(always)]
-    pub(crate) fn load(outputs: &[Lanes], lane: usize) -> Self {
-        Self {
-            value: outputs[0].0[lane],
-            gradient: Vector::load(&outputs[1..], lane),
-            rate: outputs[4].0[lane],
+    pub(crate) fn at(&self, outputs: &[Lanes], point: usize, lane: usize) -> LevelJet {
+        let row = self.kernel.row(outputs, point);
+        LevelJet {
+            value: self.value.at(row, lane),
+            gradient: Column::vector(self.gradient, row, lane),
+            rate: self.rate.at(row, lane),
         }
     }
+}
 
+impl LevelJet {
     #[inline(always)]
     pub(crate) fn normal(&self) -> Vector {
         self.gradient / self.gradient.length()
     }
 }
 
-/// The outputs of [`Definition::coefficients`] at one point.
-pub(crate) struct Data<S> {
-    pub(crate) velocity: Vector,
-    pub(crate) velocity_gradient: Matrix,
-    /// −φ_t/|∇φ|.
-    pub(crate) speed: f64,
-    /// μ and f, of one species or of each.
-    pub(crate) species: S,
-}
+impl Definition {
+    pub(crate) fn has_source(&self, species: usize) -> bool {
+        self.fixed.loads[species].value.is_some()
+    }
 
-impl Data<[f64; 2]> {
-    /// The number of outputs before those of the species.
-    pub(crate) const COMMON: usize = 13;
-
-    #[inline(always)]
-    pub(crate) fn load(outputs: &[Lanes], species: usize, lane: usize) -> Self {
-        let own = Self::COMMON + 2 * species;
-        Self {
-            velocity: Vector::load(outputs, lane),
-            velocity_gradient: Matrix::load(&outputs[3..], lane),
-            speed: outputs[12].0[lane],
-            species: [outputs[own].0[lane], outputs[own + 1].0[lane]],
+    /// Whether an unknown's own rate is in its equation.
+    pub(crate) fn evolves(&self, unknown: Unknown) -> bool {
+        match unknown {
+            Unknown::Species(number) => self.species[number].evolves,
+            Unknown::Number(index) => {
+                self.numbers.balances.get(index).is_some_and(|own| own.evolves)
+            }
         }
+    }
+
+    /// Whether a group has an equation to solve at an instant. An integral alone is only measured.
+    pub(crate) fn has_constraints(&self, group: &Group) -> bool {
+        let balances = self.numbers.balances.len();
+        group.instant.iter().any(|own| !matches!(*own, Unknown::Number(index) if index >= balances))
     }
 }
 
-impl<S> Data<S> {
-    /// div_Γ w = tr(P Dw) on a surface with this normal.
-    #[inline(always)]
-    pub(crate) fn stretch(&self, normal: Vector) -> f64 {
-        Matrix::projector(normal).contract(self.velocity_gradient)
+impl Group {
+    /// The place of a species among the group's species, or of a number among its numbers.
+    pub(crate) fn place(&self, unknown: Unknown) -> usize {
+        match unknown {
+            Unknown::Species(number) => self.species.partition_point(|&own| own < number),
+            Unknown::Number(index) => self.numbers.partition_point(|&own| own < index),
+        }
+    }
+
+    pub(crate) fn unknowns(&self) -> impl Iterator<Item = Unknown> {
+        let numbers = self.numbers.iter().copied().map(Unknown::Number);
+        self.species.iter().copied().map(Unknown::Species).chain(numbers)
+    }
+
+    /// The blocks of the Jacobian between two species, each with their places.
+    pub(crate) fn couplings(&self) -> impl Iterator<Item = ([usize; 2], &'static super::Block)> {
+        let blocks = self.interaction.iter().flat_map(|own| own.jacobian.blocks);
+        let of_species = blocks.filter(|block| block.species().is_some());
+        of_species.map(|block| ([block.test, block.trial].map(|own| self.place(own)), block))
     }
 }

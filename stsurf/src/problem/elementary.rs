@@ -1,10 +1,12 @@
 //! Elementary functions without branches or calls, so that loops around them vectorize.
 //!
-//! Each reduces its argument and sums a Taylor series. It is within 4 ulp, or else returns
+//! Each reduces its argument and sums a series. It is within 4 ulp, or else returns
 //! NaN, which makes the caller redo that point with the standard library. No multiplication
 //! is fused with an addition, so the bits are the same on every processor.
 
-use std::f64::consts::{FRAC_1_SQRT_2, FRAC_2_PI, FRAC_PI_2, FRAC_PI_4, LOG2_E, PI};
+use std::f64::consts::{
+    FRAC_1_SQRT_2, FRAC_2_PI, FRAC_2_SQRT_PI, FRAC_PI_2, FRAC_PI_4, LOG2_E, PI,
+};
 
 use super::Math;
 
@@ -17,6 +19,27 @@ const HALF_PI_PARTS: [f64; 4] =
     [1.5707963267341256, 6.077100506303966e-11, 2.0222662487111665e-21, 8.4784276603689e-32];
 const LN_2_PARTS: [f64; 2] = [0.6931471803691238, 1.9082149292705877e-10];
 const ATAN_HALF: f64 = 0.4636476090008061;
+
+/// exp(x²) erfc(x) for x from 1 to 6, in powers of (x − 3)/(x + 3): its interpolant at 16 Chebyshev
+/// points, which is within 1e-17.
+const SCALED_TAIL: [f64; 16] = [
+    0.17900115118138996,
+    -0.3262335600430372,
+    0.24560380171233487,
+    -0.15011593650077898,
+    0.07166583719747308,
+    -0.024392499318915004,
+    0.004269136356961225,
+    0.0007077464666941425,
+    -0.0005970624964924544,
+    4.525434558991009e-05,
+    6.406279226046039e-05,
+    -1.2845780030775907e-05,
+    -8.00978093907608e-06,
+    2.0135111426447427e-06,
+    1.2755818949624478e-06,
+    3.381355142042904e-09,
+];
 
 /// The terms ±1/n! for n = first, first + step, …
 const fn inverse_factorials<const N: usize>(first: usize, step: usize, ratio: f64) -> [f64; N] {
@@ -214,6 +237,22 @@ impl Math for Fast {
     fn cbrt(x: f64) -> f64 {
         let guess = Self::exp(Self::ln(x.abs()) / 3.0).copysign(x);
         guess - (guess - x / (guess * guess)) / 3.0
+    }
+
+    #[inline(always)]
+    fn erf(x: f64) -> f64 {
+        const SERIES: [f64; 18] = {
+            let (mut terms, mut i) = (inverse_factorials::<18>(1, 1, -1.0), 0);
+            while i < terms.len() {
+                terms[i] *= FRAC_2_SQRT_PI / (2 * i + 3) as f64;
+                i += 1;
+            }
+            terms
+        };
+        let (size, square) = (Self::min(x.abs(), 6.0), x * x);
+        let near_zero = x * (FRAC_2_SQRT_PI + square * polynomial(square, &SERIES));
+        let tail = Self::exp(-size * size) * polynomial((size - 3.0) / (size + 3.0), &SCALED_TAIL);
+        if size < 1.0 { near_zero } else { (1.0 - tail).copysign(x) }
     }
 
     #[inline(always)]

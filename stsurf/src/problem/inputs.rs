@@ -10,14 +10,55 @@ const PROBES: usize = 12;
 #[doc(hidden)]
 pub enum Input {
     /// Differentiated so often by each coordinate and by time.
-    Field { field: usize, component: usize, orders: [u8; 4] },
-    /// A species' value (part 0) or a component of its surface gradient (parts 1 to 3).
-    Unknown { species: usize, part: usize },
+    Field {
+        field: usize,
+        component: usize,
+        orders: [u8; 4],
+    },
+    Value {
+        species: usize,
+    },
+    /// A component of a species' surface gradient.
+    Slope {
+        species: usize,
+        axis: usize,
+    },
+    /// A component of the normal of Γ_h.
+    Normal(usize),
+    Number(usize),
+    /// A coordinate of a point amid Γ.
+    Centre(usize),
     /// Tells a node from all others, for `noise`.
     NodeKey,
 }
 
+impl Input {
+    /// What it is at a point with this normal. `jet` takes a species, and 0 for its value or 1 to 3
+    /// for its surface gradient.
+    #[inline(always)]
+    pub(crate) fn on_surface<T: Default>(
+        self,
+        jet: impl Fn(usize, usize) -> T,
+        normal: impl Fn(usize) -> T,
+    ) -> T {
+        match self {
+            Self::Value { species } => jet(species, 0),
+            Self::Slope { species, axis } => jet(species, 1 + axis),
+            Self::Normal(axis) => normal(axis),
+            _ => T::default(),
+        }
+    }
+}
+
 impl Kernel {
+    pub(crate) fn takes_numbers(&self) -> bool {
+        self.inputs.iter().any(|input| matches!(input, Input::Number(_)))
+    }
+
+    pub(crate) fn takes_species(&self) -> bool {
+        self.inputs.iter().any(|input| matches!(input, Input::Value { .. } | Input::Slope { .. }))
+    }
+
     pub(crate) fn takes_noise(&self) -> bool {
         self.inputs.iter().any(|input| matches!(input, Input::NodeKey))
     }
@@ -45,16 +86,16 @@ impl Model {
     }
 
     fn kernels(&self, is_initial: bool) -> Vec<&'static Kernel> {
-        let definition = self.definition;
-        if is_initial {
-            return vec![&definition.level, &definition.initial];
+        let (definition, numbers) = (self.definition, &self.definition.numbers);
+        let mut kernels = vec![&definition.level];
+        kernels.extend(numbers.all_given.iter().chain(numbers.measured).map(|own| &own.kernel));
+        kernels.extend(is_initial.then_some(&definition.initial));
+        if !is_initial || definition.groups.iter().any(|group| definition.has_constraints(group)) {
+            let terms = definition.groups.iter().flat_map(|group| &group.interaction);
+            kernels.extend(terms.map(|own| &own.residual.kernel));
+            kernels.extend([&definition.fixed.kernel, &definition.solution]);
         }
-        let terms =
-            definition.groups.iter().filter_map(|group| Some(&group.interaction.as_ref()?.terms));
-        [&definition.level, &definition.coefficients, &definition.solution]
-            .into_iter()
-            .chain(terms)
-            .collect()
+        kernels
     }
 
     /// Each field that a step reads, with how many of its frames up to this time bear on later ones.
@@ -93,7 +134,7 @@ impl Model {
             let (inputs, mut output) =
                 ((0..kernel.inputs.len()).map(input).collect::<Vec<_>>(), [Lanes::ZERO]);
             let times = &Lanes::splat(start + phase(3) * (end - start));
-            (kernel.run_once)(
+            kernel.run_once(
                 Arguments { parameters: &self.parameters, times, points: &[x], inputs: &inputs },
                 &mut output,
             );
@@ -118,7 +159,7 @@ impl Model {
         Self { step: None, ..self.clone() }
     }
 
-    /// A kernel's inputs at each point, in the first `lanes`. `others` gives those that are no fields.
+    /// A kernel's inputs at each point, in the first `lanes`. `others` gives those that the model lacks.
     pub(super) fn gather(
         &self,
         kernel: &Kernel,
@@ -129,9 +170,15 @@ impl Model {
     ) -> Vec<Lanes> {
         let mut values = Vec::with_capacity(points.len() * kernel.inputs.len());
         for point in 0..if kernel.inputs.is_empty() { 0 } else { points.len() } {
-            values.extend(kernel.inputs.iter().map(|&input| {
-                if let Input::Field { .. } = input { Lanes::ZERO } else { others(input, point) }
-            }));
+            for (slot, &input) in kernel.inputs.iter().enumerate() {
+                values.push(match input {
+                    Input::Field { .. } => Lanes::ZERO,
+                    Input::Number(_) if point > 0 => values[slot],
+                    Input::Number(index) => self.numbers.at(index, times),
+                    Input::Centre(axis) => Lanes::splat(self.numbers.centre[axis]),
+                    _ => others(input, point),
+                });
+            }
         }
         for (number, data) in self.fields.iter().enumerate() {
             (0..lanes).for_each(|lane| {

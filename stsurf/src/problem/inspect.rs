@@ -1,15 +1,16 @@
 //! Ways in for the tests of generated code and for the fuzzer, which live outside this crate.
 
-use super::{Interval, Problem, pack};
-use crate::numeric::{Bounds, Lanes, Vector};
+use super::{Interval, LevelJet, Problem};
+use crate::numeric::{Bounds, Vector};
 
 /// φ, ∇φ and φ_t as the vectorized kernel computes them.
 #[doc(hidden)]
 pub fn level_jets_vectorized(problem: &impl Problem, x: &[f64], time: f64) -> [f64; 5] {
-    let (model, mut packed, mut outputs) = (problem.__model(), Vec::new(), Vec::new());
-    pack(&[Vector::from_slice(x)], &mut packed);
-    model.evaluate(&model.definition.level_jet, &Lanes::splat(time), &packed, &mut outputs);
-    std::array::from_fn(|output| outputs[output].0[3])
+    let model = problem.__model();
+    let jet = &model.definition.level_jet;
+    let outputs = model.evaluate_at(&jet.kernel, time, [Vector::from_slice(x)].into_iter());
+    let LevelJet { value, gradient: Vector([a, b, c]), rate } = jet.at(&outputs, 0, 3);
+    [value, a, b, c, rate]
 }
 
 /// A scalar or vector field in the unit square, as `--field` reads it.

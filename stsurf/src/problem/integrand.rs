@@ -1,43 +1,153 @@
-//! What the engine and a problem's monomorphized integrand hand each other.
+//! A problem's terms of the weak form: which there are, and the columns of their coefficients.
+//!
+//! With the trial function u and the test function v, an integrand is the sum of its loads on the
+//! right side and of its blocks on the left. A slot that is None costs nothing.
 
-use super::Arguments;
-use crate::numeric::{Lanes, Vectors};
-use crate::settings::Form;
+use super::{Column, Kernel};
+use crate::numeric::{Lanes, Matrix, Vector};
 
-/// Writes the coefficients of each species at each point, and tells whether all are finite.
-pub(super) type Integrand = fn(&Form, Arguments<Points>, &mut [Coefficients]) -> bool;
-
-/// The discrete geometry at one quadrature point of each lane.
-#[derive(Clone, Copy, Default)]
-pub struct Points {
-    /// The point of the reference simplex.
-    pub(crate) reference: Vectors,
-    /// J⁻ᵀ, which takes a gradient on the reference simplex to one in y.
-    pub(crate) to_physical: [Vectors; 3],
-    /// y = Θ(x, t).
-    pub(crate) position: Vectors,
-    /// n_h.
-    pub(crate) normal: Vectors,
-    /// Θ_t.
-    pub(crate) mesh_velocity: Vectors,
-    /// V, the normal speed of the discrete surface.
-    pub(crate) speed: Lanes,
-    /// α_h, if it is the averaged one.
-    pub(crate) alpha: Lanes,
-    /// The quadrature weight with its measure. Zero in an unused lane.
-    pub(crate) weight: Lanes,
+#[doc(hidden)]
+#[derive(Clone, Copy)]
+pub struct Integrand {
+    pub kernel: Kernel,
+    pub loads: &'static [Load],
+    pub blocks: &'static [Block],
 }
 
-/// What multiplies each product of trial function u and test function v, weight included.
-#[derive(Clone, Copy, Default)]
-pub struct Coefficients {
-    /// Of (1 − β) û_t v − β u v̂_t. At the ends of a slab it is the weight R.
-    pub(crate) time: Lanes,
-    pub(crate) u_v: Lanes,
-    pub(crate) grad_u_v: Vectors,
-    pub(crate) u_grad_v: Vectors,
+#[doc(hidden)]
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Unknown {
+    Species(usize),
+    Number(usize),
+}
+
+/// value·v + flux·∇_Γ v, in the equation of the unknown `test`.
+#[doc(hidden)]
+pub struct Load {
+    pub test: Unknown,
+    pub value: Option<Column>,
+    pub flux: Option<[Column; 3]>,
+}
+
+/// How the equation of `test` holds `trial`. For a load that depends on the unknowns, it is the
+/// derivative with its sign turned.
+#[doc(hidden)]
+pub struct Block {
+    pub test: Unknown,
+    pub trial: Unknown,
+    /// Whether it has (u̇ + u div_Γ w) v. If so, its only other slot is the last.
+    pub has_rate: bool,
+    pub u_v: Option<Column>,
+    pub grad_u_v: Option<[Column; 3]>,
+    pub u_grad_v: Option<[Column; 3]>,
+    pub grad_u_grad_v: Option<Diffusion>,
+}
+
+#[doc(hidden)]
+#[derive(Clone, Copy)]
+pub enum Diffusion {
+    Scalar(Column),
     /// Row i multiplies ∂ᵢv.
-    pub(crate) grad_u_grad_v: [Vectors; 3],
-    /// On the right side.
-    pub(crate) v: Lanes,
+    Matrix(&'static [[Column; 3]; 3]),
+}
+
+/// w, its gradient row by row, and the normal speed −φ_t/|∇φ|.
+#[doc(hidden)]
+#[derive(Clone, Copy)]
+pub struct Flow {
+    pub velocity: [Column; 3],
+    pub velocity_gradient: [[Column; 3]; 3],
+    pub speed: Column,
+}
+
+/// The outputs of a [`Flow`] at one point.
+pub(crate) struct Motion {
+    pub(crate) velocity: Vector,
+    pub(crate) velocity_gradient: Matrix,
+    pub(crate) speed: f64,
+}
+
+/// The outputs of a [`Block`] at one point.
+pub(crate) struct Slots {
+    pub(crate) u_v: f64,
+    pub(crate) grad_u_v: Vector,
+    pub(crate) u_grad_v: Vector,
+    pub(crate) grad_u_grad_v: Matrix,
+}
+
+fn vector_or_zero(columns: Option<[Column; 3]>, row: &[Lanes], lane: usize) -> Vector {
+    columns.map_or(Vector::ZERO, |own| Column::vector(own, row, lane))
+}
+
+impl Integrand {
+    /// The value and the flux of an unknown's load, from one point's outputs.
+    pub(crate) fn load_at(&self, test: Unknown, row: &[Lanes], lane: usize) -> (f64, Vector) {
+        self.loads.iter().find(|load| load.test == test).map_or((0.0, Vector::ZERO), |load| {
+            (load.value.map_or(0.0, |own| own.at(row, lane)), vector_or_zero(load.flux, row, lane))
+        })
+    }
+}
+
+impl Block {
+    /// Its test and its trial species, unless one is a number.
+    pub(crate) fn species(&self) -> Option<[usize; 2]> {
+        match (self.test, self.trial) {
+            (Unknown::Species(test), Unknown::Species(trial)) => Some([test, trial]),
+            _ => None,
+        }
+    }
+
+    pub(crate) fn has_gradients(&self) -> bool {
+        self.grad_u_v.is_some() || self.u_grad_v.is_some() || self.grad_u_grad_v.is_some()
+    }
+
+    pub(crate) fn at(&self, row: &[Lanes], lane: usize) -> Slots {
+        Slots {
+            u_v: self.u_v.map_or(0.0, |own| own.at(row, lane)),
+            grad_u_v: vector_or_zero(self.grad_u_v, row, lane),
+            u_grad_v: vector_or_zero(self.u_grad_v, row, lane),
+            grad_u_grad_v: match self.grad_u_grad_v {
+                None => Matrix::diagonal(0.0),
+                Some(Diffusion::Scalar(mu)) => Matrix::diagonal(mu.at(row, lane)),
+                Some(Diffusion::Matrix(rows)) => {
+                    Matrix(rows.map(|own| Column::vector(own, row, lane)))
+                }
+            },
+        }
+    }
+}
+
+impl Flow {
+    pub(crate) fn at(&self, row: &[Lanes], lane: usize) -> Motion {
+        Motion {
+            velocity: Column::vector(self.velocity, row, lane),
+            velocity_gradient: Matrix(
+                self.velocity_gradient.map(|own| Column::vector(own, row, lane)),
+            ),
+            speed: self.speed.at(row, lane),
+        }
+    }
+}
+
+impl Motion {
+    /// div_Γ w = tr(P Dw) on a surface with this normal.
+    #[inline(always)]
+    pub(crate) fn dilation(&self, normal: Vector) -> f64 {
+        Matrix::projector(normal).contract(self.velocity_gradient)
+    }
+}
+
+impl Slots {
+    /// The mean of μ over the directions along a surface.
+    pub(crate) fn diffusion(&self, normal: Vector, dimension: usize) -> f64 {
+        Matrix::projector(normal).contract(self.grad_u_grad_v.in_plane(dimension))
+            / (dimension - 1) as f64
+    }
+
+    /// Its least value in one of those directions.
+    pub(crate) fn least_diffusion(&self, normal: Vector, dimension: usize) -> f64 {
+        let mean = self.diffusion(normal, dimension);
+        let rest = (self.grad_u_grad_v - Matrix::diagonal(mean)).in_plane(dimension).along(normal);
+        mean - 0.5 * (rest.contract(rest) + rest.contract(rest.transposed())).max(0.0).sqrt()
+    }
 }

@@ -159,6 +159,10 @@ impl Interval {
         self.monotone(f64::cbrt)
     }
 
+    pub fn erf(self) -> Self {
+        self.monotone(libm::erf)
+    }
+
     pub fn abs(self) -> Self {
         let sizes = self.monotone(f64::abs);
         if self.contains(0.0) { Self { low: 0.0, ..sizes } } else { sizes }

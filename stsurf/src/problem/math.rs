@@ -16,6 +16,7 @@ pub trait Math {
     fn exp(x: f64) -> f64;
     fn ln(x: f64) -> f64;
     fn cbrt(x: f64) -> f64;
+    fn erf(x: f64) -> f64;
     fn pow(x: f64, y: f64) -> f64;
 
     #[inline(always)]
@@ -114,6 +115,11 @@ macro_rules! forward {
 
 impl Math for Libm {
     forward!(sin cos tan asin acos atan sinh cosh tanh exp ln cbrt);
+
+    #[inline]
+    fn erf(x: f64) -> f64 {
+        libm::erf(x)
+    }
 
     #[inline]
     fn atan2(y: f64, x: f64) -> f64 {

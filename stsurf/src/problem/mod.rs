@@ -1,5 +1,6 @@
 //! What `problem!` generates, and the mathematics that its kernels call.
 
+mod course;
 mod definition;
 mod elementary;
 mod field;
@@ -10,25 +11,31 @@ mod interval;
 mod kernel;
 mod math;
 mod model;
+mod tape;
 
 use std::fmt::Debug;
 
-pub use definition::{Block, Definition, FieldName, Group, Interaction, Species};
-pub(crate) use definition::{Data, LevelJet};
+pub(crate) use course::Course;
+pub(crate) use definition::LevelJet;
+pub use definition::{
+    Balance, Definition, Extent, FieldName, Group, Interaction, Jet, Numbers, Species, Timing,
+};
 pub(crate) use elementary::Fast;
 pub use field::Field;
 pub use inputs::Input;
 #[cfg(feature = "cli")]
 pub use inspect::read_npy;
 pub use inspect::{level_enclosure, level_jets_vectorized};
-pub(crate) use integrand::{Coefficients, Points};
+pub use integrand::{Block, Diffusion, Flow, Integrand, Load, Unknown};
+pub(crate) use integrand::{Motion, Slots};
 pub use interval::Interval;
-pub(crate) use kernel::{Arguments, Columns, share};
-pub use kernel::{Formula, Kernel};
+use kernel::Arguments;
+pub use kernel::{Column, Formula, Kernel};
 pub use math::Math;
 pub(crate) use math::{Libm, scramble};
 pub use model::Model;
 pub(crate) use model::pack;
+pub use tape::Tape;
 
 use crate::numeric::Vector;
 
@@ -44,22 +51,23 @@ pub trait Problem: Clone + Debug + Default + Send + Sync + 'static {
     fn __set_parameters(&mut self, values: &[f64]);
 
     /// The problem's functions at any point and time, as the solver sees them. They are
-    /// NaN where a [`Field`] has no data.
+    /// NaN where a [`Field`] has no data. An f that holds an integral takes a mesh, and so some time.
     fn at(&self, x: Self::Point, t: f64) -> PointValues<Self::Point> {
         let (model, x) = (self.__model(), vector(x));
-        let (level, data) = (model.level_jet(x, t), model.data(x, t));
+        let model = (model.definition.numbers.with_integrals)(model, t);
+        let (level, motion) = (model.level_jet(x, t), model.motion(x, t));
         PointValues {
             phi: level.value,
             grad_phi: point(level.gradient),
             phi_t: level.rate,
-            w: point(data.velocity),
-            div_w: data.stretch(level.normal()),
-            f: data.species.iter().map(|[_, source]| *source).collect(),
+            w: point(motion.velocity),
+            div_w: motion.dilation(level.normal()),
+            f: model.data(x, t).iter().map(|own| own.f).collect(),
         }
     }
 
     /// The derivatives and the right side that the macro derived, as `let` statements in its
-    /// own notation.
+    /// own notation, and then the weak form in comments.
     fn formulas(&self) -> &'static str {
         self.__model().definition.formulas
     }

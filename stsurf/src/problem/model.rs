@@ -1,29 +1,54 @@
 //! A problem with its type erased: all that the engine knows of it.
 
 use super::{
-    Arguments, Coefficients, Data, Definition, Field, Input, Interval, Kernel, LevelJet, Points,
+    Arguments, Column, Course, Definition, Field, Input, Interval, Kernel, LevelJet, Motion, Slots,
+    Unknown,
 };
 use crate::error::{Error, Result, require, short};
 use crate::numeric::{Bounds, LANES, Lanes, Vector, Vectors};
-use crate::settings::Form;
 
-/// A problem's formulas and the values of its parameters and fields.
+/// A problem's formulas and the values of its parameters, fields and numbers.
 #[derive(Clone)]
 #[doc(hidden)]
 pub struct Model {
     pub(crate) definition: &'static Definition,
     pub(crate) parameters: Vec<f64>,
     pub(crate) fields: Vec<Field>,
+    pub(crate) numbers: Course,
     /// The slab that is being worked on; see `during`.
     pub(super) step: Option<[f64; 2]>,
+}
+
+/// One species' part of the fixed terms at one point.
+pub(crate) struct Data {
+    /// As its equation was written, and what that was divided by.
+    pub(crate) f: f64,
+    pub(crate) factor: f64,
+    pub(crate) source: f64,
+    pub(crate) slots: Slots,
 }
 
 impl Model {
     pub fn new(definition: &'static Definition, parameters: &[f64], fields: &[&Field]) -> Self {
         let fields = fields.iter().copied().cloned().collect();
-        let mut model = Self { definition, parameters: parameters.to_vec(), fields, step: None };
+        let mut model = Self {
+            definition,
+            parameters: parameters.to_vec(),
+            fields,
+            numbers: Course::default(),
+            step: None,
+        };
         model.mend_level_sets();
         model
+    }
+
+    /// With these numbers at all times.
+    pub(crate) fn with_numbers(&self, values: &[f64]) -> Self {
+        self.with_course(Course::constant(values, self.numbers.centre))
+    }
+
+    pub(crate) fn with_course(&self, numbers: Course) -> Self {
+        Self { numbers, ..self.clone() }
     }
 
     pub(crate) fn dimension(&self) -> usize {
@@ -44,7 +69,7 @@ impl Model {
     /// Those with a known solution.
     pub(crate) fn known_species(&self) -> impl Iterator<Item = usize> + use<> {
         let species = self.definition.species;
-        (0..species.len()).filter(|&s| species[s].has_solution)
+        (0..species.len()).filter(|&s| species[s].solution.is_some())
     }
 
     pub(crate) fn check_parameters(&self) -> Result<()> {
@@ -58,10 +83,13 @@ impl Model {
     /// The domain and the time interval, which may depend on parameters.
     pub(crate) fn extent(&self) -> Result<(Bounds, [f64; 2])> {
         self.check_parameters()?;
-        let ends = self.values(&self.definition.extent, Vector::ZERO, 0.0, |_| 0.0);
+        let extent = &self.definition.extent;
+        let row = self.evaluate_once(&extent.kernel, Vector::ZERO, 0.0, |_| 0.0);
+        let [low, high] = [extent.low, extent.high].map(|own| Column::vector(own, &row, 0));
+        let [start, end] = extent.interval.map(|own| own.at(&row, 0));
         let ranges =
-            (0..self.dimension()).map(|axis| ("a side of the domain", ends[axis], ends[3 + axis]));
-        for (name, low, high) in ranges.chain([("the time interval", ends[6], ends[7])]) {
+            (0..self.dimension()).map(|axis| ("a side of the domain", low[axis], high[axis]));
+        for (name, low, high) in ranges.chain([("the time interval", start, end)]) {
             require(low < high && (high - low).is_finite(), || {
                 format!(
                     "{name} is [{}, {}]: choose parameters that make it finite and not empty",
@@ -70,9 +98,7 @@ impl Model {
                 )
             })?;
         }
-        let domain =
-            Bounds { low: Vector::from_slice(&ends[..3]), high: Vector::from_slice(&ends[3..6]) };
-        Ok((domain, [ends[6], ends[7]]))
+        Ok((Bounds { low, high }, [start, end]))
     }
 
     /// Resizes `outputs` and fills it with the kernel's outputs, point by point.
@@ -86,7 +112,7 @@ impl Model {
         self.evaluate_with(kernel, times, points, |_, _| Lanes::ZERO, outputs);
     }
 
-    /// `others` gives each point's inputs that are no fields.
+    /// `others` gives each point's inputs that the model lacks. True if all outputs are finite.
     pub(crate) fn evaluate_with(
         &self,
         kernel: &Kernel,
@@ -94,14 +120,27 @@ impl Model {
         points: &[Vectors],
         others: impl Fn(Input, usize) -> Lanes,
         outputs: &mut Vec<Lanes>,
-    ) {
-        outputs.resize(points.len() * kernel.outputs, Lanes::ZERO);
+    ) -> bool {
+        outputs.resize(points.len() * kernel.width(), Lanes::ZERO);
         let inputs = &self.gather(kernel, times, points, LANES, others);
-        (kernel.run)(Arguments { parameters: &self.parameters, times, points, inputs }, outputs);
+        kernel.run(Arguments { parameters: &self.parameters, times, points, inputs }, outputs)
+    }
+
+    /// The kernel's outputs at scattered points of one time: point i is in row i/8 and lane i%8.
+    pub(crate) fn evaluate_at(
+        &self,
+        kernel: &Kernel,
+        time: f64,
+        points: impl Iterator<Item = Vector>,
+    ) -> Vec<Lanes> {
+        let (mut packed, mut outputs) = (Vec::new(), Vec::new());
+        pack(&points.collect::<Vec<_>>(), &mut packed);
+        self.evaluate(kernel, &Lanes::splat(time), &packed, &mut outputs);
+        outputs
     }
 
     /// The kernel's outputs at one point, in lane 0.
-    fn evaluate_once(
+    pub(crate) fn evaluate_once(
         &self,
         kernel: &Kernel,
         x: Vector,
@@ -109,23 +148,13 @@ impl Model {
         others: impl Fn(Input) -> f64,
     ) -> Vec<Lanes> {
         let (mut outputs, times, points) =
-            (vec![Lanes::ZERO; kernel.outputs], &Lanes::splat(time), &[x.0.map(Lanes::splat)]);
+            (vec![Lanes::ZERO; kernel.width()], &Lanes::splat(time), &[x.0.map(Lanes::splat)]);
         let inputs = &self.gather(kernel, times, points, 1, |input, _| Lanes::splat(others(input)));
-        (kernel.run_once)(
+        kernel.run_once(
             Arguments { parameters: &self.parameters, times, points, inputs },
             &mut outputs,
         );
         outputs
-    }
-
-    pub(crate) fn values(
-        &self,
-        kernel: &Kernel,
-        x: Vector,
-        time: f64,
-        others: impl Fn(Input) -> f64,
-    ) -> Vec<f64> {
-        self.evaluate_once(kernel, x, time, others).iter().map(|output| output.0[0]).collect()
     }
 
     pub(crate) fn level(&self, x: Vector, time: f64) -> f64 {
@@ -133,32 +162,56 @@ impl Model {
     }
 
     pub(crate) fn level_jet(&self, x: Vector, time: f64) -> LevelJet {
-        LevelJet::load(&self.evaluate_once(&self.definition.level_jet, x, time, |_| 0.0), 0)
+        let jet = &self.definition.level_jet;
+        jet.at(&self.evaluate_once(&jet.kernel, x, time, |_| 0.0), 0, 0)
     }
 
-    pub(crate) fn data(&self, x: Vector, time: f64) -> Data<Vec<[f64; 2]>> {
-        let outputs = self.evaluate_once(&self.definition.coefficients, x, time, |_| 0.0);
-        let Data { velocity, velocity_gradient, speed, .. } = Data::load(&outputs, 0, 0);
-        let species = (0..self.definition.species.len())
-            .map(|s| Data::load(&outputs, s, 0).species)
-            .collect();
-        Data { velocity, velocity_gradient, speed, species }
+    pub(crate) fn motion(&self, x: Vector, time: f64) -> Motion {
+        self.definition
+            .flow
+            .at(&self.evaluate_once(&self.definition.fixed.kernel, x, time, |_| 0.0), 0)
     }
 
-    /// A known solution and its gradient.
+    /// For each species.
+    pub(crate) fn data(&self, x: Vector, time: f64) -> Vec<Data> {
+        let Definition { fixed, species, .. } = self.definition;
+        let row = &self.evaluate_once(&fixed.kernel, x, time, |_| 0.0);
+        let of_species = |number: usize| Data {
+            f: species[number].f.at(row, 0),
+            factor: species[number].factor.at(row, 0),
+            source: fixed.load_at(Unknown::Species(number), row, 0).0,
+            slots: fixed.blocks[number].at(row, 0),
+        };
+        (0..species.len()).map(of_species).collect()
+    }
+
+    /// Each species' u0. `key` tells the node, for noise.
+    pub(crate) fn initial(&self, x: Vector, time: f64, key: f64) -> Vec<f64> {
+        let row = self.evaluate_once(&self.definition.initial, x, time, |_| key);
+        self.definition.species.iter().map(|own| own.initial.at(&row, 0)).collect()
+    }
+
+    /// A known solution and its gradient, or zeros.
     pub(crate) fn solution(&self, species: usize, x: Vector, time: f64) -> (f64, Vector) {
-        let outputs =
-            &self.evaluate_once(&self.definition.solution, x, time, |_| 0.0)[4 * species..];
-        (outputs[0].0[0], Vector::load(&outputs[1..], 0))
+        let row = &self.evaluate_once(&self.definition.solution, x, time, |_| 0.0);
+        let of =
+            |(value, gradient): (Column, _)| (value.at(row, 0), Column::vector(gradient, row, 0));
+        self.definition.species[species].solution.map_or((0.0, Vector::ZERO), of)
     }
 
     /// The f that a known solution requires.
     pub(crate) fn required_source(&self, species: usize, x: Vector, time: f64) -> f64 {
-        if self.definition.species[species].states_source {
-            self.values(&self.definition.required_source, x, time, |_| 0.0)[species]
-        } else {
-            self.data(x, time).species[species][1]
+        match self.definition.species[species].claim {
+            Some(claim) => {
+                claim.at(&self.evaluate_once(&self.definition.required, x, time, |_| 0.0), 0)
+            }
+            None => self.data(x, time)[species].f,
         }
+    }
+
+    /// The outputs of the numbers' kernel.
+    pub(crate) fn values(&self, time: f64) -> Vec<Lanes> {
+        self.evaluate_once(&self.definition.numbers.values, Vector::ZERO, time, |_| 0.0)
     }
 
     /// Encloses the values of φ in any box during the interval.
@@ -170,30 +223,6 @@ impl Model {
             let sides = [0, 1, 2].map(|axis| Interval::new(bounds.low[axis], bounds.high[axis]));
             (self.definition.enclosure)(&shared, &sides, &self.enclose_inputs(bounds, [start, end]))
         }
-    }
-
-    /// Resizes `coefficients` and fills it for each point and species. False if one is not finite.
-    pub(crate) fn integrand(
-        &self,
-        form: &Form,
-        times: &Lanes,
-        points: &[Points],
-        coefficients: &mut Vec<Coefficients>,
-    ) -> bool {
-        coefficients.resize(points.len() * self.definition.species.len(), Coefficients::default());
-        let mut inputs = Vec::new();
-        if !self.definition.coefficients.inputs.is_empty() {
-            let positions: Vec<Vectors> = points.iter().map(|points| points.position).collect();
-            inputs =
-                self.gather(&self.definition.coefficients, times, &positions, LANES, |_, _| {
-                    Lanes::ZERO
-                });
-        }
-        (self.definition.integrand)(
-            form,
-            Arguments { parameters: &self.parameters, times, points, inputs: &inputs },
-            coefficients,
-        )
     }
 
     /// A point's own coordinates, for an error.

@@ -7,7 +7,7 @@ use crate::settings::{DEFAULT_TOLERANCE, Settings};
 
 const MAX_SLABS: f64 = 1e8;
 
-/// Equal steps from the start to the end.
+/// Equal steps from the start to the end. A stationary problem ends at its start.
 #[derive(Clone, Copy)]
 pub(crate) struct Clock {
     pub(crate) start: f64,
@@ -21,6 +21,15 @@ pub(crate) struct Clock {
 impl Clock {
     pub(super) fn new(model: &Model, settings: &Settings) -> Result<Self> {
         let (dimension, (_, [start, declared_end])) = (model.dimension(), model.extent()?);
+        if model.definition.is_stationary {
+            return Ok(Self {
+                start,
+                end: start,
+                step: 1.0,
+                tolerance: None,
+                stated_tolerance: None,
+            });
+        }
         let end = settings.end.unwrap_or(declared_end);
         require(end > start && (end - start).is_finite(), || {
             format!(

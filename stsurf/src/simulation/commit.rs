@@ -1,15 +1,17 @@
 //! Reading a solved slab, and entering it into the run.
 
-use super::ledger::Balance;
+use super::ledger::{Account, Values};
 use super::report::{Costs, timed};
 use super::run::Run;
-use super::slab::{Candidate, Setup, Solved};
+use super::setup::Setup;
+use super::slab::{Candidate, Solved};
 use crate::error::Result;
 use crate::estimate::{
-    Change, Grain, Kinetics, Reading, Scene, advances, check_diffusion, stay_positive,
+    Change, Grain, Kinetics, NumberChange, Reading, Scene, advances, check_diffusion, stay_positive,
 };
 use crate::geometry::End;
 use crate::measure::{Census, SquaredErrors};
+use crate::problem::Unknown;
 use crate::space::State;
 use crate::warning::Warning;
 
@@ -33,12 +35,20 @@ impl Run {
             let solved = &candidate.species[own];
             let gained = census.species[own].mass - self.ledger.latest(own).mass;
             let defect = gained - solved.supplied + solved.lost;
+            let (species, mut groups) =
+                (&model.definition.species[own], model.definition.groups.iter());
+            let follows = groups.any(|group| {
+                group.species.contains(&own)
+                    && group.unknowns().any(|other| model.definition.evolves(other))
+            });
             Change {
                 jump: solved.jump,
                 bend: solved.bend,
                 defect,
                 transport: solved.transport,
                 is_positive,
+                evolves: species.evolves,
+                is_timed: species.evolves || species.is_driven || !follows,
             }
         };
         let species: Vec<Change> =
@@ -59,6 +69,18 @@ impl Run {
                 )
             })
             .collect();
+        let number = |index: usize| {
+            let (values, before) = (model.numbers.of(index), self.state.numbers[index]);
+            let at_bottom = method.values_at(End::Bottom, &values[..method.stages()])[0];
+            let size = values.iter().fold(0.0, |most: f64, value| most.max(value.abs()));
+            let evolves = model.definition.evolves(Unknown::Number(index));
+            if evolves {
+                NumberChange { size, jump: (at_bottom - before).abs() }
+            } else {
+                NumberChange::default()
+            }
+        };
+        let numbers = (0..model.definition.numbers.balances.len()).map(number).collect();
         let misfit = std::mem::take(&mut candidate.misfit);
         Ok(Reading {
             duration,
@@ -68,6 +90,7 @@ impl Run {
             misfit,
             kinetics,
             species,
+            numbers,
             grains: Vec::new(),
             advances: Vec::new(),
             misses_pulse: false,
@@ -91,8 +114,7 @@ impl Run {
             };
             let values =
                 candidate.species.iter().zip(&candidate.state.values).map(change).collect();
-            let of_change =
-                Census::new(method, &State { space: space.clone(), values, trends: Vec::new() });
+            let of_change = Census::new(method, &State::new(space.clone(), values));
             let slab = [space.geometry.band.time(0.5), reading.duration];
             reading.advances = advances(model, [&reading.census, &of_change], slab);
         }
@@ -112,12 +134,17 @@ impl Run {
             candidate.species.iter().map(|own| own.coefficients.len() as u64).sum::<u64>();
         timed(&mut costs.seconds.errors, || {
             check_diffusion(model, &reading.census, reading.time)?;
-            let balances = self.balances(&candidate, &reading.census)?;
+            let accounts = self.accounts(&candidate, &reading.census)?;
+            let values = Values::new(model, &candidate.state.numbers, reading.time)?;
+            if let Some(first) = self.first_values(&candidate)? {
+                self.ledger.named = first.named;
+            }
+            self.ledger.enter_numbers(values);
             let pieces_before = self.ledger.latest(0).pieces;
             self.ledger.enter(
                 [reading.time, reading.census.area],
                 candidate.pieces.count,
-                balances,
+                accounts,
             );
             let elapsed =
                 band.interval.map(|time| (time - self.clock.start) / method.form.duration);
@@ -151,29 +178,54 @@ impl Run {
         Ok(())
     }
 
-    fn balances(
+    /// The numbers at the start, once the first slab shows those that only follow from rates.
+    fn first_values(&self, candidate: &Candidate) -> Result<Option<Values>> {
+        let Setup { method, model, .. } = &candidate.setup;
+        let is_late = |&index: &usize| {
+            let own = Unknown::Number(index);
+            !self.definition.evolves(own)
+                && self.definition.groups.iter().all(|group| !group.instant.contains(&own))
+        };
+        let mut late = (0..self.definition.numbers.balances.len()).filter(is_late).peekable();
+        if self.ledger.slabs() > 0 || late.peek().is_none() {
+            return Ok(None);
+        }
+        let mut numbers = self.state.numbers.clone();
+        late.for_each(|own| {
+            numbers[own] =
+                method.values_at(End::Bottom, &model.numbers.of(own)[..method.stages()])[0]
+        });
+        Values::new(model, &numbers, self.state.time()).map(Some)
+    }
+
+    fn accounts(
         &self,
         Candidate { setup, species, .. }: &Candidate,
         census: &Census,
-    ) -> Result<Vec<Balance>> {
+    ) -> Result<Vec<Account>> {
         let Setup { method, model, space, .. } = setup;
-        let balance = |own: usize| {
+        let account = |own: usize| {
             let solved = &species[own];
-            let errors = if self.ledger.has_errors && model.definition.species[own].has_solution {
-                SquaredErrors::of_slab(
-                    method,
-                    model,
-                    space,
-                    own,
-                    &solved.coefficients,
-                    &solved.previous,
-                )?
-            } else {
-                SquaredErrors::default()
-            };
-            Ok(Balance { moments: census.species[own], supplied: solved.supplied, errors })
+            let errors =
+                if self.ledger.has_errors && model.definition.species[own].solution.is_some() {
+                    SquaredErrors::of_slab(
+                        method,
+                        model,
+                        space,
+                        own,
+                        &solved.coefficients,
+                        &solved.previous,
+                    )?
+                } else {
+                    SquaredErrors::default()
+                };
+            Ok(Account {
+                moments: census.species[own],
+                supplied: model.definition.species[own].evolves.then_some(solved.supplied),
+                errors,
+            })
         };
-        (0..species.len()).map(balance).collect()
+        (0..species.len()).map(account).collect()
     }
 
     /// Looks for the cause if a species' mass is not what it should be.

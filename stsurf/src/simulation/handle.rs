@@ -3,7 +3,8 @@
 use std::fmt;
 use std::path::Path;
 
-use super::{Report, Run, SpeciesReport};
+use super::report::{Report, SpeciesReport};
+use super::run::Run;
 use crate::error::{Error, Result, require, short};
 use crate::measure::{Sample, Surface, Tessellation, integrate};
 use crate::problem::{Problem, vector};
@@ -40,6 +41,8 @@ use crate::settings::Settings;
 pub struct Simulation<P> {
     pub(crate) problem: P,
     pub(crate) run: Run,
+    /// For a stationary problem to be solved again.
+    settings: Settings,
 }
 
 /// One species of a [`Simulation`], at its present time.
@@ -50,13 +53,17 @@ pub struct Species<'a, P: Problem> {
 }
 
 impl<P: Problem> Simulation<P> {
-    /// Finds Γ at the start and the initial values on it.
+    /// Finds Γ at the start and the initial values on it. A stationary problem is solved by this.
     ///
     /// # Errors
     ///
     /// If a setting has no meaning, there is no surface, or u0 is not finite on it.
     pub fn new(problem: P, settings: &Settings) -> Result<Self> {
-        Ok(Self { run: Run::new(&problem.__model(), settings)?, problem })
+        Ok(Self {
+            run: Run::new(&problem.__model(), settings)?,
+            problem,
+            settings: settings.clone(),
+        })
     }
 
     /// Goes on from a file that [`save`](Self::save) wrote, with the bits of an unbroken run.
@@ -71,7 +78,7 @@ impl<P: Problem> Simulation<P> {
         let mut model = problem.__model();
         let run = Run::resume(&mut model, settings, path.as_ref())?;
         problem.__set_parameters(&model.parameters);
-        Ok(Self { problem, run })
+        Ok(Self { problem, run, settings: settings.clone() })
     }
 
     /// Writes a checkpoint: the solution, the parameters and the history, but no field.
@@ -84,13 +91,18 @@ impl<P: Problem> Simulation<P> {
     }
 
     /// Takes one of the equal steps that lead to the end. It is split as the error demands, unless
-    /// [`Settings::dt`] alone gives it.
+    /// [`Settings::dt`] alone gives it. A stationary problem is solved again, with its present
+    /// parameters and fields.
     ///
     /// # Errors
     ///
     /// If the end is reached, or the step fails. Unlike [`solve`](crate::solve), it halves no
     /// given step.
     pub fn step(&mut self) -> Result<()> {
+        if self.run.definition.is_stationary {
+            self.run = Run::new(&self.problem.__model(), &self.settings)?;
+            return Ok(());
+        }
         require(!self.is_finished(), || {
             format!(
                 "the run has reached its end, t = {}: go on with `step_by`, or set a later `end`",
@@ -117,6 +129,9 @@ impl<P: Problem> Simulation<P> {
     ///
     /// If the time is not a later one, or the step fails.
     pub fn step_to(&mut self, time: f64) -> Result<()> {
+        require(!self.run.definition.is_stationary, || {
+            "a stationary problem has no time to step through: call `step` to solve it again, or add `time t in […];`".to_owned()
+        })?;
         let (now, end) = (self.time(), self.run.clock.end);
         let rounding = (1e-11 * end.abs().max(self.run.clock.start.abs())).min(1e-3 * (time - now));
         let time = if (time - end).abs() <= rounding { end } else { time };
@@ -132,7 +147,7 @@ impl<P: Problem> Simulation<P> {
 
     /// Whether the end is reached.
     pub fn is_finished(&self) -> bool {
-        self.time() >= self.run.clock.end
+        self.run.is_finished()
     }
 
     /// The end of the last step.
@@ -164,6 +179,23 @@ impl<P: Problem> Simulation<P> {
                 names().collect::<Vec<_>>().join(", ")
             ))),
         }
+    }
+
+    /// The present value of what a `number` statement names, Greek letters spelt out.
+    ///
+    /// # Errors
+    ///
+    /// If there is no such number.
+    pub fn number(&self, name: &str) -> Result<f64> {
+        let names = || self.run.definition.numbers.named.iter().map(|(name, _)| *name);
+        let place = names().position(|known| known == name).ok_or_else(|| {
+            let remedy = match names().collect::<Vec<_>>().join(", ") {
+                known if known.is_empty() => format!("name one with `number {name} = …;`"),
+                known => format!("choose from {known}"),
+            };
+            Error::invalid(format!("there is no number `{name}`: {remedy}"))
+        })?;
+        Ok(self.run.numbers(self.run.slabs())[place])
     }
 
     pub(crate) fn first(&self) -> Species<'_, P> {

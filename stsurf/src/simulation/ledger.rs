@@ -2,16 +2,21 @@
 
 use std::mem::discriminant;
 
-use super::report::{Costs, Record, Report, SpeciesReport};
+use super::report::{Costs, NumberReport, Record, Report, SpeciesReport};
+use crate::error::{Error, Result};
 use crate::estimate::{Gauges, Resolution, Watch};
 use crate::measure::{Errors, Moments, SquaredErrors};
-use crate::problem::Definition;
+use crate::problem::{Definition, Model};
 use crate::warning::Warning;
 
 #[derive(Clone, Default)]
 pub(crate) struct Ledger {
     /// One for each species.
     pub(crate) tallies: Vec<Tally>,
+    /// The named numbers of each record in turn.
+    pub(super) named: Vec<f64>,
+    /// For each number with an equation, its largest error so far, or 0 if that is not known.
+    pub(super) number_errors: Vec<f64>,
     /// Whether every step so far has measured the errors.
     pub(super) has_errors: bool,
     pub(super) costs: Costs,
@@ -26,15 +31,22 @@ pub(crate) struct Ledger {
 
 /// One species at the top of a slab.
 #[derive(Clone, Default)]
-pub(super) struct Balance {
+pub(super) struct Account {
     pub(super) moments: Moments,
-    /// The mass that f and the reaction have added.
-    pub(super) supplied: f64,
+    /// The mass that f and the reaction have added. A constraint has no such account.
+    pub(super) supplied: Option<f64>,
     pub(super) errors: SquaredErrors,
 }
 
-/// A ledger as it was, without its histories but with their length.
-pub(super) struct Mark(Ledger, usize);
+/// The numbers at one time.
+pub(super) struct Values {
+    pub(super) named: Vec<f64>,
+    /// For each with an equation.
+    errors: Vec<f64>,
+}
+
+/// A ledger as it was, without its histories but with their lengths.
+pub(super) struct Mark(Ledger, [usize; 2]);
 
 #[derive(Clone, Default)]
 pub(crate) struct Tally {
@@ -45,7 +57,50 @@ pub(crate) struct Tally {
     pub(super) errors: SquaredErrors,
 }
 
+impl Values {
+    /// Fails if a named one is not finite.
+    pub(super) fn new(model: &Model, numbers: &[f64], time: f64) -> Result<Self> {
+        let all = &model.definition.numbers;
+        let row = if all.named.is_empty() {
+            Vec::new()
+        } else {
+            model.with_numbers(numbers).values(time)
+        };
+        let named = all.named.iter().map(|(name, column)| match column.at(&row, 0) {
+            value if value.is_finite() => Ok(value),
+            _ => Err(Error::NotFinite {
+                function: format!("the number {name}"),
+                time,
+                point: Vec::new(),
+            }),
+        });
+        let known = all.balances.iter().zip(numbers);
+        let errors =
+            known.map(
+                |(own, value)| {
+                    if own.has_solution { (own.initial.at(&row, 0) - value).abs() } else { 0.0 }
+                },
+            );
+        Ok(Self { named: named.collect::<Result<_>>()?, errors: errors.collect() })
+    }
+}
+
 impl Ledger {
+    pub(super) fn enter_numbers(&mut self, Values { named, errors }: Values) {
+        self.named.extend(named);
+        self.number_errors.resize(errors.len(), 0.0);
+        self.number_errors
+            .iter_mut()
+            .zip(errors)
+            .for_each(|(largest, error)| *largest = largest.max(error));
+    }
+
+    /// The named numbers of one record.
+    pub(super) fn named_at(&self, record: usize) -> &[f64] {
+        let count = self.named.len() / (self.slabs() + 1);
+        &self.named[record * count..][..count]
+    }
+
     pub(crate) fn slabs(&self) -> usize {
         self.tallies[0].history.len() - 1
     }
@@ -54,15 +109,15 @@ impl Ledger {
         self.tallies[species].history[self.slabs()]
     }
 
-    pub(super) fn enter(&mut self, [time, area]: [f64; 2], pieces: usize, balances: Vec<Balance>) {
-        self.tallies.resize_with(balances.len(), Tally::default);
-        for (tally, Balance { moments, supplied, errors }) in self.tallies.iter_mut().zip(balances)
+    pub(super) fn enter(&mut self, [time, area]: [f64; 2], pieces: usize, accounts: Vec<Account>) {
+        self.tallies.resize_with(accounts.len(), Tally::default);
+        for (tally, Account { moments, supplied, errors }) in self.tallies.iter_mut().zip(accounts)
         {
             let Moments { mass, min, max, .. } = moments;
             tally.history.push(Record { time, area, mass, pieces, min, max });
-            tally.supplied += supplied;
-            tally.mass_error =
-                tally.mass_error.max((mass - tally.history[0].mass - tally.supplied).abs());
+            let gained = mass - tally.history[0].mass;
+            tally.supplied = supplied.map_or(gained, |more| tally.supplied + more);
+            tally.mass_error = tally.mass_error.max((gained - tally.supplied).abs());
             tally.errors = tally.errors.then(errors);
         }
     }
@@ -70,13 +125,17 @@ impl Ledger {
     pub(super) fn mark(&mut self) -> Mark {
         let histories: Vec<_> =
             self.tallies.iter_mut().map(|tally| std::mem::take(&mut tally.history)).collect();
-        let mark = Mark(self.clone(), histories[0].len());
+        let named = std::mem::take(&mut self.named);
+        let mark = Mark(self.clone(), [histories[0].len(), named.len()]);
+        self.named = named;
         self.tallies.iter_mut().zip(histories).for_each(|(tally, history)| tally.history = history);
         mark
     }
 
-    pub(super) fn rewind(&mut self, Mark(earlier, length): Mark) {
+    pub(super) fn rewind(&mut self, Mark(earlier, [length, named]): Mark) {
         let later = std::mem::replace(self, earlier);
+        self.named = later.named;
+        self.named.truncate(named);
         for (tally, Tally { mut history, .. }) in self.tallies.iter_mut().zip(later.tallies) {
             history.truncate(length);
             tally.history = history;
@@ -128,24 +187,35 @@ impl Ledger {
     ) -> Report {
         let (Costs { work, seconds }, slabs) = (self.costs, self.slabs());
         let errors = |tallies: &[Tally]| {
-            (self.has_errors && slabs > 0)
+            (self.has_errors && (slabs > 0 || definition.is_stationary))
                 .then(|| Errors::new(tallies.iter().map(|tally| tally.errors)))
         };
         let species = definition.species.iter().zip(&self.tallies).zip(&self.gauges.species).map(
             |((species, tally), gauge)| SpeciesReport {
                 estimated_error: gauge.estimate(),
                 name: species.name,
-                errors: errors(std::slice::from_ref(tally)).filter(|_| species.has_solution),
+                errors: errors(std::slice::from_ref(tally)).filter(|_| species.solution.is_some()),
                 history: tally.history.clone(),
                 mass_error: tally.mass_error,
             },
         );
+        let numbers = definition.numbers.named.iter().enumerate().map(|(place, &(name, _))| {
+            let mut known = definition.numbers.balances.iter().zip(&self.number_errors);
+            NumberReport {
+                name,
+                history: (0..=slabs).map(|record| self.named_at(record)[place]).collect(),
+                error: known
+                    .find(|(own, _)| own.name == name && own.has_solution)
+                    .map(|(_, error)| *error),
+            }
+        });
         let mean = |sum: u64| sum as f64 / slabs.max(1) as f64;
         Report {
             errors: errors(&self.tallies),
             history: self.tallies[main].history.clone(),
             mass_error: self.tallies[main].mass_error,
             species: species.collect(),
+            numbers: numbers.collect(),
             estimated_error: self.gauges.estimate(),
             warnings: self.all_warnings(definition, resolution),
             h: resolution.h,

@@ -1,30 +1,62 @@
 //! Stepping through time.
 
-mod checkpoint;
-mod clock;
-mod commit;
-mod control;
-mod equations;
-mod handle;
-mod ledger;
-mod newton;
-mod pipeline;
-mod plan;
+// Each file uses only those above it.
 mod report;
-mod run;
+
+mod clock;
+
+mod control;
+
 mod schedule;
+
+mod pipeline;
+
+mod plan;
+
+mod setup;
+
+mod operator;
+
+mod newton;
+
+mod equations;
+
 mod slab;
+
+mod instant;
+
+mod stationary;
+
+mod ledger;
+
+mod bytes;
+
+mod header;
+
+mod lineage;
+
+mod run;
+
+mod start;
+
+mod commit;
+
 mod stepping;
 
+mod checkpoint;
+
+mod handle;
+
 pub use handle::{Simulation, Species};
-pub use report::{Record, Report, Seconds, SpeciesReport, Work};
-pub(crate) use run::{Run, solve_model};
+pub use report::{NumberReport, Record, Report, Seconds, SpeciesReport, Work};
+pub(crate) use run::Run;
+pub(crate) use stepping::solve_model;
 
 use crate::error::Error;
 use crate::problem::Problem;
 use crate::settings::Settings;
 
-/// Solves a problem from its start to its end.
+/// Solves a problem from its start to its end, or a stationary one once.
 ///
 /// Steps are chosen by the error, unless [`Settings::dt`] alone gives them. Then one on which
 /// Newton's method fails is halved, up to ten times over. Look at [`Report::warnings`].

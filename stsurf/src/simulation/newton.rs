@@ -2,13 +2,14 @@
 //!
 //! A step is accepted if the next correction with the same factors is smaller (Deuflhard's
 //! natural monotonicity test), and halved if not. While the corrections fall fast, that next one
-//! is the next step, and nothing is factored. Each species is measured against its own size.
+//! is the next step, and nothing is factored. Each unknown is measured against its own size.
 
-use super::plan::out_of_memory;
+use super::operator::{Operator, Unfactored};
 use super::report::{Costs, timed};
-use crate::assembly::Terms;
+use super::setup::Setup;
+use crate::assembly::{GroupTerms, Imbalance};
 use crate::error::{Error, Result};
-use crate::linear::{Approach, BlockMatrix, System, Unsolved};
+use crate::linear::{BlockMatrix, Unsolved, norm};
 
 /// Of each species' norm: a correction that ends the iteration, and one that may be rounding.
 const TOLERANCE: f64 = 1e-11;
@@ -23,11 +24,10 @@ const MAX_STEPS: usize = 50;
 const SHORTEST_STEP: f64 = 1.0 / 64.0;
 
 pub(super) struct Newton<'a> {
-    pub(super) terms: Terms<'a>,
+    pub(super) setup: &'a Setup<'a>,
+    pub(super) terms: GroupTerms<'a>,
     pub(super) linear_part: &'a BlockMatrix,
     pub(super) right: &'a [f64],
-    pub(super) approach: Approach,
-    pub(super) reuses_factors: bool,
     pub(super) costs: &'a mut Costs,
 }
 
@@ -37,6 +37,7 @@ pub(super) struct Root {
     pub(super) load: Vec<f64>,
     /// The relative size of each correction.
     pub(super) corrections: Vec<f64>,
+    pub(super) imbalance: Imbalance,
 }
 
 /// An iterate with N there and the correction that follows from it.
@@ -44,136 +45,194 @@ struct Iterate {
     u: Vec<f64>,
     load: Vec<f64>,
     correction: Vec<f64>,
-    /// For each species, whether F there is only rounding.
+    /// For each unknown, whether F there is only rounding.
     is_root: Vec<bool>,
+    /// For each unknown, a size of which rounding is the tolerance.
+    floors: Vec<f64>,
+    imbalance: Imbalance,
+}
+
+/// What follows from an iterate.
+enum Next {
+    /// A step after which the factors still serve.
+    Fast(Iterate),
+    /// A step after which they are renewed.
+    Slow(Vec<f64>),
+    /// No step is needed, or none passes the test.
+    Stuck,
 }
 
 impl Newton<'_> {
     /// None if it finds no root. An error if the terms are not finite at the guess.
     pub(super) fn solve(mut self, guess: Vec<f64>) -> Result<Option<Root>> {
-        let (mut system, mut corrections) = (None, Vec::new());
-        let Some(mut now) = self.evaluate(guess, &mut system)? else { return Ok(None) };
+        let (mut operator, mut corrections) = (None, Vec::new());
+        let Some(mut now) = self.evaluate(guess, &mut operator)? else { return Ok(None) };
         let mut is_fresh = true;
         for _ in 0..MAX_STEPS {
             let scales = self.scales(&now);
             let size = self.largest(&now, &scales);
+            let is_small = size <= NOISE;
+            let is_rounding = is_fresh && self.open(&now, &scales) <= NOISE;
             let next = if size <= TOLERANCE {
-                None
+                Next::Stuck
             } else {
-                self.damped_step(&now, &scales, is_fresh, &mut system)?
+                self.step(&now, &scales, is_fresh, &mut operator)?
             };
-            let (u, is_slow) = match next {
-                Some((next, contraction))
-                    if self.reuses_factors && contraction < GOOD_CONTRACTION =>
-                {
+            let u = match next {
+                Next::Fast(next) => {
                     corrections.push(size);
                     (now, is_fresh) = (next, false);
                     continue;
                 }
-                Some((next, _)) => (next.u, true),
-                None if size <= NOISE || (is_fresh && self.open(&now, &scales) <= NOISE) => {
+                Next::Slow(u) => {
+                    corrections.push(size);
+                    u
+                }
+                Next::Stuck if is_small || is_rounding => {
                     corrections.push(size);
                     self.costs.work.newton_steps += corrections.len() as u64;
-                    let values = moved(&now, if size <= NOISE { 1.0 } else { 0.0 });
-                    return Ok(Some(Root { values, load: now.load, corrections }));
+                    let values = moved(&now, f64::from(is_small));
+                    return Ok(Some(Root {
+                        values,
+                        load: now.load,
+                        corrections,
+                        imbalance: now.imbalance,
+                    }));
                 }
-                None if is_fresh => break,
-                None => (now.u, false),
+                Next::Stuck if is_fresh => break,
+                Next::Stuck => now.u,
             };
-            corrections.extend(is_slow.then_some(size));
-            system = None;
-            let Some(fresh) = self.try_at(u, &mut system)? else { break };
+            operator = None;
+            let Some(fresh) = self.try_at(u, &mut operator)? else { break };
             (now, is_fresh) = (fresh, true);
         }
         Ok(None)
     }
 
-    /// The longest step that passes the test, with the ratio of the next correction to this one.
-    /// Old factors get no damping, but are renewed.
-    fn damped_step(
+    /// The longest step that passes the test. Old factors get no damping, nor does a step that may
+    /// be rounding.
+    fn step(
         &mut self,
         now: &Iterate,
         scales: &[f64],
         is_fresh: bool,
-        system: &mut Option<System>,
-    ) -> Result<Option<(Iterate, f64)>> {
-        let (mut length, size) = (1.0, self.largest(now, scales));
-        while length >= if is_fresh && size > NOISE { SHORTEST_STEP } else { 1.0 } {
-            if let Some(next) = self.try_at(moved(now, length), system)? {
+        operator: &mut Option<Operator>,
+    ) -> Result<Next> {
+        let may_damp = is_fresh && self.largest(now, scales) > NOISE;
+        let shortest = if may_damp { SHORTEST_STEP } else { 1.0 };
+        // At a first guess, a constant may be free only because a slope happens to vanish there.
+        let may_be_loose =
+            self.setup.method.is_instant() && operator.as_ref().is_some_and(Operator::is_anchored);
+        let may_keep = self.setup.reuses_jacobian && !may_be_loose;
+        let mut length = 1.0;
+        while length >= shortest {
+            if let Some(next) = self.try_at(moved(now, length), operator)? {
                 let contraction = self.contraction(now, &next, scales);
-                if contraction <= 1.0 - 0.25 * length {
-                    return Ok(Some((next, contraction)));
+                if may_keep && contraction < GOOD_CONTRACTION {
+                    return Ok(Next::Fast(next));
+                } else if contraction <= 1.0 - 0.25 * length {
+                    return Ok(Next::Slow(next.u));
                 }
             }
             length /= 2.0;
         }
-        Ok(None)
+        Ok(Next::Stuck)
     }
 
     /// Like `evaluate`, where terms that are not finite only mean that the step was too long.
-    fn try_at(&mut self, u: Vec<f64>, system: &mut Option<System>) -> Result<Option<Iterate>> {
-        match self.evaluate(u, system) {
+    fn try_at(&mut self, u: Vec<f64>, operator: &mut Option<Operator>) -> Result<Option<Iterate>> {
+        match self.evaluate(u, operator) {
             Err(Error::NotFinite { .. }) => Ok(None),
             other => other,
         }
     }
 
-    /// Factors the Jacobian at `u` if there is no system. None if that has no solution.
-    fn evaluate(&mut self, u: Vec<f64>, system: &mut Option<System>) -> Result<Option<Iterate>> {
-        let Costs { work, seconds } = &mut *self.costs;
-        let mut jacobian = system.is_none().then(|| self.linear_part.clone());
-        let load = timed(&mut seconds.assembly, || {
-            self.terms.assemble(&u, jacobian.as_mut().map(|matrix| &mut matrix.couplings))
-        })?;
+    /// Factors the Jacobian at `u` if there is no operator. None if that has no solution.
+    fn evaluate(
+        &mut self,
+        u: Vec<f64>,
+        operator: &mut Option<Operator>,
+    ) -> Result<Option<Iterate>> {
+        let Self { setup, terms, linear_part, .. } = *self;
+        let (Costs { work, seconds }, [sparse, width]) = (&mut *self.costs, terms.sizes());
+        let mut jacobian = operator.is_none().then(|| linear_part.clone());
+        let (load, border) =
+            timed(&mut seconds.assembly, || terms.assemble(&u, jacobian.as_mut()))?;
         timed(&mut seconds.solve, || {
             if let Some(matrix) = jacobian {
-                work.nonzeros += matrix.nonzeros() as u64;
-                *system = Some(System::new(matrix, self.approach));
+                let whole = Unfactored::new(setup, terms.group, (matrix, border), work)?;
+                *operator = Some(whole.factor(setup.approach, None));
             }
+            let Some(operator) = operator else { return Ok(None) };
             let right: Vec<f64> =
                 self.right.iter().zip(&load).map(|(right, load)| right + load).collect();
-            let defect = self.linear_part.defect(&right, &u);
-            let Some(system) = system else { return Ok(None) };
-            let defects = self.linear_part.norms(&defect).into_iter();
-            let is_root =
-                defects.zip(system.rounding(&u)).map(|(own, noise)| own <= noise).collect();
-            let correction =
-                system.solve(&defect, if self.reuses_factors { LOOSE_SOLVE } else { 0.0 });
-            work.add_solves(system);
-            match correction {
-                Ok(correction) => Ok(Some(Iterate { correction, u, load, is_root })),
-                Err(Unsolved::Singular { .. }) => Ok(None),
-                Err(Unsolved::NoRoom { bytes }) => {
-                    Err(out_of_memory(self.terms.method, self.terms.space, bytes))
-                }
-            }
+            let mut defect = linear_part.defect(&right, &u[..sparse]);
+            let defects = linear_part.norms(&defect);
+            defect.extend(&right[sparse..]);
+            let tolerance = if setup.reuses_jacobian { LOOSE_SOLVE } else { 0.0 };
+            let correction = match operator.solve([&defect, &u], tolerance, work) {
+                Ok(correction) => correction,
+                Err(Unsolved::Singular { .. }) => return Ok(None),
+                Err(no_room) => return Err(setup.unsolved(&[], no_room)),
+            };
+            let [of_defects, of_numbers] = operator.rounding(&u);
+            let mut is_root: Vec<bool> =
+                defects.iter().zip(of_defects).map(|(own, noise)| *own <= noise).collect();
+            let mut floors = vec![0.0; is_root.len()];
+            floors.extend(
+                of_numbers[..u.len() - sparse]
+                    .chunks(width)
+                    .map(|noise| 100.0 * norm(noise) / TOLERANCE),
+            );
+            is_root.resize(floors.len(), false);
+            Ok(Some(Iterate {
+                imbalance: operator.imbalance(&u, &right),
+                correction,
+                u,
+                load,
+                is_root,
+                floors,
+            }))
         })
     }
 
-    /// The size of each species.
-    fn scales(&self, at: &Iterate) -> Vec<f64> {
-        let [before, after] = [&at.u, &moved(at, 1.0)].map(|u| self.linear_part.norms(u));
-        before.into_iter().zip(after).map(|(a, b)| a.max(b).max(f64::MIN_POSITIVE)).collect()
+    /// That of each species' part of a vector, and then of each number's.
+    fn norms(&self, vector: &[f64]) -> Vec<f64> {
+        let [sparse, width] = self.terms.sizes();
+        let mut norms = self.linear_part.norms(&vector[..sparse]);
+        norms.extend(vector[sparse..].chunks(width).map(norm));
+        norms
     }
 
-    /// The correction of each species over its scale.
+    /// The size of each unknown.
+    fn scales(&self, at: &Iterate) -> Vec<f64> {
+        let [before, after] = [&at.u, &moved(at, 1.0)].map(|u| self.norms(u));
+        (0..before.len())
+            .map(|own| before[own].max(after[own]).max(at.floors[own]).max(f64::MIN_POSITIVE))
+            .collect()
+    }
+
+    /// The correction of each unknown over its scale.
     fn relative(&self, at: &Iterate, scales: &[f64]) -> Vec<f64> {
-        let sizes = self.linear_part.norms(&at.correction);
-        sizes.into_iter().zip(scales).map(|(size, scale)| size / scale).collect()
+        self.norms(&at.correction)
+            .into_iter()
+            .zip(scales)
+            .map(|(size, scale)| size / scale)
+            .collect()
     }
 
     fn largest(&self, at: &Iterate, scales: &[f64]) -> f64 {
         self.relative(at, scales).into_iter().fold(0.0, f64::max)
     }
 
-    /// The same among the species whose equations are not yet met to rounding. One that is itself
+    /// The same among the unknowns whose equations are not yet met to rounding. One that is itself
     /// the rounding of the others has corrections of its own size for ever.
     fn open(&self, at: &Iterate, scales: &[f64]) -> f64 {
         let sizes = self.relative(at, scales).into_iter().zip(&at.is_root);
         sizes.filter(|(_, is_root)| !**is_root).fold(0.0, |most, (size, _)| most.max(size))
     }
 
-    /// The ratio of the next correction to this one. Where a species only now gets a size, from
+    /// The ratio of the next correction to this one. Where an unknown only now gets a size, from
     /// the others' step, it is left out.
     fn contraction(&self, now: &Iterate, next: &Iterate, scales: &[f64]) -> f64 {
         let [before, after] = [now, next].map(|at| self.relative(at, scales));

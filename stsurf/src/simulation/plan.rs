@@ -9,7 +9,7 @@ use crate::linear::Approach;
 use crate::memory;
 use crate::numeric::Pool;
 use crate::problem::Model;
-use crate::settings::Solver;
+use crate::settings::{Settings, Solver};
 use crate::space::{Method, Space};
 
 /// Sweeps beat the whole LU on a surface from this many nodes, times the square of the unknowns
@@ -19,14 +19,20 @@ const MOST_SPREAD_FOR_SWEEPS: f64 = 1.6;
 /// Slabs overlap while their matrices together take no more bytes than this.
 const OVERLAPPING_BYTES: f64 = 200e6;
 
-/// What one slab leaves for the others.
-#[derive(Default)]
+/// How the user wants the equations solved, and what one slab leaves for the others.
 pub(super) struct Workspace {
+    solver: Solver,
+    pub(super) reuses_jacobian: bool,
     pool: Arc<Pool>,
     structure: Mutex<Option<Arc<Structure>>>,
 }
 
 impl Workspace {
+    pub(super) fn new(settings: &Settings) -> Self {
+        let (solver, reuses_jacobian) = (settings.solver, !settings.renews_jacobian);
+        Self { solver, reuses_jacobian, pool: Arc::default(), structure: Mutex::default() }
+    }
+
     /// The structure of a slab and the solver for it. Fails if neither solver fits in memory.
     pub(super) fn plan(
         &self,
@@ -34,40 +40,40 @@ impl Workspace {
         model: &Model,
         space: &Space,
     ) -> Result<(Arc<Structure>, Approach)> {
-        let (band, times) = (&space.geometry.band, method.in_time.len());
+        let (band, stages) = (&space.geometry.band, method.in_time.len());
         let groups = || model.definition.groups.iter().map(|group| group.species.len());
         let species = groups().max().unwrap_or(1);
         let sweeps_pay = band.dimension == 3
-            && space.nodes.len() * (times * species).pow(2) >= LEAST_SIZE_FOR_SWEEPS
+            && stages > 1
+            && space.nodes.len() * (stages * species).pow(2) >= LEAST_SIZE_FOR_SWEEPS
             && band.elements.len() as f64
                 <= MOST_SPREAD_FOR_SWEEPS * band.cut_elements(End::Top).count() as f64;
-        let wanted = match method.solver {
+        let wanted = match self.solver {
             Solver::Automatic if sweeps_pay => Approach::Sweeps { insists: false },
             Solver::Iterative => Approach::Sweeps { insists: true },
             _ => Approach::Multifrontal,
         };
         let structure = self.structure(
             space,
-            if wanted == Approach::Multifrontal { times * species } else { species },
+            if wanted == Approach::Multifrontal { stages * species } else { species },
         );
 
         let layout = &structure.layout;
-        let blocks = model.definition.groups.iter().map(|group| {
-            group.species.len() + group.interaction.as_ref().map_or(0, |terms| terms.blocks.len())
-        });
+        let blocks = model
+            .definition
+            .groups
+            .iter()
+            .map(|group| group.species.len() + group.couplings().count());
         let matrices =
-            8.0 * (layout.pattern.entries() * (1 + times * times * blocks.sum::<usize>())) as f64;
+            8.0 * (layout.pattern.entries() * (1 + stages * stages * blocks.sum::<usize>())) as f64;
         let needed = |approach| {
             matrices
                 + groups()
-                    .map(|species| layout.bytes_to_factor(times, species, approach))
+                    .map(|species| layout.bytes_to_factor(stages, species, approach))
                     .sum::<f64>()
         };
-        let frugal = if method.solver == Solver::Direct {
-            wanted
-        } else {
-            Approach::Sweeps { insists: true }
-        };
+        let frugal =
+            if self.solver == Solver::Direct { wanted } else { Approach::Sweeps { insists: true } };
         match [wanted, frugal].into_iter().find(|&approach| layout.has_room(needed(approach))) {
             Some(approach) => Ok((structure, approach)),
             None => Err(out_of_memory(method, space, needed(frugal))),

@@ -21,6 +21,8 @@ pub struct Report {
     pub mass_error: f64,
     /// The same for each species, in their order in the problem.
     pub species: Vec<SpeciesReport>,
+    /// What `number` statements name, in their order in the problem.
+    pub numbers: Vec<NumberReport>,
     /// One of each kind of sign that the results may be wrong, each with its remedy.
     pub warnings: Vec<Warning>,
     /// The mesh size.
@@ -59,6 +61,18 @@ pub struct SpeciesReport {
     pub history: Vec<Record>,
     /// As [`Report::mass_error`].
     pub mass_error: f64,
+}
+
+/// One number's part of a [`Report`].
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct NumberReport {
+    /// With Greek letters spelt out.
+    pub name: &'static str,
+    /// Its value at each time of [`Report::history`].
+    pub history: Vec<f64>,
+    /// The largest at those times, if it has a known solution.
+    pub error: Option<f64>,
 }
 
 /// The surface at one time.
@@ -118,10 +132,10 @@ impl Work {
 
     /// Moves a system's counts here.
     pub(super) fn add_solves(&mut self, system: &mut System) {
-        let costs = std::mem::take(&mut system.costs);
-        self.factorizations += costs.factorizations;
-        self.factor_operations += costs.operations;
-        self.iterations += costs.iterations;
+        let effort = std::mem::take(&mut system.effort);
+        self.factorizations += effort.factorizations;
+        self.factor_operations += effort.operations;
+        self.iterations += effort.iterations;
     }
 }
 

@@ -3,17 +3,17 @@
 
 use std::sync::Arc;
 
-use super::equations::Equations;
+use super::equations::{Equations, Start};
 use super::plan::Workspace;
 use super::report::{Costs, timed};
-use crate::assembly::{SlabSystem, Structure, Transport};
+use super::setup::Setup;
+use crate::assembly::{FixedTerms, Transport, measure_numbers, with_given_numbers};
 use crate::error::Result;
-use crate::estimate::Misfit;
-use crate::geometry::{End, Pieces, Span, check_data, check_motion};
-use crate::linear::{Approach, System, norm};
+use crate::estimate::{Misfit, check_data};
+use crate::geometry::{End, Pieces, Span, check_motion};
+use crate::linear::{System, norm};
 use crate::problem::Model;
-use crate::settings::Form;
-use crate::space::{Method, Space, State};
+use crate::space::{Method, State};
 
 /// A μ that is this many times h R/Δt, for the radius R of Γ, leaves u uniform to 7 digits. A larger
 /// one would add only rounding to its mean.
@@ -22,6 +22,10 @@ const AMPLE_DIFFUSION: f64 = 1e7;
 const MOST_LENGTHENING: f64 = 4.5;
 /// From this misfit in time on, φ is searched for a jump.
 const SUSPECT_MOTION: f64 = 1e-3;
+
+/// A constraint's data are incompatible if they lack this fraction of their terms, beside what the
+/// misfit of Γ_h explains. The other unknowns are among them, with the error of their mass.
+const INCOMPATIBLE: f64 = 0.05;
 
 /// What to attempt.
 #[derive(Clone, Copy, PartialEq)]
@@ -44,25 +48,15 @@ pub(super) struct Before<'a> {
     pub(super) are_positive: &'a [bool],
 }
 
-/// What all parts of a slab work with.
-pub(super) struct Setup<'a> {
-    pub(super) method: &'a Method,
-    pub(super) model: Model,
-    pub(super) space: Arc<Space>,
-    pub(super) structure: Arc<Structure>,
-    pub(super) approach: Approach,
-}
-
 /// A slab with its linear matrices factored.
 pub(super) struct Slab<'a> {
     setup: Setup<'a>,
-    assembled: SlabSystem,
+    fixed: FixedTerms,
     groups: Vec<Equations>,
     pieces: Pieces,
     misfit: Misfit,
     /// The nodes of those parts of the band whose surface vanishes.
     dying: Vec<u32>,
-    most_diffusion: f64,
 }
 
 /// The outcome of preparing a slab.
@@ -87,7 +81,7 @@ pub(super) struct Candidate<'a> {
 /// One species over one slab.
 #[derive(Clone, Default)]
 pub(super) struct Solved {
-    /// By node and then by function in time.
+    /// By node and then by stage.
     pub(super) coefficients: Vec<f64>,
     /// The values that it started from.
     pub(super) previous: Vec<f64>,
@@ -98,7 +92,7 @@ pub(super) struct Solved {
     /// The mass that f and the reaction have added, and that which vanished with its surface.
     pub(super) supplied: f64,
     pub(super) lost: f64,
-    /// The mean of the linear form's.
+    /// The mean of that of the fixed terms.
     pub(super) transport: Transport,
     pub(super) is_capped: bool,
 }
@@ -112,6 +106,8 @@ impl<'a> Slab<'a> {
         let model = model.during(task.span.ends, false)?;
         let space =
             timed(&mut costs.seconds.geometry, || method.space(&model, task.span).map(Arc::new))?;
+        let model =
+            timed(&mut costs.seconds.assembly, || with_given_numbers(method, model, &space))?;
         let band = &space.geometry.band;
         let misfit =
             timed(&mut costs.seconds.errors, || Misfit::new(method, &model, &space, task.number));
@@ -135,35 +131,22 @@ impl<'a> Slab<'a> {
             dying.dedup();
             check_data(&model, band, method.form.duration).map(|()| (pieces, dying))
         })?;
-        let (structure, approach) =
-            timed(&mut costs.seconds.solve, || workspace.plan(method, &model, &space))?;
-
         let h = method.mesh.h();
-        let ample = AMPLE_DIFFUSION * h * band.radius() / band.duration();
-        let form = Form {
-            most_diffusion: if task.caps_diffusion { ample } else { f64::INFINITY },
-            ..method.form
-        };
-        let mut assembled = timed(&mut costs.seconds.assembly, || {
-            SlabSystem::new((method, &form), &model, &space, &structure)
-        })?;
-        assembled.drain(method, &structure, &dying, h.powi(band.dimension as i32 - 1));
-        costs.work.points += assembled.points as u64;
+        let (ample, speck) = (
+            AMPLE_DIFFUSION * h * band.radius() / band.duration(),
+            h.powi(band.dimension as i32 - 1),
+        );
+        let mut setup =
+            timed(&mut costs.seconds.solve, || Setup::new(method, model, space, workspace))?;
+        setup.form.most_diffusion = if task.caps_diffusion { ample } else { f64::INFINITY };
+        let mut fixed = timed(&mut costs.seconds.assembly, || setup.fixed_terms())?;
+        fixed.drain(&setup.context(), &dying, speck);
+        costs.work.points += fixed.points as u64;
 
-        let setup = Setup { method, model, space, structure, approach };
         let groups = (setup.model.definition.groups.iter())
-            .map(|group| Equations::new(&setup, group, &mut assembled, costs))
+            .map(|group| Equations::new(&setup, group, &mut fixed, costs))
             .collect::<Result<_>>()?;
-        let most_diffusion = form.most_diffusion;
-        Ok(Prepared::Ready(Box::new(Self {
-            setup,
-            assembled,
-            groups,
-            pieces,
-            misfit,
-            dying,
-            most_diffusion,
-        })))
+        Ok(Prepared::Ready(Box::new(Self { setup, fixed, groups, pieces, misfit, dying })))
     }
 
     /// `factors` has those of each group that the last attempt left for this one, and gets its own.
@@ -173,7 +156,7 @@ impl<'a> Slab<'a> {
         factors: &mut Vec<Option<System>>,
         costs: &mut Costs,
     ) -> Result<Candidate<'a>> {
-        let Self { setup, assembled, groups, pieces, misfit, dying, most_diffusion } = self;
+        let Self { mut setup, fixed, groups, pieces, misfit, dying } = self;
         let method = setup.method;
         let mut previous = timed(&mut costs.seconds.assembly, || before.transfer(&setup.space))?;
         let (last_trends, mut trends) =
@@ -183,16 +166,22 @@ impl<'a> Slab<'a> {
             (vec![Vec::new(); previous.len()], vec![Solved::default(); previous.len()]);
         let (mut last_factors, mut corrections) = (std::mem::take(factors).into_iter(), Vec::new());
         for equations in groups {
-            let members = equations.group.species;
-            let solution = equations.solve(
-                &setup,
-                &assembled,
-                (&previous, are_positive),
-                last_factors.next().flatten(),
-                costs,
-            )?;
+            let (group, start) = (
+                equations.group,
+                Start { values: &previous, numbers: &before.numbers, are_positive },
+            );
+            let solution =
+                equations.solve(&setup, &fixed, start, last_factors.next().flatten(), costs)?;
+            if solution.imbalance.fraction()
+                > INCOMPATIBLE + 10.0 * (misfit.relative[0] + misfit.relative[1])
+            {
+                return Err(solution.imbalance.error(&setup.model, before.time()));
+            }
+            for (&index, values) in group.numbers.iter().zip(&solution.numbers) {
+                setup.model.numbers.of_mut(index).copy_from_slice(values);
+            }
             for ((&own, coefficients), reacted) in
-                members.iter().zip(solution.coefficients).zip(solution.reacted)
+                group.species.iter().zip(solution.coefficients).zip(solution.reacted)
             {
                 values[own] = method.values_at(End::Top, &coefficients);
                 dying.iter().for_each(|&node| values[own][node as usize] = 0.0);
@@ -202,20 +191,22 @@ impl<'a> Slab<'a> {
                 let bend =
                     last_trends.get(own).filter(|_| lengthening < MOST_LENGTHENING).map(|last| {
                         let bend = bend(method, [last, &trends[own]], lengthening);
-                        timed(&mut costs.seconds.errors, || assembled.norms_at_bottom(&bend))
+                        timed(&mut costs.seconds.errors, || fixed.norms_at_bottom(&bend))
                     });
-                let transports = &assembled.transports[own];
+                let transports = fixed.transport(own);
                 species[own] = Solved {
-                    jump: timed(&mut costs.seconds.errors, || assembled.norms_at_bottom(&jump)),
+                    jump: timed(&mut costs.seconds.errors, || fixed.norms_at_bottom(&jump)),
                     bend: bend.unwrap_or_default(),
                     // The test functions sum to 1, so the loads sum to ∫∫ f.
-                    supplied: assembled.loads[own].iter().sum::<f64>()
-                        + reacted.iter().sum::<f64>(),
+                    supplied: fixed.load(own).iter().sum::<f64>() + reacted.iter().sum::<f64>(),
                     lost: mass_on(&dying, method, || {
-                        [assembled.right_side(method, own, &previous[own]), reacted]
+                        [fixed.right_side(&setup.context(), own, &previous[own]), reacted]
                     }),
                     transport: Transport::mean(transports),
-                    is_capped: transports.iter().any(|own| own.diffusion > 0.5 * most_diffusion),
+                    is_capped: setup.model.definition.species[own].evolves
+                        && transports
+                            .iter()
+                            .any(|own| own.diffusion > 0.5 * setup.form.most_diffusion),
                     coefficients,
                     previous: Vec::new(),
                 };
@@ -229,7 +220,13 @@ impl<'a> Slab<'a> {
             }
         }
         species.iter_mut().zip(previous).for_each(|(own, previous)| own.previous = previous);
-        let state = State { space: setup.space.clone(), values, trends };
+        let mut state = State {
+            space: setup.space.clone(),
+            values,
+            trends,
+            numbers: setup.model.numbers.tops(),
+        };
+        timed(&mut costs.seconds.errors, || measure_numbers(method, &setup.model, &mut state))?;
         Ok(Candidate {
             setup,
             state,
@@ -258,11 +255,11 @@ fn mass_on(nodes: &[u32], method: &Method, sides: impl FnOnce() -> [Vec<f64>; 2]
     if nodes.is_empty() {
         return 0.0;
     }
-    let times = method.in_time.len();
+    let stages = method.stages();
     let of_side = |side: Vec<f64>| {
         nodes
             .iter()
-            .filter_map(|&node| side.get(node as usize * times..)?.get(..times))
+            .filter_map(|&node| side.get(node as usize * stages..)?.get(..stages))
             .flatten()
             .sum::<f64>()
     };

@@ -7,13 +7,14 @@ use super::clock::Clock;
 use super::control::{Controller, Splitting};
 use super::pipeline::overlap;
 use super::plan;
-use super::report::{Costs, timed};
+use super::report::{Costs, Report, timed};
 use super::run::Run;
 use super::schedule::Schedule;
 use super::slab::{Before, Prepared, Slab, Task};
 use crate::error::{Error, Result};
 use crate::estimate::Reading;
 use crate::problem::Model;
+use crate::settings::Settings;
 
 /// Slabs are prepared ahead once so many in a row had the length that was expected.
 const STEADY: usize = 2;
@@ -25,7 +26,7 @@ const AFTER_FAILURE: f64 = 0.5;
 const UNIFORM: f64 = 1e-4;
 
 /// What stays the same for all slabs of one call.
-struct Course<'a> {
+struct Route<'a> {
     model: &'a Model,
     schedule: Schedule<'a>,
     clock: Clock,
@@ -38,7 +39,13 @@ enum Halt {
     Replanned,
 }
 
-impl Course<'_> {
+pub(crate) fn solve_model(model: &Model, settings: &Settings) -> Result<Report> {
+    let mut run = Run::new(model, settings)?;
+    run.finish(model, &mut |_| Ok(true))?;
+    Ok(run.report())
+}
+
+impl Route<'_> {
     fn aim(&self, controller: &mut Controller, step @ [now, end]: [f64; 2]) {
         let stops =
             self.splitting.tolerance().map(|tolerance| self.schedule.stops(step, tolerance));
@@ -77,31 +84,31 @@ impl Course<'_> {
 }
 
 impl Run {
-    fn course<'a>(&self, model: &'a Model, splitting: Splitting) -> Course<'a> {
+    fn route<'a>(&self, model: &'a Model, splitting: Splitting) -> Route<'a> {
         let schedule = Schedule::new(&self.method, model, self.clock.start);
-        Course { model, schedule, clock: self.clock, splitting }
+        Route { model, schedule, clock: self.clock, splitting }
     }
 
     /// One step, or without an `end` the rest of a regular one. After an error nothing has changed.
     pub(super) fn step(&mut self, model: &Model, end: Option<f64>) -> Result<()> {
         let tolerance =
             if end.is_some() { self.clock.stated_tolerance } else { self.clock.tolerance };
-        let course = self.course(model, tolerance.map_or(Splitting::Never, Splitting::Chosen));
+        let route = self.route(model, tolerance.map_or(Splitting::Never, Splitting::Chosen));
         let (started, now) = (Instant::now(), self.state.time());
         let before = (self.state.clone(), self.controller.clone(), self.ledger.mark());
         self.ledger.warn(self.lineage.few_frames(model, now));
         if end.is_some() || self.controller.is_between_steps() {
-            course.aim(&mut self.controller, [now, end.unwrap_or_else(|| self.clock.after(now))]);
+            route.aim(&mut self.controller, [now, end.unwrap_or_else(|| self.clock.after(now))]);
         }
         let outcome = self.threads.clone().run(|| {
             let (method, workspace) = (self.method.clone(), self.workspace.clone());
             while !self.controller.is_between_steps() {
                 let (task, mut costs) = (
-                    course.task(&self.controller, self.state.time(), self.ledger.slabs()),
+                    route.task(&self.controller, self.state.time(), self.ledger.slabs()),
                     Costs::default(),
                 );
                 let prepared = Slab::prepare((&method, model, &workspace), task, &mut costs);
-                self.attempt(&course, task, prepared, costs)?;
+                self.attempt(&route, task, prepared, costs)?;
             }
             Ok(())
         });
@@ -123,10 +130,13 @@ impl Run {
         model: &Model,
         observe: &mut (dyn FnMut(&Self) -> Result<bool> + Send),
     ) -> Result<()> {
+        if self.definition.is_stationary {
+            return observe(self).map(drop);
+        }
         self.ledger.warn(self.lineage.few_frames(model, self.state.time()));
         let splitting = self.clock.tolerance.map_or(Splitting::Halving, Splitting::Chosen);
-        let (method, workspace, course) =
-            (self.method.clone(), self.workspace.clone(), self.course(model, splitting));
+        let (method, workspace, route) =
+            (self.method.clone(), self.workspace.clone(), self.route(model, splitting));
         let (started, before) = (Instant::now(), self.ledger.costs.seconds.total);
         let prepare = |(task, following): (Task, Option<Task>)| {
             let mut costs = Costs::default();
@@ -138,18 +148,18 @@ impl Run {
             loop {
                 let depth = if as_expected >= STEADY { deepest } else { 1 };
                 let halt = overlap(
-                    course.foresee(self),
+                    route.foresee(self),
                     depth,
                     prepare,
                     |(task, following, prepared, costs)| {
-                        course.regular_task(&mut self.controller, task.span.ends[0], task.number);
-                        let outcome = self.attempt(&course, task, prepared, costs);
+                        route.regular_task(&mut self.controller, task.span.ends[0], task.number);
+                        let outcome = self.attempt(&route, task, prepared, costs);
                         self.ledger.costs.seconds.total = before + started.elapsed().as_secs_f64();
                         match outcome.and_then(|is_committed| Ok(!is_committed || observe(self)?)) {
                             Ok(true) => {}
                             other => return ControlFlow::Break(Halt::Ended(other.map(drop))),
                         }
-                        let next = course.regular_task(
+                        let next = route.regular_task(
                             &mut self.controller.clone(),
                             self.state.time(),
                             self.ledger.slabs(),
@@ -173,24 +183,24 @@ impl Run {
     /// Solves a slab, and commits it or tells the controller why not. True if it is committed.
     fn attempt(
         &mut self,
-        course: &Course,
+        route: &Route,
         task: Task,
         prepared: Result<Prepared>,
         mut costs: Costs,
     ) -> Result<bool> {
         let Task { span, .. } = task;
-        let may_shorten = self.controller.can_shorten(span, course.splitting);
-        let is_chosen = course.splitting.tolerance().is_some();
+        let may_shorten = self.controller.can_shorten(span, route.splitting);
+        let is_chosen = route.splitting.tolerance().is_some();
         let is_solving = prepared.is_ok();
         let room =
-            match prepared.and_then(|prepared| self.decide(course, task, prepared, &mut costs)) {
+            match prepared.and_then(|prepared| self.decide(route, task, prepared, &mut costs)) {
                 Ok(None) => {
                     self.ledger.costs.add(costs);
                     return Ok(true);
                 }
                 Ok(Some(room)) => room,
                 Err(Error::NewtonFailed { .. } | Error::NotFinite { .. })
-                    if may_shorten && is_solving && !course.model.is_linear() =>
+                    if may_shorten && is_solving && !route.model.is_linear() =>
                 {
                     self.ledger.halved_steps += 1;
                     self.controller.note_failure();
@@ -205,7 +215,7 @@ impl Run {
                 }
                 Err(error) => return Err(error),
             };
-        self.controller.reject(span, course.splitting, room);
+        self.controller.reject(span, route.splitting, room);
         self.ledger.rejected_steps += 1;
         self.ledger.costs.add(costs);
         Ok(false)
@@ -214,7 +224,7 @@ impl Run {
     /// Commits a slab, or returns its room if that is too little.
     fn decide(
         &mut self,
-        course: &Course,
+        route: &Route,
         task: Task,
         prepared: Prepared,
         costs: &mut Costs,
@@ -240,7 +250,7 @@ impl Run {
         let caps_diffusion = task.caps_diffusion && !(0..candidate.species.len()).any(is_uneven);
         // A species that may go below zero needs its reaction as it is there.
         let (mirrors, mut was_mirrored) =
-            (self.method.mirrors_reactions && !course.model.is_linear(), false);
+            (self.method.mirrors_reactions && !route.model.is_linear(), false);
         for (gauge, change) in self.ledger.gauges.species.iter_mut().zip(&reading.species) {
             was_mirrored |= gauge.is_positive && !change.is_positive && mirrors;
             gauge.is_positive = change.is_positive;
@@ -248,10 +258,10 @@ impl Run {
         if was_mirrored || caps_diffusion != task.caps_diffusion {
             drop(candidate);
             let (method, task) = (self.method.clone(), Task { caps_diffusion, ..task });
-            let prepared = Slab::prepare((&method, course.model, &self.workspace), task, costs)?;
-            return self.decide(course, task, prepared, costs);
+            let prepared = Slab::prepare((&method, route.model, &self.workspace), task, costs)?;
+            return self.decide(route, task, prepared, costs);
         }
-        let room = course
+        let room = route
             .splitting
             .tolerance()
             .map(|tolerance| self.room(&reading, task, tolerance))
@@ -259,10 +269,10 @@ impl Run {
         if task.tolerance.is_some() && room.is_some_and(|room| room < 1.0) {
             return Ok(room);
         }
-        reading.misses_pulse = room.is_none() && course.schedule.misses_pulse(task.span.ends);
+        reading.misses_pulse = room.is_none() && route.schedule.misses_pulse(task.span.ends);
         let middles =
             [-self.controller.last, task.span.duration].map(|own| task.span.ends[0] + 0.5 * own);
-        let has_news = self.controller.was_rejected || course.schedule.has_switched(middles);
+        let has_news = self.controller.was_rejected || route.schedule.has_switched(middles);
         timed(&mut costs.seconds.errors, || self.read_on(&candidate, &mut reading, has_news));
         self.commit(candidate, &reading, costs)?;
         self.controller.accept(task.span, room);

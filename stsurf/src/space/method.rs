@@ -9,22 +9,17 @@ use crate::geometry::{Batch, End, Geometry, Recipe, Rule, Span, background};
 use crate::mesh::Background;
 use crate::numeric::Lanes;
 use crate::problem::Model;
-use crate::settings::{Degrees, Form, Settings, Solver};
+use crate::settings::{Degrees, Form, Settings};
 
+#[derive(Clone)]
 pub(crate) struct Method {
-    pub(crate) mesh: Box<dyn Background>,
-    pub(crate) has_default_h: bool,
-    /// The time up to which a mesh is bisected along Γ. It is the same for every end inside the
-    /// problem's interval, and so is the mesh.
-    pub(crate) horizon: f64,
+    pub(crate) mesh: Arc<dyn Background>,
     pub(crate) form: Form,
     /// Two things that the paper does not do.
     pub(crate) projects_start: bool,
     pub(crate) mirrors_reactions: bool,
-    pub(crate) reuses_jacobian: bool,
-    pub(crate) solver: Solver,
     pub(crate) in_space: Arc<SimplexBasis>,
-    pub(crate) in_time: LineBasis,
+    pub(crate) in_time: Arc<LineBasis>,
     pub(crate) degrees: Degrees,
     pub(crate) recipe: Recipe,
     pub(crate) assembly: Rules,
@@ -39,8 +34,11 @@ pub(crate) struct Method {
     pub(crate) top: Rule,
     /// The phase, the weight in time and the rule of each point at which ξ₁ acts; none if it is 0.
     pub(crate) instants: Vec<(f64, f64, Rule)>,
+    /// See `at_instant`.
+    instant: Option<Arc<Self>>,
 }
 
+#[derive(Clone)]
 pub(crate) struct Rules {
     pub(crate) surface: Rule,
     pub(crate) volume: Rule,
@@ -67,27 +65,24 @@ impl Method {
             volume: Rule::volume(dimension, in_space + more, in_time + 1 + more),
         };
         let at = |phase| Rule::instant(dimension, in_space + 2, phase);
-        let horizon = end.max(settings.end.unwrap_or(end));
+
         let basis = Arc::new(SimplexBasis::new(dimension, degrees.space));
         // Elements share entries; each entry has a block in the matrix and more in the factors.
         let (entries, times) = (
             basis.len().pow(2) as f64 * if degrees.space == 1 { 0.25 } else { 0.5 },
-            (degrees.time + 1) as f64,
+            if model.definition.is_stationary { 1.0 } else { (degrees.time + 1) as f64 },
         );
         let bytes_per_entry =
             40.0 + 8.0 * model.definition.species.len() as f64 * times * (times + 2.0);
-        Ok(Self {
-            mesh: background(model, settings, horizon)?,
-            has_default_h: settings.h.is_none(),
-            horizon,
+        let in_slabs = Self {
+            mesh: background(model, settings, horizon(model, settings)?)?.into(),
             degrees,
             projects_start: !settings.follows_paper,
             mirrors_reactions: !settings.follows_paper,
-            reuses_jacobian: !settings.renews_jacobian,
-            solver: settings.solver,
+
             form,
             in_space: basis,
-            in_time: LineBasis::gauss(degrees.time),
+            in_time: Arc::new(LineBasis::gauss(degrees.time)),
             recipe: Recipe {
                 in_space: Arc::new(SimplexBasis::new(dimension, degrees.geometry)),
                 in_time: Arc::new(LineBasis::lobatto(degrees.geometry_time)),
@@ -107,7 +102,39 @@ impl Method {
                 .into_iter()
                 .map(|(phase, weight)| (phase, weight, at(phase)))
                 .collect(),
+            instant: None,
+        };
+        let at_top = |more: usize| Rules {
+            surface: Rule::instant(dimension, in_space + 2 + more, End::Top.phase()),
+            volume: Rule::volume(dimension, in_space + more, 1),
+        };
+        let instant = Self {
+            in_time: Arc::new(LineBasis::gauss(0)),
+            assembly: at_top(0),
+            measuring: at_top(1),
+            instants: Vec::new(),
+            ..in_slabs.clone()
+        };
+        let is_stationary = model.definition.is_stationary;
+        Ok(if is_stationary {
+            instant
+        } else {
+            Self { instant: Some(Arc::new(instant)), ..in_slabs }
         })
+    }
+
+    /// The method for functions of space alone, on Γ_h at the top. Each has one stage.
+    pub(crate) fn at_instant(&self) -> &Self {
+        self.instant.as_deref().unwrap_or(self)
+    }
+
+    pub(crate) fn is_instant(&self) -> bool {
+        self.instant.is_none()
+    }
+
+    /// The number of functions in time.
+    pub(crate) fn stages(&self) -> usize {
+        self.in_time.len()
     }
 
     pub(crate) fn space(&self, model: &Model, span: Span) -> Result<Space> {
@@ -164,4 +191,11 @@ impl Method {
         };
         coefficients.chunks(self.in_time.len()).map(at_node).collect()
     }
+}
+
+/// The time up to which a mesh is bisected along Γ. It is the same for every end inside the
+/// problem's interval, and so is the mesh.
+pub(crate) fn horizon(model: &Model, settings: &Settings) -> Result<f64> {
+    let (_, [_, end]) = model.extent()?;
+    Ok(settings.end.filter(|_| !model.definition.is_stationary).map_or(end, |own| own.max(end)))
 }

@@ -6,7 +6,7 @@ mod shapes;
 mod state;
 mod weights;
 
-pub(crate) use method::Method;
+pub(crate) use method::{Method, horizon};
 pub(crate) use rows::{RowArray, Rows, accumulate, chunks};
 pub(crate) use shapes::{Shapes, TILE, Tile, interpolate};
 pub(crate) use state::State;

@@ -15,18 +15,18 @@ use crate::error::Result;
 /// Values grouped by node.
 pub(crate) struct RowArray<'a> {
     values: &'a mut [f64],
-    layout: Layout<'a>,
+    spacing: Spacing<'a>,
 }
 
 #[derive(Clone, Copy)]
-struct Layout<'a> {
+struct Spacing<'a> {
     /// The first entry of each node's row, unless each row has one entry.
     starts: Option<&'a [usize]>,
     /// The number of values in an entry.
     width: usize,
 }
 
-impl Layout<'_> {
+impl Spacing<'_> {
     #[inline(always)]
     fn offset(&self, node: usize) -> usize {
         self.width * self.starts.map_or(node, |starts| starts[node])
@@ -35,17 +35,17 @@ impl Layout<'_> {
 
 impl<'a> RowArray<'a> {
     pub(crate) fn vector(values: &'a mut [f64], width: usize) -> Self {
-        Self { values, layout: Layout { starts: None, width } }
+        Self { values, spacing: Spacing { starts: None, width } }
     }
 
     pub(crate) fn matrix(values: &'a mut [f64], starts: &'a [usize], width: usize) -> Self {
-        Self { values, layout: Layout { starts: Some(starts), width } }
+        Self { values, spacing: Spacing { starts: Some(starts), width } }
     }
 }
 
 /// One chunk's view of a [`RowArray`].
 pub(crate) struct Rows<'a> {
-    layout: Layout<'a>,
+    spacing: Spacing<'a>,
     first_node: usize,
     own: &'a mut [f64],
     earlier: Vec<f64>,
@@ -57,9 +57,9 @@ impl Rows<'_> {
     #[inline(always)]
     pub(crate) fn row(&mut self, node: u32) -> &mut [f64] {
         let (start, end) =
-            (self.layout.offset(node as usize), self.layout.offset(node as usize + 1));
+            (self.spacing.offset(node as usize), self.spacing.offset(node as usize + 1));
         if node as usize >= self.first_node {
-            let first = self.layout.offset(self.first_node);
+            let first = self.spacing.offset(self.first_node);
             &mut self.own[start - first..end - first]
         } else {
             self.earlier_row(node, end - start)
@@ -89,17 +89,17 @@ pub(crate) fn accumulate<T: Send>(
     work: impl Fn(Range<usize>, &mut [Rows]) -> Result<T> + Sync,
 ) -> Result<Vec<T>> {
     let mut remainders: Vec<_> =
-        arrays.iter_mut().map(|array| (&mut *array.values, array.layout)).collect();
+        arrays.iter_mut().map(|array| (&mut *array.values, array.spacing)).collect();
     let mut tasks = Vec::new();
     for elements in chunks(space) {
         let nodes = space.nodes.introduced_by(&elements);
         let views: Vec<Rows> = (remainders.iter_mut())
-            .map(|(values, layout)| {
+            .map(|(values, spacing)| {
                 let own = values
-                    .split_off_mut(..layout.offset(nodes.end) - layout.offset(nodes.start))
+                    .split_off_mut(..spacing.offset(nodes.end) - spacing.offset(nodes.start))
                     .unwrap_or_default();
                 Rows {
-                    layout: *layout,
+                    spacing: *spacing,
                     first_node: nodes.start,
                     own,
                     earlier: Vec::new(),
@@ -122,7 +122,7 @@ pub(crate) fn accumulate<T: Send>(
         for (array, (earlier, places)) in arrays.iter_mut().zip(leftovers) {
             for (node, place) in places {
                 let row =
-                    array.layout.offset(node as usize)..array.layout.offset(node as usize + 1);
+                    array.spacing.offset(node as usize)..array.spacing.offset(node as usize + 1);
                 array.values[row]
                     .iter_mut()
                     .zip(&earlier[place..])

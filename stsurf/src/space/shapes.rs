@@ -1,8 +1,8 @@
 //! The solution's basis functions at the points of a batch.
 
 use crate::element::SimplexBasis;
+use crate::geometry::Points;
 use crate::numeric::{Isa, Lanes, Vectors, vectorized};
-use crate::problem::Points;
 
 /// Functions are stored four abreast, the width of the products' register tile.
 pub(crate) const TILE: usize = 4;

@@ -20,9 +20,16 @@ pub(crate) struct State {
     /// Likewise the coefficient of the highest Legendre polynomial in time over the last slab.
     /// Empty if there was none.
     pub(crate) trends: Vec<Vec<f64>>,
+    /// By their indices, the integrals too.
+    pub(crate) numbers: Vec<f64>,
 }
 
 impl State {
+    /// With no past and no numbers.
+    pub(crate) fn new(space: Arc<Space>, values: Vec<Vec<f64>>) -> Self {
+        Self { space, values, trends: Vec::new(), numbers: Vec::new() }
+    }
+
     pub(crate) fn time(&self) -> f64 {
         self.space.geometry.band.time(1.0)
     }

@@ -1,7 +1,7 @@
 //! Convergence tables, and the checks behind the generated tests.
 
 mod checks;
-mod difference;
+
 #[cfg(feature = "pictures")]
 mod plot;
 mod table;
@@ -11,11 +11,11 @@ pub use checks::{Check, assert_passes};
 pub(crate) use table::fraction;
 
 use crate::error::{Error, Result, require};
+use crate::measure::differences;
 use crate::problem::{Model, Problem};
 use crate::settings::Settings;
 use crate::simulation::{Report, Run};
 use crate::space::State;
-use difference::difference;
 
 /// Each level doubles the steps, so this is far past any machine.
 const MAX_LEVELS: usize = 16;
@@ -62,6 +62,7 @@ pub struct Study {
     order: usize,
     levels: usize,
     is_grid: bool,
+    is_stationary: bool,
     pub(crate) runs: Vec<Level>,
 }
 
@@ -93,6 +94,7 @@ impl Study {
             order: degrees.space.min(degrees.time).min(degrees.geometry).min(degrees.geometry_time),
             levels,
             is_grid: is_grid && levels > 1,
+            is_stationary: false,
             runs: Vec::new(),
         })
     }
@@ -105,6 +107,8 @@ impl Study {
         settings: &Settings,
         mut finish: impl FnMut(&Self, &mut Run) -> std::result::Result<(), E>,
     ) -> std::result::Result<(), E> {
+        self.is_stationary = model.definition.is_stationary;
+        self.is_grid &= !self.is_stationary;
         let (levels, is_grid) = (self.levels, self.is_grid);
         let pairs = (0..levels).flat_map(|space| (0..levels).map(move |time| [space, time]));
         let (mut tolerance, mut states) = (None, Vec::<State>::new());
@@ -115,7 +119,7 @@ impl Study {
                 .map(|first| refined(settings, &first.report, tolerance, halvings));
             let mut run = Run::new(model, finer.as_ref().unwrap_or(settings))?;
             finish(self, &mut run)?;
-            tolerance = tolerance.or(run.clock.tolerance);
+            tolerance = tolerance.or(run.clock().tolerance);
             let report = run.report();
             if report.errors.is_none() {
                 if !is_grid || halvings == [levels - 1; 2] {
@@ -124,7 +128,7 @@ impl Study {
                         level.difference = Some(difference(&state, &run))
                     });
                 }
-                states.push(run.state.clone());
+                states.push(run.state().clone());
             }
             self.runs.push(Level { halvings, report, difference: None });
         }
@@ -152,10 +156,19 @@ impl Study {
     fn measures(&self) -> &'static [Measure] {
         if self.reports().all(|report| report.errors.is_some()) {
             &MEASURES[..3]
+        } else if self.is_stationary {
+            &MEASURES[4..]
         } else {
             &MEASURES[3..]
         }
     }
+}
+
+/// Of several species it is the largest.
+fn difference(coarse: &State, fine: &Run) -> f64 {
+    let census = fine.census();
+    let each = fine.in_pool(|| differences(&census, coarse));
+    each.into_iter().fold(0.0, f64::max)
 }
 
 /// The settings after h and Δt of the `first` run are halved so often. It had this tolerance.

@@ -72,7 +72,7 @@ impl Study {
                 f,
                 "\n{:>9} {:>9} {:>9.0}",
                 fraction(report.h),
-                fraction(report.dt),
+                if self.is_stationary { "-".to_owned() } else { fraction(report.dt) },
                 report.mean_unknowns
             )?;
             for measure in self.measures() {

@@ -16,8 +16,10 @@ const NO_NODE: f64 = -1.0;
 
 /// `space` is that of an instant.
 pub(crate) fn initial_state(method: &Method, model: &Model, space: Space) -> Result<State> {
+    // A constraint's u0 is only a guess.
+    let projects = method.projects_start && !model.definition.is_stationary;
     let projected =
-        if method.projects_start { projection::project(method, model, &space)? } else { None };
+        if projects { projection::project(method.at_instant(), model, &space)? } else { None };
     let values = match projected {
         Some(mut values) if model.definition.initial.takes_noise() => {
             let [noisy, plain] = [true, false].map(|noisy| at_nodes(model, &space, noisy));
@@ -29,7 +31,7 @@ pub(crate) fn initial_state(method: &Method, model: &Model, space: Space) -> Res
         Some(values) => values,
         None => at_nodes(model, &space, true)?,
     };
-    Ok(State { space: Arc::new(space), values, trends: Vec::new() })
+    Ok(State::new(Arc::new(space), values))
 }
 
 /// Each species' u0 at the deformed nodes.
@@ -52,17 +54,20 @@ fn at_nodes(model: &Model, space: &Space, is_noisy: bool) -> Result<Vec<Vec<f64>
     let (mut packed, mut outputs) = (Vec::new(), Vec::new());
     pack(&positions, &mut packed);
     model.evaluate_with(kernel, &Lanes::splat(time), &packed, keys, &mut outputs);
-    let value = |species: usize, node: usize| match outputs[node / LANES * kernel.outputs + species]
-        .0[node % LANES]
-    {
-        value if value.is_finite() => Ok(value),
-        _ => Err(not_finite(model, species, positions[node], time)),
+    let all = model.definition.species;
+    let value = |species: usize, node: usize| {
+        let value = all[species].initial.at(kernel.row(&outputs, node / LANES), node % LANES);
+        if value.is_finite() {
+            Ok(value)
+        } else {
+            Err(not_finite(model, species, positions[node], time))
+        }
     };
-    (0..kernel.outputs).map(|own| (0..nodes.len()).map(|node| value(own, node)).collect()).collect()
+    (0..all.len()).map(|own| (0..nodes.len()).map(|node| value(own, node)).collect()).collect()
 }
 
 fn not_finite(model: &Model, species: usize, x: Vector, time: f64) -> Error {
-    let function = if model.definition.species[species].has_solution { "u" } else { "u0" };
+    let function = if model.definition.species[species].solution.is_some() { "u" } else { "u0" };
     model.not_finite(&model.definition.initial, model.name_of(function, species), x, time)
 }
 

@@ -1,7 +1,7 @@
 //! The projection of u0: for all test functions v,
 //!
 //! ```text
-//! ∫_Γh u v ds + γ h ∫_band (n_h·∇u)(n_h·∇v) dy = ∫_Γh u0 v ds.
+//! ∫_Γh u v ds + (h/10) ∫_band (n_h·∇u)(n_h·∇v) dy = ∫_Γh u0 v ds.
 //! ```
 //!
 //! With v = 1 it has the mass of u0. It is also nearly constant along the normals, as the first
@@ -14,7 +14,10 @@ use rayon::prelude::*;
 use super::limiter::{Sampled, limit};
 use super::{NO_NODE, not_finite};
 use crate::assembly::Structure;
-use crate::assembly::element::Assembler;
+use crate::assembly::assembler::{Context, Iterate};
+use crate::assembly::form;
+use crate::assembly::parts::Parts;
+use crate::assembly::transport::Transports;
 use crate::error::Result;
 use crate::geometry::{Batch, Rule};
 use crate::linear::{Approach, BlockMatrix, System};
@@ -22,7 +25,6 @@ use crate::numeric::{Lanes, Vectors, vectorized};
 use crate::problem::Model;
 use crate::space::{Method, RowArray, Space, accumulate, add_moments, chunks, interpolate};
 
-const GAMMA: f64 = 0.1;
 /// Where the projection misses u0 by this fraction of its range, the integrals are taken again,
 const ROUGH: f64 = 0.01;
 /// with so many points in each direction of a cut in 2D and in 3D.
@@ -90,27 +92,17 @@ impl Start<'_> {
     }
 
     fn matrix(&self) -> Result<BlockMatrix> {
-        let Self { method, space, .. } = *self;
-        let (structure, geometry) = (Structure::new(space, 1, &Arc::default()), &space.geometry);
-        let (mut values, starts) = (structure.layout.zeros(1), &structure.layout.pattern.starts);
-        let volume = Rule::volume(
-            geometry.band.dimension,
-            method.degrees.space.max(method.degrees.geometry),
-            1,
-        );
-        accumulate(space, &mut [RowArray::matrix(&mut values, starts, 1)], |elements, rows| {
-            let (mut batch, mut assembler) =
-                (Batch::default(), Assembler::new(method, space, &structure));
-            batch.for_each(geometry, &method.top, elements.clone(), |batch| {
-                assembler.add_spatial_mass(batch, &mut rows[0]);
-                Ok(())
-            })?;
-            batch.for_each(geometry, &volume, elements, |batch| {
-                let weights = batch.elements.map(|element| GAMMA * geometry.band.h(element));
-                assembler.add_spatial_stabilization(batch, weights, &mut rows[0]);
-                Ok(())
-            })
-        })?;
+        let Self { method, model, space } = *self;
+        let (structure, mut parts) = (Structure::new(space, 1, &Arc::default()), Parts::new());
+        let context =
+            Context { method, form: &method.form, model, space, structure: Some(&structure) };
+        context.assemble(
+            &form::projection(method),
+            Iterate::default(),
+            &Transports::new(),
+            &mut parts,
+        )?;
+        let values = parts.into_values().next().unwrap_or_else(|| structure.layout.zeros(1));
         Ok(BlockMatrix::single(structure.layout.clone(), 1, values))
     }
 
@@ -178,14 +170,21 @@ impl Start<'_> {
         elements: impl Iterator<Item = usize>,
         mut visit: impl FnMut(&Batch, &[Lanes]),
     ) -> Result<()> {
-        let (kernel, mut u0) = (&self.model.definition.initial, Vec::new());
+        let (kernel, all) = (&self.model.definition.initial, self.model.definition.species);
+        let (mut outputs, mut u0) = (Vec::new(), Vec::new());
         Batch::default().for_each(&self.space.geometry, rule, elements, |batch| {
             let positions: Vec<Vectors> =
                 batch.points.iter().map(|points| points.position).collect();
             let keys = |_, _| Lanes::splat(NO_NODE);
-            self.model.evaluate_with(kernel, &batch.times, &positions, keys, &mut u0);
+            self.model.evaluate_with(kernel, &batch.times, &positions, keys, &mut outputs);
+            u0.clear();
+            u0.extend(
+                outputs
+                    .chunks(kernel.width())
+                    .flat_map(|row| all.iter().map(|own| row[own.initial.0])),
+            );
             for (point, lane, x, time) in batch.sites() {
-                let own = &u0[point * kernel.outputs..][..kernel.outputs];
+                let own = &u0[point * all.len()..][..all.len()];
                 if let Some(species) = own.iter().position(|value| !value.0[lane].is_finite()) {
                     return Err(not_finite(self.model, species, x, time));
                 }

@@ -4,7 +4,7 @@ use faer::{Accum, MatMut, MatRef};
 
 use super::map_siblings;
 use crate::linear::dense::Entry;
-use crate::linear::tree::{Front, Run};
+use crate::linear::tree::{Front, Strip};
 use crate::linear::{BlockMatrix, dense};
 use crate::numeric::{Buffer, vectorized};
 
@@ -101,7 +101,7 @@ fn factor_front(
 impl Blocks<'_> {
     /// Copies the entries of the matrix that this front is the first to need.
     fn take_in(&mut self, matrix: &BlockMatrix, front: &Front) {
-        match matrix.times {
+        match matrix.stages {
             1 => self.take_in_blocks::<1>(matrix, front),
             2 => self.take_in_blocks::<2>(matrix, front),
             3 => self.take_in_blocks::<3>(matrix, front),
@@ -111,18 +111,18 @@ impl Blocks<'_> {
         }
     }
 
-    fn take_in_blocks<const TIMES: usize>(&mut self, matrix: &BlockMatrix, front: &Front) {
+    fn take_in_blocks<const STAGES: usize>(&mut self, matrix: &BlockMatrix, front: &Front) {
         let (pivots, border, width) = (self.pivots, self.border, matrix.width());
         for coupling in &matrix.couplings {
-            let blocks = coupling.values.as_chunks::<TIMES>().0.as_chunks::<TIMES>().0;
-            let (row, column) = (coupling.row * TIMES, coupling.column * TIMES);
+            let blocks = coupling.values.as_chunks::<STAGES>().0.as_chunks::<STAGES>().0;
+            let (row, column) = (coupling.row * STAGES, coupling.column * STAGES);
             let put = |to: &mut [f64],
                        height: usize,
                        [i, j]: [usize; 2],
-                       block: &[[f64; TIMES]; TIMES]| {
-                for b in 0..TIMES {
-                    let column = &mut to[(j + b) * height + i..][..TIMES];
-                    (0..TIMES).for_each(|a| column[a] = block[a][b]);
+                       block: &[[f64; STAGES]; STAGES]| {
+                for b in 0..STAGES {
+                    let column = &mut to[(j + b) * height + i..][..STAGES];
+                    (0..STAGES).for_each(|a| column[a] = block[a][b]);
                 }
             };
             for source in &matrix.layout.tree.sources[front.sources.clone()] {
@@ -134,8 +134,9 @@ impl Blocks<'_> {
                     put(self.diagonal, pivots, [other + row, pivot + column], mirror);
                 } else {
                     put(self.lower, border, [other - pivots + row, pivot + column], mirror);
-                    for a in 0..TIMES {
-                        self.upper[(pivot + row + a) * border + other - pivots + column..][..TIMES]
+                    for a in 0..STAGES {
+                        self.upper[(pivot + row + a) * border + other - pivots + column..]
+                            [..STAGES]
                             .copy_from_slice(&block[a]);
                     }
                 }
@@ -204,7 +205,7 @@ fn add_runs(
     height: usize,
     update: &[f64],
     size: usize,
-    [rows, columns]: [&[Run]; 2],
+    [rows, columns]: [&[Strip]; 2],
     width: usize,
 ) {
     vectorized(

@@ -12,8 +12,8 @@ use std::sync::Arc;
 use rayon::prelude::*;
 
 use super::dense::Entry;
-use super::tree::{Front, Run};
-use super::{BlockMatrix, Layout, Solver};
+use super::tree::{Front, Strip};
+use super::{BlockMatrix, Factors, Layout};
 use crate::numeric::Buffer;
 
 pub(super) struct Multifrontal<E> {
@@ -36,7 +36,7 @@ impl<E: Entry> Multifrontal<E> {
     }
 }
 
-impl<E: Entry> Solver for Multifrontal<E> {
+impl<E: Entry> Factors for Multifrontal<E> {
     fn apply(&self, vector: &mut [f64]) {
         let (tree, width) = (&self.layout.tree, self.width);
         let mut ordered = Vec::with_capacity(vector.len());
@@ -69,7 +69,7 @@ impl Front {
     }
 }
 
-impl Run {
+impl Strip {
     /// Its unknowns in the child and in the parent.
     #[inline(always)]
     fn ranges(&self, width: usize) -> (Range<usize>, Range<usize>) {

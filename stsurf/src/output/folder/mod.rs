@@ -60,7 +60,7 @@ impl Folder {
             refusal("holds the frames of another run than the checkpoint's")
         })?;
         require(
-            frames.iter().chain(&stale).max().is_none_or(|&last| last >= run.lineage.last_frame),
+            frames.iter().chain(&stale).max().is_none_or(|&last| last >= run.lineage().last_frame),
             || {
                 refusal(
                     "lacks the last frames of the checkpoint's run, as after a shorter run into it",
@@ -90,7 +90,7 @@ impl Folder {
             return Ok(());
         }
         (self.first, self.keeps_earlier) =
-            (Some((run.ledger.slabs(), Frame::new(run, model)?)), keeps_earlier);
+            (Some((run.slabs(), Frame::new(run, model)?)), keeps_earlier);
         if self.stale.as_ref().is_some_and(Vec::is_empty) {
             self.observe(run, model)
         } else {
@@ -101,11 +101,9 @@ impl Folder {
     pub(crate) fn observe(&mut self, run: &Run, model: &Model) -> Result<()> {
         self.take_over(run)?;
         // The parts of a split step get no frames.
-        let group = |slab: usize| run.clock.steps_taken(time(run, slab)) / self.every;
-        let slab = run.ledger.slabs();
-        if self
-            .last_frame()
-            .is_none_or(|last| group(slab) > group(last) && run.controller.is_between_steps())
+        let group = |slab: usize| run.clock().steps_taken(time(run, slab)) / self.every;
+        let slab = run.slabs();
+        if self.last_frame().is_none_or(|last| group(slab) > group(last) && run.is_between_steps())
         {
             self.write_present(run, model)?;
         }
@@ -118,7 +116,7 @@ impl Folder {
             return Ok(());
         }
         self.take_over(run)?;
-        if self.last_frame() < Some(run.ledger.slabs()) {
+        if self.last_frame() < Some(run.slabs()) {
             self.write_present(run, model)?;
         }
         self.write_lists(run)?;
@@ -134,8 +132,9 @@ impl Folder {
         #[cfg(feature = "pictures")]
         let own = [own, self.pictures()].concat();
         let mut lists = Vec::new();
-        for (name, is_ours) in [(LIST, is_list as fn(&str) -> bool), (HISTORY, history::is_csv)] {
-            if is_ours(&self.shelf.head(name)) {
+        let [list, table] = [LIST, HISTORY].map(|name| self.shelf.head(name));
+        for (name, is_ours) in [(LIST, is_list(&list)), (HISTORY, history::is_csv(&table, run))] {
+            if is_ours {
                 lists.push(name.to_owned());
             } else {
                 self.shelf.spare(name)?;
@@ -152,7 +151,7 @@ impl Folder {
     }
 
     fn write_present(&mut self, run: &Run, model: &Model) -> Result<()> {
-        self.write_frame(run, run.ledger.slabs(), &Frame::new(run, model)?)
+        self.write_frame(run, run.slabs(), &Frame::new(run, model)?)
     }
 
     fn write_frame(&mut self, run: &Run, slab: usize, frame: &Frame) -> Result<()> {
@@ -180,14 +179,14 @@ impl Folder {
         })?;
         self.shelf.write(HISTORY, |file| history::write_csv(run, file))?;
         // Rewriting long lists at every step would take quadratic time, and a held one makes us wait.
-        let slab = run.ledger.slabs();
+        let slab = run.slabs();
         self.listed = 1 + slab + if self.shelf.is_held() { slab } else { slab / 500 };
         Ok(())
     }
 }
 
 fn time(run: &Run, slab: usize) -> f64 {
-    run.ledger.tallies[0].history[slab].time
+    run.history(0)[slab].time
 }
 
 /// By the start of a file.

@@ -19,8 +19,11 @@ impl Folder {
     }
 
     pub(super) fn write_pictures(&mut self, run: &Run) -> Result<()> {
-        self.make_room("history.svg")?;
-        self.shelf.write_text("history.svg", &history::svg(run))?;
+        let has_time = !run.definition().is_stationary;
+        if has_time {
+            self.make_room("history.svg")?;
+            self.shelf.write_text("history.svg", &history::svg(run))?;
+        }
         let last = Frame::of_solution(run);
         let frames: Vec<_> = self
             .frames
@@ -28,13 +31,17 @@ impl Folder {
             .map(|&slab| self.shelf.path().join(signature::frame_name(slab)))
             .collect();
         let mut stems = Vec::new();
-        for (number, species) in run.definition.species.iter().enumerate() {
+        for (number, species) in run.definition().species.iter().enumerate() {
             let stem = distinct(species.name, &mut stems);
             let [still, moving] = ["png", "gif"].map(|extension| format!("{stem}.{extension}"));
-            self.make_room(&still).and_then(|()| self.make_room(&moving))?;
+            self.make_room(&still)?;
             let comment = signature::of_file(&still);
             self.shelf
                 .write(&still, |file| picture::write_still(&last, number, Some(&comment), file))?;
+            if !has_time {
+                continue;
+            }
+            self.make_room(&moving)?;
             let comment = signature::of_file(&moving);
             self.shelf.write(&moving, |file| {
                 picture::write_animation(&frames, (number, species.name), &comment, file)

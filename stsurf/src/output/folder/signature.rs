@@ -39,8 +39,8 @@ impl Signer {
         for next in self.0.len()..=slab {
             let mut hasher =
                 crc32fast::Hasher::new_with_initial(self.0.last().copied().unwrap_or(0));
-            for tally in &run.ledger.tallies {
-                let Record { time, area, mass, min, max, .. } = tally.history[next];
+            for species in 0..run.definition().species.len() {
+                let Record { time, area, mass, min, max, .. } = run.history(species)[next];
                 hasher.update([time, area, mass, min, max].map(f64::to_le_bytes).as_flattened());
             }
             self.0.push(hasher.finalize());
@@ -50,7 +50,7 @@ impl Signer {
 
     /// Of the frame of this slab, given the start of its file.
     pub(super) fn author(&mut self, run: &Run, slab: usize, head: &str) -> Author {
-        let record = run.ledger.tallies[0].history.get(slab);
+        let record = run.history(0).get(slab);
         let has_time = |record: &Record| {
             let mut start = Vec::new();
             vtu::write_start(record.time, &mut start).is_ok() && head.as_bytes().starts_with(&start)
@@ -68,5 +68,5 @@ impl Signer {
 }
 
 fn of_run(run: &Run, slab: usize) -> String {
-    format!("{} run {:08x},", of_file(&frame_name(slab)), run.lineage.origin)
+    format!("{} run {:08x},", of_file(&frame_name(slab)), run.lineage().origin)
 }

@@ -1,9 +1,9 @@
 //! The history and the counts in a checkpoint.
 
-use super::bytes::{Read, Reader, Writer, require};
 use super::warnings;
 use crate::measure::SquaredErrors;
 use crate::problem::Definition;
+use crate::simulation::bytes::{Read, Reader, Writer, require};
 use crate::simulation::ledger::{Ledger, Tally};
 use crate::simulation::report::{Record, Seconds};
 

@@ -1,9 +1,9 @@
 //! What version 2 adds to the end of version 1. Each section may be absent.
 
-use super::bytes::{Read, Reader, Writer, require};
 use super::state::{at_nodes, write_at_nodes};
 use crate::estimate::{Episode, Gauge, Gauges, Peak};
-use crate::measure::Census;
+use crate::simulation::bytes::{Read, Reader, Writer, require};
+
 use crate::numeric::Vector;
 use crate::simulation::control::Controller;
 use crate::simulation::run::Run;
@@ -30,7 +30,7 @@ pub(super) fn write(run: &Run, to: &mut Writer) {
         to.list(ledger.gauges.shortfall, |to, shortfall| to.reals(&[shortfall]));
         for mut gauge in ledger.gauges.species.iter().copied() {
             to.count(gauge.is_positive.into());
-            numbers(&mut gauge).for_each(|number| to.reals(&[*number]));
+            reals(&mut gauge).for_each(|real| to.reals(&[*real]));
         }
         to.list(ledger.watch.last_change, |to, time| to.reals(&[time]));
         for episode in [ledger.watch.coarse, ledger.watch.contact] {
@@ -45,18 +45,19 @@ pub(super) fn write(run: &Run, to: &mut Writer) {
     });
 }
 
-/// Without the sections, the estimates begin at the saved state.
-pub(super) fn read(from: &mut Reader, run: &mut Run) -> Read<()> {
-    let census = run.in_pool(|| Census::new(&run.method, &run.state));
+/// Without the sections, the estimates begin at the saved state. Tells whether there were numbers.
+pub(super) fn read(from: &mut Reader, run: &mut Run) -> Read<bool> {
+    let census = run.census();
     require(
         census.species.iter().all(|own| (own.min + own.max + own.size + own.roughness).is_finite()),
     )?;
     let (unknown_signs, last) = (vec![false; census.species.len()], run.ledger.slabs());
-    run.ledger.gauges = Gauges::new(&run.method, &census, &unknown_signs, run.state.time());
+    run.ledger.gauges = Gauges::new(&run.method, &census, &unknown_signs, &[], run.state.time());
     run.ledger.rejected_steps = run.ledger.halved_steps;
     for (tally, now) in run.ledger.tallies.iter_mut().zip(&census.species) {
         (tally.history[last].min, tally.history[last].max) = (now.min, now.max);
     }
+    let mut has_numbers = false;
     while let Some((name, mut content)) = from.section()? {
         match name.as_str() {
             "extremes" => {
@@ -70,6 +71,7 @@ pub(super) fn read(from: &mut Reader, run: &mut Run) -> Read<()> {
                 run.state.trends = (0..census.species.len()).map(each).collect::<Read<_>>()?;
             }
             "estimates" => read_estimates(&mut content, run)?,
+            "numbers" => has_numbers = super::numbers::read(&mut content, run).map(|()| true)?,
             "lineage" => super::lineage::read(&mut content, run)?,
             _ => {
                 return Err(format!(
@@ -80,7 +82,7 @@ pub(super) fn read(from: &mut Reader, run: &mut Run) -> Read<()> {
         }
         content.finish()?;
     }
-    Ok(())
+    Ok(has_numbers)
 }
 
 fn read_steps(from: &mut Reader, run: &mut Run) -> Read<()> {
@@ -105,7 +107,7 @@ fn read_estimates(from: &mut Reader, run: &mut Run) -> Read<()> {
     gauges.shortfall = from.list(Reader::real)?.pop();
     for gauge in &mut gauges.species {
         gauge.is_positive = from.count()? != 0;
-        numbers(gauge).try_for_each(|number| from.real().map(|read| *number = read))?;
+        reals(gauge).try_for_each(|real| from.real().map(|read| *real = read))?;
         require(gauge.size.min(gauge.variation).min(gauge.foreseen) >= 0.0)?;
     }
     watch.last_change = from.list(Reader::real)?.pop();
@@ -127,7 +129,7 @@ fn read_estimates(from: &mut Reader, run: &mut Run) -> Read<()> {
 }
 
 /// In the order of the file.
-fn numbers(gauge: &mut Gauge) -> impl Iterator<Item = &mut f64> {
+fn reals(gauge: &mut Gauge) -> impl Iterator<Item = &mut f64> {
     let Gauge {
         size,
         variation,

@@ -2,11 +2,11 @@
 
 use std::sync::Arc;
 
-use super::bytes::{Read, Reader, Writer, require};
 use crate::element::LineBasis;
 use crate::geometry::{Band, Displacement, End, Geometry, Nodes};
 use crate::mesh::{Cell, Vertex};
 use crate::numeric::Vector;
+use crate::simulation::bytes::{Read, Reader, Writer, require};
 use crate::space::{Method, Space, State};
 
 pub(super) fn write(State { space, values, .. }: &State, to: &mut Writer) {
@@ -88,7 +88,7 @@ pub(super) fn read(from: &mut Reader, method: &Method, time: f64, species: usize
     let geometry = Geometry::from_parts(band, deformation);
     let nodes = geometry.nodes(&method.in_space);
     let values = (0..species).map(|_| at_nodes(&nodes, || from.real())).collect::<Read<_>>()?;
-    Ok(State { space: Arc::new(Space { geometry, nodes }), values, trends: Vec::new() })
+    Ok(State::new(Arc::new(Space { geometry, nodes }), values))
 }
 
 /// Reads a value for each node of each element.

@@ -1,7 +1,7 @@
 //! The warnings in a checkpoint. Those that follow from the estimates are found anew.
 
-use super::bytes::{Read, Reader, Writer, require};
 use crate::problem::Definition;
+use crate::simulation::bytes::{Read, Reader, Writer, require};
 use crate::warning::Warning;
 
 /// A kind, the time, one more number and a point. A warning of a species adds this many times its

@@ -22,7 +22,7 @@ impl Schedule<'_> {
     /// In rising order; some may lie outside the step. A peak has several. With `flanks`, so has
     /// a steep rise or fall.
     pub(super) fn instants(&self, [start, end]: [f64; 2], flanks: bool) -> Vec<f64> {
-        if self.model.definition.guides == 0 {
+        if self.timing().guides[0].is_empty() {
             return Vec::new();
         }
         let gap = (end - start) / GAPS as f64;
@@ -40,9 +40,10 @@ impl Schedule<'_> {
     }
 
     fn guides(&self, times: &[f64]) -> Vec<Vec<f64>> {
+        let [plus, minus] = self.timing().guides.map(|own| self.sample(own, times));
         let difference =
-            |pair: &[Vec<f64>]| pair[0].iter().zip(&pair[1]).map(|(a, b)| a - b).collect();
-        self.sample(times)[self.factors().end..].chunks(2).map(difference).collect()
+            |(a, b): (Vec<f64>, Vec<f64>)| a.iter().zip(b).map(|(a, b)| a - b).collect();
+        plus.into_iter().zip(minus).map(difference).collect()
     }
 
     /// Where a guide turns or passes 0.
@@ -77,9 +78,11 @@ impl Schedule<'_> {
     /// The landmark if a factor is steep there, and the instants on its flanks.
     fn around(&self, landmark: f64, reach: f64, flanks: bool) -> Vec<f64> {
         let sides = |offset: f64| [landmark - offset, landmark + offset];
-        let samples = self.sample(&[&sides(reach)[..], &sides(0.25 * reach), &[landmark]].concat());
+        let factors = self.timing().factors;
+        let samples =
+            self.sample(factors, &[&sides(reach)[..], &sides(0.25 * reach), &[landmark]].concat());
         let mut found = Vec::new();
-        for factor in self.factors() {
+        for factor in 0..factors.len() {
             let middle = samples[factor][4];
             let change = |place: usize| samples[factor][place] - middle;
             let is_steep = |side: usize| {
@@ -92,7 +95,7 @@ impl Schedule<'_> {
             found.push(landmark);
             let offset = |halvings: usize| reach / (halvings as f64).exp2();
             let is_near = |&halvings: &usize| {
-                let value = self.sample(&[landmark + offset(halvings)])[factor][0];
+                let value = self.sample(factors, &[landmark + offset(halvings)])[factor][0];
                 (value - middle).abs() < 0.3 * change(1).abs()
             };
             if flanks || change(0).signum() == change(1).signum() {
@@ -106,12 +109,13 @@ impl Schedule<'_> {
     /// Where a switch changes between two of these times.
     fn switches(&self, times: &[f64]) -> Vec<f64> {
         let mut found = Vec::new();
-        for (own, values) in self.sample(times)[..self.factors().start].iter().enumerate() {
+        let switches = self.timing().switches;
+        for (own, values) in self.sample(switches, times).iter().enumerate() {
             for i in (1..times.len()).filter(|&i| (values[i] - values[i - 1]).abs() > 0.0) {
                 let [mut before, mut after] = [times[i - 1], times[i]];
                 for _ in 0..HALVINGS {
                     let middle = 0.5 * (before + after);
-                    let is_before = self.sample(&[middle])[own][0] == values[i - 1];
+                    let is_before = self.sample(switches, &[middle])[own][0] == values[i - 1];
                     *(if is_before { &mut before } else { &mut after }) = middle;
                 }
                 found.push(after);

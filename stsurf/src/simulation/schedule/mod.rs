@@ -5,11 +5,9 @@
 
 mod instants;
 
-use std::ops::Range;
-
 use crate::element::gauss;
 use crate::numeric::{LANES, Lanes, Vectors};
-use crate::problem::Model;
+use crate::problem::{Column, Model, Timing};
 use crate::space::Method;
 
 /// The dense rule has this many panels, each with one Gauss point in each lane.
@@ -30,7 +28,7 @@ pub(super) struct Schedule<'a> {
 
 impl<'a> Schedule<'a> {
     pub(super) fn new(method: &Method, model: &'a Model, start: f64) -> Self {
-        let is_used = model.definition.schedule.outputs > 0;
+        let is_used = model.definition.schedule.kernel.width() > 0;
         let panel = gauss(if is_used { LANES } else { 0 });
         let dense = (0..PANELS)
             .flat_map(|i| panel.iter().map(move |(node, weight)| (i as f64 + node, *weight)));
@@ -92,7 +90,7 @@ impl<'a> Schedule<'a> {
     /// Whether the quadrature on a part of a step misses more than this fraction of some factor's
     /// integral: of that over the step, and of that over the problem's interval.
     fn is_missed(&self, part: [f64; 2], step: [f64; 2], fraction: f64) -> bool {
-        if self.factors().is_empty() {
+        if self.timing().factors.is_empty() {
             return false;
         }
         let [dense, coarse] = [&self.dense, &self.coarse].map(|rule| self.integrals(rule, part));
@@ -112,40 +110,41 @@ impl<'a> Schedule<'a> {
 
     /// Of each factor, and of its size.
     fn integrals(&self, rule: &[(f64, f64)], [from, to]: [f64; 2]) -> Vec<[f64; 2]> {
-        let values = self
-            .sample(&rule.iter().map(|(node, _)| from + node * (to - from)).collect::<Vec<_>>());
+        let values = self.sample(
+            self.timing().factors,
+            &rule.iter().map(|(node, _)| from + node * (to - from)).collect::<Vec<_>>(),
+        );
         let integrate = |own: &Vec<f64>| {
             let terms =
                 own.iter().zip(rule).map(|(value, (_, weight))| value * weight * (to - from));
             terms.fold([0.0; 2], |[sum, size], term| [sum + term, size + term.abs()])
         };
-        values[self.factors()].iter().map(integrate).collect()
+        values.iter().map(integrate).collect()
     }
 
     /// Whether a switch differs between two times.
     pub(super) fn has_switched(&self, times: [f64; 2]) -> bool {
-        let count = self.factors().start;
-        count > 0 && self.sample(&times)[..count].iter().any(|own| own[0] != own[1])
+        self.sample(self.timing().switches, &times).iter().any(|own| own[0] != own[1])
     }
 
-    /// Their places among the outputs, after the switches and before the guides.
-    fn factors(&self) -> Range<usize> {
-        let definition = self.model.definition;
-        definition.switches..definition.schedule.outputs - 2 * definition.guides
+    fn timing(&self) -> &'static Timing {
+        &self.model.definition.schedule
     }
 
-    /// Each output of the schedule at each time.
-    fn sample(&self, times: &[f64]) -> Vec<Vec<f64>> {
-        let kernel = &self.model.definition.schedule;
-        let (mut values, mut outputs) =
-            (vec![Vec::with_capacity(times.len()); kernel.outputs], Vec::new());
+    /// Each of these columns at each time.
+    fn sample(&self, columns: &[Column], times: &[f64]) -> Vec<Vec<f64>> {
+        if columns.is_empty() {
+            return Vec::new();
+        }
+        let (kernel, mut outputs) = (&self.timing().kernel, Vec::new());
+        let mut values = vec![Vec::with_capacity(times.len()); columns.len()];
         for chunk in times.chunks(LANES) {
             let lanes = Lanes(std::array::from_fn(|lane| chunk[lane.min(chunk.len() - 1)]));
             self.model.evaluate(kernel, &lanes, &[Vectors::default()], &mut outputs);
             values
                 .iter_mut()
-                .zip(&outputs)
-                .for_each(|(own, output)| own.extend(&output.0[..chunk.len()]));
+                .zip(columns)
+                .for_each(|(own, column)| own.extend(&outputs[column.0].0[..chunk.len()]));
         }
         values
     }

@@ -12,7 +12,7 @@ use crate::problem::Model;
 use crate::settings::Settings;
 use crate::simulation::solve_model;
 
-/// Work is counted in entries of element matrices for each function in time; a million take
+/// Work is counted in entries of element matrices for each stage; a million take
 /// about a tenth of a second. Rounds go on while they cost this much in all,
 const USUAL_WORK: f64 = 1e6;
 /// and up to this much while the orders fall short.
@@ -53,8 +53,8 @@ pub(super) fn check(
     let size = model
         .known_species()
         .map(|species| survey.size_of_solution(model, species))
+        .chain(sizes_of_numbers(model, survey))
         .fold(0.0, f64::hypot);
-
     let mut table = format!(
         "{:>11} {:>11} {:>11} {:>10} order {:>14} order",
         "h", "Δt", "end", "L∞L²", "surface energy"
@@ -90,14 +90,14 @@ pub(super) fn check(
         (None, Ok(round))
             if (round.plan.h * wavenumber > 0.25
                 && round.falls()
-                && unchecked_species(model).next().is_none())
+                && !has_unchecked_source(model))
                 || round.reaches(order, 2.0 * SLACK) =>
         {
             Ok(format!(
                 "{table}\n\nThe orders have not settled on the meshes that a test can afford; `--study` goes further."
             ))
         }
-        (None, Ok(_)) if unchecked_species(model).next().is_some() => {
+        (None, Ok(_)) if has_unchecked_source(model) => {
             complaint("a stated f is not the one that u requires")
         }
         (None, Ok(_)) => complaint(
@@ -107,7 +107,22 @@ pub(super) fn check(
     }
 }
 
+/// Whether a stated f is a claim that no check at points vouches for.
+fn has_unchecked_source(model: &Model) -> bool {
+    let mut numbers = model.definition.numbers.balances.iter();
+    unchecked_species(model).next().is_some()
+        || numbers.any(|own| own.has_solution && own.states_source)
+}
+
+/// Of those with a known solution, the largest at the ends of the interval.
+fn sizes_of_numbers(model: &Model, survey: &Survey) -> impl Iterator<Item = f64> {
+    let rows = survey.interval.map(|time| model.values(time));
+    let known = model.definition.numbers.balances.iter().filter(|own| own.has_solution);
+    known.map(move |own| own.initial.at(&rows[0], 0).abs().max(own.initial.at(&rows[1], 0).abs()))
+}
+
 struct Planner<'a> {
+    is_stationary: bool,
     survey: &'a Survey,
     dimension: usize,
     work_for_element: f64,
@@ -119,11 +134,12 @@ struct Planner<'a> {
 impl<'a> Planner<'a> {
     fn new(model: &Model, survey: &'a Survey, order: usize, wavenumber: f64) -> Self {
         let resolving_h = survey.h.min(0.6 / wavenumber);
-        let speed = survey.high(|probe| model.data(probe.x, probe.time).velocity.length());
+        let speed = survey.high(|probe| model.motion(probe.x, probe.time).velocity.length());
         let dt =
             (survey.duration() / 4.0).min(0.5 / survey.frequency(model)).min(resolving_h / speed);
         let nodes = SimplexBasis::new(model.dimension(), order).len();
         Self {
+            is_stationary: model.definition.is_stationary,
             survey,
             dimension: model.dimension(),
             work_for_element: (nodes * nodes * (order + 1) * model.definition.species.len()) as f64
@@ -147,6 +163,9 @@ impl<'a> Planner<'a> {
             * self.survey.elements as f64
             * refinement(self.survey.h / h)
             * self.work_for_element;
+        if self.is_stationary {
+            return Plan { h, dt: 1.0, end: 1.0, work: 0.5 * slab * (1.0 + refinement(2.0)) };
+        }
         let both_meshes = slab * (1.0 + 2.0 * refinement(2.0));
         let all_steps = (self.survey.duration() / (self.pace * h)).ceil().min(1e7);
         let (dt, steps) = (
@@ -168,7 +187,15 @@ impl Round {
                     .dt(plan.dt / refinement)
                     .end(plan.end),
             )?;
-            Ok((report.errors.unwrap_or(Errors::new(std::iter::empty())), report.history[0].area))
+            let (Errors { linf_l2, energy, surface_energy }, area) =
+                (report.errors.unwrap_or(Errors::new(std::iter::empty())), report.history[0].area);
+            // A number counts as a species that is uniform.
+            let of_numbers =
+                report.numbers.iter().filter_map(|own| own.error).fold(0.0, f64::hypot)
+                    * area.sqrt();
+            let [linf_l2, energy, surface_energy] =
+                [linf_l2, energy, surface_energy].map(|own| own.hypot(of_numbers));
+            Ok((Errors { linf_l2, energy, surface_energy }, area))
         };
         let ((coarse, _), (fine, area)) = (on(1.0)?, on(2.0)?);
         let relative =

@@ -4,8 +4,8 @@ use super::pointwise::{passed, site, size_of_terms};
 use super::{Survey, Verdict};
 use crate::error::short;
 use crate::geometry::Probe;
-use crate::numeric::{Matrix, Vector};
-use crate::problem::{Input, Interaction, Model};
+use crate::numeric::{Lanes, Matrix, Vector};
+use crate::problem::{Group, Input, Integrand, Model, Unknown};
 
 const DIFFERENCE_TOLERANCE: f64 = 1e-6;
 /// The steps of the difference quotients, as fractions of the cell and of the time interval.
@@ -14,7 +14,7 @@ const STEPS: [f64; 7] = [1e-4, 1e-5, 1e-6, 1e-7, 1e-8, 1e-9, 1e-3];
 pub(super) fn derivatives(model: &Model, survey: &Survey) -> Verdict {
     for probe in survey.all() {
         let at = Differences { model, probe, duration: survey.duration() };
-        let (level, data) = (probe.level, model.data(probe.x, probe.time));
+        let (level, data) = (probe.level, model.motion(probe.x, probe.time));
         let level_size = level.gradient.length() * probe.h;
         at.check_gradient("∇φ", level.gradient, level_size, |x| model.level(x, probe.time))?;
         at.check("φ_t", level.rate, level_size / at.duration, |step| {
@@ -23,7 +23,7 @@ pub(super) fn derivatives(model: &Model, survey: &Survey) -> Verdict {
         let speed = data.velocity.length() + probe.h / at.duration;
         for (row, &gradient) in data.velocity_gradient.0[..model.dimension()].iter().enumerate() {
             at.check_gradient("gradient of w", gradient, speed, |x| {
-                model.data(x, probe.time).velocity[row]
+                model.motion(x, probe.time).velocity[row]
             })?;
         }
         for species in model.known_species() {
@@ -31,13 +31,14 @@ pub(super) fn derivatives(model: &Model, survey: &Survey) -> Verdict {
             at.check_gradient(&model.name_of("∇u", species), gradient, u.abs(), |x| {
                 model.solution(species, x, probe.time).0
             })?;
-            if !model.definition.species[species].requires_source {
+            if !is_checked_at_points(model, species) {
                 continue;
             }
-            let (required, size) = (
-                model.required_source(species, probe.x, probe.time),
-                size_of_terms(model, survey, species, probe),
-            );
+            // The solver's source is f over the factor of the rate, and the equation's other data.
+            let own = &model.data(probe.x, probe.time)[species];
+            let required = own.source
+                + (model.required_source(species, probe.x, probe.time) - own.f) / own.factor;
+            let size = size_of_terms(model, survey, species, probe);
             at.check(&model.name_of("f", species), required, size, |step| {
                 at.left_side(species, step)
             })?;
@@ -46,26 +47,80 @@ pub(super) fn derivatives(model: &Model, survey: &Survey) -> Verdict {
     passed(survey, "the derivatives match difference quotients")
 }
 
-/// The value and the surface gradient of each species: the solution's, or else u0 and some tangent.
-fn unknowns(model: &Model, x: Vector, time: f64) -> Vec<[f64; 4]> {
-    let (projector, initial) = (
-        Matrix::projector(model.level_jet(x, time).normal()),
-        model.values(&model.definition.initial, x, time, |_| 0.0),
-    );
-    let unknown = |(species, u0): (usize, f64)| {
-        let (u, gradient) = if model.definition.species[species].has_solution {
-            model.solution(species, x, time)
-        } else {
-            (u0, Vector::AXES[0] * u0)
-        };
-        let Vector([a, b, c]) = projector * gradient;
-        [u, a, b, c]
-    };
-    initial.into_iter().enumerate().map(unknown).collect()
+/// Whether all terms of a species' equation have a value at a point, given the known solutions.
+fn is_checked_at_points(model: &Model, species: usize) -> bool {
+    let has_numbers = terms_of(model, species).is_some_and(|own| own.kernel.takes_numbers());
+    model.definition.species[species].requires_source && !has_numbers
 }
 
-fn input(unknowns: &[[f64; 4]]) -> impl Fn(Input) -> f64 {
-    |input| if let Input::Unknown { species, part } = input { unknowns[species][part] } else { 0.0 }
+fn terms_of(model: &Model, species: usize) -> Option<&'static Integrand> {
+    let group = model.definition.groups.iter().find(|group| group.species.contains(&species))?;
+    Some(&group.interaction.as_ref()?.residual)
+}
+
+/// All unknowns at one point.
+#[derive(Clone)]
+struct Point<'a> {
+    model: &'a Model,
+    x: Vector,
+    time: f64,
+    normal: Vector,
+    /// The value and the surface gradient of each species.
+    jets: Vec<[f64; 4]>,
+    numbers: Vec<f64>,
+}
+
+impl<'a> Point<'a> {
+    /// A species has its solution, or else u0 and some tangent.
+    fn new(model: &'a Model, x: Vector, time: f64) -> Self {
+        let normal = model.level_jet(x, time).normal();
+        let jet = |(species, u0): (usize, f64)| {
+            let is_known = model.definition.species[species].solution.is_some();
+            let (u, gradient) = if is_known {
+                model.solution(species, x, time)
+            } else {
+                (u0, Vector::AXES[0] * u0)
+            };
+            let Vector([a, b, c]) = gradient.across(normal);
+            [u, a, b, c]
+        };
+        let jets = model.initial(x, time, 0.0).into_iter().enumerate().map(jet).collect();
+        Self { model, x, time, normal, jets, numbers: model.numbers.tops() }
+    }
+
+    fn outputs(&self, integrand: &Integrand) -> Vec<Lanes> {
+        let input = |input: Input| {
+            input.on_surface(|species, part| self.jets[species][part], |axis| self.normal[axis])
+        };
+        self.model.with_numbers(&self.numbers).evaluate_once(
+            &integrand.kernel,
+            self.x,
+            self.time,
+            input,
+        )
+    }
+
+    /// The value of an unknown's load, and then its flux.
+    fn load(&self, integrand: &Integrand, test: Unknown) -> [f64; 4] {
+        let (value, Vector([a, b, c])) = integrand.load_at(test, &self.outputs(integrand), 0);
+        [value, a, b, c]
+    }
+
+    /// An unknown's value (part 0) or a component of its surface gradient, and a size for it.
+    fn entry(&mut self, unknown: Unknown, part: usize, h: f64) -> (&mut f64, f64) {
+        let least = f64::MIN_POSITIVE.sqrt();
+        match unknown {
+            Unknown::Number(index) => {
+                let size = self.numbers[index].abs().max(least);
+                (&mut self.numbers[index], size)
+            }
+            Unknown::Species(species) => {
+                let [u, slope @ ..] = self.jets[species];
+                let size = (u.abs() + Vector(slope).length() * h).max(least);
+                (&mut self.jets[species][part], if part == 0 { size } else { size / h })
+            }
+        }
+    }
 }
 
 /// A species' reaction and flux.
@@ -75,66 +130,35 @@ pub(super) fn terms_at_solution(
     x: Vector,
     time: f64,
 ) -> (f64, Vector) {
-    let own = model.definition.groups.iter().find_map(|group| {
-        Some((group.species.iter().position(|&own| own == species)?, group.interaction.as_ref()?))
-    });
-    own.map_or((0.0, Vector::ZERO), |(place, interaction)| {
-        let terms = &model.values(&interaction.terms, x, time, input(&unknowns(model, x, time)))
-            [4 * place..];
-        (terms[0], Vector::from_slice(&terms[1..4]))
-    })
+    let of = |terms| Point::new(model, x, time).load(terms, Unknown::Species(species));
+    let [reaction, flux @ ..] = terms_of(model, species).map_or([0.0; 4], of);
+    (reaction, Vector(flux))
 }
 
 /// Every entry, those of absent blocks too.
 pub(super) fn jacobian(model: &Model, survey: &Survey) -> Verdict {
-    for (probe, group) in survey
-        .all()
-        .step_by(5)
-        .flat_map(|probe| model.definition.groups.iter().map(move |group| (probe, group)))
-    {
-        let Some(Interaction { blocks, terms, jacobian, .. }) = &group.interaction else {
-            continue;
-        };
-        let (at, unknowns) = (
+    for probe in survey.all().step_by(5) {
+        let (at, point) = (
             Differences { model, probe, duration: survey.duration() },
-            unknowns(model, probe.x, probe.time),
+            Point::new(model, probe.x, probe.time),
         );
-        let (derived, count) = (
-            model.values(jacobian, probe.x, probe.time, input(&unknowns)),
-            4 * group.species.len(),
-        );
-        for (term, by) in (0..count).flat_map(|term| (0..count).map(move |by| (term, by))) {
-            let (species, part) = (group.species[by / 4], by % 4);
-            let block =
-                blocks.iter().position(|block| (block.row, block.column) == (term / 4, by / 4));
-            let entry =
-                block.map_or(0.0, |block| derived[count + 16 * block + 4 * (term % 4) + part]);
-            let [u, slope @ ..] = unknowns[species];
-            let scale = (u.abs() + Vector(slope).length() * probe.h).max(f64::MIN_POSITIVE.sqrt())
-                / if part == 0 { 1.0 } else { probe.h };
-            let name = format!(
-                "derivative of {} by {}",
-                model.name_of(
-                    if term % 4 == 0 { "the reaction" } else { "the flux" },
-                    group.species[term / 4]
-                ),
-                model.definition.species[species].name
-            );
-            let moved = |step: f64| {
-                let mut moved = unknowns.clone();
-                moved[species][part] += step * scale;
-                model.values(terms, probe.x, probe.time, input(&moved))[term]
-            };
-            // Right on a kink, central quotients settle on the mean of two slopes.
-            let [rise, fall] = [moved(1e-9) - moved(0.0), moved(0.0) - moved(-1e-9)];
-            if (rise - fall).abs() <= 0.01 * (rise.abs() + fall.abs()) {
-                at.check(&name, entry, derived[term].abs() / scale, |step| {
-                    (moved(step) - moved(-step)) / (2.0 * step * scale)
-                })?;
-            }
+        for group in model.definition.groups {
+            let Some(terms) = &group.interaction else { continue };
+            at.check_blocks(&point, group, [&terms.residual, &terms.jacobian])?;
+            at.check_blocks(&point, group, [&terms.stored; 2])?;
+            at.check_blocks(&point, group, [&terms.supply; 2])?;
         }
     }
     passed(survey, "the Jacobian matches difference quotients")
+}
+
+fn name_of(model: &Model, unknown: Unknown) -> &'static str {
+    match unknown {
+        Unknown::Species(species) => model.definition.species[species].name,
+        Unknown::Number(index) => {
+            model.definition.numbers.balances.get(index).map_or("an integral", |own| own.name)
+        }
+    }
 }
 
 /// Central differences at one point. They share no code with the macro's rules.
@@ -156,24 +180,86 @@ impl Differences<'_> {
         (f(after) - f(before)) / (after - before)
     }
 
-    /// u̇ + u div_Γ w + div_Γ(P flux − μ ∇_Γ u) − reaction, from first derivatives that were
-    /// checked before.
+    /// The blocks of the second integrand against the loads of the first.
+    fn check_blocks(
+        &self,
+        point: &Point,
+        group: &Group,
+        [terms, derived]: [&Integrand; 2],
+    ) -> Result<(), String> {
+        let (model, row) = (self.model, point.outputs(derived));
+        let parts = |own: Unknown| if let Unknown::Species(_) = own { 4 } else { 1 };
+        for (trial, part) in
+            group.unknowns().flat_map(|own| (0..parts(own)).map(move |part| (own, part)))
+        {
+            let scale = point.clone().entry(trial, part, self.probe.h).1;
+            let moved = |step: f64| {
+                let mut moved = point.clone();
+                *moved.entry(trial, part, self.probe.h).0 += step * scale;
+                moved.outputs(terms)
+            };
+            let [before, here, after] = [-1e-9, 0.0, 1e-9].map(moved);
+            for (test, term) in
+                terms.loads.iter().flat_map(|load| (0..4).map(|term| (load.test, term)))
+            {
+                let value = |row: &[Lanes]| match terms.load_at(test, row, 0) {
+                    (value, _) if term == 0 => value,
+                    (_, flux) => flux[term - 1],
+                };
+                let block =
+                    derived.blocks.iter().find(|own| (own.test, own.trial) == (test, trial));
+                let entry =
+                    block.map(|own| own.at(&row, 0)).map_or(0.0, |slots| match (term, part) {
+                        (0, 0) => -slots.u_v,
+                        (0, _) => -slots.grad_u_v[part - 1],
+                        (_, 0) => -slots.u_grad_v[term - 1],
+                        // In 2D a multiple of the identity has a third row, which no function reaches.
+                        _ => -slots.grad_u_grad_v.in_plane(model.dimension()).0[term - 1][part - 1],
+                    });
+                // Right on a kink, central quotients settle on the mean of two slopes.
+                let [rise, fall] = [value(&after) - value(&here), value(&here) - value(&before)];
+                if (rise - fall).abs() > 0.01 * (rise.abs() + fall.abs())
+                    || (entry, rise) == (0.0, 0.0)
+                {
+                    continue;
+                }
+                let owner = match test {
+                    Unknown::Species(own) => {
+                        model.name_of(if term == 0 { "the reaction" } else { "the flux" }, own)
+                    }
+                    Unknown::Number(_) => format!("the terms of {}", name_of(model, test)),
+                };
+                let name = format!("derivative of {owner} by {}", name_of(model, trial));
+                self.check(&name, entry, value(&here).abs() / scale, |step| {
+                    (value(&moved(step)) - value(&moved(-step))) / (2.0 * step * scale)
+                })?;
+            }
+        }
+        Ok(())
+    }
+
+    /// u̇ + u div_Γ w + div_Γ(P flux − P μ ∇_Γ u) − reaction, from first derivatives that were
+    /// checked before. A constraint lacks the first two terms.
     fn left_side(&self, species: usize, step: f64) -> f64 {
         let (model, Probe { x, time, level, .. }) = (self.model, *self.probe);
-        let (data, (u, gradient)) = (model.data(x, time), model.solution(species, x, time));
+        let (motion, (u, gradient)) = (model.motion(x, time), model.solution(species, x, time));
         let flux = |x: Vector| {
-            let diffusive =
-                model.solution(species, x, time).1 * model.data(x, time).species[species][0];
-            Matrix::projector(model.level_jet(x, time).normal())
-                * (terms_at_solution(model, species, x, time).1 - diffusive)
+            let (normal, mu) = (
+                model.level_jet(x, time).normal(),
+                model.data(x, time)[species].slots.grad_u_grad_v,
+            );
+            let diffusive = mu * model.solution(species, x, time).1.across(normal);
+            (terms_at_solution(model, species, x, time).1 - diffusive).across(normal)
         };
         let projector = Matrix::projector(level.normal());
         let outflow: f64 = (0..model.dimension())
             .map(|axis| self.in_space(axis, step, |x| projector.0[axis].dot(flux(x))))
             .sum();
         let rate = self.in_time(step, |time| model.solution(species, x, time).0);
-        rate + data.velocity.dot(gradient) + u * data.stretch(level.normal()) + outflow
-            - terms_at_solution(model, species, x, time).0
+        let evolving = rate + motion.velocity.dot(gradient) + u * motion.dilation(level.normal());
+        let evolves = model.definition.species[species].evolves;
+        outflow - terms_at_solution(model, species, x, time).0
+            + if evolves { evolving } else { 0.0 }
     }
 
     /// `size` is that of the function.

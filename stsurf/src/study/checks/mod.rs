@@ -7,7 +7,10 @@ mod survey;
 
 use survey::Survey;
 
+use crate::error::Error;
 use crate::problem::{Model, Problem};
+use crate::settings::Settings;
+use crate::simulation::Run;
 
 /// One generated test.
 #[doc(hidden)]
@@ -41,6 +44,7 @@ pub fn assert_passes<P: Problem>(check: Check) {
 
 fn run(model: &Model, check: Check) -> Verdict {
     let survey = Survey::new(model).map_err(|error| error.to_string())?;
+    let model = &with_first_numbers(model, &survey).map_err(|error| error.to_string())?;
     match check {
         Check::Derivatives => differences::derivatives(model, &survey),
         Check::Jacobian => differences::jacobian(model, &survey),
@@ -53,6 +57,15 @@ fn run(model: &Model, check: Check) -> Verdict {
             convergence::check(model, &survey, order, cause)
         }
     }
+}
+
+/// Checks at points need some values for the numbers, and take those of the start.
+fn with_first_numbers(model: &Model, survey: &Survey) -> Result<Model, Error> {
+    if model.definition.numbers.count == 0 {
+        return Ok(model.clone());
+    }
+    let run = Run::new(model, &Settings::default().order(2).h(survey.h).errors(false))?;
+    Ok(model.with_numbers(&run.state().numbers))
 }
 
 #[cfg(test)]
@@ -92,7 +105,7 @@ mod tests {
                 .contains("∇φ")
         );
         assert!(
-            verdict(Definition { coefficients: other.coefficients, ..*right })
+            verdict(Definition { fixed: other.fixed, flow: other.flow, ..*right })
                 .unwrap_err()
                 .contains("derived f")
         );
@@ -121,8 +134,8 @@ mod tests {
             let [own, donor] = [square, donor]
                 .map(|definition| definition.groups[0].interaction.as_ref().unwrap());
             let groups = vec![Group {
-                species: &[0],
                 interaction: Some(Interaction { jacobian: donor.jacobian, ..*own }),
+                ..square.groups[0]
             }]
             .leak();
             run(
@@ -139,7 +152,7 @@ mod tests {
         let (right, other) =
             (Right::default().__model().definition, Other::default().__model().definition);
         let model = Model::new(
-            Box::leak(Box::new(Definition { integrand: other.integrand, ..*right })),
+            Box::leak(Box::new(Definition { fixed: other.fixed, flow: other.flow, ..*right })),
             &[],
             &[],
         );

@@ -37,15 +37,18 @@ pub(super) fn motion(model: &Model, survey: &Survey) -> Verdict {
 /// A bound on the terms of a species' equation, against which their sum is judged.
 pub(super) fn size_of_terms(model: &Model, survey: &Survey, species: usize, probe: &Probe) -> f64 {
     let (data, (u, gradient)) =
-        (model.data(probe.x, probe.time), model.solution(species, probe.x, probe.time));
+        (model.motion(probe.x, probe.time), model.solution(species, probe.x, probe.time));
+    let own = &model.data(probe.x, probe.time)[species];
     let (reaction, flux) = terms_at_solution(model, species, probe.x, probe.time);
-    let stretch = data.velocity_gradient.contract(data.velocity_gradient).sqrt();
-    let slope = data.velocity.length() + data.species[species][0].abs() / probe.h;
-    u.abs() * (1.0 / survey.duration() + stretch)
+    let strain = data.velocity_gradient.contract(data.velocity_gradient).sqrt();
+    let slope = data.velocity.length()
+        + own.slots.diffusion(probe.level.normal(), model.dimension()).abs() / probe.h;
+    u.abs() * (1.0 / survey.duration() + strain)
         + gradient.length() * slope
         + reaction.abs()
         + flux.length() / probe.h
-        + model.required_source(species, probe.x, probe.time).abs()
+        + own.source.abs()
+        + (model.required_source(species, probe.x, probe.time) / own.factor).abs()
 }
 
 pub(super) fn source(model: &Model, survey: &Survey) -> Verdict {
@@ -55,20 +58,23 @@ pub(super) fn source(model: &Model, survey: &Survey) -> Verdict {
         let name = model.name_of("f", species);
         let both = |probe: &Probe| {
             (
-                model.data(probe.x, probe.time).species[species][1],
+                model.data(probe.x, probe.time)[species].f,
                 model.required_source(species, probe.x, probe.time),
             )
         };
         if let Some(probe) = survey.all().find(|probe| !(both(probe).0 - both(probe).1).is_finite())
         {
             return Err(model
-                .not_finite(&model.definition.coefficients, name, probe.x, probe.time)
+                .not_finite(&model.definition.fixed.kernel, name, probe.x, probe.time)
                 .to_string());
         }
         for probes in &survey.probes {
             let size = probes
                 .iter()
-                .map(|probe| size_of_terms(model, survey, species, probe))
+                .map(|probe| {
+                    size_of_terms(model, survey, species, probe)
+                        * model.data(probe.x, probe.time)[species].factor.abs()
+                })
                 .fold(0.0, f64::max);
             let gap = |probe: &Probe| (both(probe).0 - both(probe).1).abs();
             let Some(worst) = probes
@@ -88,7 +94,7 @@ pub(super) fn source(model: &Model, survey: &Survey) -> Verdict {
                 site(model, worst),
                 short(required),
                 if is_negated {
-                    "Its sign is wrong: the equation is u̇ + u div_Γ w + div_Γ(P flux − μ ∇_Γ u) = reaction + f"
+                    "Its sign is wrong: f stands on the right, as in u̇ + u div_Γ w + div_Γ(P flux − μ ∇_Γ u) = reaction + f"
                 } else {
                     "Check u, μ, w and f, or remove `f = …;` to have f derived"
                 }
@@ -100,7 +106,7 @@ pub(super) fn source(model: &Model, survey: &Survey) -> Verdict {
     match unchecked[..] {
         [] => passed(survey, "f is what u requires"),
         _ => Ok(format!(
-            "{} depends on a species without a solution, so only convergence can check it",
+            "{} depends on an integral or on a species without a solution, so only convergence can check it",
             unchecked.join(" and ")
         )),
     }

@@ -28,7 +28,7 @@ impl Survey {
         let (h, elements, _) = glance(model, domain, start)?;
         // Uneven times, so that no periodic motion hides between them.
         let phase = |i: usize| (i as f64 + (0.3 + 0.618_034 * i as f64).fract()) / TIMES as f64;
-        let probes = (0..TIMES)
+        let probes = (0..if model.definition.is_stationary { 1 } else { TIMES })
             .map(|i| Ok(glance(model, domain, start + phase(i) * (end - start))?.2))
             .collect::<Result<_>>()?;
         Ok(Self { interval: [start, end], probes, h, elements })

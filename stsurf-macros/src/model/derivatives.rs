@@ -1,0 +1,210 @@
+//! The notation's derivatives, of data and of unknowns.
+//!
+//! Those of data are worked out. `Dt` and `div_s` of species, and `dt` of numbers, become
+//! variables, which the normal form removes.
+
+use proc_macro2::Span;
+use syn::Result;
+
+use super::scope::Scope;
+use super::value::Value::{self, Matrix, Scalar, Vector};
+use crate::algebra::{Id, Operator, Variable};
+use crate::syntax::{Name, refuse};
+
+impl Scope<'_> {
+    /// The weak form holds only first derivatives of the unknowns, along Γ and along the flow.
+    pub(super) fn refuse_derivative(&self, operator: &Name, value: &Value) -> Result<()> {
+        let second = |inner: &str| {
+            format!(
+                "this derivative is of too high an order for one species: make a second one of what it acts on, as in `species v {{ equation v = {inner}; }}`, and write `{operator}(v)` here"
+            )
+        };
+        for variable in self.graph.variables(&value.entries()) {
+            let name = |species: usize| &self.unknowns[species].name;
+            let message = match (variable, operator.spelt.as_str()) {
+                (Variable::NodeKey, _) => {
+                    "noise has no derivative: add it outside of this".to_owned()
+                }
+                (Variable::Unknown { part: 0, .. }, "grad_s" | "lap_s" | "Dt")
+                | (Variable::Unknown { .. }, "div_s") => continue,
+                (Variable::Unknown { species, .. }, "grad_s" | "lap_s" | "Dt") => {
+                    second(&format!("|grad_s({})|^2", name(species)))
+                }
+                (Variable::Unknown { species, .. }, "dt") => {
+                    let name = name(species);
+                    format!(
+                        "`{name}` lives on Γ, so it has no derivative at a fixed point: write `Dt({name})`, which follows the flow, or `dt(exact({name}))` for its known solution"
+                    )
+                }
+                (Variable::Unknown { species, .. }, _) => {
+                    let name = name(species);
+                    format!(
+                        "`{name}` lives on Γ, so its derivatives are `grad_s`, `div_s`, `lap_s` and `Dt`: use one of those, or differentiate `exact({name})`"
+                    )
+                }
+                (Variable::Operator(Operator::Rate(species)), _) => {
+                    let name = name(species);
+                    format!(
+                        "an equation holds only the first `Dt`, and outside of other derivatives: make a species `v` of it, with `equation Dt({name}) = v;` for `{name}`, and write `{operator}(v)` in the equation of `v`"
+                    )
+                }
+                (Variable::Operator(Operator::Divergence(place)), _) => {
+                    let variables = self.graph.variables(&self.divergences[place]);
+                    let species = variables.iter().find_map(Variable::species).unwrap_or(0);
+                    second(&format!("lap_s({})", name(species)))
+                }
+                (Variable::Operator(_), _) => format!(
+                    "an equation holds only the first `dt`: make a number `c` of it, with `equation dt(…) = c;`, and write `{operator}(c)` in the equation of `c`"
+                ),
+                _ => continue,
+            };
+            return refuse(operator.span, message);
+        }
+        Ok(())
+    }
+
+    /// `dt(e)`, `Dt(e)` and `d(e, x)`.
+    pub(super) fn differentiate(
+        &mut self,
+        name: &Name,
+        (value, span): &(Value, Span),
+        by: Variable,
+    ) -> Result<Value> {
+        let value = value.clone().numeric(*span)?;
+        if by == Variable::Time && self.depends(&value, Variable::is_unknown) {
+            if self.is_stationary() {
+                return refuse(
+                    name.span,
+                    format!(
+                        "`{name}` needs time: add `time t in [0, 1];`, or leave this term out of a stationary problem"
+                    ),
+                );
+            }
+            self.rates.push(name.span);
+        }
+        let mut entries = Vec::new();
+        for entry in value.entries() {
+            entries.push(match by {
+                Variable::Time if name.spelt == "Dt" => self.material_derivative(name, entry)?,
+                Variable::Time => self.rate(name, entry)?,
+                _ => self.graph.derivative(entry, by),
+            });
+        }
+        let mut entries = entries.into_iter();
+        Ok(value.map(|entry| entries.next().unwrap_or(entry)))
+    }
+
+    fn material_derivative(&mut self, name: &Name, mut root: Id) -> Result<Id> {
+        if let Some(level) = self.scalar(None, "phi") {
+            root = self.operators().on_exact_surface(level, root);
+        }
+        let (mut sum, gradient) = (self.rate(name, root)?, self.calculus(name)?.gradient(root));
+        if gradient.iter().any(|&entry| entry != Id::ZERO) {
+            let velocity = self.velocity(name)?;
+            let carried = self.graph.dot(&velocity, &gradient);
+            sum = self.graph.add(sum, carried);
+        }
+        for variable in self.graph.variables(&[root]) {
+            let Some(species) = variable.species() else { continue };
+            let rate = self.graph.variable(Variable::Operator(Operator::Rate(species)));
+            let factor = self.graph.derivative(root, variable);
+            let term = self.graph.mul(factor, rate);
+            sum = self.graph.add(sum, term);
+        }
+        Ok(sum)
+    }
+
+    /// The derivative by time at a fixed point and with the species held.
+    pub(super) fn rate(&mut self, user: &Name, root: Id) -> Result<Id> {
+        let variables = self.graph.variables(&[root]);
+        if variables.iter().any(|own| own.is_number() && own.is_unknown()) {
+            return Ok(self.graph.variable(Variable::Operator(Operator::Change(root))));
+        }
+        let mut sum = self.graph.derivative(root, Variable::Time);
+        for variable in variables {
+            if let Variable::Number { index, .. } = variable
+                && let Some(integrand) = self.integrand_of(index)
+            {
+                let rate = self.rate_of_integral(user, integrand)?;
+                let factor = self.graph.derivative(root, variable);
+                let term = self.graph.mul(factor, rate);
+                sum = self.graph.add(sum, term);
+            }
+        }
+        Ok(sum)
+    }
+
+    /// By the transport theorem, for the normal velocity v: the integral of g_t + v·∇g + g div_Γ v.
+    fn rate_of_integral(&mut self, user: &Name, integrand: Id) -> Result<Id> {
+        let level = self.level(user)?;
+        if integrand == self.cone() {
+            let speed = self.operators().normal_speed(level);
+            return Ok(self.integral(speed));
+        }
+        let g = self.operators().on_exact_surface(level, integrand);
+        let at_rest = self.rate(user, g)?;
+        let mut calculus = self.operators();
+        let (velocity, gradient) = (calculus.normal_velocity(level), calculus.gradient(g));
+        let dilation = calculus.surface_divergence(level, &velocity);
+        let terms = [at_rest, self.graph.dot(&velocity, &gradient), self.graph.mul(g, dilation)];
+        let whole = self.graph.sum(terms);
+        Ok(self.integral(whole))
+    }
+
+    /// The variable for `div_s` of a vector of the unknowns.
+    pub(super) fn divergence_of_unknowns(&mut self, vector: &[Id]) -> Id {
+        let known = self.divergences.iter().position(|own| own == vector);
+        let place = known.unwrap_or(self.divergences.len());
+        if known.is_none() {
+            self.divergences.push(vector.to_vec());
+        }
+        self.graph.variable(Variable::Operator(Operator::Divergence(place)))
+    }
+
+    /// φ, if the operator is one of the surface.
+    fn surface_of(&self, operator: &Name) -> Result<Option<Id>> {
+        operator.spelt.ends_with("_s").then(|| self.level(operator)).transpose()
+    }
+
+    pub(super) fn gradient(&mut self, name: &Name, (value, span): &(Value, Span)) -> Result<Value> {
+        let surface = self.surface_of(name)?;
+        let mut calculus = self.calculus(name)?;
+        let mut of = |&entry: &Id| match surface {
+            Some(level) => calculus.surface_gradient(level, entry),
+            None => calculus.gradient(entry),
+        };
+        match value {
+            Scalar(entry) => Ok(Vector(of(entry))),
+            Vector(entries) => Ok(Matrix(entries.iter().map(of).collect())),
+            _ => refuse(
+                *span,
+                format!(
+                    "`{name}` takes a scalar or a vector, but this is {value}: apply it to one entry or row"
+                ),
+            ),
+        }
+    }
+
+    /// Of a vector, or of each row of a matrix.
+    pub(super) fn divergence(
+        &mut self,
+        name: &Name,
+        (value, span): &(Value, Span),
+    ) -> Result<Value> {
+        let surface = self.surface_of(name)?;
+        let dimension = self.calculus(name)?.dimension;
+        let mut of = |vector: &Vec<Id>| match surface {
+            Some(_) if self.graph.depends(vector, |own| own.species().is_some()) => {
+                self.divergence_of_unknowns(vector)
+            }
+            Some(level) => self.operators().surface_divergence(level, vector),
+            None => self.operators().divergence(vector),
+        };
+        Ok(match value {
+            Matrix(rows) if rows[0].len() == dimension => Vector(rows.iter().map(of).collect()),
+            _ => {
+                Scalar(of(&value.vector(dimension, *span, format!("the argument of `{name}`"))?))
+            }
+        })
+    }
+}

@@ -1,0 +1,278 @@
+//! A checked problem in its normal form. Vectors have one entry for each axis.
+//!
+//! Each species solves u̇ + u div_Γ w + div_Γ(P flux − μ ∇_Γ u) = reaction + source, and a
+//! constraint the same without the first two terms. Each number solves d(stored)/dt = supply,
+//! or stored = 0.
+
+use crate::algebra::{Graph, Id, Variable};
+use crate::syntax::Name;
+
+pub(crate) struct Model {
+    pub(crate) graph: Graph,
+    pub(crate) coordinates: Vec<String>,
+    /// None if the problem is stationary.
+    pub(crate) time: Option<String>,
+    pub(crate) parameters: Vec<Parameter>,
+    pub(crate) fields: Vec<Field>,
+    /// The ends of each axis.
+    pub(crate) sides: Vec<[Id; 2]>,
+    pub(crate) interval: [Id; 2],
+    pub(crate) level: Id,
+    pub(crate) level_gradient: Vec<Id>,
+    pub(crate) level_rate: Id,
+    /// The normal speed −φ_t/|∇φ|.
+    pub(crate) speed: Id,
+    pub(crate) velocity: Vec<Id>,
+    /// Whether w is stated as something else than the normal velocity, and so is a claim.
+    pub(crate) claims_velocity: bool,
+    /// Row i is the gradient of wᵢ.
+    pub(crate) velocity_gradient: Vec<Vec<Id>>,
+    pub(crate) species: Vec<Species>,
+    /// Those with an equation come first. An integral comes after all that it holds.
+    pub(crate) numbers: Vec<Number>,
+    /// What `number` statements name, those with an equation included, in their order.
+    pub(crate) named: Vec<(String, Id)>,
+    pub(crate) groups: Vec<Group>,
+    /// The orders whose convergence gets a test; none turns all tests off.
+    pub(crate) verified_orders: Vec<usize>,
+}
+
+pub(crate) struct Field {
+    pub(crate) name: Name,
+    pub(crate) is_vector: bool,
+}
+
+pub(crate) struct Parameter {
+    pub(crate) name: Name,
+    pub(crate) default: f64,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum Unknown {
+    Species(usize),
+    Number(usize),
+}
+
+/// An unknown on Γ and its equation.
+pub(crate) struct Species {
+    pub(crate) name: Name,
+    /// Whether its equation has `Dt`.
+    pub(crate) evolves: bool,
+    /// What the equation was divided by, if that has no unknown; else 1.
+    pub(crate) factor: Id,
+    /// The μ that has no unknown. Any other is in the flux.
+    pub(crate) diffusion: Vec<Vec<Id>>,
+    pub(crate) reaction: Id,
+    pub(crate) flux: Vec<Id>,
+    /// f over the factor, and all other terms that vary and have no unknown.
+    pub(crate) source: Id,
+    /// Whether a part of its equation that the user wrote depends on the place.
+    pub(crate) has_local_data: bool,
+    pub(crate) stated: Stated,
+    /// That of its known solution.
+    pub(crate) gradient: Vec<Id>,
+}
+
+/// What the block of a species or of a number states, with the defaults filled in.
+#[derive(Clone, Copy)]
+pub(crate) struct Stated {
+    pub(crate) initial: Id,
+    pub(crate) solution: Option<Id>,
+    /// On the right of the equation as it was written.
+    pub(crate) f: Id,
+    /// The f that the solution requires. None if that depends on an unknown without one.
+    pub(crate) required: Option<Id>,
+}
+
+pub(crate) enum Number {
+    Balance {
+        name: Name,
+        /// Whether the equation has `dt`.
+        has_rate: bool,
+        stored: Id,
+        supply: Id,
+        stated: Stated,
+    },
+    /// Of this expression over Γ.
+    Integral(Id),
+}
+
+/// Unknowns whose equations depend on one another, and on no others.
+pub(crate) struct Group {
+    pub(crate) species: Vec<usize>,
+    pub(crate) numbers: Vec<usize>,
+    pub(crate) is_linear: bool,
+    /// The reactions, the fluxes and the integrals.
+    pub(crate) on_surface: Integrand,
+    /// The two sides of the numbers' equations.
+    pub(crate) stored: Integrand,
+    pub(crate) supply: Integrand,
+    /// Those of the constraints that the other unknowns determine at each instant.
+    pub(crate) instant: Vec<Unknown>,
+}
+
+/// Terms of the weak form, and their derivatives.
+#[derive(Default)]
+pub(crate) struct Integrand {
+    pub(crate) loads: Vec<Load>,
+    pub(crate) blocks: Vec<Block>,
+}
+
+/// value·v + flux·∇_Γ v, on the right of an unknown's equation.
+#[derive(Clone)]
+pub(crate) struct Load {
+    pub(crate) test: Unknown,
+    pub(crate) value: Id,
+    pub(crate) flux: Vec<Id>,
+}
+
+/// What multiplies each product of a trial function u and a test function v, on the left.
+pub(crate) struct Block {
+    pub(crate) test: Unknown,
+    pub(crate) trial: Unknown,
+    pub(crate) has_rate: bool,
+    pub(crate) u_v: Id,
+    /// The same with the sign that it has on the right: the derivative of the value.
+    pub(crate) by_value: Id,
+    pub(crate) grad_u_v: Vec<Id>,
+    pub(crate) u_grad_v: Vec<Id>,
+    /// Row i multiplies ∂ᵢv.
+    pub(crate) grad_u_grad_v: Vec<Vec<Id>>,
+}
+
+impl Unknown {
+    pub(crate) fn of(variable: &Variable) -> Option<Self> {
+        match *variable {
+            Variable::Unknown { species, .. } => Some(Self::Species(species)),
+            Variable::Number { index, is_given: false } => Some(Self::Number(index)),
+            _ => None,
+        }
+    }
+}
+
+impl Stated {
+    /// The f that the solution requires, if another is stated and so claimed to equal it.
+    pub(crate) fn claim(&self) -> Option<Id> {
+        self.required.filter(|&required| required != self.f)
+    }
+}
+
+impl Species {
+    /// All that the assembly evaluates.
+    pub(crate) fn terms(&self) -> Vec<Id> {
+        [&[self.reaction, self.source][..], &self.flux, &self.diffusion.concat()].concat()
+    }
+}
+
+impl Number {
+    pub(crate) fn terms(&self) -> Vec<Id> {
+        match *self {
+            Self::Balance { stored, supply, .. } => vec![stored, supply],
+            Self::Integral(integrand) => vec![integrand],
+        }
+    }
+
+    pub(crate) fn stated(&self) -> Option<&Stated> {
+        if let Self::Balance { stated, .. } = self { Some(stated) } else { None }
+    }
+}
+
+impl Block {
+    /// The one number on the diagonal, if `grad_u_grad_v` is a multiple of the identity.
+    pub(crate) fn isotropic(&self) -> Option<Id> {
+        let first = *self.grad_u_grad_v.first()?.first()?;
+        let fits = |(i, row): (usize, &Vec<Id>)| {
+            row.iter().enumerate().all(|(j, &entry)| entry == if i == j { first } else { Id::ZERO })
+        };
+        self.grad_u_grad_v.iter().enumerate().all(fits).then_some(first)
+    }
+}
+
+/// The integrals that some expressions need, also through one another, in rising order.
+pub(crate) fn integrals_in(graph: &Graph, numbers: &[Number], roots: &[Id]) -> Vec<(usize, Id)> {
+    let (mut needed, mut found) = (graph.variables(roots), Vec::new());
+    for (index, number) in numbers.iter().enumerate().rev() {
+        let is_needed = |is_given| needed.contains(&Variable::Number { index, is_given });
+        if let Number::Integral(integrand) = *number
+            && (is_needed(true) || is_needed(false))
+        {
+            needed.extend(graph.variables(&[integrand]));
+            found.insert(0, (index, integrand));
+        }
+    }
+    found
+}
+
+impl Model {
+    /// Of all unknowns with a block.
+    pub(crate) fn stated(&self) -> impl Iterator<Item = &Stated> {
+        let of_numbers = self.numbers.iter().filter_map(Number::stated);
+        self.species.iter().map(|own| &own.stated).chain(of_numbers)
+    }
+
+    /// The terms of all equations.
+    pub(crate) fn terms(&self) -> Vec<Id> {
+        let balances = self.numbers.iter().filter(|own| own.stated().is_some());
+        self.species
+            .iter()
+            .flat_map(Species::terms)
+            .chain(balances.flat_map(Number::terms))
+            .collect()
+    }
+
+    /// Those terms, the first values of the numbers, and the named values.
+    pub(crate) fn terms_and_values(&self) -> Vec<Id> {
+        let values = self.numbers.iter().filter_map(|own| Some(own.stated()?.initial));
+        self.terms().into_iter().chain(values).chain(self.named.iter().map(|own| own.1)).collect()
+    }
+
+    /// The expressions, and what the integrals in them hold.
+    pub(crate) fn with_integrands(&self, mut roots: Vec<Id>) -> Vec<Id> {
+        roots.extend(integrals_in(&self.graph, &self.numbers, &roots).iter().map(|own| own.1));
+        roots
+    }
+
+    /// The terms that have no unknown: each species' rate, its μ and its source.
+    pub(crate) fn fixed(&self) -> Integrand {
+        let mut fixed = Integrand::default();
+        for (number, own) in self.species.iter().enumerate() {
+            let test = Unknown::Species(number);
+            fixed.loads.push(Load { test, value: own.source, flux: Vec::new() });
+            fixed.blocks.push(Block {
+                test,
+                trial: test,
+                has_rate: own.evolves,
+                u_v: Id::ZERO,
+                by_value: Id::ZERO,
+                grad_u_v: Vec::new(),
+                u_grad_v: Vec::new(),
+                grad_u_grad_v: own.diffusion.clone(),
+            });
+        }
+        fixed
+    }
+
+    /// The integrals in some expressions, in rounds that each need only the earlier ones.
+    pub(crate) fn rounds(&self, roots: &[Id], is_given: bool) -> Vec<Integrand> {
+        let (mut rounds, mut depths) = (Vec::<Integrand>::new(), vec![0; self.numbers.len()]);
+        for (index, value) in integrals_in(&self.graph, &self.numbers, roots) {
+            let variables = self.graph.variables(&[value]);
+            if variables.iter().any(Variable::is_unknown) == is_given {
+                continue;
+            }
+            let depth_of = |variable: &Variable| match *variable {
+                Variable::Number { index, .. } => depths[index],
+                _ => 0,
+            };
+            let depth = variables.iter().map(depth_of).max().unwrap_or(0);
+            depths[index] = depth + 1;
+            rounds.resize_with(rounds.len().max(depth + 1), Integrand::default);
+            rounds[depth].loads.push(Load {
+                test: Unknown::Number(index),
+                value,
+                flux: Vec::new(),
+            });
+        }
+        rounds
+    }
+}

@@ -1,0 +1,116 @@
+//! The f that a known solution requires: its equation as written, with the solutions put in.
+
+use std::collections::HashMap;
+
+use syn::Result;
+
+use super::normal_form::{Equation, Motion};
+use super::problem::Stated;
+use super::scope::Scope;
+use crate::algebra::{Id, Operator, Variable};
+use crate::syntax::refuse;
+
+/// What the solutions make of each variable, as far as that has been needed.
+pub(super) type Images = HashMap<Variable, Id>;
+
+/// Why an expression has no value at the known solutions.
+enum Obstacle {
+    /// The unknown in this place has none.
+    Unsolved(usize),
+    Refused(syn::Error),
+}
+
+impl Scope<'_> {
+    /// What the unknown in this place states, with f derived if it can be.
+    pub(super) fn complete(
+        &mut self,
+        place: usize,
+        equation: Equation,
+        motion: Motion,
+        images: &mut Images,
+    ) -> Result<Stated> {
+        let [solution, initial, f] =
+            ["u", "u0", "f"].map(|part| self.scalar(self.block_of(place), part));
+        let required = match solution.map(|_| self.at_solutions(equation.residual, motion, images))
+        {
+            Some(Ok(required)) => Some(required),
+            Some(Err(Obstacle::Refused(error))) => return Err(error),
+            Some(Err(Obstacle::Unsolved(other))) if f.is_none() => {
+                let [name, other] = [place, other].map(|place| &self.unknowns[place].name);
+                return refuse(
+                    name.span,
+                    format!(
+                        "the f of `{name}` cannot be derived, because it depends on `{other}`: state `u = …;` for `{other}`, or `f = …;` for `{name}`"
+                    ),
+                );
+            }
+            _ => None,
+        };
+        Ok(Stated {
+            initial: solution.or(initial).unwrap_or(Id::ZERO),
+            solution,
+            f: f.or(required).unwrap_or(Id::ZERO),
+            required,
+        })
+    }
+
+    fn at_solutions(
+        &mut self,
+        root: Id,
+        motion: Motion,
+        images: &mut Images,
+    ) -> std::result::Result<Id, Obstacle> {
+        let root = self.operators().on_exact_surface(motion.level, root);
+        for variable in self.graph.variables(&[root]) {
+            if variable.is_unknown() && !images.contains_key(&variable) {
+                let image = self.image(variable, motion, images)?;
+                images.insert(variable, image);
+            }
+        }
+        Ok(self.graph.substitute(root, |variable| images.get(&variable).copied()))
+    }
+
+    fn image(
+        &mut self,
+        variable: Variable,
+        motion @ Motion { level, velocity }: Motion,
+        images: &mut Images,
+    ) -> std::result::Result<Id, Obstacle> {
+        let solution =
+            |place| self.scalar(self.block_of(place), "u").ok_or(Obstacle::Unsolved(place));
+        Ok(match variable {
+            Variable::Unknown { species, part: 0 } => solution(species)?,
+            Variable::Unknown { species, part } => {
+                let u = solution(species)?;
+                self.operators().surface_gradient(level, u)[part - 1]
+            }
+            Variable::Number { index, .. } => match self.integrand_of(index) {
+                None => solution(self.species_count + index)?,
+                Some(integrand) => {
+                    let integrand = self.at_solutions(integrand, motion, images)?;
+                    self.integral(integrand)
+                }
+            },
+            Variable::Operator(Operator::Rate(species)) => {
+                let u = solution(species)?;
+                let gradient = self.operators().gradient(u);
+                let terms =
+                    [self.graph.derivative(u, Variable::Time), self.graph.dot(velocity, &gradient)];
+                self.graph.sum(terms)
+            }
+            Variable::Operator(Operator::Divergence(place)) => {
+                let entries = self.divergences[place].clone().into_iter();
+                let vector = entries
+                    .map(|entry| self.at_solutions(entry, motion, images))
+                    .collect::<std::result::Result<Vec<Id>, _>>()?;
+                self.operators().surface_divergence(level, &vector)
+            }
+            Variable::Operator(Operator::Change(stored)) => {
+                let (stored, user) =
+                    (self.at_solutions(stored, motion, images)?, self.unknowns[0].name.clone());
+                self.rate(&user, stored).map_err(Obstacle::Refused)?
+            }
+            other => self.graph.variable(other),
+        })
+    }
+}

@@ -1,0 +1,158 @@
+//! The unknowns and their blocks, and the integrals that stand beside them.
+
+use proc_macro2::Span;
+use syn::Result;
+
+use super::problem::Number;
+use super::scope::{Declared, Meaning, Scope};
+use super::value::Value::Scalar;
+use super::vocabulary::{OWN, refuse_reserved};
+use crate::algebra::{Id, Unary, Variable};
+use crate::syntax::{Definition, Name, Statement, refuse};
+
+/// A dense block for each pair of them makes more impractical.
+const MAX_SPECIES: usize = 32;
+/// Those with an equation and the integrals together. Each adds dense rows to a matrix.
+pub(super) const MAX_NUMBERS: usize = 256;
+
+impl<'a> Scope<'a> {
+    /// Runs before all statements, because the unknowns are known throughout.
+    pub(super) fn declare_unknowns(&mut self, problem: Span) -> Result<()> {
+        let mut outer = Vec::new();
+        for statement in self.statements {
+            match statement {
+                Statement::Species { name, definitions } => {
+                    self.declare_species(name.clone(), definitions.iter().collect())?
+                }
+                Statement::Assign(definition) => outer.push(definition),
+                _ => {}
+            }
+        }
+        self.has_blocks = !self.unknowns.is_empty();
+        match outer.iter().find(|definition| OWN.contains(&definition.name.spelt.as_str())) {
+            Some(Definition { name, .. }) if self.has_blocks => {
+                return refuse(
+                    name.span,
+                    format!(
+                        "with species, each has its own `{name}`: move this into a `species` block"
+                    ),
+                );
+            }
+            _ if self.has_blocks => {}
+            _ => self.declare_species(
+                Name { spelt: "u".to_owned(), written: "u".to_owned(), span: problem },
+                outer,
+            )?,
+        }
+        for statement in self.statements {
+            if let Statement::Number { name, definitions } = statement {
+                refuse_reserved(name)?;
+                let variable = Variable::Number { index: self.numbers.len(), is_given: false };
+                // `derive` fills this place.
+                self.numbers.push(Number::Integral(Id::ZERO));
+                self.declare_unknown(name.clone(), variable, definitions.iter().collect())?;
+            }
+        }
+        Ok(())
+    }
+
+    fn declare_species(&mut self, name: Name, definitions: Vec<&'a Definition>) -> Result<()> {
+        if name.spelt != "u" {
+            refuse_reserved(&name)?;
+        }
+        if self.species_count == MAX_SPECIES {
+            return refuse(
+                name.span,
+                format!("a problem may have {MAX_SPECIES} species: remove some"),
+            );
+        }
+        let variable = Variable::Unknown { species: self.species_count, part: 0 };
+        self.species_count += 1;
+        self.declare_unknown(name, variable, definitions)
+    }
+
+    fn declare_unknown(
+        &mut self,
+        name: Name,
+        variable: Variable,
+        definitions: Vec<&'a Definition>,
+    ) -> Result<()> {
+        let value = self.graph.variable(variable);
+        self.bind(&name, Meaning::Value(Scalar(value)))?;
+        self.unknowns.push(Declared { name, definitions, early_solution: None });
+        Ok(())
+    }
+
+    /// The block in which the statements of the unknown in this place stand.
+    pub(super) fn block_of(&self, place: usize) -> Option<usize> {
+        (self.has_blocks || place > 0).then_some(place)
+    }
+
+    pub(super) fn is_number_block(&self, block: Option<usize>) -> bool {
+        block.is_some_and(|place| place >= self.species_count)
+    }
+
+    /// The place among the unknowns of a species' value, or of a number with a block.
+    pub(super) fn place_of(&self, variable: Variable) -> Option<usize> {
+        match variable {
+            Variable::Unknown { species, part: 0 } => Some(species),
+            Variable::Number { index, .. } => {
+                Some(self.species_count + index).filter(|&place| place < self.unknowns.len())
+            }
+            _ => None,
+        }
+    }
+
+    /// Whether a block has a statement of this name that has not been reached, or is being read.
+    pub(super) fn is_stated_later(&self, name: &Name, block: Option<usize>) -> bool {
+        let own = block.map_or(&[][..], |place| &self.unknowns[place].definitions);
+        own.iter().any(|definition| definition.name.spelt == name.spelt)
+            && self.stated(block, &name.spelt).is_none()
+    }
+
+    /// What the number with this index is the integral of, unless it has an equation.
+    pub(super) fn integrand_of(&self, index: usize) -> Option<Id> {
+        match self.numbers[index] {
+            Number::Integral(integrand) if self.species_count + index >= self.unknowns.len() => {
+                Some(integrand)
+            }
+            _ => None,
+        }
+    }
+
+    /// The variable for an integral over Γ. Equal integrands share one.
+    pub(super) fn integral(&mut self, integrand: Id) -> Id {
+        if integrand == Id::ZERO {
+            return Id::ZERO;
+        }
+        let known = (0..self.numbers.len()).find(|&own| self.integrand_of(own) == Some(integrand));
+        let index = known.unwrap_or(self.numbers.len());
+        if known.is_none() {
+            self.numbers.push(Number::Integral(integrand));
+        }
+        let is_given = !self.graph.depends(&[integrand], Variable::is_unknown);
+        self.graph.variable(Variable::Number { index, is_given })
+    }
+
+    /// Its integral is the volume, with the sign that n gives it. From a centre amid Γ, the two
+    /// sides of a far surface do not cancel.
+    pub(super) fn cone(&mut self) -> Id {
+        let mut calculus = self.operators();
+        let (normal, dimension) = (calculus.discrete_normal(), calculus.dimension);
+        let from_centre = |axis| {
+            let [x, centre] = [Variable::Coordinate(axis), Variable::Centre(axis)]
+                .map(|variable| self.graph.variable(variable));
+            self.graph.sub(x, centre)
+        };
+        let arm: Vec<Id> = (0..dimension).map(from_centre).collect();
+        let (height, divisor) =
+            (self.graph.dot(&arm, &normal), self.graph.constant(dimension as f64));
+        self.graph.div(height, divisor)
+    }
+
+    pub(super) fn volume(&mut self) -> Id {
+        let cone = self.cone();
+        let signed = self.integral(cone);
+        self.graph.unary(Unary::Abs, signed)
+    }
+}

@@ -1,0 +1,185 @@
+//! The mean of a constraint that its equations fix only up to a constant on a piece of Γ.
+//!
+//! Each such piece gets the mean of the known solution, or 0, and a uniform source of its own that
+//! makes the equations solvable. If the data are compatible, that source is an error of the method.
+
+use super::assembler::{Context, Iterate};
+use super::integral::{Integral, Region, Term};
+use super::parts::{Part, Parts};
+use super::transport::Transports;
+use crate::error::{Error, Result};
+use crate::linear::{BlockMatrix, Border, Constants};
+use crate::problem::Unknown::{Number, Species};
+use crate::problem::{Block, Column, Group, Kernel, Load, Model, Tape};
+
+/// A kernel whose one output is 1.
+static TAPE: Tape = Tape::new("constant 0 4607182418800017408\noutput 0 0");
+static ONE: Kernel = Kernel::taped(&TAPE, &[], 1);
+
+#[derive(Default)]
+pub(crate) struct Anchors(Vec<Anchor>);
+
+/// One species on one connected part of the band.
+struct Anchor {
+    species: usize,
+    /// Its first unknown in the border, and ∫∫ u q ds dt for each stage q.
+    first: usize,
+    targets: Vec<f64>,
+    /// The places of its unknowns.
+    unknowns: Vec<usize>,
+    /// The places of the values that its equation holds, each with its weight.
+    held: Vec<(usize, f64)>,
+}
+
+/// What the right side of a constraint's equation has too much on a piece of Γ.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Imbalance {
+    pub(crate) species: usize,
+    /// For each area and time, in all, and the sum of the sizes of the terms that it is left from.
+    pub(crate) mean: f64,
+    pub(crate) whole: f64,
+    pub(crate) size: f64,
+}
+
+impl Imbalance {
+    pub(crate) fn fraction(&self) -> f64 {
+        if self.whole == 0.0 { 0.0 } else { self.whole.abs() / self.size }
+    }
+
+    pub(crate) fn error(&self, model: &Model, time: f64) -> Error {
+        Error::Incompatible {
+            species: model.definition.species[self.species].name,
+            time,
+            mean: self.mean,
+        }
+    }
+
+    pub(crate) fn max(self, other: Self) -> Self {
+        if other.fraction() > self.fraction() { other } else { self }
+    }
+}
+
+impl Anchors {
+    /// Adds to the border whatever makes the sparse matrix regular, and then the whole.
+    pub(crate) fn new(
+        context: &Context,
+        group: &Group,
+        matrix: &mut BlockMatrix,
+        border: &mut Border,
+    ) -> Result<Self> {
+        let all = context.model.definition.species;
+        let open: Vec<usize> =
+            (0..group.species.len()).filter(|&own| !all[group.species[own]].evolves).collect();
+        if open.is_empty() {
+            return Ok(Self::default());
+        }
+        let (constants, mut anchors, mut parts) =
+            (Constants::new(matrix, &open), Vec::new(), Parts::new());
+        let found = |nodes| {
+            [&Border::zeros(0), &*border].map(|border| constants.free(nodes, &open, border))
+        };
+        let found: Vec<[Vec<usize>; 2]> =
+            constants.components.iter().map(|nodes| found(nodes)).collect();
+        let (stages, count) = (context.method.stages(), group.species.len());
+        for (nodes, [in_sparse, in_whole]) in constants.components.iter().zip(found) {
+            for place in in_sparse {
+                border.pin(matrix, constants.firmest(nodes, place), place);
+            }
+            for place in in_whole {
+                let species = group.species[place];
+                let [weights, moments] = moments(context, species, &mut parts)?;
+                let unknown = |place: usize, node: usize, stage: usize| {
+                    (node * count + place) * stages + stage
+                };
+                let pairs =
+                    || nodes.iter().flat_map(|&node| (0..stages).map(move |stage| (node, stage)));
+                let (first, mut targets) = (border.len(), Vec::new());
+                for test in 0..stages {
+                    let mut line = vec![0.0; matrix.size()];
+                    for (node, stage) in pairs() {
+                        line[unknown(place, node, stage)] =
+                            weights[(node * stages + stage) * (stages + 1) + test];
+                    }
+                    border.push(line.clone(), line, 0.0);
+                    targets.push(
+                        nodes.iter().filter_map(|node| moments.get(node * stages + test)).sum(),
+                    );
+                }
+                let held = constants.weights(place).flat_map(|(other, weights)| {
+                    pairs().map(move |(node, stage)| {
+                        (unknown(other, node, stage), weights[node] / stages as f64)
+                    })
+                });
+                let unknowns = pairs().map(|(node, stage)| unknown(place, node, stage)).collect();
+                anchors.push(Anchor { species, first, targets, unknowns, held: held.collect() });
+            }
+        }
+        Ok(Self(anchors))
+    }
+
+    pub(crate) fn is_empty(&self) -> bool {
+        self.0.is_empty()
+    }
+
+    /// Completes the right side of a bordered system whose solution is to be added to `from`, which
+    /// may be empty.
+    pub(crate) fn complete(&self, right: &mut [f64], border: &Border, from: &[f64]) {
+        let tail = right.len() - border.len();
+        for Anchor { first, targets, .. } in &self.0 {
+            for (row, target) in (*first..).zip(targets) {
+                right[tail + row] = target - border.product(row, from)[0];
+            }
+        }
+    }
+
+    /// The largest, from the `tail` of a bordered solution. `u` and `right` are the whole values and
+    /// right side.
+    pub(crate) fn imbalance(
+        &self,
+        border: &Border,
+        tail: &[f64],
+        [u, right]: [&[f64]; 2],
+    ) -> Imbalance {
+        let of_anchor = |Anchor { species, first, targets, unknowns, held }: &Anchor| {
+            let measures = (*first..first + targets.len())
+                .map(|row| (border.rows[row].iter().sum::<f64>(), tail[row]));
+            let (measure, whole) = measures
+                .fold((0.0, 0.0), |(a, b), (measure, source)| (a + measure, b + measure * source));
+            let of_values = held.iter().map(|&(place, weight)| (weight * u[place]).abs());
+            let size = unknowns.iter().map(|&place| right[place].abs()).chain(of_values).sum();
+            Imbalance { species: *species, mean: whole / measure, whole, size }
+        };
+        self.0.iter().map(of_anchor).fold(Imbalance::default(), Imbalance::max)
+    }
+}
+
+/// ∫∫ v q ds dt as a block with a number, and ∫∫ u v ds dt if the solution u is known.
+fn moments<'p>(context: &Context, species: usize, parts: &'p mut Parts) -> Result<[&'p [f64]; 2]> {
+    let (test, definition, rule) =
+        (Species(species), context.model.definition, &context.method.assembly.surface);
+    let keys = [Part::Block([test, Number(0)]), Part::Load(test)];
+    if !parts.contains_key(&keys[0]) {
+        let (u_v, value) = (Some(Column(0)), definition.species[species].solution.map(|own| own.0));
+        let block = Block {
+            test,
+            trial: Number(0),
+            has_rate: false,
+            u_v,
+            grad_u_v: None,
+            u_grad_v: None,
+            grad_u_grad_v: None,
+        };
+        let load = Load { test, value, flux: None };
+        let integrals = [
+            Integral::plain(Region::Surface, rule, vec![Term::Block(&block)]).with(&ONE, [""; 2]),
+            Integral::plain(
+                Region::Surface,
+                rule,
+                Vec::from_iter(value.map(|_| Term::Load(&load))),
+            )
+            .with(&definition.solution, ["u"; 2]),
+        ];
+        context.assemble(&integrals, Iterate::default(), &Transports::new(), parts)?;
+    }
+    Ok(keys.map(|key| parts.get(&key).map_or(&[][..], |own| own)))
+}

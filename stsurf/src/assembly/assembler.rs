@@ -1,0 +1,287 @@
+//! The one loop over a list of integrals, for matrices, right sides and numbers alike.
+
+use std::ops::Range;
+
+use super::Structure;
+use super::element::Products;
+use super::evaluation::Evaluation;
+use super::form;
+use super::integral::{Integral, Region, Term};
+use super::parts::{Part, Parts, Shape};
+use super::transport::{Transport, TransportSums, Transports};
+use crate::error::Result;
+use crate::geometry::{Batch, End};
+use crate::numeric::{Buffer, Lanes};
+use crate::problem::{Block, Model, Unknown};
+use crate::settings::Form;
+use crate::space::{Method, RowArray, Rows, Space, accumulate};
+
+/// All integrals pass over a few elements at a time, whose rows hold about so many entries and stay
+/// in the cache.
+const CACHED_ENTRIES: usize = 50_000;
+
+/// What an assembly works with.
+#[derive(Clone, Copy)]
+pub(crate) struct Context<'a> {
+    pub(crate) method: &'a Method,
+    /// That of the method, with this slab's limit on μ.
+    pub(crate) form: &'a Form,
+    pub(crate) model: &'a Model,
+    pub(crate) space: &'a Space,
+    /// Only matrices need one.
+    pub(crate) structure: Option<&'a Structure>,
+}
+
+/// The species at which kernels are evaluated.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Iterate<'a> {
+    /// In rising order.
+    pub(super) species: &'a [usize],
+    /// By node, then by species, then by stage.
+    pub(super) values: &'a [f64],
+    /// For each of all species, whether the reactions are mirrored where it is below 0; or empty.
+    pub(super) mirrored: &'a [bool],
+}
+
+/// What an assembly finds beside its parts.
+#[derive(Default)]
+pub(super) struct Findings {
+    /// The number of quadrature points.
+    pub(super) points: usize,
+    pub(super) transports: Transports,
+}
+
+/// Where a term's results go in one task.
+#[derive(Clone, Copy)]
+enum Place {
+    Rows(usize),
+    Whole(usize),
+    Nowhere,
+}
+
+/// One chunk of elements, with its buffers.
+struct Task<'a, 'r> {
+    context: &'a Context<'a>,
+    products: Products<'a>,
+    evaluation: Evaluation,
+    rows: &'a mut [Rows<'r>],
+    wholes: Vec<Vec<f64>>,
+    /// Its transports are those of the chunk's elements, from the `first` on.
+    findings: Findings,
+    first: usize,
+}
+
+impl Iterate<'_> {
+    pub(super) fn place(&self, species: usize) -> usize {
+        self.species.partition_point(|&own| own < species)
+    }
+}
+
+impl Context<'_> {
+    /// Adds the integrals to `parts`, and makes those that are missing. The transport of each block
+    /// starts from the `earlier` one.
+    pub(super) fn assemble(
+        &self,
+        integrals: &[Integral],
+        iterate: Iterate,
+        earlier: &Transports,
+        parts: &mut Parts,
+    ) -> Result<Findings> {
+        let integrals: Vec<&Integral> =
+            integrals.iter().filter(|own| !own.terms.is_empty()).collect();
+        if integrals.is_empty() {
+            return Ok(Findings::default());
+        }
+        for part in integrals.iter().flat_map(|own| &own.terms).filter_map(Term::part) {
+            parts.entry(part).or_insert_with(|| self.zeros(part));
+        }
+        let starts = self.structure.map_or(&[][..], |own| &own.layout.pattern.starts);
+        let (mut arrays, mut wholes, mut places) = (Vec::new(), Vec::new(), Vec::new());
+        for (&part, values) in parts.iter_mut() {
+            let shape = part.shape(self.method.stages());
+            let is_whole = matches!(shape, Shape::Whole(_));
+            places.push((
+                part,
+                if is_whole { Place::Whole(wholes.len()) } else { Place::Rows(arrays.len()) },
+            ));
+            match shape {
+                Shape::ByEntry(width) => arrays.push(RowArray::matrix(values, starts, width)),
+                Shape::ByNode(width) => arrays.push(RowArray::vector(values, width)),
+                Shape::Whole(_) => wholes.push(values),
+            }
+        }
+        let place = |term: &Term| {
+            term.part()
+                .map_or(Place::Nowhere, |part| places[places.partition_point(|own| own.0 < part)].1)
+        };
+        let at_top = self.model.with_numbers(&self.model.numbers.tops());
+        let plan: Vec<(&Integral, &Model, Vec<Place>)> = (integrals.into_iter())
+            .map(|own| {
+                let model = if own.region == Region::End(End::Top) { &at_top } else { self.model };
+                (own, model, own.terms.iter().map(place).collect())
+            })
+            .collect();
+
+        let few =
+            (CACHED_ENTRIES / (self.method.in_space.len() * self.method.stages()).pow(2)).max(32);
+        let chunks = accumulate(self.space, &mut arrays, |chunk, rows| {
+            let mut task = Task {
+                context: self,
+                products: Products::new(self.method, self.space, self.structure),
+                evaluation: Evaluation::default(),
+                rows,
+                wholes: wholes.iter().map(|own| vec![0.0; own.len()]).collect(),
+                findings: Findings::default(),
+                first: chunk.start,
+            };
+            let mut batch = Batch::default();
+            for elements in
+                chunk.clone().step_by(few).map(|first| first..chunk.end.min(first + few))
+            {
+                for (integral, model, places) in &plan {
+                    task.add(
+                        (integral, model, places),
+                        (&iterate, earlier),
+                        elements.clone(),
+                        &mut batch,
+                    )?;
+                }
+            }
+            Ok((task.findings, task.wholes))
+        })?;
+
+        let mut all = Findings::default();
+        for (Findings { points, transports }, sums) in chunks {
+            all.points += points;
+            transports
+                .into_iter()
+                .for_each(|(pair, own)| all.transports.entry(pair).or_default().extend(own));
+            for (whole, sums) in wholes.iter_mut().zip(sums) {
+                whole.iter_mut().zip(sums).for_each(|(total, sum)| *total += sum);
+            }
+        }
+        Ok(all)
+    }
+
+    pub(super) fn zeros(&self, part: Part) -> Buffer {
+        match (part.shape(self.method.stages()), self.structure) {
+            (Shape::ByEntry(width), Some(structure)) => structure.layout.zeros(width.isqrt()),
+            (Shape::ByNode(width), _) => Buffer::zeros(self.space.nodes.len() * width),
+            (Shape::Whole(length) | Shape::ByEntry(length), _) => Buffer::zeros(length),
+        }
+    }
+}
+
+impl Task<'_, '_> {
+    fn add(
+        &mut self,
+        (integral, model, places): (&Integral, &Model, &[Place]),
+        (iterate, earlier): (&Iterate, &Transports),
+        elements: Range<usize>,
+        batch: &mut Batch,
+    ) -> Result<()> {
+        let context = self.context;
+        let gauged = || {
+            integral.terms.iter().filter_map(|term| match term {
+                Term::Transport(block, _) => block.species(),
+                _ => None,
+            })
+        };
+        let mut sums: Vec<TransportSums> =
+            gauged().map(|_| TransportSums::new(&elements)).collect();
+        let has_products = places.iter().any(|place| matches!(place, Place::Rows(_)));
+        batch.for_each(&context.space.geometry, integral.rule, elements.clone(), |batch| {
+            self.findings.points += batch.count * batch.points.len();
+            self.evaluation.start((context, model), integral, iterate, batch)?;
+            self.products.start(batch, integral.region, has_products);
+            let mut sums = sums.iter_mut();
+            for (term, &place) in integral.terms.iter().zip(places) {
+                if let Term::Transport(block, role) = *term
+                    && let Some(sums) = sums.next()
+                {
+                    self.evaluation.prepare(context, batch, block)?;
+                    sums.add(batch, &self.evaluation.coefficients, role, model.dimension());
+                }
+                self.add_term(integral, term, place, batch)?;
+            }
+            Ok(())
+        })?;
+        for (pair, sums) in gauged().zip(&sums) {
+            let before = |element: usize| {
+                earlier.get(&pair).map_or(Transport::default(), |own| own[element])
+            };
+            let means =
+                sums.means().zip(elements.clone()).map(|(own, element)| own + before(element));
+            self.findings.transports.entry(pair).or_default().extend(means);
+        }
+        Ok(())
+    }
+
+    fn add_term(
+        &mut self,
+        integral: &Integral,
+        term: &Term,
+        place: Place,
+        batch: &Batch,
+    ) -> Result<()> {
+        let Self { context, products, evaluation, .. } = self;
+        let rows = match place {
+            Place::Rows(number) => &mut self.rows[number],
+            Place::Whole(number) => {
+                let (value, is_block) = match term {
+                    Term::Load(load) => (load.value, false),
+                    Term::Block(block) => (block.u_v, true),
+                    _ => (None, false),
+                };
+                evaluation.prepare_loads(batch, value, None);
+                let sum = evaluation.loads.iter().fold(Lanes::ZERO, |sum, own| sum + own.0);
+                products.add_between_numbers(sum, is_block, &mut self.wholes[number]);
+                return Ok(());
+            }
+            Place::Nowhere => return Ok(()),
+        };
+        match *term {
+            Term::Load(load) => {
+                evaluation.prepare_loads(batch, load.value, load.flux);
+                products.add_load(batch, &evaluation.loads, load.flux.is_some(), rows);
+            }
+            Term::Block(block) if block.species().is_none() => {
+                let is_row = matches!(block.test, Unknown::Number(_));
+                let gradient = if is_row { block.grad_u_v } else { block.u_grad_v };
+                evaluation.prepare_loads(batch, block.u_v, gradient);
+                products.add_border(batch, &evaluation.loads, gradient.is_some(), rows);
+            }
+            Term::Block(block) if block.has_rate || block.has_gradients() => {
+                evaluation.prepare(context, batch, block)?;
+                products.add_block(batch, &evaluation.coefficients, block.has_rate, rows);
+            }
+            Term::Block(&Block { u_v: u_v @ Some(_), .. }) => {
+                evaluation.prepare_loads(batch, u_v, None);
+                products.set_mass(|point| evaluation.loads[point].0);
+                products.add_mass(batch, 1.0, rows);
+            }
+            Term::Product(_, share) | Term::SpatialProduct(_, share) => {
+                if !products.has_weighted_mass() {
+                    evaluation.prepare_weights(context, integral, batch);
+                    products.set_weighted_mass(|point| evaluation.loads[point].0);
+                }
+                match term {
+                    Term::Product(..) => products.add_mass(batch, share, rows),
+                    _ => products.add_spatial_mass(batch, share, rows),
+                }
+            }
+            Term::Stabilization(pair, role) => {
+                let (band, transports) =
+                    (&context.space.geometry.band, self.findings.transports.get(&pair));
+                let xi = batch.elements.map(|element| {
+                    let transport =
+                        transports.map_or(Transport::default(), |own| own[element - self.first]);
+                    form::stabilization(context.form, band.h(element), transport, role)
+                });
+                products.add_stabilization(batch, xi, rows);
+            }
+            Term::Block(_) | Term::Transport(..) => {}
+        }
+        Ok(())
+    }
+}

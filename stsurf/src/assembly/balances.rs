@@ -1,0 +1,212 @@
+//! The rows of a group's numbers: their residuals, and their derivatives by the numbers.
+//!
+//! Each number has a row for each stage and one for its top. As in all of N, a residual is the
+//! right side less the left, and the matrix is its derivative with the sign turned.
+
+use nalgebra::DMatrix;
+
+use super::assembler::Context;
+use super::form;
+use super::parts::{Part, Parts};
+use crate::element::gauss;
+use crate::error::{Error, Result};
+use crate::geometry::End;
+use crate::numeric::{LANES, Lanes, Vector};
+use crate::problem::Unknown::{self, Number};
+use crate::problem::{Group, Integrand, Interaction, Model};
+
+pub(super) struct Balances<'a> {
+    context: &'a Context<'a>,
+    group: &'a Group,
+    /// The rows of one number.
+    width: usize,
+    /// What each row of an integral was multiplied by, to have 1 on the diagonal.
+    scales: Vec<f64>,
+    residuals: Vec<f64>,
+    corner: DMatrix<f64>,
+}
+
+impl<'a> Balances<'a> {
+    /// `parts` has the integrals over Γ_h, and the context's model the numbers.
+    pub(super) fn new(
+        context: &'a Context,
+        group: &'a Group,
+        interaction: &Interaction,
+        parts: &Parts,
+    ) -> Result<Self> {
+        let width = context.method.stages() + 1;
+        let size = group.numbers.len() * width;
+        let (scales, residuals) = (vec![0.0; size], vec![0.0; size]);
+        let mut rows =
+            Self { context, group, width, scales, residuals, corner: DMatrix::zeros(size, size) };
+        let balances = context.model.definition.numbers.balances.len();
+        for (place, &index) in group.numbers.iter().enumerate() {
+            let has_own_top =
+                index >= balances && group.stores_integrals && !context.method.is_instant();
+            if index >= balances {
+                rows.add_integral(place, width - usize::from(!has_own_top), parts);
+            }
+            if !has_own_top {
+                rows.extrapolate(place);
+            }
+        }
+        if !interaction.stored.loads.is_empty() {
+            rows.add_balances(interaction)?;
+        }
+        Ok(rows)
+    }
+
+    pub(super) fn finish(self) -> (Vec<f64>, Vec<f64>, DMatrix<f64>) {
+        (self.scales, self.residuals, self.corner)
+    }
+
+    fn values(&self, place: usize) -> &'a [f64] {
+        self.context.model.numbers.of(self.group.numbers[place])
+    }
+
+    /// Makes the rows say that the number in this place has the value that is carried.
+    pub(super) fn hold(&mut self, place: usize) {
+        for (row, value) in (place * self.width..).zip(self.values(place)) {
+            self.corner.row_mut(row).fill(0.0);
+            (self.corner[(row, row)], self.residuals[row], self.scales[row]) = (1.0, -value, 0.0);
+        }
+    }
+
+    /// The value at the top is that of the polynomial.
+    fn extrapolate(&mut self, place: usize) {
+        let (first, top, values) = (place * self.width, self.width - 1, self.values(place));
+        let shapes = self.context.method.in_time.values(End::Top.phase());
+        for stage in 0..top {
+            self.residuals[first + top] += shapes[stage] * values[stage];
+            self.corner[(first + top, first + stage)] = -shapes[stage];
+        }
+        self.residuals[first + top] -= values[top];
+        self.corner[(first + top, first + top)] = 1.0;
+    }
+
+    /// The first `count` rows of an integral.
+    fn add_integral(&mut self, place: usize, count: usize, parts: &Parts) {
+        let (own, width) = (Number(self.group.numbers[place]), self.width);
+        for (test, scale) in projection(self.context).into_iter().enumerate().take(count) {
+            let (row, moment) =
+                (place * width + test, parts.get(&Part::Load(own)).map_or(0.0, |load| load[test]));
+            (self.scales[row], self.residuals[row]) =
+                (scale, scale * moment - self.values(place)[test]);
+            for (other, &index) in self.group.numbers.iter().enumerate() {
+                let block =
+                    parts.get(&Part::Block([own, Number(index)])).map_or(&[][..], |own| own);
+                for (trial, entry) in block.iter().skip(test * width).take(width).enumerate() {
+                    self.corner[(row, other * width + trial)] = scale * entry;
+                }
+            }
+            self.corner[(row, row)] += 1.0;
+        }
+    }
+
+    fn add_balances(&mut self, Interaction { stored, supply, .. }: &Interaction) -> Result<()> {
+        let Context { method, model, space, .. } = *self.context;
+        let (band, basis, stages) = (&space.geometry.band, &method.in_time, method.stages());
+        let at_top = model.with_numbers(&model.numbers.tops());
+        let tests = basis.values(End::Top.phase()).map(|q| -q);
+        let trials: Vec<f64> = (0..=stages).map(|value| f64::from(value == stages)).collect();
+        self.add_instant(&at_top, stored, band.time(1.0), &tests[..stages], &trials)?;
+        // Enough points for the products of a nonlinear supply, at any degree.
+        for (phase, weight) in gauss(if method.is_instant() { 0 } else { LANES }) {
+            let factors = |stage: usize| {
+                let (q, slope) = basis.jet(stage, Lanes::splat(phase));
+                form::balance([q.0[0], slope.0[0]], weight, band.duration())
+            };
+            for (side, integrand) in [stored, supply].into_iter().enumerate() {
+                let tests: Vec<f64> = (0..stages).map(|stage| factors(stage)[side]).collect();
+                self.add_instant(
+                    model,
+                    integrand,
+                    band.time(phase),
+                    &tests,
+                    &basis.values(phase)[..stages],
+                )?;
+            }
+        }
+        Ok(())
+    }
+
+    /// One side of the balances at one time. `tests` has its factor in each row, and `trials` what
+    /// each of a number's values counts for there.
+    fn add_instant(
+        &mut self,
+        model: &Model,
+        integrand: &Integrand,
+        time: f64,
+        tests: &[f64],
+        trials: &[f64],
+    ) -> Result<()> {
+        let row = evaluate(model, integrand, time)?;
+        let first = |unknown: Unknown| self.group.place(unknown) * self.width;
+        for (test, factor) in tests.iter().enumerate() {
+            for load in integrand.loads {
+                self.residuals[first(load.test) + test] +=
+                    factor * load.value.map_or(0.0, |own| own.at(&row, 0));
+            }
+            for block in integrand.blocks {
+                let entry = factor * block.at(&row, 0).u_v;
+                for (trial, shape) in trials.iter().enumerate() {
+                    self.corner[(first(block.test) + test, first(block.trial) + trial)] +=
+                        entry * shape;
+                }
+            }
+        }
+        Ok(())
+    }
+}
+
+/// What turns each moment of an integral into its value at that stage, and 1 for the top. The stages
+/// are orthogonal.
+pub(super) fn projection(Context { method, space, .. }: &Context) -> Vec<f64> {
+    let duration = if method.is_instant() { 1.0 } else { space.geometry.band.duration() };
+    gauss(method.stages())
+        .into_iter()
+        .map(|(_, weight)| 1.0 / (weight * duration))
+        .chain([1.0])
+        .collect()
+}
+
+/// stored_old q(bottom) in each row, from the numbers `before`. One that `is_held` gets its value.
+pub(super) fn carried(
+    Context { method, model, space, .. }: &Context,
+    (group, interaction): (&Group, &Interaction),
+    before: &[f64],
+    is_held: &dyn Fn(usize) -> bool,
+) -> Result<Vec<f64>> {
+    let (width, balances) = (method.stages() + 1, model.definition.numbers.balances);
+    let (mut right, shapes) =
+        (vec![0.0; group.numbers.len() * width], method.in_time.values(End::Bottom.phase()));
+    for (&index, rows) in group.numbers.iter().zip(right.chunks_mut(width)) {
+        if is_held(index) {
+            rows.fill(before[index]);
+        } else if balances.get(index).is_some_and(|own| own.has_rate) {
+            let row = evaluate(
+                &model.with_numbers(before),
+                &interaction.stored,
+                space.geometry.band.time(0.0),
+            )?;
+            let (stored, _) = interaction.stored.load_at(Number(index), &row, 0);
+            rows[..width - 1].iter_mut().zip(shapes).for_each(|(row, shape)| *row = stored * shape);
+        }
+    }
+    Ok(right)
+}
+
+/// Fails if a term or a derivative is not finite.
+fn evaluate(model: &Model, integrand: &Integrand, time: f64) -> Result<Vec<Lanes>> {
+    let row = model.evaluate_once(&integrand.kernel, Vector::ZERO, time, |_| 0.0);
+    let loads = integrand.loads.iter().map(|load| (load.test, load.value));
+    let mut terms = loads.chain(integrand.blocks.iter().map(|block| (block.test, block.u_v)));
+    match terms.find(|(_, column)| column.is_some_and(|own| !own.at(&row, 0).is_finite())) {
+        Some((Number(index), _)) => Err(Error::NotFinite {
+            function: format!("the equation of {}", model.definition.numbers.balances[index].name),
+            time,
+            point: Vec::new(),
+        }),
+        _ => Ok(row),
+    }
+}

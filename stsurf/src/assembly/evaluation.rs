@@ -1,0 +1,264 @@
+//! An integral's kernel at the points of a batch, and the form's coefficients from its outputs.
+
+use super::assembler::{Context, Iterate};
+use super::form::{self, Coefficients, Inputs};
+use super::integral::{Integral, Term};
+use super::mirror::Mirror;
+use crate::error::{Error, Result};
+use crate::geometry::{Batch, Points};
+use crate::numeric::{LANES, Lanes, Vector, Vectors, vectorized};
+use crate::problem::{Block, Column, Input, Kernel, Model, Unknown};
+use crate::settings::Alpha;
+use crate::space::{Method, interpolate};
+
+/// The buffers of one task. Each call works on the batch last given to `start`.
+#[derive(Default)]
+pub(super) struct Evaluation {
+    positions: Vec<Vectors>,
+    nodal: Vec<Lanes>,
+    /// By species and then by point: the value and the surface gradient.
+    jets: Vec<[Lanes; 4]>,
+    mirror: Mirror,
+    /// By point, and then by column.
+    outputs: Vec<Lanes>,
+    /// Those of the points, times ρ.
+    weights: Vec<Lanes>,
+    pub(super) coefficients: Vec<Coefficients>,
+    /// The block that they belong to.
+    prepared: Option<[Unknown; 2]>,
+    pub(super) loads: Vec<(Lanes, Vectors)>,
+}
+
+impl Evaluation {
+    /// `model` has the numbers of the integral's region. Fails if a term is not finite.
+    pub(super) fn start(
+        &mut self,
+        (context, model): (&Context, &Model),
+        integral: &Integral,
+        iterate: &Iterate,
+        batch: &Batch,
+    ) -> Result<()> {
+        self.prepared = None;
+        let Some(kernel) = integral.kernel else { return Ok(()) };
+        self.positions.clear();
+        self.positions.extend(batch.points.iter().map(|points| points.position));
+        self.weigh(context, batch);
+        let count = batch.points.len();
+        self.jets.resize(
+            if kernel.takes_species() { iterate.species.len() * count } else { 0 },
+            Default::default(),
+        );
+        self.nodal.resize(context.method.in_space.len(), Lanes::ZERO);
+        for (place, jets) in self.jets.chunks_mut(count).enumerate() {
+            let values = &iterate.values[place * context.method.stages()..];
+            context.method.nodal_values(
+                context.space,
+                batch,
+                values,
+                iterate.species.len(),
+                &mut self.nodal,
+            );
+            set_jets(context.method, &self.nodal, &batch.points, jets);
+        }
+        let evaluate = |jets: &[[Lanes; 4]], outputs: &mut Vec<Lanes>| {
+            let input = |input: Input, point: usize| {
+                let jet = |species, part: usize| jets[iterate.place(species) * count + point][part];
+                input.on_surface(jet, |axis| batch.points[point].normal[axis])
+            };
+            model.evaluate_with(kernel, &batch.times, &self.positions, input, outputs)
+        };
+        let are_finite = evaluate(&self.jets, &mut self.outputs);
+        self.mirror.apply(iterate, &integral.terms, &self.jets, evaluate, &mut self.outputs);
+        if are_finite { Ok(()) } else { self.check(model, integral, kernel, batch) }
+    }
+
+    fn weigh(&mut self, Context { model, form, .. }: &Context, batch: &Batch) {
+        self.weights.clear();
+        self.weights.extend(batch.points.iter().map(|points| points.weight));
+        if form.alpha == Alpha::Discrete {
+            return;
+        }
+        let (kernel, speed) = (&model.definition.fixed.kernel, model.definition.flow.speed);
+        model.evaluate(kernel, &batch.times, &self.positions, &mut self.outputs);
+        for (point, lane, ..) in batch.sites() {
+            let (points, exact) =
+                (&batch.points[point], speed.at(kernel.row(&self.outputs, point), lane));
+            self.weights[point].0[lane] *=
+                form::density(form, [points.speed.0[lane], points.alpha.0[lane], exact]);
+        }
+    }
+
+    /// Clears the outputs at points without weight, and names a term that is not finite at another.
+    #[cold]
+    fn check(
+        &mut self,
+        model: &Model,
+        integral: &Integral,
+        kernel: &Kernel,
+        batch: &Batch,
+    ) -> Result<()> {
+        for (row, points) in self.outputs.chunks_exact_mut(kernel.width()).zip(&batch.points) {
+            for lane in (0..LANES).filter(|&lane| points.weight.0[lane] == 0.0) {
+                row.iter_mut().for_each(|output| output.0[lane] = 0.0);
+            }
+        }
+        for (point, lane, x, time) in batch.sites() {
+            let row = kernel.row(&self.outputs, point);
+            if let Some(name) =
+                integral.terms.iter().find_map(|term| culprit(model, integral, term, row, lane))
+            {
+                return Err(model.not_finite(kernel, name, x, time));
+            }
+        }
+        Ok(())
+    }
+
+    /// Sets `coefficients` to those of a block.
+    pub(super) fn prepare(
+        &mut self,
+        context: &Context,
+        batch: &Batch,
+        block: &Block,
+    ) -> Result<()> {
+        if self.prepared.replace([block.test, block.trial]) == Some([block.test, block.trial]) {
+            return Ok(());
+        }
+        let (form, flow) = (*context.form, &context.model.definition.flow);
+        self.coefficients.resize(batch.points.len(), Coefficients::default());
+        let (outputs, weights, width) =
+            (&self.outputs[..], &self.weights[..], self.outputs.len() / batch.points.len());
+        let zeros = vectorized(
+            &mut self.coefficients[..],
+            #[inline(always)]
+            |coefficients, _| {
+                let mut zeros = Lanes::ZERO;
+                for (point, (to, points)) in coefficients.iter_mut().zip(&batch.points).enumerate()
+                {
+                    let at = Inputs {
+                        points,
+                        row: &outputs[point * width..][..width],
+                        weight: &weights[point],
+                    };
+                    form::coefficients(&form, flow, block, at, to);
+                    zeros = zeros
+                        + (to.u_v + to.grad_u_v[0] + to.u_grad_v[0] + to.grad_u_grad_v[0][0]) * 0.0;
+                }
+                zeros
+            },
+        );
+        if zeros.sum() == 0.0 { Ok(()) } else { Err(overflow(context.model, batch)) }
+    }
+
+    /// Sets `loads` to what multiplies a function's value and its gradient.
+    pub(super) fn prepare_loads(
+        &mut self,
+        batch: &Batch,
+        value: Option<Column>,
+        flux: Option<[Column; 3]>,
+    ) {
+        self.loads.resize(batch.points.len(), Default::default());
+        let (outputs, weights, width) =
+            (&self.outputs[..], &self.weights[..], self.outputs.len() / batch.points.len());
+        vectorized(
+            &mut self.loads[..],
+            #[inline(always)]
+            |loads, _| {
+                for (point, (to, points)) in loads.iter_mut().zip(&batch.points).enumerate() {
+                    let at = Inputs {
+                        points,
+                        row: &outputs[point * width..][..width],
+                        weight: &weights[point],
+                    };
+                    form::load(value, flux, at, to);
+                }
+            },
+        );
+    }
+
+    /// Sets the values of `loads` to the weights times R, which is 1 for an integral without a kernel.
+    pub(super) fn prepare_weights(
+        &mut self,
+        context: &Context,
+        integral: &Integral,
+        batch: &Batch,
+    ) {
+        self.loads.resize(batch.points.len(), Default::default());
+        let mut rate = Coefficients::default();
+        for (point, (to, points)) in self.loads.iter_mut().zip(&batch.points).enumerate() {
+            to.0 = integral.kernel.map_or(points.weight, |kernel| {
+                let at = Inputs {
+                    points,
+                    row: kernel.row(&self.outputs, point),
+                    weight: &self.weights[point],
+                };
+                form::rate(context.form, &context.model.definition.flow, at, &mut rate);
+                rate.time
+            });
+        }
+    }
+}
+
+/// The value and the surface gradient at each point.
+fn set_jets(method: &Method, nodal: &[Lanes], points: &[Points], jets: &mut [[Lanes; 4]]) {
+    vectorized(
+        jets,
+        #[inline(always)]
+        |jets, isa| {
+            for (jet, points) in jets.iter_mut().zip(points) {
+                let (value, gradient) = interpolate(&method.in_space, nodal, points, isa);
+                let [a, b, c] = Lanes::tangential(&gradient, &points.normal, isa);
+                *jet = [value, a, b, c];
+            }
+        },
+    );
+}
+
+/// The name of a term's part that is not finite, if it has one.
+fn culprit(
+    model: &Model,
+    integral: &Integral,
+    term: &Term,
+    row: &[Lanes],
+    lane: usize,
+) -> Option<String> {
+    let is_bad = |columns: &[Column]| columns.iter().any(|own| !own.at(row, lane).is_finite());
+    let flow = &model.definition.flow;
+    let (test, prefix, faults) = match *term {
+        Term::Load(load) => (
+            load.test,
+            "",
+            [is_bad(load.value.as_slice()), is_bad(load.flux.as_slice().as_flattened())],
+        ),
+        Term::Block(Block { has_rate: true, .. })
+        | Term::Product(..)
+        | Term::SpatialProduct(..)
+            if is_bad(&flow.velocity) =>
+        {
+            return Some("w".to_owned());
+        }
+        Term::Block(Block { has_rate: true, .. })
+            if is_bad(flow.velocity_gradient.as_flattened()) =>
+        {
+            return Some("the gradient of w".to_owned());
+        }
+        Term::Block(block) | Term::Transport(block, _) => {
+            let slots = block.at(row, lane);
+            let of_flux =
+                slots.grad_u_grad_v.0.into_iter().chain([slots.u_grad_v]).all(Vector::is_finite);
+            let is_fixed = model.definition.fixed.blocks.iter().any(|own| std::ptr::eq(own, block));
+            let prefix = if is_fixed { "" } else { "the derivative of " };
+            (block.test, prefix, [!(slots.u_v.is_finite() && slots.grad_u_v.is_finite()), !of_flux])
+        }
+        _ => return None,
+    };
+    let name = integral.names[faults.iter().position(|&is_faulty| is_faulty)?];
+    Some(match test {
+        Unknown::Species(species) => prefix.to_owned() + &model.name_of(name, species),
+        Unknown::Number(_) => format!("{prefix}what stands in an `integral`"),
+    })
+}
+
+fn overflow(model: &Model, batch: &Batch) -> Error {
+    let (kernel, x) = (&model.definition.fixed.kernel, Vector::load(&batch.points[0].position, 0));
+    model.not_finite(kernel, "a product of the data and the geometry", x, batch.times.0[0])
+}

@@ -1,0 +1,166 @@
+//! All of a slab's equations that does not depend on the solution.
+
+use std::sync::Arc;
+
+use nalgebra::DMatrix;
+
+use super::assembler::{Context, Findings, Iterate};
+use super::form;
+use super::parts::{Part, Parts};
+use super::transport::{Transport, Transports};
+use crate::element::gauss;
+use crate::error::Result;
+use crate::geometry::End;
+use crate::linear::{BlockMatrix, Coupling, Layout, Mass};
+use crate::numeric::Lanes;
+use crate::problem::{Group, Unknown};
+use crate::space::{Method, Weights};
+
+pub(crate) struct FixedTerms {
+    layout: Arc<Layout>,
+    /// Each species' load, and its own block until its group takes that.
+    parts: Parts,
+    /// ∫_bottom R u v ds for functions of space, and the sum of its entries. An instant has none.
+    inflow: Option<(BlockMatrix, f64)>,
+    mass: Option<Mass>,
+    /// The term with ξ₁ is the sum of g gᵀ over these vectors g, one for each point in time.
+    means: Vec<Vec<f64>>,
+    pub(super) transports: Transports,
+    /// The number of quadrature points.
+    pub(crate) points: usize,
+}
+
+impl FixedTerms {
+    /// A species that is not solved gets the identity for its block.
+    pub(crate) fn new(
+        context: &Context,
+        layout: &Arc<Layout>,
+        is_solved: &dyn Fn(Unknown) -> bool,
+        needs_mass: bool,
+    ) -> Result<Self> {
+        let Context { method, model, space, .. } = *context;
+        let (duration, mut parts) = (space.geometry.band.duration(), Parts::new());
+        let mass_share = (needs_mass && !method.is_instant()).then_some(1.0 / duration);
+        let integrals = form::fixed(method, model.definition, is_solved, mass_share);
+        let Findings { points, transports } =
+            context.assemble(&integrals, Iterate::default(), &Transports::new(), &mut parts)?;
+        for own in
+            (0..model.definition.species.len()).map(Unknown::Species).filter(|&own| !is_solved(own))
+        {
+            let identity = parts.entry(Part::Block([own; 2])).or_insert_with(|| layout.zeros(1));
+            (0..space.nodes.len()).for_each(|node| identity[layout.pattern.diagonal(node)] = 1.0);
+        }
+        let inflow = parts.remove(&Part::Inflow).map(|values| {
+            let area = values.iter().sum();
+            (BlockMatrix::single(layout.clone(), 1, values), area)
+        });
+        let mass = parts.remove(&Part::Mass).map(|values| Mass {
+            values: Arc::new(values),
+            derivative: derivative(method),
+            factors: Vec::new(),
+        });
+        let means = method.instants.iter().map(|(phase, weight, rule)| {
+            let (scale, in_time) = (
+                form::mean_penalty(&method.form, weight * duration),
+                method.in_time.values(*phase),
+            );
+            let Weights(in_space) = Weights::new(space, rule)?;
+            let of_node = |weight: f64| {
+                in_time[..method.stages()].iter().map(move |shape| scale * weight * shape)
+            };
+            Ok(in_space.into_iter().flat_map(of_node).collect())
+        });
+        let means = means.collect::<Result<_>>()?;
+        Ok(Self { layout: layout.clone(), parts, inflow, mass, means, transports, points })
+    }
+
+    /// The blocks of a group's species. Each can be taken once.
+    pub(crate) fn take_matrix(&mut self, context: &Context, group: &Group) -> BlockMatrix {
+        let own = group.species.iter().enumerate().filter_map(|(place, &species)| {
+            let values = self.parts.remove(&Part::Block([Unknown::Species(species); 2]))?;
+            Some(Coupling { row: place, column: place, values })
+        });
+        let (own, all) = (own.collect(), context.model.definition.species);
+        let factors = group.species.iter().map(|&species| f64::from(all[species].evolves));
+        BlockMatrix::new(self.layout.clone(), context.method.stages(), group.species.len(), own)
+            .plus_squares(self.means.clone())
+            .with_mass(self.mass.clone().map(|mass| Mass { factors: factors.collect(), ..mass }))
+    }
+
+    /// A species' transport in each element.
+    pub(crate) fn transport(&self, species: usize) -> &[Transport] {
+        self.transports.get(&[species; 2]).map_or(&[], Vec::as_slice)
+    }
+
+    /// ∫∫ source v ds dt, by node and then by stage. It is empty without a source.
+    pub(crate) fn load(&self, species: usize) -> &[f64] {
+        self.parts.get(&Part::Load(Unknown::Species(species))).map_or(&[], |own| own)
+    }
+
+    /// The L² norms on Γ_h at the bottom of the mean of a function of space, and of the rest.
+    pub(crate) fn norms_at_bottom(&self, values: &[f64]) -> [f64; 2] {
+        let Some((inflow, area)) = &self.inflow else { return [0.0; 2] };
+        let unit = values.iter().fold(1e-300, |most: f64, value| most.max(value.abs()));
+        let scaled: Vec<f64> = values.iter().map(|value| value / unit).collect();
+        let weighted = inflow.product(&scaled);
+        let mean = weighted.iter().sum::<f64>().powi(2) / area;
+        let whole: f64 = weighted.iter().zip(&scaled).map(|(a, b)| a * b).sum();
+        [mean, whole - mean].map(|square| unit * square.max(0.0).sqrt())
+    }
+
+    /// Gives the nodes of a part of the band that loses its surface a top to leave their mass on.
+    /// With β = 1 their equations would otherwise have no solution.
+    pub(crate) fn drain(
+        &mut self,
+        Context { method, model, .. }: &Context,
+        nodes: &[u32],
+        area: f64,
+    ) {
+        let (stages, at_top) = (method.stages(), method.in_time.values(End::Top.phase()));
+        for (part, matrix) in &mut self.parts {
+            let evolves = matches!(*part, Part::Block([own, _]) if model.definition.evolves(own));
+            for &node in nodes.iter().filter(|_| evolves) {
+                let entry = self.layout.pattern.diagonal(node as usize);
+                for (k, value) in
+                    matrix[entry * stages * stages..][..stages * stages].iter_mut().enumerate()
+                {
+                    *value += method.form.beta * area * at_top[k / stages] * at_top[k % stages];
+                }
+            }
+        }
+    }
+
+    /// The right side of one species, given its values at the bottom.
+    pub(crate) fn right_side(
+        &self,
+        Context { method, model, .. }: &Context,
+        species: usize,
+        previous: &[f64],
+    ) -> Vec<f64> {
+        let (mut right, at_bottom) =
+            (self.load(species).to_vec(), method.in_time.values(End::Bottom.phase()));
+        right.resize(previous.len() * method.stages(), 0.0);
+        if let Some((inflow, _)) =
+            self.inflow.as_ref().filter(|_| model.definition.species[species].evolves)
+        {
+            for (entries, inflow) in right.chunks_mut(method.stages()).zip(inflow.product(previous))
+            {
+                entries
+                    .iter_mut()
+                    .zip(at_bottom)
+                    .for_each(|(entry, shape)| *entry += inflow * shape);
+            }
+        }
+        right
+    }
+}
+
+/// ∫ u′ v over the phase, plus u v at the bottom: the block in time of a surface at rest.
+fn derivative(method: &Method) -> DMatrix<f64> {
+    let (basis, rule) = (&method.in_time, gauss(method.stages()));
+    let at_bottom = basis.values(End::Bottom.phase());
+    DMatrix::from_fn(basis.len(), basis.len(), |test, trial| {
+        let (node, weight) = rule[test];
+        weight * basis.jet(trial, Lanes::splat(node)).1.0[0] + at_bottom[test] * at_bottom[trial]
+    })
+}

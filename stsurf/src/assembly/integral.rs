@@ -1,0 +1,66 @@
+//! A weak form as data: integrals, each with its region and its terms.
+
+use super::form::Role;
+use super::parts::Part;
+use crate::geometry::{End, Rule};
+use crate::problem::{Block, Kernel, Load, Unknown};
+
+pub(super) struct Integral<'a> {
+    pub(super) region: Region,
+    pub(super) rule: &'a Rule,
+    /// It gives the columns that the terms name.
+    pub(super) kernel: Option<&'a Kernel>,
+    /// What an error calls a value of that kernel, and a flux.
+    pub(super) names: [&'static str; 2],
+    pub(super) terms: Vec<Term<'a>>,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Region {
+    /// Γ_h during the slab, or at an instant.
+    Surface,
+    /// Γ_h at one end.
+    End(End),
+    /// The whole elements.
+    Band,
+}
+
+#[derive(Clone, Copy)]
+pub(super) enum Term<'a> {
+    Load(&'a Load),
+    Block(&'a Block),
+    /// R u v in the equation of one species, times a share.
+    Product(usize, f64),
+    /// R u v for functions of space, times a share.
+    SpatialProduct(Part, f64),
+    /// Adds to no part, but to the means of a block over each element, which choose its ξ.
+    Transport(&'a Block, Role),
+    /// ξ (n_h·∇u)(n_h·∇v) between a test and a trial species.
+    Stabilization([usize; 2], Role),
+}
+
+impl<'a> Integral<'a> {
+    /// One whose terms need the geometry alone.
+    pub(super) fn plain(region: Region, rule: &'a Rule, terms: Vec<Term<'a>>) -> Self {
+        Self { region, rule, kernel: None, names: [""; 2], terms }
+    }
+
+    pub(super) fn with(self, kernel: &'a Kernel, names: [&'static str; 2]) -> Self {
+        Self { kernel: Some(kernel), names, ..self }
+    }
+}
+
+impl Term<'_> {
+    /// What it adds to.
+    pub(super) fn part(&self) -> Option<Part> {
+        let between = |pair: [usize; 2]| Part::Block(pair.map(Unknown::Species));
+        match *self {
+            Self::Load(load) => Some(Part::Load(load.test)),
+            Self::Block(block) => Some(Part::Block([block.test, block.trial])),
+            Self::Product(species, _) => Some(between([species; 2])),
+            Self::SpatialProduct(part, _) => Some(part),
+            Self::Transport(..) => None,
+            Self::Stabilization(pair, _) => Some(between(pair)),
+        }
+    }
+}

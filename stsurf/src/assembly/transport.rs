@@ -1,0 +1,93 @@
+//! The means of a block's coefficients over each element, from which its ξ follows.
+
+use std::collections::BTreeMap;
+use std::ops::Range;
+
+use super::form::{Coefficients, Role};
+use crate::geometry::Batch;
+use crate::numeric::Vector;
+
+/// For a test and a trial species, the transport in each element.
+pub(super) type Transports = BTreeMap<[usize; 2], Vec<Transport>>;
+
+/// How strongly a species spreads, is carried and reacts.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Transport {
+    pub(crate) diffusion: f64,
+    /// Relative to the mesh.
+    pub(crate) speed: f64,
+    /// That of its reaction, as far as its [`Role`] counts that.
+    pub(crate) rate: f64,
+}
+
+/// Weighted sums of one block's transport, for each of some elements.
+pub(super) struct TransportSums {
+    first: usize,
+    /// The weight, the diffusion, the speed and the rate.
+    sums: Vec<[f64; 4]>,
+}
+
+impl Transport {
+    pub(crate) fn mean(all: &[Self]) -> Self {
+        let (sum, count) =
+            (all.iter().fold(Self::default(), |sum, own| sum + *own), all.len() as f64);
+        Self { diffusion: sum.diffusion / count, speed: sum.speed / count, rate: sum.rate / count }
+    }
+}
+
+impl std::ops::Add for Transport {
+    type Output = Self;
+
+    fn add(self, other: Self) -> Self {
+        Self {
+            diffusion: self.diffusion + other.diffusion,
+            speed: self.speed + other.speed,
+            rate: self.rate + other.rate,
+        }
+    }
+}
+
+impl TransportSums {
+    pub(super) fn new(elements: &Range<usize>) -> Self {
+        Self { first: elements.start, sums: vec![[0.0; 4]; elements.len()] }
+    }
+
+    /// Adds the middle point of each lane, given the block's coefficients at all points.
+    pub(super) fn add(
+        &mut self,
+        batch: &Batch,
+        coefficients: &[Coefficients],
+        role: Role,
+        dimension: usize,
+    ) {
+        let point = batch.points.len() / 2;
+        let of = &coefficients[point];
+        let [a, b, c] = &of.grad_u_grad_v;
+        let diffusion = if dimension == 2 { a[0] + b[1] } else { (a[0] + b[1] + c[2]) * 0.5 };
+        for lane in 0..batch.count {
+            let sums = &mut self.sums[batch.elements[lane] - self.first];
+            sums[0] += batch.points[point].weight.0[lane];
+            sums[1] += diffusion.0[lane];
+            sums[2] +=
+                (Vector::load(&of.grad_u_v, lane) - Vector::load(&of.u_grad_v, lane)).length();
+            sums[3] += match role {
+                Role::Evolving { is_alone: true } => of.u_v.0[lane].abs(),
+                Role::Constraint => of.u_v.0[lane],
+                _ => 0.0,
+            };
+        }
+    }
+
+    /// An element whose cut has no measure gets the mean of all.
+    pub(super) fn means(&self) -> impl Iterator<Item = Transport> {
+        let total = [0, 1, 2, 3].map(|i| self.sums.iter().map(|own| own[i]).sum());
+        self.sums.iter().map(move |&own| match if own[0].is_normal() { own } else { total } {
+            [weight, diffusion, speed, rate] if weight.is_normal() => Transport {
+                diffusion: diffusion / weight,
+                speed: speed / weight,
+                rate: rate / weight,
+            },
+            _ => Transport::default(),
+        })
+    }
+}

@@ -1,0 +1,119 @@
+//! The checks that no species diffuses backwards, which would have no stable solution.
+
+use nalgebra::DMatrix;
+
+use super::linearized::Linearized;
+use super::spectrum::{eliminate, rightmost};
+use crate::error::{Error, Result, place, require, short};
+use crate::geometry::{Band, Probe, check_flow};
+use crate::measure::Census;
+use crate::problem::{Block, Model};
+
+/// A discrete solution undershoots, and may take a μ that vanishes this far below 0 with it.
+const UNDERSHOOT: f64 = 0.25;
+/// Waves of this number over the radius of Γ are shorter than any length of a model.
+const SHORT_WAVES: f64 = 1e6;
+
+/// Fails if w does not move Γ as φ says, or if a μ without unknowns is negative. `duration` is that
+/// of the problem.
+pub(crate) fn check_data(model: &Model, band: &Band, duration: f64) -> Result<()> {
+    let (model, mut values) = (&model.at_any_time(), Vec::new());
+    for probe @ Probe { x, time, level, .. } in check_flow(model, band, duration)? {
+        let all = model.definition.species.iter().zip(model.data(x, time));
+        for (species, data) in all.filter(|(own, _)| own.evolves) {
+            require(data.factor != 0.0, || {
+                format!(
+                    "the factor of Dt({}) is 0 at t = {}, at {}: keep it above 0, or leave the term out to make the species a constraint",
+                    species.name,
+                    short(time),
+                    place(&model.coordinates(x))
+                )
+            })?;
+            let size = data.slots.diffusion(level.normal(), model.dimension()).abs();
+            values.push((
+                probe,
+                data.slots.least_diffusion(level.normal(), model.dimension()),
+                size,
+            ));
+        }
+    }
+    let largest = values.iter().fold(0.0_f64, |largest, (.., size)| largest.max(*size));
+    match values.into_iter().find(|(_, value, _)| *value < -1e-12 * largest) {
+        Some((Probe { time, x, .. }, value, _)) => {
+            Err(Error::NegativeDiffusion { time, point: model.coordinates(x), value })
+        }
+        None => Ok(()),
+    }
+}
+
+/// Fails if a μ, a flux or a constraint that depends on the unknowns makes a species diffuse backwards.
+pub(crate) fn check_diffusion(model: &Model, census: &Census, time: f64) -> Result<()> {
+    for group in model.definition.groups {
+        let diffuses = group.couplings().any(|(_, block)| block.grad_u_grad_v.is_some());
+        let at =
+            diffuses.then(|| Linearized::new(model, group, (census, time), |_| false)).flatten();
+        let Some(at) = at.filter(|at| at.evolves.contains(&true)) else { continue };
+        let own = |([row, column], block): ([usize; 2], &Block)| {
+            (row == column && block.grad_u_grad_v.is_some())
+                .then(|| alone(model, &at, (row, block), time))?
+        };
+        let found = match at.evolves.contains(&false) {
+            true => with_constraints(model, &at, time),
+            false => group.couplings().find_map(own),
+        };
+        if let Some((value, place)) = found {
+            let point = model.coordinates(census.spots[at.spots[place]].x);
+            return Err(Error::NegativeDiffusion { time, point, value });
+        }
+    }
+    Ok(())
+}
+
+/// The least diffusion of the species in this row with its place, if that is clearly negative.
+fn alone(
+    model: &Model,
+    at: &Linearized,
+    (row, block): (usize, &Block),
+    time: f64,
+) -> Option<(f64, usize)> {
+    let spot = |place: usize| &at.census.spots[at.spots[place]];
+    let all = || {
+        let each = (0..at.spots.len())
+            .map(|own| (at.slots(own, block).least_diffusion(spot(own).normal, at.dimension), own));
+        each.filter(|(value, _)| value.is_finite())
+    };
+    let (least, place) = all().min_by(|a, b| a.0.total_cmp(&b.0))?;
+    let fixed = model.data(spot(place).x, time)[at.group.species[row]]
+        .slots
+        .least_diffusion(spot(place).normal, at.dimension);
+    let most =
+        (0..at.spots.len()).fold(least, |most, own| most.max(at.block(own, block).1.diffusion));
+    (least + fixed < -(UNDERSHOOT * (most + fixed)).max(1e-9 * least.abs()))
+        .then_some((least + fixed, place))
+}
+
+/// The same if, on most of Γ, ever shorter waves grow ever faster.
+fn with_constraints(model: &Model, at: &Linearized, time: f64) -> Option<(f64, usize)> {
+    let (count, radius) = (at.evolves.len(), at.census.radius(at.dimension, 1));
+    let backwards = |&place: &usize| {
+        let (spot, mut local) =
+            (&at.census.spots[at.spots[place]], [(); 2].map(|()| DMatrix::zeros(count, count)));
+        at.matrices(place, &vec![1.0; count], &mut local);
+        let ([reaction, mut diffusion], data) = (local, model.data(spot.x, time));
+        for (own, &species) in at.group.species.iter().enumerate() {
+            diffusion[(own, own)] += data[species].slots.diffusion(spot.normal, at.dimension);
+        }
+        let [growth, faster] = [1.0, 4.0].map(|factor| {
+            let matrix = eliminate(
+                &reaction - &diffusion * (factor * (SHORT_WAVES / radius).powi(2)),
+                &at.evolves,
+            );
+            Some(rightmost(&matrix)[0]).filter(|real| *real > 1e-6 * matrix.amax()).unwrap_or(0.0)
+        });
+        (growth > 0.0 && faster > 3.0 * growth)
+            .then(|| (-growth * (radius / SHORT_WAVES).powi(2), place))
+    };
+    let places: Vec<usize> = super::spread(at.spots.len(), 9, 0).collect();
+    let found: Vec<(f64, usize)> = places.iter().filter_map(backwards).collect();
+    found.first().copied().filter(|_| 2 * found.len() > places.len())
+}

@@ -1,0 +1,146 @@
+//! A group's Jacobian at some spots of Γ_h.
+
+use nalgebra::DMatrix;
+
+use super::spread;
+use crate::assembly::Transport;
+use crate::measure::Census;
+use crate::numeric::{LANES, Lanes};
+use crate::problem::{Block, Group, Input, Kernel, Model, Slots, pack};
+
+/// The Jacobian is taken at so many spots, and its eigenvalues at so many of these.
+const SPOTS: usize = 512;
+const ANALYSED: usize = 48;
+
+/// A *place* is one among its spots.
+pub(super) struct Linearized<'a> {
+    pub(super) census: &'a Census,
+    pub(super) group: &'a Group,
+    pub(super) is_linear: bool,
+    /// For each of the group's species.
+    pub(super) evolves: Vec<bool>,
+    pub(super) dimension: usize,
+    pub(super) spots: Vec<usize>,
+    kernel: &'a Kernel,
+    outputs: Vec<Lanes>,
+}
+
+/// The outputs of one of a group's kernels at some spots. `jet` takes a spot, a species, and 0 for
+/// its value or 1 to 3 for its surface gradient.
+pub(super) fn evaluate(
+    model: &Model,
+    kernel: &Kernel,
+    (census, spots, time): (&Census, &[usize], f64),
+    jet: impl Fn(usize, usize, usize) -> f64,
+) -> Vec<Lanes> {
+    let (mut packed, mut outputs) = (Vec::new(), Vec::new());
+    pack(&spots.iter().map(|&spot| census.spots[spot].x).collect::<Vec<_>>(), &mut packed);
+    let inputs = |input: Input, point: usize| {
+        Lanes(std::array::from_fn(|lane| {
+            let spot = spots[(point * LANES + lane).min(spots.len() - 1)];
+            input.on_surface(
+                |species, part| jet(spot, species, part),
+                |axis| census.spots[spot].normal[axis],
+            )
+        }))
+    };
+    model.evaluate_with(kernel, &Lanes::splat(time), &packed, inputs, &mut outputs);
+    outputs
+}
+
+/// A species that is 0 throughout has no error, and passes none on.
+pub(super) fn in_own_units(row: f64, column: f64) -> f64 {
+    if (column / row).is_normal() { column / row } else { 0.0 }
+}
+
+impl<'a> Linearized<'a> {
+    /// None if the group has only fixed terms.
+    pub(super) fn new(
+        model: &Model,
+        group: &'a Group,
+        (census, time): (&'a Census, f64),
+        is_positive: impl Fn(usize) -> bool,
+    ) -> Option<Self> {
+        let interaction = group.interaction.as_ref()?;
+        let (kernel, spots) = (
+            &interaction.jacobian.kernel,
+            spread(census.spots.len(), SPOTS, 0).collect::<Vec<_>>(),
+        );
+        let jet = |spot: usize, species: usize, part: usize| match census.jets(spot)[species][part]
+        {
+            // As the assembly has the slope of a reaction there.
+            value if part == 0 && is_positive(species) => value.abs(),
+            value => value,
+        };
+        Some(Self {
+            census,
+            group,
+            is_linear: interaction.is_linear,
+            evolves: group
+                .species
+                .iter()
+                .map(|&own| model.definition.species[own].evolves)
+                .collect(),
+            dimension: model.dimension(),
+            outputs: evaluate(model, kernel, (census, &spots, time), jet),
+            spots,
+            kernel,
+        })
+    }
+
+    pub(super) fn weight(&self, place: usize) -> f64 {
+        self.census.spots[self.spots[place]].weight
+    }
+
+    pub(super) fn slots(&self, place: usize, block: &Block) -> Slots {
+        block.at(self.kernel.row(&self.outputs, place / LANES), place % LANES)
+    }
+
+    /// The derivative of the reaction by the value, and the transport. What is not finite counts as 0.
+    pub(super) fn block(&self, place: usize, block: &Block) -> (f64, Transport) {
+        let finite = |value: f64| if value.is_finite() { value } else { 0.0 };
+        let row = self.kernel.row(&self.outputs, place / LANES);
+        let rate = -finite(block.u_v.map_or(0.0, |own| own.at(row, place % LANES)));
+        if !block.has_gradients() {
+            return (rate, Transport { rate: rate.abs(), ..Transport::default() });
+        }
+        let (slots, normal) =
+            (self.slots(place, block), self.census.spots[self.spots[place]].normal);
+        let speed = finite((slots.grad_u_v - slots.u_grad_v).across(normal).length());
+        (
+            rate,
+            Transport {
+                diffusion: finite(slots.diffusion(normal, self.dimension)),
+                speed,
+                rate: rate.abs(),
+            },
+        )
+    }
+
+    /// J and the fluxes' part of D at one spot, with each species in units of its size.
+    pub(super) fn matrices(
+        &self,
+        place: usize,
+        sizes: &[f64],
+        [reaction, diffusion]: &mut [DMatrix<f64>; 2],
+    ) {
+        for ([row, column], block) in self.group.couplings() {
+            let ((rate, transport), factor) =
+                (self.block(place, block), in_own_units(sizes[row], sizes[column]));
+            reaction[(row, column)] = rate * factor;
+            diffusion[(row, column)] = transport.diffusion * factor;
+        }
+    }
+
+    /// An even sample of the places, and then where each species drives itself most. Also returns
+    /// the size of the sample.
+    pub(super) fn analysed(&self) -> (Vec<usize>, usize) {
+        let mut places: Vec<usize> = spread(self.spots.len(), ANALYSED, 1).collect();
+        let even = places.len();
+        for (_, block) in self.group.couplings().filter(|([row, column], _)| row == column) {
+            let rates = (0..self.spots.len()).map(|place| (place, self.block(place, block).0));
+            places.extend(rates.max_by(|a, b| a.1.total_cmp(&b.1)).map(|(place, _)| place));
+        }
+        (places, even)
+    }
+}

@@ -1,0 +1,66 @@
+//! The section of a checkpoint that holds the numbers.
+
+use crate::assembly::measure_numbers;
+use crate::error::Result;
+use crate::estimate::{NumberGauge, Peak};
+use crate::problem::Model;
+use crate::simulation::bytes::{Read, Reader, Writer, require};
+use crate::simulation::run::Run;
+
+pub(super) fn write(Run { definition, ledger, state, .. }: &Run, to: &mut Writer) {
+    if definition.numbers.count + definition.numbers.named.len() == 0 {
+        return;
+    }
+    to.section("numbers", |to| {
+        to.list(definition.numbers.named, |to, (name, _)| to.text(name));
+        to.list(definition.numbers.balances, |to, own| to.text(own.name));
+        to.reals(&ledger.named);
+        for (error, NumberGauge { size, error: lost, worst }) in
+            ledger.number_errors.iter().zip(&ledger.gauges.numbers)
+        {
+            to.reals(&[*error, *size, *lost, worst.value, worst.time]);
+        }
+        to.list(&state.numbers, |to, &value| to.reals(&[value]));
+    });
+}
+
+pub(super) fn read(from: &mut Reader, run: &mut Run) -> Read<()> {
+    let (named, balances) = (from.list(Reader::text)?, from.list(Reader::text)?);
+    check_names(run, &named, &balances)?;
+    let count = named.len() * (run.ledger.slabs() + 1);
+    run.ledger.named = (0..count).map(|_| from.real()).collect::<Read<_>>()?;
+    (run.ledger.number_errors, run.ledger.gauges.numbers) = Default::default();
+    for _ in &balances {
+        let [error, size, lost, value, time] = from.reals()?;
+        let worst = Peak { value, time, ..Peak::default() };
+        run.ledger.number_errors.push(error);
+        run.ledger.gauges.numbers.push(NumberGauge { size, error: lost, worst });
+    }
+    run.state.numbers = from.list(Reader::real)?;
+    require(run.state.numbers.len() >= balances.len())
+}
+
+/// For a checkpoint without the section.
+pub(super) fn require_none(run: &Run) -> Read<()> {
+    check_names(run, &[], &[])
+}
+
+/// Other formulas may have other integrals, which only the balances come before.
+pub(super) fn measure_anew(run: &mut Run, model: &Model) -> Result<()> {
+    run.state.numbers.resize(model.definition.numbers.count, 0.0);
+    let Run { threads, method, state, .. } = run;
+    threads.run(|| measure_numbers(method, model, state))
+}
+
+fn check_names(run: &Run, named: &[String], balances: &[String]) -> Read<()> {
+    let numbers = &run.definition.numbers;
+    let own: Vec<&str> = numbers.named.iter().map(|(name, _)| *name).collect();
+    if own == named && numbers.balances.iter().map(|own| own.name).eq(balances) {
+        return Ok(());
+    }
+    Err(format!(
+        "the checkpoint has the numbers [{}], and the problem [{}], or others of them have an equation: resume it with the same `number` statements",
+        named.join(", ").escape_debug(),
+        own.join(", ")
+    ))
+}

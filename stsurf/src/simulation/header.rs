@@ -1,0 +1,152 @@
+//! The problem and the method that a run belongs to, as a checkpoint starts with them.
+
+use std::path::Path;
+
+use super::bytes::{self, Read, Reader, Writer};
+use crate::error::{Result, require, short};
+use crate::problem::Model;
+use crate::settings::{Deformation, Degrees};
+use crate::space::Method;
+
+/// What a resume needs, beside its settings, to make the same mesh again.
+#[derive(Clone, Copy, Default)]
+pub(super) struct MeshChoice {
+    pub(super) has_default_h: bool,
+    /// The time up to which a mesh was bisected along Γ.
+    pub(super) horizon: f64,
+}
+
+/// What a checkpoint belongs to.
+pub(super) struct Header {
+    problem: String,
+    dimension: usize,
+    pub(super) species: Vec<String>,
+    /// Each with its value at the start of the run and now.
+    pub(super) parameters: Vec<(String, [f64; 2])>,
+    degrees: [usize; 4],
+    is_interpolated: bool,
+    pub(super) h: f64,
+    pub(super) choice: MeshChoice,
+    mesh: u64,
+}
+
+impl Header {
+    pub(super) fn new(
+        model: &Model,
+        first_parameters: &[f64],
+        method: &Method,
+        choice: MeshChoice,
+    ) -> Self {
+        let (definition, Degrees { space, time, geometry, geometry_time }) =
+            (model.definition, method.degrees);
+        let values =
+            first_parameters.iter().zip(&model.parameters).map(|(first, now)| [*first, *now]);
+        Self {
+            problem: definition.name.to_owned(),
+            dimension: definition.dimension,
+            species: definition.species.iter().map(|species| species.name.to_owned()).collect(),
+            parameters: definition
+                .parameters
+                .iter()
+                .map(|&name| name.to_owned())
+                .zip(values)
+                .collect(),
+            degrees: [space, time, geometry, geometry_time],
+            is_interpolated: method.recipe.deformation == Deformation::Interpolated,
+            h: method.mesh.h(),
+            choice,
+            mesh: method.mesh.fingerprint().into(),
+        }
+    }
+
+    pub(super) fn write(&self, to: &mut Writer) {
+        to.text(&self.problem);
+        to.count(self.dimension);
+        to.list(&self.species, |to, name| to.text(name));
+        to.list(&self.parameters, |to, (name, values)| {
+            to.text(name);
+            to.reals(values);
+        });
+        self.degrees
+            .into_iter()
+            .chain([self.is_interpolated, self.choice.has_default_h].map(usize::from))
+            .for_each(|count| to.count(count));
+        to.reals(&[self.h, self.choice.horizon]);
+        to.word(self.mesh);
+    }
+
+    pub(super) fn read(from: &mut Reader) -> Read<Self> {
+        let mut header = Self {
+            problem: from.text()?,
+            dimension: from.count()?,
+            species: from.list(Reader::text)?,
+            parameters: from.list(|from| Ok((from.text()?, from.reals()?)))?,
+            degrees: [from.count()?, from.count()?, from.count()?, from.count()?],
+            is_interpolated: from.count()? != 0,
+            choice: MeshChoice { has_default_h: from.count()? != 0, horizon: 0.0 },
+            h: from.real().and_then(|h| bytes::require(h > 0.0).map(|()| h))?,
+            mesh: 0,
+        };
+        (header.choice.horizon, header.mesh) = (from.real()?, from.word()?);
+        Ok(header)
+    }
+
+    pub(super) fn check_problem(&self, model: &Model) -> Read<()> {
+        let describe = |name: &str, dimension: usize, species: Vec<&str>, parameters: Vec<&str>| {
+            format!(
+                "{name} ({dimension}D, species [{}], parameters [{}])",
+                species.join(", "),
+                parameters.join(", ")
+            )
+        };
+        let (definition, parameters) =
+            (model.definition, self.parameters.iter().map(|(name, _)| name.as_str()).collect());
+        let saved = describe(
+            &self.problem,
+            self.dimension,
+            self.species.iter().map(String::as_str).collect(),
+            parameters,
+        );
+        let own = describe(
+            definition.name,
+            definition.dimension,
+            definition.species.iter().map(|species| species.name).collect(),
+            definition.parameters.to_vec(),
+        );
+        bytes::require(
+            saved != own
+                || (self.species.len(), self.parameters.len())
+                    == (definition.species.len(), definition.parameters.len()),
+        )?;
+        if saved == own {
+            Ok(())
+        } else {
+            Err(format!(
+                "the checkpoint belongs to {}, not to {own}: resume it with that problem",
+                saved.escape_debug()
+            ))
+        }
+    }
+
+    pub(super) fn check_method(&self, now: &Self, path: &Path) -> Result<()> {
+        let differs = |what: String| {
+            format!(
+                "{} was saved with {what}: resume it with the same settings for the mesh and the space",
+                path.display()
+            )
+        };
+        for (name, (saved, now)) in ["order", "time order", "geometry order", "geometry time order"]
+            .iter()
+            .zip(self.degrees.iter().zip(now.degrees))
+        {
+            require(*saved == now, || differs(format!("the {name} {saved}, not {now}")))?;
+        }
+        require(self.is_interpolated == now.is_interpolated, || {
+            differs("the other deformation".to_owned())
+        })?;
+        require(self.h == now.h, || {
+            differs(format!("h = {}, not {}", short(self.h), short(now.h)))
+        })?;
+        require(self.mesh == now.mesh, || differs("another mesh or domain".to_owned()))
+    }
+}

@@ -1,0 +1,89 @@
+//! A group's whole linear operator: its sparse matrix, the border of its numbers, and its anchors.
+
+use super::report::Work;
+use super::setup::Setup;
+use crate::assembly::{Anchors, Imbalance};
+use crate::error::Result;
+use crate::linear::{Approach, BlockMatrix, Border, Bordered, System, Unsolved};
+use crate::problem::Group;
+
+pub(super) struct Unfactored {
+    matrix: BlockMatrix,
+    border: Border,
+    anchors: Anchors,
+}
+
+pub(super) struct Operator {
+    bordered: Bordered,
+    anchors: Anchors,
+    /// The border's part of the last solution.
+    tail: Vec<f64>,
+}
+
+impl Unfactored {
+    pub(super) fn new(
+        setup: &Setup,
+        group: &Group,
+        (mut matrix, mut border): (BlockMatrix, Border),
+        work: &mut Work,
+    ) -> Result<Self> {
+        work.nonzeros += matrix.nonzeros() as u64;
+        let anchors = Anchors::new(&setup.context(), group, &mut matrix, &mut border)?;
+        Ok(Self { matrix, border, anchors })
+    }
+
+    /// The `last` factors serve if they are those of the same matrix.
+    pub(super) fn factor(self, approach: Approach, last: Option<System>) -> Operator {
+        let Self { matrix, border, anchors } = self;
+        let same = last.filter(|last| last.approach == approach && last.matrix == matrix);
+        let system = same.unwrap_or_else(|| System::new(matrix, approach));
+        Operator { bordered: Bordered::new(system, border), anchors, tail: Vec::new() }
+    }
+}
+
+impl Operator {
+    /// The solution is to be added to `from`, which may be empty.
+    pub(super) fn solve(
+        &mut self,
+        [right, from]: [&[f64]; 2],
+        tolerance: f64,
+        work: &mut Work,
+    ) -> std::result::Result<Vec<f64>, Unsolved> {
+        let Bordered { system, border, .. } = &self.bordered;
+        let (sparse, extra) =
+            (system.matrix.size(), system.matrix.size() + border.len() - right.len());
+        let solution = if extra == 0 {
+            self.bordered.solve(right, tolerance)
+        } else {
+            let mut whole = [right, &vec![0.0; extra]].concat();
+            self.anchors.complete(&mut whole, border, from);
+            // The anchors' sources stay in the right side, however small the correction becomes.
+            self.bordered.solve(&whole, 0.0)
+        };
+        work.add_solves(&mut self.bordered.system);
+        let mut solution = solution?;
+        self.tail = solution[sparse..].to_vec();
+        solution.truncate(right.len());
+        Ok(solution)
+    }
+
+    pub(super) fn is_anchored(&self) -> bool {
+        !self.anchors.is_empty()
+    }
+
+    /// That of the last solve, given the whole values and right side.
+    pub(super) fn imbalance(&self, values: &[f64], right: &[f64]) -> Imbalance {
+        self.anchors.imbalance(&self.bordered.border, &self.tail, [values, right])
+    }
+
+    /// What rounding alone leaves at these values: of each species' defect as a norm, and of each
+    /// entry of the numbers.
+    pub(super) fn rounding(&self, values: &[f64]) -> [Vec<f64>; 2] {
+        let system = &self.bordered.system;
+        [system.rounding(&values[..system.matrix.size()]), self.bordered.noise(values)]
+    }
+
+    pub(super) fn into_factors(self) -> System {
+        self.bordered.system
+    }
+}

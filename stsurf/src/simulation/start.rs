@@ -1,0 +1,92 @@
+//! Beginning a run: its method, its first state and its first record.
+
+use std::time::Instant;
+
+use super::clock::Clock;
+use super::header::MeshChoice;
+use super::instant::First;
+use super::ledger::{Account, Ledger, Values};
+use super::lineage::Lineage;
+use super::plan::Workspace;
+use super::report::{Costs, timed};
+use super::run::Run;
+use super::stationary::judge;
+use crate::error::{Error, Result};
+use crate::estimate::{Gauges, Scene, check_data, check_diffusion, start_positive};
+use crate::measure::{Census, SquaredErrors};
+use crate::problem::Model;
+use crate::settings::Settings;
+use crate::space::{Method, horizon};
+use crate::threads::Threads;
+
+impl Run {
+    /// A stationary problem is solved by this.
+    pub(crate) fn new(model: &Model, settings: &Settings) -> Result<Self> {
+        let started = Instant::now();
+        settings.check()?;
+        let (clock, threads) = (Clock::new(model, settings)?, Threads::new(settings.threads)?);
+        let (model, workspace) = (&model.during([clock.start; 2], true)?, Workspace::new(settings));
+        let mut costs = Costs::default();
+        let (method, first, mut ledger) = threads.run(|| {
+            let method = timed(&mut costs.seconds.geometry, || Method::new(model, settings))?;
+            let first = First::new(&method, model, clock.start, &workspace, &mut costs)?;
+            let ledger = timed(&mut costs.seconds.errors, || open(&method, settings, &first))?;
+            Ok::<_, Error>((method, first, ledger))
+        })?;
+        if model.definition.is_stationary {
+            let space = &first.state.space;
+            costs.work.elements = space.geometry.band.elements.len() as u64;
+            costs.work.unknowns = (space.nodes.len() * first.state.values.len()) as u64;
+        }
+        costs.seconds.total = started.elapsed().as_secs_f64();
+        (ledger.costs, ledger.corrections) = (costs, first.corrections);
+        let choice =
+            MeshChoice { has_default_h: settings.h.is_none(), horizon: horizon(model, settings)? };
+        let origin = (model.definition, Lineage::new(model, &method, choice));
+        Ok(Self::from_parts(origin, (method, clock), (threads, workspace), first.state, ledger))
+    }
+}
+
+/// A ledger with the first state.
+fn open(method: &Method, settings: &Settings, first: &First) -> Result<Ledger> {
+    let (First { state, model, .. }, is_stationary) = (first, first.model.definition.is_stationary);
+    let (census, geometry, time) =
+        (Census::new(method, state), &state.space.geometry, state.time());
+    if census.species.iter().any(|own| !(own.mass + own.size).is_finite()) && is_stationary {
+        return Err(Error::Overflow { time });
+    }
+    check_diffusion(&model.at_any_time(), &census, time)?;
+    let mut ledger =
+        Ledger { has_errors: !settings.skips_errors && model.has_solution(), ..Ledger::default() };
+    let account = |(own, &moments): (usize, _)| {
+        let errors = match is_stationary && ledger.has_errors {
+            true => {
+                SquaredErrors::of_slab(method, model, &state.space, own, &state.values[own], &[])?
+            }
+            false => SquaredErrors::default(),
+        };
+        Ok(Account { moments, supplied: None, errors })
+    };
+    let (accounts, pieces) = (
+        census.species.iter().enumerate().map(account).collect::<Result<_>>()?,
+        geometry.band.pieces(),
+    );
+    ledger.enter([time, census.area], pieces.count, accounts);
+    ledger.enter_numbers(Values::new(model, &state.numbers, time)?);
+
+    let mut are_positive = start_positive(model, &census, time);
+    are_positive.iter_mut().for_each(|own| *own &= method.form.xi1 == 0.0);
+    let numbers = &state.numbers[..model.definition.numbers.balances.len()];
+    ledger.gauges = Gauges::new(method, &census, &are_positive, numbers, time);
+    if is_stationary {
+        check_data(model, &geometry.band, method.form.duration)?;
+        ledger.gauges.compare(&judge(method, settings, first, &census)?);
+    }
+    let of_shape = ledger
+        .watch
+        .observe(&Scene { method, model, geometry, pieces: &pieces, census: &census }, None);
+    let of_mesh =
+        [geometry.lost_piece(model, &*method.mesh), geometry.not_bisected(model, method.mesh.h())];
+    ledger.warn(of_mesh.into_iter().flatten().chain(of_shape));
+    Ok(ledger)
+}
