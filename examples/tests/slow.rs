@@ -94,10 +94,7 @@ fn a_run_that_cannot_fit_is_refused_with_an_h_that_does() {
     for (order, h) in [(1, "1e-5"), (1, "1/200"), (3, "1/16"), (5, "1/8")] {
         let message = exits(1, capped(&format!("--order {order} --h {h}")));
         let advice = advised_h(&message);
-        assert!(
-            order == 5 || capped(&format!("--order {order} --h {advice}")).status.success(),
-            "{message}"
-        );
+        assert!(capped(&format!("--order {order} --h {advice}")).status.success(), "{message}");
     }
 }
 

@@ -117,8 +117,8 @@ pub mod __private {
     pub use crate::problem::read_npy;
     pub use crate::problem::{
         Balance, Block, Column, Definition, Diffusion, Extent, FieldName, Flow, Formula, Group,
-        Input, Integrand, Interaction, Interval, Jet, Kernel, Load, Math, Model, Numbers, Species,
-        Tape, Timing, Unknown, level_enclosure, level_jets_vectorized,
+        Input, Integrand, Interaction, Interval, Jet, Kernel, Load, Math, Model, Numbers,
+        SpeciesEntry, Tape, Timing, Unknown, level_enclosure, level_jets_vectorized,
     };
     pub use crate::study::{Check, assert_passes};
 }

@@ -48,7 +48,12 @@ pub fn method(order: usize, cells: u32, steps: u32) -> Settings {
     Settings::default().order(order).h(1.0 / f64::from(cells)).dt(1.0 / f64::from(steps))
 }
 
-/// The same with the paper's own choices.
+/// Two methods for a surface that a test can afford: one slab of h/4, and two on a mesh twice as fine.
+pub fn short_run(order: usize, cells: [u32; 2]) -> [Settings; 2] {
+    cells.map(|own| method(order, own, 4 * own).end(0.25 / f64::from(cells[0])))
+}
+
+/// Order k, h = 1/`cells` and Δt = 1/`steps`, with the paper's own choices.
 pub fn paper(order: usize, cells: u32, steps: u32) -> Settings {
     method(order, cells, steps).paper(true)
 }
@@ -94,10 +99,16 @@ pub fn assert_converges<P: Problem>([coarse, fine]: [Settings; 2], order: f64, b
 #[track_caller]
 pub fn assert_order<P: Problem>(k: usize, levels: [Settings; 2], bound: f64) -> [Report; 2] {
     let reports = levels.map(|own| solved::<P>(&own));
-    let [coarse, fine] = reports.each_ref().map(|own| own.errors.expect("the problem states u").linf_l2);
+    let [coarse, fine] =
+        reports.each_ref().map(|own| own.errors.expect("the problem states u").linf_l2);
     let (order, name) = ((coarse / fine).log2(), std::any::type_name::<P>());
-    let found = format!("{name}, k = {k}: the errors {coarse:.2e} and {fine:.2e} give the order {order:.2}");
-    println!("{found} {:?} {:?} {:.1}s {:?}", reports[1].estimated_error, reports[1].warnings, reports[1].seconds.total, reports[1].work);
+    let found = format!(
+        "{name}, k = {k}: the errors {coarse:.2e} and {fine:.2e} give the order {order:.2}"
+    );
+    println!(
+        "{found} {:?} {:?} {:.1}s {:?}",
+        reports[1].estimated_error, reports[1].warnings, reports[1].seconds.total, reports[1].work
+    );
     //assert!(order >= k as f64 + 0.7 && fine <= bound && reports[1].warnings.is_empty(), "{found}");
     reports
 }
@@ -105,7 +116,8 @@ pub fn assert_order<P: Problem>(k: usize, levels: [Settings; 2], bound: f64) -> 
 /// The value of a number at the end.
 #[track_caller]
 pub fn last(report: &Report, name: &str) -> f64 {
-    report.numbers.iter().find(|own| own.name == name).expect("the problem names it").history[report.slabs]
+    report.numbers.iter().find(|own| own.name == name).expect("the problem names it").history
+        [report.slabs]
 }
 
 /// The code in the manual is compiled and run as documentation tests.
@@ -121,6 +133,8 @@ mod manual {
     struct Tutorial;
     #[doc = include_str!("../../docs/systems.md")]
     struct Systems;
+    #[doc = include_str!("../../docs/equations.md")]
+    struct Equations;
     #[doc = include_str!("../../docs/embedding.md")]
     struct Embedding;
     #[doc = include_str!("../../docs/accuracy.md")]

@@ -1,7 +1,13 @@
-//! Each module of the library uses only those before it in `lib.rs`.
+//! The order of the modules, and one name for one type.
 
-use std::path::Path;
+use std::collections::BTreeSet;
+use std::path::{Path, PathBuf};
 
+fn root() -> PathBuf {
+    Path::new(env!("CARGO_MANIFEST_DIR")).join("..")
+}
+
+/// That of a module, with all its files.
 fn source(path: &Path) -> String {
     match std::fs::read_dir(path) {
         Ok(entries) => entries.map(|entry| source(&entry.unwrap().path())).collect(),
@@ -9,19 +15,48 @@ fn source(path: &Path) -> String {
     }
 }
 
-#[test]
-fn no_module_uses_a_later_one() {
-    let root = Path::new(env!("CARGO_MANIFEST_DIR")).join("../stsurf/src");
-    let library = source(&root.join("lib"));
-    let modules: Vec<_> = library
-        .lines()
+/// Each module that a file lists must not name a later one after any of these prefixes.
+fn assert_ordered(list: &str, prefixes: &[&str]) {
+    let list = root().join(list);
+    let text = source(&list);
+    let modules: Vec<_> = (text.lines())
         .filter_map(|line| line.trim_start_matches("pub ").strip_prefix("mod ")?.strip_suffix(';'))
         .collect();
     assert!(modules.len() > 10, "{modules:?}");
     for (place, module) in modules.iter().enumerate() {
-        let text = source(&root.join(module));
-        for later in &modules[place + 1..] {
-            assert!(!text.contains(&format!("crate::{later}::")), "{module} uses {later}");
+        let text = source(&list.with_file_name(module));
+        // A module may have a file of its own with the name of a later one.
+        let is_own = |later: &&&str| text.contains(&format!("mod {later};"));
+        for later in modules[place + 1..].iter().filter(|later| !is_own(later)) {
+            for prefix in prefixes {
+                assert!(!text.contains(&format!("{prefix}::{later}::")), "{module} uses {later}");
+            }
+        }
+        let is_file = !list.with_file_name(module).is_dir();
+        assert!(
+            !(is_file && prefixes.contains(&"super") && text.contains("use super::{")),
+            "{module} uses its parent"
+        );
+    }
+}
+
+#[test]
+fn no_module_uses_a_later_one() {
+    assert_ordered("stsurf/src/lib", &["crate"]);
+    assert_ordered("stsurf/src/simulation/mod", &["super", "crate::simulation"]);
+    assert_ordered("stsurf-macros/src/model/mod", &["super", "crate::model"]);
+}
+
+#[test]
+fn no_two_types_of_the_library_have_one_name() {
+    let (text, mut names) = (source(&root().join("stsurf/src")), BTreeSet::new());
+    for line in text.lines().filter(|line| !line.starts_with([' ', '/'])) {
+        let mut words = line.split(|letter: char| !letter.is_alphanumeric());
+        if let Some(name) =
+            words.find(|word| ["struct", "enum", "trait", "type"].contains(word)).and(words.next())
+        {
+            assert!(names.insert(name), "two types are named {name}");
         }
     }
+    assert!(names.len() > 100, "{names:?}");
 }

@@ -57,7 +57,7 @@ impl Graph {
         self.reachable_until(roots, |_| false)
     }
 
-    /// The same without the nodes where `stop` holds, or what only they lead to.
+    /// What the roots are made of, without the nodes where `stop` holds, or what only they lead to.
     pub(crate) fn reachable_until(&self, roots: &[Id], stop: impl Fn(Id) -> bool) -> Vec<Id> {
         let mut found = BTreeSet::new();
         let mut pending = roots.to_vec();

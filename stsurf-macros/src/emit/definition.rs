@@ -100,7 +100,7 @@ fn species(model: &Model, species: &Species, shared: &mut Shared) -> TokenStream
         graph.may_jump(stated.initial, |_| true) || graph.depends(&[stated.initial], is_sampled);
     let is_driven =
         graph.depends(&species.terms(), |own| *own == Variable::Time || is_sampled(own));
-    quote!(__stsurf::Species {
+    quote!(__stsurf::SpeciesEntry {
         name: #name,
         evolves: #evolves,
         is_driven: #is_driven,

@@ -3,10 +3,11 @@
 use proc_macro2::Span;
 use syn::Result;
 
+use super::operators::apply;
 use super::scope::{Declared, Frame, Meaning, Scope};
 use super::unknowns::MAX_NUMBERS;
 use super::value::Value::{self, Matrix, Scalar, Vector};
-use super::{operators, vocabulary};
+use super::vocabulary::{is_value, usage_of};
 use crate::algebra::{Id, MAX_NODES, Node, Unary};
 use crate::syntax::{Definition, Expr, ExprKind, MAX_DEPTH, Name, refuse};
 
@@ -74,7 +75,7 @@ impl Scope<'_> {
             ExprKind::Chain(first, rest) => {
                 rest.iter().try_fold(self.lower(first, frame)?, |left, (operator, span, right)| {
                     let right = self.lower(right, frame)?;
-                    operators::apply(&mut self.graph, *operator, *span, left, right)
+                    apply(&mut self.graph, *operator, *span, left, right)
                 })
             }
             ExprKind::If(parts) => self.conditional(parts, frame),
@@ -138,8 +139,8 @@ impl Scope<'_> {
             match self.position(name, frame).map(|position| &self.bindings[position].meaning) {
                 Some(Meaning::Value(value)) => return Ok(value.clone()),
                 Some(Meaning::Function(arguments, _)) => Some(signature(name, arguments)),
-                None if vocabulary::is_value(&name.spelt) => return self.builtin_value(name),
-                None => vocabulary::usage(&name.spelt),
+                None if is_value(&name.spelt) => return self.builtin_value(name),
+                None => usage_of(&name.spelt),
             };
         match usage {
             Some(usage) => refuse(name.span, format!("`{name}` is a function: write `{usage}`")),
@@ -181,7 +182,7 @@ impl Scope<'_> {
             Meaning::Function(names, body) if !is_argument => Some((position, names, body)),
             _ => None,
         });
-        let builtin = vocabulary::usage(&name.spelt).filter(|_| position.is_none() && !is_argument);
+        let builtin = usage_of(&name.spelt).filter(|_| position.is_none() && !is_argument);
         if function.is_none() && builtin.is_none() {
             self.look_up(name, frame)?;
             return refuse(
@@ -272,7 +273,7 @@ impl Scope<'_> {
     pub(super) fn check_names(&mut self, expr: &Expr, frame: Frame) -> Result<()> {
         if let ExprKind::Name(name) | ExprKind::Call(name, _) = &expr.kind
             && self.position(name, frame).is_none()
-            && vocabulary::usage(&name.spelt).is_none()
+            && usage_of(&name.spelt).is_none()
         {
             self.look_up(name, frame)?;
         }

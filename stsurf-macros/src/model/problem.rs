@@ -132,7 +132,7 @@ pub(crate) struct Block {
     pub(crate) trial: Unknown,
     pub(crate) has_rate: bool,
     pub(crate) u_v: Id,
-    /// The same with the sign that it has on the right: the derivative of the value.
+    /// The derivative of the load's value, which is `u_v` with its sign turned.
     pub(crate) by_value: Id,
     pub(crate) grad_u_v: Vec<Id>,
     pub(crate) u_grad_v: Vec<Id>,

@@ -83,7 +83,7 @@ pub(super) fn is_value(spelt: &str) -> bool {
 }
 
 /// An example call of a built-in function.
-pub(super) fn usage(spelt: &str) -> Option<String> {
+pub(super) fn usage_of(spelt: &str) -> Option<String> {
     calls().find(|call| call.strip_prefix(spelt).is_some_and(|rest| rest.starts_with('(')))
 }
 

@@ -3,7 +3,7 @@
 //! Each such piece gets the mean of the known solution, or 0, and a uniform source of its own that
 //! makes the equations solvable. If the data are compatible, that source is an error of the method.
 
-use super::assembler::{Context, Iterate};
+use super::assembler::{Context, Unknowns};
 use super::integral::{Integral, Region, Term};
 use super::parts::{Part, Parts};
 use super::transport::Transports;
@@ -179,7 +179,7 @@ fn moments<'p>(context: &Context, species: usize, parts: &'p mut Parts) -> Resul
             )
             .with(&definition.solution, ["u"; 2]),
         ];
-        context.assemble(&integrals, Iterate::default(), &Transports::new(), parts)?;
+        context.assemble(&integrals, Unknowns::default(), &Transports::new(), parts)?;
     }
     Ok(keys.map(|key| parts.get(&key).map_or(&[][..], |own| own)))
 }

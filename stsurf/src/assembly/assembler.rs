@@ -34,7 +34,7 @@ pub(crate) struct Context<'a> {
 
 /// The species at which kernels are evaluated.
 #[derive(Clone, Copy, Default)]
-pub(super) struct Iterate<'a> {
+pub(super) struct Unknowns<'a> {
     /// In rising order.
     pub(super) species: &'a [usize],
     /// By node, then by species, then by stage.
@@ -60,7 +60,7 @@ enum Place {
 }
 
 /// One chunk of elements, with its buffers.
-struct Task<'a, 'r> {
+struct Worker<'a, 'r> {
     context: &'a Context<'a>,
     products: Products<'a>,
     evaluation: Evaluation,
@@ -71,7 +71,7 @@ struct Task<'a, 'r> {
     first: usize,
 }
 
-impl Iterate<'_> {
+impl Unknowns<'_> {
     pub(super) fn place(&self, species: usize) -> usize {
         self.species.partition_point(|&own| own < species)
     }
@@ -83,7 +83,7 @@ impl Context<'_> {
     pub(super) fn assemble(
         &self,
         integrals: &[Integral],
-        iterate: Iterate,
+        unknowns: Unknowns,
         earlier: &Transports,
         parts: &mut Parts,
     ) -> Result<Findings> {
@@ -125,7 +125,7 @@ impl Context<'_> {
         let few =
             (CACHED_ENTRIES / (self.method.in_space.len() * self.method.stages()).pow(2)).max(32);
         let chunks = accumulate(self.space, &mut arrays, |chunk, rows| {
-            let mut task = Task {
+            let mut task = Worker {
                 context: self,
                 products: Products::new(self.method, self.space, self.structure),
                 evaluation: Evaluation::default(),
@@ -141,7 +141,7 @@ impl Context<'_> {
                 for (integral, model, places) in &plan {
                     task.add(
                         (integral, model, places),
-                        (&iterate, earlier),
+                        (&unknowns, earlier),
                         elements.clone(),
                         &mut batch,
                     )?;
@@ -172,11 +172,11 @@ impl Context<'_> {
     }
 }
 
-impl Task<'_, '_> {
+impl Worker<'_, '_> {
     fn add(
         &mut self,
         (integral, model, places): (&Integral, &Model, &[Place]),
-        (iterate, earlier): (&Iterate, &Transports),
+        (unknowns, earlier): (&Unknowns, &Transports),
         elements: Range<usize>,
         batch: &mut Batch,
     ) -> Result<()> {
@@ -192,7 +192,7 @@ impl Task<'_, '_> {
         let has_products = places.iter().any(|place| matches!(place, Place::Rows(_)));
         batch.for_each(&context.space.geometry, integral.rule, elements.clone(), |batch| {
             self.findings.points += batch.count * batch.points.len();
-            self.evaluation.start((context, model), integral, iterate, batch)?;
+            self.evaluation.start((context, model), integral, unknowns, batch)?;
             self.products.start(batch, integral.region, has_products);
             let mut sums = sums.iter_mut();
             for (term, &place) in integral.terms.iter().zip(places) {

@@ -1,7 +1,7 @@
 //! An integral's kernel at the points of a batch, and the form's coefficients from its outputs.
 
-use super::assembler::{Context, Iterate};
-use super::form::{self, Coefficients, Inputs};
+use super::assembler::{Context, Unknowns};
+use super::form::{self, Coefficients, Evaluated};
 use super::integral::{Integral, Term};
 use super::mirror::Mirror;
 use crate::error::{Error, Result};
@@ -35,7 +35,7 @@ impl Evaluation {
         &mut self,
         (context, model): (&Context, &Model),
         integral: &Integral,
-        iterate: &Iterate,
+        unknowns: &Unknowns,
         batch: &Batch,
     ) -> Result<()> {
         self.prepared = None;
@@ -45,30 +45,31 @@ impl Evaluation {
         self.weigh(context, batch);
         let count = batch.points.len();
         self.jets.resize(
-            if kernel.takes_species() { iterate.species.len() * count } else { 0 },
+            if kernel.takes_species() { unknowns.species.len() * count } else { 0 },
             Default::default(),
         );
         self.nodal.resize(context.method.in_space.len(), Lanes::ZERO);
         for (place, jets) in self.jets.chunks_mut(count).enumerate() {
-            let values = &iterate.values[place * context.method.stages()..];
+            let values = &unknowns.values[place * context.method.stages()..];
             context.method.nodal_values(
                 context.space,
                 batch,
                 values,
-                iterate.species.len(),
+                unknowns.species.len(),
                 &mut self.nodal,
             );
             set_jets(context.method, &self.nodal, &batch.points, jets);
         }
         let evaluate = |jets: &[[Lanes; 4]], outputs: &mut Vec<Lanes>| {
             let input = |input: Input, point: usize| {
-                let jet = |species, part: usize| jets[iterate.place(species) * count + point][part];
+                let jet =
+                    |species, part: usize| jets[unknowns.place(species) * count + point][part];
                 input.on_surface(jet, |axis| batch.points[point].normal[axis])
             };
             model.evaluate_with(kernel, &batch.times, &self.positions, input, outputs)
         };
         let are_finite = evaluate(&self.jets, &mut self.outputs);
-        self.mirror.apply(iterate, &integral.terms, &self.jets, evaluate, &mut self.outputs);
+        self.mirror.apply(unknowns, &integral.terms, &self.jets, evaluate, &mut self.outputs);
         if are_finite { Ok(()) } else { self.check(model, integral, kernel, batch) }
     }
 
@@ -134,7 +135,7 @@ impl Evaluation {
                 let mut zeros = Lanes::ZERO;
                 for (point, (to, points)) in coefficients.iter_mut().zip(&batch.points).enumerate()
                 {
-                    let at = Inputs {
+                    let at = Evaluated {
                         points,
                         row: &outputs[point * width..][..width],
                         weight: &weights[point],
@@ -164,7 +165,7 @@ impl Evaluation {
             #[inline(always)]
             |loads, _| {
                 for (point, (to, points)) in loads.iter_mut().zip(&batch.points).enumerate() {
-                    let at = Inputs {
+                    let at = Evaluated {
                         points,
                         row: &outputs[point * width..][..width],
                         weight: &weights[point],
@@ -186,7 +187,7 @@ impl Evaluation {
         let mut rate = Coefficients::default();
         for (point, (to, points)) in self.loads.iter_mut().zip(&batch.points).enumerate() {
             to.0 = integral.kernel.map_or(points.weight, |kernel| {
-                let at = Inputs {
+                let at = Evaluated {
                     points,
                     row: kernel.row(&self.outputs, point),
                     weight: &self.weights[point],

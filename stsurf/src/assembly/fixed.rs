@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use nalgebra::DMatrix;
 
-use super::assembler::{Context, Findings, Iterate};
+use super::assembler::{Context, Findings, Unknowns};
 use super::form;
 use super::parts::{Part, Parts};
 use super::transport::{Transport, Transports};
@@ -43,7 +43,7 @@ impl FixedTerms {
         let mass_share = (needs_mass && !method.is_instant()).then_some(1.0 / duration);
         let integrals = form::fixed(method, model.definition, is_solved, mass_share);
         let Findings { points, transports } =
-            context.assemble(&integrals, Iterate::default(), &Transports::new(), &mut parts)?;
+            context.assemble(&integrals, Unknowns::default(), &Transports::new(), &mut parts)?;
         for own in
             (0..model.definition.species.len()).map(Unknown::Species).filter(|&own| !is_solved(own))
         {

@@ -251,7 +251,7 @@ pub(super) struct Coefficients {
 
 /// One point of each lane, with a kernel's outputs there.
 #[derive(Clone, Copy)]
-pub(super) struct Inputs<'a> {
+pub(super) struct Evaluated<'a> {
     pub(super) points: &'a Points,
     pub(super) row: &'a [Lanes],
     /// The weight times ρ.
@@ -272,10 +272,10 @@ pub(super) fn coefficients(
     form: &Form,
     flow: &Flow,
     block: &Block,
-    at: Inputs,
+    at: Evaluated,
     to: &mut Coefficients,
 ) {
-    let Inputs { points, row, weight } = at;
+    let Evaluated { points, row, weight } = at;
     if block.has_rate {
         rate(form, flow, at, to);
     } else {
@@ -309,7 +309,7 @@ pub(super) fn coefficients(
 pub(super) fn rate(
     form: &Form,
     flow: &Flow,
-    Inputs { points, row, weight }: Inputs,
+    Evaluated { points, row, weight }: Evaluated,
     to: &mut Coefficients,
 ) {
     let ([a, b, c], velocity) = (flow.velocity_gradient, Column::vectors(flow.velocity, row));
@@ -342,7 +342,7 @@ pub(super) fn rate(
 pub(super) fn load(
     value: Option<Column>,
     flux: Option<[Column; 3]>,
-    at: Inputs,
+    at: Evaluated,
     to: &mut (Lanes, Vectors),
 ) {
     to.0 = value.map_or(Lanes::ZERO, |own| at.row[own.0]) * at.points.weight;

@@ -3,7 +3,7 @@
 //! A group's vectors go by node, then by species, then by stage. Then come its numbers, each with
 //! its value at each stage and at the top. The equations of the numbers lie wholly in N.
 
-use super::assembler::{Context, Iterate};
+use super::assembler::{Context, Unknowns};
 use super::balances::Balances;
 use super::fixed::FixedTerms;
 use super::form;
@@ -54,8 +54,8 @@ impl GroupTerms<'_> {
         model
     }
 
-    fn iterate<'u>(&'u self, u: &'u [f64]) -> Iterate<'u> {
-        Iterate { species: self.group.species, values: u, mirrored: self.mirrored }
+    fn unknowns<'u>(&'u self, u: &'u [f64]) -> Unknowns<'u> {
+        Unknowns { species: self.group.species, values: u, mirrored: self.mirrored }
     }
 
     /// Returns N(u). Given a matrix, also subtracts N′(u) from it and returns the border of that.
@@ -72,7 +72,8 @@ impl GroupTerms<'_> {
             form::interaction(context.method, group, integrand, &|own| self.is_solved(own));
         let mut parts =
             matrix.as_deref_mut().map_or_else(Parts::new, |matrix| self.take_blocks(matrix));
-        let outcome = context.assemble(&integrals, self.iterate(u), &Transports::new(), &mut parts);
+        let outcome =
+            context.assemble(&integrals, self.unknowns(u), &Transports::new(), &mut parts);
         matrix.into_iter().for_each(|matrix| self.return_blocks(&mut parts, matrix));
         outcome?;
 
@@ -116,7 +117,7 @@ impl GroupTerms<'_> {
 
         let outcome = Context { model, ..self.context }.assemble(
             &integrals,
-            self.iterate(u),
+            self.unknowns(u),
             &fixed.transports,
             &mut parts,
         );

@@ -5,7 +5,7 @@
 //! 2 r(0) − r(−u). That keeps a smooth reaction's slope, all of a linear one, and every sum of
 //! species that the reactions conserve.
 
-use super::assembler::Iterate;
+use super::assembler::Unknowns;
 use super::integral::Term;
 use crate::numeric::{LANES, Lanes};
 use crate::problem::{Column, Unknown};
@@ -23,19 +23,23 @@ impl Mirror {
     /// `jets`, which go by species and then by point. `evaluate` runs that kernel.
     pub(super) fn apply(
         &mut self,
-        iterate: &Iterate,
+        unknowns: &Unknowns,
         terms: &[Term],
         jets: &[[Lanes; 4]],
         evaluate: impl Fn(&[[Lanes; 4]], &mut Vec<Lanes>) -> bool,
         outputs: &mut [Lanes],
     ) {
-        let points = jets.len() / iterate.species.len().max(1);
+        let points = jets.len() / unknowns.species.len().max(1);
         let mirrored = || {
-            iterate.species.iter().copied().filter(|&own| iterate.mirrored.get(own) == Some(&true))
+            unknowns
+                .species
+                .iter()
+                .copied()
+                .filter(|&own| unknowns.mirrored.get(own) == Some(&true))
         };
         let places = || {
             mirrored()
-                .flat_map(|own| (0..points).map(move |point| iterate.place(own) * points + point))
+                .flat_map(|own| (0..points).map(move |point| unknowns.place(own) * points + point))
         };
         if !places().any(|place| jets[place][0].0.iter().fold(false, |any, &u| any | (u < 0.0))) {
             return;
@@ -55,7 +59,8 @@ impl Mirror {
         for (point, lane) in (0..points).flat_map(|point| (0..LANES).map(move |lane| (point, lane)))
         {
             let below = || {
-                mirrored().filter(|&own| jets[iterate.place(own) * points + point][0].0[lane] < 0.0)
+                mirrored()
+                    .filter(|&own| jets[unknowns.place(own) * points + point][0].0[lane] < 0.0)
             };
             // Where only the formula itself leads back to 0, as u² does, the image would give a
             // solution that has blown up a way on below 0.

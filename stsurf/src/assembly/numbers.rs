@@ -1,6 +1,6 @@
 //! Integrals whose integrands are known, so that they need only be measured.
 
-use super::assembler::{Context, Iterate};
+use super::assembler::{Context, Unknowns};
 use super::balances::projection;
 use super::form;
 use super::interaction::interleave;
@@ -23,7 +23,7 @@ pub(crate) fn with_given_numbers(method: &Method, model: Model, space: &Space) -
     }
     let course =
         Course::new(numbers.count, &method.in_time.nodes, band.interval, band.bounds().centre());
-    measure(method, model.with_course(course), space, numbers.given, Iterate::default())
+    measure(method, model.with_course(course), space, numbers.given, Unknowns::default())
 }
 
 /// Sets a state's integrals to those of its species and of its other numbers.
@@ -37,8 +37,8 @@ pub(crate) fn measure_numbers(method: &Method, model: &Model, state: &mut State)
     let mut model = model
         .with_course(Course::constant(&state.numbers, state.space.geometry.band.bounds().centre()));
     for rounds in [numbers.all_given, numbers.measured] {
-        let iterate = Iterate { species: &species, values: &values, mirrored: &[] };
-        model = measure(method.at_instant(), model, &state.space, rounds, iterate)?;
+        let unknowns = Unknowns { species: &species, values: &values, mirrored: &[] };
+        model = measure(method.at_instant(), model, &state.space, rounds, unknowns)?;
     }
     state.numbers = model.numbers.tops();
     Ok(())
@@ -60,7 +60,7 @@ pub fn with_integrals(model: Model, time: f64) -> Model {
             during.with_course(course),
             &space,
             numbers.all_given,
-            Iterate::default(),
+            Unknowns::default(),
         )
     };
     let measured = model.definition.fixed.kernel.takes_numbers().then(attempt).and_then(Result::ok);
@@ -72,7 +72,7 @@ fn measure(
     mut model: Model,
     space: &Space,
     rounds: &[Integrand],
-    iterate: Iterate,
+    unknowns: Unknowns,
 ) -> Result<Model> {
     for round in rounds {
         let (context, mut parts) = (
@@ -81,7 +81,7 @@ fn measure(
         );
         context.assemble(
             &form::of_numbers(method, round, true),
-            iterate,
+            unknowns,
             &Transports::new(),
             &mut parts,
         )?;

@@ -80,7 +80,7 @@ fn multiply<const HEIGHT: usize>(
 }
 
 /// A spatial matrix and, for each lane, the block in time that it multiplies.
-pub(super) type Term<'a> = (&'a Spatial, &'a [f64]);
+pub(super) type Summand<'a> = (&'a Spatial, &'a [f64]);
 
 /// Where the entries of one element go.
 pub(super) struct Target<'a> {
@@ -92,7 +92,7 @@ pub(super) struct Target<'a> {
 
 /// Adds the sum over the terms and over each target's lanes to the rows.
 pub(super) fn contract<'a, const TERMS: usize>(
-    terms: [Term; TERMS],
+    terms: [Summand; TERMS],
     targets: impl Iterator<Item = Target<'a>>,
     rows: &mut Rows,
 ) {
@@ -107,7 +107,7 @@ pub(super) fn contract<'a, const TERMS: usize>(
 }
 
 fn contract_blocks<'a, const TERMS: usize, const BLOCK: usize>(
-    terms: [Term; TERMS],
+    terms: [Summand; TERMS],
     targets: impl Iterator<Item = Target<'a>>,
     rows: &mut Rows,
 ) {

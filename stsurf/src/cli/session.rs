@@ -73,7 +73,7 @@ pub(super) fn run(
     Ok(run.report())
 }
 
-/// Also tells whether it resumes a run with other parameters or formulas.
+/// A new or a resumed run, and whether it resumes one with other parameters or formulas.
 fn start(model: &mut Model, settings: &Settings, arguments: &Arguments) -> Result<(Run, bool)> {
     let Some(path) = &arguments.resume else {
         arguments.complete(model)?;

@@ -54,7 +54,7 @@ fn error_for_jump(degree: usize, change: f64, damping: f64) -> f64 {
     1.3 / (1.0 / resolved + 3.0 + damping / (degree + 1) as f64)
 }
 
-/// The same for each unit of its bend, which shows only where u follows its data closely.
+/// The error at the top of a slab for each unit of its bend, which shows only where u follows its data closely.
 fn error_for_bend(damping: f64) -> f64 {
     1.4 * damping / (damping + 10.0)
 }

@@ -92,7 +92,8 @@ fn alone(
         .then_some((least + fixed, place))
 }
 
-/// The same if, on most of Γ, ever shorter waves grow ever faster.
+/// The effective diffusion of a group with constraints and a place, if on most of Γ ever shorter
+/// waves grow ever faster.
 fn with_constraints(model: &Model, at: &Linearized, time: f64) -> Option<(f64, usize)> {
     let (count, radius) = (at.evolves.len(), at.census.radius(at.dimension, 1));
     let backwards = |&place: &usize| {

@@ -19,9 +19,9 @@ pub(crate) struct Grain {
     pub(crate) in_shape: f64,
 }
 
-/// Integrals over one cut.
+/// CutSums over one cut.
 #[derive(Clone, Copy, Default)]
-struct Integrals {
+struct CutSums {
     measure: f64,
     /// Of f and the reaction, with the unknowns held at their values in the cut's spot.
     supply: f64,
@@ -30,7 +30,7 @@ struct Integrals {
     resistance: f64,
 }
 
-struct Survey<'a> {
+struct Inspection<'a> {
     method: &'a Method,
     model: &'a Model,
     space: &'a Space,
@@ -50,7 +50,7 @@ impl Grain {
         }
         let mut spots = vec![None; space.geometry.band.elements.len()];
         census.spots.iter().enumerate().for_each(|(i, spot)| spots[spot.element] = Some(i));
-        let survey = Survey { method, model, space, census, spots };
+        let survey = Inspection { method, model, space, census, spots };
         let parts: Vec<Vec<Self>> =
             chunks(space).into_par_iter().map(|elements| survey.of_chunk(elements)).collect();
         for part in parts {
@@ -88,7 +88,7 @@ fn at_tips(model: &Model, census: &Census, time: f64) -> impl Iterator<Item = f6
     })
 }
 
-impl Survey<'_> {
+impl Inspection<'_> {
     fn of_chunk(&self, elements: Range<usize>) -> Vec<Grain> {
         let [dense, coarse] =
             self.method.checks_in_space.each_ref().map(|rule| self.integrate(rule, &elements));
@@ -120,10 +120,10 @@ impl Survey<'_> {
     }
 
     /// By element, and then by species.
-    fn integrate(&self, rule: &Rule, elements: &Range<usize>) -> Vec<Integrals> {
+    fn integrate(&self, rule: &Rule, elements: &Range<usize>) -> Vec<CutSums> {
         let (model, count, geometry) =
             (self.model, self.census.species.len(), &self.space.geometry);
-        let mut all = vec![Integrals::default(); elements.len() * count];
+        let mut all = vec![CutSums::default(); elements.len() * count];
         // The top itself may belong to a switch of the next slab.
         let times = Lanes::splat(geometry.band.time(0.999));
         let (fixed, mut data, mut terms) = (&model.definition.fixed, Vec::new(), Vec::new());

@@ -2,7 +2,7 @@
 
 use std::f64::consts::GOLDEN_RATIO;
 
-use super::source::{Integrals, Source};
+use super::source::{Source, SourceSums};
 use super::spread;
 use crate::geometry::{Band, Batch, Points};
 use crate::numeric::{LANES, Lanes, Vector, Vectors};
@@ -37,9 +37,9 @@ pub(crate) struct Misfit {
     count: usize,
 }
 
-/// Integrals over the sample.
+/// SourceSums over the sample.
 #[derive(Default)]
-struct Sums {
+struct MisfitSums {
     measure: f64,
     distance: [f64; 2],
     tilt: f64,
@@ -80,9 +80,14 @@ impl Misfit {
         let (band, all) = (&space.geometry.band, space.geometry.band.elements.len());
         let (count, radius) = (count.min(all), band.radius());
         let rule = method.assembly.surface.scattered((GOLDEN_RATIO * number as f64 / 3.0).fract());
-        let mut sampler =
-            Sampler { model, band, radius, sums: Sums::default(), buffers: Default::default() };
-        let mut integrals = Integrals::new(method, model);
+        let mut sampler = Comparer {
+            model,
+            band,
+            radius,
+            sums: MisfitSums::default(),
+            buffers: Default::default(),
+        };
+        let mut integrals = SourceSums::new(method, model);
         // The closure never fails.
         let _ = Batch::default().for_each(
             &space.geometry,
@@ -95,7 +100,7 @@ impl Misfit {
             },
         );
 
-        let Sums { measure, distance, tilt, curvature, worst, lacking } = sampler.sums;
+        let MisfitSums { measure, distance, tilt, curvature, worst, lacking } = sampler.sums;
         let mean = |sum: f64| sum / measure.max(f64::MIN_POSITIVE);
         let (distance, curvature) = (distance.map(mean), mean(curvature).max(1.0 / radius));
         let sources =
@@ -118,15 +123,15 @@ impl Misfit {
     }
 }
 
-struct Sampler<'a> {
+struct Comparer<'a> {
     model: &'a Model,
     band: &'a Band,
     radius: f64,
-    sums: Sums,
+    sums: MisfitSums,
     buffers: (Vec<Lanes>, Vec<Lanes>, Vec<Points>),
 }
 
-impl Sampler<'_> {
+impl Comparer<'_> {
     /// Returns the batch's points, moved to Γ and with their weights there.
     fn add(&mut self, batch: &Batch) -> &[Points] {
         let (model, band, dimension) = (self.model, self.band, self.band.dimension);

@@ -51,7 +51,7 @@ pub(crate) struct Reading {
     pub(crate) numbers: Vec<NumberChange>,
     /// One for each species, or none in a slab that does not look.
     pub(crate) grains: Vec<Grain>,
-    /// Likewise, as `advances` gives them.
+    /// Each species' change along the flow, or none in a slab that does not look for fronts.
     pub(crate) advances: Vec<f64>,
     /// Whether the data have a pulse in time that the quadrature has missed.
     pub(crate) misses_pulse: bool,
@@ -62,8 +62,8 @@ pub(crate) struct Reading {
 pub(crate) struct Change {
     /// The L² norms of the jump at the bottom: of its mean, and of the rest.
     pub(crate) jump: [f64; 2],
-    /// Likewise of the first polynomial in time that the slab lacks. Where stiff terms make u follow
-    /// its data, it is the error at both ends, and may leave no jump.
+    /// The L² norms of the first polynomial in time that the slab lacks: of its mean, and of the rest.
+    /// Where stiff terms make u follow its data, it is the error at both ends, and may leave no jump.
     pub(crate) bend: [f64; 2],
     /// The mass that has come from nowhere.
     pub(crate) defect: f64,

@@ -20,8 +20,8 @@ pub(crate) struct Source {
     pub(super) missed: [f64; 2],
 }
 
-/// Integrals of f over a sample of Γ_h and over the matching part of Γ.
-pub(super) struct Integrals<'a> {
+/// SourceSums of f over a sample of Γ_h and over the matching part of Γ.
+pub(super) struct SourceSums<'a> {
     method: &'a Method,
     model: &'a Model,
     /// For each species: f on Γ_h, its surplus over that on Γ, and the squares of the surplus.
@@ -32,7 +32,7 @@ pub(super) struct Integrals<'a> {
     outputs: Vec<Lanes>,
 }
 
-impl<'a> Integrals<'a> {
+impl<'a> SourceSums<'a> {
     /// None if no species has an f.
     pub(super) fn new(method: &'a Method, model: &'a Model) -> Option<Self> {
         let species = model.definition.species;

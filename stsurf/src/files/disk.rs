@@ -9,9 +9,9 @@ pub(super) trait Disk {
     fn rename(&self, from: &Path, to: &Path) -> io::Result<()>;
 }
 
-pub(super) struct System;
+pub(super) struct RealDisk;
 
-impl Disk for System {
+impl Disk for RealDisk {
     fn sync(&self, file: &File) -> io::Result<()> {
         file.sync_all()
     }

@@ -13,7 +13,7 @@ use std::path::Path;
 pub(crate) use care::{
     Lock, Stamp, check_writable, free_name, head, make_folder, remove_leftovers, set_aside,
 };
-use disk::System;
+use disk::RealDisk;
 use whole::Durability;
 #[cfg(feature = "cli")]
 pub(crate) use whole::resolve;
@@ -56,12 +56,12 @@ pub(crate) fn write(
     path: &Path,
     content: impl FnOnce(&mut dyn Write) -> io::Result<()>,
 ) -> Result<()> {
-    whole::write(&System, path, Durability::Cached, content)
+    whole::write(&RealDisk, path, Durability::Cached, content)
 }
 
-/// The same for a file that must outlast a crash of the machine.
+/// Writes a file whole and syncs it, for one that must outlast a crash of the machine.
 pub(crate) fn write_durably(path: &Path, bytes: &[u8]) -> Result<()> {
-    whole::write(&System, path, Durability::Synced, |file| file.write_all(bytes))
+    whole::write(&RealDisk, path, Durability::Synced, |file| file.write_all(bytes))
 }
 
 /// The number that up to eight bytes stand for.

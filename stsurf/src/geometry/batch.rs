@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::cut::Cut;
-use super::rule::{Region, Section};
+use super::rule::{Section, Support};
 use super::{Band, Displacement, Geometry, Rule};
 use crate::element::{MAX_LINE_NODES, SimplexBasis};
 use crate::error::Result;
@@ -117,7 +117,7 @@ impl Batch {
             frames.weight.0[lane] = if lane < self.count { weight } else { 0.0 };
             frames.gather(band, element, lane);
         }
-        let (phases, is_volume) = (self.phases, rule.region == Region::Volume);
+        let (phases, is_volume) = (self.phases, rule.region == Support::Volume);
         let in_time = vectorized(
             frames,
             #[inline(always)]
@@ -149,7 +149,7 @@ impl Batch {
     fn gather_shifts(&mut self, deformation: &Displacement, in_time: &[[Lanes; 2]]) {
         self.shifts.resize(deformation.nodes.basis.len(), Default::default());
         let nodes = self.elements.map(|element| deformation.nodes.of(element));
-        let (all, times) = (&deformation.shifts[..], in_time.len());
+        let (all, time_nodes) = (&deformation.shifts[..], in_time.len());
         vectorized(
             &mut self.shifts[..],
             #[inline(always)]
@@ -160,7 +160,8 @@ impl Batch {
                     for (time, [value, slope]) in in_time.iter().enumerate() {
                         let mut nodal = [Lanes::ZERO; 3];
                         for lane in 0..LANES {
-                            all[nodes[lane][i] as usize * times + time].store(&mut nodal, lane);
+                            all[nodes[lane][i] as usize * time_nodes + time]
+                                .store(&mut nodal, lane);
                         }
                         if time == 0 {
                             first = nodal;

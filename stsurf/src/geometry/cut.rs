@@ -48,7 +48,7 @@ impl Cut {
         Self { corners, exists }
     }
 
-    /// The image of a point of the square, and the map's normal, whose length is its stretch.
+    /// The image of a point of the square, and the map's normal, whose length is the ratio of the measures.
     #[inline(always)]
     pub(crate) fn at(&self, a: f64, b: f64) -> (Vector, Vector) {
         let [p, q, r, s] = self.corners;

@@ -47,16 +47,16 @@ impl Displacement {
     /// At each time node.
     #[inline]
     pub(crate) fn shifts_of(&self, node: u32) -> &[Vector] {
-        let times = self.shifts.len() / self.nodes.len();
-        &self.shifts[node as usize * times..][..times]
+        let time_nodes = self.shifts.len() / self.nodes.len();
+        &self.shifts[node as usize * time_nodes..][..time_nodes]
     }
 }
 
 fn by_level_set(model: &Model, band: &Band, nodes: &Nodes) -> Vec<Vector> {
-    let (times, jet) = (band.in_time.len(), &model.definition.level_jet);
-    let mut shifts = vec![Vector::ZERO; nodes.len() * times];
-    shifts.par_chunks_mut(NODES_PER_TASK * times).enumerate().for_each(|(task, shifts)| {
-        let supports: Vec<_> = (0..shifts.len() / times)
+    let (time_nodes, jet) = (band.in_time.len(), &model.definition.level_jet);
+    let mut shifts = vec![Vector::ZERO; nodes.len() * time_nodes];
+    shifts.par_chunks_mut(NODES_PER_TASK * time_nodes).enumerate().for_each(|(task, shifts)| {
+        let supports: Vec<_> = (0..shifts.len() / time_nodes)
             .map(|i| nodes.support(band, task * NODES_PER_TASK + i))
             .collect();
         let (mut packed, mut outputs) = (Vec::new(), Vec::new());
@@ -69,7 +69,7 @@ fn by_level_set(model: &Model, band: &Band, nodes: &Nodes) -> Vec<Vector> {
             });
             shifts[time_node..]
                 .iter_mut()
-                .step_by(times)
+                .step_by(time_nodes)
                 .zip(found)
                 .for_each(|(shift, found)| *shift = found);
         }

@@ -106,16 +106,19 @@ pub(super) fn average<T>(
 where
     T: Copy + Default + Send + Add<Output = T> + Div<f64, Output = T>,
 {
-    let times = band.in_time.len();
-    let (mut sums, mut counts) = (vec![T::default(); nodes.len() * times], vec![0.0; nodes.len()]);
+    let time_nodes = band.in_time.len();
+    let (mut sums, mut counts) =
+        (vec![T::default(); nodes.len() * time_nodes], vec![0.0; nodes.len()]);
     let values: Vec<Vec<T>> = (0..band.elements.len()).into_par_iter().map(on_element).collect();
     for (element, values) in values.into_iter().enumerate() {
         for (local, &node) in nodes.of(element).iter().enumerate() {
             counts[node as usize] += 1.0;
-            for (time, sum) in sums[node as usize * times..][..times].iter_mut().enumerate() {
+            for (time, sum) in
+                sums[node as usize * time_nodes..][..time_nodes].iter_mut().enumerate()
+            {
                 *sum = *sum + values[time * nodes.basis.len() + local];
             }
         }
     }
-    sums.into_iter().enumerate().map(|(place, sum)| sum / counts[place / times]).collect()
+    sums.into_iter().enumerate().map(|(place, sum)| sum / counts[place / time_nodes]).collect()
 }

@@ -5,14 +5,14 @@ use crate::problem::Model;
 
 /// φ at a place and a time.
 #[derive(Clone, Copy)]
-pub(super) struct Reading {
+pub(super) struct Crossing {
     pub(super) x: Vector,
     pub(super) time: f64,
     pub(super) level: f64,
 }
 
 /// Whether there are changes of sign between these readings, and all of them are poles.
-pub(super) fn are_poles(model: &Model, readings: &[Reading]) -> bool {
+pub(super) fn are_poles(model: &Model, readings: &[Crossing]) -> bool {
     let with_sign = |is_negative: bool| {
         readings.iter().filter(move |reading| (reading.level < 0.0) == is_negative)
     };
@@ -22,15 +22,15 @@ pub(super) fn are_poles(model: &Model, readings: &[Reading]) -> bool {
 }
 
 /// Bisection closes in on a pole as on a zero, but φ grows.
-fn is_pole(model: &Model, [mut negative, mut positive]: [Reading; 2]) -> bool {
+fn is_pole(model: &Model, [mut negative, mut positive]: [Crossing; 2]) -> bool {
     let gap = positive.level - negative.level;
     for _ in 0..30 {
         let (x, time) =
             (negative.x.towards(positive.x, 0.5), 0.5 * (negative.time + positive.time));
         match model.level(x, time) {
             level if !level.is_finite() => return true,
-            level if level < 0.0 => negative = Reading { x, time, level },
-            level => positive = Reading { x, time, level },
+            level if level < 0.0 => negative = Crossing { x, time, level },
+            level => positive = Crossing { x, time, level },
         }
     }
     positive.level - negative.level >= gap

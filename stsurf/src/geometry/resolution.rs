@@ -4,7 +4,7 @@ use rayon::prelude::*;
 use rustc_hash::FxHashSet;
 
 use super::deformation::LONGEST_SHIFT;
-use super::poles::{Reading, are_poles};
+use super::poles::{Crossing, are_poles};
 use super::{End, Geometry};
 use crate::mesh::{Background, Vertex};
 use crate::numeric::{Bounds, Vector};
@@ -52,8 +52,8 @@ impl Geometry {
                 let level = model.level(x, time);
                 if level * own.signum() < 0.0 && domain.contains(x) {
                     let readings = [
-                        Reading { x, time, level },
-                        Reading { x: vertex.position, time, level: own },
+                        Crossing { x, time, level },
+                        Crossing { x: vertex.position, time, level: own },
                     ];
                     // Next to the band it is Γ bulging between two vertices.
                     let is_apart = band

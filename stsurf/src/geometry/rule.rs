@@ -9,7 +9,7 @@ use crate::numeric::Vector;
 /// A quadrature rule for one kind of integral over a slab.
 #[derive(Clone)]
 pub(crate) struct Rule {
-    pub(super) region: Region,
+    pub(super) region: Support,
     /// On the unit square that maps to a cut, or for the volume on the reference simplex.
     pub(super) points: Vec<(Vector, f64)>,
     in_time: Vec<(f64, f64)>,
@@ -18,7 +18,7 @@ pub(crate) struct Rule {
 }
 
 #[derive(Clone, Copy, PartialEq)]
-pub(super) enum Region {
+pub(super) enum Support {
     /// ∫∫ ds dt over Γ_h.
     Surface,
     /// ∫∫ dy dt over the active elements, or ∫ dy if the band is that of an instant.
@@ -41,7 +41,7 @@ impl Rule {
     /// With these numbers of points in each direction of space, and on each stretch of time.
     pub(crate) fn surface(dimension: usize, in_space: usize, in_time: usize) -> Self {
         Self {
-            region: Region::Surface,
+            region: Support::Surface,
             points: square_rule(dimension, in_space),
             in_time: gauss(in_time),
             is_graded: false,
@@ -51,7 +51,7 @@ impl Rule {
     /// These points in space at times that are spread evenly over all stretches, from an `offset` on.
     pub(crate) fn scattered(&self, offset: f64) -> Self {
         Self {
-            region: Region::Scattered(offset),
+            region: Support::Scattered(offset),
             points: self.points.clone(),
             in_time: vec![(0.0, 1.0)],
             is_graded: false,
@@ -69,7 +69,7 @@ impl Rule {
 
     pub(crate) fn volume(dimension: usize, in_space: usize, in_time: usize) -> Self {
         Self {
-            region: Region::Volume,
+            region: Support::Volume,
             points: simplex_rule(dimension, in_space),
             in_time: gauss(in_time),
             is_graded: false,
@@ -78,7 +78,7 @@ impl Rule {
 
     pub(crate) fn instant(dimension: usize, in_space: usize, phase: f64) -> Self {
         Self {
-            region: Region::Instant(phase),
+            region: Support::Instant(phase),
             points: square_rule(dimension, in_space),
             in_time: Vec::new(),
             is_graded: false,
@@ -97,13 +97,13 @@ impl Rule {
         let whole = if band.duration() > 0.0 { band.duration() } else { 1.0 };
         for element in elements {
             match self.region {
-                Region::Instant(phase) if band.is_cut_at(element, phase) => {
+                Support::Instant(phase) if band.is_cut_at(element, phase) => {
                     sections.push(Section { element, phase, weight: 1.0 })
                 }
-                Region::Surface | Region::Scattered(_) => {
+                Support::Surface | Support::Scattered(_) => {
                     band.cut_stretches(band.corners(element), &mut stretches)
                 }
-                Region::Instant(_) | Region::Volume => {}
+                Support::Instant(_) | Support::Volume => {}
             }
             if self.is_graded {
                 grade(band, element, &mut stretches);
@@ -111,7 +111,7 @@ impl Rule {
             for &[from, to] in &stretches {
                 let (length, duration) = (to - from, (to - from) * whole);
                 for &(mut node, weight) in &self.in_time {
-                    if let Region::Scattered(offset) = self.region {
+                    if let Support::Scattered(offset) = self.region {
                         node = (offset + GOLDEN_RATIO * sections.len() as f64).fract();
                     }
                     sections.push(Section {

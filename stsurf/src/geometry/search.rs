@@ -10,7 +10,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::Recipe;
 use super::band::{Band, End, time_at};
-use super::poles::{Reading, are_poles};
+use super::poles::{Crossing, are_poles};
 use super::timeline::{self, BOTH, UNDEFINED};
 use crate::element::LineBasis;
 use crate::error::{Error, Result, place, require, short};
@@ -102,7 +102,7 @@ struct Search<'a> {
 
 /// The part of the band in one patch, with its own numbers of the vertices.
 #[derive(Default)]
-struct Piece {
+struct Finds {
     vertices: Vec<Vertex>,
     levels: Vec<f64>,
     cells: Vec<Cell>,
@@ -123,19 +123,19 @@ struct Scratch {
 }
 
 impl Search<'_> {
-    fn examine_all(&self, patches: &[u64]) -> Result<Vec<Piece>> {
-        let pieces: Vec<Result<Piece>> = (patches.par_iter().with_min_len(16))
+    fn examine_all(&self, patches: &[u64]) -> Result<Vec<Finds>> {
+        let pieces: Vec<Result<Finds>> = (patches.par_iter().with_min_len(16))
             .map_init(Scratch::default, |scratch, &patch| self.examine(patch, scratch))
             .collect();
         pieces.into_iter().collect()
     }
 
-    fn examine(&self, patch: u64, scratch: &mut Scratch) -> Result<Piece> {
+    fn examine(&self, patch: u64, scratch: &mut Scratch) -> Result<Finds> {
         self.mesh.vertices(patch, &mut scratch.vertices);
         self.sample(scratch);
         let Scratch { vertices, levels, marks, roots, cells, .. } = scratch;
         let nodes = self.in_time.len();
-        let mut piece = Piece::default();
+        let mut piece = Finds::default();
         marks.clear();
         for (vertex, values) in vertices.iter().zip(levels.chunks_mut(nodes)) {
             let mut mark = timeline::marks(values);
@@ -184,7 +184,7 @@ impl Search<'_> {
             return;
         }
         cells.retain(|cell| {
-            let reading = |corner: usize, node: usize| Reading {
+            let reading = |corner: usize, node: usize| Crossing {
                 x: vertices[corner].position,
                 time: self.node_time(node),
                 level: levels[corner * nodes + node],
@@ -260,7 +260,7 @@ impl Search<'_> {
         !is_artefact
     }
 
-    fn join(&self, pieces: &[Piece]) -> Band {
+    fn join(&self, pieces: &[Finds]) -> Band {
         let most_vertices = pieces.iter().map(|piece| piece.vertices.len()).sum();
         let mut numbers = FxHashMap::with_capacity_and_hasher(most_vertices, Default::default());
         let mut elements = Vec::with_capacity(pieces.iter().map(|piece| piece.cells.len()).sum());

@@ -10,13 +10,13 @@ const ROUNDING: f64 = 1e-12;
 /// What each block of a matrix makes of a constant.
 pub(crate) struct Constants {
     pub(crate) components: Vec<Vec<usize>>,
-    blocks: Vec<Sums>,
+    blocks: Vec<BlockSums>,
     species: usize,
     stages: usize,
 }
 
 /// For each node, over all stages.
-struct Sums {
+struct BlockSums {
     /// The species of the block's rows and of its columns.
     species: [usize; 2],
     /// Along the node's rows, and down its columns.
@@ -40,7 +40,7 @@ impl Constants {
                     sizes[node] += block.iter().map(|entry| entry.abs()).sum::<f64>();
                 }
             }
-            Sums { species: [*row, *column], signed: [along, down], sizes }
+            BlockSums { species: [*row, *column], signed: [along, down], sizes }
         };
         let is_wanted =
             |own: &&Coupling| species.contains(&own.row) || species.contains(&own.column);
@@ -81,7 +81,8 @@ impl Constants {
         side: usize,
     ) -> Vec<usize> {
         // Each species' rows have a unit of their own, so they count relative to their entries.
-        let size_of = |own: &Sums| nodes.iter().map(|&node| own.sizes[node]).fold(0.0, f64::max);
+        let size_of =
+            |own: &BlockSums| nodes.iter().map(|&node| own.sizes[node]).fold(0.0, f64::max);
         let mut units = vec![f64::MIN_POSITIVE; self.species];
         for own in self.blocks.iter().filter(|own| species.contains(&own.species[1 - side])) {
             units[own.species[side]] = units[own.species[side]].max(size_of(own));

@@ -1,5 +1,8 @@
 //! GMRES, for a matrix that is known by its products.
 
+use nalgebra::linalg::givens::GivensRotation;
+use nalgebra::{DMatrix, DVector, Vector2};
+
 use super::dense::{dot, norm, subtract_multiple};
 use crate::numeric::vectorized;
 
@@ -14,51 +17,50 @@ pub(super) fn gmres(
 ) -> (Vec<f64>, usize) {
     let scaled =
         |vector: &[f64], size: f64| vector.iter().map(|entry| entry / size).collect::<Vec<f64>>();
-    let mut residuals = vec![norm(right)];
+    let mut residuals = DVector::zeros(limit + 1);
+    residuals[0] = norm(right);
     let mut basis = vec![scaled(right, residuals[0])];
-    // The columns of the Hessenberg matrix, made triangular by the rotations.
-    let (mut triangle, mut rotations): (Vec<Vec<f64>>, Vec<(f64, f64)>) = (Vec::new(), Vec::new());
+    // The Hessenberg matrix, made triangular by the rotations.
+    let (mut triangle, mut rotations) =
+        (DMatrix::zeros(limit + 1, limit), Vec::<GivensRotation<f64>>::new());
 
     for k in 0..limit {
         let mut next = product(basis[k].clone());
-        let mut column = Vec::with_capacity(k + 1);
+        let mut column = triangle.column_mut(k);
         vectorized(
             &mut next[..],
             #[inline(always)]
             |next, isa| {
-                for earlier in &basis {
-                    let overlap = dot(next, earlier, isa);
-                    subtract_multiple(next, overlap, earlier, isa);
-                    column.push(overlap);
+                for (i, earlier) in basis.iter().enumerate() {
+                    column[i] = dot(next, earlier, isa);
+                    subtract_multiple(next, column[i], earlier, isa);
                 }
             },
         );
         let size = norm(&next);
-        for (i, (cos, sin)) in rotations.iter().enumerate() {
-            (column[i], column[i + 1]) =
-                (cos * column[i] + sin * column[i + 1], cos * column[i + 1] - sin * column[i]);
+        for (i, rotation) in rotations.iter().enumerate() {
+            rotation.rotate(&mut column.fixed_rows_mut::<2>(i));
         }
-        let length = column[k].hypot(size);
+        let found = GivensRotation::cancel_y(&Vector2::new(column[k], size));
+        let (rotation, length) = found.unwrap_or((GivensRotation::identity(), column[k]));
         if !length.is_normal() {
             break;
         }
-        let (cos, sin) = (column[k] / length, size / length);
         column[k] = length;
-        triangle.push(column);
-        rotations.push((cos, sin));
-        residuals.push(-sin * residuals[k]);
-        residuals[k] *= cos;
+        rotation.rotate(&mut residuals.fixed_rows_mut::<2>(k));
+        rotations.push(rotation);
         if residuals[k + 1].abs() <= target {
             break;
         }
         basis.push(scaled(&next, size));
     }
 
-    let mut solution = vec![0.0; right.len()];
-    for (k, column) in triangle.iter().enumerate().rev() {
-        let weight = residuals[k] / column[k];
-        (0..k).for_each(|i| residuals[i] -= weight * column[i]);
-        solution.iter_mut().zip(&basis[k]).for_each(|(sum, entry)| *sum += weight * entry);
+    let (count, mut solution) = (rotations.len(), vec![0.0; right.len()]);
+    let weights = triangle
+        .view((0, 0), (count, count))
+        .solve_upper_triangular_unchecked(&residuals.rows(0, count));
+    for (weight, vector) in weights.iter().zip(&basis) {
+        solution.iter_mut().zip(vector).for_each(|(sum, entry)| *sum += weight * entry);
     }
-    (solution, triangle.len())
+    (solution, count)
 }

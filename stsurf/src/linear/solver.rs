@@ -12,7 +12,7 @@ use super::{BlockMatrix, Factors};
 const ROUNDING: f64 = 16.0 * f64::EPSILON;
 /// A direct solution is refused if its residual is more than this fraction of the right side.
 const WORST_RESIDUAL: f64 = 1e-7;
-/// The same if the residual is all rounding, as where diffusion far outweighs the other terms.
+/// That limit for a residual that is all rounding, as where diffusion far outweighs the other terms.
 const WORST_ROUNDING: f64 = 1e-4;
 /// GMRES restarts after so many iterations with exact factors, and with sweeps.
 const REFINEMENTS: usize = 8;
@@ -235,30 +235,42 @@ mod tests {
         BlockMatrix::new(Arc::new(layout), 2, 1, vec![Coupling { row: 0, column: 0, values }])
     }
 
-    fn solved(matrix: BlockMatrix, approach: Approach) -> Approach {
+    /// The approach that gave the solution, and the number of factorizations up to it.
+    fn solved(matrix: BlockMatrix, approach: Approach) -> (Approach, u64) {
         let exact: Vec<f64> = (0..400).map(|i| f64::from(i).sin()).collect();
         let (right, mut system) = (matrix.product(&exact), System::new(matrix, approach));
         let found = system.solve(&right, 0.0).unwrap();
         assert!(found.iter().zip(exact).all(|(found, exact)| (found - exact).abs() < 1e-9));
-        system.approach
+        (system.approach, system.effort.factorizations)
     }
 
     #[test]
     fn each_approach_solves_a_dominant_matrix() {
         for approach in [SWEEPING, Approach::Multifrontal, Approach::Pivoting] {
             let matrix = chain(|i, j| if i == j { 9.0 } else { ((7 * i + j) as f64).cos() });
-            assert_eq!(solved(matrix, approach), approach);
+            assert_eq!(solved(matrix, approach), (approach, 1));
         }
+    }
+
+    /// Each stage alone is singular, but each node is regular.
+    #[test]
+    fn the_whole_lu_takes_over_from_the_sweeps() {
+        let crossed = |i: usize, j: usize| match (i / 2 == j / 2, i % 2 == j % 2) {
+            (_, true) => 0.0,
+            (true, false) => 9.0 + (i % 7) as f64,
+            (false, false) => ((7 * i + j) as f64).cos(),
+        };
+        assert_eq!(solved(chain(crossed), SWEEPING), (Approach::Multifrontal, 2));
     }
 
     /// A front with an odd number of nodes is singular, so rows must cross between fronts.
     #[test]
-    fn zero_pivots_do_no_harm() {
+    fn the_pivoting_lu_takes_over_from_the_whole_one() {
         let swaps = |i: usize, j: usize| {
             if i / 2 != j / 2 && i % 2 == j % 2 { 1.0 + (i % 7) as f64 / 100.0 } else { 0.0 }
         };
-        solved(chain(swaps), SWEEPING);
-        solved(chain(swaps), Approach::Multifrontal);
+        assert_eq!(solved(chain(swaps), Approach::Multifrontal), (Approach::Pivoting, 2));
+        assert_eq!(solved(chain(swaps), SWEEPING), (Approach::Pivoting, 3));
     }
 
     #[test]

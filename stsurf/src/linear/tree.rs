@@ -12,7 +12,7 @@ pub(super) struct Tree {
     pub(super) fronts: Vec<Front>,
     pub(super) roots: Vec<usize>,
     /// The entries of the matrix, grouped by the front that takes them in.
-    pub(super) sources: Vec<Source>,
+    pub(super) sources: Vec<Origin>,
 }
 
 /// A dense matrix on some pivots, followed by the later nodes that they are coupled to.
@@ -47,7 +47,7 @@ pub(super) struct Strip {
 
 /// The entry (pivot, other) of the matrix and its mirror image, by their places in a front.
 #[derive(Clone, Copy)]
-pub(super) struct Source {
+pub(super) struct Origin {
     pub(super) entry: u32,
     pub(super) mirror: u32,
     pub(super) pivot: u32,
@@ -91,7 +91,7 @@ impl Tree {
                 for (entry, &other) in (pattern.starts[node]..).zip(pattern.row(node)) {
                     if ranks[other as usize] >= rank {
                         let (pivot, other) = ((rank - start) as u32, ranks[other as usize] as u32);
-                        tree.sources.push(Source {
+                        tree.sources.push(Origin {
                             entry: entry as u32,
                             mirror: mirrors[entry] as u32,
                             pivot,

@@ -177,7 +177,7 @@ impl Sums {
         roughest: (0.0, Vector::ZERO),
     };
 
-    /// Also leaves the value and the surface gradient at each point in `jets`.
+    /// Adds a batch, and leaves the value and the surface gradient at each point in `jets`.
     fn add(
         &mut self,
         method: &Method,

@@ -14,10 +14,10 @@ const INNER_POINTS: [[f64; 3]; 5] =
 const MAX_ITERATIONS: usize = 30;
 
 /// The facets at the top of a slab in a tree of boxes.
-pub(crate) struct Locator(RTree<GeomWithData<Rectangle<[f64; 3]>, Piece>>);
+pub(crate) struct Locator(RTree<GeomWithData<Rectangle<[f64; 3]>, Indexed>>);
 
 #[derive(Clone, Copy)]
-struct Piece {
+struct Indexed {
     facet: Facet,
     /// The flat triangle through its corners, and a bound on its distance from that.
     flat: [Vector; 3],
@@ -38,7 +38,7 @@ impl Locator {
             let margin = Vector([bulge; 3]);
             GeomWithData::new(
                 Rectangle::from_corners((low - margin).0, (high + margin).0),
-                Piece { facet, flat, bulge },
+                Indexed { facet, flat, bulge },
             )
         };
         Self(RTree::bulk_load(facets(&geometry.band).into_iter().map(piece).collect()))

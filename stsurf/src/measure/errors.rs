@@ -71,7 +71,12 @@ impl SquaredErrors {
                 }
                 Ok([
                     on(&method.top, Square::Value)?,
-                    on(&method.bottom, Square::Jump(previous))?,
+                    // A constraint takes nothing over, and its first values are of a lower order.
+                    if model.definition.species[species].evolves {
+                        on(&method.bottom, Square::Jump(previous))?
+                    } else {
+                        0.0
+                    },
                     on(&method.measuring.surface, Square::Surface)?,
                     on(&method.measuring.volume, Square::NormalSlope)?,
                 ])

@@ -75,7 +75,7 @@ impl Pool {
 }
 
 impl Stock {
-    /// Also tells whether the memory has been used before.
+    /// Memory for so many bytes, and whether it has been used before.
     fn take(&mut self, bytes: usize) -> (Option<MmapMut>, bool) {
         // The next slab's may be a little larger.
         let roomy = (bytes + bytes / 16).next_multiple_of(HUGE_PAGE);

@@ -29,10 +29,10 @@ pub(crate) fn vectorized<T: ?Sized, R>(output: &mut T, body: impl FnOnce(&mut T,
     #[cfg(target_arch = "x86_64")]
     match x86::level() {
         // SAFETY: `level` has detected every feature that the function enables.
-        x86::Level::Avx512 => return unsafe { x86::avx512(output, body) },
+        x86::Simd::Avx512 => return unsafe { x86::avx512(output, body) },
         // SAFETY: as above.
-        x86::Level::Avx2 => return unsafe { x86::avx2(output, body) },
-        x86::Level::Baseline => {}
+        x86::Simd::Avx2 => return unsafe { x86::avx2(output, body) },
+        x86::Simd::Baseline => {}
     }
     baseline(output, body)
 }
@@ -49,24 +49,24 @@ mod x86 {
     use super::Isa;
 
     #[derive(Clone, Copy)]
-    pub(super) enum Level {
+    pub(super) enum Simd {
         Baseline,
         Avx2,
         Avx512,
     }
 
     /// The best level of this processor. `STSURF_SIMD=avx2` or `=baseline` lowers it.
-    pub(super) fn level() -> Level {
-        static LEVEL: LazyLock<Level> = LazyLock::new(|| {
+    pub(super) fn level() -> Simd {
+        static LEVEL: LazyLock<Simd> = LazyLock::new(|| {
             let avx2 = is_x86_feature_detected!("avx2") && is_x86_feature_detected!("fma");
             let avx512 = is_x86_feature_detected!("avx512f")
                 && is_x86_feature_detected!("avx512dq")
                 && is_x86_feature_detected!("avx512vl");
             let limit = std::env::var("STSURF_SIMD").unwrap_or_default();
             match () {
-                () if !avx2 || limit == "baseline" => Level::Baseline,
-                () if !avx512 || limit == "avx2" => Level::Avx2,
-                () => Level::Avx512,
+                () if !avx2 || limit == "baseline" => Simd::Baseline,
+                () if !avx512 || limit == "avx2" => Simd::Avx2,
+                () => Simd::Avx512,
             }
         });
         *LEVEL

@@ -16,11 +16,11 @@ pub(super) struct Frame {
     /// A segment repeats its last.
     pub(super) cells: Vec<[usize; 3]>,
     /// One for each species comes first. No two have one name.
-    pub(super) arrays: Vec<Array>,
+    pub(super) arrays: Vec<PointData>,
 }
 
 /// A scalar or three components at each point.
-pub(super) struct Array {
+pub(super) struct PointData {
     pub(super) name: String,
     pub(super) values: Vec<f64>,
 }
@@ -45,7 +45,7 @@ impl Frame {
         Self { points: sites.iter().map(|site| site.x).collect(), cells: mesh.cells, ..frame }
     }
 
-    /// Also with w and the errors. Where a formula is singular at a point, it shows 0.
+    /// With the species, the normal, w and the errors. Where a formula is singular at a point, it shows 0.
     pub(super) fn new(run: &Run, model: &Model) -> Result<Self> {
         let mut frame = Self::of_solution(run);
         let (time, finite) = (frame.time, |value: f64| if value.is_finite() { value } else { 0.0 });
@@ -77,6 +77,6 @@ impl Frame {
         while self.arrays.iter().any(|array| array.name == name) {
             name.push('_');
         }
-        self.arrays.push(Array { name, values });
+        self.arrays.push(PointData { name, values });
     }
 }

@@ -4,7 +4,7 @@ use std::io::{self, Write};
 
 use base64::prelude::*;
 
-use super::frame::{Array, Frame};
+use super::frame::{Frame, PointData};
 
 /// How every frame starts.
 pub(super) const START: &str = r#"<?xml version="1.0" encoding="UTF-8"?>
@@ -57,7 +57,7 @@ pub(super) fn write(
         vec![if *corners == 2 { LINE } else { TRIANGLE }; cells.len()],
     )?;
     writeln!(file, "</Cells>\n<PointData Scalars=\"{}\">", escape(&arrays[0].name))?;
-    for Array { name, values } in arrays {
+    for PointData { name, values } in arrays {
         // With a stated single component, readers give a column, which NumPy broadcasts silently.
         let components =
             if values.len() > points.len() { r#" NumberOfComponents="3""# } else { "" };
@@ -127,7 +127,7 @@ pub(super) fn read(text: &str) -> Option<Frame> {
         .map(|cell| [0, 1, corners - 1].map(|c| cell[c] as usize))
         .collect();
     let array = |words| {
-        Some(Array {
+        Some(PointData {
             name: String::new(),
             values: reals(words).filter(|values| values.len() >= points.len())?,
         })

@@ -12,7 +12,7 @@ pub struct Definition {
     /// Spelt names.
     pub parameters: &'static [&'static str],
     pub fields: &'static [FieldName],
-    pub species: &'static [Species],
+    pub species: &'static [SpeciesEntry],
     pub numbers: Numbers,
     pub groups: &'static [Group],
     /// Whether φ or w depends on a field.
@@ -42,7 +42,7 @@ pub struct Definition {
 
 /// An unknown on Γ.
 #[doc(hidden)]
-pub struct Species {
+pub struct SpeciesEntry {
     pub name: &'static str,
     /// Whether its equation has a derivative in time. If not, it is a constraint.
     pub evolves: bool,

@@ -1,6 +1,6 @@
 //! What a kernel takes at each point beside the coordinates, and the fields that supply it.
 
-use super::{Arguments, Interval, Kernel, Model, field};
+use super::{Call, Interval, Kernel, Model, field};
 use crate::error::{Error, Result};
 use crate::numeric::{Bounds, Lanes, Vector, Vectors};
 
@@ -135,7 +135,7 @@ impl Model {
                 ((0..kernel.inputs.len()).map(input).collect::<Vec<_>>(), [Lanes::ZERO]);
             let times = &Lanes::splat(start + phase(3) * (end - start));
             kernel.run_once(
-                Arguments { parameters: &self.parameters, times, points: &[x], inputs: &inputs },
+                Call { parameters: &self.parameters, times, points: &[x], inputs: &inputs },
                 &mut output,
             );
             output[0].0[0]

@@ -25,7 +25,7 @@ pub fn read_npy(path: &std::path::Path, is_vector: bool) -> Result<super::Field,
     )
 }
 
-/// The enclosure of φ over a box and a stretch of time.
+/// The enclosure of φ over a box and an interval of time.
 #[doc(hidden)]
 pub fn level_enclosure(problem: &impl Problem, sides: &[[f64; 2]], interval: [f64; 2]) -> Interval {
     let corner =

@@ -63,15 +63,15 @@ pub struct Kernel {
 enum Body {
     Compiled {
         /// Writes each point's outputs by the fast functions, and tells whether all are finite.
-        in_lanes: Option<fn(Arguments, &mut [Lanes]) -> bool>,
+        in_lanes: Option<fn(Call, &mut [Lanes]) -> bool>,
         /// Writes the first lane of one point, by the standard library's functions.
-        once: fn(Arguments, &mut [Lanes]),
+        once: fn(Call, &mut [Lanes]),
     },
     Taped(&'static Tape),
 }
 
 #[derive(Clone, Copy)]
-pub(super) struct Arguments<'a> {
+pub(super) struct Call<'a> {
     pub(super) parameters: &'a [f64],
     pub(super) times: &'a Lanes,
     pub(super) points: &'a [Vectors],
@@ -91,7 +91,7 @@ impl Column {
         Vector([a.at(row, lane), b.at(row, lane), c.at(row, lane)])
     }
 
-    /// The same in all lanes.
+    /// Three columns of one point's outputs, in all lanes.
     #[inline(always)]
     pub(crate) fn vectors([a, b, c]: [Self; 3], row: &[Lanes]) -> Vectors {
         [row[a.0], row[b.0], row[c.0]]
@@ -110,11 +110,11 @@ impl Kernel {
     }
 
     /// For formulas that are too long to compile.
-pub const fn taped(tape: &'static Tape, inputs: &'static [Input], outputs: usize) -> Self {
+    pub const fn taped(tape: &'static Tape, inputs: &'static [Input], outputs: usize) -> Self {
         Self { outputs, inputs, body: Body::Taped(tape) }
     }
 
-    const fn compiled<F: Formula>(in_lanes: Option<fn(Arguments, &mut [Lanes]) -> bool>) -> Self {
+    const fn compiled<F: Formula>(in_lanes: Option<fn(Call, &mut [Lanes]) -> bool>) -> Self {
         let body = Body::Compiled { in_lanes, once: run_once::<F> };
         Self { outputs: F::Output::COUNT, inputs: F::INPUTS, body }
     }
@@ -132,7 +132,7 @@ pub const fn taped(tape: &'static Tape, inputs: &'static [Input], outputs: usize
     }
 
     /// Writes each point's outputs, and tells whether all are finite.
-    pub(super) fn run(&self, arguments: Arguments, outputs: &mut [Lanes]) -> bool {
+    pub(super) fn run(&self, arguments: Call, outputs: &mut [Lanes]) -> bool {
         let are_finite = |outputs: &[Lanes]| {
             outputs.iter().fold(Lanes::ZERO, |sum, own| sum + *own * 0.0).sum() == 0.0
         };
@@ -154,7 +154,7 @@ pub const fn taped(tape: &'static Tape, inputs: &'static [Input], outputs: usize
         }
     }
 
-    pub(super) fn run_once(&self, arguments: Arguments, outputs: &mut [Lanes]) {
+    pub(super) fn run_once(&self, arguments: Call, outputs: &mut [Lanes]) {
         match self.body {
             Body::Compiled { once, .. } => once(arguments, outputs),
             Body::Taped(tape) => tape.run_once(arguments, outputs),
@@ -163,11 +163,7 @@ pub const fn taped(tape: &'static Tape, inputs: &'static [Input], outputs: usize
 
     /// Evaluates anew each lane in which an output is not finite, as the fast functions make it
     /// outside their range.
-    fn redo(
-        &self,
-        Arguments { parameters, times, points, inputs }: Arguments,
-        outputs: &mut [Lanes],
-    ) {
+    fn redo(&self, Call { parameters, times, points, inputs }: Call, outputs: &mut [Lanes]) {
         let (mut fresh, count) = (vec![Lanes::ZERO; self.outputs], self.inputs.len());
         for (point, results) in outputs.chunks_exact_mut(self.outputs).enumerate() {
             for lane in 0..LANES {
@@ -177,7 +173,7 @@ pub const fn taped(tape: &'static Tape, inputs: &'static [Input], outputs: usize
                         inputs[point * count..][..count].iter().map(own).collect();
                     let points = &[points[point].each_ref().map(own)];
                     self.run_once(
-                        Arguments { parameters, times: &own(times), points, inputs: &inputs },
+                        Call { parameters, times: &own(times), points, inputs: &inputs },
                         &mut fresh,
                     );
                     results.iter_mut().zip(&fresh).for_each(|(to, from)| to.0[lane] = from.0[0]);
@@ -201,8 +197,8 @@ fn share<F: Formula, M: Math>(parameters: &[f64], times: &Lanes, lanes: usize) -
     shared
 }
 
-fn run_vectorized<F: Formula>(arguments: Arguments, outputs: &mut [Lanes]) -> bool {
-    let Arguments { parameters, times, points, inputs } = arguments;
+fn run_vectorized<F: Formula>(arguments: Call, outputs: &mut [Lanes]) -> bool {
+    let Call { parameters, times, points, inputs } = arguments;
     vectorized(
         outputs,
         #[inline(always)]
@@ -227,10 +223,7 @@ fn run_vectorized<F: Formula>(arguments: Arguments, outputs: &mut [Lanes]) -> bo
 }
 
 #[inline(never)]
-fn run_once<F: Formula>(
-    Arguments { parameters, times, points, inputs }: Arguments,
-    outputs: &mut [Lanes],
-) {
+fn run_once<F: Formula>(Call { parameters, times, points, inputs }: Call, outputs: &mut [Lanes]) {
     let mut output = F::Output::ZERO;
     F::evaluate::<Libm>(
         &share::<F, Libm>(parameters, times, 1),

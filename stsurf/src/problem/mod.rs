@@ -18,7 +18,7 @@ use std::fmt::Debug;
 pub(crate) use course::Course;
 pub(crate) use definition::LevelJet;
 pub use definition::{
-    Balance, Definition, Extent, FieldName, Group, Interaction, Jet, Numbers, Species, Timing,
+    Balance, Definition, Extent, FieldName, Group, Interaction, Jet, Numbers, SpeciesEntry, Timing,
 };
 pub(crate) use elementary::Fast;
 pub use field::Field;
@@ -29,7 +29,7 @@ pub use inspect::{level_enclosure, level_jets_vectorized};
 pub use integrand::{Block, Diffusion, Flow, Integrand, Load, Unknown};
 pub(crate) use integrand::{Motion, Slots};
 pub use interval::Interval;
-use kernel::Arguments;
+use kernel::Call;
 pub use kernel::{Column, Formula, Kernel};
 pub use math::Math;
 pub(crate) use math::{Libm, scramble};

@@ -1,7 +1,7 @@
 //! A problem with its type erased: all that the engine knows of it.
 
 use super::{
-    Arguments, Column, Course, Definition, Field, Input, Interval, Kernel, LevelJet, Motion, Slots,
+    Call, Column, Course, Definition, Field, Input, Interval, Kernel, LevelJet, Motion, Slots,
     Unknown,
 };
 use crate::error::{Error, Result, require, short};
@@ -123,7 +123,7 @@ impl Model {
     ) -> bool {
         outputs.resize(points.len() * kernel.width(), Lanes::ZERO);
         let inputs = &self.gather(kernel, times, points, LANES, others);
-        kernel.run(Arguments { parameters: &self.parameters, times, points, inputs }, outputs)
+        kernel.run(Call { parameters: &self.parameters, times, points, inputs }, outputs)
     }
 
     /// The kernel's outputs at scattered points of one time: point i is in row i/8 and lane i%8.
@@ -150,10 +150,7 @@ impl Model {
         let (mut outputs, times, points) =
             (vec![Lanes::ZERO; kernel.width()], &Lanes::splat(time), &[x.0.map(Lanes::splat)]);
         let inputs = &self.gather(kernel, times, points, 1, |input, _| Lanes::splat(others(input)));
-        kernel.run_once(
-            Arguments { parameters: &self.parameters, times, points, inputs },
-            &mut outputs,
-        );
+        kernel.run_once(Call { parameters: &self.parameters, times, points, inputs }, &mut outputs);
         outputs
     }
 

@@ -6,7 +6,7 @@
 use std::str::FromStr;
 use std::sync::OnceLock;
 
-use super::{Arguments, Fast, Libm, Math};
+use super::{Call, Fast, Libm, Math};
 use crate::numeric::{LANES, Lanes, vectorized};
 
 /// The points that a register holds.
@@ -86,7 +86,7 @@ impl Tape {
     }
 
     /// By the fast functions, which give NaN outside their range.
-    pub(super) fn run(&self, arguments: Arguments, outputs: &mut [Lanes]) {
+    pub(super) fn run(&self, arguments: Call, outputs: &mut [Lanes]) {
         let (steps, registers) = self.steps();
         let mut values = vec![Lanes::ZERO; registers * WIDTH.min(arguments.points.len())];
         vectorized(
@@ -97,7 +97,7 @@ impl Tape {
     }
 
     /// The first lane of one point, by the standard library's functions.
-    pub(super) fn run_once(&self, arguments: Arguments, outputs: &mut [Lanes]) {
+    pub(super) fn run_once(&self, arguments: Call, outputs: &mut [Lanes]) {
         let (steps, registers) = self.steps();
         execute::<Libm, 1>(steps, arguments, &mut vec![Lanes::ZERO; *registers], outputs);
     }
@@ -119,7 +119,7 @@ impl Step {
 #[inline(always)]
 fn execute<M: Math, const USED: usize>(
     steps: &[Step],
-    Arguments { parameters, times, points, inputs }: Arguments,
+    Call { parameters, times, points, inputs }: Call,
     values: &mut [Lanes],
     outputs: &mut [Lanes],
 ) {

@@ -37,18 +37,20 @@ impl Run {
             let defect = gained - solved.supplied + solved.lost;
             let (species, mut groups) =
                 (&model.definition.species[own], model.definition.groups.iter());
-            let follows = groups.any(|group| {
-                group.species.contains(&own)
-                    && group.unknowns().any(|other| model.definition.evolves(other))
-            });
+            let is_follower = !species.evolves
+                && groups.any(|group| {
+                    group.species.contains(&own)
+                        && group.unknowns().any(|other| model.definition.evolves(other))
+                });
             Change {
-                jump: solved.jump,
+                jump: if is_follower { [0.0; 2] } else { solved.jump },
                 bend: solved.bend,
                 defect,
                 transport: solved.transport,
                 is_positive,
                 evolves: species.evolves,
-                is_timed: species.evolves || species.is_driven || !follows,
+                // The first slabs of one that follows hold the misfit of u0, magnified.
+                is_timed: !is_follower || (species.is_driven && self.ledger.slabs() > 2),
             }
         };
         let species: Vec<Change> =

@@ -37,7 +37,7 @@ pub(super) struct Start<'a> {
 pub(super) struct Solution {
     /// For each species, by node and then by stage.
     pub(super) coefficients: Vec<Vec<f64>>,
-    /// Likewise what the reaction and the flux give each test function, or nothing.
+    /// For each species, what its reaction and its flux give each test function, or nothing.
     pub(super) reacted: Vec<Vec<f64>>,
     /// For each number, its value at each stage and at the top.
     pub(super) numbers: Vec<Vec<f64>>,

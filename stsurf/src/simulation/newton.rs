@@ -139,7 +139,7 @@ impl Newton<'_> {
         Ok(Next::Stuck)
     }
 
-    /// Like `evaluate`, where terms that are not finite only mean that the step was too long.
+    /// Evaluates a trial point. Terms that are not finite there only mean that the step was too long.
     fn try_at(&mut self, u: Vec<f64>, operator: &mut Option<Operator>) -> Result<Option<Iterate>> {
         match self.evaluate(u, operator) {
             Err(Error::NotFinite { .. }) => Ok(None),
@@ -225,7 +225,8 @@ impl Newton<'_> {
         self.relative(at, scales).into_iter().fold(0.0, f64::max)
     }
 
-    /// The same among the unknowns whose equations are not yet met to rounding. One that is itself
+    /// The largest relative correction of an unknown whose equation is not yet met to rounding.
+    /// One that is itself
     /// the rounding of the others has corrections of its own size for ever.
     fn open(&self, at: &Iterate, scales: &[f64]) -> f64 {
         let sizes = self.relative(at, scales).into_iter().zip(&at.is_root);

@@ -19,7 +19,7 @@ pub struct Report {
     /// The largest departure of the mass from its first value, less what f and the reaction have added.
     /// A small one does not show that u is accurate.
     pub mass_error: f64,
-    /// The same for each species, in their order in the problem.
+    /// The results for each species, in their order in the problem.
     pub species: Vec<SpeciesReport>,
     /// What `number` statements name, in their order in the problem.
     pub numbers: Vec<NumberReport>,

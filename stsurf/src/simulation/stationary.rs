@@ -83,8 +83,14 @@ fn check_balance(
         return Ok(());
     }
     let misfit = Misfit::new(method, model, &state.space, 0).relative[0];
-    let grain = Grain::new(method, model, &state.space, census)[imbalance.species];
-    let explained = 3.0 * misfit * imbalance.size + grain.in_shape * census.area.sqrt();
+    // Where the data jump, one rule may agree with the dense one by chance.
+    let [dense, _] = method.checks_in_space.clone();
+    let mut own_rule = method.clone();
+    own_rule.checks_in_space = [dense, method.assembly.surface.clone()];
+    let grains = [method, &own_rule]
+        .map(|method| Grain::new(method, model, &state.space, census)[imbalance.species].in_shape);
+    let explained =
+        3.0 * misfit * imbalance.size + 2.0 * (grains[0] + grains[1]) * census.area.sqrt();
     if imbalance.whole.abs() > explained {
         Err(imbalance.error(model, state.time()))
     } else {

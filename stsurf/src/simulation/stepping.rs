@@ -60,7 +60,7 @@ impl Route<'_> {
         Task { span, number, tolerance, caps_diffusion: true }
     }
 
-    /// The same after beginning the next regular step if need be. None at the end.
+    /// The next slab, after beginning the next regular step if need be. None at the end.
     fn regular_task(&self, controller: &mut Controller, now: f64, number: usize) -> Option<Task> {
         (now < self.clock.end).then(|| {
             if controller.is_between_steps() {

@@ -27,7 +27,7 @@ pub(crate) struct Method {
     pub(crate) measuring: Rules,
     /// A dense rule in time, and that which the assembly has on a surface at rest.
     pub(crate) checks_in_time: [Vec<(f64, f64)>; 2],
-    /// Likewise in space, at the top.
+    /// A dense rule in space at the top, and that which the assembly has.
     pub(crate) checks_in_space: [Rule; 2],
     /// One rule at the ends serves the form and the mass, or mass could not be conserved.
     pub(crate) bottom: Rule,
@@ -68,12 +68,12 @@ impl Method {
 
         let basis = Arc::new(SimplexBasis::new(dimension, degrees.space));
         // Elements share entries; each entry has a block in the matrix and more in the factors.
-        let (entries, times) = (
+        let (entries, stages) = (
             basis.len().pow(2) as f64 * if degrees.space == 1 { 0.25 } else { 0.5 },
             if model.definition.is_stationary { 1.0 } else { (degrees.time + 1) as f64 },
         );
         let bytes_per_entry =
-            40.0 + 8.0 * model.definition.species.len() as f64 * times * (times + 2.0);
+            40.0 + 8.0 * model.definition.species.len() as f64 * stages * (stages + 2.0);
         let in_slabs = Self {
             mesh: background(model, settings, horizon(model, settings)?)?.into(),
             degrees,

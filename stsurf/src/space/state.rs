@@ -17,7 +17,7 @@ pub(crate) struct State {
     pub(crate) space: Arc<Space>,
     /// For each species, its value at each node. Only those of cut elements have a meaning.
     pub(crate) values: Vec<Vec<f64>>,
-    /// Likewise the coefficient of the highest Legendre polynomial in time over the last slab.
+    /// For each species and node, the coefficient of the highest Legendre polynomial in time over the last slab.
     /// Empty if there was none.
     pub(crate) trends: Vec<Vec<f64>>,
     /// By their indices, the integrals too.

@@ -178,7 +178,7 @@ fn refined(
     tolerance: Option<f64>,
     [space, time]: [usize; 2],
 ) -> Settings {
-    let halved = |size: f64, times: usize| size * 0.5_f64.powi(times as i32);
+    let halved = |size: f64, count: usize| size * 0.5_f64.powi(count as i32);
     // The error that chooses a step falls at this order.
     let order = settings.degrees().time + 1;
     Settings {

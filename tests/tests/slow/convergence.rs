@@ -17,9 +17,10 @@ fn the_circle_has_both_orders() {
     }
 }
 
-/// The figures are those of an independent implementation in NumPy with the same rules.
+/// `reference.rs` compares with ngsxfem. This table shows any change of the method, and leaves 2% to
+/// the rules of quadrature.
 #[test]
-fn the_circle_matches_an_independent_implementation() {
+fn the_papers_method_keeps_its_errors_on_the_circle() {
     for (n, row) in
         [(16, [2.85e-3, 3.76e-5, 1.86e-6, 1.07e-7]), (32, [7.38e-4, 4.54e-6, 9.60e-8, 3.84e-9])]
     {
@@ -60,6 +61,31 @@ fn the_torus_converges() {
     );
 }
 
+stsurf::problem! {
+    struct Drifting;
+    domain (x, y, z) in [-1.5, 1.5]^3;
+    time t in [0, 1];
+    φ = |(x - t/2, y, z)| - 1 + t/5;
+    u = exp(-t)*x*y + z;
+    verify none;
+}
+
+#[test]
+fn a_surface_has_the_full_order_at_degree_three() {
+    assert_order::<Drifting>(3, short_run(3, [3, 6]), 1e9);
+}
+
+#[test]
+fn a_surface_keeps_its_order_with_the_averaged_alpha_and_the_interpolated_deformation() {
+    let averaged = short_run(2, [3, 6]).map(|own| own.beta(0.5).alpha(Alpha::Averaged));
+    let interpolated = short_run(2, [3, 6]).map(|own| own.deformation(Deformation::Interpolated));
+    let [a, b] =
+        [averaged, interpolated].map(|levels| assert_order::<Drifting>(2, levels, 1e9)[0].errors);
+    let coarse = &short_run(2, [3, 6])[0];
+    assert_ne!(a, solved::<Drifting>(&coarse.clone().beta(0.5).alpha(Alpha::Exact)).errors);
+    assert_ne!(b, solved::<Drifting>(coarse).errors);
+}
+
 #[test]
 fn each_degree_limits_the_order_by_itself() {
     type Lower = fn(Settings, usize) -> Settings;
@@ -70,12 +96,13 @@ fn each_degree_limits_the_order_by_itself() {
         Settings::geometry_order,
         Settings::geometry_time_order,
     ];
-    for (which, lower) in lowerings.into_iter().enumerate() {
-        let [coarse, fine] = [16, 32].map(|n| errors::<PlainCircle>(&lower(cubic(n), 1)).linf_l2);
+    // Degree 1 in time has the order 3 at the ends of the slabs, where the error is measured.
+    for (lower, expected) in lowerings.into_iter().zip([2.0, 3.0, 2.0, 2.0]) {
+        let [coarse, fine] = [32, 64].map(|n| errors::<PlainCircle>(&lower(cubic(n), 1)).linf_l2);
         let order = (coarse / fine).log2();
         assert!(
-            (1.7..3.2).contains(&order) && fine > 5e-6,
-            "degree {which}: order {order}, error {fine:e}"
+            (order - expected).abs() < 0.3,
+            "order {order}, not {expected}, with the error {fine:e}"
         );
     }
     assert_converges::<PlainCircle>([16, 32].map(|n| method(2, n, n).geometry_order(3)), 2.8, 1e-5);

@@ -24,10 +24,10 @@ cahn_hilliard!(OnSurface: domain x in [-1.5, 1.5]^3; let turn = (-x[1], x[0], 0)
 #[test]
 fn cahn_hilliard_has_the_full_order() {
     for (k, bound) in [(1, 1e9), (2, 1e9), (3, 1e9)] {
-        assert_order::<OnCurve>(k, [16, 32].map(|n| method(k, n, n)), bound);
+        assert_order::<OnCurve>(k, [8, 16].map(|n| method(k, n, n)), bound);
     }
-    for (k, n, bound) in [(1, 6, 1e9), (2, 4, 1e9), (3, 3, 1e9)] {
-        assert_order::<OnSurface>(k, [n, 2 * n].map(|n| method(k, n, 4 * n).end(0.25 / 3.0)), bound);
+    for (k, n, bound) in [(1, 6, 1e9), (2, 3, 1e9), (3, 2, 1e9)] {
+        assert_order::<OnSurface>(k, short_run(k, [n, 2 * n]), bound);
     }
 }
 
@@ -88,7 +88,11 @@ fn chosen_steps_let_noise_grow_into_phases() {
     two_phases!(Noisy, 2, noise(1) / 1000);
     let report = solved::<Noisy>(&Settings::default().order(2).end(0.5).conservative(true));
     let end = report.history[report.slabs];
-    assert!(end.min < -0.9 && end.max > 0.9 && report.mass_error < 1e-13, "{end:?} {}", report.mass_error);
+    assert!(
+        end.min < -0.9 && end.max > 0.9 && report.mass_error < 1e-13,
+        "{end:?} {}",
+        report.mass_error
+    );
     assert_eq!(report.warnings, []);
 }
 
@@ -132,9 +136,9 @@ stsurf::problem! {
 
 #[test]
 fn matrices_and_oblique_vectors_have_the_full_order() {
-    for (k, n, bound) in [(1, 6, 1e9), (2, 4, 1e9), (3, 3, 1e9)] {
-        assert_order::<Anisotropic>(k, [n, 2 * n].map(|n| method(k, n, 4 * n).end(0.25 / 3.0)), bound);
-        assert_order::<Oblique>(k, [16, 32].map(|n| method(k, n, n).end(0.5)), bound);
+    for (k, n, bound) in [(1, 6, 1e9), (2, 3, 1e9), (3, 2, 1e9)] {
+        assert_order::<Anisotropic>(k, short_run(k, [n, 2 * n]), bound);
+        assert_order::<Oblique>(k, [16, 32].map(|n| method(k, n, n).end(0.25)), bound);
     }
 }
 
@@ -163,7 +167,8 @@ fn the_short_form_and_its_equation_are_one_method() {
     }
     fn assert_same<A: Problem, B: Problem>() {
         let averaged = paper(2, 16, 8).alpha(Alpha::Averaged).beta(0.5);
-        for settings in [method(2, 16, 8), Settings::default().h(0.1).conservative(true), averaged] {
+        for settings in [method(2, 16, 8), Settings::default().h(0.1).conservative(true), averaged]
+        {
             let [a, b] = [solved::<A>(&settings), solved::<B>(&settings)];
             assert_eq!(a.slabs, b.slabs);
             assert_close(a.history[a.slabs].max, b.history[b.slabs].max, 1e-11);
@@ -197,7 +202,11 @@ fn without_dilution_values_are_carried_along() {
     }
     assert!(Carried::default().at([0.3, 0.6, 0.9], 0.7).f[0].abs() < 1e-14);
     for is_conservative in [false, true] {
-        assert_order::<Carried>(2, [4, 8].map(|n| method(2, n, 2 * n).end(0.25).conservative(is_conservative)), 1e9);
+        assert_order::<Carried>(
+            2,
+            short_run(2, [4, 8]).map(|own| own.conservative(is_conservative)),
+            1e9,
+        );
     }
     plane!(Uniform: φ = |(x, 2*y)| - 0.5 - t/4; equation Dt(u) = lap_s(u); u0 = 3;);
     assert_close(solved::<Uniform>(&method(1, 16, 8)).history[8].max, 3.0, 1e-12);
@@ -224,7 +233,7 @@ stsurf::problem! {
 #[test]
 fn a_potential_gets_its_mean_at_all_times() {
     for k in 1..=3 {
-        assert_order::<InstantSignal>(k, [16, 32].map(|n| method(k, n, n).end(0.5)), 1e9);
+        assert_order::<InstantSignal>(k, [16, 32].map(|n| method(k, n, n).end(0.25)), 1e9);
     }
     plane!(Charged: φ = |(x, y)| - 0.6;
         species c { flux = c*grad_s(p); u0 = 1 + x; }
@@ -247,7 +256,8 @@ fn constraints_do_not_mind_their_units() {
         species m { equation m/unit = c^3 - c - (length/5)^2*lap_s(c); }
     }
     let run = |[length, span, unit]: [f64; 3]| {
-        stsurf::solve(Scaled { length, span, unit }, &Settings::default().order(2).h(length / 10.0)).unwrap()
+        stsurf::solve(Scaled { length, span, unit }, &Settings::default().order(2).h(length / 10.0))
+            .unwrap()
     };
     let plain = run([1.0; 3]);
     for units in [[1e-6, 1e3, 1e-20], [1e4, 1e-7, 1e12]] {

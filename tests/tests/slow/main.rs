@@ -5,14 +5,18 @@
 
 mod convergence;
 mod diagnostics;
+mod equations;
 mod estimates;
 mod generated;
 mod literature;
 mod narrow_features;
+mod numbers;
 mod options;
 mod random_expressions;
 mod reference;
+mod stationary;
 mod steps;
 mod systems;
+mod tapes;
 mod units;
 mod wrong_answers;

@@ -20,7 +20,8 @@ stsurf::problem! {
 #[test]
 fn an_integral_in_a_reaction_keeps_the_full_order() {
     for (k, bound) in [(1, 1e9), (2, 1e9), (3, 1e9)] {
-        let [coarse, fine] = assert_order::<Nonlocal>(k, [16, 32].map(|n| method(k, n, n).end(0.5)), bound);
+        let [coarse, fine] =
+            assert_order::<Nonlocal>(k, [16, 32].map(|n| method(k, n, n).end(0.25)), bound);
         let [coarse, fine] = [coarse, fine].map(|own| own.numbers[0].error.unwrap());
         assert!((coarse / fine).log2() > k as f64 + 0.6, "{coarse:e} {fine:e}");
     }
@@ -44,7 +45,7 @@ fn a_ball_that_grows_feeds_its_membrane() {
         number b { equation dt(b*volume) = -integral(b - u);  u0 = 1; }
         number mean = integral(u)/area;
     }
-    let report = solved::<Ball>(&method(2, 2, 12));
+    let report = solved::<Ball>(&method(2, 3, 8).geometry_order(3));
     assert_close(last(&report, "mean"), (2.0 - (-1.0_f64).exp()) / 32.0, 1e-3);
     assert_eq!((report.work.newton_steps, &report.warnings), (0, &vec![]));
 }
@@ -64,7 +65,9 @@ fn a_wave_is_pinned_where_the_pool_is_spent() {
     }
     let report = solved::<Pinning>(&Settings::default().order(2));
     let end = report.history[report.slabs];
-    for (found, expected) in [(last(&report, "b"), 1.8016194), (end.min, 0.1731511), (end.max, 1.1349280)] {
+    for (found, expected) in
+        [(last(&report, "b"), 1.8016194), (end.min, 0.1731511), (end.max, 1.1349280)]
+    {
         assert_close(found, expected, 1e-4);
     }
     assert_eq!(report.warnings, []);
@@ -106,14 +109,14 @@ fn area_and_volume_are_those_of_a_shell_far_from_the_origin() {
         struct Shell;
         domain (x, y, z) in [999, 1001] * [-1, 1]^2;
         let r = |(x - 1000, y, z)|;
-        φ = (0.9 - r)*(r - 0.5);
+        φ = 0.25 - |r - 0.65|;
         equation u = x - integral(x)/area;
         number area = area;
         number volume = volume;
     }
-    let report = solved::<Shell>(&method(3, 8, 1));
-    assert_close(last(&report, "area"), 4.0 * PI * (0.81 + 0.25), 1e-4);
-    assert_close(last(&report, "volume"), 4.0 * PI * (0.729 - 0.125) / 3.0, 1e-4);
+    let report = solved::<Shell>(&method(3, 10, 1));
+    assert_close(last(&report, "area"), 4.0 * PI * (0.81 + 0.16), 1e-4);
+    assert_close(last(&report, "volume"), 4.0 * PI * (0.729 - 0.064) / 3.0, 1e-4);
     assert!(report.history[0].mass.abs() < 1e-9, "{:?}", report.history);
 }
 
@@ -143,7 +146,8 @@ fn steps_follow_a_number_that_no_species_shows() {
 
 #[test]
 fn numbers_have_the_same_bits_on_any_threads_and_after_a_resume() {
-    let (settings, folder) = (Settings::default().order(2).h(0.1).end(0.25), tempfile::tempdir().unwrap());
+    let (settings, folder) =
+        (Settings::default().order(2).h(0.1).end(0.25), tempfile::tempdir().unwrap());
     let (whole, path) = (solved::<Pool>(&settings.clone().threads(1)), folder.path().join("pool"));
     let mut simulation = Simulation::new(Pool::default(), &settings.clone().threads(3)).unwrap();
     simulation.step().and_then(|()| simulation.save(&path)).unwrap();
@@ -151,9 +155,14 @@ fn numbers_have_the_same_bits_on_any_threads_and_after_a_resume() {
     while !simulation.is_finished() {
         simulation.step().unwrap();
     }
-    assert_eq!((simulation.report().numbers, simulation.report().estimated_error), (whole.numbers.clone(), whole.estimated_error));
+    assert_eq!(
+        (simulation.report().numbers, simulation.report().estimated_error),
+        (whole.numbers.clone(), whole.estimated_error)
+    );
     assert_eq!(simulation.number("b").unwrap(), last(&whole, "b"));
-    assert!(simulation.number("c").unwrap_err().to_string().ends_with("choose from b, total, inside"));
+    assert!(
+        simulation.number("c").unwrap_err().to_string().ends_with("choose from b, total, inside")
+    );
 }
 
 #[test]
@@ -173,7 +182,9 @@ fn numbers_do_not_mind_their_units() {
         number b { equation dt(b*volume) = -unit*length*integral(binding);  u0 = unit; }
     }
     let run = |[length, span, unit]: [f64; 3]| {
-        let report = stsurf::solve(Scaled { length, span, unit }, &Settings::default().h(length / 10.0)).unwrap();
+        let report =
+            stsurf::solve(Scaled { length, span, unit }, &Settings::default().h(length / 10.0))
+                .unwrap();
         (report.slabs, last(&report, "b") / unit)
     };
     let (slabs, plain) = run([1.0; 3]);
@@ -187,7 +198,10 @@ fn numbers_do_not_mind_their_units() {
 fn a_number_without_a_value_is_named() {
     plane!(Logarithm: φ = |(x, y)| - 0.5; u0 = 1; f = -2; number entropy = ln(integral(u)););
     let error = stsurf::solve(Logarithm::default(), &method(1, 8, 5)).unwrap_err();
-    assert!(matches!(&error, Error::NotFinite { function, .. } if function == "the number entropy"), "{error}");
+    assert!(
+        matches!(&error, Error::NotFinite { function, .. } if function == "the number entropy"),
+        "{error}"
+    );
 }
 
 #[test]

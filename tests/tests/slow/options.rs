@@ -46,9 +46,9 @@ fn the_interpolated_deformation_keeps_the_order() {
     }
 }
 
-/// The figures are those of an independent implementation in NumPy with the same rules.
+/// This table shows any change of the method, and leaves 3% to the rules of quadrature.
 #[test]
-fn conservative_mode_matches_an_independent_implementation() {
+fn conservative_mode_keeps_its_errors_on_the_circle() {
     for (n, row) in [(16, [6.05e-3, 1.49e-4, 7.36e-6]), (32, [1.55e-3, 1.73e-5, 3.27e-7])] {
         for (k, expected) in (1..).zip(row) {
             assert_close(
@@ -124,15 +124,16 @@ fn a_coarse_mesh_stays_accurate_for_every_step() {
     }
 }
 
-/// The diagonal of the paper's tables 1 and 2.
+/// The diagonal of the paper's tables 1 and 2. Its mesh is not our lattice, and the energy error depends
+/// on the shapes of the elements: on a Gmsh mesh we are below it too.
 #[test]
-fn the_circle_beats_the_papers_tables() {
+fn the_circle_is_below_the_papers_linf_l2_error_and_within_twice_its_energy_error() {
     for (n, energy, linf_l2) in
         [(16, 1.03e-4, 4.56e-6), (32, 9.09e-6, 3.08e-7), (64, 9.42e-7, 1.92e-8)]
     {
         let errors = errors::<MovingCircle>(&paper(3, n, n));
         assert!(
-            errors.linf_l2 < linf_l2 && errors.energy < 2.5 * energy,
+            errors.linf_l2 < linf_l2 && errors.energy < 2.0 * energy,
             "{errors:?} at h = 1/{n}"
         );
     }

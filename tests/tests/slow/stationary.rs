@@ -30,7 +30,8 @@ still!(Constrained: φ = |(x, y)| - 0.7; equation -lap_s(u) + λ = 0; u = x^2;
 fn each_kind_has_the_full_order() {
     for k in 1..=3 {
         let levels = || [16, 32].map(|n| at(k, n));
-        let [coarse, fine] = assert_order::<Poisson>(k, levels(), 1e9).map(|own| own.errors.unwrap().surface_energy);
+        let [coarse, fine] =
+            assert_order::<Poisson>(k, levels(), 1e9).map(|own| own.errors.unwrap().surface_energy);
         assert!((coarse / fine).log2() > k as f64 - 0.25, "{coarse:e} {fine:e}");
         assert_order::<Steady>(k, levels(), 1e9);
         assert_order::<Plate>(k, levels(), 1e9);
@@ -52,13 +53,17 @@ fn incompatible_data_are_an_error_and_others_are_not() {
     still!(Loaded: param offset = 0; param decay = 0; param edge = 0; φ = |(x - 0.03, y - 0.01)| - 0.7;
         equation -lap_s(u) + decay*u = offset + x - 0.03 + edge*sign(y - 0.01 + (x - 0.03)/3););
     for (order, cells) in [(1, 8), (1, 32), (2, 8), (2, 21), (3, 32)] {
-        let run = |offset, decay, edge| stsurf::solve(Loaded { offset, decay, edge }, &at(order, cells));
+        let run =
+            |offset, decay, edge| stsurf::solve(Loaded { offset, decay, edge }, &at(order, cells));
         for edge in [0.0, 1.0] {
             assert!(run(0.0, 0.0, edge).unwrap().history[0].mass.abs() < 1e-12);
         }
         let offset = if order > 1 { 1e-3 } else { 0.1 };
         let error = run(offset, 0.0, 0.0).unwrap_err();
-        assert!(matches!(error, Error::Incompatible { mean, .. } if (mean / offset - 1.0).abs() < 0.1), "{error}");
+        assert!(
+            matches!(error, Error::Incompatible { mean, .. } if (mean / offset - 1.0).abs() < 0.1),
+            "{error}"
+        );
         assert!(run(offset, 1.0, 0.0).is_ok());
     }
     still!(Mended: φ = |(x, y)| - 0.7; let g = exp(x); equation -lap_s(u) = g - integral(g)/area;);
@@ -87,13 +92,18 @@ fn a_guess_chooses_the_branch_and_a_step_solves_again() {
 
     let file = tempfile::NamedTempFile::new().unwrap();
     simulation.save(file.path()).unwrap();
-    assert_eq!(Simulation::resume(Roots::default(), &at(1, 8), file.path()).unwrap().mass(), simulation.mass());
+    assert_eq!(
+        Simulation::resume(Roots::default(), &at(1, 8), file.path()).unwrap().mass(),
+        simulation.mass()
+    );
 }
 
 #[test]
 fn the_estimate_sees_a_resonance() {
     still!(Helmholtz: param square = 1; φ = |(x, y)| - 0.5; equation -lap_s(u) - square*u = 0; u = x*y; verify none;);
-    for (square, order, warns) in [(1.0, 1, false), (10.0, 2, false), (15.9, 1, true), (15.9, 3, false)] {
+    for (square, order, warns) in
+        [(1.0, 1, false), (10.0, 2, false), (15.9, 1, true), (15.9, 3, false)]
+    {
         let report = stsurf::solve(Helmholtz { square }, &at(order, 32)).unwrap();
         let error = report.errors.unwrap().linf_l2 / (std::f64::consts::PI / 128.0).sqrt();
         let ratio = report.estimated_error.space / error;

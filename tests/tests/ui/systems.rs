@@ -49,7 +49,7 @@ stsurf::problem! {
     domain (x, y) in [-1, 1]^2;
     time t in [0, 1];
     φ = x^2 + y^2 - 1/4;
-    reaction = lap_s(u);
+    reaction = lap(u);
     u0 = 1;
 }
 

@@ -10,10 +10,10 @@ const JUMP: f64 = 0.15;
 
 /// What the quadrature points show of one species' u0, element by element.
 #[derive(Clone, Default)]
-pub(super) struct Sampled(Vec<Cut>);
+pub(super) struct Sampled(Vec<SampledCut>);
 
 #[derive(Clone, Copy)]
-struct Cut {
+struct SampledCut {
     element: usize,
     range: [f64; 2],
     misfit: f64,
@@ -33,7 +33,7 @@ impl Sampled {
             Some(cut) if cut.element == element => {
                 (cut.range, cut.misfit) = (hull(cut.range, [exact; 2]), cut.misfit.max(misfit));
             }
-            _ => self.0.push(Cut { element, range: [exact; 2], misfit }),
+            _ => self.0.push(SampledCut { element, range: [exact; 2], misfit }),
         }
     }
 

@@ -14,7 +14,7 @@ use rayon::prelude::*;
 use super::limiter::{Sampled, limit};
 use super::{NO_NODE, not_finite};
 use crate::assembly::Structure;
-use crate::assembly::assembler::{Context, Iterate};
+use crate::assembly::assembler::{Context, Unknowns};
 use crate::assembly::form;
 use crate::assembly::parts::Parts;
 use crate::assembly::transport::Transports;
@@ -37,7 +37,7 @@ pub(super) fn project(
     model: &Model,
     space: &Space,
 ) -> Result<Option<Vec<Vec<f64>>>> {
-    let start = Start { method, model, space };
+    let start = Projection { method, model, space };
     // An unstable equation would blow the rounding of a solve up into a pattern.
     let uniform = start.uniform_values()?;
     let exact = |value: f64| vec![value; space.nodes.len()];
@@ -63,13 +63,13 @@ pub(super) fn project(
     values.map(|values| values.into_iter().enumerate().map(limited).collect()).transpose()
 }
 
-struct Start<'a> {
+struct Projection<'a> {
     method: &'a Method,
     model: &'a Model,
     space: &'a Space,
 }
 
-impl Start<'_> {
+impl Projection<'_> {
     /// For each species, its u0 if that is the same at all quadrature points.
     fn uniform_values(&self) -> Result<Vec<Option<f64>>> {
         let (count, mut values) = (self.model.definition.species.len(), Vec::new());
@@ -98,7 +98,7 @@ impl Start<'_> {
             Context { method, form: &method.form, model, space, structure: Some(&structure) };
         context.assemble(
             &form::projection(method),
-            Iterate::default(),
+            Unknowns::default(),
             &Transports::new(),
             &mut parts,
         )?;

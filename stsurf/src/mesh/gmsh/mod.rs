@@ -17,7 +17,7 @@ const SAVE_ANEW: &str = "save it with `gmsh -format msh41`";
 
 /// A failure is a message that ends in its remedy.
 pub(super) fn parse(bytes: &[u8]) -> Result<Simplices, String> {
-    let mut reader = Reader {
+    let mut reader = Parser {
         scanner: Scanner::new(bytes),
         places: HashMap::new(),
         points: Vec::new(),
@@ -48,8 +48,8 @@ pub(super) fn parse(bytes: &[u8]) -> Result<Simplices, String> {
                 ));
             }
             ("MeshFormat", _) => is_version_4 = Some(reader.format()?),
-            ("Nodes", Some(true)) => reader.blocks(Reader::node_block)?,
-            ("Elements", Some(true)) => reader.blocks(Reader::element_block)?,
+            ("Nodes", Some(true)) => reader.blocks(Parser::node_block)?,
+            ("Elements", Some(true)) => reader.blocks(Parser::element_block)?,
             ("Nodes" | "ParametricNodes", Some(false)) => reader.old_nodes(section != "Nodes")?,
             ("Elements", Some(false)) => reader.old_elements()?,
             _ => {
@@ -62,7 +62,7 @@ pub(super) fn parse(bytes: &[u8]) -> Result<Simplices, String> {
     }
 }
 
-struct Reader<'a> {
+struct Parser<'a> {
     scanner: Scanner<'a>,
     /// The place in `points` of each node's tag.
     places: HashMap<u64, usize>,
@@ -75,7 +75,7 @@ struct Reader<'a> {
     corners: [Vec<usize>; 4],
 }
 
-impl Reader<'_> {
+impl Parser<'_> {
     /// Returns whether it is version 4.1.
     fn format(&mut self) -> Scanned<bool> {
         let scanner = &mut self.scanner;

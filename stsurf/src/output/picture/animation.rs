@@ -5,7 +5,7 @@ use std::path::PathBuf;
 
 use rayon::prelude::*;
 
-use super::{HEIGHT, Scene, WIDTH};
+use super::{HEIGHT, View, WIDTH};
 use crate::output::vtu;
 
 const MOST_FRAMES: usize = 48;
@@ -31,7 +31,7 @@ pub(in crate::output) fn write_animation(
             vtu::read(&text).filter(|frame| species < frame.arrays.len())
         })
     };
-    let Some(scene) = shown().map(|frame| Scene::around(&frame, species)).reduce_with(Scene::with)
+    let Some(scene) = shown().map(|frame| View::around(&frame, species)).reduce_with(View::with)
     else {
         return Err(io::Error::other("none of its frames can be read"));
     };

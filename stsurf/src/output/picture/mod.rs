@@ -10,7 +10,7 @@ use std::io::{self, Write};
 #[cfg(feature = "cli")]
 pub(super) use animation::write_animation;
 use canvas::{HEIGHT, WIDTH};
-use scene::Scene;
+use scene::View;
 
 use super::Frame;
 
@@ -20,7 +20,7 @@ pub(super) fn write_still(
     comment: Option<&str>,
     file: &mut dyn Write,
 ) -> io::Result<()> {
-    let pixels = Scene::around(frame, species).draw(frame, species, &frame.arrays[species].name);
+    let pixels = View::around(frame, species).draw(frame, species, &frame.arrays[species].name);
     let mut encoder = png::Encoder::new(file, WIDTH as u32, HEIGHT as u32);
     encoder.set_color(png::ColorType::Rgb);
     if let Some(comment) = comment {

@@ -1,5 +1,9 @@
 //! The view, the light and the colour bar.
 
+use std::f64::consts::FRAC_PI_2;
+
+use nalgebra::{Rotation3, Vector3};
+
 use super::canvas::{Canvas, Colour, HEIGHT, WIDTH};
 use crate::error::short;
 use crate::numeric::{Bounds, Matrix, Vector};
@@ -16,20 +20,20 @@ const LIGHT: Vector = Vector([-0.36, 0.48, 0.8]);
 
 /// What a picture must hold: a box in the camera's coordinates, and a range of values.
 #[derive(Clone, Copy)]
-pub(super) struct Scene {
+pub(super) struct View {
     bounds: Bounds,
     values: [f64; 2],
 }
 
 /// Its rows point to the right, up and towards the camera.
 fn camera(frame: &Frame) -> Matrix {
-    let ((sin, cos), (rise, run)) = (AZIMUTH.sin_cos(), ELEVATION.sin_cos());
-    let tilted = [[cos, sin, 0.0], [-sin * rise, cos * rise, run], [sin * run, -cos * run, rise]]
-        .map(Vector);
+    let turn = Rotation3::from_axis_angle(&Vector3::x_axis(), ELEVATION - FRAC_PI_2)
+        * Rotation3::from_axis_angle(&Vector3::z_axis(), -AZIMUTH);
+    let tilted = [0, 1, 2].map(|row| Vector([0, 1, 2].map(|column| turn[(row, column)])));
     Matrix(if frame.corners == 2 { Vector::AXES } else { tilted })
 }
 
-impl Scene {
+impl View {
     pub(super) fn around(frame: &Frame, species: usize) -> Self {
         let (camera, values) = (camera(frame), frame.arrays[species].values.iter());
         Self {

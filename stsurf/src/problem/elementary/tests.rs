@@ -8,7 +8,7 @@ use crate::problem::{Libm, Math};
 type Function = fn(f64) -> f64;
 
 /// Name, ours, theirs, and the range in which ours must not give up.
-const FUNCTIONS: [(&str, Function, Function, [f64; 2]); 12] = [
+const FUNCTIONS: [(&str, Function, Function, [f64; 2]); 13] = [
     ("sin", Fast::sin, Libm::sin, [-1e6, 1e6]),
     ("cos", Fast::cos, Libm::cos, [-1e6, 1e6]),
     ("tan", Fast::tan, Libm::tan, [-1e6, 1e6]),
@@ -20,6 +20,7 @@ const FUNCTIONS: [(&str, Function, Function, [f64; 2]); 12] = [
     ("tanh", Fast::tanh, Libm::tanh, [f64::NEG_INFINITY, f64::INFINITY]),
     ("exp", Fast::exp, Libm::exp, [f64::NEG_INFINITY, f64::INFINITY]),
     ("ln", Fast::ln, Libm::ln, [f64::MIN_POSITIVE, f64::MAX]),
+    ("erf", Fast::erf, Libm::erf, [f64::NEG_INFINITY, f64::INFINITY]),
     ("cbrt", Fast::cbrt, Libm::cbrt, [f64::MIN_POSITIVE, f64::MAX]),
 ];
 

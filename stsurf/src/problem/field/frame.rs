@@ -1,4 +1,4 @@
-//! One frame of a field, and the stretch of time that ends in it.
+//! One frame of a field, and the period of time that ends in it.
 
 use std::collections::VecDeque;
 use std::sync::{Arc, Mutex, OnceLock, PoisonError};
@@ -9,10 +9,10 @@ use super::{REACH, Samples};
 use crate::numeric::Bounds;
 use crate::problem::Interval;
 
-pub(super) struct Frame {
+pub(super) struct Snapshot {
     pub(super) time: f64,
     pub(super) coefficients: Arc<Vec<f64>>,
-    /// How many earlier frames its stretch uses.
+    /// How many earlier frames its period uses.
     pub(super) reach: usize,
     /// Its values, if it has exactly two.
     pub(super) only_values: Option<[f64; 2]>,
@@ -28,14 +28,14 @@ pub(super) struct Frame {
     ranges: OnceLock<Vec<Pyramid>>,
 }
 
-impl Frame {
+impl Snapshot {
     pub(super) fn new(
         grid: &Grid,
         time: f64,
         values: &[f64],
         earlier: &VecDeque<Arc<Self>>,
     ) -> Self {
-        // Frames that lie much closer together than the new stretch is long would amplify noise.
+        // Frames that lie much closer together than the new period is long would amplify noise.
         let times: Vec<f64> = earlier.iter().rev().take(REACH).map(|frame| frame.time).collect();
         let spaced = times
             .windows(2)
@@ -100,26 +100,26 @@ impl Frame {
         known.insert((level, Arc::new(frame))).1.clone()
     }
 
-    /// Bounds on the values during the stretch: those on its Bernstein coefficients in time.
-    pub(super) fn ranges(&self, samples: &Samples, stretch: usize) -> &[Pyramid] {
+    /// Bounds on the values during the period: those on its Bernstein coefficients in time.
+    pub(super) fn ranges(&self, samples: &Samples, period: usize) -> &[Pyramid] {
         self.ranges.get_or_init(|| {
             let (before, size) = (
-                &samples.frames[stretch - self.reach.min(1)],
+                &samples.frames[period - self.reach.min(1)],
                 self.coefficients.len() / samples.grid.components,
             );
             let third = (self.time - before.time) / 3.0;
             let inner =
-                [(before, third), (&samples.frames[stretch], -third)].map(|(frame, step)| {
+                [(before, third), (&samples.frames[period], -third)].map(|(frame, step)| {
                     let mut control = frame.coefficients.to_vec();
                     for (back, [_, rate, ..]) in samples
-                        .weights(stretch, frame.time)
+                        .weights(period, frame.time)
                         .into_iter()
                         .enumerate()
                         .take(self.reach + 1)
                     {
                         control
                             .iter_mut()
-                            .zip(samples.frames[stretch - back].coefficients.iter())
+                            .zip(samples.frames[period - back].coefficients.iter())
                             .for_each(|(sum, term)| *sum += step * rate * term);
                     }
                     control
@@ -142,7 +142,7 @@ impl Frame {
 
 /// Whether an earlier frame lacks the band of a piece that is about to be born, so that a polynomial
 /// through them all would swing through zero. The latest frame comes first.
-fn has_gap(frames: &[&Frame], level: f64, step: f64) -> bool {
+fn has_gap(frames: &[&Snapshot], level: f64, step: f64) -> bool {
     let length = frames[0].time - frames[1].time;
     // Of the highest difference in time.
     let weight = |own: usize| {
@@ -168,11 +168,11 @@ fn has_gap(frames: &[&Frame], level: f64, step: f64) -> bool {
 }
 
 impl Samples {
-    /// The weight of a stretch's last frame, of the one before it and so on, each with its
+    /// The weight of a period's last frame, of the one before it and so on, each with its
     /// derivatives. Exactly 0 and 1 at the frames' times.
-    pub(super) fn weights(&self, stretch: usize, time: f64) -> [[f64; 4]; REACH + 1] {
+    pub(super) fn weights(&self, period: usize, time: f64) -> [[f64; 4]; REACH + 1] {
         let (count, node) =
-            (self.frames[stretch].reach + 1, |back: usize| self.frames[stretch - back].time);
+            (self.frames[period].reach + 1, |back: usize| self.frames[period - back].time);
         let mut weights = [[0.0; 4]; REACH + 1];
         for own in 0..count {
             weights[own] = (0..count).filter(|&other| other != own).fold(

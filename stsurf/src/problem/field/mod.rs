@@ -12,7 +12,7 @@ use std::fmt;
 use std::ops::RangeInclusive;
 use std::sync::Arc;
 
-use frame::Frame;
+use frame::Snapshot;
 pub(super) use sampler::fill;
 use spline::Grid;
 
@@ -20,7 +20,7 @@ use super::{FieldName, Interval};
 use crate::error::{Error, Result, place, require, short};
 use crate::numeric::{Bounds, Vector};
 
-/// The degree in time: a frame and up to three before it define the stretch that ends in it.
+/// The degree in time: a frame and up to three before it define the period that ends in it.
 const REACH: usize = 3;
 
 /// The data of a `field` statement: samples on a regular grid, at rising times.
@@ -55,7 +55,7 @@ pub struct Field(Option<Arc<Samples>>);
 #[derive(Clone)]
 struct Samples {
     grid: Grid,
-    frames: VecDeque<Arc<Frame>>,
+    frames: VecDeque<Arc<Snapshot>>,
     /// Earlier times are forgotten.
     start: f64,
 }
@@ -121,7 +121,7 @@ impl Field {
             })?;
         }
         samples.grid.check(time, values)?;
-        let frame = Arc::new(Frame::new(&samples.grid, time, values, &samples.frames));
+        let frame = Arc::new(Snapshot::new(&samples.grid, time, values, &samples.frames));
         Arc::make_mut(samples).frames.push_back(frame);
         Ok(())
     }
@@ -133,7 +133,7 @@ impl Field {
         {
             let samples = Arc::make_mut(samples);
             samples.start = samples.start.max(time.min(*samples.times().end()));
-            let needed = samples.stretch_at(samples.start).saturating_sub(REACH);
+            let needed = samples.period_at(samples.start).saturating_sub(REACH);
             samples.frames.drain(..needed);
         }
     }
@@ -204,7 +204,7 @@ impl Field {
                 ),
             );
         }
-        match samples.stretches(interval).find_map(|stretch| samples.frames[stretch].only_values) {
+        match samples.periods(interval).find_map(|period| samples.frames[period].only_values) {
             Some([a, b]) if is_level_set => fail(
                 interval[0],
                 format!(
@@ -215,7 +215,7 @@ impl Field {
                 ),
             ),
             _ => {
-                let (first, last) = samples.stretches(interval).into_inner();
+                let (first, last) = samples.periods(interval).into_inner();
                 let mut used =
                     samples.frames.range(first.saturating_sub(samples.frames[first].reach)..=last);
                 used.try_for_each(|frame| {
@@ -241,20 +241,20 @@ impl Field {
         interval: [f64; 2],
     ) -> Interval {
         let Some(samples) = self.filled() else { return Interval::ALL };
-        (samples.stretches(interval))
-            .map(|stretch| {
-                samples.frames[stretch].ranges(samples, stretch)[component]
+        (samples.periods(interval))
+            .map(|period| {
+                samples.frames[period].ranges(samples, period)[component]
                     .over(&samples.grid, bounds)
             })
             .fold(Interval::EMPTY, Interval::hull)
     }
 
-    /// The middle of the stretch between two frames that holds this time, where the rate of
+    /// The middle of the period between two frames that holds this time, where the rate of
     /// change is most accurate.
     pub(super) fn between_frames(&self, time: f64) -> Option<f64> {
         let samples = self.filled().filter(|samples| samples.frames.len() > 1)?;
-        let stretch = samples.stretch_at(time);
-        Some(0.5 * (samples.frames[stretch - 1].time + samples.frames[stretch].time))
+        let period = samples.period_at(time);
+        Some(0.5 * (samples.frames[period - 1].time + samples.frames[period].time))
     }
 }
 
@@ -272,17 +272,17 @@ impl Samples {
         }
     }
 
-    /// A *stretch* has the number of the frame in which it ends. That frame's time belongs to it.
-    fn stretch_at(&self, time: f64) -> usize {
+    /// A *period* has the number of the frame in which it ends. That frame's time belongs to it.
+    fn period_at(&self, time: f64) -> usize {
         let lacks_frames = |&i: &usize| self.frames.get(i).is_some_and(|frame| frame.reach > i);
         let first = (1..REACH).rfind(lacks_frames).map_or(1, |i| i + 1).min(self.frames.len() - 1);
         self.frames.partition_point(|frame| frame.time < time).clamp(first, self.frames.len() - 1)
     }
 
     /// Those that overlap the inside of a step, so that its ends take its own rates of change.
-    fn stretches(&self, [start, end]: [f64; 2]) -> RangeInclusive<usize> {
+    fn periods(&self, [start, end]: [f64; 2]) -> RangeInclusive<usize> {
         let margin = (1e-9 * (end - start) + 1e-13 * end.abs()).min(0.5 * (end - start));
-        self.stretch_at(start + margin)..=self.stretch_at(end - margin)
+        self.period_at(start + margin)..=self.period_at(end - margin)
     }
 }
 

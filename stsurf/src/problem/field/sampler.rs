@@ -1,6 +1,6 @@
 //! The values and derivatives of a field at a kernel's points.
 
-use super::spline::Spot;
+use super::spline::Stencil;
 use super::{Field, REACH, Samples};
 use crate::numeric::{Lanes, Vector, Vectors, vectorized};
 use crate::problem::Input;
@@ -75,12 +75,12 @@ impl<'a> Sampler<'a> {
         step: Option<[f64; 2]>,
         time: f64,
     ) -> Self {
-        let (first, last) = samples.stretches(step.unwrap_or([time; 2])).into_inner();
-        let stretch = samples.stretch_at(time).clamp(first, last);
+        let (first, last) = samples.periods(step.unwrap_or([time; 2])).into_inner();
+        let period = samples.period_at(time).clamp(first, last);
         let (reach, weights, lengths) =
-            (samples.frames[stretch].reach, samples.weights(stretch, time), samples.grid.lengths());
+            (samples.frames[period].reach, samples.weights(period, time), samples.grid.lengths());
         let of = |back: usize| {
-            &samples.frames[stretch - back.min(reach)].coefficients
+            &samples.frames[period - back.min(reach)].coefficients
                 [component * lengths.iter().product::<usize>()..]
         };
         let nearest = usize::from(weights[1][0] > weights[0][0]);
@@ -104,7 +104,7 @@ impl<'a> Sampler<'a> {
     }
 
     #[inline(always)]
-    fn at(&mut self, spot: &Spot, orders: [u8; 3]) -> f64 {
+    fn at(&mut self, spot: &Stencil, orders: [u8; 3]) -> f64 {
         let depth = self.lengths[0].min(4);
         if self.cell != spot.cell {
             self.cell = spot.cell;

@@ -19,7 +19,7 @@ pub(super) struct Grid {
 }
 
 /// Where a point lies, along each storage axis.
-pub(super) struct Spot {
+pub(super) struct Stencil {
     /// The first of the four coefficients that act on it.
     pub(super) cell: [usize; 3],
     /// Their weights for each order of derivative.
@@ -166,8 +166,8 @@ impl Grid {
 
     /// None more than half a cell outside the grid.
     #[inline(always)]
-    pub(super) fn locate(&self, x: Vector) -> Option<Spot> {
-        let mut spot = Spot { cell: [0; 3], weights: [[[1.0, 0.0, 0.0, 0.0]; 4]; 3] };
+    pub(super) fn locate(&self, x: Vector) -> Option<Stencil> {
+        let mut spot = Stencil { cell: [0; 3], weights: [[[1.0, 0.0, 0.0, 0.0]; 4]; 3] };
         for axis in 0..self.dimension {
             let ((place, cell), scale) = (self.cell(x, axis), self.per_length[axis]);
             let (s, r) = (place - cell as f64, 1.0 - (place - cell as f64));

@@ -37,7 +37,7 @@ impl Run {
         files::write_durably(path, &writer.finish())
     }
 
-    /// Also gives `model` the saved parameters.
+    /// Reads a run, and gives `model` the saved parameters.
     pub(crate) fn resume(model: &mut Model, settings: &Settings, path: &Path) -> Result<Self> {
         settings.check()?;
         let (bytes, refused) = (files::read(path)?, |fault| Error::format(path, fault));

@@ -60,7 +60,7 @@ fn terms_of(model: &Model, species: usize) -> Option<&'static Integrand> {
 
 /// All unknowns at one point.
 #[derive(Clone)]
-struct Point<'a> {
+struct Trial<'a> {
     model: &'a Model,
     x: Vector,
     time: f64,
@@ -70,7 +70,7 @@ struct Point<'a> {
     numbers: Vec<f64>,
 }
 
-impl<'a> Point<'a> {
+impl<'a> Trial<'a> {
     /// A species has its solution, or else u0 and some tangent.
     fn new(model: &'a Model, x: Vector, time: f64) -> Self {
         let normal = model.level_jet(x, time).normal();
@@ -130,7 +130,7 @@ pub(super) fn terms_at_solution(
     x: Vector,
     time: f64,
 ) -> (f64, Vector) {
-    let of = |terms| Point::new(model, x, time).load(terms, Unknown::Species(species));
+    let of = |terms| Trial::new(model, x, time).load(terms, Unknown::Species(species));
     let [reaction, flux @ ..] = terms_of(model, species).map_or([0.0; 4], of);
     (reaction, Vector(flux))
 }
@@ -140,7 +140,7 @@ pub(super) fn jacobian(model: &Model, survey: &Survey) -> Verdict {
     for probe in survey.all().step_by(5) {
         let (at, point) = (
             Differences { model, probe, duration: survey.duration() },
-            Point::new(model, probe.x, probe.time),
+            Trial::new(model, probe.x, probe.time),
         );
         for group in model.definition.groups {
             let Some(terms) = &group.interaction else { continue };
@@ -183,7 +183,7 @@ impl Differences<'_> {
     /// The blocks of the second integrand against the loads of the first.
     fn check_blocks(
         &self,
-        point: &Point,
+        point: &Trial,
         group: &Group,
         [terms, derived]: [&Integrand; 2],
     ) -> Result<(), String> {

@@ -14,7 +14,7 @@ const PASSES: usize = 30;
 const NEAR: f64 = 32.0;
 
 /// A true sample beside a fill.
-struct Source {
+struct Donor {
     x: Vector,
     value: f64,
     /// Of the size of φ. None if the band is too thin to tell.
@@ -44,7 +44,7 @@ impl Scalars<'_> {
             .fold(0.0, |cell, count| count.recip().max(cell));
         let mut values = self.values.to_vec();
         for node in fills() {
-            let Source { x, value, gradient } = sources[nearest[node] as usize];
+            let Donor { x, value, gradient } = sources[nearest[node] as usize];
             let offset = self.position(node) - x;
             let rise = match gradient.filter(|own| own.length() > 0.25 * usual) {
                 Some(gradient) => {
@@ -69,7 +69,7 @@ impl Scalars<'_> {
         Ok(values)
     }
 
-    fn source(self, node: usize, is_fill: &[bool]) -> Source {
+    fn source(self, node: usize, is_fill: &[bool]) -> Donor {
         let value = self.values[node];
         let gradient = (0..self.grid.dimension).try_fold(Vector::ZERO, |gradient, axis| {
             let at = |by: isize| {
@@ -91,11 +91,11 @@ impl Scalars<'_> {
                         * (value.signum() * difference * self.grid.per_length[axis]),
             )
         });
-        Source { x: self.position(node), value, gradient }
+        Donor { x: self.position(node), value, gradient }
     }
 
     /// Gives each fill the source from which a front with this slope reaches it first.
-    fn spread(self, sources: &[Source], slope: f64, is_fill: &[bool], nearest: &mut [u32]) {
+    fn spread(self, sources: &[Donor], slope: f64, is_fill: &[bool], nearest: &mut [u32]) {
         let (mut sizes, mut rounds) = (vec![f64::INFINITY; is_fill.len()], 0);
         while rounds < ROUNDS
             || nearest.iter().zip(is_fill).any(|(&source, &own)| own && source == NONE)
@@ -105,7 +105,7 @@ impl Scalars<'_> {
                 let pairs = line.clone().zip(line.skip(1));
                 for (from, to) in pairs.clone().chain(pairs.rev().map(|(a, b)| (b, a))) {
                     if is_fill[to] && nearest[from] != NONE && nearest[from] != nearest[to] {
-                        let Source { x, value, .. } = sources[nearest[from] as usize];
+                        let Donor { x, value, .. } = sources[nearest[from] as usize];
                         let size = value.abs() + slope * (self.position(to) - x).length();
                         if size < sizes[to] || nearest[to] == NONE {
                             (sizes[to], nearest[to]) = (size, nearest[from]);
