@@ -1,6 +1,6 @@
 """Lists the public interface, and fails if it differs from `interface.txt`.
 
-Takes Cargo's target folder, with the documentation and the examples built. A line may be added
+Takes the target folder as `.ci/run` leaves it, with documentation and examples. A line may be added
 to the listing, with `--add`; none may leave it.
 """
 
@@ -60,7 +60,8 @@ def command_line(program: Path) -> Iterator[str]:
 
 def main() -> None:
     target = Path(sys.argv[1])
-    found = {*items(target / "doc" / "stsurf"), *command_line(target / "debug" / "moving-circle")}
+    documentation = target / "checks" / "doc" / "stsurf"
+    found = {*items(documentation), *command_line(target / "debug" / "moving-circle")}
     listed = set(LISTING.read_text().splitlines())
     if gone := sorted(listed - found):
         sys.exit("Released programs rely on these, which are gone:\n" + "\n".join(gone))

@@ -261,7 +261,8 @@ fn newton_failure(time: f64, dt: f64, largest: f64) -> String {
     if dt == 0.0 {
         return format!(
             "Newton's method finds no solution of the equations without `Dt` at t = {time}, from a first guess of size {largest}: \
-             give a closer one as `u0`. Else there may be none for these parameters"
+             give a closer one as `u0`. Else there may be none for these parameters, \
+             or a symmetry makes a whole family of them: break that, or add a number that picks one"
         );
     }
     format!(

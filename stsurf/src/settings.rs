@@ -6,6 +6,8 @@ use crate::mesh::Mesh;
 /// The highest degree of the solution, in space and in time.
 pub(crate) const MAX_ORDER: usize = 5;
 pub(crate) const DEFAULT_TOLERANCE: f64 = 3e-3;
+/// Of a cell's shortest edge over its longest.
+const FLATTEST: f64 = 0.05;
 const MAX_THREADS: usize = 1024;
 /// Below the first, rounding would choose the steps.
 const TOLERANCES: [f64; 2] = [1e-12, 1.0];
@@ -83,6 +85,7 @@ pub struct Settings {
     pub(crate) geometry_order: Option<usize>,
     pub(crate) geometry_time_order: Option<usize>,
     pub(crate) h: Option<f64>,
+    pub(crate) aspect: Option<Vec<f64>>,
     pub(crate) dt: Option<f64>,
     pub(crate) tolerance: Option<f64>,
     pub(crate) end: Option<f64>,
@@ -128,6 +131,12 @@ impl Settings {
     /// With a [`mesh`](Self::mesh), the size down to which it is bisected near Γ.
     pub fn h(self, h: f64) -> Self {
         Self { h: Some(h), ..self }
+    }
+
+    /// The proportions of a lattice cell, one for each axis. The longest edge is h. A surface that is
+    /// thin along an axis needs far fewer cells if they are as flat as it is. Default: all equal.
+    pub fn aspect(self, aspect: &[f64]) -> Self {
+        Self { aspect: Some(aspect.to_vec()), ..self }
     }
 
     /// The longest regular step; they are equal. Without a [`tolerance`](Self::tolerance) the run
@@ -273,6 +282,18 @@ impl Settings {
             let value = value.unwrap_or(1.0);
             require(value > 0.0 && value.is_finite(), || {
                 format!("{name} is {}: choose a finite number above 0", short(value))
+            })?;
+        }
+        if let Some(aspect) = &self.aspect {
+            let largest = aspect.iter().copied().fold(0.0, f64::max);
+            require(aspect.iter().all(|own| own / largest >= FLATTEST), || {
+                format!(
+                    "the aspect is {aspect:?}: choose finite numbers that are each at least {FLATTEST} of the largest"
+                )
+            })?;
+            require(self.mesh.is_none(), || {
+                "an aspect shapes the lattice, and a mesh replaces that: leave one of the two out"
+                    .to_owned()
             })?;
         }
         let ([least, most], tolerance) = (TOLERANCES, self.tolerance.unwrap_or(TOLERANCES[0]));

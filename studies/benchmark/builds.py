@@ -38,7 +38,8 @@ def species(count: int) -> str:
 
 
 def sines(count: int) -> str:
-    waves = (f"sin({1 + i / count}*x + {2 - i / count}*y + {i + 1}*t/{count})" for i in range(count))
+    shares = (i / count for i in range(count))
+    waves = (f"sin({1 + own}*x + {2 - own}*y + {0.5 + own}*t)" for own in shares)
     return f"u = {' + '.join(waves)};"
 
 

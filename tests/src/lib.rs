@@ -105,11 +105,7 @@ pub fn assert_order<P: Problem>(k: usize, levels: [Settings; 2], bound: f64) -> 
     let found = format!(
         "{name}, k = {k}: the errors {coarse:.2e} and {fine:.2e} give the order {order:.2}"
     );
-    println!(
-        "{found} {:?} {:?} {:.1}s {:?}",
-        reports[1].estimated_error, reports[1].warnings, reports[1].seconds.total, reports[1].work
-    );
-    //assert!(order >= k as f64 + 0.7 && fine <= bound && reports[1].warnings.is_empty(), "{found}");
+    assert!(order >= k as f64 + 0.7 && fine <= bound && reports[1].warnings.is_empty(), "{found}");
     reports
 }
 

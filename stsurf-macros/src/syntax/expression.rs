@@ -89,7 +89,10 @@ const OPERATORS: [(&str, Operator, u8); 11] = [
 const FOREIGN: [(&str, &str); 7] = [
     ("**", "`**` is not the power: write `^`, as in `x^2`"),
     ("&&", "write `and` in place of `&&`"),
-    ("==", "real numbers are not compared for equality: use `<`, `<=`, `>` or `>=`"),
+    (
+        "==",
+        "real numbers are not compared for equality: use `<`, `<=`, `>` or `>=`, or in an equation `=`",
+    ),
     ("!=", "real numbers are not compared for equality: use `<`, `<=`, `>` or `>=`"),
     ("%", "there is no remainder operator: for something periodic, use `sin` or `cos`"),
     ("::", "Rust paths are not in scope here: use `π`, a `let` or a `param`"),

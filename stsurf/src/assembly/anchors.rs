@@ -25,7 +25,7 @@ struct Anchor {
     /// Its first unknown in the border, and ∫∫ u q ds dt for each stage q.
     first: usize,
     targets: Vec<f64>,
-    /// The places of its unknowns.
+    /// The places of its equations.
     unknowns: Vec<usize>,
     /// The places of the values that its equation holds, each with its weight.
     held: Vec<(usize, f64)>,
@@ -74,44 +74,51 @@ impl Anchors {
             return Ok(Self::default());
         }
         let (constants, mut anchors, mut parts) =
-            (Constants::new(matrix, &open), Vec::new(), Parts::new());
+            (Constants::new(matrix), Vec::new(), Parts::new());
         let found = |nodes| {
             [&Border::zeros(0), &*border].map(|border| constants.free(nodes, &open, border))
         };
-        let found: Vec<[Vec<usize>; 2]> =
-            constants.components.iter().map(|nodes| found(nodes)).collect();
-        let (stages, count) = (context.method.stages(), group.species.len());
+        let found: Vec<_> = constants.components.iter().map(|nodes| found(nodes)).collect();
+        let (stages, count, size) = (context.method.stages(), group.species.len(), matrix.size());
         for (nodes, [in_sparse, in_whole]) in constants.components.iter().zip(found) {
-            for place in in_sparse {
-                border.pin(matrix, constants.firmest(nodes, place), place);
+            for &place in open.iter().filter(|own| in_sparse.iter().any(|side| side.contains(own)))
+            {
+                border.pin(matrix, place, constants.firmest(nodes, place));
             }
-            for place in in_whole {
-                let species = group.species[place];
-                let [weights, moments] = moments(context, species, &mut parts)?;
-                let unknown = |place: usize, node: usize, stage: usize| {
-                    (node * count + place) * stages + stage
-                };
-                let pairs =
-                    || nodes.iter().flat_map(|&node| (0..stages).map(move |stage| (node, stage)));
+            let unknown = |place: usize, (node, stage): (usize, usize)| {
+                (node * count + place) * stages + stage
+            };
+            let pairs =
+                || nodes.iter().flat_map(|&node| (0..stages).map(move |stage| (node, stage)));
+            for (free, fed, is_constant) in pair_up(in_whole) {
+                let [weights, moments] =
+                    moments(context, group.species[free], is_constant, &mut parts)?;
                 let (first, mut targets) = (border.len(), Vec::new());
                 for test in 0..stages {
-                    let mut line = vec![0.0; matrix.size()];
-                    for (node, stage) in pairs() {
-                        line[unknown(place, node, stage)] =
-                            weights[(node * stages + stage) * (stages + 1) + test];
-                    }
-                    border.push(line.clone(), line, 0.0);
+                    let [row, column] = [free, fed].map(|place| {
+                        let mut line = vec![0.0; size];
+                        for at @ (node, stage) in pairs() {
+                            line[unknown(place, at)] =
+                                weights[(node * stages + stage) * (stages + 1) + test];
+                        }
+                        line
+                    });
+                    border.push(row, column, 0.0);
                     targets.push(
                         nodes.iter().filter_map(|node| moments.get(node * stages + test)).sum(),
                     );
                 }
-                let held = constants.weights(place).flat_map(|(other, weights)| {
-                    pairs().map(move |(node, stage)| {
-                        (unknown(other, node, stage), weights[node] / stages as f64)
-                    })
+                let held = constants.weights(fed).flat_map(|(other, weights)| {
+                    pairs().map(move |at| (unknown(other, at), weights[at.0] / stages as f64))
                 });
-                let unknowns = pairs().map(|(node, stage)| unknown(place, node, stage)).collect();
-                anchors.push(Anchor { species, first, targets, unknowns, held: held.collect() });
+                let unknowns = pairs().map(|at| unknown(fed, at)).collect();
+                anchors.push(Anchor {
+                    species: group.species[fed],
+                    first,
+                    targets,
+                    unknowns,
+                    held: held.collect(),
+                });
             }
         }
         Ok(Self(anchors))
@@ -153,13 +160,33 @@ impl Anchors {
     }
 }
 
-/// ∫∫ v q ds dt as a block with a number, and ∫∫ u v ds dt if the solution u is known.
-fn moments<'p>(context: &Context, species: usize, parts: &'p mut Parts) -> Result<[&'p [f64]; 2]> {
+/// From the species with a free constant and those whose equations sum to 0: each species that gets
+/// a mean, the one whose equation gets the source, and whether what is free is a constant.
+fn pair_up([mut free, mut fed]: [Vec<usize>; 2]) -> Vec<(usize, usize, bool)> {
+    let both: Vec<usize> = free.extract_if(.., |own| fed.contains(own)).collect();
+    fed.retain(|own| !both.contains(own));
+    let mut pairs: Vec<_> = both.into_iter().map(|own| (own, own, true)).collect();
+    pairs.extend(free.into_iter().map(|own| (own, fed.pop().unwrap_or(own), true)));
+    pairs.extend(fed.into_iter().map(|own| (own, own, false)));
+    pairs
+}
+
+/// ∫∫ v q ds dt as a block with a number, and ∫∫ u v ds dt for the u whose mean the species is to have:
+/// its known solution, or 0. If what is free is no constant, as for the steady state of a drift, it
+/// is u0.
+fn moments<'p>(
+    context: &Context,
+    species: usize,
+    is_constant: bool,
+    parts: &'p mut Parts,
+) -> Result<[&'p [f64]; 2]> {
     let (test, definition, rule) =
         (Species(species), context.model.definition, &context.method.assembly.surface);
-    let keys = [Part::Block([test, Number(0)]), Part::Load(test)];
+    let (own, keys) =
+        (&definition.species[species], [Part::Block([test, Number(0)]), Part::Load(test)]);
     if !parts.contains_key(&keys[0]) {
-        let (u_v, value) = (Some(Column(0)), definition.species[species].solution.map(|own| own.0));
+        let (u_v, value) =
+            (Some(Column(0)), Some(own.initial).filter(|_| own.solution.is_some() || !is_constant));
         let block = Block {
             test,
             trial: Number(0),
@@ -177,7 +204,7 @@ fn moments<'p>(context: &Context, species: usize, parts: &'p mut Parts) -> Resul
                 rule,
                 Vec::from_iter(value.map(|_| Term::Load(&load))),
             )
-            .with(&definition.solution, ["u"; 2]),
+            .with(&definition.initial, ["u"; 2]),
         ];
         context.assemble(&integrals, Unknowns::default(), &Transports::new(), parts)?;
     }

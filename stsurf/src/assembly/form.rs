@@ -213,10 +213,10 @@ pub(crate) fn stabilization(
         Role::Cross => return of_diffusion(diffusion / h),
         Role::Projection => return 0.1 * h,
     };
-    let (spreading, speed) = ((sign * diffusion).max(0.0) / h, speed.max(f64::MIN_POSITIVE));
-    let default = of_diffusion(spreading)
-        + 0.15 * speed * (speed / (speed + spreading))
-        + h * (0.03 * rate.abs() + idle);
+    let spreading = (sign * diffusion).max(0.0) / h;
+    let undamped = if speed > 0.0 { speed / (speed + spreading) } else { 0.0 };
+    let default =
+        of_diffusion(spreading) + 0.15 * speed * undamped + h * (0.03 * rate.abs() + idle);
     sign * form.xi.map_or(default, |xi| xi.at(h))
 }
 

@@ -34,6 +34,9 @@ pub(super) struct Arguments {
     /// The mesh size, such as 0.1 or 1/32
     #[arg(long, value_parser = number, allow_hyphen_values = true, help_heading = METHOD)]
     h: Option<f64>,
+    /// The proportions of a cell, such as 1,1,1/4 for a surface that is thin along z
+    #[arg(long, value_name = "X,Y,Z", value_parser = number, value_delimiter = ',', action = clap::ArgAction::Set, help_heading = METHOD)]
+    aspect: Option<Vec<f64>>,
     /// The time step; without it, steps are chosen by the error
     #[arg(long, value_parser = number, allow_hyphen_values = true, help_heading = METHOD)]
     dt: Option<f64>,
@@ -147,6 +150,7 @@ impl Arguments {
             geometry_order: self.geometry_order,
             geometry_time_order: self.geometry_time_order,
             h: self.h,
+            aspect: self.aspect.clone(),
             dt: self.dt,
             tolerance: self.tolerance,
             end: self.end,

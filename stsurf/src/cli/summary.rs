@@ -45,14 +45,16 @@ fn steps(report: &Report) -> String {
     format!("{} steps from {shortest:.1e} to {longest:.1e}{rejected}", report.slabs)
 }
 
-fn estimate(report: &Report) -> String {
+fn estimate(report: &Report, has_time: bool) -> String {
     let Estimate { space, time } = report.estimated_error;
     let advice = match () {
         () if space.max(time) < ROUNDING => "that is rounding",
         () if space >= time => "to improve it, lower h",
         () => "to improve it, lower Δt or the tolerance",
     };
-    format!("a relative error of {space:.1e} from space and {time:.1e} from time; {advice}")
+    let causes =
+        if has_time { format!(" from space and {time:.1e} from time") } else { String::new() };
+    format!("a relative error of {space:.1e}{causes}; {advice}")
 }
 
 pub(super) fn report(model: &Model, settings: &Settings, report: &Report) -> String {
@@ -112,7 +114,7 @@ pub(super) fn report(model: &Model, settings: &Settings, report: &Report) -> Str
             rows.push(("pieces", format!("{} → {} in {count} changes", first.pieces, last.pieces)))
         }
     }
-    rows.push(("estimate", estimate(report)));
+    rows.push(("estimate", estimate(report, has_time)));
     rows.extend(report.errors.map(|Errors { linf_l2, energy, surface_energy }| match has_time {
         true => (
             "errors",

@@ -17,13 +17,19 @@ const SHORT_WAVES: f64 = 1e6;
 /// Fails if w does not move Γ as φ says, or if a μ without unknowns is negative. `duration` is that
 /// of the problem.
 pub(crate) fn check_data(model: &Model, band: &Band, duration: f64) -> Result<()> {
-    let (model, mut values) = (&model.at_any_time(), Vec::new());
-    for probe @ Probe { x, time, level, .. } in check_flow(model, band, duration)? {
+    let model = &model.at_any_time();
+    check_fixed_terms(model, check_flow(model, band, duration)?)
+}
+
+/// Fails if a μ without unknowns is negative at one of these points, or the factor of a rate is 0.
+pub(crate) fn check_fixed_terms(model: &Model, probes: Vec<Probe>) -> Result<()> {
+    let mut values = Vec::new();
+    for probe @ Probe { x, time, level, .. } in probes {
         let all = model.definition.species.iter().zip(model.data(x, time));
         for (species, data) in all.filter(|(own, _)| own.evolves) {
             require(data.factor != 0.0, || {
                 format!(
-                    "the factor of Dt({}) is 0 at t = {}, at {}: keep it above 0, or leave the term out to make the species a constraint",
+                    "the factor of Dt({}) is 0 at t = {}, at {}: keep it away from 0, or leave the term out to make the species a constraint",
                     species.name,
                     short(time),
                     place(&model.coordinates(x))

@@ -20,7 +20,7 @@ mod steps;
 mod verdict;
 mod watch;
 
-pub(crate) use diffusion::{check_data, check_diffusion};
+pub(crate) use diffusion::{check_data, check_diffusion, check_fixed_terms};
 pub(crate) use fronts::advances;
 pub(crate) use gauge::{Gauge, Gauges, Peak};
 pub(crate) use grain::Grain;

@@ -15,7 +15,16 @@ pub(crate) fn background(
     let (dimension, (domain, [start, _])) = (model.dimension(), model.extent()?);
     let Some(mesh) = &settings.mesh else {
         let default_h = domain.shortest_side(dimension) / if dimension == 2 { 64.0 } else { 24.0 };
-        return Ok(Box::new(Lattice::new(dimension, domain, settings.h.unwrap_or(default_h))?));
+        let aspect = settings.aspect.clone().unwrap_or(vec![1.0; dimension]);
+        require(aspect.len() == dimension, || {
+            format!(
+                "the aspect has {} numbers, but the problem is {dimension}D: give one for each axis",
+                aspect.len()
+            )
+        })?;
+        let largest = aspect.iter().copied().fold(0.0, f64::max);
+        let aspect: Vec<f64> = aspect.iter().map(|own| own / largest).collect();
+        return Ok(Box::new(Lattice::new(domain, settings.h.unwrap_or(default_h), &aspect)?));
     };
     require(mesh.dimension() == dimension, || {
         format!(

@@ -53,13 +53,19 @@ impl Border {
         place
     }
 
-    /// Doubles one entry on the diagonal of A, and takes that back through a new unknown. The whole
+    /// Enlarges one entry on the diagonal of A by about this size, and takes that back through a new unknown. The whole
     /// has the same solutions, but A has lost a null vector that is not zero there.
-    pub(crate) fn pin(&mut self, matrix: &mut BlockMatrix, node: usize, species: usize) {
+    pub(crate) fn pin(
+        &mut self,
+        matrix: &mut BlockMatrix,
+        species: usize,
+        (node, size): (usize, f64),
+    ) {
         for stage in 0..matrix.stages {
             let (mut row, mut column) = (vec![0.0; matrix.size()], vec![0.0; matrix.size()]);
             let unknown = node * matrix.width() + species * matrix.stages + stage;
-            (row[unknown], column[unknown]) = (1.0, -matrix.double_diagonal(node, species, stage));
+            (row[unknown], column[unknown]) =
+                (1.0, -matrix.enlarge_diagonal([node, species, stage], size));
             self.push(row, column, -1.0);
         }
     }

@@ -26,8 +26,7 @@ struct BlockSums {
 }
 
 impl Constants {
-    /// Looks at the blocks in the rows and columns of these species.
-    pub(crate) fn new(matrix: &BlockMatrix, species: &[usize]) -> Self {
+    pub(crate) fn new(matrix: &BlockMatrix) -> Self {
         let (pattern, block) = (&matrix.layout.pattern, matrix.stages.pow(2));
         let sums = |Coupling { row, column, values }: &Coupling| {
             let [mut along, mut down, mut sizes] = [(); 3].map(|()| vec![0.0; pattern.nodes()]);
@@ -42,28 +41,45 @@ impl Constants {
             }
             BlockSums { species: [*row, *column], signed: [along, down], sizes }
         };
-        let is_wanted =
-            |own: &&Coupling| species.contains(&own.row) || species.contains(&own.column);
+
         Self {
             components: pattern.components(),
-            blocks: matrix.couplings.iter().filter(is_wanted).map(sums).collect(),
+            blocks: matrix.couplings.iter().map(sums).collect(),
             species: matrix.species,
             stages: matrix.stages,
         }
     }
 
-    /// One of these species for each null vector on a component that is made of their constants: of
-    /// the bordered matrix, or else of its transpose.
-    pub(crate) fn free(&self, nodes: &[usize], species: &[usize], border: &Border) -> Vec<usize> {
-        let mut sides = (0..2).map(|side| self.dependent(nodes, species, border, side));
-        sides.find(|found| !found.is_empty()).unwrap_or_default()
+    /// One of these species for each null vector on a component that is made of their constants: for
+    /// those of the bordered matrix, and for those of its transpose.
+    pub(crate) fn free(
+        &self,
+        nodes: &[usize],
+        species: &[usize],
+        border: &Border,
+    ) -> [Vec<usize>; 2] {
+        [0, 1].map(|side| self.dependent(nodes, species, border, side))
     }
 
-    /// The node at which a species' own block is largest.
-    pub(crate) fn firmest(&self, nodes: &[usize], species: usize) -> usize {
-        let own = self.blocks.iter().find(|own| own.species == [species; 2]);
-        let size = |node: usize| own.map_or(0.0, |own| own.sizes[node]);
-        nodes.iter().copied().max_by(|&a, &b| size(a).total_cmp(&size(b))).unwrap_or(0)
+    /// The node at which the equation of a species is largest, and a size for an entry on the
+    /// diagonal there. Without a block of its own, that is what another species leads back to it.
+    pub(crate) fn firmest(&self, nodes: &[usize], species: usize) -> (usize, f64) {
+        let size = |pair: [usize; 2], node: usize| {
+            self.blocks.iter().find(|own| own.species == pair).map_or(0.0, |own| own.sizes[node])
+        };
+        let at = |node: usize| {
+            let through = |other| {
+                size([species, other], node) * size([other, species], node) / size([other; 2], node)
+            };
+            let own = size([species; 2], node);
+            if own > 0.0 {
+                own
+            } else {
+                (0..self.species).map(through).filter(|own| own.is_finite()).fold(0.0, f64::max)
+            }
+        };
+        let sizes = nodes.iter().map(|&node| (node, at(node) / self.stages as f64));
+        sizes.max_by(|a, b| a.1.total_cmp(&b.1)).unwrap_or_default()
     }
 
     /// For each species that the equation of one holds without a gradient, the weight of each node.
@@ -84,14 +100,22 @@ impl Constants {
         let size_of =
             |own: &BlockSums| nodes.iter().map(|&node| own.sizes[node]).fold(0.0, f64::max);
         let mut units = vec![f64::MIN_POSITIVE; self.species];
-        for own in self.blocks.iter().filter(|own| species.contains(&own.species[1 - side])) {
+        for own in &self.blocks {
             units[own.species[side]] = units[own.species[side]].max(size_of(own));
         }
-        let dense = if side == 0 { &border.rows } else { &border.columns };
+        // A null vector is put down to a species whose own block has it, so those come last.
+        let is_flat = |&constant: &usize| {
+            let own = self.blocks.iter().find(|own| own.species == [constant; 2]);
+            own.is_none_or(|own| {
+                nodes.iter().all(|&node| own.signed[side][node].abs() <= ROUNDING * size_of(own))
+            })
+        };
+        let mut ordered = species.to_vec();
+        ordered.sort_by_key(is_flat);
         let (mut basis, mut found) = (Vec::<DVector<f64>>::new(), Vec::new());
-        for &constant in species {
+        for constant in ordered {
             let (mut image, mut size) =
-                (DVector::zeros(self.species * nodes.len() + dense.len()), 0.0_f64);
+                (DVector::zeros(self.species * nodes.len() + border.len()), 0.0_f64);
             for own in self.blocks.iter().filter(|own| own.species[1 - side] == constant) {
                 let (other, unit) = (own.species[side], units[own.species[side]]);
                 for (place, &node) in nodes.iter().enumerate() {
@@ -99,15 +123,7 @@ impl Constants {
                 }
                 size = size.max(size_of(own) / unit);
             }
-            for (place, line) in dense.iter().enumerate().filter(|(_, line)| !line.is_empty()) {
-                let entries = nodes.iter().flat_map(|node| {
-                    &line[(node * self.species + constant) * self.stages..][..self.stages]
-                });
-                let [sum, whole] = entries.fold([0.0, f64::MIN_POSITIVE], |[sum, whole], entry| {
-                    [sum + entry, whole + entry.abs()]
-                });
-                image[self.species * nodes.len() + place] = size * sum / whole;
-            }
+            self.add_border(&mut image, (nodes, constant, size), (border, side), &units);
             for earlier in &basis {
                 image -= earlier * earlier.dot(&image);
             }
@@ -118,5 +134,50 @@ impl Constants {
             }
         }
         found
+    }
+
+    /// The border's unknowns follow a constant if their own rows determine them, and then act back.
+    /// If not, those rows are part of the image, at its `size`.
+    fn add_border(
+        &self,
+        image: &mut DVector<f64>,
+        (nodes, constant, size): (&[usize], usize, f64),
+        (border, side): (&Border, usize),
+        units: &[f64],
+    ) {
+        let [across, back] = if side == 0 {
+            [&border.rows, &border.columns]
+        } else {
+            [&border.columns, &border.rows]
+        };
+        let entries = |line: &'_ [f64], node: usize, species: usize| {
+            let own =
+                line.iter().skip((node * self.species + species) * self.stages).take(self.stages);
+            own.fold([0.0; 2], |[sum, whole], entry| [sum + entry, whole + entry.abs()])
+        };
+        let total = |line: &[f64], part: usize| {
+            nodes.iter().map(|&node| entries(line, node, constant)[part]).sum::<f64>()
+        };
+        let sums = DVector::from_fn(border.len(), |place, _| total(&across[place], 0));
+        let corner = if side == 0 { border.corner.clone() } else { border.corner.transpose() };
+        let Some(inverse) = corner.lu().try_inverse().filter(|_| border.len() > 0) else {
+            for (place, line) in across.iter().enumerate() {
+                image[self.species * nodes.len() + place] =
+                    size * sums[place] / total(line, 1).max(f64::MIN_POSITIVE);
+            }
+            return;
+        };
+        for (line, value) in back
+            .iter()
+            .zip(&(inverse * sums))
+            .filter(|(line, value)| !line.is_empty() && **value != 0.0)
+        {
+            for (place, &node) in nodes.iter().enumerate() {
+                for (other, unit) in units.iter().enumerate() {
+                    image[other * nodes.len() + place] -=
+                        value * entries(line, node, other)[0] / unit;
+                }
+            }
+        }
     }
 }

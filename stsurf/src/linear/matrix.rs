@@ -161,14 +161,19 @@ impl BlockMatrix {
         );
     }
 
-    /// Doubles the entry on the diagonal for one unknown, and returns what that adds.
-    pub(super) fn double_diagonal(&mut self, node: usize, species: usize, stage: usize) -> f64 {
+    /// Moves the entry on the diagonal for one unknown away from 0 by a size, and returns what that adds.
+    pub(super) fn enlarge_diagonal(
+        &mut self,
+        [node, species, stage]: [usize; 3],
+        size: f64,
+    ) -> f64 {
         let place =
             (self.layout.pattern.diagonal(node) * self.stages + stage) * self.stages + stage;
         let own = self.couplings.iter_mut().find(|own| (own.row, own.column) == (species, species));
         own.map_or(0.0, |own| {
-            own.values[place] *= 2.0;
-            0.5 * own.values[place]
+            let before = own.values[place];
+            own.values[place] += size.copysign(before);
+            own.values[place] - before
         })
     }
 

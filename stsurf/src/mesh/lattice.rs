@@ -28,22 +28,23 @@ pub(crate) struct Lattice {
 }
 
 impl Lattice {
-    pub(crate) fn new(dimension: usize, domain: Bounds, h: f64) -> Result<Self> {
-        let (mut cells, mut longest_edge) = ([0; 3], 0.0_f64);
+    /// A cell's edge along each axis is at most h times its `aspect`, of which the largest is 1.
+    pub(crate) fn new(domain: Bounds, h: f64, aspect: &[f64]) -> Result<Self> {
+        let (dimension, mut cells, mut longest_edge) = (aspect.len(), [0; 3], 0.0_f64);
         for axis in 0..dimension {
             let side = domain.sides()[axis];
-            let count = parts(side, h);
+            let count = parts(side, h * aspect[axis]);
             require(count <= MAX_CELLS_PER_AXIS as f64, || {
                 format!(
                     "h = {} makes {} cells along one side, but the limit is {MAX_CELLS_PER_AXIS}: \
                      choose h above {}, or a smaller domain",
                     short(h),
                     short(count),
-                    short(side * 1e-6)
+                    short(side * 1e-6 / aspect[axis])
                 )
             })?;
             cells[axis] = count as usize;
-            longest_edge = longest_edge.max(side / count);
+            longest_edge = longest_edge.max(side / count / aspect[axis]);
         }
         Ok(Self {
             dimension,

@@ -137,6 +137,7 @@ impl Run {
         timed(&mut costs.seconds.errors, || {
             check_diffusion(model, &reading.census, reading.time)?;
             let accounts = self.accounts(&candidate, &reading.census)?;
+
             let values = Values::new(model, &candidate.state.numbers, reading.time)?;
             if let Some(first) = self.first_values(&candidate)? {
                 self.ledger.named = first.named;
@@ -178,26 +179,6 @@ impl Run {
         self.ledger.corrections = candidate.corrections;
         self.set_state(candidate.state);
         Ok(())
-    }
-
-    /// The numbers at the start, once the first slab shows those that only follow from rates.
-    fn first_values(&self, candidate: &Candidate) -> Result<Option<Values>> {
-        let Setup { method, model, .. } = &candidate.setup;
-        let is_late = |&index: &usize| {
-            let own = Unknown::Number(index);
-            !self.definition.evolves(own)
-                && self.definition.groups.iter().all(|group| !group.instant.contains(&own))
-        };
-        let mut late = (0..self.definition.numbers.balances.len()).filter(is_late).peekable();
-        if self.ledger.slabs() > 0 || late.peek().is_none() {
-            return Ok(None);
-        }
-        let mut numbers = self.state.numbers.clone();
-        late.for_each(|own| {
-            numbers[own] =
-                method.values_at(End::Bottom, &model.numbers.of(own)[..method.stages()])[0]
-        });
-        Values::new(model, &numbers, self.state.time()).map(Some)
     }
 
     fn accounts(

@@ -39,6 +39,8 @@ mod run;
 
 mod start;
 
+mod multipliers;
+
 mod commit;
 
 mod stepping;

@@ -12,12 +12,18 @@ use super::report::{Costs, timed};
 use super::run::Run;
 use super::stationary::judge;
 use crate::error::{Error, Result};
-use crate::estimate::{Gauges, Scene, check_data, check_diffusion, start_positive};
+use crate::estimate::{
+    Gauges, Scene, check_data, check_diffusion, check_fixed_terms, start_positive,
+};
+use crate::geometry::probes;
 use crate::measure::{Census, SquaredErrors};
 use crate::problem::Model;
 use crate::settings::Settings;
 use crate::space::{Method, horizon};
 use crate::threads::Threads;
+
+/// The points of Γ at which μ is checked before the first slab.
+const PROBES: usize = 24;
 
 impl Run {
     /// A stationary problem is solved by this.
@@ -55,7 +61,10 @@ fn open(method: &Method, settings: &Settings, first: &First) -> Result<Ledger> {
     if census.species.iter().any(|own| !(own.mass + own.size).is_finite()) && is_stationary {
         return Err(Error::Overflow { time });
     }
-    check_diffusion(&model.at_any_time(), &census, time)?;
+    // A host may not have filled its fields yet.
+    let at_any_time = &model.at_any_time();
+    check_fixed_terms(at_any_time, probes(at_any_time, &geometry.band, PROBES))?;
+    check_diffusion(at_any_time, &census, time)?;
     let mut ledger =
         Ledger { has_errors: !settings.skips_errors && model.has_solution(), ..Ledger::default() };
     let account = |(own, &moments): (usize, _)| {

@@ -16,6 +16,9 @@ use crate::space::Method;
 /// The error of a method is taken to be at most this fraction of that of the cheaper one.
 const LEAST_GAIN: f64 = 0.6;
 
+/// From so many on, the cheaper mesh is three times as coarse, and not twice.
+const MANY_NODES: usize = 100_000;
+
 /// Each species' relative error. Fails if the data are incompatible.
 pub(super) fn judge(
     method: &Method,
@@ -32,8 +35,9 @@ pub(super) fn judge(
     // With the least fraction that this error can be of the cheaper method's.
     let cheaper = match settings.mesh {
         None => {
+            let factor: f64 = if first.state.space.nodes.len() > MANY_NODES { 3.0 } else { 2.0 };
             let order = degrees.space.min(degrees.geometry) + 1;
-            Some((settings.clone().h(2.0 * method.mesh.h()), 0.5_f64.powi(order as i32)))
+            Some((settings.clone().h(factor * method.mesh.h()), factor.powi(-(order as i32))))
         }
         Some(_) => (degrees.space > 1).then(|| (with_orders(-1), 0.02)),
     };

@@ -241,6 +241,7 @@ impl Run {
         };
         let mut candidate = slab.solve(&before, &mut self.factors, costs)?;
         let mut reading = timed(&mut costs.seconds.errors, || self.read(&mut candidate))?;
+        self.check_start(&candidate, &reading)?;
         let is_uneven = |own: usize| {
             let moments = &reading.census.species[own];
             candidate.species[own].is_capped

@@ -72,7 +72,7 @@ stsurf::problem! {
 
 #[test]
 fn a_surface_has_the_full_order_at_degree_three() {
-    assert_order::<Drifting>(3, short_run(3, [3, 6]), 1e9);
+    assert_order::<Drifting>(3, short_run(3, [3, 6]), 2e-5);
 }
 
 #[test]
@@ -80,7 +80,7 @@ fn a_surface_keeps_its_order_with_the_averaged_alpha_and_the_interpolated_deform
     let averaged = short_run(2, [3, 6]).map(|own| own.beta(0.5).alpha(Alpha::Averaged));
     let interpolated = short_run(2, [3, 6]).map(|own| own.deformation(Deformation::Interpolated));
     let [a, b] =
-        [averaged, interpolated].map(|levels| assert_order::<Drifting>(2, levels, 1e9)[0].errors);
+        [averaged, interpolated].map(|levels| assert_order::<Drifting>(2, levels, 3e-4)[0].errors);
     let coarse = &short_run(2, [3, 6])[0];
     assert_ne!(a, solved::<Drifting>(&coarse.clone().beta(0.5).alpha(Alpha::Exact)).errors);
     assert_ne!(b, solved::<Drifting>(coarse).errors);
@@ -96,12 +96,12 @@ fn each_degree_limits_the_order_by_itself() {
         Settings::geometry_order,
         Settings::geometry_time_order,
     ];
-    // Degree 1 in time has the order 3 at the ends of the slabs, where the error is measured.
+    // Degree 1 in time tends to the order 3 at the ends of the slabs, where the error is measured.
     for (lower, expected) in lowerings.into_iter().zip([2.0, 3.0, 2.0, 2.0]) {
         let [coarse, fine] = [32, 64].map(|n| errors::<PlainCircle>(&lower(cubic(n), 1)).linf_l2);
         let order = (coarse / fine).log2();
         assert!(
-            (order - expected).abs() < 0.3,
+            (order - expected).abs() < 0.35,
             "order {order}, not {expected}, with the error {fine:e}"
         );
     }

@@ -23,10 +23,10 @@ cahn_hilliard!(OnSurface: domain x in [-1.5, 1.5]^3; let turn = (-x[1], x[0], 0)
 
 #[test]
 fn cahn_hilliard_has_the_full_order() {
-    for (k, bound) in [(1, 1e9), (2, 1e9), (3, 1e9)] {
-        assert_order::<OnCurve>(k, [8, 16].map(|n| method(k, n, n)), bound);
+    for (k, bound) in [(1, 6e-4), (2, 1.3e-6), (3, 2e-8)] {
+        assert_order::<OnCurve>(k, [16, 32].map(|n| method(k, n, n)), bound);
     }
-    for (k, n, bound) in [(1, 6, 1e9), (2, 3, 1e9), (3, 2, 1e9)] {
+    for (k, n, bound) in [(1, 6, 4e-3), (2, 3, 3e-4), (3, 2, 1.2e-4)] {
         assert_order::<OnSurface>(k, short_run(k, [n, 2 * n]), bound);
     }
 }
@@ -136,9 +136,9 @@ stsurf::problem! {
 
 #[test]
 fn matrices_and_oblique_vectors_have_the_full_order() {
-    for (k, n, bound) in [(1, 6, 1e9), (2, 3, 1e9), (3, 2, 1e9)] {
+    for (k, n, bound, on_curve) in [(1, 6, 3e-3, 3e-4), (2, 3, 3e-4, 1.5e-6), (3, 2, 1e-4, 5e-8)] {
         assert_order::<Anisotropic>(k, short_run(k, [n, 2 * n]), bound);
-        assert_order::<Oblique>(k, [16, 32].map(|n| method(k, n, n).end(0.25)), bound);
+        assert_order::<Oblique>(k, [16, 32].map(|n| method(k, n, n).end(0.25)), on_curve);
     }
 }
 
@@ -201,13 +201,12 @@ fn without_dilution_values_are_carried_along() {
         verify none;
     }
     assert!(Carried::default().at([0.3, 0.6, 0.9], 0.7).f[0].abs() < 1e-14);
-    for is_conservative in [false, true] {
-        assert_order::<Carried>(
-            2,
-            short_run(2, [4, 8]).map(|own| own.conservative(is_conservative)),
-            1e9,
-        );
-    }
+    assert_order::<Carried>(2, short_run(2, [4, 8]), 1.3e-4);
+    assert_order::<Carried>(
+        2,
+        [4, 8].map(|n| method(2, n, 2 * n).end(0.25).conservative(true)),
+        6e-4,
+    );
     plane!(Uniform: φ = |(x, 2*y)| - 0.5 - t/4; equation Dt(u) = lap_s(u); u0 = 3;);
     assert_close(solved::<Uniform>(&method(1, 16, 8)).history[8].max, 3.0, 1e-12);
 }
@@ -232,8 +231,8 @@ stsurf::problem! {
 
 #[test]
 fn a_potential_gets_its_mean_at_all_times() {
-    for k in 1..=3 {
-        assert_order::<InstantSignal>(k, [16, 32].map(|n| method(k, n, n).end(0.25)), 1e9);
+    for (k, bound) in [(1, 6e-4), (2, 2.2e-6), (3, 5e-8)] {
+        assert_order::<InstantSignal>(k, [16, 32].map(|n| method(k, n, n).end(0.25)), bound);
     }
     plane!(Charged: φ = |(x, y)| - 0.6;
         species c { flux = c*grad_s(p); u0 = 1 + x; }

@@ -19,7 +19,7 @@ stsurf::problem! {
 
 #[test]
 fn an_integral_in_a_reaction_keeps_the_full_order() {
-    for (k, bound) in [(1, 1e9), (2, 1e9), (3, 1e9)] {
+    for (k, bound) in [(1, 2.5e-4), (2, 1.3e-6), (3, 3e-8)] {
         let [coarse, fine] =
             assert_order::<Nonlocal>(k, [16, 32].map(|n| method(k, n, n).end(0.25)), bound);
         let [coarse, fine] = [coarse, fine].map(|own| own.numbers[0].error.unwrap());
@@ -122,8 +122,13 @@ fn area_and_volume_are_those_of_a_shell_far_from_the_origin() {
 
 #[test]
 fn a_multiplier_holds_the_mass() {
-    plane!(Held: φ = |(x, y)| - 0.5 - t/4; reaction = λ - u^3; u0 = 1/π;
-        number λ { equation integral(u) = 1; });
+    plane!(Held: param mass = 1; φ = |(x, y)| - 0.5 - t/4; reaction = λ - u^3; u0 = 1/π;
+        number λ { equation integral(u) = mass; });
+    let error = stsurf::solve(Held { mass: 2.0 }, &Settings::default()).unwrap_err();
+    assert!(
+        error.to_string().starts_with("the first values break the equation of lambda"),
+        "{error}"
+    );
     let report = solved::<Held>(&method(2, 16, 16));
     report.history[1..].iter().for_each(|own| assert_close(own.mass, 1.0, 1e-12));
     for (record, found) in report.history.iter().zip(&report.numbers[0].history) {

@@ -28,14 +28,14 @@ still!(Constrained: φ = |(x, y)| - 0.7; equation -lap_s(u) + λ = 0; u = x^2;
 
 #[test]
 fn each_kind_has_the_full_order() {
-    for k in 1..=3 {
-        let levels = || [16, 32].map(|n| at(k, n));
-        let [coarse, fine] =
-            assert_order::<Poisson>(k, levels(), 1e9).map(|own| own.errors.unwrap().surface_energy);
+    for (k, bound) in [(1, 3e-4), (2, 4e-7), (3, 5e-9)] {
+        let levels = || [32, 64].map(|n| at(k, n));
+        let [coarse, fine] = assert_order::<Poisson>(k, levels(), bound)
+            .map(|own| own.errors.unwrap().surface_energy);
         assert!((coarse / fine).log2() > k as f64 - 0.25, "{coarse:e} {fine:e}");
-        assert_order::<Steady>(k, levels(), 1e9);
-        assert_order::<Plate>(k, levels(), 1e9);
-        assert_order::<Constrained>(k, levels(), 1e9);
+        assert_order::<Steady>(k, levels(), bound);
+        assert_order::<Plate>(k, levels(), bound);
+        assert_order::<Constrained>(k, levels(), bound);
     }
 }
 
@@ -118,4 +118,50 @@ fn equations_that_fix_nothing_are_singular() {
     let error = stsurf::solve(Empty::default(), &at(1, 8)).unwrap_err();
     assert!(matches!(error, Error::Singular { residual, .. } if residual > 1e-3), "{error}");
     assert!(stsurf::solve(Empty { weight: 1.0 }, &at(1, 8)).is_ok());
+}
+
+#[test]
+fn flat_cells_suit_a_thin_shape() {
+    still!(Thin: φ = x^2 + (6*y)^2 - 0.8; equation u - lap_s(u) = 0; u = x*y + x; verify none;);
+    let [flat, square] = [at(3, 16).aspect(&[6.0, 1.0]), at(3, 32)].map(|own| solved::<Thin>(&own));
+    let error = |report: &Report| report.errors.unwrap().linf_l2;
+    assert!(
+        flat.mean_unknowns < square.mean_unknowns && error(&flat) < 0.1 * error(&square),
+        "{flat:?} {square:?}"
+    );
+    for aspect in [&[1.0][..], &[1.0, 0.0], &[1.0, f64::NAN], &[1.0, f64::INFINITY], &[]] {
+        let error = stsurf::solve(Thin::default(), &at(1, 8).aspect(aspect)).unwrap_err();
+        assert!(error.to_string().starts_with("the aspect "), "{error}");
+    }
+}
+
+#[test]
+fn a_free_constant_is_found_through_other_equations() {
+    /// On this circle −Δ_Γ x = 4x, and each problem is solved by v = x.
+    fn check<P: Problem>(factor: f64) {
+        let report = solved::<P>(&at(2, 16));
+        for (species, height) in report.species.iter().zip([0.5, 0.5 * factor]) {
+            assert_close(species.history[0].max, height, 1e-3);
+            assert_close(species.history[0].min, -height, 1e-3);
+        }
+        assert_eq!(report.warnings, []);
+    }
+    macro_rules! pair {
+        ($factor:expr, {$($first:tt)*} {$($second:tt)*}) => {{
+            still!(Pair: φ = |(x, y)| - 0.5; species v { equation $($first)*; } species a { equation $($second)*; });
+            check::<Pair>($factor);
+        }};
+    }
+    pair!(2.0, { -lap_s(v) = 4 * x } { a = 2 * v });
+    pair!(0.2, { -lap_s(v) = 4 * x } { a - lap_s(a) = v });
+    pair!(0.25, { -lap_s(v) = 4 * x } { -lap_s(a) = v });
+    pair!(0.25, { -lap_s(v) = 4 * x } { -lap_s(a) = v - integral(v) / area });
+    pair!(0.25, { v = -lap_s(a) } { 0 * a - lap_s(v) = 4 * x });
+}
+
+#[test]
+fn the_steady_state_of_a_drift_has_the_mass_of_u0() {
+    still!(Drift: φ = |(x, y)| - 0.5; equation div_s(grad_s(u) + u*grad_s(2*x)) = 0; u0 = 1;);
+    // e/I₀(1)
+    assert_close(solved::<Drift>(&at(3, 16)).history[0].max, 2.147_030_321, 1e-4);
 }

@@ -101,7 +101,7 @@ pub(super) fn check(
             complaint("a stated f is not the one that u requires")
         }
         (None, Ok(_)) => complaint(
-            "u, μ, w or Γ is not smooth enough for this order, or μ is too small for the mesh. \
+            "u, μ, w or Γ is not smooth enough for this order, or μ is too small for the mesh, or the equation is that of a wave. \
              If that is intended, lower the orders in `verify`, or write `verify none;`",
         ),
     }
