@@ -7,7 +7,7 @@ use super::control::Controller;
 use super::ledger::Ledger;
 use super::lineage::Lineage;
 use super::plan::Workspace;
-use super::report::{Record, Report};
+use super::report::Report;
 use crate::estimate::Resolution;
 use crate::linear::System;
 use crate::measure::{Census, Locator, Site};
@@ -93,7 +93,8 @@ impl Run {
     }
 
     /// One species at the start and after each slab.
-    pub(crate) fn history(&self, species: usize) -> &[Record] {
+    #[cfg(feature = "cli")]
+    pub(crate) fn history(&self, species: usize) -> &[super::report::Record] {
         &self.ledger.tallies[species].history
     }
 
