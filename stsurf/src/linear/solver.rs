@@ -252,13 +252,13 @@ mod tests {
         }
     }
 
-    /// Each stage alone is singular, but each node is regular.
+    /// The triangle that a sweep drops is far larger than what it keeps, by a factor that varies.
     #[test]
     fn the_whole_lu_takes_over_from_the_sweeps() {
-        let crossed = |i: usize, j: usize| match (i / 2 == j / 2, i % 2 == j % 2) {
-            (_, true) => 0.0,
-            (true, false) => 9.0 + (i % 7) as f64,
-            (false, false) => ((7 * i + j) as f64).cos(),
+        let crossed = |i: usize, j: usize| match (i / 2 == j / 2, i == j) {
+            (false, _) => 0.0,
+            (true, true) => 1.0,
+            (true, false) => (j as f64 - i as f64) * 1.04f64.powi(i as i32 / 2),
         };
         assert_eq!(solved(chain(crossed), SWEEPING), (Approach::Multifrontal, 2));
     }
