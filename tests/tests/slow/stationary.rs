@@ -28,8 +28,8 @@ still!(Constrained: φ = |(x, y)| - 0.7; equation -lap_s(u) + λ = 0; u = x^2;
 
 #[test]
 fn each_kind_has_the_full_order() {
-    for (k, bound) in [(1, 3e-4), (2, 4e-7), (3, 5e-9)] {
-        let levels = || [32, 64].map(|n| at(k, n));
+    for (k, bound) in [(1, 8e-5), (2, 5e-8), (3, 3e-10)] {
+        let levels = || [64, 128].map(|n| at(k, n));
         let [coarse, fine] = assert_order::<Poisson>(k, levels(), bound)
             .map(|own| own.errors.unwrap().surface_energy);
         assert!((coarse / fine).log2() > k as f64 - 0.25, "{coarse:e} {fine:e}");
