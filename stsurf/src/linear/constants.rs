@@ -107,7 +107,8 @@ impl Constants {
         let is_flat = |&constant: &usize| {
             let own = self.blocks.iter().find(|own| own.species == [constant; 2]);
             own.is_none_or(|own| {
-                nodes.iter().all(|&node| own.signed[side][node].abs() <= ROUNDING * size_of(own))
+                let rounding = ROUNDING * size_of(own);
+                nodes.iter().all(|&node| own.signed[side][node].abs() <= rounding)
             })
         };
         let mut ordered = species.to_vec();
