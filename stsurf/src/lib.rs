@@ -31,6 +31,9 @@ mod settings;
 
 mod problem;
 
+#[cfg(feature = "shapes")]
+mod shape;
+
 mod element;
 
 mod geometry;
@@ -58,8 +61,12 @@ pub use error::Error;
 pub use estimate::Estimate;
 pub use measure::{Errors, Sample, Surface};
 pub use mesh::Mesh;
+#[cfg(feature = "pictures")]
+pub use output::Picture;
 pub use problem::{Field, Point, PointValues, Problem};
 pub use settings::{Alpha, Deformation, Settings, Solver, Xi};
+#[cfg(feature = "shapes")]
+pub use shape::{Shape, ShapeFrame, ShapeSettings};
 pub use simulation::{
     NumberReport, Record, Report, Seconds, Simulation, Species, SpeciesReport, Work, solve,
 };

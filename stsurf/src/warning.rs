@@ -186,6 +186,16 @@ pub enum Warning {
         /// That of the checkpoint.
         time: f64,
     },
+
+    /// The level set that was made of a file differs from the shape in it.
+    #[error("{}: {message}", path.display())]
+    #[non_exhaustive]
+    ShapeChanged {
+        /// The file.
+        path: std::path::PathBuf,
+        /// How and where, with the remedy.
+        message: String,
+    },
 }
 
 /// h over the least round number that is at least `factor`, and at most over 16.

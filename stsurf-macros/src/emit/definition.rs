@@ -217,7 +217,8 @@ fn extent(kernels: &mut Kernels) -> TokenStream {
         .map(|end| columns.vector(&model.sides.iter().map(|ends| ends[end]).collect::<Vec<_>>()));
     let [start, end] = model.interval.map(|end| columns.scalar(end));
     let kernel = kernels.add(&columns.outputs, Use::Seldom);
-    quote!(__stsurf::Extent { kernel: #kernel, low: #low, high: #high, interval: [#start, #end] })
+    let around = option(model.around.map(|field| quote!(#field)));
+    quote!(__stsurf::Extent { kernel: #kernel, low: #low, high: #high, around: #around, interval: [#start, #end] })
 }
 
 fn level_jet(kernels: &mut Kernels) -> TokenStream {

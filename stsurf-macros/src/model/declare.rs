@@ -10,7 +10,7 @@ use super::vocabulary::{
     OWN, SHORT_FORM, assignable, refuse_keyword, refuse_repeat, refuse_reserved,
 };
 use crate::algebra::{Id, Variable};
-use crate::syntax::{Definition, EQUATION, Name, Range, Statement, refuse};
+use crate::syntax::{Definition, EQUATION, Name, Range, Region, Statement, refuse};
 
 pub(super) const DATA: &str =
     "data: add the exact solution `u = …;` or the initial value `u0 = …;`";
@@ -114,7 +114,14 @@ fn check_number_block(number: &Name, definitions: &[Definition]) -> Result<()> {
 impl<'a> Scope<'a> {
     pub(super) fn declare(&mut self, statement: &'a Statement) -> Result<()> {
         match statement {
-            Statement::Domain { keyword, names, sides } => self.domain(*keyword, names, sides),
+            Statement::Domain { keyword, names, region } => {
+                refuse_repeat(!self.sides.is_empty(), *keyword, "domain")?;
+                match region {
+                    Region::Sides(sides) => self.domain(*keyword, names, sides)?,
+                    Region::Around(field) => self.domain_around(names, field)?,
+                }
+                self.bind_coordinates(names)
+            }
             Statement::Time { keyword, name, range } => {
                 refuse_repeat(self.time.is_some(), *keyword, "time")?;
                 self.time = Some((name.written.clone(), self.range(range)?));
@@ -149,7 +156,6 @@ impl<'a> Scope<'a> {
     }
 
     fn domain(&mut self, keyword: Span, names: &[Name], sides: &[(Range, usize)]) -> Result<()> {
-        refuse_repeat(!self.sides.is_empty(), keyword, "domain")?;
         let dimension: usize = sides.iter().map(|(_, axes)| axes).sum();
         let span = sides.last().map_or(keyword, |(range, _)| range.span);
         if names.len() != 1 && names.len() != dimension {
@@ -173,6 +179,33 @@ impl<'a> Scope<'a> {
             let ends = self.range(range)?;
             self.sides.extend(std::iter::repeat_n(ends, *axes));
         }
+        Ok(())
+    }
+
+    fn domain_around(&mut self, names: &[Name], field: &Name) -> Result<()> {
+        if !(2..=3).contains(&names.len()) {
+            return refuse(
+                field.span,
+                format!(
+                    "the coordinates tell the dimension: write `(x, y) around {field}` or `(x, y, z) around {field}`"
+                ),
+            );
+        }
+        let mut fields = self.statements.iter().filter_map(|statement| match statement {
+            Statement::Field { name, .. } => Some(name),
+            _ => None,
+        });
+        self.around = fields.position(|own| own.spelt == field.spelt);
+        if self.around.is_none() {
+            return refuse(field.span, format!("`{field}` is no field: add `field {field};`"));
+        }
+        // The library takes the ends from the field.
+        self.sides = vec![[Id::ZERO; 2]; names.len()];
+        Ok(())
+    }
+
+    fn bind_coordinates(&mut self, names: &[Name]) -> Result<()> {
+        let dimension = self.sides.len();
         let axes: Vec<Id> =
             (0..dimension).map(|axis| self.graph.variable(Variable::Coordinate(axis))).collect();
         if let [position] = names {

@@ -66,6 +66,7 @@ impl Scope<'_> {
             parameters: self.parameters,
             fields: self.fields,
             sides: self.sides,
+            around: self.around,
             interval,
             level,
             level_gradient,

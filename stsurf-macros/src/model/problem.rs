@@ -16,6 +16,8 @@ pub(crate) struct Model {
     pub(crate) fields: Vec<Field>,
     /// The ends of each axis.
     pub(crate) sides: Vec<[Id; 2]>,
+    /// The field whose grid takes their place.
+    pub(crate) around: Option<usize>,
     pub(crate) interval: [Id; 2],
     pub(crate) level: Id,
     pub(crate) level_gradient: Vec<Id>,

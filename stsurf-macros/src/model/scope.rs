@@ -38,6 +38,7 @@ pub(super) struct Scope<'a> {
     pub(super) has_blocks: bool,
     pub(super) coordinates: Vec<String>,
     pub(super) sides: Vec<[Id; 2]>,
+    pub(super) around: Option<usize>,
     pub(super) time: Option<(String, [Id; 2])>,
     pub(super) verify: Option<(Span, Verify)>,
     /// `φ = …` and the like, by their block, if any, and their spelt names.
@@ -100,6 +101,7 @@ impl<'a> Scope<'a> {
             has_blocks: false,
             coordinates: Vec::new(),
             sides: Vec::new(),
+            around: None,
             time: None,
             verify: None,
             stated: BTreeMap::new(),

@@ -22,7 +22,7 @@ pub(crate) enum Statement {
     Domain {
         keyword: Span,
         names: Vec<Name>,
-        sides: Vec<Side>,
+        region: Region,
     },
     Time {
         keyword: Span,
@@ -66,8 +66,13 @@ pub(crate) struct Range {
     pub(crate) span: Span,
 }
 
-/// A range, and the number of axes that have it.
-pub(crate) type Side = (Range, usize);
+/// Where the box of a `domain` comes from.
+pub(crate) enum Region {
+    /// Ranges, each with the number of axes that have it.
+    Sides(Vec<(Range, usize)>),
+    /// The grid of this field.
+    Around(Name),
+}
 
 #[derive(Clone)]
 pub(crate) enum Verify {
@@ -268,6 +273,10 @@ fn domain(cursor: &mut Cursor, keyword: Span) -> Result<Statement> {
         Some(group) => Cursor::inside(&group).list(|cursor| cursor.name(DOMAIN))?,
         None => vec![cursor.name(DOMAIN)?],
     };
+    if cursor.eat_word("around") {
+        let field = cursor.name("`domain (x, y, z) around level;`")?;
+        return Ok(Statement::Domain { keyword, names, region: Region::Around(field) });
+    }
     expect_in(cursor, DOMAIN)?;
     let mut sides = Vec::new();
     loop {
@@ -275,7 +284,7 @@ fn domain(cursor: &mut Cursor, keyword: Span) -> Result<Statement> {
         let axes = if cursor.eat("^") { whole_number(cursor, 3, "the number of axes")? } else { 1 };
         sides.push((range, axes));
         if !cursor.eat("*") {
-            return Ok(Statement::Domain { keyword, names, sides });
+            return Ok(Statement::Domain { keyword, names, region: Region::Sides(sides) });
         }
     }
 }

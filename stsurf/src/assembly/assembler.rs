@@ -7,7 +7,7 @@ use super::element::Products;
 use super::evaluation::Evaluation;
 use super::form;
 use super::integral::{Integral, Region, Term};
-use super::parts::{Part, Parts, Shape};
+use super::parts::{Packing, Part, Parts};
 use super::transport::{Transport, TransportSums, Transports};
 use crate::error::Result;
 use crate::geometry::{Batch, End};
@@ -98,16 +98,16 @@ impl Context<'_> {
         let starts = self.structure.map_or(&[][..], |own| &own.layout.pattern.starts);
         let (mut arrays, mut wholes, mut places) = (Vec::new(), Vec::new(), Vec::new());
         for (&part, values) in parts.iter_mut() {
-            let shape = part.shape(self.method.stages());
-            let is_whole = matches!(shape, Shape::Whole(_));
+            let packing = part.packing(self.method.stages());
+            let is_whole = matches!(packing, Packing::Whole(_));
             places.push((
                 part,
                 if is_whole { Place::Whole(wholes.len()) } else { Place::Rows(arrays.len()) },
             ));
-            match shape {
-                Shape::ByEntry(width) => arrays.push(RowArray::matrix(values, starts, width)),
-                Shape::ByNode(width) => arrays.push(RowArray::vector(values, width)),
-                Shape::Whole(_) => wholes.push(values),
+            match packing {
+                Packing::ByEntry(width) => arrays.push(RowArray::matrix(values, starts, width)),
+                Packing::ByNode(width) => arrays.push(RowArray::vector(values, width)),
+                Packing::Whole(_) => wholes.push(values),
             }
         }
         let place = |term: &Term| {
@@ -164,10 +164,10 @@ impl Context<'_> {
     }
 
     pub(super) fn zeros(&self, part: Part) -> Buffer {
-        match (part.shape(self.method.stages()), self.structure) {
-            (Shape::ByEntry(width), Some(structure)) => structure.layout.zeros(width.isqrt()),
-            (Shape::ByNode(width), _) => Buffer::zeros(self.space.nodes.len() * width),
-            (Shape::Whole(length) | Shape::ByEntry(length), _) => Buffer::zeros(length),
+        match (part.packing(self.method.stages()), self.structure) {
+            (Packing::ByEntry(width), Some(structure)) => structure.layout.zeros(width.isqrt()),
+            (Packing::ByNode(width), _) => Buffer::zeros(self.space.nodes.len() * width),
+            (Packing::Whole(length) | Packing::ByEntry(length), _) => Buffer::zeros(length),
         }
     }
 }

@@ -20,7 +20,7 @@ pub(super) enum Part {
 
 /// How the values of a part are laid out. Each has the number of values in one place.
 #[derive(Clone, Copy)]
-pub(super) enum Shape {
+pub(super) enum Packing {
     /// By entry of the pattern, then by test stage, then by trial stage.
     ByEntry(usize),
     /// By node, then by stage, and in a block with a number then by that number's value.
@@ -31,17 +31,17 @@ pub(super) enum Shape {
 
 impl Part {
     /// A number has one value for each stage, and one for the top.
-    pub(super) fn shape(self, stages: usize) -> Shape {
+    pub(super) fn packing(self, stages: usize) -> Packing {
         let values = stages + 1;
         match self {
-            Self::Inflow | Self::Mass => Shape::ByEntry(1),
-            Self::Block([Species(_), Species(_)]) => Shape::ByEntry(stages * stages),
-            Self::Load(Species(_)) => Shape::ByNode(stages),
+            Self::Inflow | Self::Mass => Packing::ByEntry(1),
+            Self::Block([Species(_), Species(_)]) => Packing::ByEntry(stages * stages),
+            Self::Load(Species(_)) => Packing::ByNode(stages),
             Self::Block([Species(_), Number(_)] | [Number(_), Species(_)]) => {
-                Shape::ByNode(stages * values)
+                Packing::ByNode(stages * values)
             }
-            Self::Load(Number(_)) => Shape::Whole(values),
-            Self::Block([Number(_), Number(_)]) => Shape::Whole(values * values),
+            Self::Load(Number(_)) => Packing::Whole(values),
+            Self::Block([Number(_), Number(_)]) => Packing::Whole(values * values),
         }
     }
 }

@@ -3,17 +3,21 @@
 use std::num::NonZeroUsize;
 use std::path::PathBuf;
 
-use clap::builder::{PossibleValuesParser, TypedValueParser};
-use clap::{CommandFactory, FromArgMatches, Parser};
+use clap::{ArgAction, CommandFactory, FromArgMatches, Parser};
 
-use crate::error::{Error, Result, short};
+use super::values::{self, assignment, number, one_of, source, xi};
+use crate::error::{Result, short};
 use crate::mesh::Mesh;
-use crate::problem::{Field, Model};
+use crate::problem::Model;
 use crate::settings::{Alpha, Deformation, Settings, Solver, Xi};
+#[cfg(feature = "pictures")]
+use crate::{error::require, output::Picture};
 
 const METHOD: &str = "Method";
 const RUN: &str = "Run";
 const FILES: &str = "Files";
+#[cfg(feature = "pictures")]
+const PICTURES: &str = "Pictures";
 const ALPHAS: &[(&str, Alpha)] =
     &[("discrete", Alpha::Discrete), ("averaged", Alpha::Averaged), ("exact", Alpha::Exact)];
 const DEFORMATIONS: &[(&str, Deformation)] =
@@ -35,7 +39,7 @@ pub(super) struct Arguments {
     #[arg(long, value_parser = number, allow_hyphen_values = true, help_heading = METHOD)]
     h: Option<f64>,
     /// The proportions of a cell, such as 1,1,1/4 for a surface that is thin along z
-    #[arg(long, value_name = "X,Y,Z", value_parser = number, value_delimiter = ',', action = clap::ArgAction::Set, help_heading = METHOD)]
+    #[arg(long, value_name = "X,Y,Z", value_parser = number, value_delimiter = ',', action = ArgAction::Set, help_heading = METHOD)]
     aspect: Option<Vec<f64>>,
     /// The time step; without it, steps are chosen by the error
     #[arg(long, value_parser = number, allow_hyphen_values = true, help_heading = METHOD)]
@@ -45,7 +49,7 @@ pub(super) struct Arguments {
     tolerance: Option<f64>,
     /// The final time [default: the problem's]
     #[arg(long, value_name = "T", value_parser = number, allow_hyphen_values = true, help_heading = METHOD)]
-    end: Option<f64>,
+    pub(super) end: Option<f64>,
     /// The degree of the solution in time
     #[arg(long, value_name = "K", help_heading = METHOD)]
     time_order: Option<usize>,
@@ -85,7 +89,10 @@ pub(super) struct Arguments {
 
     /// Change a parameter; may be repeated
     #[arg(long, value_name = "NAME=VALUE", value_parser = assignment, help_heading = RUN)]
-    set: Vec<(String, f64)>,
+    pub(super) set: Vec<(String, f64)>,
+    /// Run once for each value of a parameter, and print one table; if repeated, for all combinations
+    #[arg(long, value_name = "NAME=1,2,5", value_parser = values::sweep, conflicts_with_all = ["study", "checkpoint"], help_heading = RUN)]
+    pub(super) sweep: Vec<(String, Vec<f64>)>,
     /// Run this many times, halving h and dt, and print the errors with their orders
     #[arg(long, value_name = "LEVELS", help_heading = RUN)]
     pub(super) study: Option<usize>,
@@ -113,19 +120,42 @@ pub(super) struct Arguments {
 
     /// Fill a field from an array with the axes frames, x, y, z, components; may be repeated
     #[arg(long, value_name = "NAME=FILE.npy", value_parser = source, help_heading = FILES)]
-    field: Vec<(String, PathBuf)>,
+    pub(super) field: Vec<(String, PathBuf)>,
+    /// The times of the frames of a field or a shape [default: even over the problem's interval]
+    #[arg(long, value_name = "0,1,3", value_parser = number, value_delimiter = ',', allow_hyphen_values = true, action = ArgAction::Set, help_heading = FILES)]
+    pub(super) times: Option<Vec<f64>>,
     /// Write frames for ParaView, the history and pictures, or a study's tables, into this folder
     #[arg(long, value_name = "DIR", help_heading = FILES)]
     pub(super) out: Option<PathBuf>,
     /// Write a frame only at every Nth step, and at the last [default: 1]
     #[arg(long, value_name = "N", requires = "out", conflicts_with = "study", help_heading = FILES)]
     pub(super) every: Option<NonZeroUsize>,
+    /// Write frames and pictures at just these times, on which steps then end
+    #[arg(long, value_name = "0,1,5", value_parser = number, value_delimiter = ',', allow_hyphen_values = true, action = ArgAction::Set, requires = "out", conflicts_with_all = ["study", "every"], help_heading = FILES)]
+    pub(super) frames: Vec<f64>,
     /// Save the run here: at its start and end, every minute, after an error and on a signal; an old file is kept
     #[arg(long, value_name = "FILE", conflicts_with = "study", help_heading = FILES)]
     pub(super) checkpoint: Option<PathBuf>,
     /// Go on from a checkpoint, given the same flags for the mesh and the degrees
     #[arg(long, value_name = "FILE", conflicts_with = "study", help_heading = FILES)]
     pub(super) resume: Option<PathBuf>,
+
+    #[cfg(feature = "shapes")]
+    #[command(flatten)]
+    pub(super) shapes: super::shapes::ShapeFlags,
+
+    /// The values at the ends of the colour bar; as NAME=LOW,HIGH for one species [default: all that occur]
+    #[cfg(feature = "pictures")]
+    #[arg(long, value_name = "LOW,HIGH", value_parser = values::range, allow_hyphen_values = true, requires = "out", conflicts_with = "study", help_heading = PICTURES)]
+    range: Vec<(Option<String>, [f64; 2])>,
+    /// The camera's angles in degrees; 0,0 looks along y and 0,90 down [default: 30,22]
+    #[cfg(feature = "pictures")]
+    #[arg(long, value_name = "AZIMUTH,ELEVATION", value_parser = values::pair, allow_hyphen_values = true, requires = "out", conflicts_with = "study", help_heading = PICTURES)]
+    view: Option<[f64; 2]>,
+    /// In pixels [default: 640x440]
+    #[cfg(feature = "pictures")]
+    #[arg(long, value_name = "1600x1200", value_parser = values::size, requires = "out", conflicts_with = "study", help_heading = PICTURES)]
+    size: Option<[usize; 2]>,
 }
 
 impl Arguments {
@@ -166,43 +196,23 @@ impl Arguments {
         })
     }
 
-    /// Applies `--set` and `--field`.
-    pub(super) fn complete(&self, model: &mut Model) -> Result<()> {
-        self.set_parameters(model)?;
-        self.set_fields(model)?;
-        model.mend_level_sets();
-        Ok(())
-    }
-
-    fn set_fields(&self, model: &mut Model) -> Result<()> {
-        let fields = model.definition.fields;
-        for (name, path) in &self.field {
-            let Some(place) = fields.iter().position(|field| field.name == name) else {
-                let known: Vec<_> = fields.iter().map(|field| field.name).collect();
-                let known = if known.is_empty() { "none".to_owned() } else { known.join(", ") };
-                return Err(Error::invalid(format!(
-                    "{} has no field `{name}`. Its fields, with Greek letters spelt out: {known}",
-                    model.definition.name
-                )));
-            };
-            model.fields[place] =
-                Field::read_npy(path, model.dimension(), fields[place].is_vector, model.extent()?)?;
+    /// For each species.
+    #[cfg(feature = "pictures")]
+    pub(super) fn pictures(&self, model: &Model) -> Result<Vec<Picture>> {
+        let names: Vec<_> = model.definition.species.iter().map(|own| own.name).collect();
+        for name in self.range.iter().filter_map(|own| own.0.as_deref()) {
+            require(names.contains(&name), || {
+                format!("there is no species `{name}`: choose from {}", names.join(", "))
+            })?;
         }
-        Ok(())
-    }
-
-    fn set_parameters(&self, model: &mut Model) -> Result<()> {
-        for (name, value) in &self.set {
-            let Some(place) = model.definition.parameters.iter().position(|known| known == name)
-            else {
-                let (problem, known) = (model.definition.name, parameters(model));
-                return Err(Error::invalid(format!(
-                    "{problem} has no parameter `{name}`. Its parameters, with Greek letters spelt out: {known}"
-                )));
-            };
-            model.parameters[place] = *value;
-        }
-        Ok(())
+        let picture = |name: &str| {
+            let given =
+                |wanted: Option<&str>| self.range.iter().rfind(|own| own.0.as_deref() == wanted);
+            let range = given(Some(name)).or(given(None)).map(|own| own.1);
+            let picture = Picture { range, view: self.view, size: self.size };
+            picture.check(model.dimension()).map(|()| picture)
+        };
+        names.iter().copied().map(picture).collect()
     }
 }
 
@@ -212,42 +222,4 @@ pub(super) fn parameters(model: &Model) -> String {
         .map(|(name, value)| format!("{name} = {}", short(*value)))
         .collect();
     if pairs.is_empty() { "none".to_owned() } else { pairs.join(", ") }
-}
-
-type Parsed<T> = std::result::Result<T, String>;
-
-fn number(text: &str) -> Parsed<f64> {
-    let (above, below) = text.split_once('/').unwrap_or((text, "1"));
-    match (above.trim().parse::<f64>(), below.trim().parse::<f64>()) {
-        (Ok(above), Ok(below)) if (above / below).is_finite() => Ok(above / below),
-        _ => Err("write a finite number or a fraction, such as 0.25 or 1/32".to_owned()),
-    }
-}
-
-fn one_of<T: Copy + Send + Sync + 'static>(
-    choices: &'static [(&str, T)],
-) -> impl TypedValueParser<Value = T> {
-    PossibleValuesParser::new(choices.iter().map(|(name, _)| name)).try_map(|given| {
-        choices.iter().find(|(name, _)| *name == given).map(|(_, choice)| *choice).ok_or("unknown")
-    })
-}
-
-fn xi(text: &str) -> Parsed<Xi> {
-    match text {
-        "h" => Ok(Xi::H),
-        "1/h" => Ok(Xi::InverseH),
-        _ => number(text).map(Xi::Value).map_err(|_| "write h, 1/h or a number".to_owned()),
-    }
-}
-
-fn assignment(text: &str) -> Parsed<(String, f64)> {
-    let (name, value) =
-        text.split_once('=').ok_or("write a name, = and a number, such as mu=0.1")?;
-    Ok((name.trim().to_owned(), number(value)?))
-}
-
-fn source(text: &str) -> Parsed<(String, PathBuf)> {
-    let (name, path) =
-        text.split_once('=').ok_or("write a name, = and a file, such as level=level.npy")?;
-    Ok((name.trim().to_owned(), path.into()))
 }

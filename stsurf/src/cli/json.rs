@@ -2,13 +2,19 @@
 
 use serde_json::{Value, json};
 
+use super::inputs::Loaded;
 use crate::estimate::Estimate;
 use crate::problem::Model;
 use crate::settings::Settings;
 use crate::simulation::{Report, SpeciesReport};
 use crate::study::{Level, Study};
 
-pub(super) fn report(model: &Model, settings: &Settings, report: &Report) -> Value {
+pub(super) fn report(
+    model: &Model,
+    settings: &Settings,
+    shapes: &[Loaded],
+    report: &Report,
+) -> Value {
     let Report { errors, seconds, mut work, .. } = *report;
     let (first, last) = (report.history[0], report.history[report.slabs]);
     let has_time = !model.definition.is_stationary;
@@ -32,6 +38,8 @@ pub(super) fn report(model: &Model, settings: &Settings, report: &Report) -> Val
         "final_pieces": last.pieces,
         "species": Value::from_iter(report.species.iter().map(|species| (species.name, self::species(species)))),
         "numbers": Value::from_iter(report.numbers.iter().map(|own| (own.name, own.history[report.slabs]))),
+        "parameters": parameters(model),
+        "shapes": Value::from_iter(shapes.iter().map(|own| (&own.name, own.json.clone()))),
         "halved_steps": report.halved_steps,
         "rejected_steps": report.rejected_steps,
         "warnings": Value::from_iter(report.warnings.iter().map(ToString::to_string)),
@@ -45,6 +53,10 @@ pub(super) fn report(model: &Model, settings: &Settings, report: &Report) -> Val
             "total": seconds.total,
         },
     })
+}
+
+pub(super) fn parameters(model: &Model) -> Value {
+    model.definition.parameters.iter().copied().zip(model.parameters.iter().copied()).collect()
 }
 
 fn estimate(Estimate { space, time }: Estimate) -> Value {
@@ -68,9 +80,9 @@ fn species(
     })
 }
 
-pub(super) fn study(model: &Model, settings: &Settings, study: &Study) -> Value {
+pub(super) fn study(model: &Model, settings: &Settings, shapes: &[Loaded], study: &Study) -> Value {
     let with_difference = |level: &Level| {
-        let mut run = report(model, settings, &level.report);
+        let mut run = report(model, settings, shapes, &level.report);
         run["difference"] = level.difference.into();
         run
     };

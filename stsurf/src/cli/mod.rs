@@ -1,18 +1,25 @@
 //! A command line for any problem. `--help` lists the flags. Needs the feature `cli`.
 
 mod arguments;
+mod inputs;
 mod json;
 mod keeper;
 mod progress;
 mod session;
+#[cfg(feature = "shapes")]
+mod shapes;
 mod signals;
 mod study;
 mod summary;
+mod sweep;
+mod values;
 
+use std::cell::OnceCell;
 use std::io::Write;
 use std::process::ExitCode;
 
 use arguments::Arguments;
+use inputs::Inputs;
 
 use crate::error::Error;
 use crate::problem::{Model, Problem};
@@ -56,19 +63,13 @@ fn main(mut model: Model) -> ExitCode {
             return ExitCode::from(if message.use_stderr() { REFUSED } else { 0 });
         }
     };
-    let print = |text: String| match writeln!(std::io::stdout(), "{text}") {
-        Err(error) if error.kind() != std::io::ErrorKind::BrokenPipe => {
-            Err(Failure { code: FAILED, message: format!("cannot write the result: {error}") })
-        }
-        _ => Ok(()),
-    };
     let threads = Settings { threads: arguments.threads, ..Settings::default() }
         .check()
         .and_then(|()| Threads::new(arguments.threads));
     let outcome = threads
         .map_err(Failure::from)
         .and_then(|threads| threads.run(|| execute(&mut model, &arguments)));
-    match outcome.and_then(print) {
+    match outcome {
         Ok(()) => ExitCode::SUCCESS,
         Err(Failure { code, message }) => {
             let _ = writeln!(std::io::stderr(), "error: {message}");
@@ -77,28 +78,38 @@ fn main(mut model: Model) -> ExitCode {
     }
 }
 
-/// Returns what goes to standard output.
-fn execute(model: &mut Model, arguments: &Arguments) -> Result<String, Failure> {
+fn execute(model: &mut Model, arguments: &Arguments) -> Result<(), Failure> {
     if arguments.formulas {
-        return Ok(model.definition.formulas.to_owned());
+        return print(model.definition.formulas);
     }
 
-    let settings = arguments.settings()?;
+    let (settings, mut inputs) = (arguments.settings()?, Inputs::new(arguments));
+    if !arguments.sweep.is_empty() {
+        return sweep::run(model, &settings, &mut inputs);
+    }
     if let Some(levels) = arguments.study {
-        arguments.complete(model)?;
-        let study = study::run(model, &settings, levels, arguments)?;
-        return Ok(if arguments.json {
-            json::study(model, &settings, &study).to_string()
-        } else {
-            summary::study(model, &settings, &study)
+        inputs.complete(model)?;
+        let study = study::run(model, &settings, levels, &inputs)?;
+        return print(&match arguments.json {
+            true => json::study(model, &settings, &inputs.shapes, &study).to_string(),
+            false => summary::study(model, &settings, &inputs.shapes, &study),
         });
     }
-    let report = session::run(model, &settings, arguments)?;
-    Ok(if arguments.json {
-        json::report(model, &settings, &report).to_string()
-    } else {
-        summary::report(model, &settings, &report)
+    let report =
+        session::run(model, &settings, &mut inputs, arguments.out.as_deref(), &OnceCell::new())?;
+    print(&match arguments.json {
+        true => json::report(model, &settings, &inputs.shapes, &report).to_string(),
+        false => summary::report(model, &settings, &inputs.shapes, &report),
     })
+}
+
+fn print(text: &str) -> Result<(), Failure> {
+    match writeln!(std::io::stdout(), "{text}") {
+        Err(error) if error.kind() != std::io::ErrorKind::BrokenPipe => {
+            Err(Failure { code: FAILED, message: format!("cannot write the result: {error}") })
+        }
+        _ => Ok(()),
+    }
 }
 
 /// Tells at once what became of a file, since the run may never reach its summary.

@@ -1,13 +1,15 @@
 //! One run from the command line, with the files that it keeps up to date.
 
+use std::cell::OnceCell;
+use std::path::Path;
 use std::time::{Duration, Instant};
 
-use super::arguments::Arguments;
+use super::inputs::Inputs;
 use super::keeper::{Keeper, Moment};
 use super::progress::Progress;
 use super::signals::Interrupts;
 use super::{Failure, INTERRUPTED, note};
-use crate::error::{Result, require, short};
+use crate::error::{Error, Result, require, short};
 use crate::output::{Folder, Shelf};
 use crate::problem::Model;
 use crate::settings::Settings;
@@ -19,18 +21,27 @@ const BETWEEN_CHECKPOINTS: Duration = Duration::from_secs(60);
 pub(super) fn run(
     model: &mut Model,
     settings: &Settings,
-    arguments: &Arguments,
+    inputs: &mut Inputs,
+    out: Option<&Path>,
+    interrupts: &OnceCell<Interrupts>,
 ) -> std::result::Result<Report, Failure> {
-    let (mut run, is_branch) = start(model, settings, arguments)?;
+    let arguments = inputs.arguments;
+    #[cfg(feature = "pictures")]
+    let pictures = arguments.pictures(model)?;
+    let (mut run, is_branch) = start(model, settings, inputs)?;
+    run.landings = landings(&run, &arguments.frames)?;
     let (model, checkpoint, resumed) =
         (&*model, arguments.checkpoint.as_deref(), arguments.resume.as_deref());
-    let interrupts = Interrupts::new(checkpoint.is_some() || arguments.out.is_some());
+    let interrupts =
+        interrupts.get_or_init(|| Interrupts::new(checkpoint.is_some() || out.is_some()));
 
     // Both may refuse, so neither writes before the other is made.
     let every = arguments.every.map_or(1, usize::from);
     let goes_on = resumed.is_some() && !model.definition.is_stationary;
     let open = |path| Folder::new(Shelf::new(path, note)?, every, &run, goes_on);
-    let mut folder = arguments.out.as_deref().map(open).transpose()?;
+    let mut folder = out.map(open).transpose()?;
+    #[cfg(feature = "pictures")]
+    folder.iter_mut().for_each(|folder| folder.pictures.clone_from(&pictures));
     let mut keeper =
         checkpoint.map(|path| Keeper::new(path, resumed, is_branch, &run)).transpose()?;
     // A checkpoint that is set aside can be resumed only with its frames.
@@ -73,15 +84,33 @@ pub(super) fn run(
     Ok(run.report())
 }
 
+/// The times of `--frames`, in their order.
+fn landings(run: &Run, frames: &[f64]) -> Result<Vec<f64>> {
+    let (clock, mut times) = (run.clock(), frames.to_vec());
+    require(times.is_empty() || !run.definition().is_stationary, || {
+        "a stationary problem has one frame: leave `--frames` out".to_owned()
+    })?;
+    times.sort_by(f64::total_cmp);
+    let is_within = |&time: &f64| clock.coincide(time, time.clamp(clock.start, clock.end));
+    times.iter().find(|time| !is_within(time)).map_or(Ok(()), |&time| {
+        let [time, start, end] = [time, clock.start, clock.end].map(short);
+        Err(Error::invalid(format!("a frame is asked for at t = {time}, but the run is from {start} to {end}: leave it out, or move `--end`")))
+    })?;
+    Ok(times)
+}
+
 /// A new or a resumed run, and whether it resumes one with other parameters or formulas.
-fn start(model: &mut Model, settings: &Settings, arguments: &Arguments) -> Result<(Run, bool)> {
-    let Some(path) = &arguments.resume else {
-        arguments.complete(model)?;
+fn start(model: &mut Model, settings: &Settings, inputs: &mut Inputs) -> Result<(Run, bool)> {
+    let Some(path) = &inputs.arguments.resume else {
+        inputs.complete(model)?;
         return Ok((Run::new(model, settings)?, false));
     };
+    // A shape may give the domain.
+    inputs.set_parameters(model)?;
+    inputs.set_shapes(model)?;
     let run = Run::resume(model, settings, path)?;
     let (extent, saved) = (model.extent()?, model.parameters.clone());
-    arguments.complete(model)?;
+    inputs.complete(model)?;
     require(model.extent()? == extent, || {
         "`--set` cannot change the domain or the time interval of a resumed run: use `--end`, or start anew".to_owned()
     })?;

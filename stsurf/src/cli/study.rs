@@ -1,6 +1,6 @@
 //! A study from the command line. Its files hold each level as soon as that is done.
 
-use super::arguments::Arguments;
+use super::inputs::Inputs;
 use super::progress::Progress;
 use super::signals::Interrupts;
 use super::{Failure, INTERRUPTED, note, summary};
@@ -14,7 +14,7 @@ pub(super) fn run(
     model: &Model,
     settings: &Settings,
     levels: usize,
-    arguments: &Arguments,
+    Inputs { arguments, shapes, .. }: &Inputs,
 ) -> Result<Study, Failure> {
     settings.check()?;
     let mut study = Study::new(settings, levels, arguments.grid)?;
@@ -27,7 +27,7 @@ pub(super) fn run(
             shelf.write_text("study.csv", &study.to_csv())?;
             #[cfg(feature = "pictures")]
             shelf.write_text("study.svg", &study.to_svg())?;
-            shelf.write_text("study.txt", &(summary::study(model, settings, study) + "\n"))
+            shelf.write_text("study.txt", &(summary::study(model, settings, shapes, study) + "\n"))
         }
         _ => Ok(()),
     };

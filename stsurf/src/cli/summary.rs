@@ -1,6 +1,7 @@
 //! Results for people.
 
 use super::arguments::parameters;
+use super::inputs::Loaded;
 use crate::error::short;
 use crate::estimate::Estimate;
 use crate::measure::Errors;
@@ -12,23 +13,45 @@ use crate::study::{Study, fraction};
 /// No setting improves on an estimate below this.
 const ROUNDING: f64 = 1e-12;
 
-fn heading(model: &Model, settings: &Settings) -> String {
+/// The problem and the degrees.
+pub(super) fn method(model: &Model, settings: &Settings) -> String {
     let Degrees { space, time, geometry, geometry_time } = settings.degrees();
-    let mut heading = format!("{}, order {space}", model.definition.name);
+    let mut text = format!("{}, order {space}", model.definition.name);
     if [time, geometry, geometry_time] != [space; 3] {
-        heading += &format!(" ({time} in time; geometry {geometry} and {geometry_time})");
+        text += &format!(" ({time} in time; geometry {geometry} and {geometry_time})");
     }
-    if !model.parameters.is_empty() {
-        heading += &format!(", {}", parameters(model));
-    }
-    heading
+    text
 }
 
-pub(super) fn study(model: &Model, settings: &Settings, study: &Study) -> String {
+fn heading(model: &Model, settings: &Settings) -> String {
+    let values = if model.parameters.is_empty() {
+        String::new()
+    } else {
+        format!(", {}", parameters(model))
+    };
+    method(model, settings) + &values
+}
+
+/// A row of a summary, on a line of its own.
+fn row(name: &str, value: &str) -> String {
+    format!("\n  {name:8} {}", value.replace('\n', "\n           "))
+}
+
+pub(super) fn shapes(shapes: &[Loaded]) -> String {
+    shapes.iter().map(|own| row("shape", &format!("{} from {}", own.name, own.text))).collect()
+}
+
+pub(super) fn study(
+    model: &Model,
+    settings: &Settings,
+    loaded: &[Loaded],
+    study: &Study,
+) -> String {
     let finest = study.reports().last().into_iter().flat_map(|report| &report.warnings);
-    finest.fold(format!("{}\n{study}", heading(model, settings)), |text, warning| {
-        format!("{text}\nwarning: {warning}")
-    })
+    finest.fold(
+        format!("{}\n{study}{}", heading(model, settings), shapes(loaded)),
+        |text, warning| format!("{text}\nwarning: {warning}"),
+    )
 }
 
 fn steps(report: &Report) -> String {
@@ -57,7 +80,12 @@ fn estimate(report: &Report, has_time: bool) -> String {
     format!("a relative error of {space:.1e}{causes}; {advice}")
 }
 
-pub(super) fn report(model: &Model, settings: &Settings, report: &Report) -> String {
+pub(super) fn report(
+    model: &Model,
+    settings: &Settings,
+    loaded: &[Loaded],
+    report: &Report,
+) -> String {
     let (first, last) = (report.history[0], report.history[report.slabs]);
     let has_time = !model.definition.is_stationary;
     let change = |from: f64, to: f64| {
@@ -145,6 +173,7 @@ pub(super) fn report(model: &Model, settings: &Settings, report: &Report) -> Str
     if cfg!(debug_assertions) && seconds.total > 1.0 {
         rows.push(("note", "this is a debug build; `cargo run --release` is faster".to_owned()));
     }
-    rows.into_iter()
-        .fold(heading(model, settings), |text, (name, value)| format!("{text}\n  {name:8} {value}"))
+    rows.into_iter().fold(heading(model, settings) + &shapes(loaded), |text, (name, value)| {
+        text + &row(name, &value)
+    })
 }

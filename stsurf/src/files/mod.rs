@@ -3,6 +3,9 @@
 #[cfg(feature = "cli")]
 mod care;
 mod disk;
+mod kind;
+#[cfg(any(feature = "cli", feature = "shapes"))]
+mod npy;
 mod whole;
 
 use std::fs::File;
@@ -14,6 +17,11 @@ pub(crate) use care::{
     Lock, Stamp, check_writable, free_name, head, make_folder, remove_leftovers, set_aside,
 };
 use disk::RealDisk;
+#[cfg(feature = "shapes")]
+pub(crate) use kind::Kind;
+pub(crate) use kind::misplaced_shape;
+#[cfg(any(feature = "cli", feature = "shapes"))]
+pub(crate) use npy::Array;
 use whole::Durability;
 #[cfg(feature = "cli")]
 pub(crate) use whole::resolve;
@@ -49,6 +57,27 @@ pub(crate) fn read(path: &Path) -> Result<Vec<u8>> {
         }
     };
     read().map_err(|cause| Error::io("read", path, cause))
+}
+
+/// What can be read a part at a time.
+#[cfg(feature = "shapes")]
+pub(crate) trait Seekable: io::BufRead + io::Seek + Send {}
+
+#[cfg(feature = "shapes")]
+impl<T: io::BufRead + io::Seek + Send> Seekable for T {}
+
+/// A file with its length. Only a pipe is read whole.
+#[cfg(feature = "shapes")]
+pub(crate) fn open(path: &Path) -> Result<(Box<dyn Seekable>, usize)> {
+    let refused = |cause| Error::io("read", path, cause);
+    let found = path.metadata().map_err(refused)?;
+    if found.is_file() {
+        let file = File::open(path).map_err(refused)?;
+        return Ok((Box::new(io::BufReader::new(file)), found.len() as usize));
+    }
+    let bytes = read(path)?;
+    let length = bytes.len();
+    Ok((Box::new(io::Cursor::new(bytes)), length))
 }
 
 /// `path` is never half written. A link is followed, and a device or a pipe is written to.

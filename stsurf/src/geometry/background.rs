@@ -14,7 +14,7 @@ pub(crate) fn background(
 ) -> Result<Box<dyn Background>> {
     let (dimension, (domain, [start, _])) = (model.dimension(), model.extent()?);
     let Some(mesh) = &settings.mesh else {
-        let default_h = domain.shortest_side(dimension) / if dimension == 2 { 64.0 } else { 24.0 };
+        let default_h = default_h(model, &domain);
         let aspect = settings.aspect.clone().unwrap_or(vec![1.0; dimension]);
         require(aspect.len() == dimension, || {
             format!(
@@ -37,6 +37,15 @@ pub(crate) fn background(
     Ok(Box::new(Unstructured::new(mesh, settings.h, &|bounds| {
         is_anywhere || may_meet(model, bounds, [start, horizon], 0)
     })?))
+}
+
+/// On a curve it is cheap to resolve all that a shape holds.
+fn default_h(model: &Model, domain: &Bounds) -> f64 {
+    let side = domain.shortest_side(model.dimension());
+    if model.dimension() == 3 {
+        return side / 24.0;
+    }
+    model.provenances().fold(side / 64.0, |h, shape| h.min(0.5 * shape.smoothing))
 }
 
 /// False only if Γ stays out of the box. Halves the interval while that sharpens the answer.

@@ -69,8 +69,19 @@ impl Mesh {
     /// If the file cannot be read, is damaged, or has cells that are not simplices.
     pub fn read(path: impl AsRef<Path>) -> Result<Self> {
         let path = path.as_ref();
-        let mesh =
-            gmsh::parse(&crate::files::read(path)?).map_err(|fault| Error::format(path, fault))?;
+        let bytes = crate::files::read(path)?;
+        let mesh = gmsh::parse(&bytes).map_err(|fault| {
+            let fault = match bytes.starts_with(b"\x93NUMPY") {
+                true => {
+                    "this is an array: give a mask to `--surface`, and a level set to `--field`"
+                        .to_owned()
+                }
+                false => fault,
+            };
+            let shape =
+                crate::files::misplaced_shape(path, &bytes).filter(|_| !bytes.starts_with(b"$"));
+            Error::format(path, shape.unwrap_or(fault))
+        })?;
         Ok(Self(Arc::new(mesh)))
     }
 

@@ -225,14 +225,25 @@ impl Bounds {
     pub(crate) fn around(points: impl Iterator<Item = Vector>) -> Self {
         let nothing =
             Self { low: Vector([f64::INFINITY; 3]), high: Vector([f64::NEG_INFINITY; 3]) };
-        points.fold(nothing, |Self { low, high }, point| Self {
-            low: Vector([0, 1, 2].map(|axis| low[axis].min(point[axis]))),
-            high: Vector([0, 1, 2].map(|axis| high[axis].max(point[axis]))),
-        })
+        points.fold(nothing, |bounds, point| bounds.with(Self { low: point, high: point }))
+    }
+
+    /// The least that holds both.
+    pub(crate) fn with(self, other: Self) -> Self {
+        Self {
+            low: Vector([0, 1, 2].map(|axis| self.low[axis].min(other.low[axis]))),
+            high: Vector([0, 1, 2].map(|axis| self.high[axis].max(other.high[axis]))),
+        }
     }
 
     pub(crate) fn contains(&self, point: Vector) -> bool {
         (0..3).all(|axis| (self.low[axis]..=self.high[axis]).contains(&point[axis]))
+    }
+
+    #[inline(always)]
+    pub(crate) fn nearest(&self, Vector([x, y, z]): Vector) -> Vector {
+        let (low, high) = (self.low, self.high);
+        Vector([x.max(low[0]).min(high[0]), y.max(low[1]).min(high[1]), z.max(low[2]).min(high[2])])
     }
 
     /// Wider at each end by this fraction of its diagonal.

@@ -16,6 +16,11 @@ const COLOURS: [RGBColor; 7] = [
     RGBColor(0, 0, 0),
 ];
 const PANEL: (u32, u32) = (520, 400);
+const MOST_COLUMNS: usize = 3;
+/// In a legend: the height of a line, and ample room for a letter.
+const LINE: i32 = 22;
+const LETTER: i32 = 8;
+const MARK: &str = "<!-- a chart of stsurf -->";
 
 /// One panel.
 #[doc(hidden)]
@@ -37,31 +42,79 @@ pub struct Series {
     pub slope: Option<usize>,
 }
 
-/// The panels side by side.
+/// The panels side by side, in rows. Each has its legend below it, where it covers nothing.
 #[doc(hidden)]
 pub fn svg(charts: &[Chart]) -> String {
-    let mut text = String::new();
-    let page = SVGBackend::with_string(&mut text, (PANEL.0 * charts.len() as u32, PANEL.1))
+    let (mut text, columns) =
+        (String::new(), if charts.len() == 4 { 2 } else { charts.len().clamp(1, MOST_COLUMNS) });
+    let legend = charts
+        .iter()
+        .map(|chart| chart.legend().last().map_or(0, |entry| entry.place.1 + LINE))
+        .max();
+    let (rows, height) = (charts.len().div_ceil(columns), PANEL.1 + legend.unwrap_or(0) as u32);
+    let page = SVGBackend::with_string(&mut text, (PANEL.0 * columns as u32, height * rows as u32))
         .into_drawing_area();
     // Drawing into a string has no way to fail.
     let _ = page.fill(&WHITE);
-    for (chart, panel) in charts.iter().zip(page.split_evenly((1, charts.len()))) {
-        let _ = chart.draw(&panel);
+    for (chart, panel) in charts.iter().zip(page.split_evenly((rows, columns))) {
+        let (plot, legend) = panel.split_vertically(PANEL.1);
+        let _ = chart.draw(&plot).and_then(|()| chart.draw_legend(&legend));
     }
     drop(page);
-    text
+    text.replacen('\n', &format!("\n{MARK}\n"), 1)
 }
 
-/// Whether a file starts as one with so many panels does.
+/// Whether a file starts as ours do, or as one of the first release with so many panels did.
 #[cfg(feature = "cli")]
 pub(crate) fn is_svg(head: &str, panels: u32) -> bool {
     let (width, height) = (PANEL.0 * panels, PANEL.1);
-    head.starts_with(&format!(
-        r#"<svg width="{width}" height="{height}" viewBox="0 0 {width} {height}""#
-    ))
+    head.lines().nth(1) == Some(MARK)
+        || head.starts_with(&format!(
+            r#"<svg width="{width}" height="{height}" viewBox="0 0 {width} {height}""#
+        ))
+}
+
+/// One series in a legend.
+struct Caption {
+    series: usize,
+    text: String,
+    place: (i32, i32),
+}
+
+/// Once the colours run out they are used again, paler each time.
+fn colour(series: usize) -> RGBAColor {
+    COLOURS[series % COLOURS.len()].mix(0.45_f64.powi((series / COLOURS.len()) as i32).max(0.15))
 }
 
 impl Chart {
+    fn legend(&self) -> Vec<Caption> {
+        let (mut entries, mut place) = (Vec::new(), (40, LINE / 2));
+        for (series, Series { label, slope, .. }) in
+            self.series.iter().enumerate().filter(|own| !own.1.label.is_empty())
+        {
+            let text =
+                slope.map_or(label.clone(), |order| format!("{label} (dashed: order {order})"));
+            let width = 40 + LETTER * text.chars().count() as i32;
+            if !entries.is_empty() && place.0 + width > PANEL.0 as i32 {
+                place = (40, place.1 + LINE);
+            }
+            entries.push(Caption { series, text, place });
+            place.0 += width;
+        }
+        entries
+    }
+
+    fn draw_legend(
+        &self,
+        area: &DrawingArea<SVGBackend, Shift>,
+    ) -> Result<(), Box<dyn std::error::Error>> {
+        for Caption { series, text, place: (x, y) } in self.legend() {
+            area.draw(&PathElement::new([(x, y), (x + 18, y)], colour(series).stroke_width(2)))?;
+            area.draw(&Text::new(text, (x + 24, y - 6), ("sans-serif", 16)))?;
+        }
+        Ok(())
+    }
+
     /// Where a series lies on linear axes. What a logarithm cannot show is left out.
     fn placed(&self, series: &Series) -> Vec<(f64, f64)> {
         let place = |&(x, y): &(f64, f64)| {
@@ -119,8 +172,8 @@ impl Chart {
             .bold_line_style(BLACK.mix(0.1))
             .draw()?;
 
-        for ((series, line), colour) in self.series.iter().zip(lines).zip(COLOURS.iter().cycle()) {
-            let mut name = series.label.clone();
+        for (number, (series, line)) in self.series.iter().zip(lines).enumerate() {
+            let colour = colour(number);
             if let (Some(order), [.., (from, _), (to, end)]) = (series.slope, &line[..]) {
                 let from = line[line.len().saturating_sub(3)].0.min(*from);
                 let ends = [
@@ -128,23 +181,11 @@ impl Chart {
                     (*to, end - 0.3),
                 ];
                 plot.draw_series(DashedLineSeries::new(ends, 5, 4, colour.into()))?;
-                name += &format!(" (dashed: order {order})");
             }
             let markers = if self.is_convergence { 3 } else { 0 };
-            let drawn = plot.draw_series(
+            plot.draw_series(
                 LineSeries::new(line, colour.stroke_width(2).filled()).point_size(markers),
             )?;
-            drawn.label(name).legend(move |(x, y)| {
-                PathElement::new([(x, y), (x + 18, y)], colour.stroke_width(2))
-            });
-        }
-        if self.series.iter().any(|series| !series.label.is_empty()) {
-            let mut legend = plot.configure_series_labels();
-            legend
-                .position(SeriesLabelPosition::LowerLeft)
-                .label_font(("sans-serif", 14))
-                .background_style(WHITE.mix(0.8))
-                .draw()?;
         }
         Ok(())
     }
@@ -185,6 +226,32 @@ mod tests {
                 assert!(text.lines().any(|line| line == short(tick * unit)), "{text}");
             }
         }
+    }
+
+    #[test]
+    fn a_legend_lies_below_all_lines() {
+        let line = |number: u8| Series {
+            label: format!("species {number}"),
+            points: vec![(0.0, number.into()), (0.5, 0.0), (1.0, 20.0)],
+            slope: None,
+        };
+        let text = svg(&[Chart { series: (0..20).map(line).collect(), ..Chart::default() }]);
+        let number = |line: &str, name: &str| {
+            line.split(name).nth(1).unwrap().split('"').nth(1).unwrap().parse::<f64>().unwrap()
+        };
+        let lines: Vec<_> = text.lines().collect();
+        let heights: Vec<_> = lines
+            .windows(2)
+            .filter(|own| own[1].starts_with("species"))
+            .map(|own| number(own[0], " y="))
+            .collect();
+        assert_eq!(heights.len(), 20);
+        assert!(
+            heights
+                .iter()
+                .all(|&y| y >= f64::from(PANEL.1) && y + 12.0 < number(lines[0], "height=")),
+            "{text}"
+        );
     }
 
     #[test]

@@ -68,39 +68,6 @@ fn quoted(text: &str) -> String {
     }
 }
 
-#[cfg(feature = "pictures")]
-pub(super) fn svg(run: &Run) -> String {
-    use super::chart::{Chart, Series, svg};
-
-    const MOST_POINTS: usize = 2000;
-    let (definition, records) = (run.definition(), run.history(0));
-    let series = |label: &str, of: &dyn Fn(usize) -> f64| {
-        let steps =
-            (0..records.len()).step_by(records.len().div_ceil(MOST_POINTS)).chain([run.slabs()]);
-        Series {
-            label: label.to_owned(),
-            points: steps.map(|step| (records[step].time, of(step))).collect(),
-            slope: None,
-        }
-    };
-    let chart = |title: &str, series| Chart {
-        title: title.to_owned(),
-        x_label: "t".to_owned(),
-        is_convergence: false,
-        series,
-    };
-    let masses = definition.species.iter().enumerate().map(|(own, species)| {
-        series(if definition.species.len() > 1 { species.name } else { "" }, &|step| {
-            run.history(own)[step].mass
-        })
-    });
-    let area = vec![series("", &|step| records[step].area)];
-    svg(&[
-        chart("Mass", masses.collect()),
-        chart(if definition.dimension == 2 { "Length" } else { "Area" }, area),
-    ])
-}
-
 #[cfg(test)]
 mod tests {
     #[test]

@@ -2,6 +2,8 @@
 
 #[cfg(feature = "pictures")]
 pub(crate) mod chart;
+#[cfg(all(feature = "cli", feature = "pictures"))]
+pub(crate) mod curves;
 #[cfg(feature = "cli")]
 mod folder;
 mod frame;
@@ -18,6 +20,8 @@ use std::path::Path;
 #[cfg(feature = "cli")]
 pub(crate) use folder::Folder;
 use frame::Frame;
+#[cfg(feature = "pictures")]
+pub use picture::Picture;
 #[cfg(feature = "cli")]
 pub(crate) use shelf::Shelf;
 
@@ -47,6 +51,16 @@ impl<P: Problem> Simulation<P> {
     pub fn write_png(&self, path: impl AsRef<Path>) -> Result<()> {
         self.first().write_png(path)
     }
+
+    /// As [`write_png`](Self::write_png), with a chosen range, view or size.
+    ///
+    /// # Errors
+    ///
+    /// If one of those has no meaning, or the file cannot be written.
+    #[cfg(feature = "pictures")]
+    pub fn write_picture(&self, path: impl AsRef<Path>, picture: &Picture) -> Result<()> {
+        self.first().write_picture(path, picture)
+    }
 }
 
 #[cfg(feature = "pictures")]
@@ -57,7 +71,19 @@ impl<P: Problem> crate::simulation::Species<'_, P> {
     ///
     /// If the file cannot be written.
     pub fn write_png(&self, path: impl AsRef<Path>) -> Result<()> {
-        let frame = Frame::of_solution(&self.simulation.run);
-        files::write(path.as_ref(), |file| picture::write_still(&frame, self.number, None, file))
+        self.write_picture(path, &Picture::default())
+    }
+
+    /// As [`Simulation::write_picture`].
+    ///
+    /// # Errors
+    ///
+    /// If the range, view or size has no meaning, or the file cannot be written.
+    pub fn write_picture(&self, path: impl AsRef<Path>, picture: &Picture) -> Result<()> {
+        let (definition, frame) =
+            (self.simulation.run.definition(), Frame::of_solution(&self.simulation.run));
+        picture.check(definition.dimension)?;
+        let view = picture::View::new(*picture, definition, self.number).holding(&frame);
+        files::write(path.as_ref(), |file| picture::write_still(&view, &frame, None, file))
     }
 }

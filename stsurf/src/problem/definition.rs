@@ -136,6 +136,8 @@ pub struct Extent {
     pub kernel: Kernel,
     pub low: [Column; 3],
     pub high: [Column; 3],
+    /// The field whose grid takes the place of the corners.
+    pub around: Option<usize>,
     pub interval: [Column; 2],
 }
 

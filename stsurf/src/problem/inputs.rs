@@ -106,6 +106,11 @@ impl Model {
         })
     }
 
+    /// Of the fields that were read from shapes.
+    pub(crate) fn provenances(&self) -> impl Iterator<Item = &field::Provenance> {
+        self.fields.iter().filter_map(field::Field::provenance)
+    }
+
     /// Mends each field that is a level set where it has fill values far from Γ.
     pub(crate) fn mend_level_sets(&mut self) {
         for number in 0..self.fields.len() {

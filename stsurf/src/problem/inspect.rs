@@ -21,7 +21,8 @@ pub fn read_npy(path: &std::path::Path, is_vector: bool) -> Result<super::Field,
         path,
         2,
         is_vector,
-        (Bounds { low: Vector::ZERO, high: Vector([1.0; 3]) }, [0.0, 1.0]),
+        Bounds { low: Vector::ZERO, high: Vector([1.0; 3]) },
+        |count| Ok((0..count).map(|frame| frame as f64).collect()),
     )
 }
 

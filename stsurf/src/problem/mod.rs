@@ -22,6 +22,10 @@ pub use definition::{
 };
 pub(crate) use elementary::Fast;
 pub use field::Field;
+#[cfg(any(feature = "cli", feature = "shapes"))]
+pub(crate) use field::frame_times;
+#[cfg(feature = "shapes")]
+pub(crate) use field::{Provenance, hermite};
 pub use inputs::Input;
 #[cfg(feature = "cli")]
 pub use inspect::read_npy;

@@ -82,23 +82,28 @@ impl Model {
 
     /// The domain and the time interval, which may depend on parameters.
     pub(crate) fn extent(&self) -> Result<(Bounds, [f64; 2])> {
+        let (extent, interval) = (&self.definition.extent, self.interval()?);
+        if let Some(number) = extent.around {
+            let name = &self.definition.fields[number];
+            return Ok((
+                self.fields[number].domain(name, self.dimension(), interval[0])?,
+                interval,
+            ));
+        }
+        let row = self.evaluate_once(&extent.kernel, Vector::ZERO, 0.0, |_| 0.0);
+        let [low, high] = [extent.low, extent.high].map(|own| Column::vector(own, &row, 0));
+        for axis in 0..self.dimension() {
+            check_range("a side of the domain", [low[axis], high[axis]])?;
+        }
+        Ok((Bounds { low, high }, interval))
+    }
+
+    pub(crate) fn interval(&self) -> Result<[f64; 2]> {
         self.check_parameters()?;
         let extent = &self.definition.extent;
         let row = self.evaluate_once(&extent.kernel, Vector::ZERO, 0.0, |_| 0.0);
-        let [low, high] = [extent.low, extent.high].map(|own| Column::vector(own, &row, 0));
-        let [start, end] = extent.interval.map(|own| own.at(&row, 0));
-        let ranges =
-            (0..self.dimension()).map(|axis| ("a side of the domain", low[axis], high[axis]));
-        for (name, low, high) in ranges.chain([("the time interval", start, end)]) {
-            require(low < high && (high - low).is_finite(), || {
-                format!(
-                    "{name} is [{}, {}]: choose parameters that make it finite and not empty",
-                    short(low),
-                    short(high)
-                )
-            })?;
-        }
-        Ok((Bounds { low, high }, [start, end]))
+        let interval = extent.interval.map(|own| own.at(&row, 0));
+        check_range("the time interval", interval).map(|()| interval)
     }
 
     /// Resizes `outputs` and fills it with the kernel's outputs, point by point.
@@ -249,6 +254,16 @@ impl Model {
             all => format!("{function} of {}", all[species].name),
         }
     }
+}
+
+fn check_range(name: &str, [low, high]: [f64; 2]) -> Result<()> {
+    require(low < high && (high - low).is_finite(), || {
+        format!(
+            "{name} is [{}, {}]: choose parameters that make it finite and not empty",
+            short(low),
+            short(high)
+        )
+    })
 }
 
 /// Lays points out for a kernel. The last one also fills the lanes that are left over.

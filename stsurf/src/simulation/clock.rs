@@ -20,7 +20,7 @@ pub(crate) struct Clock {
 
 impl Clock {
     pub(super) fn new(model: &Model, settings: &Settings) -> Result<Self> {
-        let (dimension, (_, [start, declared_end])) = (model.dimension(), model.extent()?);
+        let (dimension, [start, declared_end]) = (model.dimension(), model.interval()?);
         if model.definition.is_stationary {
             return Ok(Self {
                 start,
@@ -78,6 +78,11 @@ impl Clock {
     #[cfg(feature = "cli")]
     pub(crate) fn steps_taken(&self, now: f64) -> usize {
         ((now - self.start) / self.step + 1e-5) as usize
+    }
+
+    /// Whether two times differ by no more than rounding.
+    pub(crate) fn coincide(&self, a: f64, b: f64) -> bool {
+        (a - b).abs() <= (1e-9 * self.step).max(1e4 * f64::EPSILON * a.abs())
     }
 
     pub(crate) fn steps_left(&self, now: f64) -> usize {

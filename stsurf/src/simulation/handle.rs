@@ -15,7 +15,7 @@ use crate::settings::Settings;
 /// It is `Send`, shares nothing with other simulations, prints nothing, and works in the rayon
 /// pool that it is called from. After an error it is as it was before the call, so a failed step
 /// can be tried again with a shorter one. With several species its calls speak of the first; see
-/// [`species`](Self::species).
+/// [`species`](Self::species). A clone goes on by itself, with the bits that the original would have.
 ///
 /// ```
 /// use stsurf::prelude::*;
@@ -38,6 +38,7 @@ use crate::settings::Settings;
 /// assert!(simulation.value_at([0.5, 0.0]).unwrap() > 1.2);
 /// # Ok::<(), stsurf::Error>(())
 /// ```
+#[derive(Clone)]
 pub struct Simulation<P> {
     pub(crate) problem: P,
     pub(crate) run: Run,

@@ -20,6 +20,8 @@ pub(crate) struct Lineage {
     pub(crate) has_changed: bool,
     /// The time at which it was saved, and how many frames of each field then bore on later steps.
     pub(super) frames: (f64, Vec<(String, usize)>),
+    /// Those of the shapes that it was given.
+    pub(super) warnings: Vec<Warning>,
 }
 
 impl Lineage {
@@ -35,6 +37,7 @@ impl Lineage {
             last_frame: 0,
             has_changed: false,
             frames: (f64::NAN, Vec::new()),
+            warnings: first.provenances().flat_map(|own| own.warnings.clone()).collect(),
         }
     }
 

@@ -33,6 +33,10 @@ impl Workspace {
         Self { solver, reuses_jacobian, pool: Arc::default(), structure: Mutex::default() }
     }
 
+    pub(super) fn emptied(&self) -> Self {
+        Self { pool: Arc::default(), structure: Mutex::default(), ..*self }
+    }
+
     /// The structure of a slab and the solver for it. Fails if neither solver fits in memory.
     pub(super) fn plan(
         &self,

@@ -21,6 +21,8 @@ pub(crate) struct Run {
     pub(super) lineage: Lineage,
     pub(super) method: Arc<Method>,
     pub(super) clock: Clock,
+    /// Rising times at which a slab must end, beside those of the clock.
+    pub(crate) landings: Vec<f64>,
     pub(super) state: State,
     pub(super) ledger: Ledger,
     pub(super) controller: Controller,
@@ -29,6 +31,26 @@ pub(crate) struct Run {
     /// Those of each group that the next slab may reuse.
     pub(super) factors: Vec<Option<System>>,
     locator: OnceLock<Locator>,
+}
+
+/// What is kept only for speed stays with the original.
+impl Clone for Run {
+    fn clone(&self) -> Self {
+        Self {
+            definition: self.definition,
+            lineage: self.lineage.clone(),
+            method: self.method.clone(),
+            clock: self.clock,
+            landings: self.landings.clone(),
+            state: self.state.clone(),
+            ledger: self.ledger.clone(),
+            controller: self.controller.clone(),
+            threads: self.threads.clone(),
+            workspace: Arc::new(self.workspace.emptied()),
+            factors: Vec::new(),
+            locator: OnceLock::new(),
+        }
+    }
 }
 
 impl Run {
@@ -45,6 +67,7 @@ impl Run {
             method: Arc::new(method),
             controller: Controller::new(clock.step),
             clock,
+            landings: Vec::new(),
             state,
             ledger,
             threads,
@@ -132,6 +155,8 @@ impl Run {
             degrees: self.method.degrees,
             tolerance: self.clock.tolerance,
         };
-        self.ledger.report(self.definition, species, resolution, self.clock.step)
+        let mut report = self.ledger.report(self.definition, species, resolution, self.clock.step);
+        report.warnings.splice(..0, self.lineage.warnings.iter().cloned());
+        report
     }
 }

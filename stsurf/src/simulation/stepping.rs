@@ -30,6 +30,7 @@ struct Route<'a> {
     model: &'a Model,
     schedule: Schedule<'a>,
     clock: Clock,
+    landings: Vec<f64>,
     splitting: Splitting,
 }
 
@@ -49,7 +50,13 @@ impl Route<'_> {
     fn aim(&self, controller: &mut Controller, step @ [now, end]: [f64; 2]) {
         let stops =
             self.splitting.tolerance().map(|tolerance| self.schedule.stops(step, tolerance));
-        controller.aim(now, stops.unwrap_or_else(|| vec![end]));
+        let mut stops = stops.unwrap_or_else(|| vec![end]);
+        for &time in self.landings.iter().filter(|&&time| now < time && time < end) {
+            if !stops.iter().chain([&now]).any(|&stop| self.clock.coincide(stop, time)) {
+                stops.insert(stops.partition_point(|&stop| stop < time), time);
+            }
+        }
+        controller.aim(now, stops);
     }
 
     /// The next slab of the step that has begun.
@@ -86,7 +93,7 @@ impl Route<'_> {
 impl Run {
     fn route<'a>(&self, model: &'a Model, splitting: Splitting) -> Route<'a> {
         let schedule = Schedule::new(&self.method, model, self.clock.start);
-        Route { model, schedule, clock: self.clock, splitting }
+        Route { model, schedule, clock: self.clock, landings: self.landings.clone(), splitting }
     }
 
     /// One step, or without an `end` the rest of a regular one. After an error nothing has changed.

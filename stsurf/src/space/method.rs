@@ -46,7 +46,7 @@ pub(crate) struct Rules {
 
 impl Method {
     pub(crate) fn new(model: &Model, settings: &Settings) -> Result<Self> {
-        let (_, [start, end]) = model.extent()?;
+        let [start, end] = model.interval()?;
         let (dimension, degrees, form) =
             (model.dimension(), settings.degrees(), settings.form(end - start));
         let in_space = degrees.space.max(degrees.geometry);
@@ -196,6 +196,6 @@ impl Method {
 /// The time up to which a mesh is bisected along Γ. It is the same for every end inside the
 /// problem's interval, and so is the mesh.
 pub(crate) fn horizon(model: &Model, settings: &Settings) -> Result<f64> {
-    let (_, [_, end]) = model.extent()?;
+    let [_, end] = model.interval()?;
     Ok(settings.end.filter(|_| !model.definition.is_stationary).map_or(end, |own| own.max(end)))
 }

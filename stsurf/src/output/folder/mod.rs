@@ -19,6 +19,9 @@ const HISTORY: &str = "history.csv";
 pub(crate) struct Folder {
     shelf: Shelf,
     every: usize,
+    /// For each species.
+    #[cfg(feature = "pictures")]
+    pub(crate) pictures: Vec<super::Picture>,
     signer: Signer,
     /// The slab of each of this run's frames.
     frames: Vec<usize>,
@@ -55,7 +58,8 @@ impl Folder {
         }
         frames.sort_unstable();
         // Only a frame of its own past shows that later ones are this run's.
-        is_foreign |= has_later && frames.is_empty();
+        let has_past = run.landings.first().is_none_or(|&first| first <= run.state().time());
+        is_foreign |= has_later && frames.is_empty() && has_past;
         require(!(is_resumed && is_foreign), || {
             refusal("holds the frames of another run than the checkpoint's")
         })?;
@@ -70,6 +74,8 @@ impl Folder {
         Ok(Self {
             shelf,
             every,
+            #[cfg(feature = "pictures")]
+            pictures: vec![Default::default(); run.definition().species.len()],
             signer,
             frames,
             stale: Some(stale),
@@ -89,8 +95,10 @@ impl Folder {
         if !self.frames.is_empty() {
             return Ok(());
         }
-        (self.first, self.keeps_earlier) =
-            (Some((run.slabs(), Frame::new(run, model)?)), keeps_earlier);
+        self.keeps_earlier = keeps_earlier;
+        if self.is_due(run) {
+            self.first = Some((run.slabs(), Frame::new(run, model)?));
+        }
         if self.stale.as_ref().is_some_and(Vec::is_empty) {
             self.observe(run, model)
         } else {
@@ -100,14 +108,22 @@ impl Folder {
 
     pub(crate) fn observe(&mut self, run: &Run, model: &Model) -> Result<()> {
         self.take_over(run)?;
-        // The parts of a split step get no frames.
-        let group = |slab: usize| run.clock().steps_taken(time(run, slab)) / self.every;
-        let slab = run.slabs();
-        if self.last_frame().is_none_or(|last| group(slab) > group(last) && run.is_between_steps())
-        {
+        if self.is_due(run) {
             self.write_present(run, model)?;
         }
-        if slab >= self.listed { self.write_lists(run) } else { Ok(()) }
+        if run.slabs() >= self.listed { self.write_lists(run) } else { Ok(()) }
+    }
+
+    /// Whether the present state gets a frame. If the run has landings, only those do.
+    fn is_due(&self, run: &Run) -> bool {
+        let slab = run.slabs();
+        if !run.landings.is_empty() {
+            let is_now = |&landing: &f64| run.clock().coincide(landing, time(run, slab));
+            return self.last_frame() < Some(slab) && run.landings.iter().any(is_now);
+        }
+        // The parts of a split step get no frames.
+        let group = |slab: usize| run.clock().steps_taken(time(run, slab)) / self.every;
+        self.last_frame().is_none_or(|last| group(slab) > group(last) && run.is_between_steps())
     }
 
     /// Writes the last state and the pictures.
@@ -116,7 +132,7 @@ impl Folder {
             return Ok(());
         }
         self.take_over(run)?;
-        if self.last_frame() < Some(run.slabs()) {
+        if self.last_frame() < Some(run.slabs()) && run.landings.is_empty() {
             self.write_present(run, model)?;
         }
         self.write_lists(run)?;
@@ -130,7 +146,7 @@ impl Folder {
         let Some(stale) = self.stale.take() else { return Ok(()) };
         let own: Vec<String> = stale.iter().copied().map(frame_name).collect();
         #[cfg(feature = "pictures")]
-        let own = [own, self.pictures()].concat();
+        let own = [own, self.drawn()].concat();
         let mut lists = Vec::new();
         let [list, table] = [LIST, HISTORY].map(|name| self.shelf.head(name));
         for (name, is_ours) in [(LIST, is_list(&list)), (HISTORY, history::is_csv(&table, run))] {

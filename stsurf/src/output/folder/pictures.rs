@@ -1,8 +1,9 @@
 //! The pictures at the end of a run.
 
 use super::{Folder, signature};
-use crate::error::Result;
-use crate::output::{Frame, chart, history, picture};
+use crate::error::{Result, short};
+use crate::output::picture::{Film, View, write_animation, write_still};
+use crate::output::{Frame, chart, curves};
 use crate::simulation::Run;
 
 /// Windows takes these for devices.
@@ -10,7 +11,7 @@ const DEVICES: [&str; 4] = ["aux", "con", "nul", "prn"];
 
 impl Folder {
     /// Those that stsurf has drawn, in whichever run.
-    pub(super) fn pictures(&self) -> Vec<String> {
+    pub(super) fn drawn(&self) -> Vec<String> {
         let mut names = self.shelf.names();
         names.retain(|name| {
             [".png", ".gif", ".svg"].iter().any(|end| name.ends_with(end)) && self.has_drawn(name)
@@ -18,36 +19,48 @@ impl Folder {
         names
     }
 
+    /// Chosen frames are drawn one by one too, and then all pictures of a species have one view and range.
     pub(super) fn write_pictures(&mut self, run: &Run) -> Result<()> {
-        let has_time = !run.definition().is_stationary;
-        if has_time {
+        let (definition, is_chosen) = (run.definition(), !run.landings.is_empty());
+        if !definition.is_stationary {
             self.make_room("history.svg")?;
-            self.shelf.write_text("history.svg", &history::svg(run))?;
+            self.shelf.write_text("history.svg", &curves::of_run(run))?;
         }
-        let last = Frame::of_solution(run);
-        let frames: Vec<_> = self
-            .frames
-            .iter()
-            .map(|&slab| self.shelf.path().join(signature::frame_name(slab)))
-            .collect();
-        let mut stems = Vec::new();
-        for (number, species) in run.definition().species.iter().enumerate() {
-            let stem = distinct(species.name, &mut stems);
-            let [still, moving] = ["png", "gif"].map(|extension| format!("{stem}.{extension}"));
-            self.make_room(&still)?;
-            let comment = signature::of_file(&still);
-            self.shelf
-                .write(&still, |file| picture::write_still(&last, number, Some(&comment), file))?;
-            if !has_time {
-                continue;
+        let frames =
+            self.frames.iter().map(|&slab| self.shelf.path().join(signature::frame_name(slab)));
+        let film = Film { frames: frames.collect(), species: definition.species.len() };
+        let (last, mut stems) = (Frame::of_solution(run), Vec::new());
+        for (number, species) in definition.species.iter().enumerate() {
+            let (stem, blank) = (
+                distinct(species.name, &mut stems),
+                View::new(self.pictures[number], definition, number),
+            );
+            let (own, shared) = (blank.holding(&last), film.widen(blank, is_chosen));
+            let shared = if is_chosen { shared.holding(&last) } else { shared };
+            self.write_still(
+                &format!("{stem}.png"),
+                if is_chosen { &shared } else { &own },
+                &last,
+            )?;
+            for frame in film.frames.iter().filter(|_| is_chosen).filter_map(|path| film.read(path))
+            {
+                self.write_still(&format!("{stem}-t{}.png", short(frame.time)), &shared, &frame)?;
             }
-            self.make_room(&moving)?;
-            let comment = signature::of_file(&moving);
-            self.shelf.write(&moving, |file| {
-                picture::write_animation(&frames, (number, species.name), &comment, file)
-            })?;
+            if !definition.is_stationary && !film.frames.is_empty() {
+                let name = format!("{stem}.gif");
+                self.make_room(&name)?;
+                self.shelf.write(&name, |file| {
+                    write_animation(&shared, &film, &signature::of_file(&name), file)
+                })?;
+            }
         }
         Ok(())
+    }
+
+    fn write_still(&mut self, name: &str, view: &View, frame: &Frame) -> Result<()> {
+        self.make_room(name)?;
+        self.shelf
+            .write(name, |file| write_still(view, frame, Some(&signature::of_file(name)), file))
     }
 
     fn has_drawn(&self, name: &str) -> bool {

@@ -1,56 +1,94 @@
 //! A run as a GIF, drawn from its frames on disk so that it spans a resume.
 
 use std::io::{self, Write};
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use rayon::prelude::*;
+use rustc_hash::FxHashMap;
 
-use super::{HEIGHT, View, WIDTH};
-use crate::output::vtu;
+use super::canvas::Colour;
+use super::{View, key};
+use crate::output::{Frame, vtu};
 
 const MOST_FRAMES: usize = 48;
 /// In hundredths of a second: the whole run, and the rest on its last frame.
 const DURATION: usize = 400;
 const REST: u16 = 100;
-/// The colours are chosen from one pixel in so many.
-const SAMPLING: i32 = 19;
 
-/// All frames have one view and one colour bar. One that cannot be read is left out.
+/// Frames on disk, of which some that are evenly spread are shown. One that cannot be read is left out.
+pub(in crate::output) struct Film {
+    pub(in crate::output) frames: Vec<PathBuf>,
+    /// How many each must have.
+    pub(in crate::output) species: usize,
+}
+
+impl Film {
+    pub(in crate::output) fn read(&self, path: &Path) -> Option<Frame> {
+        vtu::read(&std::fs::read_to_string(path).ok()?)
+            .filter(|frame| self.species <= frame.arrays.len())
+    }
+
+    fn shown(&self, most: usize) -> impl ParallelIterator<Item = Frame> {
+        let (count, all) = (self.frames.len().min(most), self.frames.len());
+        (0..count)
+            .into_par_iter()
+            .filter_map(move |i| self.read(&self.frames[i * (all - 1) / (count - 1).max(1)]))
+    }
+
+    /// Widens a view until it holds the frames that are shown, or all.
+    pub(in crate::output) fn widen(&self, view: View, holds_all: bool) -> View {
+        let frames = self.shown(if holds_all { usize::MAX } else { MOST_FRAMES });
+        frames.map(|frame| view.holding(&frame)).reduce(|| view, View::with)
+    }
+}
+
+/// One for all frames, so that a value keeps its colour: the scale, shaded, and greys.
+fn palette() -> Vec<Colour> {
+    let scale = |count: u8, shade: f64| {
+        (0..count).map(move |i| {
+            key::colour(f64::from(i) / f64::from(count - 1))
+                .map(|own| (shade * f64::from(own)) as u8)
+        })
+    };
+    scale(128, 1.0)
+        .chain(scale(64, 0.92))
+        .chain(scale(32, 0.8))
+        .chain(scale(16, 0.45))
+        .chain((0..16).map(|i| [17 * i; 3]))
+        .collect()
+}
+
 pub(in crate::output) fn write_animation(
-    frames: &[PathBuf],
-    (species, name): (usize, &str),
+    view: &View,
+    film: &Film,
     comment: &str,
     file: &mut dyn Write,
 ) -> io::Result<()> {
-    let count = frames.len().min(MOST_FRAMES);
-    let shown = || {
-        (0..count).into_par_iter().filter_map(|i| {
-            let text =
-                std::fs::read_to_string(&frames[i * (frames.len() - 1) / (count - 1).max(1)])
-                    .ok()?;
-            vtu::read(&text).filter(|frame| species < frame.arrays.len())
-        })
+    let (palette, [width, height]) = (palette(), view.picture.pixels().map(|side| side as u16));
+    let nearest = |colour: Colour| {
+        let gap = |own: &Colour| {
+            (0..3)
+                .map(|channel| u32::from(own[channel].abs_diff(colour[channel])).pow(2))
+                .sum::<u32>()
+        };
+        (0..=u8::MAX).min_by_key(|&own| gap(&palette[usize::from(own)])).unwrap_or(0)
     };
-    let Some(scene) = shown().map(|frame| View::around(&frame, species)).reduce_with(View::with)
-    else {
-        return Err(io::Error::other("none of its frames can be read"));
-    };
-    let draw = |frame| {
-        let pixels = scene.draw(&frame, species, name);
-        let mut image = gif::Frame::from_rgb_speed(
-            WIDTH as u16,
-            HEIGHT as u16,
-            pixels.as_flattened(),
-            SAMPLING,
-        );
-        image.delay = (DURATION / count).min(50) as u16;
+    let draw = |frame: Frame| {
+        let mut known = FxHashMap::default();
+        let pixels: Vec<u8> = view
+            .draw(&frame)
+            .into_iter()
+            .map(|own| *known.entry(own).or_insert_with(|| nearest(own)))
+            .collect();
+        let mut image = gif::Frame::from_indexed_pixels(width, height, pixels, None);
+        image.delay = (DURATION / film.frames.len().min(MOST_FRAMES)).min(50) as u16;
         image.make_lzw_pre_encoded();
         image
     };
-    let mut images: Vec<gif::Frame> = shown().map(draw).collect();
-    images.iter_mut().rev().take(1).for_each(|last| last.delay = REST);
+    let mut images: Vec<gif::Frame> = film.shown(MOST_FRAMES).map(draw).collect();
+    images.last_mut().ok_or(io::Error::other("none of its frames can be read"))?.delay = REST;
     let mut encode = || {
-        let mut encoder = gif::Encoder::new(&mut *file, WIDTH as u16, HEIGHT as u16, &[])?;
+        let mut encoder = gif::Encoder::new(&mut *file, width, height, palette.as_flattened())?;
         encoder.set_repeat(gif::Repeat::Infinite)?;
         encoder.write_raw_extension(gif::Extension::Comment.into(), &[comment.as_bytes()])?;
         images.iter().try_for_each(|image| encoder.write_lzw_pre_encoded_frame(image))?;

@@ -4,6 +4,7 @@ use std::collections::VecDeque;
 use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
 use super::narrow::Scalars;
+use super::recording::{Blend, hermite};
 use super::spline::Grid;
 use super::{REACH, Samples};
 use crate::numeric::Bounds;
@@ -59,6 +60,22 @@ impl Snapshot {
         }
     }
 
+    /// A frame of a recording, whose values need no check.
+    #[cfg(feature = "shapes")]
+    pub(super) fn recorded(time: f64, coefficients: Vec<f64>) -> Self {
+        Self {
+            time,
+            coefficients: Arc::new(coefficients),
+            reach: 0,
+            only_values: None,
+            fault: None,
+            steep_values: None,
+            step: None,
+            mended: Mutex::default(),
+            ranges: OnceLock::new(),
+        }
+    }
+
     /// With its fill values replaced, where Γ is at this level. It is a new frame even if it has
     /// none, because its ranges depend on the frames before it.
     pub(super) fn as_level_set(
@@ -104,28 +121,22 @@ impl Snapshot {
     pub(super) fn ranges(&self, samples: &Samples, period: usize) -> &[Pyramid] {
         self.ranges.get_or_init(|| {
             let (before, size) = (
-                &samples.frames[period - self.reach.min(1)],
+                &samples.frames[period.saturating_sub(1)],
                 self.coefficients.len() / samples.grid.components,
             );
             let third = (self.time - before.time) / 3.0;
-            let inner =
-                [(before, third), (&samples.frames[period], -third)].map(|(frame, step)| {
-                    let mut control = frame.coefficients.to_vec();
-                    for (back, [_, rate, ..]) in samples
-                        .weights(period, frame.time)
-                        .into_iter()
-                        .enumerate()
-                        .take(self.reach + 1)
-                    {
-                        control
-                            .iter_mut()
-                            .zip(samples.frames[period - back].coefficients.iter())
-                            .for_each(|(sum, term)| *sum += step * rate * term);
-                    }
-                    control
-                });
-            let controls: [&[f64]; 4] =
-                [&before.coefficients, &inner[0], &inner[1], &self.coefficients];
+            let control = |(frame, step): (&Self, f64)| {
+                let mut control = frame.coefficients.to_vec();
+                for (other, [_, rate, ..]) in samples.blend(period, frame.time) {
+                    let terms = control.iter_mut().zip(samples.frames[other].coefficients.iter());
+                    terms.for_each(|(sum, term)| *sum += step * rate * term);
+                }
+                control
+            };
+            let ends = [(&**before, third), (self, -third)];
+            let inner: Vec<_> = ends.into_iter().filter(|_| third > 0.0).map(control).collect();
+            let mut controls: Vec<&[f64]> = vec![&before.coefficients, &self.coefficients];
+            controls.extend(inner.iter().map(Vec::as_slice));
             let range = |i: usize| {
                 controls
                     .iter()
@@ -168,14 +179,18 @@ fn has_gap(frames: &[&Snapshot], level: f64, step: f64) -> bool {
 }
 
 impl Samples {
-    /// The weight of a period's last frame, of the one before it and so on, each with its
-    /// derivatives. Exactly 0 and 1 at the frames' times.
-    pub(super) fn weights(&self, period: usize, time: f64) -> [[f64; 4]; REACH + 1] {
+    /// The frames that bear on a period, from its last and the one before that on, each with its
+    /// weight and the derivatives of that. The weights are exactly 0 and 1 at the frames' times.
+    pub(super) fn blend(&self, period: usize, time: f64) -> Blend {
+        if self.provenance.is_some() {
+            return hermite(|frame| self.frames[frame].time, self.frames.len(), period, time);
+        }
         let (count, node) =
             (self.frames[period].reach + 1, |back: usize| self.frames[period - back].time);
-        let mut weights = [[0.0; 4]; REACH + 1];
+        let mut weights = [(period, [0.0; 4]); REACH + 1];
         for own in 0..count {
-            weights[own] = (0..count).filter(|&other| other != own).fold(
+            weights[own].0 = period - own;
+            weights[own].1 = (0..count).filter(|&other| other != own).fold(
                 [1.0, 0.0, 0.0, 0.0],
                 |[a, b, c, d], other| {
                     let gap = node(own) - node(other);

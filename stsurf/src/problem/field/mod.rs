@@ -4,6 +4,7 @@ mod frame;
 mod narrow;
 #[cfg(feature = "cli")]
 mod npy;
+mod recording;
 mod sampler;
 mod spline;
 
@@ -13,6 +14,9 @@ use std::ops::RangeInclusive;
 use std::sync::Arc;
 
 use frame::Snapshot;
+pub(crate) use recording::Provenance;
+#[cfg(feature = "shapes")]
+pub(crate) use recording::hermite;
 pub(super) use sampler::fill;
 use spline::Grid;
 
@@ -58,6 +62,8 @@ struct Samples {
     frames: VecDeque<Arc<Snapshot>>,
     /// Earlier times are forgotten.
     start: f64,
+    /// Only a *recording* has one: the distance from a shape, with all its frames known at once.
+    provenance: Option<Arc<Provenance>>,
 }
 
 impl Field {
@@ -94,6 +100,7 @@ impl Field {
             grid,
             frames: VecDeque::new(),
             start: f64::NEG_INFINITY,
+            provenance: None,
         }))))
     }
 
@@ -110,6 +117,9 @@ impl Field {
                 "this field has no grid: make it with `Field::on_grid` or `Field::vector_on_grid`",
             ));
         };
+        require(samples.provenance.is_none(), || {
+            "the field of a `Shape` takes no further frames: read them all at once".to_owned()
+        })?;
         require(time.is_finite(), || format!("the frame's time is {time}: give a finite one"))?;
         if let Some(last) = samples.frames.back() {
             require(time > last.time, || {
@@ -127,10 +137,11 @@ impl Field {
     }
 
     /// Frees the frames that only earlier times need. Values from `time` on stay as they are.
+    /// A field that was read from a shape keeps all.
     pub fn forget_before(&mut self, time: f64) {
-        if let Some(samples) =
-            self.0.as_mut().filter(|samples| samples.frames.len() > 1 && !time.is_nan())
-        {
+        let can_forget =
+            |samples: &Samples| samples.frames.len() > 1 && samples.provenance.is_none();
+        if let Some(samples) = self.0.as_mut().filter(|own| can_forget(own) && !time.is_nan()) {
             let samples = Arc::make_mut(samples);
             samples.start = samples.start.max(time.min(*samples.times().end()));
             let needed = samples.period_at(samples.start).saturating_sub(REACH);
@@ -149,6 +160,12 @@ impl Field {
         frames.partition_point(|frame| frame.time <= time + slack).clamp(1, REACH)
     }
 
+    /// Whether it has several frames.
+    #[cfg(feature = "cli")]
+    pub(crate) fn changes(&self) -> bool {
+        self.filled().is_some_and(|samples| samples.frames.len() > 1)
+    }
+
     /// Whether a frame may have fill values.
     pub(super) fn is_steep(&self) -> bool {
         self.0.iter().flat_map(|samples| &samples.frames).any(|frame| frame.steep_values.is_some())
@@ -156,60 +173,85 @@ impl Field {
 
     /// With its fill values replaced, where Γ is at this level.
     pub(super) fn as_level_set(&self, level: f64) -> Self {
-        Self(self.0.as_deref().map(|Samples { grid, frames, start }| {
+        Self(self.0.as_deref().map(|Samples { grid, frames, start, .. }| {
             let mut mended = VecDeque::new();
             frames
                 .iter()
                 .for_each(|frame| mended.push_back(frame.as_level_set(grid, level, &mended)));
-            Arc::new(Samples { grid: grid.clone(), frames: mended, start: *start })
+            Arc::new(Samples {
+                grid: grid.clone(),
+                frames: mended,
+                start: *start,
+                provenance: None,
+            })
         }))
+    }
+
+    /// Its samples, unless they do not suit its statement. The fault is a clause with its remedy.
+    fn suited(
+        &self,
+        &FieldName { name, is_vector }: &FieldName,
+        dimension: usize,
+    ) -> std::result::Result<&Samples, String> {
+        let maker = if is_vector { "Field::vector_on_grid" } else { "Field::on_grid" };
+        let Some(samples) = self.filled() else {
+            let shape =
+                format!(". A mask or triangles need `--surface {name}=FILE`, or `Shape::read`");
+            let shape = if is_vector { "" } else { &shape };
+            return Err(format!(
+                "has no frame: fill it with `{maker}` and `push`, or with `--field {name}=FILE.npy`{shape}"
+            ));
+        };
+        if samples.grid.dimension != dimension || (samples.grid.components > 1) != is_vector {
+            let kind = if is_vector { "vector" } else { "scalar" };
+            let remedy = match &samples.provenance {
+                Some(_) if is_vector => "a shape gives only a level set".to_owned(),
+                Some(_) => format!(
+                    "its shape is {}D. Give `domain` as many coordinates, or say with `--axes` that one axis is `{}`",
+                    samples.grid.dimension,
+                    if dimension == 2 { 't' } else { 'z' }
+                ),
+                None => format!("make it with `{maker}` and {dimension} axes"),
+            };
+            return Err(format!("must be a {kind} in {dimension}D: {remedy}"));
+        }
+        Ok(samples)
+    }
+
+    /// The box of its grid.
+    pub(super) fn domain(&self, name: &FieldName, dimension: usize, time: f64) -> Result<Bounds> {
+        (self.suited(name, dimension).map(|samples| samples.grid.bounds))
+            .map_err(|fault| Error::Field { name: name.name.to_owned(), time, fault })
     }
 
     /// Fails unless the field suits its statement and covers the interval.
     pub(super) fn check(
         &self,
-        &FieldName { name, is_vector }: &FieldName,
+        statement @ &FieldName { name, .. }: &FieldName,
         dimension: usize,
         interval: [f64; 2],
         is_level_set: bool,
     ) -> Result<()> {
         let fail =
             |time: f64, fault: String| Err(Error::Field { name: name.to_owned(), time, fault });
-        let maker = if is_vector { "Field::vector_on_grid" } else { "Field::on_grid" };
-        let Some(samples) = self.filled() else {
-            return fail(
-                interval[0],
-                format!(
-                    "has no frame: fill it with `{maker}` and `push`, or with `--field {name}=FILE.npy`"
-                ),
-            );
+        let samples = match self.suited(statement, dimension) {
+            Ok(samples) => samples,
+            Err(fault) => return fail(interval[0], fault),
         };
-        if samples.grid.dimension != dimension || (samples.grid.components > 1) != is_vector {
-            let kind = if is_vector { "vector" } else { "scalar" };
-            return fail(
-                interval[0],
-                format!(
-                    "must be a {kind} in {dimension}D: make it with `{maker}` and {dimension} axes"
-                ),
-            );
-        }
         if let Some(&time) = interval.iter().find(|&&time| !samples.covers(time)) {
-            let (from, to) = samples.times().into_inner();
-            return fail(
-                time,
-                format!(
-                    "is known only from t = {} to t = {}: push frames that cover each step, and forget none before it is taken",
-                    short(from),
-                    short(to)
-                ),
-            );
+            let [from, to] = <[f64; 2]>::from(samples.times().into_inner()).map(short);
+            let remedy = match samples.provenance {
+                Some(_) => "give its frames `--times` that cover the run, or end the run earlier",
+                None => "push frames that cover each step, and forget none before it is taken",
+            };
+            return fail(time, format!("is known only from t = {from} to t = {to}: {remedy}"));
         }
         match samples.periods(interval).find_map(|period| samples.frames[period].only_values) {
             Some([a, b]) if is_level_set => fail(
                 interval[0],
                 format!(
                     "takes only the values {} and {}, like a mask. A level set must pass smoothly through zero, negative on one side of Γ and \
-                     positive on the other: use a signed distance, such as `distance_transform_edt(1 - mask) - distance_transform_edt(mask)` in SciPy",
+                     positive on the other: give the mask to `--surface {name}=FILE` or to `Shape::read`, which make one",
                     short(a),
                     short(b)
                 ),
@@ -227,7 +269,7 @@ impl Field {
 
     /// Why the field has no value at a point, if that lies off its grid.
     pub(super) fn miss(&self, x: Vector) -> Option<String> {
-        let grid = &self.filled()?.grid;
+        let grid = &self.filled().filter(|samples| samples.provenance.is_none())?.grid;
         let [point, low, high] =
             [x, grid.bounds.low, grid.bounds.high].map(|point| place(&point.0[..grid.dimension]));
         grid.locate(x).is_none().then(|| format!("is needed at {point}, but its grid reaches only from {low} to {high}: widen the grid"))
@@ -241,12 +283,13 @@ impl Field {
         interval: [f64; 2],
     ) -> Interval {
         let Some(samples) = self.filled() else { return Interval::ALL };
-        (samples.periods(interval))
+        let on_grid = (samples.periods(interval))
             .map(|period| {
                 samples.frames[period].ranges(samples, period)[component]
                     .over(&samples.grid, bounds)
             })
-            .fold(Interval::EMPTY, Interval::hull)
+            .fold(Interval::EMPTY, Interval::hull);
+        samples.with_beyond(on_grid, bounds)
     }
 
     /// The middle of the period between two frames that holds this time, where the rate of
@@ -255,6 +298,43 @@ impl Field {
         let samples = self.filled().filter(|samples| samples.frames.len() > 1)?;
         let period = samples.period_at(time);
         Some(0.5 * (samples.frames[period - 1].time + samples.frames[period].time))
+    }
+}
+
+/// The times of so many frames: those that are `given`, or else even ones over an interval.
+/// A failure is a message that ends in its remedy.
+#[cfg(any(feature = "cli", feature = "shapes"))]
+pub(crate) fn frame_times(
+    count: usize,
+    given: Option<&[f64]>,
+    interval: Option<[f64; 2]>,
+) -> std::result::Result<Vec<f64>, String> {
+    let times: Vec<f64> = match (given, interval) {
+        _ if count == 1 => return Ok(vec![0.0]),
+        (Some(times), _) => times.to_vec(),
+        (None, Some([start, end])) => {
+            let phases = (0..count).map(|frame| frame as f64 / (count - 1) as f64);
+            phases.map(|phase| (1.0 - phase) * start + phase * end).collect()
+        }
+        (None, None) => {
+            return Err(format!(
+                "there are {count} frames, but no times for them: give one frame, or their `times`"
+            ));
+        }
+    };
+    if times.len() != count {
+        return Err(format!(
+            "there are {count} frames but {} times: give `--times` one for each",
+            times.len()
+        ));
+    }
+    match times.windows(2).find(|pair| !(pair[1] - pair[0]).is_normal() || pair[1] < pair[0]) {
+        Some(pair) => Err(format!(
+            "the time {} follows {}: give finite `--times` that rise",
+            short(pair[1]),
+            short(pair[0])
+        )),
+        None => Ok(times),
     }
 }
 

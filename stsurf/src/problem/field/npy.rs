@@ -1,24 +1,26 @@
-//! Fields from NumPy's `.npy` files, versions 1 to 3.
+//! Fields from NumPy's files.
 
 use std::path::Path;
 
 use super::Field;
 use crate::error::{Error, Result, require};
+use crate::files::{self, Array};
 use crate::numeric::Bounds;
-
-const SAVE_AGAIN: &str = "write it again with `numpy.save`";
 
 impl Field {
     /// The array's axes are frames, the coordinates and a vector's components. It spans the
-    /// interval and the domain evenly.
+    /// domain evenly, and `times` gives those of so many frames.
     pub(crate) fn read_npy(
         path: &Path,
         dimension: usize,
         is_vector: bool,
-        (domain, [start, end]): (Bounds, [f64; 2]),
+        domain: Bounds,
+        times: impl Fn(usize) -> Result<Vec<f64>>,
     ) -> Result<Self> {
-        let bytes = crate::files::read(path)?;
-        let array = Array::parse(&bytes).map_err(|fault| Error::format(path, fault))?;
+        let bytes = files::read(path)?;
+        let array = Array::parse(&bytes, bytes.len()).map_err(|fault| {
+            Error::format(path, files::misplaced_shape(path, &bytes).unwrap_or(fault))
+        })?;
         let fill = || {
             let (shape, components) = (&array.shape, if is_vector { dimension } else { 1 });
             let fits = shape.len() == 1 + dimension + usize::from(is_vector)
@@ -31,7 +33,7 @@ impl Field {
                 );
                 let given: Vec<_> = shape.iter().map(usize::to_string).collect();
                 format!(
-                    "the array has the shape ({}), but this field needs (frames, {axes}{last}): reshape it, as with `a[None]` for a single frame",
+                    "the array has the shape ({}), but this field needs (frames, {axes}{last}): reshape it, as with `a[None]` for a single frame. A mask or an image needs `--surface` instead",
                     given.join(", ")
                 )
             })?;
@@ -49,9 +51,8 @@ impl Field {
             require(crate::memory::fits(2.0 * stored), || {
                 "the array does not fit in memory: save fewer frames, or a coarser grid".to_owned()
             })?;
-            for frame in 0..shape[0] {
-                let phase = frame as f64 / (shape[0] - 1).max(1) as f64;
-                field.push((1.0 - phase) * start + phase * end, &array.frame(frame))?;
+            for (number, time) in times(shape[0])?.into_iter().enumerate() {
+                field.push(time, &frame(&array, &bytes, number))?;
             }
             Ok(field)
         };
@@ -59,139 +60,19 @@ impl Field {
     }
 }
 
-struct Array<'a> {
-    shape: Vec<usize>,
-    is_fortran: bool,
-    is_big_endian: bool,
-    /// NumPy's letter for the kind of number, and its size in bytes.
-    kind: u8,
-    size: usize,
-    data: &'a [u8],
-}
-
-impl<'a> Array<'a> {
-    /// A failure is a message that ends in its remedy.
-    fn parse(bytes: &'a [u8]) -> std::result::Result<Self, String> {
-        let (length, rest) = match bytes.strip_prefix(b"\x93NUMPY") {
-            Some([1, _, a, b, rest @ ..]) => (usize::from(u16::from_le_bytes([*a, *b])), rest),
-            Some([2 | 3, _, a, b, c, d, rest @ ..]) => {
-                (u32::from_le_bytes([*a, *b, *c, *d]) as usize, rest)
-            }
-            _ if bytes.starts_with(b"PK") => {
-                return Err(
-                    "this is a .npz archive: write the one array with `numpy.save`".to_owned()
-                );
-            }
-            _ => return Err(format!("this is not a .npy file: {SAVE_AGAIN}")),
-        };
-        let damaged = || format!("its header is damaged or cut short: {SAVE_AGAIN}");
-        let (header, data) = rest.split_at_checked(length).ok_or_else(damaged)?;
-        let header =
-            String::from_utf8_lossy(header).replace('"', "'").replace(char::is_whitespace, "");
-        let entry = |key: &str| {
-            header.split_once(&format!("'{key}':")).map(|(_, rest)| rest).ok_or_else(damaged)
-        };
-
-        let sides = entry("shape")?
-            .strip_prefix('(')
-            .and_then(|rest| rest.split_once(')'))
-            .ok_or_else(damaged)?
-            .0;
-        let shape = sides
-            .split_terminator(',')
-            .map(|side| side.trim_end_matches('L').parse().map_err(|_| damaged()))
-            .collect::<std::result::Result<Vec<usize>, _>>()?;
-        let is_fortran = entry("fortran_order")?
-            .split([',', '}'])
-            .next()
-            .and_then(|word| word.to_lowercase().parse().ok())
-            .ok_or_else(damaged)?;
-        let name = entry("descr")?
-            .strip_prefix('\'')
-            .and_then(|rest| rest.split('\'').next())
-            .unwrap_or("record");
-        let count = shape.iter().fold(1, |count: usize, &side| count.saturating_mul(side));
-        let (kind, size) = number_type(name.trim_start_matches(['<', '>', '=', '|']), data.len() / count.max(1))
-            .ok_or_else(|| format!(
-                "its type is `{name}`, but a field takes real numbers of up to 64 bits: convert it with `a.astype(float)`"
-            ))?;
-        let is_big_endian =
-            name.starts_with('>') || (cfg!(target_endian = "big") && !name.starts_with('<'));
-        let needed = count.saturating_mul(size);
-        if needed != data.len() {
-            let fault =
-                if needed > data.len() { "it is cut short" } else { "more follows the array" };
-            return Err(format!(
-                "its shape {shape:?} needs {needed} bytes of data and it has {}, so {fault}: {SAVE_AGAIN}",
-                data.len()
-            ));
-        }
-        Ok(Self { shape, is_fortran, is_big_endian, kind, size, data })
-    }
-
-    /// The values at one index of the first axis, with the last axis fastest.
-    fn frame(&self, frame: usize) -> Vec<f64> {
-        let stride = |axis: usize| {
-            if self.is_fortran { &self.shape[..axis] } else { &self.shape[axis + 1..] }
-                .iter()
-                .product::<usize>()
-        };
-        let places = (1..self.shape.len()).fold(vec![frame * stride(0)], |places, axis| {
-            let (stride, side) = (stride(axis), self.shape[axis]);
-            places
-                .into_iter()
-                .flat_map(|place| (0..side).map(move |i| place + i * stride))
-                .collect()
-        });
-        places
-            .into_iter()
-            .map(|place| self.number(&self.data[place * self.size..][..self.size]))
-            .collect()
-    }
-
-    fn number(&self, bytes: &[u8]) -> f64 {
-        let (bits, unused) =
-            (crate::files::unsigned(bytes, self.is_big_endian), 64 - 8 * self.size);
-        match (self.kind, self.size) {
-            (b'f', 2) => half(bits),
-            (b'f', 4) => f64::from(f32::from_bits(bits as u32)),
-            (b'f', _) => f64::from_bits(bits),
-            (b'i', _) => ((bits << unused) as i64 >> unused) as f64,
-            _ => bits as f64,
-        }
-    }
-}
-
-/// The kind and the size for each of NumPy's names of a type. That of a C `long` depends on the
-/// system, so the size that was `stored` tells.
-fn number_type(name: &str, stored: usize) -> Option<(u8, usize)> {
-    let long = if stored == 4 { 4 } else { 8 };
-    Some(match name {
-        "f2" | "e" | "float16" | "half" => (b'f', 2),
-        "f4" | "f" | "float32" | "single" => (b'f', 4),
-        "f8" | "d" | "float64" | "double" | "float" => (b'f', 8),
-        "i1" | "b" | "int8" => (b'i', 1),
-        "i2" | "h" | "int16" => (b'i', 2),
-        "i4" | "i" | "int32" => (b'i', 4),
-        "i8" | "q" | "int64" => (b'i', 8),
-        "l" | "p" | "int" => (b'i', long),
-        "u1" | "B" | "uint8" | "b1" | "?" | "bool" => (b'u', 1),
-        "u2" | "H" | "uint16" => (b'u', 2),
-        "u4" | "I" | "uint32" => (b'u', 4),
-        "u8" | "Q" | "uint64" => (b'u', 8),
-        "L" | "P" | "uint" => (b'u', long),
-        _ => return None,
-    })
-}
-
-/// A number of half precision: a sign, 5 bits of exponent and 10 of fraction.
-fn half(bits: u64) -> f64 {
-    let (exponent, fraction) = ((bits >> 10 & 31) as i32, (bits & 1023) as f64 / 1024.0);
-    let size = match exponent {
-        0 => fraction * 2_f64.powi(-14),
-        31 if fraction == 0.0 => f64::INFINITY,
-        31 => f64::NAN,
-        _ => (1.0 + fraction) * 2_f64.powi(exponent - 15),
+/// The values at one index of the first axis, with the last axis fastest.
+fn frame(array: &Array, bytes: &[u8], frame: usize) -> Vec<f64> {
+    let stride = |axis: usize| {
+        if array.is_fortran { &array.shape[..axis] } else { &array.shape[axis + 1..] }
+            .iter()
+            .product::<usize>()
     };
-    if bits >> 15 == 0 { size } else { -size }
+    let places = (1..array.shape.len()).fold(vec![frame * stride(0)], |places, axis| {
+        let (stride, side) = (stride(axis), array.shape[axis]);
+        places.into_iter().flat_map(|place| (0..side).map(move |i| place + i * stride)).collect()
+    });
+    places
+        .into_iter()
+        .map(|place| array.number(&bytes[array.start + place * array.size..][..array.size]))
+        .collect()
 }

@@ -1,5 +1,6 @@
 //! The values and derivatives of a field at a kernel's points.
 
+use super::recording::beyond;
 use super::spline::Stencil;
 use super::{Field, REACH, Samples};
 use crate::numeric::{Lanes, Vector, Vectors, vectorized};
@@ -38,16 +39,22 @@ pub(in crate::problem) fn fill(
             wanted.push((slot, place, orders));
         }
     }
-    let Some(Samples { grid, .. }) = samples.filter(|_| !wanted.is_empty()) else { return };
+    let Some(Samples { grid, provenance, .. }) = samples.filter(|_| !wanted.is_empty()) else {
+        return;
+    };
     vectorized(
         values,
         #[inline(always)]
         |values, _| {
             for (point, values) in points.iter().zip(values.chunks_exact_mut(inputs.len())) {
-                let Some(spot) = grid.locate(Vector::load(point, lane)) else { continue };
-                for &(slot, sampler, [x, y, z, _]) in &wanted {
-                    let orders = if grid.dimension == 2 { [0, x, y] } else { [x, y, z] };
-                    values[slot].0[lane] = samplers[sampler].at(&spot, orders);
+                let x = Vector::load(point, lane);
+                let within = if provenance.is_some() { grid.bounds.nearest(x) } else { x };
+                let Some(spot) = grid.locate(within) else { continue };
+                for &(slot, sampler, all @ [i, j, k, _]) in &wanted {
+                    let orders = if grid.dimension == 2 { [0, i, j] } else { [i, j, k] };
+                    let value = samplers[sampler].at(&spot, orders);
+                    values[slot].0[lane] =
+                        if within == x { value } else { beyond(value, x - within, all) };
                 }
             }
         },
@@ -77,26 +84,18 @@ impl<'a> Sampler<'a> {
     ) -> Self {
         let (first, last) = samples.periods(step.unwrap_or([time; 2])).into_inner();
         let period = samples.period_at(time).clamp(first, last);
-        let (reach, weights, lengths) =
-            (samples.frames[period].reach, samples.weights(period, time), samples.grid.lengths());
-        let of = |back: usize| {
-            &samples.frames[period - back.min(reach)].coefficients
-                [component * lengths.iter().product::<usize>()..]
+        let (blend, lengths) = (samples.blend(period, time), samples.grid.lengths());
+        let of = |frame: usize| {
+            &samples.frames[frame].coefficients[component * lengths.iter().product::<usize>()..]
         };
-        let nearest = usize::from(weights[1][0] > weights[0][0]);
+        let nearest = blend[usize::from(blend[1].1[0] > blend[0].1[0])].0;
         Self {
             kind,
             lengths,
             base: (of(nearest), f64::from(order == 0)),
-            others: std::array::from_fn(|back| {
-                (
-                    of(back),
-                    if back == nearest {
-                        0.0
-                    } else {
-                        weights[back].get(order).copied().unwrap_or(0.0)
-                    },
-                )
+            others: blend.map(|(frame, weights)| {
+                let weight = weights.get(order).filter(|_| frame != nearest);
+                (of(frame), weight.copied().unwrap_or(0.0))
             }),
             cell: [usize::MAX; 3],
             block: Default::default(),

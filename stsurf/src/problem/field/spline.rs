@@ -109,7 +109,7 @@ impl Grid {
     }
 
     /// The spline through the values, whose third derivative does not jump next to the ends.
-    pub(super) fn coefficients(&self, values: &[f64]) -> Vec<f64> {
+    pub(super) fn coefficients(&self, values: &[impl Copy + Into<f64>]) -> Vec<f64> {
         let (lengths, ghost) = (self.lengths(), self.dimension - 2);
         let size: usize = lengths.iter().product();
         let mut coefficients = vec![0.0; size * self.components];
@@ -120,7 +120,7 @@ impl Grid {
                     + 1;
             for (i, point) in values.chunks(self.components).enumerate() {
                 (0..self.components).for_each(|component| {
-                    coefficients[component * size + start + i] = point[component]
+                    coefficients[component * size + start + i] = point[component].into()
                 });
             }
         }

@@ -1,4 +1,4 @@
-//! The warnings in a checkpoint. Those that follow from the estimates are found anew.
+//! The warnings in a checkpoint. Those that follow from the estimates or from a shape are found anew.
 
 use crate::problem::Definition;
 use crate::simulation::bytes::{Read, Reader, Writer, require};
@@ -24,7 +24,10 @@ pub(super) fn write(warning: &Warning, definition: &Definition, to: &mut Writer)
         Warning::MassNotZero { species, time, mass } => (6 + of(species), time, *mass, &[]),
         Warning::OtherFormulas { time, .. } => (7, time, 0.0, &[]),
         Warning::FewFrames { time, .. } => (8, time, 0.0, &[]),
-        Warning::StepTooLong { .. } | Warning::Unresolved { .. } | Warning::Negative { .. } => {
+        Warning::StepTooLong { .. }
+        | Warning::Unresolved { .. }
+        | Warning::Negative { .. }
+        | Warning::ShapeChanged { .. } => {
             unreachable!("a ledger keeps only the warnings that no later step can take back")
         }
     };

@@ -45,7 +45,7 @@ impl Scalars<'_> {
         if let Some(node) = shifted.plateau(0.0, ZEROS) {
             return Err(format!(
                 "is exactly {} in a whole region around {}, which is then neither inside Γ nor outside: \
-                 give such samples a large value with the sign of their side",
+                 give such samples a large value with the sign of their side. Labels or grey values need `--surface`, or `Shape::read`",
                 short(level),
                 self.place(node)
             ));

@@ -1,0 +1,155 @@
+//! Giving a problem the parameters and the fields that the flags name.
+
+use serde_json::Value;
+
+use super::arguments::{Arguments, parameters};
+use crate::error::{Error, Result, require, short};
+use crate::problem::{Field, Model, frame_times};
+
+/// The field of one `--surface`, and what was read.
+pub(super) struct Loaded {
+    pub(super) name: String,
+    pub(super) text: String,
+    pub(super) json: Value,
+    field: Field,
+}
+
+pub(super) struct Inputs<'a> {
+    pub(super) arguments: &'a Arguments,
+    /// The parameters of this run of a sweep.
+    pub(super) swept: Vec<(String, f64)>,
+    pub(super) shapes: Vec<Loaded>,
+    /// That for which the shapes were read.
+    interval: Option<[f64; 2]>,
+}
+
+impl<'a> Inputs<'a> {
+    pub(super) fn new(arguments: &'a Arguments) -> Self {
+        Self { arguments, swept: Vec::new(), shapes: Vec::new(), interval: None }
+    }
+
+    pub(super) fn complete(&mut self, model: &mut Model) -> Result<()> {
+        self.set_parameters(model)?;
+        self.set_shapes(model)?;
+        self.set_arrays(model)?;
+        model.mend_level_sets();
+        self.check_times(model)
+    }
+
+    pub(super) fn set_parameters(&self, model: &mut Model) -> Result<()> {
+        for (name, value) in self.arguments.set.iter().chain(&self.swept) {
+            let Some(place) = model.definition.parameters.iter().position(|known| known == name)
+            else {
+                let (problem, known) = (model.definition.name, parameters(model));
+                return Err(Error::invalid(format!(
+                    "{problem} has no parameter `{name}`. Its parameters, with Greek letters spelt out: {known}"
+                )));
+            };
+            model.parameters[place] = *value;
+        }
+        Ok(())
+    }
+
+    /// The files are read again only if the interval has changed.
+    pub(super) fn set_shapes(&mut self, model: &mut Model) -> Result<()> {
+        let interval = Some(model.interval()?);
+        if self.interval != interval {
+            (self.shapes, self.interval) = (self.read_shapes(model, interval)?, interval);
+        }
+        for Loaded { name, field, .. } in &self.shapes {
+            let place = place_of(model, name)?;
+            model.fields[place] = field.clone();
+        }
+        Ok(())
+    }
+
+    #[cfg(feature = "shapes")]
+    fn read_shapes(&self, model: &Model, interval: Option<[f64; 2]>) -> Result<Vec<Loaded>> {
+        let Arguments { shapes, times, field, .. } = self.arguments;
+        let read = |(name, files): &(String, std::path::PathBuf)| {
+            place_of(model, name)?;
+            require(field.iter().all(|own| own.0 != *name), || {
+                format!("`--field` and `--surface` both fill `{name}`: leave one of the two out")
+            })?;
+            let shape = shapes.read(
+                files,
+                times.clone(),
+                interval.filter(|_| !model.definition.is_stationary),
+            )?;
+            Ok(Loaded {
+                name: name.clone(),
+                text: shape.to_string(),
+                json: shape.json(),
+                field: shape.field(),
+            })
+        };
+        shapes.surface.iter().map(read).collect()
+    }
+
+    #[cfg(not(feature = "shapes"))]
+    fn read_shapes(&self, _: &Model, _: Option<[f64; 2]>) -> Result<Vec<Loaded>> {
+        Ok(Vec::new())
+    }
+
+    /// In a domain around an image, they span that image.
+    fn set_arrays(&self, model: &mut Model) -> Result<()> {
+        let around = model.definition.extent.around;
+        for (name, path) in &self.arguments.field {
+            let place = place_of(model, name)?;
+            require(around != Some(place), || {
+                format!(
+                    "the domain is around `{name}`, but an array of `--field` has no box of its own: give a mask or triangles to `--surface {name}={}`, or state the box with `domain … in`",
+                    path.display()
+                )
+            })?;
+            let (domain, interval) = model.extent()?;
+            let image = around.and_then(|own| model.fields[own].provenance()?.image);
+            let times = |count| {
+                frame_times(count, self.arguments.times.as_deref(), Some(interval))
+                    .map_err(Error::invalid)
+            };
+            let is_vector = model.definition.fields[place].is_vector;
+            model.fields[place] = Field::read_npy(
+                path,
+                model.dimension(),
+                is_vector,
+                image.unwrap_or(domain),
+                times,
+            )?;
+        }
+        Ok(())
+    }
+
+    /// A run that would outlast its frames is refused before it starts.
+    fn check_times(&self, model: &Model) -> Result<()> {
+        let Some(times) = &self.arguments.times else { return Ok(()) };
+        require(model.fields.iter().any(Field::changes), || {
+            "`--times` is for a field or a shape with several frames, and there is none: leave it out".to_owned()
+        })?;
+        let [start, end] = model.interval()?;
+        let end =
+            if model.definition.is_stationary { start } else { self.arguments.end.unwrap_or(end) };
+        let (first, last) = (times[0], times[times.len() - 1]);
+        let slack = 1e-9 * (end - start);
+        require(
+            (first <= start + slack || self.arguments.resume.is_some()) && end - slack <= last,
+            || {
+                let [first, last, start, end] = [first, last, start, end].map(short);
+                format!(
+                    "the frames reach from t = {first} to {last}, but the run from {start} to {end}: change `--times`, or the interval, or `--end`"
+                )
+            },
+        )
+    }
+}
+
+fn place_of(model: &Model, name: &str) -> Result<usize> {
+    let known: Vec<_> = model.definition.fields.iter().map(|field| field.name).collect();
+    known.iter().position(|own| *own == name).ok_or_else(|| {
+        let known = if known.is_empty() { "none".to_owned() } else { known.join(", ") };
+        Error::invalid(format!(
+            "{} has no field `{name}`. Its fields, with Greek letters spelt out: {known}",
+            model.definition.name
+        ))
+    })
+}

@@ -1,0 +1,54 @@
+//! `--surface`, and the flags that say how to read its files.
+
+use std::path::{Path, PathBuf};
+
+use clap::{ArgAction, Args};
+
+use super::values::{number, source};
+use crate::error::Result;
+use crate::shape::{Shape, ShapeSettings};
+
+#[derive(Args)]
+#[command(next_help_heading = "Shapes")]
+pub(super) struct ShapeFlags {
+    /// Fill a field with a level set from .tif, .npy, .stl, .obj, .ply or .csv; several files are frames
+    #[arg(long, value_name = "NAME=FILE[,FILE…]", value_parser = source)]
+    pub(super) surface: Vec<(String, PathBuf)>,
+    /// The order of an image's axes, from t, c, z, y and x [default: a TIFF's own]
+    #[arg(long, value_name = "tzyx", requires = "surface")]
+    axes: Option<String>,
+    /// The size of a voxel, in the order of the axes in space [default: a TIFF's own]
+    #[arg(long, value_name = "4,2,2", value_parser = number, value_delimiter = ',', action = ArgAction::Set, requires = "surface")]
+    spacing: Option<Vec<f64>>,
+    /// The channel of an image that has several, counted from 1
+    #[arg(long, value_name = "N", requires = "surface")]
+    channel: Option<usize>,
+    /// Only the voxels with this value are inside [default: all that are not 0]
+    #[arg(long, value_name = "N", requires = "surface")]
+    label: Option<i64>,
+    /// The voxels above this value are inside
+    #[arg(long, value_name = "X", value_parser = number, allow_hyphen_values = true, requires = "surface")]
+    threshold: Option<f64>,
+    /// The width of the smoothing [default: from the spacing, or from the size of the triangles]
+    #[arg(long, value_name = "LENGTH", value_parser = number, requires = "surface")]
+    smooth: Option<f64>,
+}
+
+impl ShapeFlags {
+    /// `files` is one that exists, or several with commas between them.
+    pub(super) fn read(
+        &self,
+        files: &Path,
+        times: Option<Vec<f64>>,
+        interval: Option<[f64; 2]>,
+    ) -> Result<Shape> {
+        let Self { channel, label, threshold, smooth, .. } = *self;
+        let (axes, spacing) = (self.axes.clone(), self.spacing.clone());
+        let settings =
+            ShapeSettings { axes, spacing, times, interval, channel, label, threshold, smooth };
+        match files.to_str().filter(|_| !files.exists()) {
+            Some(list) => Shape::read(&Vec::from_iter(list.split_terminator(',')), &settings),
+            None => Shape::read(&[files], &settings),
+        }
+    }
+}

@@ -1,0 +1,74 @@
+//! The values of the flags.
+
+use std::path::PathBuf;
+
+use clap::builder::{PossibleValuesParser, TypedValueParser};
+
+use crate::settings::Xi;
+
+type Parsed<T> = std::result::Result<T, String>;
+
+pub(super) fn number(text: &str) -> Parsed<f64> {
+    let (above, below) = text.split_once('/').unwrap_or((text, "1"));
+    match (above.trim().parse::<f64>(), below.trim().parse::<f64>()) {
+        (Ok(above), Ok(below)) if (above / below).is_finite() => Ok(above / below),
+        _ => Err("write a finite number or a fraction, such as 0.25 or 1/32".to_owned()),
+    }
+}
+
+pub(super) fn one_of<T: Copy + Send + Sync + 'static>(
+    choices: &'static [(&str, T)],
+) -> impl TypedValueParser<Value = T> {
+    PossibleValuesParser::new(choices.iter().map(|(name, _)| name)).try_map(|given| {
+        choices.iter().find(|(name, _)| *name == given).map(|(_, choice)| *choice).ok_or("unknown")
+    })
+}
+
+pub(super) fn xi(text: &str) -> Parsed<Xi> {
+    match text {
+        "h" => Ok(Xi::H),
+        "1/h" => Ok(Xi::InverseH),
+        _ => number(text).map(Xi::Value).map_err(|_| "write h, 1/h or a number".to_owned()),
+    }
+}
+
+pub(super) fn assignment(text: &str) -> Parsed<(String, f64)> {
+    let (name, value) =
+        text.split_once('=').ok_or("write a name, = and a number, such as mu=0.1")?;
+    Ok((name.trim().to_owned(), number(value)?))
+}
+
+pub(super) fn sweep(text: &str) -> Parsed<(String, Vec<f64>)> {
+    let (name, values) =
+        text.split_once('=').ok_or("write a name, = and some numbers, such as mu=0.1,0.2,0.5")?;
+    Ok((name.trim().to_owned(), values.split(',').map(number).collect::<Parsed<_>>()?))
+}
+
+#[cfg(feature = "pictures")]
+pub(super) fn pair(text: &str) -> Parsed<[f64; 2]> {
+    let (first, second) =
+        text.split_once(',').ok_or("write two numbers with a comma between them")?;
+    Ok([number(first)?, number(second)?])
+}
+
+/// With the species that it is for, unless that is all.
+#[cfg(feature = "pictures")]
+pub(super) fn range(text: &str) -> Parsed<(Option<String>, [f64; 2])> {
+    let (name, ends) = text.split_once('=').map_or((None, text), |(name, ends)| (Some(name), ends));
+    Ok((name.map(|own| own.trim().to_owned()), pair(ends)?))
+}
+
+#[cfg(feature = "pictures")]
+pub(super) fn size(text: &str) -> Parsed<[usize; 2]> {
+    let sides = text.split_once(['x', 'X', '×', ',']);
+    let size = sides.and_then(|(width, height)| {
+        Some([width.trim().parse().ok()?, height.trim().parse().ok()?])
+    });
+    size.ok_or("write the width and the height in pixels, such as 1600x1200".to_owned())
+}
+
+pub(super) fn source(text: &str) -> Parsed<(String, PathBuf)> {
+    let (name, path) =
+        text.split_once('=').ok_or("write a name, = and a file, such as level=level.npy")?;
+    Ok((name.trim().to_owned(), path.into()))
+}

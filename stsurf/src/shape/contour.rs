@@ -1,0 +1,173 @@
+//! A closed surface, known by the points at which the lines of a grid pierce it.
+//!
+//! Images, triangles and level sets all come to this form, whose size follows the surface.
+
+use rayon::prelude::*;
+
+use super::voxels::{Raster, Voxels, across, cubic};
+use crate::numeric::{Bounds, Vector};
+
+#[derive(Clone, Copy)]
+pub(super) struct Piercing {
+    pub(super) line: [i32; 2],
+    /// An index along it.
+    pub(super) place: f64,
+    /// The outer normal of a triangle, or the gradient of a level set. An image has zeros.
+    pub(super) gradient: [f32; 3],
+}
+
+pub(super) struct Contour {
+    pub(super) raster: Raster,
+    /// For each axis, by line and place. They enter and leave in turn.
+    pub(super) piercings: [Vec<Piercing>; 3],
+}
+
+impl Piercing {
+    pub(super) fn indices(&self, axis: usize) -> Vector {
+        let (mut indices, [a, b]) = ([self.place; 3], across(axis));
+        [indices[a], indices[b]] = self.line.map(f64::from);
+        Vector(indices)
+    }
+
+    pub(super) fn order(&self, other: &Self) -> std::cmp::Ordering {
+        self.line.cmp(&other.line).then(self.place.total_cmp(&other.place))
+    }
+}
+
+impl Contour {
+    pub(super) fn new(raster: Raster, mut piercings: [Vec<Piercing>; 3]) -> Self {
+        piercings.iter_mut().for_each(|own| own.par_sort_unstable_by(Piercing::order));
+        Self { raster, piercings }
+    }
+
+    /// Where smooth values pass a level. None if that comes within two samples of their edge.
+    pub(super) fn of_level(voxels: &Voxels, level: f64) -> Option<Self> {
+        let (raster, values) = (voxels.raster, &voxels.values);
+        let (strides, axes) = (raster.strides(), 0..raster.dimension);
+        let is_inside = |node: usize| f64::from(values[node]) < level;
+        let in_slice = |slice: usize| {
+            let mut found: [Vec<Piercing>; 3] = Default::default();
+            for node in
+                (slice * strides[0]..(slice + 1) * strides[0]).filter(|&node| is_inside(node))
+            {
+                let is_surrounded = |stride: usize| {
+                    (stride..values.len() - stride).contains(&node)
+                        && is_inside(node - stride)
+                        && is_inside(node + stride)
+                };
+                if axes.clone().all(|axis| is_surrounded(strides[axis])) {
+                    continue;
+                }
+                let index = [0, 1, 2].map(|axis| node / strides[axis] % raster.counts[axis]);
+                if axes
+                    .clone()
+                    .any(|axis| index[axis] < 2 || index[axis] + 2 >= raster.counts[axis])
+                {
+                    return None;
+                }
+                let index = [0, 1, 2].map(|axis| raster.first[axis] + index[axis] as i32);
+                for (axis, back) in axes.clone().flat_map(|axis| [(axis, 0), (axis, 1)]) {
+                    let below = node - back * strides[axis];
+                    if is_inside(below) != is_inside(below + strides[axis]) {
+                        let (fraction, gradient) = root(voxels, below, axis, level);
+                        let place = f64::from(index[axis] - back as i32) + fraction;
+                        found[axis].push(Piercing {
+                            line: across(axis).map(|own| index[own]),
+                            place,
+                            gradient,
+                        });
+                    }
+                }
+            }
+            Some(found)
+        };
+        let slices: Vec<_> =
+            (0..raster.counts[0]).into_par_iter().map(in_slice).collect::<Option<_>>()?;
+        Some(Self::new(
+            raster,
+            [0, 1, 2].map(|axis| slices.iter().flat_map(|own| &own[axis]).copied().collect()),
+        ))
+    }
+
+    /// On one in so many of its lines along each axis.
+    pub(super) fn thinned(mut self, strides: [i32; 3]) -> Self {
+        for (axis, piercings) in self.piercings.iter_mut().enumerate() {
+            let [a, b] = across(axis).map(|own| strides[own]);
+            piercings.retain(|own| own.line[0] % a == 0 && own.line[1] % b == 0);
+            for own in piercings {
+                (own.line, own.place) =
+                    ([own.line[0] / a, own.line[1] / b], own.place / f64::from(strides[axis]));
+            }
+            self.raster.spacing.0[axis] *= f64::from(strides[axis]);
+        }
+        self
+    }
+
+    pub(super) fn on_line(&self, axis: usize, line: [i32; 2]) -> &[Piercing] {
+        let all = &self.piercings[axis];
+        let from = &all[all.partition_point(|own| own.line < line)..];
+        &from[..from.iter().take_while(|own| own.line == line).count()]
+    }
+
+    /// Each with the axis of its line.
+    pub(super) fn each(&self) -> impl Iterator<Item = (usize, &Piercing)> {
+        (0..3).flat_map(|axis| self.piercings[axis].iter().map(move |own| (axis, own)))
+    }
+
+    pub(super) fn points(&self) -> impl Iterator<Item = Vector> {
+        self.each().map(|(axis, own)| self.raster.position(own.indices(axis)))
+    }
+
+    pub(super) fn bounds(&self) -> Bounds {
+        Bounds::around(self.points())
+    }
+
+    /// From the lengths of the lines inside. Of a mask it is that of its voxels.
+    pub(super) fn volume_of_chords(&self) -> f64 {
+        let Raster { dimension, spacing, .. } = self.raster;
+        let chords = self.piercings.iter().flat_map(|own| own.as_chunks().0);
+        let length: f64 = chords.map(|[from, to]| to.place - from.place).sum();
+        length * self.raster.section(0) * spacing[0] / dimension as f64
+    }
+
+    /// From the number of piercings, for a surface that faces all directions alike.
+    pub(super) fn rough_area(&self) -> f64 {
+        let shadows: f64 =
+            (0..3).map(|axis| self.piercings[axis].len() as f64 * self.raster.section(axis)).sum();
+        shadows * if self.raster.dimension == 2 { std::f64::consts::FRAC_PI_4 } else { 2.0 / 3.0 }
+    }
+}
+
+/// The fraction of the way to the next sample at which the cubic passes the level, and the gradient there.
+fn root(
+    Voxels { raster, values }: &Voxels,
+    below: usize,
+    axis: usize,
+    level: f64,
+) -> (f64, [f32; 3]) {
+    let (strides, value) = (raster.strides(), |node: usize| f64::from(values[node]) - level);
+    let nodes = [0, 1, 2, 3].map(|i| below + i * strides[axis] - strides[axis]);
+    let at = |s: f64, of: [f64; 4]| {
+        cubic(s).iter().zip(of).map(|(weight, own)| weight * own).sum::<f64>()
+    };
+    let samples = nodes.map(value);
+    let slope = |s: f64| (at(s + 1e-3, samples) - at(s - 1e-3, samples)) / 2e-3;
+    // No root lies on a sample, so that each sample is on one side.
+    let within = |s: f64| if s.is_nan() { 0.5 } else { s.clamp(1e-6, 1.0 - 1e-6) };
+    let fraction = (0..3).fold(within(samples[1] / (samples[1] - samples[2])), |s, _| {
+        within(s - at(s, samples) / slope(s))
+    });
+    let mut gradient = [0.0; 3];
+    for other in 0..raster.dimension {
+        let step = strides[other];
+        let difference = |node: usize| {
+            (8.0 * (value(node + step) - value(node - step)) - value(node + 2 * step)
+                + value(node - 2 * step))
+                / 12.0
+        };
+        let change =
+            if other == axis { slope(fraction) } else { at(fraction, nodes.map(difference)) };
+        gradient[other] = (change / raster.spacing[other]) as f32;
+    }
+    (fraction, gradient)
+}

@@ -1,0 +1,142 @@
+//! The smoothed signed distance from a contour.
+
+use super::contour::Contour;
+use super::voxels::{Raster, Voxels, across};
+use crate::numeric::Vector;
+
+/// Within so many samples of a piercing with a normal, the distance is that from its plane.
+const NEAR: i32 = 3;
+/// A Gaussian is cut off at so many σ.
+const TAIL: f64 = 4.0;
+
+/// (2G − G²) d, for the signed distance d and the Gaussian G with these widths. G alone would
+/// shrink the surface by σ² times its curvature.
+pub(super) fn smoothed_distance(contour: &Contour, raster: Raster, widths: Vector) -> Voxels {
+    let mut once = signed_distance(contour, raster);
+    blur(&mut once, widths);
+    let mut twice = once.clone();
+    blur(&mut twice, widths);
+    once.values.iter_mut().zip(twice.values).for_each(|(once, twice)| *once += *once - twice);
+    once
+}
+
+/// From the nearest piercing. The squares are summed one axis at a time, in units of the first spacing.
+fn signed_distance(contour: &Contour, raster: Raster) -> Voxels {
+    let (unit, mut least) = (raster.spacing[0], Voxels::zeros(raster));
+    let mut squares = Voxels::zeros(raster);
+    for axis in 0..raster.dimension {
+        let own = if axis == 0 { &mut least } else { &mut squares };
+        own.map_lines(axis, |line, values, (): &mut ()| {
+            let (piercings, mut nearest) = (contour.on_line(axis, line), 0);
+            for (index, value) in (raster.first[axis]..).zip(values) {
+                let gap = |own: usize| {
+                    piercings
+                        .get(own)
+                        .map_or(f64::INFINITY, |own| (own.place - f64::from(index)).abs())
+                };
+                while nearest + 1 < piercings.len() && gap(nearest + 1) <= gap(nearest) {
+                    nearest += 1;
+                }
+                *value = (gap(nearest) * raster.spacing[axis] / unit).powi(2) as f32;
+            }
+        });
+        for other in across(axis).into_iter().filter(|&other| other < raster.dimension) {
+            own.map_lines(other, |_, values, parabolas| {
+                spread(values, raster.spacing[other] / unit, parabolas)
+            });
+        }
+        if axis > 0 {
+            least
+                .values
+                .iter_mut()
+                .zip(&squares.values)
+                .for_each(|(least, own)| *least = least.min(*own));
+        }
+    }
+    drop(squares);
+    use_planes(contour, &mut least);
+    least.map_lines(0, |line, values, (): &mut ()| {
+        let (piercings, mut passed) = (contour.on_line(0, line), 0);
+        for (index, value) in (raster.first[0]..).zip(values) {
+            passed +=
+                piercings[passed..].iter().take_while(|own| own.place < f64::from(index)).count();
+            *value = value.sqrt() * if passed % 2 == 0 { unit } else { -unit } as f32;
+        }
+    });
+    least
+}
+
+/// Replaces squared distances by the least of value(j) + (step (i − j))², as Felzenszwalb and
+/// Huttenlocher do. `parabolas` gets those of the lower envelope: where each begins, its j and its value.
+fn spread(values: &mut [f32], step: f64, parabolas: &mut Vec<[f64; 3]>) {
+    let scale = step * step;
+    parabolas.clear();
+    for (j, &value) in values.iter().enumerate().filter(|(_, value)| value.is_finite()) {
+        let (j, value) = (j as f64, f64::from(value));
+        let begins = loop {
+            let Some(&[since, other, own]) = parabolas.last() else { break f64::NEG_INFINITY };
+            let meeting = 0.5 * ((value - own) / (scale * (j - other)) + j + other);
+            if meeting > since {
+                break meeting;
+            }
+            parabolas.pop();
+        };
+        parabolas.push([begins, j, value]);
+    }
+    let mut rest = &parabolas[..];
+    for (i, value) in values.iter_mut().enumerate().filter(|_| !parabolas.is_empty()) {
+        while rest.len() > 1 && rest[1][0] < i as f64 {
+            rest = &rest[1..];
+        }
+        *value = (rest[0][2] + scale * (i as f64 - rest[0][1]).powi(2)) as f32;
+    }
+}
+
+/// Takes out of squared distances what the gaps between the piercings add, where normals tell.
+fn use_planes(contour: &Contour, Voxels { raster, values }: &mut Voxels) {
+    let strides = raster.strides();
+    // Only triangles have normals, and their grid has one spacing.
+    for (axis, piercing) in contour.each().filter(|(_, own)| own.gradient != [0.0; 3]) {
+        let x = piercing.indices(axis) - Vector(raster.first.map(f64::from));
+        let normal = Vector(piercing.gradient.map(f64::from));
+        let [is, js, ks] = [0, 1, 2].map(|axis| {
+            let middle = x[axis].round() as i32;
+            (middle - NEAR).max(0) as usize..((middle + NEAR + 1) as usize).min(raster.counts[axis])
+        });
+        for (i, j) in is.flat_map(|i| js.clone().map(move |j| (i, j))) {
+            for k in ks.clone() {
+                let offset = Vector([i, j, k].map(|own| own as f64)) - x;
+                let (square, value) =
+                    (offset.dot(offset), &mut values[i * strides[0] + j * strides[1] + k]);
+                if square <= 1.0001 * f64::from(*value) {
+                    // Beside an edge the plane is nearer than the surface.
+                    *value = offset.dot(normal).powi(2).max(square - 0.75) as f32;
+                }
+            }
+        }
+    }
+}
+
+/// Beyond its ends a line is mirrored in its last point, which keeps its slope.
+fn blur(voxels: &mut Voxels, widths: Vector) {
+    for axis in 0..voxels.raster.dimension {
+        let width = widths[axis] / voxels.raster.spacing[axis];
+        let reach = ((TAIL * width).ceil() as usize).min(voxels.raster.counts[axis] - 1);
+        let bell: Vec<f64> = (0..=2 * reach)
+            .map(|i| (-0.5 * ((i as f64 - reach as f64) / width).powi(2)).exp())
+            .collect();
+        let weights: Vec<f32> =
+            bell.iter().map(|own| (own / bell.iter().sum::<f64>()) as f32).collect();
+        voxels.map_lines(axis, |_, line, padded: &mut Vec<f32>| {
+            let last = line.len() - 1;
+            padded.clear();
+            padded.extend((1..=reach).rev().map(|i| 2.0 * line[0] - line[i]));
+            padded.extend_from_slice(line);
+            padded.extend((1..=reach).map(|i| 2.0 * line[last] - line[last - i]));
+            line.fill(0.0);
+            for (start, weight) in weights.iter().enumerate() {
+                line.iter_mut().zip(&padded[start..]).for_each(|(sum, term)| *sum += weight * term);
+            }
+        });
+    }
+}

@@ -1,0 +1,69 @@
+//! Triangles, and polygons in the plane.
+
+mod formats;
+mod loops;
+mod rays;
+mod shells;
+mod soup;
+mod table;
+
+pub(super) use formats::{obj, ply, stl};
+pub(super) use soup::Soup;
+pub(super) use table::{polygons, table};
+
+use crate::numeric::{Bounds, Vector};
+
+/// Closed pieces, each with its cells turned outwards.
+pub(super) struct Hull {
+    pub(super) dimension: usize,
+    points: Vec<Vector>,
+    /// A segment repeats its last corner.
+    cells: Vec<[u32; 3]>,
+    /// For each cell.
+    pieces: Vec<u32>,
+    /// For each piece.
+    volumes: Vec<f64>,
+    /// The number of cells in the file.
+    pub(super) count: usize,
+    /// The middle and the measure of each hole that was closed.
+    pub(super) holes: Vec<(Vector, f64)>,
+}
+
+impl Hull {
+    pub(super) fn bounds(&self) -> Bounds {
+        Bounds::around(self.cells.as_flattened().iter().map(|&corner| self.points[corner as usize]))
+    }
+
+    pub(super) fn area(&self) -> f64 {
+        (0..self.cells.len()).map(|cell| self.normal(cell).length()).sum()
+    }
+
+    /// With cavities counted as solids.
+    pub(super) fn rough_volume(&self) -> f64 {
+        self.volumes.iter().sum()
+    }
+
+    pub(super) fn mean_edge(&self) -> f64 {
+        let first_edge = |cell: usize| (self.corners(cell)[1] - self.corners(cell)[0]).length();
+        let sizes = (0..self.cells.len()).map(|cell| match self.dimension {
+            2 => first_edge(cell),
+            // That of an equilateral triangle with this area.
+            _ => 1.52 * self.normal(cell).length().sqrt(),
+        });
+        sizes.sum::<f64>() / self.cells.len() as f64
+    }
+
+    fn corners(&self, cell: usize) -> [Vector; 3] {
+        self.cells[cell].map(|corner| self.points[corner as usize])
+    }
+
+    /// As long as the cell is large.
+    fn normal(&self, cell: usize) -> Vector {
+        let [a, b, c] = self.corners(cell);
+        if self.dimension == 2 {
+            (b - a).cross(Vector::AXES[2])
+        } else {
+            (b - a).cross(c - a) * 0.5
+        }
+    }
+}

@@ -1,0 +1,158 @@
+//! The axes and the spacing, as ImageJ, OME and tifffile describe them in a TIFF.
+
+use super::Legend;
+use crate::shape::Checked;
+
+/// A larger pixel in centimetres is that of a screen or a printer, and no calibration.
+const LARGEST_PIXEL: f64 = 2.54 / 1200.0;
+
+/// Those of the first page.
+pub(super) struct Tags {
+    pub(super) description: String,
+    /// The width and the height of a pixel.
+    pub(super) pixel: [Option<f64>; 2],
+    pub(super) is_in_centimetres: bool,
+}
+
+/// An axis whose meaning is not known has the letter `?`.
+type Axes = Vec<(char, usize)>;
+
+/// What a description says. Each length has its unit, if that is known.
+#[derive(Default)]
+struct Claims {
+    axes: Axes,
+    spacing: [Option<(f64, Option<String>)>; 3],
+}
+
+pub(super) fn legend(tags: &Tags, pages: usize, page: [(char, usize); 3]) -> Checked<Legend> {
+    let count = |axes: &[(char, usize)]| axes.iter().map(|own| own.1 as f64).product::<f64>();
+    let stored: Axes = [('?', pages)].into_iter().chain(page).collect();
+    let claims =
+        image_j(tags, page).or_else(|| ome(&tags.description, page)).or_else(|| tifffile(tags));
+    let Claims { mut axes, mut spacing } = claims.unwrap_or_default();
+    if count(&axes) > count(&stored) {
+        return Err(format!(
+            "it describes {} pages but has {pages}. It is cut short, or one of a set, or over 4 GB from ImageJ: save it whole, as a BigTIFF if need be",
+            (count(&axes) / count(&page)).ceil()
+        ));
+    }
+    if count(&axes) < count(&stored) || axes.is_empty() {
+        axes = stored;
+    }
+    axes.retain(|&(letter, length)| length > 1 || "xy".contains(letter));
+    if let [('?', height), ('?', width)] = axes[..] {
+        axes = vec![('y', height), ('x', width)];
+    }
+    for (own, pixel) in spacing.iter_mut().zip(tags.pixel) {
+        let calibrated = pixel.filter(|&pixel| tags.is_in_centimetres && pixel < LARGEST_PIXEL);
+        *own = own.take().or(calibrated.map(|pixel| (pixel, Some("cm".to_owned()))));
+    }
+    let unit = spacing[0].clone().and_then(|(_, unit)| unit);
+    let in_unit = |(length, own): (f64, Option<String>)| match (own, &unit) {
+        (own, _) if own == unit => Some(length),
+        (Some(own), Some(unit)) => Some(length * metres(&own)? / metres(unit)?),
+        _ => None,
+    };
+    Ok(Legend {
+        lengths: axes.iter().map(|own| own.1).collect(),
+        is_reversed: false,
+        axes: Some(axes.iter().map(|own| own.0).collect())
+            .filter(|own: &String| !own.contains('?')),
+        spacing: spacing.map(|own| own.and_then(in_unit)),
+        unit,
+    })
+}
+
+/// Lines such as `slices=16`. The pages run through the channels first, then z, then time.
+fn image_j(tags: &Tags, page: [(char, usize); 3]) -> Option<Claims> {
+    let entry = |key: &str| {
+        tags.description.lines().find_map(|line| line.strip_prefix(key)?.strip_prefix('='))
+    };
+    entry("ImageJ")?;
+    let length = |key: &str| entry(key).and_then(|own| own.trim().parse().ok());
+    let mut axes: Axes = [('t', "frames"), ('z', "slices"), ('c', "channels")]
+        .into_iter()
+        .filter_map(|(letter, key)| Some((letter, length(key)?)))
+        .collect();
+    if axes.is_empty() {
+        axes.extend(length("images").map(|count| ('?', count)));
+    }
+    axes.extend(page);
+    let depth = entry("spacing").and_then(|own| own.trim().parse().ok());
+    let units = ["unit", "yunit", "zunit"].map(|key| entry(key).or(entry("unit")));
+    Some(Claims { axes, spacing: calibration(tags, depth, units) })
+}
+
+/// A JSON object with the `shape`, and what else the user gave as metadata.
+fn tifffile(tags: &Tags) -> Option<Claims> {
+    let object: serde_json::Value = serde_json::from_str(&tags.description).ok()?;
+    let letters = object["axes"].as_str().unwrap_or_default().chars().map(|own| {
+        match own.to_ascii_lowercase() {
+            's' => 'c',
+            letter @ ('t' | 'c' | 'z' | 'y' | 'x') => letter,
+            _ => '?',
+        }
+    });
+    let lengths = object["shape"].as_array()?.iter().map(|own| usize::try_from(own.as_u64()?).ok());
+    let axes = letters
+        .chain(std::iter::repeat('?'))
+        .zip(lengths)
+        .map(|(letter, length)| Some((letter, length?)));
+    let spacing = calibration(tags, object["spacing"].as_f64(), [object["unit"].as_str(); 3]);
+    let is_calibrated = object["spacing"].is_number() || object["unit"].is_string();
+    Some(Claims {
+        axes: axes.collect::<Option<_>>()?,
+        spacing: if is_calibrated { spacing } else { Default::default() },
+    })
+}
+
+/// ImageJ's way, with the pixel in the tags of the resolution. A pixel of 1 without a unit is none.
+fn calibration(
+    tags: &Tags,
+    depth: Option<f64>,
+    units: [Option<&str>; 3],
+) -> [Option<(f64, Option<String>)>; 3] {
+    let is_length = |unit: &&str| !["", "pixel", "pixels", "inch"].contains(&unit.trim());
+    let is_print = units[0].is_some_and(|unit| unit.trim() == "inch");
+    let is_calibrated =
+        !is_print && (units[0].as_ref().is_some_and(is_length) || tags.pixel != [Some(1.0); 2]);
+    [0, 1, 2].map(|axis| {
+        let length = [tags.pixel[0], tags.pixel[1], depth][axis].filter(|_| is_calibrated)?;
+        let in_tag = (tags.is_in_centimetres && axis < 2 && units[0] != Some("cm")).then_some("cm");
+        let unit = in_tag.or(units[axis].filter(is_length));
+        Some((length, unit.map(|unit| unit.trim().replace("\\u00B5", "µ"))))
+    })
+}
+
+/// The attributes of the first element `Pixels` of OME's XML.
+fn ome(description: &str, page: [(char, usize); 3]) -> Option<Claims> {
+    let element = description
+        .split('<')
+        .find(|own| own.split_whitespace().next().is_some_and(|name| name.ends_with("Pixels")))?;
+    let element = element.replace(char::is_whitespace, " ");
+    let attribute =
+        |name: &str| element.split_once(&format!(" {name}="))?.1.split(['"', '\'']).nth(1);
+    let samples = page.iter().find(|own| own.0 == 'c').map_or(1, |own| own.1.max(1));
+    let axis = |letter: char| {
+        let length: usize = attribute(&format!("Size{letter}"))?.parse().ok()?;
+        Some((letter.to_ascii_lowercase(), if letter == 'C' { length / samples } else { length }))
+    };
+    let slower = attribute("DimensionOrder")?.strip_prefix("XY")?.chars().rev().map(axis);
+    let spacing = ['X', 'Y', 'Z'].map(|letter| {
+        let unit =
+            attribute(&format!("PhysicalSize{letter}Unit")).unwrap_or("µm").replace("&#181;", "µ");
+        Some((attribute(&format!("PhysicalSize{letter}"))?.parse().ok()?, Some(unit)))
+    });
+    Some(Claims { axes: slower.chain(page.map(Some)).collect::<Option<_>>()?, spacing })
+}
+
+fn metres(unit: &str) -> Option<f64> {
+    Some(match unit {
+        "nm" => 1e-9,
+        "µm" | "μm" | "um" | "micron" | "microns" => 1e-6,
+        "mm" => 1e-3,
+        "cm" => 1e-2,
+        "m" => 1.0,
+        _ => return None,
+    })
+}

@@ -1,0 +1,95 @@
+//! How to read a shape.
+
+use crate::error::{Result, require, short};
+
+/// The level set is made in single precision.
+pub(super) const LENGTHS: std::ops::RangeInclusive<f64> = 1e-30..=1e30;
+
+/// What the files of a [`Shape`](super::Shape) do not settle. Each call is also a flag of the
+/// command line, and [`read`](super::Shape::read) checks the values.
+#[derive(Clone, Debug, Default, PartialEq)]
+#[must_use]
+pub struct ShapeSettings {
+    pub(crate) axes: Option<String>,
+    pub(crate) spacing: Option<Vec<f64>>,
+    pub(crate) times: Option<Vec<f64>>,
+    pub(crate) interval: Option<[f64; 2]>,
+    pub(crate) channel: Option<usize>,
+    pub(crate) label: Option<i64>,
+    pub(crate) threshold: Option<f64>,
+    pub(crate) smooth: Option<f64>,
+}
+
+impl ShapeSettings {
+    /// The order of an image's axes, from `t`, `c`, `z`, `y` and `x`, such as `"zyx"`. Default: a
+    /// TIFF's own. For a list of points it is the order of the columns, by default `"xy"`.
+    pub fn axes(self, axes: &str) -> Self {
+        Self { axes: Some(axes.to_owned()), ..self }
+    }
+
+    /// The size of a voxel, in the order in which the image has its axes in space. Default: a
+    /// TIFF's own. The centre of the first voxel is the origin.
+    pub fn spacing(self, spacing: &[f64]) -> Self {
+        Self { spacing: Some(spacing.to_vec()), ..self }
+    }
+
+    /// The rising times of the frames. Several frames need this or an [`interval`](Self::interval).
+    pub fn times(self, times: &[f64]) -> Self {
+        Self { times: Some(times.to_vec()), ..self }
+    }
+
+    /// Without [`times`](Self::times), the frames span this interval evenly.
+    pub fn interval(self, start: f64, end: f64) -> Self {
+        Self { interval: Some([start, end]), ..self }
+    }
+
+    /// Which of an image's channels to take, counted from 1 as in ImageJ.
+    pub fn channel(self, channel: usize) -> Self {
+        Self { channel: Some(channel), ..self }
+    }
+
+    /// Only the voxels with this value are inside. Default: all that are not 0.
+    pub fn label(self, label: i64) -> Self {
+        Self { label: Some(label), ..self }
+    }
+
+    /// The voxels above this value are inside.
+    pub fn threshold(self, threshold: f64) -> Self {
+        Self { threshold: Some(threshold), ..self }
+    }
+
+    /// The width σ of the smoothing, which erases features of about this size. The default follows
+    /// from the spacing or from the size of the triangles, and may change between releases.
+    pub fn smooth(self, length: f64) -> Self {
+        Self { smooth: Some(length), ..self }
+    }
+
+    pub(super) fn check(&self) -> Result<()> {
+        let spacing = self.spacing.iter().flatten().map(|length| ("a spacing", length));
+        for (name, length) in spacing.chain(self.smooth.iter().map(|own| ("the smoothing", own))) {
+            require(LENGTHS.contains(length), || {
+                format!("{name} is {}: choose a length above 0, from 1e-30 to 1e30", short(*length))
+            })?;
+        }
+        require(self.threshold.is_none_or(f64::is_finite), || {
+            "the threshold is not finite: choose a grey value".to_owned()
+        })?;
+        require(self.label.is_none() || self.threshold.is_none(), || {
+            "a label and a threshold both say what is inside: leave one of the two out".to_owned()
+        })
+    }
+
+    /// Fails if one is given that only an image has. A list of points has axes.
+    pub(super) fn check_unused(&self, has_axes: bool) -> std::result::Result<(), String> {
+        let given = [
+            ("axes", self.axes.is_some() && !has_axes),
+            ("spacing", self.spacing.is_some()),
+            ("channel", self.channel.is_some()),
+            ("label", self.label.is_some()),
+            ("threshold", self.threshold.is_some()),
+        ];
+        given.into_iter().find(|(_, is_given)| *is_given).map_or(Ok(()), |(name, _)| {
+            Err(format!("this holds points with their own coordinates, and `--{name}` is for images: leave it out"))
+        })
+    }
+}

@@ -1,0 +1,170 @@
+//! Values on a regular grid, and working on them line by line.
+
+use rayon::prelude::*;
+
+use crate::numeric::{Bounds, Vector};
+
+/// So many neighbouring lines are gathered at once, to use whole lines of the cache.
+const STRIP: usize = 32;
+
+/// The points `origin + index × spacing`, for `counts` indices from `first` on. In 2D the last
+/// axis has one point.
+#[derive(Clone, Copy)]
+pub(super) struct Raster {
+    pub(super) dimension: usize,
+    pub(super) origin: Vector,
+    pub(super) spacing: Vector,
+    pub(super) first: [i32; 3],
+    pub(super) counts: [usize; 3],
+}
+
+/// The last axis runs fastest.
+#[derive(Clone)]
+pub(super) struct Voxels {
+    pub(super) raster: Raster,
+    pub(super) values: Vec<f32>,
+}
+
+/// The two axes across this one. A *line* along it is named by its indices on those.
+pub(super) fn across(axis: usize) -> [usize; 2] {
+    [usize::from(axis == 0), if axis == 2 { 1 } else { 2 }]
+}
+
+impl Raster {
+    /// Without points yet.
+    pub(super) fn new(dimension: usize, origin: Vector, spacing: Vector) -> Self {
+        Self { dimension, origin, spacing, first: [0; 3], counts: [1; 3] }
+    }
+
+    /// With the points that cover a box.
+    pub(super) fn over(mut self, bounds: &Bounds) -> Self {
+        let [low, high] = [bounds.low, bounds.high].map(|x| self.indices(x));
+        for axis in 0..self.dimension {
+            self.first[axis] = low[axis].floor() as i32;
+            self.counts[axis] = (high[axis].ceil() - low[axis].floor() + 1.0) as usize;
+        }
+        self
+    }
+
+    pub(super) fn samples(&self) -> f64 {
+        self.counts.iter().map(|&count| count as f64).product()
+    }
+
+    pub(super) fn position(&self, indices: Vector) -> Vector {
+        self.origin + Vector([0, 1, 2].map(|axis| indices[axis] * self.spacing[axis]))
+    }
+
+    pub(super) fn indices(&self, x: Vector) -> Vector {
+        Vector([0, 1, 2].map(|axis| (x[axis] - self.origin[axis]) / self.spacing[axis]))
+    }
+
+    pub(super) fn bounds(&self) -> Bounds {
+        let low = Vector(self.first.map(f64::from));
+        let high = low + Vector(self.counts.map(|count| (count - 1) as f64));
+        Bounds { low: self.position(low), high: self.position(high) }
+    }
+
+    /// The measure across an axis that each of its lines stands for.
+    pub(super) fn section(&self, axis: usize) -> f64 {
+        (0..self.dimension).filter(|&other| other != axis).map(|own| self.spacing[own]).product()
+    }
+
+    pub(super) fn strides(&self) -> [usize; 3] {
+        [self.counts[1] * self.counts[2], self.counts[2], 1]
+    }
+}
+
+impl Voxels {
+    pub(super) fn zeros(raster: Raster) -> Self {
+        Self { raster, values: vec![0.0; raster.counts.iter().product()] }
+    }
+
+    /// Changes each line along an axis, given its name and some scratch.
+    pub(super) fn map_lines<S: Default>(
+        &mut self,
+        axis: usize,
+        change: impl Fn([i32; 2], &mut [f32], &mut S) + Sync,
+    ) {
+        let Raster { counts, first, .. } = self.raster;
+        let (length, stride, [a, b]) = (counts[axis], self.raster.strides()[axis], across(axis));
+        let name = |line: usize| {
+            [first[a] + (line / counts[b]) as i32, first[b] + (line % counts[b]) as i32]
+        };
+        let blocks = self.values.par_chunks_mut(length * stride).enumerate();
+        if stride == 1 {
+            return blocks.for_each_init(S::default, |scratch, (line, values)| {
+                change(name(line), values, scratch)
+            });
+        }
+        blocks.for_each(|(block, values)| {
+            let mut strips: Vec<Vec<&mut [f32]>> =
+                (0..stride.div_ceil(STRIP)).map(|_| Vec::with_capacity(length)).collect();
+            for row in values.chunks_mut(stride) {
+                strips
+                    .iter_mut()
+                    .zip(row.chunks_mut(STRIP))
+                    .for_each(|(strip, part)| strip.push(part));
+            }
+            let start = || (S::default(), vec![0.0; STRIP * length]);
+            strips.into_par_iter().enumerate().for_each_init(
+                start,
+                |(scratch, lines), (strip, mut rows)| {
+                    for (i, row) in rows.iter().enumerate() {
+                        row.iter()
+                            .enumerate()
+                            .for_each(|(line, value)| lines[line * length + i] = *value);
+                    }
+                    for (line, values) in lines.chunks_mut(length).take(rows[0].len()).enumerate() {
+                        change(name(block * stride + strip * STRIP + line), values, scratch);
+                    }
+                    for (i, row) in rows.iter_mut().enumerate() {
+                        row.iter_mut()
+                            .enumerate()
+                            .for_each(|(line, value)| *value = lines[line * length + i]);
+                    }
+                },
+            );
+        });
+    }
+
+    pub(super) fn add(&mut self, factor: f32, other: &Self) {
+        self.values.iter_mut().zip(&other.values).for_each(|(sum, term)| *sum += factor * term);
+    }
+
+    /// At the nearest point of the grid, with the distance from it added.
+    pub(super) fn near(&self, x: Vector) -> f64 {
+        let (raster, within) = (&self.raster, self.raster.bounds().nearest(x));
+        let indices = raster.indices(within) - Vector(raster.first.map(f64::from));
+        let place: usize =
+            (0..3).map(|axis| indices[axis].round() as usize * raster.strides()[axis]).sum();
+        f64::from(self.values[place]) + (x - within).length()
+    }
+
+    /// A distance, with its shape moved by an offset.
+    pub(super) fn moved(&self, offset: Vector) -> Self {
+        let mut moved = self.clone();
+        for axis in (0..self.raster.dimension).filter(|&axis| offset[axis] != 0.0) {
+            let (spacing, back) =
+                (self.raster.spacing[axis], -offset[axis] / self.raster.spacing[axis]);
+            let (whole, weights) =
+                (back.floor() as isize, cubic(back - back.floor()).map(|own| own as f32));
+            moved.map_lines(axis, |_, line, old: &mut Vec<f32>| {
+                line.clone_into(old);
+                let at = |i: isize| {
+                    let within = i.clamp(0, old.len() as isize - 1);
+                    old[within as usize] + (i - within).abs() as f32 * spacing as f32
+                };
+                for (i, value) in (whole - 1..).zip(line) {
+                    *value = (i..).zip(weights).map(|(i, weight)| weight * at(i)).sum();
+                }
+            });
+        }
+        moved
+    }
+}
+
+/// The weights of the samples at −1, 0, 1 and 2 in the cubic through them.
+pub(super) fn cubic(s: f64) -> [f64; 4] {
+    let [a, b, c, d] = [s + 1.0, s, s - 1.0, s - 2.0];
+    [-b * c * d / 6.0, a * c * d / 2.0, -a * b * d / 2.0, a * b * c / 6.0]
+}
