@@ -85,7 +85,9 @@ def check_stacks(folder: Path) -> None:
     both = np.stack([1 - byte, byte], axis=1)
     written(both, "--channel=2", metadata={"axes": "ZCYX", **microns}, **calibrated)
     refused("any-surface", path, "", "--channel")
-    written(np.stack([both] * 3), "--channel=2", metadata={"axes": "TZCYX", **microns}, **calibrated)
+    written(
+        np.stack([both] * 3), "--channel=2", metadata={"axes": "TZCYX", **microns}, **calibrated
+    )
     sizes = {"PhysicalSizeX": 0.2, "PhysicalSizeY": 0.25, "PhysicalSizeZ": 500}
     ome = {"axes": "CZYX", "PhysicalSizeZUnit": "nm", **sizes}
     written(np.stack([byte, 1 - byte]), "--channel=1", ome=True, metadata=ome)
@@ -116,7 +118,11 @@ def check_stacks(folder: Path) -> None:
 def check_triangles(folder: Path) -> None:
     sphere = vtkSphereSource(radius=2, theta_resolution=48, phi_resolution=32)
     files = []
-    for writer, ending in ((vtkSTLWriter(), "stl"), (vtkPLYWriter(), "ply"), (vtkOBJWriter(), "obj")):
+    for writer, ending in (
+        (vtkSTLWriter(), "stl"),
+        (vtkPLYWriter(), "ply"),
+        (vtkOBJWriter(), "obj"),
+    ):
         for kind in ("ASCII", "Binary") if ending != "obj" else ("",):
             files.append(folder / f"vtk{kind}.{ending}")
             getattr(writer, f"SetFileTypeTo{kind}", lambda: None)()
@@ -140,10 +146,16 @@ def check_tutorial(folder: Path) -> None:
     page = (ROOT / "docs" / "photobleaching.md").read_text()
     (script,) = re.findall(r"```python\n(.*?)```", page, re.DOTALL)
     subprocess.run([sys.executable, "-c", script], cwd=folder, check=True)
+    for name in ("photobleaching", "fit-recovery"):
+        assert (ROOT / f"examples/src/bin/{name}.rs").read_text().split("\n", 2)[2] in page, name
     printed = ""
-    for program, flags in re.findall(r"^cargo run --release --bin (\S+)(?: --)?(.*)$", page, re.MULTILINE):
+    for program, flags in re.findall(
+        r"^cargo run --release --bin (\S+)(?: --)?(.*)$", page, re.MULTILINE
+    ):
         command = [str(PROGRAMS / program), *flags.split()]
-        printed += subprocess.run(command, cwd=folder, check=True, capture_output=True, text=True).stdout
+        printed += subprocess.run(
+            command, cwd=folder, check=True, capture_output=True, text=True
+        ).stdout
     assert "warning" not in printed, printed
     quoted = "".join(re.findall(r"```text\n(.*?)```", page, re.DOTALL))
     numbers = [float(own) for own in re.findall(r"\d+\.\d{3,}", printed)]
@@ -181,7 +193,11 @@ def check_foreign(folder: Path) -> None:
     near(nucleus["numbers"]["enclosed"], 751, 0.005)
     near(nucleus["initial_mass"] / nucleus["final_area"], 464.2 + 311.6 / 2, 0.001)
     nuclei = solve("any-curve", folder / "mask2d.tif", "--spacing=1,1")
-    near(nuclei["numbers"]["enclosed"], np.count_nonzero(tifffile.imread(folder / "mask2d.tif")), 0.005)
+    near(
+        nuclei["numbers"]["enclosed"],
+        np.count_nonzero(tifffile.imread(folder / "mask2d.tif")),
+        0.005,
+    )
     assert nuclei["final_pieces"] == nuclei["shapes"]["level"]["frames"][0]["pieces"] > 90, nuclei
     assert any("edge of the image" in own for own in nuclei["warnings"]), nuclei
 

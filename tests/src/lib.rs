@@ -127,6 +127,10 @@ mod manual {
     struct Notation;
     #[doc = include_str!("../../docs/tutorial.md")]
     struct Tutorial;
+    #[doc = include_str!("../../docs/photobleaching.md")]
+    struct Photobleaching;
+    #[doc = include_str!("../../docs/shapes.md")]
+    struct Shapes;
     #[doc = include_str!("../../docs/systems.md")]
     struct Systems;
     #[doc = include_str!("../../docs/equations.md")]

@@ -9,7 +9,7 @@ stsurf::problem! {
     param μ = 0.3;
 
     φ = level;
-    let laser = exp(-|(x - 14, y - 7, z - 6)|^2/8);
+    let laser = exp(-|(x - 11, y - 6, z - 6.5)|^2/8);
     u0 = exp(-3*laser);
     number recovery = integral(laser*u)/integral(laser);
 }

@@ -206,7 +206,7 @@ pub(super) fn within(value: f64, limit: f64) -> f64 {
 }
 
 /// Unit vectors across a normal and across each other. A curve uses only the first.
-fn tangents_of(normal: Vector, dimension: usize) -> [Vector; 2] {
+pub(super) fn tangents_of(normal: Vector, dimension: usize) -> [Vector; 2] {
     let axis = if dimension == 2 || normal[2].abs() < 0.6 { 2 } else { 0 };
     let first = normal.cross(Vector::AXES[axis]);
     let first = first / first.length();

@@ -2,7 +2,7 @@
 //!
 //! Each merger and each birth shows them for a moment on any mesh, so they are followed over time.
 
-use super::misfit::within;
+use super::misfit::{tangents_of, within};
 use super::spread;
 use crate::geometry::{Geometry, Pieces, corner_near, project};
 use crate::measure::{Census, Spot, radius_of};
@@ -19,6 +19,8 @@ const COARSE: f64 = 0.07;
 const CLIPPED: f64 = 0.25;
 /// Two sheets face each other if the cosine between their normals is below this.
 const FACING: f64 = -0.7;
+/// They are one sheet if the gap between them ends within so many h.
+const JOINED: f64 = 1.5;
 /// An episode that lasts this fraction of the problem's interval is no passing event.
 const LASTING: f64 = 0.25;
 /// Signs that are less than this fraction apart belong to one event.
@@ -196,7 +198,7 @@ impl Scene<'_> {
         let (band, piece) =
             (&self.geometry.band, |spot: &Spot| self.pieces.of_elements[spot.element]);
         let mut firsts: Vec<Option<&Spot>> = vec![None; band.vertices.len()];
-        let mut closest: Option<(f64, [&Spot; 2])> = None;
+        let mut pairs: Vec<(f64, [&Spot; 2])> = Vec::new();
         for spot in &self.census.spots {
             for &vertex in band.corners(spot.element) {
                 let first = *firsts[vertex as usize].get_or_insert(spot);
@@ -205,13 +207,33 @@ impl Scene<'_> {
                         .zip(piece(first))
                         .is_some_and(|(a, b)| a != b || misfits[a as usize].0 <= COARSE)
                 {
-                    let gap = (spot.x - first.x).dot(spot.normal).abs();
-                    closest =
-                        closest.filter(|(least, _)| *least <= gap).or(Some((gap, [first, spot])));
+                    pairs.push(((spot.x - first.x).dot(spot.normal).abs(), [first, spot]));
                 }
             }
         }
-        closest.map(|(_, pair)| pair)
+        pairs.sort_by(|a, b| a.0.total_cmp(&b.0));
+        pairs
+            .into_iter()
+            .map(|(_, pair)| pair)
+            .find(|&[a, b]| piece(a) != piece(b) || !self.are_joined([a, b]))
+    }
+
+    /// Whether Γ itself leads from one spot to the other within a few cells, as around a thin horn.
+    /// Then the space between them ends close by, and their values are alike anyway.
+    fn are_joined(&self, [a, b]: [&Spot; 2]) -> bool {
+        let (dimension, across, middle) =
+            (self.model.dimension(), a.normal - b.normal, a.x.towards(b.x, 0.5));
+        let [first, second] = tangents_of(across / across.length(), dimension);
+        let directions = if dimension == 2 { 2 } else { LANES };
+        let around = (0..directions).map(|own| {
+            let (sine, cosine) =
+                libm::sincos(std::f64::consts::TAU * own as f64 / directions as f64);
+            middle + (first * cosine + second * sine) * (JOINED * self.geometry.band.h(a.element))
+        });
+        let levels = self.model.evaluate_at(&self.model.definition.level, self.time(), around);
+        // Between the two, φ is positive if their normals point at each other.
+        let sign = (b.x - a.x).dot(across);
+        levels[0].0.iter().any(|level| level * sign < 0.0)
     }
 
     /// The middle of the gap between two spots, and an h at which no vertex joins its sides.

@@ -40,6 +40,7 @@ impl Geometry {
         let (band, time) = (&self.band, self.band.time(1.0));
         let (enclosure, domain) = (model.enclosure([time; 2]), mesh.bounds());
         let in_band: FxHashSet<u64> = band.vertices.iter().map(|vertex| vertex.id).collect();
+        let is_sampled = model.definition.level.fields().next().is_some();
         let search = |vertex: &Vertex| {
             let reach = Vector::from_slice(&[0.5 * vertex.h; 3][..band.dimension]);
             let mut boxes =
@@ -64,12 +65,13 @@ impl Geometry {
                         .then_some((x, bounds.sides()[0]));
                 }
                 if halvings < HALVINGS {
-                    boxes.extend(
-                        bounds
-                            .halves(band.dimension)
-                            .filter(|half| enclosure(half).contains(0.0))
-                            .map(|half| (half, halvings + 1)),
-                    );
+                    // Within one cell of a field's grid, smaller boxes have the same enclosure.
+                    let whole = is_sampled.then(|| enclosure(&bounds));
+                    for half in bounds.halves(band.dimension) {
+                        let own = enclosure(&half);
+                        let depth = if Some(own) == whole { HALVINGS } else { halvings + 1 };
+                        boxes.extend(own.contains(0.0).then_some((half, depth)));
+                    }
                 }
             }
             None

@@ -6,7 +6,7 @@ use std::ops::{Add, Div, Mul, Neg, Sub};
 use super::{Libm, Math};
 
 /// Holds every value but NaN that a kernel can compute from arguments in other intervals.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 #[doc(hidden)]
 pub struct Interval {
     low: f64,

@@ -25,8 +25,10 @@ const OF_THICKNESS: f64 = 0.4;
 const FOR_TRIANGLES: [f64; 2] = [0.02, 0.05];
 /// The default grows until a frame has no more samples than this.
 const AMPLE: f64 = 4e7;
-/// A σ below this fraction of a voxel leaves the steps of a mask.
-const STEPS: f64 = 0.75;
+/// A σ below this fraction of a voxel leaves the steps of a mask,
+pub(super) const STEPS: f64 = 0.75;
+/// and none is below this, where the volume would jump as Γ passes the samples.
+const NARROWEST: f64 = 0.6;
 /// Closed holes are worth a warning from this fraction of the area on.
 const NOTABLE_HOLES: f64 = 0.01;
 /// Reading triangles takes at most this many times the bytes of their file.
@@ -116,7 +118,9 @@ impl<'a> Reel<'a> {
         let longest = spacing.0.into_iter().fold(0.0, f64::max);
         let by_default =
             |own: f64| (VOXELS[0] * own).max(VOXELS[1] * longest).min(OF_THICKNESS * thickness);
-        let mut widths = Vector(spacing.0.map(|own| settings.smooth.unwrap_or(by_default(own))));
+        let mut widths = Vector(
+            spacing.0.map(|own| settings.smooth.unwrap_or(by_default(own)).max(NARROWEST * own)),
+        );
         let strides = |widths: Vector| {
             [0, 1, 2].map(|axis| {
                 ((widths[axis] / spacing[axis] / SAMPLES_IN_WIDTH + 1e-9) as i32).clamp(1, 1 << 20)

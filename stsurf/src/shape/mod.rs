@@ -163,7 +163,7 @@ impl Shape {
         };
         let provenance = Provenance {
             warnings: doubts.into_iter().map(warning).collect(),
-            smoothing: widths.0.into_iter().fold(f64::INFINITY, f64::min),
+            smoothing: narrowest(widths),
             image: if let Contents::Image { arrangement, .. } = &contents {
                 Some(arrangement.raster.bounds())
             } else {
@@ -221,28 +221,25 @@ fn smooth(
         )),
         _ => stray.map(|own| format!("erased a thin part or a narrow gap{own}")),
     };
+    let (finer, finest) = (0.5 * narrowest(widths), input::STEPS * narrowest(raster.spacing));
+    let remedy = match finer >= 0.99 * finest {
+        true => format!("try `--smooth {}`", rounded(finer)),
+        false => "image it more finely".to_owned(),
+    };
     let doubt = change.map(|own| {
-        format!(
-            "smoothing over {} {own}: if that is more than noise, try `--smooth {}`",
-            short(width),
-            rounded(0.5 * width)
-        )
+        format!("smoothing over {} {own}: if that is more than noise, {remedy}", short(width))
     });
     Ok((Pose::new(time, voxels, &contour, dimensions), doubt))
 }
 
-fn erased(drawing: &Drawing, widths: Vector) -> Error {
-    let thickness =
-        drawing.contour.raster.dimension as f64 * drawing.volume / drawing.contour.rough_area();
-    let width = (0.25 * widest(widths))
-        .min(0.25 * thickness)
-        .min(0.25 * drawing.volume.powf(1.0 / drawing.contour.raster.dimension as f64));
+fn erased(Drawing { path, contour, volume, .. }: &Drawing, widths: Vector) -> Error {
+    let dimension = contour.raster.dimension as f64;
+    let thickness = (dimension * volume / contour.rough_area()).min(volume.powf(1.0 / dimension));
+    let (width, finer) = (short(widest(widths)), rounded(0.25 * thickness.min(widest(widths))));
     let fault = format!(
-        "smoothing over {} erases the shape: try `--smooth {}`",
-        short(widest(widths)),
-        rounded(width)
+        "smoothing over {width} erases the shape: try `--smooth {finer}`, unless it is only a voxel or two thick and needs a finer image"
     );
-    Error::format(drawing.path, fault)
+    Error::format(path, fault)
 }
 
 /// Fails unless so many frames of this grid fit.
@@ -269,6 +266,10 @@ fn check_size(path: &Path, raster: &Raster, frames: usize, widths: Vector) -> Re
 
 fn widest(widths: Vector) -> f64 {
     widths.0.into_iter().fold(0.0, f64::max)
+}
+
+fn narrowest(widths: Vector) -> f64 {
+    widths.0.into_iter().fold(f64::INFINITY, f64::min)
 }
 
 /// To two digits.

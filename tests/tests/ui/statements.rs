@@ -200,4 +200,21 @@ stsurf::problem! {
     u0 = x;
 }
 
+stsurf::problem! {
+    struct AroundNoField;
+    domain (x, y) around level;
+    time t in [0, 1];
+    φ = x;
+    u0 = 1;
+}
+
+stsurf::problem! {
+    struct AroundWithoutDimension;
+    field level;
+    domain x around level;
+    time t in [0, 1];
+    φ = level;
+    u0 = 1;
+}
+
 fn main() {}

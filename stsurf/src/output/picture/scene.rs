@@ -13,7 +13,7 @@ use crate::problem::Definition;
 const ANGLES: [f64; 2] = [30.0, 22.0];
 /// The colours tell values by their lightness, so a surface is darkened by at most this fraction,
 /// and by far less unless it is seen edge on.
-const SHADE: f64 = 0.3;
+const SHADE: f64 = 0.24;
 
 /// What the pictures of one species must hold: a box in the camera's coordinates, and some values.
 #[derive(Clone, Copy)]

@@ -1,0 +1,164 @@
+//! `--surface`, `--times`, `--frames` and `--sweep`.
+
+use std::path::Path;
+use std::process::Command;
+
+use serde_json::Value;
+use tempfile::TempDir;
+
+use super::writers::{binary_stl, ellipsoid, mask, norm};
+use super::{assert_near, saved};
+
+const DISC: &str = "--surface level=0.npy --axes yx --spacing 0.1,0.1 --h 0.2";
+
+/// With three masks of a disc that grows.
+fn folder() -> TempDir {
+    let folder = tempfile::tempdir().unwrap();
+    for frame in 0..3 {
+        let disc = mask([40, 40], |[y, x]| norm([x - 20.0, y - 19.5]) < f64::from(10 + 2 * frame));
+        saved(folder.path(), &format!("{frame}.npy"), disc);
+    }
+    folder
+}
+
+/// Standard output and standard error.
+#[track_caller]
+fn run(folder: &TempDir, code: i32, flags: &str) -> [String; 2] {
+    let output = Command::new(env!("CARGO_BIN_EXE_any-curve"))
+        .current_dir(folder)
+        .args(flags.split_whitespace())
+        .output()
+        .unwrap();
+    assert_eq!(output.status.code(), Some(code), "{output:?}");
+    [output.stdout, output.stderr].map(|own| String::from_utf8(own).unwrap())
+}
+
+#[track_caller]
+fn json(folder: &TempDir, flags: &str) -> Value {
+    serde_json::from_str(&run(folder, 0, &format!("--json {flags}"))[0]).unwrap()
+}
+
+fn text(folder: &Path, name: &str) -> String {
+    std::fs::read_to_string(folder.join(name)).unwrap()
+}
+
+fn frame_times(folder: &Path) -> Vec<f64> {
+    text(folder, "solution.pvd")
+        .split("timestep=\"")
+        .skip(1)
+        .map(|own| own.split('"').next().unwrap().parse().unwrap())
+        .collect()
+}
+
+#[test]
+fn several_files_are_frames_at_their_times_and_a_run_on_them_resumes() {
+    let (folder, flags) = (
+        folder(),
+        format!("{} --times 0,0.4,1 --dt 0.1", DISC.replace("0.npy", "0.npy,1.npy,2.npy")),
+    );
+    let [summary, _] = run(&folder, 0, &flags);
+    for part in [
+        "0.npy and 2 more: axes yx as given, 40 × 40 voxels of spacing 0.1 × 0.1 as given",
+        "3 frames at t = 0 → 1, 1 piece, length 6.",
+    ] {
+        assert!(summary.contains(part), "{summary}");
+    }
+    let half = json(&folder, &format!("{flags} --end 0.4 --checkpoint a"));
+    assert_near(
+        half["final_area"].as_f64().unwrap(),
+        half["shapes"]["level"]["frames"][1]["area"].as_f64().unwrap(),
+        5e-3,
+    );
+    assert_eq!(
+        json(&folder, &format!("{flags} --resume a"))["final_mass"],
+        json(&folder, &flags)["final_mass"]
+    );
+    assert!(
+        run(&folder, 2, &format!("{flags} --end 2"))[1]
+            .contains("the frames reach from t = 0 to 1")
+    );
+}
+
+#[test]
+fn a_shape_in_the_wrong_place_is_pointed_to_the_right_one() {
+    let folder = folder();
+    saved(folder.path(), "a.stl", binary_stl(&ellipsoid([0.0; 3], [1.0; 3], 8)));
+    for (flags, part) in [
+        ("", "`--surface level=FILE`"),
+        ("--mesh a.stl", "`--surface level=a.stl`"),
+        ("--mesh 0.npy", "give a mask to `--surface`"),
+        ("--field level=0.npy", "`--surface level=0.npy`"),
+        ("--surface level=a.stl --smooth 0.2", "its shape is 3D"),
+        ("--surface level=a.stl --axes yx", "is for images"),
+        ("--surface other=a.stl", "no field `other`"),
+        ("--surface level=missing.stl", "cannot read missing.stl"),
+    ] {
+        let [_, message] = run(&folder, 2, flags);
+        assert!(message.contains(part), "{flags}: {message}");
+    }
+}
+
+#[test]
+fn frames_fall_on_the_chosen_times_also_across_a_resume() {
+    let (folder, flags) = (folder(), format!("{DISC} --frames 0.9,0.33,0.5 --size 320x220"));
+    for (out, steps) in [("given", "--dt 0.25"), ("chosen", "")] {
+        run(&folder, 0, &format!("{flags} {steps} --out {out}"));
+        let out = folder.path().join(out);
+        assert_eq!(frame_times(&out), [0.33, 0.5, 0.9]);
+        // The colour bar is the same in all.
+        let bars = ["u-t0.33.png", "u-t0.9.png", "u.png"].map(|name| {
+            let (width, pixels) = super::pictures::pixels(&out.join(name));
+            pixels.chunks(width).map(|row| row[250..].to_vec()).collect::<Vec<_>>()
+        });
+        assert!(bars[0].len() == 220 && bars[0] == bars[1] && bars[1] == bars[2]);
+    }
+    assert_eq!(text(&folder.path().join("given"), "history.csv").lines().count(), 8);
+
+    run(
+        &folder,
+        0,
+        &format!("{DISC} --dt 0.25 --end 0.5 --frames 0,0.33 --out parts --checkpoint a"),
+    );
+    run(&folder, 0, &format!("{DISC} --dt 0.25 --frames 0,0.33,0.9 --out parts --resume a"));
+    assert_eq!(frame_times(&folder.path().join("parts")), [0.0, 0.33, 0.9]);
+    for (flags, part) in [
+        ("--frames 2", "move `--end`"),
+        ("--view 0,0", "drawn from above"),
+        ("--range v=0,1", "no species `v`"),
+    ] {
+        assert!(run(&folder, 2, &format!("{DISC} --out never {flags}"))[1].contains(part));
+        assert!(!folder.path().join("never").exists());
+    }
+}
+
+#[test]
+fn a_sweep_gives_the_single_runs_and_outlasts_one_that_fails() {
+    let (folder, flags) = (folder(), format!("{DISC} --dt 0.25"));
+    let sweep = json(&folder, &format!("{flags} --sweep mu=1/2,2 --out all --size 320x220"));
+    let table = text(&folder.path().join("all"), "sweep.csv");
+    assert!(table.starts_with("mu,enclosed,rate,mass,min,max,"), "{table}");
+    for (number, mu) in [0.5, 2.0].into_iter().enumerate() {
+        let (single, own) =
+            (json(&folder, &format!("{flags} --set mu={mu}")), &sweep["runs"][number]);
+        assert_eq!((&own["parameters"]["mu"], &own["max"]), (&mu.into(), &single["max"]));
+        let cell = |line: Option<&str>, column: usize| {
+            line.unwrap().split(',').nth(column).unwrap().parse().unwrap()
+        };
+        assert_near(cell(table.lines().nth(number + 1), 5), single["max"].as_f64().unwrap(), 1e-15);
+        let history = text(&folder.path().join(format!("all/mu={mu}")), "history.csv");
+        assert_near(
+            cell(history.lines().last(), 7),
+            single["numbers"]["rate"].as_f64().unwrap(),
+            1e-15,
+        );
+    }
+    assert!(text(&folder.path().join("all"), "sweep.svg").contains("mu = 0.5"));
+
+    let [table, error] = run(&folder, 1, &format!("{flags} --sweep mu=1,-1,3"));
+    assert!(
+        table.contains("failed with mu = -1: μ is -1") && error.contains("with mu = -1"),
+        "{table}"
+    );
+    assert!(table.lines().any(|line| line.trim().starts_with("3 ")), "{table}");
+    assert!(run(&folder, 2, &format!("{flags} --sweep nu=1,2"))[1].contains("no parameter `nu`"));
+}
