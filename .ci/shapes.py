@@ -102,6 +102,10 @@ def check_stacks(folder: Path) -> None:
     refused("any-surface", path, "--axes=zyx", "--spacing")
     path.write_bytes(path.read_bytes()[:-900])
     refused("any-surface", path, stated, "cut short")
+    with tifffile.TiffWriter(path, ome=True) as writer:
+        for _ in range(2):
+            writer.write(byte, metadata={"axes": "ZYX"})
+    refused("any-surface", path, stated, "several images")
     tifffile.imwrite(path, byte, compression="zstd")
     refused("any-surface", path, stated, "save it uncompressed")
 
@@ -176,7 +180,9 @@ def check_foreign(folder: Path) -> None:
 
     stack = folder / "ExampleTifSequence.tif"
     refused("any-surface", stack, "--threshold=127.5", "--spacing")
-    droplet = solve("any-surface", stack, "--threshold=127.5 --spacing=3.998,1.98,1.98")
+    droplet = solve(
+        "any-surface", stack, "--threshold=127.5 --spacing=3.998,1.98,1.98 --set=mu=100"
+    )
     frames = droplet["shapes"]["level"]["frames"]
     assert [frame["pieces"] for frame in frames] == [1] * 21 and not droplet["warnings"], droplet
     for frame, volume in zip(frames[::10], (11262, 10816, 10216), strict=True):
@@ -195,7 +201,7 @@ def check_foreign(folder: Path) -> None:
     nuclei = solve("any-curve", folder / "mask2d.tif", "--spacing=1,1")
     near(
         nuclei["numbers"]["enclosed"],
-        np.count_nonzero(tifffile.imread(folder / "mask2d.tif")),
+        int(np.count_nonzero(tifffile.imread(folder / "mask2d.tif"))),
         0.005,
     )
     assert nuclei["final_pieces"] == nuclei["shapes"]["level"]["frames"][0]["pieces"] > 90, nuclei

@@ -113,9 +113,21 @@ impl<'a> Inputs<'a> {
                 path,
                 model.dimension(),
                 is_vector,
-                image.unwrap_or(domain),
+                image.map_or(domain, |own| own.0),
                 times,
             )?;
+            if let Some((_, voxels)) = image {
+                let [points, voxels] = [&model.fields[place].points(), &voxels]
+                    .map(|own| own[..model.dimension()].to_vec());
+                let is_transposed =
+                    points != voxels && points.iter().all(|own| voxels.contains(own));
+                require(!is_transposed, || {
+                    format!(
+                        "{} has {points:?} samples along x, y and z, but the image has {voxels:?}: put its axes in that order, as with `a.T[None]` for an array in the order zyx",
+                        path.display()
+                    )
+                })?;
+            }
         }
         Ok(())
     }

@@ -20,7 +20,7 @@ const CLIPPED: f64 = 0.25;
 /// Two sheets face each other if the cosine between their normals is below this.
 const FACING: f64 = -0.7;
 /// They are one sheet if the gap between them ends within so many h.
-const JOINED: f64 = 1.5;
+const JOINED: f64 = 2.0;
 /// An episode that lasts this fraction of the problem's interval is no passing event.
 const LASTING: f64 = 0.25;
 /// Signs that are less than this fraction apart belong to one event.

@@ -39,11 +39,15 @@ pub(crate) fn background(
     })?))
 }
 
-/// On a curve it is cheap to resolve all that a shape holds.
+/// On a curve it is cheap to resolve all that a shape holds. Around a flat one, a fraction of the
+/// shortest side would make too many cells.
 fn default_h(model: &Model, domain: &Bounds) -> f64 {
+    const MOST_CELLS: f64 = 1e4;
     let side = domain.shortest_side(model.dimension());
     if model.dimension() == 3 {
-        return side / 24.0;
+        return model
+            .provenances()
+            .fold(side / 24.0, |h, shape| h.max((shape.area / MOST_CELLS).sqrt()));
     }
     model.provenances().fold(side / 64.0, |h, shape| h.min(0.5 * shape.smoothing))
 }

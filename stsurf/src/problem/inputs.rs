@@ -3,6 +3,7 @@
 use super::{Call, Interval, Kernel, Model, field};
 use crate::error::{Error, Result};
 use crate::numeric::{Bounds, Lanes, Vector, Vectors};
+use crate::warning::Warning;
 
 const PROBES: usize = 12;
 
@@ -109,6 +110,21 @@ impl Model {
     /// Of the fields that were read from shapes.
     pub(crate) fn provenances(&self) -> impl Iterator<Item = &field::Provenance> {
         self.fields.iter().filter_map(field::Field::provenance)
+    }
+
+    /// How the shapes differ from their files, as far as that matters to this problem.
+    pub(crate) fn warnings_of_shapes(&self) -> Vec<Warning> {
+        let least_diffusion = |x: Vector, time: f64| {
+            let (normal, all) = (
+                self.level_jet(x, time).normal(),
+                self.definition.species.iter().zip(self.data(x, time)),
+            );
+            let each = all
+                .filter(|(own, _)| own.evolves)
+                .map(|(_, data)| data.slots.diffusion(normal, self.dimension()).max(0.0));
+            each.fold(f64::INFINITY, f64::min)
+        };
+        self.provenances().flat_map(|own| own.warnings_for(least_diffusion)).collect()
     }
 
     /// Mends each field that is a level set where it has fill values far from Γ.

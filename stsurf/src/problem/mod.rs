@@ -25,7 +25,7 @@ pub use field::Field;
 #[cfg(any(feature = "cli", feature = "shapes"))]
 pub(crate) use field::frame_times;
 #[cfg(feature = "shapes")]
-pub(crate) use field::{Provenance, hermite};
+pub(crate) use field::{Provenance, Ripples, hermite};
 pub use inputs::Input;
 #[cfg(feature = "cli")]
 pub use inspect::read_npy;

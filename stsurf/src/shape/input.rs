@@ -54,8 +54,15 @@ pub(super) struct Reel<'a> {
 /// What the first file holds.
 #[derive(Clone)]
 pub(super) enum Contents {
-    Image { arrangement: Box<Arrangement>, labels: usize },
-    Cells { count: usize, holes: usize },
+    /// Grey values have no labels.
+    Image {
+        arrangement: Box<Arrangement>,
+        labels: Option<usize>,
+    },
+    Cells {
+        count: usize,
+        holes: usize,
+    },
 }
 
 enum Opened {
@@ -146,7 +153,7 @@ impl<'a> Reel<'a> {
             scans.iter().enumerate().find_map(|(frame, (_, own))| Some((frame, own.cut?)))
         {
             doubts.push((frame, format!(
-                "the edge of the image cuts the shape near {}, so it is closed there with a flat lid: image all of it, or choose a `--label` that is whole",
+                "the edge of the image cuts the shape near {}, so it is closed there with a flat lid: image all of it, or choose a `--label` that is whole. If the shape is the dark part, give `--label 0`, or negate the image",
                 place(&x.0[..dimension])
             )));
         }
@@ -163,7 +170,7 @@ impl<'a> Reel<'a> {
                 short(widths[axis]), short(spacing[axis])
             )));
         }
-        let labels = if scans[0].1.is_grey { 1 } else { scans[0].1.labels };
+        let labels = (!scans[0].1.is_grey).then_some(scans[0].1.labels);
         let drawing = |(path, Scan { contour, .. })| Drawing {
             path,
             volume: contour.volume_of_chords(),
@@ -240,7 +247,7 @@ fn open(path: &Path, settings: &ShapeSettings) -> Result<Opened> {
     let opened = match Kind::of(path, &head) {
         Some(Kind::Tiff) => image::read_tiff(file, &head, length).map(Opened::Image),
         Some(Kind::NumPy) => image::read_numpy(file, length).and_then(|image| match image.legend.lengths[..] {
-            [_, 2] => hull(image::numpy_rows(image).and_then(|rows| facets::polygons(&[rows], axes)), true),
+            [_, 2] | [_, 1, 2] => hull(image::numpy_rows(image).and_then(|rows| facets::polygons(&[rows], axes)), true),
             _ => Ok(Opened::Image(image)),
         }),
         Some(_) if length > u32::MAX as usize || !memory::fits(BYTES_PER_BYTE * length as f64) => {

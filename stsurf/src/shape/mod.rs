@@ -137,7 +137,7 @@ impl Shape {
         check_size(path, &raster, count + plan.added(), widths)?;
         let leap = |frame: usize| {
             format!(
-                "the shape changes so much since frame {frame} that its way is not known: give frames in between"
+                "the shape changes so much since frame {frame} that its way is not known: give frames in between, and see that its label stays the same"
             )
         };
         doubts.extend(plan.leap.map(|frame| (frame, leap(frame))));
@@ -154,6 +154,19 @@ impl Shape {
             volume: own.volume,
         }))
         .collect();
+        let image = if let Contents::Image { arrangement, .. } = &contents {
+            Some(arrangement.raster)
+        } else {
+            None
+        };
+        let ripples = image
+            .filter(|_| matches!(contents, Contents::Image { labels: Some(_), .. }))
+            .and_then(|own| {
+                let curvature =
+                    Vector([0, 1, 2].map(|axis| own.spacing[axis] / widths[axis].powi(2)));
+                motion::ripples(&poses, path, widest(curvature), widest(own.spacing))
+            });
+        let area = poses.iter().map(|own| own.dimensions.area).fold(0.0, f64::max);
         all.extend(poses.into_iter().map(|pose| (pose.time, pose.voxels)));
         all.sort_by(|a, b| a.0.total_cmp(&b.0));
 
@@ -164,11 +177,9 @@ impl Shape {
         let provenance = Provenance {
             warnings: doubts.into_iter().map(warning).collect(),
             smoothing: narrowest(widths),
-            image: if let Contents::Image { arrangement, .. } = &contents {
-                Some(arrangement.raster.bounds())
-            } else {
-                None
-            },
+            area,
+            image: image.map(|own| (own.bounds(), own.counts)),
+            ripples,
         };
         let values = all.into_par_iter().map(|(time, voxels)| (time, voxels.values));
         let field = Field::recorded(

@@ -3,11 +3,13 @@
 //! Halfway between the distances from a ball at two places s apart, s²/4R² of it is missing. So the
 //! motion of the centroid is taken out first.
 
+use std::path::Path;
+
 use super::contour::Contour;
 use super::extent::{Dimensions, restore};
 use super::voxels::Voxels;
 use crate::numeric::Vector;
-use crate::problem::hermite;
+use crate::problem::{Ripples, hermite};
 
 /// From one frame to the next, a shape moves by at most this fraction of its thickness.
 const STRIDE: f64 = 0.25;
@@ -16,6 +18,10 @@ const PARTS: [usize; 2] = [4, 64];
 /// A period is split if its middle lacks the first fraction of its volume. From the second on, its
 /// two frames do not tell how the shape moved.
 const LOSSES: [f64; 2] = [3e-3, 0.15];
+/// A shape that moves by more thicknesses than this may be another one.
+const FURTHEST: f64 = 4.0;
+/// Measured on discs that grow.
+const RIPPLES: f64 = 0.28;
 /// Two frames are compared at about so many points.
 const PROBES: usize = 2000;
 
@@ -63,6 +69,25 @@ impl Pose {
     }
 }
 
+/// `curvature` is the size of the ripples that the voxels of a mask leave, and `voxel` their own. Each
+/// frame has other ripples, so their effects add up as a random walk does.
+pub(super) fn ripples(poses: &[Pose], path: &Path, curvature: f64, voxel: f64) -> Option<Ripples> {
+    let (mut squares, mut fastest) = (0.0, 0.0_f64);
+    for [from, to] in poses.array_windows() {
+        let each = from.probes.iter().map(|&x| (to.voxels.near(x) - from.voxels.near(x)).powi(2));
+        let square = each.sum::<f64>() / from.probes.len() as f64;
+        (squares, fastest) = (squares + square, fastest.max(square.sqrt() / (to.time - from.time)));
+    }
+    let (undamped, diffusion) = (RIPPLES * curvature * squares.sqrt(), RIPPLES * voxel * fastest);
+    Some(Ripples {
+        path: path.to_owned(),
+        x: *poses[0].probes.first()?,
+        time: poses[0].time,
+        undamped,
+        diffusion,
+    })
+}
+
 impl<'a> Choreography<'a> {
     pub(super) fn new(poses: &'a [Pose]) -> Self {
         let mut plan = Self { poses, drifts: vec![Vector::ZERO], parts: vec![1], leap: None };
@@ -80,7 +105,7 @@ impl<'a> Choreography<'a> {
             let thickness = poses[period].dimensions.thickness(poses[0].voxels.raster.dimension);
             let strides = (drift.length() / (STRIDE * thickness)).ceil() as usize;
             let is_split = strides > 1 || loss(false) > LOSSES[0];
-            if is_split && loss(true) > LOSSES[1] {
+            if drift.length() > FURTHEST * thickness || (is_split && loss(true) > LOSSES[1]) {
                 plan.leap = plan.leap.or(Some(period));
             }
             plan.parts.push(if is_split { strides.clamp(PARTS[0], PARTS[1]) } else { 1 });
@@ -131,6 +156,8 @@ impl<'a> Choreography<'a> {
             }
             radius += weight * dimensions.volume.powf(1.0 / dimension);
         }
-        (sum, radius.max(0.0).powf(dimension))
+        // Beside a sudden change the cubic would overshoot.
+        let [before, after] = [period - 1, period].map(|own| self.poses[own].dimensions.volume);
+        (sum, radius.max(0.0).powf(dimension).max(before.min(after)).min(before.max(after)))
     }
 }

@@ -41,10 +41,13 @@ impl Shape {
 
     fn contents(&self) -> String {
         let (arrangement, labels) = match &self.contents {
-            Contents::Image { arrangement, labels } => (arrangement, *labels),
+            Contents::Image { arrangement, labels } => (arrangement, labels.unwrap_or(1)),
             Contents::Cells { count, holes } => {
-                let cells =
-                    if self.raster.dimension == 2 { "cells in a plane" } else { "triangles" };
+                let cells = if self.raster.dimension == 2 {
+                    "segments or faces in a plane"
+                } else {
+                    "triangles"
+                };
                 let closed = if *holes > 0 {
                     format!(", with {} closed", counted(*holes, "hole"))
                 } else {
@@ -107,7 +110,11 @@ impl fmt::Display for Shape {
             change(|own| own.volume)
         )?;
         let is_even = self.widths().iter().all(|own| *own == self.widths[0]);
-        let widths = if is_even { short(self.widths[0]) } else { place(self.widths()) };
+        let widths = if is_even {
+            short(self.widths[0])
+        } else {
+            format!("{} along {}", place(self.widths()), &"x, y, z"[..3 * dimension - 2])
+        };
         let [low, high] =
             [self.raster.bounds().low, self.raster.bounds().high].map(|x| place(&x.0[..dimension]));
         write!(f, "smoothed over {widths}, in the box from {low} to {high}")

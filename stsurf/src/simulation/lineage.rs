@@ -37,7 +37,7 @@ impl Lineage {
             last_frame: 0,
             has_changed: false,
             frames: (f64::NAN, Vec::new()),
-            warnings: first.provenances().flat_map(|own| own.warnings.clone()).collect(),
+            warnings: first.warnings_of_shapes(),
         }
     }
 

@@ -141,10 +141,24 @@ fn a_concave_polygon_is_read_from_each_format() {
         "a gap of 3",
     );
     assert_refused(read("csv", "0,0\n1,0\n1,?\n0,1", &coarse()), "`1,?`");
+    assert_refused(read("csv", "x,y\n?,0\n1,0\n1,1\n0,1", &coarse()), "`?,0`");
+
+    let two = rows(|x, y| format!("{x} {y}")) + "\n" + &rows(|x, y| format!("{} {y}", x + 9.0));
+    assert_is(&read("txt", two, &ShapeSettings::default()).unwrap(), 2, [28.0, 14.0], 0.015);
+    let frames = format!(
+        "frame,x,y\n{}{}",
+        rows(|x, y| format!("0,{x},{y}")),
+        rows(|x, y| format!("1,{x},{y}"))
+    );
+    assert_refused(read("csv", frames, &coarse()), "several frames");
 
     let napari = "index,shape-type,vertex-index,axis-0,axis-1\n".to_owned()
         + &rows(|x, y| format!("0,polygon,0,{y},{x}"))
         + &rows(|x, y| format!("1,polygon,0,{},{x}", y + 5.0));
+    assert_refused(
+        read("csv", napari.replace("polygon", "ellipse"), &coarse().axes("yx")),
+        "no polygon",
+    );
     assert_refused(read("csv", &napari, &ShapeSettings::default()), "--axes yx");
     assert_is(
         &read("csv", &napari, &ShapeSettings::default().axes("yx")).unwrap(),

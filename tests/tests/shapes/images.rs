@@ -192,3 +192,48 @@ fn a_shape_serves_a_wider_domain_and_a_coarse_mesh() {
             .unwrap();
     assert_near(report.history[1].area, 80.0 * PI, 3e-3);
 }
+
+#[test]
+fn ripples_that_would_gather_a_slow_species_warn_and_their_remedy_works() {
+    stsurf::problem! {
+        struct Uniform;
+        field level;
+        domain (x, y) around level;
+        time t in [0, 1];
+        param μ = 1;
+        φ = level;
+        u0 = 1;
+    }
+    let frames = mask([5, 90, 90], |[t, x, y]| norm([x - 45.3, y - 44.8]) < 20.0 + 4.0 * t);
+    let settings = pixels().axes("txy").interval(0.0, 1.0);
+    let run = |settings: &ShapeSettings, mu: f64| {
+        let report = solve(
+            Uniform { level: read("npy", &frames, settings).unwrap().field(), mu },
+            &Settings::default(),
+        )
+        .unwrap();
+        let last = report.history[report.slabs];
+        ((last.max - last.min) / (last.max + last.min), report.warnings)
+    };
+    let (error, warnings) = run(&settings, 0.01);
+    assert!(error > 0.2 && warnings[0].to_string().contains("ripples"), "{error}, {warnings:?}");
+    for (error, warnings) in
+        [run(&settings, 100.0), run(&settings.clone().smooth(advised(&warnings[0])), 0.01)]
+    {
+        assert!(error < 0.12 && warnings.is_empty(), "{error}, {warnings:?}");
+    }
+}
+
+#[test]
+fn a_sudden_change_is_not_overshot_and_a_leap_warns() {
+    let settings = pixels().axes("txy").interval(0.0, 1.0);
+    let frames = mask([6, 90, 90], |[t, x, y]| {
+        norm([x - 45.0, y - 45.0]) < if t < 3.0 { 20.0 } else { 35.0 }
+    });
+    let problem = OnCurve { level: read("npy", frames, &settings).unwrap().field(), mu: 1.0 };
+    for time in (0..=40).map(|own| f64::from(own) / 100.0) {
+        assert!(problem.at([65.0, 45.0], time).phi.abs() < 0.5, "at t = {time}");
+    }
+    let swapped = mask([2, 120, 30], |[t, x, y]| norm([x - 15.0 - 80.0 * t, y - 15.0]) < 10.0);
+    assert_warns(&read("npy", swapped, &settings).unwrap(), "its label stays the same");
+}

@@ -41,7 +41,17 @@ pub(super) fn colour_bar(canvas: &mut Canvas, [low, high]: [f64; 2], values: [f6
     for tick in ticks.filter(|&tick| tick <= high + 1e-6 * step) {
         let y = bottom - (bottom - top) * (tick - low) / (high - low);
         canvas.line([[right + 0.5, y], [right + 5.0, y]], 0.5);
-        canvas.text([right + 9.0, y], 0.0, &short(tick));
+        canvas.text([right + 9.0, y], 0.0, &label(tick, step));
+    }
+}
+
+/// With more than six digits if the step needs them.
+fn label(tick: f64, step: f64) -> String {
+    let digits = (tick.abs() / step).log10().ceil().clamp(0.0, 15.0) as usize;
+    if digits < 6 {
+        short(tick)
+    } else {
+        format!("{tick:.digits$e}").parse().unwrap_or(tick).to_string()
     }
 }
 

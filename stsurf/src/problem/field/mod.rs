@@ -16,7 +16,7 @@ use std::sync::Arc;
 use frame::Snapshot;
 pub(crate) use recording::Provenance;
 #[cfg(feature = "shapes")]
-pub(crate) use recording::hermite;
+pub(crate) use recording::{Ripples, hermite};
 pub(super) use sampler::fill;
 use spline::Grid;
 
@@ -158,6 +158,12 @@ impl Field {
         let Some(Samples { frames, .. }) = self.filled() else { return 0 };
         let slack = 1e-9 * (frames[frames.len() - 1].time - frames[0].time) + 1e-11 * time.abs();
         frames.partition_point(|frame| frame.time <= time + slack).clamp(1, REACH)
+    }
+
+    /// The number of samples along each axis.
+    #[cfg(feature = "cli")]
+    pub(crate) fn points(&self) -> [usize; 3] {
+        self.filled().map_or([0; 3], |samples| samples.grid.points)
     }
 
     /// Whether it has several frames.

@@ -1,12 +1,18 @@
 //! Fields that hold the distance from a shape. They are smooth in time, and have a value everywhere.
 
+use std::path::PathBuf;
+
 use super::{Field, REACH, Samples};
+use crate::error::short;
 use crate::numeric::{Bounds, Vector};
 use crate::problem::Interval;
-use crate::warning::Warning;
+use crate::warning::{Warning, percent};
 
 /// A parabola through frames whose gaps differ by more than this factor would amplify noise.
 const UNEVEN: f64 = 3.0;
+
+/// A largest relative error, which is about three times that in the mean.
+const NOTABLE_RIPPLES: f64 = 0.12;
 
 /// Frames, each with its weight and three derivatives of that in time.
 pub(crate) type Blend = [(usize, [f64; 4]); REACH + 1];
@@ -16,9 +22,44 @@ pub(crate) struct Provenance {
     pub(crate) warnings: Vec<Warning>,
     /// The size of its finest features.
     pub(crate) smoothing: f64,
-    /// The box of an image's first and last voxel.
+    /// The largest of its frames.
+    pub(crate) area: f64,
+    /// The box of an image's first and last voxel, and the number of voxels along each axis.
     #[cfg_attr(not(feature = "cli"), allow(dead_code))]
-    pub(crate) image: Option<Bounds>,
+    pub(crate) image: Option<(Bounds, [usize; 3])>,
+    pub(crate) ripples: Option<Ripples>,
+}
+
+/// What the voxels of a mask leave in its curvature. As Γ moves, that gathers and thins what is on it.
+pub(crate) struct Ripples {
+    pub(crate) path: PathBuf,
+    /// A point of Γ at the first frame.
+    pub(crate) x: Vector,
+    pub(crate) time: f64,
+    /// The largest relative error without diffusion, and the μ at which diffusion alone would leave 1.
+    pub(crate) undamped: f64,
+    pub(crate) diffusion: f64,
+}
+
+impl Provenance {
+    /// Those of a run, given its least μ at a place and a time.
+    pub(crate) fn warnings_for(
+        &self,
+        diffusion: impl Fn(Vector, f64) -> f64,
+    ) -> impl Iterator<Item = Warning> {
+        let of_ripples = self.ripples.as_ref().and_then(|own| {
+            let error = own.undamped.min(own.diffusion / diffusion(own.x, own.time));
+            let wider = format!("{:.1e}", self.smoothing * (1.25 * own.undamped / NOTABLE_RIPPLES).sqrt());
+            let message = format!(
+                "its voxels leave ripples in Γ, and as those move they gather and thin what is on it, by up to {}: \
+                 use grey values with `--threshold`, or try `--smooth {}`",
+                percent(error),
+                short(wider.parse().unwrap_or(self.smoothing))
+            );
+            (error > NOTABLE_RIPPLES).then(|| Warning::ShapeChanged { path: own.path.clone(), message })
+        });
+        self.warnings.iter().cloned().chain(of_ripples)
+    }
 }
 
 impl Field {

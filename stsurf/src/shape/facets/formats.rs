@@ -21,7 +21,7 @@ pub(super) fn text(bytes: &[u8]) -> Cow<'_, str> {
 }
 
 /// Trimmed, and without the empty ones.
-pub(super) fn lines(text: &str) -> impl DoubleEndedIterator<Item = &str> {
+fn lines(text: &str) -> impl DoubleEndedIterator<Item = &str> {
     text.split(['\n', '\r'])
         .map(|line| line.trim_matches(|own: char| own <= ' ' || own.is_whitespace()))
         .filter(|line| !line.is_empty())

@@ -31,6 +31,7 @@ impl Hull {
     pub(in crate::shape) fn contour(&self, raster: Raster) -> Checked<(Contour, f64, usize)> {
         let (mut piercings, mut signs, mut overlaps) =
             (<[Vec<Piercing>; 3]>::default(), Vec::new(), false);
+        let mut touches = false;
         for axis in 0..self.dimension {
             let cells = (0..self.cells.len()).into_par_iter();
             let mut hits: Vec<Hit> =
@@ -48,6 +49,7 @@ impl Hull {
                         piercings[axis].push(same[0].piercing);
                     }
                     winding += turns;
+                    touches |= same.iter().any(|hit| hit.piece != same[0].piece);
                     overlaps |= !(0..=1).contains(&winding);
                 }
                 if winding != 0 {
@@ -60,13 +62,11 @@ impl Hull {
             }
         }
         let contour = Contour { raster, piercings };
-        let (volume, pieces) = match overlaps {
-            true => (contour.volume_of_chords(), Regions::new(&contour).pieces()),
-            false => (
-                self.volumes.iter().zip(signs).map(|(own, sign)| own * f64::from(sign)).sum(),
-                self.volumes.len(),
-            ),
-        };
+        let apart =
+            || self.volumes.iter().zip(signs).map(|(own, sign)| own * f64::from(sign)).sum();
+        let volume = if overlaps { contour.volume_of_chords() } else { apart() };
+        let pieces =
+            if overlaps || touches { Regions::new(&contour).pieces() } else { self.volumes.len() };
         Ok((contour, volume, pieces))
     }
 

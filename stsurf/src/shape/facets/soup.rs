@@ -194,8 +194,13 @@ impl Hull {
             .find(|(_, volume, area)| f64::abs(*volume) <= FLAT * f64::powf(*area, power));
         if count == 0 || flat.is_some() {
             let x = flat.and_then(|own| own.0).unwrap_or(self.points[0]);
+            let remedy = if self.dimension == 2 {
+                "put its corners in their order"
+            } else {
+                "unite the solids that share it"
+            };
             return Err(format!(
-                "the piece at {} encloses nothing: delete it, or give it a thickness",
+                "the piece at {} encloses nothing: delete it, or {remedy}",
                 place(&x.0[..self.dimension])
             ));
         }

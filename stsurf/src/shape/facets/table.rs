@@ -1,7 +1,7 @@
 //! Polygons from lists of their corners, as ImageJ, napari and spreadsheets save them.
 
 use super::Soup;
-use super::formats::{lines, quoted, text};
+use super::formats::{quoted, text};
 use crate::numeric::Vector;
 use crate::shape::Checked;
 
@@ -32,83 +32,124 @@ pub(in crate::shape) fn polygons(lists: &[Vec<[f64; 2]>], axes: Option<&str>) ->
     Ok(soup)
 }
 
+/// Columns that number several outlines, or their frames.
+const GROUPS: [&str; 10] =
+    ["frame", "t", "time", "slice", "label", "id", "roi", "cell", "polygon", "contour"];
+
+/// A line of numbers.
+struct Listed {
+    point: [f64; 2],
+    follows_gap: bool,
+    /// napari's number of its polygon, and the values of the `GROUPS`.
+    polygon: Option<f64>,
+    group: Vec<String>,
+}
+
 /// Two columns of numbers, or more under a heading that names two as x and y.
 pub(in crate::shape) fn table(bytes: &[u8], axes: Option<&str>) -> Checked<Soup> {
-    let text = text(bytes);
-    let rows = || lines(&text).filter(|line| !line.starts_with('#'));
+    let text = text(bytes).replace("\r\n", "\n");
+    let lines = || text.split(['\n', '\r']).map(str::trim).filter(|line| !line.starts_with('#'));
     // Beside any other separator, a comma is the decimal mark.
     let last =
-        rows().rfind(|line| line.contains(|own: char| own.is_ascii_digit())).unwrap_or_default();
-    let has_spaces = last.split(' ').skip(1).any(|own| !own.is_empty()) && !last.contains(", ");
-    let separator = [';', '\t', '|']
-        .into_iter()
-        .find(|&own| last.contains(own))
-        .unwrap_or(if has_spaces { ' ' } else { ',' });
-    let (mut heading, mut lists, mut polygon) = (Vec::new(), Vec::<Vec<[f64; 2]>>::new(), None);
-    for line in rows() {
+        lines().rfind(|line| line.contains(|own: char| own.is_ascii_digit())).unwrap_or_default();
+    let plain = if last.contains(' ') && !last.contains(", ") { ' ' } else { ',' };
+    let separator = [';', '\t', '|'].into_iter().find(|&own| last.contains(own)).unwrap_or(plain);
+    let (mut heading, mut rows, mut follows_gap) = (Vec::new(), Vec::new(), false);
+    for line in lines() {
         let mut cells: Vec<&str> =
             line.split(separator).map(|own| own.trim().trim_matches('"').trim()).collect();
         cells.retain(|own| separator != ' ' || !own.is_empty());
         while cells.pop_if(|own| own.is_empty()).is_some() {}
-        let number = |column: usize| cells.get(column)?.replace(',', ".").parse::<f64>().ok();
-        if lists.is_empty() && (0..cells.len()).filter_map(number).count() < 2 {
-            heading = if cells.len() > 1 {
-                cells.iter().map(|own| own.to_lowercase()).collect()
+        let has_number = cells
+            .iter()
+            .any(|own| own.trim_start_matches(['-', '+', '.']).starts_with(char::is_numeric));
+        if rows.is_empty() && cells.len() > 1 && !has_number {
+            heading = cells.iter().map(|own| own.to_lowercase()).collect();
+        } else if cells.len() > usize::from(rows.is_empty()) {
+            // Trimming has removed a tab before the heading of an unnamed first column.
+            let shift = if ",;".contains(separator) {
+                0
             } else {
-                heading
+                cells.len().saturating_sub(heading.len())
             };
-            continue;
+            let own =
+                row(line, &cells[if heading.is_empty() { 0 } else { shift }..], &heading, axes)?;
+            rows.push(Listed { follows_gap, ..own });
         }
-        if cells.is_empty() {
-            continue;
-        }
-        let named = |name: &str| {
-            heading.iter().position(|own| own.split([' ', '(', '[']).next() == Some(name))
-        };
-        // `lines` has trimmed a tab before the heading of an unnamed first column.
-        let shift = if separator == ',' || separator == ';' {
-            0
-        } else {
-            cells.len().saturating_sub(heading.len())
-        };
-        let columns = match (named("x").zip(named("y")), named("axis-0").zip(named("axis-1"))) {
-            _ if named("z").or(named("axis-2")).is_some() => {
-                return Err(
-                    "its points have three coordinates: save a polygon with two, or triangles"
-                        .to_owned(),
-                );
-            }
-            (Some(_), _) if axes.is_some() => {
-                return Err("its heading names the columns: leave `--axes` out".to_owned());
-            }
-            (_, Some(_)) if axes.is_none() => {
-                return Err("its heading does not say which column is x: give `--axes yx` for napari's rows and columns".to_owned());
-            }
-            (Some((x, y)), _) | (_, Some((x, y))) => [x + shift, y + shift],
-            _ if cells.len() == 2 => [0, 1],
-            _ => {
-                return Err(format!(
-                    "the line {} has {} columns: give two, or name two in a heading as x and y",
-                    quoted(line),
-                    cells.len()
-                ));
-            }
-        };
-        let Some((x, y)) = number(columns[0])
-            .zip(number(columns[1]))
-            .filter(|_| cells.len() <= heading.len().max(2) + shift)
-        else {
-            return Err(format!("the line {} is no point: mend or delete it", quoted(line)));
-        };
-        // napari numbers its polygons so.
-        let own = Some(named("shape-type").and(named("index")).and_then(number));
-        if std::mem::replace(&mut polygon, own) != own {
-            lists.push(Vec::new());
-        }
-        lists.last_mut().into_iter().for_each(|list| list.push([x, y]));
+        follows_gap = cells.is_empty();
     }
-    if lists.is_empty() {
+    if rows.is_empty() {
         return Err("it has no points: write the x and y of each corner on a line".to_owned());
     }
+    if rows.iter().any(|own| own.group != rows[0].group)
+        && rows.windows(2).any(|pair| pair[0].group == pair[1].group)
+    {
+        return Err("its columns number several frames or outlines: give each frame a file, and part outlines by an empty line".to_owned());
+    }
+    let mut lists = vec![vec![rows[0].point]];
+    for [before, now] in rows.array_windows() {
+        let (count, from) =
+            (lists.len(), |x: [f64; 2]| (x[0] - before.point[0]).hypot(x[1] - before.point[1]));
+        // A spreadsheet may have empty lines anywhere, so the last polygon must look complete.
+        let is_complete =
+            lists[count - 1].len() > 2 && 2.0 * from(lists[count - 1][0]) < from(now.point);
+        if now.polygon != before.polygon || (now.follows_gap && is_complete) {
+            lists.push(vec![now.point]);
+        } else {
+            lists[count - 1].push(now.point);
+        }
+    }
     polygons(&lists, axes)
+}
+
+fn row(line: &str, cells: &[&str], heading: &[String], axes: Option<&str>) -> Checked<Listed> {
+    let named =
+        |name: &str| heading.iter().position(|own| own.split([' ', '(', '[']).next() == Some(name));
+    let number = |column: usize| cells.get(column)?.replace(',', ".").parse::<f64>().ok();
+    let of_array = [["axis-0", "axis-1"], ["row", "col"], ["row", "column"]]
+        .into_iter()
+        .find_map(|[a, b]| named(a).zip(named(b)));
+    let kind = named("shape-type").and_then(|own| cells.get(own));
+    let (x, y) = match (named("x").zip(named("y")), of_array) {
+        _ if named("z").or(named("axis-2")).is_some() => {
+            return Err("its points have three coordinates: save a polygon with two, or triangles"
+                .to_owned());
+        }
+        _ if kind.is_some_and(|own| !["polygon", "rectangle"].contains(own)) => {
+            return Err(format!(
+                "the line {} belongs to no polygon: convert the shapes to labels, and save those",
+                quoted(line)
+            ));
+        }
+        (Some(_), _) if axes.is_some() => {
+            return Err("its heading names the columns: leave `--axes` out".to_owned());
+        }
+        (None, Some(_)) if axes.is_none() => {
+            return Err(
+                "its heading does not say which column is x: give `--axes yx` for rows and columns"
+                    .to_owned(),
+            );
+        }
+        (Some(columns), _) | (_, Some(columns)) => columns,
+        _ if cells.len() == 2 => (0, 1),
+        _ => {
+            return Err(format!(
+                "the line {} has {} columns: give two, or name two in a heading as x and y",
+                quoted(line),
+                cells.len()
+            ));
+        }
+    };
+    let point = number(x).zip(number(y)).filter(|_| cells.len() <= heading.len().max(2));
+    Ok(Listed {
+        point: point
+            .ok_or_else(|| format!("the line {} is no point: mend or delete it", quoted(line)))?
+            .into(),
+        follows_gap: false,
+        polygon: kind.and(named("index")).and_then(number),
+        group: GROUPS
+            .into_iter()
+            .filter_map(|name| Some((*cells.get(named(name)?)?).to_owned()))
+            .collect(),
+    })
 }

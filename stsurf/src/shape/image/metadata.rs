@@ -36,6 +36,9 @@ pub(super) fn legend(tags: &Tags, pages: usize, page: [(char, usize); 3]) -> Che
             (count(&axes) / count(&page)).ceil()
         ));
     }
+    if count(&axes) < count(&stored) && count(&axes) > count(&page) {
+        return Err("it holds several images: save the one by itself, as with `imwrite(new, imread(old, series=0))`".to_owned());
+    }
     if count(&axes) < count(&stored) || axes.is_empty() {
         axes = stored;
     }

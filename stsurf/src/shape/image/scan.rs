@@ -185,6 +185,11 @@ impl Gleanings<'_> {
     fn finish(mut self, settings: &ShapeSettings) -> Checked<Scan> {
         let [least, most] = self.range.map(short);
         if self.labels.is_empty() || self.is_all_inside {
+            if self.range[0] == self.range[1] {
+                return Err(format!(
+                    "all voxels are {least}, so there is no surface: leave an empty frame out, and give the others their `--times`"
+                ));
+            }
             let count = if self.is_all_inside { "every" } else { "no" };
             let (rule, remedy) = match (settings.label, settings.threshold) {
                 (Some(label), _) => {
