@@ -20,8 +20,8 @@ const PARTS: [usize; 2] = [4, 64];
 const LOSSES: [f64; 2] = [3e-3, 0.15];
 /// A shape that moves by more thicknesses than this may be another one.
 const FURTHEST: f64 = 4.0;
-/// Measured on discs that grow.
-const RIPPLES: f64 = 0.28;
+/// Measured on discs that grow: without diffusion, and where that is fast.
+const RIPPLES: [f64; 2] = [0.45, 0.28];
 /// Two frames are compared at about so many points.
 const PROBES: usize = 2000;
 
@@ -78,7 +78,8 @@ pub(super) fn ripples(poses: &[Pose], path: &Path, curvature: f64, voxel: f64) -
         let square = each.sum::<f64>() / from.probes.len() as f64;
         (squares, fastest) = (squares + square, fastest.max(square.sqrt() / (to.time - from.time)));
     }
-    let (undamped, diffusion) = (RIPPLES * curvature * squares.sqrt(), RIPPLES * voxel * fastest);
+    let (undamped, diffusion) =
+        (RIPPLES[0] * curvature * squares.sqrt(), RIPPLES[1] * voxel * fastest);
     Some(Ripples {
         path: path.to_owned(),
         x: *poses[0].probes.first()?,

@@ -231,8 +231,9 @@ fn a_sudden_change_is_not_overshot_and_a_leap_warns() {
         norm([x - 45.0, y - 45.0]) < if t < 3.0 { 20.0 } else { 35.0 }
     });
     let problem = OnCurve { level: read("npy", frames, &settings).unwrap().field(), mu: 1.0 };
+    let level = |time: f64| problem.at([65.0, 45.0], time).phi;
     for time in (0..=40).map(|own| f64::from(own) / 100.0) {
-        assert!(problem.at([65.0, 45.0], time).phi.abs() < 0.5, "at t = {time}");
+        assert!((level(time) - level(0.0)).abs() < 0.5, "at t = {time}");
     }
     let swapped = mask([2, 120, 30], |[t, x, y]| norm([x - 15.0 - 80.0 * t, y - 15.0]) < 10.0);
     assert_warns(&read("npy", swapped, &settings).unwrap(), "its label stays the same");

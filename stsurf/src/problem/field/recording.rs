@@ -49,7 +49,7 @@ impl Provenance {
     ) -> impl Iterator<Item = Warning> {
         let of_ripples = self.ripples.as_ref().and_then(|own| {
             let error = own.undamped.min(own.diffusion / diffusion(own.x, own.time));
-            let wider = format!("{:.1e}", self.smoothing * (1.25 * own.undamped / NOTABLE_RIPPLES).sqrt());
+            let wider = format!("{:.1e}", self.smoothing * (1.5 * own.undamped / NOTABLE_RIPPLES).sqrt());
             let message = format!(
                 "its voxels leave ripples in Γ, and as those move they gather and thin what is on it, by up to {}: \
                  use grey values with `--threshold`, or try `--smooth {}`",

@@ -53,7 +53,9 @@ pub(super) fn legend(tags: &Tags, pages: usize, page: [(char, usize); 3]) -> Che
     let unit = spacing[0].clone().and_then(|(_, unit)| unit);
     let in_unit = |(length, own): (f64, Option<String>)| match (own, &unit) {
         (own, _) if own == unit => Some(length),
-        (Some(own), Some(unit)) => Some(length * metres(&own)? / metres(unit)?),
+        (Some(own), Some(unit)) => {
+            format!("{length}e{}", decade(&own)? - decade(unit)?).parse().ok()
+        }
         _ => None,
     };
     Ok(Legend {
@@ -149,13 +151,14 @@ fn ome(description: &str, page: [(char, usize); 3]) -> Option<Claims> {
     Some(Claims { axes: slower.chain(page.map(Some)).collect::<Option<_>>()?, spacing })
 }
 
-fn metres(unit: &str) -> Option<f64> {
+/// The power of ten of a unit in metres. Moving the point gives the number that one would type.
+fn decade(unit: &str) -> Option<i32> {
     Some(match unit {
-        "nm" => 1e-9,
-        "µm" | "μm" | "um" | "micron" | "microns" => 1e-6,
-        "mm" => 1e-3,
-        "cm" => 1e-2,
-        "m" => 1.0,
+        "nm" => -9,
+        "µm" | "μm" | "um" | "micron" | "microns" => -6,
+        "mm" => -3,
+        "cm" => -2,
+        "m" => 0,
         _ => return None,
     })
 }
