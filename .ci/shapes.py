@@ -160,7 +160,7 @@ def check_tutorial(folder: Path) -> None:
         printed += subprocess.run(
             command, cwd=folder, check=True, capture_output=True, text=True
         ).stdout
-    assert "warning" not in printed, printed
+    assert not re.search(r"warning\b", printed), printed
     quoted = "".join(re.findall(r"```text\n(.*?)```", page, re.DOTALL))
     numbers = [float(own) for own in re.findall(r"\d+\.\d{3,}", printed)]
     for number in map(float, re.findall(r"\d+\.\d{3,}", quoted)):

@@ -66,7 +66,8 @@ fn a_fault_is_named_with_its_place() {
         (NEW.replace("4.1", "4"), ["version is 4", "msh41"]),
         (OLD.replace("3 2 1 0", "3 2 1 1"), ["plane", "gmsh -3"]),
         (OLD.replace("3 2 1 0", "3 1 0 0"), ["flat", "mesh the domain again"]),
-        ("solid cube".to_owned(), ["line 1", "not a Gmsh mesh"]),
+        ("a cube".to_owned(), ["line 1", "not a Gmsh mesh"]),
+        ("solid cube".to_owned(), ["triangles", "--surface"]),
     ] {
         let message = read(&text).unwrap_err();
         assert!(parts.iter().all(|part| message.contains(part)), "{message}");
