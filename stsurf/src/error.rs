@@ -146,6 +146,33 @@ pub enum Error {
         by_velocity: f64,
     },
 
+    /// The normal speed of a surface that moves itself rises with its curvature.
+    #[error(
+        "at t = {}, near {}, w·n rises with the curvature, so every ripple of Γ would grow without bound: \
+         give the curvature a negative factor, as in `w = -curvature*n`",
+        short(*time), place(point)
+    )]
+    #[non_exhaustive]
+    BackwardFlow {
+        /// When.
+        time: f64,
+        /// A point of Γ.
+        point: Vec<f64>,
+    },
+
+    /// No step is short enough to follow a surface that moves itself.
+    #[error(
+        "at t = {}, near {}, Γ moves too fast for any step: w may blow up there. Bound it, or end the run earlier",
+        short(*time), place(point)
+    )]
+    #[non_exhaustive]
+    SurfaceTooFast {
+        /// The start of the step.
+        time: f64,
+        /// Where it moves furthest.
+        point: Vec<f64>,
+    },
+
     /// μ is below zero on Γ.
     #[error(
         "μ is {} at t = {}, at {}: diffusion backwards has no stable solution, so keep μ at 0 or above. \
@@ -222,6 +249,8 @@ impl Error {
             | Self::SurfaceLeavesMesh { time, .. }
             | Self::SurfaceJumped { time }
             | Self::VelocityMismatch { time, .. }
+            | Self::BackwardFlow { time, .. }
+            | Self::SurfaceTooFast { time, .. }
             | Self::NegativeDiffusion { time, .. }
             | Self::NotFinite { time, .. }
             | Self::Incompatible { time, .. }

@@ -46,6 +46,8 @@ mod assembly;
 
 mod measure;
 
+mod evolution;
+
 mod estimate;
 
 mod simulation;
@@ -124,7 +126,7 @@ pub mod __private {
     pub use crate::problem::read_npy;
     pub use crate::problem::{
         Balance, Block, Column, Definition, Diffusion, Extent, FieldName, Flow, Formula, Group,
-        Input, Integrand, Interaction, Interval, Jet, Kernel, Load, Math, Model, Numbers,
+        Input, Integrand, Interaction, Interval, Jet, Kernel, Law, Load, Math, Model, Numbers,
         SpeciesEntry, Tape, Timing, Unknown, level_enclosure, level_jets_vectorized,
     };
     pub use crate::study::{Check, assert_passes};

@@ -264,6 +264,18 @@ impl Settings {
         }
     }
 
+    /// Those for a surface that moves itself. Only the conservative form does without div_Γ w, which
+    /// would hold third derivatives of its level set.
+    pub(crate) fn for_law(&self) -> Result<Self> {
+        let conserving = Self { is_conservative: true, ..self.clone() };
+        require(conserving.check().is_ok() && self.form(1.0).metric == 0.0, || {
+            "a surface that moves itself is solved in conservative mode, without the paper's metric: \
+             leave out `paper`, β (beta), α (alpha), `weight`, ξ₁ (xi1) and `deformation`"
+                .to_owned()
+        })?;
+        Ok(conserving)
+    }
+
     /// Checks all that can be checked without the problem.
     pub(crate) fn check(&self) -> Result<()> {
         for (name, count, highest) in [

@@ -115,6 +115,34 @@ pub enum Warning {
         mass: f64,
     },
 
+    /// The last piece of a surface that moves itself has shrunk to nothing, and so the run has ended.
+    #[error(
+        "Γ vanished at t = {}, so the run ends with the step before. To end without this, choose an earlier end",
+        short(*time)
+    )]
+    #[non_exhaustive]
+    SurfaceVanished {
+        /// When the mesh last saw it.
+        time: f64,
+    },
+
+    /// The estimated error in the position of a surface that moves itself is large.
+    #[error(
+        "the mesh is too coarse to move Γ: at t = {} its position is off by about {} of its size, most of all near {}. Try h = {}",
+        short(*time), percent(*estimate), place(point), short(*h_to_try)
+    )]
+    #[non_exhaustive]
+    MotionUnresolved {
+        /// When it is largest.
+        time: f64,
+        /// Where most was added to it.
+        point: Vec<f64>,
+        /// Relative to the radius of Γ.
+        estimate: f64,
+        /// A mesh size that should do.
+        h_to_try: f64,
+    },
+
     /// Γ has a corner or an edge, and the mass is not kept.
     #[error(
         "Γ has a corner at t = {}, near {}, and mass is gained or lost there at every h: use `--conservative`, or round the corner",

@@ -17,14 +17,16 @@ impl Graph {
         let known = |operand| self.derivatives[&(operand, by)];
         match self.node(id) {
             Node::Variable(variable) if variable == by => self.constant(1.0),
-            Node::Variable(Variable::Field { field, component, mut orders }) => {
-                let order = match by {
-                    Variable::Coordinate(axis) => &mut orders[axis],
-                    Variable::Time => &mut orders[3],
-                    _ => return Id::ZERO,
-                };
-                *order = order.saturating_add(1);
-                self.variable(Variable::Field { field, component, orders })
+            Node::Variable(mut variable @ (Variable::Field { .. } | Variable::Level(_))) => {
+                if let Variable::Field { orders, .. } | Variable::Level(orders) = &mut variable {
+                    let order = match by {
+                        Variable::Coordinate(axis) => &mut orders[axis],
+                        Variable::Time => &mut orders[3],
+                        _ => return Id::ZERO,
+                    };
+                    *order = order.saturating_add(1);
+                }
+                self.variable(variable)
             }
             node if node.operands().all(|operand| known(operand) == Id::ZERO) => Id::ZERO,
             Node::Unary(function, a) => self.unary_rule(function, id, a, known(a)),

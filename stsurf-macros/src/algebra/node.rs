@@ -20,6 +20,8 @@ pub(crate) enum Variable {
         component: usize,
         orders: [u8; 4],
     },
+    /// The level set of a surface that moves itself, differentiated in the same way.
+    Level([u8; 4]),
     /// A species' value (part 0) or a component of its surface gradient (parts 1 to 3).
     Unknown {
         species: usize,
@@ -34,6 +36,8 @@ pub(crate) enum Variable {
     },
     /// A component of the normal of Γ_h.
     Normal(usize),
+    /// An entry of the surface gradient of that normal. Only the speed of Γ holds one.
+    Bend([usize; 2]),
     /// A coordinate of a point amid Γ.
     Centre(usize),
     /// Stands for a part of an equation until that has its normal form. No kernel sees one.
@@ -69,6 +73,10 @@ impl Variable {
 
     pub(crate) fn is_number(&self) -> bool {
         matches!(self, Self::Number { .. })
+    }
+
+    pub(crate) fn is_level(&self) -> bool {
+        matches!(self, Self::Level(_))
     }
 
     pub(crate) fn is_operator(&self) -> bool {

@@ -61,14 +61,26 @@ impl Graph {
     /// Splits a sum into the terms that have a `wanted` variable and no unknown, and the others.
     /// A sum in a product is split too, if the other factor has no unknown.
     pub(crate) fn split(&mut self, root: Id, wanted: impl Fn(&Variable) -> bool) -> [Id; 2] {
+        self.split_by(
+            root,
+            Variable::is_unknown,
+            |node| matches!(node, Node::Variable(own) if wanted(&own)),
+        )
+    }
+
+    /// The same, with other variables for the unknowns and any kind of node wanted.
+    pub(crate) fn split_by(
+        &mut self,
+        root: Id,
+        is_unknown: impl Fn(&Variable) -> bool,
+        wanted: impl Fn(Node) -> bool,
+    ) -> [Id; 2] {
         // For each node: whether it has an unknown, whether it has a wanted variable, and its parts.
         let mut known: HashMap<Id, (bool, bool, [Id; 2])> = HashMap::new();
         for id in self.reachable(&[root]) {
             let node = self.node(id);
-            let (mut has_unknown, mut is_wanted) = match node {
-                Node::Variable(variable) => (variable.is_unknown(), wanted(&variable)),
-                _ => (false, false),
-            };
+            let mut has_unknown = matches!(node, Node::Variable(own) if is_unknown(&own));
+            let mut is_wanted = wanted(node);
             for operand in node.operands() {
                 has_unknown |= known[&operand].0;
                 is_wanted |= known[&operand].1;

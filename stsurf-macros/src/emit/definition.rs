@@ -7,7 +7,9 @@ use super::columns::{Columns, option, unknown};
 use super::formulas;
 use super::kernel::{Kernels, Use, enclosure};
 use crate::algebra::{Id, Variable};
-use crate::model::{Field, Group, Integrand, Model, Number, Schedule, Species, Unknown};
+use crate::model::{
+    Field, Group, Integrand, Law, Model, Number, Schedule, Species, Unknown, rounds,
+};
 
 /// The columns of the kernels that all species share.
 struct Shared<'a> {
@@ -24,11 +26,7 @@ pub(super) fn definition(problem: &Ident, model: &Model, statements: &[String]) 
     let species: Vec<_> =
         model.species.iter().map(|own| species(model, own, &mut shared)).collect();
     let Shared { mut fixed, initial, solution, required } = shared;
-    let (velocity, velocity_gradient, speed) = (
-        fixed.vector(&model.velocity),
-        fixed.matrix(&model.velocity_gradient),
-        fixed.scalar(model.speed),
-    );
+    let flow = flow(&mut fixed, (&model.velocity, &model.velocity_gradient, model.speed));
     let fixed = integrand(&mut kernels, fixed, &model.fixed(), true, Use::Often);
     let [initial, solution] = [initial, solution].map(|own| kernels.add(&own.outputs, Use::Often));
     let required = kernels.add(&required.outputs, Use::Seldom);
@@ -38,6 +36,7 @@ pub(super) fn definition(problem: &Ident, model: &Model, statements: &[String]) 
     let (extent, level_jet) = (extent(&mut kernels), level_jet(&mut kernels));
     let (schedule, numbers) = (schedule(&mut kernels), numbers(&mut kernels));
     let groups: Vec<_> = model.groups.iter().map(|own| group(&mut kernels, own)).collect();
+    let law = option(model.law.as_ref().map(|own| law(&mut kernels, own)));
     let fields = model.fields.iter().map(|Field { name, is_vector }| {
         let name = &name.spelt;
         quote!(__stsurf::FieldName { name: #name, is_vector: #is_vector })
@@ -67,17 +66,69 @@ pub(super) fn definition(problem: &Ident, model: &Model, statements: &[String]) 
             formulas: #formulas,
             statements: &[#(#statements),*],
             extent: #extent,
+            law: #law,
             level: #level,
             level_jet: #level_jet,
             enclosure: #enclosure,
             fixed: #fixed,
-            flow: __stsurf::Flow { velocity: #velocity, velocity_gradient: #velocity_gradient, speed: #speed },
+            flow: #flow,
             schedule: #schedule,
             initial: #initial,
             solution: #solution,
             required: #required,
         };
     }
+}
+
+fn flow(
+    columns: &mut Columns,
+    (velocity, gradient, speed): (&[Id], &[Vec<Id>], Id),
+) -> TokenStream {
+    let (velocity, gradient, speed) =
+        (columns.vector(velocity), columns.matrix(gradient), columns.scalar(speed));
+    quote!(__stsurf::Flow { velocity: #velocity, velocity_gradient: #gradient, speed: #speed })
+}
+
+fn law(kernels: &mut Kernels, law: &Law) -> TokenStream {
+    let graph = &kernels.model.graph;
+    let [mut stated, mut slopes, mut kinematics, mut slip] = [(); 4].map(|()| Columns::new(graph));
+    let derivatives: Vec<_> = (law.derivatives.iter())
+        .map(|(orders, id)| {
+            let column = stated.scalar(*id);
+            quote!(([#(#orders),*], #column))
+        })
+        .collect();
+    let (stiffness, drift) = (slopes.scalar(law.stiffness), slopes.vector(&law.drift));
+    let flow = flow(&mut kinematics, (&law.velocity, &law.velocity_gradient, law.level_speed));
+    let missing = kinematics.scalar(law.missing);
+    let slip = option(law.slip.as_ref().map(|velocity| {
+        let (columns, kernel) = (slip.vector(velocity), kernels.add(&slip.outputs, Use::Seldom));
+        quote!((#kernel, #columns))
+    }));
+    let [speed, slopes] =
+        [&[law.speed][..], &slopes.outputs].map(|own| kernels.add(own, Use::Often));
+    let [stated, kinematics] =
+        [stated, kinematics].map(|own| kernels.add(&own.outputs, Use::Seldom));
+    let integrals = law
+        .integrals
+        .iter()
+        .map(|own| integrand(kernels, Columns::new(graph), own, false, Use::Often));
+    let Law { is_known, holds_unknowns, .. } = law;
+    quote!(&__stsurf::Law {
+        is_known: #is_known,
+        stated: #stated,
+        derivatives: &[#(#derivatives),*],
+        speed: #speed,
+        integrals: &[#(#integrals),*],
+        holds_unknowns: #holds_unknowns,
+        slopes: #slopes,
+        stiffness: #stiffness,
+        drift: #drift,
+        kinematics: #kinematics,
+        flow: #flow,
+        missing_speed: #missing,
+        slip: #slip,
+    })
 }
 
 fn species(model: &Model, species: &Species, shared: &mut Shared) -> TokenStream {
@@ -91,15 +142,19 @@ fn species(model: &Model, species: &Species, shared: &mut Shared) -> TokenStream
         quote!((#value, #gradient))
     }));
     // An integral is known only as well as a mesh gives it, which is too rough for a check at points.
-    let claim =
-        stated.claim().filter(|&claim| !graph.depends(&[claim, stated.f], Variable::is_number));
+    // Nor does φ0 tell where those points are.
+    let is_placed = model.law.as_ref().is_none_or(|law| law.is_known);
+    let claim = stated
+        .claim()
+        .filter(|&claim| is_placed && !graph.depends(&[claim, stated.f], Variable::is_number));
     let requires_source = claim.is_some() || stated.required == Some(stated.f);
     let claim = option(claim.map(|claim| shared.required.scalar(claim)));
     let is_sampled = |own: &Variable| matches!(own, Variable::Field { .. } | Variable::NodeKey);
     let may_start_rough =
         graph.may_jump(stated.initial, |_| true) || graph.depends(&[stated.initial], is_sampled);
-    let is_driven =
-        graph.depends(&species.terms(), |own| *own == Variable::Time || is_sampled(own));
+    let is_driven = graph.depends(&species.terms(), |own| {
+        *own == Variable::Time || own.is_level() || is_sampled(own)
+    });
     quote!(__stsurf::SpeciesEntry {
         name: #name,
         evolves: #evolves,
@@ -153,12 +208,12 @@ fn group(kernels: &mut Kernels, group: &Group) -> TokenStream {
         .any(|own| matches!(own, Unknown::Number(index) if kernels.model.numbers[index].stated().is_none()));
     let instant = instant.iter().copied().map(unknown);
     quote!(__stsurf::Group {
-            species: &[#(#species),*],
-            numbers: &[#(#numbers),*],
-            instant: &[#(#instant),*],
-            stores_integrals: #stores_integrals,
-    interaction: #interaction,
-        })
+        species: &[#(#species),*],
+        numbers: &[#(#numbers),*],
+        instant: &[#(#instant),*],
+        stores_integrals: #stores_integrals,
+        interaction: #interaction,
+    })
 }
 
 fn numbers(kernels: &mut Kernels) -> TokenStream {
@@ -188,13 +243,13 @@ fn numbers(kernels: &mut Kernels) -> TokenStream {
         })
         .collect();
     let (count, values) = (model.numbers.len(), kernels.add(&columns.outputs, Use::Seldom));
-    let printed: Vec<Id> =
-        model.stated().map(|own| own.f).chain(model.terms_and_values()).collect();
+    let sources = model.stated().map(|own| own.f).chain(model.law.as_ref().map(|law| law.missing));
+    let printed: Vec<Id> = sources.chain(model.terms_and_values()).collect();
     let solutions = model.numbers.iter().filter_map(|own| own.stated()?.solution);
     let during: Vec<Id> = model.terms().into_iter().chain(solutions).collect();
-    let rounds = [(&during, true), (&printed, true), (&printed, false)];
-    let [given, all_given, measured] = rounds.map(|(roots, is_given)| {
-        let each = model.rounds(roots, is_given).into_iter();
+    let kinds = [(&during, true), (&printed, true), (&printed, false)];
+    let [given, all_given, measured] = kinds.map(|(roots, is_given)| {
+        let each = rounds(&model.graph, &model.numbers, roots, |own| own == is_given).into_iter();
         let each =
             each.map(|own| integrand(kernels, Columns::new(&model.graph), &own, false, Use::Often));
         quote!(&[#(#each),*])

@@ -27,6 +27,14 @@ pub(super) fn listing(model: &Model) -> String {
     for (i, row) in model.velocity_gradient.iter().enumerate() {
         results.push((format!("grad_w{i}"), row.clone()));
     }
+    if let Some(law) = &model.law {
+        let all = [
+            ("normal_speed", law.speed),
+            ("missing_speed", law.missing),
+            ("stiffness", law.stiffness),
+        ];
+        results.extend(all.map(|(name, id)| (name.to_owned(), vec![id])));
+    }
     for species in &model.species {
         let name = &species.name.spelt;
         if species.stated.solution.is_some() {
@@ -92,6 +100,11 @@ impl Printer<'_> {
             (format!("if {condition} {{ {then} }} else {{ {otherwise} }}"), Sum)
         };
         let time = &self.model.time.clone().unwrap_or_default();
+        let derivative = |of: String, orders: [u8; 4]| {
+            let variables = self.model.coordinates.iter().zip(orders).chain([(time, orders[3])]);
+            let each = variables.flat_map(|(by, order)| std::iter::repeat_n(by, order.into()));
+            (each.fold(of, |text, by| format!("d({text}, {by})")), Atom)
+        };
         match self.model.graph.node(id) {
             Node::Zero => ("0".to_owned(), Atom),
             Node::Constant(bits) => number(f64::from_bits(bits)),
@@ -104,17 +117,13 @@ impl Printer<'_> {
             }
             Node::Variable(Variable::Field { field, component, orders }) => {
                 let Field { name, is_vector } = &self.model.fields[field];
-                let variables =
-                    self.model.coordinates.iter().zip(orders).chain([(time, orders[3])]);
-                let own =
-                    if *is_vector { format!("{name}[{component}]") } else { name.to_string() };
-                (
-                    variables
-                        .flat_map(|(by, order)| std::iter::repeat_n(by, order.into()))
-                        .fold(own, |text, by| format!("d({text}, {by})")),
-                    Atom,
+                derivative(
+                    if *is_vector { format!("{name}[{component}]") } else { name.to_string() },
+                    orders,
                 )
             }
+            Node::Variable(Variable::Level(orders)) => derivative("level_set".to_owned(), orders),
+            Node::Variable(Variable::Bend([i, j])) => (format!("grad_s(n)[{i}][{j}]"), Atom),
             Node::Variable(Variable::Unknown { species, part }) => {
                 let name = &self.model.species[species].name.spelt;
                 (

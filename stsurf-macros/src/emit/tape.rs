@@ -100,6 +100,8 @@ pub(super) fn input(variable: &Variable) -> TokenStream {
         }
         Variable::Number { index, .. } => quote!(__stsurf::Input::Number(#index)),
         Variable::Normal(axis) => quote!(__stsurf::Input::Normal(#axis)),
+        Variable::Level(orders) => quote!(__stsurf::Input::Level([#(#orders),*])),
+        Variable::Bend([i, j]) => quote!(__stsurf::Input::Bend([#i, #j])),
         Variable::Centre(axis) => quote!(__stsurf::Input::Centre(#axis)),
         _ => quote!(__stsurf::Input::NodeKey),
     }

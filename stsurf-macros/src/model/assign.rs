@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 use syn::Result;
 
 use super::placement::Subject;
-use super::scope::{Assigned, Frame, Meaning, Scope};
+use super::scope::{Assigned, Frame, Meaning, Scope, Surface};
 use super::value::Value::{self, Matrix, Scalar, Vector};
 use super::vocabulary::refuse_repeat;
 use crate::algebra::{Id, Node, Variable};
@@ -46,7 +46,7 @@ impl Scope<'_> {
         };
         self.refuse_misplaced(Subject { name, expr, value: &value, frame })?;
         self.refuse_changed_solution(name, &value, block)?;
-        if name.spelt == "phi"
+        if matches!(name.spelt.as_str(), "phi" | "phi0")
             && !self.depends(&value, |variable| {
                 matches!(variable, Variable::Coordinate(_) | Variable::Field { .. })
             })
@@ -60,6 +60,12 @@ impl Scope<'_> {
         }
         if let Some(arguments) = arguments {
             self.check_arguments(name, arguments, &value)?;
+        }
+        if name.spelt == "w" && self.surface != Surface::Given {
+            // A flow needs no level set, and so may stand above it.
+            let level = self.graph.variable(Variable::Level([0; 4]));
+            let value = self.divide_velocity(level, value.entries());
+            return self.state(name, value, block);
         }
         self.state(name, value, block)
     }
@@ -133,7 +139,7 @@ impl Scope<'_> {
                 Variable::Coordinate(axis) => &self.coordinates[axis],
                 // u0 is taken at the start, so its time is no argument.
                 Variable::Time
-                    if name.spelt != "u0"
+                    if !matches!(name.spelt.as_str(), "u0" | "phi0")
                         && let Some((time, _)) = &self.time =>
                 {
                     time

@@ -3,7 +3,7 @@
 use proc_macro2::Span;
 use syn::Result;
 
-use super::scope::Scope;
+use super::scope::{Scope, Surface};
 use super::value::Value::{self, Scalar, Vector};
 use crate::algebra::{Binary, Node, Unary, Variable};
 use crate::syntax::{Name, refuse};
@@ -22,7 +22,8 @@ impl Scope<'_> {
                 self.volume()
             }));
         }
-        let level = self.level(name)?;
+        let is_stated = name.spelt == "normal_velocity" && self.surface == Surface::Known;
+        let level = if is_stated { self.stated_level(name)? } else { self.level(name)? };
         let mut calculus = self.calculus(name)?;
         Ok(match name.spelt.as_str() {
             "n" => Vector(calculus.normal(level)),

@@ -16,6 +16,14 @@ impl Calculus<'_> {
             .collect()
     }
 
+    /// So often by each coordinate and by time.
+    pub(super) fn derivative(&mut self, root: Id, orders: [u8; 4]) -> Id {
+        let all =
+            [0, 1, 2].map(Variable::Coordinate).into_iter().chain([Variable::Time]).zip(orders);
+        let each = all.flat_map(|(by, order)| std::iter::repeat_n(by, order.into()));
+        each.fold(root, |root, by| self.graph.derivative(root, by))
+    }
+
     pub(super) fn divergence(&mut self, vector: &[Id]) -> Id {
         let terms: Vec<_> = (vector.iter().enumerate())
             .map(|(axis, &entry)| self.graph.derivative(entry, Variable::Coordinate(axis)))

@@ -15,8 +15,9 @@ use crate::syntax::{Definition, EQUATION, Name, Range, Region, Statement, refuse
 pub(super) const DATA: &str =
     "data: add the exact solution `u = …;` or the initial value `u0 = …;`";
 
-/// Runs first, because a missing statement would otherwise show as an unknown name.
-pub(super) fn refuse_missing_statements(problem: &Ident, statements: &[Statement]) -> Result<()> {
+/// Runs first, because a missing statement would otherwise show as an unknown name. Tells whether
+/// there is a φ0.
+pub(super) fn refuse_missing_statements(problem: &Ident, statements: &[Statement]) -> Result<bool> {
     let (mut outer, mut blocks) = (Vec::new(), Vec::new());
     for statement in statements {
         match statement {
@@ -44,8 +45,32 @@ pub(super) fn refuse_missing_statements(problem: &Ident, statements: &[Statement
     if !statements.iter().any(|s| matches!(s, Statement::Domain { .. })) {
         return missing("domain: add `domain (x, y) in [-1, 1]^2;`");
     }
-    if !has_level {
-        return missing("level set: add `φ = …;`");
+    let start = find(&outer, &["phi0"]);
+    match start {
+        None if !has_level => return missing("level set: add `φ = …;`"),
+        Some(name) if has_level => {
+            let message = format!(
+                "`{name}` takes the place of `φ`: state only one, or write `let {name} = …;` for a name of your own"
+            );
+            return refuse(name.span, message);
+        }
+        Some(name) if !has_time => {
+            return refuse(
+                name.span,
+                format!(
+                    "`{name}` is the surface at the start: add `time t in [0, 1];`, or write `φ` for one at rest"
+                ),
+            );
+        }
+        Some(name) if find(&outer, &["w"]).is_none() => {
+            return refuse(
+                name.span,
+                format!(
+                    "`{name}` needs a velocity that moves it: add one, as in `w = -curvature*n;`"
+                ),
+            );
+        }
+        _ => {}
     }
     if blocks.is_empty() {
         blocks.push((None, outer));
@@ -67,7 +92,7 @@ pub(super) fn refuse_missing_statements(problem: &Ident, statements: &[Statement
             None => return missing(DATA),
         }
     }
-    Ok(())
+    Ok(start.is_some())
 }
 
 fn find<'n>(names: &[&'n Name], spelt: &[&str]) -> Option<&'n Name> {

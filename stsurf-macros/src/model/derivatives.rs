@@ -6,7 +6,7 @@
 use proc_macro2::Span;
 use syn::Result;
 
-use super::scope::Scope;
+use super::scope::{Scope, Surface};
 use super::value::Value::{self, Matrix, Scalar, Vector};
 use crate::algebra::{Id, Operator, Variable};
 use crate::syntax::{Name, refuse};
@@ -95,7 +95,7 @@ impl Scope<'_> {
     }
 
     fn material_derivative(&mut self, name: &Name, mut root: Id) -> Result<Id> {
-        if let Some(level) = self.scalar(None, "phi") {
+        if let Ok(level) = self.level(name) {
             root = self.operators().on_exact_surface(level, root);
         }
         let (mut sum, gradient) = (self.rate(name, root)?, self.calculus(name)?.gradient(root));
@@ -110,6 +110,15 @@ impl Scope<'_> {
             let factor = self.graph.derivative(root, variable);
             let term = self.graph.mul(factor, rate);
             sum = self.graph.add(sum, term);
+        }
+        if self.surface != Surface::Given {
+            self.velocity(name)?;
+        }
+        if let Some(slip) = self.slip() {
+            let level = self.level(name)?;
+            let slope = self.operators().surface_gradient(level, root);
+            let carried = self.graph.dot(&slip, &slope);
+            sum = self.graph.add(sum, carried);
         }
         Ok(sum)
     }
@@ -193,6 +202,16 @@ impl Scope<'_> {
     ) -> Result<Value> {
         let surface = self.surface_of(name)?;
         let dimension = self.calculus(name)?.dimension;
+        if let (Some(level), Some(slip)) = (surface, self.slip())
+            && self.stated(None, "w") == Some(value)
+        {
+            let velocity = self.velocity(name)?;
+            let terms = [
+                self.operators().surface_divergence(level, &velocity),
+                self.divergence_of_unknowns(&slip),
+            ];
+            return Ok(Scalar(self.graph.sum(terms)));
+        }
         let mut of = |vector: &Vec<Id>| match surface {
             Some(_) if self.graph.depends(vector, |own| own.species().is_some()) => {
                 self.divergence_of_unknowns(vector)

@@ -5,23 +5,24 @@ use syn::Result;
 
 use super::groups::groups;
 use super::normal_form::Motion;
-use super::problem::{Field, Model, Unknown};
+use super::problem::{Field, Model, Number, Stated, Unknown};
 use super::scope::Scope;
 use super::sources::Images;
 use super::structure::Structure;
 use crate::algebra::{Id, Variable};
-use crate::syntax::{Verify, refuse};
+use crate::syntax::{Name, Verify, refuse};
 
 /// Fields are cubic splines.
 const HIGHEST_FIELD_DERIVATIVE: u8 = 3;
 
 impl Scope<'_> {
     pub(super) fn derive(mut self, problem: &Ident) -> Result<Model> {
-        let (level, user) =
-            (self.scalar(None, "phi").unwrap_or(Id::ZERO), self.unknowns[0].name.clone());
-        let velocity = self.velocity(&user)?;
-        let claims_velocity =
-            self.stated(None, "w").is_some() && velocity != self.operators().normal_velocity(level);
+        let user = Name { span: problem.span(), ..self.unknowns[0].name.clone() };
+        let (stated_level, level, velocity) =
+            (self.stated_level(&user)?, self.level(&user)?, self.velocity(&user)?);
+        let claims_velocity = self.parts.is_none()
+            && self.stated(None, "w").is_some()
+            && velocity != self.operators().normal_velocity(level);
         self.refuse_idle_diffusion()?;
         let motion = Motion { level, velocity: &velocity };
 
@@ -41,17 +42,38 @@ impl Scope<'_> {
             };
             spans.push((unknown, equation.span));
         }
+        let mut law =
+            self.parts.clone().map(|parts| self.law(parts, motion, &mut images)).transpose()?;
         self.refuse_if_too_large(problem.span())?;
         let structure = Structure::new(&self.graph, &species, &self.numbers);
         for ((unknown, span), declared) in spans.into_iter().zip(&self.unknowns) {
-            structure.refuse_loose(unknown, &declared.name, span)?;
+            structure.refuse_loose(unknown, &declared.name, span, law.is_some())?;
         }
         let verified_orders = self.verified_orders()?;
 
+        if let Some(law) = &mut law {
+            let of_species = species.iter().flat_map(|own| {
+                let Stated { initial, f, required, .. } = own.stated;
+                [
+                    own.terms(),
+                    own.gradient.clone(),
+                    vec![own.factor, initial, f],
+                    Vec::from_iter(required),
+                ]
+            });
+            let of_numbers = self.numbers.iter().map(Number::terms);
+            let of_law =
+                [law.velocity_gradient.concat(), law.velocity.clone(), vec![law.level_speed]];
+            let all = of_species.chain(of_numbers).chain(of_law).chain(law.slip.clone());
+            law.derivatives = self.level_derivatives(&user, &all.flatten().collect::<Vec<_>>())?;
+        }
+
+        let (level, velocity) =
+            (stated_level, self.parts.as_ref().map_or(velocity, |own| own.given.clone()));
         let mut calculus = self.operators();
         let level_gradient = calculus.gradient(level);
         let level_rate = calculus.graph.derivative(level, Variable::Time);
-        let speed = calculus.normal_speed(level);
+        let speed = if law.is_some() { Id::ZERO } else { calculus.normal_speed(level) };
         let velocity_gradient = velocity.iter().map(|&entry| calculus.gradient(entry)).collect();
         let groups = groups(&mut self.graph, &structure, &species, &self.numbers);
         self.refuse_if_too_large(problem.span())?;
@@ -68,6 +90,7 @@ impl Scope<'_> {
             sides: self.sides,
             around: self.around,
             interval,
+            law,
             level,
             level_gradient,
             level_rate,
@@ -153,6 +176,9 @@ fn roots(model: &Model) -> Vec<Id> {
     roots.extend(
         model.velocity_gradient.iter().chain([&model.velocity, &model.level_gradient]).flatten(),
     );
+    if let Some(law) = &model.law {
+        roots.extend(law.derivatives.iter().map(|own| own.1).chain([law.speed]));
+    }
     for species in &model.species {
         roots.extend([species.stated.initial, species.factor].iter().chain(&species.gradient));
     }

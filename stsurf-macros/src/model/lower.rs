@@ -4,7 +4,7 @@ use proc_macro2::Span;
 use syn::Result;
 
 use super::operators::apply;
-use super::scope::{Declared, Frame, Meaning, Scope};
+use super::scope::{Declared, Frame, Meaning, Scope, Surface};
 use super::unknowns::MAX_NUMBERS;
 use super::value::Value::{self, Matrix, Scalar, Vector};
 use super::vocabulary::{is_value, usage_of};
@@ -169,6 +169,7 @@ impl Scope<'_> {
             ),
             _ if self.is_stated_later(name, frame.block) => self.used_too_early(name),
             (_, Some(value)) => Ok(value.clone()),
+            ("phi", None) if self.surface == Surface::Started => self.level(name).map(Scalar),
             ("w", None) if !self.is_defined_anywhere("w") => self.velocity(name).map(Vector),
             ("mu", None) if !self.is_defined_anywhere("mu") => Ok(Scalar(self.graph.constant(1.0))),
             _ => self.unknown_name(name, frame),

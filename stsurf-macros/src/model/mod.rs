@@ -25,6 +25,8 @@ mod lower;
 
 mod placement;
 
+mod velocity;
+
 mod assign;
 
 mod declare;
@@ -32,6 +34,8 @@ mod declare;
 mod normal_form;
 
 mod sources;
+
+mod law;
 
 mod structure;
 
@@ -41,17 +45,28 @@ mod derive;
 
 use proc_macro2::Ident;
 
-pub(crate) use problem::{Block, Field, Group, Integrand, Load, Model, Number, Species, Unknown};
+pub(crate) use problem::{
+    Block, Field, Group, Integrand, Law, Load, Model, Number, Species, Unknown, rounds,
+};
 pub(crate) use schedule::Schedule;
+use scope::{Scope, Surface};
 
 use crate::syntax::Statement;
 
 pub(crate) fn build(name: &Ident, statements: &[Statement]) -> syn::Result<Model> {
-    let mut scope = scope::Scope::new(statements);
-    declare::refuse_missing_statements(name, statements)?;
+    let has_start = declare::refuse_missing_statements(name, statements)?;
+    read(name, statements, if has_start { Surface::Started } else { Surface::Given })
+}
+
+fn read(name: &Ident, statements: &[Statement], surface: Surface) -> syn::Result<Model> {
+    let mut scope = Scope::new(statements, surface);
     scope.declare_unknowns(name.span())?;
     for statement in statements {
         scope.declare(statement)?;
+        // `n` and `curvature` have meant those of φ so far.
+        if surface == Surface::Given && scope.w_needs_the_run() {
+            return read(name, statements, Surface::Known);
+        }
     }
     scope.derive(name)
 }

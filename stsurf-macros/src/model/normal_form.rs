@@ -77,7 +77,14 @@ impl Scope<'_> {
         let mut flux = self
             .stated(block, "flux")
             .map_or(vec![Id::ZERO; velocity.len()], |flux| flux.entries());
-        let slopes = self.operators().slopes(species);
+        let (slopes, u) = (
+            self.operators().slopes(species),
+            self.graph.variable(Variable::Unknown { species, part: 0 }),
+        );
+        for (entry, slip) in flux.iter_mut().zip(self.slip().unwrap_or_default()) {
+            let carried = self.graph.mul(u, slip);
+            *entry = self.graph.add(*entry, carried);
+        }
         for (axis, entry) in flux.iter_mut().enumerate() {
             let diffusive = match &mu {
                 Some(Matrix(rows)) => self.graph.dot(&rows[axis], &slopes),
@@ -93,7 +100,6 @@ impl Scope<'_> {
             flux = calculus.across(&normal, &flux);
         }
         let dilation = calculus.surface_divergence(level, velocity);
-        let u = self.graph.variable(Variable::Unknown { species, part: 0 });
         let reaction = self.scalar(block, "reaction").unwrap_or(Id::ZERO);
         let terms = [
             match self.is_stationary() {

@@ -53,11 +53,13 @@ impl Scope<'_> {
                 );
                 return self.refuse_any(subject, Variable::is_operator, message);
             }
+            "w" if !self.is_stationary() => return self.refuse_unfit_velocity(subject),
             "u0" if is_number => return self.refuse_circular_start(subject),
             "f" => {
                 "put the term in `reaction` or the `equation`, or write `exact(…)` for a known solution"
             }
-            "phi" | "w" => "to let it move Γ, hand a `field` to the solver step by step",
+            "phi" => "to let it move Γ, state the first surface as `φ0`, and put it into `w`",
+            "w" => "a stationary Γ does not move, so write a flow along it as a `flux`",
             _ => "write it in the coordinates, or write `exact(…)` for a known solution",
         };
         let message = format!("`{name}` cannot depend on an unknown: {remedy}");
@@ -69,6 +71,35 @@ impl Scope<'_> {
             self.refuse_any(subject, Variable::is_number, message)?;
         }
         Ok(())
+    }
+
+    /// The speed of a surface that moves itself is taken at points of its level set.
+    fn refuse_unfit_velocity(&mut self, subject: Subject) -> Result<()> {
+        let message = "the only derivative of an unknown in `w` is `grad_s`: make a species of this, with an `equation` of its own";
+        self.refuse_any(subject, Variable::is_operator, message)?;
+        let integrands: Vec<_> =
+            (0..self.numbers.len()).map(|index| self.integrand_of(index)).collect();
+        let holds = |graph: &Graph, roots: &[Id], is_wrong: fn([u8; 4]) -> bool| {
+            let mut held = graph.variables(roots);
+            for (index, integrand) in integrands.iter().enumerate().rev() {
+                if held.iter().any(
+                    |own| matches!(*own, Variable::Number { index: other, .. } if other == index),
+                ) {
+                    held.extend(graph.variables(integrand.as_slice()));
+                }
+            }
+            held.into_iter().any(|own| matches!(own, Variable::Level(orders) if is_wrong(orders)))
+        };
+        self.refuse_where(
+            subject,
+            &|graph, roots| holds(graph, roots, |orders| orders[3] > 0),
+            "`w` is what moves Γ, so it cannot depend on that motion: write the normal speed times `n`",
+        )?;
+        self.refuse_where(
+            subject,
+            &|graph, roots| holds(graph, roots, |orders| orders.map(u32::from).iter().sum::<u32>() > 2),
+            "`w` may hold `n` and `curvature`, but no derivative of the curvature: flows of fourth order are not solved",
+        )
     }
 
     /// For the statements of a number.

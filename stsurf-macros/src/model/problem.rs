@@ -19,6 +19,9 @@ pub(crate) struct Model {
     /// The field whose grid takes their place.
     pub(crate) around: Option<usize>,
     pub(crate) interval: [Id; 2],
+    /// Given if the surface moves itself. The level set is then the stated one, and the velocity only
+    /// the part of w that is given.
+    pub(crate) law: Option<Law>,
     pub(crate) level: Id,
     pub(crate) level_gradient: Vec<Id>,
     pub(crate) level_rate: Id,
@@ -37,6 +40,22 @@ pub(crate) struct Model {
     pub(crate) groups: Vec<Group>,
     /// The orders whose convergence gets a test; none turns all tests off.
     pub(crate) verified_orders: Vec<usize>,
+}
+
+/// How a surface moves itself. The library's `Law` has the meaning of each part.
+pub(crate) struct Law {
+    pub(crate) is_known: bool,
+    pub(crate) derivatives: Vec<([u8; 4], Id)>,
+    pub(crate) speed: Id,
+    pub(crate) integrals: Vec<Integrand>,
+    pub(crate) holds_unknowns: bool,
+    pub(crate) stiffness: Id,
+    pub(crate) drift: Vec<Id>,
+    pub(crate) velocity: Vec<Id>,
+    pub(crate) velocity_gradient: Vec<Vec<Id>>,
+    pub(crate) level_speed: Id,
+    pub(crate) missing: Id,
+    pub(crate) slip: Option<Vec<Id>>,
 }
 
 pub(crate) struct Field {
@@ -253,28 +272,30 @@ impl Model {
         }
         fixed
     }
+}
 
-    /// The integrals in some expressions, in rounds that each need only the earlier ones.
-    pub(crate) fn rounds(&self, roots: &[Id], is_given: bool) -> Vec<Integrand> {
-        let (mut rounds, mut depths) = (Vec::<Integrand>::new(), vec![0; self.numbers.len()]);
-        for (index, value) in integrals_in(&self.graph, &self.numbers, roots) {
-            let variables = self.graph.variables(&[value]);
-            if variables.iter().any(Variable::is_unknown) == is_given {
-                continue;
-            }
-            let depth_of = |variable: &Variable| match *variable {
-                Variable::Number { index, .. } => depths[index],
-                _ => 0,
-            };
-            let depth = variables.iter().map(depth_of).max().unwrap_or(0);
-            depths[index] = depth + 1;
-            rounds.resize_with(rounds.len().max(depth + 1), Integrand::default);
-            rounds[depth].loads.push(Load {
-                test: Unknown::Number(index),
-                value,
-                flux: Vec::new(),
-            });
+/// The integrals in some expressions, in rounds that each need only the earlier ones. `is_wanted`
+/// is told whether one is given.
+pub(crate) fn rounds(
+    graph: &Graph,
+    numbers: &[Number],
+    roots: &[Id],
+    is_wanted: impl Fn(bool) -> bool,
+) -> Vec<Integrand> {
+    let (mut rounds, mut depths) = (Vec::<Integrand>::new(), vec![0; numbers.len()]);
+    for (index, value) in integrals_in(graph, numbers, roots) {
+        let variables = graph.variables(&[value]);
+        if !is_wanted(!variables.iter().any(Variable::is_unknown)) {
+            continue;
         }
-        rounds
+        let depth_of = |variable: &Variable| match *variable {
+            Variable::Number { index, .. } => depths[index],
+            _ => 0,
+        };
+        let depth = variables.iter().map(depth_of).max().unwrap_or(0);
+        depths[index] = depth + 1;
+        rounds.resize_with(rounds.len().max(depth + 1), Integrand::default);
+        rounds[depth].loads.push(Load { test: Unknown::Number(index), value, flux: Vec::new() });
     }
+    rounds
 }

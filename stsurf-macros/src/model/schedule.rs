@@ -16,7 +16,8 @@ pub(crate) struct Schedule {
 
 impl Schedule {
     pub(crate) fn new(model: &Model) -> Self {
-        let data = [model.terms(), model.velocity.clone(), vec![model.level]].concat();
+        let speed = model.law.iter().map(|law| law.speed).collect();
+        let data = [model.terms(), model.velocity.clone(), vec![model.level], speed].concat();
         let (graph, roots) = (&model.graph, &model.with_integrands(data));
         let (mut timed, mut local) = (BTreeSet::new(), BTreeSet::new());
         let nodes = graph.reachable(roots);

@@ -41,8 +41,37 @@ pub(super) struct Scope<'a> {
     pub(super) around: Option<usize>,
     pub(super) time: Option<(String, [Id; 2])>,
     pub(super) verify: Option<(Span, Verify)>,
+    pub(super) surface: Surface,
+    /// The variable for the level set, unless Γ is given.
+    computed: Option<Id>,
+    /// The parts of w, once that is stated for such a surface.
+    pub(super) parts: Option<Parts>,
     /// `φ = …` and the like, by their block, if any, and their spelt names.
     pub(super) stated: BTreeMap<(Option<usize>, String), Assigned>,
+}
+
+/// What tells where Γ is.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Surface {
+    /// φ.
+    Given,
+    /// w, from φ0 on.
+    Started,
+    /// w, and φ is the known solution.
+    Known,
+}
+
+/// The velocity of a surface that moves itself.
+#[derive(Clone)]
+pub(super) struct Parts {
+    /// As it was written.
+    pub(super) whole: Vec<Id>,
+    /// Its terms that need neither the solution nor the surface.
+    pub(super) given: Vec<Id>,
+    /// What the others have along Γ, if anything.
+    pub(super) slip: Option<Vec<Id>>,
+    /// The velocity that the level set shows, with the given flow along it.
+    pub(super) kinematic: Vec<Id>,
 }
 
 pub(super) struct Binding<'a> {
@@ -82,9 +111,13 @@ pub(super) struct Frame<'f> {
 }
 
 impl<'a> Scope<'a> {
-    pub(super) fn new(statements: &'a [Statement]) -> Self {
+    pub(super) fn new(statements: &'a [Statement], surface: Surface) -> Self {
+        let mut graph = Graph::new();
         Self {
-            graph: Graph::new(),
+            surface,
+            computed: (surface != Surface::Given).then(|| graph.variable(Variable::Level([0; 4]))),
+            parts: None,
+            graph,
             statements,
             bindings: Vec::new(),
             positions: HashMap::new(),
@@ -156,15 +189,29 @@ impl<'a> Scope<'a> {
         Calculus { graph: &mut self.graph, dimension: self.sides.len() }
     }
 
-    /// φ, for the built-in `user`.
+    /// φ or φ0 as it is stated, for the built-in `user`.
+    pub(super) fn stated_level(&self, user: &Name) -> Result<Id> {
+        let (spelt, written) =
+            if self.surface == Surface::Started { ("phi0", "φ0") } else { ("phi", "φ") };
+        self.scalar(None, spelt).map_or_else(
+            || {
+                refuse(
+                    user.span,
+                    format!("`{user}` needs the level set: move `{written} = …;` above this line"),
+                )
+            },
+            Ok,
+        )
+    }
+
+    /// The level set that the run has.
     pub(super) fn level(&self, user: &Name) -> Result<Id> {
-        match self.stated(None, "phi") {
-            Some(&Value::Scalar(level)) => Ok(level),
-            _ => refuse(
-                user.span,
-                format!("`{user}` needs the level set: move `φ = …;` above this line"),
-            ),
-        }
+        self.stated_level(user).map(|stated| self.computed.unwrap_or(stated))
+    }
+
+    /// The part of w along Γ that the equations have as a flux.
+    pub(super) fn slip(&self) -> Option<Vec<Id>> {
+        self.parts.as_ref()?.slip.clone()
     }
 
     pub(super) fn scalar(&self, block: Option<usize>, name: &str) -> Option<Id> {
@@ -179,10 +226,12 @@ impl<'a> Scope<'a> {
         !self.statements.iter().any(|statement| matches!(statement, Statement::Time { .. }))
     }
 
-    /// w, or its default. `user` needs it here and now.
+    /// w without its `slip`, or its default. `user` needs it here and now.
     pub(super) fn velocity(&mut self, user: &Name) -> Result<Vec<Id>> {
         match self.stated(None, "w") {
-            Some(stated) => Ok(stated.entries()),
+            Some(stated) => {
+                Ok(self.parts.as_ref().map_or(stated.entries(), |own| own.kinematic.clone()))
+            }
             None if self.is_defined_anywhere("w") => refuse(
                 user.span,
                 format!("`{user}` needs the velocity: move `w = …;` above this line"),

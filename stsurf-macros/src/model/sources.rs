@@ -6,7 +6,7 @@ use syn::Result;
 
 use super::normal_form::{Equation, Motion};
 use super::problem::Stated;
-use super::scope::Scope;
+use super::scope::{Scope, Surface};
 use crate::algebra::{Id, Operator, Variable};
 use crate::syntax::refuse;
 
@@ -14,7 +14,7 @@ use crate::syntax::refuse;
 pub(super) type Images = HashMap<Variable, Id>;
 
 /// Why an expression has no value at the known solutions.
-enum Obstacle {
+pub(super) enum Obstacle {
     /// The unknown in this place has none.
     Unsolved(usize),
     Refused(syn::Error),
@@ -46,6 +46,7 @@ impl Scope<'_> {
             }
             _ => None,
         };
+        let solution = solution.map(|own| self.on_known_surface(own));
         Ok(Stated {
             initial: solution.or(initial).unwrap_or(Id::ZERO),
             solution,
@@ -54,7 +55,22 @@ impl Scope<'_> {
         })
     }
 
-    fn at_solutions(
+    /// With the derivatives of a known φ for those of the computed one.
+    fn on_known_surface(&mut self, root: Id) -> Id {
+        let Some(known) = self.scalar(None, "phi").filter(|_| self.surface == Surface::Known)
+        else {
+            return root;
+        };
+        let mut images = Images::new();
+        for variable in self.graph.variables(&[root]) {
+            if let Variable::Level(orders) = variable {
+                images.insert(variable, self.operators().derivative(known, orders));
+            }
+        }
+        self.graph.substitute(root, |variable| images.get(&variable).copied())
+    }
+
+    pub(super) fn at_solutions(
         &mut self,
         root: Id,
         motion: Motion,
@@ -67,7 +83,8 @@ impl Scope<'_> {
                 images.insert(variable, image);
             }
         }
-        Ok(self.graph.substitute(root, |variable| images.get(&variable).copied()))
+        let root = self.graph.substitute(root, |variable| images.get(&variable).copied());
+        Ok(self.on_known_surface(root))
     }
 
     fn image(

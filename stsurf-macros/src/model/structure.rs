@@ -85,10 +85,14 @@ impl Structure {
         unknown: Unknown,
         name: &dyn std::fmt::Display,
         span: Span,
+        moves_itself: bool,
     ) -> Result<()> {
         let message = match unknown {
             Unknown::Species(_) if !self.holds[&unknown].contains(&unknown) => format!(
                 "this equation does not hold `{name}`, so it does not fix it: put each equation in the block of a species that it holds, outside of an integral"
+            ),
+            Unknown::Number(_) if !self.returns(unknown, |_| true) && moves_itself => format!(
+                "`{name}` has no effect on this equation but through the motion of Γ, which is not solved for with it: state the speed that it would give, as `w = (integral(curvature)/area - curvature)*n` keeps the volume"
             ),
             Unknown::Number(_) if !self.returns(unknown, |_| true) => format!(
                 "`{name}` has no effect on this equation, so it does not fix it: use `{name}` here, or in the equation of an unknown that this one holds"

@@ -7,8 +7,9 @@ use crate::algebra::Unary;
 use crate::syntax::{EQUATION, Name, refuse};
 
 /// What may stand on the left of a bare `=`: spelt, and as usually written.
-const ASSIGNABLE: [(&str, &str); 8] = [
+const ASSIGNABLE: [(&str, &str); 9] = [
     ("phi", "φ"),
+    ("phi0", "φ0"),
     ("w", "w"),
     ("mu", "μ"),
     ("u", "u"),
@@ -104,7 +105,8 @@ pub(super) fn assignable(name: &Name) -> Result<&str> {
 }
 
 pub(super) fn refuse_reserved(name: &Name) -> Result<()> {
-    if ASSIGNABLE.iter().any(|(spelt, _)| *spelt == name.spelt) {
+    // Programs had names of their own before φ0 came.
+    if name.spelt != "phi0" && ASSIGNABLE.iter().any(|(spelt, _)| *spelt == name.spelt) {
         return refuse(
             name.span,
             format!(

@@ -63,7 +63,13 @@ pub fn with_integrals(model: Model, time: f64) -> Model {
             Unknowns::default(),
         )
     };
-    let measured = model.definition.fixed.kernel.takes_numbers().then(attempt).and_then(Result::ok);
+    let mut kernels = model
+        .definition
+        .law
+        .iter()
+        .map(|law| &law.kinematics)
+        .chain([&model.definition.fixed.kernel]);
+    let measured = kernels.any(|own| own.takes_numbers()).then(attempt).and_then(Result::ok);
     measured.map_or(model, |own| own.at_any_time())
 }
 

@@ -28,6 +28,7 @@ pub(super) fn report(
         "linf_l2_error": errors.map(|errors| errors.linf_l2),
         "energy_error": errors.map(|errors| errors.energy),
         "surface_energy_error": errors.map(|errors| errors.surface_energy),
+        "position_error": report.position_error,
         "mass_error": report.mass_error,
         "initial_mass": first.mass,
         "final_mass": last.mass,

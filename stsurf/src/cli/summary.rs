@@ -150,6 +150,9 @@ pub(super) fn report(
         ),
         false => ("errors", format!("L² {linf_l2:.3e}, H¹ {surface_energy:.3e}")),
     }));
+    rows.extend(
+        report.position_error.map(|own| ("position", format!("up to {own:.3e} from the known φ"))),
+    );
     if report.work.newton_steps > 0 {
         let halved = match report.halved_steps {
             0 => String::new(),

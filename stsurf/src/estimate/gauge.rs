@@ -9,7 +9,7 @@ use nalgebra::{DMatrix, DVector};
 use super::added::{Added, unresolved};
 use super::fronts::error_of_speed;
 use super::spectrum::propagator;
-use super::{Grain, Kinetics, NumberGauge, Reading};
+use super::{Grain, Kinetics, NumberGauge, PositionGauge, Reading};
 use crate::measure::{Census, Moments};
 use crate::numeric::Vector;
 use crate::problem::{Definition, Group, Model};
@@ -33,6 +33,8 @@ pub(crate) struct Gauges {
     pub(crate) probation: [f64; 2],
     /// The relative amount by which Γ_h was smaller than Γ in the last slab.
     pub(crate) shortfall: Option<f64>,
+    /// All zeros unless the surface moves itself.
+    pub(crate) position: PositionGauge,
 }
 
 /// One species. Sizes and errors are L² norms.
@@ -111,6 +113,7 @@ impl Gauges {
                 .collect(),
             probation: [0.0; 2],
             shortfall: None,
+            position: PositionGauge::default(),
         }
     }
 

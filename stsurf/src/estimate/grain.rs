@@ -66,7 +66,7 @@ impl Grain {
 /// For each species, the L² norm of the rate at which a strain dilutes it wrongly, where Γ is too
 /// sharp for Γ_h to have its normal.
 fn at_tips(model: &Model, census: &Census, time: f64) -> impl Iterator<Item = f64> {
-    let (jet, fixed) = (&model.definition.level_jet, &model.definition.fixed.kernel);
+    let (jet, fixed) = (model.jet_kernel(), &model.definition.fixed.kernel);
     let [jets, data] = [&jet.kernel, fixed]
         .map(|kernel| model.evaluate_at(kernel, time, census.spots.iter().map(|spot| spot.x)));
     let rate = |(number, spot): (usize, &Spot)| {

@@ -153,12 +153,12 @@ impl Comparer<'_> {
                 band.vertices[vertex as usize].position.store(corner, lane);
             }
         }
-        model.evaluate(&model.definition.level_jet.kernel, &batch.times, &positions, jets);
-        model.evaluate(&model.definition.level, &batch.times, &corners[..=dimension], levels);
+        model.evaluate(&model.jet_kernel().kernel, &batch.times, &positions, jets);
+        model.evaluate(model.level_kernel(), &batch.times, &corners[..=dimension], levels);
 
         moved.clone_from(&batch.points);
         for (lane, &element) in batch.elements[..batch.count].iter().enumerate() {
-            let jet = |point: usize| model.definition.level_jet.at(jets, point, lane);
+            let jet = |point: usize| model.jet_kernel().at(jets, point, lane);
             let (h, centre) = (band.h(element), jet(count / 2));
             let turn = |axis: usize| {
                 (jet(count + axis).normal() - centre.normal()).dot(tangents[lane][axis])

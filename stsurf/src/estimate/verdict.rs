@@ -63,7 +63,8 @@ impl Gauges {
     /// Of the species for which each part is largest.
     pub(crate) fn estimate(&self) -> Estimate {
         let of_numbers = Estimate { space: 0.0, time: self.error_of_numbers().value };
-        self.species.iter().map(Gauge::estimate).fold(of_numbers, |a, b| Estimate {
+        let all = self.species.iter().map(Gauge::estimate).chain([self.position.estimate()]);
+        all.fold(of_numbers, |a, b| Estimate {
             space: a.space.max(b.space),
             time: a.time.max(b.time),
         })
@@ -129,7 +130,13 @@ impl Gauges {
                 ));
             }
         }
-        let Peak { value: estimate, time, .. } = self.error_of_numbers();
+        let [Peak { value: estimate, time, x }, of_steps] = self.position.largest;
+        if estimate > TOO_LARGE {
+            let (point, h_to_try) =
+                (x.0[..definition.dimension].to_vec(), finer(at.h, (estimate / AIM).sqrt()));
+            found.push((estimate, Warning::MotionUnresolved { time, point, estimate, h_to_try }));
+        }
+        let Peak { value: estimate, time, .. } = self.error_of_numbers().max(of_steps);
         if estimate > TOO_LARGE {
             found.push((
                 estimate,

@@ -152,7 +152,7 @@ impl Scene<'_> {
 
     /// The distance of each spot from Γ, and 1 less the cosine between its normal and that of Γ.
     fn compare(&self, spots: &[&Spot]) -> Vec<[f64; 2]> {
-        let jet = &self.model.definition.level_jet;
+        let jet = self.model.jet_kernel();
         let outputs =
             self.model.evaluate_at(&jet.kernel, self.time(), spots.iter().map(|spot| spot.x));
         let compare = |(i, spot): (usize, &&Spot)| {
@@ -230,7 +230,7 @@ impl Scene<'_> {
                 libm::sincos(std::f64::consts::TAU * own as f64 / directions as f64);
             middle + (first * cosine + second * sine) * (JOINED * self.geometry.band.h(a.element))
         });
-        let levels = self.model.evaluate_at(&self.model.definition.level, self.time(), around);
+        let levels = self.model.evaluate_at(self.model.level_kernel(), self.time(), around);
         // Between the two, φ is positive if their normals point at each other.
         let sign = (b.x - a.x).dot(across);
         levels[0].0.iter().any(|level| level * sign < 0.0)

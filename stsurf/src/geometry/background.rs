@@ -32,8 +32,9 @@ pub(crate) fn background(
             mesh.dimension()
         )
     })?;
-    // Where a field will take Γ is not known yet.
-    let is_anywhere = model.definition.level.fields().next().is_some();
+    // Where a field or a law will take Γ is not known yet.
+    let is_anywhere =
+        model.definition.level.fields().next().is_some() || model.definition.law.is_some();
     Ok(Box::new(Unstructured::new(mesh, settings.h, &|bounds| {
         is_anywhere || may_meet(model, bounds, [start, horizon], 0)
     })?))

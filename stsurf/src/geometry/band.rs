@@ -170,7 +170,7 @@ impl Band {
     }
 
     #[inline]
-    pub(super) fn is_cut_at(&self, element: usize, phase: f64) -> bool {
+    pub(crate) fn is_cut_at(&self, element: usize, phase: f64) -> bool {
         match phase {
             0.0 => self.is_cut(element, End::Bottom),
             1.0 => self.is_cut(element, End::Top),
@@ -179,7 +179,7 @@ impl Band {
     }
 
     /// φ̂ at an element's corners at any phase.
-    pub(super) fn levels_at(&self, element: usize, phase: f64) -> [f64; 4] {
+    pub(crate) fn levels_at(&self, element: usize, phase: f64) -> [f64; 4] {
         let shapes = self.in_time.values(phase);
         self.elements[element].corners.map(|vertex| {
             self.levels_of(vertex).iter().zip(shapes).map(|(level, shape)| shape * level).sum()

@@ -53,7 +53,7 @@ impl Displacement {
 }
 
 fn by_level_set(model: &Model, band: &Band, nodes: &Nodes) -> Vec<Vector> {
-    let (time_nodes, jet) = (band.in_time.len(), &model.definition.level_jet);
+    let (time_nodes, jet) = (band.in_time.len(), model.jet_kernel());
     let mut shifts = vec![Vector::ZERO; nodes.len() * time_nodes];
     shifts.par_chunks_mut(NODES_PER_TASK * time_nodes).enumerate().for_each(|(task, shifts)| {
         let supports: Vec<_> = (0..shifts.len() / time_nodes)

@@ -37,7 +37,7 @@ impl<'a> Interpolant<'a> {
         pack(&positions, &mut packed);
         for &phase in &in_time.nodes {
             model.evaluate(
-                &model.definition.level,
+                model.level_kernel(),
                 &Lanes::splat(band.time(phase)),
                 &packed,
                 &mut outputs,

@@ -70,7 +70,7 @@ impl Geometry {
             search::band(model, mesh, interval, in_time, recipe)?.lasting(duration),
             None,
         );
-        if !is_slab {
+        if !is_slab && model.sheet.is_none() {
             continuity::check_level_set(model, &geometry.band)?;
         }
         if recipe.in_space.degree > 1 {

@@ -126,6 +126,9 @@ fn bias(values: impl ExactSizeIterator<Item = f64> + Clone) -> f64 {
 /// its fields at any time.
 pub(crate) fn check_flow(model: &Model, band: &Band, duration: f64) -> Result<Vec<Probe>> {
     let probes = probes(model, band, SAMPLES);
+    if model.sheet.is_some() {
+        return Ok(probes);
+    }
     // Half of the radius is about that of a piece, if there are several.
     let (leeway, share) = if model.definition.has_sampled_motion {
         (Leeway::FIELDS, 0.1)

@@ -159,7 +159,7 @@ impl Search<'_> {
                 if marks[old] & UNDEFINED != 0 {
                     let node = values.iter().position(|value| value.is_nan()).unwrap_or(0);
                     return Err(self.model.not_finite(
-                        &self.model.definition.level,
+                        self.model.level_kernel(),
                         "φ",
                         vertices[old].position,
                         self.node_time(node),
@@ -215,11 +215,12 @@ impl Search<'_> {
         levels.resize(vertices.len() * nodes, 0.0);
         for node in 0..nodes {
             let time = self.node_time(node);
-            self.model.evaluate(&self.model.definition.level, &Lanes::splat(time), packed, outputs);
+            self.model.evaluate(self.model.level_kernel(), &Lanes::splat(time), packed, outputs);
             for (i, vertex) in vertices.iter().enumerate() {
                 let value = outputs[i / LANES].0[i % LANES];
-                levels[i * nodes + node] =
-                    if value.abs() <= HUGE { value } else { self.beside(vertex, time) };
+                // A sheet has no poles, and no value far from Γ.
+                let is_final = value.abs() <= HUGE || self.model.sheet.is_some();
+                levels[i * nodes + node] = if is_final { value } else { self.beside(vertex, time) };
             }
         }
     }
@@ -340,12 +341,13 @@ impl Search<'_> {
             last_phase = stretches.iter().fold(last_phase, |last, [_, to]| last.max(*to));
         }
         let (bounds, top) = (self.mesh.bounds(), band.time(1.0));
-        if [0.0, 0.3, 0.5, 1.0]
-            .iter()
-            .all(|&s| self.model.level(bounds.low.towards(bounds.high, s), top).is_nan())
+        if self.model.sheet.is_none()
+            && [0.0, 0.3, 0.5, 1.0]
+                .iter()
+                .all(|&s| self.model.level(bounds.low.towards(bounds.high, s), top).is_nan())
         {
             return Err(self.model.not_finite(
-                &self.model.definition.level,
+                self.model.level_kernel(),
                 "φ",
                 bounds.centre(),
                 top,

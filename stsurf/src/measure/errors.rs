@@ -4,6 +4,7 @@ use std::ops::Range;
 
 use rayon::prelude::*;
 
+use super::Census;
 use crate::error::Result;
 use crate::geometry::{Batch, Rule};
 use crate::numeric::{LANES, Lanes, Vector, Vectors, vectorized};
@@ -100,6 +101,21 @@ impl SquaredErrors {
             volume: self.volume + later.volume,
         }
     }
+}
+
+/// How far Γ_h is from the stated level set, if that is the solution of a surface that moves itself.
+pub(crate) fn distance_from_known(model: &Model, census: &Census, time: f64) -> Option<f64> {
+    let jet = model
+        .definition
+        .law
+        .is_some_and(|law| law.is_known)
+        .then_some(&model.definition.level_jet)?;
+    let outputs = model.evaluate_at(&jet.kernel, time, census.spots.iter().map(|spot| spot.x));
+    let distances = (0..census.spots.len()).map(|spot| {
+        let level = jet.at(&outputs, spot / LANES, spot % LANES);
+        (level.value / level.gradient.length()).abs()
+    });
+    Some(distances.filter(|own| own.is_finite()).fold(0.0, f64::max))
 }
 
 #[derive(Clone, Copy)]

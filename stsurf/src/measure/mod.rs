@@ -12,7 +12,7 @@ pub(crate) use census::{Census, Moments, Spot, radius_of};
 pub(crate) use closest::Locator;
 pub(crate) use difference::differences;
 pub use errors::Errors;
-pub(crate) use errors::SquaredErrors;
+pub(crate) use errors::{SquaredErrors, distance_from_known};
 pub(crate) use facets::Site;
 pub use samples::Sample;
 pub(crate) use samples::integrate;

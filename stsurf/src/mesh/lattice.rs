@@ -90,6 +90,10 @@ fn unpack(id: u64) -> Index {
 }
 
 impl Background for Lattice {
+    fn is_uniform(&self) -> bool {
+        true
+    }
+
     fn h(&self) -> f64 {
         self.h
     }

@@ -32,6 +32,11 @@ pub(crate) trait Background: Send + Sync {
         limit: usize,
     ) -> std::result::Result<Vec<u64>, f64>;
 
+    /// Whether all its cells have one size.
+    fn is_uniform(&self) -> bool {
+        false
+    }
+
     /// Whether a point that lies just beyond a wall is in the mesh all the same.
     fn goes_on_at(&self, _: Vector) -> bool {
         false

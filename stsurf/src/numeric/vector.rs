@@ -69,6 +69,11 @@ impl Vector {
         ])
     }
 
+    #[inline(always)]
+    pub(crate) fn unit(self) -> Self {
+        self * (1.0 / self.length())
+    }
+
     pub(crate) fn is_finite(self) -> bool {
         self.0.iter().all(|component| component.is_finite())
     }
@@ -173,6 +178,11 @@ impl Matrix {
         self.0[2].store(&mut rows[2], lane);
     }
 
+    #[inline(always)]
+    pub(crate) fn trace(self) -> f64 {
+        self.0[0][0] + self.0[1][1] + self.0[2][2]
+    }
+
     /// tr(self · otherᵀ).
     #[inline(always)]
     pub(crate) fn contract(self, Self(b): Self) -> f64 {
@@ -191,6 +201,7 @@ impl Matrix {
 impl Sub for Matrix {
     type Output = Self;
 
+    #[inline(always)]
     fn sub(self, Self(b): Self) -> Self {
         Self([self.0[0] - b[0], self.0[1] - b[1], self.0[2] - b[2]])
     }

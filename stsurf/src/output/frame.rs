@@ -5,7 +5,7 @@ use rayon::prelude::*;
 use crate::error::Result;
 use crate::measure::Tessellation;
 use crate::numeric::Vector;
-use crate::problem::Model;
+use crate::problem::{Column, Input, Law, Model};
 use crate::simulation::Run;
 
 pub(super) struct Frame {
@@ -45,20 +45,24 @@ impl Frame {
         Self { points: sites.iter().map(|site| site.x).collect(), cells: mesh.cells, ..frame }
     }
 
-    /// With the species, the normal, w and the errors. Where a formula is singular at a point, it shows 0.
+    /// With the species, the normal, w, the curvature of a surface that moves itself, and the errors.
+    /// Where a formula is singular at a point, it shows 0.
     pub(super) fn new(run: &Run, model: &Model) -> Result<Self> {
         let mut frame = Self::of_solution(run);
         let (time, finite) = (frame.time, |value: f64| if value.is_finite() { value } else { 0.0 });
-        let model = &model.during([time; 2], false)?;
-        let velocities = run.in_pool(|| {
-            frame
-                .points
-                .par_iter()
-                .with_min_len(512)
-                .flat_map_iter(|&x| model.motion(x, time).velocity.0.map(finite))
-                .collect()
-        });
-        frame.add("w", velocities);
+        let model =
+            &run.on_surface(model).with_numbers(&run.state().numbers).during([time; 2], false)?;
+        let points = || frame.points.par_iter().with_min_len(512);
+        let mut velocities: Vec<Vector> =
+            run.in_pool(|| points().map(|&x| model.motion(x, time).velocity).collect());
+        let mut curvatures = None;
+        if let Some((law, sheet)) = model.definition.law.zip(model.sheet.as_ref()) {
+            curvatures =
+                Some(run.in_pool(|| points().map(|&x| finite(sheet.curvature(x))).collect()));
+            add_slip(run, (model, law), &mut velocities);
+        }
+        frame.add("w", velocities.iter().flat_map(|own| own.0.map(finite)).collect());
+        curvatures.into_iter().for_each(|own| frame.add("curvature", own));
         for species in model.known_species() {
             let error =
                 |(&x, u_h): (&Vector, &f64)| finite(model.solution(species, x, time).0 - u_h);
@@ -78,5 +82,22 @@ impl Frame {
             name.push('_');
         }
         self.arrays.push(PointData { name, values });
+    }
+}
+
+/// Adds the flow along Γ that depends on the unknowns.
+fn add_slip(run: &Run, (model, law): (&Model, &Law), velocities: &mut [Vector]) {
+    let Some((kernel, columns)) = &law.slip else { return };
+    let (state, mesh) = (run.state(), Tessellation::new(run.state()));
+    let sites: Vec<_> =
+        (0..state.values.len()).map(|own| run.in_pool(|| mesh.sites(state, own))).collect();
+    for (point, velocity) in velocities.iter_mut().enumerate() {
+        let site = |species: usize| &sites[species][point];
+        let jet = |species, part: usize| {
+            if part == 0 { site(species).u } else { site(species).grad_s[part - 1] }
+        };
+        let input = |input: Input| input.on_surface(jet, |axis| site(0).normal[axis]);
+        let row = model.evaluate_once(kernel, site(0).x, state.time(), input);
+        *velocity = *velocity + Column::vector(*columns, &row, 0);
     }
 }

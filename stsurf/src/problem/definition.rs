@@ -1,6 +1,6 @@
 //! The table that `problem!` fills in. It names each output of a kernel by its column.
 
-use super::{Column, Flow, Integrand, Interval, Kernel, Model, Unknown};
+use super::{Column, Flow, Integrand, Interval, Kernel, Law, Model, Unknown};
 use crate::numeric::{Lanes, Vector};
 
 /// A problem's compiled formulas. Vectors have three components in 2D too.
@@ -23,7 +23,9 @@ pub struct Definition {
     /// Those of the equation, in a standard spelling.
     pub statements: &'static [&'static str],
     pub extent: Extent,
-    /// Its one output is φ.
+    /// Given if the surface moves itself.
+    pub law: Option<&'static Law>,
+    /// Its one output is the stated φ, or φ0.
     pub level: Kernel,
     pub level_jet: Jet,
     /// Encloses φ, given the time followed by the parameters, a box, and the inputs of `level`.
@@ -31,7 +33,8 @@ pub struct Definition {
     /// The terms whose coefficients hold no unknown. Each species has one load, its source, and one
     /// block, with its rate and its μ.
     pub fixed: Integrand,
-    /// Columns of that kernel.
+    /// Columns of that kernel. The form takes only the part of w along Γ_h, so with a law this lacks
+    /// the normal speed.
     pub flow: Flow,
     pub schedule: Timing,
     /// The species name the columns of these three.

@@ -1,6 +1,6 @@
 //! What a kernel takes at each point beside the coordinates, and the fields that supply it.
 
-use super::{Call, Interval, Kernel, Model, field};
+use super::{Call, Interval, Kernel, Law, Model, field};
 use crate::error::{Error, Result};
 use crate::numeric::{Bounds, Lanes, Vector, Vectors};
 use crate::warning::Warning;
@@ -16,6 +16,8 @@ pub enum Input {
         component: usize,
         orders: [u8; 4],
     },
+    /// The level set of a surface that moves itself, differentiated in the same way.
+    Level([u8; 4]),
     Value {
         species: usize,
     },
@@ -26,6 +28,8 @@ pub enum Input {
     },
     /// A component of the normal of Γ_h.
     Normal(usize),
+    /// An entry of the surface gradient of that normal.
+    Bend([usize; 2]),
     Number(usize),
     /// A coordinate of a point amid Γ.
     Centre(usize),
@@ -60,6 +64,14 @@ impl Kernel {
         self.inputs.iter().any(|input| matches!(input, Input::Value { .. } | Input::Slope { .. }))
     }
 
+    pub(crate) fn takes_level(&self) -> bool {
+        self.inputs.iter().any(|input| matches!(input, Input::Level(_)))
+    }
+
+    pub(crate) fn takes_bend(&self) -> bool {
+        self.inputs.iter().any(|input| matches!(input, Input::Bend(_)))
+    }
+
     pub(crate) fn takes_noise(&self) -> bool {
         self.inputs.iter().any(|input| matches!(input, Input::NodeKey))
     }
@@ -88,7 +100,10 @@ impl Model {
 
     fn kernels(&self, is_initial: bool) -> Vec<&'static Kernel> {
         let (definition, numbers) = (self.definition, &self.definition.numbers);
-        let mut kernels = vec![&definition.level];
+        let mut kernels = Vec::from_iter(definition.law.into_iter().flat_map(Law::kernels));
+        if is_initial || definition.law.is_none_or(|law| law.is_known) {
+            kernels.push(&definition.level);
+        }
         kernels.extend(numbers.all_given.iter().chain(numbers.measured).map(|own| &own.kernel));
         kernels.extend(is_initial.then_some(&definition.initial));
         if !is_initial || definition.groups.iter().any(|group| definition.has_constraints(group)) {
@@ -193,7 +208,7 @@ impl Model {
         for point in 0..if kernel.inputs.is_empty() { 0 } else { points.len() } {
             for (slot, &input) in kernel.inputs.iter().enumerate() {
                 values.push(match input {
-                    Input::Field { .. } => Lanes::ZERO,
+                    Input::Field { .. } | Input::Level(_) => Lanes::ZERO,
                     Input::Number(_) if point > 0 => values[slot],
                     Input::Number(index) => self.numbers.at(index, times),
                     Input::Centre(axis) => Lanes::splat(self.numbers.centre[axis]),
@@ -213,6 +228,11 @@ impl Model {
                     &mut values,
                 )
             });
+        }
+        if let Some(law) = self.definition.law.filter(|_| kernel.takes_level()) {
+            for lane in 0..lanes {
+                self.fill_level(law, kernel.inputs, (times.0[lane], lane), points, &mut values);
+            }
         }
         values
     }
@@ -241,8 +261,7 @@ impl Model {
 
     /// A time near this one at which φ_t is at its most accurate.
     pub(crate) fn sharpest_time(&self, time: f64) -> f64 {
-        self.definition
-            .level
+        self.level_kernel()
             .fields()
             .find_map(|field| self.fields[field].between_frames(time))
             .unwrap_or(time)

@@ -68,6 +68,8 @@ enum Body {
         once: fn(Call, &mut [Lanes]),
     },
     Taped(&'static Tape),
+    /// The outputs are the inputs, and then zeros.
+    Passing,
 }
 
 #[derive(Clone, Copy)]
@@ -114,6 +116,10 @@ impl Kernel {
         Self { outputs, inputs, body: Body::Taped(tape) }
     }
 
+    pub(super) const fn passing(inputs: &'static [Input], outputs: usize) -> Self {
+        Self { outputs, inputs, body: Body::Passing }
+    }
+
     const fn compiled<F: Formula>(in_lanes: Option<fn(Call, &mut [Lanes]) -> bool>) -> Self {
         let body = Body::Compiled { in_lanes, once: run_once::<F> };
         Self { outputs: F::Output::COUNT, inputs: F::INPUTS, body }
@@ -147,6 +153,10 @@ impl Kernel {
                 tape.run(arguments, outputs);
                 are_finite(outputs)
             }
+            Body::Passing => {
+                self.pass(arguments, outputs);
+                return are_finite(outputs);
+            }
         };
         is_done || {
             self.redo(arguments, outputs);
@@ -158,6 +168,15 @@ impl Kernel {
         match self.body {
             Body::Compiled { once, .. } => once(arguments, outputs),
             Body::Taped(tape) => tape.run_once(arguments, outputs),
+            Body::Passing => self.pass(arguments, outputs),
+        }
+    }
+
+    fn pass(&self, arguments: Call, outputs: &mut [Lanes]) {
+        let rows = arguments.inputs.chunks_exact(self.inputs.len());
+        for (to, from) in outputs.chunks_exact_mut(self.outputs).zip(rows) {
+            to[..from.len()].copy_from_slice(from);
+            to[from.len()..].fill(Lanes::ZERO);
         }
     }
 

@@ -9,8 +9,10 @@ mod inspect;
 mod integrand;
 mod interval;
 mod kernel;
+mod law;
 mod math;
 mod model;
+mod sheet;
 mod tape;
 
 use std::fmt::Debug;
@@ -35,10 +37,12 @@ pub(crate) use integrand::{Motion, Slots};
 pub use interval::Interval;
 use kernel::Call;
 pub use kernel::{Column, Formula, Kernel};
+pub use law::Law;
 pub use math::Math;
 pub(crate) use math::{Libm, scramble};
 pub use model::Model;
 pub(crate) use model::pack;
+pub(crate) use sheet::{Brick, Collar, IN_A_BRICK, Knot, Osculation, Ruling, Sheet, rank, stepped};
 pub use tape::Tape;
 
 use crate::numeric::Vector;
@@ -56,6 +60,7 @@ pub trait Problem: Clone + Debug + Default + Send + Sync + 'static {
 
     /// The problem's functions at any point and time, as the solver sees them. They are
     /// NaN where a [`Field`] has no data. An f that holds an integral takes a mesh, and so some time.
+    /// With `φ0` they belong to that level set, as if it were at rest.
     fn at(&self, x: Self::Point, t: f64) -> PointValues<Self::Point> {
         let (model, x) = (self.__model(), vector(x));
         let model = (model.definition.numbers.with_integrals)(model, t);
@@ -67,6 +72,9 @@ pub trait Problem: Clone + Debug + Default + Send + Sync + 'static {
             w: point(motion.velocity),
             div_w: motion.dilation(level.normal()),
             f: model.data(x, t).iter().map(|own| own.f).collect(),
+            missing_speed: model.definition.law.map_or(0.0, |law| {
+                law.missing_speed.at(&model.evaluate_once(&law.kinematics, x, t, |_| 0.0), 0)
+            }),
         }
     }
 
@@ -93,6 +101,8 @@ pub struct PointValues<X> {
     pub div_w: f64,
     /// The right side of each species' equation.
     pub f: Vec<f64>,
+    /// What is added to w·n so that a surface that moves itself follows its known φ. Otherwise 0.
+    pub missing_speed: f64,
 }
 
 /// `[f64; 2]` or `[f64; 3]`.

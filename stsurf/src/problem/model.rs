@@ -1,8 +1,10 @@
 //! A problem with its type erased: all that the engine knows of it.
 
+use std::sync::Arc;
+
 use super::{
-    Call, Column, Course, Definition, Field, Input, Interval, Kernel, LevelJet, Motion, Slots,
-    Unknown,
+    Call, Column, Course, Definition, Field, Input, Interval, Kernel, LevelJet, Motion, Sheet,
+    Slots, Unknown,
 };
 use crate::error::{Error, Result, require, short};
 use crate::numeric::{Bounds, LANES, Lanes, Vector, Vectors};
@@ -17,6 +19,8 @@ pub struct Model {
     pub(crate) numbers: Course,
     /// The slab that is being worked on; see `during`.
     pub(super) step: Option<[f64; 2]>,
+    /// The computed level set, if the surface moves itself.
+    pub(crate) sheet: Option<Arc<Sheet>>,
 }
 
 /// One species' part of the fixed terms at one point.
@@ -37,6 +41,7 @@ impl Model {
             fields,
             numbers: Course::default(),
             step: None,
+            sheet: None,
         };
         model.mend_level_sets();
         model
@@ -49,6 +54,10 @@ impl Model {
 
     pub(crate) fn with_course(&self, numbers: Course) -> Self {
         Self { numbers, ..self.clone() }
+    }
+
+    pub(crate) fn with_sheet(&self, sheet: Option<&Arc<Sheet>>) -> Self {
+        Self { sheet: sheet.cloned(), ..self.clone() }
     }
 
     pub(crate) fn dimension(&self) -> usize {
@@ -160,18 +169,18 @@ impl Model {
     }
 
     pub(crate) fn level(&self, x: Vector, time: f64) -> f64 {
-        self.evaluate_once(&self.definition.level, x, time, |_| 0.0)[0].0[0]
+        self.evaluate_once(self.level_kernel(), x, time, |_| 0.0)[0].0[0]
     }
 
     pub(crate) fn level_jet(&self, x: Vector, time: f64) -> LevelJet {
-        let jet = &self.definition.level_jet;
+        let jet = self.jet_kernel();
         jet.at(&self.evaluate_once(&jet.kernel, x, time, |_| 0.0), 0, 0)
     }
 
     pub(crate) fn motion(&self, x: Vector, time: f64) -> Motion {
-        self.definition
-            .flow
-            .at(&self.evaluate_once(&self.definition.fixed.kernel, x, time, |_| 0.0), 0)
+        let Definition { law, flow, fixed, .. } = self.definition;
+        let (flow, kernel) = law.map_or((flow, &fixed.kernel), |law| (&law.flow, &law.kinematics));
+        flow.at(&self.evaluate_once(kernel, x, time, |_| 0.0), 0)
     }
 
     /// For each species.
@@ -222,6 +231,9 @@ impl Model {
             .chain(self.parameters.iter().map(|&parameter| Interval::point(parameter)))
             .collect();
         move |bounds| {
+            if let Some(sheet) = &self.sheet {
+                return sheet.enclosure(bounds);
+            }
             let sides = [0, 1, 2].map(|axis| Interval::new(bounds.low[axis], bounds.high[axis]));
             (self.definition.enclosure)(&shared, &sides, &self.enclose_inputs(bounds, [start, end]))
         }

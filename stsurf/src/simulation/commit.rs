@@ -10,7 +10,7 @@ use crate::estimate::{
     Change, Grain, Kinetics, NumberChange, Reading, Scene, advances, check_diffusion, stay_positive,
 };
 use crate::geometry::End;
-use crate::measure::{Census, SquaredErrors};
+use crate::measure::{Census, SquaredErrors, distance_from_known};
 use crate::problem::Unknown;
 use crate::space::State;
 use crate::warning::Warning;
@@ -149,6 +149,9 @@ impl Run {
                 candidate.pieces.count,
                 accounts,
             );
+            let distance = distance_from_known(model, &reading.census, reading.time);
+            self.ledger.position_error =
+                distance.map(|own| own.max(self.ledger.position_error.unwrap_or(0.0)));
             let elapsed =
                 band.interval.map(|time| (time - self.clock.start) / method.form.duration);
             self.ledger.gauges.enter(method, self.definition, reading, elapsed[1]);

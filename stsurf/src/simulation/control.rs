@@ -26,6 +26,8 @@ pub(crate) enum Splitting {
     Never,
     /// Only where Newton's method fails.
     Halving,
+    /// As far as a surface that moves itself needs, or Newton's method.
+    Needed,
     /// By the error, for this tolerance.
     Chosen(f64),
 }
@@ -77,7 +79,7 @@ impl Controller {
     pub(super) fn next(&self, now: f64, splitting: Splitting, regular: f64) -> Span {
         let stop = self.stops[self.stops.len() - 1];
         let parts = match splitting {
-            Splitting::Chosen(_) => {
+            Splitting::Needed | Splitting::Chosen(_) => {
                 ((stop - now) / self.wanted.max(self.shortest(now)) - 1e-3).ceil()
             }
             _ => 1.0,
@@ -98,7 +100,9 @@ impl Controller {
         match splitting {
             Splitting::Never => false,
             Splitting::Halving => span.duration > 1.5 * LEAST_HALF * self.whole,
-            Splitting::Chosen(_) => span.duration > 1.5 * self.shortest(span.ends[0]),
+            Splitting::Needed | Splitting::Chosen(_) => {
+                span.duration > 1.5 * self.shortest(span.ends[0])
+            }
         }
     }
 
@@ -131,7 +135,9 @@ impl Controller {
     pub(super) fn reject(&mut self, span: Span, splitting: Splitting, room: f64) {
         self.was_rejected = true;
         match splitting {
-            Splitting::Chosen(_) => self.wanted = (SAFETY * room).max(CHANGE[0]) * span.duration,
+            Splitting::Needed | Splitting::Chosen(_) => {
+                self.wanted = (SAFETY * room).max(CHANGE[0]) * span.duration
+            }
             _ => self.stops.push(0.5 * (span.ends[0] + span.ends[1])),
         }
     }

@@ -104,7 +104,7 @@ impl<P: Problem> Simulation<P> {
             self.run = Run::new(&self.problem.__model(), &self.settings)?;
             return Ok(());
         }
-        require(!self.is_finished(), || {
+        require(self.time() < self.run.clock.end, || {
             format!(
                 "the run has reached its end, t = {}: go on with `step_by`, or set a later `end`",
                 short(self.run.clock.end)
@@ -114,7 +114,7 @@ impl<P: Problem> Simulation<P> {
     }
 
     /// Takes one step of this length, past the end too. It is split only if a
-    /// [`Settings::tolerance`] is set.
+    /// [`Settings::tolerance`] is set, or if a surface that moves itself needs that.
     ///
     /// # Errors
     ///
@@ -146,7 +146,7 @@ impl<P: Problem> Simulation<P> {
         self.run.step(&self.problem.__model(), Some(time))
     }
 
-    /// Whether the end is reached.
+    /// Whether the end is reached, or a surface that moves itself has vanished.
     pub fn is_finished(&self) -> bool {
         self.run.is_finished()
     }

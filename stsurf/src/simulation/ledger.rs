@@ -19,6 +19,8 @@ pub(crate) struct Ledger {
     pub(super) number_errors: Vec<f64>,
     /// Whether every step so far has measured the errors.
     pub(super) has_errors: bool,
+    /// The largest distance of Γ_h from the known level set of a surface that moves itself.
+    pub(super) position_error: Option<f64>,
     pub(super) costs: Costs,
     pub(super) halved_steps: usize,
     pub(super) rejected_steps: usize,
@@ -150,6 +152,14 @@ impl Ledger {
         self.warnings.iter().any(is_kind)
     }
 
+    /// When the last piece of a surface that moves itself did.
+    pub(super) fn vanished(&self) -> Option<f64> {
+        let time = |own: &Warning| {
+            if let Warning::SurfaceVanished { time } = own { Some(*time) } else { None }
+        };
+        self.warnings.iter().find_map(time)
+    }
+
     /// Whether a warning names a cause that changes the mass at every h.
     pub(super) fn explains_mass(&self) -> bool {
         use Warning::{Corner, MassNotZero, PieceVanished};
@@ -161,7 +171,10 @@ impl Ledger {
     /// With those that hold if the run ends now. One remedy of a kind is enough.
     fn all_warnings(&self, definition: &Definition, resolution: Resolution) -> Vec<Warning> {
         let mut all = self.warnings.clone();
-        add_new_kinds(&mut all, self.watch.warnings(definition.dimension));
+        // What vanishes is too small for every mesh at last.
+        if self.vanished().is_none() {
+            add_new_kinds(&mut all, self.watch.warnings(definition.dimension));
+        }
         for warning in self.gauges.warnings(definition, resolution, self.explains_mass()) {
             let coarse = all.iter_mut().find(|own| matches!(own, Warning::TooCoarse { .. }));
             match (coarse, warning) {
@@ -212,6 +225,7 @@ impl Ledger {
         let mean = |sum: u64| sum as f64 / slabs.max(1) as f64;
         Report {
             errors: errors(&self.tallies),
+            position_error: self.position_error,
             history: self.tallies[main].history.clone(),
             mass_error: self.tallies[main].mass_error,
             species: species.collect(),

@@ -37,6 +37,8 @@ mod lineage;
 
 mod run;
 
+mod moving;
+
 mod start;
 
 mod multipliers;

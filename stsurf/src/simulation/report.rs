@@ -12,6 +12,8 @@ pub struct Report {
     /// The errors, if the problem states `u` and they were measured. Over several species each
     /// is the root of the sum of their squares.
     pub errors: Option<Errors>,
+    /// The largest distance of Γ_h from a known φ at the end of a step, if the surface moves itself.
+    pub position_error: Option<f64>,
     /// The run's own estimate of its error. Over several species each part is the largest.
     pub estimated_error: Estimate,
     /// The state at the start and after each step.

@@ -9,10 +9,11 @@ use super::lineage::Lineage;
 use super::plan::Workspace;
 use super::report::Report;
 use crate::estimate::Resolution;
+use crate::evolution::Skin;
 use crate::linear::System;
 use crate::measure::{Census, Locator, Site};
 use crate::numeric::Vector;
-use crate::problem::Definition;
+use crate::problem::{Definition, Model};
 use crate::space::{Method, State};
 use crate::threads::Threads;
 
@@ -24,6 +25,8 @@ pub(crate) struct Run {
     /// Rising times at which a slab must end, beside those of the clock.
     pub(crate) landings: Vec<f64>,
     pub(super) state: State,
+    /// Given if the surface moves itself.
+    pub(super) skin: Option<Arc<Skin>>,
     pub(super) ledger: Ledger,
     pub(super) controller: Controller,
     pub(super) threads: Threads,
@@ -43,6 +46,7 @@ impl Clone for Run {
             clock: self.clock,
             landings: self.landings.clone(),
             state: self.state.clone(),
+            skin: self.skin.clone(),
             ledger: self.ledger.clone(),
             controller: self.controller.clone(),
             threads: self.threads.clone(),
@@ -69,6 +73,7 @@ impl Run {
             clock,
             landings: Vec::new(),
             state,
+            skin: None,
             ledger,
             threads,
             workspace: Arc::new(workspace),
@@ -98,6 +103,11 @@ impl Run {
         &self.state
     }
 
+    /// The model with the level set that the run has reached, if the surface moves itself.
+    pub(crate) fn on_surface(&self, model: &Model) -> Model {
+        model.with_sheet(self.skin.as_ref().map(|skin| &skin.sheet))
+    }
+
     pub(crate) fn census(&self) -> Census {
         self.in_pool(|| Census::new(&self.method, &self.state))
     }
@@ -107,7 +117,7 @@ impl Run {
     }
 
     pub(crate) fn is_finished(&self) -> bool {
-        self.state.time() >= self.clock.end
+        self.state.time() >= self.clock.end || self.ledger.vanished().is_some()
     }
 
     /// The number of slabs that it has committed.

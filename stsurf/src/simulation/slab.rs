@@ -8,8 +8,9 @@ use super::plan::Workspace;
 use super::report::{Costs, timed};
 use super::setup::Setup;
 use crate::assembly::{FixedTerms, Transport, measure_numbers, with_given_numbers};
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::estimate::{Misfit, check_data};
+use crate::evolution::Stride;
 use crate::geometry::{End, Pieces, Span, check_motion};
 use crate::linear::{System, norm};
 use crate::problem::Model;
@@ -62,6 +63,8 @@ pub(super) struct Slab<'a> {
 /// The outcome of preparing a slab.
 pub(super) enum Prepared<'a> {
     Ready(Box<Slab<'a>>),
+    /// On a surface that has moved itself in this way.
+    Moved(Box<Slab<'a>>, Box<Stride>),
     /// The geometry does not follow the motion of Γ, and has this room.
     TooLong(f64),
 }
@@ -111,7 +114,7 @@ impl<'a> Slab<'a> {
         let band = &space.geometry.band;
         let misfit =
             timed(&mut costs.seconds.errors, || Misfit::new(method, &model, &space, task.number));
-        if misfit.relative[1] > SUSPECT_MOTION {
+        if misfit.relative[1] > SUSPECT_MOTION && model.sheet.is_none() {
             check_motion(&model, band, misfit.worst_element)?;
         }
         if let Some(room) = task.tolerance.map(|tolerance| misfit.room(method, tolerance))
@@ -121,12 +124,12 @@ impl<'a> Slab<'a> {
         }
         let (pieces, dying) = timed(&mut costs.seconds.geometry, || {
             let pieces = band.pieces();
-            let mut dying: Vec<u32> = band
-                .dying_elements(&pieces)
-                .into_iter()
-                .flat_map(|own| space.nodes.of(own))
-                .copied()
-                .collect();
+            let dying = band.dying_elements(&pieces);
+            if model.sheet.is_some() && dying.len() == band.elements.len() {
+                return Err(Error::NoSurface { time: band.time(1.0), h: method.mesh.h() });
+            }
+            let mut dying: Vec<u32> =
+                dying.into_iter().flat_map(|own| space.nodes.of(own)).copied().collect();
             dying.sort_unstable();
             dying.dedup();
             check_data(&model, band, method.form.duration).map(|()| (pieces, dying))

@@ -7,6 +7,7 @@ use super::header::MeshChoice;
 use super::instant::First;
 use super::ledger::{Account, Ledger, Values};
 use super::lineage::Lineage;
+use super::moving::Opening;
 use super::plan::Workspace;
 use super::report::{Costs, timed};
 use super::run::Run;
@@ -16,7 +17,7 @@ use crate::estimate::{
     Gauges, Scene, check_data, check_diffusion, check_fixed_terms, start_positive,
 };
 use crate::geometry::probes;
-use crate::measure::{Census, SquaredErrors};
+use crate::measure::{Census, SquaredErrors, distance_from_known};
 use crate::problem::Model;
 use crate::settings::Settings;
 use crate::space::{Method, horizon};
@@ -33,11 +34,19 @@ impl Run {
         let (clock, threads) = (Clock::new(model, settings)?, Threads::new(settings.threads)?);
         let (model, workspace) = (&model.during([clock.start; 2], true)?, Workspace::new(settings));
         let mut costs = Costs::default();
-        let (method, first, mut ledger) = threads.run(|| {
+        let (method, first, skin, mut ledger) = threads.run(|| {
             let method = timed(&mut costs.seconds.geometry, || Method::new(model, settings))?;
-            let first = First::new(&method, model, clock.start, &workspace, &mut costs)?;
-            let ledger = timed(&mut costs.seconds.errors, || open(&method, settings, &first))?;
-            Ok::<_, Error>((method, first, ledger))
+            let (first, opening) = match model.definition.law {
+                None => (First::new(&method, model, clock.start, &workspace, &mut costs)?, None),
+                Some(law) => {
+                    let (first, opening) =
+                        Opening::new(&method, (model, law), clock.start, &workspace, &mut costs)?;
+                    (first, Some(opening))
+                }
+            };
+            let mut ledger = timed(&mut costs.seconds.errors, || open(&method, settings, &first))?;
+            let skin = opening.map(|opening| opening.enter(&mut ledger));
+            Ok::<_, Error>((method, first, skin, ledger))
         })?;
         if model.definition.is_stationary {
             let space = &first.state.space;
@@ -49,7 +58,10 @@ impl Run {
         let choice =
             MeshChoice { has_default_h: settings.h.is_none(), horizon: horizon(model, settings)? };
         let origin = (model.definition, Lineage::new(model, &method, choice));
-        Ok(Self::from_parts(origin, (method, clock), (threads, workspace), first.state, ledger))
+        let mut run =
+            Self::from_parts(origin, (method, clock), (threads, workspace), first.state, ledger);
+        run.skin = skin;
+        Ok(run)
     }
 }
 
@@ -81,6 +93,7 @@ fn open(method: &Method, settings: &Settings, first: &First) -> Result<Ledger> {
         geometry.band.pieces(),
     );
     ledger.enter([time, census.area], pieces.count, accounts);
+    ledger.position_error = distance_from_known(model, &census, time);
     ledger.enter_numbers(Values::new(model, &state.numbers, time)?);
 
     let mut are_positive = start_positive(model, &census, time);

@@ -1,6 +1,7 @@
 //! Attempting slabs, and rejecting them or committing them, until a step is taken.
 
 use std::ops::ControlFlow;
+use std::sync::Arc;
 use std::time::Instant;
 
 use super::clock::Clock;
@@ -15,6 +16,7 @@ use crate::error::{Error, Result};
 use crate::estimate::Reading;
 use crate::problem::Model;
 use crate::settings::Settings;
+use crate::warning::Warning;
 
 /// Slabs are prepared ahead once so many in a row had the length that was expected.
 const STEADY: usize = 2;
@@ -91,31 +93,33 @@ impl Route<'_> {
 }
 
 impl Run {
-    fn route<'a>(&self, model: &'a Model, splitting: Splitting) -> Route<'a> {
+    /// Steps are split by the `tolerance`, or else as `given` ones are.
+    fn route<'a>(&self, model: &'a Model, tolerance: Option<f64>, given: Splitting) -> Route<'a> {
+        let given = if self.skin.is_some() { Splitting::Needed } else { given };
+        let splitting = tolerance.map_or(given, Splitting::Chosen);
         let schedule = Schedule::new(&self.method, model, self.clock.start);
         Route { model, schedule, clock: self.clock, landings: self.landings.clone(), splitting }
     }
 
     /// One step, or without an `end` the rest of a regular one. After an error nothing has changed.
     pub(super) fn step(&mut self, model: &Model, end: Option<f64>) -> Result<()> {
+        if let Some(time) = self.ledger.vanished() {
+            return Err(Error::NoSurface { time, h: self.h() });
+        }
         let tolerance =
             if end.is_some() { self.clock.stated_tolerance } else { self.clock.tolerance };
-        let route = self.route(model, tolerance.map_or(Splitting::Never, Splitting::Chosen));
+        let route = self.route(model, tolerance, Splitting::Never);
         let (started, now) = (Instant::now(), self.state.time());
         let before = (self.state.clone(), self.controller.clone(), self.ledger.mark());
+        let skin = self.skin.clone();
         self.ledger.warn(self.lineage.few_frames(model, now));
         if end.is_some() || self.controller.is_between_steps() {
             route.aim(&mut self.controller, [now, end.unwrap_or_else(|| self.clock.after(now))]);
         }
         let outcome = self.threads.clone().run(|| {
-            let (method, workspace) = (self.method.clone(), self.workspace.clone());
             while !self.controller.is_between_steps() {
-                let (task, mut costs) = (
-                    route.task(&self.controller, self.state.time(), self.ledger.slabs()),
-                    Costs::default(),
-                );
-                let prepared = Slab::prepare((&method, model, &workspace), task, &mut costs);
-                self.attempt(&route, task, prepared, costs)?;
+                let task = route.task(&self.controller, self.state.time(), self.ledger.slabs());
+                self.prepare_and_attempt(&route, task)?;
             }
             Ok(())
         });
@@ -123,7 +127,7 @@ impl Run {
             Ok(()) => self.ledger.costs.seconds.total += started.elapsed().as_secs_f64(),
             Err(_) => {
                 self.set_state(before.0);
-                self.controller = before.1;
+                (self.controller, self.skin) = (before.1, skin);
                 self.ledger.rewind(before.2);
             }
         }
@@ -141,9 +145,12 @@ impl Run {
             return observe(self).map(drop);
         }
         self.ledger.warn(self.lineage.few_frames(model, self.state.time()));
-        let splitting = self.clock.tolerance.map_or(Splitting::Halving, Splitting::Chosen);
-        let (method, workspace, route) =
-            (self.method.clone(), self.workspace.clone(), self.route(model, splitting));
+        let route = self.route(model, self.clock.tolerance, Splitting::Halving);
+        if self.skin.is_some() {
+            return self.threads.clone().run(|| self.finish_in_turn(&route, observe));
+        }
+        let (method, workspace, splitting) =
+            (self.method.clone(), self.workspace.clone(), route.splitting);
         let (started, before) = (Instant::now(), self.ledger.costs.seconds.total);
         let prepare = |(task, following): (Task, Option<Task>)| {
             let mut costs = Costs::default();
@@ -187,6 +194,43 @@ impl Run {
         })
     }
 
+    /// No slab of a surface that moves itself can be prepared ahead.
+    fn finish_in_turn(
+        &mut self,
+        route: &Route,
+        observe: &mut (dyn FnMut(&Self) -> Result<bool> + Send),
+    ) -> Result<()> {
+        let (started, before) = (Instant::now(), self.ledger.costs.seconds.total);
+        while !self.is_finished()
+            && let Some(task) =
+                route.regular_task(&mut self.controller, self.state.time(), self.ledger.slabs())
+        {
+            let outcome = self.prepare_and_attempt(route, task);
+            self.ledger.costs.seconds.total = before + started.elapsed().as_secs_f64();
+            if outcome? && !observe(self)? {
+                break;
+            }
+        }
+        Ok(())
+    }
+
+    fn prepare_and_attempt(&mut self, route: &Route, task: Task) -> Result<bool> {
+        let (method, mut costs) = (self.method.clone(), Costs::default());
+        let prepared = match self.skin.as_ref().zip(self.definition.law) {
+            None => Slab::prepare((&method, route.model, &self.workspace), task, &mut costs),
+            Some((skin, law)) => {
+                let may_shorten = self.controller.can_shorten(task.span, route.splitting);
+                self.prepare_moving(
+                    (&method, route.model, law),
+                    skin,
+                    (task, may_shorten),
+                    &mut costs,
+                )
+            }
+        };
+        self.attempt(route, task, prepared, costs)
+    }
+
     /// Solves a slab, and commits it or tells the controller why not. True if it is committed.
     fn attempt(
         &mut self,
@@ -197,7 +241,8 @@ impl Run {
     ) -> Result<bool> {
         let Task { span, .. } = task;
         let may_shorten = self.controller.can_shorten(span, route.splitting);
-        let is_chosen = route.splitting.tolerance().is_some();
+        let moves_itself = self.skin.is_some();
+        let is_chosen = route.splitting.tolerance().is_some() || moves_itself;
         let is_solving = prepared.is_ok();
         let room =
             match prepared.and_then(|prepared| self.decide(route, task, prepared, &mut costs)) {
@@ -206,8 +251,14 @@ impl Run {
                     return Ok(true);
                 }
                 Ok(Some(room)) => room,
+                Err(Error::NoSurface { time, .. }) if moves_itself => {
+                    self.ledger.warn([Warning::SurfaceVanished { time }]);
+                    self.ledger.costs.add(costs);
+                    self.controller.stops.clear();
+                    return Ok(false);
+                }
                 Err(Error::NewtonFailed { .. } | Error::NotFinite { .. })
-                    if may_shorten && is_solving && !route.model.is_linear() =>
+                    if may_shorten && (is_solving || moves_itself) && !route.model.is_linear() =>
                 {
                     self.ledger.halved_steps += 1;
                     self.controller.note_failure();
@@ -218,6 +269,11 @@ impl Run {
                     | Error::Singular { .. }
                     | Error::NegativeDiffusion { .. },
                 ) if is_chosen && may_shorten && self.controller.share(span) > CREDIBLE => {
+                    AFTER_FAILURE
+                }
+                Err(Error::NotFinite { .. })
+                    if moves_itself && may_shorten && self.controller.share(span) > CREDIBLE =>
+                {
                     AFTER_FAILURE
                 }
                 Err(error) => return Err(error),
@@ -236,8 +292,9 @@ impl Run {
         prepared: Prepared,
         costs: &mut Costs,
     ) -> Result<Option<f64>> {
-        let slab = match prepared {
-            Prepared::Ready(slab) => slab,
+        let (slab, stride) = match prepared {
+            Prepared::Ready(slab) => (slab, None),
+            Prepared::Moved(slab, stride) => (slab, Some(stride)),
             Prepared::TooLong(room) => return Ok(Some(room)),
         };
         let are_positive = self.ledger.gauges.are_positive();
@@ -266,10 +323,15 @@ impl Run {
         if was_mirrored || caps_diffusion != task.caps_diffusion {
             drop(candidate);
             let (method, task) = (self.method.clone(), Task { caps_diffusion, ..task });
-            let prepared = Slab::prepare((&method, route.model, &self.workspace), task, costs)?;
+            let model = &route.model.with_sheet(stride.as_ref().map(|own| &own.sheet));
+            let prepared =
+                match (Slab::prepare((&method, model, &self.workspace), task, costs)?, stride) {
+                    (Prepared::Ready(slab), Some(stride)) => Prepared::Moved(slab, stride),
+                    (other, _) => other,
+                };
             return self.decide(route, task, prepared, costs);
         }
-        let room = route
+        let mut room = route
             .splitting
             .tolerance()
             .map(|tolerance| self.room(&reading, task, tolerance))
@@ -278,11 +340,26 @@ impl Run {
             return Ok(room);
         }
         reading.misses_pulse = room.is_none() && route.schedule.misses_pulse(task.span.ends);
+        let moved = stride.map(|stride| candidate.finish(&stride, costs)).transpose()?;
+        if let Some((_, lapse)) = &moved {
+            let share = task.span.duration / self.method.form.duration;
+            let by_error =
+                route.splitting.tolerance().map(|tolerance| lapse.room(tolerance, share));
+            let least = room.into_iter().chain(by_error).fold(lapse.limit, f64::min);
+            if least < 1.0 && self.controller.can_shorten(task.span, route.splitting) {
+                return Ok(Some(least));
+            }
+            room = Some(least);
+        }
         let middles =
             [-self.controller.last, task.span.duration].map(|own| task.span.ends[0] + 0.5 * own);
         let has_news = self.controller.was_rejected || route.schedule.has_switched(middles);
         timed(&mut costs.seconds.errors, || self.read_on(&candidate, &mut reading, has_news));
         self.commit(candidate, &reading, costs)?;
+        if let Some((skin, lapse)) = moved {
+            self.ledger.gauges.position.enter(&lapse, reading.time);
+            self.skin = Some(Arc::new(skin));
+        }
         self.controller.accept(task.span, room);
         Ok(None)
     }

@@ -47,6 +47,8 @@ pub(crate) struct Rules {
 impl Method {
     pub(crate) fn new(model: &Model, settings: &Settings) -> Result<Self> {
         let [start, end] = model.interval()?;
+        let settings =
+            &if model.definition.law.is_some() { settings.for_law()? } else { settings.clone() };
         let (dimension, degrees, form) =
             (model.dimension(), settings.degrees(), settings.form(end - start));
         let in_space = degrees.space.max(degrees.geometry);
@@ -182,7 +184,11 @@ impl Method {
 
     /// The value at each node at an end, from a slab's coefficients.
     pub(crate) fn values_at(&self, end: End, coefficients: &[f64]) -> Vec<f64> {
-        self.combine(coefficients, &self.in_time.values(end.phase()))
+        self.values_at_phase(end.phase(), coefficients)
+    }
+
+    pub(crate) fn values_at_phase(&self, phase: f64, coefficients: &[f64]) -> Vec<f64> {
+        self.combine(coefficients, &self.in_time.values(phase))
     }
 
     fn combine(&self, coefficients: &[f64], shapes: &[f64]) -> Vec<f64> {

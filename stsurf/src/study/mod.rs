@@ -153,14 +153,16 @@ impl Study {
         (0..self.levels).filter_map(|level| self.level([level; 2]))
     }
 
-    fn measures(&self) -> &'static [Measure] {
-        if self.reports().all(|report| report.errors.is_some()) {
+    fn measures(&self) -> Vec<&'static Measure> {
+        let of_solution = if self.reports().all(|report| report.errors.is_some()) {
             &MEASURES[..3]
         } else if self.is_stationary {
             &MEASURES[4..]
         } else {
             &MEASURES[3..]
-        }
+        };
+        let has_position = self.reports().any(|report| report.position_error.is_some());
+        of_solution.iter().chain(has_position.then_some(&POSITION)).collect()
     }
 }
 
@@ -224,3 +226,10 @@ const MEASURES: [Measure; 5] = [
     },
     Measure { title: "difference", key: "difference", of: |level| level.difference, gain: 1 },
 ];
+
+static POSITION: Measure = Measure {
+    title: "position",
+    key: "position_error",
+    of: |level| level.report.position_error,
+    gain: 1,
+};

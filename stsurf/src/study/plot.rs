@@ -19,7 +19,7 @@ impl Study {
             title: format!("Errors at order {}", self.order),
             x_label: "h".to_owned(),
             is_convergence: true,
-            series: self.measures().iter().map(series).collect(),
+            series: self.measures().into_iter().map(series).collect(),
         }])
     }
 }

@@ -1,7 +1,7 @@
 //! Cubic B-splines on a regular grid.
 
 use crate::error::{Error, Result, place, require, short};
-use crate::numeric::{Bounds, Vector};
+use crate::numeric::{Bounds, Vector, b_splines};
 
 /// A frame of this many values takes 8 GB.
 const MAX_VALUES: usize = 1 << 30;
@@ -170,28 +170,12 @@ impl Grid {
         let mut spot = Stencil { cell: [0; 3], weights: [[[1.0, 0.0, 0.0, 0.0]; 4]; 3] };
         for axis in 0..self.dimension {
             let ((place, cell), scale) = (self.cell(x, axis), self.per_length[axis]);
-            let (s, r) = (place - cell as f64, 1.0 - (place - cell as f64));
+            let s = place - cell as f64;
             if !(-0.5..=1.5).contains(&s) {
                 return None;
             }
-            let times = |factor: f64, [a, b, c, d]: [f64; 4]| {
-                [a * factor, b * factor, c * factor, d * factor]
-            };
             spot.cell[axis + 3 - self.dimension] = cell;
-            spot.weights[axis + 3 - self.dimension] = [
-                times(
-                    1.0 / 6.0,
-                    [
-                        r * r * r,
-                        4.0 + s * s * (3.0 * s - 6.0),
-                        4.0 + r * r * (3.0 * r - 6.0),
-                        s * s * s,
-                    ],
-                ),
-                times(0.5 * scale, [-r * r, s * (3.0 * s - 4.0), r * (4.0 - 3.0 * r), s * s]),
-                times(scale * scale, [r, 3.0 * s - 2.0, 3.0 * r - 2.0, s]),
-                times(scale * scale * scale, [-1.0, 3.0, -3.0, 1.0]),
-            ];
+            spot.weights[axis + 3 - self.dimension] = b_splines(s, scale);
         }
         Some(spot)
     }

@@ -5,6 +5,7 @@ mod lineage;
 mod numbers;
 mod sections;
 mod state;
+mod surface;
 mod warnings;
 
 use std::path::Path;
@@ -34,6 +35,7 @@ impl Run {
         sections::write(self, &mut writer);
         writer.section("lineage", |to| lineage::write(self, model, last_frame, to));
         numbers::write(self, &mut writer);
+        surface::write(self, &mut writer);
         files::write_durably(path, &writer.finish())
     }
 
@@ -80,6 +82,7 @@ impl Run {
             ledger,
         );
         let has_numbers = sections::read(&mut reader, &mut run).map_err(refused)?;
+        surface::check(&run).map_err(refused)?;
         model.parameters = saved.parameters.iter().map(|(_, [_, now])| *now).collect();
         if !has_numbers {
             numbers::require_none(&run).map_err(refused)?;

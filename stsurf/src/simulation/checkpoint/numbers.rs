@@ -48,6 +48,7 @@ pub(super) fn require_none(run: &Run) -> Read<()> {
 /// Other formulas may have other integrals, which only the balances come before.
 pub(super) fn measure_anew(run: &mut Run, model: &Model) -> Result<()> {
     run.state.numbers.resize(model.definition.numbers.count, 0.0);
+    let model = &run.on_surface(model);
     let Run { threads, method, state, .. } = run;
     threads.run(|| measure_numbers(method, model, state))
 }

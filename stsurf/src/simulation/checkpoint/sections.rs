@@ -72,6 +72,7 @@ pub(super) fn read(from: &mut Reader, run: &mut Run) -> Read<bool> {
             }
             "estimates" => read_estimates(&mut content, run)?,
             "numbers" => has_numbers = super::numbers::read(&mut content, run).map(|()| true)?,
+            "surface" => super::surface::read(&mut content, run)?,
             "lineage" => super::lineage::read(&mut content, run)?,
             _ => {
                 return Err(format!(

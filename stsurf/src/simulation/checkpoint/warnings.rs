@@ -24,7 +24,9 @@ pub(super) fn write(warning: &Warning, definition: &Definition, to: &mut Writer)
         Warning::MassNotZero { species, time, mass } => (6 + of(species), time, *mass, &[]),
         Warning::OtherFormulas { time, .. } => (7, time, 0.0, &[]),
         Warning::FewFrames { time, .. } => (8, time, 0.0, &[]),
+        Warning::SurfaceVanished { time } => (9, time, 0.0, &[]),
         Warning::StepTooLong { .. }
+        | Warning::MotionUnresolved { .. }
         | Warning::Unresolved { .. }
         | Warning::Negative { .. }
         | Warning::ShapeChanged { .. } => {
@@ -43,7 +45,7 @@ pub(super) fn write(warning: &Warning, definition: &Definition, to: &mut Writer)
 
 pub(super) fn read(from: &mut Reader, definition: &Definition) -> Read<Warning> {
     let (kind, [time, value], point) = (from.count()?, from.reals()?, from.list(Reader::real)?);
-    require(kind % KINDS <= 8 && kind / KINDS < definition.species.len())?;
+    require(kind % KINDS <= 9 && kind / KINDS < definition.species.len())?;
     let species = definition.species[kind / KINDS].name;
     Ok(match kind % KINDS {
         0 => Warning::TooCoarse { time, point, h_to_try: value },
@@ -54,6 +56,7 @@ pub(super) fn read(from: &mut Reader, definition: &Definition) -> Read<Warning> 
         5 => Warning::Corner { time, point },
         6 => Warning::MassNotZero { species, time, mass: value },
         7 => Warning::OtherFormulas { time, difference: from.text()? },
-        _ => Warning::FewFrames { field: from.text()?, time },
+        8 => Warning::FewFrames { field: from.text()?, time },
+        _ => Warning::SurfaceVanished { time },
     })
 }

@@ -7,7 +7,7 @@ use super::pointwise::unchecked_species;
 use super::{Survey, Verdict};
 use crate::element::SimplexBasis;
 use crate::error::{Result, short};
-use crate::measure::Errors;
+use crate::measure::{Errors, radius_of};
 use crate::problem::Model;
 use crate::settings::Settings;
 use crate::simulation::solve_model;
@@ -49,6 +49,10 @@ pub(super) fn check(
     cause: Option<String>,
 ) -> Verdict {
     let wavenumber = survey.wavenumber(model);
+    let orders @ [in_l2, in_energy] = match model.definition.law {
+        Some(_) => [2, order.min(2)],
+        None => [order + 1, order],
+    };
     let planner = Planner::new(model, survey, order, wavenumber);
     let size = model
         .known_species()
@@ -66,7 +70,7 @@ pub(super) fn check(
         table += &round
             .as_ref()
             .map_or_else(|error| format!("\n{:>11} fails: {error}", short(plan.h)), Round::rows);
-        let converges = round.as_ref().is_ok_and(|round| round.reaches(order, SLACK));
+        let converges = round.as_ref().is_ok_and(|round| round.reaches(orders, SLACK));
         let is_exact = round.as_ref().is_ok_and(|round| round.relative <= EXACT);
         spent += plan.work;
         plan = planner.at(plan.h / 2.0);
@@ -78,20 +82,19 @@ pub(super) fn check(
     };
 
     let expected = format!(
-        "at order {order} the L∞L² error should fall at order {} and the surface energy error at order {order}",
-        order + 1
+        "at order {order} the L∞L² error should fall at order {in_l2} and the surface energy error at order {in_energy}"
     );
     let complaint = |cause: &str| Err(format!("{expected}.\n\n{table}\n\nLikely cause: {cause}"));
     match (cause, last) {
         (Some(cause), _) => complaint(&cause),
         (None, Err(error)) => complaint(&error.to_string()),
-        (None, Ok(round)) if round.relative <= EXACT || round.reaches(order, SLACK) => Ok(table),
+        (None, Ok(round)) if round.relative <= EXACT || round.reaches(orders, SLACK) => Ok(table),
         // The orders are asymptotic, and the pointwise checks vouch for the problem.
         (None, Ok(round))
             if (round.plan.h * wavenumber > 0.25
                 && round.falls()
                 && !has_unchecked_source(model))
-                || round.reaches(order, 2.0 * SLACK) =>
+                || round.reaches(orders, 2.0 * SLACK) =>
         {
             Ok(format!(
                 "{table}\n\nThe orders have not settled on the meshes that a test can afford; `--study` goes further."
@@ -193,8 +196,13 @@ impl Round {
             let of_numbers =
                 report.numbers.iter().filter_map(|own| own.error).fold(0.0, f64::hypot)
                     * area.sqrt();
-            let [linf_l2, energy, surface_energy] =
-                [linf_l2, energy, surface_energy].map(|own| own.hypot(of_numbers));
+            // So does the position, as a fraction of the radius.
+            let of_position = report.position_error.unwrap_or(0.0)
+                / radius_of(area, model.dimension())
+                * size
+                * area.sqrt();
+            let [linf_l2, energy, surface_energy] = [linf_l2, energy, surface_energy]
+                .map(|own| own.hypot(of_numbers).hypot(of_position));
             Ok((Errors { linf_l2, energy, surface_energy }, area))
         };
         let ((coarse, _), (fine, area)) = (on(1.0)?, on(2.0)?);
@@ -211,9 +219,8 @@ impl Round {
         ]
     }
 
-    fn reaches(&self, order: usize, slack: f64) -> bool {
-        let [linf_l2, energy] = self.orders();
-        linf_l2 >= (order + 1) as f64 - slack && energy >= order as f64 - slack
+    fn reaches(&self, orders: [usize; 2], slack: f64) -> bool {
+        self.orders().into_iter().zip(orders).all(|(found, due)| found >= due as f64 - slack)
     }
 
     fn falls(&self) -> bool {

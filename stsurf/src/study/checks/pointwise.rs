@@ -27,7 +27,8 @@ pub(super) fn motion(model: &Model, survey: &Survey) -> Verdict {
         rounding: 1e-10,
         is_noisy: false,
     };
-    for probes in &survey.probes {
+    // The motion of a surface that moves itself is no claim.
+    for probes in survey.probes.iter().filter(|_| model.definition.law.is_none()) {
         check_velocity(model, probes, [survey.duration(), survey.h / survey.duration()], leeway)
             .map_err(|error| error.to_string())?;
     }

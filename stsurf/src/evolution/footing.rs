@@ -1,0 +1,192 @@
+//! The closest point of Γ for each knot near it, and the distance that follows from those.
+
+use std::sync::Arc;
+
+use super::nearest::collar_around;
+use super::seeds::Seed;
+use crate::numeric::{Matrix, Vector, summed, tabulate};
+use crate::problem::{Collar, Osculation, Ruling};
+
+const MAX_ITERATIONS: usize = 8;
+/// A foot lies within so many spacings of its knot's nearest seed, or Γ is not smooth there.
+const FURTHEST: f64 = 2.0;
+/// The width of the Gaussian across Γ whose weights integrate over it, in spacings. The grid's error
+/// is then exp(−2π² 0.8²) = 3e-6.
+const BLUR: f64 = 0.8;
+/// A spline is made to pass through a foot if it misses by at most so many spacings.
+const LARGEST_MISS: f64 = 0.25;
+
+#[derive(Clone, Copy, Default)]
+pub(super) struct Foot {
+    pub(super) x: Vector,
+    pub(super) normal: Vector,
+    /// With the sign of φ.
+    pub(super) distance: f64,
+    /// The sum and the product of the principal curvatures.
+    pub(super) curvatures: [f64; 2],
+    /// The measure of Γ that it stands for.
+    pub(super) weight: f64,
+}
+
+/// Γ at one time.
+pub(super) struct Footing {
+    pub(super) collar: Arc<Collar>,
+    pub(super) feet: Vec<Foot>,
+    /// The distance, changed a little so that its spline vanishes at the feet.
+    pub(super) values: Vec<f64>,
+    /// The mean of that change. It shows how well the grid resolves Γ.
+    pub(super) miss: f64,
+    pub(super) area: f64,
+    /// With the sign that the normal gives it.
+    pub(super) volume: f64,
+    pub(super) centre: Vector,
+    /// That of a circle or a sphere that is as curved as Γ is on average.
+    pub(super) radius: f64,
+}
+
+impl Foot {
+    /// The measure of the parallel surface at this height, for each of Γ.
+    #[inline(always)]
+    pub(super) fn spread(&self, height: f64) -> f64 {
+        (1.0 + height * (self.curvatures[0] + height * self.curvatures[1])).max(0.2)
+    }
+
+    /// The largest size of a principal curvature.
+    pub(super) fn sharpness(&self) -> f64 {
+        let [sum, product] = self.curvatures;
+        0.5 * (sum.abs() + (sum * sum - 4.0 * product).max(0.0).sqrt())
+    }
+
+    /// Newton's method, until a step is below `last_step`. Each one goes to the closest point of the
+    /// paraboloid that osculates the level set.
+    #[inline(always)]
+    fn by_newton(
+        [knot, seed]: [Vector; 2],
+        [spacing, last_step]: [f64; 2],
+        level: impl Fn(Vector) -> Option<Osculation>,
+    ) -> Option<Self> {
+        let mut x = seed;
+        for _ in 0..MAX_ITERATIONS {
+            let here = level(x)?;
+            let ((normal, shape), off) = (here.shape(), here.value / here.gradient.length());
+            let base = x - normal * off;
+            let (height, aside) = ((knot - base).dot(normal), (knot - base).across(normal));
+            let trace = shape.trace();
+            let curvatures = [trace, 0.5 * (trace * trace - shape.contract(shape))];
+            let (determinant, adjugate) = (Matrix::diagonal(1.0) - shape * -height).adjugate();
+            // Beyond a focus the distance has no minimum nearby.
+            let is_convex = determinant > 0.05 && 2.0 + height * trace > 0.0;
+            let step = if is_convex { adjugate * aside * (1.0 / determinant) } else { aside };
+            let length = step.length();
+            let step = if length > spacing { step * (spacing / length) } else { step };
+            let turn = shape * step;
+            x = base + step - normal * (0.5 * turn.dot(step));
+            if length.max(off.abs()) <= last_step {
+                let normal = (normal + turn).unit();
+                let distance = (knot - x).dot(normal);
+                return Some(Self { x, normal, distance, curvatures, weight: 0.0 });
+            }
+        }
+        None
+    }
+}
+
+impl Footing {
+    /// For the knots within `width` of the seeds. Newton's method ends at steps of `last_step` spacings.
+    pub(super) fn new(
+        (ruling, mut seeds): (Ruling, Vec<Seed>),
+        [width, last_step]: [f64; 2],
+        level: impl Fn(Vector) -> Option<Osculation> + Sync,
+    ) -> Self {
+        let (collar, nearest) = collar_around(ruling, &mut seeds, width);
+        let (spacing, blur) = (ruling.spacing, BLUR * ruling.spacing);
+        let peak = spacing.powi(ruling.dimension as i32) / (blur * std::f64::consts::TAU.sqrt());
+        let feet = tabulate(
+            collar.len(),
+            #[inline(always)]
+            |number| {
+                let own = &seeds[nearest[number] as usize];
+                let (knot, seed) = (collar.position(number), own.position(&ruling));
+                let (side, gap) = (own.side(collar.knots[number]), (knot - seed).length());
+                let mut foot =
+                    match Foot::by_newton([knot, seed], [spacing, last_step * spacing], &level) {
+                        Some(foot)
+                            if (foot.x - seed).length() <= FURTHEST * spacing
+                                && (side * foot.distance - gap).abs() <= 0.75 * spacing
+                                && side * foot.distance >= -LARGEST_MISS * spacing =>
+                        {
+                            foot
+                        }
+                        _ => Foot {
+                            x: seed,
+                            normal: (knot - seed) * (side / gap),
+                            distance: side * gap,
+                            ..Foot::default()
+                        },
+                    };
+                let square = foot.distance * foot.distance / (blur * blur);
+                if square < 36.0 {
+                    foot.weight = peak * libm::exp(-0.5 * square) / foot.spread(foot.distance);
+                }
+                foot
+            },
+        );
+        Self::from_feet(collar, feet)
+    }
+
+    fn from_feet(collar: Collar, feet: Vec<Foot>) -> Self {
+        let Ruling { dimension, spacing, .. } = collar.ruling;
+        let coefficients = collar.coefficients(&tabulate(feet.len(), |knot| feet[knot].distance));
+        let values = tabulate(
+            feet.len(),
+            #[inline(always)]
+            |knot| {
+                let (foot, most) = (&feet[knot], LARGEST_MISS * spacing);
+                let Some(window) = collar.window(foot.x) else { return foot.distance };
+                foot.distance - window.value(&coefficients).clamp(-most, most)
+            },
+        );
+        let first = feet[0].x;
+        let [area, miss, bending, cone, a, b, c] = summed(feet.len(), |knot| {
+            let Foot { x, normal, distance, curvatures: [sum, product], weight } = feet[knot];
+            let (arm, miss) = (x - first, (values[knot] - distance).abs());
+            let bending = (sum * sum - 2.0 * product).min(1.0 / (spacing * spacing));
+            [1.0, miss, bending, arm.dot(normal), arm[0], arm[1], arm[2]].map(|own| own * weight)
+        });
+        let radius = ((dimension - 1) as f64 * area / bending).sqrt();
+        Self {
+            collar: Arc::new(collar),
+            feet,
+            values,
+            miss: miss / area,
+            area,
+            volume: cone / dimension as f64,
+            centre: first + Vector([a, b, c]) / area,
+            radius: radius.min(area.powf(1.0 / (dimension - 1) as f64)),
+        }
+    }
+
+    pub(super) fn spacing(&self) -> f64 {
+        self.collar.ruling.spacing
+    }
+
+    /// The root of the mean square over Γ.
+    pub(super) fn typical(&self, of: impl Fn(usize) -> f64 + Sync) -> f64 {
+        let [sum] = summed(self.feet.len(), |knot| {
+            [self.feet[knot].weight * (of(knot) / self.spacing()).powi(2)]
+        });
+        self.spacing() * (sum / self.area).sqrt()
+    }
+
+    /// What values at the knots of another collar have near each foot.
+    pub(super) fn take_over(&self, collar: &Collar, values: &[f64]) -> Vec<f64> {
+        tabulate(
+            self.feet.len(),
+            #[inline(always)]
+            |knot| match collar.window(self.feet[knot].x) {
+                Some(window) => window.value(values),
+                None => 0.0,
+            },
+        )
+    }
+}

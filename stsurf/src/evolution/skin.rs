@@ -1,0 +1,170 @@
+//! A surface that moves itself, between two slabs.
+
+use std::sync::Arc;
+
+use super::cargo::Cargo;
+use super::footing::Footing;
+use super::markers::Markers;
+use super::seeds;
+use crate::error::{Error, Result};
+use crate::geometry::{Band, End};
+use crate::memory;
+use crate::numeric::{Vector, tabulate};
+use crate::problem::{Law, Model, Ruling, Sheet};
+use crate::space::{Method, State};
+
+/// In spacings: the last step towards a point of φ0, and how far Γ_h may be from the seeds.
+const LAST_STEP: f64 = 1e-6;
+const SLACK: f64 = 0.3;
+/// What a slab needs for each knot.
+const BYTES: f64 = 600.0;
+
+#[derive(Clone)]
+pub(crate) struct Skin {
+    /// That of the last slab. Its top is Γ.
+    pub(crate) sheet: Arc<Sheet>,
+    /// φ at its knots.
+    pub(crate) values: Vec<f64>,
+    /// The largest speed in the last slab, and the volume that Γ should enclose.
+    pub(crate) fastest: f64,
+    pub(crate) volume: f64,
+    /// None before the first slab, and if the speed holds no unknown.
+    pub(crate) coupled: Option<Coupled>,
+}
+
+/// What the change of the unknowns does to the motion. Each is given at the knots, with its integral
+/// over Γ last.
+#[derive(Clone)]
+pub(crate) struct Coupled {
+    /// The rate at which it changes the speed.
+    pub(crate) trend: Vec<f64>,
+    /// How far Γ has fallen behind, because that rate was not foreseen.
+    pub(crate) debt: Vec<f64>,
+}
+
+impl Skin {
+    /// From the stated level set, which cuts this band. It is at rest. Also returns how far its
+    /// spline misses that level set on average.
+    pub(crate) fn new(
+        method: &Method,
+        (model, law): (&Model, &Law),
+        band: &Band,
+    ) -> Result<(Self, f64)> {
+        let (time, count) = (band.time(1.0), band.elements.len());
+        let shortest = |element: usize| edges(band, element).fold(f64::INFINITY, f64::min);
+        let mean = (0..count).map(shortest).sum::<f64>() / count as f64;
+        let ruling = Ruling {
+            dimension: band.dimension,
+            origin: method.mesh.bounds().centre(),
+            spacing: 2.0 * mean / (method.degrees.geometry + 1) as f64,
+        };
+        let middle = Vector::from_slice(&[0.25; 3][..band.dimension]);
+        let points = (0..count).map(|element| band.position(element, middle));
+        let seeds = seeds::around(&ruling, points, |x| model.level(x, time));
+        let width = reach(method, band, &ruling);
+        check_size(method, (&ruling, seeds.len(), width), time)?;
+        let footing = Footing::new((ruling, seeds), [width, LAST_STEP], |x| {
+            Some(model.osculation(law, x, time))
+        });
+        let frame = Arc::new(footing.collar.coefficients(&footing.values));
+        let left = |knot: usize| {
+            footing.collar.window(footing.feet[knot].x).map_or(0.0, |own| own.value(&frame))
+        };
+        let miss = footing.typical(left);
+        let interval = [time - method.form.duration, time];
+        let sheet =
+            Sheet::new(footing.collar, interval, [frame.clone(), frame.clone(), frame], None);
+        let (values, volume) = (footing.values, footing.volume);
+        Ok((Self { sheet: Arc::new(sheet), values, fastest: 0.0, volume, coupled: None }, miss))
+    }
+
+    /// With the speed that the first state gives it. Fails if the law has none, or runs backwards.
+    pub(crate) fn started(
+        &self,
+        method: &Method,
+        (model, law): (&Model, &Law),
+        state: &State,
+    ) -> Result<Self> {
+        let Sheet { collar, frames: [.., top], .. } = &*self.sheet;
+        let (time, footing) = (state.time(), self.footing(method, state, 0.0)?);
+        let markers = Markers::new(&footing, &footing.values, &vec![0.0; footing.feet.len()], law);
+        let cargo = Cargo::of_state(law, state, &markers.points);
+        let meter = markers.meter((model, law), &cargo, time);
+        let speeds = meter.speeds()?;
+        meter.slopes()?;
+        let fastest = speeds.iter().fold(0.0, |most: f64, speed| most.max(speed.abs()));
+        // So short a past keeps the earlier frames near the knots.
+        let past =
+            (collar.ruling.spacing / fastest).min(method.form.duration).max(1e-6 * time.abs());
+        let earlier = |share: f64| {
+            let speed = |knot: usize| {
+                footing.collar.find(collar.knots[knot]).map_or(0.0, |own| speeds[own])
+            };
+            Arc::new(tabulate(collar.len(), |knot| top[knot] + share * past * speed(knot)))
+        };
+        let sheet = Sheet::new(
+            collar.clone(),
+            [time - past, time],
+            [earlier(1.0), earlier(0.5), top.clone()],
+            None,
+        );
+        Ok(Self { sheet: Arc::new(sheet), fastest, ..self.clone() })
+    }
+
+    /// With a collar that lets Γ move by the `allowance`. Fails if nothing is left of Γ.
+    pub(super) fn footing(
+        &self,
+        method: &Method,
+        state: &State,
+        allowance: f64,
+    ) -> Result<Footing> {
+        const LAST_STEP: f64 = 0.02;
+        let Sheet { collar, frames: [.., top], .. } = &*self.sheet;
+        let (ruling, seeds) = (collar.ruling, seeds::on_collar(collar, &self.values));
+        let width = allowance + reach(method, &state.space.geometry.band, &ruling);
+        check_size(method, (&ruling, seeds.len(), width), state.time())?;
+        Ok(Footing::new(
+            (ruling, seeds),
+            [width, LAST_STEP],
+            #[inline(always)]
+            |x| Some(collar.window(x)?.osculation(top)),
+        ))
+    }
+}
+
+fn edges(band: &Band, element: usize) -> impl Iterator<Item = f64> {
+    let (corners, position) =
+        (band.corners(element), |vertex: u32| band.vertices[vertex as usize].position);
+    let pairs = (0..corners.len()).flat_map(|a| (0..a).map(move |b| [a, b]));
+    pairs.map(move |[a, b]| (position(corners[a]) - position(corners[b])).length())
+}
+
+/// How far from Γ the elements that it cuts need knots.
+fn reach(method: &Method, band: &Band, ruling: &Ruling) -> f64 {
+    let longest = band.cut_elements(End::Top).flat_map(|own| edges(band, own)).fold(0.0, f64::max);
+    // In a graded mesh, Γ may be about to enter larger elements.
+    let grading = if method.mesh.is_uniform() { 1.0 } else { 1.5 };
+    grading * longest + (2.0 * (ruling.dimension as f64).sqrt() + SLACK) * ruling.spacing
+}
+
+/// Fails unless there are seeds, and room for a collar of this width around them.
+fn check_size(
+    method: &Method,
+    (ruling, seeds, width): (&Ruling, usize, f64),
+    time: f64,
+) -> Result<()> {
+    let (h, bytes) = (method.mesh.h(), BYTES * seeds as f64 * 2.0 * width / ruling.spacing);
+    if seeds == 0 {
+        return Err(Error::NoSurface { time, h });
+    }
+    if !memory::fits(bytes) {
+        return Err(Error::out_of_memory(
+            time,
+            bytes,
+            memory::available(),
+            (h, ruling.dimension),
+            4.0,
+        ));
+    }
+    Ok(())
+}
