@@ -57,6 +57,8 @@ def check_frames(folder: Path, program: str, flags: str, names: str, tolerance: 
         if program == "twisting-torus":
             exact = points[:, 0] * np.sin(np.pi * float(record["time"]) / 2)
             assert np.allclose(arrays["u"] + arrays["error"], exact, rtol=0, atol=1e-14)
+        if program == "crawling-cell" and float(record["time"]) == 0:
+            assert np.allclose(arrays["curvature"], 1, rtol=0, atol=1e-3)
     ElementTree.parse(folder / "history.svg")
     assert len(list(ImageSequence.Iterator(Image.open(folder / "u.gif")))) == len(frames)
     assert np.asarray(Image.open(folder / "u.png")).std() > 20
@@ -144,6 +146,7 @@ def main() -> None:
         ("moving-circle", "--h=1/8 --dt=1/4", "u error w normal", 1e-12),
         ("moving-circle", "--h=1/8 --dt=1/4 --order=3", "u error w normal", (3 / 8 / 3) ** 2 / 4),
         ("merging-spheres", "--h=1/4 --dt=1/8", "u w normal", 1e-12),
+        ("crawling-cell", "--dt=1/20 --end=1/10", "u w normal curvature", 1e-12),
         ("turing-spots", "--h=1/4 --dt=1/50 --end=1/25", "u v w normal", 1e-12),
         (
             "twisting-torus",

@@ -16,6 +16,7 @@ example!(moving_circle, MovingCircle, "bin/moving-circle.rs");
 example!(twisting_torus, TwistingTorus, "bin/twisting-torus.rs");
 example!(merging_spheres, MergingSpheres, "bin/merging-spheres.rs");
 example!(disintegrating_sphere, DisintegratingSphere, "bin/disintegrating-sphere.rs");
+example!(crawling_cell, CrawlingCell, "bin/crawling-cell.rs");
 example!(photobleaching, Photobleaching, "bin/photobleaching.rs");
 example!(turing_spots, TuringSpots, "bin/turing-spots.rs");
 

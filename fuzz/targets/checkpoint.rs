@@ -14,15 +14,29 @@ stsurf::problem! {
     species b { u0 = 1; }
 }
 
+stsurf::problem! {
+    struct ArchivedCell;
+    domain (x, y) in [-1, 1]^2;
+    time t in [0, 1];
+    φ0 = |(x, y)| - 0.55;
+    w = (b*u - integral(curvature)/area)*n;
+    u0 = 1;
+    number b { equation dt(b) = -b;  u0 = 1; }
+    number size = volume;
+}
+
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     let content = &bytes[..bytes.len().saturating_sub(4)];
     let path = stsurf_fuzz::as_file(&[content, &crc32fast::hash(content).to_le_bytes()].concat());
-    // The orders of the two seeds.
-    let resume = |order| {
-        Simulation::resume(Archived::default(), &Settings::default().order(order).h(0.25), &path)
-            .ok()
-    };
-    if let Some(mut simulation) = [3, 2].into_iter().find_map(resume) {
+    // The settings of the three seeds.
+    let settings = |order, h| Settings::default().order(order).h(h);
+    resume_and_use::<Archived>(&settings(3, 0.25), &path);
+    resume_and_use::<Archived>(&settings(2, 0.25), &path);
+    resume_and_use::<ArchivedCell>(&settings(2, 0.125).dt(0.125), &path);
+});
+
+fn resume_and_use<P: Problem<Point = [f64; 2]>>(settings: &Settings, path: &std::path::Path) {
+    if let Ok(mut simulation) = Simulation::resume(P::default(), settings, path) {
         let _ = (
             simulation.surface(),
             simulation.sample([0.5, 0.1], 9.0),
@@ -30,4 +44,4 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
         );
         let _ = (simulation.step(), simulation.report());
     }
-});
+}

@@ -7,6 +7,8 @@
 //! u̇ + u div_Γ w − div_Γ(μ ∇_Γ u) = f,    u̇ = ∂u/∂t + w·∇u.
 //! ```
 //!
+//! Either φ is given, or w moves the surface from a first one, by its curvature and by u.
+//!
 //! State it with [`problem!`], choose [`Settings`], and call [`solve`], [`study`](study()) or
 //! `cli::run`. To own the time loop, use a [`Simulation`], and feed it data through a [`Field`].
 //! The manual is in the repository's `docs` folder.

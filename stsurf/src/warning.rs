@@ -117,7 +117,7 @@ pub enum Warning {
 
     /// The last piece of a surface that moves itself has shrunk to nothing, and so the run has ended.
     #[error(
-        "Γ vanished at t = {}, so the run ends with the step before. To end without this, choose an earlier end",
+        "Γ vanished at t = {}, so the run ends there. Its last values, on a few cells, are rough: for better ones, end it earlier",
         short(*time)
     )]
     #[non_exhaustive]

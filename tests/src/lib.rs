@@ -29,6 +29,21 @@ stsurf::problem! {
     species b { μ = 1/2; reaction = a - b; u = 3 + y*t; }
 }
 
+stsurf::problem! {
+    /// That of the checkpoint with a surface that moves itself. It must stay as it is.
+    pub struct ArchivedCell;
+    domain (x, y) in [-1, 1]^2;
+    time t in [0, 1];
+
+    φ0 = |(x, y)| - 0.55;
+    let push = b*u - curvature/4;
+    w = (push - integral(push)/area)*n;
+    reaction = x - u/2;
+    u0 = 1 + x*y;
+    number b { equation dt(b) = -b*integral(u)/area;  u0 = 1; }
+    number size = volume;
+}
+
 /// A problem in [−1, 1]² for t in [0, 1], without generated tests.
 #[macro_export]
 macro_rules! plane {
@@ -116,6 +131,11 @@ pub fn last(report: &Report, name: &str) -> f64 {
         [report.slabs]
 }
 
+/// The surface at the end.
+pub fn end(report: &Report) -> stsurf::Record {
+    report.history[report.slabs]
+}
+
 /// The code in the manual is compiled and run as documentation tests.
 #[cfg(doctest)]
 mod manual {
@@ -135,6 +155,8 @@ mod manual {
     struct Systems;
     #[doc = include_str!("../../docs/equations.md")]
     struct Equations;
+    #[doc = include_str!("../../docs/motion.md")]
+    struct Motion;
     #[doc = include_str!("../../docs/embedding.md")]
     struct Embedding;
     #[doc = include_str!("../../docs/accuracy.md")]

@@ -44,6 +44,8 @@ fn a_resumed_run_has_the_same_bits() {
     assert_same_bits::<TwistingTorus>(method(2, 4, 16).end(0.25).solver(Solver::Iterative), 2);
     assert_same_bits::<Archived>(method(2, 8, 10), 4);
     assert_same_bits::<Archived>(method(1, 8, 4).tolerance(1e-4), 1);
+    assert_same_bits::<ArchivedCell>(method(1, 16, 8), 0);
+    assert_same_bits::<ArchivedCell>(Settings::default().order(2).h(1.0 / 24.0).end(0.2), 3);
     assert_same_bits::<MergingSpheres>(Settings::default().h(0.5).end(0.5), 3);
 }
 
@@ -146,6 +148,13 @@ fn version_2_opens() {
     let saved =
         archived::<TorusWithMass>("version-2-surface.stsurf", &method(1, 3, 8).end(0.5), 1e-2);
     assert!(matches!(saved.warnings[..], [stsurf::Warning::TooCoarse { .. }, ..]));
+}
+
+#[test]
+fn version_2_opens_with_numbers_and_a_surface_that_moves_itself() {
+    let saved = archived::<ArchivedCell>("version-2-moving.stsurf", &method(2, 8, 8), 1e-3);
+    assert_eq!((end(&saved).time, &saved.warnings[..]), (0.5, &[][..]));
+    assert_close(last(&saved, "size"), std::f64::consts::PI * 0.55 * 0.55, 1e-3);
 }
 
 #[test]

@@ -9,6 +9,9 @@ use crate::assembly::{Role, stabilization_weight};
 use crate::measure::Moments;
 use crate::space::Method;
 
+/// Fitted to ellipses and ellipsoids that spin.
+const CHURN: f64 = 2.5;
+
 /// Each pair has the part that the mesh causes, and then the part of the step.
 #[derive(Default)]
 pub(super) struct Added {
@@ -142,6 +145,9 @@ impl Added {
             smearing + too_fast + misfit.relative[0] * (0.06 * carrying + held),
             misfit.relative[1] * (0.3 * (spreading + carrying) + held),
         ];
+        // The conservative form carries u along Γ_h at a speed that is off by the misfit. That varies
+        // with the curvature, and so gathers even a uniform u.
+        let gathering = CHURN * method.form.beta * misfit.relative[0] * misfit.churn * u.size;
         // A jump may lie in the fastest mode of the reactions, or in the slowest.
         let stiffness = -kinetics.reaction[(place, place)].min(0.0) * duration;
         let for_jump = |others: f64, damping: f64| {
@@ -169,7 +175,7 @@ impl Added {
             ],
             mean: [0.0, from_jump[0] + from_source[0]],
             shape: [
-                (drift[0] * u.variation + grain.in_shape) * lasting,
+                (drift[0] * u.variation + grain.in_shape + gathering) * lasting,
                 drift[1] * lasting * u.variation + from_jump[1] + from_source[1],
             ],
             from_jump: from_jump[1],

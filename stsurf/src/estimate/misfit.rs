@@ -6,7 +6,7 @@ use super::source::{Source, SourceSums};
 use super::spread;
 use crate::geometry::{Band, Batch, Points};
 use crate::numeric::{LANES, Lanes, Vector, Vectors};
-use crate::problem::Model;
+use crate::problem::{Column, Model};
 use crate::space::{Method, Space};
 
 /// One element in so many is sampled, but at least and at most this number.
@@ -31,19 +31,24 @@ pub(crate) struct Misfit {
     pub(super) shortfall: Option<f64>,
     /// The measure of what Γ_h gains or loses in no time.
     pub(super) sudden: f64,
+    /// The speed along Γ times how much its curvature varies. Only taken if β > 0.
+    pub(super) churn: f64,
     /// One for each species.
     pub(super) sources: Vec<Source>,
     /// The number of elements in the sample.
     count: usize,
 }
 
-/// SourceSums over the sample.
+/// Sums over the sample.
 #[derive(Default)]
 struct MisfitSums {
     measure: f64,
     distance: [f64; 2],
     tilt: f64,
     curvature: f64,
+    /// Of its square, and of the speed along Γ.
+    bending: f64,
+    sliding: f64,
     worst: (f64, usize),
     /// The measure of Γ less that of Γ_h, and the part of it that the mesh causes.
     lacking: [f64; 2],
@@ -84,6 +89,7 @@ impl Misfit {
             model,
             band,
             radius,
+            takes_flow: method.form.beta > 0.0,
             sums: MisfitSums::default(),
             buffers: Default::default(),
         };
@@ -100,8 +106,10 @@ impl Misfit {
             },
         );
 
-        let MisfitSums { measure, distance, tilt, curvature, worst, lacking } = sampler.sums;
+        let MisfitSums { measure, distance, tilt, curvature, bending, sliding, worst, lacking } =
+            sampler.sums;
         let mean = |sum: f64| sum / measure.max(f64::MIN_POSITIVE);
+        let churn = mean(sliding) * (mean(bending) - mean(curvature).powi(2)).max(0.0).sqrt();
         let (distance, curvature) = (distance.map(mean), mean(curvature).max(1.0 / radius));
         let sources =
             integrals.map(|own| own.finish(band, all as f64 / count as f64, mean(lacking[0])));
@@ -109,6 +117,7 @@ impl Misfit {
             distance,
             relative: [distance[0] * curvature + mean(tilt), distance[1] * curvature],
             worst_element: worst.1,
+            churn,
             shortfall: (!band.is_at_rest()).then(|| mean(lacking[1])),
             sudden: band.flat_elements() as f64 * method.mesh.h().powi(band.dimension as i32 - 1),
             sources: sources
@@ -127,15 +136,16 @@ struct Comparer<'a> {
     model: &'a Model,
     band: &'a Band,
     radius: f64,
+    takes_flow: bool,
     sums: MisfitSums,
-    buffers: (Vec<Lanes>, Vec<Lanes>, Vec<Points>),
+    buffers: (Vec<Lanes>, Vec<Lanes>, Vec<Lanes>, Vec<Points>),
 }
 
 impl Comparer<'_> {
     /// Returns the batch's points, moved to Γ and with their weights there.
     fn add(&mut self, batch: &Batch) -> &[Points] {
         let (model, band, dimension) = (self.model, self.band, self.band.dimension);
-        let (jets, levels, moved) = &mut self.buffers;
+        let (jets, levels, data, moved) = &mut self.buffers;
         let (middle, count) = (&batch.points[batch.points.len() / 2], batch.points.len());
 
         // After the batch's own points come those beside its middle one, along each tangent.
@@ -156,6 +166,10 @@ impl Comparer<'_> {
         model.evaluate(&model.jet_kernel().kernel, &batch.times, &positions, jets);
         model.evaluate(model.level_kernel(), &batch.times, &corners[..=dimension], levels);
 
+        if self.takes_flow {
+            model.evaluate(&model.definition.fixed.kernel, &batch.times, &[middle.position], data);
+        }
+
         moved.clone_from(&batch.points);
         for (lane, &element) in batch.elements[..batch.count].iter().enumerate() {
             let jet = |point: usize| model.jet_kernel().at(jets, point, lane);
@@ -171,6 +185,10 @@ impl Comparer<'_> {
                 sum + at[axis] * (levels[axis + 1].0[lane] - levels[0].0[lane])
             });
             let lag = within(missed / centre.gradient.length(), self.radius);
+            let flow =
+                self.takes_flow.then(|| Column::vector(model.definition.flow.velocity, data, lane));
+            let sliding =
+                flow.map(|own| own.across(centre.normal()).length()).filter(|own| own.is_finite());
             let sums = &mut self.sums;
             sums.worst = if lag.abs() > sums.worst.0 { (lag.abs(), element) } else { sums.worst };
             for (point, points) in moved.iter_mut().enumerate() {
@@ -181,6 +199,8 @@ impl Comparer<'_> {
                 sums.distance[0] += weight * within(distance - lag, h).abs();
                 sums.distance[1] += weight * lag.abs();
                 sums.curvature += weight * curvature.abs();
+                sums.bending += weight * curvature * curvature;
+                sums.sliding += weight * sliding.unwrap_or(0.0);
                 sums.tilt += weight * within(1.0 - cosine, 1.0);
                 // Further off, one step along the normal does not lead to Γ.
                 if (distance * curvature).abs() < 0.3

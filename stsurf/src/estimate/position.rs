@@ -2,12 +2,16 @@
 
 use super::{Estimate, Peak};
 use crate::evolution::Lapse;
-use crate::numeric::Vector;
 
 /// An error in time below this fraction of that in space is not worth a shorter step.
 const BESIDE_SPACE: f64 = 0.25;
-/// At the default tolerance, no height is off by more spacings than this. It finds a narrow neck.
-const LOCALLY: f64 = 0.02;
+/// A shorter slab counts as one that moves Γ by so many spacings. Where the speed jumps, none is accurate.
+const LEAST_WAY: f64 = 0.05;
+/// The share of the tolerance for each length that Γ travels.
+const OF_THE_WAY: f64 = 0.3;
+/// A slab moves Γ by at most this many radii of curvature, times the cube root of the tolerance. Unlike
+/// a mean, that sees a narrow neck.
+const OF_RADIUS: f64 = 1.5;
 
 /// Each pair has what the mesh causes, and what the steps do.
 #[derive(Clone, Copy, Default)]
@@ -23,12 +27,10 @@ impl Lapse {
     /// `share` is the slab's of the problem's interval.
     pub(crate) fn room(&self, tolerance: f64, share: f64) -> f64 {
         let [in_space, in_time] = self.added;
-        let allowed =
-            (0.3 * tolerance * (self.motion + share * self.radius)).max(BESIDE_SPACE * in_space);
-        let locally = LOCALLY * (tolerance / crate::settings::DEFAULT_TOLERANCE).sqrt().max(0.1);
-        let rooms =
-            [allowed / in_time, tolerance * self.radius / self.debt, locally / self.worst.0];
-        rooms.into_iter().fold(f64::INFINITY, f64::min).cbrt()
+        let allowed = (OF_THE_WAY * tolerance * (self.motion + share * self.radius))
+            .max(BESIDE_SPACE * in_space.max(LEAST_WAY * self.miss));
+        let by_errors = (allowed / in_time).min(tolerance * self.radius / self.debt).cbrt();
+        by_errors.min(OF_RADIUS * tolerance.cbrt() / self.bending)
     }
 }
 
@@ -42,8 +44,7 @@ impl PositionGauge {
         self.radius = self.radius.max(lapse.radius);
         for (cause, passing) in [0.0, lapse.debt].into_iter().enumerate() {
             self.errors[cause] += lapse.added[cause];
-            let (value, x): (_, Vector) =
-                ((self.errors[cause] + passing) / self.radius, lapse.worst.1);
+            let (value, x) = ((self.errors[cause] + passing) / self.radius, lapse.places[cause]);
             self.largest[cause] = self.largest[cause].max(Peak { value, time, x });
         }
     }

@@ -28,6 +28,15 @@ pub(super) struct Foot {
     pub(super) weight: f64,
 }
 
+/// It osculates Γ next to a point that is `off` it.
+#[derive(Clone, Copy)]
+struct Paraboloid {
+    apex: Vector,
+    normal: Vector,
+    shape: Matrix,
+    off: f64,
+}
+
 /// Γ at one time.
 pub(super) struct Footing {
     pub(super) collar: Arc<Collar>,
@@ -57,37 +66,53 @@ impl Foot {
         0.5 * (sum.abs() + (sum * sum - 4.0 * product).max(0.0).sqrt())
     }
 
-    /// Newton's method, until a step is below `last_step`. Each one goes to the closest point of the
-    /// paraboloid that osculates the level set.
+    /// Newton's method from the paraboloid at a seed, until a step is below `last_step`.
     #[inline(always)]
     fn by_newton(
-        [knot, seed]: [Vector; 2],
+        knot: Vector,
+        mut here: Paraboloid,
         [spacing, last_step]: [f64; 2],
         level: impl Fn(Vector) -> Option<Osculation>,
     ) -> Option<Self> {
-        let mut x = seed;
         for _ in 0..MAX_ITERATIONS {
-            let here = level(x)?;
-            let ((normal, shape), off) = (here.shape(), here.value / here.gradient.length());
-            let base = x - normal * off;
-            let (height, aside) = ((knot - base).dot(normal), (knot - base).across(normal));
-            let trace = shape.trace();
+            let Paraboloid { apex, normal, shape, off } = here;
+            let (height, aside, trace) =
+                ((knot - apex).dot(normal), (knot - apex).across(normal), shape.trace());
             let curvatures = [trace, 0.5 * (trace * trace - shape.contract(shape))];
-            let (determinant, adjugate) = (Matrix::diagonal(1.0) - shape * -height).adjugate();
+            let determinant = 1.0 + height * (trace + height * curvatures[1]);
             // Beyond a focus the distance has no minimum nearby.
-            let is_convex = determinant > 0.05 && 2.0 + height * trace > 0.0;
-            let step = if is_convex { adjugate * aside * (1.0 / determinant) } else { aside };
-            let length = step.length();
-            let step = if length > spacing { step * (spacing / length) } else { step };
-            let turn = shape * step;
-            x = base + step - normal * (0.5 * turn.dot(step));
-            if length.max(off.abs()) <= last_step {
-                let normal = (normal + turn).unit();
-                let distance = (knot - x).dot(normal);
-                return Some(Self { x, normal, distance, curvatures, weight: 0.0 });
+            let mut step = aside;
+            if determinant > 0.05 && 2.0 + height * trace > 0.0 {
+                step =
+                    (aside * (1.0 + height * trace) - shape * aside * height) * (1.0 / determinant);
             }
+            let square = step.dot(step);
+            if square > spacing * spacing {
+                step = step * (spacing / square.sqrt());
+            }
+            let turn = shape * step;
+            let x = apex + step - normal * (0.5 * turn.dot(step));
+            if square.max(off * off) <= last_step * last_step {
+                let normal = (normal + turn).unit();
+                return Some(Self {
+                    x,
+                    normal,
+                    distance: (knot - x).dot(normal),
+                    curvatures,
+                    weight: 0.0,
+                });
+            }
+            here = Paraboloid::new(x, level(x)?);
         }
         None
+    }
+}
+
+impl Paraboloid {
+    #[inline(always)]
+    fn new(x: Vector, level: Osculation) -> Self {
+        let ((normal, shape), off) = (level.shape(), level.value / level.gradient.length());
+        Self { apex: x - normal * off, normal, shape, off }
     }
 }
 
@@ -101,6 +126,10 @@ impl Footing {
         let (collar, nearest) = collar_around(ruling, &mut seeds, width);
         let (spacing, blur) = (ruling.spacing, BLUR * ruling.spacing);
         let peak = spacing.powi(ruling.dimension as i32) / (blur * std::f64::consts::TAU.sqrt());
+        let at_seeds = tabulate(seeds.len(), |seed| {
+            let x = seeds[seed].position(&ruling);
+            Some(Paraboloid::new(x, level(x)?))
+        });
         let feet = tabulate(
             collar.len(),
             #[inline(always)]
@@ -108,22 +137,35 @@ impl Footing {
                 let own = &seeds[nearest[number] as usize];
                 let (knot, seed) = (collar.position(number), own.position(&ruling));
                 let (side, gap) = (own.side(collar.knots[number]), (knot - seed).length());
-                let mut foot =
-                    match Foot::by_newton([knot, seed], [spacing, last_step * spacing], &level) {
-                        Some(foot)
-                            if (foot.x - seed).length() <= FURTHEST * spacing
-                                && (side * foot.distance - gap).abs() <= 0.75 * spacing
-                                && side * foot.distance >= -LARGEST_MISS * spacing =>
-                        {
-                            foot
-                        }
-                        _ => Foot {
-                            x: seed,
-                            normal: (knot - seed) * (side / gap),
-                            distance: side * gap,
-                            ..Foot::default()
-                        },
-                    };
+                let found = match at_seeds[nearest[number] as usize] {
+                    #[allow(
+                        clippy::redundant_closure,
+                        reason = "a call through `&level` is not inlined"
+                    )]
+                    Some(start) => Foot::by_newton(
+                        knot,
+                        start,
+                        [spacing, last_step * spacing],
+                        #[inline(always)]
+                        |x| level(x),
+                    ),
+                    None => None,
+                };
+                let mut foot = match found {
+                    Some(foot)
+                        if (foot.x - seed).length() <= FURTHEST * spacing
+                            && (side * foot.distance - gap).abs() <= 0.75 * spacing
+                            && side * foot.distance >= -LARGEST_MISS * spacing =>
+                    {
+                        foot
+                    }
+                    _ => Foot {
+                        x: seed,
+                        normal: (knot - seed) * (side / gap),
+                        distance: side * gap,
+                        ..Foot::default()
+                    },
+                };
                 let square = foot.distance * foot.distance / (blur * blur);
                 if square < 36.0 {
                     foot.weight = peak * libm::exp(-0.5 * square) / foot.spread(foot.distance);
@@ -170,12 +212,17 @@ impl Footing {
         self.collar.ruling.spacing
     }
 
-    /// The root of the mean square over Γ.
+    /// The mean size over Γ.
     pub(super) fn typical(&self, of: impl Fn(usize) -> f64 + Sync) -> f64 {
-        let [sum] = summed(self.feet.len(), |knot| {
-            [self.feet[knot].weight * (of(knot) / self.spacing()).powi(2)]
-        });
-        self.spacing() * (sum / self.area).sqrt()
+        let [sum] = summed(self.feet.len(), |knot| [self.feet[knot].weight * of(knot).abs()]);
+        sum / self.area
+    }
+
+    /// The largest size at a foot, and that foot.
+    pub(super) fn largest(&self, of: impl Fn(usize) -> f64) -> (f64, Vector) {
+        let all = (0..self.feet.len()).map(|knot| (of(knot).abs(), knot));
+        let (size, knot) = all.max_by(|a, b| a.0.total_cmp(&b.0)).unwrap_or_default();
+        (size, self.feet[knot].x)
     }
 
     /// What values at the knots of another collar have near each foot.

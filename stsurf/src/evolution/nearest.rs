@@ -72,9 +72,15 @@ fn of_brick(
         }
         furthest = furthest.min(least.sqrt() + 2.0 * radius);
     }
-    if candidates.is_empty() {
-        return None;
-    }
+    // Nor is one that the centre's nearest beats in every corner of the brick.
+    let square = |[a, b, c]: [f32; 3]| a * a + b * b + c * c;
+    let best =
+        candidates.iter().map(|own| own.0).min_by(|a, b| square(*a).total_cmp(&square(*b)))?;
+    let width_of_brick = ((1 << unit.brick_bits()) - 1) as f32;
+    candidates.retain(|&(own @ [a, b, c], _)| {
+        let apart = (a - best[0]).abs() + (b - best[1]).abs() + (c - best[2]).abs();
+        square(own) - square(best) <= width_of_brick * apart
+    });
 
     let [x, y, z]: [[f32; IN_A_BRICK]; 3] =
         [0, 1, 2].map(|axis| std::array::from_fn(|slot| (position(slot) - centre)[axis] as f32));

@@ -39,7 +39,7 @@ struct Climber<'a> {
 
 impl Push {
     #[inline(always)]
-    fn at(&self, place: usize, elapsed: f64) -> f64 {
+    pub(super) fn at(&self, place: usize, elapsed: f64) -> f64 {
         if self.trend.is_empty() { 0.0 } else { self.steady[place] + elapsed * self.trend[place] }
     }
 }

@@ -13,6 +13,8 @@ use crate::numeric::{Vector, tabulate};
 use crate::problem::{Law, Model, Ruling, Sheet};
 use crate::space::{Method, State};
 
+/// That of the grid at order 1, in mesh sizes. Its splines are cubic, so it need not be as fine as the mesh.
+const SPACING: f64 = 4.0 / 3.0;
 /// In spacings: the last step towards a point of φ0, and how far Γ_h may be from the seeds.
 const LAST_STEP: f64 = 1e-6;
 const SLACK: f64 = 0.3;
@@ -25,8 +27,10 @@ pub(crate) struct Skin {
     pub(crate) sheet: Arc<Sheet>,
     /// φ at its knots.
     pub(crate) values: Vec<f64>,
-    /// The largest speed in the last slab, and the volume that Γ should enclose.
+    /// The largest speed in the last slab, and the same with that of shapes along Γ.
     pub(crate) fastest: f64,
+    pub(crate) pace: f64,
+    /// That which Γ should enclose.
     pub(crate) volume: f64,
     /// None before the first slab, and if the speed holds no unknown.
     pub(crate) coupled: Option<Coupled>,
@@ -56,7 +60,7 @@ impl Skin {
         let ruling = Ruling {
             dimension: band.dimension,
             origin: method.mesh.bounds().centre(),
-            spacing: 2.0 * mean / (method.degrees.geometry + 1) as f64,
+            spacing: SPACING * mean / method.degrees.geometry.min(3) as f64,
         };
         let middle = Vector::from_slice(&[0.25; 3][..band.dimension]);
         let points = (0..count).map(|element| band.position(element, middle));
@@ -75,7 +79,10 @@ impl Skin {
         let sheet =
             Sheet::new(footing.collar, interval, [frame.clone(), frame.clone(), frame], None);
         let (values, volume) = (footing.values, footing.volume);
-        Ok((Self { sheet: Arc::new(sheet), values, fastest: 0.0, volume, coupled: None }, miss))
+        Ok((
+            Self { sheet: Arc::new(sheet), values, fastest: 0.0, pace: 0.0, volume, coupled: None },
+            miss,
+        ))
     }
 
     /// With the speed that the first state gives it. Fails if the law has none, or runs backwards.

@@ -55,7 +55,7 @@ impl<'a> Smoother<'a> {
             }),
             largest: EXCESS * most / (spacing * spacing),
             // That is below the grid's own error.
-            tolerance: (0.1 * (spacing / footing.radius).powi(3)).clamp(1e-10, 1e-3),
+            tolerance: (0.3 * (spacing / footing.radius).powi(3)).clamp(1e-10, 1e-3),
         })
     }
 

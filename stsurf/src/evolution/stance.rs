@@ -47,17 +47,8 @@ impl Stance {
     ) -> Result<Self> {
         let (footing, old) = (skin.footing(method, state, allowance)?, &*skin.sheet);
         let (count, spacing) = (footing.feet.len(), footing.spacing());
-        let markers = Markers::new(&footing, &footing.values, &vec![0.0; count], law);
-        let cargo = Cargo::of_state(law, state, &markers.points);
-        let meter = markers.meter((model, law), &cargo, span.ends[0] + JUST_AFTER * span.duration);
-        let (speeds, (stiffness, drift)) = (meter.speeds()?, meter.slopes()?);
-        let (growth, cosines) =
-            (markers.integral(|knot| speeds[knot]), tabulate(count, |knot| markers.cosine(knot)));
-
         // Each renewal has an error of its own, so many short slabs share one.
-        let spreading = stiffness.iter().copied().fold(0.0, f64::max) / spacing;
-        let share =
-            ((skin.fastest + drift + spreading) * span.duration / (RENEWAL * spacing)).min(1.0);
+        let share = (skin.pace * span.duration / (RENEWAL * spacing)).min(1.0);
         let places = tabulate(count, |knot| old.collar.find(footing.collar.knots[knot]));
         let values = tabulate(count, |knot| match places[knot] {
             Some(place) => skin.values[place] + share * (footing.values[knot] - skin.values[place]),
@@ -68,6 +59,14 @@ impl Stance {
         let bottom = Arc::new(tabulate(count, |knot| {
             places[knot].map_or(fresh[knot], |own| old.frames[2][own])
         }));
+
+        let markers = Markers::new(&footing, &values, &vec![0.0; count], law);
+        let cargo = Cargo::of_state(law, state, &markers.points);
+        let meter = markers.meter((model, law), &cargo, span.ends[0] + JUST_AFTER * span.duration);
+        let (speeds, (stiffness, drift)) = (meter.speeds()?, meter.slopes()?);
+        let (growth, cosines) =
+            (markers.integral(|knot| speeds[knot]), tabulate(count, |knot| markers.cosine(knot)));
+
         Ok(Self {
             model: model.clone(),
             law,
@@ -83,6 +82,13 @@ impl Stance {
             stiffness,
             drift,
         })
+    }
+
+    /// How fast anything changes the level set, if Γ moves by at most this speed.
+    pub(super) fn pace(&self, fastest: f64) -> f64 {
+        fastest
+            + self.drift
+            + self.stiffness.iter().copied().fold(0.0, f64::max) / self.footing.spacing()
     }
 
     pub(super) fn markers(&self, heights: &[f64]) -> Markers<'_> {

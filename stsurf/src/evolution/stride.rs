@@ -22,6 +22,8 @@ const TILT: f64 = 0.5;
 const GROSS: f64 = 0.3;
 /// A collar allows for this many times the motion that is expected.
 const AMPLE: f64 = 1.3;
+/// Fitted to runs with known solutions.
+const NEXT_ORDER: f64 = 0.4;
 /// Radau's rule needs no value at the bottom, where the solution jumps.
 const RADAU: [(f64, f64); 2] = [(1.0 / 3.0, 0.75), (1.0, 0.25)];
 
@@ -29,8 +31,9 @@ pub(crate) struct Stride {
     pub(crate) sheet: Arc<Sheet>,
     /// The factor by which the slab could be longer, whatever its error.
     pub(crate) limit: f64,
-    /// Where Γ moves furthest, and how far.
-    pub(crate) furthest: (Vector, f64),
+    /// How far Γ moves at most, and where.
+    pub(crate) furthest: (f64, Vector),
+    bending: f64,
     stance: Arc<Stance>,
     push: Push,
     /// The part of the debt that is left for later.
@@ -40,15 +43,19 @@ pub(crate) struct Stride {
     volume: f64,
 }
 
-/// The errors that one slab adds to the position of Γ, as roots of mean squares.
+/// The errors that one slab adds to the position of Γ, as means over it.
 #[derive(Clone, Copy, Default)]
 pub(crate) struct Lapse {
     /// What the grid causes, and what the step does.
     pub(crate) added: [f64; 2],
+    /// How far the grid misses Γ at the moment.
+    pub(crate) miss: f64,
     /// What the next slab makes up.
     pub(crate) debt: f64,
-    /// The largest error of a height in spacings, and its place.
-    pub(crate) worst: (f64, Vector),
+    /// Where the grid and the step cause most.
+    pub(crate) places: [Vector; 2],
+    /// The largest height over its radius of curvature, or over a spacing if that is more.
+    pub(crate) bending: f64,
     pub(crate) motion: f64,
     pub(crate) radius: f64,
     pub(crate) limit: f64,
@@ -69,7 +76,7 @@ impl Stride {
             let stance = Arc::new(Stance::new(method, law, start, (span, allowance))?);
             let (push, deferred) = pushes(&stance, skin);
             let mut stride = Self::climb(stance, skin, push, deferred)?;
-            motion = stride.furthest.1;
+            motion = stride.furthest.0;
             stride.limit = stride.limit.min(most / motion);
             if motion <= allowance || stride.limit < 1.0 {
                 return Ok(stride);
@@ -80,19 +87,20 @@ impl Stride {
     fn climb(stance: Arc<Stance>, skin: &Skin, push: Push, deferred: Vec<f64>) -> Result<Self> {
         let (mut rise, footing) = (Rise::new(&stance, &push)?, &stance.footing);
         let count = footing.feet.len();
-        let volume = rise.balance(&stance, skin.volume);
+        let volume = rise.balance(&stance, &push, skin.volume);
         let height = |knot: usize| rise.top[knot].abs().max(rise.middle[knot].abs());
-        let furthest = (0..count).max_by(|&a, &b| height(a).total_cmp(&height(b))).unwrap_or(0);
+        let furthest = footing.largest(height);
         let harmless = HARMLESS * footing.spacing();
         let [bending, error] = combined(count, f64::max, |knot| {
-            let allowed = (OF_RADIUS / footing.feet[knot].sharpness()).max(harmless);
-            [height(knot) / allowed, rise.error[knot].abs() / (GROSS * footing.spacing())]
+            let bending = (height(knot) * footing.feet[knot].sharpness())
+                .min(OF_RADIUS * height(knot) / harmless);
+            [bending, rise.error[knot].abs() / (GROSS * footing.spacing())]
         });
         let tilt = (1.0 / (rise.cosine * rise.cosine) - 1.0).max(0.0).sqrt() / TILT;
         let excess = [
-            bending,
+            bending / OF_RADIUS,
             error.sqrt(),
-            tilt.min(height(furthest) / harmless),
+            tilt.min(furthest.0 / harmless),
             rise::legs(&stance) / MOST_LEGS,
         ];
         let frame = |heights: &[f64]| {
@@ -110,12 +118,13 @@ impl Stride {
                 frames,
                 Some(&skin.sheet),
             )),
-            limit: if height(furthest).is_finite() {
+            limit: if furthest.0.is_finite() {
                 1.0 / excess.into_iter().fold(0.0, f64::max)
             } else {
                 0.0
             },
-            furthest: (footing.feet[furthest].x, height(furthest)),
+            furthest,
+            bending,
             stance,
             push,
             deferred,
@@ -131,7 +140,7 @@ impl Stride {
 
     /// Whether it is short enough for anything to happen in it.
     pub(crate) fn is_harmless(&self) -> bool {
-        self.furthest.1 <= HARMLESS * self.stance.footing.spacing()
+        self.furthest.0 <= HARMLESS * self.stance.footing.spacing()
     }
 
     /// The skin that a blind stride started from, with the trend that its solution has shown.
@@ -143,7 +152,7 @@ impl Stride {
         let trend = debt.iter().map(|own| 2.0 * own / duration / duration).collect();
         let push = Push { steady: vec![0.0; debt.len()], trend };
         let mut stride = Self::climb(self.stance.clone(), skin, push, Vec::new())?;
-        stride.limit = stride.limit.min(self.limit).min(self.stance.allowance / stride.furthest.1);
+        stride.limit = stride.limit.min(self.limit).min(self.stance.allowance / stride.furthest.0);
         Ok(stride)
     }
 
@@ -162,25 +171,34 @@ impl Stride {
             .then(|| self.correct(method, (solved, space), coefficients))
             .transpose()?;
         let debt = |knot: usize| coupled.as_ref().map_or(0.0, |own| own.debt[knot]);
-        let of_knot = |knot: usize| rise.error[knot].abs().max(debt(knot).abs());
-        let worst = (0..count).max_by(|&a, &b| of_knot(a).total_cmp(&of_knot(b))).unwrap_or(0);
-        let worst = (of_knot(worst) / footing.spacing(), footing.feet[worst].x);
+        let (worst, place) = footing.largest(|knot| rise.error[knot].abs().max(debt(knot).abs()));
         let motion = footing.typical(|knot| rise.top[knot]);
-        let (error, debt) = (footing.typical(|knot| rise.error[knot]), footing.typical(debt));
         // The next order is smaller by about the root of the last one's share of the motion.
-        let next = |own: f64| if own > 0.0 { own * (own / motion).sqrt().min(1.0) } else { 0.0 };
+        let next = |knot: usize, last: f64| {
+            NEXT_ORDER
+                * last.abs()
+                * (last.abs() / motion.max(rise.top[knot].abs())).sqrt().min(1.0)
+        };
+        let in_time = footing.typical(|knot| next(knot, rise.error[knot]) + next(knot, debt(knot)));
         let lapse = Lapse {
-            added: [motion * footing.miss / footing.spacing(), next(error) + next(debt)],
-            debt,
-            worst,
+            added: [motion * footing.miss / footing.spacing(), in_time],
+            miss: footing.miss,
+            debt: footing.typical(debt),
+            places: [
+                footing.largest(|knot| footing.values[knot] - footing.feet[knot].distance).1,
+                place,
+            ],
+            bending: self.bending,
             motion,
             radius: footing.radius,
-            limit: self.limit.min((GROSS / worst.0).sqrt()),
+            limit: self.limit.min((GROSS * footing.spacing() / worst).sqrt()),
         };
+        let fastest = self.furthest.0 / stance.span.duration;
         let skin = Skin {
             sheet: self.sheet.clone(),
             values: tabulate(count, |knot| stance.values[knot] - rise.top[knot]),
-            fastest: self.furthest.1 / stance.span.duration,
+            fastest,
+            pace: stance.pace(fastest),
             volume: self.volume,
             coupled,
         };
@@ -262,9 +280,12 @@ fn pushes(stance: &Stance, skin: &Skin) -> (Push, Vec<f64>) {
 impl Rise {
     /// Returns the volume at the top. If the law holds integrals, as one that keeps the volume does,
     /// Γ is first shifted to that which its speed has given it, within the error of the slab.
-    fn balance(&mut self, stance: &Stance, due: f64) -> f64 {
+    fn balance(&mut self, stance: &Stance, push: &Push, due: f64) -> f64 {
         let (footing, count) = (&stance.footing, stance.speeds.len());
-        let most = 3.0 * (footing.typical(|knot| self.error[knot]) + footing.miss);
+        let duration = stance.span.duration;
+        let doubt =
+            |knot: usize| self.error[knot].abs() + duration * push.at(knot, 0.5 * duration).abs();
+        let most = 3.0 * (footing.typical(doubt) + footing.miss);
         let mut volume = footing.volume;
         for (heights, share) in [(&mut self.middle, 0.5), (&mut self.top, 1.0)] {
             let [swept, area] = summed(count, |knot| {

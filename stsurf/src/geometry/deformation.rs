@@ -15,6 +15,9 @@ use crate::settings::Deformation;
 pub(super) const LONGEST_SHIFT: f64 = 0.2;
 /// Newton's method squares a step of this many h to below the rounding.
 const LAST_STEP: f64 = 1e-9;
+/// A sheet is a distance, but flat where two parts of Γ meet. Newton's method takes no smaller slope
+/// of it than this, so that the shifts there do not leap from one time to the next.
+const LEAST_SLOPE: f64 = 0.5;
 const MAX_ITERATIONS: usize = 12;
 const NODES_PER_TASK: usize = 16 * LANES;
 
@@ -61,12 +64,20 @@ fn by_level_set(model: &Model, band: &Band, nodes: &Nodes) -> Vec<Vector> {
             .collect();
         let (mut packed, mut outputs) = (Vec::new(), Vec::new());
         for (time_node, &phase) in band.in_time.nodes.iter().enumerate() {
-            let found = follow(band, &supports, time_node, |positions, jets| {
-                pack(positions, &mut packed);
-                model.evaluate(&jet.kernel, &Lanes::splat(band.time(phase)), &packed, &mut outputs);
-                jets.clear();
-                jets.extend((0..positions.len()).map(|i| jet.at(&outputs, i / LANES, i % LANES)));
-            });
+            let found =
+                follow(band, &supports, (time_node, model.sheet.is_some()), |positions, jets| {
+                    pack(positions, &mut packed);
+                    model.evaluate(
+                        &jet.kernel,
+                        &Lanes::splat(band.time(phase)),
+                        &packed,
+                        &mut outputs,
+                    );
+                    jets.clear();
+                    jets.extend(
+                        (0..positions.len()).map(|i| jet.at(&outputs, i / LANES, i % LANES)),
+                    );
+                });
             shifts[time_node..]
                 .iter_mut()
                 .step_by(time_nodes)
@@ -86,7 +97,7 @@ fn by_interpolants(model: &Model, band: &Band, nodes: &Nodes) -> Vec<Vector> {
             .collect();
         (band.in_time.nodes.iter().enumerate())
             .flat_map(|(time_node, &phase)| {
-                follow(band, &supports, time_node, move |positions, jets| {
+                follow(band, &supports, (time_node, false), move |positions, jets| {
                     interpolant.evaluate(phase, positions, jets)
                 })
             })
@@ -114,11 +125,15 @@ impl Ray {
     }
 
     /// One step of Newton's method. Where φ gives no direction, the node stays where it is.
-    fn advance(&mut self, level: LevelJet, is_first: bool) {
+    fn advance(&mut self, level: LevelJet, is_first: bool, is_sheet: bool) {
         if is_first && level.normal().is_finite() {
-            self.direction = level.normal();
+            let length = level.gradient.length();
+            self.direction =
+                level.gradient / if is_sheet { length.max(LEAST_SLOPE) } else { length };
         }
-        let step = (self.target - level.value) / level.gradient.dot(self.direction);
+        let slope = level.gradient.dot(self.direction);
+        let step =
+            (self.target - level.value) / if is_sheet { slope.max(LEAST_SLOPE) } else { slope };
         let limit = LONGEST_SHIFT * self.h;
         let next = if step.is_finite() {
             (self.distance + step).clamp(-limit, limit)
@@ -134,7 +149,7 @@ impl Ray {
 fn follow<F: FnMut(&[Vector], &mut Vec<LevelJet>)>(
     band: &Band,
     supports: &[([u32; 4], [f64; 4])],
-    time_node: usize,
+    (time_node, is_sheet): (usize, bool),
     mut evaluate: F,
 ) -> Vec<Vector> {
     let mut rays: Vec<Ray> =
@@ -145,7 +160,9 @@ fn follow<F: FnMut(&[Vector], &mut Vec<LevelJet>)>(
         positions.clear();
         positions.extend(open.iter().map(|ray| ray.start + ray.direction * ray.distance));
         evaluate(&positions, &mut jets);
-        open.iter_mut().zip(&jets).for_each(|(ray, &jet)| ray.advance(jet, iteration == 0));
+        open.iter_mut()
+            .zip(&jets)
+            .for_each(|(ray, &jet)| ray.advance(jet, iteration == 0, is_sheet));
         open.retain(|ray| !ray.is_done);
         if open.is_empty() {
             break;

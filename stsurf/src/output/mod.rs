@@ -32,7 +32,7 @@ use crate::simulation::Simulation;
 
 impl<P: Problem> Simulation<P> {
     /// Writes the [`surface`](Self::surface) as a binary `.vtu` file for ParaView, with each
-    /// species, its error where that is known, w and the normal.
+    /// species, its error where that is known, w, the normal, and the curvature if the surface moves itself.
     ///
     /// # Errors
     ///

@@ -9,6 +9,7 @@ use crate::error::Result;
 use crate::estimate::{
     Change, Grain, Kinetics, NumberChange, Reading, Scene, advances, check_diffusion, stay_positive,
 };
+use crate::evolution::Lapse;
 use crate::geometry::End;
 use crate::measure::{Census, SquaredErrors, distance_from_known};
 use crate::problem::Unknown;
@@ -126,7 +127,7 @@ impl Run {
     pub(super) fn commit(
         &mut self,
         candidate: Candidate,
-        reading: &Reading,
+        (reading, lapse): (&Reading, Option<&Lapse>),
         costs: &mut Costs,
     ) -> Result<()> {
         let Setup { method, model, space, .. } = &candidate.setup;
@@ -154,7 +155,10 @@ impl Run {
                 distance.map(|own| own.max(self.ledger.position_error.unwrap_or(0.0)));
             let elapsed =
                 band.interval.map(|time| (time - self.clock.start) / method.form.duration);
-            self.ledger.gauges.enter(method, self.definition, reading, elapsed[1]);
+            if !self.ledger.dwindles(self.definition, method.mesh.h()) {
+                self.ledger.gauges.enter(method, self.definition, reading, elapsed[1]);
+                lapse.inspect(|own| self.ledger.gauges.position.enter(own, reading.time));
+            }
 
             let (geometry, census, pieces) = (&space.geometry, &reading.census, &candidate.pieces);
             let scene = Scene { method, model, geometry, pieces, census };

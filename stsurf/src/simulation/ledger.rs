@@ -5,9 +5,12 @@ use std::mem::discriminant;
 use super::report::{Costs, NumberReport, Record, Report, SpeciesReport};
 use crate::error::{Error, Result};
 use crate::estimate::{Gauges, Resolution, Watch};
-use crate::measure::{Errors, Moments, SquaredErrors};
+use crate::measure::{Errors, Moments, SquaredErrors, radius_of};
 use crate::problem::{Definition, Model};
-use crate::warning::Warning;
+use crate::warning::{Warning, finer};
+
+/// The radius, in mesh sizes, below which a shrinking surface has no estimates.
+const FEW_CELLS: f64 = 2.5;
 
 #[derive(Clone, Default)]
 pub(crate) struct Ledger {
@@ -160,6 +163,15 @@ impl Ledger {
         self.warnings.iter().find_map(time)
     }
 
+    /// Whether a surface that moves itself has shrunk to a few cells. On its way to vanishing its
+    /// values grow without bound, and no mesh would do.
+    pub(super) fn dwindles(&self, definition: &Definition, h: f64) -> bool {
+        let Record { area, pieces, .. } = self.latest(0);
+        definition.law.is_some()
+            && radius_of(area / pieces.max(1) as f64, definition.dimension) < FEW_CELLS * h
+            && self.tallies[0].history.iter().any(|own| own.area > 2.0 * area)
+    }
+
     /// Whether a warning names a cause that changes the mass at every h.
     pub(super) fn explains_mass(&self) -> bool {
         use Warning::{Corner, MassNotZero, PieceVanished};
@@ -173,7 +185,12 @@ impl Ledger {
         let mut all = self.warnings.clone();
         // What vanishes is too small for every mesh at last.
         if self.vanished().is_none() {
-            add_new_kinds(&mut all, self.watch.warnings(definition.dimension));
+            let remnant = self.dwindles(definition, resolution.h).then(|| Warning::TooCoarse {
+                time: self.latest(0).time,
+                point: self.gauges.species[0].present[0].x.0[..definition.dimension].to_vec(),
+                h_to_try: finer(resolution.h, 4.0),
+            });
+            add_new_kinds(&mut all, self.watch.warnings(definition.dimension).chain(remnant));
         }
         for warning in self.gauges.warnings(definition, resolution, self.explains_mass()) {
             let coarse = all.iter_mut().find(|own| matches!(own, Warning::TooCoarse { .. }));

@@ -75,7 +75,7 @@ impl Run {
         let model = &model.during(task.span.ends, false)?;
         let prepare = |stride: Stride, costs: &mut Costs| {
             if stride.limit < 1.0 {
-                let point = model.coordinates(stride.furthest.0);
+                let point = model.coordinates(stride.furthest.1);
                 let error = Error::SurfaceTooFast { time: task.span.ends[0], point };
                 return if may_shorten { Ok(Prepared::TooLong(stride.limit)) } else { Err(error) };
             }

@@ -355,11 +355,9 @@ impl Run {
             [-self.controller.last, task.span.duration].map(|own| task.span.ends[0] + 0.5 * own);
         let has_news = self.controller.was_rejected || route.schedule.has_switched(middles);
         timed(&mut costs.seconds.errors, || self.read_on(&candidate, &mut reading, has_news));
-        self.commit(candidate, &reading, costs)?;
-        if let Some((skin, lapse)) = moved {
-            self.ledger.gauges.position.enter(&lapse, reading.time);
-            self.skin = Some(Arc::new(skin));
-        }
+        let (skin, lapse) = moved.unzip();
+        self.commit(candidate, (&reading, lapse.as_ref()), costs)?;
+        self.skin = skin.map(Arc::new);
         self.controller.accept(task.span, room);
         Ok(None)
     }

@@ -9,6 +9,7 @@ mod equations;
 mod estimates;
 mod generated;
 mod literature;
+mod motion;
 mod narrow_features;
 mod numbers;
 mod options;

@@ -226,16 +226,6 @@ stsurf::problem! {
     u = x;
 }
 
-stsurf::problem! {
-    struct UnknownInVelocity;
-    domain (x, y) in [-1, 1]^2;
-    time t in [0, 1];
-    φ = x^2 + y^2 - 1/4;
-    let a = u;
-    w = a*n;
-    u = x;
-}
-
 // A refused problem still has its type and fields, so using it adds no error.
 fn main() {
     use stsurf::Problem;

@@ -76,10 +76,14 @@ impl Sheet {
             .trace()
     }
 
+    fn phase(&self, time: f64) -> f64 {
+        (time - self.interval[0]) / (self.interval[1] - self.interval[0])
+    }
+
     /// Each frame's weight in the value and in its derivatives in time.
     fn blend(&self, time: f64) -> [[f64; 3]; 3] {
         let [start, end] = self.interval;
-        let (s, rate) = ((time - start) / (end - start), 1.0 / (end - start));
+        let (s, rate) = (self.phase(time), 1.0 / (end - start));
         // A time that is a frame's but for rounding needs no other frame.
         let s = if (s - 0.5).abs() < 1e-12 { 0.5 } else { s };
         [
@@ -106,7 +110,7 @@ impl Sheet {
                 for (point, values) in points.iter().zip(values.chunks_exact_mut(inputs.len())) {
                     let x = Vector::load(point, lane);
                     let Some(window) = self.collar.window(x) else {
-                        self.fill_from_behind(inputs, x, blend[0][0], lane, values);
+                        self.fill_from_behind(inputs, x, 1.0 - self.phase(time), lane, values);
                         continue;
                     };
                     for in_time in 0..3 {
@@ -131,7 +135,7 @@ impl Sheet {
         );
     }
 
-    /// What only the sheet before has fades away with the weight of the bottom, to the side around it.
+    /// What only the sheet before has fades with this weight, into the side around it.
     fn fill_from_behind(
         &self,
         inputs: &[Input],

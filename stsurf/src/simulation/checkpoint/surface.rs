@@ -15,14 +15,14 @@ const FURTHEST: u64 = 1 << 26;
 const SPACINGS: [f64; 2] = [1e-4, 100.0];
 
 pub(super) fn write(run: &Run, to: &mut Writer) {
-    let Some(Skin { sheet, values, fastest, volume, coupled }) = run.skin.as_deref() else {
+    let Some(Skin { sheet, values, fastest, pace, volume, coupled }) = run.skin.as_deref() else {
         return;
     };
     to.section("surface", |to| {
         let (Ruling { origin, spacing, .. }, mut gauge) =
             (sheet.collar.ruling, run.ledger.gauges.position);
         to.reals(&origin.0);
-        to.reals(&[spacing, sheet.interval[0], *fastest, *volume]);
+        to.reals(&[spacing, sheet.interval[0], *fastest, *pace, *volume]);
         reals(&mut gauge).for_each(|real| to.reals(&[*real]));
         to.list(run.ledger.position_error, |to, error| to.reals(&[error]));
         to.list(&sheet.collar.bricks, |to, brick| {
@@ -37,11 +37,14 @@ pub(super) fn write(run: &Run, to: &mut Writer) {
 }
 
 pub(super) fn read(from: &mut Reader, run: &mut Run) -> Read<()> {
-    let (origin, [spacing, start, fastest, volume]) = (Vector(from.reals()?), from.reals()?);
+    let (origin, [spacing, start, fastest, pace, volume]) = (Vector(from.reals()?), from.reals()?);
     let (dimension, time) = (run.definition.dimension, run.state.time());
     let is_of_mesh = (SPACINGS[0]..=SPACINGS[1]).contains(&(spacing / run.h()));
     require(
-        is_of_mesh && origin == run.method.mesh.bounds().centre() && start < time && fastest >= 0.0,
+        is_of_mesh
+            && origin == run.method.mesh.bounds().centre()
+            && start < time
+            && fastest.min(pace) >= 0.0,
     )?;
     reals(&mut run.ledger.gauges.position)
         .try_for_each(|real| from.real().map(|read| *real = read))?;
@@ -69,7 +72,8 @@ pub(super) fn read(from: &mut Reader, run: &mut Run) -> Read<()> {
         let collar = Collar::new(Ruling { dimension, origin, spacing }, bricks);
         Sheet::new(Arc::new(collar), [start, time], frames, None)
     });
-    run.skin = Some(Arc::new(Skin { sheet: Arc::new(sheet), values, fastest, volume, coupled }));
+    run.skin =
+        Some(Arc::new(Skin { sheet: Arc::new(sheet), values, fastest, pace, volume, coupled }));
     Ok(())
 }
 
