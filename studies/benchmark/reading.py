@@ -1,7 +1,8 @@
-"""Times a large stack and a large mesh on their way to a level set. Needs NumPy and tifffile."""
+"""Times a large stack and a large mesh on their way to a level set. Takes the programs' folder."""
 
 import json
 import subprocess
+import sys
 import tempfile
 import time
 from pathlib import Path
@@ -9,7 +10,7 @@ from pathlib import Path
 import numpy as np
 import tifffile
 
-ROOT = Path(__file__).resolve().parents[2]
+PROGRAM = Path(sys.argv[1]).resolve() / "any-surface"
 
 
 def write_stack(path: Path) -> None:
@@ -35,7 +36,6 @@ def write_mesh(binary: Path, text: Path) -> None:
 
 
 def main() -> None:
-    subprocess.run(["cargo", "build", "--release", "--bin=any-surface"], cwd=ROOT, check=True)
     with tempfile.TemporaryDirectory() as scratch:
         stack, binary, text = (Path(scratch) / own for own in ("a.tif", "binary.stl", "text.stl"))
         write_stack(stack)
@@ -46,7 +46,7 @@ def main() -> None:
             (binary, ["--h=0.2"]),
             (text, ["--h=0.2"]),
         ):
-            command = [ROOT / "target/release/any-surface", f"--surface=level={file}", "--json"]
+            command = [PROGRAM, f"--surface=level={file}", "--json"]
             started = time.perf_counter()
             run = json.loads(subprocess.check_output([*map(str, command), "--end=0.01", *flags]))
             seconds = time.perf_counter() - started - run["seconds"]["total"]

@@ -143,13 +143,13 @@ fn the_hole_of_a_torus_closes_on_time() {
 
 stsurf::problem! {
     struct Oval;
-    domain (x, y) in [-width*length, width*length]^2;
-    time t in [0, duration];
     param depth = 0.01;
     param mode = 2;
     param length = 1;
     param duration = 1;
     param width = 2;
+    domain (x, y) in [-width*length, width*length]^2;
+    time t in [0, duration];
     let angle = atan2(y, x);
     φ0 = 1 + depth*cos(mode*angle) - |(x, y)|/length;
     w = length^2/duration*(integral(curvature)/area - curvature)*n;
@@ -226,8 +226,8 @@ fn a_drop_in_shear_is_the_one_whose_level_set_is_given() {
 stsurf::problem! {
     struct Vortex;
     domain (x, y) in [0, 1]^2;
-    time t in [0, period];
     param period = 1;
+    time t in [0, period];
     let circle = |(x - 0.5, y - 0.75)| - 0.15;
     φ0 = circle;
     w = cos(π*t/period)*(-sin(π*x)^2*sin(2*π*y), sin(π*y)^2*sin(2*π*x));
