@@ -131,7 +131,7 @@ pub enum Error {
     /// φ_t + w·∇φ is not zero on Γ.
     #[error(
         "w does not move Γ as φ says at t = {}, at {}: the normal speed is {} by φ but {} by w. \
-         Mend w, or write `w = normal_velocity + tangential(…)`",
+         Mend w, or write `w = normal_velocity + tangential(…)`. For w to move Γ, write `φ0` in place of `φ`",
         short(*time), place(point), short(*by_level_set), short(*by_velocity)
     )]
     #[non_exhaustive]
@@ -176,7 +176,7 @@ pub enum Error {
     /// μ is below zero on Γ.
     #[error(
         "μ is {} at t = {}, at {}: diffusion backwards has no stable solution, so keep μ at 0 or above. \
-         In an `equation`, check the sign of its highest derivative",
+         In an `equation`, check the sign of its highest derivative, and in a `flux` or in `w` that of `grad_s`",
         short(*value), short(*time), place(point)
     )]
     #[non_exhaustive]

@@ -265,7 +265,7 @@ impl Settings {
     }
 
     /// Those for a surface that moves itself. Only the conservative form does without div_Γ w, which
-    /// would hold third derivatives of its level set.
+    /// its level set gives only roughly.
     pub(crate) fn for_law(&self) -> Result<Self> {
         let conserving = Self { is_conservative: true, ..self.clone() };
         require(conserving.check().is_ok() && self.form(1.0).metric == 0.0, || {

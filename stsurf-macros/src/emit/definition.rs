@@ -98,7 +98,7 @@ fn law(kernels: &mut Kernels, law: &Law) -> TokenStream {
             quote!(([#(#orders),*], #column))
         })
         .collect();
-    let (stiffness, drift) = (slopes.scalar(law.stiffness), slopes.vector(&law.drift));
+    let (stiffness, drift) = (slopes.matrix(&law.stiffness), slopes.vector(&law.drift));
     let flow = flow(&mut kinematics, (&law.velocity, &law.velocity_gradient, law.level_speed));
     let missing = kinematics.scalar(law.missing);
     let slip = option(law.slip.as_ref().map(|velocity| {
@@ -132,7 +132,7 @@ fn law(kernels: &mut Kernels, law: &Law) -> TokenStream {
 }
 
 fn species(model: &Model, species: &Species, shared: &mut Shared) -> TokenStream {
-    let Species { name, evolves, stated, .. } = species;
+    let Species { name, evolves, is_carried, stated, .. } = species;
     let (name, graph) = (&name.spelt, &model.graph);
     let [f, factor] = [stated.f, species.factor].map(|id| shared.fixed.scalar(id));
     let initial = shared.initial.scalar(stated.initial);
@@ -158,6 +158,7 @@ fn species(model: &Model, species: &Species, shared: &mut Shared) -> TokenStream
     quote!(__stsurf::SpeciesEntry {
         name: #name,
         evolves: #evolves,
+        is_carried: #is_carried,
         is_driven: #is_driven,
         may_start_rough: #may_start_rough,
         requires_source: #requires_source,

@@ -28,11 +28,7 @@ pub(super) fn listing(model: &Model) -> String {
         results.push((format!("grad_w{i}"), row.clone()));
     }
     if let Some(law) = &model.law {
-        let all = [
-            ("normal_speed", law.speed),
-            ("missing_speed", law.missing),
-            ("stiffness", law.stiffness),
-        ];
+        let all = [("normal_speed", law.speed), ("missing_speed", law.missing)];
         results.extend(all.map(|(name, id)| (name.to_owned(), vec![id])));
     }
     for species in &model.species {

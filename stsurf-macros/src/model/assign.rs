@@ -26,6 +26,12 @@ impl Scope<'_> {
                     Scalar(zero) if self.graph.value(zero) == Some(0.0) => {
                         Vector(vec![Id::ZERO; dimension])
                     }
+                    Scalar(_) if name.spelt == "w" && self.surface == Surface::Started => {
+                        return refuse(
+                            expr.span,
+                            "`w` is a vector: for a normal speed, write `(…)*n`",
+                        );
+                    }
                     _ => Vector(value.vector(dimension, expr.span, format!("`{name}`"))?),
                 }
             }

@@ -34,13 +34,17 @@ impl Scope<'_> {
             self.graph.depends(&Vec::from_iter(integrands.chain([speed])), Variable::is_unknown);
 
         let (speed, dimension) = (self.at_markers(speed), self.sides.len());
-        let mut slopes = |of: fn(usize) -> Variable| -> Vec<Id> {
-            (0..dimension).map(|axis| self.graph.derivative(speed, of(axis))).collect()
+        let drift = (0..dimension)
+            .map(|axis| self.graph.derivative(speed, Variable::Normal(axis)))
+            .collect();
+        let mut entry = |i: usize, j: usize| {
+            // Two entries of a symmetric matrix share one variable.
+            let share = self.graph.constant(if i == j { -1.0 } else { -0.5 });
+            let slope = self.graph.derivative(speed, Variable::Bend([i.min(j), i.max(j)]));
+            self.graph.mul(share, slope)
         };
-        let (drift, by_bend) = (slopes(Variable::Normal), slopes(|axis| Variable::Bend([axis; 2])));
-        let (sum, directions) =
-            (self.graph.sum(by_bend), self.graph.constant(1.0 - dimension as f64));
-        let stiffness = self.graph.div(sum, directions);
+        let stiffness =
+            (0..dimension).map(|i| (0..dimension).map(|j| entry(i, j)).collect()).collect();
         let mut calculus = self.operators();
         Ok(Law {
             is_known,

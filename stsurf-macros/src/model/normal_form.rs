@@ -128,8 +128,9 @@ impl Scope<'_> {
         let factor = if evolves { factor } else { one };
 
         let mut rest = self.graph.without(equation.residual, Variable::is_operator);
+        let mut is_carried = false;
         if evolves {
-            rest = self.without_dilution(rest, species, factor, motion);
+            (rest, is_carried) = self.without_dilution(rest, species, factor, motion);
         }
         let rest = self.graph.div(rest, factor);
         let (left_over, mut flux) = self.integrate_by_parts(equation, factor, motion.level)?;
@@ -151,6 +152,7 @@ impl Scope<'_> {
         Ok(Species {
             name: self.unknowns[species].name.clone(),
             evolves,
+            is_carried,
             factor: if is_fixed { factor } else { one },
             diffusion,
             reaction,
@@ -197,11 +199,18 @@ impl Scope<'_> {
     }
 
     /// Takes factor·u div_Γ w out of the other terms, since the form has it beside the rate. Where
-    /// they lack it, the reaction gives it back, with the normal of Γ_h so that it cancels.
-    fn without_dilution(&mut self, rest: Id, species: usize, factor: Id, motion: Motion) -> Id {
+    /// they lack it, the reaction gives it back, with the normal of Γ_h so that it cancels. Also tells whether
+    /// the species is carried.
+    fn without_dilution(
+        &mut self,
+        rest: Id,
+        species: usize,
+        factor: Id,
+        motion: Motion,
+    ) -> (Id, bool) {
         let exact = self.operators().surface_divergence(motion.level, motion.velocity);
         if self.graph.value(exact).is_some() {
-            return rest;
+            return (rest, false);
         }
         let variable = Variable::Operator(Operator::Dilation);
         let [dilation, u] = [variable, Variable::Unknown { species, part: 0 }]
@@ -215,14 +224,22 @@ impl Scope<'_> {
         let excess = self.graph.sub(held, due);
 
         if self.graph.is_affine(&[marked], Variable::is_operator) && self.graph.vanishes(excess) {
-            return self.graph.without(marked, Variable::is_operator);
+            return (self.graph.without(marked, Variable::is_operator), false);
         }
+        // The form of a surface that moves itself knows only the given part of w.
+        let given = self.parts.as_ref().map(|own| own.given.clone());
         let mut calculus = self.operators();
         let normal = calculus.discrete_normal();
-        let discrete = calculus.divergence_across(&normal, motion.velocity);
+        let discrete =
+            calculus.divergence_across(&normal, given.as_deref().unwrap_or(motion.velocity));
+        let written = if given.is_some() {
+            self.graph.substitute(marked, |own| (own == variable).then_some(exact))
+        } else {
+            marked
+        };
         let dilution = self.graph.mul(due, dilation);
-        let rest = self.graph.sub(marked, dilution);
-        self.graph.substitute(rest, |own| (own == variable).then_some(discrete))
+        let rest = self.graph.sub(written, dilution);
+        (self.graph.substitute(rest, |own| (own == variable).then_some(discrete)), given.is_some())
     }
 
     /// c div_Γ V = div_Γ(P cV) + κ c V·n − V·∇_Γ c for each divergence. Returns what that leaves on

@@ -49,7 +49,7 @@ pub(crate) struct Law {
     pub(crate) speed: Id,
     pub(crate) integrals: Vec<Integrand>,
     pub(crate) holds_unknowns: bool,
-    pub(crate) stiffness: Id,
+    pub(crate) stiffness: Vec<Vec<Id>>,
     pub(crate) drift: Vec<Id>,
     pub(crate) velocity: Vec<Id>,
     pub(crate) velocity_gradient: Vec<Vec<Id>>,
@@ -79,6 +79,8 @@ pub(crate) struct Species {
     pub(crate) name: Name,
     /// Whether its equation has `Dt`.
     pub(crate) evolves: bool,
+    /// Whether it is on a surface that moves itself, and its equation lacks `u*div_s(w)`.
+    pub(crate) is_carried: bool,
     /// What the equation was divided by, if that has no unknown; else 1.
     pub(crate) factor: Id,
     /// The μ that has no unknown. Any other is in the flux.

@@ -253,7 +253,13 @@ impl Worker<'_, '_> {
             }
             Term::Block(block) if block.has_rate || block.has_gradients() => {
                 evaluation.prepare(context, batch, block)?;
-                products.add_block(batch, &evaluation.coefficients, block.has_rate, rows);
+                let form = form::of_unknown(context.form, context.model.definition, block.test);
+                products.add_block(
+                    batch,
+                    &evaluation.coefficients,
+                    block.has_rate.then_some(&form),
+                    rows,
+                );
             }
             Term::Block(&Block { u_v: u_v @ Some(_), .. }) => {
                 evaluation.prepare_loads(batch, u_v, None);

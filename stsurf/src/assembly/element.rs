@@ -7,6 +7,7 @@ use super::products::{Factor, Spatial, Target, contract};
 use crate::element::MAX_LINE_NODES;
 use crate::geometry::Batch;
 use crate::numeric::{LANES, Lanes, Vectors, vectorized};
+use crate::settings::Form;
 use crate::space::{Method, Rows, Shapes, Space, TILE, Tile};
 
 /// The buffers of one task. Each call works on the batch last given to `start`.
@@ -28,8 +29,26 @@ pub(super) struct Products<'a> {
     in_time: [[Lanes; 2]; MAX_LINE_NODES],
     /// What each of a number's values counts for in each lane. At an end only the last does.
     of_numbers: [Lanes; MAX_LINE_NODES + 1],
-    /// For each lane, a block in time: of u v, of the rates, and for a multiple of the first.
+    /// For each lane, a block in time: of u v, of the rates, and one to spare.
     blocks: [Vec<f64>; 3],
+}
+
+/// Sets each lane's block to a product of each trial and each test function, given their values and rates.
+#[inline(always)]
+fn set_in_time(
+    stages: &[[Lanes; 2]],
+    block: &mut [f64],
+    product: impl Fn([f64; 2], [f64; 2]) -> f64,
+) {
+    let size = stages.len();
+    for (test, [v, v_t]) in stages.iter().enumerate() {
+        for (trial, [u, u_t]) in stages.iter().enumerate() {
+            for lane in 0..LANES {
+                block[(lane * size + test) * size + trial] =
+                    product([u.0[lane], u_t.0[lane]], [v.0[lane], v_t.0[lane]]);
+            }
+        }
+    }
 }
 
 impl<'a> Products<'a> {
@@ -81,39 +100,36 @@ impl<'a> Products<'a> {
         }
         self.shapes.evaluate(in_space, &batch.points);
         let [plain, with_rates, _] = &mut self.blocks;
-        for test in 0..size {
-            for trial in 0..size {
-                let ([v, v_t], [u, u_t]) = (&self.in_time[test], &self.in_time[trial]);
-                for lane in 0..LANES {
-                    let entry = (lane * size + test) * size + trial;
-                    plain[entry] = u.0[lane] * v.0[lane];
-                    with_rates[entry] =
-                        form::in_time(form, [u.0[lane], u_t.0[lane]], [v.0[lane], v_t.0[lane]]);
-                }
-            }
-        }
+        set_in_time(&self.in_time[..size], plain, |[u, _], [v, _]| u * v);
+        set_in_time(&self.in_time[..size], with_rates, |u, v| form::in_time(form, u, v));
         if region == Region::Band {
             self.set_normal_slopes(batch);
         }
     }
 
-    /// A block between two species that has a rate or a gradient.
+    /// A block between two species that has a gradient, or a rate in this form.
     pub(super) fn add_block(
         &mut self,
         batch: &Batch,
         coefficients: &[Coefficients],
-        has_rate: bool,
+        of_rate: Option<&Form>,
         matrix: &mut Rows,
     ) {
         self.set_stiffness(coefficients);
-        if !has_rate {
+        let Some(form) = of_rate else {
             return contract([(&self.stiffness, &self.blocks[0])], self.targets(batch), matrix);
-        }
+        };
         // R is the same for all species.
         if !self.is_weighted {
             self.set_weighted_mass(|point| coefficients[point].time);
         }
-        let [plain, with_rates, _] = &self.blocks;
+        let place = if form.beta == self.method.form.beta { 1 } else { 2 };
+        if place == 2 {
+            set_in_time(&self.in_time[..self.method.stages()], &mut self.blocks[2], |u, v| {
+                form::in_time(form, u, v)
+            });
+        }
+        let (plain, with_rates) = (&self.blocks[0], &self.blocks[place]);
         contract([(&self.stiffness, plain), (&self.mass, with_rates)], self.targets(batch), matrix);
     }
 

@@ -124,7 +124,9 @@ impl Evaluation {
         if self.prepared.replace([block.test, block.trial]) == Some([block.test, block.trial]) {
             return Ok(());
         }
-        let (form, flow) = (*context.form, &context.model.definition.flow);
+        let definition = context.model.definition;
+        let (form, flow) =
+            (form::of_unknown(context.form, definition, block.test), &definition.flow);
         self.coefficients.resize(batch.points.len(), Coefficients::default());
         let (outputs, weights, width) =
             (&self.outputs[..], &self.weights[..], self.outputs.len() / batch.points.len());

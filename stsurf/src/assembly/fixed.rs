@@ -118,13 +118,14 @@ impl FixedTerms {
     ) {
         let (stages, at_top) = (method.stages(), method.in_time.values(End::Top.phase()));
         for (part, matrix) in &mut self.parts {
-            let evolves = matches!(*part, Part::Block([own, _]) if model.definition.evolves(own));
-            for &node in nodes.iter().filter(|_| evolves) {
+            let Part::Block([own, _]) = *part else { continue };
+            let beta = form::of_unknown(&method.form, model.definition, own).beta;
+            for &node in nodes.iter().filter(|_| model.definition.evolves(own)) {
                 let entry = self.layout.pattern.diagonal(node as usize);
                 for (k, value) in
                     matrix[entry * stages * stages..][..stages * stages].iter_mut().enumerate()
                 {
-                    *value += method.form.beta * area * at_top[k / stages] * at_top[k % stages];
+                    *value += beta * area * at_top[k / stages] * at_top[k % stages];
                 }
             }
         }

@@ -53,6 +53,13 @@ pub(super) type IsSolved<'a> = &'a dyn Fn(Unknown) -> bool;
 
 const OF_REACTIONS: [&str; 2] = ["the reaction", "μ or the flux"];
 
+/// The form of one unknown's equation. A species that is only carried takes β = 0: that needs no div_Γ w,
+/// and keeps a constant through corners and changes of topology.
+pub(super) fn of_unknown(form: &Form, definition: &Definition, unknown: Unknown) -> Form {
+    let is_carried = matches!(unknown, Unknown::Species(own) if definition.species[own].is_carried);
+    Form { beta: if is_carried { 0.0 } else { form.beta }, ..*form }
+}
+
 /// All whose coefficients hold no unknown. `mass_share` asks for the mass matrix of the sweeps, and
 /// is one over the duration.
 pub(super) fn fixed<'a>(
@@ -80,13 +87,15 @@ pub(super) fn fixed<'a>(
     }
     on_surface.extend(mass_share.map(|share| Term::SpatialProduct(Part::Mass, share)));
 
-    let at_end = |share: f64| {
-        evolving.iter().filter(move |_| share != 0.0).map(move |&own| Term::Product(own, share))
+    let at_end = |share: fn(f64) -> f64| {
+        let beta = |own: usize| of_unknown(form, definition, Unknown::Species(own)).beta;
+        let each = evolving.iter().map(move |&own| (own, share(beta(own))));
+        each.filter(|(_, share)| *share != 0.0).map(|(own, share)| Term::Product(own, share))
     };
     let inflow = (!method.is_instant()).then_some(Term::SpatialProduct(Part::Inflow, 1.0));
     let ends = [
-        (End::Bottom, &method.bottom, at_end(1.0 - form.beta).chain(inflow).collect()),
-        (End::Top, &method.top, at_end(form.beta).collect()),
+        (End::Bottom, &method.bottom, at_end(|beta| 1.0 - beta).chain(inflow).collect()),
+        (End::Top, &method.top, at_end(|beta| beta).collect()),
     ];
     let mut integrals = vec![
         Integral::plain(Region::Surface, &method.assembly.surface, on_surface)

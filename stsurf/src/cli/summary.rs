@@ -111,8 +111,7 @@ pub(super) fn report(
     };
     for (species, own) in report.species.iter().zip(model.definition.species) {
         let masses = change(species.history[0].mass, species.history[report.slabs].mass);
-        let gap = own
-            .evolves
+        let gap = (own.evolves && !own.is_carried)
             .then(|| format!(", of which {:.1e} is unaccounted for", species.mass_error));
         rows.push(("mass", format!("{}{masses}{}", name(species), gap.unwrap_or_default())));
     }

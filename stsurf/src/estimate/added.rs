@@ -147,7 +147,8 @@ impl Added {
         ];
         // The conservative form carries u along Γ_h at a speed that is off by the misfit. That varies
         // with the curvature, and so gathers even a uniform u.
-        let gathering = CHURN * method.form.beta * misfit.relative[0] * misfit.churn * u.size;
+        let beta = if reading.species[species].is_carried { 0.0 } else { method.form.beta };
+        let gathering = CHURN * beta * misfit.relative[0] * misfit.churn * u.size;
         // A jump may lie in the fastest mode of the reactions, or in the slowest.
         let stiffness = -kinetics.reaction[(place, place)].min(0.0) * duration;
         let for_jump = |others: f64, damping: f64| {

@@ -74,6 +74,8 @@ pub(crate) struct Change {
     /// Whether its equation keeps it at zero or above, as far as has been seen.
     pub(crate) is_positive: bool,
     pub(crate) evolves: bool,
+    /// Whether its form has β = 0, whatever the run's is.
+    pub(crate) is_carried: bool,
     /// Whether its jump and its bend tell of the step. Those of a constraint that only follows other
     /// species are theirs, magnified by its derivatives, and do not fall with the step.
     pub(crate) is_timed: bool,

@@ -42,7 +42,7 @@ impl PositionGauge {
 
     pub(crate) fn enter(&mut self, lapse: &Lapse, time: f64) {
         self.radius = self.radius.max(lapse.radius);
-        for (cause, passing) in [0.0, lapse.debt].into_iter().enumerate() {
+        for (cause, passing) in [lapse.imbalance, lapse.debt].into_iter().enumerate() {
             self.errors[cause] += lapse.added[cause];
             let (value, x) = ((self.errors[cause] + passing) / self.radius, lapse.places[cause]);
             self.largest[cause] = self.largest[cause].max(Peak { value, time, x });

@@ -24,7 +24,9 @@ pub(super) struct Foot {
     pub(super) distance: f64,
     /// The sum and the product of the principal curvatures.
     pub(super) curvatures: [f64; 2],
-    /// The measure of Γ that it stands for.
+    /// Whether it lies on Γ, or else is the nearest seed.
+    is_exact: bool,
+    /// That at the height 0.
     pub(super) weight: f64,
 }
 
@@ -45,6 +47,7 @@ pub(super) struct Footing {
     pub(super) values: Vec<f64>,
     /// The mean of that change. It shows how well the grid resolves Γ.
     pub(super) miss: f64,
+    pub(super) roughest: Vector,
     pub(super) area: f64,
     /// With the sign that the normal gives it.
     pub(super) volume: f64,
@@ -58,6 +61,18 @@ impl Foot {
     #[inline(always)]
     pub(super) fn spread(&self, height: f64) -> f64 {
         (1.0 + height * (self.curvatures[0] + height * self.curvatures[1])).max(0.2)
+    }
+
+    /// The measure of Γ that it stands for, in a sum over the knots that lie about this high.
+    #[inline(always)]
+    pub(super) fn weight_at(&self, height: f64, ruling: &Ruling) -> f64 {
+        let off = (self.distance - height) / (BLUR * ruling.spacing);
+        if off.abs() >= 6.0 {
+            return 0.0;
+        }
+        let peak = ruling.spacing.powi(ruling.dimension as i32 - 1)
+            / (BLUR * std::f64::consts::TAU.sqrt());
+        peak * libm::exp(-0.5 * off * off) / self.spread(self.distance)
     }
 
     /// The largest size of a principal curvature.
@@ -99,6 +114,7 @@ impl Foot {
                     normal,
                     distance: (knot - x).dot(normal),
                     curvatures,
+                    is_exact: true,
                     weight: 0.0,
                 });
             }
@@ -124,8 +140,7 @@ impl Footing {
         level: impl Fn(Vector) -> Option<Osculation> + Sync,
     ) -> Self {
         let (collar, nearest) = collar_around(ruling, &mut seeds, width);
-        let (spacing, blur) = (ruling.spacing, BLUR * ruling.spacing);
-        let peak = spacing.powi(ruling.dimension as i32) / (blur * std::f64::consts::TAU.sqrt());
+        let spacing = ruling.spacing;
         let at_seeds = tabulate(seeds.len(), |seed| {
             let x = seeds[seed].position(&ruling);
             Some(Paraboloid::new(x, level(x)?))
@@ -166,10 +181,7 @@ impl Footing {
                         ..Foot::default()
                     },
                 };
-                let square = foot.distance * foot.distance / (blur * blur);
-                if square < 36.0 {
-                    foot.weight = peak * libm::exp(-0.5 * square) / foot.spread(foot.distance);
-                }
+                foot.weight = foot.weight_at(0.0, &ruling);
                 foot
             },
         );
@@ -184,14 +196,23 @@ impl Footing {
             #[inline(always)]
             |knot| {
                 let (foot, most) = (&feet[knot], LARGEST_MISS * spacing);
-                let Some(window) = collar.window(foot.x) else { return foot.distance };
+                let Some(window) = collar.window(foot.x).filter(|_| foot.is_exact) else {
+                    return foot.distance;
+                };
                 foot.distance - window.value(&coefficients).clamp(-most, most)
             },
         );
-        let first = feet[0].x;
+        // What is not resolved does not close, and would count for the volume by its distance from the apex.
+        let miss = |knot: usize| {
+            (values[knot] - feet[knot].distance).abs() + spacing * f64::from(!feet[knot].is_exact)
+        };
+        let roughest = (0..feet.len())
+            .map(|knot| (feet[knot].weight * miss(knot), knot))
+            .max_by(|a, b| a.0.total_cmp(&b.0));
+        let roughest = feet[roughest.unwrap_or_default().1].x;
         let [area, miss, bending, cone, a, b, c] = summed(feet.len(), |knot| {
-            let Foot { x, normal, distance, curvatures: [sum, product], weight } = feet[knot];
-            let (arm, miss) = (x - first, (values[knot] - distance).abs());
+            let Foot { x, normal, distance, curvatures: [sum, product], weight, .. } = feet[knot];
+            let (arm, miss) = (x - roughest, (values[knot] - distance).abs());
             let bending = (sum * sum - 2.0 * product).min(1.0 / (spacing * spacing));
             [1.0, miss, bending, arm.dot(normal), arm[0], arm[1], arm[2]].map(|own| own * weight)
         });
@@ -201,9 +222,10 @@ impl Footing {
             feet,
             values,
             miss: miss / area,
+            roughest,
             area,
             volume: cone / dimension as f64,
-            centre: first + Vector([a, b, c]) / area,
+            centre: roughest + Vector([a, b, c]) / area,
             radius: radius.min(area.powf(1.0 / (dimension - 1) as f64)),
         }
     }

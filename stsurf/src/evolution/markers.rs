@@ -5,7 +5,9 @@ use rayon::prelude::*;
 use super::cargo::Cargo;
 use super::footing::Footing;
 use crate::error::{Error, Result};
-use crate::numeric::{LANES, Lanes, Vector, Vectors, combined, summed, tabulate, vectorized};
+use crate::numeric::{
+    LANES, Lanes, Matrix, Vector, Vectors, combined, summed, tabulate, vectorized,
+};
 use crate::problem::{Column, Course, Input, Kernel, Law, Model, Unknown};
 
 /// A marker has lost Γ if the cosine between its normal and its foot's is below this, as where two
@@ -185,22 +187,33 @@ impl Speedometer<'_> {
     pub(super) fn slopes(&self) -> Result<(Vec<f64>, f64)> {
         let (Law { slopes, stiffness, drift, .. }, footing) = (self.law, self.markers.footing);
         let (outputs, count) = (self.evaluate(slopes), footing.feet.len());
+        let bends = self.law.speed.takes_bend();
         let row = |knot: usize| slopes.row(&outputs, knot / LANES);
-        let mut all = tabulate(count, |knot| stiffness.at(row(knot), knot % LANES));
-        let usual =
-            self.markers.integral(|knot| if all[knot].is_finite() { all[knot].abs() } else { 0.0 })
-                / footing.area;
-        let is_backward =
-            |&knot: &usize| all[knot] < -UNDERSHOOT * usual && self.markers.cosine(knot) > 0.0;
+        let normal =
+            |knot: usize| Vector::load(&self.markers.platoons[knot / LANES].normal, knot % LANES);
+        let ranges = tabulate(count, |knot| {
+            if !bends {
+                return [0.0; 2];
+            }
+            let matrix = Matrix(stiffness.map(|own| Column::vector(own, row(knot), knot % LANES)));
+            matrix.range_along(normal(knot), self.model.dimension())
+        });
+        let size = |knot: usize| {
+            Some(ranges[knot][0].abs().max(ranges[knot][1])).filter(|own| own.is_finite())
+        };
+        let usual = self.markers.integral(|knot| size(knot).unwrap_or(0.0)) / footing.area;
+        let is_backward = |&knot: &usize| {
+            ranges[knot][0] < -UNDERSHOOT * usual && self.markers.cosine(knot) > 0.0
+        };
         if let Some(knot) = (0..count).find(is_backward) {
             let point = self.model.coordinates(self.point(knot));
             return Err(Error::BackwardFlow { time: self.time, point });
         }
         // A root of the curvature has an infinite slope where Γ is flat.
-        all.iter_mut().for_each(|own| *own = own.min(1e3 * usual).max(0.0));
+        let all = tabulate(count, |knot| ranges[knot][1].min(1e3 * usual).max(0.0));
         let [fastest] = combined(count, f64::max, |knot| {
-            let normal = Vector::load(&self.markers.platoons[knot / LANES].normal, knot % LANES);
-            let speed = Column::vector(*drift, row(knot), knot % LANES).across(normal).length();
+            let speed =
+                Column::vector(*drift, row(knot), knot % LANES).across(normal(knot)).length();
             [speed * speed / (speed + all[knot] / footing.spacing())]
         });
         Ok((all, fastest))

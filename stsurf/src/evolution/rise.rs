@@ -3,14 +3,17 @@
 //! A height changes at the normal speed over the cosine of the tilt. Linearly implicit Euler steps,
 //! one, two and three of them, are extrapolated to third order, so no step is bound to h².
 
+use super::skin::Skin;
 use super::smoother::Smoother;
 use super::stance::Stance;
 use crate::error::Result;
-use crate::numeric::tabulate;
+use crate::numeric::{summed, tabulate};
 
 /// In one leg, shapes travel along Γ by at most so many spacings. That part is explicit.
 const LEG: f64 = 1.0;
 pub(super) const MOST_LEGS: f64 = 64.0;
+/// Beside its error, a slab shifts Γ to its volume by at most this share of a spacing, or of its own reach.
+const NUDGE: f64 = 0.05;
 
 /// Each list has a value for each knot, and last one for the volume.
 pub(super) struct Rise {
@@ -39,7 +42,7 @@ struct Climber<'a> {
 
 impl Push {
     #[inline(always)]
-    pub(super) fn at(&self, place: usize, elapsed: f64) -> f64 {
+    fn at(&self, place: usize, elapsed: f64) -> f64 {
         if self.trend.is_empty() { 0.0 } else { self.steady[place] + elapsed * self.trend[place] }
     }
 }
@@ -73,6 +76,36 @@ impl Rise {
         }
         Ok(Self { cosine: climber.cosine, ..rise })
     }
+
+    /// If the law holds integrals, as one that keeps the volume does, this shifts Γ to the volume that
+    /// its speed has given it, within the error of the slab. Returns that volume, and the shift that is
+    /// still lacking.
+    pub(super) fn balance(&mut self, stance: &Stance, push: &Push, skin: &Skin) -> [f64; 2] {
+        let (footing, count) = (&stance.footing, stance.speeds.len());
+        if stance.law.integrals.is_empty() {
+            return [footing.volume, 0.0];
+        }
+        let (duration, due) = (stance.span.duration, skin.volume);
+        let doubt =
+            |knot: usize| self.error[knot].abs() + duration * push.at(knot, 0.5 * duration).abs();
+        let most =
+            3.0 * footing.typical(doubt) + NUDGE * (skin.pace * duration).min(footing.spacing());
+        let mut owed = 0.0;
+        for (heights, share) in [(&mut self.middle, 0.5), (&mut self.top, 1.0)] {
+            let [swept, area] = summed(count, |knot| {
+                let (foot, height) = (&footing.feet[knot], heights[knot]);
+                let mean = (1.0 + 4.0 * foot.spread(0.5 * height) + foot.spread(height)) / 6.0;
+                // Only the knots next to the moved Γ tell where it is.
+                let weight = foot.weight_at(height, &footing.collar.ruling);
+                [weight * height * mean, weight * foot.spread(height)]
+            });
+            let lacking = share * (due - footing.volume) + heights[count] - swept;
+            let shift = (lacking / area).max(-most).min(most);
+            heights[..count].iter_mut().for_each(|height| *height += shift);
+            owed = (lacking / area - shift).abs();
+        }
+        [due + self.top[count], owed]
+    }
 }
 
 impl Climber<'_> {
@@ -103,17 +136,21 @@ impl Climber<'_> {
     /// The heights after this length of time, their rates, and their error.
     fn leg(&mut self, start: &[f64], elapsed: f64, length: f64) -> Result<[Vec<f64>; 3]> {
         let (first, count) = (self.rates(start, elapsed)?, start.len());
+        let guide = self.guide(length, &first);
         // For each number of steps: the heights, and the rates of the first and of the last step.
         let mut tries: Vec<[Vec<f64>; 3]> = Vec::new();
         for steps in 1..=3 {
             let duration = length / steps as f64;
-            let opening =
-                self.smoothed(duration, &first, tries.last().map_or(&first, |own| &own[1]));
+            let opening = self.smoothed(
+                duration,
+                &first,
+                [&guide, tries.last().map_or(&guide, |own| &own[1])],
+            );
             let mut heights = tabulate(count, |own| start[own] + duration * opening[own]);
             let mut latest = opening.clone();
             for step in 1..steps {
                 let rates = self.rates(&heights, elapsed + step as f64 * duration)?;
-                latest = self.smoothed(duration, &rates, &latest);
+                latest = self.smoothed(duration, &rates, [&guide, &latest]);
                 heights = tabulate(count, |own| heights[own] + duration * latest[own]);
             }
             tries.push([heights, opening, latest]);
@@ -126,12 +163,25 @@ impl Climber<'_> {
         Ok([mix(0, [0.5, -4.0, 4.5]), mix(2, [0.0, -2.0, 3.0]), mix(0, [0.5, -2.0, 1.5])])
     }
 
-    fn smoothed(&self, duration: f64, rates: &[f64], guess: &[f64]) -> Vec<f64> {
+    /// Rates that are right to first order, smooth, and constant along the normals. Only what the
+    /// true ones have beside them is smoothed, or the collar's ragged edge would cost an order.
+    fn guide(&self, length: f64, rates: &[f64]) -> Vec<f64> {
+        let footing = &self.stance.footing;
+        if self.smoother.is_none() {
+            return Vec::new();
+        }
+        footing.take_over(
+            &footing.collar,
+            &self.smoothed(length, rates, [&vec![0.0; rates.len()], rates]),
+        )
+    }
+
+    fn smoothed(&self, duration: f64, rates: &[f64], hints: [&[f64]; 2]) -> Vec<f64> {
         let (Some(smoother), Some((growth, at_knots))) = (&self.smoother, rates.split_last())
         else {
             return rates.to_vec();
         };
-        let mut smoothed = smoother.apply(duration, at_knots, guess);
+        let mut smoothed = smoother.apply(duration, at_knots, hints);
         smoothed.push(*growth);
         smoothed
     }

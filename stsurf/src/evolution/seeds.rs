@@ -3,7 +3,7 @@
 use rayon::prelude::*;
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use crate::numeric::Vector;
+use crate::numeric::{Vector, tabulate};
 use crate::problem::{Collar, Knot, Ruling, stepped};
 
 /// A seed stays this fraction of its edge from the knots, so that each is clearly on one side.
@@ -22,9 +22,9 @@ pub(super) struct Seed {
 impl Seed {
     /// Given φ at the two ends of an edge.
     fn on(knot: Knot, axis: usize, [low, high]: [f64; 2]) -> Option<Self> {
-        let is_pierced = (low < 0.0 && high >= 0.0) || (high < 0.0 && low >= 0.0);
+        let is_pierced = (low < 0.0) != (high < 0.0) && (low - high).is_finite();
         is_pierced.then(|| {
-            let fraction = (low / (low - high)).max(APART).min(1.0 - APART);
+            let fraction = (low / (low - high)).clamp(APART, 1.0 - APART);
             Self { knot, axis, fraction, rises: low < 0.0 }
         })
     }
@@ -42,8 +42,16 @@ impl Seed {
     }
 }
 
-/// Those of a level set with these values at a collar's knots.
-pub(super) fn on_collar(collar: &Collar, values: &[f64]) -> Vec<Seed> {
+/// Those of the spline with these coefficients. A speck that only the values at the knots have
+/// could never shrink, since the law is taken on the spline.
+pub(super) fn on_collar(collar: &Collar, coefficients: &[f64]) -> Vec<Seed> {
+    let values = (0..collar.ruling.dimension).fold(coefficients.to_vec(), |values, axis| {
+        tabulate(collar.len(), |knot| {
+            let [below, above] = collar.neighbours[knot][axis].map(|own| values[own as usize]);
+            (below + 4.0 * values[knot] + above) / 6.0
+        })
+    });
+    let values = &values;
     let of_knot = |knot: usize| {
         (0..collar.ruling.dimension).filter_map(move |axis| {
             let above = collar.neighbours[knot][axis][1] as usize;

@@ -36,14 +36,16 @@ pub(crate) struct Skin {
     pub(crate) coupled: Option<Coupled>,
 }
 
-/// What the change of the unknowns does to the motion. Each is given at the knots, with its integral
-/// over Γ last.
+/// What the change of the unknowns does to the motion. Each list has a value for each knot,
+/// and last its integral over Γ.
 #[derive(Clone)]
 pub(crate) struct Coupled {
     /// The rate at which it changes the speed.
     pub(crate) trend: Vec<f64>,
     /// How far Γ has fallen behind, because that rate was not foreseen.
     pub(crate) debt: Vec<f64>,
+    /// The least time in which to make that up. A short slab would do so at a great speed.
+    pub(crate) term: f64,
 }
 
 impl Skin {
@@ -127,7 +129,7 @@ impl Skin {
     ) -> Result<Footing> {
         const LAST_STEP: f64 = 0.02;
         let Sheet { collar, frames: [.., top], .. } = &*self.sheet;
-        let (ruling, seeds) = (collar.ruling, seeds::on_collar(collar, &self.values));
+        let (ruling, seeds) = (collar.ruling, seeds::on_collar(collar, top));
         let width = allowance + reach(method, &state.space.geometry.band, &ruling);
         check_size(method, (&ruling, seeds.len(), width), state.time())?;
         Ok(Footing::new(

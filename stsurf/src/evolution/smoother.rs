@@ -7,10 +7,12 @@
 use rayon::prelude::*;
 
 use super::footing::Footing;
+use crate::linear::norm;
 use crate::numeric::tabulate;
 
-/// How many times the true stiffness it has.
-const EXCESS: f64 = 2.0;
+/// How many times the true stiffness it has. The spline's shortest waves have 4/3 of the grid's, and the
+/// extrapolation is stable up to 1.35 times this operator. More would add to the error.
+const EXCESS: f64 = 1.25;
 /// Two knots whose feet are more spacings apart belong to different sheets.
 const APART: f64 = 3.0;
 const IN_A_TASK: usize = 4096;
@@ -69,16 +71,23 @@ impl<'a> Smoother<'a> {
         own + factor * outflow
     }
 
-    /// The rates that diffusion for this duration leaves of some others. `guess` is near them.
-    pub(super) fn apply(&self, duration: f64, rates: &[f64], guess: &[f64]) -> Vec<f64> {
-        let (factor, size) = (duration * self.largest, crate::linear::norm(rates));
+    /// The rates that diffusion for this duration leaves of some others, if it spares the `guide`.
+    /// `guess` is near them.
+    pub(super) fn apply(
+        &self,
+        duration: f64,
+        rates: &[f64],
+        [guide, guess]: [&[f64]; 2],
+    ) -> Vec<f64> {
+        let (factor, size) = (duration * self.largest, norm(rates).max(norm(guide)));
         if size == 0.0 {
             return rates.to_vec();
         }
         let (scale, mut all) = (1.0 / size, vec![Descent::default(); rates.len()]);
+        let beside = tabulate(rates.len(), |knot| guess[knot] - guide[knot]);
         let mut square = sweep(&mut all, |knot, own| {
             own.solution = guess[knot] * scale;
-            own.residual = (rates[knot] - self.image(factor, guess, knot)) * scale;
+            own.residual = (rates[knot] - guide[knot] - self.image(factor, &beside, knot)) * scale;
             own.residual * own.residual
         });
         let (mut direction, mut kept) = (vec![0.0; rates.len()], 0.0);

@@ -7,7 +7,7 @@ use super::skin::{Coupled, Skin};
 use super::stance::Stance;
 use crate::error::Result;
 use crate::geometry::Span;
-use crate::numeric::{Vector, combined, summed, tabulate};
+use crate::numeric::{Vector, combined, tabulate};
 use crate::problem::{Law, Model, Sheet};
 use crate::space::{Method, Space, State};
 
@@ -27,6 +27,9 @@ const NEXT_ORDER: f64 = 0.4;
 /// Radau's rule needs no value at the bottom, where the solution jumps.
 const RADAU: [(f64, f64); 2] = [(1.0 / 3.0, 0.75), (1.0, 0.25)];
 
+/// The part of a debt that is left for later slabs, and the rest of its term.
+type Deferred = Option<(Vec<f64>, f64)>;
+
 pub(crate) struct Stride {
     pub(crate) sheet: Arc<Sheet>,
     /// The factor by which the slab could be longer, whatever its error.
@@ -36,11 +39,10 @@ pub(crate) struct Stride {
     bending: f64,
     stance: Arc<Stance>,
     push: Push,
-    /// The part of the debt that is left for later.
-    deferred: Vec<f64>,
+    deferred: Deferred,
     rise: Rise,
-    /// That of the surface at the top.
-    volume: f64,
+    /// That which Γ should enclose at the top, and how far it is from that.
+    volume: [f64; 2],
 }
 
 /// The errors that one slab adds to the position of Γ, as means over it.
@@ -50,6 +52,8 @@ pub(crate) struct Lapse {
     pub(crate) added: [f64; 2],
     /// How far the grid misses Γ at the moment.
     pub(crate) miss: f64,
+    /// How far it is from enclosing the volume that its speed has given it.
+    pub(crate) imbalance: f64,
     /// What the next slab makes up.
     pub(crate) debt: f64,
     /// Where the grid and the step cause most.
@@ -84,10 +88,10 @@ impl Stride {
         }
     }
 
-    fn climb(stance: Arc<Stance>, skin: &Skin, push: Push, deferred: Vec<f64>) -> Result<Self> {
+    fn climb(stance: Arc<Stance>, skin: &Skin, push: Push, deferred: Deferred) -> Result<Self> {
         let (mut rise, footing) = (Rise::new(&stance, &push)?, &stance.footing);
         let count = footing.feet.len();
-        let volume = rise.balance(&stance, &push, skin.volume);
+        let volume = rise.balance(&stance, &push, skin);
         let height = |knot: usize| rise.top[knot].abs().max(rise.middle[knot].abs());
         let furthest = footing.largest(height);
         let harmless = HARMLESS * footing.spacing();
@@ -151,7 +155,7 @@ impl Stride {
         let duration = self.stance.span.duration;
         let trend = debt.iter().map(|own| 2.0 * own / duration / duration).collect();
         let push = Push { steady: vec![0.0; debt.len()], trend };
-        let mut stride = Self::climb(self.stance.clone(), skin, push, Vec::new())?;
+        let mut stride = Self::climb(self.stance.clone(), skin, push, None)?;
         stride.limit = stride.limit.min(self.limit).min(self.stance.allowance / stride.furthest.0);
         Ok(stride)
     }
@@ -165,7 +169,7 @@ impl Stride {
     ) -> Result<(Skin, Lapse)> {
         let Self { stance, rise, .. } = self;
         let (footing, count) = (&stance.footing, stance.speeds.len());
-        let coupled = stance
+        let mut coupled = stance
             .law
             .holds_unknowns
             .then(|| self.correct(method, (solved, space), coefficients))
@@ -180,26 +184,38 @@ impl Stride {
                 * (last.abs() / motion.max(rise.top[knot].abs())).sqrt().min(1.0)
         };
         let in_time = footing.typical(|knot| next(knot, rise.error[knot]) + next(knot, debt(knot)));
+        // Where Γ bends within a few knots, the spline's miss also spoils its curvature.
+        let (spacing, duration) = (footing.spacing(), stance.span.duration);
+        let of_curvature = footing.typical(|knot| {
+            let (foot, stiffness) = (&footing.feet[knot], stance.stiffness[knot]);
+            let doubt = (2.0 * foot.sharpness() * spacing).min(1.0).powi(2);
+            doubt
+                * (footing.values[knot] - foot.distance)
+                * (duration * stiffness / (spacing * spacing)).min(1.0)
+        });
         let lapse = Lapse {
-            added: [motion * footing.miss / footing.spacing(), in_time],
+            added: [motion * footing.miss / spacing + of_curvature, in_time],
             miss: footing.miss,
+            imbalance: self.volume[1],
             debt: footing.typical(debt),
-            places: [
-                footing.largest(|knot| footing.values[knot] - footing.feet[knot].distance).1,
-                place,
-            ],
+            places: [footing.roughest, place],
             bending: self.bending,
             motion,
             radius: footing.radius,
-            limit: self.limit.min((GROSS * footing.spacing() / worst).sqrt()),
+            limit: self.limit.min((GROSS * spacing / worst).sqrt()),
         };
-        let fastest = self.furthest.0 / stance.span.duration;
+        // No shorter step would lessen what was left from before, so it is no error of this one.
+        if let Some((coupled, (deferred, term))) = coupled.as_mut().zip(self.deferred.as_ref()) {
+            coupled.debt.iter_mut().zip(deferred).for_each(|(debt, more)| *debt += more);
+            coupled.term = coupled.term.max(*term);
+        }
+        let fastest = self.furthest.0 / duration;
         let skin = Skin {
             sheet: self.sheet.clone(),
             values: tabulate(count, |knot| stance.values[knot] - rise.top[knot]),
             fastest,
             pace: stance.pace(fastest),
-            volume: self.volume,
+            volume: self.volume[0],
             coupled,
         };
         Ok((skin, lapse))
@@ -212,7 +228,7 @@ impl Stride {
         (solved, space): (&Model, &Space),
         coefficients: &[&[f64]],
     ) -> Result<Coupled> {
-        let Self { stance, rise, push, deferred, .. } = self;
+        let Self { stance, rise, push, .. } = self;
         let (duration, count) = (stance.span.duration, stance.speeds.len());
         let gain = |phase: f64| {
             let [of_middle, of_top] = [4.0 * phase * (1.0 - phase), phase * (2.0 * phase - 1.0)];
@@ -252,56 +268,26 @@ impl Stride {
                 }
             };
             duration * [&early, &late].into_iter().zip(RADAU).map(lacking).sum::<f64>()
-                + deferred.get(own).unwrap_or(&0.0)
         });
         let between = (RADAU[1].0 - RADAU[0].0) * duration;
         Ok(Coupled {
             trend: tabulate(count + 1, |own| (late[0][own] - early[0][own]) / between),
             debt,
+            term: duration,
         })
     }
 }
 
 /// What the last slab has shown of the unknowns, at the new feet, and the debt that this slab leaves.
-fn pushes(stance: &Stance, skin: &Skin) -> (Push, Vec<f64>) {
-    let Some(Coupled { trend, debt }) = &skin.coupled else { return Default::default() };
+fn pushes(stance: &Stance, skin: &Skin) -> (Push, Deferred) {
+    let Some(Coupled { trend, debt, term }) = &skin.coupled else { return Default::default() };
     let [trend, debt] = [trend, debt].map(|values| {
         let mut taken = stance.footing.take_over(&skin.sheet.collar, values);
         taken.extend(values.last());
         taken
     });
-    // A short slab would make it all up at a great speed.
-    let (duration, [start, end]) = (stance.span.duration, skin.sheet.interval);
-    let rate = 1.0 / duration.max(end - start);
-    let deferred = debt.iter().map(|own| own * (1.0 - rate * duration)).collect();
+    let (duration, rate) = (stance.span.duration, 1.0 / stance.span.duration.max(*term));
+    let left = || (debt.iter().map(|own| own * (1.0 - rate * duration)).collect(), term - duration);
+    let deferred = (duration < *term).then(left);
     (Push { steady: debt.iter().map(|own| own * rate).collect(), trend }, deferred)
-}
-
-impl Rise {
-    /// Returns the volume at the top. If the law holds integrals, as one that keeps the volume does,
-    /// Γ is first shifted to that which its speed has given it, within the error of the slab.
-    fn balance(&mut self, stance: &Stance, push: &Push, due: f64) -> f64 {
-        let (footing, count) = (&stance.footing, stance.speeds.len());
-        let duration = stance.span.duration;
-        let doubt =
-            |knot: usize| self.error[knot].abs() + duration * push.at(knot, 0.5 * duration).abs();
-        let most = 3.0 * (footing.typical(doubt) + footing.miss);
-        let mut volume = footing.volume;
-        for (heights, share) in [(&mut self.middle, 0.5), (&mut self.top, 1.0)] {
-            let [swept, area] = summed(count, |knot| {
-                let (foot, height) = (&footing.feet[knot], heights[knot]);
-                let mean = (1.0 + 4.0 * foot.spread(0.5 * height) + foot.spread(height)) / 6.0;
-                [foot.weight * height * mean, foot.weight * foot.spread(height)]
-            });
-            let lacking = share * (due - footing.volume) + heights[count] - swept;
-            let shift = if stance.law.integrals.is_empty() {
-                0.0
-            } else {
-                (lacking / area).max(-most).min(most)
-            };
-            heights[..count].iter_mut().for_each(|height| *height += shift);
-            volume = footing.volume + swept + shift * area;
-        }
-        volume
-    }
 }

@@ -41,7 +41,7 @@ pub(super) fn check_level_set(model: &Model, band: &Band) -> Result<()> {
         let (x, below, above) = jumps[0];
         format!(
             "at t = {}, φ jumps from {} to {} at {}, like a mask. A level set must pass smoothly through zero: \
-             for `if a < b {{ -1 }} else {{ 1 }}`, write `φ = a - b`",
+             for `if a < b {{ -1 }} else {{ 1 }}`, write `a - b`",
             short(time),
             short(below),
             short(above),

@@ -161,6 +161,15 @@ impl Matrix {
         Self([self.0[0], self.0[1], if dimension == 2 { Vector::ZERO } else { self.0[2] }])
     }
 
+    /// The least and the greatest value of its quadratic form on the unit vectors across a normal.
+    pub(crate) fn range_along(self, normal: Vector, dimension: usize) -> [f64; 2] {
+        let mean =
+            Self::projector(normal).contract(self.in_plane(dimension)) / (dimension - 1) as f64;
+        let rest = (self - Self::diagonal(mean)).in_plane(dimension).along(normal);
+        let spread = 0.5 * (rest.contract(rest) + rest.contract(rest.transposed())).max(0.0).sqrt();
+        [mean - spread, mean + spread]
+    }
+
     /// From nine entries, row by row.
     #[inline(always)]
     pub(crate) fn load(entries: &[super::Lanes], lane: usize) -> Self {

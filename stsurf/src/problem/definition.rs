@@ -49,6 +49,8 @@ pub struct SpeciesEntry {
     pub name: &'static str,
     /// Whether its equation has a derivative in time. If not, it is a constraint.
     pub evolves: bool,
+    /// Whether it is on a surface that moves itself, and its equation is not that of a density.
+    pub is_carried: bool,
     /// Whether its equation holds the time or a field.
     pub is_driven: bool,
     /// Whether u0 may jump, or holds noise or sampled data.

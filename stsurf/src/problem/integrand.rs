@@ -146,8 +146,6 @@ impl Slots {
 
     /// Its least value in one of those directions.
     pub(crate) fn least_diffusion(&self, normal: Vector, dimension: usize) -> f64 {
-        let mean = self.diffusion(normal, dimension);
-        let rest = (self.grad_u_grad_v - Matrix::diagonal(mean)).in_plane(dimension).along(normal);
-        mean - 0.5 * (rest.contract(rest) + rest.contract(rest.transposed())).max(0.0).sqrt()
+        self.grad_u_grad_v.range_along(normal, dimension)[0]
     }
 }

@@ -19,9 +19,9 @@ pub struct Law {
     pub integrals: &'static [Integrand],
     /// Whether those or the speed hold a species, or a number with an equation.
     pub holds_unknowns: bool,
-    /// The derivatives of the speed: by the curvature, with its sign turned, and by the normal.
+    /// The derivatives of the speed: by the gradient of the normal, with their signs turned, and by the normal.
     pub slopes: Kernel,
-    pub stiffness: Column,
+    pub stiffness: [[Column; 3]; 3],
     pub drift: [Column; 3],
     /// The velocity of the level set with the given flow along it, and the speed that w lacks.
     pub kinematics: Kernel,

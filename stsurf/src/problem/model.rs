@@ -178,9 +178,14 @@ impl Model {
     }
 
     pub(crate) fn motion(&self, x: Vector, time: f64) -> Motion {
-        let Definition { law, flow, fixed, .. } = self.definition;
-        let (flow, kernel) = law.map_or((flow, &fixed.kernel), |law| (&law.flow, &law.kinematics));
-        flow.at(&self.evaluate_once(kernel, x, time, |_| 0.0), 0)
+        let Some(law) = self.definition.law else { return self.motion_in_form(x, time) };
+        law.flow.at(&self.evaluate_once(&law.kinematics, x, time, |_| 0.0), 0)
+    }
+
+    pub(crate) fn motion_in_form(&self, x: Vector, time: f64) -> Motion {
+        self.definition
+            .flow
+            .at(&self.evaluate_once(&self.definition.fixed.kernel, x, time, |_| 0.0), 0)
     }
 
     /// For each species.

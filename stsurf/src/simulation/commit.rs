@@ -35,7 +35,6 @@ impl Run {
         let change = |(own, is_positive): (usize, bool)| {
             let solved = &candidate.species[own];
             let gained = census.species[own].mass - self.ledger.latest(own).mass;
-            let defect = gained - solved.supplied + solved.lost;
             let (species, mut groups) =
                 (&model.definition.species[own], model.definition.groups.iter());
             let is_follower = !species.evolves
@@ -46,10 +45,15 @@ impl Run {
             Change {
                 jump: if is_follower { [0.0; 2] } else { solved.jump },
                 bend: solved.bend,
-                defect,
+                defect: if species.is_carried {
+                    0.0
+                } else {
+                    gained - solved.supplied + solved.lost
+                },
                 transport: solved.transport,
                 is_positive,
                 evolves: species.evolves,
+                is_carried: species.is_carried,
                 // The first slabs of one that follows hold the misfit of u0, magnified.
                 is_timed: !is_follower || (species.is_driven && self.ledger.slabs() > 2),
             }
@@ -195,23 +199,22 @@ impl Run {
     ) -> Result<Vec<Account>> {
         let Setup { method, model, space, .. } = setup;
         let account = |own: usize| {
-            let solved = &species[own];
-            let errors =
-                if self.ledger.has_errors && model.definition.species[own].solution.is_some() {
-                    SquaredErrors::of_slab(
-                        method,
-                        model,
-                        space,
-                        own,
-                        &solved.coefficients,
-                        &solved.previous,
-                    )?
-                } else {
-                    SquaredErrors::default()
-                };
+            let (solved, entry) = (&species[own], &model.definition.species[own]);
+            let errors = if self.ledger.has_errors && entry.solution.is_some() {
+                SquaredErrors::of_slab(
+                    method,
+                    model,
+                    space,
+                    own,
+                    &solved.coefficients,
+                    &solved.previous,
+                )?
+            } else {
+                SquaredErrors::default()
+            };
             Ok(Account {
                 moments: census.species[own],
-                supplied: model.definition.species[own].evolves.then_some(solved.supplied),
+                supplied: (entry.evolves && !entry.is_carried).then_some(solved.supplied),
                 errors,
             })
         };

@@ -38,7 +38,8 @@ pub(crate) struct Ledger {
 #[derive(Clone, Default)]
 pub(super) struct Account {
     pub(super) moments: Moments,
-    /// The mass that f and the reaction have added. A constraint has no such account.
+    /// The mass that f and the reaction have added. A constraint has no such account, nor has
+    /// a species that is only carried.
     pub(super) supplied: Option<f64>,
     pub(super) errors: SquaredErrors,
 }

@@ -125,7 +125,9 @@ impl Study {
                 if !is_grid || halvings == [levels - 1; 2] {
                     let coarser = self.runs.iter_mut().rev().zip(states.drain(..).rev());
                     coarser.for_each(|(level, state)| {
-                        level.difference = Some(difference(&state, &run))
+                        // Runs whose surfaces vanished have ended at different times.
+                        let is_comparable = run.clock().coincide(state.time(), run.state().time());
+                        level.difference = is_comparable.then(|| difference(&state, &run))
                     });
                 }
                 states.push(run.state().clone());

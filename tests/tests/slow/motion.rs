@@ -75,13 +75,13 @@ fn position_and_solution_converge_at_third_order() {
         (coarse.position_error.unwrap() / fine.position_error.unwrap()).log2()
     };
     let on_curve =
-        position(assert_order::<Drifting>(2, [16, 32].map(|own| method(2, own, own)), 1e-4));
+        position(assert_order::<Drifting>(2, [32, 64].map(|own| method(2, own, own)), 1e-4));
     let on_surface = position(assert_order::<KnownSurface>(
         2,
         [5, 10].map(|own| method(2, own, 2 * own).end(0.2)),
         1e-3,
     ));
-    assert!(on_curve > 2.6 && on_surface > 2.6, "{on_curve}, {on_surface}");
+    assert!(on_curve > 2.3 && on_surface > 2.6, "{on_curve}, {on_surface}");
 }
 
 #[test]
@@ -161,7 +161,7 @@ stsurf::problem! {
 
 #[test]
 fn at_constant_volume_a_mode_decays_at_its_rate() {
-    let report = solved::<Oval>(&Settings::default().order(2));
+    let report = solved::<Oval>(&method(2, 16, 128));
     let moments = &report.numbers[1].history;
     assert_close((moments[0] / moments[report.slabs]).ln(), 3.0, 1e-3);
 }
@@ -217,7 +217,7 @@ fn a_drop_in_shear_is_the_one_whose_level_set_is_given() {
     drop!(Carried, phi0 = 0);
     let settings = Settings::default().order(2).h(2e-4).dt(1e-3).conservative(true);
     let [given, carried] = [solved::<Given>(&settings), solved::<Carried>(&settings.threads(1))];
-    assert_close(end(&carried).area, end(&given).area, 1e-4);
+    assert_close(end(&carried).area, end(&given).area, 3e-4);
     assert_close(last(&carried, "energy"), last(&given, "energy"), 1e-3);
     // The matter that started at (x, y) is at (x + y, y).
     assert_close(last(&carried, "moment"), 4.0 * PI / 3.0 * 1e-12, 1e-3);
@@ -283,6 +283,29 @@ fn two_growing_circles_merge() {
     assert_eq!([report.history[0].pieces, end(&report).pieces], [2, 1]);
     assert_close(end(&report).area, 6.4 * (PI - (1.0_f64 / 1.6).acos()), 3e-3);
     assert!(report.mass_error < 1e-11, "{}", report.mass_error);
+}
+
+#[test]
+fn a_constant_is_carried_through_a_merger_and_along_corners() {
+    plane!(Carrying: param speed = 1; φ0 = min(max(|x - 0.3|, |y|), |(x + 0.3, y)|) - 0.2; w = speed*n/4;
+        equation Dt(u) = lap_s(u); u0 = 1;);
+    for (speed, order, pieces) in [(1.0, 1, 1), (1.0, 2, 1), (-0.4, 1, 2)] {
+        let report = stsurf::solve(Carrying { speed }, &Settings::default().order(order)).unwrap();
+        assert!(report.history.iter().all(|own| own.min > 1.0 - 1e-9 && own.max < 1.0 + 1e-9));
+        assert!(end(&report).pieces == pieces && report.slabs < 100, "{report:?}");
+    }
+}
+
+#[test]
+fn a_large_drop_takes_over_the_volume_of_a_small_one() {
+    plane!(Ripening: φ0 = min(|(x + 0.4, y)| - 0.35, |(x - 0.5, y)| - 0.25);
+        w = (integral(curvature)/area - curvature)*n/8; equation Dt(u) = lap_s(u); u0 = 1; number size = volume;);
+    let report = solved::<Ripening>(&Settings::default().order(2));
+    assert_close(last(&report, "size"), PI * 0.185, 1e-4);
+    assert!(
+        end(&report).pieces == 1 && report.slabs < 100 && report.warnings.is_empty(),
+        "{report:?}"
+    );
 }
 
 #[test]

@@ -88,4 +88,13 @@ stsurf::problem! {
     number p { equation volume = π/4; }
 }
 
+stsurf::problem! {
+    struct Speed;
+    domain (x, y) in [-1, 1]^2;
+    time t in [0, 1];
+    φ0 = |(x, y)| - 1/2;
+    w = -curvature;
+    u0 = 1;
+}
+
 fn main() {}

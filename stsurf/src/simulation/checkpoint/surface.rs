@@ -30,8 +30,8 @@ pub(super) fn write(run: &Run, to: &mut Writer) {
             to.word(brick.present);
         });
         sheet.frames.iter().map(|frame| &**frame).chain([values]).for_each(|own| to.reals(own));
-        to.list(coupled, |to, own| {
-            [&own.trend, &own.debt].into_iter().for_each(|own| to.reals(own))
+        to.list(coupled, |to, Coupled { trend, debt, term }| {
+            [&trend[..], debt, &[*term]].into_iter().for_each(|own| to.reals(own))
         });
     });
 }
@@ -65,7 +65,13 @@ pub(super) fn read(from: &mut Reader, run: &mut Run) -> Read<()> {
     let frames = [list(from, count)?, list(from, count)?, list(from, count)?].map(Arc::new);
     let values = list(from, count)?;
     let coupled = from
-        .list(|from| Ok(Coupled { trend: list(from, count + 1)?, debt: list(from, count + 1)? }))?
+        .list(|from| {
+            Ok(Coupled {
+                trend: list(from, count + 1)?,
+                debt: list(from, count + 1)?,
+                term: from.real()?,
+            })
+        })?
         .pop();
     let coupled = coupled.filter(|_| run.definition.law.is_some_and(|law| law.holds_unknowns));
     let sheet = run.in_pool(|| {

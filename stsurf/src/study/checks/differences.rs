@@ -256,7 +256,13 @@ impl Differences<'_> {
             .map(|axis| self.in_space(axis, step, |x| projector.0[axis].dot(flux(x))))
             .sum();
         let rate = self.in_time(step, |time| model.solution(species, x, time).0);
-        let evolving = rate + motion.velocity.dot(gradient) + u * motion.dilation(level.normal());
+        let velocity = motion.velocity;
+        let motion = if model.definition.species[species].is_carried {
+            model.motion_in_form(x, time)
+        } else {
+            motion
+        };
+        let evolving = rate + velocity.dot(gradient) + u * motion.dilation(level.normal());
         let evolves = model.definition.species[species].evolves;
         outflow - terms_at_solution(model, species, x, time).0
             + if evolves { evolving } else { 0.0 }
