@@ -86,9 +86,11 @@ impl Stance {
 
     /// How fast anything changes the level set, if Γ moves by at most this speed.
     pub(super) fn pace(&self, fastest: f64) -> f64 {
-        fastest
-            + self.drift
-            + self.stiffness.iter().copied().fold(0.0, f64::max) / self.footing.spacing()
+        fastest + self.drift + self.stiffest() / self.footing.spacing()
+    }
+
+    pub(super) fn stiffest(&self) -> f64 {
+        self.stiffness.iter().copied().fold(0.0, f64::max)
     }
 
     pub(super) fn markers(&self, heights: &[f64]) -> Markers<'_> {

@@ -186,12 +186,11 @@ impl Stride {
         let in_time = footing.typical(|knot| next(knot, rise.error[knot]) + next(knot, debt(knot)));
         // Where Γ bends within a few knots, the spline's miss also spoils its curvature.
         let (spacing, duration) = (footing.spacing(), stance.span.duration);
+        let stiffness = (duration * stance.stiffest() / (spacing * spacing)).min(1.0);
         let of_curvature = footing.typical(|knot| {
-            let (foot, stiffness) = (&footing.feet[knot], stance.stiffness[knot]);
+            let foot = &footing.feet[knot];
             let doubt = (2.0 * foot.sharpness() * spacing).min(1.0).powi(2);
-            doubt
-                * (footing.values[knot] - foot.distance)
-                * (duration * stiffness / (spacing * spacing)).min(1.0)
+            stiffness * doubt * (footing.values[knot] - foot.distance)
         });
         let lapse = Lapse {
             added: [motion * footing.miss / spacing + of_curvature, in_time],
