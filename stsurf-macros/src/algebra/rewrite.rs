@@ -18,6 +18,26 @@ impl Graph {
         self.substitute(root, |variable| is_absent(&variable).then_some(Id::ZERO))
     }
 
+    /// A sum without the terms that have this node as a factor. What is inside other terms stays.
+    pub(crate) fn without_multiples(&mut self, root: Id, factor: Id) -> Id {
+        let mut new: HashMap<Id, Id> = HashMap::new();
+        for id in self.reachable(&[root]) {
+            let is_gone = |own: Id| new[&own] == Id::ZERO;
+            let image = match self.node(id) {
+                _ if id == factor => Id::ZERO,
+                Node::Unary(Unary::Neg, a) => self.neg(new[&a]),
+                Node::Binary(sign @ (Binary::Add | Binary::Sub), a, b) => {
+                    self.binary(sign, new[&a], new[&b])
+                }
+                Node::Binary(Binary::Mul, a, b) if is_gone(a) || is_gone(b) => Id::ZERO,
+                Node::Binary(Binary::Div, a, _) if is_gone(a) => Id::ZERO,
+                _ => id,
+            };
+            new.insert(id, image);
+        }
+        new[&root]
+    }
+
     /// `root` with some of its nodes replaced.
     pub(crate) fn replace(&mut self, root: Id, image: impl Fn(Id, Node) -> Option<Id>) -> Id {
         let mut new: HashMap<Id, Id> = HashMap::new();

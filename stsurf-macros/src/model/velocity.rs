@@ -14,17 +14,31 @@ impl Scope<'_> {
         self.stated(None, "w").is_some_and(|w| self.depends(w, is_late))
     }
 
+    /// The part of a vector along Γ_h, if it has one.
+    fn along_surface(&mut self, level: Id, vector: &[Id]) -> Option<Vec<Id>> {
+        let mut calculus = self.operators();
+        let (normal, discrete) = (calculus.normal(level), calculus.discrete_normal());
+        // The multiples of n would be evaluated at every point of the assembly, only to cancel.
+        let (mut lean, mut dropped) = (Vec::new(), Vec::new());
+        for (&entry, n) in vector.iter().zip(normal) {
+            let rest = calculus.graph.without_multiples(entry, n);
+            lean.push(rest);
+            dropped.push(calculus.graph.sub(entry, rest));
+        }
+        let mut along = |vector: &[Id]| {
+            let part = calculus.across(&discrete, vector);
+            part.iter().any(|&own| !calculus.vanishes_on_surface(level, own)).then_some(part)
+        };
+        if along(&dropped).is_none() { along(&lean) } else { along(vector) }
+    }
+
     /// Returns what the name `w` means from here on.
     pub(super) fn divide_velocity(&mut self, level: Id, whole: Vec<Id>) -> Value {
         let is_late = |own: &Variable| own.is_unknown() || own.is_number() || own.is_level();
         let (given, late): (Vec<Id>, Vec<Id>) =
             whole.iter().map(|&entry| self.graph.split_by(entry, is_late, |_| true).into()).unzip();
+        let slip = self.along_surface(level, &late);
         let mut calculus = self.operators();
-        let normal = calculus.discrete_normal();
-        let along = calculus.across(&normal, &late);
-        let slip =
-            along.iter().any(|&own| !calculus.vanishes_on_surface(level, own)).then_some(along);
-
         let sum = |scope: &mut Self, a: &[Id], b: &[Id]| -> Vec<Id> {
             a.iter().zip(b).map(|(&a, &b)| scope.graph.add(a, b)).collect()
         };

@@ -1,5 +1,5 @@
-//! Times what must not grow: a wide box, many small steps, many samples, a long rest. Then the rate of a
-//! matrix product, against which the phases of a run are judged.
+//! Times what must not grow: a wide box, many small steps, many samples, a long rest, a surface that moves itself.
+//! Then the rate of a matrix product, against which the phases of a run are judged.
 
 use std::time::Instant;
 
@@ -35,6 +35,33 @@ stsurf::problem! {
     species u { reaction = 60*(0.1 - u + u^2*v); u0 = 1 + noise(1)/100; }
     species v { μ = 20; reaction = 60*(0.9 - u^2*v); u0 = 0.9 + noise(2)/100; }
 }
+
+/// One motion, given and computed.
+macro_rules! motion {
+    ($given:ident, $moved:ident: $first:expr, $level:expr, $w:expr) => {
+        stsurf::problem! {
+            struct $given;
+            domain (x, y, z) in [-2, 2]^3;
+            time t in [0, 1/8];
+            φ = $level;
+            w = $w;
+            u0 = 1 + x;
+        }
+
+        stsurf::problem! {
+            struct $moved;
+            param side = 2;
+            domain (x, y, z) in [-side, side]^3;
+            time t in [0, 1/8];
+            φ0 = $first;
+            w = $w;
+            u0 = 1 + x;
+        }
+    };
+}
+
+motion!(Shrunk, Shrinking: x * x + y * y + z * z - 1, x * x + y * y + z * z - 1 + 4 * t, -curvature * n);
+motion!(Sheared, Shearing: x * x + y * y + z * z - 1, (x - t * y) * (x - t * y) + y * y + z * z - 1, (y, 0, 0));
 
 /// The memory that the process holds now, where the system tells.
 fn megabytes() -> f64 {
@@ -124,6 +151,28 @@ fn long_pattern() -> Result {
     Ok(())
 }
 
+fn moving_itself() -> Result {
+    fn least<P: Problem>(
+        problem: P,
+        settings: &Settings,
+    ) -> std::result::Result<f64, stsurf::Error> {
+        let mut runs = (0..3).map(|_| stsurf::solve(problem.clone(), settings));
+        runs.try_fold(f64::INFINITY, |least, report| Ok(least.min(report?.seconds.total)))
+    }
+    for (order, h) in [(1, 1.0 / 16.0), (2, 1.0 / 8.0), (3, 1.0 / 4.0)] {
+        let settings = &Settings::default().order(order).h(h).dt(h / 4.0).conservative(true);
+        println!(
+            "k = {order}: a curvature flow {:.2} s, given {:.2} s; a shear {:.2} s, given {:.2} s, in a wide box {:.2} s",
+            least(Shrinking::default(), settings)?,
+            least(Shrunk::default(), settings)?,
+            least(Shearing::default(), settings)?,
+            least(Sheared::default(), settings)?,
+            least(Shearing { side: 200.0 }, settings)?,
+        );
+    }
+    Ok(())
+}
+
 fn matrix_product() {
     let (a, mut product) =
         (Mat::from_fn(1500, 1500, |i, j| (i + j) as f64), Mat::zeros(1500, 1500));
@@ -143,6 +192,7 @@ fn main() -> Result {
     wide_box()?;
     many_samples()?;
     long_pattern()?;
+    moving_itself()?;
     matrix_product();
     Ok(())
 }
