@@ -5,8 +5,6 @@ use crate::evolution::Lapse;
 
 /// An error in time below this fraction of that in space is not worth a shorter step.
 const BESIDE_SPACE: f64 = 0.25;
-/// A shorter slab counts as one that moves Γ by so many spacings. Where the speed jumps, none is accurate.
-const LEAST_WAY: f64 = 0.05;
 /// The share of the tolerance for each length that Γ travels.
 const OF_THE_WAY: f64 = 0.3;
 /// A slab moves Γ by at most this many radii of curvature, times the cube root of the tolerance. Unlike
@@ -26,10 +24,9 @@ pub(crate) struct PositionGauge {
 impl Lapse {
     /// `share` is the slab's of the problem's interval.
     pub(crate) fn room(&self, tolerance: f64, share: f64) -> f64 {
-        let [in_space, in_time] = self.added;
         let allowed = (OF_THE_WAY * tolerance * (self.motion + share * self.radius))
-            .max(BESIDE_SPACE * in_space.max(LEAST_WAY * self.miss));
-        let by_errors = (allowed / in_time).min(tolerance * self.radius / self.debt).cbrt();
+            .max(BESIDE_SPACE * self.noise);
+        let by_errors = (allowed / self.added[1]).min(tolerance * self.radius / self.debt).cbrt();
         by_errors.min(OF_RADIUS * tolerance.cbrt() / self.bending)
     }
 }

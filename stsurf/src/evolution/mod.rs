@@ -5,7 +5,9 @@
 //! then shows the motion to lack is made up in the next slab (`Skin`).
 
 mod cargo;
+mod coupling;
 mod footing;
+mod lapse;
 mod markers;
 mod nearest;
 mod rise;
@@ -15,5 +17,6 @@ mod smoother;
 mod stance;
 mod stride;
 
+pub(crate) use lapse::Lapse;
 pub(crate) use skin::{Coupled, Skin};
-pub(crate) use stride::{Lapse, Stride};
+pub(crate) use stride::Stride;

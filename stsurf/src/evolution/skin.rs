@@ -15,8 +15,10 @@ use crate::space::{Method, State};
 
 /// That of the grid at order 1, in mesh sizes. Its splines are cubic, so it need not be as fine as the mesh.
 const SPACING: f64 = 4.0 / 3.0;
-/// In spacings: the last step towards a point of φ0, and how far Γ_h may be from the seeds.
-const LAST_STEP: f64 = 1e-6;
+/// In spacings, the last of Newton's steps towards a foot: on φ0, and on a distance, where its
+/// error is of third order.
+const LAST_STEPS: [f64; 2] = [1e-6, 0.02];
+/// How far Γ_h may be from the seeds, in spacings.
 const SLACK: f64 = 0.3;
 /// What a slab needs for each knot.
 const BYTES: f64 = 600.0;
@@ -69,7 +71,7 @@ impl Skin {
         let seeds = seeds::around(&ruling, points, |x| model.level(x, time));
         let width = reach(method, band, &ruling);
         check_size(method, (&ruling, seeds.len(), width), time)?;
-        let footing = Footing::new((ruling, seeds), [width, LAST_STEP], |x| {
+        let footing = Footing::new((ruling, seeds), [width, LAST_STEPS[0]], |x| {
             Some(model.osculation(law, x, time))
         });
         let frame = Arc::new(footing.collar.coefficients(&footing.values));
@@ -127,14 +129,13 @@ impl Skin {
         state: &State,
         allowance: f64,
     ) -> Result<Footing> {
-        const LAST_STEP: f64 = 0.02;
         let Sheet { collar, frames: [.., top], .. } = &*self.sheet;
         let (ruling, seeds) = (collar.ruling, seeds::on_collar(collar, top));
         let width = allowance + reach(method, &state.space.geometry.band, &ruling);
         check_size(method, (&ruling, seeds.len(), width), state.time())?;
         Ok(Footing::new(
             (ruling, seeds),
-            [width, LAST_STEP],
+            [width, LAST_STEPS[1]],
             #[inline(always)]
             |x| Some(collar.window(x)?.osculation(top)),
         ))

@@ -2,6 +2,8 @@
 
 use std::sync::Arc;
 
+use super::coupling::{Deferred, correct, pushes};
+use super::lapse::{GROSS, Lapse};
 use super::rise::{self, MOST_LEGS, Push, Rise};
 use super::skin::{Coupled, Skin};
 use super::stance::Stance;
@@ -18,18 +20,8 @@ const HARMLESS: f64 = 0.3;
 const OF_RADIUS: f64 = 0.3;
 const FURTHEST: f64 = 4.0;
 const TILT: f64 = 0.5;
-/// Even a given step is split if a height is off by so many spacings.
-const GROSS: f64 = 0.3;
 /// A collar allows for this many times the motion that is expected.
 const AMPLE: f64 = 1.3;
-/// Fitted to runs with known solutions.
-const NEXT_ORDER: f64 = 0.4;
-/// Radau's rule needs no value at the bottom, where the solution jumps.
-const RADAU: [(f64, f64); 2] = [(1.0 / 3.0, 0.75), (1.0, 0.25)];
-
-/// The part of a debt that is left for later slabs, and the rest of its term.
-type Deferred = Option<(Vec<f64>, f64)>;
-
 pub(crate) struct Stride {
     pub(crate) sheet: Arc<Sheet>,
     /// The factor by which the slab could be longer, whatever its error.
@@ -43,26 +35,6 @@ pub(crate) struct Stride {
     rise: Rise,
     /// That which Γ should enclose at the top, and how far it is from that.
     volume: [f64; 2],
-}
-
-/// The errors that one slab adds to the position of Γ, as means over it.
-#[derive(Clone, Copy, Default)]
-pub(crate) struct Lapse {
-    /// What the grid causes, and what the step does.
-    pub(crate) added: [f64; 2],
-    /// How far the grid misses Γ at the moment.
-    pub(crate) miss: f64,
-    /// How far it is from enclosing the volume that its speed has given it.
-    pub(crate) imbalance: f64,
-    /// What the next slab makes up.
-    pub(crate) debt: f64,
-    /// Where the grid and the step cause most.
-    pub(crate) places: [Vector; 2],
-    /// The largest height over its radius of curvature, or over a spacing if that is more.
-    pub(crate) bending: f64,
-    pub(crate) motion: f64,
-    pub(crate) radius: f64,
-    pub(crate) limit: f64,
 }
 
 impl Stride {
@@ -147,7 +119,7 @@ impl Stride {
         self.furthest.0 <= HARMLESS * self.stance.footing.spacing()
     }
 
-    /// The skin that a blind stride started from, with the trend that its solution has shown.
+    /// A blind stride anew from its `skin`, with the trend that its solution has shown.
     pub(crate) fn again(&self, skin: &Skin, after: &Skin) -> Result<Self> {
         let Some(Coupled { debt, .. }) = &after.coupled else {
             unreachable!("a blind stride has unknowns")
@@ -156,7 +128,9 @@ impl Stride {
         let trend = debt.iter().map(|own| 2.0 * own / duration / duration).collect();
         let push = Push { steady: vec![0.0; debt.len()], trend };
         let mut stride = Self::climb(self.stance.clone(), skin, push, None)?;
-        stride.limit = stride.limit.min(self.limit).min(self.stance.allowance / stride.furthest.0);
+        if stride.furthest.0 > self.stance.allowance {
+            stride.limit = stride.limit.min(self.stance.allowance / stride.furthest.0);
+        }
         Ok(stride)
     }
 
@@ -168,50 +142,22 @@ impl Stride {
         coefficients: &[&[f64]],
     ) -> Result<(Skin, Lapse)> {
         let Self { stance, rise, .. } = self;
-        let (footing, count) = (&stance.footing, stance.speeds.len());
         let mut coupled = stance
             .law
             .holds_unknowns
-            .then(|| self.correct(method, (solved, space), coefficients))
+            .then(|| correct((stance, rise, &self.push), method, (solved, space), coefficients))
             .transpose()?;
         let debt = |knot: usize| coupled.as_ref().map_or(0.0, |own| own.debt[knot]);
-        let (worst, place) = footing.largest(|knot| rise.error[knot].abs().max(debt(knot).abs()));
-        let motion = footing.typical(|knot| rise.top[knot]);
-        // The next order is smaller by about the root of the last one's share of the motion.
-        let next = |knot: usize, last: f64| {
-            NEXT_ORDER
-                * last.abs()
-                * (last.abs() / motion.max(rise.top[knot].abs())).sqrt().min(1.0)
-        };
-        let in_time = footing.typical(|knot| next(knot, rise.error[knot]) + next(knot, debt(knot)));
-        // Where Γ bends within a few knots, the spline's miss also spoils its curvature.
-        let (spacing, duration) = (footing.spacing(), stance.span.duration);
-        let stiffness = (duration * stance.stiffest() / (spacing * spacing)).min(1.0);
-        let of_curvature = footing.typical(|knot| {
-            let foot = &footing.feet[knot];
-            let doubt = (2.0 * foot.sharpness() * spacing).min(1.0).powi(2);
-            stiffness * doubt * (footing.values[knot] - foot.distance)
-        });
-        let lapse = Lapse {
-            added: [motion * footing.miss / spacing + of_curvature, in_time],
-            miss: footing.miss,
-            imbalance: self.volume[1],
-            debt: footing.typical(debt),
-            places: [footing.roughest, place],
-            bending: self.bending,
-            motion,
-            radius: footing.radius,
-            limit: self.limit.min((GROSS * spacing / worst).sqrt()),
-        };
+        let lapse = Lapse::new((stance, rise), debt, [self.volume[1], self.bending, self.limit]);
         // No shorter step would lessen what was left from before, so it is no error of this one.
         if let Some((coupled, (deferred, term))) = coupled.as_mut().zip(self.deferred.as_ref()) {
             coupled.debt.iter_mut().zip(deferred).for_each(|(debt, more)| *debt += more);
             coupled.term = coupled.term.max(*term);
         }
-        let fastest = self.furthest.0 / duration;
+        let fastest = self.furthest.0 / stance.span.duration;
         let skin = Skin {
             sheet: self.sheet.clone(),
-            values: tabulate(count, |knot| stance.values[knot] - rise.top[knot]),
+            values: tabulate(stance.values.len(), |knot| stance.values[knot] - rise.top[knot]),
             fastest,
             pace: stance.pace(fastest),
             volume: self.volume[0],
@@ -219,74 +165,4 @@ impl Stride {
         };
         Ok((skin, lapse))
     }
-
-    /// Compares the speed that the solution gives with that of the unknowns at the bottom.
-    fn correct(
-        &self,
-        method: &Method,
-        (solved, space): (&Model, &Space),
-        coefficients: &[&[f64]],
-    ) -> Result<Coupled> {
-        let Self { stance, rise, push, .. } = self;
-        let (duration, count) = (stance.span.duration, stance.speeds.len());
-        let gain = |phase: f64| {
-            let [of_middle, of_top] = [4.0 * phase * (1.0 - phase), phase * (2.0 * phase - 1.0)];
-            let markers = stance.markers(&tabulate(count, |knot| {
-                of_middle * rise.middle[knot] + of_top * rise.top[knot]
-            }));
-            let mut cargo = stance.cargo.clone();
-            let values: Vec<_> =
-                coefficients.iter().map(|own| method.values_at_phase(phase, own)).collect();
-            cargo.load(space, phase, &values, &markers.points);
-            for (index, number) in
-                cargo.numbers[..solved.definition.numbers.balances.len()].iter_mut().enumerate()
-            {
-                *number =
-                    method.values_at_phase(phase, &solved.numbers.of(index)[..method.stages()])[0];
-            }
-            let frozen = stance.speeds(&markers, &stance.cargo, phase * duration)?;
-            let actual = stance.speeds(&markers, &cargo, phase * duration)?;
-            let total = markers.integral(|knot| actual[knot] - frozen[knot]);
-            let gains =
-                tabulate(
-                    count + 1,
-                    |own| if own < count { actual[own] - frozen[own] } else { total },
-                );
-            let cosines =
-                tabulate(count + 1, |own| if own < count { markers.cosine(own) } else { 1.0 });
-            Ok::<_, crate::Error>([gains, cosines])
-        };
-        let (early, late) = (gain(RADAU[0].0)?, gain(RADAU[1].0)?);
-        let debt = tabulate(count + 1, |own| {
-            let foreseen = push.trend.get(own).map_or(0.0, |trend| trend * duration);
-            let lacking = |([gains, cosines], (phase, weight)): (&[Vec<f64>; 2], (f64, f64))| {
-                if cosines[own] > 0.0 {
-                    weight * (gains[own] - phase * foreseen) / cosines[own]
-                } else {
-                    0.0
-                }
-            };
-            duration * [&early, &late].into_iter().zip(RADAU).map(lacking).sum::<f64>()
-        });
-        let between = (RADAU[1].0 - RADAU[0].0) * duration;
-        Ok(Coupled {
-            trend: tabulate(count + 1, |own| (late[0][own] - early[0][own]) / between),
-            debt,
-            term: duration,
-        })
-    }
-}
-
-/// What the last slab has shown of the unknowns, at the new feet, and the debt that this slab leaves.
-fn pushes(stance: &Stance, skin: &Skin) -> (Push, Deferred) {
-    let Some(Coupled { trend, debt, term }) = &skin.coupled else { return Default::default() };
-    let [trend, debt] = [trend, debt].map(|values| {
-        let mut taken = stance.footing.take_over(&skin.sheet.collar, values);
-        taken.extend(values.last());
-        taken
-    });
-    let (duration, rate) = (stance.span.duration, 1.0 / stance.span.duration.max(*term));
-    let left = || (debt.iter().map(|own| own * (1.0 - rate * duration)).collect(), term - duration);
-    let deferred = (duration < *term).then(left);
-    (Push { steady: debt.iter().map(|own| own * rate).collect(), trend }, deferred)
 }

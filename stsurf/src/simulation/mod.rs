@@ -45,6 +45,10 @@ mod multipliers;
 
 mod commit;
 
+mod route;
+
+mod attempt;
+
 mod stepping;
 
 mod checkpoint;

@@ -270,6 +270,23 @@ fn the_estimate_sees_what_a_spinning_ellipse_gathers() {
 }
 
 #[test]
+fn a_mobility_that_makes_corners_is_followed_or_warned_of() {
+    plane!(Faceting: param depth = 1; φ0 = |(x, y)| - 2/3; u0 = 1; number size = volume;
+        w = -(1 + depth*cos(4*atan2(n[1], n[0])))*curvature*n*8/45;);
+    let run = |depth: f64| {
+        let report = stsurf::solve(Faceting { depth }, &Settings::default()).unwrap();
+        ((last(&report, "size") / (PI * 4.0 / 45.0) - 1.0).abs(), report.warnings)
+    };
+    let (error, warnings) = run(0.5);
+    assert!(error < 0.01 && warnings.is_empty(), "{error}, {warnings:?}");
+    let (error, warnings) = run(1.0);
+    assert!(
+        error > 0.07 && matches!(warnings[..], [Warning::MotionUnresolved { .. }]),
+        "{error}, {warnings:?}"
+    );
+}
+
+#[test]
 fn two_growing_circles_merge() {
     stsurf::problem! {
         struct Growing;
