@@ -85,6 +85,18 @@ fn position_and_solution_converge_at_third_order() {
 }
 
 #[test]
+fn a_surface_has_the_same_bits_on_any_threads_and_after_a_resume() {
+    let (settings, file) = (method(1, 10, 20).end(0.2), tempfile::NamedTempFile::new().unwrap());
+    let mut first = Simulation::new(KnownSurface::default(), &settings.clone().threads(1)).unwrap();
+    first.step().and_then(|()| first.step()).and_then(|()| first.save(&file)).unwrap();
+    let mut resumed =
+        Simulation::resume(KnownSurface::default(), &settings.clone().threads(1), &file).unwrap();
+    until(&mut resumed, Simulation::is_finished);
+    let (resumed, whole) = (resumed.report(), solved::<KnownSurface>(&settings.threads(2)));
+    assert_eq!((resumed.species, resumed.position_error), (whole.species, whole.position_error));
+}
+
+#[test]
 fn a_flow_of_the_unknowns_keeps_the_mass() {
     let report = solved::<Sliding>(&method(1, 16, 16));
     assert!(report.species[0].mass_error < 1e-10, "{report:?}");
