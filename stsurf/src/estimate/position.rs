@@ -1,10 +1,9 @@
 //! The error in the position of a surface that moves itself.
 
+use super::steps::BESIDE_SPACE;
 use super::{Estimate, Peak};
 use crate::evolution::Lapse;
 
-/// An error in time below this fraction of that in space is not worth a shorter step.
-const BESIDE_SPACE: f64 = 0.25;
 /// The share of the tolerance for each length that Γ travels.
 const OF_THE_WAY: f64 = 0.3;
 /// A slab moves Γ by at most this many radii of curvature, times the cube root of the tolerance. Unlike

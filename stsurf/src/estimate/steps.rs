@@ -9,7 +9,7 @@ use crate::space::Method;
 
 /// An error in time below this fraction of that in space is not worth a shorter step. Nor would
 /// one remove it: each change of the band makes the solution jump by about so much.
-const BESIDE_SPACE: f64 = 0.25;
+pub(super) const BESIDE_SPACE: f64 = 0.25;
 /// Where growth is possible, steps stay short until it would have raised a seed by e to this power.
 const PROBATION: f64 = 20.0;
 

@@ -125,8 +125,8 @@ fn blur(voxels: &mut Voxels, widths: Vector) {
         let bell: Vec<f64> = (0..=2 * reach)
             .map(|i| (-0.5 * ((i as f64 - reach as f64) / width).powi(2)).exp())
             .collect();
-        let weights: Vec<f32> =
-            bell.iter().map(|own| (own / bell.iter().sum::<f64>()) as f32).collect();
+        let total: f64 = bell.iter().sum();
+        let weights: Vec<f32> = bell.iter().map(|own| (own / total) as f32).collect();
         voxels.map_lines(axis, |_, line, padded: &mut Vec<f32>| {
             let last = line.len() - 1;
             padded.clear();

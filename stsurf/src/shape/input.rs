@@ -65,6 +65,15 @@ pub(super) enum Contents {
     },
 }
 
+impl Contents {
+    pub(super) fn arrangement(&self) -> Option<&Arrangement> {
+        match self {
+            Self::Image { arrangement, .. } => Some(arrangement),
+            Self::Cells { .. } => None,
+        }
+    }
+}
+
 enum Opened {
     Image(Image),
     Hull(Hull),
@@ -122,7 +131,7 @@ impl<'a> Reel<'a> {
         let thickness = contours()
             .map(|own| dimension as f64 * own.volume_of_chords() / own.rough_area())
             .fold(f64::INFINITY, f64::min);
-        let longest = spacing.0.into_iter().fold(0.0, f64::max);
+        let longest = super::widest(spacing);
         let by_default =
             |own: f64| (VOXELS[0] * own).max(VOXELS[1] * longest).min(OF_THICKNESS * thickness);
         let mut widths = Vector(

@@ -154,11 +154,7 @@ impl Shape {
             volume: own.volume,
         }))
         .collect();
-        let image = if let Contents::Image { arrangement, .. } = &contents {
-            Some(arrangement.raster)
-        } else {
-            None
-        };
+        let image = contents.arrangement().map(|own| own.raster);
         let ripples = image
             .filter(|_| matches!(contents, Contents::Image { labels: Some(_), .. }))
             .and_then(|own| {

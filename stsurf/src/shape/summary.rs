@@ -21,11 +21,7 @@ impl Shape {
     pub(crate) fn json(&self) -> serde_json::Value {
         use serde_json::{Value, json};
 
-        let image = if let Contents::Image { arrangement, .. } = &self.contents {
-            Some(arrangement)
-        } else {
-            None
-        };
+        let image = self.contents.arrangement();
         let [axes_source, spacing_source] = self.sources().map(|own| image.and(Some(own)));
         let frame = |own: &ShapeFrame| json!({ "time": own.time, "pieces": own.pieces, "area": own.area, "volume": own.volume });
         json!({
