@@ -22,7 +22,8 @@ pub(crate) enum Variable {
     },
     /// The level set of a surface that moves itself, differentiated in the same way.
     Level([u8; 4]),
-    /// A species' value (part 0) or a component of its surface gradient (parts 1 to 3).
+    /// A species' value (part 0), or a component of its surface gradient (parts 1 to 3) or of its
+    /// gradient in the volume (from [`Variable::IN_VOLUME`] on).
     Unknown {
         species: usize,
         part: usize,
@@ -57,6 +58,9 @@ pub(crate) enum Operator {
 }
 
 impl Variable {
+    /// The first part of a gradient in the volume.
+    pub(crate) const IN_VOLUME: usize = 4;
+
     pub(crate) fn species(&self) -> Option<usize> {
         match self {
             Self::Unknown { species, .. } => Some(*species),
@@ -79,11 +83,20 @@ impl Variable {
         matches!(self, Self::Level(_))
     }
 
+    /// Whether it is a coordinate or a field.
+    pub(crate) fn is_place(&self) -> bool {
+        matches!(self, Self::Coordinate(_) | Self::Field { .. })
+    }
+
     pub(crate) fn is_operator(&self) -> bool {
         matches!(self, Self::Operator(_))
     }
 
-    /// Whether it is a component of a species' surface gradient.
+    pub(crate) fn is_slope_in_volume(&self) -> bool {
+        matches!(self, Self::Unknown { part: Self::IN_VOLUME.., .. })
+    }
+
+    /// Whether it is a component of a species' gradient, of either kind.
     pub(crate) fn is_slope(&self) -> bool {
         matches!(self, Self::Unknown { part: 1.., .. })
     }

@@ -8,8 +8,10 @@ use super::formulas;
 use super::kernel::{Kernels, Use, enclosure};
 use crate::algebra::{Id, Variable};
 use crate::model::{
-    Field, Group, Integrand, Law, Model, Number, Schedule, Species, Unknown, rounds,
+    Block, Field, Group, InVolume, Integrand, Law, Load, Model, Number, Schedule, Species, Unknown,
+    Volume, rounds,
 };
+use crate::syntax::Side;
 
 /// The columns of the kernels that all species share.
 struct Shared<'a> {
@@ -20,17 +22,9 @@ struct Shared<'a> {
 }
 
 pub(super) fn definition(problem: &Ident, model: &Model, statements: &[String]) -> TokenStream {
-    let (mut kernels, columns) = (Kernels::new(model), || Columns::new(&model.graph));
-    let mut shared =
-        Shared { fixed: columns(), initial: columns(), solution: columns(), required: columns() };
-    let species: Vec<_> =
-        model.species.iter().map(|own| species(model, own, &mut shared)).collect();
-    let Shared { mut fixed, initial, solution, required } = shared;
-    let flow = flow(&mut fixed, (&model.velocity, &model.velocity_gradient, model.speed));
-    let fixed = integrand(&mut kernels, fixed, &model.fixed(), true, Use::Often);
-    let [initial, solution] = [initial, solution].map(|own| kernels.add(&own.outputs, Use::Often));
-    let required = kernels.add(&required.outputs, Use::Seldom);
-
+    let mut kernels = Kernels::new(model);
+    let motion = (&model.velocity[..], &model.velocity_gradient[..], model.speed);
+    let on_surface = equations(&mut kernels, model.species.iter(), (&model.fixed(), motion));
     let (level, enclosure) =
         (kernels.add(&[model.level], Use::Often), enclosure(&model.graph, model.level));
     let (extent, level_jet) = (extent(&mut kernels), level_jet(&mut kernels));
@@ -44,40 +38,110 @@ pub(super) fn definition(problem: &Ident, model: &Model, statements: &[String]) 
     let (name, dimension, is_stationary) =
         (problem.to_string(), model.sides.len(), model.time.is_none());
     let parameters = model.parameters.iter().map(|parameter| &parameter.name.spelt);
-    let (formulas, has_local_data) =
-        (formulas::listing(model), model.species.iter().any(|own| own.has_local_data));
     let has_sampled_motion =
         model.graph.depends(&[&model.velocity[..], &[model.level]].concat(), Variable::is_input);
-    let items = kernels.items;
+    let common = quote! {
+        name: #name,
+        dimension: #dimension,
+        is_stationary: #is_stationary,
+        parameters: &[#(#parameters),*],
+        fields: &[#(#fields),*],
+        numbers: #numbers,
+        has_sampled_motion: #has_sampled_motion,
+        extent: #extent,
+        level: #level,
+        level_jet: #level_jet,
+        enclosure: #enclosure,
+        schedule: #schedule,
+    };
+    let volumes: Vec<_> =
+        model.volumes.iter().map(|own| volume(&mut kernels, own, &common)).collect();
+    let (formulas, items) = (formulas::listing(model), kernels.items);
     quote! {
         #(#items)*
-
         static __DEFINITION: __stsurf::Definition = __stsurf::Definition {
-            name: #name,
-            dimension: #dimension,
-            is_stationary: #is_stationary,
-            parameters: &[#(#parameters),*],
-            fields: &[#(#fields),*],
-            species: &[#(#species),*],
-            numbers: #numbers,
+            #common
+            #on_surface
             groups: &[#(#groups),*],
-            has_sampled_motion: #has_sampled_motion,
-            has_local_data: #has_local_data,
             formulas: #formulas,
             statements: &[#(#statements),*],
-            extent: #extent,
             law: #law,
-            level: #level,
-            level_jet: #level_jet,
-            enclosure: #enclosure,
-            fixed: #fixed,
-            flow: #flow,
-            schedule: #schedule,
-            initial: #initial,
-            solution: #solution,
-            required: #required,
+            volumes: &[#(#volumes),*],
+            walls: ::core::option::Option::None,
         };
     }
+}
+
+/// The members of the table for the species of one region, given their fixed terms and the flow.
+fn equations<'s>(
+    kernels: &mut Kernels,
+    all: impl Iterator<Item = &'s Species> + Clone,
+    (terms, motion): (&Integrand, (&[Id], &[Vec<Id>], Id)),
+) -> TokenStream {
+    let model = kernels.model;
+    let columns = || Columns::new(&model.graph);
+    let mut shared =
+        Shared { fixed: columns(), initial: columns(), solution: columns(), required: columns() };
+    let has_local_data = all.clone().any(|own| own.has_local_data);
+    let species: Vec<_> = all.map(|own| species(model, own, &mut shared)).collect();
+    let Shared { mut fixed, initial, solution, required } = shared;
+    let flow = flow(&mut fixed, motion);
+    let fixed = integrand(kernels, fixed, terms, true, Use::Often);
+    let [initial, solution] = [initial, solution].map(|own| kernels.add(&own.outputs, Use::Often));
+    let required = kernels.add(&required.outputs, Use::Seldom);
+    quote! {
+        species: &[#(#species),*],
+        has_local_data: #has_local_data,
+        fixed: #fixed,
+        flow: #flow,
+        initial: #initial,
+        solution: #solution,
+        required: #required,
+    }
+}
+
+/// `common` has the members that its table shares with that of Γ.
+fn volume(kernels: &mut Kernels, volume: &Volume, common: &TokenStream) -> TokenStream {
+    let (Volume { members, equations: all, groups }, graph) = (volume, &kernels.model.graph);
+    let (mut fixed, mut inflow) = (Integrand::default(), Integrand::default());
+    for (number, InVolume { species, carrying, through_walls, .. }) in all.iter().enumerate() {
+        let (load, block) = species.fixed(number);
+        inflow.loads.push(Load { value: *through_walls, ..load.clone() });
+        fixed.loads.push(load);
+        fixed.blocks.push(Block { u_grad_v: carrying.clone(), ..block });
+    }
+    let in_volume =
+        equations(kernels, all.iter().map(|own| &own.species), (&fixed, (&[], &[], Id::ZERO)));
+    let groups: Vec<_> = groups.iter().map(|own| group(kernels, own)).collect();
+
+    // The inside seldom reaches a wall.
+    let is_inside = all[0].side == Side::Inside;
+    let (used, mut columns) =
+        (if is_inside { Use::Seldom } else { Use::Often }, Columns::new(graph));
+    let values: Vec<_> =
+        all.iter().map(|own| option(own.wall.map(|wall| columns.scalar(wall)))).collect();
+    let (kernel, inflow) = (
+        kernels.add(&columns.outputs, used),
+        integrand(kernels, Columns::new(graph), &inflow, false, used),
+    );
+    quote!(__stsurf::Volume {
+        is_inside: #is_inside,
+        members: &[#(#members),*],
+        definition: &__stsurf::Definition {
+            #common
+            #in_volume
+            groups: &[#(#groups),*],
+            formulas: "",
+            statements: &[],
+            law: ::core::option::Option::None,
+            volumes: &[],
+            walls: ::core::option::Option::Some(__stsurf::Walls {
+                kernel: #kernel,
+                values: &[#(#values),*],
+                inflow: #inflow,
+            }),
+        },
+    })
 }
 
 fn flow(
@@ -150,8 +214,11 @@ fn species(model: &Model, species: &Species, shared: &mut Shared) -> TokenStream
     let requires_source = claim.is_some() || stated.required == Some(stated.f);
     let claim = option(claim.map(|claim| shared.required.scalar(claim)));
     let is_sampled = |own: &Variable| matches!(own, Variable::Field { .. } | Variable::NodeKey);
-    let may_start_rough =
-        graph.may_jump(stated.initial, |_| true) || graph.depends(&[stated.initial], is_sampled);
+    // Few u0 suit the outflow, and the others start with a layer of no width.
+    let has_layer = species.in_volume.is_some() && stated.solution.is_none();
+    let may_start_rough = has_layer
+        || graph.may_jump(stated.initial, |_| true)
+        || graph.depends(&[stated.initial], is_sampled);
     let is_driven = graph.depends(&species.terms(), |own| {
         *own == Variable::Time || own.is_level() || is_sampled(own)
     });
@@ -186,22 +253,33 @@ fn integrand(
 }
 
 fn group(kernels: &mut Kernels, group: &Group) -> TokenStream {
-    let Group { species, numbers, is_linear, on_surface, stored, supply, instant } = group;
+    let Group {
+        species,
+        numbers,
+        is_linear,
+        reacts_in_volume,
+        on_surface,
+        stored,
+        supply,
+        instant,
+    } = group;
     let graph = &kernels.model.graph;
     let mut of =
         |own, has_blocks, used| integrand(kernels, Columns::new(graph), own, has_blocks, used);
-    let interaction = option((!on_surface.loads.is_empty() || !numbers.is_empty()).then(|| {
-        let [residual, jacobian] =
-            [false, true].map(|has_blocks| of(on_surface, has_blocks, Use::Often));
-        let [stored, supply] = [stored, supply].map(|own| of(own, true, Use::Seldom));
-        quote!(__stsurf::Interaction {
-            is_linear: #is_linear,
-            residual: #residual,
-            jacobian: #jacobian,
-            stored: #stored,
-            supply: #supply,
-        })
-    }));
+    let interaction = option(
+        (!on_surface.loads.is_empty() || !numbers.is_empty() || *reacts_in_volume).then(|| {
+            let [residual, jacobian] =
+                [false, true].map(|has_blocks| of(on_surface, has_blocks, Use::Often));
+            let [stored, supply] = [stored, supply].map(|own| of(own, true, Use::Seldom));
+            quote!(__stsurf::Interaction {
+                is_linear: #is_linear,
+                residual: #residual,
+                jacobian: #jacobian,
+                stored: #stored,
+                supply: #supply,
+            })
+        }),
+    );
     let held = graph.variables(
         &kernels.model.with_integrands(stored.loads.iter().map(|own| own.value).collect()),
     );

@@ -36,8 +36,8 @@ pub(super) fn listing(model: &Model) -> String {
         if species.stated.solution.is_some() {
             results.push((format!("grad_{name}"), species.gradient.clone()));
         }
-        results
-            .push((format!("f_{name}"), vec![species.stated.required.unwrap_or(species.stated.f)]));
+        let stated = species.at_home().stated;
+        results.push((format!("f_{name}"), vec![stated.required.unwrap_or(stated.f)]));
     }
     let (terms, form) = weak_form::describe(model);
     results.extend(terms);
@@ -122,10 +122,14 @@ impl Printer<'_> {
             Node::Variable(Variable::Bend([i, j])) => (format!("grad_s(n)[{i}][{j}]"), Atom),
             Node::Variable(Variable::Unknown { species, part }) => {
                 let name = &self.model.species[species].name.spelt;
-                (
-                    if part == 0 { name.clone() } else { format!("grad_s({name})[{}]", part - 1) },
-                    Atom,
-                )
+                let text = match part {
+                    0 => name.clone(),
+                    Variable::IN_VOLUME.. => {
+                        format!("grad({name})[{}]", part - Variable::IN_VOLUME)
+                    }
+                    _ => format!("grad_s({name})[{}]", part - 1),
+                };
+                (text, Atom)
             }
             Node::Variable(Variable::Number { index, .. }) => {
                 (name_of(self.model, Unknown::Number(index)), Atom)

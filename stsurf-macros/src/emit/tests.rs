@@ -15,14 +15,12 @@ pub(super) fn tests(header: &Header, model: &Model) -> TokenStream {
     if model.claims_velocity {
         checks.push(("velocity_moves_the_surface".to_owned(), quote!(Motion)));
     }
-    if model.species.iter().any(|species| species.stated.claim().is_some()) {
+    if model.species.iter().any(|species| species.at_home().stated.claim().is_some()) {
         checks.push(("source_fits_the_solution".to_owned(), quote!(Source)));
     }
-    if model
-        .groups
-        .iter()
-        .any(|group| !group.on_surface.loads.is_empty() || !group.numbers.is_empty())
-    {
+    if model.groups.iter().any(|group| {
+        !group.on_surface.loads.is_empty() || !group.numbers.is_empty() || group.reacts_in_volume
+    }) {
         checks.push(("jacobian_matches_differences".to_owned(), quote!(Jacobian)));
     }
     checks.extend(

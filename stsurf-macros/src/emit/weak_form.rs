@@ -1,7 +1,7 @@
 //! The weak form that was derived, for people to read.
 
 use crate::algebra::Id;
-use crate::model::{Model, Number, Unknown};
+use crate::model::{InVolume, Model, Number, Unknown};
 
 /// Expressions with their names. A matrix is listed row by row.
 type Named = Vec<(String, Vec<Id>)>;
@@ -29,6 +29,34 @@ pub(super) fn describe(model: &Model) -> (Named, Vec<String>) {
     };
     for (own, block) in model.species.iter().zip(model.fixed().blocks) {
         let u = &own.name.spelt;
+        if let Some(InVolume { species, carrying, .. }) = own.in_volume.as_deref() {
+            let mu =
+                species.fixed(0).1.isotropic().map_or(species.diffusion.concat(), |mu| vec![mu]);
+            let left = [
+                term(format!("mu_{u}"), mu, &|mu| format!("dot({mu}*grad({u}), grad(v))")),
+                term(format!("minus_w_{u}"), carrying.clone(), &|w| {
+                    format!("{u}*dot({w}, grad(v))")
+                }),
+            ];
+            let right = [
+                term(format!("reaction_{u}"), vec![species.reaction], &|name| format!("{name}*v")),
+                term(format!("flux_{u}"), species.flux.clone(), &|name| {
+                    format!("dot({name}, grad(v))")
+                }),
+                term(format!("source_{u}"), vec![species.source], &|name| format!("{name}*v")),
+            ];
+            let on_surface = [
+                term(format!("inflow_{u}"), vec![own.reaction], &|name| format!("{name}*v")),
+                term(format!("given_inflow_{u}"), vec![own.source], &|name| format!("{name}*v")),
+            ];
+            let rate = if own.evolves { format!("dt(in_volume({u}*v)) + ") } else { String::new() };
+            let [left, right] = [&left[..], &right].map(|terms| integral("in_volume", terms));
+            lines.push(format!(
+                "// {u}: {rate}{left} = {right} + {}",
+                integral("integral", &on_surface)
+            ));
+            continue;
+        }
         let mu = block.isotropic().map_or(own.diffusion.concat(), |mu| vec![mu]);
         let left = [
             own.evolves.then(|| format!("(Dt({u}) + {u}*div_s(w))*v")),
@@ -39,7 +67,11 @@ pub(super) fn describe(model: &Model) -> (Named, Vec<String>) {
             term(format!("flux_{u}"), own.flux.clone(), &|name| format!("dot({name}, grad_s(v))")),
             term(format!("source_{u}"), vec![own.source], &|name| format!("{name}*v")),
         ];
-        lines.push(format!("// {u}: {} = {}", integral(&left), integral(&right)));
+        lines.push(format!(
+            "// {u}: {} = {}",
+            integral("integral", &left),
+            integral("integral", &right)
+        ));
     }
     let used = model.with_integrands(model.terms_and_values());
     for (index, number) in model.numbers.iter().enumerate() {
@@ -62,16 +94,18 @@ pub(super) fn describe(model: &Model) -> (Named, Vec<String>) {
     }
     for group in &model.groups {
         for block in &group.on_surface.blocks {
-            if let Unknown::Species(_) = block.test {
+            if let Unknown::Species(test) = block.test {
                 let [row, column] = [block.test, block.trial].map(|own| name_of(model, own));
-                named.push((format!("reaction_{row}_by_{column}"), vec![block.by_value]));
+                let kind =
+                    if model.species[test].in_volume.is_some() { "inflow" } else { "reaction" };
+                named.push((format!("{kind}_{row}_by_{column}"), vec![block.by_value]));
             }
         }
     }
     (named, lines)
 }
 
-fn integral(terms: &[Option<String>]) -> String {
+fn integral(name: &str, terms: &[Option<String>]) -> String {
     let present: Vec<&str> = terms.iter().flatten().map(String::as_str).collect();
-    if present.is_empty() { "0".to_owned() } else { format!("integral({})", present.join(" + ")) }
+    if present.is_empty() { "0".to_owned() } else { format!("{name}({})", present.join(" + ")) }
 }

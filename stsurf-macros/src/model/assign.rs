@@ -19,14 +19,20 @@ impl Scope<'_> {
     ) -> Result<()> {
         let frame = Frame { block, ..self.top_frame() };
         self.rates.clear();
-        let value = match (name.spelt.as_str(), self.lower(expr, frame)?) {
+        // In the `w` of a volume, that name means the velocity of Γ.
+        let names = if name.spelt == "w" { self.top_frame() } else { frame };
+        let value = match (name.spelt.as_str(), self.lower(expr, names)?) {
             ("w" | "flux", value) => {
                 let dimension = self.calculus(name)?.dimension;
                 match value {
                     Scalar(zero) if self.graph.value(zero) == Some(0.0) => {
                         Vector(vec![Id::ZERO; dimension])
                     }
-                    Scalar(_) if name.spelt == "w" && self.surface == Surface::Started => {
+                    Scalar(_)
+                        if name.spelt == "w"
+                            && block.is_none()
+                            && self.surface == Surface::Started =>
+                    {
                         return refuse(
                             expr.span,
                             "`w` is a vector: for a normal speed, write `(…)*n`",
@@ -53,9 +59,7 @@ impl Scope<'_> {
         self.refuse_misplaced(Subject { name, expr, value: &value, frame })?;
         self.refuse_changed_solution(name, &value, block)?;
         if matches!(name.spelt.as_str(), "phi" | "phi0")
-            && !self.depends(&value, |variable| {
-                matches!(variable, Variable::Coordinate(_) | Variable::Field { .. })
-            })
+            && !self.depends(&value, Variable::is_place)
         {
             return refuse(
                 expr.span,
@@ -67,7 +71,7 @@ impl Scope<'_> {
         if let Some(arguments) = arguments {
             self.check_arguments(name, arguments, &value)?;
         }
-        if name.spelt == "w" && self.surface != Surface::Given {
+        if name.spelt == "w" && block.is_none() && self.surface != Surface::Given {
             // A flow needs no level set, and so may stand above it.
             let level = self.graph.variable(Variable::Level([0; 4]));
             let value = self.divide_velocity(level, value.entries());

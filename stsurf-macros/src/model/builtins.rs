@@ -82,6 +82,12 @@ impl Scope<'_> {
                         "an integral holds no noise, and no derivative of an unknown but `grad_s`: integrate by parts, as in `integral(|grad_s(u)|^2)`, or write `dt(integral(u))`",
                     );
                 }
+                if self.depends(value, Variable::is_slope_in_volume) {
+                    return refuse(
+                        name.span,
+                        "an integral is over Γ, where a species of the volume has only its trace: write `grad_s`",
+                    );
+                }
                 Ok(value.clone().numeric(*span)?.map(|entry| self.integral(entry)))
             }
             ("dt" | "Dt", [argument]) => self.differentiate(name, argument, Variable::Time),

@@ -16,6 +16,12 @@ impl Calculus<'_> {
             .collect()
     }
 
+    /// The gradient of an expression in species of the volume.
+    pub(super) fn gradient_in_volume(&mut self, scalar: Id) -> Vec<Id> {
+        let gradient = self.gradient(scalar);
+        self.through_unknowns(scalar, gradient, Variable::IN_VOLUME)
+    }
+
     /// So often by each coordinate and by time.
     pub(super) fn derivative(&mut self, root: Id, orders: [u8; 4]) -> Id {
         let all =
@@ -118,12 +124,16 @@ impl Calculus<'_> {
     pub(super) fn surface_gradient(&mut self, level: Id, scalar: Id) -> Vec<Id> {
         let scalar = self.on_exact_surface(level, scalar);
         let gradient = self.gradient(scalar);
-        let mut result = self.tangential(level, &gradient);
-        // The chain rule through the unknowns, whose surface gradients are variables too.
+        let along = self.tangential(level, &gradient);
+        self.through_unknowns(scalar, along, 1)
+    }
+
+    /// Adds the chain rule through the unknowns, whose gradients are variables from this part on.
+    fn through_unknowns(&mut self, scalar: Id, mut result: Vec<Id>, first_part: usize) -> Vec<Id> {
         for variable in self.graph.variables(&[scalar]) {
             let Some(species) = variable.species() else { continue };
             let factor = self.graph.derivative(scalar, variable);
-            for (part, entry) in (1..).zip(&mut result) {
+            for (part, entry) in (first_part..).zip(&mut result) {
                 let slope = self.graph.variable(Variable::Unknown { species, part });
                 let term = self.graph.mul(factor, slope);
                 *entry = self.graph.add(*entry, term);

@@ -7,7 +7,7 @@ use super::problem::{Field, Parameter};
 use super::scope::{Frame, Meaning, Scope};
 use super::value::Value::{self, Scalar, Vector};
 use super::vocabulary::{
-    OWN, SHORT_FORM, assignable, refuse_keyword, refuse_repeat, refuse_reserved,
+    AT_THE_BOUNDARY, OWN, SHORT_FORM, assignable, refuse_keyword, refuse_repeat, refuse_reserved,
 };
 use crate::algebra::{Id, Variable};
 use crate::syntax::{Definition, EQUATION, Name, Range, Region, Statement, refuse};
@@ -24,8 +24,8 @@ pub(super) fn refuse_missing_statements(problem: &Ident, statements: &[Statement
             Statement::Assign(Definition { name, .. }) => {
                 outer.push(assignable(name).map(|_| name)?)
             }
-            Statement::Species { name, definitions } => {
-                blocks.push(species_block(name, definitions)?)
+            Statement::Species { name, side, definitions } => {
+                blocks.push(species_block(name, side.is_some(), definitions)?)
             }
             Statement::Number { name, definitions } => check_number_block(name, definitions)?,
             Statement::Let(Definition { name, .. })
@@ -87,7 +87,8 @@ pub(super) fn refuse_missing_statements(problem: &Ident, statements: &[Statement
             );
         }
         match species {
-            _ if has(&["u", "u0"]) || (!has_time && has(&["f", "reaction", "flux"])) => {}
+            _ if has(&["u", "u0"])
+                || (!has_time && has(&["f", "reaction", "flux", "outflow", "wall"])) => {}
             Some(name) => return refuse(name.span, format!("`{name}` has no {DATA}")),
             None => return missing(DATA),
         }
@@ -102,9 +103,19 @@ fn find<'n>(names: &[&'n Name], spelt: &[&str]) -> Option<&'n Name> {
 /// The species with the names that its block states.
 fn species_block<'n>(
     species: &'n Name,
+    is_in_volume: bool,
     definitions: &'n [Definition],
 ) -> Result<(Option<&'n Name>, Vec<&'n Name>)> {
     for Definition { name, .. } in definitions {
+        if is_in_volume && (name.spelt == "w" || AT_THE_BOUNDARY.contains(&name.spelt.as_str())) {
+            continue;
+        }
+        if is_in_volume && name.spelt == EQUATION {
+            return refuse(
+                name.span,
+                "a species in the volume solves c_t + div(c w + flux − μ grad(c)) = reaction + f: state `μ`, `w`, `flux` and `reaction` in place of an `equation`",
+            );
+        }
         if assignable(name)? != "mu" && !OWN.contains(&name.spelt.as_str()) {
             return refuse(
                 name.span,
@@ -158,7 +169,8 @@ impl<'a> Scope<'a> {
             Statement::Assign(definition) => self.assign(definition, None),
             Statement::Field { name, is_vector } => self.field(name, *is_vector),
             Statement::NamedValue(definition) => self.name_value(definition),
-            Statement::Species { name, definitions } | Statement::Number { name, definitions } => {
+            Statement::Species { name, definitions, .. }
+            | Statement::Number { name, definitions } => {
                 let block =
                     self.unknowns.iter().position(|unknown| unknown.name.spelt == name.spelt);
                 if let Some(index) = block.and_then(|place| place.checked_sub(self.species_count)) {

@@ -19,11 +19,24 @@ impl Scope<'_> {
                 "this derivative is of too high an order for one species: make a second one of what it acts on, as in `species v {{ equation v = {inner}; }}`, and write `{operator}(v)` here"
             )
         };
+        let is_in_volume = |species: usize| self.unknowns[species].side.is_some();
         for variable in self.graph.variables(&value.entries()) {
             let name = |species: usize| &self.unknowns[species].name;
             let message = match (variable, operator.spelt.as_str()) {
                 (Variable::NodeKey, _) => {
                     "noise has no derivative: add it outside of this".to_owned()
+                }
+                (Variable::Unknown { species, part: 0 }, "grad") if is_in_volume(species) => {
+                    continue;
+                }
+                (Variable::Unknown { species, part }, spelt)
+                    if is_in_volume(species)
+                        && (part >= Variable::IN_VOLUME || !spelt.ends_with("_s")) =>
+                {
+                    let name = name(species);
+                    format!(
+                        "the only derivative of `{name}` in the volume is `grad({name})`: write a divergence as a `flux` or as `μ`, or differentiate `exact({name})`"
+                    )
                 }
                 (Variable::Unknown { part: 0, .. }, "grad_s" | "lap_s" | "Dt")
                 | (Variable::Unknown { .. }, "div_s") => continue,
@@ -180,7 +193,7 @@ impl Scope<'_> {
         let mut calculus = self.calculus(name)?;
         let mut of = |&entry: &Id| match surface {
             Some(level) => calculus.surface_gradient(level, entry),
-            None => calculus.gradient(entry),
+            None => calculus.gradient_in_volume(entry),
         };
         match value {
             Scalar(entry) => Ok(Vector(of(entry))),

@@ -9,6 +9,7 @@ use super::problem::{Field, Model, Number, Stated, Unknown};
 use super::scope::Scope;
 use super::sources::Images;
 use super::structure::Structure;
+use super::volumes::volumes;
 use crate::algebra::{Id, Variable};
 use crate::syntax::{Name, Verify, refuse};
 
@@ -28,8 +29,15 @@ impl Scope<'_> {
 
         let (mut species, mut spans, mut images) = (Vec::new(), Vec::new(), Images::new());
         for place in 0..self.unknowns.len() {
+            if let Some(side) = self.side_of(Some(place)) {
+                species.push(self.species_in_volume(place, side, motion, &mut images)?);
+                spans.push((Unknown::Species(place), self.unknowns[place].name.span));
+                continue;
+            }
             let equation = self.equation(place, motion)?;
-            let stated = self.complete(place, equation, motion, &mut images)?;
+            let stated = self.complete(place, |scope, _| {
+                scope.at_solutions(equation.residual, motion, &mut images)
+            })?;
             let unknown = match place.checked_sub(self.species_count) {
                 None => {
                     species.push(self.species(place, equation, stated, motion)?);
@@ -76,6 +84,7 @@ impl Scope<'_> {
         let speed = if law.is_some() { Id::ZERO } else { calculus.normal_speed(level) };
         let velocity_gradient = velocity.iter().map(|&entry| calculus.gradient(entry)).collect();
         let groups = groups(&mut self.graph, &structure, &species, &self.numbers);
+        let volumes = volumes(&mut self.graph, &species, &groups);
         self.refuse_if_too_large(problem.span())?;
 
         // A stationary problem is solved at the start of this interval.
@@ -102,6 +111,7 @@ impl Scope<'_> {
             numbers: self.numbers,
             named: self.named,
             groups,
+            volumes,
             verified_orders,
         };
         refuse_unusable_inputs(&model)?;

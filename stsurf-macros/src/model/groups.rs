@@ -33,7 +33,7 @@ pub(super) fn groups(
     sets.into_iter().map(of_set).collect()
 }
 
-fn group(
+pub(super) fn group(
     graph: &mut Graph,
     species: &[Species],
     numbers: &[Number],
@@ -66,10 +66,15 @@ fn group(
     on_surface.retain(|load| terms(load).iter().any(|&term| graph.value(term) != Some(0.0)));
     let all: Vec<Id> =
         on_surface.iter().chain(&stored_loads).chain(&supply_loads).flat_map(terms).collect();
+    let in_volume = own_species.iter().filter_map(|&own| species[own].in_volume.as_ref());
+    let in_volume: Vec<Id> = in_volume
+        .flat_map(|own| own.species.flux.iter().copied().chain([own.species.reaction]))
+        .collect();
     Group {
         species: own_species,
         numbers: own_numbers,
-        is_linear: graph.is_affine(&all, Variable::is_unknown),
+        is_linear: graph.is_affine(&[all, in_volume.clone()].concat(), Variable::is_unknown),
+        reacts_in_volume: in_volume.iter().any(|&term| graph.value(term) != Some(0.0)),
         on_surface: linearized(graph, on_surface),
         stored: linearized(graph, stored_loads),
         supply: linearized(graph, supply_loads),

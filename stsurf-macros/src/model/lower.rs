@@ -240,7 +240,7 @@ impl Scope<'_> {
                 );
             }
         };
-        let (block, Declared { name, definitions, early_solution }) =
+        let (block, Declared { name, definitions, early_solution, .. }) =
             (self.block_of(place), &self.unknowns[place]);
         if let Some(stated) = self.stated(block, "u") {
             return Ok(stated.clone());

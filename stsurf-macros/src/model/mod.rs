@@ -41,12 +41,15 @@ mod structure;
 
 mod groups;
 
+mod volumes;
+
 mod derive;
 
 use proc_macro2::Ident;
 
 pub(crate) use problem::{
-    Block, Field, Group, Integrand, Law, Load, Model, Number, Species, Unknown, rounds,
+    Block, Field, Group, InVolume, Integrand, Law, Load, Model, Number, Species, Unknown, Volume,
+    rounds,
 };
 pub(crate) use schedule::Schedule;
 use scope::{Scope, Surface};

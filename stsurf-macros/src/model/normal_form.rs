@@ -73,7 +73,7 @@ impl Scope<'_> {
     /// u̇ + u div_Γ w + div_Γ(P(flux − μ ∇_Γ u)) − reaction, or without time its steady state.
     fn short_form(&mut self, species: usize, Motion { level, velocity }: Motion) -> Id {
         let block = self.block_of(species);
-        let mu = self.stated(block, "mu").or(self.stated(None, "mu")).cloned();
+
         let mut flux = self
             .stated(block, "flux")
             .map_or(vec![Id::ZERO; velocity.len()], |flux| flux.entries());
@@ -85,14 +85,7 @@ impl Scope<'_> {
             let carried = self.graph.mul(u, slip);
             *entry = self.graph.add(*entry, carried);
         }
-        for (axis, entry) in flux.iter_mut().enumerate() {
-            let diffusive = match &mu {
-                Some(Matrix(rows)) => self.graph.dot(&rows[axis], &slopes),
-                Some(Scalar(mu)) => self.graph.mul(*mu, slopes[axis]),
-                _ => slopes[axis],
-            };
-            *entry = self.graph.sub(*entry, diffusive);
-        }
+        self.add_diffusion(&mut flux, block, &slopes);
         let mut calculus = self.operators();
         let normal = calculus.discrete_normal();
         let leaving = calculus.graph.dot(&flux, &normal);
@@ -111,6 +104,19 @@ impl Scope<'_> {
             self.graph.neg(reaction),
         ];
         self.graph.sum(terms)
+    }
+
+    /// Adds −μ times these slopes to a flux, with the μ of a block.
+    pub(super) fn add_diffusion(&mut self, flux: &mut [Id], block: Option<usize>, slopes: &[Id]) {
+        let mu = self.stated(block, "mu").or(self.stated(None, "mu")).cloned();
+        for (axis, entry) in flux.iter_mut().enumerate() {
+            let diffusive = match &mu {
+                Some(Matrix(rows)) => self.graph.dot(&rows[axis], slopes),
+                Some(Scalar(mu)) => self.graph.mul(*mu, slopes[axis]),
+                _ => slopes[axis],
+            };
+            *entry = self.graph.sub(*entry, diffusive);
+        }
     }
 
     pub(super) fn species(
@@ -135,7 +141,7 @@ impl Scope<'_> {
         let rest = self.graph.div(rest, factor);
         let (left_over, mut flux) = self.integrate_by_parts(equation, factor, motion.level)?;
         let reaction = self.graph.sub(left_over, rest);
-        let diffusion = self.take_diffusion(&mut flux, species);
+        let diffusion = self.take_diffusion(&mut flux, species, 1);
 
         // The estimates follow a source more closely than a reaction, wherever it was written.
         let is_data = |own: &Variable| !matches!(own, Variable::Parameter(_));
@@ -143,8 +149,7 @@ impl Scope<'_> {
         let forcing = self.operators().on_exact_surface(motion.level, forcing);
         let claimed = if Some(stated.f) == stated.required { Id::ZERO } else { stated.f };
         let written = [&[forcing, reaction, claimed][..], &diffusion.concat()].concat();
-        let is_place =
-            |own: &Variable| matches!(own, Variable::Coordinate(_) | Variable::Field { .. });
+
         let (mut source, supplied) = (forcing, self.graph.div(stated.f, factor));
         let is_fixed = !self.graph.depends(&[factor], Variable::is_unknown);
         let receiver = if is_fixed { &mut source } else { &mut reaction };
@@ -158,7 +163,8 @@ impl Scope<'_> {
             reaction,
             flux,
             source,
-            has_local_data: self.graph.depends(&written, is_place),
+            has_local_data: self.graph.depends(&written, Variable::is_place),
+            in_volume: None,
             stated,
             gradient: stated.solution.map_or(Vec::new(), |u| self.operators().gradient(u)),
         })
@@ -190,7 +196,7 @@ impl Scope<'_> {
         Ok(Number::Balance { name, has_rate: change.is_some(), stored, supply, stated })
     }
 
-    fn refuse_missing_data(&self, place: usize, evolves: bool) -> Result<()> {
+    pub(super) fn refuse_missing_data(&self, place: usize, evolves: bool) -> Result<()> {
         let (block, name) = (self.block_of(place), &self.unknowns[place].name);
         if evolves && self.stated(block, "u").or(self.stated(block, "u0")).is_none() {
             return refuse(name.span, format!("`{name}` changes in time, but has no {DATA}"));
@@ -300,14 +306,20 @@ impl Scope<'_> {
     }
 
     /// Takes −μ ∇_Γ u out of a species' flux if that μ has no unknown, so that it is assembled once.
-    fn take_diffusion(&mut self, flux: &mut [Id], species: usize) -> Vec<Vec<Id>> {
+    /// The gradient is in the parts from the first on.
+    pub(super) fn take_diffusion(
+        &mut self,
+        flux: &mut [Id],
+        species: usize,
+        first_part: usize,
+    ) -> Vec<Vec<Id>> {
         let dimension = flux.len();
         let mut row = |&entry: &Id| {
             let of_part = |part| {
                 let slope = self.graph.derivative(entry, Variable::Unknown { species, part });
                 self.graph.neg(slope)
             };
-            (1..=dimension).map(of_part).collect()
+            (first_part..first_part + dimension).map(of_part).collect()
         };
         let mu: Vec<Vec<Id>> = flux.iter().map(&mut row).collect();
         let is_own = |own: &Variable| own.is_slope() && own.species() == Some(species);

@@ -3,10 +3,10 @@
 use proc_macro2::Span;
 use syn::Result;
 
-use super::scope::{Frame, Scope};
+use super::scope::{Frame, Scope, Surface};
 use super::value::Value::{self, Scalar};
 use crate::algebra::{Graph, Id, Operator, Variable};
-use crate::syntax::{EQUATION, Expr, ExprKind, Name, refuse};
+use crate::syntax::{EQUATION, Expr, ExprKind, Name, Side, refuse};
 
 /// A statement that has been lowered.
 #[derive(Clone, Copy)]
@@ -45,7 +45,25 @@ impl Scope<'_> {
         if is_number {
             self.refuse_local(subject)?;
         }
+        match self.side_of(frame.block).filter(|_| spelt != "outflow") {
+            Some(side) => self.refuse_outside_of(side, subject)?,
+            None => self.refuse_any(
+                subject,
+                Variable::is_slope_in_volume,
+                "on Γ a species of the volume has only its trace: write `grad_s`, or for what crosses Γ the formula of its `outflow`",
+            )?,
+        }
+        let is_in_volume = self.side_of(frame.block).is_some();
         let remedy = match spelt {
+            "reaction" | "mu" | "flux" | "w" | "outflow" if is_in_volume => {
+                let message = format!(
+                    "`{name}` holds no `div_s`, `lap_s` or `dt` of an unknown: make a species on Γ or a number of this, with an `equation` of its own"
+                );
+                return self.refuse_any(subject, Variable::is_operator, message);
+            }
+            "wall" => {
+                "write it in the coordinates and time, or write `exact(…)` for a known solution"
+            }
             EQUATION | "reaction" => return self.refuse_unsolvable(subject),
             "mu" | "flux" => {
                 let message = format!(
@@ -71,6 +89,41 @@ impl Scope<'_> {
             self.refuse_any(subject, Variable::is_number, message)?;
         }
         Ok(())
+    }
+
+    /// For the statements of a species in the volume, which are evaluated far from Γ.
+    fn refuse_outside_of(&mut self, side: Side, subject: Subject) -> Result<()> {
+        let name = subject.name;
+        for (species, other) in self
+            .unknowns
+            .iter()
+            .map(|own| (own.side, own.name.to_string()))
+            .enumerate()
+            .collect::<Vec<_>>()
+        {
+            let (is_elsewhere, other) = (other.0 != Some(side), other.1);
+            let message = format!(
+                "`{name}` holds in the volume, and `{other}` does not live there: let them meet on Γ, in `outflow`"
+            );
+            self.refuse_any(
+                subject,
+                |own| is_elsewhere && own.species() == Some(species),
+                message,
+            )?;
+        }
+        let is_along = |own: &Variable| {
+            (own.is_slope() && !own.is_slope_in_volume()) || matches!(own, Variable::Normal(_))
+        };
+        self.refuse_any(
+            subject,
+            is_along,
+            format!("`{name}` holds in the volume, which has no tangents: write `grad`"),
+        )?;
+        let first = if self.surface == Surface::Started { "φ0" } else { "φ" };
+        let message = format!(
+            "a surface that moves itself has its level set, normal and speed only near Γ, but `{name}` holds in all the volume: write it in the coordinates, or with `{first}`"
+        );
+        self.refuse_any(subject, Variable::is_level, message)
     }
 
     /// The speed of a surface that moves itself is taken at points of its level set.

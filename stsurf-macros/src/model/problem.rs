@@ -2,10 +2,11 @@
 //!
 //! Each species solves u̇ + u div_Γ w + div_Γ(P flux − μ ∇_Γ u) = reaction + source, and a
 //! constraint the same without the first two terms. Each number solves d(stored)/dt = supply,
-//! or stored = 0.
+//! or stored = 0. A species in the volume solves u_t + div(u w + flux − μ ∇u) = reaction + source
+//! there, and has its outflow as a reaction on Γ.
 
 use crate::algebra::{Graph, Id, Variable};
-use crate::syntax::Name;
+use crate::syntax::{Name, Side};
 
 pub(crate) struct Model {
     pub(crate) graph: Graph,
@@ -38,6 +39,8 @@ pub(crate) struct Model {
     /// What `number` statements name, those with an equation included, in their order.
     pub(crate) named: Vec<(String, Id)>,
     pub(crate) groups: Vec<Group>,
+    /// One for each side that has species.
+    pub(crate) volumes: Vec<Volume>,
     /// The orders whose convergence gets a test; none turns all tests off.
     pub(crate) verified_orders: Vec<usize>,
 }
@@ -74,7 +77,8 @@ pub(crate) enum Unknown {
     Number(usize),
 }
 
-/// An unknown on Γ and its equation.
+/// An unknown on Γ and its equation, or the trace of one in the volume.
+#[derive(Clone)]
 pub(crate) struct Species {
     pub(crate) name: Name,
     /// Whether its equation has `Dt`.
@@ -94,6 +98,30 @@ pub(crate) struct Species {
     pub(crate) stated: Stated,
     /// That of its known solution.
     pub(crate) gradient: Vec<Id>,
+    /// Given for a trace.
+    pub(crate) in_volume: Option<Box<InVolume>>,
+}
+
+/// The equation of a species in the volume.
+#[derive(Clone)]
+pub(crate) struct InVolume {
+    pub(crate) side: Side,
+    pub(crate) species: Species,
+    /// −w, which multiplies u ∇v. A w with an unknown, or in a stationary problem, is in the flux.
+    pub(crate) carrying: Vec<Id>,
+    pub(crate) wall: Option<Id>,
+    /// What its known solution takes in through a wall with the outward normal `Variable::Normal`.
+    pub(crate) through_walls: Id,
+}
+
+/// The species of one side, as a problem of their own: they are numbered from 0, and their
+/// gradients take the place of surface gradients.
+pub(crate) struct Volume {
+    /// The number of each among all species.
+    pub(crate) members: Vec<usize>,
+    pub(crate) equations: Vec<InVolume>,
+    /// One for each group of the whole problem that has some of them.
+    pub(crate) groups: Vec<Group>,
 }
 
 /// What the block of a species or of a number states, with the defaults filled in.
@@ -125,6 +153,8 @@ pub(crate) struct Group {
     pub(crate) species: Vec<usize>,
     pub(crate) numbers: Vec<usize>,
     pub(crate) is_linear: bool,
+    /// Whether one of its species has a reaction or a flux in the volume.
+    pub(crate) reacts_in_volume: bool,
     /// The reactions, the fluxes and the integrals.
     pub(crate) on_surface: Integrand,
     /// The two sides of the numbers' equations.
@@ -183,7 +213,32 @@ impl Stated {
 impl Species {
     /// All that the assembly evaluates.
     pub(crate) fn terms(&self) -> Vec<Id> {
-        [&[self.reaction, self.source][..], &self.flux, &self.diffusion.concat()].concat()
+        let in_volume = self.in_volume.as_ref().map_or(Vec::new(), |own| {
+            [own.species.terms(), own.carrying.clone(), Vec::from_iter(own.wall)].concat()
+        });
+        [&[self.reaction, self.source][..], &self.flux, &self.diffusion.concat(), &in_volume]
+            .concat()
+    }
+
+    /// The equation that holds where it lives.
+    pub(crate) fn at_home(&self) -> &Self {
+        self.in_volume.as_ref().map_or(self, |own| &own.species)
+    }
+
+    /// The terms that have no unknown: its source, and its rate with its μ.
+    pub(crate) fn fixed(&self, number: usize) -> (Load, Block) {
+        let test = Unknown::Species(number);
+        let block = Block {
+            test,
+            trial: test,
+            has_rate: self.evolves && self.in_volume.is_none(),
+            u_v: Id::ZERO,
+            by_value: Id::ZERO,
+            grad_u_v: Vec::new(),
+            u_grad_v: Vec::new(),
+            grad_u_grad_v: self.diffusion.clone(),
+        };
+        (Load { test, value: self.source, flux: Vec::new() }, block)
     }
 }
 
@@ -230,7 +285,7 @@ impl Model {
     /// Of all unknowns with a block.
     pub(crate) fn stated(&self) -> impl Iterator<Item = &Stated> {
         let of_numbers = self.numbers.iter().filter_map(Number::stated);
-        self.species.iter().map(|own| &own.stated).chain(of_numbers)
+        self.species.iter().map(|own| &own.at_home().stated).chain(of_numbers)
     }
 
     /// The terms of all equations.
@@ -255,24 +310,11 @@ impl Model {
         roots
     }
 
-    /// The terms that have no unknown: each species' rate, its μ and its source.
+    /// The terms on Γ that have no unknown.
     pub(crate) fn fixed(&self) -> Integrand {
-        let mut fixed = Integrand::default();
-        for (number, own) in self.species.iter().enumerate() {
-            let test = Unknown::Species(number);
-            fixed.loads.push(Load { test, value: own.source, flux: Vec::new() });
-            fixed.blocks.push(Block {
-                test,
-                trial: test,
-                has_rate: own.evolves,
-                u_v: Id::ZERO,
-                by_value: Id::ZERO,
-                grad_u_v: Vec::new(),
-                u_grad_v: Vec::new(),
-                grad_u_grad_v: own.diffusion.clone(),
-            });
-        }
-        fixed
+        let (loads, blocks) =
+            self.species.iter().enumerate().map(|(number, own)| own.fixed(number)).unzip();
+        Integrand { loads, blocks }
     }
 }
 

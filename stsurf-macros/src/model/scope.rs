@@ -10,7 +10,7 @@ use super::problem::{Field, Number, Parameter};
 use super::value::Value;
 use super::vocabulary::{self, nearest};
 use crate::algebra::{Graph, Id, Variable};
-use crate::syntax::{Definition, Expr, Name, Statement, Verify, refuse};
+use crate::syntax::{Definition, Expr, Name, Side, Statement, Verify, refuse};
 
 pub(super) struct Scope<'a> {
     pub(super) graph: Graph,
@@ -88,6 +88,8 @@ pub(super) enum Meaning<'a> {
 /// A species or a number, as the input has it.
 pub(super) struct Declared<'a> {
     pub(super) name: Name,
+    /// Given for a species in the volume.
+    pub(super) side: Option<Side>,
     /// Its block, or for the one `u` all assignments.
     pub(super) definitions: Vec<&'a Definition>,
     /// Its solution, if `exact` has needed it before its statement. None while it is expanded.

@@ -4,7 +4,7 @@ use std::collections::HashMap;
 
 use syn::Result;
 
-use super::normal_form::{Equation, Motion};
+use super::normal_form::Motion;
 use super::problem::Stated;
 use super::scope::{Scope, Surface};
 use crate::algebra::{Id, Operator, Variable};
@@ -21,18 +21,16 @@ pub(super) enum Obstacle {
 }
 
 impl Scope<'_> {
-    /// What the unknown in this place states, with f derived if it can be.
+    /// What the unknown in this place states, with f derived if it can be. `required` gives
+    /// that f for the solution.
     pub(super) fn complete(
         &mut self,
         place: usize,
-        equation: Equation,
-        motion: Motion,
-        images: &mut Images,
+        required: impl FnOnce(&mut Self, Id) -> std::result::Result<Id, Obstacle>,
     ) -> Result<Stated> {
         let [solution, initial, f] =
             ["u", "u0", "f"].map(|part| self.scalar(self.block_of(place), part));
-        let required = match solution.map(|_| self.at_solutions(equation.residual, motion, images))
-        {
+        let required = match solution.map(|own| required(self, own)) {
             Some(Ok(required)) => Some(required),
             Some(Err(Obstacle::Refused(error))) => return Err(error),
             Some(Err(Obstacle::Unsolved(other))) if f.is_none() => {
@@ -97,6 +95,10 @@ impl Scope<'_> {
             |place| self.scalar(self.block_of(place), "u").ok_or(Obstacle::Unsolved(place));
         Ok(match variable {
             Variable::Unknown { species, part: 0 } => solution(species)?,
+            Variable::Unknown { species, part: part @ Variable::IN_VOLUME.. } => {
+                let u = solution(species)?;
+                self.graph.derivative(u, Variable::Coordinate(part - Variable::IN_VOLUME))
+            }
             Variable::Unknown { species, part } => {
                 let u = solution(species)?;
                 self.operators().surface_gradient(level, u)[part - 1]

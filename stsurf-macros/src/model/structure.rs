@@ -21,8 +21,9 @@ impl Structure {
         let mut structure = Self { holds: BTreeMap::new(), constraints: BTreeSet::new() };
         let mut all = Vec::new();
         for (number, own) in species.iter().enumerate() {
-            let diffuses = own.diffusion.concat().iter().any(|&mu| graph.value(mu) != Some(0.0));
-            let terms = [&[own.reaction][..], &own.flux].concat();
+            let home = own.at_home();
+            let diffuses = home.diffusion.concat().iter().any(|&mu| graph.value(mu) != Some(0.0));
+            let terms = [&[own.reaction, home.reaction][..], &home.flux].concat();
             structure.add(
                 graph,
                 Unknown::Species(number),

@@ -8,7 +8,7 @@ use super::scope::{Declared, Meaning, Scope};
 use super::value::Value::Scalar;
 use super::vocabulary::{OWN, refuse_reserved};
 use crate::algebra::{Id, Unary, Variable};
-use crate::syntax::{Definition, Name, Statement, refuse};
+use crate::syntax::{Definition, Name, Side, Statement, refuse};
 
 /// A dense block for each pair of them makes more impractical.
 const MAX_SPECIES: usize = 32;
@@ -21,8 +21,9 @@ impl<'a> Scope<'a> {
         let mut outer = Vec::new();
         for statement in self.statements {
             match statement {
-                Statement::Species { name, definitions } => {
-                    self.declare_species(name.clone(), definitions.iter().collect())?
+                Statement::Species { name, side, definitions } => {
+                    self.declare_species(name.clone(), definitions.iter().collect())?;
+                    self.unknowns[self.species_count - 1].side = *side;
                 }
                 Statement::Assign(definition) => outer.push(definition),
                 _ => {}
@@ -79,13 +80,18 @@ impl<'a> Scope<'a> {
     ) -> Result<()> {
         let value = self.graph.variable(variable);
         self.bind(&name, Meaning::Value(Scalar(value)))?;
-        self.unknowns.push(Declared { name, definitions, early_solution: None });
+        self.unknowns.push(Declared { name, side: None, definitions, early_solution: None });
         Ok(())
     }
 
     /// The block in which the statements of the unknown in this place stand.
     pub(super) fn block_of(&self, place: usize) -> Option<usize> {
         (self.has_blocks || place > 0).then_some(place)
+    }
+
+    /// That of the species in this block or place, if it lives in the volume.
+    pub(super) fn side_of(&self, block: Option<usize>) -> Option<Side> {
+        self.unknowns[block?].side
     }
 
     pub(super) fn is_number_block(&self, block: Option<usize>) -> bool {

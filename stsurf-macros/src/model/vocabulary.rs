@@ -24,6 +24,9 @@ const KEYWORDS: [&str; 15] = [
 ];
 /// What belongs to one unknown. μ may also be stated for all.
 pub(super) const OWN: [&str; 6] = ["u", "u0", "f", "reaction", "flux", EQUATION];
+/// What only a species in the volume has. These names stay free for users.
+pub(super) const AT_THE_BOUNDARY: [&str; 2] = ["outflow", "wall"];
+
 /// What an equation takes the place of.
 pub(super) const SHORT_FORM: [&str; 3] = ["mu", "reaction", "flux"];
 
@@ -95,6 +98,14 @@ pub(super) fn replacement(spelt: &str) -> Option<&'static str> {
 pub(super) fn assignable(name: &Name) -> Result<&str> {
     if name.spelt == EQUATION || ASSIGNABLE.iter().any(|(spelt, _)| *spelt == name.spelt) {
         return Ok(&name.spelt);
+    }
+    if AT_THE_BOUNDARY.contains(&name.spelt.as_str()) {
+        return refuse(
+            name.span,
+            format!(
+                "`{name}` belongs to a species in the volume: move it into a block such as `species c in φ < 0 {{ … }}`, or write `let {name} = …;`"
+            ),
+        );
     }
     let known = ASSIGNABLE.iter().map(|&(spelt, written)| (spelt.to_owned(), written.to_owned()));
     let remedy = match nearest(&name.spelt, known) {

@@ -9,7 +9,9 @@ mod statement;
 pub(crate) use expression::{Expr, ExprKind, MAX_DEPTH, Operator};
 pub(crate) use header::Header;
 pub(crate) use name::Name;
-pub(crate) use statement::{Definition, EQUATION, Range, Region, Statement, Verify, statements};
+pub(crate) use statement::{
+    Definition, EQUATION, Range, Region, Side, Statement, Verify, statements,
+};
 
 /// Fails with a message at a span.
 pub(crate) fn refuse<T>(

@@ -39,6 +39,8 @@ pub(crate) enum Statement {
     },
     Species {
         name: Name,
+        /// Given if it lives in the volume.
+        side: Option<Side>,
         definitions: Vec<Definition>,
     },
     /// `number b { … }`.
@@ -52,6 +54,13 @@ pub(crate) enum Statement {
         keyword: Span,
         verify: Verify,
     },
+}
+
+/// Where φ < 0, or where φ > 0.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Side {
+    Inside,
+    Outside,
 }
 
 /// `name(arguments) = value`.
@@ -163,9 +172,7 @@ fn statement(cursor: &mut Cursor) -> Result<Statement> {
     } else if cursor.eat_word("field") {
         field(cursor)
     } else if cursor.eat_word("species") {
-        let (name, definitions) =
-            block(cursor, "a species", "`species a { μ = …; reaction = …; u0 = …; }`")?;
-        Ok(Statement::Species { name, definitions })
+        species(cursor)
     } else if !starts_assignment(cursor) && cursor.eat_word("number") {
         number(cursor)
     } else if let Some(meant) = misspelt_keyword(cursor) {
@@ -190,18 +197,36 @@ fn field(cursor: &mut Cursor) -> Result<Statement> {
     Ok(Statement::Field { name, is_vector })
 }
 
+fn species(cursor: &mut Cursor) -> Result<Statement> {
+    const USAGE: &str = "`species a { μ = …; reaction = …; u0 = …; }`";
+    let name = cursor.name(USAGE)?;
+    let side = cursor.eat_word("in").then(|| side(cursor)).transpose()?;
+    Ok(Statement::Species { name, side, definitions: block(cursor, "a species", USAGE)? })
+}
+
+fn side(cursor: &mut Cursor) -> Result<Side> {
+    let span = cursor.span();
+    let is_level = cursor.name("").is_ok_and(|name| matches!(name.spelt.as_str(), "phi" | "phi0"));
+    let side =
+        [("<", Side::Inside), (">", Side::Outside)].into_iter().find(|(sign, _)| cursor.eat(sign));
+    let is_zero = atom(cursor).is_ok_and(|own| matches!(own.kind, ExprKind::Number(0.0)));
+    match side {
+        Some((_, side)) if is_level && is_zero => Ok(side),
+        _ => refuse(span, "a volume is one side of Γ: write `in φ < 0` or `in φ > 0`"),
+    }
+}
+
 fn number(cursor: &mut Cursor) -> Result<Statement> {
     const USAGE: &str = "`number b { equation dt(b) = …; u0 = …; }` or `number energy = …;`";
     if starts_assignment(cursor) {
         return definition(cursor, USAGE).map(Statement::NamedValue);
     }
-    let (name, definitions) = block(cursor, "a number", USAGE)?;
-    Ok(Statement::Number { name, definitions })
+    let name = cursor.name(USAGE)?;
+    Ok(Statement::Number { name, definitions: block(cursor, "a number", USAGE)? })
 }
 
-/// A name and the statements in its braces.
-fn block(cursor: &mut Cursor, owner: &str, usage: &str) -> Result<(Name, Vec<Definition>)> {
-    let name = cursor.name(usage)?;
+/// The statements in the braces that come next.
+fn block(cursor: &mut Cursor, owner: &str, usage: &str) -> Result<Vec<Definition>> {
     let Some(block) = cursor.eat_group(Delimiter::Brace) else {
         return refuse(cursor.span(), format!("expected a block: write {usage}"));
     };
@@ -215,7 +240,7 @@ fn block(cursor: &mut Cursor, owner: &str, usage: &str) -> Result<(Name, Vec<Def
         ),
         None => assignment(cursor, usage),
     };
-    Ok((name, sequence(Cursor::inside(&block), inner)?))
+    sequence(Cursor::inside(&block), inner)
 }
 
 /// Whether a name and `=` come next.

@@ -70,7 +70,7 @@ impl Anchors {
         let all = context.model.definition.species;
         let open: Vec<usize> =
             (0..group.species.len()).filter(|&own| !all[group.species[own]].evolves).collect();
-        if open.is_empty() {
+        if open.is_empty() || matrix.layout.stack.is_some() {
             return Ok(Self::default());
         }
         let (constants, mut anchors, mut parts) =
@@ -181,7 +181,7 @@ fn moments<'p>(
     parts: &'p mut Parts,
 ) -> Result<[&'p [f64]; 2]> {
     let (test, definition, rule) =
-        (Species(species), context.model.definition, &context.method.assembly.surface);
+        (Species(species), context.model.definition, &context.method.assembly.support);
     let (own, keys) =
         (&definition.species[species], [Part::Block([test, Number(0)]), Part::Load(test)]);
     if !parts.contains_key(&keys[0]) {
@@ -198,9 +198,9 @@ fn moments<'p>(
         };
         let load = Load { test, value, flux: None };
         let integrals = [
-            Integral::plain(Region::Surface, rule, vec![Term::Block(&block)]).with(&ONE, [""; 2]),
+            Integral::plain(Region::Support, rule, vec![Term::Block(&block)]).with(&ONE, [""; 2]),
             Integral::plain(
-                Region::Surface,
+                Region::Support,
                 rule,
                 Vec::from_iter(value.map(|_| Term::Load(&load))),
             )

@@ -6,6 +6,7 @@ use super::Structure;
 use super::element::Products;
 use super::evaluation::Evaluation;
 use super::form;
+use super::ghost::Ghosts;
 use super::integral::{Integral, Region, Term};
 use super::parts::{Packing, Part, Parts};
 use super::transport::{Transport, TransportSums, Transports};
@@ -87,8 +88,61 @@ impl Context<'_> {
         earlier: &Transports,
         parts: &mut Parts,
     ) -> Result<Findings> {
-        let integrals: Vec<&Integral> =
-            integrals.iter().filter(|own| !own.terms.is_empty()).collect();
+        let integrals = integrals.iter().filter(|own| !own.terms.is_empty());
+        let is_volume = self.space.geometry.band.is_volume();
+        let (of_pairs, of_elements): (Vec<&Integral>, _) =
+            integrals.partition(|own| is_volume && own.region == Region::Band);
+        let findings = self.over_elements(of_elements, unknowns, earlier, parts)?;
+        for integral in of_pairs {
+            self.over_pairs(&integral.terms, &findings.transports, parts)?;
+        }
+        Ok(findings)
+    }
+
+    /// The ghost penalty, whose pairs reach across the chunks and so need all transports first.
+    fn over_pairs(&self, terms: &[Term], transports: &Transports, parts: &mut Parts) -> Result<()> {
+        let Some(structure) = self.structure else { return Ok(()) };
+        let penalty = |term: &Term| match *term {
+            Term::Stabilization(pair, role) => {
+                let part = term.part()?;
+                Some((
+                    part,
+                    parts.remove(&part).unwrap_or_else(|| self.zeros(part)),
+                    (transports.get(&pair), role),
+                ))
+            }
+            _ => None,
+        };
+        let (names, mut matrices, data): (Vec<_>, Vec<_>, Vec<_>) =
+            terms.iter().filter_map(penalty).collect();
+        let (starts, width) = (&structure.layout.pattern.starts, self.method.stages().pow(2));
+        let mut arrays: Vec<_> =
+            matrices.iter_mut().map(|values| RowArray::matrix(values, starts, width)).collect();
+        let (ghosts, band) = (Ghosts::new(self.method, self.space), &self.space.geometry.band);
+        let weight = |number: usize, element: usize| {
+            let (transports, role) = data[number];
+            form::ghost_penalty(
+                band,
+                element,
+                transports.map_or(Transport::default(), |own| own[element]),
+                role,
+            )
+        };
+        accumulate(self.space, &mut arrays, |elements, rows| {
+            ghosts.add(structure, elements, weight, rows);
+            Ok(())
+        })?;
+        parts.extend(names.into_iter().zip(matrices));
+        Ok(())
+    }
+
+    fn over_elements(
+        &self,
+        integrals: Vec<&Integral>,
+        unknowns: Unknowns,
+        earlier: &Transports,
+        parts: &mut Parts,
+    ) -> Result<Findings> {
         if integrals.is_empty() {
             return Ok(Findings::default());
         }
@@ -200,7 +254,12 @@ impl Worker<'_, '_> {
                     && let Some(sums) = sums.next()
                 {
                     self.evaluation.prepare(context, batch, block)?;
-                    sums.add(batch, &self.evaluation.coefficients, role, model.dimension());
+                    sums.add(
+                        batch,
+                        &self.evaluation.coefficients,
+                        role,
+                        &context.space.geometry.band,
+                    );
                 }
                 self.add_term(integral, term, place, batch)?;
             }

@@ -80,8 +80,8 @@ impl FixedTerms {
             let values = self.parts.remove(&Part::Block([Unknown::Species(species); 2]))?;
             Some(Coupling { row: place, column: place, values })
         });
-        let (own, all) = (own.collect(), context.model.definition.species);
-        let factors = group.species.iter().map(|&species| f64::from(all[species].evolves));
+        let (own, all) = (own.collect(), context.model.definition.fixed.blocks);
+        let factors = group.species.iter().map(|&species| f64::from(all[species].has_rate));
         BlockMatrix::new(self.layout.clone(), context.method.stages(), group.species.len(), own)
             .plus_squares(self.means.clone())
             .with_mass(self.mass.clone().map(|mass| Mass { factors: factors.collect(), ..mass }))
@@ -142,7 +142,7 @@ impl FixedTerms {
             (self.load(species).to_vec(), method.in_time.values(End::Bottom.phase()));
         right.resize(previous.len() * method.stages(), 0.0);
         if let Some((inflow, _)) =
-            self.inflow.as_ref().filter(|_| model.definition.species[species].evolves)
+            self.inflow.as_ref().filter(|_| model.definition.fixed.blocks[species].has_rate)
         {
             for (entries, inflow) in right.chunks_mut(method.stages()).zip(inflow.product(previous))
             {

@@ -22,14 +22,24 @@
 //! ```
 //!
 //! A number's equation without a rate is the same with no supply, and 0 for stored_old.
+//!
+//! A species c of a volume Ω has the form of Heimann (arXiv:2401.07807). It is the one above with β = 1 and
+//! with no normal, so that nothing is projected. Its outflow is a reaction of its trace on Γ_h:
+//!
+//! ```text
+//!   ∫_top c v dy − ∫∫_Ω c (v̂_t + (w − Θ_t)·∇v) dy dt + ∫∫_Ω μ ∇c·∇v dy dt         `fixed`, `coefficients`
+//!   + Σ_pairs γ ∫∫ (c₁ − c₂)(v₁ − v₂) dy dt                                     `ghost_penalty`
+//!   = ∫_bottom c_old v dy + ∫∫_Ω source v dy dt                                 `fixed`
+//!   + ∫∫_Ω reaction v + flux·∇v dy dt − ∫∫_Γh outflow v ds dt                   `interaction`, `load`
+//! ```
 
 use super::integral::{Integral, Region, Term};
 use super::parts::Part;
 use super::transport::Transport;
-use crate::geometry::{End, Points, Rule};
+use crate::geometry::{Band, End, Points, Rule};
 use crate::numeric::{LANES, Lanes, Matrix, Vector, Vectors};
 use crate::problem::{
-    Block, Column, Definition, Diffusion, Flow, Group, Integrand, Motion, Unknown,
+    Block, Column, Definition, Diffusion, Flow, Group, Integrand, Motion, Unknown, Walls,
 };
 use crate::settings::{Alpha, Form};
 use crate::space::Method;
@@ -74,6 +84,10 @@ pub(super) fn fixed<'a>(
         if !is_solved(block.test) {
             continue;
         }
+        if definition.is_trace(block.test) {
+            on_surface.extend(load.value.map(|_| Term::Load(load)));
+            continue;
+        }
         let role =
             if block.has_rate { Role::Evolving { is_alone: false } } else { Role::Constraint };
         on_surface.extend([Term::Block(block), Term::Transport(block, role)]);
@@ -98,8 +112,8 @@ pub(super) fn fixed<'a>(
         (End::Top, &method.top, at_end(|beta| beta).collect()),
     ];
     let mut integrals = vec![
-        Integral::plain(Region::Surface, &method.assembly.surface, on_surface)
-            .with(kernel, ["f", "μ"]),
+        Integral::plain(Region::Support, &method.assembly.support, on_surface)
+            .with(kernel, ["f", if definition.walls.is_some() { "μ or w" } else { "μ" }]),
     ];
     integrals.extend(ends.map(|(end, rule, terms)| {
         // Without the weight, R is 1.
@@ -108,7 +122,12 @@ pub(super) fn fixed<'a>(
             ..Integral::plain(Region::End(end), rule, terms)
         }
     }));
-    integrals.push(Integral::plain(Region::Band, &method.assembly.volume, in_band));
+    integrals.push(Integral::plain(Region::Band, &method.assembly.beside, in_band));
+    if let Some(Walls { inflow, .. }) = &definition.walls {
+        let loads = inflow.loads.iter().filter(|load| load.value.is_some()).map(Term::Load);
+        let integral = Integral::plain(Region::Walls, &method.assembly.beside, loads.collect());
+        integrals.push(integral.with(&inflow.kernel, ["the flux of u through the wall"; 2]));
+    }
     integrals
 }
 
@@ -131,7 +150,7 @@ pub(super) fn of_numbers<'a>(
     at_top: bool,
 ) -> Vec<Integral<'a>> {
     let regions =
-        [(Region::Surface, &method.assembly.surface), (Region::End(End::Top), &method.top)];
+        [(Region::Support, &method.assembly.support), (Region::End(End::Top), &method.top)];
     let integral = |(region, rule)| {
         let terms = terms(integrand, &|test| matches!(test, Unknown::Number(_)));
         Integral::plain(region, rule, terms).with(&integrand.kernel, OF_REACTIONS)
@@ -164,18 +183,18 @@ pub(super) fn later_stabilization<'a>(
         blocks().filter_map(|(block, role)| Some(Term::Stabilization(block.species()?, role)));
     let kernel = group.interaction.as_ref().map(|own| &own.jacobian.kernel);
     vec![
-        Integral { kernel, names: OF_REACTIONS, ..Integral::plain(Region::Surface, middle, means) },
-        Integral::plain(Region::Band, &method.assembly.volume, in_band.collect()),
+        Integral { kernel, names: OF_REACTIONS, ..Integral::plain(Region::Support, middle, means) },
+        Integral::plain(Region::Band, &method.assembly.beside, in_band.collect()),
     ]
 }
 
 /// The left side of the projection of u0, for the method of an instant.
 pub(super) fn projection(method: &Method) -> [Integral<'_>; 2] {
     [
-        Integral::plain(Region::Surface, &method.top, vec![Term::Product(0, 1.0)]),
+        Integral::plain(Region::Support, &method.top, vec![Term::Product(0, 1.0)]),
         Integral::plain(
             Region::Band,
-            &method.assembly.volume,
+            &method.assembly.beside,
             vec![Term::Stabilization([0; 2], Role::Projection)],
         ),
     ]
@@ -198,7 +217,8 @@ fn stabilized_later(
             (true, false) => (Role::Constraint, true),
             (false, _) => (Role::Cross, !both_evolve && block.grad_u_grad_v.is_some()),
         };
-        matters.then_some((block, role))
+        let has_trace = definition.is_trace(block.test) || definition.is_trace(block.trial);
+        (matters && !has_trace).then_some((block, role))
     })
 }
 
@@ -227,6 +247,25 @@ pub(crate) fn stabilization(
     let default =
         of_diffusion(spreading) + 0.15 * speed * undamped + h * (0.03 * rate.abs() + idle);
     sign * form.xi.map_or(default, |xi| xi.at(h))
+}
+
+/// γ for the pairs of an element that Γ meets. Like ξ it follows the terms that it must balance, and it
+/// grows with the number of elements through which it must pass the solution on.
+pub(super) fn ghost_penalty(band: &Band, element: usize, transport: Transport, role: Role) -> f64 {
+    const SHARE: f64 = 0.05;
+    const MOST_LAYERS: f64 = 20.0;
+    let (h, Transport { diffusion, speed, rate }) = (band.h(element), transport);
+    let of_terms = diffusion.max(0.0) / (h * h) + speed / h + rate.abs();
+    match role {
+        Role::Evolving { .. } => {
+            SHARE
+                * (1.0 + band.travel(element).min(MOST_LAYERS))
+                * (of_terms + 1.0 / band.duration())
+        }
+        Role::Constraint => SHARE * of_terms,
+        Role::Cross => 0.0,
+        Role::Projection => SHARE,
+    }
 }
 
 /// The term with ξ₁ is the sum of g gᵀ over points in time. This multiplies ∫ v ds to give g.
@@ -287,6 +326,11 @@ pub(super) fn coefficients(
     let Evaluated { points, row, weight } = at;
     if block.has_rate {
         rate(form, flow, at, to);
+        if let Some(columns) = block.u_grad_v {
+            for axis in 0..3 {
+                to.u_grad_v[axis] = to.u_grad_v[axis] + row[columns[axis].0] * *weight;
+            }
+        }
     } else {
         to.u_v = block.u_v.map_or(Lanes::ZERO, |own| row[own.0]) * points.weight;
         tangential(block.grad_u_v, row, points, &points.weight, &mut to.grad_u_v);

@@ -17,12 +17,14 @@ pub(super) struct Integral<'a> {
 
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Region {
-    /// Γ_h during the slab, or at an instant.
-    Surface,
-    /// Γ_h at one end.
+    /// Γ_h or a volume, during the slab or at an instant.
+    Support,
+    /// The same at one end.
     End(End),
-    /// The whole elements.
+    /// The whole elements of the band. In a volume, its pairs.
     Band,
+    /// Those of a volume.
+    Walls,
 }
 
 #[derive(Clone, Copy)]
@@ -35,7 +37,7 @@ pub(super) enum Term<'a> {
     SpatialProduct(Part, f64),
     /// Adds to no part, but to the means of a block over each element, which choose its ξ.
     Transport(&'a Block, Role),
-    /// ξ (n_h·∇u)(n_h·∇v) between a test and a trial species.
+    /// ξ (n_h·∇u)(n_h·∇v) between a test and a trial species, or in a volume the ghost penalty.
     Stabilization([usize; 2], Role),
 }
 

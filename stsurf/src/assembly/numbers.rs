@@ -3,11 +3,12 @@
 use super::assembler::{Context, Unknowns};
 use super::balances::projection;
 use super::form;
-use super::interaction::interleave;
+
 use super::parts::{Part, Parts};
 use super::transport::Transports;
 use crate::error::Result;
 use crate::geometry::Span;
+use crate::linear::Numbering;
 use crate::problem::{Course, Integrand, Model, Unknown};
 use crate::settings::Settings;
 use crate::space::{Method, Space, State};
@@ -32,8 +33,11 @@ pub(crate) fn measure_numbers(method: &Method, model: &Model, state: &mut State)
     if numbers.all_given.is_empty() && numbers.measured.is_empty() {
         return Ok(());
     }
-    let (species, values): (Vec<usize>, _) =
-        ((0..state.values.len()).collect(), interleave(state.values.clone(), 1));
+    let (species, values): (Vec<usize>, _) = (
+        (0..state.values.len()).collect(),
+        Numbering { species: state.values.len(), stages: 1, starts: None }
+            .join(state.values.clone()),
+    );
     let mut model = model
         .with_course(Course::constant(&state.numbers, state.space.geometry.band.bounds().centre()));
     for rounds in [numbers.all_given, numbers.measured] {

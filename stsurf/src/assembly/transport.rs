@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::ops::Range;
 
 use super::form::{Coefficients, Role};
-use crate::geometry::Batch;
+use crate::geometry::{Band, Batch};
 use crate::numeric::Vector;
 
 /// For a test and a trial species, the transport in each element.
@@ -58,12 +58,14 @@ impl TransportSums {
         batch: &Batch,
         coefficients: &[Coefficients],
         role: Role,
-        dimension: usize,
+        band: &Band,
     ) {
         let point = batch.points.len() / 2;
         let of = &coefficients[point];
         let [a, b, c] = &of.grad_u_grad_v;
-        let diffusion = if dimension == 2 { a[0] + b[1] } else { (a[0] + b[1] + c[2]) * 0.5 };
+        let directions = band.dimension - usize::from(!band.is_volume());
+        let diffusion =
+            if band.dimension == 2 { a[0] + b[1] } else { a[0] + b[1] + c[2] } / directions as f64;
         for lane in 0..batch.count {
             let sums = &mut self.sums[batch.elements[lane] - self.first];
             sums[0] += batch.points[point].weight.0[lane];

@@ -27,6 +27,15 @@ pub(crate) fn square_rule(dimension: usize, count: usize) -> Vec<(Vector, f64)> 
         .collect()
 }
 
+/// `square_rule` times as many points along the third axis.
+pub(crate) fn cube_rule(dimension: usize, count: usize) -> Vec<(Vector, f64)> {
+    let square = square_rule(dimension, count);
+    let layer = |(height, weight): (f64, f64)| {
+        square.iter().map(move |&(x, own)| (x + Vector::AXES[2] * height, own * weight))
+    };
+    gauss(count).into_iter().flat_map(layer).collect()
+}
+
 /// `count` points in each direction of the collapsed simplex, exact to degree 2·count − 1.
 pub(crate) fn simplex_rule(dimension: usize, count: usize) -> Vec<(Vector, f64)> {
     (0..dimension).fold(vec![(Vector::ZERO, 1.0)], |face, axis| {

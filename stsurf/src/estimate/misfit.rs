@@ -84,7 +84,7 @@ impl Misfit {
     ) -> Self {
         let (band, all) = (&space.geometry.band, space.geometry.band.elements.len());
         let (count, radius) = (count.min(all), band.radius());
-        let rule = method.assembly.surface.scattered((GOLDEN_RATIO * number as f64 / 3.0).fract());
+        let rule = method.assembly.support.scattered((GOLDEN_RATIO * number as f64 / 3.0).fract());
         let mut sampler = Comparer {
             model,
             band,

@@ -1,8 +1,9 @@
 //! The active elements of a slab and the linear level set φ̂ on them.
 
+use std::ops::Range;
 use std::sync::Arc;
 
-use super::timeline::{self, BOTH};
+use super::timeline::{self, BOTH, NEGATIVE};
 use crate::element::LineBasis;
 use crate::mesh::{Cell, Vertex};
 use crate::numeric::{Bounds, Vector};
@@ -21,6 +22,7 @@ impl End {
     }
 }
 
+/// The elements that Γ meets during a slab, or those that one side of Γ does.
 pub(crate) struct Band {
     pub(crate) dimension: usize,
     pub(crate) interval: [f64; 2],
@@ -36,6 +38,24 @@ pub(crate) struct Band {
     /// The phases at which each vertex changes sign, and where each vertex's start.
     roots: Vec<f64>,
     root_starts: Vec<usize>,
+    /// Given for a volume. That is then where φ̂ < 0, on whichever side it lies.
+    pub(crate) filling: Option<Filling>,
+}
+
+/// How the elements of a volume are ordered. Those of Γ come first, then their neighbours.
+pub(crate) struct Filling {
+    /// No element from here on is deformed.
+    pub(crate) deformed: usize,
+    /// By their later elements.
+    pub(crate) pairs: Vec<Pair>,
+}
+
+/// An element that Γ meets, and a later one with which it shares a face.
+#[derive(Clone, Copy)]
+pub(crate) struct Pair {
+    pub(crate) elements: [u32; 2],
+    /// In each, the corner that lies opposite that face.
+    pub(crate) apexes: [u8; 2],
 }
 
 /// The times of a slab, or of an instant if they are equal.
@@ -81,7 +101,12 @@ impl Band {
             elements,
             roots,
             root_starts,
+            filling: None,
         }
+    }
+
+    pub(crate) fn is_volume(&self) -> bool {
+        self.filling.is_some()
     }
 
     /// The duration may differ from that of the interval by the rounding of the times. Equal slabs
@@ -156,12 +181,13 @@ impl Band {
         ]
     }
 
-    /// How far the cut reaches into an element, as a fraction of it.
+    /// How far the cut reaches into an element, as a fraction of it. In a volume, how far that does.
     pub(crate) fn depth(&self, element: usize, end: End) -> f64 {
         let levels = self.corner_levels(element, end);
         let (low, high) =
             (levels.into_iter().fold(0.0, f64::min), levels.into_iter().fold(0.0, f64::max));
-        if high > low { high.min(-low) / (high - low) } else { 0.0 }
+        let reach = if self.is_volume() { -low } else { high.min(-low) };
+        if high > low { reach / (high - low) } else { 0.0 }
     }
 
     #[inline]
@@ -188,6 +214,41 @@ impl Band {
 
     pub(crate) fn cut_elements(&self, end: End) -> impl Iterator<Item = usize> {
         (0..self.elements.len()).filter(move |&element| self.is_cut(element, end))
+    }
+
+    /// Whether an element has a part of Γ_h at an end, or of the volume.
+    #[inline]
+    pub(crate) fn holds(&self, element: usize, end: End) -> bool {
+        let marks = timeline::marks(&self.corner_levels(element, end));
+        marks == BOTH || (marks == NEGATIVE && self.is_volume())
+    }
+
+    pub(crate) fn holders(&self, end: End) -> impl Iterator<Item = usize> {
+        (0..self.elements.len()).filter(move |&element| self.holds(element, end))
+    }
+
+    /// About how many elements like this one Γ crosses during the slab.
+    pub(crate) fn travel(&self, element: usize) -> f64 {
+        let [bottom, top] = [End::Bottom, End::Top].map(|end| self.corner_levels(element, end));
+        let rise = |[a, b, c, d]: [f64; 4]| a.max(b).max(c).max(d) - a.min(b).min(c).min(d);
+        let change = bottom
+            .iter()
+            .zip(top)
+            .fold(0.0, |most: f64, (bottom, top)| most.max((top - bottom).abs()));
+        change / rise(bottom).max(rise(top)).max(f64::MIN_POSITIVE)
+    }
+
+    /// The measure of an undeformed element over that of the reference simplex.
+    pub(crate) fn stretching(&self, element: usize) -> f64 {
+        let (_, [a, b, c]) = self.frame(element);
+        a.dot(b.cross(c)).abs()
+    }
+
+    /// The corners of an element that lie opposite a face on the boundary of the mesh, if φ̂ < 0 on that.
+    pub(crate) fn walls(&self, element: usize) -> impl Iterator<Item = usize> {
+        let Cell { walls, corners, .. } = self.elements[element];
+        let is_inside = move |apex: usize| self.levels_of(corners[usize::from(apex == 0)])[0] < 0.0;
+        (0..=self.dimension).filter(move |&apex| walls >> apex & 1 == 1 && is_inside(apex))
     }
 
     /// The first corner and the edges from it. A triangle's third is the third axis.
@@ -222,6 +283,17 @@ impl Band {
     /// Replaces `stretches` by the ranges of phase in which these vertices differ in sign and
     /// none changes it. The integrands are smooth on each.
     pub(super) fn cut_stretches(&self, vertices: &[u32], stretches: &mut Vec<[f64; 2]>) {
+        self.stretches(vertices, 1..vertices.len() as i32, stretches);
+    }
+
+    /// Those ranges in which the number of negative vertices is a `wanted` one.
+    #[inline(always)]
+    pub(super) fn stretches(
+        &self,
+        vertices: &[u32],
+        wanted: Range<i32>,
+        stretches: &mut Vec<[f64; 2]>,
+    ) {
         let mut changes = [(0.0, 0_i32); 32];
         let (mut count, mut negatives) = (0, 0);
         for &vertex in vertices {
@@ -240,7 +312,7 @@ impl Band {
         stretches.clear();
         let mut from = 0.0;
         for &(to, step) in &changes[..=count] {
-            if to > from && negatives > 0 && negatives < vertices.len() as i32 {
+            if to > from && wanted.contains(&negatives) {
                 stretches.push([from, to]);
             }
             (from, negatives) = (to, negatives + step);

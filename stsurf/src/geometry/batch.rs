@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::cut::Cut;
-use super::rule::{Section, Support};
+use super::rule::{Part, Section};
 use super::{Band, Displacement, Geometry, Rule};
 use crate::element::{MAX_LINE_NODES, SimplexBasis};
 use crate::error::Result;
@@ -18,7 +18,7 @@ pub(crate) struct Points {
     pub(crate) to_physical: [Vectors; 3],
     /// y = Θ(x, t).
     pub(crate) position: Vectors,
-    /// n_h.
+    /// n_h, or 0 in a volume, so that nothing is projected there.
     pub(crate) normal: Vectors,
     /// Θ_t.
     pub(crate) mesh_velocity: Vectors,
@@ -57,6 +57,8 @@ struct Frames {
     rate: Lanes,
     rate_gradient: Vectors,
     cut: [Vectors; 4],
+    /// For a clipped element; see `Cut::base`.
+    base: [Vectors; 4],
     weight: Lanes,
 }
 
@@ -66,16 +68,18 @@ impl Batch {
         &mut self,
         geometry: &Geometry,
         rule: &Rule,
-        elements: impl Iterator<Item = usize>,
+        elements: impl Iterator<Item = usize> + Clone,
         mut visit: impl FnMut(&Self) -> Result<()>,
     ) -> Result<()> {
         let mut sections = std::mem::take(&mut self.sections);
-        rule.sections(&geometry.band, elements, &mut sections);
-        self.points.resize(rule.points.len(), Points::default());
         let mut frames = Frames::default();
-        for sections in sections.chunks(LANES) {
-            self.fill(geometry, rule, sections, &mut frames);
-            visit(self)?;
+        for rule in std::iter::successors(Some(rule), |rule| rule.rest.as_deref()) {
+            rule.sections(&geometry.band, elements.clone(), &mut sections);
+            self.points.resize(rule.points.len(), Points::default());
+            for sections in sections.chunks(LANES) {
+                self.fill(geometry, rule, sections, &mut frames);
+                visit(self)?;
+            }
         }
         self.sections = sections;
         Ok(())
@@ -111,19 +115,27 @@ impl Batch {
         let band = &geometry.band;
         self.count = sections.len();
         for lane in 0..LANES {
-            let Section { element, phase, weight } = sections[lane.min(self.count - 1)];
+            let Section { element, phase, weight, apex } = sections[lane.min(self.count - 1)];
             (self.elements[lane], self.phases.0[lane], self.times.0[lane]) =
                 (element, phase, band.time(phase));
             frames.weight.0[lane] = if lane < self.count { weight } else { 0.0 };
             frames.gather(band, element, lane);
+            if rule.part == Part::Walls {
+                frames.cut_at_face(apex, lane);
+            }
         }
-        let (phases, is_volume) = (self.phases, rule.region == Support::Volume);
+        let (phases, part) = (self.phases, rule.part);
+        let is_solid = !matches!(part, Part::Cut | Part::Walls);
         let in_time = vectorized(
             frames,
             #[inline(always)]
-            |frames, _| frames.complete(band, phases, is_volume),
+            |frames, _| frames.complete(band, phases, part),
         );
-        let basis = geometry.deformation.as_ref().map(|deformation| {
+        let is_deformed = band
+            .filling
+            .as_ref()
+            .is_none_or(|own| self.elements.iter().any(|&element| element < own.deformed));
+        let basis = geometry.deformation.as_ref().filter(|_| is_deformed).map(|deformation| {
             self.gather_shifts(deformation, &in_time[..band.in_time.len()]);
             &*deformation.nodes.basis
         });
@@ -133,14 +145,17 @@ impl Batch {
             #[inline(always)]
             |points, isa| {
                 for (points, &(node, weight)) in points.iter_mut().zip(&rule.points) {
-                    let density = frames.place(node, is_volume, &mut points.reference);
+                    let density = frames.place(node, (part, band.dimension), &mut points.reference);
                     let tangents = frames.map(basis, shifts, points, isa);
-                    frames.measure(&tangents, density * weight, is_volume, points);
+                    frames.measure(&tangents, density * weight, is_solid, points);
+                    if matches!(part, Part::Clipped | Part::Whole) {
+                        (points.normal, points.speed) = Default::default();
+                    }
                 }
             },
         );
         if let Some(alpha) = &geometry.alpha
-            && !is_volume
+            && !is_solid
         {
             alpha.fill(&self.elements, &in_time[..band.in_time.len()], &mut self.points);
         }
@@ -193,14 +208,18 @@ impl Frames {
         }
     }
 
+    /// Replaces φ̂ by a level set whose zero is the face opposite this corner.
+    fn cut_at_face(&mut self, apex: usize, lane: usize) {
+        for (corner, level) in
+            self.nodal_levels.iter_mut().flat_map(|own| own.iter_mut().enumerate())
+        {
+            level.0[lane] = -f64::from(corner == apex);
+        }
+    }
+
     /// Takes φ̂ to each lane's time and cuts it. Returns the time basis and its rate there.
     #[inline(always)]
-    fn complete(
-        &mut self,
-        band: &Band,
-        phases: Lanes,
-        is_volume: bool,
-    ) -> [[Lanes; 2]; MAX_LINE_NODES] {
+    fn complete(&mut self, band: &Band, phases: Lanes, part: Part) -> [[Lanes; 2]; MAX_LINE_NODES] {
         let per_time = if band.duration() > 0.0 { 1.0 / band.duration() } else { 0.0 };
         let mut in_time = [[Lanes::ZERO; 2]; MAX_LINE_NODES];
         let (mut levels, mut rates) = ([Lanes::ZERO; 4], [Lanes::ZERO; 4]);
@@ -215,6 +234,7 @@ impl Frames {
             }
         }
         let is_triangle = band.dimension == 2;
+        let needs_no_cut = matches!(part, Part::Element | Part::Whole);
         for lane in 0..LANES {
             let (level, rate) = (levels[0].0[lane], rates[0].0[lane]);
             let slope = |values: &[Lanes; 4], first: f64| {
@@ -238,7 +258,17 @@ impl Frames {
             cut.corners[1].store(&mut self.cut[1], lane);
             cut.corners[2].store(&mut self.cut[2], lane);
             cut.corners[3].store(&mut self.cut[3], lane);
-            self.weight.0[lane] = if is_volume | cut.exists { self.weight.0[lane] } else { 0.0 };
+            self.weight.0[lane] = if needs_no_cut | cut.exists { self.weight.0[lane] } else { 0.0 };
+        }
+        if part == Part::Clipped {
+            for lane in 0..LANES {
+                let levels =
+                    [levels[0].0[lane], levels[1].0[lane], levels[2].0[lane], levels[3].0[lane]];
+                let base = Cut::base(levels, is_triangle);
+                for corner in 0..4 {
+                    base.corners[corner].store(&mut self.base[corner], lane);
+                }
+            }
         }
         in_time
     }
@@ -246,15 +276,31 @@ impl Frames {
     /// Puts a node of the rule into the reference simplex. Returns the section's weight, on a
     /// cut times ds/|∇φ̂| there.
     #[inline(always)]
-    fn place(&self, node: Vector, is_volume: bool, reference: &mut Vectors) -> Lanes {
-        if is_volume {
+    fn place(
+        &self,
+        node: Vector,
+        (part, dimension): (Part, usize),
+        reference: &mut Vectors,
+    ) -> Lanes {
+        if matches!(part, Part::Element | Part::Whole) {
             *reference = [Lanes::splat(node[0]), Lanes::splat(node[1]), Lanes::splat(node[2])];
             return self.weight;
         }
         let mut density = Lanes::ZERO;
+        if part == Part::Clipped {
+            for lane in 0..LANES {
+                let (x, ratio) = load_cut(&self.cut, lane).above(
+                    &load_cut(&self.base, lane),
+                    node,
+                    dimension == 2,
+                );
+                x.store(reference, lane);
+                density.0[lane] = ratio;
+            }
+            return density * self.weight;
+        }
         for lane in 0..LANES {
-            let corner = |c: usize| Vector::load(&self.cut[c], lane);
-            let cut = Cut { corners: [corner(0), corner(1), corner(2), corner(3)], exists: true };
+            let cut = load_cut(&self.cut, lane);
             let ((x, area), gradient) =
                 (cut.at(node[0], node[1]), Vector::load(&self.gradient, lane));
             x.store(reference, lane);
@@ -292,13 +338,7 @@ impl Frames {
 
     /// m = J⁻ᵀ∇φ̂, n_h = m/|m|, V = n_h·Θ_t − φ̂_t/|m| and ds_h = |det J| |m|/|∇φ̂| ds_lin.
     #[inline(always)]
-    fn measure(
-        &self,
-        tangents: &[Vectors; 3],
-        weight: Lanes,
-        is_volume: bool,
-        points: &mut Points,
-    ) {
+    fn measure(&self, tangents: &[Vectors; 3], weight: Lanes, is_solid: bool, points: &mut Points) {
         for lane in 0..LANES {
             let (determinant, adjugate) = Matrix::load(tangents.as_flattened(), lane).adjugate();
             let to_physical = adjugate * (1.0 / determinant);
@@ -314,9 +354,20 @@ impl Frames {
             points.speed.0[lane] =
                 normal.dot(Vector::load(&points.mesh_velocity, lane)) - rate * (1.0 / length);
             points.weight.0[lane] =
-                weight.0[lane] * determinant.abs() * if is_volume { 1.0 } else { length };
+                weight.0[lane] * determinant.abs() * if is_solid { 1.0 } else { length };
         }
     }
+}
+
+#[inline(always)]
+fn load_cut([p, q, r, s]: &[Vectors; 4], lane: usize) -> Cut {
+    let corners = [
+        Vector::load(p, lane),
+        Vector::load(q, lane),
+        Vector::load(r, lane),
+        Vector::load(s, lane),
+    ];
+    Cut { corners, exists: true }
 }
 
 /// Adds Θ − id, its rate and its derivatives, on the first `AXES` axes.

@@ -22,30 +22,36 @@ impl Cut {
     /// A triangle is taken as a tetrahedron whose last corner has the level 0.
     #[inline(always)]
     pub(crate) fn new(levels: [f64; 4], is_triangle: bool) -> Self {
-        let a = Corner { position: Vector::ZERO, level: levels[0] };
-        let b = Corner { position: Vector::AXES[0], level: levels[1] };
-        let c = Corner { position: Vector::AXES[1], level: levels[2] };
-        let d =
-            Corner { position: Vector::AXES[2], level: if is_triangle { 0.0 } else { levels[3] } };
-        // A bubble sort by sign keeps the order, so the corners move smoothly in time.
-        let (a, b) = negative_first(a, b);
-        let (b, c) = negative_first(b, c);
-        let (c, d) = negative_first(c, d);
-        let (a, b) = negative_first(a, b);
-        let (b, c) = negative_first(b, c);
-        let (a, b) = negative_first(a, b);
-
-        let (two, three) = (b.level < 0.0, c.level < 0.0);
-        let exists = (a.level < 0.0) & (d.level >= 0.0) & !(is_triangle & three);
-        // With one negative corner the cut edges are ab, ac, ad, ad; with two, ac, bc, ad, bd;
-        // with three, cd, bd, ad, ad.
-        let corners = [
-            crossing(exists, pick(three, c, a), pick(three, d, pick(two, c, b))),
-            crossing(exists, pick(two, b, a), pick(three, d, c)),
-            crossing(exists, a, d),
-            crossing(exists, pick(two & !three, b, a), d),
-        ];
+        let ([p, q, r, s], exists) = cut_edges(levels, is_triangle);
+        let corners =
+            [crossing(exists, p), crossing(exists, q), crossing(exists, r), crossing(exists, s)];
         Self { corners, exists }
+    }
+
+    /// The negative ends of the edges that the cut crosses. The straight lines from there to the cut
+    /// fill the negative part of the simplex.
+    #[inline(always)]
+    pub(crate) fn base(levels: [f64; 4], is_triangle: bool) -> Self {
+        let ([p, q, r, s], exists) = cut_edges(levels, is_triangle);
+        Self { corners: [p[0].position, q[0].position, r[0].position, s[0].position], exists }
+    }
+
+    /// The image of a point of the unit cube in the part between a `base` and this cut, and the ratio
+    /// of the measures.
+    #[inline(always)]
+    pub(crate) fn above(
+        &self,
+        base: &Self,
+        Vector([a, b, height]): Vector,
+        is_triangle: bool,
+    ) -> (Vector, f64) {
+        let between = |c: usize| base.corners[c].towards(self.corners[c], height);
+        let layer =
+            Self { corners: [between(0), between(1), between(2), between(3)], exists: true };
+        let (x, area) = layer.at(a, b);
+        let along = layer.corners[1] - layer.corners[0];
+        let area = Vector::select(is_triangle, along.cross(Vector::AXES[2]), area);
+        (x, area.dot(self.at(a, b).0 - base.at(a, b).0).abs())
     }
 
     /// The image of a point of the square, and the map's normal, whose length is the ratio of the measures.
@@ -55,6 +61,33 @@ impl Cut {
         let (near, far) = (p.towards(q, a), r.towards(s, a));
         (near.towards(far, b), (q - p).towards(s - r, b).cross(far - near))
     }
+}
+
+/// The edge at each corner of the cut with its negative end first, and whether there is a cut.
+#[inline(always)]
+fn cut_edges(levels: [f64; 4], is_triangle: bool) -> ([[Corner; 2]; 4], bool) {
+    let a = Corner { position: Vector::ZERO, level: levels[0] };
+    let b = Corner { position: Vector::AXES[0], level: levels[1] };
+    let c = Corner { position: Vector::AXES[1], level: levels[2] };
+    let d = Corner { position: Vector::AXES[2], level: if is_triangle { 0.0 } else { levels[3] } };
+    // A bubble sort by sign keeps the order, so the corners move smoothly in time.
+    let (a, b) = negative_first(a, b);
+    let (b, c) = negative_first(b, c);
+    let (c, d) = negative_first(c, d);
+    let (a, b) = negative_first(a, b);
+    let (b, c) = negative_first(b, c);
+    let (a, b) = negative_first(a, b);
+    let (two, three) = (b.level < 0.0, c.level < 0.0);
+    let exists = (a.level < 0.0) & (d.level >= 0.0) & !(is_triangle & three);
+    // With one negative corner the cut edges are ab, ac, ad, ad; with two, ac, bc, ad, bd;
+    // with three, cd, bd, ad, ad.
+    let edges = [
+        [pick(three, c, a), pick(three, d, pick(two, c, b))],
+        [pick(two, b, a), pick(three, d, c)],
+        [a, d],
+        [pick(two & !three, b, a), d],
+    ];
+    (edges, exists)
 }
 
 #[inline(always)]
@@ -72,7 +105,7 @@ fn negative_first(a: Corner, b: Corner) -> (Corner, Corner) {
 }
 
 #[inline(always)]
-fn crossing(exists: bool, negative: Corner, positive: Corner) -> Vector {
+fn crossing(exists: bool, [negative, positive]: [Corner; 2]) -> Vector {
     let fraction = negative.level / (negative.level - positive.level);
     Vector::select(exists, negative.position.towards(positive.position, fraction), Vector::ZERO)
 }

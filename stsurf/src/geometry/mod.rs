@@ -4,9 +4,12 @@ mod alpha;
 mod background;
 mod band;
 mod batch;
+mod blending;
+mod chart;
 mod continuity;
 mod cut;
 mod deformation;
+mod flood;
 mod interpolant;
 mod motion;
 mod nodes;
@@ -16,12 +19,14 @@ mod rule;
 mod search;
 mod timeline;
 mod topology;
+mod volume;
 
 use std::sync::Arc;
 
 pub(crate) use background::background;
-pub(crate) use band::{Band, End, Span};
+pub(crate) use band::{Band, End, Filling, Pair, Span};
 pub(crate) use batch::{Batch, Points};
+pub(crate) use chart::Charts;
 pub(crate) use continuity::{check_motion, corner_near};
 pub(crate) use deformation::Displacement;
 pub(crate) use motion::{Leeway, Probe, check_flow, check_velocity, probes, project};
@@ -32,7 +37,7 @@ pub(crate) use topology::Pieces;
 use crate::element::{LineBasis, SimplexBasis};
 use crate::error::Result;
 use crate::mesh::Background;
-use crate::numeric::Vector;
+use crate::numeric::{Matrix, Vector};
 use crate::problem::Model;
 use crate::settings::{Alpha, Deformation};
 use alpha::AveragedAlpha;
@@ -119,5 +124,20 @@ impl Geometry {
             }
         }
         (position, tangents)
+    }
+
+    /// The point of the reference simplex, or near it, that Θ of an element takes to `y`.
+    pub(crate) fn invert(&self, element: usize, end: End, y: Vector, mut x: Vector) -> Vector {
+        const MOST_STEPS: usize = 8;
+        for _ in 0..MOST_STEPS {
+            let (position, tangents) = self.map(element, end, x);
+            let (determinant, adjugate) = Matrix(tangents).transposed().adjugate();
+            let step = adjugate * (y - position) / determinant;
+            x = x + step;
+            if step.length() < 1e-7 {
+                break;
+            }
+        }
+        x
     }
 }

@@ -3,29 +3,46 @@
 use std::f64::consts::GOLDEN_RATIO;
 
 use super::Band;
-use crate::element::{gauss, simplex_rule, square_rule};
+use crate::element::{cube_rule, gauss, simplex_rule, square_rule};
 use crate::numeric::Vector;
 
 /// A quadrature rule for one kind of integral over a slab.
 #[derive(Clone)]
 pub(crate) struct Rule {
-    pub(super) region: Support,
-    /// On the unit square that maps to a cut, or for the volume on the reference simplex.
+    pub(super) part: Part,
+    times: Times,
+    /// On the unit square that maps to a cut or a wall, on the unit cube that maps to a clipped
+    /// element, or on the reference simplex.
     pub(super) points: Vec<(Vector, f64)>,
     in_time: Vec<(f64, f64)>,
     /// Whether stretches are halved towards the times at which a cut edge is parallel to Γ.
     is_graded: bool,
+    /// In a volume, the rule for the elements that are not clipped.
+    pub(super) rest: Option<Box<Self>>,
+}
+
+/// What a rule covers of each element.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Part {
+    /// Γ_h.
+    Cut,
+    /// All of it, with the normal of φ̂.
+    Element,
+    /// Where φ̂ < 0, while it is cut.
+    Clipped,
+    /// All of it, while φ̂ < 0 throughout.
+    Whole,
+    /// Its faces on the boundary of the mesh.
+    Walls,
 }
 
 #[derive(Clone, Copy, PartialEq)]
-pub(super) enum Support {
-    /// ∫∫ ds dt over Γ_h.
-    Surface,
-    /// ∫∫ dy dt over the active elements, or ∫ dy if the band is that of an instant.
-    Volume,
-    /// As `Surface`, but with one time on each stretch, which differs from one to the next.
+enum Times {
+    /// ∫ dt, or 1 if the band is that of an instant.
+    Slab,
+    /// The same with one time on each stretch, which differs from one to the next.
     Scattered(f64),
-    /// ∫ ds over Γ_h at one phase.
+    /// One phase.
     Instant(f64),
 }
 
@@ -35,54 +52,69 @@ pub(super) struct Section {
     pub(super) element: usize,
     pub(super) phase: f64,
     pub(super) weight: f64,
+    /// For a wall, the corner opposite.
+    pub(super) apex: usize,
 }
 
 impl Rule {
-    /// With these numbers of points in each direction of space, and on each stretch of time.
-    pub(crate) fn surface(dimension: usize, in_space: usize, in_time: usize) -> Self {
+    fn new(part: Part, points: Vec<(Vector, f64)>, in_time: usize) -> Self {
         Self {
-            region: Support::Surface,
-            points: square_rule(dimension, in_space),
+            part,
+            times: Times::Slab,
+            points,
             in_time: gauss(in_time),
             is_graded: false,
+            rest: None,
         }
+    }
+
+    /// With these numbers of points in each direction of space, and on each stretch of time.
+    pub(crate) fn surface(dimension: usize, in_space: usize, in_time: usize) -> Self {
+        Self::new(Part::Cut, square_rule(dimension, in_space), in_time)
+    }
+
+    /// Over all elements of the band.
+    pub(crate) fn band(dimension: usize, in_space: usize, in_time: usize) -> Self {
+        Self::new(Part::Element, simplex_rule(dimension, in_space), in_time)
+    }
+
+    /// Over a volume. Its points have no normal. `in_time` is for clipped and for whole elements.
+    pub(crate) fn volume(dimension: usize, in_space: usize, in_time: [usize; 2]) -> Self {
+        let whole = Self::new(Part::Whole, simplex_rule(dimension, in_space), in_time[1]);
+        // The map from the cube takes up to two degrees.
+        let points = cube_rule(dimension, in_space + dimension - 2);
+        Self { rest: Some(Box::new(whole)), ..Self::new(Part::Clipped, points, in_time[0]) }
+    }
+
+    /// Over the walls of a volume, with the normal that leaves the mesh.
+    pub(crate) fn walls(dimension: usize, in_space: usize, in_time: usize) -> Self {
+        Self::new(Part::Walls, square_rule(dimension, in_space), in_time)
+    }
+
+    /// Over Γ_h at one phase.
+    pub(crate) fn instant(dimension: usize, in_space: usize, phase: f64) -> Self {
+        Self::surface(dimension, in_space, 0).at(phase)
+    }
+
+    /// These points in space at one phase.
+    pub(crate) fn at(self, phase: f64) -> Self {
+        let rest = self.rest.map(|rest| Box::new(rest.at(phase)));
+        Self { times: Times::Instant(phase), is_graded: false, rest, ..self }
     }
 
     /// These points in space at times that are spread evenly over all stretches, from an `offset` on.
     pub(crate) fn scattered(&self, offset: f64) -> Self {
-        Self {
-            region: Support::Scattered(offset),
-            points: self.points.clone(),
-            in_time: vec![(0.0, 1.0)],
-            is_graded: false,
-        }
+        Self { times: Times::Scattered(offset), ..Self::new(self.part, self.points.clone(), 1) }
     }
 
-    /// Only the middle point in space, for means over a cut.
+    /// Only the middle point in space, for means over an element.
     pub(crate) fn middle(&self) -> Self {
-        Self { points: vec![self.points[self.points.len() / 2]], ..self.clone() }
+        let rest = self.rest.as_ref().map(|rest| Box::new(rest.middle()));
+        Self { points: vec![self.points[self.points.len() / 2]], rest, ..self.clone() }
     }
 
     pub(crate) fn graded(self, is_graded: bool) -> Self {
         Self { is_graded, ..self }
-    }
-
-    pub(crate) fn volume(dimension: usize, in_space: usize, in_time: usize) -> Self {
-        Self {
-            region: Support::Volume,
-            points: simplex_rule(dimension, in_space),
-            in_time: gauss(in_time),
-            is_graded: false,
-        }
-    }
-
-    pub(crate) fn instant(dimension: usize, in_space: usize, phase: f64) -> Self {
-        Self {
-            region: Support::Instant(phase),
-            points: square_rule(dimension, in_space),
-            in_time: Vec::new(),
-            is_graded: false,
-        }
     }
 
     /// Replaces `sections` by those of the elements, one element after the other.
@@ -93,33 +125,63 @@ impl Rule {
         sections: &mut Vec<Section>,
     ) {
         sections.clear();
-        let mut stretches = vec![[0.0, 1.0]];
-        let whole = if band.duration() > 0.0 { band.duration() } else { 1.0 };
+        let (mut stretches, corners) = (vec![[0.0, 1.0]], band.dimension as i32 + 1);
         for element in elements {
-            match self.region {
-                Support::Instant(phase) if band.is_cut_at(element, phase) => {
-                    sections.push(Section { element, phase, weight: 1.0 })
+            let at = |phase: f64| Section { element, phase, weight: 1.0, apex: 0 };
+            match (self.part, self.times) {
+                (Part::Walls, _) => {
+                    for apex in band.walls(element) {
+                        self.spread(band, &stretches, Section { apex, ..at(0.0) }, sections);
+                    }
+                    continue;
                 }
-                Support::Surface | Support::Scattered(_) => {
+                (Part::Whole, Times::Instant(phase)) => {
+                    let is_negative = || band.levels_at(element, phase)[0] < 0.0;
+                    sections.extend(
+                        (!band.is_cut_at(element, phase) && is_negative()).then(|| at(phase)),
+                    );
+                    continue;
+                }
+                (_, Times::Instant(phase)) => {
+                    sections.extend(band.is_cut_at(element, phase).then(|| at(phase)));
+                    continue;
+                }
+                (Part::Cut | Part::Clipped, _) => {
                     band.cut_stretches(band.corners(element), &mut stretches)
                 }
-                Support::Instant(_) | Support::Volume => {}
+                (Part::Whole, _) => {
+                    band.stretches(band.corners(element), corners..corners + 1, &mut stretches)
+                }
+                (Part::Element, _) => {}
             }
             if self.is_graded {
                 grade(band, element, &mut stretches);
             }
-            for &[from, to] in &stretches {
-                let (length, duration) = (to - from, (to - from) * whole);
-                for &(mut node, weight) in &self.in_time {
-                    if let Support::Scattered(offset) = self.region {
-                        node = (offset + GOLDEN_RATIO * sections.len() as f64).fract();
-                    }
-                    sections.push(Section {
-                        element,
-                        phase: from + length * node,
-                        weight: duration * weight,
-                    });
+            self.spread(band, &stretches, at(0.0), sections);
+        }
+    }
+
+    /// Adds a section like this one for each point in time.
+    #[inline(always)]
+    fn spread(
+        &self,
+        band: &Band,
+        stretches: &[[f64; 2]],
+        like: Section,
+        sections: &mut Vec<Section>,
+    ) {
+        let whole = if band.duration() > 0.0 { band.duration() } else { 1.0 };
+        for &[from, to] in stretches {
+            let (length, duration) = (to - from, (to - from) * whole);
+            for &(mut node, weight) in &self.in_time {
+                if let Times::Scattered(offset) = self.times {
+                    node = (offset + GOLDEN_RATIO * sections.len() as f64).fract();
                 }
+                sections.push(Section {
+                    phase: from + length * node,
+                    weight: duration * weight,
+                    ..like
+                });
             }
         }
     }

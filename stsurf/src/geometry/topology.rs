@@ -8,7 +8,7 @@ use crate::numeric::Partition;
 /// A piece that reaches less than this fraction into each of its elements is a speck.
 const SPECK: f64 = 0.02;
 
-/// The connected pieces of Γ_h at the top.
+/// The connected pieces of Γ_h at the top, or of a volume.
 pub(crate) struct Pieces {
     pub(crate) count: usize,
     /// The piece in each element, if it holds one.
@@ -19,6 +19,9 @@ impl Band {
     /// A piece has the negative corners of its elements on one side and the positive ones on
     /// the other. Two pieces may share one side, but not both.
     pub(crate) fn pieces(&self) -> Pieces {
+        if self.is_volume() {
+            return self.chambers();
+        }
         let (mut sets, mut sides) = (Partition::new(self.vertices.len()), Vec::new());
         for element in self.cut_elements(End::Top) {
             let mut pair = [None; 2];
@@ -38,6 +41,24 @@ impl Band {
             let leaders = pair.map(|vertex| sets.leader(vertex));
             of_elements[element] = Some(*numbers.entry(leaders).or_insert(next));
         }
+        Pieces { count: numbers.len(), of_elements }
+    }
+
+    /// Those of a volume, which its negative vertices connect.
+    fn chambers(&self) -> Pieces {
+        let (mut sets, mut numbers) = (Partition::new(self.vertices.len()), FxHashMap::default());
+        let negatives = |element: usize| {
+            let corners = self.corners(element).iter().zip(self.corner_levels(element, End::Top));
+            corners.filter(|(_, level)| *level < 0.0).map(|(&vertex, _)| vertex)
+        };
+        for element in self.holders(End::Top) {
+            negatives(element).zip(negatives(element).skip(1)).for_each(|(a, b)| sets.join(a, b));
+        }
+        let of_element = |element: usize| {
+            let (leader, next) = (sets.leader(negatives(element).next()?), numbers.len() as u32);
+            Some(*numbers.entry(leader).or_insert(next))
+        };
+        let of_elements = (0..self.elements.len()).map(of_element).collect();
         Pieces { count: numbers.len(), of_elements }
     }
 

@@ -1,7 +1,9 @@
 //! Scales for each species, so that their units decide neither a pivot nor when to stop.
 
+use std::sync::Arc;
+
 use super::dense::norm;
-use super::{BlockMatrix, Factors};
+use super::{BlockMatrix, Coupling, Factors, Layout, Numbering};
 
 /// Balancing needs only the orders of magnitude, which settle in a few rounds.
 const MAX_ROUNDS: usize = 64;
@@ -12,33 +14,39 @@ pub(super) struct Magnitudes(Vec<Vec<f64>>);
 /// A solver for the matrix with each species' rows and columns multiplied by a power of 2.
 pub(super) struct Balanced {
     inner: Box<dyn Factors>,
+    layout: Arc<Layout>,
     stages: usize,
     rows: Vec<f64>,
     columns: Vec<f64>,
 }
 
-/// One species' part of a group's vector.
-pub(crate) fn part(vector: &[f64], own: usize, species: usize, stages: usize) -> Vec<f64> {
-    vector.chunks(stages).skip(own).step_by(species).flatten().copied().collect()
-}
-
-/// Multiplies each species' part of a vector by its factor. No factors change nothing.
-pub(super) fn scale(vector: &mut [f64], stages: usize, factors: &[f64]) {
-    for (entries, factor) in vector.chunks_mut(stages).zip(factors.iter().cycle()) {
-        entries.iter_mut().for_each(|entry| *entry *= factor);
-    }
-}
-
 impl BlockMatrix {
+    pub(crate) fn numbering(&self) -> Numbering<'_> {
+        self.layout.numbering(self.species, self.stages)
+    }
+
     /// The norm of each species' part of a vector.
     pub(crate) fn norms(&self, vector: &[f64]) -> Vec<f64> {
-        (0..self.species).map(|own| norm(&part(vector, own, self.species, self.stages))).collect()
+        let numbering = self.numbering();
+        (0..numbering.species).map(|own| norm(&numbering.part(vector, own))).collect()
     }
 
-    fn scale_blocks(&mut self, factor: impl Fn(usize, usize) -> f64) {
-        for coupling in &mut self.couplings {
-            let factor = factor(coupling.row, coupling.column);
-            coupling.values.iter_mut().for_each(|value| *value *= factor);
+    fn scale_blocks(&mut self, factor: impl Fn(usize, usize) -> f64 + Sync) {
+        let (layout, width) = (&*self.layout, self.stages * self.stages);
+        for Coupling { row, column, values } in &mut self.couplings {
+            let Some(stack) = &layout.stack else {
+                let factor = factor(*row, *column);
+                values.iter_mut().for_each(|value| *value *= factor);
+                continue;
+            };
+            layout.for_each_row(0..layout.pattern.nodes(), values, |node, values| {
+                for (column, entries) in stack.runs(layout.pattern.row(node)) {
+                    let factor = factor(stack.species_of(node), column);
+                    values[entries.start * width..entries.end * width]
+                        .iter_mut()
+                        .for_each(|value| *value *= factor);
+                }
+            });
         }
         for (own, weight) in self.mass.iter_mut().flat_map(|mass| &mut mass.factors).enumerate() {
             *weight *= factor(own, own);
@@ -48,10 +56,27 @@ impl BlockMatrix {
 
 impl Magnitudes {
     pub(super) fn new(matrix: &BlockMatrix) -> Self {
-        let rows = ((matrix.size() / matrix.species) as f64).sqrt();
-        let mut sizes = vec![vec![0.0; matrix.species]; matrix.species];
-        for coupling in &matrix.couplings {
-            sizes[coupling.row][coupling.column] = norm(&coupling.values) / rows;
+        let (count, pattern) = (matrix.numbering().species, &matrix.layout.pattern);
+        let mut sizes = vec![vec![0.0; count]; count];
+        let Some(stack) = &matrix.layout.stack else {
+            let rows = ((matrix.size() / count) as f64).sqrt();
+            for coupling in &matrix.couplings {
+                sizes[coupling.row][coupling.column] = norm(&coupling.values) / rows;
+            }
+            return Self(sizes);
+        };
+        // Some rows tell, with a stride that is prime to the nodes of an element.
+        let (values, width) = (&matrix.couplings[0].values, matrix.stages * matrix.stages);
+        for (row, sizes) in sizes.iter_mut().enumerate() {
+            let nodes = stack.nodes_of(row).step_by(stack.nodes_of(row).len() / 5000 / 30 * 30 + 1);
+            let share = 1.0 / ((nodes.len() * matrix.stages) as f64).sqrt();
+            for node in nodes {
+                for (column, entries) in stack.runs(pattern.row(node)) {
+                    let own = &values[(pattern.starts[node] + entries.start) * width..]
+                        [..entries.len() * width];
+                    sizes[column] = f64::hypot(sizes[column], share * norm(own));
+                }
+            }
         }
         Self(sizes)
     }
@@ -109,15 +134,22 @@ impl Balanced {
         matrix.scale_blocks(|row, column| rows[row] * columns[column]);
         let inner = factor(matrix);
         matrix.scale_blocks(|row, column| 1.0 / (rows[row] * columns[column]));
-        Some(Self { inner: inner?, stages: matrix.stages, rows, columns })
+        Some(Self {
+            inner: inner?,
+            layout: matrix.layout.clone(),
+            stages: matrix.stages,
+            rows,
+            columns,
+        })
     }
 }
 
 impl Factors for Balanced {
     fn apply(&self, vector: &mut [f64]) {
-        scale(vector, self.stages, &self.rows);
+        let numbering = self.layout.numbering(self.rows.len(), self.stages);
+        numbering.scale(vector, &self.rows);
         self.inner.apply(vector);
-        scale(vector, self.stages, &self.columns);
+        numbering.scale(vector, &self.columns);
     }
 
     fn operations(&self) -> u64 {

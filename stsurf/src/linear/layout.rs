@@ -1,10 +1,10 @@
 //! All that the solvers derive from a band before they see a value.
 
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use super::dissection::dissect;
 use super::tree::Tree;
-use super::{Approach, Pattern};
+use super::{Approach, Numbering, Pattern, Stack};
 use crate::memory;
 use crate::numeric::{Buffer, Pool, Vector};
 
@@ -13,56 +13,84 @@ const UNKNOWNS_IN_LEAF: usize = 32;
 
 pub(crate) struct Layout {
     pub(crate) pattern: Pattern,
-    pub(super) tree: Tree,
+    pub(super) places: Places,
+    /// The unknowns that the factorizations will have at a node.
+    width: usize,
+    /// A volume in 3D may never need one.
+    tree: OnceLock<Tree>,
     pub(super) pool: Arc<Pool>,
+    /// Given if each species has nodes of its own.
+    pub(crate) stack: Option<Stack>,
+}
+
+/// Where the nodes are.
+pub(crate) struct Places {
+    pub(crate) dimension: usize,
+    /// Those of the vertices.
+    pub(crate) positions: Vec<Vector>,
+    /// For each node the vertices of the edge, face or cell that it lies inside, repeated to make four.
+    pub(crate) supports: Vec<[u32; 4]>,
+}
+
+impl Places {
+    /// The vertex that a node is, if it is one.
+    pub(super) fn vertex_at(&self, node: usize) -> Option<u32> {
+        let support = self.supports[node];
+        (support == [support[0]; 4]).then_some(support[0])
+    }
 }
 
 impl Layout {
-    /// `supports` has for each node the vertices of the edge, face or cell that it lies inside,
-    /// repeated to make four. The factorizations will have `width` unknowns at a node.
-    ///
+    pub(crate) fn new(pattern: Pattern, places: Places, width: usize, pool: Arc<Pool>) -> Self {
+        Self { pattern, places, width, tree: OnceLock::new(), pool, stack: None }
+    }
+
+    /// It is made outside the lock: a thread that waits in there may take up a task that needs it too.
+    pub(super) fn tree(&self) -> &Tree {
+        self.tree.get().unwrap_or_else(|| {
+            let tree = self.dissect();
+            self.tree.get_or_init(|| tree)
+        })
+    }
+
     /// Only the vertices are dissected, and a node is eliminated with its earliest one. That is
     /// as good as dissecting all nodes, in a tenth of the time.
-    pub(crate) fn new(
-        pattern: Pattern,
-        dimension: usize,
-        positions: Vec<Vector>,
-        supports: Vec<[u32; 4]>,
-        width: usize,
-        pool: Arc<Pool>,
-    ) -> Self {
-        let vertex_at: Vec<Option<u32>> = supports
+    fn dissect(&self) -> Tree {
+        let Self { pattern, places: places @ Places { dimension, positions, supports }, .. } = self;
+        let vertex_at: Vec<Option<u32>> =
+            (0..supports.len()).map(|node| places.vertex_at(node)).collect();
+        let mut corners: Vec<(u32, usize)> = vertex_at
             .iter()
-            .map(|support| (*support == [support[0]; 4]).then_some(support[0]))
+            .enumerate()
+            .filter_map(|(node, vertex)| Some(((*vertex)?, node)))
             .collect();
-        let mut node_at = vec![0; positions.len()];
-        for (node, vertex) in vertex_at.iter().enumerate() {
-            if let Some(vertex) = vertex {
-                node_at[*vertex as usize] = node;
+        corners.sort_unstable();
+        let (mut graph, mut row) = (Pattern { starts: vec![0], columns: Vec::new() }, Vec::new());
+        for nodes in corners.chunk_by(|a, b| a.0 == b.0) {
+            let neighbours = nodes.iter().flat_map(|&(_, node)| pattern.row(node));
+            row.extend(neighbours.filter_map(|&other| vertex_at[other as usize]));
+            if corners.len() > positions.len() {
+                row.sort_unstable();
+                row.dedup();
             }
-        }
-        let mut graph = Pattern { starts: vec![0], columns: Vec::new() };
-        for node in node_at {
-            graph
-                .columns
-                .extend(pattern.row(node).iter().filter_map(|&other| vertex_at[other as usize]));
+            graph.columns.append(&mut row);
             graph.starts.push(graph.columns.len());
         }
+        let leaf = (UNKNOWNS_IN_LEAF * positions.len() / supports.len() / self.width).max(1);
+        let dissection = dissect(&graph, *dimension, positions, leaf);
+        let earliest = |support: &[u32; 4]| {
+            support
+                .iter()
+                .fold(u32::MAX, |first, &vertex| first.min(dissection.parts[vertex as usize]))
+        };
+        let parts: Vec<u32> = supports.iter().map(earliest).collect();
+        Tree::new(pattern, &parts, dissection.children, dissection.roots)
+    }
 
-        let leaf = (UNKNOWNS_IN_LEAF * positions.len() / supports.len() / width).max(1);
-        let dissection = dissect(&graph, dimension, &positions, leaf);
-        let parts: Vec<u32> = (supports.iter())
-            .map(|support| {
-                support
-                    .iter()
-                    .fold(u32::MAX, |first, &vertex| first.min(dissection.parts[vertex as usize]))
-            })
-            .collect();
-        Self {
-            tree: Tree::new(&pattern, &parts, dissection.children, dissection.roots),
-            pattern,
-            pool,
-        }
+    /// That of a vector with so many species, unless a stack tells.
+    pub(crate) fn numbering(&self, species: usize, stages: usize) -> Numbering<'_> {
+        let starts = self.stack.as_ref().map(|stack| &stack.starts[..]);
+        Numbering { species: starts.map_or(species, |own| own.len() - 1), stages, starts }
     }
 
     /// A block in time for each entry of the pattern.
@@ -80,12 +108,22 @@ impl Layout {
 
     /// An estimate of the memory that factoring and solving take, beside the matrix.
     pub(crate) fn bytes_to_factor(&self, stages: usize, species: usize, approach: Approach) -> f64 {
-        let factors = self.tree.totals(&self.tree.roots).entries as f64;
+        let tree = match (approach, &self.stack) {
+            (Approach::Multigrid, Some(stack)) => stack.shell(self).layout.tree(),
+            _ => self.tree(),
+        };
+        let factors = tree.totals(&tree.roots).entries as f64;
         let largest_update =
-            self.tree.fronts.iter().map(|front| front.border).max().unwrap_or(0).pow(2) as f64;
+            tree.fronts.iter().map(|front| front.border).max().unwrap_or(0).pow(2) as f64;
         let (entries, nodes, n) =
             (self.pattern.entries() as f64, self.pattern.nodes() as f64, stages as f64);
         let numbers = match approach {
+            Approach::Multigrid => {
+                0.5 * n * factors
+                    + 12.0 * largest_update
+                    + (3.0 * n + n * n / 4.0) * entries
+                    + 70.0 * n * nodes
+            }
             Approach::Sweeps { .. } => {
                 0.5 * n * factors
                     + 12.0 * largest_update

@@ -10,9 +10,9 @@ use crate::numeric::{Buffer, vectorized};
 
 const NODES_PER_TASK: usize = 1024;
 
-/// Unknowns are numbered by node, then by species, then by stage.
+/// Unknowns are numbered by node, then by species, then by stage. That of a stack has one species.
 pub(crate) struct BlockMatrix {
-    pub(super) layout: Arc<Layout>,
+    pub(crate) layout: Arc<Layout>,
     /// The unknowns of one species at a node.
     pub(super) stages: usize,
     pub(super) species: usize,
@@ -22,7 +22,7 @@ pub(crate) struct BlockMatrix {
     /// leave that out, and GMRES makes up for it in one iteration each.
     pub(super) squares: Vec<Vec<f64>>,
     /// For the sweeps, which are slower without it.
-    pub(super) mass: Option<Mass>,
+    pub(crate) mass: Option<Mass>,
 }
 
 /// The part `factor`·D ⊗ M of each species' own block, which alone couples the stages strongly.
@@ -218,9 +218,13 @@ impl Clone for BlockMatrix {
 impl PartialEq for BlockMatrix {
     fn eq(&self, other: &Self) -> bool {
         let (own, others) = (&self.layout, &other.layout);
-        (own.tree.order == others.tree.order
-            && own.pattern.columns == others.pattern.columns
-            && self.squares == other.squares)
+        let is_alike = || {
+            own.stack.is_none()
+                && own.tree().order == others.tree().order
+                && own.pattern.columns == others.pattern.columns
+        };
+        (Arc::ptr_eq(own, others) || is_alike())
+            && self.squares == other.squares
             && self.couplings.iter().zip(&other.couplings).all(|(a, b)| *a.values == *b.values)
     }
 }

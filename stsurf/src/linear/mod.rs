@@ -9,20 +9,24 @@ mod gmres;
 mod layout;
 mod matrix;
 mod multifrontal;
+mod multigrid;
+mod numbering;
 mod pattern;
 mod pivoting;
 mod solver;
+mod stack;
 mod sweep;
 mod tree;
 
-pub(crate) use balance::part;
 pub(crate) use border::{Border, Bordered};
 pub(crate) use constants::Constants;
 pub(crate) use dense::norm;
-pub(crate) use layout::Layout;
+pub(crate) use layout::{Layout, Places};
 pub(crate) use matrix::{BlockMatrix, Coupling, Mass};
+pub(crate) use numbering::Numbering;
 pub(crate) use pattern::Pattern;
 pub(crate) use solver::{Approach, System, Unsolved};
+pub(crate) use stack::{Stack, Tier};
 
 /// An inverse of a matrix, exact up to rounding or only approximate.
 trait Factors: Send + Sync {

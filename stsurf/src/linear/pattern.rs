@@ -10,6 +10,15 @@ impl Pattern {
     /// From the `width` nodes of each element in turn. Also returns, for each element and
     /// pair (i, j) of its nodes, the place of j in the row of i.
     pub(crate) fn new(nodes: usize, table: &[u32], width: usize) -> (Self, Vec<u32>) {
+        Self::with_larger(nodes, table, (table.len(), [width; 2]))
+    }
+
+    /// The same, if the elements from the place `split` of the table on have a second width.
+    pub(crate) fn with_larger(
+        nodes: usize,
+        table: &[u32],
+        (split, [width, larger]): (usize, [usize; 2]),
+    ) -> (Self, Vec<u32>) {
         let mut place_starts = vec![0; nodes + 2];
         for &node in table {
             place_starts[node as usize + 2] += 1;
@@ -18,9 +27,12 @@ impl Pattern {
             place_starts[node] += place_starts[node - 1];
         }
         let mut places = vec![(0, 0); table.len()];
-        for (element, members) in table.chunks(width).enumerate() {
+        let elements = (0..split).step_by(width).zip(table[..split].chunks(width));
+        for (first, members) in
+            elements.chain((split..).step_by(larger).zip(table[split..].chunks(larger)))
+        {
             for (local, &node) in members.iter().enumerate() {
-                places[place_starts[node as usize + 1]] = (element as u32, local as u32);
+                places[place_starts[node as usize + 1]] = (first as u32, local as u32);
                 place_starts[node as usize + 1] += 1;
             }
         }
@@ -28,18 +40,24 @@ impl Pattern {
         // Going through the columns in order fills each row in order, so nothing is sorted.
         // By symmetry, the rows that a column meets are as many as its own row's entries.
         let mut rows = vec![(u32::MAX, 0_u32); nodes];
-        let (mut slots, mut met, mut starts) = (vec![0; table.len() * width], Vec::new(), vec![0]);
+        let (mut slots, mut met, mut starts) =
+            (vec![0; split * width + (table.len() - split) * larger], Vec::new(), vec![0]);
         for column in 0..nodes {
             let column_places = &places[place_starts[column]..place_starts[column + 1]];
             let mut count = met.len();
-            met.resize(count + column_places.len() * width, 0);
-            for &(element, j) in column_places {
-                let first = element as usize * width;
+            met.resize(count + column_places.len() * larger, 0);
+            for &(first, j) in column_places {
+                let first = first as usize;
+                let (first_slot, width) = if first < split {
+                    (first * width, width)
+                } else {
+                    (split * width + (first - split) * larger, larger)
+                };
                 for (i, &row) in table[first..first + width].iter().enumerate() {
                     let (last_column, length) = &mut rows[row as usize];
                     let is_new = *last_column != column as u32;
                     (*last_column, *length) = (column as u32, *length + u32::from(is_new));
-                    slots[(first + i) * width + j as usize] = *length - 1;
+                    slots[first_slot + i * width + j as usize] = *length - 1;
                     met[count] = row;
                     count += usize::from(is_new);
                 }

@@ -1,9 +1,10 @@
 //! Solving to a checked residual, with slower solvers behind faster ones.
 
-use super::balance::{Balanced, Magnitudes, scale};
+use super::balance::{Balanced, Magnitudes};
 use super::dense::norm;
 use super::gmres::gmres;
 use super::multifrontal::Multifrontal;
+use super::multigrid::Multigrid;
 use super::pivoting::Pivoting;
 use super::sweep::Sweep;
 use super::{BlockMatrix, Factors};
@@ -21,12 +22,31 @@ const SWEEPS: usize = 60;
 /// The solvers, each the fallback of the one before it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Approach {
+    /// Sweeps with a cycle of multigrid for each stage. Only for a stack.
+    Multigrid,
     /// Unless it insists, it gives way as soon as the whole LU would be faster.
     Sweeps {
         insists: bool,
     },
     Multifrontal,
     Pivoting,
+}
+
+impl Approach {
+    /// The faster one for a stack with so many unknowns.
+    pub(crate) fn for_stack(dimension: usize, unknowns: usize) -> Self {
+        const LEAST_FOR_MULTIGRID: usize = 12_000;
+        if dimension == 3 && unknowns >= LEAST_FOR_MULTIGRID {
+            Self::Multigrid
+        } else {
+            Self::Multifrontal
+        }
+    }
+
+    /// Whether it sweeps through the stages.
+    pub(crate) fn needs_mass(self) -> bool {
+        matches!(self, Self::Multigrid | Self::Sweeps { .. })
+    }
 }
 
 /// A matrix with its factors.
@@ -58,7 +78,7 @@ pub(crate) enum Unsolved {
 
 impl System {
     pub(crate) fn new(matrix: BlockMatrix, approach: Approach) -> Self {
-        let magnitudes = (matrix.species > 1).then(|| Magnitudes::new(&matrix));
+        let magnitudes = (matrix.numbering().species > 1).then(|| Magnitudes::new(&matrix));
         let mut system =
             Self { matrix, approach, magnitudes, solver: None, effort: Effort::default() };
         system.factor(approach);
@@ -72,7 +92,12 @@ impl System {
         }
         let factor = |matrix: &BlockMatrix| -> Option<Box<dyn Factors>> {
             Some(match approach {
-                Approach::Sweeps { .. } => Box::new(Sweep::new(matrix)),
+                Approach::Multigrid => {
+                    Box::new(Sweep::new(matrix, |stage| Some(Box::new(Multigrid::new(stage)?)))?)
+                }
+                Approach::Sweeps { .. } => Box::new(Sweep::new(matrix, |stage| {
+                    Some(Box::new(Multifrontal::<f32>::new(&stage)))
+                })?),
                 Approach::Multifrontal => Box::new(Multifrontal::<f64>::new(matrix)),
                 Approach::Pivoting => Box::new(Pivoting::new(matrix)?),
             })
@@ -121,6 +146,7 @@ impl System {
                 Err(residual) => best = best.min(residual),
             }
             match self.approach {
+                Approach::Multigrid => self.factor(Approach::Sweeps { insists: true }),
                 Approach::Sweeps { .. } => self.factor(Approach::Multifrontal),
                 Approach::Multifrontal if self.solver.is_none() => {
                     let BlockMatrix { layout, stages, species, .. } = &self.matrix;
@@ -137,8 +163,7 @@ impl System {
     /// Applies the solver, then improves its answer while that pays.
     fn iterate(&mut self, right: &[f64], tolerance: f64) -> Result<Vec<f64>, f64> {
         let (matrix, solver) = (&self.matrix, self.solver.as_deref().ok_or(f64::INFINITY)?);
-        let (mut values, is_exact) =
-            (right.to_vec(), !matches!(self.approach, Approach::Sweeps { .. }));
+        let (mut values, is_exact) = (right.to_vec(), !self.approach.needs_mass());
         if right.iter().all(|&entry| entry == 0.0) {
             return Ok(values);
         }
@@ -146,12 +171,12 @@ impl System {
         let units = self.units(right, &values);
         let weights: Vec<f64> = units.iter().map(|unit| 1.0 / unit).collect();
         let weighted = |mut vector: Vec<f64>| {
-            scale(&mut vector, matrix.stages, &weights);
+            matrix.numbering().scale(&mut vector, &weights);
             vector
         };
         // On the right, the preconditioner leaves GMRES the true residual to minimize.
         let preconditioned = |mut vector: Vec<f64>| {
-            scale(&mut vector, matrix.stages, &units);
+            matrix.numbering().scale(&mut vector, &units);
             solver.apply(&mut vector);
             vector
         };
@@ -163,7 +188,7 @@ impl System {
         loop {
             let (defect, mut rounding) =
                 (weighted(matrix.defect(right, &values)), self.rounding(&values));
-            scale(&mut rounding, 1, &weights);
+            rounding.iter_mut().zip(&weights).for_each(|(own, weight)| *own *= weight);
             let (residual, target) =
                 (norm(&defect), norm(&rounding).max(tolerance.max(ROUNDING) * size));
             let progress = match self.approach {
@@ -173,7 +198,7 @@ impl System {
                 {
                     1e-4
                 }
-                Approach::Sweeps { .. } => 0.5,
+                Approach::Multigrid | Approach::Sweeps { .. } => 0.5,
                 _ => 0.1,
             };
             // Written so that a NaN ends the loop, and then fails.
@@ -207,7 +232,7 @@ impl BlockMatrix {
 mod tests {
     use std::sync::Arc;
 
-    use super::super::{Coupling, Layout, Pattern};
+    use super::super::{Coupling, Layout, Pattern, Places};
     use super::*;
     use crate::numeric::Vector;
 
@@ -218,14 +243,9 @@ mod tests {
         let (pattern, _) =
             Pattern::new(200, &(0..199).flat_map(|i| [i, i + 1]).collect::<Vec<_>>(), 2);
         let positions = (0..200).map(|i| Vector([f64::from(i), 0.0, 0.0])).collect();
-        let layout = Layout::new(
-            pattern,
-            2,
-            positions,
-            (0..200).map(|i| [i; 4]).collect(),
-            2,
-            Arc::default(),
-        );
+        let places =
+            Places { dimension: 2, positions, supports: (0..200).map(|i| [i; 4]).collect() };
+        let layout = Layout::new(pattern, places, 2, Arc::default());
         let mut values = layout.zeros(2);
         let pairs =
             (0..200).flat_map(|i| layout.pattern.row(i).iter().map(move |&j| (i, j as usize)));

@@ -13,7 +13,6 @@ use std::sync::Arc;
 use nalgebra::DMatrix;
 use rayon::prelude::*;
 
-use super::multifrontal::Multifrontal;
 use super::{BlockMatrix, Coupling, Factors, Layout};
 use crate::numeric::Buffer;
 
@@ -27,15 +26,18 @@ pub(super) struct Sweep {
     stages: Vec<Stage>,
 }
 
+type Invert = fn(BlockMatrix) -> Option<Box<dyn Factors>>;
+
 /// The equations of one stage.
 struct Stage {
-    factors: Multifrontal<f32>,
+    factors: Box<dyn Factors>,
     /// For each species and entry of the pattern, its coupling to each earlier stage.
     earlier: Vec<Buffer<f32>>,
 }
 
 impl Sweep {
-    pub(super) fn new(matrix: &BlockMatrix) -> Self {
+    /// `invert` is given the matrix of each stage.
+    pub(super) fn new(matrix: &BlockMatrix, invert: Invert) -> Option<Self> {
         let none = DMatrix::zeros(matrix.stages, matrix.stages);
         let change = matrix
             .mass
@@ -49,13 +51,13 @@ impl Sweep {
                 .fold(1e-300, |most: f64, value| most.max(value.abs()));
         let stages = (0..matrix.stages)
             .into_par_iter()
-            .map(|stage| Stage::new(matrix, &change, scale, stage));
-        Self {
+            .map(|stage| Stage::new(matrix, &change, scale, (stage, invert)));
+        Some(Self {
             layout: matrix.layout.clone(),
             species: matrix.species,
             scale,
-            stages: stages.collect(),
-        }
+            stages: stages.collect::<Option<_>>()?,
+        })
     }
 
     /// Subtracts from a stage's right side what the earlier stages in `vector` contribute.
@@ -111,7 +113,12 @@ impl Factors for Sweep {
 
 impl Stage {
     /// `change` is L − D.
-    fn new(matrix: &BlockMatrix, change: &DMatrix<f64>, scale: f64, stage: usize) -> Self {
+    fn new(
+        matrix: &BlockMatrix,
+        change: &DMatrix<f64>,
+        scale: f64,
+        (stage, invert): (usize, Invert),
+    ) -> Option<Self> {
         let (stages, entries) = (matrix.stages, matrix.layout.pattern.entries());
         let (mut couplings, mut earlier) = (Vec::new(), Vec::new());
         let change: Vec<f64> = change.row(stage).iter().copied().collect();
@@ -122,10 +129,15 @@ impl Stage {
                 (matrix.layout.pool.any(entries), matrix.layout.pool.any(entries * width));
             let (to_diagonal, to_before) = (&mut *diagonal, &mut *before);
             let mass = (matrix.mass.as_ref().filter(|_| row == column))
-                .map(|mass| (&**mass.values, mass.factors[*row]));
+                .map(|mass| (&**mass.values, &mass.factors));
+            // In a stack the entries of one species follow those of another.
+            let ends = matrix.layout.stack.iter().flat_map(|stack| &stack.starts[1..]);
+            let (ends, mut species): (Vec<usize>, _) =
+                (ends.map(|&node| matrix.layout.pattern.starts[node]).collect(), *row);
             for (entry, block) in values.chunks_exact(stages * stages).enumerate() {
+                species += usize::from(ends.get(species) == Some(&entry));
                 let (mass, own) = (
-                    mass.map_or(0.0, |(values, factor)| factor * values[entry]),
+                    mass.map_or(0.0, |(values, factors)| factors[species] * values[entry]),
                     &block[stage * stages..][..stages],
                 );
                 to_diagonal[entry] = (own[stage] + change[stage] * mass) * scale;
@@ -139,7 +151,7 @@ impl Stage {
             }
         }
         let block = BlockMatrix::new(matrix.layout.clone(), 1, matrix.species, couplings);
-        Self { factors: Multifrontal::new(&block), earlier }
+        Some(Self { factors: invert(block)?, earlier })
     }
 }
 

@@ -65,9 +65,9 @@ impl SquaredErrors {
                 let on = |rule, term| comparison.integrate(rule, elements.clone(), term);
                 if method.is_instant() {
                     let [value, whole] = [Square::Value, Square::Surface]
-                        .map(|own| on(&method.measuring.surface, own));
+                        .map(|own| on(&method.measuring.support, own));
                     let (value, across) =
-                        (value?, on(&method.measuring.volume, Square::NormalSlope)?);
+                        (value?, on(&method.measuring.beside, Square::NormalSlope)?);
                     return Ok([value, 0.0, (whole? - value).max(0.0), across]);
                 }
                 Ok([
@@ -78,8 +78,8 @@ impl SquaredErrors {
                     } else {
                         0.0
                     },
-                    on(&method.measuring.surface, Square::Surface)?,
-                    on(&method.measuring.volume, Square::NormalSlope)?,
+                    on(&method.measuring.support, Square::Surface)?,
+                    on(&method.measuring.beside, Square::NormalSlope)?,
                 ])
             })
             .collect();

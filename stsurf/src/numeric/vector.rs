@@ -161,10 +161,21 @@ impl Matrix {
         Self([self.0[0], self.0[1], if dimension == 2 { Vector::ZERO } else { self.0[2] }])
     }
 
-    /// The least and the greatest value of its quadratic form on the unit vectors across a normal.
+    /// The mean of its quadratic form on the unit vectors across a normal, or on all if that is 0.
+    pub(crate) fn mean_along(self, normal: Vector, dimension: usize) -> f64 {
+        let directions = dimension - usize::from(normal != Vector::ZERO);
+        Self::projector(normal).contract(self.in_plane(dimension)) / directions as f64
+    }
+
+    /// The least and the greatest value of that form.
     pub(crate) fn range_along(self, normal: Vector, dimension: usize) -> [f64; 2] {
-        let mean =
-            Self::projector(normal).contract(self.in_plane(dimension)) / (dimension - 1) as f64;
+        let mean = self.mean_along(normal, dimension);
+        if normal == Vector::ZERO && dimension == 3 && mean.is_finite() {
+            let symmetric = nalgebra::Matrix3::from_fn(|i, j| 0.5 * (self.0[i][j] + self.0[j][i]));
+            let values = nalgebra::SymmetricEigen::try_new(symmetric, f64::EPSILON, 100)
+                .map(|own| own.eigenvalues);
+            return values.map_or([mean; 2], |own| [own.min(), own.max()]);
+        }
         let rest = (self - Self::diagonal(mean)).in_plane(dimension).along(normal);
         let spread = 0.5 * (rest.contract(rest) + rest.contract(rest.transposed())).max(0.0).sqrt();
         [mean - spread, mean + spread]
@@ -258,6 +269,11 @@ impl Bounds {
 
     pub(crate) fn contains(&self, point: Vector) -> bool {
         (0..3).all(|axis| (self.low[axis]..=self.high[axis]).contains(&point[axis]))
+    }
+
+    /// Whether the two have a point in common.
+    pub(crate) fn meets(&self, other: &Self) -> bool {
+        (0..3).all(|axis| self.low[axis] <= other.high[axis] && other.low[axis] <= self.high[axis])
     }
 
     #[inline(always)]

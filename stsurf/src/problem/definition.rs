@@ -41,9 +41,37 @@ pub struct Definition {
     pub initial: Kernel,
     pub solution: Kernel,
     pub required: Kernel,
+    /// One for each side of Γ that has species, the inside first.
+    pub volumes: &'static [Volume],
+    /// Given just if this is the table of a volume.
+    pub walls: Option<Walls>,
 }
 
-/// An unknown on Γ.
+/// The species on one side of Γ.
+///
+/// The table of Γ has their traces, with the outflow as a reaction and no other term. Their own
+/// table has the equations in the volume. Its kernels take whole gradients for surface gradients, and
+/// the block of a rate has −w in `u_grad_v`.
+#[doc(hidden)]
+pub struct Volume {
+    pub is_inside: bool,
+    /// The number of each among all species.
+    pub members: &'static [usize],
+    /// Each of its groups is a part of one of Γ, and lists the numbers of that.
+    pub definition: &'static Definition,
+}
+
+/// What holds for the species of a volume on the boundary of the mesh.
+#[doc(hidden)]
+pub struct Walls {
+    pub kernel: Kernel,
+    /// For each species, its value there if that is fixed.
+    pub values: &'static [Option<Column>],
+    /// What a known solution takes in otherwise. Its normal is that of the wall.
+    pub inflow: Integrand,
+}
+
+/// An unknown on Γ, or in a volume.
 #[doc(hidden)]
 pub struct SpeciesEntry {
     pub name: &'static str,
@@ -200,6 +228,36 @@ impl Definition {
         self.fixed.loads[species].value.is_some()
     }
 
+    /// The number of the volume in which a species lives, and its own number there. None for one on Γ.
+    pub(crate) fn home(&self, species: usize) -> Option<(usize, usize)> {
+        let place = |own: &Volume| own.members.iter().position(|&member| member == species);
+        self.volumes.iter().enumerate().find_map(|(volume, own)| Some((volume, place(own)?)))
+    }
+
+    /// Whether it stands for a species of a volume.
+    pub(crate) fn is_trace(&self, unknown: Unknown) -> bool {
+        matches!(unknown, Unknown::Species(species) if self.home(species).is_some())
+    }
+
+    /// Whether a wall fixes the value of a species of a volume.
+    pub(crate) fn is_walled(&self, species: usize) -> bool {
+        self.home(species).is_some_and(|(volume, own)| {
+            self.volumes[volume]
+                .definition
+                .walls
+                .as_ref()
+                .is_some_and(|walls| walls.values[own].is_some())
+        })
+    }
+
+    /// The parts of a group, each with the number of its volume.
+    pub(crate) fn parts_of(&self, group: &Group) -> impl Iterator<Item = (usize, &'static Group)> {
+        self.volumes.iter().enumerate().filter_map(|(number, volume)| {
+            let is_part = |own: &&Group| group.species.contains(&volume.members[own.species[0]]);
+            Some((number, volume.definition.groups.iter().find(is_part)?))
+        })
+    }
+
     /// Whether an unknown's own rate is in its equation.
     pub(crate) fn evolves(&self, unknown: Unknown) -> bool {
         match unknown {
@@ -214,6 +272,18 @@ impl Definition {
     pub(crate) fn has_constraints(&self, group: &Group) -> bool {
         let balances = self.numbers.balances.len();
         group.instant.iter().any(|own| !matches!(*own, Unknown::Number(index) if index >= balances))
+    }
+}
+
+impl Volume {
+    /// What it is called in messages and in the names of files.
+    pub(crate) fn name(&self) -> &'static str {
+        if self.is_inside { "inside" } else { "outside" }
+    }
+
+    /// The entries of its members, from a list that has one for each of all species or is empty.
+    pub(crate) fn pick<T: Clone>(&self, all: &[T]) -> Vec<T> {
+        self.members.iter().filter_map(|&own| all.get(own).cloned()).collect()
     }
 }
 

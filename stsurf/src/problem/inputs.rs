@@ -105,11 +105,15 @@ impl Model {
             kernels.push(&definition.level);
         }
         kernels.extend(numbers.all_given.iter().chain(numbers.measured).map(|own| &own.kernel));
-        kernels.extend(is_initial.then_some(&definition.initial));
+        let tables = || definition.volumes.iter().map(|own| own.definition).chain([definition]);
+        kernels.extend(tables().filter(|_| is_initial).map(|own| &own.initial));
         if !is_initial || definition.groups.iter().any(|group| definition.has_constraints(group)) {
-            let terms = definition.groups.iter().flat_map(|group| &group.interaction);
-            kernels.extend(terms.map(|own| &own.residual.kernel));
-            kernels.extend([&definition.fixed.kernel, &definition.solution]);
+            for table in tables() {
+                let terms = table.groups.iter().flat_map(|group| &group.interaction);
+                kernels.extend(terms.map(|own| &own.residual.kernel));
+                kernels.extend([&table.fixed.kernel, &table.solution]);
+                kernels.extend(table.walls.as_ref().map(|own| &own.kernel));
+            }
         }
         kernels
     }
@@ -135,8 +139,9 @@ impl Model {
                 self.definition.species.iter().zip(self.data(x, time)),
             );
             let each = all
-                .filter(|(own, _)| own.evolves)
-                .map(|(_, data)| data.slots.diffusion(normal, self.dimension()).max(0.0));
+                .enumerate()
+                .filter(|(number, (own, _))| own.evolves && self.definition.home(*number).is_none())
+                .map(|(_, (_, data))| data.slots.diffusion(normal, self.dimension()).max(0.0));
             each.fold(f64::INFINITY, f64::min)
         };
         self.provenances().flat_map(|own| own.warnings_for(least_diffusion)).collect()

@@ -35,7 +35,7 @@ pub struct Load {
 pub struct Block {
     pub test: Unknown,
     pub trial: Unknown,
-    /// Whether it has (u̇ + u div_Γ w) v. If so, its only other slot is the last.
+    /// Whether it has (u̇ + u div_Γ w) v. If so, its only other slot on Γ is the last.
     pub has_rate: bool,
     pub u_v: Option<Column>,
     pub grad_u_v: Option<[Column; 3]>,
@@ -138,10 +138,9 @@ impl Motion {
 }
 
 impl Slots {
-    /// The mean of μ over the directions along a surface.
+    /// The mean of μ over the directions along a surface, or over all if the normal is 0.
     pub(crate) fn diffusion(&self, normal: Vector, dimension: usize) -> f64 {
-        Matrix::projector(normal).contract(self.grad_u_grad_v.in_plane(dimension))
-            / (dimension - 1) as f64
+        self.grad_u_grad_v.mean_along(normal, dimension)
     }
 
     /// Its least value in one of those directions.

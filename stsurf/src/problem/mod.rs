@@ -21,6 +21,7 @@ pub(crate) use course::Course;
 pub(crate) use definition::LevelJet;
 pub use definition::{
     Balance, Definition, Extent, FieldName, Group, Interaction, Jet, Numbers, SpeciesEntry, Timing,
+    Volume, Walls,
 };
 pub(crate) use elementary::Fast;
 pub use field::Field;
@@ -65,13 +66,18 @@ pub trait Problem: Clone + Debug + Default + Send + Sync + 'static {
         let (model, x) = (self.__model(), vector(x));
         let model = (model.definition.numbers.with_integrals)(model, t);
         let (level, motion) = (model.level_jet(x, t), model.motion(x, t));
+        let mut f: Vec<f64> = model.data(x, t).iter().map(|own| own.f).collect();
+        for (number, volume) in model.definition.volumes.iter().enumerate() {
+            let data = model.in_volume(number).data(x, t);
+            volume.members.iter().zip(data).for_each(|(&own, data)| f[own] = data.f);
+        }
         PointValues {
             phi: level.value,
             grad_phi: point(level.gradient),
             phi_t: level.rate,
             w: point(motion.velocity),
             div_w: motion.dilation(level.normal()),
-            f: model.data(x, t).iter().map(|own| own.f).collect(),
+            f,
             missing_speed: model.definition.law.map_or(0.0, |law| {
                 law.missing_speed.at(&model.evaluate_once(&law.kinematics, x, t, |_| 0.0), 0)
             }),
@@ -99,7 +105,7 @@ pub struct PointValues<X> {
     pub w: X,
     /// div_Γ w, on the level surface through the point.
     pub div_w: f64,
-    /// The right side of each species' equation.
+    /// The right side of each species' equation, on Γ or in its volume.
     pub f: Vec<f64>,
     /// What is added to w·n so that a surface that moves itself follows its known φ. Otherwise 0.
     pub missing_speed: f64,

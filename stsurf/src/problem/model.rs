@@ -60,6 +60,11 @@ impl Model {
         Self { sheet: sheet.cloned(), ..self.clone() }
     }
 
+    /// That of the species in the volume with this number.
+    pub(crate) fn in_volume(&self, volume: usize) -> Self {
+        Self { definition: self.definition.volumes[volume].definition, ..self.clone() }
+    }
+
     pub(crate) fn dimension(&self) -> usize {
         self.definition.dimension
     }
@@ -267,7 +272,7 @@ impl Model {
     /// The name of one species' function, for an error.
     pub(crate) fn name_of(&self, function: &str, species: usize) -> String {
         match self.definition.species {
-            [_] => function.to_owned(),
+            [_] if self.definition.walls.is_none() => function.to_owned(),
             all => format!("{function} of {}", all[species].name),
         }
     }

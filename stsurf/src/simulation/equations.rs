@@ -3,10 +3,10 @@
 use super::newton::{Newton, Root};
 use super::operator::{Operator, Unfactored};
 use super::report::{Costs, timed};
-use super::setup::Setup;
-use crate::assembly::{FixedTerms, GroupTerms, Imbalance, interleave};
+use super::setup::{AllFixed, Setup};
+use crate::assembly::{FixedTerms, GroupTerms, Imbalance, Share, Walled, stacked_matrix};
 use crate::error::{Error, Result};
-use crate::linear::{BlockMatrix, Border, System, part};
+use crate::linear::{BlockMatrix, Border, Numbering, System};
 use crate::problem::{Group, Interaction, Unknown};
 
 pub(super) struct Equations {
@@ -14,6 +14,7 @@ pub(super) struct Equations {
     left: LeftSide,
     /// N(0) of a linear group, or nothing.
     offset: Vec<f64>,
+    walled: Walled,
 }
 
 enum LeftSide {
@@ -27,7 +28,7 @@ enum LeftSide {
 /// What the equations start from, for all groups.
 #[derive(Clone, Copy)]
 pub(super) struct Start<'a> {
-    /// Each species' values, and each number's.
+    /// Each species' values where it lives, and each number's.
     pub(super) values: &'a [Vec<f64>],
     pub(super) numbers: &'a [f64],
     /// For each species, whether its equation keeps it at zero or above; or empty.
@@ -52,22 +53,33 @@ impl Equations {
     pub(super) fn new(
         setup: &Setup,
         group: &'static Group,
-        fixed: &mut FixedTerms,
+        fixed: &mut AllFixed,
         costs: &mut Costs,
     ) -> Result<Self> {
-        let mut matrix = fixed.take_matrix(&setup.context(), group);
+        let (shares, (layout, approach)) = (setup.shares(group), setup.solver(group));
+        let mut matrices: Vec<_> = shares
+            .iter()
+            .map(|own| fixed[region(own)].take_matrix(&own.context, own.group))
+            .collect();
+        let (mut matrix, walled) = match layout.stack {
+            Some(_) => {
+                timed(&mut costs.seconds.assembly, || stacked_matrix(layout, &shares, matrices))?
+            }
+            None => (matrices.swap_remove(0), Walled::default()),
+        };
         if let Some(interaction) = group.interaction.as_ref().filter(|own| !own.is_linear) {
             return Ok(Self {
                 group,
                 left: LeftSide::Fixed(matrix, interaction),
                 offset: Vec::new(),
+                walled,
             });
         }
         let (offset, border) = match setup.terms(group) {
             Some(terms) => timed(&mut costs.seconds.assembly, || {
                 let [sparse, width] = terms.sizes();
                 let zeros = vec![0.0; sparse + group.numbers.len() * width];
-                terms.stabilize(&zeros, fixed, &mut matrix)?;
+                terms.stabilize(&zeros, &of_shares(&terms, fixed), &mut matrix)?;
                 terms.assemble(&zeros, Some(&mut matrix))
             })?,
             None => (Vec::new(), Border::zeros(0)),
@@ -76,9 +88,9 @@ impl Equations {
             let whole = Unfactored::new(setup, group, (matrix, border), &mut costs.work)?;
             let left = match setup.space.geometry.band.is_at_rest() {
                 true => LeftSide::Deferred(whole),
-                false => LeftSide::Factored(whole.factor(setup.approach, None)),
+                false => LeftSide::Factored(whole.factor(*approach, None)),
             };
-            Ok(Self { group, left, offset })
+            Ok(Self { group, left, offset, walled })
         })
     }
 
@@ -86,24 +98,30 @@ impl Equations {
     pub(super) fn solve(
         self,
         setup: &Setup,
-        fixed: &FixedTerms,
+        fixed: &AllFixed,
         start: Start,
         last: Option<System>,
         costs: &mut Costs,
     ) -> Result<Solution> {
-        let Self { group, left, offset } = self;
+        let Self { group, left, offset, walled } = self;
         let mut right =
             timed(&mut costs.seconds.assembly, || right_side(setup, group, fixed, start))?;
         right.iter_mut().zip(offset).for_each(|(right, offset)| *right += offset);
+        walled.0.into_iter().for_each(|(place, value)| right[place] = value);
         let (mut operator, is_kept) = match left {
             LeftSide::Factored(operator) => (operator, false),
-            LeftSide::Deferred(whole) => {
-                (timed(&mut costs.seconds.solve, || whole.factor(setup.approach, last)), true)
-            }
+            LeftSide::Deferred(whole) => (
+                timed(&mut costs.seconds.solve, || whole.factor(setup.solver(group).1, last)),
+                true,
+            ),
             LeftSide::Fixed(matrix, interaction) => {
-                let terms =
-                    GroupTerms { context: setup.context(), group, interaction, mirrored: &[] };
-                let root = iterate(setup, terms, (fixed, matrix, &right), start, costs)?;
+                let root = iterate(
+                    setup,
+                    setup.terms_with(group, interaction),
+                    (fixed, matrix, &right),
+                    start,
+                    costs,
+                )?;
                 return Ok(Solution::new(setup, group, root, None));
             }
         };
@@ -128,11 +146,11 @@ impl Equations {
 
 impl Solution {
     fn new(setup: &Setup, group: &Group, root: Root, factors: Option<System>) -> Self {
-        let (count, stages) = (group.species.len(), setup.method.stages());
-        let sparse = setup.space.nodes.len() * count * stages;
+        let (numbering, stages) = (numbering(setup, group), setup.method.stages());
+        let sparse = numbering.size(setup.solver(group).0.pattern.nodes());
         let parts = |vector: &[f64]| {
             let vector = vector.get(..sparse).unwrap_or_default();
-            (0..count).map(|own| part(vector, own, count, stages)).collect()
+            (0..numbering.species).map(|own| numbering.part(vector, own)).collect()
         };
         Self {
             coefficients: parts(&root.values),
@@ -145,11 +163,39 @@ impl Solution {
     }
 }
 
+fn numbering<'a>(setup: &'a Setup, group: &Group) -> Numbering<'a> {
+    setup.solver(group).0.numbering(group.species.len(), setup.method.stages())
+}
+
+/// The number of a share's region.
+fn region(share: &Share) -> usize {
+    share.volume.map_or(0, |(volume, _)| volume + 1)
+}
+
+fn of_shares<'a>(terms: &GroupTerms, fixed: &'a AllFixed) -> Vec<&'a FixedTerms> {
+    terms.shares.iter().map(|own| &fixed[region(own)]).collect()
+}
+
+/// The fixed part of a species' right side, given its values at the bottom.
+pub(super) fn fixed_right_side(
+    setup: &Setup,
+    fixed: &AllFixed,
+    species: usize,
+    previous: &[f64],
+) -> Vec<f64> {
+    let (region, own) = setup.home(species);
+    let mut right = fixed[region].right_side(&setup.region(region).context(), own, previous);
+    if region > 0 {
+        right.iter_mut().zip(fixed[0].load(species)).for_each(|(sum, inflow)| *sum += inflow);
+    }
+    right
+}
+
 /// At an instant, a species that evolves is held at its values.
 fn right_side(
     setup: &Setup,
     group: &'static Group,
-    fixed: &FixedTerms,
+    fixed: &AllFixed,
     start: Start,
 ) -> Result<Vec<f64>> {
     let of_species = |&own: &usize| {
@@ -157,11 +203,10 @@ fn right_side(
         if is_held {
             start.values[own].clone()
         } else {
-            fixed.right_side(&setup.context(), own, &start.values[own])
+            fixed_right_side(setup, fixed, own, &start.values[own])
         }
     };
-    let mut right =
-        interleave(group.species.iter().map(of_species).collect(), setup.method.stages());
+    let mut right = numbering(setup, group).join(group.species.iter().map(of_species).collect());
     if let Some(terms) = setup.terms(group) {
         right.extend(terms.carried(start.numbers)?);
     }
@@ -172,26 +217,29 @@ fn right_side(
 fn iterate(
     setup: &Setup,
     terms: GroupTerms,
-    (fixed, mut linear_part, right): (&FixedTerms, BlockMatrix, &[f64]),
+    (fixed, mut linear_part, right): (&AllFixed, BlockMatrix, &[f64]),
     start: Start,
     costs: &mut Costs,
 ) -> Result<Root> {
-    let (group, stages, band) = (terms.group, setup.method.stages(), &setup.space.geometry.band);
+    let (group, stages, band) = (terms.group(), setup.method.stages(), &setup.space.geometry.band);
     let terms = GroupTerms {
         mirrored: if setup.method.mirrors_reactions { start.are_positive } else { &[] },
         ..terms
     };
     let of_species = |&own: &usize| {
-        let values = setup.space.extend(&start.values[own]).into_iter();
+        let values = setup.region(setup.home(own).0).space.extend(&start.values[own]).into_iter();
         values.flat_map(|value| std::iter::repeat_n(value, stages)).collect()
     };
-    let mut guess = interleave(group.species.iter().map(of_species).collect(), stages);
+    let mut guess = terms.numbering().join(group.species.iter().map(of_species).collect());
     guess.extend(
         group.numbers.iter().flat_map(|&own| std::iter::repeat_n(start.numbers[own], stages + 1)),
     );
-    timed(&mut costs.seconds.assembly, || terms.stabilize(&guess, fixed, &mut linear_part))?;
+    timed(&mut costs.seconds.assembly, || {
+        terms.stabilize(&guess, &of_shares(&terms, fixed), &mut linear_part)
+    })?;
     let largest =
         guess[..terms.sizes()[0]].iter().fold(0.0, |largest: f64, value| largest.max(value.abs()));
-    let root = Newton { setup, terms, linear_part: &linear_part, right, costs }.solve(guess)?;
+    let root =
+        Newton { setup, terms: &terms, linear_part: &linear_part, right, costs }.solve(guess)?;
     root.ok_or(Error::NewtonFailed { time: band.time(0.0), dt: band.duration(), largest })
 }

@@ -92,24 +92,31 @@ impl First {
         let model = timed(&mut costs.seconds.assembly, || {
             with_given_numbers(method, self.model.clone(), &space)
         })?;
+        // Species of a volume that evolve are held, and then only their traces matter.
+        let volumes = self.state.volumes.iter().filter(|_| model.definition.is_stationary);
+        let spaces = (space, volumes.map(|own| own.state.space.clone()).collect());
         let setup =
-            timed(&mut costs.seconds.solve, || Setup::new(method, model, space, workspace))?;
+            timed(&mut costs.seconds.solve, || Setup::new(method, model, spaces, workspace))?;
         let mut fixed = timed(&mut costs.seconds.assembly, || setup.fixed_terms())?;
-        costs.work.points += fixed.points as u64;
+        costs.work.points += fixed.iter().map(|own| own.points as u64).sum::<u64>();
         self.imbalance = Imbalance::default();
         for &group in groups {
-            let start = Start {
-                values: &self.state.values,
-                numbers: &self.state.numbers,
-                are_positive: &[],
+            let at_home = |species: usize| match setup.home(species) {
+                (0, _) => self.state.values[species].clone(),
+                (region, own) => self.state.volumes[region - 1].state.values[own].clone(),
             };
+            let values: Vec<_> = (0..self.state.values.len()).map(at_home).collect();
+            let start = Start { values: &values, numbers: &self.state.numbers, are_positive: &[] };
             let solution = Equations::new(&setup, group, &mut fixed, costs)?
                 .solve(&setup, &fixed, start, None, costs)?;
             // What is held keeps its bits.
             let is_solved = |own| group.instant.contains(&own);
             for (&own, values) in group.species.iter().zip(solution.coefficients) {
                 if is_solved(Unknown::Species(own)) {
-                    self.state.values[own] = values;
+                    self.state.values[own] = values[..setup.space.nodes.len()].to_vec();
+                    if let (region @ 1.., own) = setup.home(own) {
+                        self.state.volumes[region - 1].state.values[own] = values;
+                    }
                 }
             }
             for (&own, values) in group.numbers.iter().zip(solution.numbers) {

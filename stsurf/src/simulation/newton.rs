@@ -25,7 +25,7 @@ const SHORTEST_STEP: f64 = 1.0 / 64.0;
 
 pub(super) struct Newton<'a> {
     pub(super) setup: &'a Setup<'a>,
-    pub(super) terms: GroupTerms<'a>,
+    pub(super) terms: &'a GroupTerms<'a>,
     pub(super) linear_part: &'a BlockMatrix,
     pub(super) right: &'a [f64],
     pub(super) costs: &'a mut Costs,
@@ -160,8 +160,8 @@ impl Newton<'_> {
             timed(&mut seconds.assembly, || terms.assemble(&u, jacobian.as_mut()))?;
         timed(&mut seconds.solve, || {
             if let Some(matrix) = jacobian {
-                let whole = Unfactored::new(setup, terms.group, (matrix, border), work)?;
-                *operator = Some(whole.factor(setup.approach, None));
+                let whole = Unfactored::new(setup, terms.group(), (matrix, border), work)?;
+                *operator = Some(whole.factor(setup.solver(terms.group()).1, None));
             }
             let Some(operator) = operator else { return Ok(None) };
             let right: Vec<f64> =

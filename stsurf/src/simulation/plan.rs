@@ -2,15 +2,17 @@
 
 use std::sync::{Arc, Mutex, PoisonError};
 
+use rayon::prelude::*;
+
 use crate::assembly::Structure;
 use crate::error::{Error, Result};
 use crate::geometry::End;
-use crate::linear::Approach;
+use crate::linear::{Approach, Layout};
 use crate::memory;
 use crate::numeric::Pool;
-use crate::problem::Model;
+use crate::problem::{Group, Model};
 use crate::settings::{Settings, Solver};
-use crate::space::{Method, Space};
+use crate::space::{Method, Space, State};
 
 /// Sweeps beat the whole LU on a surface from this many nodes, times the square of the unknowns
 /// at each, and while the band holds at most so many elements for each that is cut at its top.
@@ -25,27 +27,52 @@ pub(super) struct Workspace {
     pub(super) reuses_jacobian: bool,
     pool: Arc<Pool>,
     structure: Mutex<Option<Arc<Structure>>>,
+    /// With the structure on Γ that they belong to.
+    volumes: Mutex<Option<(Arc<Structure>, OfVolumes)>>,
 }
+
+/// The structure of each volume, and the layout of each group's matrix.
+pub(super) type OfVolumes = (Vec<Arc<Structure>>, Vec<Arc<Layout>>);
 
 impl Workspace {
     pub(super) fn new(settings: &Settings) -> Self {
         let (solver, reuses_jacobian) = (settings.solver, !settings.renews_jacobian);
-        Self { solver, reuses_jacobian, pool: Arc::default(), structure: Mutex::default() }
+        Self {
+            solver,
+            reuses_jacobian,
+            pool: Arc::default(),
+            structure: Mutex::default(),
+            volumes: Mutex::default(),
+        }
     }
 
     pub(super) fn emptied(&self) -> Self {
-        Self { pool: Arc::default(), structure: Mutex::default(), ..*self }
+        Self {
+            pool: Arc::default(),
+            structure: Mutex::default(),
+            volumes: Mutex::default(),
+            ..*self
+        }
     }
 
-    /// The structure of a slab and the solver for it. Fails if neither solver fits in memory.
+    pub(super) fn pool(&self) -> &Arc<Pool> {
+        &self.pool
+    }
+
+    /// The structure on Γ, and the solver for the groups that live there. Fails if neither solver fits in
+    /// memory. If the slab `has_volumes`, the groups that reach into one are left to `plan_stack`.
     pub(super) fn plan(
         &self,
         method: &Method,
         model: &Model,
         space: &Space,
+        has_volumes: bool,
     ) -> Result<(Arc<Structure>, Approach)> {
         let (band, stages) = (&space.geometry.band, method.in_time.len());
-        let groups = || model.definition.groups.iter().map(|group| group.species.len());
+        let is_on_surface =
+            |group: &&Group| !has_volumes || model.definition.parts_of(group).next().is_none();
+        let on_surface = || model.definition.groups.iter().filter(is_on_surface);
+        let groups = || on_surface().map(|group| group.species.len());
         let species = groups().max().unwrap_or(1);
         let sweeps_pay = band.dimension == 3
             && stages > 1
@@ -63,11 +90,7 @@ impl Workspace {
         );
 
         let layout = &structure.layout;
-        let blocks = model
-            .definition
-            .groups
-            .iter()
-            .map(|group| group.species.len() + group.couplings().count());
+        let blocks = on_surface().map(|group| group.species.len() + group.couplings().count());
         let matrices =
             8.0 * (layout.pattern.entries() * (1 + stages * stages * blocks.sum::<usize>())) as f64;
         let needed = |approach| {
@@ -81,6 +104,53 @@ impl Workspace {
         match [wanted, frugal].into_iter().find(|&approach| layout.has_room(needed(approach))) {
             Some(approach) => Ok((structure, approach)),
             None => Err(out_of_memory(method, space, needed(frugal))),
+        }
+    }
+
+    /// The solver for a group that reaches into a volume. `space` is that on Γ.
+    pub(super) fn plan_stack(
+        &self,
+        method: &Method,
+        space: &Space,
+        layout: &Layout,
+    ) -> Result<Approach> {
+        let stages = method.stages();
+        let wanted = match self.solver {
+            Solver::Automatic => {
+                Approach::for_stack(space.geometry.band.dimension, layout.pattern.nodes() * stages)
+            }
+            Solver::Iterative => Approach::Multigrid,
+            Solver::Direct => Approach::Multifrontal,
+        };
+        // The matrix is summed from those of the regions, and Newton's method keeps its linear part.
+        let matrices = 16.0 * (layout.pattern.entries() * (1 + stages * stages)) as f64;
+        let needed = |approach| matrices + layout.bytes_to_factor(stages, 1, approach);
+        let frugal = if self.solver == Solver::Direct { wanted } else { Approach::Multigrid };
+        let found =
+            [wanted, frugal].into_iter().find(|&approach| layout.has_room(needed(approach)));
+        found.ok_or_else(|| out_of_memory(method, space, needed(frugal)))
+    }
+
+    pub(super) fn structures(&self, volumes: &[Arc<Space>]) -> Vec<Arc<Structure>> {
+        volumes.par_iter().map(|space| Arc::new(Structure::new(space, 1, &self.pool))).collect()
+    }
+
+    /// Those of the last slab, if it had the same elements.
+    pub(super) fn known_volumes(
+        &self,
+        on_surface: &Arc<Structure>,
+        volumes: &[Arc<Space>],
+    ) -> Option<OfVolumes> {
+        let (last, known) = self.volumes.lock().unwrap_or_else(PoisonError::into_inner).take()?;
+        let suits = known.0.len() == volumes.len()
+            && known.0.iter().zip(volumes).all(|(own, space)| own.suits(space, 1));
+        (suits && Arc::ptr_eq(&last, on_surface)).then_some(known)
+    }
+
+    pub(super) fn keep_volumes(&self, on_surface: &Arc<Structure>, known: OfVolumes) {
+        if !known.0.is_empty() {
+            *self.volumes.lock().unwrap_or_else(PoisonError::into_inner) =
+                Some((on_surface.clone(), known));
         }
     }
 
@@ -104,12 +174,11 @@ pub(super) fn out_of_memory(method: &Method, space: &Space, needed: f64) -> Erro
     )
 }
 
-/// How many slabs like the one that ended in this space to work on at once.
-pub(super) fn depth(method: &Method, model: &Model, space: &Space) -> usize {
-    let (threads, pairs) = (
-        rayon::current_num_threads(),
-        space.geometry.band.cut_elements(End::Top).count() * method.in_space.len().pow(2),
-    );
+/// How many slabs like the one that ended in this state to work on at once.
+pub(super) fn depth(method: &Method, model: &Model, state: &State) -> usize {
+    let spaces = state.volumes.iter().map(|own| &own.state.space).chain([&state.space]);
+    let elements: usize = spaces.map(|own| own.geometry.band.holders(End::Top).count()).sum();
+    let (threads, pairs) = (rayon::current_num_threads(), elements * method.in_space.len().pow(2));
     let matrix =
         5.0 * (pairs * (method.in_time.len() * model.definition.species.len()).pow(2)) as f64;
     // A slab in all takes some ten times the memory of its matrix.

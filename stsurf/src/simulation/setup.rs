@@ -3,10 +3,10 @@
 use std::sync::Arc;
 
 use super::plan::{Workspace, out_of_memory};
-use crate::assembly::{Context, FixedTerms, GroupTerms, Structure};
+use crate::assembly::{Context, FixedTerms, GroupTerms, Share, Structure, stacked_layout};
 use crate::error::{Error, Result};
-use crate::linear::{Approach, Unsolved};
-use crate::problem::{Group, Model};
+use crate::linear::{Approach, Layout, Unsolved};
+use crate::problem::{Group, Interaction, Model};
 use crate::settings::Form;
 use crate::space::{Method, Space};
 
@@ -17,21 +17,74 @@ pub(super) struct Setup<'a> {
     pub(super) model: Model,
     pub(super) space: Arc<Space>,
     structure: Arc<Structure>,
-    pub(super) approach: Approach,
+    /// One for each volume, unless only their traces are needed.
+    pub(super) volumes: Vec<Self>,
+    /// For each group, the layout of its matrix and its solver.
+    solvers: Vec<(Arc<Layout>, Approach)>,
     pub(super) reuses_jacobian: bool,
 }
+
+/// The fixed terms on Γ, and then those of each volume.
+pub(super) type AllFixed = Vec<FixedTerms>;
 
 impl<'a> Setup<'a> {
     /// Fails if no solver fits in memory.
     pub(super) fn new(
         method: &'a Method,
         model: Model,
-        space: Arc<Space>,
+        (space, volumes): (Arc<Space>, Vec<Arc<Space>>),
         workspace: &Workspace,
     ) -> Result<Self> {
-        let (structure, approach) = workspace.plan(method, &model, &space)?;
-        let (form, reuses_jacobian) = (method.form, workspace.reuses_jacobian);
-        Ok(Self { method, form, model, space, structure, approach, reuses_jacobian })
+        let (structure, approach) = workspace.plan(method, &model, &space, !volumes.is_empty())?;
+        let region =
+            |method: &'a Method, model: Model, space: Arc<Space>, structure: Arc<Structure>| Self {
+                method,
+                form: method.form,
+                model,
+                space,
+                structure,
+                volumes: Vec::new(),
+                solvers: Vec::new(),
+                reuses_jacobian: workspace.reuses_jacobian,
+            };
+        let known = workspace.known_volumes(&structure, &volumes);
+        let structures =
+            known.as_ref().map_or_else(|| workspace.structures(&volumes), |own| own.0.clone());
+        let each = volumes.into_iter().zip(&structures).enumerate();
+        let volumes = each.map(|(own, (space, structure))| {
+            region(method.in_volume(), model.in_volume(own), space, structure.clone())
+        });
+        let mut setup =
+            Self { volumes: volumes.collect(), ..region(method, model, space, structure) };
+        for (number, group) in setup.model.definition.groups.iter().enumerate() {
+            let shares = setup.shares(group);
+            let solver = if shares.len() == 1 {
+                (setup.structure.layout.clone(), approach)
+            } else {
+                let stack = || Arc::new(stacked_layout(&shares, workspace.pool()));
+                let layout = known.as_ref().map_or_else(stack, |own| own.1[number].clone());
+                (layout.clone(), workspace.plan_stack(method, &setup.space, &layout)?)
+            };
+            setup.solvers.push(solver);
+        }
+        let layouts = setup.solvers.iter().map(|(layout, _)| layout.clone()).collect();
+        workspace.keep_volumes(&setup.structure, (structures, layouts));
+        Ok(setup)
+    }
+
+    /// This one for Γ, and then those of the volumes.
+    pub(super) fn regions(&self) -> impl Iterator<Item = &Self> {
+        std::iter::once(self).chain(&self.volumes)
+    }
+
+    /// The number among the regions of that in which a species lives, and its own number there.
+    pub(super) fn home(&self, species: usize) -> (usize, usize) {
+        let home = self.model.definition.home(species).filter(|_| !self.volumes.is_empty());
+        home.map_or((0, species), |(volume, own)| (volume + 1, own))
+    }
+
+    pub(super) fn region(&self, number: usize) -> &Self {
+        number.checked_sub(1).map_or(self, |volume| &self.volumes[volume])
     }
 
     pub(super) fn context(&self) -> Context<'_> {
@@ -39,18 +92,51 @@ impl<'a> Setup<'a> {
         Context { method, form, model, space, structure: Some(structure) }
     }
 
-    pub(super) fn fixed_terms(&self) -> Result<FixedTerms> {
-        let groups = self.model.definition.groups;
-        let is_solved = |own| {
-            !self.method.is_instant() || groups.iter().any(|group| group.instant.contains(&own))
+    /// That of Γ comes first.
+    pub(super) fn shares(&self, group: &'static Group) -> Vec<Share<'_>> {
+        let definition = self.model.definition;
+        let in_volumes = definition.parts_of(group).filter_map(|(own, group)| {
+            let volume = Some((own, definition.volumes[own].members));
+            Some(Share { context: self.volumes.get(own)?.context(), group, volume })
+        });
+        std::iter::once(Share { context: self.context(), group, volume: None })
+            .chain(in_volumes)
+            .collect()
+    }
+
+    /// The layout of a group's matrix, and its solver.
+    pub(super) fn solver(&self, group: &Group) -> &(Arc<Layout>, Approach) {
+        &self.solvers
+            [self.model.definition.groups.partition_point(|own| own.species[0] < group.species[0])]
+    }
+
+    pub(super) fn fixed_terms(&self) -> Result<AllFixed> {
+        let needs_mass = self.solvers.iter().any(|(_, approach)| approach.needs_mass());
+        let of_region = |region: &Self| {
+            let groups = region.model.definition.groups;
+            let is_solved = |own| {
+                !self.method.is_instant() || groups.iter().any(|group| group.instant.contains(&own))
+            };
+            FixedTerms::new(&region.context(), &region.structure.layout, &is_solved, needs_mass)
         };
-        let needs_mass = matches!(self.approach, Approach::Sweeps { .. });
-        FixedTerms::new(&self.context(), &self.structure.layout, &is_solved, needs_mass)
+        self.regions().map(of_region).collect()
     }
 
     pub(super) fn terms(&self, group: &'static Group) -> Option<GroupTerms<'_>> {
-        let interaction = group.interaction.as_ref()?;
-        Some(GroupTerms { context: self.context(), group, interaction, mirrored: &[] })
+        Some(self.terms_with(group, group.interaction.as_ref()?))
+    }
+
+    pub(super) fn terms_with(
+        &self,
+        group: &'static Group,
+        interaction: &'static Interaction,
+    ) -> GroupTerms<'_> {
+        GroupTerms {
+            shares: self.shares(group),
+            layout: &self.solver(group).0,
+            interaction,
+            mirrored: &[],
+        }
     }
 
     pub(super) fn overflow(&self) -> Error {

@@ -3,18 +3,18 @@
 
 use std::sync::Arc;
 
-use super::equations::{Equations, Start};
+use super::equations::{Equations, Start, fixed_right_side};
 use super::plan::Workspace;
 use super::report::{Costs, timed};
-use super::setup::Setup;
-use crate::assembly::{FixedTerms, Transport, measure_numbers, with_given_numbers};
+use super::setup::{AllFixed, Setup};
+use crate::assembly::{Transport, measure_numbers, with_given_numbers};
 use crate::error::{Error, Result};
 use crate::estimate::{Misfit, check_data};
 use crate::evolution::Stride;
 use crate::geometry::{End, Pieces, Span, check_motion};
 use crate::linear::{System, norm};
 use crate::problem::Model;
-use crate::space::{Method, State};
+use crate::space::{Filled, Method, Space, State};
 
 /// A μ that is this many times h R/Δt, for the radius R of Γ, leaves u uniform to 7 digits. A larger
 /// one would add only rounding to its mean.
@@ -52,12 +52,12 @@ pub(super) struct Before<'a> {
 /// A slab with its linear matrices factored.
 pub(super) struct Slab<'a> {
     setup: Setup<'a>,
-    fixed: FixedTerms,
+    fixed: AllFixed,
     groups: Vec<Equations>,
     pieces: Pieces,
     misfit: Misfit,
-    /// The nodes of those parts of the band whose surface vanishes.
-    dying: Vec<u32>,
+    /// For each region, the nodes of those parts that vanish.
+    dying: Vec<Vec<u32>>,
 }
 
 /// The outcome of preparing a slab.
@@ -122,29 +122,39 @@ impl<'a> Slab<'a> {
         {
             return Ok(Prepared::TooLong(room));
         }
-        let (pieces, dying) = timed(&mut costs.seconds.geometry, || {
+        let (pieces, mut dying) = timed(&mut costs.seconds.geometry, || {
             let pieces = band.pieces();
             let dying = band.dying_elements(&pieces);
             if model.sheet.is_some() && dying.len() == band.elements.len() {
                 return Err(Error::NoSurface { time: band.time(1.0), h: method.mesh.h() });
             }
-            let mut dying: Vec<u32> =
-                dying.into_iter().flat_map(|own| space.nodes.of(own)).copied().collect();
-            dying.sort_unstable();
-            dying.dedup();
-            check_data(&model, band, method.form.duration).map(|()| (pieces, dying))
+            check_data(&model, band, method.form.duration)
+                .map(|()| (pieces, vec![nodes_of(&space, dying)]))
         })?;
+        let volumes = timed(&mut costs.seconds.geometry, || method.volumes(&model, &space))?;
+        dying.extend(volumes.iter().map(|own| {
+            nodes_of(own, own.geometry.band.dying_elements(&own.geometry.band.pieces()))
+        }));
         let h = method.mesh.h();
         let (ample, speck) = (
             AMPLE_DIFFUSION * h * band.radius() / band.duration(),
             h.powi(band.dimension as i32 - 1),
         );
-        let mut setup =
-            timed(&mut costs.seconds.solve, || Setup::new(method, model, space, workspace))?;
-        setup.form.most_diffusion = if task.caps_diffusion { ample } else { f64::INFINITY };
+        let mut setup = timed(&mut costs.seconds.solve, || {
+            Setup::new(method, model, (space, volumes), workspace)
+        })?;
+        let most_diffusion = if task.caps_diffusion { ample } else { f64::INFINITY };
+        setup.form.most_diffusion = most_diffusion;
+        setup.volumes.iter_mut().for_each(|own| own.form.most_diffusion = most_diffusion);
         let mut fixed = timed(&mut costs.seconds.assembly, || setup.fixed_terms())?;
-        fixed.drain(&setup.context(), &dying, speck);
-        costs.work.points += fixed.points as u64;
+        for ((fixed, region), dying) in fixed.iter_mut().zip(setup.regions()).zip(&dying) {
+            fixed.drain(
+                &region.context(),
+                dying,
+                if region.space.geometry.band.is_volume() { speck * h } else { speck },
+            );
+            costs.work.points += fixed.points as u64;
+        }
 
         let groups = (setup.model.definition.groups.iter())
             .map(|group| Equations::new(&setup, group, &mut fixed, costs))
@@ -160,13 +170,12 @@ impl<'a> Slab<'a> {
         costs: &mut Costs,
     ) -> Result<Candidate<'a>> {
         let Self { mut setup, fixed, groups, pieces, misfit, dying } = self;
-        let method = setup.method;
-        let mut previous = timed(&mut costs.seconds.assembly, || before.transfer(&setup.space))?;
-        let (last_trends, mut trends) =
-            (previous.split_off(before.values.len()), vec![Vec::new(); previous.len()]);
-        let lengthening = setup.space.geometry.band.duration() / last_duration;
-        let (mut values, mut species) =
-            (vec![Vec::new(); previous.len()], vec![Solved::default(); previous.len()]);
+        let (previous, last_trends) =
+            timed(&mut costs.seconds.assembly, || take_over(&setup, before))?;
+        let (method, lengthening) =
+            (setup.method, setup.space.geometry.band.duration() / last_duration);
+        let [mut values, mut trends] = [(); 2].map(|()| vec![Vec::new(); previous.len()]);
+        let mut species = vec![Solved::default(); previous.len()];
         let (mut last_factors, mut corrections) = (std::mem::take(factors).into_iter(), Vec::new());
         for equations in groups {
             let (group, start) = (
@@ -186,6 +195,8 @@ impl<'a> Slab<'a> {
             for ((&own, coefficients), reacted) in
                 group.species.iter().zip(solution.coefficients).zip(solution.reacted)
             {
+                let (region, local) = setup.home(own);
+                let (at_home, dying) = (&fixed[region], &dying[region]);
                 values[own] = method.values_at(End::Top, &coefficients);
                 dying.iter().for_each(|&node| values[own][node as usize] = 0.0);
                 let mut jump = method.values_at(End::Bottom, &coefficients);
@@ -194,16 +205,18 @@ impl<'a> Slab<'a> {
                 let bend =
                     last_trends.get(own).filter(|_| lengthening < MOST_LENGTHENING).map(|last| {
                         let bend = bend(method, [last, &trends[own]], lengthening);
-                        timed(&mut costs.seconds.errors, || fixed.norms_at_bottom(&bend))
+                        timed(&mut costs.seconds.errors, || at_home.norms_at_bottom(&bend))
                     });
-                let transports = fixed.transport(own);
+                let transports = at_home.transport(local);
+                // The test functions sum to 1, so the loads sum to ∫∫ f.
+                let in_volume = if region > 0 { at_home.load(local) } else { &[] };
                 species[own] = Solved {
-                    jump: timed(&mut costs.seconds.errors, || fixed.norms_at_bottom(&jump)),
+                    jump: timed(&mut costs.seconds.errors, || at_home.norms_at_bottom(&jump)),
                     bend: bend.unwrap_or_default(),
-                    // The test functions sum to 1, so the loads sum to ∫∫ f.
-                    supplied: fixed.load(own).iter().sum::<f64>() + reacted.iter().sum::<f64>(),
-                    lost: mass_on(&dying, method, || {
-                        [fixed.right_side(&setup.context(), own, &previous[own]), reacted]
+                    supplied: fixed[0].load(own).iter().chain(in_volume).sum::<f64>()
+                        + reacted.iter().sum::<f64>(),
+                    lost: mass_on(dying, method, || {
+                        [fixed_right_side(&setup, &fixed, own, &previous[own]), reacted]
                     }),
                     transport: Transport::mean(transports),
                     is_capped: setup.model.definition.species[own].evolves
@@ -224,11 +237,14 @@ impl<'a> Slab<'a> {
         }
         species.iter_mut().zip(previous).for_each(|(own, previous)| own.previous = previous);
         let mut state = State {
-            space: setup.space.clone(),
-            values,
             trends,
             numbers: setup.model.numbers.tops(),
+            ..State::new(setup.space.clone(), values)
         };
+        for (volume, region) in setup.model.definition.volumes.iter().zip(&setup.volumes) {
+            let own = State::new(region.space.clone(), volume.pick(&state.values));
+            state.fill(volume, State { trends: volume.pick(&state.trends), ..own });
+        }
         timed(&mut costs.seconds.errors, || measure_numbers(method, &setup.model, &mut state))?;
         Ok(Candidate {
             setup,
@@ -236,10 +252,34 @@ impl<'a> Slab<'a> {
             pieces,
             misfit,
             species,
-            dying: dying.first().copied(),
+            dying: dying[0].first().copied(),
             corrections,
         })
     }
+}
+
+/// In rising order.
+fn nodes_of(space: &Space, elements: Vec<usize>) -> Vec<u32> {
+    let mut nodes: Vec<u32> =
+        elements.into_iter().flat_map(|own| space.nodes.of(own)).copied().collect();
+    nodes.sort_unstable();
+    nodes.dedup();
+    nodes
+}
+
+/// Each species' values on the new slab's nodes where it lives, and its trend there if it has one.
+fn take_over(setup: &Setup, before: &State) -> Result<(Vec<Vec<f64>>, Vec<Vec<f64>>)> {
+    let mut all = before.transfer(setup.method, &setup.space)?;
+    for (Filled { volume, state }, region) in before.volumes.iter().zip(&setup.volumes) {
+        let places = [0, before.values.len()]
+            .into_iter()
+            .flat_map(|first| volume.members.iter().map(move |own| first + own));
+        places
+            .zip(state.transfer(region.method, &region.space)?)
+            .for_each(|(place, own)| all[place] = own);
+    }
+    let trends = all.split_off(before.values.len());
+    Ok((all, trends))
 }
 
 /// The coefficient of the next Legendre polynomial in time, from the trends of two slabs. The later

@@ -90,7 +90,7 @@ fn check_balance(
     // Where the data jump, one rule may agree with the dense one by chance.
     let [dense, _] = method.checks_in_space.clone();
     let mut own_rule = method.clone();
-    own_rule.checks_in_space = [dense, method.assembly.surface.clone()];
+    own_rule.checks_in_space = [dense, method.assembly.support.clone()];
     let grains = [method, &own_rule]
         .map(|method| Grain::new(method, model, &state.space, census)[imbalance.species].in_shape);
     let explained =

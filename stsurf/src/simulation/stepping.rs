@@ -86,7 +86,7 @@ impl Run {
             (task, following, Slab::prepare((&method, model, &workspace), task, &mut costs), costs)
         };
         self.threads.clone().run(|| {
-            let deepest = plan::depth(&method, model, &self.state.space);
+            let deepest = plan::depth(&method, model, &self.state);
             let mut as_expected = if splitting == Splitting::Halving { STEADY } else { 0 };
             loop {
                 let depth = if as_expected >= STEADY { deepest } else { 1 };

@@ -4,12 +4,12 @@ use std::sync::Arc;
 
 use super::Space;
 use crate::element::{LineBasis, SimplexBasis, gauss};
-use crate::error::Result;
+use crate::error::{Result, require};
 use crate::geometry::{Batch, End, Geometry, Recipe, Rule, Span, background};
 use crate::mesh::Background;
 use crate::numeric::Lanes;
-use crate::problem::Model;
-use crate::settings::{Degrees, Form, Settings};
+use crate::problem::{Model, Volume};
+use crate::settings::{Alpha, Degrees, Form, Settings};
 
 #[derive(Clone)]
 pub(crate) struct Method {
@@ -36,12 +36,16 @@ pub(crate) struct Method {
     pub(crate) instants: Vec<(f64, f64, Rule)>,
     /// See `at_instant`.
     instant: Option<Arc<Self>>,
+    /// See `in_volume`.
+    volume: Option<Arc<Self>>,
 }
 
 #[derive(Clone)]
 pub(crate) struct Rules {
-    pub(crate) surface: Rule,
-    pub(crate) volume: Rule,
+    /// Over where the species live: Γ_h, or a volume.
+    pub(crate) support: Rule,
+    /// Over all elements of the band, or over the walls of a volume.
+    pub(crate) beside: Rule,
 }
 
 impl Method {
@@ -58,13 +62,13 @@ impl Method {
         // relies on integration by parts, so its integrals must be accurate element by element.
         let on_stretch = 2 * in_space.max(in_time);
         let rules = |more: usize| Rules {
-            surface: Rule::surface(
+            support: Rule::surface(
                 dimension,
                 in_space + 1 + more,
                 on_stretch + usize::from(form.beta > 0.0) + more,
             )
             .graded(form.beta > 0.0 && more == 0),
-            volume: Rule::volume(dimension, in_space + more, in_time + 1 + more),
+            beside: Rule::band(dimension, in_space + more, in_time + 1 + more),
         };
         let at = |phase| Rule::instant(dimension, in_space + 2, phase);
 
@@ -105,10 +109,11 @@ impl Method {
                 .map(|(phase, weight)| (phase, weight, at(phase)))
                 .collect(),
             instant: None,
+            volume: None,
         };
         let at_top = |more: usize| Rules {
-            surface: Rule::instant(dimension, in_space + 2 + more, End::Top.phase()),
-            volume: Rule::volume(dimension, in_space + more, 1),
+            support: Rule::instant(dimension, in_space + 2 + more, End::Top.phase()),
+            beside: Rule::band(dimension, in_space + more, 1),
         };
         let instant = Self {
             in_time: Arc::new(LineBasis::gauss(0)),
@@ -117,12 +122,81 @@ impl Method {
             instants: Vec::new(),
             ..in_slabs.clone()
         };
+        let (mut in_slabs, mut instant) = (in_slabs, instant);
+        if !model.definition.volumes.is_empty() {
+            require(form.xi1 == 0.0, || {
+                "ξ₁ (xi1) needs a mass of zero on Γ, which an exchange with the volume does not keep: leave it out".to_owned()
+            })?;
+            let at_instant = Arc::new(instant.for_volume(None));
+            in_slabs.volume = Some(Arc::new(in_slabs.for_volume(Some(at_instant.clone()))));
+            instant.volume = Some(at_instant);
+        }
         let is_stationary = model.definition.is_stationary;
         Ok(if is_stationary {
             instant
         } else {
             Self { instant: Some(Arc::new(instant)), ..in_slabs }
         })
+    }
+
+    /// Without an `instant` of its own, it is that of an instant.
+    fn for_volume(&self, instant: Option<Arc<Self>>) -> Self {
+        let (dimension, degrees) = (self.in_space.dimension, self.degrees);
+        let (in_space, in_time) =
+            (degrees.space.max(degrees.geometry), degrees.time.max(degrees.geometry_time));
+        let at = |phase: f64, more: usize| {
+            Rule::volume(dimension, in_space + 1 + more, [0; 2]).at(phase)
+        };
+        let rules = |more: usize| match instant {
+            // As on Γ, the conservative form needs accurate integrals in time where the cut moves.
+            Some(_) => Rules {
+                support: Rule::volume(
+                    dimension,
+                    in_space + 1 + more,
+                    [2 * in_space.max(in_time) + 1 - more, in_time + 1 + more],
+                )
+                .graded(more == 0),
+                beside: Rule::walls(dimension, in_space + 1, in_time + 1),
+            },
+            None => Rules {
+                support: at(End::Top.phase(), more),
+                beside: Rule::walls(dimension, in_space + 1, 1),
+            },
+        };
+        let form = Form {
+            beta: 1.0,
+            xi: None,
+            metric: 0.0,
+            alpha: Alpha::Discrete,
+            weight: false,
+            ..self.form
+        };
+        Self {
+            form,
+            assembly: rules(0),
+            measuring: rules(1),
+            checks_in_space: [if dimension == 2 { 5 } else { 1 }, 0]
+                .map(|more| at(End::Top.phase(), more)),
+            bottom: at(End::Bottom.phase(), 0),
+            top: at(End::Top.phase(), 0),
+            instant,
+            ..self.clone()
+        }
+    }
+
+    /// The method for the species of a volume. Its form is always the conservative one.
+    pub(crate) fn in_volume(&self) -> &Self {
+        self.volume.as_deref().unwrap_or(self)
+    }
+
+    /// The space of each volume of a model, given that on Γ.
+    pub(crate) fn volumes(&self, model: &Model, on_surface: &Space) -> Result<Vec<Arc<Space>>> {
+        let of_side = |volume: &Volume| {
+            let geometry =
+                on_surface.geometry.filled(&*self.mesh, volume.is_inside, &self.recipe)?;
+            Ok(Arc::new(Space { nodes: geometry.nodes(&self.in_space), geometry }))
+        };
+        model.definition.volumes.iter().map(of_side).collect()
     }
 
     /// The method for functions of space alone, on Γ_h at the top. Each has one stage.

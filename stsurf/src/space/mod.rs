@@ -1,6 +1,7 @@
 //! Finite element functions on a band, and their passage from slab to slab.
 
 mod method;
+mod remap;
 mod rows;
 mod shapes;
 mod state;
@@ -9,13 +10,13 @@ mod weights;
 pub(crate) use method::{Method, horizon};
 pub(crate) use rows::{RowArray, Rows, accumulate, chunks};
 pub(crate) use shapes::{Shapes, TILE, Tile, interpolate};
-pub(crate) use state::State;
+pub(crate) use state::{Filled, State};
 pub(crate) use weights::{Weights, add_moments};
 
 use std::sync::Arc;
 
 use crate::geometry::{Batch, End, Geometry, Nodes};
-use crate::numeric::Lanes;
+use crate::numeric::{Lanes, Vector};
 
 /// The geometry of a slab and the nodes of the solution on it.
 pub(crate) struct Space {
@@ -24,6 +25,27 @@ pub(crate) struct Space {
 }
 
 impl Space {
+    /// Where Θ takes a node of an element at an end.
+    pub(crate) fn node_position(&self, element: usize, local: usize, end: End) -> Vector {
+        self.geometry.map(element, end, self.nodes.basis.position(local)).0
+    }
+
+    /// Each node on a wall of a volume, with its place.
+    pub(crate) fn nodes_on_walls(&self) -> Vec<(u32, Vector)> {
+        let (band, basis, mut found) = (&self.geometry.band, &*self.nodes.basis, Vec::new());
+        for (element, apex) in
+            (0..band.elements.len()).flat_map(|own| band.walls(own).map(move |apex| (own, apex)))
+        {
+            let on_face = (0..basis.len()).filter(|&local| basis.nodes[local][apex] == 0);
+            found.extend(on_face.map(|local| {
+                (self.nodes.of(element)[local], band.position(element, basis.position(local)))
+            }));
+        }
+        found.sort_by_key(|(node, _)| *node);
+        found.dedup_by_key(|(node, _)| *node);
+        found
+    }
+
     /// The values at the nodes of each lane's element.
     pub(crate) fn gather(&self, batch: &Batch, values: &[f64], nodal: &mut [Lanes]) {
         for (lane, &element) in batch.elements.iter().enumerate() {
@@ -33,17 +55,16 @@ impl Space {
         }
     }
 
-    /// Spreads values from the elements that are cut at the bottom over the rest of the band,
+    /// Spreads values from the elements that have some at the bottom over the rest of the band,
     /// layer by layer. A piece that is born during the slab gets zeros.
     pub(crate) fn extend(&self, values: &[f64]) -> Vec<f64> {
         let (band, mut values, mut is_known) =
             (&self.geometry.band, values.to_vec(), vec![false; values.len()]);
-        band.cut_elements(End::Bottom)
+        band.holders(End::Bottom)
             .flat_map(|element| self.nodes.of(element))
             .for_each(|&node| is_known[node as usize] = true);
-        let mut open: Vec<usize> = (0..band.elements.len())
-            .filter(|&element| !band.is_cut(element, End::Bottom))
-            .collect();
+        let mut open: Vec<usize> =
+            (0..band.elements.len()).filter(|&element| !band.holds(element, End::Bottom)).collect();
         loop {
             let mut layer = Vec::new();
             open.retain(|&element| {

@@ -4,9 +4,11 @@ use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
 
-use super::Space;
+use super::remap::remap;
+use super::{Method, Space};
 use crate::error::{Error, Result};
 use crate::geometry::End;
+use crate::problem::Volume;
 
 /// How far, as a fraction of an element, Γ may differ between two slabs.
 const LARGEST_JUMP: f64 = 1e-6;
@@ -15,42 +17,73 @@ const LARGEST_JUMP: f64 = 1e-6;
 #[derive(Clone)]
 pub(crate) struct State {
     pub(crate) space: Arc<Space>,
-    /// For each species, its value at each node. Only those of cut elements have a meaning.
+    /// For each species, its value at each node. Only those of the top's holders have a meaning.
     pub(crate) values: Vec<Vec<f64>>,
     /// For each species and node, the coefficient of the highest Legendre polynomial in time over the last slab.
     /// Empty if there was none.
     pub(crate) trends: Vec<Vec<f64>>,
     /// By their indices, the integrals too.
     pub(crate) numbers: Vec<f64>,
+    /// The species of each volume. Their `values` here are their traces.
+    pub(crate) volumes: Vec<Filled>,
+}
+
+/// The solution in one volume.
+#[derive(Clone)]
+pub(crate) struct Filled {
+    pub(crate) volume: &'static Volume,
+    pub(crate) state: State,
 }
 
 impl State {
     /// With no past and no numbers.
     pub(crate) fn new(space: Arc<Space>, values: Vec<Vec<f64>>) -> Self {
-        Self { space, values, trends: Vec::new(), numbers: Vec::new() }
+        Self { space, values, trends: Vec::new(), numbers: Vec::new(), volumes: Vec::new() }
+    }
+
+    /// The state that has a species where it lives, and its number there.
+    pub(crate) fn home(&self, species: usize) -> (&Self, usize) {
+        let place = |own: &Filled| own.volume.members.iter().position(|&member| member == species);
+        self.volumes
+            .iter()
+            .find_map(|own| Some((&own.state, place(own)?)))
+            .unwrap_or((self, species))
+    }
+
+    /// Takes the species of a volume, whose nodes must start with those of Γ, and their traces.
+    pub(crate) fn fill(&mut self, volume: &'static Volume, state: Self) {
+        for (all, own) in [(&mut self.values, &state.values), (&mut self.trends, &state.trends)] {
+            for (&species, values) in volume.members.iter().zip(own) {
+                all[species] = values[..self.space.nodes.len()].to_vec();
+            }
+        }
+        self.volumes.push(Filled { volume, state });
     }
 
     pub(crate) fn time(&self) -> f64 {
         self.space.geometry.band.time(1.0)
     }
 
-    /// The values and then the trends on the nodes of the next slab's elements that are cut at its bottom, and zero
+    /// The values and then the trends on the nodes of the next slab's elements that hold some at its bottom, and zero
     /// on the others. Keeping the coefficients is the pull-back through both deformations.
-    pub(crate) fn transfer(&self, next: &Space) -> Result<Vec<Vec<f64>>> {
+    pub(crate) fn transfer(&self, method: &Method, next: &Space) -> Result<Vec<Vec<f64>>> {
         let (old, new) = (&self.space.geometry.band, &next.geometry.band);
         let mut unmatched =
             FxHashMap::with_capacity_and_hasher(old.elements.len(), Default::default());
-        unmatched
-            .extend(old.cut_elements(End::Top).map(|element| (old.elements[element].id, element)));
+        unmatched.extend(old.holders(End::Top).map(|element| (old.elements[element].id, element)));
         let mut values = vec![vec![0.0; next.nodes.len()]; self.values.len() + self.trends.len()];
-        let mut jump = 0.0_f64;
-        for element in new.cut_elements(End::Bottom) {
+        let (mut jump, mut matches) = (0.0_f64, Vec::new());
+        for element in new.holders(End::Bottom) {
             let levels = new.corner_levels(element, End::Bottom);
             let Some(before) = unmatched.remove(&new.elements[element].id) else {
                 jump = jump.max(new.depth(element, End::Bottom));
                 continue;
             };
-            jump = jump.max(distance(old.corner_levels(before, End::Top), levels));
+            if new.is_volume() {
+                matches.push([before, element]);
+            } else {
+                jump = jump.max(distance(old.corner_levels(before, End::Top), levels));
+            }
             for (to, from) in values.iter_mut().zip(self.values.iter().chain(&self.trends)) {
                 for (&node, &old_node) in
                     next.nodes.of(element).iter().zip(self.space.nodes.of(before))
@@ -63,6 +96,9 @@ impl State {
             unmatched.values().fold(jump, |jump, &element| jump.max(old.depth(element, End::Top)));
         if jump > LARGEST_JUMP {
             return Err(Error::SurfaceJumped { time: self.time() });
+        }
+        if new.is_volume() {
+            remap(method, (self, next), &matches, &mut values[..self.values.len()])?;
         }
         Ok(values)
     }

@@ -16,10 +16,30 @@ const NO_NODE: f64 = -1.0;
 
 /// `space` is that of an instant.
 pub(crate) fn initial_state(method: &Method, model: &Model, space: Space) -> Result<State> {
+    let volumes = method.volumes(model, &space)?;
+    let mut state = on_support(method, model, Arc::new(space), None)?;
+    for (number, (volume, space)) in model.definition.volumes.iter().zip(volumes).enumerate() {
+        let own =
+            on_support(method.in_volume(), &model.in_volume(number), space, Some(&state.space))?;
+        state.fill(volume, own);
+    }
+    Ok(state)
+}
+
+/// On Γ, or in a volume that starts with this `band`.
+fn on_support(
+    method: &Method,
+    model: &Model,
+    space: Arc<Space>,
+    band: Option<&Space>,
+) -> Result<State> {
     // A constraint's u0 is only a guess.
     let projects = method.projects_start && !model.definition.is_stationary;
-    let projected =
-        if projects { projection::project(method.at_instant(), model, &space)? } else { None };
+    let projected = if projects {
+        projection::project(method.at_instant(), model, (&space, band))?
+    } else {
+        None
+    };
     let values = match projected {
         Some(mut values) if model.definition.initial.takes_noise() => {
             let [noisy, plain] = [true, false].map(|noisy| at_nodes(model, &space, noisy));
@@ -31,7 +51,7 @@ pub(crate) fn initial_state(method: &Method, model: &Model, space: Space) -> Res
         Some(values) => values,
         None => at_nodes(model, &space, true)?,
     };
-    Ok(State::new(Arc::new(space), values))
+    Ok(State::new(space, values))
 }
 
 /// Each species' u0 at the deformed nodes.
@@ -41,7 +61,7 @@ fn at_nodes(model: &Model, space: &Space, is_noisy: bool) -> Result<Vec<Vec<f64>
     for element in 0..geometry.band.elements.len() {
         for (local, &node) in nodes.of(element).iter().enumerate() {
             if node as usize == positions.len() {
-                positions.push(geometry.map(element, End::Top, nodes.basis.position(local)).0);
+                positions.push(space.node_position(element, local, End::Top));
             }
         }
     }

@@ -4,6 +4,8 @@
 //! ∫_Γh u v ds + (h/10) ∫_band (n_h·∇u)(n_h·∇v) dy = ∫_Γh u0 v ds.
 //! ```
 //!
+//! In a volume the ghost penalty takes the place of the second term.
+//!
 //! With v = 1 it has the mass of u0. It is also nearly constant along the normals, as the first
 //! slab wants it, so the jump into that slab shows the error in time and not a misfit.
 
@@ -17,6 +19,7 @@ use crate::assembly::Structure;
 use crate::assembly::assembler::{Context, Unknowns};
 use crate::assembly::form;
 use crate::assembly::parts::Parts;
+use crate::assembly::stacking::alone_in_a_stack;
 use crate::assembly::transport::Transports;
 use crate::error::Result;
 use crate::geometry::{Batch, Rule};
@@ -35,7 +38,7 @@ const FINE_POINTS: [usize; 2] = [64, 12];
 pub(super) fn project(
     method: &Method,
     model: &Model,
-    space: &Space,
+    (space, band): (&Space, Option<&Space>),
 ) -> Result<Option<Vec<Vec<f64>>>> {
     let start = Projection { method, model, space };
     // An unstable equation would blow the rounding of a solve up into a pattern.
@@ -44,7 +47,14 @@ pub(super) fn project(
     if let Some(values) = uniform.iter().map(|own| own.map(exact)).collect() {
         return Ok(Some(values));
     }
-    let mut system = System::new(start.matrix()?, Approach::Multifrontal);
+    let mut system = match band.filter(|_| {
+        Approach::for_stack(model.dimension(), space.nodes.len()) == Approach::Multigrid
+    }) {
+        Some(band) => {
+            System::new(alone_in_a_stack(start.matrix()?, [space, band]), Approach::Multigrid)
+        }
+        None => System::new(start.matrix()?, Approach::Multifrontal),
+    };
     let mut solve = |loads: Vec<Vec<f64>>| {
         loads.iter().map(|load| system.solve(load, 0.0).ok()).collect::<Option<Vec<_>>>()
     };
@@ -110,7 +120,10 @@ impl Projection<'_> {
     fn loads(&self, is_rough: &[bool]) -> Result<Vec<Vec<f64>>> {
         let Self { method, model, space } = *self;
         let (count, dimension) = (model.definition.species.len(), model.dimension());
-        let fine = Rule::instant(dimension, FINE_POINTS[dimension - 2], 1.0);
+        let fine = match space.geometry.band.is_volume() {
+            true => Rule::volume(dimension, FINE_POINTS[dimension - 2] / 2, [0; 2]).at(1.0),
+            false => Rule::instant(dimension, FINE_POINTS[dimension - 2], 1.0),
+        };
         let mut loads = vec![vec![0.0; space.nodes.len()]; count];
         let mut arrays: Vec<_> = loads.iter_mut().map(|load| RowArray::vector(load, 1)).collect();
         accumulate(space, &mut arrays, |elements, rows| {
@@ -167,7 +180,7 @@ impl Projection<'_> {
     fn for_each(
         &self,
         rule: &Rule,
-        elements: impl Iterator<Item = usize>,
+        elements: impl Iterator<Item = usize> + Clone,
         mut visit: impl FnMut(&Batch, &[Lanes]),
     ) -> Result<()> {
         let (kernel, all) = (&self.model.definition.initial, self.model.definition.species);

@@ -18,7 +18,7 @@ pub(super) fn subtrees(
     mut factors: &mut [impl Entry],
     mut rows: &mut [u32],
 ) -> Vec<Buffer> {
-    let (tree, width, entries) = (&matrix.layout.tree, matrix.width(), factors.len());
+    let (tree, width, entries) = (matrix.layout.tree(), matrix.width(), factors.len());
     let siblings = fronts.iter().map(|&front| {
         let front = &tree.fronts[front];
         let factors =
@@ -62,7 +62,7 @@ fn factor_front(
     own: &mut [f64],
     rows: &mut [u32],
 ) -> Buffer {
-    let (tree, width) = (&matrix.layout.tree, matrix.width());
+    let (tree, width) = (matrix.layout.tree(), matrix.width());
     let (pivots, border) = front.shape(width);
     let children = || front.children.iter().map(|&child| &tree.fronts[child]).zip(updates);
 
@@ -125,7 +125,7 @@ impl Blocks<'_> {
                     (0..STAGES).for_each(|a| column[a] = block[a][b]);
                 }
             };
-            for source in &matrix.layout.tree.sources[front.sources.clone()] {
+            for source in &matrix.layout.tree().sources[front.sources.clone()] {
                 let (block, mirror) =
                     (&blocks[source.entry as usize], &blocks[source.mirror as usize]);
                 let (pivot, other) = (source.pivot as usize * width, source.other as usize * width);

@@ -28,7 +28,7 @@ pub(super) struct Multifrontal<E> {
 
 impl<E: Entry> Multifrontal<E> {
     pub(super) fn new(matrix: &BlockMatrix) -> Self {
-        let (tree, width) = (&matrix.layout.tree, matrix.width());
+        let (tree, width) = (matrix.layout.tree(), matrix.width());
         let mut factors = matrix.layout.pool.any(tree.totals(&tree.roots).entries * width * width);
         let mut rows = vec![0; matrix.size()];
         factor::subtrees(matrix, &tree.roots, &mut factors, &mut rows);
@@ -38,7 +38,7 @@ impl<E: Entry> Multifrontal<E> {
 
 impl<E: Entry> Factors for Multifrontal<E> {
     fn apply(&self, vector: &mut [f64]) {
-        let (tree, width) = (&self.layout.tree, self.width);
+        let (tree, width) = (self.layout.tree(), self.width);
         let mut ordered = Vec::with_capacity(vector.len());
         for &node in &tree.order {
             ordered.extend_from_slice(&vector[node as usize * width..][..width]);
@@ -51,7 +51,7 @@ impl<E: Entry> Factors for Multifrontal<E> {
     }
 
     fn operations(&self) -> u64 {
-        let tree = &self.layout.tree;
+        let tree = self.layout.tree();
         (tree.totals(&tree.roots).operations * self.width.pow(3) as f64) as u64
     }
 }

@@ -19,7 +19,7 @@ impl<E: Entry> Multifrontal<E> {
         mut vector: &'a mut [f64],
     ) -> Vec<Share<'a, E>> {
         let share = |&front: &usize| {
-            let front = &self.layout.tree.fronts[front];
+            let front = &self.layout.tree().fronts[front];
             let factors = factors
                 .split_off(..front.subtree.entries * self.width * self.width)
                 .unwrap_or_default();
@@ -51,8 +51,10 @@ impl<E: Entry> Multifrontal<E> {
                 for (&child, update) in
                     front.children.iter().zip(self.forward(&front.children, factors_below, below))
                 {
-                    for (runs, to) in
-                        self.layout.tree.fronts[child].runs.iter().zip([&mut *unknowns, &mut local])
+                    for (runs, to) in self.layout.tree().fronts[child]
+                        .runs
+                        .iter()
+                        .zip([&mut *unknowns, &mut local])
                     {
                         for (from_rows, to_rows) in runs.iter().map(|run| run.ranges(width)) {
                             to[to_rows]

@@ -1,0 +1,64 @@
+//! Continues the deformation from the band into its neighbours in a volume.
+//!
+//! Θ − id is a sum of parts, one for each corner, edge, face and cell. Each part that the band has goes
+//! on as a polynomial of the same degree, and all others are 0. So its derivatives of order l stay as small
+//! as in the band, where zero shifts at the other nodes would make them h²⁻ˡ and cap the order at 3.
+
+use std::ops::Range;
+
+use super::{Displacement, Nodes};
+use crate::element::SimplexBasis;
+use crate::numeric::Vector;
+
+/// `nodes` are those of a volume, which start with those of the band. The `neighbours` are all other
+/// elements that have some of these.
+pub(super) fn blend(
+    of_band: &Displacement,
+    nodes: &Nodes,
+    neighbours: Range<usize>,
+) -> Vec<Vector> {
+    let (known, basis) = (of_band.nodes.len(), &*nodes.basis);
+    let (time_nodes, influences) = (of_band.shifts.len() / known, influences(basis));
+    let (mut shifts, mut parts) = (of_band.shifts.clone(), vec![Vector::ZERO; basis.len()]);
+    shifts.resize(nodes.len() * time_nodes, Vector::ZERO);
+    for (element, time) in
+        neighbours.flat_map(|element| (0..time_nodes).map(move |time| (element, time)))
+    {
+        for (local, sources) in &influences {
+            let node = nodes.of(element)[*local] as usize;
+            let continued = sources
+                .iter()
+                .fold(Vector::ZERO, |sum, &(from, weight)| sum + parts[from] * weight);
+            let shift = &mut shifts[node * time_nodes + time];
+            if node >= known {
+                *shift = continued;
+            }
+            parts[*local] = *shift - continued;
+        }
+    }
+    shifts
+}
+
+/// Each node with the weights on it of the parts of lower dimension, after all the nodes of those.
+fn influences(basis: &SimplexBasis) -> Vec<(usize, Vec<(usize, f64)>)> {
+    let corners = |node: usize| (0..4).filter(move |&corner| basis.nodes[node][corner] > 0);
+    let weight = |from: usize, to: usize| {
+        // The part is a bubble times a polynomial, which is taken at the nearest point of its simplex.
+        let (at, mut nearest) = (basis.barycentric(to), [0.0; 4]);
+        let spare =
+            (1.0 - corners(from).map(|c| at[c]).sum::<f64>()) / corners(from).count() as f64;
+        corners(from).for_each(|c| nearest[c] = at[c] + spare);
+        let bubble: f64 = corners(from).map(|c| at[c] / nearest[c]).product();
+        bubble * basis.at(Vector::from_slice(&nearest[1..]))[from].0
+    };
+    let sources = |to: usize| {
+        let is_lower = |&from: &usize| {
+            corners(from).count() < corners(to).count()
+                && corners(from).all(|c| basis.nodes[to][c] > 0)
+        };
+        (to, (0..basis.len()).filter(is_lower).map(|from| (from, weight(from, to))).collect())
+    };
+    let mut order: Vec<usize> = (0..basis.len()).collect();
+    order.sort_by_key(|&node| corners(node).count());
+    order.into_iter().map(sources).collect()
+}

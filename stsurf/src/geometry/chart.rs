@@ -1,0 +1,112 @@
+//! Θ of eight elements at one time, continued beyond them as the polynomial that it is.
+
+use super::Geometry;
+use crate::element::SimplexBasis;
+use crate::numeric::{Isa, LANES, Lanes, Matrix, Vector, Vectors};
+
+/// Newton's method starts within a fraction of an element, and so needs no more.
+const STEPS: usize = 3;
+
+/// A point that Θ seems to have moved by more than this in the reference simplex, or that is not
+/// found to this accuracy, lies where the mesh does not resolve Γ.
+const FURTHEST: f64 = 0.75;
+const SETTLED: f64 = 0.02;
+
+#[derive(Default)]
+pub(crate) struct Charts<'a> {
+    basis: Option<&'a SimplexBasis>,
+    origin: Vectors,
+    edges: [Vectors; 3],
+    shifts: Vec<Vectors>,
+}
+
+impl<'a> Charts<'a> {
+    pub(crate) fn load(&mut self, geometry: &'a Geometry, elements: [usize; LANES], phase: f64) {
+        let (band, deformation) = (&geometry.band, geometry.deformation.as_ref());
+        let in_time = band.in_time.values(phase);
+        self.basis = deformation.map(|own| &*own.nodes.basis);
+        self.shifts.resize(self.basis.map_or(0, SimplexBasis::len), Vectors::default());
+        for (lane, element) in elements.into_iter().enumerate() {
+            let (origin, edges) = band.frame(element);
+            origin.store(&mut self.origin, lane);
+            Matrix(edges).store(&mut self.edges, lane);
+            let Some(deformation) = deformation else { continue };
+            for (shift, &node) in self.shifts.iter_mut().zip(deformation.nodes.of(element)) {
+                let terms = deformation.shifts_of(node).iter().zip(in_time);
+                terms.fold(Vector::ZERO, |sum, (own, shape)| sum + *own * shape).store(shift, lane);
+            }
+        }
+    }
+
+    /// The point of the other elements' reference simplex that has the same image as `x` has here.
+    /// Where none is found, it is the one that has without Θ.
+    #[inline(always)]
+    pub(crate) fn seen_from(&self, other: &Self, x: &Vectors, isa: Isa) -> Vectors {
+        let mut plain = Vectors::default();
+        newton_step(&self.affine(x), (&other.origin, &other.edges), &mut plain);
+        if self.basis.is_none() {
+            return plain;
+        }
+        let (target, mut found, mut last) = (self.map(x, isa).0, plain, plain);
+        for _ in 0..STEPS {
+            let (position, tangents) = other.map(&found, isa);
+            last = found;
+            newton_step(&target, (&position, &tangents), &mut found);
+        }
+        for lane in 0..LANES {
+            let (plain, last, own) =
+                (Vector::load(&plain, lane), Vector::load(&last, lane), Vector::load(&found, lane));
+            let is_good = ((own - plain).length() < FURTHEST) & ((own - last).length() < SETTLED);
+            Vector::select(is_good, own, plain).store(&mut found, lane);
+        }
+        found
+    }
+
+    #[inline(always)]
+    fn affine(&self, x: &Vectors) -> Vectors {
+        let mut position = self.origin;
+        for c in 0..3 {
+            position[c] = position[c]
+                + self.edges[0][c] * x[0]
+                + self.edges[1][c] * x[1]
+                + self.edges[2][c] * x[2];
+        }
+        position
+    }
+
+    /// Θ, and its derivative along each reference axis.
+    #[inline(always)]
+    fn map(&self, x: &Vectors, isa: Isa) -> (Vectors, [Vectors; 3]) {
+        let (mut position, mut tangents) = (self.affine(x), self.edges);
+        if let Some(basis) = self.basis {
+            basis.evaluate(
+                x,
+                #[inline(always)]
+                |node, value: Lanes, gradient| {
+                    let shift = &self.shifts[node];
+                    for c in 0..3 {
+                        position[c] = position[c].add_product(&shift[c], &value, isa);
+                        for axis in 0..3 {
+                            tangents[axis][c] =
+                                tangents[axis][c].add_product(&shift[c], &gradient[axis], isa);
+                        }
+                    }
+                },
+            );
+        }
+        (position, tangents)
+    }
+}
+
+/// Moves `x` towards the target, given a map's value and tangents there.
+#[inline(always)]
+fn newton_step(target: &Vectors, (position, tangents): (&Vectors, &[Vectors; 3]), x: &mut Vectors) {
+    for lane in 0..LANES {
+        let (determinant, adjugate) =
+            Matrix::load(tangents.as_flattened(), lane).transposed().adjugate();
+        let step = adjugate
+            * (Vector::load(target, lane) - Vector::load(position, lane))
+            * (1.0 / determinant);
+        (Vector::load(x, lane) + step).store(x, lane);
+    }
+}

@@ -1,0 +1,172 @@
+//! One V-cycle for the matrix of one stage of a stack. Its cost follows the number of unknowns.
+//!
+//! Near Γ the smoother is an exact solve, as Ludescher, Gross and Reusken have it (SIAM J. Sci. Comput. 42,
+//! 2020). That takes in the small cuts, the species on Γ and their exchange with the volume.
+
+mod coarsening;
+mod sparse;
+
+use std::sync::Arc;
+
+use coarsening::{Coarsening, Member};
+use rayon::prelude::*;
+use sparse::{Rows, Sparse};
+
+use super::multifrontal::Multifrontal;
+use super::{BlockMatrix, Factors, Layout, Pattern, Places};
+
+/// A level with no more unknowns is factored.
+const COARSEST: usize = 3000;
+
+/// Gauss–Seidel runs within so many rows, and takes the older values of the others.
+const ROWS_PER_TASK: usize = 8192;
+
+pub(super) struct Multigrid {
+    finest: Level<BlockMatrix>,
+    shell: Multifrontal<f32>,
+    /// The nodes of the shell.
+    near: Vec<u32>,
+}
+
+struct Level<M> {
+    matrix: M,
+    /// One over the diagonal, or 0 for a row that the smoother leaves out.
+    dampings: Vec<f64>,
+    interpolation: Sparse,
+    restriction: Sparse,
+    coarser: Coarser,
+}
+
+enum Coarser {
+    Level(Box<Level<Sparse>>),
+    Factored(Multifrontal<f64>),
+    /// The smoother suffices.
+    Nothing,
+}
+
+impl Rows for BlockMatrix {
+    fn height(&self) -> usize {
+        self.layout.pattern.nodes()
+    }
+
+    #[inline(always)]
+    fn row(&self, row: usize) -> (&[u32], &[f64]) {
+        let pattern = &self.layout.pattern;
+        (pattern.row(row), &self.couplings[0].values[pattern.starts[row]..pattern.starts[row + 1]])
+    }
+}
+
+impl Multigrid {
+    /// None unless it is that of a stack.
+    pub(super) fn new(matrix: BlockMatrix) -> Option<Self> {
+        let layout = matrix.layout.clone();
+        let stack = layout.stack.as_ref()?;
+        let (near, whole) = (stack.shell(&layout), &*matrix.couplings[0].values);
+        let mut values = near.layout.zeros(1);
+        values.iter_mut().zip(&near.entries).for_each(|(value, &entry)| *value = whole[entry]);
+        let shell = Multifrontal::new(&BlockMatrix::single(near.layout.clone(), 1, values));
+        let mut finest = Level::new(matrix, coarsening::linear(&layout, stack), &layout);
+        near.nodes.iter().for_each(|&node| finest.dampings[node as usize] = 0.0);
+        Some(Self { finest, shell, near: near.nodes.clone() })
+    }
+
+    fn solve_near(&self, right: &[f64], x: &mut [f64]) {
+        let defect =
+            |&node: &u32| right[node as usize] - self.finest.matrix.times(node as usize, x);
+        let mut change: Vec<f64> = self.near.par_iter().with_min_len(1024).map(defect).collect();
+        self.shell.apply(&mut change);
+        self.near.iter().zip(change).for_each(|(&node, change)| x[node as usize] += change);
+    }
+}
+
+impl Factors for Multigrid {
+    fn apply(&self, vector: &mut [f64]) {
+        let mut x = self.finest.cycle(vector);
+        self.solve_near(vector, &mut x);
+        vector.copy_from_slice(&x);
+    }
+
+    fn operations(&self) -> u64 {
+        self.shell.operations()
+    }
+}
+
+fn diagonal(matrix: &impl Rows) -> Vec<f64> {
+    let of_row = |row: usize| {
+        let (columns, values) = matrix.row(row);
+        columns.binary_search(&(row as u32)).map_or(0.0, |slot| values[slot])
+    };
+    (0..matrix.height()).map(of_row).collect()
+}
+
+impl<M: Rows> Level<M> {
+    fn new(matrix: M, (interpolation, members): Coarsening, finest: &Layout) -> Self {
+        let restriction = interpolation.transposed();
+        let coarser =
+            Coarser::new(restriction.product(&matrix.product(&interpolation)), &members, finest);
+        // Transport makes a row's other entries outweigh its diagonal, and Gauss–Seidel would diverge.
+        let damping = |(row, diagonal): (usize, f64)| {
+            let sum: f64 = matrix.entries(row).map(|(_, value)| value.abs()).sum();
+            let damping = diagonal.signum() / diagonal.abs().max(0.3 * sum);
+            if damping.is_finite() { damping } else { 0.0 }
+        };
+        let dampings = diagonal(&matrix).into_iter().enumerate().map(damping).collect();
+        Self { matrix, dampings, interpolation, restriction, coarser }
+    }
+
+    fn cycle(&self, right: &[f64]) -> Vec<f64> {
+        let (mut x, mut defect) = (vec![0.0; right.len()], right.to_vec());
+        self.relax(&defect, &mut x, false);
+        self.matrix.add_product(-1.0, &x, &mut defect);
+        let mut coarse = vec![0.0; self.restriction.height()];
+        self.restriction.add_product(1.0, &defect, &mut coarse);
+        match &self.coarser {
+            Coarser::Level(level) => coarse = level.cycle(&coarse),
+            Coarser::Factored(factors) => factors.apply(&mut coarse),
+            Coarser::Nothing => {}
+        }
+        self.interpolation.add_product(1.0, &coarse, &mut x);
+        self.relax(right, &mut x, true);
+        x
+    }
+
+    /// One sweep of Gauss–Seidel.
+    fn relax(&self, right: &[f64], x: &mut [f64], is_backward: bool) {
+        let before = x.to_vec();
+        x.par_chunks_mut(ROWS_PER_TASK).enumerate().for_each(|(task, own)| {
+            let (first, count) = (task * ROWS_PER_TASK, own.len());
+            for local in (0..count).map(|step| if is_backward { count - 1 - step } else { step }) {
+                let (row, damping) = (first + local, self.dampings[first + local]);
+                if damping != 0.0 {
+                    let term = |(column, value): (usize, f64)| {
+                        value * own.get(column.wrapping_sub(first)).unwrap_or(&before[column])
+                    };
+                    own[local] +=
+                        damping * (right[row] - self.matrix.entries(row).map(term).sum::<f64>());
+                }
+            }
+        });
+    }
+}
+
+impl Coarser {
+    fn new(matrix: Sparse, members: &[Member], finest: &Layout) -> Self {
+        if members.is_empty() {
+            return Self::Nothing;
+        }
+        if members.len() > COARSEST {
+            let coarsening = coarsening::aggregates(&matrix, &diagonal(&matrix), members);
+            return Self::Level(Box::new(Level::new(matrix, coarsening, finest)));
+        }
+        let places = Places {
+            dimension: finest.places.dimension,
+            positions: members.iter().map(|own| own.position).collect(),
+            supports: (0..members.len() as u32).map(|own| [own; 4]).collect(),
+        };
+        let pattern = Pattern { starts: matrix.starts, columns: matrix.columns };
+        let layout = Layout::new(pattern, places, 1, finest.pool.clone());
+        let mut values = layout.zeros(1);
+        values.copy_from_slice(&matrix.values);
+        Self::Factored(Multifrontal::new(&BlockMatrix::single(Arc::new(layout), 1, values)))
+    }
+}

@@ -1,0 +1,132 @@
+//! Sparse matrices of single numbers, for the levels of multigrid.
+
+use rayon::prelude::*;
+
+const ROWS_PER_TASK: usize = 2048;
+
+/// In compressed rows, each in rising order.
+#[derive(Default)]
+pub(super) struct Sparse {
+    pub(super) starts: Vec<usize>,
+    pub(super) columns: Vec<u32>,
+    pub(super) values: Vec<f64>,
+    /// The number of columns.
+    pub(super) width: usize,
+}
+
+/// Sums terms into one row.
+pub(super) struct RowSums {
+    sums: Vec<Option<f64>>,
+    columns: Vec<u32>,
+}
+
+/// A square or oblong matrix by its rows.
+pub(super) trait Rows: Sync {
+    fn height(&self) -> usize;
+
+    /// Its columns and its values.
+    fn row(&self, row: usize) -> (&[u32], &[f64]);
+
+    fn entries(&self, row: usize) -> impl Iterator<Item = (usize, f64)> {
+        let (columns, values) = self.row(row);
+        columns.iter().zip(values).map(|(&column, &value)| (column as usize, value))
+    }
+
+    #[inline(always)]
+    fn times(&self, row: usize, x: &[f64]) -> f64 {
+        let ((columns, values), mut sums) = (self.row(row), [0.0; 4]);
+        let ((columns, last_columns), (values, last_values)) =
+            (columns.as_chunks::<4>(), values.as_chunks::<4>());
+        for (columns, values) in columns.iter().zip(values) {
+            (0..4).for_each(|i| sums[i] += values[i] * x[columns[i] as usize]);
+        }
+        let last =
+            last_columns.iter().zip(last_values).map(|(&column, value)| value * x[column as usize]);
+        (sums[0] + sums[1]) + (sums[2] + sums[3]) + last.sum::<f64>()
+    }
+
+    /// Adds a multiple of the product with `x` to `to`.
+    fn add_product(&self, factor: f64, x: &[f64], to: &mut [f64]) {
+        to.par_chunks_mut(ROWS_PER_TASK).enumerate().for_each(|(task, to)| {
+            (task * ROWS_PER_TASK..)
+                .zip(to)
+                .for_each(|(row, to)| *to += factor * self.times(row, x));
+        });
+    }
+
+    fn product(&self, right: &Sparse) -> Sparse {
+        Sparse::from_rows([self.height(), right.width], |row, sums| {
+            for (middle, factor) in self.entries(row) {
+                right.entries(middle).for_each(|(column, value)| sums.add(column, factor * value));
+            }
+        })
+    }
+}
+
+impl RowSums {
+    #[inline(always)]
+    pub(super) fn add(&mut self, column: usize, term: f64) {
+        *self.sums[column].get_or_insert_with(|| {
+            self.columns.push(column as u32);
+            0.0
+        }) += term;
+    }
+}
+
+impl Sparse {
+    pub(super) fn from_rows(
+        [height, width]: [usize; 2],
+        fill: impl Fn(usize, &mut RowSums) + Sync,
+    ) -> Self {
+        // Each task has sums for all columns, so there are few.
+        let size = ROWS_PER_TASK.max(height.div_ceil(64));
+        let of_task = |task: usize| {
+            let (mut part, mut row) =
+                (Self::default(), RowSums { sums: vec![None; width], columns: Vec::new() });
+            for number in task * size..height.min((task + 1) * size) {
+                fill(number, &mut row);
+                row.columns.sort_unstable();
+                part.values.extend(
+                    row.columns.iter().filter_map(|&column| row.sums[column as usize].take()),
+                );
+                part.columns.append(&mut row.columns);
+                part.starts.push(part.columns.len());
+            }
+            part
+        };
+        let mut whole = Self { starts: vec![0], width, ..Self::default() };
+        for part in (0..height.div_ceil(size)).into_par_iter().map(of_task).collect::<Vec<_>>() {
+            whole.starts.extend(part.starts.iter().map(|start| start + whole.columns.len()));
+            whole.columns.extend(part.columns);
+            whole.values.extend(part.values);
+        }
+        whole
+    }
+
+    pub(super) fn transposed(&self) -> Self {
+        let mut starts = vec![0; self.width + 1];
+        self.columns.iter().for_each(|&column| starts[column as usize + 1] += 1);
+        (0..self.width).for_each(|column| starts[column + 1] += starts[column]);
+        let (mut next, mut columns, mut values) =
+            (starts.clone(), self.columns.clone(), self.values.clone());
+        for row in 0..self.height() {
+            for (column, value) in self.entries(row) {
+                (columns[next[column]], values[next[column]]) = (row as u32, value);
+                next[column] += 1;
+            }
+        }
+        Self { starts, columns, values, width: self.height() }
+    }
+}
+
+impl Rows for Sparse {
+    fn height(&self) -> usize {
+        self.starts.len() - 1
+    }
+
+    #[inline(always)]
+    fn row(&self, row: usize) -> (&[u32], &[f64]) {
+        let entries = self.starts[row]..self.starts[row + 1];
+        (&self.columns[entries.clone()], &self.values[entries])
+    }
+}

@@ -1,0 +1,70 @@
+//! Where each species' unknowns are in a group's vector.
+
+/// The stages of one species at one node follow each other.
+#[derive(Clone, Copy)]
+pub(crate) struct Numbering<'a> {
+    pub(crate) species: usize,
+    pub(crate) stages: usize,
+    /// If given, the vector goes by species and then by node, and these are the nodes before each
+    /// species and in all. Otherwise it goes by node and then by species.
+    pub(crate) starts: Option<&'a [usize]>,
+}
+
+impl Numbering<'_> {
+    /// That of a vector, given the nodes of its pattern.
+    pub(crate) fn size(&self, nodes: usize) -> usize {
+        nodes * self.stages * if self.starts.is_some() { 1 } else { self.species }
+    }
+
+    /// The place of the first stage.
+    pub(crate) fn place(&self, species: usize, node: usize) -> usize {
+        self.stages
+            * self.starts.map_or(node * self.species + species, |starts| starts[species] + node)
+    }
+
+    /// One species' part of a vector that has no numbers at its end.
+    pub(crate) fn part(&self, vector: &[f64], own: usize) -> Vec<f64> {
+        match self.starts {
+            _ if vector.is_empty() => Vec::new(),
+            Some(_) => vector[self.place(own, 0)..self.place(own + 1, 0)].to_vec(),
+            None => vector
+                .chunks(self.stages)
+                .skip(own)
+                .step_by(self.species)
+                .flatten()
+                .copied()
+                .collect(),
+        }
+    }
+
+    /// One vector from the parts of all species.
+    pub(crate) fn join(&self, mut parts: Vec<Vec<f64>>) -> Vec<f64> {
+        let stages = self.stages;
+        match self.starts {
+            _ if parts.len() == 1 => parts.swap_remove(0),
+            Some(_) => parts.concat(),
+            None => (0..parts[0].len() / stages)
+                .flat_map(|node| {
+                    parts.iter().flat_map(move |part| &part[node * stages..][..stages])
+                })
+                .copied()
+                .collect(),
+        }
+    }
+
+    /// Multiplies each species' part by its factor. No factors change nothing.
+    pub(super) fn scale(&self, vector: &mut [f64], factors: &[f64]) {
+        let scale = |entries: &mut [f64], factor: &f64| {
+            entries.iter_mut().for_each(|entry| *entry *= factor)
+        };
+        if self.starts.is_none() {
+            return vector
+                .chunks_mut(self.stages)
+                .zip(factors.iter().cycle())
+                .for_each(|(own, factor)| scale(own, factor));
+        }
+        for (own, factor) in factors.iter().enumerate() {
+            scale(&mut vector[self.place(own, 0)..self.place(own + 1, 0)], factor);
+        }
+    }
+}
