@@ -113,7 +113,7 @@ pub(super) fn fixed<'a>(
     ];
     let mut integrals = vec![
         Integral::plain(Region::Support, &method.assembly.support, on_surface)
-            .with(kernel, ["f", if definition.walls.is_some() { "μ or w" } else { "μ" }]),
+            .with(kernel, ["f", if definition.is_volume() { "μ or w" } else { "μ" }]),
     ];
     integrals.extend(ends.map(|(end, rule, terms)| {
         // Without the weight, R is 1.

@@ -37,8 +37,7 @@ impl Structure {
             false => Cow::Borrowed(&nodes.table),
         };
         let widths = [size, if band.is_volume() { ghost::width(&nodes.basis) } else { size }];
-        let (pattern, slots) =
-            Pattern::with_larger(nodes.len(), &table, (nodes.table.len(), widths));
+        let (pattern, slots) = Pattern::new(nodes.len(), &table, (nodes.table.len(), widths));
         let places = Places {
             dimension: band.dimension,
             positions: band.vertices.iter().map(|vertex| vertex.position).collect(),

@@ -109,9 +109,11 @@ pub(super) fn report(
     let name = |species: &SpeciesReport| {
         if report.species.len() > 1 { format!("{}: ", species.name) } else { String::new() }
     };
-    for (species, own) in report.species.iter().zip(model.definition.species) {
+    for (own, species) in report.species.iter().enumerate() {
         let masses = change(species.history[0].mass, species.history[report.slabs].mass);
-        let gap = (own.evolves && !own.is_carried)
+        let gap = model
+            .definition
+            .has_account(own)
             .then(|| format!(", of which {:.1e} is unaccounted for", species.mass_error));
         rows.push(("mass", format!("{}{masses}{}", name(species), gap.unwrap_or_default())));
     }

@@ -83,7 +83,11 @@ impl Rates {
         Self {
             spreading: transport.diffusion.max(0.0) * wavenumber * wavenumber,
             carrying: transport.speed * wavenumber,
-            smearing: 4.0 * xi / h * relative(u.roughness, u).powi(2),
+            smearing: if reading.species[species].is_in_volume {
+                0.0
+            } else {
+                4.0 * xi / h * relative(u.roughness, u).powi(2)
+            },
             reacting: radius_bound(&kinetics.reaction, place),
         }
     }
@@ -133,8 +137,11 @@ impl Added {
         // A rate of decay is off by the square of the error in the gradient, and every rate by the
         // misfit of Γ_h. That of growth matters where f holds u against it.
         let in_space = method.degrees.space as f64;
-        let too_fast =
-            0.3 * spreading * relative(u.roughness, u).powf(2.0 * in_space / (in_space + 1.0));
+        let is_in_volume = reading.species[species].is_in_volume;
+        // Nothing smears a species of a volume, so there its transport errs in the same way.
+        let too_fast = 0.3
+            * (spreading + if is_in_volume { carrying } else { 0.0 })
+            * relative(u.roughness, u).powf(2.0 * in_space / (in_space + 1.0));
         let source = misfit.sources[species];
         let held = if source.is_present {
             0.2 * kinetics.slowest.clamp(0.0, kinetics.most_growth)
@@ -147,7 +154,11 @@ impl Added {
         ];
         // The conservative form carries u along Γ_h at a speed that is off by the misfit. That varies
         // with the curvature, and so gathers even a uniform u.
-        let beta = if reading.species[species].is_carried { 0.0 } else { method.form.beta };
+        let beta = if reading.species[species].is_carried || is_in_volume {
+            0.0
+        } else {
+            method.form.beta
+        };
         let gathering = CHURN * beta * misfit.relative[0] * misfit.churn * u.size;
         // A jump may lie in the fastest mode of the reactions, or in the slowest.
         let stiffness = -kinetics.reaction[(place, place)].min(0.0) * duration;
@@ -167,6 +178,12 @@ impl Added {
             .hypot(bend[1] * error_for_bend(stiffness + damping * duration));
         let from_source = reading.missed_source(species, of_mean, of_shape);
 
+        // A volume is off by the distance that makes the measure of Γ_h so.
+        let shrinking = if is_in_volume {
+            shrinking * (reading.radius / census.depth(species)).min(2.0)
+        } else {
+            shrinking
+        };
         // A mass that falls with the measure of Γ_h leaves u as it is.
         let (surplus, share) = (defect + source.surplus, misfit.share_in_time());
         Self {

@@ -7,12 +7,15 @@ use super::spectrum::{eliminate, rightmost};
 use crate::error::{Error, Result, place, require, short};
 use crate::geometry::{Band, Probe, check_flow};
 use crate::measure::Census;
+use crate::numeric::Vector;
 use crate::problem::{Block, Model};
 
 /// A discrete solution undershoots, and may take a μ that vanishes this far below 0 with it.
 const UNDERSHOOT: f64 = 0.25;
 /// Waves of this number over the radius of Γ are shorter than any length of a model.
 const SHORT_WAVES: f64 = 1e6;
+/// The points at which μ is checked.
+const IN_A_VOLUME: usize = 48;
 
 /// Fails if w does not move Γ as φ says, or if a μ without unknowns is negative. `duration` is that
 /// of the problem.
@@ -23,8 +26,13 @@ pub(crate) fn check_data(model: &Model, band: &Band, duration: f64) -> Result<()
 
 /// Fails if a μ without unknowns is negative at one of these points, or the factor of a rate is 0.
 pub(crate) fn check_fixed_terms(model: &Model, probes: Vec<Probe>) -> Result<()> {
+    check_at(model, probes.into_iter().map(|probe| (probe.x, probe.time, probe.level.normal())))
+}
+
+/// Each point has its time and its normal.
+fn check_at(model: &Model, points: impl Iterator<Item = (Vector, f64, Vector)>) -> Result<()> {
     let mut values = Vec::new();
-    for probe @ Probe { x, time, level, .. } in probes {
+    for (x, time, normal) in points {
         let all = model.definition.species.iter().zip(model.data(x, time));
         for (species, data) in all.filter(|(own, _)| own.evolves) {
             require(data.factor != 0.0, || {
@@ -35,25 +43,28 @@ pub(crate) fn check_fixed_terms(model: &Model, probes: Vec<Probe>) -> Result<()>
                     place(&model.coordinates(x))
                 )
             })?;
-            let size = data.slots.diffusion(level.normal(), model.dimension()).abs();
-            values.push((
-                probe,
-                data.slots.least_diffusion(level.normal(), model.dimension()),
-                size,
-            ));
+            let size = data.slots.diffusion(normal, model.dimension()).abs();
+            values.push(((x, time), data.slots.least_diffusion(normal, model.dimension()), size));
         }
     }
     let largest = values.iter().fold(0.0_f64, |largest, (.., size)| largest.max(*size));
     match values.into_iter().find(|(_, value, _)| *value < -1e-12 * largest) {
-        Some((Probe { time, x, .. }, value, _)) => {
+        Some(((x, time), value, _)) => {
             Err(Error::NegativeDiffusion { time, point: model.coordinates(x), value })
         }
         None => Ok(()),
     }
 }
 
-/// Fails if a μ, a flux or a constraint that depends on the unknowns makes a species diffuse backwards.
+/// Fails if a μ, a flux or a constraint that depends on the unknowns makes a species diffuse backwards,
+/// or any μ in a volume does.
 pub(crate) fn check_diffusion(model: &Model, census: &Census, time: f64) -> Result<()> {
+    for (_, model, census) in super::volumes(model, census) {
+        let places = super::spread(census.spots.len(), IN_A_VOLUME, 0)
+            .map(|spot| (census.spots[spot].x, time, Vector::ZERO));
+        check_at(&model, places)?;
+        check_diffusion(&model, census, time)?;
+    }
     for group in model.definition.groups {
         let diffuses = group.couplings().any(|(_, block)| block.grad_u_grad_v.is_some());
         let at =

@@ -21,8 +21,10 @@ pub(crate) fn advances(
     let of_species = |species: usize| {
         let (mut sum, mut squares, size) = (0.0, 0.0, census.species[species].size);
         for (number, spot) in census.spots.iter().enumerate() {
-            let velocity =
-                Column::vector(flow.velocity, kernel.row(&data, number / LANES), number % LANES);
+            let (row, lane) = (kernel.row(&data, number / LANES), number % LANES);
+            // In a volume the flow is 0, and each species' block has its own.
+            let velocity = Column::vector(flow.velocity, row, lane)
+                - model.definition.fixed.blocks[species].at(row, lane).u_grad_v;
             let [[_, slope @ ..], [change, steepening @ ..]] =
                 [census, of_change].map(|own| own.jets(number)[species]);
             let midway = Vector(slope) - Vector(steepening) * 0.5;
@@ -34,7 +36,17 @@ pub(crate) fn advances(
         }
         size * (squares - sum * sum / census.area).max(0.0).sqrt()
     };
-    (0..census.species.len()).map(of_species).collect()
+    let mut all: Vec<f64> = (0..census.species.len()).map(of_species).collect();
+    for ((volume, model, own), (_, changed)) in
+        super::volumes(model, census).zip(&of_change.volumes)
+    {
+        for (&species, advance) in
+            volume.members.iter().zip(advances(&model, [own, changed], [time, duration]))
+        {
+            all[species] = advance / census.depth(species).sqrt();
+        }
+    }
+    all
 }
 
 /// The relative error that the mesh causes in the speed of a group's fronts. As for any rate, it

@@ -320,10 +320,8 @@ impl Gauge {
             self.largest_in_shape = self.largest_in_shape.max(in_shape[0]);
         }
         if self.is_positive && has_settled && -moments.min > self.undershoot.value {
-            let x = reading
-                .census
-                .lowest(species)
-                .map_or(moments.roughest, |spot| reading.census.spots[spot].x);
+            let (home, own) = reading.census.home(species);
+            let x = home.lowest(own).map_or(moments.roughest, |spot| home.spots[spot].x);
             self.undershoot = Peak { value: -moments.min, time: reading.time, x };
         }
     }

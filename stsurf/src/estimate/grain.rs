@@ -10,7 +10,7 @@ use crate::linear::norm;
 use crate::measure::{Census, Spot};
 use crate::numeric::{LANES, Lanes, Vector, Vectors};
 use crate::problem::{Input, Interaction, Model, Unknown};
-use crate::space::{Method, Space, chunks};
+use crate::space::{Method, Space, State, chunks};
 
 /// The rates at which one species gains errors: in its mass, and in the L² norm of the rest.
 #[derive(Clone, Copy, Default)]
@@ -19,7 +19,7 @@ pub(crate) struct Grain {
     pub(crate) in_shape: f64,
 }
 
-/// CutSums over one cut.
+/// Sums over one cut.
 #[derive(Clone, Copy, Default)]
 struct CutSums {
     measure: f64,
@@ -41,10 +41,34 @@ struct Inspection<'a> {
 
 impl Grain {
     /// For each species. `census` is that of the top of the slab.
-    pub(crate) fn new(method: &Method, model: &Model, space: &Space, census: &Census) -> Vec<Self> {
-        let mut grains: Vec<Self> = (at_tips(model, census, space.geometry.band.time(0.999)))
-            .map(|in_shape| Self { in_mass: 0.0, in_shape })
-            .collect();
+    pub(crate) fn new(method: &Method, model: &Model, state: &State, census: &Census) -> Vec<Self> {
+        let mut grains = Self::of_data(method, model, &state.space, census);
+        let at_tips = at_tips(model, census, state.space.geometry.band.time(0.999));
+        for (species, (grain, at_tips)) in grains.iter_mut().zip(at_tips).enumerate() {
+            let (depth, is_on_surface) =
+                (census.depth(species), model.definition.home(species).is_none());
+            *grain = Self {
+                in_mass: grain.in_mass / depth,
+                in_shape: grain.in_shape / depth + if is_on_surface { at_tips } else { 0.0 },
+            };
+        }
+        for ((volume, model, own), filled) in super::volumes(model, census).zip(&state.volumes) {
+            for (&species, more) in volume.members.iter().zip(Self::of_data(
+                method.in_volume(),
+                &model,
+                &filled.state.space,
+                own,
+            )) {
+                grains[species].in_mass += more.in_mass / census.depth(species);
+                grains[species].in_shape += more.in_shape / census.depth(species).sqrt();
+            }
+        }
+        grains
+    }
+
+    /// In one region.
+    fn of_data(method: &Method, model: &Model, space: &Space, census: &Census) -> Vec<Self> {
+        let mut grains = vec![Self::default(); census.species.len()];
         if !model.definition.has_local_data {
             return grains;
         }

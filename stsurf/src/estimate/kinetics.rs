@@ -7,12 +7,12 @@
 use nalgebra::DMatrix;
 
 use super::Change;
-use super::linearized::{Linearized, in_own_units};
+use super::linearized::Linearized;
 use super::spectrum::{eliminate, gershgorin, rightmost};
 use crate::assembly::Transport;
 use crate::measure::Census;
 use crate::numeric::Vector;
-use crate::problem::{Group, Model};
+use crate::problem::{Group, Model, Unknown};
 use crate::space::Method;
 
 /// A patch is flat if no species changes by more than this fraction of its size over the length
@@ -67,6 +67,13 @@ impl Kinetics {
         else {
             return kinetics;
         };
+        kinetics.add_volumes(
+            (method, model, group),
+            census,
+            (sizes, changes),
+            [time, duration, radius],
+        );
+        let of_volumes = kinetics.reaction.clone();
         // The size of a constraint drops out with it, and may be 0.
         let size =
             |&own: &usize| if changes[own].evolves || sizes[own] > 0.0 { sizes[own] } else { 1.0 };
@@ -81,7 +88,7 @@ impl Kinetics {
             );
         let total: f64 = (0..at.spots.len()).map(|place| at.weight(place)).sum();
         for ([row, column], block) in group.couplings() {
-            let (factor, source) = (in_own_units(sizes[row], sizes[column]), group.species[column]);
+            let (factor, source) = (at.factor(&sizes, [row, column]), group.species[column]);
             let is_one_way = group.couplings().all(|(places, _)| places != [column, row]);
             for place in 0..at.spots.len() {
                 // A positive species has little of its error where it is far below its mean, however
@@ -99,7 +106,11 @@ impl Kinetics {
                 if row == column {
                     let sum = &mut kinetics.transport[row];
                     sum.diffusion += share * transport.diffusion;
-                    sum.rate += if count == 1 { share * transport.rate } else { 0.0 };
+                    sum.rate += if count == 1 {
+                        share * transport.rate / census.depth(source)
+                    } else {
+                        0.0
+                    };
                     sum.speed += share * transport.speed;
                 }
             }
@@ -110,12 +121,46 @@ impl Kinetics {
             kinetics.solve_constraints(&at, &diffusion, radius);
         }
         kinetics.slowest = rightmost(&kinetics.reaction)[0];
-        kinetics.find_growth(&at, &waves, &sizes, &fixed);
+        kinetics.find_growth(&at, &waves, &sizes, (&of_volumes, &fixed));
         // The numbers may hold the mean where the reactions alone would let it run away.
         if !group.numbers.is_empty() {
             kinetics.most_growth = 0.0;
         }
         kinetics
+    }
+
+    /// Takes in the group's parts in the volumes.
+    fn add_volumes(
+        &mut self,
+        (method, model, group): (&Method, &Model, &Group),
+        census: &Census,
+        (sizes, changes): (&[f64], &[Change]),
+        scales: [f64; 3],
+    ) {
+        for (number, part) in model.definition.parts_of(group) {
+            let (volume, own) = &census.volumes[number];
+            let sizes: Vec<f64> =
+                volume.members.iter().map(|&own| sizes[own] * census.depth(own).sqrt()).collect();
+            let inside = Self::new(
+                (method, &model.in_volume(number), part),
+                own,
+                (&sizes, &volume.pick(changes)),
+                scales,
+            );
+            let places: Vec<usize> = part
+                .species
+                .iter()
+                .map(|&own| group.place(Unknown::Species(volume.members[own])))
+                .collect();
+            for (row, &to) in places.iter().enumerate() {
+                self.transport[to] = inside.transport[row];
+                for (column, &from) in places.iter().enumerate() {
+                    self.reaction[(to, from)] = inside.reaction[(row, column)];
+                }
+            }
+            self.possible_growth = self.possible_growth.max(inside.possible_growth);
+            self.certain_growth = self.certain_growth.max(inside.certain_growth);
+        }
     }
 
     fn find_floors(&mut self, method: &Method, evolves: &[bool], diffusion: &[f64], radius: f64) {
@@ -149,15 +194,22 @@ impl Kinetics {
         }
     }
 
-    /// `fixed` has the diffusion of the fixed terms.
-    fn find_growth(&mut self, at: &Linearized, waves: &Waves, sizes: &[f64], fixed: &[f64]) {
+    /// `fixed` has the diffusion of the fixed terms, and `of_volumes` the mean of J in the volumes.
+    fn find_growth(
+        &mut self,
+        at: &Linearized,
+        waves: &Waves,
+        sizes: &[f64],
+        (of_volumes, fixed): (&DMatrix<f64>, &[f64]),
+    ) {
         let (count, (places, even)) = (sizes.len(), at.analysed());
         let mut local = [DMatrix::zeros(count, count), DMatrix::zeros(count, count)];
         let (mut flat, mut least) = (Vec::new(), f64::INFINITY);
         let mean_grows = self.slowest > 0.0;
         let total: f64 = places[..even].iter().map(|&place| at.weight(place)).sum();
         for (number, &place) in places.iter().enumerate() {
-            local.iter_mut().for_each(|matrix| matrix.fill(0.0));
+            local[0].copy_from(of_volumes);
+            local[1].fill(0.0);
             at.matrices(place, sizes, &mut local);
             (0..count).for_each(|own| local[1][(own, own)] += fixed[own]);
             least = least.min(if mean_grows {
@@ -194,10 +246,11 @@ impl Kinetics {
         let mut share = 0.0;
         let is_wide = |&(_, own, reach): &(f64, f64, f64)| {
             share += own;
-            let needed = (3.0 * reach).powi(at.dimension as i32 - 1) / at.census.area;
+            let needed = (3.0 * reach).powi(at.directions as i32) / at.census.area;
             share >= needed.clamp(WIDE, 0.9)
         };
-        self.certain_growth = flat.into_iter().find(is_wide).map_or(0.0, |(growth, ..)| growth);
+        let growth = flat.into_iter().find(is_wide).map_or(0.0, |(growth, ..)| growth);
+        self.certain_growth = self.certain_growth.max(growth);
     }
 }
 

@@ -20,6 +20,8 @@ pub(super) struct Linearized<'a> {
     /// For each of the group's species.
     pub(super) evolves: Vec<bool>,
     pub(super) dimension: usize,
+    /// That of Γ, or of the volume.
+    pub(super) directions: usize,
     pub(super) spots: Vec<usize>,
     kernel: &'a Kernel,
     outputs: Vec<Lanes>,
@@ -46,11 +48,6 @@ pub(super) fn evaluate(
     };
     model.evaluate_with(kernel, &Lanes::splat(time), &packed, inputs, &mut outputs);
     outputs
-}
-
-/// A species that is 0 throughout has no error, and passes none on.
-pub(super) fn in_own_units(row: f64, column: f64) -> f64 {
-    if (column / row).is_normal() { column / row } else { 0.0 }
 }
 
 impl<'a> Linearized<'a> {
@@ -82,10 +79,18 @@ impl<'a> Linearized<'a> {
                 .map(|&own| model.definition.species[own].evolves)
                 .collect(),
             dimension: model.dimension(),
+            directions: model.dimension() - usize::from(!model.definition.is_volume()),
             outputs: evaluate(model, kernel, (census, &spots, time), jet),
             spots,
             kernel,
         })
+    }
+
+    /// What takes an entry to units of the species' sizes. One that is 0 throughout has no error, and passes
+    /// none on. What a volume gains through Γ counts as spread over it.
+    pub(super) fn factor(&self, sizes: &[f64], [row, column]: [usize; 2]) -> f64 {
+        let ratio = sizes[column] / sizes[row];
+        if ratio.is_normal() { ratio / self.census.depth(self.group.species[row]) } else { 0.0 }
     }
 
     pub(super) fn weight(&self, place: usize) -> f64 {
@@ -117,7 +122,7 @@ impl<'a> Linearized<'a> {
         )
     }
 
-    /// J and the fluxes' part of D at one spot, with each species in units of its size.
+    /// Adds J at one spot and sets the fluxes' part of D, with each species in units of its size.
     pub(super) fn matrices(
         &self,
         place: usize,
@@ -126,8 +131,8 @@ impl<'a> Linearized<'a> {
     ) {
         for ([row, column], block) in self.group.couplings() {
             let ((rate, transport), factor) =
-                (self.block(place, block), in_own_units(sizes[row], sizes[column]));
-            reaction[(row, column)] = rate * factor;
+                (self.block(place, block), self.factor(sizes, [row, column]));
+            reaction[(row, column)] += rate * factor;
             diffusion[(row, column)] = transport.diffusion * factor;
         }
     }

@@ -61,7 +61,7 @@ impl Misfit {
         Self::of_sample(method, model, space, number, count)
     }
 
-    /// Takes the sources from a sample that is this many times as large.
+    /// Takes the sources on Γ from a sample that is this many times as large.
     pub(crate) fn refine(
         &mut self,
         method: &Method,
@@ -70,9 +70,14 @@ impl Misfit {
         number: usize,
         factor: f64,
     ) {
-        self.sources =
+        let finer =
             Self::of_sample(method, model, space, number, (factor * self.count as f64) as usize)
                 .sources;
+        for (species, source) in
+            finer.into_iter().enumerate().filter(|(own, _)| model.definition.home(*own).is_none())
+        {
+            self.sources[species] = source;
+        }
     }
 
     fn of_sample(

@@ -36,6 +36,7 @@ pub(crate) use watch::{Episode, Scene, Watch};
 
 use crate::assembly::Transport;
 use crate::measure::Census;
+use crate::problem::{Model, Volume};
 
 /// All that the estimates need of one solved slab.
 pub(crate) struct Reading {
@@ -76,9 +77,23 @@ pub(crate) struct Change {
     pub(crate) evolves: bool,
     /// Whether its form has β = 0, whatever the run's is.
     pub(crate) is_carried: bool,
+    /// Whether it lives in a volume. Its norms are then those that [`Census::species`] has.
+    pub(crate) is_in_volume: bool,
     /// Whether its jump and its bend tell of the step. Those of a constraint that only follows other
     /// species are theirs, magnified by its derivatives, and do not fall with the step.
     pub(crate) is_timed: bool,
+}
+
+/// Each volume of a census, with the model and the census in it.
+fn volumes<'a>(
+    model: &Model,
+    census: &'a Census,
+) -> impl Iterator<Item = (&'static Volume, Model, &'a Census)> {
+    census
+        .volumes
+        .iter()
+        .enumerate()
+        .map(|(number, (volume, own))| (*volume, model.in_volume(number), own))
 }
 
 /// About `count` of the numbers below `length`, spread evenly but in no pattern that the lattice has.

@@ -28,6 +28,13 @@ pub(crate) fn start_positive(model: &Model, census: &Census, time: f64) -> Vec<b
             *is_positive &= value >= -1e-12 * own.max;
         }
     }
+    for (volume, model, own) in super::volumes(model, census) {
+        volume
+            .members
+            .iter()
+            .zip(start_positive(&model, own, time))
+            .for_each(|(&species, is)| are_positive[species] &= is);
+    }
     are_positive
 }
 
@@ -52,7 +59,12 @@ pub(crate) fn stay_positive(
         // The end itself may belong to a switch of the next slab.
         ![0.999, 0.7, 0.3, 0.05].into_iter().any(sinks_at)
     };
-    (0..before.len()).map(after).collect()
+    let mut all: Vec<bool> = (0..before.len()).map(after).collect();
+    for (volume, model, own) in super::volumes(model, census) {
+        let inside = stay_positive(&model, own, &volume.pick(before), [start, end]);
+        volume.members.iter().zip(inside).for_each(|(&species, is)| all[species] &= is);
+    }
+    all
 }
 
 /// Whether the equation would take a value of 0 down at one of eight spots or fewer. The other
@@ -80,6 +92,16 @@ fn sinks(
         let has_source = model.definition.has_source(species);
         let source =
             if has_source { model.data(census.spots[spot].x, time)[species].source } else { 0.0 };
-        flux.length() > 0.0 || reaction + source < 0.0
+        flux.length() > 0.0
+            || reaction + source < 0.0
+            || is_drawn_down(model, species, census.spots[spot].x, time)
+    })
+}
+
+/// Whether the walls of a volume ask for less than 0, as far as their formulas show at this point.
+fn is_drawn_down(model: &Model, species: usize, x: Vector, time: f64) -> bool {
+    model.definition.walls.as_ref().is_some_and(|walls| match walls.values[species] {
+        Some(column) => column.at(&model.evaluate_once(&walls.kernel, x, time, |_| 0.0), 0) < 0.0,
+        None => model.solution(species, x, time).0 < 0.0,
     })
 }

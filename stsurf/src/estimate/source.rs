@@ -1,6 +1,8 @@
 //! What the discrete f gets wrong: on Γ_h in place of Γ, and at a few times in place of all.
 
+use super::Misfit;
 use crate::geometry::{Band, Batch, Points};
+use crate::measure::Census;
 use crate::numeric::{LANES, Lanes, Vector, Vectors};
 use crate::problem::{Column, Model};
 use crate::space::Method;
@@ -20,7 +22,7 @@ pub(crate) struct Source {
     pub(super) missed: [f64; 2],
 }
 
-/// SourceSums of f over a sample of Γ_h and over the matching part of Γ.
+/// Sums of f over a sample of Γ_h and over the matching part of Γ.
 pub(super) struct SourceSums<'a> {
     method: &'a Method,
     model: &'a Model,
@@ -30,6 +32,37 @@ pub(super) struct SourceSums<'a> {
     places: Vec<Vector>,
     positions: Vec<Vectors>,
     outputs: Vec<Lanes>,
+}
+
+impl Misfit {
+    /// Scales the sources of the traces as the census does their species, and adds what the quadrature in
+    /// time misses of those in the volumes.
+    pub(crate) fn add_volumes(
+        &mut self,
+        method: &Method,
+        model: &Model,
+        band: &Band,
+        census: &Census,
+    ) {
+        for (volume, model, own) in super::volumes(model, census) {
+            let inside = SourceSums::new(method, &model).map(|mut sums| {
+                sums.places = super::spread(own.spots.len(), PROBES - 1, 0)
+                    .map(|spot| own.spots[spot].x)
+                    .collect();
+                sums.finish(band, 1.0, 0.0)
+            });
+            for (local, &species) in volume.members.iter().enumerate() {
+                let (trace, depth) = (self.sources[species], census.depth(species));
+                let inside = inside.as_ref().map_or(Source::default(), |all| all[local]);
+                self.sources[species] = Source {
+                    is_present: trace.is_present || inside.is_present,
+                    surplus: trace.surplus / depth,
+                    scatter: 0.0,
+                    missed: [0, 1].map(|part| trace.missed[part] / depth + inside.missed[part]),
+                };
+            }
+        }
+    }
 }
 
 impl<'a> SourceSums<'a> {

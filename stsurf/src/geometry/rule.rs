@@ -86,6 +86,14 @@ impl Rule {
         Self { rest: Some(Box::new(whole)), ..Self::new(Part::Clipped, points, in_time[0]) }
     }
 
+    /// The corners of the elements that hold some of a volume at the top.
+    pub(crate) fn corners(dimension: usize) -> Self {
+        let corners = std::iter::once(Vector::ZERO).chain(Vector::AXES).take(dimension + 1);
+        let points: Vec<_> = corners.map(|corner| (corner, 1.0)).collect();
+        let rest = Some(Box::new(Self::new(Part::Whole, points.clone(), 0)));
+        Self { rest, ..Self::new(Part::Element, points, 0) }.at(1.0)
+    }
+
     /// Over the walls of a volume, with the normal that leaves the mesh.
     pub(crate) fn walls(dimension: usize, in_space: usize, in_time: usize) -> Self {
         Self::new(Part::Walls, square_rule(dimension, in_space), in_time)

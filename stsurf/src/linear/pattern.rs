@@ -8,13 +8,9 @@ pub(crate) struct Pattern {
 
 impl Pattern {
     /// From the `width` nodes of each element in turn. Also returns, for each element and
-    /// pair (i, j) of its nodes, the place of j in the row of i.
-    pub(crate) fn new(nodes: usize, table: &[u32], width: usize) -> (Self, Vec<u32>) {
-        Self::with_larger(nodes, table, (table.len(), [width; 2]))
-    }
-
-    /// The same, if the elements from the place `split` of the table on have a second width.
-    pub(crate) fn with_larger(
+    /// pair (i, j) of its nodes, the place of j in the row of i. From the place `split` of the table on, the
+    /// elements have a `larger` width.
+    pub(crate) fn new(
         nodes: usize,
         table: &[u32],
         (split, [width, larger]): (usize, [usize; 2]),

@@ -1,16 +1,25 @@
-//! One pass over Γ_h at the top of a slab, for all that a run records and estimates there.
+//! One pass over Γ_h and each volume at the top of a slab, for all that a run records and estimates there.
 
 use std::ops::Range;
 
 use rayon::prelude::*;
 
+use super::kinks::Kinks;
 use crate::geometry::Batch;
 use crate::numeric::{LANES, Lanes, Vector, Vectors, vectorized};
-use crate::space::{Method, State, chunks, interpolate};
+use crate::problem::Volume;
+use crate::space::{Filled, Method, State, chunks, interpolate};
+
+/// The roughness of a volume for each unit of its kinks, so that it tells the error as that on Γ does.
+const OF_KINKS: f64 = 1.0;
 
 pub(crate) struct Census {
+    /// Of Γ_h, or of the volume whose census this is.
     pub(crate) area: f64,
+    /// A species of a volume counts here as one on Γ that has the same mean and the same root mean squares.
+    /// So the estimates can treat all alike; `home` has its own.
     pub(crate) species: Vec<Moments>,
+    pub(crate) volumes: Vec<(&'static Volume, Self)>,
     /// One for each cut that has measure.
     pub(crate) spots: Vec<Spot>,
     /// For each spot and then each species, the value and the surface gradient.
@@ -62,13 +71,51 @@ type Scale = [f64; 2];
 
 impl Census {
     pub(crate) fn new(method: &Method, state: &State) -> Self {
+        let mut census = Self::of_region(method, state);
+        for Filled { volume, state } in &state.volumes {
+            let mut own = Self::of_region(method.in_volume(), state);
+            let (depth, root) = (own.area / census.area, own.area.sqrt());
+            for ((&species, moments), values) in
+                volume.members.iter().zip(&mut own.species).zip(&state.values)
+            {
+                let kinks = Kinks::new(&state.space, &own.spots, values, unit_of(values));
+                // The exchange sees the trace, so a thin layer at Γ counts in full.
+                let trace = census.species[species];
+                let share = (moments.size / depth.sqrt() / trace.size).min(1.0);
+                (moments.roughness, moments.roughest) =
+                    (OF_KINKS * root * kinks.in_all.max(share * kinks.at_surface), kinks.worst);
+                (moments.min, moments.max) =
+                    (moments.min.min(trace.min), moments.max.max(trace.max));
+                census.species[species] = moments.spread_over(depth);
+            }
+            census.volumes.push((volume, own));
+        }
+        census
+    }
+
+    /// That of the region in which a species lives, and its number there.
+    pub(crate) fn home(&self, species: usize) -> (&Self, usize) {
+        self.volumes
+            .iter()
+            .find_map(|(volume, own)| Some((own, volume.place(species)?)))
+            .unwrap_or((self, species))
+    }
+
+    /// Those of a species where it lives.
+    pub(crate) fn moments(&self, species: usize) -> Moments {
+        let (home, own) = self.home(species);
+        home.species[own]
+    }
+
+    /// The measure of where a species lives, over that of Γ_h.
+    pub(crate) fn depth(&self, species: usize) -> f64 {
+        if self.volumes.is_empty() { 1.0 } else { self.home(species).0.area / self.area }
+    }
+
+    fn of_region(method: &Method, state: &State) -> Self {
         let scales: Vec<Scale> = (state.values.iter())
-            .map(|values| {
-                let largest = values.iter().fold(0.0, |most: f64, value| most.max(value.abs()));
-                // A power of 2 changes no bit of the mass.
-                let unit = largest.max(1e-300).log2().floor().exp2();
-                [unit, values[0] / unit]
-            })
+            .map(|values| (unit_of(values), values[0]))
+            .map(|(unit, first)| [unit, first / unit])
             .collect();
         let parts: Vec<(Self, Vec<Sums>)> = (chunks(&state.space).into_par_iter().with_max_len(1))
             .map(|elements| Self::of_chunk(method, state, &scales, elements))
@@ -95,6 +142,7 @@ impl Census {
         Self {
             area,
             species: scales.iter().enumerate().map(moments).collect(),
+            volumes: Vec::new(),
             spots: parts.iter().map(|(part, _)| &part.spots[..]).collect::<Vec<_>>().concat(),
             jets: parts.iter().map(|(part, _)| &part.jets[..]).collect::<Vec<_>>().concat(),
         }
@@ -122,7 +170,13 @@ impl Census {
         scales: &[Scale],
         elements: Range<usize>,
     ) -> (Self, Vec<Sums>) {
-        let mut part = Self { area: 0.0, species: Vec::new(), spots: Vec::new(), jets: Vec::new() };
+        let mut part = Self {
+            area: 0.0,
+            species: Vec::new(),
+            volumes: Vec::new(),
+            spots: Vec::new(),
+            jets: Vec::new(),
+        };
         let (mut sums, band) = (vec![Sums::EMPTY; values.len()], &space.geometry.band);
         let (mut nodal, mut jets) = (vec![Lanes::ZERO; method.in_space.len()], Vec::new());
         // The closure never fails.
@@ -158,6 +212,20 @@ impl Census {
         });
         (part, sums)
     }
+}
+
+impl Moments {
+    /// Those of a volume with this depth, as they would be on Γ.
+    fn spread_over(self, depth: f64) -> Self {
+        let [size, variation, slope, roughness] =
+            [self.size, self.variation, self.slope, self.roughness].map(|own| own / depth.sqrt());
+        Self { mass: self.mass / depth, size, variation, slope, roughness, ..self }
+    }
+}
+
+/// About the largest value. Dividing by a power of 2 changes no bit of the mass.
+fn unit_of(values: &[f64]) -> f64 {
+    values.iter().fold(1e-300, |most: f64, value| most.max(value.abs())).log2().floor().exp2()
 }
 
 /// That of a circle or a sphere with this measure.

@@ -2,7 +2,8 @@
 
 use rayon::prelude::*;
 
-use super::{Census, Locator};
+use super::{Census, Finder, Locator};
+use crate::numeric::Vector;
 use crate::space::State;
 
 /// Of many more spots than this, about so many are compared.
@@ -12,12 +13,32 @@ const MOST_SPOTS: usize = 10_000;
 /// point, over that of the former.
 pub(crate) fn differences(census: &Census, other: &State) -> Vec<f64> {
     let geometry = &other.space.geometry;
+    let locator = Locator::new(geometry);
+    let mut all = in_region(census, other, |x| locator.closest(geometry, x, f64::INFINITY));
+    for ((volume, census), other) in census.volumes.iter().zip(&other.volumes) {
+        let geometry = &other.state.space.geometry;
+        let finder = Finder::new(geometry);
+        let own = in_region(census, &other.state, |x| finder.find(geometry, x, 1.0));
+        volume.members.iter().zip(own).for_each(|(&species, own)| all[species] = own);
+    }
+    all
+}
+
+/// `find` gives the element of the other solution for a point, and the place in that.
+fn in_region(
+    census: &Census,
+    other: &State,
+    find: impl Fn(Vector) -> Option<(usize, Vector)> + Sync,
+) -> Vec<f64> {
     // A stride that is prime to the six elements of a cell.
     let stride = census.spots.len() / MOST_SPOTS / 6 * 6 + 1;
-    let (locator, spots) =
-        (Locator::new(geometry), census.spots.par_iter().step_by(stride).with_min_len(256));
-    let closest: Vec<_> =
-        spots.map(|spot| locator.closest(geometry, spot.x, f64::INFINITY)).collect();
+    let closest: Vec<_> = census
+        .spots
+        .par_iter()
+        .step_by(stride)
+        .with_min_len(256)
+        .map(|spot| find(spot.x))
+        .collect();
     let of_species = |(species, size): (usize, f64)| {
         let square = |(number, found): (usize, &Option<_>)| {
             let number = number * stride;

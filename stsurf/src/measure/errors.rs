@@ -13,7 +13,7 @@ use crate::settings::Xi;
 use crate::space::{Method, Space, chunks, interpolate};
 
 /// Norms of the error e = u − u_h over the whole run. For a stationary problem, `linf_l2` is the L²
-/// norm and `surface_energy` the H¹ norm.
+/// norm and `surface_energy` the H¹ norm. For a species of a volume they are taken over that.
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Errors {
@@ -50,7 +50,8 @@ impl Errors {
 
 impl SquaredErrors {
     /// `solution` has the slab's coefficients by node, then by function in time; `previous`
-    /// has the values that it started from. At an instant they make up the L² and the H¹ error.
+    /// has the values that it started from. At an instant they make up the L² and the H¹ error. The
+    /// space is that on which the species lives.
     pub(crate) fn of_slab(
         method: &Method,
         model: &Model,
@@ -59,15 +60,18 @@ impl SquaredErrors {
         solution: &[f64],
         previous: &[f64],
     ) -> Result<Self> {
+        let (method, (model, species)) = (method.on(space), model.at_home(species));
+        let (model, has_band) = (&model, !space.geometry.band.is_volume());
         let comparison = Comparison { method, model, space, species, solution };
         let parts: Vec<Result<[f64; 4]>> = (chunks(space).into_par_iter().with_max_len(1))
             .map(|elements| {
                 let on = |rule, term| comparison.integrate(rule, elements.clone(), term);
+                let across =
+                    if has_band { on(&method.measuring.beside, Square::NormalSlope)? } else { 0.0 };
                 if method.is_instant() {
                     let [value, whole] = [Square::Value, Square::Surface]
                         .map(|own| on(&method.measuring.support, own));
-                    let (value, across) =
-                        (value?, on(&method.measuring.beside, Square::NormalSlope)?);
+                    let value = value?;
                     return Ok([value, 0.0, (whole? - value).max(0.0), across]);
                 }
                 Ok([
@@ -79,7 +83,7 @@ impl SquaredErrors {
                         0.0
                     },
                     on(&method.measuring.support, Square::Surface)?,
-                    on(&method.measuring.beside, Square::NormalSlope)?,
+                    across,
                 ])
             })
             .collect();

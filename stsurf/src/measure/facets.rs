@@ -14,7 +14,7 @@ pub(crate) struct Facet {
     pub(super) edges: [[u32; 2]; 3],
 }
 
-/// The solution and the geometry at a point of Γ_h.
+/// The solution and the geometry at a point of Γ_h, or with no normal at one of a volume.
 pub(crate) struct Site {
     pub(crate) x: Vector,
     pub(crate) normal: Vector,
@@ -92,7 +92,7 @@ impl State {
             let value = self.values[species][node as usize];
             (u, slope) = (u + value * shape, slope + gradient * value);
         }
-        let normal = m / m.length();
+        let normal = if geometry.band.is_volume() { Vector::ZERO } else { m / m.length() };
         Site { x, normal, u, grad_s: Matrix::projector(normal) * (to_physical * slope) }
     }
 }

@@ -5,6 +5,9 @@ mod closest;
 mod difference;
 mod errors;
 mod facets;
+mod finder;
+mod interior;
+mod kinks;
 mod samples;
 mod surface;
 
@@ -14,6 +17,8 @@ pub(crate) use difference::differences;
 pub use errors::Errors;
 pub(crate) use errors::{SquaredErrors, distance_from_known};
 pub(crate) use facets::Site;
+pub(crate) use finder::Finder;
+pub(crate) use interior::Interior;
 pub use samples::Sample;
 pub(crate) use samples::integrate;
 pub use surface::Surface;

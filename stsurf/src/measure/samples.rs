@@ -6,7 +6,7 @@ use crate::numeric::{Lanes, Vector, vectorized};
 use crate::problem::{Point, point};
 use crate::space::{Method, State, interpolate};
 
-/// The solution at a point of Γ_h.
+/// The solution at a point of Γ_h, or of a volume.
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Sample<X> {
@@ -14,9 +14,9 @@ pub struct Sample<X> {
     pub x: X,
     /// The value.
     pub u: f64,
-    /// The surface gradient.
+    /// The surface gradient. In a volume it is the whole gradient.
     pub grad_s: X,
-    /// The unit normal, which points to where φ is positive.
+    /// The unit normal, which points to where φ is positive. In a volume it is 0.
     pub normal: X,
 }
 
@@ -26,14 +26,15 @@ impl<X: Point> Sample<X> {
     }
 }
 
-/// ∫ integrand ds at the state's time, by the rule that gives mass and area.
+/// The integral over where a species lives at the state's time, by the rule that gives its mass.
 pub(crate) fn integrate(
     method: &Method,
     state: &State,
     species: usize,
     integrand: &mut dyn FnMut(&Site) -> f64,
 ) -> f64 {
-    let (space, mut total) = (&state.space, 0.0);
+    let (state, species) = state.home(species);
+    let (method, space, mut total) = (method.on(&state.space), &state.space, 0.0);
     let (mut nodal, mut jets) = (vec![Lanes::ZERO; method.in_space.len()], Vec::new());
     let elements = 0..space.geometry.band.elements.len();
     // The closure never fails.

@@ -228,10 +228,24 @@ impl Definition {
         self.fixed.loads[species].value.is_some()
     }
 
+    /// Whether it is the table of a volume.
+    pub(crate) fn is_volume(&self) -> bool {
+        self.walls.is_some()
+    }
+
+    /// Whether the run can tell what should have become of a species' mass.
+    pub(crate) fn has_account(&self, species: usize) -> bool {
+        self.species[species].evolves
+            && !self.species[species].is_carried
+            && !self.is_walled(species)
+    }
+
     /// The number of the volume in which a species lives, and its own number there. None for one on Γ.
     pub(crate) fn home(&self, species: usize) -> Option<(usize, usize)> {
-        let place = |own: &Volume| own.members.iter().position(|&member| member == species);
-        self.volumes.iter().enumerate().find_map(|(volume, own)| Some((volume, place(own)?)))
+        self.volumes
+            .iter()
+            .enumerate()
+            .find_map(|(volume, own)| Some((volume, own.place(species)?)))
     }
 
     /// Whether it stands for a species of a volume.
@@ -279,6 +293,11 @@ impl Volume {
     /// What it is called in messages and in the names of files.
     pub(crate) fn name(&self) -> &'static str {
         if self.is_inside { "inside" } else { "outside" }
+    }
+
+    /// Its own number for a species, if that lives in it.
+    pub(crate) fn place(&self, species: usize) -> Option<usize> {
+        self.members.iter().position(|&member| member == species)
     }
 
     /// The entries of its members, from a list that has one for each of all species or is empty.

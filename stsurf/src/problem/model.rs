@@ -65,6 +65,13 @@ impl Model {
         Self { definition: self.definition.volumes[volume].definition, ..self.clone() }
     }
 
+    /// That of the region in which a species lives, and its number there.
+    pub(crate) fn at_home(&self, species: usize) -> (Self, usize) {
+        self.definition
+            .home(species)
+            .map_or((self.clone(), species), |(volume, own)| (self.in_volume(volume), own))
+    }
+
     pub(crate) fn dimension(&self) -> usize {
         self.definition.dimension
     }
@@ -272,7 +279,7 @@ impl Model {
     /// The name of one species' function, for an error.
     pub(crate) fn name_of(&self, function: &str, species: usize) -> String {
         match self.definition.species {
-            [_] if self.definition.walls.is_none() => function.to_owned(),
+            [_] if !self.definition.is_volume() => function.to_owned(),
             all => format!("{function} of {}", all[species].name),
         }
     }

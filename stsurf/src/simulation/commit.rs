@@ -4,7 +4,7 @@ use super::ledger::{Account, Values};
 use super::report::{Costs, timed};
 use super::run::Run;
 use super::setup::Setup;
-use super::slab::{Candidate, Solved};
+use super::slab::Candidate;
 use crate::error::Result;
 use crate::estimate::{
     Change, Grain, Kinetics, NumberChange, Reading, Scene, advances, check_diffusion, stay_positive,
@@ -13,7 +13,7 @@ use crate::evolution::Lapse;
 use crate::geometry::End;
 use crate::measure::{Census, SquaredErrors, distance_from_known};
 use crate::problem::Unknown;
-use crate::space::State;
+
 use crate::warning::Warning;
 
 /// How often during the problem's interval a run looks for lost pieces, beside when one vanishes.
@@ -34,7 +34,9 @@ impl Run {
         }
         let change = |(own, is_positive): (usize, bool)| {
             let solved = &candidate.species[own];
-            let gained = census.species[own].mass - self.ledger.latest(own).mass;
+            let (gained, depth) =
+                (census.moments(own).mass - self.ledger.latest(own).mass, census.depth(own));
+            let on_surface = |norms: [f64; 2]| norms.map(|norm| norm / depth.sqrt());
             let (species, mut groups) =
                 (&model.definition.species[own], model.definition.groups.iter());
             let is_follower = !species.evolves
@@ -43,17 +45,18 @@ impl Run {
                         && group.unknowns().any(|other| model.definition.evolves(other))
                 });
             Change {
-                jump: if is_follower { [0.0; 2] } else { solved.jump },
-                bend: solved.bend,
-                defect: if species.is_carried {
-                    0.0
+                jump: if is_follower { [0.0; 2] } else { on_surface(solved.jump) },
+                bend: on_surface(solved.bend),
+                defect: if model.definition.has_account(own) {
+                    (gained - solved.supplied + solved.lost) / depth
                 } else {
-                    gained - solved.supplied + solved.lost
+                    0.0
                 },
                 transport: solved.transport,
                 is_positive,
                 evolves: species.evolves,
                 is_carried: species.is_carried,
+                is_in_volume: model.definition.home(own).is_some(),
                 // The first slabs of one that follows hold the misfit of u0, magnified.
                 is_timed: !is_follower || (species.is_driven && self.ledger.slabs() > 2),
             }
@@ -88,7 +91,8 @@ impl Run {
             }
         };
         let numbers = (0..model.definition.numbers.balances.len()).map(number).collect();
-        let misfit = std::mem::take(&mut candidate.misfit);
+        let mut misfit = std::mem::take(&mut candidate.misfit);
+        misfit.add_volumes(method, model, band, &census);
         Ok(Reading {
             duration,
             time,
@@ -112,16 +116,10 @@ impl Run {
             reading.misfit.refine(method, model, space, number, factor);
         }
         if has_news || number.is_multiple_of(SURVEY_PERIOD) {
-            reading.grains = Grain::new(method, model, space, &reading.census);
+            reading.grains = Grain::new(method, model, &candidate.state, &reading.census);
         }
         if gauges.may_have_fronts(model) {
-            let change = |(solved, top): (&Solved, &Vec<f64>)| {
-                let bottom = method.values_at(End::Bottom, &solved.coefficients);
-                top.iter().zip(bottom).map(|(top, bottom)| top - bottom).collect()
-            };
-            let values =
-                candidate.species.iter().zip(&candidate.state.values).map(change).collect();
-            let of_change = Census::new(method, &State::new(space.clone(), values));
+            let of_change = Census::new(method, &candidate.change());
             let slab = [space.geometry.band.time(0.5), reading.duration];
             reading.advances = advances(model, [&reading.census, &of_change], slab);
         }
@@ -136,7 +134,7 @@ impl Run {
     ) -> Result<()> {
         let Setup { method, model, space, .. } = &candidate.setup;
         let band = &space.geometry.band;
-        costs.work.elements += band.elements.len() as u64;
+        costs.work.elements += candidate.state.elements() as u64;
         costs.work.unknowns +=
             candidate.species.iter().map(|own| own.coefficients.len() as u64).sum::<u64>();
         timed(&mut costs.seconds.errors, || {
@@ -194,17 +192,17 @@ impl Run {
 
     fn accounts(
         &self,
-        Candidate { setup, species, .. }: &Candidate,
+        Candidate { setup, species, state, .. }: &Candidate,
         census: &Census,
     ) -> Result<Vec<Account>> {
-        let Setup { method, model, space, .. } = setup;
+        let Setup { method, model, .. } = setup;
         let account = |own: usize| {
             let (solved, entry) = (&species[own], &model.definition.species[own]);
             let errors = if self.ledger.has_errors && entry.solution.is_some() {
                 SquaredErrors::of_slab(
                     method,
                     model,
-                    space,
+                    &state.home(own).0.space,
                     own,
                     &solved.coefficients,
                     &solved.previous,
@@ -213,8 +211,8 @@ impl Run {
                 SquaredErrors::default()
             };
             Ok(Account {
-                moments: census.species[own],
-                supplied: (entry.evolves && !entry.is_carried).then_some(solved.supplied),
+                moments: census.moments(own),
+                supplied: model.definition.has_account(own).then_some(solved.supplied),
                 errors,
             })
         };
@@ -229,9 +227,10 @@ impl Run {
             let (species, latest) = (self.definition.species[own].name, ledger.latest(own));
             // A piece that is about to vanish has values out of all proportion, so those between
             // the first and the latest do not count.
-            let held =
-                [tally.history[0], latest].map(|record| record.max.max(-record.min) * record.area);
-            let by_size = ledger.gauges.species[own].size * latest.area.sqrt();
+            let depth = scene.census.depth(own);
+            let held = [tally.history[0], latest]
+                .map(|record| record.max.max(-record.min) * record.area * depth);
+            let by_size = ledger.gauges.species[own].size * latest.area.sqrt() * depth;
             let notable =
                 NOTABLE_MASS * by_size.min(held[0].max(held[1]).max(tally.supplied.abs()));
             let (time, due, lost) =
@@ -249,7 +248,7 @@ impl Run {
                 found.push(Warning::MassNotZero { species, time, mass: due });
             } else {
                 let [in_space, in_time] = ledger.gauges.species[own].in_mass;
-                suspects_corner |= missing.abs().min((in_space + in_time).abs()) > notable;
+                suspects_corner |= missing.abs().min((in_space + in_time).abs() * depth) > notable;
             }
         }
         if suspects_corner && !ledger.explains_mass() {

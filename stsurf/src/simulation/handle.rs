@@ -47,6 +47,9 @@ pub struct Simulation<P> {
 }
 
 /// One species of a [`Simulation`], at its present time.
+///
+/// For a species of a volume, `mass`, `value_at` and `integrate` speak of that volume, and `sample` and
+/// `surface` of its trace on Γ_h.
 #[derive(Debug)]
 pub struct Species<'a, P: Problem> {
     pub(crate) simulation: &'a Simulation<P>,
@@ -208,12 +211,13 @@ impl<P: Problem> Simulation<P> {
         self.first().area()
     }
 
-    /// ∫ u_h ds.
+    /// ∫ u_h over Γ_h, or over the volume in which it lives.
     pub fn mass(&self) -> f64 {
         self.first().mass()
     }
 
-    /// u_h at the closest point of Γ_h, if that lies within h.
+    /// u_h at the closest point of Γ_h, if that lies within h. For a species of a volume it is that at the
+    /// point itself, if it lies in the volume or within h/10 of it.
     pub fn value_at(&self, x: P::Point) -> Option<f64> {
         self.first().value_at(x)
     }
@@ -225,7 +229,7 @@ impl<P: Problem> Simulation<P> {
         self.first().sample(x, radius)
     }
 
-    /// ∫ integrand ds over Γ_h.
+    /// The integral over Γ_h, or over the volume in which the species lives.
     pub fn integrate(&self, integrand: impl FnMut(&Sample<P::Point>) -> f64) -> f64 {
         self.first().integrate(integrand)
     }
@@ -254,7 +258,7 @@ impl<P: Problem> Species<'_, P> {
 
     /// As [`Simulation::value_at`].
     pub fn value_at(&self, x: P::Point) -> Option<f64> {
-        self.sample(x, self.simulation.run.method.mesh.h()).map(|sample| sample.u)
+        self.simulation.run.value_at(self.number, vector(x))
     }
 
     /// As [`Simulation::sample`].

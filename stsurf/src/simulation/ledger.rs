@@ -39,7 +39,7 @@ pub(crate) struct Ledger {
 pub(super) struct Account {
     pub(super) moments: Moments,
     /// The mass that f and the reaction have added. A constraint has no such account, nor has
-    /// a species that is only carried.
+    /// a species that is only carried, or that a wall feeds.
     pub(super) supplied: Option<f64>,
     pub(super) errors: SquaredErrors,
 }

@@ -39,7 +39,7 @@ pub struct Report {
     pub rejected_steps: usize,
     /// The size of each of Newton's corrections in the last step, relative to the solution.
     pub newton_corrections: Vec<f64>,
-    /// The elements in a slab's band, on average.
+    /// The elements in a slab's band and its volumes, on average.
     pub mean_active_elements: f64,
     /// The unknowns of a slab, on average.
     pub mean_unknowns: f64,
@@ -85,7 +85,7 @@ pub struct Record {
     pub time: f64,
     /// The length or the area of Γ_h.
     pub area: f64,
-    /// ∫ u_h ds.
+    /// ∫ u_h over Γ_h, or over the volume in which it lives.
     pub mass: f64,
     /// The number of connected pieces of Γ_h.
     pub pieces: usize,

@@ -11,11 +11,14 @@ use super::report::Report;
 use crate::estimate::Resolution;
 use crate::evolution::Skin;
 use crate::linear::System;
-use crate::measure::{Census, Locator, Site};
+use crate::measure::{Census, Finder, Locator, Site};
 use crate::numeric::Vector;
 use crate::problem::{Definition, Model};
 use crate::space::{Method, State};
 use crate::threads::Threads;
+
+/// A point of Γ may lie so many h outside the discrete volume.
+const BEYOND: f64 = 0.1;
 
 pub(crate) struct Run {
     pub(super) definition: &'static Definition,
@@ -34,6 +37,8 @@ pub(crate) struct Run {
     /// Those of each group that the next slab may reuse.
     pub(super) factors: Vec<Option<System>>,
     locator: OnceLock<Locator>,
+    /// For the inside and the outside.
+    finders: [OnceLock<Finder>; 2],
 }
 
 /// What is kept only for speed stays with the original.
@@ -53,6 +58,7 @@ impl Clone for Run {
             workspace: Arc::new(self.workspace.emptied()),
             factors: Vec::new(),
             locator: OnceLock::new(),
+            finders: Default::default(),
         }
     }
 }
@@ -79,6 +85,7 @@ impl Run {
             workspace: Arc::new(workspace),
             factors: Vec::new(),
             locator: OnceLock::new(),
+            finders: Default::default(),
         }
     }
 
@@ -87,7 +94,7 @@ impl Run {
     }
 
     pub(super) fn set_state(&mut self, state: State) {
-        (self.state, self.locator) = (state, OnceLock::new());
+        (self.state, self.locator, self.finders) = (state, OnceLock::new(), Default::default());
     }
 
     pub(crate) fn definition(&self) -> &'static Definition {
@@ -153,6 +160,18 @@ impl Run {
         let (element, reference) =
             self.locator.get_or_init(|| Locator::new(geometry)).closest(geometry, x, radius)?;
         Some(self.state.site(species, element, reference))
+    }
+
+    /// At the closest point of Γ_h within h, or for a species of a volume at the point itself.
+    pub(super) fn value_at(&self, species: usize, x: Vector) -> Option<f64> {
+        let Some((volume, own)) = self.definition.home(species) else {
+            return self.sample(species, x, self.h()).map(|site| site.u);
+        };
+        let state = &self.state.volumes[volume].state;
+        let (finder, geometry) = (&self.finders[volume], &state.space.geometry);
+        let (element, reference) =
+            finder.get_or_init(|| Finder::new(geometry)).find(geometry, x, BEYOND)?;
+        Some(state.site(own, element, reference).u)
     }
 
     pub(crate) fn report(&self) -> Report {

@@ -8,7 +8,7 @@ use crate::error::{Error, Result};
 use crate::linear::{Approach, Layout, Unsolved};
 use crate::problem::{Group, Interaction, Model};
 use crate::settings::Form;
-use crate::space::{Method, Space};
+use crate::space::{Method, Space, State};
 
 pub(super) struct Setup<'a> {
     pub(super) method: &'a Method,
@@ -137,6 +137,20 @@ impl<'a> Setup<'a> {
             interaction,
             mirrored: &[],
         }
+    }
+
+    /// That at the top, from each species' values and trends where it lives.
+    pub(super) fn state(&self, values: Vec<Vec<f64>>, trends: Vec<Vec<f64>>) -> State {
+        let mut state = State {
+            trends,
+            numbers: self.model.numbers.tops(),
+            ..State::new(self.space.clone(), values)
+        };
+        for (volume, region) in self.model.definition.volumes.iter().zip(&self.volumes) {
+            let own = State::new(region.space.clone(), volume.pick(&state.values));
+            state.fill(volume, State { trends: volume.pick(&state.trends), ..own });
+        }
+        state
     }
 
     pub(super) fn overflow(&self) -> Error {

@@ -236,15 +236,7 @@ impl<'a> Slab<'a> {
             }
         }
         species.iter_mut().zip(previous).for_each(|(own, previous)| own.previous = previous);
-        let mut state = State {
-            trends,
-            numbers: setup.model.numbers.tops(),
-            ..State::new(setup.space.clone(), values)
-        };
-        for (volume, region) in setup.model.definition.volumes.iter().zip(&setup.volumes) {
-            let own = State::new(region.space.clone(), volume.pick(&state.values));
-            state.fill(volume, State { trends: volume.pick(&state.trends), ..own });
-        }
+        let mut state = setup.state(values, trends);
         timed(&mut costs.seconds.errors, || measure_numbers(method, &setup.model, &mut state))?;
         Ok(Candidate {
             setup,
@@ -255,6 +247,18 @@ impl<'a> Slab<'a> {
             dying: dying[0].first().copied(),
             corrections,
         })
+    }
+}
+
+impl Candidate<'_> {
+    /// The top less the bottom.
+    pub(super) fn change(&self) -> State {
+        let of_species = |solved: &Solved| {
+            let [bottom, top] = [End::Bottom, End::Top]
+                .map(|end| self.setup.method.values_at(end, &solved.coefficients));
+            top.iter().zip(bottom).map(|(top, bottom)| top - bottom).collect()
+        };
+        self.setup.state(self.species.iter().map(of_species).collect(), Vec::new())
     }
 }
 

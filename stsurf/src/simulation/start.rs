@@ -49,9 +49,10 @@ impl Run {
             Ok::<_, Error>((method, first, skin, ledger))
         })?;
         if model.definition.is_stationary {
-            let space = &first.state.space;
-            costs.work.elements = space.geometry.band.elements.len() as u64;
-            costs.work.unknowns = (space.nodes.len() * first.state.values.len()) as u64;
+            let state = &first.state;
+            costs.work.elements = state.elements() as u64;
+            costs.work.unknowns =
+                (0..state.values.len()).map(|own| state.home(own).0.space.nodes.len() as u64).sum();
         }
         costs.seconds.total = started.elapsed().as_secs_f64();
         (ledger.costs, ledger.corrections) = (costs, first.corrections);
@@ -79,19 +80,18 @@ fn open(method: &Method, settings: &Settings, first: &First) -> Result<Ledger> {
     check_diffusion(at_any_time, &census, time)?;
     let mut ledger =
         Ledger { has_errors: !settings.skips_errors && model.has_solution(), ..Ledger::default() };
-    let account = |(own, &moments): (usize, _)| {
+    let account = |own: usize| {
+        let (home, local) = state.home(own);
         let errors = match is_stationary && ledger.has_errors {
             true => {
-                SquaredErrors::of_slab(method, model, &state.space, own, &state.values[own], &[])?
+                SquaredErrors::of_slab(method, model, &home.space, own, &home.values[local], &[])?
             }
             false => SquaredErrors::default(),
         };
-        Ok(Account { moments, supplied: None, errors })
+        Ok(Account { moments: census.moments(own), supplied: None, errors })
     };
-    let (accounts, pieces) = (
-        census.species.iter().enumerate().map(account).collect::<Result<_>>()?,
-        geometry.band.pieces(),
-    );
+    let (accounts, pieces) =
+        ((0..census.species.len()).map(account).collect::<Result<_>>()?, geometry.band.pieces());
     ledger.enter([time, census.area], pieces.count, accounts);
     ledger.position_error = distance_from_known(model, &census, time);
     ledger.enter_numbers(Values::new(model, &state.numbers, time)?);

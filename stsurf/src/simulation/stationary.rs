@@ -32,10 +32,15 @@ pub(super) fn judge(
             [degrees.space, degrees.geometry].map(|own| own.saturating_add_signed(change).max(1));
         settings.clone().order(space).geometry_order(geometry.min(MAX_ORDER + 1))
     };
+    let nodes = first
+        .state
+        .volumes
+        .iter()
+        .fold(first.state.space.nodes.len(), |most, own| most.max(own.state.space.nodes.len()));
     // With the least fraction that this error can be of the cheaper method's.
     let cheaper = match settings.mesh {
         None => {
-            let factor: f64 = if first.state.space.nodes.len() > MANY_NODES { 3.0 } else { 2.0 };
+            let factor: f64 = if nodes > MANY_NODES { 3.0 } else { 2.0 };
             let order = degrees.space.min(degrees.geometry) + 1;
             Some((settings.clone().h(factor * method.mesh.h()), factor.powi(-(order as i32))))
         }
@@ -92,7 +97,7 @@ fn check_balance(
     let mut own_rule = method.clone();
     own_rule.checks_in_space = [dense, method.assembly.support.clone()];
     let grains = [method, &own_rule]
-        .map(|method| Grain::new(method, model, &state.space, census)[imbalance.species].in_shape);
+        .map(|method| Grain::new(method, model, state, census)[imbalance.species].in_shape);
     let explained =
         3.0 * misfit * imbalance.size + 2.0 * (grains[0] + grains[1]) * census.area.sqrt();
     if imbalance.whole.abs() > explained {

@@ -189,6 +189,11 @@ impl Method {
         self.volume.as_deref().unwrap_or(self)
     }
 
+    /// That for functions on this space.
+    pub(crate) fn on(&self, space: &Space) -> &Self {
+        if space.geometry.band.is_volume() { self.in_volume() } else { self }
+    }
+
     /// The space of each volume of a model, given that on Γ.
     pub(crate) fn volumes(&self, model: &Model, on_surface: &Space) -> Result<Vec<Arc<Space>>> {
         let of_side = |volume: &Volume| {

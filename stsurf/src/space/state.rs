@@ -43,10 +43,9 @@ impl State {
 
     /// The state that has a species where it lives, and its number there.
     pub(crate) fn home(&self, species: usize) -> (&Self, usize) {
-        let place = |own: &Filled| own.volume.members.iter().position(|&member| member == species);
         self.volumes
             .iter()
-            .find_map(|own| Some((&own.state, place(own)?)))
+            .find_map(|own| Some((&own.state, own.volume.place(species)?)))
             .unwrap_or((self, species))
     }
 
@@ -58,6 +57,12 @@ impl State {
             }
         }
         self.volumes.push(Filled { volume, state });
+    }
+
+    /// Those of the band and of the volumes. The band's count once.
+    pub(crate) fn elements(&self) -> usize {
+        let count = |own: &Self| own.space.geometry.band.elements.len();
+        count(self) + self.volumes.iter().map(|own| count(&own.state) - count(self)).sum::<usize>()
     }
 
     pub(crate) fn time(&self) -> f64 {
