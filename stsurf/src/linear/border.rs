@@ -136,7 +136,7 @@ impl Bordered {
 
 /// None if the matrix is singular up to the rounding of its terms, which have these `sizes`. Each
 /// row and column has a unit of its own, so they are scaled first.
-fn inverse(matrix: DMatrix<f64>, mut sizes: DMatrix<f64>) -> Option<DMatrix<f64>> {
+pub(super) fn inverse(matrix: DMatrix<f64>, mut sizes: DMatrix<f64>) -> Option<DMatrix<f64>> {
     let count = matrix.nrows();
     let (mut rows, mut columns) = (vec![1.0; count], vec![1.0; count]);
     let factor = |largest: f64| {

@@ -5,6 +5,7 @@ mod border;
 mod constants;
 mod dense;
 mod dissection;
+mod floating;
 mod gmres;
 mod layout;
 mod matrix;

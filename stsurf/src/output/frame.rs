@@ -1,20 +1,21 @@
-//! Γ_h at one time, with all that is shown on it.
+//! Γ_h or a volume at one time, with all that is shown on it.
 
 use rayon::prelude::*;
 
 use crate::error::Result;
-use crate::measure::Tessellation;
+use crate::measure::{Interior, Tessellation};
 use crate::numeric::Vector;
 use crate::problem::{Column, Input, Law, Model};
 use crate::simulation::Run;
+use crate::space::Filled;
 
 pub(super) struct Frame {
     pub(super) time: f64,
-    /// The corners of a cell: 2 or 3.
+    /// The corners of a cell: 2, 3 or 4.
     pub(super) corners: usize,
     pub(super) points: Vec<Vector>,
-    /// A segment repeats its last.
-    pub(super) cells: Vec<[usize; 3]>,
+    /// One with fewer corners repeats its last.
+    pub(super) cells: Vec<[usize; 4]>,
     /// One for each species comes first. No two have one name.
     pub(super) arrays: Vec<PointData>,
 }
@@ -26,32 +27,57 @@ pub(super) struct PointData {
 }
 
 impl Frame {
+    fn empty(time: f64, corners: usize) -> Self {
+        Self { time, corners, points: Vec::new(), cells: Vec::new(), arrays: Vec::new() }
+    }
+
     /// With the species, and then the normal.
     pub(super) fn of_solution(run: &Run) -> Self {
         let (state, mesh) = (run.state(), Tessellation::new(run.state()));
-        let mut frame = Self {
-            time: state.time(),
-            corners: run.definition().dimension,
-            points: Vec::new(),
-            cells: Vec::new(),
-            arrays: Vec::new(),
-        };
+        let mut frame = Self::empty(state.time(), run.definition().dimension);
         let mut sites = Vec::new();
         for (number, species) in run.definition().species.iter().enumerate() {
             sites = run.in_pool(|| mesh.sites(state, number));
             frame.add(species.name, sites.iter().map(|site| site.u).collect());
         }
         frame.add("normal", sites.iter().flat_map(|site| site.normal.0).collect());
-        Self { points: sites.iter().map(|site| site.x).collect(), cells: mesh.cells, ..frame }
+        let cells = mesh.cells.iter().map(|&[a, b, c]| [a, b, c, c]).collect();
+        Self { points: sites.iter().map(|site| site.x).collect(), cells, ..frame }
+    }
+
+    /// The volume with this number, with its species.
+    pub(super) fn of_volume(run: &Run, volume: usize) -> Self {
+        let Filled { volume, state } = &run.state().volumes[volume];
+        let (mesh, mut frame) =
+            (Interior::new(state), Self::empty(state.time(), run.definition().dimension + 1));
+        for (number, species) in volume.definition.species.iter().enumerate() {
+            let sites = run.in_pool(|| mesh.sites(state, number));
+            frame.add(species.name, sites.iter().map(|site| site.u).collect());
+            frame.points = sites.iter().map(|site| site.x).collect();
+        }
+        Self { cells: mesh.cells, ..frame }
+    }
+
+    /// That of the volume with this number, with the errors too.
+    pub(super) fn in_volume(run: &Run, model: &Model, volume: usize) -> Result<Self> {
+        let mut frame = Self::of_volume(run, volume);
+        frame.add_errors(&present(run, model)?.in_volume(volume));
+        Ok(frame)
+    }
+
+    /// That of Γ, and then one for each volume.
+    #[cfg(feature = "cli")]
+    pub(super) fn all(run: &Run, model: &Model) -> Result<Vec<Self>> {
+        let volumes =
+            (0..run.definition().volumes.len()).map(|own| Self::in_volume(run, model, own));
+        std::iter::once(Self::new(run, model)).chain(volumes).collect()
     }
 
     /// With the species, the normal, w, the curvature of a surface that moves itself, and the errors.
     /// Where a formula is singular at a point, it shows 0.
     pub(super) fn new(run: &Run, model: &Model) -> Result<Self> {
         let mut frame = Self::of_solution(run);
-        let (time, finite) = (frame.time, |value: f64| if value.is_finite() { value } else { 0.0 });
-        let model =
-            &run.on_surface(model).with_numbers(&run.state().numbers).during([time; 2], false)?;
+        let (time, model) = (frame.time, &present(run, model)?);
         let points = || frame.points.par_iter().with_min_len(512);
         let mut velocities: Vec<Vector> =
             run.in_pool(|| points().map(|&x| model.motion(x, time).velocity).collect());
@@ -63,17 +89,20 @@ impl Frame {
         }
         frame.add("w", velocities.iter().flat_map(|own| own.0.map(finite)).collect());
         curvatures.into_iter().for_each(|own| frame.add("curvature", own));
+        frame.add_errors(model);
+        Ok(frame)
+    }
+
+    fn add_errors(&mut self, model: &Model) {
         for species in model.known_species() {
             let error =
-                |(&x, u_h): (&Vector, &f64)| finite(model.solution(species, x, time).0 - u_h);
-            let errors =
-                frame.points.iter().zip(&frame.arrays[species].values).map(error).collect();
+                |(&x, u_h): (&Vector, &f64)| finite(model.solution(species, x, self.time).0 - u_h);
+            let errors = self.points.iter().zip(&self.arrays[species].values).map(error).collect();
             match model.definition.species {
-                [_] => frame.add("error", errors),
-                all => frame.add(&format!("error_{}", all[species].name), errors),
+                [_] => self.add("error", errors),
+                all => self.add(&format!("error_{}", all[species].name), errors),
             }
         }
-        Ok(frame)
     }
 
     fn add(&mut self, name: &str, values: Vec<f64>) {
@@ -83,6 +112,15 @@ impl Frame {
         }
         self.arrays.push(PointData { name, values });
     }
+}
+
+/// The model as it is at the run's time.
+fn present(run: &Run, model: &Model) -> Result<Model> {
+    run.on_surface(model).with_numbers(&run.state().numbers).during([run.state().time(); 2], false)
+}
+
+fn finite(value: f64) -> f64 {
+    if value.is_finite() { value } else { 0.0 }
 }
 
 /// Adds the flow along Γ that depends on the unknowns.

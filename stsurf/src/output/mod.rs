@@ -28,7 +28,7 @@ pub(crate) use shelf::Shelf;
 use crate::error::Result;
 use crate::files;
 use crate::problem::Problem;
-use crate::simulation::Simulation;
+use crate::simulation::{Simulation, Species};
 
 impl<P: Problem> Simulation<P> {
     /// Writes the [`surface`](Self::surface) as a binary `.vtu` file for ParaView, with each
@@ -42,7 +42,8 @@ impl<P: Problem> Simulation<P> {
         files::write(path.as_ref(), |file| vtu::write(&frame, None, file))
     }
 
-    /// Writes a PNG picture of Γ_h coloured by the solution. Needs the feature `pictures`.
+    /// Writes a PNG picture of Γ_h coloured by the solution, or of the volume in which that lives. In 3D
+    /// it is a slice through the volume. Needs the feature `pictures`.
     ///
     /// # Errors
     ///
@@ -63,8 +64,25 @@ impl<P: Problem> Simulation<P> {
     }
 }
 
+impl<P: Problem> Species<'_, P> {
+    /// As [`Simulation::write_vtk`]. For a species of a volume it writes that volume, cut at Γ_h, with its
+    /// species and their errors.
+    ///
+    /// # Errors
+    ///
+    /// If the file cannot be written, or a field has no data at this time.
+    pub fn write_vtk(&self, path: impl AsRef<Path>) -> Result<()> {
+        let Simulation { run, problem, .. } = self.simulation;
+        let Some((volume, _)) = run.definition().home(self.number) else {
+            return self.simulation.write_vtk(path);
+        };
+        let frame = Frame::in_volume(run, &problem.__model(), volume)?;
+        files::write(path.as_ref(), |file| vtu::write(&frame, None, file))
+    }
+}
+
 #[cfg(feature = "pictures")]
-impl<P: Problem> crate::simulation::Species<'_, P> {
+impl<P: Problem> Species<'_, P> {
     /// As [`Simulation::write_png`].
     ///
     /// # Errors
@@ -80,10 +98,11 @@ impl<P: Problem> crate::simulation::Species<'_, P> {
     ///
     /// If the range, view or size has no meaning, or the file cannot be written.
     pub fn write_picture(&self, path: impl AsRef<Path>, picture: &Picture) -> Result<()> {
-        let (definition, frame) =
-            (self.simulation.run.definition(), Frame::of_solution(&self.simulation.run));
-        picture.check(definition.dimension)?;
-        let view = picture::View::new(*picture, definition, self.number).holding(&frame);
+        let run = &self.simulation.run;
+        picture.check(run.definition().dimension)?;
+        let view = picture::View::new(*picture, run.definition(), self.number);
+        let frame = view.present(run);
+        let view = view.holding(&frame);
         files::write(path.as_ref(), |file| picture::write_still(&view, &frame, None, file))
     }
 }

@@ -12,8 +12,8 @@ pub(super) const START: &str = r#"<?xml version="1.0" encoding="UTF-8"?>
 <UnstructuredGrid>
 <FieldData>
 "#;
-const LINE: u8 = 3;
-const TRIANGLE: u8 = 5;
+/// VTK's numbers for a line, a triangle and a tetrahedron.
+const TYPES: [u8; 3] = [3, 5, 10];
 
 pub(super) fn write(
     Frame { time, corners, points, cells, arrays }: &Frame,
@@ -50,12 +50,7 @@ pub(super) fn write(
         r#"type="Int64""#,
         (1..=cells.len()).flat_map(|cell| whole(cell * corners)).collect(),
     )?;
-    write_array(
-        file,
-        "types",
-        r#"type="UInt8""#,
-        vec![if *corners == 2 { LINE } else { TRIANGLE }; cells.len()],
-    )?;
+    write_array(file, "types", r#"type="UInt8""#, vec![TYPES[corners - 2]; cells.len()])?;
     writeln!(file, "</Cells>\n<PointData Scalars=\"{}\">", escape(&arrays[0].name))?;
     for PointData { name, values } in arrays {
         // With a stated single component, readers give a column, which NumPy broadcasts silently.
@@ -121,10 +116,10 @@ pub(super) fn read(text: &str) -> Option<Frame> {
     let connectivity = arrays
         .next()
         .filter(|corners| corners.iter().all(|&corner| corner < points.len() as u64))?;
-    let corners = *arrays.next()?.first().filter(|corners| (2..=3).contains(*corners))? as usize;
+    let corners = *arrays.next()?.first().filter(|corners| (2..=4).contains(*corners))? as usize;
     let cells = connectivity
         .chunks_exact(corners)
-        .map(|cell| [0, 1, corners - 1].map(|c| cell[c] as usize))
+        .map(|cell| [0, 1, 2, 3].map(|c| cell[c.min(corners - 1)] as usize))
         .collect();
     let array = |words| {
         Some(PointData {

@@ -65,6 +65,12 @@ impl Model {
         Self { definition: self.definition.volumes[volume].definition, ..self.clone() }
     }
 
+    /// This one for Γ, and then those of the volumes.
+    pub(crate) fn regions(&self) -> impl Iterator<Item = Self> {
+        std::iter::once(self.clone())
+            .chain((0..self.definition.volumes.len()).map(|own| self.in_volume(own)))
+    }
+
     /// That of the region in which a species lives, and its number there.
     pub(crate) fn at_home(&self, species: usize) -> (Self, usize) {
         self.definition

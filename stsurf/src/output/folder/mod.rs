@@ -4,14 +4,15 @@
 mod pictures;
 mod signature;
 
-use signature::{Author, Signer, frame_name};
+use signature::{Author, SURFACE, Signer, frame_name};
 
 use super::{Frame, Shelf, history, vtu};
 use crate::error::{Result, require};
-use crate::problem::Model;
+use crate::problem::{Model, Volume};
 use crate::simulation::Run;
 
-const LIST: &str = "solution.pvd";
+/// Each has frames of its own, and a list of them.
+const SERIES: [&str; 3] = [SURFACE, "inside", "outside"];
 const LIST_START: &str =
     "<?xml version=\"1.0\"?>\n<VTKFile type=\"Collection\" version=\"0.1\">\n<Collection>\n";
 const HISTORY: &str = "history.csv";
@@ -28,7 +29,7 @@ pub(crate) struct Folder {
     /// The frames that this run replaces, until it has removed them.
     stale: Option<Vec<usize>>,
     /// The first frame, while it waits for that.
-    first: Option<(usize, Frame)>,
+    first: Option<(usize, Vec<Frame>)>,
     keeps_earlier: bool,
     /// The lists are written again after this slab.
     listed: usize,
@@ -46,7 +47,7 @@ impl Folder {
         };
         let (mut is_foreign, mut has_later) = (false, false);
         for slab in shelf.names().iter().filter_map(|name| signature::slab_of(name)) {
-            match signer.author(run, slab, &shelf.head(&frame_name(slab))) {
+            match signer.author(run, slab, &shelf.head(&frame_name(SURFACE, slab))) {
                 Author::User => {}
                 Author::ThisRun if is_resumed => frames.push(slab),
                 author => {
@@ -97,7 +98,7 @@ impl Folder {
         }
         self.keeps_earlier = keeps_earlier;
         if self.is_due(run) {
-            self.first = Some((run.slabs(), Frame::new(run, model)?));
+            self.first = Some((run.slabs(), Frame::all(run, model)?));
         }
         if self.stale.as_ref().is_some_and(Vec::is_empty) {
             self.observe(run, model)
@@ -144,17 +145,27 @@ impl Folder {
     /// The list drops the stale frames before they go, so that it is valid at all times.
     fn take_over(&mut self, run: &Run) -> Result<()> {
         let Some(stale) = self.stale.take() else { return Ok(()) };
-        let own: Vec<String> = stale.iter().copied().map(frame_name).collect();
+        let of_volumes =
+            SERIES[1..].iter().flat_map(|own| stale.iter().map(|&slab| frame_name(own, slab)));
+        let of_surface = stale.iter().map(|&slab| frame_name(SURFACE, slab));
+        let own: Vec<String> =
+            of_volumes.filter(|name| self.has_written(name)).chain(of_surface).collect();
         #[cfg(feature = "pictures")]
         let own = [own, self.drawn()].concat();
-        let mut lists = Vec::new();
-        let [list, table] = [LIST, HISTORY].map(|name| self.shelf.head(name));
-        for (name, is_ours) in [(LIST, is_list(&list)), (HISTORY, history::is_csv(&table, run))] {
-            if is_ours {
-                lists.push(name.to_owned());
-            } else {
-                self.shelf.spare(name)?;
+        let (mut lists, mut own) = (Vec::new(), own);
+        for stem in SERIES {
+            let name = list_name(stem);
+            match (is_list(stem, &self.shelf.head(&name)), series(run).any(|own| own == stem)) {
+                (true, true) => lists.push(name),
+                (true, false) => own.insert(0, name),
+                (false, true) => self.shelf.spare(&name)?,
+                (false, false) => {}
             }
+        }
+        if history::is_csv(&self.shelf.head(HISTORY), run) {
+            lists.push(HISTORY.to_owned());
+        } else {
+            self.shelf.spare(HISTORY)?;
         }
         if self.keeps_earlier && !stale.is_empty() {
             self.shelf.put_away(&[lists, own].concat())?;
@@ -167,32 +178,48 @@ impl Folder {
     }
 
     fn write_present(&mut self, run: &Run, model: &Model) -> Result<()> {
-        self.write_frame(run, run.slabs(), &Frame::new(run, model)?)
+        self.write_frame(run, run.slabs(), &Frame::all(run, model)?)
     }
 
-    fn write_frame(&mut self, run: &Run, slab: usize, frame: &Frame) -> Result<()> {
-        let (name, comment) = (frame_name(slab), self.signer.sign(run, slab));
-        if self.signer.author(run, slab, &self.shelf.head(&name)) == Author::User {
-            self.shelf.spare(&name)?;
+    fn write_frame(&mut self, run: &Run, slab: usize, frames: &[Frame]) -> Result<()> {
+        for (stem, frame) in series(run).zip(frames) {
+            let name = frame_name(stem, slab);
+            let (comment, is_ours) = match stem {
+                SURFACE => (
+                    self.signer.sign(run, slab),
+                    self.signer.author(run, slab, &self.shelf.head(&name)) != Author::User,
+                ),
+                _ => (signature::of_file(&name), self.has_written(&name)),
+            };
+            if !is_ours {
+                self.shelf.spare(&name)?;
+            }
+            self.shelf.write(&name, |file| vtu::write(frame, Some(&comment), file))?;
         }
-        self.shelf.write(&name, |file| vtu::write(frame, Some(&comment), file))?;
         self.frames.push(slab);
         Ok(())
     }
 
+    /// Whether stsurf has, in whichever run.
+    fn has_written(&self, name: &str) -> bool {
+        self.shelf.head(name).contains(&signature::of_file(name))
+    }
+
     fn write_lists(&mut self, run: &Run) -> Result<()> {
-        self.shelf.write(LIST, |file| {
-            write!(file, "{LIST_START}")?;
-            for &slab in &self.frames {
-                writeln!(
-                    file,
-                    "<DataSet timestep=\"{:?}\" file=\"{}\"/>",
-                    time(run, slab),
-                    frame_name(slab)
-                )?;
-            }
-            writeln!(file, "</Collection>\n</VTKFile>")
-        })?;
+        for stem in series(run) {
+            self.shelf.write(&list_name(stem), |file| {
+                write!(file, "{LIST_START}")?;
+                for &slab in &self.frames {
+                    writeln!(
+                        file,
+                        "<DataSet timestep=\"{:?}\" file=\"{}\"/>",
+                        time(run, slab),
+                        frame_name(stem, slab)
+                    )?;
+                }
+                writeln!(file, "</Collection>\n</VTKFile>")
+            })?;
+        }
         self.shelf.write(HISTORY, |file| history::write_csv(run, file))?;
         // Rewriting long lists at every step would take quadratic time, and a held one makes us wait.
         let slab = run.slabs();
@@ -205,10 +232,19 @@ fn time(run: &Run, slab: usize) -> f64 {
     run.history(0)[slab].time
 }
 
+/// Those that a run writes.
+fn series(run: &Run) -> impl Iterator<Item = &'static str> + use<> {
+    std::iter::once(SURFACE).chain(run.definition().volumes.iter().map(Volume::name))
+}
+
+fn list_name(series: &str) -> String {
+    format!("{series}.pvd")
+}
+
 /// By the start of a file.
-fn is_list(head: &str) -> bool {
-    let is_ours = |line: &str| {
-        line.starts_with("</") || line.contains(r#"" file="solution-"#) || !line.ends_with('\n')
-    };
+fn is_list(series: &str, head: &str) -> bool {
+    let entry = format!("\" file=\"{series}-");
+    let is_ours =
+        |line: &str| line.starts_with("</") || line.contains(&entry) || !line.ends_with('\n');
     head.strip_prefix(LIST_START).is_some_and(|rest| rest.split_inclusive('\n').all(is_ours))
 }

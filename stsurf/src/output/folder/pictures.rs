@@ -1,6 +1,6 @@
 //! The pictures at the end of a run.
 
-use super::{Folder, signature};
+use super::{Folder, series, signature};
 use crate::error::{Result, short};
 use crate::output::picture::{Film, View, write_animation, write_still};
 use crate::output::{Frame, chart, curves};
@@ -26,15 +26,19 @@ impl Folder {
             self.make_room("history.svg")?;
             self.shelf.write_text("history.svg", &curves::of_run(run))?;
         }
-        let frames =
-            self.frames.iter().map(|&slab| self.shelf.path().join(signature::frame_name(slab)));
-        let film = Film { frames: frames.collect(), species: definition.species.len() };
-        let (last, mut stems) = (Frame::of_solution(run), Vec::new());
+        let files = |&slab: &usize| {
+            series(run)
+                .map(|own| self.shelf.path().join(signature::frame_name(own, slab)))
+                .collect()
+        };
+        let (film, mut stems) =
+            (Film { frames: self.frames.iter().map(files).collect() }, Vec::new());
         for (number, species) in definition.species.iter().enumerate() {
             let (stem, blank) = (
                 distinct(species.name, &mut stems),
                 View::new(self.pictures[number], definition, number),
             );
+            let last = blank.present(run);
             let (own, shared) = (blank.holding(&last), film.widen(blank, is_chosen));
             let shared = if is_chosen { shared.holding(&last) } else { shared };
             self.write_still(
@@ -42,7 +46,9 @@ impl Folder {
                 if is_chosen { &shared } else { &own },
                 &last,
             )?;
-            for frame in film.frames.iter().filter(|_| is_chosen).filter_map(|path| film.read(path))
+            for frame in (0..film.frames.len())
+                .filter(|_| is_chosen)
+                .filter_map(|own| film.read(&blank, own))
             {
                 self.write_still(&format!("{stem}-t{}.png", short(frame.time)), &shared, &frame)?;
             }
@@ -64,11 +70,10 @@ impl Folder {
     }
 
     fn has_drawn(&self, name: &str) -> bool {
-        let head = self.shelf.head(name);
         if name == "history.svg" {
-            chart::is_svg(&head, 2)
+            chart::is_svg(&self.shelf.head(name), 2)
         } else {
-            head.contains(&signature::of_file(name))
+            self.has_written(name)
         }
     }
 

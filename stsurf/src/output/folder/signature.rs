@@ -8,13 +8,17 @@ pub(super) fn of_file(name: &str) -> String {
     format!("stsurf wrote {name};")
 }
 
-pub(super) fn frame_name(slab: usize) -> String {
-    format!("solution-{slab:06}.vtu")
+/// How the names of the frames of Γ start.
+pub(super) const SURFACE: &str = "solution";
+
+pub(super) fn frame_name(series: &str, slab: usize) -> String {
+    format!("{series}-{slab:06}.vtu")
 }
 
+/// That of a frame of Γ.
 pub(super) fn slab_of(name: &str) -> Option<usize> {
-    let slab = name.strip_prefix("solution-")?.strip_suffix(".vtu")?.parse().ok()?;
-    (frame_name(slab) == name).then_some(slab)
+    let slab = name.strip_prefix(SURFACE)?.strip_prefix('-')?.strip_suffix(".vtu")?.parse().ok()?;
+    (frame_name(SURFACE, slab) == name).then_some(slab)
 }
 
 /// Who wrote a frame.
@@ -59,7 +63,7 @@ impl Signer {
             _ if !head.starts_with(vtu::START) => Author::User,
             Some(record) if !head.contains("<!--") && has_time(record) => Author::ThisRun,
             _ if !head.contains("<!--") => Author::Unsigned,
-            _ if !head.contains(&of_file(&frame_name(slab))) => Author::User,
+            _ if !head.contains(&of_file(&frame_name(SURFACE, slab))) => Author::User,
             Some(_) if head.contains(&self.sign(run, slab)) => Author::ThisRun,
             None if head.contains(&of_run(run, slab)) => Author::Later,
             _ => Author::OtherRun,
@@ -68,5 +72,5 @@ impl Signer {
 }
 
 fn of_run(run: &Run, slab: usize) -> String {
-    format!("{} run {:08x},", of_file(&frame_name(slab)), run.lineage().origin)
+    format!("{} run {:08x},", of_file(&frame_name(SURFACE, slab)), run.lineage().origin)
 }

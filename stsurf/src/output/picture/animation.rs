@@ -1,7 +1,7 @@
 //! A run as a GIF, drawn from its frames on disk so that it spans a resume.
 
 use std::io::{self, Write};
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use rayon::prelude::*;
 use rustc_hash::FxHashMap;
@@ -17,27 +17,32 @@ const REST: u16 = 100;
 
 /// Frames on disk, of which some that are evenly spread are shown. One that cannot be read is left out.
 pub(in crate::output) struct Film {
-    pub(in crate::output) frames: Vec<PathBuf>,
-    /// How many each must have.
-    pub(in crate::output) species: usize,
+    /// For each time, the file of Γ and then those of the volumes.
+    pub(in crate::output) frames: Vec<Vec<PathBuf>>,
 }
 
 impl Film {
-    pub(in crate::output) fn read(&self, path: &Path) -> Option<Frame> {
-        vtu::read(&std::fs::read_to_string(path).ok()?)
-            .filter(|frame| self.species <= frame.arrays.len())
+    /// What a view shows of the frame with this number.
+    pub(in crate::output) fn read(&self, view: &View, number: usize) -> Option<Frame> {
+        let read =
+            |region: usize| vtu::read(&std::fs::read_to_string(&self.frames[number][region]).ok()?);
+        let frame = match view.volume {
+            Some(volume) => view.flattened(read(volume + 1)?, &read(0)?),
+            None => read(0)?,
+        };
+        (view.array < frame.arrays.len()).then_some(frame)
     }
 
-    fn shown(&self, most: usize) -> impl ParallelIterator<Item = Frame> {
+    fn shown(&self, view: View, most: usize) -> impl ParallelIterator<Item = Frame> {
         let (count, all) = (self.frames.len().min(most), self.frames.len());
         (0..count)
             .into_par_iter()
-            .filter_map(move |i| self.read(&self.frames[i * (all - 1) / (count - 1).max(1)]))
+            .filter_map(move |i| self.read(&view, i * (all - 1) / (count - 1).max(1)))
     }
 
     /// Widens a view until it holds the frames that are shown, or all.
     pub(in crate::output) fn widen(&self, view: View, holds_all: bool) -> View {
-        let frames = self.shown(if holds_all { usize::MAX } else { MOST_FRAMES });
+        let frames = self.shown(view, if holds_all { usize::MAX } else { MOST_FRAMES });
         frames.map(|frame| view.holding(&frame)).reduce(|| view, View::with)
     }
 }
@@ -85,7 +90,7 @@ pub(in crate::output) fn write_animation(
         image.make_lzw_pre_encoded();
         image
     };
-    let mut images: Vec<gif::Frame> = film.shown(MOST_FRAMES).map(draw).collect();
+    let mut images: Vec<gif::Frame> = film.shown(*view, MOST_FRAMES).map(draw).collect();
     images.last_mut().ok_or(io::Error::other("none of its frames can be read"))?.delay = REST;
     let mut encode = || {
         let mut encoder = gif::Encoder::new(&mut *file, width, height, palette.as_flattened())?;

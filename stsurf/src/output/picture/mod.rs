@@ -1,10 +1,11 @@
-//! Γ coloured by the solution, as PNG and as an animated GIF.
+//! Γ or a volume coloured by the solution, as PNG and as an animated GIF.
 
 #[cfg(feature = "cli")]
 mod animation;
 mod canvas;
 mod key;
 mod scene;
+mod slice;
 
 use std::io::{self, Write};
 
@@ -38,7 +39,8 @@ impl Picture {
     }
 
     /// The camera's angles in degrees, for a surface. At 0 and 0 it looks along y, with x to the right
-    /// and z up. The azimuth takes it round towards x, and at the elevation 90 it looks down.
+    /// and z up. The azimuth takes it round towards x, and at the elevation 90 it looks down. A slice
+    /// through a volume faces the camera, which by default looks down.
     pub fn view(self, azimuth: f64, elevation: f64) -> Self {
         Self { view: Some([azimuth, elevation]), ..self }
     }

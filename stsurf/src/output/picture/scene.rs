@@ -3,14 +3,17 @@
 use nalgebra::{Rotation3, Vector3};
 
 use super::canvas::{Canvas, Colour};
+use super::slice::slice;
 use super::{Picture, key};
 use crate::error::short;
 use crate::numeric::{Bounds, Matrix, Vector};
 use crate::output::Frame;
 use crate::problem::Definition;
+use crate::simulation::Run;
 
 /// The camera's azimuth and elevation in degrees, where z points up.
 const ANGLES: [f64; 2] = [30.0, 22.0];
+const ANGLES_OF_SLICE: [f64; 2] = [0.0, 90.0];
 /// The colours tell values by their lightness, so a surface is darkened by at most this fraction,
 /// and by far less unless it is seen edge on.
 const SHADE: f64 = 0.24;
@@ -21,6 +24,9 @@ pub(in crate::output) struct View {
     pub(super) picture: Picture,
     definition: &'static Definition,
     species: usize,
+    /// The number of the volume in which it lives, and that of its array in a frame.
+    pub(super) volume: Option<usize>,
+    pub(super) array: usize,
     /// Its rows point to the right, up and towards the camera.
     camera: Matrix,
     bounds: Bounds,
@@ -34,18 +40,43 @@ impl View {
         definition: &'static Definition,
         species: usize,
     ) -> Self {
-        let [azimuth, elevation] = picture.view.unwrap_or(ANGLES);
+        let (volume, array) = definition.home(species).unzip();
+        let [azimuth, elevation] =
+            picture.view.unwrap_or(if volume.is_some() { ANGLES_OF_SLICE } else { ANGLES });
         let turn = Rotation3::from_axis_angle(&Vector3::x_axis(), (elevation - 90.0).to_radians())
             * Rotation3::from_axis_angle(&Vector3::z_axis(), -azimuth.to_radians());
         let tilted = [0, 1, 2].map(|row| Vector([0, 1, 2].map(|column| turn[(row, column)])));
         let camera = Matrix(if definition.dimension == 2 { Vector::AXES } else { tilted });
         let (bounds, values) =
             (Bounds::around(std::iter::empty()), [f64::INFINITY, f64::NEG_INFINITY]);
-        Self { picture, definition, species, camera, bounds, values }
+        Self {
+            picture,
+            definition,
+            species,
+            volume,
+            array: array.unwrap_or(species),
+            camera,
+            bounds,
+            values,
+        }
+    }
+
+    /// What it shows of a run as that is now.
+    pub(in crate::output) fn present(&self, run: &Run) -> Frame {
+        let surface = Frame::of_solution(run);
+        match self.volume {
+            Some(volume) => self.flattened(Frame::of_volume(run, volume), &surface),
+            None => surface,
+        }
+    }
+
+    /// What it shows of a volume.
+    pub(super) fn flattened(&self, volume: Frame, surface: &Frame) -> Frame {
+        if volume.corners == 4 { slice(&volume, surface, self.camera.0[2]) } else { volume }
     }
 
     pub(in crate::output) fn holding(self, frame: &Frame) -> Self {
-        let values = frame.arrays[self.species].values.iter();
+        let values = frame.arrays[self.array].values.iter();
         self.with(Self {
             bounds: Bounds::around(frame.points.iter().map(|&x| self.camera * x)),
             values: values
@@ -78,7 +109,7 @@ impl View {
             Vector([0.5 * (left + right) + across, 0.5 * (top + bottom) - up, near])
         };
         let palette: Vec<Colour> = (0..256).map(|i| key::colour(f64::from(i) / 255.0)).collect();
-        let (values, normals) = (&frame.arrays[self.species].values, normals(frame));
+        let (values, normals) = (&frame.arrays[self.array].values, normals(frame));
         // A thick line would hide a curve with much detail.
         let length: f64 = frame
             .cells
@@ -86,7 +117,8 @@ impl View {
             .map(|cell| (frame.points[cell[0]] - frame.points[cell[1]]).length())
             .sum();
         let radius = (8e3 / (length * scale)).clamp(1.2, 4.0);
-        for cell in &frame.cells {
+        for &[a, b, c, _] in &frame.cells {
+            let cell = [a, b, c];
             let (corners, values) = (
                 cell.map(|point| place(frame.points[point])),
                 Vector(cell.map(|point| (values[point] - low) / (high - low))),
@@ -96,6 +128,10 @@ impl View {
             };
             if frame.corners == 2 {
                 canvas.stroke([corners[0], corners[1]], radius, colour);
+                continue;
+            }
+            if self.volume.is_some() {
+                canvas.triangle(corners, colour);
                 continue;
             }
             let [a, b, c] = cell.map(|point| self.camera * normals[point]);
@@ -113,11 +149,29 @@ impl View {
         } else {
             format!(" at t = {}", short(frame.time))
         };
-        canvas.text([16.0, 22.0], 0.0, &format!("{name}{when}"));
+        canvas.text(
+            [16.0, 22.0],
+            0.0,
+            &format!("{name}{when}{}", self.place_of_slice(frame).unwrap_or_default()),
+        );
         key::colour_bar(&mut canvas, [low, high], self.values);
         key::scale_bar(&mut canvas, scale);
         key::axes(&mut canvas, self.camera);
         canvas.finish()
+    }
+
+    /// For the caption, to a hundredth of what is shown.
+    fn place_of_slice(&self, frame: &Frame) -> Option<String> {
+        let point = frame
+            .points
+            .first()
+            .filter(|_| self.volume.is_some() && self.definition.dimension == 3)?;
+        let unit = 10_f64.powf(self.bounds.sides().length().log10().floor() - 2.0);
+        let [x, y, z] = point.0.map(|own| short((own / unit).round() * unit + 0.0));
+        let axis = (0..3).find(|&axis| self.camera.0[2][axis].abs() > 1.0 - 1e-12);
+        Some(axis.map_or(", in a slice".to_owned(), |axis| {
+            format!(", in {} = {}", ["x", "y", "z"][axis], [x, y, z][axis])
+        }))
     }
 }
 
@@ -125,8 +179,8 @@ impl View {
 fn normals(frame: &Frame) -> Vec<Vector> {
     let mut sums = vec![Vector::ZERO; frame.points.len()];
     for cell in &frame.cells {
-        let [a, b, c] = cell.map(|point| frame.points[point]);
-        cell.iter().for_each(|&point| sums[point] = sums[point] + (b - a).cross(c - a));
+        let [a, b, c, _] = cell.map(|point| frame.points[point]);
+        cell[..3].iter().for_each(|&point| sums[point] = sums[point] + (b - a).cross(c - a));
     }
     sums
 }

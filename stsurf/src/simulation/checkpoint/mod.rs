@@ -6,6 +6,7 @@ mod numbers;
 mod sections;
 mod state;
 mod surface;
+mod volumes;
 mod warnings;
 
 use std::path::Path;
@@ -36,6 +37,7 @@ impl Run {
         writer.section("lineage", |to| lineage::write(self, model, last_frame, to));
         numbers::write(self, &mut writer);
         surface::write(self, &mut writer);
+        volumes::write(self, &mut writer);
         files::write_durably(path, &writer.finish())
     }
 
@@ -83,6 +85,7 @@ impl Run {
         );
         let has_numbers = sections::read(&mut reader, &mut run).map_err(refused)?;
         surface::check(&run).map_err(refused)?;
+        volumes::check(&run).map_err(refused)?;
         model.parameters = saved.parameters.iter().map(|(_, [_, now])| *now).collect();
         if !has_numbers {
             numbers::require_none(&run).map_err(refused)?;

@@ -4,6 +4,7 @@ use super::state::{at_nodes, write_at_nodes};
 use crate::estimate::{Episode, Gauge, Gauges, Peak};
 use crate::simulation::bytes::{Read, Reader, Writer, require};
 
+use crate::measure::Census;
 use crate::numeric::Vector;
 use crate::simulation::control::Controller;
 use crate::simulation::run::Run;
@@ -47,10 +48,7 @@ pub(super) fn write(run: &Run, to: &mut Writer) {
 
 /// Without the sections, the estimates begin at the saved state. Tells whether there were numbers.
 pub(super) fn read(from: &mut Reader, run: &mut Run) -> Read<bool> {
-    let census = run.census();
-    require(
-        census.species.iter().all(|own| (own.min + own.max + own.size + own.roughness).is_finite()),
-    )?;
+    let census = finite_census(run)?;
     let (unknown_signs, last) = (vec![false; census.species.len()], run.ledger.slabs());
     run.ledger.gauges = Gauges::new(&run.method, &census, &unknown_signs, &[], run.state.time());
     run.ledger.rejected_steps = run.ledger.halved_steps;
@@ -73,6 +71,7 @@ pub(super) fn read(from: &mut Reader, run: &mut Run) -> Read<bool> {
             "estimates" => read_estimates(&mut content, run)?,
             "numbers" => has_numbers = super::numbers::read(&mut content, run).map(|()| true)?,
             "surface" => super::surface::read(&mut content, run)?,
+            "volumes" => super::volumes::read(&mut content, run)?,
             "lineage" => super::lineage::read(&mut content, run)?,
             _ => {
                 return Err(format!(
@@ -83,7 +82,18 @@ pub(super) fn read(from: &mut Reader, run: &mut Run) -> Read<bool> {
         }
         content.finish()?;
     }
+    if !run.state.volumes.is_empty() {
+        finite_census(run)?;
+    }
     Ok(has_numbers)
+}
+
+fn finite_census(run: &Run) -> Read<Census> {
+    let census = run.census();
+    require(
+        census.species.iter().all(|own| (own.min + own.max + own.size + own.roughness).is_finite()),
+    )?;
+    Ok(census)
 }
 
 fn read_steps(from: &mut Reader, run: &mut Run) -> Read<()> {

@@ -13,6 +13,19 @@ pub(super) fn write(State { space, values, .. }: &State, to: &mut Writer) {
     let Geometry { band, deformation, .. } = &space.geometry;
     let (elements, top): (Vec<usize>, _) =
         (band.cut_elements(End::Top).collect(), band.time_node(End::Top));
+    write_band(band, &elements, to);
+    if let Some(deformation) = deformation {
+        elements
+            .iter()
+            .flat_map(|&element| deformation.nodes.of(element))
+            .for_each(|&node| to.reals(&deformation.shifts_of(node)[top].0));
+    }
+    write_at_nodes(space, values, to);
+}
+
+/// These elements, with φ̂ at the top.
+pub(super) fn write_band(band: &Band, elements: &[usize], to: &mut Writer) {
+    let top = band.time_node(End::Top);
     let mut used: Vec<u32> =
         elements.iter().flat_map(|&element| band.corners(element)).copied().collect();
     used.sort_unstable();
@@ -22,19 +35,12 @@ pub(super) fn write(State { space, values, .. }: &State, to: &mut Writer) {
         to.word(id);
         to.reals(&[x, y, z, h, band.levels_of(vertex)[top]]);
     });
-    to.list(&elements, |to, &element| {
+    to.list(elements, |to, &element| {
         to.word(band.elements[element].id);
         band.corners(element)
             .iter()
             .for_each(|corner| to.count(used.partition_point(|vertex| vertex < corner)));
     });
-    if let Some(deformation) = deformation {
-        elements
-            .iter()
-            .flat_map(|&element| deformation.nodes.of(element))
-            .for_each(|&node| to.reals(&deformation.shifts_of(node)[top].0));
-    }
-    write_at_nodes(space, values, to);
 }
 
 /// Each function's value at each node of each cut element.
@@ -46,7 +52,7 @@ pub(super) fn write_at_nodes(space: &Space, functions: &[Vec<f64>], to: &mut Wri
     }
 }
 
-pub(super) fn read(from: &mut Reader, method: &Method, time: f64, species: usize) -> Read<State> {
+pub(super) fn read_band(from: &mut Reader, method: &Method, time: f64) -> Read<Band> {
     let dimension = method.in_space.dimension;
     let vertex = |from: &mut Reader| {
         Ok((
@@ -66,23 +72,22 @@ pub(super) fn read(from: &mut Reader, method: &Method, time: f64, species: usize
             require(corners.iter().all(|&corner| (corner as usize) < vertices.len()))
                 .map(|()| Cell { id, corners, walls: 0 })
         })?;
-    let band = Band::new(
-        dimension,
-        [time; 2],
-        Arc::new(LineBasis::lobatto(0)),
-        vertices,
-        levels,
-        elements,
-    );
-    require(
-        !band.elements.is_empty() && band.cut_elements(End::Top).count() == band.elements.len(),
-    )?;
+    require(!elements.is_empty())?;
+    Ok(Band::new(dimension, [time; 2], Arc::new(LineBasis::lobatto(0)), vertices, levels, elements))
+}
 
+pub(super) fn read_shift(from: &mut Reader, method: &Method) -> Read<Vector> {
+    let shift = Vector(from.reals()?);
+    require(shift.length() <= method.mesh.bounds().sides().length()).map(|()| shift)
+}
+
+pub(super) fn read(from: &mut Reader, method: &Method, time: f64, species: usize) -> Read<State> {
+    let band = read_band(from, method, time)?;
+    require(band.cut_elements(End::Top).count() == band.elements.len())?;
     let mut deformation = None;
     if method.degrees.geometry > 1 {
         let nodes = Nodes::new(&band, &method.recipe.in_space);
-        let shifts = at_nodes(&nodes, || from.reals().map(Vector))?;
-        require(shifts.iter().all(|shift| shift.length() <= domain.sides().length()))?;
+        let shifts = at_nodes(&nodes, || read_shift(from, method))?;
         deformation = Some(Displacement { nodes, shifts });
     }
     let geometry = Geometry::from_parts(band, deformation);

@@ -161,15 +161,16 @@ impl<'a> Planner<'a> {
     }
 
     fn at(&self, h: f64) -> Plan {
-        let refinement = |factor: f64| factor.powi(self.dimension as i32 - 1);
-        let slab = 1.5
-            * self.survey.elements as f64
-            * refinement(self.survey.h / h)
-            * self.work_for_element;
+        let slab = |h: f64| {
+            let finer = self.survey.h / h;
+            let elements =
+                1.5 * self.survey.elements as f64 + 0.5 * finer * self.survey.in_volumes as f64;
+            elements * finer.powi(self.dimension as i32 - 1) * self.work_for_element
+        };
         if self.is_stationary {
-            return Plan { h, dt: 1.0, end: 1.0, work: 0.5 * slab * (1.0 + refinement(2.0)) };
+            return Plan { h, dt: 1.0, end: 1.0, work: 0.5 * (slab(h) + slab(h / 2.0)) };
         }
-        let both_meshes = slab * (1.0 + 2.0 * refinement(2.0));
+        let both_meshes = slab(h) + 2.0 * slab(h / 2.0);
         let all_steps = (self.survey.duration() / (self.pace * h)).ceil().min(1e7);
         let (dt, steps) = (
             self.survey.duration() / all_steps,

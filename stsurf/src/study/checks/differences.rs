@@ -12,6 +12,7 @@ const DIFFERENCE_TOLERANCE: f64 = 1e-6;
 const STEPS: [f64; 7] = [1e-4, 1e-5, 1e-6, 1e-7, 1e-8, 1e-9, 1e-3];
 
 pub(super) fn derivatives(model: &Model, survey: &Survey) -> Verdict {
+    let regions: Vec<Model> = model.regions().collect();
     for probe in survey.all() {
         let at = Differences { model, probe, duration: survey.duration() };
         let (level, data) = (probe.level, model.motion(probe.x, probe.time));
@@ -26,22 +27,8 @@ pub(super) fn derivatives(model: &Model, survey: &Survey) -> Verdict {
                 model.motion(x, probe.time).velocity[row]
             })?;
         }
-        for species in model.known_species() {
-            let (u, gradient) = model.solution(species, probe.x, probe.time);
-            at.check_gradient(&model.name_of("∇u", species), gradient, u.abs(), |x| {
-                model.solution(species, x, probe.time).0
-            })?;
-            if !is_checked_at_points(model, species) {
-                continue;
-            }
-            // The solver's source is f over the factor of the rate, and the equation's other data.
-            let own = &model.data(probe.x, probe.time)[species];
-            let required = own.source
-                + (model.required_source(species, probe.x, probe.time) - own.f) / own.factor;
-            let size = size_of_terms(model, survey, species, probe);
-            at.check(&model.name_of("f", species), required, size, |step| {
-                at.left_side(species, step)
-            })?;
+        for model in &regions {
+            Differences { model, ..at }.check_species(survey)?;
         }
     }
     passed(survey, "the derivatives match difference quotients")
@@ -49,8 +36,48 @@ pub(super) fn derivatives(model: &Model, survey: &Survey) -> Verdict {
 
 /// Whether all terms of a species' equation have a value at a point, given the known solutions.
 fn is_checked_at_points(model: &Model, species: usize) -> bool {
-    let has_numbers = terms_of(model, species).is_some_and(|own| own.kernel.takes_numbers());
-    model.definition.species[species].requires_source && !has_numbers
+    let has_numbers = |model: &Model, species| {
+        terms_of(model, species).is_some_and(|own| own.kernel.takes_numbers())
+    };
+    let (home, own) = model.at_home(species);
+    model.definition.species[species].requires_source
+        && !has_numbers(model, species)
+        && !has_numbers(&home, own)
+}
+
+fn name_of_source(model: &Model, species: usize) -> String {
+    model.name_of(
+        if model.definition.home(species).is_some() { "lack of the outflow" } else { "f" },
+        species,
+    )
+}
+
+/// That along which gradients are not taken: none in a volume.
+pub(super) fn normal(model: &Model, x: Vector, time: f64) -> Vector {
+    if model.definition.is_volume() { Vector::ZERO } else { model.level_jet(x, time).normal() }
+}
+
+/// All that moves a known solution: the stated flux, diffusion, and in a volume its own w.
+fn whole_flux(model: &Model, species: usize, x: Vector, time: f64) -> Vector {
+    let (normal, slots) = (normal(model, x, time), &model.data(x, time)[species].slots);
+    let (u, gradient) = model.solution(species, x, time);
+    let against = slots.grad_u_grad_v * gradient.across(normal) + slots.u_grad_v * u;
+    (terms_at_solution(model, species, x, time).1 - against).across(normal)
+}
+
+/// What the known solution of a volume takes out through Γ: by its flux, and as Γ leaves it behind.
+/// Nothing for a species on Γ.
+pub(super) fn crossing(
+    model: &Model,
+    species: usize,
+    &Probe { x, time, level, .. }: &Probe,
+) -> [f64; 2] {
+    let Some((volume, own)) = model.definition.home(species) else { return [0.0; 2] };
+    let outwards = if model.definition.volumes[volume].is_inside { 1.0 } else { -1.0 }
+        / level.gradient.length();
+    let flux = whole_flux(&model.in_volume(volume), own, x, time);
+    [flux.dot(level.gradient), model.solution(species, x, time).0 * level.rate]
+        .map(|own| own * outwards)
 }
 
 fn terms_of(model: &Model, species: usize) -> Option<&'static Integrand> {
@@ -73,7 +100,7 @@ struct Trial<'a> {
 impl<'a> Trial<'a> {
     /// A species has its solution, or else u0 and some tangent.
     fn new(model: &'a Model, x: Vector, time: f64) -> Self {
-        let normal = model.level_jet(x, time).normal();
+        let normal = normal(model, x, time);
         let jet = |(species, u0): (usize, f64)| {
             let is_known = model.definition.species[species].solution.is_some();
             let (u, gradient) = if is_known {
@@ -137,7 +164,10 @@ pub(super) fn terms_at_solution(
 
 /// Every entry, those of absent blocks too.
 pub(super) fn jacobian(model: &Model, survey: &Survey) -> Verdict {
-    for probe in survey.all().step_by(5) {
+    let regions: Vec<Model> = model.regions().collect();
+    for (probe, model) in
+        survey.all().step_by(5).flat_map(|probe| regions.iter().map(move |own| (probe, own)))
+    {
         let (at, point) = (
             Differences { model, probe, duration: survey.duration() },
             Trial::new(model, probe.x, probe.time),
@@ -162,6 +192,7 @@ fn name_of(model: &Model, unknown: Unknown) -> &'static str {
 }
 
 /// Central differences at one point. They share no code with the macro's rules.
+#[derive(Clone, Copy)]
 struct Differences<'a> {
     model: &'a Model,
     probe: &'a Probe,
@@ -178,6 +209,28 @@ impl Differences<'_> {
     fn in_time(&self, step: f64, f: impl Fn(f64) -> f64) -> f64 {
         let [before, after] = [-step, step].map(|step| self.probe.time + step * self.duration);
         (f(after) - f(before)) / (after - before)
+    }
+
+    /// The gradient of each known solution, and the source that it requires.
+    fn check_species(&self, survey: &Survey) -> Result<(), String> {
+        let Self { model, probe, .. } = *self;
+        for species in model.known_species() {
+            let (u, gradient) = model.solution(species, probe.x, probe.time);
+            self.check_gradient(&model.name_of("∇u", species), gradient, u.abs(), |x| {
+                model.solution(species, x, probe.time).0
+            })?;
+            if !is_checked_at_points(model, species) {
+                continue;
+            }
+            // The solver's source is f over the factor of the rate, and the equation's other data.
+            let own = &model.data(probe.x, probe.time)[species];
+            let required = own.source
+                + (model.required_source(species, probe.x, probe.time) - own.f) / own.factor;
+            let (name, size) =
+                (name_of_source(model, species), size_of_terms(model, survey, species, probe));
+            self.check(&name, required, size, |step| self.left_side(species, step))?;
+        }
+        Ok(())
     }
 
     /// The blocks of the second integrand against the loads of the first.
@@ -239,19 +292,18 @@ impl Differences<'_> {
     }
 
     /// u̇ + u div_Γ w + div_Γ(P flux − P μ ∇_Γ u) − reaction, from first derivatives that were
-    /// checked before. A constraint lacks the first two terms.
+    /// checked before. A constraint lacks the first two terms. For a trace it is what the outflow lacks.
     fn left_side(&self, species: usize, step: f64) -> f64 {
         let (model, Probe { x, time, level, .. }) = (self.model, *self.probe);
+        if model.definition.home(species).is_some() {
+            return -crossing(model, species, self.probe).iter().sum::<f64>()
+                - terms_at_solution(model, species, x, time).0;
+        }
         let (motion, (u, gradient)) = (model.motion(x, time), model.solution(species, x, time));
-        let flux = |x: Vector| {
-            let (normal, mu) = (
-                model.level_jet(x, time).normal(),
-                model.data(x, time)[species].slots.grad_u_grad_v,
-            );
-            let diffusive = mu * model.solution(species, x, time).1.across(normal);
-            (terms_at_solution(model, species, x, time).1 - diffusive).across(normal)
-        };
-        let projector = Matrix::projector(level.normal());
+        let (flux, projector) = (
+            |x: Vector| whole_flux(model, species, x, time),
+            Matrix::projector(normal(model, x, time)),
+        );
         let outflow: f64 = (0..model.dimension())
             .map(|axis| self.in_space(axis, step, |x| projector.0[axis].dot(flux(x))))
             .sum();

@@ -1,6 +1,6 @@
 //! Checks at points that lie exactly on Γ. They need no mesh, so they are sharp.
 
-use super::differences::terms_at_solution;
+use super::differences::{crossing, normal, terms_at_solution};
 use super::{Survey, Verdict};
 use crate::error::{place, short};
 use crate::geometry::{Leeway, Probe, check_velocity};
@@ -42,17 +42,31 @@ pub(super) fn size_of_terms(model: &Model, survey: &Survey, species: usize, prob
     let own = &model.data(probe.x, probe.time)[species];
     let (reaction, flux) = terms_at_solution(model, species, probe.x, probe.time);
     let strain = data.velocity_gradient.contract(data.velocity_gradient).sqrt();
-    let slope = data.velocity.length()
-        + own.slots.diffusion(probe.level.normal(), model.dimension()).abs() / probe.h;
+    let diffusion = own.slots.diffusion(normal(model, probe.x, probe.time), model.dimension());
+    let slope = data.velocity.length() + own.slots.u_grad_v.length() + diffusion.abs() / probe.h;
     u.abs() * (1.0 / survey.duration() + strain)
         + gradient.length() * slope
         + reaction.abs()
         + flux.length() / probe.h
         + own.source.abs()
+        + crossing(model, species, probe).map(f64::abs).iter().sum::<f64>()
         + (model.required_source(species, probe.x, probe.time) / own.factor).abs()
 }
 
 pub(super) fn source(model: &Model, survey: &Survey) -> Verdict {
+    model.regions().try_for_each(|own| check_sources(&own, survey))?;
+    let unchecked: Vec<_> =
+        unchecked_species(model).map(|species| model.name_of("f", species)).collect();
+    match unchecked[..] {
+        [] => passed(survey, "f is what u requires"),
+        _ => Ok(format!(
+            "{} depends on an integral or on a species without a solution, so only convergence can check it",
+            unchecked.join(" and ")
+        )),
+    }
+}
+
+fn check_sources(model: &Model, survey: &Survey) -> Result<(), String> {
     for species in
         model.known_species().filter(|&species| model.definition.species[species].requires_source)
     {
@@ -94,7 +108,9 @@ pub(super) fn source(model: &Model, survey: &Survey) -> Verdict {
                 short(stated),
                 site(model, worst),
                 short(required),
-                if is_negated {
+                if is_negated && model.definition.is_volume() {
+                    "Its sign is wrong: f stands on the right, as in u_t + div(u w + flux − μ ∇u) = reaction + f"
+                } else if is_negated {
                     "Its sign is wrong: f stands on the right, as in u̇ + u div_Γ w + div_Γ(P flux − μ ∇_Γ u) = reaction + f"
                 } else {
                     "Check u, μ, w and f, or remove `f = …;` to have f derived"
@@ -102,18 +118,13 @@ pub(super) fn source(model: &Model, survey: &Survey) -> Verdict {
             ));
         }
     }
-    let unchecked: Vec<_> =
-        unchecked_species(model).map(|species| model.name_of("f", species)).collect();
-    match unchecked[..] {
-        [] => passed(survey, "f is what u requires"),
-        _ => Ok(format!(
-            "{} depends on an integral or on a species without a solution, so only convergence can check it",
-            unchecked.join(" and ")
-        )),
-    }
+    Ok(())
 }
 
 /// Those with a solution whose f does not follow from the known solutions.
 pub(super) fn unchecked_species(model: &Model) -> impl Iterator<Item = usize> {
-    model.known_species().filter(|&species| !model.definition.species[species].requires_source)
+    model.known_species().filter(|&species| {
+        let (home, own) = model.at_home(species);
+        !home.definition.species[own].requires_source
+    })
 }

@@ -20,6 +20,8 @@ pub(super) struct Survey {
     pub(super) h: f64,
     /// The elements that Γ then cuts.
     pub(super) elements: usize,
+    /// Those of the volumes.
+    pub(super) in_volumes: usize,
 }
 
 impl Survey {
@@ -31,7 +33,13 @@ impl Survey {
         let probes = (0..if model.definition.is_stationary { 1 } else { TIMES })
             .map(|i| Ok(glance(model, domain, start + phase(i) * (end - start))?.2))
             .collect::<Result<_>>()?;
-        Ok(Self { interval: [start, end], probes, h, elements })
+        let mut in_volumes = 0;
+        if !model.definition.volumes.is_empty() {
+            let method = Method::new(model, &Settings::default().h(h))?;
+            let volumes = method.volumes(model, &method.space(model, Span::instant(start))?)?;
+            in_volumes = volumes.iter().map(|own| own.geometry.band.elements.len()).sum();
+        }
+        Ok(Self { interval: [start, end], probes, h, elements, in_volumes })
     }
 
     pub(super) fn duration(&self) -> f64 {
