@@ -76,7 +76,7 @@ stsurf::problem! {
 stsurf::problem! {
     /// A cell divides, and its daughters fuse again.
     pub struct Dividing;
-    domain (x, y) in [-1.5, 1.5] x [-1, 1];
+    domain (x, y) in [-1.5, 1.5] * [-1, 1];
     time t in [0, 2];
 
     let apart = 0.3 + 0.4*sin(π*t/2)^2;
