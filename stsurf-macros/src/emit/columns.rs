@@ -5,7 +5,7 @@ use std::collections::HashMap;
 use proc_macro2::TokenStream;
 use quote::quote;
 
-use crate::algebra::{Graph, Id};
+use crate::algebra::{Graph, Id, Variable};
 use crate::model::{Block, Load, Unknown};
 
 pub(super) struct Columns<'a> {
@@ -91,10 +91,16 @@ impl<'a> Columns<'a> {
                 }
             });
         let diffusion = option(diffusion);
+        let all =
+            [&[block.u_v][..], &block.grad_u_v, &block.u_grad_v, &block.grad_u_grad_v.concat()]
+                .concat();
+        let is_uniform = !self.graph.depends(&all, |own| {
+            !matches!(own, Variable::Parameter(_) | Variable::Time | Variable::Number { .. })
+        });
         quote!(__stsurf::Block {
             test: #test,
             trial: #trial,
-            has_rate: #has_rate,
+            has_rate: #has_rate, is_uniform: #is_uniform,
             u_v: #u_v,
             grad_u_v: #grad_u_v,
             u_grad_v: #u_grad_v,

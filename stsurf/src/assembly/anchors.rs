@@ -200,6 +200,7 @@ fn moments<'p>(
             test,
             trial: Number(0),
             has_rate: false,
+            is_uniform: true,
             u_v,
             grad_u_v: None,
             u_grad_v: None,

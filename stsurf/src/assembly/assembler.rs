@@ -10,6 +10,7 @@ use super::ghost::Ghosts;
 use super::integral::{Integral, Region, Term};
 use super::parts::{Packing, Part, Parts};
 use super::transport::{Transport, TransportSums, Transports};
+use super::twins::Twins;
 use crate::error::Result;
 use crate::geometry::{Batch, End};
 use crate::numeric::{Buffer, Lanes};
@@ -243,13 +244,63 @@ impl Worker<'_, '_> {
         };
         let mut sums: Vec<TransportSums> =
             gauged().map(|_| TransportSums::new(&elements)).collect();
-        let has_products = places.iter().any(|place| matches!(place, Place::Rows(_)));
-        batch.for_each(&context.space.geometry, integral.rule, elements.clone(), |batch| {
+        let mut pass = |task: &mut Self, elements: &[usize], is_wanted: fn(&Term) -> bool| {
+            task.pass(
+                (integral, model, places),
+                (unknowns, is_wanted),
+                elements,
+                (batch, &mut sums),
+            )
+        };
+        let (band, mut each): (_, Vec<usize>) =
+            (&context.space.geometry.band, elements.clone().collect());
+        let filling = band
+            .filling
+            .as_ref()
+            .filter(|own| own.deformed < elements.end && integral.has_uniform_matrices());
+        let whole = filling.map(|own| own.deformed.max(elements.start)..elements.end);
+        if let Some((whole, twins)) =
+            whole.and_then(|own| Some((own.len(), Twins::among(band, own)?)))
+        {
+            let firsts = twins.firsts();
+            self.products.twins = twins;
+            pass(self, &firsts, |term| term.is_matrix())?;
+            self.products.twins = Twins::default();
+            pass(self, &each.split_off(elements.len() - whole), |term| !term.is_matrix())?;
+        }
+        pass(self, &each, |_| true)?;
+        for (pair, sums) in gauged().zip(&sums) {
+            let before = |element: usize| {
+                earlier.get(&pair).map_or(Transport::default(), |own| own[element])
+            };
+            let means =
+                sums.means().zip(elements.clone()).map(|(own, element)| own + before(element));
+            self.findings.transports.entry(pair).or_default().extend(means);
+        }
+        Ok(())
+    }
+
+    /// Adds the wanted terms of an integral. `sums` has one for each of its transports.
+    fn pass(
+        &mut self,
+        (integral, model, places): (&Integral, &Model, &[Place]),
+        (unknowns, is_wanted): (&Unknowns, fn(&Term) -> bool),
+        elements: &[usize],
+        (batch, sums): (&mut Batch, &mut [TransportSums]),
+    ) -> Result<()> {
+        let (context, terms) = (self.context, || {
+            integral.terms.iter().zip(places).filter(|(term, _)| is_wanted(term))
+        });
+        if terms().next().is_none() {
+            return Ok(());
+        }
+        let has_products = terms().any(|(_, place)| matches!(place, Place::Rows(_)));
+        batch.for_each(&context.space.geometry, integral.rule, elements.iter().copied(), |batch| {
             self.findings.points += batch.count * batch.points.len();
             self.evaluation.start((context, model), integral, unknowns, batch)?;
             self.products.start(batch, integral.region, has_products);
             let mut sums = sums.iter_mut();
-            for (term, &place) in integral.terms.iter().zip(places) {
+            for (term, &place) in terms() {
                 if let Term::Transport(block, role) = *term
                     && let Some(sums) = sums.next()
                 {
@@ -264,16 +315,7 @@ impl Worker<'_, '_> {
                 self.add_term(integral, term, place, batch)?;
             }
             Ok(())
-        })?;
-        for (pair, sums) in gauged().zip(&sums) {
-            let before = |element: usize| {
-                earlier.get(&pair).map_or(Transport::default(), |own| own[element])
-            };
-            let means =
-                sums.means().zip(elements.clone()).map(|(own, element)| own + before(element));
-            self.findings.transports.entry(pair).or_default().extend(means);
-        }
-        Ok(())
+        })
     }
 
     fn add_term(

@@ -1,9 +1,12 @@
 //! The products of the basis functions over one batch of points, added to the rows of a part.
 
+use std::ops::Range;
+
 use super::Structure;
 use super::form::{self, Coefficients};
 use super::integral::Region;
-use super::products::{Factor, Spatial, Target, contract};
+use super::products::{Factor, Spatial, Summand, Target, contract};
+use super::twins::Twins;
 use crate::element::MAX_LINE_NODES;
 use crate::geometry::Batch;
 use crate::numeric::{LANES, Lanes, Vectors, vectorized};
@@ -15,6 +18,8 @@ pub(super) struct Products<'a> {
     method: &'a Method,
     space: &'a Space,
     structure: Option<&'a Structure>,
+    /// Those that get the matrices of the batch's elements too.
+    pub(super) twins: Twins,
     shapes: Shapes,
     /// What is made of the shapes for a product. Each has a buffer, so that none is resized.
     images: Vec<Tile>,
@@ -61,6 +66,7 @@ impl<'a> Products<'a> {
             method,
             space,
             structure,
+            twins: Twins::default(),
             shapes: Shapes::default(),
             images: Vec::new(),
             slopes: Vec::new(),
@@ -117,7 +123,7 @@ impl<'a> Products<'a> {
     ) {
         self.set_stiffness(coefficients);
         let Some(form) = of_rate else {
-            return contract([(&self.stiffness, &self.blocks[0])], self.targets(batch), matrix);
+            return self.scatter([(&self.stiffness, &self.blocks[0])], batch, matrix);
         };
         // R is the same for all species.
         if !self.is_weighted {
@@ -130,7 +136,7 @@ impl<'a> Products<'a> {
             });
         }
         let (plain, with_rates) = (&self.blocks[0], &self.blocks[place]);
-        contract([(&self.stiffness, plain), (&self.mass, with_rates)], self.targets(batch), matrix);
+        self.scatter([(&self.stiffness, plain), (&self.mass, with_rates)], batch, matrix);
     }
 
     pub(super) fn has_weighted_mass(&self) -> bool {
@@ -145,18 +151,18 @@ impl<'a> Products<'a> {
     /// A share of the mass that was last set.
     pub(super) fn add_mass(&mut self, batch: &Batch, share: f64, matrix: &mut Rows) {
         let block = if share == 1.0 { 0 } else { self.scale_block([share; LANES]) };
-        contract([(&self.mass, &self.blocks[block])], self.targets(batch), matrix);
+        self.scatter([(&self.mass, &self.blocks[block])], batch, matrix);
     }
 
     /// A share of that mass for functions of space.
     pub(super) fn add_spatial_mass(&mut self, batch: &Batch, share: f64, matrix: &mut Rows) {
-        contract([(&self.mass, &[share; LANES])], self.targets(batch), matrix);
+        self.scatter([(&self.mass, &[share; LANES])], batch, matrix);
     }
 
     /// With ξ in each lane. The batch must lie in the band.
     pub(super) fn add_stabilization(&mut self, batch: &Batch, xi: [f64; LANES], matrix: &mut Rows) {
         let block = self.scale_block(xi);
-        contract([(&self.stiffness, &self.blocks[block])], self.targets(batch), matrix);
+        self.scatter([(&self.stiffness, &self.blocks[block])], batch, matrix);
     }
 
     /// Multiplies the block of u v by a factor for each lane, and returns the place of the result.
@@ -280,13 +286,26 @@ impl<'a> Products<'a> {
         );
     }
 
-    fn targets(&self, batch: &Batch) -> impl Iterator<Item = Target<'a>> {
-        let (space, structure) = (self.space, self.structure);
-        batch.runs().map(move |(element, lanes)| Target {
+    #[inline(always)]
+    fn scatter<const TERMS: usize>(
+        &self,
+        terms: [Summand; TERMS],
+        batch: &Batch,
+        matrix: &mut Rows,
+    ) {
+        let Self { space, structure, twins, .. } = self;
+        let target = |(element, lanes)| Target {
             lanes,
             nodes: space.nodes.of(element),
             slots: structure.map_or(&[], |own| own.slots_of(element)),
-        })
+        };
+        if twins.is_empty() {
+            return contract(terms, batch.runs().map(target), matrix);
+        }
+        let of_run = |(first, lanes): (usize, Range<usize>)| {
+            twins.of(first).iter().map(move |&own| (own, lanes.clone()))
+        };
+        contract(terms, batch.runs().flat_map(of_run).map(target), matrix);
     }
 
     pub(super) fn set_mass(&mut self, weights: impl Fn(usize) -> Lanes) {

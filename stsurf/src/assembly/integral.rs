@@ -50,9 +50,28 @@ impl<'a> Integral<'a> {
     pub(super) fn with(self, kernel: &'a Kernel, names: [&'static str; 2]) -> Self {
         Self { kernel: Some(kernel), names, ..self }
     }
+
+    /// Whether it has matrices between species, and all their coefficients are the same at all places.
+    pub(super) fn has_uniform_matrices(&self) -> bool {
+        let mut matrices = self.terms.iter().filter(|term| term.is_matrix()).peekable();
+        let is_uniform = |term: &Term| match term {
+            Term::Block(block) | Term::Transport(block, _) => block.is_uniform,
+            _ => true,
+        };
+        matrices.peek().is_some() && matrices.all(is_uniform)
+    }
 }
 
 impl Term<'_> {
+    /// Whether it is one between species, or belongs to one.
+    pub(super) fn is_matrix(&self) -> bool {
+        match self {
+            Self::Load(_) => false,
+            Self::Block(block) => block.species().is_some(),
+            _ => true,
+        }
+    }
+
     /// What it adds to.
     pub(super) fn part(&self) -> Option<Part> {
         let between = |pair: [usize; 2]| Part::Block(pair.map(Unknown::Species));

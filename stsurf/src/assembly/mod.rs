@@ -21,6 +21,7 @@ mod stacking;
 mod start;
 mod structure;
 mod transport;
+mod twins;
 
 pub(crate) use anchors::{Anchors, Imbalance};
 pub(crate) use assembler::Context;

@@ -49,6 +49,30 @@ pub(crate) fn simplex_rule(dimension: usize, count: usize) -> Vec<(Vector, f64)>
     })
 }
 
+/// As exact as `simplex_rule`. For the degree 5 in a tetrahedron it is Walkington's, with 14 points for 27.
+pub(crate) fn lean_simplex_rule(dimension: usize, count: usize) -> Vec<(Vector, f64)> {
+    const ON_MEDIANS: [[f64; 2]; 2] = [
+        [0.310_885_919_263_300_6, 0.018_781_320_953_002_642],
+        [0.092_735_250_310_891_23, 0.012_248_840_519_393_658],
+    ];
+    const BETWEEN_EDGES: [f64; 2] = [0.045_503_704_125_649_65, 0.007_091_003_462_846_911];
+    if (dimension, count) != (3, 3) {
+        return simplex_rule(dimension, count);
+    }
+    let on_medians = ON_MEDIANS.into_iter().flat_map(|[a, weight]| {
+        (0..4).map(move |corner| {
+            (Vector([0, 1, 2].map(|own| if own == corner { 1.0 - 3.0 * a } else { a })), weight)
+        })
+    });
+    let [a, weight] = BETWEEN_EDGES;
+    let between_edges = [[a, 0.5 - a], [0.5 - a, a]].into_iter().flat_map(|[one, others]| {
+        (0..3).map(move |axis| {
+            (Vector([0, 1, 2].map(|own| if own == axis { one } else { others })), weight)
+        })
+    });
+    on_medians.chain(between_edges).collect()
+}
+
 /// The Gauss rule on [0, 1] for the weight (1 − x)ᵃ.
 fn gauss_jacobi(count: usize, a: f64) -> Vec<(f64, f64)> {
     (jacobi_roots(count, a, 0.0).into_iter())
@@ -117,10 +141,10 @@ mod tests {
     #[test]
     fn simplex_rules_are_exact_to_their_degree() {
         let factorial = |n: i32| (1..=n).map(f64::from).product::<f64>();
-        for (dimension, count) in
-            [2, 3].into_iter().flat_map(|d| (1..=7).map(move |count| (d, count)))
-        {
-            let rule = simplex_rule(dimension as usize, count as usize);
+        let all = [2, 3].into_iter().flat_map(|d| {
+            (1..=7).map(move |count| (d, count, simplex_rule(d as usize, count as usize)))
+        });
+        for (dimension, count, rule) in all.chain([(3, 3, lean_simplex_rule(3, 3))]) {
             for (i, j) in (0..2 * count).flat_map(|i| (0..2 * count - i).map(move |j| (i, j))) {
                 let k = (dimension - 2) * (2 * count - 1 - i - j);
                 let sum: f64 =

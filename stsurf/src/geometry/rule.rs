@@ -3,7 +3,7 @@
 use std::f64::consts::GOLDEN_RATIO;
 
 use super::Band;
-use crate::element::{cube_rule, gauss, simplex_rule, square_rule};
+use crate::element::{cube_rule, gauss, lean_simplex_rule, simplex_rule, square_rule};
 use crate::numeric::Vector;
 
 /// A quadrature rule for one kind of integral over a slab.
@@ -80,9 +80,10 @@ impl Rule {
 
     /// Over a volume. Its points have no normal. `in_time` is for clipped and for whole elements.
     pub(crate) fn volume(dimension: usize, in_space: usize, in_time: [usize; 2]) -> Self {
-        let whole = Self::new(Part::Whole, simplex_rule(dimension, in_space), in_time[1]);
-        // The map from the cube takes up to two degrees.
-        let points = cube_rule(dimension, in_space + dimension - 2);
+        let whole = Self::new(Part::Whole, lean_simplex_rule(dimension, in_space), in_time[1]);
+        // The map from the cube takes up to two degrees, which only the masses at one time need back.
+        let points =
+            cube_rule(dimension, in_space + if in_time[0] == 0 { dimension - 2 } else { 0 });
         Self { rest: Some(Box::new(whole)), ..Self::new(Part::Clipped, points, in_time[0]) }
     }
 

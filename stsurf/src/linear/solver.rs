@@ -240,8 +240,11 @@ mod tests {
 
     /// A chain of 200 nodes with two unknowns each. `entry` takes a row and a column.
     fn chain(entry: impl Fn(usize, usize) -> f64) -> BlockMatrix {
-        let (pattern, _) =
-            Pattern::new(200, &(0..199).flat_map(|i| [i, i + 1]).collect::<Vec<_>>(), (398, [2, 2]));
+        let (pattern, _) = Pattern::new(
+            200,
+            &(0..199).flat_map(|i| [i, i + 1]).collect::<Vec<_>>(),
+            (398, [2, 2]),
+        );
         let positions = (0..200).map(|i| Vector([f64::from(i), 0.0, 0.0])).collect();
         let places =
             Places { dimension: 2, positions, supports: (0..200).map(|i| [i; 4]).collect() };

@@ -8,6 +8,7 @@ use std::sync::{Arc, OnceLock};
 
 use rayon::prelude::*;
 
+use super::multigrid::Shell;
 use super::{BlockMatrix, Layout, Pattern, Places};
 use crate::numeric::Pool;
 
@@ -21,7 +22,7 @@ pub(crate) struct Stack {
     /// For each node, whether a wall fixes its value. Its row then has only the diagonal.
     pub(super) is_held: Vec<bool>,
     /// For each species, how many of its nodes are in the shell.
-    in_shell: Vec<usize>,
+    pub(super) in_shell: Vec<usize>,
     shell: OnceLock<Shell>,
 }
 
@@ -32,15 +33,6 @@ pub(crate) struct Tier {
     pub(crate) held: Vec<u32>,
     /// So many come first because they belong to an element that Γ meets.
     pub(crate) in_shell: usize,
-}
-
-/// The nodes of the elements that Γ meets. Multigrid solves for them exactly, so that it does not
-/// matter how those are cut.
-pub(super) struct Shell {
-    pub(super) layout: Arc<Layout>,
-    pub(super) nodes: Vec<u32>,
-    /// For each entry of its pattern, that of the whole.
-    pub(super) entries: Vec<usize>,
 }
 
 impl Stack {
@@ -113,35 +105,7 @@ impl Stack {
 
     /// `whole` is the layout that this belongs to.
     pub(super) fn shell(&self, whole: &Layout) -> &Shell {
-        self.shell.get_or_init(|| {
-            let own = (0..self.in_shell.len())
-                .flat_map(|species| self.nodes_of(species).take(self.in_shell[species]));
-            let (nodes, mut numbers): (Vec<u32>, _) =
-                (own.map(|node| node as u32).collect(), vec![None; self.weights.len()]);
-            (0..).zip(&nodes).for_each(|(number, &node)| numbers[node as usize] = Some(number));
-            let (mut pattern, mut entries) =
-                (Pattern { starts: vec![0], columns: Vec::new() }, Vec::new());
-            for &node in &nodes {
-                for (entry, &column) in
-                    (whole.pattern.starts[node as usize]..).zip(whole.pattern.row(node as usize))
-                {
-                    pattern.columns.extend(numbers[column as usize]);
-                    entries.extend(numbers[column as usize].map(|_| entry));
-                }
-                pattern.starts.push(pattern.columns.len());
-            }
-            // The vertices of the band come first.
-            let supports: Vec<[u32; 4]> =
-                nodes.iter().map(|&node| whole.places.supports[node as usize]).collect();
-            let vertices = supports.iter().flatten().max().map_or(0, |last| *last as usize + 1);
-            let positions = whole.places.positions[..vertices].to_vec();
-            let places = Places { dimension: whole.places.dimension, positions, supports };
-            Shell {
-                layout: Arc::new(Layout::new(pattern, places, 1, whole.pool.clone())),
-                nodes,
-                entries,
-            }
-        })
+        self.shell.get_or_init(|| Shell::new(whole, self))
     }
 }
 

@@ -11,7 +11,7 @@ use crate::problem::Volume;
 use crate::space::{Filled, Method, State, chunks, interpolate};
 
 /// The roughness of a volume for each unit of its kinks, so that it tells the error as that on Γ does.
-const OF_KINKS: f64 = 1.0;
+const OF_KINKS: f64 = 0.6;
 
 pub(crate) struct Census {
     /// Of Γ_h, or of the volume whose census this is.

@@ -37,6 +37,8 @@ pub struct Block {
     pub trial: Unknown,
     /// Whether it has (u̇ + u div_Γ w) v. If so, its only other slot on Γ is the last.
     pub has_rate: bool,
+    /// Whether no coefficient depends on the place or on a species.
+    pub is_uniform: bool,
     pub u_v: Option<Column>,
     pub grad_u_v: Option<[Column; 3]>,
     pub u_grad_v: Option<[Column; 3]>,

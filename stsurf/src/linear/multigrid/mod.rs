@@ -1,16 +1,18 @@
 //! One V-cycle for the matrix of one stage of a stack. Its cost follows the number of unknowns.
 //!
-//! Near Γ the smoother is an exact solve, as Ludescher, Gross and Reusken have it (SIAM J. Sci. Comput. 42,
+//! Near Γ the smoother adds exact solves, after Ludescher, Gross and Reusken (SIAM J. Sci. Comput. 42,
 //! 2020). That takes in the small cuts, the species on Γ and their exchange with the volume.
 
 mod coarsening;
+mod shell;
 mod sparse;
 
 use std::sync::Arc;
 
 use coarsening::{Coarsening, Member};
 use rayon::prelude::*;
-use sparse::{Rows, Sparse};
+pub(super) use shell::Shell;
+use sparse::{Rows, Sparse, dot};
 
 use super::multifrontal::Multifrontal;
 use super::{BlockMatrix, Factors, Layout, Pattern, Places};
@@ -24,14 +26,15 @@ const ROWS_PER_TASK: usize = 8192;
 pub(super) struct Multigrid {
     finest: Level<BlockMatrix>,
     shell: Multifrontal<f32>,
-    /// The nodes of the shell.
-    near: Vec<u32>,
+    /// Those of the [`Shell`].
+    near: Vec<(usize, bool)>,
 }
 
 struct Level<M> {
     matrix: M,
-    /// One over the diagonal, or 0 for a row that the smoother leaves out.
-    dampings: Vec<f64>,
+    /// For each row: about one over the diagonal, and the places in it of the first column of its task,
+    /// of the diagonal and of the first column beyond its task.
+    rows: Vec<(f64, [u32; 3])>,
     interpolation: Sparse,
     restriction: Sparse,
     coarser: Coarser,
@@ -65,17 +68,20 @@ impl Multigrid {
         let mut values = near.layout.zeros(1);
         values.iter_mut().zip(&near.entries).for_each(|(value, &entry)| *value = whole[entry]);
         let shell = Multifrontal::new(&BlockMatrix::single(near.layout.clone(), 1, values));
-        let mut finest = Level::new(matrix, coarsening::linear(&layout, stack), &layout);
-        near.nodes.iter().for_each(|&node| finest.dampings[node as usize] = 0.0);
+        let finest = Level::new(matrix, coarsening::linear(&layout, stack), &layout);
+
         Some(Self { finest, shell, near: near.nodes.clone() })
     }
 
     fn solve_near(&self, right: &[f64], x: &mut [f64]) {
-        let defect =
-            |&node: &u32| right[node as usize] - self.finest.matrix.times(node as usize, x);
+        let defect = |&(node, _): &(usize, bool)| right[node] - self.finest.matrix.times(node, x);
         let mut change: Vec<f64> = self.near.par_iter().with_min_len(1024).map(defect).collect();
         self.shell.apply(&mut change);
-        self.near.iter().zip(change).for_each(|(&node, change)| x[node as usize] += change);
+        self.near
+            .iter()
+            .zip(change)
+            .filter(|((_, is_core), _)| *is_core)
+            .for_each(|(&(node, _), change)| x[node] += change);
     }
 }
 
@@ -105,18 +111,20 @@ impl<M: Rows> Level<M> {
         let coarser =
             Coarser::new(restriction.product(&matrix.product(&interpolation)), &members, finest);
         // Transport makes a row's other entries outweigh its diagonal, and Gauss–Seidel would diverge.
-        let damping = |(row, diagonal): (usize, f64)| {
-            let sum: f64 = matrix.entries(row).map(|(_, value)| value.abs()).sum();
-            let damping = diagonal.signum() / diagonal.abs().max(0.3 * sum);
-            if damping.is_finite() { damping } else { 0.0 }
+        let of_row = |(row, diagonal): (usize, f64)| {
+            let ((columns, values), first) = (matrix.row(row), row - row % ROWS_PER_TASK);
+            let damping = diagonal.signum()
+                / diagonal.abs().max(0.3 * values.iter().map(|own| own.abs()).sum::<f64>());
+            let places = [first, row, first + ROWS_PER_TASK]
+                .map(|own| columns.partition_point(|&column| (column as usize) < own) as u32);
+            (if damping.is_finite() { damping } else { 0.0 }, places)
         };
-        let dampings = diagonal(&matrix).into_iter().enumerate().map(damping).collect();
-        Self { matrix, dampings, interpolation, restriction, coarser }
+        let rows = diagonal(&matrix).into_par_iter().enumerate().map(of_row).collect();
+        Self { matrix, rows, interpolation, restriction, coarser }
     }
 
     fn cycle(&self, right: &[f64]) -> Vec<f64> {
-        let (mut x, mut defect) = (vec![0.0; right.len()], right.to_vec());
-        self.relax(&defect, &mut x, false);
+        let (mut x, mut defect) = (self.relax(right, &[]), right.to_vec());
         self.matrix.add_product(-1.0, &x, &mut defect);
         let mut coarse = vec![0.0; self.restriction.height()];
         self.restriction.add_product(1.0, &defect, &mut coarse);
@@ -126,26 +134,37 @@ impl<M: Rows> Level<M> {
             Coarser::Nothing => {}
         }
         self.interpolation.add_product(1.0, &coarse, &mut x);
-        self.relax(right, &mut x, true);
-        x
+        self.relax(right, &x)
     }
 
-    /// One sweep of Gauss–Seidel.
-    fn relax(&self, right: &[f64], x: &mut [f64], is_backward: bool) {
-        let before = x.to_vec();
+    /// One sweep of Gauss–Seidel: backwards from the values `before`, or forwards from zero if there are none.
+    fn relax(&self, right: &[f64], before: &[f64]) -> Vec<f64> {
+        let mut x = vec![0.0; right.len()];
         x.par_chunks_mut(ROWS_PER_TASK).enumerate().for_each(|(task, own)| {
             let (first, count) = (task * ROWS_PER_TASK, own.len());
-            for local in (0..count).map(|step| if is_backward { count - 1 - step } else { step }) {
-                let (row, damping) = (first + local, self.dampings[first + local]);
-                if damping != 0.0 {
-                    let term = |(column, value): (usize, f64)| {
-                        value * own.get(column.wrapping_sub(first)).unwrap_or(&before[column])
-                    };
-                    own[local] +=
-                        damping * (right[row] - self.matrix.entries(row).map(term).sum::<f64>());
-                }
+            for step in 0..count {
+                let local = if before.is_empty() { step } else { count - 1 - step };
+                let (row, (columns, values)) = (first + local, self.matrix.row(first + local));
+                let (damping, [start, diagonal, end]) = self.rows[row];
+                let part = |from: u32, to: u32, x: &[f64], first: usize| {
+                    dot(
+                        &columns[from as usize..to as usize],
+                        &values[from as usize..to as usize],
+                        x,
+                        first,
+                    )
+                };
+                own[local] = if before.is_empty() {
+                    damping * (right[row] - part(start, diagonal, own, first))
+                } else {
+                    own[local] = before[row];
+                    let older =
+                        part(0, diagonal, before, 0) + part(end, columns.len() as u32, before, 0);
+                    before[row] + damping * (right[row] - older - part(diagonal, end, own, first))
+                };
             }
         });
+        x
     }
 }
 

@@ -27,6 +27,7 @@ pub(super) trait Rows: Sync {
     /// Its columns and its values.
     fn row(&self, row: usize) -> (&[u32], &[f64]);
 
+    #[inline(always)]
     fn entries(&self, row: usize) -> impl Iterator<Item = (usize, f64)> {
         let (columns, values) = self.row(row);
         columns.iter().zip(values).map(|(&column, &value)| (column as usize, value))
@@ -34,15 +35,8 @@ pub(super) trait Rows: Sync {
 
     #[inline(always)]
     fn times(&self, row: usize, x: &[f64]) -> f64 {
-        let ((columns, values), mut sums) = (self.row(row), [0.0; 4]);
-        let ((columns, last_columns), (values, last_values)) =
-            (columns.as_chunks::<4>(), values.as_chunks::<4>());
-        for (columns, values) in columns.iter().zip(values) {
-            (0..4).for_each(|i| sums[i] += values[i] * x[columns[i] as usize]);
-        }
-        let last =
-            last_columns.iter().zip(last_values).map(|(&column, value)| value * x[column as usize]);
-        (sums[0] + sums[1]) + (sums[2] + sums[3]) + last.sum::<f64>()
+        let (columns, values) = self.row(row);
+        dot(columns, values, x, 0)
     }
 
     /// Adds a multiple of the product with `x` to `to`.
@@ -61,6 +55,23 @@ pub(super) trait Rows: Sync {
             }
         })
     }
+}
+
+/// A part of a row times a vector that starts at the column `first`.
+#[inline(always)]
+pub(super) fn dot(columns: &[u32], values: &[f64], x: &[f64], first: usize) -> f64 {
+    let ((columns, last_columns), (values, last_values)) =
+        (columns.as_chunks::<4>(), values.as_chunks::<4>());
+    let mut sums = [0.0; 4];
+    for (columns, values) in columns.iter().zip(values) {
+        for i in 0..4 {
+            sums[i] += values[i] * x[columns[i] as usize - first];
+        }
+    }
+    for (&column, value) in last_columns.iter().zip(last_values) {
+        sums[0] += value * x[column as usize - first];
+    }
+    (sums[0] + sums[1]) + (sums[2] + sums[3])
 }
 
 impl RowSums {
