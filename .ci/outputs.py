@@ -2,6 +2,7 @@
 
 import csv
 import json
+import math
 import subprocess
 import sys
 import tempfile
@@ -25,7 +26,7 @@ def run(program: str, *arguments: str) -> subprocess.CompletedProcess[str]:
 
 
 def read_frame(path: Path) -> tuple[Any, dict[str, Any], float]:
-    """Its points, its arrays by name, and its length or area."""
+    """Its points, its arrays by name, and its length, area or volume."""
     reader = vtkXMLUnstructuredGridReader()
     reader.SetFileName(str(path))
     reader.Update()
@@ -34,7 +35,7 @@ def read_frame(path: Path) -> tuple[Any, dict[str, Any], float]:
     integrals.SetInputData(grid)
     integrals.Update()
     cells = integrals.GetOutput().GetCellData()
-    measure = (cells.GetArray("Area") or cells.GetArray("Length")).GetValue(0)
+    measure = next(filter(None, map(cells.GetArray, ("Volume", "Area", "Length")))).GetValue(0)
     arrays = [data.GetArray(i) for i in range(data.GetNumberOfArrays())]
     named = {array.GetName(): vtk_to_numpy(array) for array in arrays}
     return vtk_to_numpy(grid.GetPoints().GetData()), named, measure
@@ -62,6 +63,30 @@ def check_frames(folder: Path, program: str, flags: str, names: str, tolerance: 
     ElementTree.parse(folder / "history.svg")
     assert len(list(ImageSequence.Iterator(Image.open(folder / "u.gif")))) == len(frames)
     assert np.asarray(Image.open(folder / "u.png")).std() > 20
+
+
+def check_volume(folder: Path, program: str, flags: str, side: str, size: float) -> None:
+    """The frames of a volume whose size is known and constant, with the species c."""
+    result = run(program, *flags.split(), "--out", str(folder))
+    assert result.returncode == 0, result.stderr
+    history = list(csv.DictReader((folder / "history.csv").read_text().splitlines()))
+    frames = list(ElementTree.parse(folder / f"{side}.pvd").iter("DataSet"))
+    for frame, record in zip(frames, history, strict=True):
+        points, arrays, measure = read_frame(folder / frame.attrib["file"])
+        assert abs(measure / size - 1) < 0.02, (flags, measure)
+        assert len(np.unique(points, axis=0)) == len(points)
+        mesh = meshio.read(folder / frame.attrib["file"])
+        cells, dimension = mesh.cells[0].data, mesh.cells[0].dim
+        edges = (points[cells[:, 1:]] - points[cells[:, :1]])[..., :dimension]
+        sizes = np.linalg.det(edges) / math.factorial(dimension)
+        mass = sizes @ mesh.point_data["c"][cells].mean(axis=1)
+        assert abs(mass - float(record["mass"])) < 0.02 * size, (flags, mass, record)
+        if program.startswith("moving"):
+            time = float(record["time"])
+            r = np.linalg.norm(points - [0, np.sin(2 * np.pi * time) / np.pi, 0], axis=1)
+            exact = np.cos(2 * np.pi * r) * np.sin(np.pi * time)
+            assert np.allclose(arrays["c"] + arrays["error"], exact, rtol=0, atol=1e-12)
+    assert np.asarray(Image.open(folder / "c.png")).std() > 20
 
 
 def check_arrays(path: Path) -> None:
@@ -158,6 +183,13 @@ def main() -> None:
     with tempfile.TemporaryDirectory(suffix=" <a&b>, 'c\"") as scratch:
         for number, case in enumerate(cases):
             check_frames(Path(scratch) / str(number), *case)
+        for program, flags, side, size in (
+            ("moving-disc", "--h=1/16 --dt=1/8", "inside", np.pi / 4),
+            ("moving-disc", "--h=1/8 --dt=1/8 --order=3", "inside", np.pi / 4),
+            ("moving-ball", "--h=1/8 --dt=1/32 --end=1/16 --order=2", "inside", np.pi / 6),
+            ("soluble-surfactant", "--h=1/4 --dt=1/8 --end=1/4", "outside", 36 - 2.1447),
+        ):
+            check_volume(Path(scratch) / flags.replace("/", ":"), program, flags, side, size)
         check_arrays(Path(scratch) / "level.npy")
         check_names(Path(scratch) / "names")
     faults = Path(__file__).resolve().parents[2] / "shared" / "faults"

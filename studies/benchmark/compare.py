@@ -25,6 +25,7 @@ class Row:
     cells: int
     steps: int
     end: float
+    peer: str = "ngsxfem_peer.py"
 
     def flags(self) -> list[str]:
         values = {"order": self.order, "h": 1 / self.cells, "dt": 1 / self.steps, "end": self.end}
@@ -38,7 +39,10 @@ ROWS = (
     Row("twisting-torus", 2, 8, 32, 1 / 2),
     Row("twisting-torus", 3, 8, 32, 1 / 8),
     Row("merging-spheres", 1, 8, 32, 1),
+    Row("moving-disc", 2, 32, 64, 1 / 2, "ngsxfem_volume.py"),
+    Row("moving-ball", 2, 8, 16, 1 / 2, "ngsxfem_volume.py"),
 )
+NUMBERS = range(1, len(ROWS) + 1)
 
 
 def output(command: list[str]) -> str:
@@ -70,7 +74,7 @@ def show(*columns: str) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument(
-        "--row", type=int, choices=range(1, 7), action="append", help="default: all"
+        "--row", type=int, choices=NUMBERS, action="append", help="default: all"
     )
     parser.add_argument(
         "--no-errors", action="store_true", help="skip the runs that measure errors"
@@ -84,10 +88,10 @@ def main() -> None:
     header = ("case", "code", *PHASES, "MB", "error", "ratio")
     show(*header)
     show(*["-"] * len(header))
-    for number in arguments.row or range(1, 7):
+    for number in arguments.row or NUMBERS:
         row = ROWS[number - 1]
         ours = [str(programs / row.case), "--json", *row.flags()]
-        peer = [sys.executable, "ngsxfem_peer.py", f"--case={row.case}", *row.flags()]
+        peer = [sys.executable, row.peer, f"--case={row.case}", *row.flags()]
         theirs, mine = fastest([peer, [*peer, "--jit"]]), fastest([ours, ours])
         # The time is that of the defaults, and the error that of the method which the peer has.
         error = ["", ""] if arguments.no_errors else [errors(peer), errors([*ours, "--paper"])]

@@ -44,6 +44,18 @@ stsurf::problem! {
     number size = volume;
 }
 
+stsurf::problem! {
+    /// That of the checkpoint with species in the volumes. It must stay as it is.
+    pub struct ArchivedVolumes;
+    domain (x, y) in [-1, 1]^2;
+    time t in [0, 1];
+
+    φ = |(x - t/8, y)| - 0.55;
+    species a { reaction = c*(2 - a) + d - 2*a;  u0 = 1 + x; }
+    species c in φ < 0 { outflow = c*(2 - a) - a;  u0 = 1 + y; }
+    species d in φ > 0 { w = (y, 0);  outflow = d - a;  wall = 1;  u0 = 1; }
+}
+
 /// A problem in [−1, 1]² for t in [0, 1], without generated tests.
 #[macro_export]
 macro_rules! plane {
@@ -157,6 +169,8 @@ mod manual {
     struct Equations;
     #[doc = include_str!("../../docs/motion.md")]
     struct Motion;
+    #[doc = include_str!("../../docs/volumes.md")]
+    struct Volumes;
     #[doc = include_str!("../../docs/embedding.md")]
     struct Embedding;
     #[doc = include_str!("../../docs/accuracy.md")]

@@ -46,6 +46,8 @@ fn a_resumed_run_has_the_same_bits() {
     assert_same_bits::<Archived>(method(1, 8, 4).tolerance(1e-4), 1);
     assert_same_bits::<ArchivedCell>(method(1, 16, 8), 0);
     assert_same_bits::<ArchivedCell>(Settings::default().order(2).h(1.0 / 24.0).end(0.2), 3);
+    assert_same_bits::<ArchivedVolumes>(method(1, 8, 4), 0);
+    assert_same_bits::<ArchivedVolumes>(Settings::default().order(2).h(1.0 / 8.0).end(0.25), 3);
     assert_same_bits::<MergingSpheres>(Settings::default().h(0.5).end(0.5), 3);
 }
 
@@ -155,6 +157,44 @@ fn version_2_opens_with_numbers_and_a_surface_that_moves_itself() {
     let saved = archived::<ArchivedCell>("version-2-moving.stsurf", &method(2, 8, 8), 1e-3);
     assert_eq!((end(&saved).time, &saved.warnings[..]), (0.5, &[][..]));
     assert_close(last(&saved, "size"), std::f64::consts::PI * 0.55 * 0.55, 1e-3);
+}
+
+#[test]
+fn version_2_opens_with_volumes() {
+    let saved = archived::<ArchivedVolumes>("version-2-volumes.stsurf", &method(2, 6, 4), 1e-4);
+    assert_eq!((end(&saved).time, saved.species.len()), (0.5, 3));
+}
+
+#[test]
+fn a_species_that_changed_its_place_is_refused() {
+    macro_rules! placed {
+        ($module:ident: $($place:tt)*) => {
+            mod $module {
+                stsurf::problem! {
+                    pub(crate) struct Cell;
+                    domain (x, y) in [-1, 1]^2;
+                    time t in [0, 1];
+                    φ = |(x, y)| - 0.6;
+                    species c $($place)* { u0 = 1; }
+                }
+            }
+        };
+    }
+    placed!(inside: in φ < 0);
+    placed!(outside: in φ > 0);
+    placed!(between:);
+    fn refusal<Saved: Problem, Resumed: Problem>() -> String {
+        let (file, settings) = (tempfile::NamedTempFile::new().unwrap(), method(1, 4, 4));
+        Simulation::new(Saved::default(), &settings).unwrap().save(&file).unwrap();
+        Simulation::resume(Resumed::default(), &settings, &file).unwrap_err().to_string()
+    }
+    for (error, part) in [
+        (refusal::<inside::Cell, outside::Cell>(), "c in φ < 0, and the problem in φ > 0"),
+        (refusal::<inside::Cell, between::Cell>(), "c in φ < 0, and the problem on Γ"),
+        (refusal::<between::Cell, inside::Cell>(), "c on Γ, and the problem in φ < 0"),
+    ] {
+        assert!(error.contains(part), "{error}");
+    }
 }
 
 #[test]

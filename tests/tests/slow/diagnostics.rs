@@ -7,7 +7,9 @@ fn each_message_points_at_its_token() {
 
 #[test]
 fn one_mistake_gives_one_error() {
-    for name in ["syntax", "names", "shapes", "statements", "systems", "equations", "motion"] {
+    for name in
+        ["syntax", "names", "shapes", "statements", "systems", "equations", "motion", "volumes"]
+    {
         let read =
             |extension| std::fs::read_to_string(format!("tests/ui/{name}.{extension}")).unwrap();
         let messages = read("stderr")

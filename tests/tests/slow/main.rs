@@ -20,4 +20,5 @@ mod steps;
 mod systems;
 mod tapes;
 mod units;
+mod volumes;
 mod wrong_answers;

@@ -55,6 +55,19 @@ scaled!(Patterned, 2, [L, T, A, B], x, t:
     species v { μ = 5*L^2/T; reaction = 60*B/T*(0.9 - (u/A)^2*v/B); u0 = B*if x[0] > 0.1 { 0.9 } else { 0.8 }; }
 );
 
+scaled!(Binding, 2, [L, T, A, B], x, t:
+    φ = |x - (t/5, 0)| - 0.53;
+    let binding = B/T*(c/A*(2 - a/B) - a/B);
+    species c in φ < 0 { μ = L^2/T/4; w = L/T*(x[1], -x[0]); outflow = binding*A*L/B; u0 = A*(1 + x[0]); }
+    species a { μ = L^2/T/10; reaction = binding; u0 = B/2; }
+);
+
+scaled!(Dissolving, 3, [L, T, A, B], x, t:
+    φ = |x| - 0.53 - t/7;
+    species c in φ > 0 { μ = L^2/T; outflow = A*L/T*(c/A - a/B); wall = A*(2 + x[0]*t); u = A*(2 + x[0]*t); }
+    species a { μ = L^2/T; reaction = B/T*(c/A - a/B); u = B*(1 + x[1]*exp(-t)); }
+);
+
 scaled!(Sampled, 2, [L, T, A, B], x, t:
     field level;
     field flow: vector;
@@ -80,7 +93,8 @@ fn sampled([L, T, A, B]: [f64; 4]) -> Sampled {
     Sampled { L, T, A, B, level, flow }
 }
 
-/// Solves in several seeded units. `settings` takes the units of length and time.
+/// Solves in several seeded units. `settings` takes the units of length and time. A species
+/// named c lives in a volume.
 fn assert_unit_free<P: Problem>(
     problem: impl Fn([f64; 4]) -> P,
     settings: impl Fn(f64, f64) -> Settings,
@@ -90,8 +104,9 @@ fn assert_unit_free<P: Problem>(
     let outcome = |units @ [length, time, a, b]: [f64; 4]| {
         let report = stsurf::solve(problem(units), &settings(length, time))
             .unwrap_or_else(|error| panic!("{units:?}: {error}"));
-        let (area, mut numbers) = (length.powi(dimension - 1), Vec::new());
+        let mut numbers = Vec::new();
         for (species, unit) in report.species.iter().zip([a, b]) {
+            let area = length.powi(dimension - i32::from(species.name != "c"));
             let (Record { mass, max, .. }, Estimate { space, time, .. }) =
                 (species.history[report.slabs], species.estimated_error);
             numbers.extend([
@@ -178,4 +193,14 @@ fn nonlinear_systems() {
 #[test]
 fn fields() {
     assert_unit_free(sampled, |l, _| Settings::default().order(2).h(l / 15.0), 4);
+}
+
+#[test]
+fn volumes() {
+    assert_unit_free(with_units!(Binding), |l, _| Settings::default().order(2).h(l / 7.0), 3);
+    assert_unit_free(
+        with_units!(Dissolving),
+        |l, t| Settings::default().h(l / 7.0).end(t / 4.0).solver(Solver::Iterative),
+        2,
+    );
 }

@@ -113,3 +113,28 @@ stsurf::problem! {
     species a { reaction = c - a;  u = 1 + x*y + z*t/2; }
     verify none;
 }
+
+stsurf::problem! {
+    pub struct DividingBall;
+    domain (x, y, z) in [-1.5, 1.5] * [-1, 1]^2;
+    time t in [0, 2];
+
+    let apart = 0.3 + 0.5*sin(π*t/2)^2;
+    φ = ((x - apart)^2 + y^2 + z^2)*((x + apart)^2 + y^2 + z^2) - 0.7^4;
+    let binding = c*(2 - a) - a;
+    species c in φ < 0 { μ = 0.5;  outflow = binding;  u0 = 1 + x/2; }
+    species a { μ = 0.1;  reaction = binding;  u0 = 1/2; }
+}
+
+stsurf::problem! {
+    /// Wave pinning. With a well-mixed interior, its pool and plateaus are known.
+    pub struct PinnedWave;
+    domain (x, y) in [-1.25, 1.25]^2;
+    time t in [0, 600];
+    param mixing = 1;
+
+    φ = |(x, y)| - 1;
+    let binding = b*(0.067 + a^2/(1 + a^2)) - a;
+    species a { μ = 0.0025;  reaction = binding;  u0 = 0.6 + 0.5*x; }
+    species b in φ < 0 { μ = mixing;  outflow = binding;  u0 = 9.769406061089/π - 1.2; }
+}
