@@ -128,7 +128,7 @@ impl Settings {
     /// The longest edge of a lattice cell; each side of the domain gets equal cells.
     /// The default follows from the domain and may change between releases.
     ///
-    /// With a [`mesh`](Self::mesh), the size down to which it is bisected near Γ.
+    /// With a [`mesh`](Self::mesh), the size down to which it is bisected near Γ, and in a volume with species.
     pub fn h(self, h: f64) -> Self {
         Self { h: Some(h), ..self }
     }

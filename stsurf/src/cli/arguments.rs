@@ -83,7 +83,7 @@ pub(super) struct Arguments {
     /// Keep the mass to rounding
     #[arg(long, help_heading = METHOD)]
     conservative: bool,
-    /// A Gmsh mesh in place of the lattice; with --h, bisected near the surface down to that size
+    /// A Gmsh mesh in place of the lattice; with --h, bisected down to that size where species live
     #[arg(long, value_name = "FILE.msh", help_heading = METHOD)]
     mesh: Option<PathBuf>,
 

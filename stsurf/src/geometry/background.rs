@@ -6,7 +6,7 @@ use crate::numeric::Bounds;
 use crate::problem::Model;
 use crate::settings::Settings;
 
-/// The user's mesh is bisected along Γ from the start up to the `horizon`.
+/// The user's mesh is bisected along Γ from the start up to the `horizon`, and where species live.
 pub(crate) fn background(
     model: &Model,
     settings: &Settings,
@@ -35,8 +35,14 @@ pub(crate) fn background(
     // Where a field or a law will take Γ is not known yet.
     let is_anywhere =
         model.definition.level.fields().next().is_some() || model.definition.law.is_some();
+    // Asked only of a box that Γ never meets, in which φ keeps its sign.
+    let is_in_volume = |bounds: &Bounds| {
+        model.definition.volumes.iter().any(|volume| {
+            model.enclosure([0.5 * (start + horizon); 2])(bounds).is_negative() == volume.is_inside
+        })
+    };
     Ok(Box::new(Unstructured::new(mesh, settings.h, &|bounds| {
-        is_anywhere || may_meet(model, bounds, [start, horizon], 0)
+        is_anywhere || may_meet(model, bounds, [start, horizon], 0) || is_in_volume(bounds)
     })?))
 }
 

@@ -33,6 +33,10 @@ impl Interval {
         self.low <= value && value <= self.high
     }
 
+    pub(crate) fn is_negative(self) -> bool {
+        self.high < 0.0
+    }
+
     pub(crate) fn width(self) -> f64 {
         self.high - self.low
     }

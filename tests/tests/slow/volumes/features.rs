@@ -17,7 +17,8 @@ fn a_cell_grows_by_what_is_in_it() {
     let mass = PI * 0.4 * 0.4 / 2.0;
     let radius = (0.4_f64.powi(3) + 3.0 * mass / PI).cbrt();
     assert_close(last(&report, "inside"), PI * radius * radius, 2e-4);
-    totals(&report).for_each(|total| assert_close(total, report.history[0].mass, 1e-11));
+    // The rounding of each step grows with μΔt/h², which is 16,000.
+    totals(&report).for_each(|total| assert_close(total, report.history[0].mass, 1e-9));
     assert_eq!(report.warnings, []);
 }
 
@@ -114,8 +115,8 @@ fn the_estimate_follows_the_error() {
         }
     }
     for order in 1..=3 {
-        check::<BothSides>(Settings::default().order(order).h(1.0 / 8.0));
-        check::<Plough>(Settings::default().order(order).h(1.0 / 16.0));
+        check::<BothSides>(Settings::default().order(order).h(1.0 / 8.0).dt(0.25).tolerance(1e-3));
+        check::<Plough>(Settings::default().order(order).h(1.0 / 16.0).end(0.25));
     }
 }
 

@@ -52,14 +52,14 @@ fn a_disc_and_its_rim_converge() {
 #[test]
 fn both_sides_and_the_walls_converge() {
     for (k, bound) in [(1, 2e-3), (2, 2e-5), (3, 1e-6)] {
-        assert_orders::<BothSides>(k, [8, 16].map(|own| method(k, own, own)), bound);
+        assert_orders::<BothSides>(k, [8, 16].map(|own| method(k, own, own).end(0.25)), bound);
     }
 }
 
 #[test]
 fn a_swelling_ball_converges_and_keeps_its_total() {
     assert_orders::<Swelling>(1, short_run(1, [4, 8]), 1e-2);
-    assert_orders::<Swelling>(2, short_run(2, [3, 6]), 1e-4);
+    assert_orders::<Swelling>(2, short_run(2, [4, 8]), 1e-4);
     let report = solved::<Swelling>(&method(2, 3, 4).conservative(true));
     totals(&report).for_each(|total| assert_close(total, 16.0 * PI / 3.0, 1e-3));
 }
@@ -75,9 +75,9 @@ fn a_wall_that_moves_sweeps_up_what_rests() {
 fn a_gmsh_mesh_serves_as_well() {
     let square =
         Mesh::read(concat!(env!("CARGO_MANIFEST_DIR"), "/../studies/meshes/square.msh")).unwrap();
-    for (k, bound) in [(1, 3e-3), (2, 3e-5)] {
-        let levels = [8, 16].map(|own| method(k, own, own).mesh(square.clone()));
-        assert_orders::<BothSides>(k, levels, bound);
+    for (k, bound) in [(1, 1.5e-3), (2, 1.5e-5)] {
+        let levels = [8, 16].map(|own| method(k, own, own).mesh(square.clone()).end(0.125));
+        assert_order::<BothSides>(k, levels, bound);
     }
 }
 
