@@ -103,7 +103,8 @@ pub(super) fn check(
         (None, Ok(_)) if has_unchecked_source(model) => {
             complaint("a stated f is not the one that u requires")
         }
-        (None, Ok(_)) => complaint(
+        (None, Ok(_)) if has_wall(model) => complaint("a stated `wall` is not u there, or u is not smooth enough for this order"),
+(None, Ok(_)) => complaint(
             "u, μ, w or Γ is not smooth enough for this order, or μ is too small for the mesh, or the equation is that of a wave. \
              If that is intended, lower the orders in `verify`, or write `verify none;`",
         ),
@@ -115,6 +116,11 @@ fn has_unchecked_source(model: &Model) -> bool {
     let mut numbers = model.definition.numbers.balances.iter();
     unchecked_species(model).next().is_some()
         || numbers.any(|own| own.has_solution && own.states_source)
+}
+
+fn has_wall(model: &Model) -> bool {
+    let mut walls = model.definition.volumes.iter().filter_map(|own| own.definition.walls.as_ref());
+    walls.any(|own| own.values.iter().any(Option::is_some))
 }
 
 /// Of those with a known solution, the largest at the ends of the interval.
