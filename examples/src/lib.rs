@@ -18,6 +18,7 @@ example!(merging_spheres, MergingSpheres, "bin/merging-spheres.rs");
 example!(disintegrating_sphere, DisintegratingSphere, "bin/disintegrating-sphere.rs");
 example!(crawling_cell, CrawlingCell, "bin/crawling-cell.rs");
 example!(photobleaching, Photobleaching, "bin/photobleaching.rs");
+example!(swelling_ball, SwellingBall, "bin/swelling-ball.rs");
 example!(turing_spots, TuringSpots, "bin/turing-spots.rs");
 
 stsurf::problem! {

@@ -223,7 +223,7 @@ pub enum Error {
     /// The linear system of a step has no accurate solution.
     #[error(
         "the linear system of the step from t = {} is singular (relative residual {}): \
-         lower Δt, leave ξ to its default, or lower a μ that outweighs all else by 1e10. \
+         lower Δt, leave ξ to its default, or lower a μ or an exchange that outweighs all else by 1e10. \
          Without `Dt`, see that the equations fix every unknown, also with these parameters",
         short(*time), short(*residual)
     )]
@@ -307,7 +307,7 @@ fn where_not_finite(point: &[f64]) -> String {
         return ": mend the formula, or give a `u0` at which it has a value".to_owned();
     }
     format!(
-        ", at {}: it must be defined on Γ and within a cell of it. Mend the formula, or lower h if the point is off Γ",
+        ", at {}: it must be defined on Γ and within a cell of it, and in all the volume if it belongs to a species there. Mend the formula, or lower h if the point is just outside",
         place(point)
     )
 }

@@ -100,7 +100,7 @@ pub enum Warning {
 
     /// A piece of Γ has shrunk to nothing, and what was on it is gone.
     #[error(
-        "a piece of Γ vanished by t = {}, near {}, with the mass {} of {species} on it. That mass is gone: if it should not be, end the run earlier, or let a reaction take it off the piece",
+        "a piece of Γ vanished by t = {}, near {}, with the mass {} of {species} on it. That mass is gone: if it should not be, end the run earlier, or let a reaction take it off the piece. If the piece only moved far in that step, lower Δt",
         short(*time), place(point), short(*mass)
     )]
     #[non_exhaustive]

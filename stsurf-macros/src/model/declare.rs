@@ -72,6 +72,8 @@ pub(super) fn refuse_missing_statements(problem: &Ident, statements: &[Statement
         }
         _ => {}
     }
+    let has_volume =
+        statements.iter().any(|s| matches!(s, Statement::Species { side: Some(_), .. }));
     if blocks.is_empty() {
         blocks.push((None, outer));
     }
@@ -80,8 +82,9 @@ pub(super) fn refuse_missing_statements(problem: &Ident, statements: &[Statement
         if has(&[EQUATION]) {
             continue;
         }
-        // In the short form, a first value shows that the time was forgotten.
-        if !has_time && has(&["u0"]) {
+        // In the short form, a first value shows that the time was forgotten. But a volume has no other
+        // form, so there it may be a first guess.
+        if !has_time && has(&["u0"]) && !(has_volume && has(&["reaction", "flux", "outflow"])) {
             return missing(
                 "time interval: add `time t in [0, 1];`, or state a stationary `equation`",
             );
@@ -109,6 +112,14 @@ fn species_block<'n>(
     for Definition { name, .. } in definitions {
         if is_in_volume && (name.spelt == "w" || AT_THE_BOUNDARY.contains(&name.spelt.as_str())) {
             continue;
+        }
+        if is_in_volume && name.spelt != EQUATION && assignable(name).is_err() {
+            return refuse(
+                name.span,
+                format!(
+                    "a species in the volume has no `{name}`: its block takes `μ`, `w`, `flux`, `reaction`, `outflow`, `wall`, `f`, `u0` and `u`"
+                ),
+            );
         }
         if is_in_volume && name.spelt == EQUATION {
             return refuse(

@@ -119,9 +119,13 @@ impl Scope<'_> {
             is_along,
             format!("`{name}` holds in the volume, which has no tangents: write `grad`"),
         )?;
-        let first = if self.surface == Surface::Started { "φ0" } else { "φ" };
+        let first = if self.surface == Surface::Started {
+            ". `φ0` in a formula is the first level set, and holds everywhere"
+        } else {
+            ""
+        };
         let message = format!(
-            "a surface that moves itself has its level set, normal and speed only near Γ, but `{name}` holds in all the volume: write it in the coordinates, or with `{first}`"
+            "a surface that moves itself has its level set, normal and speed only near Γ, but `{name}` holds in all the volume: write it in the coordinates and time{first}"
         );
         self.refuse_any(subject, Variable::is_level, message)
     }

@@ -70,15 +70,18 @@ impl Anchors {
         let all = context.model.definition.species;
         let open: Vec<usize> =
             (0..group.species.len()).filter(|&own| !all[group.species[own]].evolves).collect();
-        if !open.is_empty() && matrix.is_floating() {
+        let floating = if open.is_empty() { Vec::new() } else { matrix.floating() };
+        if !floating.is_empty() && border.len() == 0 {
             let names: Vec<_> = open.iter().map(|&own| all[group.species[own]].name).collect();
             return Err(Error::invalid(format!(
-                "the equations leave the level of {} free, and stsurf fixes a mean only where no volume takes part: \
-                 add a `wall`, or a reaction or an outflow that takes some away, or follow the total in time with \
+                "the equations leave the level of {} free, at least in one piece, and stsurf fixes a mean only where no volume takes part: \
+                 give each piece a `wall`, or a reaction or an outflow that takes some away, or follow the total in time with \
                  `time t in […];`. If such a term is there and not linear, give a u0 at which it has a slope",
                 names.join(" and ")
             )));
         }
+        // The numbers may fix it.
+        floating.into_iter().for_each(|node| border.pin(matrix, 0, node));
         if open.is_empty() || matrix.layout.stack.is_some() {
             return Ok(Self::default());
         }

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::Context;
 use super::structure::support;
 use crate::element::gauss;
-use crate::error::Result;
+use crate::error::{Result, require};
 use crate::linear::{BlockMatrix, Layout, Mass, Places, Stack, Tier};
 use crate::numeric::{LANES, Pool};
 use crate::problem::{Group, Unknown};
@@ -201,6 +201,12 @@ fn on_walls(
         return Ok(Vec::new());
     };
     let nodes = space.nodes_on_walls();
+    require(!nodes.is_empty(), || {
+        format!(
+            "{} has a `wall`, but does not reach the walls of the box: leave that out. For a value g on Γ, write `outflow = K*({0} - g);` with K about 1000 μ/h",
+            model.definition.species[species].name
+        )
+    })?;
     let mut all: Vec<_> = nodes.iter().map(|(node, _)| (*node as usize, Vec::new())).collect();
     for (phase, _) in gauss(method.stages()) {
         let time = space.geometry.band.time(phase);

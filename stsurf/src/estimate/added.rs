@@ -12,6 +12,9 @@ use crate::space::Method;
 /// Fitted to ellipses and ellipsoids that spin.
 const CHURN: f64 = 2.5;
 
+/// Fitted to a pulse that goes round in a disc, and to a drop that carries a wave.
+const DISPERSION: f64 = 0.015;
+
 /// Each pair has the part that the mesh causes, and then the part of the step.
 #[derive(Default)]
 pub(super) struct Added {
@@ -26,6 +29,8 @@ pub(super) struct Added {
     /// A relative error in time that is only presumed.
     pub(super) doubt: f64,
     pub(super) unresolved: f64,
+    /// That of the trace of a species of a volume.
+    pub(super) in_trace: f64,
     /// The rate at which the rest of u decays without the reactions.
     pub(super) damping: f64,
 }
@@ -138,9 +143,8 @@ impl Added {
         // misfit of Γ_h. That of growth matters where f holds u against it.
         let in_space = method.degrees.space as f64;
         let is_in_volume = reading.species[species].is_in_volume;
-        // Nothing smears a species of a volume, so there its transport errs in the same way.
-        let too_fast = 0.3
-            * (spreading + if is_in_volume { carrying } else { 0.0 })
+        // Nothing smears a species of a volume, so there its transport errs in the same way, but far less.
+        let too_fast = (0.3 * spreading + if is_in_volume { DISPERSION * carrying } else { 0.0 })
             * relative(u.roughness, u).powf(2.0 * in_space / (in_space + 1.0));
         let source = misfit.sources[species];
         let held = if source.is_present {
@@ -188,7 +192,9 @@ impl Added {
         let (surplus, share) = (defect + source.surplus, misfit.share_in_time());
         Self {
             mass: [
-                surplus * (1.0 - share) + shrinking * u.mass + grain.in_mass * duration,
+                surplus * (1.0 - share)
+                    + shrinking * u.mass
+                    + (grain.in_mass + kinetics.layers[place].supply) * duration,
                 surplus * share,
             ],
             mean: [0.0, from_jump[0] + from_source[0]],
@@ -200,6 +206,7 @@ impl Added {
             passing: passing(from_bend),
             doubt: doubt(degree, reading, kinetics),
             unresolved,
+            in_trace: kinetics.layers[place].in_trace,
             damping,
         }
     }

@@ -8,6 +8,7 @@ use nalgebra::{DMatrix, DVector};
 
 use super::added::{Added, unresolved};
 use super::fronts::error_of_speed;
+use super::layers::error_of_uptake;
 use super::spectrum::propagator;
 use super::{Grain, Kinetics, NumberGauge, PositionGauge, Reading};
 use crate::measure::{Census, Moments};
@@ -205,7 +206,7 @@ impl Gauges {
         for (group, kinetics) in definition.groups.iter().zip(&reading.kinetics) {
             let has_settled = elapsed > 0.999 * SETTLING
                 || group.species.iter().all(|&own| !definition.species[own].may_start_rough);
-            let added: Vec<Added> = (0..group.species.len())
+            let mut added: Vec<Added> = (0..group.species.len())
                 .map(|place| {
                     let own = group.species[place];
                     Added::new(
@@ -217,19 +218,32 @@ impl Gauges {
                     )
                 })
                 .collect();
+            // A u0 seldom fits the outflow, and no mesh resolves the layer that starts then.
+            for own in added.iter_mut().filter(|_| elapsed > 0.999 * SETTLING) {
+                own.passing[0] = own.passing[0].max(own.in_trace);
+            }
             self.carry(group, kinetics, &added, reading, has_settled);
             let has_fronts =
                 has_settled && group.interaction.as_ref().is_some_and(|own| !own.is_linear);
             let error_of_speed = error_of_speed(method, (group, kinetics), reading);
             for (place, (&own, added)) in group.species.iter().zip(&added).enumerate() {
+                let of_uptake = error_of_uptake(reading, kinetics, (place, own));
                 if let Some(&advance) = reading
                     .advances
                     .get(own)
                     .filter(|_| has_fronts && definition.species[own].evolves)
                 {
                     let course = [advance, reading.duration, self.probation[0]];
-                    self.species[own]
-                        .fall_behind(course, [error_of_speed * advance, 0.5 * added.from_jump]);
+                    self.species[own].fall_behind(
+                        course,
+                        [error_of_speed * advance + of_uptake, 0.5 * added.from_jump],
+                    );
+                } else if reading.species[own].is_in_volume {
+                    let gain = reading.species[own].gained.abs() / reading.census.area.sqrt();
+                    self.species[own].fall_behind(
+                        [gain, reading.duration, 0.0],
+                        [f64::from(has_settled) * of_uptake, 0.0],
+                    );
                 }
                 self.species[own].size *= kinetics.floors[place].max(1.0);
                 self.species[own].record(reading, own, added, has_settled);

@@ -7,6 +7,7 @@
 use nalgebra::DMatrix;
 
 use super::Change;
+use super::layers::{Layer, layers};
 use super::linearized::Linearized;
 use super::spectrum::{eliminate, gershgorin, rightmost};
 use crate::assembly::Transport;
@@ -35,6 +36,7 @@ pub(crate) struct Kinetics {
     /// For each species, the size below which it may be nothing but the errors of those that feed
     /// it, over its own size.
     pub(super) floors: Vec<f64>,
+    pub(super) layers: Vec<Layer>,
     /// The rate at which an error in the mean grows at most. That of the mean of J counts only
     /// where J is the same all over Γ, or as far as it holds at every spot.
     pub(super) most_growth: f64,
@@ -55,9 +57,11 @@ impl Kinetics {
         let count = group.species.len();
         let mut kinetics = Self {
             reaction: DMatrix::zeros(count, count),
+
             transport: vec![Transport::default(); count],
             slowest: 0.0,
             floors: vec![0.0; count],
+            layers: vec![Layer::default(); count],
             most_growth: 0.0,
             possible_growth: 0.0,
             certain_growth: 0.0,
@@ -115,6 +119,9 @@ impl Kinetics {
                 }
             }
         }
+        let whole: Vec<f64> =
+            fixed.iter().zip(&kinetics.transport).map(|(own, more)| own + more.diffusion).collect();
+        kinetics.layers = layers((method, model), &at, &whole, time);
         let waves = Waves::new(method, radius, duration, at.evolves.clone());
         kinetics.find_floors(method, &at.evolves, diffusion.diagonal().as_slice(), radius);
         if at.evolves.contains(&false) {

@@ -10,6 +10,7 @@ mod fronts;
 mod gauge;
 mod grain;
 mod kinetics;
+mod layers;
 mod linearized;
 mod misfit;
 mod numbers;
@@ -70,6 +71,8 @@ pub(crate) struct Change {
     pub(crate) bend: [f64; 2],
     /// The mass that has come from nowhere.
     pub(crate) defect: f64,
+    /// All that it has gained.
+    pub(crate) gained: f64,
     /// The mean over Γ_h.
     pub(crate) transport: Transport,
     /// Whether its equation keeps it at zero or above, as far as has been seen.

@@ -251,6 +251,15 @@ impl Band {
         (0..=self.dimension).filter(move |&apex| walls >> apex & 1 == 1 && is_inside(apex))
     }
 
+    /// A point a tenth of the element beyond the face opposite a corner. Two parts of a mesh touch if the gap is
+    /// less: curved ones never fit exactly.
+    pub(super) fn beyond(&self, element: usize, apex: usize) -> Vector {
+        let position = |vertex: &u32| self.vertices[*vertex as usize].position;
+        let (corners, inner) = (self.corners(element), position(&self.corners(element)[apex]));
+        let sum = corners.iter().map(position).fold(Vector::ZERO, |sum, x| sum + x) - inner;
+        inner.towards(sum / self.dimension as f64, 1.1)
+    }
+
     /// The first corner and the edges from it. A triangle's third is the third axis.
     #[inline]
     pub(crate) fn frame(&self, element: usize) -> (Vector, [Vector; 3]) {

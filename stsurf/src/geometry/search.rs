@@ -24,8 +24,6 @@ const MAX_ELEMENTS: f64 = 4e8;
 const SAMPLED_PATCHES: usize = 100;
 /// Stands in for an infinite φ, and leaves room to compute with.
 const HUGE: f64 = 1e300;
-/// Two parts of a mesh touch if the gap is below this share of a cell. Curved ones never fit exactly.
-const SEAM: f64 = 0.1;
 
 pub(super) fn band(
     model: &Model,
@@ -301,7 +299,7 @@ impl Search<'_> {
         {
             for opposite in (0..=band.dimension).filter(|corner| cell.walls >> corner & 1 == 1) {
                 let mut face = band.corners(element).to_vec();
-                let inner = band.vertices[face.remove(opposite) as usize].position;
+                face.remove(opposite);
                 band.cut_stretches(&face, &mut stretches);
                 if let Some(&[phase, _]) = stretches.first()
                     && first.is_none_or(|(earliest, ..)| phase < earliest)
@@ -310,22 +308,18 @@ impl Search<'_> {
                         timeline::value(self.in_time, band.levels_of(*vertex), phase).abs()
                     };
                     face.sort_by(|a, b| size(a).total_cmp(&size(b)));
-                    let position = |&vertex: &u32| band.vertices[vertex as usize].position;
-                    let sum = face.iter().map(position).fold(Vector::ZERO, |sum, x| sum + x);
-                    let beyond = inner.towards(sum / face.len() as f64, 1.0 + SEAM);
-                    first = Some((phase, position(&face[0]), beyond));
+                    first = Some((
+                        phase,
+                        band.vertices[face[0] as usize].position,
+                        band.beyond(element, opposite),
+                    ));
                 }
             }
         }
         let Some((phase, point, beyond)) = first else { return Ok(()) };
         let (time, point) = (band.time(phase), self.model.coordinates(point));
         require(!self.mesh.goes_on_at(beyond), || {
-            format!(
-                "at t = {}, Γ meets a seam of the mesh near {}, where two parts touch but share no nodes: \
-                 join the parts before you mesh them, in Gmsh with `BooleanFragments`",
-                short(time),
-                place(&point)
-            )
+            format!("at t = {}, Γ meets {}", short(time), seam_near(&point))
         })?;
         Err(Error::SurfaceLeavesMesh { time, point })
     }
@@ -355,4 +349,12 @@ impl Search<'_> {
         }
         Err(Error::NoSurface { time: band.time(last_phase), h: self.mesh.h() })
     }
+}
+
+pub(super) fn seam_near(point: &[f64]) -> String {
+    format!(
+        "a seam of the mesh near {}, where two parts touch but share no nodes: \
+         join the parts before you mesh them, in Gmsh with `BooleanFragments`",
+        place(point)
+    )
 }

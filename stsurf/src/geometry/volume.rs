@@ -7,8 +7,9 @@ use rustc_hash::FxHashMap;
 
 use super::blending::blend;
 use super::flood::{Basin, Spill, flood};
+use super::search::seam_near;
 use super::{Band, Displacement, Filling, Geometry, Nodes, Pair, Recipe};
-use crate::error::{Error, Result, place, short};
+use crate::error::{Error, Result, place, require, short};
 use crate::mesh::{Background, Cell};
 
 /// Vertices and nodes have numbers of 29 bits.
@@ -39,12 +40,27 @@ impl Geometry {
             )),
         })?;
         let (whole, deformed) = join(band, sign, &basins);
+        if band.duration() == 0.0 {
+            refuse_seams(mesh, &whole)?;
+        }
         let deformation = self.deformation.as_ref().map(|own| {
             let nodes = Nodes::new(&whole, &own.nodes.basis);
             Displacement { shifts: blend(own, &nodes, band.elements.len()..deformed), nodes }
         });
         Ok(Self::from_parts(whole, deformation))
     }
+}
+
+/// A seam would pass for a wall. Γ crosses none, so the volume reaches no others later.
+fn refuse_seams(mesh: &dyn Background, volume: &Band) -> Result<()> {
+    let mut walls =
+        (0..volume.elements.len()).flat_map(|own| volume.walls(own).map(move |apex| (own, apex)));
+    walls.try_for_each(|(element, apex)| {
+        let beyond = volume.beyond(element, apex);
+        require(!mesh.goes_on_at(beyond), || {
+            format!("the volume meets {}", seam_near(&beyond.0[..volume.dimension]))
+        })
+    })
 }
 
 /// The band with the cells of the basins, and the number of elements that have one of its vertices.

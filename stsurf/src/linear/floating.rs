@@ -12,9 +12,10 @@ use super::border::inverse;
 use crate::numeric::Partition;
 
 impl BlockMatrix {
-    pub(crate) fn is_floating(&self) -> bool {
+    /// A node of each piece that takes part in such a matrix, with the size of its entry on the diagonal.
+    pub(crate) fn floating(&self) -> Vec<(usize, f64)> {
         let (Some(stack), pattern) = (&self.layout.stack, &self.layout.pattern) else {
-            return false;
+            return Vec::new();
         };
         let (mut pieces, block) = (Partition::new(pattern.nodes()), self.stages * self.stages);
         let entries = |node: usize| {
@@ -44,13 +45,19 @@ impl BlockMatrix {
         for &[piece, _] in sums.keys().filter(|[a, b]| a == b) {
             coupled.entry(pieces.leader(piece)).or_default().push(piece);
         }
-        coupled.values().any(|own| {
+        let is_singular = |own: &Vec<u32>| {
             let [small, sizes] = [0, 1].map(|part| {
                 DMatrix::from_fn(own.len(), own.len(), |i, j| {
                     sums.get(&[own[i], own[j]]).map_or(0.0, |sums| sums[part])
                 })
             });
             sizes.sum().is_finite() && inverse(small, sizes).is_none()
-        })
+        };
+        // A leader may lie outside the volume, where its row is next to nothing.
+        let firmest = |piece: u32| {
+            let nodes = (0..pattern.nodes()).filter(|&node| leaders[node] == piece);
+            nodes.map(|node| (node, self.diagonal_at(0, node))).max_by(|a, b| a.1.total_cmp(&b.1))
+        };
+        coupled.into_values().filter(is_singular).flatten().filter_map(firmest).collect()
     }
 }

@@ -24,6 +24,8 @@ pub(crate) struct Census {
     pub(crate) spots: Vec<Spot>,
     /// For each spot and then each species, the value and the surface gradient.
     jets: Vec<[f64; 4]>,
+    /// Likewise n·∇u, if there are volumes.
+    across: Vec<f64>,
 }
 
 /// One species. All but the mass and the extremes are L² norms.
@@ -41,6 +43,8 @@ pub(crate) struct Moments {
     pub(crate) roughness: f64,
     /// Where that is largest.
     pub(crate) roughest: Vector,
+    /// In a volume, of the error in the gradient.
+    pub(crate) kinks: f64,
 }
 
 /// A point of Γ_h that stands for the cut of one element.
@@ -49,6 +53,8 @@ pub(crate) struct Spot {
     pub(crate) element: usize,
     pub(crate) x: Vector,
     pub(crate) normal: Vector,
+    /// That of Γ_h along it.
+    pub(crate) speed: f64,
     /// The measure of the cut.
     pub(crate) weight: f64,
 }
@@ -84,6 +90,7 @@ impl Census {
                 let share = (moments.size / depth.sqrt() / trace.size).min(1.0);
                 (moments.roughness, moments.roughest) =
                     (OF_KINKS * root * kinks.in_all.max(share * kinks.at_surface), kinks.worst);
+                moments.kinks = root * kinks.in_all / method.mesh.h();
                 (moments.min, moments.max) =
                     (moments.min.min(trace.min), moments.max.max(trace.max));
                 census.species[species] = moments.spread_over(depth);
@@ -137,6 +144,7 @@ impl Census {
                 slope: unit * total(|sums| sums.slope).sqrt(),
                 roughness: unit * total(|sums| sums.roughness).sqrt(),
                 roughest: roughest.map_or(Vector::ZERO, |(_, x)| x),
+                kinks: 0.0,
             }
         };
         Self {
@@ -145,12 +153,18 @@ impl Census {
             volumes: Vec::new(),
             spots: parts.iter().map(|(part, _)| &part.spots[..]).collect::<Vec<_>>().concat(),
             jets: parts.iter().map(|(part, _)| &part.jets[..]).collect::<Vec<_>>().concat(),
+            across: parts.iter().flat_map(|(part, _)| &part.across).copied().collect(),
         }
     }
 
     /// The value and the surface gradient of each species at a spot.
     pub(crate) fn jets(&self, spot: usize) -> &[[f64; 4]] {
         &self.jets[spot * self.species.len()..][..self.species.len()]
+    }
+
+    /// n·∇u of a species of a volume.
+    pub(crate) fn across(&self, spot: usize, species: usize) -> f64 {
+        self.across[spot * self.species.len() + species]
     }
 
     /// The spot at which a species is least.
@@ -166,7 +180,7 @@ impl Census {
 
     fn of_chunk(
         method: &Method,
-        State { space, values, .. }: &State,
+        State { space, values, volumes, .. }: &State,
         scales: &[Scale],
         elements: Range<usize>,
     ) -> (Self, Vec<Sums>) {
@@ -176,6 +190,7 @@ impl Census {
             volumes: Vec::new(),
             spots: Vec::new(),
             jets: Vec::new(),
+            across: Vec::new(),
         };
         let (mut sums, band) = (vec![Sums::EMPTY; values.len()], &space.geometry.band);
         let (mut nodal, mut jets) = (vec![Lanes::ZERO; method.in_space.len()], Vec::new());
@@ -193,9 +208,11 @@ impl Census {
                 element: batch.elements[lane],
                 x: Vector::load(&batch.points[point].position, lane),
                 normal: Vector::load(&batch.points[point].normal, lane),
+                speed: batch.points[point].speed.0[lane],
                 weight: weights.0[lane],
             }));
             part.jets.resize(part.spots.len() * values.len(), [0.0; 4]);
+            part.across.resize(if volumes.is_empty() { 0 } else { part.jets.len() }, 0.0);
             jets.resize(count, Default::default());
             let h = Lanes(batch.elements.map(|element| band.h(element)));
             for (own, &[unit, reference]) in scales.iter().enumerate() {
@@ -203,9 +220,12 @@ impl Census {
                 nodal.iter_mut().for_each(|value| *value = *value * (1.0 / unit));
                 sums[own].add(method, batch, (&nodal, reference, h), &mut jets);
                 for (spot, (point, lane)) in (first..).zip(places()) {
-                    let (value, [a, b, c]) = &jets[point];
+                    let (value, [a, b, c], across) = &jets[point];
                     part.jets[spot * values.len() + own] =
                         [value, a, b, c].map(|of| unit * of.0[lane]);
+                    if let Some(to) = part.across.get_mut(spot * values.len() + own) {
+                        *to = unit * across.0[lane];
+                    }
                 }
             }
             Ok(())
@@ -217,9 +237,10 @@ impl Census {
 impl Moments {
     /// Those of a volume with this depth, as they would be on Γ.
     fn spread_over(self, depth: f64) -> Self {
-        let [size, variation, slope, roughness] =
-            [self.size, self.variation, self.slope, self.roughness].map(|own| own / depth.sqrt());
-        Self { mass: self.mass / depth, size, variation, slope, roughness, ..self }
+        let [size, variation, slope, roughness, kinks] =
+            [self.size, self.variation, self.slope, self.roughness, self.kinks]
+                .map(|own| own / depth.sqrt());
+        Self { mass: self.mass / depth, size, variation, slope, roughness, kinks, ..self }
     }
 }
 
@@ -245,13 +266,13 @@ impl Sums {
         roughest: (0.0, Vector::ZERO),
     };
 
-    /// Adds a batch, and leaves the value and the surface gradient at each point in `jets`.
+    /// Adds a batch, and leaves the value, the surface gradient and n·∇u at each point in `jets`.
     fn add(
         &mut self,
         method: &Method,
         batch: &Batch,
         (nodal, reference, h): (&[Lanes], f64, Lanes),
-        jets: &mut [(Lanes, Vectors)],
+        jets: &mut [(Lanes, Vectors, Lanes)],
     ) {
         let before = *self;
         let (after, roughness) = vectorized(
@@ -263,18 +284,18 @@ impl Sums {
                     let (u, gradient) = interpolate(&method.in_space, nodal, points, isa);
                     let along = Lanes::tangential(&gradient, &points.normal, isa);
                     let (across, weight) =
-                        (Lanes::dot(&gradient, &points.normal, isa) * h, points.weight);
+                        (Lanes::dot(&gradient, &points.normal, isa), points.weight);
                     sums.mass = sums.mass + u * weight;
                     sums.square = sums.square + (u - reference) * (u - reference) * weight;
                     sums.slope = sums.slope + Lanes::dot(&along, &along, isa) * weight;
-                    roughness = roughness + across * across * weight;
+                    roughness = roughness + (across * h) * (across * h) * weight;
                     for lane in 0..LANES {
                         let (u, counts) = (u.0[lane], weight.0[lane] > 0.0);
                         let (min, max) = (sums.min.0[lane], sums.max.0[lane]);
                         sums.min.0[lane] = if counts & (u < min) { u } else { min };
                         sums.max.0[lane] = if counts & (u > max) { u } else { max };
                     }
-                    *jet = (u, along);
+                    *jet = (u, along, across);
                 }
                 (sums, roughness)
             },

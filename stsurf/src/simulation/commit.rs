@@ -52,6 +52,7 @@ impl Run {
                 } else {
                     0.0
                 },
+                gained: gained / depth,
                 transport: solved.transport,
                 is_positive,
                 evolves: species.evolves,

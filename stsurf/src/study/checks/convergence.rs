@@ -103,8 +103,10 @@ pub(super) fn check(
         (None, Ok(_)) if has_unchecked_source(model) => {
             complaint("a stated f is not the one that u requires")
         }
-        (None, Ok(_)) if has_wall(model) => complaint("a stated `wall` is not u there, or u is not smooth enough for this order"),
-(None, Ok(_)) => complaint(
+        (None, Ok(_)) if has_wall(model) => {
+            complaint("a stated `wall` is not u there, or u is not smooth enough for this order")
+        }
+        (None, Ok(_)) => complaint(
             "u, μ, w or Γ is not smooth enough for this order, or μ is too small for the mesh, or the equation is that of a wave. \
              If that is intended, lower the orders in `verify`, or write `verify none;`",
         ),

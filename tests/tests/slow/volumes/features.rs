@@ -120,11 +120,91 @@ fn the_estimate_follows_the_error() {
     }
 }
 
+/// Asserts that the estimate is within a factor of 4 of an error, and that a large one is warned of.
+#[track_caller]
+fn assert_estimated(report: &Report, species: usize, error: f64) {
+    let estimate = report.species[species].estimated_error.space;
+    assert!((0.25..4.0).contains(&(estimate / error)), "{estimate} for {error}");
+    assert!(error < 0.05 || !report.warnings.is_empty());
+}
+
 #[test]
 fn a_layer_that_the_mesh_misses_is_reported() {
-    plane!(Layer: φ = |(x, y)| - 0.7;
-        species c in φ < 0 { μ = 1e-3;  reaction = -10*c;  outflow = c - 1;  u0 = 0; });
-    assert_ne!(solved::<Layer>(&method(1, 8, 8)).warnings, []);
+    stsurf::problem! {
+        /// Adsorption on a bubble, in metres and seconds.
+        struct Bubble;
+        domain (x, y) in [-1.25e-3, 1.25e-3]^2;
+        time t in [0, 1];
+        param spreading = 0;
+        φ = |(x, y)| - 1e-3;
+        species c in φ > 0 { μ = spreading;  outflow = 1e-5*c;  u0 = 1; }
+        species a { μ = 1e-9;  reaction = 1e-5*c;  u0 = 0; }
+    }
+    // On a plane the coverage is (D/k)(exp(b²) erfc b − 1 + 2b/√π), with b = k √(t/D).
+    for (spreading, coverage, order) in
+        [(5e-11, 4.66e-6, 1), (5e-11, 4.66e-6, 2), (5e-10, 7.42e-6, 1)]
+    {
+        let settings = Settings::default().order(order).h(6.25e-5);
+        let report = stsurf::solve(Bubble { spreading }, &settings).unwrap();
+        let found = report.species[1].history[report.slabs];
+        assert_estimated(&report, 1, 1.0 - coverage * found.area / found.mass);
+    }
+    let resolved = stsurf::solve(Bubble { spreading: 5e-9 }, &Settings::default()).unwrap();
+    assert_eq!(resolved.warnings, []);
+}
+
+#[test]
+fn a_window_that_is_narrower_than_an_element_is_reported() {
+    plane!(Escape: φ = |(x, y)| - 5/6;
+        species c in φ < 0 { μ = 25/9;  outflow = if |atan2(y, x) - 0.7| < 0.01 { 1e6*c } else { 0 };  u0 = 1; });
+    let report = solved::<Escape>(&Settings::default());
+    // It escapes at the rate μ/R² over ln(2/ε) + 1/8.
+    let left = (-4.0 / (200_f64.ln() + 0.125)).exp();
+    assert_estimated(&report, 0, left - end(&report).mass / report.history[0].mass);
+}
+
+#[test]
+fn a_leak_through_a_thin_outside_gets_no_warning() {
+    plane!(Leaking: φ = |(x, y)| - 0.5;
+        species c in φ < 0 { μ = 2500;  outflow = (c - d)/2;  u0 = 1; }
+        species d in φ > 0 { μ = 2500;  outflow = (d - c)/2;  wall = 0;  u0 = 0; });
+    let report = solved::<Leaking>(&Settings::default());
+    assert_close(end(&report).max, (-2.0_f64).exp(), 2e-3);
+    assert_eq!(report.warnings, []);
+}
+
+#[test]
+fn a_pulse_that_is_carried_well_gets_no_warning() {
+    plane!(Turning: φ = |(x, y)| - 0.9;
+        species c in φ < 0 { μ = 0;  w = 2*π*(-y, x);  u = exp(-|(x, y) - (cos(2*π*t), sin(2*π*t))/2|^2/0.0225); });
+    let report = solved::<Turning>(&Settings::default());
+    assert_estimated(&report, 0, report.errors.unwrap().linf_l2 / (0.15 * (PI / 2.0).sqrt()));
+    assert_eq!(report.warnings, []);
+}
+
+#[test]
+fn a_stationary_problem_takes_a_first_guess_and_a_multiplier() {
+    at_rest!(Guessed: species c in φ < 0 { f = 1;  reaction = -c^2;  u0 = 2; });
+    at_rest!(Counted: species c in φ < 0 { outflow = c - a; }  species a { reaction = c - a + λ; }
+        number λ { equation integral(a) = area; });
+    let settings = Settings::default().h(1.0 / 8.0);
+    for found in [end(&solved::<Guessed>(&settings)), end(&solved::<Counted>(&settings))] {
+        [found.min, found.max].into_iter().for_each(|own| assert_close(own, 1.0, 1e-9));
+    }
+}
+
+#[test]
+fn a_wall_that_is_none_is_refused() {
+    plane!(Enclosed: φ = |(x, y)| - 0.5;  species c in φ < 0 { wall = 0;  u0 = 1; });
+    let error = stsurf::solve(Enclosed::default(), &method(1, 4, 1)).unwrap_err();
+    assert!(error.to_string().contains("does not reach the walls"), "{error}");
+
+    plane!(Around: φ = |(x, y)| - 0.5;  species c in φ > 0 { u0 = 1; });
+    let corners = |[a, b]: [f64; 2]| [[a, -1.0], [b, -1.0], [b, 1.0], [a, 1.0]];
+    let points = [corners([-1.0, 0.75]), corners([0.75, 1.0])].concat();
+    let unjoined = Mesh::new(&points, &[[0, 1, 2], [0, 2, 3], [4, 5, 6], [4, 6, 7]]).unwrap();
+    let error = stsurf::solve(Around::default(), &method(1, 8, 1).mesh(unjoined)).unwrap_err();
+    assert!(error.to_string().contains("the volume meets a seam"), "{error}");
 }
 
 #[test]

@@ -38,7 +38,7 @@ fn the_sources_are_the_published_ones() {
     assert_close(found[1], 2.18631193888232, 1e-12);
 
     let on_ball = [0.48, 0.6, 0.64].map(|x| x * 1.3_f64.sqrt());
-    let found = Swelling::default().at(on_ball, 0.3).f;
+    let found = SwellingBall::default().at(on_ball, 0.3).f;
     assert!(found.iter().all(|f| f.abs() < 1e-12), "{found:?}");
 }
 
@@ -58,9 +58,9 @@ fn both_sides_and_the_walls_converge() {
 
 #[test]
 fn a_swelling_ball_converges_and_keeps_its_total() {
-    assert_orders::<Swelling>(1, short_run(1, [4, 8]), 1e-2);
-    assert_orders::<Swelling>(2, short_run(2, [4, 8]), 1e-4);
-    let report = solved::<Swelling>(&method(2, 3, 4).conservative(true));
+    assert_orders::<SwellingBall>(1, short_run(1, [4, 8]), 1e-2);
+    assert_orders::<SwellingBall>(2, short_run(2, [4, 8]), 1e-4);
+    let report = solved::<SwellingBall>(&method(2, 3, 4).conservative(true));
     totals(&report).for_each(|total| assert_close(total, 16.0 * PI / 3.0, 1e-3));
 }
 
