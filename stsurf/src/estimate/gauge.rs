@@ -25,6 +25,10 @@ const SEED: f64 = 0.01;
 /// No error is carried on at more than this many times the solution's size, so it stays finite.
 const LARGEST: f64 = 1e3;
 
+/// See [`Gauges::slacks`].
+const ALGEBRAIC: f64 = 0.02;
+const MOST_SLACK: f64 = 2e-6;
+
 #[derive(Clone, Default)]
 pub(crate) struct Gauges {
     pub(crate) species: Vec<Gauge>,
@@ -142,6 +146,17 @@ impl Gauges {
                 .chain([&mut gauge.largest_in_shape])
                 .for_each(|value| *value *= factor);
         }
+    }
+
+    /// For each species, the relative error that a solver may leave in a slab that is this share of the problem's
+    /// interval. Over all slabs it then adds a small fraction of what the mesh cannot show.
+    pub(crate) fn slacks(&self, share: f64) -> Vec<f64> {
+        let slack = |own: &Gauge| {
+            let slack =
+                (ALGEBRAIC * share.min(1.0) * own.unresolved / own.size).log2().round().exp2();
+            if slack > 0.0 { slack.min(MOST_SLACK) } else { 0.0 }
+        };
+        self.species.iter().map(slack).collect()
     }
 
     pub(crate) fn are_positive(&self) -> Vec<bool> {

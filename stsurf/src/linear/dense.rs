@@ -3,15 +3,13 @@
 //! Recursion leaves nearly all the work to faer's matrix product. That runs on tiles of a fixed
 //! size, one thread each, so the rounding does not depend on the number of threads.
 
-use std::sync::Arc;
-
-use bytemuck::Pod;
 use faer::linalg::matmul::matmul;
 use faer::linalg::triangular_solve::solve_unit_lower_triangular_in_place;
 use faer::reborrow::{Reborrow, ReborrowMut};
 use faer::{Accum, MatMut, MatRef, Par};
 
-use crate::numeric::{Isa, LANES, Lanes, Pool, vectorized};
+use super::entry::Entry;
+use crate::numeric::{Isa, LANES, Lanes, vectorized};
 
 /// Panels of no more columns than this are worked on without a matrix product.
 const PANEL: usize = 24;
@@ -19,37 +17,6 @@ const PANEL: usize = 24;
 const SMALLEST_TILE: usize = 24_000_000;
 /// The diagonal entry is the pivot unless another is this many times as large.
 const PIVOT_PREFERENCE: f64 = 10.0;
-
-/// How factors are stored. They are always computed and applied in `f64`.
-pub(super) trait Entry: Pod + Into<f64> + Send + Sync {
-    /// Lets `work` fill the entries, starting from zeros.
-    fn fill_with<R>(
-        entries: &mut [Self],
-        pool: &Arc<Pool>,
-        work: impl FnOnce(&mut [f64]) -> R,
-    ) -> R;
-}
-
-impl Entry for f64 {
-    fn fill_with<R>(entries: &mut [Self], _: &Arc<Pool>, work: impl FnOnce(&mut [f64]) -> R) -> R {
-        entries.fill(0.0);
-        work(entries)
-    }
-}
-
-/// Enough for a preconditioner, whose speed is that of reading its factors from memory.
-impl Entry for f32 {
-    fn fill_with<R>(
-        entries: &mut [Self],
-        pool: &Arc<Pool>,
-        work: impl FnOnce(&mut [f64]) -> R,
-    ) -> R {
-        let mut exact = pool.zeros(entries.len());
-        let result = work(&mut exact);
-        entries.iter_mut().zip(&*exact).for_each(|(to, from)| *to = *from as Self);
-        result
-    }
-}
 
 /// y −= factor·x
 #[inline(always)]
@@ -66,6 +33,24 @@ pub(super) fn subtract_multiple(y: &mut [f64], factor: f64, x: &[impl Entry], is
     }
     for i in 0..y_rest.len().min(3) {
         y_rest[i] = isa.mul_add(-factor, x_rest[i].into(), y_rest[i]);
+    }
+}
+
+/// y += factor·x, in the precision of the factors.
+#[inline(always)]
+pub(super) fn add_multiple<E: Entry>(y: &mut [E], factor: E, x: &[E], isa: Isa) {
+    let x = &x[..y.len()];
+    let ((y_wide, y_rest), (x_wide, x_rest)) = (y.as_chunks_mut::<4>(), x.as_chunks::<4>());
+    for (y, x) in y_wide.iter_mut().zip(x_wide) {
+        *y = [
+            y[0].plus_product(factor, x[0], isa),
+            y[1].plus_product(factor, x[1], isa),
+            y[2].plus_product(factor, x[2], isa),
+            y[3].plus_product(factor, x[3], isa),
+        ];
+    }
+    for i in 0..y_rest.len().min(3) {
+        y_rest[i] = y_rest[i].plus_product(factor, x_rest[i], isa);
     }
 }
 
@@ -104,15 +89,15 @@ pub(crate) fn norm(vector: &[f64]) -> f64 {
 }
 
 /// Subtracts a·b from `result`, or with `Accum::Replace` from zero.
-pub(super) fn subtract_product(
-    result: MatMut<f64>,
+pub(super) fn subtract_product<E: Entry>(
+    result: MatMut<E>,
     accumulate: Accum,
-    a: MatRef<f64>,
-    b: MatRef<f64>,
+    a: MatRef<E>,
+    b: MatRef<E>,
 ) {
     let (rows, columns) = result.shape();
     if rows * columns * a.ncols() < SMALLEST_TILE || rows.max(columns) < 512 {
-        matmul(result, accumulate, a, b, -1.0, Par::Seq);
+        matmul(result, accumulate, a, b, E::near(-1.0), Par::Seq);
     } else if rows > columns {
         let half = (rows / 2).next_multiple_of(32);
         let ((upper, lower), (a_upper, a_lower)) =
@@ -136,12 +121,18 @@ pub(super) fn subtract_product(
 ///
 /// A pivot below its column's floor is raised to it. That changes the matrix by no more than
 /// rounding did, and gives a consistent singular system one of its solutions.
-pub(super) fn factor(matrix: &mut [f64], rows: &mut [u32], floors: &[f64]) {
+pub(super) fn factor<E: Entry>(matrix: &mut [E], rows: &mut [u32], floors: &[f64]) {
     (0..).zip(&mut *rows).for_each(|(number, row)| *row = number);
     factor_columns(matrix, rows, floors, 0, floors.len());
 }
 
-fn factor_columns(matrix: &mut [f64], rows: &mut [u32], floors: &[f64], from: usize, to: usize) {
+fn factor_columns<E: Entry>(
+    matrix: &mut [E],
+    rows: &mut [u32],
+    floors: &[f64],
+    from: usize,
+    to: usize,
+) {
     let size = floors.len();
     if to - from <= PANEL {
         return factor_panel(matrix, rows, floors, from, to);
@@ -155,7 +146,13 @@ fn factor_columns(matrix: &mut [f64], rows: &mut [u32], floors: &[f64], from: us
     factor_columns(matrix, rows, floors, from + half, to);
 }
 
-fn factor_panel(matrix: &mut [f64], rows: &mut [u32], floors: &[f64], from: usize, to: usize) {
+fn factor_panel<E: Entry>(
+    matrix: &mut [E],
+    rows: &mut [u32],
+    floors: &[f64],
+    from: usize,
+    to: usize,
+) {
     let size = floors.len();
     vectorized(
         matrix,
@@ -163,23 +160,25 @@ fn factor_panel(matrix: &mut [f64], rows: &mut [u32], floors: &[f64], from: usiz
         |matrix, isa| {
             for k in from..to {
                 let column = &matrix[k * size..][..size];
-                let bar = PIVOT_PREFERENCE * column[k].abs();
-                if column[k + 1..].iter().fold(false, |found, entry| found | (entry.abs() > bar)) {
+                let bar = E::near(PIVOT_PREFERENCE) * column[k].size();
+                if column[k + 1..].iter().fold(false, |found, entry| found | (entry.size() > bar)) {
                     let best = (k..size)
-                        .max_by(|&i, &j| column[i].abs().total_cmp(&column[j].abs()))
+                        .max_by(|&i, &j| {
+                            f64::total_cmp(&column[i].size().into(), &column[j].size().into())
+                        })
                         .unwrap_or(k);
                     rows.swap(k, best);
                     matrix.chunks_exact_mut(size).for_each(|column| column.swap(k, best));
                 }
                 let (column, later) = matrix[k * size..to * size].split_at_mut(size);
-                if column[k].abs() < floors[k] {
-                    column[k] = floors[k].copysign(column[k]);
+                if column[k].size().into() < floors[k] {
+                    column[k] = E::near(floors[k].copysign(column[k].into()));
                 }
-                let scale = 1.0 / column[k];
+                let scale = E::near(1.0) / column[k];
                 column[k + 1..].iter_mut().for_each(|entry| *entry *= scale);
                 for other in later.chunks_exact_mut(size) {
                     let factor = other[k];
-                    subtract_multiple(&mut other[k + 1..], factor, &column[k + 1..], isa);
+                    add_multiple(&mut other[k + 1..], -factor, &column[k + 1..], isa);
                 }
             }
         },
@@ -187,10 +186,10 @@ fn factor_panel(matrix: &mut [f64], rows: &mut [u32], floors: &[f64], from: usiz
 }
 
 /// Replaces the matrix B, of this height, by B·T⁻¹ for the upper triangle T of `triangle`.
-pub(super) fn divide_by_triangle(
-    matrix: &mut [f64],
+pub(super) fn divide_by_triangle<E: Entry>(
+    matrix: &mut [E],
     height: usize,
-    triangle: MatRef<f64>,
+    triangle: MatRef<E>,
     has_unit_diagonal: bool,
 ) {
     let width = triangle.ncols();
@@ -211,47 +210,53 @@ pub(super) fn divide_by_triangle(
     divide_by_triangle(right, height, second, has_unit_diagonal);
 }
 
-fn divide_panel(matrix: &mut [f64], height: usize, triangle: MatRef<f64>, has_unit_diagonal: bool) {
+fn divide_panel<E: Entry>(
+    matrix: &mut [E],
+    height: usize,
+    triangle: MatRef<E>,
+    has_unit_diagonal: bool,
+) {
     let width = triangle.ncols();
-    let mut columns = [[0.0; PANEL]; PANEL];
+    let mut columns = [[E::zeroed(); PANEL]; PANEL];
     for j in 0..width {
         for i in 0..j {
             columns[j][i] = -triangle[(i, j)];
         }
-        columns[j][j] = if has_unit_diagonal { 1.0 } else { 1.0 / triangle[(j, j)] };
+        columns[j][j] =
+            if has_unit_diagonal { E::near(1.0) } else { E::near(1.0) / triangle[(j, j)] };
     }
     let columns = &columns[..width];
     vectorized(
         matrix,
         #[inline(always)]
         |matrix, isa| {
-            let mut row = divide_rows::<32>(matrix, height, 0, columns, isa);
-            row = divide_rows::<16>(matrix, height, row, columns, isa);
-            row = divide_rows::<8>(matrix, height, row, columns, isa);
-            row = divide_rows::<4>(matrix, height, row, columns, isa);
-            row = divide_rows::<2>(matrix, height, row, columns, isa);
-            divide_rows::<1>(matrix, height, row, columns, isa);
+            let mut row = divide_rows::<E, 32>(matrix, height, 0, columns, isa);
+            row = divide_rows::<E, 16>(matrix, height, row, columns, isa);
+            row = divide_rows::<E, 8>(matrix, height, row, columns, isa);
+            row = divide_rows::<E, 4>(matrix, height, row, columns, isa);
+            row = divide_rows::<E, 2>(matrix, height, row, columns, isa);
+            divide_rows::<E, 1>(matrix, height, row, columns, isa);
         },
     );
 }
 
 /// Takes `ROWS` rows at a time, in registers, while there are so many. Returns the first left.
 #[inline(always)]
-fn divide_rows<const ROWS: usize>(
-    matrix: &mut [f64],
+fn divide_rows<E: Entry, const ROWS: usize>(
+    matrix: &mut [E],
     height: usize,
     mut row: usize,
-    triangle: &[[f64; PANEL]],
+    triangle: &[[E; PANEL]],
     isa: Isa,
 ) -> usize {
     while row + ROWS <= height {
         for (j, factors) in triangle.iter().enumerate() {
-            let mut sums = [0.0; ROWS];
+            let mut sums = [E::zeroed(); ROWS];
             sums.copy_from_slice(&matrix[j * height + row..][..ROWS]);
             for i in 0..j {
                 let solved = &matrix[i * height + row..][..ROWS];
                 for r in 0..ROWS {
-                    sums[r] = isa.mul_add(factors[i], solved[r], sums[r]);
+                    sums[r] = sums[r].plus_product(factors[i], solved[r], isa);
                 }
             }
             let result = &mut matrix[j * height + row..][..ROWS];

@@ -6,11 +6,12 @@ use nalgebra::{DMatrix, DVector, Vector2};
 use super::dense::{dot, norm, subtract_multiple};
 use crate::numeric::vectorized;
 
-/// An approximate solution of `product(x)` = `right`, and the number of iterations that it took.
+/// An approximate solution of A x = `right`, and the number of iterations that it took. `product` gives
+/// a preconditioned vector, and A times that.
 ///
 /// Stops when the residual's norm is estimated to be below `target`, or at the `limit`.
 pub(super) fn gmres(
-    product: &dyn Fn(Vec<f64>) -> Vec<f64>,
+    product: &dyn Fn(Vec<f64>) -> [Vec<f64>; 2],
     right: &[f64],
     target: f64,
     limit: usize,
@@ -19,13 +20,14 @@ pub(super) fn gmres(
         |vector: &[f64], size: f64| vector.iter().map(|entry| entry / size).collect::<Vec<f64>>();
     let mut residuals = DVector::zeros(limit + 1);
     residuals[0] = norm(right);
-    let mut basis = vec![scaled(right, residuals[0])];
+    let (mut basis, mut directions) = (vec![scaled(right, residuals[0])], Vec::new());
     // The Hessenberg matrix, made triangular by the rotations.
     let (mut triangle, mut rotations) =
         (DMatrix::zeros(limit + 1, limit), Vec::<GivensRotation<f64>>::new());
 
     for k in 0..limit {
-        let mut next = product(basis[k].clone());
+        let [direction, mut next] = product(basis[k].clone());
+        directions.push(direction);
         let mut column = triangle.column_mut(k);
         vectorized(
             &mut next[..],
@@ -59,7 +61,7 @@ pub(super) fn gmres(
     let weights = triangle
         .view((0, 0), (count, count))
         .solve_upper_triangular_unchecked(&residuals.rows(0, count));
-    for (weight, vector) in weights.iter().zip(&basis) {
+    for (weight, vector) in weights.iter().zip(&directions) {
         solution.iter_mut().zip(vector).for_each(|(sum, entry)| *sum += weight * entry);
     }
     (solution, count)

@@ -120,15 +120,15 @@ impl Layout {
         let numbers = match approach {
             Approach::Multigrid => {
                 0.5 * n * factors
-                    + 12.0 * largest_update
+                    + 6.0 * largest_update
                     + (3.0 * n + n * n / 4.0) * entries
-                    + 70.0 * n * nodes
+                    + 90.0 * n * nodes
             }
             Approach::Sweeps { .. } => {
                 0.5 * n * factors
-                    + 12.0 * largest_update
+                    + 6.0 * largest_update
                     + (2.0 + n * n / 4.0) * entries
-                    + 60.0 * n * nodes
+                    + 80.0 * n * nodes
             }
             Approach::Multifrontal => n * n * (factors + 4.0 * largest_update),
             // It orders for AᵀA, and stores indices.

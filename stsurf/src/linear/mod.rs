@@ -5,6 +5,7 @@ mod border;
 mod constants;
 mod dense;
 mod dissection;
+mod entry;
 mod floating;
 mod gmres;
 mod layout;
@@ -17,6 +18,7 @@ mod pivoting;
 mod solver;
 mod stack;
 mod sweep;
+mod totals;
 mod tree;
 
 pub(crate) use border::{Border, Bordered};

@@ -25,15 +25,15 @@ impl Numbering<'_> {
     /// One species' part of a vector that has no numbers at its end.
     pub(crate) fn part(&self, vector: &[f64], own: usize) -> Vec<f64> {
         match self.starts {
-            _ if vector.is_empty() => Vec::new(),
+            _ if vector.is_empty() || self.species == 1 => vector.to_vec(),
             Some(_) => vector[self.place(own, 0)..self.place(own + 1, 0)].to_vec(),
-            None => vector
-                .chunks(self.stages)
-                .skip(own)
-                .step_by(self.species)
-                .flatten()
-                .copied()
-                .collect(),
+            None => {
+                let mut part = Vec::with_capacity(vector.len() / self.species);
+                for node in vector.chunks_exact(self.species * self.stages) {
+                    part.extend(node[own * self.stages..][..self.stages].iter().copied());
+                }
+                part
+            }
         }
     }
 
@@ -54,17 +54,27 @@ impl Numbering<'_> {
 
     /// Multiplies each species' part by its factor. No factors change nothing.
     pub(super) fn scale(&self, vector: &mut [f64], factors: &[f64]) {
-        let scale = |entries: &mut [f64], factor: &f64| {
-            entries.iter_mut().for_each(|entry| *entry *= factor)
+        self.for_each(vector, factors, |entry, factor| *entry *= factor);
+    }
+
+    /// Visits each entry with its species' item.
+    pub(super) fn for_each(
+        &self,
+        vector: &mut [f64],
+        items: &[f64],
+        visit: impl Fn(&mut f64, f64),
+    ) {
+        let of_run = |entries: &mut [f64], item: f64| {
+            entries.iter_mut().for_each(|entry| visit(entry, item))
         };
         if self.starts.is_none() {
             return vector
                 .chunks_mut(self.stages)
-                .zip(factors.iter().cycle())
-                .for_each(|(own, factor)| scale(own, factor));
+                .zip(items.iter().cycle())
+                .for_each(|(own, &item)| of_run(own, item));
         }
-        for (own, factor) in factors.iter().enumerate() {
-            scale(&mut vector[self.place(own, 0)..self.place(own + 1, 0)], factor);
+        for (own, &item) in items.iter().enumerate() {
+            of_run(&mut vector[self.place(own, 0)..self.place(own + 1, 0)], item);
         }
     }
 }

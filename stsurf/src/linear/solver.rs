@@ -7,6 +7,7 @@ use super::multifrontal::Multifrontal;
 use super::multigrid::Multigrid;
 use super::pivoting::Pivoting;
 use super::sweep::Sweep;
+use super::totals::Totals;
 use super::{BlockMatrix, Factors};
 
 /// A residual of this many times ‖diag(A) x‖ is rounding.
@@ -15,6 +16,8 @@ const ROUNDING: f64 = 16.0 * f64::EPSILON;
 const WORST_RESIDUAL: f64 = 1e-7;
 /// That limit for a residual that is all rounding, as where diffusion far outweighs the other terms.
 const WORST_ROUNDING: f64 = 1e-4;
+/// The constants that restore the mass may be this many times the tolerance.
+const LARGEST_SHIFT: f64 = 100.0;
 /// GMRES restarts after so many iterations with exact factors, and with sweeps.
 const REFINEMENTS: usize = 8;
 const SWEEPS: usize = 60;
@@ -57,6 +60,8 @@ pub(crate) struct System {
     magnitudes: Option<Magnitudes>,
     /// None if the factors could not be made.
     solver: Option<Box<dyn Factors>>,
+    /// From the first solve on that may stop early.
+    totals: Option<Option<Totals>>,
     /// Since it was last taken.
     pub(crate) effort: Effort,
 }
@@ -79,15 +84,21 @@ pub(crate) enum Unsolved {
 impl System {
     pub(crate) fn new(matrix: BlockMatrix, approach: Approach) -> Self {
         let magnitudes = (matrix.numbering().species > 1).then(|| Magnitudes::new(&matrix));
-        let mut system =
-            Self { matrix, approach, magnitudes, solver: None, effort: Effort::default() };
+        let mut system = Self {
+            matrix,
+            approach,
+            magnitudes,
+            solver: None,
+            totals: None,
+            effort: Effort::default(),
+        };
         system.factor(approach);
         system
     }
 
     fn factor(&mut self, approach: Approach) {
         (self.approach, self.solver) = (approach, None);
-        if !self.has_room_for(approach) {
+        if !self.matrix.has_room_for(approach) {
             return;
         }
         let factor = |matrix: &BlockMatrix| -> Option<Box<dyn Factors>> {
@@ -114,18 +125,9 @@ impl System {
         }
     }
 
-    fn has_room_for(&self, approach: Approach) -> bool {
-        let BlockMatrix { layout, stages, species, .. } = &self.matrix;
-        layout.has_room(layout.bytes_to_factor(*stages, *species, approach))
-    }
-
     /// For each species, the norm of a defect that is only the rounding of A x.
     pub(crate) fn rounding(&self, x: &[f64]) -> Vec<f64> {
-        let terms = match &self.magnitudes {
-            Some(magnitudes) => magnitudes.terms(&self.matrix.norms(x)),
-            None => vec![self.matrix.diagonal_norm(x)],
-        };
-        terms.into_iter().map(|size| ROUNDING * size).collect()
+        rounding(&self.matrix, &self.magnitudes, x)
     }
 
     /// What each species' residual is divided by to leave it no unit, given a rough solution.
@@ -137,7 +139,7 @@ impl System {
         terms.map(|(left, right)| left.max(right).max(1e-290)).collect()
     }
 
-    /// Solves until the residual is rounding, or `tolerance` times the right side.
+    /// Solves until the residual is rounding, or `tolerance` times the right side. Its sum is always rounding.
     pub(crate) fn solve(&mut self, right: &[f64], tolerance: f64) -> Result<Vec<f64>, Unsolved> {
         let mut best = f64::INFINITY;
         loop {
@@ -164,6 +166,12 @@ impl System {
     fn iterate(&mut self, right: &[f64], tolerance: f64) -> Result<Vec<f64>, f64> {
         let (matrix, solver) = (&self.matrix, self.solver.as_deref().ok_or(f64::INFINITY)?);
         let (mut values, is_exact) = (right.to_vec(), !self.approach.needs_mass());
+        let may_stop = !is_exact && tolerance > 0.0 && matrix.squares.is_empty();
+        if may_stop {
+            self.totals.get_or_insert_with(|| Totals::new(matrix));
+        }
+        let mut totals = self.totals.iter().flatten().find(|_| may_stop);
+        let mut tolerance = if is_exact || totals.is_some() { tolerance } else { 0.0 };
         if right.iter().all(|&entry| entry == 0.0) {
             return Ok(values);
         }
@@ -175,26 +183,27 @@ impl System {
             vector
         };
         // On the right, the preconditioner leaves GMRES the true residual to minimize.
-        let preconditioned = |mut vector: Vec<f64>| {
+        let product = |mut vector: Vec<f64>| {
             matrix.numbering().scale(&mut vector, &units);
             solver.apply(&mut vector);
-            vector
+            let image = weighted(matrix.product(&vector));
+            [vector, image]
         };
-        let product = |vector| weighted(matrix.product(&preconditioned(vector)));
         let size = norm(&weighted(right.to_vec()));
         let limit =
             if is_exact { REFINEMENTS } else { SWEEPS } + matrix.squares.len() * matrix.species;
         let mut previous = f64::INFINITY;
         loop {
+            let plain = matrix.defect(right, &values);
             let (defect, mut rounding) =
-                (weighted(matrix.defect(right, &values)), self.rounding(&values));
+                (weighted(plain.clone()), rounding(matrix, &self.magnitudes, &values));
             rounding.iter_mut().zip(&weights).for_each(|(own, weight)| *own *= weight);
             let (residual, target) =
                 (norm(&defect), norm(&rounding).max(tolerance.max(ROUNDING) * size));
             let progress = match self.approach {
                 Approach::Sweeps { insists: false }
                     if residual > (1e-4 * previous).max(100.0 * target)
-                        && self.has_room_for(Approach::Multifrontal) =>
+                        && self.matrix.has_room_for(Approach::Multifrontal) =>
                 {
                     1e-4
                 }
@@ -206,20 +215,38 @@ impl System {
                 let worst = if residual <= target { WORST_ROUNDING } else { WORST_RESIDUAL };
                 let worst = tolerance.max(worst) * size;
                 let is_good = residual <= if is_exact { worst } else { worst.min(100.0 * target) };
-                return if is_good { Ok(values) } else { Err(residual / size) };
+                if !is_good {
+                    return Err(residual / size);
+                }
+                let most = LARGEST_SHIFT * tolerance;
+                if totals.take().is_none_or(|own| own.restore(matrix, &plain, &mut values, most)) {
+                    return Ok(values);
+                }
+                (tolerance, previous) = (0.0, f64::INFINITY);
+                continue;
             }
-            let (correction, iterations) = gmres(&product, &defect, 0.5 * target, limit);
-            values
-                .iter_mut()
-                .zip(preconditioned(correction))
-                .for_each(|(value, change)| *value += change);
+            let (correction, iterations) =
+                gmres(&product, &defect, if totals.is_some() { 0.9 } else { 0.5 } * target, limit);
+            values.iter_mut().zip(correction).for_each(|(value, change)| *value += change);
             self.effort.iterations += iterations as u64;
             previous = residual;
         }
     }
 }
 
+fn rounding(matrix: &BlockMatrix, magnitudes: &Option<Magnitudes>, x: &[f64]) -> Vec<f64> {
+    let terms = match magnitudes {
+        Some(magnitudes) => magnitudes.terms(&matrix.norms(x)),
+        None => vec![matrix.diagonal_norm(x)],
+    };
+    terms.into_iter().map(|size| ROUNDING * size).collect()
+}
+
 impl BlockMatrix {
+    fn has_room_for(&self, approach: Approach) -> bool {
+        self.layout.has_room(self.layout.bytes_to_factor(self.stages, self.species, approach))
+    }
+
     /// right − A x
     pub(crate) fn defect(&self, right: &[f64], x: &[f64]) -> Vec<f64> {
         let mut defect = self.product(x);

@@ -7,7 +7,7 @@
 /// What the instruction set in use offers. Constant after inlining.
 #[derive(Clone, Copy)]
 pub(crate) struct Isa {
-    has_fma: bool,
+    pub(crate) has_fma: bool,
     /// Whether 24 `Lanes` fit in the registers.
     pub(crate) is_wide: bool,
 }

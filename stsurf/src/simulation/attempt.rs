@@ -106,6 +106,7 @@ impl Run {
             state: &self.state,
             duration: self.controller.last,
             are_positive: &are_positive,
+            slacks: &self.ledger.gauges.slacks(task.span.duration / self.method.form.duration),
         };
         let mut candidate = slab.solve(&before, &mut self.factors, costs)?;
         let mut reading = timed(&mut costs.seconds.errors, || self.read(&mut candidate))?;

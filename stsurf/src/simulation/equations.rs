@@ -26,13 +26,25 @@ enum LeftSide {
 }
 
 /// What the equations start from, for all groups.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Default)]
 pub(super) struct Start<'a> {
     /// Each species' values where it lives, and each number's.
     pub(super) values: &'a [Vec<f64>],
     pub(super) numbers: &'a [f64],
     /// For each species, whether its equation keeps it at zero or above; or empty.
     pub(super) are_positive: &'a [bool],
+    /// For each species, how much it is likely to rise over the slab, and the relative error that may be left; or empty.
+    pub(super) rises: &'a [Vec<f64>],
+    pub(super) slacks: &'a [f64],
+}
+
+impl Start<'_> {
+    /// That of a group. A constraint magnifies the errors of the others.
+    fn slack(&self, setup: &Setup, group: &Group) -> f64 {
+        let of_species = |&own: &usize| self.slacks.get(own).copied().unwrap_or(0.0);
+        let evolves = group.unknowns().all(|own| setup.model.definition.evolves(own));
+        group.species.iter().map(of_species).reduce(f64::min).filter(|_| evolves).unwrap_or(0.0)
+    }
 }
 
 pub(super) struct Solution {
@@ -125,9 +137,10 @@ impl Equations {
                 return Ok(Solution::new(setup, group, root, None));
             }
         };
-        let values =
-            timed(&mut costs.seconds.solve, || operator.solve([&right, &[]], 0.0, &mut costs.work))
-                .map_err(|why| setup.unsolved(&right, why))?;
+        let values = timed(&mut costs.seconds.solve, || {
+            operator.solve([&right, &[]], start.slack(setup, group), &mut costs.work)
+        })
+        .map_err(|why| setup.unsolved(&right, why))?;
         // Only the balance of mass needs this. Linear terms were finite at u = 0.
         let reacting = setup.terms(group).filter(|_| !setup.method.is_instant());
         let load = timed(&mut costs.seconds.errors, || {
@@ -213,7 +226,7 @@ fn right_side(
     Ok(right)
 }
 
-/// Newton's method from the values at the start, which it takes to be constant in time.
+/// Newton's method from the values at the start, continued in time.
 fn iterate(
     setup: &Setup,
     terms: GroupTerms,
@@ -227,8 +240,14 @@ fn iterate(
         ..terms
     };
     let of_species = |&own: &usize| {
-        let values = setup.region(setup.home(own).0).space.extend(&start.values[own]).into_iter();
-        values.flat_map(|value| std::iter::repeat_n(value, stages)).collect()
+        let values = setup.region(setup.home(own).0).space.extend(&start.values[own]);
+        let (rises, mut guess) = (start.rises.get(own).map_or(&[][..], Vec::as_slice), Vec::new());
+        for (node, value) in values.into_iter().enumerate() {
+            // A larger one belongs to a transient that does not go on, and could cross zero.
+            let rise = rises.get(node).filter(|own| own.abs() < 0.5 * value.abs()).unwrap_or(&0.0);
+            guess.extend(setup.method.in_time.nodes.iter().map(|phase| value + phase * rise));
+        }
+        guess
     };
     let mut guess = terms.numbering().join(group.species.iter().map(of_species).collect());
     guess.extend(
@@ -239,7 +258,18 @@ fn iterate(
     })?;
     let largest =
         guess[..terms.sizes()[0]].iter().fold(0.0, |largest: f64, value| largest.max(value.abs()));
-    let root =
-        Newton { setup, terms: &terms, linear_part: &linear_part, right, costs }.solve(guess)?;
+    let root = Newton {
+        setup,
+        terms: &terms,
+        linear_part: &linear_part,
+        right,
+        slack: if group.numbers.is_empty() && setup.reuses_jacobian {
+            start.slack(setup, group)
+        } else {
+            0.0
+        },
+        costs,
+    }
+    .solve(guess)?;
     root.ok_or(Error::NewtonFailed { time: band.time(0.0), dt: band.duration(), largest })
 }

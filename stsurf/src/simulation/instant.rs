@@ -106,7 +106,7 @@ impl First {
                 (region, own) => self.state.volumes[region - 1].state.values[own].clone(),
             };
             let values: Vec<_> = (0..self.state.values.len()).map(at_home).collect();
-            let start = Start { values: &values, numbers: &self.state.numbers, are_positive: &[] };
+            let start = Start { values: &values, numbers: &self.state.numbers, ..Start::default() };
             let solution = Equations::new(&setup, group, &mut fixed, costs)?
                 .solve(&setup, &fixed, start, None, costs)?;
             // What is held keeps its bits.

@@ -98,8 +98,12 @@ impl Run {
             // The first slab is solved twice, since no earlier one shows how the unknowns change.
             Prepared::Moved(slab, stride) if stride.is_blind() => {
                 let are_positive = &self.ledger.gauges.are_positive();
-                let before =
-                    Before { state: &self.state, duration: self.controller.last, are_positive };
+                let before = Before {
+                    state: &self.state,
+                    duration: self.controller.last,
+                    are_positive,
+                    slacks: &[],
+                };
                 let candidate = slab.solve(&before, &mut Vec::new(), costs)?;
                 let (after, _) = candidate.finish(&stride, costs)?;
                 drop(candidate);

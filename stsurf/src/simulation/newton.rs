@@ -18,6 +18,8 @@ const NOISE: f64 = 1e-8;
 const GOOD_CONTRACTION: f64 = 0.15;
 /// With old factors, a linear solve need not be much better than that.
 const LOOSE_SOLVE: f64 = 1e-4;
+/// Nor than the few corrections that there are if some error may be left.
+const LOOSEST_SOLVE: f64 = 3e-3;
 /// A correction of this many times a species' size shows that it had none to speak of.
 const AWAKENING: f64 = 10.0;
 const MAX_STEPS: usize = 50;
@@ -28,6 +30,8 @@ pub(super) struct Newton<'a> {
     pub(super) terms: &'a GroupTerms<'a>,
     pub(super) linear_part: &'a BlockMatrix,
     pub(super) right: &'a [f64],
+    /// The relative error that may be left.
+    pub(super) slack: f64,
     pub(super) costs: &'a mut Costs,
 }
 
@@ -71,6 +75,13 @@ impl Newton<'_> {
         for _ in 0..MAX_STEPS {
             let scales = self.scales(&now);
             let size = self.largest(&now, &scales);
+            if size > TOLERANCE
+                && size * contraction(&corrections, size) <= self.slack
+                && let Some(operator) = &operator
+            {
+                corrections.push(size);
+                return Ok(Some(self.end_early(now, operator, corrections)));
+            }
             let is_small = size <= NOISE;
             let is_rounding = is_fresh && self.open(&now, &scales) <= NOISE;
             let next = if size <= TOLERANCE {
@@ -107,6 +118,19 @@ impl Newton<'_> {
             (now, is_fresh) = (fresh, true);
         }
         Ok(None)
+    }
+
+    /// Takes the last correction. The load changes with it as the factors have it, so the mass is accounted for.
+    fn end_early(self, now: Iterate, operator: &Operator, corrections: Vec<f64>) -> Root {
+        self.costs.work.newton_steps += corrections.len() as u64;
+        let (values, mut load) = (moved(&now, 1.0), now.load);
+        let [linear, whole] =
+            [self.linear_part, operator.matrix()].map(|own| own.product(&now.correction));
+        load.iter_mut()
+            .zip(linear)
+            .zip(whole)
+            .for_each(|((load, linear), whole)| *load += linear - whole);
+        Root { values, load, corrections, imbalance: now.imbalance }
     }
 
     /// The longest step that passes the test. Old factors get no damping, nor does a step that may
@@ -153,7 +177,7 @@ impl Newton<'_> {
         u: Vec<f64>,
         operator: &mut Option<Operator>,
     ) -> Result<Option<Iterate>> {
-        let Self { setup, terms, linear_part, .. } = *self;
+        let Self { setup, terms, linear_part, slack, .. } = *self;
         let (Costs { work, seconds }, [sparse, width]) = (&mut *self.costs, terms.sizes());
         let mut jacobian = operator.is_none().then(|| linear_part.clone());
         let (load, border) =
@@ -169,7 +193,13 @@ impl Newton<'_> {
             let mut defect = linear_part.defect(&right, &u[..sparse]);
             let defects = linear_part.norms(&defect);
             defect.extend(&right[sparse..]);
-            let tolerance = if setup.reuses_jacobian { LOOSE_SOLVE } else { 0.0 };
+            let tolerance = if slack > 0.0 {
+                LOOSEST_SOLVE
+            } else if setup.reuses_jacobian {
+                LOOSE_SOLVE
+            } else {
+                0.0
+            };
             let correction = match operator.solve([&defect, &u], tolerance, work) {
                 Ok(correction) => correction,
                 Err(Unsolved::Singular { .. }) => return Ok(None),
@@ -245,6 +275,11 @@ impl Newton<'_> {
             counted.fold([0.0_f64; 2], |[a, b], own| [a.max(before[own]), b.max(after[own])]);
         if before > 0.0 { after / before } else { f64::INFINITY }
     }
+}
+
+/// What is presumed to be left after a correction of this size, over that size.
+fn contraction(earlier: &[f64], size: f64) -> f64 {
+    earlier.last().map_or(1.0, |last| (2.0 * size / last).clamp(0.03, 1.0))
 }
 
 fn moved(from: &Iterate, length: f64) -> Vec<f64> {

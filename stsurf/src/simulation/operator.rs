@@ -67,6 +67,10 @@ impl Operator {
         Ok(solution)
     }
 
+    pub(super) fn matrix(&self) -> &BlockMatrix {
+        &self.bordered.system.matrix
+    }
+
     pub(super) fn is_anchored(&self) -> bool {
         !self.anchors.is_empty()
     }

@@ -47,6 +47,8 @@ pub(super) struct Before<'a> {
     pub(super) duration: f64,
     /// For each species, whether its equation keeps it at zero or above.
     pub(super) are_positive: &'a [bool],
+    /// For each species, the relative error that the solvers may leave.
+    pub(super) slacks: &'a [f64],
 }
 
 /// A slab with its linear matrices factored.
@@ -165,7 +167,7 @@ impl<'a> Slab<'a> {
     /// `factors` has those of each group that the last attempt left for this one, and gets its own.
     pub(super) fn solve(
         self,
-        &Before { state: before, duration: last_duration, are_positive }: &Before,
+        &Before { state: before, duration: last_duration, are_positive, slacks }: &Before,
         factors: &mut Vec<Option<System>>,
         costs: &mut Costs,
     ) -> Result<Candidate<'a>> {
@@ -174,13 +176,20 @@ impl<'a> Slab<'a> {
             timed(&mut costs.seconds.assembly, || take_over(&setup, before))?;
         let (method, lengthening) =
             (setup.method, setup.space.geometry.band.duration() / last_duration);
+        let rises = rises(method, &last_trends, lengthening);
         let [mut values, mut trends] = [(); 2].map(|()| vec![Vec::new(); previous.len()]);
         let mut species = vec![Solved::default(); previous.len()];
         let (mut last_factors, mut corrections) = (std::mem::take(factors).into_iter(), Vec::new());
         for equations in groups {
             let (group, start) = (
                 equations.group,
-                Start { values: &previous, numbers: &before.numbers, are_positive },
+                Start {
+                    values: &previous,
+                    rises: &rises,
+                    numbers: &before.numbers,
+                    are_positive,
+                    slacks,
+                },
             );
             let solution =
                 equations.solve(&setup, &fixed, start, last_factors.next().flatten(), costs)?;
@@ -284,6 +293,13 @@ fn take_over(setup: &Setup, before: &State) -> Result<(Vec<Vec<f64>>, Vec<Vec<f6
     }
     let trends = all.split_off(before.values.len());
     Ok((all, trends))
+}
+
+/// How much each species would rise over this slab if it went on as in the last, where the trend tells that.
+fn rises(method: &Method, trends: &[Vec<f64>], lengthening: f64) -> Vec<Vec<f64>> {
+    let of_species = |own: &Vec<f64>| own.iter().map(|trend| 2.0 * lengthening * trend).collect();
+    let is_slope = method.degrees.time == 1 && lengthening < MOST_LENGTHENING;
+    trends.iter().filter(|_| is_slope).map(of_species).collect()
 }
 
 /// The coefficient of the next Legendre polynomial in time, from the trends of two slabs. The later

@@ -12,6 +12,9 @@ use rustc_hash::FxHashMap;
 use super::Space;
 use crate::error::Result;
 
+/// So a large slab has many tasks.
+const MOST_IN_CHUNK: usize = 2048;
+
 /// Values grouped by node.
 pub(crate) struct RowArray<'a> {
     values: &'a mut [f64],
@@ -78,7 +81,8 @@ impl Rows<'_> {
 /// The elements in pieces that are each worth a task.
 pub(crate) fn chunks(space: &Space) -> Vec<Range<usize>> {
     let count = space.geometry.band.elements.len();
-    let size = count.div_ceil(32).max(4096 / space.nodes.basis.len());
+    // Smaller ones would share too many rows with the earlier ones.
+    let size = count.div_ceil(32).clamp(4096 / space.nodes.basis.len(), MOST_IN_CHUNK);
     (0..count).step_by(size).map(|start| start..count.min(start + size)).collect()
 }
 

@@ -3,7 +3,7 @@
 use faer::{Accum, MatMut, MatRef};
 
 use super::map_siblings;
-use crate::linear::dense::Entry;
+use crate::linear::entry::Entry;
 use crate::linear::tree::{Front, Strip};
 use crate::linear::{BlockMatrix, dense};
 use crate::numeric::{Buffer, vectorized};
@@ -12,12 +12,12 @@ use crate::numeric::{Buffer, vectorized};
 const WORTH_TWO_TASKS: usize = 40_000;
 
 /// Factors sibling subtrees, and returns what each adds to its border.
-pub(super) fn subtrees(
+pub(super) fn subtrees<E: Entry>(
     matrix: &BlockMatrix,
     fronts: &[usize],
-    mut factors: &mut [impl Entry],
+    mut factors: &mut [E],
     mut rows: &mut [u32],
-) -> Vec<Buffer> {
+) -> Vec<Buffer<E>> {
     let (tree, width, entries) = (matrix.layout.tree(), matrix.width(), factors.len());
     let siblings = fronts.iter().map(|&front| {
         let front = &tree.fronts[front];
@@ -31,37 +31,36 @@ pub(super) fn subtrees(
 }
 
 /// A front's share of the factors.
-struct Blocks<'a> {
+struct Blocks<'a, E> {
     pivots: usize,
     border: usize,
-    diagonal: &'a mut [f64],
-    lower: &'a mut [f64],
+    diagonal: &'a mut [E],
+    lower: &'a mut [E],
     /// Transposed, so that it has the shape of `lower` and shares its kernels.
-    upper: &'a mut [f64],
+    upper: &'a mut [E],
 }
 
-fn subtree(
+fn subtree<E: Entry>(
     matrix: &BlockMatrix,
     front: &Front,
-    factors: &mut [impl Entry],
+    factors: &mut [E],
     rows: &mut [u32],
-) -> Buffer {
+) -> Buffer<E> {
     let (factors_below, own) = factors.split_at_mut(front.own_factors(matrix.width()));
     let (rows_below, rows) = rows.split_at_mut(rows.len() - front.shape(matrix.width()).0);
     let updates = subtrees(matrix, &front.children, factors_below, rows_below);
-    Entry::fill_with(own, &matrix.layout.pool, |own| {
-        factor_front(matrix, front, &updates, own, rows)
-    })
+    own.fill(E::zeroed());
+    factor_front(matrix, front, &updates, own, rows)
 }
 
 /// `own` starts as zeros.
-fn factor_front(
+fn factor_front<E: Entry>(
     matrix: &BlockMatrix,
     front: &Front,
-    updates: &[Buffer],
-    own: &mut [f64],
+    updates: &[Buffer<E>],
+    own: &mut [E],
     rows: &mut [u32],
-) -> Buffer {
+) -> Buffer<E> {
     let (tree, width) = (matrix.layout.tree(), matrix.width());
     let (pivots, border) = front.shape(width);
     let children = || front.children.iter().map(|&child| &tree.fronts[child]).zip(updates);
@@ -75,6 +74,8 @@ fn factor_front(
         blocks.add_update(child, update, width);
     }
     blocks.eliminate(rows, &floors);
+    E::flush(blocks.lower);
+    E::flush(blocks.upper);
 
     let mut update = matrix.layout.pool.any(border * border);
     let panel = |entries| MatRef::from_column_major_slice(entries, border, pivots);
@@ -98,7 +99,7 @@ fn factor_front(
     update
 }
 
-impl Blocks<'_> {
+impl<E: Entry> Blocks<'_, E> {
     /// Copies the entries of the matrix that this front is the first to need.
     fn take_in(&mut self, matrix: &BlockMatrix, front: &Front) {
         match matrix.stages {
@@ -116,13 +117,13 @@ impl Blocks<'_> {
         for coupling in &matrix.couplings {
             let blocks = coupling.values.as_chunks::<STAGES>().0.as_chunks::<STAGES>().0;
             let (row, column) = (coupling.row * STAGES, coupling.column * STAGES);
-            let put = |to: &mut [f64],
+            let put = |to: &mut [E],
                        height: usize,
                        [i, j]: [usize; 2],
                        block: &[[f64; STAGES]; STAGES]| {
                 for b in 0..STAGES {
                     let column = &mut to[(j + b) * height + i..][..STAGES];
-                    (0..STAGES).for_each(|a| column[a] = block[a][b]);
+                    (0..STAGES).for_each(|a| column[a] = E::near(block[a][b]));
                 }
             };
             for source in &matrix.layout.tree().sources[front.sources.clone()] {
@@ -137,7 +138,7 @@ impl Blocks<'_> {
                     for a in 0..STAGES {
                         self.upper[(pivot + row + a) * border + other - pivots + column..]
                             [..STAGES]
-                            .copy_from_slice(&block[a]);
+                            .copy_from_slice(&block[a].map(E::near));
                     }
                 }
             }
@@ -146,15 +147,18 @@ impl Blocks<'_> {
 
     /// The size of the rounding in each column. An empty column belongs to a free unknown.
     fn pivot_floors(&self) -> Vec<f64> {
-        let floor = |column: &[f64]| match dense::norm(column) {
+        let floor = |column: &[E]| match column
+            .iter()
+            .fold(0.0, |most: f64, own| most.max(own.size().into()))
+        {
             0.0 => 1.0,
-            size => f64::EPSILON * size,
+            size => E::EPSILON * size,
         };
         self.diagonal.chunks(self.pivots).map(floor).collect()
     }
 
     /// Adds the part of a child's update that lies in the pivots' rows and columns.
-    fn add_update(&mut self, child: &Front, update: &[f64], width: usize) {
+    fn add_update(&mut self, child: &Front, update: &[E], width: usize) {
         let ([on_pivots, on_border], size) = (&child.runs, child.border * width);
         add_runs(self.diagonal, self.pivots, update, size, [on_pivots, on_pivots], width);
         add_runs(self.lower, self.border, update, size, [on_border, on_pivots], width);
@@ -168,7 +172,7 @@ impl Blocks<'_> {
                         for (i, entry) in
                             update[from * size + from_row..][..count].iter().enumerate()
                         {
-                            upper[i * self.border + to] += entry;
+                            upper[i * self.border + to] += *entry;
                         }
                     }
                 }
@@ -200,10 +204,10 @@ impl Blocks<'_> {
 }
 
 /// Adds some rows and columns of a child's update, of this `size`, to a matrix of this `height`.
-fn add_runs(
-    to: &mut [f64],
+fn add_runs<E: Entry>(
+    to: &mut [E],
     height: usize,
-    update: &[f64],
+    update: &[E],
     size: usize,
     [rows, columns]: [&[Strip]; 2],
     width: usize,
@@ -219,7 +223,7 @@ fn add_runs(
                         &mut to[to_column * height..][..height],
                     );
                     for (from_rows, to_rows) in rows.iter().map(|run| run.ranges(width)) {
-                        dense::subtract_multiple(&mut to[to_rows], -1.0, &from[from_rows], isa);
+                        dense::add_multiple(&mut to[to_rows], E::near(1.0), &from[from_rows], isa);
                     }
                 }
             }

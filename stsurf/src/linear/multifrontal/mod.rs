@@ -11,7 +11,7 @@ use std::sync::Arc;
 
 use rayon::prelude::*;
 
-use super::dense::Entry;
+use super::entry::Entry;
 use super::tree::{Front, Strip};
 use super::{BlockMatrix, Factors, Layout};
 use crate::numeric::Buffer;

@@ -1,7 +1,8 @@
 //! Forward and backward substitution, subtree by subtree.
 
 use super::{Multifrontal, map_siblings};
-use crate::linear::dense::{Entry, dot, subtract_multiple};
+use crate::linear::dense::{dot, subtract_multiple};
+use crate::linear::entry::Entry;
 use crate::linear::tree::Front;
 use crate::numeric::{Isa, vectorized};
 
