@@ -91,10 +91,7 @@ impl<'a> Columns<'a> {
                 }
             });
         let diffusion = option(diffusion);
-        let all =
-            [&[block.u_v][..], &block.grad_u_v, &block.u_grad_v, &block.grad_u_grad_v.concat()]
-                .concat();
-        let is_uniform = !self.graph.depends(&all, |own| {
+        let is_uniform = !self.graph.depends(&block.coefficients(), |own| {
             !matches!(own, Variable::Parameter(_) | Variable::Time | Variable::Number { .. })
         });
         quote!(__stsurf::Block {

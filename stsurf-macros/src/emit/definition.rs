@@ -83,6 +83,11 @@ fn equations<'s>(
     let mut shared =
         Shared { fixed: columns(), initial: columns(), solution: columns(), required: columns() };
     let has_local_data = all.clone().any(|own| own.has_local_data);
+    let of_blocks = terms.blocks.iter().flat_map(|own| own.coefficients());
+    let coefficients: Vec<Id> = of_blocks.chain(motion.0.iter().copied()).collect();
+    let changes = |own: &Variable| !matches!(own, Variable::Coordinate(_) | Variable::Parameter(_));
+    let is_steady =
+        model.graph.value(motion.2) == Some(0.0) && !model.graph.depends(&coefficients, changes);
     let species: Vec<_> = all.map(|own| species(model, own, &mut shared)).collect();
     let Shared { mut fixed, initial, solution, required } = shared;
     let flow = flow(&mut fixed, motion);
@@ -90,14 +95,15 @@ fn equations<'s>(
     let [initial, solution] = [initial, solution].map(|own| kernels.add(&own.outputs, Use::Often));
     let required = kernels.add(&required.outputs, Use::Seldom);
     quote! {
-        species: &[#(#species),*],
-        has_local_data: #has_local_data,
-        fixed: #fixed,
-        flow: #flow,
-        initial: #initial,
-        solution: #solution,
-        required: #required,
-    }
+            species: &[#(#species),*],
+            has_local_data: #has_local_data,
+    is_steady: #is_steady,
+            fixed: #fixed,
+            flow: #flow,
+            initial: #initial,
+            solution: #solution,
+            required: #required,
+        }
 }
 
 /// `common` has the members that its table shares with that of Γ.

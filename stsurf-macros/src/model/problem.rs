@@ -193,6 +193,12 @@ pub(crate) struct Block {
     pub(crate) grad_u_grad_v: Vec<Vec<Id>>,
 }
 
+impl Block {
+    pub(crate) fn coefficients(&self) -> Vec<Id> {
+        [&[self.u_v][..], &self.grad_u_v, &self.u_grad_v, &self.grad_u_grad_v.concat()].concat()
+    }
+}
+
 impl Unknown {
     pub(crate) fn of(variable: &Variable) -> Option<Self> {
         match *variable {

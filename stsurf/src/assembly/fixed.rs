@@ -6,6 +6,7 @@ use nalgebra::DMatrix;
 
 use super::assembler::{Context, Findings, Unknowns};
 use super::form;
+use super::integral::Term;
 use super::parts::{Part, Parts};
 use super::transport::{Transport, Transports};
 use crate::element::gauss;
@@ -39,11 +40,34 @@ impl FixedTerms {
         needs_mass: bool,
     ) -> Result<Self> {
         let Context { method, model, space, .. } = *context;
-        let (duration, mut parts) = (space.geometry.band.duration(), Parts::new());
+        let duration = space.geometry.band.duration();
         let mass_share = (needs_mass && !method.is_instant()).then_some(1.0 / duration);
-        let integrals = form::fixed(method, model.definition, is_solved, mass_share);
-        let Findings { points, transports } =
-            context.assemble(&integrals, Unknowns::default(), &Transports::new(), &mut parts)?;
+        let assemble = |is_wanted: fn(&Term) -> bool| {
+            let (mut integrals, mut parts) =
+                (form::fixed(method, model.definition, is_solved, mass_share), Parts::new());
+            integrals.iter_mut().for_each(|own| own.terms.retain(is_wanted));
+            let findings = context.assemble(
+                &integrals,
+                Unknowns::default(),
+                &Transports::new(),
+                &mut parts,
+            )?;
+            Ok((parts, findings))
+        };
+        let (mut parts, Findings { points, transports }) =
+            match context.structure.filter(|_| context.is_steady()) {
+                None => assemble(|_| true)?,
+                Some(structure) => {
+                    let (mut parts, mut findings) =
+                        structure.steady.recall((context, layout), needs_mass, || {
+                            assemble(|own| own.is_matrix())
+                        })?;
+                    let (loads, more) = assemble(|own| !own.is_matrix())?;
+                    parts.extend(loads);
+                    findings.points += more.points;
+                    (parts, findings)
+                }
+            };
         for own in
             (0..model.definition.species.len()).map(Unknown::Species).filter(|&own| !is_solved(own))
         {

@@ -19,6 +19,7 @@ mod parts;
 mod products;
 mod stacking;
 mod start;
+mod steady;
 mod structure;
 mod transport;
 mod twins;

@@ -4,6 +4,7 @@ use std::borrow::Cow;
 use std::sync::Arc;
 
 use super::ghost;
+use super::steady::Steady;
 use crate::linear::{Layout, Pattern, Places};
 use crate::numeric::Pool;
 use crate::space::Space;
@@ -15,6 +16,7 @@ pub(crate) struct Structure {
     slots: Vec<u32>,
     /// How many an element has, and a pair.
     entries: [usize; 2],
+    pub(super) steady: Steady,
     /// What it was made for.
     ids: Vec<u64>,
     width: usize,
@@ -47,6 +49,7 @@ impl Structure {
             layout: Arc::new(Layout::new(pattern, places, width, pool.clone())),
             slots,
             entries: widths.map(|own| own * own),
+            steady: Steady::default(),
             ids: band.elements.iter().map(|cell| cell.id).collect(),
             width,
         }

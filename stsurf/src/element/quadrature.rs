@@ -49,28 +49,42 @@ pub(crate) fn simplex_rule(dimension: usize, count: usize) -> Vec<(Vector, f64)>
     })
 }
 
-/// As exact as `simplex_rule`. For the degree 5 in a tetrahedron it is Walkington's, with 14 points for 27.
-pub(crate) fn lean_simplex_rule(dimension: usize, count: usize) -> Vec<(Vector, f64)> {
-    const ON_MEDIANS: [[f64; 2]; 2] = [
-        [0.310_885_919_263_300_6, 0.018_781_320_953_002_642],
-        [0.092_735_250_310_891_23, 0.012_248_840_519_393_658],
-    ];
-    const BETWEEN_EDGES: [f64; 2] = [0.045_503_704_125_649_65, 0.007_091_003_462_846_911];
-    if (dimension, count) != (3, 3) {
-        return simplex_rule(dimension, count);
+/// Exact to this degree. In a tetrahedron it takes the symmetric rules of Hammer, Walkington and Keast where they
+/// apply, which have half the points of `simplex_rule` or fewer.
+pub(crate) fn lean_simplex_rule(dimension: usize, degree: usize) -> Vec<(Vector, f64)> {
+    // Three barycentric coordinates of one point of each orbit, and its weight.
+    let orbits: &[([f64; 3], f64)] = match (dimension, degree) {
+        (3, 2) => &[([0.138_196_601_125_010_5; 3], 1.0 / 24.0)],
+        (3, 4 | 5) => &[
+            ([0.310_885_919_263_300_6; 3], 0.018_781_320_953_002_642),
+            ([0.092_735_250_310_891_23; 3], 0.012_248_840_519_393_658),
+            (
+                [0.045_503_704_125_649_65, 0.045_503_704_125_649_65, 0.454_496_295_874_350_35],
+                0.007_091_003_462_846_911,
+            ),
+        ],
+        (3, 6) => &[
+            ([0.214_602_871_259_151_68; 3], 0.006_653_791_709_694_645),
+            ([0.040_673_958_534_611_34; 3], 0.001_679_535_175_886_776),
+            ([0.322_337_890_142_275_65; 3], 0.009_226_196_923_942_398),
+            (
+                [0.063_661_001_875_017_53, 0.063_661_001_875_017_53, 0.269_672_331_458_315_87],
+                9.0 / 1120.0,
+            ),
+        ],
+        _ => return simplex_rule(dimension, degree / 2 + 1),
+    };
+    let mut rule: Vec<(Vector, f64)> = Vec::new();
+    for &([a, b, c], weight) in orbits {
+        let places = (0..64).map(|own| [own % 4, own / 4 % 4, own / 16]);
+        for place in places.filter(|[i, j, k]| i != j && j != k && k != i) {
+            let x = Vector(place.map(|own| [a, b, c, 1.0 - a - b - c][own]));
+            if rule.iter().all(|(other, _)| (x - *other).length() > 1e-9) {
+                rule.push((x, weight));
+            }
+        }
     }
-    let on_medians = ON_MEDIANS.into_iter().flat_map(|[a, weight]| {
-        (0..4).map(move |corner| {
-            (Vector([0, 1, 2].map(|own| if own == corner { 1.0 - 3.0 * a } else { a })), weight)
-        })
-    });
-    let [a, weight] = BETWEEN_EDGES;
-    let between_edges = [[a, 0.5 - a], [0.5 - a, a]].into_iter().flat_map(|[one, others]| {
-        (0..3).map(move |axis| {
-            (Vector([0, 1, 2].map(|own| if own == axis { one } else { others })), weight)
-        })
-    });
-    on_medians.chain(between_edges).collect()
+    rule
 }
 
 /// The Gauss rule on [0, 1] for the weight (1 − x)ᵃ.
@@ -142,18 +156,19 @@ mod tests {
     fn simplex_rules_are_exact_to_their_degree() {
         let factorial = |n: i32| (1..=n).map(f64::from).product::<f64>();
         let all = [2, 3].into_iter().flat_map(|d| {
-            (1..=7).map(move |count| (d, count, simplex_rule(d as usize, count as usize)))
+            (0..=13).map(move |degree| (d, degree, lean_simplex_rule(d as usize, degree as usize)))
         });
-        for (dimension, count, rule) in all.chain([(3, 3, lean_simplex_rule(3, 3))]) {
-            for (i, j) in (0..2 * count).flat_map(|i| (0..2 * count - i).map(move |j| (i, j))) {
-                let k = (dimension - 2) * (2 * count - 1 - i - j);
+        for (dimension, degree, rule) in all {
+            let powers = (0..=degree).flat_map(|i| (0..=degree - i).map(move |j| (i, j)));
+            for (i, j) in powers {
+                let k = (dimension - 2) * (degree - i - j);
                 let sum: f64 =
                     rule.iter().map(|(x, w)| w * x[0].powi(i) * x[1].powi(j) * x[2].powi(k)).sum();
                 let exact =
                     factorial(i) * factorial(j) * factorial(k) / factorial(i + j + k + dimension);
                 assert!(
                     (sum / exact - 1.0).abs() < 1e-12,
-                    "{dimension}D, {count} points, powers {i} {j} {k}"
+                    "{dimension}D, degree {degree}, powers {i} {j} {k}"
                 );
             }
         }

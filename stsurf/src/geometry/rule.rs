@@ -78,9 +78,15 @@ impl Rule {
         Self::new(Part::Element, simplex_rule(dimension, in_space), in_time)
     }
 
+    /// The same with just the points that the products of slopes of this degree need.
+    pub(crate) fn of_slopes(dimension: usize, degree: usize, in_time: usize) -> Self {
+        Self::new(Part::Element, lean_simplex_rule(dimension, 2 * degree - 2), in_time)
+    }
+
     /// Over a volume. Its points have no normal. `in_time` is for clipped and for whole elements.
     pub(crate) fn volume(dimension: usize, in_space: usize, in_time: [usize; 2]) -> Self {
-        let whole = Self::new(Part::Whole, lean_simplex_rule(dimension, in_space), in_time[1]);
+        let whole =
+            Self::new(Part::Whole, lean_simplex_rule(dimension, 2 * in_space - 1), in_time[1]);
         // The map from the cube takes up to two degrees, which only the masses at one time need back.
         let points =
             cube_rule(dimension, in_space + if in_time[0] == 0 { dimension - 2 } else { 0 });

@@ -74,6 +74,16 @@ pub(super) fn dot(a: &[impl Entry], b: &[f64], isa: Isa) -> f64 {
     a_rest.iter().zip(b_rest).fold(sums.sum(), |sum, (a, b)| isa.mul_add((*a).into(), *b, sum))
 }
 
+/// Several sums side by side are as fast as the memory.
+#[inline(always)]
+pub(super) fn sum_of<E: Entry>(values: &[E], of: impl Fn(E) -> E) -> E {
+    let (wide, rest) = values.as_chunks::<LANES>();
+    let add =
+        |sums: [E; LANES], own: &[E; LANES]| std::array::from_fn(|lane| sums[lane] + of(own[lane]));
+    let sums = wide.iter().fold([E::zeroed(); LANES], add);
+    sums.into_iter().chain(rest.iter().map(|&own| of(own))).fold(E::zeroed(), |sum, own| sum + own)
+}
+
 /// The 2-norm, free of overflow and underflow. NaN if any entry is.
 pub(crate) fn norm(vector: &[f64]) -> f64 {
     let square = vectorized(

@@ -2,6 +2,8 @@
 
 use std::sync::{Arc, OnceLock};
 
+use rayon::prelude::*;
+
 use super::dissection::dissect;
 use super::tree::Tree;
 use super::{Approach, Numbering, Pattern, Stack};
@@ -96,6 +98,15 @@ impl Layout {
     /// A block in time for each entry of the pattern.
     pub(crate) fn zeros(&self, stages: usize) -> Buffer {
         self.pool.zeros(self.pattern.entries() * stages * stages)
+    }
+
+    pub(crate) fn copy(&self, values: &[f64]) -> Buffer {
+        const PER_TASK: usize = 1 << 18;
+        let mut copy = self.pool.any(values.len());
+        copy.par_chunks_mut(PER_TASK)
+            .zip(values.par_chunks(PER_TASK))
+            .for_each(|(to, from)| to.copy_from_slice(from));
+        copy
     }
 
     /// Whether so much more memory can be had.

@@ -198,10 +198,10 @@ impl BlockMatrix {
 
 impl Clone for BlockMatrix {
     fn clone(&self) -> Self {
-        let copy = |Coupling { row, column, values }: &Coupling| {
-            let mut copy = self.layout.pool.any(values.len());
-            copy.copy_from_slice(values);
-            Coupling { row: *row, column: *column, values: copy }
+        let copy = |Coupling { row, column, values }: &Coupling| Coupling {
+            row: *row,
+            column: *column,
+            values: self.layout.copy(values),
         };
         Self::new(
             self.layout.clone(),
@@ -225,6 +225,10 @@ impl PartialEq for BlockMatrix {
         };
         (Arc::ptr_eq(own, others) || is_alike())
             && self.squares == other.squares
-            && self.couplings.iter().zip(&other.couplings).all(|(a, b)| *a.values == *b.values)
+            && self
+                .couplings
+                .iter()
+                .zip(&other.couplings)
+                .all(|(a, b)| a.values.par_chunks(1 << 18).eq(b.values.par_chunks(1 << 18)))
     }
 }

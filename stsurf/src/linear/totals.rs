@@ -67,10 +67,6 @@ impl Totals {
     }
 }
 
-/// Several sums side by side are as fast as the memory.
 fn sum(values: &[f64]) -> f64 {
-    let (wide, rest) = values.as_chunks::<8>();
-    let sums =
-        wide.iter().fold([0.0; 8], |sums, own| std::array::from_fn(|lane| sums[lane] + own[lane]));
-    sums.iter().chain(rest).sum()
+    super::dense::sum_of(values, |own| own)
 }

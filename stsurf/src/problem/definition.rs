@@ -19,6 +19,8 @@ pub struct Definition {
     pub has_sampled_motion: bool,
     /// Whether a μ, a reaction or a stated f depends on the place.
     pub has_local_data: bool,
+    /// Whether Γ has no speed, and neither μ nor w changes in time.
+    pub is_steady: bool,
     pub formulas: &'static str,
     /// Those of the equation, in a standard spelling.
     pub statements: &'static [&'static str],

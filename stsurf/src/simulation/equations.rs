@@ -39,6 +39,32 @@ pub(super) struct Start<'a> {
 }
 
 impl Start<'_> {
+    /// The values at the start, continued in time.
+    fn guess(&self, setup: &Setup, group: &Group) -> Vec<f64> {
+        let stages = setup.method.stages();
+        let of_species = |&own: &usize| {
+            let values = setup.region(setup.home(own).0).space.extend(&self.values[own]);
+            let (rises, mut guess) =
+                (self.rises.get(own).map_or(&[][..], Vec::as_slice), Vec::new());
+            for (node, value) in values.into_iter().enumerate() {
+                // A larger one belongs to a transient that does not go on, and could cross zero.
+                let rise =
+                    rises.get(node).filter(|own| own.abs() < 0.5 * value.abs()).unwrap_or(&0.0);
+                guess.extend(setup.method.in_time.nodes.iter().map(|phase| value + phase * rise));
+            }
+            guess
+        };
+        let mut guess =
+            numbering(setup, group).join(group.species.iter().map(of_species).collect());
+        guess.extend(
+            group
+                .numbers
+                .iter()
+                .flat_map(|&own| std::iter::repeat_n(self.numbers[own], stages + 1)),
+        );
+        guess
+    }
+
     /// That of a group. A constraint magnifies the errors of the others.
     fn slack(&self, setup: &Setup, group: &Group) -> f64 {
         let of_species = |&own: &usize| self.slacks.get(own).copied().unwrap_or(0.0);
@@ -137,8 +163,15 @@ impl Equations {
                 return Ok(Solution::new(setup, group, root, None));
             }
         };
-        let values = timed(&mut costs.seconds.solve, || {
-            operator.solve([&right, &[]], start.slack(setup, group), &mut costs.work)
+        let values = timed(&mut costs.seconds.solve, || match start.slack(setup, group) {
+            slack
+                if slack > 0.0
+                    && group.numbers.is_empty()
+                    && setup.solver(group).1.needs_mass() =>
+            {
+                operator.improve(start.guess(setup, group), &right, slack, &mut costs.work)
+            }
+            slack => operator.solve([&right, &[]], slack, &mut costs.work),
         })
         .map_err(|why| setup.unsolved(&right, why))?;
         // Only the balance of mass needs this. Linear terms were finite at u = 0.
@@ -226,7 +259,6 @@ fn right_side(
     Ok(right)
 }
 
-/// Newton's method from the values at the start, continued in time.
 fn iterate(
     setup: &Setup,
     terms: GroupTerms,
@@ -234,25 +266,12 @@ fn iterate(
     start: Start,
     costs: &mut Costs,
 ) -> Result<Root> {
-    let (group, stages, band) = (terms.group(), setup.method.stages(), &setup.space.geometry.band);
+    let (group, band) = (terms.group(), &setup.space.geometry.band);
     let terms = GroupTerms {
         mirrored: if setup.method.mirrors_reactions { start.are_positive } else { &[] },
         ..terms
     };
-    let of_species = |&own: &usize| {
-        let values = setup.region(setup.home(own).0).space.extend(&start.values[own]);
-        let (rises, mut guess) = (start.rises.get(own).map_or(&[][..], Vec::as_slice), Vec::new());
-        for (node, value) in values.into_iter().enumerate() {
-            // A larger one belongs to a transient that does not go on, and could cross zero.
-            let rise = rises.get(node).filter(|own| own.abs() < 0.5 * value.abs()).unwrap_or(&0.0);
-            guess.extend(setup.method.in_time.nodes.iter().map(|phase| value + phase * rise));
-        }
-        guess
-    };
-    let mut guess = terms.numbering().join(group.species.iter().map(of_species).collect());
-    guess.extend(
-        group.numbers.iter().flat_map(|&own| std::iter::repeat_n(start.numbers[own], stages + 1)),
-    );
+    let guess = start.guess(setup, group);
     timed(&mut costs.seconds.assembly, || {
         terms.stabilize(&guess, &of_shares(&terms, fixed), &mut linear_part)
     })?;

@@ -67,6 +67,30 @@ impl Operator {
         Ok(solution)
     }
 
+    /// As `solve`, from a guess. It must have no border.
+    pub(super) fn improve(
+        &mut self,
+        mut guess: Vec<f64>,
+        right: &[f64],
+        tolerance: f64,
+        work: &mut Work,
+    ) -> std::result::Result<Vec<f64>, Unsolved> {
+        const LOOSEST: f64 = 1e-2;
+        let (matrix, defect) = (self.matrix(), self.matrix().defect(right, &guess));
+        let gains = matrix
+            .norms(right)
+            .into_iter()
+            .zip(matrix.norms(&defect))
+            .map(|(whole, left)| whole / left);
+        let gain = gains.fold(f64::INFINITY, f64::min);
+        if gain < 1.0 {
+            return self.solve([right, &[]], tolerance, work);
+        }
+        let change = self.solve([&defect, &[]], (gain * tolerance).min(LOOSEST), work)?;
+        guess.iter_mut().zip(change).for_each(|(own, change)| *own += change);
+        Ok(guess)
+    }
+
     pub(super) fn matrix(&self) -> &BlockMatrix {
         &self.bordered.system.matrix
     }

@@ -16,7 +16,7 @@ use crate::space::{Method, Space, State};
 
 /// Sweeps beat the whole LU on a surface from this many nodes, times the square of the unknowns
 /// at each, and while the band holds at most so many elements for each that is cut at its top.
-const LEAST_SIZE_FOR_SWEEPS: usize = 25_000;
+const LEAST_SIZE_FOR_SWEEPS: usize = 8_000;
 const MOST_SPREAD_FOR_SWEEPS: f64 = 1.6;
 /// Slabs overlap while their matrices together take no more bytes than this.
 const OVERLAPPING_BYTES: f64 = 200e6;

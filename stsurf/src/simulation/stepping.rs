@@ -87,7 +87,9 @@ impl Run {
         };
         self.threads.clone().run(|| {
             let deepest = plan::depth(&method, model, &self.state);
-            let mut as_expected = if splitting == Splitting::Halving { STEADY } else { 0 };
+            // The first slab of a steady problem leaves its matrices for the others.
+            let is_foreseen = splitting == Splitting::Halving && !model.definition.is_steady;
+            let mut as_expected = if is_foreseen { STEADY } else { 0 };
             loop {
                 let depth = if as_expected >= STEADY { deepest } else { 1 };
                 let halt = overlap(

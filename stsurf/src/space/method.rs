@@ -29,7 +29,7 @@ pub(crate) struct Method {
     pub(crate) checks_in_time: [Vec<(f64, f64)>; 2],
     /// A dense rule in space at the top, and that which the assembly has.
     pub(crate) checks_in_space: [Rule; 2],
-    /// One rule at the ends serves the form and the mass, or mass could not be conserved.
+    /// The ends have the same integrals for the form and the mass, or mass could not be conserved.
     pub(crate) bottom: Rule,
     pub(crate) top: Rule,
     /// The phase, the weight in time and the rule of each point at which ξ₁ acts; none if it is 0.
@@ -60,16 +60,27 @@ impl Method {
         // A moving cut turns degree in space into degree in time. With k + 1 points on a
         // stretch the order is lost; 2k keep it, and one more when β > 0. Then the form
         // relies on integration by parts, so its integrals must be accurate element by element.
-        let on_stretch = 2 * in_space.max(in_time);
+        // A lower degree in time needs fewer, and a cut at rest only those of the stages.
+        let on_stretch = match degrees.time {
+            _ if settings.follows_paper => 2 * in_space.max(in_time),
+            own if model.definition.is_steady => own + 1,
+            own if own < in_space => in_space + 1 + own.div_ceil(2),
+            _ => 2 * in_space.max(in_time),
+        };
+        let is_graded = form.beta > 0.0 && (settings.follows_paper || !model.definition.is_steady);
         let rules = |more: usize| Rules {
             support: Rule::surface(
                 dimension,
                 in_space + 1 + more,
-                on_stretch + usize::from(form.beta > 0.0) + more,
+                on_stretch + usize::from(is_graded) + more,
             )
-            .graded(form.beta > 0.0 && more == 0),
+            .graded(is_graded && more == 0),
             beside: Rule::band(dimension, in_space + more, in_time + 1 + more),
         };
+        let mut assembly = rules(0);
+        if !settings.follows_paper {
+            assembly.beside = Rule::of_slopes(dimension, in_space, degrees.time + 1);
+        }
         let at = |phase| Rule::instant(dimension, in_space + 2, phase);
 
         let basis = Arc::new(SimplexBasis::new(dimension, degrees.space));
@@ -97,12 +108,17 @@ impl Method {
                 bytes_per_element: 100.0 + entries * bytes_per_entry,
                 memory: crate::memory::available(),
             },
-            assembly: rules(0),
-            measuring: rules(1),
             checks_in_time: [16, on_stretch].map(gauss),
+            assembly,
+            measuring: rules(1),
             checks_in_space: [if dimension == 2 { 15 } else { 4 }, 1]
                 .map(|more| Rule::instant(dimension, in_space + more, End::Top.phase())),
-            bottom: at(End::Bottom.phase()),
+            // Without a deformation or a weight, one point fewer is exact too.
+            bottom: Rule::instant(
+                dimension,
+                in_space + 2 - usize::from(degrees.geometry == 1 && !form.weight),
+                End::Bottom.phase(),
+            ),
             top: at(End::Top.phase()),
             instants: gauss(if form.xi1 > 0.0 { in_time + 2 } else { 0 })
                 .into_iter()

@@ -147,10 +147,7 @@ impl<E: Entry> Blocks<'_, E> {
 
     /// The size of the rounding in each column. An empty column belongs to a free unknown.
     fn pivot_floors(&self) -> Vec<f64> {
-        let floor = |column: &[E]| match column
-            .iter()
-            .fold(0.0, |most: f64, own| most.max(own.size().into()))
-        {
+        let floor = |column: &[E]| match dense::sum_of(column, E::size).into() {
             0.0 => 1.0,
             size => E::EPSILON * size,
         };
