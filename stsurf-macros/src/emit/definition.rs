@@ -24,7 +24,7 @@ struct Shared<'a> {
 pub(super) fn definition(problem: &Ident, model: &Model, statements: &[String]) -> TokenStream {
     let mut kernels = Kernels::new(model);
     let motion = (&model.velocity[..], &model.velocity_gradient[..], model.speed);
-    let on_surface = equations(&mut kernels, model.species.iter(), (&model.fixed(), motion));
+    let on_surface = equations(&mut kernels, model.species.iter(), &model.fixed(), motion);
     let (level, enclosure) =
         (kernels.add(&[model.level], Use::Often), enclosure(&model.graph, model.level));
     let (extent, level_jet) = (extent(&mut kernels), level_jet(&mut kernels));
@@ -76,7 +76,8 @@ pub(super) fn definition(problem: &Ident, model: &Model, statements: &[String]) 
 fn equations<'s>(
     kernels: &mut Kernels,
     all: impl Iterator<Item = &'s Species> + Clone,
-    (terms, motion): (&Integrand, (&[Id], &[Vec<Id>], Id)),
+    terms: &Integrand,
+    motion: (&[Id], &[Vec<Id>], Id),
 ) -> TokenStream {
     let model = kernels.model;
     let columns = || Columns::new(&model.graph);
@@ -117,7 +118,7 @@ fn volume(kernels: &mut Kernels, volume: &Volume, common: &TokenStream) -> Token
         fixed.blocks.push(Block { u_grad_v: carrying.clone(), ..block });
     }
     let in_volume =
-        equations(kernels, all.iter().map(|own| &own.species), (&fixed, (&[], &[], Id::ZERO)));
+        equations(kernels, all.iter().map(|own| &own.species), &fixed, (&[], &[], Id::ZERO));
     let groups: Vec<_> = groups.iter().map(|own| group(kernels, own)).collect();
 
     // The inside seldom reaches a wall.

@@ -49,17 +49,17 @@ pub(crate) fn simplex_rule(dimension: usize, count: usize) -> Vec<(Vector, f64)>
     })
 }
 
-/// Exact to this degree. In a tetrahedron it takes the symmetric rules of Hammer, Walkington and Keast where they
-/// apply, which have half the points of `simplex_rule` or fewer.
+/// Exact to this degree. In a tetrahedron it takes the symmetric rules of Walkington and Keast where they
+/// apply, which have half the points of `simplex_rule`. That with four points for the degree 2 leaves the
+/// stabilization too little rank at a corner of Γ.
 pub(crate) fn lean_simplex_rule(dimension: usize, degree: usize) -> Vec<(Vector, f64)> {
     // Three barycentric coordinates of one point of each orbit, and its weight.
     let orbits: &[([f64; 3], f64)] = match (dimension, degree) {
-        (3, 2) => &[([0.138_196_601_125_010_5; 3], 1.0 / 24.0)],
         (3, 4 | 5) => &[
             ([0.310_885_919_263_300_6; 3], 0.018_781_320_953_002_642),
             ([0.092_735_250_310_891_23; 3], 0.012_248_840_519_393_658),
             (
-                [0.045_503_704_125_649_65, 0.045_503_704_125_649_65, 0.454_496_295_874_350_35],
+                [0.045_503_704_125_649_65, 0.045_503_704_125_649_65, 0.454_496_295_874_350_4],
                 0.007_091_003_462_846_911,
             ),
         ],
@@ -68,7 +68,7 @@ pub(crate) fn lean_simplex_rule(dimension: usize, degree: usize) -> Vec<(Vector,
             ([0.040_673_958_534_611_34; 3], 0.001_679_535_175_886_776),
             ([0.322_337_890_142_275_65; 3], 0.009_226_196_923_942_398),
             (
-                [0.063_661_001_875_017_53, 0.063_661_001_875_017_53, 0.269_672_331_458_315_87],
+                [0.063_661_001_875_017_53, 0.063_661_001_875_017_53, 0.269_672_331_458_315_9],
                 9.0 / 1120.0,
             ),
         ],

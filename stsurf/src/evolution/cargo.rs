@@ -25,7 +25,7 @@ pub(super) struct Cargo {
 }
 
 /// The elements that are cut at one phase, in buckets.
-struct Finder {
+struct CutFinder {
     ruling: Ruling,
     /// Each with its first corner, and the map to its reference simplex.
     elements: Vec<(usize, Vector, Matrix)>,
@@ -33,7 +33,7 @@ struct Finder {
     buckets: FxHashMap<Knot, [usize; 2]>,
 }
 
-impl Finder {
+impl CutFinder {
     fn new(band: &Band, phase: f64) -> Self {
         let is_cut = |&element: &usize| band.is_cut_at(element, phase);
         let framed = |element: usize| {
@@ -147,7 +147,7 @@ impl Cargo {
         if self.jets.is_empty() {
             return;
         }
-        let (finder, basis) = (Finder::new(&space.geometry.band, phase), &*space.nodes.basis);
+        let (finder, basis) = (CutFinder::new(&space.geometry.band, phase), &*space.nodes.basis);
         let rows = self.jets.par_chunks_mut(values.len()).zip(points).with_min_len(32);
         let scratch = || vec![Lanes::ZERO; basis.len()];
         rows.for_each_init(scratch, |nodal, (jets, points)| {

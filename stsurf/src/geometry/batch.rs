@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::cut::Cut;
-use super::rule::{Part, Section};
+use super::rule::{Portion, Section};
 use super::{Band, Displacement, Geometry, Rule};
 use crate::element::{MAX_LINE_NODES, SimplexBasis};
 use crate::error::Result;
@@ -120,12 +120,12 @@ impl Batch {
                 (element, phase, band.time(phase));
             frames.weight.0[lane] = if lane < self.count { weight } else { 0.0 };
             frames.gather(band, element, lane);
-            if rule.part == Part::Walls {
+            if rule.part == Portion::Walls {
                 frames.cut_at_face(apex, lane);
             }
         }
         let (phases, part) = (self.phases, rule.part);
-        let is_solid = !matches!(part, Part::Cut | Part::Walls);
+        let is_solid = !matches!(part, Portion::Cut | Portion::Walls);
         let in_time = vectorized(
             frames,
             #[inline(always)]
@@ -148,7 +148,7 @@ impl Batch {
                     let density = frames.place(node, (part, band.dimension), &mut points.reference);
                     let tangents = frames.map(basis, shifts, points, isa);
                     frames.measure(&tangents, density * weight, is_solid, points);
-                    if matches!(part, Part::Clipped | Part::Whole) {
+                    if matches!(part, Portion::Clipped | Portion::Whole) {
                         (points.normal, points.speed) = Default::default();
                     }
                 }
@@ -219,7 +219,12 @@ impl Frames {
 
     /// Takes φ̂ to each lane's time and cuts it. Returns the time basis and its rate there.
     #[inline(always)]
-    fn complete(&mut self, band: &Band, phases: Lanes, part: Part) -> [[Lanes; 2]; MAX_LINE_NODES] {
+    fn complete(
+        &mut self,
+        band: &Band,
+        phases: Lanes,
+        part: Portion,
+    ) -> [[Lanes; 2]; MAX_LINE_NODES] {
         let per_time = if band.duration() > 0.0 { 1.0 / band.duration() } else { 0.0 };
         let mut in_time = [[Lanes::ZERO; 2]; MAX_LINE_NODES];
         let (mut levels, mut rates) = ([Lanes::ZERO; 4], [Lanes::ZERO; 4]);
@@ -234,7 +239,7 @@ impl Frames {
             }
         }
         let is_triangle = band.dimension == 2;
-        let needs_no_cut = matches!(part, Part::Element | Part::Whole);
+        let needs_no_cut = matches!(part, Portion::Element | Portion::Whole);
         for lane in 0..LANES {
             let (level, rate) = (levels[0].0[lane], rates[0].0[lane]);
             let slope = |values: &[Lanes; 4], first: f64| {
@@ -260,7 +265,7 @@ impl Frames {
             cut.corners[3].store(&mut self.cut[3], lane);
             self.weight.0[lane] = if needs_no_cut | cut.exists { self.weight.0[lane] } else { 0.0 };
         }
-        if part == Part::Clipped {
+        if part == Portion::Clipped {
             for lane in 0..LANES {
                 let levels =
                     [levels[0].0[lane], levels[1].0[lane], levels[2].0[lane], levels[3].0[lane]];
@@ -279,15 +284,15 @@ impl Frames {
     fn place(
         &self,
         node: Vector,
-        (part, dimension): (Part, usize),
+        (part, dimension): (Portion, usize),
         reference: &mut Vectors,
     ) -> Lanes {
-        if matches!(part, Part::Element | Part::Whole) {
+        if matches!(part, Portion::Element | Portion::Whole) {
             *reference = [Lanes::splat(node[0]), Lanes::splat(node[1]), Lanes::splat(node[2])];
             return self.weight;
         }
         let mut density = Lanes::ZERO;
-        if part == Part::Clipped {
+        if part == Portion::Clipped {
             for lane in 0..LANES {
                 let (x, ratio) = load_cut(&self.cut, lane).above(
                     &load_cut(&self.base, lane),

@@ -9,7 +9,7 @@ use crate::numeric::Vector;
 /// A quadrature rule for one kind of integral over a slab.
 #[derive(Clone)]
 pub(crate) struct Rule {
-    pub(super) part: Part,
+    pub(super) part: Portion,
     times: Times,
     /// On the unit square that maps to a cut or a wall, on the unit cube that maps to a clipped
     /// element, or on the reference simplex.
@@ -23,7 +23,7 @@ pub(crate) struct Rule {
 
 /// What a rule covers of each element.
 #[derive(Clone, Copy, PartialEq)]
-pub(super) enum Part {
+pub(super) enum Portion {
     /// Γ_h.
     Cut,
     /// All of it, with the normal of φ̂.
@@ -57,7 +57,7 @@ pub(super) struct Section {
 }
 
 impl Rule {
-    fn new(part: Part, points: Vec<(Vector, f64)>, in_time: usize) -> Self {
+    fn new(part: Portion, points: Vec<(Vector, f64)>, in_time: usize) -> Self {
         Self {
             part,
             times: Times::Slab,
@@ -70,40 +70,40 @@ impl Rule {
 
     /// With these numbers of points in each direction of space, and on each stretch of time.
     pub(crate) fn surface(dimension: usize, in_space: usize, in_time: usize) -> Self {
-        Self::new(Part::Cut, square_rule(dimension, in_space), in_time)
+        Self::new(Portion::Cut, square_rule(dimension, in_space), in_time)
     }
 
     /// Over all elements of the band.
     pub(crate) fn band(dimension: usize, in_space: usize, in_time: usize) -> Self {
-        Self::new(Part::Element, simplex_rule(dimension, in_space), in_time)
+        Self::new(Portion::Element, simplex_rule(dimension, in_space), in_time)
     }
 
     /// The same with just the points that the products of slopes of this degree need.
     pub(crate) fn of_slopes(dimension: usize, degree: usize, in_time: usize) -> Self {
-        Self::new(Part::Element, lean_simplex_rule(dimension, 2 * degree - 2), in_time)
+        Self::new(Portion::Element, lean_simplex_rule(dimension, 2 * degree - 2), in_time)
     }
 
     /// Over a volume. Its points have no normal. `in_time` is for clipped and for whole elements.
     pub(crate) fn volume(dimension: usize, in_space: usize, in_time: [usize; 2]) -> Self {
         let whole =
-            Self::new(Part::Whole, lean_simplex_rule(dimension, 2 * in_space - 1), in_time[1]);
+            Self::new(Portion::Whole, lean_simplex_rule(dimension, 2 * in_space - 1), in_time[1]);
         // The map from the cube takes up to two degrees, which only the masses at one time need back.
         let points =
             cube_rule(dimension, in_space + if in_time[0] == 0 { dimension - 2 } else { 0 });
-        Self { rest: Some(Box::new(whole)), ..Self::new(Part::Clipped, points, in_time[0]) }
+        Self { rest: Some(Box::new(whole)), ..Self::new(Portion::Clipped, points, in_time[0]) }
     }
 
     /// The corners of the elements that hold some of a volume at the top.
     pub(crate) fn corners(dimension: usize) -> Self {
         let corners = std::iter::once(Vector::ZERO).chain(Vector::AXES).take(dimension + 1);
         let points: Vec<_> = corners.map(|corner| (corner, 1.0)).collect();
-        let rest = Some(Box::new(Self::new(Part::Whole, points.clone(), 0)));
-        Self { rest, ..Self::new(Part::Element, points, 0) }.at(1.0)
+        let rest = Some(Box::new(Self::new(Portion::Whole, points.clone(), 0)));
+        Self { rest, ..Self::new(Portion::Element, points, 0) }.at(1.0)
     }
 
     /// Over the walls of a volume, with the normal that leaves the mesh.
     pub(crate) fn walls(dimension: usize, in_space: usize, in_time: usize) -> Self {
-        Self::new(Part::Walls, square_rule(dimension, in_space), in_time)
+        Self::new(Portion::Walls, square_rule(dimension, in_space), in_time)
     }
 
     /// Over Γ_h at one phase.
@@ -144,13 +144,13 @@ impl Rule {
         for element in elements {
             let at = |phase: f64| Section { element, phase, weight: 1.0, apex: 0 };
             match (self.part, self.times) {
-                (Part::Walls, _) => {
+                (Portion::Walls, _) => {
                     for apex in band.walls(element) {
                         self.spread(band, &stretches, Section { apex, ..at(0.0) }, sections);
                     }
                     continue;
                 }
-                (Part::Whole, Times::Instant(phase)) => {
+                (Portion::Whole, Times::Instant(phase)) => {
                     let is_negative = || band.levels_at(element, phase)[0] < 0.0;
                     sections.extend(
                         (!band.is_cut_at(element, phase) && is_negative()).then(|| at(phase)),
@@ -161,13 +161,13 @@ impl Rule {
                     sections.extend(band.is_cut_at(element, phase).then(|| at(phase)));
                     continue;
                 }
-                (Part::Cut | Part::Clipped, _) => {
+                (Portion::Cut | Portion::Clipped, _) => {
                     band.cut_stretches(band.corners(element), &mut stretches)
                 }
-                (Part::Whole, _) => {
+                (Portion::Whole, _) => {
                     band.stretches(band.corners(element), corners..corners + 1, &mut stretches)
                 }
-                (Part::Element, _) => {}
+                (Portion::Element, _) => {}
             }
             if self.is_graded {
                 grade(band, element, &mut stretches);

@@ -7,7 +7,7 @@ use super::multifrontal::Multifrontal;
 use super::multigrid::Multigrid;
 use super::pivoting::Pivoting;
 use super::sweep::Sweep;
-use super::totals::Totals;
+use super::totals::Restorer;
 use super::{BlockMatrix, Factors};
 
 /// A residual of this many times ‖diag(A) x‖ is rounding.
@@ -61,7 +61,7 @@ pub(crate) struct System {
     /// None if the factors could not be made.
     solver: Option<Box<dyn Factors>>,
     /// From the first solve on that may stop early.
-    totals: Option<Option<Totals>>,
+    totals: Option<Option<Restorer>>,
     /// Since it was last taken.
     pub(crate) effort: Effort,
 }
@@ -168,7 +168,7 @@ impl System {
         let (mut values, is_exact) = (right.to_vec(), !self.approach.needs_mass());
         let may_stop = !is_exact && tolerance > 0.0 && matrix.squares.is_empty();
         if may_stop {
-            self.totals.get_or_insert_with(|| Totals::new(matrix));
+            self.totals.get_or_insert_with(|| Restorer::new(matrix));
         }
         let mut totals = self.totals.iter().flatten().find(|_| may_stop);
         let mut tolerance = if is_exact || totals.is_some() { tolerance } else { 0.0 };

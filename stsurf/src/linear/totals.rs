@@ -10,9 +10,9 @@ use super::border::inverse;
 const ROWS_PER_TASK: usize = 1024;
 
 /// The inverse of the small matrix that the sparse one has on those constants.
-pub(super) struct Totals(DMatrix<f64>);
+pub(super) struct Restorer(DMatrix<f64>);
 
-impl Totals {
+impl Restorer {
     /// None if some constant changes no sum.
     pub(super) fn new(matrix: &BlockMatrix) -> Option<Self> {
         let (count, width) = (matrix.numbering().species, matrix.stages * matrix.stages);

@@ -65,6 +65,7 @@ pub struct Volume {
 
 /// What holds for the species of a volume on the boundary of the mesh.
 #[doc(hidden)]
+#[derive(Clone, Copy)]
 pub struct Walls {
     pub kernel: Kernel,
     /// For each species, its value there if that is fixed.

@@ -172,7 +172,7 @@ impl<'a> Slab<'a> {
         costs: &mut Costs,
     ) -> Result<Candidate<'a>> {
         let Self { mut setup, fixed, groups, pieces, misfit, dying } = self;
-        let (previous, last_trends) =
+        let [previous, last_trends] =
             timed(&mut costs.seconds.assembly, || take_over(&setup, before))?;
         let (method, lengthening) =
             (setup.method, setup.space.geometry.band.duration() / last_duration);
@@ -281,7 +281,7 @@ fn nodes_of(space: &Space, elements: Vec<usize>) -> Vec<u32> {
 }
 
 /// Each species' values on the new slab's nodes where it lives, and its trend there if it has one.
-fn take_over(setup: &Setup, before: &State) -> Result<(Vec<Vec<f64>>, Vec<Vec<f64>>)> {
+fn take_over(setup: &Setup, before: &State) -> Result<[Vec<Vec<f64>>; 2]> {
     let mut all = before.transfer(setup.method, &setup.space)?;
     for (Filled { volume, state }, region) in before.volumes.iter().zip(&setup.volumes) {
         let places = [0, before.values.len()]
@@ -292,7 +292,7 @@ fn take_over(setup: &Setup, before: &State) -> Result<(Vec<Vec<f64>>, Vec<Vec<f6
             .for_each(|(place, own)| all[place] = own);
     }
     let trends = all.split_off(before.values.len());
-    Ok((all, trends))
+    Ok([all, trends])
 }
 
 /// How much each species would rise over this slab if it went on as in the last, where the trend tells that.

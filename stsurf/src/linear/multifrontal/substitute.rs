@@ -10,7 +10,7 @@ use crate::numeric::{Isa, vectorized};
 const BLOCK: usize = 4;
 
 /// A subtree with its factors and its pivots' part of the vector.
-type Share<'a, E> = (&'a Front, &'a [E], &'a mut [f64]);
+type Subtree<'a, E> = (&'a Front, &'a [E], &'a mut [f64]);
 
 impl<E: Entry> Multifrontal<E> {
     fn share_out<'a>(
@@ -18,7 +18,7 @@ impl<E: Entry> Multifrontal<E> {
         fronts: &[usize],
         mut factors: &'a [E],
         mut vector: &'a mut [f64],
-    ) -> Vec<Share<'a, E>> {
+    ) -> Vec<Subtree<'a, E>> {
         let share = |&front: &usize| {
             let front = &self.layout.tree().fronts[front];
             let factors = factors

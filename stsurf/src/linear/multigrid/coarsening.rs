@@ -1,6 +1,6 @@
 //! The coarser spaces: first the linear functions, then smoothed aggregates (Vaněk, Mandel and Brezina).
 
-use super::sparse::{Rows, Sparse};
+use super::sparse::{ByRows, Sparse};
 use crate::linear::{Layout, Stack};
 use crate::numeric::Vector;
 

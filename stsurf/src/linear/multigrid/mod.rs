@@ -12,7 +12,7 @@ use std::sync::Arc;
 use coarsening::{Coarsening, Member};
 use rayon::prelude::*;
 pub(super) use shell::Shell;
-use sparse::{Rows, Sparse, dot};
+use sparse::{ByRows, Sparse, dot};
 
 use super::multifrontal::Multifrontal;
 use super::{BlockMatrix, Factors, Layout, Pattern, Places};
@@ -24,13 +24,13 @@ const COARSEST: usize = 3000;
 const ROWS_PER_TASK: usize = 8192;
 
 pub(super) struct Multigrid {
-    finest: Level<BlockMatrix>,
+    finest: Rung<BlockMatrix>,
     shell: Multifrontal<f32>,
     /// Those of the [`Shell`].
     near: Vec<(usize, bool)>,
 }
 
-struct Level<M> {
+struct Rung<M> {
     matrix: M,
     /// For each row: about one over the diagonal, and the places in it of the first column of its task,
     /// of the diagonal and of the first column beyond its task.
@@ -41,13 +41,13 @@ struct Level<M> {
 }
 
 enum Coarser {
-    Level(Box<Level<Sparse>>),
+    Rung(Box<Rung<Sparse>>),
     Factored(Multifrontal<f64>),
     /// The smoother suffices.
     Nothing,
 }
 
-impl Rows for BlockMatrix {
+impl ByRows for BlockMatrix {
     fn height(&self) -> usize {
         self.layout.pattern.nodes()
     }
@@ -68,7 +68,7 @@ impl Multigrid {
         let mut values = near.layout.zeros(1);
         values.iter_mut().zip(&near.entries).for_each(|(value, &entry)| *value = whole[entry]);
         let shell = Multifrontal::new(&BlockMatrix::single(near.layout.clone(), 1, values));
-        let finest = Level::new(matrix, coarsening::linear(&layout, stack), &layout);
+        let finest = Rung::new(matrix, coarsening::linear(&layout, stack), &layout);
 
         Some(Self { finest, shell, near: near.nodes.clone() })
     }
@@ -97,7 +97,7 @@ impl Factors for Multigrid {
     }
 }
 
-fn diagonal(matrix: &impl Rows) -> Vec<f64> {
+fn diagonal(matrix: &impl ByRows) -> Vec<f64> {
     let of_row = |row: usize| {
         let (columns, values) = matrix.row(row);
         columns.binary_search(&(row as u32)).map_or(0.0, |slot| values[slot])
@@ -105,7 +105,7 @@ fn diagonal(matrix: &impl Rows) -> Vec<f64> {
     (0..matrix.height()).map(of_row).collect()
 }
 
-impl<M: Rows> Level<M> {
+impl<M: ByRows> Rung<M> {
     fn new(matrix: M, (interpolation, members): Coarsening, finest: &Layout) -> Self {
         let restriction = interpolation.transposed();
         let coarser =
@@ -129,7 +129,7 @@ impl<M: Rows> Level<M> {
         let mut coarse = vec![0.0; self.restriction.height()];
         self.restriction.add_product(1.0, &defect, &mut coarse);
         match &self.coarser {
-            Coarser::Level(level) => coarse = level.cycle(&coarse),
+            Coarser::Rung(level) => coarse = level.cycle(&coarse),
             Coarser::Factored(factors) => factors.apply(&mut coarse),
             Coarser::Nothing => {}
         }
@@ -175,7 +175,7 @@ impl Coarser {
         }
         if members.len() > COARSEST {
             let coarsening = coarsening::aggregates(&matrix, &diagonal(&matrix), members);
-            return Self::Level(Box::new(Level::new(matrix, coarsening, finest)));
+            return Self::Rung(Box::new(Rung::new(matrix, coarsening, finest)));
         }
         let places = Places {
             dimension: finest.places.dimension,

@@ -21,7 +21,7 @@ pub(super) struct RowSums {
 }
 
 /// A square or oblong matrix by its rows.
-pub(super) trait Rows: Sync {
+pub(super) trait ByRows: Sync {
     fn height(&self) -> usize;
 
     /// Its columns and its values.
@@ -130,7 +130,7 @@ impl Sparse {
     }
 }
 
-impl Rows for Sparse {
+impl ByRows for Sparse {
     fn height(&self) -> usize {
         self.starts.len() - 1
     }
