@@ -1,19 +1,18 @@
-"""Times stsurf and ngsxfem side by side on two threads, and prints a Markdown table.
+"""Times stsurf and its two rivals side by side on two threads, and prints Markdown tables.
 
-`./run` installs ngsxfem and calls this. Use a quiet machine, and compare within one run only.
+`./run` installs them and calls this. Use a quiet machine, and compare within one run only.
 """
 
 import argparse
 import json
-import subprocess
 import sys
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
-HERE = Path(__file__).resolve().parent
+import fitted
+from timing import Result, fastest, output, show
+
 PHASES = ("geometry", "assembly", "solve", "total")
-Result = dict[str, Any]
 
 
 @dataclass(frozen=True)
@@ -45,16 +44,6 @@ ROWS = (
 NUMBERS = range(1, len(ROWS) + 1)
 
 
-def output(command: list[str]) -> str:
-    return subprocess.run(command, cwd=HERE, check=True, stdout=subprocess.PIPE, text=True).stdout
-
-
-def fastest(commands: list[list[str]]) -> Result:
-    """Each program times itself, which leaves out its start and any compilation."""
-    results: list[Result] = [json.loads(output([*command, "--no-errors"])) for command in commands]
-    return min(results, key=lambda result: float(result["seconds"]["total"]))
-
-
 def errors(command: list[str]) -> str:
     """From a run of its own, since measuring them takes time."""
     result = json.loads(output(command))
@@ -67,37 +56,39 @@ def cells(result: Result) -> list[str]:
     return [*(f"{result['seconds'][phase]:.2f}" for phase in PHASES), str(result["peak_megabytes"])]
 
 
-def show(*columns: str) -> None:
-    print("|", " | ".join(columns), "|", flush=True)
-
-
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument(
-        "--row", type=int, choices=NUMBERS, action="append", help="default: all"
-    )
-    parser.add_argument(
-        "--no-errors", action="store_true", help="skip the runs that measure errors"
-    )
-    arguments = parser.parse_args()
-
-    output(["cargo", "build", "--release", "--package", "stsurf-examples"])
-    metadata = json.loads(output(["cargo", "metadata", "--format-version=1", "--no-deps"]))
-    programs = Path(metadata["target_directory"]) / "release"
-
+def against_ngsxfem(programs: Path, numbers: list[int], has_errors: bool) -> None:
     header = ("case", "code", *PHASES, "MB", "error", "ratio")
     show(*header)
     show(*["-"] * len(header))
-    for number in arguments.row or NUMBERS:
+    for number in numbers:
         row = ROWS[number - 1]
         ours = [str(programs / row.case), "--json", *row.flags()]
         peer = [sys.executable, row.peer, f"--case={row.case}", *row.flags()]
         theirs, mine = fastest([peer, [*peer, "--jit"]]), fastest([ours, ours])
-        # The time is that of the defaults, and the error that of the method which the peer has.
-        error = ["", ""] if arguments.no_errors else [errors(peer), errors([*ours, "--paper"])]
+        error = [errors(peer), errors(ours)] if has_errors else ["", ""]
         ratio = theirs["seconds"]["total"] / mine["seconds"]["total"]
         show(f"{row.case}, k = {row.order}", "ngsxfem", *cells(theirs), error[0], "")
         show("", "stsurf", *cells(mine), error[1], f"**{ratio:.1f}**")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--row", type=int, choices=NUMBERS, action="append", help="default: all")
+    parser.add_argument(
+        "--no-errors", action="store_true", help="skip the runs that measure errors"
+    )
+    parser.add_argument("--fitted", action="store_true", help="only against fitted elements")
+    arguments = parser.parse_args()
+
+    output(["cargo", "build", "--release", "--workspace", "--bins"])
+    metadata = json.loads(output(["cargo", "metadata", "--format-version=1", "--no-deps"]))
+    programs = Path(metadata["target_directory"]) / "release"
+
+    if not arguments.fitted:
+        against_ngsxfem(programs, arguments.row or list(NUMBERS), not arguments.no_errors)
+    if not arguments.row:
+        print()
+        fitted.compare(programs, programs.parent / "fitted.svg")
 
 
 if __name__ == "__main__":

@@ -54,7 +54,8 @@ fn the_solvers_agree() {
             iterative.work,
             direct.work
         );
-        assert_close(iterative.errors.unwrap().energy, direct.errors.unwrap().energy, 1e-7);
+        // The iteration stops at a small fraction of the error.
+        assert_close(iterative.errors.unwrap().energy, direct.errors.unwrap().energy, 1e-4);
     }
     check::<TwistingTorus>(method(2, 6, 16).end(0.125).beta(0.5));
     check::<MovingCircle>(method(1, 16, 16).xi1(1.0));
@@ -95,4 +96,26 @@ fn a_matrix_that_does_not_change_is_factored_once() {
     let factorizations =
         |drift| stsurf::solve(Resting { drift }, &method(3, 8, 10)).unwrap().work.factorizations;
     assert_eq!([0.0, 1.0].map(factorizations), [1, 10]);
+}
+
+#[test]
+fn a_steady_matrix_is_assembled_once() {
+    plane!(Steady: param μ = 1;  φ = |(x, y)| - 0.6;  u0 = x;);
+    let mut simulation = Simulation::new(Steady::default(), &method(2, 8, 10)).unwrap();
+    let mut points_of = |mu: f64, dt: f64| {
+        let before = simulation.report().work.points;
+        simulation.problem_mut().mu = mu;
+        simulation.step_by(dt).unwrap();
+        simulation.report().work.points > before
+    };
+    let steps = [(1.0, 0.125), (1.0, 0.125), (2.0, 0.125), (2.0, 0.125), (2.0, 0.25)];
+    assert_eq!(steps.map(|(mu, dt)| points_of(mu, dt)), [true, false, true, false, true]);
+}
+
+#[test]
+fn an_iteration_that_stops_early_keeps_the_mass() {
+    let settings = method(2, 6, 16).end(0.25).conservative(true).solver(Solver::Iterative);
+    let report = solved::<TorusWithMass>(&settings);
+    assert!(report.work.iterations <= 8 * report.slabs as u64, "{:?}", report.work);
+    assert_close(end(&report).mass, report.history[0].mass, 1e-13);
 }

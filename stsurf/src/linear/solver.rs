@@ -265,20 +265,20 @@ mod tests {
 
     const SWEEPING: Approach = Approach::Sweeps { insists: false };
 
-    /// A chain of 200 nodes with two unknowns each. `entry` takes a row and a column.
-    fn chain(entry: impl Fn(usize, usize) -> f64) -> BlockMatrix {
+    /// A chain of nodes with two unknowns each. `entry` takes a row and a column.
+    fn chain(nodes: u32, entry: impl Fn(usize, usize) -> f64) -> BlockMatrix {
         let (pattern, _) = Pattern::new(
-            200,
-            &(0..199).flat_map(|i| [i, i + 1]).collect::<Vec<_>>(),
-            (398, [2, 2]),
+            nodes as usize,
+            &(0..nodes - 1).flat_map(|i| [i, i + 1]).collect::<Vec<_>>(),
+            (2 * nodes as usize - 2, [2, 2]),
         );
-        let positions = (0..200).map(|i| Vector([f64::from(i), 0.0, 0.0])).collect();
+        let positions = (0..nodes).map(|i| Vector([f64::from(i), 0.0, 0.0])).collect();
         let places =
-            Places { dimension: 2, positions, supports: (0..200).map(|i| [i; 4]).collect() };
+            Places { dimension: 2, positions, supports: (0..nodes).map(|i| [i; 4]).collect() };
         let layout = Layout::new(pattern, places, 2, Arc::default());
         let mut values = layout.zeros(2);
-        let pairs =
-            (0..200).flat_map(|i| layout.pattern.row(i).iter().map(move |&j| (i, j as usize)));
+        let pairs = (0..nodes as usize)
+            .flat_map(|i| layout.pattern.row(i).iter().map(move |&j| (i, j as usize)));
         for ((i, j), block) in pairs.zip(values.chunks_mut(4)) {
             (0..4).for_each(|k| block[k] = entry(2 * i + k / 2, 2 * j + k % 2));
         }
@@ -287,7 +287,7 @@ mod tests {
 
     /// The approach that gave the solution, and the number of factorizations up to it.
     fn solved(matrix: BlockMatrix, approach: Approach) -> (Approach, u64) {
-        let exact: Vec<f64> = (0..400).map(|i| f64::from(i).sin()).collect();
+        let exact: Vec<f64> = (0..matrix.size()).map(|i| (i as f64).sin()).collect();
         let (right, mut system) = (matrix.product(&exact), System::new(matrix, approach));
         let found = system.solve(&right, 0.0).unwrap();
         assert!(found.iter().zip(exact).all(|(found, exact)| (found - exact).abs() < 1e-9));
@@ -297,7 +297,7 @@ mod tests {
     #[test]
     fn each_approach_solves_a_dominant_matrix() {
         for approach in [SWEEPING, Approach::Multifrontal, Approach::Pivoting] {
-            let matrix = chain(|i, j| if i == j { 9.0 } else { ((7 * i + j) as f64).cos() });
+            let matrix = chain(200, |i, j| if i == j { 9.0 } else { ((7 * i + j) as f64).cos() });
             assert_eq!(solved(matrix, approach), (approach, 1));
         }
     }
@@ -310,23 +310,24 @@ mod tests {
             (true, true) => 1.0,
             (true, false) => (j as f64 - i as f64) * 1.04f64.powi(i as i32 / 2),
         };
-        assert_eq!(solved(chain(crossed), SWEEPING), (Approach::Multifrontal, 2));
+        assert_eq!(solved(chain(200, crossed), SWEEPING), (Approach::Multifrontal, 2));
     }
 
-    /// A front with an odd number of nodes is singular, so rows must cross between fronts.
+    /// A front with an odd number of nodes is singular, so rows must cross between fronts. GMRES makes
+    /// up for a few such fronts, but not for hundreds.
     #[test]
     fn the_pivoting_lu_takes_over_from_the_whole_one() {
         let swaps = |i: usize, j: usize| {
             if i / 2 != j / 2 && i % 2 == j % 2 { 1.0 + (i % 7) as f64 / 100.0 } else { 0.0 }
         };
-        assert_eq!(solved(chain(swaps), Approach::Multifrontal), (Approach::Pivoting, 2));
-        assert_eq!(solved(chain(swaps), SWEEPING), (Approach::Pivoting, 3));
+        assert_eq!(solved(chain(4000, swaps), Approach::Multifrontal), (Approach::Pivoting, 2));
+        assert_eq!(solved(chain(4000, swaps), SWEEPING), (Approach::Pivoting, 3));
     }
 
     #[test]
     fn a_singular_or_undefined_matrix_is_an_error() {
         for bad in [0.0, f64::NAN] {
-            let matrix = chain(|i, j| if i == 77 { bad } else { f64::from(i == j) });
+            let matrix = chain(200, |i, j| if i == 77 { bad } else { f64::from(i == j) });
             assert!(System::new(matrix, SWEEPING).solve(&[1.0; 400], 0.0).is_err());
         }
     }

@@ -111,7 +111,12 @@ fn newton_converges_quadratically_and_reuse_saves_factorizations() {
         reusing.work.factorizations < fresh.work.factorizations
             && fresh.work.factorizations == fresh.work.newton_steps
     );
-    assert_close(reusing.history[2].mass, fresh.history[2].mass, 1e-10);
+    // With old factors it stops at a small fraction of the error.
+    assert_close(
+        reusing.history[2].mass,
+        fresh.history[2].mass,
+        1e-4 * reusing.estimated_error.space,
+    );
 }
 
 #[test]
