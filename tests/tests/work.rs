@@ -18,7 +18,7 @@ fn assert_work<P: Problem>(settings: Settings, expected: [u64; 5]) {
 fn the_benchmarks_rows_take_this_much_work() {
     assert_work::<MovingCircle>(
         method(1, 128, 128).end(0.125),
-        [23_832, 225_968, 407_976, 33_749_602, 0],
+        [23_832, 213_568, 407_976, 33_749_602, 0],
     );
     assert_work::<MovingCircle>(
         method(3, 64, 64).end(0.125),
@@ -26,19 +26,19 @@ fn the_benchmarks_rows_take_this_much_work() {
     );
     assert_work::<TwistingTorus>(
         method(1, 16, 64).end(1.0 / 16.0),
-        [53_450, 1_020_980, 791_396, 1_592_472_739, 0],
+        [53_450, 757_540, 791_396, 434_013_526, 17],
     );
     assert_work::<TwistingTorus>(
         method(2, 8, 32).end(1.0 / 16.0),
-        [6_454, 495_848, 2_681_532, 1_132_525_473, 26],
+        [6_454, 495_848, 2_681_532, 1_132_525_473, 18],
     );
     assert_work::<TwistingTorus>(
         method(3, 8, 32).end(1.0 / 32.0),
-        [3_226, 746_420, 12_621_312, 7_432_603_256, 16],
+        [3_226, 578_668, 12_621_312, 7_432_603_256, 15],
     );
     assert_work::<MergingSpheres>(
         method(1, 8, 32).end(0.25),
-        [109_776, 2_200_532, 1_555_040, 2_140_426_204, 0],
+        [109_776, 1_737_552, 1_555_040, 609_325_088, 30],
     );
 }
 

@@ -50,8 +50,7 @@ pub(crate) fn simplex_rule(dimension: usize, count: usize) -> Vec<(Vector, f64)>
 }
 
 /// Exact to this degree. In a tetrahedron it takes the symmetric rules of Walkington and Keast where they
-/// apply, which have half the points of `simplex_rule`. That with four points for the degree 2 leaves the
-/// stabilization too little rank at a corner of Γ.
+/// apply, which have half the points of `simplex_rule`.
 pub(crate) fn lean_simplex_rule(dimension: usize, degree: usize) -> Vec<(Vector, f64)> {
     // Three barycentric coordinates of one point of each orbit, and its weight.
     let orbits: &[([f64; 3], f64)] = match (dimension, degree) {

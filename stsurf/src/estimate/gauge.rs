@@ -27,7 +27,8 @@ const LARGEST: f64 = 1e3;
 
 /// See [`Gauges::slacks`].
 const ALGEBRAIC: f64 = 0.02;
-const MOST_SLACK: f64 = 2e-6;
+/// The least that is not rounding, and the most.
+const SLACKS: [f64; 2] = [1e-14, 2e-6];
 
 #[derive(Clone, Default)]
 pub(crate) struct Gauges {
@@ -154,7 +155,7 @@ impl Gauges {
         let slack = |own: &Gauge| {
             let slack =
                 (ALGEBRAIC * share.min(1.0) * own.unresolved / own.size).log2().round().exp2();
-            if slack > 0.0 { slack.min(MOST_SLACK) } else { 0.0 }
+            if slack > SLACKS[0] { slack.min(SLACKS[1]) } else { 0.0 }
         };
         self.species.iter().map(slack).collect()
     }

@@ -83,10 +83,10 @@ impl Operator {
             .zip(matrix.norms(&defect))
             .map(|(whole, left)| whole / left);
         let gain = gains.fold(f64::INFINITY, f64::min);
-        if gain < 1.0 {
-            return self.solve([right, &[]], tolerance, work);
-        }
-        let change = self.solve([&defect, &[]], (gain * tolerance).min(LOOSEST), work)?;
+        let change = (gain >= 1.0)
+            .then(|| self.solve([&defect, &[]], (gain * tolerance).min(LOOSEST), work));
+        // With a matrix that is nearly singular, the rounding in a small defect may have no solution.
+        let Some(Ok(change)) = change else { return self.solve([right, &[]], tolerance, work) };
         guess.iter_mut().zip(change).for_each(|(own, change)| *own += change);
         Ok(guess)
     }
