@@ -38,7 +38,7 @@ pub(crate) enum Approach {
 impl Approach {
     /// The faster one for a stack with so many unknowns.
     pub(crate) fn for_stack(dimension: usize, unknowns: usize) -> Self {
-        const LEAST_FOR_MULTIGRID: usize = 12_000;
+        const LEAST_FOR_MULTIGRID: usize = 4_000;
         if dimension == 3 && unknowns >= LEAST_FOR_MULTIGRID {
             Self::Multigrid
         } else {
