@@ -293,7 +293,8 @@ impl Definition {
 }
 
 impl Volume {
-    /// What it is called in messages and in the names of files.
+    /// What its files are called.
+    #[cfg(feature = "cli")]
     pub(crate) fn name(&self) -> &'static str {
         if self.is_inside { "inside" } else { "outside" }
     }
