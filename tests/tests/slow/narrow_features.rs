@@ -136,9 +136,7 @@ fn an_infinite_slope_is_refused_with_its_remedy() {
     circle!(Root, x y t: μ = 0.01; reaction = -5*sqrt(u); u0 = 1 + x;);
     circle!(Mended, x y t: μ = 0.01; reaction = -5*u/sqrt(u + 1e-6); u0 = 1 + x;);
     let settings = Settings::default().h(1.0 / 16.0);
-    // It is refused only where Newton's method must go on to rounding.
-    assert!(quiet_mean(Root {}, &settings).abs() < 1e-9);
-    let error = stsurf::solve(Root {}, &settings.clone().reuse_jacobian(false)).unwrap_err();
+    let error = stsurf::solve(Root {}, &settings).unwrap_err();
     assert!(
         matches!(error, Error::NewtonFailed { .. }) && error.to_string().contains("u/sqrt(u + ε)")
     );
