@@ -96,15 +96,15 @@ fn equations<'s>(
     let [initial, solution] = [initial, solution].map(|own| kernels.add(&own.outputs, Use::Often));
     let required = kernels.add(&required.outputs, Use::Seldom);
     quote! {
-            species: &[#(#species),*],
-            has_local_data: #has_local_data,
-    is_steady: #is_steady,
-            fixed: #fixed,
-            flow: #flow,
-            initial: #initial,
-            solution: #solution,
-            required: #required,
-        }
+        species: &[#(#species),*],
+        has_local_data: #has_local_data,
+        is_steady: #is_steady,
+        fixed: #fixed,
+        flow: #flow,
+        initial: #initial,
+        solution: #solution,
+        required: #required,
+    }
 }
 
 /// `common` has the members that its table shares with that of Γ.

@@ -29,8 +29,7 @@ pub(super) struct Added {
     /// A relative error in time that is only presumed.
     pub(super) doubt: f64,
     pub(super) unresolved: f64,
-    /// That of the trace of a species of a volume.
-    pub(super) in_trace: f64,
+
     /// The rate at which the rest of u decays without the reactions.
     pub(super) damping: f64,
 }
@@ -206,7 +205,7 @@ impl Added {
             passing: passing(from_bend),
             doubt: doubt(degree, reading, kinetics),
             unresolved,
-            in_trace: kinetics.layers[place].in_trace,
+
             damping,
         }
     }

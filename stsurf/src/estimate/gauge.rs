@@ -235,8 +235,10 @@ impl Gauges {
                 })
                 .collect();
             // A u0 seldom fits the outflow, and no mesh resolves the layer that starts then.
-            for own in added.iter_mut().filter(|_| elapsed > 0.999 * SETTLING) {
-                own.passing[0] = own.passing[0].max(own.in_trace);
+            for (own, layer) in
+                added.iter_mut().zip(&kinetics.layers).filter(|_| elapsed > 0.999 * SETTLING)
+            {
+                own.passing[0] = own.passing[0].max(layer.in_trace);
             }
             self.carry(group, kinetics, &added, reading, has_settled);
             let has_fronts =

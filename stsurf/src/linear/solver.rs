@@ -127,7 +127,11 @@ impl System {
 
     /// For each species, the norm of a defect that is only the rounding of A x.
     pub(crate) fn rounding(&self, x: &[f64]) -> Vec<f64> {
-        rounding(&self.matrix, &self.magnitudes, x)
+        let terms = match &self.magnitudes {
+            Some(magnitudes) => magnitudes.terms(&self.matrix.norms(x)),
+            None => vec![self.matrix.diagonal_norm(x)],
+        };
+        terms.into_iter().map(|size| ROUNDING * size).collect()
     }
 
     /// What each species' residual is divided by to leave it no unit, given a rough solution.
@@ -195,8 +199,7 @@ impl System {
         let mut previous = f64::INFINITY;
         loop {
             let plain = matrix.defect(right, &values);
-            let (defect, mut rounding) =
-                (weighted(plain.clone()), rounding(matrix, &self.magnitudes, &values));
+            let (defect, mut rounding) = (weighted(plain.clone()), self.rounding(&values));
             rounding.iter_mut().zip(&weights).for_each(|(own, weight)| *own *= weight);
             let (residual, target) =
                 (norm(&defect), norm(&rounding).max(tolerance.max(ROUNDING) * size));
@@ -232,14 +235,6 @@ impl System {
             previous = residual;
         }
     }
-}
-
-fn rounding(matrix: &BlockMatrix, magnitudes: &Option<Magnitudes>, x: &[f64]) -> Vec<f64> {
-    let terms = match magnitudes {
-        Some(magnitudes) => magnitudes.terms(&matrix.norms(x)),
-        None => vec![matrix.diagonal_norm(x)],
-    };
-    terms.into_iter().map(|size| ROUNDING * size).collect()
 }
 
 impl BlockMatrix {

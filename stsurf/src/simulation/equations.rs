@@ -33,8 +33,10 @@ pub(super) struct Start<'a> {
     pub(super) numbers: &'a [f64],
     /// For each species, whether its equation keeps it at zero or above; or empty.
     pub(super) are_positive: &'a [bool],
-    /// For each species, how much it is likely to rise over the slab, and the relative error that may be left; or empty.
-    pub(super) rises: &'a [Vec<f64>],
+    /// Each species' trend in the last slab if it is likely to go on, or empty; and this slab's length over that one's.
+    pub(super) trends: &'a [Vec<f64>],
+    pub(super) lengthening: f64,
+    /// For each species, the relative error that may be left; or empty.
     pub(super) slacks: &'a [f64],
 }
 
@@ -44,12 +46,15 @@ impl Start<'_> {
         let stages = setup.method.stages();
         let of_species = |&own: &usize| {
             let values = setup.region(setup.home(own).0).space.extend(&self.values[own]);
-            let (rises, mut guess) =
-                (self.rises.get(own).map_or(&[][..], Vec::as_slice), Vec::new());
+            let (trends, mut guess) =
+                (self.trends.get(own).map_or(&[][..], Vec::as_slice), Vec::new());
             for (node, value) in values.into_iter().enumerate() {
                 // A larger one belongs to a transient that does not go on, and could cross zero.
-                let rise =
-                    rises.get(node).filter(|own| own.abs() < 0.5 * value.abs()).unwrap_or(&0.0);
+                let rise = trends
+                    .get(node)
+                    .map(|trend| 2.0 * self.lengthening * trend)
+                    .filter(|own| own.abs() < 0.5 * value.abs())
+                    .unwrap_or(0.0);
                 guess.extend(setup.method.in_time.nodes.iter().map(|phase| value + phase * rise));
             }
             guess

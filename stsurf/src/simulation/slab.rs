@@ -176,7 +176,8 @@ impl<'a> Slab<'a> {
             timed(&mut costs.seconds.assembly, || take_over(&setup, before))?;
         let (method, lengthening) =
             (setup.method, setup.space.geometry.band.duration() / last_duration);
-        let rises = rises(method, &last_trends, lengthening);
+        // Only at the degree 1 is the trend a slope.
+        let goes_on = method.degrees.time == 1 && lengthening < MOST_LENGTHENING;
         let [mut values, mut trends] = [(); 2].map(|()| vec![Vec::new(); previous.len()]);
         let mut species = vec![Solved::default(); previous.len()];
         let (mut last_factors, mut corrections) = (std::mem::take(factors).into_iter(), Vec::new());
@@ -185,7 +186,8 @@ impl<'a> Slab<'a> {
                 equations.group,
                 Start {
                     values: &previous,
-                    rises: &rises,
+                    trends: if goes_on { &last_trends } else { &[] },
+                    lengthening,
                     numbers: &before.numbers,
                     are_positive,
                     slacks,
@@ -293,13 +295,6 @@ fn take_over(setup: &Setup, before: &State) -> Result<[Vec<Vec<f64>>; 2]> {
     }
     let trends = all.split_off(before.values.len());
     Ok([all, trends])
-}
-
-/// How much each species would rise over this slab if it went on as in the last, where the trend tells that.
-fn rises(method: &Method, trends: &[Vec<f64>], lengthening: f64) -> Vec<Vec<f64>> {
-    let of_species = |own: &Vec<f64>| own.iter().map(|trend| 2.0 * lengthening * trend).collect();
-    let is_slope = method.degrees.time == 1 && lengthening < MOST_LENGTHENING;
-    trends.iter().filter(|_| is_slope).map(of_species).collect()
 }
 
 /// The coefficient of the next Legendre polynomial in time, from the trends of two slabs. The later
