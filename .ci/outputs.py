@@ -41,12 +41,18 @@ def read_frame(path: Path) -> tuple[Any, dict[str, Any], float]:
     return vtk_to_numpy(grid.GetPoints().GetData()), named, measure
 
 
-def check_frames(folder: Path, program: str, flags: str, names: str, tolerance: float) -> None:
+def written(folder: Path, program: str, flags: str, series: str) -> list[tuple[Any, Any]]:
+    """Runs a program, and gives each frame of a series with its row of the history."""
     result = run(program, *flags.split(), "--out", str(folder))
     assert result.returncode == 0, result.stderr
     history = list(csv.DictReader((folder / "history.csv").read_text().splitlines()))
-    frames = list(ElementTree.parse(folder / "solution.pvd").iter("DataSet"))
-    for frame, record in zip(frames, history, strict=True):
+    frames = ElementTree.parse(folder / f"{series}.pvd").iter("DataSet")
+    return list(zip(frames, history, strict=True))
+
+
+def check_frames(folder: Path, program: str, flags: str, names: str, tolerance: float) -> None:
+    frames = written(folder, program, flags, "solution")
+    for frame, record in frames:
         points, arrays, measure = read_frame(folder / frame.attrib["file"])
         assert float(frame.attrib["timestep"]) == float(record["time"])
         assert abs(measure / float(record["area"]) - 1) < tolerance, (flags, measure, record)
@@ -67,11 +73,8 @@ def check_frames(folder: Path, program: str, flags: str, names: str, tolerance: 
 
 def check_volume(folder: Path, program: str, flags: str, side: str, size: float) -> None:
     """The frames of a volume whose size is known and constant, with the species c."""
-    result = run(program, *flags.split(), "--out", str(folder))
-    assert result.returncode == 0, result.stderr
-    history = list(csv.DictReader((folder / "history.csv").read_text().splitlines()))
-    frames = list(ElementTree.parse(folder / f"{side}.pvd").iter("DataSet"))
-    for frame, record in zip(frames, history, strict=True):
+    frames = written(folder, program, flags, side)
+    for frame, record in frames:
         points, arrays, measure = read_frame(folder / frame.attrib["file"])
         assert abs(measure / size - 1) < 0.02, (flags, measure)
         assert len(np.unique(points, axis=0)) == len(points)

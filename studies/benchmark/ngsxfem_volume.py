@@ -119,16 +119,8 @@ def solve(args: argparse.Namespace) -> dict[str, Any]:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    add = parser.add_argument
-    add("--case", choices=DIMENSIONS, required=True)
-    add("--order", type=int, default=1, help="degree k in space and time, geometry included")
-    add("--h", type=float, required=True, help="mesh size")
-    add("--dt", type=float, required=True, help="time step")
-    add("--end", type=float, default=0.5, help="final time")
-    add("--threads", type=int, default=1)
-    add("--no-errors", dest="errors", action="store_false", help="skip the error measure")
-    add("--jit", action="store_true", help="compile the coefficients to C++ (needs g++)")
+    parser = peer.shared_flags(__doc__, DIMENSIONS)
+    parser.set_defaults(end=0.5)
     peer.report(solve, parser.parse_args())
 
 
