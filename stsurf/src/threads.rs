@@ -72,15 +72,3 @@ fn has_global_pool() -> bool {
         ThreadPoolBuilder::new().build_global().err().is_none_or(|error| error.source().is_none())
     })
 }
-
-/// In parallel only inside a pool: a mesh is read before a run has chosen its own.
-pub(crate) fn sort_by<T: Send>(
-    items: &mut [T],
-    order: impl Fn(&T, &T) -> std::cmp::Ordering + Sync,
-) {
-    if rayon::current_thread_index().is_some() {
-        rayon::slice::ParallelSliceMut::par_sort_unstable_by(items, order);
-    } else {
-        items.sort_unstable_by(order);
-    }
-}

@@ -12,7 +12,7 @@ use super::parts::{Packing, Part, Parts};
 use super::transport::{Transport, TransportSums, Transports};
 use super::twins::Twins;
 use crate::error::Result;
-use crate::geometry::{Batch, End};
+use crate::geometry::{Batch, End, Variation};
 use crate::numeric::{Buffer, Lanes};
 use crate::problem::{Block, Model, Unknown};
 use crate::settings::Form;
@@ -295,27 +295,38 @@ impl Worker<'_, '_> {
             return Ok(());
         }
         let has_products = terms().any(|(_, place)| matches!(place, Place::Rows(_)));
-        batch.for_each(&context.space.geometry, integral.rule, elements.iter().copied(), |batch| {
-            self.findings.points += batch.count * batch.points.len();
-            self.evaluation.start((context, model), integral, unknowns, batch)?;
-            self.products.start(batch, integral.region, has_products);
-            let mut sums = sums.iter_mut();
-            for (term, &place) in terms() {
-                if let Term::Transport(block, role) = *term
-                    && let Some(sums) = sums.next()
-                {
-                    self.evaluation.prepare(context, batch, block)?;
-                    sums.add(
-                        batch,
-                        &self.evaluation.coefficients,
-                        role,
-                        &context.space.geometry.band,
-                    );
+        let has_matrices = terms().any(|(term, _)| term.is_matrix());
+        let variation = match (integral.is_steady, has_matrices) {
+            (true, _) => Variation::Nothing,
+            (false, false) if context.is_steady() => Variation::Data,
+            _ => Variation::Geometry,
+        };
+        batch.for_each_varying(
+            &context.space.geometry,
+            (integral.rule, variation),
+            elements.iter().copied(),
+            &mut |batch| {
+                self.findings.points += batch.count * batch.points.len();
+                self.evaluation.start((context, model), integral, unknowns, batch)?;
+                self.products.start(batch, integral.region, has_products);
+                let mut sums = sums.iter_mut();
+                for (term, &place) in terms() {
+                    if let Term::Transport(block, role) = *term
+                        && let Some(sums) = sums.next()
+                    {
+                        self.evaluation.prepare(context, batch, block)?;
+                        sums.add(
+                            batch,
+                            &self.evaluation.coefficients,
+                            role,
+                            &context.space.geometry.band,
+                        );
+                    }
+                    self.add_term(integral, term, place, batch)?;
                 }
-                self.add_term(integral, term, place, batch)?;
-            }
-            Ok(())
-        })
+                Ok(())
+            },
+        )
     }
 
     fn add_term(
@@ -355,22 +366,17 @@ impl Worker<'_, '_> {
             Term::Block(block) if block.has_rate || block.has_gradients() => {
                 evaluation.prepare(context, batch, block)?;
                 let form = form::of_unknown(context.form, context.model.definition, block.test);
-                products.add_block(
-                    batch,
-                    &evaluation.coefficients,
-                    block.has_rate.then_some(&form),
-                    rows,
-                );
+                products.add_block(batch, (block, &evaluation.coefficients), &form, rows);
             }
             Term::Block(&Block { u_v: u_v @ Some(_), .. }) => {
                 evaluation.prepare_loads(batch, u_v, None);
-                products.set_mass(|point| evaluation.loads[point].0);
+                products.set_mass(batch, |point| evaluation.loads[point].0);
                 products.add_mass(batch, 1.0, rows);
             }
             Term::Product(_, share) | Term::SpatialProduct(_, share) => {
                 if !products.has_weighted_mass() {
                     evaluation.prepare_weights(context, integral, batch);
-                    products.set_weighted_mass(|point| evaluation.loads[point].0);
+                    products.set_weighted_mass(batch, |point| evaluation.loads[point].0);
                 }
                 match term {
                     Term::Product(..) => products.add_mass(batch, share, rows),
@@ -383,7 +389,8 @@ impl Worker<'_, '_> {
                 let xi = batch.elements.map(|element| {
                     let transport =
                         transports.map_or(Transport::default(), |own| own[element - self.first]);
-                    form::stabilization(context.form, band.h(element), transport, role)
+                    let travel = form::travel(context.form, band, element, role);
+                    form::stabilization(context.form, [band.h(element), travel], transport, role)
                 });
                 products.add_stabilization(batch, xi, rows);
             }

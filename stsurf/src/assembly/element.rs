@@ -5,13 +5,15 @@ use std::ops::Range;
 use super::Structure;
 use super::form::{self, Coefficients};
 use super::integral::Region;
-use super::products::{Factor, Spatial, Summand, Target, contract};
+use super::products::{Spatial, Summand, Target, contract};
+use super::stiffness::{Multiplier, Spreading, combine};
 use super::twins::Twins;
-use crate::element::MAX_LINE_NODES;
+use crate::element::{MAX_LINE_NODES, Shapes, TILE, Tile, gauss};
 use crate::geometry::Batch;
 use crate::numeric::{LANES, Lanes, Vectors, vectorized};
+use crate::problem::{Block, Diffusion};
 use crate::settings::Form;
-use crate::space::{Method, Rows, Shapes, Space, TILE, Tile};
+use crate::space::{Method, Rows, Space};
 
 /// The buffers of one task. Each call works on the batch last given to `start`.
 pub(super) struct Products<'a> {
@@ -20,11 +22,11 @@ pub(super) struct Products<'a> {
     structure: Option<&'a Structure>,
     /// Those that get the matrices of the batch's elements too.
     pub(super) twins: Twins,
+    /// Unless the batch has them from its deformation.
     shapes: Shapes,
-    /// What is made of the shapes for a product. Each has a buffer, so that none is resized.
-    images: Vec<Tile>,
-    slopes: Vec<Tile>,
-    weighted: Vec<Tile>,
+    multiplier: Multiplier,
+    /// On the reference simplex.
+    fluxes: Vec<Vectors>,
     loads: Vec<Tile>,
     stiffness: Spatial,
     mass: Spatial,
@@ -34,23 +36,77 @@ pub(super) struct Products<'a> {
     in_time: [[Lanes; 2]; MAX_LINE_NODES],
     /// What each of a number's values counts for in each lane. At an end only the last does.
     of_numbers: [Lanes; MAX_LINE_NODES + 1],
-    /// For each lane, a block in time: of u v, of the rates, and one to spare.
-    blocks: [Vec<f64>; 3],
+    /// Likewise at each point in time of the assembly of a slab in which nothing changes, with its weight.
+    throughout: Vec<([[Lanes; 2]; MAX_LINE_NODES], f64)>,
+    /// For each lane, a block in time: of u v, and one for other terms.
+    plain: Vec<f64>,
+    other: Vec<f64>,
+    has_plain: bool,
 }
 
-/// Sets each lane's block to a product of each trial and each test function, given their values and rates.
+/// Each stage's value and rate at these phases.
 #[inline(always)]
-fn set_in_time(
+fn in_time(method: &Method, space: &Space, phases: Lanes, jets: &mut [[Lanes; 2]; MAX_LINE_NODES]) {
+    let duration = space.geometry.band.duration();
+    let per_time = if duration > 0.0 { 1.0 / duration } else { 0.0 };
+    for a in 0..method.stages() {
+        let (value, slope) = method.in_time.jet(a, phases);
+        jets[a] = [value, slope * per_time];
+    }
+}
+
+/// Adds to each lane's block a product of each trial and each test function, given their values and rates.
+fn add_in_time(
     stages: &[[Lanes; 2]],
-    block: &mut [f64],
+    blocks: &mut [f64],
     product: impl Fn([f64; 2], [f64; 2]) -> f64,
 ) {
-    let size = stages.len();
-    for (test, [v, v_t]) in stages.iter().enumerate() {
-        for (trial, [u, u_t]) in stages.iter().enumerate() {
-            for lane in 0..LANES {
-                block[(lane * size + test) * size + trial] =
-                    product([u.0[lane], u_t.0[lane]], [v.0[lane], v_t.0[lane]]);
+    #[inline(always)]
+    fn add<const STAGES: usize>(
+        stages: &[[Lanes; 2]],
+        blocks: &mut [f64],
+        product: impl Fn([f64; 2], [f64; 2]) -> f64,
+    ) {
+        let blocks = blocks.as_chunks_mut::<STAGES>().0.as_chunks_mut::<STAGES>().0;
+        for (lane, block) in blocks[..LANES].iter_mut().enumerate() {
+            let jet = |stage: usize| [stages[stage][0].0[lane], stages[stage][1].0[lane]];
+            for test in 0..STAGES {
+                for trial in 0..STAGES {
+                    block[test][trial] += product(jet(trial), jet(test));
+                }
+            }
+        }
+    }
+    match stages.len() {
+        1 => add::<1>(stages, blocks, product),
+        2 => add::<2>(stages, blocks, product),
+        3 => add::<3>(stages, blocks, product),
+        4 => add::<4>(stages, blocks, product),
+        5 => add::<5>(stages, blocks, product),
+        _ => add::<6>(stages, blocks, product),
+    }
+}
+
+/// Adds each node's loads to its row, given each stage's value in each lane.
+fn add_loads<const STAGES: usize>(
+    (space, batch): (&Space, &Batch),
+    loads: &[Lanes],
+    in_time: &[[Lanes; 2]],
+    rows: &mut Rows,
+) {
+    let shapes: [[f64; STAGES]; LANES] =
+        std::array::from_fn(|lane| std::array::from_fn(|stage| in_time[stage][0].0[lane]));
+    for (element, lanes) in batch.runs() {
+        for (&node, loads) in space.nodes.of(element).iter().zip(loads) {
+            let mut sums = [0.0; STAGES];
+            for (load, shapes) in loads.0[lanes.clone()].iter().zip(&shapes[lanes.clone()]) {
+                for stage in 0..STAGES {
+                    sums[stage] += load * shapes[stage];
+                }
+            }
+            let row = &mut rows.row(node)[..STAGES];
+            for stage in 0..STAGES {
+                row[stage] += sums[stage];
             }
         }
     }
@@ -68,48 +124,76 @@ impl<'a> Products<'a> {
             structure,
             twins: Twins::default(),
             shapes: Shapes::default(),
-            images: Vec::new(),
-            slopes: Vec::new(),
-            weighted: Vec::new(),
+            multiplier: Multiplier::default(),
+            fluxes: Vec::new(),
             loads: Vec::new(),
             stiffness: Spatial::default(),
             mass: Spatial::default(),
             is_weighted: false,
             in_time: Default::default(),
             of_numbers: Default::default(),
-            blocks: std::array::from_fn(|_| vec![0.0; LANES * method.stages().pow(2)]),
+            throughout: Vec::new(),
+            plain: vec![0.0; LANES * method.stages().pow(2)],
+            other: vec![0.0; LANES * method.stages().pow(2)],
+            has_plain: false,
         }
     }
 
     /// Terms between numbers alone need no `shapes`.
     pub(super) fn start(&mut self, batch: &Batch, region: Region, needs_shapes: bool) {
-        let Method { in_space, in_time: basis, form, .. } = self.method;
-        let (size, duration) = (basis.len(), self.space.geometry.band.duration());
-        let per_time = if duration > 0.0 { 1.0 / duration } else { 0.0 };
+        let (Self { method, space, .. }, size) = (&*self, self.method.stages());
+        let (method, space) = (*method, *space);
         vectorized(
             &mut self.in_time,
             #[inline(always)]
-            |in_time, _| {
-                for a in 0..size {
-                    let (value, slope) = basis.jet(a, batch.phases);
-                    in_time[a] = [value, slope * per_time];
-                }
-            },
+            |jets, _| in_time(method, space, batch.phases, jets),
         );
+        self.has_plain = false;
         let is_end = matches!(region, Region::End(_));
         for stage in 0..size {
             self.of_numbers[stage] = if is_end { Lanes::ZERO } else { self.in_time[stage][0] };
         }
         (self.of_numbers[size], self.is_weighted) = (Lanes::splat(f64::from(is_end)), false);
-        if !needs_shapes {
-            return;
+        if needs_shapes && !batch.is_repeated && batch.shapes_of(&method.in_space).is_none() {
+            self.shapes.evaluate(&method.in_space, batch.points.iter().map(|own| &own.reference));
         }
-        self.shapes.evaluate(in_space, &batch.points);
-        let [plain, with_rates, _] = &mut self.blocks;
-        set_in_time(&self.in_time[..size], plain, |[u, _], [v, _]| u * v);
-        set_in_time(&self.in_time[..size], with_rates, |u, v| form::in_time(form, u, v));
-        if region == Region::Band {
-            self.set_normal_slopes(batch);
+        if needs_shapes && region == Region::Band {
+            let shapes = batch.shapes_of(&method.in_space).unwrap_or(&self.shapes);
+            self.multiplier.normal_slopes(shapes, &batch.points, &mut self.stiffness);
+        }
+    }
+
+    /// Replaces each lane's block by a product in time. If the batch stands for all times, that is its mean.
+    fn in_time(
+        &mut self,
+        batch: &Batch,
+        mut blocks: Vec<f64>,
+        product: impl Fn([f64; 2], [f64; 2]) -> f64,
+    ) -> Vec<f64> {
+        let (method, space, stages) = (self.method, self.space, self.method.stages());
+        if batch.is_throughout && self.throughout.is_empty() {
+            for (phase, weight) in gauss(stages) {
+                let mut jets = Default::default();
+                in_time(method, space, Lanes::splat(phase), &mut jets);
+                self.throughout.push((jets, weight));
+            }
+        }
+        blocks.fill(0.0);
+        let all = self
+            .throughout
+            .iter()
+            .filter(|_| batch.is_throughout)
+            .map(|(jets, weight)| (jets, *weight));
+        for (jets, weight) in all.chain((!batch.is_throughout).then_some((&self.in_time, 1.0))) {
+            add_in_time(&jets[..stages], &mut blocks, |u, v| weight * product(u, v));
+        }
+        blocks
+    }
+
+    fn set_plain(&mut self, batch: &Batch) {
+        if !std::mem::replace(&mut self.has_plain, true) {
+            let blocks = std::mem::take(&mut self.plain);
+            self.plain = self.in_time(batch, blocks, |[u, _], [v, _]| u * v);
         }
     }
 
@@ -117,41 +201,49 @@ impl<'a> Products<'a> {
     pub(super) fn add_block(
         &mut self,
         batch: &Batch,
-        coefficients: &[Coefficients],
-        of_rate: Option<&Form>,
+        (block, coefficients): (&Block, &[Coefficients]),
+        form: &Form,
         matrix: &mut Rows,
     ) {
-        self.set_stiffness(coefficients);
-        let Some(form) = of_rate else {
-            return self.scatter([(&self.stiffness, &self.blocks[0])], batch, matrix);
+        let (basis, geometry) = (&self.method.in_space, &self.space.geometry);
+        let spreading = Spreading {
+            is_tangential: !geometry.band.is_volume(),
+            is_symmetric: !matches!(block.grad_u_grad_v, Some(Diffusion::Matrix(_))),
+            is_affine: basis.degree == 1 && geometry.deformation.is_none(),
         };
+        let shapes = batch.shapes_of(basis).unwrap_or(&self.shapes);
+        self.multiplier.block(
+            shapes,
+            (&batch.points, coefficients),
+            spreading,
+            &mut self.stiffness,
+        );
+        self.set_plain(batch);
+        if !block.has_rate {
+            return self.scatter([(&self.stiffness, &self.plain)], batch, matrix);
+        }
         // R is the same for all species.
         if !self.is_weighted {
-            self.set_weighted_mass(|point| coefficients[point].time);
+            self.set_weighted_mass(batch, |point| coefficients[point].time);
         }
-        let place = if form.beta == self.method.form.beta { 1 } else { 2 };
-        if place == 2 {
-            set_in_time(&self.in_time[..self.method.stages()], &mut self.blocks[2], |u, v| {
-                form::in_time(form, u, v)
-            });
-        }
-        let (plain, with_rates) = (&self.blocks[0], &self.blocks[place]);
-        self.scatter([(&self.stiffness, plain), (&self.mass, with_rates)], batch, matrix);
+        let blocks = std::mem::take(&mut self.other);
+        self.other = self.in_time(batch, blocks, |u, v| form::in_time(form, u, v));
+        self.scatter([(&self.stiffness, &self.plain), (&self.mass, &self.other)], batch, matrix);
     }
 
     pub(super) fn has_weighted_mass(&self) -> bool {
         self.is_weighted
     }
 
-    pub(super) fn set_weighted_mass(&mut self, weights: impl Fn(usize) -> Lanes) {
-        self.set_mass(weights);
+    pub(super) fn set_weighted_mass(&mut self, batch: &Batch, weights: impl Fn(usize) -> Lanes) {
+        self.set_mass(batch, weights);
         self.is_weighted = true;
     }
 
     /// A share of the mass that was last set.
     pub(super) fn add_mass(&mut self, batch: &Batch, share: f64, matrix: &mut Rows) {
-        let block = if share == 1.0 { 0 } else { self.scale_block([share; LANES]) };
-        self.scatter([(&self.mass, &self.blocks[block])], batch, matrix);
+        self.scale_plain(batch, [share; LANES]);
+        self.scatter([(&self.mass, &self.other)], batch, matrix);
     }
 
     /// A share of that mass for functions of space.
@@ -161,46 +253,19 @@ impl<'a> Products<'a> {
 
     /// With ξ in each lane. The batch must lie in the band.
     pub(super) fn add_stabilization(&mut self, batch: &Batch, xi: [f64; LANES], matrix: &mut Rows) {
-        let block = self.scale_block(xi);
-        self.scatter([(&self.stiffness, &self.blocks[block])], batch, matrix);
+        self.scale_plain(batch, xi);
+        self.scatter([(&self.stiffness, &self.other)], batch, matrix);
     }
 
-    /// Multiplies the block of u v by a factor for each lane, and returns the place of the result.
-    fn scale_block(&mut self, factors: [f64; LANES]) -> usize {
-        let (size, [plain, _, scaled]) = (self.method.stages().pow(2), &mut self.blocks);
-        for ((to, from), factor) in scaled.chunks_mut(size).zip(plain.chunks(size)).zip(factors) {
+    /// Makes the other block that of u v times a factor for each lane.
+    fn scale_plain(&mut self, batch: &Batch, factors: [f64; LANES]) {
+        self.set_plain(batch);
+        let size = self.method.stages().pow(2);
+        for ((to, from), factor) in
+            self.other.chunks_mut(size).zip(self.plain.chunks(size)).zip(factors)
+        {
             to.iter_mut().zip(from).for_each(|(to, from)| *to = factor * from);
         }
-        2
-    }
-
-    /// Makes the stiffness ∫ (n_h·∇u)(n_h·∇v) dy.
-    fn set_normal_slopes(&mut self, batch: &Batch) {
-        let (shapes, count) = (&self.shapes, self.shapes.points);
-        self.slopes.resize(shapes.tiles.len() / shapes.components, Tile::default());
-        vectorized(
-            &mut self.slopes[..],
-            #[inline(always)]
-            |slopes, isa| {
-                for (slopes, shapes) in
-                    slopes.chunks_exact_mut(count).zip(shapes.tiles.chunks_exact(shapes.rows()))
-                {
-                    for (point, points) in batch.points.iter().enumerate() {
-                        let mut slope = Tile::default();
-                        for (axis, row) in shapes[count..].chunks_exact(count).enumerate() {
-                            for i in 0..TILE {
-                                slope[i] =
-                                    slope[i].add_product(&row[point][i], &points.normal[axis], isa);
-                            }
-                        }
-                        slopes[point] = slope;
-                    }
-                }
-            },
-        );
-        let test = Factor { tiles: &self.slopes, stride: count };
-        weigh(test, count, |point| batch.points[point].weight, &mut self.weighted);
-        self.stiffness.set_product(test, Factor { tiles: &self.weighted, stride: count });
     }
 
     /// ∫∫ f v + q·∇v ds dt, given f and q at each point. q counts only if it `has_flux`.
@@ -211,17 +276,16 @@ impl<'a> Products<'a> {
         has_flux: bool,
         load: &mut Rows,
     ) {
-        self.set_loads(terms, has_flux);
-        for (element, lanes) in batch.runs() {
-            for (&node, sums) in self.space.nodes.of(element).iter().zip(self.loads.as_flattened())
-            {
-                for (entry, [in_time, _]) in load.row(node).iter_mut().zip(&self.in_time) {
-                    for lane in lanes.clone() {
-                        *entry += sums.0[lane] * in_time.0[lane];
-                    }
-                }
-            }
-        }
+        self.set_loads(batch, terms, has_flux);
+        let add = match self.method.stages() {
+            1 => add_loads::<1>,
+            2 => add_loads::<2>,
+            3 => add_loads::<3>,
+            4 => add_loads::<4>,
+            5 => add_loads::<5>,
+            _ => add_loads::<6>,
+        };
+        add((self.space, batch), self.loads.as_flattened(), &self.in_time, load);
     }
 
     /// Such a load for each value of a number: a block between that and a species.
@@ -232,7 +296,7 @@ impl<'a> Products<'a> {
         has_flux: bool,
         block: &mut Rows,
     ) {
-        self.set_loads(terms, has_flux);
+        self.set_loads(batch, terms, has_flux);
         let width = self.method.stages() + 1;
         for (element, lanes) in batch.runs() {
             for (&node, sums) in self.space.nodes.of(element).iter().zip(self.loads.as_flattened())
@@ -260,21 +324,36 @@ impl<'a> Products<'a> {
     }
 
     /// The integral in space for each function and lane.
-    fn set_loads(&mut self, terms: &[(Lanes, Vectors)], has_flux: bool) {
-        let shapes = &self.shapes;
+    fn set_loads(&mut self, batch: &Batch, terms: &[(Lanes, Vectors)], has_flux: bool) {
+        let shapes = batch.shapes_of(&self.method.in_space).unwrap_or(&self.shapes);
         let components = if has_flux { shapes.components } else { 1 };
-        self.loads.resize(shapes.tiles.len() / shapes.rows(), Tile::default());
+        self.loads.resize(shapes.functions.div_ceil(TILE), Tile::default());
+        if has_flux {
+            self.fluxes.resize(terms.len(), Vectors::default());
+            vectorized(
+                &mut self.fluxes[..],
+                #[inline(always)]
+                |fluxes, isa| {
+                    for ((to, (_, flux)), at) in fluxes.iter_mut().zip(terms).zip(&batch.points) {
+                        *to = combine(flux, &at.to_physical, isa);
+                    }
+                },
+            );
+        }
+        let fluxes = &self.fluxes;
         vectorized(
             &mut self.loads[..],
             #[inline(always)]
             |sums, isa| {
-                for (sum, shapes) in sums.iter_mut().zip(shapes.tiles.chunks_exact(shapes.rows())) {
+                for (sum, shapes) in sums.iter_mut().zip(shapes.tiles().chunks_exact(shapes.rows()))
+                {
                     let mut total = Tile::default();
                     for (component, shapes) in
                         shapes.chunks_exact(terms.len()).take(components).enumerate()
                     {
-                        for ((value, flux), shapes) in terms.iter().zip(shapes) {
-                            let term = if component == 0 { value } else { &flux[component - 1] };
+                        for (point, ((value, _), shapes)) in terms.iter().zip(shapes).enumerate() {
+                            let term =
+                                if component == 0 { value } else { &fluxes[point][component - 1] };
                             for i in 0..TILE {
                                 total[i] = total[i].add_product(&shapes[i], term, isa);
                             }
@@ -308,74 +387,9 @@ impl<'a> Products<'a> {
         contract(terms, batch.runs().flat_map(of_run).map(target), matrix);
     }
 
-    pub(super) fn set_mass(&mut self, weights: impl Fn(usize) -> Lanes) {
+    pub(super) fn set_mass(&mut self, batch: &Batch, weights: impl Fn(usize) -> Lanes) {
         self.is_weighted = false;
-        let shapes = Factor { tiles: &self.shapes.tiles, stride: self.shapes.rows() };
-        weigh(shapes, self.shapes.points, weights, &mut self.weighted);
-        self.mass.set_product(shapes, Factor { tiles: &self.weighted, stride: self.shapes.points });
+        let shapes = batch.shapes_of(&self.method.in_space).unwrap_or(&self.shapes);
+        self.multiplier.mass(shapes, weights, &mut self.mass);
     }
-
-    /// Pairs each function's value and gradient with what the coefficients make of the other's.
-    fn set_stiffness(&mut self, coefficients: &[Coefficients]) {
-        let (shapes, count, rows) = (&self.shapes, self.shapes.points, self.shapes.rows());
-        let axes = shapes.components - 1;
-        self.images.resize(shapes.tiles.len(), Tile::default());
-        vectorized(
-            &mut self.images[..],
-            #[inline(always)]
-            |images, isa| {
-                for (images, shapes) in
-                    images.chunks_exact_mut(rows).zip(shapes.tiles.chunks_exact(rows))
-                {
-                    for point in 0..count {
-                        let of = &coefficients[point];
-                        let jet =
-                            [0, 1, 2, axes].map(|component| &shapes[component * count + point]);
-                        for i in 0..TILE {
-                            // In 2D the third derivative repeats the second; its coefficients are 0.
-                            let (u, grad_u) = (&jet[0][i], [jet[1][i], jet[2][i], jet[3][i]]);
-                            images[point][i] =
-                                Lanes::dot(&of.grad_u_v, &grad_u, isa).add_product(&of.u_v, u, isa);
-                            for axis in 0..axes {
-                                images[(axis + 1) * count + point][i] = Lanes::dot(
-                                    &of.grad_u_grad_v[axis],
-                                    &grad_u,
-                                    isa,
-                                )
-                                .add_product(&of.u_grad_v[axis], u, isa);
-                            }
-                        }
-                    }
-                }
-            },
-        );
-        self.stiffness.set_product(
-            Factor { tiles: &shapes.tiles, stride: rows },
-            Factor { tiles: &self.images, stride: rows },
-        );
-    }
-}
-
-/// The first `count` rows of each tile, each times its weight.
-fn weigh(
-    functions: Factor,
-    count: usize,
-    weights: impl Fn(usize) -> Lanes,
-    weighted: &mut Vec<Tile>,
-) {
-    weighted.resize(functions.tiles.len() / functions.stride * count, Tile::default());
-    vectorized(
-        &mut weighted[..],
-        #[inline(always)]
-        |weighted, _| {
-            for (to, from) in
-                weighted.chunks_exact_mut(count).zip(functions.tiles.chunks_exact(functions.stride))
-            {
-                for point in 0..count {
-                    let (weight, [a, b, c, d]) = (weights(point), &from[point]);
-                    to[point] = [*a * weight, *b * weight, *c * weight, *d * weight];
-                }
-            }
-        },
-    );
 }

@@ -42,10 +42,13 @@ impl FixedTerms {
         let Context { method, model, space, .. } = *context;
         let duration = space.geometry.band.duration();
         let mass_share = (needs_mass && !method.is_instant()).then_some(1.0 / duration);
-        let assemble = |is_wanted: fn(&Term) -> bool| {
+        let assemble = |is_wanted: fn(&Term) -> bool, is_steady: bool| {
             let (mut integrals, mut parts) =
                 (form::fixed(method, model.definition, is_solved, mass_share), Parts::new());
-            integrals.iter_mut().for_each(|own| own.terms.retain(is_wanted));
+            for own in &mut integrals {
+                own.terms.retain(is_wanted);
+                own.is_steady = is_steady;
+            }
             let findings = context.assemble(
                 &integrals,
                 Unknowns::default(),
@@ -56,13 +59,13 @@ impl FixedTerms {
         };
         let (mut parts, Findings { points, transports }) =
             match context.structure.filter(|_| context.is_steady()) {
-                None => assemble(|_| true)?,
+                None => assemble(|_| true, false)?,
                 Some(structure) => {
                     let (mut parts, mut findings) =
                         structure.steady.recall((context, layout), needs_mass, || {
-                            assemble(|own| own.is_matrix())
+                            assemble(|own| own.is_matrix(), true)
                         })?;
-                    let (loads, more) = assemble(|own| !own.is_matrix())?;
+                    let (loads, more) = assemble(|own| !own.is_matrix(), false)?;
                     parts.extend(loads);
                     findings.points += more.points;
                     (parts, findings)
@@ -78,10 +81,13 @@ impl FixedTerms {
             let area = values.iter().sum();
             (BlockMatrix::single(layout.clone(), 1, values), area)
         });
+        let at_rest = if space.geometry.band.is_at_rest() { method.stages() } else { 0 };
+        let shares = gauss(at_rest).into_iter().map(|(_, weight)| weight);
         let mass = parts.remove(&Part::Mass).map(|values| Mass {
             values: Arc::new(values),
             derivative: derivative(method),
             factors: Vec::new(),
+            shares_at_rest: shares.collect(),
         });
         let means = method.instants.iter().map(|(phase, weight, rule)| {
             let (scale, in_time) = (
@@ -140,6 +146,9 @@ impl FixedTerms {
         nodes: &[u32],
         area: f64,
     ) {
+        if nodes.is_empty() {
+            return;
+        }
         let (stages, at_top) = (method.stages(), method.in_time.values(End::Top.phase()));
         for (part, matrix) in &mut self.parts {
             let Part::Block([own, _]) = *part else { continue };

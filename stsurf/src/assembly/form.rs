@@ -227,12 +227,16 @@ fn stabilized_later(
 /// The default follows the terms that it must balance, and for a constraint takes their sign. Its
 /// part for transport damps ripples, and fades where diffusion does that. The last part serves a
 /// species that only reacts or is fed.
+///
+/// It grows where Γ travels through much of an element, so that it still ties each node to Γ at all times.
+/// That keeps the sweeps' iterations nearly level, and adds little to the error.
 pub(crate) fn stabilization(
     form: &Form,
-    h: f64,
+    [h, travel]: [f64; 2],
     Transport { diffusion, speed, rate }: Transport,
     role: Role,
 ) -> f64 {
+    const FAR: f64 = 0.2;
     // The slopes of a higher degree are steeper, and so weigh more.
     let of_diffusion =
         |spreading: f64| 0.25 * spreading / (form.degree * form.degree * form.degree.sqrt());
@@ -244,9 +248,17 @@ pub(crate) fn stabilization(
     };
     let spreading = (sign * diffusion).max(0.0) / h;
     let undamped = if speed > 0.0 { speed / (speed + spreading) } else { 0.0 };
-    let default =
-        of_diffusion(spreading) + 0.15 * speed * undamped + h * (0.03 * rate.abs() + idle);
+    let for_travel = (travel / FAR).powi(2).max(1.0).min(form.degree.powi(3) * form.degree.sqrt());
+    let default = of_diffusion(spreading) * for_travel
+        + 0.15 * speed * undamped
+        + h * (0.03 * rate.abs() + idle);
     sign * form.xi.map_or(default, |xi| xi.at(h))
+}
+
+/// The travel that counts for ξ. Curves need no sweeps, and at the degree 1 ξ is large already.
+pub(super) fn travel(form: &Form, band: &Band, element: usize, role: Role) -> f64 {
+    let counts = band.dimension == 3 && form.degree > 1.0 && matches!(role, Role::Evolving { .. });
+    if counts { band.travel(element) } else { 0.0 }
 }
 
 /// γ for the pairs of an element that Γ meets. Like ξ it follows the terms that it must balance, and it

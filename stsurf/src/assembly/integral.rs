@@ -13,6 +13,8 @@ pub(super) struct Integral<'a> {
     /// What an error calls a value of that kernel, and a flux.
     pub(super) names: [&'static str; 2],
     pub(super) terms: Vec<Term<'a>>,
+    /// Whether neither its coefficients nor its region change during the slab.
+    pub(super) is_steady: bool,
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -44,7 +46,7 @@ pub(super) enum Term<'a> {
 impl<'a> Integral<'a> {
     /// One whose terms need the geometry alone.
     pub(super) fn plain(region: Region, rule: &'a Rule, terms: Vec<Term<'a>>) -> Self {
-        Self { region, rule, kernel: None, names: [""; 2], terms }
+        Self { region, rule, kernel: None, names: [""; 2], terms, is_steady: false }
     }
 
     pub(super) fn with(self, kernel: &'a Kernel, names: [&'static str; 2]) -> Self {

@@ -20,6 +20,7 @@ mod products;
 mod stacking;
 mod start;
 mod steady;
+mod stiffness;
 mod structure;
 mod transport;
 mod twins;

@@ -5,8 +5,9 @@
 
 use std::ops::Range;
 
+use crate::element::{TILE, Tile};
 use crate::numeric::{Isa, LANES, Lanes, vectorized};
-use crate::space::{Rows, TILE, Tile};
+use crate::space::Rows;
 
 /// One square matrix for each lane, its rows padded to whole tiles.
 #[derive(Default)]
@@ -22,11 +23,25 @@ pub(super) struct Factor<'a> {
     pub(super) stride: usize,
 }
 
+/// What becomes of a product.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Summing {
+    Set,
+    /// It is set, and only half of it needs computing.
+    Symmetric,
+    Add,
+}
+
 impl Spatial {
-    /// Entry (i, j) becomes the sum of testᵢ·trialⱼ over the rows that `trial` has.
-    pub(super) fn set_product(&mut self, test: Factor, trial: Factor) {
-        let tiles = trial.tiles.len() / trial.stride;
-        let (rows, stride) = (trial.stride, tiles * TILE);
+    /// The product has in entry (i, j) the sum of testᵢ·trialⱼ over so many rows.
+    pub(super) fn sum(
+        &mut self,
+        [test, trial]: [Factor; 2],
+        functions: usize,
+        rows: usize,
+        summing: Summing,
+    ) {
+        let (tiles, stride) = (functions.div_ceil(TILE), functions.next_multiple_of(TILE));
         self.stride = stride;
         self.entries.resize(stride * stride, Lanes::ZERO);
         vectorized(
@@ -34,19 +49,27 @@ impl Spatial {
             #[inline(always)]
             |entries, isa| {
                 for i in 0..tiles {
-                    for j in 0..tiles {
-                        let (test, trial) = (
+                    for j in 0..if summing == Summing::Symmetric { i + 1 } else { tiles } {
+                        let factors = [
                             &test.tiles[i * test.stride..][..rows],
-                            &trial.tiles[j * rows..][..rows],
-                        );
-                        let corner = &mut entries[(i * stride + j) * TILE..];
+                            &trial.tiles[j * trial.stride..][..rows],
+                        ];
+                        let (corner, adds) =
+                            (&mut entries[(i * stride + j) * TILE..], summing == Summing::Add);
+                        // As many sums as the registers hold.
                         if isa.is_wide {
-                            multiply::<TILE>(test, 0, trial, corner, stride, isa);
+                            multiply::<TILE, LANES>(factors, [0, 0], (corner, stride, adds), isa);
                         } else {
-                            for first in 0..TILE {
-                                multiply::<1>(test, first, trial, corner, stride, isa);
+                            for first in (0..TILE.min(functions - i * TILE)).step_by(2) {
+                                multiply::<2, 4>(factors, [first, 0], (corner, stride, adds), isa);
+                                multiply::<2, 4>(factors, [first, 4], (corner, stride, adds), isa);
                             }
                         }
+                    }
+                }
+                for i in TILE..if summing == Summing::Symmetric { functions } else { 0 } {
+                    for j in 0..i / TILE * TILE {
+                        entries[j * stride + i] = entries[i * stride + j];
                     }
                 }
             },
@@ -54,28 +77,41 @@ impl Spatial {
     }
 }
 
-/// `HEIGHT` rows of a tile of the product, summed in registers.
+/// `HEIGHT` rows and `WIDTH` lanes of a tile of the product, from the `first` row and from a `lane` on.
 #[inline(always)]
-fn multiply<const HEIGHT: usize>(
-    test: &[Tile],
-    first: usize,
-    trial: &[Tile],
-    corner: &mut [Lanes],
-    stride: usize,
+fn multiply<const HEIGHT: usize, const WIDTH: usize>(
+    [test, trial]: [&[Tile]; 2],
+    [first, lane]: [usize; 2],
+    (corner, stride, adds): (&mut [Lanes], usize, bool),
     isa: Isa,
 ) {
-    let mut sums = [Tile::default(); HEIGHT];
+    let (mut sums, first) = ([[[0.0; WIDTH]; TILE]; HEIGHT], first.min(TILE - HEIGHT));
+    for i in 0..if adds { HEIGHT } else { 0 } {
+        let row = &corner[(first + i) * stride..][..TILE];
+        for j in 0..TILE {
+            sums[i][j].copy_from_slice(&row[j].0[lane..lane + WIDTH]);
+        }
+    }
     for (test, trial) in test.iter().zip(trial) {
         for i in 0..HEIGHT {
-            let (sums, factor) = (&mut sums[i], &test[first + i]);
-            sums[0] = sums[0].add_product(factor, &trial[0], isa);
-            sums[1] = sums[1].add_product(factor, &trial[1], isa);
-            sums[2] = sums[2].add_product(factor, &trial[2], isa);
-            sums[3] = sums[3].add_product(factor, &trial[3], isa);
+            for j in 0..TILE {
+                let (sum, a, b) = (&mut sums[i][j], &test[first + i].0, &trial[j].0);
+                // Four at a time, because a debug build is slow at loops.
+                for own in 0..WIDTH / 4 {
+                    let (to, from) = (4 * own, lane + 4 * own);
+                    sum[to] = isa.mul_add(a[from], b[from], sum[to]);
+                    sum[to + 1] = isa.mul_add(a[from + 1], b[from + 1], sum[to + 1]);
+                    sum[to + 2] = isa.mul_add(a[from + 2], b[from + 2], sum[to + 2]);
+                    sum[to + 3] = isa.mul_add(a[from + 3], b[from + 3], sum[to + 3]);
+                }
+            }
         }
     }
     for i in 0..HEIGHT {
-        corner[(first + i) * stride..][..TILE].copy_from_slice(&sums[i]);
+        let row = &mut corner[(first + i) * stride..][..TILE];
+        for j in 0..TILE {
+            row[j].0[lane..lane + WIDTH].copy_from_slice(&sums[i][j]);
+        }
     }
 }
 

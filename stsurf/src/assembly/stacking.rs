@@ -173,14 +173,13 @@ pub(crate) fn stacked_matrix(
             );
         }
         let Some(own) = &matrix.mass else { continue };
-        let (sums, _) = mass.get_or_insert_with(|| (layout.zeros(1), own.derivative.clone()));
+        let (sums, _) = mass.get_or_insert_with(|| (layout.zeros(1), own.clone()));
         for species in (0..own.factors.len()).filter(|&species| own.factors[species] != 0.0) {
             layout.add_block(sums, [place(species); 2], (pattern, &own.values));
         }
     }
     let factors = vec![1.0; whole.species.len()];
-    let mass =
-        mass.map(|(values, derivative)| Mass { values: Arc::new(values), derivative, factors });
+    let mass = mass.map(|(values, own)| Mass { values: Arc::new(values), factors, ..own });
     let (mut matrix, mut walled) =
         (BlockMatrix::single(layout.clone(), stages, values).with_mass(mass), Walled::default());
     for (node, size, values) in held {

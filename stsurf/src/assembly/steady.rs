@@ -1,6 +1,6 @@
 //! The matrices of a surface at rest whose coefficients do not change, kept from one slab for the next.
 
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Mutex, PoisonError};
 
 use super::assembler::{Context, Findings};
 use super::parts::Parts;
@@ -8,11 +8,11 @@ use super::transport::Transports;
 use crate::error::Result;
 use crate::linear::Layout;
 
-/// They are kept while there is room for so many copies.
-const COPIES: f64 = 4.0;
+/// They are kept while there is room for so many copies, which Newton's method makes.
+const COPIES: f64 = 3.0;
 
 #[derive(Default)]
-pub(super) struct Steady(Mutex<Option<Arc<Kept>>>);
+pub(super) struct Steady(Mutex<Option<Kept>>);
 
 struct Kept {
     /// All that they depend on, beside the elements.
@@ -43,23 +43,21 @@ impl Steady {
             vec![geometry.band.duration(), context.form.most_diffusion, f64::from(variant)];
         key.extend(context.model.parameters.iter().chain(&geometry.band.levels));
         key.extend(geometry.deformation.iter().flat_map(|own| &own.shifts).flat_map(|own| own.0));
-        let copy = |parts: &Parts| {
-            parts.iter().map(|(&part, values)| (part, layout.copy(values))).collect()
+        let copy = |parts: &mut Parts| {
+            parts.iter_mut().map(|(&part, values)| (part, values.share(&layout.pool))).collect()
         };
 
-        let known = slot().clone().filter(|own| own.key == key);
-        if let Some(kept) = known {
-            return Ok((
-                copy(&kept.parts),
-                Findings { points: 0, transports: kept.transports.clone() },
-            ));
+        if let Some(kept) = slot().as_mut().filter(|own| own.key == key) {
+            let findings = Findings { points: 0, transports: kept.transports.clone() };
+            return Ok((copy(&mut kept.parts), findings));
         }
         *slot() = None;
-        let (parts, findings) = assemble()?;
+        let (mut parts, findings) = assemble()?;
         let bytes = parts.values().map(|own| size_of_val(&**own) as f64).sum::<f64>();
         if layout.has_room(COPIES * bytes) {
-            let kept = Kept { key, parts: copy(&parts), transports: findings.transports.clone() };
-            *slot() = Some(Arc::new(kept));
+            let kept =
+                Kept { key, parts: copy(&mut parts), transports: findings.transports.clone() };
+            *slot() = Some(kept);
         }
         Ok((parts, findings))
     }

@@ -2,10 +2,12 @@
 
 mod line;
 mod quadrature;
+mod shapes;
 mod simplex;
 
 pub(crate) use line::LineBasis;
 pub(crate) use quadrature::{cube_rule, gauss, lean_simplex_rule, simplex_rule, square_rule};
+pub(crate) use shapes::{Shapes, TILE, Tile};
 pub(crate) use simplex::SimplexBasis;
 
 /// The most nodes of a basis along one line: degree 7, one above the geometry's highest.

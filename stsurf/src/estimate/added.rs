@@ -82,8 +82,12 @@ impl Rates {
         let transport = reading.species[species].transport + kinetics.transport[place];
         let finest = 4.0 * method.degrees.space as f64 / h;
         let wavenumber = relative(u.slope, u).max(1.0 / reading.radius).min(finest);
-        let xi =
-            stabilization_weight(&method.form, h, transport, Role::Evolving { is_alone: true });
+        let xi = stabilization_weight(
+            &method.form,
+            [h, 0.0],
+            transport,
+            Role::Evolving { is_alone: true },
+        );
         Self {
             spreading: transport.diffusion.max(0.0) * wavenumber * wavenumber,
             carrying: transport.speed * wavenumber,

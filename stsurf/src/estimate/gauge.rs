@@ -151,13 +151,17 @@ impl Gauges {
 
     /// For each species, the relative error that a solver may leave in a slab that is this share of the problem's
     /// interval. Over all slabs it then adds a small fraction of what the mesh cannot show.
-    pub(crate) fn slacks(&self, share: f64) -> Vec<f64> {
-        let slack = |own: &Gauge| {
-            let slack =
-                (ALGEBRAIC * share.min(1.0) * own.unresolved / own.size).log2().round().exp2();
+    /// Of a species that starts from zero and has no reaction, that is at least the `misfit` of Γ_h.
+    pub(crate) fn slacks(&self, definition: &Definition, share: f64, misfit: f64) -> Vec<f64> {
+        let slack = |(species, own): (usize, &Gauge)| {
+            let is_alone =
+                |group: &Group| group.species == [species] && group.interaction.is_none();
+            let is_new = own.size == 0.0 && definition.groups.iter().any(is_alone);
+            let unseen = if is_new { misfit } else { own.unresolved / own.size };
+            let slack = (ALGEBRAIC * share.min(1.0) * unseen).log2().round().exp2();
             if slack > SLACKS[0] { slack.min(SLACKS[1]) } else { 0.0 }
         };
-        self.species.iter().map(slack).collect()
+        self.species.iter().enumerate().map(slack).collect()
     }
 
     pub(crate) fn are_positive(&self) -> Vec<bool> {

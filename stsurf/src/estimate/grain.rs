@@ -3,12 +3,10 @@
 
 use std::ops::Range;
 
-use rayon::prelude::*;
-
 use crate::geometry::{Batch, Rule};
 use crate::linear::norm;
 use crate::measure::{Census, Spot};
-use crate::numeric::{LANES, Lanes, Vector, Vectors};
+use crate::numeric::{LANES, Lanes, Vector, Vectors, map_tasks};
 use crate::problem::{Input, Interaction, Model, Unknown};
 use crate::space::{Method, Space, State, chunks};
 
@@ -75,8 +73,7 @@ impl Grain {
         let mut spots = vec![None; space.geometry.band.elements.len()];
         census.spots.iter().enumerate().for_each(|(i, spot)| spots[spot.element] = Some(i));
         let survey = Inspection { method, model, space, census, spots };
-        let parts: Vec<Vec<Self>> =
-            chunks(space).into_par_iter().map(|elements| survey.of_chunk(elements)).collect();
+        let parts = map_tasks(chunks(space), |elements| survey.of_chunk(elements));
         for part in parts {
             for (grain, more) in grains.iter_mut().zip(part) {
                 grain.in_mass += more.in_mass;

@@ -3,11 +3,12 @@
 //! Θ moves points along the normal, and a species hardly changes that way. So its polynomial at the
 //! undeformed point of Γ is its value there, to third order.
 
-use rayon::prelude::*;
 use rustc_hash::FxHashMap;
 
 use crate::geometry::{Band, End};
-use crate::numeric::{Bounds, LANES, Lanes, Matrix, Vector, Vectors, vectorized};
+use crate::numeric::{
+    Bounds, LANES, Lanes, Matrix, Vector, Vectors, collected, map_chunks, sort_by, vectorized,
+};
 use crate::problem::{Kernel, Knot, Law, Ruling, rank};
 use crate::space::{Space, State};
 
@@ -41,25 +42,21 @@ impl CutFinder {
             let (determinant, adjugate) = Matrix(edges).transposed().adjugate();
             (element, origin, adjugate * (1.0 / determinant))
         };
-        let elements: Vec<_> = (0..band.elements.len())
-            .into_par_iter()
-            .with_min_len(512)
-            .filter(is_cut)
-            .map(framed)
-            .collect();
+        let elements =
+            collected(band.elements.len(), 512, |own| Some(own).filter(is_cut).map(framed));
         let h =
             elements.iter().map(|own| band.h(own.0)).sum::<f64>() / elements.len().max(1) as f64;
         let origin = elements.first().map_or(Vector::ZERO, |own| own.1);
         let ruling = Ruling { dimension: band.dimension, origin, spacing: BUCKET * h };
-        let buckets_of = |(place, &(element, ..)): (usize, &(usize, Vector, Matrix))| {
+        let buckets_of = |place: usize| {
+            let (element, ..) = elements[place];
             let Bounds { low, high } = cut_bounds(band, element, phase);
             let margin = Vector::from_slice(&[SAG * band.h(element); 3][..band.dimension]);
             let [low, high] = [low - margin, high + margin].map(|x| ruling.cell(x).0);
             between(low, high).map(move |key| (key, place as u32))
         };
-        let mut entries: Vec<_> =
-            elements.par_iter().enumerate().with_min_len(512).flat_map_iter(buckets_of).collect();
-        entries.par_sort_unstable_by_key(|&(key, place)| (rank(key), place));
+        let mut entries = collected(elements.len(), 512, buckets_of);
+        sort_by(&mut entries, |a, b| rank(a.0).cmp(&rank(b.0)));
         let (mut buckets, mut first) = (FxHashMap::default(), 0);
         for own in entries.chunk_by(|a, b| a.0 == b.0) {
             buckets.insert(own[0].0, [first, own.len()]);
@@ -148,46 +145,49 @@ impl Cargo {
             return;
         }
         let (finder, basis) = (CutFinder::new(&space.geometry.band, phase), &*space.nodes.basis);
-        let rows = self.jets.par_chunks_mut(values.len()).zip(points).with_min_len(32);
-        let scratch = || vec![Lanes::ZERO; basis.len()];
-        rows.for_each_init(scratch, |nodal, (jets, points)| {
-            let found: [_; LANES] =
-                std::array::from_fn(|lane| finder.locate(Vector::load(points, lane)));
-            let lanes = || (0..LANES).filter_map(|lane| Some((lane, found[lane]?)));
-            let mut reference = Vectors::default();
-            lanes().for_each(|(lane, (_, at))| at.store(&mut reference, lane));
-            for (jet, values) in jets.iter_mut().zip(values) {
-                for (lane, (place, _)) in lanes() {
-                    let nodes = space.nodes.of(finder.elements[place].0);
-                    nodal
-                        .iter_mut()
-                        .zip(nodes)
-                        .for_each(|(to, &node)| to.0[lane] = values[node as usize]);
-                }
-                let mut sums = [Lanes::ZERO; 4];
-                vectorized(
-                    &mut sums,
-                    #[inline(always)]
-                    |sums, isa| {
-                        basis.evaluate(
-                            &reference,
+        map_chunks(&mut self.jets, 32 * values.len(), |first, rows| {
+            let mut nodal = vec![Lanes::ZERO; basis.len()];
+            rows.chunks_mut(values.len()).zip(&points[first / values.len()..]).for_each(
+                |(jets, points)| {
+                    let found: [_; LANES] =
+                        std::array::from_fn(|lane| finder.locate(Vector::load(points, lane)));
+                    let lanes = || (0..LANES).filter_map(|lane| Some((lane, found[lane]?)));
+                    let mut reference = Vectors::default();
+                    lanes().for_each(|(lane, (_, at))| at.store(&mut reference, lane));
+                    for (jet, values) in jets.iter_mut().zip(values) {
+                        for (lane, (place, _)) in lanes() {
+                            let nodes = space.nodes.of(finder.elements[place].0);
+                            nodal
+                                .iter_mut()
+                                .zip(nodes)
+                                .for_each(|(to, &node)| to.0[lane] = values[node as usize]);
+                        }
+                        let mut sums = [Lanes::ZERO; 4];
+                        vectorized(
+                            &mut sums,
                             #[inline(always)]
-                            |i, value, [a, b, c]| {
-                                for (sum, shape) in sums.iter_mut().zip([value, a, b, c]) {
-                                    *sum = sum.add_product(&nodal[i], &shape, isa);
-                                }
+                            |sums, isa| {
+                                basis.evaluate(
+                                    &reference,
+                                    #[inline(always)]
+                                    |i, value, [a, b, c]| {
+                                        for (sum, shape) in sums.iter_mut().zip([value, a, b, c]) {
+                                            *sum = sum.add_product(&nodal[i], &shape, isa);
+                                        }
+                                    },
+                                )
                             },
-                        )
-                    },
-                );
-                for (lane, (place, _)) in lanes() {
-                    let Vector([a, b, c]) =
-                        finder.elements[place].2.transposed() * Vector::load(&sums[1..], lane);
-                    jet.iter_mut()
-                        .zip([sums[0].0[lane], a, b, c])
-                        .for_each(|(to, from)| to.0[lane] = from);
-                }
-            }
+                        );
+                        for (lane, (place, _)) in lanes() {
+                            let Vector([a, b, c]) = finder.elements[place].2.transposed()
+                                * Vector::load(&sums[1..], lane);
+                            jet.iter_mut()
+                                .zip([sums[0].0[lane], a, b, c])
+                                .for_each(|(to, from)| to.0[lane] = from);
+                        }
+                    }
+                },
+            );
         });
     }
 }

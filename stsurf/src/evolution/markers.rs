@@ -1,12 +1,10 @@
 //! The law at the markers: the points at some heights above the feet, which lie on the moved Γ.
 
-use rayon::prelude::*;
-
 use super::cargo::Cargo;
 use super::footing::Footing;
 use crate::error::{Error, Result};
 use crate::numeric::{
-    LANES, Lanes, Matrix, Vector, Vectors, combined, summed, tabulate, vectorized,
+    LANES, Lanes, Matrix, Vector, Vectors, combined, map_tasks, summed, tabulate, vectorized,
 };
 use crate::problem::{Column, Course, Input, Kernel, Law, Model, Unknown};
 
@@ -55,9 +53,8 @@ impl<'a> Markers<'a> {
             (1.0 / (SHARPEST * footing.spacing()), law.kernels().any(Kernel::takes_bend));
         let mut points = vec![Vectors::default(); count.div_ceil(LANES)];
         let mut platoons = vec![Platoon::default(); points.len()];
-        let tasks =
-            platoons.par_chunks_mut(ROWS_IN_A_TASK).zip(points.par_chunks_mut(ROWS_IN_A_TASK));
-        tasks.enumerate().for_each(|(task, (platoons, points))| {
+        let tasks = platoons.chunks_mut(ROWS_IN_A_TASK).zip(points.chunks_mut(ROWS_IN_A_TASK));
+        map_tasks(tasks.enumerate(), |(task, (platoons, points))| {
             vectorized(
                 platoons,
                 #[inline(always)]
@@ -157,7 +154,7 @@ impl Speedometer<'_> {
             self.model.evaluate_with(kernel, &Lanes::splat(self.time), points, input, &mut outputs);
             outputs
         };
-        points.par_chunks(ROWS_IN_A_TASK).enumerate().map(of_task).collect::<Vec<_>>().concat()
+        map_tasks(points.chunks(ROWS_IN_A_TASK).enumerate(), of_task).concat()
     }
 
     fn point(&self, knot: usize) -> Vector {

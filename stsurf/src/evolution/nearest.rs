@@ -1,11 +1,10 @@
 //! The knots within some distance of the seeds, each with its nearest one.
 
-use rayon::prelude::*;
 use rstar::RTree;
 use rstar::primitives::{GeomWithData, Rectangle};
 
 use super::seeds::Seed;
-use crate::numeric::{Bounds, Vector, vectorized};
+use crate::numeric::{Bounds, Vector, collected, sort_by, vectorized};
 use crate::problem::{Brick, Collar, IN_A_BRICK, Knot, Ruling, rank, stepped};
 
 /// The box around the seeds of one brick, and their places among all. Lengths are in spacings.
@@ -14,7 +13,7 @@ type Cluster = GeomWithData<Rectangle<[f64; 3]>, [usize; 2]>;
 /// Brings the seeds into the order of their bricks. `width` is a length.
 pub(super) fn collar_around(ruling: Ruling, seeds: &mut [Seed], width: f64) -> (Collar, Vec<u32>) {
     let (brick_of, width) = (|seed: &Seed| ruling.split(seed.knot).0, width / ruling.spacing);
-    seeds.par_sort_by_key(|seed| rank(brick_of(seed)));
+    sort_by(seeds, |a, b| rank(brick_of(a)).cmp(&rank(brick_of(b))));
     let unit = Ruling { origin: Vector::ZERO, spacing: 1.0, ..ruling };
     let places: Vec<Vector> = seeds.iter().map(|seed| seed.position(&unit)).collect();
     let (mut clusters, mut keys, mut first) = (Vec::new(), Vec::new(), 0);
@@ -29,14 +28,13 @@ pub(super) fn collar_around(ruling: Ruling, seeds: &mut [Seed], width: f64) -> (
     for axis in 0..ruling.dimension {
         let row = |key: Knot| (-reach..=reach).map(move |steps| stepped(key, axis, steps));
         keys = keys.into_iter().flat_map(row).collect();
-        keys.par_sort_unstable_by_key(|&key| rank(key));
+        sort_by(&mut keys, |&a, &b| rank(a).cmp(&rank(b)));
         keys.dedup();
     }
     let tree = RTree::bulk_load(clusters);
-    let (bricks, nearest): (Vec<Brick>, Vec<[u32; IN_A_BRICK]>) = (keys.into_par_iter())
-        .with_min_len(16)
-        .filter_map(|key| of_brick(&unit, key, (&tree, &places), width))
-        .unzip();
+    let found =
+        collected(keys.len(), 16, |own| of_brick(&unit, keys[own], (&tree, &places), width));
+    let (bricks, nearest): (Vec<Brick>, Vec<[u32; IN_A_BRICK]>) = found.into_iter().unzip();
     let collar = Collar::new(ruling, bricks);
     let mut of_knots = vec![0; collar.len()];
     for (brick, nearest) in nearest.iter().enumerate() {

@@ -1,9 +1,8 @@
 //! The points at which Γ pierces the edges of the grid.
 
-use rayon::prelude::*;
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use crate::numeric::{Vector, tabulate};
+use crate::numeric::{Vector, collected, tabulate};
 use crate::problem::{Collar, Knot, Ruling, stepped};
 
 /// A seed stays this fraction of its edge from the knots, so that each is clearly on one side.
@@ -58,7 +57,7 @@ pub(super) fn on_collar(collar: &Collar, coefficients: &[f64]) -> Vec<Seed> {
             Seed::on(collar.knots[knot], axis, [values[knot], values[above]])
         })
     };
-    (0..collar.len()).into_par_iter().with_min_len(4096).flat_map_iter(of_knot).collect()
+    collected(collar.len(), 4096, of_knot)
 }
 
 /// Those of any level set, on the pieces that pass by these points.

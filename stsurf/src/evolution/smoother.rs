@@ -4,11 +4,9 @@
 //! Heights are constant along the normals, so the grid's own Laplacian is that of the surface.
 //! Extrapolation keeps its order whatever this operator is; it only has to outweigh the true one.
 
-use rayon::prelude::*;
-
 use super::footing::Footing;
 use crate::linear::norm;
-use crate::numeric::tabulate;
+use crate::numeric::{map_chunks, tabulate};
 
 /// How many times the true stiffness it has. The spline's shortest waves have 4/3 of the grid's, and the
 /// extrapolation is stable up to 1.35 times this operator. More would add to the error.
@@ -117,8 +115,8 @@ impl<'a> Smoother<'a> {
 
 /// Changes each item, and sums what that returns.
 fn sweep<T: Send>(items: &mut [T], change: impl Fn(usize, &mut T) -> f64 + Sync) -> f64 {
-    let of_task = |(task, part): (usize, &mut [T])| {
-        (task * IN_A_TASK..).zip(part).map(|(knot, own)| change(knot, own)).sum::<f64>()
+    let of_task = |first: usize, part: &mut [T]| {
+        (first..).zip(part).map(|(knot, own)| change(knot, own)).sum::<f64>()
     };
-    items.par_chunks_mut(IN_A_TASK).enumerate().map(of_task).collect::<Vec<_>>().iter().sum()
+    map_chunks(items, IN_A_TASK, of_task).iter().sum()
 }

@@ -38,6 +38,7 @@ pub(crate) struct Band {
     /// The phases at which each vertex changes sign, and where each vertex's start.
     roots: Vec<f64>,
     root_starts: Vec<usize>,
+    bounds: Bounds,
     /// Given for a volume. That is then where φ̂ < 0, on whichever side it lies.
     pub(crate) filling: Option<Filling>,
 }
@@ -95,6 +96,7 @@ impl Band {
             dimension,
             interval,
             duration: interval[1] - interval[0],
+            bounds: Bounds::around(vertices.iter().map(|vertex| vertex.position)),
             in_time,
             vertices,
             levels,
@@ -132,7 +134,7 @@ impl Band {
 
     /// The box around the band.
     pub(crate) fn bounds(&self) -> Bounds {
-        Bounds::around(self.vertices.iter().map(|vertex| vertex.position))
+        self.bounds
     }
 
     /// Half the diagonal of the box around the band.

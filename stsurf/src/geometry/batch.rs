@@ -5,7 +5,7 @@ use std::ops::Range;
 use super::cut::Cut;
 use super::rule::{Portion, Section};
 use super::{Band, Displacement, Geometry, Rule};
-use crate::element::{MAX_LINE_NODES, SimplexBasis};
+use crate::element::{MAX_LINE_NODES, Shapes, SimplexBasis, TILE};
 use crate::error::Result;
 use crate::numeric::{Isa, LANES, Lanes, Matrix, Vector, Vectors, vectorized};
 
@@ -39,9 +39,25 @@ pub(crate) struct Batch {
     pub(crate) phases: Lanes,
     pub(crate) times: Lanes,
     pub(crate) points: Vec<Points>,
+    /// Whether each lane stands for all times of the slab, and whether it is the last batch at another time.
+    pub(crate) is_throughout: bool,
+    pub(crate) is_repeated: bool,
     sections: Vec<Section>,
-    /// Θ − id and Θ_t at each node of the geometry.
+    /// Θ − id and Θ_t at each node of the geometry, and zeros to fill a tile.
     shifts: Vec<[Vectors; 2]>,
+    /// Those of the geometry, if they belong to these points.
+    shapes: Shapes,
+    has_shapes: bool,
+}
+
+/// What changes during a slab.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Variation {
+    Geometry,
+    /// Γ is at rest, so its points serve for all times.
+    Data,
+    /// One time stands for all.
+    Nothing,
 }
 
 /// What is common to the points of a section.
@@ -71,18 +87,56 @@ impl Batch {
         elements: impl Iterator<Item = usize> + Clone,
         mut visit: impl FnMut(&Self) -> Result<()>,
     ) -> Result<()> {
-        let mut sections = std::mem::take(&mut self.sections);
-        let mut frames = Frames::default();
-        for rule in std::iter::successors(Some(rule), |rule| rule.rest.as_deref()) {
-            rule.sections(&geometry.band, elements.clone(), &mut sections);
-            self.points.resize(rule.points.len(), Points::default());
-            for sections in sections.chunks(LANES) {
-                self.fill(geometry, rule, sections, &mut frames);
+        self.for_each_varying(geometry, (rule, Variation::Geometry), elements, &mut visit)
+    }
+
+    pub(crate) fn for_each_varying(
+        &mut self,
+        geometry: &Geometry,
+        (rule, variation): (&Rule, Variation),
+        elements: impl Iterator<Item = usize> + Clone,
+        visit: &mut dyn FnMut(&Self) -> Result<()>,
+    ) -> Result<()> {
+        std::iter::successors(Some(rule), |rule| rule.rest.as_deref()).try_for_each(|rule| {
+            self.visit(geometry, (rule, variation), &mut elements.clone(), visit)
+        })
+    }
+
+    fn visit(
+        &mut self,
+        geometry: &Geometry,
+        (rule, variation): (&Rule, Variation),
+        elements: &mut dyn Iterator<Item = usize>,
+        visit: &mut dyn FnMut(&Self) -> Result<()>,
+    ) -> Result<()> {
+        let (mut sections, mut frames) = (std::mem::take(&mut self.sections), Frames::default());
+        let at_rest = rule.over_slab().filter(|_| variation != Variation::Geometry);
+        rule.sections(&geometry.band, elements, at_rest.map(|_| &[(0.5, 1.0)][..]), &mut sections);
+        self.points.resize(rule.points.len(), Points::default());
+        (self.is_throughout, self.is_repeated, self.has_shapes) =
+            (at_rest.is_some() && variation == Variation::Nothing, false, false);
+        for sections in sections.chunks(LANES) {
+            self.fill(geometry, rule, sections, &mut frames);
+            let Some(in_time) = at_rest.filter(|_| variation == Variation::Data) else {
+                visit(self)?;
+                continue;
+            };
+            let mut last = 1.0;
+            for (number, &(phase, weight)) in in_time.iter().enumerate() {
+                (self.phases, self.times) =
+                    (Lanes::splat(phase), Lanes::splat(geometry.band.time(phase)));
+                self.points.iter_mut().for_each(|own| own.weight = own.weight * (weight / last));
+                (self.is_repeated, last) = (number > 0, weight);
                 visit(self)?;
             }
         }
         self.sections = sections;
         Ok(())
+    }
+
+    /// A basis at the points, if it is that of their deformation.
+    pub(crate) fn shapes_of(&self, basis: &SimplexBasis) -> Option<&Shapes> {
+        (self.has_shapes && self.shapes.functions == basis.len()).then_some(&self.shapes)
     }
 
     /// The lanes of each element.
@@ -135,19 +189,50 @@ impl Batch {
             .filling
             .as_ref()
             .is_none_or(|own| self.elements.iter().any(|&element| element < own.deformed));
-        let basis = geometry.deformation.as_ref().filter(|_| is_deformed).map(|deformation| {
+        let deformation = geometry.deformation.as_ref().filter(|_| is_deformed);
+        let frames = &*frames;
+        vectorized(
+            &mut self.points[..],
+            #[inline(always)]
+            |points, _| {
+                for (points, &(node, weight)) in points.iter_mut().zip(&rule.points) {
+                    points.weight =
+                        frames.place(node, (part, band.dimension), &mut points.reference) * weight;
+                }
+            },
+        );
+        let are_fixed = matches!(part, Portion::Element | Portion::Whole);
+        self.has_shapes &= are_fixed;
+        if let Some(deformation) = deformation {
             self.gather_shifts(deformation, &in_time[..band.in_time.len()]);
-            &*deformation.nodes.basis
-        });
-        let (frames, shifts) = (&*frames, &self.shifts[..]);
+            if !std::mem::replace(&mut self.has_shapes, true) {
+                self.shapes.evaluate(
+                    &deformation.nodes.basis,
+                    self.points.iter().map(|own| &own.reference),
+                );
+            }
+        }
+        let (shapes, shifts) = (&self.shapes, deformation.map(|_| &self.shifts[..]));
         vectorized(
             &mut self.points[..],
             #[inline(always)]
             |points, isa| {
-                for (points, &(node, weight)) in points.iter_mut().zip(&rule.points) {
-                    let density = frames.place(node, (part, band.dimension), &mut points.reference);
-                    let tangents = frames.map(basis, shifts, points, isa);
-                    frames.measure(&tangents, density * weight, is_solid, points);
+                let mut chart = Stretching::default();
+                for (point, points) in points.iter_mut().enumerate() {
+                    let mut tangents = frames.map(points);
+                    match shifts {
+                        Some(shifts) if band.dimension == 2 => {
+                            add_shifts::<2>((shapes, point), shifts, points, &mut tangents, isa)
+                        }
+                        Some(shifts) => {
+                            add_shifts::<3>((shapes, point), shifts, points, &mut tangents, isa)
+                        }
+                        None => {}
+                    }
+                    if point == 0 || shifts.is_some() {
+                        frames.stretch(&tangents, is_solid, &mut chart);
+                    }
+                    frames.measure(&chart, points, isa);
                     if matches!(part, Portion::Clipped | Portion::Whole) {
                         (points.normal, points.speed) = Default::default();
                     }
@@ -162,36 +247,63 @@ impl Batch {
     }
 
     fn gather_shifts(&mut self, deformation: &Displacement, in_time: &[[Lanes; 2]]) {
-        self.shifts.resize(deformation.nodes.basis.len(), Default::default());
-        let nodes = self.elements.map(|element| deformation.nodes.of(element));
-        let (all, time_nodes) = (&deformation.shifts[..], in_time.len());
-        vectorized(
-            &mut self.shifts[..],
-            #[inline(always)]
-            |shifts, isa| {
-                for (i, result) in shifts.iter_mut().enumerate() {
-                    let (mut shift, mut rate, mut first) =
-                        ([Lanes::ZERO; 3], [Lanes::ZERO; 3], [Lanes::ZERO; 3]);
-                    for (time, [value, slope]) in in_time.iter().enumerate() {
-                        let mut nodal = [Lanes::ZERO; 3];
-                        for lane in 0..LANES {
-                            all[nodes[lane][i] as usize * time_nodes + time]
-                                .store(&mut nodal, lane);
-                        }
-                        if time == 0 {
-                            first = nodal;
-                        }
+        let gather = match in_time.len() {
+            1 => gather_shifts::<1>,
+            2 => gather_shifts::<2>,
+            3 => gather_shifts::<3>,
+            4 => gather_shifts::<4>,
+            5 => gather_shifts::<5>,
+            _ => gather_shifts::<6>,
+        };
+        self.shifts
+            .resize(deformation.nodes.basis.len().next_multiple_of(TILE), Default::default());
+        gather(deformation, &self.elements, in_time, &mut self.shifts);
+    }
+}
+
+/// Takes Θ − id to each lane's time, given the `TIMES` functions in time there.
+fn gather_shifts<const TIMES: usize>(
+    deformation: &Displacement,
+    elements: &[usize; LANES],
+    in_time: &[[Lanes; 2]],
+    shifts: &mut [[Vectors; 2]],
+) {
+    let all = deformation.shifts.as_chunks::<TIMES>().0;
+    vectorized(
+        shifts,
+        #[inline(always)]
+        |shifts, isa| {
+            for (lane, &element) in elements.iter().enumerate() {
+                let jets: [[f64; 2]; TIMES] = std::array::from_fn(|time| {
+                    [in_time[time][0].0[lane], in_time[time][1].0[lane]]
+                });
+                for (result, &node) in shifts.iter_mut().zip(deformation.nodes.of(element)) {
+                    let nodal = &all[node as usize];
+                    // Differences make the rate of a surface at rest exactly zero.
+                    let (mut shift, mut rate) = (nodal[0] * jets[0][0], Vector::ZERO);
+                    for time in 1..TIMES {
                         for axis in 0..3 {
-                            shift[axis] = shift[axis].add_product(&nodal[axis], value, isa);
-                            rate[axis] =
-                                rate[axis].add_product(&(nodal[axis] - first[axis]), slope, isa);
+                            let ([value, slope], own) = (jets[time], nodal[time][axis]);
+                            shift.0[axis] = isa.mul_add(own, value, shift[axis]);
+                            rate.0[axis] = isa.mul_add(own - nodal[0][axis], slope, rate[axis]);
                         }
                     }
-                    *result = [shift, rate];
+                    shift.store(&mut result[0], lane);
+                    rate.store(&mut result[1], lane);
                 }
-            },
-        );
-    }
+            }
+        },
+    );
+}
+
+/// What follows from the derivative of Θ at a point.
+#[derive(Default)]
+struct Stretching {
+    to_physical: [Vectors; 3],
+    normal: Vectors,
+    /// 1/|m|, and the ratio of the measures.
+    per_slope: Lanes,
+    ratio: Lanes,
 }
 
 impl Frames {
@@ -254,16 +366,20 @@ impl Frames {
                 .store(&mut self.gradient, lane);
             (slope(&rates, rate) * (scale * per_time)).store(&mut self.rate_gradient, lane);
             self.rate.0[lane] = rate * scale * per_time;
-
+        }
+        if needs_no_cut {
+            return in_time;
+        }
+        for lane in 0..LANES {
             let cut = Cut::new(
-                [level, levels[1].0[lane], levels[2].0[lane], levels[3].0[lane]],
+                [levels[0].0[lane], levels[1].0[lane], levels[2].0[lane], levels[3].0[lane]],
                 is_triangle,
             );
             cut.corners[0].store(&mut self.cut[0], lane);
             cut.corners[1].store(&mut self.cut[1], lane);
             cut.corners[2].store(&mut self.cut[2], lane);
             cut.corners[3].store(&mut self.cut[3], lane);
-            self.weight.0[lane] = if needs_no_cut | cut.exists { self.weight.0[lane] } else { 0.0 };
+            self.weight.0[lane] = if cut.exists { self.weight.0[lane] } else { 0.0 };
         }
         if part == Portion::Clipped {
             for lane in 0..LANES {
@@ -314,53 +430,39 @@ impl Frames {
         density * self.weight
     }
 
-    /// Sets y = Θ(x, t) and Θ_t. Returns the derivative of y along each reference axis.
+    /// Sets the undeformed position, and returns its derivative along each reference axis.
     #[inline(always)]
-    fn map(
-        &self,
-        basis: Option<&SimplexBasis>,
-        shifts: &[[Vectors; 2]],
-        points: &mut Points,
-        isa: Isa,
-    ) -> [Vectors; 3] {
-        let (x, mut tangents) = (points.reference, self.edges);
-        let (mut position, mut velocity) = (self.origin, [Lanes::ZERO; 3]);
-        for c in 0..3 {
-            position[c] =
-                position[c] + tangents[0][c] * x[0] + tangents[1][c] * x[1] + tangents[2][c] * x[2];
+    fn map(&self, points: &mut Points) -> [Vectors; 3] {
+        let (x, [a, b, c]) = (&points.reference, &self.edges);
+        for i in 0..3 {
+            points.position[i] = self.origin[i] + a[i] * x[0] + b[i] * x[1] + c[i] * x[2];
         }
-        if let Some(basis) = basis {
-            let sums = (&mut position, &mut velocity, &mut tangents);
-            if basis.dimension == 2 {
-                add_shifts::<2>(basis, shifts, &x, sums, isa)
-            } else {
-                add_shifts::<3>(basis, shifts, &x, sums, isa)
-            }
-        }
-        (points.position, points.mesh_velocity) = (position, velocity);
-        tangents
+        points.mesh_velocity = Vectors::default();
+        self.edges
     }
 
-    /// m = J⁻ᵀ∇φ̂, n_h = m/|m|, V = n_h·Θ_t − φ̂_t/|m| and ds_h = |det J| |m|/|∇φ̂| ds_lin.
+    /// m = J⁻ᵀ∇φ̂, n_h = m/|m| and ds_h = |det J| |m|/|∇φ̂| ds_lin.
     #[inline(always)]
-    fn measure(&self, tangents: &[Vectors; 3], weight: Lanes, is_solid: bool, points: &mut Points) {
+    fn stretch(&self, tangents: &[Vectors; 3], is_solid: bool, to: &mut Stretching) {
         for lane in 0..LANES {
             let (determinant, adjugate) = Matrix::load(tangents.as_flattened(), lane).adjugate();
             let to_physical = adjugate * (1.0 / determinant);
             let m = to_physical * Vector::load(&self.gradient, lane);
             let length = m.length();
-            let normal = m * (1.0 / length);
-            let rate = self.rate.0[lane]
-                + Vector::load(&self.rate_gradient, lane)
-                    .dot(Vector::load(&points.reference, lane));
-
-            to_physical.store(&mut points.to_physical, lane);
-            normal.store(&mut points.normal, lane);
-            points.speed.0[lane] =
-                normal.dot(Vector::load(&points.mesh_velocity, lane)) - rate * (1.0 / length);
-            points.weight.0[lane] =
-                weight.0[lane] * determinant.abs() * if is_solid { 1.0 } else { length };
+            to_physical.store(&mut to.to_physical, lane);
+            (m * (1.0 / length)).store(&mut to.normal, lane);
+            to.per_slope.0[lane] = 1.0 / length;
+            to.ratio.0[lane] = determinant.abs() * if is_solid { 1.0 } else { length };
         }
+    }
+
+    /// V = n_h·Θ_t − φ̂_t/|m|
+    #[inline(always)]
+    fn measure(&self, at: &Stretching, points: &mut Points, isa: Isa) {
+        let rate = self.rate + Lanes::dot(&self.rate_gradient, &points.reference, isa);
+        (points.to_physical, points.normal) = (at.to_physical, at.normal);
+        points.speed = Lanes::dot(&at.normal, &points.mesh_velocity, isa) - rate * at.per_slope;
+        points.weight = points.weight * at.ratio;
     }
 }
 
@@ -375,28 +477,36 @@ fn load_cut([p, q, r, s]: &[Vectors; 4], lane: usize) -> Cut {
     Cut { corners, exists: true }
 }
 
-/// Adds Θ − id, its rate and its derivatives, on the first `AXES` axes.
+/// Adds Θ − id, its rate and its derivatives at one point, on the first `AXES` axes.
 #[inline(always)]
 fn add_shifts<const AXES: usize>(
-    basis: &SimplexBasis,
+    (shapes, point): (&Shapes, usize),
     shifts: &[[Vectors; 2]],
-    x: &Vectors,
-    (position, velocity, tangents): (&mut Vectors, &mut Vectors, &mut [Vectors; 3]),
+    points: &mut Points,
+    tangents: &mut [Vectors; 3],
     isa: Isa,
 ) {
-    basis.evaluate(
-        x,
-        #[inline(always)]
-        |node, value, gradient| {
-            let [shift, rate] = &shifts[node];
-            for c in 0..AXES {
-                position[c] = position[c].add_product(&shift[c], &value, isa);
-                velocity[c] = velocity[c].add_product(&rate[c], &value, isa);
+    // One axis at a time, whose sums the registers hold.
+    for c in 0..AXES {
+        let (mut position, mut velocity) = (points.position[c], Lanes::ZERO);
+        let mut slopes = [tangents[0][c], tangents[1][c], tangents[2][c]];
+        for (tile, shifts) in shifts.as_chunks::<TILE>().0.iter().enumerate() {
+            let rows = &shapes.tiles()[tile * shapes.rows() + point..][..=AXES * shapes.points];
+            for (i, [shift, rate]) in shifts.iter().enumerate() {
+                position = position.add_product(&shift[c], &rows[0][i], isa);
+                velocity = velocity.add_product(&rate[c], &rows[0][i], isa);
                 for axis in 0..AXES {
-                    tangents[axis][c] =
-                        tangents[axis][c].add_product(&shift[c], &gradient[axis], isa);
+                    slopes[axis] = slopes[axis].add_product(
+                        &shift[c],
+                        &rows[(axis + 1) * shapes.points][i],
+                        isa,
+                    );
                 }
             }
-        },
-    );
+        }
+        (points.position[c], points.mesh_velocity[c]) = (position, velocity);
+        for axis in 0..AXES {
+            tangents[axis][c] = slopes[axis];
+        }
+    }
 }

@@ -2,11 +2,9 @@
 
 use std::sync::Arc;
 
-use rayon::prelude::*;
-
 use super::interpolant::{Interpolant, average};
 use super::{Band, Nodes};
-use crate::numeric::{LANES, Lanes, Vector};
+use crate::numeric::{LANES, Lanes, Vector, map_chunks};
 use crate::problem::{LevelJet, Model, pack};
 use crate::settings::Deformation;
 
@@ -58,9 +56,9 @@ impl Displacement {
 fn by_level_set(model: &Model, band: &Band, nodes: &Nodes) -> Vec<Vector> {
     let (time_nodes, jet) = (band.in_time.len(), model.jet_kernel());
     let mut shifts = vec![Vector::ZERO; nodes.len() * time_nodes];
-    shifts.par_chunks_mut(NODES_PER_TASK * time_nodes).enumerate().for_each(|(task, shifts)| {
+    map_chunks(&mut shifts, NODES_PER_TASK * time_nodes, |first, shifts| {
         let supports: Vec<_> = (0..shifts.len() / time_nodes)
-            .map(|i| nodes.support(band, task * NODES_PER_TASK + i))
+            .map(|i| nodes.support(band, first / time_nodes + i))
             .collect();
         let (mut packed, mut outputs) = (Vec::new(), Vec::new());
         for (time_node, &phase) in band.in_time.nodes.iter().enumerate() {

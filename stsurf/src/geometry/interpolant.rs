@@ -2,11 +2,9 @@
 
 use std::ops::{Add, Div};
 
-use rayon::prelude::*;
-
 use super::{Band, Nodes};
 use crate::element::{LineBasis, SimplexBasis};
-use crate::numeric::{LANES, Lanes, Matrix, Vector, Vectors, vectorized};
+use crate::numeric::{LANES, Lanes, Matrix, Vector, Vectors, collected, vectorized};
 use crate::problem::{LevelJet, Model, pack};
 
 /// A polynomial that interpolates φ on one element during a slab. It extends past the element.
@@ -109,7 +107,7 @@ where
     let time_nodes = band.in_time.len();
     let (mut sums, mut counts) =
         (vec![T::default(); nodes.len() * time_nodes], vec![0.0; nodes.len()]);
-    let values: Vec<Vec<T>> = (0..band.elements.len()).into_par_iter().map(on_element).collect();
+    let values: Vec<Vec<T>> = collected(band.elements.len(), 16, |own| [on_element(own)]);
     for (element, values) in values.into_iter().enumerate() {
         for (local, &node) in nodes.of(element).iter().enumerate() {
             counts[node as usize] += 1.0;

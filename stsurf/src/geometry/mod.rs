@@ -25,7 +25,7 @@ use std::sync::Arc;
 
 pub(crate) use background::background;
 pub(crate) use band::{Band, End, Filling, Pair, Span};
-pub(crate) use batch::{Batch, Points};
+pub(crate) use batch::{Batch, Points, Variation};
 pub(crate) use chart::Charts;
 pub(crate) use continuity::{check_motion, corner_near};
 pub(crate) use deformation::Displacement;

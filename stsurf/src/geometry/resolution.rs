@@ -1,13 +1,12 @@
 //! Signs that the mesh is too coarse for Γ at the top of a slab.
 
-use rayon::prelude::*;
 use rustc_hash::FxHashSet;
 
 use super::deformation::LONGEST_SHIFT;
 use super::poles::{Crossing, are_poles};
 use super::{End, Geometry};
 use crate::mesh::{Background, Vertex};
-use crate::numeric::{Bounds, Vector};
+use crate::numeric::{Bounds, LANES, Vector, map_tasks};
 use crate::problem::Model;
 use crate::warning::Warning;
 
@@ -50,42 +49,51 @@ impl Geometry {
             let mut boxes =
                 vec![(Bounds { low: vertex.position - reach, high: vertex.position + reach }, 0)];
             boxes.retain(|(bounds, _)| enclosure(bounds).contains(0.0));
-            let own = if boxes.is_empty() { 0.0 } else { model.level(vertex.position, time) };
-            for _ in 0..MOST_BOXES {
-                let (bounds, halvings) = boxes.pop()?;
-                let x = bounds.centre();
-                let level = model.level(x, time);
-                if level * own.signum() < 0.0 && domain.contains(x) {
-                    let readings = [
-                        Crossing { x, time, level },
-                        Crossing { x: vertex.position, time, level: own },
-                    ];
-                    // Next to the band it is Γ bulging between two vertices.
-                    let is_apart = band
-                        .vertices
-                        .iter()
-                        .all(|other| (other.position - x).length() > 0.9 * other.h);
-                    return (is_apart && !are_poles(model, &readings))
-                        .then_some((x, bounds.sides()[0]));
+            let mut visited = Vec::new();
+            while let Some((bounds, halvings)) = boxes.pop().filter(|_| visited.len() < MOST_BOXES)
+            {
+                visited.push(bounds);
+                if halvings == HALVINGS {
+                    continue;
                 }
-                if halvings < HALVINGS {
-                    // Within one cell of a field's grid, smaller boxes have the same enclosure.
-                    let whole = is_sampled.then(|| enclosure(&bounds));
-                    for half in bounds.halves(band.dimension) {
-                        let own = enclosure(&half);
-                        let depth = if Some(own) == whole { HALVINGS } else { halvings + 1 };
-                        boxes.extend(own.contains(0.0).then_some((half, depth)));
-                    }
+                // Within one cell of a field's grid, smaller boxes have the same enclosure.
+                let whole = is_sampled.then(|| enclosure(&bounds));
+                for half in bounds.halves(band.dimension) {
+                    let own = enclosure(&half);
+                    let depth = if Some(own) == whole { HALVINGS } else { halvings + 1 };
+                    boxes.extend(own.contains(0.0).then_some((half, depth)));
                 }
             }
-            None
+            visited.first()?;
+            let points = std::iter::once(vertex.position).chain(visited.iter().map(Bounds::centre));
+            let levels = model.evaluate_at(model.level_kernel(), time, points);
+            let reading = |number: usize, x: Vector| Crossing {
+                x,
+                time,
+                level: levels[number / LANES].0[number % LANES],
+            };
+            let own = reading(0, vertex.position);
+            let each = (1..)
+                .zip(&visited)
+                .map(|(number, bounds)| (reading(number, bounds.centre()), bounds));
+            let (other, bounds) = each.into_iter().find(|(other, _)| {
+                other.level * own.level.signum() < 0.0 && domain.contains(other.x)
+            })?;
+            let x = other.x;
+            // Next to the band it is Γ bulging between two vertices.
+            let is_apart =
+                band.vertices.iter().all(|own| (own.position - x).length() > 0.9 * own.h);
+            (is_apart && !are_poles(model, &[other, own])).then_some((x, bounds.sides()[0]))
         };
         let patches = mesh.patches(&|bounds| enclosure(bounds).contains(0.0), usize::MAX).ok()?;
-        let found = patches.par_iter().with_min_len(16).map_init(Vec::new, |vertices, &patch| {
-            mesh.vertices(patch, vertices);
-            vertices.iter().filter(|vertex| !in_band.contains(&vertex.id)).find_map(search)
+        let found = map_tasks(patches.chunks(8), |patches| {
+            let mut vertices = Vec::new();
+            patches.iter().find_map(|&patch| {
+                mesh.vertices(patch, &mut vertices);
+                vertices.iter().filter(|vertex| !in_band.contains(&vertex.id)).find_map(search)
+            })
         });
-        let (x, size) = found.find_map_first(|found| found)?;
+        let (x, size) = found.into_iter().flatten().next()?;
         Some(Warning::LostPiece { time, point: model.coordinates(x), h_to_try: 0.5 * size })
     }
 }

@@ -132,21 +132,34 @@ impl Rule {
         Self { is_graded, ..self }
     }
 
-    /// Replaces `sections` by those of the elements, one element after the other.
+    /// Its points in time, if it integrates over a slab.
+    pub(super) fn over_slab(&self) -> Option<&[(f64, f64)]> {
+        (self.times == Times::Slab).then_some(&self.in_time)
+    }
+
+    /// Replaces `sections` by those of the elements, one element after the other. `in_time` takes the place of
+    /// its own points.
     pub(super) fn sections(
         &self,
         band: &Band,
-        elements: impl Iterator<Item = usize>,
+        elements: &mut dyn Iterator<Item = usize>,
+        in_time: Option<&[(f64, f64)]>,
         sections: &mut Vec<Section>,
     ) {
         sections.clear();
+        let in_time = in_time.unwrap_or(&self.in_time);
         let (mut stretches, corners) = (vec![[0.0, 1.0]], band.dimension as i32 + 1);
         for element in elements {
             let at = |phase: f64| Section { element, phase, weight: 1.0, apex: 0 };
             match (self.part, self.times) {
                 (Portion::Walls, _) => {
                     for apex in band.walls(element) {
-                        self.spread(band, &stretches, Section { apex, ..at(0.0) }, sections);
+                        self.spread(
+                            band,
+                            (&stretches, in_time),
+                            Section { apex, ..at(0.0) },
+                            sections,
+                        );
                     }
                     continue;
                 }
@@ -172,7 +185,7 @@ impl Rule {
             if self.is_graded {
                 grade(band, element, &mut stretches);
             }
-            self.spread(band, &stretches, at(0.0), sections);
+            self.spread(band, (&stretches, in_time), at(0.0), sections);
         }
     }
 
@@ -181,14 +194,14 @@ impl Rule {
     fn spread(
         &self,
         band: &Band,
-        stretches: &[[f64; 2]],
+        (stretches, in_time): (&[[f64; 2]], &[(f64, f64)]),
         like: Section,
         sections: &mut Vec<Section>,
     ) {
         let whole = if band.duration() > 0.0 { band.duration() } else { 1.0 };
         for &[from, to] in stretches {
             let (length, duration) = (to - from, (to - from) * whole);
-            for &(mut node, weight) in &self.in_time {
+            for &(mut node, weight) in in_time {
                 if let Times::Scattered(offset) = self.times {
                     node = (offset + GOLDEN_RATIO * sections.len() as f64).fract();
                 }

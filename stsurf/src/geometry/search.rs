@@ -5,7 +5,6 @@
 
 use std::sync::Arc;
 
-use rayon::prelude::*;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::Recipe;
@@ -15,7 +14,7 @@ use super::timeline::{self, BOTH, UNDEFINED};
 use crate::element::LineBasis;
 use crate::error::{Error, Result, place, require, short};
 use crate::mesh::{Background, Cell, Vertex};
-use crate::numeric::{Bounds, LANES, Lanes, Vector, Vectors};
+use crate::numeric::{Bounds, LANES, Lanes, Vector, Vectors, map_tasks};
 use crate::problem::{Model, pack};
 
 /// Vertices and nodes have numbers of 29 bits.
@@ -122,10 +121,11 @@ struct Scratch {
 
 impl Search<'_> {
     fn examine_all(&self, patches: &[u64]) -> Result<Vec<Finds>> {
-        let pieces: Vec<Result<Finds>> = (patches.par_iter().with_min_len(16))
-            .map_init(Scratch::default, |scratch, &patch| self.examine(patch, scratch))
-            .collect();
-        pieces.into_iter().collect()
+        let pieces = map_tasks(patches.chunks(32), |patches| {
+            let mut scratch = Scratch::default();
+            patches.iter().map(|&patch| self.examine(patch, &mut scratch)).collect::<Vec<_>>()
+        });
+        pieces.into_iter().flatten().collect()
     }
 
     fn examine(&self, patch: u64, scratch: &mut Scratch) -> Result<Finds> {
@@ -150,6 +150,9 @@ impl Search<'_> {
         self.mesh.cells(patch, marks, BOTH, cells);
         self.drop_poles(vertices, levels, cells);
         let mut numbers = vec![u32::MAX; vertices.len()];
+        let most = vertices.len().min(cells.len() + 8);
+        (piece.vertices, piece.levels) =
+            (Vec::with_capacity(most), Vec::with_capacity(most * nodes));
         for corner in cells.iter_mut().flat_map(|cell| &mut cell.corners) {
             let old = *corner as usize;
             if numbers[old] == u32::MAX {

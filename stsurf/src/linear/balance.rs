@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::dense::norm;
+use super::vectors::norm;
 use super::{BlockMatrix, Coupling, Factors, Layout, Numbering};
 
 /// Balancing needs only the orders of magnitude, which settle in a few rounds.

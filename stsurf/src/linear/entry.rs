@@ -1,27 +1,42 @@
-//! The precisions in which factors are computed and stored. They are always applied in `f64`.
+//! The precisions in which factors are computed, stored and applied.
 
-use std::ops::{AddAssign, MulAssign};
+use std::ops::{Add, AddAssign, Mul, Neg, Sub};
 
 use bytemuck::Pod;
-use faer::traits::RealField;
 
 use crate::numeric::Isa;
 
-pub(super) trait Entry: Pod + RealField + AddAssign + MulAssign + Into<f64> {
+pub(super) trait Entry:
+    Pod
+    + Send
+    + Sync
+    + PartialOrd
+    + Add<Output = Self>
+    + AddAssign
+    + Sub<Output = Self>
+    + Mul<Output = Self>
+    + Neg<Output = Self>
+    + Into<f64>
+{
+    const ZERO: Self;
     const EPSILON: f64;
 
     fn near(value: f64) -> Self;
 
     fn size(self) -> Self;
 
-    /// self + a·b
-    fn plus_product(self, a: Self, b: Self, isa: Isa) -> Self;
+    /// self − a·b
+    fn minus_product(self, a: Self, b: Self, isa: Isa) -> Self;
 
-    /// Sets to zero what would give subnormal products, which many processors are slow with.
-    fn flush(_: &mut [Self]) {}
+    /// Zero if it would give subnormal products, which many processors are slow with.
+    #[inline(always)]
+    fn flushed(self) -> Self {
+        self
+    }
 }
 
 impl Entry for f64 {
+    const ZERO: Self = 0.0;
     const EPSILON: f64 = Self::EPSILON;
 
     #[inline(always)]
@@ -35,13 +50,14 @@ impl Entry for f64 {
     }
 
     #[inline(always)]
-    fn plus_product(self, a: Self, b: Self, isa: Isa) -> Self {
-        isa.mul_add(a, b, self)
+    fn minus_product(self, a: Self, b: Self, isa: Isa) -> Self {
+        isa.mul_add(-a, b, self)
     }
 }
 
 /// Enough for a preconditioner, and twice as fast. Its matrix must be scaled to entries of about 1.
 impl Entry for f32 {
+    const ZERO: Self = 0.0;
     const EPSILON: f64 = Self::EPSILON as f64;
 
     #[inline(always)]
@@ -55,11 +71,12 @@ impl Entry for f32 {
     }
 
     #[inline(always)]
-    fn plus_product(self, a: Self, b: Self, isa: Isa) -> Self {
-        if isa.has_fma { a.mul_add(b, self) } else { a * b + self }
+    fn minus_product(self, a: Self, b: Self, isa: Isa) -> Self {
+        if isa.has_fma { (-a).mul_add(b, self) } else { self - a * b }
     }
 
-    fn flush(entries: &mut [Self]) {
-        entries.iter_mut().for_each(|own| *own = if own.abs() < 1e-18 { 0.0 } else { *own });
+    #[inline(always)]
+    fn flushed(self) -> Self {
+        if self.abs() < 1e-18 { 0.0 } else { self }
     }
 }

@@ -3,8 +3,10 @@
 use nalgebra::linalg::givens::GivensRotation;
 use nalgebra::{DMatrix, DVector, Vector2};
 
-use super::dense::{dot, norm, subtract_multiple};
-use crate::numeric::vectorized;
+use super::vectors::{dot, norm};
+use crate::numeric::{map_chunks, vectorized};
+
+const PER_TASK: usize = 16_384;
 
 /// An approximate solution of A x = `right`, and the number of iterations that it took. `product` gives
 /// a preconditioned vector, and A times that.
@@ -16,11 +18,13 @@ pub(super) fn gmres(
     target: f64,
     limit: usize,
 ) -> (Vec<f64>, usize) {
-    let scaled =
-        |vector: &[f64], size: f64| vector.iter().map(|entry| entry / size).collect::<Vec<f64>>();
+    let scaled = |mut vector: Vec<f64>, size: f64| {
+        map_chunks(&mut vector, PER_TASK, |_, own| own.iter_mut().for_each(|own| *own /= size));
+        vector
+    };
     let mut residuals = DVector::zeros(limit + 1);
     residuals[0] = norm(right);
-    let (mut basis, mut directions) = (vec![scaled(right, residuals[0])], Vec::new());
+    let (mut basis, mut directions) = (vec![scaled(right.to_vec(), residuals[0])], Vec::new());
     // The Hessenberg matrix, made triangular by the rotations.
     let (mut triangle, mut rotations) =
         (DMatrix::zeros(limit + 1, limit), Vec::<GivensRotation<f64>>::new());
@@ -29,16 +33,12 @@ pub(super) fn gmres(
         let [direction, mut next] = product(basis[k].clone());
         directions.push(direction);
         let mut column = triangle.column_mut(k);
-        vectorized(
-            &mut next[..],
-            #[inline(always)]
-            |next, isa| {
-                for (i, earlier) in basis.iter().enumerate() {
-                    column[i] = dot(next, earlier, isa);
-                    subtract_multiple(next, column[i], earlier, isa);
-                }
-            },
-        );
+        let mut last = (0.0, &basis[0][..]);
+        for (i, earlier) in basis.iter().enumerate() {
+            column[i] = subtract(&mut next, last, earlier);
+            last = (column[i], earlier);
+        }
+        subtract(&mut next, last, &[]);
         let size = norm(&next);
         for (i, rotation) in rotations.iter().enumerate() {
             rotation.rotate(&mut column.fixed_rows_mut::<2>(i));
@@ -54,7 +54,7 @@ pub(super) fn gmres(
         if residuals[k + 1].abs() <= target {
             break;
         }
-        basis.push(scaled(&next, size));
+        basis.push(scaled(next, size));
     }
 
     let (count, mut solution) = (rotations.len(), vec![0.0; right.len()]);
@@ -62,7 +62,28 @@ pub(super) fn gmres(
         .view((0, 0), (count, count))
         .solve_upper_triangular_unchecked(&residuals.rows(0, count));
     for (weight, vector) in weights.iter().zip(&directions) {
-        solution.iter_mut().zip(vector).for_each(|(sum, entry)| *sum += weight * entry);
+        subtract(&mut solution, (-weight, vector), &[]);
     }
     (solution, count)
+}
+
+/// Subtracts a multiple from a vector, and returns its product with an `other`, which may be empty.
+fn subtract(vector: &mut [f64], (factor, part): (f64, &[f64]), other: &[f64]) -> f64 {
+    let parts = map_chunks(vector, PER_TASK, |first, own| {
+        vectorized(
+            own,
+            #[inline(always)]
+            |own, isa| {
+                own.iter_mut()
+                    .zip(&part[first..])
+                    .for_each(|(own, part)| *own = isa.mul_add(-factor, *part, *own));
+                other.get(first..first + own.len()).map_or(
+                    0.0,
+                    #[inline(always)]
+                    |other| dot(own, other, isa),
+                )
+            },
+        )
+    });
+    parts.into_iter().sum()
 }

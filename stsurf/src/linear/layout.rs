@@ -2,13 +2,11 @@
 
 use std::sync::{Arc, OnceLock};
 
-use rayon::prelude::*;
-
-use super::dissection::dissect;
+use super::dissection::{Dissection, dissect};
 use super::tree::Tree;
-use super::{Approach, Numbering, Pattern, Stack};
+use super::{Approach, Numbering, Pattern, Stack, multifrontal};
 use crate::memory;
-use crate::numeric::{Buffer, Pool, Vector};
+use crate::numeric::{Buffer, Pool, Vector, map_chunks};
 
 /// Parts with no more unknowns than this are not dissected further.
 const UNKNOWNS_IN_LEAF: usize = 32;
@@ -20,7 +18,7 @@ pub(crate) struct Layout {
     width: usize,
     /// A volume in 3D may never need one.
     tree: OnceLock<Tree>,
-    pub(super) pool: Arc<Pool>,
+    pub(crate) pool: Arc<Pool>,
     /// Given if each species has nodes of its own.
     pub(crate) stack: Option<Stack>,
 }
@@ -85,8 +83,8 @@ impl Layout {
                 .iter()
                 .fold(u32::MAX, |first, &vertex| first.min(dissection.parts[vertex as usize]))
         };
-        let parts: Vec<u32> = supports.iter().map(earliest).collect();
-        Tree::new(pattern, &parts, dissection.children, dissection.roots)
+        let parts = supports.iter().map(earliest).collect();
+        Tree::new(pattern, Dissection { parts, ..dissection })
     }
 
     /// That of a vector with so many species, unless a stack tells.
@@ -103,9 +101,9 @@ impl Layout {
     pub(crate) fn copy(&self, values: &[f64]) -> Buffer {
         const PER_TASK: usize = 1 << 18;
         let mut copy = self.pool.any(values.len());
-        copy.par_chunks_mut(PER_TASK)
-            .zip(values.par_chunks(PER_TASK))
-            .for_each(|(to, from)| to.copy_from_slice(from));
+        map_chunks(&mut copy, PER_TASK, |first, to| {
+            to.copy_from_slice(&values[first..][..to.len()])
+        });
         copy
     }
 
@@ -123,27 +121,29 @@ impl Layout {
             (Approach::Multigrid, Some(stack)) => stack.shell(self).layout.tree(),
             _ => self.tree(),
         };
-        let factors = tree.totals(&tree.roots).entries as f64;
+        let factors =
+            |width: usize| multifrontal::entries(tree, width) as f64 / width.pow(2) as f64;
+        let (factors, of_stage) = (factors(stages * species), factors(species));
         let largest_update =
-            tree.fronts.iter().map(|front| front.border).max().unwrap_or(0).pow(2) as f64;
+            tree.sizes().map(|[_, border]| border).max().unwrap_or(0).pow(2) as f64;
         let (entries, nodes, n) =
             (self.pattern.entries() as f64, self.pattern.nodes() as f64, stages as f64);
         let numbers = match approach {
             Approach::Multigrid => {
-                0.5 * n * factors
+                0.5 * n * of_stage
                     + 6.0 * largest_update
                     + (3.0 * n + n * n / 4.0) * entries
                     + 90.0 * n * nodes
             }
             Approach::Sweeps { .. } => {
-                0.5 * n * factors
+                0.5 * n * of_stage
                     + 6.0 * largest_update
                     + (2.0 + n * n / 4.0) * entries
                     + 80.0 * n * nodes
             }
             Approach::Multifrontal => n * n * (factors + 4.0 * largest_update),
-            // It orders for AᵀA, and stores indices.
-            Approach::Pivoting => n * n * (8.0 * factors + 6.0 * entries),
+            // Pivots that wait make the fronts larger.
+            Approach::Pivoting => 4.0 * n * n * (factors + 4.0 * largest_update),
         };
         8.0 * numbers * species.pow(2) as f64
     }

@@ -3,10 +3,9 @@
 use std::sync::Arc;
 
 use nalgebra::DMatrix;
-use rayon::prelude::*;
 
 use super::Layout;
-use crate::numeric::{Buffer, vectorized};
+use crate::numeric::{Buffer, map_chunks, map_tasks, vectorized};
 
 const NODES_PER_TASK: usize = 1024;
 
@@ -33,6 +32,8 @@ pub(crate) struct Mass {
     /// D.
     pub(crate) derivative: DMatrix<f64>,
     pub(crate) factors: Vec<f64>,
+    /// If Γ is at rest, the weight of each stage in time; or else empty.
+    pub(crate) shares_at_rest: Vec<f64>,
 }
 
 /// How the equation of one species depends on another.
@@ -79,41 +80,21 @@ impl BlockMatrix {
         self.couplings.iter().map(|coupling| coupling.values.len()).sum()
     }
 
-    /// Each stored number with its row and column.
-    pub(super) fn entries(&self) -> impl Iterator<Item = (usize, usize, f64)> {
-        let (pattern, stages, width) = (&self.layout.pattern, self.stages, self.width());
-        self.couplings.iter().flat_map(move |Coupling { row, column, values }| {
-            let pairs = (0..pattern.nodes())
-                .flat_map(|i| pattern.row(i).iter().map(move |&j| (i, j as usize)));
-            pairs.zip(values.chunks(stages * stages)).flat_map(move |((i, j), block)| {
-                (block.iter().enumerate()).map(move |(k, &value)| {
-                    (
-                        i * width + row * stages + k / stages,
-                        j * width + column * stages + k % stages,
-                        value,
-                    )
-                })
-            })
-        })
-    }
-
     pub(crate) fn product(&self, x: &[f64]) -> Vec<f64> {
         let mut product = vec![0.0; x.len()];
-        product.par_chunks_mut(NODES_PER_TASK * self.width()).enumerate().for_each(
-            |(task, rows)| {
-                let add = match self.stages {
-                    1 => Self::add_rows::<1>,
-                    2 => Self::add_rows::<2>,
-                    3 => Self::add_rows::<3>,
-                    4 => Self::add_rows::<4>,
-                    5 => Self::add_rows::<5>,
-                    _ => Self::add_rows::<6>,
-                };
-                for coupling in &self.couplings {
-                    add(self, coupling, task * NODES_PER_TASK, x, rows);
-                }
-            },
-        );
+        map_chunks(&mut product, NODES_PER_TASK * self.width(), |first, rows| {
+            let add = match self.stages {
+                1 => Self::add_rows::<1>,
+                2 => Self::add_rows::<2>,
+                3 => Self::add_rows::<3>,
+                4 => Self::add_rows::<4>,
+                5 => Self::add_rows::<5>,
+                _ => Self::add_rows::<6>,
+            };
+            for coupling in &self.couplings {
+                add(self, coupling, first / self.width(), x, rows);
+            }
+        });
         for (vector, species) in self
             .squares
             .iter()
@@ -177,22 +158,39 @@ impl BlockMatrix {
         })
     }
 
-    /// The 2-norm of the diagonal times `x`, which sets the size of the rounding in a product.
+    /// The 2-norm of the diagonal times `x`, which sets the size of the rounding in a product. For one species.
     pub(super) fn diagonal_norm(&self, x: &[f64]) -> f64 {
-        let (pattern, stages) = (&self.layout.pattern, self.stages);
-        let mut scaled = vec![0.0; x.len()];
-        for node in 0..pattern.nodes() {
-            let entry = pattern.diagonal(node);
-            for coupling in self.couplings.iter().filter(|coupling| coupling.row == coupling.column)
-            {
-                for a in 0..stages {
-                    let unknown = node * self.width() + coupling.row * stages + a;
-                    scaled[unknown] =
-                        coupling.values[(entry * stages + a) * stages + a] * x[unknown];
-                }
+        let (pattern, stages, mut scaled) = (&self.layout.pattern, self.stages, x.to_vec());
+        map_chunks(&mut scaled, NODES_PER_TASK * stages, |first, own| {
+            for (node, own) in (first / stages..).zip(own.chunks_mut(stages)) {
+                let block = &self.couplings[0].values[pattern.diagonal(node) * stages * stages..];
+                (0..stages).for_each(|a| own[a] *= block[a * (stages + 1)]);
             }
+        });
+        super::norm(&scaled)
+    }
+
+    /// About how far its skew part moves the eigenvalues, if its symmetric part preconditions it. That is the
+    /// Péclet number of a length over which diffusion spreads in a step, and is taken from some rows. `mass`
+    /// has M and its factor in the matrix. Infinite unless there is one unknown at a node.
+    pub(super) fn skewness(&self, mass: Option<(&[f64], f64)>) -> f64 {
+        const ROWS: usize = 200;
+        let (pattern, values) = (&self.layout.pattern, &*self.couplings[0].values);
+        if self.width() > 1 || self.layout.stack.is_some() {
+            return f64::INFINITY;
         }
-        super::dense::norm(&scaled)
+        let (mut skew, mut symmetric) = (0.0, 0.0);
+        // The stride is prime to the nodes of an element.
+        for node in (0..pattern.nodes()).step_by(pattern.nodes() / ROWS / 30 * 30 + 7) {
+            for (entry, &other) in (pattern.starts[node]..).zip(pattern.row(node)) {
+                skew += (values[entry] - values[pattern.entry(other as usize, node)]).powi(2);
+            }
+            let entry = pattern.diagonal(node);
+            let least = 1e-12 * values[entry];
+            symmetric +=
+                values[entry] * mass.map_or(least, |(own, factor)| least.max(factor * own[entry]));
+        }
+        (skew / symmetric).sqrt()
     }
 }
 
@@ -229,6 +227,13 @@ impl PartialEq for BlockMatrix {
                 .couplings
                 .iter()
                 .zip(&other.couplings)
-                .all(|(a, b)| a.values.par_chunks(1 << 18).eq(b.values.par_chunks(1 << 18)))
+                .all(|(a, b)| are_equal(&a.values, &b.values))
     }
+}
+
+fn are_equal(a: &[f64], b: &[f64]) -> bool {
+    const PER_TASK: usize = 1 << 18;
+    let parts = a.chunks(PER_TASK).zip(b.chunks(PER_TASK));
+    std::ptr::eq(a, b)
+        || (a.len() == b.len() && !map_tasks(parts, |(a, b)| a == b).contains(&false))
 }

@@ -3,7 +3,6 @@
 mod balance;
 mod border;
 mod constants;
-mod dense;
 mod dissection;
 mod entry;
 mod floating;
@@ -20,16 +19,17 @@ mod stack;
 mod sweep;
 mod totals;
 mod tree;
+mod vectors;
 
 pub(crate) use border::{Border, Bordered};
 pub(crate) use constants::Constants;
-pub(crate) use dense::norm;
 pub(crate) use layout::{Layout, Places};
 pub(crate) use matrix::{BlockMatrix, Coupling, Mass};
 pub(crate) use numbering::Numbering;
 pub(crate) use pattern::Pattern;
 pub(crate) use solver::{Approach, System, Unsolved};
 pub(crate) use stack::{Stack, Tier};
+pub(crate) use vectors::norm;
 
 /// An inverse of a matrix, exact up to rounding or only approximate.
 trait Factors: Send + Sync {

@@ -1,13 +1,13 @@
 //! Solving to a checked residual, with slower solvers behind faster ones.
 
 use super::balance::{Balanced, Magnitudes};
-use super::dense::norm;
 use super::gmres::gmres;
 use super::multifrontal::Multifrontal;
 use super::multigrid::Multigrid;
 use super::pivoting::Pivoting;
 use super::sweep::Sweep;
 use super::totals::Restorer;
+use super::vectors::norm;
 use super::{BlockMatrix, Factors};
 
 /// A residual of this many times ‖diag(A) x‖ is rounding.
@@ -18,6 +18,8 @@ const WORST_RESIDUAL: f64 = 1e-7;
 const WORST_ROUNDING: f64 = 1e-4;
 /// The constants that restore the mass may be this many times the tolerance.
 const LARGEST_SHIFT: f64 = 100.0;
+/// A matrix with less [`BlockMatrix::skewness`] is symmetric up to rounding.
+const SYMMETRIC: f64 = 1e-8;
 /// GMRES restarts after so many iterations with exact factors, and with sweeps.
 const REFINEMENTS: usize = 8;
 const SWEEPS: usize = 60;
@@ -104,12 +106,14 @@ impl System {
         let factor = |matrix: &BlockMatrix| -> Option<Box<dyn Factors>> {
             Some(match approach {
                 Approach::Multigrid => {
-                    Box::new(Sweep::new(matrix, |stage| Some(Box::new(Multigrid::new(stage)?)))?)
+                    Box::new(Sweep::new(matrix, |stage, _| Some(Box::new(Multigrid::new(stage)?)))?)
                 }
-                Approach::Sweeps { .. } => Box::new(Sweep::new(matrix, |stage| {
-                    Some(Box::new(Multifrontal::<f32>::new(&stage)))
+                Approach::Sweeps { .. } => Box::new(Sweep::new(matrix, |stage, is_symmetric| {
+                    Some(Box::new(Multifrontal::<f32>::new(&stage, is_symmetric)))
                 })?),
-                Approach::Multifrontal => Box::new(Multifrontal::<f64>::new(matrix)),
+                Approach::Multifrontal => {
+                    Box::new(Multifrontal::<f64>::new(matrix, matrix.skewness(None) < SYMMETRIC))
+                }
                 Approach::Pivoting => Box::new(Pivoting::new(matrix)?),
             })
         };

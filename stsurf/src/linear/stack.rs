@@ -6,11 +6,9 @@
 use std::ops::Range;
 use std::sync::{Arc, OnceLock};
 
-use rayon::prelude::*;
-
 use super::multigrid::Shell;
 use super::{BlockMatrix, Layout, Pattern, Places};
-use crate::numeric::Pool;
+use crate::numeric::{Pool, map_tasks};
 
 const ROWS_PER_TASK: usize = 1024;
 
@@ -126,7 +124,7 @@ impl Layout {
                 rest.split_off_mut(..(starts[end] - starts[first]) * width).unwrap_or_default(),
             ));
         }
-        tasks.into_par_iter().for_each(|(nodes, mut rest)| {
+        map_tasks(tasks, |(nodes, mut rest)| {
             for node in nodes {
                 visit(
                     node,

@@ -11,147 +11,201 @@
 use std::sync::Arc;
 
 use nalgebra::DMatrix;
-use rayon::prelude::*;
 
 use super::{BlockMatrix, Coupling, Factors, Layout};
-use crate::numeric::Buffer;
+use crate::numeric::{Buffer, map_chunks, map_tasks};
 
-const NODES_PER_TASK: usize = 2048;
+const NODES_PER_TASK: usize = 1024;
+/// Their blocks stay in the cache while each stage takes its part.
+const ENTRIES_PER_TASK: usize = 1024;
+/// The symmetric part of a stage serves for it up to this [`BlockMatrix::skewness`].
+const MOST_SKEWNESS: f64 = 0.25;
 
 pub(super) struct Sweep {
     layout: Arc<Layout>,
     species: usize,
     /// What the matrix was multiplied by, to stay in the range of `f32`.
     scale: f64,
-    stages: Vec<Stage>,
+    /// Those of each stage. At rest there is one, of their sum, and each stage has this share of it.
+    factors: Vec<Box<dyn Factors>>,
+    shares: Vec<f64>,
+    /// For each species, stage and entry of the pattern, its coupling to each earlier stage.
+    earlier: Vec<Vec<Buffer<f32>>>,
 }
 
-type Invert = fn(BlockMatrix) -> Option<Box<dyn Factors>>;
-
-/// The equations of one stage.
-struct Stage {
-    factors: Box<dyn Factors>,
-    /// For each species and entry of the pattern, its coupling to each earlier stage.
-    earlier: Vec<Buffer<f32>>,
-}
+/// Takes the matrix of a stage, and whether its symmetric part would do.
+type Invert = fn(BlockMatrix, bool) -> Option<Box<dyn Factors>>;
 
 impl Sweep {
-    /// `invert` is given the matrix of each stage.
     pub(super) fn new(matrix: &BlockMatrix, invert: Invert) -> Option<Self> {
-        let none = DMatrix::zeros(matrix.stages, matrix.stages);
-        let change = matrix
-            .mass
-            .as_ref()
-            .map_or(none, |mass| lower_factor(&mass.derivative) - &mass.derivative);
+        let BlockMatrix { layout, stages, species, mass, .. } = matrix;
+        let none = DMatrix::zeros(*stages, *stages);
+        let lower = mass.as_ref().map_or(none, |mass| lower_factor(&mass.derivative));
         let some = &matrix.couplings[0].values;
-        let scale = 1.0
-            / some
-                .iter()
-                .step_by(some.len() / 1000 + 1)
-                .fold(1e-300, |most: f64, value| most.max(value.abs()));
-        let stages = (0..matrix.stages)
-            .into_par_iter()
-            .map(|stage| Stage::new(matrix, &change, scale, (stage, invert)));
-        Some(Self {
-            layout: matrix.layout.clone(),
-            species: matrix.species,
+        let some = some.iter().step_by(some.len() / 1000 + 1);
+        let scale = 1.0 / some.fold(1e-300, |most: f64, value| most.max(value.abs()));
+        let shares = mass.as_ref().map_or(Vec::new(), |mass| mass.shares_at_rest.clone());
+        let splitter = Splitter {
+            matrix,
+            change: mass.as_ref().map_or(lower.clone(), |mass| &lower - &mass.derivative),
             scale,
-            stages: stages.collect::<Option<_>>()?,
-        })
+            count: if shares.is_empty() { *stages } else { 1 },
+        };
+
+        let mut diagonals: Vec<Vec<Coupling>> = (0..splitter.count).map(|_| Vec::new()).collect();
+        let mut earlier = Vec::new();
+        for coupling @ &Coupling { row, column, .. } in &matrix.couplings {
+            let (on_diagonal, before) = splitter.split(coupling);
+            for (all, values) in diagonals.iter_mut().zip(on_diagonal) {
+                all.push(Coupling { row, column, values });
+            }
+            earlier.extend((row == column).then_some(before));
+        }
+        let factors = map_tasks(diagonals.into_iter().enumerate(), |(stage, couplings)| {
+            let own = BlockMatrix::new(layout.clone(), 1, *species, couplings);
+            let rate = if shares.is_empty() { lower[(stage, stage)] } else { lower.trace() };
+            let mass = mass.as_ref().map(|own| (&**own.values, scale * rate * own.factors[0]));
+            let skewness = own.skewness(mass);
+            if std::env::var("SHOW").is_ok() {
+                eprintln!("skew {skewness}");
+            }
+            invert(
+                own,
+                skewness <= std::env::var("SKEW").map_or(MOST_SKEWNESS, |v| v.parse().unwrap()),
+            )
+        });
+        let factors = factors.into_iter().collect::<Option<_>>()?;
+        Some(Self { layout: layout.clone(), species: *species, scale, factors, shares, earlier })
     }
 
-    /// Subtracts from a stage's right side what the earlier stages in `vector` contribute.
-    fn subtract_earlier<const STAGE: usize>(&self, vector: &[f64], right: &mut [f64]) {
-        let (pattern, Stage { earlier, .. }) = (&self.layout.pattern, &self.stages[STAGE]);
-        let (species, stages) = (self.species, self.stages.len());
-        right.par_chunks_mut(NODES_PER_TASK * species).enumerate().for_each(|(task, right)| {
-            for (own, earlier) in earlier.iter().enumerate() {
-                let entries = earlier.as_chunks::<STAGE>().0;
-                for (node, right) in (task * NODES_PER_TASK..).zip(right.chunks_exact_mut(species))
+    /// A stage's right side, less what the earlier stages in `vector` contribute.
+    fn right_side<const STAGE: usize>(&self, vector: &[f64], first: usize, right: &mut [f64]) {
+        let (pattern, species, stages) = (&self.layout.pattern, self.species, self.stages());
+        let per_share = self.shares.get(STAGE).map_or(1.0, |share| 1.0 / share);
+        for (own, earlier) in self.earlier.iter().enumerate() {
+            let earlier = &earlier[STAGE][..];
+            for (node, right) in (first / species..).zip(right.chunks_exact_mut(species)) {
+                let columns = if STAGE == 0 { &[] } else { pattern.row(node) };
+                let term = |other: u32, entries: &[f32]| {
+                    let values = &vector[(other as usize * species + own) * stages..][..STAGE];
+                    (0..STAGE).map(|b| f64::from(entries[b]) * values[b]).sum::<f64>()
+                };
+                // Two sums do not wait for each other.
+                let ((pairs, odd), mut sums) = (columns.as_chunks::<2>(), [0.0; 2]);
+                let entries = &earlier[pattern.starts[node] * STAGE..][..columns.len() * STAGE];
+                for ([a, b], entries) in pairs.iter().zip(entries.chunks_exact((2 * STAGE).max(1)))
                 {
-                    let mut sums = [0.0; STAGE];
-                    for (&other, entries) in
-                        pattern.row(node).iter().zip(&entries[pattern.starts[node]..])
-                    {
-                        let values = &vector[(other as usize * species + own) * stages..][..STAGE];
-                        (0..STAGE).for_each(|b| sums[b] += f64::from(entries[b]) * values[b]);
-                    }
-                    right[own] -= sums.iter().sum::<f64>();
+                    sums = [sums[0] + term(*a, entries), sums[1] + term(*b, &entries[STAGE..])];
                 }
+                let last = odd.first().map_or(0.0, |&a| term(a, &entries[entries.len() - STAGE..]));
+                let given = self.scale * vector[(node * species + own) * stages + STAGE];
+                right[own] = per_share * (given - (sums[0] + sums[1] + last));
             }
-        });
+        }
+    }
+
+    fn stages(&self) -> usize {
+        self.earlier[0].len()
     }
 }
 
 impl Factors for Sweep {
     fn apply(&self, vector: &mut [f64]) {
-        let stages = self.stages.len();
-        for (number, stage) in self.stages.iter().enumerate() {
-            let mut values: Vec<f64> =
-                vector[number..].iter().step_by(stages).map(|right| self.scale * right).collect();
-            match number {
-                0 => {}
-                1 => self.subtract_earlier::<1>(vector, &mut values),
-                2 => self.subtract_earlier::<2>(vector, &mut values),
-                3 => self.subtract_earlier::<3>(vector, &mut values),
-                4 => self.subtract_earlier::<4>(vector, &mut values),
-                _ => self.subtract_earlier::<5>(vector, &mut values),
-            }
-            stage.factors.apply(&mut values);
-            vector[number..]
-                .iter_mut()
-                .step_by(stages)
-                .zip(values)
-                .for_each(|(to, from)| *to = from);
+        let stages = self.stages();
+        let mut values = vec![0.0; vector.len() / stages];
+        for stage in 0..stages {
+            let right_side = match stage {
+                0 => Self::right_side::<0>,
+                1 => Self::right_side::<1>,
+                2 => Self::right_side::<2>,
+                3 => Self::right_side::<3>,
+                4 => Self::right_side::<4>,
+                _ => Self::right_side::<5>,
+            };
+            map_chunks(&mut values, NODES_PER_TASK * self.species, |first, right| {
+                right_side(self, vector, first, right);
+            });
+            self.factors[stage.min(self.factors.len() - 1)].apply(&mut values);
+            map_chunks(vector, 16 * NODES_PER_TASK * stages, |first, own| {
+                let all = own.chunks_exact_mut(stages).zip(&values[first / stages..]);
+                all.for_each(|(own, value)| own[stage] = *value);
+            });
         }
     }
 
     fn operations(&self) -> u64 {
-        self.stages.iter().map(|stage| stage.factors.operations()).sum()
+        self.factors.iter().map(|own| own.operations()).sum()
     }
 }
 
-impl Stage {
-    /// `change` is L − D.
-    fn new(
-        matrix: &BlockMatrix,
-        change: &DMatrix<f64>,
-        scale: f64,
-        (stage, invert): (usize, Invert),
-    ) -> Option<Self> {
-        let (stages, entries) = (matrix.stages, matrix.layout.pattern.entries());
-        let (mut couplings, mut earlier) = (Vec::new(), Vec::new());
-        let change: Vec<f64> = change.row(stage).iter().copied().collect();
-        for Coupling { row, column, values } in &matrix.couplings {
-            // Only a species' own block has D; the others are nearly diagonal in the stages.
-            let width = if row == column { stage } else { 0 };
-            let (mut diagonal, mut before) =
-                (matrix.layout.pool.any(entries), matrix.layout.pool.any(entries * width));
-            let (to_diagonal, to_before) = (&mut *diagonal, &mut *before);
-            let mass = (matrix.mass.as_ref().filter(|_| row == column))
-                .map(|mass| (&**mass.values, &mass.factors));
-            // In a stack the entries of one species follow those of another.
-            let ends = matrix.layout.stack.iter().flat_map(|stack| &stack.starts[1..]);
-            let (ends, mut species): (Vec<usize>, _) =
-                (ends.map(|&node| matrix.layout.pattern.starts[node]).collect(), *row);
-            for (entry, block) in values.chunks_exact(stages * stages).enumerate() {
-                species += usize::from(ends.get(species) == Some(&entry));
-                let (mass, own) = (
-                    mass.map_or(0.0, |(values, factors)| factors[species] * values[entry]),
-                    &block[stage * stages..][..stages],
-                );
-                to_diagonal[entry] = (own[stage] + change[stage] * mass) * scale;
-                for b in 0..width {
-                    to_before[entry * width + b] = ((own[b] + change[b] * mass) * scale) as f32;
+/// Takes the blocks in time apart.
+struct Splitter<'a> {
+    matrix: &'a BlockMatrix,
+    /// L − D.
+    change: DMatrix<f64>,
+    scale: f64,
+    /// The number of matrices to factor: one for each stage, or their sum.
+    count: usize,
+}
+
+impl Splitter<'_> {
+    /// Its part of each matrix to factor, and each stage's couplings to the earlier ones.
+    fn split(&self, coupling: &Coupling) -> (Vec<Buffer>, Vec<Buffer<f32>>) {
+        let BlockMatrix { layout, stages, .. } = self.matrix;
+        // Only a species' own block has D; the others are nearly diagonal in the stages.
+        let width = |stage: usize| if coupling.row == coupling.column { stage } else { 0 };
+        let entries = layout.pattern.entries();
+        let mut diagonals: Vec<Buffer> =
+            (0..self.count).map(|_| layout.pool.any(entries)).collect();
+        let mut earlier: Vec<Buffer<f32>> =
+            (0..*stages).map(|stage| layout.pool.any(entries * width(stage))).collect();
+        let mut chunks: (Vec<_>, Vec<_>) = (
+            diagonals.iter_mut().map(|own| own.chunks_mut(ENTRIES_PER_TASK)).collect(),
+            (earlier.iter_mut().enumerate())
+                .map(|(stage, own)| own.chunks_mut(ENTRIES_PER_TASK * stage.max(1)))
+                .collect(),
+        );
+        let tasks = (0..entries).step_by(ENTRIES_PER_TASK).map(|first| {
+            let diagonals: Vec<_> = chunks.0.iter_mut().flat_map(Iterator::next).collect();
+            let earlier: Vec<_> =
+                chunks.1.iter_mut().map(|own| own.next().unwrap_or_default()).collect();
+            (first, diagonals, earlier)
+        });
+        map_tasks(tasks, |(first, mut diagonals, earlier)| {
+            let masses = self.masses(coupling, first, diagonals[0].len());
+            let blocks = coupling.values[first * stages * stages..].chunks_exact(stages * stages);
+            for (stage, earlier) in earlier.into_iter().enumerate() {
+                let of_column = |column: usize| {
+                    let (change, place) = (self.change[(stage, column)], stage * stages + column);
+                    let each = blocks.clone().zip(&masses);
+                    each.map(move |(block, mass)| (block[place] + change * mass) * self.scale)
+                };
+                let sums = diagonals[stage.min(self.count - 1)].iter_mut().zip(of_column(stage));
+                sums.for_each(|(sum, term)| {
+                    *sum = if stage < self.count { term } else { *sum + term }
+                });
+                for column in 0..width(stage) {
+                    let all = earlier.chunks_exact_mut(stage).zip(of_column(column));
+                    all.for_each(|(own, value)| own[column] = value as f32);
                 }
             }
-            couplings.push(Coupling { row: *row, column: *column, values: diagonal });
-            if row == column {
-                earlier.push(before);
-            }
-        }
-        let block = BlockMatrix::new(matrix.layout.clone(), 1, matrix.species, couplings);
-        Some(Self { factors: invert(block)?, earlier })
+        });
+        (diagonals, earlier)
+    }
+
+    /// What multiplies D in so many entries.
+    fn masses(&self, coupling: &Coupling, first: usize, count: usize) -> Vec<f64> {
+        let BlockMatrix { layout, mass, .. } = self.matrix;
+        let Some(mass) = mass.as_ref().filter(|_| coupling.row == coupling.column) else {
+            return vec![0.0; count];
+        };
+        // In a stack the entries of one species follow those of another.
+        let ends = layout.stack.as_ref().map_or(&[][..], |stack| &stack.starts[1..]);
+        let species = |entry: usize| {
+            coupling.row + ends.partition_point(|&node| layout.pattern.starts[node] <= entry)
+        };
+        let own = (first..).zip(&mass.values[first..][..count]);
+        own.map(|(entry, value)| mass.factors[species(entry)] * value).collect()
     }
 }
 

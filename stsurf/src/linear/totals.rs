@@ -2,10 +2,11 @@
 //! which one constant for each species achieves.
 
 use nalgebra::{DMatrix, DVector};
-use rayon::prelude::*;
 
 use super::BlockMatrix;
 use super::border::inverse;
+use super::vectors::sum;
+use crate::numeric::map_tasks;
 
 const ROWS_PER_TASK: usize = 1024;
 
@@ -38,8 +39,7 @@ impl Restorer {
             }
             sums
         };
-        let parts: Vec<DMatrix<f64>> =
-            (0..pattern.nodes()).into_par_iter().step_by(ROWS_PER_TASK).map(of_task).collect();
+        let parts = map_tasks((0..pattern.nodes()).step_by(ROWS_PER_TASK), of_task);
         let small: DMatrix<f64> = parts.into_iter().sum();
         inverse(small.clone(), small.abs()).map(Self)
     }
@@ -65,8 +65,4 @@ impl Restorer {
         }
         are_small
     }
-}
-
-fn sum(values: &[f64]) -> f64 {
-    super::dense::sum_of(values, |own| own)
 }

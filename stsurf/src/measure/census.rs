@@ -2,11 +2,9 @@
 
 use std::ops::Range;
 
-use rayon::prelude::*;
-
 use super::kinks::Kinks;
 use crate::geometry::Batch;
-use crate::numeric::{LANES, Lanes, Vector, Vectors, vectorized};
+use crate::numeric::{LANES, Lanes, Vector, Vectors, map_tasks, vectorized};
 use crate::problem::Volume;
 use crate::space::{Filled, Method, State, chunks, interpolate};
 
@@ -124,9 +122,9 @@ impl Census {
             .map(|values| (unit_of(values), values[0]))
             .map(|(unit, first)| [unit, first / unit])
             .collect();
-        let parts: Vec<(Self, Vec<Sums>)> = (chunks(&state.space).into_par_iter().with_max_len(1))
-            .map(|elements| Self::of_chunk(method, state, &scales, elements))
-            .collect();
+        let parts = map_tasks(chunks(&state.space), |elements| {
+            Self::of_chunk(method, state, &scales, elements)
+        });
         let area: f64 = parts.iter().map(|(part, _)| part.area).sum();
         let moments = |(own, &[unit, reference]): (usize, &Scale)| {
             let all = || parts.iter().map(|(_, sums)| &sums[own]);

@@ -1,9 +1,7 @@
 //! The difference between two solutions at one time.
 
-use rayon::prelude::*;
-
 use super::{Census, Finder, Locator};
-use crate::numeric::Vector;
+use crate::numeric::{Vector, collected};
 use crate::space::State;
 
 /// Of many more spots than this, about so many are compared.
@@ -32,13 +30,8 @@ fn in_region(
 ) -> Vec<f64> {
     // A stride that is prime to the six elements of a cell.
     let stride = census.spots.len() / MOST_SPOTS / 6 * 6 + 1;
-    let closest: Vec<_> = census
-        .spots
-        .par_iter()
-        .step_by(stride)
-        .with_min_len(256)
-        .map(|spot| find(spot.x))
-        .collect();
+    let count = census.spots.len().div_ceil(stride);
+    let closest = collected(count, 256, |own| [find(census.spots[own * stride].x)]);
     let of_species = |(species, size): (usize, f64)| {
         let square = |(number, found): (usize, &Option<_>)| {
             let number = number * stride;

@@ -2,12 +2,10 @@
 
 use std::ops::Range;
 
-use rayon::prelude::*;
-
 use super::Census;
 use crate::error::Result;
 use crate::geometry::{Batch, Rule};
-use crate::numeric::{LANES, Lanes, Vector, Vectors, vectorized};
+use crate::numeric::{LANES, Lanes, Vector, Vectors, map_tasks, vectorized};
 use crate::problem::{Column, Model};
 use crate::settings::Xi;
 use crate::space::{Method, Space, chunks, interpolate};
@@ -63,30 +61,28 @@ impl SquaredErrors {
         let (method, (model, species)) = (method.on(space), model.at_home(species));
         let (model, has_band) = (&model, !space.geometry.band.is_volume());
         let comparison = Comparison { method, model, space, species, solution };
-        let parts: Vec<Result<[f64; 4]>> = (chunks(space).into_par_iter().with_max_len(1))
-            .map(|elements| {
-                let on = |rule, term| comparison.integrate(rule, elements.clone(), term);
-                let across =
-                    if has_band { on(&method.measuring.beside, Square::NormalSlope)? } else { 0.0 };
-                if method.is_instant() {
-                    let [value, whole] = [Square::Value, Square::Surface]
-                        .map(|own| on(&method.measuring.support, own));
-                    let value = value?;
-                    return Ok([value, 0.0, (whole? - value).max(0.0), across]);
-                }
-                Ok([
-                    on(&method.top, Square::Value)?,
-                    // A constraint takes nothing over, and its first values are of a lower order.
-                    if model.definition.species[species].evolves {
-                        on(&method.bottom, Square::Jump(previous))?
-                    } else {
-                        0.0
-                    },
-                    on(&method.measuring.support, Square::Surface)?,
-                    across,
-                ])
-            })
-            .collect();
+        let parts: Vec<Result<[f64; 4]>> = map_tasks(chunks(space), |elements| {
+            let on = |rule, term| comparison.integrate(rule, elements.clone(), term);
+            let across =
+                if has_band { on(&method.measuring.beside, Square::NormalSlope)? } else { 0.0 };
+            if method.is_instant() {
+                let [value, whole] =
+                    [Square::Value, Square::Surface].map(|own| on(&method.measuring.support, own));
+                let value = value?;
+                return Ok([value, 0.0, (whole? - value).max(0.0), across]);
+            }
+            Ok([
+                on(&method.top, Square::Value)?,
+                // A constraint takes nothing over, and its first values are of a lower order.
+                if model.definition.species[species].evolves {
+                    on(&method.bottom, Square::Jump(previous))?
+                } else {
+                    0.0
+                },
+                on(&method.measuring.support, Square::Surface)?,
+                across,
+            ])
+        });
         parts.into_iter().try_fold(Self::default(), |sum, part| {
             let [top, jump, surface, volume] = part?;
             Ok(Self {

@@ -2,13 +2,12 @@
 
 use std::sync::Arc;
 
-use rayon::prelude::*;
 use rustc_hash::FxHashMap;
 
 use super::facets::Site;
 use crate::element::SimplexBasis;
 use crate::geometry::{End, Nodes};
-use crate::numeric::Vector;
+use crate::numeric::{Vector, collected};
 use crate::space::State;
 
 /// Each element is split as its degree asks for, and each part is cut where φ̂ is 0.
@@ -64,11 +63,10 @@ impl Interior {
     }
 
     pub(crate) fn sites(&self, state: &State, species: usize) -> Vec<Site> {
-        self.points
-            .par_iter()
-            .with_min_len(512)
-            .map(|&(element, x)| state.site(species, element, x))
-            .collect()
+        collected(self.points.len(), 512, |own| {
+            let (element, x) = self.points[own];
+            [state.site(species, element, x)]
+        })
     }
 }
 

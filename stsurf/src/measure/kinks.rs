@@ -3,11 +3,9 @@
 //! The gradient of the exact solution is the same from all sides of a vertex. How far the elements there
 //! disagree is the indicator of Zienkiewicz and Zhu.
 
-use rayon::prelude::*;
-
 use super::Spot;
 use crate::geometry::{Batch, End, Rule};
-use crate::numeric::{Lanes, Vector, Vectors, vectorized};
+use crate::numeric::{Lanes, Vector, Vectors, map_tasks, vectorized};
 use crate::space::{Space, interpolate};
 
 const SPOTS_PER_TASK: usize = 1024;
@@ -90,7 +88,7 @@ fn slopes(space: &Space, spots: &[Spot], values: &[f64], unit: f64) -> Vec<[Vect
         found
     };
     let mut all = vec![[Vector::ZERO; 4]; band.elements.len()];
-    let parts: Vec<_> = spots.par_chunks(SPOTS_PER_TASK).map(of_task).collect();
+    let parts = map_tasks(spots.chunks(SPOTS_PER_TASK), of_task);
     parts.into_iter().flatten().for_each(|(element, own)| all[element] = own);
     all
 }

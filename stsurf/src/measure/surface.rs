@@ -1,10 +1,9 @@
 //! Γ_h as a mesh of flat cells.
 
-use rayon::prelude::*;
 use rustc_hash::FxHashMap;
 
 use super::facets::{Site, facets};
-use crate::numeric::Vector;
+use crate::numeric::{Vector, collected};
 use crate::problem::{Point, point};
 use crate::space::State;
 
@@ -75,11 +74,10 @@ impl Tessellation {
     }
 
     pub(crate) fn sites(&self, state: &State, species: usize) -> Vec<Site> {
-        self.points
-            .par_iter()
-            .with_min_len(512)
-            .map(|&(element, x)| state.site(species, element, x))
-            .collect()
+        collected(self.points.len(), 512, |own| {
+            let (element, x) = self.points[own];
+            [state.site(species, element, x)]
+        })
     }
 }
 

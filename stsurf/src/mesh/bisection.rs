@@ -4,11 +4,10 @@
 //! Each face has a marked edge, on which both its cells agree, and is always split there. The
 //! descendants of a cell then fall into finitely many shapes, so they do not degenerate.
 
-use rayon::prelude::*;
 use rustc_hash::FxHashMap;
 
 use super::simplices::{EDGES, Simplices, sorted};
-use crate::numeric::Bounds;
+use crate::numeric::{Bounds, map_chunks};
 
 #[derive(Clone, Copy)]
 struct Marked {
@@ -38,9 +37,11 @@ pub(super) fn bisect(
     };
     loop {
         let mesh = &refiner.mesh;
-        cells.par_iter_mut().filter(|cell| !cell.is_settled).for_each(|cell| {
-            cell.is_settled =
-                mesh.size(&cell.corners) <= h * (1.0 + 1e-9) || !test(&mesh.bounds(&cell.corners));
+        map_chunks(&mut cells, 1024, |_, cells| {
+            for cell in cells.iter_mut().filter(|cell| !cell.is_settled) {
+                cell.is_settled = mesh.size(&cell.corners) <= h * (1.0 + 1e-9)
+                    || !test(&mesh.bounds(&cell.corners));
+            }
         });
         // A low estimate of the cells to come, so that a hopeless h is refused at once.
         let open = || cells.iter().filter(|cell| !cell.is_settled);

@@ -1,10 +1,8 @@
 //! The lattice over the domain, each cell split into Kuhn's simplices. It is never stored.
 
-use rayon::prelude::*;
-
 use super::{Background, Cell, Vertex, checksum, parts};
 use crate::error::{Result, require, short};
-use crate::numeric::{Bounds, Vector};
+use crate::numeric::{Bounds, Vector, collected};
 
 /// A vertex's id packs its three indices, and a simplex's id three more bits.
 const INDEX_BITS: usize = 20;
@@ -118,15 +116,14 @@ impl Background for Lattice {
         let mut blocks = vec![[0; 3]];
         while width > self.patch_width {
             width /= 2;
-            blocks = (blocks.par_iter().with_min_len(32))
-                .flat_map_iter(|&low| self.halves(low, width))
-                .filter(|&low| {
-                    test(&Bounds {
-                        low: self.position(low),
-                        high: self.position(self.block_end(low, width)),
-                    })
+            let passes = |&low: &[_; 3]| {
+                test(&Bounds {
+                    low: self.position(low),
+                    high: self.position(self.block_end(low, width)),
                 })
-                .collect();
+            };
+            blocks =
+                collected(blocks.len(), 32, |own| self.halves(blocks[own], width).filter(passes));
             if blocks.len() > limit {
                 return Err(blocks.len() as f64
                     * ((width / self.patch_width) as f64).powi(self.dimension as i32 - 1));

@@ -6,8 +6,7 @@ use std::sync::Arc;
 
 use super::gmsh;
 use crate::error::{Error, Result, place};
-use crate::numeric::{Bounds, Vector};
-use crate::threads::sort_by;
+use crate::numeric::{Bounds, Vector, sort_by};
 
 /// A conforming mesh of triangles or tetrahedra, to use in place of the lattice.
 ///

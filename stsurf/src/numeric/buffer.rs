@@ -10,6 +10,7 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use bytemuck::Pod;
 use memmap2::MmapMut;
 
+const CACHE_LINE: usize = 64;
 const HUGE_PAGE: usize = 2 << 20;
 /// A run that uses more keeps nothing: memory is then dearer than time.
 const MOST_KEPT: usize = 1 << 30;
@@ -35,8 +36,19 @@ pub(crate) struct Buffer<T = f64> {
 }
 
 enum Storage {
-    Heap(Vec<f64>),
+    /// With the numbers to skip, to start on a line of the cache.
+    Heap(Vec<f64>, usize),
     Mapped(MmapMut, Arc<Pool>),
+    /// It is copied before it is changed.
+    Shared(Arc<Buffer<u8>>, Arc<Pool>),
+}
+
+impl Storage {
+    fn on_heap(bytes: usize) -> Self {
+        let values = vec![0.0; (bytes + CACHE_LINE).div_ceil(8)];
+        let skipped = values.as_ptr().addr().wrapping_neg() % CACHE_LINE / 8;
+        Self::Heap(values, skipped)
+    }
 }
 
 impl Pool {
@@ -57,10 +69,8 @@ impl Pool {
         let bytes = length * size_of::<T>();
         let (map, is_used) =
             if bytes < HUGE_PAGE / 2 { (None, false) } else { self.lock().take(bytes) };
-        let storage = map.map_or_else(
-            || Storage::Heap(vec![0.0; bytes.div_ceil(8)]),
-            |map| Storage::Mapped(map, self.clone()),
-        );
+        let storage =
+            map.map_or_else(|| Storage::on_heap(bytes), |map| Storage::Mapped(map, self.clone()));
         (Buffer { storage, length, item: PhantomData }, is_used)
     }
 
@@ -106,15 +116,51 @@ fn fresh_map(bytes: usize) -> Option<MmapMut> {
 impl Buffer {
     /// One that is too small for a pool to pay.
     pub(crate) fn zeros(length: usize) -> Self {
-        Self { storage: Storage::Heap(vec![0.0; length]), length, item: PhantomData }
+        Self { storage: Storage::on_heap(8 * length), length, item: PhantomData }
+    }
+
+    /// Another with the same values, which takes memory only once one of the two is changed.
+    pub(crate) fn share(&mut self, pool: &Arc<Pool>) -> Self {
+        let shared = match self.take_storage() {
+            Storage::Shared(own, _) => own,
+            storage => Arc::new(Buffer { storage, length: 8 * self.length, item: PhantomData }),
+        };
+        self.storage = Storage::Shared(shared.clone(), pool.clone());
+        Self {
+            storage: Storage::Shared(shared, pool.clone()),
+            length: self.length,
+            item: PhantomData,
+        }
+    }
+}
+
+impl<T> Buffer<T> {
+    fn take_storage(&mut self) -> Storage {
+        std::mem::replace(&mut self.storage, Storage::Heap(Vec::new(), 0))
+    }
+
+    #[cold]
+    fn unshare(&mut self) {
+        if let Storage::Shared(bytes, pool) = self.take_storage() {
+            let mut copy = pool.any(bytes.len());
+            copy.copy_from_slice(&bytes);
+            self.storage = copy.take_storage();
+        }
+    }
+
+    #[inline]
+    fn bytes(&self) -> &[u8] {
+        match &self.storage {
+            Storage::Heap(values, skipped) => bytemuck::cast_slice(&values[*skipped..]),
+            Storage::Mapped(map, _) => map,
+            Storage::Shared(bytes, _) => bytes.bytes(),
+        }
     }
 }
 
 impl<T> Drop for Buffer<T> {
     fn drop(&mut self) {
-        if let Storage::Mapped(map, pool) =
-            std::mem::replace(&mut self.storage, Storage::Heap(Vec::new()))
-        {
+        if let Storage::Mapped(map, pool) = self.take_storage() {
             let mut stock = pool.lock();
             stock.in_use -= map.len();
             if stock.most_in_use <= MOST_KEPT {
@@ -129,21 +175,21 @@ impl<T: Pod> Deref for Buffer<T> {
 
     #[inline]
     fn deref(&self) -> &[T] {
-        let all = match &self.storage {
-            Storage::Heap(values) => bytemuck::cast_slice(values),
-            Storage::Mapped(map, _) => bytemuck::cast_slice(map),
-        };
-        &all[..self.length]
+        bytemuck::cast_slice(&self.bytes()[..self.length * size_of::<T>()])
     }
 }
 
 impl<T: Pod> DerefMut for Buffer<T> {
     #[inline]
     fn deref_mut(&mut self) -> &mut [T] {
-        let all = match &mut self.storage {
-            Storage::Heap(values) => bytemuck::cast_slice_mut(values),
-            Storage::Mapped(map, _) => bytemuck::cast_slice_mut(map),
+        if matches!(self.storage, Storage::Shared(..)) {
+            self.unshare();
+        }
+        let bytes: &mut [u8] = match &mut self.storage {
+            Storage::Heap(values, skipped) => bytemuck::cast_slice_mut(&mut values[*skipped..]),
+            Storage::Mapped(map, _) => map,
+            Storage::Shared(..) => &mut [],
         };
-        &mut all[..self.length]
+        bytemuck::cast_slice_mut(&mut bytes[..self.length * size_of::<T>()])
     }
 }

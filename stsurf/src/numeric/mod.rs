@@ -9,6 +9,7 @@ mod dispatch;
 mod lanes;
 mod partition;
 mod tables;
+mod tasks;
 mod vector;
 
 pub(crate) use b_spline::b_splines;
@@ -18,4 +19,5 @@ pub(crate) use lanes::LANES;
 pub use lanes::{Lanes, Vectors};
 pub(crate) use partition::Partition;
 pub(crate) use tables::{combined, summed, tabulate};
+pub(crate) use tasks::{collected, map_chunks, map_tasks, ranges, sort_by};
 pub(crate) use vector::{Bounds, Matrix, Vector};

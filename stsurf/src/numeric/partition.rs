@@ -17,7 +17,11 @@ impl Partition {
         member
     }
 
+    #[inline]
     pub(crate) fn join(&mut self, a: u32, b: u32) {
+        if self.0[a as usize] == self.0[b as usize] {
+            return;
+        }
         let (a, b) = (self.leader(a), self.leader(b));
         self.0[a.max(b) as usize] = a.min(b);
     }

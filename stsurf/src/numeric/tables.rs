@@ -1,8 +1,6 @@
 //! Loops over many items on all threads, with the same bits on any number of them.
 
-use rayon::prelude::*;
-
-use super::vectorized;
+use super::{map_chunks, map_tasks, ranges, vectorized};
 
 const IN_A_TASK: usize = 1024;
 
@@ -12,13 +10,13 @@ pub(crate) fn tabulate<T: Clone + Default + Send>(
     item: impl Fn(usize) -> T + Sync,
 ) -> Vec<T> {
     let mut table = vec![T::default(); count];
-    table.par_chunks_mut(IN_A_TASK).enumerate().for_each(|(task, part)| {
+    map_chunks(&mut table, IN_A_TASK, |first, part| {
         vectorized(
             part,
             #[inline(always)]
             |part, _| {
                 for (i, own) in part.iter_mut().enumerate() {
-                    *own = item(task * IN_A_TASK + i);
+                    *own = item(first + i);
                 }
             },
         )
@@ -33,9 +31,7 @@ pub(crate) fn combined<const N: usize>(
     terms: impl Fn(usize) -> [f64; N] + Sync,
 ) -> [f64; N] {
     let both = |a: [f64; N], b: [f64; N]| std::array::from_fn(|i| combine(a[i], b[i]));
-    let of_task =
-        |first: usize| (first..count.min(first + IN_A_TASK)).map(&terms).fold([0.0; N], both);
-    let parts: Vec<_> = (0..count).into_par_iter().step_by(IN_A_TASK).map(of_task).collect();
+    let parts = map_tasks(ranges(count, IN_A_TASK), |own| own.map(&terms).fold([0.0; N], both));
     parts.into_iter().fold([0.0; N], both)
 }
 

@@ -1,10 +1,8 @@
 //! Γ_h or a volume at one time, with all that is shown on it.
 
-use rayon::prelude::*;
-
 use crate::error::Result;
 use crate::measure::{Interior, Tessellation};
-use crate::numeric::Vector;
+use crate::numeric::{Vector, collected};
 use crate::problem::{Column, Input, Law, Model};
 use crate::simulation::Run;
 use crate::space::Filled;
@@ -78,13 +76,13 @@ impl Frame {
     pub(super) fn new(run: &Run, model: &Model) -> Result<Self> {
         let mut frame = Self::of_solution(run);
         let (time, model) = (frame.time, &present(run, model)?);
-        let points = || frame.points.par_iter().with_min_len(512);
-        let mut velocities: Vec<Vector> =
-            run.in_pool(|| points().map(|&x| model.motion(x, time).velocity).collect());
+        let points = &frame.points;
+        let velocity = |own: usize| [model.motion(points[own], time).velocity];
+        let mut velocities = run.in_pool(|| collected(points.len(), 512, velocity));
         let mut curvatures = None;
         if let Some((law, sheet)) = model.definition.law.zip(model.sheet.as_ref()) {
-            curvatures =
-                Some(run.in_pool(|| points().map(|&x| finite(sheet.curvature(x))).collect()));
+            let curvature = |own: usize| [finite(sheet.curvature(points[own]))];
+            curvatures = Some(run.in_pool(|| collected(points.len(), 512, curvature)));
             add_slip(run, (model, law), &mut velocities);
         }
         frame.add("w", velocities.iter().flat_map(|own| own.0.map(finite)).collect());

@@ -222,17 +222,14 @@ impl Model {
             }
         }
         for (number, data) in self.fields.iter().enumerate() {
-            (0..lanes).for_each(|lane| {
-                field::fill(
-                    data,
-                    number,
-                    kernel.inputs,
-                    (self.step, times.0[lane]),
-                    points,
-                    lane,
-                    &mut values,
-                )
-            });
+            field::fill(
+                data,
+                number,
+                kernel.inputs,
+                (self.step, &times.0[..lanes]),
+                points,
+                &mut values,
+            );
         }
         if let Some(law) = self.definition.law.filter(|_| kernel.takes_level()) {
             for lane in 0..lanes {

@@ -2,10 +2,8 @@
 //!
 //! Images, triangles and level sets all come to this form, whose size follows the surface.
 
-use rayon::prelude::*;
-
 use super::voxels::{Raster, Voxels, across, cubic};
-use crate::numeric::{Bounds, Vector};
+use crate::numeric::{Bounds, Vector, map_tasks, sort_by};
 
 #[derive(Clone, Copy)]
 pub(super) struct Piercing {
@@ -36,7 +34,7 @@ impl Piercing {
 
 impl Contour {
     pub(super) fn new(raster: Raster, mut piercings: [Vec<Piercing>; 3]) -> Self {
-        piercings.iter_mut().for_each(|own| own.par_sort_unstable_by(Piercing::order));
+        piercings.iter_mut().for_each(|own| sort_by(own, Piercing::order));
         Self { raster, piercings }
     }
 
@@ -82,7 +80,7 @@ impl Contour {
             Some(found)
         };
         let slices: Vec<_> =
-            (0..raster.counts[0]).into_par_iter().map(in_slice).collect::<Option<_>>()?;
+            map_tasks(0..raster.counts[0], in_slice).into_iter().collect::<Option<_>>()?;
         Some(Self::new(
             raster,
             [0, 1, 2].map(|axis| slices.iter().flat_map(|own| &own[axis]).copied().collect()),

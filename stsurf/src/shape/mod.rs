@@ -15,7 +15,6 @@ use std::path::{Path, PathBuf};
 
 use input::{Contents, Drawing, Reel};
 use motion::{Choreography, Pose};
-use rayon::prelude::*;
 pub use settings::ShapeSettings;
 use voxels::Raster;
 
@@ -177,7 +176,7 @@ impl Shape {
             image: image.map(|own| (own.bounds(), own.counts)),
             ripples,
         };
-        let values = all.into_par_iter().map(|(time, voxels)| (time, voxels.values));
+        let values = all.into_iter().map(|(time, voxels)| (time, voxels.values));
         let field = Field::recorded(
             raster.bounds(),
             &raster.counts[..raster.dimension],

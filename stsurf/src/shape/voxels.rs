@@ -1,8 +1,6 @@
 //! Values on a regular grid, and working on them line by line.
 
-use rayon::prelude::*;
-
-use crate::numeric::{Bounds, Vector};
+use crate::numeric::{Bounds, Vector, map_chunks, map_tasks};
 
 /// So many neighbouring lines are gathered at once, to use whole lines of the cache.
 const STRIP: usize = 32;
@@ -90,13 +88,16 @@ impl Voxels {
         let name = |line: usize| {
             [first[a] + (line / counts[b]) as i32, first[b] + (line % counts[b]) as i32]
         };
-        let blocks = self.values.par_chunks_mut(length * stride).enumerate();
         if stride == 1 {
-            return blocks.for_each_init(S::default, |scratch, (line, values)| {
-                change(name(line), values, scratch)
+            map_chunks(&mut self.values, STRIP * length, |first, lines| {
+                let mut scratch = S::default();
+                for (line, values) in (first / length..).zip(lines.chunks_mut(length)) {
+                    change(name(line), values, &mut scratch);
+                }
             });
+            return;
         }
-        blocks.for_each(|(block, values)| {
+        map_tasks(self.values.chunks_mut(length * stride).enumerate(), |(block, values)| {
             let mut strips: Vec<Vec<&mut [f32]>> =
                 (0..stride.div_ceil(STRIP)).map(|_| Vec::with_capacity(length)).collect();
             for row in values.chunks_mut(stride) {
@@ -105,25 +106,22 @@ impl Voxels {
                     .zip(row.chunks_mut(STRIP))
                     .for_each(|(strip, part)| strip.push(part));
             }
-            let start = || (S::default(), vec![0.0; STRIP * length]);
-            strips.into_par_iter().enumerate().for_each_init(
-                start,
-                |(scratch, lines), (strip, mut rows)| {
-                    for (i, row) in rows.iter().enumerate() {
-                        row.iter()
-                            .enumerate()
-                            .for_each(|(line, value)| lines[line * length + i] = *value);
-                    }
-                    for (line, values) in lines.chunks_mut(length).take(rows[0].len()).enumerate() {
-                        change(name(block * stride + strip * STRIP + line), values, scratch);
-                    }
-                    for (i, row) in rows.iter_mut().enumerate() {
-                        row.iter_mut()
-                            .enumerate()
-                            .for_each(|(line, value)| *value = lines[line * length + i]);
-                    }
-                },
-            );
+            map_tasks(strips.into_iter().enumerate(), |(strip, mut rows)| {
+                let (scratch, mut lines) = (&mut S::default(), vec![0.0; STRIP * length]);
+                for (i, row) in rows.iter().enumerate() {
+                    row.iter()
+                        .enumerate()
+                        .for_each(|(line, value)| lines[line * length + i] = *value);
+                }
+                for (line, values) in lines.chunks_mut(length).take(rows[0].len()).enumerate() {
+                    change(name(block * stride + strip * STRIP + line), values, scratch);
+                }
+                for (i, row) in rows.iter_mut().enumerate() {
+                    row.iter_mut()
+                        .enumerate()
+                        .for_each(|(line, value)| *value = lines[line * length + i]);
+                }
+            });
         });
     }
 

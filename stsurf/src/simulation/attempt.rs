@@ -106,7 +106,11 @@ impl Run {
             state: &self.state,
             duration: self.controller.last,
             are_positive: &are_positive,
-            slacks: &self.ledger.gauges.slacks(task.span.duration / self.method.form.duration),
+            slacks: &self.ledger.gauges.slacks(
+                self.definition,
+                task.span.duration / self.method.form.duration,
+                slab.misfit.relative[0],
+            ),
         };
         let mut candidate = slab.solve(&before, &mut self.factors, costs)?;
         let mut reading = timed(&mut costs.seconds.errors, || self.read(&mut candidate))?;

@@ -2,14 +2,12 @@
 
 use std::sync::{Arc, Mutex, PoisonError};
 
-use rayon::prelude::*;
-
 use crate::assembly::Structure;
 use crate::error::{Error, Result};
 use crate::geometry::End;
 use crate::linear::{Approach, Layout};
 use crate::memory;
-use crate::numeric::Pool;
+use crate::numeric::{Pool, map_tasks};
 use crate::problem::{Group, Model};
 use crate::settings::{Settings, Solver};
 use crate::space::{Method, Space, State};
@@ -132,7 +130,7 @@ impl Workspace {
     }
 
     pub(super) fn structures(&self, volumes: &[Arc<Space>]) -> Vec<Arc<Structure>> {
-        volumes.par_iter().map(|space| Arc::new(Structure::new(space, 1, &self.pool))).collect()
+        map_tasks(volumes, |space| Arc::new(Structure::new(space, 1, &self.pool)))
     }
 
     /// Those of the last slab, if it had the same elements.

@@ -57,7 +57,7 @@ pub(super) struct Slab<'a> {
     fixed: AllFixed,
     groups: Vec<Equations>,
     pieces: Pieces,
-    misfit: Misfit,
+    pub(super) misfit: Misfit,
     /// For each region, the nodes of those parts that vanish.
     dying: Vec<Vec<u32>>,
 }

@@ -249,14 +249,31 @@ impl Method {
         species: usize,
         nodal: &mut [Lanes],
     ) {
-        let size = self.in_time.len();
+        let gather = match self.stages() {
+            1 => Self::gather::<1>,
+            2 => Self::gather::<2>,
+            3 => Self::gather::<3>,
+            4 => Self::gather::<4>,
+            5 => Self::gather::<5>,
+            _ => Self::gather::<6>,
+        };
+        gather(self, (space, batch), (coefficients, species), nodal);
+    }
+
+    fn gather<const STAGES: usize>(
+        &self,
+        (space, batch): (&Space, &Batch),
+        (coefficients, species): (&[f64], usize),
+        nodal: &mut [Lanes],
+    ) {
+        let shapes: [Lanes; STAGES] =
+            std::array::from_fn(|stage| self.in_time.jet(stage, batch.phases).0);
+        let coefficients = coefficients.as_chunks::<STAGES>().0;
         for (lane, &element) in batch.elements.iter().enumerate() {
-            let shapes = self.in_time.values(batch.phases.0[lane]);
             for (value, &node) in nodal.iter_mut().zip(space.nodes.of(element)) {
-                let own = &coefficients[node as usize * species * size..][..size];
-                let mut sum = 0.0;
-                for a in 0..size {
-                    sum += own[a] * shapes[a];
+                let (own, mut sum) = (&coefficients[node as usize * species], 0.0);
+                for a in 0..STAGES {
+                    sum += own[a] * shapes[a].0[lane];
                 }
                 value.0[lane] = sum;
             }

@@ -1,15 +1,15 @@
 //! Finite element functions on a band, and their passage from slab to slab.
 
+mod interpolation;
 mod method;
 mod remap;
 mod rows;
-mod shapes;
 mod state;
 mod weights;
 
+pub(crate) use interpolation::interpolate;
 pub(crate) use method::{Method, horizon};
 pub(crate) use rows::{RowArray, Rows, accumulate, chunks};
-pub(crate) use shapes::{Shapes, TILE, Tile, interpolate};
 pub(crate) use state::{Filled, State};
 pub(crate) use weights::{Weights, add_moments};
 

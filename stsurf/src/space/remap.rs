@@ -3,12 +3,10 @@
 //! Each slab deforms its own band and the neighbours of that. The elements that Γ cuts between two slabs
 //! are alike in both, and so is the volume, but those that join or leave the band are not.
 
-use rayon::prelude::*;
-
 use super::{Method, Space, State, Weights, interpolate};
 use crate::error::Result;
 use crate::geometry::{Batch, End, Rule};
-use crate::numeric::{Lanes, Vector, vectorized};
+use crate::numeric::{Lanes, Vector, collected, vectorized};
 
 /// A node that has moved by less than this many h has not.
 const ROUNDING: f64 = 1e-13;
@@ -42,7 +40,7 @@ pub(super) fn remap(
         (ROUNDING < distance && distance < 0.5).then(|| old.nodes.basis.at(x))
     };
     let shapes: Vec<Option<Vec<(f64, Vector)>>> =
-        nodes.par_iter().with_min_len(256).map(shapes_at).collect();
+        collected(nodes.len(), 256, |own| [shapes_at(&nodes[own])]);
     let Weights(weights) = Weights::new(new, &method.bottom)?;
     for (values, old_values) in values.iter_mut().zip(&before.values) {
         for (&([earlier, _], _, node), shapes) in nodes.iter().zip(&shapes) {

@@ -6,11 +6,11 @@
 
 use std::ops::Range;
 
-use rayon::prelude::*;
 use rustc_hash::FxHashMap;
 
 use super::Space;
 use crate::error::Result;
+use crate::numeric::map_tasks;
 
 /// So a large slab has many tasks.
 const MOST_IN_CHUNK: usize = 2048;
@@ -113,12 +113,10 @@ pub(crate) fn accumulate<T: Send>(
             .collect();
         tasks.push((elements, views));
     }
-    let outcomes: Vec<_> = (tasks.into_par_iter().with_max_len(1))
-        .map(|(elements, mut views)| {
-            let result = work(elements, &mut views);
-            (result, views.into_iter().map(|rows| (rows.earlier, rows.places)).collect::<Vec<_>>())
-        })
-        .collect();
+    let outcomes = map_tasks(tasks, |(elements, mut views)| {
+        let result = work(elements, &mut views);
+        (result, views.into_iter().map(|rows| (rows.earlier, rows.places)).collect::<Vec<_>>())
+    });
 
     let mut results = Vec::new();
     for (result, leftovers) in outcomes {

@@ -3,8 +3,6 @@
 
 use std::time::Instant;
 
-use faer::linalg::matmul::matmul;
-use faer::{Accum, Mat, Par};
 use stsurf::prelude::*;
 
 type Result = std::result::Result<(), stsurf::Error>;
@@ -173,26 +171,10 @@ fn moving_itself() -> Result {
     Ok(())
 }
 
-fn matrix_product() {
-    let (a, mut product) =
-        (Mat::from_fn(1500, 1500, |i, j| (i + j) as f64), Mat::zeros(1500, 1500));
-    let seconds = (0..5).map(|_| {
-        let start = Instant::now();
-        matmul(&mut product, Accum::Replace, &a, &a, 1.0, Par::Seq);
-        start.elapsed().as_secs_f64()
-    });
-    println!(
-        "a matrix product on one core: {:.0} GFLOP/s",
-        2e-9 * 1500f64.powi(3) / seconds.fold(f64::INFINITY, f64::min)
-    );
-}
-
 fn main() -> Result {
     many_steps()?;
     wide_box()?;
     many_samples()?;
     long_pattern()?;
-    moving_itself()?;
-    matrix_product();
-    Ok(())
+    moving_itself()
 }

@@ -11,8 +11,6 @@
 
 use std::sync::Arc;
 
-use rayon::prelude::*;
-
 use super::limiter::{Sampled, limit};
 use super::{NO_NODE, not_finite};
 use crate::assembly::Structure;
@@ -24,7 +22,7 @@ use crate::assembly::transport::Transports;
 use crate::error::Result;
 use crate::geometry::{Batch, Rule};
 use crate::linear::{Approach, BlockMatrix, System};
-use crate::numeric::{Lanes, Vectors, vectorized};
+use crate::numeric::{Lanes, Vectors, map_tasks, vectorized};
 use crate::problem::Model;
 use crate::space::{Method, RowArray, Space, accumulate, add_moments, chunks, interpolate};
 
@@ -167,8 +165,7 @@ impl Projection<'_> {
             })?;
             Ok(found)
         };
-        let parts: Vec<Result<Vec<Sampled>>> =
-            chunks(space).into_par_iter().map(of_chunk).collect();
+        let parts: Vec<Result<Vec<Sampled>>> = map_tasks(chunks(space), of_chunk);
         let mut all = vec![Sampled::default(); values.len()];
         for part in parts {
             all.iter_mut().zip(part?).for_each(|(all, part)| all.append(part));

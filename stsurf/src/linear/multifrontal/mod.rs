@@ -1,94 +1,142 @@
-//! A multifrontal LU factorization along the tree of a nested dissection.
+//! A multifrontal factorization along the tree of a nested dissection: LU, or Cholesky's.
 //!
 //! Rows are exchanged only among the pivots of one front, which keeps the structure fixed.
 //! The caller checks the residual.
+//!
+//! A front has two *sides*, L and Uᵀ, each a lower triangle of squares. A symmetric one has only the first.
 
+mod eliminate;
 mod factor;
+mod squares;
 mod substitute;
 
 use std::ops::Range;
 use std::sync::Arc;
 
-use rayon::prelude::*;
+use squares::{SIDE, Square};
 
 use super::entry::Entry;
-use super::tree::{Front, Strip};
+use super::tree::{Tree, Walk};
 use super::{BlockMatrix, Factors, Layout};
 use crate::numeric::Buffer;
+
+const UNKNOWNS_PER_TASK: usize = 600;
 
 pub(super) struct Multifrontal<E> {
     layout: Arc<Layout>,
     /// The unknowns of a node.
     width: usize,
-    /// For each front in turn: L and U of its pivots, L below them, and U beside them, transposed.
-    factors: Buffer<E>,
-    /// For each front in turn, the original place of each of its pivot rows.
-    rows: Vec<u32>,
+    sides: usize,
+    fronts: Vec<Outline>,
+    /// For each front in turn, the pivots' columns of each side.
+    factors: Buffer<Square<E>>,
+    /// For each front, the rows that were exchanged.
+    swaps: Vec<Vec<[u32; 2]>>,
+}
+
+/// A front in unknowns. Both its pivots and its border are padded to whole squares.
+struct Outline {
+    pivots: usize,
+    /// The squares along the pivots, and along the border.
+    strips: usize,
+    rows: usize,
+    /// Its first square among the factors.
+    first: usize,
+    /// The row in the parent of each unknown of its border.
+    targets: Vec<u32>,
+}
+
+impl Outline {
+    fn all(tree: &Tree, width: usize, sides: usize) -> Vec<Self> {
+        let (mut all, mut first) = (Vec::<Self>::with_capacity(tree.fronts.len()), 0);
+        for (front, sizes) in tree.fronts.iter().zip(tree.sizes()) {
+            let own = Self { first, ..Self::new(sizes, width) };
+            for &child in &front.children {
+                let (nodes, rows) = (&tree.links[child].targets, &mut all[child].targets);
+                rows.reserve_exact(nodes.len() * width);
+                for &node in nodes {
+                    let row = own.row_of(node as usize * width) as u32;
+                    rows.extend(row..row + width as u32);
+                }
+            }
+            first += sides * own.squares();
+            all.push(own);
+        }
+        all
+    }
+
+    fn new(nodes: [usize; 2], width: usize) -> Self {
+        let [strips, rows] = nodes.map(|count| (count * width).div_ceil(SIDE));
+        Self { pivots: nodes[0] * width, strips, rows, first: 0, targets: Vec::new() }
+    }
+
+    /// That of an unknown, which the padding moves.
+    #[inline(always)]
+    fn row_of(&self, unknown: usize) -> usize {
+        if unknown < self.pivots { unknown } else { unknown - self.pivots + SIDE * self.strips }
+    }
+
+    /// The squares of one side before a row of them.
+    #[inline(always)]
+    fn before(&self, row: usize) -> usize {
+        let among_pivots = row.min(self.strips);
+        triangle(among_pivots) + (row - among_pivots) * self.strips
+    }
+
+    #[inline(always)]
+    fn row(&self, row: usize) -> Range<usize> {
+        self.before(row)..self.before(row + 1)
+    }
+
+    /// Those of one side.
+    #[inline(always)]
+    fn squares(&self) -> usize {
+        self.before(self.strips + self.rows)
+    }
+}
+
+/// The squares in so many rows of a lower triangle.
+#[inline(always)]
+fn triangle(rows: usize) -> usize {
+    rows * (rows + 1) / 2
+}
+
+/// The numbers in the factors of an LU with so many unknowns at a node.
+pub(super) fn entries(tree: &Tree, width: usize) -> usize {
+    tree.sizes().map(|nodes| 2 * SIDE * SIDE * Outline::new(nodes, width).squares()).sum()
 }
 
 impl<E: Entry> Multifrontal<E> {
-    pub(super) fn new(matrix: &BlockMatrix) -> Self {
-        let (tree, width) = (matrix.layout.tree(), matrix.width());
-        let mut factors = matrix.layout.pool.any(tree.totals(&tree.roots).entries * width * width);
-        let mut rows = vec![0; matrix.size()];
-        factor::subtrees(matrix, &tree.roots, &mut factors, &mut rows);
-        Self { layout: matrix.layout.clone(), width, factors, rows }
+    /// If `is_symmetric`, these are the factors of the symmetric part of a matrix of one species,
+    /// unless that turns out not to be positive definite.
+    pub(super) fn new(matrix: &BlockMatrix, is_symmetric: bool) -> Self {
+        let (tree, width, sides) =
+            (matrix.layout.tree(), matrix.width(), if is_symmetric { 1 } else { 2 });
+        let fronts = Outline::all(tree, width, sides);
+        let mut factors =
+            matrix.layout.pool.any(fronts.iter().map(|own| sides * own.squares()).sum());
+        match factor::all(matrix, (&fronts, sides), &mut factors) {
+            Some(swaps) => {
+                Self { layout: matrix.layout.clone(), width, sides, fronts, factors, swaps }
+            }
+            None => {
+                drop(factors);
+                Self::new(matrix, false)
+            }
+        }
     }
+}
+
+fn walk(width: usize, is_upward: bool) -> Walk {
+    Walk { is_upward, nodes_per_task: UNKNOWNS_PER_TASK / width }
 }
 
 impl<E: Entry> Factors for Multifrontal<E> {
     fn apply(&self, vector: &mut [f64]) {
-        let (tree, width) = (self.layout.tree(), self.width);
-        let mut ordered = Vec::with_capacity(vector.len());
-        for &node in &tree.order {
-            ordered.extend_from_slice(&vector[node as usize * width..][..width]);
-        }
-        self.forward(&tree.roots, &self.factors, &mut ordered);
-        self.backward(&tree.roots, &self.factors, &mut ordered, [&[], &[]]);
-        for (&node, values) in tree.order.iter().zip(ordered.chunks(width)) {
-            vector[node as usize * width..][..width].copy_from_slice(values);
-        }
+        self.substitute(vector);
     }
 
     fn operations(&self) -> u64 {
-        let tree = self.layout.tree();
-        (tree.totals(&tree.roots).operations * self.width.pow(3) as f64) as u64
-    }
-}
-
-impl Front {
-    /// The numbers of pivot unknowns and of border unknowns.
-    fn shape(&self, width: usize) -> (usize, usize) {
-        (self.pivots.len() * width, self.border * width)
-    }
-
-    /// Where its own factors start among those of its subtree.
-    fn own_factors(&self, width: usize) -> usize {
-        let (pivots, border) = self.shape(width);
-        self.subtree.entries * width * width - pivots * (pivots + 2 * border)
-    }
-}
-
-impl Strip {
-    /// Its unknowns in the child and in the parent.
-    #[inline(always)]
-    fn ranges(&self, width: usize) -> (Range<usize>, Range<usize>) {
-        let (from, to, length) =
-            (self.from as usize * width, self.to as usize * width, self.length as usize * width);
-        (from..from + length, to..to + length)
-    }
-}
-
-/// Maps sibling subtrees, on several threads if they have this many entries in their factors.
-fn map_siblings<T: Send, R: Send>(
-    siblings: Vec<T>,
-    entries: usize,
-    work: impl Fn(T) -> R + Sync + Send,
-) -> Vec<R> {
-    const WORTH_A_TASK: usize = 50_000;
-    if entries < WORTH_A_TASK || siblings.len() == 1 {
-        siblings.into_iter().map(work).collect()
-    } else {
-        siblings.into_par_iter().map(work).collect()
+        (self.layout.tree().operations(self.width) * self.sides as f64 / 2.0) as u64
     }
 }

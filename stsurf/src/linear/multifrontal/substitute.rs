@@ -1,181 +1,145 @@
-//! Forward and backward substitution, subtree by subtree.
+//! Forward and backward substitution. Each front has a vector of its own, on its pivots and its border.
 
-use super::{Multifrontal, map_siblings};
-use crate::linear::dense::{dot, subtract_multiple};
+use super::squares::{Pack, SIDE, Square, minus_column, minus_row, solve, solve_transposed};
+use super::{Multifrontal, Outline, walk};
 use crate::linear::entry::Entry;
-use crate::linear::tree::Front;
-use crate::numeric::{Isa, vectorized};
+use crate::linear::tree::Subtree;
+use crate::linear::vectors::norm;
+use crate::numeric::{map_chunks, vectorized};
 
-/// Columns are short, so they are taken this many at a time.
-const BLOCK: usize = 4;
-
-/// A subtree with its factors and its pivots' part of the vector.
-type Subtree<'a, E> = (&'a Front, &'a [E], &'a mut [f64]);
+/// In a front with more, the product with the border is shared out.
+const SQUARES_PER_TASK: usize = 2048;
 
 impl<E: Entry> Multifrontal<E> {
-    fn share_out<'a>(
-        &'a self,
-        fronts: &[usize],
-        mut factors: &'a [E],
-        mut vector: &'a mut [f64],
-    ) -> Vec<Subtree<'a, E>> {
-        let share = |&front: &usize| {
-            let front = &self.layout.tree().fronts[front];
-            let factors = factors
-                .split_off(..front.subtree.entries * self.width * self.width)
-                .unwrap_or_default();
-            (
-                front,
-                factors,
-                vector.split_off_mut(..front.subtree.pivots * self.width).unwrap_or_default(),
-            )
-        };
-        fronts.iter().map(share).collect()
+    pub(super) fn substitute(&self, vector: &mut [f64]) {
+        // This keeps the values in the range of `f32`, and changes no bit.
+        let unit = Some(norm(vector).log2().floor().exp2()).filter(|own| own.is_normal());
+        let (tree, unit) = (self.layout.tree(), unit.unwrap_or(1.0));
+        let length = |own: &Outline| own.strips + own.rows;
+        let mut all = self.layout.pool.any(self.fronts.iter().map(length).sum());
+        let mut rest: &mut [Pack<E>] = &mut all;
+        let share = |own| rest.split_off_mut(..length(own)).unwrap_or_default();
+        let mut vectors: Vec<&mut [Pack<E>]> = self.fronts.iter().map(share).collect();
+
+        tree.walk(walk(self.width, true), &mut vectors, &|mut subtree, (): &mut ()| {
+            let front = subtree.front;
+            let own = subtree.own().as_flattened_mut();
+            own.fill(E::ZERO);
+            let per_unit = 1.0 / unit;
+            self.for_each_pivot(front, |row, unknown| {
+                own[row] = E::near(vector[unknown] * per_unit)
+            });
+            self.forward(subtree);
+        });
+        tree.walk(walk(self.width, false), &mut vectors, &|subtree, (): &mut ()| {
+            self.backward(subtree);
+        });
+        for (front, own) in vectors.iter().enumerate() {
+            let own = own.as_flattened();
+            self.for_each_pivot(front, |row, unknown| vector[unknown] = own[row].into() * unit);
+        }
     }
 
-    /// Solves with L on sibling subtrees, and returns what each adds to its border.
-    pub(super) fn forward(
-        &self,
-        fronts: &[usize],
-        factors: &[E],
-        vector: &mut [f64],
-    ) -> Vec<Vec<f64>> {
-        let width = self.width;
-        map_siblings(
-            self.share_out(fronts, factors, vector),
-            factors.len(),
-            |(front, factors, vector)| {
-                let (pivots, border) = front.shape(width);
-                let (factors_below, own) = factors.split_at(front.own_factors(width));
-                let (below, unknowns) = vector.split_at_mut(vector.len() - pivots);
-                let mut local = vec![0.0; border + pivots];
-                for (&child, update) in
-                    front.children.iter().zip(self.forward(&front.children, factors_below, below))
-                {
-                    for (runs, to) in self.layout.tree().fronts[child]
-                        .runs
-                        .iter()
-                        .zip([&mut *unknowns, &mut local])
-                    {
-                        for (from_rows, to_rows) in runs.iter().map(|run| run.ranges(width)) {
-                            to[to_rows]
-                                .iter_mut()
-                                .zip(&update[from_rows])
-                                .for_each(|(sum, term)| *sum += term);
-                        }
-                    }
-                }
-                for (sorted, &row) in
-                    local[border..].iter_mut().zip(&self.rows[front.pivots.start * width..])
-                {
-                    *sorted = unknowns[row as usize];
-                }
-                let (diagonal, lower) = own[..pivots * (pivots + border)].split_at(pivots * pivots);
-
-                vectorized(
-                    &mut local[..],
-                    #[inline(always)]
-                    |local, isa| {
-                        let (update, solved) = local.split_at_mut(border);
-                        for from in (0..pivots).step_by(BLOCK) {
-                            let to = pivots.min(from + BLOCK);
-                            let (own, later) = solved[from..].split_at_mut(to - from);
-                            for j in 1..own.len() {
-                                for k in 0..j {
-                                    own[j] -=
-                                        own[k] * diagonal[(from + k) * pivots + from + j].into();
-                                }
-                            }
-                            subtract_columns(
-                                later,
-                                own,
-                                &diagonal[from * pivots + to..],
-                                pivots,
-                                isa,
-                            );
-                            subtract_columns(update, own, &lower[from * border..], border, isa);
-                        }
-                    },
-                );
-                unknowns.copy_from_slice(&local[border..]);
-                local
-            },
-        )
+    /// `visit` takes its row in the front and its place in the whole vector.
+    #[inline(always)]
+    fn for_each_pivot(&self, front: usize, mut visit: impl FnMut(usize, usize)) {
+        let tree = self.layout.tree();
+        let nodes = tree.order[tree.fronts[front].pivots.clone()].iter().enumerate();
+        if self.width == 1 {
+            return nodes.for_each(|(row, &node)| visit(row, node as usize));
+        }
+        for (place, &node) in nodes {
+            (0..self.width)
+                .for_each(|i| visit(place * self.width + i, node as usize * self.width + i));
+        }
     }
 
-    /// Solves with U on sibling subtrees, given the solution on their parent's pivots and border.
-    pub(super) fn backward(
-        &self,
-        fronts: &[usize],
-        factors: &[E],
-        vector: &mut [f64],
-        parent: [&[f64]; 2],
-    ) {
-        let width = self.width;
-        map_siblings(
-            self.share_out(fronts, factors, vector),
-            factors.len(),
-            |(front, factors, vector)| {
-                let (pivots, border) = front.shape(width);
-                let (factors_below, own) = factors.split_at(front.own_factors(width));
-                let (below, unknowns) = vector.split_at_mut(vector.len() - pivots);
-                let mut known = Vec::with_capacity(border);
-                for (runs, values) in front.runs.iter().zip(parent) {
-                    runs.iter()
-                        .for_each(|run| known.extend_from_slice(&values[run.ranges(width).1]));
-                }
-                let (diagonal, upper) =
-                    (&own[..pivots * pivots], &own[pivots * (pivots + border)..]);
+    fn side(&self, front: &Outline, side: usize) -> &[Square<E>] {
+        &self.factors[front.first + side * front.squares()..][..front.squares()]
+    }
 
-                vectorized(
-                    unknowns,
-                    #[inline(always)]
-                    |unknowns, isa| {
-                        for k in 0..pivots {
-                            unknowns[k] -= dot(&upper[k * border..][..border], &known, isa);
-                        }
-                        for from in (0..pivots.div_ceil(BLOCK)).rev().map(|block| block * BLOCK) {
-                            let (earlier, own) =
-                                unknowns[..pivots.min(from + BLOCK)].split_at_mut(from);
-                            for j in (0..own.len()).rev() {
-                                let entry = |k: usize| -> f64 {
-                                    diagonal[(from + k) * pivots + from + j].into()
-                                };
-                                for k in j + 1..own.len() {
-                                    own[j] -= own[k] * entry(k);
-                                }
-                                own[j] *= 1.0 / entry(j);
-                            }
-                            subtract_columns(earlier, own, &diagonal[from * pivots..], pivots, isa);
-                        }
-                    },
-                );
-                self.backward(&front.children, factors_below, below, [unknowns, &known]);
+    /// Solves with L, and leaves on the border what the front adds to it.
+    fn forward(&self, mut subtree: Subtree<&mut [Pack<E>]>) {
+        let (number, front) = (subtree.front, &self.fronts[subtree.front]);
+        for &child in &self.layout.tree().fronts[number].children {
+            let ((from, to), child) = (subtree.with(child), &self.fronts[child]);
+            let (from, to) = (from[child.strips..].as_flattened(), to.as_flattened_mut());
+            child.targets.iter().zip(from).for_each(|(&row, &term)| to[row as usize] += term);
+        }
+        let (own, lower) = (subtree.own(), self.side(front, 0));
+        for &[a, b] in &self.swaps[number] {
+            own.as_flattened_mut().swap(a as usize, b as usize);
+        }
+        let (pivots, border) = own.split_at_mut(front.strips);
+        vectorized(
+            pivots,
+            #[inline(always)]
+            |pivots, isa| {
+                for strip in 0..front.strips {
+                    let row = &lower[front.row(strip)];
+                    let right = minus_row(&pivots[strip], &row[..strip], pivots, isa);
+                    pivots[strip] = solve(&row[strip], right, isa);
+                }
             },
         );
+        in_tasks(border, front.strips, &|first, border| {
+            let rows = lower[front.before(front.strips + first)..].chunks(front.strips);
+            vectorized(
+                border,
+                #[inline(always)]
+                |border, isa| {
+                    for (own, row) in border.iter_mut().zip(rows) {
+                        *own = minus_row(own, row, pivots, isa);
+                    }
+                },
+            )
+        });
+    }
+
+    /// Solves with U, given the solution on the border, and passes it on to the children's.
+    fn backward(&self, mut subtree: Subtree<&mut [Pack<E>]>) {
+        let (number, front) = (subtree.front, &self.fronts[subtree.front]);
+        let (upper, strips) = (self.side(front, self.sides - 1), front.strips);
+        let (pivots, border) = subtree.own().split_at_mut(strips);
+        in_tasks(pivots, front.rows, &|first, pivots| {
+            vectorized(
+                pivots,
+                #[inline(always)]
+                |pivots, isa| {
+                    for (strip, own) in (first..).zip(pivots) {
+                        let rows = upper[front.before(strips)..].chunks(strips);
+                        *own = minus_column(own, rows.map(|row| &row[strip]), border, isa);
+                    }
+                },
+            )
+        });
+        vectorized(
+            pivots,
+            #[inline(always)]
+            |pivots, isa| {
+                for strip in (0..strips).rev() {
+                    let square = |row: usize| &upper[front.before(row) + strip];
+                    let (column, later) = ((strip + 1..strips).map(square), &pivots[strip + 1..]);
+                    let right = minus_column(&pivots[strip], column, later, isa);
+                    pivots[strip] = solve_transposed(square(strip), right, isa);
+                }
+            },
+        );
+        for &child in &self.layout.tree().fronts[number].children {
+            let ((to, from), child) = (subtree.with(child), &self.fronts[child]);
+            let (to, from) = (to[child.strips..].as_flattened_mut(), from.as_flattened());
+            child.targets.iter().zip(to).for_each(|(&row, own)| *own = from[row as usize]);
+        }
     }
 }
 
-/// Subtracts from y each factor times its column. The columns start `stride` apart.
-#[inline(always)]
-fn subtract_columns<E: Entry>(
-    y: &mut [f64],
-    factors: &[f64],
-    columns: &[E],
-    stride: usize,
-    isa: Isa,
-) {
-    let Ok(factors) = <[f64; BLOCK]>::try_from(factors) else {
-        for (k, &factor) in factors.iter().enumerate() {
-            subtract_multiple(y, factor, &columns[k * stride..], isa);
-        }
-        return;
-    };
-    let length = y.len();
-    let column = |k: usize| &columns[k * stride..][..length];
-    let (a, b, c, d) = (column(0), column(1), column(2), column(3));
-    for i in 0..length {
-        let first = isa.mul_add(factors[0], a[i].into(), factors[1] * b[i].into());
-        y[i] -= isa.mul_add(factors[2], c[i].into(), isa.mul_add(factors[3], d[i].into(), first));
+type OnPacks<'a, E> = &'a (dyn Fn(usize, &mut [[E; SIDE]]) + Sync);
+
+/// Each pack takes so many squares.
+fn in_tasks<E: Entry>(packs: &mut [Pack<E>], squares: usize, work: OnPacks<E>) {
+    if packs.len() * squares <= SQUARES_PER_TASK {
+        work(0, packs);
+    } else {
+        map_chunks(packs, SQUARES_PER_TASK.div_ceil(squares).max(8), work);
     }
 }

@@ -10,12 +10,12 @@ mod sparse;
 use std::sync::Arc;
 
 use coarsening::{Coarsening, Member};
-use rayon::prelude::*;
 pub(super) use shell::Shell;
 use sparse::{ByRows, Sparse, dot};
 
 use super::multifrontal::Multifrontal;
 use super::{BlockMatrix, Factors, Layout, Pattern, Places};
+use crate::numeric::{collected, map_chunks};
 
 /// A level with no more unknowns is factored.
 const COARSEST: usize = 3000;
@@ -67,7 +67,7 @@ impl Multigrid {
         let (near, whole) = (stack.shell(&layout), &*matrix.couplings[0].values);
         let mut values = near.layout.zeros(1);
         values.iter_mut().zip(&near.entries).for_each(|(value, &entry)| *value = whole[entry]);
-        let shell = Multifrontal::new(&BlockMatrix::single(near.layout.clone(), 1, values));
+        let shell = Multifrontal::new(&BlockMatrix::single(near.layout.clone(), 1, values), false);
         let finest = Rung::new(matrix, coarsening::linear(&layout, stack), &layout);
 
         Some(Self { finest, shell, near: near.nodes.clone() })
@@ -75,7 +75,7 @@ impl Multigrid {
 
     fn solve_near(&self, right: &[f64], x: &mut [f64]) {
         let defect = |&(node, _): &(usize, bool)| right[node] - self.finest.matrix.times(node, x);
-        let mut change: Vec<f64> = self.near.par_iter().with_min_len(1024).map(defect).collect();
+        let mut change = collected(self.near.len(), 1024, |own| [defect(&self.near[own])]);
         self.shell.apply(&mut change);
         self.near
             .iter()
@@ -119,7 +119,8 @@ impl<M: ByRows> Rung<M> {
                 .map(|own| columns.partition_point(|&column| (column as usize) < own) as u32);
             (if damping.is_finite() { damping } else { 0.0 }, places)
         };
-        let rows = diagonal(&matrix).into_par_iter().enumerate().map(of_row).collect();
+        let diagonal = diagonal(&matrix);
+        let rows = collected(diagonal.len(), 1024, |row| [of_row((row, diagonal[row]))]);
         Self { matrix, rows, interpolation, restriction, coarser }
     }
 
@@ -140,8 +141,8 @@ impl<M: ByRows> Rung<M> {
     /// One sweep of Gauss–Seidel: backwards from the values `before`, or forwards from zero if there are none.
     fn relax(&self, right: &[f64], before: &[f64]) -> Vec<f64> {
         let mut x = vec![0.0; right.len()];
-        x.par_chunks_mut(ROWS_PER_TASK).enumerate().for_each(|(task, own)| {
-            let (first, count) = (task * ROWS_PER_TASK, own.len());
+        map_chunks(&mut x, ROWS_PER_TASK, |first, own| {
+            let count = own.len();
             for step in 0..count {
                 let local = if before.is_empty() { step } else { count - 1 - step };
                 let (row, (columns, values)) = (first + local, self.matrix.row(first + local));
@@ -186,6 +187,6 @@ impl Coarser {
         let layout = Layout::new(pattern, places, 1, finest.pool.clone());
         let mut values = layout.zeros(1);
         values.copy_from_slice(&matrix.values);
-        Self::Factored(Multifrontal::new(&BlockMatrix::single(Arc::new(layout), 1, values)))
+        Self::Factored(Multifrontal::new(&BlockMatrix::single(Arc::new(layout), 1, values), false))
     }
 }

@@ -1,6 +1,6 @@
 //! Sparse matrices of single numbers, for the levels of multigrid.
 
-use rayon::prelude::*;
+use crate::numeric::{map_chunks, map_tasks};
 
 const ROWS_PER_TASK: usize = 2048;
 
@@ -41,10 +41,8 @@ pub(super) trait ByRows: Sync {
 
     /// Adds a multiple of the product with `x` to `to`.
     fn add_product(&self, factor: f64, x: &[f64], to: &mut [f64]) {
-        to.par_chunks_mut(ROWS_PER_TASK).enumerate().for_each(|(task, to)| {
-            (task * ROWS_PER_TASK..)
-                .zip(to)
-                .for_each(|(row, to)| *to += factor * self.times(row, x));
+        map_chunks(to, ROWS_PER_TASK, |first, to| {
+            (first..).zip(to).for_each(|(row, to)| *to += factor * self.times(row, x));
         });
     }
 
@@ -106,7 +104,7 @@ impl Sparse {
             part
         };
         let mut whole = Self { starts: vec![0], width, ..Self::default() };
-        for part in (0..height.div_ceil(size)).into_par_iter().map(of_task).collect::<Vec<_>>() {
+        for part in map_tasks(0..height.div_ceil(size), of_task) {
             whole.starts.extend(part.starts.iter().map(|start| start + whole.columns.len()));
             whole.columns.extend(part.columns);
             whole.values.extend(part.values);

@@ -3,11 +3,11 @@
 use std::io::{self, Write};
 use std::path::PathBuf;
 
-use rayon::prelude::*;
 use rustc_hash::FxHashMap;
 
 use super::canvas::Colour;
 use super::{View, key};
+use crate::numeric::collected;
 use crate::output::{Frame, vtu};
 
 const MOST_FRAMES: usize = 48;
@@ -33,17 +33,16 @@ impl Film {
         (view.array < frame.arrays.len()).then_some(frame)
     }
 
-    fn shown(&self, view: View, most: usize) -> impl ParallelIterator<Item = Frame> {
+    /// What `each` makes of at most so many frames.
+    fn shown<T: Send>(&self, view: View, most: usize, each: impl Fn(Frame) -> T + Sync) -> Vec<T> {
         let (count, all) = (self.frames.len().min(most), self.frames.len());
-        (0..count)
-            .into_par_iter()
-            .filter_map(move |i| self.read(&view, i * (all - 1) / (count - 1).max(1)))
+        collected(count, 1, |i| self.read(&view, i * (all - 1) / (count - 1).max(1)).map(&each))
     }
 
     /// Widens a view until it holds the frames that are shown, or all.
     pub(in crate::output) fn widen(&self, view: View, holds_all: bool) -> View {
-        let frames = self.shown(view, if holds_all { usize::MAX } else { MOST_FRAMES });
-        frames.map(|frame| view.holding(&frame)).reduce(|| view, View::with)
+        let most = if holds_all { usize::MAX } else { MOST_FRAMES };
+        self.shown(view, most, |frame| view.holding(&frame)).into_iter().fold(view, View::with)
     }
 }
 
@@ -90,7 +89,7 @@ pub(in crate::output) fn write_animation(
         image.make_lzw_pre_encoded();
         image
     };
-    let mut images: Vec<gif::Frame> = film.shown(*view, MOST_FRAMES).map(draw).collect();
+    let mut images: Vec<gif::Frame> = film.shown(*view, MOST_FRAMES, draw);
     images.last_mut().ok_or(io::Error::other("none of its frames can be read"))?.delay = REST;
     let mut encode = || {
         let mut encoder = gif::Encoder::new(&mut *file, width, height, palette.as_flattened())?;

@@ -68,20 +68,16 @@ impl Field {
     pub(crate) fn recorded(
         Bounds { low, high }: Bounds,
         points: &[usize],
-        frames: impl rayon::iter::IndexedParallelIterator<Item = (f64, Vec<f32>)>,
+        frames: impl Iterator<Item = (f64, Vec<f32>)>,
         provenance: Provenance,
     ) -> crate::error::Result<Self> {
         use std::sync::Arc;
 
-        use rayon::prelude::*;
-
         let axes = ..points.len();
         let grid = super::Grid::new(&low.0[axes], &high.0[axes], points, 1)?;
-        let frames: Vec<_> = frames
-            .map(|(time, values)| {
-                Arc::new(super::Snapshot::recorded(time, grid.coefficients(&values)))
-            })
-            .collect();
+        let frames = crate::numeric::map_tasks(frames, |(time, values)| {
+            Arc::new(super::Snapshot::recorded(time, grid.coefficients(&values)))
+        });
         let provenance = Some(Arc::new(provenance));
         Ok(Self(Some(Arc::new(Samples {
             grid,

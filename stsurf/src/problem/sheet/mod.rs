@@ -6,14 +6,13 @@ mod window;
 use std::sync::Arc;
 
 pub(crate) use collar::{Brick, Collar, IN_A_BRICK, Knot, Ruling, rank, stepped};
-use rayon::prelude::*;
 use rstar::primitives::Rectangle;
 use rstar::{AABB, RTree};
 pub(crate) use window::Osculation;
 use window::Pane;
 
 use super::{Column, Input, Interval, Jet, Kernel};
-use crate::numeric::{Bounds, Lanes, Vector, Vectors, vectorized};
+use crate::numeric::{Bounds, Lanes, Vector, Vectors, collected, vectorized};
 
 /// Γ passes only through cells with a knot whose value is within so many spacings of 0.
 const NEAR: f64 = 1.5;
@@ -177,5 +176,5 @@ fn boxes_near_zero(collar: &Collar, frames: &[Arc<Vec<f64>>]) -> Vec<Rectangle<[
             (Bounds::around(near.map(|knot| collar.position(knot))), Vector([spacing; 3]));
         low.is_finite().then(|| Rectangle::from_corners((low - margin).0, (high + margin).0))
     };
-    (0..collar.bricks.len()).into_par_iter().with_min_len(64).filter_map(of_brick).collect()
+    collected(collar.bricks.len(), 64, of_brick)
 }

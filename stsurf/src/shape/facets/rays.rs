@@ -2,11 +2,9 @@
 //!
 //! Pieces that overlap are united. One that lies wholly inside another is a cavity in it.
 
-use rayon::prelude::*;
-
 use super::Hull;
 use crate::error::place;
-use crate::numeric::Vector;
+use crate::numeric::{Vector, collected, sort_by};
 use crate::shape::Checked;
 use crate::shape::contour::{Contour, Piercing};
 use crate::shape::extent::Regions;
@@ -33,10 +31,8 @@ impl Hull {
             (<[Vec<Piercing>; 3]>::default(), Vec::new(), false);
         let mut touches = false;
         for axis in 0..self.dimension {
-            let cells = (0..self.cells.len()).into_par_iter();
-            let mut hits: Vec<Hit> =
-                cells.flat_map_iter(|cell| self.hits(cell, &raster, axis)).collect();
-            hits.par_sort_by(|a, b| a.piercing.order(&b.piercing));
+            let mut hits = collected(self.cells.len(), 1024, |cell| self.hits(cell, &raster, axis));
+            sort_by(&mut hits, |a, b| a.piercing.order(&b.piercing));
             if axis == 0 {
                 signs = self.signs(&hits);
             }

@@ -1,12 +1,11 @@
 //! Closed shells from triangles: turning them all one way, and closing small holes.
 
-use rayon::prelude::*;
 use rustc_hash::FxHashMap;
 
 use super::Hull;
 use super::soup::edge;
 use crate::error::{place, short};
-use crate::numeric::{Bounds, Vector};
+use crate::numeric::{Bounds, Vector, sort_by};
 use crate::shape::Checked;
 use crate::warning::percent;
 
@@ -61,7 +60,7 @@ impl Hull {
             (edge(a, b), own as u32)
         };
         let mut sides: Vec<_> = (0..3 * self.cells.len()).map(of_side).collect();
-        sides.par_sort_unstable();
+        sort_by(&mut sides, Ord::cmp);
         let mut beyond = vec![[Beyond::Sheets; 3]; self.cells.len()];
         let places = beyond.as_flattened_mut();
         for same in sides.chunk_by(|a, b| a.0 == b.0) {

@@ -1,13 +1,12 @@
 //! Cells as a file has them, and making closed pieces of them.
 
-use rayon::prelude::*;
 use rstar::RTree;
 use rstar::primitives::GeomWithData;
 use rustc_hash::FxHashMap;
 
 use super::{Hull, loops, shells};
 use crate::error::{place, short};
-use crate::numeric::{Bounds, Partition, Vector};
+use crate::numeric::{Bounds, Partition, Vector, sort_by};
 use crate::shape::Checked;
 use crate::shape::settings::LENGTHS;
 
@@ -123,14 +122,14 @@ impl Soup {
         }
         self.segments.iter_mut().for_each(|own| *own = edge(name(own[0]), name(own[1])));
         self.segments.retain(|[a, b]| a != b);
-        self.segments.par_sort_unstable();
+        sort(&mut self.segments);
         self.segments.dedup();
         for corners in &mut self.triangles {
             *corners = corners.map(&mut name);
             corners.sort_unstable();
         }
         self.triangles.retain(|[a, b, c]| a != b && b != c);
-        self.triangles.par_sort_unstable();
+        sort(&mut self.triangles);
         self.triangles.dedup();
     }
 
@@ -144,7 +143,7 @@ impl Soup {
         let edges = if self.triangles.is_empty() { self.segments.clone() } else { self.rim() };
         let mut ends =
             if self.triangles.is_empty() { odd_ones(edges.concat()) } else { edges.concat() };
-        ends.par_sort_unstable();
+        sort(&mut ends);
         ends.dedup();
         let point = |corner: u32| self.points[corner as usize];
         let mean = edges.iter().map(|&[a, b]| (point(a) - point(b)).length()).sum::<f64>()
@@ -171,8 +170,12 @@ impl Soup {
     }
 }
 
+fn sort<T: Ord + Send>(items: &mut [T]) {
+    sort_by(items, T::cmp);
+}
+
 fn odd_ones<T: Copy + Ord + Send>(mut items: Vec<T>) -> Vec<T> {
-    items.par_sort_unstable();
+    sort(&mut items);
     items.chunk_by(PartialEq::eq).filter(|same| same.len() % 2 == 1).map(|same| same[0]).collect()
 }
 

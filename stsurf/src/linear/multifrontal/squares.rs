@@ -1,0 +1,161 @@
+//! The arithmetic of a front, on squares of 8 × 8 entries.
+//!
+//! A row of squares is stored column after column. That is the order in which a product reads both its
+//! factors, so nothing is ever repacked, and no loop has a remainder.
+
+use crate::linear::entry::Entry;
+use crate::numeric::Isa;
+
+pub(super) const SIDE: usize = 8;
+
+pub(super) type Pack<E> = [E; SIDE];
+/// By columns. One on the diagonal is a lower triangle that has one over each pivot in place of that.
+pub(super) type Square<E> = [Pack<E>; SIDE];
+
+/// Spelt out, because a loop would be 20 times slower in a debug build.
+macro_rules! each_row {
+    ($row:ident => $value:expr) => {
+        each_row!($row => $value; 0 1 2 3 4 5 6 7)
+    };
+    ($row:ident => $value:expr; $($index:literal)*) => {
+        [$({ const $row: usize = $index; $value }),*]
+    };
+}
+
+/// y − factor·x
+#[inline(always)]
+pub(super) fn minus_multiple<E: Entry>(y: &Pack<E>, factor: E, x: &Pack<E>, isa: Isa) -> Pack<E> {
+    each_row!(R => y[R].minus_product(x[R], factor, isa))
+}
+
+#[inline(always)]
+pub(super) fn times<E: Entry>(x: &Pack<E>, factor: E) -> Pack<E> {
+    each_row!(R => (x[R] * factor).flushed())
+}
+
+#[inline(always)]
+pub(super) fn plus_sizes<E: Entry>(sums: &Pack<E>, x: &Pack<E>) -> Pack<E> {
+    each_row!(R => sums[R] + x[R].size())
+}
+
+/// The part below a row.
+#[inline(always)]
+pub(super) fn below<E: Entry>(x: &Pack<E>, row: usize) -> Pack<E> {
+    each_row!(R => if (row + 1..).contains(&R) { x[R] } else { E::ZERO })
+}
+
+#[inline(always)]
+pub(super) fn total<E: Entry>(&[a, b, c, d, e, f, g, h]: &Pack<E>) -> E {
+    ((a + e) + (c + g)) + ((b + f) + (d + h))
+}
+
+/// Subtracts a bᵀ, for two rows of squares.
+#[inline(always)]
+pub(super) fn subtract_product<E: Entry>(
+    from: &mut Square<E>,
+    a: &[Square<E>],
+    b: &[Square<E>],
+    isa: Isa,
+) {
+    let (a, b) = (a.as_flattened(), b.as_flattened());
+    // As many columns at once as the registers hold.
+    if isa.is_wide || (isa.has_fma && size_of::<E>() == 4) {
+        subtract_columns::<E, SIDE, 0>(from, a, b, isa);
+    } else {
+        subtract_columns::<E, 4, 0>(from, a, b, isa);
+        subtract_columns::<E, 4, 4>(from, a, b, isa);
+    }
+}
+
+#[inline(always)]
+fn subtract_columns<E: Entry, const COUNT: usize, const FIRST: usize>(
+    from: &mut Square<E>,
+    a: &[Pack<E>],
+    b: &[Pack<E>],
+    isa: Isa,
+) {
+    let mut sums = [[E::ZERO; SIDE]; COUNT];
+    sums.copy_from_slice(&from[FIRST..FIRST + COUNT]);
+    for (a, b) in a.iter().zip(b) {
+        for j in 0..COUNT {
+            sums[j] = minus_multiple(&sums[j], b[FIRST + j], a, isa);
+        }
+    }
+    from[FIRST..FIRST + COUNT].copy_from_slice(&sums);
+}
+
+/// Replaces B by B T⁻ᵀ, for a square T on the diagonal.
+#[inline(always)]
+pub(super) fn divide<E: Entry>(square: &mut Square<E>, triangle: &Square<E>, isa: Isa) {
+    for j in 0..SIDE {
+        let mut column = square[j];
+        for k in 0..j {
+            column = minus_multiple(&column, triangle[k][j], &square[k], isa);
+        }
+        square[j] = times(&column, triangle[j][j]);
+    }
+}
+
+/// y − a x, for a row of squares.
+#[inline(always)]
+pub(super) fn minus_row<E: Entry>(
+    y: &Pack<E>,
+    a: &[Square<E>],
+    x: &[Pack<E>],
+    isa: Isa,
+) -> Pack<E> {
+    let mut sums = [*y, [E::ZERO; SIDE], [E::ZERO; SIDE], [E::ZERO; SIDE]];
+    for (a, x) in a.iter().zip(x) {
+        for k in 0..SIDE {
+            sums[k % 4] = minus_multiple(&sums[k % 4], x[k], &a[k], isa);
+        }
+    }
+    each_row!(R => (sums[0][R] + sums[1][R]) + (sums[2][R] + sums[3][R]))
+}
+
+/// y − aᵀx, for a column of squares.
+#[inline(always)]
+pub(super) fn minus_column<'a, E: Entry>(
+    y: &Pack<E>,
+    a: impl Iterator<Item = &'a Square<E>>,
+    x: &[Pack<E>],
+    isa: Isa,
+) -> Pack<E> {
+    let mut sums = [[E::ZERO; SIDE]; SIDE];
+    for (a, x) in a.zip(x) {
+        for k in 0..SIDE {
+            sums[k] = each_row!(R => sums[k][R].minus_product(a[k][R], x[R], isa));
+        }
+    }
+    // Seeing the totals, the compiler would vectorize the loop across the columns, with shuffles.
+    let sums = std::hint::black_box(sums);
+    each_row!(R => y[R] + total(&sums[R]))
+}
+
+/// T⁻¹y, for a square T on the diagonal.
+#[inline(always)]
+pub(super) fn solve<E: Entry>(triangle: &Square<E>, mut y: Pack<E>, isa: Isa) -> Pack<E> {
+    for k in 0..SIDE {
+        y[k] = y[k] * triangle[k][k];
+        for row in k + 1..SIDE {
+            y[row] = y[row].minus_product(triangle[k][row], y[k], isa);
+        }
+    }
+    each_row!(R => y[R].flushed())
+}
+
+/// T⁻ᵀy
+#[inline(always)]
+pub(super) fn solve_transposed<E: Entry>(
+    triangle: &Square<E>,
+    mut y: Pack<E>,
+    isa: Isa,
+) -> Pack<E> {
+    for k in (0..SIDE).rev() {
+        y[k] = y[k] * triangle[k][k];
+        for row in 0..k {
+            y[row] = y[row].minus_product(triangle[row][k], y[k], isa);
+        }
+    }
+    each_row!(R => y[R].flushed())
+}
