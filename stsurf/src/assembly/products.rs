@@ -58,11 +58,11 @@ impl Spatial {
                             (&mut entries[(i * stride + j) * TILE..], summing == Summing::Add);
                         // As many sums as the registers hold.
                         if isa.is_wide {
-                            multiply::<TILE, LANES>(factors, [0, 0], (corner, stride, adds), isa);
+                            multiply::<TILE, 2>(factors, [0, 0], (corner, stride, adds), isa);
                         } else {
                             for first in (0..TILE.min(functions - i * TILE)).step_by(2) {
-                                multiply::<2, 4>(factors, [first, 0], (corner, stride, adds), isa);
-                                multiply::<2, 4>(factors, [first, 4], (corner, stride, adds), isa);
+                                multiply::<2, 1>(factors, [first, 0], (corner, stride, adds), isa);
+                                multiply::<2, 1>(factors, [first, 1], (corner, stride, adds), isa);
                             }
                         }
                     }
@@ -77,40 +77,42 @@ impl Spatial {
     }
 }
 
-/// `HEIGHT` rows and `WIDTH` lanes of a tile of the product, from the `first` row and from a `lane` on.
+/// `HEIGHT` rows of a tile of the product from the `first` on, for so many halves of the lanes from one on.
 #[inline(always)]
-fn multiply<const HEIGHT: usize, const WIDTH: usize>(
+fn multiply<const HEIGHT: usize, const HALVES: usize>(
     [test, trial]: [&[Tile]; 2],
-    [first, lane]: [usize; 2],
+    [first, half]: [usize; 2],
     (corner, stride, adds): (&mut [Lanes], usize, bool),
     isa: Isa,
 ) {
-    let (mut sums, first) = ([[[0.0; WIDTH]; TILE]; HEIGHT], first.min(TILE - HEIGHT));
-    for i in 0..if adds { HEIGHT } else { 0 } {
-        let row = &corner[(first + i) * stride..][..TILE];
-        for j in 0..TILE {
-            sums[i][j].copy_from_slice(&row[j].0[lane..lane + WIDTH]);
-        }
-    }
+    let (mut sums, first) = ([[[[0.0; 4]; HALVES]; TILE]; HEIGHT], first.min(TILE - HEIGHT));
     for (test, trial) in test.iter().zip(trial) {
         for i in 0..HEIGHT {
             for j in 0..TILE {
-                let (sum, a, b) = (&mut sums[i][j], &test[first + i].0, &trial[j].0);
-                // Four at a time, because a debug build is slow at loops.
-                for own in 0..WIDTH / 4 {
-                    let (to, from) = (4 * own, lane + 4 * own);
-                    sum[to] = isa.mul_add(a[from], b[from], sum[to]);
-                    sum[to + 1] = isa.mul_add(a[from + 1], b[from + 1], sum[to + 1]);
-                    sum[to + 2] = isa.mul_add(a[from + 2], b[from + 2], sum[to + 2]);
-                    sum[to + 3] = isa.mul_add(a[from + 3], b[from + 3], sum[to + 3]);
+                for own in 0..HALVES {
+                    let [a, b] = [
+                        &test[first + i].0.as_chunks::<4>().0[half + own],
+                        &trial[j].0.as_chunks::<4>().0[half + own],
+                    ];
+                    let sum = &mut sums[i][j][own];
+                    *sum = [
+                        isa.mul_add(a[0], b[0], sum[0]),
+                        isa.mul_add(a[1], b[1], sum[1]),
+                        isa.mul_add(a[2], b[2], sum[2]),
+                        isa.mul_add(a[3], b[3], sum[3]),
+                    ];
                 }
             }
         }
     }
+    // Seeing what becomes of the sums, the compiler would not vectorize the loop.
+    let sums = std::hint::black_box(sums);
     for i in 0..HEIGHT {
-        let row = &mut corner[(first + i) * stride..][..TILE];
-        for j in 0..TILE {
-            row[j].0[lane..lane + WIDTH].copy_from_slice(&sums[i][j]);
+        for (entry, sums) in corner[(first + i) * stride..].iter_mut().zip(&sums[i]) {
+            let entry = &mut entry.0[4 * half..][..4 * HALVES];
+            for (entry, sum) in entry.iter_mut().zip(sums.as_flattened()) {
+                *entry = if adds { *entry + sum } else { *sum };
+            }
         }
     }
 }

@@ -20,6 +20,8 @@ const NODES_PER_TASK: usize = 1024;
 const ENTRIES_PER_TASK: usize = 1024;
 /// The symmetric part of a stage serves for it up to this [`BlockMatrix::skewness`].
 const MOST_SKEWNESS: f64 = 0.25;
+/// At rest, so many stages share their factors at no cost in iterations.
+const MOST_SHARING: usize = 3;
 
 pub(super) struct Sweep {
     layout: Arc<Layout>,
@@ -44,7 +46,10 @@ impl Sweep {
         let some = &matrix.couplings[0].values;
         let some = some.iter().step_by(some.len() / 1000 + 1);
         let scale = 1.0 / some.fold(1e-300, |most: f64, value| most.max(value.abs()));
-        let shares = mass.as_ref().map_or(Vec::new(), |mass| mass.shares_at_rest.clone());
+        let shares = mass
+            .as_ref()
+            .filter(|_| *stages <= MOST_SHARING)
+            .map_or(Vec::new(), |mass| mass.shares_at_rest.clone());
         let splitter = Splitter {
             matrix,
             change: mass.as_ref().map_or(lower.clone(), |mass| &lower - &mass.derivative),
