@@ -13,7 +13,7 @@ use super::transport::{Transport, TransportSums, Transports};
 use super::twins::Twins;
 use crate::error::Result;
 use crate::geometry::{Batch, End, Variation};
-use crate::numeric::{Buffer, Lanes};
+use crate::numeric::{Buffer, LANES, Lanes};
 use crate::problem::{Block, Model, Unknown};
 use crate::settings::Form;
 use crate::space::{Method, RowArray, Rows, Space, accumulate};
@@ -386,12 +386,13 @@ impl Worker<'_, '_> {
             Term::Stabilization(pair, role) => {
                 let (band, transports) =
                     (&context.space.geometry.band, self.findings.transports.get(&pair));
-                let xi = batch.elements.map(|element| {
+                let mut xi = [0.0; LANES];
+                for (element, lanes) in batch.runs() {
                     let transport =
                         transports.map_or(Transport::default(), |own| own[element - self.first]);
-                    let travel = form::travel(context.form, band, element, role);
-                    form::stabilization(context.form, [band.h(element), travel], transport, role)
-                });
+                    let size = [band.h(element), form::travel(context.form, band, element, role)];
+                    xi[lanes].fill(form::stabilization(context.form, size, transport, role));
+                }
                 products.add_stabilization(batch, xi, rows);
             }
             Term::Block(_) | Term::Transport(..) => {}

@@ -117,6 +117,11 @@ impl FixedTerms {
             .with_mass(self.mass.clone().map(|mass| Mass { factors: factors.collect(), ..mass }))
     }
 
+    /// For when all groups have taken their matrices.
+    pub(crate) fn drop_mass(&mut self) {
+        self.mass = None;
+    }
+
     /// A species' transport in each element.
     pub(crate) fn transport(&self, species: usize) -> &[Transport] {
         self.transports.get(&[species; 2]).map_or(&[], Vec::as_slice)

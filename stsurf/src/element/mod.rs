@@ -6,7 +6,9 @@ mod shapes;
 mod simplex;
 
 pub(crate) use line::LineBasis;
-pub(crate) use quadrature::{cube_rule, gauss, lean_simplex_rule, simplex_rule, square_rule};
+pub(crate) use quadrature::{
+    cube_rule, gauss, lean_simplex_rule, simplex_rule, square_rule, triangle_rule,
+};
 pub(crate) use shapes::{Shapes, TILE, Tile};
 pub(crate) use simplex::SimplexBasis;
 

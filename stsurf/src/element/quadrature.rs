@@ -27,6 +27,43 @@ pub(crate) fn square_rule(dimension: usize, count: usize) -> Vec<(Vector, f64)> 
         .collect()
 }
 
+/// For a square whose last side has shrunk to a point: Dunavant's rule that is as exact as `square_rule` with
+/// this `count`, in two thirds of the points.
+pub(crate) fn triangle_rule(count: usize) -> Option<Vec<(Vector, f64)>> {
+    // Two barycentric coordinates of one point of each orbit, and its share of the area.
+    let orbits: &[([f64; 2], f64)] = match count {
+        2 => &[([1.0 / 6.0; 2], 1.0 / 3.0)],
+        3 => &[
+            ([0.445_948_490_915_965; 2], 0.223_381_589_678_011),
+            ([0.091_576_213_509_771; 2], 0.109_951_743_655_322),
+        ],
+        4 => &[
+            ([0.249_286_745_170_910; 2], 0.116_786_275_726_379),
+            ([0.063_089_014_491_502; 2], 0.050_844_906_370_207),
+            ([0.053_145_049_844_817, 0.310_352_451_033_784], 0.082_851_075_618_374),
+        ],
+        5 => &[
+            ([1.0 / 3.0; 2], 0.144_315_607_677_787),
+            ([0.459_292_588_292_723; 2], 0.095_091_634_267_285),
+            ([0.170_569_307_751_760; 2], 0.103_217_370_534_718),
+            ([0.050_547_228_317_031; 2], 0.032_458_497_623_198),
+            ([0.008_394_777_409_958, 0.263_112_829_634_638], 0.027_230_314_174_435),
+        ],
+        _ => return None,
+    };
+    let mut rule: Vec<(Vector, f64)> = Vec::new();
+    for &([p, q], share) in orbits {
+        for places in [[0, 1], [1, 0], [0, 2], [2, 0], [1, 2], [2, 1]] {
+            let [along, b] = places.map(|own| [p, q, 1.0 - p - q][own]);
+            let x = Vector([along / (1.0 - b), b, 0.0]);
+            if rule.iter().all(|(other, _)| (x - *other).length() > 1e-9) {
+                rule.push((x, 0.5 * share / (1.0 - b)));
+            }
+        }
+    }
+    Some(rule)
+}
+
 /// `square_rule` times as many points along the third axis.
 pub(crate) fn cube_rule(dimension: usize, count: usize) -> Vec<(Vector, f64)> {
     let square = square_rule(dimension, count);
@@ -169,6 +206,21 @@ mod tests {
                     (sum / exact - 1.0).abs() < 1e-12,
                     "{dimension}D, degree {degree}, powers {i} {j} {k}"
                 );
+            }
+        }
+    }
+
+    #[test]
+    fn a_triangle_rule_agrees_with_the_square_one() {
+        for count in 2..=5 {
+            let degree = 2 * count as i32 - 2;
+            for (i, j) in (0..=degree).flat_map(|i| (0..=degree - i).map(move |j| (i, j))) {
+                let term = |(Vector([a, b, _]), weight): (Vector, f64)| {
+                    weight * (1.0 - b) * (a * (1.0 - b)).powi(i) * b.powi(j)
+                };
+                let [lean, full] = [triangle_rule(count).unwrap(), square_rule(3, count)]
+                    .map(|rule| rule.into_iter().map(term).sum::<f64>());
+                assert!((lean - full).abs() < 2e-15, "{count} points, powers {i} {j}");
             }
         }
     }

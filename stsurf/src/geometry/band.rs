@@ -305,14 +305,28 @@ impl Band {
         wanted: Range<i32>,
         stretches: &mut Vec<[f64; 2]>,
     ) {
+        stretches.clear();
+        self.for_each_stretch(vertices, |own, negatives| {
+            if wanted.contains(&negatives) {
+                stretches.push(own);
+            }
+        });
+    }
+
+    /// Visits each range in which no vertex changes sign, with the number of negative ones.
+    #[inline(always)]
+    pub(super) fn for_each_stretch(&self, vertices: &[u32], mut visit: impl FnMut([f64; 2], i32)) {
+        let starts = |vertex: u32| &self.root_starts[vertex as usize..][..2];
+        if vertices.iter().all(|&own| starts(own)[0] == starts(own)[1]) {
+            let negatives = vertices.iter().filter(|&&own| self.levels_of(own)[0] < 0.0);
+            return visit([0.0, 1.0], negatives.count() as i32);
+        }
         let mut changes = [(0.0, 0_i32); 32];
         let (mut count, mut negatives) = (0, 0);
         for &vertex in vertices {
             let mut step = if self.levels_of(vertex)[0] < 0.0 { -1 } else { 1 };
             negatives += i32::from(step < 0);
-            for &root in &self.roots
-                [self.root_starts[vertex as usize]..self.root_starts[vertex as usize + 1]]
-            {
+            for &root in &self.roots[starts(vertex)[0]..starts(vertex)[1]] {
                 changes[count] = (root, step);
                 (count, step) = (count + 1, -step);
             }
@@ -320,11 +334,10 @@ impl Band {
         changes[..count].sort_unstable_by(|a, b| a.0.total_cmp(&b.0));
         changes[count] = (1.0, 0);
 
-        stretches.clear();
         let mut from = 0.0;
         for &(to, step) in &changes[..=count] {
-            if to > from && wanted.contains(&negatives) {
-                stretches.push([from, to]);
+            if to > from {
+                visit([from, to], negatives);
             }
             (from, negatives) = (to, negatives + step);
         }

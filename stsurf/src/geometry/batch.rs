@@ -42,7 +42,10 @@ pub(crate) struct Batch {
     /// Whether each lane stands for all times of the slab, and whether it is the last batch at another time.
     pub(crate) is_throughout: bool,
     pub(crate) is_repeated: bool,
-    sections: Vec<Section>,
+    /// The lane at which each element starts, and then `count`.
+    run_starts: [usize; LANES + 1],
+    run_count: usize,
+    sections: [Vec<Section>; 2],
     /// Θ − id and Θ_t at each node of the geometry, and zeros to fill a tile.
     shifts: Vec<[Vectors; 2]>,
     /// Those of the geometry, if they belong to these points.
@@ -112,11 +115,16 @@ impl Batch {
         let (mut sections, mut frames) = (std::mem::take(&mut self.sections), Frames::default());
         let at_rest = rule.over_slab().filter(|_| variation != Variation::Geometry);
         rule.sections(&geometry.band, elements, at_rest.map(|_| &[(0.5, 1.0)][..]), &mut sections);
-        self.points.resize(rule.points.len(), Points::default());
         (self.is_throughout, self.is_repeated, self.has_shapes) =
             (at_rest.is_some() && variation == Variation::Nothing, false, false);
-        for sections in sections.chunks(LANES) {
-            self.fill(geometry, rule, sections, &mut frames);
+        let [general, triangles] = &sections;
+        let each = general
+            .chunks(LANES)
+            .map(|own| (&rule.points, own))
+            .chain(triangles.chunks(LANES).map(|own| (&rule.on_triangles, own)));
+        for (nodes, sections) in each {
+            self.points.resize(nodes.len(), Points::default());
+            self.fill(geometry, (rule.part, nodes), sections, &mut frames);
             let Some(in_time) = at_rest.filter(|_| variation == Variation::Data) else {
                 visit(self)?;
                 continue;
@@ -140,12 +148,11 @@ impl Batch {
     }
 
     /// The lanes of each element.
+    #[inline(always)]
     pub(crate) fn runs(&self) -> impl Iterator<Item = (usize, Range<usize>)> {
-        let mut start = 0;
-        self.elements[..self.count].chunk_by(|a, b| a == b).map(move |run| {
-            start += run.len();
-            (run[0], start - run.len()..start)
-        })
+        self.run_starts[..=self.run_count]
+            .windows(2)
+            .map(|own| (self.elements[own[0]], own[0]..own[1]))
     }
 
     /// The position and the time of each point that has weight, with its number and lane.
@@ -162,23 +169,29 @@ impl Batch {
     fn fill(
         &mut self,
         geometry: &Geometry,
-        rule: &Rule,
+        (part, nodes): (Portion, &[(Vector, f64)]),
         sections: &[Section],
         frames: &mut Frames,
     ) {
         let band = &geometry.band;
-        self.count = sections.len();
+        (self.count, self.run_count) = (sections.len(), 0);
+        for lane in 0..self.count {
+            self.run_starts[self.run_count] = lane;
+            self.run_count +=
+                usize::from(lane == 0 || sections[lane].element != sections[lane - 1].element);
+        }
+        self.run_starts[self.run_count] = self.count;
         for lane in 0..LANES {
             let Section { element, phase, weight, apex } = sections[lane.min(self.count - 1)];
             (self.elements[lane], self.phases.0[lane], self.times.0[lane]) =
                 (element, phase, band.time(phase));
             frames.weight.0[lane] = if lane < self.count { weight } else { 0.0 };
             frames.gather(band, element, lane);
-            if rule.part == Portion::Walls {
+            if part == Portion::Walls {
                 frames.cut_at_face(apex, lane);
             }
         }
-        let (phases, part) = (self.phases, rule.part);
+        let phases = self.phases;
         let is_solid = !matches!(part, Portion::Cut | Portion::Walls);
         let in_time = vectorized(
             frames,
@@ -195,7 +208,7 @@ impl Batch {
             &mut self.points[..],
             #[inline(always)]
             |points, _| {
-                for (points, &(node, weight)) in points.iter_mut().zip(&rule.points) {
+                for (points, &(node, weight)) in points.iter_mut().zip(nodes) {
                     points.weight =
                         frames.place(node, (part, band.dimension), &mut points.reference) * weight;
                 }

@@ -3,7 +3,9 @@
 use std::f64::consts::GOLDEN_RATIO;
 
 use super::Band;
-use crate::element::{cube_rule, gauss, lean_simplex_rule, simplex_rule, square_rule};
+use crate::element::{
+    cube_rule, gauss, lean_simplex_rule, simplex_rule, square_rule, triangle_rule,
+};
 use crate::numeric::Vector;
 
 /// A quadrature rule for one kind of integral over a slab.
@@ -14,6 +16,8 @@ pub(crate) struct Rule {
     /// On the unit square that maps to a cut or a wall, on the unit cube that maps to a clipped
     /// element, or on the reference simplex.
     pub(super) points: Vec<(Vector, f64)>,
+    /// Fewer for the cuts that are triangles, or none.
+    pub(super) on_triangles: Vec<(Vector, f64)>,
     in_time: Vec<(f64, f64)>,
     /// Whether stretches are halved towards the times at which a cut edge is parallel to Γ.
     is_graded: bool,
@@ -62,6 +66,7 @@ impl Rule {
             part,
             times: Times::Slab,
             points,
+            on_triangles: Vec::new(),
             in_time: gauss(in_time),
             is_graded: false,
             rest: None,
@@ -125,7 +130,17 @@ impl Rule {
     /// Only the middle point in space, for means over an element.
     pub(crate) fn middle(&self) -> Self {
         let rest = self.rest.as_ref().map(|rest| Box::new(rest.middle()));
-        Self { points: vec![self.points[self.points.len() / 2]], rest, ..self.clone() }
+        Self {
+            points: vec![self.points[self.points.len() / 2]],
+            on_triangles: Vec::new(),
+            rest,
+            ..self.clone()
+        }
+    }
+
+    /// For a surface in 3D over a slab, unless it is graded.
+    pub(crate) fn lean(self) -> Self {
+        Self { on_triangles: triangle_rule(self.points.len().isqrt()).unwrap_or_default(), ..self }
     }
 
     pub(crate) fn graded(self, is_graded: bool) -> Self {
@@ -138,15 +153,16 @@ impl Rule {
     }
 
     /// Replaces `sections` by those of the elements, one element after the other. `in_time` takes the place of
-    /// its own points.
+    /// its own points. The second list has the sections for `on_triangles`.
     pub(super) fn sections(
         &self,
         band: &Band,
         elements: &mut dyn Iterator<Item = usize>,
         in_time: Option<&[(f64, f64)]>,
-        sections: &mut Vec<Section>,
+        [sections, triangles]: &mut [Vec<Section>; 2],
     ) {
         sections.clear();
+        triangles.clear();
         let in_time = in_time.unwrap_or(&self.in_time);
         let (mut stretches, corners) = (vec![[0.0, 1.0]], band.dimension as i32 + 1);
         for element in elements {
@@ -172,6 +188,16 @@ impl Rule {
                 }
                 (_, Times::Instant(phase)) => {
                     sections.extend(band.is_cut_at(element, phase).then(|| at(phase)));
+                    continue;
+                }
+                (Portion::Cut, _) if !self.on_triangles.is_empty() => {
+                    band.for_each_stretch(band.corners(element), |stretch, negatives| {
+                        match negatives {
+                            1 | 3 => self.spread(band, (&[stretch], in_time), at(0.0), triangles),
+                            2 => self.spread(band, (&[stretch], in_time), at(0.0), sections),
+                            _ => {}
+                        }
+                    });
                     continue;
                 }
                 (Portion::Cut | Portion::Clipped, _) => {

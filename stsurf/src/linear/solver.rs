@@ -123,6 +123,10 @@ impl System {
             }
             None => factor(&self.matrix),
         };
+        // No later approach needs it.
+        if approach != Approach::Multigrid {
+            self.matrix.mass = None;
+        }
         if let Some(solver) = &self.solver {
             self.effort.factorizations += 1;
             self.effort.operations += solver.operations();

@@ -19,7 +19,7 @@ const NODES_PER_TASK: usize = 1024;
 /// Their blocks stay in the cache while each stage takes its part.
 const ENTRIES_PER_TASK: usize = 1024;
 /// The symmetric part of a stage serves for it up to this [`BlockMatrix::skewness`].
-const MOST_SKEWNESS: f64 = 0.25;
+const MOST_SKEWNESS: f64 = 0.15;
 /// At rest, so many stages share their factors at no cost in iterations.
 const MOST_SHARING: usize = 3;
 
@@ -70,14 +70,8 @@ impl Sweep {
             let own = BlockMatrix::new(layout.clone(), 1, *species, couplings);
             let rate = if shares.is_empty() { lower[(stage, stage)] } else { lower.trace() };
             let mass = mass.as_ref().map(|own| (&**own.values, scale * rate * own.factors[0]));
-            let skewness = own.skewness(mass);
-            if std::env::var("SHOW").is_ok() {
-                eprintln!("skew {skewness}");
-            }
-            invert(
-                own,
-                skewness <= std::env::var("SKEW").map_or(MOST_SKEWNESS, |v| v.parse().unwrap()),
-            )
+            let is_symmetric = own.skewness(mass) <= MOST_SKEWNESS;
+            invert(own, is_symmetric)
         });
         let factors = factors.into_iter().collect::<Option<_>>()?;
         Some(Self { layout: layout.clone(), species: *species, scale, factors, shares, earlier })

@@ -7,7 +7,7 @@ use super::equations::{Equations, Start, fixed_right_side};
 use super::plan::Workspace;
 use super::report::{Costs, timed};
 use super::setup::{AllFixed, Setup};
-use crate::assembly::{Transport, measure_numbers, with_given_numbers};
+use crate::assembly::{FixedTerms, Transport, measure_numbers, with_given_numbers};
 use crate::error::{Error, Result};
 use crate::estimate::{Misfit, check_data};
 use crate::evolution::Stride;
@@ -161,6 +161,7 @@ impl<'a> Slab<'a> {
         let groups = (setup.model.definition.groups.iter())
             .map(|group| Equations::new(&setup, group, &mut fixed, costs))
             .collect::<Result<_>>()?;
+        fixed.iter_mut().for_each(FixedTerms::drop_mass);
         Ok(Prepared::Ready(Box::new(Self { setup, fixed, groups, pieces, misfit, dying })))
     }
 

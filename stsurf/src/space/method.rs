@@ -80,6 +80,9 @@ impl Method {
         let mut assembly = rules(0);
         if !settings.follows_paper {
             assembly.beside = Rule::of_slopes(dimension, in_space, degrees.time + 1);
+            if dimension == 3 && !is_graded {
+                assembly.support = assembly.support.lean();
+            }
         }
         let at = |phase| Rule::instant(dimension, in_space + 2, phase);
 
