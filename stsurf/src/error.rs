@@ -38,6 +38,16 @@ pub enum Error {
         message: String,
     },
 
+    /// Another rank of a run on several has failed, or does not compute the same.
+    #[error("on rank {rank}: {message}")]
+    #[non_exhaustive]
+    Rank {
+        /// Its number in the communicator.
+        rank: usize,
+        /// Its error.
+        message: String,
+    },
+
     /// A field is unfilled, has no data where it is needed, or does not suit its statement.
     #[error("at t = {}, the field `{name}` {fault}", short(*time))]
     #[non_exhaustive]
@@ -240,7 +250,9 @@ impl Error {
     /// The time in the problem at which it happened, unless the input itself was refused.
     pub fn time(&self) -> Option<f64> {
         match self {
-            Self::Invalid { .. } | Self::Io { .. } | Self::Format { .. } => None,
+            Self::Invalid { .. } | Self::Io { .. } | Self::Format { .. } | Self::Rank { .. } => {
+                None
+            }
             Self::Field { time, .. }
             | Self::OutOfMemory { time, .. }
             | Self::NewtonFailed { time, .. }

@@ -21,6 +21,8 @@ mod error;
 
 mod warning;
 
+mod ranks;
+
 mod memory;
 
 mod threads;
@@ -65,6 +67,9 @@ pub use error::Error;
 pub use estimate::Estimate;
 pub use measure::{Errors, Sample, Surface};
 pub use mesh::Mesh;
+/// The crate whose communicators [`Settings::communicator`] takes.
+#[cfg(feature = "mpi")]
+pub use mpi;
 #[cfg(feature = "pictures")]
 pub use output::Picture;
 pub use problem::{Field, Point, PointValues, Problem};

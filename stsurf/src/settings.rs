@@ -2,6 +2,7 @@
 
 use crate::error::{Result, require, short};
 use crate::mesh::Mesh;
+use crate::ranks::Ranks;
 
 /// The highest degree of the solution, in space and in time.
 pub(crate) const MAX_ORDER: usize = 5;
@@ -101,6 +102,7 @@ pub struct Settings {
     pub(crate) solver: Solver,
     pub(crate) renews_jacobian: bool,
     pub(crate) threads: Option<usize>,
+    pub(crate) ranks: Ranks,
     pub(crate) skips_errors: bool,
 }
 
@@ -228,6 +230,15 @@ impl Settings {
     /// The results are the same bits on any number.
     pub fn threads(self, threads: usize) -> Self {
         Self { threads: Some(threads), ..self }
+    }
+
+    /// Shares each run among the ranks of a communicator. Needs the feature `mpi`; see `docs/clusters.md`.
+    ///
+    /// All ranks call this together, as they do whatever starts, resumes or steps a run, and as they drop the
+    /// last copy of these settings and of its runs. Each rank has the whole solution.
+    #[cfg(feature = "mpi")]
+    pub fn communicator(self, communicator: &impl mpi::traits::Communicator) -> Self {
+        Self { ranks: Ranks::new(communicator), ..self }
     }
 
     /// Whether to measure the errors against a known solution. Default: true.

@@ -8,6 +8,7 @@ use rayon::{ThreadPool, ThreadPoolBuilder};
 
 use crate::error::{Error, Result};
 use crate::memory;
+use crate::ranks::Ranks;
 
 /// The addresses that a thread reserves: its stack, and the heap that glibc gives each.
 const RESERVED: f64 = 70e6;
@@ -19,6 +20,16 @@ const SHARE: f64 = 0.3;
 pub(crate) struct Threads(Option<Arc<ThreadPool>>);
 
 impl Threads {
+    /// By default, the ranks on a machine share its cores.
+    pub(crate) fn among(ranks: &Ranks, wanted: Option<usize>) -> Result<Self> {
+        let is_free = ranks.on_machine() > 1
+            && rayon::current_thread_index().is_none()
+            && std::env::var_os("RAYON_NUM_THREADS").is_none();
+        let share =
+            || default_count().min(cores().unwrap_or(default_count()) / ranks.on_machine()).max(1);
+        Self::new(wanted.or_else(|| is_free.then(share)))
+    }
+
     /// No result depends on their number, so it takes fewer where the system allows no more.
     pub(crate) fn new(wanted: Option<usize>) -> Result<Self> {
         if wanted.is_none() && rayon::current_thread_index().is_some() {
@@ -56,6 +67,12 @@ impl Threads {
             None => rayon::scope(|_| work()),
         }
     }
+}
+
+/// Those of the machine, whichever the process is bound to.
+fn cores() -> Option<usize> {
+    let text = std::fs::read_to_string("/proc/cpuinfo").ok()?;
+    Some(text.lines().filter(|own| own.starts_with("processor")).count()).filter(|&own| own > 0)
 }
 
 /// As rayon chooses it.

@@ -5,41 +5,45 @@ use stsurf_tests::*;
 
 /// Elements, points, nonzeros, factor operations and iterations.
 #[track_caller]
-fn assert_work<P: Problem>(settings: Settings, expected: [u64; 5]) {
+/// Returns the counts if they are not the expected ones.
+fn other_work<P: Problem>(settings: Settings, expected: [u64; 5]) -> Option<[u64; 5]> {
     let work = solved::<P>(&settings.errors(false)).work;
     let counts =
         [work.elements, work.points, work.nonzeros, work.factor_operations, work.iterations];
     // The rounding of other processors may move a root in time, or cost an iteration.
     let slack = [0, expected[1] / 100, 0, expected[3] / 50, 2 + expected[4] / 10];
-    assert!((0..5).all(|i| counts[i].abs_diff(expected[i]) <= slack[i]), "{counts:?}");
+    (0..5).any(|i| counts[i].abs_diff(expected[i]) > slack[i]).then_some(counts)
 }
 
 #[test]
 fn the_benchmarks_rows_take_this_much_work() {
-    assert_work::<MovingCircle>(
-        method(1, 128, 128).end(0.125),
-        [23_832, 213_568, 407_976, 33_749_602, 0],
-    );
-    assert_work::<MovingCircle>(
-        method(3, 64, 64).end(0.125),
-        [5_962, 441_966, 7_669_248, 1_358_062_592, 0],
-    );
-    assert_work::<TwistingTorus>(
-        method(1, 16, 64).end(1.0 / 16.0),
-        [53_450, 757_540, 791_396, 434_013_526, 17],
-    );
-    assert_work::<TwistingTorus>(
-        method(2, 8, 32).end(1.0 / 16.0),
-        [6_454, 495_848, 2_681_532, 1_132_525_473, 18],
-    );
-    assert_work::<TwistingTorus>(
-        method(3, 8, 32).end(1.0 / 32.0),
-        [3_226, 578_668, 12_621_312, 7_432_603_256, 15],
-    );
-    assert_work::<MergingSpheres>(
-        method(1, 8, 32).end(0.25),
-        [109_776, 1_737_552, 1_555_040, 609_325_088, 30],
-    );
+    let others = [
+        other_work::<MovingCircle>(
+            method(1, 128, 128).end(0.125),
+            [23_832, 213_568, 407_976, 33_749_602, 0],
+        ),
+        other_work::<MovingCircle>(
+            method(3, 64, 64).end(0.125),
+            [5_962, 441_966, 7_669_248, 1_358_062_592, 0],
+        ),
+        other_work::<TwistingTorus>(
+            method(1, 16, 64).end(1.0 / 16.0),
+            [53_450, 757_540, 791_396, 434_013_526, 17],
+        ),
+        other_work::<TwistingTorus>(
+            method(2, 8, 32).end(1.0 / 16.0),
+            [6_454, 495_848, 2_681_532, 1_132_525_473, 18],
+        ),
+        other_work::<TwistingTorus>(
+            method(3, 8, 32).end(1.0 / 32.0),
+            [3_226, 578_668, 12_621_312, 7_432_603_256, 15],
+        ),
+        other_work::<MergingSpheres>(
+            method(1, 8, 32).end(0.25),
+            [109_776, 1_737_552, 1_555_040, 609_325_088, 30],
+        ),
+    ];
+    assert_eq!(others, [None; 6]);
 }
 
 #[test]

@@ -15,8 +15,9 @@ use crate::error::Result;
 use crate::geometry::{Batch, End, Variation};
 use crate::numeric::{Buffer, LANES, Lanes};
 use crate::problem::{Block, Model, Unknown};
+use crate::ranks::Ranks;
 use crate::settings::Form;
-use crate::space::{Method, RowArray, Rows, Space, accumulate};
+use crate::space::{Method, RowArray, Rows, Space, accumulate, chunks};
 
 /// All integrals pass over a few elements at a time, whose rows hold about so many entries and stay
 /// in the cache.
@@ -129,7 +130,7 @@ impl Context<'_> {
                 role,
             )
         };
-        accumulate(self.space, &mut arrays, |elements, rows| {
+        accumulate((self.space, structure.chunks(self.space)), &mut arrays, |elements, rows| {
             ghosts.add(structure, elements, weight, rows);
             Ok(())
         })?;
@@ -179,7 +180,8 @@ impl Context<'_> {
 
         let few =
             (CACHED_ENTRIES / (self.method.in_space.len() * self.method.stages()).pow(2)).max(32);
-        let chunks = accumulate(self.space, &mut arrays, |chunk, rows| {
+        let own = self.structure.map_or_else(|| chunks(self.space), |own| own.chunks(self.space));
+        let found = accumulate((self.space, own), &mut arrays, |chunk, rows| {
             let mut task = Worker {
                 context: self,
                 products: Products::new(self.method, self.space, self.structure),
@@ -202,17 +204,35 @@ impl Context<'_> {
                     )?;
                 }
             }
-            Ok((task.findings, task.wholes))
-        })?;
+            Ok((task.first, task.findings, task.wholes))
+        });
 
-        let mut all = Findings::default();
-        for (Findings { points, transports }, sums) in chunks {
+        // Without a structure, each rank has taken all elements.
+        let ranks = &self.structure.map_or_else(Ranks::default, |own| own.layout.ranks.clone());
+        let (mut all, terms) = (Findings::default(), || plan.iter().flat_map(|own| &own.0.terms));
+        for pair in terms().filter_map(Term::gauged) {
+            all.transports
+                .insert(pair, vec![Transport::default(); self.space.geometry.band.elements.len()]);
+        }
+        for (first, Findings { points, transports }, sums) in ranks.agree(found)? {
             all.points += points;
-            transports
-                .into_iter()
-                .for_each(|(pair, own)| all.transports.entry(pair).or_default().extend(own));
+            for (pair, own) in transports {
+                all.transports
+                    .entry(pair)
+                    .and_modify(|all| all[first..][..own.len()].copy_from_slice(&own));
+            }
             for (whole, sums) in wholes.iter_mut().zip(sums) {
                 whole.iter_mut().zip(sums).for_each(|(total, sum)| *total += sum);
+            }
+        }
+        if ranks.are_several() {
+            all.points = ranks.total([all.points as f64])[0] as usize;
+            all.transports.values_mut().for_each(|own| Transport::sum(own, ranks));
+            for (part, values) in parts {
+                let is_matrix = matches!(part.packing(1), Packing::ByEntry(_));
+                if !is_matrix && terms().any(|own| own.part() == Some(*part)) {
+                    ranks.sum(values);
+                }
             }
         }
         Ok(all)
@@ -236,12 +256,7 @@ impl Worker<'_, '_> {
         batch: &mut Batch,
     ) -> Result<()> {
         let context = self.context;
-        let gauged = || {
-            integral.terms.iter().filter_map(|term| match term {
-                Term::Transport(block, _) => block.species(),
-                _ => None,
-            })
-        };
+        let gauged = || integral.terms.iter().filter_map(Term::gauged);
         let mut sums: Vec<TransportSums> =
             gauged().map(|_| TransportSums::new(&elements)).collect();
         let mut pass = |task: &mut Self, elements: &[usize], is_wanted: fn(&Term) -> bool| {

@@ -75,10 +75,11 @@ impl FixedTerms {
             (0..model.definition.species.len()).map(Unknown::Species).filter(|&own| !is_solved(own))
         {
             let identity = parts.entry(Part::Block([own; 2])).or_insert_with(|| layout.zeros(1));
-            (0..space.nodes.len()).for_each(|node| identity[layout.pattern.diagonal(node)] = 1.0);
+            let one = f64::from(layout.ranks.is_first());
+            (0..space.nodes.len()).for_each(|node| identity[layout.pattern.diagonal(node)] = one);
         }
         let inflow = parts.remove(&Part::Inflow).map(|values| {
-            let area = values.iter().sum();
+            let [area] = layout.ranks.total([values.iter().sum()]);
             (BlockMatrix::single(layout.clone(), 1, values), area)
         });
         let at_rest = if space.geometry.band.is_at_rest() { method.stages() } else { 0 };
@@ -151,7 +152,7 @@ impl FixedTerms {
         nodes: &[u32],
         area: f64,
     ) {
-        if nodes.is_empty() {
+        if nodes.is_empty() || !self.layout.ranks.is_first() {
             return;
         }
         let (stages, at_top) = (method.stages(), method.in_time.values(End::Top.phase()));

@@ -9,7 +9,7 @@ use nalgebra::DMatrix;
 
 use super::Structure;
 use crate::element::{SimplexBasis, gauss, simplex_rule};
-use crate::geometry::{Charts, Nodes, Pair};
+use crate::geometry::{Band, Charts, Nodes, Pair};
 use crate::numeric::{LANES, Lanes, Vectors, vectorized};
 use crate::space::{Method, Rows, Space};
 
@@ -21,7 +21,14 @@ pub(super) fn nodes<'a>(nodes: &'a Nodes, pair: &Pair) -> impl Iterator<Item = u
     first.iter().chain(beyond.map(|(node, _)| node)).copied()
 }
 
-/// How many those are.
+/// The pairs whose later element is among these.
+pub(super) fn pairs_of(band: &Band, elements: Range<usize>) -> Range<usize> {
+    let pairs = band.filling.as_ref().map_or(&[][..], |own| &own.pairs);
+    let before = |own: usize| pairs.partition_point(|pair| (pair.elements[1] as usize) < own);
+    before(elements.start)..before(elements.end)
+}
+
+/// How many nodes a pair has.
 pub(super) fn width(basis: &SimplexBasis) -> usize {
     basis.len() + basis.nodes.iter().filter(|steps| steps[0] > 0).count()
 }
@@ -76,8 +83,7 @@ impl<'a> Ghosts<'a> {
         let (band, stages, size) =
             (&self.space.geometry.band, self.method.stages(), width(&self.method.in_space));
         let pairs = band.filling.as_ref().map_or(&[][..], |own| &own.pairs);
-        let [start, end] = [elements.start, elements.end]
-            .map(|own| pairs.partition_point(|pair| (pair.elements[1] as usize) < own));
+        let Range { start, end } = pairs_of(band, elements);
         let (in_time, duration) =
             (gauss(stages), if band.duration() > 0.0 { band.duration() } else { 1.0 });
         let (mut charts, mut products) =

@@ -74,6 +74,14 @@ impl Term<'_> {
         }
     }
 
+    /// The species of the block whose transport it takes.
+    pub(super) fn gauged(&self) -> Option<[usize; 2]> {
+        match self {
+            Self::Transport(block, _) => block.species(),
+            _ => None,
+        }
+    }
+
     /// What it adds to.
     pub(super) fn part(&self) -> Option<Part> {
         let between = |pair: [usize; 2]| Part::Block(pair.map(Unknown::Species));

@@ -106,6 +106,7 @@ pub(crate) fn stacked_layout(shares: &[Share], pool: &Arc<Pool>) -> Layout {
         places,
         (shares[0].context.method.stages(), pool.clone()),
     )
+    .among(&shares[0].context.method.ranks)
 }
 
 /// The nodes of a space, given that on Γ. Its own vertices are moved up by the offset.
@@ -151,8 +152,9 @@ pub(crate) fn stacked_matrix(
         {
             let first = layout.numbering(1, 1).place(share.place(whole, species), 0);
             // A row of the size of the others leaves the residual without a unit.
+            let diagonal = matrix.diagonal(own);
             let size = |node: usize| {
-                Some(matrix.diagonal_at(own, node)).filter(|own| own.is_normal()).unwrap_or(1.0)
+                Some(diagonal[node].abs()).filter(|own| own.is_normal()).unwrap_or(1.0)
             };
             held.extend(
                 on_walls(&share.context, species)?

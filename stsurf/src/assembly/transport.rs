@@ -6,6 +6,7 @@ use std::ops::Range;
 use super::form::{Coefficients, Role};
 use crate::geometry::{Band, Batch};
 use crate::numeric::Vector;
+use crate::ranks::Ranks;
 
 /// For a test and a trial species, the transport in each element.
 pub(super) type Transports = BTreeMap<[usize; 2], Vec<Transport>>;
@@ -28,6 +29,16 @@ pub(super) struct TransportSums {
 }
 
 impl Transport {
+    /// Over the ranks.
+    pub(super) fn sum(all: &mut [Self], ranks: &Ranks) {
+        let mut values: Vec<_> =
+            all.iter().map(|own| [own.diffusion, own.speed, own.rate]).collect();
+        ranks.sum(values.as_flattened_mut());
+        for (own, [diffusion, speed, rate]) in all.iter_mut().zip(values) {
+            *own = Self { diffusion, speed, rate };
+        }
+    }
+
     pub(crate) fn mean(all: &[Self]) -> Self {
         let (sum, count) =
             (all.iter().fold(Self::default(), |sum, own| sum + *own), all.len() as f64);

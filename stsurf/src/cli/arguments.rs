@@ -9,6 +9,7 @@ use super::values::{self, assignment, number, one_of, source, xi};
 use crate::error::{Result, short};
 use crate::mesh::Mesh;
 use crate::problem::Model;
+use crate::ranks::Ranks;
 use crate::settings::{Alpha, Deformation, Settings, Solver, Xi};
 #[cfg(feature = "pictures")]
 use crate::{error::require, output::Picture};
@@ -168,8 +169,9 @@ impl Arguments {
         Self::from_arg_matches(&command.try_get_matches()?)
     }
 
-    pub(super) fn settings(&self) -> Result<Settings> {
+    pub(super) fn settings(&self, ranks: &Ranks) -> Result<Settings> {
         Ok(Settings {
+            ranks: ranks.clone(),
             xi1: self.xi1.unwrap_or(0.0),
             alpha: self.alpha,
             deformation: self.deformation.unwrap_or_default(),

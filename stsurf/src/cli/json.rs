@@ -17,6 +17,7 @@ pub(super) fn report(
 ) -> Value {
     let Report { errors, seconds, mut work, .. } = *report;
     let (first, last) = (report.history[0], report.history[report.slabs]);
+    let peak = settings.ranks.largest(crate::memory::peak().unwrap_or(0.0));
     let has_time = !model.definition.is_stationary;
     json!({ "problem": model.definition.name,
         "order": settings.degrees().space,
@@ -45,7 +46,8 @@ pub(super) fn report(
         "rejected_steps": report.rejected_steps,
         "warnings": Value::from_iter(report.warnings.iter().map(ToString::to_string)),
         "work": Value::from_iter(work.counts().map(|(name, count)| (name, *count))),
-        "peak_megabytes": crate::memory::peak().map(|bytes| bytes as u64 >> 20),
+        "peak_megabytes": crate::memory::peak().map(|_| peak as u64 >> 20),
+        "ranks": settings.ranks.count(),
         "seconds": {
             "geometry": seconds.geometry,
             "assembly": seconds.assembly,

@@ -23,6 +23,7 @@ use inputs::Inputs;
 
 use crate::error::Error;
 use crate::problem::{Model, Problem};
+use crate::ranks::Ranks;
 use crate::settings::Settings;
 use crate::threads::Threads;
 
@@ -33,6 +34,12 @@ const INTERRUPTED: u8 = 130;
 struct Failure {
     code: u8,
     message: String,
+}
+
+impl Failure {
+    fn cause(&self) -> Error {
+        Error::invalid(&self.message)
+    }
 }
 
 impl From<Error> for Failure {
@@ -52,58 +59,67 @@ impl From<Error> for Failure {
 ///
 /// The exit code is 2 if the input is refused, 1 if the run fails, and 130 if it is interrupted.
 pub fn run<P: Problem>() -> ExitCode {
-    main(P::default().__model())
+    ExitCode::from(Ranks::of_job(|ranks| main(P::default().__model(), &ranks)))
 }
 
-fn main(mut model: Model) -> ExitCode {
-    let arguments = match Arguments::read(&model) {
-        Ok(arguments) => arguments,
-        Err(message) => {
-            let _ = message.print();
-            return ExitCode::from(if message.use_stderr() { REFUSED } else { 0 });
-        }
-    };
-    let threads = Settings { threads: arguments.threads, ..Settings::default() }
-        .check()
-        .and_then(|()| Threads::new(arguments.threads));
-    let outcome = threads
-        .map_err(Failure::from)
-        .and_then(|threads| threads.run(|| execute(&mut model, &arguments)));
-    match outcome {
-        Ok(()) => ExitCode::SUCCESS,
-        Err(Failure { code, message }) => {
-            let _ = writeln!(std::io::stderr(), "error: {message}");
-            ExitCode::from(code)
-        }
-    }
+/// Only the first rank prints, and its exit code is that of all.
+fn main(mut model: Model, ranks: &Ranks) -> u8 {
+    let outcome = ranks.together(Failure::cause, || {
+        let arguments = match Arguments::read(&model) {
+            Ok(arguments) => arguments,
+            Err(message) => {
+                let _ = ranks.is_first().then(|| message.print());
+                return Ok(if message.use_stderr() { REFUSED } else { 0 });
+            }
+        };
+        Settings { threads: arguments.threads, ..Settings::default() }.check()?;
+        ranks.check()?;
+        Threads::among(ranks, arguments.threads)?
+            .run(|| execute(&mut model, &arguments, ranks))
+            .map(|()| 0)
+    });
+    let code = outcome.unwrap_or_else(|Failure { code, message }| {
+        let _ = ranks.is_first().then(|| writeln!(std::io::stderr(), "error: {message}"));
+        code
+    });
+    ranks.gather(vec![code.into()])[0] as u8
 }
 
-fn execute(model: &mut Model, arguments: &Arguments) -> Result<(), Failure> {
+fn execute(model: &mut Model, arguments: &Arguments, ranks: &Ranks) -> Result<(), Failure> {
     if arguments.formulas {
-        return print(model.definition.formulas);
+        return print(ranks, model.definition.formulas);
     }
 
-    let (settings, mut inputs) = (arguments.settings()?, Inputs::new(arguments));
+    let (settings, mut inputs) = (arguments.settings(ranks)?, Inputs::new(arguments));
     if !arguments.sweep.is_empty() {
         return sweep::run(model, &settings, &mut inputs);
     }
     if let Some(levels) = arguments.study {
         inputs.complete(model)?;
         let study = study::run(model, &settings, levels, &inputs)?;
-        return print(&match arguments.json {
-            true => json::study(model, &settings, &inputs.shapes, &study).to_string(),
-            false => summary::study(model, &settings, &inputs.shapes, &study),
-        });
+        return print(
+            ranks,
+            &match arguments.json {
+                true => json::study(model, &settings, &inputs.shapes, &study).to_string(),
+                false => summary::study(model, &settings, &inputs.shapes, &study),
+            },
+        );
     }
     let report =
         session::run(model, &settings, &mut inputs, arguments.out.as_deref(), &OnceCell::new())?;
-    print(&match arguments.json {
-        true => json::report(model, &settings, &inputs.shapes, &report).to_string(),
-        false => summary::report(model, &settings, &inputs.shapes, &report),
-    })
+    print(
+        ranks,
+        &match arguments.json {
+            true => json::report(model, &settings, &inputs.shapes, &report).to_string(),
+            false => summary::report(model, &settings, &inputs.shapes, &report),
+        },
+    )
 }
 
-fn print(text: &str) -> Result<(), Failure> {
+fn print(ranks: &Ranks, text: &str) -> Result<(), Failure> {
+    if !ranks.is_first() {
+        return Ok(());
+    }
     match writeln!(std::io::stdout(), "{text}") {
         Err(error) if error.kind() != std::io::ErrorKind::BrokenPipe => {
             Err(Failure { code: FAILED, message: format!("cannot write the result: {error}") })

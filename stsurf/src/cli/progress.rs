@@ -1,6 +1,6 @@
 //! The progress bar, which shows only on a terminal.
 
-use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
+use indicatif::{ProgressBar, ProgressDrawTarget, ProgressFinish, ProgressStyle};
 
 use crate::error::short;
 use crate::simulation::Run;
@@ -21,6 +21,9 @@ impl Progress {
             .with_style(style.unwrap_or_else(|_| ProgressStyle::default_bar()))
             .with_prefix(fraction(run.h()))
             .with_finish(ProgressFinish::AndClear);
+        if !run.ranks().is_first() {
+            bar.set_draw_target(ProgressDrawTarget::hidden());
+        }
         let progress = Self { bar, steps };
         progress.show(run);
         progress

@@ -7,7 +7,7 @@ use std::time::{Duration, Instant};
 use super::inputs::Inputs;
 use super::keeper::{Keeper, Moment};
 use super::progress::Progress;
-use super::signals::Interrupts;
+use super::signals::{Interrupts, has_come};
 use super::{Failure, INTERRUPTED, note};
 use crate::error::{Error, Result, require, short};
 use crate::output::{Folder, Shelf};
@@ -35,6 +35,7 @@ pub(super) fn run(
     let interrupts =
         interrupts.get_or_init(|| Interrupts::new(checkpoint.is_some() || out.is_some()));
 
+    let [out, written] = [out, checkpoint].map(|path| path.filter(|_| settings.ranks.is_first()));
     // Both may refuse, so neither writes before the other is made.
     let every = arguments.every.map_or(1, usize::from);
     let goes_on = resumed.is_some() && !model.definition.is_stationary;
@@ -42,8 +43,7 @@ pub(super) fn run(
     let mut folder = out.map(open).transpose()?;
     #[cfg(feature = "pictures")]
     folder.iter_mut().for_each(|folder| folder.pictures.clone_from(&pictures));
-    let mut keeper =
-        checkpoint.map(|path| Keeper::new(path, resumed, is_branch, &run)).transpose()?;
+    let mut keeper = written.map(|path| Keeper::new(path, resumed, is_branch, &run)).transpose()?;
     // A checkpoint that is set aside can be resumed only with its frames.
     let keeps_earlier = resumed.is_none() && keeper.as_ref().is_some_and(Keeper::meets_a_file);
     let mut save = |run: &Run, folder: &Option<Folder>, moment: Moment| {
@@ -62,7 +62,7 @@ pub(super) fn run(
             save(run, &folder, Moment::Underway)?;
             saved = Instant::now();
         }
-        Ok(!interrupts.has_come())
+        Ok(!has_come(Some(interrupts), &settings.ranks))
     });
     drop(progress);
     let has_failed = outcome.is_err();

@@ -11,6 +11,8 @@ use std::time::Instant;
 use signal_hook::consts::{SIGINT, SIGTERM};
 use signal_hook::low_level;
 
+use crate::ranks::Ranks;
+
 /// In milliseconds. `timeout` and systemd send several signals at once, which count as one.
 const BURST: u64 = 1000;
 const NEVER: u64 = u64::MAX;
@@ -38,10 +40,12 @@ impl Interrupts {
         }
         Self(first)
     }
+}
 
-    pub(super) fn has_come(&self) -> bool {
-        self.0.load(Ordering::Relaxed) != NEVER
-    }
+/// To any rank.
+pub(super) fn has_come(interrupts: Option<&Interrupts>, ranks: &Ranks) -> bool {
+    let has_come = interrupts.is_some_and(|own| own.0.load(Ordering::Relaxed) != NEVER);
+    ranks.largest(has_come.into()) > 0.0
 }
 
 /// A closed terminal, and what schedulers send before a job's end. `nohup` keeps its effect.

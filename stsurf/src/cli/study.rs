@@ -2,7 +2,7 @@
 
 use super::inputs::Inputs;
 use super::progress::Progress;
-use super::signals::Interrupts;
+use super::signals::{Interrupts, has_come};
 use super::{Failure, INTERRUPTED, note, summary};
 use crate::error::Error;
 use crate::output::Shelf;
@@ -18,9 +18,14 @@ pub(super) fn run(
 ) -> Result<Study, Failure> {
     settings.check()?;
     let mut study = Study::new(settings, levels, arguments.grid)?;
-    let mut shelf = arguments.out.as_deref().map(|path| Shelf::new(path, note)).transpose()?;
+    let mut shelf = arguments
+        .out
+        .as_deref()
+        .filter(|_| settings.ranks.is_first())
+        .map(|path| Shelf::new(path, note))
+        .transpose()?;
     shelf.iter().try_for_each(spare_others)?;
-    let interrupts = Interrupts::new(shelf.is_some());
+    let interrupts = Interrupts::new(arguments.out.is_some());
     // The table of an earlier study stays until this one has a row.
     let mut write = |study: &Study| match &mut shelf {
         Some(shelf) if !study.runs.is_empty() => {
@@ -36,7 +41,7 @@ pub(super) fn run(
         let progress = Progress::new(run);
         run.finish(model, &mut |run| {
             progress.show(run);
-            Ok(!interrupts.has_come())
+            Ok(!has_come(Some(&interrupts), &settings.ranks))
         })?;
         if !run.is_finished() {
             let message = match study.runs.len() {

@@ -20,6 +20,9 @@ pub(super) fn method(model: &Model, settings: &Settings) -> String {
     if [time, geometry, geometry_time] != [space; 3] {
         text += &format!(" ({time} in time; geometry {geometry} and {geometry_time})");
     }
+    if settings.ranks.are_several() {
+        text += &format!(", {} ranks", settings.ranks.count());
+    }
     text
 }
 

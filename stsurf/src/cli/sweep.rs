@@ -33,13 +33,8 @@ pub(super) fn run(model: &Model, settings: &Settings, inputs: &mut Inputs) -> Re
         let mut own = model.clone();
         inputs.swept.clone_from(&choice);
         let folder = arguments.out.as_ref().map(|out| out.join(name(&choice, "=", ",")));
-        let (json, report) = match session::run(
-            &mut own,
-            settings,
-            inputs,
-            folder.as_deref(),
-            &interrupts,
-        ) {
+        let run = || session::run(&mut own, settings, inputs, folder.as_deref(), &interrupts);
+        let (json, report) = match settings.ranks.together(Failure::cause, run) {
             Ok(report) => (json::report(&own, settings, &inputs.shapes, &report), Ok(report)),
             Err(refusal) if refusal.code == REFUSED && outcomes.is_empty() => return Err(refusal),
             Err(Failure { code, message }) => {
@@ -53,10 +48,10 @@ pub(super) fn run(model: &Model, settings: &Settings, inputs: &mut Inputs) -> Re
             }
         };
         outcomes.push(Outcome { choice, json, report });
-        if let Some(out) = &arguments.out {
+        if let Some(out) = arguments.out.as_ref().filter(|_| settings.ranks.is_first()) {
             write(&mut shelf, out, model, &outcomes)?;
         }
-        if interrupts.get().is_some_and(super::signals::Interrupts::has_come) {
+        if super::signals::has_come(interrupts.get(), &settings.ranks) {
             let message = format!(
                 "interrupted in run {} of the sweep: the table so far is written",
                 outcomes.len()
@@ -65,11 +60,16 @@ pub(super) fn run(model: &Model, settings: &Settings, inputs: &mut Inputs) -> Re
             break;
         }
     }
-    print(&match arguments.json {
-        true => json!({ "runs": Value::from_iter(outcomes.iter().map(|own| own.json.clone())) })
-            .to_string(),
-        false => text(model, settings, inputs, &outcomes),
-    })?;
+    print(
+        &settings.ranks,
+        &match arguments.json {
+            true => {
+                json!({ "runs": Value::from_iter(outcomes.iter().map(|own| own.json.clone())) })
+                    .to_string()
+            }
+            false => text(model, settings, inputs, &outcomes),
+        },
+    )?;
     ending.map_or(Ok(()), Err)
 }
 

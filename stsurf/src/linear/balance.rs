@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::vectors::norm;
-use super::{BlockMatrix, Coupling, Factors, Layout, Numbering};
+use super::{BlockMatrix, Coupling, Factors, Layout, Numbering, Unsolved};
 
 /// Balancing needs only the orders of magnitude, which settle in a few rounds.
 const MAX_ROUNDS: usize = 64;
@@ -56,6 +56,15 @@ impl BlockMatrix {
 
 impl Magnitudes {
     pub(super) fn new(matrix: &BlockMatrix) -> Self {
+        let own = Self::of_rank(matrix).0;
+        let (count, all) = (own.len(), matrix.layout.ranks.gather(own.concat()));
+        let size = |place: usize| {
+            all[place..].iter().step_by(count * count).fold(0.0, |sum, own| f64::hypot(sum, *own))
+        };
+        Self((0..count).map(|row| (row * count..(row + 1) * count).map(size).collect()).collect())
+    }
+
+    fn of_rank(matrix: &BlockMatrix) -> Self {
         let (count, pattern) = (matrix.numbering().species, &matrix.layout.pattern);
         let mut sizes = vec![vec![0.0; count]; count];
         let Some(stack) = &matrix.layout.stack else {
@@ -128,13 +137,13 @@ impl Balanced {
     pub(super) fn new(
         matrix: &mut BlockMatrix,
         magnitudes: &Magnitudes,
-        factor: impl FnOnce(&BlockMatrix) -> Option<Box<dyn Factors>>,
-    ) -> Option<Self> {
+        factor: impl FnOnce(&BlockMatrix) -> Result<Box<dyn Factors>, Unsolved>,
+    ) -> Result<Self, Unsolved> {
         let [rows, columns] = magnitudes.balance();
         matrix.scale_blocks(|row, column| rows[row] * columns[column]);
         let inner = factor(matrix);
         matrix.scale_blocks(|row, column| 1.0 / (rows[row] * columns[column]));
-        Some(Self {
+        Ok(Self {
             inner: inner?,
             layout: matrix.layout.clone(),
             stages: matrix.stages,

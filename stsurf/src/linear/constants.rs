@@ -1,5 +1,7 @@
 //! Null vectors of a matrix that are constant for each species on a connected part of its pattern.
 
+use std::collections::BTreeMap;
+
 use nalgebra::DVector;
 
 use super::{BlockMatrix, Border, Coupling};
@@ -39,11 +41,18 @@ impl Constants {
                     sizes[node] += block.iter().map(|entry| entry.abs()).sum::<f64>();
                 }
             }
+            [&mut along, &mut down, &mut sizes]
+                .into_iter()
+                .for_each(|own| matrix.layout.ranks.sum(own));
             BlockSums { species: [*row, *column], signed: [along, down], sizes }
         };
 
+        let mut components = BTreeMap::<u32, Vec<usize>>::new();
+        for (node, leader) in matrix.layout.leaders(|_, _| true).into_iter().enumerate() {
+            components.entry(leader).or_default().push(node);
+        }
         Self {
-            components: pattern.components(),
+            components: components.into_values().collect(),
             blocks: matrix.couplings.iter().map(sums).collect(),
             species: matrix.species,
             stages: matrix.stages,

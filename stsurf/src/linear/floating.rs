@@ -22,13 +22,10 @@ impl BlockMatrix {
             let all = (pattern.starts[node]..).zip(pattern.row(node));
             all.filter(move |&(_, &other)| !stack.is_held[node] && !stack.is_held[other as usize])
         };
-        for node in 0..pattern.nodes() {
-            let own = stack.nodes_of(stack.species_of(node));
-            let alike = entries(node).filter(|&(_, &other)| own.contains(&(other as usize)));
-            alike.for_each(|(_, &other)| pieces.join(node as u32, other));
-        }
-        let leaders: Vec<u32> =
-            (0..pattern.nodes() as u32).map(|node| pieces.leader(node)).collect();
+        let is_free = |node: usize| !stack.is_held[node];
+        let leaders = self
+            .layout
+            .leaders(|a, b| is_free(a) && is_free(b) && stack.species_of(a) == stack.species_of(b));
 
         // Between each two pieces, the sum of the entries and that of their sizes.
         let mut sums = BTreeMap::<[u32; 2], [f64; 2]>::new();
@@ -39,6 +36,12 @@ impl BlockMatrix {
                     (*sum, *size) = (*sum + value, *size + value.abs());
                 }
             }
+        }
+        let own = std::mem::take(&mut sums).into_iter();
+        let own = own.flat_map(|([a, b], [sum, size])| [a.into(), b.into(), sum, size]);
+        for &[a, b, sum, size] in self.layout.ranks.gather(own.collect()).as_chunks().0 {
+            let all = sums.entry([a as u32, b as u32]).or_default();
+            *all = [all[0] + sum, all[1] + size];
         }
         sums.keys().for_each(|&[a, b]| pieces.join(a, b));
         let mut coupled = BTreeMap::<u32, Vec<u32>>::new();
@@ -54,9 +57,10 @@ impl BlockMatrix {
             sizes.sum().is_finite() && inverse(small, sizes).is_none()
         };
         // A leader may lie outside the volume, where its row is next to nothing.
+        let diagonal = self.diagonal(0);
         let firmest = |piece: u32| {
             let nodes = (0..pattern.nodes()).filter(|&node| leaders[node] == piece);
-            nodes.map(|node| (node, self.diagonal_at(0, node))).max_by(|a, b| a.1.total_cmp(&b.1))
+            nodes.map(|node| (node, diagonal[node].abs())).max_by(|a, b| a.1.total_cmp(&b.1))
         };
         coupled.into_values().filter(is_singular).flatten().filter_map(firmest).collect()
     }

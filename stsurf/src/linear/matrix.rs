@@ -77,7 +77,8 @@ impl BlockMatrix {
     }
 
     pub(crate) fn nonzeros(&self) -> usize {
-        self.couplings.iter().map(|coupling| coupling.values.len()).sum()
+        let own = self.couplings.iter().map(|coupling| coupling.values.len() as f64).sum();
+        self.layout.ranks.total([own])[0] as usize
     }
 
     pub(crate) fn product(&self, x: &[f64]) -> Vec<f64> {
@@ -95,6 +96,7 @@ impl BlockMatrix {
                 add(self, coupling, first / self.width(), x, rows);
             }
         });
+        self.layout.ranks.sum(&mut product);
         for (vector, species) in self
             .squares
             .iter()
@@ -151,11 +153,11 @@ impl BlockMatrix {
         let place =
             (self.layout.pattern.diagonal(node) * self.stages + stage) * self.stages + stage;
         let own = self.couplings.iter_mut().find(|own| (own.row, own.column) == (species, species));
-        own.map_or(0.0, |own| {
-            let before = own.values[place];
-            own.values[place] += size.copysign(before);
-            own.values[place] - before
-        })
+        let Some(own) = own else { return 0.0 };
+        let (ranks, before) = (&self.layout.ranks, own.values[place]);
+        let [whole] = ranks.total([before]);
+        own.values[place] += if ranks.is_first() { size.copysign(whole) } else { 0.0 };
+        ranks.total([own.values[place] - before])[0]
     }
 
     /// The 2-norm of the diagonal times `x`, which sets the size of the rounding in a product. For one species.
@@ -167,6 +169,7 @@ impl BlockMatrix {
                 (0..stages).for_each(|a| own[a] *= block[a * (stages + 1)]);
             }
         });
+        self.layout.ranks.sum(&mut scaled);
         super::norm(&scaled)
     }
 
@@ -190,6 +193,7 @@ impl BlockMatrix {
             symmetric +=
                 values[entry] * mass.map_or(least, |(own, factor)| least.max(factor * own[entry]));
         }
+        let [skew, symmetric] = self.layout.ranks.total([skew, symmetric]);
         (skew / symmetric).sqrt()
     }
 }
@@ -218,16 +222,17 @@ impl PartialEq for BlockMatrix {
         let (own, others) = (&self.layout, &other.layout);
         let is_alike = || {
             own.stack.is_none()
-                && own.tree().order == others.tree().order
+                && (own.ranks.are_several() || own.tree().order == others.tree().order)
                 && own.pattern.columns == others.pattern.columns
         };
-        (Arc::ptr_eq(own, others) || is_alike())
+        let is_equal = (Arc::ptr_eq(own, others) || is_alike())
             && self.squares == other.squares
             && self
                 .couplings
                 .iter()
                 .zip(&other.couplings)
-                .all(|(a, b)| are_equal(&a.values, &b.values))
+                .all(|(a, b)| are_equal(&a.values, &b.values));
+        own.ranks.all(is_equal)
     }
 }
 

@@ -4,6 +4,8 @@ mod balance;
 mod border;
 mod constants;
 mod dissection;
+#[cfg(feature = "mpi")]
+mod distributed;
 mod entry;
 mod floating;
 mod gmres;

@@ -66,7 +66,12 @@ impl<'a> Elements<'a> {
         let mut count = 0;
         for column in self.columns(&rows) {
             let places = self.around(column as usize..column as usize + 1);
-            met.resize(met.len().max(count + places.len() * self.widths[1]), [0; 2]);
+            met.resize(met.len().max(count + 1 + places.len() * self.widths[1]), [0; 2]);
+            // A node of another rank's elements has only its diagonal.
+            if places.is_empty() {
+                let row = column - rows.start as u32;
+                (states[row as usize], met[count], count) = ((column, 1), [row, column], count + 1);
+            }
             for &(first, j) in places {
                 let (members, first_slot) = self.at(first);
                 for (i, &row) in members.iter().enumerate() {
@@ -156,23 +161,6 @@ impl Pattern {
 
     pub(crate) fn diagonal(&self, node: usize) -> usize {
         self.entry(node, node)
-    }
-
-    /// The nodes of each connected part.
-    pub(super) fn components(&self) -> Vec<Vec<usize>> {
-        let (mut is_seen, mut components) = (vec![false; self.nodes()], Vec::new());
-        for start in 0..self.nodes() {
-            let (mut members, mut next) = (Vec::new(), 0);
-            members.extend((!std::mem::replace(&mut is_seen[start], true)).then_some(start));
-            while let Some(&node) = members.get(next) {
-                let others = self.row(node).iter().map(|&other| other as usize);
-                members
-                    .extend(others.filter(|&other| !std::mem::replace(&mut is_seen[other], true)));
-                next += 1;
-            }
-            components.extend((!members.is_empty()).then_some(members));
-        }
-        components
     }
 
     /// For each entry (i, j), the number of the entry (j, i).

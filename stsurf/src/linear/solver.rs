@@ -60,8 +60,7 @@ pub(crate) struct System {
     pub(crate) approach: Approach,
     /// None for one species.
     magnitudes: Option<Magnitudes>,
-    /// None if the factors could not be made.
-    solver: Option<Box<dyn Factors>>,
+    solver: Result<Box<dyn Factors>, Unsolved>,
     /// From the first solve on that may stop early.
     totals: Option<Option<Restorer>>,
     /// Since it was last taken.
@@ -75,12 +74,17 @@ pub(crate) struct Effort {
     pub(crate) iterations: u64,
 }
 
-#[derive(Debug)]
+#[derive(Clone, Copy, Debug)]
 pub(crate) enum Unsolved {
     /// With the smallest relative residual that was reached.
     Singular { residual: f64 },
     /// The whole LU was needed, and would take this much.
     NoRoom { bytes: f64 },
+}
+
+impl Unsolved {
+    /// There are no factors.
+    pub(super) const FAILED: Self = Self::Singular { residual: f64::INFINITY };
 }
 
 impl System {
@@ -90,7 +94,7 @@ impl System {
             matrix,
             approach,
             magnitudes,
-            solver: None,
+            solver: Err(Unsolved::FAILED),
             totals: None,
             effort: Effort::default(),
         };
@@ -99,25 +103,11 @@ impl System {
     }
 
     fn factor(&mut self, approach: Approach) {
-        (self.approach, self.solver) = (approach, None);
-        if !self.matrix.has_room_for(approach) {
-            return;
-        }
-        let factor = |matrix: &BlockMatrix| -> Option<Box<dyn Factors>> {
-            Some(match approach {
-                Approach::Multigrid => {
-                    Box::new(Sweep::new(matrix, |stage, _| Some(Box::new(Multigrid::new(stage)?)))?)
-                }
-                Approach::Sweeps { .. } => Box::new(Sweep::new(matrix, |stage, is_symmetric| {
-                    Some(Box::new(Multifrontal::<f32>::new(&stage, is_symmetric)))
-                })?),
-                Approach::Multifrontal => {
-                    Box::new(Multifrontal::<f64>::new(matrix, matrix.skewness(None) < SYMMETRIC))
-                }
-                Approach::Pivoting => Box::new(Pivoting::new(matrix)?),
-            })
-        };
+        (self.approach, self.solver) = (approach, Err(Unsolved::FAILED));
+        let bytes = self.matrix.bytes_to_factor(approach);
+        let factor = |matrix: &BlockMatrix| factors(matrix, approach);
         self.solver = match &self.magnitudes {
+            _ if !self.matrix.layout.has_room(bytes) => Err(Unsolved::NoRoom { bytes }),
             Some(sizes) => {
                 Balanced::new(&mut self.matrix, sizes, factor).map(|own| Box::new(own) as _)
             }
@@ -127,7 +117,7 @@ impl System {
         if approach != Approach::Multigrid {
             self.matrix.mass = None;
         }
-        if let Some(solver) = &self.solver {
+        if let Ok(solver) = &self.solver {
             self.effort.factorizations += 1;
             self.effort.operations += solver.operations();
         }
@@ -159,24 +149,22 @@ impl System {
                 Ok(values) => return Ok(values),
                 Err(residual) => best = best.min(residual),
             }
-            match self.approach {
-                Approach::Multigrid => self.factor(Approach::Sweeps { insists: true }),
-                Approach::Sweeps { .. } => self.factor(Approach::Multifrontal),
-                Approach::Multifrontal if self.solver.is_none() => {
-                    let BlockMatrix { layout, stages, species, .. } = &self.matrix;
-                    return Err(Unsolved::NoRoom {
-                        bytes: layout.bytes_to_factor(*stages, *species, self.approach),
-                    });
-                }
-                Approach::Multifrontal => self.factor(Approach::Pivoting),
-                Approach::Pivoting => return Err(Unsolved::Singular { residual: best }),
+            match (self.approach, &self.solver) {
+                (Approach::Multigrid, _) => self.factor(Approach::Sweeps { insists: true }),
+                (
+                    Approach::Sweeps { .. } | Approach::Multifrontal,
+                    Err(no_room @ Unsolved::NoRoom { .. }),
+                ) => return Err(*no_room),
+                (Approach::Sweeps { .. }, _) => self.factor(Approach::Multifrontal),
+                (Approach::Multifrontal, _) => self.factor(Approach::Pivoting),
+                (Approach::Pivoting, _) => return Err(Unsolved::Singular { residual: best }),
             }
         }
     }
 
     /// Applies the solver, then improves its answer while that pays.
     fn iterate(&mut self, right: &[f64], tolerance: f64) -> Result<Vec<f64>, f64> {
-        let (matrix, solver) = (&self.matrix, self.solver.as_deref().ok_or(f64::INFINITY)?);
+        let (matrix, solver) = (&self.matrix, self.solver.as_deref().map_err(|_| f64::INFINITY)?);
         let (mut values, is_exact) = (right.to_vec(), !self.approach.needs_mass());
         let may_stop = !is_exact && tolerance > 0.0 && matrix.squares.is_empty();
         if may_stop {
@@ -214,7 +202,9 @@ impl System {
             let progress = match self.approach {
                 Approach::Sweeps { insists: false }
                     if residual > (1e-4 * previous).max(100.0 * target)
-                        && self.matrix.has_room_for(Approach::Multifrontal) =>
+                        && matrix
+                            .layout
+                            .has_room(matrix.bytes_to_factor(Approach::Multifrontal)) =>
                 {
                     1e-4
                 }
@@ -245,9 +235,38 @@ impl System {
     }
 }
 
+fn factors(matrix: &BlockMatrix, approach: Approach) -> Result<Box<dyn Factors>, Unsolved> {
+    let is_symmetric = || matrix.skewness(None) < SYMMETRIC;
+    #[cfg(feature = "mpi")]
+    if matrix.layout.ranks.are_several() {
+        use super::distributed::Distributed;
+        return Ok(match approach {
+            Approach::Multigrid | Approach::Sweeps { .. } => {
+                Box::new(Sweep::new(matrix, |stage, is_symmetric| {
+                    Ok(Box::new(Distributed::new::<f32>(&stage, is_symmetric, false)?))
+                })?)
+            }
+            Approach::Multifrontal => {
+                Box::new(Distributed::new::<f64>(matrix, is_symmetric(), false)?)
+            }
+            Approach::Pivoting => Box::new(Distributed::new::<f64>(matrix, false, true)?),
+        });
+    }
+    Ok(match approach {
+        Approach::Multigrid => Box::new(Sweep::new(matrix, |stage, _| {
+            Ok(Box::new(Multigrid::new(stage).ok_or(Unsolved::FAILED)?))
+        })?),
+        Approach::Sweeps { .. } => Box::new(Sweep::new(matrix, |stage, is_symmetric| {
+            Ok(Box::new(Multifrontal::<f32>::new(&stage, is_symmetric)))
+        })?),
+        Approach::Multifrontal => Box::new(Multifrontal::<f64>::new(matrix, is_symmetric())),
+        Approach::Pivoting => Box::new(Pivoting::new(matrix).ok_or(Unsolved::FAILED)?),
+    })
+}
+
 impl BlockMatrix {
-    fn has_room_for(&self, approach: Approach) -> bool {
-        self.layout.has_room(self.layout.bytes_to_factor(self.stages, self.species, approach))
+    fn bytes_to_factor(&self, approach: Approach) -> f64 {
+        self.layout.bytes_to_factor(self.stages, self.species, approach)
     }
 
     /// right − A x

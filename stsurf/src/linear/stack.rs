@@ -173,15 +173,18 @@ impl BlockMatrix {
     /// Gives the rows of a stack's node the identity times a factor.
     pub(crate) fn hold(&mut self, node: usize, factor: f64) {
         let first = self.layout.pattern.diagonal(node) * self.stages * self.stages;
+        let factor = if self.layout.ranks.is_first() { factor } else { 0.0 };
         (0..self.stages)
             .for_each(|stage| self.couplings[0].values[first + stage * (self.stages + 1)] = factor);
     }
 
-    /// The size of a species' first entry on the diagonal at a node.
-    pub(crate) fn diagonal_at(&self, species: usize, node: usize) -> f64 {
+    /// A species' first entry on the diagonal at each node.
+    pub(crate) fn diagonal(&self, species: usize) -> Vec<f64> {
+        let (pattern, block) = (&self.layout.pattern, self.stages * self.stages);
         let own = self.couplings.iter().find(|own| (own.row, own.column) == (species, species));
-        own.map_or(0.0, |own| {
-            own.values[self.layout.pattern.diagonal(node) * self.stages * self.stages].abs()
-        })
+        let at = |node: usize| own.map_or(0.0, |own| own.values[pattern.diagonal(node) * block]);
+        let mut all: Vec<f64> = (0..pattern.nodes()).map(at).collect();
+        self.layout.ranks.sum(&mut all);
+        all
     }
 }

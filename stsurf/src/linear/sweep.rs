@@ -12,7 +12,7 @@ use std::sync::Arc;
 
 use nalgebra::DMatrix;
 
-use super::{BlockMatrix, Coupling, Factors, Layout};
+use super::{BlockMatrix, Coupling, Factors, Layout, Unsolved};
 use crate::numeric::{Buffer, map_chunks, map_tasks};
 
 const NODES_PER_TASK: usize = 1024;
@@ -36,16 +36,17 @@ pub(super) struct Sweep {
 }
 
 /// Takes the matrix of a stage, and whether its symmetric part would do.
-type Invert = fn(BlockMatrix, bool) -> Option<Box<dyn Factors>>;
+type Invert = fn(BlockMatrix, bool) -> Result<Box<dyn Factors>, Unsolved>;
 
 impl Sweep {
-    pub(super) fn new(matrix: &BlockMatrix, invert: Invert) -> Option<Self> {
+    pub(super) fn new(matrix: &BlockMatrix, invert: Invert) -> Result<Self, Unsolved> {
         let BlockMatrix { layout, stages, species, mass, .. } = matrix;
         let none = DMatrix::zeros(*stages, *stages);
         let lower = mass.as_ref().map_or(none, |mass| lower_factor(&mass.derivative));
         let some = &matrix.couplings[0].values;
         let some = some.iter().step_by(some.len() / 1000 + 1);
-        let scale = 1.0 / some.fold(1e-300, |most: f64, value| most.max(value.abs()));
+        let scale =
+            1.0 / layout.ranks.largest(some.fold(1e-300, |most: f64, value| most.max(value.abs())));
         let shares = mass
             .as_ref()
             .filter(|_| *stages <= MOST_SHARING)
@@ -66,20 +67,25 @@ impl Sweep {
             }
             earlier.extend((row == column).then_some(before));
         }
-        let factors = map_tasks(diagonals.into_iter().enumerate(), |(stage, couplings)| {
+        let factor = |(stage, couplings): (usize, Vec<Coupling>)| {
             let own = BlockMatrix::new(layout.clone(), 1, *species, couplings);
             let rate = if shares.is_empty() { lower[(stage, stage)] } else { lower.trace() };
             let mass = mass.as_ref().map(|own| (&**own.values, scale * rate * own.factors[0]));
             let is_symmetric = own.skewness(mass) <= MOST_SKEWNESS;
             invert(own, is_symmetric)
-        });
-        let factors = factors.into_iter().collect::<Option<_>>()?;
-        Some(Self { layout: layout.clone(), species: *species, scale, factors, shares, earlier })
+        };
+        let stages = diagonals.into_iter().enumerate();
+        let factors = match layout.ranks.are_several() {
+            true => stages.map(factor).collect::<Result<_, _>>()?,
+            false => map_tasks(stages, factor).into_iter().collect::<Result<_, _>>()?,
+        };
+        Ok(Self { layout: layout.clone(), species: *species, scale, factors, shares, earlier })
     }
 
     /// A stage's right side, less what the earlier stages in `vector` contribute.
     fn right_side<const STAGE: usize>(&self, vector: &[f64], first: usize, right: &mut [f64]) {
         let (pattern, species, stages) = (&self.layout.pattern, self.species, self.stages());
+        let scale = if STAGE == 0 || self.layout.ranks.is_first() { self.scale } else { 0.0 };
         let per_share = self.shares.get(STAGE).map_or(1.0, |share| 1.0 / share);
         for (own, earlier) in self.earlier.iter().enumerate() {
             let earlier = &earlier[STAGE][..];
@@ -97,7 +103,7 @@ impl Sweep {
                     sums = [sums[0] + term(*a, entries), sums[1] + term(*b, &entries[STAGE..])];
                 }
                 let last = odd.first().map_or(0.0, |&a| term(a, &entries[entries.len() - STAGE..]));
-                let given = self.scale * vector[(node * species + own) * stages + STAGE];
+                let given = scale * vector[(node * species + own) * stages + STAGE];
                 right[own] = per_share * (given - (sums[0] + sums[1] + last));
             }
         }
@@ -124,6 +130,9 @@ impl Factors for Sweep {
             map_chunks(&mut values, NODES_PER_TASK * self.species, |first, right| {
                 right_side(self, vector, first, right);
             });
+            if stage > 0 {
+                self.layout.ranks.sum(&mut values);
+            }
             self.factors[stage.min(self.factors.len() - 1)].apply(&mut values);
             map_chunks(vector, 16 * NODES_PER_TASK * stages, |first, own| {
                 let all = own.chunks_exact_mut(stages).zip(&values[first / stages..]);

@@ -40,7 +40,8 @@ impl Restorer {
             sums
         };
         let parts = map_tasks((0..pattern.nodes()).step_by(ROWS_PER_TASK), of_task);
-        let small: DMatrix<f64> = parts.into_iter().sum();
+        let mut small: DMatrix<f64> = parts.into_iter().sum();
+        matrix.layout.ranks.sum(small.as_mut_slice());
         inverse(small.clone(), small.abs()).map(Self)
     }
 

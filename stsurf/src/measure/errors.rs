@@ -8,7 +8,7 @@ use crate::geometry::{Batch, Rule};
 use crate::numeric::{LANES, Lanes, Vector, Vectors, map_tasks, vectorized};
 use crate::problem::{Column, Model};
 use crate::settings::Xi;
-use crate::space::{Method, Space, chunks, interpolate};
+use crate::space::{Method, Space, chunks_of, interpolate};
 
 /// Norms of the error e = u − u_h over the whole run. For a stationary problem, `linf_l2` is the L²
 /// norm and `surface_energy` the H¹ norm. For a species of a volume they are taken over that.
@@ -61,36 +61,37 @@ impl SquaredErrors {
         let (method, (model, species)) = (method.on(space), model.at_home(species));
         let (model, has_band) = (&model, !space.geometry.band.is_volume());
         let comparison = Comparison { method, model, space, species, solution };
-        let parts: Vec<Result<[f64; 4]>> = map_tasks(chunks(space), |elements| {
+        let own = chunks_of(space, method.ranks.share(0..space.geometry.band.elements.len()));
+        let parts: Vec<Result<[f64; 4]>> = map_tasks(own, |elements| {
             let on = |rule, term| comparison.integrate(rule, elements.clone(), term);
             let across =
-                if has_band { on(&method.measuring.beside, Square::NormalSlope)? } else { 0.0 };
+                if has_band { on(&method.measuring.beside, Squared::NormalSlope)? } else { 0.0 };
             if method.is_instant() {
-                let [value, whole] =
-                    [Square::Value, Square::Surface].map(|own| on(&method.measuring.support, own));
+                let [value, whole] = [Squared::Value, Squared::Surface]
+                    .map(|own| on(&method.measuring.support, own));
                 let value = value?;
                 return Ok([value, 0.0, (whole? - value).max(0.0), across]);
             }
             Ok([
-                on(&method.top, Square::Value)?,
+                on(&method.top, Squared::Value)?,
                 // A constraint takes nothing over, and its first values are of a lower order.
                 if model.definition.species[species].evolves {
-                    on(&method.bottom, Square::Jump(previous))?
+                    on(&method.bottom, Squared::Jump(previous))?
                 } else {
                     0.0
                 },
-                on(&method.measuring.support, Square::Surface)?,
+                on(&method.measuring.support, Squared::Surface)?,
                 across,
             ])
         });
-        parts.into_iter().try_fold(Self::default(), |sum, part| {
-            let [top, jump, surface, volume] = part?;
-            Ok(Self {
-                largest_top: sum.largest_top + top,
-                surface: sum.surface + jump + surface,
-                volume: sum.volume + volume,
+        let add = |sums: [f64; 3], part: Result<[f64; 4]>| {
+            part.map(|[top, jump, surface, volume]| {
+                [sums[0] + top, sums[1] + jump + surface, sums[2] + volume]
             })
-        })
+        };
+        let sums = method.ranks.agree(parts.into_iter().try_fold([0.0; 3], add))?;
+        let [largest_top, surface, volume] = method.ranks.total(sums);
+        Ok(Self { largest_top, surface, volume })
     }
 
     /// Over this interval and a later one.
@@ -119,7 +120,7 @@ pub(crate) fn distance_from_known(model: &Model, census: &Census, time: f64) -> 
 }
 
 #[derive(Clone, Copy)]
-enum Square<'a> {
+enum Squared<'a> {
     /// e²
     Value,
     /// (u_h − u_old)²
@@ -139,7 +140,7 @@ struct Comparison<'a> {
 }
 
 impl Comparison<'_> {
-    fn integrate(&self, rule: &Rule, elements: Range<usize>, term: Square) -> Result<f64> {
+    fn integrate(&self, rule: &Rule, elements: Range<usize>, term: Squared) -> Result<f64> {
         let (kernel, basis) = (&self.model.definition.solution, &*self.method.in_space);
         let Some((of_value, of_gradient)) = self.model.definition.species[self.species].solution
         else {
@@ -151,7 +152,7 @@ impl Comparison<'_> {
         Batch::default().for_each(&self.space.geometry, rule, elements, |batch| {
             self.method.nodal_values(self.space, batch, self.solution, 1, &mut nodal);
             let mut xi = Lanes::ZERO;
-            if let Square::Jump(previous) = term {
+            if let Squared::Jump(previous) = term {
                 exact.resize(batch.points.len() * kernel.width(), Lanes::ZERO);
                 for (lane, &element) in batch.elements.iter().enumerate() {
                     nodal
@@ -191,11 +192,11 @@ impl Comparison<'_> {
                             );
                             let (along, across) = (grad_e - n * n.dot(grad_e), n.dot(grad_e));
                             let square = match term {
-                                Square::Value | Square::Jump(_) => e * e,
-                                Square::Surface => {
+                                Squared::Value | Squared::Jump(_) => e * e,
+                                Squared::Surface => {
                                     (e * e + along.dot(along)) * (1.0 + speed * speed).sqrt()
                                 }
-                                Square::NormalSlope => xi.0[lane] * across * across,
+                                Squared::NormalSlope => xi.0[lane] * across * across,
                             };
                             sums.0[lane] += if weight == 0.0 { 0.0 } else { weight * square };
                         }

@@ -11,6 +11,15 @@ pub(crate) fn fits(bytes: f64) -> bool {
     bytes < SMALL || bytes <= available()
 }
 
+/// For so many processes on this machine. They share its memory, but not their limits on addresses.
+pub(crate) fn fits_for_each(bytes: f64, processes: usize) -> bool {
+    let shared = || [free(), cgroup::room(Path::new("/"))].into_iter().flatten();
+    fits(bytes)
+        && (processes == 1
+            || bytes < SMALL
+            || shared().all(|room| bytes * processes as f64 <= room))
+}
+
 /// The least of the free memory and of the room under each limit. Infinite if none is known.
 pub(crate) fn available() -> f64 {
     let data = under_limit("Max data size", "VmData:");

@@ -164,6 +164,8 @@ impl Run {
             [-self.controller.last, task.span.duration].map(|own| task.span.ends[0] + 0.5 * own);
         let has_news = self.controller.was_rejected || route.schedule.has_switched(middles);
         timed(&mut costs.seconds.errors, || self.read_on(&candidate, &mut reading, has_news));
+        // What was summed after another rank had failed must not be kept.
+        self.method.ranks.agree(Ok(()))?;
         let (skin, lapse) = moved.unzip();
         self.commit(candidate, (&reading, lapse.as_ref()), costs)?;
         self.skin = skin.map(Arc::new);

@@ -18,7 +18,7 @@ pub(super) struct Equations {
 }
 
 enum LeftSide {
-    Factored(Operator),
+    Factored(Box<Operator>),
     /// On a surface at rest: the last slab's factors may serve.
     Deferred(Unfactored),
     /// Only the fixed terms, since the others are not linear.
@@ -131,7 +131,7 @@ impl Equations {
             let whole = Unfactored::new(setup, group, (matrix, border), &mut costs.work)?;
             let left = match setup.space.geometry.band.is_at_rest() {
                 true => LeftSide::Deferred(whole),
-                false => LeftSide::Factored(whole.factor(*approach, None)),
+                false => LeftSide::Factored(Box::new(whole.factor(*approach, None))),
             };
             Ok(Self { group, left, offset, walled })
         })
@@ -152,7 +152,7 @@ impl Equations {
         right.iter_mut().zip(offset).for_each(|(right, offset)| *right += offset);
         walled.0.into_iter().for_each(|(place, value)| right[place] = value);
         let (mut operator, is_kept) = match left {
-            LeftSide::Factored(operator) => (operator, false),
+            LeftSide::Factored(operator) => (*operator, false),
             LeftSide::Deferred(whole) => (
                 timed(&mut costs.seconds.solve, || whole.factor(setup.solver(group).1, last)),
                 true,

@@ -9,6 +9,7 @@ use crate::linear::{Approach, Layout};
 use crate::memory;
 use crate::numeric::{Pool, map_tasks};
 use crate::problem::{Group, Model};
+use crate::ranks::Ranks;
 use crate::settings::{Settings, Solver};
 use crate::space::{Method, Space, State};
 
@@ -23,6 +24,7 @@ const OVERLAPPING_BYTES: f64 = 200e6;
 pub(super) struct Workspace {
     solver: Solver,
     pub(super) reuses_jacobian: bool,
+    ranks: Ranks,
     pool: Arc<Pool>,
     structure: Mutex<Option<Arc<Structure>>>,
     /// With the structure on Γ that they belong to.
@@ -38,6 +40,7 @@ impl Workspace {
         Self {
             solver,
             reuses_jacobian,
+            ranks: settings.ranks.clone(),
             pool: Arc::default(),
             structure: Mutex::default(),
             volumes: Mutex::default(),
@@ -49,6 +52,7 @@ impl Workspace {
             pool: Arc::default(),
             structure: Mutex::default(),
             volumes: Mutex::default(),
+            ranks: self.ranks.clone(),
             ..*self
         }
     }
@@ -72,12 +76,17 @@ impl Workspace {
         let on_surface = || model.definition.groups.iter().filter(is_on_surface);
         let groups = || on_surface().map(|group| group.species.len());
         let species = groups().max().unwrap_or(1);
-        let sweeps_pay = band.dimension == 3
+        let is_large = band.dimension == 3
             && stages > 1
-            && space.nodes.len() * (stages * species).pow(2) >= LEAST_SIZE_FOR_SWEEPS
+            && space.nodes.len() * (stages * species).pow(2) >= LEAST_SIZE_FOR_SWEEPS;
+        let sweeps_pay = is_large
             && band.elements.len() as f64
                 <= MOST_SPREAD_FOR_SWEEPS * band.cut_elements(End::Top).count() as f64;
         let wanted = match self.solver {
+            // What several ranks are for is memory.
+            Solver::Automatic if is_large && self.ranks.are_several() => {
+                Approach::Sweeps { insists: true }
+            }
             Solver::Automatic if sweeps_pay => Approach::Sweeps { insists: false },
             Solver::Iterative => Approach::Sweeps { insists: true },
             _ => Approach::Multifrontal,
@@ -123,14 +132,27 @@ impl Workspace {
         // The matrix is summed from those of the regions, and Newton's method keeps its linear part.
         let matrices = 16.0 * (layout.pattern.entries() * (1 + stages * stages)) as f64;
         let needed = |approach| matrices + layout.bytes_to_factor(stages, 1, approach);
-        let frugal = if self.solver == Solver::Direct { wanted } else { Approach::Multigrid };
+        // Multigrid would need the rows of other ranks.
+        let lean = if self.ranks.are_several() {
+            Approach::Sweeps { insists: true }
+        } else {
+            Approach::Multigrid
+        };
+        let wanted = if wanted == Approach::Multigrid { lean } else { wanted };
+        let frugal = if self.solver == Solver::Direct { wanted } else { lean };
         let found =
             [wanted, frugal].into_iter().find(|&approach| layout.has_room(needed(approach)));
         found.ok_or_else(|| out_of_memory(method, space, needed(frugal)))
     }
 
-    pub(super) fn structures(&self, volumes: &[Arc<Space>]) -> Vec<Arc<Structure>> {
-        map_tasks(volumes, |space| Arc::new(Structure::new(space, 1, &self.pool)))
+    pub(super) fn structures(
+        &self,
+        on_surface: &Space,
+        volumes: &[Arc<Space>],
+    ) -> Vec<Arc<Structure>> {
+        map_tasks(volumes, |space| {
+            Arc::new(Structure::new((space, on_surface), 1, (&self.pool, &self.ranks)))
+        })
     }
 
     /// Those of the last slab, if it had the same elements.
@@ -155,7 +177,9 @@ impl Workspace {
     fn structure(&self, space: &Space, width: usize) -> Arc<Structure> {
         let last = || self.structure.lock().unwrap_or_else(PoisonError::into_inner);
         let known = last().take().filter(|last| last.suits(space, width));
-        let structure = known.unwrap_or_else(|| Arc::new(Structure::new(space, width, &self.pool)));
+        let structure = known.unwrap_or_else(|| {
+            Arc::new(Structure::new((space, space), width, (&self.pool, &self.ranks)))
+        });
         *last() = Some(structure.clone());
         structure
     }
@@ -181,5 +205,10 @@ pub(super) fn depth(method: &Method, model: &Model, state: &State) -> usize {
         5.0 * (pairs * (method.in_time.len() * model.definition.species.len()).pow(2)) as f64;
     // A slab in all takes some ten times the memory of its matrix.
     let room = OVERLAPPING_BYTES.min(memory::available() / 20.0);
-    if threads == 1 { 1 } else { ((room / matrix) as usize).clamp(1, threads + 1) }
+    // Ranks must send their messages in one order.
+    if threads == 1 || method.ranks.are_several() {
+        1
+    } else {
+        ((room / matrix) as usize).clamp(1, threads + 1)
+    }
 }

@@ -101,6 +101,11 @@ impl Run {
         self.definition
     }
 
+    #[cfg(feature = "cli")]
+    pub(crate) fn ranks(&self) -> &crate::ranks::Ranks {
+        &self.method.ranks
+    }
+
     pub(crate) fn clock(&self) -> &Clock {
         &self.clock
     }

@@ -6,7 +6,7 @@ use super::plan::{Workspace, out_of_memory};
 use crate::assembly::{Context, FixedTerms, GroupTerms, Share, Structure, stacked_layout};
 use crate::error::{Error, Result};
 use crate::linear::{Approach, Layout, Unsolved};
-use crate::problem::{Group, Interaction, Model};
+use crate::problem::{Field, Group, Interaction, Model};
 use crate::settings::Form;
 use crate::space::{Method, Space, State};
 
@@ -35,6 +35,7 @@ impl<'a> Setup<'a> {
         (space, volumes): (Arc<Space>, Vec<Arc<Space>>),
         workspace: &Workspace,
     ) -> Result<Self> {
+        method.ranks.require_same(|| fingerprint(method, &model, &space))?;
         let (structure, approach) = workspace.plan(method, &model, &space, !volumes.is_empty())?;
         let region =
             |method: &'a Method, model: Model, space: Arc<Space>, structure: Arc<Structure>| Self {
@@ -48,8 +49,9 @@ impl<'a> Setup<'a> {
                 reuses_jacobian: workspace.reuses_jacobian,
             };
         let known = workspace.known_volumes(&structure, &volumes);
-        let structures =
-            known.as_ref().map_or_else(|| workspace.structures(&volumes), |own| own.0.clone());
+        let structures = known
+            .as_ref()
+            .map_or_else(|| workspace.structures(&space, &volumes), |own| own.0.clone());
         let each = volumes.into_iter().zip(&structures).enumerate();
         let volumes = each.map(|(own, (space, structure))| {
             region(method.in_volume(), model.in_volume(own), space, structure.clone())
@@ -167,4 +169,15 @@ impl<'a> Setup<'a> {
             }
         }
     }
+}
+
+/// Of what ranks could differ in without noticing.
+fn fingerprint(method: &Method, model: &Model, space: &Space) -> u32 {
+    let (band, mut hasher) = (&space.geometry.band, crc32fast::Hasher::new());
+    let samples: Vec<f64> = model.fields.iter().flat_map(Field::some_coefficients).collect();
+    for values in [&band.interval[..], &band.levels, &model.parameters, &samples] {
+        hasher.update(bytemuck::cast_slice(values));
+    }
+    hasher.update(format!("{:?}", method.form).as_bytes());
+    hasher.finalize()
 }

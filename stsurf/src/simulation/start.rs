@@ -29,9 +29,15 @@ const PROBES: usize = 24;
 impl Run {
     /// A stationary problem is solved by this.
     pub(crate) fn new(model: &Model, settings: &Settings) -> Result<Self> {
+        settings.ranks.check()?;
+        settings.ranks.together(Error::clone, || Self::start(model, settings))
+    }
+
+    fn start(model: &Model, settings: &Settings) -> Result<Self> {
         let started = Instant::now();
         settings.check()?;
-        let (clock, threads) = (Clock::new(model, settings)?, Threads::new(settings.threads)?);
+        let (clock, threads) =
+            (Clock::new(model, settings)?, Threads::among(&settings.ranks, settings.threads)?);
         let (model, workspace) = (&model.during([clock.start; 2], true)?, Workspace::new(settings));
         let mut costs = Costs::default();
         let (method, first, skin, mut ledger) = threads.run(|| {

@@ -1,6 +1,7 @@
 //! Attempting slabs until a step is taken, or the end is reached.
 
 use std::ops::ControlFlow;
+use std::sync::Arc;
 use std::time::Instant;
 
 use super::control::Splitting;
@@ -45,10 +46,10 @@ impl Run {
         if end.is_some() || self.controller.is_between_steps() {
             route.aim(&mut self.controller, [now, end.unwrap_or_else(|| self.clock.after(now))]);
         }
-        let outcome = self.threads.clone().run(|| {
-            while !self.controller.is_between_steps() {
-                let task = route.task(&self.controller, self.state.time(), self.ledger.slabs());
-                self.prepare_and_attempt(&route, task)?;
+        let outcome = self.on_all_ranks(&mut |run| {
+            while !run.controller.is_between_steps() {
+                let task = route.task(&run.controller, run.state.time(), run.ledger.slabs());
+                run.prepare_and_attempt(&route, task)?;
             }
             Ok(())
         });
@@ -63,9 +64,31 @@ impl Run {
         outcome
     }
 
+    /// In the pool. If it fails on one rank it does on all, and they forget what each has kept.
+    fn on_all_ranks(
+        &mut self,
+        work: &mut (dyn FnMut(&mut Self) -> Result<()> + Send),
+    ) -> Result<()> {
+        let (ranks, threads) = (self.method.ranks.clone(), self.threads.clone());
+        ranks.check()?;
+        let outcome = ranks.together(Error::clone, || threads.run(|| work(self)));
+        if outcome.is_err() && ranks.are_several() {
+            (self.workspace, self.factors) = (Arc::new(self.workspace.emptied()), Vec::new());
+        }
+        outcome
+    }
+
     /// Steps to the end, preparing slabs ahead. `observe` sees the run after each slab that is
     /// committed, and tells whether to go on.
     pub(crate) fn finish(
+        &mut self,
+        model: &Model,
+        observe: &mut (dyn FnMut(&Self) -> Result<bool> + Send),
+    ) -> Result<()> {
+        self.on_all_ranks(&mut |run| run.go_to_end(model, observe))
+    }
+
+    fn go_to_end(
         &mut self,
         model: &Model,
         observe: &mut (dyn FnMut(&Self) -> Result<bool> + Send),
@@ -76,7 +99,7 @@ impl Run {
         self.ledger.warn(self.lineage.few_frames(model, self.state.time()));
         let route = self.route(model, self.clock.tolerance, Splitting::Halving);
         if self.skin.is_some() {
-            return self.threads.clone().run(|| self.finish_in_turn(&route, observe));
+            return self.finish_in_turn(&route, observe);
         }
         let (method, workspace, splitting) =
             (self.method.clone(), self.workspace.clone(), route.splitting);
@@ -85,44 +108,42 @@ impl Run {
             let mut costs = Costs::default();
             (task, following, Slab::prepare((&method, model, &workspace), task, &mut costs), costs)
         };
-        self.threads.clone().run(|| {
-            let deepest = plan::depth(&method, model, &self.state);
-            // The first slab of a steady problem leaves its matrices for the others.
-            let is_foreseen = splitting == Splitting::Halving && !model.definition.is_steady;
-            let mut as_expected = if is_foreseen { STEADY } else { 0 };
-            loop {
-                let depth = if as_expected >= STEADY { deepest } else { 1 };
-                let halt = overlap(
-                    route.foresee(self),
-                    depth,
-                    prepare,
-                    |(task, following, prepared, costs)| {
-                        route.regular_task(&mut self.controller, task.span.ends[0], task.number);
-                        let outcome = self.attempt(&route, task, prepared, costs);
-                        self.ledger.costs.seconds.total = before + started.elapsed().as_secs_f64();
-                        match outcome.and_then(|is_committed| Ok(!is_committed || observe(self)?)) {
-                            Ok(true) => {}
-                            other => return ControlFlow::Break(Halt::Ended(other.map(drop))),
-                        }
-                        let next = route.regular_task(
-                            &mut self.controller.clone(),
-                            self.state.time(),
-                            self.ledger.slabs(),
-                        );
-                        as_expected = if next == following { as_expected + 1 } else { 0 };
-                        if as_expected == 0 || (as_expected == STEADY && depth < deepest) {
-                            return ControlFlow::Break(Halt::Replanned);
-                        }
-                        ControlFlow::Continue(())
-                    },
-                );
-                match halt {
-                    Some(Halt::Replanned) => {}
-                    Some(Halt::Ended(outcome)) => return outcome,
-                    None => return Ok(()),
-                }
+        let deepest = plan::depth(&method, model, &self.state);
+        // The first slab of a steady problem leaves its matrices for the others.
+        let is_foreseen = splitting == Splitting::Halving && !model.definition.is_steady;
+        let mut as_expected = if is_foreseen { STEADY } else { 0 };
+        loop {
+            let depth = if as_expected >= STEADY { deepest } else { 1 };
+            let halt = overlap(
+                route.foresee(self),
+                depth,
+                prepare,
+                |(task, following, prepared, costs)| {
+                    route.regular_task(&mut self.controller, task.span.ends[0], task.number);
+                    let outcome = self.attempt(&route, task, prepared, costs);
+                    self.ledger.costs.seconds.total = before + started.elapsed().as_secs_f64();
+                    match outcome.and_then(|is_committed| Ok(!is_committed || observe(self)?)) {
+                        Ok(true) => {}
+                        other => return ControlFlow::Break(Halt::Ended(other.map(drop))),
+                    }
+                    let next = route.regular_task(
+                        &mut self.controller.clone(),
+                        self.state.time(),
+                        self.ledger.slabs(),
+                    );
+                    as_expected = if next == following { as_expected + 1 } else { 0 };
+                    if as_expected == 0 || (as_expected == STEADY && depth < deepest) {
+                        return ControlFlow::Break(Halt::Replanned);
+                    }
+                    ControlFlow::Continue(())
+                },
+            );
+            match halt {
+                Some(Halt::Replanned) => {}
+                Some(Halt::Ended(outcome)) => return outcome,
+                None => return Ok(()),
             }
-        })
+        }
     }
 
     /// No slab of a surface that moves itself can be prepared ahead.

@@ -9,11 +9,13 @@ use crate::geometry::{Batch, End, Geometry, Recipe, Rule, Span, background};
 use crate::mesh::Background;
 use crate::numeric::Lanes;
 use crate::problem::{Model, Volume};
+use crate::ranks::Ranks;
 use crate::settings::{Alpha, Degrees, Form, Settings};
 
 #[derive(Clone)]
 pub(crate) struct Method {
     pub(crate) mesh: Arc<dyn Background>,
+    pub(crate) ranks: Ranks,
     pub(crate) form: Form,
     /// Two things that the paper does not do.
     pub(crate) projects_start: bool,
@@ -96,6 +98,7 @@ impl Method {
             40.0 + 8.0 * model.definition.species.len() as f64 * stages * (stages + 2.0);
         let in_slabs = Self {
             mesh: background(model, settings, horizon(model, settings)?)?.into(),
+            ranks: settings.ranks.clone(),
             degrees,
             projects_start: !settings.follows_paper,
             mirrors_reactions: !settings.follows_paper,

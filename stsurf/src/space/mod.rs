@@ -9,7 +9,7 @@ mod weights;
 
 pub(crate) use interpolation::interpolate;
 pub(crate) use method::{Method, horizon};
-pub(crate) use rows::{RowArray, Rows, accumulate, chunks};
+pub(crate) use rows::{RowArray, Rows, accumulate, chunks, chunks_of};
 pub(crate) use state::{Filled, State};
 pub(crate) use weights::{Weights, add_moments};
 

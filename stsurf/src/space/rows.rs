@@ -80,25 +80,33 @@ impl Rows<'_> {
 
 /// The elements in pieces that are each worth a task.
 pub(crate) fn chunks(space: &Space) -> Vec<Range<usize>> {
-    let count = space.geometry.band.elements.len();
-    // Smaller ones would share too many rows with the earlier ones.
-    let size = count.div_ceil(32).clamp(4096 / space.nodes.basis.len(), MOST_IN_CHUNK);
-    (0..count).step_by(size).map(|start| start..count.min(start + size)).collect()
+    chunks_of(space, 0..space.geometry.band.elements.len()).collect()
 }
 
-/// Runs `work` on each chunk with its views of the arrays. Returns the results in order.
-pub(crate) fn accumulate<T: Send>(
+pub(crate) fn chunks_of(
     space: &Space,
+    elements: Range<usize>,
+) -> impl Iterator<Item = Range<usize>> + use<> {
+    // Smaller ones would share too many rows with the earlier ones.
+    let size = elements.len().div_ceil(32).clamp(4096 / space.nodes.basis.len(), MOST_IN_CHUNK);
+    elements.clone().step_by(size).map(move |start| start..elements.end.min(start + size))
+}
+
+/// Runs `work` on some rising chunks, each with its views of the arrays. Returns the results in order.
+pub(crate) fn accumulate<T: Send>(
+    (space, chunks): (&Space, Vec<Range<usize>>),
     arrays: &mut [RowArray],
     work: impl Fn(Range<usize>, &mut [Rows]) -> Result<T> + Sync,
 ) -> Result<Vec<T>> {
     let mut remainders: Vec<_> =
         arrays.iter_mut().map(|array| (&mut *array.values, array.spacing)).collect();
-    let mut tasks = Vec::new();
-    for elements in chunks(space) {
+    let (mut tasks, mut given) = (Vec::new(), 0);
+    for elements in chunks {
         let nodes = space.nodes.introduced_by(&elements);
         let views: Vec<Rows> = (remainders.iter_mut())
             .map(|(values, spacing)| {
+                let _of_other_ranks =
+                    values.split_off_mut(..spacing.offset(nodes.start) - spacing.offset(given));
                 let own = values
                     .split_off_mut(..spacing.offset(nodes.end) - spacing.offset(nodes.start))
                     .unwrap_or_default();
@@ -111,6 +119,7 @@ pub(crate) fn accumulate<T: Send>(
                 }
             })
             .collect();
+        given = nodes.end;
         tasks.push((elements, views));
     }
     let outcomes = map_tasks(tasks, |(elements, mut views)| {

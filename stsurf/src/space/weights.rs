@@ -1,6 +1,6 @@
 //! Integrals of the basis functions over Γ_h at one time.
 
-use super::{RowArray, Rows, Space, accumulate};
+use super::{RowArray, Rows, Space, accumulate, chunks};
 use crate::error::Result;
 use crate::geometry::{Batch, Rule};
 use crate::numeric::{LANES, Lanes, vectorized};
@@ -11,12 +11,16 @@ pub(crate) struct Weights(pub(crate) Vec<f64>);
 impl Weights {
     pub(crate) fn new(space: &Space, instant: &Rule) -> Result<Self> {
         let mut weights = vec![0.0; space.nodes.len()];
-        accumulate(space, &mut [RowArray::vector(&mut weights, 1)], |elements, rows| {
-            Batch::default().for_each(&space.geometry, instant, elements, |batch| {
-                add_moments(space, batch, |_| Lanes::splat(1.0), &mut rows[0]);
-                Ok(())
-            })
-        })?;
+        accumulate(
+            (space, chunks(space)),
+            &mut [RowArray::vector(&mut weights, 1)],
+            |elements, rows| {
+                Batch::default().for_each(&space.geometry, instant, elements, |batch| {
+                    add_moments(space, batch, |_| Lanes::splat(1.0), &mut rows[0]);
+                    Ok(())
+                })
+            },
+        )?;
         Ok(Self(weights))
     }
 }

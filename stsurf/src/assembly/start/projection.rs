@@ -47,9 +47,14 @@ pub(super) fn project(
     }
     let mut system = match band.filter(|_| {
         Approach::for_stack(model.dimension(), space.nodes.len()) == Approach::Multigrid
+            && !method.ranks.are_several()
     }) {
         Some(band) => {
             System::new(alone_in_a_stack(start.matrix()?, [space, band]), Approach::Multigrid)
+        }
+        // In single precision it takes less memory than a slab, on any rank.
+        None if method.ranks.are_several() => {
+            System::new(start.matrix()?, Approach::Sweeps { insists: true })
         }
         None => System::new(start.matrix()?, Approach::Multifrontal),
     };
@@ -101,7 +106,8 @@ impl Projection<'_> {
 
     fn matrix(&self) -> Result<BlockMatrix> {
         let Self { method, model, space } = *self;
-        let (structure, mut parts) = (Structure::new(space, 1, &Arc::default()), Parts::new());
+        let (structure, mut parts) =
+            (Structure::new((space, space), 1, (&Arc::default(), &method.ranks)), Parts::new());
         let context =
             Context { method, form: &method.form, model, space, structure: Some(&structure) };
         context.assemble(
@@ -124,7 +130,7 @@ impl Projection<'_> {
         };
         let mut loads = vec![vec![0.0; space.nodes.len()]; count];
         let mut arrays: Vec<_> = loads.iter_mut().map(|load| RowArray::vector(load, 1)).collect();
-        accumulate(space, &mut arrays, |elements, rows| {
+        accumulate((space, chunks(space)), &mut arrays, |elements, rows| {
             [(&method.top, false), (&fine, true)].into_iter().try_for_each(|(rule, wanted)| {
                 let own =
                     elements.clone().filter(|&i| is_rough.get(i).is_some_and(|&is| is) == wanted);

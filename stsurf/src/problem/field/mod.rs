@@ -153,6 +153,15 @@ impl Field {
         self.0.as_deref().filter(|samples| !samples.frames.is_empty())
     }
 
+    /// Some thousands from all over its last frame.
+    pub(crate) fn some_coefficients(&self) -> impl Iterator<Item = f64> {
+        let last = self
+            .filled()
+            .and_then(|own| own.frames.back())
+            .map_or(&[][..], |own| &own.coefficients);
+        last.iter().step_by(last.len() / 4099 + 1).copied()
+    }
+
     /// How many of its frames up to this time bear on later times.
     pub(super) fn frames_behind(&self, time: f64) -> usize {
         let Some(Samples { frames, .. }) = self.filled() else { return 0 };

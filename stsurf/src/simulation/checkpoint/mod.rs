@@ -43,6 +43,11 @@ impl Run {
 
     /// Reads a run, and gives `model` the saved parameters.
     pub(crate) fn resume(model: &mut Model, settings: &Settings, path: &Path) -> Result<Self> {
+        settings.ranks.check()?;
+        settings.ranks.together(Error::clone, || Self::from_file(model, settings, path))
+    }
+
+    fn from_file(model: &mut Model, settings: &Settings, path: &Path) -> Result<Self> {
         settings.check()?;
         let (bytes, refused) = (files::read(path)?, |fault| Error::format(path, fault));
         let mut reader = Reader::new(&bytes).map_err(refused)?;
@@ -51,7 +56,8 @@ impl Run {
 
         let mut first = model.clone();
         first.parameters = saved.parameters.iter().map(|(_, [first, _])| *first).collect();
-        let (clock, threads) = (Clock::new(&first, settings)?, Threads::new(settings.threads)?);
+        let (clock, threads) =
+            (Clock::new(&first, settings)?, Threads::among(&settings.ranks, settings.threads)?);
         // The default of h is free to change between releases.
         let h = settings
             .h
