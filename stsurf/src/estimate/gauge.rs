@@ -25,6 +25,9 @@ const SEED: f64 = 0.01;
 /// No error is carried on at more than this many times the solution's size, so it stays finite.
 const LARGEST: f64 = 1e3;
 
+/// An error of this fraction of what joins it has no sign to speak of.
+const ROUNDING: f64 = 1e-6;
+
 /// See [`Gauges::slacks`].
 const ALGEBRAIC: f64 = 0.02;
 /// The least that is not rounding, and the most.
@@ -312,7 +315,9 @@ impl Gauges {
                        unsigned: DVector<f64>| {
             let carried = matrix * (matrix * old + signed);
             carried.zip_map(&unsigned, |error, more| {
-                (error + more.copysign(error)).clamp(-LARGEST, LARGEST)
+                let is_negative = error < -ROUNDING * more.abs();
+                (error + if is_negative { -more.abs() } else { more.abs() })
+                    .clamp(-LARGEST, LARGEST)
             })
         };
         let counted = f64::from(has_settled);

@@ -266,7 +266,8 @@ impl Batch {
             3 => gather_shifts::<3>,
             4 => gather_shifts::<4>,
             5 => gather_shifts::<5>,
-            _ => gather_shifts::<6>,
+            6 => gather_shifts::<6>,
+            _ => gather_shifts::<7>,
         };
         self.shifts
             .resize(deformation.nodes.basis.len().next_multiple_of(TILE), Default::default());

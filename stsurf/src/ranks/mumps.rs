@@ -21,6 +21,9 @@ pub(super) struct Instances(Vec<(Instance, u64, bool)>, u64);
 
 impl Instances {
     pub(super) fn end_retired(&mut self, communicator: &SimpleCommunicator) {
+        if self.0.is_empty() {
+            return;
+        }
         let own: Vec<u8> = self.0.iter().map(|(.., is_retired)| u8::from(*is_retired)).collect();
         let mut on_all = own.clone();
         communicator.all_reduce_into(&own[..], &mut on_all[..], SystemOperation::min());

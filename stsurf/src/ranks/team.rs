@@ -107,6 +107,9 @@ impl Team {
         line.communicator.all_gather_into(&(values.len() as i32), &mut counts[..]);
         counts.iter().for_each(|count| starts.push(starts[starts.len() - 1] + count));
         let mut all = vec![0.0; starts.pop()? as usize];
+        if all.is_empty() {
+            return Some(all);
+        }
         let mut parts = PartitionMut::new(&mut all[..], counts, starts);
         line.communicator.all_gather_varcount_into(values, &mut parts);
         Some(all)
