@@ -247,7 +247,7 @@ pub enum Error {
 }
 
 impl Error {
-    /// The time in the problem at which it happened, unless the input itself was refused.
+    /// The time in the problem at which it happened, if it has one.
     pub fn time(&self) -> Option<f64> {
         match self {
             Self::Invalid { .. } | Self::Io { .. } | Self::Format { .. } | Self::Rank { .. } => {
@@ -362,6 +362,10 @@ pub(crate) type Result<T> = std::result::Result<T, Error>;
 /// Refuses the input unless it `holds`.
 pub(crate) fn require(holds: bool, message: impl FnOnce() -> String) -> Result<()> {
     if holds { Ok(()) } else { Err(Error::Invalid { message: message() }) }
+}
+
+pub(crate) fn two_digits(value: f64) -> f64 {
+    format!("{value:.1e}").parse().unwrap_or(value)
 }
 
 /// A number to six digits, for people.

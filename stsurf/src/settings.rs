@@ -66,7 +66,7 @@ pub enum Solver {
     /// A sparse LU factorization of the whole slab.
     Direct,
     /// GMRES, with a factorization for each point in time. It needs less memory, and few
-    /// iterations if Γ moves less than a cell in a step.
+    /// iterations if Γ moves less than a cell in a step. For species in a volume, one rank uses multigrid.
     Iterative,
 }
 
@@ -235,7 +235,8 @@ impl Settings {
     /// Shares each run among the ranks of a communicator. Needs the feature `mpi`; see `docs/clusters.md`.
     ///
     /// All ranks call this together, as they do whatever starts, resumes or steps a run, and as they drop the
-    /// last copy of these settings and of its runs. Each rank has the whole solution.
+    /// last copy of these settings and of its runs. Runs that share these settings take turns, and never step
+    /// on two threads at once. Each rank has the whole solution, whose last bits vary.
     #[cfg(feature = "mpi")]
     pub fn communicator(self, communicator: &impl mpi::traits::Communicator) -> Self {
         Self { ranks: Ranks::new(communicator), ..self }

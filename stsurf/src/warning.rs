@@ -1,6 +1,6 @@
 //! What a run notices and goes on with.
 
-use crate::error::{place, short};
+use crate::error::{place, short, two_digits};
 
 /// A sign that the results may be wrong by several percent or more. The run goes on.
 #[derive(Clone, Debug, PartialEq, thiserror::Error)]
@@ -236,6 +236,6 @@ pub(crate) fn finer(h: f64, factor: f64) -> f64 {
 
 /// To two digits, which is more than an estimate has.
 pub(crate) fn percent(fraction: f64) -> String {
-    let rounded: f64 = format!("{:.1e}", 100.0 * fraction).parse().unwrap_or(fraction);
+    let rounded = two_digits(100.0 * fraction);
     if fraction < 1.0 { format!("{}%", short(rounded)) } else { "100% or more".to_owned() }
 }

@@ -10,9 +10,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import fitted
-from timing import Result, fastest, output, show
-
-PHASES = ("geometry", "assembly", "solve", "total")
+from timing import PHASES, Result, fastest, output, show
 
 
 @dataclass(frozen=True)

@@ -6,6 +6,8 @@ from pathlib import Path
 from typing import Any
 
 HERE = Path(__file__).resolve().parent
+PHASES = ("geometry", "assembly", "solve", "total")
+
 Result = dict[str, Any]
 
 

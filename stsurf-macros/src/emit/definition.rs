@@ -260,33 +260,22 @@ fn integrand(
 }
 
 fn group(kernels: &mut Kernels, group: &Group) -> TokenStream {
-    let Group {
-        species,
-        numbers,
-        is_linear,
-        reacts_in_volume,
-        on_surface,
-        stored,
-        supply,
-        instant,
-    } = group;
+    let Group { species, numbers, is_linear, on_surface, stored, supply, instant, .. } = group;
     let graph = &kernels.model.graph;
     let mut of =
         |own, has_blocks, used| integrand(kernels, Columns::new(graph), own, has_blocks, used);
-    let interaction = option(
-        (!on_surface.loads.is_empty() || !numbers.is_empty() || *reacts_in_volume).then(|| {
-            let [residual, jacobian] =
-                [false, true].map(|has_blocks| of(on_surface, has_blocks, Use::Often));
-            let [stored, supply] = [stored, supply].map(|own| of(own, true, Use::Seldom));
-            quote!(__stsurf::Interaction {
-                is_linear: #is_linear,
-                residual: #residual,
-                jacobian: #jacobian,
-                stored: #stored,
-                supply: #supply,
-            })
-        }),
-    );
+    let interaction = option(group.has_interaction().then(|| {
+        let [residual, jacobian] =
+            [false, true].map(|has_blocks| of(on_surface, has_blocks, Use::Often));
+        let [stored, supply] = [stored, supply].map(|own| of(own, true, Use::Seldom));
+        quote!(__stsurf::Interaction {
+            is_linear: #is_linear,
+            residual: #residual,
+            jacobian: #jacobian,
+            stored: #stored,
+            supply: #supply,
+        })
+    }));
     let held = graph.variables(
         &kernels.model.with_integrands(stored.loads.iter().map(|own| own.value).collect()),
     );

@@ -18,9 +18,7 @@ pub(super) fn tests(header: &Header, model: &Model) -> TokenStream {
     if model.species.iter().any(|species| species.at_home().stated.claim().is_some()) {
         checks.push(("source_fits_the_solution".to_owned(), quote!(Source)));
     }
-    if model.groups.iter().any(|group| {
-        !group.on_surface.loads.is_empty() || !group.numbers.is_empty() || group.reacts_in_volume
-    }) {
+    if model.groups.iter().any(|group| group.has_interaction()) {
         checks.push(("jacobian_matches_differences".to_owned(), quote!(Jacobian)));
     }
     checks.extend(

@@ -121,10 +121,7 @@ fn linearized(graph: &mut Graph, loads: Vec<Load>) -> Integrand {
                 grad_u_grad_v: load.flux.iter().map(|&entry| by(entry, slopes_in_space)).collect(),
                 by_value: graph.derivative(load.value, value),
             };
-            let entries =
-                [&[block.u_v][..], &block.grad_u_v, &block.u_grad_v, &block.grad_u_grad_v.concat()]
-                    .concat();
-            if entries.iter().any(|&entry| entry != Id::ZERO) {
+            if block.coefficients().iter().any(|&entry| entry != Id::ZERO) {
                 blocks.push(block);
             }
         }

@@ -147,8 +147,8 @@ impl Scope<'_> {
         let is_data = |own: &Variable| !matches!(own, Variable::Parameter(_));
         let [forcing, mut reaction] = self.graph.split(reaction, is_data);
         let forcing = self.operators().on_exact_surface(motion.level, forcing);
-        let claimed = if Some(stated.f) == stated.required { Id::ZERO } else { stated.f };
-        let written = [&[forcing, reaction, claimed][..], &diffusion.concat()].concat();
+
+        let written = [&[forcing, reaction, stated.written_f()][..], &diffusion.concat()].concat();
 
         let (mut source, supplied) = (forcing, self.graph.div(stated.f, factor));
         let is_fixed = !self.graph.depends(&[factor], Variable::is_unknown);

@@ -194,6 +194,15 @@ pub(crate) struct Block {
 }
 
 impl Block {
+    /// The one number on the diagonal, if `grad_u_grad_v` is a multiple of the identity.
+    pub(crate) fn isotropic(&self) -> Option<Id> {
+        let first = *self.grad_u_grad_v.first()?.first()?;
+        let fits = |(i, row): (usize, &Vec<Id>)| {
+            row.iter().enumerate().all(|(j, &entry)| entry == if i == j { first } else { Id::ZERO })
+        };
+        self.grad_u_grad_v.iter().enumerate().all(fits).then_some(first)
+    }
+
     pub(crate) fn coefficients(&self) -> Vec<Id> {
         [&[self.u_v][..], &self.grad_u_v, &self.u_grad_v, &self.grad_u_grad_v.concat()].concat()
     }
@@ -210,6 +219,11 @@ impl Unknown {
 }
 
 impl Stated {
+    /// The f that was written, and not derived.
+    pub(crate) fn written_f(&self) -> Id {
+        if Some(self.f) == self.required { Id::ZERO } else { self.f }
+    }
+
     /// The f that the solution requires, if another is stated and so claimed to equal it.
     pub(crate) fn claim(&self) -> Option<Id> {
         self.required.filter(|&required| required != self.f)
@@ -261,14 +275,10 @@ impl Number {
     }
 }
 
-impl Block {
-    /// The one number on the diagonal, if `grad_u_grad_v` is a multiple of the identity.
-    pub(crate) fn isotropic(&self) -> Option<Id> {
-        let first = *self.grad_u_grad_v.first()?.first()?;
-        let fits = |(i, row): (usize, &Vec<Id>)| {
-            row.iter().enumerate().all(|(j, &entry)| entry == if i == j { first } else { Id::ZERO })
-        };
-        self.grad_u_grad_v.iter().enumerate().all(fits).then_some(first)
+impl Group {
+    /// Whether any of its terms holds an unknown.
+    pub(crate) fn has_interaction(&self) -> bool {
+        !self.on_surface.loads.is_empty() || !self.numbers.is_empty() || self.reacts_in_volume
     }
 }
 

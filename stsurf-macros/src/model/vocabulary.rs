@@ -116,7 +116,7 @@ pub(super) fn assignable(name: &Name) -> Result<&str> {
 }
 
 pub(super) fn refuse_reserved(name: &Name) -> Result<()> {
-    // Programs had names of their own before φ0 came.
+    // `φ0` stays free for a `let` or a `param`.
     if name.spelt != "phi0" && ASSIGNABLE.iter().any(|(spelt, _)| *spelt == name.spelt) {
         return refuse(
             name.span,

@@ -104,8 +104,8 @@ impl Scope<'_> {
     ) -> Species {
         let [forcing, reaction] =
             self.graph.split(reaction, |own| !matches!(own, Variable::Parameter(_)));
-        let claimed = if Some(stated.f) == stated.required { Id::ZERO } else { stated.f };
-        let written = [&[forcing, reaction, claimed][..], &diffusion.concat()].concat();
+
+        let written = [&[forcing, reaction, stated.written_f()][..], &diffusion.concat()].concat();
         Species {
             name: self.unknowns[place].name.clone(),
             evolves: !self.is_stationary(),

@@ -7,7 +7,7 @@ use serde_json::{Value, json};
 
 use super::inputs::Inputs;
 use super::{FAILED, Failure, INTERRUPTED, REFUSED, json, note, print, session, summary};
-use crate::error::{Error, require, short};
+use crate::error::{Error, require, short, two_digits};
 use crate::output::Shelf;
 use crate::problem::Model;
 use crate::settings::Settings;
@@ -51,6 +51,8 @@ pub(super) fn run(model: &Model, settings: &Settings, inputs: &mut Inputs) -> Re
         if let Some(out) = arguments.out.as_ref().filter(|_| settings.ranks.is_first()) {
             write(&mut shelf, out, model, &outcomes)?;
         }
+        // The first rank may have left.
+        settings.ranks.agree(Ok(()))?;
         if super::signals::has_come(interrupts.get(), &settings.ranks) {
             let message = format!(
                 "interrupted in run {} of the sweep: the table so far is written",
@@ -124,7 +126,6 @@ fn rows(model: &Model, outcomes: &[Outcome], spell: fn(f64) -> String) -> Vec<Ve
     let row = |Outcome { choice, report, .. }: &Outcome| {
         let mut values: Vec<f64> = choice.iter().map(|own| own.1).collect();
         if let Ok(report @ Report { slabs, estimated_error: estimate, .. }) = report {
-            let rough = |value: f64| format!("{value:.1e}").parse().unwrap_or(value);
             values.extend(report.numbers.iter().map(|own| own.history[*slabs]));
             values.extend(
                 report
@@ -135,9 +136,9 @@ fn rows(model: &Model, outcomes: &[Outcome], spell: fn(f64) -> String) -> Vec<Ve
             );
             values.extend(report.errors.map(|own| own.linf_l2));
             values.extend([
-                rough(estimate.space + estimate.time),
+                two_digits(estimate.space + estimate.time),
                 report.warnings.len() as f64,
-                rough(report.seconds.total),
+                two_digits(report.seconds.total),
             ]);
         }
         let mut cells: Vec<String> = values.into_iter().map(spell).collect();

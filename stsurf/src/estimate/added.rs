@@ -67,7 +67,7 @@ fn error_for_bend(damping: f64) -> f64 {
 }
 
 /// A norm over the variation of u.
-fn relative(norm: f64, u: &Moments) -> f64 {
+pub(super) fn relative(norm: f64, u: &Moments) -> f64 {
     if u.variation > 1e-13 * u.size { norm / u.variation } else { 0.0 }
 }
 

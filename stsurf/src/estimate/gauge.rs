@@ -23,7 +23,7 @@ const BEARABLE_SCATTER: f64 = 2e-3;
 /// About this fraction of the first error lies in the mean, where a reaction can raise it.
 const SEED: f64 = 0.01;
 /// No error is carried on at more than this many times the solution's size, so it stays finite.
-const LARGEST: f64 = 1e3;
+pub(super) const LARGEST: f64 = 1e3;
 
 /// An error of this fraction of what joins it has no sign to speak of.
 const ROUNDING: f64 = 1e-6;
@@ -86,6 +86,12 @@ pub(crate) struct Peak {
 }
 
 impl Peak {
+    /// In the order of a checkpoint.
+    pub(crate) fn reals(&mut self) -> [&mut f64; 5] {
+        let Self { value, time, x: Vector([x, y, z]) } = self;
+        [value, time, x, y, z]
+    }
+
     pub(super) fn max(self, other: Self) -> Self {
         if other.value > self.value { other } else { self }
     }
@@ -216,7 +222,7 @@ impl Gauges {
         reading: &Reading,
         elapsed: f64,
     ) {
-        let sizes = self.sizes(&reading.census);
+        let (sizes, is_late) = (self.sizes(&reading.census), elapsed > 0.999 * SETTLING);
         let shrinking =
             reading.misfit.shortfall.zip(self.shortfall).map_or(0.0, |(now, last)| now - last);
         self.shortfall = reading.misfit.shortfall.or(self.shortfall);
@@ -227,7 +233,7 @@ impl Gauges {
             gauge.grain = grain;
         }
         for (group, kinetics) in definition.groups.iter().zip(&reading.kinetics) {
-            let has_settled = elapsed > 0.999 * SETTLING
+            let has_settled = is_late
                 || group.species.iter().all(|&own| !definition.species[own].may_start_rough);
             let mut added: Vec<Added> = (0..group.species.len())
                 .map(|place| {
@@ -242,9 +248,7 @@ impl Gauges {
                 })
                 .collect();
             // A u0 seldom fits the outflow, and no mesh resolves the layer that starts then.
-            for (own, layer) in
-                added.iter_mut().zip(&kinetics.layers).filter(|_| elapsed > 0.999 * SETTLING)
-            {
+            for (own, layer) in added.iter_mut().zip(&kinetics.layers).filter(|_| is_late) {
                 own.passing[0] = own.passing[0].max(layer.in_trace);
             }
             self.carry(group, kinetics, &added, reading, has_settled);

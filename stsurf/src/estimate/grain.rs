@@ -41,7 +41,7 @@ impl Grain {
     /// For each species. `census` is that of the top of the slab.
     pub(crate) fn new(method: &Method, model: &Model, state: &State, census: &Census) -> Vec<Self> {
         let mut grains = Self::of_data(method, model, &state.space, census);
-        let at_tips = at_tips(model, census, state.space.geometry.band.time(0.999));
+        let at_tips = at_tips(model, census, state.space.geometry.band.time(super::NEAR_TOP));
         for (species, (grain, at_tips)) in grains.iter_mut().zip(at_tips).enumerate() {
             let (depth, is_on_surface) =
                 (census.depth(species), model.definition.home(species).is_none());
@@ -145,11 +145,9 @@ impl Inspection<'_> {
         let (model, count, geometry) =
             (self.model, self.census.species.len(), &self.space.geometry);
         let mut all = vec![CutSums::default(); elements.len() * count];
-        // The top itself may belong to a switch of the next slab.
-        let times = Lanes::splat(geometry.band.time(0.999));
+        let times = Lanes::splat(geometry.band.time(super::NEAR_TOP));
         let (fixed, mut data, mut terms) = (&model.definition.fixed, Vec::new(), Vec::new());
-        // The closure never fails.
-        let _ = Batch::default().for_each(geometry, rule, elements.clone(), |batch| {
+        Batch::each(geometry, rule, elements.clone(), |batch| {
             let positions: Vec<Vectors> = batch.points.iter().map(|own| own.position).collect();
             let first = |lane: usize| (batch.elements[lane] - elements.start) * count;
             model.evaluate(&fixed.kernel, &times, &positions, &mut data);
@@ -188,7 +186,6 @@ impl Inspection<'_> {
                     }
                 }
             }
-            Ok(())
         });
         all
     }

@@ -193,7 +193,7 @@ impl Kinetics {
             at.group.species.iter().enumerate().filter(|(own, _)| at.evolves[*own])
         {
             let (u, own) = (&at.census.species[species], (place, place));
-            let wavenumber = if u.variation > 1e-13 * u.size { u.slope / u.variation } else { 0.0 };
+            let wavenumber = super::added::relative(u.slope, u);
             let square = wavenumber.max(1.0 / radius).powi(2);
             let damped = eliminate(&whole - diffusion * square, &at.evolves);
             self.transport[place].diffusion +=

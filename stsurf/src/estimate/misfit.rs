@@ -99,17 +99,10 @@ impl Misfit {
             buffers: Default::default(),
         };
         let mut integrals = SourceSums::new(method, model);
-        // The closure never fails.
-        let _ = Batch::default().for_each(
-            &space.geometry,
-            &rule,
-            spread(all, count, number as u64),
-            |batch| {
-                let on_surface = sampler.add(batch);
-                integrals.iter_mut().for_each(|integrals| integrals.add(batch, on_surface));
-                Ok(())
-            },
-        );
+        Batch::each(&space.geometry, &rule, spread(all, count, number as u64), |batch| {
+            let on_surface = sampler.add(batch);
+            integrals.iter_mut().for_each(|integrals| integrals.add(batch, on_surface));
+        });
 
         let MisfitSums { measure, distance, tilt, curvature, bending, sliding, worst, lacking } =
             sampler.sums;

@@ -107,3 +107,6 @@ fn spread(length: usize, count: usize, seed: u64) -> impl Iterator<Item = usize>
         first + (crate::problem::scramble(seed << 32 | i as u64) % (end - first) as u64) as usize
     })
 }
+
+/// The phase that stands for the top, which may itself belong to a switch of the next slab.
+const NEAR_TOP: f64 = 0.999;

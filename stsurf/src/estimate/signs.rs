@@ -56,8 +56,7 @@ pub(crate) fn stay_positive(
         let sinks_at = |phase: f64| {
             sinks(model, (census, &spots, start + phase * (end - start)), before, species)
         };
-        // The end itself may belong to a switch of the next slab.
-        ![0.999, 0.7, 0.3, 0.05].into_iter().any(sinks_at)
+        ![super::NEAR_TOP, 0.7, 0.3, 0.05].into_iter().any(sinks_at)
     };
     let mut all: Vec<bool> = (0..before.len()).map(after).collect();
     for (volume, model, own) in super::volumes(model, census) {

@@ -42,12 +42,15 @@ impl Resolution {
 
 impl Gauge {
     fn relative(&self, error: f64) -> f64 {
-        if error > 0.0 { (error / self.size).min(1e3) } else { 0.0 }
+        if error > 0.0 { (error / self.size).min(super::gauge::LARGEST) } else { 0.0 }
+    }
+
+    fn peaks(&self) -> [super::gauge::Peak; 2] {
+        [0, 1].map(|cause| self.largest[cause].max(self.present[cause]))
     }
 
     pub(crate) fn estimate(&self) -> Estimate {
-        let [space, time] =
-            [0, 1].map(|cause| self.relative(self.largest[cause].max(self.present[cause]).value));
+        let [space, time] = self.peaks().map(|own| self.relative(own.value));
         // What a step has hidden may have spoilt the solution, and the mesh is not to blame for that.
         if self.doubt.value > TOO_LARGE {
             return Estimate {
@@ -83,8 +86,7 @@ impl Gauges {
             let Estimate { space, time } = gauge.estimate();
             let space =
                 if explains { gauge.relative(gauge.largest_in_shape).min(space) } else { space };
-            let [in_space, in_time] =
-                [0, 1].map(|cause| gauge.largest[cause].max(gauge.present[cause]));
+            let [in_space, in_time] = gauge.peaks();
             let counts =
                 |own: f64, other: f64| own + other > TOO_LARGE && (own >= other || own > TOO_LARGE);
             let factor = |error: f64, degree: usize| (error / AIM).powf(1.0 / (degree + 1) as f64);

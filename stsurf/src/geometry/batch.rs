@@ -93,6 +93,20 @@ impl Batch {
         self.for_each_varying(geometry, (rule, Variation::Geometry), elements, &mut visit)
     }
 
+    /// The same for a visit that cannot fail.
+    pub(crate) fn each(
+        geometry: &Geometry,
+        rule: &Rule,
+        elements: impl Iterator<Item = usize> + Clone,
+        mut visit: impl FnMut(&Self),
+    ) {
+        let _: Result<()> = Self::default().for_each(geometry, rule, elements, |batch| {
+            visit(batch);
+            Ok(())
+        });
+    }
+
+    /// As `for_each`, with less work where less changes.
     pub(crate) fn for_each_varying(
         &mut self,
         geometry: &Geometry,

@@ -174,17 +174,16 @@ impl BlockMatrix {
     }
 
     /// About how far its skew part moves the eigenvalues, if its symmetric part preconditions it. That is the
-    /// Péclet number of a length over which diffusion spreads in a step, and is taken from some rows. `mass`
+    /// Péclet number of a length over which diffusion spreads in a step, from one row in `stride`. `mass`
     /// has M and its factor in the matrix. Infinite unless there is one unknown at a node.
-    pub(super) fn skewness(&self, mass: Option<(&[f64], f64)>) -> f64 {
-        const ROWS: usize = 200;
+    pub(super) fn skewness(&self, mass: Option<(&[f64], f64)>, stride: usize) -> f64 {
         let (pattern, values) = (&self.layout.pattern, &*self.couplings[0].values);
         if self.width() > 1 || self.layout.stack.is_some() {
             return f64::INFINITY;
         }
         let (mut skew, mut symmetric) = (0.0, 0.0);
-        // The stride is prime to the nodes of an element.
-        for node in (0..pattern.nodes()).step_by(pattern.nodes() / ROWS / 30 * 30 + 7) {
+
+        for node in (0..pattern.nodes()).step_by(stride) {
             for (entry, &other) in (pattern.starts[node]..).zip(pattern.row(node)) {
                 skew += (values[entry] - values[pattern.entry(other as usize, node)]).powi(2);
             }

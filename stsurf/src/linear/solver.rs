@@ -236,7 +236,7 @@ impl System {
 }
 
 fn factors(matrix: &BlockMatrix, approach: Approach) -> Result<Box<dyn Factors>, Unsolved> {
-    let is_symmetric = || matrix.skewness(None) < SYMMETRIC;
+    let is_symmetric = || matrix.skewness(None, 1) < SYMMETRIC;
     #[cfg(feature = "mpi")]
     if matrix.layout.ranks.are_several() {
         use super::distributed::Distributed;

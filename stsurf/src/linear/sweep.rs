@@ -71,7 +71,9 @@ impl Sweep {
             let own = BlockMatrix::new(layout.clone(), 1, *species, couplings);
             let rate = if shares.is_empty() { lower[(stage, stage)] } else { lower.trace() };
             let mass = mass.as_ref().map(|own| (&**own.values, scale * rate * own.factors[0]));
-            let is_symmetric = own.skewness(mass) <= MOST_SKEWNESS;
+            // Some hundred rows tell, with a stride that is prime to the nodes of an element.
+            let is_symmetric =
+                own.skewness(mass, layout.pattern.nodes() / 6000 * 30 + 7) <= MOST_SKEWNESS;
             invert(own, is_symmetric)
         };
         let stages = diagonals.into_iter().enumerate();

@@ -192,8 +192,7 @@ impl Census {
         };
         let (mut sums, band) = (vec![Sums::EMPTY; values.len()], &space.geometry.band);
         let (mut nodal, mut jets) = (vec![Lanes::ZERO; method.in_space.len()], Vec::new());
-        // The closure never fails.
-        let _ = Batch::default().for_each(&space.geometry, &method.top, elements, |batch| {
+        Batch::each(&space.geometry, &method.top, elements, |batch| {
             let weights = batch.points.iter().fold(Lanes::ZERO, |sum, points| sum + points.weight);
             let (count, first) = (batch.points.len(), part.spots.len());
             // Taking the points in turn spreads the spots over the cuts.
@@ -226,7 +225,6 @@ impl Census {
                     }
                 }
             }
-            Ok(())
         });
         (part, sums)
     }

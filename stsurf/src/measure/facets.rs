@@ -1,7 +1,7 @@
 //! Γ_h at one time as curved triangles, or in 2D curved segments.
 
 use crate::geometry::{Band, End};
-use crate::numeric::{Matrix, Vector};
+use crate::numeric::{Matrix, Vector, collected};
 use crate::space::State;
 
 /// Θ of a flat piece of the cut in one element.
@@ -75,6 +75,11 @@ impl Facet {
 }
 
 impl State {
+    /// Each point has its element, and its place in the reference simplex.
+    pub(super) fn sites(&self, species: usize, points: &[(usize, Vector)]) -> Vec<Site> {
+        collected(points.len(), 512, |own| [self.site(species, points[own].0, points[own].1)])
+    }
+
     /// At a point of an element's reference simplex.
     pub(crate) fn site(&self, species: usize, element: usize, reference: Vector) -> Site {
         let (geometry, nodes) = (&self.space.geometry, &self.space.nodes);

@@ -7,7 +7,7 @@ use rustc_hash::FxHashMap;
 use super::facets::Site;
 use crate::element::SimplexBasis;
 use crate::geometry::{End, Nodes};
-use crate::numeric::{Vector, collected};
+use crate::numeric::Vector;
 use crate::space::State;
 
 /// Each element is split as its degree asks for, and each part is cut where φ̂ is 0.
@@ -63,10 +63,7 @@ impl Interior {
     }
 
     pub(crate) fn sites(&self, state: &State, species: usize) -> Vec<Site> {
-        collected(self.points.len(), 512, |own| {
-            let (element, x) = self.points[own];
-            [state.site(species, element, x)]
-        })
+        state.sites(species, &self.points)
     }
 }
 

@@ -61,30 +61,23 @@ fn slopes(space: &Space, spots: &[Spot], values: &[f64], unit: f64) -> Vec<[Vect
     let rule = Rule::corners(band.dimension);
     let of_task = |spots: &[Spot]| {
         let (mut nodal, mut found) = (vec![Lanes::ZERO; basis.len()], Vec::new());
-        // The closure never fails.
-        let _ = Batch::default().for_each(
-            &space.geometry,
-            &rule,
-            spots.iter().map(|spot| spot.element),
-            |batch| {
-                space.gather(batch, values, &mut nodal);
-                nodal.iter_mut().for_each(|value| *value = *value * (1.0 / unit));
-                let mut slopes = [Vectors::default(); 4];
-                vectorized(
-                    &mut slopes,
-                    #[inline(always)]
-                    |slopes, isa| {
-                        for (slope, points) in slopes.iter_mut().zip(&batch.points) {
-                            *slope = interpolate(basis, &nodal, points, isa).1;
-                        }
-                    },
-                );
-                found.extend((0..batch.count).map(|lane| {
-                    (batch.elements[lane], slopes.each_ref().map(|own| Vector::load(own, lane)))
-                }));
-                Ok(())
-            },
-        );
+        Batch::each(&space.geometry, &rule, spots.iter().map(|spot| spot.element), |batch| {
+            space.gather(batch, values, &mut nodal);
+            nodal.iter_mut().for_each(|value| *value = *value * (1.0 / unit));
+            let mut slopes = [Vectors::default(); 4];
+            vectorized(
+                &mut slopes,
+                #[inline(always)]
+                |slopes, isa| {
+                    for (slope, points) in slopes.iter_mut().zip(&batch.points) {
+                        *slope = interpolate(basis, &nodal, points, isa).1;
+                    }
+                },
+            );
+            found.extend((0..batch.count).map(|lane| {
+                (batch.elements[lane], slopes.each_ref().map(|own| Vector::load(own, lane)))
+            }));
+        });
         found
     };
     let mut all = vec![[Vector::ZERO; 4]; band.elements.len()];

@@ -37,8 +37,7 @@ pub(crate) fn integrate(
     let (method, space, mut total) = (method.on(&state.space), &state.space, 0.0);
     let (mut nodal, mut jets) = (vec![Lanes::ZERO; method.in_space.len()], Vec::new());
     let elements = 0..space.geometry.band.elements.len();
-    // The closure never fails.
-    let _ = Batch::default().for_each(&space.geometry, &method.top, elements, |batch| {
+    Batch::each(&space.geometry, &method.top, elements, |batch| {
         space.gather(batch, &state.values[species], &mut nodal);
         jets.resize(batch.points.len(), Default::default());
         vectorized(
@@ -61,7 +60,6 @@ pub(crate) fn integrate(
             };
             total += points.weight.0[lane] * integrand(&site);
         }
-        Ok(())
     });
     total
 }

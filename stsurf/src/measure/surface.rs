@@ -3,7 +3,7 @@
 use rustc_hash::FxHashMap;
 
 use super::facets::{Site, facets};
-use crate::numeric::{Vector, collected};
+use crate::numeric::Vector;
 use crate::problem::{Point, point};
 use crate::space::State;
 
@@ -74,10 +74,7 @@ impl Tessellation {
     }
 
     pub(crate) fn sites(&self, state: &State, species: usize) -> Vec<Site> {
-        collected(self.points.len(), 512, |own| {
-            let (element, x) = self.points[own];
-            [state.site(species, element, x)]
-        })
+        state.sites(species, &self.points)
     }
 }
 

@@ -18,7 +18,7 @@ use motion::{Choreography, Pose};
 pub use settings::ShapeSettings;
 use voxels::Raster;
 
-use crate::error::{Error, Result, place, require, short};
+use crate::error::{Error, Result, place, require, short, two_digits};
 use crate::memory;
 use crate::numeric::{Bounds, Vector};
 use crate::problem::{Field, Provenance, frame_times};
@@ -280,5 +280,5 @@ fn narrowest(widths: Vector) -> f64 {
 
 /// To two digits.
 fn rounded(length: f64) -> String {
-    short(format!("{length:.1e}").parse().unwrap_or(length))
+    short(two_digits(length))
 }

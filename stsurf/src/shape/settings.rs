@@ -5,7 +5,7 @@ use crate::error::{Result, require, short};
 /// The level set is made in single precision.
 pub(super) const LENGTHS: std::ops::RangeInclusive<f64> = 1e-30..=1e30;
 
-/// What the files of a [`Shape`](super::Shape) do not settle. Each call is also a flag of the
+/// What the files of a [`Shape`](super::Shape) do not settle. Each call but `interval` is also a flag of the
 /// command line, and [`read`](super::Shape::read) checks the values.
 #[derive(Clone, Debug, Default, PartialEq)]
 #[must_use]

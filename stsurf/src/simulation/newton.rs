@@ -19,7 +19,7 @@ const GOOD_CONTRACTION: f64 = 0.15;
 /// With old factors, a linear solve need not be much better than that.
 const LOOSE_SOLVE: f64 = 1e-4;
 /// Nor than the few corrections that there are if some error may be left.
-const LOOSEST_SOLVE: f64 = 3e-3;
+const LOOSEST_SOLVE: f64 = 1.5e-2;
 /// A correction of this many times a species' size shows that it had none to speak of.
 const AWAKENING: f64 = 10.0;
 const MAX_STEPS: usize = 50;
@@ -256,8 +256,7 @@ impl Newton<'_> {
     }
 
     /// The largest relative correction of an unknown whose equation is not yet met to rounding.
-    /// One that is itself
-    /// the rounding of the others has corrections of its own size for ever.
+    /// One that is itself the rounding of the others has corrections of its own size for ever.
     fn open(&self, at: &Iterate, scales: &[f64]) -> f64 {
         let sizes = self.relative(at, scales).into_iter().zip(&at.is_root);
         sizes.filter(|(_, is_root)| !**is_root).fold(0.0, |most, (size, _)| most.max(size))

@@ -6,7 +6,7 @@
 use super::instant::First;
 use super::plan::Workspace;
 use super::report::Costs;
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::estimate::{Grain, Misfit, TOO_LARGE};
 use crate::measure::{Census, differences};
 use crate::problem::Model;
@@ -68,9 +68,12 @@ pub(super) fn judge(
 
 /// None if this method finds no solution.
 fn solve(model: &Model, settings: &Settings) -> Option<(First, Census)> {
-    let method = Method::new(model, settings).ok()?;
-    let first =
-        First::new(&method, model, 0.0, &Workspace::new(settings), &mut Costs::default()).ok()?;
+    let attempt = || {
+        let method = Method::new(model, settings)?;
+        First::new(&method, model, 0.0, &Workspace::new(settings), &mut Costs::default())
+            .map(|first| (method, first))
+    };
+    let (method, first) = settings.ranks.together(Error::clone, attempt).ok()?;
     let census = Census::new(&method, &first.state);
     Some((first, census))
 }

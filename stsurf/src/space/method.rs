@@ -96,9 +96,10 @@ impl Method {
         );
         let bytes_per_entry =
             40.0 + 8.0 * model.definition.species.len() as f64 * stages * (stages + 2.0);
+        let ranks = &settings.ranks;
         let in_slabs = Self {
             mesh: background(model, settings, horizon(model, settings)?)?.into(),
-            ranks: settings.ranks.clone(),
+            ranks: ranks.clone(),
             degrees,
             projects_start: !settings.follows_paper,
             mirrors_reactions: !settings.follows_paper,
@@ -111,8 +112,9 @@ impl Method {
                 in_time: Arc::new(LineBasis::lobatto(degrees.geometry_time)),
                 deformation: settings.deformation,
                 alpha: form.alpha,
-                bytes_per_element: 100.0 + entries * bytes_per_entry,
-                memory: crate::memory::available(),
+                bytes_per_element: 100.0 + entries * bytes_per_entry / ranks.count() as f64,
+                // The least that any rank has.
+                memory: -ranks.largest(-crate::memory::available() / ranks.on_machine() as f64),
             },
             checks_in_time: [16, on_stretch].map(gauss),
             assembly,

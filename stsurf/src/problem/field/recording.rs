@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use super::{Field, REACH, Samples};
-use crate::error::short;
+use crate::error::{short, two_digits};
 use crate::numeric::{Bounds, Vector};
 use crate::problem::Interval;
 use crate::warning::{Warning, percent};
@@ -49,12 +49,12 @@ impl Provenance {
     ) -> impl Iterator<Item = Warning> {
         let of_ripples = self.ripples.as_ref().and_then(|own| {
             let error = own.undamped.min(own.diffusion / diffusion(own.x, own.time));
-            let wider = format!("{:.1e}", self.smoothing * (1.5 * own.undamped / NOTABLE_RIPPLES).sqrt());
+            let wider = two_digits(self.smoothing * (1.5 * own.undamped / NOTABLE_RIPPLES).sqrt());
             let message = format!(
                 "its voxels leave ripples in Γ, and as those move they gather and thin what is on it, by up to {}: \
                  use grey values with `--threshold`, or try `--smooth {}`",
                 percent(error),
-                short(wider.parse().unwrap_or(self.smoothing))
+                short(wider)
             );
             (error > NOTABLE_RIPPLES).then(|| Warning::ShapeChanged { path: own.path.clone(), message })
         });

@@ -65,7 +65,8 @@ pub(super) fn read(from: &mut Reader, run: &mut Run) -> Read<bool> {
             }
             "steps" => read_steps(&mut content, run)?,
             "trends" => {
-                let each = |_| at_nodes(&run.state.space.nodes, || content.real());
+                let nodes = &run.state.space.nodes;
+                let each = |_| at_nodes(nodes, &nodes.table, || content.real());
                 run.state.trends = (0..census.species.len()).map(each).collect::<Read<_>>()?;
             }
             "estimates" => read_estimates(&mut content, run)?,
@@ -166,5 +167,5 @@ fn reals(gauge: &mut Gauge) -> impl Iterator<Item = &mut f64> {
         .chain(in_shape)
         .chain(lag)
         .chain([pace, &mut grain.in_mass, &mut grain.in_shape])
-        .chain(peaks.flat_map(|Peak { value, time, x: Vector([x, y, z]) }| [value, time, x, y, z]))
+        .chain(peaks.flat_map(Peak::reals))
 }

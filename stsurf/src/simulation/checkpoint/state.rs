@@ -87,21 +87,24 @@ pub(super) fn read(from: &mut Reader, method: &Method, time: f64, species: usize
     let mut deformation = None;
     if method.degrees.geometry > 1 {
         let nodes = Nodes::new(&band, &method.recipe.in_space);
-        let shifts = at_nodes(&nodes, || read_shift(from, method))?;
+        let shifts = at_nodes(&nodes, &nodes.table, || read_shift(from, method))?;
         deformation = Some(Displacement { nodes, shifts });
     }
     let geometry = Geometry::from_parts(band, deformation);
     let nodes = geometry.nodes(&method.in_space);
-    let values = (0..species).map(|_| at_nodes(&nodes, || from.real())).collect::<Read<_>>()?;
+    let values = (0..species)
+        .map(|_| at_nodes(&nodes, &nodes.table, || from.real()))
+        .collect::<Read<_>>()?;
     Ok(State::new(Arc::new(Space { geometry, nodes }), values))
 }
 
-/// Reads a value for each node of each element.
+/// Reads a value for each node in this order, which may repeat some.
 pub(super) fn at_nodes<T: Clone + Default>(
     nodes: &Nodes,
+    order: &[u32],
     mut read: impl FnMut() -> Read<T>,
 ) -> Read<Vec<T>> {
     let mut values = vec![T::default(); nodes.len()];
-    nodes.table.iter().try_for_each(|&node| read().map(|value| values[node as usize] = value))?;
+    order.iter().try_for_each(|&node| read().map(|value| values[node as usize] = value))?;
     Ok(values)
 }

@@ -99,8 +99,6 @@ pub(super) fn check(run: &Run) -> Read<()> {
 fn reals(
     PositionGauge { errors, radius, largest }: &mut PositionGauge,
 ) -> impl Iterator<Item = &mut f64> {
-    let peaks = largest
-        .iter_mut()
-        .flat_map(|Peak { value, time, x: Vector([x, y, z]) }| [value, time, x, y, z]);
+    let peaks = largest.iter_mut().flat_map(Peak::reals);
     errors.iter_mut().chain([radius]).chain(peaks)
 }

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::state::{read_band, read_shift, write_band};
+use super::state::{at_nodes, read_band, read_shift, write_band};
 use crate::geometry::{Displacement, End, Filling, Geometry, Nodes};
 use crate::problem::{Definition, Volume};
 use crate::simulation::bytes::{Read, Reader, Writer, require};
@@ -62,7 +62,7 @@ fn read_state(from: &mut Reader, method: &Method, volume: &Volume, time: f64) ->
     let mut deformation = None;
     if method.degrees.geometry > 1 {
         let nodes = Nodes::new(&band, &method.recipe.in_space);
-        let shifts = at_nodes(&first_met(&nodes, &elements), || read_shift(from, method))?;
+        let shifts = at_nodes(&nodes, &first_met(&nodes, &elements), || read_shift(from, method))?;
         deformation = Some(Displacement { nodes, shifts });
     }
     let geometry = Geometry::from_parts(band, deformation);
@@ -70,7 +70,7 @@ fn read_state(from: &mut Reader, method: &Method, volume: &Volume, time: f64) ->
         (geometry.nodes(&method.in_space), volume.members.len(), from.count()? != 0);
     let order = first_met(&nodes, &elements);
     let mut functions = |count: usize| {
-        (0..count).map(|_| at_nodes(&order, || from.real())).collect::<Read<Vec<_>>>()
+        (0..count).map(|_| at_nodes(&nodes, &order, || from.real())).collect::<Read<Vec<_>>>()
     };
     let (values, trends) = (functions(count)?, functions(if has_trends { count } else { 0 })?);
     Ok(State { trends, ..State::new(Arc::new(Space { geometry, nodes }), values) })
@@ -81,13 +81,6 @@ fn first_met(nodes: &Nodes, elements: &[usize]) -> Vec<u32> {
     let mut is_met = vec![false; nodes.len()];
     let all = elements.iter().flat_map(|&element| nodes.of(element)).copied();
     all.filter(|&node| !std::mem::replace(&mut is_met[node as usize], true)).collect()
-}
-
-/// `order` has each node once.
-fn at_nodes<T: Clone + Default>(order: &[u32], mut read: impl FnMut() -> Read<T>) -> Read<Vec<T>> {
-    let mut values = vec![T::default(); order.len()];
-    order.iter().try_for_each(|&node| read().map(|value| values[node as usize] = value))?;
-    Ok(values)
 }
 
 /// Fails if the problem has a volume that the file lacks.

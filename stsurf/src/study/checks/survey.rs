@@ -63,9 +63,7 @@ impl Survey {
         let curvature = self.high(|probe| {
             let (n, step) = (probe.level.normal(), 1e-3 * probe.h);
             let turn = |axis: Vector| {
-                (model.level_jet(probe.x + (axis - n * n.dot(axis)) * step, probe.time).normal()
-                    - n)
-                    .length()
+                (model.level_jet(probe.x + axis.across(n) * step, probe.time).normal() - n).length()
             };
             Vector::AXES[..model.dimension()]
                 .iter()
