@@ -20,6 +20,8 @@ const NODES_PER_TASK: usize = 1024;
 const ENTRIES_PER_TASK: usize = 1024;
 /// The symmetric part of a stage serves for it up to this [`BlockMatrix::skewness`].
 const MOST_SKEWNESS: f64 = 0.15;
+/// With more, one stage has work for all threads, and taking them in turn needs less memory.
+const MANY_ENTRIES: usize = 2_000_000;
 /// At rest, so many stages share their factors at no cost in iterations.
 const MOST_SHARING: usize = 3;
 
@@ -77,7 +79,7 @@ impl Sweep {
             invert(own, is_symmetric)
         };
         let stages = diagonals.into_iter().enumerate();
-        let factors = match layout.ranks.are_several() {
+        let factors = match layout.ranks.are_several() || layout.pattern.entries() > MANY_ENTRIES {
             true => stages.map(factor).collect::<Result<_, _>>()?,
             false => map_tasks(stages, factor).into_iter().collect::<Result<_, _>>()?,
         };

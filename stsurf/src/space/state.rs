@@ -73,14 +73,20 @@ impl State {
     /// on the others. Keeping the coefficients is the pull-back through both deformations.
     pub(crate) fn transfer(&self, method: &Method, next: &Space) -> Result<Vec<Vec<f64>>> {
         let (old, new) = (&self.space.geometry.band, &next.geometry.band);
-        let mut unmatched =
-            FxHashMap::with_capacity_and_hasher(old.elements.len(), Default::default());
-        unmatched.extend(old.holders(End::Top).map(|element| (old.elements[element].id, element)));
+        let (olds, news): (Vec<usize>, Vec<usize>) =
+            (old.holders(End::Top).collect(), new.holders(End::Bottom).collect());
+        // On Γ they nearly always come in the same order, and need no table.
+        let is_same = |&(&a, &b): &(&usize, &usize)| old.elements[a].id == new.elements[b].id;
+        let in_order = olds.iter().zip(&news).take_while(is_same).count();
+        let mut unmatched: FxHashMap<u64, usize> =
+            olds[in_order..].iter().map(|&own| (old.elements[own].id, own)).collect();
         let mut values = vec![vec![0.0; next.nodes.len()]; self.values.len() + self.trends.len()];
         let (mut jump, mut matches) = (0.0_f64, Vec::new());
-        for element in new.holders(End::Bottom) {
+        for (place, element) in news.into_iter().enumerate() {
             let levels = new.corner_levels(element, End::Bottom);
-            let Some(before) = unmatched.remove(&new.elements[element].id) else {
+            let before = olds[..in_order].get(place).copied();
+            let Some(before) = before.or_else(|| unmatched.remove(&new.elements[element].id))
+            else {
                 jump = jump.max(new.depth(element, End::Bottom));
                 continue;
             };
