@@ -175,4 +175,7 @@ mod manual {
     struct Embedding;
     #[doc = include_str!("../../docs/accuracy.md")]
     struct Accuracy;
+    #[cfg(feature = "mpi")]
+    #[doc = include_str!("../../docs/clusters.md")]
+    struct Clusters;
 }

@@ -28,7 +28,7 @@ fn the_benchmarks_rows_take_this_much_work() {
         ),
         other_work::<TwistingTorus>(
             method(1, 16, 64).end(1.0 / 16.0),
-            [53_450, 757_540, 791_396, 434_013_526, 17],
+            [53_450, 682_016, 791_396, 217_056_268, 14],
         ),
         other_work::<TwistingTorus>(
             method(2, 8, 32).end(1.0 / 16.0),

@@ -74,9 +74,9 @@ fn subtract(vector: &mut [f64], (factor, part): (f64, &[f64]), other: &[f64]) ->
             own,
             #[inline(always)]
             |own, isa| {
-                own.iter_mut()
-                    .zip(&part[first..])
-                    .for_each(|(own, part)| *own = isa.mul_add(-factor, *part, *own));
+                for (own, part) in own.iter_mut().zip(&part[first..]) {
+                    *own = isa.mul_add(-factor, *part, *own);
+                }
                 other.get(first..first + own.len()).map_or(
                     0.0,
                     #[inline(always)]
