@@ -3,6 +3,7 @@
 use nalgebra::linalg::givens::GivensRotation;
 use nalgebra::{DMatrix, DVector, Vector2};
 
+use super::Layout;
 use super::vectors::{dot, norm};
 use crate::numeric::{map_chunks, vectorized};
 
@@ -14,24 +15,28 @@ const PER_TASK: usize = 16_384;
 /// Stops when the residual's norm is estimated to be below `target`, or at the `limit`.
 pub(super) fn gmres(
     product: &dyn Fn(Vec<f64>) -> [Vec<f64>; 2],
-    right: &[f64],
+    (right, layout): (&[f64], &Layout),
     target: f64,
     limit: usize,
 ) -> (Vec<f64>, usize) {
-    let scaled = |mut vector: Vec<f64>, size: f64| {
-        map_chunks(&mut vector, PER_TASK, |_, own| own.iter_mut().for_each(|own| *own /= size));
-        vector
+    // The heap would keep the memory of these vectors through the next slab's factorization.
+    let scaled = |vector: &[f64], size: f64| {
+        let mut kept = layout.pool.any(vector.len());
+        map_chunks(&mut kept, PER_TASK, |first, own| {
+            own.iter_mut().zip(&vector[first..]).for_each(|(to, from)| *to = from / size)
+        });
+        kept
     };
     let mut residuals = DVector::zeros(limit + 1);
     residuals[0] = norm(right);
-    let (mut basis, mut directions) = (vec![scaled(right.to_vec(), residuals[0])], Vec::new());
+    let (mut basis, mut directions) = (vec![scaled(right, residuals[0])], Vec::new());
     // The Hessenberg matrix, made triangular by the rotations.
     let (mut triangle, mut rotations) =
         (DMatrix::zeros(limit + 1, limit), Vec::<GivensRotation<f64>>::new());
 
     for k in 0..limit {
-        let [direction, mut next] = product(basis[k].clone());
-        directions.push(direction);
+        let [direction, mut next] = product(basis[k].to_vec());
+        directions.push(layout.copy(&direction));
         let mut column = triangle.column_mut(k);
         let mut last = (0.0, &basis[0][..]);
         for (i, earlier) in basis.iter().enumerate() {
@@ -54,7 +59,7 @@ pub(super) fn gmres(
         if residuals[k + 1].abs() <= target {
             break;
         }
-        basis.push(scaled(next, size));
+        basis.push(scaled(&next, size));
     }
 
     let (count, mut solution) = (rotations.len(), vec![0.0; right.len()]);

@@ -157,7 +157,7 @@ impl Layout {
         self.pool.zeros(self.pattern.entries() * stages * stages)
     }
 
-    pub(crate) fn copy(&self, values: &[f64]) -> Buffer {
+    pub(super) fn copy(&self, values: &[f64]) -> Buffer {
         const PER_TASK: usize = 1 << 18;
         let mut copy = self.pool.any(values.len());
         map_chunks(&mut copy, PER_TASK, |first, to| {

@@ -226,8 +226,12 @@ impl System {
                 (tolerance, previous) = (0.0, f64::INFINITY);
                 continue;
             }
-            let (correction, iterations) =
-                gmres(&product, &defect, if totals.is_some() { 0.9 } else { 0.5 } * target, limit);
+            let (correction, iterations) = gmres(
+                &product,
+                (&defect, &matrix.layout),
+                if totals.is_some() { 0.9 } else { 0.5 } * target,
+                limit,
+            );
             values.iter_mut().zip(correction).for_each(|(value, change)| *value += change);
             self.effort.iterations += iterations as u64;
             previous = residual;
