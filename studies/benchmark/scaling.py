@@ -20,7 +20,10 @@ COUNTING = {"enable": "1", "enable_output": "3", "filename": "sent"}
 def sent(folder: Path) -> list[int]:
     """The bytes of each rank, as Open MPI has counted them."""
     texts = (path.read_text() for path in folder.glob("sent.*.prof"))
-    return [sum(map(int, re.findall(r"^[EI]\t\d+\t\d+\t(\d+) bytes", own, re.M))) for own in texts]
+    return [
+        sum(map(int, re.findall(r"^[EI]\t\d+\t\d+\t(\d+) bytes", own, re.MULTILINE)))
+        for own in texts
+    ]
 
 
 def main() -> None:

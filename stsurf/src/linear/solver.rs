@@ -328,6 +328,21 @@ mod tests {
         }
     }
 
+    #[test]
+    fn a_symmetric_matrix_takes_half_the_work_unless_it_is_indefinite() {
+        let operations = |diagonal: fn(usize) -> f64| {
+            let layout = chain(300, |_, _| 0.0).layout;
+            let mut values = layout.zeros(1);
+            values.fill(1.0);
+            (0..300).for_each(|node| values[layout.pattern.diagonal(node)] = diagonal(node));
+            let matrix = BlockMatrix::single(layout, 1, values);
+            let work = System::new(matrix.clone(), Approach::Multifrontal).effort.operations;
+            assert_eq!(solved(matrix, Approach::Multifrontal), (Approach::Multifrontal, 1));
+            work
+        };
+        assert_eq!(operations(|_| 3.0), operations(|node| if node == 77 { -3.0 } else { 3.0 }) / 2);
+    }
+
     /// The triangle that a sweep drops is far larger than what it keeps, by a factor that varies.
     #[test]
     fn the_whole_lu_takes_over_from_the_sweeps() {
