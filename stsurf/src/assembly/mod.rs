@@ -18,6 +18,7 @@ mod numbers;
 mod parts;
 mod products;
 mod stacking;
+mod stages;
 mod start;
 mod steady;
 mod stiffness;
