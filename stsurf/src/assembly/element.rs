@@ -11,7 +11,7 @@ use super::stiffness::{Multiplier, Spreading, combine};
 use super::twins::Twins;
 use crate::element::{MAX_LINE_NODES, Shapes, TILE, Tile, gauss};
 use crate::geometry::Batch;
-use crate::numeric::{LANES, Lanes, Vectors, vectorized};
+use crate::numeric::{LANES, Lanes, Vectors, vectorized, with_stages};
 use crate::problem::{Block, Diffusion};
 use crate::settings::Form;
 use crate::space::{Method, Rows, Space};
@@ -210,14 +210,7 @@ impl<'a> Products<'a> {
         load: &mut Rows,
     ) {
         self.set_loads(batch, terms, has_flux);
-        let add = match self.method.stages() {
-            1 => add_loads::<1>,
-            2 => add_loads::<2>,
-            3 => add_loads::<3>,
-            4 => add_loads::<4>,
-            5 => add_loads::<5>,
-            _ => add_loads::<6>,
-        };
+        let add = with_stages!(self.method.stages(), STAGES => add_loads::<STAGES>);
         add((self.space, batch), self.loads.as_flattened(), &self.in_time, load);
     }
 

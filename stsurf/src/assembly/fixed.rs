@@ -82,13 +82,12 @@ impl FixedTerms {
             let [area] = layout.ranks.total([values.iter().sum()]);
             (BlockMatrix::single(layout.clone(), 1, values), area)
         });
-        let at_rest = if space.geometry.band.is_at_rest() { method.stages() } else { 0 };
-        let shares = gauss(at_rest).into_iter().map(|(_, weight)| weight);
+        let at_rest = || if space.geometry.band.is_at_rest() { method.stages() } else { 0 };
         let mass = parts.remove(&Part::Mass).map(|values| Mass {
             values: Arc::new(values),
             derivative: derivative(method),
             factors: Vec::new(),
-            shares_at_rest: shares.collect(),
+            shares_at_rest: gauss(at_rest()).into_iter().map(|(_, weight)| weight).collect(),
         });
         let means = method.instants.iter().map(|(phase, weight, rule)| {
             let (scale, in_time) = (

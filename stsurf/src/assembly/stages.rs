@@ -2,7 +2,7 @@
 
 use crate::element::MAX_LINE_NODES;
 use crate::geometry::Batch;
-use crate::numeric::{LANES, Lanes};
+use crate::numeric::{LANES, Lanes, with_stages};
 use crate::space::{Method, Rows, Space};
 
 /// Each stage's value and rate at these phases.
@@ -43,14 +43,7 @@ pub(super) fn add_in_time(
             }
         }
     }
-    match stages.len() {
-        1 => add::<1>(stages, blocks, product),
-        2 => add::<2>(stages, blocks, product),
-        3 => add::<3>(stages, blocks, product),
-        4 => add::<4>(stages, blocks, product),
-        5 => add::<5>(stages, blocks, product),
-        _ => add::<6>(stages, blocks, product),
-    }
+    with_stages!(stages.len(), STAGES => add::<STAGES>(stages, blocks, product))
 }
 
 /// Adds each node's loads to its row, given each stage's value in each lane.

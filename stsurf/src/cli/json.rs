@@ -17,7 +17,8 @@ pub(super) fn report(
 ) -> Value {
     let Report { errors, seconds, mut work, .. } = *report;
     let (first, last) = (report.history[0], report.history[report.slabs]);
-    let peak = settings.ranks.largest(crate::memory::peak().unwrap_or(0.0));
+    let own_peak = crate::memory::peak();
+    let peak = settings.ranks.largest(own_peak.unwrap_or(0.0));
     let has_time = !model.definition.is_stationary;
     json!({ "problem": model.definition.name,
         "order": settings.degrees().space,
@@ -46,7 +47,7 @@ pub(super) fn report(
         "rejected_steps": report.rejected_steps,
         "warnings": Value::from_iter(report.warnings.iter().map(ToString::to_string)),
         "work": Value::from_iter(work.counts().map(|(name, count)| (name, *count))),
-        "peak_megabytes": crate::memory::peak().map(|_| peak as u64 >> 20),
+        "peak_megabytes": own_peak.map(|_| peak as u64 >> 20),
         "ranks": settings.ranks.count(),
         "seconds": {
             "geometry": seconds.geometry,

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use nalgebra::DMatrix;
 
 use super::Layout;
-use crate::numeric::{Buffer, map_chunks, map_tasks, vectorized};
+use crate::numeric::{Buffer, map_chunks, map_tasks, vectorized, with_stages};
 
 const NODES_PER_TASK: usize = 1024;
 
@@ -84,14 +84,7 @@ impl BlockMatrix {
     pub(crate) fn product(&self, x: &[f64]) -> Vec<f64> {
         let mut product = vec![0.0; x.len()];
         map_chunks(&mut product, NODES_PER_TASK * self.width(), |first, rows| {
-            let add = match self.stages {
-                1 => Self::add_rows::<1>,
-                2 => Self::add_rows::<2>,
-                3 => Self::add_rows::<3>,
-                4 => Self::add_rows::<4>,
-                5 => Self::add_rows::<5>,
-                _ => Self::add_rows::<6>,
-            };
+            let add = with_stages!(self.stages, STAGES => Self::add_rows::<STAGES>);
             for coupling in &self.couplings {
                 add(self, coupling, first / self.width(), x, rows);
             }

@@ -7,7 +7,7 @@ use crate::element::{LineBasis, SimplexBasis, gauss};
 use crate::error::{Result, require};
 use crate::geometry::{Batch, End, Geometry, Recipe, Rule, Span, background};
 use crate::mesh::Background;
-use crate::numeric::Lanes;
+use crate::numeric::{Lanes, with_stages};
 use crate::problem::{Model, Volume};
 use crate::ranks::Ranks;
 use crate::settings::{Alpha, Degrees, Form, Settings};
@@ -257,14 +257,7 @@ impl Method {
         species: usize,
         nodal: &mut [Lanes],
     ) {
-        let gather = match self.stages() {
-            1 => Self::gather::<1>,
-            2 => Self::gather::<2>,
-            3 => Self::gather::<3>,
-            4 => Self::gather::<4>,
-            5 => Self::gather::<5>,
-            _ => Self::gather::<6>,
-        };
+        let gather = with_stages!(self.stages(), STAGES => Self::gather::<STAGES>);
         gather(self, (space, batch), (coefficients, species), nodal);
     }
 

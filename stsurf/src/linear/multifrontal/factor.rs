@@ -9,7 +9,7 @@ use super::{Outline, eliminate, triangle, walk};
 use crate::linear::BlockMatrix;
 use crate::linear::entry::Entry;
 use crate::linear::tree::{Origin, Subtree};
-use crate::numeric::{Buffer, vectorized};
+use crate::numeric::{Buffer, vectorized, with_stages};
 
 /// One front's share of the work.
 struct Job<'a, E> {
@@ -86,14 +86,7 @@ fn take_in<E: Entry>(
 ) {
     let (lower, upper) = factors.split_at_mut(front.squares());
     let sides = [lower, upper].map(|side| side.as_flattened_mut().as_flattened_mut());
-    match matrix.stages {
-        1 => take_in_blocks::<E, 1>(matrix, sources, front, sides),
-        2 => take_in_blocks::<E, 2>(matrix, sources, front, sides),
-        3 => take_in_blocks::<E, 3>(matrix, sources, front, sides),
-        4 => take_in_blocks::<E, 4>(matrix, sources, front, sides),
-        5 => take_in_blocks::<E, 5>(matrix, sources, front, sides),
-        _ => take_in_blocks::<E, 6>(matrix, sources, front, sides),
-    }
+    with_stages!(matrix.stages, STAGES => take_in_blocks::<E, STAGES>(matrix, sources, front, sides))
 }
 
 fn take_in_blocks<E: Entry, const STAGES: usize>(
