@@ -4,7 +4,12 @@ use std::io;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
+/// The time in the errors and warnings of a stationary problem. Their messages leave it out.
+pub(crate) const STEADY: f64 = f64::INFINITY;
+
 /// Why a run was refused or could not go on. The message names the cause and the remedy.
+///
+/// In a stationary problem each `time` is infinite.
 #[derive(Clone, Debug, thiserror::Error)]
 #[non_exhaustive]
 pub enum Error {
@@ -49,7 +54,7 @@ pub enum Error {
     },
 
     /// A field is unfilled, has no data where it is needed, or does not suit its statement.
-    #[error("at t = {}, the field `{name}` {fault}", short(*time))]
+    #[error("{}the field `{name}` {fault}", first_when(*time))]
     #[non_exhaustive]
     Field {
         /// Its spelt name.
@@ -62,8 +67,8 @@ pub enum Error {
 
     /// A step would need more memory than there is.
     #[error(
-        "the step from t = {} needs about {} of memory, but {} are free: raise h to {}, or lower the order",
-        short(*time), bytes(*needed), bytes(*available), short(*h_to_try)
+        "{} needs about {} of memory, but {} are free: raise h to {}, or lower the order",
+        the_step(*time), bytes(*needed), bytes(*available), short(*h_to_try)
     )]
     #[non_exhaustive]
     OutOfMemory {
@@ -78,7 +83,7 @@ pub enum Error {
     },
 
     /// The solution has grown past the range of `f64`.
-    #[error("the solution is not finite after t = {}, because it outgrows the range of f64: end the run earlier, or rescale it", short(*time))]
+    #[error("the solution is not finite{}, because it outgrows the range of f64: {}rescale it", when("after", *time), in_time(*time, "end the run earlier, or "))]
     #[non_exhaustive]
     Overflow {
         /// The start of the step.
@@ -101,9 +106,9 @@ pub enum Error {
 
     /// φ has one sign at all the vertices of the mesh.
     #[error(
-        "there is no surface at t = {}: φ has one sign at every vertex of the mesh. If Γ vanishes then, \
-         end the run earlier; if it is smaller than h = {}, lower h; if it lies outside the domain, widen that",
-        short(*time), short(*h)
+        "there is no surface{}: φ has one sign at every vertex of the mesh. If Γ {}is smaller than h = {}, \
+         lower h; if it lies outside the domain, widen that",
+        when("at", *time), in_time(*time, "vanishes then, end the run earlier; if it "), short(*h)
     )]
     #[non_exhaustive]
     NoSurface {
@@ -115,8 +120,8 @@ pub enum Error {
 
     /// Γ touches the boundary of the mesh.
     #[error(
-        "the surface leaves the mesh at t = {}, near {}: widen the domain, or end the run earlier",
-        short(*time), place(point)
+        "the surface leaves the mesh{} near {}: widen the domain{}",
+        when_and_comma(*time), place(point), in_time(*time, ", or end the run earlier")
     )]
     #[non_exhaustive]
     SurfaceLeavesMesh {
@@ -140,9 +145,9 @@ pub enum Error {
 
     /// φ_t + w·∇φ is not zero on Γ.
     #[error(
-        "w does not move Γ as φ says at t = {}, at {}: the normal speed is {} by φ but {} by w. \
+        "w does not move Γ as φ says{} at {}: the normal speed is {} by φ but {} by w. \
          Mend w, or write `w = normal_velocity + tangential(…)`. For w to move Γ, write `φ0` in place of `φ`",
-        short(*time), place(point), short(*by_level_set), short(*by_velocity)
+        when_and_comma(*time), place(point), short(*by_level_set), short(*by_velocity)
     )]
     #[non_exhaustive]
     VelocityMismatch {
@@ -183,11 +188,21 @@ pub enum Error {
         point: Vec<f64>,
     },
 
+    /// The data switch or oscillate too often for any steps to follow.
+    #[error("near t = {}, the data switch or oscillate so fast that one step would take over {most} slabs: put their mean over time in their place. If so many are meant, lower Δt and give a tolerance", short(*time))]
+    #[non_exhaustive]
+    DataTooFast {
+        /// A time at which they do.
+        time: f64,
+        /// The limit on the slabs of one step.
+        most: usize,
+    },
+
     /// μ is below zero on Γ.
     #[error(
-        "μ is {} at t = {}, at {}: diffusion backwards has no stable solution, so keep μ at 0 or above. \
+        "μ is {}{} at {}: diffusion backwards has no stable solution, so keep μ at 0 or above. \
          In an `equation`, check the sign of its highest derivative, and in a `flux` or in `w` that of `grad_s`",
-        short(*value), short(*time), place(point)
+        short(*value), when_and_comma(*time), place(point)
     )]
     #[non_exhaustive]
     NegativeDiffusion {
@@ -201,7 +216,7 @@ pub enum Error {
 
     /// A function is NaN or infinite where it is needed.
     #[error(
-        "{function} is not finite at t = {}{}", short(*time), where_not_finite(point)
+        "{function} is not finite{}", where_not_finite(*time, point)
 )]
     #[non_exhaustive]
     NotFinite {
@@ -215,10 +230,10 @@ pub enum Error {
 
     /// An equation fixes its unknown only up to a constant, and its data leave it no solution.
     #[error(
-        "the equation of {species} has no solution at t = {}: its derivatives integrate to 0 over Γ, or over a piece of it, \
+        "the equation of {species} has no solution{}: its derivatives integrate to 0 over Γ, or over a piece of it, \
          but its other terms have the mean {} there. Subtract that mean, as in `g - integral(g)/area`. \
          If a nonlinear term should fix the constant, give a first guess `u0` at which its slope is not 0",
-        short(*time), short(*mean)
+        when("at", *time), short(*mean)
     )]
     #[non_exhaustive]
     Incompatible {
@@ -230,12 +245,23 @@ pub enum Error {
         mean: f64,
     },
 
+    /// The equations of a stationary problem leave the level of a species in a volume free, and its steady state is not found.
+    #[error(
+        "the equations leave the level of {species} free, at least in one piece, and no steady state follows from u0: \
+         give each piece a `wall`, or a reaction or an outflow that takes some away, or follow the total in time with `time t in […];`"
+    )]
+    #[non_exhaustive]
+    Undetermined {
+        /// The names of the species that are solved together.
+        species: String,
+    },
+
     /// The linear system of a step has no accurate solution.
     #[error(
-        "the linear system of the step from t = {} is singular (relative residual {}): \
-         lower Δt, leave ξ to its default, or lower a μ or an exchange that outweighs all else by 1e10. \
+        "the linear system of {} is singular (relative residual {}): \
+         {}leave ξ to its default, or lower a μ or an exchange that outweighs all else by 1e10. \
          Without `Dt`, see that the equations fix every unknown, also with these parameters",
-        short(*time), short(*residual)
+        the_step(*time), short(*residual), in_time(*time, "lower Δt, ")
     )]
     #[non_exhaustive]
     Singular {
@@ -249,10 +275,22 @@ pub enum Error {
 impl Error {
     /// The time in the problem at which it happened, if it has one.
     pub fn time(&self) -> Option<f64> {
+        self.clone().time_mut().copied().filter(|time| time.is_finite())
+    }
+
+    /// For a stationary problem, whose errors have the time [`STEADY`].
+    pub(crate) fn without_time(mut self) -> Self {
+        self.time_mut().into_iter().for_each(|time| *time = STEADY);
+        self
+    }
+
+    fn time_mut(&mut self) -> Option<&mut f64> {
         match self {
-            Self::Invalid { .. } | Self::Io { .. } | Self::Format { .. } | Self::Rank { .. } => {
-                None
-            }
+            Self::Invalid { .. }
+            | Self::Io { .. }
+            | Self::Format { .. }
+            | Self::Rank { .. }
+            | Self::Undetermined { .. } => None,
             Self::Field { time, .. }
             | Self::OutOfMemory { time, .. }
             | Self::NewtonFailed { time, .. }
@@ -263,10 +301,11 @@ impl Error {
             | Self::VelocityMismatch { time, .. }
             | Self::BackwardFlow { time, .. }
             | Self::SurfaceTooFast { time, .. }
+            | Self::DataTooFast { time, .. }
             | Self::NegativeDiffusion { time, .. }
             | Self::NotFinite { time, .. }
             | Self::Incompatible { time, .. }
-            | Self::Singular { time, .. } => Some(*time),
+            | Self::Singular { time, .. } => Some(time),
         }
     }
 
@@ -297,11 +336,39 @@ impl Error {
     }
 }
 
+/// As in " at t = 0.5".
+pub(crate) fn when(preposition: &str, time: f64) -> String {
+    if time == STEADY { String::new() } else { format!(" {preposition} t = {}", short(time)) }
+}
+
+/// As in " at t = 0.5,", before a place.
+pub(crate) fn when_and_comma(time: f64) -> String {
+    when("at", time) + in_time(time, ",")
+}
+
+/// As in "at t = 0.5, ", before a clause.
+pub(crate) fn first_when(time: f64) -> String {
+    if time == STEADY { String::new() } else { format!("at t = {}, ", short(time)) }
+}
+
+/// Words that only a problem with time needs.
+pub(crate) fn in_time(time: f64, words: &str) -> &str {
+    if time == STEADY { "" } else { words }
+}
+
+fn the_step(time: f64) -> String {
+    if time == STEADY {
+        "the problem".to_owned()
+    } else {
+        format!("the step from t = {}", short(time))
+    }
+}
+
 fn newton_failure(time: f64, dt: f64, largest: f64) -> String {
-    let [time, largest] = [time, largest].map(short);
+    let (at, [time, largest]) = (when("at", time), [time, largest].map(short));
     if dt == 0.0 {
         return format!(
-            "Newton's method finds no solution of the equations without `Dt` at t = {time}, from a first guess of size {largest}: \
+            "Newton's method finds no solution of the equations without `Dt`{at}, from a first guess of size {largest}: \
              give a closer one as `u0`. Else there may be none for these parameters, \
              or a symmetry makes a whole family of them: break that, or add a number that picks one"
         );
@@ -314,12 +381,16 @@ fn newton_failure(time: f64, dt: f64, largest: f64) -> String {
     )
 }
 
-fn where_not_finite(point: &[f64]) -> String {
+fn where_not_finite(time: f64, point: &[f64]) -> String {
     if point.is_empty() {
-        return ": mend the formula, or give a `u0` at which it has a value".to_owned();
+        return format!(
+            "{}: mend the formula, or give a `u0` at which it has a value",
+            when("at", time)
+        );
     }
     format!(
-        ", at {}: it must be defined on Γ and within a cell of it, and in all the volume if it belongs to a species there. Mend the formula, or lower h if the point is just outside",
+        "{} at {}: it must be defined on Γ and within a cell of it, and in all the volume if it belongs to a species there. Mend the formula, or lower h if the point is just outside",
+        when_and_comma(time),
         place(point)
     )
 }

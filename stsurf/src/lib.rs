@@ -134,7 +134,7 @@ pub mod __private {
     pub use crate::problem::{
         Balance, Block, Column, Definition, Diffusion, Extent, FieldName, Flow, Formula, Group,
         Input, Integrand, Interaction, Interval, Jet, Kernel, Law, Load, Math, Model, Numbers,
-        SpeciesEntry, Tape, Timing, Unknown, Volume, Walls, level_enclosure, level_jets_vectorized,
+        SpeciesEntry, Tape, Unknown, Volume, Walls, level_enclosure, level_jets_vectorized,
     };
     pub use crate::study::{Check, assert_passes};
 }

@@ -1,5 +1,7 @@
 //! The choices that make a method.
 
+use serde::{Deserialize, Serialize};
+
 use crate::error::{Result, require, short};
 use crate::mesh::Mesh;
 use crate::ranks::Ranks;
@@ -14,7 +16,7 @@ const MAX_THREADS: usize = 1024;
 const TOLERANCES: [f64; 2] = [1e-12, 1.0];
 
 /// The weight ξ of the term that stabilizes the normal derivative in the band.
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub enum Xi {
     /// The mesh size.
@@ -32,7 +34,7 @@ impl From<f64> for Xi {
 }
 
 /// The approximation α_h of √(1 + (w·n)²), which weighs the form in the paper's metric.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub enum Alpha {
     /// From the speed of the discrete surface. With β > 0 it loses an order.
@@ -57,7 +59,7 @@ pub enum Deformation {
 
 /// How the linear system of a step is solved. Each checks the true residual, and falls back on
 /// a slower and safer one.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub enum Solver {
     /// Whichever is expected to be faster and to fit in memory.
@@ -90,20 +92,20 @@ pub struct Settings {
     pub(crate) dt: Option<f64>,
     pub(crate) tolerance: Option<f64>,
     pub(crate) end: Option<f64>,
-    pub(crate) follows_paper: bool,
+    pub(crate) paper: Option<bool>,
     pub(crate) beta: Option<f64>,
     pub(crate) xi: Option<Xi>,
-    pub(crate) xi1: f64,
+    pub(crate) xi1: Option<f64>,
     pub(crate) alpha: Option<Alpha>,
     pub(crate) weight: Option<bool>,
-    pub(crate) deformation: Deformation,
-    pub(crate) is_conservative: bool,
+    pub(crate) deformation: Option<Deformation>,
+    pub(crate) conservative: Option<bool>,
     pub(crate) mesh: Option<Mesh>,
-    pub(crate) solver: Solver,
-    pub(crate) renews_jacobian: bool,
+    pub(crate) solver: Option<Solver>,
+    pub(crate) reuse_jacobian: Option<bool>,
     pub(crate) threads: Option<usize>,
     pub(crate) ranks: Ranks,
-    pub(crate) skips_errors: bool,
+    pub(crate) errors: Option<bool>,
 }
 
 impl Settings {
@@ -156,10 +158,10 @@ impl Settings {
         Self { tolerance: Some(tolerance), ..self }
     }
 
-    /// The paper's own choices: ξ = h, its metric in space-time, and an interpolated u0. They
+    /// The paper's own choices: β = 0, ξ = h, its metric in space-time, and an interpolated u0. They
     /// presume lengths and times of about 1. Other settings still apply. Default: false.
     pub fn paper(self, paper: bool) -> Self {
-        Self { follows_paper: paper, ..self }
+        Self { paper: Some(paper), ..self }
     }
 
     /// The final time. Default: the end of the problem's interval.
@@ -168,7 +170,7 @@ impl Settings {
     }
 
     /// The share β, from 0 to 1, of the material derivative that acts on the test function.
-    /// Default: 0.
+    /// Default: 1 in the [`conservative`](Self::conservative) form, and 0 in the paper's.
     pub fn beta(self, beta: f64) -> Self {
         Self { beta: Some(beta), ..self }
     }
@@ -189,7 +191,7 @@ impl Settings {
     /// The weight ξ₁ of the paper's optional term ∫ (∫u ds)(∫v ds) dt, which is consistent only
     /// if the mass is zero. Default: 0.
     pub fn xi1(self, xi1: f64) -> Self {
-        Self { xi1, ..self }
+        Self { xi1: Some(xi1), ..self }
     }
 
     /// α_h belongs to the paper's metric, so this call selects that metric.
@@ -200,14 +202,17 @@ impl Settings {
 
     /// Default: [`Deformation::Exact`].
     pub fn deformation(self, deformation: Deformation) -> Self {
-        Self { deformation, ..self }
+        Self { deformation: Some(deformation), ..self }
     }
 
-    /// Keeps the mass to rounding, at every order and through changes of topology, for somewhat
-    /// larger errors. It sets β = 1 and the exact deformation, and in the paper's metric R = 1 and
-    /// the exact α_h. A setting that contradicts these is refused. Default: false.
+    /// Whether the mass of each density is kept to rounding, at every order and through changes of
+    /// topology. That takes β = 1 and the exact deformation, and in the paper's metric R = 1 and
+    /// the exact α_h. A setting that contradicts these is refused.
+    ///
+    /// Default: true, unless `paper`, `beta`, `alpha`, `weight`, `xi1` or the interpolated
+    /// deformation has chosen the paper's form.
     pub fn conservative(self, conservative: bool) -> Self {
-        Self { is_conservative: conservative, ..self }
+        Self { conservative: Some(conservative), ..self }
     }
 
     /// Solves on this mesh, in place of the lattice over the problem's domain.
@@ -217,13 +222,13 @@ impl Settings {
 
     /// Default: [`Solver::Automatic`].
     pub fn solver(self, solver: Solver) -> Self {
-        Self { solver, ..self }
+        Self { solver: Some(solver), ..self }
     }
 
     /// Whether Newton's method keeps a factorization while it converges well with it. If not, it
     /// converges quadratically, in fewer but dearer steps. Default: true.
     pub fn reuse_jacobian(self, reuse: bool) -> Self {
-        Self { renews_jacobian: !reuse, ..self }
+        Self { reuse_jacobian: Some(reuse), ..self }
     }
 
     /// Runs on a pool of its own with this many threads. Default: the caller's rayon pool.
@@ -244,7 +249,29 @@ impl Settings {
 
     /// Whether to measure the errors against a known solution. Default: true.
     pub fn errors(self, errors: bool) -> Self {
-        Self { skips_errors: !errors, ..self }
+        Self { errors: Some(errors), ..self }
+    }
+
+    pub(crate) fn follows_paper(&self) -> bool {
+        self.paper == Some(true)
+    }
+
+    pub(crate) fn measures_errors(&self) -> bool {
+        self.errors != Some(false)
+    }
+
+    /// Whether an option is given that belongs to the paper's form.
+    pub(crate) fn has_paper_option(&self) -> bool {
+        self.follows_paper()
+            || self.beta.is_some()
+            || self.alpha.is_some()
+            || self.weight.is_some()
+            || self.xi1.is_some()
+            || self.deformation == Some(Deformation::Interpolated)
+    }
+
+    fn is_conservative(&self) -> bool {
+        self.conservative.unwrap_or(!self.has_paper_option())
     }
 
     pub(crate) fn degrees(&self) -> Degrees {
@@ -260,13 +287,13 @@ impl Settings {
 
     /// `duration` is the length of the problem's interval.
     pub(crate) fn form(&self, duration: f64) -> Form {
-        let conserves = self.is_conservative;
-        let has_metric = self.follows_paper || self.alpha.is_some() || self.weight.is_some();
+        let conserves = self.is_conservative();
+        let has_metric = self.follows_paper() || self.alpha.is_some() || self.weight.is_some();
         let default_alpha = if conserves && has_metric { Alpha::Exact } else { Alpha::Discrete };
         Form {
             beta: self.beta.unwrap_or(f64::from(conserves)),
-            xi: self.xi.or(self.follows_paper.then_some(Xi::H)),
-            xi1: self.xi1,
+            xi: self.xi.or(self.follows_paper().then_some(Xi::H)),
+            xi1: self.xi1.unwrap_or(0.0),
             metric: f64::from(has_metric),
             alpha: self.alpha.unwrap_or(default_alpha),
             weight: self.weight.unwrap_or(has_metric && !conserves),
@@ -279,7 +306,7 @@ impl Settings {
     /// Those for a surface that moves itself. Only the conservative form does without div_Γ w, which
     /// its level set gives only roughly.
     pub(crate) fn for_law(&self) -> Result<Self> {
-        let conserving = Self { is_conservative: true, ..self.clone() };
+        let conserving = Self { conservative: Some(true), ..self.clone() };
         require(conserving.check().is_ok() && self.form(1.0).metric == 0.0, || {
             "a surface that moves itself is solved in conservative mode, without the paper's metric: \
              leave out `paper`, β (beta), α (alpha), `weight`, ξ₁ (xi1) and `deformation`"
@@ -334,9 +361,9 @@ impl Settings {
             ("ξ₁ (xi1) above 0", xi1 == 0.0),
             ("an α (alpha) that is not exact", self.alpha.is_none_or(|a| a == Alpha::Exact)),
             ("the weight R", !weight),
-            ("the interpolated deformation", self.deformation == Deformation::Exact),
+            ("the interpolated deformation", self.deformation != Some(Deformation::Interpolated)),
         ] {
-            require(fits || !self.is_conservative, || {
+            require(fits || !self.is_conservative(), || {
                 format!("conservative mode does not go with {name}: leave one of the two out")
             })?;
         }

@@ -1,15 +1,17 @@
 //! What a run notices and goes on with.
 
-use crate::error::{place, short, two_digits};
+use crate::error::{STEADY, in_time, place, short, two_digits, when, when_and_comma};
 
 /// A sign that the results may be wrong by several percent or more. The run goes on.
+///
+/// In a stationary problem each `time` is infinite.
 #[derive(Clone, Debug, PartialEq, thiserror::Error)]
 #[non_exhaustive]
 pub enum Warning {
     /// The mesh does not resolve a piece of Γ.
     #[error(
-        "the mesh is too coarse to follow Γ at t = {}, near {}: try h = {}",
-        short(*time), place(point), short(*h_to_try)
+        "the mesh is too coarse to follow Γ{} near {}: try h = {}",
+        when_and_comma(*time), place(point), short(*h_to_try)
     )]
     #[non_exhaustive]
     TooCoarse {
@@ -23,8 +25,8 @@ pub enum Warning {
 
     /// Γ has gone past the part of a mesh that was bisected for it.
     #[error(
-        "the mesh is not bisected where Γ is at t = {}, near {}: start the run anew, with its final end and parameters",
-        short(*time), place(point)
+        "the mesh is not bisected where Γ is{} near {}: start the run anew, with its final end and parameters",
+        when_and_comma(*time), place(point)
     )]
     #[non_exhaustive]
     NotBisected {
@@ -36,8 +38,8 @@ pub enum Warning {
 
     /// A piece of Γ lies between the vertices, so the solver does not see it.
     #[error(
-        "the mesh is too coarse to see a piece of Γ at t = {}, near {}, so it is lost: try h = {}",
-        short(*time), place(point), short(*h_to_try)
+        "the mesh is too coarse to see a piece of Γ{} near {}, so it is lost: try h = {}",
+        when_and_comma(*time), place(point), short(*h_to_try)
     )]
     #[non_exhaustive]
     LostPiece {
@@ -66,8 +68,8 @@ pub enum Warning {
 
     /// The estimated error in space is large.
     #[error(
-        "the mesh does not resolve {species}: at t = {} its error in space is about {}, and it is roughest near {}. Try h = {}, or a higher order",
-        short(*time), percent(*estimate), place(point), short(*h_to_try)
+        "the mesh does not resolve {species}:{} its error in space is about {}, and it is roughest near {}. Try h = {}, or a higher order",
+        when("at", *time), percent(*estimate), place(point), short(*h_to_try)
     )]
     #[non_exhaustive]
     Unresolved {
@@ -85,8 +87,8 @@ pub enum Warning {
 
     /// Two sheets of Γ that do not touch lie in neighbouring elements.
     #[error(
-        "two separate sheets of Γ share unknowns from t = {}, near {}, so what is on them mixes: try h = {}",
-        short(*time), place(point), short(*h_to_try)
+        "two separate sheets of Γ share unknowns{}{} near {}, so what is on them mixes: try h = {}",
+        when("from", *time), in_time(*time, ","), place(point), short(*h_to_try)
     )]
     #[non_exhaustive]
     SharedUnknowns {
@@ -145,7 +147,7 @@ pub enum Warning {
 
     /// Γ has a corner or an edge, and the mass is not kept.
     #[error(
-        "Γ has a corner at t = {}, near {}, and mass is gained or lost there at every h: use `--conservative`, or round the corner",
+        "Γ has a corner at t = {}, near {}, and mass is gained or lost there at every h: leave out `--no-conservative` and the options of the paper's form, or round the corner",
         short(*time), place(point)
     )]
     #[non_exhaustive]
@@ -190,8 +192,8 @@ pub enum Warning {
 
     /// The run was resumed with other formulas than it was saved with.
     #[error(
-        "the checkpoint at t = {} was saved with other formulas: {difference}. The run mixes two problems: unless you mean that, put them back or start anew",
-        short(*time)
+        "the checkpoint{} was saved with other formulas: {difference}. The run mixes two problems: unless you mean that, put them back or start anew",
+        when("at", *time)
     )]
     #[non_exhaustive]
     OtherFormulas {
@@ -224,6 +226,21 @@ pub enum Warning {
         /// How and where, with the remedy.
         message: String,
     },
+}
+
+impl Warning {
+    /// For a stationary problem, which has only these kinds.
+    pub(crate) fn drop_time(&mut self) {
+        if let Self::TooCoarse { time, .. }
+        | Self::NotBisected { time, .. }
+        | Self::LostPiece { time, .. }
+        | Self::Unresolved { time, .. }
+        | Self::SharedUnknowns { time, .. }
+        | Self::OtherFormulas { time, .. } = self
+        {
+            *time = STEADY;
+        }
+    }
 }
 
 /// h over the least round number that is at least `factor`, and at most over 16.

@@ -40,11 +40,6 @@ impl<'a> Columns<'a> {
         quote!([#(#rows),*])
     }
 
-    pub(super) fn list(&mut self, entries: &[Id]) -> TokenStream {
-        let columns = entries.iter().map(|&entry| self.scalar(entry));
-        quote!(&[#(#columns),*])
-    }
-
     /// A column that nothing else shares, so that the library may mend it.
     fn own(&mut self, id: Id) -> TokenStream {
         let place = self.outputs.len();

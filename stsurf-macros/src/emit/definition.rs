@@ -6,10 +6,11 @@ use quote::quote;
 use super::columns::{Columns, option, unknown};
 use super::formulas;
 use super::kernel::{Kernels, Use, enclosure};
+use super::tape::tape;
 use crate::algebra::{Id, Variable};
 use crate::model::{
-    Block, Field, Group, InVolume, Integrand, Law, Load, Model, Number, Schedule, Species, Unknown,
-    Volume, rounds,
+    Block, Field, Group, InVolume, Integrand, Law, Load, Model, Number, Species, Unknown, Volume,
+    functions_of_time, rounds,
 };
 use crate::syntax::Side;
 
@@ -28,7 +29,8 @@ pub(super) fn definition(problem: &Ident, model: &Model, statements: &[String]) 
     let (level, enclosure) =
         (kernels.add(&[model.level], Use::Often), enclosure(&model.graph, model.level));
     let (extent, level_jet) = (extent(&mut kernels), level_jet(&mut kernels));
-    let (schedule, numbers) = (schedule(&mut kernels), numbers(&mut kernels));
+    let (functions_of_time, numbers) =
+        (tape(&model.graph, &functions_of_time(model)), numbers(&mut kernels));
     let groups: Vec<_> = model.groups.iter().map(|own| group(&mut kernels, own)).collect();
     let law = option(model.law.as_ref().map(|own| law(&mut kernels, own)));
     let fields = model.fields.iter().map(|Field { name, is_vector }| {
@@ -40,6 +42,9 @@ pub(super) fn definition(problem: &Ident, model: &Model, statements: &[String]) 
     let parameters = model.parameters.iter().map(|parameter| &parameter.name.spelt);
     let has_sampled_motion =
         model.graph.depends(&[&model.velocity[..], &[model.level]].concat(), Variable::is_input);
+    let states_velocity = model.states_velocity;
+    let has_velocity = model.law.is_some()
+        || model.velocity.iter().any(|&own| model.graph.value(own) != Some(0.0));
     let common = quote! {
         name: #name,
         dimension: #dimension,
@@ -52,7 +57,9 @@ pub(super) fn definition(problem: &Ident, model: &Model, statements: &[String]) 
         level: #level,
         level_jet: #level_jet,
         enclosure: #enclosure,
-        schedule: #schedule,
+        functions_of_time: #functions_of_time,
+        states_velocity: #states_velocity,
+        has_velocity: #has_velocity,
     };
     let volumes: Vec<_> =
         model.volumes.iter().map(|own| volume(&mut kernels, own, &common)).collect();
@@ -203,7 +210,8 @@ fn law(kernels: &mut Kernels, law: &Law) -> TokenStream {
 }
 
 fn species(model: &Model, species: &Species, shared: &mut Shared) -> TokenStream {
-    let Species { name, evolves, is_carried, stated, .. } = species;
+    let Species { name, evolves, is_carried, has_short_form, stated, .. } = species;
+    let states_velocity = species.in_volume.as_ref().is_some_and(|own| own.states_velocity);
     let (name, graph) = (&name.spelt, &model.graph);
     let [f, factor] = [stated.f, species.factor].map(|id| shared.fixed.scalar(id));
     let initial = shared.initial.scalar(stated.initial);
@@ -233,6 +241,8 @@ fn species(model: &Model, species: &Species, shared: &mut Shared) -> TokenStream
         name: #name,
         evolves: #evolves,
         is_carried: #is_carried,
+        has_short_form: #has_short_form,
+        states_velocity: #states_velocity,
         is_driven: #is_driven,
         may_start_rough: #may_start_rough,
         requires_source: #requires_source,
@@ -360,14 +370,4 @@ fn level_jet(kernels: &mut Kernels) -> TokenStream {
     );
     let kernel = kernels.add(&columns.outputs, Use::Often);
     quote!(__stsurf::Jet { kernel: #kernel, value: #value, gradient: #gradient, rate: #rate })
-}
-
-fn schedule(kernels: &mut Kernels) -> TokenStream {
-    let Schedule { switches, factors, guides } = Schedule::new(kernels.model);
-    let mut columns = Columns::new(&kernels.model.graph);
-    let (plus, minus): (Vec<Id>, Vec<Id>) = guides.into_iter().map(|[a, b]| (a, b)).unzip();
-    let [switches, factors, plus, minus] =
-        [switches, factors, plus, minus].map(|own| columns.list(&own));
-    let kernel = kernels.add(&columns.outputs, Use::Often);
-    quote!(__stsurf::Timing { kernel: #kernel, switches: #switches, factors: #factors, guides: [#plus, #minus] })
 }

@@ -68,6 +68,14 @@ impl Scope<'_> {
                 ),
             );
         }
+        if name.spelt == "phi0" && self.depends(&value, |own| *own == Variable::Time) {
+            return refuse(
+                expr.span,
+                format!(
+                    "`{name}` is the surface at the start, and only `w` moves it: leave the time out, or write `φ` for a surface whose motion is given"
+                ),
+            );
+        }
         if let Some(arguments) = arguments {
             self.check_arguments(name, arguments, &value)?;
         }
@@ -149,7 +157,7 @@ impl Scope<'_> {
                 Variable::Coordinate(axis) => &self.coordinates[axis],
                 // u0 is taken at the start, so its time is no argument.
                 Variable::Time
-                    if !matches!(name.spelt.as_str(), "u0" | "phi0")
+                    if name.spelt != "u0"
                         && let Some((time, _)) = &self.time =>
                 {
                     time

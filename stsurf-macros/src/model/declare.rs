@@ -72,8 +72,7 @@ pub(super) fn refuse_missing_statements(problem: &Ident, statements: &[Statement
         }
         _ => {}
     }
-    let has_volume =
-        statements.iter().any(|s| matches!(s, Statement::Species { side: Some(_), .. }));
+
     if blocks.is_empty() {
         blocks.push((None, outer));
     }
@@ -81,13 +80,6 @@ pub(super) fn refuse_missing_statements(problem: &Ident, statements: &[Statement
         let has = |spelt: &[&str]| find(&names, spelt).is_some();
         if has(&[EQUATION]) {
             continue;
-        }
-        // In the short form, a first value shows that the time was forgotten. But a volume has no other
-        // form, so there it may be a first guess.
-        if !has_time && has(&["u0"]) && !(has_volume && has(&["reaction", "flux", "outflow"])) {
-            return missing(
-                "time interval: add `time t in [0, 1];`, or state a stationary `equation`",
-            );
         }
         match species {
             _ if has(&["u", "u0"])

@@ -24,6 +24,7 @@ impl Scope<'_> {
         let claims_velocity = self.parts.is_none()
             && self.stated(None, "w").is_some()
             && velocity != self.operators().normal_velocity(level);
+        let states_velocity = self.stated(None, "w").is_some();
         self.refuse_idle_diffusion()?;
         let motion = Motion { level, velocity: &velocity };
 
@@ -106,6 +107,7 @@ impl Scope<'_> {
             speed,
             velocity,
             claims_velocity,
+            states_velocity,
             velocity_gradient,
             species,
             numbers: self.numbers,

@@ -51,7 +51,7 @@ pub(crate) use problem::{
     Block, Field, Group, InVolume, Integrand, Law, Load, Model, Number, Species, Unknown, Volume,
     rounds,
 };
-pub(crate) use schedule::Schedule;
+pub(crate) use schedule::functions_of_time;
 use scope::{Scope, Surface};
 
 use crate::syntax::Statement;

@@ -163,6 +163,8 @@ impl Scope<'_> {
             reaction,
             flux,
             source,
+            forcing,
+            has_short_form: self.stated(self.block_of(species), EQUATION).is_none(),
             has_local_data: self.graph.depends(&written, Variable::is_place),
             in_volume: None,
             stated,
@@ -245,7 +247,7 @@ impl Scope<'_> {
         };
         let dilution = self.graph.mul(due, dilation);
         let rest = self.graph.sub(written, dilution);
-        (self.graph.substitute(rest, |own| (own == variable).then_some(discrete)), given.is_some())
+        (self.graph.substitute(rest, |own| (own == variable).then_some(discrete)), true)
     }
 
     /// c div_Γ V = div_Γ(P cV) + κ c V·n − V·∇_Γ c for each divergence. Returns what that leaves on

@@ -31,6 +31,8 @@ pub(crate) struct Model {
     pub(crate) velocity: Vec<Id>,
     /// Whether w is stated as something else than the normal velocity, and so is a claim.
     pub(crate) claims_velocity: bool,
+    /// Whether w is stated at all.
+    pub(crate) states_velocity: bool,
     /// Row i is the gradient of wᵢ.
     pub(crate) velocity_gradient: Vec<Vec<Id>>,
     pub(crate) species: Vec<Species>,
@@ -83,7 +85,7 @@ pub(crate) struct Species {
     pub(crate) name: Name,
     /// Whether its equation has `Dt`.
     pub(crate) evolves: bool,
-    /// Whether it is on a surface that moves itself, and its equation lacks `u*div_s(w)`.
+    /// Whether its equation lacks `u*div_s(w)`, so that it is no density.
     pub(crate) is_carried: bool,
     /// What the equation was divided by, if that has no unknown; else 1.
     pub(crate) factor: Id,
@@ -93,6 +95,10 @@ pub(crate) struct Species {
     pub(crate) flux: Vec<Id>,
     /// f over the factor, and all other terms that vary and have no unknown.
     pub(crate) source: Id,
+    /// The source without f.
+    pub(crate) forcing: Id,
+    /// Whether it is stated by μ, a reaction and a flux, and not by an `equation`.
+    pub(crate) has_short_form: bool,
     /// Whether a part of its equation that the user wrote depends on the place.
     pub(crate) has_local_data: bool,
     pub(crate) stated: Stated,
@@ -110,6 +116,8 @@ pub(crate) struct InVolume {
     /// −w, which multiplies u ∇v. A w with an unknown, or in a stationary problem, is in the flux.
     pub(crate) carrying: Vec<Id>,
     pub(crate) wall: Option<Id>,
+    /// Whether its block has a `w`.
+    pub(crate) states_velocity: bool,
     /// What its known solution takes in through a wall with the outward normal `Variable::Normal`.
     pub(crate) through_walls: Id,
 }

@@ -1,67 +1,63 @@
-//! The parts of a problem's data that depend on time alone, so that no step skips a pulse.
+//! The parts of a problem's data that could hide a pulse or a switch between two points in time.
 
 use std::collections::BTreeSet;
 
-use super::problem::Model;
+use super::problem::{Model, Number, Species};
 use crate::algebra::{Binary, Id, Node, Unary, Variable};
 
-pub(crate) struct Schedule {
-    /// Comparisons and signs, which change their value at an instant.
-    pub(crate) switches: Vec<Id>,
-    /// The outermost functions of time that are no sums or products.
-    pub(crate) factors: Vec<Id>,
-    /// Pairs whose difference turns or passes 0 wherever a switch or a factor may have a pulse.
-    pub(crate) guides: Vec<[Id; 2]>,
-}
-
-impl Schedule {
-    pub(crate) fn new(model: &Model) -> Self {
-        let speed = model.law.iter().map(|law| law.speed).collect();
-        let data = [model.terms(), model.velocity.clone(), vec![model.level], speed].concat();
-        let (graph, roots) = (&model.graph, &model.with_integrands(data));
-        let (mut timed, mut local) = (BTreeSet::new(), BTreeSet::new());
-        let nodes = graph.reachable(roots);
-        for &id in &nodes {
-            match graph.node(id) {
-                Node::Variable(Variable::Time) => timed.insert(id),
-                Node::Variable(Variable::Parameter(_)) => false,
-                Node::Variable(_) => local.insert(id),
-                node if node.operands().any(|operand| local.contains(&operand)) => local.insert(id),
-                node => node.operands().any(|operand| timed.contains(&operand)) && timed.insert(id),
-            };
+/// The largest expressions in the data that apply a function or a condition to the time. The library
+/// encloses them over each step.
+pub(crate) fn functions_of_time(model: &Model) -> Vec<Id> {
+    let (graph, roots) = (&model.graph, written_data(model));
+    let (mut timed, mut nonlinear, mut local) = (BTreeSet::new(), BTreeSet::new(), BTreeSet::new());
+    for id in graph.reachable(&roots) {
+        let node = graph.node(id);
+        let holds = |set: &BTreeSet<Id>| node.operands().any(|operand| set.contains(&operand));
+        let is_function = match node {
+            Node::Unary(Unary::Neg, _)
+            | Node::Binary(Binary::Add | Binary::Sub | Binary::Mul, ..) => false,
+            Node::Binary(Binary::Div, _, below) => timed.contains(&below),
+            _ => holds(&timed),
+        };
+        let is_local = matches!(node, Node::Variable(own) if !matches!(own, Variable::Time | Variable::Parameter(_)));
+        timed.extend((node == Node::Variable(Variable::Time) || holds(&timed)).then_some(id));
+        nonlinear.extend((is_function || holds(&nonlinear)).then_some(id));
+        local.extend((is_local || holds(&local)).then_some(id));
+    }
+    // A term or a factor without the time hides nothing. A parameter stays, since 0 switches its term off.
+    let is_passed_through = |id: Id| {
+        let is_idle = |operand: Id| local.contains(&operand) && !timed.contains(&operand);
+        match graph.node(id) {
+            Node::Unary(Unary::Neg, _) | Node::Binary(Binary::Add | Binary::Sub, ..) => true,
+            Node::Binary(Binary::Mul, a, b) => is_idle(a) || is_idle(b),
+            Node::Binary(Binary::Div, _, below) => is_idle(below),
+            _ => false,
         }
-        let is_switch = |id: &Id| {
-            matches!(graph.node(*id), Node::Binary(Binary::Less, ..) | Node::Unary(Unary::Sign, _))
-        };
-        let is_factor = |id: Id| {
-            timed.contains(&id)
-                && match graph.node(id) {
-                    Node::Variable(_)
-                    | Node::Unary(Unary::Neg, _)
-                    | Node::Binary(Binary::Add | Binary::Sub | Binary::Mul, ..) => false,
-                    Node::Binary(Binary::Div, _, below) => timed.contains(&below),
-                    _ => true,
-                }
-        };
-        let outer = graph.reachable_until(roots, is_factor);
-        let factors: BTreeSet<Id> = (outer.iter().flat_map(|&id| graph.node(id).operands()))
-            .chain(roots.iter().copied())
-            .filter(|id| is_factor(*id) && !is_switch(id))
-            .collect();
-        let guide = |&id: &Id| match graph.node(id) {
-            Node::Binary(Binary::Less | Binary::Min | Binary::Max, a, b) => Some([a, b]),
-            Node::Unary(Unary::Neg | Unary::Sin | Unary::Cos, _) => None,
-            Node::Unary(_, inner)
-            | Node::Binary(Binary::Pow, inner, _)
-            | Node::Binary(Binary::Div, _, inner) => {
-                timed.contains(&inner).then_some([inner, Id::ZERO])
-            }
-            _ => None,
-        };
-        Self {
-            guides: timed.iter().filter_map(guide).collect::<BTreeSet<_>>().into_iter().collect(),
-            switches: timed.iter().copied().filter(is_switch).collect(),
-            factors: factors.into_iter().collect(),
+    };
+    let (mut pending, mut seen) = (roots, BTreeSet::new());
+    while let Some(id) = pending.pop() {
+        if nonlinear.contains(&id) && seen.insert(id) && is_passed_through(id) {
+            pending.extend(graph.node(id).operands());
         }
     }
+    seen.into_iter().filter(|&id| !is_passed_through(id)).collect()
+}
+
+/// All that the equations evaluate. A known solution stands in for the f that is derived from it, which
+/// has the same functions in a far longer formula.
+fn written_data(model: &Model) -> Vec<Id> {
+    let of_equation = |own: &Species| {
+        let terms = [own.reaction, own.forcing, own.factor, own.stated.written_f()];
+        [&terms[..], own.stated.solution.as_slice(), &own.flux, &own.diffusion.concat()].concat()
+    };
+    let mut data = [model.velocity.clone(), vec![model.level]].concat();
+    data.extend(model.law.iter().map(|law| law.speed));
+    for species in &model.species {
+        data.extend(of_equation(species));
+        if let Some(own) = &species.in_volume {
+            data.extend(of_equation(&own.species).iter().chain(&own.carrying).chain(&own.wall));
+        }
+    }
+    data.extend(model.numbers.iter().filter(|own| own.stated().is_some()).flat_map(Number::terms));
+    model.with_integrands(data)
 }

@@ -72,6 +72,7 @@ impl Scope<'_> {
             species,
             carrying: velocity.into_iter().map(|entry| self.graph.neg(entry)).collect(),
             wall,
+            states_velocity: self.stated(block, "w").is_some(),
             through_walls: if wall.is_some() { Id::ZERO } else { through_walls },
         };
         let (stated, inflow) = (
@@ -115,6 +116,8 @@ impl Scope<'_> {
             reaction,
             flux,
             source: self.graph.add(forcing, stated.f),
+            forcing,
+            has_short_form: true,
             has_local_data: self.graph.depends(&written, Variable::is_place),
             stated,
             gradient: stated.solution.map_or(Vec::new(), |u| self.operators().gradient(u)),

@@ -73,12 +73,7 @@ impl Anchors {
         let floating = if open.is_empty() { Vec::new() } else { matrix.floating() };
         if !floating.is_empty() && border.len() == 0 {
             let names: Vec<_> = open.iter().map(|&own| all[group.species[own]].name).collect();
-            return Err(Error::invalid(format!(
-                "the equations leave the level of {} free, at least in one piece, and stsurf fixes a mean only where no volume takes part: \
-                 give each piece a `wall`, or a reaction or an outflow that takes some away, or follow the total in time with \
-                 `time t in […];`. If such a term is there and not linear, give a u0 at which it has a slope",
-                names.join(" and ")
-            )));
+            return Err(Error::Undetermined { species: names.join(" and ") });
         }
         // The numbers may fix it.
         floating.into_iter().for_each(|node| border.pin(matrix, 0, node));
@@ -93,7 +88,9 @@ impl Anchors {
         let found: Vec<_> = constants.components.iter().map(|nodes| found(nodes)).collect();
         let (stages, count, size) = (context.method.stages(), group.species.len(), matrix.size());
         for (nodes, [in_sparse, in_whole]) in constants.components.iter().zip(found) {
-            for &place in open.iter().filter(|own| in_sparse.iter().any(|side| side.contains(own)))
+            for &place in open
+                .iter()
+                .filter(|own| in_sparse.iter().flatten().any(|null| null.species == **own))
             {
                 border.pin(matrix, place, constants.firmest(nodes, place));
             }
@@ -102,23 +99,52 @@ impl Anchors {
             };
             let pairs =
                 || nodes.iter().flat_map(|&node| (0..stages).map(move |stage| (node, stage)));
-            for (free, fed, is_constant) in pair_up(in_whole) {
-                let [weights, moments] =
-                    moments(context, group.species[free], is_constant, &mut parts)?;
-                let (first, mut targets) = (border.len(), Vec::new());
-                for test in 0..stages {
-                    let [row, column] = [free, fed].map(|place| {
-                        let mut line = vec![0.0; size];
+            let [with_constant, totals] = in_whole;
+            let with_source = totals.iter().map(|own| own.species).collect();
+            for (free, fed, is_constant) in
+                pair_up([with_constant.iter().map(|own| own.species).collect(), with_source])
+            {
+                // A steady state has the totals of u0 that its equations conserve.
+                let total = totals.iter().find(|own| {
+                    own.species == fed
+                        && own.factors.len() > 1
+                        && context.model.definition.is_stationary
+                });
+                let factors: Vec<(usize, f64)> = match total {
+                    Some(own) => own
+                        .factors
+                        .iter()
+                        .map(|&(place, factor)| {
+                            (place, factor * matrix.diagonal(place).iter().sum::<f64>().signum())
+                        })
+                        .collect(),
+                    None => vec![(free, 1.0)],
+                };
+                let (first, mut targets) = (border.len(), vec![0.0; stages]);
+                let (mut rows, mut columns) =
+                    (vec![vec![0.0; size]; stages], vec![vec![0.0; size]; stages]);
+                for &(place, factor) in &factors {
+                    let [weights, moments] = moments(
+                        context,
+                        group.species[place],
+                        is_constant && total.is_none(),
+                        &mut parts,
+                    )?;
+                    for test in 0..stages {
                         for at @ (node, stage) in pairs() {
-                            line[unknown(place, at)] =
-                                weights[(node * stages + stage) * (stages + 1) + test];
+                            let weight = weights[(node * stages + stage) * (stages + 1) + test];
+                            (rows[test][unknown(place, at)], columns[test][unknown(fed, at)]) =
+                                (factor * weight, weight);
                         }
-                        line
-                    });
+                        targets[test] += factor
+                            * nodes
+                                .iter()
+                                .filter_map(|node| moments.get(node * stages + test))
+                                .sum::<f64>();
+                    }
+                }
+                for (row, column) in rows.into_iter().zip(columns) {
                     border.push(row, column, 0.0);
-                    targets.push(
-                        nodes.iter().filter_map(|node| moments.get(node * stages + test)).sum(),
-                    );
                 }
                 let held = constants.weights(fed).flat_map(|(other, weights)| {
                     pairs().map(move |at| (unknown(other, at), weights[at.0] / stages as f64))
@@ -161,7 +187,7 @@ impl Anchors {
     ) -> Imbalance {
         let of_anchor = |Anchor { species, first, targets, unknowns, held }: &Anchor| {
             let measures = (*first..first + targets.len())
-                .map(|row| (border.rows[row].iter().sum::<f64>(), tail[row]));
+                .map(|row| (border.columns[row].iter().sum::<f64>(), tail[row]));
             let (measure, whole) = measures
                 .fold((0.0, 0.0), |(a, b), (measure, source)| (a + measure, b + measure * source));
             let of_values = held.iter().map(|&(place, weight)| (weight * u[place]).abs());
@@ -185,7 +211,7 @@ fn pair_up([mut free, mut fed]: [Vec<usize>; 2]) -> Vec<(usize, usize, bool)> {
 
 /// ∫∫ v q ds dt as a block with a number, and ∫∫ u v ds dt for the u whose mean the species is to have:
 /// its known solution, or 0. If what is free is no constant, as for the steady state of a drift, it
-/// is u0.
+/// is u0. So it is for the short form, which is the steady state of a density.
 fn moments<'p>(
     context: &Context,
     species: usize,
@@ -197,8 +223,11 @@ fn moments<'p>(
     let (own, keys) =
         (&definition.species[species], [Part::Block([test, Number(0)]), Part::Load(test)]);
     if !parts.contains_key(&keys[0]) {
-        let (u_v, value) =
-            (Some(Column(0)), Some(own.initial).filter(|_| own.solution.is_some() || !is_constant));
+        let (u_v, value) = (
+            Some(Column(0)),
+            Some(own.initial)
+                .filter(|_| own.solution.is_some() || own.has_short_form || !is_constant),
+        );
         let block = Block {
             test,
             trial: Number(0),

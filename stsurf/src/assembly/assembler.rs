@@ -406,7 +406,8 @@ impl Worker<'_, '_> {
                     let transport =
                         transports.map_or(Transport::default(), |own| own[element - self.first]);
                     let size = [band.h(element), form::travel(context.form, band, element, role)];
-                    xi[lanes].fill(form::stabilization(context.form, size, transport, role));
+                    let full = form::stabilization(context.form, size, transport, role);
+                    xi[lanes].fill(full * form::presence(context.form, band, element));
                 }
                 products.add_stabilization(batch, xi, rows);
             }

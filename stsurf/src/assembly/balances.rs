@@ -109,7 +109,8 @@ impl<'a> Balances<'a> {
         let at_top = model.with_numbers(&model.numbers.tops());
         let tests = basis.values(End::Top.phase()).map(|q| -q);
         let trials: Vec<f64> = (0..=stages).map(|value| f64::from(value == stages)).collect();
-        self.add_instant(&at_top, stored, band.time(1.0), &tests[..stages], &trials)?;
+        let top = model.resolution().just_before(band.time(1.0));
+        self.add_instant(&at_top, stored, top, &tests[..stages], &trials)?;
         // Enough points for the products of a nonlinear supply, at any degree.
         for (phase, weight) in gauss(if method.is_instant() { 0 } else { LANES }) {
             let factors = |stage: usize| {
@@ -187,7 +188,7 @@ pub(super) fn carried(
             let row = evaluate(
                 &model.with_numbers(before),
                 &interaction.stored,
-                space.geometry.band.time(0.0),
+                model.resolution().just_before(space.geometry.band.time(0.0)),
             )?;
             let (stored, _) = interaction.stored.load_at(Number(index), &row, 0);
             rows[..width - 1].iter_mut().zip(shapes).for_each(|(row, shape)| *row = stored * shape);

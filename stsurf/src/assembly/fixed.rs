@@ -21,8 +21,9 @@ pub(crate) struct FixedTerms {
     layout: Arc<Layout>,
     /// Each species' load, and its own block until its group takes that.
     parts: Parts,
-    /// ∫_bottom R u v ds for functions of space, and the sum of its entries. An instant has none.
+    /// ∫_bottom R u v ds for functions of space, and the sum of its entries. An instant has one only with an inertia.
     inflow: Option<(BlockMatrix, f64)>,
+    inertia: Vec<f64>,
     mass: Option<Mass>,
     /// The term with ξ₁ is the sum of g gᵀ over these vectors g, one for each point in time.
     means: Vec<Vec<f64>>,
@@ -36,15 +37,17 @@ impl FixedTerms {
     pub(crate) fn new(
         context: &Context,
         layout: &Arc<Layout>,
-        is_solved: &dyn Fn(Unknown) -> bool,
+        (is_solved, inertia): (&dyn Fn(Unknown) -> bool, &[f64]),
         needs_mass: bool,
     ) -> Result<Self> {
         let Context { method, model, space, .. } = *context;
         let duration = space.geometry.band.duration();
         let mass_share = (needs_mass && !method.is_instant()).then_some(1.0 / duration);
         let assemble = |is_wanted: fn(&Term) -> bool, is_steady: bool| {
-            let (mut integrals, mut parts) =
-                (form::fixed(method, model.definition, is_solved, mass_share), Parts::new());
+            let (mut integrals, mut parts) = (
+                form::fixed(method, model.definition, (is_solved, inertia), mass_share),
+                Parts::new(),
+            );
             for own in &mut integrals {
                 own.terms.retain(is_wanted);
                 own.is_steady = is_steady;
@@ -101,7 +104,16 @@ impl FixedTerms {
             Ok(in_space.into_iter().flat_map(of_node).collect())
         });
         let means = means.collect::<Result<_>>()?;
-        Ok(Self { layout: layout.clone(), parts, inflow, mass, means, transports, points })
+        Ok(Self {
+            layout: layout.clone(),
+            parts,
+            inflow,
+            inertia: inertia.to_vec(),
+            mass,
+            means,
+            transports,
+            points,
+        })
     }
 
     /// The blocks of a group's species. Each can be taken once.
@@ -179,15 +191,15 @@ impl FixedTerms {
         let (mut right, at_bottom) =
             (self.load(species).to_vec(), method.in_time.values(End::Bottom.phase()));
         right.resize(previous.len() * method.stages(), 0.0);
-        if let Some((inflow, _)) =
-            self.inflow.as_ref().filter(|_| model.definition.fixed.blocks[species].has_rate)
-        {
+        let has_rate = model.definition.fixed.blocks[species].has_rate;
+        let factor = self.inertia.get(species).copied().unwrap_or(f64::from(has_rate));
+        if let Some((inflow, _)) = self.inflow.as_ref().filter(|_| factor != 0.0) {
             for (entries, inflow) in right.chunks_mut(method.stages()).zip(inflow.product(previous))
             {
                 entries
                     .iter_mut()
                     .zip(at_bottom)
-                    .for_each(|(entry, shape)| *entry += inflow * shape);
+                    .for_each(|(entry, shape)| *entry += factor * inflow * shape);
             }
         }
         right

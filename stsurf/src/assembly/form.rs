@@ -71,11 +71,11 @@ pub(super) fn of_unknown(form: &Form, definition: &Definition, unknown: Unknown)
 }
 
 /// All whose coefficients hold no unknown. `mass_share` asks for the mass matrix of the sweeps, and
-/// is one over the duration.
+/// is one over the duration. An `inertia` for each species makes an instant a step in pseudo-time.
 pub(super) fn fixed<'a>(
     method: &'a Method,
     definition: &'a Definition,
-    is_solved: IsSolved,
+    (is_solved, inertia): (IsSolved, &[f64]),
     mass_share: Option<f64>,
 ) -> Vec<Integral<'a>> {
     let (Integrand { kernel, loads, blocks }, form) = (&definition.fixed, &method.form);
@@ -92,6 +92,7 @@ pub(super) fn fixed<'a>(
             if block.has_rate { Role::Evolving { is_alone: false } } else { Role::Constraint };
         on_surface.extend([Term::Block(block), Term::Transport(block, role)]);
         on_surface.extend(load.value.map(|_| Term::Load(load)));
+        on_surface.extend(inertia.get(species).map(|&own| Term::Product(species, own)));
         evolving.extend(block.has_rate.then_some(species));
         let mut later =
             definition.groups.iter().flat_map(|group| stabilized_later(form, definition, group));
@@ -101,6 +102,7 @@ pub(super) fn fixed<'a>(
     }
     on_surface.extend(mass_share.map(|share| Term::SpatialProduct(Part::Mass, share)));
 
+    on_surface.extend(inertia.first().map(|_| Term::SpatialProduct(Part::Inflow, 1.0)));
     let at_end = |share: fn(f64) -> f64| {
         let beta = |own: usize| of_unknown(form, definition, Unknown::Species(own)).beta;
         let each = evolving.iter().map(move |&own| (own, share(beta(own))));
@@ -109,7 +111,7 @@ pub(super) fn fixed<'a>(
     let inflow = (!method.is_instant()).then_some(Term::SpatialProduct(Part::Inflow, 1.0));
     let ends = [
         (End::Bottom, &method.bottom, at_end(|beta| 1.0 - beta).chain(inflow).collect()),
-        (End::Top, &method.top, at_end(|beta| beta).collect()),
+        (End::Top, &method.top_of_form, at_end(|beta| beta).collect()),
     ];
     let mut integrals = vec![
         Integral::plain(Region::Support, &method.assembly.support, on_surface)
@@ -259,6 +261,16 @@ pub(crate) fn stabilization(
 pub(super) fn travel(form: &Form, band: &Band, element: usize, role: Role) -> f64 {
     let counts = band.dimension == 3 && form.degree > 1.0 && matches!(role, Role::Evolving { .. });
     if counts { band.travel(element) } else { 0.0 }
+}
+
+/// The factor on the default ξ of an element: the fraction of the slab during which Γ_h cuts it.
+///
+/// An element that Γ only grazes may reach where the normals meet, and a full ξ there would flatten u on Γ.
+/// With this factor the solution hardly changes when an element joins the band, as when Γ passes over a vertex.
+pub(super) fn presence(form: &Form, band: &Band, element: usize) -> f64 {
+    /// Keeps the nodes of every element tied to Γ.
+    const LEAST: f64 = 1.0 / 32.0;
+    if form.xi.is_some() { 1.0 } else { band.fraction_cut(element).max(LEAST) }
 }
 
 /// γ for the pairs of an element that Γ meets. Like ξ it follows the terms that it must balance, and it

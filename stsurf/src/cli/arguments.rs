@@ -5,7 +5,7 @@ use std::path::PathBuf;
 
 use clap::{ArgAction, CommandFactory, FromArgMatches, Parser};
 
-use super::values::{self, assignment, number, one_of, source, xi};
+use super::values::{self, Source, assignment, number, one_of, source, xi};
 use crate::error::{Result, short};
 use crate::mesh::Mesh;
 use crate::problem::Model;
@@ -60,10 +60,10 @@ pub(super) struct Arguments {
     /// The degree of the geometry in time, 1 to 6
     #[arg(long, value_name = "K", help_heading = METHOD)]
     geometry_time_order: Option<usize>,
-    /// The paper's own choices: ξ = h, its metric in space-time, and an interpolated u0
+    /// The paper's own choices: β = 0, ξ = h, its metric in space-time, and an interpolated u0
     #[arg(long, help_heading = METHOD)]
     paper: bool,
-    /// The share of the material derivative on the test function, 0 to 1 [default: 0]
+    /// The share of the material derivative on the test function, 0 to 1 [default: 1, and 0 in the paper's form]
     #[arg(long, value_name = "B", value_parser = number, help_heading = METHOD)]
     beta: Option<f64>,
     /// The weight of the stabilization [default: from μ and w in each element]
@@ -81,9 +81,12 @@ pub(super) struct Arguments {
     /// The level set from which the mesh is deformed [default: exact]
     #[arg(long, value_parser = one_of(DEFORMATIONS), help_heading = METHOD)]
     deformation: Option<Deformation>,
-    /// Keep the mass to rounding
-    #[arg(long, help_heading = METHOD)]
+    /// Keep the mass to rounding [default, unless an option of the paper's form is given]
+    #[arg(long, overrides_with = "no_conservative", help_heading = METHOD)]
     conservative: bool,
+    /// Take the paper's form with β = 0, which keeps the mass only as far as the error allows
+    #[arg(long, help_heading = METHOD)]
+    no_conservative: bool,
     /// A Gmsh mesh in place of the lattice; with --h, bisected down to that size where species live
     #[arg(long, value_name = "FILE.msh", help_heading = METHOD)]
     mesh: Option<PathBuf>,
@@ -121,7 +124,7 @@ pub(super) struct Arguments {
 
     /// Fill a field from an array with the axes frames, x, y, z, components; may be repeated
     #[arg(long, value_name = "NAME=FILE.npy", value_parser = source, help_heading = FILES)]
-    pub(super) field: Vec<(String, PathBuf)>,
+    pub(super) field: Vec<Source>,
     /// The times of the frames of a field or a shape [default: even over the problem's interval]
     #[arg(long, value_name = "0,1,3", value_parser = number, value_delimiter = ',', allow_hyphen_values = true, action = ArgAction::Set, help_heading = FILES)]
     pub(super) times: Option<Vec<f64>>,
@@ -137,7 +140,7 @@ pub(super) struct Arguments {
     /// Save the run here: at its start and end, every minute, after an error and on a signal; an old file is kept
     #[arg(long, value_name = "FILE", conflicts_with = "study", help_heading = FILES)]
     pub(super) checkpoint: Option<PathBuf>,
-    /// Go on from a checkpoint, given the same flags for the mesh and the degrees
+    /// Go on from a checkpoint, with its own settings and data wherever no flag gives others
     #[arg(long, value_name = "FILE", conflicts_with = "study", help_heading = FILES)]
     pub(super) resume: Option<PathBuf>,
 
@@ -145,16 +148,22 @@ pub(super) struct Arguments {
     #[command(flatten)]
     pub(super) shapes: super::shapes::ShapeFlags,
 
-    /// The values at the ends of the colour bar; as NAME=LOW,HIGH for one species [default: all that occur]
     #[cfg(feature = "pictures")]
+    #[command(flatten)]
+    pub(super) pictures: PictureFlags,
+}
+
+#[cfg(feature = "pictures")]
+#[derive(clap::Args, Clone, Default, serde::Serialize, serde::Deserialize)]
+#[serde(default)]
+pub(super) struct PictureFlags {
+    /// The values at the ends of the colour bar; as NAME=LOW,HIGH for one species [default: all that occur]
     #[arg(long, value_name = "LOW,HIGH", value_parser = values::range, allow_hyphen_values = true, requires = "out", conflicts_with = "study", help_heading = PICTURES)]
     range: Vec<(Option<String>, [f64; 2])>,
     /// The camera's angles in degrees; 0,0 looks along y and 0,90 down [default: 30,22]
-    #[cfg(feature = "pictures")]
     #[arg(long, value_name = "AZIMUTH,ELEVATION", value_parser = values::pair, allow_hyphen_values = true, requires = "out", conflicts_with = "study", help_heading = PICTURES)]
     view: Option<[f64; 2]>,
     /// In pixels [default: 640x440]
-    #[cfg(feature = "pictures")]
     #[arg(long, value_name = "1600x1200", value_parser = values::size, requires = "out", conflicts_with = "study", help_heading = PICTURES)]
     size: Option<[usize; 2]>,
 }
@@ -172,10 +181,10 @@ impl Arguments {
     pub(super) fn settings(&self, ranks: &Ranks) -> Result<Settings> {
         Ok(Settings {
             ranks: ranks.clone(),
-            xi1: self.xi1.unwrap_or(0.0),
+            xi1: self.xi1,
             alpha: self.alpha,
-            deformation: self.deformation.unwrap_or_default(),
-            is_conservative: self.conservative,
+            deformation: self.deformation,
+            conservative: (self.conservative || self.no_conservative).then_some(self.conservative),
             mesh: self.mesh.as_ref().map(Mesh::read).transpose()?,
             order: self.order,
             time_order: self.time_order,
@@ -186,21 +195,30 @@ impl Arguments {
             dt: self.dt,
             tolerance: self.tolerance,
             end: self.end,
-            follows_paper: self.paper,
+            paper: self.paper.then_some(true),
             beta: self.beta,
             xi: self.xi,
             weight: self.no_weight.then_some(false),
-            solver: self.solver.unwrap_or_default(),
-            renews_jacobian: self.no_reuse_jacobian,
+            solver: self.solver,
+            reuse_jacobian: self.no_reuse_jacobian.then_some(false),
             // The whole program runs in one pool.
             threads: None,
-            skips_errors: self.no_errors,
+            errors: self.no_errors.then_some(false),
         })
     }
+}
 
-    /// For each species.
-    #[cfg(feature = "pictures")]
-    pub(super) fn pictures(&self, model: &Model) -> Result<Vec<Picture>> {
+#[cfg(feature = "pictures")]
+impl PictureFlags {
+    /// Fills in those that are not given.
+    pub(super) fn complete(&mut self, saved: Self) {
+        if self.range.is_empty() {
+            self.range = saved.range;
+        }
+        (self.view, self.size) = (self.view.or(saved.view), self.size.or(saved.size));
+    }
+
+    pub(super) fn for_each_species(&self, model: &Model) -> Result<Vec<Picture>> {
         let names: Vec<_> = model.definition.species.iter().map(|own| own.name).collect();
         for name in self.range.iter().filter_map(|own| own.0.as_deref()) {
             require(names.contains(&name), || {

@@ -3,8 +3,10 @@
 use serde_json::Value;
 
 use super::arguments::{Arguments, parameters};
+use super::values::Source;
 use crate::error::{Error, Result, require, short};
 use crate::problem::{Field, Model, frame_times};
+use crate::simulation::Checkpoint;
 
 /// The field of one `--surface`, and what was read.
 pub(super) struct Loaded {
@@ -16,6 +18,8 @@ pub(super) struct Loaded {
 
 pub(super) struct Inputs<'a> {
     pub(super) arguments: &'a Arguments,
+    /// The file of `--resume`.
+    pub(super) resumed: Option<Checkpoint>,
     /// The parameters of this run of a sweep.
     pub(super) swept: Vec<(String, f64)>,
     pub(super) shapes: Vec<Loaded>,
@@ -24,8 +28,8 @@ pub(super) struct Inputs<'a> {
 }
 
 impl<'a> Inputs<'a> {
-    pub(super) fn new(arguments: &'a Arguments) -> Self {
-        Self { arguments, swept: Vec::new(), shapes: Vec::new(), interval: None }
+    pub(super) fn new(arguments: &'a Arguments, resumed: Option<Checkpoint>) -> Self {
+        Self { arguments, resumed, swept: Vec::new(), shapes: Vec::new(), interval: None }
     }
 
     pub(super) fn complete(&mut self, model: &mut Model) -> Result<()> {
@@ -66,9 +70,9 @@ impl<'a> Inputs<'a> {
     #[cfg(feature = "shapes")]
     fn read_shapes(&self, model: &Model, interval: Option<[f64; 2]>) -> Result<Vec<Loaded>> {
         let Arguments { shapes, times, field, .. } = self.arguments;
-        let read = |(name, files): &(String, std::path::PathBuf)| {
+        let read = |Source { name, files }: &Source| {
             place_of(model, name)?;
-            require(field.iter().all(|own| own.0 != *name), || {
+            require(field.iter().all(|own| own.name != *name), || {
                 format!("`--field` and `--surface` both fill `{name}`: leave one of the two out")
             })?;
             let shape = shapes.read(
@@ -94,8 +98,8 @@ impl<'a> Inputs<'a> {
     /// In a domain around an image, they span that image.
     fn set_arrays(&self, model: &mut Model) -> Result<()> {
         let around = model.definition.extent.around;
-        for (name, path) in &self.arguments.field {
-            let place = place_of(model, name)?;
+        for Source { name, files } in &self.arguments.field {
+            let (place, path) = (place_of(model, name)?, &files[0]);
             require(around != Some(place), || {
                 format!(
                     "the domain is around `{name}`, but an array of `--field` has no box of its own: give a mask or triangles to `--surface {name}={}`, or state the box with `domain … in`",

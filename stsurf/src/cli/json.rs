@@ -46,6 +46,7 @@ pub(super) fn report(
         "halved_steps": report.halved_steps,
         "rejected_steps": report.rejected_steps,
         "warnings": Value::from_iter(report.warnings.iter().map(ToString::to_string)),
+        "notes": report.notes,
         "work": Value::from_iter(work.counts().map(|(name, count)| (name, *count))),
         "peak_megabytes": own_peak.map(|_| peak as u64 >> 20),
         "ranks": settings.ranks.count(),

@@ -4,7 +4,7 @@ use std::path::Path;
 
 use super::note;
 use crate::error::{Error, Result};
-use crate::files::{self, Stamp};
+use crate::files::{self, Durability, Fingerprint};
 use crate::problem::Model;
 use crate::simulation::Run;
 
@@ -18,7 +18,7 @@ pub(super) enum Moment {
 pub(super) struct Keeper<'a> {
     path: &'a Path,
     /// The version of the file that may be overwritten.
-    own: Option<Stamp>,
+    own: Option<Fingerprint>,
     /// The slab at which the run was resumed from this very file, until that is written.
     resumed: Option<usize>,
 }
@@ -35,12 +35,8 @@ impl<'a> Keeper<'a> {
         let target = files::resolve(path).ok();
         target.as_deref().and_then(Path::parent).into_iter().for_each(files::remove_leftovers);
         let is_same = resumed.is_some_and(|resumed| files::resolve(resumed).ok() == target);
-        let own = Stamp::of(path).filter(|_| is_same && !is_branch);
+        let own = (is_same && !is_branch).then(|| Fingerprint::of(path)).flatten();
         Ok(Self { path, own, resumed: is_same.then(|| run.slabs()) })
-    }
-
-    pub(super) fn meets_a_file(&self) -> bool {
-        Stamp::of(self.path).is_some()
     }
 
     /// A file that was resumed stays as it is until a step has succeeded, and if a branch fails.
@@ -56,9 +52,13 @@ impl<'a> Keeper<'a> {
         if must_wait || self.resumed == Some(run.slabs()) {
             return Ok(());
         }
+        let bytes = run.checkpoint(model, last_frame)?;
+        let write = |path: &Path, own| {
+            files::write(path, (own, Durability::Synced), |file| file.write_all(&bytes), note)
+        };
         if moment == Moment::Failure && self.resumed.is_some() && self.own.is_none() {
             let other = files::free_name(self.path);
-            run.save(model, last_frame, &other)?;
+            write(&other, None)?;
             note(&format!(
                 "{} is unchanged; the run that failed is saved as {}",
                 self.path.display(),
@@ -66,14 +66,13 @@ impl<'a> Keeper<'a> {
             ));
             return Ok(());
         }
-        let found = Stamp::of(self.path);
-        if found.is_some() && found != self.own {
-            note(&files::set_aside(self.path)?);
-            self.own = found;
-        }
-        match run.save(model, last_frame, self.path) {
-            Ok(()) => (self.own, self.resumed) = (Stamp::of(self.path), None),
-            Err(held @ Error::Io { action: "replace", .. }) => note(&held.to_string()),
+        match write(self.path, self.own) {
+            Ok(written) => (self.own, self.resumed) = (Some(written), None),
+            Err(held @ Error::Io { action: "replace", .. }) => {
+                // What it could not replace has been kept under another name too.
+                self.own = Fingerprint::of(self.path);
+                note(&held.to_string());
+            }
             Err(error) => return Err(error),
         }
         Ok(())

@@ -5,6 +5,7 @@ mod inputs;
 mod json;
 mod keeper;
 mod progress;
+mod saved;
 mod session;
 #[cfg(feature = "shapes")]
 mod shapes;
@@ -20,11 +21,14 @@ use std::process::ExitCode;
 
 use arguments::Arguments;
 use inputs::Inputs;
+use saved::SavedFlags;
+use serde::Deserialize;
 
 use crate::error::Error;
 use crate::problem::{Model, Problem};
 use crate::ranks::Ranks;
 use crate::settings::Settings;
+use crate::simulation::Checkpoint;
 use crate::threads::Threads;
 
 const FAILED: u8 = 1;
@@ -49,6 +53,7 @@ impl From<Error> for Failure {
             Error::Invalid { .. }
                 | Error::Format { .. }
                 | Error::Field { .. }
+                | Error::Undetermined { .. }
                 | Error::Io { action: "read", .. }
         );
         Self { code: if is_refusal { REFUSED } else { FAILED }, message: error.to_string() }
@@ -75,7 +80,7 @@ fn main(mut model: Model, ranks: &Ranks) -> u8 {
         Settings { threads: arguments.threads, ..Settings::default() }.check()?;
         ranks.check()?;
         Threads::among(ranks, arguments.threads)?
-            .run(|| execute(&mut model, &arguments, ranks))
+            .run(|| execute(&mut model, arguments, ranks))
             .map(|()| 0)
     });
     let code = outcome.unwrap_or_else(|Failure { code, message }| {
@@ -85,12 +90,19 @@ fn main(mut model: Model, ranks: &Ranks) -> u8 {
     ranks.gather(vec![code.into()])[0] as u8
 }
 
-fn execute(model: &mut Model, arguments: &Arguments, ranks: &Ranks) -> Result<(), Failure> {
+fn execute(model: &mut Model, mut arguments: Arguments, ranks: &Ranks) -> Result<(), Failure> {
     if arguments.formulas {
         return print(ranks, model.definition.formulas);
     }
 
-    let (settings, mut inputs) = (arguments.settings(ranks)?, Inputs::new(arguments));
+    let (mut settings, mut resumed) = (arguments.settings(ranks)?, None);
+    if let Some(path) = arguments.resume.clone() {
+        let checkpoint = resumed.insert(Checkpoint::read(&path)?);
+        settings = checkpoint.complete(&settings);
+        let saved = SavedFlags::deserialize(checkpoint.flags()).unwrap_or_default();
+        saved.complete(&mut arguments, model, (&path, ranks.is_first()))?;
+    }
+    let mut inputs = Inputs::new(&arguments, resumed);
     if !arguments.sweep.is_empty() {
         return sweep::run(model, &settings, &mut inputs);
     }

@@ -7,10 +7,11 @@ use std::time::{Duration, Instant};
 use super::inputs::Inputs;
 use super::keeper::{Keeper, Moment};
 use super::progress::Progress;
+use super::saved::SavedFlags;
 use super::signals::{Interrupts, has_come};
 use super::{Failure, INTERRUPTED, note};
 use crate::error::{Error, Result, require, short};
-use crate::output::{Folder, Shelf};
+use crate::output::{Folder, Owner, Shelf};
 use crate::problem::Model;
 use crate::settings::Settings;
 use crate::simulation::{Report, Run};
@@ -27,9 +28,12 @@ pub(super) fn run(
 ) -> std::result::Result<Report, Failure> {
     let arguments = inputs.arguments;
     #[cfg(feature = "pictures")]
-    let pictures = arguments.pictures(model)?;
+    let pictures = arguments.pictures.for_each_species(model)?;
     let (mut run, is_branch) = start(model, settings, inputs)?;
     run.landings = landings(&run, &arguments.frames)?;
+    if arguments.checkpoint.is_some() {
+        run.lineage.flags = serde_json::json!(SavedFlags::new(arguments));
+    }
     let (model, checkpoint, resumed) =
         (&*model, arguments.checkpoint.as_deref(), arguments.resume.as_deref());
     let interrupts =
@@ -39,20 +43,20 @@ pub(super) fn run(
     // Both may refuse, so neither writes before the other is made.
     let every = arguments.every.map_or(1, usize::from);
     let goes_on = resumed.is_some() && !model.definition.is_stationary;
-    let open = |path| Folder::new(Shelf::new(path, note)?, every, &run, goes_on);
+    let open =
+        |path| Folder::new(Shelf::new(path, Owner::Run, note)?, every, (&run, model), goes_on);
     let mut folder = out.map(open).transpose()?;
     #[cfg(feature = "pictures")]
     folder.iter_mut().for_each(|folder| folder.pictures.clone_from(&pictures));
     let mut keeper = written.map(|path| Keeper::new(path, resumed, is_branch, &run)).transpose()?;
-    // A checkpoint that is set aside can be resumed only with its frames.
-    let keeps_earlier = resumed.is_none() && keeper.as_ref().is_some_and(Keeper::meets_a_file);
+
     let mut save = |run: &Run, folder: &Option<Folder>, moment: Moment| {
         let last_frame =
-            folder.as_ref().and_then(Folder::last_frame).unwrap_or(run.lineage().last_frame);
+            folder.as_ref().and_then(Folder::last_frame).unwrap_or(run.lineage.last_frame);
         keeper.as_mut().map_or(Ok(()), |keeper| keeper.save(run, model, last_frame, moment))
     };
     save(&run, &folder, Moment::Underway)?;
-    folder.as_mut().map_or(Ok(()), |folder| folder.begin(&run, model, keeps_earlier))?;
+    folder.as_mut().map_or(Ok(()), |folder| folder.begin(&run, model))?;
 
     let (progress, mut saved) = (Progress::new(&run), Instant::now());
     let outcome = run.finish(model, &mut |run| {
@@ -74,7 +78,8 @@ pub(super) fn run(
 
     if !run.is_finished() {
         let remedy = checkpoint.map_or("the output so far is written".to_owned(), |path| {
-            format!("go on with the same flags and `--resume {}`", path.display())
+            let out = out.map_or(String::new(), |own| format!(" --out {}", own.display()));
+            format!("go on with `--resume {0} --checkpoint {0}{out}`", path.display())
         });
         return Err(Failure {
             code: INTERRUPTED,
@@ -101,20 +106,23 @@ fn landings(run: &Run, frames: &[f64]) -> Result<Vec<f64>> {
 
 /// A new or a resumed run, and whether it resumes one with other parameters or formulas.
 fn start(model: &mut Model, settings: &Settings, inputs: &mut Inputs) -> Result<(Run, bool)> {
-    let Some(path) = &inputs.arguments.resume else {
+    if inputs.resumed.is_some() {
+        // A shape may give the domain.
+        inputs.set_parameters(model)?;
+        inputs.set_shapes(model)?;
+    }
+    let Some(checkpoint) = &inputs.resumed else {
         inputs.complete(model)?;
         return Ok((Run::new(model, settings)?, false));
     };
-    // A shape may give the domain.
-    inputs.set_parameters(model)?;
-    inputs.set_shapes(model)?;
-    let run = Run::resume(model, settings, path)?;
+    let mut run = Run::resume(model, settings, checkpoint)?;
     let (extent, saved) = (model.extent()?, model.parameters.clone());
     inputs.complete(model)?;
     require(model.extent()? == extent, || {
         "`--set` cannot change the domain or the time interval of a resumed run: use `--end`, or start anew".to_owned()
     })?;
-    let is_branch = run.lineage().has_changed || model.parameters != saved;
+    run.accept_fields(model)?;
+    let is_branch = run.lineage.has_changed || model.parameters != saved;
     if is_branch && model.definition.is_stationary {
         return Ok((Run::new(model, settings)?, true));
     }

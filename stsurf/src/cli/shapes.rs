@@ -1,19 +1,22 @@
 //! `--surface`, and the flags that say how to read its files.
 
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use clap::{ArgAction, Args};
+use serde::{Deserialize, Serialize};
 
-use super::values::{number, source};
+use super::values::{Source, number, sources};
 use crate::error::Result;
 use crate::shape::{Shape, ShapeSettings};
 
-#[derive(Args)]
+#[derive(Args, Clone, Default, Serialize, Deserialize)]
+#[serde(default)]
 #[command(next_help_heading = "Shapes")]
 pub(super) struct ShapeFlags {
     /// Fill a field with a level set from .tif, .npy, .stl, .obj, .ply or .csv; several files are frames
-    #[arg(long, value_name = "NAME=FILE[,FILE…]", value_parser = source)]
-    pub(super) surface: Vec<(String, PathBuf)>,
+    #[arg(long, value_name = "NAME=FILE[,FILE…]", value_parser = sources)]
+    #[serde(skip)]
+    pub(super) surface: Vec<Source>,
     /// The order of an image's axes, from t, c, z, y and x [default: a TIFF's own]
     #[arg(long, value_name = "tzyx", requires = "surface")]
     axes: Option<String>,
@@ -35,10 +38,21 @@ pub(super) struct ShapeFlags {
 }
 
 impl ShapeFlags {
-    /// `files` is one that exists, or several with commas between them.
+    /// Fills in those that are not given.
+    pub(super) fn complete(&mut self, saved: Self) {
+        // A label and a threshold exclude each other.
+        if self.label.is_none() && self.threshold.is_none() {
+            (self.label, self.threshold) = (saved.label, saved.threshold);
+        }
+        (self.axes, self.spacing) =
+            (self.axes.take().or(saved.axes), self.spacing.take().or(saved.spacing));
+        (self.channel, self.smooth) =
+            (self.channel.or(saved.channel), self.smooth.or(saved.smooth));
+    }
+
     pub(super) fn read(
         &self,
-        files: &Path,
+        files: &[PathBuf],
         times: Option<Vec<f64>>,
         interval: Option<[f64; 2]>,
     ) -> Result<Shape> {
@@ -46,9 +60,6 @@ impl ShapeFlags {
         let (axes, spacing) = (self.axes.clone(), self.spacing.clone());
         let settings =
             ShapeSettings { axes, spacing, times, interval, channel, label, threshold, smooth };
-        match files.to_str().filter(|_| !files.exists()) {
-            Some(list) => Shape::read(&Vec::from_iter(list.split_terminator(',')), &settings),
-            None => Shape::read(&[files], &settings),
-        }
+        Shape::read(files, &settings)
     }
 }

@@ -4,8 +4,7 @@ use super::inputs::Inputs;
 use super::progress::Progress;
 use super::signals::{Interrupts, has_come};
 use super::{Failure, INTERRUPTED, note, summary};
-use crate::error::Error;
-use crate::output::Shelf;
+use crate::output::{Owner, Shelf};
 use crate::problem::Model;
 use crate::settings::Settings;
 use crate::study::Study;
@@ -22,13 +21,17 @@ pub(super) fn run(
         .out
         .as_deref()
         .filter(|_| settings.ranks.is_first())
-        .map(|path| Shelf::new(path, note))
+        .map(|path| Shelf::new(path, Owner::Study, note))
         .transpose()?;
-    shelf.iter().try_for_each(spare_others)?;
+
     let interrupts = Interrupts::new(arguments.out.is_some());
     // The table of an earlier study stays until this one has a row.
+    let mut is_first = true;
     let mut write = |study: &Study| match &mut shelf {
         Some(shelf) if !study.runs.is_empty() => {
+            if std::mem::take(&mut is_first) {
+                shelf.start_anew()?;
+            }
             shelf.write_text("study.csv", &study.to_csv())?;
             #[cfg(feature = "pictures")]
             shelf.write_text("study.svg", &study.to_svg())?;
@@ -56,21 +59,4 @@ pub(super) fn run(
     });
     let written = write(&study);
     outcome.and(written.map_err(Failure::from)).map(|()| study)
-}
-
-fn spare_others(shelf: &Shelf) -> Result<(), Error> {
-    let text = shelf.head("study.txt");
-    [
-        ("study.csv", shelf.head("study.csv").starts_with("h,dt,mean_unknowns,seconds,")),
-        (
-            "study.txt",
-            text.split_once('\n').is_some_and(|(heading, table)| {
-                heading.contains(", order ") && table.contains("Δt")
-            }),
-        ),
-        #[cfg(feature = "pictures")]
-        ("study.svg", crate::output::chart::is_svg(&shelf.head("study.svg"), 1)),
-    ]
-    .into_iter()
-    .try_for_each(|(name, is_ours)| if is_ours { Ok(()) } else { shelf.spare(name) })
 }

@@ -20,6 +20,9 @@ pub(super) fn method(model: &Model, settings: &Settings) -> String {
     if [time, geometry, geometry_time] != [space; 3] {
         text += &format!(" ({time} in time; geometry {geometry} and {geometry_time})");
     }
+    if model.definition.is_stationary {
+        text += ", stationary";
+    }
     if settings.ranks.are_several() {
         text += &format!(", {} ranks", settings.ranks.count());
     }
@@ -50,11 +53,14 @@ pub(super) fn study(
     loaded: &[Loaded],
     study: &Study,
 ) -> String {
-    let finest = study.reports().last().into_iter().flat_map(|report| &report.warnings);
-    finest.fold(
-        format!("{}\n{study}{}", heading(model, settings), shapes(loaded)),
-        |text, warning| format!("{text}\nwarning: {warning}"),
-    )
+    let remarks = |report: &Report| {
+        let notes = report.notes.iter().map(|note| format!("\nnote: {note}"));
+        notes
+            .chain(report.warnings.iter().map(|warning| format!("\nwarning: {warning}")))
+            .collect::<String>()
+    };
+    let of_finest = study.reports().last().map(remarks).unwrap_or_default();
+    format!("{}\n{study}{}{of_finest}", heading(model, settings), shapes(loaded))
 }
 
 fn steps(report: &Report) -> String {
@@ -176,6 +182,7 @@ pub(super) fn report(
         seconds.geometry, seconds.assembly, seconds.solve, seconds.errors
     );
     rows.push(("seconds", format!("{:.2} ({phases})", seconds.total)));
+    rows.extend(report.notes.iter().map(|note| ("note", note.clone())));
     rows.extend(report.warnings.iter().map(|warning| ("warning", warning.to_string())));
     if cfg!(debug_assertions) && seconds.total > 1.0 {
         rows.push(("note", "this is a debug build; `cargo run --release` is faster".to_owned()));

@@ -8,7 +8,7 @@ use serde_json::{Value, json};
 use super::inputs::Inputs;
 use super::{FAILED, Failure, INTERRUPTED, REFUSED, json, note, print, session, summary};
 use crate::error::{Error, require, short, two_digits};
-use crate::output::Shelf;
+use crate::output::{Owner, Shelf, distinct_heading};
 use crate::problem::Model;
 use crate::settings::Settings;
 use crate::simulation::Report;
@@ -113,8 +113,7 @@ fn rows(model: &Model, outcomes: &[Outcome], spell: fn(f64) -> String) -> Vec<Ve
     let definition = model.definition;
     let has_errors =
         outcomes.iter().any(|own| own.report.as_ref().is_ok_and(|own| own.errors.is_some()));
-    let mut headings: Vec<String> = outcomes[0].choice.iter().map(|own| own.0.clone()).collect();
-    headings.extend(definition.numbers.named.iter().map(|own| own.0.to_owned()));
+    let mut headings = Vec::new();
     for species in definition.species {
         let suffix =
             if definition.species.len() > 1 { format!("_{}", species.name) } else { String::new() };
@@ -123,6 +122,15 @@ fn rows(model: &Model, outcomes: &[Outcome], spell: fn(f64) -> String) -> Vec<Ve
     headings.extend(
         has_errors.then_some("linf_l2_error").into_iter().chain(LAST_COLUMNS).map(str::to_owned),
     );
+    // The user's names come first, but give way to ours.
+    let names = outcomes[0]
+        .choice
+        .iter()
+        .map(|own| own.0.as_str())
+        .chain(definition.numbers.named.iter().map(|own| own.0));
+    for (place, name) in names.enumerate() {
+        headings.insert(place, distinct_heading(name, &headings));
+    }
     let row = |Outcome { choice, report, .. }: &Outcome| {
         let mut values: Vec<f64> = choice.iter().map(|own| own.1).collect();
         if let Ok(report @ Report { slabs, estimated_error: estimate, .. }) = report {
@@ -169,6 +177,9 @@ fn text(model: &Model, settings: &Settings, inputs: &Inputs, outcomes: &[Outcome
         else {
             continue;
         };
+        for line in report.notes.iter().map(|note| format!("\nnote: {note}")) {
+            text.extend((!text.contains(&line)).then_some(line));
+        }
         for warning in &report.warnings {
             // That of a shape holds for all runs.
             let place = if matches!(warning, Warning::ShapeChanged { .. }) {
@@ -193,10 +204,8 @@ fn write(
     let shelf = match shelf {
         Some(shelf) => shelf,
         None => {
-            let new = Shelf::new(path, note)?;
-            if !new.head(TABLE).contains(&format!(",{}\n", LAST_COLUMNS.join(","))) {
-                new.spare(TABLE)?;
-            }
+            let mut new = Shelf::new(path, Owner::Sweep, note)?;
+            new.start_anew()?;
             shelf.insert(new)
         }
     };
@@ -206,15 +215,13 @@ fn write(
     shelf.write_text(TABLE, &lines.collect::<String>())?;
     #[cfg(feature = "pictures")]
     if !model.definition.is_stationary {
-        use crate::output::{chart, curves};
+        use crate::output::curves;
 
         let runs: Vec<_> = outcomes
             .iter()
             .filter_map(|own| Some((name(&own.choice, " = ", ", "), own.report.as_ref().ok()?)))
             .collect();
-        if !chart::is_svg(&shelf.head("sweep.svg"), 0) {
-            shelf.spare("sweep.svg")?;
-        }
+
         if !runs.is_empty() {
             shelf.write_text("sweep.svg", &curves::of_runs(&runs))?;
         }

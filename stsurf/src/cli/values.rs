@@ -67,8 +67,24 @@ pub(super) fn size(text: &str) -> Parsed<[usize; 2]> {
     size.ok_or("write the width and the height in pixels, such as 1600x1200".to_owned())
 }
 
-pub(super) fn source(text: &str) -> Parsed<(String, PathBuf)> {
+/// A field, and the files that fill it.
+#[derive(Clone)]
+pub(super) struct Source {
+    pub(super) name: String,
+    pub(super) files: Vec<PathBuf>,
+}
+
+pub(super) fn source(text: &str) -> Parsed<Source> {
     let (name, path) =
         text.split_once('=').ok_or("write a name, = and a file, such as level=level.npy")?;
-    Ok((name.trim().to_owned(), path.into()))
+    Ok(Source { name: name.trim().to_owned(), files: vec![path.into()] })
+}
+
+/// One file that exists, or several with commas between them.
+#[cfg(feature = "shapes")]
+pub(super) fn sources(text: &str) -> Parsed<Source> {
+    let Source { name, files } = source(text)?;
+    let list = files[0].to_str().filter(|_| !files[0].exists());
+    let several = list.map(|own| own.split_terminator(',').map(PathBuf::from).collect());
+    Ok(Source { name, files: several.unwrap_or(files) })
 }

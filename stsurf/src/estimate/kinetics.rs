@@ -7,6 +7,7 @@
 use nalgebra::DMatrix;
 
 use super::Change;
+use super::feedback::through_numbers;
 use super::layers::{Layer, layers};
 use super::linearized::Linearized;
 use super::spectrum::{eliminate, gershgorin, rightmost};
@@ -130,8 +131,20 @@ impl Kinetics {
         kinetics.slowest = rightmost(&kinetics.reaction)[0];
         kinetics.find_growth(&at, &waves, &sizes, (&of_volumes, &fixed));
         // The numbers may hold the mean where the reactions alone would let it run away.
-        if !group.numbers.is_empty() {
+        if let Some(interaction) = group.interaction.as_ref().filter(|_| !group.numbers.is_empty())
+        {
             kinetics.most_growth = 0.0;
+            let in_own_units = of_volumes.map_with_location(|row, column, entry| {
+                if entry == 0.0 { 0.0 } else { entry * sizes[row] / sizes[column] }
+            });
+            let growth = through_numbers(
+                (model, interaction),
+                &at,
+                &in_own_units,
+                [time, 1.0 / method.form.duration],
+            );
+            kinetics.possible_growth = kinetics.possible_growth.max(growth.possible);
+            kinetics.certain_growth = kinetics.certain_growth.max(growth.certain);
         }
         kinetics
     }

@@ -6,6 +6,7 @@
 
 mod added;
 mod diffusion;
+mod feedback;
 mod fronts;
 mod gauge;
 mod grain;

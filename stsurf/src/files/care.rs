@@ -1,14 +1,13 @@
 //! Keeping clear of the files of others: the user's, and those of another run.
 
 use std::fs::{self, File, TryLockError};
-use std::io::{self, Read};
+use std::io;
 use std::path::{Path, PathBuf};
-use std::time::{Duration, SystemTime};
+use std::time::Duration;
 
 use super::whole::{PART, create_beside, resolve};
 use crate::error::{Error, Result};
 
-const HEAD: u64 = 1024;
 const LOCK: &str = ".stsurf-lock";
 /// An unfinished file that is older than this has no writer that is about to lock it.
 const SETTLED: Duration = Duration::from_secs(60);
@@ -25,56 +24,6 @@ pub(crate) fn check_writable(path: &Path) -> Result<()> {
         _ => resolve(path).and_then(|target| fs::remove_file(create_beside(&target)?.0)),
     };
     outcome.map_err(|cause| Error::io("write", path, cause))
-}
-
-/// The first bytes of a regular file, which tell who wrote it. Empty if there are none.
-pub(crate) fn head(path: &Path) -> String {
-    let mut bytes = Vec::new();
-    if path.is_file() {
-        let _ = File::open(path).and_then(|file| file.take(HEAD).read_to_end(&mut bytes));
-    }
-    String::from_utf8_lossy(&bytes).into_owned()
-}
-
-/// Tells one version of a file from the next.
-#[derive(Clone, Copy, PartialEq)]
-pub(crate) struct Stamp(u64, Option<SystemTime>);
-
-impl Stamp {
-    /// None unless it is a regular file with some content.
-    pub(crate) fn of(path: &Path) -> Option<Self> {
-        // Opening it makes a network file system look again.
-        let file = File::open(path.is_file().then_some(path)?).and_then(|file| file.metadata());
-        let file = file.or_else(|_| fs::metadata(path)).ok()?;
-        (file.len() > 0).then(|| Self(file.len(), file.modified().ok()))
-    }
-}
-
-/// The first of `NAME.1`, `NAME.2`… that is not taken.
-pub(crate) fn free_name(path: &Path) -> PathBuf {
-    let mut names = (1_u64..).map(|number| path.with_added_extension(number.to_string()));
-    names.find(|name| fs::symlink_metadata(name).is_err()).unwrap_or_default()
-}
-
-/// Gives a file a [`free_name`], and returns a note of that for the user. Where the system can,
-/// the old name stays too until it is written, so that a crash never leaves it empty.
-pub(crate) fn set_aside(path: &Path) -> Result<String> {
-    let keep = || {
-        let target = if path.is_symlink() { resolve(path)? } else { path.to_owned() };
-        loop {
-            let name = free_name(&target);
-            match fs::hard_link(&target, &name) {
-                Ok(()) => return Ok(name),
-                Err(error) if error.kind() == io::ErrorKind::AlreadyExists => {}
-                Err(_) => {
-                    let moved = fs::rename(&target, &name);
-                    return moved.or_else(|_| fs::copy(&target, &name).map(drop)).map(|()| name);
-                }
-            }
-        }
-    };
-    let name = keep().map_err(|cause| Error::io("write", path, cause))?;
-    Ok(format!("{} was there already, and is kept as {}", path.display(), name.display()))
 }
 
 /// Removes the unfinished files of runs that were killed while they wrote.

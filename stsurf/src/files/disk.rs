@@ -1,4 +1,4 @@
-//! The two calls in which systems differ, so that tests can stand in for any of them.
+//! The calls in which systems differ, so that tests can stand in for any of them.
 
 use std::fs::{self, File};
 use std::io::{self, ErrorKind};
@@ -6,6 +6,8 @@ use std::path::Path;
 
 pub(super) trait Disk {
     fn sync(&self, file: &File) -> io::Result<()>;
+    /// A network file system may report a failed write only now.
+    fn close(&self, file: File) -> io::Result<()>;
     fn rename(&self, from: &Path, to: &Path) -> io::Result<()>;
 }
 
@@ -14,6 +16,17 @@ pub(super) struct RealDisk;
 impl Disk for RealDisk {
     fn sync(&self, file: &File) -> io::Result<()> {
         file.sync_all()
+    }
+
+    #[cfg(unix)]
+    fn close(&self, file: File) -> io::Result<()> {
+        Ok(nix::unistd::close(file)?)
+    }
+
+    /// Windows reports a failed write when the file is synced, and never when it is closed.
+    #[cfg(not(unix))]
+    fn close(&self, file: File) -> io::Result<()> {
+        file.sync_all().or_else(|error| if lacks_sync(&error) { Ok(()) } else { Err(error) })
     }
 
     fn rename(&self, from: &Path, to: &Path) -> io::Result<()> {

@@ -3,26 +3,30 @@
 #[cfg(feature = "cli")]
 mod care;
 mod disk;
+mod fingerprint;
 mod kind;
 #[cfg(any(feature = "cli", feature = "shapes"))]
 mod npy;
+mod own;
 mod whole;
 
 use std::fs::File;
-use std::io::{self, Read, Write};
+use std::io::{self, Read};
 use std::path::Path;
 
 #[cfg(feature = "cli")]
-pub(crate) use care::{
-    Lock, Stamp, check_writable, free_name, head, make_folder, remove_leftovers, set_aside,
-};
-use disk::RealDisk;
+pub(crate) use care::{Lock, check_writable, make_folder, remove_leftovers};
+#[cfg(feature = "cli")]
+pub(crate) use fingerprint::Fingerprint;
 #[cfg(feature = "shapes")]
 pub(crate) use kind::Kind;
 pub(crate) use kind::misplaced_shape;
 #[cfg(any(feature = "cli", feature = "shapes"))]
 pub(crate) use npy::Array;
-use whole::Durability;
+pub(crate) use own::OwnFiles;
+#[cfg(feature = "cli")]
+pub(crate) use own::{free_name, write};
+pub(crate) use whole::Durability;
 #[cfg(feature = "cli")]
 pub(crate) use whole::resolve;
 
@@ -78,19 +82,6 @@ pub(crate) fn open(path: &Path) -> Result<(Box<dyn Seekable>, usize)> {
     let bytes = read(path)?;
     let length = bytes.len();
     Ok((Box::new(io::Cursor::new(bytes)), length))
-}
-
-/// `path` is never half written. A link is followed, and a device or a pipe is written to.
-pub(crate) fn write(
-    path: &Path,
-    content: impl FnOnce(&mut dyn Write) -> io::Result<()>,
-) -> Result<()> {
-    whole::write(&RealDisk, path, Durability::Cached, content)
-}
-
-/// Writes a file whole and syncs it, for one that must outlast a crash of the machine.
-pub(crate) fn write_durably(path: &Path, bytes: &[u8]) -> Result<()> {
-    whole::write(&RealDisk, path, Durability::Synced, |file| file.write_all(bytes))
 }
 
 /// The number that up to eight bytes stand for.

@@ -7,6 +7,7 @@ use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use super::disk::{Disk, is_held, lacks_sync};
+use super::fingerprint::{Fingerprint, Fingerprinter};
 use crate::error::{Error, Result, waiting_name};
 
 /// How the name of an unfinished file starts and ends.
@@ -16,25 +17,30 @@ const PAUSES: [u64; 5] = [1, 4, 16, 64, 128];
 const MOST_LINKS: usize = 40;
 
 #[derive(Clone, Copy, PartialEq)]
-pub(super) enum Durability {
+pub(crate) enum Durability {
     Cached,
+    /// For a file that must outlast a crash of the machine.
     Synced,
 }
 
-/// If the old file cannot be replaced, the new one gets its [`waiting_name`].
+/// `make_way` is called once the new content is whole. If the old file cannot be replaced,
+/// the new one gets its [`waiting_name`].
 pub(super) fn write(
     disk: &impl Disk,
     path: &Path,
     durability: Durability,
     content: impl FnOnce(&mut dyn Write) -> io::Result<()>,
-) -> Result<()> {
+    make_way: impl FnOnce(Fingerprint) -> Result<()>,
+) -> Result<Fingerprint> {
     let failed = |cause| Error::io("write", path, cause);
     let fill = |file: &File| {
-        let mut buffer = BufWriter::new(file);
-        content(&mut buffer).and_then(|()| buffer.flush())
+        let mut buffer =
+            BufWriter::new(Fingerprinter { inner: file, so_far: Fingerprint::default() });
+        content(&mut buffer).and_then(|()| buffer.flush()).map(|()| buffer.get_ref().so_far)
     };
     if fs::metadata(path).is_ok_and(|kind| !kind.is_file()) {
-        return File::create(path).and_then(|file| fill(&file)).map_err(failed);
+        let file = File::create(path).map_err(failed)?;
+        return fill(&file).and_then(|written| disk.close(file).map(|()| written)).map_err(failed);
     }
     let target = resolve(path).map_err(failed)?;
     let (part, file) = create_beside(&target).map_err(failed)?;
@@ -47,17 +53,22 @@ pub(super) fn write(
         }
         Durability::Cached => Ok(()),
     };
-    // Windows would keep readers out while it is locked.
-    let filled = fill(&file).and_then(|()| sync(&file)).map(|()| cfg!(unix).then_some(file));
-    let outcome = filled.map_err(failed).and_then(|_locked| match rename(disk, &part, &target) {
-        Ok(()) => {
-            let _ = fs::remove_file(waiting_name(&target));
-            Ok(())
+    // A second handle keeps the lock until the file has its name. Windows would keep readers out meanwhile.
+    let _locked = cfg!(unix).then(|| file.try_clone());
+    let filled = fill(&file)
+        .and_then(|written| sync(&file).and_then(|()| disk.close(file)).map(|()| written));
+    let outcome = filled.map_err(failed).and_then(|written| {
+        make_way(written)?;
+        match rename(disk, &part, &target) {
+            Ok(()) => {
+                let _ = fs::remove_file(waiting_name(&target));
+                Ok(written)
+            }
+            Err(cause) if is_held(&cause) && disk.rename(&part, &waiting_name(&target)).is_ok() => {
+                Err(Error::io("replace", &target, cause))
+            }
+            Err(cause) => Err(failed(cause)),
         }
-        Err(cause) if is_held(&cause) && disk.rename(&part, &waiting_name(&target)).is_ok() => {
-            Err(Error::io("replace", &target, cause))
-        }
-        Err(cause) => Err(failed(cause)),
     });
     if outcome.is_err() {
         let _ = fs::remove_file(part);
@@ -116,9 +127,14 @@ mod tests {
         sync: Option<fn() -> io::Error>,
         syncs: Cell<usize>,
         refusals: Cell<usize>,
+        fails_at_close: bool,
     }
 
     impl Disk for Faulty {
+        fn close(&self, _: File) -> io::Result<()> {
+            if self.fails_at_close { Err(ErrorKind::QuotaExceeded.into()) } else { Ok(()) }
+        }
+
         fn sync(&self, _: &File) -> io::Result<()> {
             self.syncs.update(|count| count + 1);
             self.sync.map_or(Ok(()), |error| Err(error()))
@@ -141,7 +157,14 @@ mod tests {
     }
 
     fn put(disk: &Faulty, folder: &Path, durability: Durability, text: &str) -> Result<()> {
-        write(disk, &folder.join("a"), durability, |file| file.write_all(text.as_bytes()))
+        write(
+            disk,
+            &folder.join("a"),
+            durability,
+            |file| file.write_all(text.as_bytes()),
+            |_| Ok(()),
+        )
+        .map(drop)
     }
 
     #[cfg(unix)]
@@ -163,6 +186,16 @@ mod tests {
         let full = Faulty { sync: Some(|| ErrorKind::StorageFull.into()), ..Faulty::default() };
         assert!(put(&full, folder.path(), Durability::Synced, "new").is_err());
         assert_eq!(contents(folder.path()), ["old"]);
+    }
+
+    #[test]
+    fn a_write_that_fails_only_at_close_replaces_nothing() {
+        let folder = tempfile::tempdir().unwrap();
+        put(&Faulty::default(), folder.path(), Durability::Cached, "good").unwrap();
+        let disk = Faulty { fails_at_close: true, ..Faulty::default() };
+        let error = put(&disk, folder.path(), Durability::Cached, "cut").unwrap_err();
+        assert!(error.to_string().contains("Free some space"), "{error}");
+        assert_eq!(contents(folder.path()), ["good"]);
     }
 
     #[test]

@@ -3,6 +3,7 @@
 use std::ops::Range;
 use std::sync::Arc;
 
+use super::cut::Cut;
 use super::timeline::{self, BOTH, NEGATIVE};
 use crate::element::LineBasis;
 use crate::mesh::{Cell, Vertex};
@@ -238,6 +239,30 @@ impl Band {
             .zip(top)
             .fold(0.0, |most: f64, (bottom, top)| most.max((top - bottom).abs()));
         change / rise(bottom).max(rise(top)).max(f64::MIN_POSITIVE)
+    }
+
+    /// The fraction of the slab during which Γ_h cuts an element.
+    pub(crate) fn fraction_cut(&self, element: usize) -> f64 {
+        let mut fraction = 0.0;
+        self.for_each_stretch(self.corners(element), |[from, to], negatives| {
+            if (1..=self.dimension as i32).contains(&negatives) {
+                fraction += to - from;
+            }
+        });
+        fraction
+    }
+
+    /// The width of the cut of an element as a fraction of that element: its length, or the root of its
+    /// area. In a volume it is the [`depth`](Self::depth).
+    pub(super) fn cut_width(&self, element: usize, end: End) -> f64 {
+        if self.is_volume() {
+            return self.depth(element, end);
+        }
+        let cut = Cut::new(self.corner_levels(element, end), self.dimension == 2);
+        match self.dimension {
+            2 => (cut.corners[1] - cut.corners[0]).length(),
+            _ => cut.at(0.5, 0.5).1.length().sqrt(),
+        }
     }
 
     /// The measure of an undeformed element over that of the reference simplex.

@@ -40,9 +40,9 @@ pub(super) fn check_level_set(model: &Model, band: &Band) -> Result<()> {
     require(4 * jumps.len() <= elements.len().div_ceil(stride), || {
         let (x, below, above) = jumps[0];
         format!(
-            "at t = {}, φ jumps from {} to {} at {}, like a mask. A level set must pass smoothly through zero: \
+            "{}φ jumps from {} to {} at {}, like a mask. A level set must pass smoothly through zero: \
              for `if a < b {{ -1 }} else {{ 1 }}`, write `a - b`",
-            short(time),
+            model.first_when(time),
             short(below),
             short(above),
             place(&model.coordinates(x))

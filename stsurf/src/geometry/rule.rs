@@ -138,7 +138,7 @@ impl Rule {
         }
     }
 
-    /// For a surface in 3D over a slab, unless it is graded.
+    /// For a surface in 3D over a slab.
     pub(crate) fn lean(self) -> Self {
         Self { on_triangles: triangle_rule(self.points.len().isqrt()).unwrap_or_default(), ..self }
     }
@@ -192,10 +192,15 @@ impl Rule {
                 }
                 (Portion::Cut, _) if !self.on_triangles.is_empty() => {
                     band.for_each_stretch(band.corners(element), |stretch, negatives| {
-                        match negatives {
-                            1 | 3 => self.spread(band, (&[stretch], in_time), at(0.0), triangles),
-                            2 => self.spread(band, (&[stretch], in_time), at(0.0), sections),
-                            _ => {}
+                        if (1..=3).contains(&negatives) {
+                            stretches.clear();
+                            stretches.push(stretch);
+                            if self.is_graded {
+                                grade(band, element, &mut stretches);
+                            }
+                            let list =
+                                if negatives == 2 { &mut *sections } else { &mut *triangles };
+                            self.spread(band, (&stretches, in_time), at(0.0), list);
                         }
                     });
                     continue;

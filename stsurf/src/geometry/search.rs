@@ -12,7 +12,7 @@ use super::band::{Band, End, time_at};
 use super::poles::{Crossing, are_poles};
 use super::timeline::{self, BOTH, UNDEFINED};
 use crate::element::LineBasis;
-use crate::error::{Error, Result, place, require, short};
+use crate::error::{Error, Result, place, require};
 use crate::mesh::{Background, Cell, Vertex};
 use crate::numeric::{Bounds, LANES, Lanes, Vector, Vectors, map_tasks};
 use crate::problem::{Model, pack};
@@ -322,7 +322,7 @@ impl Search<'_> {
         let Some((phase, point, beyond)) = first else { return Ok(()) };
         let (time, point) = (band.time(phase), self.model.coordinates(point));
         require(!self.mesh.goes_on_at(beyond), || {
-            format!("at t = {}, Γ meets {}", short(time), seam_near(&point))
+            format!("{}Γ meets {}", self.model.first_when(time), seam_near(&point))
         })?;
         Err(Error::SurfaceLeavesMesh { time, point })
     }

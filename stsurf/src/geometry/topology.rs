@@ -5,7 +5,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use super::{Band, End};
 use crate::numeric::Partition;
 
-/// A piece that reaches less than this fraction into each of its elements is a speck.
+/// A piece whose cuts are all narrower than this fraction of their elements is a speck.
 const SPECK: f64 = 0.02;
 
 /// The connected pieces of Γ_h at the top, or of a volume.
@@ -73,10 +73,10 @@ impl Band {
             self.elements.iter().map(|cell| sets.leader(cell.corners[0])).collect();
         let mut lives = vec![false; self.vertices.len()];
         for (element, piece) in pieces.of_elements.iter().enumerate() {
-            let depth = |end: End| self.depth(element, end);
+            let width = |end: End| self.cut_width(element, end);
             let lives = &mut lives[parts[element] as usize];
             *lives =
-                *lives || (piece.is_some() && depth(End::Top) >= depth(End::Bottom).min(SPECK));
+                *lives || (piece.is_some() && width(End::Top) >= width(End::Bottom).min(SPECK));
         }
         (0..parts.len()).filter(|&element| !lives[parts[element] as usize]).collect()
     }

@@ -9,8 +9,9 @@ use super::blending::blend;
 use super::flood::{Basin, Spill, flood};
 use super::search::seam_near;
 use super::{Band, Displacement, Filling, Geometry, Nodes, Pair, Recipe};
-use crate::error::{Error, Result, place, require, short};
+use crate::error::{Error, Result, place, require};
 use crate::mesh::{Background, Cell};
+use crate::problem::Model;
 
 /// Vertices and nodes have numbers of 29 bits.
 const MAX_ELEMENTS: f64 = 2e7;
@@ -19,7 +20,7 @@ impl Geometry {
     /// That of the volume on one side of this surface.
     pub(crate) fn filled(
         &self,
-        mesh: &dyn Background,
+        (model, mesh): (&Model, &dyn Background),
         is_inside: bool,
         recipe: &Recipe,
     ) -> Result<Self> {
@@ -28,14 +29,21 @@ impl Geometry {
         let basins = flood(mesh, band, sign, limit as usize).map_err(|spill| match spill {
             Spill::TooMany => {
                 let sides = if is_inside { band.bounds() } else { mesh.bounds() }.sides();
-                let simplices = (0..band.dimension).map(|axis| (axis + 1) as f64 * sides[axis] / mesh.h());
+                let simplices =
+                    (0..band.dimension).map(|axis| (axis + 1) as f64 * sides[axis] / mesh.h());
                 let needed = simplices.product::<f64>().max(2.0 * limit) * recipe.bytes_per_element;
-                Error::out_of_memory(band.time(0.0), needed, recipe.memory, (mesh.h(), band.dimension + 1), 2.5)
+                Error::out_of_memory(
+                    band.time(0.0),
+                    needed,
+                    recipe.memory,
+                    (mesh.h(), band.dimension + 1),
+                    2.5,
+                )
             }
             Spill::Leak(x) => Error::invalid(format!(
-                "at t = {}, Γ does not part the two sides: φ changes its sign at a pole on the way to {}. \
+                "{}Γ does not part the two sides: φ changes its sign at a pole on the way to {}. \
                  For a species in the volume, write a φ that is continuous",
-                short(band.time(0.0)),
+                model.first_when(band.time(0.0)),
                 place(&x.0[..band.dimension])
             )),
         })?;

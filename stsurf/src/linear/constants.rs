@@ -17,6 +17,14 @@ pub(crate) struct Constants {
     stages: usize,
 }
 
+/// A null vector that is constant for each species.
+pub(crate) struct NullVector {
+    /// The species that it is put down to.
+    pub(crate) species: usize,
+    /// Its value for each species that takes part.
+    pub(crate) factors: Vec<(usize, f64)>,
+}
+
 /// For each node, over all stages.
 struct BlockSums {
     /// The species of the block's rows and of its columns.
@@ -59,14 +67,14 @@ impl Constants {
         }
     }
 
-    /// One of these species for each null vector on a component that is made of their constants: for
-    /// those of the bordered matrix, and for those of its transpose.
+    /// The null vectors on a component that are made of the constants of these species: those of the
+    /// bordered matrix, and those of its transpose.
     pub(crate) fn free(
         &self,
         nodes: &[usize],
         species: &[usize],
         border: &Border,
-    ) -> [Vec<usize>; 2] {
+    ) -> [Vec<NullVector>; 2] {
         [0, 1].map(|side| self.dependent(nodes, species, border, side))
     }
 
@@ -104,7 +112,7 @@ impl Constants {
         species: &[usize],
         border: &Border,
         side: usize,
-    ) -> Vec<usize> {
+    ) -> Vec<NullVector> {
         // Each species' rows have a unit of their own, so they count relative to their entries.
         let size_of =
             |own: &BlockSums| nodes.iter().map(|&node| own.sizes[node]).fold(0.0, f64::max);
@@ -122,7 +130,8 @@ impl Constants {
         };
         let mut ordered = species.to_vec();
         ordered.sort_by_key(is_flat);
-        let (mut basis, mut found) = (Vec::<DVector<f64>>::new(), Vec::new());
+        let (mut basis, mut found) = (Vec::<[DVector<f64>; 2]>::new(), Vec::new());
+        let mut sizes = vec![0.0; self.species];
         for constant in ordered {
             let (mut image, mut size) =
                 (DVector::zeros(self.species * nodes.len() + border.len()), 0.0_f64);
@@ -134,13 +143,25 @@ impl Constants {
                 size = size.max(size_of(own) / unit);
             }
             self.add_border(&mut image, (nodes, constant, size), (border, side), &units);
-            for earlier in &basis {
-                image -= earlier * earlier.dot(&image);
+            // The constants whose image this is.
+            let mut factors = DVector::from_fn(self.species, |own, _| f64::from(own == constant));
+            for [earlier, its_factors] in &basis {
+                let share = earlier.dot(&image);
+                image -= earlier * share;
+                factors -= its_factors * share;
             }
+            sizes[constant] = image.amax();
             if image.amax() <= ROUNDING * size {
-                found.push(constant);
+                let takes_part = |&(own, factor): &(usize, f64)| {
+                    own == constant || factor.abs() * sizes[own] > 1e3 * ROUNDING * size
+                };
+                found.push(NullVector {
+                    species: constant,
+                    factors: factors.iter().copied().enumerate().filter(takes_part).collect(),
+                });
             } else {
-                basis.push(image.normalize());
+                let length = image.norm();
+                basis.push([image / length, factors / length]);
             }
         }
         found

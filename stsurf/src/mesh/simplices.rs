@@ -94,6 +94,11 @@ impl Mesh {
         let factorial = if self.dimension() == 2 { 2.0 } else { 6.0 };
         self.0.cells.iter().map(|cell| self.0.determinant(cell)).sum::<f64>() / factorial
     }
+
+    /// Its points and its cells. A triangle repeats its last corner.
+    pub(crate) fn arrays(&self) -> (&[Vector], &[[u32; 4]]) {
+        (&self.0.points, &self.0.cells)
+    }
 }
 
 impl fmt::Debug for Mesh {

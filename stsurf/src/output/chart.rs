@@ -20,7 +20,6 @@ const MOST_COLUMNS: usize = 3;
 /// In a legend: the height of a line, and ample room for a letter.
 const LINE: i32 = 22;
 const LETTER: i32 = 8;
-const MARK: &str = "<!-- a chart of stsurf -->";
 
 /// One panel.
 #[doc(hidden)]
@@ -61,17 +60,7 @@ pub fn svg(charts: &[Chart]) -> String {
         let _ = chart.draw(&plot).and_then(|()| chart.draw_legend(&legend));
     }
     drop(page);
-    text.replacen('\n', &format!("\n{MARK}\n"), 1)
-}
-
-/// Whether a file starts as ours do, or as one of the first release with so many panels did.
-#[cfg(feature = "cli")]
-pub(crate) fn is_svg(head: &str, panels: u32) -> bool {
-    let (width, height) = (PANEL.0 * panels, PANEL.1);
-    head.lines().nth(1) == Some(MARK)
-        || head.starts_with(&format!(
-            r#"<svg width="{width}" height="{height}" viewBox="0 0 {width} {height}""#
-        ))
+    text
 }
 
 /// One series in a legend.

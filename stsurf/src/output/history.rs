@@ -21,11 +21,7 @@ pub(super) fn write_csv(run: &Run, file: &mut dyn Write) -> io::Result<()> {
             .chain(of_species(&["min", "max"])),
     );
     for (name, _) in run.definition().numbers.named {
-        let mut name = (*name).to_owned();
-        while columns.contains(&name) {
-            name.push('_');
-        }
-        columns.push(name);
+        columns.push(distinct_heading(name, &columns));
     }
     writeln!(file, "{}", columns.iter().map(|own| quoted(own)).collect::<Vec<_>>().join(","))?;
     for (step, Record { time, area, mass, pieces, min, max }) in run.history(0).iter().enumerate() {
@@ -42,22 +38,13 @@ pub(super) fn write_csv(run: &Run, file: &mut dyn Write) -> io::Result<()> {
     Ok(())
 }
 
-/// By the start of a file: whether it has only columns that `write_csv` writes for this run, or for
-/// one without numbers.
-pub(super) fn is_csv(head: &str, run: &Run) -> bool {
-    let is_number = |column: &str| {
-        run.definition()
-            .numbers
-            .named
-            .iter()
-            .any(|(name, _)| name.trim_end_matches('_') == column.trim_end_matches('_'))
-    };
-    let is_ours = |column: &str| {
-        ["mass", "min", "max"].contains(&column.split('_').next().unwrap_or(column))
-            || is_number(column)
-    };
-    let (header, _) = head.split_once('\n').or(head.rsplit_once(',')).unwrap_or_default();
-    header.strip_prefix(FIRST_COLUMNS).is_some_and(|rest| rest.split(',').skip(1).all(is_ours))
+/// A name with as many `_` after it as it needs to differ from the other headings of a table.
+pub(crate) fn distinct_heading(name: &str, others: &[String]) -> String {
+    let mut heading = name.to_owned();
+    while others.contains(&heading) {
+        heading.push('_');
+    }
+    heading
 }
 
 fn quoted(text: &str) -> String {

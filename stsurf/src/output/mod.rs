@@ -9,6 +9,8 @@ mod folder;
 mod frame;
 #[cfg(feature = "cli")]
 mod history;
+#[cfg(feature = "cli")]
+mod manifest;
 #[cfg(feature = "pictures")]
 mod picture;
 #[cfg(feature = "cli")]
@@ -20,26 +22,31 @@ use std::path::Path;
 #[cfg(feature = "cli")]
 pub(crate) use folder::Folder;
 use frame::Frame;
+#[cfg(feature = "cli")]
+pub(crate) use history::distinct_heading;
+#[cfg(feature = "cli")]
+pub(crate) use manifest::Owner;
 #[cfg(feature = "pictures")]
 pub use picture::Picture;
 #[cfg(feature = "cli")]
 pub(crate) use shelf::Shelf;
 
 use crate::error::Result;
-use crate::files;
+use crate::files::Durability;
 use crate::problem::Problem;
 use crate::simulation::{Simulation, Species};
 
 impl<P: Problem> Simulation<P> {
     /// Writes the [`surface`](Self::surface) as a binary `.vtu` file for ParaView, with each
     /// species, its error where that is known, w, the normal, and the curvature if the surface moves itself.
+    /// A file that is in the way is kept, as by [`save`](Self::save).
     ///
     /// # Errors
     ///
     /// If the file cannot be written, or a field has no data at this time.
     pub fn write_vtk(&self, path: impl AsRef<Path>) -> Result<()> {
         let frame = Frame::new(&self.run, &self.problem.__model())?;
-        files::write(path.as_ref(), |file| vtu::write(&frame, None, file))
+        self.files.write(path.as_ref(), Durability::Cached, |file| vtu::write(&frame, file))
     }
 
     /// Writes a PNG picture of Γ_h coloured by the solution, or of the volume in which that lives. In 3D
@@ -77,7 +84,9 @@ impl<P: Problem> Species<'_, P> {
             return self.simulation.write_vtk(path);
         };
         let frame = Frame::in_volume(run, &problem.__model(), volume)?;
-        files::write(path.as_ref(), |file| vtu::write(&frame, None, file))
+        self.simulation
+            .files
+            .write(path.as_ref(), Durability::Cached, |file| vtu::write(&frame, file))
     }
 }
 
@@ -103,6 +112,8 @@ impl<P: Problem> Species<'_, P> {
         let view = picture::View::new(*picture, run.definition(), self.number);
         let frame = view.present(run);
         let view = view.holding(&frame);
-        files::write(path.as_ref(), |file| picture::write_still(&view, &frame, None, file))
+        self.simulation.files.write(path.as_ref(), Durability::Cached, |file| {
+            picture::write_still(&view, &frame, file)
+        })
     }
 }

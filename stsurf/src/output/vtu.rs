@@ -7,7 +7,7 @@ use base64::prelude::*;
 use super::frame::{Frame, PointData};
 
 /// How every frame starts.
-pub(super) const START: &str = r#"<?xml version="1.0" encoding="UTF-8"?>
+const START: &str = r#"<?xml version="1.0" encoding="UTF-8"?>
 <VTKFile type="UnstructuredGrid" version="1.0" byte_order="LittleEndian" header_type="UInt64">
 <UnstructuredGrid>
 <FieldData>
@@ -17,14 +17,14 @@ const TYPES: [u8; 3] = [3, 5, 10];
 
 pub(super) fn write(
     Frame { time, corners, points, cells, arrays }: &Frame,
-    comment: Option<&str>,
+
     file: &mut dyn Write,
 ) -> io::Result<()> {
     let reals =
         |values: &[f64]| values.iter().flat_map(|value| value.to_le_bytes()).collect::<Vec<u8>>();
     let whole = |number: usize| (number as i64).to_le_bytes();
     write_start(*time, file)?;
-    comment.map_or(Ok(()), |comment| writeln!(file, "<!-- {comment} -->"))?;
+
     writeln!(
         file,
         "</FieldData>\n<Piece NumberOfPoints=\"{}\" NumberOfCells=\"{}\">\n<Points>",
@@ -61,7 +61,7 @@ pub(super) fn write(
     writeln!(file, "</PointData>\n</Piece>\n</UnstructuredGrid>\n</VTKFile>")
 }
 
-pub(super) fn write_start(time: f64, file: &mut dyn Write) -> io::Result<()> {
+fn write_start(time: f64, file: &mut dyn Write) -> io::Result<()> {
     write!(file, "{START}")?;
     write_array(
         file,

@@ -17,6 +17,10 @@ pub struct Definition {
     pub groups: &'static [Group],
     /// Whether φ or w depends on a field.
     pub has_sampled_motion: bool,
+    /// Whether the problem has a `w` for Γ.
+    pub states_velocity: bool,
+    /// Whether the velocity of Γ, stated or not, may differ from 0.
+    pub has_velocity: bool,
     /// Whether a μ, a reaction or a stated f depends on the place.
     pub has_local_data: bool,
     /// Whether Γ has no speed, and neither μ nor w changes in time.
@@ -38,7 +42,8 @@ pub struct Definition {
     /// Columns of that kernel. The form takes only the part of w along Γ_h, so with a law this lacks
     /// the normal speed.
     pub flow: Flow,
-    pub schedule: Timing,
+    /// A tape of the expressions in the data that apply a function or a condition to the time.
+    pub functions_of_time: Kernel,
     /// The species name the columns of these three.
     pub initial: Kernel,
     pub solution: Kernel,
@@ -80,8 +85,12 @@ pub struct SpeciesEntry {
     pub name: &'static str,
     /// Whether its equation has a derivative in time. If not, it is a constraint.
     pub evolves: bool,
-    /// Whether it is on a surface that moves itself, and its equation is not that of a density.
+    /// Whether its equation lacks `u*div_s(w)`, so that it is no density.
     pub is_carried: bool,
+    /// Whether it is stated by μ, a reaction and a flux, and not by an `equation`.
+    pub has_short_form: bool,
+    /// Whether it lives in a volume, and has a `w` of its own.
+    pub states_velocity: bool,
     /// Whether its equation holds the time or a field.
     pub is_driven: bool,
     /// Whether u0 may jump, or holds noise or sampled data.
@@ -175,18 +184,6 @@ pub struct Extent {
     /// The field whose grid takes the place of the corners.
     pub around: Option<usize>,
     pub interval: [Column; 2],
-}
-
-/// The parts of the data that depend on time alone.
-#[doc(hidden)]
-#[derive(Clone, Copy)]
-pub struct Timing {
-    pub kernel: Kernel,
-    /// Constant between their jumps.
-    pub switches: &'static [Column],
-    pub factors: &'static [Column],
-    /// Each of the first list less its partner in the second.
-    pub guides: [&'static [Column]; 2],
 }
 
 /// φ, ∇φ and φ_t.

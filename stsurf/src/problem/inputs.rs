@@ -1,6 +1,6 @@
 //! What a kernel takes at each point beside the coordinates, and the fields that supply it.
 
-use super::{Call, Interval, Kernel, Law, Model, field};
+use super::{Call, FrameDigest, Interval, Kernel, Law, Model, field};
 use crate::error::{Error, Result};
 use crate::numeric::{Bounds, Lanes, Vector, Vectors};
 use crate::warning::Warning;
@@ -118,12 +118,77 @@ impl Model {
         kernels
     }
 
+    /// The fields that a step reads, with their names.
+    fn fields_in_use(&self) -> impl Iterator<Item = (&'static str, &field::Field)> {
+        let read: Vec<usize> = if self.fields.is_empty() {
+            Vec::new()
+        } else {
+            self.kernels(false).into_iter().flat_map(Kernel::fields).collect()
+        };
+        let names = self.definition.fields;
+        self.fields
+            .iter()
+            .enumerate()
+            .filter(move |(number, _)| read.contains(number))
+            .map(|(number, field)| (names[number].name, field))
+    }
+
+    /// Whether a resumed run needs a field.
+    #[cfg(feature = "cli")]
+    pub(crate) fn needs_field(&self, name: &str) -> bool {
+        let is_domain = self
+            .definition
+            .extent
+            .around
+            .is_some_and(|own| self.definition.fields[own].name == name);
+        is_domain
+            || self.definition.is_stationary
+            || self.fields_in_use().any(|(own, _)| own == name)
+    }
+
     /// Each field that a step reads, with how many of its frames up to this time bear on later ones.
     pub(crate) fn frames_behind(&self, time: f64) -> impl Iterator<Item = (&'static str, usize)> {
-        let read: Vec<usize> = self.kernels(false).into_iter().flat_map(Kernel::fields).collect();
-        (0..self.fields.len()).filter(move |number| read.contains(number)).map(move |number| {
-            (self.definition.fields[number].name, self.fields[number].frames_behind(time))
-        })
+        self.fields_in_use().map(move |(name, field)| (name, field.frames_behind(time)))
+    }
+
+    /// Each field that a step reads, with its frames.
+    pub(crate) fn digests(&self) -> impl Iterator<Item = (&'static str, Vec<FrameDigest>)> {
+        self.fields_in_use().map(|(name, field)| (name, field.digests()))
+    }
+
+    /// What is taken as 0 where the problem is silent, if that changes the result.
+    pub(crate) fn assumptions(&self) -> Vec<String> {
+        let (definition, mut notes) = (self.definition, Vec::new());
+        let sampled: Vec<&field::Field> =
+            definition.level.fields().map(|own| &self.fields[own]).collect();
+        let has_frames = sampled.iter().any(|own| own.changes());
+        if has_frames && !definition.states_velocity {
+            notes.push("the frames show only how Γ moves along its normal, so its motion along itself is taken as 0. If it drifts, write `w = normal_velocity + tangential(…)`".to_owned());
+        }
+        let is_at_rest = |own: &usize| {
+            definition.home(*own).is_some() && !definition.species[*own].states_velocity
+        };
+        let names: Vec<&str> = (0..definition.species.len())
+            .filter(is_at_rest)
+            .map(|own| definition.species[own].name)
+            .collect();
+        if !names.is_empty()
+            && definition.has_velocity
+            && (definition.states_velocity || has_frames || sampled.is_empty())
+        {
+            notes.push(format!("the velocity w in the volume is taken as 0 for {}, although Γ moves. If a flow carries it, state `w` in its block", names.join(" and ")));
+        }
+        notes
+    }
+
+    /// The times of the frames in a step at which a slab must end.
+    pub(crate) fn breakpoints_of_fields(&self, step: [f64; 2], tolerance: f64) -> Vec<f64> {
+        self.fields_in_use().flat_map(|(_, field)| field.breakpoints(step, tolerance)).collect()
+    }
+
+    /// Whether a field rises and falls within a slab, by more than this fraction of its range.
+    pub(crate) fn hides_flash(&self, slab: [f64; 2], fraction: f64) -> bool {
+        self.fields_in_use().any(|(_, field)| field.hides_flash(slab, fraction))
     }
 
     /// Of the fields that were read from shapes.
@@ -222,9 +287,10 @@ impl Model {
             }
         }
         for (number, data) in self.fields.iter().enumerate() {
+            let is_level_set = self.definition.level.fields().any(|own| own == number);
             field::fill(
                 data,
-                number,
+                (number, is_level_set),
                 kernel.inputs,
                 (self.step, &times.0[..lanes]),
                 points,

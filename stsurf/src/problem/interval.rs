@@ -1,4 +1,4 @@
-//! Interval arithmetic, which tells where φ cannot vanish.
+//! Interval arithmetic, which tells where φ cannot vanish and where the data have no pulse.
 
 use std::f64::consts::{FRAC_PI_2, PI, TAU};
 use std::ops::{Add, Div, Mul, Neg, Sub};
@@ -9,8 +9,8 @@ use super::{Libm, Math};
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[doc(hidden)]
 pub struct Interval {
-    low: f64,
-    high: f64,
+    pub(crate) low: f64,
+    pub(crate) high: f64,
 }
 
 /// Covers the rounding of the kernels' functions and of those used here.
@@ -19,7 +19,7 @@ const SLACK: f64 = 16.0 * f64::EPSILON;
 impl Interval {
     /// The values of something that is NaN throughout.
     pub(super) const EMPTY: Self = Self { low: f64::INFINITY, high: f64::NEG_INFINITY };
-    pub(super) const ALL: Self = Self { low: f64::NEG_INFINITY, high: f64::INFINITY };
+    pub(crate) const ALL: Self = Self { low: f64::NEG_INFINITY, high: f64::INFINITY };
 
     pub fn new(low: f64, high: f64) -> Self {
         if low <= high { Self { low, high } } else { Self::EMPTY }
@@ -41,7 +41,17 @@ impl Interval {
         self.high - self.low
     }
 
-    fn is_empty(self) -> bool {
+    /// The least size of a member.
+    pub(super) fn distance_from_zero(self) -> f64 {
+        self.low.max(-self.high).max(0.0)
+    }
+
+    /// The greatest size of a member.
+    pub(super) fn magnitude(self) -> f64 {
+        self.high.max(-self.low).max(0.0)
+    }
+
+    pub(super) fn is_empty(self) -> bool {
         self.low > self.high
     }
 
@@ -68,7 +78,7 @@ impl Interval {
         Self { low: self.low.min(other.low), high: self.high.max(other.high) }
     }
 
-    fn within(self, low: f64, high: f64) -> Self {
+    pub(super) fn within(self, low: f64, high: f64) -> Self {
         Self::new(self.low.max(low), self.high.min(high))
     }
 
@@ -204,6 +214,19 @@ impl Interval {
             // A pole that is approached from one side, as that of |x|⁻³.
             Self { low: 0.0, high } => Self { low: 0.0, high: high.abs() }.monotone(f),
             _ => Self::ALL,
+        }
+    }
+
+    /// As `pow`, but quick for the most common exponents.
+    pub(super) fn power(self, exponent: f64) -> Self {
+        match exponent {
+            1.0 => self,
+            2.0 => self.powi::<2>(),
+            -1.0 => self.powi::<-1>(),
+            -2.0 => self.powi::<-2>(),
+            0.5 => self.sqrt(),
+            -0.5 => self.sqrt().powi::<-1>(),
+            _ => self.pow(Self::point(exponent)),
         }
     }
 

@@ -125,6 +125,10 @@ impl Kernel {
         Self { outputs: F::Output::COUNT, inputs: F::INPUTS, body }
     }
 
+    pub(super) fn tape(&self) -> Option<&'static Tape> {
+        if let Body::Taped(tape) = self.body { Some(tape) } else { None }
+    }
+
     /// The number of columns.
     #[inline(always)]
     pub(crate) fn width(&self) -> usize {

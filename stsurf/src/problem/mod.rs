@@ -14,17 +14,19 @@ mod math;
 mod model;
 mod sheet;
 mod tape;
+mod variation;
 
 use std::fmt::Debug;
 
 pub(crate) use course::Course;
 pub(crate) use definition::LevelJet;
 pub use definition::{
-    Balance, Definition, Extent, FieldName, Group, Interaction, Jet, Numbers, SpeciesEntry, Timing,
-    Volume, Walls,
+    Balance, Definition, Extent, FieldName, Group, Interaction, Jet, Numbers, SpeciesEntry, Volume,
+    Walls,
 };
 pub(crate) use elementary::Fast;
 pub use field::Field;
+pub(crate) use field::FrameDigest;
 #[cfg(any(feature = "cli", feature = "shapes"))]
 pub(crate) use field::frame_times;
 #[cfg(feature = "shapes")]
@@ -42,9 +44,10 @@ pub use law::Law;
 pub use math::Math;
 pub(crate) use math::{Libm, scramble};
 pub use model::Model;
-pub(crate) use model::pack;
+pub(crate) use model::{TimeResolution, pack};
 pub(crate) use sheet::{Brick, Collar, IN_A_BRICK, Knot, Osculation, Ruling, Sheet, rank, stepped};
 pub use tape::Tape;
+pub(crate) use variation::{TimeVariation, Window};
 
 use crate::numeric::Vector;
 

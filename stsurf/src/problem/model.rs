@@ -6,7 +6,7 @@ use super::{
     Call, Column, Course, Definition, Field, Input, Interval, Kernel, LevelJet, Motion, Sheet,
     Slots, Unknown,
 };
-use crate::error::{Error, Result, require, short};
+use crate::error::{Error, Result, STEADY, first_when, require, short};
 use crate::numeric::{Bounds, LANES, Lanes, Vector, Vectors};
 
 /// A problem's formulas and the values of its parameters, fields and numbers.
@@ -17,10 +17,27 @@ pub struct Model {
     pub(crate) parameters: Vec<f64>,
     pub(crate) fields: Vec<Field>,
     pub(crate) numbers: Course,
+
     /// The slab that is being worked on; see `during`.
     pub(super) step: Option<[f64; 2]>,
     /// The computed level set, if the surface moves itself.
     pub(crate) sheet: Option<Arc<Sheet>>,
+}
+
+/// How finely a run over this interval tells times apart.
+#[derive(Clone, Copy)]
+pub(crate) struct TimeResolution(pub(crate) [f64; 2]);
+
+impl TimeResolution {
+    /// The least time that can be told from no time: a thousand units in the last place.
+    pub(crate) fn instant_at(self, time: f64) -> f64 {
+        1e3 * f64::EPSILON * time.abs().max(1e-4 * (self.0[1] - self.0[0]))
+    }
+
+    /// Where the data have the values with which a slab ends at this time, even if a condition switches then.
+    pub(crate) fn just_before(self, time: f64) -> f64 {
+        (time - 6.0 * self.instant_at(time)).max(self.0[0])
+    }
 }
 
 /// One species' part of the fixed terms at one point.
@@ -131,6 +148,11 @@ impl Model {
         let row = self.evaluate_once(&extent.kernel, Vector::ZERO, 0.0, |_| 0.0);
         let interval = extent.interval.map(|own| own.at(&row, 0));
         check_range("the time interval", interval).map(|()| interval)
+    }
+
+    /// The resolution in time of a run.
+    pub(crate) fn resolution(&self) -> TimeResolution {
+        TimeResolution(self.interval().unwrap_or([0.0, 1.0]))
     }
 
     /// Resizes `outputs` and fills it with the kernel's outputs, point by point.
@@ -260,6 +282,11 @@ impl Model {
             let sides = [0, 1, 2].map(|axis| Interval::new(bounds.low[axis], bounds.high[axis]));
             (self.definition.enclosure)(&shared, &sides, &self.enclose_inputs(bounds, [start, end]))
         }
+    }
+
+    /// The words that open a message about this time.
+    pub(crate) fn first_when(&self, time: f64) -> String {
+        first_when(if self.definition.is_stationary { STEADY } else { time })
     }
 
     /// A point's own coordinates, for an error.

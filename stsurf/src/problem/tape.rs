@@ -20,16 +20,16 @@ pub struct Tape {
     read: OnceLock<(Vec<Step>, usize)>,
 }
 
-struct Step {
-    operation: Operation,
-    register: usize,
-    arguments: [u32; 3],
+pub(super) struct Step {
+    pub(super) operation: Operation,
+    pub(super) register: usize,
+    pub(super) arguments: [u32; 3],
 }
 
 macro_rules! operations {
     (unary: $($one:ident = $first:ident),*; binary: $($two:ident = $second:ident),*; others: $($other:ident = $third:ident),*) => {
         #[derive(Clone, Copy)]
-        enum Operation { $($one,)* $($two,)* $($other,)* Constant }
+        pub(super) enum Operation { $($one,)* $($two,)* $($other,)* Constant }
 
         impl Operation {
             /// Any other name is that of a constant.
@@ -77,7 +77,7 @@ impl Tape {
         Self { text, read: OnceLock::new() }
     }
 
-    fn steps(&self) -> &(Vec<Step>, usize) {
+    pub(super) fn steps(&self) -> &(Vec<Step>, usize) {
         self.read.get_or_init(|| {
             let steps: Vec<Step> = self.text.lines().map(Step::read).collect();
             let registers = steps.iter().map(|step| step.register + 1).max().unwrap_or(0);
@@ -104,6 +104,11 @@ impl Tape {
 }
 
 impl Step {
+    #[inline(always)]
+    pub(super) fn constant(&self) -> f64 {
+        f64::from_bits(u64::from(self.arguments[1]) << 32 | u64::from(self.arguments[0]))
+    }
+
     /// The bits of a constant fill the first two arguments.
     fn read(line: &str) -> Self {
         let mut words = line.split(' ');
@@ -127,12 +132,9 @@ fn execute<M: Math, const USED: usize>(
     for first in (0..points.len()).step_by(WIDTH) {
         let mut registers = Registers::<USED> { values, count: WIDTH.min(points.len() - first) };
         for step in steps {
-            let ([low, high, _], place) = (step.arguments, step.arguments[0] as usize);
+            let ([_, high, _], place) = (step.arguments, step.arguments[0] as usize);
             match step.operation {
-                Operation::Constant => {
-                    let value = f64::from_bits(u64::from(high) << 32 | u64::from(low));
-                    registers.fill(step, |_| Lanes::splat(value));
-                }
+                Operation::Constant => registers.fill(step, |_| Lanes::splat(step.constant())),
                 Operation::Coordinate => registers.fill(step, |point| points[first + point][place]),
                 Operation::Time => registers.fill(step, |_| *times),
                 Operation::Parameter => registers.fill(step, |_| Lanes::splat(parameters[place])),

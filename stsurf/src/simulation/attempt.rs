@@ -148,7 +148,10 @@ impl Run {
         if task.tolerance.is_some() && room.is_some_and(|room| room < 1.0) {
             return Ok(room);
         }
-        reading.misses_pulse = room.is_none() && route.schedule.misses_pulse(task.span.ends);
+        self.check_compatibility(&candidate, &reading)?;
+        let outlook = self.outlook(route.model);
+        reading.misses_pulse =
+            room.is_none() && route.schedule.misses_pulse(task.span.ends, &outlook);
         let moved = stride.map(|stride| candidate.finish(&stride, costs)).transpose()?;
         if let Some((_, lapse)) = &moved {
             let share = task.span.duration / self.method.form.duration;
@@ -162,7 +165,8 @@ impl Run {
         }
         let middles =
             [-self.controller.last, task.span.duration].map(|own| task.span.ends[0] + 0.5 * own);
-        let has_news = self.controller.was_rejected || route.schedule.has_switched(middles);
+        let has_news =
+            self.controller.was_rejected || route.schedule.has_switched(middles, &outlook);
         timed(&mut costs.seconds.errors, || self.read_on(&candidate, &mut reading, has_news));
         // What was summed after another rank had failed must not be kept.
         self.method.ranks.agree(Ok(()))?;

@@ -1,8 +1,14 @@
 //! The frame of a checkpoint, and the numbers in it.
 
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+
 /// The first byte is not ASCII and the last is a line feed, so a transfer as text shows.
 const MAGIC: &[u8; 8] = b"\x89STSURF\n";
-const VERSION: u64 = 2;
+const VERSION: u64 = 3;
+
+const DAMAGED: &str =
+    "the checkpoint is damaged or cut short: use an earlier one, or copy it again";
 
 /// A failure is a message that ends in its remedy.
 pub(super) type Read<T> = Result<T, String>;
@@ -41,6 +47,10 @@ impl Writer {
         items.for_each(|item| write(self, item));
     }
 
+    pub(super) fn json(&mut self, value: &impl Serialize) {
+        self.text(&serde_json::json!(value).to_string());
+    }
+
     /// A named part that later releases can add others to, with its length in bytes.
     pub(super) fn section(&mut self, name: &str, write: impl FnOnce(&mut Self)) {
         let mut content = Self(Vec::new());
@@ -50,12 +60,8 @@ impl Writer {
         self.0.extend(content.0);
     }
 
-    pub(super) fn checksum(&self) -> u32 {
-        crc32fast::hash(&self.0)
-    }
-
     pub(super) fn finish(mut self) -> Vec<u8> {
-        self.0.extend(self.checksum().to_le_bytes());
+        self.0.extend(crc32fast::hash(&self.0).to_le_bytes());
         self.0
     }
 }
@@ -64,16 +70,12 @@ impl Writer {
 pub(super) struct Reader<'a>(&'a [u8]);
 
 pub(super) fn require(holds: bool) -> Read<()> {
-    if holds {
-        Ok(())
-    } else {
-        Err("the checkpoint is damaged or cut short: use an earlier one, or copy it again"
-            .to_owned())
-    }
+    if holds { Ok(()) } else { Err(DAMAGED.to_owned()) }
 }
 
 impl<'a> Reader<'a> {
-    pub(super) fn new(bytes: &'a [u8]) -> Read<Self> {
+    /// Also returns the version of the format.
+    pub(super) fn new(bytes: &'a [u8]) -> Read<(Self, u64)> {
         if !bytes.starts_with(MAGIC) {
             return Err("this is not a checkpoint of stsurf: give a file that `save` or `--checkpoint` wrote".to_owned());
         }
@@ -86,7 +88,21 @@ impl<'a> Reader<'a> {
         }
         let (content, checksum) = bytes.split_at(bytes.len() - 4);
         require(crc32fast::hash(content).to_le_bytes() == checksum)?;
-        Ok(reader)
+        Ok((reader, version))
+    }
+
+    /// The bytes that are left.
+    pub(super) fn rest(&self) -> &'a [u8] {
+        self.0
+    }
+
+    /// Goes on with the [`rest`](Self::rest) of another.
+    pub(super) fn resumed(rest: &'a [u8]) -> Self {
+        Self(rest)
+    }
+
+    pub(super) fn json<T: DeserializeOwned>(&mut self) -> Read<T> {
+        serde_json::from_str(&self.text()?).map_err(|_| DAMAGED.to_owned())
     }
 
     fn take(&mut self, length: usize) -> Read<&'a [u8]> {

@@ -13,22 +13,15 @@ pub(crate) struct Clock {
     pub(crate) start: f64,
     pub(crate) end: f64,
     pub(crate) step: f64,
-    /// That by which the regular steps are split, and the one that the user stated.
+    /// The tolerance by which steps are split, unless they are given.
     pub(crate) tolerance: Option<f64>,
-    pub(super) stated_tolerance: Option<f64>,
 }
 
 impl Clock {
     pub(super) fn new(model: &Model, settings: &Settings) -> Result<Self> {
         let (dimension, [start, declared_end]) = (model.dimension(), model.interval()?);
         if model.definition.is_stationary {
-            return Ok(Self {
-                start,
-                end: start,
-                step: 1.0,
-                tolerance: None,
-                stated_tolerance: None,
-            });
+            return Ok(Self { start, end: start, step: 1.0, tolerance: None });
         }
         let end = settings.end.unwrap_or(declared_end);
         require(end > start && (end - start).is_finite(), || {
@@ -58,8 +51,12 @@ impl Clock {
             end,
             step: if fits { longest } else { (end - start) / slabs },
             tolerance: settings.tolerance.or(settings.dt.is_none().then_some(DEFAULT_TOLERANCE)),
-            stated_tolerance: settings.tolerance,
         })
+    }
+
+    /// How many there are from the start to the end.
+    pub(super) fn regular_steps(&self) -> f64 {
+        ((self.end - self.start) / self.step).round().max(1.0)
     }
 
     /// The end of the step that starts at `now`.

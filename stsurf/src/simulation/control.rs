@@ -15,7 +15,7 @@ const CHANGE: [f64; 2] = [0.1, 4.0];
 const LEAST_HALF: f64 = 1.0 / 1024.0;
 /// and a chosen one is at least this fraction of the whole.
 const SHORTEST: f64 = 1e-12;
-/// That doubles after each so many slabs of one step, so no data can hold a run for ever.
+/// That doubles after each so many slabs on the way to one stop, so no data can hold a run for ever.
 const PATIENCE: f64 = 400.0;
 /// A failure of Newton's method counts as so many slabs.
 const FAILURE: usize = 20;
@@ -37,7 +37,7 @@ pub(crate) struct Controller {
     /// The times at which slabs must end, from the end of the step back to the next. It is empty
     /// between steps.
     pub(super) stops: Vec<f64>,
-    /// The length of the step, and the slabs that it has taken.
+    /// The length of the step, and the slabs that it has taken since the last stop.
     pub(super) whole: f64,
     pub(super) taken: usize,
     /// The longest slab that the error is expected to allow.
@@ -113,8 +113,8 @@ impl Controller {
 
     /// Goes past a slab, and leaves the lengths as they are.
     pub(super) fn pass(&mut self, span: Span) {
-        self.stops.pop_if(|stop| *stop == span.ends[1]);
-        (self.taken, self.last) = (self.taken + 1, span.duration);
+        let has_stopped = self.stops.pop_if(|stop| *stop == span.ends[1]).is_some();
+        (self.taken, self.last) = (if has_stopped { 0 } else { self.taken + 1 }, span.duration);
     }
 
     /// Goes past a slab that could have been `room` times as long.

@@ -3,9 +3,11 @@
 use std::fmt;
 use std::path::Path;
 
+use super::checkpoint::Checkpoint;
 use super::report::{Report, SpeciesReport};
 use super::run::Run;
 use crate::error::{Error, Result, require, short};
+use crate::files::{Durability, OwnFiles};
 use crate::measure::{Sample, Surface, Tessellation, integrate};
 use crate::problem::{Problem, vector};
 use crate::settings::Settings;
@@ -42,8 +44,7 @@ use crate::settings::Settings;
 pub struct Simulation<P> {
     pub(crate) problem: P,
     pub(crate) run: Run,
-    /// For a stationary problem to be solved again.
-    settings: Settings,
+    pub(crate) files: OwnFiles,
 }
 
 /// One species of a [`Simulation`], at its present time.
@@ -66,32 +67,41 @@ impl<P: Problem> Simulation<P> {
         Ok(Self {
             run: Run::new(&problem.__model(), settings)?,
             problem,
-            settings: settings.clone(),
+            files: OwnFiles::default(),
         })
     }
 
     /// Goes on from a file that [`save`](Self::save) wrote, with the bits of an unbroken run.
     ///
-    /// The parameters are the saved ones; `problem` supplies the fields. The settings must give
-    /// the same mesh, degrees and deformation. The others, such as `end` and `dt`, may differ.
+    /// The parameters are the saved ones, and so is every setting that is not given; `problem` supplies the
+    /// fields. The mesh, the degrees and the deformation cannot change. Others, such as `end` and `dt`, may.
     ///
     /// # Errors
     ///
-    /// If the file is damaged, or belongs to another problem or to other settings.
+    /// If the file is damaged, or belongs to another problem, mesh or degree, or to other data in a field.
     pub fn resume(mut problem: P, settings: &Settings, path: impl AsRef<Path>) -> Result<Self> {
         let mut model = problem.__model();
-        let run = Run::resume(&mut model, settings, path.as_ref())?;
+        let checkpoint =
+            settings.ranks.together(Error::clone, || Checkpoint::read(path.as_ref()))?;
+        let (run, files) = (Run::resume(&mut model, settings, &checkpoint)?, OwnFiles::default());
+        if !run.lineage.has_changed {
+            files.adopt(path.as_ref());
+        }
         problem.__set_parameters(&model.parameters);
-        Ok(Self { problem, run, settings: settings.clone() })
+        Ok(Self { problem, run, files })
     }
 
-    /// Writes a checkpoint: the solution, the parameters and the history, but no field.
+    /// Writes a checkpoint: the solution, the parameters, the settings and the history, but no field.
+    ///
+    /// Like each call that writes, it replaces only a file that this simulation wrote or was resumed from. Any other is
+    /// kept as `NAME.1`, `NAME.2` and so on, and [`Report::notes`] says so.
     ///
     /// # Errors
     ///
     /// If the file cannot be written. An earlier one is then left whole.
     pub fn save(&self, path: impl AsRef<Path>) -> Result<()> {
-        self.run.save(&self.problem.__model(), self.run.lineage.last_frame, path.as_ref())
+        let bytes = self.run.checkpoint(&self.problem.__model(), self.run.lineage.last_frame)?;
+        self.files.write(path.as_ref(), Durability::Synced, |file| file.write_all(&bytes))
     }
 
     /// Takes one of the equal steps that lead to the end. It is split as the error demands, unless
@@ -104,7 +114,7 @@ impl<P: Problem> Simulation<P> {
     /// given step.
     pub fn step(&mut self) -> Result<()> {
         if self.run.definition.is_stationary {
-            self.run = Run::new(&self.problem.__model(), &self.settings)?;
+            self.run = Run::new(&self.problem.__model(), &self.run.lineage.settings)?;
             return Ok(());
         }
         require(self.time() < self.run.clock.end, || {
@@ -116,8 +126,8 @@ impl<P: Problem> Simulation<P> {
         self.run.step(&self.problem.__model(), None)
     }
 
-    /// Takes one step of this length, past the end too. It is split only if a
-    /// [`Settings::tolerance`] is set, or if a surface that moves itself needs that.
+    /// Takes one step of this length, past the end too. It is split as the error and the data demand, unless
+    /// [`Settings::dt`] is given without a [`Settings::tolerance`].
     ///
     /// # Errors
     ///
@@ -241,7 +251,13 @@ impl<P: Problem> Simulation<P> {
 
     /// The results so far.
     pub fn report(&self) -> Report {
-        self.run.report()
+        self.report_on(0)
+    }
+
+    fn report_on(&self, species: usize) -> Report {
+        let mut report = self.run.report_on(species);
+        report.notes.extend(self.files.notes());
+        report
     }
 }
 
@@ -281,7 +297,7 @@ impl<P: Problem> Species<'_, P> {
 
     /// The results so far, with this species' errors, estimate, history and mass error.
     pub fn report(&self) -> Report {
-        let report = self.simulation.run.report_on(self.number);
+        let report = self.simulation.report_on(self.number);
         let SpeciesReport { errors, estimated_error, .. } = report.species[self.number];
         Report { errors, estimated_error, ..report }
     }

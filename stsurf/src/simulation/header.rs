@@ -5,7 +5,7 @@ use std::path::Path;
 use super::bytes::{self, Read, Reader, Writer};
 use crate::error::{Result, require, short};
 use crate::problem::Model;
-use crate::settings::{Deformation, Degrees};
+use crate::settings::{Deformation, Degrees, Settings};
 use crate::space::Method;
 
 /// What a resume needs, beside its settings, to make the same mesh again.
@@ -91,6 +91,24 @@ impl Header {
         Ok(header)
     }
 
+    /// Fills in the degrees, the deformation and h where they are not given.
+    pub(super) fn complete(&self, given: Settings) -> Settings {
+        let [space, time, geometry, geometry_time] = self.degrees.map(Some);
+        // The default of h is free to change between releases. On a mesh it is not to bisect.
+        let has_h = !self.choice.has_default_h || given.mesh.is_none();
+        Settings {
+            order: given.order.or(space),
+            time_order: given.time_order.or(time),
+            geometry_order: given.geometry_order.or(geometry),
+            geometry_time_order: given.geometry_time_order.or(geometry_time),
+            deformation: given
+                .deformation
+                .or(self.is_interpolated.then_some(Deformation::Interpolated)),
+            h: given.h.or(has_h.then_some(self.h)),
+            ..given
+        }
+    }
+
     pub(super) fn check_problem(&self, model: &Model) -> Read<()> {
         let describe = |name: &str, dimension: usize, species: Vec<&str>, parameters: Vec<&str>| {
             format!(
@@ -131,7 +149,8 @@ impl Header {
     pub(super) fn check_method(&self, now: &Self, path: &Path) -> Result<()> {
         let differs = |what: String| {
             format!(
-                "{} was saved with {what}: resume it with the same settings for the mesh and the space",
+                "{} was saved with {what}, which a resume cannot change: leave out the settings for the mesh and the degrees, or start anew. \
+                 A checkpoint of version 1 or 2 needs its `mesh` and `aspect` again",
                 path.display()
             )
         };
@@ -144,9 +163,12 @@ impl Header {
         require(self.is_interpolated == now.is_interpolated, || {
             differs("the other deformation".to_owned())
         })?;
-        require(self.h == now.h, || {
+        // A slightly different h comes from another domain.
+        require((self.h / now.h - 1.0).abs() < 1e-4, || {
             differs(format!("h = {}, not {}", short(self.h), short(now.h)))
         })?;
-        require(self.mesh == now.mesh, || differs("another mesh or domain".to_owned()))
+        require(self.h == now.h && self.mesh == now.mesh, || {
+            differs("another mesh or domain".to_owned())
+        })
     }
 }

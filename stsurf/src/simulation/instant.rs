@@ -12,6 +12,7 @@ use crate::geometry::Span;
 use crate::problem::{Group, Model, Unknown};
 use crate::space::{Method, State};
 
+#[derive(Clone)]
 pub(super) struct First {
     pub(super) state: State,
     /// The model with that state's numbers.
@@ -28,7 +29,17 @@ impl First {
         workspace: &Workspace,
         costs: &mut Costs,
     ) -> Result<Self> {
-        let (method, definition) = (method.at_instant(), model.definition);
+        Self::guessed(method, model, time, costs)?.completed(method, workspace, costs)
+    }
+
+    /// With u0 for all unknowns.
+    pub(super) fn guessed(
+        method: &Method,
+        model: &Model,
+        time: f64,
+        costs: &mut Costs,
+    ) -> Result<Self> {
+        let method = method.at_instant();
         let space =
             timed(&mut costs.seconds.geometry, || method.space(model, Span::instant(time)))?;
         let state = timed(&mut costs.seconds.assembly, || initial_state(method, model, space))?;
@@ -39,20 +50,35 @@ impl First {
             corrections: Vec::new(),
         };
         timed(&mut costs.seconds.assembly, || first.start_numbers(method))?;
+        Ok(first)
+    }
+
+    /// With the constraints solved and the integrals measured.
+    pub(super) fn completed(
+        mut self,
+        method: &Method,
+        workspace: &Workspace,
+        costs: &mut Costs,
+    ) -> Result<Self> {
+        let (method, definition) = (method.at_instant(), self.model.definition);
         let groups: Vec<&Group> =
             definition.groups.iter().filter(|own| definition.has_constraints(own)).collect();
         if !groups.is_empty() {
-            first.settle(method, &groups, workspace, costs)?;
+            self.settle(method, (&groups, &[]), workspace, costs)?;
             // Its ξ came from the guess, which must not decide the result.
-            if definition.is_stationary && !model.is_linear() {
-                let corrections = std::mem::take(&mut first.corrections);
-                first.settle(method, &groups, workspace, costs)?;
-                first.corrections = corrections;
+            if definition.is_stationary && !self.model.is_linear() {
+                let corrections = std::mem::take(&mut self.corrections);
+                self.settle(method, (&groups, &[]), workspace, costs)?;
+                self.corrections = corrections;
             }
         }
-        timed(&mut costs.seconds.errors, || measure_numbers(method, model, &mut first.state))?;
-        first.model = first.model.with_numbers(&first.state.numbers);
-        Ok(first)
+        self.measure(method, costs).map(|()| self)
+    }
+
+    pub(super) fn measure(&mut self, method: &Method, costs: &mut Costs) -> Result<()> {
+        timed(&mut costs.seconds.errors, || measure_numbers(method, &self.model, &mut self.state))?;
+        self.model = self.model.with_numbers(&self.state.numbers);
+        Ok(())
     }
 
     /// The u0 of a number may hold integrals, and an integral may hold numbers.
@@ -80,11 +106,12 @@ impl First {
         Ok(())
     }
 
-    /// Solves the constraints of these groups, with all other unknowns held.
-    fn settle(
+    /// Solves the constraints of these groups, with all other unknowns held. Each species' `inertia`, if given, multiplies
+    /// its change from the present values, as in a step of the implicit Euler method.
+    pub(super) fn settle(
         &mut self,
         method: &Method,
-        groups: &[&'static Group],
+        (groups, inertia): (&[&'static Group], &[f64]),
         workspace: &Workspace,
         costs: &mut Costs,
     ) -> Result<()> {
@@ -95,8 +122,9 @@ impl First {
         // Species of a volume that evolve are held, and then only their traces matter.
         let volumes = self.state.volumes.iter().filter(|_| model.definition.is_stationary);
         let spaces = (space, volumes.map(|own| own.state.space.clone()).collect());
-        let setup =
+        let mut setup =
             timed(&mut costs.seconds.solve, || Setup::new(method, model, spaces, workspace))?;
+        setup.set_inertia(inertia);
         let mut fixed = timed(&mut costs.seconds.assembly, || setup.fixed_terms())?;
         costs.work.points += fixed.iter().map(|own| own.points as u64).sum::<u64>();
         self.imbalance = Imbalance::default();

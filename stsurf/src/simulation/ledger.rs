@@ -250,6 +250,7 @@ impl Ledger {
             numbers: numbers.collect(),
             estimated_error: self.gauges.estimate(),
             warnings: self.all_warnings(definition, resolution),
+            notes: Vec::new(),
             h: resolution.h,
             dt,
             slabs,

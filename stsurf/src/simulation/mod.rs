@@ -25,7 +25,7 @@ mod slab;
 
 mod instant;
 
-mod stationary;
+mod continuation;
 
 mod ledger;
 
@@ -38,6 +38,10 @@ mod lineage;
 mod run;
 
 mod moving;
+
+mod compatibility;
+
+mod stationary;
 
 mod start;
 
@@ -55,6 +59,8 @@ mod checkpoint;
 
 mod handle;
 
+#[cfg(feature = "cli")]
+pub(crate) use checkpoint::Checkpoint;
 pub use handle::{Simulation, Species};
 pub use report::{NumberReport, Record, Report, Seconds, SpeciesReport, Work};
 pub(crate) use run::Run;

@@ -36,7 +36,8 @@ pub(super) type OfVolumes = (Vec<Arc<Structure>>, Vec<Arc<Layout>>);
 
 impl Workspace {
     pub(super) fn new(settings: &Settings) -> Self {
-        let (solver, reuses_jacobian) = (settings.solver, !settings.renews_jacobian);
+        let (solver, reuses_jacobian) =
+            (settings.solver.unwrap_or_default(), settings.reuse_jacobian != Some(false));
         Self {
             solver,
             reuses_jacobian,

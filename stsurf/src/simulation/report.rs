@@ -27,6 +27,8 @@ pub struct Report {
     pub numbers: Vec<NumberReport>,
     /// One of each kind of sign that the results may be wrong, each with its remedy.
     pub warnings: Vec<Warning>,
+    /// What the run has assumed where the problem is silent, and where it has kept files that were in its way.
+    pub notes: Vec<String>,
     /// The mesh size.
     pub h: f64,
     /// The length of a regular step.

@@ -3,9 +3,11 @@
 use super::clock::Clock;
 use super::control::{Controller, Splitting};
 use super::run::Run;
-use super::schedule::Schedule;
+use super::schedule::{Outlook, Schedule};
 use super::slab::Task;
-use crate::problem::Model;
+use crate::error::Result;
+use crate::numeric::{Bounds, Vector};
+use crate::problem::{Input, Interval, Model, TimeVariation};
 
 /// What stays the same for all slabs of one call.
 pub(super) struct Route<'a> {
@@ -17,16 +19,37 @@ pub(super) struct Route<'a> {
 }
 
 impl Route<'_> {
-    pub(super) fn aim(&self, controller: &mut Controller, step @ [now, end]: [f64; 2]) {
-        let stops =
-            self.splitting.tolerance().map(|tolerance| self.schedule.stops(step, tolerance));
-        let mut stops = stops.unwrap_or_else(|| vec![end]);
+    /// Begins a step. Fails if no slabs could follow its data.
+    pub(super) fn aim(
+        &self,
+        controller: &mut Controller,
+        [now, end]: [f64; 2],
+        outlook: &Outlook,
+    ) -> Result<()> {
+        let mut stops = vec![end];
+        if let Some(tolerance) = self.splitting.tolerance() {
+            // A host's long step is split at least as a run of regular steps would be.
+            let parts = ((end - now) / self.clock.step - 1e-5)
+                .ceil()
+                .clamp(1.0, self.clock.regular_steps());
+            let tick =
+                |part: f64| if part == parts { end } else { now + (end - now) * part / parts };
+            let of_part = |part: usize| {
+                self.schedule.breakpoints(
+                    [tick(part as f64), tick(part as f64 + 1.0)],
+                    tolerance,
+                    outlook,
+                )
+            };
+            stops = (0..parts as usize).map(of_part).collect::<Result<Vec<_>>>()?.concat();
+        }
         for &time in self.landings.iter().filter(|&&time| now < time && time < end) {
             if !stops.iter().chain([&now]).any(|&stop| self.clock.coincide(stop, time)) {
                 stops.insert(stops.partition_point(|&stop| stop < time), time);
             }
         }
         controller.aim(now, stops);
+        Ok(())
     }
 
     /// The next slab of the step that has begun.
@@ -41,44 +64,70 @@ impl Route<'_> {
     pub(super) fn regular_task(
         &self,
         controller: &mut Controller,
-        now: f64,
-        number: usize,
-    ) -> Option<Task> {
-        (now < self.clock.end).then(|| {
-            if controller.is_between_steps() {
-                self.aim(controller, [now, self.clock.after(now)]);
-            }
-            self.task(controller, now, number)
-        })
+        (now, number): (f64, usize),
+        outlook: &Outlook,
+    ) -> Result<Option<Task>> {
+        if now >= self.clock.end {
+            return Ok(None);
+        }
+        if controller.is_between_steps() {
+            self.aim(controller, [now, self.clock.after(now)], outlook)?;
+        }
+        Ok(Some(self.task(controller, now, number)))
     }
 
-    /// The slabs to come if none changes the length, each with the one after it.
+    /// The slabs to come if none changes the length, each with the one after it. They end before a step that
+    /// cannot begin.
     pub(super) fn foresee(
         &self,
         run: &Run,
     ) -> impl Iterator<Item = (Task, Option<Task>)> + Send + use<'_> {
-        let mut controller = run.controller.clone();
-        let mut next = self.regular_task(&mut controller, run.state.time(), run.ledger.slabs());
+        let (mut controller, outlook) = (run.controller.clone(), run.outlook(self.model));
+        let mut next = self.regular_task(&mut controller, run.position(), &outlook).unwrap_or(None);
         std::iter::from_fn(move || {
             let task = next?;
             controller.pass(task.span);
-            next = self.regular_task(&mut controller, task.span.ends[1], task.number + 1);
+            next = self
+                .regular_task(&mut controller, (task.span.ends[1], task.number + 1), &outlook)
+                .unwrap_or(None);
             Some((task, next))
         })
     }
 }
 
 impl Run {
-    /// Steps are split by the `tolerance`, or else as `given` ones are.
-    pub(super) fn route<'a>(
-        &self,
-        model: &'a Model,
-        tolerance: Option<f64>,
-        given: Splitting,
-    ) -> Route<'a> {
+    /// The present time, and the slabs up to it.
+    pub(super) fn position(&self) -> (f64, usize) {
+        (self.state.time(), self.ledger.slabs())
+    }
+
+    pub(super) fn outlook(&self, model: &Model) -> Outlook {
+        let range = |input: &Input| match *input {
+            Input::Value { species } => {
+                Interval::new(self.ledger.latest(species).min, self.ledger.latest(species).max)
+            }
+            Input::Number(index) => Interval::point(self.state.numbers[index]),
+            Input::Normal(_) => Interval::new(-1.0, 1.0),
+            _ => Interval::ALL,
+        };
+        let reach = self.skin.as_ref().filter(|_| self.definition.volumes.is_empty()).map(|skin| {
+            let band = &self.state.space.geometry.band;
+            let margin = band.radius() + 2.0 * skin.fastest * self.clock.step;
+            let (margin, domain) =
+                (Vector::from_slice(&[margin; 3][..band.dimension]), self.method.mesh.bounds());
+            Bounds {
+                low: domain.nearest(band.bounds().low - margin),
+                high: domain.nearest(band.bounds().high + margin),
+            }
+        });
+        Outlook { unknowns: TimeVariation::inputs(model).iter().map(range).collect(), reach }
+    }
+
+    /// Steps are split by the tolerance, or without one as `given` ones are.
+    pub(super) fn route<'a>(&self, model: &'a Model, given: Splitting) -> Route<'a> {
         let given = if self.skin.is_some() { Splitting::Needed } else { given };
-        let splitting = tolerance.map_or(given, Splitting::Chosen);
-        let schedule = Schedule::new(&self.method, model, self.clock.start);
+        let splitting = self.clock.tolerance.map_or(given, Splitting::Chosen);
+        let schedule = Schedule::new(&self.method, model);
         Route { model, schedule, clock: self.clock, landings: self.landings.clone(), splitting }
     }
 }

@@ -16,13 +16,14 @@ use crate::numeric::Vector;
 use crate::problem::{Definition, Model};
 use crate::space::{Method, State};
 use crate::threads::Threads;
+use crate::warning::Warning;
 
 /// A point of Γ may lie so many h outside the discrete volume.
 const BEYOND: f64 = 0.1;
 
 pub(crate) struct Run {
     pub(super) definition: &'static Definition,
-    pub(super) lineage: Lineage,
+    pub(crate) lineage: Lineage,
     pub(super) method: Arc<Method>,
     pub(super) clock: Clock,
     /// Rising times at which a slab must end, beside those of the clock.
@@ -148,9 +149,19 @@ impl Run {
         self.ledger.named_at(slabs)
     }
 
+    /// A checksum of all that decides its further course, beside its state and its fields.
     #[cfg(feature = "cli")]
-    pub(crate) fn lineage(&self) -> &Lineage {
-        &self.lineage
+    pub(crate) fn course(&self, model: &Model) -> u32 {
+        let (Clock { end, step, tolerance, .. }, form) = (self.clock, self.method.form);
+        let all = (
+            self.definition.statements,
+            &model.parameters,
+            [end, step],
+            tolerance,
+            form,
+            &self.landings,
+        );
+        crc32fast::hash(format!("{all:?}").as_bytes())
     }
 
     /// False amid a step that was split.
@@ -191,6 +202,10 @@ impl Run {
         };
         let mut report = self.ledger.report(self.definition, species, resolution, self.clock.step);
         report.warnings.splice(..0, self.lineage.warnings.iter().cloned());
+        if self.definition.is_stationary {
+            report.warnings.iter_mut().for_each(Warning::drop_time);
+        }
+        report.notes.clone_from(&self.lineage.notes);
         report
     }
 }

@@ -22,6 +22,8 @@ pub(super) struct Setup<'a> {
     /// For each group, the layout of its matrix and its solver.
     solvers: Vec<(Arc<Layout>, Approach)>,
     pub(super) reuses_jacobian: bool,
+    /// For each species, one over the length of a step in pseudo-time. Empty outside such a step.
+    inertia: Vec<f64>,
 }
 
 /// The fixed terms on Γ, and then those of each volume.
@@ -47,6 +49,7 @@ impl<'a> Setup<'a> {
                 volumes: Vec::new(),
                 solvers: Vec::new(),
                 reuses_jacobian: workspace.reuses_jacobian,
+                inertia: Vec::new(),
             };
         let known = workspace.known_volumes(&structure, &volumes);
         let structures = known
@@ -72,6 +75,13 @@ impl<'a> Setup<'a> {
         let layouts = setup.solvers.iter().map(|(layout, _)| layout.clone()).collect();
         workspace.keep_volumes(&setup.structure, (structures, layouts));
         Ok(setup)
+    }
+
+    pub(super) fn set_inertia(&mut self, inertia: &[f64]) {
+        self.inertia = inertia.to_vec();
+        for (region, volume) in self.volumes.iter_mut().zip(self.model.definition.volumes) {
+            region.inertia = volume.pick(inertia);
+        }
     }
 
     /// This one for Γ, and then those of the volumes.
@@ -119,7 +129,12 @@ impl<'a> Setup<'a> {
             let is_solved = |own| {
                 !self.method.is_instant() || groups.iter().any(|group| group.instant.contains(&own))
             };
-            FixedTerms::new(&region.context(), &region.structure.layout, &is_solved, needs_mass)
+            FixedTerms::new(
+                &region.context(),
+                &region.structure.layout,
+                (&is_solved, &region.inertia),
+                needs_mass,
+            )
         };
         self.regions().map(of_region).collect()
     }

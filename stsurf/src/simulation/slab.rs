@@ -7,7 +7,7 @@ use super::equations::{Equations, Start, fixed_right_side};
 use super::plan::Workspace;
 use super::report::{Costs, timed};
 use super::setup::{AllFixed, Setup};
-use crate::assembly::{FixedTerms, Transport, measure_numbers, with_given_numbers};
+use crate::assembly::{FixedTerms, Imbalance, Transport, measure_numbers, with_given_numbers};
 use crate::error::{Error, Result};
 use crate::estimate::{Misfit, check_data};
 use crate::evolution::Stride;
@@ -23,10 +23,6 @@ const AMPLE_DIFFUSION: f64 = 1e7;
 const MOST_LENGTHENING: f64 = 4.5;
 /// From this misfit in time on, φ is searched for a jump.
 const SUSPECT_MOTION: f64 = 1e-3;
-
-/// A constraint's data are incompatible if they lack this fraction of their terms, beside what the
-/// misfit of Γ_h explains. The other unknowns are among them, with the error of their mass.
-const INCOMPATIBLE: f64 = 0.05;
 
 /// What to attempt.
 #[derive(Clone, Copy, PartialEq)]
@@ -81,6 +77,7 @@ pub(super) struct Candidate<'a> {
     /// One of the nodes whose surface has vanished.
     pub(super) dying: Option<u32>,
     pub(super) corrections: Vec<f64>,
+    pub(super) imbalance: Imbalance,
 }
 
 /// One species over one slab.
@@ -182,6 +179,7 @@ impl<'a> Slab<'a> {
         let [mut values, mut trends] = [(); 2].map(|()| vec![Vec::new(); previous.len()]);
         let mut species = vec![Solved::default(); previous.len()];
         let (mut last_factors, mut corrections) = (std::mem::take(factors).into_iter(), Vec::new());
+        let mut imbalance = Imbalance::default();
         for equations in groups {
             let (group, start) = (
                 equations.group,
@@ -196,11 +194,7 @@ impl<'a> Slab<'a> {
             );
             let solution =
                 equations.solve(&setup, &fixed, start, last_factors.next().flatten(), costs)?;
-            if solution.imbalance.fraction()
-                > INCOMPATIBLE + 10.0 * (misfit.relative[0] + misfit.relative[1])
-            {
-                return Err(solution.imbalance.error(&setup.model, before.time()));
-            }
+            imbalance = imbalance.max(solution.imbalance);
             for (&index, values) in group.numbers.iter().zip(&solution.numbers) {
                 setup.model.numbers.of_mut(index).copy_from_slice(values);
             }
@@ -258,6 +252,7 @@ impl<'a> Slab<'a> {
             species,
             dying: dying[0].first().copied(),
             corrections,
+            imbalance,
         })
     }
 }

@@ -30,7 +30,10 @@ impl Run {
     /// A stationary problem is solved by this.
     pub(crate) fn new(model: &Model, settings: &Settings) -> Result<Self> {
         settings.ranks.check()?;
-        settings.ranks.together(Error::clone, || Self::start(model, settings))
+        let outcome = settings.ranks.together(Error::clone, || Self::start(model, settings));
+        outcome.map_err(
+            |error| if model.definition.is_stationary { error.without_time() } else { error },
+        )
     }
 
     fn start(model: &Model, settings: &Settings) -> Result<Self> {
@@ -43,6 +46,9 @@ impl Run {
         let (method, first, skin, mut ledger) = threads.run(|| {
             let method = timed(&mut costs.seconds.geometry, || Method::new(model, settings))?;
             let (first, opening) = match model.definition.law {
+                None if model.definition.is_stationary => {
+                    (First::stationary(&method, model, &workspace, &mut costs)?, None)
+                }
                 None => (First::new(&method, model, clock.start, &workspace, &mut costs)?, None),
                 Some(law) => {
                     let (first, opening) =
@@ -64,7 +70,7 @@ impl Run {
         (ledger.costs, ledger.corrections) = (costs, first.corrections);
         let choice =
             MeshChoice { has_default_h: settings.h.is_none(), horizon: horizon(model, settings)? };
-        let origin = (model.definition, Lineage::new(model, &method, choice));
+        let origin = (model.definition, Lineage::new(model, settings, choice));
         let mut run =
             Self::from_parts(origin, (method, clock), (threads, workspace), first.state, ledger);
         run.skin = skin;
@@ -84,8 +90,10 @@ fn open(method: &Method, settings: &Settings, first: &First) -> Result<Ledger> {
     let at_any_time = &model.at_any_time();
     check_fixed_terms(at_any_time, probes(at_any_time, &geometry.band, PROBES))?;
     check_diffusion(at_any_time, &census, time)?;
-    let mut ledger =
-        Ledger { has_errors: !settings.skips_errors && model.has_solution(), ..Ledger::default() };
+    let mut ledger = Ledger {
+        has_errors: settings.measures_errors() && model.has_solution(),
+        ..Ledger::default()
+    };
     let account = |own: usize| {
         let (home, local) = state.home(own);
         let errors = match is_stationary && ledger.has_errors {

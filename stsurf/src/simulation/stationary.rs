@@ -3,11 +3,12 @@
 //! Nothing local shows how much its equation magnifies an error, as it does near a resonance. So it
 //! is compared with the solution of a cheaper method, and where that raises a doubt, of a better one.
 
+use super::compatibility::missed_by_quadrature;
 use super::instant::First;
 use super::plan::Workspace;
 use super::report::Costs;
 use crate::error::{Error, Result};
-use crate::estimate::{Grain, Misfit, TOO_LARGE};
+use crate::estimate::{Misfit, TOO_LARGE};
 use crate::measure::{Census, differences};
 use crate::problem::Model;
 use crate::settings::{MAX_ORDER, Settings};
@@ -70,7 +71,7 @@ pub(super) fn judge(
 fn solve(model: &Model, settings: &Settings) -> Option<(First, Census)> {
     let attempt = || {
         let method = Method::new(model, settings)?;
-        First::new(&method, model, 0.0, &Workspace::new(settings), &mut Costs::default())
+        First::stationary(&method, model, &Workspace::new(settings), &mut Costs::default())
             .map(|first| (method, first))
     };
     let (method, first) = settings.ranks.together(Error::clone, attempt).ok()?;
@@ -95,14 +96,8 @@ fn check_balance(
         return Ok(());
     }
     let misfit = Misfit::new(method, model, &state.space, 0).relative[0];
-    // Where the data jump, one rule may agree with the dense one by chance.
-    let [dense, _] = method.checks_in_space.clone();
-    let mut own_rule = method.clone();
-    own_rule.checks_in_space = [dense, method.assembly.support.clone()];
-    let grains = [method, &own_rule]
-        .map(|method| Grain::new(method, model, state, census)[imbalance.species].in_shape);
-    let explained =
-        3.0 * misfit * imbalance.size + 2.0 * (grains[0] + grains[1]) * census.area.sqrt();
+    let explained = 3.0 * misfit * imbalance.size
+        + missed_by_quadrature(method, model, (state, census), imbalance);
     if imbalance.whole.abs() > explained {
         Err(imbalance.error(model, state.time()))
     } else {

@@ -36,17 +36,18 @@ impl Run {
         if let Some(time) = self.ledger.vanished() {
             return Err(Error::NoSurface { time, h: self.h() });
         }
-        let tolerance =
-            if end.is_some() { self.clock.stated_tolerance } else { self.clock.tolerance };
-        let route = self.route(model, tolerance, Splitting::Never);
+        let route = self.route(model, Splitting::Never);
         let (started, now) = (Instant::now(), self.state.time());
         let before = (self.state.clone(), self.controller.clone(), self.ledger.mark());
         let skin = self.skin.clone();
         self.ledger.warn(self.lineage.few_frames(model, now));
-        if end.is_some() || self.controller.is_between_steps() {
-            route.aim(&mut self.controller, [now, end.unwrap_or_else(|| self.clock.after(now))]);
-        }
         let outcome = self.on_all_ranks(&mut |run| {
+            run.lineage.check_fields(model, now, true)?;
+            if end.is_some() || run.controller.is_between_steps() {
+                let (step, outlook) =
+                    ([now, end.unwrap_or_else(|| run.clock.after(now))], run.outlook(model));
+                route.aim(&mut run.controller, step, &outlook)?;
+            }
             while !run.controller.is_between_steps() {
                 let task = route.task(&run.controller, run.state.time(), run.ledger.slabs());
                 run.prepare_and_attempt(&route, task)?;
@@ -54,7 +55,10 @@ impl Run {
             Ok(())
         });
         match outcome {
-            Ok(()) => self.ledger.costs.seconds.total += started.elapsed().as_secs_f64(),
+            Ok(()) => {
+                self.ledger.costs.seconds.total += started.elapsed().as_secs_f64();
+                self.lineage.notes = model.assumptions();
+            }
             Err(_) => {
                 self.set_state(before.0);
                 (self.controller, self.skin) = (before.1, skin);
@@ -97,7 +101,7 @@ impl Run {
             return observe(self).map(drop);
         }
         self.ledger.warn(self.lineage.few_frames(model, self.state.time()));
-        let route = self.route(model, self.clock.tolerance, Splitting::Halving);
+        let route = self.route(model, Splitting::Halving);
         if self.skin.is_some() {
             return self.finish_in_turn(&route, observe);
         }
@@ -113,14 +117,20 @@ impl Run {
         let is_foreseen = splitting == Splitting::Halving && !model.definition.is_steady;
         let mut as_expected = if is_foreseen { STEADY } else { 0 };
         loop {
+            let (position, outlook) = (self.position(), self.outlook(model));
+            if route.regular_task(&mut self.controller.clone(), position, &outlook)?.is_none() {
+                return Ok(());
+            }
             let depth = if as_expected >= STEADY { deepest } else { 1 };
             let halt = overlap(
                 route.foresee(self),
                 depth,
                 prepare,
                 |(task, following, prepared, costs)| {
-                    route.regular_task(&mut self.controller, task.span.ends[0], task.number);
-                    let outcome = self.attempt(&route, task, prepared, costs);
+                    let (position, outlook) = (self.position(), self.outlook(model));
+                    let outcome = route
+                        .regular_task(&mut self.controller, position, &outlook)
+                        .and_then(|_| self.attempt(&route, task, prepared, costs));
                     self.ledger.costs.seconds.total = before + started.elapsed().as_secs_f64();
                     match outcome.and_then(|is_committed| Ok(!is_committed || observe(self)?)) {
                         Ok(true) => {}
@@ -128,20 +138,19 @@ impl Run {
                     }
                     let next = route.regular_task(
                         &mut self.controller.clone(),
-                        self.state.time(),
-                        self.ledger.slabs(),
+                        self.position(),
+                        &self.outlook(model),
                     );
-                    as_expected = if next == following { as_expected + 1 } else { 0 };
+                    as_expected =
+                        if next.is_ok_and(|next| next == following) { as_expected + 1 } else { 0 };
                     if as_expected == 0 || (as_expected == STEADY && depth < deepest) {
                         return ControlFlow::Break(Halt::Replanned);
                     }
                     ControlFlow::Continue(())
                 },
             );
-            match halt {
-                Some(Halt::Replanned) => {}
-                Some(Halt::Ended(outcome)) => return outcome,
-                None => return Ok(()),
+            if let Some(Halt::Ended(outcome)) = halt {
+                return outcome;
             }
         }
     }
@@ -153,10 +162,11 @@ impl Run {
         observe: &mut (dyn FnMut(&Self) -> Result<bool> + Send),
     ) -> Result<()> {
         let (started, before) = (Instant::now(), self.ledger.costs.seconds.total);
-        while !self.is_finished()
-            && let Some(task) =
-                route.regular_task(&mut self.controller, self.state.time(), self.ledger.slabs())
-        {
+        while !self.is_finished() {
+            let (position, outlook) = (self.position(), self.outlook(route.model));
+            let Some(task) = route.regular_task(&mut self.controller, position, &outlook)? else {
+                break;
+            };
             let outcome = self.prepare_and_attempt(route, task);
             self.ledger.costs.seconds.total = before + started.elapsed().as_secs_f64();
             if outcome? && !observe(self)? {

@@ -33,6 +33,8 @@ pub(crate) struct Method {
     pub(crate) checks_in_space: [Rule; 2],
     /// The ends have the same integrals for the form and the mass, or mass could not be conserved.
     pub(crate) bottom: Rule,
+    pub(crate) top_of_form: Rule,
+    /// For masses and integrals at the top.
     pub(crate) top: Rule,
     /// The phase, the weight in time and the rule of each point at which ξ₁ acts; none if it is 0.
     pub(crate) instants: Vec<(f64, f64, Rule)>,
@@ -59,35 +61,43 @@ impl Method {
             (model.dimension(), settings.degrees(), settings.form(end - start));
         let in_space = degrees.space.max(degrees.geometry);
         let in_time = degrees.time.max(degrees.geometry_time);
-        // A moving cut turns degree in space into degree in time. With k + 1 points on a
-        // stretch the order is lost; 2k keep it, and one more when β > 0. Then the form
-        // relies on integration by parts, so its integrals must be accurate element by element.
-        // A lower degree in time needs fewer, and a cut at rest only those of the stages.
+        // A moving cut turns degree in space into degree in time. With k + 1 points on a stretch the
+        // order is lost, and 2k keep it. A lower degree in time needs fewer, and a cut at rest only
+        // those of the stages.
         let on_stretch = match degrees.time {
-            _ if settings.follows_paper => 2 * in_space.max(in_time),
+            _ if settings.follows_paper() => 2 * in_space.max(in_time),
             own if model.definition.is_steady => own + 1,
             own if own < in_space => in_space + 1 + own.div_ceil(2),
             _ => 2 * in_space.max(in_time),
         };
-        let is_graded = form.beta > 0.0 && (settings.follows_paper || !model.definition.is_steady);
+        // With β > 0 the form relies on integration by parts, so its integrals must be accurate element
+        // by element. Grading shows in the error from degree 2 on, and one more point from degree 3 on.
+        let [is_graded, has_extra_point] = [2, 3].map(|degree| {
+            form.beta > 0.0
+                && (settings.follows_paper() || (in_space >= degree && !model.definition.is_steady))
+        });
+
         let rules = |more: usize| Rules {
             support: Rule::surface(
                 dimension,
                 in_space + 1 + more,
-                on_stretch + usize::from(is_graded) + more,
+                on_stretch + usize::from(has_extra_point) + more,
             )
             .graded(is_graded && more == 0),
             beside: Rule::band(dimension, in_space + more, in_time + 1 + more),
         };
         let mut assembly = rules(0);
-        if !settings.follows_paper {
+        if !settings.follows_paper() {
             assembly.beside = Rule::of_slopes(dimension, in_space, degrees.time + 1);
-            if dimension == 3 && !is_graded {
+            if dimension == 3 {
                 assembly.support = assembly.support.lean();
             }
         }
         let at = |phase| Rule::instant(dimension, in_space + 2, phase);
 
+        // Without a deformation or a weight, one point fewer is exact for a product of basis functions.
+        let points_at_end = in_space + 2 - usize::from(degrees.geometry == 1 && !form.weight);
+        let at_end = |end: End| Rule::instant(dimension, points_at_end, end.phase());
         let basis = Arc::new(SimplexBasis::new(dimension, degrees.space));
         // Elements share entries; each entry has a block in the matrix and more in the factors.
         let (entries, stages) = (
@@ -101,8 +111,8 @@ impl Method {
             mesh: background(model, settings, horizon(model, settings)?)?.into(),
             ranks: ranks.clone(),
             degrees,
-            projects_start: !settings.follows_paper,
-            mirrors_reactions: !settings.follows_paper,
+            projects_start: !settings.follows_paper(),
+            mirrors_reactions: !settings.follows_paper(),
 
             form,
             in_space: basis,
@@ -110,7 +120,7 @@ impl Method {
             recipe: Recipe {
                 in_space: Arc::new(SimplexBasis::new(dimension, degrees.geometry)),
                 in_time: Arc::new(LineBasis::lobatto(degrees.geometry_time)),
-                deformation: settings.deformation,
+                deformation: settings.deformation.unwrap_or_default(),
                 alpha: form.alpha,
                 bytes_per_element: 100.0 + entries * bytes_per_entry / ranks.count() as f64,
                 // The least that any rank has.
@@ -121,12 +131,8 @@ impl Method {
             measuring: rules(1),
             checks_in_space: [if dimension == 2 { 15 } else { 4 }, 1]
                 .map(|more| Rule::instant(dimension, in_space + more, End::Top.phase())),
-            // Without a deformation or a weight, one point fewer is exact too.
-            bottom: Rule::instant(
-                dimension,
-                in_space + 2 - usize::from(degrees.geometry == 1 && !form.weight),
-                End::Bottom.phase(),
-            ),
+            bottom: at_end(End::Bottom),
+            top_of_form: at_end(End::Top),
             top: at(End::Top.phase()),
             instants: gauss(if form.xi1 > 0.0 { in_time + 2 } else { 0 })
                 .into_iter()
@@ -202,6 +208,7 @@ impl Method {
             checks_in_space: [if dimension == 2 { 5 } else { 1 }, 0]
                 .map(|more| at(End::Top.phase(), more)),
             bottom: at(End::Bottom.phase(), 0),
+            top_of_form: at(End::Top.phase(), 0),
             top: at(End::Top.phase(), 0),
             instant,
             ..self.clone()
@@ -222,7 +229,7 @@ impl Method {
     pub(crate) fn volumes(&self, model: &Model, on_surface: &Space) -> Result<Vec<Arc<Space>>> {
         let of_side = |volume: &Volume| {
             let geometry =
-                on_surface.geometry.filled(&*self.mesh, volume.is_inside, &self.recipe)?;
+                on_surface.geometry.filled((model, &*self.mesh), volume.is_inside, &self.recipe)?;
             Ok(Arc::new(Space { nodes: geometry.nodes(&self.in_space), geometry }))
         };
         model.definition.volumes.iter().map(of_side).collect()

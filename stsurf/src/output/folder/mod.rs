@@ -1,21 +1,20 @@
 //! The folder of `--out`: frames with their list, the history, and pictures.
 
+mod names;
+mod past;
 #[cfg(feature = "pictures")]
 mod pictures;
-mod signature;
 
-use signature::{Author, SURFACE, Signer, frame_name};
+use names::{HISTORY, SURFACE, frame_name, list_name, series, slab_of};
+use past::{Checksums, enter_unlisted};
 
 use super::{Frame, Shelf, history, vtu};
 use crate::error::{Result, require};
-use crate::problem::{Model, Volume};
+use crate::problem::Model;
 use crate::simulation::Run;
 
-/// Each has frames of its own, and a list of them.
-const SERIES: [&str; 3] = [SURFACE, "inside", "outside"];
 const LIST_START: &str =
     "<?xml version=\"1.0\"?>\n<VTKFile type=\"Collection\" version=\"0.1\">\n<Collection>\n";
-const HISTORY: &str = "history.csv";
 
 pub(crate) struct Folder {
     shelf: Shelf,
@@ -23,65 +22,94 @@ pub(crate) struct Folder {
     /// For each species.
     #[cfg(feature = "pictures")]
     pub(crate) pictures: Vec<super::Picture>,
-    signer: Signer,
+    checksums: Checksums,
+    /// See [`Run::course`].
+    course: u32,
     /// The slab of each of this run's frames.
     frames: Vec<usize>,
-    /// The frames that this run replaces, until it has removed them.
-    stale: Option<Vec<usize>>,
-    /// The first frame, while it waits for that.
+    /// What an earlier run has left, until this one has taken a step.
+    earlier: Option<Earlier>,
+    /// The first frame, while it waits for that step.
     first: Option<(usize, Vec<Frame>)>,
-    keeps_earlier: bool,
     /// The lists are written again after this slab.
     listed: usize,
 }
 
+/// The files of an earlier run that are not part of this one's past.
+struct Earlier {
+    names: Vec<String>,
+    /// Whether some hold results that this run does not write again.
+    is_archived: bool,
+    /// Whether they are only the lists and pictures of the run that this one goes on with.
+    is_own: bool,
+}
+
 impl Folder {
     /// Changes nothing yet. A resumed run takes over the frames of its own past.
-    pub(crate) fn new(shelf: Shelf, every: usize, run: &Run, is_resumed: bool) -> Result<Self> {
-        let (mut signer, mut frames, mut stale) = (Signer::default(), Vec::new(), Vec::new());
-        let refusal = |fault: &str| {
-            format!(
-                "{} {fault}: give another folder to `--out`, or remove this one",
-                shelf.path().display()
-            )
-        };
-        let (mut is_foreign, mut has_later) = (false, false);
-        for slab in shelf.names().iter().filter_map(|name| signature::slab_of(name)) {
-            match signer.author(run, slab, &shelf.head(&frame_name(SURFACE, slab))) {
-                Author::User => {}
-                Author::ThisRun if is_resumed => frames.push(slab),
-                author => {
-                    is_foreign |= author == Author::OtherRun;
-                    has_later |= author == Author::Later;
-                    stale.push(slab);
+    pub(crate) fn new(
+        mut shelf: Shelf,
+        every: usize,
+        (run, model): (&Run, &Model),
+        is_resumed: bool,
+    ) -> Result<Self> {
+        let (mut checksums, course) = (Checksums::default(), run.course(model));
+        let is_unlisted = enter_unlisted(&mut shelf, run, &mut checksums);
+        let (mut frames, mut names, mut last, mut is_foreign) =
+            (Vec::new(), Vec::new(), None, false);
+        for entry in shelf.entries() {
+            let slab = slab_of(&entry.name);
+            last = last.max(slab);
+            match slab
+                .filter(|_| is_resumed)
+                .and_then(|slab| Some((slab, checksums.up_to(run, slab)?)))
+            {
+                Some((slab, checksum)) if entry.run == Some(checksum) => {
+                    frames.extend(entry.name.starts_with(SURFACE).then_some(slab))
+                }
+                other => {
+                    is_foreign |= other.is_some();
+                    names.push(entry.name.clone());
                 }
             }
         }
         frames.sort_unstable();
         // Only a frame of its own past shows that later ones are this run's.
+        let has_later = last > Some(run.slabs());
         let has_past = run.landings.first().is_none_or(|&first| first <= run.state().time());
-        is_foreign |= has_later && frames.is_empty() && has_past;
-        require(!(is_resumed && is_foreign), || {
-            refusal("holds the frames of another run than the checkpoint's")
-        })?;
+        let refusal = |fault: &str| {
+            format!(
+                "{} {fault}: give another folder to `--out`, such as one of its `earlier` ones",
+                shelf.path().display()
+            )
+        };
         require(
-            frames.iter().chain(&stale).max().is_none_or(|&last| last >= run.lineage().last_frame),
-            || {
-                refusal(
-                    "lacks the last frames of the checkpoint's run, as after a shorter run into it",
-                )
-            },
+            !is_resumed || !(is_foreign || (has_later && frames.is_empty() && has_past)),
+            || refusal("holds the frames of another run than the checkpoint's"),
         )?;
+        // The user may have edited the last frame, which then is there but not in the manifest.
+        let has_last = shelf.path().join(frame_name(SURFACE, run.lineage.last_frame)).exists();
+        require(has_last || last.is_none_or(|last| last >= run.lineage.last_frame), || {
+            refusal("lacks the last frames of the checkpoint's run, as after a shorter run into it")
+        })?;
+        // After a crash the same course writes the later frames again, to the bit.
+        let is_repeated =
+            shelf.entries().any(|own| own.name == list_name(SURFACE) && own.run == Some(course));
+        let is_archived = is_unlisted || frames.is_empty() || (has_later && !is_repeated);
+        let earlier = (!names.is_empty()).then_some(Earlier {
+            names,
+            is_archived,
+            is_own: !frames.is_empty() && !has_later,
+        });
         Ok(Self {
             shelf,
             every,
             #[cfg(feature = "pictures")]
             pictures: vec![Default::default(); run.definition().species.len()],
-            signer,
+            checksums,
+            course,
             frames,
-            stale: Some(stale),
+            earlier,
             first: None,
-            keeps_earlier: false,
             listed: 0,
         })
     }
@@ -90,21 +118,15 @@ impl Folder {
         self.frames.last().copied()
     }
 
-    /// A folder with frames stays as it is until a step has succeeded. With `keeps_earlier`, what
-    /// the run replaces then moves into a folder of its own.
-    pub(crate) fn begin(&mut self, run: &Run, model: &Model, keeps_earlier: bool) -> Result<()> {
+    /// A folder with earlier results stays as it is until a step has succeeded.
+    pub(crate) fn begin(&mut self, run: &Run, model: &Model) -> Result<()> {
         if !self.frames.is_empty() {
             return Ok(());
         }
-        self.keeps_earlier = keeps_earlier;
         if self.is_due(run) {
             self.first = Some((run.slabs(), Frame::all(run, model)?));
         }
-        if self.stale.as_ref().is_some_and(Vec::is_empty) {
-            self.observe(run, model)
-        } else {
-            Ok(())
-        }
+        if self.earlier.is_none() { self.observe(run, model) } else { Ok(()) }
     }
 
     pub(crate) fn observe(&mut self, run: &Run, model: &Model) -> Result<()> {
@@ -129,7 +151,7 @@ impl Folder {
 
     /// Writes the last state and the pictures.
     pub(crate) fn close(mut self, run: &Run, model: &Model, has_failed: bool) -> Result<()> {
-        if self.stale.as_ref().is_some_and(|stale| has_failed || !stale.is_empty()) {
+        if self.earlier.as_ref().is_some_and(|own| has_failed || !own.is_own) {
             return Ok(());
         }
         self.take_over(run)?;
@@ -139,41 +161,20 @@ impl Folder {
         self.write_lists(run)?;
         #[cfg(feature = "pictures")]
         self.write_pictures(run)?;
-        Ok(())
+        self.shelf.manifest.write()
     }
 
-    /// The list drops the stale frames before they go, so that it is valid at all times.
+    /// The lists drop the earlier frames before those go, so that they are valid at all times.
     fn take_over(&mut self, run: &Run) -> Result<()> {
-        let Some(stale) = self.stale.take() else { return Ok(()) };
-        let of_volumes =
-            SERIES[1..].iter().flat_map(|own| stale.iter().map(|&slab| frame_name(own, slab)));
-        let of_surface = stale.iter().map(|&slab| frame_name(SURFACE, slab));
-        let own: Vec<String> =
-            of_volumes.filter(|name| self.has_written(name)).chain(of_surface).collect();
-        #[cfg(feature = "pictures")]
-        let own = [own, self.drawn()].concat();
-        let (mut lists, mut own) = (Vec::new(), own);
-        for stem in SERIES {
-            let name = list_name(stem);
-            match (is_list(stem, &self.shelf.head(&name)), series(run).any(|own| own == stem)) {
-                (true, true) => lists.push(name),
-                (true, false) => own.insert(0, name),
-                (false, true) => self.shelf.spare(&name)?,
-                (false, false) => {}
+        if let Some(Earlier { mut names, is_archived, .. }) = self.earlier.take() {
+            if is_archived {
+                self.shelf.archive()?;
             }
-        }
-        if history::is_csv(&self.shelf.head(HISTORY), run) {
-            lists.push(HISTORY.to_owned());
-        } else {
-            self.shelf.spare(HISTORY)?;
-        }
-        if self.keeps_earlier && !stale.is_empty() {
-            self.shelf.put_away(&[lists, own].concat())?;
-        } else if !own.is_empty() {
             self.write_lists(run)?;
-            own.iter().for_each(|name| self.shelf.remove(name));
+            names.retain(|name| name != HISTORY && series(run).all(|own| list_name(own) != *name));
+            self.shelf.remove(&names)?;
+            self.listed = 0;
         }
-        self.listed = 0;
         self.first.take().map_or(Ok(()), |(slab, frame)| self.write_frame(run, slab, &frame))
     }
 
@@ -183,31 +184,17 @@ impl Folder {
 
     fn write_frame(&mut self, run: &Run, slab: usize, frames: &[Frame]) -> Result<()> {
         for (stem, frame) in series(run).zip(frames) {
-            let name = frame_name(stem, slab);
-            let (comment, is_ours) = match stem {
-                SURFACE => (
-                    self.signer.sign(run, slab),
-                    self.signer.author(run, slab, &self.shelf.head(&name)) != Author::User,
-                ),
-                _ => (signature::of_file(&name), self.has_written(&name)),
-            };
-            if !is_ours {
-                self.shelf.spare(&name)?;
-            }
-            self.shelf.write(&name, |file| vtu::write(frame, Some(&comment), file))?;
+            self.shelf.write(&frame_name(stem, slab), self.checksums.up_to(run, slab), |file| {
+                vtu::write(frame, file)
+            })?;
         }
         self.frames.push(slab);
         Ok(())
     }
 
-    /// Whether stsurf has, in whichever run.
-    fn has_written(&self, name: &str) -> bool {
-        self.shelf.head(name).contains(&signature::of_file(name))
-    }
-
     fn write_lists(&mut self, run: &Run) -> Result<()> {
         for stem in series(run) {
-            self.shelf.write(&list_name(stem), |file| {
+            self.shelf.write(&list_name(stem), Some(self.course), |file| {
                 write!(file, "{LIST_START}")?;
                 for &slab in &self.frames {
                     writeln!(
@@ -220,7 +207,7 @@ impl Folder {
                 writeln!(file, "</Collection>\n</VTKFile>")
             })?;
         }
-        self.shelf.write(HISTORY, |file| history::write_csv(run, file))?;
+        self.shelf.write(HISTORY, None, |file| history::write_csv(run, file))?;
         // Rewriting long lists at every step would take quadratic time, and a held one makes us wait.
         let slab = run.slabs();
         self.listed = 1 + slab + if self.shelf.is_held() { slab } else { slab / 500 };
@@ -230,21 +217,4 @@ impl Folder {
 
 fn time(run: &Run, slab: usize) -> f64 {
     run.history(0)[slab].time
-}
-
-/// Those that a run writes.
-fn series(run: &Run) -> impl Iterator<Item = &'static str> + use<> {
-    std::iter::once(SURFACE).chain(run.definition().volumes.iter().map(Volume::name))
-}
-
-fn list_name(series: &str) -> String {
-    format!("{series}.pvd")
-}
-
-/// By the start of a file.
-fn is_list(series: &str, head: &str) -> bool {
-    let entry = format!("\" file=\"{series}-");
-    let is_ours =
-        |line: &str| line.starts_with("</") || line.contains(&entry) || !line.ends_with('\n');
-    head.strip_prefix(LIST_START).is_some_and(|rest| rest.split_inclusive('\n').all(is_ours))
 }

@@ -1,35 +1,24 @@
 //! The pictures at the end of a run.
 
-use super::{Folder, series, signature};
+use super::Folder;
+use super::names::{frame_name, series};
 use crate::error::{Result, short};
 use crate::output::picture::{Film, View, write_animation, write_still};
-use crate::output::{Frame, chart, curves};
+use crate::output::{Frame, curves};
 use crate::simulation::Run;
 
 /// Windows takes these for devices.
 const DEVICES: [&str; 4] = ["aux", "con", "nul", "prn"];
 
 impl Folder {
-    /// Those that stsurf has drawn, in whichever run.
-    pub(super) fn drawn(&self) -> Vec<String> {
-        let mut names = self.shelf.names();
-        names.retain(|name| {
-            [".png", ".gif", ".svg"].iter().any(|end| name.ends_with(end)) && self.has_drawn(name)
-        });
-        names
-    }
-
     /// Chosen frames are drawn one by one too, and then all pictures of a species have one view and range.
     pub(super) fn write_pictures(&mut self, run: &Run) -> Result<()> {
         let (definition, is_chosen) = (run.definition(), !run.landings.is_empty());
         if !definition.is_stationary {
-            self.make_room("history.svg")?;
             self.shelf.write_text("history.svg", &curves::of_run(run))?;
         }
         let files = |&slab: &usize| {
-            series(run)
-                .map(|own| self.shelf.path().join(signature::frame_name(own, slab)))
-                .collect()
+            series(run).map(|own| self.shelf.path().join(frame_name(own, slab))).collect()
         };
         let (film, mut stems) =
             (Film { frames: self.frames.iter().map(files).collect() }, Vec::new());
@@ -53,10 +42,8 @@ impl Folder {
                 self.write_still(&format!("{stem}-t{}.png", short(frame.time)), &shared, &frame)?;
             }
             if !definition.is_stationary && !film.frames.is_empty() {
-                let name = format!("{stem}.gif");
-                self.make_room(&name)?;
-                self.shelf.write(&name, |file| {
-                    write_animation(&shared, &film, &signature::of_file(&name), file)
+                self.shelf.write(&format!("{stem}.gif"), None, |file| {
+                    write_animation(&shared, &film, file)
                 })?;
             }
         }
@@ -64,21 +51,7 @@ impl Folder {
     }
 
     fn write_still(&mut self, name: &str, view: &View, frame: &Frame) -> Result<()> {
-        self.make_room(name)?;
-        self.shelf
-            .write(name, |file| write_still(view, frame, Some(&signature::of_file(name)), file))
-    }
-
-    fn has_drawn(&self, name: &str) -> bool {
-        if name == "history.svg" {
-            chart::is_svg(&self.shelf.head(name), 2)
-        } else {
-            self.has_written(name)
-        }
-    }
-
-    fn make_room(&self, name: &str) -> Result<()> {
-        if self.has_drawn(name) { Ok(()) } else { self.shelf.spare(name) }
+        self.shelf.write(name, None, |file| write_still(view, frame, file))
     }
 }
 

@@ -65,7 +65,7 @@ fn palette() -> Vec<Colour> {
 pub(in crate::output) fn write_animation(
     view: &View,
     film: &Film,
-    comment: &str,
+
     file: &mut dyn Write,
 ) -> io::Result<()> {
     let (palette, [width, height]) = (palette(), view.picture.pixels().map(|side| side as u16));
@@ -94,7 +94,7 @@ pub(in crate::output) fn write_animation(
     let mut encode = || {
         let mut encoder = gif::Encoder::new(&mut *file, width, height, palette.as_flattened())?;
         encoder.set_repeat(gif::Repeat::Infinite)?;
-        encoder.write_raw_extension(gif::Extension::Comment.into(), &[comment.as_bytes()])?;
+
         images.iter().try_for_each(|image| encoder.write_lzw_pre_encoded_frame(image))?;
         encoder.into_inner().map(drop)
     };

@@ -79,18 +79,11 @@ impl Picture {
     }
 }
 
-pub(super) fn write_still(
-    view: &View,
-    frame: &Frame,
-    comment: Option<&str>,
-    file: &mut dyn Write,
-) -> io::Result<()> {
+pub(super) fn write_still(view: &View, frame: &Frame, file: &mut dyn Write) -> io::Result<()> {
     let [width, height] = view.picture.pixels();
     let mut encoder = png::Encoder::new(file, width as u32, height as u32);
     encoder.set_color(png::ColorType::Rgb);
-    if let Some(comment) = comment {
-        encoder.add_itxt_chunk("Comment".to_owned(), comment.to_owned())?;
-    }
+
     let mut writer = encoder.write_header()?;
     writer.write_image_data(view.draw(frame).as_flattened())?;
     writer.finish().map_err(io::Error::from)

@@ -1,8 +1,11 @@
 //! One frame of a field, and the period of time that ends in it.
 
+use std::borrow::Cow;
 use std::collections::VecDeque;
 use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
+use super::digest::FrameDigest;
+use super::limiter::Limits;
 use super::narrow::Scalars;
 use super::recording::{Blend, hermite};
 use super::spline::Grid;
@@ -13,6 +16,8 @@ use crate::problem::Interval;
 pub(super) struct Snapshot {
     pub(super) time: f64,
     pub(super) coefficients: Arc<Vec<f64>>,
+    /// None for a frame of a recording.
+    pub(super) digest: Option<FrameDigest>,
     /// How many earlier frames its period uses.
     pub(super) reach: usize,
     /// Its values, if it has exactly two.
@@ -27,6 +32,10 @@ pub(super) struct Snapshot {
     mended: Mutex<Option<(f64, Arc<Self>)>>,
     /// For each component. Only a level set needs them.
     ranges: OnceLock<Vec<Pyramid>>,
+    /// In space, and in time during its period. A level set needs neither.
+    limits: [OnceLock<Limits>; 2],
+    /// The least and the greatest sample.
+    extremes: [f64; 2],
 }
 
 impl Snapshot {
@@ -43,13 +52,24 @@ impl Snapshot {
             .take_while(|pair| pair[0] - pair[1] >= 0.3 * (time - times[0]))
             .count();
         let second = values.iter().find(|&&value| value != values[0]);
+        let is_steep = |component: usize| match grid.components {
+            1 => Scalars { grid, values }.is_steep(),
+            count => Scalars {
+                grid,
+                values: &Vec::from_iter(values[component..].iter().step_by(count).copied()),
+            }
+            .is_steep(),
+        };
         Self {
             time,
             coefficients: Arc::new(grid.coefficients(values)),
+            digest: Some(FrameDigest::new(time, values)),
             fault: values.iter().any(|value| value.is_infinite()).then(|| {
                 "has infinite values, which only a level set may have, far from Γ: fill every gap with a finite number".to_owned()
             }),
-            steep_values: (grid.components == 1 && Scalars { grid, values }.is_steep()).then(|| values.to_vec()),
+            steep_values: (0..grid.components).any(is_steep).then(|| values.to_vec()),
+            extremes: values.iter().fold([f64::INFINITY, f64::NEG_INFINITY], |[low, high], &own| [low.min(own), high.max(own)]),
+            limits: Default::default(),
             step: None,
             mended: Mutex::default(),
             reach: times.len().min(1 + spaced),
@@ -67,8 +87,11 @@ impl Snapshot {
             time,
             coefficients: Arc::new(coefficients),
             reach: 0,
+            digest: None,
             only_values: None,
             fault: None,
+            extremes: [f64::NEG_INFINITY, f64::INFINITY],
+            limits: Default::default(),
             steep_values: None,
             step: None,
             mended: Mutex::default(),
@@ -103,6 +126,7 @@ impl Snapshot {
             step,
             mended: Mutex::default(),
             ranges: OnceLock::new(),
+            limits: Default::default(),
             ..*self
         };
         let used: Vec<&Self> = [&frame]
@@ -115,6 +139,38 @@ impl Snapshot {
             frame.reach = 1;
         }
         known.insert((level, Arc::new(frame))).1.clone()
+    }
+
+    /// In the order in which they were pushed. Only a frame with a cliff stores them.
+    pub(super) fn samples(&self, grid: &Grid) -> Cow<'_, [f64]> {
+        let [least, greatest] = self.extremes;
+        self.steep_values.as_deref().map_or_else(
+            || {
+                grid.samples(&self.coefficients)
+                    .into_iter()
+                    .map(|own| own.max(least).min(greatest))
+                    .collect()
+            },
+            Cow::Borrowed,
+        )
+    }
+
+    /// How far its `samples` may be from those that were pushed.
+    pub(super) fn rounding(&self, samples: &[f64]) -> f64 {
+        if self.steep_values.is_some() {
+            0.0
+        } else {
+            1e-13 * samples.iter().fold(0.0, |most, own| own.abs().max(most))
+        }
+    }
+
+    pub(super) fn limits_in_space(&self, grid: &Grid) -> &Limits {
+        self.limits[0].get_or_init(|| Limits::in_space(grid, self))
+    }
+
+    /// `period` is its own number.
+    pub(super) fn limits_in_time(&self, samples: &Samples, period: usize) -> &Limits {
+        self.limits[1].get_or_init(|| Limits::in_time(samples, period))
     }
 
     /// Bounds on the values during the period: those on its Bernstein coefficients in time.
@@ -185,8 +241,12 @@ impl Samples {
         if self.provenance.is_some() {
             return hermite(|frame| self.frames[frame].time, self.frames.len(), period, time);
         }
-        let (count, node) =
-            (self.frames[period].reach + 1, |back: usize| self.frames[period - back].time);
+        self.polynomial(period, self.frames[period].reach, time)
+    }
+
+    /// The blend of the polynomial of this degree.
+    pub(super) fn polynomial(&self, period: usize, degree: usize, time: f64) -> Blend {
+        let (count, node) = (degree + 1, |back: usize| self.frames[period - back].time);
         let mut weights = [(period, [0.0; 4]); REACH + 1];
         for own in 0..count {
             weights[own].0 = period - own;

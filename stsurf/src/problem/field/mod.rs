@@ -1,6 +1,9 @@
 //! Functions that arrive as samples on a grid, frame by frame.
 
+mod breakpoints;
+mod digest;
 mod frame;
+mod limiter;
 mod narrow;
 #[cfg(feature = "cli")]
 mod npy;
@@ -13,6 +16,7 @@ use std::fmt;
 use std::ops::RangeInclusive;
 use std::sync::Arc;
 
+pub(crate) use digest::FrameDigest;
 use frame::Snapshot;
 pub(crate) use recording::Provenance;
 #[cfg(feature = "shapes")]
@@ -31,6 +35,7 @@ const REACH: usize = 3;
 ///
 /// In space it is the cubic spline through the samples. In time it is the polynomial through a
 /// frame and up to three before it, so that a later [`push`](Self::push) changes no earlier value.
+/// Unless it is a level set, it is linear wherever its samples jump, and so does not ring.
 /// A single frame holds for all times. Cloning is cheap, and the default is unfilled.
 ///
 /// ```
@@ -169,6 +174,11 @@ impl Field {
         frames.partition_point(|frame| frame.time <= time + slack).clamp(1, REACH)
     }
 
+    /// Those of the frames that were pushed.
+    pub(super) fn digests(&self) -> Vec<FrameDigest> {
+        self.0.iter().flat_map(|samples| &samples.frames).filter_map(|frame| frame.digest).collect()
+    }
+
     /// The number of samples along each axis.
     #[cfg(feature = "cli")]
     pub(crate) fn points(&self) -> [usize; 3] {
@@ -176,14 +186,17 @@ impl Field {
     }
 
     /// Whether it has several frames.
-    #[cfg(feature = "cli")]
     pub(crate) fn changes(&self) -> bool {
         self.filled().is_some_and(|samples| samples.frames.len() > 1)
     }
 
     /// Whether a frame may have fill values.
     pub(super) fn is_steep(&self) -> bool {
-        self.0.iter().flat_map(|samples| &samples.frames).any(|frame| frame.steep_values.is_some())
+        self.0
+            .iter()
+            .filter(|own| own.grid.components == 1)
+            .flat_map(|samples| &samples.frames)
+            .any(|frame| frame.steep_values.is_some())
     }
 
     /// With its fill values replaced, where Γ is at this level.

@@ -1,16 +1,20 @@
 //! The values and derivatives of a field at a kernel's points.
 
+use super::limiter::Limits;
 use super::recording::{Blend, beyond};
-use super::spline::Stencil;
+use super::spline::{Grid, Stencil};
 use super::{Field, REACH, Samples};
 use crate::numeric::{Isa, Lanes, Vector, Vectors, vectorized};
-use crate::problem::Input;
+use crate::problem::{Input, Interval};
+
+/// The coefficients of the B-splines that act in one cell.
+type Block = [[[f64; 4]; 4]; 4];
 
 /// Sets those `inputs` of each point that belong to the field with this number, in one lane for each time.
 /// They are NaN where it has no value. `step` is the slab that the times belong to.
 pub(in crate::problem) fn fill(
     field: &Field,
-    number: usize,
+    (number, is_level_set): (usize, bool),
     inputs: &[Input],
     (step, times): (Option<[f64; 2]>, &[f64]),
     points: &[Vectors],
@@ -45,9 +49,13 @@ pub(in crate::problem) fn fill(
             let (first, last) = samples.periods(step.unwrap_or([time; 2])).into_inner();
             let period =
                 if first == last { first } else { samples.period_at(time).clamp(first, last) };
-            let blend = samples.blend(period, time);
+            let (blend, is_limited) =
+                (samples.blend(period, time), !is_level_set && provenance.is_none());
             samplers.clear();
-            samplers.extend(kinds.iter().map(|(kind, _)| Sampler::new(samples, *kind, &blend)));
+            samplers.extend(kinds.iter().map(|(kind, _)| Sampler {
+                limiter: is_limited.then(|| Limiter::new(samples, *kind, (period, time))),
+                ..Sampler::new(samples, *kind, &blend)
+            }));
         }
         vectorized(
             values,
@@ -61,7 +69,12 @@ pub(in crate::problem) fn fill(
                         sampler.go_to(&spot, isa);
                         for &(slot, all @ [i, j, k, _]) in slots {
                             let orders = if grid.dimension == 2 { [0, i, j] } else { [i, j, k] };
-                            let value = sampler.at(&spot, orders, isa);
+                            let mut value = sampler.at(&spot, orders, isa);
+                            if let Some(Limiter { range, .. }) =
+                                sampler.limiter.as_ref().filter(|_| all == [0; 4])
+                            {
+                                value = value.max(range.low).min(range.high);
+                            }
                             values[slot].0[lane] =
                                 if within == x { value } else { beyond(value, x - within, all) };
                         }
@@ -81,10 +94,89 @@ struct Sampler<'a> {
     others: [(&'a [f64], f64); REACH + 1],
     /// The cell last asked for, and the spline's coefficients there.
     cell: [usize; 3],
-    block: [[[f64; 4]; 4]; 4],
+    block: Block,
     /// Their sums along the first axis at the last point, for those orders of derivative that are marked.
     planes: [[[f64; 4]; 4]; 4],
     has_plane: [bool; 4],
+    limiter: Option<Limiter<'a>>,
+}
+
+/// What a sampler needs for the cells in which the cubics would ring.
+struct Limiter<'a> {
+    samples: &'a Samples,
+    component: usize,
+    /// That of the derivative in time.
+    order: usize,
+    in_time: &'a Limits,
+    /// The blend for the cells that are smooth in time, and that for the others.
+    blends: [Blend; 2],
+    range: Interval,
+}
+
+impl<'a> Limiter<'a> {
+    fn new(
+        samples: &'a Samples,
+        (component, order): (usize, usize),
+        (period, time): (usize, f64),
+    ) -> Self {
+        let (in_time, reach) =
+            (samples.frames[period].limits_in_time(samples, period), samples.frames[period].reach);
+        let blends = [reach, reach.min(1)].map(|degree| samples.polynomial(period, degree, time));
+        Self { samples, component, order, in_time, blends, range: in_time.ranges[component] }
+    }
+
+    /// The coefficients in a cell, unless they are those of the spline.
+    #[inline(never)]
+    fn block(&self, cell: [usize; 3]) -> Option<Block> {
+        let (grid, frames) = (&self.samples.grid, &self.samples.frames);
+        let place = grid.place(cell, self.component);
+        let (is_rough, in_space) =
+            (self.in_time.is_rough(place), |frame: usize| frames[frame].limits_in_space(grid));
+        let blend = &self.blends[usize::from(is_rough)];
+        if !is_rough && !blend.iter().any(|(frame, _)| in_space(*frame).is_rough(place)) {
+            return None;
+        }
+        let of_frame = |frame: usize| match in_space(frame) {
+            limits if limits.is_rough(place) => limits.linear_block(grid, place),
+            _ => spline_block(grid, &frames[frame].coefficients, self.component, cell),
+        };
+        let nearest = nearest(blend);
+        let base = of_frame(nearest);
+        let mut block = if self.order == 0 { base } else { Block::default() };
+        for &(frame, weights) in blend.iter().filter(|(frame, _)| *frame != nearest) {
+            let Some(weight) = weights.get(self.order).filter(|own| **own != 0.0) else { continue };
+            let other = of_frame(frame);
+            let terms =
+                other.as_flattened().as_flattened().iter().zip(base.as_flattened().as_flattened());
+            for (sum, (other, base)) in
+                block.as_flattened_mut().as_flattened_mut().iter_mut().zip(terms)
+            {
+                *sum += weight * (other - base);
+            }
+        }
+        Some(block)
+    }
+}
+
+/// The frame with the largest weight among the two ends of the period.
+fn nearest(blend: &Blend) -> usize {
+    blend[usize::from(blend[1].1[0] > blend[0].1[0])].0
+}
+
+fn spline_block(
+    grid: &Grid,
+    coefficients: &[f64],
+    component: usize,
+    [x, y, z]: [usize; 3],
+) -> Block {
+    let [depth, height, width] = grid.lengths();
+    std::array::from_fn(|i| {
+        plane(
+            coefficients,
+            ((component * depth + x + i.min(depth - 1)) * height + y) * width + z,
+            width,
+        )
+    })
 }
 
 impl<'a> Sampler<'a> {
@@ -94,8 +186,9 @@ impl<'a> Sampler<'a> {
         let of = |frame: usize| {
             &samples.frames[frame].coefficients[component * lengths.iter().product::<usize>()..]
         };
-        let nearest = blend[usize::from(blend[1].1[0] > blend[0].1[0])].0;
+        let nearest = nearest(blend);
         Self {
+            limiter: None,
             lengths,
             base: (of(nearest), f64::from(order == 0)),
             others: blend.map(|(frame, weights)| {
@@ -117,6 +210,10 @@ impl<'a> Sampler<'a> {
             return;
         }
         self.cell = spot.cell;
+        if let Some(block) = self.limiter.as_ref().and_then(|own| own.block(spot.cell)) {
+            self.block = block;
+            return;
+        }
         let [depth, height, width] = self.lengths;
         for i in 0..depth.min(4) {
             let start = ((x + i) * height + y) * width + z;

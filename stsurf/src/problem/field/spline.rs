@@ -148,6 +148,75 @@ impl Grid {
         coefficients
     }
 
+    /// The samples through which a spline passes, in NumPy's order.
+    pub(super) fn samples(&self, coefficients: &[f64]) -> Vec<f64> {
+        let (mut values, lengths) = (coefficients.to_vec(), self.lengths());
+        for axis in 3 - self.dimension..3 {
+            // What this mixes across the end of a line lands outside the grid.
+            let (stride, before): (usize, _) =
+                (lengths[axis + 1..].iter().product(), values.clone());
+            for (value, (below, above)) in
+                values[stride..].iter_mut().zip(before.iter().zip(&before[2 * stride..]))
+            {
+                *value += ((below - *value) + (above - *value)) / 6.0;
+            }
+        }
+        let mut samples = Vec::with_capacity(self.shape().iter().product());
+        self.for_each_sample(|_, _, coefficient| samples.push(values[coefficient]));
+        samples
+    }
+
+    /// How far apart two neighbouring samples lie in NumPy's order, along each axis.
+    pub(super) fn strides(&self) -> [usize; 3] {
+        let [_, y, z] = self.points;
+        [y * z, z, 1].map(|own| own * self.components)
+    }
+
+    /// Visits each sample's place in NumPy's order, its index along each axis, and the place of its coefficient.
+    pub(super) fn for_each_sample(&self, mut visit: impl FnMut(usize, [usize; 3], usize)) {
+        let (lengths @ [_, height, width], [x, y, z], mut place) = (self.lengths(), self.points, 0);
+        let size: usize = lengths.iter().product();
+        for (i, j) in (0..x).flat_map(|i| (0..y).map(move |j| (i, j))) {
+            for k in 0..z {
+                let [a, b, c] =
+                    if self.dimension == 2 { [0, i + 1, j + 1] } else { [i + 1, j + 1, k + 1] };
+                for component in 0..self.components {
+                    visit(place, [i, j, k], component * size + (a * height + b) * width + c);
+                    place += 1;
+                }
+            }
+        }
+    }
+
+    /// The places of a cell's corners, from that of its lowest.
+    pub(super) fn corners(&self) -> Vec<usize> {
+        let strides = self.strides();
+        (0..1 << self.dimension)
+            .map(|bits: usize| {
+                (0..self.dimension).map(|axis| (bits >> axis & 1) * strides[axis]).sum()
+            })
+            .collect()
+    }
+
+    /// Marks each sample that is the lowest of a cell and passes a test. Empty if none does.
+    pub(super) fn cells(&self, test: impl Fn(usize) -> bool) -> Vec<bool> {
+        let mut marks = Vec::new();
+        self.for_each_sample(|place, index, _| {
+            marks.push(
+                (0..self.dimension).all(|axis| index[axis] + 1 < self.points[axis]) && test(place),
+            )
+        });
+        if marks.contains(&true) { marks } else { Vec::new() }
+    }
+
+    /// The place of the lowest sample of a stencil's cell.
+    #[inline(always)]
+    pub(super) fn place(&self, [a, b, c]: [usize; 3], component: usize) -> usize {
+        let ([x, y, z], [i, j, k]) =
+            (self.strides(), if self.dimension == 2 { [b, c, 0] } else { [a, b, c] });
+        i * x + j * y + k * z + component
+    }
+
     /// A coordinate in cells from the low corner, and the cell that is nearest to it.
     fn cell(&self, x: Vector, axis: usize) -> (f64, usize) {
         let place = (x[axis] - self.bounds.low[axis]) * self.per_length[axis];

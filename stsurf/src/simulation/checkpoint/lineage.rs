@@ -11,7 +11,8 @@ use crate::warning::Warning;
 const QUOTED: usize = 80;
 
 pub(super) fn write(run: &Run, model: &Model, last_frame: usize, to: &mut Writer) {
-    to.word(run.lineage.origin);
+    // Version 2 had a checksum here.
+    to.word(0);
     to.count(last_frame);
     to.list(run.definition.statements, |to, statement| to.text(statement));
     to.list(model.frames_behind(run.state.time()).collect::<Vec<_>>(), |to, (name, count)| {
@@ -21,11 +22,10 @@ pub(super) fn write(run: &Run, model: &Model, last_frame: usize, to: &mut Writer
 }
 
 pub(super) fn read(from: &mut Reader, run: &mut Run) -> Read<()> {
-    let (origin, last_frame, saved) = (from.word()?, from.count()?, from.list(Reader::text)?);
+    let (_, last_frame, saved) = (from.word()?, from.count()?, from.list(Reader::text)?);
     let (time, counts) = (run.state.time(), from.list(|from| Ok((from.text()?, from.count()?)))?);
     let difference = difference(&saved, run.definition.statements);
     run.lineage = Lineage {
-        origin,
         last_frame,
         has_changed: difference.is_some(),
         frames: (time, counts),

@@ -4,31 +4,99 @@ mod ledger;
 mod lineage;
 mod numbers;
 mod sections;
+mod settings;
 mod state;
 mod surface;
 mod volumes;
 mod warnings;
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
+
+use serde::{Deserialize, Serialize};
+use settings::SavedSettings;
 
 use super::bytes::{self, Reader, Writer};
 use super::clock::Clock;
-use super::header::{Header, MeshChoice};
-use super::lineage::Lineage;
+use super::header::Header;
+use super::lineage::{FieldDigest, Lineage};
 use super::plan::Workspace;
 use super::run::Run;
 use crate::error::{Error, Result, require, short};
 use crate::files;
+use crate::mesh::Mesh;
 use crate::problem::Model;
 use crate::settings::Settings;
 use crate::space::Method;
 use crate::threads::Threads;
 
+/// A checkpoint, read as far as its problem is not needed.
+pub(crate) struct Checkpoint {
+    path: PathBuf,
+    version: u64,
+    preface: Preface,
+    mesh: Option<Mesh>,
+    header: Header,
+    /// All that follows the header.
+    body: Vec<u8>,
+}
+
+/// How version 3 starts.
+#[derive(Default, Serialize, Deserialize)]
+#[serde(default)]
+struct Preface {
+    settings: SavedSettings,
+    fields: Vec<FieldDigest>,
+    flags: serde_json::Value,
+}
+
+impl Checkpoint {
+    pub(crate) fn read(path: &Path) -> Result<Self> {
+        let bytes = files::read(path)?;
+        let read = || {
+            let (mut from, version) = Reader::new(&bytes)?;
+            let (preface, mesh) = if version < 3 {
+                Default::default()
+            } else {
+                (from.json()?, settings::read_mesh(&mut from)?)
+            };
+            let header = Header::read(&mut from)?;
+            Ok(Self {
+                path: path.to_owned(),
+                version,
+                preface,
+                mesh,
+                header,
+                body: from.rest().to_vec(),
+            })
+        };
+        read().map_err(|fault: String| Error::format(path, fault))
+    }
+
+    /// What the command line saved of its flags, or null.
+    #[cfg(feature = "cli")]
+    pub(crate) fn flags(&self) -> &serde_json::Value {
+        &self.preface.flags
+    }
+
+    /// The settings, with the saved ones wherever none is given.
+    pub(crate) fn complete(&self, given: &Settings) -> Settings {
+        let settings = self.preface.settings.complete(given);
+        self.header
+            .complete(Settings { mesh: given.mesh.clone().or(self.mesh.clone()), ..settings })
+    }
+}
+
 impl Run {
-    /// `last_frame` is the slab of its last frame in the folder of `--out`.
-    pub(crate) fn save(&self, model: &Model, last_frame: usize, path: &Path) -> Result<()> {
+    /// The bytes of a checkpoint. `last_frame` is the slab of its last frame in the folder of `--out`.
+    pub(crate) fn checkpoint(&self, model: &Model, last_frame: usize) -> Result<Vec<u8>> {
         model.check_parameters()?;
-        let mut writer = Writer::new();
+        let (mut writer, lineage, time) = (Writer::new(), &self.lineage, self.state.time());
+        writer.json(&Preface {
+            settings: SavedSettings::new(&lineage.settings, time),
+            fields: lineage.fields_to_save(model, time),
+            flags: lineage.flags.clone(),
+        });
+        settings::write_mesh(lineage.settings.mesh.as_ref(), &mut writer);
         Header::new(model, &self.lineage.parameters, &self.method, self.lineage.choice)
             .write(&mut writer);
         ledger::write(&self.ledger, self.definition, &mut writer);
@@ -38,33 +106,45 @@ impl Run {
         numbers::write(self, &mut writer);
         surface::write(self, &mut writer);
         volumes::write(self, &mut writer);
-        files::write_durably(path, &writer.finish())
+        Ok(writer.finish())
     }
 
-    /// Reads a run, and gives `model` the saved parameters.
-    pub(crate) fn resume(model: &mut Model, settings: &Settings, path: &Path) -> Result<Self> {
-        settings.ranks.check()?;
-        settings.ranks.together(Error::clone, || Self::from_file(model, settings, path))
+    /// Goes on from a checkpoint, and gives `model` the saved parameters.
+    pub(crate) fn resume(
+        model: &mut Model,
+        given: &Settings,
+        checkpoint: &Checkpoint,
+    ) -> Result<Self> {
+        given.ranks.check()?;
+        given.ranks.together(Error::clone, || {
+            Self::from_checkpoint(model, &checkpoint.complete(given), checkpoint)
+        })
     }
 
-    fn from_file(model: &mut Model, settings: &Settings, path: &Path) -> Result<Self> {
+    /// Takes in the fields of a resumed run. Fails if they are not those that it was saved with.
+    pub(crate) fn accept_fields(&mut self, model: &Model) -> Result<()> {
+        self.lineage.notes = model.assumptions();
+        self.lineage.check_fields(model, self.state.time(), false)
+    }
+
+    fn from_checkpoint(
+        model: &mut Model,
+        settings: &Settings,
+        checkpoint: &Checkpoint,
+    ) -> Result<Self> {
         settings.check()?;
-        let (bytes, refused) = (files::read(path)?, |fault| Error::format(path, fault));
-        let mut reader = Reader::new(&bytes).map_err(refused)?;
-        let saved = Header::read(&mut reader).map_err(refused)?;
+        let Checkpoint { path, version, header: saved, .. } = checkpoint;
+        let (mut reader, refused) =
+            (Reader::resumed(&checkpoint.body), |fault| Error::format(path, fault));
         saved.check_problem(model).map_err(refused)?;
 
         let mut first = model.clone();
         first.parameters = saved.parameters.iter().map(|(_, [first, _])| *first).collect();
         let (clock, threads) =
             (Clock::new(&first, settings)?, Threads::among(&settings.ranks, settings.threads)?);
-        // The default of h is free to change between releases.
-        let h = settings
-            .h
-            .or((saved.choice.has_default_h && settings.mesh.is_none()).then_some(saved.h));
-        let same_mesh = Settings { h, end: Some(saved.choice.horizon), ..settings.clone() };
+        let same_mesh = Settings { end: Some(saved.choice.horizon), ..settings.clone() };
         let method = threads.run(|| Method::new(&first, &same_mesh))?;
-        let choice = MeshChoice { has_default_h: settings.h.is_none(), ..saved.choice };
+        let choice = saved.choice;
         saved.check_method(&Header::new(model, &first.parameters, &method, choice), path)?;
 
         let mut ledger = ledger::read(&mut reader, model.definition).map_err(refused)?;
@@ -80,8 +160,12 @@ impl Run {
                 short(state.time())
             )
         })?;
-        ledger.has_errors &= !settings.skips_errors && model.has_solution();
-        let origin = (first.definition, Lineage::new(&first, &method, choice));
+        ledger.has_errors &= settings.measures_errors() && model.has_solution();
+        let lineage = Lineage {
+            fields: checkpoint.preface.fields.clone(),
+            ..Lineage::new(&first, settings, choice)
+        };
+        let origin = (first.definition, lineage);
         let mut run = Self::from_parts(
             origin,
             (method, clock),
@@ -89,7 +173,8 @@ impl Run {
             state,
             ledger,
         );
-        let has_numbers = sections::read(&mut reader, &mut run).map_err(refused)?;
+        let has_numbers =
+            sections::read(&mut reader, &mut run, (&first, *version)).map_err(refused)?;
         surface::check(&run).map_err(refused)?;
         volumes::check(&run).map_err(refused)?;
         model.parameters = saved.parameters.iter().map(|(_, [_, now])| *now).collect();
@@ -101,6 +186,6 @@ impl Run {
         }
         bytes::require(run.state.numbers.len() == model.definition.numbers.count)
             .map_err(refused)?;
-        Ok(run)
+        run.accept_fields(model).map(|()| run)
     }
 }

@@ -6,6 +6,8 @@ use crate::simulation::bytes::{Read, Reader, Writer, require};
 
 use crate::measure::Census;
 use crate::numeric::Vector;
+use crate::problem::Model;
+use crate::simulation::clock::Clock;
 use crate::simulation::control::Controller;
 use crate::simulation::run::Run;
 
@@ -47,7 +49,11 @@ pub(super) fn write(run: &Run, to: &mut Writer) {
 }
 
 /// Without the sections, the estimates begin at the saved state. Tells whether there were numbers.
-pub(super) fn read(from: &mut Reader, run: &mut Run) -> Read<bool> {
+pub(super) fn read(
+    from: &mut Reader,
+    run: &mut Run,
+    (first, version): (&Model, u64),
+) -> Read<bool> {
     let census = finite_census(run)?;
     let (unknown_signs, last) = (vec![false; census.species.len()], run.ledger.slabs());
     run.ledger.gauges = Gauges::new(&run.method, &census, &unknown_signs, &[], run.state.time());
@@ -63,7 +69,7 @@ pub(super) fn read(from: &mut Reader, run: &mut Run) -> Read<bool> {
                     [record.min, record.max] = content.reals()?;
                 }
             }
-            "steps" => read_steps(&mut content, run)?,
+            "steps" => read_steps(&mut content, run, (first, version))?,
             "trends" => {
                 let nodes = &run.state.space.nodes;
                 let each = |_| at_nodes(nodes, &nodes.table, || content.real());
@@ -97,8 +103,12 @@ fn finite_census(run: &Run) -> Read<Census> {
     Ok(census)
 }
 
-fn read_steps(from: &mut Reader, run: &mut Run) -> Read<()> {
+/// `first` is the model with the parameters of the start.
+fn read_steps(from: &mut Reader, run: &mut Run, (first, version): (&Model, u64)) -> Read<()> {
     let [step, tolerance, whole, wanted, last] = from.reals()?;
+    if version == 2 {
+        inherit_steps(run, first, [step, tolerance])?;
+    }
     run.ledger.rejected_steps = from.count()?;
     let (taken, was_rejected, stops) =
         (from.count()?, from.count()? != 0, from.list(Reader::real)?);
@@ -111,6 +121,22 @@ fn read_steps(from: &mut Reader, run: &mut Run) -> Read<()> {
     }
     run.controller.last = last;
     Ok(())
+}
+
+/// Version 2 has no settings, but shows the steps and the tolerance that were given.
+fn inherit_steps(run: &mut Run, first: &Model, [step, tolerance]: [f64; 2]) -> Read<()> {
+    const DEFAULT_OF_VERSION_2: f64 = 3e-3;
+    let settings = &mut run.lineage.settings;
+    if settings.dt.is_some() || settings.tolerance.is_some() {
+        return Ok(());
+    }
+    // An end that is no multiple of the default step shortens it by up to a half.
+    settings.dt = (tolerance == 0.0 || step < 0.5 * run.clock.step).then_some(step);
+    settings.tolerance = (tolerance > 0.0
+        && (tolerance != DEFAULT_OF_VERSION_2 || settings.dt.is_some()))
+    .then_some(tolerance);
+    let clock = settings.check().and_then(|()| Clock::new(first, settings));
+    require(clock.map(|own| run.clock = own).is_ok())
 }
 
 fn read_estimates(from: &mut Reader, run: &mut Run) -> Read<()> {

@@ -17,7 +17,7 @@ pub(super) fn passed(survey: &Survey, what: &str) -> Verdict {
 }
 
 pub(super) fn site(model: &Model, probe: &Probe) -> String {
-    format!("at t = {}, at {}", short(probe.time), place(&model.coordinates(probe.x)))
+    format!("{}at {}", model.first_when(probe.time), place(&model.coordinates(probe.x)))
 }
 
 pub(super) fn motion(model: &Model, survey: &Survey) -> Verdict {

@@ -1,0 +1,45 @@
+//! Telling one content of a file from another.
+
+use std::fs::File;
+use std::io::{self, Write};
+use std::path::Path;
+
+use serde::{Deserialize, Serialize};
+
+/// The length of a content and its CRC-32.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Fingerprint {
+    length: u64,
+    checksum: u32,
+}
+
+/// Takes the fingerprint of what it passes on.
+pub(super) struct Fingerprinter<W> {
+    pub(super) inner: W,
+    pub(super) so_far: Fingerprint,
+}
+
+impl Fingerprint {
+    /// None unless it is a regular file with some content. One that cannot be read matches no content.
+    pub(crate) fn of(path: &Path) -> Option<Self> {
+        path.metadata().ok().filter(|own| own.is_file() && own.len() > 0)?;
+        let mut sink = Fingerprinter { inner: io::sink(), so_far: Self::default() };
+        let is_read = File::open(path).and_then(|mut file| io::copy(&mut file, &mut sink)).is_ok();
+        Some(if is_read { sink.so_far } else { Self { length: u64::MAX, checksum: 0 } })
+    }
+}
+
+impl<W: Write> Write for Fingerprinter<W> {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        let (count, mut hasher) =
+            (self.inner.write(bytes)?, crc32fast::Hasher::new_with_initial(self.so_far.checksum));
+        hasher.update(&bytes[..count]);
+        self.so_far =
+            Fingerprint { length: self.so_far.length + count as u64, checksum: hasher.finalize() };
+        Ok(count)
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        self.inner.flush()
+    }
+}

@@ -1,0 +1,80 @@
+//! Which of the frames in a folder are those of a resumed run's own past.
+
+use super::names::{HISTORY, SERIES, SURFACE, list_name, slab_of};
+use crate::files::Fingerprint;
+use crate::output::Shelf;
+use crate::output::manifest::{Entry, Owner};
+use crate::simulation::{Record, Run};
+
+/// A checksum of a run's history up to each slab. Branches from one checkpoint differ in it.
+#[derive(Default)]
+pub(super) struct Checksums(Vec<u32>);
+
+impl Checksums {
+    /// None if the run has not reached that slab.
+    pub(super) fn up_to(&mut self, run: &Run, slab: usize) -> Option<u32> {
+        for next in self.0.len()..=slab.min(run.slabs()) {
+            let mut hasher =
+                crc32fast::Hasher::new_with_initial(self.0.last().copied().unwrap_or(0));
+            for species in 0..run.definition().species.len() {
+                let Record { time, area, mass, min, max, .. } = run.history(species)[next];
+                hasher.update([time, area, mass, min, max].map(f64::to_le_bytes).as_flattened());
+            }
+            self.0.push(hasher.finalize());
+        }
+        self.0.get(slab).copied()
+    }
+}
+
+/// Enters the results of a release that wrote no manifest, which only their names show. Since they may have been edited,
+/// none is replaced before it is archived. Tells whether there are any.
+pub(super) fn enter_unlisted(shelf: &mut Shelf, run: &Run, checksums: &mut Checksums) -> bool {
+    let listing = std::fs::read_dir(shelf.path()).into_iter().flatten().flatten();
+    let names: Vec<String> =
+        listing.filter_map(|entry| entry.file_name().into_string().ok()).collect();
+    if shelf.manifest.exists()
+        || !names.contains(&list_name(SURFACE))
+        || names.iter().all(|own| slab_of(own).is_none())
+    {
+        return false;
+    }
+    let is_picture = |name: &str| {
+        let stem = name.strip_suffix(".png").or(name.strip_suffix(".gif"));
+        stem.is_some_and(|stem| {
+            run.definition().species.iter().any(|own| stem.split('-').next() == Some(own.name))
+        })
+    };
+    let is_result = |name: &String| {
+        slab_of(name).is_some()
+            || is_picture(name)
+            || SERIES.iter().any(|own| list_name(own) == *name)
+            || [HISTORY, "history.svg"].contains(&name.as_str())
+    };
+    let agreeing = agreeing_slabs(
+        &std::fs::read_to_string(shelf.path().join(HISTORY)).unwrap_or_default(),
+        run,
+    );
+    for name in names.into_iter().filter(is_result) {
+        let Some(content) = Fingerprint::of(&shelf.path().join(&name)) else { continue };
+        let run = slab_of(&name)
+            .filter(|&slab| slab < agreeing)
+            .and_then(|slab| checksums.up_to(run, slab));
+        shelf
+            .manifest
+            .entries
+            .insert(name.clone(), Entry { name, owner: Owner::Run, content, run });
+    }
+    true
+}
+
+/// The first slab for which a `history.csv` shows another time or mass than a run has. A spreadsheet may have rounded them.
+fn agreeing_slabs(table: &str, run: &Run) -> usize {
+    let differs = |(row, record): (&str, &Record)| {
+        let cells =
+            row.split(',').map(str::parse::<f64>).zip([record.time, record.area, record.mass]);
+        cells
+            .into_iter()
+            .any(|(cell, own)| cell.is_ok_and(|cell| (cell - own).abs() > 1e-9 * own.abs()))
+    };
+    table.lines().skip(1).zip(run.history(0)).position(differs).unwrap_or(usize::MAX)
+}

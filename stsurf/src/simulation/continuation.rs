@@ -1,0 +1,162 @@
+//! Stationary problems: Newton's method from u0, and where that fails, implicit steps in a pseudo-time.
+//!
+//! Those steps lead to the state that u0 tends to, and keep every total that the equations conserve.
+
+use super::instant::First;
+use super::plan::Workspace;
+use super::report::Costs;
+use crate::error::{Error, Result};
+use crate::linear::norm;
+use crate::measure::Census;
+use crate::problem::{Group, Input, Model, Slots, SpeciesEntry};
+use crate::space::{Method, State};
+
+/// A step is lengthened if it changes no species by more than the first fraction of its size, and rejected above the second.
+const CHANGE: [f64; 2] = [0.15, 0.5];
+/// No step is longer than this many times the first, so its mass matrix stays far above rounding.
+const LONGEST: f64 = 1e6;
+/// A step of that length which changes no species by more than this fraction ends the iteration.
+const SETTLED: f64 = 1e-8;
+const MOST_STEPS: usize = 400;
+/// An iteration that has not settled after so many of the longest steps drifts for ever.
+const MOST_OF_THE_LONGEST: usize = 8;
+
+impl First {
+    pub(super) fn stationary(
+        method: &Method,
+        model: &Model,
+        workspace: &Workspace,
+        costs: &mut Costs,
+    ) -> Result<Self> {
+        let guess = Self::guessed(method, model, 0.0, costs)?;
+        let by_newton = guess.clone().completed(method, workspace, costs);
+        let start = sizes(&guess.state);
+        let goes_on = match &by_newton {
+            // From a small guess Newton's method finds the state 0, even if that is unstable.
+            Ok(own) => {
+                !model.is_linear()
+                    && sizes(&own.state)
+                        .iter()
+                        .zip(&start)
+                        .any(|(now, start)| *now < SETTLED * start)
+            }
+            Err(
+                Error::NewtonFailed { .. } | Error::Singular { .. } | Error::Undetermined { .. },
+            ) => true,
+            Err(_) => false,
+        };
+        let Some(mut steady) = goes_on.then(|| guess.relaxed(method, workspace, costs)).flatten()
+        else {
+            return by_newton;
+        };
+        steady.measure(method, costs)?;
+        Ok(steady)
+    }
+
+    /// None if the steps lead to no steady state.
+    fn relaxed(
+        mut self,
+        method: &Method,
+        workspace: &Workspace,
+        costs: &mut Costs,
+    ) -> Option<Self> {
+        let (signs, first_rate) = orientation(method, &self);
+        let groups: Vec<&Group> = self.model.definition.groups.iter().collect();
+        let (mut rate, mut scales, mut longest) = (first_rate, sizes(&self.state), 0);
+        for _ in 0..MOST_STEPS {
+            let (mut next, inertia): (_, Vec<f64>) =
+                (self.clone(), signs.iter().map(|sign| sign * rate).collect());
+            let change = match next.settle(method, (&groups, &inertia), workspace, costs) {
+                Ok(()) => change([&self.state, &next.state], &scales),
+                Err(
+                    Error::NewtonFailed { .. } | Error::Singular { .. } | Error::NotFinite { .. },
+                ) => f64::INFINITY,
+                Err(_) => return None,
+            };
+            if change > CHANGE[1] {
+                rate = Some(4.0 * rate).filter(|own| *own < LONGEST * first_rate)?;
+                continue;
+            }
+            self = next;
+            scales
+                .iter_mut()
+                .zip(sizes(&self.state))
+                .for_each(|(scale, size)| *scale = scale.max(size));
+            longest += usize::from(rate * LONGEST <= first_rate);
+            if longest > 0 && change <= SETTLED {
+                return Some(self);
+            } else if longest == MOST_OF_THE_LONGEST {
+                return None;
+            } else if change < CHANGE[0] {
+                rate = (rate / if change < 0.1 * CHANGE[0] { 8.0 } else { 2.0 })
+                    .max(0.999 * first_rate / LONGEST);
+            }
+        }
+        None
+    }
+}
+
+/// The norm of each species' values.
+fn sizes(state: &State) -> Vec<f64> {
+    (0..state.values.len())
+        .map(|species| state.home(species))
+        .map(|(home, own)| norm(&home.values[own]))
+        .collect()
+}
+
+/// The largest change of a species, over its scale. One that had no size counts only once it has one.
+fn change(states: [&State; 2], scales: &[f64]) -> f64 {
+    let of_species = |(species, scale): (usize, &f64)| {
+        let [before, after] =
+            states.map(|state| state.home(species)).map(|(home, own)| &home.values[own]);
+        let gap = norm(&before.iter().zip(after).map(|(a, b)| a - b).collect::<Vec<_>>());
+        if *scale > 0.0 { gap / scale.max(norm(after)) } else { gap.min(CHANGE[0]) }
+    };
+    scales.iter().enumerate().map(of_species).fold(0.0, f64::max)
+}
+
+/// For each species the sign with which a rate makes its equation one that damps, and the fastest rate of a smooth mode.
+fn orientation(method: &Method, First { state, model, .. }: &First) -> (Vec<f64>, f64) {
+    let (census, definition) = (Census::new(method, state), model.definition);
+    let (spot, radius) = (census.spots[0], state.space.geometry.band.radius());
+    let input = |input: Input| {
+        input.on_surface(|species, part| census.jets(0)[species][part], |axis| spot.normal[axis])
+    };
+    let mut own_blocks: Vec<[f64; 2]> = (0..definition.species.len())
+        .map(|species| {
+            let (home, own) = model.at_home(species);
+            [home.data(spot.x, 0.0)[own].slots.diffusion(spot.normal, definition.dimension), 0.0]
+        })
+        .collect();
+    for group in definition.groups {
+        let Some(terms) = &group.interaction else { continue };
+        let row = model.with_numbers(&state.numbers).evaluate_once(
+            &terms.jacobian.kernel,
+            spot.x,
+            0.0,
+            input,
+        );
+        for ([place, _], block) in group.couplings().filter(|([row, column], _)| row == column) {
+            let (slots @ Slots { u_v, .. }, [diffusion, rate]) =
+                (block.at(&row, 0), &mut own_blocks[group.species[place]]);
+            (*diffusion, *rate) =
+                (*diffusion + slots.diffusion(spot.normal, definition.dimension), u_v);
+        }
+    }
+    let sign = |(&[diffusion, rate], own): (&[f64; 2], &SpeciesEntry)| match if diffusion == 0.0 {
+        rate
+    } else {
+        diffusion
+    } {
+        own_sign if own_sign < 0.0 && !own.has_short_form => -1.0,
+        _ => 1.0,
+    };
+    let fastest = own_blocks
+        .iter()
+        .map(|[diffusion, rate]| diffusion.abs() / (radius * radius) + rate.abs())
+        .fold(0.0, f64::max);
+    (
+        own_blocks.iter().zip(definition.species).map(sign).collect(),
+        if fastest.is_normal() { fastest } else { 1.0 },
+    )
+}
