@@ -20,7 +20,7 @@ TORUS = "twisting-torus --order 2 --h 1/8 --dt 1/32 --end 1/8"
 # On 1, 2 and 4 ranks.
 MAIN = (
     TORUS,
-    "merging-spheres --h 1/8 --dt 1/32 --end 1/4 --conservative",
+    "merging-spheres --h 1/8 --dt 1/32 --end 1/4",
     "turing-spots --h 1/6 --end 1/8",
     "swelling-ball --order 2 --h 1/4 --dt 1/8 --end 1/4",
 )
@@ -99,7 +99,7 @@ def check_agreement(job: Job) -> None:
             found = job.result(ranks, line)
             assert found["ranks"] == ranks
             compare(f"{line}, {ranks} ranks", plain, found)
-            assert "--conservative" not in line or found["mass_error"] < 1e-11 * found["final_mass"]
+            assert "merging" not in line or found["mass_error"] < 1e-11 * found["final_mass"]
         if line in MAIN:
             compare(f"{line}, over TCP", plain, job.result(2, line, "tcp"))
     # Without mpirun it is the plain build, to the bit.

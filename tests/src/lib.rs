@@ -56,6 +56,16 @@ stsurf::problem! {
     species d in φ > 0 { w = (y, 0);  outflow = d - a;  wall = 1;  u0 = 1; }
 }
 
+stsurf::problem! {
+    /// That of the checkpoint of a surface with the default settings. It must stay as it is.
+    pub struct ArchivedSphere;
+    domain (x, y, z) in [-1, 1]^3;
+    time t in [0, 1];
+
+    φ = |(x - t/8, y, z)| - 0.3;
+    u0 = 1 + x;
+}
+
 /// A problem in [−1, 1]² for t in [0, 1], without generated tests.
 #[macro_export]
 macro_rules! plane {

@@ -18,7 +18,8 @@ fn assert_same_bits<P: Problem>(settings: Settings, steps: usize) {
     );
     (0..steps).for_each(|_| simulation.step().unwrap());
     simulation.save(&file).unwrap();
-    let resumed = Simulation::resume(P::default(), &settings.threads(1), &file).unwrap();
+    // No setting is repeated.
+    let resumed = Simulation::resume(P::default(), &Settings::default().threads(1), &file).unwrap();
     let all = |simulation: &Simulation<P>| {
         (
             simulation.report().species,
@@ -36,6 +37,14 @@ fn a_resumed_run_has_the_same_bits() {
     let square =
         Mesh::read(concat!(env!("CARGO_MANIFEST_DIR"), "/../studies/meshes/square.msh")).unwrap();
     assert_same_bits::<MovingCircle>(method(1, 8, 10), 0);
+    assert_same_bits::<MovingCircle>(
+        paper(1, 7, 10).beta(0.5).alpha(Alpha::Averaged).xi(Xi::InverseH).aspect(&[1.0, 0.4]),
+        2,
+    );
+    assert_same_bits::<MovingCircle>(
+        method(2, 8, 10).conservative(false).time_order(1).end(1.25).errors(false),
+        2,
+    );
     assert_same_bits::<MovingCircle>(method(3, 4, 10).geometry_order(4).conservative(true), 3);
     assert_same_bits::<MovingCircle>(
         method(2, 16, 7).mesh(square).deformation(Deformation::Interpolated),
@@ -104,8 +113,8 @@ fn other_settings_and_other_files_are_refused() {
         std::fs::write(&file, damaged).unwrap();
         assert!(matches!(refusal(settings()), Error::Format { .. }));
     }
-    std::fs::write(&file, [&bytes[..8], &[3], &bytes[9..]].concat()).unwrap();
-    assert!(refusal(settings()).to_string().contains("version 3"));
+    std::fs::write(&file, [&bytes[..8], &[4], &bytes[9..]].concat()).unwrap();
+    assert!(refusal(settings()).to_string().contains("version 4"));
 }
 
 #[test]
@@ -141,14 +150,17 @@ fn archived<P: Problem>(name: &str, settings: &Settings, tolerance: f64) -> Repo
 fn version_2_opens() {
     let saved = archived::<Archived>(
         "version-2.stsurf",
-        &Settings::default().order(2).h(0.25).dt(0.25).tolerance(1e-4),
+        &Settings::default().order(2).h(0.25).dt(0.25).tolerance(1e-4).conservative(false),
         1e-4,
     );
     assert!(saved.history[saved.slabs].time == 0.5 && saved.slabs > 2 && saved.rejected_steps > 0);
     assert!(!saved.warnings.iter().any(|own| matches!(own, stsurf::Warning::OtherFormulas { .. })));
     assert!(saved.estimated_error.space > 0.0 && saved.history[1].min < saved.history[1].max);
-    let saved =
-        archived::<TorusWithMass>("version-2-surface.stsurf", &method(1, 3, 8).end(0.5), 1e-2);
+    let saved = archived::<TorusWithMass>(
+        "version-2-surface.stsurf",
+        &method(1, 3, 8).end(0.5).conservative(false),
+        1e-2,
+    );
     assert!(matches!(saved.warnings[..], [stsurf::Warning::TooCoarse { .. }, ..]));
 }
 
@@ -163,6 +175,84 @@ fn version_2_opens_with_numbers_and_a_surface_that_moves_itself() {
 fn version_2_opens_with_volumes() {
     let saved = archived::<ArchivedVolumes>("version-2-volumes.stsurf", &method(2, 6, 4), 1e-4);
     assert_eq!((end(&saved).time, saved.species.len()), (0.5, 3));
+}
+
+/// The last values are those that the release which saved them went on to.
+#[test]
+fn checkpoints_with_the_default_settings_go_on_with_their_mesh() {
+    fn check<P: Problem>(name: &str, h: f64, [mass, max]: [f64; 2]) {
+        let path = format!("{}/data/{name}.stsurf", env!("CARGO_MANIFEST_DIR"));
+        let resumed = Simulation::resume(P::default(), &Settings::default(), path).unwrap();
+        assert_eq!((resumed.time(), resumed.report().h), (0.5, h));
+        let report = finished(resumed).report();
+        assert_eq!(
+            (end(&report).time, report.h, &report.warnings[..]),
+            (1.0, h, &[][..]),
+            "{name}"
+        );
+        assert_close(end(&report).mass, mass, 1e-3);
+        assert_close(end(&report).max, max, 1e-2);
+    }
+    check::<Archived>("version-2-default", 1.0 / 32.0, [7.069355, 2.248275]);
+    check::<ArchivedCell>("version-2-default-moving", 1.0 / 32.0, [2.174334, 0.750117]);
+    check::<ArchivedVolumes>("version-2-default-volumes", 1.0 / 32.0, [3.457245, 1.043100]);
+    check::<ArchivedSphere>("version-2-default-surface", 1.0 / 12.0, [1.108402, 1.037017]);
+}
+
+#[test]
+fn version_2_gives_its_degrees_and_steps_to_a_resume() {
+    let path = concat!(env!("CARGO_MANIFEST_DIR"), "/data/version-2-volumes.stsurf");
+    let [bare, told] = [Settings::default(), method(2, 6, 4)].map(|settings| {
+        finished(Simulation::resume(ArchivedVolumes::default(), &settings, path).unwrap())
+            .report()
+            .species
+    });
+    assert_eq!(bare, told);
+}
+
+#[test]
+fn version_3_opens_with_its_settings_and_its_mesh() {
+    let path = concat!(env!("CARGO_MANIFEST_DIR"), "/data/version-3.stsurf");
+    let square =
+        Mesh::read(concat!(env!("CARGO_MANIFEST_DIR"), "/../studies/meshes/square.msh")).unwrap();
+    let settings = method(2, 8, 4).mesh(square).beta(0.5).end(1.25);
+    let resumed =
+        finished(Simulation::resume(Archived::default(), &Settings::default(), path).unwrap())
+            .report();
+    let unbroken = solved::<Archived>(&settings);
+    assert_eq!(resumed.slabs, unbroken.slabs);
+    assert_close(end(&resumed).max, end(&unbroken).max, 1e-6);
+}
+
+#[test]
+fn a_file_in_the_way_is_kept() {
+    let folder = tempfile::tempdir().unwrap();
+    let [saved, frame, picture] = ["run", "u.vtu", "u.png"].map(|name| folder.path().join(name));
+    let mut simulation = Simulation::new(MovingCircle::default(), &method(1, 4, 4)).unwrap();
+    let write = |simulation: &Simulation<MovingCircle>| {
+        simulation
+            .save(&saved)
+            .and(simulation.write_vtk(&frame))
+            .and(simulation.write_png(&picture))
+            .unwrap();
+        std::fs::read_dir(&folder).unwrap().count()
+    };
+    [&saved, &frame, &picture].iter().for_each(|path| std::fs::write(path, "a thesis").unwrap());
+    assert_eq!(write(&simulation), 6);
+    for (note, path) in simulation.report().notes.iter().zip([&saved, &frame, &picture]) {
+        let kept = path.with_added_extension("1");
+        assert!(
+            note.contains(kept.to_str().unwrap()) && std::fs::read(kept).unwrap() == b"a thesis"
+        );
+    }
+
+    // It replaces its own files, and so does a resume the checkpoint that it goes on from.
+    simulation.step().unwrap();
+    assert_eq!((write(&simulation), simulation.report().notes.len()), (6, 3));
+    let mut resumed =
+        Simulation::resume(MovingCircle::default(), &Settings::default(), &saved).unwrap();
+    resumed.step().unwrap();
+    assert_eq!(write(&resumed), 8);
 }
 
 #[test]
@@ -202,7 +292,7 @@ fn version_1_opens() {
     fn check<P: Problem>(name: &str, settings: Settings) {
         assert_eq!(archived::<P>(name, &settings, 1e-6).slabs, 2);
         // Version 1 was written with the paper's choices, which are no longer the defaults.
-        archived::<P>(name, &settings.paper(false), 0.05);
+        archived::<P>(name, &settings.paper(false).conservative(false), 0.05);
     }
     let square =
         Mesh::read(concat!(env!("CARGO_MANIFEST_DIR"), "/../studies/meshes/square.msh")).unwrap();

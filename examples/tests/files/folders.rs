@@ -31,17 +31,23 @@ fn a_resumed_run_writes_the_files_of_an_unbroken_one() {
             "{name}"
         );
     }
-    assert_eq!(std::fs::read_dir(folder.path().join("parts")).unwrap().count(), 10);
+    // The branch's frame after the checkpoint is kept.
+    assert_eq!(names(&folder.path().join("parts")).len(), 12);
+    assert!(
+        read(folder.path(), "parts/earlier.1/solution-000006.vtu")
+            != read(folder.path(), "parts/solution-000006.vtu")
+    );
 }
 
 #[test]
-fn a_rerun_removes_the_old_frames_and_nothing_else() {
+fn a_rerun_keeps_the_earlier_results_and_the_files_of_the_user() {
     let folder = tempfile::tempdir().unwrap();
     let (folder, out) = (folder.path(), &folder.path().join("out"));
     exits(0, circle(folder, "--dt 1/8 --out out"));
     for (name, copy) in [("solution-000007.vtu", "solution-000070.vtu"), ("u.png", "best.png")] {
         std::fs::copy(out.join(name), out.join(copy)).unwrap();
     }
+    let last = read(out, "solution-000008.vtu");
     let own = [
         "solution-000001.vtu",
         "solution-000005.vtu",
@@ -62,6 +68,11 @@ fn a_rerun_removes_the_old_frames_and_nothing_else() {
     for name in ["solution-000005.vtu", "solution-000070.vtu", "best.png"] {
         std::fs::remove_file(out.join(name)).unwrap();
     }
+    assert!(
+        notes.contains("earlier.1") && read(out, "earlier.1/solution-000008.vtu") == last,
+        "{notes}"
+    );
+    std::fs::remove_dir_all(out.join("earlier.1")).unwrap();
     exits(0, circle(folder, "--dt 1/8 --end 1/4 --out clean"));
     assert!(contents(out) == contents(&folder.join("clean")), "{:?}", names(out));
 
@@ -71,7 +82,7 @@ fn a_rerun_removes_the_old_frames_and_nothing_else() {
         "--h 1/2 --end 1e-3 --dt 1e-3 --out out",
     )
     .output();
-    assert_eq!(exits(0, other.unwrap()), "");
+    assert!(exits(0, other.unwrap()).contains("earlier.1") && out.join("earlier.1/u.png").exists());
     assert!(!out.join("u.png").exists() && !out.join("solution-000002.vtu").exists());
 }
 
@@ -79,7 +90,7 @@ fn a_rerun_removes_the_old_frames_and_nothing_else() {
 fn a_resume_mixes_no_runs() {
     for (between, cause) in [
         ("--set mu=2", "another run"),
-        ("--conservative", "another run"),
+        ("--no-conservative", "another run"),
         ("--resume quarter --set mu=2", "another run"),
         ("--end 1/4", "shorter run"),
     ] {
@@ -97,21 +108,44 @@ fn a_resume_mixes_no_runs() {
 }
 
 #[test]
-fn a_folder_of_the_first_release_is_continued() {
-    let folder = tempfile::tempdir().unwrap();
-    let folder = folder.path();
-    exits(0, circle(folder, "--dt 1/8 --out . --end 1/2 --checkpoint half"));
-    for name in names(folder).iter().filter(|name| name.ends_with(".vtu")) {
-        let text = String::from_utf8(read(folder, name)).unwrap();
-        let unsigned: String =
-            text.split_inclusive('\n').filter(|line| !line.starts_with("<!--")).collect();
-        std::fs::write(folder.join(name), unsigned).unwrap();
+fn a_folder_without_a_manifest_is_continued_or_kept() {
+    let stored = std::path::Path::new(concat!(
+        env!("CARGO_MANIFEST_DIR"),
+        "/../tests/data/version-2-folder"
+    ));
+    for (arguments, frames) in [("--resume run.stsurf", 5), ("--h 1/4 --dt 1/2", 3)] {
+        let folder = tempfile::tempdir().unwrap();
+        let folder = folder.path();
+        contents(stored)
+            .into_iter()
+            .for_each(|(bytes, name)| std::fs::write(folder.join(name), bytes).unwrap());
+        exits(0, command(CIRCLE, folder, &format!("{arguments} --out .")).output().unwrap());
+        assert_eq!(
+            String::from_utf8(read(folder, "solution.pvd")).unwrap().matches("<DataSet").count(),
+            frames
+        );
+        for (bytes, name) in contents(stored).into_iter().filter(|own| own.1 != "run.stsurf") {
+            assert!(read(folder, &format!("earlier.1/{name}")) == bytes, "{name}");
+        }
     }
-    exits(0, circle(folder, "--dt 1/8 --out . --resume half"));
-    assert_eq!(
-        String::from_utf8(read(folder, "solution.pvd")).unwrap().matches("<DataSet").count(),
-        9
+}
+
+#[test]
+fn a_resume_after_a_crash_writes_its_frames_again_and_archives_nothing() {
+    let folder = tempfile::tempdir().unwrap();
+    let bare = |arguments| command(CIRCLE, folder.path(), arguments).output().unwrap();
+    exits(
+        0,
+        circle(
+            folder.path(),
+            "--dt 1/8 --every 2 --size 200x100 --end 1/2 --checkpoint half --out out",
+        ),
     );
+    exits(0, bare("--resume half --out out"));
+    let whole = contents(&folder.path().join("out"));
+    assert_eq!(exits(0, bare("--resume half --out out")), "");
+    assert!(contents(&folder.path().join("out")) == whole && whole.len() == 11);
+    assert!(exits(0, bare("--resume half")).contains("add `--out`"));
 }
 
 #[test]
@@ -130,12 +164,17 @@ fn two_runs_do_not_share_a_folder() {
 }
 
 #[test]
-fn a_study_replaces_only_a_study() {
+fn a_study_keeps_an_earlier_one() {
     let folder = tempfile::tempdir().unwrap();
     std::fs::write(folder.path().join("study.txt"), "my notes").unwrap();
     exits(0, circle(folder.path(), "--dt 1/8 --study 1 --out ."));
-    assert_eq!(exits(0, circle(folder.path(), "--dt 1/8 --study 2 --out .")), "");
-    assert_eq!(names(folder.path()), ["study.csv", "study.svg", "study.txt", "study.txt.1"]);
+    let first = read(folder.path(), "study.csv");
+    assert!(exits(0, circle(folder.path(), "--dt 1/8 --study 2 --out .")).contains("earlier.1"));
+    assert_eq!(read(folder.path(), "earlier.1/study.csv"), first);
+    assert_eq!(
+        names(folder.path()),
+        [".stsurf-manifest", "earlier.1", "study.csv", "study.svg", "study.txt", "study.txt.1"]
+    );
 }
 
 #[test]
@@ -156,7 +195,7 @@ fn a_repeated_command_keeps_the_frames_with_the_checkpoint() {
 fn a_run_that_takes_no_step_changes_no_folder() {
     let folder = tempfile::tempdir().unwrap();
     let run = |arguments: &str| circle(folder.path(), &format!("--dt 1/8 {arguments}"));
-    exits(0, run("--end 1/4 --conservative --checkpoint other"));
+    exits(0, run("--end 1/4 --no-conservative --checkpoint other"));
     exits(0, run("--end 1/2 --checkpoint half"));
     exits(0, run("--resume half --out out"));
     let before = contents(&folder.path().join("out"));

@@ -405,7 +405,11 @@ impl Worker<'_, '_> {
                 for (element, lanes) in batch.runs() {
                     let transport =
                         transports.map_or(Transport::default(), |own| own[element - self.first]);
-                    let size = [band.h(element), form::travel(context.form, band, element, role)];
+                    let size = [
+                        band.h(element),
+                        form::travel(context.form, band, element, role),
+                        band.duration(),
+                    ];
                     let full = form::stabilization(context.form, size, transport, role);
                     xi[lanes].fill(full * form::presence(context.form, band, element));
                 }

@@ -224,7 +224,7 @@ fn stabilized_later(
     })
 }
 
-/// ξ, which multiplies (n_h·∇u)(n_h·∇v) in an element of size h (3.25).
+/// ξ, which multiplies (n_h·∇u)(n_h·∇v) in an element of size h (3.25), during a slab of this duration.
 ///
 /// The default follows the terms that it must balance, and for a constraint takes their sign. Its
 /// part for transport damps ripples, and fades where diffusion does that. The last part serves a
@@ -234,7 +234,7 @@ fn stabilized_later(
 /// That keeps the sweeps' iterations nearly level, and adds little to the error.
 pub(crate) fn stabilization(
     form: &Form,
-    [h, travel]: [f64; 2],
+    [h, travel, duration]: [f64; 3],
     Transport { diffusion, speed, rate }: Transport,
     role: Role,
 ) -> f64 {
@@ -243,7 +243,8 @@ pub(crate) fn stabilization(
     let of_diffusion =
         |spreading: f64| 0.25 * spreading / (form.degree * form.degree * form.degree.sqrt());
     let (sign, idle) = match role {
-        Role::Evolving { .. } => (1.0, 3.0 / form.duration),
+        // In a very short slab it must still count beside the mass matrix, which says nothing across Γ.
+        Role::Evolving { .. } => (1.0, (3.0 / form.duration).max(1e-4 / duration)),
         Role::Constraint => (if diffusion == 0.0 { rate } else { diffusion }.signum(), 0.0),
         Role::Cross => return of_diffusion(diffusion / h),
         Role::Projection => return 0.1 * h,

@@ -84,7 +84,7 @@ impl Rates {
         let wavenumber = relative(u.slope, u).max(1.0 / reading.radius).min(finest);
         let xi = stabilization_weight(
             &method.form,
-            [h, 0.0],
+            [h, 0.0, reading.duration],
             transport,
             Role::Evolving { is_alone: true },
         );

@@ -316,7 +316,20 @@ impl Pass<'_> {
             Operation::Select => select(a, [operand(1), operand(2)]),
             _ => Enclosure::steady(Interval::ALL),
         };
-        self.sharpened(result)
+        self.front_as_steady(self.sharpened(result))
+    }
+
+    /// What changes in a smallest box by less than it varies across that box is as well resolved in time as it is in
+    /// space, and so is any function of it. That lets a front, or the pole of 1/|x − c(t)|, move through the box.
+    fn front_as_steady(&self, own: Enclosure) -> Enclosure {
+        let is_front = self.window.is_smallest
+            && own.depends_on_place
+            && self.change(&own) <= own.sample.width();
+        if is_front {
+            Enclosure { rate: Interval::point(0.0), sample: own.range, ..own }
+        } else {
+            own
+        }
     }
 
     /// The mean value form removes most of the overestimate in a short interval.
@@ -335,19 +348,22 @@ impl Pass<'_> {
     }
 
     fn margin(&self, a: Enclosure, b: Enclosure) -> Enclosure {
-        self.sharpened(a.plus(b.negated()))
+        self.front_as_steady(self.sharpened(a.plus(b.negated())))
     }
 
-    /// How much an argument changes at any one place, over the `length` by which it may.
+    /// How much it changes at any one place.
+    fn change(&self, own: &Enclosure) -> f64 {
+        own.range.width().min(own.rate.magnitude() * self.offsets.width())
+    }
+
+    /// The change of an argument, over the `length` by which it may change.
     fn change_over(&self, argument: &Enclosure, length: f64) -> f64 {
-        let change = argument.range.width().min(argument.rate.magnitude() * self.offsets.width());
-        // What varies as much from place to place is as well resolved in time as it is in space.
-        let is_spread = self.window.is_smallest
-            || (argument.holds_unknown
-                && (!argument.depends_on_place || argument.sample.width().is_infinite()));
+        // An unknown has one range for all boxes, so its spread counts as that across a smallest box.
+        let is_spread = argument.holds_unknown
+            && (!argument.depends_on_place || argument.sample.width().is_infinite());
         let length = if is_spread { length.max(argument.sample.width()) } else { length };
         // A NaN comes from 0/0 or ∞/∞, and says nothing against the interval.
-        (change / length).max(0.0)
+        (self.change(argument) / length).max(0.0)
     }
 
     /// An argument, with the excess that a function which varies on this `length` gives it.

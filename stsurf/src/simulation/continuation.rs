@@ -13,9 +13,11 @@ use crate::space::{Method, State};
 
 /// A step is lengthened if it changes no species by more than the first fraction of its size, and rejected above the second.
 const CHANGE: [f64; 2] = [0.15, 0.5];
-/// No step is longer than this many times the first, so its mass matrix stays far above rounding.
-const LONGEST: f64 = 1e6;
-/// A step of that length which changes no species by more than this fraction ends the iteration.
+/// No step is longer or shorter than the first by more than this factor, so its mass matrix stays above rounding.
+const WIDEST: f64 = 1e9;
+/// The iteration ends with a step of so many times the slowest time of the problem,
+const LONG: f64 = 1e3;
+/// if that changes no species by more than this fraction, or by a hundred times as much that no longer falls.
 const SETTLED: f64 = 1e-8;
 const MOST_STEPS: usize = 400;
 /// An iteration that has not settled after so many of the longest steps drifts for ever.
@@ -60,9 +62,10 @@ impl First {
         workspace: &Workspace,
         costs: &mut Costs,
     ) -> Option<Self> {
-        let (signs, first_rate) = orientation(method, &self);
+        let (signs, [slowest, fastest]) = orientation(method, &self);
         let groups: Vec<&Group> = self.model.definition.groups.iter().collect();
-        let (mut rate, mut scales, mut longest) = (first_rate, sizes(&self.state), 0);
+        let (mut rate, mut scales, mut longest) = (fastest, sizes(&self.state), 0);
+        let mut last_change = f64::INFINITY;
         for _ in 0..MOST_STEPS {
             let (mut next, inertia): (_, Vec<f64>) =
                 (self.clone(), signs.iter().map(|sign| sign * rate).collect());
@@ -74,7 +77,7 @@ impl First {
                 Err(_) => return None,
             };
             if change > CHANGE[1] {
-                rate = Some(4.0 * rate).filter(|own| *own < LONGEST * first_rate)?;
+                rate = Some(4.0 * rate).filter(|own| *own < WIDEST * fastest)?;
                 continue;
             }
             self = next;
@@ -82,14 +85,20 @@ impl First {
                 .iter_mut()
                 .zip(sizes(&self.state))
                 .for_each(|(scale, size)| *scale = scale.max(size));
-            longest += usize::from(rate * LONGEST <= first_rate);
-            if longest > 0 && change <= SETTLED {
+            let is_longest = rate * WIDEST <= fastest;
+            let is_long = is_longest || rate * LONG <= slowest;
+            let is_rounding = change <= 100.0 * SETTLED
+                && 2.0 * change > std::mem::replace(&mut last_change, change);
+            longest += usize::from(is_longest);
+            if is_long && (change <= SETTLED || is_rounding) {
                 return Some(self);
-            } else if longest == MOST_OF_THE_LONGEST {
+            }
+            if longest == MOST_OF_THE_LONGEST {
                 return None;
-            } else if change < CHANGE[0] {
+            }
+            if change < CHANGE[0] && !(is_long && change <= 100.0 * SETTLED) {
                 rate = (rate / if change < 0.1 * CHANGE[0] { 8.0 } else { 2.0 })
-                    .max(0.999 * first_rate / LONGEST);
+                    .max(0.999 * fastest / WIDEST);
             }
         }
         None
@@ -115,8 +124,9 @@ fn change(states: [&State; 2], scales: &[f64]) -> f64 {
     scales.iter().enumerate().map(of_species).fold(0.0, f64::max)
 }
 
-/// For each species the sign with which a rate makes its equation one that damps, and the fastest rate of a smooth mode.
-fn orientation(method: &Method, First { state, model, .. }: &First) -> (Vec<f64>, f64) {
+/// For each species the sign with which a rate makes its equation one that damps, and the slowest and the fastest
+/// rate of a smooth mode.
+fn orientation(method: &Method, First { state, model, .. }: &First) -> (Vec<f64>, [f64; 2]) {
     let (census, definition) = (Census::new(method, state), model.definition);
     let (spot, radius) = (census.spots[0], state.space.geometry.band.radius());
     let input = |input: Input| {
@@ -151,12 +161,14 @@ fn orientation(method: &Method, First { state, model, .. }: &First) -> (Vec<f64>
         own_sign if own_sign < 0.0 && !own.has_short_form => -1.0,
         _ => 1.0,
     };
-    let fastest = own_blocks
-        .iter()
-        .map(|[diffusion, rate]| diffusion.abs() / (radius * radius) + rate.abs())
-        .fold(0.0, f64::max);
+    let rates = || {
+        own_blocks
+            .iter()
+            .flat_map(|[diffusion, rate]| [diffusion.abs() / (radius * radius), rate.abs()])
+            .filter(|own| own.is_normal())
+    };
     (
         own_blocks.iter().zip(definition.species).map(sign).collect(),
-        if fastest.is_normal() { fastest } else { 1.0 },
+        [f64::min, f64::max].map(|pick| rates().reduce(pick).unwrap_or(1.0)),
     )
 }

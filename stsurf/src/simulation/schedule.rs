@@ -3,6 +3,7 @@
 //! Formulas are bounded by [`TimeVariation`], and a step is halved until each part is resolved. The frames of a field
 //! are compared with each other.
 
+use std::cell::Cell;
 use std::f64::consts::PI;
 use std::sync::{Mutex, PoisonError};
 
@@ -51,6 +52,8 @@ struct Search<'a> {
     schedule: &'a Schedule<'a>,
     variation: TimeVariation<'a>,
     reach: Bounds,
+    /// The box of the last witness. The next interval most often fails there too.
+    last_box: Cell<Option<Bounds>>,
 }
 
 impl<'a> Schedule<'a> {
@@ -123,7 +126,8 @@ impl<'a> Schedule<'a> {
         let [start, end] = self.resolution.0;
         let whole = self.window(self.domain, [start.min(from), end.max(to)]);
         let variation = TimeVariation::new(self.model, whole, unit, outlook.unknowns.clone())?;
-        Some(Search { schedule: self, variation, reach: outlook.reach.unwrap_or(self.domain) })
+        let reach = outlook.reach.unwrap_or(self.domain);
+        Some(Search { schedule: self, variation, reach, last_box: Cell::default() })
     }
 
     fn window(&self, bounds: Bounds, interval: [f64; 2]) -> Window {
@@ -183,13 +187,17 @@ impl Search<'_> {
             }
         };
         let mut boxes = vec![self.reach];
+        boxes.extend(self.last_box.get().filter(holds_species));
         while let Some(bounds) = boxes.pop() {
             let window = self.schedule.window(bounds, inner);
             match self.variation.unresolved(window) {
                 Some(true) if !window.is_smallest => {
                     boxes.extend(bounds.halves(definition.dimension).filter(holds_species))
                 }
-                Some(_) => return Some(bounds.centre()),
+                Some(_) => {
+                    self.last_box.set(Some(bounds));
+                    return Some(bounds.centre());
+                }
                 None => {}
             }
         }
@@ -203,6 +211,7 @@ impl Search<'_> {
             schedule: self.schedule,
             variation: self.variation.clone(),
             reach: Bounds { low: x, high: x },
+            last_box: Cell::default(),
         };
         let Ok(inner) = at_point.breakpoints(slab) else { return true };
         let values =

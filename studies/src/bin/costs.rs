@@ -158,7 +158,7 @@ fn moving_itself() -> Result {
         runs.try_fold(f64::INFINITY, |least, report| Ok(least.min(report?.seconds.total)))
     }
     for (order, h) in [(1, 1.0 / 16.0), (2, 1.0 / 8.0), (3, 1.0 / 4.0)] {
-        let settings = &Settings::default().order(order).h(h).dt(h / 4.0).conservative(true);
+        let settings = &Settings::default().order(order).h(h).dt(h / 4.0);
         println!(
             "k = {order}: a curvature flow {:.2} s, given {:.2} s; a shear {:.2} s, given {:.2} s, in a wide box {:.2} s",
             least(Shrinking::default(), settings)?,

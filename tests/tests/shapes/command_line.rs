@@ -6,7 +6,7 @@ use std::process::Command;
 use serde_json::Value;
 use tempfile::TempDir;
 
-use super::writers::{binary_stl, ellipsoid, mask, norm};
+use super::writers::{binary_stl, ellipsoid, mask, norm, npy};
 use super::{assert_near, saved};
 
 const DISC: &str = "--surface level=0.npy --axes yx --spacing 0.1,0.1 --h 0.2";
@@ -24,11 +24,13 @@ fn folder() -> TempDir {
 /// Standard output and standard error.
 #[track_caller]
 fn run(folder: &TempDir, code: i32, flags: &str) -> [String; 2] {
-    let output = Command::new(env!("CARGO_BIN_EXE_any-curve"))
-        .current_dir(folder)
-        .args(flags.split_whitespace())
-        .output()
-        .unwrap();
+    run_program(env!("CARGO_BIN_EXE_any-curve"), folder, code, flags)
+}
+
+#[track_caller]
+fn run_program(program: &str, folder: &TempDir, code: i32, flags: &str) -> [String; 2] {
+    let output =
+        Command::new(program).current_dir(folder).args(flags.split_whitespace()).output().unwrap();
     assert_eq!(output.status.code(), Some(code), "{output:?}");
     [output.stdout, output.stderr].map(|own| String::from_utf8(own).unwrap())
 }
@@ -161,4 +163,52 @@ fn a_sweep_gives_the_single_runs_and_outlasts_one_that_fails() {
     );
     assert!(table.lines().any(|line| line.trim().starts_with("3 ")), "{table}");
     assert!(run(&folder, 2, &format!("{flags} --sweep nu=1,2"))[1].contains("no parameter `nu`"));
+}
+
+#[test]
+fn a_resume_reads_its_shape_as_the_saved_run_did() {
+    let folder = folder();
+    let flags = format!(
+        "{} --times 0,0.4,1 --dt 0.1 --smooth 0.25 --label 1 --no-conservative",
+        DISC.replace("0.npy", "0.npy,1.npy,2.npy")
+    );
+    run(&folder, 0, &format!("{flags} --end 0.5 --checkpoint half"));
+    let [resumed, whole] = ["--resume half", &flags].map(|own| json(&folder, own));
+    assert_eq!([&resumed["species"], &resumed["shapes"]], [&whole["species"], &whole["shapes"]]);
+    assert!(resumed["notes"][0].as_str().unwrap().contains("along itself is taken as 0"));
+    let [_, message] = run(&folder, 2, "--resume half --smooth 0.5");
+    assert!(message.contains("another mesh or domain") || message.contains(", not "), "{message}");
+}
+
+#[test]
+fn a_resume_finds_its_field_and_notices_other_data() {
+    let folder = tempfile::tempdir().unwrap();
+    let lit = |code, flags: &str| run_program(env!("CARGO_BIN_EXE_lit-ring"), &folder, code, flags);
+    let light = |factor: f64| npy([3, 4, 4], |[frame, ..]| factor * frame);
+    saved(folder.path(), "light.npy", light(1.0));
+    lit(0, "--field light=light.npy --times 0,2,4 --end 0.5 --checkpoint half");
+    // The light is t/2.
+    let mean = |flags: &str| {
+        serde_json::from_str::<Value>(&lit(0, &format!("--json {flags}"))[0]).unwrap()["max"]
+            .as_f64()
+            .unwrap()
+    };
+    assert_near(mean("--resume half"), 0.25, 1e-9);
+
+    std::fs::rename(folder.path().join("light.npy"), folder.path().join("moved.npy")).unwrap();
+    assert!(lit(2, "--resume half")[1].contains("is gone"));
+    assert_near(mean("--resume half --field light=moved.npy"), 0.25, 1e-9);
+    assert!(
+        lit(2, "--resume half --field light=moved.npy --times 0,1,2")[1]
+            .contains("other values or times")
+    );
+    saved(folder.path(), "light.npy", light(3.0));
+    assert!(lit(2, "--resume half")[1].contains("has changed"));
+    assert!(lit(2, "--resume half --field light=light.npy")[1].contains("other values or times"));
+
+    lit(0, "--field light=light.npy --sweep mass=1 --dt 1 --out sweep");
+    assert!(
+        text(folder.path(), "sweep/sweep.csv")
+            .starts_with("mass_,seconds_,mass,min,max,estimated_error,warnings,seconds\n")
+    );
 }

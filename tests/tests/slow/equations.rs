@@ -266,3 +266,17 @@ fn constraints_do_not_mind_their_units() {
         assert_close(other.estimated_error.space, plain.estimated_error.space, 1e-4);
     }
 }
+
+#[test]
+fn a_constraint_in_time_is_refused_for_data_that_are_a_little_off() {
+    plane!(Potential: param offset = 0; φ = |(x, y)| - 1/2; species a { u0 = 1; } species p { equation -lap_s(p) = a*(2*x + offset); });
+    plane!(Charged: φ = |(x - t/4, y)| - 1/2; w = (1/4, 0); species a { μ = 0.1; u0 = 1 + y + noise(1)/10; } species p { equation -lap_s(p) = a - 1; });
+    plane!(Jumping: φ = |(x, y)| - 1/2; species a { u0 = 1; } species p { equation -lap_s(p) = a*sign(x*cos(t) + y*sin(t)); });
+    for offset in [0.03, 0.01] {
+        let error = stsurf::solve(Potential { offset }, &Settings::default()).unwrap_err();
+        assert!(matches!(error, stsurf::Error::Incompatible { .. }), "{error}");
+    }
+    solved::<Potential>(&Settings::default());
+    solved::<Charged>(&Settings::default());
+    solved::<Jumping>(&Settings::default());
+}

@@ -3,7 +3,9 @@
 // The literature's ρ stands in one module, and a `p` in another.
 #![allow(confusable_idents)]
 
+mod conservation;
 mod convergence;
+mod data_in_time;
 mod diagnostics;
 mod equations;
 mod estimates;

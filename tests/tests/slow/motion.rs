@@ -216,7 +216,7 @@ fn a_drop_in_shear_is_the_one_whose_level_set_is_given() {
                 struct $name;
                 domain (x, y, z) in [-3e-3, 3e-3]^3;
                 time t in [0, 0.01];
-                $level = |(x - $shift*t*y, y, z)| - 1e-3;
+                $level = |(x - $shift*y, y, z)| - 1e-3;
                 w = (100*y, 0, 0);
                 μ = 0;
                 u0 = 1;
@@ -225,7 +225,7 @@ fn a_drop_in_shear_is_the_one_whose_level_set_is_given() {
             }
         };
     }
-    drop!(Given, phi = 100);
+    drop!(Given, phi = 100 * t);
     drop!(Carried, phi0 = 0);
     let settings = Settings::default().order(2).h(2e-4).dt(1e-3).conservative(true);
     let [given, carried] = [solved::<Given>(&settings), solved::<Carried>(&settings.threads(1))];

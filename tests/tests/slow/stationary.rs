@@ -165,3 +165,77 @@ fn the_steady_state_of_a_drift_has_the_mass_of_u0() {
     // e/I₀(1)
     assert_close(solved::<Drift>(&at(3, 16)).history[0].max, 2.147_030_321, 1e-4);
 }
+
+#[test]
+fn a_steady_state_is_the_one_that_u0_tends_to() {
+    macro_rules! steady {
+        ($name:ident: $($statements:tt)*) => {
+            stsurf::problem! { struct $name; domain (x, y) in [-1, 1]^2; φ = |(x, y)| - 1/2; $($statements)* }
+        };
+    }
+    steady!(Logistic: equation -lap_s(u) = u*(1 - u); u0 = 0.1;);
+    steady!(Turned: equation lap_s(u) + u*(1 - u) = 0; u0 = 0.001;);
+    steady!(Dying: equation lap_s(u) = u + u^3; u0 = 1;);
+    steady!(Even: u0 = 1 + x;);
+    steady!(Turning: let turn = 3*a - b; species a { reaction = -turn; u0 = 1; } species b { reaction = turn; u0 = 0; });
+    steady!(Written: species a { equation 2*lap_s(a) = 3*a - b; u0 = 1; } species b { equation -lap_s(b) = 3*a - b; u0 = 0; });
+    steady!(Pool: let binding = c*(1 - a) - a; species a { reaction = binding; u0 = 0; } species c in φ < 0 { outflow = binding; u0 = 1; });
+    steady!(Drift: equation div_s(tangential(200*u*(1, 0))) = lap_s(u); u0 = 1;);
+    let settings = Settings::default().order(2);
+    for (report, value) in [
+        (solved::<Logistic>(&settings), 1.0),
+        (solved::<Turned>(&settings), 1.0),
+        (solved::<Dying>(&settings), 0.0),
+        (solved::<Even>(&settings), 1.0),
+        (solved::<Turning>(&settings), 0.25),
+        (solved::<Written>(&settings), 0.25),
+        // The root of c(1 − a) = a with the total c/4 + a = 1/4.
+        (solved::<Pool>(&settings), (3.0 - 5.0_f64.sqrt()) / 4.0),
+    ] {
+        let found = end(&report);
+        assert!(
+            (found.min - value).abs().max((found.max - value).abs()) < 1e-6,
+            "{found:?} for {value}"
+        );
+        assert_eq!(report.warnings, []);
+    }
+    // u = exp(200 x)/I₀(100) has the mass π, and 25.03 at its peak.
+    let drift = end(&solved::<Drift>(&settings));
+    assert_close(drift.mass, std::f64::consts::PI, 1e-6);
+    assert_close(drift.max, 25.035, 3e-3);
+}
+
+#[test]
+fn its_messages_name_no_time() {
+    stsurf::problem! {
+        struct Steady;
+        domain (x, y) in [-1, 1]^2;
+        param radius = 0.5;
+        param μ = 1;
+        param offset = 0;
+        φ = |(x, y)| - radius;
+        f = sin(50*x)*sqrt(1 + offset) + offset;
+    }
+    let solve = |radius, mu, offset| stsurf::solve(Steady { radius, mu, offset }, &method(1, 8, 1));
+    let errors = [
+        solve(1.2, 1.0, 0.0),
+        solve(5.0, 1.0, 0.0),
+        solve(0.5, -1.0, 0.0),
+        solve(0.5, 1.0, -2.0),
+        solve(0.5, 1.0, 3.0),
+    ]
+    .map(Result::unwrap_err);
+    assert!(errors.iter().all(|own| own.time().is_none()));
+    let warnings = solve(0.5, 1.0, 0.0).unwrap().warnings;
+    assert!(!warnings.is_empty());
+    for message in
+        errors.iter().map(ToString::to_string).chain(warnings.iter().map(ToString::to_string))
+    {
+        assert!(
+            ["t = ", "inf", "earlier", "  "]
+                .iter()
+                .all(|own| !message.replace("finite", "").contains(own)),
+            "{message}"
+        );
+    }
+}

@@ -194,11 +194,4 @@ stsurf::problem! {
     equation Dt(u) = lap_s(u); u0 = x;
 }
 
-stsurf::problem! {
-    struct ForgottenTime;
-    domain (x, y) in [-1, 1]^2;
-    φ = x^2 + y^2 - 1/4;
-    u0 = x;
-}
-
 fn main() {}

@@ -97,4 +97,13 @@ stsurf::problem! {
     u0 = 1;
 }
 
+stsurf::problem! {
+    struct MovingStart;
+    domain (x, y) in [-1, 1]^2;
+    time t in [0, 1];
+    φ0 = |(x, y)| - 0.5 - t/4;
+    w = 0;
+    u0 = 1;
+}
+
 fn main() {}

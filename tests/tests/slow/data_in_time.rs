@@ -1,0 +1,186 @@
+//! Nothing in the data falls between the steps: switches, pulses, bursts, periods and frames.
+
+use std::f64::consts::{E, PI};
+
+use stsurf::prelude::*;
+use stsurf::{Error, Warning};
+use stsurf_tests::*;
+
+/// A problem on the circle of radius 1/2, from 0 to `end`.
+macro_rules! ring {
+    ($name:ident to $end:literal: $($statements:tt)*) => {
+        stsurf::problem! {
+            struct $name;
+            domain (x, y) in [-1, 1]^2;
+            time t in [0, $end];
+            φ = |(x, y)| - 1/2;
+            $($statements)*
+        }
+    };
+}
+
+/// The mean of the first species at the end, with no settings and no warning.
+#[track_caller]
+fn mean<P: Problem>(problem: P) -> f64 {
+    let report = stsurf::solve(problem, &Settings::default()).unwrap();
+    assert_eq!(report.warnings, []);
+    end(&report).mass / end(&report).area
+}
+
+#[test]
+fn a_switch_counts_on_the_end_of_a_step_and_beside_it() {
+    ring!(Source to 10: param at = 5; f = if t < at { 1 } else { 0 }; u0 = 0;);
+    ring!(Closed to 10: param at = 5; f = if t >= at { 0 } else { 1 }; u0 = 0;);
+    ring!(Rate to 10: param at = 5; reaction = if t < at { u/5 } else { 0 }; u0 = 1;);
+    ring!(Number to 10: param at = 5; reaction = b; u0 = 0; number b { equation b = if t < at { 1 } else { 0 }; });
+    ring!(Outflow to 10: param at = 5; species c in φ < 0 { outflow = if t < at { -1 } else { 0 }; u0 = 0; });
+    for at in [5.0, 5.0 - 1e-15, 5.0 + 1e-11, 5.0 - 1e-7, 5.1] {
+        assert_close(mean(Source { at }), at, 1e-9);
+        assert_close(mean(Closed { at }), at, 1e-9);
+        assert_close(mean(Rate { at }), (at / 5.0).exp(), 1e-4);
+        assert_close(mean(Number { at }), at, 1e-9);
+        assert_close(mean(Outflow { at }), at, 1e-9);
+    }
+}
+
+#[test]
+fn each_pulse_of_a_burst_counts() {
+    ring!(Burst to 600: param pulses = 20; f = if t > 10 and t < 11 and sin(2*π*pulses*t) > cos(π/50) { 50*pulses } else { 0 }; u0 = 0;);
+    for pulses in [20.0, 2000.0] {
+        assert_close(mean(Burst { pulses }), pulses, 1e-6);
+    }
+}
+
+#[test]
+fn a_pulse_counts_whatever_its_formula() {
+    ring!(Local to 100: f = 1000*exp(-(t - 5.3)^2/1e-6 - ((x - 1/2)^2 + y^2)/0.1); u0 = 1;);
+    ring!(Lorentzian to 1: f = 1e-6/π/(t^2 - 0.6*t + 0.09 + 1e-12); u0 = 1;);
+    ring!(Sigmoids to 1: let step(at) = 1/(1 + exp((at - t)/1e-7)); f = 1e5*(step(0.3) - step(0.30001)); u0 = 1;);
+    ring!(Hat to 1: f = 1e5*max(1 - |t - 0.3|/1e-5, 0); u0 = 1;);
+    ring!(Power to 1: f = 1e3*sqrt(π/2)*sin(π*t/1.1)^1e6/1.1; u0 = 1;);
+    ring!(WithUnknown to 1: reaction = 1e4/sqrt(π)*exp(ln(u) - (t - 0.3)^2/1e-8); u0 = 1;);
+    // ∫∫ f is 1.02202, by SciPy's quadrature.
+    assert_close(mean(Local {}) - 1.0, 1.02202 / PI, 1e-3);
+    for found in [mean(Lorentzian {}), mean(Sigmoids {}), mean(Hat {}), mean(Power {})] {
+        assert_close(found - 1.0, 1.0, 3e-3);
+    }
+    assert_close(mean(WithUnknown {}), E, 3e-3);
+}
+
+#[test]
+fn a_pulse_counts_in_a_coefficient_and_on_a_wall() {
+    ring!(Stirred to 1: μ = if |t - 0.3| < 1e-6 { 1.25e5 } else { 0 }; u0 = x;);
+    assert_close(end(&solved::<Stirred>(&Settings::default())).max, 0.5 / E, 1e-2);
+
+    // All that the wall feeds in is taken up on Γ, whenever it comes.
+    ring!(Fed to 3: param at = 0; species a { reaction = c; u0 = 0; } species c in φ > 0 { μ = 10; outflow = c; wall = if t > at and t < at + 1e-3 { 1 } else { 0 }; u0 = 0; });
+    let settings = Settings::default().h(1.0 / 8.0);
+    let [first, later] =
+        [0.0, 0.31].map(|at| end(&stsurf::solve(Fed { at }, &settings).unwrap()).mass);
+    assert!(first > 2e-3, "{first}");
+    assert_close(later, first, 1e-2);
+}
+
+#[test]
+fn a_pulse_that_travels_counts() {
+    ring!(Smooth to 1: f = 2000*exp(-((x - 2000*(t - 0.3712))/0.1)^2); u0 = 1;);
+    ring!(Sharp to 1: f = if |x - 2000*(t - 0.3712)| < 0.1 { 2000 } else { 0 }; u0 = 1;);
+    plane!(Moving: φ0 = |(x, y)| - 1/2; w = 0*n; f = 2000*exp(-((x - 2000*(t - 0.3712))/0.1)^2); u0 = 1;);
+    assert_close(mean(Smooth {}) - 1.0, 0.1 * PI.sqrt(), 1e-3);
+    assert_close(mean(Sharp {}) - 1.0, 0.2, 3e-3);
+    assert_close(mean(Moving {}) - 1.0, 0.1 * PI.sqrt(), 1e-3);
+}
+
+#[test]
+fn a_period_that_divides_the_step_is_not_aliased() {
+    ring!(Cosine to 128: reaction = (1 - cos(2*π*t))*u/128; u0 = 1;);
+    ring!(Fourth to 128: reaction = sin(π*t)^4*8/3*u/128; u0 = 1;);
+    ring!(Clipped to 1000: reaction = -π*max(sin(2*π*t), 0)*u/1000; u0 = 1;);
+    assert_close(mean(Cosine {}), E, 3e-3);
+    assert_close(mean(Fourth {}), E, 3e-3);
+    assert_close(mean(Clipped {}), 1.0 / E, 3e-3);
+}
+
+#[test]
+fn sides_that_agree_or_touch_are_no_switch() {
+    ring!(Same to 1: param p = 1; param q = 1; f = max(p*sin(t), q*sin(t)) + max(1 - cos(2*π*t), 0); u0 = 1;);
+    let report = solved::<Same>(&Settings::default());
+    assert!(report.slabs <= 40, "{}", report.slabs);
+    assert_close(end(&report).max, 3.0 - 1.0_f64.cos(), 1e-4);
+}
+
+#[test]
+fn data_that_no_steps_could_follow_are_refused() {
+    ring!(Hum to 1: param size = 1; f = size*sin(1e9*t)^2; u0 = 0;);
+    ring!(Flicker to 1: f = if sin(1e9*t + x) > 0 { 1 } else { 0 }; u0 = 0;);
+    ring!(Chirp to 1: f = sin(1/(t - 0.3)); u0 = 0;);
+    let settings = Settings::default();
+    let errors = [
+        stsurf::solve(Hum::default(), &settings),
+        stsurf::solve(Flicker {}, &settings),
+        stsurf::solve(Chirp {}, &settings),
+    ]
+    .map(Result::unwrap_err);
+    assert!(errors.iter().all(|own| matches!(own, Error::DataTooFast { .. })), "{errors:?}");
+    assert_close(errors[2].time().unwrap(), 0.3, 1e-3);
+    assert_eq!(mean(Hum { size: 0.0 }), 0.0);
+}
+
+#[test]
+fn each_flash_of_a_field_counts() {
+    ring!(Lit to 1: field light; f = light; u0 = 1;);
+    let mut light = Field::on_grid([-1.0; 2], [1.0; 2], [5, 5]).unwrap();
+    for frame in 0..6000 {
+        let is_lit =
+            [400, 1500, 2222, 3901, 5555].iter().any(|first| (*first..first + 5).contains(&frame));
+        light.push(f64::from(frame) / 5999.0, &[f64::from(is_lit) * 5999.0 / 25.0; 25]).unwrap();
+    }
+    let problem = Lit { light };
+    assert_close(mean(problem.clone()), 2.0, 1e-6);
+    assert!(stsurf::solve(problem.clone(), &Settings::default()).unwrap().slabs < 400);
+    let hasty = stsurf::solve(problem, &Settings::default().dt(1.0 / 32.0)).unwrap();
+    assert!(matches!(hasty.warnings[..], [Warning::StepTooLong { .. }]), "{:?}", hasty.warnings);
+}
+
+#[test]
+fn growth_through_numbers_is_followed_from_a_small_seed() {
+    ring!(Alone to 1: u0 = 1; number b { equation dt(b) = 200*(b - 1)*(2 - b); u0 = 1 + 1e-6; });
+    ring!(Mean to 1: number b = integral(u)/area; reaction = 200*(b - 1)*(2 - b); u0 = 1 + 1e-6;);
+    ring!(Moment to 1: let m = integral(x*u)/integral(x^2); number b = 1 + m; μ = 0; reaction = 200*x*m*(1 - m); u0 = 1 + 1e-6*x;);
+    let settings = Settings::default();
+    for report in
+        [solved::<Alone>(&settings), solved::<Mean>(&settings), solved::<Moment>(&settings)]
+    {
+        assert_close(last(&report, "b"), 2.0, 1e-3);
+    }
+    let report = solved::<Alone>(&settings);
+    for (record, b) in report.history.iter().zip(&report.numbers[0].history) {
+        assert_close(*b, 1.0 + 1.0 / (1.0 + (1e6 - 1.0) * (-200.0 * record.time).exp()), 5e-3);
+    }
+}
+
+#[test]
+fn the_steps_of_a_host_are_split_unless_it_gives_them() {
+    ring!(Logistic to 1: reaction = 10*u*(1 - u); u0 = 0.01;);
+    let error = |settings: Settings| {
+        let mut simulation = Simulation::new(Logistic {}, &settings).unwrap();
+        let error_at = |step: i32| {
+            let time = f64::from(step) / 4.0;
+            simulation.step_to(time).unwrap();
+            (simulation.mass() / simulation.area() - 1.0 / (1.0 + 99.0 * (-10.0 * time).exp()))
+                .abs()
+        };
+        ((1..=4).map(error_at).fold(0.0, f64::max), simulation.report().slabs)
+    };
+    assert!(error(Settings::default()).0 < 1e-3);
+    assert_eq!(error(Settings::default().dt(0.25)).1, 4);
+}
+
+#[test]
+fn a_very_fast_exchange_finds_its_balance() {
+    ring!(Binding to 1: param k = 1; let binding = k*(c*(1 - a) - a/10); species a { reaction = binding; u0 = 0; } species c in φ < 0 { outflow = binding; u0 = 1 + x; });
+    for k in [1e8, 1e10, 1e12] {
+        // The root of c(1 − a) = a/10 with the total c/4 + a = 1/4.
+        assert_close(mean(Binding { k }), 0.24202, 1e-3);
+    }
+}
