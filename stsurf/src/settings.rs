@@ -308,7 +308,7 @@ impl Settings {
     pub(crate) fn for_law(&self) -> Result<Self> {
         let conserving = Self { conservative: Some(true), ..self.clone() };
         require(conserving.check().is_ok() && self.form(1.0).metric == 0.0, || {
-            "a surface that moves itself is solved in conservative mode, without the paper's metric: \
+            "a surface that moves itself is solved in the conservative form, without the paper's metric: \
              leave out `paper`, β (beta), α (alpha), `weight`, ξ₁ (xi1) and `deformation`"
                 .to_owned()
         })?;
@@ -364,7 +364,7 @@ impl Settings {
             ("the interpolated deformation", self.deformation != Some(Deformation::Interpolated)),
         ] {
             require(fits || !self.is_conservative(), || {
-                format!("conservative mode does not go with {name}: leave one of the two out")
+                format!("the conservative form does not go with {name}: leave one of the two out")
             })?;
         }
         require((0.0..=1.0).contains(&beta), || {

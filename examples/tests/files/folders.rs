@@ -149,6 +149,19 @@ fn a_resume_after_a_crash_writes_its_frames_again_and_archives_nothing() {
 }
 
 #[test]
+fn a_branch_keeps_what_it_would_not_write_again() {
+    for (first, branch) in [("", "--every 2"), ("--frames 1/8", "--set mu=2")] {
+        let folder = tempfile::tempdir().unwrap();
+        let run = |arguments: &str| circle(folder.path(), &format!("--out out {arguments}"));
+        exits(0, run(&format!("--dt 1/8 --end 1/4 --checkpoint saved {first}")));
+        exits(0, run("--resume saved --end 1"));
+        let before = contents(&folder.path().join("out"));
+        exits(0, run(&format!("--resume saved --end 1 {branch}")));
+        assert!(contents(&folder.path().join("out/earlier.1")) == before, "{branch}");
+    }
+}
+
+#[test]
 fn two_runs_do_not_share_a_folder() {
     let folder = tempfile::tempdir().unwrap();
     let (folder, files) = (folder.path(), "--out out --every 1000 --checkpoint run");

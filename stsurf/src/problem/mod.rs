@@ -47,7 +47,7 @@ pub use model::Model;
 pub(crate) use model::{TimeResolution, pack};
 pub(crate) use sheet::{Brick, Collar, IN_A_BRICK, Knot, Osculation, Ruling, Sheet, rank, stepped};
 pub use tape::Tape;
-pub(crate) use variation::{TimeVariation, Window};
+pub(crate) use variation::{Resolved, SAMPLE, SurfacePath, TimeVariation, Window};
 
 use crate::numeric::Vector;
 

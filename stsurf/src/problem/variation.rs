@@ -9,14 +9,14 @@ use std::f64::consts::FRAC_2_SQRT_PI;
 
 use super::tape::{Operation, Step};
 use super::{Input, Interval, Model};
-use crate::numeric::Bounds;
+use crate::numeric::{Bounds, Vector};
 
 /// An exponential has vanished once its argument is so far below its peak: it is then under 1e-30 of that.
 const VANISHED: f64 = 69.0;
 /// A positive power up to this is as smooth as its base. A higher one makes pulses, as an exponential does.
 const HIGHEST_SMOOTH_POWER: f64 = 16.0;
 /// The phase at which the variation in space is taken. No condition switches there but by chance.
-const SAMPLE: f64 = 0.381_966_011_250_105;
+pub(crate) const SAMPLE: f64 = 0.381_966_011_250_105;
 
 /// The functions of time in a problem's data, during one step.
 #[derive(Clone)]
@@ -41,6 +41,25 @@ pub(crate) struct Window {
     pub(crate) is_smallest: bool,
     /// The least time that can be told from no time.
     pub(crate) instant: f64,
+    /// If given, the data are followed along this path in place of the whole box.
+    pub(crate) path: Option<SurfacePath>,
+}
+
+/// A point that moves with Γ during an interval, and its neighbours on Γ at the [`SAMPLE`] time.
+#[derive(Clone, Copy)]
+pub(crate) struct SurfacePath {
+    pub(crate) ends: [Vector; 2],
+    pub(crate) neighbours: [Vector; 4],
+    /// How far the points may lie off Γ.
+    pub(crate) rounding: f64,
+}
+
+/// Whether the data are resolved in a window, and if not, what may be halved.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum Resolved {
+    Yes,
+    SplitBox,
+    SplitInterval,
 }
 
 /// What is known of one expression in a window.
@@ -51,8 +70,10 @@ struct Enclosure {
     rate: Interval,
     /// Its range at one time.
     sample: Interval,
-    /// The length of the interval over the longest in which it is resolved. Like the widths of two spectra,
-    /// those of two factors add as squares.
+    /// Its values at the two ends of a [`SurfacePath`] and then at the neighbours, if it depends on the place or the time.
+    on_path: Option<[Interval; 6]>,
+    /// The length of the interval divided by the longest length that is resolved, so above 1 it is not.
+    /// A product has √(a² + b²) of its factors.
     excess: f64,
     may_jump: bool,
     depends_on_place: bool,
@@ -99,12 +120,15 @@ impl<'a> TimeVariation<'a> {
         model.definition.functions_of_time.inputs
     }
 
-    /// None if the data are resolved in the window. Otherwise, whether a smaller box could help.
-    pub(crate) fn unresolved(&self, window: Window) -> Option<bool> {
-        let mut found = None;
+    pub(crate) fn resolved(&self, window: Window) -> Resolved {
+        let mut found = Resolved::Yes;
         self.run(window, |step, result| {
             if matches!(step.operation, Operation::Output) && result.excess > 1.0 {
-                found = Some(found.unwrap_or(true) && result.depends_on_place);
+                found = found.max(if result.depends_on_place {
+                    Resolved::SplitBox
+                } else {
+                    Resolved::SplitInterval
+                });
             }
         });
         found
@@ -144,13 +168,13 @@ impl<'a> TimeVariation<'a> {
                 Operation::Parameter => {
                     Enclosure::steady(Interval::point(self.model.parameters[place]))
                 }
-                Operation::Coordinate => Enclosure::local(Interval::new(
-                    window.bounds.low[place],
-                    window.bounds.high[place],
-                )),
+                Operation::Coordinate => Enclosure::coordinate(&window, place),
                 Operation::Time => Enclosure {
                     rate: Interval::point(1.0),
                     sample: Interval::point(time),
+                    on_path: window
+                        .path
+                        .map(|_| [start, end, time, time, time, time].map(Interval::point)),
                     ..Enclosure::steady(Interval::new(start, end))
                 },
                 Operation::Input => self.input(place, &window),
@@ -185,6 +209,7 @@ impl Enclosure {
             range,
             rate: Interval::point(0.0),
             sample: range,
+            on_path: None,
             excess: 0.0,
             may_jump: false,
             depends_on_place: false,
@@ -193,8 +218,20 @@ impl Enclosure {
         }
     }
 
-    fn local(range: Interval) -> Self {
-        Self { depends_on_place: true, ..Self::steady(range) }
+    fn coordinate(window: &Window, axis: usize) -> Self {
+        let Some(SurfacePath { ends, neighbours: [a, b, c, d], rounding }) = window.path else {
+            let range = Interval::new(window.bounds.low[axis], window.bounds.high[axis]);
+            return Self { depends_on_place: true, ..Self::steady(range) };
+        };
+        let [from, to] = ends.map(|x| x[axis]);
+        let widened = |x: Vector| Interval::new(x[axis] - rounding, x[axis] + rounding);
+        Self {
+            rate: Interval::point((to - from) / (window.interval[1] - window.interval[0])),
+            sample: Interval::point(from + SAMPLE * (to - from)),
+            on_path: Some([ends[0], ends[1], a, b, c, d].map(widened)),
+            depends_on_place: true,
+            ..Self::steady(Interval::new(from.min(to), from.max(to)))
+        }
     }
 
     fn is_steady(&self) -> bool {
@@ -213,7 +250,8 @@ impl Enclosure {
     ) -> Self {
         let range = function(self.range);
         let sample = if self.sample == self.range { range } else { function(self.sample) };
-        Self { range, rate: self.rate_times(slope), sample, is_negligible: false, ..self }
+        let on_path = self.on_path.map(|values| values.map(&function));
+        Self { range, rate: self.rate_times(slope), sample, on_path, is_negligible: false, ..self }
     }
 
     fn zip(
@@ -226,6 +264,11 @@ impl Enclosure {
             range: function(self.range, other.range),
             rate,
             sample: function(self.sample, other.sample),
+            on_path: self.on_path.or(other.on_path).map(|_| {
+                let [a, b] =
+                    [self, other].map(|operand| operand.on_path.unwrap_or([operand.range; 6]));
+                std::array::from_fn(|point| function(a[point], b[point]))
+            }),
             excess: self.excess.max(other.excess),
             may_jump: self.may_jump || other.may_jump,
             depends_on_place: self.depends_on_place || other.depends_on_place,
@@ -235,7 +278,8 @@ impl Enclosure {
     }
 
     fn negated(self) -> Self {
-        Self { range: -self.range, rate: -self.rate, sample: -self.sample, ..self }
+        let on_path = self.on_path.map(|values| values.map(|value| -value));
+        Self { range: -self.range, rate: -self.rate, sample: -self.sample, on_path, ..self }
     }
 
     fn plus(self, other: Self) -> Self {
@@ -321,10 +365,16 @@ impl Pass<'_> {
 
     /// What changes in a smallest box by less than it varies across that box is as well resolved in time as it is in
     /// space, and so is any function of it. That lets a front, or the pole of 1/|x − c(t)|, move through the box.
+    /// On a path it is the variation along Γ that counts, since a front parallel to Γ reaches all of it at once.
     fn front_as_steady(&self, own: Enclosure) -> Enclosure {
         let is_front = self.window.is_smallest
             && own.depends_on_place
-            && self.change(&own) <= own.sample.width();
+            && own.on_path.map_or_else(
+                || self.change(&own) <= own.sample.width(),
+                |[first, last, a, b, c, d]| {
+                    (last - first).distance_from_zero() <= a.hull(b).hull(c).hull(d).width()
+                },
+            );
         if is_front {
             Enclosure { rate: Interval::point(0.0), sample: own.range, ..own }
         } else {
@@ -358,7 +408,7 @@ impl Pass<'_> {
 
     /// The change of an argument, over the `length` by which it may change.
     fn change_over(&self, argument: &Enclosure, length: f64) -> f64 {
-        // An unknown has one range for all boxes, so its spread counts as that across a smallest box.
+        // Only the range of an unknown over all of Γ is known, so the argument may change by that much.
         let is_spread = argument.holds_unknown
             && (!argument.depends_on_place || argument.sample.width().is_infinite());
         let length = if is_spread { length.max(argument.sample.width()) } else { length };

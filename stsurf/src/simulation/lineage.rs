@@ -83,7 +83,7 @@ impl Lineage {
             return Ok(());
         }
         let differs = |saved: &[FrameDigest], now: &[FrameDigest]| match (saved, now) {
-            ([saved], [now]) => !may_be_replaced && !saved.matches(now),
+            ([saved], [_, ..]) => !may_be_replaced && !now.iter().any(|frame| saved.matches(frame)),
             ([first, .., last], _) => {
                 let slack = rounding(saved);
                 let is_saved = |own: &FrameDigest| {

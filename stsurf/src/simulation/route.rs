@@ -26,23 +26,10 @@ impl Route<'_> {
         [now, end]: [f64; 2],
         outlook: &Outlook,
     ) -> Result<()> {
-        let mut stops = vec![end];
-        if let Some(tolerance) = self.splitting.tolerance() {
-            // A host's long step is split at least as a run of regular steps would be.
-            let parts = ((end - now) / self.clock.step - 1e-5)
-                .ceil()
-                .clamp(1.0, self.clock.regular_steps());
-            let tick =
-                |part: f64| if part == parts { end } else { now + (end - now) * part / parts };
-            let of_part = |part: usize| {
-                self.schedule.breakpoints(
-                    [tick(part as f64), tick(part as f64 + 1.0)],
-                    tolerance,
-                    outlook,
-                )
-            };
-            stops = (0..parts as usize).map(of_part).collect::<Result<Vec<_>>>()?.concat();
-        }
+        let mut stops = match self.splitting.tolerance() {
+            Some(tolerance) => self.schedule.breakpoints([now, end], tolerance, outlook)?,
+            None => vec![end],
+        };
         for &time in self.landings.iter().filter(|&&time| now < time && time < end) {
             if !stops.iter().chain([&now]).any(|&stop| self.clock.coincide(stop, time)) {
                 stops.insert(stops.partition_point(|&stop| stop < time), time);
@@ -50,6 +37,18 @@ impl Route<'_> {
         }
         controller.aim(now, stops);
         Ok(())
+    }
+
+    /// The ends of the steps into which a host's call is divided. None is longer than a regular step, since the
+    /// breakpoints of a step rest on the solution at its start.
+    pub(super) fn steps_to(&self, [now, end]: [f64; 2]) -> Vec<f64> {
+        let most =
+            if self.splitting.tolerance().is_some() { self.clock.regular_steps() } else { 1.0 };
+        let count = ((end - now) / self.clock.step - 1e-5).ceil().clamp(1.0, most);
+        (1..count as usize)
+            .map(|step| now + (end - now) * step as f64 / count)
+            .chain([end])
+            .collect()
     }
 
     /// The next slab of the step that has begun.

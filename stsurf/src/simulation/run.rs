@@ -149,9 +149,9 @@ impl Run {
         self.ledger.named_at(slabs)
     }
 
-    /// A checksum of all that decides its further course, beside its state and its fields.
+    /// A checksum of all that decides the rest of the run beside its state, and of how often it writes a frame.
     #[cfg(feature = "cli")]
-    pub(crate) fn course(&self, model: &Model) -> u32 {
+    pub(crate) fn course(&self, model: &Model, every: usize) -> u32 {
         let (Clock { end, step, tolerance, .. }, form) = (self.clock, self.method.form);
         let all = (
             self.definition.statements,
@@ -160,6 +160,8 @@ impl Run {
             tolerance,
             form,
             &self.landings,
+            model.digests().collect::<Vec<_>>(),
+            every,
         );
         crc32fast::hash(format!("{all:?}").as_bytes())
     }

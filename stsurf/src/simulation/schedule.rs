@@ -10,7 +10,9 @@ use std::sync::{Mutex, PoisonError};
 use crate::element::gauss;
 use crate::error::{Error, Result};
 use crate::numeric::{Bounds, Vector};
-use crate::problem::{Interval, Model, TimeResolution, TimeVariation, Window};
+use crate::problem::{
+    Interval, Model, Resolved, SAMPLE, SurfacePath, TimeResolution, TimeVariation, Window,
+};
 use crate::space::Method;
 
 /// No step is split into more slabs than this for its data.
@@ -43,7 +45,7 @@ struct Known {
 pub(super) struct Outlook {
     /// For each of [`TimeVariation::inputs`].
     pub(super) unknowns: Vec<Interval>,
-    /// Holds a surface that moves itself, unless a species of a volume needs the data elsewhere too.
+    /// A box that holds a surface that moves itself during the step. None means the whole domain.
     pub(super) reach: Option<Bounds>,
 }
 
@@ -132,7 +134,45 @@ impl<'a> Schedule<'a> {
 
     fn window(&self, bounds: Bounds, interval: [f64; 2]) -> Window {
         let is_smallest = bounds.sides().0.iter().all(|side| *side <= SMALLEST_BOX * self.h);
-        Window { bounds, interval, is_smallest, instant: self.resolution.instant_at(interval[1]) }
+        let instant = self.resolution.instant_at(interval[1]);
+        Window { bounds, interval, is_smallest, instant, path: None }
+    }
+
+    /// The path of the point of Γ nearest to the middle of a box. None if Γ is not known ahead, or not found there.
+    fn path(&self, bounds: &Bounds, [start, end]: [f64; 2]) -> Option<SurfacePath> {
+        const MOST_STEPS: usize = 8;
+        let (model, time, rounding) = (self.model, start + SAMPLE * (end - start), 1e-9 * self.h);
+        let onto_surface = |mut x: Vector, time: f64| {
+            for _ in 0..MOST_STEPS {
+                let level = model.level_jet(x, time);
+                let step = level.normal() * (level.value / level.gradient.length());
+                x = x - step;
+                if step.length() <= 0.1 * rounding {
+                    return Some(x);
+                }
+            }
+            None
+        };
+        if model.definition.law.is_some() || !model.enclosure([start, end])(bounds).contains(0.0) {
+            return None;
+        }
+        let x = onto_surface(bounds.centre(), time)?;
+        let normal = model.level_jet(x, time).normal();
+        let across = if model.dimension() == 2 || normal[2].abs() < 0.7 {
+            Vector::AXES[2]
+        } else {
+            Vector::AXES[0]
+        };
+        let first = normal.cross(across) / normal.cross(across).length();
+        let second = if model.dimension() == 2 { first } else { normal.cross(first) };
+        let reach = 0.5 * bounds.sides().length();
+        let [a, b, c, d] = [first, first * -1.0, second, second * -1.0]
+            .map(|tangent| onto_surface(x + tangent * reach, time));
+        Some(SurfacePath {
+            ends: [onto_surface(x, start)?, onto_surface(x, end)?],
+            neighbours: [a?, b?, c?, d?],
+            rounding,
+        })
     }
 }
 
@@ -153,7 +193,7 @@ impl Search<'_> {
             cuts.extend(open.iter().step_by(2).map(|half| half[1]));
         }
         cuts.sort_by(f64::total_cmp);
-        // The halving closes in on a switch from both sides. Joining what is resolved together leaves the switch alone.
+        // The halving closes in on a switch from both sides. Joining what is resolved together leaves one breakpoint there.
         let (mut kept, mut from) = (Vec::new(), start);
         for (place, &cut) in cuts.iter().enumerate() {
             if self.witness([from, cuts.get(place + 1).copied().unwrap_or(end)]).is_some() {
@@ -190,15 +230,23 @@ impl Search<'_> {
         boxes.extend(self.last_box.get().filter(holds_species));
         while let Some(bounds) = boxes.pop() {
             let window = self.schedule.window(bounds, inner);
-            match self.variation.unresolved(window) {
-                Some(true) if !window.is_smallest => {
-                    boxes.extend(bounds.halves(definition.dimension).filter(holds_species))
+            let found = match self.variation.resolved(window) {
+                Resolved::SplitBox if !window.is_smallest => {
+                    boxes.extend(bounds.halves(definition.dimension).filter(holds_species));
+                    None
                 }
-                Some(_) => {
-                    self.last_box.set(Some(bounds));
-                    return Some(bounds.centre());
-                }
-                None => {}
+                Resolved::SplitBox | Resolved::SplitInterval => Some(bounds.centre()),
+                Resolved::Yes if window.is_smallest => (self.schedule.path(&bounds, inner))
+                    .filter(|&path| {
+                        self.variation.resolved(Window { path: Some(path), ..window })
+                            != Resolved::Yes
+                    })
+                    .map(|path| path.ends[0]),
+                Resolved::Yes => None,
+            };
+            if found.is_some() {
+                self.last_box.set(Some(bounds));
+                return found;
             }
         }
         None

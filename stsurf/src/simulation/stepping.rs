@@ -43,14 +43,18 @@ impl Run {
         self.ledger.warn(self.lineage.few_frames(model, now));
         let outcome = self.on_all_ranks(&mut |run| {
             run.lineage.check_fields(model, now, true)?;
-            if end.is_some() || run.controller.is_between_steps() {
-                let (step, outlook) =
-                    ([now, end.unwrap_or_else(|| run.clock.after(now))], run.outlook(model));
-                route.aim(&mut run.controller, step, &outlook)?;
-            }
-            while !run.controller.is_between_steps() {
-                let task = route.task(&run.controller, run.state.time(), run.ledger.slabs());
-                run.prepare_and_attempt(&route, task)?;
+            for step_end in route.steps_to([now, end.unwrap_or_else(|| run.clock.after(now))]) {
+                if end.is_some() || run.controller.is_between_steps() {
+                    let (step, outlook) = ([run.state.time(), step_end], run.outlook(model));
+                    route.aim(&mut run.controller, step, &outlook)?;
+                }
+                while !run.controller.is_between_steps() {
+                    let task = route.task(&run.controller, run.state.time(), run.ledger.slabs());
+                    run.prepare_and_attempt(&route, task)?;
+                }
+                if run.ledger.vanished().is_some() {
+                    break;
+                }
             }
             Ok(())
         });

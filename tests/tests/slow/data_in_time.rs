@@ -92,6 +92,38 @@ fn a_pulse_that_travels_counts() {
 }
 
 #[test]
+fn a_pulse_that_travels_along_the_normal_counts() {
+    ring!(Wave to 1: param width = 1; f = 2/width*exp(-((|(x, y)| - 2*t + 0.01)/width)^2); u0 = 1;);
+    ring!(Shock to 1: f = if |(x, y)| < 2*t - 0.01 { 1 } else { 0 }; u0 = 1;);
+    let settings = Settings::default().order(3);
+    for width in [2e-3, 1e-4] {
+        let report = stsurf::solve(Wave { width }, &settings).unwrap();
+        assert_close(end(&report).mass / end(&report).area - 1.0, PI.sqrt(), 1e-2);
+    }
+    assert_close(mean(Shock {}) - 1.0, 0.745, 1e-3);
+}
+
+#[test]
+fn a_long_call_finds_a_pulse_where_the_surface_has_moved_to() {
+    plane!(Roaming: φ0 = |(x + 0.7, y)| - 0.15; w = (1.4, 0); f = if x > 0.3 and t > 0.9 and t < 0.901 { 1000 } else { 0 }; u0 = 1;);
+    let mut simulation = Simulation::new(Roaming {}, &Settings::default()).unwrap();
+    simulation.step_to(1.0).unwrap();
+    assert_close(simulation.mass() / simulation.area(), 2.0, 1e-2);
+}
+
+#[test]
+fn a_fill_value_that_moves_hides_no_flash() {
+    ring!(Lit to 1: field light; f = light; u0 = 1;);
+    let mut light = Field::on_grid([-1.0; 2], [1.0; 2], [17, 17]).unwrap();
+    for frame in 0..=3200 {
+        let mut values = [if frame == 1030 { 3200.0 } else { 0.0 }; 17 * 17];
+        values[0] = if frame < 1080 { 1e20 } else { 0.0 };
+        light.push(f64::from(frame) / 3200.0, &values).unwrap();
+    }
+    assert_close(mean(Lit { light }), 2.0, 1e-6);
+}
+
+#[test]
 fn a_period_that_divides_the_step_is_not_aliased() {
     ring!(Cosine to 128: reaction = (1 - cos(2*π*t))*u/128; u0 = 1;);
     ring!(Fourth to 128: reaction = sin(π*t)^4*8/3*u/128; u0 = 1;);

@@ -59,8 +59,8 @@ fn on_curves_the_estimate_is_near_the_error() {
     check::<MovingCircle>("the same, `--order 5 --h 1/16`", usual().order(5).h(1.0 / 16.0));
     check::<MovingCircle>("the same, `--order 2 --dt 1/8`", usual().order(2).dt(0.125));
     check::<MovingCircle>(
-        "the same, `--order 2 --conservative`",
-        usual().order(2).conservative(true),
+        "the same, `--order 2 --no-conservative`",
+        usual().order(2).conservative(false),
     );
     check::<MovingCircle>("the same, `--paper`", usual().paper(true));
     check::<Cooling>("a mode that decays", usual());

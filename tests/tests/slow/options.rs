@@ -95,7 +95,7 @@ fn conservative_mode_refuses_what_contradicts_it() {
         conservative().deformation(Deformation::Interpolated),
     ] {
         let message = stsurf::solve(MovingCircle::default(), &settings).unwrap_err().to_string();
-        assert!(message.contains("conservative mode does not go with"), "{message}");
+        assert!(message.contains("the conservative form does not go with"), "{message}");
     }
 }
 

@@ -52,7 +52,7 @@ impl Folder {
         (run, model): (&Run, &Model),
         is_resumed: bool,
     ) -> Result<Self> {
-        let (mut checksums, course) = (Checksums::default(), run.course(model));
+        let (mut checksums, course) = (Checksums::default(), run.course(model, every));
         let is_unlisted = enter_unlisted(&mut shelf, run, &mut checksums);
         let (mut frames, mut names, mut last, mut is_foreign) =
             (Vec::new(), Vec::new(), None, false);
@@ -94,11 +94,15 @@ impl Folder {
         // After a crash the same course writes the later frames again, to the bit.
         let is_repeated =
             shelf.entries().any(|own| own.name == list_name(SURFACE) && own.run == Some(course));
-        let is_archived = is_unlisted || frames.is_empty() || (has_later && !is_repeated);
+        // The history has a heading, a row for the start and one for each slab.
+        let rows =
+            std::fs::read_to_string(shelf.path().join(HISTORY)).map(|text| text.lines().count());
+        let went_further = has_later || rows.is_ok_and(|rows| rows > run.slabs() + 2);
+        let is_archived = is_unlisted || frames.is_empty() || (went_further && !is_repeated);
         let earlier = (!names.is_empty()).then_some(Earlier {
             names,
             is_archived,
-            is_own: !frames.is_empty() && !has_later,
+            is_own: !frames.is_empty() && !went_further,
         });
         Ok(Self {
             shelf,

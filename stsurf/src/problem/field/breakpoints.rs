@@ -2,6 +2,7 @@
 
 use std::ops::Range;
 
+use super::digest::{BELOW_FILL, HUGE};
 use super::{Field, Samples};
 use crate::problem::Interval;
 
@@ -11,7 +12,7 @@ impl Field {
     pub(in crate::problem) fn breakpoints(&self, step: [f64; 2], tolerance: f64) -> Vec<f64> {
         let Some(samples) = self.filled() else { return Vec::new() };
         let inner = samples.frames_inside(step);
-        // The frames of a shape are few and large, and each was measured by itself.
+        // The frames of a shape are independent measurements, so each is a breakpoint.
         if inner.is_empty() || samples.provenance.is_some() {
             return inner.map(|frame| samples.frames[frame].time).collect();
         }
@@ -41,26 +42,20 @@ impl Samples {
         let frame =
             |number: usize| (self.frames[number].time, self.frames[number].samples(&self.grid));
         let (mut start, mut anchor) = frame(inner.start - 1);
-        // Fill values that stay where they are must not set the scale.
-        let mut range = Interval::EMPTY;
+        let mut ranges: Vec<Interval> = anchor.iter().copied().map(Interval::point).collect();
         for (_, values) in (inner.start..=inner.end).map(frame) {
-            for (&first, &value) in
-                anchor.iter().zip(&*values).filter(|(first, value)| first != value)
-            {
-                range = range.hull(Interval::new(first.min(value), first.max(value)));
+            for (range, &value) in ranges.iter_mut().zip(&*values) {
+                *range = range.hull(Interval::point(value));
             }
         }
-        if range.is_empty() {
-            return Vec::new();
-        }
-        let allowed = (tolerance * range.width()).max(1e-12 * range.magnitude());
+        let Some(allowed) = allowed_departures(&ranges, tolerance) else { return Vec::new() };
         let (mut slopes, mut bends) = (vec![Interval::ALL; anchor.len()], Vec::new());
         let mut next = frame(inner.start);
         for number in inner {
             let (time, values) = std::mem::replace(&mut next, frame(number + 1));
             let mut fits = true;
-            for (((slope, first), value), later) in
-                slopes.iter_mut().zip(&*anchor).zip(&*values).zip(&*next.1)
+            for ((((slope, first), value), later), allowed) in
+                slopes.iter_mut().zip(&*anchor).zip(&*values).zip(&*next.1).zip(&allowed)
             {
                 *slope = slope.within(
                     (value - first - allowed) / (time - start),
@@ -76,4 +71,23 @@ impl Samples {
         }
         bends
     }
+}
+
+/// How far each sample may depart from a straight line in time, given the range of each. None if no sample changes.
+///
+/// A fill value must not set the scale for the true samples, whether it stays in its place or moves.
+fn allowed_departures(ranges: &[Interval], tolerance: f64) -> Option<Vec<f64>> {
+    let hull_below = |limit: f64| {
+        let changing =
+            ranges.iter().filter(|range| range.width() > 0.0 && range.magnitude() < limit);
+        changing.copied().reduce(Interval::hull)
+    };
+    let all = hull_below(f64::INFINITY)?;
+    let limit = if all.magnitude() > HUGE { BELOW_FILL * all.magnitude() } else { 0.0 };
+    let small = hull_below(limit).unwrap_or(all);
+    let allowed = |range: &Interval| {
+        let scale = if range.magnitude() < limit { small } else { all };
+        (tolerance * scale.width()).max(1e-12 * scale.magnitude())
+    };
+    Some(ranges.iter().map(allowed).collect())
 }

@@ -7,16 +7,18 @@ use crate::problem::scramble;
 /// Two frames are the same if they agree to this fraction, so a host may compute them anew.
 const TOLERANCE: f64 = 1e-6;
 /// A larger sample may be a fill value, beside which the true ones would not show.
-const HUGE: f64 = 999.0;
+pub(super) const HUGE: f64 = 999.0;
+/// The true samples are taken to be below this fraction of a fill value.
+pub(super) const BELOW_FILL: f64 = 1e-3;
 
-#[derive(Clone, Copy, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 pub(crate) struct FrameDigest {
     pub(crate) time: f64,
     /// Of all samples, and of those that are far smaller than the largest, which may be a fill value.
     parts: [Sums; 2],
 }
 
-#[derive(Clone, Copy, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 struct Sums {
     /// The size of the largest sample.
     largest: f64,
@@ -39,7 +41,7 @@ impl FrameDigest {
         let all = below(f64::INFINITY);
         Self {
             time,
-            parts: [all, if all.largest > HUGE { below(1e-3 * all.largest) } else { all }],
+            parts: [all, if all.largest > HUGE { below(BELOW_FILL * all.largest) } else { all }],
         }
     }
 
