@@ -1,24 +1,12 @@
-//! Any text must expand to code or to an error. A macro crate cannot be linked, so its modules
-//! are compiled in.
+//! Any text must compile to a program that survives its encoding, or give an error.
 #![no_main]
 
-#[path = "../../stsurf-macros/src/algebra/mod.rs"]
-mod algebra;
-#[path = "../../stsurf-macros/src/emit/mod.rs"]
-mod emit;
-#[path = "../../stsurf-macros/src/model/mod.rs"]
-mod model;
-#[path = "../../stsurf-macros/src/syntax/mod.rs"]
-mod syntax;
+use stsurf_compiler::{Program, compile_text};
 
 libfuzzer_sys::fuzz_target!(|text: &str| {
-    if let Ok(header) = syn::parse_str::<syntax::Header>(&format!("stsurf {text}")) {
-        match syntax::statements(&header)
-            .and_then(|statements| model::build(&header.name, &statements))
-        {
-            Ok(model) => emit::problem(&header, &model),
-            Err(error) => emit::fallback(&header, error),
-        };
+    let statements = text.split_once("struct").and_then(|(_, rest)| rest.split_once(';')).map_or(text, |(_, rest)| rest);
+    if let Ok(program) = compile_text("Fuzzed", statements) {
+        assert!(Program::from_bytes(&program.to_bytes()).is_some());
     }
     proc_macro2::extra::invalidate_current_thread_spans();
 });

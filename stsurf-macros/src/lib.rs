@@ -1,12 +1,14 @@
-//! The compiler behind `stsurf::problem!`. Depend on `stsurf`, not on this crate.
+//! The macro behind `stsurf::problem!`. Depend on `stsurf`, not on this crate.
 //!
-//! Tokens become a tree in `syntax`, the tree becomes expressions of `algebra` in `model`,
-//! and `emit` writes those as Rust.
+//! `stsurf-compiler` turns the statements into a program. This crate embeds that program, and writes the struct, Rust
+//! code for the kernels, and the tests.
 
-mod algebra;
-mod emit;
-mod model;
-mod syntax;
+mod fallback;
+mod header;
+mod item;
+mod kernel;
+mod source;
+mod tests;
 
 /// Expands `$crate <problem>`. Call it through `stsurf::problem!`.
 #[doc(hidden)]
@@ -16,12 +18,13 @@ pub fn expand(input: proc_macro::TokenStream) -> proc_macro::TokenStream {
     // Greek letter that resembles no Latin one. A test pins this.
     let _ = "λ".parse::<proc_macro::TokenStream>();
 
-    let header = match syn::parse::<syntax::Header>(input) {
+    let header = match syn::parse::<header::Header>(input) {
         Ok(header) => header,
         Err(error) => return error.into_compile_error().into(),
     };
-    syntax::statements(&header)
-        .and_then(|statements| model::build(&header.name, &statements))
-        .map_or_else(|error| emit::fallback(&header, error), |model| emit::problem(&header, &model))
-        .into()
+    match stsurf_compiler::compile(&header.name, &header.body) {
+        Ok(program) => item::problem(&header, &program),
+        Err(error) => fallback::fallback(&header, error),
+    }
+    .into()
 }

@@ -1,8 +1,9 @@
 //! What can go wrong.
 
+use std::collections::BTreeSet;
 use std::io;
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
+use std::sync::{Arc, Mutex, PoisonError};
 
 /// The time in the errors and warnings of a stationary problem. Their messages leave it out.
 pub(crate) const STEADY: f64 = f64::INFINITY;
@@ -455,4 +456,16 @@ pub(crate) fn place(point: &[f64]) -> String {
 
 fn bytes(count: f64) -> String {
     if count < 1e9 { format!("{:.0} MB", count / 1e6) } else { format!("{:.1} GB", count / 1e9) }
+}
+
+/// A name from a program, as reports, warnings and errors hold it. They may outlive the program, so each distinct text
+/// is stored once for the life of the process.
+pub(crate) fn interned(text: &str) -> &'static str {
+    static TEXTS: Mutex<BTreeSet<&str>> = Mutex::new(BTreeSet::new());
+    let mut texts = TEXTS.lock().unwrap_or_else(PoisonError::into_inner);
+    texts.get(text).copied().unwrap_or_else(|| {
+        let stored = &*String::leak(text.to_owned());
+        texts.insert(stored);
+        stored
+    })
 }

@@ -15,6 +15,8 @@
 #![warn(missing_docs)]
 
 // Each module uses only those above it.
+use stsurf_compiler::program;
+
 mod numeric;
 
 mod error;
@@ -33,7 +35,13 @@ mod mesh;
 
 mod settings;
 
-mod problem;
+mod kernel;
+
+mod field;
+
+mod levelset;
+
+mod model;
 
 #[cfg(feature = "shapes")]
 mod shape;
@@ -48,11 +56,21 @@ mod linear;
 
 mod assembly;
 
+mod problem;
+
 mod measure;
 
-mod evolution;
+mod motion;
 
 mod estimate;
+
+mod diagnose;
+
+mod solve;
+
+mod run;
+
+mod checkpoint;
 
 mod simulation;
 
@@ -65,20 +83,22 @@ pub mod cli;
 
 pub use error::Error;
 pub use estimate::Estimate;
+pub use field::Field;
 pub use measure::{Errors, Sample, Surface};
 pub use mesh::Mesh;
+pub use model::Point;
 /// The crate whose communicators [`Settings::communicator`] takes.
 #[cfg(feature = "mpi")]
 pub use mpi;
 #[cfg(feature = "pictures")]
 pub use output::Picture;
-pub use problem::{Field, Point, PointValues, Problem};
+pub use problem::{PointValues, Problem};
+pub use run::{NumberReport, Record, Report, SpeciesReport};
 pub use settings::{Alpha, Deformation, Settings, Solver, Xi};
 #[cfg(feature = "shapes")]
 pub use shape::{Shape, ShapeFrame, ShapeSettings};
-pub use simulation::{
-    NumberReport, Record, Report, Seconds, Simulation, Species, SpeciesReport, Work, solve,
-};
+pub use simulation::{Simulation, Species, solve};
+pub use solve::{Seconds, Work};
 pub use study::{Study, study, study_grid};
 pub use warning::Warning;
 
@@ -125,16 +145,14 @@ macro_rules! problem {
 pub mod __private {
     pub use stsurf_macros::expand;
 
-    pub use crate::assembly::with_integrals;
+    pub use crate::kernel::{Body, Code, Formula, Interval, Math};
+    pub use crate::model::Model;
     pub use crate::numeric::{Lanes, Vectors};
     #[cfg(feature = "pictures")]
     pub use crate::output::chart::{Chart, Series, svg};
     #[cfg(feature = "cli")]
     pub use crate::problem::read_npy;
-    pub use crate::problem::{
-        Balance, Block, Column, Definition, Diffusion, Extent, FieldName, Flow, Formula, Group,
-        Input, Integrand, Interaction, Interval, Jet, Kernel, Law, Load, Math, Model, Numbers,
-        SpeciesEntry, Tape, Unknown, Volume, Walls, level_enclosure, level_jets_vectorized,
-    };
+    pub use crate::problem::{embedded, level_enclosure, level_jets_vectorized};
+    pub use crate::program::Program;
     pub use crate::study::{Check, assert_passes};
 }

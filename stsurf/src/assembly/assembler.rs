@@ -2,19 +2,19 @@
 
 use std::ops::Range;
 
-use super::Structure;
 use super::element::Products;
 use super::evaluation::Evaluation;
-use super::form;
 use super::ghost::Ghosts;
 use super::integral::{Integral, Region, Term};
 use super::parts::{Packing, Part, Parts};
 use super::transport::{Transport, TransportSums, Transports};
 use super::twins::Twins;
+use super::{Structure, form};
 use crate::error::Result;
 use crate::geometry::{Batch, End, Variation};
+use crate::model::Model;
 use crate::numeric::{Buffer, LANES, Lanes};
-use crate::problem::{Block, Model, Unknown};
+use crate::program::{Block, Domain, Unknown};
 use crate::ranks::Ranks;
 use crate::settings::Form;
 use crate::space::{Method, RowArray, Rows, Space, accumulate, chunks};
@@ -30,6 +30,7 @@ pub(crate) struct Context<'a> {
     /// That of the method, with this slab's limit on μ.
     pub(crate) form: &'a Form,
     pub(crate) model: &'a Model,
+    pub(crate) domain: &'a Domain,
     pub(crate) space: &'a Space,
     /// Only matrices need one.
     pub(crate) structure: Option<&'a Structure>,
@@ -91,14 +92,42 @@ impl Context<'_> {
         parts: &mut Parts,
     ) -> Result<Findings> {
         let integrals = integrals.iter().filter(|own| !own.terms.is_empty());
-        let is_volume = self.space.geometry.band.is_volume();
-        let (of_pairs, of_elements): (Vec<&Integral>, _) =
-            integrals.partition(|own| is_volume && own.region == Region::Band);
+        let (others, of_elements): (Vec<&Integral>, _) =
+            integrals.partition(|integral| match integral.region {
+                Region::Band => self.domain.is_volume(),
+                region => matches!(region, Region::Nodes(_)),
+            });
         let findings = self.over_elements(of_elements, unknowns, earlier, parts)?;
-        for integral in of_pairs {
-            self.over_pairs(&integral.terms, &findings.transports, parts)?;
+        for integral in others {
+            match integral.region {
+                Region::Nodes(nodes) => self.over_nodes(nodes, &integral.terms, parts),
+                _ => self.over_pairs(&integral.terms, &findings.transports, parts)?,
+            }
         }
         Ok(findings)
+    }
+
+    /// Products of the values at the top of some nodes. The ranks' matrices are summed, so only the first adds them.
+    fn over_nodes(&self, nodes: &[u32], terms: &[Term], parts: &mut Parts) {
+        let Some(layout) = self
+            .structure
+            .map(|structure| &structure.layout)
+            .filter(|layout| layout.ranks.is_first())
+        else {
+            return;
+        };
+        let (stages, at_top) = (self.method.stages(), self.method.in_time.values(End::Top.phase()));
+        for term in terms {
+            let (&Term::Product(_, weight), Some(part)) = (term, term.part()) else { continue };
+            for &node in nodes {
+                let matrix = parts.entry(part).or_insert_with(|| self.zeros(part));
+                let block = &mut matrix[layout.pattern.diagonal(node as usize) * stages * stages..]
+                    [..stages * stages];
+                for (entry, value) in block.iter_mut().enumerate() {
+                    *value += weight * at_top[entry / stages] * at_top[entry % stages];
+                }
+            }
+        }
     }
 
     /// The ghost penalty, whose pairs reach across the chunks and so need all transports first.
@@ -380,7 +409,7 @@ impl Worker<'_, '_> {
             }
             Term::Block(block) if block.has_rate || block.has_gradients() => {
                 evaluation.prepare(context, batch, block)?;
-                let form = form::of_unknown(context.form, context.model.definition, block.test);
+                let form = form::of_unknown(context.form, &context.model.program, block.test);
                 products.add_block(batch, (block, &evaluation.coefficients), &form, rows);
             }
             Term::Block(&Block { u_v: u_v @ Some(_), .. }) => {
@@ -396,6 +425,14 @@ impl Worker<'_, '_> {
                 match term {
                     Term::Product(..) => products.add_mass(batch, share, rows),
                     _ => products.add_spatial_mass(batch, share, rows),
+                }
+            }
+            Term::Moment(part, factor) => {
+                evaluation.prepare_weights(context, integral, batch);
+                evaluation.loads.iter_mut().for_each(|(weight, _)| *weight = *weight * factor);
+                match part {
+                    Part::Block(_) => products.add_border(batch, &evaluation.loads, false, rows),
+                    _ => products.add_load(batch, &evaluation.loads, false, rows),
                 }
             }
             Term::Stabilization(pair, role) => {

@@ -11,9 +11,11 @@ use super::parts::{Part, Parts};
 use crate::element::gauss;
 use crate::error::{Error, Result};
 use crate::geometry::End;
+use crate::kernel::Outputs;
+use crate::model::Model;
 use crate::numeric::{LANES, Lanes, Vector};
-use crate::problem::Unknown::{self, Number};
-use crate::problem::{Group, Integrand, Interaction, Model};
+use crate::program::Unknown::{self, Number};
+use crate::program::{Group, Integrand};
 
 pub(super) struct Balances<'a> {
     context: &'a Context<'a>,
@@ -28,18 +30,13 @@ pub(super) struct Balances<'a> {
 
 impl<'a> Balances<'a> {
     /// `parts` has the integrals over Γ_h, and the context's model the numbers.
-    pub(super) fn new(
-        context: &'a Context,
-        group: &'a Group,
-        interaction: &Interaction,
-        parts: &Parts,
-    ) -> Result<Self> {
+    pub(super) fn new(context: &'a Context, group: &'a Group, parts: &Parts) -> Result<Self> {
         let width = context.method.stages() + 1;
         let size = group.numbers.len() * width;
         let (scales, residuals) = (vec![0.0; size], vec![0.0; size]);
         let mut rows =
             Self { context, group, width, scales, residuals, corner: DMatrix::zeros(size, size) };
-        let balances = context.model.definition.numbers.balances.len();
+        let balances = context.model.program.numbers.balances.len();
         for (place, &index) in group.numbers.iter().enumerate() {
             let has_own_top =
                 index >= balances && group.stores_integrals && !context.method.is_instant();
@@ -50,8 +47,8 @@ impl<'a> Balances<'a> {
                 rows.extrapolate(place);
             }
         }
-        if !interaction.stored.loads.is_empty() {
-            rows.add_balances(interaction)?;
+        if !group.stored.loads.is_empty() {
+            rows.add_balances()?;
         }
         Ok(rows)
     }
@@ -103,7 +100,8 @@ impl<'a> Balances<'a> {
         }
     }
 
-    fn add_balances(&mut self, Interaction { stored, supply, .. }: &Interaction) -> Result<()> {
+    fn add_balances(&mut self) -> Result<()> {
+        let Group { stored, supply, .. } = self.group;
         let Context { method, model, space, .. } = *self.context;
         let (band, basis, stages) = (&space.geometry.band, &method.in_time, method.stages());
         let at_top = model.with_numbers(&model.numbers.tops());
@@ -144,11 +142,11 @@ impl<'a> Balances<'a> {
         let row = evaluate(model, integrand, time)?;
         let first = |unknown: Unknown| self.group.place(unknown) * self.width;
         for (test, factor) in tests.iter().enumerate() {
-            for load in integrand.loads {
+            for load in &integrand.loads {
                 self.residuals[first(load.test) + test] +=
                     factor * load.value.map_or(0.0, |own| own.at(&row, 0));
             }
-            for block in integrand.blocks {
+            for block in &integrand.blocks {
                 let entry = factor * block.at(&row, 0).u_v;
                 for (trial, shape) in trials.iter().enumerate() {
                     self.corner[(first(block.test) + test, first(block.trial) + trial)] +=
@@ -174,11 +172,11 @@ pub(super) fn projection(Context { method, space, .. }: &Context) -> Vec<f64> {
 /// stored_old q(bottom) in each row, from the numbers `before`. One that `is_held` gets its value.
 pub(super) fn carried(
     Context { method, model, space, .. }: &Context,
-    (group, interaction): (&Group, &Interaction),
+    group: &Group,
     before: &[f64],
     is_held: &dyn Fn(usize) -> bool,
 ) -> Result<Vec<f64>> {
-    let (width, balances) = (method.stages() + 1, model.definition.numbers.balances);
+    let (width, balances) = (method.stages() + 1, &model.program.numbers.balances);
     let (mut right, shapes) =
         (vec![0.0; group.numbers.len() * width], method.in_time.values(End::Bottom.phase()));
     for (&index, rows) in group.numbers.iter().zip(right.chunks_mut(width)) {
@@ -187,10 +185,10 @@ pub(super) fn carried(
         } else if balances.get(index).is_some_and(|own| own.has_rate) {
             let row = evaluate(
                 &model.with_numbers(before),
-                &interaction.stored,
+                &group.stored,
                 model.resolution().just_before(space.geometry.band.time(0.0)),
             )?;
-            let (stored, _) = interaction.stored.load_at(Number(index), &row, 0);
+            let (stored, _) = group.stored.load(Number(index)).at(&row, 0);
             rows[..width - 1].iter_mut().zip(shapes).for_each(|(row, shape)| *row = stored * shape);
         }
     }
@@ -204,7 +202,7 @@ fn evaluate(model: &Model, integrand: &Integrand, time: f64) -> Result<Vec<Lanes
     let mut terms = loads.chain(integrand.blocks.iter().map(|block| (block.test, block.u_v)));
     match terms.find(|(_, column)| column.is_some_and(|own| !own.at(&row, 0).is_finite())) {
         Some((Number(index), _)) => Err(Error::NotFinite {
-            function: format!("the equation of {}", model.definition.numbers.balances[index].name),
+            function: format!("the equation of {}", model.program.numbers.balances[index].name),
             time,
             point: Vec::new(),
         }),

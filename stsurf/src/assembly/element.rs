@@ -12,7 +12,7 @@ use super::twins::Twins;
 use crate::element::{MAX_LINE_NODES, Shapes, TILE, Tile, gauss};
 use crate::geometry::Batch;
 use crate::numeric::{LANES, Lanes, Vectors, vectorized, with_stages};
-use crate::problem::{Block, Diffusion};
+use crate::program::{Block, Diffusion};
 use crate::settings::Form;
 use crate::space::{Method, Rows, Space};
 

@@ -6,8 +6,10 @@ use super::integral::{Integral, Term};
 use super::mirror::Mirror;
 use crate::error::{Error, Result};
 use crate::geometry::{Batch, Points};
+use crate::kernel::Outputs;
+use crate::model::Model;
 use crate::numeric::{LANES, Lanes, Vector, Vectors, vectorized};
-use crate::problem::{Block, Column, Input, Kernel, Model, Unknown};
+use crate::program::{Block, Column, Input, Kernel, Unknown};
 use crate::settings::Alpha;
 use crate::space::{Method, interpolate};
 
@@ -70,16 +72,16 @@ impl Evaluation {
         };
         let are_finite = evaluate(&self.jets, &mut self.outputs);
         self.mirror.apply(unknowns, &integral.terms, &self.jets, evaluate, &mut self.outputs);
-        if are_finite { Ok(()) } else { self.check(model, integral, kernel, batch) }
+        if are_finite { Ok(()) } else { self.check(context, integral, kernel, batch) }
     }
 
-    fn weigh(&mut self, Context { model, form, .. }: &Context, batch: &Batch) {
+    fn weigh(&mut self, Context { model, form, domain, .. }: &Context, batch: &Batch) {
         self.weights.clear();
         self.weights.extend(batch.points.iter().map(|points| points.weight));
         if form.alpha == Alpha::Discrete {
             return;
         }
-        let (kernel, speed) = (&model.definition.fixed.kernel, model.definition.flow.speed);
+        let (kernel, speed) = (&domain.fixed.kernel, domain.flow.speed);
         model.evaluate(kernel, &batch.times, &self.positions, &mut self.outputs);
         for (point, lane, ..) in batch.sites() {
             let (points, exact) =
@@ -93,12 +95,12 @@ impl Evaluation {
     #[cold]
     fn check(
         &mut self,
-        model: &Model,
+        context: &Context,
         integral: &Integral,
         kernel: &Kernel,
         batch: &Batch,
     ) -> Result<()> {
-        for (row, points) in self.outputs.chunks_exact_mut(kernel.width()).zip(&batch.points) {
+        for (row, points) in self.outputs.chunks_exact_mut(kernel.width).zip(&batch.points) {
             for lane in (0..LANES).filter(|&lane| points.weight.0[lane] == 0.0) {
                 row.iter_mut().for_each(|output| output.0[lane] = 0.0);
             }
@@ -106,9 +108,9 @@ impl Evaluation {
         for (point, lane, x, time) in batch.sites() {
             let row = kernel.row(&self.outputs, point);
             if let Some(name) =
-                integral.terms.iter().find_map(|term| culprit(model, integral, term, row, lane))
+                integral.terms.iter().find_map(|term| culprit(context, integral, term, row, lane))
             {
-                return Err(model.not_finite(kernel, name, x, time));
+                return Err(context.model.not_finite(kernel, name, x, time));
             }
         }
         Ok(())
@@ -124,9 +126,10 @@ impl Evaluation {
         if self.prepared.replace([block.test, block.trial]) == Some([block.test, block.trial]) {
             return Ok(());
         }
-        let definition = context.model.definition;
-        let (form, flow) =
-            (form::of_unknown(context.form, definition, block.test), &definition.flow);
+        let (form, flow) = (
+            form::of_unknown(context.form, &context.model.program, block.test),
+            &context.domain.flow,
+        );
         self.coefficients.resize(batch.points.len(), Coefficients::default());
         let (outputs, weights, width) =
             (&self.outputs[..], &self.weights[..], self.outputs.len() / batch.points.len());
@@ -149,7 +152,7 @@ impl Evaluation {
                 zeros
             },
         );
-        if zeros.sum() == 0.0 { Ok(()) } else { Err(overflow(context.model, batch)) }
+        if zeros.sum() == 0.0 { Ok(()) } else { Err(overflow(context, batch)) }
     }
 
     /// Sets `loads` to what multiplies a function's value and its gradient.
@@ -194,7 +197,7 @@ impl Evaluation {
                     row: kernel.row(&self.outputs, point),
                     weight: &self.weights[point],
                 };
-                form::rate(context.form, &context.model.definition.flow, at, &mut rate);
+                form::rate(context.form, &context.domain.flow, at, &mut rate);
                 rate.time
             });
         }
@@ -218,14 +221,14 @@ fn set_jets(method: &Method, nodal: &[Lanes], points: &[Points], jets: &mut [[La
 
 /// The name of a term's part that is not finite, if it has one.
 fn culprit(
-    model: &Model,
+    Context { model, domain, .. }: &Context,
     integral: &Integral,
     term: &Term,
     row: &[Lanes],
     lane: usize,
 ) -> Option<String> {
     let is_bad = |columns: &[Column]| columns.iter().any(|own| !own.at(row, lane).is_finite());
-    let flow = &model.definition.flow;
+    let flow = &domain.flow;
     let (test, prefix, faults) = match *term {
         Term::Load(load) => (
             load.test,
@@ -248,7 +251,7 @@ fn culprit(
             let slots = block.at(row, lane);
             let of_flux =
                 slots.grad_u_grad_v.0.into_iter().chain([slots.u_grad_v]).all(Vector::is_finite);
-            let is_fixed = model.definition.fixed.blocks.iter().any(|own| std::ptr::eq(own, block));
+            let is_fixed = domain.fixed.blocks.iter().any(|own| std::ptr::eq(own, block));
             let prefix = if is_fixed { "" } else { "the derivative of " };
             (block.test, prefix, [!(slots.u_v.is_finite() && slots.grad_u_v.is_finite()), !of_flux])
         }
@@ -261,7 +264,7 @@ fn culprit(
     })
 }
 
-fn overflow(model: &Model, batch: &Batch) -> Error {
-    let (kernel, x) = (&model.definition.fixed.kernel, Vector::load(&batch.points[0].position, 0));
+fn overflow(Context { model, domain, .. }: &Context, batch: &Batch) -> Error {
+    let (kernel, x) = (&domain.fixed.kernel, Vector::load(&batch.points[0].position, 0));
     model.not_finite(kernel, "a product of the data and the geometry", x, batch.times.0[0])
 }

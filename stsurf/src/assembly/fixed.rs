@@ -5,7 +5,7 @@ use std::sync::Arc;
 use nalgebra::DMatrix;
 
 use super::assembler::{Context, Findings, Unknowns};
-use super::form;
+use super::form::{self, Extras};
 use super::integral::Term;
 use super::parts::{Part, Parts};
 use super::transport::{Transport, Transports};
@@ -14,8 +14,8 @@ use crate::error::Result;
 use crate::geometry::End;
 use crate::linear::{BlockMatrix, Coupling, Layout, Mass};
 use crate::numeric::Lanes;
-use crate::problem::{Group, Unknown};
-use crate::space::{Method, Weights};
+use crate::program::{Restriction, Unknown};
+use crate::space::Method;
 
 pub(crate) struct FixedTerms {
     layout: Arc<Layout>,
@@ -37,15 +37,14 @@ impl FixedTerms {
     pub(crate) fn new(
         context: &Context,
         layout: &Arc<Layout>,
-        (is_solved, inertia): (&dyn Fn(Unknown) -> bool, &[f64]),
-        needs_mass: bool,
+        is_solved: &dyn Fn(Unknown) -> bool,
+        extras: Extras,
     ) -> Result<Self> {
-        let Context { method, model, space, .. } = *context;
+        let Context { method, model, domain, space, .. } = *context;
         let duration = space.geometry.band.duration();
-        let mass_share = (needs_mass && !method.is_instant()).then_some(1.0 / duration);
         let assemble = |is_wanted: fn(&Term) -> bool, is_steady: bool| {
             let (mut integrals, mut parts) = (
-                form::fixed(method, model.definition, (is_solved, inertia), mass_share),
+                form::fixed(method, (&model.program, domain), duration, is_solved, extras),
                 Parts::new(),
             );
             for own in &mut integrals {
@@ -65,7 +64,7 @@ impl FixedTerms {
                 None => assemble(|_| true, false)?,
                 Some(structure) => {
                     let (mut parts, mut findings) =
-                        structure.steady.recall((context, layout), needs_mass, || {
+                        structure.steady.recall((context, layout), extras.needs_mass, || {
                             assemble(|own| own.is_matrix(), true)
                         })?;
                     let (loads, more) = assemble(|own| !own.is_matrix(), false)?;
@@ -74,9 +73,7 @@ impl FixedTerms {
                     (parts, findings)
                 }
             };
-        for own in
-            (0..model.definition.species.len()).map(Unknown::Species).filter(|&own| !is_solved(own))
-        {
+        for own in domain.fixed.loads.iter().map(|load| load.test).filter(|&own| !is_solved(own)) {
             let identity = parts.entry(Part::Block([own; 2])).or_insert_with(|| layout.zeros(1));
             let one = f64::from(layout.ranks.is_first());
             (0..space.nodes.len()).for_each(|node| identity[layout.pattern.diagonal(node)] = one);
@@ -92,23 +89,15 @@ impl FixedTerms {
             factors: Vec::new(),
             shares_at_rest: gauss(at_rest()).into_iter().map(|(_, weight)| weight).collect(),
         });
-        let means = method.instants.iter().map(|(phase, weight, rule)| {
-            let (scale, in_time) = (
-                form::mean_penalty(&method.form, weight * duration),
-                method.in_time.values(*phase),
-            );
-            let Weights(in_space) = Weights::new(space, rule)?;
-            let of_node = |weight: f64| {
-                in_time[..method.stages()].iter().map(move |shape| scale * weight * shape)
-            };
-            Ok(in_space.into_iter().flat_map(of_node).collect())
-        });
-        let means = means.collect::<Result<_>>()?;
+        let means = parts
+            .extract_if(.., |part, _| matches!(part, Part::MeanPenalty(_)))
+            .map(|(_, vector)| vector.to_vec())
+            .collect();
         Ok(Self {
             layout: layout.clone(),
             parts,
             inflow,
-            inertia: inertia.to_vec(),
+            inertia: extras.inertia.to_vec(),
             mass,
             means,
             transports,
@@ -117,13 +106,13 @@ impl FixedTerms {
     }
 
     /// The blocks of a group's species. Each can be taken once.
-    pub(crate) fn take_matrix(&mut self, context: &Context, group: &Group) -> BlockMatrix {
+    pub(crate) fn take_matrix(&mut self, context: &Context, group: &Restriction) -> BlockMatrix {
         let own = group.species.iter().enumerate().filter_map(|(place, &species)| {
             let values = self.parts.remove(&Part::Block([Unknown::Species(species); 2]))?;
             Some(Coupling { row: place, column: place, values })
         });
-        let (own, all) = (own.collect(), context.model.definition.fixed.blocks);
-        let factors = group.species.iter().map(|&species| f64::from(all[species].has_rate));
+        let own = own.collect();
+        let factors = group.species.iter().map(|&species| f64::from(has_rate(context, species)));
         BlockMatrix::new(self.layout.clone(), context.method.stages(), group.species.len(), own)
             .plus_squares(self.means.clone())
             .with_mass(self.mass.clone().map(|mass| Mass { factors: factors.collect(), ..mass }))
@@ -155,44 +144,18 @@ impl FixedTerms {
         [mean, whole - mean].map(|square| unit * square.max(0.0).sqrt())
     }
 
-    /// Gives the nodes of a part of the band that loses its surface a top to leave their mass on.
-    /// With β = 1 their equations would otherwise have no solution.
-    pub(crate) fn drain(
-        &mut self,
-        Context { method, model, .. }: &Context,
-        nodes: &[u32],
-        area: f64,
-    ) {
-        if nodes.is_empty() || !self.layout.ranks.is_first() {
-            return;
-        }
-        let (stages, at_top) = (method.stages(), method.in_time.values(End::Top.phase()));
-        for (part, matrix) in &mut self.parts {
-            let Part::Block([own, _]) = *part else { continue };
-            let beta = form::of_unknown(&method.form, model.definition, own).beta;
-            for &node in nodes.iter().filter(|_| model.definition.evolves(own)) {
-                let entry = self.layout.pattern.diagonal(node as usize);
-                for (k, value) in
-                    matrix[entry * stages * stages..][..stages * stages].iter_mut().enumerate()
-                {
-                    *value += beta * area * at_top[k / stages] * at_top[k % stages];
-                }
-            }
-        }
-    }
-
     /// The right side of one species, given its values at the bottom.
     pub(crate) fn right_side(
         &self,
-        Context { method, model, .. }: &Context,
+        context @ Context { method, .. }: &Context,
         species: usize,
         previous: &[f64],
     ) -> Vec<f64> {
         let (mut right, at_bottom) =
             (self.load(species).to_vec(), method.in_time.values(End::Bottom.phase()));
         right.resize(previous.len() * method.stages(), 0.0);
-        let has_rate = model.definition.fixed.blocks[species].has_rate;
-        let factor = self.inertia.get(species).copied().unwrap_or(f64::from(has_rate));
+        let factor =
+            self.inertia.get(species).copied().unwrap_or(f64::from(has_rate(context, species)));
         if let Some((inflow, _)) = self.inflow.as_ref().filter(|_| factor != 0.0) {
             for (entries, inflow) in right.chunks_mut(method.stages()).zip(inflow.product(previous))
             {
@@ -204,6 +167,11 @@ impl FixedTerms {
         }
         right
     }
+}
+
+/// Whether a species has a derivative in time in this domain. A trace has none.
+fn has_rate(context: &Context, species: usize) -> bool {
+    context.domain.fixed.diagonal_block(species).is_some_and(|block| block.has_rate)
 }
 
 /// ∫ u′ v over the phase, plus u v at the bottom: the block in time of a surface at rest.

@@ -7,7 +7,8 @@
 //!   + ∫∫_Γh ρ (μ ∇_Γh u)·∇_Γh v ds dt                                  (3.19)   `coefficients`
 //!   + β ∫_top R u v ds + (1−β) ∫_bottom R u v ds                       (3.19)   `fixed`
 //!   + ∫∫_band ξ (n_h·∇u)(n_h·∇v) dy dt                                 (3.24)   `stabilization`
-//!   + ξ₁ ∫ (∫_Γh u ds)(∫_Γh v ds) dt                                   (3.31)   `mean_penalty`
+//!   + ξ₁ ∫ (∫_Γh u ds)(∫_Γh v ds) dt                                   (3.31)   `fixed`
+//!   + β h^(d−1) Σ u(top) v(top) over the nodes of a piece that vanishes         `fixed`
 //!   = ∫∫_Γh source v ds dt + ∫_bottom R u_old v ds                     (3.28)   `fixed`
 //!   + ∫∫_Γh reaction v + ρ flux·∇_Γh v ds dt                                    `interaction`, `load`
 //! ```
@@ -21,7 +22,12 @@
 //!   stored(top) q(top) = stored_old q(bottom) + ∫ stored q′ + supply q dt       `balance`
 //! ```
 //!
-//! A number's equation without a rate is the same with no supply, and 0 for stored_old.
+//! A number's equation without a rate is the same with no supply, and 0 for stored_old. A constraint that is determined
+//! only up to a constant on a piece of Γ gets a multiplier λ(t) there, and the mean of a given function g:
+//!
+//! ```text
+//!   … + ∫∫ λ v ds dt = …,   ∫∫ u q ds dt = ∫∫ g q ds dt                         `mean_constraint`
+//! ```
 //!
 //! A species c of a volume Ω has the form of Heimann (arXiv:2401.07807). It is the one above with β = 1 and
 //! with no normal, so that nothing is projected. Its outflow is a reaction of its trace on Γ_h:
@@ -31,15 +37,20 @@
 //!   + Σ_pairs γ ∫∫ (c₁ − c₂)(v₁ − v₂) dy dt                                     `ghost_penalty`
 //!   = ∫_bottom c_old v dy + ∫∫_Ω source v dy dt                                 `fixed`
 //!   + ∫∫_Ω reaction v + flux·∇v dy dt − ∫∫_Γh outflow v ds dt                   `interaction`, `load`
+//!   + ∫∫_walls inflow v ds dt                                                   `fixed`
 //! ```
+//!
+//! A value on the walls is no term: it replaces the equations of the nodes there, in `dirichlet.rs`.
 
 use super::integral::{Integral, Region, Term};
 use super::parts::Part;
 use super::transport::Transport;
 use crate::geometry::{Band, End, Points, Rule};
+use crate::kernel::{Motion, vectors};
 use crate::numeric::{LANES, Lanes, Matrix, Vector, Vectors};
-use crate::problem::{
-    Block, Column, Definition, Diffusion, Flow, Group, Integrand, Motion, Unknown, Walls,
+use crate::program::{
+    Block, Column, Diffusion, Domain, Flow, Group, Integrand, Load, Program, Restriction, Unknown,
+    Walls,
 };
 use crate::settings::{Alpha, Form};
 use crate::space::Method;
@@ -65,57 +76,78 @@ const OF_REACTIONS: [&str; 2] = ["the reaction", "μ or the flux"];
 
 /// The form of one unknown's equation. A species that is only carried takes β = 0: that needs no div_Γ w,
 /// and keeps a constant through corners and changes of topology.
-pub(super) fn of_unknown(form: &Form, definition: &Definition, unknown: Unknown) -> Form {
-    let is_carried = matches!(unknown, Unknown::Species(own) if definition.species[own].is_carried);
+pub(super) fn of_unknown(form: &Form, program: &Program, unknown: Unknown) -> Form {
+    let is_carried = matches!(unknown, Unknown::Species(own) if program.species[own].is_carried);
     Form { beta: if is_carried { 0.0 } else { form.beta }, ..*form }
 }
 
-/// All whose coefficients hold no unknown. `mass_share` asks for the mass matrix of the sweeps, and
-/// is one over the duration. An `inertia` for each species makes an instant a step in pseudo-time.
+/// What the linear part of one slab needs beside its domain.
+#[derive(Clone, Copy)]
+pub(crate) struct Extras<'a> {
+    /// For each species, one over the length of a step in pseudo-time. Empty outside such a step.
+    pub(crate) inertia: &'a [f64],
+    /// The nodes of the pieces that vanish during the slab.
+    pub(crate) vanishing: &'a [u32],
+    /// The mesh size.
+    pub(crate) h: f64,
+    /// Whether the solver needs the mass matrix.
+    pub(crate) needs_mass: bool,
+}
+
+/// The integrals over a domain whose coefficients hold no unknown.
 pub(super) fn fixed<'a>(
     method: &'a Method,
-    definition: &'a Definition,
-    (is_solved, inertia): (IsSolved, &[f64]),
-    mass_share: Option<f64>,
+    (program, domain): (&'a Program, &'a Domain),
+    duration: f64,
+    is_solved: IsSolved,
+    Extras { inertia, vanishing, h, needs_mass }: Extras<'a>,
 ) -> Vec<Integral<'a>> {
-    let (Integrand { kernel, loads, blocks }, form) = (&definition.fixed, &method.form);
+    let (Integrand { kernel, loads, blocks }, form) = (&domain.fixed, &method.form);
     let (mut on_surface, mut in_band, mut evolving) = (Vec::new(), Vec::new(), Vec::new());
-    for (species, (block, load)) in blocks.iter().zip(*loads).enumerate() {
-        if !is_solved(block.test) {
-            continue;
-        }
-        if definition.is_trace(block.test) {
-            on_surface.extend(load.value.map(|_| Term::Load(load)));
-            continue;
-        }
+    for (&species, block) in
+        domain.species.iter().zip(blocks).filter(|(_, block)| is_solved(block.test))
+    {
         let role =
             if block.has_rate { Role::Evolving { is_alone: false } } else { Role::Constraint };
         on_surface.extend([Term::Block(block), Term::Transport(block, role)]);
-        on_surface.extend(load.value.map(|_| Term::Load(load)));
         on_surface.extend(inertia.get(species).map(|&own| Term::Product(species, own)));
         evolving.extend(block.has_rate.then_some(species));
-        let mut later =
-            definition.groups.iter().flat_map(|group| stabilized_later(form, definition, group));
+        let mut later = program
+            .group_of(species)
+            .restriction(domain.index)
+            .into_iter()
+            .flat_map(|group| stabilized_later(form, program, group));
         if later.all(|(own, _)| own.species() != Some([species; 2])) {
             in_band.push(Term::Stabilization([species; 2], role));
         }
     }
-    on_surface.extend(mass_share.map(|share| Term::SpatialProduct(Part::Mass, share)));
-
+    on_surface.extend(
+        loads.iter().filter(|load| load.value.is_some() && is_solved(load.test)).map(Term::Load),
+    );
+    on_surface.extend(
+        (needs_mass && !method.is_instant())
+            .then(|| Term::SpatialProduct(Part::Mass, 1.0 / duration)),
+    );
     on_surface.extend(inertia.first().map(|_| Term::SpatialProduct(Part::Inflow, 1.0)));
-    let at_end = |share: fn(f64) -> f64| {
-        let beta = |own: usize| of_unknown(form, definition, Unknown::Species(own)).beta;
-        let each = evolving.iter().map(move |&own| (own, share(beta(own))));
-        each.filter(|(_, share)| *share != 0.0).map(|(own, share)| Term::Product(own, share))
+    let products = |weight: &dyn Fn(f64) -> f64| -> Vec<Term> {
+        let beta = |species: usize| of_unknown(form, program, Unknown::Species(species)).beta;
+        let each = evolving.iter().map(|&species| (species, weight(beta(species))));
+        each.filter(|(_, weight)| *weight != 0.0)
+            .map(|(species, weight)| Term::Product(species, weight))
+            .collect()
     };
     let inflow = (!method.is_instant()).then_some(Term::SpatialProduct(Part::Inflow, 1.0));
     let ends = [
-        (End::Bottom, &method.bottom, at_end(|beta| 1.0 - beta).chain(inflow).collect()),
-        (End::Top, &method.top_of_form, at_end(|beta| beta).collect()),
+        (
+            End::Bottom,
+            &method.bottom,
+            products(&|beta| 1.0 - beta).into_iter().chain(inflow).collect(),
+        ),
+        (End::Top, &method.top_of_form, products(&|beta| beta)),
     ];
     let mut integrals = vec![
         Integral::plain(Region::Support, &method.assembly.support, on_surface)
-            .with(kernel, ["f", if definition.is_volume() { "μ or w" } else { "μ" }]),
+            .with(kernel, ["f", if domain.is_volume() { "μ or w" } else { "μ" }]),
     ];
     integrals.extend(ends.map(|(end, rule, terms)| {
         // Without the weight, R is 1.
@@ -125,7 +157,19 @@ pub(super) fn fixed<'a>(
         }
     }));
     integrals.push(Integral::plain(Region::Band, &method.assembly.beside, in_band));
-    if let Some(Walls { inflow, .. }) = &definition.walls {
+    // With β = 1 the equations of a piece that vanishes have no solution, unless it has a top to leave its mass on.
+    let measure = h.powi(program.dimension as i32 - i32::from(!domain.is_volume()));
+    integrals.push(Integral::plain(
+        Region::Nodes(vanishing),
+        &method.top,
+        products(&|beta| beta * measure),
+    ));
+    // The term with ξ₁ is the sum of g gᵀ over points in time, where g is a multiple of ∫ v ds.
+    for (point, (weight, rule)) in method.instants.iter().enumerate() {
+        let term = Term::Moment(Part::MeanPenalty(point), (form.xi1 * weight * duration).sqrt());
+        integrals.push(Integral::plain(Region::Support, rule, vec![term]));
+    }
+    if let Some(Walls { inflow, .. }) = &domain.walls {
         let loads = inflow.loads.iter().filter(|load| load.value.is_some()).map(Term::Load);
         let integral = Integral::plain(Region::Walls, &method.assembly.beside, loads.collect());
         integrals.push(integral.with(&inflow.kernel, ["the flux of u through the wall"; 2]));
@@ -174,12 +218,12 @@ fn terms<'a>(integrand: &'a Integrand, is_wanted: IsSolved) -> Vec<Term<'a>> {
 /// The stabilization whose ξ depends on the unknowns. `middle` has one point of each cut.
 pub(super) fn later_stabilization<'a>(
     method: &'a Method,
-    (definition, group): (&Definition, &'a Group),
+    (program, group): (&'a Program, &'a Restriction),
     middle: &'a Rule,
     is_solved: IsSolved,
 ) -> Vec<Integral<'a>> {
     let blocks =
-        || stabilized_later(&method.form, definition, group).filter(|(own, _)| is_solved(own.test));
+        || stabilized_later(&method.form, program, group).filter(|(own, _)| is_solved(own.test));
     let means = blocks().map(|(block, role)| Term::Transport(block, role)).collect();
     let in_band =
         blocks().filter_map(|(block, role)| Some(Term::Stabilization(block.species()?, role)));
@@ -187,6 +231,21 @@ pub(super) fn later_stabilization<'a>(
     vec![
         Integral { kernel, names: OF_REACTIONS, ..Integral::plain(Region::Support, middle, means) },
         Integral::plain(Region::Band, &method.assembly.beside, in_band.collect()),
+    ]
+}
+
+/// ∫∫ v q ds dt, as a block between a species and a number, and ∫∫ g v ds dt for the function g whose mean the species
+/// is to have. That is the `target`, a column of the domain's kernel for u0.
+pub(super) fn mean_constraint<'a>(
+    method: &'a Method,
+    domain: &'a Domain,
+    target: &'a Load,
+) -> [Integral<'a>; 2] {
+    let over_domain = |terms| Integral::plain(Region::Support, &method.assembly.support, terms);
+    [
+        over_domain(vec![Term::Moment(Part::Block([target.test, Unknown::Number(0)]), 1.0)]),
+        over_domain(Vec::from_iter(target.value.map(|_| Term::Load(target))))
+            .with(&domain.initial, ["u"; 2]),
     ]
 }
 
@@ -203,14 +262,14 @@ pub(super) fn projection(method: &Method) -> [Integral<'_>; 2] {
 }
 
 /// The blocks of a group's Jacobian that bear on a ξ.
-fn stabilized_later(
+fn stabilized_later<'a>(
     form: &Form,
-    definition: &Definition,
-    group: &Group,
-) -> impl Iterator<Item = (&'static Block, Role)> {
+    program: &'a Program,
+    group: &'a Restriction,
+) -> impl Iterator<Item = (&'a Block, Role)> {
     let is_alone = group.species.len() == 1;
     group.couplings().filter_map(move |([row, column], block)| {
-        let both_evolve = definition.evolves(block.test) && definition.evolves(block.trial);
+        let both_evolve = program.evolves(block.test) && program.evolves(block.trial);
         let (role, matters) = match (row == column, both_evolve) {
             (true, true) => (
                 Role::Evolving { is_alone },
@@ -219,7 +278,9 @@ fn stabilized_later(
             (true, false) => (Role::Constraint, true),
             (false, _) => (Role::Cross, !both_evolve && block.grad_u_grad_v.is_some()),
         };
-        let has_trace = definition.is_trace(block.test) || definition.is_trace(block.trial);
+        let has_trace = [row, column]
+            .iter()
+            .any(|&place| program.species[group.species[place]].domain != group.domain);
         (matters && !has_trace).then_some((block, role))
     })
 }
@@ -291,11 +352,6 @@ pub(super) fn ghost_penalty(band: &Band, element: usize, transport: Transport, r
         Role::Cross => 0.0,
         Role::Projection => SHARE,
     }
-}
-
-/// The term with ξ₁ is the sum of g gᵀ over points in time. This multiplies ∫ v ds to give g.
-pub(super) fn mean_penalty(form: &Form, weight_in_time: f64) -> f64 {
-    (form.xi1 * weight_in_time).sqrt()
 }
 
 /// (1−β) û_t v − β u v̂_t, from the value and the rate of u and of v.
@@ -372,8 +428,8 @@ pub(super) fn coefficients(
                 (Matrix::projector(n) * (mu * weight.0[lane])).store(&mut to.grad_u_grad_v, lane);
             }
         }
-        Some(Diffusion::Matrix(&[a, b, c])) => {
-            let mu = [Column::vectors(a, row), Column::vectors(b, row), Column::vectors(c, row)];
+        Some(Diffusion::Matrix([a, b, c])) => {
+            let mu = [vectors(a, row), vectors(b, row), vectors(c, row)];
             for lane in 0..LANES {
                 let along = Matrix::load(mu.as_flattened(), lane).along(normal(points, lane));
                 (along * weight.0[lane]).store(&mut to.grad_u_grad_v, lane);
@@ -390,8 +446,8 @@ pub(super) fn rate(
     Evaluated { points, row, weight }: Evaluated,
     to: &mut Coefficients,
 ) {
-    let ([a, b, c], velocity) = (flow.velocity_gradient, Column::vectors(flow.velocity, row));
-    let gradient = [Column::vectors(a, row), Column::vectors(b, row), Column::vectors(c, row)];
+    let ([a, b, c], velocity) = (flow.velocity_gradient, vectors(flow.velocity, row));
+    let gradient = [vectors(a, row), vectors(b, row), vectors(c, row)];
     for lane in 0..LANES {
         let (weight, n, w) = (weight.0[lane], normal(points, lane), Vector::load(&velocity, lane));
         let speed = if weight == 0.0 { 0.0 } else { points.speed.0[lane] };
@@ -439,7 +495,7 @@ fn tangential(
     to: &mut Vectors,
 ) {
     let Some(columns) = columns else { return *to = Vectors::default() };
-    let vector = Column::vectors(columns, row);
+    let vector = vectors(columns, row);
     for lane in 0..LANES {
         (Vector::load(&vector, lane).across(normal(points, lane)) * weight.0[lane]).store(to, lane);
     }

@@ -3,10 +3,10 @@
 use super::form::Role;
 use super::parts::Part;
 use crate::geometry::{End, Rule};
-use crate::problem::{Block, Kernel, Load, Unknown};
+use crate::program::{Block, Kernel, Load, Unknown};
 
 pub(super) struct Integral<'a> {
-    pub(super) region: Region,
+    pub(super) region: Region<'a>,
     pub(super) rule: &'a Rule,
     /// It gives the columns that the terms name.
     pub(super) kernel: Option<&'a Kernel>,
@@ -18,15 +18,17 @@ pub(super) struct Integral<'a> {
 }
 
 #[derive(Clone, Copy, PartialEq)]
-pub(super) enum Region {
+pub(super) enum Region<'a> {
     /// Γ_h or a volume, during the slab or at an instant.
     Support,
     /// The same at one end.
     End(End),
     /// The whole elements of the band. In a volume, its pairs.
     Band,
-    /// Those of a volume.
+    /// The boundary of the mesh, as far as it bounds a volume.
     Walls,
+    /// These nodes at the top, each with the weight 1.
+    Nodes(&'a [u32]),
 }
 
 #[derive(Clone, Copy)]
@@ -37,6 +39,8 @@ pub(super) enum Term<'a> {
     Product(usize, f64),
     /// R u v for functions of space, times a share.
     SpatialProduct(Part, f64),
+    /// The test function alone, times a factor.
+    Moment(Part, f64),
     /// Adds to no part, but to the means of a block over each element, which choose its ξ.
     Transport(&'a Block, Role),
     /// ξ (n_h·∇u)(n_h·∇v) between a test and a trial species, or in a volume the ghost penalty.
@@ -45,7 +49,7 @@ pub(super) enum Term<'a> {
 
 impl<'a> Integral<'a> {
     /// One whose terms need the geometry alone.
-    pub(super) fn plain(region: Region, rule: &'a Rule, terms: Vec<Term<'a>>) -> Self {
+    pub(super) fn plain(region: Region<'a>, rule: &'a Rule, terms: Vec<Term<'a>>) -> Self {
         Self { region, rule, kernel: None, names: [""; 2], terms, is_steady: false }
     }
 
@@ -68,7 +72,7 @@ impl Term<'_> {
     /// Whether it is one between species, or belongs to one.
     pub(super) fn is_matrix(&self) -> bool {
         match self {
-            Self::Load(_) => false,
+            Self::Load(_) | Self::Moment(..) => false,
             Self::Block(block) => block.species().is_some(),
             _ => true,
         }
@@ -89,7 +93,7 @@ impl Term<'_> {
             Self::Load(load) => Some(Part::Load(load.test)),
             Self::Block(block) => Some(Part::Block([block.test, block.trial])),
             Self::Product(species, _) => Some(between([species; 2])),
-            Self::SpatialProduct(part, _) => Some(part),
+            Self::SpatialProduct(part, _) | Self::Moment(part, _) => Some(part),
             Self::Transport(..) => None,
             Self::Stabilization(pair, _) => Some(between(pair)),
         }

@@ -7,8 +7,9 @@
 
 use super::assembler::Unknowns;
 use super::integral::Term;
+use crate::kernel::Outputs;
 use crate::numeric::{LANES, Lanes};
-use crate::problem::{Column, Unknown};
+use crate::program::{Column, Unknown};
 
 /// The buffers of one task.
 #[derive(Default)]

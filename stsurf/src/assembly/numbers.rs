@@ -3,46 +3,48 @@
 use super::assembler::{Context, Unknowns};
 use super::balances::projection;
 use super::form;
-
 use super::parts::{Part, Parts};
 use super::transport::Transports;
 use crate::error::Result;
-use crate::geometry::Span;
-use crate::linear::Numbering;
-use crate::problem::{Course, Integrand, Model, Unknown};
+use crate::geometry::{Span, background};
+use crate::linear::DofMap;
+use crate::model::{Course, Model};
+use crate::program::{Integrand, Unknown};
 use crate::settings::Settings;
-use crate::space::{Method, Space, State};
+use crate::space::{Discretization, Method, Space, State};
 
 /// With the default mesh, this order gives an integral over a smooth Γ to about eight digits.
 const ORDER_WITHOUT_A_RUN: usize = 5;
 
 /// The model with the integrals that hold no unknown, during a slab or at an instant.
 pub(crate) fn with_given_numbers(method: &Method, model: Model, space: &Space) -> Result<Model> {
-    let (band, numbers) = (&space.geometry.band, &model.definition.numbers);
+    let program = model.program.clone();
+    let (band, numbers) = (&space.geometry.band, &program.numbers);
     if numbers.count == 0 {
         return Ok(model);
     }
     let course =
         Course::new(numbers.count, &method.in_time.nodes, band.interval, band.bounds().centre());
-    measure(method, model.with_course(course), space, numbers.given, Unknowns::default())
+    measure(method, model.with_course(course), space, &numbers.given, Unknowns::default())
 }
 
 /// Sets a state's integrals to those of its species and of its other numbers.
 pub(crate) fn measure_numbers(method: &Method, model: &Model, state: &mut State) -> Result<()> {
-    let numbers = &model.definition.numbers;
+    let numbers = &model.program.numbers;
     if numbers.all_given.is_empty() && numbers.measured.is_empty() {
         return Ok(());
     }
-    let (species, values): (Vec<usize>, _) = (
-        (0..state.values.len()).collect(),
-        Numbering { species: state.values.len(), stages: 1, starts: None }
-            .join(state.values.clone()),
-    );
-    let mut model = model
-        .with_course(Course::constant(&state.numbers, state.space.geometry.band.bounds().centre()));
-    for rounds in [numbers.all_given, numbers.measured] {
+    let species: Vec<usize> = (0..state.values.len()).collect();
+    let values =
+        DofMap { starts: &[0, state.surface().nodes.len()], interleaved: species.len(), stages: 1 }
+            .join(species.iter().map(|&species| state.trace(species).to_vec()).collect());
+    let mut model = model.with_course(Course::constant(
+        &state.numbers,
+        state.surface().geometry.band.bounds().centre(),
+    ));
+    for rounds in [&numbers.all_given, &numbers.measured] {
         let unknowns = Unknowns { species: &species, values: &values, mirrored: &[] };
-        model = measure(method.at_instant(), model, &state.space, rounds, unknowns)?;
+        model = measure(method.at_instant(), model, state.surface(), rounds, unknowns)?;
     }
     state.numbers = model.numbers.tops();
     Ok(())
@@ -50,31 +52,32 @@ pub(crate) fn measure_numbers(method: &Method, model: &Model, state: &mut State)
 
 /// The model with its given integrals at one time, if its sources hold any. They are NaN if Γ
 /// cannot be found.
-#[doc(hidden)]
-pub fn with_integrals(model: Model, time: f64) -> Model {
-    let numbers = &model.definition.numbers;
+pub(crate) fn with_integrals(model: Model, time: f64) -> Model {
+    let numbers = &model.program.numbers;
     let attempt = || {
         let during = model.during([time; 2], false)?;
-        let method = Method::new(&during, &Settings::default().order(ORDER_WITHOUT_A_RUN))?;
-        let space = method.space(&during, Span::instant(time))?;
+        let settings = Settings::default().order(ORDER_WITHOUT_A_RUN);
+        let (method, mesh) = (Method::new(&during, &settings)?, background(&during, &settings)?);
+        let discretization =
+            Discretization::on_surface(&method, &mesh, &during, Span::instant(time))?;
+        let space = discretization.surface();
         let course =
             Course::constant(&vec![f64::NAN; numbers.count], space.geometry.band.bounds().centre());
         measure(
             method.at_instant(),
             during.with_course(course),
-            &space,
-            numbers.all_given,
+            space,
+            &numbers.all_given,
             Unknowns::default(),
         )
     };
-    let mut kernels = model
-        .definition
-        .law
-        .iter()
-        .map(|law| &law.kinematics)
-        .chain([&model.definition.fixed.kernel]);
+    let mut kernels = model.program.law.iter().map(|law| &law.kinematics).chain([&model
+        .program
+        .surface()
+        .fixed
+        .kernel]);
     let measured = kernels.any(|own| own.takes_numbers()).then(attempt).and_then(Result::ok);
-    measured.map_or(model, |own| own.at_any_time())
+    measured.map_or_else(|| model.clone(), |own| own.at_any_time())
 }
 
 fn measure(
@@ -86,7 +89,14 @@ fn measure(
 ) -> Result<Model> {
     for round in rounds {
         let (context, mut parts) = (
-            Context { method, form: &method.form, model: &model, space, structure: None },
+            Context {
+                method,
+                form: &method.form,
+                model: &model,
+                domain: model.program.surface(),
+                space,
+                structure: None,
+            },
             Parts::new(),
         );
         context.assemble(

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use crate::numeric::Buffer;
-use crate::problem::Unknown::{self, Number, Species};
+use crate::program::Unknown::{self, Number, Species};
 
 pub(super) type Parts = BTreeMap<Part, Buffer>;
 
@@ -16,6 +16,8 @@ pub(super) enum Part {
     /// ∫ R u v ds at the bottom, and its mean over the slab, for functions of space.
     Inflow,
     Mass,
+    /// The vector g of the term with ξ₁, at the point in time with this index.
+    MeanPenalty(usize),
 }
 
 /// How the values of a part are laid out. Each has the number of values in one place.
@@ -36,7 +38,7 @@ impl Part {
         match self {
             Self::Inflow | Self::Mass => Packing::ByEntry(1),
             Self::Block([Species(_), Species(_)]) => Packing::ByEntry(stages * stages),
-            Self::Load(Species(_)) => Packing::ByNode(stages),
+            Self::Load(Species(_)) | Self::MeanPenalty(_) => Packing::ByNode(stages),
             Self::Block([Species(_), Number(_)] | [Number(_), Species(_)]) => {
                 Packing::ByNode(stages * values)
             }

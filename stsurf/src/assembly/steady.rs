@@ -23,9 +23,7 @@ struct Kept {
 
 impl Context<'_> {
     pub(super) fn is_steady(&self) -> bool {
-        self.model.definition.is_steady
-            && !self.method.is_instant()
-            && self.space.geometry.band.is_at_rest()
+        self.domain.is_steady && !self.method.is_instant() && self.space.geometry.band.is_at_rest()
     }
 }
 

@@ -8,9 +8,10 @@ use clap::{ArgAction, CommandFactory, FromArgMatches, Parser};
 use super::values::{self, Source, assignment, number, one_of, source, xi};
 use crate::error::{Result, short};
 use crate::mesh::Mesh;
-use crate::problem::Model;
+use crate::model::Model;
 use crate::ranks::Ranks;
 use crate::settings::{Alpha, Deformation, Settings, Solver, Xi};
+
 #[cfg(feature = "pictures")]
 use crate::{error::require, output::Picture};
 
@@ -170,9 +171,9 @@ pub(super) struct PictureFlags {
 
 impl Arguments {
     pub(super) fn read(model: &Model) -> std::result::Result<Self, clap::Error> {
-        let about = format!("Solves {} by space-time trace finite elements", model.definition.name);
+        let about = format!("Solves {} by space-time trace finite elements", model.program.name);
         let command = Self::command()
-            .name(model.definition.name)
+            .name(model.program.name.clone())
             .about(about)
             .after_help(format!("Parameters: {}", parameters(model)));
         Self::from_arg_matches(&command.try_get_matches()?)
@@ -219,7 +220,8 @@ impl PictureFlags {
     }
 
     pub(super) fn for_each_species(&self, model: &Model) -> Result<Vec<Picture>> {
-        let names: Vec<_> = model.definition.species.iter().map(|own| own.name).collect();
+        let names: Vec<_> =
+            model.program.species.iter().map(|species| species.name.as_str()).collect();
         for name in self.range.iter().filter_map(|own| own.0.as_deref()) {
             require(names.contains(&name), || {
                 format!("there is no species `{name}`: choose from {}", names.join(", "))
@@ -238,8 +240,8 @@ impl PictureFlags {
 
 /// As `a = 1, b = 2`.
 pub(super) fn parameters(model: &Model) -> String {
-    let pairs: Vec<_> = (model.definition.parameters.iter().zip(&model.parameters))
-        .map(|(name, value)| format!("{name} = {}", short(*value)))
+    let pairs: Vec<_> = (model.program.parameters.iter().zip(&model.parameters))
+        .map(|(parameter, value)| format!("{} = {}", parameter.name, short(*value)))
         .collect();
     if pairs.is_empty() { "none".to_owned() } else { pairs.join(", ") }
 }

@@ -4,9 +4,10 @@ use serde_json::Value;
 
 use super::arguments::{Arguments, parameters};
 use super::values::Source;
+use crate::checkpoint::Checkpoint;
 use crate::error::{Error, Result, require, short};
-use crate::problem::{Field, Model, frame_times};
-use crate::simulation::Checkpoint;
+use crate::field::{Field, frame_times};
+use crate::model::Model;
 
 /// The field of one `--surface`, and what was read.
 pub(super) struct Loaded {
@@ -42,9 +43,9 @@ impl<'a> Inputs<'a> {
 
     pub(super) fn set_parameters(&self, model: &mut Model) -> Result<()> {
         for (name, value) in self.arguments.set.iter().chain(&self.swept) {
-            let Some(place) = model.definition.parameters.iter().position(|known| known == name)
+            let Some(place) = model.program.parameters.iter().position(|known| known.name == *name)
             else {
-                let (problem, known) = (model.definition.name, parameters(model));
+                let (problem, known) = (model.program.name, parameters(model));
                 return Err(Error::invalid(format!(
                     "{problem} has no parameter `{name}`. Its parameters, with Greek letters spelt out: {known}"
                 )));
@@ -78,7 +79,7 @@ impl<'a> Inputs<'a> {
             let shape = shapes.read(
                 files,
                 times.clone(),
-                interval.filter(|_| !model.definition.is_stationary),
+                interval.filter(|_| !model.program.is_stationary),
             )?;
             Ok(Loaded {
                 name: name.clone(),
@@ -97,7 +98,7 @@ impl<'a> Inputs<'a> {
 
     /// In a domain around an image, they span that image.
     fn set_arrays(&self, model: &mut Model) -> Result<()> {
-        let around = model.definition.extent.around;
+        let around = model.program.extent.around;
         for Source { name, files } in &self.arguments.field {
             let (place, path) = (place_of(model, name)?, &files[0]);
             require(around != Some(place), || {
@@ -112,7 +113,7 @@ impl<'a> Inputs<'a> {
                 frame_times(count, self.arguments.times.as_deref(), Some(interval))
                     .map_err(Error::invalid)
             };
-            let is_vector = model.definition.fields[place].is_vector;
+            let is_vector = model.program.fields[place].is_vector;
             model.fields[place] = Field::read_npy(
                 path,
                 model.dimension(),
@@ -144,7 +145,7 @@ impl<'a> Inputs<'a> {
         })?;
         let [start, end] = model.interval()?;
         let end =
-            if model.definition.is_stationary { start } else { self.arguments.end.unwrap_or(end) };
+            if model.program.is_stationary { start } else { self.arguments.end.unwrap_or(end) };
         let (first, last) = (times[0], times[times.len() - 1]);
         let slack = 1e-9 * (end - start);
         require(
@@ -160,12 +161,12 @@ impl<'a> Inputs<'a> {
 }
 
 fn place_of(model: &Model, name: &str) -> Result<usize> {
-    let known: Vec<_> = model.definition.fields.iter().map(|field| field.name).collect();
+    let known: Vec<_> = model.program.fields.iter().map(|field| field.name.as_str()).collect();
     known.iter().position(|own| *own == name).ok_or_else(|| {
         let known = if known.is_empty() { "none".to_owned() } else { known.join(", ") };
         Error::invalid(format!(
             "{} has no field `{name}`. Its fields, with Greek letters spelt out: {known}",
-            model.definition.name
+            model.program.name
         ))
     })
 }

@@ -4,9 +4,9 @@ use serde_json::{Value, json};
 
 use super::inputs::Loaded;
 use crate::estimate::Estimate;
-use crate::problem::Model;
+use crate::model::Model;
+use crate::run::{Report, SpeciesReport};
 use crate::settings::Settings;
-use crate::simulation::{Report, SpeciesReport};
 use crate::study::{Level, Study};
 
 pub(super) fn report(
@@ -19,8 +19,8 @@ pub(super) fn report(
     let (first, last) = (report.history[0], report.history[report.slabs]);
     let own_peak = crate::memory::peak();
     let peak = settings.ranks.largest(own_peak.unwrap_or(0.0));
-    let has_time = !model.definition.is_stationary;
-    json!({ "problem": model.definition.name,
+    let has_time = !model.program.is_stationary;
+    json!({ "problem": model.program.name,
         "order": settings.degrees().space,
         "h": report.h,
         "dt": has_time.then_some(report.dt), "end": has_time.then_some(last.time),
@@ -61,7 +61,13 @@ pub(super) fn report(
 }
 
 pub(super) fn parameters(model: &Model) -> Value {
-    model.definition.parameters.iter().copied().zip(model.parameters.iter().copied()).collect()
+    model
+        .program
+        .parameters
+        .iter()
+        .map(|parameter| parameter.name.as_str())
+        .zip(model.parameters.iter().copied())
+        .collect()
 }
 
 fn estimate(Estimate { space, time }: Estimate) -> Value {

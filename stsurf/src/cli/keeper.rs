@@ -5,8 +5,8 @@ use std::path::Path;
 use super::note;
 use crate::error::{Error, Result};
 use crate::files::{self, Durability, Fingerprint};
-use crate::problem::Model;
-use crate::simulation::Run;
+use crate::model::Model;
+use crate::run::Run;
 
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Moment {

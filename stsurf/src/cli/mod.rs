@@ -19,17 +19,18 @@ use std::cell::OnceCell;
 use std::io::Write;
 use std::process::ExitCode;
 
+use serde::Deserialize;
+
+use crate::checkpoint::Checkpoint;
+use crate::error::Error;
+use crate::model::Model;
+use crate::problem::Problem;
+use crate::ranks::Ranks;
+use crate::settings::Settings;
+use crate::threads::Threads;
 use arguments::Arguments;
 use inputs::Inputs;
 use saved::SavedFlags;
-use serde::Deserialize;
-
-use crate::error::Error;
-use crate::problem::{Model, Problem};
-use crate::ranks::Ranks;
-use crate::settings::Settings;
-use crate::simulation::Checkpoint;
-use crate::threads::Threads;
 
 const FAILED: u8 = 1;
 const REFUSED: u8 = 2;
@@ -92,7 +93,7 @@ fn main(mut model: Model, ranks: &Ranks) -> u8 {
 
 fn execute(model: &mut Model, mut arguments: Arguments, ranks: &Ranks) -> Result<(), Failure> {
     if arguments.formulas {
-        return print(ranks, model.definition.formulas);
+        return print(ranks, &model.program.formulas);
     }
 
     let (mut settings, mut resumed) = (arguments.settings(ranks)?, None);

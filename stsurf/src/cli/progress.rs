@@ -3,7 +3,7 @@
 use indicatif::{ProgressBar, ProgressDrawTarget, ProgressFinish, ProgressStyle};
 
 use crate::error::short;
-use crate::simulation::Run;
+use crate::run::Run;
 use crate::study::fraction;
 
 pub(super) struct Progress {

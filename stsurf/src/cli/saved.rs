@@ -10,7 +10,7 @@ use super::note;
 use super::values::Source;
 use crate::error::{Error, Result};
 use crate::files::Fingerprint;
-use crate::problem::Model;
+use crate::model::Model;
 
 #[derive(Default, Serialize, Deserialize)]
 #[serde(default)]

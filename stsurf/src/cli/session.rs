@@ -11,10 +11,10 @@ use super::saved::SavedFlags;
 use super::signals::{Interrupts, has_come};
 use super::{Failure, INTERRUPTED, note};
 use crate::error::{Error, Result, require, short};
+use crate::model::Model;
 use crate::output::{Folder, Owner, Shelf};
-use crate::problem::Model;
+use crate::run::{Report, Run};
 use crate::settings::Settings;
-use crate::simulation::{Report, Run};
 
 const BETWEEN_CHECKPOINTS: Duration = Duration::from_secs(60);
 
@@ -42,7 +42,7 @@ pub(super) fn run(
     let [out, written] = [out, checkpoint].map(|path| path.filter(|_| settings.ranks.is_first()));
     // Both may refuse, so neither writes before the other is made.
     let every = arguments.every.map_or(1, usize::from);
-    let goes_on = resumed.is_some() && !model.definition.is_stationary;
+    let goes_on = resumed.is_some() && !model.program.is_stationary;
     let open =
         |path| Folder::new(Shelf::new(path, Owner::Run, note)?, every, (&run, model), goes_on);
     let mut folder = out.map(open).transpose()?;
@@ -92,7 +92,7 @@ pub(super) fn run(
 /// The times of `--frames`, in their order.
 fn landings(run: &Run, frames: &[f64]) -> Result<Vec<f64>> {
     let (clock, mut times) = (run.clock(), frames.to_vec());
-    require(times.is_empty() || !run.definition().is_stationary, || {
+    require(times.is_empty() || !run.program().is_stationary, || {
         "a stationary problem has one frame: leave `--frames` out".to_owned()
     })?;
     times.sort_by(f64::total_cmp);
@@ -123,7 +123,7 @@ fn start(model: &mut Model, settings: &Settings, inputs: &mut Inputs) -> Result<
     })?;
     run.accept_fields(model)?;
     let is_branch = run.lineage.has_changed || model.parameters != saved;
-    if is_branch && model.definition.is_stationary {
+    if is_branch && model.program.is_stationary {
         return Ok((Run::new(model, settings)?, true));
     }
     Ok((run, is_branch))

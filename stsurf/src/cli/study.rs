@@ -4,8 +4,8 @@ use super::inputs::Inputs;
 use super::progress::Progress;
 use super::signals::{Interrupts, has_come};
 use super::{Failure, INTERRUPTED, note, summary};
+use crate::model::Model;
 use crate::output::{Owner, Shelf};
-use crate::problem::Model;
 use crate::settings::Settings;
 use crate::study::Study;
 

@@ -5,9 +5,9 @@ use super::inputs::Loaded;
 use crate::error::short;
 use crate::estimate::Estimate;
 use crate::measure::Errors;
-use crate::problem::Model;
+use crate::model::Model;
+use crate::run::{NumberReport, Report, SpeciesReport};
 use crate::settings::{Degrees, Settings};
-use crate::simulation::{NumberReport, Report, SpeciesReport};
 use crate::study::{Study, fraction};
 
 /// No setting improves on an estimate below this.
@@ -16,11 +16,11 @@ const ROUNDING: f64 = 1e-12;
 /// The problem and the degrees.
 pub(super) fn method(model: &Model, settings: &Settings) -> String {
     let Degrees { space, time, geometry, geometry_time } = settings.degrees();
-    let mut text = format!("{}, order {space}", model.definition.name);
+    let mut text = format!("{}, order {space}", model.program.name);
     if [time, geometry, geometry_time] != [space; 3] {
         text += &format!(" ({time} in time; geometry {geometry} and {geometry_time})");
     }
-    if model.definition.is_stationary {
+    if model.program.is_stationary {
         text += ", stationary";
     }
     if settings.ranks.are_several() {
@@ -96,7 +96,7 @@ pub(super) fn report(
     report: &Report,
 ) -> String {
     let (first, last) = (report.history[0], report.history[report.slabs]);
-    let has_time = !model.definition.is_stationary;
+    let has_time = !model.program.is_stationary;
     let change = |from: f64, to: f64| {
         if has_time { format!("{} → {}", short(from), short(to)) } else { short(to) }
     };
@@ -121,7 +121,7 @@ pub(super) fn report(
     for (own, species) in report.species.iter().enumerate() {
         let masses = change(species.history[0].mass, species.history[report.slabs].mass);
         let gap = model
-            .definition
+            .program
             .has_account(own)
             .then(|| format!(", of which {:.1e} is unaccounted for", species.mass_error));
         rows.push(("mass", format!("{}{masses}{}", name(species), gap.unwrap_or_default())));

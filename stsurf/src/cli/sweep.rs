@@ -8,10 +8,10 @@ use serde_json::{Value, json};
 use super::inputs::Inputs;
 use super::{FAILED, Failure, INTERRUPTED, REFUSED, json, note, print, session, summary};
 use crate::error::{Error, require, short, two_digits};
+use crate::model::Model;
 use crate::output::{Owner, Shelf, distinct_heading};
-use crate::problem::Model;
+use crate::run::Report;
 use crate::settings::Settings;
-use crate::simulation::Report;
 use crate::warning::Warning;
 
 const MOST_RUNS: usize = 10_000;
@@ -38,7 +38,7 @@ pub(super) fn run(model: &Model, settings: &Settings, inputs: &mut Inputs) -> Re
             Ok(report) => (json::report(&own, settings, &inputs.shapes, &report), Ok(report)),
             Err(refusal) if refusal.code == REFUSED && outcomes.is_empty() => return Err(refusal),
             Err(Failure { code, message }) => {
-                let json = json!({ "problem": model.definition.name, "parameters": json::parameters(&own), "error": message });
+                let json = json!({ "problem": model.program.name, "parameters": json::parameters(&own), "error": message });
                 let failure = Failure {
                     code: if code == INTERRUPTED { code } else { FAILED },
                     message: format!("with {}: {message}", name(&choice, " = ", ", ")),
@@ -110,13 +110,13 @@ fn name(choice: &Choice, equals: &str, comma: &str) -> String {
 
 /// The headings and then a row for each run, with values at its end. One that failed has only its parameters.
 fn rows(model: &Model, outcomes: &[Outcome], spell: fn(f64) -> String) -> Vec<Vec<String>> {
-    let definition = model.definition;
+    let program = model.program;
     let has_errors =
         outcomes.iter().any(|own| own.report.as_ref().is_ok_and(|own| own.errors.is_some()));
     let mut headings = Vec::new();
-    for species in definition.species {
+    for species in &program.species {
         let suffix =
-            if definition.species.len() > 1 { format!("_{}", species.name) } else { String::new() };
+            if program.species.len() > 1 { format!("_{}", species.name) } else { String::new() };
         headings.extend(["mass", "min", "max"].map(|key| format!("{key}{suffix}")));
     }
     headings.extend(
@@ -127,7 +127,7 @@ fn rows(model: &Model, outcomes: &[Outcome], spell: fn(f64) -> String) -> Vec<Ve
         .choice
         .iter()
         .map(|own| own.0.as_str())
-        .chain(definition.numbers.named.iter().map(|own| own.0));
+        .chain(program.numbers.named.iter().map(|(name, _)| name.as_str()));
     for (place, name) in names.enumerate() {
         headings.insert(place, distinct_heading(name, &headings));
     }
@@ -214,7 +214,7 @@ fn write(
         .map(|row| row.join(",") + "\n");
     shelf.write_text(TABLE, &lines.collect::<String>())?;
     #[cfg(feature = "pictures")]
-    if !model.definition.is_stationary {
+    if !model.program.is_stationary {
         use crate::output::curves;
 
         let runs: Vec<_> = outcomes

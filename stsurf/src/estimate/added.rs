@@ -78,7 +78,7 @@ impl Rates {
         kinetics: &Kinetics,
         (place, species): (usize, usize),
     ) -> Self {
-        let (u, h) = (&reading.census.species[species], method.mesh.h());
+        let (u, h) = (&reading.surface().species[species], reading.surface().h);
         let transport = reading.species[species].transport + kinetics.transport[place];
         let finest = 4.0 * method.degrees.space as f64 / h;
         let wavenumber = relative(u.slope, u).max(1.0 / reading.radius).min(finest);
@@ -91,7 +91,7 @@ impl Rates {
         Self {
             spreading: transport.diffusion.max(0.0) * wavenumber * wavenumber,
             carrying: transport.speed * wavenumber,
-            smearing: if reading.species[species].is_in_volume {
+            smearing: if reading.species[species].is_in_volume() {
                 0.0
             } else {
                 4.0 * xi / h * relative(u.roughness, u).powi(2)
@@ -111,7 +111,7 @@ impl Added {
         own @ (place, species): (usize, usize),
         (shrinking, grain): (f64, Grain),
     ) -> Self {
-        let Reading { duration, census, misfit, .. } = reading;
+        let (Reading { duration, misfit, .. }, census) = (reading, reading.surface());
         let (Change { jump, bend, defect, .. }, u) =
             (reading.species[species], &census.species[species]);
         let unresolved = unresolved(method, u);
@@ -145,7 +145,7 @@ impl Added {
         // A rate of decay is off by the square of the error in the gradient, and every rate by the
         // misfit of Γ_h. That of growth matters where f holds u against it.
         let in_space = method.degrees.space as f64;
-        let is_in_volume = reading.species[species].is_in_volume;
+        let is_in_volume = reading.species[species].is_in_volume();
         // Nothing smears a species of a volume, so there its transport errs in the same way, but far less.
         let too_fast = (0.3 * spreading + if is_in_volume { DISPERSION * carrying } else { 0.0 })
             * relative(u.roughness, u).powf(2.0 * in_space / (in_space + 1.0));
@@ -187,7 +187,7 @@ impl Added {
 
         // A volume is off by the distance that makes the measure of Γ_h so.
         let shrinking = if is_in_volume {
-            shrinking * (reading.radius / census.depth(species)).min(2.0)
+            shrinking * (reading.radius / census.depths[species]).min(2.0)
         } else {
             shrinking
         };
@@ -220,7 +220,7 @@ impl Reading {
     /// The arguments are λΔt of what damps each.
     pub(super) fn missed_source(&self, species: usize, of_mean: f64, of_shape: f64) -> [f64; 2] {
         let [mean, rest] =
-            self.misfit.sources[species].missed.map(|part| part * self.census.area.sqrt());
+            self.misfit.sources[species].missed.map(|part| part * self.surface().area.sqrt());
         [mean / (1.0 + of_mean), rest / (1.0 + of_shape)]
     }
 }

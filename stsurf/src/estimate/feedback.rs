@@ -1,4 +1,4 @@
-//! Growth that runs through the numbers of a group, however small it still is.
+//! Linear instability from the coupling between the species and the numbers of a group, however small it still is.
 //!
 //! The numbers act on each species through a few functions of place. With the constants, these span the
 //! perturbations that a loop through the numbers makes, so the Jacobian is projected on them.
@@ -7,8 +7,10 @@ use nalgebra::{DMatrix, DVector};
 
 use super::linearized::Linearized;
 use super::spectrum::{eliminate, rightmost};
+use crate::kernel::Outputs;
+use crate::model::Model;
 use crate::numeric::Vector;
-use crate::problem::{Integrand, Interaction, Model, Unknown};
+use crate::program::{Group, Integrand, Interaction, Unknown};
 
 /// A function is new if this fraction of it lies outside the span of the earlier ones.
 const INDEPENDENT: f64 = 1e-6;
@@ -31,12 +33,12 @@ struct Shape {
 /// `in_volumes` has the mean Jacobian among the group's species in the volumes. Growth below the `least` rate is of
 /// no account.
 pub(super) fn through_numbers(
-    (model, interaction): (&Model, &Interaction),
+    (model, group, interaction): (&Model, &Group, &Interaction),
     at: &Linearized,
     in_volumes: &DMatrix<f64>,
     [time, least]: [f64; 2],
 ) -> Growth {
-    let (group, blocks) = (at.group, interaction.jacobian.blocks);
+    let blocks = &interaction.jacobian.blocks;
     let places = at.spots.len();
     let weights = DVector::from_fn(places, |place, _| at.weight(place));
     let weights = &weights / weights.sum();
@@ -58,7 +60,8 @@ pub(super) fn through_numbers(
             values -= &earlier.values * mean(&earlier.values, &values);
         }
         let size = mean(&values, &values).sqrt();
-        if size > INDEPENDENT * mean(rate, rate).sqrt() && model.definition.home(species).is_none()
+        if size > INDEPENDENT * mean(rate, rate).sqrt()
+            && !model.program.species[species].is_in_volume()
         {
             shapes.push(Shape { species, values: values / size });
         }
@@ -83,7 +86,7 @@ pub(super) fn through_numbers(
     for (block, rate) in blocks.iter().zip(&rates) {
         let measure = match block.test {
             Unknown::Number(_) => at.census.area,
-            Unknown::Species(species) => 1.0 / at.census.depth(species),
+            Unknown::Species(species) => 1.0 / at.census.depths[species],
         };
         for (row, test) in rows_of(block.test) {
             for (column, trial) in rows_of(block.trial) {
@@ -91,9 +94,9 @@ pub(super) fn through_numbers(
             }
         }
     }
-    let balances = model.definition.numbers.balances;
+    let balances = &model.program.numbers.balances;
     let has_rate = |row: usize| match row.checked_sub(shapes.len()) {
-        None => model.definition.species[shapes[row].species].evolves,
+        None => model.program.species[shapes[row].species].evolves,
         Some(place) => balances.get(group.numbers[place]).is_some_and(|own| own.has_rate),
     };
     let slopes = |side: &Integrand| {
@@ -103,8 +106,8 @@ pub(super) fn through_numbers(
             .map(|block| ((row_of(block.test), row_of(block.trial)), -block.at(&row, 0).u_v))
             .collect::<Vec<_>>()
     };
-    slopes(&interaction.supply).into_iter().for_each(|(entry, slope)| jacobian[entry] += slope);
-    for (entry, slope) in slopes(&interaction.stored) {
+    slopes(&group.supply).into_iter().for_each(|(entry, slope)| jacobian[entry] += slope);
+    for (entry, slope) in slopes(&group.stored) {
         (if has_rate(entry.0) { &mut mass } else { &mut jacobian })[entry] += slope;
     }
     (0..shapes.len()).filter(|&row| has_rate(row)).for_each(|row| mass[(row, row)] = 1.0);

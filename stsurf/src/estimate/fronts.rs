@@ -4,27 +4,44 @@
 //! this error is never damped, and rises and falls with the rate at which u changes.
 
 use super::{Gauge, Kinetics, Reading};
+use crate::kernel::Outputs;
 use crate::measure::Census;
+use crate::model::Model;
 use crate::numeric::{LANES, Vector};
-use crate::problem::{Column, Group, Model};
-use crate::space::Method;
+use crate::program::{Block, Domain, Group, SURFACE};
 
 /// For each species, the L² norm of its change over a slab, following the flow and less its mean.
-/// `census` is that of u at the top, and `of_change` that of the top less the bottom.
+/// `at_top` has u at the top in each domain, and `of_change` the top less the bottom.
 pub(crate) fn advances(
     model: &Model,
+    [at_top, of_change]: [&[Census]; 2],
+    slab: [f64; 2],
+) -> Vec<f64> {
+    let mut all = vec![0.0; model.program.species.len()];
+    for domain in &model.program.domains {
+        let found =
+            in_domain(model, domain, [&at_top[domain.index], &of_change[domain.index]], slab);
+        for (&species, advance) in domain.species.iter().zip(found) {
+            all[species] = advance / at_top[SURFACE].depths[species].sqrt();
+        }
+    }
+    all
+}
+
+fn in_domain(
+    model: &Model,
+    domain: &Domain,
     [census, of_change]: [&Census; 2],
     [time, duration]: [f64; 2],
 ) -> Vec<f64> {
-    let (kernel, flow) = (&model.definition.fixed.kernel, model.definition.flow);
+    let (kernel, flow) = (&domain.fixed.kernel, domain.flow);
     let data = model.evaluate_at(kernel, time, census.spots.iter().map(|spot| spot.x));
-    let of_species = |species: usize| {
+    let of_species = |(&species, block): (&usize, &Block)| {
         let (mut sum, mut squares, size) = (0.0, 0.0, census.species[species].size);
         for (number, spot) in census.spots.iter().enumerate() {
             let (row, lane) = (kernel.row(&data, number / LANES), number % LANES);
             // In a volume the flow is 0, and each species' block has its own.
-            let velocity = Column::vector(flow.velocity, row, lane)
-                - model.definition.fixed.blocks[species].at(row, lane).u_grad_v;
+            let velocity = flow.velocity.at(row, lane) - block.at(row, lane).u_grad_v;
             let [[_, slope @ ..], [change, steepening @ ..]] =
                 [census, of_change].map(|own| own.jets(number)[species]);
             let midway = Vector(slope) - Vector(steepening) * 0.5;
@@ -36,29 +53,15 @@ pub(crate) fn advances(
         }
         size * (squares - sum * sum / census.area).max(0.0).sqrt()
     };
-    let mut all: Vec<f64> = (0..census.species.len()).map(of_species).collect();
-    for ((volume, model, own), (_, changed)) in
-        super::volumes(model, census).zip(&of_change.volumes)
-    {
-        for (&species, advance) in
-            volume.members.iter().zip(advances(&model, [own, changed], [time, duration]))
-        {
-            all[species] = advance / census.depth(species).sqrt();
-        }
-    }
-    all
+    domain.species.iter().zip(&domain.fixed.blocks).map(of_species).collect()
 }
 
 /// The relative error that the mesh causes in the speed of a group's fronts. As for any rate, it
 /// is about the square of that in the gradient.
-pub(super) fn error_of_speed(
-    method: &Method,
-    (group, kinetics): (&Group, &Kinetics),
-    reading: &Reading,
-) -> f64 {
+pub(super) fn error_of_speed((group, kinetics): (&Group, &Kinetics), reading: &Reading) -> f64 {
     let of_species = |&species: &usize| {
-        let u = &reading.census.species[species];
-        let in_gradient = u.roughness / (method.mesh.h() * u.slope);
+        let u = &reading.surface().species[species];
+        let in_gradient = u.roughness / (reading.surface().h * u.slope);
         // Pieces that differ from one another, but are each uniform, have no front.
         let within_pieces = (4.0 * reading.radius * u.slope / u.variation).min(1.0);
         if u.variation > 1e-9 * u.size { within_pieces * in_gradient.min(1.0).powi(2) } else { 0.0 }
@@ -79,7 +82,8 @@ impl Gauge {
     /// the data, and is on time. `added` is for the mesh and for the step.
     pub(super) fn fall_behind(&mut self, [advance, duration, growth]: [f64; 3], added: [f64; 2]) {
         let pace = advance / duration;
-        let factor = (pace / self.pace).min((2.0 * growth * duration).min(5.0).exp());
+        let speedup = if pace == self.pace { 1.0 } else { pace / self.pace };
+        let factor = speedup.min((2.0 * growth * duration).min(5.0).exp());
         self.lag = [0, 1].map(|cause| (factor * self.lag[cause] + added[cause]).min(self.size));
         self.pace = pace;
     }

@@ -12,8 +12,9 @@ use super::layers::error_of_uptake;
 use super::spectrum::propagator;
 use super::{Grain, Kinetics, NumberGauge, PositionGauge, Reading};
 use crate::measure::{Census, Moments};
+use crate::model::Model;
 use crate::numeric::Vector;
-use crate::problem::{Definition, Group, Model};
+use crate::program::{Group, Program};
 use crate::space::Method;
 
 /// What a rough u0 leaves unresolved counts only after this fraction of the problem's interval.
@@ -161,11 +162,10 @@ impl Gauges {
     /// For each species, the relative error that a solver may leave in a slab that is this share of the problem's
     /// interval. Over all slabs it then adds a small fraction of what the mesh cannot show.
     /// Of a species that starts from zero and has no reaction, that is at least the `misfit` of Γ_h.
-    pub(crate) fn slacks(&self, definition: &Definition, share: f64, misfit: f64) -> Vec<f64> {
+    pub(crate) fn slacks(&self, program: &Program, share: f64, misfit: f64) -> Vec<f64> {
         let slack = |(species, own): (usize, &Gauge)| {
-            let is_alone =
-                |group: &Group| group.species == [species] && group.interaction.is_none();
-            let is_new = own.size == 0.0 && definition.groups.iter().any(is_alone);
+            let is_alone = |group: &Group| group.species == [species] && !group.has_interaction();
+            let is_new = own.size == 0.0 && program.groups.iter().any(is_alone);
             let unseen = if is_new { misfit } else { own.unresolved / own.size };
             let slack = (ALGEBRAIC * share.min(1.0) * unseen).log2().round().exp2();
             if slack > SLACKS[0] { slack.min(SLACKS[1]) } else { 0.0 }
@@ -180,7 +180,9 @@ impl Gauges {
     /// Whether some reaction has been unstable somewhere, as it is in a front. A pattern that has
     /// grown from noise has no right place.
     pub(crate) fn may_have_fronts(&self, model: &Model) -> bool {
-        self.probation[0] > 0.0 && !model.is_linear() && !model.definition.initial.takes_noise()
+        self.probation[0] > 0.0
+            && !model.is_linear()
+            && model.program.domains.iter().all(|domain| !domain.initial.takes_noise())
     }
 
     /// Each species' size once this census is entered.
@@ -193,7 +195,7 @@ impl Gauges {
     pub(crate) fn sample_factor(
         &self,
         method: &Method,
-        definition: &Definition,
+        program: &Program,
         reading: &Reading,
     ) -> Option<f64> {
         let of_group = |(group, kinetics): (&Group, &Kinetics)| {
@@ -201,15 +203,14 @@ impl Gauges {
                 let (gauge, decay) = (&self.species[species], -kinetics.slowest.min(0.0));
                 let slabs = (method.form.duration / reading.duration)
                     .min(1.0 / (2.0 * decay * reading.duration).exp_m1().abs());
-                let size = gauge.size.max(reading.census.species[species].size);
+                let size = gauge.size.max(reading.surface().species[species].size);
                 let bearable = (0.5 * gauge.present[0].value).max(BEARABLE_SCATTER * size)
-                    * reading.census.area.sqrt();
+                    * reading.surface().area.sqrt();
                 slabs * (reading.misfit.sources[species].scatter / bearable).powi(2)
             };
             group.species.iter().map(of_species).fold(0.0, f64::max)
         };
-        let factor =
-            definition.groups.iter().zip(&reading.kinetics).map(of_group).fold(0.0, f64::max);
+        let factor = program.groups.iter().zip(&reading.kinetics).map(of_group).fold(0.0, f64::max);
         // A round factor keeps rounding from changing the sample.
         (factor > 2.0).then(|| factor.log2().ceil().min(20.0).exp2())
     }
@@ -218,11 +219,11 @@ impl Gauges {
     pub(crate) fn enter(
         &mut self,
         method: &Method,
-        definition: &Definition,
+        program: &Program,
         reading: &Reading,
         elapsed: f64,
     ) {
-        let (sizes, is_late) = (self.sizes(&reading.census), elapsed > 0.999 * SETTLING);
+        let (sizes, is_late) = (self.sizes(reading.surface()), elapsed > 0.999 * SETTLING);
         let shrinking =
             reading.misfit.shortfall.zip(self.shortfall).map_or(0.0, |(now, last)| now - last);
         self.shortfall = reading.misfit.shortfall.or(self.shortfall);
@@ -232,9 +233,9 @@ impl Gauges {
         for (gauge, &grain) in self.species.iter_mut().zip(&reading.grains) {
             gauge.grain = grain;
         }
-        for (group, kinetics) in definition.groups.iter().zip(&reading.kinetics) {
-            let has_settled = is_late
-                || group.species.iter().all(|&own| !definition.species[own].may_start_rough);
+        for (group, kinetics) in program.groups.iter().zip(&reading.kinetics) {
+            let has_settled =
+                is_late || group.species.iter().all(|&own| !program.species[own].may_start_rough);
             let mut added: Vec<Added> = (0..group.species.len())
                 .map(|place| {
                     let own = group.species[place];
@@ -252,23 +253,20 @@ impl Gauges {
                 own.passing[0] = own.passing[0].max(layer.in_trace);
             }
             self.carry(group, kinetics, &added, reading, has_settled);
-            let has_fronts =
-                has_settled && group.interaction.as_ref().is_some_and(|own| !own.is_linear);
-            let error_of_speed = error_of_speed(method, (group, kinetics), reading);
+            let has_fronts = has_settled && !group.is_linear;
+            let error_of_speed = error_of_speed((group, kinetics), reading);
             for (place, (&own, added)) in group.species.iter().zip(&added).enumerate() {
                 let of_uptake = error_of_uptake(reading, kinetics, (place, own));
-                if let Some(&advance) = reading
-                    .advances
-                    .get(own)
-                    .filter(|_| has_fronts && definition.species[own].evolves)
+                if let Some(&advance) =
+                    reading.advances.get(own).filter(|_| has_fronts && program.species[own].evolves)
                 {
                     let course = [advance, reading.duration, self.probation[0]];
                     self.species[own].fall_behind(
                         course,
                         [error_of_speed * advance + of_uptake, 0.5 * added.from_jump],
                     );
-                } else if reading.species[own].is_in_volume {
-                    let gain = reading.species[own].gained.abs() / reading.census.area.sqrt();
+                } else if reading.species[own].is_in_volume() {
+                    let gain = reading.species[own].gained.abs() / reading.surface().area.sqrt();
                     self.species[own].fall_behind(
                         [gain, reading.duration, 0.0],
                         [f64::from(has_settled) * of_uptake, 0.0],
@@ -304,7 +302,7 @@ impl Gauges {
             &((&kinetics.reaction - DMatrix::from_diagonal(&damping)) * half),
             most_in_shape,
         );
-        let root = reading.census.area.sqrt();
+        let root = reading.surface().area.sqrt();
         let sizes: Vec<f64> = group.species.iter().map(|&own| self.species[own].size).collect();
         let relative = |of: &dyn Fn(usize) -> f64| {
             DVector::from_fn(
@@ -349,7 +347,7 @@ impl Gauges {
 
 impl Gauge {
     fn record(&mut self, reading: &Reading, species: usize, added: &Added, has_settled: bool) {
-        let (moments, root) = (&reading.census.species[species], reading.census.area.sqrt());
+        let (moments, root) = (&reading.surface().species[species], reading.surface().area.sqrt());
         let at = |value: f64| Peak { value, time: reading.time, x: moments.roughest };
         let in_shape = [0, 1].map(|cause| {
             self.in_shape[cause].abs().max(self.lag[cause]).hypot(added.passing[cause])
@@ -365,8 +363,8 @@ impl Gauge {
             self.largest_in_shape = self.largest_in_shape.max(in_shape[0]);
         }
         if self.is_positive && has_settled && -moments.min > self.undershoot.value {
-            let (home, own) = reading.census.home(species);
-            let x = home.lowest(own).map_or(moments.roughest, |spot| home.spots[spot].x);
+            let home = &reading.domains[reading.species[species].domain];
+            let x = home.lowest(species).map_or(moments.roughest, |spot| home.spots[spot].x);
             self.undershoot = Peak { value: -moments.min, time: reading.time, x };
         }
     }

@@ -4,11 +4,13 @@
 use std::ops::Range;
 
 use crate::geometry::{Batch, Rule};
+use crate::kernel::Outputs;
 use crate::linear::norm;
 use crate::measure::{Census, Spot};
+use crate::model::Model;
 use crate::numeric::{LANES, Lanes, Vector, Vectors, map_tasks};
-use crate::problem::{Input, Interaction, Model, Unknown};
-use crate::space::{Method, Space, State, chunks};
+use crate::program::{Domain, Input, Interaction, SURFACE, Source, Unknown};
+use crate::space::{Discretization, Method, Space, chunks};
 
 /// The rates at which one species gains errors: in its mass, and in the L² norm of the rest.
 #[derive(Clone, Copy, Default)]
@@ -31,6 +33,7 @@ struct CutSums {
 struct Inspection<'a> {
     method: &'a Method,
     model: &'a Model,
+    domain: &'a Domain,
     space: &'a Space,
     census: &'a Census,
     /// For each element.
@@ -38,41 +41,49 @@ struct Inspection<'a> {
 }
 
 impl Grain {
-    /// For each species. `census` is that of the top of the slab.
-    pub(crate) fn new(method: &Method, model: &Model, state: &State, census: &Census) -> Vec<Self> {
-        let mut grains = Self::of_data(method, model, &state.space, census);
-        let at_tips = at_tips(model, census, state.space.geometry.band.time(super::NEAR_TOP));
-        for (species, (grain, at_tips)) in grains.iter_mut().zip(at_tips).enumerate() {
-            let (depth, is_on_surface) =
-                (census.depth(species), model.definition.home(species).is_none());
-            *grain = Self {
-                in_mass: grain.in_mass / depth,
-                in_shape: grain.in_shape / depth + if is_on_surface { at_tips } else { 0.0 },
-            };
-        }
-        for ((volume, model, own), filled) in super::volumes(model, census).zip(&state.volumes) {
-            for (&species, more) in volume.members.iter().zip(Self::of_data(
-                method.in_volume(),
-                &model,
-                &filled.state.space,
-                own,
-            )) {
-                grains[species].in_mass += more.in_mass / census.depth(species);
-                grains[species].in_shape += more.in_shape / census.depth(species).sqrt();
+    /// For each species, from the solution in each domain at the top of the slab.
+    pub(crate) fn new(
+        method: &Method,
+        model: &Model,
+        discretization: &Discretization,
+        domains: &[Census],
+    ) -> Vec<Self> {
+        let (depths, time) = (
+            &domains[SURFACE].depths,
+            discretization.surface().geometry.band.time(super::NEAR_TOP),
+        );
+        let at_tips = at_tips(model, &domains[SURFACE], time).zip(&model.program.species);
+        let mut grains: Vec<Self> = at_tips
+            .map(|(rate, species)| Self {
+                in_mass: 0.0,
+                in_shape: if species.is_in_volume() { 0.0 } else { rate },
+            })
+            .collect();
+        for (domain, space) in discretization.domains() {
+            let found =
+                Self::of_data(method.on(space), model, (domain, space), &domains[domain.index]);
+            for ((grain, more), depth) in grains.iter_mut().zip(found).zip(depths) {
+                grain.in_mass += more.in_mass / depth;
+                grain.in_shape +=
+                    more.in_shape / if domain.is_volume() { depth.sqrt() } else { *depth };
             }
         }
         grains
     }
 
-    /// In one region.
-    fn of_data(method: &Method, model: &Model, space: &Space, census: &Census) -> Vec<Self> {
+    fn of_data(
+        method: &Method,
+        model: &Model,
+        (domain, space): (&Domain, &Space),
+        census: &Census,
+    ) -> Vec<Self> {
         let mut grains = vec![Self::default(); census.species.len()];
-        if !model.definition.has_local_data {
+        if !domain.has_local_data {
             return grains;
         }
         let mut spots = vec![None; space.geometry.band.elements.len()];
         census.spots.iter().enumerate().for_each(|(i, spot)| spots[spot.element] = Some(i));
-        let survey = Inspection { method, model, space, census, spots };
+        let survey = Inspection { method, model, domain, space, census, spots };
         let parts = map_tasks(chunks(space), |elements| survey.of_chunk(elements));
         for part in parts {
             for (grain, more) in grains.iter_mut().zip(part) {
@@ -87,14 +98,14 @@ impl Grain {
 /// For each species, the L² norm of the rate at which a strain dilutes it wrongly, where Γ is too
 /// sharp for Γ_h to have its normal.
 fn at_tips(model: &Model, census: &Census, time: f64) -> impl Iterator<Item = f64> {
-    let (jet, fixed) = (model.jet_kernel(), &model.definition.fixed.kernel);
+    let (jet, fixed) = (model.jet_kernel(), &model.program.surface().fixed.kernel);
     let [jets, data] = [&jet.kernel, fixed]
         .map(|kernel| model.evaluate_at(kernel, time, census.spots.iter().map(|spot| spot.x)));
     let rate = |(number, spot): (usize, &Spot)| {
         let (point, lane) = (number / LANES, number % LANES);
         let (normal, motion) = (
-            jet.at(&jets, point, lane).normal(),
-            model.definition.flow.at(fixed.row(&data, point), lane),
+            jet.at(jet.kernel.row(&jets, point), lane).normal(),
+            model.program.surface().flow.at(fixed.row(&data, point), lane),
         );
         // What is linear in the error of the normal cancels from one element to the next.
         let mirrored = normal * (2.0 * normal.dot(spot.normal)) - spot.normal;
@@ -146,7 +157,7 @@ impl Inspection<'_> {
             (self.model, self.census.species.len(), &self.space.geometry);
         let mut all = vec![CutSums::default(); elements.len() * count];
         let times = Lanes::splat(geometry.band.time(super::NEAR_TOP));
-        let (fixed, mut data, mut terms) = (&model.definition.fixed, Vec::new(), Vec::new());
+        let (fixed, mut data, mut terms) = (&self.domain.fixed, Vec::new(), Vec::new());
         Batch::each(geometry, rule, elements.clone(), |batch| {
             let positions: Vec<Vectors> = batch.points.iter().map(|own| own.position).collect();
             let first = |lane: usize| (batch.elements[lane] - elements.start) * count;
@@ -154,9 +165,10 @@ impl Inspection<'_> {
             for (point, lane, ..) in batch.sites() {
                 let (row, points) = (fixed.kernel.row(&data, point), &batch.points[point]);
                 let (weight, normal) = (points.weight.0[lane], Vector::load(&points.normal, lane));
-                for ((sums, block), load) in
-                    all[first(lane)..].iter_mut().zip(fixed.blocks).zip(fixed.loads)
+                for (&Source { species, .. }, load) in self.domain.sources.iter().zip(&fixed.loads)
                 {
+                    let (sums, block) =
+                        (&mut all[first(lane) + species], fixed.diagonal_block(species));
                     let mu = block.at(row, lane).diffusion(normal, model.dimension());
                     sums.measure += weight;
                     sums.supply += weight * load.value.map_or(0.0, |own| own.at(row, lane));
@@ -171,11 +183,14 @@ impl Inspection<'_> {
             let input = |input: Input, point: usize| {
                 input.on_surface(jet, |axis| batch.points[point].normal[axis])
             };
-            for Interaction { residual, .. } in
-                model.definition.groups.iter().flat_map(|group| &group.interaction)
+            for Interaction { residual, .. } in model
+                .program
+                .groups
+                .iter()
+                .filter_map(|group| group.restriction(self.domain.index)?.interaction.as_ref())
             {
                 model.evaluate_with(&residual.kernel, &times, &positions, input, &mut terms);
-                for load in residual.loads {
+                for load in &residual.loads {
                     let (Unknown::Species(species), Some(column)) = (load.test, load.value) else {
                         continue;
                     };

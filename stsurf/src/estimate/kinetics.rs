@@ -13,8 +13,9 @@ use super::linearized::Linearized;
 use super::spectrum::{eliminate, gershgorin, rightmost};
 use crate::assembly::Transport;
 use crate::measure::Census;
+use crate::model::Model;
 use crate::numeric::Vector;
-use crate::problem::{Group, Model, Unknown};
+use crate::program::{Group, Restriction, SURFACE, Unknown};
 use crate::space::Method;
 
 /// A patch is flat if no species changes by more than this fraction of its size over the length
@@ -51,11 +52,44 @@ impl Kinetics {
     /// `sizes` and `changes` are those of all species. `radius` is that of a piece of Γ.
     pub(crate) fn new(
         (method, model, group): (&Method, &Model, &Group),
-        census: &Census,
+        domains: &[Census],
+        (sizes, changes): (&[f64], &[Change]),
+        scales: [f64; 3],
+    ) -> Self {
+        let in_volume = |restriction: &Restriction| {
+            let depths = &domains[SURFACE].depths;
+            let sizes: Vec<f64> =
+                sizes.iter().zip(depths).map(|(size, depth)| size * depth.sqrt()).collect();
+            Self::in_domain(
+                (method, model, group),
+                (restriction, &domains[restriction.domain]),
+                Vec::new(),
+                (&sizes, changes),
+                scales,
+            )
+        };
+        let volumes = group.restrictions[1..]
+            .iter()
+            .map(|restriction| (restriction, in_volume(restriction)))
+            .collect();
+        Self::in_domain(
+            (method, model, group),
+            (group.on_surface(), &domains[SURFACE]),
+            volumes,
+            (sizes, changes),
+            scales,
+        )
+    }
+
+    /// On Γ it takes in the kinetics of the group's `volumes`.
+    fn in_domain(
+        (method, model, group): (&Method, &Model, &Group),
+        (restriction, census): (&Restriction, &Census),
+        volumes: Vec<(&Restriction, Self)>,
         (sizes, changes): (&[f64], &[Change]),
         [time, duration, radius]: [f64; 3],
     ) -> Self {
-        let count = group.species.len();
+        let count = restriction.species.len();
         let mut kinetics = Self {
             reaction: DMatrix::zeros(count, count),
 
@@ -72,19 +106,16 @@ impl Kinetics {
         else {
             return kinetics;
         };
-        kinetics.add_volumes(
-            (method, model, group),
-            census,
-            (sizes, changes),
-            [time, duration, radius],
-        );
+        volumes
+            .iter()
+            .for_each(|(restriction, inside)| kinetics.add_volume(group, restriction, inside));
         let of_volumes = kinetics.reaction.clone();
         // The size of a constraint drops out with it, and may be 0.
         let size =
             |&own: &usize| if changes[own].evolves || sizes[own] > 0.0 { sizes[own] } else { 1.0 };
-        let sizes: Vec<f64> = group.species.iter().map(size).collect();
+        let sizes: Vec<f64> = restriction.species.iter().map(size).collect();
         let fixed: Vec<f64> =
-            group.species.iter().map(|&own| changes[own].transport.diffusion).collect();
+            restriction.species.iter().map(|&own| changes[own].transport.diffusion).collect();
         let mut diffusion =
             DMatrix::from_fn(
                 count,
@@ -92,9 +123,9 @@ impl Kinetics {
                 |row, column| if row == column { fixed[row] } else { 0.0 },
             );
         let total: f64 = (0..at.spots.len()).map(|place| at.weight(place)).sum();
-        for ([row, column], block) in group.couplings() {
-            let (factor, source) = (at.factor(&sizes, [row, column]), group.species[column]);
-            let is_one_way = group.couplings().all(|(places, _)| places != [column, row]);
+        for ([row, column], block) in restriction.couplings() {
+            let (factor, source) = (at.factor(&sizes, [row, column]), restriction.species[column]);
+            let is_one_way = restriction.couplings().all(|(places, _)| places != [column, row]);
             for place in 0..at.spots.len() {
                 // A positive species has little of its error where it is far below its mean, however
                 // sharply it switches another one there.
@@ -112,7 +143,7 @@ impl Kinetics {
                     let sum = &mut kinetics.transport[row];
                     sum.diffusion += share * transport.diffusion;
                     sum.rate += if count == 1 {
-                        share * transport.rate / census.depth(source)
+                        share * transport.rate / census.depths[source]
                     } else {
                         0.0
                     };
@@ -123,22 +154,25 @@ impl Kinetics {
         let whole: Vec<f64> =
             fixed.iter().zip(&kinetics.transport).map(|(own, more)| own + more.diffusion).collect();
         kinetics.layers = layers((method, model), &at, &whole, time);
-        let waves = Waves::new(method, radius, duration, at.evolves.clone());
+        let waves = Waves::new(method, census.h, radius, duration, at.evolves.clone());
         kinetics.find_floors(method, &at.evolves, diffusion.diagonal().as_slice(), radius);
         if at.evolves.contains(&false) {
             kinetics.solve_constraints(&at, &diffusion, radius);
         }
         kinetics.slowest = rightmost(&kinetics.reaction)[0];
-        kinetics.find_growth(&at, &waves, &sizes, (&of_volumes, &fixed));
+        kinetics.find_growth((&at, group.is_linear), &waves, &sizes, (&of_volumes, &fixed));
         // The numbers may hold the mean where the reactions alone would let it run away.
-        if let Some(interaction) = group.interaction.as_ref().filter(|_| !group.numbers.is_empty())
+        if let Some(interaction) = restriction
+            .interaction
+            .as_ref()
+            .filter(|_| census.domain == SURFACE && !group.numbers.is_empty())
         {
             kinetics.most_growth = 0.0;
             let in_own_units = of_volumes.map_with_location(|row, column, entry| {
                 if entry == 0.0 { 0.0 } else { entry * sizes[row] / sizes[column] }
             });
             let growth = through_numbers(
-                (model, interaction),
+                (model, group, interaction),
                 &at,
                 &in_own_units,
                 [time, 1.0 / method.form.duration],
@@ -149,38 +183,20 @@ impl Kinetics {
         kinetics
     }
 
-    /// Takes in the group's parts in the volumes.
-    fn add_volumes(
-        &mut self,
-        (method, model, group): (&Method, &Model, &Group),
-        census: &Census,
-        (sizes, changes): (&[f64], &[Change]),
-        scales: [f64; 3],
-    ) {
-        for (number, part) in model.definition.parts_of(group) {
-            let (volume, own) = &census.volumes[number];
-            let sizes: Vec<f64> =
-                volume.members.iter().map(|&own| sizes[own] * census.depth(own).sqrt()).collect();
-            let inside = Self::new(
-                (method, &model.in_volume(number), part),
-                own,
-                (&sizes, &volume.pick(changes)),
-                scales,
-            );
-            let places: Vec<usize> = part
-                .species
-                .iter()
-                .map(|&own| group.place(Unknown::Species(volume.members[own])))
-                .collect();
-            for (row, &to) in places.iter().enumerate() {
-                self.transport[to] = inside.transport[row];
-                for (column, &from) in places.iter().enumerate() {
-                    self.reaction[(to, from)] = inside.reaction[(row, column)];
-                }
+    fn add_volume(&mut self, group: &Group, restriction: &Restriction, inside: &Self) {
+        let places: Vec<usize> = restriction
+            .species
+            .iter()
+            .map(|&species| group.place(Unknown::Species(species)))
+            .collect();
+        for (row, &to) in places.iter().enumerate() {
+            self.transport[to] = inside.transport[row];
+            for (column, &from) in places.iter().enumerate() {
+                self.reaction[(to, from)] = inside.reaction[(row, column)];
             }
-            self.possible_growth = self.possible_growth.max(inside.possible_growth);
-            self.certain_growth = self.certain_growth.max(inside.certain_growth);
         }
+        self.possible_growth = self.possible_growth.max(inside.possible_growth);
+        self.certain_growth = self.certain_growth.max(inside.certain_growth);
     }
 
     fn find_floors(&mut self, method: &Method, evolves: &[bool], diffusion: &[f64], radius: f64) {
@@ -203,7 +219,7 @@ impl Kinetics {
         let whole = std::mem::take(&mut self.reaction);
         self.reaction = eliminate(whole.clone(), &at.evolves);
         for (place, &species) in
-            at.group.species.iter().enumerate().filter(|(own, _)| at.evolves[*own])
+            at.restriction.species.iter().enumerate().filter(|(own, _)| at.evolves[*own])
         {
             let (u, own) = (&at.census.species[species], (place, place));
             let wavenumber = super::added::relative(u.slope, u);
@@ -217,7 +233,7 @@ impl Kinetics {
     /// `fixed` has the diffusion of the fixed terms, and `of_volumes` the mean of J in the volumes.
     fn find_growth(
         &mut self,
-        at: &Linearized,
+        (at, is_linear): (&Linearized, bool),
         waves: &Waves,
         sizes: &[f64],
         (of_volumes, fixed): (&DMatrix<f64>, &[f64]),
@@ -247,7 +263,7 @@ impl Kinetics {
                 by_diffusion
             };
             let mut evolving = at
-                .group
+                .restriction
                 .species
                 .iter()
                 .zip(sizes)
@@ -261,7 +277,7 @@ impl Kinetics {
                 flat.push((growth, at.weight(place) / total, reach));
             }
         }
-        self.most_growth = if at.is_linear { f64::INFINITY } else { least.max(0.0) };
+        self.most_growth = if is_linear { f64::INFINITY } else { least.max(0.0) };
         flat.sort_by(|a, b| b.0.total_cmp(&a.0));
         let mut share = 0.0;
         let is_wide = |&(_, own, reach): &(f64, f64, f64)| {
@@ -285,9 +301,8 @@ struct Waves {
 }
 
 impl Waves {
-    fn new(method: &Method, radius: f64, duration: f64, evolves: Vec<bool>) -> Self {
-        let highest =
-            (std::f64::consts::PI * method.degrees.space as f64 / method.mesh.h()).powi(2);
+    fn new(method: &Method, h: f64, radius: f64, duration: f64, evolves: Vec<bool>) -> Self {
+        let highest = (std::f64::consts::PI * method.degrees.space as f64 / h).powi(2);
         let higher = std::iter::successors(Some(radius.powi(-2)), |square| Some(2.5 * square));
         // Diffusion only damps a single species.
         let squares = higher.take_while(|square| evolves.len() > 1 && *square < highest).take(32);

@@ -6,9 +6,11 @@
 
 use super::linearized::{Linearized, evaluate};
 use super::{Kinetics, Reading};
+use crate::kernel::Outputs;
 use crate::measure::Census;
+use crate::model::Model;
 use crate::numeric::{LANES, Vector};
-use crate::problem::{Kernel, Model, Unknown};
+use crate::program::{DomainKind, Kernel, SURFACE, Unknown};
 use crate::space::Method;
 
 /// An outflow that is this many times as fast as the first elements are refilled pins the trace. It is then
@@ -34,19 +36,19 @@ pub(super) fn error_of_uptake(
     kinetics: &Kinetics,
     (place, species): (usize, usize),
 ) -> f64 {
-    let (u, change) = (&reading.census.species[species], &reading.species[species]);
+    let (u, change) = (&reading.surface().species[species], &reading.species[species]);
     if u.kinks == 0.0 {
         return 0.0;
     }
     let diffusion = (change.transport + kinetics.transport[place]).diffusion.max(0.0);
     let of_gain =
-        change.gained.abs() / reading.census.area.sqrt() * (u.kinks / u.slope).min(1.0).powi(2);
+        change.gained.abs() / reading.surface().area.sqrt() * (u.kinks / u.slope).min(1.0).powi(2);
     CAPACITY * of_gain.min(diffusion * reading.duration * u.kinks * (u.kinks / u.size))
 }
 
 /// The derivative of a species' outflow by its own trace, if that is positive.
 fn uptake(at: &Linearized, column: usize, place: usize) -> f64 {
-    let own = at.group.couplings().find(|(places, _)| *places == [column; 2]);
+    let own = at.restriction.couplings().find(|(places, _)| *places == [column; 2]);
     own.map_or(0.0, |(_, block)| (-at.block(place, block).0).max(0.0))
 }
 
@@ -57,13 +59,13 @@ pub(super) fn layers(
     diffusion: &[f64],
     time: f64,
 ) -> Vec<Layer> {
-    let (group, census) = (at.group, at.census);
+    let (group, census) = (at.restriction, at.census);
     let mut layers = vec![Layer::default(); group.species.len()];
-    if census.volumes.is_empty() {
+    if census.domain != SURFACE || model.program.volumes().is_empty() {
         return layers;
     }
     let elapsed = model.interval().map_or(0.0, |[start, _]| time - start);
-    let reach = 0.5 * method.mesh.h() / (method.degrees.space as f64).powi(2);
+    let reach = 0.5 * census.h / (method.degrees.space as f64).powi(2);
     let places = || 0..at.spots.len();
     let to_whole = census.area / places().map(|place| at.weight(place)).sum::<f64>();
     for (column, &species) in group.species.iter().enumerate() {
@@ -90,7 +92,7 @@ pub(super) fn layers(
             layers[column].in_trace = layers[column].in_trace.hypot(weight.sqrt() * error);
             for ([row, _], block) in blocks() {
                 layers[row].supply +=
-                    weight * at.block(place, block).0 * error / census.depth(group.species[row]);
+                    weight * at.block(place, block).0 * error / census.depths[group.species[row]];
             }
         }
     }
@@ -99,34 +101,38 @@ pub(super) fn layers(
 
 /// At each place the outflow of a species, and what its flux takes through the moving Γ_h. None if it lives on Γ.
 fn fluxes(model: &Model, at: &Linearized, species: usize, time: f64) -> Option<Vec<[f64; 2]>> {
-    let (census, (number, local)) = (at.census, model.definition.home(species)?);
-    let (volume, inside) = (&model.definition.volumes[number], model.in_volume(number));
-    let on_surface = |spot: usize, own: usize, part: usize| census.jets(spot)[own][part];
-    let in_volume =
-        |spot: usize, own: usize, part: usize| jet(census, spot, volume.members[own])[part];
+    let (census, volume) =
+        (at.census, Some(model.program.domain_of(species)).filter(|domain| domain.is_volume())?);
+    let on_surface = |spot: usize, species: usize, part: usize| census.jets(spot)[species][part];
+    let in_volume = |spot: usize, species: usize, part: usize| jet(census, spot, species)[part];
     let sample = (census, &at.spots[..], time);
-    let [fixed, fixed_inside] = [model, &inside].map(|own| &own.definition.fixed);
-    let exchange = &at.group.interaction.as_ref()?.residual;
-    let rest = inside.definition.groups.iter().find(|own| own.species.contains(&local));
-    let rest = rest.and_then(|own| own.interaction.as_ref()).map(|own| &own.residual);
+    let (fixed, fixed_inside) = (&model.program.surface().fixed, &volume.fixed);
+    let exchange = &at.restriction.interaction.as_ref()?.residual;
+    let rest = model
+        .program
+        .group_of(species)
+        .restriction(volume.index)?
+        .interaction
+        .as_ref()
+        .map(|terms| &terms.residual);
 
     let [sources, exchanged] =
         [fixed, exchange].map(|own| evaluate(model, &own.kernel, sample, on_surface));
     let [coefficients, others] = [Some(fixed_inside), rest]
-        .map(|own| own.map_or(Vec::new(), |own| evaluate(&inside, &own.kernel, sample, in_volume)));
+        .map(|own| own.map_or(Vec::new(), |own| evaluate(model, &own.kernel, sample, in_volume)));
     let at_place = |(place, &spot): (usize, &usize)| {
         let (lane, test) = (place % LANES, Unknown::Species(species));
         let row = |kernel: &Kernel, outputs| kernel.row(outputs, place / LANES);
-        let inflow = fixed.load_at(test, row(&fixed.kernel, &sources), lane).0
-            + exchange.load_at(test, row(&exchange.kernel, &exchanged), lane).0;
-        let slots = fixed_inside.blocks[local].at(row(&fixed_inside.kernel, &coefficients), lane);
-        let other = rest.map_or(Vector::ZERO, |own| {
-            own.load_at(Unknown::Species(local), row(&own.kernel, &others), lane).1
-        });
+        let inflow = fixed.load(test).at(row(&fixed.kernel, &sources), lane).0
+            + exchange.load(test).at(row(&exchange.kernel, &exchanged), lane).0;
+        let slots =
+            fixed_inside.diagonal_block(species).at(row(&fixed_inside.kernel, &coefficients), lane);
+        let other =
+            rest.map_or(Vector::ZERO, |own| own.load(test).at(row(&own.kernel, &others), lane).1);
         let ([value, slope @ ..], spot) = (jet(census, spot, species), &census.spots[spot]);
         let flux = other - slots.u_grad_v * value - slots.grad_u_grad_v * Vector(slope);
         let crossing = flux.dot(spot.normal) - value * spot.speed;
-        [-inflow, if volume.is_inside { crossing } else { -crossing }]
+        [-inflow, if volume.kind == DomainKind::Inside { crossing } else { -crossing }]
     };
     Some(at.spots.iter().enumerate().map(at_place).collect())
 }

@@ -4,32 +4,33 @@ use nalgebra::DMatrix;
 
 use super::spread;
 use crate::assembly::Transport;
+use crate::kernel::{Outputs, Slots};
 use crate::measure::Census;
+use crate::model::{Model, pack};
 use crate::numeric::{LANES, Lanes};
-use crate::problem::{Block, Group, Input, Kernel, Model, Slots, pack};
+use crate::program::{Block, Group, Input, Kernel, Restriction};
 
 /// The Jacobian is taken at so many spots, and its eigenvalues at so many of these.
 const SPOTS: usize = 512;
 const ANALYSED: usize = 48;
 
 /// A *place* is one among its spots.
-pub(super) struct Linearized<'a> {
-    pub(super) census: &'a Census,
-    pub(super) group: &'a Group,
-    pub(super) is_linear: bool,
+pub(crate) struct Linearized<'a> {
+    pub(crate) census: &'a Census,
+    pub(crate) restriction: &'a Restriction,
     /// For each of the group's species.
-    pub(super) evolves: Vec<bool>,
-    pub(super) dimension: usize,
+    pub(crate) evolves: Vec<bool>,
+    pub(crate) dimension: usize,
     /// That of Γ, or of the volume.
-    pub(super) directions: usize,
-    pub(super) spots: Vec<usize>,
+    pub(crate) directions: usize,
+    pub(crate) spots: Vec<usize>,
     kernel: &'a Kernel,
     outputs: Vec<Lanes>,
 }
 
 /// The outputs of one of a group's kernels at some spots. `jet` takes a spot, a species, and 0 for
 /// its value or 1 to 3 for its surface gradient.
-pub(super) fn evaluate(
+pub(crate) fn evaluate(
     model: &Model,
     kernel: &Kernel,
     (census, spots, time): (&Census, &[usize], f64),
@@ -51,14 +52,15 @@ pub(super) fn evaluate(
 }
 
 impl<'a> Linearized<'a> {
-    /// None if the group has only fixed terms.
-    pub(super) fn new(
+    /// None if the group has only fixed terms in the domain of the census.
+    pub(crate) fn new(
         model: &Model,
         group: &'a Group,
         (census, time): (&'a Census, f64),
         is_positive: impl Fn(usize) -> bool,
     ) -> Option<Self> {
-        let interaction = group.interaction.as_ref()?;
+        let restriction = group.restriction(census.domain)?;
+        let interaction = restriction.interaction.as_ref()?;
         let (kernel, spots) = (
             &interaction.jacobian.kernel,
             spread(census.spots.len(), SPOTS, 0).collect::<Vec<_>>(),
@@ -71,15 +73,15 @@ impl<'a> Linearized<'a> {
         };
         Some(Self {
             census,
-            group,
-            is_linear: interaction.is_linear,
-            evolves: group
+            restriction,
+            evolves: restriction
                 .species
                 .iter()
-                .map(|&own| model.definition.species[own].evolves)
+                .map(|&own| model.program.species[own].evolves)
                 .collect(),
             dimension: model.dimension(),
-            directions: model.dimension() - usize::from(!model.definition.is_volume()),
+            directions: model.dimension()
+                - usize::from(!model.program.domains[census.domain].is_volume()),
             outputs: evaluate(model, kernel, (census, &spots, time), jet),
             spots,
             kernel,
@@ -88,21 +90,25 @@ impl<'a> Linearized<'a> {
 
     /// What takes an entry to units of the species' sizes. One that is 0 throughout has no error, and passes
     /// none on. What a volume gains through Γ counts as spread over it.
-    pub(super) fn factor(&self, sizes: &[f64], [row, column]: [usize; 2]) -> f64 {
+    pub(crate) fn factor(&self, sizes: &[f64], [row, column]: [usize; 2]) -> f64 {
         let ratio = sizes[column] / sizes[row];
-        if ratio.is_normal() { ratio / self.census.depth(self.group.species[row]) } else { 0.0 }
+        if ratio.is_normal() {
+            ratio / self.census.depths[self.restriction.species[row]]
+        } else {
+            0.0
+        }
     }
 
-    pub(super) fn weight(&self, place: usize) -> f64 {
+    pub(crate) fn weight(&self, place: usize) -> f64 {
         self.census.spots[self.spots[place]].weight
     }
 
-    pub(super) fn slots(&self, place: usize, block: &Block) -> Slots {
+    pub(crate) fn slots(&self, place: usize, block: &Block) -> Slots {
         block.at(self.kernel.row(&self.outputs, place / LANES), place % LANES)
     }
 
     /// The derivative of the reaction by the value, and the transport. What is not finite counts as 0.
-    pub(super) fn block(&self, place: usize, block: &Block) -> (f64, Transport) {
+    pub(crate) fn block(&self, place: usize, block: &Block) -> (f64, Transport) {
         let finite = |value: f64| if value.is_finite() { value } else { 0.0 };
         let row = self.kernel.row(&self.outputs, place / LANES);
         let rate = -finite(block.u_v.map_or(0.0, |own| own.at(row, place % LANES)));
@@ -123,13 +129,13 @@ impl<'a> Linearized<'a> {
     }
 
     /// Adds J at one spot and sets the fluxes' part of D, with each species in units of its size.
-    pub(super) fn matrices(
+    pub(crate) fn matrices(
         &self,
         place: usize,
         sizes: &[f64],
         [reaction, diffusion]: &mut [DMatrix<f64>; 2],
     ) {
-        for ([row, column], block) in self.group.couplings() {
+        for ([row, column], block) in self.restriction.couplings() {
             let ((rate, transport), factor) =
                 (self.block(place, block), self.factor(sizes, [row, column]));
             reaction[(row, column)] += rate * factor;
@@ -139,10 +145,10 @@ impl<'a> Linearized<'a> {
 
     /// An even sample of the places, and then where each species drives itself most. Also returns
     /// the size of the sample.
-    pub(super) fn analysed(&self) -> (Vec<usize>, usize) {
+    pub(crate) fn analysed(&self) -> (Vec<usize>, usize) {
         let mut places: Vec<usize> = spread(self.spots.len(), ANALYSED, 1).collect();
         let even = places.len();
-        for (_, block) in self.group.couplings().filter(|([row, column], _)| row == column) {
+        for (_, block) in self.restriction.couplings().filter(|([row, column], _)| row == column) {
             let rates = (0..self.spots.len()).map(|place| (place, self.block(place, block).0));
             places.extend(rates.max_by(|a, b| a.1.total_cmp(&b.1)).map(|(place, _)| place));
         }

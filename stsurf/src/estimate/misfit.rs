@@ -5,9 +5,10 @@ use std::f64::consts::GOLDEN_RATIO;
 use super::source::{Source, SourceSums};
 use super::spread;
 use crate::geometry::{Band, Batch, Points};
+use crate::kernel::Outputs;
+use crate::model::Model;
 use crate::numeric::{LANES, Lanes, Vector, Vectors};
-use crate::problem::{Column, Model};
-use crate::space::{Method, Space};
+use crate::space::{Discretization, Method};
 
 /// One element in so many is sampled, but at least and at most this number.
 const STRIDE: usize = 24;
@@ -56,9 +57,15 @@ struct MisfitSums {
 
 impl Misfit {
     /// `number` is that of the slab, and varies the sample.
-    pub(crate) fn new(method: &Method, model: &Model, space: &Space, number: usize) -> Self {
-        let count = (space.geometry.band.elements.len() / STRIDE).clamp(SAMPLES[0], SAMPLES[1]);
-        Self::of_sample(method, model, space, number, count)
+    pub(crate) fn new(
+        method: &Method,
+        model: &Model,
+        discretization: &Discretization,
+        number: usize,
+    ) -> Self {
+        let count = (discretization.surface().geometry.band.elements.len() / STRIDE)
+            .clamp(SAMPLES[0], SAMPLES[1]);
+        Self::of_sample(method, model, discretization, number, count)
     }
 
     /// Takes the sources on Γ from a sample that is this many times as large.
@@ -66,15 +73,22 @@ impl Misfit {
         &mut self,
         method: &Method,
         model: &Model,
-        space: &Space,
+        discretization: &Discretization,
         number: usize,
         factor: f64,
     ) {
-        let finer =
-            Self::of_sample(method, model, space, number, (factor * self.count as f64) as usize)
-                .sources;
-        for (species, source) in
-            finer.into_iter().enumerate().filter(|(own, _)| model.definition.home(*own).is_none())
+        let finer = Self::of_sample(
+            method,
+            model,
+            discretization,
+            number,
+            (factor * self.count as f64) as usize,
+        )
+        .sources;
+        for (species, source) in finer
+            .into_iter()
+            .enumerate()
+            .filter(|(own, _)| !model.program.species[*own].is_in_volume())
         {
             self.sources[species] = source;
         }
@@ -83,10 +97,11 @@ impl Misfit {
     fn of_sample(
         method: &Method,
         model: &Model,
-        space: &Space,
+        discretization: &Discretization,
         number: usize,
         count: usize,
     ) -> Self {
+        let space = discretization.surface();
         let (band, all) = (&space.geometry.band, space.geometry.band.elements.len());
         let (count, radius) = (count.min(all), band.radius());
         let rule = method.assembly.support.scattered((GOLDEN_RATIO * number as f64 / 3.0).fract());
@@ -98,7 +113,7 @@ impl Misfit {
             sums: MisfitSums::default(),
             buffers: Default::default(),
         };
-        let mut integrals = SourceSums::new(method, model);
+        let mut integrals = SourceSums::new(method, model, model.program.surface());
         Batch::each(&space.geometry, &rule, spread(all, count, number as u64), |batch| {
             let on_surface = sampler.add(batch);
             integrals.iter_mut().for_each(|integrals| integrals.add(batch, on_surface));
@@ -117,9 +132,10 @@ impl Misfit {
             worst_element: worst.1,
             churn,
             shortfall: (!band.is_at_rest()).then(|| mean(lacking[1])),
-            sudden: band.flat_elements() as f64 * method.mesh.h().powi(band.dimension as i32 - 1),
+            sudden: band.flat_elements() as f64
+                * discretization.h().powi(band.dimension as i32 - 1),
             sources: sources
-                .unwrap_or_else(|| vec![Source::default(); model.definition.species.len()]),
+                .unwrap_or_else(|| vec![Source::default(); model.program.species.len()]),
             count,
         }
     }
@@ -165,7 +181,12 @@ impl Comparer<'_> {
         model.evaluate(model.level_kernel(), &batch.times, &corners[..=dimension], levels);
 
         if self.takes_flow {
-            model.evaluate(&model.definition.fixed.kernel, &batch.times, &[middle.position], data);
+            model.evaluate(
+                &model.program.surface().fixed.kernel,
+                &batch.times,
+                &[middle.position],
+                data,
+            );
         }
 
         moved.clone_from(&batch.points);
@@ -184,7 +205,7 @@ impl Comparer<'_> {
             });
             let lag = within(missed / centre.gradient.length(), self.radius);
             let flow =
-                self.takes_flow.then(|| Column::vector(model.definition.flow.velocity, data, lane));
+                self.takes_flow.then(|| model.program.surface().flow.velocity.at(data, lane));
             let sliding =
                 flow.map(|own| own.across(centre.normal()).length()).filter(|own| own.is_finite());
             let sums = &mut self.sums;
@@ -219,12 +240,12 @@ impl Comparer<'_> {
 }
 
 /// A value that is not finite counts as the limit.
-pub(super) fn within(value: f64, limit: f64) -> f64 {
+pub(crate) fn within(value: f64, limit: f64) -> f64 {
     if value.is_nan() { limit } else { value.clamp(-limit, limit) }
 }
 
 /// Unit vectors across a normal and across each other. A curve uses only the first.
-pub(super) fn tangents_of(normal: Vector, dimension: usize) -> [Vector; 2] {
+pub(crate) fn tangents_of(normal: Vector, dimension: usize) -> [Vector; 2] {
     let axis = if dimension == 2 || normal[2].abs() < 0.6 { 2 } else { 0 };
     let first = normal.cross(Vector::AXES[axis]);
     let first = first / first.length();

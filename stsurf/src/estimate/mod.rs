@@ -1,11 +1,10 @@
 //! What a run can tell of its own error, with no known solution.
 //!
 //! Each slab is read (`Reading`), and each species' `Gauge` turns the readings into the length
-//! that a step may have and into an `Estimate`. `Watch` does the same for the shape of Γ.
+//! that a step may have and into an `Estimate`.
 //! `docs/accuracy.md` has the model.
 
 mod added;
-mod diffusion;
 mod feedback;
 mod fronts;
 mod gauge;
@@ -16,29 +15,26 @@ mod linearized;
 mod misfit;
 mod numbers;
 mod position;
-mod signs;
 mod source;
 mod spectrum;
 mod steps;
 mod verdict;
-mod watch;
 
-pub(crate) use diffusion::{check_data, check_diffusion, check_fixed_terms};
 pub(crate) use fronts::advances;
 pub(crate) use gauge::{Gauge, Gauges, Peak};
 pub(crate) use grain::Grain;
 pub(crate) use kinetics::Kinetics;
-pub(crate) use misfit::Misfit;
+pub(crate) use linearized::{Linearized, evaluate};
+pub(crate) use misfit::{Misfit, tangents_of, within};
 pub(crate) use numbers::{NumberChange, NumberGauge};
 pub(crate) use position::PositionGauge;
-pub(crate) use signs::{start_positive, stay_positive};
+pub(crate) use spectrum::{eliminate, rightmost};
 pub use verdict::Estimate;
 pub(crate) use verdict::{Resolution, TOO_LARGE};
-pub(crate) use watch::{Episode, Scene, Watch};
 
 use crate::assembly::Transport;
 use crate::measure::Census;
-use crate::problem::{Model, Volume};
+use crate::program::SURFACE;
 
 /// All that the estimates need of one solved slab.
 pub(crate) struct Reading {
@@ -47,7 +43,8 @@ pub(crate) struct Reading {
     pub(crate) time: f64,
     /// The size of a typical piece of Γ.
     pub(crate) radius: f64,
-    pub(crate) census: Census,
+    /// The solution in each domain.
+    pub(crate) domains: Vec<Census>,
     pub(crate) misfit: Misfit,
     /// One for each group.
     pub(crate) kinetics: Vec<Kinetics>,
@@ -81,33 +78,38 @@ pub(crate) struct Change {
     pub(crate) evolves: bool,
     /// Whether its form has β = 0, whatever the run's is.
     pub(crate) is_carried: bool,
-    /// Whether it lives in a volume. Its norms are then those that [`Census::species`] has.
-    pub(crate) is_in_volume: bool,
+    /// The index of its domain. In a volume, its norms are scaled as in the [`Census::species`] of Γ.
+    pub(crate) domain: usize,
     /// Whether its jump and its bend tell of the step. Those of a constraint that only follows other
     /// species are theirs, magnified by its derivatives, and do not fall with the step.
     pub(crate) is_timed: bool,
 }
 
-/// Each volume of a census, with the model and the census in it.
-fn volumes<'a>(
-    model: &Model,
-    census: &'a Census,
-) -> impl Iterator<Item = (&'static Volume, Model, &'a Census)> {
-    census
-        .volumes
-        .iter()
-        .enumerate()
-        .map(|(number, (volume, own))| (*volume, model.in_volume(number), own))
+impl Reading {
+    /// The solution on Γ.
+    pub(crate) fn surface(&self) -> &Census {
+        &self.domains[SURFACE]
+    }
+}
+
+impl Change {
+    fn is_in_volume(&self) -> bool {
+        self.domain != SURFACE
+    }
 }
 
 /// About `count` of the numbers below `length`, spread evenly but in no pattern that the lattice has.
-fn spread(length: usize, count: usize, seed: u64) -> impl Iterator<Item = usize> + Clone {
+pub(crate) fn spread(
+    length: usize,
+    count: usize,
+    seed: u64,
+) -> impl Iterator<Item = usize> + Clone {
     let count = count.min(length);
     (0..count).map(move |i| {
         let (first, end) = (i * length / count, (i + 1) * length / count);
-        first + (crate::problem::scramble(seed << 32 | i as u64) % (end - first) as u64) as usize
+        first + (crate::kernel::scramble(seed << 32 | i as u64) % (end - first) as u64) as usize
     })
 }
 
 /// The phase that stands for the top, which may itself belong to a switch of the next slab.
-const NEAR_TOP: f64 = 0.999;
+pub(crate) const NEAR_TOP: f64 = 0.999;

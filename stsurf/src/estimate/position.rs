@@ -2,7 +2,7 @@
 
 use super::steps::BESIDE_SPACE;
 use super::{Estimate, Peak};
-use crate::evolution::Lapse;
+use crate::motion::Lapse;
 
 /// The share of the tolerance for each length that Γ travels.
 const OF_THE_WAY: f64 = 0.3;

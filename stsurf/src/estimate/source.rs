@@ -3,8 +3,9 @@
 use super::Misfit;
 use crate::geometry::{Band, Batch, Points};
 use crate::measure::Census;
+use crate::model::Model;
 use crate::numeric::{LANES, Lanes, Vector, Vectors};
-use crate::problem::{Column, Model};
+use crate::program::{Column, Domain, SURFACE};
 use crate::space::Method;
 
 /// The quadrature in time is checked at so many points of Γ_h.
@@ -26,7 +27,8 @@ pub(crate) struct Source {
 pub(super) struct SourceSums<'a> {
     method: &'a Method,
     model: &'a Model,
-    /// For each species: f on Γ_h, its surplus over that on Γ, and the squares of the surplus.
+    domain: &'a Domain,
+    /// For each source of the domain: f on Γ_h, its surplus over that on Γ, and the squares of the surplus.
     sums: Vec<[f64; 3]>,
     /// A point of each cut of the sample.
     places: Vec<Vector>,
@@ -42,17 +44,18 @@ impl Misfit {
         method: &Method,
         model: &Model,
         band: &Band,
-        census: &Census,
+        domains: &[Census],
     ) {
-        for (volume, model, own) in super::volumes(model, census) {
-            let inside = SourceSums::new(method, &model).map(|mut sums| {
+        for volume in model.program.volumes() {
+            let own = &domains[volume.index];
+            let inside = SourceSums::new(method, model, volume).map(|mut sums| {
                 sums.places = super::spread(own.spots.len(), PROBES - 1, 0)
                     .map(|spot| own.spots[spot].x)
                     .collect();
                 sums.finish(band, 1.0, 0.0)
             });
-            for (local, &species) in volume.members.iter().enumerate() {
-                let (trace, depth) = (self.sources[species], census.depth(species));
+            for (local, &species) in volume.species.iter().enumerate() {
+                let (trace, depth) = (self.sources[species], domains[SURFACE].depths[species]);
                 let inside = inside.as_ref().map_or(Source::default(), |all| all[local]);
                 self.sources[species] = Source {
                     is_present: trace.is_present || inside.is_present,
@@ -67,12 +70,12 @@ impl Misfit {
 
 impl<'a> SourceSums<'a> {
     /// None if no species has an f.
-    pub(super) fn new(method: &'a Method, model: &'a Model) -> Option<Self> {
-        let species = model.definition.species;
-        let (sums, places) = (vec![[0.0; 3]; species.len()], Vec::new());
-        (0..species.len()).any(|own| model.definition.has_source(own)).then(|| Self {
+    pub(super) fn new(method: &'a Method, model: &'a Model, domain: &'a Domain) -> Option<Self> {
+        let (sums, places) = (vec![[0.0; 3]; domain.sources.len()], Vec::new());
+        domain.fixed.loads.iter().any(|load| load.value.is_some()).then(|| Self {
             method,
             model,
+            domain,
             sums,
             places,
             positions: Vec::new(),
@@ -97,12 +100,12 @@ impl<'a> SourceSums<'a> {
 
     /// For each species, the integral of its source in each lane.
     fn over_cuts(&mut self, times: &Lanes, points: &[Points]) -> Vec<Lanes> {
-        let fixed = &self.model.definition.fixed;
+        let fixed = &self.domain.fixed;
         self.positions.clear();
         self.positions.extend(points.iter().map(|own| own.position));
         self.model.evaluate(&fixed.kernel, times, &self.positions, &mut self.outputs);
         let integral = |column: Column| {
-            let rows = self.outputs.chunks(fixed.kernel.width()).zip(points);
+            let rows = self.outputs.chunks(fixed.kernel.width).zip(points);
             rows.fold(Lanes::ZERO, |sum, (row, points)| sum + row[column.0] * points.weight)
         };
         fixed.loads.iter().map(|load| load.value.map_or(Lanes::ZERO, integral)).collect()
@@ -124,7 +127,7 @@ impl<'a> SourceSums<'a> {
             let (middle, square) = (mean(&|gap| gap), mean(&|gap| gap * gap));
             let spread = (square - middle * middle).max(0.0).sqrt();
             Source {
-                is_present: self.model.definition.has_source(species),
+                is_present: self.domain.fixed.loads[species].value.is_some(),
                 // A uniform f raises u by the same amount on a surface of the wrong measure.
                 surplus: stride * (surplus + whole * lacking),
                 scatter: (stride * (stride - 1.0) * squares).sqrt(),
@@ -136,17 +139,15 @@ impl<'a> SourceSums<'a> {
 
     /// ∫ f dt over the slab by a rule, at each probe and for each species.
     fn in_time(&mut self, band: &Band, rule: &[(f64, f64)]) -> Vec<f64> {
-        let (fixed, some) = (
-            &self.model.definition.fixed,
-            self.places.iter().step_by(self.places.len() / PROBES + 1),
-        );
+        let (fixed, some) =
+            (&self.domain.fixed, self.places.iter().step_by(self.places.len() / PROBES + 1));
         let probes: Vec<Vectors> = some.map(|x| x.0.map(Lanes::splat)).collect();
         let mut integrals = vec![0.0; probes.len() * self.sums.len()];
         for rule in rule.chunks(LANES) {
             let times =
                 Lanes(std::array::from_fn(|lane| band.time(rule[lane.min(rule.len() - 1)].0)));
             self.model.evaluate(&fixed.kernel, &times, &probes, &mut self.outputs);
-            let sources = self.outputs.chunks(fixed.kernel.width()).flat_map(|row| {
+            let sources = self.outputs.chunks(fixed.kernel.width).flat_map(|row| {
                 fixed.loads.iter().map(|load| load.value.map_or(Lanes::ZERO, |own| row[own.0]))
             });
             for (sum, source) in integrals.iter_mut().zip(sources) {

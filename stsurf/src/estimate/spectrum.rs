@@ -5,7 +5,7 @@ use nalgebra::{DMatrix, Schur};
 const MAX_ITERATIONS: usize = 500;
 
 /// The real part and the size of the eigenvalue that lies furthest to the right.
-pub(super) fn rightmost(matrix: &DMatrix<f64>) -> [f64; 2] {
+pub(crate) fn rightmost(matrix: &DMatrix<f64>) -> [f64; 2] {
     match *matrix.as_slice() {
         [only] => [only, only.abs()],
         [a, b, c, d] => {
@@ -29,7 +29,7 @@ pub(super) fn rightmost(matrix: &DMatrix<f64>) -> [f64; 2] {
 
 /// The matrix of the places that evolve once the others are solved for, whose rows and columns become
 /// zero. If those have no solution, as a potential has none for the mean, they are only left out.
-pub(super) fn eliminate(matrix: DMatrix<f64>, evolves: &[bool]) -> DMatrix<f64> {
+pub(crate) fn eliminate(matrix: DMatrix<f64>, evolves: &[bool]) -> DMatrix<f64> {
     let others: Vec<usize> = (0..evolves.len()).filter(|&place| !evolves[place]).collect();
     if others.is_empty() {
         return matrix;

@@ -4,7 +4,7 @@
 
 use super::added::jump_constant;
 use super::{Gauges, Kinetics, Misfit, Reading};
-use crate::problem::Definition;
+use crate::program::Program;
 use crate::space::Method;
 
 /// An error in time below this fraction of that in space is not worth a shorter step. Nor would
@@ -26,12 +26,12 @@ impl Gauges {
     pub(crate) fn room(
         &self,
         method: &Method,
-        definition: &Definition,
+        program: &Program,
         reading: &Reading,
         tolerance: f64,
     ) -> f64 {
         let of_groups =
-            definition.groups.iter().zip(&reading.kinetics).flat_map(|(group, kinetics)| {
+            program.groups.iter().zip(&reading.kinetics).flat_map(|(group, kinetics)| {
                 let timed = group
                     .species
                     .iter()
@@ -66,14 +66,17 @@ impl Gauges {
         species: usize,
         [tolerance, noise, damping]: [f64; 3],
     ) -> f64 {
-        let (gauge, now, change) =
-            (&self.species[species], &reading.census.species[species], &reading.species[species]);
+        let (gauge, now, change) = (
+            &self.species[species],
+            &reading.surface().species[species],
+            &reading.species[species],
+        );
         let size = (gauge.size.max(now.size) * noise.max(1.0)).max(gauge.foreseen);
         // Many small errors add up, so steps get shorter once they have used the tolerance.
         let used = (gauge.present[1].value / (tolerance * size)).clamp(1.0, 5.0);
         let allowed = tolerance / (used * used);
         let noise = BESIDE_SPACE * gauge.unresolved
-            + now.size * (reading.misfit.sudden / reading.census.area).sqrt();
+            + now.size * (reading.misfit.sudden / reading.surface().area).sqrt();
         // A pattern on a large mean counts for more than its share of the size.
         let pattern = (10.0 * gauge.variation.max(now.variation)).clamp(0.1 * size, size);
         let missed = reading.missed_source(species, damping, damping);
@@ -121,11 +124,22 @@ impl Gauges {
         self.probation[1] = (self.probation[1] + growth * reading.duration).min(PROBATION);
     }
 
+    /// With the signs that the species have kept during a slab.
+    pub(crate) fn with_signs(&self, reading: &Reading) -> Self {
+        let mut gauges = self.clone();
+        gauges
+            .species
+            .iter_mut()
+            .zip(&reading.species)
+            .for_each(|(gauge, change)| gauge.is_positive = change.is_positive);
+        gauges
+    }
+
     /// A species that starts from nothing has no size to measure the first errors against. A step
     /// that was too long for them shows one.
     pub(crate) fn foresee(&mut self, reading: &Reading) {
         self.foresee_numbers(reading);
-        for (gauge, now) in self.species.iter_mut().zip(&reading.census.species) {
+        for (gauge, now) in self.species.iter_mut().zip(&reading.surface().species) {
             if gauge.size.max(gauge.foreseen) < 1e-6 * now.size {
                 gauge.foreseen = now.size;
             }

@@ -1,7 +1,8 @@
 //! The estimates as a report has them, and the warnings that follow from them.
 
 use super::{Gauge, Gauges, Peak};
-use crate::problem::Definition;
+use crate::error::interned;
+use crate::program::Program;
 use crate::settings::{DEFAULT_TOLERANCE, Degrees};
 use crate::warning::{Warning, finer};
 
@@ -77,12 +78,12 @@ impl Gauges {
     /// warning `explains` it, since no h would remove it then.
     pub(crate) fn warnings(
         &self,
-        definition: &Definition,
+        program: &Program,
         at: Resolution,
         explains: bool,
     ) -> Vec<Warning> {
         let mut found: Vec<(f64, Warning)> = Vec::new();
-        for (gauge, species) in self.species.iter().zip(definition.species) {
+        for (gauge, species) in self.species.iter().zip(&program.species) {
             let Estimate { space, time } = gauge.estimate();
             let space =
                 if explains { gauge.relative(gauge.largest_in_shape).min(space) } else { space };
@@ -94,9 +95,9 @@ impl Gauges {
                 found.push((
                     space,
                     Warning::Unresolved {
-                        species: species.name,
+                        species: interned(&species.name),
                         time: in_space.time,
-                        point: in_space.x.0[..definition.dimension].to_vec(),
+                        point: in_space.x.0[..program.dimension].to_vec(),
                         estimate: space,
                         h_to_try: finer(
                             at.h,
@@ -124,9 +125,9 @@ impl Gauges {
                 found.push((
                     depth,
                     Warning::Negative {
-                        species: species.name,
+                        species: interned(&species.name),
                         time: gauge.undershoot.time,
-                        point: gauge.undershoot.x.0[..definition.dimension].to_vec(),
+                        point: gauge.undershoot.x.0[..program.dimension].to_vec(),
                         value: -gauge.undershoot.value,
                     },
                 ));
@@ -135,7 +136,7 @@ impl Gauges {
         let [Peak { value: estimate, time, x }, of_steps] = self.position.largest;
         if estimate > TOO_LARGE {
             let (point, h_to_try) =
-                (x.0[..definition.dimension].to_vec(), finer(at.h, (estimate / AIM).sqrt()));
+                (x.0[..program.dimension].to_vec(), finer(at.h, (estimate / AIM).sqrt()));
             found.push((estimate, Warning::MotionUnresolved { time, point, estimate, h_to_try }));
         }
         let Peak { value: estimate, time, .. } = self.error_of_numbers().max(of_steps);

@@ -5,8 +5,8 @@ use std::sync::Arc;
 use super::interpolant::{Interpolant, average};
 use super::{Band, Displacement, Nodes, Points};
 use crate::element::{LineBasis, SimplexBasis};
+use crate::model::Model;
 use crate::numeric::{Lanes, vectorized};
-use crate::problem::Model;
 
 /// A finite element function of the geometry's degrees.
 pub(crate) struct AveragedAlpha {

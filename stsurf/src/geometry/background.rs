@@ -1,17 +1,17 @@
 //! The mesh of a run.
 
+use std::sync::Arc;
+
 use crate::error::{Result, require};
 use crate::mesh::{Background, Lattice, Unstructured};
+use crate::model::Model;
 use crate::numeric::Bounds;
-use crate::problem::Model;
+use crate::program::DomainKind;
 use crate::settings::Settings;
 
-/// The user's mesh is bisected along Γ from the start up to the `horizon`, and where species live.
-pub(crate) fn background(
-    model: &Model,
-    settings: &Settings,
-    horizon: f64,
-) -> Result<Box<dyn Background>> {
+/// The user's mesh is bisected along Γ from the start up to the [`horizon`], and where species live.
+pub(crate) fn background(model: &Model, settings: &Settings) -> Result<Arc<dyn Background>> {
+    let horizon = horizon(model, settings)?;
     let (dimension, (domain, [start, _])) = (model.dimension(), model.extent()?);
     let Some(mesh) = &settings.mesh else {
         let default_h = default_h(model, &domain);
@@ -24,7 +24,7 @@ pub(crate) fn background(
         })?;
         let largest = aspect.iter().copied().fold(0.0, f64::max);
         let aspect: Vec<f64> = aspect.iter().map(|own| own / largest).collect();
-        return Ok(Box::new(Lattice::new(domain, settings.h.unwrap_or(default_h), &aspect)?));
+        return Ok(Arc::new(Lattice::new(domain, settings.h.unwrap_or(default_h), &aspect)?));
     };
     require(mesh.dimension() == dimension, || {
         format!(
@@ -33,15 +33,15 @@ pub(crate) fn background(
         )
     })?;
     // Where a field or a law will take Γ is not known yet.
-    let is_anywhere =
-        model.definition.level.fields().next().is_some() || model.definition.law.is_some();
+    let is_anywhere = model.program.level.fields().next().is_some() || model.program.law.is_some();
     // Asked only of a box that Γ never meets, in which φ keeps its sign.
     let is_in_volume = |bounds: &Bounds| {
-        model.definition.volumes.iter().any(|volume| {
-            model.enclosure([0.5 * (start + horizon); 2])(bounds).is_negative() == volume.is_inside
+        model.program.volumes().iter().any(|volume| {
+            model.enclosure([0.5 * (start + horizon); 2])(bounds).is_negative()
+                == (volume.kind == DomainKind::Inside)
         })
     };
-    Ok(Box::new(Unstructured::new(mesh, settings.h, &|bounds| {
+    Ok(Arc::new(Unstructured::new(mesh, settings.h, &|bounds| {
         is_anywhere || may_meet(model, bounds, [start, horizon], 0) || is_in_volume(bounds)
     })?))
 }
@@ -74,4 +74,11 @@ fn may_meet(model: &Model, bounds: &Bounds, [start, end]: [f64; 2], halvings: us
         || [[start, middle], [middle, end]]
             .into_iter()
             .any(|half| may_meet(model, bounds, half, halvings + 1))
+}
+
+/// The time up to which a mesh is bisected along Γ. It is the same for every end inside the
+/// problem's interval, and so is the mesh.
+pub(crate) fn horizon(model: &Model, settings: &Settings) -> Result<f64> {
+    let [_, end] = model.interval()?;
+    Ok(settings.end.filter(|_| !model.program.is_stationary).map_or(end, |own| own.max(end)))
 }

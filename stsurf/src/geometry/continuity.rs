@@ -3,8 +3,8 @@
 use super::motion::project;
 use super::{Band, End};
 use crate::error::{Error, Result, place, require, short};
+use crate::model::Model;
 use crate::numeric::Vector;
-use crate::problem::Model;
 
 const HALVINGS: usize = 40;
 /// So many cut edges tell whether φ is a mask.

@@ -4,8 +4,9 @@ use std::sync::Arc;
 
 use super::interpolant::{Interpolant, average};
 use super::{Band, Nodes};
+use crate::kernel::{LevelJet, Outputs};
+use crate::model::{Model, pack};
 use crate::numeric::{LANES, Lanes, Vector, map_chunks};
-use crate::problem::{LevelJet, Model, pack};
 use crate::settings::Deformation;
 
 /// No node moves further than this many h. Shrinking the shifts until no element inverts
@@ -73,7 +74,8 @@ fn by_level_set(model: &Model, band: &Band, nodes: &Nodes) -> Vec<Vector> {
                     );
                     jets.clear();
                     jets.extend(
-                        (0..positions.len()).map(|i| jet.at(&outputs, i / LANES, i % LANES)),
+                        (0..positions.len())
+                            .map(|i| jet.at(jet.kernel.row(&outputs, i / LANES), i % LANES)),
                     );
                 });
             shifts[time_node..]

@@ -4,8 +4,9 @@ use std::ops::{Add, Div};
 
 use super::{Band, Nodes};
 use crate::element::{LineBasis, SimplexBasis};
+use crate::kernel::LevelJet;
+use crate::model::{Model, pack};
 use crate::numeric::{LANES, Lanes, Matrix, Vector, Vectors, collected, vectorized};
-use crate::problem::{LevelJet, Model, pack};
 
 /// A polynomial that interpolates φ on one element during a slab. It extends past the element.
 pub(super) struct Interpolant<'a> {

@@ -25,7 +25,15 @@ mod volume;
 
 use std::sync::Arc;
 
-pub(crate) use background::background;
+use crate::element::{LineBasis, SimplexBasis};
+use crate::error::Result;
+use crate::mesh::Background;
+use crate::model::Model;
+use crate::numeric::{Matrix, Vector};
+use crate::settings::{Alpha, Deformation};
+use alpha::AveragedAlpha;
+
+pub(crate) use background::{background, horizon};
 pub(crate) use band::{Band, End, Filling, Pair, Span};
 pub(crate) use batch::{Batch, Points, Variation};
 pub(crate) use chart::Charts;
@@ -35,14 +43,6 @@ pub(crate) use motion::{Leeway, Probe, check_flow, check_velocity, probes, proje
 pub(crate) use nodes::Nodes;
 pub(crate) use rule::Rule;
 pub(crate) use topology::Pieces;
-
-use crate::element::{LineBasis, SimplexBasis};
-use crate::error::Result;
-use crate::mesh::Background;
-use crate::numeric::{Matrix, Vector};
-use crate::problem::Model;
-use crate::settings::{Alpha, Deformation};
-use alpha::AveragedAlpha;
 
 /// Γ_h(t) = Θ({φ̂(·, t) = 0}, t) for the times of one slab.
 pub(crate) struct Geometry {

@@ -3,8 +3,9 @@
 use super::cut::Cut;
 use super::{Band, End};
 use crate::error::{Error, Result};
+use crate::kernel::LevelJet;
+use crate::model::Model;
 use crate::numeric::Vector;
-use crate::problem::{LevelJet, Model};
 
 /// How many points of each slab are checked.
 const SAMPLES: usize = 24;
@@ -130,7 +131,7 @@ pub(crate) fn check_flow(model: &Model, band: &Band, duration: f64) -> Result<Ve
         return Ok(probes);
     }
     // Half of the radius is about that of a piece, if there are several.
-    let (leeway, share) = if model.definition.has_sampled_motion {
+    let (leeway, share) = if model.program.has_sampled_motion {
         (Leeway::FIELDS, 0.1)
     } else {
         (Leeway::FORMULAS, 0.5)

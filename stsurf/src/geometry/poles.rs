@@ -1,7 +1,7 @@
 //! Changes of sign at which φ passes through infinity and not through zero. They are no surface.
 
+use crate::model::Model;
 use crate::numeric::Vector;
-use crate::problem::Model;
 
 /// φ at a place and a time.
 #[derive(Clone, Copy)]

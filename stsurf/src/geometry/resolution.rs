@@ -6,8 +6,8 @@ use super::deformation::LONGEST_SHIFT;
 use super::poles::{Crossing, are_poles};
 use super::{End, Geometry};
 use crate::mesh::{Background, Vertex};
+use crate::model::Model;
 use crate::numeric::{Bounds, LANES, Vector, map_tasks};
-use crate::problem::Model;
 use crate::warning::Warning;
 
 /// The search for a lost piece ends at boxes of 2⁻⁴ h.
@@ -43,7 +43,7 @@ impl Geometry {
         let (band, time) = (&self.band, self.band.time(1.0));
         let (enclosure, domain) = (model.enclosure([time; 2]), mesh.bounds());
         let in_band: FxHashSet<u64> = band.vertices.iter().map(|vertex| vertex.id).collect();
-        let is_sampled = model.definition.level.fields().next().is_some();
+        let is_sampled = model.program.level.fields().next().is_some();
         let search = |vertex: &Vertex| {
             let reach = Vector::from_slice(&[0.5 * vertex.h; 3][..band.dimension]);
             let mut boxes =

@@ -138,7 +138,7 @@ impl Rule {
         }
     }
 
-    /// For a surface in 3D over a slab.
+    /// For a surface in 3D: with fewer points on the cuts that are triangles.
     pub(crate) fn lean(self) -> Self {
         Self { on_triangles: triangle_rule(self.points.len().isqrt()).unwrap_or_default(), ..self }
     }
@@ -187,7 +187,9 @@ impl Rule {
                     continue;
                 }
                 (_, Times::Instant(phase)) => {
-                    sections.extend(band.is_cut_at(element, phase).then(|| at(phase)));
+                    let negatives = || band.levels_at(element, phase).iter().filter(|&&level| level < 0.0).count();
+                    let list = if self.on_triangles.is_empty() || negatives() == 2 { &mut *sections } else { &mut *triangles };
+                    list.extend(band.is_cut_at(element, phase).then(|| at(phase)));
                     continue;
                 }
                 (Portion::Cut, _) if !self.on_triangles.is_empty() => {

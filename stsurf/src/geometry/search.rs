@@ -14,8 +14,8 @@ use super::timeline::{self, BOTH, UNDEFINED};
 use crate::element::LineBasis;
 use crate::error::{Error, Result, place, require};
 use crate::mesh::{Background, Cell, Vertex};
+use crate::model::{Model, pack};
 use crate::numeric::{Bounds, LANES, Lanes, Vector, Vectors, map_tasks};
-use crate::problem::{Model, pack};
 
 /// Vertices and nodes have numbers of 29 bits.
 const MAX_ELEMENTS: f64 = 4e8;

@@ -11,7 +11,7 @@ use super::search::seam_near;
 use super::{Band, Displacement, Filling, Geometry, Nodes, Pair, Recipe};
 use crate::error::{Error, Result, place, require};
 use crate::mesh::{Background, Cell};
-use crate::problem::Model;
+use crate::model::Model;
 
 /// Vertices and nodes have numbers of 29 bits.
 const MAX_ELEMENTS: f64 = 2e7;

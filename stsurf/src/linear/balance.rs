@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::vectors::norm;
-use super::{BlockMatrix, Coupling, Factors, Layout, Numbering, Unsolved};
+use super::{BlockMatrix, Coupling, DofMap, Factors, Layout, Unsolved};
 
 /// Balancing needs only the orders of magnitude, which settle in a few rounds.
 const MAX_ROUNDS: usize = 64;
@@ -21,30 +21,25 @@ pub(super) struct Balanced {
 }
 
 impl BlockMatrix {
-    pub(crate) fn numbering(&self) -> Numbering<'_> {
-        self.layout.numbering(self.species, self.stages)
-    }
-
     /// The norm of each species' part of a vector.
     pub(crate) fn norms(&self, vector: &[f64]) -> Vec<f64> {
-        let numbering = self.numbering();
-        (0..numbering.species).map(|own| norm(&numbering.part(vector, own))).collect()
+        let dofs = self.dofs();
+        (0..dofs.species()).map(|own| norm(&dofs.part(vector, own))).collect()
     }
 
     fn scale_blocks(&mut self, factor: impl Fn(usize, usize) -> f64 + Sync) {
         let (layout, width) = (&*self.layout, self.stages * self.stages);
+        let dofs =
+            DofMap { starts: &layout.segments, interleaved: self.species, stages: self.stages };
         for Coupling { row, column, values } in &mut self.couplings {
-            let Some(stack) = &layout.stack else {
-                let factor = factor(*row, *column);
-                values.iter_mut().for_each(|value| *value *= factor);
-                continue;
-            };
-            layout.for_each_row(0..layout.pattern.nodes(), values, |node, values| {
-                for (column, entries) in stack.runs(layout.pattern.row(node)) {
-                    let factor = factor(stack.species_of(node), column);
-                    values[entries.start * width..entries.end * width]
-                        .iter_mut()
-                        .for_each(|value| *value *= factor);
+            layout.for_rows(0..layout.pattern.nodes(), values, |rows, values| {
+                let first = layout.pattern.starts[rows.start];
+                for ([of_row, of_column], entries) in layout.runs(rows) {
+                    let factor =
+                        factor(dofs.species_in(of_row, *row), dofs.species_in(of_column, *column));
+                    let values =
+                        &mut values[(entries.start - first) * width..(entries.end - first) * width];
+                    values.iter_mut().for_each(|value| *value *= factor);
                 }
             });
         }
@@ -65,25 +60,25 @@ impl Magnitudes {
     }
 
     fn of_rank(matrix: &BlockMatrix) -> Self {
-        let (count, pattern) = (matrix.numbering().species, &matrix.layout.pattern);
-        let mut sizes = vec![vec![0.0; count]; count];
-        let Some(stack) = &matrix.layout.stack else {
-            let rows = ((matrix.size() / count) as f64).sqrt();
-            for coupling in &matrix.couplings {
-                sizes[coupling.row][coupling.column] = norm(&coupling.values) / rows;
-            }
-            return Self(sizes);
-        };
-        // Some rows tell, with a stride that is prime to the nodes of an element.
-        let (values, width) = (&matrix.couplings[0].values, matrix.stages * matrix.stages);
-        for (row, sizes) in sizes.iter_mut().enumerate() {
-            let nodes = stack.nodes_of(row).step_by(stack.nodes_of(row).len() / 5000 / 30 * 30 + 1);
-            let share = 1.0 / ((nodes.len() * matrix.stages) as f64).sqrt();
-            for node in nodes {
-                for (column, entries) in stack.runs(pattern.row(node)) {
-                    let own = &values[(pattern.starts[node] + entries.start) * width..]
-                        [..entries.len() * width];
-                    sizes[column] = f64::hypot(sizes[column], share * norm(own));
+        const MOST_TASKS: usize = 128;
+        let (dofs, layout, width) = (matrix.dofs(), &matrix.layout, matrix.stages * matrix.stages);
+        let mut sizes = vec![vec![0.0; dofs.species()]; dofs.species()];
+        for ends in layout.segments.windows(2) {
+            // Only the order of magnitude matters, so a sample of the rows will do.
+            let tasks = Layout::tasks(ends[0]..ends[1]);
+            let stride = tasks.len() / MOST_TASKS + 1;
+            let sample: Vec<_> = tasks.step_by(stride).collect();
+            let share = 1.0
+                / ((sample.iter().map(|rows| rows.len()).sum::<usize>() * matrix.stages) as f64)
+                    .sqrt();
+            for ([row, column], entries) in sample.into_iter().flat_map(|rows| layout.runs(rows)) {
+                for coupling in &matrix.couplings {
+                    let size = &mut sizes[dofs.species_in(row, coupling.row)]
+                        [dofs.species_in(column, coupling.column)];
+                    *size = f64::hypot(
+                        *size,
+                        share * norm(&coupling.values[entries.start * width..entries.end * width]),
+                    );
                 }
             }
         }
@@ -155,10 +150,10 @@ impl Balanced {
 
 impl Factors for Balanced {
     fn apply(&self, vector: &mut [f64]) {
-        let numbering = self.layout.numbering(self.rows.len(), self.stages);
-        numbering.scale(vector, &self.rows);
+        let dofs = self.layout.dofs(self.rows.len(), self.stages);
+        dofs.scale(vector, &self.rows);
         self.inner.apply(vector);
-        numbering.scale(vector, &self.columns);
+        dofs.scale(vector, &self.columns);
     }
 
     fn operations(&self) -> u64 {

@@ -63,7 +63,7 @@ impl Border {
     ) {
         for stage in 0..matrix.stages {
             let (mut row, mut column) = (vec![0.0; matrix.size()], vec![0.0; matrix.size()]);
-            let unknown = node * matrix.width() + species * matrix.stages + stage;
+            let unknown = matrix.dofs().place(species, node) + stage;
             (row[unknown], column[unknown]) =
                 (1.0, -matrix.enlarge_diagonal([node, species, stage], size));
             self.push(row, column, -1.0);

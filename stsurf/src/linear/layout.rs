@@ -3,8 +3,9 @@
 use std::sync::{Arc, OnceLock};
 
 use super::dissection::{Dissection, dissect};
+use super::multigrid::Hierarchy;
 use super::tree::Tree;
-use super::{Approach, Numbering, Pattern, Stack, multifrontal};
+use super::{Approach, DofMap, Pattern, multifrontal};
 use crate::memory;
 use crate::numeric::{Buffer, Partition, Pool, Vector, map_chunks};
 use crate::ranks::Ranks;
@@ -24,8 +25,12 @@ pub(crate) struct Layout {
     #[cfg(feature = "mpi")]
     places_in_order: OnceLock<Vec<u32>>,
     pub(crate) pool: Arc<Pool>,
-    /// Given if each species has nodes of its own.
-    pub(crate) stack: Option<Stack>,
+    /// The nodes before each segment of the [`DofMap`], and in all.
+    pub(super) segments: Vec<usize>,
+    /// For each node, whether it has a Dirichlet condition. Empty if none can have.
+    pub(super) is_held: Vec<bool>,
+    /// Given if a species lives in a volume.
+    pub(super) hierarchy: Option<Hierarchy>,
 }
 
 /// Where the nodes are.
@@ -48,6 +53,7 @@ impl Places {
 impl Layout {
     pub(crate) fn new(pattern: Pattern, places: Places, width: usize, pool: Arc<Pool>) -> Self {
         Self {
+            segments: vec![0, pattern.nodes()],
             pattern,
             places,
             width,
@@ -56,7 +62,8 @@ impl Layout {
             #[cfg(feature = "mpi")]
             places_in_order: OnceLock::new(),
             pool,
-            stack: None,
+            is_held: Vec::new(),
+            hierarchy: None,
         }
     }
 
@@ -146,10 +153,9 @@ impl Layout {
         Dissection { parts, ..dissection }
     }
 
-    /// That of a vector with so many species, unless a stack tells.
-    pub(crate) fn numbering(&self, species: usize, stages: usize) -> Numbering<'_> {
-        let starts = self.stack.as_ref().map(|stack| &stack.starts[..]);
-        Numbering { species: starts.map_or(species, |own| own.len() - 1), stages, starts }
+    /// The map of a vector with so many species in all.
+    pub(crate) fn dofs(&self, species: usize, stages: usize) -> DofMap<'_> {
+        DofMap { starts: &self.segments, interleaved: species / (self.segments.len() - 1), stages }
     }
 
     /// A block in time for each entry of the pattern.
@@ -187,8 +193,8 @@ impl Layout {
                 * species.pow(2) as f64
                 * ((2.0 + n * n / 4.0) * entries + 80.0 * n * nodes);
         }
-        let tree = match (approach, &self.stack) {
-            (Approach::Multigrid, Some(stack)) => stack.shell(self).layout.tree(),
+        let tree = match (approach, &self.hierarchy) {
+            (Approach::Multigrid, Some(hierarchy)) => hierarchy.shell(self).layout.tree(),
             _ => self.tree(),
         };
         let factors =

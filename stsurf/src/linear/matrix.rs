@@ -4,16 +4,17 @@ use std::sync::Arc;
 
 use nalgebra::DMatrix;
 
-use super::Layout;
+use super::{DofMap, Layout};
 use crate::numeric::{Buffer, map_chunks, map_tasks, vectorized, with_stages};
 
 const NODES_PER_TASK: usize = 1024;
 
-/// Unknowns are numbered by node, then by species, then by stage. That of a stack has one species.
+/// A sparse matrix with a dense block for each pair of nodes. Its [`DofMap`] tells which species a row belongs to.
 pub(crate) struct BlockMatrix {
     pub(crate) layout: Arc<Layout>,
     /// The unknowns of one species at a node.
     pub(super) stages: usize,
+    /// The number of species that are interleaved at a node.
     pub(super) species: usize,
     /// Only the pairs of species that are coupled.
     pub(crate) couplings: Vec<Coupling>,
@@ -65,6 +66,32 @@ impl BlockMatrix {
     /// The matrix of one species.
     pub(crate) fn single(layout: Arc<Layout>, stages: usize, values: Buffer) -> Self {
         Self::new(layout, stages, 1, vec![Coupling { row: 0, column: 0, values }])
+    }
+
+    pub(crate) fn dofs(&self) -> DofMap<'_> {
+        DofMap { starts: &self.layout.segments, interleaved: self.species, stages: self.stages }
+    }
+
+    /// Gives the rows of a node the identity times a factor. There must be one species at a node.
+    pub(crate) fn hold(&mut self, node: usize, factor: f64) {
+        let first = self.layout.pattern.diagonal(node) * self.stages * self.stages;
+        let factor = if self.layout.ranks.is_first() { factor } else { 0.0 };
+        (0..self.stages)
+            .for_each(|stage| self.couplings[0].values[first + stage * (self.stages + 1)] = factor);
+    }
+
+    /// A species' first entry on the diagonal at each of its nodes.
+    pub(crate) fn diagonal(&self, species: usize) -> Vec<f64> {
+        let (pattern, block, (first, slot)) =
+            (&self.layout.pattern, self.stages * self.stages, self.dofs().locate(species, 0));
+        let coupling =
+            self.couplings.iter().find(|coupling| (coupling.row, coupling.column) == (slot, slot));
+        let at = |node: usize| {
+            coupling.map_or(0.0, |coupling| coupling.values[pattern.diagonal(first + node) * block])
+        };
+        let mut all: Vec<f64> = (0..self.dofs().nodes(species)).map(at).collect();
+        self.layout.ranks.sum(&mut all);
+        all
     }
 
     /// The unknowns of a node.
@@ -143,6 +170,7 @@ impl BlockMatrix {
         [node, species, stage]: [usize; 3],
         size: f64,
     ) -> f64 {
+        let (node, species) = self.dofs().locate(species, node);
         let place =
             (self.layout.pattern.diagonal(node) * self.stages + stage) * self.stages + stage;
         let own = self.couplings.iter_mut().find(|own| (own.row, own.column) == (species, species));
@@ -171,7 +199,7 @@ impl BlockMatrix {
     /// has M and its factor in the matrix. Infinite unless there is one unknown at a node.
     pub(super) fn skewness(&self, mass: Option<(&[f64], f64)>, stride: usize) -> f64 {
         let (pattern, values) = (&self.layout.pattern, &*self.couplings[0].values);
-        if self.width() > 1 || self.layout.stack.is_some() {
+        if self.width() > 1 || self.layout.hierarchy.is_some() {
             return f64::INFINITY;
         }
         let (mut skew, mut symmetric) = (0.0, 0.0);
@@ -213,7 +241,7 @@ impl PartialEq for BlockMatrix {
     fn eq(&self, other: &Self) -> bool {
         let (own, others) = (&self.layout, &other.layout);
         let is_alike = || {
-            own.stack.is_none()
+            own.hierarchy.is_none()
                 && (own.ranks.are_several() || own.tree().order == others.tree().order)
                 && own.pattern.columns == others.pattern.columns
         };

@@ -2,35 +2,36 @@
 
 mod balance;
 mod border;
-mod constants;
 mod dissection;
 #[cfg(feature = "mpi")]
 mod distributed;
+mod dofs;
 mod entry;
-mod floating;
 mod gmres;
 mod layout;
 mod matrix;
 mod multifrontal;
 mod multigrid;
-mod numbering;
+mod null_space;
 mod pattern;
 mod pivoting;
+mod plan;
+mod segments;
 mod solver;
-mod stack;
 mod sweep;
 mod totals;
 mod tree;
 mod vectors;
 
 pub(crate) use border::{Border, Bordered};
-pub(crate) use constants::Constants;
+pub(crate) use dofs::DofMap;
 pub(crate) use layout::{Layout, Places};
 pub(crate) use matrix::{BlockMatrix, Coupling, Mass};
-pub(crate) use numbering::Numbering;
+pub(crate) use null_space::{Constant, NullSpaces, NullVector};
 pub(crate) use pattern::Pattern;
-pub(crate) use solver::{Approach, System, Unsolved};
-pub(crate) use stack::{Stack, Tier};
+pub(crate) use plan::{Approach, Case, SolverPlan};
+pub(crate) use segments::Segment;
+pub(crate) use solver::{System, Unsolved};
 pub(crate) use vectors::norm;
 
 /// An inverse of a matrix, exact up to rounding or only approximate.

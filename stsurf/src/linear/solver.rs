@@ -8,7 +8,7 @@ use super::pivoting::Pivoting;
 use super::sweep::Sweep;
 use super::totals::Restorer;
 use super::vectors::norm;
-use super::{BlockMatrix, Factors};
+use super::{Approach, BlockMatrix, Factors};
 
 /// A residual of this many times ‖diag(A) x‖ is rounding.
 const ROUNDING: f64 = 16.0 * f64::EPSILON;
@@ -23,36 +23,6 @@ const SYMMETRIC: f64 = 1e-8;
 /// GMRES restarts after so many iterations with exact factors, and with sweeps.
 const REFINEMENTS: usize = 8;
 const SWEEPS: usize = 60;
-
-/// The solvers, each the fallback of the one before it.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Approach {
-    /// Sweeps with a cycle of multigrid for each stage. Only for a stack.
-    Multigrid,
-    /// Unless it insists, it gives way as soon as the whole LU would be faster.
-    Sweeps {
-        insists: bool,
-    },
-    Multifrontal,
-    Pivoting,
-}
-
-impl Approach {
-    /// The faster one for a stack with so many unknowns.
-    pub(crate) fn for_stack(dimension: usize, unknowns: usize) -> Self {
-        const LEAST_FOR_MULTIGRID: usize = 4_000;
-        if dimension == 3 && unknowns >= LEAST_FOR_MULTIGRID {
-            Self::Multigrid
-        } else {
-            Self::Multifrontal
-        }
-    }
-
-    /// Whether it sweeps through the stages.
-    pub(crate) fn needs_mass(self) -> bool {
-        matches!(self, Self::Multigrid | Self::Sweeps { .. })
-    }
-}
 
 /// A matrix with its factors.
 pub(crate) struct System {
@@ -89,7 +59,7 @@ impl Unsolved {
 
 impl System {
     pub(crate) fn new(matrix: BlockMatrix, approach: Approach) -> Self {
-        let magnitudes = (matrix.numbering().species > 1).then(|| Magnitudes::new(&matrix));
+        let magnitudes = (matrix.dofs().species() > 1).then(|| Magnitudes::new(&matrix));
         let mut system = Self {
             matrix,
             approach,
@@ -149,15 +119,15 @@ impl System {
                 Ok(values) => return Ok(values),
                 Err(residual) => best = best.min(residual),
             }
-            match (self.approach, &self.solver) {
-                (Approach::Multigrid, _) => self.factor(Approach::Sweeps { insists: true }),
-                (
-                    Approach::Sweeps { .. } | Approach::Multifrontal,
-                    Err(no_room @ Unsolved::NoRoom { .. }),
-                ) => return Err(*no_room),
-                (Approach::Sweeps { .. }, _) => self.factor(Approach::Multifrontal),
-                (Approach::Multifrontal, _) => self.factor(Approach::Pivoting),
-                (Approach::Pivoting, _) => return Err(Unsolved::Singular { residual: best }),
+            match (self.approach.fallback(), &self.solver) {
+                (None, _) => return Err(Unsolved::Singular { residual: best }),
+                // Each factorization takes more memory than the one before it.
+                (_, Err(no_room @ Unsolved::NoRoom { .. }))
+                    if self.approach != Approach::Multigrid =>
+                {
+                    return Err(*no_room);
+                }
+                (Some(next), _) => self.factor(next),
             }
         }
     }
@@ -179,12 +149,12 @@ impl System {
         let units = self.units(right, &values);
         let weights: Vec<f64> = units.iter().map(|unit| 1.0 / unit).collect();
         let weighted = |mut vector: Vec<f64>| {
-            matrix.numbering().scale(&mut vector, &weights);
+            matrix.dofs().scale(&mut vector, &weights);
             vector
         };
         // On the right, the preconditioner leaves GMRES the true residual to minimize.
         let product = |mut vector: Vec<f64>| {
-            matrix.numbering().scale(&mut vector, &units);
+            matrix.dofs().scale(&mut vector, &units);
             solver.apply(&mut vector);
             let image = weighted(matrix.product(&vector));
             [vector, image]

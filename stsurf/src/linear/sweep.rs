@@ -211,10 +211,10 @@ impl Splitter<'_> {
         let Some(mass) = mass.as_ref().filter(|_| coupling.row == coupling.column) else {
             return vec![0.0; count];
         };
-        // In a stack the entries of one species follow those of another.
-        let ends = layout.stack.as_ref().map_or(&[][..], |stack| &stack.starts[1..]);
         let species = |entry: usize| {
-            coupling.row + ends.partition_point(|&node| layout.pattern.starts[node] <= entry)
+            let segment =
+                layout.segments[1..].partition_point(|&node| layout.pattern.starts[node] <= entry);
+            self.matrix.dofs().species_in(segment, coupling.row)
         };
         let own = (first..).zip(&mass.values[first..][..count]);
         own.map(|(entry, value)| mass.factors[species(entry)] * value).collect()

@@ -3,12 +3,11 @@
 
 use nalgebra::{DMatrix, DVector};
 
-use super::BlockMatrix;
 use super::border::inverse;
 use super::vectors::sum;
+use super::{BlockMatrix, Layout};
 use crate::numeric::map_tasks;
-
-const ROWS_PER_TASK: usize = 1024;
+use std::ops::Range;
 
 /// The inverse of the small matrix that the sparse one has on those constants.
 pub(super) struct Restorer(DMatrix<f64>);
@@ -16,30 +15,20 @@ pub(super) struct Restorer(DMatrix<f64>);
 impl Restorer {
     /// None if some constant changes no sum.
     pub(super) fn new(matrix: &BlockMatrix) -> Option<Self> {
-        let (count, width) = (matrix.numbering().species, matrix.stages * matrix.stages);
-        let (pattern, stack) = (&matrix.layout.pattern, matrix.layout.stack.as_ref());
-        let of_task = |first: usize| {
-            let (mut sums, end) =
-                (DMatrix::zeros(count, count), pattern.nodes().min(first + ROWS_PER_TASK));
-            for coupling in &matrix.couplings {
-                let between =
-                    |from: usize, to: usize| sum(&coupling.values[from * width..to * width]);
-                let Some(stack) = stack else {
-                    sums[(coupling.row, coupling.column)] +=
-                        between(pattern.starts[first], pattern.starts[end]);
-                    continue;
-                };
-                for node in first..end {
-                    for (column, own) in stack.runs(pattern.row(node)) {
-                        let start = pattern.starts[node];
-                        sums[(stack.species_of(node), column)] +=
-                            between(start + own.start, start + own.end);
-                    }
+        let (dofs, width) = (matrix.dofs(), matrix.stages * matrix.stages);
+        let of_task = |rows: Range<usize>| {
+            let mut sums = DMatrix::zeros(dofs.species(), dofs.species());
+            for ([row, column], entries) in matrix.layout.runs(rows) {
+                for coupling in &matrix.couplings {
+                    sums[(
+                        dofs.species_in(row, coupling.row),
+                        dofs.species_in(column, coupling.column),
+                    )] += sum(&coupling.values[entries.start * width..entries.end * width]);
                 }
             }
             sums
         };
-        let parts = map_tasks((0..pattern.nodes()).step_by(ROWS_PER_TASK), of_task);
+        let parts = map_tasks(Layout::tasks(0..matrix.layout.pattern.nodes()), of_task);
         let mut small: DMatrix<f64> = parts.into_iter().sum();
         matrix.layout.ranks.sum(small.as_mut_slice());
         inverse(small.clone(), small.abs()).map(Self)
@@ -53,16 +42,16 @@ impl Restorer {
         values: &mut [f64],
         most: f64,
     ) -> bool {
-        let numbering = matrix.numbering();
-        let sums = DVector::from_fn(numbering.species, |own, _| sum(&numbering.part(defect, own)));
+        let dofs = matrix.dofs();
+        let sums = DVector::from_fn(dofs.species(), |own, _| sum(&dofs.part(defect, own)));
         let (constants, root) =
-            (&self.0 * sums, (values.len() as f64 / numbering.species as f64).sqrt());
+            (&self.0 * sums, (values.len() as f64 / dofs.species() as f64).sqrt());
         let are_small = constants
             .iter()
             .zip(matrix.norms(values))
             .all(|(own, size)| own.abs() * root <= most * size);
         if are_small {
-            numbering.for_each(values, constants.as_slice(), |value, constant| *value += constant);
+            dofs.for_each(values, constants.as_slice(), |value, constant| *value += constant);
         }
         are_small
     }

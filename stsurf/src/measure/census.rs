@@ -5,24 +5,29 @@ use std::ops::Range;
 use super::kinks::Kinks;
 use crate::geometry::Batch;
 use crate::numeric::{LANES, Lanes, Vector, Vectors, map_tasks, vectorized};
-use crate::problem::Volume;
-use crate::space::{Filled, Method, State, chunks, interpolate};
+use crate::program::{Domain, SURFACE};
+use crate::space::{Method, Space, State, chunks, interpolate};
 
 /// The roughness of a volume for each unit of its kinks, so that it tells the error as that on Γ does.
 const OF_KINKS: f64 = 0.6;
 
+/// The solution in one domain. Its lists have an entry for every species, which is 0 if that has no values there.
 pub(crate) struct Census {
-    /// Of Γ_h, or of the volume whose census this is.
+    /// The index of the domain.
+    pub(crate) domain: usize,
+    /// The measure of the domain.
     pub(crate) area: f64,
-    /// A species of a volume counts here as one on Γ that has the same mean and the same root mean squares.
-    /// So the estimates can treat all alike; `home` has its own.
+    pub(crate) h: f64,
+    /// On Γ, a species of a volume counts as one that has the same mean and the same root mean squares.
+    /// So the estimates can treat all species alike.
     pub(crate) species: Vec<Moments>,
-    pub(crate) volumes: Vec<(&'static Volume, Self)>,
+    /// For each species, the measure of its own domain over the `area`.
+    pub(crate) depths: Vec<f64>,
     /// One for each cut that has measure.
     pub(crate) spots: Vec<Spot>,
     /// For each spot and then each species, the value and the surface gradient.
     jets: Vec<[f64; 4]>,
-    /// Likewise n·∇u, if there are volumes.
+    /// For each spot and then each species, n·∇u. Only on Γ, and only if there are volumes.
     across: Vec<f64>,
 }
 
@@ -70,64 +75,71 @@ struct Sums {
     roughest: (f64, Vector),
 }
 
-/// What a species' values are divided by, and the reference value after that.
-type Scale = [f64; 2];
+/// A species on the nodes of one domain.
+struct Function<'a> {
+    species: usize,
+    values: &'a [f64],
+    /// What the values are divided by.
+    unit: f64,
+    /// One of the values, after that division.
+    reference: f64,
+}
+
+/// What one task finds in its elements.
+#[derive(Default)]
+struct Chunk {
+    area: f64,
+    sums: Vec<Sums>,
+    spots: Vec<Spot>,
+    jets: Vec<[f64; 4]>,
+    across: Vec<f64>,
+}
 
 impl Census {
-    pub(crate) fn new(method: &Method, state: &State) -> Self {
-        let mut census = Self::of_region(method, state);
-        for Filled { volume, state } in &state.volumes {
-            let mut own = Self::of_region(method.in_volume(), state);
-            let (depth, root) = (own.area / census.area, own.area.sqrt());
-            for ((&species, moments), values) in
-                volume.members.iter().zip(&mut own.species).zip(&state.values)
-            {
-                let kinks = Kinks::new(&state.space, &own.spots, values, unit_of(values));
+    /// One for each domain.
+    pub(crate) fn of_domains(method: &Method, state: &State) -> Vec<Self> {
+        let domains = || state.discretization.domains();
+        let mut all: Vec<Self> = domains()
+            .map(|(domain, space)| Self::new(method.on(space), state, domain, space))
+            .collect();
+        let (surface, volumes) = all.split_at_mut(SURFACE + 1);
+        let surface = &mut surface[SURFACE];
+        for (volume, (domain, space)) in volumes.iter_mut().zip(domains().skip(SURFACE + 1)) {
+            let (depth, root) = (volume.area / surface.area, volume.area.sqrt());
+            for &species in &domain.species {
+                let (moments, values) = (&mut volume.species[species], &state.values[species]);
+                let kinks = Kinks::new(space, &volume.spots, values, unit_of(values));
                 // The exchange sees the trace, so a thin layer at Γ counts in full.
-                let trace = census.species[species];
+                let trace = surface.species[species];
                 let share = (moments.size / depth.sqrt() / trace.size).min(1.0);
                 (moments.roughness, moments.roughest) =
                     (OF_KINKS * root * kinks.in_all.max(share * kinks.at_surface), kinks.worst);
-                moments.kinks = root * kinks.in_all / method.mesh.h();
+                moments.kinks = root * kinks.in_all / volume.h;
                 (moments.min, moments.max) =
                     (moments.min.min(trace.min), moments.max.max(trace.max));
-                census.species[species] = moments.spread_over(depth);
+                (surface.species[species], surface.depths[species]) =
+                    (moments.spread_over(depth), depth);
             }
-            census.volumes.push((volume, own));
         }
-        census
+        all
     }
 
-    /// That of the region in which a species lives, and its number there.
-    pub(crate) fn home(&self, species: usize) -> (&Self, usize) {
-        self.volumes
-            .iter()
-            .find_map(|(volume, own)| Some((own, volume.place(species)?)))
-            .unwrap_or((self, species))
-    }
-
-    /// Those of a species where it lives.
-    pub(crate) fn moments(&self, species: usize) -> Moments {
-        let (home, own) = self.home(species);
-        home.species[own]
-    }
-
-    /// The measure of where a species lives, over that of Γ_h.
-    pub(crate) fn depth(&self, species: usize) -> f64 {
-        if self.volumes.is_empty() { 1.0 } else { self.home(species).0.area / self.area }
-    }
-
-    fn of_region(method: &Method, state: &State) -> Self {
-        let scales: Vec<Scale> = (state.values.iter())
-            .map(|values| (unit_of(values), values[0]))
-            .map(|(unit, first)| [unit, first / unit])
-            .collect();
-        let parts = map_tasks(chunks(&state.space), |elements| {
-            Self::of_chunk(method, state, &scales, elements)
+    fn new(method: &Method, state: &State, domain: &Domain, space: &Space) -> Self {
+        let count = state.values.len();
+        let function = |species: usize| {
+            let values = &state.values[species][..space.nodes.len()];
+            let unit = unit_of(values);
+            Function { species, values, unit, reference: values[0] / unit }
+        };
+        let functions: Vec<Function> =
+            domain.sources.iter().map(|source| function(source.species)).collect();
+        let has_traces = functions.len() > domain.species.len();
+        let parts = map_tasks(chunks(space), |elements| {
+            Chunk::new(method, space, &functions, (count, has_traces), elements)
         });
-        let area: f64 = parts.iter().map(|(part, _)| part.area).sum();
-        let moments = |(own, &[unit, reference]): (usize, &Scale)| {
-            let all = || parts.iter().map(|(_, sums)| &sums[own]);
+        let area: f64 = parts.iter().map(|part| part.area).sum();
+        let moments = |&Function { species, unit, reference, .. }: &Function| {
+            let all = || parts.iter().map(|part| &part.sums[species]);
             let total = |of: fn(&Sums) -> Lanes| all().map(|sums| of(sums).sum()).sum::<f64>();
             let mass = total(|sums| sums.mass);
             let spread =
@@ -145,13 +157,17 @@ impl Census {
                 kinks: 0.0,
             }
         };
+        let mut species = vec![Moments::default(); count];
+        functions.iter().for_each(|function| species[function.species] = moments(function));
         Self {
+            domain: domain.index,
             area,
-            species: scales.iter().enumerate().map(moments).collect(),
-            volumes: Vec::new(),
-            spots: parts.iter().map(|(part, _)| &part.spots[..]).collect::<Vec<_>>().concat(),
-            jets: parts.iter().map(|(part, _)| &part.jets[..]).collect::<Vec<_>>().concat(),
-            across: parts.iter().flat_map(|(part, _)| &part.across).copied().collect(),
+            h: state.discretization.h(),
+            species,
+            depths: vec![1.0; count],
+            spots: parts.iter().map(|part| &part.spots[..]).collect::<Vec<_>>().concat(),
+            jets: parts.iter().map(|part| &part.jets[..]).collect::<Vec<_>>().concat(),
+            across: parts.iter().flat_map(|part| &part.across).copied().collect(),
         }
     }
 
@@ -175,22 +191,19 @@ impl Census {
     pub(crate) fn radius(&self, dimension: usize, pieces: usize) -> f64 {
         radius_of(self.area / pieces.max(1) as f64, dimension)
     }
+}
 
-    fn of_chunk(
+impl Chunk {
+    /// `stride` is the number of all species.
+    fn new(
         method: &Method,
-        State { space, values, volumes, .. }: &State,
-        scales: &[Scale],
+        space: &Space,
+        functions: &[Function],
+        (stride, has_traces): (usize, bool),
         elements: Range<usize>,
-    ) -> (Self, Vec<Sums>) {
-        let mut part = Self {
-            area: 0.0,
-            species: Vec::new(),
-            volumes: Vec::new(),
-            spots: Vec::new(),
-            jets: Vec::new(),
-            across: Vec::new(),
-        };
-        let (mut sums, band) = (vec![Sums::EMPTY; values.len()], &space.geometry.band);
+    ) -> Self {
+        let (mut part, band) =
+            (Self { sums: vec![Sums::EMPTY; stride], ..Self::default() }, &space.geometry.band);
         let (mut nodal, mut jets) = (vec![Lanes::ZERO; method.in_space.len()], Vec::new());
         Batch::each(&space.geometry, &method.top, elements, |batch| {
             let weights = batch.points.iter().fold(Lanes::ZERO, |sum, points| sum + points.weight);
@@ -208,25 +221,25 @@ impl Census {
                 speed: batch.points[point].speed.0[lane],
                 weight: weights.0[lane],
             }));
-            part.jets.resize(part.spots.len() * values.len(), [0.0; 4]);
-            part.across.resize(if volumes.is_empty() { 0 } else { part.jets.len() }, 0.0);
+            part.jets.resize(part.spots.len() * stride, [0.0; 4]);
+            part.across.resize(if has_traces { part.jets.len() } else { 0 }, 0.0);
             jets.resize(count, Default::default());
             let h = Lanes(batch.elements.map(|element| band.h(element)));
-            for (own, &[unit, reference]) in scales.iter().enumerate() {
-                space.gather(batch, &values[own], &mut nodal);
+            for &Function { species, values, unit, reference } in functions {
+                space.gather(batch, values, &mut nodal);
                 nodal.iter_mut().for_each(|value| *value = *value * (1.0 / unit));
-                sums[own].add(method, batch, (&nodal, reference, h), &mut jets);
+                part.sums[species].add(method, batch, (&nodal, reference, h), &mut jets);
                 for (spot, (point, lane)) in (first..).zip(places()) {
                     let (value, [a, b, c], across) = &jets[point];
-                    part.jets[spot * values.len() + own] =
+                    part.jets[spot * stride + species] =
                         [value, a, b, c].map(|of| unit * of.0[lane]);
-                    if let Some(to) = part.across.get_mut(spot * values.len() + own) {
+                    if let Some(to) = part.across.get_mut(spot * stride + species) {
                         *to = unit * across.0[lane];
                     }
                 }
             }
         });
-        (part, sums)
+        part
     }
 }
 

@@ -5,8 +5,9 @@ use std::ops::Range;
 use super::Census;
 use crate::error::Result;
 use crate::geometry::{Batch, Rule};
+use crate::kernel::{Outputs, vectors};
+use crate::model::Model;
 use crate::numeric::{LANES, Lanes, Vector, Vectors, map_tasks, vectorized};
-use crate::problem::{Column, Model};
 use crate::settings::Xi;
 use crate::space::{Method, Space, chunks_of, interpolate};
 
@@ -58,8 +59,7 @@ impl SquaredErrors {
         solution: &[f64],
         previous: &[f64],
     ) -> Result<Self> {
-        let (method, (model, species)) = (method.on(space), model.at_home(species));
-        let (model, has_band) = (&model, !space.geometry.band.is_volume());
+        let (method, has_band) = (method.on(space), !space.geometry.band.is_volume());
         let comparison = Comparison { method, model, space, species, solution };
         let own = chunks_of(space, method.ranks.share(0..space.geometry.band.elements.len()));
         let parts: Vec<Result<[f64; 4]>> = map_tasks(own, |elements| {
@@ -73,9 +73,9 @@ impl SquaredErrors {
                 return Ok([value, 0.0, (whole? - value).max(0.0), across]);
             }
             Ok([
-                on(&method.top, Squared::Value)?,
+                on(&method.error_at_top, Squared::Value)?,
                 // A constraint takes nothing over, and its first values are of a lower order.
-                if model.definition.species[species].evolves {
+                if model.program.species[species].evolves {
                     on(&method.bottom, Squared::Jump(previous))?
                 } else {
                     0.0
@@ -106,14 +106,11 @@ impl SquaredErrors {
 
 /// How far Γ_h is from the stated level set, if that is the solution of a surface that moves itself.
 pub(crate) fn distance_from_known(model: &Model, census: &Census, time: f64) -> Option<f64> {
-    let jet = model
-        .definition
-        .law
-        .is_some_and(|law| law.is_known)
-        .then_some(&model.definition.level_jet)?;
+    let jet =
+        model.program.law.is_some_and(|law| law.is_known).then_some(&model.program.level_jet)?;
     let outputs = model.evaluate_at(&jet.kernel, time, census.spots.iter().map(|spot| spot.x));
     let distances = (0..census.spots.len()).map(|spot| {
-        let level = jet.at(&outputs, spot / LANES, spot % LANES);
+        let level = jet.at(jet.kernel.row(&outputs, spot / LANES), spot % LANES);
         (level.value / level.gradient.length()).abs()
     });
     Some(distances.filter(|own| own.is_finite()).fold(0.0, f64::max))
@@ -141,8 +138,9 @@ struct Comparison<'a> {
 
 impl Comparison<'_> {
     fn integrate(&self, rule: &Rule, elements: Range<usize>, term: Squared) -> Result<f64> {
-        let (kernel, basis) = (&self.model.definition.solution, &*self.method.in_space);
-        let Some((of_value, of_gradient)) = self.model.definition.species[self.species].solution
+        let (kernel, basis) =
+            (&self.model.program.domain_of(self.species).solution, &*self.method.in_space);
+        let Some((of_value, of_gradient)) = self.model.program.species[self.species].solution
         else {
             return Ok(0.0);
         };
@@ -153,7 +151,7 @@ impl Comparison<'_> {
             self.method.nodal_values(self.space, batch, self.solution, 1, &mut nodal);
             let mut xi = Lanes::ZERO;
             if let Squared::Jump(previous) = term {
-                exact.resize(batch.points.len() * kernel.width(), Lanes::ZERO);
+                exact.resize(batch.points.len() * kernel.width, Lanes::ZERO);
                 for (lane, &element) in batch.elements.iter().enumerate() {
                     nodal
                         .iter_mut()
@@ -174,12 +172,10 @@ impl Comparison<'_> {
                 &mut sums,
                 #[inline(always)]
                 |sums, isa| {
-                    for (points, exact) in
-                        batch.points.iter().zip(exact.chunks_exact(kernel.width()))
+                    for (points, exact) in batch.points.iter().zip(exact.chunks_exact(kernel.width))
                     {
                         let (value, gradient) = interpolate(basis, &nodal, points, isa);
-                        let (exact, slope) =
-                            (exact[of_value.0], Column::vectors(of_gradient, exact));
+                        let (exact, slope) = (exact[of_value.0], vectors(of_gradient, exact));
                         for lane in 0..LANES {
                             let (e, grad_e) = (
                                 exact.0[lane] - value.0[lane],
@@ -215,7 +211,7 @@ impl Comparison<'_> {
             if !value.is_finite() || !gradient.is_finite() {
                 let function = if value.is_finite() { "the gradient of u" } else { "u" };
                 return self.model.not_finite(
-                    &self.model.definition.solution,
+                    &self.model.program.domain_of(self.species).solution,
                     self.model.name_of(function, self.species),
                     x,
                     time,
@@ -223,7 +219,7 @@ impl Comparison<'_> {
             }
         }
         self.model.not_finite(
-            &self.model.definition.solution,
+            &self.model.program.domain_of(self.species).solution,
             "the square of the error",
             Vector::load(&batch.points[0].position, 0),
             batch.times.0[0],

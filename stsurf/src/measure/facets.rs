@@ -2,7 +2,7 @@
 
 use crate::geometry::{Band, End};
 use crate::numeric::{Matrix, Vector, collected};
-use crate::space::State;
+use crate::space::Space;
 
 /// Θ of a flat piece of the cut in one element.
 #[derive(Clone, Copy)]
@@ -74,15 +74,15 @@ impl Facet {
     }
 }
 
-impl State {
+impl Space {
     /// Each point has its element, and its place in the reference simplex.
-    pub(super) fn sites(&self, species: usize, points: &[(usize, Vector)]) -> Vec<Site> {
-        collected(points.len(), 512, |own| [self.site(species, points[own].0, points[own].1)])
+    pub(super) fn sites(&self, values: &[f64], points: &[(usize, Vector)]) -> Vec<Site> {
+        collected(points.len(), 512, |own| [self.site(values, points[own].0, points[own].1)])
     }
 
-    /// At a point of an element's reference simplex.
-    pub(crate) fn site(&self, species: usize, element: usize, reference: Vector) -> Site {
-        let (geometry, nodes) = (&self.space.geometry, &self.space.nodes);
+    /// The function with these values, at a point of an element's reference simplex.
+    pub(crate) fn site(&self, values: &[f64], element: usize, reference: Vector) -> Site {
+        let (geometry, nodes) = (&self.geometry, &self.nodes);
         let (x, tangents) = geometry.map(element, End::Top, reference);
         let (determinant, adjugate) = Matrix(tangents).adjugate();
         let to_physical = adjugate * (1.0 / determinant);
@@ -94,7 +94,7 @@ impl State {
             * Vector::from_slice(&[1, 2, 3].map(|c| (levels[c] - levels[0]) / size)[..dimension]);
         let (mut u, mut slope) = (0.0, Vector::ZERO);
         for (&node, (shape, gradient)) in nodes.of(element).iter().zip(nodes.basis.at(reference)) {
-            let value = self.values[species][node as usize];
+            let value = values[node as usize];
             (u, slope) = (u + value * shape, slope + gradient * value);
         }
         let normal = if geometry.band.is_volume() { Vector::ZERO } else { m / m.length() };

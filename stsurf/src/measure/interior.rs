@@ -8,7 +8,7 @@ use super::facets::Site;
 use crate::element::SimplexBasis;
 use crate::geometry::{End, Nodes};
 use crate::numeric::Vector;
-use crate::space::State;
+use crate::space::{Space, State};
 
 /// Each element is split as its degree asks for, and each part is cut where φ̂ is 0.
 pub(crate) struct Interior {
@@ -19,9 +19,9 @@ pub(crate) struct Interior {
 }
 
 impl Interior {
-    pub(crate) fn new(state: &State) -> Self {
-        let (band, of_solution) = (&state.space.geometry.band, &state.space.nodes);
-        let finer = state.space.geometry.deformation.iter().map(|own| &own.nodes);
+    pub(crate) fn new(space: &Space) -> Self {
+        let (band, of_solution) = (&space.geometry.band, &space.nodes);
+        let finer = space.geometry.deformation.iter().map(|own| &own.nodes);
         let nodes: &Arc<Nodes> =
             finer.fold(of_solution, |a, b| if b.basis.degree > a.basis.degree { b } else { a });
         let (basis, parts) = (&*nodes.basis, subdivision(&nodes.basis));
@@ -63,7 +63,7 @@ impl Interior {
     }
 
     pub(crate) fn sites(&self, state: &State, species: usize) -> Vec<Site> {
-        state.sites(species, &self.points)
+        state.discretization.space_of(species).sites(&state.values[species], &self.points)
     }
 }
 

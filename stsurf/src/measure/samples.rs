@@ -2,8 +2,8 @@
 
 use super::facets::Site;
 use crate::geometry::Batch;
+use crate::model::{Point, point};
 use crate::numeric::{Lanes, Vector, vectorized};
-use crate::problem::{Point, point};
 use crate::space::{Method, State, interpolate};
 
 /// The solution at a point of Γ_h, or of a volume.
@@ -33,8 +33,8 @@ pub(crate) fn integrate(
     species: usize,
     integrand: &mut dyn FnMut(&Site) -> f64,
 ) -> f64 {
-    let (state, species) = state.home(species);
-    let (method, space, mut total) = (method.on(&state.space), &state.space, 0.0);
+    let space = state.discretization.space_of(species);
+    let (method, mut total) = (method.on(space), 0.0);
     let (mut nodal, mut jets) = (vec![Lanes::ZERO; method.in_space.len()], Vec::new());
     let elements = 0..space.geometry.band.elements.len();
     Batch::each(&space.geometry, &method.top, elements, |batch| {

@@ -3,8 +3,8 @@
 use rustc_hash::FxHashMap;
 
 use super::facets::{Site, facets};
+use crate::model::{Point, point};
 use crate::numeric::Vector;
-use crate::problem::{Point, point};
 use crate::space::State;
 
 /// Γ_h as a closed mesh of segments or triangles, each point listed once.
@@ -33,11 +33,11 @@ pub(crate) struct Tessellation {
 
 impl Tessellation {
     pub(crate) fn new(state: &State) -> Self {
-        let geometry = &state.space.geometry;
-        let degree = geometry
-            .deformation
-            .iter()
-            .fold(state.space.nodes.basis.degree, |degree, own| degree.max(own.nodes.basis.degree));
+        let geometry = &state.surface().geometry;
+        let degree =
+            geometry.deformation.iter().fold(state.surface().nodes.basis.degree, |degree, own| {
+                degree.max(own.nodes.basis.degree)
+            });
         let is_curve = geometry.band.dimension == 2;
         let parts = if is_curve && degree > 1 { 2 * degree } else { degree };
         let (mut numbers, mut points, mut cells) = (FxHashMap::default(), Vec::new(), Vec::new());
@@ -74,7 +74,7 @@ impl Tessellation {
     }
 
     pub(crate) fn sites(&self, state: &State, species: usize) -> Vec<Site> {
-        state.sites(species, &self.points)
+        state.surface().sites(&state.values[species], &self.points)
     }
 }
 

@@ -125,7 +125,7 @@ impl Div<f64> for Vector {
 }
 
 /// Three rows.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct Matrix(pub(crate) [Vector; 3]);
 
 impl Matrix {

@@ -1,7 +1,7 @@
 //! Charts of what runs record over time.
 
 use super::chart::{self, Chart, Series};
-use crate::simulation::{Report, Run};
+use crate::run::{Report, Run};
 
 pub(super) fn of_run(run: &Run) -> String {
     let report = run.report();
@@ -9,7 +9,7 @@ pub(super) fn of_run(run: &Run) -> String {
     let masses = report.species.iter().map(|own| {
         series(if has_names { own.name } else { "" }, &report, |step| own.history[step].mass)
     });
-    let measure = if run.definition().dimension == 2 { "Length" } else { "Area" };
+    let measure = if run.program().dimension == 2 { "Length" } else { "Area" };
     let mut charts = vec![
         over_time("Mass", masses.collect()),
         over_time(measure, vec![series("", &report, |step| report.history[step].area)]),

@@ -1,13 +1,14 @@
 //! Γ_h or a volume at one time, with all that is shown on it.
 
 use crate::error::Result;
+use crate::kernel::Outputs;
 use crate::measure::{Interior, Tessellation};
+use crate::model::Model;
 use crate::numeric::{Vector, collected};
-use crate::problem::{Column, Input, Law, Model};
-use crate::simulation::Run;
-use crate::space::Filled;
+use crate::program::{Domain, Input, Law, Source};
+use crate::run::Run;
 
-pub(super) struct Frame {
+pub(crate) struct Frame {
     pub(super) time: f64,
     /// The corners of a cell: 2, 3 or 4.
     pub(super) corners: usize,
@@ -32,75 +33,83 @@ impl Frame {
     /// With the species, and then the normal.
     pub(super) fn of_solution(run: &Run) -> Self {
         let (state, mesh) = (run.state(), Tessellation::new(run.state()));
-        let mut frame = Self::empty(state.time(), run.definition().dimension);
+        let mut frame = Self::empty(state.time(), run.program().dimension);
         let mut sites = Vec::new();
-        for (number, species) in run.definition().species.iter().enumerate() {
+        for (number, species) in run.program().species.iter().enumerate() {
             sites = run.in_pool(|| mesh.sites(state, number));
-            frame.add(species.name, sites.iter().map(|site| site.u).collect());
+            frame.add(&species.name, sites.iter().map(|site| site.u).collect());
         }
         frame.add("normal", sites.iter().flat_map(|site| site.normal.0).collect());
         let cells = mesh.cells.iter().map(|&[a, b, c]| [a, b, c, c]).collect();
         Self { points: sites.iter().map(|site| site.x).collect(), cells, ..frame }
     }
 
-    /// The volume with this number, with its species.
-    pub(super) fn of_volume(run: &Run, volume: usize) -> Self {
-        let Filled { volume, state } = &run.state().volumes[volume];
-        let (mesh, mut frame) =
-            (Interior::new(state), Self::empty(state.time(), run.definition().dimension + 1));
-        for (number, species) in volume.definition.species.iter().enumerate() {
-            let sites = run.in_pool(|| mesh.sites(state, number));
-            frame.add(species.name, sites.iter().map(|site| site.u).collect());
+    /// A volume with its species.
+    pub(super) fn of_volume(run: &Run, volume: &Domain) -> Self {
+        let state = run.state();
+        let (mesh, mut frame) = (
+            Interior::new(&state.discretization.spaces[volume.index]),
+            Self::empty(state.time(), run.program().dimension + 1),
+        );
+        for &species in &volume.species {
+            let sites = run.in_pool(|| mesh.sites(state, species));
+            frame.add(
+                &run.program().species[species].name,
+                sites.iter().map(|site| site.u).collect(),
+            );
             frame.points = sites.iter().map(|site| site.x).collect();
         }
         Self { cells: mesh.cells, ..frame }
     }
 
-    /// That of the volume with this number, with the errors too.
-    pub(super) fn in_volume(run: &Run, model: &Model, volume: usize) -> Result<Self> {
-        let mut frame = Self::of_volume(run, volume);
-        frame.add_errors(&present(run, model)?.in_volume(volume));
+    /// One for each domain.
+    #[cfg(feature = "cli")]
+    pub(super) fn all(run: &Run, model: &Model) -> Result<Vec<Self>> {
+        run.program().domains.iter().map(|domain| Self::new(run, model, domain)).collect()
+    }
+
+    /// With the species and their errors. Γ also has the normal, w, and the curvature of a surface that moves itself.
+    /// Where a formula is singular at a point, it shows 0.
+    pub(super) fn new(run: &Run, model: &Model, domain: &Domain) -> Result<Self> {
+        let model = &present(run, model)?;
+        let mut frame = if domain.is_volume() {
+            Self::of_volume(run, domain)
+        } else {
+            Self::of_solution(run).with_motion(run, model)
+        };
+        for (array, &Source { species, .. }) in domain.sources.iter().enumerate() {
+            let entry = &model.program.species[species];
+            let error =
+                |(&x, u_h): (&Vector, &f64)| finite(model.solution(species, x, frame.time).0 - u_h);
+            if entry.solution.is_some() {
+                let errors =
+                    frame.points.iter().zip(&frame.arrays[array].values).map(error).collect();
+                frame.add(
+                    &if domain.sources.len() == 1 {
+                        "error".to_owned()
+                    } else {
+                        format!("error_{}", entry.name)
+                    },
+                    errors,
+                );
+            }
+        }
         Ok(frame)
     }
 
-    /// That of Γ, and then one for each volume.
-    #[cfg(feature = "cli")]
-    pub(super) fn all(run: &Run, model: &Model) -> Result<Vec<Self>> {
-        let volumes =
-            (0..run.definition().volumes.len()).map(|own| Self::in_volume(run, model, own));
-        std::iter::once(Self::new(run, model)).chain(volumes).collect()
-    }
-
-    /// With the species, the normal, w, the curvature of a surface that moves itself, and the errors.
-    /// Where a formula is singular at a point, it shows 0.
-    pub(super) fn new(run: &Run, model: &Model) -> Result<Self> {
-        let mut frame = Self::of_solution(run);
-        let (time, model) = (frame.time, &present(run, model)?);
-        let points = &frame.points;
+    fn with_motion(mut self, run: &Run, model: &Model) -> Self {
+        let (time, points) = (self.time, &self.points);
         let velocity = |own: usize| [model.motion(points[own], time).velocity];
         let mut velocities = run.in_pool(|| collected(points.len(), 512, velocity));
         let mut curvatures = None;
-        if let Some((law, sheet)) = model.definition.law.zip(model.sheet.as_ref()) {
+        if let Some((law, sheet)) = model.program.law.as_ref().zip(model.sheet.as_ref()) {
             let curvature = |own: usize| [finite(sheet.curvature(points[own]))];
             curvatures = Some(run.in_pool(|| collected(points.len(), 512, curvature)));
             add_slip(run, (model, law), &mut velocities);
         }
-        frame.add("w", velocities.iter().flat_map(|own| own.0.map(finite)).collect());
-        curvatures.into_iter().for_each(|own| frame.add("curvature", own));
-        frame.add_errors(model);
-        Ok(frame)
-    }
-
-    fn add_errors(&mut self, model: &Model) {
-        for species in model.known_species() {
-            let error =
-                |(&x, u_h): (&Vector, &f64)| finite(model.solution(species, x, self.time).0 - u_h);
-            let errors = self.points.iter().zip(&self.arrays[species].values).map(error).collect();
-            match model.definition.species {
-                [_] => self.add("error", errors),
-                all => self.add(&format!("error_{}", all[species].name), errors),
-            }
-        }
+        self.add("w", velocities.iter().flat_map(|own| own.0.map(finite)).collect());
+        curvatures.into_iter().for_each(|own| self.add("curvature", own));
+        self
     }
 
     fn add(&mut self, name: &str, values: Vec<f64>) {
@@ -134,6 +143,6 @@ fn add_slip(run: &Run, (model, law): (&Model, &Law), velocities: &mut [Vector]) 
         };
         let input = |input: Input| input.on_surface(jet, |axis| site(0).normal[axis]);
         let row = model.evaluate_once(kernel, site(0).x, state.time(), input);
-        *velocity = *velocity + Column::vector(*columns, &row, 0);
+        *velocity = *velocity + columns.at(&row, 0);
     }
 }

@@ -2,15 +2,15 @@
 
 use std::io::{self, Write};
 
-use crate::simulation::{Record, Run};
+use crate::run::{Record, Run};
 
 const FIRST_COLUMNS: &str = "time,area,mass,pieces";
 
 /// `mass`, `min` and `max` are those of the first species. If there are several, each also has its
 /// own columns. New columns go last, so that the others keep their places.
 pub(super) fn write_csv(run: &Run, file: &mut dyn Write) -> io::Result<()> {
-    let species = run.definition().species;
-    let named = if species.len() > 1 { species } else { &[] };
+    let species = &run.program().species;
+    let named = if species.len() > 1 { &species[..] } else { &[] };
     let of_species = |keys: &'static [&str]| {
         named.iter().flat_map(move |own| keys.iter().map(|key| format!("{key}_{}", own.name)))
     };
@@ -20,7 +20,7 @@ pub(super) fn write_csv(run: &Run, file: &mut dyn Write) -> io::Result<()> {
             .chain(["min", "max"].map(str::to_owned))
             .chain(of_species(&["min", "max"])),
     );
-    for (name, _) in run.definition().numbers.named {
+    for (name, _) in &run.program().numbers.named {
         columns.push(distinct_heading(name, &columns));
     }
     writeln!(file, "{}", columns.iter().map(|own| quoted(own)).collect::<Vec<_>>().join(","))?;

@@ -21,7 +21,7 @@ use std::path::Path;
 
 #[cfg(feature = "cli")]
 pub(crate) use folder::Folder;
-use frame::Frame;
+pub(super) use frame::Frame;
 #[cfg(feature = "cli")]
 pub(crate) use history::distinct_heading;
 #[cfg(feature = "cli")]
@@ -45,7 +45,7 @@ impl<P: Problem> Simulation<P> {
     ///
     /// If the file cannot be written, or a field has no data at this time.
     pub fn write_vtk(&self, path: impl AsRef<Path>) -> Result<()> {
-        let frame = Frame::new(&self.run, &self.problem.__model())?;
+        let frame = Frame::new(&self.run, &self.problem.__model(), self.run.program().surface())?;
         self.files.write(path.as_ref(), Durability::Cached, |file| vtu::write(&frame, file))
     }
 
@@ -80,10 +80,7 @@ impl<P: Problem> Species<'_, P> {
     /// If the file cannot be written, or a field has no data at this time.
     pub fn write_vtk(&self, path: impl AsRef<Path>) -> Result<()> {
         let Simulation { run, problem, .. } = self.simulation;
-        let Some((volume, _)) = run.definition().home(self.number) else {
-            return self.simulation.write_vtk(path);
-        };
-        let frame = Frame::in_volume(run, &problem.__model(), volume)?;
+        let frame = Frame::new(run, &problem.__model(), run.program().domain_of(self.number))?;
         self.simulation
             .files
             .write(path.as_ref(), Durability::Cached, |file| vtu::write(&frame, file))
@@ -108,8 +105,8 @@ impl<P: Problem> Species<'_, P> {
     /// If the range, view or size has no meaning, or the file cannot be written.
     pub fn write_picture(&self, path: impl AsRef<Path>, picture: &Picture) -> Result<()> {
         let run = &self.simulation.run;
-        picture.check(run.definition().dimension)?;
-        let view = picture::View::new(*picture, run.definition(), self.number);
+        picture.check(run.program().dimension)?;
+        let view = picture::View::new(*picture, run.program(), self.number);
         let frame = view.present(run);
         let view = view.holding(&frame);
         self.simulation.files.write(path.as_ref(), Durability::Cached, |file| {

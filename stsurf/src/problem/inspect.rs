@@ -1,23 +1,24 @@
 //! Ways in for the tests of generated code and for the fuzzer, which live outside this crate.
 
-use super::{Interval, LevelJet, Problem};
+use super::Problem;
+use crate::kernel::{Interval, LevelJet, Outputs};
 use crate::numeric::{Bounds, Vector};
 
 /// φ, ∇φ and φ_t as the vectorized kernel computes them.
 #[doc(hidden)]
 pub fn level_jets_vectorized(problem: &impl Problem, x: &[f64], time: f64) -> [f64; 5] {
     let model = problem.__model();
-    let jet = &model.definition.level_jet;
+    let jet = &model.program.level_jet;
     let outputs = model.evaluate_at(&jet.kernel, time, [Vector::from_slice(x)].into_iter());
-    let LevelJet { value, gradient: Vector([a, b, c]), rate } = jet.at(&outputs, 0, 3);
+    let LevelJet { value, gradient: Vector([a, b, c]), rate } = jet.at(&outputs, 3);
     [value, a, b, c, rate]
 }
 
 /// A scalar or vector field in the unit square, as `--field` reads it.
 #[cfg(feature = "cli")]
 #[doc(hidden)]
-pub fn read_npy(path: &std::path::Path, is_vector: bool) -> Result<super::Field, crate::Error> {
-    super::Field::read_npy(
+pub fn read_npy(path: &std::path::Path, is_vector: bool) -> Result<crate::Field, crate::Error> {
+    crate::Field::read_npy(
         path,
         2,
         is_vector,

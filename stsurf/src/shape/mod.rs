@@ -13,17 +13,17 @@ mod voxels;
 
 use std::path::{Path, PathBuf};
 
-use input::{Contents, Drawing, Reel};
-use motion::{Choreography, Pose};
-pub use settings::ShapeSettings;
-use voxels::Raster;
-
 use crate::error::{Error, Result, place, require, short, two_digits};
+use crate::field::{Field, Provenance, frame_times};
 use crate::memory;
 use crate::numeric::{Bounds, Vector};
-use crate::problem::{Field, Provenance, frame_times};
 use crate::threads::Threads;
 use crate::warning::Warning;
+use input::{Contents, Drawing, Reel};
+use motion::{Choreography, Pose};
+use voxels::Raster;
+
+pub use settings::ShapeSettings;
 
 const MOST_SAMPLES: f64 = (1_u64 << 28) as f64;
 /// For each sample: the bytes of each frame, and those that are needed while one is made.
@@ -34,7 +34,7 @@ const MARGIN: [f64; 2] = [3.0, 3.0];
 const STRAY: f64 = 1.25;
 
 /// A failure is a message about a file that ends in its remedy.
-type Checked<T> = std::result::Result<T, String>;
+pub(super) type Checked<T> = std::result::Result<T, String>;
 
 /// A smooth level set, negative inside, from masks, labels, grey values, triangles or polygons.
 /// `docs/shapes.md` has the formats. Needs the feature `shapes`. `Display` says what was read.

@@ -8,8 +8,8 @@ use std::path::Path;
 use super::contour::Contour;
 use super::extent::{Dimensions, restore};
 use super::voxels::Voxels;
+use crate::field::{Ripples, hermite};
 use crate::numeric::Vector;
-use crate::problem::{Ripples, hermite};
 
 /// From one frame to the next, a shape moves by at most this fraction of its thickness.
 const STRIDE: f64 = 0.25;

@@ -1,20 +1,18 @@
-//! What stays the same through a run: the mesh, the bases and the quadrature rules.
+//! The bases and the quadrature rules that the settings choose.
 
 use std::sync::Arc;
 
 use super::Space;
 use crate::element::{LineBasis, SimplexBasis, gauss};
 use crate::error::{Result, require};
-use crate::geometry::{Batch, End, Geometry, Recipe, Rule, Span, background};
-use crate::mesh::Background;
+use crate::geometry::{Batch, End, Recipe, Rule};
+use crate::model::Model;
 use crate::numeric::{Lanes, with_stages};
-use crate::problem::{Model, Volume};
 use crate::ranks::Ranks;
 use crate::settings::{Alpha, Degrees, Form, Settings};
 
 #[derive(Clone)]
 pub(crate) struct Method {
-    pub(crate) mesh: Arc<dyn Background>,
     pub(crate) ranks: Ranks,
     pub(crate) form: Form,
     /// Two things that the paper does not do.
@@ -36,8 +34,10 @@ pub(crate) struct Method {
     pub(crate) top_of_form: Rule,
     /// For masses and integrals at the top.
     pub(crate) top: Rule,
-    /// The phase, the weight in time and the rule of each point at which ξ₁ acts; none if it is 0.
-    pub(crate) instants: Vec<(f64, f64, Rule)>,
+    /// For the L² error at the top.
+    pub(crate) error_at_top: Rule,
+    /// The weight in time and the rule of each point at which ξ₁ acts; none if it is 0.
+    pub(crate) instants: Vec<(f64, Rule)>,
     /// See `at_instant`.
     instant: Option<Arc<Self>>,
     /// See `in_volume`.
@@ -56,7 +56,7 @@ impl Method {
     pub(crate) fn new(model: &Model, settings: &Settings) -> Result<Self> {
         let [start, end] = model.interval()?;
         let settings =
-            &if model.definition.law.is_some() { settings.for_law()? } else { settings.clone() };
+            &if model.program.law.is_some() { settings.for_law()? } else { settings.clone() };
         let (dimension, degrees, form) =
             (model.dimension(), settings.degrees(), settings.form(end - start));
         let in_space = degrees.space.max(degrees.geometry);
@@ -66,7 +66,7 @@ impl Method {
         // those of the stages.
         let on_stretch = match degrees.time {
             _ if settings.follows_paper() => 2 * in_space.max(in_time),
-            own if model.definition.is_steady => own + 1,
+            own if model.program.surface().is_steady => own + 1,
             own if own < in_space => in_space + 1 + own.div_ceil(2),
             _ => 2 * in_space.max(in_time),
         };
@@ -74,7 +74,8 @@ impl Method {
         // by element. Grading shows in the error from degree 2 on, and one more point from degree 3 on.
         let [is_graded, has_extra_point] = [2, 3].map(|degree| {
             form.beta > 0.0
-                && (settings.follows_paper() || (in_space >= degree && !model.definition.is_steady))
+                && (settings.follows_paper()
+                    || (in_space >= degree && !model.program.surface().is_steady))
         });
 
         let rules = |more: usize| Rules {
@@ -97,18 +98,29 @@ impl Method {
 
         // Without a deformation or a weight, one point fewer is exact for a product of basis functions.
         let points_at_end = in_space + 2 - usize::from(degrees.geometry == 1 && !form.weight);
-        let at_end = |end: End| Rule::instant(dimension, points_at_end, end.phase());
+        // With β > 0, a constant solves the equations only if the ends and the slab have the same rule in space.
+        // The mass must then be measured by that rule too, or it would not be kept to rounding.
+        let shares_rule = form.beta > 0.0 && degrees.geometry > 1 && !settings.follows_paper();
+        let at_end = |end: End| match shares_rule {
+            true => assembly.support.clone().at(end.phase()),
+            false => Rule::instant(dimension, points_at_end, end.phase()),
+        };
+        let (bottom, top_of_form) = (at_end(End::Bottom), at_end(End::Top));
+        let top = if shares_rule && !model.program.is_stationary {
+            top_of_form.clone()
+        } else {
+            at(End::Top.phase())
+        };
         let basis = Arc::new(SimplexBasis::new(dimension, degrees.space));
         // Elements share entries; each entry has a block in the matrix and more in the factors.
         let (entries, stages) = (
             basis.len().pow(2) as f64 * if degrees.space == 1 { 0.25 } else { 0.5 },
-            if model.definition.is_stationary { 1.0 } else { (degrees.time + 1) as f64 },
+            if model.program.is_stationary { 1.0 } else { (degrees.time + 1) as f64 },
         );
         let bytes_per_entry =
-            40.0 + 8.0 * model.definition.species.len() as f64 * stages * (stages + 2.0);
+            40.0 + 8.0 * model.program.species.len() as f64 * stages * (stages + 2.0);
         let ranks = &settings.ranks;
         let in_slabs = Self {
-            mesh: background(model, settings, horizon(model, settings)?)?.into(),
             ranks: ranks.clone(),
             degrees,
             projects_start: !settings.follows_paper(),
@@ -131,12 +143,13 @@ impl Method {
             measuring: rules(1),
             checks_in_space: [if dimension == 2 { 15 } else { 4 }, 1]
                 .map(|more| Rule::instant(dimension, in_space + more, End::Top.phase())),
-            bottom: at_end(End::Bottom),
-            top_of_form: at_end(End::Top),
-            top: at(End::Top.phase()),
+            bottom,
+            top_of_form,
+            top,
+            error_at_top: at(End::Top.phase()),
             instants: gauss(if form.xi1 > 0.0 { in_time + 2 } else { 0 })
                 .into_iter()
-                .map(|(phase, weight)| (phase, weight, at(phase)))
+                .map(|(phase, weight)| (weight, at(phase)))
                 .collect(),
             instant: None,
             volume: None,
@@ -147,13 +160,15 @@ impl Method {
         };
         let instant = Self {
             in_time: Arc::new(LineBasis::gauss(0)),
-            assembly: at_top(0),
+            // A number keeps the total of its integrals only if they are measured as the form takes them.
+ assembly: Rules { support: in_slabs.top.clone(), ..at_top(0) },
+ top: in_slabs.error_at_top.clone(),
             measuring: at_top(1),
             instants: Vec::new(),
             ..in_slabs.clone()
         };
         let (mut in_slabs, mut instant) = (in_slabs, instant);
-        if !model.definition.volumes.is_empty() {
+        if !model.program.volumes().is_empty() {
             require(form.xi1 == 0.0, || {
                 "ξ₁ (xi1) needs a mass of zero on Γ, which an exchange with the volume does not keep: leave it out".to_owned()
             })?;
@@ -161,7 +176,7 @@ impl Method {
             in_slabs.volume = Some(Arc::new(in_slabs.for_volume(Some(at_instant.clone()))));
             instant.volume = Some(at_instant);
         }
-        let is_stationary = model.definition.is_stationary;
+        let is_stationary = model.program.is_stationary;
         Ok(if is_stationary {
             instant
         } else {
@@ -210,6 +225,7 @@ impl Method {
             bottom: at(End::Bottom.phase(), 0),
             top_of_form: at(End::Top.phase(), 0),
             top: at(End::Top.phase(), 0),
+            error_at_top: at(End::Top.phase(), 0),
             instant,
             ..self.clone()
         }
@@ -225,16 +241,6 @@ impl Method {
         if space.geometry.band.is_volume() { self.in_volume() } else { self }
     }
 
-    /// The space of each volume of a model, given that on Γ.
-    pub(crate) fn volumes(&self, model: &Model, on_surface: &Space) -> Result<Vec<Arc<Space>>> {
-        let of_side = |volume: &Volume| {
-            let geometry =
-                on_surface.geometry.filled((model, &*self.mesh), volume.is_inside, &self.recipe)?;
-            Ok(Arc::new(Space { nodes: geometry.nodes(&self.in_space), geometry }))
-        };
-        model.definition.volumes.iter().map(of_side).collect()
-    }
-
     /// The method for functions of space alone, on Γ_h at the top. Each has one stage.
     pub(crate) fn at_instant(&self) -> &Self {
         self.instant.as_deref().unwrap_or(self)
@@ -247,11 +253,6 @@ impl Method {
     /// The number of functions in time.
     pub(crate) fn stages(&self) -> usize {
         self.in_time.len()
-    }
-
-    pub(crate) fn space(&self, model: &Model, span: Span) -> Result<Space> {
-        let geometry = Geometry::new(model, &*self.mesh, span, &self.recipe)?;
-        Ok(Space { nodes: geometry.nodes(&self.in_space), geometry })
     }
 
     /// The values at the nodes of each lane's element at its time, from a slab's coefficients.
@@ -317,11 +318,4 @@ impl Method {
         };
         coefficients.chunks(self.in_time.len()).map(at_node).collect()
     }
-}
-
-/// The time up to which a mesh is bisected along Γ. It is the same for every end inside the
-/// problem's interval, and so is the mesh.
-pub(crate) fn horizon(model: &Model, settings: &Settings) -> Result<f64> {
-    let [_, end] = model.interval()?;
-    Ok(settings.end.filter(|_| !model.definition.is_stationary).map_or(end, |own| own.max(end)))
 }

@@ -1,5 +1,6 @@
 //! Finite element functions on a band, and their passage from slab to slab.
 
+mod discretization;
 mod interpolation;
 mod method;
 mod remap;
@@ -7,10 +8,11 @@ mod rows;
 mod state;
 mod weights;
 
+pub(crate) use discretization::Discretization;
 pub(crate) use interpolation::interpolate;
-pub(crate) use method::{Method, horizon};
+pub(crate) use method::Method;
 pub(crate) use rows::{RowArray, Rows, accumulate, chunks, chunks_of};
-pub(crate) use state::{Filled, State};
+pub(crate) use state::State;
 pub(crate) use weights::{Weights, add_moments};
 
 use std::sync::Arc;
@@ -25,6 +27,10 @@ pub(crate) struct Space {
 }
 
 impl Space {
+    pub(crate) fn new(method: &Method, geometry: Geometry) -> Arc<Self> {
+        Arc::new(Self { nodes: geometry.nodes(&method.in_space), geometry })
+    }
+
     /// Where Θ takes a node of an element at an end.
     pub(crate) fn node_position(&self, element: usize, local: usize, end: End) -> Vector {
         self.geometry.map(element, end, self.nodes.basis.position(local)).0

@@ -3,7 +3,7 @@
 //! Each slab deforms its own band and the neighbours of that. The elements that Γ cuts between two slabs
 //! are alike in both, and so is the volume, but those that join or leave the band are not.
 
-use super::{Method, Space, State, Weights, interpolate};
+use super::{Method, Space, Weights, interpolate};
 use crate::error::Result;
 use crate::geometry::{Batch, End, Rule};
 use crate::numeric::{Lanes, Vector, collected, vectorized};
@@ -15,11 +15,11 @@ const ROUNDING: f64 = 1e-13;
 /// each species its mass back. `matches` has each element's old and new number.
 pub(super) fn remap(
     method: &Method,
-    (before, new): (&State, &Space),
+    [old, new]: [&Space; 2],
     matches: &[[usize; 2]],
+    old_values: &[&[f64]],
     values: &mut [Vec<f64>],
 ) -> Result<()> {
-    let old = &*before.space;
     let changed: Vec<[usize; 2]> =
         matches.iter().copied().filter(|&pair| has_changed([old, new], pair)).collect();
     if changed.is_empty() {
@@ -42,7 +42,7 @@ pub(super) fn remap(
     let shapes: Vec<Option<Vec<(f64, Vector)>>> =
         collected(nodes.len(), 256, |own| [shapes_at(&nodes[own])]);
     let Weights(weights) = Weights::new(new, &method.bottom)?;
-    for (values, old_values) in values.iter_mut().zip(&before.values) {
+    for (values, old_values) in values.iter_mut().zip(old_values) {
         for (&([earlier, _], _, node), shapes) in nodes.iter().zip(&shapes) {
             let Some(shapes) = shapes else { continue };
             // Differences leave a uniform species as it is.

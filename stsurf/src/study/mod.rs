@@ -12,9 +12,10 @@ pub(crate) use table::fraction;
 
 use crate::error::{Error, Result, require};
 use crate::measure::differences;
-use crate::problem::{Model, Problem};
+use crate::model::Model;
+use crate::problem::Problem;
+use crate::run::{Report, Run};
 use crate::settings::Settings;
-use crate::simulation::{Report, Run};
 use crate::space::State;
 
 /// Each level doubles the steps, so this is far past any machine.
@@ -107,7 +108,7 @@ impl Study {
         settings: &Settings,
         mut finish: impl FnMut(&Self, &mut Run) -> std::result::Result<(), E>,
     ) -> std::result::Result<(), E> {
-        self.is_stationary = model.definition.is_stationary;
+        self.is_stationary = model.program.is_stationary;
         self.is_grid &= !self.is_stationary;
         let (levels, is_grid) = (self.levels, self.is_grid);
         let pairs = (0..levels).flat_map(|space| (0..levels).map(move |time| [space, time]));

@@ -4,7 +4,7 @@ use std::fmt;
 
 use super::{Level, Measure, Study};
 use crate::error::short;
-use crate::simulation::Report;
+use crate::run::Report;
 
 /// The paper's three orders, by the levels in space and time between the two runs compared.
 const ORDERS: [(&str, [usize; 2]); 3] = [("eoc_s", [1, 0]), ("eoc_t", [0, 1]), ("eoc_qs", [1, 1])];

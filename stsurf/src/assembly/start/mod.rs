@@ -3,60 +3,68 @@
 mod limiter;
 mod projection;
 
-use std::sync::Arc;
-
 use crate::error::{Error, Result};
 use crate::geometry::End;
+use crate::kernel::{Outputs, scramble};
+use crate::model::{Model, pack};
 use crate::numeric::{LANES, Lanes, Vector};
-use crate::problem::{Input, Model, pack, scramble};
-use crate::space::{Method, Space, State};
+use crate::program::{Domain, Input};
+use crate::space::{Discretization, Method, Space, State};
 
 /// The key that makes `noise` its mean, since noise has values only at the nodes.
 const NO_NODE: f64 = -1.0;
 
-/// `space` is that of an instant.
-pub(crate) fn initial_state(method: &Method, model: &Model, space: Space) -> Result<State> {
-    let volumes = method.volumes(model, &space)?;
-    let mut state = on_support(method, model, Arc::new(space), None)?;
-    for (number, (volume, space)) in model.definition.volumes.iter().zip(volumes).enumerate() {
-        let own =
-            on_support(method.in_volume(), &model.in_volume(number), space, Some(&state.space))?;
-        state.fill(volume, own);
-    }
-    Ok(state)
-}
-
-/// On Γ, or in a volume that starts with this `band`.
-fn on_support(
+/// The `discretization` is that of an instant.
+pub(crate) fn initial_state(
     method: &Method,
     model: &Model,
-    space: Arc<Space>,
-    band: Option<&Space>,
+    discretization: Discretization,
 ) -> Result<State> {
+    let mut values = vec![Vec::new(); model.program.species.len()];
+    for (domain, space) in discretization.domains().filter(|(domain, _)| !domain.species.is_empty())
+    {
+        let found = in_domain(method.on(space), model, domain, &discretization)?;
+        domain.species.iter().zip(found).for_each(|(&species, found)| values[species] = found);
+    }
+    Ok(State::new(discretization, values))
+}
+
+/// The values of each species of a domain.
+fn in_domain(
+    method: &Method,
+    model: &Model,
+    domain: &Domain,
+    discretization: &Discretization,
+) -> Result<Vec<Vec<f64>>> {
+    let space = &*discretization.spaces[domain.index];
     // A constraint's u0 is only a guess.
-    let projects = method.projects_start && !model.definition.is_stationary;
+    let projects = method.projects_start && !model.program.is_stationary;
     let projected = if projects {
-        projection::project(method.at_instant(), model, (&space, band))?
+        projection::project(method.at_instant(), model, domain, discretization)?
     } else {
         None
     };
-    let values = match projected {
-        Some(mut values) if model.definition.initial.takes_noise() => {
-            let [noisy, plain] = [true, false].map(|noisy| at_nodes(model, &space, noisy));
+    Ok(match projected {
+        Some(mut values) if domain.initial.takes_noise() => {
+            let [noisy, plain] = [true, false].map(|noisy| at_nodes(model, domain, space, noisy));
             for (values, (noisy, plain)) in values.iter_mut().zip(noisy?.iter().zip(plain?)) {
                 (0..values.len()).for_each(|node| values[node] += noisy[node] - plain[node]);
             }
             values
         }
         Some(values) => values,
-        None => at_nodes(model, &space, true)?,
-    };
-    Ok(State::new(space, values))
+        None => at_nodes(model, domain, space, true)?,
+    })
 }
 
 /// Each species' u0 at the deformed nodes.
-fn at_nodes(model: &Model, space: &Space, is_noisy: bool) -> Result<Vec<Vec<f64>>> {
-    let (Space { geometry, nodes }, kernel) = (space, &model.definition.initial);
+fn at_nodes(
+    model: &Model,
+    domain: &Domain,
+    space: &Space,
+    is_noisy: bool,
+) -> Result<Vec<Vec<f64>>> {
+    let (Space { geometry, nodes }, kernel) = (space, &domain.initial);
     let (time, mut positions) = (geometry.band.time(1.0), Vec::new());
     for element in 0..geometry.band.elements.len() {
         for (local, &node) in nodes.of(element).iter().enumerate() {
@@ -74,7 +82,7 @@ fn at_nodes(model: &Model, space: &Space, is_noisy: bool) -> Result<Vec<Vec<f64>
     let (mut packed, mut outputs) = (Vec::new(), Vec::new());
     pack(&positions, &mut packed);
     model.evaluate_with(kernel, &Lanes::splat(time), &packed, keys, &mut outputs);
-    let all = model.definition.species;
+    let all = &model.program.species;
     let value = |species: usize, node: usize| {
         let value = all[species].initial.at(kernel.row(&outputs, node / LANES), node % LANES);
         if value.is_finite() {
@@ -83,12 +91,21 @@ fn at_nodes(model: &Model, space: &Space, is_noisy: bool) -> Result<Vec<Vec<f64>
             Err(not_finite(model, species, positions[node], time))
         }
     };
-    (0..all.len()).map(|own| (0..nodes.len()).map(|node| value(own, node)).collect()).collect()
+    domain
+        .species
+        .iter()
+        .map(|&species| (0..nodes.len()).map(|node| value(species, node)).collect())
+        .collect()
 }
 
 fn not_finite(model: &Model, species: usize, x: Vector, time: f64) -> Error {
-    let function = if model.definition.species[species].solution.is_some() { "u" } else { "u0" };
-    model.not_finite(&model.definition.initial, model.name_of(function, species), x, time)
+    let function = if model.program.species[species].solution.is_some() { "u" } else { "u0" };
+    model.not_finite(
+        &model.program.domain_of(species).initial,
+        model.name_of(function, species),
+        x,
+        time,
+    )
 }
 
 /// A whole number that follows from the vertices around a node and its weights on them.

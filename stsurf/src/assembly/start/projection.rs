@@ -13,18 +13,21 @@ use std::sync::Arc;
 
 use super::limiter::{Sampled, limit};
 use super::{NO_NODE, not_finite};
-use crate::assembly::Structure;
 use crate::assembly::assembler::{Context, Unknowns};
-use crate::assembly::form;
+use crate::assembly::multidomain::for_multigrid;
 use crate::assembly::parts::Parts;
-use crate::assembly::stacking::alone_in_a_stack;
 use crate::assembly::transport::Transports;
+use crate::assembly::{Structure, form};
 use crate::error::Result;
 use crate::geometry::{Batch, Rule};
-use crate::linear::{Approach, BlockMatrix, System};
+use crate::linear::{Approach, BlockMatrix, Case, SolverPlan, System};
+use crate::model::Model;
 use crate::numeric::{Lanes, Vectors, map_tasks, vectorized};
-use crate::problem::Model;
-use crate::space::{Method, RowArray, Space, accumulate, add_moments, chunks, interpolate};
+use crate::program::Domain;
+use crate::settings::Solver;
+use crate::space::{
+    Discretization, Method, RowArray, Space, accumulate, add_moments, chunks, interpolate,
+};
 
 /// Where the projection misses u0 by this fraction of its range, the integrals are taken again,
 const ROUGH: f64 = 0.01;
@@ -36,28 +39,25 @@ const FINE_POINTS: [usize; 2] = [64, 12];
 pub(super) fn project(
     method: &Method,
     model: &Model,
-    (space, band): (&Space, Option<&Space>),
+    domain: &Domain,
+    discretization: &Discretization,
 ) -> Result<Option<Vec<Vec<f64>>>> {
-    let start = Projection { method, model, space };
+    let space = &*discretization.spaces[domain.index];
+    let start = Projection { method, model, domain, space };
     // An unstable equation would blow the rounding of a solve up into a pattern.
     let uniform = start.uniform_values()?;
     let exact = |value: f64| vec![value; space.nodes.len()];
     if let Some(values) = uniform.iter().map(|own| own.map(exact)).collect() {
         return Ok(Some(values));
     }
-    let mut system = match band.filter(|_| {
-        Approach::for_stack(model.dimension(), space.nodes.len()) == Approach::Multigrid
-            && !method.ranks.are_several()
-    }) {
-        Some(band) => {
-            System::new(alone_in_a_stack(start.matrix()?, [space, band]), Approach::Multigrid)
-        }
-        // In single precision it takes less memory than a slab, on any rank.
-        None if method.ranks.are_several() => {
-            System::new(start.matrix()?, Approach::Sweeps { insists: true })
-        }
-        None => System::new(start.matrix()?, Approach::Multifrontal),
+    let case = Case::Projection { unknowns: space.nodes.len(), is_volume: domain.is_volume() };
+    let approach =
+        SolverPlan::new(Solver::Automatic, &method.ranks, model.dimension(), case).preferred;
+    let matrix = match approach {
+        Approach::Multigrid => for_multigrid(start.matrix()?, space, discretization.surface()),
+        _ => start.matrix()?,
     };
+    let mut system = System::new(matrix, approach);
     let mut solve = |loads: Vec<Vec<f64>>| {
         loads.iter().map(|load| system.solve(load, 0.0).ok()).collect::<Option<Vec<_>>>()
     };
@@ -79,13 +79,14 @@ pub(super) fn project(
 struct Projection<'a> {
     method: &'a Method,
     model: &'a Model,
+    domain: &'a Domain,
     space: &'a Space,
 }
 
 impl Projection<'_> {
     /// For each species, its u0 if that is the same at all quadrature points.
     fn uniform_values(&self) -> Result<Vec<Option<f64>>> {
-        let (count, mut values) = (self.model.definition.species.len(), Vec::new());
+        let (count, mut values) = (self.domain.species.len(), Vec::new());
         for elements in chunks(self.space) {
             self.for_each(&self.method.top, elements, |batch, u0| {
                 for (point, lane, ..) in batch.sites() {
@@ -105,11 +106,17 @@ impl Projection<'_> {
     }
 
     fn matrix(&self) -> Result<BlockMatrix> {
-        let Self { method, model, space } = *self;
+        let Self { method, model, domain, space } = *self;
         let (structure, mut parts) =
             (Structure::new((space, space), 1, (&Arc::default(), &method.ranks)), Parts::new());
-        let context =
-            Context { method, form: &method.form, model, space, structure: Some(&structure) };
+        let context = Context {
+            method,
+            form: &method.form,
+            model,
+            domain,
+            space,
+            structure: Some(&structure),
+        };
         context.assemble(
             &form::projection(method),
             Unknowns::default(),
@@ -122,8 +129,8 @@ impl Projection<'_> {
 
     /// ∫ u0 v ds for each species, by a fine rule in the elements that are marked.
     fn loads(&self, is_rough: &[bool]) -> Result<Vec<Vec<f64>>> {
-        let Self { method, model, space } = *self;
-        let (count, dimension) = (model.definition.species.len(), model.dimension());
+        let Self { method, model, domain, space } = *self;
+        let (count, dimension) = (domain.species.len(), model.dimension());
         let fine = match space.geometry.band.is_volume() {
             true => Rule::volume(dimension, FINE_POINTS[dimension - 2] / 2, [0; 2]).at(1.0),
             false => Rule::instant(dimension, FINE_POINTS[dimension - 2], 1.0),
@@ -186,7 +193,7 @@ impl Projection<'_> {
         elements: impl Iterator<Item = usize> + Clone,
         mut visit: impl FnMut(&Batch, &[Lanes]),
     ) -> Result<()> {
-        let (kernel, all) = (&self.model.definition.initial, self.model.definition.species);
+        let (kernel, all) = (&self.domain.initial, &self.domain.species);
         let (mut outputs, mut u0) = (Vec::new(), Vec::new());
         Batch::default().for_each(&self.space.geometry, rule, elements, |batch| {
             let positions: Vec<Vectors> =
@@ -194,15 +201,13 @@ impl Projection<'_> {
             let keys = |_, _| Lanes::splat(NO_NODE);
             self.model.evaluate_with(kernel, &batch.times, &positions, keys, &mut outputs);
             u0.clear();
-            u0.extend(
-                outputs
-                    .chunks(kernel.width())
-                    .flat_map(|row| all.iter().map(|own| row[own.initial.0])),
-            );
+            u0.extend(outputs.chunks(kernel.width).flat_map(|row| {
+                all.iter().map(|&species| row[self.model.program.species[species].initial.0])
+            }));
             for (point, lane, x, time) in batch.sites() {
                 let own = &u0[point * all.len()..][..all.len()];
                 if let Some(species) = own.iter().position(|value| !value.0[lane].is_finite()) {
-                    return Err(not_finite(self.model, species, x, time));
+                    return Err(not_finite(self.model, all[species], x, time));
                 }
             }
             visit(batch, &u0);

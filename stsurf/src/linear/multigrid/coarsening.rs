@@ -1,7 +1,8 @@
 //! The coarser spaces: first the linear functions, then smoothed aggregates (Vaněk, Mandel and Brezina).
 
+use super::Hierarchy;
 use super::sparse::{ByRows, Sparse};
-use crate::linear::{Layout, Stack};
+use crate::linear::Layout;
 use crate::numeric::Vector;
 
 /// Two unknowns are neighbours if their entry is this fraction of the mean of their diagonals.
@@ -18,20 +19,20 @@ pub(super) struct Member {
 pub(super) type Coarsening = (Sparse, Vec<Member>);
 
 /// From the vertices that no wall holds.
-pub(super) fn linear(layout: &Layout, stack: &Stack) -> Coarsening {
+pub(super) fn linear(layout: &Layout, hierarchy: &Hierarchy) -> Coarsening {
     let (places, mut members) = (&layout.places, Vec::new());
-    let mut numbers = vec![vec![None; places.positions.len()]; stack.starts.len() - 1];
-    for node in (0..layout.pattern.nodes()).filter(|&node| !stack.is_held[node]) {
-        let (Some(vertex), species) = (places.vertex_at(node), stack.species_of(node)) else {
+    let mut numbers = vec![vec![None; places.positions.len()]; layout.segments.len() - 1];
+    for node in (0..layout.pattern.nodes()).filter(|&node| !layout.is_held(node)) {
+        let (Some(vertex), species) = (places.vertex_at(node), layout.segment_of(node)) else {
             continue;
         };
         numbers[species][vertex as usize] = Some(members.len());
         members.push(Member { species, position: places.positions[vertex as usize] });
     }
     let interpolation = Sparse::from_rows([layout.pattern.nodes(), members.len()], |node, row| {
-        for (vertex, weight) in places.supports[node].into_iter().zip(stack.weights[node]) {
+        for (vertex, weight) in places.supports[node].into_iter().zip(hierarchy.weights[node]) {
             if let Some(column) =
-                numbers[stack.species_of(node)][vertex as usize].filter(|_| weight > 0.0)
+                numbers[layout.segment_of(node)][vertex as usize].filter(|_| weight > 0.0)
             {
                 row.add(column, weight.into());
             }

@@ -1,4 +1,4 @@
-//! One V-cycle for the matrix of one stage of a stack. Its cost follows the number of unknowns.
+//! One V-cycle for the matrix of one stage of a group with a volume. Its cost follows the number of unknowns.
 //!
 //! Near Γ the smoother adds exact solves, after Ludescher, Gross and Reusken (SIAM J. Sci. Comput. 42,
 //! 2020). That takes in the small cuts, the species on Γ and their exchange with the volume.
@@ -10,7 +10,7 @@ mod sparse;
 use std::sync::Arc;
 
 use coarsening::{Coarsening, Member};
-pub(super) use shell::Shell;
+pub(super) use shell::Hierarchy;
 use sparse::{ByRows, Sparse, dot};
 
 use super::multifrontal::Multifrontal;
@@ -26,7 +26,7 @@ const ROWS_PER_TASK: usize = 8192;
 pub(super) struct Multigrid {
     finest: Rung<BlockMatrix>,
     shell: Multifrontal<f32>,
-    /// Those of the [`Shell`].
+    /// The nodes of the Schwarz patches, each with whether it is in the core of its patch.
     near: Vec<(usize, bool)>,
 }
 
@@ -60,15 +60,15 @@ impl ByRows for BlockMatrix {
 }
 
 impl Multigrid {
-    /// None unless it is that of a stack.
+    /// None unless its layout has a [`Hierarchy`].
     pub(super) fn new(matrix: BlockMatrix) -> Option<Self> {
         let layout = matrix.layout.clone();
-        let stack = layout.stack.as_ref()?;
-        let (near, whole) = (stack.shell(&layout), &*matrix.couplings[0].values);
+        let hierarchy = layout.hierarchy.as_ref()?;
+        let (near, whole) = (hierarchy.shell(&layout), &*matrix.couplings[0].values);
         let mut values = near.layout.zeros(1);
         values.iter_mut().zip(&near.entries).for_each(|(value, &entry)| *value = whole[entry]);
         let shell = Multifrontal::new(&BlockMatrix::single(near.layout.clone(), 1, values), false);
-        let finest = Rung::new(matrix, coarsening::linear(&layout, stack), &layout);
+        let finest = Rung::new(matrix, coarsening::linear(&layout, hierarchy), &layout);
 
         Some(Self { finest, shell, near: near.nodes.clone() })
     }

@@ -1,15 +1,33 @@
 //! The nodes of the elements that Γ meets, in overlapping patches. The smoother solves for each patch
 //! exactly, and keeps the values of its core: the restricted Schwarz method of Cai and Sarkis.
 
-use std::sync::Arc;
+use std::ops::Range;
+use std::sync::{Arc, OnceLock};
 
 use rustc_hash::FxHashMap;
 
-use crate::linear::{Layout, Pattern, Places, Stack};
+use crate::linear::{Layout, Pattern, Places};
 use crate::numeric::{Bounds, Vector};
 
 /// Smaller cores have more overlap, and larger ones more fill. Neither changes the iterations.
 const VERTICES_IN_CORE: usize = 400;
+
+/// What multigrid needs to know of the nodes.
+#[derive(Default)]
+pub(in crate::linear) struct Hierarchy {
+    /// Each node's weight on each vertex of its support.
+    pub(in crate::linear) weights: Vec<[f32; 4]>,
+    /// For each species, the nodes of the elements that Γ meets.
+    pub(in crate::linear) near_surface: Vec<Range<usize>>,
+    shell: OnceLock<Shell>,
+}
+
+impl Hierarchy {
+    /// `whole` is the layout that this belongs to.
+    pub(in crate::linear) fn shell(&self, whole: &Layout) -> &Shell {
+        self.shell.get_or_init(|| Shell::new(whole, self))
+    }
+}
 
 pub(in crate::linear) struct Shell {
     /// That of the patches side by side, with nothing between them.
@@ -21,9 +39,9 @@ pub(in crate::linear) struct Shell {
 }
 
 impl Shell {
-    pub(in crate::linear) fn new(whole: &Layout, stack: &Stack) -> Self {
+    fn new(whole: &Layout, hierarchy: &Hierarchy) -> Self {
         let Places { dimension, positions, supports } = &whole.places;
-        let at_vertex = nodes_by_vertex(&whole.places, stack);
+        let at_vertex = nodes_by_vertex(&whole.places, hierarchy);
         let mut cores = Vec::new();
         bisect((0..at_vertex.len() as u32).collect(), positions, &mut cores);
 
@@ -67,14 +85,12 @@ impl Shell {
 }
 
 /// For each vertex of the band, the nodes of the shell whose support starts with it.
-fn nodes_by_vertex(places: &Places, stack: &Stack) -> Vec<Vec<usize>> {
+fn nodes_by_vertex(places: &Places, hierarchy: &Hierarchy) -> Vec<Vec<usize>> {
     let mut all = Vec::new();
-    for (species, &count) in stack.in_shell.iter().enumerate() {
-        for node in stack.nodes_of(species).take(count) {
-            let vertex = places.supports[node][0] as usize;
-            all.resize(all.len().max(vertex + 1), Vec::new());
-            all[vertex].push(node);
-        }
+    for node in hierarchy.near_surface.iter().cloned().flatten() {
+        let vertex = places.supports[node][0] as usize;
+        all.resize(all.len().max(vertex + 1), Vec::new());
+        all[vertex].push(node);
     }
     all
 }

@@ -5,13 +5,12 @@ mod past;
 #[cfg(feature = "pictures")]
 mod pictures;
 
-use names::{HISTORY, SURFACE, frame_name, list_name, series, slab_of};
-use past::{Checksums, enter_unlisted};
-
 use super::{Frame, Shelf, history, vtu};
 use crate::error::{Result, require};
-use crate::problem::Model;
-use crate::simulation::Run;
+use crate::model::Model;
+use crate::run::Run;
+use names::{HISTORY, SURFACE, frame_name, list_name, series, slab_of};
+use past::{Checksums, enter_unlisted};
 
 const LIST_START: &str =
     "<?xml version=\"1.0\"?>\n<VTKFile type=\"Collection\" version=\"0.1\">\n<Collection>\n";
@@ -108,7 +107,7 @@ impl Folder {
             shelf,
             every,
             #[cfg(feature = "pictures")]
-            pictures: vec![Default::default(); run.definition().species.len()],
+            pictures: vec![Default::default(); run.program().species.len()],
             checksums,
             course,
             frames,

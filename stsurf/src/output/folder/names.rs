@@ -1,7 +1,7 @@
 //! The names of the files in the folder of a run.
 
-use crate::problem::Volume;
-use crate::simulation::Run;
+use crate::program::DomainKind;
+use crate::run::Run;
 
 /// How the names of the frames of Γ start.
 pub(super) const SURFACE: &str = "solution";
@@ -10,8 +10,12 @@ pub(super) const SERIES: [&str; 3] = [SURFACE, "inside", "outside"];
 pub(super) const HISTORY: &str = "history.csv";
 
 /// Those that a run writes.
-pub(super) fn series(run: &Run) -> impl Iterator<Item = &'static str> + use<> {
-    std::iter::once(SURFACE).chain(run.definition().volumes.iter().map(Volume::name))
+pub(super) fn series(run: &Run) -> impl Iterator<Item = &'static str> {
+    run.program().domains.iter().map(|domain| match domain.kind {
+        DomainKind::Surface => SURFACE,
+        DomainKind::Inside => SERIES[1],
+        DomainKind::Outside => SERIES[2],
+    })
 }
 
 pub(super) fn frame_name(series: &str, slab: usize) -> String {

@@ -4,7 +4,7 @@ use super::names::{HISTORY, SERIES, SURFACE, list_name, slab_of};
 use crate::files::Fingerprint;
 use crate::output::Shelf;
 use crate::output::manifest::{Entry, Owner};
-use crate::simulation::{Record, Run};
+use crate::run::{Record, Run};
 
 /// A checksum of a run's history up to each slab. Branches from one checkpoint differ in it.
 #[derive(Default)]
@@ -16,7 +16,7 @@ impl Checksums {
         for next in self.0.len()..=slab.min(run.slabs()) {
             let mut hasher =
                 crc32fast::Hasher::new_with_initial(self.0.last().copied().unwrap_or(0));
-            for species in 0..run.definition().species.len() {
+            for species in 0..run.program().species.len() {
                 let Record { time, area, mass, min, max, .. } = run.history(species)[next];
                 hasher.update([time, area, mass, min, max].map(f64::to_le_bytes).as_flattened());
             }
@@ -41,7 +41,7 @@ pub(super) fn enter_unlisted(shelf: &mut Shelf, run: &Run, checksums: &mut Check
     let is_picture = |name: &str| {
         let stem = name.strip_suffix(".png").or(name.strip_suffix(".gif"));
         stem.is_some_and(|stem| {
-            run.definition().species.iter().any(|own| stem.split('-').next() == Some(own.name))
+            run.program().species.iter().any(|own| stem.split('-').next() == Some(&own.name))
         })
     };
     let is_result = |name: &String| {

@@ -5,7 +5,7 @@ use super::names::{frame_name, series};
 use crate::error::{Result, short};
 use crate::output::picture::{Film, View, write_animation, write_still};
 use crate::output::{Frame, curves};
-use crate::simulation::Run;
+use crate::run::Run;
 
 /// Windows takes these for devices.
 const DEVICES: [&str; 4] = ["aux", "con", "nul", "prn"];
@@ -13,8 +13,8 @@ const DEVICES: [&str; 4] = ["aux", "con", "nul", "prn"];
 impl Folder {
     /// Chosen frames are drawn one by one too, and then all pictures of a species have one view and range.
     pub(super) fn write_pictures(&mut self, run: &Run) -> Result<()> {
-        let (definition, is_chosen) = (run.definition(), !run.landings.is_empty());
-        if !definition.is_stationary {
+        let (program, is_chosen) = (run.program(), !run.landings.is_empty());
+        if !program.is_stationary {
             self.shelf.write_text("history.svg", &curves::of_run(run))?;
         }
         let files = |&slab: &usize| {
@@ -22,10 +22,10 @@ impl Folder {
         };
         let (film, mut stems) =
             (Film { frames: self.frames.iter().map(files).collect() }, Vec::new());
-        for (number, species) in definition.species.iter().enumerate() {
+        for (number, species) in program.species.iter().enumerate() {
             let (stem, blank) = (
-                distinct(species.name, &mut stems),
-                View::new(self.pictures[number], definition, number),
+                distinct(&species.name, &mut stems),
+                View::new(self.pictures[number], program, number),
             );
             let last = blank.present(run);
             let (own, shared) = (blank.holding(&last), film.widen(blank, is_chosen));
@@ -41,7 +41,7 @@ impl Folder {
             {
                 self.write_still(&format!("{stem}-t{}.png", short(frame.time)), &shared, &frame)?;
             }
-            if !definition.is_stationary && !film.frames.is_empty() {
+            if !program.is_stationary && !film.frames.is_empty() {
                 self.shelf.write(&format!("{stem}.gif"), None, |file| {
                     write_animation(&shared, &film, file)
                 })?;

@@ -27,7 +27,7 @@ impl Film {
         let read =
             |region: usize| vtu::read(&std::fs::read_to_string(&self.frames[number][region]).ok()?);
         let frame = match view.volume {
-            Some(volume) => view.flattened(read(volume + 1)?, &read(0)?),
+            Some(volume) => view.flattened(read(volume.index)?, &read(0)?),
             None => read(0)?,
         };
         (view.array < frame.arrays.len()).then_some(frame)
@@ -40,7 +40,7 @@ impl Film {
     }
 
     /// Widens a view until it holds the frames that are shown, or all.
-    pub(in crate::output) fn widen(&self, view: View, holds_all: bool) -> View {
+    pub(in crate::output) fn widen<'a>(&self, view: View<'a>, holds_all: bool) -> View<'a> {
         let most = if holds_all { usize::MAX } else { MOST_FRAMES };
         self.shown(view, most, |frame| view.holding(&frame)).into_iter().fold(view, View::with)
     }

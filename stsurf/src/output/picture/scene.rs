@@ -8,8 +8,8 @@ use super::{Picture, key};
 use crate::error::short;
 use crate::numeric::{Bounds, Matrix, Vector};
 use crate::output::Frame;
-use crate::problem::Definition;
-use crate::simulation::Run;
+use crate::program::{Domain, Program};
+use crate::run::Run;
 
 /// The camera's azimuth and elevation in degrees, where z points up.
 const ANGLES: [f64; 2] = [30.0, 22.0];
@@ -20,12 +20,12 @@ const SHADE: f64 = 0.24;
 
 /// What the pictures of one species must hold: a box in the camera's coordinates, and some values.
 #[derive(Clone, Copy)]
-pub(in crate::output) struct View {
+pub(in crate::output) struct View<'a> {
     pub(super) picture: Picture,
-    definition: &'static Definition,
+    program: &'a Program,
     species: usize,
-    /// The number of the volume in which it lives, and that of its array in a frame.
-    pub(super) volume: Option<usize>,
+    /// The volume in which it lives, and the index of its array in a frame.
+    pub(super) volume: Option<&'a Domain>,
     pub(super) array: usize,
     /// Its rows point to the right, up and towards the camera.
     camera: Matrix,
@@ -33,32 +33,23 @@ pub(in crate::output) struct View {
     values: [f64; 2],
 }
 
-impl View {
+impl<'a> View<'a> {
     /// It holds nothing yet.
-    pub(in crate::output) fn new(
-        picture: Picture,
-        definition: &'static Definition,
-        species: usize,
-    ) -> Self {
-        let (volume, array) = definition.home(species).unzip();
+    pub(in crate::output) fn new(picture: Picture, program: &'a Program, species: usize) -> Self {
+        let domain = program.domain_of(species);
+        let (volume, array) = (
+            domain.is_volume().then_some(domain),
+            domain.sources.partition_point(|source| source.species < species),
+        );
         let [azimuth, elevation] =
             picture.view.unwrap_or(if volume.is_some() { ANGLES_OF_SLICE } else { ANGLES });
         let turn = Rotation3::from_axis_angle(&Vector3::x_axis(), (elevation - 90.0).to_radians())
             * Rotation3::from_axis_angle(&Vector3::z_axis(), -azimuth.to_radians());
         let tilted = [0, 1, 2].map(|row| Vector([0, 1, 2].map(|column| turn[(row, column)])));
-        let camera = Matrix(if definition.dimension == 2 { Vector::AXES } else { tilted });
+        let camera = Matrix(if program.dimension == 2 { Vector::AXES } else { tilted });
         let (bounds, values) =
             (Bounds::around(std::iter::empty()), [f64::INFINITY, f64::NEG_INFINITY]);
-        Self {
-            picture,
-            definition,
-            species,
-            volume,
-            array: array.unwrap_or(species),
-            camera,
-            bounds,
-            values,
-        }
+        Self { picture, program, species, volume, array, camera, bounds, values }
     }
 
     /// What it shows of a run as that is now.
@@ -143,8 +134,8 @@ impl View {
             canvas.outline();
         }
 
-        let name = self.definition.species[self.species].name;
-        let when = if self.definition.is_stationary {
+        let name = self.program.species[self.species].name;
+        let when = if self.program.is_stationary {
             String::new()
         } else {
             format!(" at t = {}", short(frame.time))
@@ -165,7 +156,7 @@ impl View {
         let point = frame
             .points
             .first()
-            .filter(|_| self.volume.is_some() && self.definition.dimension == 3)?;
+            .filter(|_| self.volume.is_some() && self.program.dimension == 3)?;
         let unit = 10_f64.powf(self.bounds.sides().length().log10().floor() - 2.0);
         let [x, y, z] = point.0.map(|own| short((own / unit).round() * unit + 0.0));
         let axis = (0..3).find(|&axis| self.camera.0[2][axis].abs() > 1.0 - 1e-12);

@@ -1,5 +1,6 @@
 //! STL, OBJ and PLY. Crates parse them, once the text is in the plain form that each expects.
 
+use crate::shape::Checked;
 use std::borrow::Cow;
 use std::io::Cursor;
 
@@ -8,7 +9,6 @@ use ply_rs_bw::ply::{Encoding, Property, PropertyAccess, PropertyAccessResult};
 
 use super::Soup;
 use crate::numeric::Vector;
-use crate::shape::Checked;
 
 /// In a binary STL: the bytes before the first triangle, which end in their count, and those of each.
 const STL_HEAD: usize = 84;

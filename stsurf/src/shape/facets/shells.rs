@@ -1,12 +1,12 @@
 //! Closed shells from triangles: turning them all one way, and closing small holes.
 
+use crate::shape::Checked;
 use rustc_hash::FxHashMap;
 
 use super::Hull;
 use super::soup::edge;
 use crate::error::{place, short};
 use crate::numeric::{Bounds, Vector, sort_by};
-use crate::shape::Checked;
 use crate::warning::percent;
 
 /// The largest hole that is closed, as a fraction of its piece: any, a flat one, a missing triangle.

@@ -1,5 +1,6 @@
 //! Cells as a file has them, and making closed pieces of them.
 
+use crate::shape::Checked;
 use rstar::RTree;
 use rstar::primitives::GeomWithData;
 use rustc_hash::FxHashMap;
@@ -7,7 +8,6 @@ use rustc_hash::FxHashMap;
 use super::{Hull, loops, shells};
 use crate::error::{place, short};
 use crate::numeric::{Bounds, Partition, Vector, sort_by};
-use crate::shape::Checked;
 use crate::shape::settings::LENGTHS;
 
 /// Loose ends are one point within this fraction of the shape's size, or of the mean edge if that is less.

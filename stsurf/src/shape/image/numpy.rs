@@ -1,10 +1,10 @@
 //! NumPy's arrays, read a row at a time.
 
+use crate::shape::Checked;
 use std::io::{Read, Seek};
 
 use super::{Image, Legend, Store};
 use crate::files::{Array, Seekable};
-use crate::shape::Checked;
 
 /// NumPy refuses a longer header too.
 const LONGEST_HEADER: u64 = 1 << 16;

@@ -1,17 +1,16 @@
 //! TIFF files, read a page at a time.
 
+use crate::shape::Checked;
 use std::io::{self, Read, Seek, SeekFrom};
-
-use tiff::decoder::ifd::Value;
-use tiff::decoder::{Decoder, DecodingResult, Limits};
-use tiff::tags::{ByteOrder, Tag};
-use tiff::{TiffError, TiffResult};
 
 use super::metadata::{Tags, legend};
 use super::{Image, Store};
 use crate::files::{Seekable, unsigned};
 use crate::memory;
-use crate::shape::Checked;
+use tiff::decoder::ifd::Value;
+use tiff::decoder::{Decoder, DecodingResult, Limits};
+use tiff::tags::{ByteOrder, Tag};
+use tiff::{TiffError, TiffResult};
 
 /// The photometric interpretation that leaves the numbers as they are.
 const BLACK_IS_ZERO: u16 = 1;

@@ -7,10 +7,11 @@ use super::pointwise::unchecked_species;
 use super::{Survey, Verdict};
 use crate::element::SimplexBasis;
 use crate::error::{Result, short};
+use crate::kernel::Outputs;
 use crate::measure::{Errors, radius_of};
-use crate::problem::Model;
+use crate::model::Model;
+use crate::run::solve_model;
 use crate::settings::Settings;
-use crate::simulation::solve_model;
 
 /// Work is counted in entries of element matrices for each stage; a million take
 /// about a tenth of a second. Rounds go on while they cost this much in all,
@@ -49,7 +50,7 @@ pub(super) fn check(
     cause: Option<String>,
 ) -> Verdict {
     let wavenumber = survey.wavenumber(model);
-    let orders @ [in_l2, in_energy] = match model.definition.law {
+    let orders @ [in_l2, in_energy] = match model.program.law {
         Some(_) => [2, order.min(2)],
         None => [order + 1, order],
     };
@@ -115,20 +116,19 @@ pub(super) fn check(
 
 /// Whether a stated f is a claim that no check at points vouches for.
 fn has_unchecked_source(model: &Model) -> bool {
-    let mut numbers = model.definition.numbers.balances.iter();
+    let mut numbers = model.program.numbers.balances.iter();
     unchecked_species(model).next().is_some()
         || numbers.any(|own| own.has_solution && own.states_source)
 }
 
 fn has_wall(model: &Model) -> bool {
-    let mut walls = model.definition.volumes.iter().filter_map(|own| own.definition.walls.as_ref());
-    walls.any(|own| own.values.iter().any(Option::is_some))
+    model.program.species.iter().any(|species| species.wall.is_some())
 }
 
 /// Of those with a known solution, the largest at the ends of the interval.
 fn sizes_of_numbers(model: &Model, survey: &Survey) -> impl Iterator<Item = f64> {
     let rows = survey.interval.map(|time| model.values(time));
-    let known = model.definition.numbers.balances.iter().filter(|own| own.has_solution);
+    let known = model.program.numbers.balances.iter().filter(|own| own.has_solution);
     known.map(move |own| own.initial.at(&rows[0], 0).abs().max(own.initial.at(&rows[1], 0).abs()))
 }
 
@@ -150,10 +150,10 @@ impl<'a> Planner<'a> {
             (survey.duration() / 4.0).min(0.5 / survey.frequency(model)).min(resolving_h / speed);
         let nodes = SimplexBasis::new(model.dimension(), order).len();
         Self {
-            is_stationary: model.definition.is_stationary,
+            is_stationary: model.program.is_stationary,
             survey,
             dimension: model.dimension(),
-            work_for_element: (nodes * nodes * (order + 1) * model.definition.species.len()) as f64
+            work_for_element: (nodes * nodes * (order + 1) * model.program.species.len()) as f64
                 * if model.is_linear() { 1.0 } else { 2.0 },
             resolving_h,
             pace: dt / resolving_h,

@@ -4,17 +4,23 @@ use super::pointwise::{passed, site, size_of_terms};
 use super::{Survey, Verdict};
 use crate::error::short;
 use crate::geometry::Probe;
+use crate::kernel::{Motion, Outputs};
+use crate::model::Model;
 use crate::numeric::{Lanes, Matrix, Vector};
-use crate::problem::{Group, Input, Integrand, Model, Unknown};
+use crate::program::{Domain, DomainKind, Group, Input, Integrand, Unknown};
 
 const DIFFERENCE_TOLERANCE: f64 = 1e-6;
 /// The steps of the difference quotients, as fractions of the cell and of the time interval.
 const STEPS: [f64; 7] = [1e-4, 1e-5, 1e-6, 1e-7, 1e-8, 1e-9, 1e-3];
 
 pub(super) fn derivatives(model: &Model, survey: &Survey) -> Verdict {
-    let regions: Vec<Model> = model.regions().collect();
     for probe in survey.all() {
-        let at = Differences { model, probe, duration: survey.duration() };
+        let at = Differences {
+            model,
+            domain: model.program.surface(),
+            probe,
+            duration: survey.duration(),
+        };
         let (level, data) = (probe.level, model.motion(probe.x, probe.time));
         let level_size = level.gradient.length() * probe.h;
         at.check_gradient("∇φ", level.gradient, level_size, |x| model.level(x, probe.time))?;
@@ -27,62 +33,71 @@ pub(super) fn derivatives(model: &Model, survey: &Survey) -> Verdict {
                 model.motion(x, probe.time).velocity[row]
             })?;
         }
-        for model in &regions {
-            Differences { model, ..at }.check_species(survey)?;
+        for domain in &model.program.domains {
+            Differences { domain, ..at }.check_species(survey)?;
         }
     }
     passed(survey, "the derivatives match difference quotients")
 }
 
 /// Whether all terms of a species' equation have a value at a point, given the known solutions.
-fn is_checked_at_points(model: &Model, species: usize) -> bool {
-    let has_numbers = |model: &Model, species| {
-        terms_of(model, species).is_some_and(|own| own.kernel.takes_numbers())
+fn is_checked_at_points(model: &Model, domain: &Domain, species: usize) -> bool {
+    let has_numbers = |domain: &Domain| {
+        terms_of(model, domain, species).is_some_and(|terms| terms.kernel.takes_numbers())
     };
-    let (home, own) = model.at_home(species);
-    model.definition.species[species].requires_source
-        && !has_numbers(model, species)
-        && !has_numbers(&home, own)
+    domain.source(species).is_some_and(|source| source.is_checkable)
+        && !has_numbers(domain)
+        && !has_numbers(model.program.domain_of(species))
 }
 
-fn name_of_source(model: &Model, species: usize) -> String {
-    model.name_of(
-        if model.definition.home(species).is_some() { "lack of the outflow" } else { "f" },
-        species,
-    )
+/// Whether a species lives in a volume, and this domain is Γ.
+fn is_trace(model: &Model, domain: &Domain, species: usize) -> bool {
+    model.program.species[species].domain != domain.index
 }
 
-/// That along which gradients are not taken: none in a volume.
-pub(super) fn normal(model: &Model, x: Vector, time: f64) -> Vector {
-    if model.definition.is_volume() { Vector::ZERO } else { model.level_jet(x, time).normal() }
+/// The direction along which gradients are not taken: none in a volume.
+pub(super) fn normal(model: &Model, domain: &Domain, x: Vector, time: f64) -> Vector {
+    if domain.is_volume() { Vector::ZERO } else { model.level_jet(x, time).normal() }
 }
 
-/// All that moves a known solution: the stated flux, diffusion, and in a volume its own w.
+/// The velocity that carries the species of a domain. In a volume each has its own, as a part of its flux.
+pub(super) fn motion_in(model: &Model, domain: &Domain, x: Vector, time: f64) -> Motion {
+    if domain.is_volume() { Motion::default() } else { model.motion(x, time) }
+}
+
+/// All that moves a known solution where it lives: the stated flux, diffusion, and in a volume its own w.
 fn whole_flux(model: &Model, species: usize, x: Vector, time: f64) -> Vector {
-    let (normal, slots) = (normal(model, x, time), &model.data(x, time)[species].slots);
+    let domain = model.program.domain_of(species);
+    let (normal, slots) =
+        (normal(model, domain, x, time), &model.data(domain, x, time)[species].slots);
     let (u, gradient) = model.solution(species, x, time);
     let against = slots.grad_u_grad_v * gradient.across(normal) + slots.u_grad_v * u;
-    (terms_at_solution(model, species, x, time).1 - against).across(normal)
+    (terms_at_solution(model, domain, species, x, time).1 - against).across(normal)
 }
 
 /// What the known solution of a volume takes out through Γ: by its flux, and as Γ leaves it behind.
-/// Nothing for a species on Γ.
+/// Nothing unless the species is a trace in this domain.
 pub(super) fn crossing(
     model: &Model,
+    domain: &Domain,
     species: usize,
     &Probe { x, time, level, .. }: &Probe,
 ) -> [f64; 2] {
-    let Some((volume, own)) = model.definition.home(species) else { return [0.0; 2] };
-    let outwards = if model.definition.volumes[volume].is_inside { 1.0 } else { -1.0 }
-        / level.gradient.length();
-    let flux = whole_flux(&model.in_volume(volume), own, x, time);
-    [flux.dot(level.gradient), model.solution(species, x, time).0 * level.rate]
-        .map(|own| own * outwards)
+    if !is_trace(model, domain, species) {
+        return [0.0; 2];
+    }
+    let outwards =
+        if model.program.domain_of(species).kind == DomainKind::Inside { 1.0 } else { -1.0 }
+            / level.gradient.length();
+    [
+        whole_flux(model, species, x, time).dot(level.gradient),
+        model.solution(species, x, time).0 * level.rate,
+    ]
+    .map(|term| term * outwards)
 }
 
-fn terms_of(model: &Model, species: usize) -> Option<&'static Integrand> {
-    let group = model.definition.groups.iter().find(|group| group.species.contains(&species))?;
-    Some(&group.interaction.as_ref()?.residual)
+fn terms_of<'a>(model: &'a Model, domain: &Domain, species: usize) -> Option<&'a Integrand> {
+    Some(&model.program.group_of(species).restriction(domain.index)?.interaction.as_ref()?.residual)
 }
 
 /// All unknowns at one point.
@@ -99,10 +114,11 @@ struct Trial<'a> {
 
 impl<'a> Trial<'a> {
     /// A species has its solution, or else u0 and some tangent.
-    fn new(model: &'a Model, x: Vector, time: f64) -> Self {
-        let normal = normal(model, x, time);
-        let jet = |(species, u0): (usize, f64)| {
-            let is_known = model.definition.species[species].solution.is_some();
+    fn new(model: &'a Model, domain: &Domain, x: Vector, time: f64) -> Self {
+        let normal = normal(model, domain, x, time);
+        let jet = |species: usize| {
+            let u0 = model.initial(species, x, time, 0.0);
+            let is_known = model.program.species[species].solution.is_some();
             let (u, gradient) = if is_known {
                 model.solution(species, x, time)
             } else {
@@ -111,7 +127,7 @@ impl<'a> Trial<'a> {
             let Vector([a, b, c]) = gradient.across(normal);
             [u, a, b, c]
         };
-        let jets = model.initial(x, time, 0.0).into_iter().enumerate().map(jet).collect();
+        let jets = (0..model.program.species.len()).map(jet).collect();
         Self { model, x, time, normal, jets, numbers: model.numbers.tops() }
     }
 
@@ -129,7 +145,7 @@ impl<'a> Trial<'a> {
 
     /// The value of an unknown's load, and then its flux.
     fn load(&self, integrand: &Integrand, test: Unknown) -> [f64; 4] {
-        let (value, Vector([a, b, c])) = integrand.load_at(test, &self.outputs(integrand), 0);
+        let (value, Vector([a, b, c])) = integrand.load(test).at(&self.outputs(integrand), 0);
         [value, a, b, c]
     }
 
@@ -153,40 +169,46 @@ impl<'a> Trial<'a> {
 /// A species' reaction and flux.
 pub(super) fn terms_at_solution(
     model: &Model,
+    domain: &Domain,
     species: usize,
     x: Vector,
     time: f64,
 ) -> (f64, Vector) {
-    let of = |terms| Trial::new(model, x, time).load(terms, Unknown::Species(species));
-    let [reaction, flux @ ..] = terms_of(model, species).map_or([0.0; 4], of);
+    let of = |terms| Trial::new(model, domain, x, time).load(terms, Unknown::Species(species));
+    let [reaction, flux @ ..] = terms_of(model, domain, species).map_or([0.0; 4], of);
     (reaction, Vector(flux))
 }
 
 /// Every entry, those of absent blocks too.
 pub(super) fn jacobian(model: &Model, survey: &Survey) -> Verdict {
-    let regions: Vec<Model> = model.regions().collect();
-    for (probe, model) in
-        survey.all().step_by(5).flat_map(|probe| regions.iter().map(move |own| (probe, own)))
+    for (probe, group) in survey
+        .all()
+        .step_by(5)
+        .flat_map(|probe| model.program.groups.iter().map(move |group| (probe, group)))
     {
-        let (at, point) = (
-            Differences { model, probe, duration: survey.duration() },
-            Trial::new(model, probe.x, probe.time),
-        );
-        for group in model.definition.groups {
-            let Some(terms) = &group.interaction else { continue };
+        for restriction in &group.restrictions {
+            let (Some(terms), domain) =
+                (&restriction.interaction, &model.program.domains[restriction.domain])
+            else {
+                continue;
+            };
+            let (at, point) = (
+                Differences { model, domain, probe, duration: survey.duration() },
+                Trial::new(model, domain, probe.x, probe.time),
+            );
             at.check_blocks(&point, group, [&terms.residual, &terms.jacobian])?;
-            at.check_blocks(&point, group, [&terms.stored; 2])?;
-            at.check_blocks(&point, group, [&terms.supply; 2])?;
+            at.check_blocks(&point, group, [&group.stored; 2])?;
+            at.check_blocks(&point, group, [&group.supply; 2])?;
         }
     }
     passed(survey, "the Jacobian matches difference quotients")
 }
 
-fn name_of(model: &Model, unknown: Unknown) -> &'static str {
+fn name_of(model: &Model, unknown: Unknown) -> &str {
     match unknown {
-        Unknown::Species(species) => model.definition.species[species].name,
+        Unknown::Species(species) => &model.program.species[species].name,
         Unknown::Number(index) => {
-            model.definition.numbers.balances.get(index).map_or("an integral", |own| own.name)
+            model.program.numbers.balances.get(index).map_or("an integral", |number| &number.name)
         }
     }
 }
@@ -195,6 +217,7 @@ fn name_of(model: &Model, unknown: Unknown) -> &'static str {
 #[derive(Clone, Copy)]
 struct Differences<'a> {
     model: &'a Model,
+    domain: &'a Domain,
     probe: &'a Probe,
     duration: f64,
 }
@@ -213,21 +236,27 @@ impl Differences<'_> {
 
     /// The gradient of each known solution, and the source that it requires.
     fn check_species(&self, survey: &Survey) -> Result<(), String> {
-        let Self { model, probe, .. } = *self;
-        for species in model.known_species() {
+        let Self { model, domain, probe, .. } = *self;
+        for species in model.known_species().filter(|&species| domain.source(species).is_some()) {
             let (u, gradient) = model.solution(species, probe.x, probe.time);
             self.check_gradient(&model.name_of("∇u", species), gradient, u.abs(), |x| {
                 model.solution(species, x, probe.time).0
             })?;
-            if !is_checked_at_points(model, species) {
+            if !is_checked_at_points(model, domain, species) {
                 continue;
             }
             // The solver's source is f over the factor of the rate, and the equation's other data.
-            let own = &model.data(probe.x, probe.time)[species];
+            let own = &model.data(domain, probe.x, probe.time)[species];
             let required = own.source
-                + (model.required_source(species, probe.x, probe.time) - own.f) / own.factor;
-            let (name, size) =
-                (name_of_source(model, species), size_of_terms(model, survey, species, probe));
+                + (model.required_source(domain, species, probe.x, probe.time) - own.f)
+                    / own.factor;
+            let (name, size) = (
+                model.name_of(
+                    if is_trace(model, domain, species) { "lack of the outflow" } else { "f" },
+                    species,
+                ),
+                size_of_terms(model, domain, survey, species, probe),
+            );
             self.check(&name, required, size, |step| self.left_side(species, step))?;
         }
         Ok(())
@@ -255,7 +284,7 @@ impl Differences<'_> {
             for (test, term) in
                 terms.loads.iter().flat_map(|load| (0..4).map(|term| (load.test, term)))
             {
-                let value = |row: &[Lanes]| match terms.load_at(test, row, 0) {
+                let value = |row: &[Lanes]| match terms.load(test).at(row, 0) {
                     (value, _) if term == 0 => value,
                     (_, flux) => flux[term - 1],
                 };
@@ -294,29 +323,30 @@ impl Differences<'_> {
     /// u̇ + u div_Γ w + div_Γ(P flux − P μ ∇_Γ u) − reaction, from first derivatives that were
     /// checked before. A constraint lacks the first two terms. For a trace it is what the outflow lacks.
     fn left_side(&self, species: usize, step: f64) -> f64 {
-        let (model, Probe { x, time, level, .. }) = (self.model, *self.probe);
-        if model.definition.home(species).is_some() {
-            return -crossing(model, species, self.probe).iter().sum::<f64>()
-                - terms_at_solution(model, species, x, time).0;
+        let (model, domain, Probe { x, time, level, .. }) = (self.model, self.domain, *self.probe);
+        if is_trace(model, domain, species) {
+            return -crossing(model, domain, species, self.probe).iter().sum::<f64>()
+                - terms_at_solution(model, domain, species, x, time).0;
         }
-        let (motion, (u, gradient)) = (model.motion(x, time), model.solution(species, x, time));
+        let (motion, (u, gradient)) =
+            (motion_in(model, domain, x, time), model.solution(species, x, time));
         let (flux, projector) = (
             |x: Vector| whole_flux(model, species, x, time),
-            Matrix::projector(normal(model, x, time)),
+            Matrix::projector(normal(model, domain, x, time)),
         );
         let outflow: f64 = (0..model.dimension())
             .map(|axis| self.in_space(axis, step, |x| projector.0[axis].dot(flux(x))))
             .sum();
         let rate = self.in_time(step, |time| model.solution(species, x, time).0);
         let velocity = motion.velocity;
-        let motion = if model.definition.species[species].is_carried {
+        let motion = if model.program.species[species].is_carried {
             model.motion_in_form(x, time)
         } else {
             motion
         };
         let evolving = rate + velocity.dot(gradient) + u * motion.dilation(level.normal());
-        let evolves = model.definition.species[species].evolves;
-        outflow - terms_at_solution(model, species, x, time).0
+        let evolves = model.program.species[species].evolves;
+        outflow - terms_at_solution(model, domain, species, x, time).0
             + if evolves { evolving } else { 0.0 }
     }
 

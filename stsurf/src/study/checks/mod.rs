@@ -5,12 +5,12 @@ mod differences;
 mod pointwise;
 mod survey;
 
-use survey::Survey;
-
 use crate::error::Error;
-use crate::problem::{Model, Problem};
+use crate::model::Model;
+use crate::problem::Problem;
+use crate::run::Run;
 use crate::settings::Settings;
-use crate::simulation::Run;
+use survey::Survey;
 
 /// One generated test.
 #[doc(hidden)]
@@ -38,7 +38,7 @@ pub fn assert_passes<P: Problem>(check: Check) {
     let model = P::default().__model();
     match run(&model, check) {
         Ok(remark) => println!("{remark}"),
-        Err(complaint) => panic!("{}: {complaint}", model.definition.name),
+        Err(complaint) => panic!("{}: {complaint}", model.program.name),
     }
 }
 
@@ -61,7 +61,7 @@ fn run(model: &Model, check: Check) -> Verdict {
 
 /// Checks at points need some values for the numbers, and take those of the start.
 fn with_first_numbers(model: &Model, survey: &Survey) -> Result<Model, Error> {
-    if model.definition.numbers.count == 0 {
+    if model.program.numbers.count == 0 {
         return Ok(model.clone());
     }
     let run = Run::new(model, &Settings::default().order(2).h(survey.h).errors(false))?;
@@ -71,7 +71,7 @@ fn with_first_numbers(model: &Model, survey: &Survey) -> Result<Model, Error> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::problem::{Definition, Group, Interaction};
+    use crate::problem::{Group, Interaction, Program};
 
     macro_rules! circle {
         ($name:ident, $level:expr, $swirl:expr, $u:expr) => {
@@ -94,18 +94,15 @@ mod tests {
     #[test]
     fn a_wrong_derivative_is_found() {
         let (right, other) =
-            (Right::default().__model().definition, Other::default().__model().definition);
-        let verdict = |definition| {
-            run(&Model::new(Box::leak(Box::new(definition)), &[], &[]), Check::Derivatives)
-        };
-        assert!(verdict(Definition { ..*right }).is_ok());
+            (Right::default().__model().program, Other::default().__model().program);
+        let verdict =
+            |program| run(&Model::new(Box::leak(Box::new(program)), &[], &[]), Check::Derivatives);
+        assert!(verdict(Program { ..*right }).is_ok());
         assert!(
-            verdict(Definition { level_jet: other.level_jet, ..*right })
-                .unwrap_err()
-                .contains("∇φ")
+            verdict(Program { level_jet: other.level_jet, ..*right }).unwrap_err().contains("∇φ")
         );
         assert!(
-            verdict(Definition { fixed: other.fixed, flow: other.flow, ..*right })
+            verdict(Program { fixed: other.fixed, flow: other.flow, ..*right })
                 .unwrap_err()
                 .contains("derived f")
         );
@@ -129,17 +126,17 @@ mod tests {
         reacting!(Square, u * u);
         reacting!(Near, 1.001 * u * u);
         let (square, near) =
-            (Square::default().__model().definition, Near::default().__model().definition);
-        let verdict = |donor: &Definition| {
-            let [own, donor] = [square, donor]
-                .map(|definition| definition.groups[0].interaction.as_ref().unwrap());
+            (Square::default().__model().program, Near::default().__model().program);
+        let verdict = |donor: &Program| {
+            let [own, donor] =
+                [square, donor].map(|program| program.groups[0].interaction.as_ref().unwrap());
             let groups = vec![Group {
                 interaction: Some(Interaction { jacobian: donor.jacobian, ..*own }),
                 ..square.groups[0]
             }]
             .leak();
             run(
-                &Model::new(Box::leak(Box::new(Definition { groups, ..*square })), &[], &[]),
+                &Model::new(Box::leak(Box::new(Program { groups, ..*square })), &[], &[]),
                 Check::Jacobian,
             )
         };
@@ -150,9 +147,9 @@ mod tests {
     #[test]
     fn the_table_alone_finds_a_wrong_source() {
         let (right, other) =
-            (Right::default().__model().definition, Other::default().__model().definition);
+            (Right::default().__model().program, Other::default().__model().program);
         let model = Model::new(
-            Box::leak(Box::new(Definition { fixed: other.fixed, flow: other.flow, ..*right })),
+            Box::leak(Box::new(Program { fixed: other.fixed, flow: other.flow, ..*right })),
             &[],
             &[],
         );

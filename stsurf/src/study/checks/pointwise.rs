@@ -1,10 +1,11 @@
 //! Checks at points that lie exactly on Γ. They need no mesh, so they are sharp.
 
-use super::differences::{crossing, normal, terms_at_solution};
+use super::differences::{crossing, motion_in, normal, terms_at_solution};
 use super::{Survey, Verdict};
 use crate::error::{place, short};
 use crate::geometry::{Leeway, Probe, check_velocity};
-use crate::problem::Model;
+use crate::model::Model;
+use crate::program::Domain;
 
 /// For identities that hold up to rounding, as a fraction of their largest term.
 const IDENTITY_TOLERANCE: f64 = 1e-9;
@@ -28,7 +29,7 @@ pub(super) fn motion(model: &Model, survey: &Survey) -> Verdict {
         is_noisy: false,
     };
     // The motion of a surface that moves itself is no claim.
-    for probes in survey.probes.iter().filter(|_| model.definition.law.is_none()) {
+    for probes in survey.probes.iter().filter(|_| model.program.law.is_none()) {
         check_velocity(model, probes, [survey.duration(), survey.h / survey.duration()], leeway)
             .map_err(|error| error.to_string())?;
     }
@@ -36,25 +37,34 @@ pub(super) fn motion(model: &Model, survey: &Survey) -> Verdict {
 }
 
 /// A bound on the terms of a species' equation, against which their sum is judged.
-pub(super) fn size_of_terms(model: &Model, survey: &Survey, species: usize, probe: &Probe) -> f64 {
-    let (data, (u, gradient)) =
-        (model.motion(probe.x, probe.time), model.solution(species, probe.x, probe.time));
-    let own = &model.data(probe.x, probe.time)[species];
-    let (reaction, flux) = terms_at_solution(model, species, probe.x, probe.time);
+pub(super) fn size_of_terms(
+    model: &Model,
+    domain: &Domain,
+    survey: &Survey,
+    species: usize,
+    probe: &Probe,
+) -> f64 {
+    let (data, (u, gradient)) = (
+        motion_in(model, domain, probe.x, probe.time),
+        model.solution(species, probe.x, probe.time),
+    );
+    let own = &model.data(domain, probe.x, probe.time)[species];
+    let (reaction, flux) = terms_at_solution(model, domain, species, probe.x, probe.time);
     let strain = data.velocity_gradient.contract(data.velocity_gradient).sqrt();
-    let diffusion = own.slots.diffusion(normal(model, probe.x, probe.time), model.dimension());
+    let diffusion =
+        own.slots.diffusion(normal(model, domain, probe.x, probe.time), model.dimension());
     let slope = data.velocity.length() + own.slots.u_grad_v.length() + diffusion.abs() / probe.h;
     u.abs() * (1.0 / survey.duration() + strain)
         + gradient.length() * slope
         + reaction.abs()
         + flux.length() / probe.h
         + own.source.abs()
-        + crossing(model, species, probe).map(f64::abs).iter().sum::<f64>()
-        + (model.required_source(species, probe.x, probe.time) / own.factor).abs()
+        + crossing(model, domain, species, probe).map(f64::abs).iter().sum::<f64>()
+        + (model.required_source(domain, species, probe.x, probe.time) / own.factor).abs()
 }
 
 pub(super) fn source(model: &Model, survey: &Survey) -> Verdict {
-    model.regions().try_for_each(|own| check_sources(&own, survey))?;
+    model.program.domains.iter().try_for_each(|domain| check_sources(model, domain, survey))?;
     let unchecked: Vec<_> =
         unchecked_species(model).map(|species| model.name_of("f", species)).collect();
     match unchecked[..] {
@@ -66,29 +76,30 @@ pub(super) fn source(model: &Model, survey: &Survey) -> Verdict {
     }
 }
 
-fn check_sources(model: &Model, survey: &Survey) -> Result<(), String> {
-    for species in
-        model.known_species().filter(|&species| model.definition.species[species].requires_source)
+fn check_sources(model: &Model, domain: &Domain, survey: &Survey) -> Result<(), String> {
+    for species in model
+        .known_species()
+        .filter(|&species| domain.source(species).is_some_and(|source| source.is_checkable))
     {
         let name = model.name_of("f", species);
         let both = |probe: &Probe| {
             (
-                model.data(probe.x, probe.time)[species].f,
-                model.required_source(species, probe.x, probe.time),
+                model.data(domain, probe.x, probe.time)[species].f,
+                model.required_source(domain, species, probe.x, probe.time),
             )
         };
         if let Some(probe) = survey.all().find(|probe| !(both(probe).0 - both(probe).1).is_finite())
         {
             return Err(model
-                .not_finite(&model.definition.fixed.kernel, name, probe.x, probe.time)
+                .not_finite(&domain.fixed.kernel, name, probe.x, probe.time)
                 .to_string());
         }
         for probes in &survey.probes {
             let size = probes
                 .iter()
                 .map(|probe| {
-                    size_of_terms(model, survey, species, probe)
-                        * model.data(probe.x, probe.time)[species].factor.abs()
+                    size_of_terms(model, domain, survey, species, probe)
+                        * model.data(domain, probe.x, probe.time)[species].factor.abs()
                 })
                 .fold(0.0, f64::max);
             let gap = |probe: &Probe| (both(probe).0 - both(probe).1).abs();
@@ -108,7 +119,7 @@ fn check_sources(model: &Model, survey: &Survey) -> Result<(), String> {
                 short(stated),
                 site(model, worst),
                 short(required),
-                if is_negated && model.definition.is_volume() {
+                if is_negated && domain.is_volume() {
                     "Its sign is wrong: f stands on the right, as in u_t + div(u w + flux − μ ∇u) = reaction + f"
                 } else if is_negated {
                     "Its sign is wrong: f stands on the right, as in u̇ + u div_Γ w + div_Γ(P flux − μ ∇_Γ u) = reaction + f"
@@ -124,7 +135,6 @@ fn check_sources(model: &Model, survey: &Survey) -> Result<(), String> {
 /// Those with a solution whose f does not follow from the known solutions.
 pub(super) fn unchecked_species(model: &Model) -> impl Iterator<Item = usize> {
     model.known_species().filter(|&species| {
-        let (home, own) = model.at_home(species);
-        !home.definition.species[own].requires_source
+        model.program.domain_of(species).source(species).is_none_or(|source| !source.is_checkable)
     })
 }

@@ -1,11 +1,11 @@
 //! Finds points of Γ throughout the time interval, and the problem's own scales.
 
 use crate::error::{Error, Result};
-use crate::geometry::{Probe, Span, probes};
+use crate::geometry::{Probe, Span, background, probes};
+use crate::model::Model;
 use crate::numeric::{Bounds, Vector};
-use crate::problem::Model;
 use crate::settings::Settings;
-use crate::space::Method;
+use crate::space::{Discretization, Method};
 
 const TIMES: usize = 16;
 const PROBES_AT_A_TIME: usize = 64;
@@ -30,14 +30,17 @@ impl Survey {
         let (h, elements, _) = glance(model, domain, start)?;
         // Uneven times, so that no periodic motion hides between them.
         let phase = |i: usize| (i as f64 + (0.3 + 0.618_034 * i as f64).fract()) / TIMES as f64;
-        let probes = (0..if model.definition.is_stationary { 1 } else { TIMES })
+        let probes = (0..if model.program.is_stationary { 1 } else { TIMES })
             .map(|i| Ok(glance(model, domain, start + phase(i) * (end - start))?.2))
             .collect::<Result<_>>()?;
         let mut in_volumes = 0;
-        if !model.definition.volumes.is_empty() {
-            let method = Method::new(model, &Settings::default().h(h))?;
-            let volumes = method.volumes(model, &method.space(model, Span::instant(start))?)?;
-            in_volumes = volumes.iter().map(|own| own.geometry.band.elements.len()).sum();
+        if !model.program.volumes().is_empty() {
+            let settings = Settings::default().h(h);
+            let (method, mesh) = (Method::new(model, &settings)?, background(model, &settings)?);
+            let whole = Discretization::on_surface(&method, &mesh, model, Span::instant(start))?
+                .with_volumes(&method, model)?;
+            in_volumes =
+                whole.spaces[1..].iter().map(|space| space.geometry.band.elements.len()).sum();
         }
         Ok(Self { interval: [start, end], probes, h, elements, in_volumes })
     }
@@ -106,10 +109,14 @@ fn glance(model: &Model, domain: Bounds, time: f64) -> Result<(f64, usize, Vec<P
     let mut h = domain.shortest_side(dimension) / 4.0;
     let mut outcome = Err(Error::NoSurface { time, h });
     for _ in 0..=MAX_HALVINGS {
-        let Ok(method) = Method::new(model, &Settings::default().h(h)) else { break };
-        match method.space(model, Span::instant(time)) {
-            Ok(space) => {
-                let band = &space.geometry.band;
+        let settings = Settings::default().h(h);
+        let (Ok(method), Ok(mesh)) = (Method::new(model, &settings), background(model, &settings))
+        else {
+            break;
+        };
+        match Discretization::on_surface(&method, &mesh, model, Span::instant(time)) {
+            Ok(discretization) => {
+                let band = &discretization.surface().geometry.band;
                 outcome = Ok((h, band.elements.len(), probes(model, band, PROBES_AT_A_TIME)));
                 if band.elements.len() >= enough {
                     break;

@@ -1,0 +1,179 @@
+//! The derived quantities as text in the macro's own notation.
+
+use std::collections::HashMap;
+
+use super::weak_form::{self, name_of};
+use crate::algebra::{Binary, Id, Node, Unary, Variable};
+use crate::model::{Field, Model};
+use crate::program::Unknown;
+
+/// A part longer than this gets a name, as does one that is used twice and is not short.
+const LONG: usize = 70;
+const SHORT: usize = 12;
+
+/// How tightly a text holds together.
+#[derive(Clone, Copy, PartialEq, PartialOrd)]
+enum Bond {
+    Sum,
+    Product,
+    Power,
+    Atom,
+}
+
+/// One `let` for each shared part, then one for each result, then the weak form in comments.
+pub(super) fn listing(model: &Model) -> String {
+    let mut results = vec![("grad_phi".to_owned(), model.level_gradient.clone())];
+    results.push(("phi_t".to_owned(), vec![model.level_rate]));
+    results.push(("velocity".to_owned(), model.velocity.clone()));
+    for (i, row) in model.velocity_gradient.iter().enumerate() {
+        results.push((format!("grad_w{i}"), row.clone()));
+    }
+    if let Some(law) = &model.law {
+        let all = [("normal_speed", law.speed), ("missing_speed", law.missing)];
+        results.extend(all.map(|(name, id)| (name.to_owned(), vec![id])));
+    }
+    for species in &model.species {
+        let name = &species.name.spelt;
+        if species.supply.stated.solution.is_some() {
+            results.push((format!("grad_{name}"), species.gradient.clone()));
+        }
+        let stated = species.supply.stated;
+        results.push((format!("f_{name}"), vec![stated.required.unwrap_or(stated.f)]));
+    }
+    let (terms, form) = weak_form::describe(model);
+    results.extend(terms);
+    let roots: Vec<Id> = results.iter().flat_map(|(_, ids)| ids.clone()).collect();
+    let nodes = model.graph.reachable(&roots);
+    let mut uses: HashMap<Id, usize> = HashMap::new();
+    for id in nodes.iter().flat_map(|&id| model.graph.node(id).operands()).chain(roots) {
+        *uses.entry(id).or_default() += 1;
+    }
+
+    let mut printer = Printer { model, texts: HashMap::new() };
+    let mut lines = Vec::new();
+    for id in nodes {
+        let (mut text, mut bond) = printer.print(id);
+        let is_leaf = model.graph.node(id).operands().next().is_none();
+        if !is_leaf && text.chars().count() > if uses[&id] > 1 { SHORT } else { LONG } {
+            let name = format!("_{}", lines.len() + 1);
+            lines.push(format!("let {name} = {text};"));
+            (text, bond) = (name, Bond::Atom);
+        }
+        printer.texts.insert(id, (text, bond));
+    }
+    for (name, ids) in results {
+        let entries: Vec<_> = ids.iter().map(|&id| printer.text(id, Bond::Sum)).collect();
+        let value = match entries.len() {
+            1 => entries.concat(),
+            2 | 3 => format!("({})", entries.join(", ")),
+            size => {
+                let rows: Vec<_> = entries.chunks(size.isqrt()).map(|row| row.join(", ")).collect();
+                format!("[[{}]]", rows.join("], ["))
+            }
+        };
+        lines.push(format!("let {name} = {value};"));
+    }
+    lines.extend(form);
+    lines.join("\n")
+}
+
+struct Printer<'a> {
+    model: &'a Model,
+    texts: HashMap<Id, (String, Bond)>,
+}
+
+impl Printer<'_> {
+    /// An operand, in brackets if it holds together less tightly than needed.
+    fn text(&self, id: Id, needed: Bond) -> String {
+        let (text, bond) = &self.texts[&id];
+        if *bond < needed { format!("({text})") } else { text.clone() }
+    }
+
+    fn print(&self, id: Id) -> (String, Bond) {
+        use Bond::{Atom, Power, Product, Sum};
+        let infix =
+            |a, left, sign: &str, b, right| self.text(a, left) + sign + &self.text(b, right);
+        let choice = |condition: String, then: String, otherwise: String| {
+            (format!("if {condition} {{ {then} }} else {{ {otherwise} }}"), Sum)
+        };
+        let time = &self.model.time.clone().unwrap_or_default();
+        let derivative = |of: String, orders: [u8; 4]| {
+            let variables = self.model.coordinates.iter().zip(orders).chain([(time, orders[3])]);
+            let each = variables.flat_map(|(by, order)| std::iter::repeat_n(by, order.into()));
+            (each.fold(of, |text, by| format!("d({text}, {by})")), Atom)
+        };
+        match self.model.graph.node(id) {
+            Node::Zero => ("0".to_owned(), Atom),
+            Node::Constant(bits) => number(f64::from_bits(bits)),
+            Node::Variable(Variable::Coordinate(axis)) => {
+                (self.model.coordinates[axis].clone(), Atom)
+            }
+            Node::Variable(Variable::Time) => (time.clone(), Atom),
+            Node::Variable(Variable::Parameter(i)) => {
+                (self.model.parameters[i].name.to_string(), Atom)
+            }
+            Node::Variable(Variable::Field { field, component, orders }) => {
+                let Field { name, is_vector } = &self.model.fields[field];
+                derivative(
+                    if *is_vector { format!("{name}[{component}]") } else { name.to_string() },
+                    orders,
+                )
+            }
+            Node::Variable(Variable::Level(orders)) => derivative("level_set".to_owned(), orders),
+            Node::Variable(Variable::Bend([i, j])) => (format!("grad_s(n)[{i}][{j}]"), Atom),
+            Node::Variable(Variable::Unknown { species, part }) => {
+                let name = &self.model.species[species].name.spelt;
+                let text = match part {
+                    0 => name.clone(),
+                    Variable::IN_VOLUME.. => {
+                        format!("grad({name})[{}]", part - Variable::IN_VOLUME)
+                    }
+                    _ => format!("grad_s({name})[{}]", part - 1),
+                };
+                (text, Atom)
+            }
+            Node::Variable(Variable::Number { index, .. }) => {
+                (name_of(self.model, Unknown::Number(index)), Atom)
+            }
+            Node::Variable(Variable::Normal(axis)) => (format!("n[{axis}]"), Atom),
+            Node::Variable(Variable::Centre(axis)) => (format!("centre[{axis}]"), Atom),
+            Node::Variable(Variable::NodeKey | Variable::Operator(_)) => ("node".to_owned(), Atom),
+            Node::Unary(Unary::Neg, a) => (format!("-{}", self.text(a, Product)), Sum),
+            Node::Unary(function, a) => {
+                (format!("{}({})", function.name(), self.text(a, Sum)), Atom)
+            }
+            Node::Binary(Binary::Add, a, b) => (infix(a, Sum, " + ", b, Product), Sum),
+            Node::Binary(Binary::Sub, a, b) => (infix(a, Sum, " - ", b, Product), Sum),
+            Node::Binary(Binary::Mul, a, b) if self.model.graph.value(b).is_some() => {
+                (infix(b, Product, "*", a, Power), Product)
+            }
+            Node::Binary(Binary::Mul, a, b) => (infix(a, Product, "*", b, Power), Product),
+            Node::Binary(Binary::Div, a, b) => (infix(a, Product, "/", b, Power), Product),
+            Node::Binary(Binary::Pow, a, b) => (infix(a, Atom, "^", b, Atom), Power),
+            Node::Binary(Binary::Less, a, b) => {
+                choice(infix(a, Sum, " < ", b, Sum), "1".into(), "0".into())
+            }
+            Node::Binary(function, a, b) => {
+                (format!("{}({})", function.name(), infix(a, Sum, ", ", b, Sum)), Atom)
+            }
+            Node::Select(condition, then, otherwise) => {
+                let condition = match self.model.graph.node(condition) {
+                    Node::Binary(Binary::Less, a, b) => infix(a, Sum, " < ", b, Sum),
+                    _ => format!("|{}| > 0", self.text(condition, Sum)),
+                };
+                choice(condition, self.text(then, Sum), self.text(otherwise, Sum))
+            }
+        }
+    }
+}
+
+fn number(value: f64) -> (String, Bond) {
+    let bond = if value.is_finite() && value.is_sign_positive() { Bond::Atom } else { Bond::Sum };
+    let text = match value {
+        _ if value.is_nan() => "0/0".to_owned(),
+        _ if value.is_infinite() => format!("{}/0", value.signum()),
+        std::f64::consts::PI => "pi".to_owned(),
+        _ => format!("{value:?}").trim_end_matches(".0").to_owned(),
+    };
+    (text, bond)
+}

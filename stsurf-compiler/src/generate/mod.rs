@@ -1,0 +1,85 @@
+//! From the derived model to the program.
+
+mod columns;
+mod domains;
+mod formulas;
+mod groups;
+mod level_set;
+mod tape;
+mod weak_form;
+
+use columns::Columns;
+use proc_macro2::{Ident, TokenStream};
+use tape::Kernels;
+
+use crate::algebra::{Id, Variable};
+use crate::model::{Model, functions_of_time};
+use crate::program::{Extent, FieldName, Parameter, Program, Usage, Verification};
+use crate::syntax::standard_spelling;
+
+pub(crate) fn program(name: &Ident, model: &Model, statements: &TokenStream) -> Program {
+    let (graph, mut kernels) = (&model.graph, Kernels::new(&model.graph));
+    // The macro compiles kernels in this order until its budget is spent, so the most used come first.
+    let level = kernels.add(&[model.level], Usage::Often);
+    let (domains, species) = domains::domains(model, &mut kernels);
+    let level_jet =
+        level_set::jet(model, &mut kernels, model.level, &model.level_gradient, model.level_rate);
+    let groups = model
+        .groups
+        .iter()
+        .map(|group| groups::group(model, &mut kernels, group, &domains))
+        .collect();
+    let is_moving = |&component: &Id| graph.value(component) != Some(0.0);
+    Program {
+        name: name.to_string(),
+        dimension: model.sides.len(),
+        is_stationary: model.time.is_none(),
+        parameters: (model.parameters.iter())
+            .map(|parameter| Parameter {
+                name: parameter.name.spelt.clone(),
+                default: parameter.default,
+            })
+            .collect(),
+        fields: (model.fields.iter())
+            .map(|field| FieldName { name: field.name.spelt.clone(), is_vector: field.is_vector })
+            .collect(),
+        level,
+        level_jet,
+        law: model.law.as_ref().map(|law| level_set::law(model, &mut kernels, law)),
+        domains,
+        species,
+        numbers: groups::numbers(model, &mut kernels),
+        groups,
+        extent: extent(model, &mut kernels),
+        functions_of_time: kernels.add(&functions_of_time(model), Usage::Intervals),
+        tapes: kernels.tapes,
+        has_sampled_motion: graph
+            .depends(&[&model.velocity[..], &[model.level]].concat(), Variable::is_input),
+        states_velocity: model.states_velocity,
+        has_velocity: model.law.is_some() || model.velocity.iter().any(is_moving),
+        formulas: formulas::listing(model),
+        statements: standard_spelling(statements.clone()),
+        verification: Verification {
+            orders: model.verified_orders.clone(),
+            claims_velocity: model.claims_velocity,
+            claims_source: model
+                .species
+                .iter()
+                .any(|species| species.supply.stated.claim().is_some()),
+        },
+    }
+}
+
+fn extent(model: &Model, kernels: &mut Kernels) -> Extent {
+    let mut columns = Columns::new(&model.graph);
+    let [low, high] = [0, 1]
+        .map(|end| columns.vector(&model.sides.iter().map(|ends| ends[end]).collect::<Vec<_>>()));
+    let interval = model.interval.map(|end| columns.scalar(end));
+    Extent {
+        kernel: columns.into_kernel(kernels, Usage::Seldom),
+        low,
+        high,
+        around: model.around,
+        interval,
+    }
+}

@@ -1,0 +1,199 @@
+//! From what is stated to all that the solver needs: defaults, derivatives and f.
+
+use proc_macro2::Ident;
+use syn::Result;
+
+use super::groups::groups;
+use super::normal_form::Motion;
+use super::problem::{Field, Model, Number, Stated};
+use super::scope::Scope;
+use super::sources::Images;
+use super::structure::Structure;
+use crate::algebra::{Id, Variable};
+use crate::program::Unknown;
+use crate::syntax::{Name, Verify, refuse};
+
+/// Fields are cubic splines.
+const HIGHEST_FIELD_DERIVATIVE: u8 = 3;
+
+impl Scope<'_> {
+    pub(super) fn derive(mut self, problem: &Ident) -> Result<Model> {
+        let user = Name { span: problem.span(), ..self.unknowns[0].name.clone() };
+        let (stated_level, level, velocity) =
+            (self.stated_level(&user)?, self.level(&user)?, self.velocity(&user)?);
+        let claims_velocity = self.parts.is_none()
+            && self.stated(None, "w").is_some()
+            && velocity != self.operators().normal_velocity(level);
+        let states_velocity = self.stated(None, "w").is_some();
+        self.refuse_idle_diffusion()?;
+        let motion = Motion { level, velocity: &velocity };
+
+        let (mut species, mut spans, mut images) = (Vec::new(), Vec::new(), Images::new());
+        for place in 0..self.unknowns.len() {
+            if let Some(side) = self.side_of(Some(place)) {
+                species.push(self.species_in_volume(place, side, motion, &mut images)?);
+                spans.push((Unknown::Species(place), self.unknowns[place].name.span));
+                continue;
+            }
+            let equation = self.equation(place, motion)?;
+            let stated = self.complete(place, |scope, _| {
+                scope.at_solutions(equation.residual, motion, &mut images)
+            })?;
+            let unknown = match place.checked_sub(self.species_count) {
+                None => {
+                    species.push(self.species(place, equation, stated, motion)?);
+                    Unknown::Species(place)
+                }
+                Some(index) => {
+                    self.numbers[index] = self.balance(place, equation, stated)?;
+                    Unknown::Number(index)
+                }
+            };
+            spans.push((unknown, equation.span));
+        }
+        let mut law =
+            self.parts.clone().map(|parts| self.law(parts, motion, &mut images)).transpose()?;
+        self.refuse_if_too_large(problem.span())?;
+        let structure = Structure::new(&self.graph, &species, &self.numbers);
+        for ((unknown, span), declared) in spans.into_iter().zip(&self.unknowns) {
+            structure.refuse_loose(unknown, &declared.name, span, law.is_some())?;
+        }
+        let verified_orders = self.verified_orders()?;
+
+        if let Some(law) = &mut law {
+            let of_species = species.iter().flat_map(|own| {
+                let Stated { initial, f, required, .. } =
+                    own.supply_in(None).unwrap_or(&own.supply).stated;
+                [
+                    own.terms(),
+                    own.gradient.clone(),
+                    vec![own.factor, initial, f],
+                    Vec::from_iter(required),
+                ]
+            });
+            let of_numbers = self.numbers.iter().map(Number::terms);
+            let of_law =
+                [law.velocity_gradient.concat(), law.velocity.clone(), vec![law.level_speed]];
+            let all = of_species.chain(of_numbers).chain(of_law).chain(law.slip.clone());
+            law.derivatives = self.level_derivatives(&user, &all.flatten().collect::<Vec<_>>())?;
+        }
+
+        let (level, velocity) =
+            (stated_level, self.parts.as_ref().map_or(velocity, |own| own.given.clone()));
+        let mut calculus = self.operators();
+        let level_gradient = calculus.gradient(level);
+        let level_rate = calculus.graph.derivative(level, Variable::Time);
+        let speed = if law.is_some() { Id::ZERO } else { calculus.normal_speed(level) };
+        let velocity_gradient = velocity.iter().map(|&entry| calculus.gradient(entry)).collect();
+        let groups = groups(&mut self.graph, &structure, &species, &self.numbers);
+        self.refuse_if_too_large(problem.span())?;
+
+        // A stationary problem is solved at the start of this interval.
+        let (time, interval) = self.time.unzip();
+        let interval = interval.unwrap_or([Id::ZERO, self.graph.constant(1.0)]);
+        let model = Model {
+            graph: self.graph,
+            coordinates: self.coordinates,
+            time,
+            parameters: self.parameters,
+            fields: self.fields,
+            sides: self.sides,
+            around: self.around,
+            interval,
+            law,
+            level,
+            level_gradient,
+            level_rate,
+            speed,
+            velocity,
+            claims_velocity,
+            states_velocity,
+            velocity_gradient,
+            species,
+            numbers: self.numbers,
+            named: self.named,
+            groups,
+            verified_orders,
+        };
+        refuse_unusable_inputs(&model)?;
+        Ok(model)
+    }
+
+    fn verified_orders(&self) -> Result<Vec<usize>> {
+        let has_solution = |place| self.stated(self.block_of(place), "u").is_some();
+        let obstacle = if !(0..self.unknowns.len()).any(has_solution) {
+            Some(
+                "convergence is measured against an exact solution: state `u = …;`, or remove this line",
+            )
+        } else {
+            (!self.fields.is_empty()).then_some("a generated test has no data for a `field`: remove this line, and call `stsurf::study` in a test of your own")
+        };
+        match (self.verify.clone(), obstacle) {
+            (Some((_, Verify::Orders(orders))), None) => Ok(orders.collect()),
+            (Some((span, Verify::Orders(_))), Some(obstacle)) => refuse(span, obstacle),
+            (None, None) => Ok(vec![1, 2]),
+            (Some((_, Verify::None)), _) | (None, Some(_)) => Ok(Vec::new()),
+        }
+    }
+}
+
+/// Refuses a parameter or a field that does nothing, and a derivative that a field does not have.
+fn refuse_unusable_inputs(model: &Model) -> Result<()> {
+    let used = model.graph.variables(&roots(model));
+    for (number, parameter) in model.parameters.iter().enumerate() {
+        if !used.contains(&Variable::Parameter(number)) {
+            let name = &parameter.name;
+            return refuse(
+                name.span,
+                format!(
+                    "the parameter `{name}` is never used, so setting it would do nothing: use it or remove it"
+                ),
+            );
+        }
+    }
+    for (number, Field { name, .. }) in model.fields.iter().enumerate() {
+        let order = |variable: &Variable| match variable {
+            Variable::Field { field, orders, .. } if *field == number => {
+                Some(orders[..3].iter().fold(0, |sum: u8, order| sum.saturating_add(*order)))
+            }
+            _ => None,
+        };
+        match used.iter().filter_map(order).max() {
+            None => {
+                return refuse(
+                    name.span,
+                    format!("the field `{name}` is never used: use it or remove it"),
+                );
+            }
+            Some(order) if order > HIGHEST_FIELD_DERIVATIVE => {
+                return refuse(
+                    name.span,
+                    format!(
+                        "the problem needs derivatives of order {order} of `{name}`, but a field is cubic: supply a derivative as a field of its own"
+                    ),
+                );
+            }
+            Some(_) => {}
+        }
+    }
+    Ok(())
+}
+
+/// All that the solver evaluates.
+fn roots(model: &Model) -> Vec<Id> {
+    let mut roots = model.terms_and_values();
+    roots.extend([model.level, model.level_rate, model.speed]);
+    roots.extend(model.sides.iter().chain([&model.interval]).flatten());
+    roots.extend(
+        model.velocity_gradient.iter().chain([&model.velocity, &model.level_gradient]).flatten(),
+    );
+    if let Some(law) = &model.law {
+        roots.extend(law.derivatives.iter().map(|own| own.1).chain([law.speed]));
+    }
+    for species in &model.species {
+        roots.extend(
+            [species.supply.stated.initial, species.factor].iter().chain(&species.gradient),
+        );
+    }
+    model.with_integrands(roots)
+}

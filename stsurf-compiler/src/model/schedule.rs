@@ -1,0 +1,64 @@
+//! The parts of a problem's data that could hide a pulse or a switch between two points in time.
+
+use std::collections::BTreeSet;
+
+use super::problem::{Model, Number, Supply};
+use crate::algebra::{Binary, Id, Node, Unary, Variable};
+
+/// The largest expressions in the data that apply a function or a condition to the time. The library
+/// encloses them over each step.
+pub(crate) fn functions_of_time(model: &Model) -> Vec<Id> {
+    let (graph, roots) = (&model.graph, written_data(model));
+    let (mut timed, mut nonlinear, mut local) = (BTreeSet::new(), BTreeSet::new(), BTreeSet::new());
+    for id in graph.reachable(&roots) {
+        let node = graph.node(id);
+        let holds = |set: &BTreeSet<Id>| node.operands().any(|operand| set.contains(&operand));
+        let is_function = match node {
+            Node::Unary(Unary::Neg, _)
+            | Node::Binary(Binary::Add | Binary::Sub | Binary::Mul, ..) => false,
+            Node::Binary(Binary::Div, _, below) => timed.contains(&below),
+            _ => holds(&timed),
+        };
+        let is_local = matches!(node, Node::Variable(own) if !matches!(own, Variable::Time | Variable::Parameter(_)));
+        timed.extend((node == Node::Variable(Variable::Time) || holds(&timed)).then_some(id));
+        nonlinear.extend((is_function || holds(&nonlinear)).then_some(id));
+        local.extend((is_local || holds(&local)).then_some(id));
+    }
+    // A term or a factor without the time hides nothing. A parameter stays, since 0 switches its term off.
+    let is_passed_through = |id: Id| {
+        let is_idle = |operand: Id| local.contains(&operand) && !timed.contains(&operand);
+        match graph.node(id) {
+            Node::Unary(Unary::Neg, _) | Node::Binary(Binary::Add | Binary::Sub, ..) => true,
+            Node::Binary(Binary::Mul, a, b) => is_idle(a) || is_idle(b),
+            Node::Binary(Binary::Div, _, below) => is_idle(below),
+            _ => false,
+        }
+    };
+    let (mut pending, mut seen) = (roots, BTreeSet::new());
+    while let Some(id) = pending.pop() {
+        if nonlinear.contains(&id) && seen.insert(id) && is_passed_through(id) {
+            pending.extend(graph.node(id).operands());
+        }
+    }
+    seen.into_iter().filter(|&id| !is_passed_through(id)).collect()
+}
+
+/// All that the equations evaluate. A known solution stands in for the f that is derived from it, which
+/// has the same functions in a far longer formula.
+fn written_data(model: &Model) -> Vec<Id> {
+    let mut data = [model.velocity.clone(), vec![model.level]].concat();
+    data.extend(model.law.iter().map(|law| law.speed));
+    for species in &model.species {
+        for Supply { reaction, forcing, stated, .. } in species.supplies() {
+            data.extend(
+                [*reaction, *forcing, stated.written_f()].into_iter().chain(stated.solution),
+            );
+        }
+        data.extend(
+            species.diffusion.iter().flatten().chain(&species.flux).chain([&species.factor]),
+        );
+        data.extend(species.bulk.iter().flat_map(|bulk| bulk.carrying.iter().chain(&bulk.wall)));
+    }
+    data.extend(model.numbers.iter().filter(|own| own.stated().is_some()).flat_map(Number::terms));
+    model.with_integrands(data)
+}

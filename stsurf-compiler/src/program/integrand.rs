@@ -1,0 +1,107 @@
+//! Terms of the weak form: which there are, and the columns of their coefficients.
+
+use serde::{Deserialize, Serialize};
+
+use super::kernel::{Column, Kernel};
+
+/// The sum of its loads on the right side of the weak form, and of its blocks on the left.
+#[derive(Debug, Serialize, Deserialize)]
+pub struct Integrand {
+    /// Gives the coefficients of all terms.
+    pub kernel: Kernel,
+    /// The terms with a test function alone.
+    pub loads: Vec<Load>,
+    /// The terms with a trial and a test function.
+    pub blocks: Vec<Block>,
+}
+
+/// What an equation is solved for.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+pub enum Unknown {
+    /// By its index among the species.
+    Species(usize),
+    /// By its index among the numbers.
+    Number(usize),
+}
+
+/// value·v + flux·∇v, for the test function v. A coefficient that is None is 0, and costs nothing.
+#[derive(Debug, Serialize, Deserialize)]
+pub struct Load {
+    /// The unknown in whose equation it stands.
+    pub test: Unknown,
+    /// Multiplies v.
+    pub value: Option<Column>,
+    /// Multiplies ∇v.
+    pub flux: Option<[Column; 3]>,
+}
+
+/// A bilinear term in the trial function u and the test function v. In a Jacobian it is the derivative of a load, with
+/// the opposite sign.
+#[derive(Debug, Serialize, Deserialize)]
+pub struct Block {
+    /// The unknown in whose equation it stands.
+    pub test: Unknown,
+    /// The unknown that it acts on.
+    pub trial: Unknown,
+    /// Whether it has (u̇ + u div_Γ w) v. If so, its only other coefficient on Γ is `grad_u_grad_v`.
+    pub has_rate: bool,
+    /// Whether no coefficient depends on the place or on a species.
+    pub is_uniform: bool,
+    /// Multiplies u v.
+    pub u_v: Option<Column>,
+    /// Multiplies ∇u v.
+    pub grad_u_v: Option<[Column; 3]>,
+    /// Multiplies u ∇v.
+    pub u_grad_v: Option<[Column; 3]>,
+    /// Multiplies ∇u and ∇v.
+    pub grad_u_grad_v: Option<Diffusion>,
+}
+
+/// The coefficient of two gradients.
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+pub enum Diffusion {
+    /// A multiple of the identity.
+    Scalar(Column),
+    /// Row i multiplies ∂ᵢv.
+    Matrix([[Column; 3]; 3]),
+}
+
+/// The velocity of Γ.
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+pub struct Flow {
+    /// w.
+    pub velocity: [Column; 3],
+    /// Row i is the gradient of wᵢ.
+    pub velocity_gradient: [[Column; 3]; 3],
+    /// The normal speed −φ_t/|∇φ|.
+    pub speed: Column,
+}
+
+impl Integrand {
+    /// The load in the equation of an unknown.
+    pub fn load(&self, test: Unknown) -> Option<&Load> {
+        self.loads.iter().find(|load| load.test == test)
+    }
+
+    /// The block between a species and itself.
+    pub fn diagonal_block(&self, species: usize) -> Option<&Block> {
+        self.blocks.iter().find(|block| block.species() == Some([species; 2]))
+    }
+}
+
+impl Block {
+    /// Its test and its trial species, unless one is a number.
+    #[inline]
+    pub fn species(&self) -> Option<[usize; 2]> {
+        match (self.test, self.trial) {
+            (Unknown::Species(test), Unknown::Species(trial)) => Some([test, trial]),
+            _ => None,
+        }
+    }
+
+    /// Whether it holds ∇u or ∇v.
+    #[inline]
+    pub fn has_gradients(&self) -> bool {
+        self.grad_u_v.is_some() || self.u_grad_v.is_some() || self.grad_u_grad_v.is_some()
+    }
+}

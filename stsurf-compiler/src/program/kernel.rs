@@ -1,0 +1,203 @@
+//! Formulas as straight-line code.
+
+use serde::{Deserialize, Serialize};
+
+use super::functions::{Binary, Unary};
+
+/// A function from a point, a time, the parameters and some inputs to a row of outputs.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Kernel {
+    /// The index of its [`Tape`] in the program.
+    pub id: usize,
+    /// What it takes at each point, beside the coordinates.
+    pub inputs: Vec<Input>,
+    /// The number of outputs.
+    pub width: usize,
+}
+
+/// The position of one value among a kernel's outputs at a point.
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+pub struct Column(pub usize);
+
+/// A value that the solver supplies to a kernel.
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+pub enum Input {
+    /// A component of a field, or a derivative of it.
+    Field {
+        /// The index of the field.
+        field: usize,
+        /// 0 for a scalar.
+        component: usize,
+        /// How often it is differentiated by x, y, z and t.
+        orders: [u8; 4],
+    },
+    /// The level set of a surface that moves itself, differentiated so often by x, y, z and t.
+    Level([u8; 4]),
+    /// The value of a species.
+    Value {
+        /// Its index.
+        species: usize,
+    },
+    /// A component of the gradient of a species.
+    Slope {
+        /// Its index.
+        species: usize,
+        /// Which component.
+        axis: usize,
+    },
+    /// A component of the normal of Γ_h.
+    Normal(usize),
+    /// An entry of the surface gradient of that normal.
+    Bend([usize; 2]),
+    /// The number with this index.
+    Number(usize),
+    /// A coordinate of a point amid Γ.
+    Centre(usize),
+    /// Tells a node of the mesh from all others, for `noise`.
+    NodeKey,
+}
+
+/// The instructions of a kernel. They can be interpreted, or compiled to Rust.
+#[derive(Debug, Serialize, Deserialize)]
+pub struct Tape {
+    /// In the order of evaluation.
+    pub instructions: Vec<Instruction>,
+    /// The number of registers that they use.
+    pub registers: usize,
+    /// How the solver evaluates it.
+    pub usage: Usage,
+    /// Whether an instruction is [transcendental](Operation::is_transcendental).
+    pub is_transcendental: bool,
+}
+
+/// How a kernel is evaluated, which decides how much it is worth compiling.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+pub enum Usage {
+    /// At all quadrature points.
+    Often,
+    /// At a few points.
+    Seldom,
+    /// Only over intervals, one instruction at a time.
+    Intervals,
+}
+
+/// One operation on registers.
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+pub struct Instruction {
+    /// What is computed.
+    pub operation: Operation,
+    /// The register that takes the result. An output only reads it.
+    pub register: usize,
+    /// The registers of the operands. Those that the operation does not take are 0.
+    pub operands: [usize; 3],
+}
+
+/// What an instruction computes.
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+pub enum Operation {
+    /// This value.
+    Constant(f64),
+    /// The coordinate on this axis.
+    Coordinate(usize),
+    /// The time.
+    Time,
+    /// The parameter with this index.
+    Parameter(usize),
+    /// The kernel's input with this index.
+    Input(usize),
+    /// Copies the register to this column.
+    Output(usize),
+    /// A function of the first operand.
+    Unary(Unary),
+    /// A function of the first two operands.
+    Binary(Binary),
+    /// The first operand to this power, by products.
+    Power(i32),
+    /// The square root of the first operand to this power, by products.
+    RootPower(i32),
+    /// The second operand where the first is not 0, else the third; NaN where the first is.
+    Select,
+}
+
+impl Operation {
+    /// The number of operands.
+    pub fn arity(self) -> usize {
+        match self {
+            Self::Unary(_) | Self::Power(_) | Self::RootPower(_) => 1,
+            Self::Binary(_) => 2,
+            Self::Select => 3,
+            _ => 0,
+        }
+    }
+
+    /// Whether it is evaluated by a series, as a sine or a cube root is.
+    pub fn is_transcendental(self) -> bool {
+        match self {
+            Self::Unary(function) => {
+                !matches!(function, Unary::Neg | Unary::Sqrt | Unary::Abs | Unary::Sign)
+            }
+            Self::Binary(function) => matches!(function, Binary::Pow | Binary::Atan2),
+            _ => false,
+        }
+    }
+}
+
+impl Input {
+    /// Its value at a point, if it belongs to a species or to the normal, and else 0. `jet` takes a species, and 0 for
+    /// its value or 1 to 3 for its gradient.
+    #[inline(always)]
+    pub fn on_surface<T: Default>(
+        self,
+        jet: impl Fn(usize, usize) -> T,
+        normal: impl Fn(usize) -> T,
+    ) -> T {
+        match self {
+            Self::Value { species } => jet(species, 0),
+            Self::Slope { species, axis } => jet(species, 1 + axis),
+            Self::Normal(axis) => normal(axis),
+            _ => T::default(),
+        }
+    }
+}
+
+impl Kernel {
+    /// The outputs of one point, from those of all points.
+    #[inline(always)]
+    pub fn row<'a, T>(&self, outputs: &'a [T], point: usize) -> &'a [T] {
+        &outputs[point * self.width..][..self.width]
+    }
+
+    /// Whether it reads a number.
+    pub fn takes_numbers(&self) -> bool {
+        self.inputs.iter().any(|input| matches!(input, Input::Number(_)))
+    }
+
+    /// Whether it reads a species or its gradient.
+    #[inline]
+    pub fn takes_species(&self) -> bool {
+        self.inputs.iter().any(|input| matches!(input, Input::Value { .. } | Input::Slope { .. }))
+    }
+
+    /// Whether it reads the computed level set.
+    #[inline]
+    pub fn takes_level(&self) -> bool {
+        self.inputs.iter().any(|input| matches!(input, Input::Level(_)))
+    }
+
+    /// Whether it reads the gradient of the normal.
+    pub fn takes_bend(&self) -> bool {
+        self.inputs.iter().any(|input| matches!(input, Input::Bend(_)))
+    }
+
+    /// Whether it holds `noise`.
+    pub fn takes_noise(&self) -> bool {
+        self.inputs.iter().any(|input| matches!(input, Input::NodeKey))
+    }
+
+    /// The fields that it reads, perhaps with repeats.
+    pub fn fields(&self) -> impl Iterator<Item = usize> {
+        self.inputs.iter().filter_map(|input| {
+            if let Input::Field { field, .. } = input { Some(*field) } else { None }
+        })
+    }
+}

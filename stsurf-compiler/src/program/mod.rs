@@ -1,0 +1,167 @@
+//! A compiled problem: all that the solver knows of it.
+//!
+//! Domains, species and numbers are flat lists, and everything refers to their entries by index. Each formula is a
+//! [`Column`] among the outputs of a [`Kernel`]. Vectors have three components in 2D too.
+
+mod domain;
+mod functions;
+mod integrand;
+mod kernel;
+mod level_set;
+mod unknowns;
+
+pub use domain::{Domain, DomainKind, SURFACE, Source, Walls};
+pub use functions::{Binary, Unary};
+pub use integrand::{Block, Diffusion, Flow, Integrand, Load, Unknown};
+pub use kernel::{Column, Input, Instruction, Kernel, Operation, Tape, Usage};
+pub use level_set::{Jet, Law};
+use serde::{Deserialize, Serialize};
+pub use unknowns::{Balance, Group, Interaction, Numbers, Restriction, Species};
+
+/// A problem with all its derivatives taken.
+#[derive(Debug, Serialize, Deserialize)]
+pub struct Program {
+    /// The name of the problem.
+    pub name: String,
+    /// 2 for a curve, 3 for a surface.
+    pub dimension: usize,
+    /// Whether it has no `time`.
+    pub is_stationary: bool,
+    /// One for each `param` statement.
+    pub parameters: Vec<Parameter>,
+    /// One for each `field` statement.
+    pub fields: Vec<FieldName>,
+    /// The box and the time interval.
+    pub extent: Extent,
+    /// Its one output is the stated φ, or φ0.
+    pub level: Kernel,
+    /// The first derivatives of the stated level set.
+    pub level_jet: Jet,
+    /// Given if the surface moves itself.
+    pub law: Option<Law>,
+    /// Γ, and then each volume that has species.
+    pub domains: Vec<Domain>,
+    /// The unknown functions, in the order of their blocks.
+    pub species: Vec<Species>,
+    /// The unknowns and integrals that depend on time alone.
+    pub numbers: Numbers,
+    /// The sets of unknowns that are solved together.
+    pub groups: Vec<Group>,
+    /// The expressions in the data that apply a function or a condition to the time.
+    pub functions_of_time: Kernel,
+    /// The instructions of each kernel, by its `id`.
+    pub tapes: Vec<Tape>,
+    /// Whether φ or w depends on a field.
+    pub has_sampled_motion: bool,
+    /// Whether the problem has a `w` for Γ.
+    pub states_velocity: bool,
+    /// Whether the velocity of Γ, stated or not, may differ from 0.
+    pub has_velocity: bool,
+    /// The derived quantities and the weak form, in the notation.
+    pub formulas: String,
+    /// The statements of the equations in a standard spelling, by which a checkpoint recognises its problem.
+    pub statements: Vec<String>,
+    /// What the generated tests check.
+    pub verification: Verification,
+}
+
+/// A constant that can be changed without compiling again.
+#[derive(Debug, Serialize, Deserialize)]
+pub struct Parameter {
+    /// With Greek letters spelt out.
+    pub name: String,
+    /// Its value unless another is set.
+    pub default: f64,
+}
+
+/// Sampled data that the user supplies.
+#[derive(Debug, Serialize, Deserialize)]
+pub struct FieldName {
+    /// With Greek letters spelt out.
+    pub name: String,
+    /// Whether it has a component for each axis.
+    pub is_vector: bool,
+}
+
+/// The corners of the box and the ends of the time interval, which may depend on parameters.
+#[derive(Debug, Serialize, Deserialize)]
+pub struct Extent {
+    /// Gives all the columns.
+    pub kernel: Kernel,
+    /// The lowest corner.
+    pub low: [Column; 3],
+    /// The highest corner.
+    pub high: [Column; 3],
+    /// The field whose grid takes the place of the corners.
+    pub around: Option<usize>,
+    /// The start and the end.
+    pub interval: [Column; 2],
+}
+
+/// The claims of a problem that can be tested against its known solution.
+#[derive(Debug, Serialize, Deserialize)]
+pub struct Verification {
+    /// The orders whose convergence is tested. If there is none, nothing is tested.
+    pub orders: Vec<usize>,
+    /// Whether w is stated as something else than the normal velocity of φ.
+    pub claims_velocity: bool,
+    /// Whether an f is stated beside a known solution.
+    pub claims_source: bool,
+}
+
+impl Program {
+    /// A compact encoding, which only the same version of this crate reads.
+    pub fn to_bytes(&self) -> Vec<u8> {
+        postcard::to_allocvec(self).expect("all lists of a program have a known length")
+    }
+
+    /// Reads what [`to_bytes`](Self::to_bytes) wrote. None for other bytes.
+    pub fn from_bytes(bytes: &[u8]) -> Option<Self> {
+        postcard::from_bytes(bytes).ok()
+    }
+
+    /// The domain Γ.
+    pub fn surface(&self) -> &Domain {
+        &self.domains[SURFACE]
+    }
+
+    /// All domains but Γ.
+    pub fn volumes(&self) -> &[Domain] {
+        &self.domains[SURFACE + 1..]
+    }
+
+    /// The domain in which a species lives.
+    pub fn domain_of(&self, species: usize) -> &Domain {
+        &self.domains[self.species[species].domain]
+    }
+
+    /// The group that solves for a species.
+    pub fn group_of(&self, species: usize) -> &Group {
+        &self.groups[self.species[species].group]
+    }
+
+    /// Whether the mass of a species changes only by its sources, so that a run can check its balance.
+    pub fn has_account(&self, species: usize) -> bool {
+        let Species { evolves, is_carried, wall, .. } = self.species[species];
+        evolves && !is_carried && wall.is_none()
+    }
+
+    /// Whether the rate of an unknown is in its own equation.
+    pub fn evolves(&self, unknown: Unknown) -> bool {
+        match unknown {
+            Unknown::Species(index) => self.species[index].evolves,
+            Unknown::Number(index) => {
+                self.numbers.balances.get(index).is_some_and(|number| number.evolves)
+            }
+        }
+    }
+
+    /// Whether a group has an equation to solve at an instant. An integral alone is only measured.
+    pub fn has_constraints(&self, group: &Group) -> bool {
+        let balances = self.numbers.balances.len();
+        group
+            .instant
+            .iter()
+            .any(|unknown| !matches!(*unknown, Unknown::Number(index) if index >= balances))
+    }
+}

@@ -1,0 +1,91 @@
+//! Values on the walls of a volume. Each replaces the equation of its node.
+
+use super::Context;
+use crate::element::gauss;
+use crate::error::{Result, require};
+use crate::kernel::Outputs;
+use crate::linear::{BlockMatrix, DofMap};
+use crate::numeric::LANES;
+
+/// The rows of a group that give the nodes on the walls their values.
+#[derive(Default)]
+pub(crate) struct Dirichlet(Vec<Row>);
+
+struct Row {
+    /// The node of the group's matrix.
+    node: usize,
+    /// The entry on the diagonal.
+    factor: f64,
+    /// At each stage.
+    values: Vec<f64>,
+}
+
+impl Dirichlet {
+    /// Adds the rows of a species, which is at this `place` among those of its group. `diagonal` gives that of its block.
+    pub(super) fn add(
+        &mut self,
+        context: &Context,
+        species: usize,
+        (dofs, place): (DofMap, usize),
+        diagonal: impl FnOnce() -> Vec<f64>,
+    ) -> Result<()> {
+        let on_walls = on_walls(context, species)?;
+        let diagonal = if on_walls.is_empty() { Vec::new() } else { diagonal() };
+        for (node, values) in on_walls {
+            // A row of the size of the others leaves the residual without a unit.
+            let factor = Some(diagonal[node].abs()).filter(|size| size.is_normal()).unwrap_or(1.0);
+            self.0.push(Row { node: dofs.locate(place, node).0, factor, values });
+        }
+        Ok(())
+    }
+
+    pub(super) fn set_rows(&self, matrix: &mut BlockMatrix) {
+        self.0.iter().for_each(|row| matrix.hold(row.node, row.factor));
+    }
+
+    pub(crate) fn set_right_side(&self, right: &mut [f64]) {
+        for Row { node, factor, values } in &self.0 {
+            right[node * values.len()..]
+                .iter_mut()
+                .zip(values)
+                .for_each(|(entry, value)| *entry = factor * value);
+        }
+    }
+}
+
+/// Each node on the walls, with a species' value there at each stage.
+fn on_walls(
+    Context { method, model, domain, space, .. }: &Context,
+    species: usize,
+) -> Result<Vec<(usize, Vec<f64>)>> {
+    let Some((kernel, column)) =
+        domain.walls.as_ref().map(|walls| &walls.kernel).zip(model.program.species[species].wall)
+    else {
+        return Ok(Vec::new());
+    };
+    let nodes = space.nodes_on_walls();
+    require(!nodes.is_empty(), || {
+        format!(
+            "{} has a `wall`, but does not reach the walls of the box: leave that out. For a value g on Γ, write `outflow = K*({0} - g);` with K about 1000 μ/h",
+            model.program.species[species].name
+        )
+    })?;
+    let mut all: Vec<_> = nodes.iter().map(|(node, _)| (*node as usize, Vec::new())).collect();
+    for (phase, _) in gauss(method.stages()) {
+        let time = space.geometry.band.time(phase);
+        let outputs = model.evaluate_at(kernel, time, nodes.iter().map(|(_, x)| *x));
+        for (i, (_, values)) in all.iter_mut().enumerate() {
+            let value = column.at(kernel.row(&outputs, i / LANES), i % LANES);
+            if !value.is_finite() {
+                return Err(model.not_finite(
+                    kernel,
+                    model.name_of("wall", species),
+                    nodes[i].1,
+                    time,
+                ));
+            }
+            values.push(value);
+        }
+    }
+    Ok(all)
+}

@@ -1,0 +1,269 @@
+//! The mean of a constraint that its equations fix only up to a constant on a piece of Γ.
+//!
+//! Each such piece gets the mean of the known solution, or 0, and a uniform source of its own that
+//! makes the equations solvable. If the data are compatible, that source is an error of the method.
+
+use super::assembler::{Context, Unknowns};
+use super::form;
+use super::parts::{Part, Parts};
+use super::transport::Transports;
+use crate::error::{Error, Result, interned};
+use crate::linear::{BlockMatrix, Border, Constant, NullSpaces, NullVector};
+use crate::model::Model;
+use crate::program::Unknown::{Number, Species};
+use crate::program::{Group, Load};
+
+#[derive(Default)]
+pub(crate) struct MeanConstraints(Vec<MeanConstraint>);
+
+/// One species on one connected part of the band.
+struct MeanConstraint {
+    species: usize,
+    /// Its first unknown in the border, and ∫∫ u q ds dt for each stage q.
+    first: usize,
+    targets: Vec<f64>,
+    /// The places of its equations.
+    unknowns: Vec<usize>,
+    /// The places of the values that its equation holds, each with its weight.
+    held: Vec<(usize, f64)>,
+}
+
+/// What the right side of a constraint's equation has too much on a piece of Γ.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Imbalance {
+    pub(crate) species: usize,
+    /// For each area and time, in all, and the sum of the sizes of the terms that it is left from.
+    pub(crate) mean: f64,
+    pub(crate) whole: f64,
+    pub(crate) size: f64,
+}
+
+impl Imbalance {
+    pub(crate) fn fraction(&self) -> f64 {
+        if self.whole == 0.0 { 0.0 } else { self.whole.abs() / self.size }
+    }
+
+    pub(crate) fn error(&self, model: &Model, time: f64) -> Error {
+        Error::Incompatible {
+            species: interned(&model.program.species[self.species].name),
+            time,
+            mean: self.mean,
+        }
+    }
+
+    pub(crate) fn max(self, other: Self) -> Self {
+        if other.fraction() > self.fraction() { other } else { self }
+    }
+}
+
+impl MeanConstraints {
+    /// Adds to the border whatever makes the sparse matrix regular, and then the whole.
+    pub(crate) fn new(
+        context: &Context,
+        group: &Group,
+        matrix: &mut BlockMatrix,
+        border: &mut Border,
+    ) -> Result<Self> {
+        if group.null_space.is_empty() {
+            return Ok(Self::default());
+        }
+        let all = &context.model.program.species;
+        let declared: Vec<usize> =
+            group.null_space.iter().map(|&species| group.place(Species(species))).collect();
+        let spaces = NullSpaces::new(matrix, &declared);
+        let null_vectors = |component| {
+            [&Border::zeros(0), &*border].map(|border| spaces.null_vectors(component, border))
+        };
+        let found: Vec<_> = spaces.components.iter().map(null_vectors).collect();
+        let (mut constraints, mut parts) = (Vec::new(), Parts::new());
+        for (component, [in_sparse, [free, totals]]) in spaces.components.iter().zip(found) {
+            let constants = &component.constants;
+            for (index, constant) in constants.iter().enumerate() {
+                if in_sparse.iter().flatten().any(|null| null.constant == index) {
+                    border.pin(matrix, constant.species, spaces.firmest(constant));
+                }
+            }
+            // No mean is the obvious one for a species of a volume. Steps in a pseudo-time keep the totals of u0.
+            let mut taking_part = free.iter().chain(&totals).flat_map(|null| &null.factors);
+            if taking_part
+                .any(|&(index, _)| all[group.species[constants[index].species]].is_in_volume())
+            {
+                let names: Vec<&str> =
+                    group.null_space.iter().map(|&species| all[species].name.as_str()).collect();
+                return Err(Error::Undetermined { species: names.join(" and ") });
+            }
+            let indices =
+                |vectors: &[NullVector]| vectors.iter().map(|null| null.constant).collect();
+            for (free, fed, is_constant) in pair_up([indices(&free), indices(&totals)]) {
+                // A steady state has the totals of u0 that its equations conserve.
+                let is_total = |null: &&NullVector| null.constant == fed && null.factors.len() > 1;
+                let total =
+                    totals.iter().find(is_total).filter(|_| context.model.program.is_stationary);
+                let signed = |&(index, factor): &(usize, f64)| {
+                    (
+                        &constants[index],
+                        factor
+                            * matrix
+                                .diagonal(constants[index].species)
+                                .iter()
+                                .sum::<f64>()
+                                .signum(),
+                    )
+                };
+                let terms = total.map_or(vec![(&constants[free], 1.0)], |total| {
+                    total.factors.iter().map(signed).collect()
+                });
+                let mean = Mean {
+                    terms,
+                    fed: &constants[fed],
+                    is_constant: is_constant && total.is_none(),
+                };
+                constraints.push(mean.add(
+                    (context, group),
+                    (matrix, &spaces),
+                    border,
+                    &mut parts,
+                )?);
+            }
+        }
+        Ok(Self(constraints))
+    }
+
+    pub(crate) fn is_empty(&self) -> bool {
+        self.0.is_empty()
+    }
+
+    /// Completes the right side of a bordered system whose solution is to be added to `from`, which
+    /// may be empty.
+    pub(crate) fn complete(&self, right: &mut [f64], border: &Border, from: &[f64]) {
+        let tail = right.len() - border.len();
+        for MeanConstraint { first, targets, .. } in &self.0 {
+            for (row, target) in (*first..).zip(targets) {
+                right[tail + row] = target - border.product(row, from)[0];
+            }
+        }
+    }
+
+    /// The largest, from the `tail` of a bordered solution. `u` and `right` are the whole values and
+    /// right side.
+    pub(crate) fn imbalance(
+        &self,
+        border: &Border,
+        tail: &[f64],
+        [u, right]: [&[f64]; 2],
+    ) -> Imbalance {
+        let of_constraint =
+            |MeanConstraint { species, first, targets, unknowns, held }: &MeanConstraint| {
+                let measures = (*first..first + targets.len())
+                    .map(|row| (border.columns[row].iter().sum::<f64>(), tail[row]));
+                let (measure, whole) = measures.fold((0.0, 0.0), |(a, b), (measure, source)| {
+                    (a + measure, b + measure * source)
+                });
+                let of_values = held.iter().map(|&(place, weight)| (weight * u[place]).abs());
+                let size = unknowns.iter().map(|&place| right[place].abs()).chain(of_values).sum();
+                Imbalance { species: *species, mean: whole / measure, whole, size }
+            };
+        self.0.iter().map(of_constraint).fold(Imbalance::default(), Imbalance::max)
+    }
+}
+
+/// A sum of means that is to be prescribed.
+struct Mean<'a> {
+    /// Each constant over which a mean is taken, with its factor.
+    terms: Vec<(&'a Constant, f64)>,
+    /// The constant whose equations get the multiplier.
+    fed: &'a Constant,
+    /// Whether what the equations leave free is a constant.
+    is_constant: bool,
+}
+
+impl Mean<'_> {
+    /// Adds a row and a column for each stage to the border.
+    fn add(
+        self,
+        (context, group): (&Context, &Group),
+        (matrix, spaces): (&BlockMatrix, &NullSpaces),
+        border: &mut Border,
+        parts: &mut Parts,
+    ) -> Result<MeanConstraint> {
+        let (dofs, stages, first, fed) =
+            (matrix.dofs(), context.method.stages(), border.len(), self.fed);
+        let each = |nodes: &'_ [usize]| {
+            nodes
+                .iter()
+                .flat_map(|&node| (0..stages).map(move |stage| (node, stage)))
+                .collect::<Vec<_>>()
+        };
+        let mut targets = vec![0.0; stages];
+        for (test, target) in targets.iter_mut().enumerate() {
+            let [mut row, mut column] = [(); 2].map(|()| vec![0.0; matrix.size()]);
+            for &(Constant { species, nodes }, factor) in &self.terms {
+                let [weights, moments] =
+                    moments(context, group.species[*species], self.is_constant, parts)?;
+                let weight = |node: usize, stage: usize| {
+                    weights[(node * stages + stage) * (stages + 1) + test]
+                };
+                for (node, stage) in each(nodes) {
+                    row[dofs.place(*species, node) + stage] = factor * weight(node, stage);
+                }
+                for (node, stage) in each(&fed.nodes) {
+                    column[dofs.place(fed.species, node) + stage] = weight(node, stage);
+                }
+                *target += factor
+                    * nodes
+                        .iter()
+                        .filter_map(|node| moments.get(node * stages + test))
+                        .sum::<f64>();
+            }
+            border.push(row, column, 0.0);
+        }
+        let held = spaces.row_sums(fed.species).flat_map(|(other, sums)| {
+            each(&fed.nodes).into_iter().map(move |(node, stage)| {
+                (dofs.place(other, node) + stage, sums[node] / stages as f64)
+            })
+        });
+        let unknowns = each(&fed.nodes)
+            .into_iter()
+            .map(|(node, stage)| dofs.place(fed.species, node) + stage)
+            .collect();
+        Ok(MeanConstraint {
+            species: group.species[fed.species],
+            first,
+            targets,
+            unknowns,
+            held: held.collect(),
+        })
+    }
+}
+
+/// From the constants that are free and those whose equations sum to 0: each constant that gets
+/// a mean, the one whose equations get the source, and whether what is free is a constant.
+fn pair_up([mut free, mut fed]: [Vec<usize>; 2]) -> Vec<(usize, usize, bool)> {
+    let both: Vec<usize> = free.extract_if(.., |own| fed.contains(own)).collect();
+    fed.retain(|own| !both.contains(own));
+    let mut pairs: Vec<_> = both.into_iter().map(|own| (own, own, true)).collect();
+    pairs.extend(free.into_iter().map(|own| (own, fed.pop().unwrap_or(own), true)));
+    pairs.extend(fed.into_iter().map(|own| (own, own, false)));
+    pairs
+}
+
+/// ∫∫ v q ds dt as a block with a number, and ∫∫ u v ds dt for the u whose mean the species is to have:
+/// its known solution, or 0. If what is free is no constant, as for the steady state of a drift, it
+/// is u0. So it is for the short form, which is the steady state of a density.
+fn moments<'p>(
+    context: &Context,
+    species: usize,
+    is_constant: bool,
+    parts: &'p mut Parts,
+) -> Result<[&'p [f64]; 2]> {
+    let (test, entry) = (Species(species), &context.model.program.species[species]);
+    let keys = [Part::Block([test, Number(0)]), Part::Load(test)];
+    if !parts.contains_key(&keys[0]) {
+        let value = Some(entry.initial)
+            .filter(|_| entry.solution.is_some() || entry.has_short_form || !is_constant);
+        let target = Load { test, value, flux: None };
+        let integrals = form::mean_constraint(context.method, context.domain, &target);
+        context.assemble(&integrals, Unknowns::default(), &Transports::new(), parts)?;
+    }
+    Ok(keys.map(|key| parts.get(&key).map_or(&[][..], |own| own)))
+}

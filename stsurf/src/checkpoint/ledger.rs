@@ -1,0 +1,74 @@
+//! The history and the counts in a checkpoint.
+
+use super::bytes::{Read, Reader, Writer, require};
+use super::warnings;
+use crate::measure::SquaredErrors;
+use crate::program::Program;
+use crate::run::{Ledger, Record, Tally};
+use crate::solve::Seconds;
+
+pub(super) fn write(ledger: &Ledger, program: &Program, to: &mut Writer) {
+    to.list(&ledger.tallies[0].history, |to, record| {
+        to.reals(&[record.time, record.area]);
+        to.count(record.pieces);
+    });
+    for Tally { history, supplied, mass_error, errors } in &ledger.tallies {
+        history.iter().for_each(|record| to.reals(&[record.mass]));
+        to.reals(&[*supplied, *mass_error, errors.largest_top, errors.surface, errors.volume]);
+    }
+    to.count(ledger.has_errors.into());
+    to.count(ledger.halved_steps);
+    let (mut work, Seconds { geometry, assembly, solve, errors, total }) =
+        (ledger.costs.work, ledger.costs.seconds);
+    to.list(work.counts(), |to, (_, count)| to.word(*count));
+    to.reals(&[geometry, assembly, solve, errors, total]);
+    to.list(&ledger.corrections, |to, &size| to.reals(&[size]));
+    to.list(&ledger.warnings, |to, warning| warnings::write(warning, program, to));
+}
+
+/// Each record has the mean for its extremes, until a section gives the true ones.
+pub(super) fn read(from: &mut Reader, program: &Program) -> Read<Ledger> {
+    let surfaces = from.list(|from| {
+        Ok(Record {
+            time: from.real()?,
+            area: from.real()?,
+            pieces: from.count()?,
+            mass: 0.0,
+            min: 0.0,
+            max: 0.0,
+        })
+    })?;
+    require(!surfaces.is_empty() && surfaces.is_sorted_by(|a, b| a.time < b.time))?;
+    let mut ledger = Ledger::default();
+    for _ in &program.species {
+        let history = surfaces
+            .iter()
+            .map(|record| {
+                let mass = from.real()?;
+                let mean = mass / record.area;
+                require(mean.is_finite()).map(|()| Record { mass, min: mean, max: mean, ..*record })
+            })
+            .collect::<Read<_>>()?;
+        let [supplied, mass_error, largest_top, surface, volume] = from.reals()?;
+        require(largest_top.min(surface).min(volume) >= 0.0)?;
+        ledger.tallies.push(Tally {
+            history,
+            supplied,
+            mass_error,
+            errors: SquaredErrors { largest_top, surface, volume },
+        });
+    }
+    (ledger.has_errors, ledger.halved_steps) = (from.count()? != 0, from.count()?);
+    ledger
+        .costs
+        .work
+        .counts()
+        .into_iter()
+        .zip(from.list(Reader::word)?)
+        .for_each(|((_, count), saved)| *count = saved);
+    let [geometry, assembly, solve, errors, total] = from.reals()?;
+    ledger.costs.seconds = Seconds { geometry, assembly, solve, errors, total };
+    ledger.corrections = from.list(Reader::real)?;
+    ledger.warnings = from.list(|from| warnings::read(from, program))?;
+    Ok(ledger)
+}

@@ -1,0 +1,49 @@
+//! What ties a resumed run to the one that was saved: its formulas, its fields and its frames.
+
+use super::bytes::{Read, Reader, Writer};
+use crate::model::Model;
+use crate::run::{Lineage, Run};
+use crate::warning::Warning;
+
+/// Letters of a statement that a warning quotes.
+const QUOTED: usize = 80;
+
+pub(super) fn write(run: &Run, model: &Model, last_frame: usize, to: &mut Writer) {
+    // Version 2 had a checksum here.
+    to.word(0);
+    to.count(last_frame);
+    to.list(&run.program().statements, |to, statement| to.text(statement));
+    to.list(model.frames_behind(run.state.time()).collect::<Vec<_>>(), |to, (name, count)| {
+        to.text(name);
+        to.count(count);
+    });
+}
+
+pub(super) fn read(from: &mut Reader, run: &mut Run) -> Read<()> {
+    let (_, last_frame, saved) = (from.word()?, from.count()?, from.list(Reader::text)?);
+    let (time, counts) = (run.state.time(), from.list(|from| Ok((from.text()?, from.count()?)))?);
+    let difference = difference(&saved, &run.program().statements);
+    run.lineage = Lineage {
+        last_frame,
+        has_changed: difference.is_some(),
+        frames: (time, counts),
+        ..run.lineage.clone()
+    };
+    run.ledger.warn(difference.map(|difference| Warning::OtherFormulas { time, difference }));
+    Ok(())
+}
+
+/// The order of the statements does not count.
+fn difference(saved: &[String], own: &[String]) -> Option<String> {
+    let quoted = |statement: &str| {
+        let start: String = statement.chars().take(QUOTED).filter(|c| !c.is_control()).collect();
+        format!("`{start}{}`", if start.len() < statement.len() { "…" } else { "" })
+    };
+    let gone = saved.iter().find(|old| !own.contains(old)).map(|old| quoted(old));
+    let added = own.iter().find(|new| !saved.contains(new)).map(|new| quoted(new));
+    match (gone, added) {
+        (Some(gone), Some(added)) => Some(format!("it had {gone}, and now there is {added}")),
+        (Some(gone), None) => Some(format!("it had {gone}")),
+        (None, added) => added.map(|added| format!("it lacked {added}")),
+    }
+}

@@ -1,0 +1,199 @@
+//! Checkpoints. `docs/files.md` has the format, which every later release must read.
+
+mod bytes;
+mod header;
+mod ledger;
+mod lineage;
+mod numbers;
+mod sections;
+mod settings;
+mod state;
+mod surface;
+mod volumes;
+mod warnings;
+
+use std::path::{Path, PathBuf};
+
+use serde::{Deserialize, Serialize};
+
+use crate::error::{Error, Result, require, short};
+use crate::files;
+use crate::geometry::background;
+use crate::mesh::Mesh;
+use crate::model::Model;
+use crate::run::{Clock, FieldDigest, Lineage, Run};
+use crate::settings::Settings;
+use crate::solve::Workspace;
+use crate::space::Method;
+use crate::threads::Threads;
+use bytes::{Reader, Writer};
+use header::Header;
+use settings::SavedSettings;
+
+/// A checkpoint, read as far as its problem is not needed.
+pub(crate) struct Checkpoint {
+    path: PathBuf,
+    version: u64,
+    preface: Preface,
+    mesh: Option<Mesh>,
+    header: Header,
+    /// All that follows the header.
+    body: Vec<u8>,
+}
+
+/// How version 3 starts.
+#[derive(Default, Serialize, Deserialize)]
+#[serde(default)]
+struct Preface {
+    settings: SavedSettings,
+    fields: Vec<FieldDigest>,
+    flags: serde_json::Value,
+}
+
+impl Checkpoint {
+    pub(crate) fn read(path: &Path) -> Result<Self> {
+        let bytes = files::read(path)?;
+        let read = || {
+            let (mut from, version) = Reader::new(&bytes)?;
+            let (preface, mesh) = if version < 3 {
+                Default::default()
+            } else {
+                (from.json()?, settings::read_mesh(&mut from)?)
+            };
+            let header = Header::read(&mut from)?;
+            Ok(Self {
+                path: path.to_owned(),
+                version,
+                preface,
+                mesh,
+                header,
+                body: from.rest().to_vec(),
+            })
+        };
+        read().map_err(|fault: String| Error::format(path, fault))
+    }
+
+    /// What the command line saved of its flags, or null.
+    #[cfg(feature = "cli")]
+    pub(crate) fn flags(&self) -> &serde_json::Value {
+        &self.preface.flags
+    }
+
+    /// The settings, with the saved ones wherever none is given.
+    pub(crate) fn complete(&self, given: &Settings) -> Settings {
+        let settings = self.preface.settings.complete(given);
+        self.header
+            .complete(Settings { mesh: given.mesh.clone().or(self.mesh.clone()), ..settings })
+    }
+}
+
+impl Run {
+    /// The bytes of a checkpoint. `last_frame` is the slab of its last frame in the folder of `--out`.
+    pub(crate) fn checkpoint(&self, model: &Model, last_frame: usize) -> Result<Vec<u8>> {
+        model.check_parameters()?;
+        let (mut writer, lineage, time) = (Writer::new(), &self.lineage, self.state.time());
+        writer.json(&Preface {
+            settings: SavedSettings::new(&lineage.settings, time),
+            fields: lineage.fields_to_save(model, time),
+            flags: lineage.flags.clone(),
+        });
+        settings::write_mesh(lineage.settings.mesh.as_ref(), &mut writer);
+        Header::new(
+            model,
+            &self.lineage.parameters,
+            (&self.method, &*self.state.discretization.mesh),
+            self.lineage.choice,
+        )
+        .write(&mut writer);
+        ledger::write(&self.ledger, self.program(), &mut writer);
+        state::write(&self.state, &mut writer);
+        sections::write(self, &mut writer);
+        writer.section("lineage", |to| lineage::write(self, model, last_frame, to));
+        numbers::write(self, &mut writer);
+        surface::write(self, &mut writer);
+        volumes::write(self, &mut writer);
+        Ok(writer.finish())
+    }
+
+    /// Goes on from a checkpoint, and gives `model` the saved parameters.
+    pub(crate) fn resume(
+        model: &mut Model,
+        given: &Settings,
+        checkpoint: &Checkpoint,
+    ) -> Result<Self> {
+        given.ranks.check()?;
+        given.ranks.together(Error::clone, || {
+            Self::from_checkpoint(model, &checkpoint.complete(given), checkpoint)
+        })
+    }
+
+    /// Takes in the fields of a resumed run. Fails if they are not those that it was saved with.
+    pub(crate) fn accept_fields(&mut self, model: &Model) -> Result<()> {
+        self.lineage.notes = model.assumptions();
+        self.lineage.check_fields(model, self.state.time(), false)
+    }
+
+    fn from_checkpoint(
+        model: &mut Model,
+        settings: &Settings,
+        checkpoint: &Checkpoint,
+    ) -> Result<Self> {
+        settings.check()?;
+        let Checkpoint { path, version, header: saved, .. } = checkpoint;
+        let (mut reader, refused) =
+            (Reader::resumed(&checkpoint.body), |fault| Error::format(path, fault));
+        saved.check_problem(model).map_err(refused)?;
+
+        let mut first = model.clone();
+        first.parameters = saved.parameters.iter().map(|(_, [first, _])| *first).collect();
+        let (clock, threads) =
+            (Clock::new(&first, settings)?, Threads::among(&settings.ranks, settings.threads)?);
+        let same_mesh = Settings { end: Some(saved.choice.horizon), ..settings.clone() };
+        let (method, mesh) =
+            (Method::new(&first, settings)?, threads.run(|| background(&first, &same_mesh))?);
+        let choice = saved.choice;
+        saved.check_method(
+            &Header::new(model, &first.parameters, (&method, &*mesh), choice),
+            path,
+        )?;
+
+        let mut ledger = ledger::read(&mut reader, &model.program).map_err(refused)?;
+        let time = ledger.latest(0).time;
+        let state = threads
+            .run(|| state::read(&mut reader, (&method, mesh), &model.program, time))
+            .map_err(refused)?;
+        bytes::require(state.time() >= clock.start).map_err(refused)?;
+        require(settings.end.is_none_or(|end| end >= state.time()), || {
+            format!(
+                "the end is {}, but the checkpoint is at t = {}: choose a later end",
+                short(clock.end),
+                short(state.time())
+            )
+        })?;
+        ledger.has_errors &= settings.measures_errors() && model.has_solution();
+        let lineage = Lineage {
+            fields: checkpoint.preface.fields.clone(),
+            ..Lineage::new(&first, settings, choice)
+        };
+        let mut run = Self::from_parts(
+            lineage,
+            (method, clock),
+            (threads, Workspace::new(settings)),
+            state,
+            ledger,
+        );
+        let has_numbers =
+            sections::read(&mut reader, &mut run, (&first, *version)).map_err(refused)?;
+        surface::check(&run).map_err(refused)?;
+        volumes::check(&run).map_err(refused)?;
+        model.parameters = saved.parameters.iter().map(|(_, [_, now])| *now).collect();
+        if !has_numbers {
+            numbers::require_none(&run).map_err(refused)?;
+        }
+        if !has_numbers || run.lineage.has_changed {
+            numbers::measure_anew(&mut run, model)?;
+        }
+        bytes::require(run.state.numbers.len() == model.program.numbers.count).map_err(refused)?;
+        run.accept_fields(model).map(|()| run)
+    }
+}

@@ -1,0 +1,62 @@
+//! The warnings in a checkpoint. Those that follow from the estimates or from a shape are found anew.
+
+use super::bytes::{Read, Reader, Writer, require};
+use crate::error::interned;
+use crate::program::Program;
+use crate::warning::Warning;
+
+/// A kind, the time, one more number and a point. A warning of a species adds this many times its
+/// number to the kind.
+const KINDS: usize = 256;
+
+pub(super) fn write(warning: &Warning, program: &Program, to: &mut Writer) {
+    let of =
+        |name: &str| KINDS * program.species.iter().position(|own| own.name == name).unwrap_or(0);
+    let (kind, time, value, point): (usize, &f64, f64, &[f64]) = match warning {
+        Warning::TooCoarse { time, point, h_to_try } => (0, time, *h_to_try, point),
+        Warning::LostPiece { time, point, h_to_try } => (1, time, *h_to_try, point),
+        Warning::NotBisected { time, point } => (2, time, 0.0, point),
+        Warning::SharedUnknowns { time, point, h_to_try } => (3, time, *h_to_try, point),
+        Warning::PieceVanished { species, time, point, mass } => {
+            (4 + of(species), time, *mass, point)
+        }
+        Warning::Corner { time, point } => (5, time, 0.0, point),
+        Warning::MassNotZero { species, time, mass } => (6 + of(species), time, *mass, &[]),
+        Warning::OtherFormulas { time, .. } => (7, time, 0.0, &[]),
+        Warning::FewFrames { time, .. } => (8, time, 0.0, &[]),
+        Warning::SurfaceVanished { time } => (9, time, 0.0, &[]),
+        Warning::StepTooLong { .. }
+        | Warning::MotionUnresolved { .. }
+        | Warning::Unresolved { .. }
+        | Warning::Negative { .. }
+        | Warning::ShapeChanged { .. } => {
+            unreachable!("a ledger keeps only the warnings that no later step can take back")
+        }
+    };
+    to.count(kind);
+    to.reals(&[*time, value]);
+    to.list(point, |to, &x| to.reals(&[x]));
+    if let Warning::OtherFormulas { difference: text, .. }
+    | Warning::FewFrames { field: text, .. } = warning
+    {
+        to.text(text);
+    }
+}
+
+pub(super) fn read(from: &mut Reader, program: &Program) -> Read<Warning> {
+    let (kind, [time, value], point) = (from.count()?, from.reals()?, from.list(Reader::real)?);
+    require(kind % KINDS <= 9 && kind / KINDS < program.species.len())?;
+    let species = interned(&program.species[kind / KINDS].name);
+    Ok(match kind % KINDS {
+        0 => Warning::TooCoarse { time, point, h_to_try: value },
+        1 => Warning::LostPiece { time, point, h_to_try: value },
+        2 => Warning::NotBisected { time, point },
+        3 => Warning::SharedUnknowns { time, point, h_to_try: value },
+        4 => Warning::PieceVanished { species, time, point, mass: value },
+        5 => Warning::Corner { time, point },
+        6 => Warning::MassNotZero { species, time, mass: value },
+        7 => Warning::OtherFormulas { time, difference: from.text()? },
+        8 => Warning::FewFrames { field: from.text()?, time },
+        _ => Warning::SurfaceVanished { time },
+    })
+}

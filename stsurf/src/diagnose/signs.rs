@@ -1,0 +1,108 @@
+//! Whether a species may go below zero.
+//!
+//! It may not if u0 ≥ 0, and where u = 0 the flux vanishes and reaction + f ≥ 0. That is taken to
+//! hold until a place is seen where it does not.
+
+use crate::estimate::{NEAR_TOP, evaluate, spread};
+use crate::kernel::Outputs;
+use crate::measure::{Census, Moments};
+use crate::model::Model;
+use crate::numeric::Vector;
+use crate::program::{Domain, Unknown};
+
+/// So many spots tell the sign of u0, and so many of those below zero tell what takes them there.
+const SPOTS_AT_START: usize = 64;
+const SPOTS_BELOW: usize = 7;
+/// The projection of a u0 ≥ 0 dips below zero by less than this fraction of its largest value.
+const DEEPEST_RIPPLE: f64 = 0.3;
+
+/// For each species, whether u0 is at zero or above. `domains` has the first state.
+pub(crate) fn start_positive(model: &Model, domains: &[Census], time: f64) -> Vec<bool> {
+    let mut are_positive: Vec<bool> =
+        model.program.species.iter().map(|species| species.evolves).collect();
+    for (domain, census) in model.program.domains.iter().zip(domains) {
+        let present = || domain.sources.iter().map(|source| source.species);
+        let lowest = present().filter_map(|species| census.lowest(species));
+        let spots: Vec<usize> =
+            spread(census.spots.len(), SPOTS_AT_START, 0).chain(lowest).collect();
+        for species in present() {
+            let Moments { min, max, .. } = census.species[species];
+            let initial =
+                |&spot: &usize| model.initial(species, census.spots[spot].x, time, spot as f64);
+            are_positive[species] &= min >= -DEEPEST_RIPPLE * max
+                && spots.iter().map(initial).all(|value| value >= -1e-12 * max);
+        }
+    }
+    are_positive
+}
+
+/// For each species, whether its equation still keeps it positive after a slab.
+pub(crate) fn stay_positive(
+    model: &Model,
+    domains: &[Census],
+    before: &[bool],
+    [start, end]: [f64; 2],
+) -> Vec<bool> {
+    // A species that has no values in a domain has the least value 0 there.
+    let stays = |species: usize, census: &Census| {
+        if census.species[species].min >= 0.0 {
+            return true;
+        }
+        let below: Vec<usize> =
+            (0..census.spots.len()).filter(|&spot| census.jets(spot)[species][0] < 0.0).collect();
+        let some = spread(below.len(), SPOTS_BELOW, 0).map(|i| below[i]);
+        let spots: Vec<usize> = census.lowest(species).into_iter().chain(some).collect();
+        let sinks_at = |phase: f64| {
+            sinks(model, (census, &spots, start + phase * (end - start)), before, species)
+        };
+        ![NEAR_TOP, 0.7, 0.3, 0.05].into_iter().any(sinks_at)
+    };
+    (0..before.len())
+        .map(|species| before[species] && domains.iter().all(|census| stays(species, census)))
+        .collect()
+}
+
+/// Whether the equation would take a value of 0 down at one of eight spots or fewer. The other
+/// species count as 0 where they undershoot.
+fn sinks(
+    model: &Model,
+    at @ (census, spots, time): (&Census, &[usize], f64),
+    are_positive: &[bool],
+    species: usize,
+) -> bool {
+    let unknown = |spot: usize, other: usize, part: usize| match census.jets(spot)[other][part] {
+        _ if other == species => 0.0,
+        value if part == 0 && are_positive[other] => value.max(0.0),
+        value => value,
+    };
+    let domain = &model.program.domains[census.domain];
+    let terms = model
+        .program
+        .group_of(species)
+        .restriction(domain.index)
+        .and_then(|restriction| restriction.interaction.as_ref());
+    let terms =
+        terms.map(|terms| (&terms.residual, evaluate(model, &terms.residual.kernel, at, unknown)));
+    spots.iter().enumerate().any(|(lane, &spot)| {
+        let (reaction, flux) = (terms.as_ref()).map_or((0.0, Vector::ZERO), |(terms, row)| {
+            terms.load(Unknown::Species(species)).at(row, lane)
+        });
+        let has_source = domain.has_source(species);
+        let source = if has_source {
+            model.data(domain, census.spots[spot].x, time)[species].source
+        } else {
+            0.0
+        };
+        flux.length() > 0.0
+            || reaction + source < 0.0
+            || is_drawn_down(model, domain, species, census.spots[spot].x, time)
+    })
+}
+
+/// Whether the walls of a volume ask for less than 0, as far as their formulas show at this point.
+fn is_drawn_down(model: &Model, domain: &Domain, species: usize, x: Vector, time: f64) -> bool {
+    domain.walls.as_ref().is_some_and(|walls| match model.program.species[species].wall {
+        Some(column) => column.at(&model.evaluate_once(&walls.kernel, x, time, |_| 0.0), 0) < 0.0,
+        None => model.solution(species, x, time).0 < 0.0,
+    })
+}

@@ -1,0 +1,16 @@
+//! Evaluates the kernels of a program: as compiled code or by interpreting their tapes, over lanes or over intervals.
+
+mod compiled;
+mod elementary;
+mod interval;
+mod math;
+mod outputs;
+mod tape;
+
+pub use compiled::{Body, Code, Formula};
+pub(crate) use elementary::Fast;
+pub use interval::Interval;
+pub use math::Math;
+pub(crate) use math::{Libm, scramble};
+pub(crate) use outputs::{LevelJet, Motion, Outputs, Slots, vectors};
+pub(crate) use tape::Call;

@@ -1,0 +1,168 @@
+//! The level set of a surface that moves itself, during one slab. It lives only near Γ.
+
+mod collar;
+mod window;
+
+use std::sync::Arc;
+
+pub(crate) use collar::{Brick, Collar, IN_A_BRICK, Knot, Ruling, rank, stepped};
+use rstar::primitives::Rectangle;
+use rstar::{AABB, RTree};
+pub(crate) use window::Osculation;
+use window::Pane;
+
+use crate::kernel::Interval;
+use crate::numeric::{Bounds, Lanes, Vector, Vectors, collected, vectorized};
+use crate::program::Input;
+
+/// Γ passes only through cells with a knot whose value is within so many spacings of 0.
+const NEAR: f64 = 1.5;
+
+/// A spline in space and a parabola in time. It is NaN far from Γ.
+pub(crate) struct Sheet {
+    pub(crate) collar: Arc<Collar>,
+    pub(crate) interval: [f64; 2],
+    /// The coefficients at the bottom, in the middle and at the top.
+    pub(crate) frames: [Arc<Vec<f64>>; 3],
+    /// The top of the sheet before. A speck between its knots has no collar now, but must be there
+    /// at the bottom to vanish.
+    behind: Option<(Arc<Collar>, Arc<Vec<f64>>)>,
+    /// Γ stays within these.
+    boxes: RTree<Rectangle<[f64; 3]>>,
+}
+
+impl Sheet {
+    pub(crate) fn new(
+        collar: Arc<Collar>,
+        interval: [f64; 2],
+        frames: [Arc<Vec<f64>>; 3],
+        before: Option<&Self>,
+    ) -> Self {
+        let mut boxes = boxes_near_zero(&collar, &frames);
+        let behind = before.map(|own| (own.collar.clone(), own.frames[2].clone()));
+        if let Some((old, top)) = &behind {
+            boxes.extend(boxes_near_zero(old, std::slice::from_ref(top)));
+        }
+        Self { collar, interval, frames, behind, boxes: RTree::bulk_load(boxes) }
+    }
+
+    /// It holds 0 if Γ may meet the box, and tells nothing else.
+    pub(crate) fn enclosure(&self, bounds: &Bounds) -> Interval {
+        let bounds = AABB::from_corners(bounds.low.0, bounds.high.0);
+        let is_met = self.boxes.locate_in_envelope_intersecting(&bounds).next().is_some();
+        Interval::new(if is_met { -1.0 } else { 1.0 }, 1.0)
+    }
+
+    /// The sum of the principal curvatures at the top.
+    pub(crate) fn curvature(&self, x: Vector) -> f64 {
+        let Some(window) = self.collar.window(x) else { return f64::NAN };
+        self.collar
+            .sharpened(window.osculation(&self.frames[2]), &window, &self.frames[2])
+            .shape()
+            .1
+            .trace()
+    }
+
+    fn phase(&self, time: f64) -> f64 {
+        (time - self.interval[0]) / (self.interval[1] - self.interval[0])
+    }
+
+    /// Each frame's weight in the value and in its derivatives in time.
+    fn blend(&self, time: f64) -> [[f64; 3]; 3] {
+        let [start, end] = self.interval;
+        let (s, rate) = (self.phase(time), 1.0 / (end - start));
+        // A time that is a frame's but for rounding needs no other frame.
+        let s = if (s - 0.5).abs() < 1e-12 { 0.5 } else { s };
+        [
+            [(1.0 - s) * (1.0 - 2.0 * s), 4.0 * s * (1.0 - s), s * (2.0 * s - 1.0)],
+            [4.0 * s - 3.0, 4.0 - 8.0 * s, 4.0 * s - 1.0].map(|own| own * rate),
+            [4.0, -8.0, 4.0].map(|own| own * rate * rate),
+        ]
+    }
+
+    /// Sets one lane of those `inputs` of each point that are derivatives of the level set.
+    pub(crate) fn fill(
+        &self,
+        inputs: &[Input],
+        time: f64,
+        points: &[Vectors],
+        lane: usize,
+        values: &mut [Lanes],
+    ) {
+        let blend = self.blend(time);
+        vectorized(
+            values,
+            #[inline(always)]
+            |values, _| {
+                for (point, values) in points.iter().zip(values.chunks_exact_mut(inputs.len())) {
+                    let x = Vector::load(point, lane);
+                    let Some(window) = self.collar.window(x) else {
+                        self.fill_from_behind(inputs, x, 1.0 - self.phase(time), lane, values);
+                        continue;
+                    };
+                    for in_time in 0..3 {
+                        let (mut pane, mut is_gathered) = (Pane::default(), false);
+                        for (input, value) in inputs.iter().zip(&mut *values) {
+                            let &Input::Level([i, j, k, order]) = input else { continue };
+                            if usize::from(order) != in_time {
+                                continue;
+                            }
+                            if !std::mem::replace(&mut is_gathered, true) {
+                                for (frame, weight) in self.frames.iter().zip(blend[in_time]) {
+                                    if weight != 0.0 {
+                                        window.gather(weight, frame, &mut pane);
+                                    }
+                                }
+                            }
+                            value.0[lane] = window.derivative(&pane, [i, j, k]);
+                        }
+                    }
+                }
+            },
+        );
+    }
+
+    /// What only the sheet before has fades with this weight, into the side around it.
+    fn fill_from_behind(
+        &self,
+        inputs: &[Input],
+        x: Vector,
+        weight: f64,
+        lane: usize,
+        values: &mut [Lanes],
+    ) {
+        let found = self.behind.as_ref().and_then(|(collar, top)| {
+            let (window, mut pane) = (collar.window(x)?, Pane::default());
+            window.gather(1.0, top, &mut pane);
+            let side = pane.as_flattened().as_flattened().iter().sum::<f64>().signum();
+            Some((window, pane, (1.0 - weight) * side * collar.ruling.spacing))
+        });
+        for (input, value) in inputs.iter().zip(values) {
+            let &Input::Level(orders @ [i, j, k, in_time]) = input else { continue };
+            value.0[lane] = match &found {
+                None => f64::NAN,
+                Some(_) if in_time > 0 => 0.0,
+                Some((window, pane, away)) => {
+                    weight * window.derivative(pane, [i, j, k])
+                        + if orders == [0; 4] { *away } else { 0.0 }
+                }
+            };
+        }
+    }
+}
+
+/// At most one for each brick.
+fn boxes_near_zero(collar: &Collar, frames: &[Arc<Vec<f64>>]) -> Vec<Rectangle<[f64; 3]>> {
+    let spacing = collar.ruling.spacing;
+    let is_near = |&knot: &usize| {
+        frames.iter().any(|frame| frame[knot] <= NEAR * spacing)
+            && frames.iter().any(|frame| frame[knot] >= -NEAR * spacing)
+    };
+    let of_brick = |brick: usize| {
+        let near = collar.members(brick).map(|(_, knot)| knot).filter(is_near);
+        let (Bounds { low, high }, margin) =
+            (Bounds::around(near.map(|knot| collar.position(knot))), Vector([spacing; 3]));
+        low.is_finite().then(|| Rectangle::from_corners((low - margin).0, (high + margin).0))
+    };
+    collected(collar.bricks.len(), 64, of_brick)
+}

@@ -1,0 +1,100 @@
+//! The map from a species and a node to its degrees of freedom in a group's vector.
+
+/// A vector goes by segment, then by node, then by species, then by stage.
+///
+/// If all species of a group share their nodes, there is one segment and they are interleaved. That gives the
+/// factorization large dense blocks. Otherwise each species is a segment of its own.
+#[derive(Clone, Copy)]
+pub(crate) struct DofMap<'a> {
+    /// The nodes of the matrix before each segment, and in all.
+    pub(crate) starts: &'a [usize],
+    /// The number of species in a segment.
+    pub(crate) interleaved: usize,
+    pub(crate) stages: usize,
+}
+
+impl DofMap<'_> {
+    /// The number of species.
+    pub(crate) fn species(&self) -> usize {
+        (self.starts.len() - 1) * self.interleaved
+    }
+
+    /// The number of degrees of freedom.
+    pub(crate) fn size(&self) -> usize {
+        self.starts[self.starts.len() - 1] * self.interleaved * self.stages
+    }
+
+    /// The species in a slot of a segment.
+    pub(super) fn species_in(&self, segment: usize, slot: usize) -> usize {
+        segment * self.interleaved + slot
+    }
+
+    /// The node of the matrix for a node of a species, and the slot of that species there.
+    pub(crate) fn locate(&self, species: usize, node: usize) -> (usize, usize) {
+        (self.starts[species / self.interleaved] + node, species % self.interleaved)
+    }
+
+    /// The number of nodes of a species.
+    pub(super) fn nodes(&self, species: usize) -> usize {
+        self.starts[species / self.interleaved + 1] - self.starts[species / self.interleaved]
+    }
+
+    /// The index of the first stage of a species at one of its nodes.
+    pub(crate) fn place(&self, species: usize, node: usize) -> usize {
+        let (node, slot) = self.locate(species, node);
+        (node * self.interleaved + slot) * self.stages
+    }
+
+    /// One species' part of a vector, by node and then by stage. An empty vector has empty parts.
+    pub(crate) fn part(&self, vector: &[f64], species: usize) -> Vec<f64> {
+        let (length, rest) = (
+            self.nodes(species) * self.stages,
+            vector.get(self.place(species, 0)..).unwrap_or_default(),
+        );
+        if self.interleaved == 1 {
+            return rest[..length.min(rest.len())].to_vec();
+        }
+        let mut part = Vec::with_capacity(length);
+        for node in rest.chunks(self.interleaved * self.stages).take(self.nodes(species)) {
+            part.extend(node[..self.stages].iter().copied());
+        }
+        part
+    }
+
+    /// One vector from the parts of all species.
+    pub(crate) fn join(&self, mut parts: Vec<Vec<f64>>) -> Vec<f64> {
+        if parts.len() == 1 {
+            return parts.swap_remove(0);
+        }
+        let mut vector = vec![0.0; self.size()];
+        for (species, part) in parts.iter().enumerate() {
+            let nodes = vector[self.place(species, 0)..].chunks_mut(self.interleaved * self.stages);
+            for (to, from) in nodes.zip(part.chunks_exact(self.stages)) {
+                to.iter_mut().zip(from).for_each(|(to, from)| *to = *from);
+            }
+        }
+        vector
+    }
+
+    /// Multiplies each species' part by its factor. No factors change nothing.
+    pub(super) fn scale(&self, vector: &mut [f64], factors: &[f64]) {
+        self.for_each(vector, factors, |entry, factor| *entry *= factor);
+    }
+
+    /// Visits each entry with the item of its species.
+    pub(super) fn for_each(
+        &self,
+        vector: &mut [f64],
+        items: &[f64],
+        visit: impl Fn(&mut f64, f64),
+    ) {
+        let width = self.interleaved * self.stages;
+        for (ends, items) in self.starts.windows(2).zip(items.chunks(self.interleaved)) {
+            for node in vector[ends[0] * width..ends[1] * width].chunks_exact_mut(width) {
+                for (entries, &item) in node.chunks_exact_mut(self.stages).zip(items) {
+                    entries.iter_mut().for_each(|entry| visit(entry, item));
+                }
+            }
+        }
+    }
+}

@@ -1,0 +1,150 @@
+//! The rows and columns of a matrix by the segments of its [`DofMap`](super::DofMap).
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use super::multigrid::Hierarchy;
+use super::{Layout, Pattern, Places};
+use crate::numeric::{Pool, map_tasks};
+
+const ROWS_PER_TASK: usize = 1024;
+
+/// The nodes of one species.
+pub(crate) struct Segment {
+    /// For each node, the vertices that it lies between.
+    pub(crate) supports: Vec<[u32; 4]>,
+    /// Each node's weight on each of those vertices.
+    pub(crate) weights: Vec<[f32; 4]>,
+    /// The nodes with a Dirichlet condition.
+    pub(crate) held: Vec<u32>,
+    /// So many nodes come first because they belong to an element that Γ meets.
+    pub(crate) near_surface: usize,
+}
+
+impl Layout {
+    /// With a segment for each species. `link` gives the pattern between two species, if they are coupled. It is the
+    /// same both ways, and covers their first nodes. The `places` lack their supports.
+    pub(crate) fn of_segments<'p>(
+        segments: Vec<Segment>,
+        link: impl Fn([usize; 2]) -> Option<&'p Pattern>,
+        mut places: Places,
+        stages: usize,
+        pool: Arc<Pool>,
+    ) -> Self {
+        let (mut starts, mut is_held, mut hierarchy) = (vec![0], Vec::new(), Hierarchy::default());
+        for Segment { supports, weights, held, near_surface } in segments {
+            let first = places.supports.len();
+            places.supports.extend(supports);
+            starts.push(places.supports.len());
+            is_held.resize(places.supports.len(), false);
+            held.into_iter().for_each(|node| is_held[first + node as usize] = true);
+            hierarchy.weights.extend(weights);
+            hierarchy.near_surface.push(first..first + near_surface);
+        }
+        let mut pattern = Pattern { starts: vec![0], columns: Vec::new() };
+        for (row, ends) in starts.windows(2).enumerate() {
+            let links: Vec<_> = (0..starts.len() - 1)
+                .filter_map(|column| Some((starts[column] as u32, link([row, column])?)))
+                .collect();
+            pattern.columns.reserve_exact(links.iter().map(|(_, link)| link.entries()).sum());
+            for node in 0..ends[1] - ends[0] {
+                for (first, link) in links.iter().filter(|(_, link)| node < link.nodes()) {
+                    pattern.columns.extend(link.row(node).iter().map(|column| first + column));
+                }
+                pattern.starts.push(pattern.columns.len());
+            }
+        }
+        let mut layout = Self::new(pattern, places, stages, pool);
+        (layout.segments, layout.is_held, layout.hierarchy) = (starts, is_held, Some(hierarchy));
+        layout
+    }
+
+    pub(super) fn segment_of(&self, node: usize) -> usize {
+        self.segments.partition_point(|&start| start <= node) - 1
+    }
+
+    /// Whether a node has a Dirichlet condition. Its row then has only the diagonal.
+    pub(crate) fn is_held(&self, node: usize) -> bool {
+        self.is_held.get(node) == Some(&true)
+    }
+
+    /// The entries in these rows, in runs that each lie between two segments: that of the row and that of the column.
+    pub(super) fn runs(
+        &self,
+        rows: Range<usize>,
+    ) -> impl Iterator<Item = ([usize; 2], Range<usize>)> {
+        let starts = &self.pattern.starts;
+        let of_row = move |node: usize| {
+            let (row, columns) = (self.segment_of(node), self.pattern.row(node));
+            let before = move |first: usize| {
+                starts[node] + columns.partition_point(|&column| (column as usize) < first)
+            };
+            self.segments
+                .windows(2)
+                .enumerate()
+                .map(move |(column, ends)| ([row, column], before(ends[0])..before(ends[1])))
+        };
+        // With one segment, all rows make one run.
+        let whole =
+            (self.segments.len() == 2).then(|| ([0; 2], starts[rows.start]..starts[rows.end]));
+        let one_by_one = if whole.is_some() { 0..0 } else { rows };
+        whole.into_iter().chain(one_by_one.flat_map(of_row))
+    }
+
+    /// Some rows in pieces that are each worth a task.
+    pub(super) fn tasks(rows: Range<usize>) -> impl ExactSizeIterator<Item = Range<usize>> {
+        rows.clone()
+            .step_by(ROWS_PER_TASK)
+            .map(move |first| first..rows.end.min(first + ROWS_PER_TASK))
+    }
+
+    /// Calls `visit` with pieces of these rows and their values, on several threads.
+    pub(super) fn for_rows(
+        &self,
+        rows: Range<usize>,
+        values: &mut [f64],
+        visit: impl Fn(Range<usize>, &mut [f64]) + Sync,
+    ) {
+        let (starts, width) = (&self.pattern.starts, values.len() / self.pattern.entries());
+        let mut rest = &mut values[starts[rows.start] * width..];
+        let task = |rows: Range<usize>| {
+            let values = rest.split_off_mut(..(starts[rows.end] - starts[rows.start]) * width);
+            (rows, values.unwrap_or_default())
+        };
+        map_tasks(Self::tasks(rows).map(task).collect::<Vec<_>>(), |(rows, values)| {
+            visit(rows, values)
+        });
+    }
+
+    /// Adds the block between two segments, which has a pattern of its own. Rows with a Dirichlet condition stay as they are.
+    pub(crate) fn add_block(
+        &self,
+        values: &mut [f64],
+        [row, column]: [usize; 2],
+        pattern: &Pattern,
+        block: &[f64],
+    ) {
+        let (first, offset, width) =
+            (self.segments[row], self.segments[column] as u32, block.len() / pattern.entries());
+        self.for_rows(first..first + pattern.nodes(), values, |rows, values| {
+            for node in rows.clone().filter(|&node| !self.is_held(node)) {
+                let values = &mut values
+                    [(self.pattern.starts[node] - self.pattern.starts[rows.start]) * width..];
+                let (columns, terms) =
+                    (self.pattern.row(node), &block[pattern.starts[node - first] * width..]);
+                let mut slot = columns.partition_point(|&other| other < offset);
+                for (&other, terms) in
+                    pattern.row(node - first).iter().zip(terms.chunks_exact(width))
+                {
+                    while columns[slot] < offset + other {
+                        slot += 1;
+                    }
+                    values[slot * width..][..width]
+                        .iter_mut()
+                        .zip(terms)
+                        .for_each(|(sum, term)| *sum += term);
+                }
+            }
+        });
+    }
+}

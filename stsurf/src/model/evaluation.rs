@@ -1,0 +1,341 @@
+//! Evaluating the formulas of a problem.
+
+use std::sync::Arc;
+
+use super::Course;
+use crate::error::{Error, Result, STEADY, first_when, require, short};
+use crate::field::Field;
+use crate::kernel::{Call, Code, Interval, LevelJet, Motion, Outputs, Slots};
+use crate::levelset::Sheet;
+use crate::numeric::{Bounds, LANES, Lanes, Vector, Vectors};
+use crate::program::{Domain, Input, Kernel, Parameter, Program, Unknown};
+
+/// A problem's formulas and the values of its parameters, fields and numbers.
+#[derive(Clone)]
+#[doc(hidden)]
+pub struct Model {
+    pub(crate) program: Arc<Program>,
+    code: &'static Code,
+    pub(crate) parameters: Vec<f64>,
+    pub(crate) fields: Vec<Field>,
+    pub(crate) numbers: Course,
+
+    /// The slab that is being worked on; see `during`.
+    pub(super) step: Option<[f64; 2]>,
+    /// The computed level set, if the surface moves itself.
+    pub(crate) sheet: Option<Arc<Sheet>>,
+}
+
+/// How finely a run over this interval tells times apart.
+#[derive(Clone, Copy)]
+pub(crate) struct TimeResolution(pub(crate) [f64; 2]);
+
+impl TimeResolution {
+    /// The least time that can be told from no time: a thousand units in the last place.
+    pub(crate) fn instant_at(self, time: f64) -> f64 {
+        1e3 * f64::EPSILON * time.abs().max(1e-4 * (self.0[1] - self.0[0]))
+    }
+
+    /// Where the data have the values with which a slab ends at this time, even if a condition switches then.
+    pub(crate) fn just_before(self, time: f64) -> f64 {
+        (time - 6.0 * self.instant_at(time)).max(self.0[0])
+    }
+}
+
+/// One species' part of the fixed terms at one point.
+pub(crate) struct Data {
+    /// As its equation was written, and what that was divided by.
+    pub(crate) f: f64,
+    pub(crate) factor: f64,
+    pub(crate) source: f64,
+    pub(crate) slots: Slots,
+}
+
+impl Model {
+    pub fn new(
+        program: &Arc<Program>,
+        code: &'static Code,
+        parameters: &[f64],
+        fields: &[&Field],
+    ) -> Self {
+        let fields = fields.iter().copied().cloned().collect();
+        let mut model = Self {
+            program: program.clone(),
+            code,
+            parameters: parameters.to_vec(),
+            fields,
+            numbers: Course::default(),
+            step: None,
+            sheet: None,
+        };
+        model.mend_level_sets();
+        model
+    }
+
+    /// With these numbers at all times.
+    pub(crate) fn with_numbers(&self, values: &[f64]) -> Self {
+        self.with_course(Course::constant(values, self.numbers.centre))
+    }
+
+    pub(crate) fn with_course(&self, numbers: Course) -> Self {
+        Self { numbers, ..self.clone() }
+    }
+
+    pub(crate) fn with_sheet(&self, sheet: Option<&Arc<Sheet>>) -> Self {
+        Self { sheet: sheet.cloned(), ..self.clone() }
+    }
+
+    pub(crate) fn dimension(&self) -> usize {
+        self.program.dimension
+    }
+
+    pub(crate) fn has_solution(&self) -> bool {
+        self.known_species().next().is_some()
+    }
+
+    pub(crate) fn is_linear(&self) -> bool {
+        self.program.groups.iter().all(|group| group.is_linear)
+    }
+
+    /// Those with a known solution.
+    pub(crate) fn known_species(&self) -> impl Iterator<Item = usize> {
+        let species = &self.program.species;
+        (0..species.len()).filter(|&s| species[s].solution.is_some())
+    }
+
+    pub(crate) fn check_parameters(&self) -> Result<()> {
+        self.program.parameters.iter().zip(&self.parameters).try_for_each(
+            |(Parameter { name, .. }, value)| {
+                require(value.is_finite(), || {
+                    format!("the parameter {name} is {value}: give it a finite value")
+                })
+            },
+        )
+    }
+
+    /// The domain and the time interval, which may depend on parameters.
+    pub(crate) fn extent(&self) -> Result<(Bounds, [f64; 2])> {
+        let (extent, interval) = (&self.program.extent, self.interval()?);
+        if let Some(number) = extent.around {
+            let name = &self.program.fields[number];
+            return Ok((
+                self.fields[number].domain(name, self.dimension(), interval[0])?,
+                interval,
+            ));
+        }
+        let row = self.evaluate_once(&extent.kernel, Vector::ZERO, 0.0, |_| 0.0);
+        let [low, high] = [extent.low, extent.high].map(|own| own.at(&row, 0));
+        for axis in 0..self.dimension() {
+            check_range("a side of the domain", [low[axis], high[axis]])?;
+        }
+        Ok((Bounds { low, high }, interval))
+    }
+
+    pub(crate) fn interval(&self) -> Result<[f64; 2]> {
+        self.check_parameters()?;
+        let extent = &self.program.extent;
+        let row = self.evaluate_once(&extent.kernel, Vector::ZERO, 0.0, |_| 0.0);
+        let interval = extent.interval.map(|own| own.at(&row, 0));
+        check_range("the time interval", interval).map(|()| interval)
+    }
+
+    /// The resolution in time of a run.
+    pub(crate) fn resolution(&self) -> TimeResolution {
+        TimeResolution(self.interval().unwrap_or([0.0, 1.0]))
+    }
+
+    /// Resizes `outputs` and fills it with the kernel's outputs, point by point.
+    pub(crate) fn evaluate(
+        &self,
+        kernel: &Kernel,
+        times: &Lanes,
+        points: &[Vectors],
+        outputs: &mut Vec<Lanes>,
+    ) {
+        self.evaluate_with(kernel, times, points, |_, _| Lanes::ZERO, outputs);
+    }
+
+    /// `others` gives each point's inputs that the model lacks. True if all outputs are finite.
+    pub(crate) fn evaluate_with(
+        &self,
+        kernel: &Kernel,
+        times: &Lanes,
+        points: &[Vectors],
+        others: impl Fn(Input, usize) -> Lanes,
+        outputs: &mut Vec<Lanes>,
+    ) -> bool {
+        outputs.resize(points.len() * kernel.width, Lanes::ZERO);
+        let inputs = &self.gather(kernel, times, points, LANES, others);
+        let call = Call { parameters: &self.parameters, times, points, inputs };
+        self.code.bodies[kernel.id].run(kernel, &self.program.tapes[kernel.id], call, outputs)
+    }
+
+    /// The kernel's outputs at scattered points of one time: point i is in row i/8 and lane i%8.
+    pub(crate) fn evaluate_at(
+        &self,
+        kernel: &Kernel,
+        time: f64,
+        points: impl Iterator<Item = Vector>,
+    ) -> Vec<Lanes> {
+        let (mut packed, mut outputs) = (Vec::new(), Vec::new());
+        pack(&points.collect::<Vec<_>>(), &mut packed);
+        self.evaluate(kernel, &Lanes::splat(time), &packed, &mut outputs);
+        outputs
+    }
+
+    /// The kernel's outputs at one point, in lane 0.
+    pub(crate) fn evaluate_once(
+        &self,
+        kernel: &Kernel,
+        x: Vector,
+        time: f64,
+        others: impl Fn(Input) -> f64,
+    ) -> Vec<Lanes> {
+        let (mut outputs, times, points) =
+            (vec![Lanes::ZERO; kernel.width], &Lanes::splat(time), &[x.0.map(Lanes::splat)]);
+        let inputs = &self.gather(kernel, times, points, 1, |input, _| Lanes::splat(others(input)));
+        self.run_once(
+            kernel,
+            Call { parameters: &self.parameters, times, points, inputs },
+            &mut outputs,
+        );
+        outputs
+    }
+
+    pub(super) fn run_once(&self, kernel: &Kernel, call: Call, outputs: &mut [Lanes]) {
+        self.code.bodies[kernel.id].run_once(&self.program.tapes[kernel.id], call, outputs);
+    }
+
+    pub(crate) fn level(&self, x: Vector, time: f64) -> f64 {
+        self.evaluate_once(self.level_kernel(), x, time, |_| 0.0)[0].0[0]
+    }
+
+    pub(crate) fn level_jet(&self, x: Vector, time: f64) -> LevelJet {
+        let jet = self.jet_kernel();
+        jet.at(&self.evaluate_once(&jet.kernel, x, time, |_| 0.0), 0)
+    }
+
+    pub(crate) fn motion(&self, x: Vector, time: f64) -> Motion {
+        let Some(law) = &self.program.law else { return self.motion_in_form(x, time) };
+        law.flow.at(&self.evaluate_once(&law.kinematics, x, time, |_| 0.0), 0)
+    }
+
+    pub(crate) fn motion_in_form(&self, x: Vector, time: f64) -> Motion {
+        let Domain { flow, fixed, .. } = self.program.surface();
+        flow.at(&self.evaluate_once(&fixed.kernel, x, time, |_| 0.0), 0)
+    }
+
+    /// The terms in a domain that hold no unknown, for each species. They are 0 for a species that has none there.
+    pub(crate) fn data(&self, domain: &Domain, x: Vector, time: f64) -> Vec<Data> {
+        let (fixed, row) =
+            (&domain.fixed, &self.evaluate_once(&domain.fixed.kernel, x, time, |_| 0.0));
+        let of_species = |species: usize| Data {
+            f: domain.source(species).map(|source| source.f).at(row, 0),
+            factor: domain.source(species).map_or(1.0, |source| source.factor.at(row, 0)),
+            source: fixed.load(Unknown::Species(species)).at(row, 0).0,
+            slots: fixed.diagonal_block(species).at(row, 0),
+        };
+        (0..self.program.species.len()).map(of_species).collect()
+    }
+
+    /// The u0 of a species. `key` tells the node, for noise.
+    pub(crate) fn initial(&self, species: usize, x: Vector, time: f64, key: f64) -> f64 {
+        let row = self.evaluate_once(&self.program.domain_of(species).initial, x, time, |_| key);
+        self.program.species[species].initial.at(&row, 0)
+    }
+
+    /// A known solution and its gradient, or zeros.
+    pub(crate) fn solution(&self, species: usize, x: Vector, time: f64) -> (f64, Vector) {
+        let row = &self.evaluate_once(&self.program.domain_of(species).solution, x, time, |_| 0.0);
+        let (value, gradient) = self.program.species[species].solution.unzip();
+        (value.at(row, 0), gradient.at(row, 0))
+    }
+
+    /// The f in a domain that a known solution requires.
+    pub(crate) fn required_source(
+        &self,
+        domain: &Domain,
+        species: usize,
+        x: Vector,
+        time: f64,
+    ) -> f64 {
+        match domain.source(species).and_then(|source| source.claim) {
+            Some(claim) => claim.at(&self.evaluate_once(&domain.required, x, time, |_| 0.0), 0),
+            None => self.data(domain, x, time)[species].f,
+        }
+    }
+
+    /// The outputs of the numbers' kernel.
+    pub(crate) fn values(&self, time: f64) -> Vec<Lanes> {
+        self.evaluate_once(&self.program.numbers.values, Vector::ZERO, time, |_| 0.0)
+    }
+
+    /// Encloses the values of φ in any box during the interval.
+    pub(crate) fn enclosure(&self, [start, end]: [f64; 2]) -> impl Fn(&Bounds) -> Interval + Sync {
+        let shared: Vec<Interval> = std::iter::once(Interval::new(start, end))
+            .chain(self.parameters.iter().map(|&parameter| Interval::point(parameter)))
+            .collect();
+        move |bounds| {
+            if let Some(sheet) = &self.sheet {
+                return sheet.enclosure(bounds);
+            }
+            let sides = [0, 1, 2].map(|axis| Interval::new(bounds.low[axis], bounds.high[axis]));
+            (self.code.enclosure)(&shared, &sides, &self.enclose_inputs(bounds, [start, end]))
+        }
+    }
+
+    /// The words that open a message about this time.
+    pub(crate) fn first_when(&self, time: f64) -> String {
+        first_when(if self.program.is_stationary { STEADY } else { time })
+    }
+
+    /// A point's own coordinates, for an error.
+    pub(crate) fn coordinates(&self, x: Vector) -> Vec<f64> {
+        x.0[..self.dimension()].to_vec()
+    }
+
+    /// For one of the outputs of a kernel.
+    pub(crate) fn not_finite(
+        &self,
+        kernel: &Kernel,
+        function: impl Into<String>,
+        x: Vector,
+        time: f64,
+    ) -> Error {
+        self.missed_field(kernel, x, time).unwrap_or_else(|| Error::NotFinite {
+            function: function.into(),
+            time,
+            point: self.coordinates(x),
+        })
+    }
+
+    /// The name of one species' function, for an error.
+    pub(crate) fn name_of(&self, function: &str, species: usize) -> String {
+        match &self.program.species[..] {
+            [only] if !only.is_in_volume() => function.to_owned(),
+            all => format!("{function} of {}", all[species].name),
+        }
+    }
+}
+
+fn check_range(name: &str, [low, high]: [f64; 2]) -> Result<()> {
+    require(low < high && (high - low).is_finite(), || {
+        format!(
+            "{name} is [{}, {}]: choose parameters that make it finite and not empty",
+            short(low),
+            short(high)
+        )
+    })
+}
+
+/// Lays points out for a kernel. The last one also fills the lanes that are left over.
+pub(crate) fn pack(points: &[Vector], packed: &mut Vec<Vectors>) {
+    packed.clear();
+    packed.extend(points.chunks(LANES).map(|chunk| {
+        let mut vectors = Vectors::default();
+        for lane in 0..LANES {
+            chunk[lane.min(chunk.len() - 1)].store(&mut vectors, lane);
+        }
+        vectors
+    }));
+}

@@ -1,0 +1,261 @@
+//! What a kernel takes at each point beside the coordinates, and the fields that supply it.
+
+use super::Model;
+use crate::error::{Error, Result};
+use crate::field;
+use crate::field::FrameDigest;
+use crate::kernel::{Call, Interval};
+use crate::numeric::{Bounds, Lanes, Vector, Vectors};
+use crate::program::{Input, Kernel, Law};
+use crate::warning::Warning;
+
+const PROBES: usize = 12;
+
+impl Model {
+    /// The model for one slab, or for the initial instant. Fails unless the fields cover it.
+    pub(crate) fn during(&self, interval: [f64; 2], is_initial: bool) -> Result<Self> {
+        self.check_parameters()?;
+        let (program, kernels) = (&self.program, self.kernels(is_initial));
+        for (number, (field, name)) in self.fields.iter().zip(&program.fields).enumerate() {
+            let reads = |kernel: &Kernel| kernel.fields().any(|field| field == number);
+            if kernels.iter().any(|kernel| reads(kernel)) {
+                field.check(name, self.dimension(), interval, reads(&program.level))?;
+            }
+        }
+        Ok(Self { step: Some(interval), ..self.clone() })
+    }
+
+    fn kernels(&self, is_initial: bool) -> Vec<&Kernel> {
+        let (program, numbers) = (&*self.program, &self.program.numbers);
+        let mut kernels = Vec::from_iter(program.law.iter().flat_map(Law::kernels));
+        if is_initial || program.law.as_ref().is_none_or(|law| law.is_known) {
+            kernels.push(&program.level);
+        }
+        kernels
+            .extend(numbers.all_given.iter().chain(&numbers.measured).map(|round| &round.kernel));
+        kernels.extend(program.domains.iter().filter(|_| is_initial).map(|domain| &domain.initial));
+        if !is_initial || program.groups.iter().any(|group| program.has_constraints(group)) {
+            let restrictions = program.groups.iter().flat_map(|group| &group.restrictions);
+            kernels.extend(
+                restrictions
+                    .flat_map(|restriction| &restriction.interaction)
+                    .map(|terms| &terms.residual.kernel),
+            );
+            for domain in &program.domains {
+                kernels.extend([&domain.fixed.kernel, &domain.solution]);
+                kernels.extend(domain.walls.as_ref().map(|walls| &walls.kernel));
+            }
+        }
+        kernels
+    }
+
+    /// The fields that a step reads, with their names.
+    fn fields_in_use(&self) -> impl Iterator<Item = (&str, &field::Field)> {
+        let read: Vec<usize> = if self.fields.is_empty() {
+            Vec::new()
+        } else {
+            self.kernels(false).into_iter().flat_map(Kernel::fields).collect()
+        };
+        let names = &self.program.fields;
+        self.fields
+            .iter()
+            .enumerate()
+            .filter(move |(number, _)| read.contains(number))
+            .map(|(number, field)| (names[number].name.as_str(), field))
+    }
+
+    /// Whether a resumed run needs a field.
+    #[cfg(feature = "cli")]
+    pub(crate) fn needs_field(&self, name: &str) -> bool {
+        let is_domain =
+            self.program.extent.around.is_some_and(|own| self.program.fields[own].name == name);
+        is_domain || self.program.is_stationary || self.fields_in_use().any(|(own, _)| own == name)
+    }
+
+    /// Each field that a step reads, with how many of its frames up to this time bear on later ones.
+    pub(crate) fn frames_behind(&self, time: f64) -> impl Iterator<Item = (&str, usize)> {
+        self.fields_in_use().map(move |(name, field)| (name, field.frames_behind(time)))
+    }
+
+    /// Each field that a step reads, with its frames.
+    pub(crate) fn digests(&self) -> impl Iterator<Item = (&str, Vec<FrameDigest>)> {
+        self.fields_in_use().map(|(name, field)| (name, field.digests()))
+    }
+
+    /// What is taken as 0 where the problem is silent, if that changes the result.
+    pub(crate) fn assumptions(&self) -> Vec<String> {
+        let (program, mut notes) = (&self.program, Vec::new());
+        let sampled: Vec<&field::Field> =
+            program.level.fields().map(|own| &self.fields[own]).collect();
+        let has_frames = sampled.iter().any(|own| own.changes());
+        if has_frames && !program.states_velocity {
+            notes.push("the frames show only how Γ moves along its normal, so its motion along itself is taken as 0. If it drifts, write `w = normal_velocity + tangential(…)`".to_owned());
+        }
+        let at_rest = program
+            .species
+            .iter()
+            .filter(|species| species.is_in_volume() && !species.states_velocity);
+        let names: Vec<&str> = at_rest.map(|species| species.name.as_str()).collect();
+        if !names.is_empty()
+            && program.has_velocity
+            && (program.states_velocity || has_frames || sampled.is_empty())
+        {
+            notes.push(format!("the velocity w in the volume is taken as 0 for {}, although Γ moves. If a flow carries it, state `w` in its block", names.join(" and ")));
+        }
+        notes
+    }
+
+    /// The times of the frames in a step at which a slab must end.
+    pub(crate) fn breakpoints_of_fields(&self, step: [f64; 2], tolerance: f64) -> Vec<f64> {
+        self.fields_in_use().flat_map(|(_, field)| field.breakpoints(step, tolerance)).collect()
+    }
+
+    /// Whether a field rises and falls within a slab, by more than this fraction of its range.
+    pub(crate) fn hides_flash(&self, slab: [f64; 2], fraction: f64) -> bool {
+        self.fields_in_use().any(|(_, field)| field.hides_flash(slab, fraction))
+    }
+
+    /// Of the fields that were read from shapes.
+    pub(crate) fn provenances(&self) -> impl Iterator<Item = &field::Provenance> {
+        self.fields.iter().filter_map(field::Field::provenance)
+    }
+
+    /// How the shapes differ from their files, as far as that matters to this problem.
+    pub(crate) fn warnings_of_shapes(&self) -> Vec<Warning> {
+        let least_diffusion = |x: Vector, time: f64| {
+            let (normal, all) = (
+                self.level_jet(x, time).normal(),
+                self.program.species.iter().zip(self.data(self.program.surface(), x, time)),
+            );
+            let each = all
+                .filter(|(species, _)| species.evolves && !species.is_in_volume())
+                .map(|(_, data)| data.slots.diffusion(normal, self.dimension()).max(0.0));
+            each.fold(f64::INFINITY, f64::min)
+        };
+        self.provenances().flat_map(|own| own.warnings_for(least_diffusion)).collect()
+    }
+
+    /// Mends each field that is a level set where it has fill values far from Γ.
+    pub(crate) fn mend_level_sets(&mut self) {
+        for number in 0..self.fields.len() {
+            if self.fields[number].is_steep()
+                && let Some(level) = self.level_of(number)
+            {
+                self.fields[number] = self.fields[number].as_level_set(level);
+            }
+        }
+    }
+
+    /// The value of a field on Γ, if φ makes Γ one of its level sets. A field that only perturbs
+    /// a formula has none.
+    fn level_of(&self, number: usize) -> Option<f64> {
+        let (kernel, (domain, [start, end])) = (&self.program.level, self.extent().ok()?);
+        let is_value = |input: &Input| matches!(*input, Input::Field { field, orders: [0, 0, 0, 0], .. } if field == number);
+        let place = kernel.inputs.iter().position(is_value)?;
+        // φ at one of some scattered points, if the field has this value and other inputs do not.
+        let level = |probe: usize, value: f64| {
+            let phase =
+                |axis: usize| (0.5 + probe as f64 * [0.819, 0.671, 0.549, 0.382][axis]).fract();
+            let x = [0, 1, 2]
+                .map(|axis| Lanes::splat(domain.low[axis] + phase(axis) * domain.sides()[axis]));
+            let other = |slot: usize| (2.0 * phase(slot % 4) - 0.9) * domain.sides().length();
+            let input = |slot: usize| Lanes::splat(if slot == place { value } else { other(slot) });
+            let (inputs, mut output) =
+                ((0..kernel.inputs.len()).map(input).collect::<Vec<_>>(), [Lanes::ZERO]);
+            let times = &Lanes::splat(start + phase(3) * (end - start));
+            self.run_once(
+                kernel,
+                Call { parameters: &self.parameters, times, points: &[x], inputs: &inputs },
+                &mut output,
+            );
+            output[0].0[0]
+        };
+        let size = domain.sides().length();
+        let is_zero_at = |probe: usize, value: f64| {
+            let [below, at, above] =
+                [-1e-6, 0.0, 1e-6].map(|shift| level(probe, value + shift * (value.abs() + size)));
+            below * above < 0.0 && at.abs() <= 1e-6 * (above - below).abs()
+        };
+        // As `min` and `max` do, φ may follow the field in some places only.
+        if (0..PROBES).filter(|&probe| is_zero_at(probe, 0.0)).count() > 1 {
+            return Some(0.0);
+        }
+        let root = level(0, 0.0) / (level(0, 0.0) - level(0, 1.0));
+        (0..PROBES).all(|probe| is_zero_at(probe, root)).then_some(root)
+    }
+
+    /// Undoes `during`. The fields are NaN where they have no frames.
+    pub(crate) fn at_any_time(&self) -> Self {
+        Self { step: None, ..self.clone() }
+    }
+
+    /// A kernel's inputs at each point, in the first `lanes`. `others` gives those that the model lacks.
+    pub(super) fn gather(
+        &self,
+        kernel: &Kernel,
+        times: &Lanes,
+        points: &[Vectors],
+        lanes: usize,
+        others: impl Fn(Input, usize) -> Lanes,
+    ) -> Vec<Lanes> {
+        let mut values = Vec::with_capacity(points.len() * kernel.inputs.len());
+        for point in 0..if kernel.inputs.is_empty() { 0 } else { points.len() } {
+            for (slot, &input) in kernel.inputs.iter().enumerate() {
+                values.push(match input {
+                    Input::Field { .. } | Input::Level(_) => Lanes::ZERO,
+                    Input::Number(_) if point > 0 => values[slot],
+                    Input::Number(index) => self.numbers.at(index, times),
+                    Input::Centre(axis) => Lanes::splat(self.numbers.centre[axis]),
+                    _ => others(input, point),
+                });
+            }
+        }
+        for (number, data) in self.fields.iter().enumerate() {
+            let is_level_set = self.program.level.fields().any(|own| own == number);
+            field::fill(
+                data,
+                (number, is_level_set),
+                &kernel.inputs,
+                (self.step, &times.0[..lanes]),
+                points,
+                &mut values,
+            );
+        }
+        if let Some(law) = self.program.law.as_ref().filter(|_| kernel.takes_level()) {
+            for lane in 0..lanes {
+                self.fill_level(law, &kernel.inputs, (times.0[lane], lane), points, &mut values);
+            }
+        }
+        values
+    }
+
+    /// Encloses the inputs of φ.
+    pub(super) fn enclose_inputs(&self, bounds: &Bounds, interval: [f64; 2]) -> Vec<Interval> {
+        let enclose = |input: &Input| match *input {
+            Input::Field { field, component, orders: [0, 0, 0, 0] } => {
+                self.fields[field].enclosure(component, bounds, interval)
+            }
+            _ => Interval::ALL,
+        };
+        self.program.level.inputs.iter().map(enclose).collect()
+    }
+
+    /// The error for a point that lies off the grid of a field that the kernel reads.
+    pub(super) fn missed_field(&self, kernel: &Kernel, x: Vector, time: f64) -> Option<Error> {
+        kernel.fields().find_map(|field| {
+            Some(Error::Field {
+                name: self.program.fields[field].name.to_owned(),
+                time,
+                fault: self.fields[field].miss(x)?,
+            })
+        })
+    }
+
+    /// A time near this one at which φ_t is at its most accurate.
+    pub(crate) fn sharpest_time(&self, time: f64) -> f64 {
+        self.level_kernel()
+            .fields()
+            .find_map(|field| self.fields[field].between_frames(time))
+            .unwrap_or(time)
+    }
+}

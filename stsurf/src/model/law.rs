@@ -1,0 +1,68 @@
+//! The level set of a surface that moves itself, as kernels read it.
+//!
+//! A model without a computed level set gives them the stated φ0 or φ in its place. So it can start a run, and be
+//! checked at points.
+
+use super::Model;
+use crate::kernel::Outputs;
+use crate::levelset::Osculation;
+use crate::numeric::{Lanes, Matrix, Vector, Vectors};
+use crate::program::{Input, Jet, Kernel, Law};
+
+/// A derivative of the stated level set, from the outputs of its kernel.
+fn derivative(law: &Law, orders: [u8; 4], row: &[Lanes]) -> f64 {
+    law.derivatives.iter().find(|(known, _)| *known == orders).map(|(_, column)| *column).at(row, 0)
+}
+
+impl Model {
+    /// Its one output is φ.
+    pub(crate) fn level_kernel(&self) -> &Kernel {
+        self.sheet
+            .as_ref()
+            .and(self.program.law.as_ref())
+            .map_or(&self.program.level, |law| &law.level)
+    }
+
+    pub(crate) fn jet_kernel(&self) -> &Jet {
+        self.sheet
+            .as_ref()
+            .and(self.program.law.as_ref())
+            .map_or(&self.program.level_jet, |law| &law.level_jet)
+    }
+
+    /// The stated level set.
+    pub(crate) fn osculation(&self, law: &Law, x: Vector, time: f64) -> Osculation {
+        let row = self.evaluate_once(&law.stated, x, time, |_| 0.0);
+        let along = |axes: &[usize]| {
+            let count = |axis: usize| axes.iter().filter(|&&own| own == axis).count() as u8;
+            derivative(law, [count(0), count(1), count(2), 0], &row)
+        };
+        Osculation {
+            value: along(&[]),
+            gradient: Vector([0, 1, 2].map(|i| along(&[i]))),
+            hessian: Matrix([0, 1, 2].map(|i| Vector([0, 1, 2].map(|j| along(&[i, j]))))),
+        }
+    }
+
+    /// Sets one lane of those `inputs` of each point that are derivatives of the level set.
+    pub(super) fn fill_level(
+        &self,
+        law: &Law,
+        inputs: &[Input],
+        (time, lane): (f64, usize),
+        points: &[Vectors],
+        values: &mut [Lanes],
+    ) {
+        if let Some(sheet) = &self.sheet {
+            return sheet.fill(inputs, time, points, lane, values);
+        }
+        for (point, values) in points.iter().zip(values.chunks_exact_mut(inputs.len())) {
+            let row = self.evaluate_once(&law.stated, Vector::load(point, lane), time, |_| 0.0);
+            for (input, value) in inputs.iter().zip(values) {
+                if let Input::Level(orders) = *input {
+                    value.0[lane] = derivative(law, orders, &row);
+                }
+            }
+        }
+    }
+}

@@ -1,0 +1,218 @@
+//! The one loop over slabs.
+
+use std::cell::LazyCell;
+use std::ops::ControlFlow;
+use std::sync::Arc;
+use std::time::Instant;
+
+use super::control::Splitting;
+use super::judge::{Decision, Reason};
+use super::pipeline::overlap;
+use super::report::Report;
+use super::route::Route;
+use super::state::Run;
+use crate::error::{Error, Result};
+use crate::geometry::End;
+use crate::memory;
+use crate::model::Model;
+use crate::settings::Settings;
+use crate::solve::{Costs, Prepared, Slab, SlabContext, Task};
+use crate::warning::Warning;
+
+/// Slabs are prepared ahead once so many in a row had the length that was expected.
+const STEADY: usize = 2;
+/// Slabs overlap while their matrices together take no more bytes than this.
+const OVERLAPPING_BYTES: f64 = 200e6;
+
+/// Sees the run after each slab that is committed, and tells whether to go on.
+type Observer<'a> = &'a mut (dyn FnMut(&Run) -> Result<bool> + Send);
+
+/// Why the slabs that were prepared ahead are dropped.
+enum Halt {
+    Ended(Result<()>),
+    Replanned,
+}
+
+pub(crate) fn solve_model(model: &Model, settings: &Settings) -> Result<Report> {
+    let mut run = Run::new(model, settings)?;
+    run.finish(model, &mut |_| Ok(true))?;
+    Ok(run.report())
+}
+
+impl Run {
+    /// One step, or without an `end` the rest of a regular one. After an error nothing has changed.
+    pub(crate) fn step(&mut self, model: &Model, end: Option<f64>) -> Result<()> {
+        if let Some(time) = self.ledger.vanished() {
+            return Err(Error::NoSurface { time, h: self.h() });
+        }
+        let now = self.state.time();
+        let (state, skin, controller, mark) =
+            (self.state.clone(), self.skin.clone(), self.controller.clone(), self.ledger.mark());
+        if end.is_some() {
+            self.controller.stops.clear();
+        }
+        let end =
+            end.or(self.controller.stops.first().copied()).unwrap_or_else(|| self.clock.after(now));
+        let route = self.route(model, Splitting::Never).between(now, end);
+        let outcome = self.on_all_ranks(&mut |run| {
+            run.lineage.check_fields(model, now, true)?;
+            run.advance(&route, &mut |_| Ok(true))
+        });
+        if outcome.is_ok() {
+            self.lineage.notes = model.assumptions();
+        } else {
+            self.set_state(state);
+            (self.controller, self.skin) = (controller, skin);
+            self.ledger.rewind(mark);
+        }
+        outcome
+    }
+
+    /// Steps to the end.
+    pub(crate) fn finish(&mut self, model: &Model, observe: Observer) -> Result<()> {
+        let route = self.route(model, Splitting::Halving);
+        self.on_all_ranks(&mut |run| {
+            if model.program.is_stationary {
+                observe(run).map(drop)
+            } else {
+                run.advance(&route, observe)
+            }
+        })
+    }
+
+    /// Works in the pool. If that fails on one rank it does on all, and they forget what each has kept.
+    fn on_all_ranks(
+        &mut self,
+        work: &mut (dyn FnMut(&mut Self) -> Result<()> + Send),
+    ) -> Result<()> {
+        let (ranks, threads) = (self.method.ranks.clone(), self.threads.clone());
+        ranks.check()?;
+        let outcome = ranks.together(Error::clone, || threads.run(|| work(self)));
+        if outcome.is_err() && ranks.are_several() {
+            (self.workspace, self.factors) = (Arc::new(self.workspace.emptied()), Vec::new());
+        }
+        outcome
+    }
+
+    /// Takes slabs until the route ends. While the slabs have the expected lengths, later ones are prepared ahead.
+    fn advance(&mut self, route: &Route, observe: Observer) -> Result<()> {
+        let (model, moves_itself) = (route.model, self.skin.is_some());
+        self.ledger.warn(self.lineage.few_frames(model, self.state.time()));
+        let (method, mesh, workspace) =
+            (self.method.clone(), self.state.discretization.mesh.clone(), self.workspace.clone());
+        let context = SlabContext { method: &method, mesh: &mesh, model, workspace: &workspace };
+        let (started, before) = (Instant::now(), self.ledger.costs.seconds.total);
+        let prepare = |(task, following): (Task, Option<Task>)| {
+            let mut costs = Costs::default();
+            // A surface that moves itself is not known before the slab below is solved.
+            let prepared = (!moves_itself).then(|| Slab::prepare(context, task, None, &mut costs));
+            (task, following, prepared, costs)
+        };
+        let bytes = self.bytes_of_matrix();
+        let deepest = LazyCell::new(|| {
+            if moves_itself || method.ranks.are_several() { 1 } else { depth(bytes) }
+        });
+        // The first slab of a steady problem leaves its matrices for the others.
+        let is_foreseen =
+            route.splitting == Splitting::Halving && !model.program.surface().is_steady;
+        let mut as_expected = if is_foreseen { STEADY } else { 0 };
+        while self.peek(route)?.is_some() {
+            let is_ramping = as_expected < STEADY;
+            let depth = if is_ramping { 1 } else { *deepest };
+            let halt = overlap(
+                route.foresee(self),
+                depth,
+                prepare,
+                |(task, following, prepared, costs)| {
+                    let outcome = self.take(route, (context, task), prepared, costs);
+                    self.ledger.costs.seconds.total = before + started.elapsed().as_secs_f64();
+                    match outcome.and_then(|is_committed| Ok(!is_committed || observe(self)?)) {
+                        Ok(true) => {}
+                        other => return ControlFlow::Break(Halt::Ended(other.map(drop))),
+                    }
+                    as_expected = if self.peek(route).is_ok_and(|next| next == following) {
+                        as_expected + 1
+                    } else {
+                        0
+                    };
+                    if as_expected == 0 || (is_ramping && as_expected == STEADY) {
+                        return ControlFlow::Break(Halt::Replanned);
+                    }
+                    ControlFlow::Continue(())
+                },
+            );
+            if let Some(Halt::Ended(outcome)) = halt {
+                return outcome;
+            }
+        }
+        Ok(())
+    }
+
+    /// The next slab to attempt. None at the end of the route, and once Γ has vanished.
+    fn peek(&self, route: &Route) -> Result<Option<Task>> {
+        if self.ledger.vanished().is_some() {
+            return Ok(None);
+        }
+        route.next_task(&mut self.controller.clone(), self.position(), &self.outlook(route.model))
+    }
+
+    /// Attempts a slab, judges it, and carries out the decision. True if the slab is committed.
+    fn take<'a>(
+        &mut self,
+        route: &Route,
+        (context, task): (SlabContext<'a>, Task),
+        prepared: Option<Result<Prepared<'a>>>,
+        mut costs: Costs,
+    ) -> Result<bool> {
+        let (position, outlook) = (self.position(), self.outlook(route.model));
+        route.next_task(&mut self.controller, position, &outlook)?;
+        let mut factors = std::mem::take(&mut self.factors);
+        let attempt = self.attempt(route, (context, task), prepared, &mut factors, &mut costs);
+        self.factors = factors;
+        let decision = self.judge(route, task, attempt, &mut costs);
+        let is_committed = matches!(decision, Decision::Accept { .. });
+        match decision {
+            Decision::Accept { slab, factor } => {
+                self.commit(*slab, &mut costs);
+                self.controller.accept(task.span, factor);
+            }
+            Decision::Retry { reason, factor } => {
+                match reason {
+                    Reason::Error(expectations) => self.ledger.gauges = *expectations,
+                    Reason::Newton => {
+                        self.ledger.halved_steps += 1;
+                        self.controller.note_failure();
+                    }
+                    Reason::Geometry | Reason::DoubtfulFailure => {}
+                }
+                self.ledger.rejected_steps += 1;
+                self.controller.reject(task.span, route.splitting, factor);
+            }
+            Decision::Vanished { time } => {
+                self.ledger.warn([Warning::SurfaceVanished { time }]);
+                self.controller.stops.clear();
+            }
+            Decision::Fail(error) => return Err(error),
+        }
+        self.ledger.costs.add(costs);
+        Ok(is_committed)
+    }
+
+    /// About as much as the matrix of the next slab takes.
+    fn bytes_of_matrix(&self) -> f64 {
+        let spaces = &self.state.discretization.spaces;
+        let elements: usize =
+            spaces.iter().map(|space| space.geometry.band.holders(End::Top).count()).sum();
+        let unknowns = self.method.in_space.len() * self.method.stages() * self.state.values.len();
+        5.0 * (elements * unknowns.pow(2)) as f64
+    }
+}
+
+/// How many slabs to work on at once, if the matrix of each takes so many bytes. Several ranks take one at a time, since
+/// they must send their messages in one order.
+fn depth(bytes: f64) -> usize {
+    // A slab in all takes some ten times the memory of its matrix.
+    let (threads, available) =
+        (rayon::current_num_threads(), OVERLAPPING_BYTES.min(memory::available() / 20.0));
+    if threads == 1 { 1 } else { ((available / bytes) as usize).clamp(1, threads + 1) }
+}

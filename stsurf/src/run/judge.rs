@@ -1,0 +1,152 @@
+//! The decision on an attempt. Every reason to reject a slab stands here, and none of this changes the run.
+
+use super::attempt::{Attempt, Solved};
+use super::commit::Accepted;
+use super::route::Route;
+use super::state::Run;
+use crate::diagnose::{check_compatibility, check_diffusion, check_start};
+use crate::error::{Error, Result};
+use crate::estimate::Gauges;
+use crate::solve::{Costs, Task, timed};
+
+/// An error that a long slab may have caused is believed once the slab is this fraction of its step.
+const CREDIBLE: f64 = 1.0 / 50.0;
+/// The factor on Δt after such an error, and after Newton's method has failed.
+const AFTER_FAILURE: f64 = 0.5;
+/// A solution that grows too fast for a slab of this fraction of its step is taken to blow up.
+const BLOW_UP: f64 = 1e-6;
+
+/// Each `factor` is that by which the slab could be longer, or must be shorter.
+pub(super) enum Decision<'a> {
+    /// There is no factor if the steps are given.
+    Accept {
+        slab: Box<Accepted<'a>>,
+        factor: Option<f64>,
+    },
+    Retry {
+        reason: Reason,
+        factor: f64,
+    },
+    /// The last piece of a surface that moves itself is gone, which ends the run.
+    Vanished {
+        time: f64,
+    },
+    Fail(Error),
+}
+
+/// Why a slab is rejected.
+pub(super) enum Reason {
+    /// Γ_h does not follow the motion of Γ.
+    Geometry,
+    /// The error in time is too large. The estimates come with the signs and the sizes that the solution has shown.
+    Error(Box<Gauges>),
+    /// Newton's method has found no solution.
+    Newton,
+    /// It failed in a way that a shorter slab may not.
+    DoubtfulFailure,
+}
+
+impl Run {
+    pub(super) fn judge<'a>(
+        &self,
+        route: &Route,
+        task: Task,
+        attempt: Attempt<'a>,
+        costs: &mut Costs,
+    ) -> Decision<'a> {
+        match attempt {
+            Attempt::Solved(solved) => {
+                timed(&mut costs.seconds.errors, || self.judge_solution(route, task, *solved))
+                    .unwrap_or_else(|error| self.judge_failure(route, task, error, true))
+            }
+            Attempt::TooLong(factor) => Decision::Retry { reason: Reason::Geometry, factor },
+            Attempt::Unprepared(error) => {
+                self.judge_failure(route, task, error, self.skin.is_some())
+            }
+            Attempt::Unsolved(error) => self.judge_failure(route, task, error, true),
+        }
+    }
+
+    fn judge_solution<'a>(
+        &self,
+        route: &Route,
+        task: Task,
+        solved: Solved<'a>,
+    ) -> Result<Decision<'a>> {
+        let (Solved { candidate, reading, motion }, method) = (&solved, &*self.method);
+        let (model, tolerance) = (&candidate.setup.model, route.splitting.tolerance());
+        if self.ledger.slabs() == 0 {
+            check_start(model, &self.state, reading)?;
+        }
+        let mut gauges = self.ledger.gauges.with_signs(reading);
+        if let Some(tolerance) = tolerance {
+            if gauges.room_for_growth(method, reading, tolerance) >= 1.0 {
+                gauges.foresee(reading);
+            } else if task.tolerance.is_none() && self.controller.share(task.span) < BLOW_UP {
+                return Err(self.no_solution(task));
+            }
+        }
+        let of_species =
+            tolerance.map(|tolerance| gauges.room(method, &model.program, reading, tolerance));
+        let of_motion = motion.as_ref().map(|(_, lapse)| {
+            let share = task.span.duration / method.form.duration;
+            tolerance.map_or(lapse.limit, |tolerance| lapse.limit.min(lapse.room(tolerance, share)))
+        });
+        let factor = of_species.into_iter().chain(of_motion).reduce(f64::min);
+        if let Some(factor) = factor.filter(|&factor| {
+            factor < 1.0 && self.controller.can_shorten(task.span, route.splitting)
+        }) {
+            return Ok(Decision::Retry { reason: Reason::Error(Box::new(gauges)), factor });
+        }
+        check_compatibility(
+            method,
+            model,
+            (&candidate.state, &candidate.imbalance),
+            reading,
+            &gauges,
+        )?;
+        check_diffusion(model, &reading.domains, reading.time)?;
+        let slab = Box::new(self.accepted(route, task, solved, gauges)?);
+        // What was summed after another rank had failed must not be kept.
+        method.ranks.agree(Ok(()))?;
+        Ok(Decision::Accept { slab, factor })
+    }
+
+    /// `follows_solution` tells whether the error may come from the solution, and not from the data alone.
+    fn judge_failure<'a>(
+        &self,
+        route: &Route,
+        task: Task,
+        error: Error,
+        follows_solution: bool,
+    ) -> Decision<'a> {
+        let (may_shorten, moves_itself) =
+            (self.controller.can_shorten(task.span, route.splitting), self.skin.is_some());
+        let is_chosen = route.splitting.tolerance().is_some() || moves_itself;
+        let is_doubtful = is_chosen && may_shorten && self.controller.share(task.span) > CREDIBLE;
+        let reason = match error {
+            Error::NoSurface { time, .. } if moves_itself => return Decision::Vanished { time },
+            Error::NewtonFailed { .. } | Error::NotFinite { .. }
+                if may_shorten && follows_solution && !route.model.is_linear() =>
+            {
+                Reason::Newton
+            }
+            Error::SurfaceLeavesMesh { .. }
+            | Error::Singular { .. }
+            | Error::NegativeDiffusion { .. }
+                if is_doubtful =>
+            {
+                Reason::DoubtfulFailure
+            }
+            Error::NotFinite { .. } if is_doubtful && moves_itself => Reason::DoubtfulFailure,
+            error => return Decision::Fail(error),
+        };
+        Decision::Retry { reason, factor: AFTER_FAILURE }
+    }
+
+    fn no_solution(&self, Task { span, .. }: Task) -> Error {
+        let latest = (0..self.ledger.tallies.len()).map(|species| self.ledger.latest(species));
+        let largest = latest.map(|record| record.max.max(-record.min)).fold(0.0, f64::max);
+        Error::NewtonFailed { time: span.ends[0], dt: span.duration, largest }
+    }
+}

@@ -1,0 +1,138 @@
+//! Where a run comes from: what it began with, and the checkpoint that it was resumed from.
+
+use serde::{Deserialize, Serialize};
+
+use crate::error::{Error, Result};
+use crate::field::FrameDigest;
+use crate::model::Model;
+use crate::settings::Settings;
+use crate::warning::Warning;
+
+#[derive(Clone)]
+pub(crate) struct Lineage {
+    /// Those that were given, and after a resume the saved ones for the rest.
+    pub(crate) settings: Settings,
+    /// Those that the mesh and the clock were made with.
+    pub(crate) parameters: Vec<f64>,
+    pub(crate) choice: MeshChoice,
+    /// The slab of the last frame that it had written into a folder when it was saved, or 0.
+    pub(crate) last_frame: usize,
+    /// Whether it was saved with other formulas.
+    pub(crate) has_changed: bool,
+    /// The time at which it was saved, and how many frames of each field then bore on later steps.
+    pub(crate) frames: (f64, Vec<(String, usize)>),
+    /// Its fields when it began or was saved.
+    pub(crate) fields: Vec<FieldDigest>,
+    /// What the command line saves of its flags.
+    pub(crate) flags: serde_json::Value,
+    /// Those of the shapes that it was given.
+    pub(crate) warnings: Vec<Warning>,
+    /// What it assumes where the problem is silent.
+    pub(crate) notes: Vec<String>,
+}
+
+#[derive(Clone, Serialize, Deserialize)]
+pub(crate) struct FieldDigest {
+    name: String,
+    frames: Vec<FrameDigest>,
+}
+
+impl Lineage {
+    pub(crate) fn new(first: &Model, settings: &Settings, choice: MeshChoice) -> Self {
+        Self {
+            settings: settings.clone(),
+            parameters: first.parameters.clone(),
+            choice,
+            last_frame: 0,
+            has_changed: false,
+            frames: (f64::NAN, Vec::new()),
+            fields: digests(first).collect(),
+            flags: serde_json::Value::Null,
+            warnings: first.warnings_of_shapes(),
+            notes: first.assumptions(),
+        }
+    }
+
+    /// The frames that a resume must be given again: those that the run has used by this time.
+    pub(crate) fn fields_to_save(&self, model: &Model, time: f64) -> Vec<FieldDigest> {
+        // A single frame that the host has replaced before will be replaced again.
+        let is_settled = |now: &FieldDigest| match &now.frames[..] {
+            [only] => self.fields.iter().any(|own| {
+                own.name == now.name && matches!(&own.frames[..], [first] if first.matches(only))
+            }),
+            _ => true,
+        };
+        let used = |mut own: FieldDigest| {
+            let count =
+                own.frames.iter().position(|frame| frame.time >= time - rounding(&own.frames));
+            own.frames.truncate(count.map_or(usize::MAX, |last| last.max(1) + 1));
+            own
+        };
+        digests(model).filter(is_settled).map(used).collect()
+    }
+
+    /// Fails if a field has other data than those with which the run reached its checkpoint. After the resume itself, a
+    /// single frame `may_be_replaced`, as between any two steps.
+    pub(crate) fn check_fields(
+        &self,
+        model: &Model,
+        time: f64,
+        may_be_replaced: bool,
+    ) -> Result<()> {
+        if self.frames.0 != time {
+            return Ok(());
+        }
+        let differs = |saved: &[FrameDigest], now: &[FrameDigest]| match (saved, now) {
+            ([saved], [_, ..]) => !may_be_replaced && !now.iter().any(|frame| saved.matches(frame)),
+            ([first, .., last], _) => {
+                let slack = rounding(saved);
+                let is_saved = |own: &FrameDigest| {
+                    let place = saved.partition_point(|other| other.time < own.time - slack);
+                    saved
+                        .get(place)
+                        .is_some_and(|other| other.time <= own.time + slack && other.matches(own))
+                };
+                !now.iter()
+                    .filter(|own| (first.time - slack..=last.time + slack).contains(&own.time))
+                    .all(is_saved)
+            }
+            _ => false,
+        };
+        let changed = digests(model).find(|now| {
+            self.fields.iter().any(|own| own.name == now.name && differs(&own.frames, &now.frames))
+        });
+        changed.map_or(Ok(()), |own| {
+            let fault = "has other values or times than when the checkpoint was saved: give it the same data up to then, or start anew".to_owned();
+            Err(Error::Field { name: own.name, time, fault })
+        })
+    }
+
+    /// For the step from this time. A host may fill its fields after the resume.
+    pub(crate) fn few_frames(&self, model: &Model, time: f64) -> Option<Warning> {
+        let (saved, counts) = &self.frames;
+        let is_short = |(name, count): &&(String, usize)| {
+            model.frames_behind(time).any(|(own, now)| own == name && (1..*count).contains(&now))
+        };
+        let (field, _) = counts.iter().filter(|_| *saved == time).find(is_short)?;
+        Some(Warning::FewFrames { field: field.clone(), time })
+    }
+}
+
+fn digests(model: &Model) -> impl Iterator<Item = FieldDigest> {
+    model.digests().map(|(name, frames)| FieldDigest { name: name.to_owned(), frames })
+}
+
+/// By how much the times of these frames may differ when a host sums them anew.
+fn rounding(frames: &[FrameDigest]) -> f64 {
+    let (first, last) =
+        frames.first().zip(frames.last()).map_or((0.0, 0.0), |(a, b)| (a.time, b.time));
+    1e-9 * (last - first) + 1e-11 * last.abs()
+}
+
+/// What a resume needs, beside its settings, to make the same mesh again.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct MeshChoice {
+    pub(crate) has_default_h: bool,
+    /// The time up to which a mesh was bisected along Γ.
+    pub(crate) horizon: f64,
+}

@@ -1,0 +1,98 @@
+//! What a run tells of itself.
+
+use crate::estimate::Estimate;
+use crate::measure::Errors;
+use crate::solve::{Seconds, Work};
+use crate::warning::Warning;
+
+/// The results of a run. With several species, the history and the mass error are the first's.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Report {
+    /// The errors, if the problem states `u` and they were measured. Over several species each
+    /// is the root of the sum of their squares.
+    pub errors: Option<Errors>,
+    /// The largest distance of Γ_h from a known φ at the end of a step, if the surface moves itself.
+    pub position_error: Option<f64>,
+    /// The run's own estimate of its error. Over several species each part is the largest.
+    pub estimated_error: Estimate,
+    /// The state at the start and after each step.
+    pub history: Vec<Record>,
+    /// The largest departure of the mass from its first value, less what f and the reaction have added.
+    /// A small one does not show that u is accurate.
+    pub mass_error: f64,
+    /// The results for each species, in their order in the problem.
+    pub species: Vec<SpeciesReport>,
+    /// What `number` statements name, in their order in the problem.
+    pub numbers: Vec<NumberReport>,
+    /// One of each kind of sign that the results may be wrong, each with its remedy.
+    pub warnings: Vec<Warning>,
+    /// What the run has assumed where the problem is silent, and where it has kept files that were in its way.
+    pub notes: Vec<String>,
+    /// The mesh size.
+    pub h: f64,
+    /// The length of a regular step.
+    pub dt: f64,
+    /// The number of steps taken. A step that was split counts as its parts, here and in the history.
+    pub slabs: usize,
+    /// How often a step was split because Newton's method failed on it.
+    pub halved_steps: usize,
+    /// How often a step was tried and then split, for that reason or for its error.
+    pub rejected_steps: usize,
+    /// The size of each of Newton's corrections in the last step, relative to the solution.
+    pub newton_corrections: Vec<f64>,
+    /// The elements in a slab's band and its volumes, on average.
+    pub mean_active_elements: f64,
+    /// The unknowns of a slab, on average.
+    pub mean_unknowns: f64,
+    /// Counts of the work done, which do not depend on the machine's speed.
+    pub work: Work,
+    /// Where the time went.
+    pub seconds: Seconds,
+}
+
+/// One species' part of a [`Report`].
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct SpeciesReport {
+    /// With Greek letters spelt out; `u` if the problem has no species.
+    pub name: &'static str,
+    /// If it has a known solution and they were measured.
+    pub errors: Option<Errors>,
+    /// Relative to its own size.
+    pub estimated_error: Estimate,
+    /// With its own mass and extremes.
+    pub history: Vec<Record>,
+    /// As [`Report::mass_error`].
+    pub mass_error: f64,
+}
+
+/// One number's part of a [`Report`].
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct NumberReport {
+    /// With Greek letters spelt out.
+    pub name: &'static str,
+    /// Its value at each time of [`Report::history`].
+    pub history: Vec<f64>,
+    /// The largest at those times, if it has a known solution.
+    pub error: Option<f64>,
+}
+
+/// The surface at one time.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Record {
+    /// The time.
+    pub time: f64,
+    /// The length or the area of Γ_h.
+    pub area: f64,
+    /// ∫ u_h over Γ_h, or over the volume in which it lives.
+    pub mass: f64,
+    /// The number of connected pieces of Γ_h.
+    pub pieces: usize,
+    /// The least value of u_h at the quadrature points.
+    pub min: f64,
+    /// The greatest.
+    pub max: f64,
+}

@@ -1,0 +1,144 @@
+//! From steps to the slabs that are to be attempted.
+
+use super::clock::Clock;
+use super::control::{Controller, Splitting};
+use super::schedule::{Outlook, Schedule};
+use super::state::Run;
+use crate::error::Result;
+use crate::kernel::Interval;
+use crate::model::{Model, TimeVariation};
+use crate::numeric::{Bounds, Vector};
+use crate::program::Input;
+use crate::solve::Task;
+
+/// What stays the same for all slabs of one call.
+pub(super) struct Route<'a> {
+    pub(super) model: &'a Model,
+    pub(super) schedule: Schedule<'a>,
+    clock: Clock,
+    landings: Vec<f64>,
+    pub(super) splitting: Splitting,
+    /// The end of each step of a host's call. Empty if the steps are those of the clock, up to its end.
+    step_ends: Vec<f64>,
+}
+
+impl Route<'_> {
+    /// Begins a step. Fails if no slabs could follow its data.
+    fn aim(
+        &self,
+        controller: &mut Controller,
+        [now, end]: [f64; 2],
+        outlook: &Outlook,
+    ) -> Result<()> {
+        let mut stops = match self.splitting.tolerance() {
+            Some(tolerance) => self.schedule.breakpoints([now, end], tolerance, outlook)?,
+            None => vec![end],
+        };
+        for &time in self.landings.iter().filter(|&&time| now < time && time < end) {
+            if !stops.iter().chain([&now]).any(|&stop| self.clock.coincide(stop, time)) {
+                stops.insert(stops.partition_point(|&stop| stop < time), time);
+            }
+        }
+        controller.aim(now, stops);
+        Ok(())
+    }
+
+    /// Limits the route to one call of a host. No step of it is longer than a regular one, since the breakpoints of a step
+    /// rest on the solution at its start.
+    pub(super) fn between(self, now: f64, end: f64) -> Self {
+        let most =
+            if self.splitting.tolerance().is_some() { self.clock.regular_steps() } else { 1.0 };
+        let count = ((end - now) / self.clock.step - 1e-5).ceil().clamp(1.0, most);
+        let inner = (1..count as usize).map(|step| now + (end - now) * step as f64 / count);
+        Self { step_ends: inner.chain([end]).collect(), ..self }
+    }
+
+    /// The next slab, after beginning the next step if need be. None at the end.
+    pub(super) fn next_task(
+        &self,
+        controller: &mut Controller,
+        (now, number): (f64, usize),
+        outlook: &Outlook,
+    ) -> Result<Option<Task>> {
+        if now >= self.step_ends.last().copied().unwrap_or(self.clock.end) {
+            return Ok(None);
+        }
+        if controller.is_between_steps() {
+            let of_call = self.step_ends.get(self.step_ends.partition_point(|&end| end <= now));
+            self.aim(
+                controller,
+                [now, of_call.copied().unwrap_or_else(|| self.clock.after(now))],
+                outlook,
+            )?;
+        }
+        let span = controller.next(now, self.splitting, self.clock.step);
+        let tolerance =
+            self.splitting.tolerance().filter(|_| controller.can_shorten(span, self.splitting));
+        Ok(Some(Task { span, number, tolerance, caps_diffusion: true }))
+    }
+
+    /// The slabs to come if none changes the length, each with the one after it. They end before a step that
+    /// cannot begin.
+    pub(super) fn foresee(
+        &self,
+        run: &Run,
+    ) -> impl Iterator<Item = (Task, Option<Task>)> + Send + use<'_> {
+        let (mut controller, outlook) = (run.controller.clone(), run.outlook(self.model));
+        let mut next = self.next_task(&mut controller, run.position(), &outlook).unwrap_or(None);
+        std::iter::from_fn(move || {
+            let task = next?;
+            controller.pass(task.span);
+            next = self
+                .next_task(&mut controller, (task.span.ends[1], task.number + 1), &outlook)
+                .unwrap_or(None);
+            Some((task, next))
+        })
+    }
+}
+
+impl Run {
+    /// The present time, and the slabs up to it.
+    pub(super) fn position(&self) -> (f64, usize) {
+        (self.state.time(), self.ledger.slabs())
+    }
+
+    pub(super) fn outlook(&self, model: &Model) -> Outlook {
+        let range = |input: &Input| match *input {
+            Input::Value { species } => {
+                Interval::new(self.ledger.latest(species).min, self.ledger.latest(species).max)
+            }
+            Input::Number(index) => Interval::point(self.state.numbers[index]),
+            Input::Normal(_) => Interval::new(-1.0, 1.0),
+            _ => Interval::ALL,
+        };
+        let reach =
+            self.skin.as_ref().filter(|_| self.program().volumes().is_empty()).map(|skin| {
+                let band = &self.state.surface().geometry.band;
+                let margin = band.radius() + 2.0 * skin.fastest * self.clock.step;
+                let (margin, domain) = (
+                    Vector::from_slice(&[margin; 3][..band.dimension]),
+                    self.state.discretization.mesh.bounds(),
+                );
+                Bounds {
+                    low: domain.nearest(band.bounds().low - margin),
+                    high: domain.nearest(band.bounds().high + margin),
+                }
+            });
+        Outlook { unknowns: TimeVariation::inputs(model).iter().map(range).collect(), reach }
+    }
+
+    /// Steps are split by the tolerance, or without one as `given` ones are.
+    pub(super) fn route<'a>(&self, model: &'a Model, given: Splitting) -> Route<'a> {
+        let given = if self.skin.is_some() { Splitting::Needed } else { given };
+        let splitting = self.clock.tolerance.map_or(given, Splitting::Chosen);
+        let schedule = Schedule::new(&self.method, &*self.state.discretization.mesh, model);
+        Route {
+            model,
+            schedule,
+            clock: self.clock,
+            landings: self.landings.clone(),
+            splitting,
+            step_ends: Vec::new(),
+        }
+    }
+}

@@ -1,0 +1,298 @@
+//! The breakpoints of a step: the times at which slabs must end, so that nothing in the data falls between them.
+//!
+//! Formulas are bounded by [`TimeVariation`], and a step is halved until each part is resolved. The frames of a field
+//! are compared with each other.
+
+use std::cell::Cell;
+use std::f64::consts::PI;
+use std::sync::{Mutex, PoisonError};
+
+use crate::element::gauss;
+use crate::error::{Error, Result};
+use crate::kernel::Interval;
+use crate::mesh::Background;
+use crate::model::{Model, Resolved, SAMPLE, SurfacePath, TimeResolution, TimeVariation, Window};
+use crate::numeric::{Bounds, Vector};
+use crate::program::DomainKind;
+use crate::space::Method;
+
+/// No step is split into more slabs than this for its data.
+const MOST_SLABS: usize = 100_000;
+/// A front or a pulse in the data may move through a box of up to so many h in one slab.
+const SMALLEST_BOX: f64 = 3.0;
+/// A given step misses a pulse if its quadrature is off by this fraction of the pulse.
+const MISSED: f64 = 0.2;
+/// The steps whose breakpoints are kept. Those that are prepared ahead are asked for again.
+const REMEMBERED: usize = 8;
+
+pub(super) struct Schedule<'a> {
+    model: &'a Model,
+    resolution: TimeResolution,
+    domain: Bounds,
+    h: f64,
+    /// The Gauss points that each slab has in time, at least.
+    points: usize,
+    known: Mutex<Vec<Known>>,
+}
+
+struct Known {
+    step: [f64; 2],
+    outlook: Outlook,
+    times: Vec<f64>,
+}
+
+/// What the breakpoints of a step take from the solution at its start.
+#[derive(Clone, Default, PartialEq)]
+pub(super) struct Outlook {
+    /// For each of [`TimeVariation::inputs`].
+    pub(super) unknowns: Vec<Interval>,
+    /// A box that holds a surface that moves itself during the step. None means the whole domain.
+    pub(super) reach: Option<Bounds>,
+}
+
+/// The search in one step.
+struct Search<'a> {
+    schedule: &'a Schedule<'a>,
+    variation: TimeVariation<'a>,
+    reach: Bounds,
+    /// The box of the last witness. The next interval most often fails there too.
+    last_box: Cell<Option<Bounds>>,
+}
+
+impl<'a> Schedule<'a> {
+    pub(super) fn new(method: &Method, mesh: &dyn Background, model: &'a Model) -> Self {
+        Self {
+            model,
+            resolution: model.resolution(),
+            domain: mesh.bounds(),
+            h: mesh.h(),
+            points: method.stages(),
+            known: Mutex::default(),
+        }
+    }
+
+    /// The breakpoints of a step in rising order, its own end included. Fails if there are too many.
+    pub(super) fn breakpoints(
+        &self,
+        step: [f64; 2],
+        tolerance: f64,
+        outlook: &Outlook,
+    ) -> Result<Vec<f64>> {
+        let known = || self.known.lock().unwrap_or_else(PoisonError::into_inner);
+        if let Some(Known { times, .. }) =
+            known().iter().find(|own| own.step == step && own.outlook == *outlook)
+        {
+            return Ok(times.clone());
+        }
+        let mut times = self.model.breakpoints_of_fields(step, tolerance);
+        if let Some(search) = self.search(step, self.unit(tolerance), outlook) {
+            times.extend(search.breakpoints(step)?);
+        }
+        times.sort_by(f64::total_cmp);
+        // Two breakpoints within rounding of each other are one.
+        let (mut last, is_apart) =
+            (step[0], |a: f64, b: f64| b - a > 4.0 * self.resolution.instant_at(b));
+        times.retain(|&time| {
+            is_apart(last, time)
+                && is_apart(time, step[1])
+                && std::mem::replace(&mut last, time) < time
+        });
+        times.push(step[1]);
+        let mut known = known();
+        known.truncate(REMEMBERED);
+        known.insert(0, Known { step, outlook: outlook.clone(), times: times.clone() });
+        Ok(times)
+    }
+
+    /// Whether a slab that is not split hides a pulse or a period of the data.
+    pub(super) fn misses_pulse(&self, slab: [f64; 2], outlook: &Outlook) -> bool {
+        self.model.hides_flash(slab, MISSED)
+            || self.search(slab, PI, outlook).is_some_and(|search| search.misses_pulse(slab))
+    }
+
+    /// Whether a condition on the time alone switches between two times.
+    pub(super) fn has_switched(&self, interval: [f64; 2], outlook: &Outlook) -> bool {
+        self.search(interval, PI, outlook)
+            .is_some_and(|own| own.variation.switches(self.window(own.reach, interval)))
+    }
+
+    /// The range of the argument over which Gauss's rule integrates a sine or an exponential to the tolerance. It is
+    /// at most half a period, so that no period divides a slab.
+    fn unit(&self, tolerance: f64) -> f64 {
+        let factorial = |n: usize| (1..=n).map(|own| own as f64).product::<f64>();
+        let n = self.points;
+        let constant = factorial(n).powi(4) / ((2 * n + 1) as f64 * factorial(2 * n).powi(3));
+        (tolerance / constant).powf(0.5 / n as f64).min(PI)
+    }
+
+    fn search(&self, [from, to]: [f64; 2], unit: f64, outlook: &Outlook) -> Option<Search<'_>> {
+        let [start, end] = self.resolution.0;
+        let whole = self.window(self.domain, [start.min(from), end.max(to)]);
+        let variation = TimeVariation::new(self.model, whole, unit, outlook.unknowns.clone())?;
+        let reach = outlook.reach.unwrap_or(self.domain);
+        Some(Search { schedule: self, variation, reach, last_box: Cell::default() })
+    }
+
+    fn window(&self, bounds: Bounds, interval: [f64; 2]) -> Window {
+        let is_smallest = bounds.sides().0.iter().all(|side| *side <= SMALLEST_BOX * self.h);
+        let instant = self.resolution.instant_at(interval[1]);
+        Window { bounds, interval, is_smallest, instant, path: None }
+    }
+
+    /// The path of the point of Γ nearest to the middle of a box. None if Γ is not known ahead, or not found there.
+    fn path(&self, bounds: &Bounds, [start, end]: [f64; 2]) -> Option<SurfacePath> {
+        const MOST_STEPS: usize = 8;
+        let (model, time, rounding) = (self.model, start + SAMPLE * (end - start), 1e-9 * self.h);
+        let onto_surface = |mut x: Vector, time: f64| {
+            for _ in 0..MOST_STEPS {
+                let level = model.level_jet(x, time);
+                let step = level.normal() * (level.value / level.gradient.length());
+                x = x - step;
+                if step.length() <= 0.1 * rounding {
+                    return Some(x);
+                }
+            }
+            None
+        };
+        if model.program.law.is_some() || !model.enclosure([start, end])(bounds).contains(0.0) {
+            return None;
+        }
+        let x = onto_surface(bounds.centre(), time)?;
+        let normal = model.level_jet(x, time).normal();
+        let across = if model.dimension() == 2 || normal[2].abs() < 0.7 {
+            Vector::AXES[2]
+        } else {
+            Vector::AXES[0]
+        };
+        let first = normal.cross(across) / normal.cross(across).length();
+        let second = if model.dimension() == 2 { first } else { normal.cross(first) };
+        let reach = 0.5 * bounds.sides().length();
+        let [a, b, c, d] = [first, first * -1.0, second, second * -1.0]
+            .map(|tangent| onto_surface(x + tangent * reach, time));
+        Some(SurfacePath {
+            ends: [onto_surface(x, start)?, onto_surface(x, end)?],
+            neighbours: [a?, b?, c?, d?],
+            rounding,
+        })
+    }
+}
+
+impl Search<'_> {
+    /// Those inside the step.
+    fn breakpoints(&self, step @ [start, end]: [f64; 2]) -> Result<Vec<f64>> {
+        // One level at a time, so that data which no slabs can follow show before any is pursued down to rounding.
+        let (mut open, mut cuts) = (vec![step], Vec::new());
+        loop {
+            open.retain(|&part| self.witness(part).is_some());
+            let Some(&[time, _]) = open.get(open.len() / 2) else { break };
+            if 2 * open.len() > MOST_SLABS || cuts.len() > 64 * MOST_SLABS {
+                return Err(Error::DataTooFast { time, most: MOST_SLABS });
+            }
+            let halves =
+                |[from, to]: [f64; 2]| [[from, 0.5 * (from + to)], [0.5 * (from + to), to]];
+            open = open.into_iter().flat_map(halves).collect();
+            cuts.extend(open.iter().step_by(2).map(|half| half[1]));
+        }
+        cuts.sort_by(f64::total_cmp);
+        // The halving closes in on a switch from both sides. Joining what is resolved together leaves one breakpoint there.
+        let (mut kept, mut from) = (Vec::new(), start);
+        for (place, &cut) in cuts.iter().enumerate() {
+            if self.witness([from, cuts.get(place + 1).copied().unwrap_or(end)]).is_some() {
+                let round = format!("{cut:.10e}").parse().unwrap_or(cut);
+                kept.push(if (round - cut).abs() <= self.schedule.resolution.instant_at(cut) {
+                    round
+                } else {
+                    cut
+                });
+                from = cut;
+            }
+        }
+        Ok(kept)
+    }
+
+    /// A point at which the data are not resolved in an interval, if there is one. The ends do not count, so a
+    /// condition may switch there.
+    fn witness(&self, [from, to]: [f64; 2]) -> Option<Vector> {
+        let Schedule { model, resolution, .. } = self.schedule;
+        let inner @ [first, last] =
+            [from + resolution.instant_at(from), to - resolution.instant_at(to)];
+        if first >= last {
+            return None;
+        }
+        let (level, program) = (model.enclosure(inner), &model.program);
+        let holds_species = |bounds: &Bounds| {
+            program.law.is_some() || {
+                let level = level(bounds);
+                level.contains(0.0)
+                    || program
+                        .volumes()
+                        .iter()
+                        .any(|volume| (volume.kind == DomainKind::Inside) == level.is_negative())
+            }
+        };
+        let mut boxes = vec![self.reach];
+        boxes.extend(self.last_box.get().filter(holds_species));
+        while let Some(bounds) = boxes.pop() {
+            let window = self.schedule.window(bounds, inner);
+            let found = match self.variation.resolved(window) {
+                Resolved::SplitBox if !window.is_smallest => {
+                    boxes.extend(bounds.halves(program.dimension).filter(holds_species));
+                    None
+                }
+                Resolved::SplitBox | Resolved::SplitInterval => Some(bounds.centre()),
+                Resolved::Yes if window.is_smallest => (self.schedule.path(&bounds, inner))
+                    .filter(|&path| {
+                        self.variation.resolved(Window { path: Some(path), ..window })
+                            != Resolved::Yes
+                    })
+                    .map(|path| path.ends[0]),
+                Resolved::Yes => None,
+            };
+            if found.is_some() {
+                self.last_box.set(Some(bounds));
+                return found;
+            }
+        }
+        None
+    }
+
+    /// Bounds show only where to look. The verdict is that of a rule on the resolved parts.
+    fn misses_pulse(&self, slab @ [start, end]: [f64; 2]) -> bool {
+        let Some(x) = self.witness(slab) else { return false };
+        let at_point = Search {
+            schedule: self.schedule,
+            variation: self.variation.clone(),
+            reach: Bounds { low: x, high: x },
+            last_box: Cell::default(),
+        };
+        let Ok(inner) = at_point.breakpoints(slab) else { return true };
+        let values =
+            |time: f64| self.variation.values(self.schedule.window(at_point.reach, [time; 2]));
+        let samples = |ends: &[f64], rule: &[(f64, f64)]| -> Vec<(f64, Vec<f64>)> {
+            let of_part = |part: &[f64]| {
+                let (from, length) = (part[0], part[1] - part[0]);
+                rule.iter()
+                    .map(move |(node, weight)| (weight * length, values(from + node * length)))
+            };
+            ends.windows(2).flat_map(of_part).collect()
+        };
+        let dense =
+            samples(&[&[start][..], &inner, &[end]].concat(), &gauss(self.schedule.points + 2));
+        let coarse = samples(&slab, &gauss(self.schedule.points));
+        let [first, last] = [start, self.schedule.resolution.just_before(end)].map(values);
+        (0..first.len()).any(|function| {
+            let integral = |samples: &[(f64, Vec<f64>)], of: fn(f64) -> f64| {
+                samples.iter().map(|(weight, own)| weight * of(own[function])).sum::<f64>()
+            };
+            let miss = (integral(&dense, |own| own) - integral(&coarse, |own| own)).abs();
+            // What only rises or falls, as at a switch, is seen at the ends of the slab.
+            let (low, high) =
+                (first[function].min(last[function]), first[function].max(last[function]));
+            let leaves_ends =
+                |own: f64| (own - own.clamp(low, high)).abs() > MISSED * own.abs().max(high - low);
+            low <= high
+                && miss > MISSED * integral(&dense, f64::abs)
+                && dense.iter().any(|(_, own)| leaves_ends(own[function]))
+        })
+    }
+}

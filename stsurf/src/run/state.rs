@@ -1,0 +1,216 @@
+//! A run in progress, whatever its problem's type, and what can be asked of it.
+
+use std::sync::{Arc, OnceLock};
+
+use super::clock::Clock;
+use super::control::Controller;
+use super::ledger::Ledger;
+use super::lineage::Lineage;
+use super::report::Report;
+use crate::estimate::Resolution;
+use crate::linear::System;
+use crate::measure::{Census, Finder, Locator, Site};
+use crate::model::Model;
+use crate::motion::Skin;
+use crate::numeric::Vector;
+use crate::program::Program;
+use crate::solve::Workspace;
+use crate::space::{Method, State};
+use crate::threads::Threads;
+use crate::warning::Warning;
+
+/// A point of Γ may lie so many h outside the discrete volume.
+const BEYOND: f64 = 0.1;
+
+pub(crate) struct Run {
+    pub(crate) lineage: Lineage,
+    pub(crate) method: Arc<Method>,
+    pub(crate) clock: Clock,
+    /// Rising times at which a slab must end, beside those of the clock.
+    pub(crate) landings: Vec<f64>,
+    pub(crate) state: State,
+    /// Given if the surface moves itself.
+    pub(crate) skin: Option<Arc<Skin>>,
+    pub(crate) ledger: Ledger,
+    pub(crate) controller: Controller,
+    pub(crate) threads: Threads,
+    pub(crate) workspace: Arc<Workspace>,
+    /// Those of each group that the next slab may reuse.
+    pub(crate) factors: Vec<Option<System>>,
+    locator: OnceLock<Locator>,
+    /// One for each domain. That of Γ is not used.
+    finders: Vec<OnceLock<Finder>>,
+}
+
+/// What is kept only for speed stays with the original.
+impl Clone for Run {
+    fn clone(&self) -> Self {
+        Self {
+            lineage: self.lineage.clone(),
+            method: self.method.clone(),
+            clock: self.clock,
+            landings: self.landings.clone(),
+            state: self.state.clone(),
+            skin: self.skin.clone(),
+            ledger: self.ledger.clone(),
+            controller: self.controller.clone(),
+            threads: self.threads.clone(),
+            workspace: Arc::new(self.workspace.emptied()),
+            factors: Vec::new(),
+            locator: OnceLock::new(),
+            finders: finders(&self.state),
+        }
+    }
+}
+
+fn finders(state: &State) -> Vec<OnceLock<Finder>> {
+    state.discretization.program.domains.iter().map(|_| OnceLock::new()).collect()
+}
+
+impl Run {
+    pub(crate) fn from_parts(
+        lineage: Lineage,
+        (method, clock): (Method, Clock),
+        (threads, workspace): (Threads, Workspace),
+        state: State,
+        ledger: Ledger,
+    ) -> Self {
+        Self {
+            lineage,
+            finders: finders(&state),
+            method: Arc::new(method),
+            controller: Controller::new(clock.step),
+            clock,
+            landings: Vec::new(),
+            state,
+            skin: None,
+            ledger,
+            threads,
+            workspace: Arc::new(workspace),
+            factors: Vec::new(),
+            locator: OnceLock::new(),
+        }
+    }
+
+    pub(crate) fn in_pool<T: Send>(&self, work: impl FnOnce() -> T + Send) -> T {
+        self.threads.run(work)
+    }
+
+    pub(crate) fn set_state(&mut self, state: State) {
+        (self.finders, self.locator, self.state) = (finders(&state), OnceLock::new(), state);
+    }
+
+    pub(crate) fn program(&self) -> &Program {
+        &self.state.discretization.program
+    }
+
+    #[cfg(feature = "cli")]
+    pub(crate) fn ranks(&self) -> &crate::ranks::Ranks {
+        &self.method.ranks
+    }
+
+    pub(crate) fn clock(&self) -> &Clock {
+        &self.clock
+    }
+
+    /// The solution at the present time.
+    pub(crate) fn state(&self) -> &State {
+        &self.state
+    }
+
+    /// The model with the level set that the run has reached, if the surface moves itself.
+    pub(crate) fn on_surface(&self, model: &Model) -> Model {
+        model.with_sheet(self.skin.as_ref().map(|skin| &skin.sheet))
+    }
+
+    /// One for each domain.
+    pub(crate) fn census(&self) -> Vec<Census> {
+        self.in_pool(|| Census::of_domains(&self.method, &self.state))
+    }
+
+    pub(crate) fn h(&self) -> f64 {
+        self.state.discretization.h()
+    }
+
+    pub(crate) fn is_finished(&self) -> bool {
+        self.state.time() >= self.clock.end || self.ledger.vanished().is_some()
+    }
+
+    /// The number of slabs that it has committed.
+    pub(crate) fn slabs(&self) -> usize {
+        self.ledger.slabs()
+    }
+
+    /// One species at the start and after each slab.
+    #[cfg(feature = "cli")]
+    pub(crate) fn history(&self, species: usize) -> &[super::report::Record] {
+        &self.ledger.tallies[species].history
+    }
+
+    /// The named numbers after so many slabs.
+    pub(crate) fn numbers(&self, slabs: usize) -> &[f64] {
+        self.ledger.named_at(slabs)
+    }
+
+    /// A checksum of all that decides the rest of the run beside its state, and of how often it writes a frame.
+    #[cfg(feature = "cli")]
+    pub(crate) fn course(&self, model: &Model, every: usize) -> u32 {
+        let (Clock { end, step, tolerance, .. }, form) = (self.clock, self.method.form);
+        let all = (
+            &self.program().statements,
+            &model.parameters,
+            [end, step],
+            tolerance,
+            form,
+            &self.landings,
+            model.digests().collect::<Vec<_>>(),
+            every,
+        );
+        crc32fast::hash(format!("{all:?}").as_bytes())
+    }
+
+    /// False amid a step that was split.
+    #[cfg(feature = "cli")]
+    pub(crate) fn is_between_steps(&self) -> bool {
+        self.controller.is_between_steps()
+    }
+
+    /// The closest point of Γ_h, if it lies within the radius.
+    pub(crate) fn sample(&self, species: usize, x: Vector, radius: f64) -> Option<Site> {
+        let geometry = &self.state.surface().geometry;
+        let (element, reference) =
+            self.locator.get_or_init(|| Locator::new(geometry)).closest(geometry, x, radius)?;
+        Some(self.state.surface().site(&self.state.values[species], element, reference))
+    }
+
+    /// At the closest point of Γ_h within h, or for a species of a volume at the point itself.
+    pub(crate) fn value_at(&self, species: usize, x: Vector) -> Option<f64> {
+        let (domain, space) =
+            (self.program().domain_of(species), self.state.discretization.space_of(species));
+        if !domain.is_volume() {
+            return self.sample(species, x, self.h()).map(|site| site.u);
+        }
+        let finder = self.finders[domain.index].get_or_init(|| Finder::new(&space.geometry));
+        let (element, reference) = finder.find(&space.geometry, x, BEYOND)?;
+        Some(space.site(&self.state.values[species], element, reference).u)
+    }
+
+    pub(crate) fn report(&self) -> Report {
+        self.report_on(0)
+    }
+
+    pub(crate) fn report_on(&self, species: usize) -> Report {
+        let resolution = Resolution {
+            h: self.h(),
+            degrees: self.method.degrees,
+            tolerance: self.clock.tolerance,
+        };
+        let mut report = self.ledger.report(self.program(), species, resolution, self.clock.step);
+        report.warnings.splice(..0, self.lineage.warnings.iter().cloned());
+        if self.program().is_stationary {
+            report.warnings.iter_mut().for_each(Warning::drop_time);
+        }
+        report.notes.clone_from(&self.lineage.notes);
+        report
+    }
+}

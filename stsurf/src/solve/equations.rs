@@ -1,0 +1,264 @@
+//! The equations of one group on one slab or at one instant, and their solution.
+
+use super::costs::{Costs, timed};
+use super::newton::{Newton, Root};
+use super::operator::{Operator, Unfactored};
+use super::setup::Setup;
+use crate::assembly::{Dirichlet, FixedTerms, GroupTerms, Imbalance};
+use crate::error::{Error, Result};
+use crate::linear::{BlockMatrix, Border, System};
+use crate::program::{Group, SURFACE, Unknown};
+
+pub(crate) struct Equations {
+    left: LeftSide,
+    /// N(0) of a linear group, or nothing.
+    offset: Vec<f64>,
+    dirichlet: Dirichlet,
+}
+
+enum LeftSide {
+    Factored(Box<Operator>),
+    /// On a surface at rest: the last slab's factors may serve.
+    Deferred(Unfactored),
+    /// Only the fixed terms, since the others are not linear.
+    Fixed(BlockMatrix),
+}
+
+/// What the equations start from, for all groups.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Start<'a> {
+    /// Each species' values where it lives, and each number's.
+    pub(crate) values: &'a [Vec<f64>],
+    pub(crate) numbers: &'a [f64],
+    /// For each species, whether its equation keeps it at zero or above; or empty.
+    pub(crate) are_positive: &'a [bool],
+    /// Each species' trend in the last slab if it is likely to go on, or empty; and this slab's length over that one's.
+    pub(crate) trends: &'a [Vec<f64>],
+    pub(crate) lengthening: f64,
+    /// For each species, the relative error that may be left; or empty.
+    pub(crate) slacks: &'a [f64],
+}
+
+impl Start<'_> {
+    /// The values at the start, continued in time.
+    fn guess(&self, setup: &Setup, group: &Group) -> Vec<f64> {
+        let stages = setup.method.stages();
+        let of_species = |&own: &usize| {
+            let values = setup.discretization.space_of(own).extend(&self.values[own]);
+            let (trends, mut guess) =
+                (self.trends.get(own).map_or(&[][..], Vec::as_slice), Vec::new());
+            for (node, value) in values.into_iter().enumerate() {
+                // A larger one belongs to a transient that does not go on, and could cross zero.
+                let rise = trends
+                    .get(node)
+                    .map(|trend| 2.0 * self.lengthening * trend)
+                    .filter(|own| own.abs() < 0.5 * value.abs())
+                    .unwrap_or(0.0);
+                guess.extend(setup.method.in_time.nodes.iter().map(|phase| value + phase * rise));
+            }
+            guess
+        };
+        let mut guess = setup.dofs(group).join(group.species.iter().map(of_species).collect());
+        guess.extend(
+            group
+                .numbers
+                .iter()
+                .flat_map(|&own| std::iter::repeat_n(self.numbers[own], stages + 1)),
+        );
+        guess
+    }
+
+    /// That of a group. A constraint magnifies the errors of the others.
+    fn slack(&self, setup: &Setup, group: &Group) -> f64 {
+        let of_species = |&own: &usize| self.slacks.get(own).copied().unwrap_or(0.0);
+        let evolves = group.unknowns().all(|own| setup.model.program.evolves(own));
+        group.species.iter().map(of_species).reduce(f64::min).filter(|_| evolves).unwrap_or(0.0)
+    }
+}
+
+pub(crate) struct Solution {
+    /// For each species, by node and then by stage.
+    pub(crate) coefficients: Vec<Vec<f64>>,
+    /// For each species, what its reaction and its flux give each test function, or nothing.
+    pub(crate) reacted: Vec<Vec<f64>>,
+    /// For each number, its value at each stage and at the top.
+    pub(crate) numbers: Vec<Vec<f64>>,
+    pub(crate) corrections: Vec<f64>,
+    pub(crate) imbalance: Imbalance,
+    /// For the next slab.
+    pub(crate) factors: Option<System>,
+}
+
+impl Equations {
+    /// Takes the group's matrices out of `fixed`, and does all that needs no solution.
+    pub(crate) fn new(
+        setup: &Setup,
+        group: &Group,
+        fixed: &mut [FixedTerms],
+        costs: &mut Costs,
+    ) -> Result<Self> {
+        let (mut matrix, dirichlet) = timed(&mut costs.seconds.assembly, || {
+            setup.spaces(group).take_matrix(setup.layout(group), fixed)
+        })?;
+        if !group.is_linear {
+            return Ok(Self { left: LeftSide::Fixed(matrix), offset: Vec::new(), dirichlet });
+        }
+        let (offset, border) = match setup.terms(group) {
+            Some(terms) => timed(&mut costs.seconds.assembly, || {
+                let [sparse, width] = terms.sizes();
+                let zeros = vec![0.0; sparse + group.numbers.len() * width];
+                terms.stabilize(&zeros, fixed, &mut matrix)?;
+                terms.assemble(&zeros, Some(&mut matrix))
+            })?,
+            None => (Vec::new(), Border::zeros(0)),
+        };
+        timed(&mut costs.seconds.solve, || {
+            let whole = Unfactored::new(setup, group, (matrix, border), &mut costs.work)?;
+            let left = match setup.band().is_at_rest() {
+                true => LeftSide::Deferred(whole),
+                false => LeftSide::Factored(Box::new(whole.factor(setup.approach(group), None))),
+            };
+            Ok(Self { left, offset, dirichlet })
+        })
+    }
+
+    /// `last` is the last slab's `factors`.
+    pub(crate) fn solve(
+        self,
+        (setup, group): (&Setup, &Group),
+        fixed: &[FixedTerms],
+        start: Start,
+        last: Option<System>,
+        costs: &mut Costs,
+    ) -> Result<Solution> {
+        let Self { left, offset, dirichlet } = self;
+        let mut right =
+            timed(&mut costs.seconds.assembly, || right_side(setup, group, fixed, start))?;
+        right.iter_mut().zip(offset).for_each(|(right, offset)| *right += offset);
+        dirichlet.set_right_side(&mut right);
+        let (mut operator, is_kept) = match left {
+            LeftSide::Factored(operator) => (*operator, false),
+            LeftSide::Deferred(whole) => (
+                timed(&mut costs.seconds.solve, || whole.factor(setup.approach(group), last)),
+                true,
+            ),
+            LeftSide::Fixed(matrix) => {
+                let root = iterate(setup, group, (fixed, matrix, &right), start, costs)?;
+                return Ok(Solution::new(setup, group, root, None));
+            }
+        };
+        let values = timed(&mut costs.seconds.solve, || match start.slack(setup, group) {
+            slack
+                if slack > 0.0
+                    && group.numbers.is_empty()
+                    && setup.approach(group).needs_mass() =>
+            {
+                operator.improve(start.guess(setup, group), &right, slack, &mut costs.work)
+            }
+            slack => operator.solve([&right, &[]], slack, &mut costs.work),
+        })
+        .map_err(|why| setup.unsolved(&right, why))?;
+        // Only the balance of mass needs this. Linear terms were finite at u = 0.
+        let reacting = setup.terms(group).filter(|_| !setup.method.is_instant());
+        let load = timed(&mut costs.seconds.errors, || {
+            reacting.map(|terms| terms.assemble(&values, None)).transpose()
+        });
+        let load = load.map_err(|_| setup.overflow())?.map_or(Vec::new(), |(load, _)| load);
+        let root = Root {
+            imbalance: operator.imbalance(&values, &right),
+            values,
+            load,
+            corrections: Vec::new(),
+        };
+        Ok(Solution::new(setup, group, root, is_kept.then(|| operator.into_factors())))
+    }
+}
+
+impl Solution {
+    fn new(setup: &Setup, group: &Group, root: Root, factors: Option<System>) -> Self {
+        let (dofs, stages) = (setup.dofs(group), setup.method.stages());
+        let sparse = dofs.size();
+        let parts = |vector: &[f64]| {
+            let vector = vector.get(..sparse).unwrap_or_default();
+            (0..dofs.species()).map(|own| dofs.part(vector, own)).collect()
+        };
+        Self {
+            coefficients: parts(&root.values),
+            reacted: parts(&root.load),
+            numbers: root.values[sparse..].chunks(stages + 1).map(<[f64]>::to_vec).collect(),
+            corrections: root.corrections,
+            imbalance: root.imbalance,
+            factors,
+        }
+    }
+}
+
+/// The fixed part of a species' right side, given its values at the bottom.
+pub(crate) fn fixed_right_side(
+    setup: &Setup,
+    fixed: &[FixedTerms],
+    species: usize,
+    previous: &[f64],
+) -> Vec<f64> {
+    let domain = setup.discretization.domain_of(species);
+    let mut right = fixed[domain].right_side(&setup.context(domain), species, previous);
+    if domain != SURFACE {
+        right.iter_mut().zip(fixed[SURFACE].load(species)).for_each(|(sum, inflow)| *sum += inflow);
+    }
+    right
+}
+
+/// At an instant, a species that evolves is held at its values.
+fn right_side(
+    setup: &Setup,
+    group: &Group,
+    fixed: &[FixedTerms],
+    start: Start,
+) -> Result<Vec<f64>> {
+    let of_species = |&own: &usize| {
+        let is_held = setup.method.is_instant() && !group.instant.contains(&Unknown::Species(own));
+        if is_held {
+            start.values[own].clone()
+        } else {
+            fixed_right_side(setup, fixed, own, &start.values[own])
+        }
+    };
+    let mut right = setup.dofs(group).join(group.species.iter().map(of_species).collect());
+    if let Some(terms) = setup.terms(group) {
+        right.extend(terms.carried(start.numbers)?);
+    }
+    Ok(right)
+}
+
+fn iterate(
+    setup: &Setup,
+    group: &Group,
+    (fixed, mut linear_part, right): (&[FixedTerms], BlockMatrix, &[f64]),
+    start: Start,
+    costs: &mut Costs,
+) -> Result<Root> {
+    let band = setup.band();
+    let terms = GroupTerms {
+        spaces: setup.spaces(group),
+        layout: setup.layout(group),
+        mirrored: if setup.method.mirrors_reactions { start.are_positive } else { &[] },
+    };
+    let guess = start.guess(setup, group);
+    timed(&mut costs.seconds.assembly, || terms.stabilize(&guess, fixed, &mut linear_part))?;
+    let largest =
+        guess[..terms.sizes()[0]].iter().fold(0.0, |largest: f64, value| largest.max(value.abs()));
+    let root = Newton {
+        setup,
+        terms: &terms,
+        linear_part: &linear_part,
+        right,
+        slack: if group.numbers.is_empty() && setup.reuses_jacobian {
+            start.slack(setup, group)
+        } else {
+            0.0
+        },
+        costs,
+    }
+    .solve(guess)?;
+    root.ok_or(Error::NewtonFailed { time: band.time(0.0), dt: band.duration(), largest })
+}

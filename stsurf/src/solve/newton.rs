@@ -1,0 +1,286 @@
+//! Newton's method on one slab: F(u) = A u − b − N(u) = 0.
+//!
+//! A step is accepted if the next correction with the same factors is smaller (Deuflhard's
+//! natural monotonicity test), and halved if not. While the corrections fall fast, that next one
+//! is the next step, and nothing is factored. Each unknown is measured against its own size.
+
+use super::costs::{Costs, timed};
+use super::operator::{Operator, Unfactored};
+use super::setup::Setup;
+use crate::assembly::{GroupTerms, Imbalance};
+use crate::error::{Error, Result};
+use crate::linear::{BlockMatrix, Unsolved, norm};
+
+/// Of each species' norm: a correction that ends the iteration, and one that may be rounding.
+const TOLERANCE: f64 = 1e-11;
+const NOISE: f64 = 1e-8;
+/// The factors are kept while each correction is less than this fraction of the last.
+const GOOD_CONTRACTION: f64 = 0.15;
+/// With old factors, a linear solve need not be much better than that.
+const LOOSE_SOLVE: f64 = 1e-4;
+/// Nor than the few corrections that there are if some error may be left.
+const LOOSEST_SOLVE: f64 = 1.5e-2;
+/// A correction of this many times a species' size shows that it had none to speak of.
+const AWAKENING: f64 = 10.0;
+const MAX_STEPS: usize = 50;
+const SHORTEST_STEP: f64 = 1.0 / 64.0;
+
+pub(crate) struct Newton<'a> {
+    pub(crate) setup: &'a Setup<'a>,
+    pub(crate) terms: &'a GroupTerms<'a>,
+    pub(crate) linear_part: &'a BlockMatrix,
+    pub(crate) right: &'a [f64],
+    /// The relative error that may be left.
+    pub(crate) slack: f64,
+    pub(crate) costs: &'a mut Costs,
+}
+
+pub(crate) struct Root {
+    pub(crate) values: Vec<f64>,
+    /// N there.
+    pub(crate) load: Vec<f64>,
+    /// The relative size of each correction.
+    pub(crate) corrections: Vec<f64>,
+    pub(crate) imbalance: Imbalance,
+}
+
+/// An iterate with N there and the correction that follows from it.
+struct Iterate {
+    u: Vec<f64>,
+    load: Vec<f64>,
+    correction: Vec<f64>,
+    /// For each unknown, whether F there is only rounding.
+    is_root: Vec<bool>,
+    /// For each unknown, a size of which rounding is the tolerance.
+    floors: Vec<f64>,
+    imbalance: Imbalance,
+}
+
+/// What follows from an iterate.
+enum Next {
+    /// A step after which the factors still serve.
+    Fast(Iterate),
+    /// A step after which they are renewed.
+    Slow(Vec<f64>),
+    /// No step is needed, or none passes the test.
+    Stuck,
+}
+
+impl Newton<'_> {
+    /// None if it finds no root. An error if the terms are not finite at the guess.
+    pub(crate) fn solve(mut self, guess: Vec<f64>) -> Result<Option<Root>> {
+        let (mut operator, mut corrections) = (None, Vec::new());
+        let Some(mut now) = self.evaluate(guess, &mut operator)? else { return Ok(None) };
+        let mut is_fresh = true;
+        for _ in 0..MAX_STEPS {
+            let scales = self.scales(&now);
+            let size = self.largest(&now, &scales);
+            if size > TOLERANCE
+                && size * contraction(&corrections, size) <= self.slack
+                && let Some(operator) = &operator
+            {
+                corrections.push(size);
+                return Ok(Some(self.end_early(now, operator, corrections)));
+            }
+            let is_small = size <= NOISE;
+            let is_rounding = is_fresh && self.open(&now, &scales) <= NOISE;
+            let next = if size <= TOLERANCE {
+                Next::Stuck
+            } else {
+                self.step(&now, &scales, is_fresh, &mut operator)?
+            };
+            let u = match next {
+                Next::Fast(next) => {
+                    corrections.push(size);
+                    (now, is_fresh) = (next, false);
+                    continue;
+                }
+                Next::Slow(u) => {
+                    corrections.push(size);
+                    u
+                }
+                Next::Stuck if is_small || is_rounding => {
+                    corrections.push(size);
+                    self.costs.work.newton_steps += corrections.len() as u64;
+                    let values = moved(&now, f64::from(is_small));
+                    return Ok(Some(Root {
+                        values,
+                        load: now.load,
+                        corrections,
+                        imbalance: now.imbalance,
+                    }));
+                }
+                Next::Stuck if is_fresh => break,
+                Next::Stuck => now.u,
+            };
+            operator = None;
+            let Some(fresh) = self.try_at(u, &mut operator)? else { break };
+            (now, is_fresh) = (fresh, true);
+        }
+        Ok(None)
+    }
+
+    /// Takes the last correction. The load changes with it as the factors have it, so the mass is accounted for.
+    fn end_early(self, now: Iterate, operator: &Operator, corrections: Vec<f64>) -> Root {
+        self.costs.work.newton_steps += corrections.len() as u64;
+        let (values, mut load) = (moved(&now, 1.0), now.load);
+        let [linear, whole] =
+            [self.linear_part, operator.matrix()].map(|own| own.product(&now.correction));
+        load.iter_mut()
+            .zip(linear)
+            .zip(whole)
+            .for_each(|((load, linear), whole)| *load += linear - whole);
+        Root { values, load, corrections, imbalance: now.imbalance }
+    }
+
+    /// The longest step that passes the test. Old factors get no damping, nor does a step that may
+    /// be rounding.
+    fn step(
+        &mut self,
+        now: &Iterate,
+        scales: &[f64],
+        is_fresh: bool,
+        operator: &mut Option<Operator>,
+    ) -> Result<Next> {
+        let may_damp = is_fresh && self.largest(now, scales) > NOISE;
+        let shortest = if may_damp { SHORTEST_STEP } else { 1.0 };
+        // At a first guess, a constant may be free only because a slope happens to vanish there.
+        let may_be_loose = self.setup.method.is_instant()
+            && operator.as_ref().is_some_and(Operator::has_mean_constraints);
+        let may_keep = self.setup.reuses_jacobian && !may_be_loose;
+        let mut length = 1.0;
+        while length >= shortest {
+            if let Some(next) = self.try_at(moved(now, length), operator)? {
+                let contraction = self.contraction(now, &next, scales);
+                if may_keep && contraction < GOOD_CONTRACTION {
+                    return Ok(Next::Fast(next));
+                } else if contraction <= 1.0 - 0.25 * length {
+                    return Ok(Next::Slow(next.u));
+                }
+            }
+            length /= 2.0;
+        }
+        Ok(Next::Stuck)
+    }
+
+    /// Evaluates a trial point. Terms that are not finite there only mean that the step was too long.
+    fn try_at(&mut self, u: Vec<f64>, operator: &mut Option<Operator>) -> Result<Option<Iterate>> {
+        match self.evaluate(u, operator) {
+            Err(Error::NotFinite { .. }) => Ok(None),
+            other => other,
+        }
+    }
+
+    /// Factors the Jacobian at `u` if there is no operator. None if that has no solution.
+    fn evaluate(
+        &mut self,
+        u: Vec<f64>,
+        operator: &mut Option<Operator>,
+    ) -> Result<Option<Iterate>> {
+        let Self { setup, terms, linear_part, slack, .. } = *self;
+        let (Costs { work, seconds }, [sparse, width]) = (&mut *self.costs, terms.sizes());
+        let mut jacobian = operator.is_none().then(|| linear_part.clone());
+        let (load, border) =
+            timed(&mut seconds.assembly, || terms.assemble(&u, jacobian.as_mut()))?;
+        timed(&mut seconds.solve, || {
+            if let Some(matrix) = jacobian {
+                let whole = Unfactored::new(setup, terms.group(), (matrix, border), work)?;
+                *operator = Some(whole.factor(setup.approach(terms.group()), None));
+            }
+            let Some(operator) = operator else { return Ok(None) };
+            let right: Vec<f64> =
+                self.right.iter().zip(&load).map(|(right, load)| right + load).collect();
+            let mut defect = linear_part.defect(&right, &u[..sparse]);
+            let defects = linear_part.norms(&defect);
+            defect.extend(&right[sparse..]);
+            let tolerance = if slack > 0.0 {
+                LOOSEST_SOLVE
+            } else if setup.reuses_jacobian {
+                LOOSE_SOLVE
+            } else {
+                0.0
+            };
+            let correction = match operator.solve([&defect, &u], tolerance, work) {
+                Ok(correction) => correction,
+                Err(Unsolved::Singular { .. }) => return Ok(None),
+                Err(no_room) => return Err(setup.unsolved(&[], no_room)),
+            };
+            let [of_defects, of_numbers] = operator.rounding(&u);
+            let mut is_root: Vec<bool> =
+                defects.iter().zip(of_defects).map(|(own, noise)| *own <= noise).collect();
+            let mut floors = vec![0.0; is_root.len()];
+            floors.extend(
+                of_numbers[..u.len() - sparse]
+                    .chunks(width)
+                    .map(|noise| 100.0 * norm(noise) / TOLERANCE),
+            );
+            is_root.resize(floors.len(), false);
+            Ok(Some(Iterate {
+                imbalance: operator.imbalance(&u, &right),
+                correction,
+                u,
+                load,
+                is_root,
+                floors,
+            }))
+        })
+    }
+
+    /// That of each species' part of a vector, and then of each number's.
+    fn norms(&self, vector: &[f64]) -> Vec<f64> {
+        let [sparse, width] = self.terms.sizes();
+        let mut norms = self.linear_part.norms(&vector[..sparse]);
+        norms.extend(vector[sparse..].chunks(width).map(norm));
+        norms
+    }
+
+    /// The size of each unknown.
+    fn scales(&self, at: &Iterate) -> Vec<f64> {
+        let [before, after] = [&at.u, &moved(at, 1.0)].map(|u| self.norms(u));
+        (0..before.len())
+            .map(|own| before[own].max(after[own]).max(at.floors[own]).max(f64::MIN_POSITIVE))
+            .collect()
+    }
+
+    /// The correction of each unknown over its scale.
+    fn relative(&self, at: &Iterate, scales: &[f64]) -> Vec<f64> {
+        self.norms(&at.correction)
+            .into_iter()
+            .zip(scales)
+            .map(|(size, scale)| size / scale)
+            .collect()
+    }
+
+    fn largest(&self, at: &Iterate, scales: &[f64]) -> f64 {
+        self.relative(at, scales).into_iter().fold(0.0, f64::max)
+    }
+
+    /// The largest relative correction of an unknown whose equation is not yet met to rounding.
+    /// One that is itself the rounding of the others has corrections of its own size for ever.
+    fn open(&self, at: &Iterate, scales: &[f64]) -> f64 {
+        let sizes = self.relative(at, scales).into_iter().zip(&at.is_root);
+        sizes.filter(|(_, is_root)| !**is_root).fold(0.0, |most, (size, _)| most.max(size))
+    }
+
+    /// The ratio of the next correction to this one. Where an unknown only now gets a size, from
+    /// the others' step, it is left out.
+    fn contraction(&self, now: &Iterate, next: &Iterate, scales: &[f64]) -> f64 {
+        let [before, after] = [now, next].map(|at| self.relative(at, scales));
+        let counted = (0..scales.len()).filter(|&own| {
+            let is_rounding = now.is_root[own] && next.is_root[own];
+            !is_rounding && after[own] < AWAKENING
+        });
+        let [before, after] =
+            counted.fold([0.0_f64; 2], |[a, b], own| [a.max(before[own]), b.max(after[own])]);
+        if before > 0.0 { after / before } else { f64::INFINITY }
+    }
+}
+
+/// What is presumed to be left after a correction of this size, over that size.
+fn contraction(earlier: &[f64], size: f64) -> f64 {
+    earlier.last().map_or(1.0, |last| (2.0 * size / last).clamp(0.03, 1.0))
+}
+
+fn moved(from: &Iterate, length: f64) -> Vec<f64> {
+    from.u.iter().zip(&from.correction).map(|(u, correction)| u + length * correction).collect()
+}

@@ -1,0 +1,243 @@
+//! What all equations of a slab, or of an instant, work with.
+
+use std::sync::Arc;
+
+use super::workspace::{Sparsity, Workspace};
+use crate::assembly::{Context, Extras, FixedTerms, GroupSpaces, GroupTerms, Restricted};
+use crate::error::{Error, Result};
+use crate::field::Field;
+use crate::geometry::{Band, End};
+use crate::linear::{Approach, Case, DofMap, Layout, SolverPlan, Unsolved};
+use crate::memory;
+use crate::model::Model;
+use crate::program::{Group, SURFACE};
+use crate::settings::Form;
+use crate::space::{Discretization, Method, Space, State};
+
+pub(crate) struct Setup<'a> {
+    pub(crate) method: &'a Method,
+    pub(crate) model: Model,
+    pub(crate) discretization: Discretization,
+    /// The form in each domain, with this slab's limit on μ.
+    pub(super) forms: Vec<Form>,
+    sparsity: Sparsity,
+    /// The solver of each group.
+    approaches: Vec<Approach>,
+    pub(super) reuses_jacobian: bool,
+}
+
+impl<'a> Setup<'a> {
+    /// Fails if no solver fits in memory.
+    pub(super) fn new(
+        method: &'a Method,
+        model: Model,
+        discretization: Discretization,
+        workspace: &Workspace,
+    ) -> Result<Self> {
+        let (surface, stages, program) =
+            (discretization.surface(), method.stages(), model.program.clone());
+        method.ranks.require_same(|| fingerprint(method, &model, surface))?;
+        let plan = |case| SolverPlan::new(workspace.solver, &method.ranks, program.dimension, case);
+
+        // The groups that live on Γ share one layout, and so one solver.
+        let is_on_surface = |group: &Group| {
+            group.species.iter().all(|&species| discretization.domain_of(species) == SURFACE)
+        };
+        let on_surface: Vec<&Group> =
+            program.groups.iter().filter(|group| is_on_surface(group)).collect();
+        let (band, species) = (
+            &surface.geometry.band,
+            on_surface.iter().map(|group| group.species.len()).max().unwrap_or(1),
+        );
+        let spread = band.elements.len() as f64 / band.cut_elements(End::Top).count() as f64;
+        let for_surface =
+            plan(Case::Surface { nodes: surface.nodes.len(), stages, species, spread });
+        let width = if for_surface.preferred.needs_mass() { species } else { stages * species };
+        let mut setup = Self {
+            method,
+            model,
+            forms: discretization.spaces.iter().map(|space| method.on(space).form).collect(),
+            sparsity: workspace.sparsity(&discretization, width),
+            discretization,
+            approaches: Vec::new(),
+            reuses_jacobian: workspace.reuses_jacobian,
+        };
+        let layout = setup.sparsity.structures[SURFACE].layout.clone();
+        if setup.sparsity.layouts.is_empty() {
+            let of_group = |spaces: GroupSpaces| {
+                if spaces.shares_nodes() {
+                    layout.clone()
+                } else {
+                    Arc::new(spaces.layout(&workspace.pool))
+                }
+            };
+            setup.sparsity.layouts =
+                program.groups.iter().map(|group| of_group(setup.spaces(group))).collect();
+        }
+        workspace.keep(&setup.sparsity);
+
+        let blocks: usize = on_surface
+            .iter()
+            .map(|group| group.species.len() + group.on_surface().couplings().count())
+            .sum();
+        let shared = setup.choose(for_surface, &layout, |approach| {
+            let factors = on_surface
+                .iter()
+                .map(|group| layout.bytes_to_factor(stages, group.species.len(), approach));
+            8.0 * (layout.pattern.entries() * (1 + stages * stages * blocks)) as f64
+                + factors.sum::<f64>()
+        })?;
+        let of_layout = |segmented: &Arc<Layout>| {
+            if Arc::ptr_eq(segmented, &layout) {
+                return Ok(shared);
+            }
+            // The matrix is summed from those of the domains, and Newton's method keeps its linear part.
+            let matrices = 16.0 * (segmented.pattern.entries() * (1 + stages * stages)) as f64;
+            let plan = plan(Case::Volume { unknowns: segmented.pattern.nodes() * stages });
+            setup.choose(plan, segmented, |approach| {
+                matrices + segmented.bytes_to_factor(stages, 1, approach)
+            })
+        };
+        setup.approaches = setup.sparsity.layouts.iter().map(of_layout).collect::<Result<_>>()?;
+        Ok(setup)
+    }
+
+    /// `bytes` gives the memory that a solver needs.
+    fn choose(
+        &self,
+        plan: SolverPlan,
+        layout: &Layout,
+        bytes: impl Fn(Approach) -> f64,
+    ) -> Result<Approach> {
+        plan.choose(|approach| layout.has_room(bytes(approach)))
+            .ok_or_else(|| self.out_of_memory(bytes(plan.frugal)))
+    }
+
+    /// The space on Γ.
+    pub(crate) fn surface(&self) -> &Space {
+        self.discretization.surface()
+    }
+
+    pub(crate) fn band(&self) -> &Band {
+        &self.surface().geometry.band
+    }
+
+    /// For the domain with this index.
+    pub(super) fn context(&self, domain: usize) -> Context<'_> {
+        let space = &*self.discretization.spaces[domain];
+        Context {
+            method: self.method.on(space),
+            form: &self.forms[domain],
+            model: &self.model,
+            domain: &self.model.program.domains[domain],
+            space,
+            structure: Some(&self.sparsity.structures[domain]),
+        }
+    }
+
+    pub(super) fn spaces<'s>(&'s self, group: &'s Group) -> GroupSpaces<'s> {
+        let present = group
+            .restrictions
+            .iter()
+            .filter(|restriction| restriction.domain < self.discretization.spaces.len());
+        let domains = present.map(|restriction| Restricted {
+            context: self.context(restriction.domain),
+            restriction,
+        });
+        GroupSpaces { group, domains: domains.collect() }
+    }
+
+    fn index_of(&self, group: &Group) -> usize {
+        self.model.program.species[group.species[0]].group
+    }
+
+    pub(super) fn layout(&self, group: &Group) -> &Arc<Layout> {
+        &self.sparsity.layouts[self.index_of(group)]
+    }
+
+    pub(super) fn approach(&self, group: &Group) -> Approach {
+        self.approaches[self.index_of(group)]
+    }
+
+    pub(super) fn dofs(&self, group: &Group) -> DofMap<'_> {
+        self.layout(group).dofs(group.species.len(), self.method.stages())
+    }
+
+    /// One for each domain. `inertia` is that of [`Extras`], and `vanishing` has the nodes for each domain or is empty.
+    pub(super) fn fixed_terms(
+        &self,
+        inertia: &[f64],
+        vanishing: &[Vec<u32>],
+    ) -> Result<Vec<FixedTerms>> {
+        let (groups, h) = (&self.model.program.groups, self.discretization.h());
+        let needs_mass = self.approaches.iter().any(|approach| approach.needs_mass());
+        let is_solved = |unknown| {
+            !self.method.is_instant() || groups.iter().any(|group| group.instant.contains(&unknown))
+        };
+        let of_domain = |domain: usize| {
+            let extras = Extras {
+                inertia,
+                vanishing: vanishing.get(domain).map_or(&[], Vec::as_slice),
+                h,
+                needs_mass,
+            };
+            FixedTerms::new(
+                &self.context(domain),
+                &self.sparsity.structures[domain].layout,
+                &is_solved,
+                extras,
+            )
+        };
+        (0..self.discretization.spaces.len()).map(of_domain).collect()
+    }
+
+    /// None if no coefficient of the group holds an unknown.
+    pub(super) fn terms<'s>(&'s self, group: &'s Group) -> Option<GroupTerms<'s>> {
+        group.has_interaction().then(|| GroupTerms {
+            spaces: self.spaces(group),
+            layout: self.layout(group),
+            mirrored: &[],
+        })
+    }
+
+    /// The state at the top.
+    pub(super) fn state(&self, values: Vec<Vec<f64>>, trends: Vec<Vec<f64>>) -> State {
+        State {
+            discretization: self.discretization.clone(),
+            values,
+            trends,
+            numbers: self.model.numbers.tops(),
+        }
+    }
+
+    fn out_of_memory(&self, bytes: f64) -> Error {
+        let size = (self.discretization.h(), self.model.dimension());
+        Error::out_of_memory(self.band().time(0.0), bytes, memory::available(), size, 2.5)
+    }
+
+    pub(crate) fn overflow(&self) -> Error {
+        Error::Overflow { time: self.band().time(0.0) }
+    }
+
+    pub(crate) fn unsolved(&self, right: &[f64], why: Unsolved) -> Error {
+        match why {
+            // A solution that grows without bound overflows first in the products of a solve.
+            _ if right.iter().any(|entry| entry.is_nan() || entry.abs() > 1e280) => self.overflow(),
+            Unsolved::NoRoom { bytes } => self.out_of_memory(bytes),
+            Unsolved::Singular { residual } => {
+                Error::Singular { time: self.band().time(0.0), residual }
+            }
+        }
+    }
+}
+
+/// Of what ranks could differ in without noticing.
+fn fingerprint(method: &Method, model: &Model, space: &Space) -> u32 {
+    let (band, mut hasher) = (&space.geometry.band, crc32fast::Hasher::new());
+    let samples: Vec<f64> = model.fields.iter().flat_map(Field::some_coefficients).collect();
+    for values in [&band.interval[..], &band.levels, &model.parameters, &samples] {
+        hasher.update(bytemuck::cast_slice(values));
+    }
+    hasher.update(format!("{:?}", method.form).as_bytes());
+    hasher.finalize()
+}

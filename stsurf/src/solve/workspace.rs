@@ -1,0 +1,73 @@
+//! What one slab keeps for the next, to save time. The results are those of computing it anew, to the bit.
+
+use std::sync::{Arc, Mutex, PoisonError};
+
+use crate::assembly::Structure;
+use crate::linear::Layout;
+use crate::numeric::{Pool, map_tasks};
+use crate::ranks::Ranks;
+use crate::settings::{Settings, Solver};
+use crate::space::Discretization;
+
+pub(crate) struct Workspace {
+    pub(super) solver: Solver,
+    pub(super) reuses_jacobian: bool,
+    ranks: Ranks,
+    pub(super) pool: Arc<Pool>,
+    last: Mutex<Sparsity>,
+}
+
+/// All that depends only on the active elements of a slab.
+#[derive(Clone, Default)]
+pub(super) struct Sparsity {
+    /// One for each domain.
+    pub(super) structures: Vec<Arc<Structure>>,
+    /// The layout of each group's matrix. Empty until they are made.
+    pub(super) layouts: Vec<Arc<Layout>>,
+}
+
+impl Workspace {
+    pub(crate) fn new(settings: &Settings) -> Self {
+        Self {
+            solver: settings.solver.unwrap_or_default(),
+            reuses_jacobian: settings.reuse_jacobian != Some(false),
+            ranks: settings.ranks.clone(),
+            pool: Arc::default(),
+            last: Mutex::default(),
+        }
+    }
+
+    pub(crate) fn emptied(&self) -> Self {
+        Self { pool: Arc::default(), last: Mutex::default(), ranks: self.ranks.clone(), ..*self }
+    }
+
+    /// That of the last slab if it had the same elements, and else a new one without layouts. The factorizations on Γ
+    /// will have `width` unknowns at a node.
+    pub(super) fn sparsity(&self, discretization: &Discretization, width: usize) -> Sparsity {
+        let spaces = || {
+            discretization
+                .domains()
+                .map(|(domain, space)| (space, if domain.is_volume() { 1 } else { width }))
+        };
+        let last = std::mem::take(&mut *self.last.lock().unwrap_or_else(PoisonError::into_inner));
+        let mut pairs = last.structures.iter().zip(spaces());
+        if last.structures.len() == discretization.spaces.len()
+            && pairs.all(|(known, (space, width))| known.suits(space, width))
+        {
+            return last;
+        }
+        drop(last);
+        let structures = map_tasks(spaces().collect::<Vec<_>>(), |(space, width)| {
+            Arc::new(Structure::new(
+                (space, discretization.surface()),
+                width,
+                (&self.pool, &self.ranks),
+            ))
+        });
+        Sparsity { structures, layouts: Vec::new() }
+    }
+
+    pub(super) fn keep(&self, sparsity: &Sparsity) {
+        self.last.lock().unwrap_or_else(PoisonError::into_inner).clone_from(sparsity);
+    }
+}
