@@ -68,7 +68,7 @@ fn each_flag_reaches_the_method() {
         "--alpha averaged",
         "--alpha exact",
         "--order 2 --deformation interpolated",
-        "--conservative",
+        "--no-conservative",
         "--mesh ../studies/meshes/square.msh",
         "--set mu=0.1",
         "--h 1/9",

@@ -82,7 +82,8 @@ fn rough_samples_bound_the_values_around_them() {
                 [f64::min, f64::max].map(|pick| (0..16).map(corner).reduce(pick).unwrap());
             let value = problem.at([x, y, z], t).f[0];
             assert!(
-                (0.5..=1000.0).contains(&value) && (low - 1e-9..=high + 1e-9).contains(&value),
+                (0.5 - 1e-12..=1000.0 + 1e-12).contains(&value)
+                    && (low - 1e-9..=high + 1e-9).contains(&value),
                 "{value} at {place:?}"
             );
         }

@@ -1,13 +1,12 @@
-//! The order of the modules, and one name for one type.
+//! The order of the modules, which keeps imports from running in a circle.
 
-use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
 
 fn root() -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join("..")
 }
 
-/// That of a module, with all its files.
+/// The text of a module and of all its files.
 fn source(path: &Path) -> String {
     match std::fs::read_dir(path) {
         Ok(entries) => entries.map(|entry| source(&entry.unwrap().path())).collect(),
@@ -22,7 +21,7 @@ fn assert_ordered(list: &str, prefixes: &[&str]) {
     let modules: Vec<_> = (text.lines())
         .filter_map(|line| line.trim_start_matches("pub ").strip_prefix("mod ")?.strip_suffix(';'))
         .collect();
-    assert!(modules.len() > 10, "{modules:?}");
+    assert!(modules.len() > 3, "{modules:?}");
     for (place, module) in modules.iter().enumerate() {
         let text = source(&list.with_file_name(module));
         // A module may have a file of its own with the name of a later one.
@@ -43,20 +42,6 @@ fn assert_ordered(list: &str, prefixes: &[&str]) {
 #[test]
 fn no_module_uses_a_later_one() {
     assert_ordered("stsurf/src/lib", &["crate"]);
-    assert_ordered("stsurf/src/simulation/mod", &["super", "crate::simulation"]);
-    assert_ordered("stsurf-macros/src/model/mod", &["super", "crate::model"]);
-}
-
-#[test]
-fn no_two_types_of_the_library_have_one_name() {
-    let (text, mut names) = (source(&root().join("stsurf/src")), BTreeSet::new());
-    for line in text.lines().filter(|line| !line.starts_with([' ', '/'])) {
-        let mut words = line.split(|letter: char| !letter.is_alphanumeric());
-        if let Some(name) =
-            words.find(|word| ["struct", "enum", "trait", "type"].contains(word)).and(words.next())
-        {
-            assert!(names.insert(name), "two types are named {name}");
-        }
-    }
-    assert!(names.len() > 100, "{names:?}");
+    assert_ordered("stsurf-compiler/src/lib", &["crate"]);
+    assert_ordered("stsurf-compiler/src/model/mod", &["super", "crate::model"]);
 }

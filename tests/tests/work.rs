@@ -4,10 +4,9 @@ use stsurf::prelude::*;
 use stsurf_tests::*;
 
 /// Elements, points, nonzeros, factor operations and iterations.
-#[track_caller]
 /// Returns the counts if they are not the expected ones.
 fn other_work<P: Problem>(settings: Settings, expected: [u64; 5]) -> Option<[u64; 5]> {
-    let work = solved::<P>(&settings.errors(false)).work;
+    let work = solved::<P>(&settings.conservative(false).errors(false)).work;
     let counts =
         [work.elements, work.points, work.nonzeros, work.factor_operations, work.iterations];
     // The rounding of other processors may move a root in time, or cost an iteration.

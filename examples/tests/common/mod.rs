@@ -44,7 +44,8 @@ pub(crate) fn names(folder: &Path) -> Vec<String> {
 }
 
 pub(crate) fn contents(folder: &Path) -> Vec<(Vec<u8>, String)> {
-    names(folder).into_iter().map(|name| (read(folder, &name), name)).collect()
+    let files = names(folder).into_iter().filter(|name| !folder.join(name).is_dir());
+    files.map(|name| (read(folder, &name), name)).collect()
 }
 
 #[track_caller]

@@ -23,7 +23,7 @@ fn each_signal_saves_the_run_also_if_it_comes_twice() {
         send(&child, signals);
         assert!(exits(130, child.wait_with_output().unwrap()).contains("--resume run"));
         assert!(read(folder, "u.gif").starts_with(b"GIF89a") && read(folder, "run") != first);
-        exits(0, command(CIRCLE, folder, "--h 1/8 --resume run").output().unwrap());
+        exits(0, command(CIRCLE, folder, "--dt 1/32 --resume run").output().unwrap());
     }
 }
 
@@ -65,6 +65,9 @@ fn an_interrupted_study_has_its_table_so_far() {
         let message = exits(130, child.wait_with_output().unwrap());
         let rows = String::from_utf8(read(folder.path(), "study.csv")).unwrap().lines().count() - 1;
         assert!(rows > 0 && message.contains(&format!("after run {rows} ")), "{message}");
-        assert_eq!(names(folder.path()), ["study.csv", "study.svg", "study.txt"]);
+        assert_eq!(
+            names(folder.path()),
+            [".stsurf-manifest", "study.csv", "study.svg", "study.txt"]
+        );
     }
 }

@@ -73,7 +73,8 @@ pub(super) fn read(from: &mut Reader, run: &mut Run) -> Read<()> {
             })
         })?
         .pop();
-    let coupled = coupled.filter(|_| run.program().law.as_ref().is_some_and(|law| law.holds_unknowns));
+    let coupled =
+        coupled.filter(|_| run.program().law.as_ref().is_some_and(|law| law.holds_unknowns));
     let sheet = run.in_pool(|| {
         let collar = Collar::new(Ruling { dimension, origin, spacing }, bricks);
         Sheet::new(Arc::new(collar), [start, time], frames, None)

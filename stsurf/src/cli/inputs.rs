@@ -45,7 +45,7 @@ impl<'a> Inputs<'a> {
         for (name, value) in self.arguments.set.iter().chain(&self.swept) {
             let Some(place) = model.program.parameters.iter().position(|known| known.name == *name)
             else {
-                let (problem, known) = (model.program.name, parameters(model));
+                let (problem, known) = (&model.program.name, parameters(model));
                 return Err(Error::invalid(format!(
                     "{problem} has no parameter `{name}`. Its parameters, with Greek letters spelt out: {known}"
                 )));

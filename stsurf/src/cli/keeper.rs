@@ -54,7 +54,12 @@ impl<'a> Keeper<'a> {
         }
         let bytes = run.checkpoint(model, last_frame)?;
         let write = |path: &Path, own| {
-            files::write(path, (own, Durability::Synced), |file| file.write_all(&bytes), note)
+            files::write(
+                path,
+                Durability::Synced,
+                |file| file.write_all(&bytes),
+                |new| files::make_way(path, own, new).map(|kept| kept.as_deref().map_or((), note)),
+            )
         };
         if moment == Moment::Failure && self.resumed.is_some() && self.own.is_none() {
             let other = files::free_name(self.path);

@@ -110,7 +110,7 @@ fn name(choice: &Choice, equals: &str, comma: &str) -> String {
 
 /// The headings and then a row for each run, with values at its end. One that failed has only its parameters.
 fn rows(model: &Model, outcomes: &[Outcome], spell: fn(f64) -> String) -> Vec<Vec<String>> {
-    let program = model.program;
+    let program = &model.program;
     let has_errors =
         outcomes.iter().any(|own| own.report.as_ref().is_ok_and(|own| own.errors.is_some()));
     let mut headings = Vec::new();

@@ -191,7 +191,8 @@ impl Comparer<'_> {
 
         moved.clone_from(&batch.points);
         for (lane, &element) in batch.elements[..batch.count].iter().enumerate() {
-            let jet = |point: usize| model.jet_kernel().at(jets, point, lane);
+            let level = model.jet_kernel();
+            let jet = |point: usize| level.at(level.kernel.row(jets, point), lane);
             let (h, centre) = (band.h(element), jet(count / 2));
             let turn = |axis: usize| {
                 (jet(count + axis).normal() - centre.normal()).dot(tangents[lane][axis])

@@ -219,7 +219,7 @@ impl Field {
     /// Its samples, unless they do not suit its statement. The fault is a clause with its remedy.
     fn suited(
         &self,
-        &FieldName { name, is_vector }: &FieldName,
+        &FieldName { ref name, is_vector }: &FieldName,
         dimension: usize,
     ) -> std::result::Result<&Samples, String> {
         let maker = if is_vector { "Field::vector_on_grid" } else { "Field::on_grid" };
@@ -256,7 +256,7 @@ impl Field {
     /// Fails unless the field suits its statement and covers the interval.
     pub(crate) fn check(
         &self,
-        statement @ &FieldName { name, .. }: &FieldName,
+        statement @ FieldName { name, .. }: &FieldName,
         dimension: usize,
         interval: [f64; 2],
         is_level_set: bool,

@@ -21,7 +21,7 @@ pub(crate) fn check_writable(path: &Path) -> Result<()> {
     let outcome = match fs::metadata(path) {
         Ok(kind) if kind.is_dir() => Err(io::ErrorKind::IsADirectory.into()),
         Ok(kind) if !kind.is_file() => Ok(()),
-        _ => resolve(path).and_then(|target| fs::remove_file(create_beside(&target)?.0)),
+        _ => resolve(path).and_then(|target| create_beside(&target)?.close()),
     };
     outcome.map_err(|cause| Error::io("write", path, cause))
 }
@@ -30,7 +30,8 @@ pub(crate) fn check_writable(path: &Path) -> Result<()> {
 pub(crate) fn remove_leftovers(folder: &Path) {
     let is_left = |path: &Path| {
         let middle = path.file_name()?.to_str()?.strip_prefix(PART[0])?.strip_suffix(PART[1])?;
-        let is_ours = path.is_file() && middle.chars().all(|c| c.is_ascii_hexdigit() || c == '-');
+        let is_ours =
+            path.is_file() && middle.chars().all(|c| c.is_ascii_alphanumeric() || c == '-');
         let file = File::options().write(true).open(is_ours.then_some(path)?).ok()?;
         let kind = file.metadata().ok()?;
         let is_settled = kind.modified().ok()?.elapsed().is_ok_and(|age| age > SETTLED);

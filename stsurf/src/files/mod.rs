@@ -2,7 +2,6 @@
 
 #[cfg(feature = "cli")]
 mod care;
-mod disk;
 mod fingerprint;
 mod kind;
 #[cfg(any(feature = "cli", feature = "shapes"))]
@@ -25,10 +24,10 @@ pub(crate) use kind::misplaced_shape;
 pub(crate) use npy::Array;
 pub(crate) use own::OwnFiles;
 #[cfg(feature = "cli")]
-pub(crate) use own::{free_name, write};
+pub(crate) use own::{free_name, make_way};
 pub(crate) use whole::Durability;
 #[cfg(feature = "cli")]
-pub(crate) use whole::resolve;
+pub(crate) use whole::{resolve, write};
 
 use crate::error::{Error, Result};
 use crate::memory;

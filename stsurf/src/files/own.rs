@@ -6,7 +6,6 @@ use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
-use super::disk::RealDisk;
 use super::fingerprint::Fingerprint;
 use super::whole::{self, Durability, resolve};
 use crate::error::{Error, Result};
@@ -45,8 +44,10 @@ impl OwnFiles {
     ) -> Result<()> {
         let target = resolve(path).map_err(|cause| Error::io("write", path, cause))?;
         let own = self.record().files.get(&target).copied();
-        let written = write(path, (own, durability), content, |note| {
-            self.record().notes.push(note.to_owned())
+        let written = whole::write(path, durability, content, |new| {
+            let note = make_way(path, own, new)?;
+            self.record().notes.extend(note);
+            Ok(())
         })?;
         self.record().files.insert(target, written);
         Ok(())
@@ -58,20 +59,16 @@ impl OwnFiles {
     }
 }
 
-/// `path` is never half written. A link is followed, and a device or a pipe is written to. An earlier file is kept,
-/// with a `note`, unless it is the writer's `own` or has the new content already.
-pub(crate) fn write(
+/// Sets aside what is at `path`, unless it is the `new` content or what the writer `wrote_before`.
+/// Returns a note of that for the user.
+pub(crate) fn make_way(
     path: &Path,
-    (own, durability): (Option<Fingerprint>, Durability),
-    content: impl FnOnce(&mut dyn Write) -> io::Result<()>,
-    note: impl FnOnce(&str),
-) -> Result<Fingerprint> {
-    whole::write(&RealDisk, path, durability, content, |new| {
-        if Fingerprint::of(path).is_some_and(|old| old != new && Some(old) != own) {
-            note(&set_aside(path)?);
-        }
-        Ok(())
-    })
+    wrote_before: Option<Fingerprint>,
+    new: Fingerprint,
+) -> Result<Option<String>> {
+    let is_in_the_way =
+        Fingerprint::of(path).is_some_and(|old| old != new && Some(old) != wrote_before);
+    is_in_the_way.then(|| set_aside(path)).transpose()
 }
 
 /// The first of `NAME.1`, `NAME.2`… that is not taken.

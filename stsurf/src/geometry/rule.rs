@@ -187,8 +187,14 @@ impl Rule {
                     continue;
                 }
                 (_, Times::Instant(phase)) => {
-                    let negatives = || band.levels_at(element, phase).iter().filter(|&&level| level < 0.0).count();
-                    let list = if self.on_triangles.is_empty() || negatives() == 2 { &mut *sections } else { &mut *triangles };
+                    let negatives = || {
+                        band.levels_at(element, phase).iter().filter(|&&level| level < 0.0).count()
+                    };
+                    let list = if self.on_triangles.is_empty() || negatives() == 2 {
+                        &mut *sections
+                    } else {
+                        &mut *triangles
+                    };
                     list.extend(band.is_cut_at(element, phase).then(|| at(phase)));
                     continue;
                 }

@@ -106,8 +106,12 @@ impl SquaredErrors {
 
 /// How far Γ_h is from the stated level set, if that is the solution of a surface that moves itself.
 pub(crate) fn distance_from_known(model: &Model, census: &Census, time: f64) -> Option<f64> {
-    let jet =
-        model.program.law.is_some_and(|law| law.is_known).then_some(&model.program.level_jet)?;
+    let jet = model
+        .program
+        .law
+        .as_ref()
+        .is_some_and(|law| law.is_known)
+        .then_some(&model.program.level_jet)?;
     let outputs = model.evaluate_at(&jet.kernel, time, census.spots.iter().map(|spot| spot.x));
     let distances = (0..census.spots.len()).map(|spot| {
         let level = jet.at(jet.kernel.row(&outputs, spot / LANES), spot % LANES);

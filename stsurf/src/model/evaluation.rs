@@ -15,7 +15,7 @@ use crate::program::{Domain, Input, Kernel, Parameter, Program, Unknown};
 #[doc(hidden)]
 pub struct Model {
     pub(crate) program: Arc<Program>,
-    code: &'static Code,
+    pub(crate) code: &'static Code,
     pub(crate) parameters: Vec<f64>,
     pub(crate) fields: Vec<Field>,
     pub(crate) numbers: Course,

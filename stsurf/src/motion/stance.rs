@@ -11,7 +11,7 @@ use crate::geometry::Span;
 use crate::model::Model;
 use crate::numeric::tabulate;
 use crate::program::Law;
-use crate::space::{Method, State};
+use crate::space::State;
 
 /// The data are taken this fraction of a slab after its bottom, where they may have jumped.
 const JUST_AFTER: f64 = 1e-7;

@@ -1,7 +1,7 @@
 //! The list of the files that stsurf has written into a folder. No other file there is its own.
 //!
-//! Each line is a JSON object, and a later one replaces an earlier one for the same file. So a write adds one line. If a
-//! crash loses that line, the file only counts as the user's.
+//! Each line is a JSON object for one content of one file. A write adds its line before the file is replaced,
+//! so after a crash one of the lines still describes the file.
 
 use std::collections::BTreeMap;
 use std::fs::File;
@@ -48,19 +48,23 @@ impl Manifest {
         let path = folder.join(NAME);
         let text = std::fs::read_to_string(&path).unwrap_or_default();
         let lines = text.lines().filter_map(|line| serde_json::from_str::<Entry>(line).ok());
-        let mut entries: BTreeMap<_, _> = lines.map(|entry| (entry.name.clone(), entry)).collect();
-        entries.retain(|name, entry| {
-            Path::new(name).file_name() == Some(name.as_ref())
-                && Fingerprint::of(&folder.join(name)) == Some(entry.content)
-        });
-        // A crash may have cut the last line, so the first write starts the file anew.
-        Self { path, entries, outdated: usize::MAX }
+        let mut present = BTreeMap::new();
+        let entries = lines
+            .filter(|entry| Path::new(&entry.name).file_name() == Some(entry.name.as_ref()))
+            .filter(|entry| {
+                let content = present
+                    .entry(entry.name.clone())
+                    .or_insert_with(|| Fingerprint::of(&folder.join(&entry.name)));
+                *content == Some(entry.content)
+            });
+        Self::with(folder, entries)
     }
 
     pub(super) fn with(folder: &Path, entries: impl Iterator<Item = Entry>) -> Self {
         Self {
             path: folder.join(NAME),
-            entries: entries.map(|own| (own.name.clone(), own)).collect(),
+            entries: entries.map(|entry| (entry.name.clone(), entry)).collect(),
+            // A crash may have cut the last line, so the first write starts the file anew.
             outdated: usize::MAX,
         }
     }
@@ -69,23 +73,31 @@ impl Manifest {
         self.path.exists()
     }
 
-    pub(super) fn enter(&mut self, entry: Entry) -> Result<()> {
-        let line = line(&entry);
-        let replaces = self.entries.insert(entry.name.clone(), entry).is_some();
-        self.outdated = self.outdated.saturating_add(replaces.into());
+    /// Adds the line of a content that a file is about to get.
+    pub(super) fn announce(&mut self, entry: &Entry) -> Result<()> {
         if self.outdated > self.entries.len() + 100 {
-            return self.write();
+            self.write()?;
         }
         let file = File::options().append(true).create(true).open(&self.path);
-        file.and_then(|mut file| file.write_all(line.as_bytes()))
+        file.and_then(|mut file| file.write_all(line(entry).as_bytes()))
             .map_err(|cause| Error::io("write", &self.path, cause))
+    }
+
+    /// Records that a file has got the content that was announced.
+    pub(super) fn enter(&mut self, entry: Entry) {
+        let replaces = self.entries.insert(entry.name.clone(), entry).is_some();
+        self.outdated = self.outdated.saturating_add(replaces.into());
     }
 
     /// Writes it anew, with one line for each file.
     pub(super) fn write(&mut self) -> Result<()> {
         let lines: String = self.entries.values().map(line).collect();
-        let own = (Fingerprint::of(&self.path), Durability::Cached);
-        files::write(&self.path, own, |file| file.write_all(lines.as_bytes()), |_| {})?;
+        files::write(
+            &self.path,
+            Durability::Cached,
+            |file| file.write_all(lines.as_bytes()),
+            |_| Ok(()),
+        )?;
         self.outdated = 0;
         Ok(())
     }

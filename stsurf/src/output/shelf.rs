@@ -97,13 +97,18 @@ impl Shelf {
     ) -> Result<()> {
         let known = self.held.extract_if(.., |held| held == name).count();
         let own = self.manifest.entries.get(name).map(|own| own.content);
-        match files::write(&self.path.join(name), (own, Durability::Cached), content, self.note) {
-            Ok(content) => self.manifest.enter(Entry {
-                name: name.to_owned(),
-                owner: self.owner,
-                content,
-                run,
-            }),
+        let path = self.path.join(name);
+        let entry = |content| Entry { name: name.to_owned(), owner: self.owner, content, run };
+        // The manifest has the new content before the file does, so a crash in between leaves the file ours.
+        let enter = |content| {
+            files::make_way(&path, own, content)?.inspect(|note| (self.note)(note));
+            self.manifest.announce(&entry(content))
+        };
+        match files::write(&path, Durability::Cached, content, enter) {
+            Ok(content) => {
+                self.manifest.enter(entry(content));
+                Ok(())
+            }
             Err(held @ Error::Io { action: "replace", .. }) => {
                 if known == 0 {
                     (self.note)(&held.to_string());

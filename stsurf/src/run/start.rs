@@ -116,9 +116,8 @@ fn open(method: &Method, settings: &Settings, first: &First) -> Result<Ledger> {
         check_data(model, &geometry.band, method.form.duration)?;
         ledger.gauges.compare(&judge(method, settings, first, &domains)?);
     }
-    let of_shape = ledger
-        .watch
-        .observe(&Scene { method, model, geometry, pieces: &pieces, census: census }, None);
+    let of_shape =
+        ledger.watch.observe(&Scene { method, model, geometry, pieces: &pieces, census }, None);
     let of_mesh = [geometry.lost_piece(model, mesh), geometry.not_bisected(model, mesh.h())];
     ledger.warn(of_mesh.into_iter().flatten().chain(of_shape));
     Ok(ledger)

@@ -161,8 +161,8 @@ impl Method {
         let instant = Self {
             in_time: Arc::new(LineBasis::gauss(0)),
             // A number keeps the total of its integrals only if they are measured as the form takes them.
- assembly: Rules { support: in_slabs.top.clone(), ..at_top(0) },
- top: in_slabs.error_at_top.clone(),
+            assembly: Rules { support: in_slabs.top.clone(), ..at_top(0) },
+            top: in_slabs.error_at_top.clone(),
             measuring: at_top(1),
             instants: Vec::new(),
             ..in_slabs.clone()

@@ -139,7 +139,11 @@ fn vertices_on_the_surface_change_nothing() {
             let [on, inside, outside] = [&on, &inside, &outside].map(|own| of(&end(own)));
             (on - inside).abs().min((on - outside).abs()) / on.abs()
         };
-        let spreads = [spread(|own| own.mass), spread(|own| own.min), spread(|own| own.max)];
+        let mut spreads = vec![spread(|own| own.mass), spread(|own| own.area)];
+        // The extremes of a polygon's values lie in its corners, so only smooth shapes share them.
+        if norm == 2.0 {
+            spreads.extend([spread(|own| own.min), spread(|own| own.max)]);
+        }
         assert!(spreads.iter().all(|own| *own < 1e-3), "{name}: {spreads:?}");
     }
 }

@@ -141,7 +141,8 @@ fn the_circle_is_below_the_papers_linf_l2_error_and_within_twice_its_energy_erro
 
 #[test]
 fn the_mass_error_of_a_merger_falls_at_second_order() {
-    let [coarse, fine] = [4, 8].map(|n| solved::<MergingSpheres>(&method(1, n, 4 * n)));
+    let [coarse, fine] =
+        [4, 8].map(|n| solved::<MergingSpheres>(&method(1, n, 4 * n).conservative(false)));
     assert!(
         (coarse.mass_error / fine.mass_error).log2() > 1.6,
         "{} {}",

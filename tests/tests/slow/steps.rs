@@ -32,7 +32,7 @@ fn the_regular_steps_stay_and_are_split_only_as_needed() {
         report.slabs > 32
             && (0..=32).all(|step| times(&report).contains(&(f64::from(step) / 32.0)))
     );
-    let easy = solved::<MovingCircle>(&Settings::default());
+    let easy = solved::<MovingCircle>(&Settings::default().conservative(false));
     assert_eq!((easy.slabs, easy.rejected_steps), (32, 0));
     assert_eq!(solved::<Logistic>(&coarse().dt(0.1)).slabs, 10);
 }
@@ -69,8 +69,8 @@ fn stepping_splits_as_solve_does() {
 }
 
 #[test]
-fn a_step_of_the_host_is_split_only_by_a_stated_tolerance() {
-    let mut exact = Simulation::new(Logistic::default(), &coarse()).unwrap();
+fn a_step_of_the_host_is_split_unless_it_gave_the_step() {
+    let mut exact = Simulation::new(Logistic::default(), &coarse().dt(0.2)).unwrap();
     exact.step_by(0.2).unwrap();
     assert!(
         exact.report().slabs == 1
@@ -144,7 +144,7 @@ fn a_species_that_starts_from_nothing_or_stays_nothing_holds_no_run_up() {
 }
 
 #[test]
-fn data_that_no_step_can_follow_end_in_a_warning() {
+fn data_that_no_step_can_follow_are_refused() {
     stsurf::problem! {
         struct Buzzing;
         domain (x, y) in [-1, 1]^2;
@@ -153,13 +153,9 @@ fn data_that_no_step_can_follow_end_in_a_warning() {
         u0 = 0;
         f = cos(1e13*t*(1 + x/1e9));
     }
-    let report = solved::<Buzzing>(&Settings::default().h(0.25).dt(1.0).tolerance(1e-3));
-    assert!(
-        report.slabs < 20_000 && !report.warnings.is_empty(),
-        "{} {:?}",
-        report.slabs,
-        report.warnings
-    );
+    let settings = Settings::default().h(0.25).dt(1.0).tolerance(1e-3);
+    let error = stsurf::solve(Buzzing::default(), &settings).unwrap_err();
+    assert!(matches!(error, Error::DataTooFast { .. }), "{error}");
 }
 
 #[test]

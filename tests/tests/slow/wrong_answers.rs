@@ -350,17 +350,19 @@ fn a_level_set_that_is_a_mask_is_refused() {
 fn a_moving_corner_is_named_with_its_remedy() {
     both!(Square, Prism, x, t, plane: param speed = 0.25;
         φ = max(|x[0]|, |x - plane(x[0], 0)|) - 0.4 - speed*t; u0 = 1;);
-    for report in [run(Square::default(), &usual()), run(Prism::default(), &usual())] {
+    let papers = usual().conservative(false);
+    for report in [run(Square::default(), &papers), run(Prism::default(), &papers)] {
         let (point, time) = warning!(report, Corner { point, time });
         assert_close(point[0].abs(), 0.4 + time / 4.0, 1e-3);
         assert!(
-            report.warnings.len() == 1 && report.warnings[0].to_string().contains("--conservative"),
+            report.warnings.len() == 1
+                && report.warnings[0].to_string().contains("--no-conservative"),
             "{:?}",
             report.warnings
         );
     }
-    assert_close(quietly(Square::default(), &usual().conservative(true)).mass, 3.2, 0.01);
-    quietly(Square { speed: 0.0 }, &usual());
+    assert_close(quietly(Square::default(), &usual()).mass, 3.2, 0.01);
+    quietly(Square { speed: 0.0 }, &papers);
 }
 
 #[test]

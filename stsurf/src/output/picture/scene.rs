@@ -134,7 +134,7 @@ impl<'a> View<'a> {
             canvas.outline();
         }
 
-        let name = self.program.species[self.species].name;
+        let name = &self.program.species[self.species].name;
         let when = if self.program.is_stationary {
             String::new()
         } else {

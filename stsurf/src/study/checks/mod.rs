@@ -71,7 +71,20 @@ fn with_first_numbers(model: &Model, survey: &Survey) -> Result<Model, Error> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::problem::{Group, Interaction, Program};
+    use crate::kernel::{Body, Code};
+    use crate::program::{Kernel, Program};
+
+    /// The macro makes no wrong derivative, so a model gets one kernel of another problem.
+    fn with_kernel_of(model: Model, donor: Model, kernel: fn(&Program) -> &Kernel) -> Model {
+        let copy = |model: &Model| Program::from_bytes(&model.program.to_bytes()).unwrap();
+        let mut program = copy(&model);
+        let id = kernel(&program).id;
+        program.tapes[id] = copy(&donor).tapes.swap_remove(kernel(&donor.program).id);
+        let mut bodies = model.code.bodies.to_vec();
+        bodies[id] = Body::Interpreted;
+        let code = Code { bodies: bodies.leak(), ..*model.code };
+        Model::new(&program.into(), Box::leak(Box::new(code)), &[], &[])
+    }
 
     macro_rules! circle {
         ($name:ident, $level:expr, $swirl:expr, $u:expr) => {
@@ -90,22 +103,16 @@ mod tests {
     circle!(Right, 1, 1, x * exp(t));
     circle!(Other, 1.001, 1, x * exp(t) + y / 1000);
 
-    /// The macro makes no wrong derivative, so one is taken from another problem.
+    fn with_wrong(kernel: fn(&Program) -> &Kernel) -> Model {
+        with_kernel_of(Right::default().__model(), Other::default().__model(), kernel)
+    }
+
     #[test]
     fn a_wrong_derivative_is_found() {
-        let (right, other) =
-            (Right::default().__model().program, Other::default().__model().program);
-        let verdict =
-            |program| run(&Model::new(Box::leak(Box::new(program)), &[], &[]), Check::Derivatives);
-        assert!(verdict(Program { ..*right }).is_ok());
-        assert!(
-            verdict(Program { level_jet: other.level_jet, ..*right }).unwrap_err().contains("∇φ")
-        );
-        assert!(
-            verdict(Program { fixed: other.fixed, flow: other.flow, ..*right })
-                .unwrap_err()
-                .contains("derived f")
-        );
+        let complaint = |kernel| run(&with_wrong(kernel), Check::Derivatives).unwrap_err();
+        assert!(run(&Right::default().__model(), Check::Derivatives).is_ok());
+        assert!(complaint(|program| &program.level_jet.kernel).contains("∇φ"));
+        assert!(complaint(|program| &program.surface().fixed.kernel).contains("derived f"));
     }
 
     #[test]
@@ -125,34 +132,19 @@ mod tests {
         }
         reacting!(Square, u * u);
         reacting!(Near, 1.001 * u * u);
-        let (square, near) =
-            (Square::default().__model().program, Near::default().__model().program);
-        let verdict = |donor: &Program| {
-            let [own, donor] =
-                [square, donor].map(|program| program.groups[0].interaction.as_ref().unwrap());
-            let groups = vec![Group {
-                interaction: Some(Interaction { jacobian: donor.jacobian, ..*own }),
-                ..square.groups[0]
-            }]
-            .leak();
-            run(
-                &Model::new(Box::leak(Box::new(Program { groups, ..*square })), &[], &[]),
-                Check::Jacobian,
-            )
-        };
-        assert!(verdict(square).is_ok());
-        assert!(verdict(near).unwrap_err().contains("derivative of the reaction by u"));
+        let square = Square::default().__model();
+        assert!(run(&square, Check::Jacobian).is_ok());
+        let wrong = with_kernel_of(square, Near::default().__model(), |program| {
+            &program.groups[0].restrictions[0].interaction.as_ref().unwrap().jacobian.kernel
+        });
+        assert!(
+            run(&wrong, Check::Jacobian).unwrap_err().contains("derivative of the reaction by u")
+        );
     }
 
     #[test]
     fn the_table_alone_finds_a_wrong_source() {
-        let (right, other) =
-            (Right::default().__model().program, Other::default().__model().program);
-        let model = Model::new(
-            Box::leak(Box::new(Program { fixed: other.fixed, flow: other.flow, ..*right })),
-            &[],
-            &[],
-        );
+        let model = with_wrong(|program| &program.surface().fixed.kernel);
         let complaint =
             convergence::check(&model, &Survey::new(&model).unwrap(), 2, None).unwrap_err();
         assert!(complaint.contains("should fall at order 3"), "{complaint}");

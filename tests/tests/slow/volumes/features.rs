@@ -86,15 +86,18 @@ fn a_stationary_problem_converges() {
 }
 
 #[test]
-fn a_level_that_nothing_fixes_is_refused() {
-    at_rest!(Closed: species c in φ < 0 { f = x; });
-    at_rest!(Exchanging: species c in φ < 0 { outflow = c - a;  f = x; } species a { reaction = c - a; });
+fn a_closed_volume_has_a_stationary_state_only_if_its_sources_cancel() {
+    at_rest!(Closed: param net = 0; species c in φ < 0 { f = x + net; });
+    at_rest!(Exchanging: param net = 0; species c in φ < 0 { outflow = c - a;  f = x + net; } species a { reaction = c - a; });
     let settings = Settings::default().h(1.0 / 8.0);
-    for error in [
-        stsurf::solve(Closed::default(), &settings).unwrap_err(),
-        stsurf::solve(Exchanging::default(), &settings).unwrap_err(),
-    ] {
-        assert!(error.to_string().contains("free"), "{error}");
+    let solved = |net| {
+        [stsurf::solve(Closed { net }, &settings), stsurf::solve(Exchanging { net }, &settings)]
+    };
+    for report in solved(0.0).map(Result::unwrap) {
+        assert!(end(&report).mass.abs() < 1e-10 && end(&report).max > 0.05, "{:?}", end(&report));
+    }
+    for error in solved(1.0).map(Result::unwrap_err) {
+        assert!(matches!(error, stsurf::Error::Incompatible { .. }), "{error}");
     }
 }
 
