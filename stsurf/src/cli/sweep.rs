@@ -209,10 +209,10 @@ fn write(
             shelf.insert(new)
         }
     };
-    let lines = rows(model, outcomes, |value| format!("{value:?}"))
-        .into_iter()
-        .map(|row| row.join(",") + "\n");
-    shelf.write_text(TABLE, &lines.collect::<String>())?;
+    shelf.write_text(
+        TABLE,
+        &crate::files::csv_text(rows(model, outcomes, |value| format!("{value:?}"))),
+    )?;
     #[cfg(feature = "pictures")]
     if !model.program.is_stationary {
         use crate::output::curves;

@@ -7,6 +7,9 @@ mod kind;
 #[cfg(any(feature = "cli", feature = "shapes"))]
 mod npy;
 mod own;
+#[cfg(any(feature = "cli", feature = "shapes"))]
+mod scalar;
+mod table;
 mod whole;
 
 use std::fs::File;
@@ -25,6 +28,9 @@ pub(crate) use npy::Array;
 pub(crate) use own::OwnFiles;
 #[cfg(feature = "cli")]
 pub(crate) use own::{free_name, make_way};
+#[cfg(any(feature = "cli", feature = "shapes"))]
+pub(crate) use scalar::Scalar;
+pub(crate) use table::{csv_text, write_csv};
 pub(crate) use whole::Durability;
 #[cfg(feature = "cli")]
 pub(crate) use whole::{resolve, write};

@@ -4,7 +4,8 @@
 
 use std::path::{Path, PathBuf};
 
-use super::{labelled, number, text};
+use procfs::process::MountInfo;
+use procfs::{FromRead, ProcessCGroup, ProcessCGroups};
 
 /// What a version of control groups calls things.
 struct Version {
@@ -37,25 +38,30 @@ const VERSIONS: [Version; 2] = [
 /// Version 1 writes a number near 2⁶³ for no limit.
 const UNLIMITED: f64 = 1e18;
 
-/// The least room in the process's own group and all above it. `root` is that of the file system.
-pub(super) fn room(root: &Path) -> Option<f64> {
-    let [groups, mounts] =
-        ["cgroup", "mountinfo"].map(|name| text(&root.join("proc/self").join(name)));
+/// The least free bytes in the process's group and in all above it. `root` is that of the file system.
+pub(super) fn free(root: &Path) -> Option<f64> {
+    let groups = ProcessCGroups::from_file(root.join("proc/self/cgroup"))
+        .map_or(Vec::new(), |groups| groups.0);
+    let mounts: Vec<_> =
+        text(&root.join("proc/self/mountinfo")).lines().flat_map(MountInfo::from_line).collect();
     let of_version = |version: &Version| {
         let folders = version.folders(&groups, &mounts);
         let inside = folders.iter().filter_map(|folder| folder.strip_prefix("/").ok());
-        inside.filter_map(|folder| version.room(&root.join(folder))).reduce(f64::min)
+        inside.filter_map(|folder| version.free(&root.join(folder))).reduce(f64::min)
     };
     VERSIONS.iter().filter_map(of_version).reduce(f64::min)
 }
 
 impl Version {
-    fn folders(&self, groups: &str, mounts: &str) -> Vec<PathBuf> {
-        let own = groups.lines().find_map(|line| {
-            let (controllers, path) = line.split_once(':')?.1.split_once(':')?;
-            controllers.split(',').any(|name| name == self.controller).then_some(path)
-        });
-        let mounts = mounts.lines().filter_map(|line| self.mount(line));
+    fn folders(&self, groups: &[ProcessCGroup], mounts: &[MountInfo]) -> Vec<PathBuf> {
+        let own = groups
+            .iter()
+            .find(|group| match self.controller {
+                "" => group.hierarchy == 0,
+                name => group.controllers.iter().any(|controller| controller == name),
+            })
+            .map(|group| group.pathname.as_str());
+        let mounts = mounts.iter().filter_map(|mount| self.mount(mount));
         let mut folders = Vec::new();
         for [top, place] in mounts.chain([["/", self.usual_mount].map(PathBuf::from)]) {
             // A container may see only the part of the tree that starts at its own group.
@@ -68,34 +74,39 @@ impl Version {
     }
 
     /// The group at the top of a mount, and where that is mounted.
-    fn mount(&self, line: &str) -> Option<[PathBuf; 2]> {
-        let (general, own) = line.split_once(" - ")?;
-        let [general, own] = [general, own].map(|part| part.split(' ').collect::<Vec<_>>());
-        let has_memory = |options: &&str| options.split(',').any(|name| name == self.controller);
-        let is_ours = own[0] == self.file_system
-            && (self.controller.is_empty() || own.get(2).is_some_and(has_memory));
+    fn mount(&self, mount: &MountInfo) -> Option<[PathBuf; 2]> {
+        let is_ours = mount.fs_type == self.file_system
+            && (self.controller.is_empty() || mount.super_options.contains_key(self.controller));
         let unescaped = |path: &str| path.replace("\\040", " ").replace("\\134", "\\").into();
-        is_ours.then_some([*general.get(3)?, *general.get(4)?].map(unescaped))
+        is_ours.then_some([&mount.root, mount.mount_point.to_str()?].map(unescaped))
     }
 
-    fn room(&self, folder: &Path) -> Option<f64> {
-        let limits = self.limits.iter().filter_map(|name| number(&folder.join(name), ""));
+    fn free(&self, folder: &Path) -> Option<f64> {
+        let limits =
+            self.limits.iter().filter_map(|name| text(&folder.join(name)).trim().parse().ok());
         let limit = limits.reduce(f64::min).filter(|&limit| limit < UNLIMITED)?;
         let statistics = text(&folder.join("memory.stat"));
-        Some(limit - self.held.iter().filter_map(|label| labelled(&statistics, label)).sum::<f64>())
+        let held = statistics
+            .lines()
+            .filter_map(|line| self.held.iter().find_map(|label| line.strip_prefix(label)));
+        Some(limit - held.flat_map(str::parse::<f64>).sum::<f64>())
     }
 }
 
-#[cfg(all(test, unix))]
+fn text(path: &Path) -> String {
+    std::fs::read_to_string(path).unwrap_or_default()
+}
+
+#[cfg(test)]
 mod tests {
-    fn room(files: &[(&str, &str)]) -> Option<f64> {
+    fn free(files: &[(&str, &str)]) -> Option<f64> {
         let root = tempfile::tempdir().unwrap();
         for (name, text) in files {
             let path = root.path().join(name);
             std::fs::create_dir_all(path.parent().unwrap()).unwrap();
             std::fs::write(path, text).unwrap();
         }
-        super::room(root.path())
+        super::free(root.path())
     }
 
     #[test]
@@ -110,17 +121,17 @@ mod tests {
             ),
             ("sys/fs/cgroup/slurm/job:8/memory.max", "10\n"),
         ];
-        assert_eq!(room(&job), Some(8000.0));
+        assert_eq!(free(&job), Some(8000.0));
         for (more, expected) in [
             (("sys/fs/cgroup/slurm/job:7/memory.high", "4000\n"), 3000.0),
             (("sys/fs/cgroup/slurm/job:7/step/memory.high", "500\n"), 500.0),
             (("sys/fs/cgroup/memory.max", "600\n"), 600.0),
             (("sys/fs/cgroup/slurm/memory.max", "99999\n"), 8000.0),
         ] {
-            assert_eq!(room(&[&job[..], &[more]].concat()), Some(expected));
+            assert_eq!(free(&[&job[..], &[more]].concat()), Some(expected));
         }
-        assert_eq!(room(&job[..2]), None);
-        assert_eq!(room(&[]), None);
+        assert_eq!(free(&job[..2]), None);
+        assert_eq!(free(&[]), None);
     }
 
     #[test]
@@ -135,7 +146,7 @@ mod tests {
             ("cg/my memory/job/memory.stat", "rss 1\ntotal_cache 900\ntotal_rss 300\n"),
             ("cg/my memory/job/memory.limit_in_bytes", "2000\n"),
         ];
-        assert_eq!(room(&files), Some(1700.0));
-        assert_eq!(room(&files[..5]), None);
+        assert_eq!(free(&files), Some(1700.0));
+        assert_eq!(free(&files[..5]), None);
     }
 }

@@ -23,19 +23,20 @@ pub(super) fn write_csv(run: &Run, file: &mut dyn Write) -> io::Result<()> {
     for (name, _) in &run.program().numbers.named {
         columns.push(distinct_heading(name, &columns));
     }
-    writeln!(file, "{}", columns.iter().map(|own| quoted(own)).collect::<Vec<_>>().join(","))?;
-    for (step, Record { time, area, mass, pieces, min, max }) in run.history(0).iter().enumerate() {
-        let records = || (0..named.len()).map(|own| run.history(own)[step]);
-        let masses: String = records().map(|own| format!(",{:?}", own.mass)).collect();
-        let extremes: String =
-            records().map(|own| format!(",{:?},{:?}", own.min, own.max)).collect();
-        let numbers: String = run.numbers(step).iter().map(|own| format!(",{own:?}")).collect();
-        writeln!(
-            file,
-            "{time:?},{area:?},{mass:?},{pieces}{masses},{min:?},{max:?}{extremes}{numbers}"
-        )?;
-    }
-    Ok(())
+    let row = |(step, record): (usize, &Record)| {
+        let records = || (0..named.len()).map(|species| run.history(species)[step]);
+        let spell = |value: f64| format!("{value:?}");
+        let rest = (records().map(|record| record.mass))
+            .chain([record.min, record.max])
+            .chain(records().flat_map(|record| [record.min, record.max]))
+            .chain(run.numbers(step).iter().copied());
+        let first = [record.time, record.area, record.mass].map(spell);
+        first.into_iter().chain([record.pieces.to_string()]).chain(rest.map(spell)).collect()
+    };
+    crate::files::write_csv(
+        [columns].into_iter().chain(run.history(0).iter().enumerate().map(row)),
+        file,
+    )
 }
 
 /// A name with as many `_` after it as it needs to differ from the other headings of a table.
@@ -45,23 +46,4 @@ pub(crate) fn distinct_heading(name: &str, others: &[String]) -> String {
         heading.push('_');
     }
     heading
-}
-
-fn quoted(text: &str) -> String {
-    if text.contains([',', '"', '\n', '\r']) {
-        format!("\"{}\"", text.replace('"', "\"\""))
-    } else {
-        text.to_owned()
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    #[test]
-    fn a_name_stays_one_column() {
-        assert_eq!(
-            ["a_b", "a,b", "a \"b\""].map(super::quoted),
-            ["a_b", "\"a,b\"", "\"a \"\"b\"\"\""]
-        );
-    }
 }

@@ -92,20 +92,20 @@ fn escape(text: &str) -> String {
 /// Reads back what `write` wrote, but for the arrays' names. None for anything else.
 #[cfg(all(feature = "cli", feature = "pictures"))]
 pub(super) fn read(text: &str) -> Option<Frame> {
-    let mut arrays = text.lines().filter_map(|line| {
-        let data =
-            line.strip_prefix("<DataArray ")?.strip_suffix("</DataArray>")?.split_once('>')?.1;
-        let bytes = BASE64_STANDARD.decode(data).ok()?;
-        Some(
-            bytes
-                .as_chunks()
-                .0
-                .iter()
-                .skip(1)
-                .map(|word| u64::from_le_bytes(*word))
-                .collect::<Vec<u64>>(),
-        )
-    });
+    let document = roxmltree::Document::parse(text).ok()?;
+    let mut arrays =
+        document.descendants().filter(|node| node.has_tag_name("DataArray")).filter_map(|node| {
+            let bytes = BASE64_STANDARD.decode(node.text()?).ok()?;
+            Some(
+                bytes
+                    .as_chunks()
+                    .0
+                    .iter()
+                    .skip(1)
+                    .map(|word| u64::from_le_bytes(*word))
+                    .collect::<Vec<u64>>(),
+            )
+        });
     let reals = |words: Vec<u64>| {
         Some(words.into_iter().map(f64::from_bits).collect::<Vec<f64>>())
             .filter(|reals| reals.iter().all(|real| real.is_finite()))

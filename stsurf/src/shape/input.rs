@@ -254,7 +254,7 @@ fn open(path: &Path, settings: &ShapeSettings) -> Result<Opened> {
         settings.check_unused(has_axes).and(soup)?.close().map(Opened::Hull)
     };
     let opened = match Kind::of(path, &head) {
-        Some(Kind::Tiff) => image::read_tiff(file, &head, length).map(Opened::Image),
+        Some(Kind::Tiff) => image::read_tiff(file, length).map(Opened::Image),
         Some(Kind::NumPy) => image::read_numpy(file, length).and_then(|image| match image.legend.lengths[..] {
             [_, 2] | [_, 1, 2] => hull(image::numpy_rows(image).and_then(|rows| facets::polygons(&[rows], axes)), true),
             _ => Ok(Opened::Image(image)),
@@ -266,9 +266,9 @@ fn open(path: &Path, settings: &ShapeSettings) -> Result<Opened> {
             let mut bytes = Vec::with_capacity(length);
             file.read_to_end(&mut bytes).map_err(unreadable)?;
             match kind {
-                Kind::Stl => hull(facets::stl(bytes), false),
+                Kind::Stl => hull(facets::stl(&bytes), false),
                 Kind::Obj => hull(facets::obj(&bytes), false),
-                Kind::Ply => hull(facets::ply(bytes), false),
+                Kind::Ply => hull(facets::ply(&bytes), false),
                 _ => hull(facets::table(&bytes, axes), true),
             }
         }

@@ -23,26 +23,28 @@ impl Study {
     /// One row for each run. After each error come its orders against the run that is one level
     /// coarser in space (`eoc_s`), in time (`eoc_t`) and in both (`eoc_qs`), where there is one.
     pub fn to_csv(&self) -> String {
-        let mut text = "h,dt,mean_unknowns,seconds".to_owned();
+        let mut headings = ["h", "dt", "mean_unknowns", "seconds"].map(str::to_owned).to_vec();
         for Measure { key, .. } in self.measures() {
-            text += &format!(",{key}{}", ORDERS.map(|(name, _)| format!(",{key}_{name}")).concat());
+            headings.push(key.to_string());
+            headings.extend(ORDERS.map(|(name, _)| format!("{key}_{name}")));
         }
-        for level @ Level { halvings: levels, report, .. } in &self.runs {
-            text += &format!(
-                "\n{},{},{},{:.3}",
-                report.h, report.dt, report.mean_unknowns, report.seconds.total
-            );
+        let row = |level @ Level { halvings, report, .. }: &Level| {
+            let mut cells = vec![
+                report.h.to_string(),
+                report.dt.to_string(),
+                report.mean_unknowns.to_string(),
+                format!("{:.3}", report.seconds.total),
+            ];
             for measure in self.measures() {
-                text += &(measure.of)(level).map_or(",".to_owned(), |error| format!(",{error:e}"));
-                text += &ORDERS
-                    .map(|(_, step)| {
-                        self.order(measure, *levels, step)
-                            .map_or(",".to_owned(), |order| format!(",{order:.4}"))
-                    })
-                    .concat();
+                let orders = ORDERS.map(|(_, step)| self.order(measure, *halvings, step));
+                cells.push((measure.of)(level).map_or(String::new(), |error| format!("{error:e}")));
+                cells.extend(
+                    orders.map(|order| order.map_or(String::new(), |order| format!("{order:.4}"))),
+                );
             }
-        }
-        text + "\n"
+            cells
+        };
+        crate::files::csv_text([headings].into_iter().chain(self.runs.iter().map(row)))
     }
 
     fn error(&self, measure: &Measure, halvings: [usize; 2]) -> Option<f64> {

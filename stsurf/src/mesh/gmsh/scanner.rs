@@ -22,7 +22,8 @@ pub(super) struct Binary {
 
 impl<'a> Scanner<'a> {
     pub(super) fn new(bytes: &'a [u8]) -> Self {
-        let position = if bytes.starts_with("\u{feff}".as_bytes()) { 3 } else { 0 };
+        // The file may be binary, so it is not decoded as a whole.
+        let position = encoding_rs::Encoding::for_bom(bytes).map_or(0, |(_, length)| length);
         Self { bytes, position, item: position, binary: None }
     }
 

@@ -69,12 +69,13 @@ pub(super) fn enter_unlisted(shelf: &mut Shelf, run: &Run, checksums: &mut Check
 
 /// The first slab for which a `history.csv` shows another time or mass than a run has. A spreadsheet may have rounded them.
 fn agreeing_slabs(table: &str, run: &Run) -> usize {
-    let differs = |(row, record): (&str, &Record)| {
-        let cells =
-            row.split(',').map(str::parse::<f64>).zip([record.time, record.area, record.mass]);
+    let differs = |(row, record): (csv::StringRecord, &Record)| {
+        let cells = row.iter().map(str::parse::<f64>).zip([record.time, record.area, record.mass]);
         cells
             .into_iter()
             .any(|(cell, own)| cell.is_ok_and(|cell| (cell - own).abs() > 1e-9 * own.abs()))
     };
-    table.lines().skip(1).zip(run.history(0)).position(differs).unwrap_or(usize::MAX)
+    let rows =
+        csv::Reader::from_reader(table.as_bytes()).into_records().map(Result::unwrap_or_default);
+    rows.zip(run.history(0)).position(differs).unwrap_or(usize::MAX)
 }

@@ -1,14 +1,19 @@
 //! Triangles, and polygons in the plane.
 
-mod formats;
 mod loops;
+mod obj;
+mod ply;
 mod rays;
 mod shells;
 mod soup;
+mod stl;
 mod table;
+mod text;
 
-pub(super) use formats::{obj, ply, stl};
+pub(super) use obj::obj;
+pub(super) use ply::ply;
 pub(super) use soup::Soup;
+pub(super) use stl::stl;
 pub(super) use table::{polygons, table};
 
 use crate::numeric::{Bounds, Vector};

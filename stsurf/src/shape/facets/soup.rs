@@ -42,6 +42,13 @@ impl Soup {
         }
     }
 
+    /// Adds a face or a segment together with its points.
+    pub(super) fn add_polygon(&mut self, corners: &[Vector]) {
+        let first = self.points.len() as u32;
+        self.points.extend(corners);
+        self.add_face(&(first..self.points.len() as u32).collect::<Vec<_>>());
+    }
+
     pub(in crate::shape) fn close(mut self) -> Checked<Hull> {
         let (bounds, count) = (
             self.check()?,

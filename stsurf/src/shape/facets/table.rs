@@ -1,7 +1,7 @@
 //! Polygons from lists of their corners, as ImageJ, napari and spreadsheets save them.
 
 use super::Soup;
-use super::formats::{quoted, text};
+use super::text::{quoted, text};
 use crate::numeric::Vector;
 use crate::shape::Checked;
 
@@ -56,8 +56,9 @@ pub(in crate::shape) fn table(bytes: &[u8], axes: Option<&str>) -> Checked<Soup>
     let separator = [';', '\t', '|'].into_iter().find(|&own| last.contains(own)).unwrap_or(plain);
     let (mut heading, mut rows, mut follows_gap) = (Vec::new(), Vec::new(), false);
     for line in lines() {
+        let record = split(line, separator);
         let mut cells: Vec<&str> =
-            line.split(separator).map(|own| own.trim().trim_matches('"').trim()).collect();
+            record.iter().map(|cell| cell.trim_matches('"').trim()).collect();
         cells.retain(|own| separator != ' ' || !own.is_empty());
         while cells.pop_if(|own| own.is_empty()).is_some() {}
         let has_number = cells
@@ -100,6 +101,17 @@ pub(in crate::shape) fn table(bytes: &[u8], axes: Option<&str>) -> Checked<Soup>
         }
     }
     polygons(&lists, axes)
+}
+
+/// The cells of a line.
+fn split(line: &str, separator: char) -> csv::StringRecord {
+    let mut reader = csv::ReaderBuilder::new()
+        .has_headers(false)
+        .delimiter(separator as u8)
+        .trim(csv::Trim::All)
+        .buffer_capacity(line.len() + 1)
+        .from_reader(line.as_bytes());
+    reader.records().flatten().next().unwrap_or_default()
 }
 
 fn row(line: &str, cells: &[&str], heading: &[String], axes: Option<&str>) -> Checked<Listed> {

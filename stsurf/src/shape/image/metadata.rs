@@ -131,12 +131,9 @@ fn calibration(
 
 /// The attributes of the first element `Pixels` of OME's XML.
 fn ome(description: &str, page: [(char, usize); 3]) -> Option<Claims> {
-    let element = description
-        .split('<')
-        .find(|own| own.split_whitespace().next().is_some_and(|name| name.ends_with("Pixels")))?;
-    let element = element.replace(char::is_whitespace, " ");
-    let attribute =
-        |name: &str| element.split_once(&format!(" {name}="))?.1.split(['"', '\'']).nth(1);
+    let document = roxmltree::Document::parse(description.trim()).ok()?;
+    let element = document.descendants().find(|node| node.tag_name().name() == "Pixels")?;
+    let attribute = |name: &str| element.attribute(name);
     let samples = page.iter().find(|own| own.0 == 'c').map_or(1, |own| own.1.max(1));
     let axis = |letter: char| {
         let length: usize = attribute(&format!("Size{letter}"))?.parse().ok()?;
@@ -144,8 +141,7 @@ fn ome(description: &str, page: [(char, usize); 3]) -> Option<Claims> {
     };
     let slower = attribute("DimensionOrder")?.strip_prefix("XY")?.chars().rev().map(axis);
     let spacing = ['X', 'Y', 'Z'].map(|letter| {
-        let unit =
-            attribute(&format!("PhysicalSize{letter}Unit")).unwrap_or("µm").replace("&#181;", "µ");
+        let unit = attribute(&format!("PhysicalSize{letter}Unit")).unwrap_or("µm").to_owned();
         Some((attribute(&format!("PhysicalSize{letter}"))?.parse().ok()?, Some(unit)))
     });
     Some(Claims { axes: slower.chain(page.map(Some)).collect::<Option<_>>()?, spacing })

@@ -3,6 +3,7 @@
 mod axes;
 mod metadata;
 mod numpy;
+mod page;
 mod scan;
 mod tiff;
 

@@ -1,0 +1,66 @@
+//! STL files, binary or text. The crates for them refuse capitals, several solids and missing normals.
+
+use super::Soup;
+use super::text::{coordinates, damaged, lines, quoted, text};
+use crate::files::unsigned;
+use crate::numeric::Vector;
+use crate::shape::Checked;
+
+/// The bytes of a binary file before its first triangle, which end in the number of triangles.
+const HEADER: usize = 84;
+/// The bytes of a normal, three corners and an attribute.
+const TRIANGLE: usize = 50;
+
+pub(in crate::shape) fn stl(bytes: &[u8]) -> Checked<Soup> {
+    let count = bytes.get(HEADER - 4..HEADER).map_or(0, |count| unsigned(count, false) as usize);
+    let needed = HEADER + TRIANGLE * count;
+    // Many binary files start with `solid` too, but the count in a text would be over 10⁸.
+    let triangles = if (needed..needed + TRIANGLE).contains(&bytes.len()) {
+        bytes[HEADER..].as_chunks().0.iter().map(binary_triangle).collect()
+    } else if text(&bytes[..bytes.len().min(4096)]).to_lowercase().contains("facet") {
+        text_triangles(&text(bytes))?
+    } else {
+        let cause = format!(
+            "it is no text with facets, and as a binary one it has {} bytes and not {needed}",
+            bytes.len()
+        );
+        return Err(damaged("STL", cause));
+    };
+    let mut soup = Soup::default();
+    for corners in triangles {
+        soup.add_polygon(&corners.map(|corner| Vector(corner.map(f64::from))));
+    }
+    Ok(soup)
+}
+
+fn binary_triangle(bytes: &[u8; TRIANGLE]) -> [[f32; 3]; 3] {
+    let numbers = bytes.as_chunks().0;
+    [1, 2, 3].map(|corner| [0, 1, 2].map(|axis| f32::from_le_bytes(numbers[3 * corner + axis])))
+}
+
+fn text_triangles(text: &str) -> Checked<Vec<[[f32; 3]; 3]>> {
+    let (mut triangles, mut corners, mut has_ended) = (Vec::new(), Vec::new(), false);
+    for line in lines(text) {
+        let words: Vec<&str> = line.split_whitespace().collect();
+        let starts = |word: &str| {
+            line.get(..word.len()).is_some_and(|start| start.eq_ignore_ascii_case(word))
+        };
+        let fault =
+            |number: usize| damaged("STL", format!("in triangle {number}, at {}", quoted(line)));
+        has_ended = starts("endsolid") || starts("end solid");
+        if starts("vertex") {
+            let corner = coordinates(&words[1..]).and_then(|numbers| numbers.try_into().ok());
+            corners.push(corner.ok_or_else(|| fault(triangles.len() + 1))?);
+        } else if starts("endfacet") || starts("end facet") {
+            let triangle = std::mem::take(&mut corners).try_into();
+            triangles.push(triangle.map_err(|_| fault(triangles.len() + 1))?);
+        } else if !["solid", "facet", "outer", "end"].into_iter().any(starts) {
+            return Err(fault(triangles.len() + 1));
+        }
+    }
+    if has_ended && corners.is_empty() {
+        Ok(triangles)
+    } else {
+        Err(damaged("STL", "its last facet is not followed by `endsolid`"))
+    }
+}
