@@ -21,7 +21,7 @@ pub(super) fn tests(header: &Header, program: &Program) -> TokenStream {
     if verification.claims_source {
         checks.push(("source_fits_the_solution".to_owned(), quote!(Source)));
     }
-    if program.groups.iter().any(Group::has_interaction) {
+    if program.groups.iter().any(Group::has_nonlinear_part) {
         checks.push(("jacobian_matches_differences".to_owned(), quote!(Jacobian)));
     }
     checks.extend(

@@ -305,7 +305,7 @@ impl Settings {
 
     /// Those for a surface that moves itself. Only the conservative form does without div_Γ w, which
     /// its level set gives only roughly.
-    pub(crate) fn for_law(&self) -> Result<Self> {
+    pub(crate) fn for_normal_velocity(&self) -> Result<Self> {
         let conserving = Self { conservative: Some(true), ..self.clone() };
         require(conserving.check().is_ok() && self.form(1.0).metric == 0.0, || {
             "a surface that moves itself is solved in the conservative form, without the paper's metric: \

@@ -111,7 +111,7 @@ impl<P: Problem> Simulation<P> {
         let checkpoint =
             settings.ranks.together(Error::clone, || Checkpoint::read(path.as_ref()))?;
         let (run, files) = (Run::resume(&mut model, settings, &checkpoint)?, OwnFiles::default());
-        if !run.lineage.has_changed {
+        if !run.provenance.has_changed {
             files.adopt(path.as_ref());
         }
         problem.__set_parameters(&model.parameters);
@@ -127,7 +127,7 @@ impl<P: Problem> Simulation<P> {
     ///
     /// If the file cannot be written. An earlier one is then left whole.
     pub fn save(&self, path: impl AsRef<Path>) -> Result<()> {
-        let bytes = self.run.checkpoint(&self.problem.__model(), self.run.lineage.last_frame)?;
+        let bytes = self.run.checkpoint(&self.problem.__model(), self.run.provenance.last_frame)?;
         self.files.write(path.as_ref(), Durability::Synced, |file| file.write_all(&bytes))
     }
 
@@ -141,7 +141,7 @@ impl<P: Problem> Simulation<P> {
     /// given step.
     pub fn step(&mut self) -> Result<()> {
         if self.run.program().is_stationary {
-            self.run = Run::new(&self.problem.__model(), &self.run.lineage.settings)?;
+            self.run = Run::new(&self.problem.__model(), &self.run.provenance.settings)?;
             return Ok(());
         }
         require(self.time() < self.run.clock.end, || {
@@ -291,12 +291,12 @@ impl<P: Problem> Simulation<P> {
 impl<P: Problem> Species<'_, P> {
     /// As [`Simulation::area`].
     pub fn area(&self) -> f64 {
-        self.simulation.run.ledger.latest(self.number).area
+        self.simulation.run.history.latest(self.number).area
     }
 
     /// As [`Simulation::mass`].
     pub fn mass(&self) -> f64 {
-        self.simulation.run.ledger.latest(self.number).mass
+        self.simulation.run.history.latest(self.number).mass
     }
 
     /// As [`Simulation::value_at`].

@@ -9,7 +9,7 @@ use crate::syntax::Side;
 
 /// The outputs of the kernels that the species of one domain share.
 struct Outputs<'a> {
-    fixed: Columns<'a>,
+    linear_part: Columns<'a>,
     initial: Columns<'a>,
     solution: Columns<'a>,
     required: Columns<'a>,
@@ -50,7 +50,7 @@ fn domain(
 ) -> Domain {
     let (graph, columns) = (&model.graph, || Columns::new(&model.graph));
     let mut outputs = Outputs {
-        fixed: columns(),
+        linear_part: columns(),
         initial: columns(),
         solution: columns(),
         required: columns(),
@@ -66,7 +66,7 @@ fn domain(
         sources.push(source(model, number, supply.stated, &mut outputs));
         if equation.side() == side {
             members.push(number);
-            blocks.push(equation.fixed_block(number));
+            blocks.push(equation.linear_block(number));
             through_walls.extend(equation.bulk.as_ref().map(|bulk| load(bulk.through_walls)));
             found.push((number, species(model, number, index, &mut outputs)));
         }
@@ -89,8 +89,8 @@ fn domain(
         index,
         kind: kind(side),
         species: members,
-        flow: outputs.fixed.flow(velocity, gradient, speed),
-        fixed: outputs.fixed.into_integrand(&loads, &blocks, kernels, Usage::Often),
+        flow: outputs.linear_part.flow(velocity, gradient, speed),
+        linear_part: outputs.linear_part.into_integrand(&loads, &blocks, kernels, Usage::Often),
         sources,
         initial: outputs.initial.into_kernel(kernels, Usage::Often),
         solution: outputs.solution.into_kernel(kernels, Usage::Often),
@@ -107,14 +107,15 @@ fn domain(
 fn source(model: &Model, species: usize, stated: model::Stated, outputs: &mut Outputs) -> Source {
     // An integral is known only as well as a mesh gives it, which is too rough for a check at points.
     // Nor does φ0 tell where those points are.
-    let is_placed = model.law.as_ref().is_none_or(|law| law.is_known);
+    let is_placed =
+        model.normal_velocity.as_ref().is_none_or(|normal_velocity| normal_velocity.is_known);
     let claim = stated.claim().filter(|&claim| {
         is_placed && !model.graph.depends(&[claim, stated.f], Variable::is_number)
     });
     Source {
         species,
-        f: outputs.fixed.scalar(stated.f),
-        factor: outputs.fixed.scalar(model.species[species].factor),
+        f: outputs.linear_part.scalar(stated.f),
+        factor: outputs.linear_part.scalar(model.species[species].factor),
         is_checkable: claim.is_some() || stated.required == Some(stated.f),
         claim: claim.map(|claim| outputs.required.scalar(claim)),
     }

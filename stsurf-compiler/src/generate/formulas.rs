@@ -28,8 +28,9 @@ pub(super) fn listing(model: &Model) -> String {
     for (i, row) in model.velocity_gradient.iter().enumerate() {
         results.push((format!("grad_w{i}"), row.clone()));
     }
-    if let Some(law) = &model.law {
-        let all = [("normal_speed", law.speed), ("missing_speed", law.missing)];
+    if let Some(normal_velocity) = &model.normal_velocity {
+        let all =
+            [("normal_speed", normal_velocity.speed), ("missing_speed", normal_velocity.missing)];
         results.extend(all.map(|(name, id)| (name.to_owned(), vec![id])));
     }
     for species in &model.species {

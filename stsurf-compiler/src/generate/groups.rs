@@ -6,7 +6,7 @@ use super::tape::Kernels;
 use crate::algebra::{Id, Variable};
 use crate::model::{self, Model, Number, rounds, unknown_of};
 use crate::program::{
-    Balance, Domain, Group, Interaction, Numbers, Restriction, SURFACE, Unknown, Usage,
+    Balance, Domain, Group, NonlinearPart, Numbers, Restriction, SURFACE, Unknown, Usage,
 };
 
 pub(super) fn group(
@@ -16,14 +16,14 @@ pub(super) fn group(
     domains: &[Domain],
 ) -> Group {
     let columns = || Columns::new(&model.graph);
-    let mut interaction = |terms: &model::Integrand| Interaction {
+    let mut nonlinear_part = |terms: &model::Integrand| NonlinearPart {
         residual: columns().into_integrand(&terms.loads, &[], kernels, Usage::Often),
         jacobian: columns().into_integrand(&terms.loads, &terms.blocks, kernels, Usage::Often),
     };
     let mut restrictions = vec![Restriction {
         domain: SURFACE,
         species: group.species.clone(),
-        interaction: group.has_interaction().then(|| interaction(&group.on_surface)),
+        nonlinear_part: group.has_nonlinear_part().then(|| nonlinear_part(&group.on_surface)),
     }];
     for domain in domains {
         let Some((_, terms)) =
@@ -39,7 +39,7 @@ pub(super) fn group(
                 .copied()
                 .filter(|species| group.species.contains(species))
                 .collect(),
-            interaction: (!terms.loads.is_empty()).then(|| interaction(terms)),
+            nonlinear_part: (!terms.loads.is_empty()).then(|| nonlinear_part(terms)),
         });
     }
     let [stored, supply] = [&group.stored, &group.supply]
@@ -90,8 +90,10 @@ pub(super) fn numbers(model: &Model, kernels: &mut Kernels) -> Numbers {
         model.named.iter().map(|(name, value)| (name.clone(), columns.scalar(*value))).collect();
     let values = columns.into_kernel(kernels, Usage::Seldom);
 
-    let sources =
-        model.stated().map(|stated| stated.f).chain(model.law.as_ref().map(|law| law.missing));
+    let sources = model
+        .stated()
+        .map(|stated| stated.f)
+        .chain(model.normal_velocity.as_ref().map(|normal_velocity| normal_velocity.missing));
     let reported: Vec<Id> = sources.chain(model.terms_and_values()).collect();
     let solutions = model.numbers.iter().filter_map(|number| number.stated()?.solution);
     let assembled: Vec<Id> = model.terms().into_iter().chain(solutions).collect();

@@ -4,7 +4,7 @@ use super::columns::Columns;
 use super::tape::Kernels;
 use crate::algebra::Id;
 use crate::model::{self, Model};
-use crate::program::{Jet, Law, Usage};
+use crate::program::{Jet, NormalVelocity, Usage};
 
 pub(super) fn jet(
     model: &Model,
@@ -19,31 +19,45 @@ pub(super) fn jet(
     Jet { kernel: columns.into_kernel(kernels, Usage::Often), value, gradient, rate }
 }
 
-pub(super) fn law(model: &Model, kernels: &mut Kernels, law: &model::Law) -> Law {
+pub(super) fn normal_velocity(
+    model: &Model,
+    kernels: &mut Kernels,
+    normal_velocity: &model::NormalVelocity,
+) -> NormalVelocity {
     let columns = || Columns::new(&model.graph);
     let (mut stated, mut slopes, mut kinematics) = (columns(), columns(), columns());
-    Law {
-        is_known: law.is_known,
-        holds_unknowns: law.holds_unknowns,
-        level: kernels.add(&[law.level], Usage::Often),
-        level_jet: jet(model, kernels, law.level, &law.level_gradient, Id::ZERO),
-        speed: kernels.add(&[law.speed], Usage::Often),
-        integrals: (law.integrals.iter())
+    NormalVelocity {
+        is_known: normal_velocity.is_known,
+        holds_unknowns: normal_velocity.holds_unknowns,
+        level: kernels.add(&[normal_velocity.level], Usage::Often),
+        level_jet: jet(
+            model,
+            kernels,
+            normal_velocity.level,
+            &normal_velocity.level_gradient,
+            Id::ZERO,
+        ),
+        speed: kernels.add(&[normal_velocity.speed], Usage::Often),
+        integrals: (normal_velocity.integrals.iter())
             .map(|round| columns().into_integrand(&round.loads, &[], kernels, Usage::Often))
             .collect(),
-        stiffness: slopes.matrix(&law.stiffness),
-        drift: slopes.vector(&law.drift),
+        stiffness: slopes.matrix(&normal_velocity.stiffness),
+        drift: slopes.vector(&normal_velocity.drift),
         slopes: slopes.into_kernel(kernels, Usage::Often),
-        derivatives: law
+        derivatives: normal_velocity
             .derivatives
             .iter()
             .map(|&(orders, id)| (orders, stated.scalar(id)))
             .collect(),
         stated: stated.into_kernel(kernels, Usage::Seldom),
-        flow: kinematics.flow(&law.velocity, &law.velocity_gradient, law.level_speed),
-        missing_speed: kinematics.scalar(law.missing),
+        flow: kinematics.flow(
+            &normal_velocity.velocity,
+            &normal_velocity.velocity_gradient,
+            normal_velocity.level_speed,
+        ),
+        missing_speed: kinematics.scalar(normal_velocity.missing),
         kinematics: kinematics.into_kernel(kernels, Usage::Seldom),
-        slip: law.slip.as_ref().map(|velocity| {
+        slip: normal_velocity.slip.as_ref().map(|velocity| {
             let mut slip = columns();
             let vector = slip.vector(velocity);
             (slip.into_kernel(kernels, Usage::Seldom), vector)

@@ -45,7 +45,9 @@ pub(crate) fn program(name: &Ident, model: &Model, statements: &TokenStream) -> 
             .collect(),
         level,
         level_jet,
-        law: model.law.as_ref().map(|law| level_set::law(model, &mut kernels, law)),
+        normal_velocity: model.normal_velocity.as_ref().map(|normal_velocity| {
+            level_set::normal_velocity(model, &mut kernels, normal_velocity)
+        }),
         domains,
         species,
         numbers: groups::numbers(model, &mut kernels),
@@ -56,7 +58,7 @@ pub(crate) fn program(name: &Ident, model: &Model, statements: &TokenStream) -> 
         has_sampled_motion: graph
             .depends(&[&model.velocity[..], &[model.level]].concat(), Variable::is_input),
         states_velocity: model.states_velocity,
-        has_velocity: model.law.is_some() || model.velocity.iter().any(is_moving),
+        has_velocity: model.normal_velocity.is_some() || model.velocity.iter().any(is_moving),
         formulas: formulas::listing(model),
         statements: standard_spelling(statements.clone()),
         verification: Verification {

@@ -31,7 +31,7 @@ pub(super) fn describe(model: &Model) -> (Named, Vec<String>) {
     for (index, species) in model.species.iter().enumerate() {
         let (u, supply) = (&species.name.spelt, &species.supply);
         let mu = species
-            .fixed_block(index)
+            .linear_block(index)
             .isotropic()
             .map_or(species.diffusion.concat(), |mu| vec![mu]);
         if let Some(bulk) = &species.bulk {

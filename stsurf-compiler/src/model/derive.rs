@@ -51,16 +51,19 @@ impl Scope<'_> {
             };
             spans.push((unknown, equation.span));
         }
-        let mut law =
-            self.parts.clone().map(|parts| self.law(parts, motion, &mut images)).transpose()?;
+        let mut normal_velocity = self
+            .parts
+            .clone()
+            .map(|parts| self.normal_velocity(parts, motion, &mut images))
+            .transpose()?;
         self.refuse_if_too_large(problem.span())?;
         let structure = Structure::new(&self.graph, &species, &self.numbers);
         for ((unknown, span), declared) in spans.into_iter().zip(&self.unknowns) {
-            structure.refuse_loose(unknown, &declared.name, span, law.is_some())?;
+            structure.refuse_loose(unknown, &declared.name, span, normal_velocity.is_some())?;
         }
         let verified_orders = self.verified_orders()?;
 
-        if let Some(law) = &mut law {
+        if let Some(normal_velocity) = &mut normal_velocity {
             let of_species = species.iter().flat_map(|own| {
                 let Stated { initial, f, required, .. } =
                     own.supply_in(None).unwrap_or(&own.supply).stated;
@@ -72,10 +75,17 @@ impl Scope<'_> {
                 ]
             });
             let of_numbers = self.numbers.iter().map(Number::terms);
-            let of_law =
-                [law.velocity_gradient.concat(), law.velocity.clone(), vec![law.level_speed]];
-            let all = of_species.chain(of_numbers).chain(of_law).chain(law.slip.clone());
-            law.derivatives = self.level_derivatives(&user, &all.flatten().collect::<Vec<_>>())?;
+            let of_normal_velocity = [
+                normal_velocity.velocity_gradient.concat(),
+                normal_velocity.velocity.clone(),
+                vec![normal_velocity.level_speed],
+            ];
+            let all = of_species
+                .chain(of_numbers)
+                .chain(of_normal_velocity)
+                .chain(normal_velocity.slip.clone());
+            normal_velocity.derivatives =
+                self.level_derivatives(&user, &all.flatten().collect::<Vec<_>>())?;
         }
 
         let (level, velocity) =
@@ -83,7 +93,7 @@ impl Scope<'_> {
         let mut calculus = self.operators();
         let level_gradient = calculus.gradient(level);
         let level_rate = calculus.graph.derivative(level, Variable::Time);
-        let speed = if law.is_some() { Id::ZERO } else { calculus.normal_speed(level) };
+        let speed = if normal_velocity.is_some() { Id::ZERO } else { calculus.normal_speed(level) };
         let velocity_gradient = velocity.iter().map(|&entry| calculus.gradient(entry)).collect();
         let groups = groups(&mut self.graph, &structure, &species, &self.numbers);
         self.refuse_if_too_large(problem.span())?;
@@ -100,7 +110,7 @@ impl Scope<'_> {
             sides: self.sides,
             around: self.around,
             interval,
-            law,
+            normal_velocity,
             level,
             level_gradient,
             level_rate,
@@ -187,8 +197,10 @@ fn roots(model: &Model) -> Vec<Id> {
     roots.extend(
         model.velocity_gradient.iter().chain([&model.velocity, &model.level_gradient]).flatten(),
     );
-    if let Some(law) = &model.law {
-        roots.extend(law.derivatives.iter().map(|own| own.1).chain([law.speed]));
+    if let Some(normal_velocity) = &model.normal_velocity {
+        roots.extend(
+            normal_velocity.derivatives.iter().map(|own| own.1).chain([normal_velocity.speed]),
+        );
     }
     for species in &model.species {
         roots.extend(

@@ -35,7 +35,7 @@ mod normal_form;
 
 mod sources;
 
-mod law;
+mod normal_velocity;
 
 mod structure;
 
@@ -48,7 +48,7 @@ mod derive;
 use proc_macro2::Ident;
 
 pub(crate) use problem::{
-    Block, Field, Group, Integrand, Law, Load, Model, Number, Stated, rounds, unknown_of,
+    Block, Field, Group, Integrand, Load, Model, NormalVelocity, Number, Stated, rounds, unknown_of,
 };
 pub(crate) use schedule::functions_of_time;
 use scope::{Scope, Surface};

@@ -23,7 +23,7 @@ pub(crate) struct Model {
     pub(crate) interval: [Id; 2],
     /// Given if the surface moves itself. The level set is then the stated one, and the velocity only
     /// the part of w that is given.
-    pub(crate) law: Option<Law>,
+    pub(crate) normal_velocity: Option<NormalVelocity>,
     pub(crate) level: Id,
     pub(crate) level_gradient: Vec<Id>,
     pub(crate) level_rate: Id,
@@ -46,8 +46,8 @@ pub(crate) struct Model {
     pub(crate) verified_orders: Vec<usize>,
 }
 
-/// How a surface moves itself. The program's `Law` has the meaning of each part.
-pub(crate) struct Law {
+/// How a surface moves itself. The program's `NormalVelocity` has the meaning of each part.
+pub(crate) struct NormalVelocity {
     pub(crate) is_known: bool,
     pub(crate) derivatives: Vec<([u8; 4], Id)>,
     /// The computed level set, and its gradient.
@@ -257,7 +257,7 @@ impl Species {
     }
 
     /// Its rate, its μ and in a volume its w, given its index.
-    pub(crate) fn fixed_block(&self, index: usize) -> Block {
+    pub(crate) fn linear_block(&self, index: usize) -> Block {
         let test = Unknown::Species(index);
         Block {
             test,
@@ -287,7 +287,7 @@ impl Number {
 
 impl Group {
     /// Whether any of its terms holds an unknown.
-    pub(crate) fn has_interaction(&self) -> bool {
+    pub(crate) fn has_nonlinear_part(&self) -> bool {
         let in_volumes = self.in_volumes.iter().map(|(_, terms)| terms);
         !self.numbers.is_empty()
             || in_volumes.chain([&self.on_surface]).any(|terms| !terms.loads.is_empty())

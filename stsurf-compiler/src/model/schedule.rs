@@ -47,7 +47,7 @@ pub(crate) fn functions_of_time(model: &Model) -> Vec<Id> {
 /// has the same functions in a far longer formula.
 fn written_data(model: &Model) -> Vec<Id> {
     let mut data = [model.velocity.clone(), vec![model.level]].concat();
-    data.extend(model.law.iter().map(|law| law.speed));
+    data.extend(model.normal_velocity.iter().map(|normal_velocity| normal_velocity.speed));
     for species in &model.species {
         for Supply { reaction, forcing, stated, .. } in species.supplies() {
             data.extend(

@@ -32,11 +32,11 @@ pub struct Domain {
     pub species: Vec<usize>,
     /// For each of its species a block with the rate and μ, and a load with the source. In a volume the block has −w in
     /// `u_grad_v`. Γ also has a load for each species of a volume, with the given part of its inflow.
-    pub fixed: Integrand,
-    /// Columns of the kernel of `fixed`. They are 0 in a volume. If the surface moves itself they lack the normal
+    pub linear_part: Integrand,
+    /// Columns of the kernel of `linear_part`. They are 0 in a volume. If the surface moves itself they lack the normal
     /// speed, since the form takes only the part of w along Γ_h.
     pub flow: Flow,
-    /// One for each load of `fixed`.
+    /// One for each load of `linear_part`.
     pub sources: Vec<Source>,
     /// The u0 of its species.
     pub initial: Kernel,
@@ -57,7 +57,7 @@ pub struct Domain {
 pub struct Source {
     /// Whose equation it belongs to.
     pub species: usize,
-    /// f as the equation was written, in the kernel of the domain's `fixed`.
+    /// f as the equation was written, in the kernel of the domain's `linear_part`.
     pub f: Column,
     /// What the equation was divided by, in the same kernel.
     pub factor: Column,
@@ -89,6 +89,6 @@ impl Domain {
 
     /// Whether a species has a source here that is not 0.
     pub fn has_source(&self, species: usize) -> bool {
-        self.fixed.load(Unknown::Species(species)).is_some_and(|load| load.value.is_some())
+        self.linear_part.load(Unknown::Species(species)).is_some_and(|load| load.value.is_some())
     }
 }

@@ -22,7 +22,7 @@ pub struct Jet {
 ///
 /// Kernels read the computed level set as an input. Before there is one, the stated φ0 or φ takes its place.
 #[derive(Debug, Serialize, Deserialize)]
-pub struct Law {
+pub struct NormalVelocity {
     /// Whether the stated level set is the solution at all times, or else only the first surface.
     pub is_known: bool,
     /// The stated level set and its derivatives.
@@ -56,7 +56,7 @@ pub struct Law {
     pub slip: Option<(Kernel, [Column; 3])>,
 }
 
-impl Law {
+impl NormalVelocity {
     /// The kernels that moving the surface evaluates.
     pub fn kernels(&self) -> impl Iterator<Item = &Kernel> {
         self.integrals.iter().map(|round| &round.kernel).chain([&self.speed])

@@ -14,9 +14,9 @@ pub use domain::{Domain, DomainKind, SURFACE, Source, Walls};
 pub use functions::{Binary, Unary};
 pub use integrand::{Block, Diffusion, Flow, Integrand, Load, Unknown};
 pub use kernel::{Column, Input, Instruction, Kernel, Operation, Tape, Usage};
-pub use level_set::{Jet, Law};
+pub use level_set::{Jet, NormalVelocity};
 use serde::{Deserialize, Serialize};
-pub use unknowns::{Balance, Group, Interaction, Numbers, Restriction, Species};
+pub use unknowns::{Balance, Group, NonlinearPart, Numbers, Restriction, Species};
 
 /// A problem with all its derivatives taken.
 #[derive(Debug, Serialize, Deserialize)]
@@ -38,7 +38,7 @@ pub struct Program {
     /// The first derivatives of the stated level set.
     pub level_jet: Jet,
     /// Given if the surface moves itself.
-    pub law: Option<Law>,
+    pub normal_velocity: Option<NormalVelocity>,
     /// Γ, and then each volume that has species.
     pub domains: Vec<Domain>,
     /// The unknown functions, in the order of their blocks.
@@ -141,7 +141,7 @@ impl Program {
     }
 
     /// Whether the mass of a species changes only by its sources, so that a run can check its balance.
-    pub fn has_account(&self, species: usize) -> bool {
+    pub fn has_mass_balance(&self, species: usize) -> bool {
         let Species { evolves, is_carried, wall, .. } = self.species[species];
         evolves && !is_carried && wall.is_none()
     }

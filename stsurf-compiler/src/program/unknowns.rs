@@ -105,12 +105,12 @@ pub struct Restriction {
     /// The species that can be evaluated there, in rising order. On Γ these are all, since those of a volume have traces.
     pub species: Vec<usize>,
     /// The terms whose coefficients hold unknowns. If any domain has some, Γ has an entry.
-    pub interaction: Option<Interaction>,
+    pub nonlinear_part: Option<NonlinearPart>,
 }
 
 /// The reactions, the fluxes, the outflows and the integrals of a group in one domain.
 #[derive(Debug, Serialize, Deserialize)]
-pub struct Interaction {
+pub struct NonlinearPart {
     /// The terms alone.
     pub residual: Integrand,
     /// The terms with their derivatives.
@@ -151,8 +151,8 @@ impl Group {
     }
 
     /// Whether any of its terms has a coefficient that holds an unknown.
-    pub fn has_interaction(&self) -> bool {
-        self.on_surface().interaction.is_some()
+    pub fn has_nonlinear_part(&self) -> bool {
+        self.on_surface().nonlinear_part.is_some()
     }
 }
 
@@ -160,7 +160,7 @@ impl Restriction {
     /// The blocks of the Jacobian between two species, each with their positions in `species`.
     pub fn couplings(&self) -> impl Iterator<Item = ([usize; 2], &Block)> {
         let position = |index: usize| self.species.partition_point(|&other| other < index);
-        let blocks = self.interaction.iter().flat_map(|terms| &terms.jacobian.blocks);
+        let blocks = self.nonlinear_part.iter().flat_map(|terms| &terms.jacobian.blocks);
         blocks.filter_map(move |block| Some((block.species()?.map(position), block)))
     }
 }

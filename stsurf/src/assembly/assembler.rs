@@ -2,13 +2,13 @@
 
 use std::ops::Range;
 
+use super::congruent_cells::CongruentCells;
 use super::element::Products;
 use super::evaluation::Evaluation;
 use super::ghost::Ghosts;
 use super::integral::{Integral, Region, Term};
 use super::parts::{Packing, Part, Parts};
 use super::transport::{Transport, TransportSums, Transports};
-use super::twins::Twins;
 use super::{Structure, form};
 use crate::error::Result;
 use crate::geometry::{Batch, End, Variation};
@@ -116,15 +116,17 @@ impl Context<'_> {
         else {
             return;
         };
-        let (stages, at_top) = (self.method.stages(), self.method.in_time.values(End::Top.phase()));
+        let (time_dofs, at_top) =
+            (self.method.time_dofs(), self.method.in_time.values(End::Top.reference_time()));
         for term in terms {
             let (&Term::Product(_, weight), Some(part)) = (term, term.part()) else { continue };
             for &node in nodes {
                 let matrix = parts.entry(part).or_insert_with(|| self.zeros(part));
-                let block = &mut matrix[layout.pattern.diagonal(node as usize) * stages * stages..]
-                    [..stages * stages];
+                let block = &mut matrix
+                    [layout.pattern.diagonal(node as usize) * time_dofs * time_dofs..]
+                    [..time_dofs * time_dofs];
                 for (entry, value) in block.iter_mut().enumerate() {
-                    *value += weight * at_top[entry / stages] * at_top[entry % stages];
+                    *value += weight * at_top[entry / time_dofs] * at_top[entry % time_dofs];
                 }
             }
         }
@@ -146,7 +148,7 @@ impl Context<'_> {
         };
         let (names, mut matrices, data): (Vec<_>, Vec<_>, Vec<_>) =
             terms.iter().filter_map(penalty).collect();
-        let (starts, width) = (&structure.layout.pattern.starts, self.method.stages().pow(2));
+        let (starts, width) = (&structure.layout.pattern.starts, self.method.time_dofs().pow(2));
         let mut arrays: Vec<_> =
             matrices.iter_mut().map(|values| RowArray::matrix(values, starts, width)).collect();
         let (ghosts, band) = (Ghosts::new(self.method, self.space), &self.space.geometry.band);
@@ -183,7 +185,7 @@ impl Context<'_> {
         let starts = self.structure.map_or(&[][..], |own| &own.layout.pattern.starts);
         let (mut arrays, mut wholes, mut places) = (Vec::new(), Vec::new(), Vec::new());
         for (&part, values) in parts.iter_mut() {
-            let packing = part.packing(self.method.stages());
+            let packing = part.packing(self.method.time_dofs());
             let is_whole = matches!(packing, Packing::Whole(_));
             places.push((
                 part,
@@ -207,8 +209,8 @@ impl Context<'_> {
             })
             .collect();
 
-        let few =
-            (CACHED_ENTRIES / (self.method.in_space.len() * self.method.stages()).pow(2)).max(32);
+        let few = (CACHED_ENTRIES / (self.method.in_space.len() * self.method.time_dofs()).pow(2))
+            .max(32);
         let own = self.structure.map_or_else(|| chunks(self.space), |own| own.chunks(self.space));
         let found = accumulate((self.space, own), &mut arrays, |chunk, rows| {
             let mut task = Worker {
@@ -268,7 +270,7 @@ impl Context<'_> {
     }
 
     pub(super) fn zeros(&self, part: Part) -> Buffer {
-        match (part.packing(self.method.stages()), self.structure) {
+        match (part.packing(self.method.time_dofs()), self.structure) {
             (Packing::ByEntry(width), Some(structure)) => structure.layout.zeros(width.isqrt()),
             (Packing::ByNode(width), _) => Buffer::zeros(self.space.nodes.len() * width),
             (Packing::Whole(length) | Packing::ByEntry(length), _) => Buffer::zeros(length),
@@ -303,13 +305,13 @@ impl Worker<'_, '_> {
             .as_ref()
             .filter(|own| own.deformed < elements.end && integral.has_uniform_matrices());
         let whole = filling.map(|own| own.deformed.max(elements.start)..elements.end);
-        if let Some((whole, twins)) =
-            whole.and_then(|own| Some((own.len(), Twins::among(band, own)?)))
+        if let Some((whole, congruent_cells)) =
+            whole.and_then(|own| Some((own.len(), CongruentCells::among(band, own)?)))
         {
-            let firsts = twins.firsts();
-            self.products.twins = twins;
+            let firsts = congruent_cells.firsts();
+            self.products.congruent_cells = congruent_cells;
             pass(self, &firsts, |term| term.is_matrix())?;
-            self.products.twins = Twins::default();
+            self.products.congruent_cells = CongruentCells::default();
             pass(self, &each.split_off(elements.len() - whole), |term| !term.is_matrix())?;
         }
         pass(self, &each, |_| true)?;

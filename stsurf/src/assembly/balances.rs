@@ -31,7 +31,7 @@ pub(super) struct Balances<'a> {
 impl<'a> Balances<'a> {
     /// `parts` has the integrals over Γ_h, and the context's model the numbers.
     pub(super) fn new(context: &'a Context, group: &'a Group, parts: &Parts) -> Result<Self> {
-        let width = context.method.stages() + 1;
+        let width = context.method.time_dofs() + 1;
         let size = group.numbers.len() * width;
         let (scales, residuals) = (vec![0.0; size], vec![0.0; size]);
         let mut rows =
@@ -72,10 +72,10 @@ impl<'a> Balances<'a> {
     /// The value at the top is that of the polynomial.
     fn extrapolate(&mut self, place: usize) {
         let (first, top, values) = (place * self.width, self.width - 1, self.values(place));
-        let shapes = self.context.method.in_time.values(End::Top.phase());
-        for stage in 0..top {
-            self.residuals[first + top] += shapes[stage] * values[stage];
-            self.corner[(first + top, first + stage)] = -shapes[stage];
+        let shapes = self.context.method.in_time.values(End::Top.reference_time());
+        for time_dof in 0..top {
+            self.residuals[first + top] += shapes[time_dof] * values[time_dof];
+            self.corner[(first + top, first + time_dof)] = -shapes[time_dof];
         }
         self.residuals[first + top] -= values[top];
         self.corner[(first + top, first + top)] = 1.0;
@@ -103,26 +103,27 @@ impl<'a> Balances<'a> {
     fn add_balances(&mut self) -> Result<()> {
         let Group { stored, supply, .. } = self.group;
         let Context { method, model, space, .. } = *self.context;
-        let (band, basis, stages) = (&space.geometry.band, &method.in_time, method.stages());
+        let (band, basis, time_dofs) = (&space.geometry.band, &method.in_time, method.time_dofs());
         let at_top = model.with_numbers(&model.numbers.tops());
-        let tests = basis.values(End::Top.phase()).map(|q| -q);
-        let trials: Vec<f64> = (0..=stages).map(|value| f64::from(value == stages)).collect();
+        let tests = basis.values(End::Top.reference_time()).map(|q| -q);
+        let trials: Vec<f64> = (0..=time_dofs).map(|value| f64::from(value == time_dofs)).collect();
         let top = model.resolution().just_before(band.time(1.0));
-        self.add_instant(&at_top, stored, top, &tests[..stages], &trials)?;
+        self.add_instant(&at_top, stored, top, &tests[..time_dofs], &trials)?;
         // Enough points for the products of a nonlinear supply, at any degree.
-        for (phase, weight) in gauss(if method.is_instant() { 0 } else { LANES }) {
-            let factors = |stage: usize| {
-                let (q, slope) = basis.jet(stage, Lanes::splat(phase));
+        for (reference_time, weight) in gauss(if method.is_instant() { 0 } else { LANES }) {
+            let factors = |time_dof: usize| {
+                let (q, slope) = basis.jet(time_dof, Lanes::splat(reference_time));
                 form::balance([q.0[0], slope.0[0]], weight, band.duration())
             };
             for (side, integrand) in [stored, supply].into_iter().enumerate() {
-                let tests: Vec<f64> = (0..stages).map(|stage| factors(stage)[side]).collect();
+                let tests: Vec<f64> =
+                    (0..time_dofs).map(|time_dof| factors(time_dof)[side]).collect();
                 self.add_instant(
                     model,
                     integrand,
-                    band.time(phase),
+                    band.time(reference_time),
                     &tests,
-                    &basis.values(phase)[..stages],
+                    &basis.values(reference_time)[..time_dofs],
                 )?;
             }
         }
@@ -162,7 +163,7 @@ impl<'a> Balances<'a> {
 /// are orthogonal.
 pub(super) fn projection(Context { method, space, .. }: &Context) -> Vec<f64> {
     let duration = if method.is_instant() { 1.0 } else { space.geometry.band.duration() };
-    gauss(method.stages())
+    gauss(method.time_dofs())
         .into_iter()
         .map(|(_, weight)| 1.0 / (weight * duration))
         .chain([1.0])
@@ -176,9 +177,11 @@ pub(super) fn carried(
     before: &[f64],
     is_held: &dyn Fn(usize) -> bool,
 ) -> Result<Vec<f64>> {
-    let (width, balances) = (method.stages() + 1, &model.program.numbers.balances);
-    let (mut right, shapes) =
-        (vec![0.0; group.numbers.len() * width], method.in_time.values(End::Bottom.phase()));
+    let (width, balances) = (method.time_dofs() + 1, &model.program.numbers.balances);
+    let (mut right, shapes) = (
+        vec![0.0; group.numbers.len() * width],
+        method.in_time.values(End::Bottom.reference_time()),
+    );
     for (&index, rows) in group.numbers.iter().zip(right.chunks_mut(width)) {
         if is_held(index) {
             rows.fill(before[index]);

@@ -71,8 +71,8 @@ fn on_walls(
         )
     })?;
     let mut all: Vec<_> = nodes.iter().map(|(node, _)| (*node as usize, Vec::new())).collect();
-    for (phase, _) in gauss(method.stages()) {
-        let time = space.geometry.band.time(phase);
+    for (reference_time, _) in gauss(method.time_dofs()) {
+        let time = space.geometry.band.time(reference_time);
         let outputs = model.evaluate_at(kernel, time, nodes.iter().map(|(_, x)| *x));
         for (i, (_, values)) in all.iter_mut().enumerate() {
             let value = column.at(kernel.row(&outputs, i / LANES), i % LANES);

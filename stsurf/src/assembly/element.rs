@@ -3,15 +3,15 @@
 use std::ops::Range;
 
 use super::Structure;
+use super::congruent_cells::CongruentCells;
 use super::form::{self, Coefficients};
 use super::integral::Region;
 use super::products::{Spatial, Summand, Target, contract};
-use super::stages::{add_in_time, add_loads, in_time};
 use super::stiffness::{Multiplier, Spreading, combine};
-use super::twins::Twins;
+use super::time_dofs::{add_in_time, add_loads, in_time};
 use crate::element::{MAX_LINE_NODES, Shapes, TILE, Tile, gauss};
 use crate::geometry::Batch;
-use crate::numeric::{LANES, Lanes, Vectors, vectorized, with_stages};
+use crate::numeric::{LANES, Lanes, Vectors, vectorized, with_time_dofs};
 use crate::program::{Block, Diffusion};
 use crate::settings::Form;
 use crate::space::{Method, Rows, Space};
@@ -22,7 +22,7 @@ pub(super) struct Products<'a> {
     space: &'a Space,
     structure: Option<&'a Structure>,
     /// Those that get the matrices of the batch's elements too.
-    pub(super) twins: Twins,
+    pub(super) congruent_cells: CongruentCells,
     /// Unless the batch has them from its deformation.
     shapes: Shapes,
     multiplier: Multiplier,
@@ -55,7 +55,7 @@ impl<'a> Products<'a> {
             method,
             space,
             structure,
-            twins: Twins::default(),
+            congruent_cells: CongruentCells::default(),
             shapes: Shapes::default(),
             multiplier: Multiplier::default(),
             fluxes: Vec::new(),
@@ -66,25 +66,26 @@ impl<'a> Products<'a> {
             in_time: Default::default(),
             of_numbers: Default::default(),
             throughout: Vec::new(),
-            plain: vec![0.0; LANES * method.stages().pow(2)],
-            other: vec![0.0; LANES * method.stages().pow(2)],
+            plain: vec![0.0; LANES * method.time_dofs().pow(2)],
+            other: vec![0.0; LANES * method.time_dofs().pow(2)],
             has_plain: false,
         }
     }
 
     /// Terms between numbers alone need no `shapes`.
     pub(super) fn start(&mut self, batch: &Batch, region: Region, needs_shapes: bool) {
-        let (Self { method, space, .. }, size) = (&*self, self.method.stages());
+        let (Self { method, space, .. }, size) = (&*self, self.method.time_dofs());
         let (method, space) = (*method, *space);
         vectorized(
             &mut self.in_time,
             #[inline(always)]
-            |jets, _| in_time(method, space, batch.phases, jets),
+            |jets, _| in_time(method, space, batch.reference_times, jets),
         );
         self.has_plain = false;
         let is_end = matches!(region, Region::End(_));
-        for stage in 0..size {
-            self.of_numbers[stage] = if is_end { Lanes::ZERO } else { self.in_time[stage][0] };
+        for time_dof in 0..size {
+            self.of_numbers[time_dof] =
+                if is_end { Lanes::ZERO } else { self.in_time[time_dof][0] };
         }
         (self.of_numbers[size], self.is_weighted) = (Lanes::splat(f64::from(is_end)), false);
         if needs_shapes && !batch.is_repeated && batch.shapes_of(&method.in_space).is_none() {
@@ -103,11 +104,11 @@ impl<'a> Products<'a> {
         mut blocks: Vec<f64>,
         product: impl Fn([f64; 2], [f64; 2]) -> f64,
     ) -> Vec<f64> {
-        let (method, space, stages) = (self.method, self.space, self.method.stages());
+        let (method, space, time_dofs) = (self.method, self.space, self.method.time_dofs());
         if batch.is_throughout && self.throughout.is_empty() {
-            for (phase, weight) in gauss(stages) {
+            for (reference_time, weight) in gauss(time_dofs) {
                 let mut jets = Default::default();
-                in_time(method, space, Lanes::splat(phase), &mut jets);
+                in_time(method, space, Lanes::splat(reference_time), &mut jets);
                 self.throughout.push((jets, weight));
             }
         }
@@ -118,7 +119,7 @@ impl<'a> Products<'a> {
             .filter(|_| batch.is_throughout)
             .map(|(jets, weight)| (jets, *weight));
         for (jets, weight) in all.chain((!batch.is_throughout).then_some((&self.in_time, 1.0))) {
-            add_in_time(&jets[..stages], &mut blocks, |u, v| weight * product(u, v));
+            add_in_time(&jets[..time_dofs], &mut blocks, |u, v| weight * product(u, v));
         }
         blocks
     }
@@ -193,7 +194,7 @@ impl<'a> Products<'a> {
     /// Makes the other block that of u v times a factor for each lane.
     fn scale_plain(&mut self, batch: &Batch, factors: [f64; LANES]) {
         self.set_plain(batch);
-        let size = self.method.stages().pow(2);
+        let size = self.method.time_dofs().pow(2);
         for ((to, from), factor) in
             self.other.chunks_mut(size).zip(self.plain.chunks(size)).zip(factors)
         {
@@ -210,7 +211,7 @@ impl<'a> Products<'a> {
         load: &mut Rows,
     ) {
         self.set_loads(batch, terms, has_flux);
-        let add = with_stages!(self.method.stages(), STAGES => add_loads::<STAGES>);
+        let add = with_time_dofs!(self.method.time_dofs(), TIME_DOFS => add_loads::<TIME_DOFS>);
         add((self.space, batch), self.loads.as_flattened(), &self.in_time, load);
     }
 
@@ -223,15 +224,15 @@ impl<'a> Products<'a> {
         block: &mut Rows,
     ) {
         self.set_loads(batch, terms, has_flux);
-        let width = self.method.stages() + 1;
+        let width = self.method.time_dofs() + 1;
         for (element, lanes) in batch.runs() {
             for (&node, sums) in self.space.nodes.of(element).iter().zip(self.loads.as_flattened())
             {
                 for (entries, [in_time, _]) in block.row(node).chunks_mut(width).zip(&self.in_time)
                 {
-                    let of_stage = *sums * *in_time;
+                    let of_time_dof = *sums * *in_time;
                     for (entry, of_number) in entries.iter_mut().zip(&self.of_numbers) {
-                        *entry += (of_stage * *of_number).0[lanes.clone()].iter().sum::<f64>();
+                        *entry += (of_time_dof * *of_number).0[lanes.clone()].iter().sum::<f64>();
                     }
                 }
             }
@@ -240,7 +241,7 @@ impl<'a> Products<'a> {
 
     /// A number's load, or a block between two numbers, given the integral over each lane's cut.
     pub(super) fn add_between_numbers(&self, integrals: Lanes, is_block: bool, whole: &mut [f64]) {
-        let width = if is_block { self.method.stages() + 1 } else { 1 };
+        let width = if is_block { self.method.time_dofs() + 1 } else { 1 };
         for (entries, test) in whole.chunks_mut(width).zip(&self.of_numbers) {
             for (entry, trial) in entries.iter_mut().zip(&self.of_numbers) {
                 *entry +=
@@ -298,17 +299,17 @@ impl<'a> Products<'a> {
         batch: &Batch,
         matrix: &mut Rows,
     ) {
-        let Self { space, structure, twins, .. } = self;
+        let Self { space, structure, congruent_cells, .. } = self;
         let target = |(element, lanes)| Target {
             lanes,
             nodes: space.nodes.of(element),
             slots: structure.map_or(&[], |own| own.slots_of(element)),
         };
-        if twins.is_empty() {
+        if congruent_cells.is_empty() {
             return contract(terms, batch.runs().map(target), matrix);
         }
         let of_run = |(first, lanes): (usize, Range<usize>)| {
-            twins.of(first).iter().map(move |&own| (own, lanes.clone()))
+            congruent_cells.of(first).iter().map(move |&own| (own, lanes.clone()))
         };
         contract(terms, batch.runs().flat_map(of_run).map(target), matrix);
     }

@@ -52,7 +52,7 @@ impl Evaluation {
         );
         self.nodal.resize(context.method.in_space.len(), Lanes::ZERO);
         for (place, jets) in self.jets.chunks_mut(count).enumerate() {
-            let values = &unknowns.values[place * context.method.stages()..];
+            let values = &unknowns.values[place * context.method.time_dofs()..];
             context.method.nodal_values(
                 context.space,
                 batch,
@@ -81,7 +81,7 @@ impl Evaluation {
         if form.alpha == Alpha::Discrete {
             return;
         }
-        let (kernel, speed) = (&domain.fixed.kernel, domain.flow.speed);
+        let (kernel, speed) = (&domain.linear_part.kernel, domain.flow.speed);
         model.evaluate(kernel, &batch.times, &self.positions, &mut self.outputs);
         for (point, lane, ..) in batch.sites() {
             let (points, exact) =
@@ -251,7 +251,7 @@ fn culprit(
             let slots = block.at(row, lane);
             let of_flux =
                 slots.grad_u_grad_v.0.into_iter().chain([slots.u_grad_v]).all(Vector::is_finite);
-            let is_fixed = domain.fixed.blocks.iter().any(|own| std::ptr::eq(own, block));
+            let is_fixed = domain.linear_part.blocks.iter().any(|own| std::ptr::eq(own, block));
             let prefix = if is_fixed { "" } else { "the derivative of " };
             (block.test, prefix, [!(slots.u_v.is_finite() && slots.grad_u_v.is_finite()), !of_flux])
         }
@@ -265,6 +265,6 @@ fn culprit(
 }
 
 fn overflow(Context { model, domain, .. }: &Context, batch: &Batch) -> Error {
-    let (kernel, x) = (&domain.fixed.kernel, Vector::load(&batch.points[0].position, 0));
+    let (kernel, x) = (&domain.linear_part.kernel, Vector::load(&batch.points[0].position, 0));
     model.not_finite(kernel, "a product of the data and the geometry", x, batch.times.0[0])
 }

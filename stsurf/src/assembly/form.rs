@@ -5,12 +5,12 @@
 //! ```text
 //!   ∫∫_Γh ρ [ (1−β)(ů + u div_Γh w) v − β u v̊ ] ds dt                  (3.19)   `rate`, `in_time`
 //!   + ∫∫_Γh ρ (μ ∇_Γh u)·∇_Γh v ds dt                                  (3.19)   `coefficients`
-//!   + β ∫_top R u v ds + (1−β) ∫_bottom R u v ds                       (3.19)   `fixed`
+//!   + β ∫_top R u v ds + (1−β) ∫_bottom R u v ds                       (3.19)   `linear_part`
 //!   + ∫∫_band ξ (n_h·∇u)(n_h·∇v) dy dt                                 (3.24)   `stabilization`
-//!   + ξ₁ ∫ (∫_Γh u ds)(∫_Γh v ds) dt                                   (3.31)   `fixed`
-//!   + β h^(d−1) Σ u(top) v(top) over the nodes of a piece that vanishes         `fixed`
-//!   = ∫∫_Γh source v ds dt + ∫_bottom R u_old v ds                     (3.28)   `fixed`
-//!   + ∫∫_Γh reaction v + ρ flux·∇_Γh v ds dt                                    `interaction`, `load`
+//!   + ξ₁ ∫ (∫_Γh u ds)(∫_Γh v ds) dt                                   (3.31)   `linear_part`
+//!   + β h^(d−1) Σ u(top) v(top) over the nodes of a piece that vanishes         `linear_part`
+//!   = ∫∫_Γh source v ds dt + ∫_bottom R u_old v ds                     (3.28)   `linear_part`
+//!   + ∫∫_Γh reaction v + ρ flux·∇_Γh v ds dt                                    `nonlinear_part`, `load`
 //! ```
 //!
 //! Here ů = c û_t + b·∇u (3.14), where û_t is the rate at a fixed undeformed point. A constraint has
@@ -33,11 +33,11 @@
 //! with no normal, so that nothing is projected. Its outflow is a reaction of its trace on Γ_h:
 //!
 //! ```text
-//!   ∫_top c v dy − ∫∫_Ω c (v̂_t + (w − Θ_t)·∇v) dy dt + ∫∫_Ω μ ∇c·∇v dy dt         `fixed`, `coefficients`
+//!   ∫_top c v dy − ∫∫_Ω c (v̂_t + (w − Θ_t)·∇v) dy dt + ∫∫_Ω μ ∇c·∇v dy dt         `linear_part`, `coefficients`
 //!   + Σ_pairs γ ∫∫ (c₁ − c₂)(v₁ − v₂) dy dt                                     `ghost_penalty`
-//!   = ∫_bottom c_old v dy + ∫∫_Ω source v dy dt                                 `fixed`
-//!   + ∫∫_Ω reaction v + flux·∇v dy dt − ∫∫_Γh outflow v ds dt                   `interaction`, `load`
-//!   + ∫∫_walls inflow v ds dt                                                   `fixed`
+//!   = ∫_bottom c_old v dy + ∫∫_Ω source v dy dt                                 `linear_part`
+//!   + ∫∫_Ω reaction v + flux·∇v dy dt − ∫∫_Γh outflow v ds dt                   `nonlinear_part`, `load`
+//!   + ∫∫_walls inflow v ds dt                                                   `linear_part`
 //! ```
 //!
 //! A value on the walls is no term: it replaces the equations of the nodes there, in `dirichlet.rs`.
@@ -95,14 +95,14 @@ pub(crate) struct Extras<'a> {
 }
 
 /// The integrals over a domain whose coefficients hold no unknown.
-pub(super) fn fixed<'a>(
+pub(super) fn linear_part<'a>(
     method: &'a Method,
     (program, domain): (&'a Program, &'a Domain),
     duration: f64,
     is_solved: IsSolved,
     Extras { inertia, vanishing, h, needs_mass }: Extras<'a>,
 ) -> Vec<Integral<'a>> {
-    let (Integrand { kernel, loads, blocks }, form) = (&domain.fixed, &method.form);
+    let (Integrand { kernel, loads, blocks }, form) = (&domain.linear_part, &method.form);
     let (mut on_surface, mut in_band, mut evolving) = (Vec::new(), Vec::new(), Vec::new());
     for (&species, block) in
         domain.species.iter().zip(blocks).filter(|(_, block)| is_solved(block.test))
@@ -178,7 +178,7 @@ pub(super) fn fixed<'a>(
 }
 
 /// The reactions, the fluxes and the integrals of a group, from one of its two integrands.
-pub(super) fn interaction<'a>(
+pub(super) fn nonlinear_part<'a>(
     method: &'a Method,
     group: &Group,
     integrand: &'a Integrand,
@@ -227,7 +227,7 @@ pub(super) fn later_stabilization<'a>(
     let means = blocks().map(|(block, role)| Term::Transport(block, role)).collect();
     let in_band =
         blocks().filter_map(|(block, role)| Some(Term::Stabilization(block.species()?, role)));
-    let kernel = group.interaction.as_ref().map(|own| &own.jacobian.kernel);
+    let kernel = group.nonlinear_part.as_ref().map(|own| &own.jacobian.kernel);
     vec![
         Integral { kernel, names: OF_REACTIONS, ..Integral::plain(Region::Support, middle, means) },
         Integral::plain(Region::Band, &method.assembly.beside, in_band.collect()),

@@ -9,12 +9,15 @@ use nalgebra::DMatrix;
 
 use super::Structure;
 use crate::element::{SimplexBasis, gauss, simplex_rule};
-use crate::geometry::{Band, Charts, Nodes, Pair};
+use crate::geometry::{Band, Charts, FacetPatch, Nodes};
 use crate::numeric::{LANES, Lanes, Vectors, vectorized};
 use crate::space::{Method, Rows, Space};
 
 /// The nodes of a pair: those of its first element, and then the others.
-pub(super) fn nodes<'a>(nodes: &'a Nodes, pair: &Pair) -> impl Iterator<Item = u32> + use<'a> {
+pub(super) fn nodes<'a>(
+    nodes: &'a Nodes,
+    pair: &FacetPatch,
+) -> impl Iterator<Item = u32> + use<'a> {
     let ([first, second], apex) =
         (pair.elements.map(|own| nodes.of(own as usize)), usize::from(pair.apexes[1]));
     let beyond = second.iter().zip(&nodes.basis.nodes).filter(move |(_, steps)| steps[apex] > 0);
@@ -44,7 +47,7 @@ pub(super) struct Ghosts<'a> {
 
 /// Eight pairs.
 struct Bundle {
-    pairs: [Pair; LANES],
+    pairs: [FacetPatch; LANES],
     /// The nodes of each.
     nodes: [Vec<u32>; LANES],
     /// For each of the two elements and each of its nodes, the place among those.
@@ -80,24 +83,25 @@ impl<'a> Ghosts<'a> {
         weight: impl Fn(usize, usize) -> f64,
         matrices: &mut [Rows],
     ) {
-        let (band, stages, size) =
-            (&self.space.geometry.band, self.method.stages(), width(&self.method.in_space));
+        let (band, time_dofs, size) =
+            (&self.space.geometry.band, self.method.time_dofs(), width(&self.method.in_space));
         let pairs = band.filling.as_ref().map_or(&[][..], |own| &own.pairs);
         let Range { start, end } = pairs_of(band, elements);
         let (in_time, duration) =
-            (gauss(stages), if band.duration() > 0.0 { band.duration() } else { 1.0 });
+            (gauss(time_dofs), if band.duration() > 0.0 { band.duration() } else { 1.0 });
         let (mut charts, mut products) =
-            (<[Charts; 2]>::default(), vec![Lanes::ZERO; stages * size * size]);
+            (<[Charts; 2]>::default(), vec![Lanes::ZERO; time_dofs * size * size]);
         for (first, some) in (start..).step_by(LANES).zip(pairs[start..end].chunks(LANES)) {
             let bundle = self.bundle(some);
             // The stages are the Lagrange functions of these times, so each is coupled to itself alone.
-            for (&(phase, share), products) in in_time.iter().zip(products.chunks_mut(size * size))
+            for (&(reference_time, share), products) in
+                in_time.iter().zip(products.chunks_mut(size * size))
             {
                 for (own, chart) in charts.iter_mut().enumerate() {
                     chart.load(
                         &self.space.geometry,
                         bundle.pairs.map(|pair| pair.elements[own] as usize),
-                        phase,
+                        reference_time,
                     );
                 }
                 set_squares(&self.differences(&bundle, &charts, share * duration), size, products);
@@ -111,10 +115,10 @@ impl<'a> Ghosts<'a> {
                     for (i, &node) in bundle.nodes[lane].iter().enumerate() {
                         let row = matrix.row(node);
                         for (entry, &slot) in (i * size..).zip(&slots[i * size..][..size]) {
-                            let block = &mut row[slot as usize * stages * stages..];
-                            for stage in 0..stages {
-                                block[stage * (stages + 1)] +=
-                                    gamma * products[stage * size * size + entry].0[lane];
+                            let block = &mut row[slot as usize * time_dofs * time_dofs..];
+                            for time_dof in 0..time_dofs {
+                                block[time_dof * (time_dofs + 1)] +=
+                                    gamma * products[time_dof * size * size + entry].0[lane];
                             }
                         }
                     }
@@ -123,8 +127,8 @@ impl<'a> Ghosts<'a> {
         }
     }
 
-    fn bundle(&self, some: &[Pair]) -> Bundle {
-        let pairs: [Pair; LANES] = std::array::from_fn(|lane| some[lane.min(some.len() - 1)]);
+    fn bundle(&self, some: &[FacetPatch]) -> Bundle {
+        let pairs: [FacetPatch; LANES] = std::array::from_fn(|lane| some[lane.min(some.len() - 1)]);
         let all = pairs.each_ref().map(|pair| nodes(&self.space.nodes, pair).collect::<Vec<u32>>());
         let places = std::array::from_fn(|lane| {
             let place = |node: &u32| all[lane].iter().position(|own| own == node);

@@ -186,45 +186,45 @@ impl Mean<'_> {
         border: &mut Border,
         parts: &mut Parts,
     ) -> Result<MeanConstraint> {
-        let (dofs, stages, first, fed) =
-            (matrix.dofs(), context.method.stages(), border.len(), self.fed);
+        let (dofs, time_dofs, first, fed) =
+            (matrix.dofs(), context.method.time_dofs(), border.len(), self.fed);
         let each = |nodes: &'_ [usize]| {
             nodes
                 .iter()
-                .flat_map(|&node| (0..stages).map(move |stage| (node, stage)))
+                .flat_map(|&node| (0..time_dofs).map(move |time_dof| (node, time_dof)))
                 .collect::<Vec<_>>()
         };
-        let mut targets = vec![0.0; stages];
+        let mut targets = vec![0.0; time_dofs];
         for (test, target) in targets.iter_mut().enumerate() {
             let [mut row, mut column] = [(); 2].map(|()| vec![0.0; matrix.size()]);
             for &(Constant { species, nodes }, factor) in &self.terms {
                 let [weights, moments] =
                     moments(context, group.species[*species], self.is_constant, parts)?;
-                let weight = |node: usize, stage: usize| {
-                    weights[(node * stages + stage) * (stages + 1) + test]
+                let weight = |node: usize, time_dof: usize| {
+                    weights[(node * time_dofs + time_dof) * (time_dofs + 1) + test]
                 };
-                for (node, stage) in each(nodes) {
-                    row[dofs.place(*species, node) + stage] = factor * weight(node, stage);
+                for (node, time_dof) in each(nodes) {
+                    row[dofs.place(*species, node) + time_dof] = factor * weight(node, time_dof);
                 }
-                for (node, stage) in each(&fed.nodes) {
-                    column[dofs.place(fed.species, node) + stage] = weight(node, stage);
+                for (node, time_dof) in each(&fed.nodes) {
+                    column[dofs.place(fed.species, node) + time_dof] = weight(node, time_dof);
                 }
                 *target += factor
                     * nodes
                         .iter()
-                        .filter_map(|node| moments.get(node * stages + test))
+                        .filter_map(|node| moments.get(node * time_dofs + test))
                         .sum::<f64>();
             }
             border.push(row, column, 0.0);
         }
         let held = spaces.row_sums(fed.species).flat_map(|(other, sums)| {
-            each(&fed.nodes).into_iter().map(move |(node, stage)| {
-                (dofs.place(other, node) + stage, sums[node] / stages as f64)
+            each(&fed.nodes).into_iter().map(move |(node, time_dof)| {
+                (dofs.place(other, node) + time_dof, sums[node] / time_dofs as f64)
             })
         });
         let unknowns = each(&fed.nodes)
             .into_iter()
-            .map(|(node, stage)| dofs.place(fed.species, node) + stage)
+            .map(|(node, time_dof)| dofs.place(fed.species, node) + time_dof)
             .collect();
         Ok(MeanConstraint {
             species: group.species[fed.species],

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::dirichlet::Dirichlet;
 use super::structure::support;
-use super::{Context, FixedTerms};
+use super::{Context, LinearPart};
 use crate::error::Result;
 use crate::linear::{BlockMatrix, Layout, Mass, Places, Segment};
 use crate::numeric::Pool;
@@ -80,7 +80,7 @@ impl<'a> GroupSpaces<'a> {
             supports: Vec::new(),
         };
         let segments = self.group.species.iter().map(of_species).collect();
-        Layout::of_segments(segments, link, places, method.stages(), pool.clone())
+        Layout::of_segments(segments, link, places, method.time_dofs(), pool.clone())
             .among(&method.ranks)
     }
 
@@ -88,17 +88,18 @@ impl<'a> GroupSpaces<'a> {
     pub(crate) fn take_matrix(
         &self,
         layout: &Arc<Layout>,
-        fixed: &mut [FixedTerms],
+        linear_part: &mut [LinearPart],
     ) -> Result<(BlockMatrix, Dirichlet)> {
         let mut take = |Restricted { context, restriction }: &Restricted| {
-            fixed[restriction.domain].take_matrix(context, restriction)
+            linear_part[restriction.domain].take_matrix(context, restriction)
         };
-        let (stages, mut dirichlet) = (self.on_surface().method.stages(), Dirichlet::default());
+        let (time_dofs, mut dirichlet) =
+            (self.on_surface().method.time_dofs(), Dirichlet::default());
         if self.shares_nodes() {
             return Ok((take(&self.domains[0]), dirichlet));
         }
         let (dofs, mut values, mut mass) =
-            (layout.dofs(self.group.species.len(), stages), layout.zeros(stages), None);
+            (layout.dofs(self.group.species.len(), time_dofs), layout.zeros(time_dofs), None);
         for domain in &self.domains {
             let (matrix, species) = (take(domain), &domain.restriction.species);
             let (pattern, place) =
@@ -124,7 +125,7 @@ impl<'a> GroupSpaces<'a> {
         }
         let factors = vec![1.0; self.group.species.len()];
         let mass = mass.map(|(values, first)| Mass { values: Arc::new(values), factors, ..first });
-        let mut matrix = BlockMatrix::single(layout.clone(), stages, values).with_mass(mass);
+        let mut matrix = BlockMatrix::single(layout.clone(), time_dofs, values).with_mass(mass);
         dirichlet.set_rows(&mut matrix);
         Ok((matrix, dirichlet))
     }

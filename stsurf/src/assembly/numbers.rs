@@ -8,7 +8,7 @@ use super::transport::Transports;
 use crate::error::Result;
 use crate::geometry::{Span, background};
 use crate::linear::DofMap;
-use crate::model::{Course, Model};
+use crate::model::{Model, TimePolynomials};
 use crate::program::{Integrand, Unknown};
 use crate::settings::Settings;
 use crate::space::{Discretization, Method, Space, State};
@@ -23,9 +23,19 @@ pub(crate) fn with_given_numbers(method: &Method, model: Model, space: &Space) -
     if numbers.count == 0 {
         return Ok(model);
     }
-    let course =
-        Course::new(numbers.count, &method.in_time.nodes, band.interval, band.bounds().centre());
-    measure(method, model.with_course(course), space, &numbers.given, Unknowns::default())
+    let time_polynomials = TimePolynomials::new(
+        numbers.count,
+        &method.in_time.nodes,
+        band.interval,
+        band.bounds().centre(),
+    );
+    measure(
+        method,
+        model.with_time_polynomials(time_polynomials),
+        space,
+        &numbers.given,
+        Unknowns::default(),
+    )
 }
 
 /// Sets a state's integrals to those of its species and of its other numbers.
@@ -35,10 +45,13 @@ pub(crate) fn measure_numbers(method: &Method, model: &Model, state: &mut State)
         return Ok(());
     }
     let species: Vec<usize> = (0..state.values.len()).collect();
-    let values =
-        DofMap { starts: &[0, state.surface().nodes.len()], interleaved: species.len(), stages: 1 }
-            .join(species.iter().map(|&species| state.trace(species).to_vec()).collect());
-    let mut model = model.with_course(Course::constant(
+    let values = DofMap {
+        starts: &[0, state.surface().nodes.len()],
+        interleaved: species.len(),
+        time_dofs: 1,
+    }
+    .join(species.iter().map(|&species| state.trace(species).to_vec()).collect());
+    let mut model = model.with_time_polynomials(TimePolynomials::constant(
         &state.numbers,
         state.surface().geometry.band.bounds().centre(),
     ));
@@ -61,21 +74,24 @@ pub(crate) fn with_integrals(model: Model, time: f64) -> Model {
         let discretization =
             Discretization::on_surface(&method, &mesh, &during, Span::instant(time))?;
         let space = discretization.surface();
-        let course =
-            Course::constant(&vec![f64::NAN; numbers.count], space.geometry.band.bounds().centre());
+        let time_polynomials = TimePolynomials::constant(
+            &vec![f64::NAN; numbers.count],
+            space.geometry.band.bounds().centre(),
+        );
         measure(
             method.at_instant(),
-            during.with_course(course),
+            during.with_time_polynomials(time_polynomials),
             space,
             &numbers.all_given,
             Unknowns::default(),
         )
     };
-    let mut kernels = model.program.law.iter().map(|law| &law.kinematics).chain([&model
+    let mut kernels = model
         .program
-        .surface()
-        .fixed
-        .kernel]);
+        .normal_velocity
+        .iter()
+        .map(|normal_velocity| &normal_velocity.kinematics)
+        .chain([&model.program.surface().linear_part.kernel]);
     let measured = kernels.any(|own| own.takes_numbers()).then(attempt).and_then(Result::ok);
     measured.map_or_else(|| model.clone(), |own| own.at_any_time())
 }

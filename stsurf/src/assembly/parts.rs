@@ -33,14 +33,14 @@ pub(super) enum Packing {
 
 impl Part {
     /// A number has one value for each stage, and one for the top.
-    pub(super) fn packing(self, stages: usize) -> Packing {
-        let values = stages + 1;
+    pub(super) fn packing(self, time_dofs: usize) -> Packing {
+        let values = time_dofs + 1;
         match self {
             Self::Inflow | Self::Mass => Packing::ByEntry(1),
-            Self::Block([Species(_), Species(_)]) => Packing::ByEntry(stages * stages),
-            Self::Load(Species(_)) | Self::MeanPenalty(_) => Packing::ByNode(stages),
+            Self::Block([Species(_), Species(_)]) => Packing::ByEntry(time_dofs * time_dofs),
+            Self::Load(Species(_)) | Self::MeanPenalty(_) => Packing::ByNode(time_dofs),
             Self::Block([Species(_), Number(_)] | [Number(_), Species(_)]) => {
-                Packing::ByNode(stages * values)
+                Packing::ByNode(time_dofs * values)
             }
             Self::Load(Number(_)) => Packing::Whole(values),
             Self::Block([Number(_), Number(_)]) => Packing::Whole(values * values),

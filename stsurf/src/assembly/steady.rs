@@ -52,7 +52,7 @@ impl Steady {
         *slot() = None;
         let (mut parts, findings) = assemble()?;
         let bytes = parts.values().map(|own| size_of_val(&**own) as f64).sum::<f64>();
-        if layout.has_room(COPIES * bytes) {
+        if layout.has_memory(COPIES * bytes) {
             let kept =
                 Kept { key, parts: copy(&mut parts), transports: findings.transports.clone() };
             *slot() = Some(kept);

@@ -2,9 +2,9 @@
 
 mod bytes;
 mod header;
-mod ledger;
-mod lineage;
+mod history;
 mod numbers;
+mod provenance;
 mod sections;
 mod settings;
 mod state;
@@ -21,7 +21,7 @@ use crate::files;
 use crate::geometry::background;
 use crate::mesh::Mesh;
 use crate::model::Model;
-use crate::run::{Clock, FieldDigest, Lineage, Run};
+use crate::run::{Clock, FieldDigest, Provenance, Run};
 use crate::settings::Settings;
 use crate::solve::Workspace;
 use crate::space::Method;
@@ -91,24 +91,24 @@ impl Run {
     /// The bytes of a checkpoint. `last_frame` is the slab of its last frame in the folder of `--out`.
     pub(crate) fn checkpoint(&self, model: &Model, last_frame: usize) -> Result<Vec<u8>> {
         model.check_parameters()?;
-        let (mut writer, lineage, time) = (Writer::new(), &self.lineage, self.state.time());
+        let (mut writer, provenance, time) = (Writer::new(), &self.provenance, self.state.time());
         writer.json(&Preface {
-            settings: SavedSettings::new(&lineage.settings, time),
-            fields: lineage.fields_to_save(model, time),
-            flags: lineage.flags.clone(),
+            settings: SavedSettings::new(&provenance.settings, time),
+            fields: provenance.fields_to_save(model, time),
+            flags: provenance.flags.clone(),
         });
-        settings::write_mesh(lineage.settings.mesh.as_ref(), &mut writer);
+        settings::write_mesh(provenance.settings.mesh.as_ref(), &mut writer);
         Header::new(
             model,
-            &self.lineage.parameters,
+            &self.provenance.parameters,
             (&self.method, &*self.state.discretization.mesh),
-            self.lineage.choice,
+            self.provenance.choice,
         )
         .write(&mut writer);
-        ledger::write(&self.ledger, self.program(), &mut writer);
+        history::write(&self.history, self.program(), &mut writer);
         state::write(&self.state, &mut writer);
         sections::write(self, &mut writer);
-        writer.section("lineage", |to| lineage::write(self, model, last_frame, to));
+        writer.section("lineage", |to| provenance::write(self, model, last_frame, to));
         numbers::write(self, &mut writer);
         surface::write(self, &mut writer);
         volumes::write(self, &mut writer);
@@ -129,8 +129,8 @@ impl Run {
 
     /// Takes in the fields of a resumed run. Fails if they are not those that it was saved with.
     pub(crate) fn accept_fields(&mut self, model: &Model) -> Result<()> {
-        self.lineage.notes = model.assumptions();
-        self.lineage.check_fields(model, self.state.time(), false)
+        self.provenance.notes = model.assumptions();
+        self.provenance.check_fields(model, self.state.time(), false)
     }
 
     fn from_checkpoint(
@@ -157,8 +157,8 @@ impl Run {
             path,
         )?;
 
-        let mut ledger = ledger::read(&mut reader, &model.program).map_err(refused)?;
-        let time = ledger.latest(0).time;
+        let mut history = history::read(&mut reader, &model.program).map_err(refused)?;
+        let time = history.latest(0).time;
         let state = threads
             .run(|| state::read(&mut reader, (&method, mesh), &model.program, time))
             .map_err(refused)?;
@@ -170,17 +170,17 @@ impl Run {
                 short(state.time())
             )
         })?;
-        ledger.has_errors &= settings.measures_errors() && model.has_solution();
-        let lineage = Lineage {
+        history.has_errors &= settings.measures_errors() && model.has_solution();
+        let provenance = Provenance {
             fields: checkpoint.preface.fields.clone(),
-            ..Lineage::new(&first, settings, choice)
+            ..Provenance::new(&first, settings, choice)
         };
         let mut run = Self::from_parts(
-            lineage,
+            provenance,
             (method, clock),
             (threads, Workspace::new(settings)),
             state,
-            ledger,
+            history,
         );
         let has_numbers =
             sections::read(&mut reader, &mut run, (&first, *version)).map_err(refused)?;
@@ -190,7 +190,7 @@ impl Run {
         if !has_numbers {
             numbers::require_none(&run).map_err(refused)?;
         }
-        if !has_numbers || run.lineage.has_changed {
+        if !has_numbers || run.provenance.has_changed {
             numbers::measure_anew(&mut run, model)?;
         }
         bytes::require(run.state.numbers.len() == model.program.numbers.count).map_err(refused)?;

@@ -3,11 +3,11 @@
 use super::bytes::{Read, Reader, Writer, require};
 use crate::assembly::measure_numbers;
 use crate::error::Result;
-use crate::estimate::{NumberGauge, Peak};
+use crate::estimate::{NumberError, Peak};
 use crate::model::Model;
 use crate::run::Run;
 
-pub(super) fn write(run @ Run { ledger, state, .. }: &Run, to: &mut Writer) {
+pub(super) fn write(run @ Run { history, state, .. }: &Run, to: &mut Writer) {
     let program = run.program();
     if program.numbers.count + program.numbers.named.len() == 0 {
         return;
@@ -15,9 +15,9 @@ pub(super) fn write(run @ Run { ledger, state, .. }: &Run, to: &mut Writer) {
     to.section("numbers", |to| {
         to.list(&program.numbers.named, |to, (name, _)| to.text(name));
         to.list(&program.numbers.balances, |to, number| to.text(&number.name));
-        to.reals(&ledger.named);
-        for (error, NumberGauge { size, error: lost, worst }) in
-            ledger.number_errors.iter().zip(&ledger.gauges.numbers)
+        to.reals(&history.named);
+        for (error, NumberError { size, error: lost, worst }) in
+            history.number_errors.iter().zip(&history.estimates.numbers)
         {
             to.reals(&[*error, *size, *lost, worst.value, worst.time]);
         }
@@ -28,14 +28,14 @@ pub(super) fn write(run @ Run { ledger, state, .. }: &Run, to: &mut Writer) {
 pub(super) fn read(from: &mut Reader, run: &mut Run) -> Read<()> {
     let (named, balances) = (from.list(Reader::text)?, from.list(Reader::text)?);
     check_names(run, &named, &balances)?;
-    let count = named.len() * (run.ledger.slabs() + 1);
-    run.ledger.named = (0..count).map(|_| from.real()).collect::<Read<_>>()?;
-    (run.ledger.number_errors, run.ledger.gauges.numbers) = Default::default();
+    let count = named.len() * (run.history.slabs() + 1);
+    run.history.named = (0..count).map(|_| from.real()).collect::<Read<_>>()?;
+    (run.history.number_errors, run.history.estimates.numbers) = Default::default();
     for _ in &balances {
         let [error, size, lost, value, time] = from.reals()?;
         let worst = Peak { value, time, ..Peak::default() };
-        run.ledger.number_errors.push(error);
-        run.ledger.gauges.numbers.push(NumberGauge { size, error: lost, worst });
+        run.history.number_errors.push(error);
+        run.history.estimates.numbers.push(NumberError { size, error: lost, worst });
     }
     run.state.numbers = from.list(Reader::real)?;
     require(run.state.numbers.len() >= balances.len())

@@ -3,39 +3,40 @@
 use super::bytes::{Read, Reader, Writer, require};
 use super::state::{at_nodes, write_at_nodes};
 use crate::diagnose::Episode;
-use crate::estimate::{Gauge, Gauges, Peak};
-use crate::measure::Census;
+use crate::estimate::{AccumulatedError, ErrorEstimates, Peak};
+use crate::measure::Statistics;
 use crate::model::Model;
 use crate::numeric::Vector;
 use crate::program::SURFACE;
 use crate::run::{Clock, Controller, Run};
 
 pub(super) fn write(run: &Run, to: &mut Writer) {
-    let Run { ledger, controller, clock, state, .. } = run;
+    let Run { history, controller, clock, state, .. } = run;
     to.section("extremes", |to| {
-        let records = ledger.tallies.iter().flat_map(|tally| &tally.history);
+        let records =
+            history.species_histories.iter().flat_map(|species_history| &species_history.history);
         records.for_each(|record| to.reals(&[record.min, record.max]));
     });
     to.section("steps", |to| {
         to.reals(&[clock.step, clock.tolerance.unwrap_or(0.0)]);
         to.reals(&[controller.whole, controller.wanted, controller.last]);
-        for count in [ledger.rejected_steps, controller.taken, controller.was_rejected.into()] {
+        for count in [history.rejected_steps, controller.taken, controller.was_rejected.into()] {
             to.count(count);
         }
-        to.list(&controller.stops, |to, &stop| to.reals(&[stop]));
+        to.list(&controller.breakpoints, |to, &breakpoint| to.reals(&[breakpoint]));
     });
     if !state.trends.is_empty() {
         to.section("trends", |to| write_at_nodes(state.surface(), &state.trends, to));
     }
     to.section("estimates", |to| {
-        to.reals(&ledger.gauges.probation);
-        to.list(ledger.gauges.shortfall, |to, shortfall| to.reals(&[shortfall]));
-        for mut gauge in ledger.gauges.species.iter().copied() {
-            to.count(gauge.is_positive.into());
-            reals(&mut gauge).for_each(|real| to.reals(&[*real]));
+        to.reals(&history.estimates.growth_limited_steps);
+        to.list(history.estimates.shortfall, |to, shortfall| to.reals(&[shortfall]));
+        for mut accumulated in history.estimates.species.iter().copied() {
+            to.count(accumulated.is_positive.into());
+            reals(&mut accumulated).for_each(|real| to.reals(&[*real]));
         }
-        to.list(ledger.watch.last_change, |to, time| to.reals(&[time]));
-        for episode in [ledger.watch.coarse, ledger.watch.contact] {
+        to.list(history.watch.last_change, |to, time| to.reals(&[time]));
+        for episode in [history.watch.coarse, history.watch.contact] {
             to.list(
                 episode,
                 |to, Episode { time, x: Vector([x, y, z]), h_to_try, duration, last_seen, is_open }| {
@@ -53,18 +54,25 @@ pub(super) fn read(
     run: &mut Run,
     (first, version): (&Model, u64),
 ) -> Read<bool> {
-    let census = finite_census(run)?;
-    let (unknown_signs, last) = (vec![false; census.species.len()], run.ledger.slabs());
-    run.ledger.gauges = Gauges::new(&run.method, &census, &unknown_signs, &[], run.state.time());
-    run.ledger.rejected_steps = run.ledger.halved_steps;
-    for (tally, now) in run.ledger.tallies.iter_mut().zip(&census.species) {
-        (tally.history[last].min, tally.history[last].max) = (now.min, now.max);
+    let statistics = finite_statistics(run)?;
+    let (unknown_signs, last) = (vec![false; statistics.species.len()], run.history.slabs());
+    run.history.estimates =
+        ErrorEstimates::new(&run.method, &statistics, &unknown_signs, &[], run.state.time());
+    run.history.rejected_steps = run.history.halved_steps;
+    for (species_history, now) in run.history.species_histories.iter_mut().zip(&statistics.species)
+    {
+        (species_history.history[last].min, species_history.history[last].max) = (now.min, now.max);
     }
     let mut has_numbers = false;
     while let Some((name, mut content)) = from.section()? {
         match name.as_str() {
             "extremes" => {
-                for record in run.ledger.tallies.iter_mut().flat_map(|tally| &mut tally.history) {
+                for record in run
+                    .history
+                    .species_histories
+                    .iter_mut()
+                    .flat_map(|species_history| &mut species_history.history)
+                {
                     [record.min, record.max] = content.reals()?;
                 }
             }
@@ -72,13 +80,13 @@ pub(super) fn read(
             "trends" => {
                 let nodes = &run.state.surface().nodes;
                 let each = |_| at_nodes(nodes, &nodes.table, || content.real());
-                run.state.trends = (0..census.species.len()).map(each).collect::<Read<_>>()?;
+                run.state.trends = (0..statistics.species.len()).map(each).collect::<Read<_>>()?;
             }
             "estimates" => read_estimates(&mut content, run)?,
             "numbers" => has_numbers = super::numbers::read(&mut content, run).map(|()| true)?,
             "surface" => super::surface::read(&mut content, run)?,
             "volumes" => super::volumes::read(&mut content, run)?,
-            "lineage" => super::lineage::read(&mut content, run)?,
+            "lineage" => super::provenance::read(&mut content, run)?,
             _ => {
                 return Err(format!(
                     "the checkpoint has a part `{}` that this stsurf does not know: update stsurf",
@@ -89,17 +97,20 @@ pub(super) fn read(
         content.finish()?;
     }
     if run.state.discretization.spaces.len() > 1 {
-        finite_census(run)?;
+        finite_statistics(run)?;
     }
     Ok(has_numbers)
 }
 
-fn finite_census(run: &Run) -> Read<Census> {
-    let census = run.census().swap_remove(SURFACE);
+fn finite_statistics(run: &Run) -> Read<Statistics> {
+    let statistics = run.statistics().swap_remove(SURFACE);
     require(
-        census.species.iter().all(|own| (own.min + own.max + own.size + own.roughness).is_finite()),
+        statistics
+            .species
+            .iter()
+            .all(|own| (own.min + own.max + own.size + own.roughness).is_finite()),
     )?;
-    Ok(census)
+    Ok(statistics)
 }
 
 /// `first` is the model with the parameters of the start.
@@ -108,15 +119,17 @@ fn read_steps(from: &mut Reader, run: &mut Run, (first, version): (&Model, u64))
     if version == 2 {
         inherit_steps(run, first, [step, tolerance])?;
     }
-    run.ledger.rejected_steps = from.count()?;
-    let (taken, was_rejected, stops) =
+    run.history.rejected_steps = from.count()?;
+    let (taken, was_rejected, breakpoints) =
         (from.count()?, from.count()? != 0, from.list(Reader::real)?);
-    let is_ahead = stops.last().is_none_or(|&next| next > run.state.time());
-    require(whole.min(wanted).min(last) > 0.0 && is_ahead && stops.is_sorted_by(|a, b| a > b))?;
+    let is_ahead = breakpoints.last().is_none_or(|&next| next > run.state.time());
+    require(
+        whole.min(wanted).min(last) > 0.0 && is_ahead && breakpoints.is_sorted_by(|a, b| a > b),
+    )?;
     // With other steps, or an end before that of the step that had begun, the run plans anew.
     let is_same = (step, tolerance) == (run.clock.step, run.clock.tolerance.unwrap_or(0.0));
-    if is_same && stops.first().is_none_or(|&end| end <= run.clock.end) {
-        run.controller = Controller { stops, whole, taken, wanted, last, was_rejected };
+    if is_same && breakpoints.first().is_none_or(|&end| end <= run.clock.end) {
+        run.controller = Controller { breakpoints, whole, taken, wanted, last, was_rejected };
     }
     run.controller.last = last;
     Ok(())
@@ -125,7 +138,7 @@ fn read_steps(from: &mut Reader, run: &mut Run, (first, version): (&Model, u64))
 /// Version 2 has no settings, but shows the steps and the tolerance that were given.
 fn inherit_steps(run: &mut Run, first: &Model, [step, tolerance]: [f64; 2]) -> Read<()> {
     const DEFAULT_OF_VERSION_2: f64 = 3e-3;
-    let settings = &mut run.lineage.settings;
+    let settings = &mut run.provenance.settings;
     if settings.dt.is_some() || settings.tolerance.is_some() {
         return Ok(());
     }
@@ -139,13 +152,13 @@ fn inherit_steps(run: &mut Run, first: &Model, [step, tolerance]: [f64; 2]) -> R
 }
 
 fn read_estimates(from: &mut Reader, run: &mut Run) -> Read<()> {
-    let (gauges, watch) = (&mut run.ledger.gauges, &mut run.ledger.watch);
-    gauges.probation = from.reals()?;
-    gauges.shortfall = from.list(Reader::real)?.pop();
-    for gauge in &mut gauges.species {
-        gauge.is_positive = from.count()? != 0;
-        reals(gauge).try_for_each(|real| from.real().map(|read| *real = read))?;
-        require(gauge.size.min(gauge.variation).min(gauge.foreseen) >= 0.0)?;
+    let (estimates, watch) = (&mut run.history.estimates, &mut run.history.watch);
+    estimates.growth_limited_steps = from.reals()?;
+    estimates.shortfall = from.list(Reader::real)?.pop();
+    for accumulated in &mut estimates.species {
+        accumulated.is_positive = from.count()? != 0;
+        reals(accumulated).try_for_each(|real| from.real().map(|read| *real = read))?;
+        require(accumulated.size.min(accumulated.variation).min(accumulated.foreseen) >= 0.0)?;
     }
     watch.last_change = from.list(Reader::real)?.pop();
     for episode in [&mut watch.coarse, &mut watch.contact] {
@@ -166,8 +179,8 @@ fn read_estimates(from: &mut Reader, run: &mut Run) -> Read<()> {
 }
 
 /// In the order of the file.
-fn reals(gauge: &mut Gauge) -> impl Iterator<Item = &mut f64> {
-    let Gauge {
+fn reals(accumulated: &mut AccumulatedError) -> impl Iterator<Item = &mut f64> {
+    let AccumulatedError {
         size,
         variation,
         foreseen,
@@ -176,21 +189,21 @@ fn reals(gauge: &mut Gauge) -> impl Iterator<Item = &mut f64> {
         in_shape,
         lag,
         pace,
-        grain,
+        oscillation,
         present,
         largest,
         largest_in_shape,
-        doubt,
+        error_floor,
         is_positive: _,
         highest,
         undershoot,
-    } = gauge;
-    let peaks = present.iter_mut().chain(largest).chain([doubt, undershoot]);
+    } = accumulated;
+    let peaks = present.iter_mut().chain(largest).chain([error_floor, undershoot]);
     [size, variation, foreseen, unresolved, largest_in_shape, highest]
         .into_iter()
         .chain(in_mass)
         .chain(in_shape)
         .chain(lag)
-        .chain([pace, &mut grain.in_mass, &mut grain.in_shape])
+        .chain([pace, &mut oscillation.in_mass, &mut oscillation.in_shape])
         .chain(peaks.flat_map(Peak::reals))
 }

@@ -1,9 +1,9 @@
 //! A command line for any problem. `--help` lists the flags. Needs the feature `cli`.
 
 mod arguments;
+mod checkpoint_writer;
 mod inputs;
 mod json;
-mod keeper;
 mod progress;
 mod saved;
 mod session;

@@ -4,15 +4,15 @@ use std::cell::OnceCell;
 use std::path::Path;
 use std::time::{Duration, Instant};
 
+use super::checkpoint_writer::{CheckpointWriter, Moment};
 use super::inputs::Inputs;
-use super::keeper::{Keeper, Moment};
 use super::progress::Progress;
 use super::saved::SavedFlags;
 use super::signals::{Interrupts, has_come};
 use super::{Failure, INTERRUPTED, note};
 use crate::error::{Error, Result, require, short};
 use crate::model::Model;
-use crate::output::{Folder, Owner, Shelf};
+use crate::output::{Folder, OutputFolder, Owner};
 use crate::run::{Report, Run};
 use crate::settings::Settings;
 
@@ -30,9 +30,9 @@ pub(super) fn run(
     #[cfg(feature = "pictures")]
     let pictures = arguments.pictures.for_each_species(model)?;
     let (mut run, is_branch) = start(model, settings, inputs)?;
-    run.landings = landings(&run, &arguments.frames)?;
+    run.output_times = output_times(&run, &arguments.frames)?;
     if arguments.checkpoint.is_some() {
-        run.lineage.flags = serde_json::json!(SavedFlags::new(arguments));
+        run.provenance.flags = serde_json::json!(SavedFlags::new(arguments));
     }
     let (model, checkpoint, resumed) =
         (&*model, arguments.checkpoint.as_deref(), arguments.resume.as_deref());
@@ -43,17 +43,21 @@ pub(super) fn run(
     // Both may refuse, so neither writes before the other is made.
     let every = arguments.every.map_or(1, usize::from);
     let goes_on = resumed.is_some() && !model.program.is_stationary;
-    let open =
-        |path| Folder::new(Shelf::new(path, Owner::Run, note)?, every, (&run, model), goes_on);
+    let open = |path| {
+        Folder::new(OutputFolder::new(path, Owner::Run, note)?, every, (&run, model), goes_on)
+    };
     let mut folder = out.map(open).transpose()?;
     #[cfg(feature = "pictures")]
     folder.iter_mut().for_each(|folder| folder.pictures.clone_from(&pictures));
-    let mut keeper = written.map(|path| Keeper::new(path, resumed, is_branch, &run)).transpose()?;
+    let mut checkpoint_writer =
+        written.map(|path| CheckpointWriter::new(path, resumed, is_branch, &run)).transpose()?;
 
     let mut save = |run: &Run, folder: &Option<Folder>, moment: Moment| {
         let last_frame =
-            folder.as_ref().and_then(Folder::last_frame).unwrap_or(run.lineage.last_frame);
-        keeper.as_mut().map_or(Ok(()), |keeper| keeper.save(run, model, last_frame, moment))
+            folder.as_ref().and_then(Folder::last_frame).unwrap_or(run.provenance.last_frame);
+        checkpoint_writer.as_mut().map_or(Ok(()), |checkpoint_writer| {
+            checkpoint_writer.save(run, model, last_frame, moment)
+        })
     };
     save(&run, &folder, Moment::Underway)?;
     folder.as_mut().map_or(Ok(()), |folder| folder.begin(&run, model))?;
@@ -90,7 +94,7 @@ pub(super) fn run(
 }
 
 /// The times of `--frames`, in their order.
-fn landings(run: &Run, frames: &[f64]) -> Result<Vec<f64>> {
+fn output_times(run: &Run, frames: &[f64]) -> Result<Vec<f64>> {
     let (clock, mut times) = (run.clock(), frames.to_vec());
     require(times.is_empty() || !run.program().is_stationary, || {
         "a stationary problem has one frame: leave `--frames` out".to_owned()
@@ -122,7 +126,7 @@ fn start(model: &mut Model, settings: &Settings, inputs: &mut Inputs) -> Result<
         "`--set` cannot change the domain or the time interval of a resumed run: use `--end`, or start anew".to_owned()
     })?;
     run.accept_fields(model)?;
-    let is_branch = run.lineage.has_changed || model.parameters != saved;
+    let is_branch = run.provenance.has_changed || model.parameters != saved;
     if is_branch && model.program.is_stationary {
         return Ok((Run::new(model, settings)?, true));
     }

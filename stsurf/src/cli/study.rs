@@ -5,7 +5,7 @@ use super::progress::Progress;
 use super::signals::{Interrupts, has_come};
 use super::{Failure, INTERRUPTED, note, summary};
 use crate::model::Model;
-use crate::output::{Owner, Shelf};
+use crate::output::{OutputFolder, Owner};
 use crate::settings::Settings;
 use crate::study::Study;
 
@@ -17,25 +17,26 @@ pub(super) fn run(
 ) -> Result<Study, Failure> {
     settings.check()?;
     let mut study = Study::new(settings, levels, arguments.grid)?;
-    let mut shelf = arguments
+    let mut output_folder = arguments
         .out
         .as_deref()
         .filter(|_| settings.ranks.is_first())
-        .map(|path| Shelf::new(path, Owner::Study, note))
+        .map(|path| OutputFolder::new(path, Owner::Study, note))
         .transpose()?;
 
     let interrupts = Interrupts::new(arguments.out.is_some());
     // The table of an earlier study stays until this one has a row.
     let mut is_first = true;
-    let mut write = |study: &Study| match &mut shelf {
-        Some(shelf) if !study.runs.is_empty() => {
+    let mut write = |study: &Study| match &mut output_folder {
+        Some(output_folder) if !study.runs.is_empty() => {
             if std::mem::take(&mut is_first) {
-                shelf.start_anew()?;
+                output_folder.start_anew()?;
             }
-            shelf.write_text("study.csv", &study.to_csv())?;
+            output_folder.write_text("study.csv", &study.to_csv())?;
             #[cfg(feature = "pictures")]
-            shelf.write_text("study.svg", &study.to_svg())?;
-            shelf.write_text("study.txt", &(summary::study(model, settings, shapes, study) + "\n"))
+            output_folder.write_text("study.svg", &study.to_svg())?;
+            output_folder
+                .write_text("study.txt", &(summary::study(model, settings, shapes, study) + "\n"))
         }
         _ => Ok(()),
     };

@@ -122,7 +122,7 @@ pub(super) fn report(
         let masses = change(species.history[0].mass, species.history[report.slabs].mass);
         let gap = model
             .program
-            .has_account(own)
+            .has_mass_balance(own)
             .then(|| format!(", of which {:.1e} is unaccounted for", species.mass_error));
         rows.push(("mass", format!("{}{masses}{}", name(species), gap.unwrap_or_default())));
     }
@@ -177,11 +177,11 @@ pub(super) fn report(
         ));
     }
     let seconds = report.seconds;
-    let phases = format!(
+    let reference_times = format!(
         "geometry {:.2}, assembly {:.2}, solve {:.2}, errors {:.2}",
         seconds.geometry, seconds.assembly, seconds.solve, seconds.errors
     );
-    rows.push(("seconds", format!("{:.2} ({phases})", seconds.total)));
+    rows.push(("seconds", format!("{:.2} ({reference_times})", seconds.total)));
     rows.extend(report.notes.iter().map(|note| ("note", note.clone())));
     rows.extend(report.warnings.iter().map(|warning| ("warning", warning.to_string())));
     if cfg!(debug_assertions) && seconds.total > 1.0 {

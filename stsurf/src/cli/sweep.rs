@@ -9,7 +9,7 @@ use super::inputs::Inputs;
 use super::{FAILED, Failure, INTERRUPTED, REFUSED, json, note, print, session, summary};
 use crate::error::{Error, require, short, two_digits};
 use crate::model::Model;
-use crate::output::{Owner, Shelf, distinct_heading};
+use crate::output::{OutputFolder, Owner, distinct_heading};
 use crate::run::Report;
 use crate::settings::Settings;
 use crate::warning::Warning;
@@ -28,7 +28,7 @@ struct Outcome {
 
 pub(super) fn run(model: &Model, settings: &Settings, inputs: &mut Inputs) -> Result<(), Failure> {
     let (arguments, interrupts) = (inputs.arguments, OnceCell::new());
-    let (mut outcomes, mut shelf, mut ending) = (Vec::<Outcome>::new(), None, None);
+    let (mut outcomes, mut output_folder, mut ending) = (Vec::<Outcome>::new(), None, None);
     for choice in choices(inputs)? {
         let mut own = model.clone();
         inputs.swept.clone_from(&choice);
@@ -49,7 +49,7 @@ pub(super) fn run(model: &Model, settings: &Settings, inputs: &mut Inputs) -> Re
         };
         outcomes.push(Outcome { choice, json, report });
         if let Some(out) = arguments.out.as_ref().filter(|_| settings.ranks.is_first()) {
-            write(&mut shelf, out, model, &outcomes)?;
+            write(&mut output_folder, out, model, &outcomes)?;
         }
         // The first rank may have left.
         settings.ranks.agree(Ok(()))?;
@@ -196,20 +196,20 @@ fn text(model: &Model, settings: &Settings, inputs: &Inputs, outcomes: &[Outcome
 
 /// The folder is opened after the first run, which may yet refuse the input.
 fn write(
-    shelf: &mut Option<Shelf>,
+    output_folder: &mut Option<OutputFolder>,
     path: &Path,
     model: &Model,
     outcomes: &[Outcome],
 ) -> Result<(), Error> {
-    let shelf = match shelf {
-        Some(shelf) => shelf,
+    let output_folder = match output_folder {
+        Some(output_folder) => output_folder,
         None => {
-            let mut new = Shelf::new(path, Owner::Sweep, note)?;
+            let mut new = OutputFolder::new(path, Owner::Sweep, note)?;
             new.start_anew()?;
-            shelf.insert(new)
+            output_folder.insert(new)
         }
     };
-    shelf.write_text(
+    output_folder.write_text(
         TABLE,
         &crate::files::csv_text(rows(model, outcomes, |value| format!("{value:?}"))),
     )?;
@@ -223,7 +223,7 @@ fn write(
             .collect();
 
         if !runs.is_empty() {
-            shelf.write_text("sweep.svg", &curves::of_runs(&runs))?;
+            output_folder.write_text("sweep.svg", &curves::of_runs(&runs))?;
         }
     }
     Ok(())

@@ -4,9 +4,9 @@
 
 use crate::assembly::Imbalance;
 use crate::error::Result;
-use crate::estimate::{Gauges, Grain, Reading};
+use crate::estimate::{DataOscillation, ErrorEstimates, Indicators};
 use crate::linear::norm;
-use crate::measure::Census;
+use crate::measure::Statistics;
 use crate::model::Model;
 use crate::program::SURFACE;
 use crate::space::{Method, State};
@@ -22,11 +22,12 @@ pub(crate) fn check_compatibility(
     method: &Method,
     model: &Model,
     (state, imbalance): (&State, &Imbalance),
-    reading: &Reading,
-    gauges: &Gauges,
+    indicators: &Indicators,
+    estimates: &ErrorEstimates,
 ) -> Result<()> {
     let species = &model.program.species;
-    let of_geometry = 10.0 * (reading.misfit.relative[0] + reading.misfit.relative[1]);
+    let of_geometry =
+        10.0 * (indicators.geometric_error.relative[0] + indicators.geometric_error.relative[1]);
     let least = if species.iter().any(|own| own.may_start_rough) {
         OF_ROUGH_START
     } else {
@@ -36,24 +37,26 @@ pub(crate) fn check_compatibility(
         return Ok(());
     }
     let error = |own: usize| {
-        let (estimate, now) = (gauges.species[own].estimate(), &reading.surface().species[own]);
+        let (estimate, now) =
+            (estimates.species[own].estimate(), &indicators.surface().species[own]);
         (estimate.space
             + estimate.time
-            + (now.roughness + norm(&reading.species[own].jump)) / now.size)
+            + (now.roughness + norm(&indicators.species[own].jump)) / now.size)
             .max(0.0)
     };
     let of_numbers =
-        if model.program.numbers.balances.is_empty() { 0.0 } else { gauges.estimate().time };
+        if model.program.numbers.balances.is_empty() { 0.0 } else { estimates.estimate().time };
     let of_unknowns = (0..species.len())
         .filter(|&own| own != imbalance.species)
         .map(error)
         .fold(of_numbers, f64::max);
-    let of_previous_data =
-        gauges.species[imbalance.species].grain.in_shape * reading.surface().area.sqrt();
-    let of_quadrature = (missed_by_quadrature(method, model, (state, &reading.domains), imbalance)
-        + 2.0 * of_previous_data)
-        * reading.duration
-        / imbalance.size;
+    let of_previous_data = estimates.species[imbalance.species].oscillation.in_shape
+        * indicators.surface().area.sqrt();
+    let of_quadrature =
+        (missed_by_quadrature(method, model, (state, &indicators.domains), imbalance)
+            + 2.0 * of_previous_data)
+            * indicators.duration
+            / imbalance.size;
     if imbalance.fraction() <= (least + 3.0 * of_unknowns + of_quadrature).min(MOST) + of_geometry {
         return Ok(());
     }
@@ -64,15 +67,16 @@ pub(crate) fn check_compatibility(
 pub(crate) fn missed_by_quadrature(
     method: &Method,
     model: &Model,
-    (state, domains): (&State, &[Census]),
+    (state, domains): (&State, &[Statistics]),
     imbalance: &Imbalance,
 ) -> f64 {
     // One rule may agree with the dense one by chance.
     let [dense, _] = method.checks_in_space.clone();
     let mut own_rule = method.clone();
     own_rule.checks_in_space = [dense, method.at_instant().assembly.support.clone()];
-    let grains = [method, &own_rule].map(|method| {
-        Grain::new(method, model, &state.discretization, domains)[imbalance.species].in_shape
+    let oscillations = [method, &own_rule].map(|method| {
+        DataOscillation::new(method, model, &state.discretization, domains)[imbalance.species]
+            .in_shape
     });
-    2.0 * (grains[0] + grains[1]) * domains[SURFACE].area.sqrt()
+    2.0 * (oscillations[0] + oscillations[1]) * domains[SURFACE].area.sqrt()
 }

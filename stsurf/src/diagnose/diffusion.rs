@@ -5,7 +5,7 @@ use nalgebra::DMatrix;
 use crate::error::{Error, Result, place, require, short};
 use crate::estimate::{Linearized, eliminate, rightmost, spread};
 use crate::geometry::{Band, Probe, check_flow};
-use crate::measure::Census;
+use crate::measure::Statistics;
 use crate::model::Model;
 use crate::numeric::Vector;
 use crate::program::{Block, Domain};
@@ -21,11 +21,11 @@ const IN_A_VOLUME: usize = 48;
 /// of the problem.
 pub(crate) fn check_data(model: &Model, band: &Band, duration: f64) -> Result<()> {
     let model = &model.at_any_time();
-    check_fixed_terms(model, check_flow(model, band, duration)?)
+    check_linear_part(model, check_flow(model, band, duration)?)
 }
 
 /// Fails if a μ without unknowns is negative at one of these points, or the factor of a rate is 0.
-pub(crate) fn check_fixed_terms(model: &Model, probes: Vec<Probe>) -> Result<()> {
+pub(crate) fn check_linear_part(model: &Model, probes: Vec<Probe>) -> Result<()> {
     check_at(
         model,
         model.program.surface(),
@@ -67,13 +67,14 @@ fn check_at(
 
 /// Fails if a μ, a flux or a constraint that depends on the unknowns makes a species diffuse backwards,
 /// or any μ in a volume does.
-pub(crate) fn check_diffusion(model: &Model, domains: &[Census], time: f64) -> Result<()> {
+pub(crate) fn check_diffusion(model: &Model, domains: &[Statistics], time: f64) -> Result<()> {
     for volume in model.program.volumes() {
-        let spots = &domains[volume.index].spots;
+        let sample_points = &domains[volume.index].sample_points;
         check_at(
             model,
             volume,
-            spread(spots.len(), IN_A_VOLUME, 0).map(|spot| (spots[spot].x, time, Vector::ZERO)),
+            spread(sample_points.len(), IN_A_VOLUME, 0)
+                .map(|sample_point| (sample_points[sample_point].x, time, Vector::ZERO)),
         )?;
     }
     for (group, restriction) in
@@ -81,10 +82,11 @@ pub(crate) fn check_diffusion(model: &Model, domains: &[Census], time: f64) -> R
             group.restrictions.iter().map(move |restriction| (group, restriction))
         })
     {
-        let census = &domains[restriction.domain];
+        let statistics = &domains[restriction.domain];
         let diffuses = restriction.couplings().any(|(_, block)| block.grad_u_grad_v.is_some());
-        let at =
-            diffuses.then(|| Linearized::new(model, group, (census, time), |_| false)).flatten();
+        let at = diffuses
+            .then(|| Linearized::new(model, group, (statistics, time), |_| false))
+            .flatten();
         let Some(at) = at.filter(|at| at.evolves.contains(&true)) else { continue };
         let own = |([row, column], block): ([usize; 2], &Block)| {
             (row == column && block.grad_u_grad_v.is_some())
@@ -95,7 +97,7 @@ pub(crate) fn check_diffusion(model: &Model, domains: &[Census], time: f64) -> R
             false => restriction.couplings().find_map(own),
         };
         if let Some((value, place)) = found {
-            let point = model.coordinates(census.spots[at.spots[place]].x);
+            let point = model.coordinates(statistics.sample_points[at.sample_points[place]].x);
             return Err(Error::NegativeDiffusion { time, point, value });
         }
     }
@@ -109,35 +111,40 @@ fn alone(
     (row, block): (usize, &Block),
     time: f64,
 ) -> Option<(f64, usize)> {
-    let spot = |place: usize| &at.census.spots[at.spots[place]];
+    let sample_point = |place: usize| &at.statistics.sample_points[at.sample_points[place]];
     let all = || {
-        let each = (0..at.spots.len())
-            .map(|own| (at.slots(own, block).least_diffusion(spot(own).normal, at.dimension), own));
+        let each = (0..at.sample_points.len()).map(|own| {
+            (at.slots(own, block).least_diffusion(sample_point(own).normal, at.dimension), own)
+        });
         each.filter(|(value, _)| value.is_finite())
     };
     let (least, place) = all().min_by(|a, b| a.0.total_cmp(&b.0))?;
-    let fixed = model.data(&model.program.domains[at.census.domain], spot(place).x, time)
-        [at.restriction.species[row]]
-        .slots
-        .least_diffusion(spot(place).normal, at.dimension);
-    let most =
-        (0..at.spots.len()).fold(least, |most, own| most.max(at.block(own, block).1.diffusion));
-    (least + fixed < -(UNDERSHOOT * (most + fixed)).max(1e-9 * least.abs()))
-        .then_some((least + fixed, place))
+    let linear_part =
+        model.data(&model.program.domains[at.statistics.domain], sample_point(place).x, time)
+            [at.restriction.species[row]]
+            .slots
+            .least_diffusion(sample_point(place).normal, at.dimension);
+    let most = (0..at.sample_points.len())
+        .fold(least, |most, own| most.max(at.block(own, block).1.diffusion));
+    (least + linear_part < -(UNDERSHOOT * (most + linear_part)).max(1e-9 * least.abs()))
+        .then_some((least + linear_part, place))
 }
 
 /// The effective diffusion of a group with constraints and a place, if on most of Γ ever shorter
 /// waves grow ever faster.
 fn with_constraints(model: &Model, at: &Linearized, time: f64) -> Option<(f64, usize)> {
-    let (count, radius) = (at.evolves.len(), at.census.radius(at.dimension, 1));
+    let (count, radius) = (at.evolves.len(), at.statistics.radius(at.dimension, 1));
     let backwards = |&place: &usize| {
-        let (spot, mut local) =
-            (&at.census.spots[at.spots[place]], [(); 2].map(|()| DMatrix::zeros(count, count)));
+        let (sample_point, mut local) = (
+            &at.statistics.sample_points[at.sample_points[place]],
+            [(); 2].map(|()| DMatrix::zeros(count, count)),
+        );
         at.matrices(place, &vec![1.0; count], &mut local);
         let ([reaction, mut diffusion], data) =
-            (local, model.data(&model.program.domains[at.census.domain], spot.x, time));
+            (local, model.data(&model.program.domains[at.statistics.domain], sample_point.x, time));
         for (own, &species) in at.restriction.species.iter().enumerate() {
-            diffusion[(own, own)] += data[species].slots.diffusion(spot.normal, at.dimension);
+            diffusion[(own, own)] +=
+                data[species].slots.diffusion(sample_point.normal, at.dimension);
         }
         let [growth, faster] = [1.0, 4.0].map(|factor| {
             let matrix = eliminate(
@@ -149,7 +156,7 @@ fn with_constraints(model: &Model, at: &Linearized, time: f64) -> Option<(f64, u
         (growth > 0.0 && faster > 3.0 * growth)
             .then(|| (-growth * (radius / SHORT_WAVES).powi(2), place))
     };
-    let places: Vec<usize> = spread(at.spots.len(), 9, 0).collect();
+    let places: Vec<usize> = spread(at.sample_points.len(), 9, 0).collect();
     let found: Vec<(f64, usize)> = places.iter().filter_map(backwards).collect();
     found.first().copied().filter(|_| 2 * found.len() > places.len())
 }

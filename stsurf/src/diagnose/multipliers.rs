@@ -1,7 +1,7 @@
 //! Numbers that hold evolving unknowns to a constraint. Only the first slab shows their first values.
 
 use crate::error::{Result, require, short};
-use crate::estimate::Reading;
+use crate::estimate::Indicators;
 use crate::kernel::Outputs;
 use crate::linear::norm;
 use crate::model::Model;
@@ -13,13 +13,13 @@ use crate::space::State;
 const BROKEN: f64 = 0.05;
 
 /// Fails if u0 breaks a constraint that a multiplier holds, so that the first slab has to jump.
-pub(crate) fn check_start(model: &Model, first: &State, reading: &Reading) -> Result<()> {
+pub(crate) fn check_start(model: &Model, first: &State, indicators: &Indicators) -> Result<()> {
     let model = model.with_numbers(&first.numbers);
     for group @ Group { stored, .. } in
         model.program.groups.iter().filter(|group| !group.numbers.is_empty())
     {
         let jumps = |&own: &usize| {
-            norm(&reading.species[own].jump) > BROKEN * reading.surface().species[own].size
+            norm(&indicators.species[own].jump) > BROKEN * indicators.surface().species[own].size
         };
         let row = model.evaluate_once(&stored.kernel, Vector::ZERO, first.time(), |_| 0.0);
         for (index, balance) in model.program.numbers.balances.iter().enumerate() {

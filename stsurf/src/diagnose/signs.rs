@@ -5,7 +5,7 @@
 
 use crate::estimate::{NEAR_TOP, evaluate, spread};
 use crate::kernel::Outputs;
-use crate::measure::{Census, Moments};
+use crate::measure::{Moments, Statistics};
 use crate::model::Model;
 use crate::numeric::Vector;
 use crate::program::{Domain, Unknown};
@@ -17,20 +17,26 @@ const SPOTS_BELOW: usize = 7;
 const DEEPEST_RIPPLE: f64 = 0.3;
 
 /// For each species, whether u0 is at zero or above. `domains` has the first state.
-pub(crate) fn start_positive(model: &Model, domains: &[Census], time: f64) -> Vec<bool> {
+pub(crate) fn start_positive(model: &Model, domains: &[Statistics], time: f64) -> Vec<bool> {
     let mut are_positive: Vec<bool> =
         model.program.species.iter().map(|species| species.evolves).collect();
-    for (domain, census) in model.program.domains.iter().zip(domains) {
+    for (domain, statistics) in model.program.domains.iter().zip(domains) {
         let present = || domain.sources.iter().map(|source| source.species);
-        let lowest = present().filter_map(|species| census.lowest(species));
-        let spots: Vec<usize> =
-            spread(census.spots.len(), SPOTS_AT_START, 0).chain(lowest).collect();
+        let lowest = present().filter_map(|species| statistics.lowest(species));
+        let sample_points: Vec<usize> =
+            spread(statistics.sample_points.len(), SPOTS_AT_START, 0).chain(lowest).collect();
         for species in present() {
-            let Moments { min, max, .. } = census.species[species];
-            let initial =
-                |&spot: &usize| model.initial(species, census.spots[spot].x, time, spot as f64);
+            let Moments { min, max, .. } = statistics.species[species];
+            let initial = |&sample_point: &usize| {
+                model.initial(
+                    species,
+                    statistics.sample_points[sample_point].x,
+                    time,
+                    sample_point as f64,
+                )
+            };
             are_positive[species] &= min >= -DEEPEST_RIPPLE * max
-                && spots.iter().map(initial).all(|value| value >= -1e-12 * max);
+                && sample_points.iter().map(initial).all(|value| value >= -1e-12 * max);
         }
     }
     are_positive
@@ -39,26 +45,35 @@ pub(crate) fn start_positive(model: &Model, domains: &[Census], time: f64) -> Ve
 /// For each species, whether its equation still keeps it positive after a slab.
 pub(crate) fn stay_positive(
     model: &Model,
-    domains: &[Census],
+    domains: &[Statistics],
     before: &[bool],
     [start, end]: [f64; 2],
 ) -> Vec<bool> {
     // A species that has no values in a domain has the least value 0 there.
-    let stays = |species: usize, census: &Census| {
-        if census.species[species].min >= 0.0 {
+    let stays = |species: usize, statistics: &Statistics| {
+        if statistics.species[species].min >= 0.0 {
             return true;
         }
-        let below: Vec<usize> =
-            (0..census.spots.len()).filter(|&spot| census.jets(spot)[species][0] < 0.0).collect();
+        let below: Vec<usize> = (0..statistics.sample_points.len())
+            .filter(|&sample_point| statistics.jets(sample_point)[species][0] < 0.0)
+            .collect();
         let some = spread(below.len(), SPOTS_BELOW, 0).map(|i| below[i]);
-        let spots: Vec<usize> = census.lowest(species).into_iter().chain(some).collect();
-        let sinks_at = |phase: f64| {
-            sinks(model, (census, &spots, start + phase * (end - start)), before, species)
+        let sample_points: Vec<usize> =
+            statistics.lowest(species).into_iter().chain(some).collect();
+        let sinks_at = |reference_time: f64| {
+            sinks(
+                model,
+                (statistics, &sample_points, start + reference_time * (end - start)),
+                before,
+                species,
+            )
         };
         ![NEAR_TOP, 0.7, 0.3, 0.05].into_iter().any(sinks_at)
     };
     (0..before.len())
-        .map(|species| before[species] && domains.iter().all(|census| stays(species, census)))
+        .map(|species| {
+            before[species] && domains.iter().all(|statistics| stays(species, statistics))
+        })
         .collect()
 }
 
@@ -66,36 +81,38 @@ pub(crate) fn stay_positive(
 /// species count as 0 where they undershoot.
 fn sinks(
     model: &Model,
-    at @ (census, spots, time): (&Census, &[usize], f64),
+    at @ (statistics, sample_points, time): (&Statistics, &[usize], f64),
     are_positive: &[bool],
     species: usize,
 ) -> bool {
-    let unknown = |spot: usize, other: usize, part: usize| match census.jets(spot)[other][part] {
+    let unknown = |sample_point: usize, other: usize, part: usize| match statistics
+        .jets(sample_point)[other][part]
+    {
         _ if other == species => 0.0,
         value if part == 0 && are_positive[other] => value.max(0.0),
         value => value,
     };
-    let domain = &model.program.domains[census.domain];
+    let domain = &model.program.domains[statistics.domain];
     let terms = model
         .program
         .group_of(species)
         .restriction(domain.index)
-        .and_then(|restriction| restriction.interaction.as_ref());
+        .and_then(|restriction| restriction.nonlinear_part.as_ref());
     let terms =
         terms.map(|terms| (&terms.residual, evaluate(model, &terms.residual.kernel, at, unknown)));
-    spots.iter().enumerate().any(|(lane, &spot)| {
+    sample_points.iter().enumerate().any(|(lane, &sample_point)| {
         let (reaction, flux) = (terms.as_ref()).map_or((0.0, Vector::ZERO), |(terms, row)| {
             terms.load(Unknown::Species(species)).at(row, lane)
         });
         let has_source = domain.has_source(species);
         let source = if has_source {
-            model.data(domain, census.spots[spot].x, time)[species].source
+            model.data(domain, statistics.sample_points[sample_point].x, time)[species].source
         } else {
             0.0
         };
         flux.length() > 0.0
             || reaction + source < 0.0
-            || is_drawn_down(model, domain, species, census.spots[spot].x, time)
+            || is_drawn_down(model, domain, species, statistics.sample_points[sample_point].x, time)
     })
 }
 

@@ -5,7 +5,7 @@
 use crate::estimate::{spread, tangents_of, within};
 use crate::geometry::{Geometry, Pieces, corner_near, project};
 use crate::kernel::Outputs;
-use crate::measure::{Census, Spot, radius_of};
+use crate::measure::{SamplePoint, Statistics, radius_of};
 use crate::model::Model;
 use crate::numeric::{LANES, Vector};
 use crate::space::Method;
@@ -54,7 +54,7 @@ pub(crate) struct Scene<'a> {
     pub(crate) model: &'a Model,
     pub(crate) geometry: &'a Geometry,
     pub(crate) pieces: &'a Pieces,
-    pub(crate) census: &'a Census,
+    pub(crate) statistics: &'a Statistics,
 }
 
 impl Watch {
@@ -66,7 +66,8 @@ impl Watch {
         before: Option<(&Geometry, usize)>,
     ) -> Vec<Warning> {
         let (band, mut certain) = (&scene.geometry.band, Vec::new());
-        let (misfits, lasting) = (scene.misfits(), LASTING * scene.method.form.duration);
+        let (geometric_errors, lasting) =
+            (scene.geometric_errors(), LASTING * scene.method.form.duration);
         let begin = |(x, h_to_try)| Episode {
             time: band.time(1.0),
             x,
@@ -76,13 +77,13 @@ impl Watch {
             is_open: true,
         };
 
-        let worst = misfits
+        let worst = geometric_errors
             .iter()
-            .filter(|(misfit, _)| *misfit > COARSE)
+            .filter(|(geometric_error, _)| *geometric_error > COARSE)
             .max_by(|a, b| a.0.total_cmp(&b.0));
         self.coarse.iter_mut().for_each(|episode| episode.is_open = worst.is_some());
-        if let Some(&(misfit, x)) = worst {
-            let h_to_try = finer(scene.census.h, (4.0 * misfit / COARSE).sqrt());
+        if let Some(&(geometric_error, x)) = worst {
+            let h_to_try = finer(scene.statistics.h, (4.0 * geometric_error / COARSE).sqrt());
             let episode = self.coarse.get_or_insert(begin((x, h_to_try)));
             (episode.duration, episode.h_to_try) =
                 (episode.duration + band.duration(), episode.h_to_try.min(h_to_try));
@@ -92,7 +93,7 @@ impl Watch {
         }
 
         let (contact, time, pause) =
-            (scene.contact(&misfits), band.time(1.0), PAUSE * scene.method.form.duration);
+            (scene.contact(&geometric_errors), band.time(1.0), PAUSE * scene.method.form.duration);
         if let Some(pair) = contact {
             let is_open = self.last_change.is_none_or(|change| time - change > pause);
             let episode =
@@ -151,38 +152,51 @@ impl Scene<'_> {
     }
 
     /// The distance of each spot from Γ, and 1 less the cosine between its normal and that of Γ.
-    fn compare(&self, spots: &[&Spot]) -> Vec<[f64; 2]> {
+    fn compare(&self, sample_points: &[&SamplePoint]) -> Vec<[f64; 2]> {
         let jet = self.model.jet_kernel();
-        let outputs =
-            self.model.evaluate_at(&jet.kernel, self.time(), spots.iter().map(|spot| spot.x));
-        let compare = |(i, spot): (usize, &&Spot)| {
+        let outputs = self.model.evaluate_at(
+            &jet.kernel,
+            self.time(),
+            sample_points.iter().map(|sample_point| sample_point.x),
+        );
+        let compare = |(i, sample_point): (usize, &&SamplePoint)| {
             let level = jet.at(jet.kernel.row(&outputs, i / LANES), i % LANES);
-            let distance =
-                within(level.value / level.gradient.length(), self.geometry.band.h(spot.element));
-            [distance.abs(), within(1.0 - level.normal().dot(spot.normal), 1.0)]
+            let distance = within(
+                level.value / level.gradient.length(),
+                self.geometry.band.h(sample_point.element),
+            );
+            [distance.abs(), within(1.0 - level.normal().dot(sample_point.normal), 1.0)]
         };
-        spots.iter().enumerate().map(compare).collect()
+        sample_points.iter().enumerate().map(compare).collect()
     }
 
     /// For each piece, about the relative error of its measure, and where that is largest.
-    fn misfits(&self) -> Vec<(f64, Vector)> {
-        let mut members: Vec<Vec<&Spot>> = vec![Vec::new(); self.pieces.count];
-        for spot in &self.census.spots {
-            self.pieces.of_elements[spot.element]
-                .inspect(|&piece| members[piece as usize].push(spot));
+    fn geometric_errors(&self) -> Vec<(f64, Vector)> {
+        let mut members: Vec<Vec<&SamplePoint>> = vec![Vec::new(); self.pieces.count];
+        for sample_point in &self.statistics.sample_points {
+            self.pieces.of_elements[sample_point.element]
+                .inspect(|&piece| members[piece as usize].push(sample_point));
         }
         let dimension = self.model.dimension();
-        let of_piece = |all: Vec<&Spot>| {
+        let of_piece = |all: Vec<&SamplePoint>| {
             let curvature = (dimension - 1) as f64
-                / radius_of(all.iter().map(|spot| spot.weight).sum(), dimension);
-            let spots: Vec<&Spot> = spread(all.len(), SPOTS, 0).map(|i| all[i]).collect();
+                / radius_of(all.iter().map(|sample_point| sample_point.weight).sum(), dimension);
+            let sample_points: Vec<&SamplePoint> =
+                spread(all.len(), SPOTS, 0).map(|i| all[i]).collect();
             let (mut sum, mut weight, mut worst) = (0.0, f64::MIN_POSITIVE, (0.0, Vector::ZERO));
-            for (spot, [distance, tilt]) in spots.iter().zip(self.compare(&spots)) {
-                let misfit = distance * curvature
+            for (sample_point, [distance, tilt]) in
+                sample_points.iter().zip(self.compare(&sample_points))
+            {
+                let geometric_error = distance * curvature
                     + tilt
-                    + CLIPPED * f64::from(self.geometry.is_clipped(spot.element));
-                (sum, weight) = (sum + spot.weight * misfit, weight + spot.weight);
-                worst = if misfit > worst.0 { (misfit, spot.x) } else { worst };
+                    + CLIPPED * f64::from(self.geometry.is_clipped(sample_point.element));
+                (sum, weight) =
+                    (sum + sample_point.weight * geometric_error, weight + sample_point.weight);
+                worst = if geometric_error > worst.0 {
+                    (geometric_error, sample_point.x)
+                } else {
+                    worst
+                };
             }
             (sum / weight, worst.1)
         };
@@ -191,23 +205,27 @@ impl Scene<'_> {
 
     /// The closest two spots that face each other and share a vertex. All around a piece that is
     /// too coarse they do, and where each species is uniform it does no harm.
-    fn contact(&self, misfits: &[(f64, Vector)]) -> Option<[&Spot; 2]> {
-        if self.census.species.iter().all(|own| own.variation <= 1e-3 * own.size) {
+    fn contact(&self, geometric_errors: &[(f64, Vector)]) -> Option<[&SamplePoint; 2]> {
+        if self.statistics.species.iter().all(|own| own.variation <= 1e-3 * own.size) {
             return None;
         }
-        let (band, piece) =
-            (&self.geometry.band, |spot: &Spot| self.pieces.of_elements[spot.element]);
-        let mut firsts: Vec<Option<&Spot>> = vec![None; band.vertices.len()];
-        let mut pairs: Vec<(f64, [&Spot; 2])> = Vec::new();
-        for spot in &self.census.spots {
-            for &vertex in band.corners(spot.element) {
-                let first = *firsts[vertex as usize].get_or_insert(spot);
-                if first.normal.dot(spot.normal) < FACING
-                    && piece(spot)
+        let (band, piece) = (&self.geometry.band, |sample_point: &SamplePoint| {
+            self.pieces.of_elements[sample_point.element]
+        });
+        let mut firsts: Vec<Option<&SamplePoint>> = vec![None; band.vertices.len()];
+        let mut pairs: Vec<(f64, [&SamplePoint; 2])> = Vec::new();
+        for sample_point in &self.statistics.sample_points {
+            for &vertex in band.corners(sample_point.element) {
+                let first = *firsts[vertex as usize].get_or_insert(sample_point);
+                if first.normal.dot(sample_point.normal) < FACING
+                    && piece(sample_point)
                         .zip(piece(first))
-                        .is_some_and(|(a, b)| a != b || misfits[a as usize].0 <= COARSE)
+                        .is_some_and(|(a, b)| a != b || geometric_errors[a as usize].0 <= COARSE)
                 {
-                    pairs.push(((spot.x - first.x).dot(spot.normal).abs(), [first, spot]));
+                    pairs.push((
+                        (sample_point.x - first.x).dot(sample_point.normal).abs(),
+                        [first, sample_point],
+                    ));
                 }
             }
         }
@@ -220,7 +238,7 @@ impl Scene<'_> {
 
     /// Whether Γ itself leads from one spot to the other within a few cells, as around a thin horn.
     /// Then the space between them ends close by, and their values are alike anyway.
-    fn are_joined(&self, [a, b]: [&Spot; 2]) -> bool {
+    fn are_joined(&self, [a, b]: [&SamplePoint; 2]) -> bool {
         let (dimension, across, middle) =
             (self.model.dimension(), a.normal - b.normal, a.x.towards(b.x, 0.5));
         let [first, second] = tangents_of(across / across.length(), dimension);
@@ -237,10 +255,11 @@ impl Scene<'_> {
     }
 
     /// The middle of the gap between two spots, and an h at which no vertex joins its sides.
-    fn gap(&self, pair: [&Spot; 2]) -> (Vector, f64) {
-        let h = self.census.h;
-        let [a, b] = pair.map(|spot| {
-            project(self.model, spot.x, self.time(), h).map_or(spot.x, |probe| probe.x)
+    fn gap(&self, pair: [&SamplePoint; 2]) -> (Vector, f64) {
+        let h = self.statistics.h;
+        let [a, b] = pair.map(|sample_point| {
+            project(self.model, sample_point.x, self.time(), h)
+                .map_or(sample_point.x, |probe| probe.x)
         });
         (
             a.towards(b, 0.5),
@@ -255,12 +274,21 @@ impl Scene<'_> {
 
     /// Looks where the normal of Γ_h is furthest from that of Γ.
     pub(crate) fn corner(&self) -> Option<Warning> {
-        let spots: Vec<&Spot> = self.census.spots.iter().collect();
-        let mut tilts: Vec<_> =
-            self.compare(&spots).into_iter().map(|[_, tilt]| tilt).zip(spots).collect();
+        let sample_points: Vec<&SamplePoint> = self.statistics.sample_points.iter().collect();
+        let mut tilts: Vec<_> = self
+            .compare(&sample_points)
+            .into_iter()
+            .map(|[_, tilt]| tilt)
+            .zip(sample_points)
+            .collect();
         tilts.sort_by(|a, b| b.0.total_cmp(&a.0));
-        let near = |(_, spot): &(f64, &Spot)| {
-            corner_near(self.model, spot.x, self.time(), self.geometry.band.h(spot.element))
+        let near = |(_, sample_point): &(f64, &SamplePoint)| {
+            corner_near(
+                self.model,
+                sample_point.x,
+                self.time(),
+                self.geometry.band.h(sample_point.element),
+            )
         };
         let x = tilts.iter().take(4).find_map(near)?;
         Some(Warning::Corner { time: self.time(), point: self.model.coordinates(x) })

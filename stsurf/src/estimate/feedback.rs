@@ -10,7 +10,7 @@ use super::spectrum::{eliminate, rightmost};
 use crate::kernel::Outputs;
 use crate::model::Model;
 use crate::numeric::Vector;
-use crate::program::{Group, Integrand, Interaction, Unknown};
+use crate::program::{Group, Integrand, NonlinearPart, Unknown};
 
 /// A function is new if this fraction of it lies outside the span of the earlier ones.
 const INDEPENDENT: f64 = 1e-6;
@@ -33,13 +33,13 @@ struct Shape {
 /// `in_volumes` has the mean Jacobian among the group's species in the volumes. Growth below the `least` rate is of
 /// no account.
 pub(super) fn through_numbers(
-    (model, group, interaction): (&Model, &Group, &Interaction),
+    (model, group, nonlinear_part): (&Model, &Group, &NonlinearPart),
     at: &Linearized,
     in_volumes: &DMatrix<f64>,
     [time, least]: [f64; 2],
 ) -> Growth {
-    let blocks = &interaction.jacobian.blocks;
-    let places = at.spots.len();
+    let blocks = &nonlinear_part.jacobian.blocks;
+    let places = at.sample_points.len();
     let weights = DVector::from_fn(places, |place, _| at.weight(place));
     let weights = &weights / weights.sum();
     let rates: Vec<DVector<f64>> = blocks
@@ -85,8 +85,8 @@ pub(super) fn through_numbers(
     jacobian.view_mut((0, 0), in_volumes.shape()).copy_from(in_volumes);
     for (block, rate) in blocks.iter().zip(&rates) {
         let measure = match block.test {
-            Unknown::Number(_) => at.census.area,
-            Unknown::Species(species) => 1.0 / at.census.depths[species],
+            Unknown::Number(_) => at.statistics.area,
+            Unknown::Species(species) => 1.0 / at.statistics.depths[species],
         };
         for (row, test) in rows_of(block.test) {
             for (column, trial) in rows_of(block.trial) {

@@ -3,9 +3,9 @@
 //! Reactions restore its shape but not its place: a shift in time solves their equations too. So
 //! this error is never damped, and rises and falls with the rate at which u changes.
 
-use super::{Gauge, Kinetics, Reading};
+use super::{AccumulatedError, Indicators, Kinetics};
 use crate::kernel::Outputs;
-use crate::measure::Census;
+use crate::measure::Statistics;
 use crate::model::Model;
 use crate::numeric::{LANES, Vector};
 use crate::program::{Block, Domain, Group, SURFACE};
@@ -14,7 +14,7 @@ use crate::program::{Block, Domain, Group, SURFACE};
 /// `at_top` has u at the top in each domain, and `of_change` the top less the bottom.
 pub(crate) fn advances(
     model: &Model,
-    [at_top, of_change]: [&[Census]; 2],
+    [at_top, of_change]: [&[Statistics]; 2],
     slab: [f64; 2],
 ) -> Vec<f64> {
     let mut all = vec![0.0; model.program.species.len()];
@@ -31,39 +31,46 @@ pub(crate) fn advances(
 fn in_domain(
     model: &Model,
     domain: &Domain,
-    [census, of_change]: [&Census; 2],
+    [statistics, of_change]: [&Statistics; 2],
     [time, duration]: [f64; 2],
 ) -> Vec<f64> {
-    let (kernel, flow) = (&domain.fixed.kernel, domain.flow);
-    let data = model.evaluate_at(kernel, time, census.spots.iter().map(|spot| spot.x));
+    let (kernel, flow) = (&domain.linear_part.kernel, domain.flow);
+    let data = model.evaluate_at(
+        kernel,
+        time,
+        statistics.sample_points.iter().map(|sample_point| sample_point.x),
+    );
     let of_species = |(&species, block): (&usize, &Block)| {
-        let (mut sum, mut squares, size) = (0.0, 0.0, census.species[species].size);
-        for (number, spot) in census.spots.iter().enumerate() {
+        let (mut sum, mut squares, size) = (0.0, 0.0, statistics.species[species].size);
+        for (number, sample_point) in statistics.sample_points.iter().enumerate() {
             let (row, lane) = (kernel.row(&data, number / LANES), number % LANES);
             // In a volume the flow is 0, and each species' block has its own.
             let velocity = flow.velocity.at(row, lane) - block.at(row, lane).u_grad_v;
             let [[_, slope @ ..], [change, steepening @ ..]] =
-                [census, of_change].map(|own| own.jets(number)[species]);
+                [statistics, of_change].map(|own| own.jets(number)[species]);
             let midway = Vector(slope) - Vector(steepening) * 0.5;
             let advance = (change + duration * velocity.dot(midway)) / size;
             if advance.is_finite() {
-                sum += spot.weight * advance;
-                squares += spot.weight * advance * advance;
+                sum += sample_point.weight * advance;
+                squares += sample_point.weight * advance * advance;
             }
         }
-        size * (squares - sum * sum / census.area).max(0.0).sqrt()
+        size * (squares - sum * sum / statistics.area).max(0.0).sqrt()
     };
-    domain.species.iter().zip(&domain.fixed.blocks).map(of_species).collect()
+    domain.species.iter().zip(&domain.linear_part.blocks).map(of_species).collect()
 }
 
 /// The relative error that the mesh causes in the speed of a group's fronts. As for any rate, it
 /// is about the square of that in the gradient.
-pub(super) fn error_of_speed((group, kinetics): (&Group, &Kinetics), reading: &Reading) -> f64 {
+pub(super) fn error_of_speed(
+    (group, kinetics): (&Group, &Kinetics),
+    indicators: &Indicators,
+) -> f64 {
     let of_species = |&species: &usize| {
-        let u = &reading.surface().species[species];
-        let in_gradient = u.roughness / (reading.surface().h * u.slope);
+        let u = &indicators.surface().species[species];
+        let in_gradient = u.roughness / (indicators.surface().h * u.slope);
         // Pieces that differ from one another, but are each uniform, have no front.
-        let within_pieces = (4.0 * reading.radius * u.slope / u.variation).min(1.0);
+        let within_pieces = (4.0 * indicators.radius * u.slope / u.variation).min(1.0);
         if u.variation > 1e-9 * u.size { within_pieces * in_gradient.min(1.0).powi(2) } else { 0.0 }
     };
     // A front into an unstable state is pulled by its tail, which is steeper than its body.
@@ -72,19 +79,24 @@ pub(super) fn error_of_speed((group, kinetics): (&Group, &Kinetics), reading: &R
         * group
             .species
             .iter()
-            .filter(|&&own| reading.species[own].evolves)
+            .filter(|&&own| indicators.species[own].evolves)
             .map(of_species)
             .fold(0.0, f64::max)
 }
 
-impl Gauge {
+impl AccumulatedError {
     /// `growth` is the fastest rate of the reactions. A change that speeds up by more comes from
-    /// the data, and is on time. `added` is for the mesh and for the step.
-    pub(super) fn fall_behind(&mut self, [advance, duration, growth]: [f64; 3], added: [f64; 2]) {
+    /// the data, and is on time. `local_error` is for the mesh and for the step.
+    pub(super) fn fall_behind(
+        &mut self,
+        [advance, duration, growth]: [f64; 3],
+        local_error: [f64; 2],
+    ) {
         let pace = advance / duration;
         let speedup = if pace == self.pace { 1.0 } else { pace / self.pace };
         let factor = speedup.min((2.0 * growth * duration).min(5.0).exp());
-        self.lag = [0, 1].map(|cause| (factor * self.lag[cause] + added[cause]).min(self.size));
+        self.lag =
+            [0, 1].map(|cause| (factor * self.lag[cause] + local_error[cause]).min(self.size));
         self.pace = pace;
     }
 }

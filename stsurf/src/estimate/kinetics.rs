@@ -12,7 +12,7 @@ use super::layers::{Layer, layers};
 use super::linearized::Linearized;
 use super::spectrum::{eliminate, gershgorin, rightmost};
 use crate::assembly::Transport;
-use crate::measure::Census;
+use crate::measure::Statistics;
 use crate::model::Model;
 use crate::numeric::Vector;
 use crate::program::{Group, Restriction, SURFACE, Unknown};
@@ -52,7 +52,7 @@ impl Kinetics {
     /// `sizes` and `changes` are those of all species. `radius` is that of a piece of Γ.
     pub(crate) fn new(
         (method, model, group): (&Method, &Model, &Group),
-        domains: &[Census],
+        domains: &[Statistics],
         (sizes, changes): (&[f64], &[Change]),
         scales: [f64; 3],
     ) -> Self {
@@ -84,7 +84,7 @@ impl Kinetics {
     /// On Γ it takes in the kinetics of the group's `volumes`.
     fn in_domain(
         (method, model, group): (&Method, &Model, &Group),
-        (restriction, census): (&Restriction, &Census),
+        (restriction, statistics): (&Restriction, &Statistics),
         volumes: Vec<(&Restriction, Self)>,
         (sizes, changes): (&[f64], &[Change]),
         [time, duration, radius]: [f64; 3],
@@ -102,7 +102,7 @@ impl Kinetics {
             certain_growth: 0.0,
         };
         let Some(at) =
-            Linearized::new(model, group, (census, time), |own| changes[own].is_positive)
+            Linearized::new(model, group, (statistics, time), |own| changes[own].is_positive)
         else {
             return kinetics;
         };
@@ -114,23 +114,24 @@ impl Kinetics {
         let size =
             |&own: &usize| if changes[own].evolves || sizes[own] > 0.0 { sizes[own] } else { 1.0 };
         let sizes: Vec<f64> = restriction.species.iter().map(size).collect();
-        let fixed: Vec<f64> =
+        let linear_part: Vec<f64> =
             restriction.species.iter().map(|&own| changes[own].transport.diffusion).collect();
         let mut diffusion =
             DMatrix::from_fn(
                 count,
                 count,
-                |row, column| if row == column { fixed[row] } else { 0.0 },
+                |row, column| if row == column { linear_part[row] } else { 0.0 },
             );
-        let total: f64 = (0..at.spots.len()).map(|place| at.weight(place)).sum();
+        let total: f64 = (0..at.sample_points.len()).map(|place| at.weight(place)).sum();
         for ([row, column], block) in restriction.couplings() {
             let (factor, source) = (at.factor(&sizes, [row, column]), restriction.species[column]);
             let is_one_way = restriction.couplings().all(|(places, _)| places != [column, row]);
-            for place in 0..at.spots.len() {
+            for place in 0..at.sample_points.len() {
                 // A positive species has little of its error where it is far below its mean, however
                 // sharply it switches another one there.
-                let fraction = census.jets(at.spots[place])[source][0].abs() * census.area
-                    / census.species[source].mass;
+                let fraction = statistics.jets(at.sample_points[place])[source][0].abs()
+                    * statistics.area
+                    / statistics.species[source].mass;
                 let factor = if is_one_way && changes[source].is_positive {
                     factor * (10.0 * fraction).sqrt().min(1.0)
                 } else {
@@ -143,7 +144,7 @@ impl Kinetics {
                     let sum = &mut kinetics.transport[row];
                     sum.diffusion += share * transport.diffusion;
                     sum.rate += if count == 1 {
-                        share * transport.rate / census.depths[source]
+                        share * transport.rate / statistics.depths[source]
                     } else {
                         0.0
                     };
@@ -151,28 +152,31 @@ impl Kinetics {
                 }
             }
         }
-        let whole: Vec<f64> =
-            fixed.iter().zip(&kinetics.transport).map(|(own, more)| own + more.diffusion).collect();
+        let whole: Vec<f64> = linear_part
+            .iter()
+            .zip(&kinetics.transport)
+            .map(|(own, more)| own + more.diffusion)
+            .collect();
         kinetics.layers = layers((method, model), &at, &whole, time);
-        let waves = Waves::new(method, census.h, radius, duration, at.evolves.clone());
+        let waves = Waves::new(method, statistics.h, radius, duration, at.evolves.clone());
         kinetics.find_floors(method, &at.evolves, diffusion.diagonal().as_slice(), radius);
         if at.evolves.contains(&false) {
             kinetics.solve_constraints(&at, &diffusion, radius);
         }
         kinetics.slowest = rightmost(&kinetics.reaction)[0];
-        kinetics.find_growth((&at, group.is_linear), &waves, &sizes, (&of_volumes, &fixed));
+        kinetics.find_growth((&at, group.is_linear), &waves, &sizes, (&of_volumes, &linear_part));
         // The numbers may hold the mean where the reactions alone would let it run away.
-        if let Some(interaction) = restriction
-            .interaction
+        if let Some(nonlinear_part) = restriction
+            .nonlinear_part
             .as_ref()
-            .filter(|_| census.domain == SURFACE && !group.numbers.is_empty())
+            .filter(|_| statistics.domain == SURFACE && !group.numbers.is_empty())
         {
             kinetics.most_growth = 0.0;
             let in_own_units = of_volumes.map_with_location(|row, column, entry| {
                 if entry == 0.0 { 0.0 } else { entry * sizes[row] / sizes[column] }
             });
             let growth = through_numbers(
-                (model, group, interaction),
+                (model, group, nonlinear_part),
                 &at,
                 &in_own_units,
                 [time, 1.0 / method.form.duration],
@@ -221,8 +225,8 @@ impl Kinetics {
         for (place, &species) in
             at.restriction.species.iter().enumerate().filter(|(own, _)| at.evolves[*own])
         {
-            let (u, own) = (&at.census.species[species], (place, place));
-            let wavenumber = super::added::relative(u.slope, u);
+            let (u, own) = (&at.statistics.species[species], (place, place));
+            let wavenumber = super::local_error::relative(u.slope, u);
             let square = wavenumber.max(1.0 / radius).powi(2);
             let damped = eliminate(&whole - diffusion * square, &at.evolves);
             self.transport[place].diffusion +=
@@ -230,13 +234,13 @@ impl Kinetics {
         }
     }
 
-    /// `fixed` has the diffusion of the fixed terms, and `of_volumes` the mean of J in the volumes.
+    /// `linear_part` has the diffusion of the fixed terms, and `of_volumes` the mean of J in the volumes.
     fn find_growth(
         &mut self,
         (at, is_linear): (&Linearized, bool),
         waves: &Waves,
         sizes: &[f64],
-        (of_volumes, fixed): (&DMatrix<f64>, &[f64]),
+        (of_volumes, linear_part): (&DMatrix<f64>, &[f64]),
     ) {
         let (count, (places, even)) = (sizes.len(), at.analysed());
         let mut local = [DMatrix::zeros(count, count), DMatrix::zeros(count, count)];
@@ -247,7 +251,7 @@ impl Kinetics {
             local[0].copy_from(of_volumes);
             local[1].fill(0.0);
             at.matrices(place, sizes, &mut local);
-            (0..count).for_each(|own| local[1][(own, own)] += fixed[own]);
+            (0..count).for_each(|own| local[1][(own, own)] += linear_part[own]);
             least = least.min(if mean_grows {
                 rightmost(&eliminate(local[0].clone(), &at.evolves))[0]
             } else {
@@ -270,8 +274,8 @@ impl Kinetics {
                 .zip(&at.evolves)
                 .filter(|(_, evolves)| **evolves);
             let is_flat = evolving.all(|((&own, size), _)| {
-                let [_, slope @ ..] = at.census.jets(at.spots[place])[own];
-                Vector(slope).length() * reach * at.census.area.sqrt() <= FLAT * size
+                let [_, slope @ ..] = at.statistics.jets(at.sample_points[place])[own];
+                Vector(slope).length() * reach * at.statistics.area.sqrt() <= FLAT * size
             });
             if number < even && growth > 0.0 && is_flat {
                 flat.push((growth, at.weight(place) / total, reach));
@@ -282,7 +286,7 @@ impl Kinetics {
         let mut share = 0.0;
         let is_wide = |&(_, own, reach): &(f64, f64, f64)| {
             share += own;
-            let needed = (3.0 * reach).powi(at.directions as i32) / at.census.area;
+            let needed = (3.0 * reach).powi(at.directions as i32) / at.statistics.area;
             share >= needed.clamp(WIDE, 0.9)
         };
         let growth = flat.into_iter().find(is_wide).map_or(0.0, |(growth, ..)| growth);

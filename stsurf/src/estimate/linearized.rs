@@ -5,7 +5,7 @@ use nalgebra::DMatrix;
 use super::spread;
 use crate::assembly::Transport;
 use crate::kernel::{Outputs, Slots};
-use crate::measure::Census;
+use crate::measure::Statistics;
 use crate::model::{Model, pack};
 use crate::numeric::{LANES, Lanes};
 use crate::program::{Block, Group, Input, Kernel, Restriction};
@@ -16,14 +16,14 @@ const ANALYSED: usize = 48;
 
 /// A *place* is one among its spots.
 pub(crate) struct Linearized<'a> {
-    pub(crate) census: &'a Census,
+    pub(crate) statistics: &'a Statistics,
     pub(crate) restriction: &'a Restriction,
     /// For each of the group's species.
     pub(crate) evolves: Vec<bool>,
     pub(crate) dimension: usize,
     /// That of Γ, or of the volume.
     pub(crate) directions: usize,
-    pub(crate) spots: Vec<usize>,
+    pub(crate) sample_points: Vec<usize>,
     kernel: &'a Kernel,
     outputs: Vec<Lanes>,
 }
@@ -33,17 +33,23 @@ pub(crate) struct Linearized<'a> {
 pub(crate) fn evaluate(
     model: &Model,
     kernel: &Kernel,
-    (census, spots, time): (&Census, &[usize], f64),
+    (statistics, sample_points, time): (&Statistics, &[usize], f64),
     jet: impl Fn(usize, usize, usize) -> f64,
 ) -> Vec<Lanes> {
     let (mut packed, mut outputs) = (Vec::new(), Vec::new());
-    pack(&spots.iter().map(|&spot| census.spots[spot].x).collect::<Vec<_>>(), &mut packed);
+    pack(
+        &sample_points
+            .iter()
+            .map(|&sample_point| statistics.sample_points[sample_point].x)
+            .collect::<Vec<_>>(),
+        &mut packed,
+    );
     let inputs = |input: Input, point: usize| {
         Lanes(std::array::from_fn(|lane| {
-            let spot = spots[(point * LANES + lane).min(spots.len() - 1)];
+            let sample_point = sample_points[(point * LANES + lane).min(sample_points.len() - 1)];
             input.on_surface(
-                |species, part| jet(spot, species, part),
-                |axis| census.spots[spot].normal[axis],
+                |species, part| jet(sample_point, species, part),
+                |axis| statistics.sample_points[sample_point].normal[axis],
             )
         }))
     };
@@ -56,23 +62,24 @@ impl<'a> Linearized<'a> {
     pub(crate) fn new(
         model: &Model,
         group: &'a Group,
-        (census, time): (&'a Census, f64),
+        (statistics, time): (&'a Statistics, f64),
         is_positive: impl Fn(usize) -> bool,
     ) -> Option<Self> {
-        let restriction = group.restriction(census.domain)?;
-        let interaction = restriction.interaction.as_ref()?;
-        let (kernel, spots) = (
-            &interaction.jacobian.kernel,
-            spread(census.spots.len(), SPOTS, 0).collect::<Vec<_>>(),
+        let restriction = group.restriction(statistics.domain)?;
+        let nonlinear_part = restriction.nonlinear_part.as_ref()?;
+        let (kernel, sample_points) = (
+            &nonlinear_part.jacobian.kernel,
+            spread(statistics.sample_points.len(), SPOTS, 0).collect::<Vec<_>>(),
         );
-        let jet = |spot: usize, species: usize, part: usize| match census.jets(spot)[species][part]
+        let jet = |sample_point: usize, species: usize, part: usize| match statistics
+            .jets(sample_point)[species][part]
         {
             // As the assembly has the slope of a reaction there.
             value if part == 0 && is_positive(species) => value.abs(),
             value => value,
         };
         Some(Self {
-            census,
+            statistics,
             restriction,
             evolves: restriction
                 .species
@@ -81,9 +88,9 @@ impl<'a> Linearized<'a> {
                 .collect(),
             dimension: model.dimension(),
             directions: model.dimension()
-                - usize::from(!model.program.domains[census.domain].is_volume()),
-            outputs: evaluate(model, kernel, (census, &spots, time), jet),
-            spots,
+                - usize::from(!model.program.domains[statistics.domain].is_volume()),
+            outputs: evaluate(model, kernel, (statistics, &sample_points, time), jet),
+            sample_points,
             kernel,
         })
     }
@@ -93,14 +100,14 @@ impl<'a> Linearized<'a> {
     pub(crate) fn factor(&self, sizes: &[f64], [row, column]: [usize; 2]) -> f64 {
         let ratio = sizes[column] / sizes[row];
         if ratio.is_normal() {
-            ratio / self.census.depths[self.restriction.species[row]]
+            ratio / self.statistics.depths[self.restriction.species[row]]
         } else {
             0.0
         }
     }
 
     pub(crate) fn weight(&self, place: usize) -> f64 {
-        self.census.spots[self.spots[place]].weight
+        self.statistics.sample_points[self.sample_points[place]].weight
     }
 
     pub(crate) fn slots(&self, place: usize, block: &Block) -> Slots {
@@ -115,8 +122,10 @@ impl<'a> Linearized<'a> {
         if !block.has_gradients() {
             return (rate, Transport { rate: rate.abs(), ..Transport::default() });
         }
-        let (slots, normal) =
-            (self.slots(place, block), self.census.spots[self.spots[place]].normal);
+        let (slots, normal) = (
+            self.slots(place, block),
+            self.statistics.sample_points[self.sample_points[place]].normal,
+        );
         let speed = finite((slots.grad_u_v - slots.u_grad_v).across(normal).length());
         (
             rate,
@@ -146,10 +155,11 @@ impl<'a> Linearized<'a> {
     /// An even sample of the places, and then where each species drives itself most. Also returns
     /// the size of the sample.
     pub(crate) fn analysed(&self) -> (Vec<usize>, usize) {
-        let mut places: Vec<usize> = spread(self.spots.len(), ANALYSED, 1).collect();
+        let mut places: Vec<usize> = spread(self.sample_points.len(), ANALYSED, 1).collect();
         let even = places.len();
         for (_, block) in self.restriction.couplings().filter(|([row, column], _)| row == column) {
-            let rates = (0..self.spots.len()).map(|place| (place, self.block(place, block).0));
+            let rates =
+                (0..self.sample_points.len()).map(|place| (place, self.block(place, block).0));
             places.extend(rates.max_by(|a, b| a.1.total_cmp(&b.1)).map(|(place, _)| place));
         }
         (places, even)

@@ -1,58 +1,58 @@
 //! What a run can tell of its own error, with no known solution.
 //!
-//! Each slab is read (`Reading`), and each species' `Gauge` turns the readings into the length
+//! Each slab is read (`Indicators`), and each species' `AccumulatedError` turns the readings into the length
 //! that a step may have and into an `Estimate`.
 //! `docs/accuracy.md` has the model.
 
-mod added;
+mod accumulated;
 mod feedback;
 mod fronts;
-mod gauge;
-mod grain;
+mod geometric_error;
 mod kinetics;
 mod layers;
 mod linearized;
-mod misfit;
+mod local_error;
 mod numbers;
+mod oscillation;
 mod position;
 mod source;
 mod spectrum;
 mod steps;
 mod verdict;
 
+pub(crate) use accumulated::{AccumulatedError, ErrorEstimates, Peak};
 pub(crate) use fronts::advances;
-pub(crate) use gauge::{Gauge, Gauges, Peak};
-pub(crate) use grain::Grain;
+pub(crate) use geometric_error::{GeometricError, tangents_of, within};
 pub(crate) use kinetics::Kinetics;
 pub(crate) use linearized::{Linearized, evaluate};
-pub(crate) use misfit::{Misfit, tangents_of, within};
-pub(crate) use numbers::{NumberChange, NumberGauge};
-pub(crate) use position::PositionGauge;
+pub(crate) use numbers::{NumberChange, NumberError};
+pub(crate) use oscillation::DataOscillation;
+pub(crate) use position::PositionError;
 pub(crate) use spectrum::{eliminate, rightmost};
 pub use verdict::Estimate;
 pub(crate) use verdict::{Resolution, TOO_LARGE};
 
 use crate::assembly::Transport;
-use crate::measure::Census;
+use crate::measure::Statistics;
 use crate::program::SURFACE;
 
 /// All that the estimates need of one solved slab.
-pub(crate) struct Reading {
+pub(crate) struct Indicators {
     pub(crate) duration: f64,
     /// That of the top.
     pub(crate) time: f64,
     /// The size of a typical piece of Γ.
     pub(crate) radius: f64,
     /// The solution in each domain.
-    pub(crate) domains: Vec<Census>,
-    pub(crate) misfit: Misfit,
+    pub(crate) domains: Vec<Statistics>,
+    pub(crate) geometric_error: GeometricError,
     /// One for each group.
     pub(crate) kinetics: Vec<Kinetics>,
     pub(crate) species: Vec<Change>,
     /// One for each number with an equation.
     pub(crate) numbers: Vec<NumberChange>,
     /// One for each species, or none in a slab that does not look.
-    pub(crate) grains: Vec<Grain>,
+    pub(crate) oscillations: Vec<DataOscillation>,
     /// Each species' change along the flow, or none in a slab that does not look for fronts.
     pub(crate) advances: Vec<f64>,
     /// Whether the data have a pulse in time that the quadrature has missed.
@@ -78,16 +78,16 @@ pub(crate) struct Change {
     pub(crate) evolves: bool,
     /// Whether its form has β = 0, whatever the run's is.
     pub(crate) is_carried: bool,
-    /// The index of its domain. In a volume, its norms are scaled as in the [`Census::species`] of Γ.
+    /// The index of its domain. In a volume, its norms are scaled as in the [`Statistics::species`] of Γ.
     pub(crate) domain: usize,
     /// Whether its jump and its bend tell of the step. Those of a constraint that only follows other
     /// species are theirs, magnified by its derivatives, and do not fall with the step.
     pub(crate) is_timed: bool,
 }
 
-impl Reading {
+impl Indicators {
     /// The solution on Γ.
-    pub(crate) fn surface(&self) -> &Census {
+    pub(crate) fn surface(&self) -> &Statistics {
         &self.domains[SURFACE]
     }
 }

@@ -1,7 +1,7 @@
 //! The errors in time of the numbers that evolve.
 
-use super::gauge::Peak;
-use super::{Gauges, Reading};
+use super::accumulated::Peak;
+use super::{ErrorEstimates, Indicators};
 
 /// One number over one slab.
 #[derive(Clone, Copy, Default)]
@@ -12,7 +12,7 @@ pub(crate) struct NumberChange {
 }
 
 #[derive(Clone, Copy, Default)]
-pub(crate) struct NumberGauge {
+pub(crate) struct NumberError {
     /// The largest so far, or the one that a rejected step has shown it to reach from nothing.
     pub(crate) size: f64,
     /// What the steps have lost so far.
@@ -21,29 +21,32 @@ pub(crate) struct NumberGauge {
     pub(crate) worst: Peak,
 }
 
-impl Gauges {
+impl ErrorEstimates {
     /// The largest jump, relative to its number's size.
-    pub(super) fn jump_of_numbers(&self, reading: &Reading) -> f64 {
-        let jumped = self.numbers.iter().zip(&reading.numbers).filter(|(_, now)| now.jump > 0.0);
-        jumped.map(|(gauge, now)| now.jump / gauge.size.max(now.size)).fold(0.0, f64::max)
+    pub(super) fn jump_of_numbers(&self, indicators: &Indicators) -> f64 {
+        let jumped = self.numbers.iter().zip(&indicators.numbers).filter(|(_, now)| now.jump > 0.0);
+        jumped
+            .map(|(accumulated, now)| now.jump / accumulated.size.max(now.size))
+            .fold(0.0, f64::max)
     }
 
     /// A step loses about half the square of the relative jump.
-    pub(super) fn enter_numbers(&mut self, reading: &Reading) {
-        for (gauge, now) in
-            self.numbers.iter_mut().zip(&reading.numbers).filter(|(_, now)| now.size > 0.0)
+    pub(super) fn enter_numbers(&mut self, indicators: &Indicators) {
+        for (accumulated, now) in
+            self.numbers.iter_mut().zip(&indicators.numbers).filter(|(_, now)| now.size > 0.0)
         {
-            gauge.size = gauge.size.max(now.size);
-            gauge.error += 0.5 * now.jump * (now.jump / gauge.size).min(1.0);
-            let value = gauge.error / gauge.size;
-            gauge.worst = gauge.worst.max(Peak { value, time: reading.time, ..Peak::default() });
+            accumulated.size = accumulated.size.max(now.size);
+            accumulated.error += 0.5 * now.jump * (now.jump / accumulated.size).min(1.0);
+            let value = accumulated.error / accumulated.size;
+            accumulated.worst =
+                accumulated.worst.max(Peak { value, time: indicators.time, ..Peak::default() });
         }
     }
 
-    pub(super) fn foresee_numbers(&mut self, reading: &Reading) {
-        for (gauge, now) in self.numbers.iter_mut().zip(&reading.numbers) {
-            if gauge.size < 1e-6 * now.size {
-                gauge.size = now.size;
+    pub(super) fn foresee_numbers(&mut self, indicators: &Indicators) {
+        for (accumulated, now) in self.numbers.iter_mut().zip(&indicators.numbers) {
+            if accumulated.size < 1e-6 * now.size {
+                accumulated.size = now.size;
             }
         }
     }

@@ -1,8 +1,8 @@
 //! What the discrete f gets wrong: on Γ_h in place of Γ, and at a few times in place of all.
 
-use super::Misfit;
+use super::GeometricError;
 use crate::geometry::{Band, Batch, Points};
-use crate::measure::Census;
+use crate::measure::Statistics;
 use crate::model::Model;
 use crate::numeric::{LANES, Lanes, Vector, Vectors};
 use crate::program::{Column, Domain, SURFACE};
@@ -36,7 +36,7 @@ pub(super) struct SourceSums<'a> {
     outputs: Vec<Lanes>,
 }
 
-impl Misfit {
+impl GeometricError {
     /// Scales the sources of the traces as the census does their species, and adds what the quadrature in
     /// time misses of those in the volumes.
     pub(crate) fn add_volumes(
@@ -44,13 +44,13 @@ impl Misfit {
         method: &Method,
         model: &Model,
         band: &Band,
-        domains: &[Census],
+        domains: &[Statistics],
     ) {
         for volume in model.program.volumes() {
             let own = &domains[volume.index];
             let inside = SourceSums::new(method, model, volume).map(|mut sums| {
-                sums.places = super::spread(own.spots.len(), PROBES - 1, 0)
-                    .map(|spot| own.spots[spot].x)
+                sums.places = super::spread(own.sample_points.len(), PROBES - 1, 0)
+                    .map(|sample_point| own.sample_points[sample_point].x)
                     .collect();
                 sums.finish(band, 1.0, 0.0)
             });
@@ -72,7 +72,7 @@ impl<'a> SourceSums<'a> {
     /// None if no species has an f.
     pub(super) fn new(method: &'a Method, model: &'a Model, domain: &'a Domain) -> Option<Self> {
         let (sums, places) = (vec![[0.0; 3]; domain.sources.len()], Vec::new());
-        domain.fixed.loads.iter().any(|load| load.value.is_some()).then(|| Self {
+        domain.linear_part.loads.iter().any(|load| load.value.is_some()).then(|| Self {
             method,
             model,
             domain,
@@ -100,15 +100,15 @@ impl<'a> SourceSums<'a> {
 
     /// For each species, the integral of its source in each lane.
     fn over_cuts(&mut self, times: &Lanes, points: &[Points]) -> Vec<Lanes> {
-        let fixed = &self.domain.fixed;
+        let linear_part = &self.domain.linear_part;
         self.positions.clear();
         self.positions.extend(points.iter().map(|own| own.position));
-        self.model.evaluate(&fixed.kernel, times, &self.positions, &mut self.outputs);
+        self.model.evaluate(&linear_part.kernel, times, &self.positions, &mut self.outputs);
         let integral = |column: Column| {
-            let rows = self.outputs.chunks(fixed.kernel.width).zip(points);
+            let rows = self.outputs.chunks(linear_part.kernel.width).zip(points);
             rows.fold(Lanes::ZERO, |sum, (row, points)| sum + row[column.0] * points.weight)
         };
-        fixed.loads.iter().map(|load| load.value.map_or(Lanes::ZERO, integral)).collect()
+        linear_part.loads.iter().map(|load| load.value.map_or(Lanes::ZERO, integral)).collect()
     }
 
     /// The sample is one element in `stride`, and Γ is larger than Γ_h by the fraction `lacking`.
@@ -127,7 +127,7 @@ impl<'a> SourceSums<'a> {
             let (middle, square) = (mean(&|gap| gap), mean(&|gap| gap * gap));
             let spread = (square - middle * middle).max(0.0).sqrt();
             Source {
-                is_present: self.domain.fixed.loads[species].value.is_some(),
+                is_present: self.domain.linear_part.loads[species].value.is_some(),
                 // A uniform f raises u by the same amount on a surface of the wrong measure.
                 surplus: stride * (surplus + whole * lacking),
                 scatter: (stride * (stride - 1.0) * squares).sqrt(),
@@ -139,16 +139,19 @@ impl<'a> SourceSums<'a> {
 
     /// ∫ f dt over the slab by a rule, at each probe and for each species.
     fn in_time(&mut self, band: &Band, rule: &[(f64, f64)]) -> Vec<f64> {
-        let (fixed, some) =
-            (&self.domain.fixed, self.places.iter().step_by(self.places.len() / PROBES + 1));
+        let (linear_part, some) =
+            (&self.domain.linear_part, self.places.iter().step_by(self.places.len() / PROBES + 1));
         let probes: Vec<Vectors> = some.map(|x| x.0.map(Lanes::splat)).collect();
         let mut integrals = vec![0.0; probes.len() * self.sums.len()];
         for rule in rule.chunks(LANES) {
             let times =
                 Lanes(std::array::from_fn(|lane| band.time(rule[lane.min(rule.len() - 1)].0)));
-            self.model.evaluate(&fixed.kernel, &times, &probes, &mut self.outputs);
-            let sources = self.outputs.chunks(fixed.kernel.width).flat_map(|row| {
-                fixed.loads.iter().map(|load| load.value.map_or(Lanes::ZERO, |own| row[own.0]))
+            self.model.evaluate(&linear_part.kernel, &times, &probes, &mut self.outputs);
+            let sources = self.outputs.chunks(linear_part.kernel.width).flat_map(|row| {
+                linear_part
+                    .loads
+                    .iter()
+                    .map(|load| load.value.map_or(Lanes::ZERO, |own| row[own.0]))
             });
             for (sum, source) in integrals.iter_mut().zip(sources) {
                 *sum += band.duration()

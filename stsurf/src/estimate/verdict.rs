@@ -1,6 +1,6 @@
 //! The estimates as a report has them, and the warnings that follow from them.
 
-use super::{Gauge, Gauges, Peak};
+use super::{AccumulatedError, ErrorEstimates, Peak};
 use crate::error::interned;
 use crate::program::Program;
 use crate::settings::{DEFAULT_TOLERANCE, Degrees};
@@ -41,33 +41,34 @@ impl Resolution {
     }
 }
 
-impl Gauge {
+impl AccumulatedError {
     fn relative(&self, error: f64) -> f64 {
-        if error > 0.0 { (error / self.size).min(super::gauge::LARGEST) } else { 0.0 }
+        if error > 0.0 { (error / self.size).min(super::accumulated::LARGEST) } else { 0.0 }
     }
 
-    fn peaks(&self) -> [super::gauge::Peak; 2] {
+    fn peaks(&self) -> [super::accumulated::Peak; 2] {
         [0, 1].map(|cause| self.largest[cause].max(self.present[cause]))
     }
 
     pub(crate) fn estimate(&self) -> Estimate {
         let [space, time] = self.peaks().map(|own| self.relative(own.value));
         // What a step has hidden may have spoilt the solution, and the mesh is not to blame for that.
-        if self.doubt.value > TOO_LARGE {
+        if self.error_floor.value > TOO_LARGE {
             return Estimate {
                 space: space.min(0.5 * TOO_LARGE),
-                time: (time + space).max(self.doubt.value),
+                time: (time + space).max(self.error_floor.value),
             };
         }
-        Estimate { space, time: time.max(self.doubt.value) }
+        Estimate { space, time: time.max(self.error_floor.value) }
     }
 }
 
-impl Gauges {
+impl ErrorEstimates {
     /// Of the species for which each part is largest.
     pub(crate) fn estimate(&self) -> Estimate {
         let of_numbers = Estimate { space: 0.0, time: self.error_of_numbers().value };
-        let all = self.species.iter().map(Gauge::estimate).chain([self.position.estimate()]);
+        let all =
+            self.species.iter().map(AccumulatedError::estimate).chain([self.position.estimate()]);
         all.fold(of_numbers, |a, b| Estimate {
             space: a.space.max(b.space),
             time: a.time.max(b.time),
@@ -83,11 +84,14 @@ impl Gauges {
         explains: bool,
     ) -> Vec<Warning> {
         let mut found: Vec<(f64, Warning)> = Vec::new();
-        for (gauge, species) in self.species.iter().zip(&program.species) {
-            let Estimate { space, time } = gauge.estimate();
-            let space =
-                if explains { gauge.relative(gauge.largest_in_shape).min(space) } else { space };
-            let [in_space, in_time] = gauge.peaks();
+        for (accumulated, species) in self.species.iter().zip(&program.species) {
+            let Estimate { space, time } = accumulated.estimate();
+            let space = if explains {
+                accumulated.relative(accumulated.largest_in_shape).min(space)
+            } else {
+                space
+            };
+            let [in_space, in_time] = accumulated.peaks();
             let counts =
                 |own: f64, other: f64| own + other > TOO_LARGE && (own >= other || own > TOO_LARGE);
             let factor = |error: f64, degree: usize| (error / AIM).powf(1.0 / (degree + 1) as f64);
@@ -110,25 +114,25 @@ impl Gauges {
                 found.push((
                     time,
                     Warning::StepTooLong {
-                        time: if time > gauge.doubt.value {
+                        time: if time > accumulated.error_floor.value {
                             in_time.time
                         } else {
-                            gauge.doubt.time
+                            accumulated.error_floor.time
                         },
                         estimate: time,
                         tolerance_to_try: at.tolerance_to_try(time),
                     },
                 ));
             }
-            let depth = gauge.undershoot.value / gauge.highest;
-            if gauge.is_positive && depth > CLEARLY_NEGATIVE {
+            let depth = accumulated.undershoot.value / accumulated.highest;
+            if accumulated.is_positive && depth > CLEARLY_NEGATIVE {
                 found.push((
                     depth,
                     Warning::Negative {
                         species: interned(&species.name),
-                        time: gauge.undershoot.time,
-                        point: gauge.undershoot.x.0[..program.dimension].to_vec(),
-                        value: -gauge.undershoot.value,
+                        time: accumulated.undershoot.time,
+                        point: accumulated.undershoot.x.0[..program.dimension].to_vec(),
+                        value: -accumulated.undershoot.value,
                     },
                 ));
             }

@@ -342,8 +342,10 @@ pub(crate) fn frame_times(
         _ if count == 1 => return Ok(vec![0.0]),
         (Some(times), _) => times.to_vec(),
         (None, Some([start, end])) => {
-            let phases = (0..count).map(|frame| frame as f64 / (count - 1) as f64);
-            phases.map(|phase| (1.0 - phase) * start + phase * end).collect()
+            let reference_times = (0..count).map(|frame| frame as f64 / (count - 1) as f64);
+            reference_times
+                .map(|reference_time| (1.0 - reference_time) * start + reference_time * end)
+                .collect()
         }
         (None, None) => {
             return Err(format!(

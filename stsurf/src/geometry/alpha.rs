@@ -31,13 +31,13 @@ impl AveragedAlpha {
         let values = average(band, &nodes, |element| {
             let interpolant = Interpolant::new(model, band, element, &in_space, &in_time);
             let (mut values, mut jets) = (Vec::new(), Vec::new());
-            for (time, &phase) in band.in_time.nodes.iter().enumerate() {
+            for (time, &reference_time) in band.in_time.nodes.iter().enumerate() {
                 let deformed = |(local, &node): (usize, &u32)| {
                     let x = band.position(element, nodes.basis.position(local));
                     deformation.map_or(x, |deformation| x + deformation.shifts_of(node)[time])
                 };
                 interpolant.evaluate(
-                    phase,
+                    reference_time,
                     &nodes.of(element).iter().enumerate().map(deformed).collect::<Vec<_>>(),
                     &mut jets,
                 );

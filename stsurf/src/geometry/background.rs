@@ -33,7 +33,8 @@ pub(crate) fn background(model: &Model, settings: &Settings) -> Result<Arc<dyn B
         )
     })?;
     // Where a field or a law will take Γ is not known yet.
-    let is_anywhere = model.program.level.fields().next().is_some() || model.program.law.is_some();
+    let is_anywhere =
+        model.program.level.fields().next().is_some() || model.program.normal_velocity.is_some();
     // Asked only of a box that Γ never meets, in which φ keeps its sign.
     let is_in_volume = |bounds: &Bounds| {
         model.program.volumes().iter().any(|volume| {

@@ -18,7 +18,7 @@ pub(crate) enum End {
 
 impl End {
     /// A *phase* is a time as a fraction of its slab.
-    pub(crate) fn phase(self) -> f64 {
+    pub(crate) fn reference_time(self) -> f64 {
         f64::from(self == Self::Top)
     }
 }
@@ -49,12 +49,12 @@ pub(crate) struct Filling {
     /// No element from here on is deformed.
     pub(crate) deformed: usize,
     /// By their later elements.
-    pub(crate) pairs: Vec<Pair>,
+    pub(crate) pairs: Vec<FacetPatch>,
 }
 
 /// An element that Γ meets, and a later one with which it shares a face.
 #[derive(Clone, Copy)]
-pub(crate) struct Pair {
+pub(crate) struct FacetPatch {
     pub(crate) elements: [u32; 2],
     /// In each, the corner that lies opposite that face.
     pub(crate) apexes: [u8; 2],
@@ -75,8 +75,8 @@ impl Span {
 }
 
 /// The time at a phase; exact at both ends.
-pub(super) fn time_at([start, end]: [f64; 2], phase: f64) -> f64 {
-    (1.0 - phase) * start + phase * end
+pub(super) fn time_at([start, end]: [f64; 2], reference_time: f64) -> f64 {
+    (1.0 - reference_time) * start + reference_time * end
 }
 
 impl Band {
@@ -149,8 +149,8 @@ impl Band {
             .all(|levels| levels.iter().all(|&level| level == levels[0]))
     }
 
-    pub(crate) fn time(&self, phase: f64) -> f64 {
-        time_at(self.interval, phase)
+    pub(crate) fn time(&self, reference_time: f64) -> f64 {
+        time_at(self.interval, reference_time)
     }
 
     pub(crate) fn duration(&self) -> f64 {
@@ -199,17 +199,17 @@ impl Band {
     }
 
     #[inline]
-    pub(crate) fn is_cut_at(&self, element: usize, phase: f64) -> bool {
-        match phase {
+    pub(crate) fn is_cut_at(&self, element: usize, reference_time: f64) -> bool {
+        match reference_time {
             0.0 => self.is_cut(element, End::Bottom),
             1.0 => self.is_cut(element, End::Top),
-            _ => timeline::marks(&self.levels_at(element, phase)) == BOTH,
+            _ => timeline::marks(&self.levels_at(element, reference_time)) == BOTH,
         }
     }
 
     /// φ̂ at an element's corners at any phase.
-    pub(crate) fn levels_at(&self, element: usize, phase: f64) -> [f64; 4] {
-        let shapes = self.in_time.values(phase);
+    pub(crate) fn levels_at(&self, element: usize, reference_time: f64) -> [f64; 4] {
+        let shapes = self.in_time.values(reference_time);
         self.elements[element].corners.map(|vertex| {
             self.levels_of(vertex).iter().zip(shapes).map(|(level, shape)| shape * level).sum()
         })

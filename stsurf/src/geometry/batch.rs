@@ -37,7 +37,7 @@ pub(crate) struct Batch {
     /// The lanes past `count` repeat the last with the weight zero.
     pub(crate) elements: [usize; LANES],
     pub(crate) count: usize,
-    pub(crate) phases: Lanes,
+    pub(crate) reference_times: Lanes,
     pub(crate) times: Lanes,
     pub(crate) points: Vec<Points>,
     /// Whether each lane stands for all times of the slab, and whether it is the last batch at another time.
@@ -127,9 +127,11 @@ impl Batch {
                 continue;
             };
             let mut last = 1.0;
-            for (number, &(phase, weight)) in in_time.iter().enumerate() {
-                (self.phases, self.times) =
-                    (Lanes::splat(phase), Lanes::splat(geometry.band.time(phase)));
+            for (number, &(reference_time, weight)) in in_time.iter().enumerate() {
+                (self.reference_times, self.times) = (
+                    Lanes::splat(reference_time),
+                    Lanes::splat(geometry.band.time(reference_time)),
+                );
                 self.points.iter_mut().for_each(|own| own.weight = own.weight * (weight / last));
                 (self.is_repeated, last) = (number > 0, weight);
                 visit(self)?;
@@ -179,21 +181,22 @@ impl Batch {
         }
         self.run_starts[self.run_count] = self.count;
         for lane in 0..LANES {
-            let Section { element, phase, weight, apex } = sections[lane.min(self.count - 1)];
-            (self.elements[lane], self.phases.0[lane], self.times.0[lane]) =
-                (element, phase, band.time(phase));
+            let Section { element, reference_time, weight, apex } =
+                sections[lane.min(self.count - 1)];
+            (self.elements[lane], self.reference_times.0[lane], self.times.0[lane]) =
+                (element, reference_time, band.time(reference_time));
             frames.weight.0[lane] = if lane < self.count { weight } else { 0.0 };
             frames.gather(band, element, lane);
             if part == Portion::Walls {
                 frames.cut_at_face(apex, lane);
             }
         }
-        let phases = self.phases;
+        let reference_times = self.reference_times;
         let is_solid = !matches!(part, Portion::Cut | Portion::Walls);
         let in_time = vectorized(
             frames,
             #[inline(always)]
-            |frames, _| frames.complete(band, phases, part),
+            |frames, _| frames.complete(band, reference_times, part),
         );
         let is_deformed = band
             .filling

@@ -21,9 +21,14 @@ pub(crate) struct Charts<'a> {
 }
 
 impl<'a> Charts<'a> {
-    pub(crate) fn load(&mut self, geometry: &'a Geometry, elements: [usize; LANES], phase: f64) {
+    pub(crate) fn load(
+        &mut self,
+        geometry: &'a Geometry,
+        elements: [usize; LANES],
+        reference_time: f64,
+    ) {
         let (band, deformation) = (&geometry.band, geometry.deformation.as_ref());
-        let in_time = band.in_time.values(phase);
+        let in_time = band.in_time.values(reference_time);
         self.basis = deformation.map(|own| &*own.nodes.basis);
         self.shifts.resize(self.basis.map_or(0, SimplexBasis::len), Vectors::default());
         for (lane, element) in elements.into_iter().enumerate() {

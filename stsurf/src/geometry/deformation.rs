@@ -62,13 +62,16 @@ fn by_level_set(model: &Model, band: &Band, nodes: &Nodes) -> Vec<Vector> {
             .map(|i| nodes.support(band, first / time_nodes + i))
             .collect();
         let (mut packed, mut outputs) = (Vec::new(), Vec::new());
-        for (time_node, &phase) in band.in_time.nodes.iter().enumerate() {
-            let found =
-                follow(band, &supports, (time_node, model.sheet.is_some()), |positions, jets| {
+        for (time_node, &reference_time) in band.in_time.nodes.iter().enumerate() {
+            let found = follow(
+                band,
+                &supports,
+                (time_node, model.space_time_level_set.is_some()),
+                |positions, jets| {
                     pack(positions, &mut packed);
                     model.evaluate(
                         &jet.kernel,
-                        &Lanes::splat(band.time(phase)),
+                        &Lanes::splat(band.time(reference_time)),
                         &packed,
                         &mut outputs,
                     );
@@ -77,7 +80,8 @@ fn by_level_set(model: &Model, band: &Band, nodes: &Nodes) -> Vec<Vector> {
                         (0..positions.len())
                             .map(|i| jet.at(jet.kernel.row(&outputs, i / LANES), i % LANES)),
                     );
-                });
+                },
+            );
             shifts[time_node..]
                 .iter_mut()
                 .step_by(time_nodes)
@@ -96,9 +100,9 @@ fn by_interpolants(model: &Model, band: &Band, nodes: &Nodes) -> Vec<Vector> {
             .map(|node| (band.elements[element].corners, basis.barycentric(node)))
             .collect();
         (band.in_time.nodes.iter().enumerate())
-            .flat_map(|(time_node, &phase)| {
+            .flat_map(|(time_node, &reference_time)| {
                 follow(band, &supports, (time_node, false), move |positions, jets| {
-                    interpolant.evaluate(phase, positions, jets)
+                    interpolant.evaluate(reference_time, positions, jets)
                 })
             })
             .collect()

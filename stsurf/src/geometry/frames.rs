@@ -62,14 +62,14 @@ impl Frames {
     pub(super) fn complete(
         &mut self,
         band: &Band,
-        phases: Lanes,
+        reference_times: Lanes,
         part: Portion,
     ) -> [[Lanes; 2]; MAX_LINE_NODES] {
         let per_time = if band.duration() > 0.0 { 1.0 / band.duration() } else { 0.0 };
         let mut in_time = [[Lanes::ZERO; 2]; MAX_LINE_NODES];
         let (mut levels, mut rates) = ([Lanes::ZERO; 4], [Lanes::ZERO; 4]);
         for time in 0..band.in_time.len() {
-            let (value, slope) = band.in_time.jet(time, phases);
+            let (value, slope) = band.in_time.jet(time, reference_times);
             in_time[time] = [value, slope * per_time];
             for corner in 0..4 {
                 // Differences make the rate of a surface at rest exactly zero.

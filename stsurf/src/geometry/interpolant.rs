@@ -34,10 +34,10 @@ impl<'a> Interpolant<'a> {
             .collect();
         let (mut packed, mut outputs, mut values) = (Vec::new(), Vec::new(), Vec::new());
         pack(&positions, &mut packed);
-        for &phase in &in_time.nodes {
+        for &reference_time in &in_time.nodes {
             model.evaluate(
                 model.level_kernel(),
-                &Lanes::splat(band.time(phase)),
+                &Lanes::splat(band.time(reference_time)),
                 &packed,
                 &mut outputs,
             );
@@ -48,10 +48,15 @@ impl<'a> Interpolant<'a> {
     }
 
     /// Replaces `jets` by the value and the derivatives at each point.
-    pub(super) fn evaluate(&self, phase: f64, points: &[Vector], jets: &mut Vec<LevelJet>) {
+    pub(super) fn evaluate(
+        &self,
+        reference_time: f64,
+        points: &[Vector],
+        jets: &mut Vec<LevelJet>,
+    ) {
         let mut nodal = vec![(0.0, 0.0); self.in_space.len()];
         for (time, values) in self.values.chunks(nodal.len()).enumerate() {
-            let (shape, slope) = self.in_time.jet(time, Lanes::splat(phase));
+            let (shape, slope) = self.in_time.jet(time, Lanes::splat(reference_time));
             for (i, (value, rate)) in nodal.iter_mut().enumerate() {
                 *value += shape.0[0] * values[i];
                 *rate += slope.0[0] * (values[i] - self.values[i]) / self.duration;

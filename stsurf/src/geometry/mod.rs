@@ -34,7 +34,7 @@ use crate::settings::{Alpha, Deformation};
 use alpha::AveragedAlpha;
 
 pub(crate) use background::{background, horizon};
-pub(crate) use band::{Band, End, Filling, Pair, Span};
+pub(crate) use band::{Band, End, FacetPatch, Filling, Span};
 pub(crate) use batch::{Batch, Points, Variation};
 pub(crate) use chart::Charts;
 pub(crate) use continuity::{check_motion, corner_near};
@@ -77,7 +77,7 @@ impl Geometry {
             search::band(model, mesh, interval, in_time, recipe)?.lasting(duration),
             None,
         );
-        if !is_slab && model.sheet.is_none() {
+        if !is_slab && model.space_time_level_set.is_none() {
             continuity::check_level_set(model, &geometry.band)?;
         }
         if recipe.in_space.degree > 1 {

@@ -51,11 +51,11 @@ pub(crate) fn probes(model: &Model, band: &Band, count: usize) -> Vec<Probe> {
         let (x, _) = Cut::new(band.corner_levels(element, End::Top), band.dimension == 2)
             .at(0.4, 0.3 * (band.dimension - 2) as f64);
         // Steps of the golden ratio avoid the special times at which Γ stands still.
-        let phase = (0.5 + 0.618_034 * i as f64).fract();
+        let reference_time = (0.5 + 0.618_034 * i as f64).fract();
         project(
             model,
             band.position(element, x),
-            model.sharpest_time(band.time(phase)),
+            model.sharpest_time(band.time(reference_time)),
             band.h(element),
         )
     };
@@ -127,7 +127,7 @@ fn bias(values: impl ExactSizeIterator<Item = f64> + Clone) -> f64 {
 /// its fields at any time.
 pub(crate) fn check_flow(model: &Model, band: &Band, duration: f64) -> Result<Vec<Probe>> {
     let probes = probes(model, band, SAMPLES);
-    if model.sheet.is_some() {
+    if model.space_time_level_set.is_some() {
         return Ok(probes);
     }
     // Half of the radius is about that of a piece, if there are several.

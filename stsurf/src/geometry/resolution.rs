@@ -37,7 +37,7 @@ impl Geometry {
     /// Looks around the vertices outside the band for a point at which φ has the other sign.
     pub(crate) fn lost_piece(&self, model: &Model, mesh: &dyn Background) -> Option<Warning> {
         // A sheet has only the pieces that have grown out of those at the start.
-        if model.sheet.is_some() {
+        if model.space_time_level_set.is_some() {
             return None;
         }
         let (band, time) = (&self.band, self.band.time(1.0));

@@ -54,7 +54,7 @@ enum Times {
 #[derive(Clone, Copy, Default)]
 pub(super) struct Section {
     pub(super) element: usize,
-    pub(super) phase: f64,
+    pub(super) reference_time: f64,
     pub(super) weight: f64,
     /// For a wall, the corner opposite.
     pub(super) apex: usize,
@@ -112,14 +112,14 @@ impl Rule {
     }
 
     /// Over Γ_h at one phase.
-    pub(crate) fn instant(dimension: usize, in_space: usize, phase: f64) -> Self {
-        Self::surface(dimension, in_space, 0).at(phase)
+    pub(crate) fn instant(dimension: usize, in_space: usize, reference_time: f64) -> Self {
+        Self::surface(dimension, in_space, 0).at(reference_time)
     }
 
     /// These points in space at one phase.
-    pub(crate) fn at(self, phase: f64) -> Self {
-        let rest = self.rest.map(|rest| Box::new(rest.at(phase)));
-        Self { times: Times::Instant(phase), is_graded: false, rest, ..self }
+    pub(crate) fn at(self, reference_time: f64) -> Self {
+        let rest = self.rest.map(|rest| Box::new(rest.at(reference_time)));
+        Self { times: Times::Instant(reference_time), is_graded: false, rest, ..self }
     }
 
     /// These points in space at times that are spread evenly over all stretches, from an `offset` on.
@@ -166,7 +166,8 @@ impl Rule {
         let in_time = in_time.unwrap_or(&self.in_time);
         let (mut stretches, corners) = (vec![[0.0, 1.0]], band.dimension as i32 + 1);
         for element in elements {
-            let at = |phase: f64| Section { element, phase, weight: 1.0, apex: 0 };
+            let at =
+                |reference_time: f64| Section { element, reference_time, weight: 1.0, apex: 0 };
             match (self.part, self.times) {
                 (Portion::Walls, _) => {
                     for apex in band.walls(element) {
@@ -179,23 +180,29 @@ impl Rule {
                     }
                     continue;
                 }
-                (Portion::Whole, Times::Instant(phase)) => {
-                    let is_negative = || band.levels_at(element, phase)[0] < 0.0;
+                (Portion::Whole, Times::Instant(reference_time)) => {
+                    let is_negative = || band.levels_at(element, reference_time)[0] < 0.0;
                     sections.extend(
-                        (!band.is_cut_at(element, phase) && is_negative()).then(|| at(phase)),
+                        (!band.is_cut_at(element, reference_time) && is_negative())
+                            .then(|| at(reference_time)),
                     );
                     continue;
                 }
-                (_, Times::Instant(phase)) => {
+                (_, Times::Instant(reference_time)) => {
                     let negatives = || {
-                        band.levels_at(element, phase).iter().filter(|&&level| level < 0.0).count()
+                        band.levels_at(element, reference_time)
+                            .iter()
+                            .filter(|&&level| level < 0.0)
+                            .count()
                     };
                     let list = if self.on_triangles.is_empty() || negatives() == 2 {
                         &mut *sections
                     } else {
                         &mut *triangles
                     };
-                    list.extend(band.is_cut_at(element, phase).then(|| at(phase)));
+                    list.extend(
+                        band.is_cut_at(element, reference_time).then(|| at(reference_time)),
+                    );
                     continue;
                 }
                 (Portion::Cut, _) if !self.on_triangles.is_empty() => {
@@ -245,7 +252,7 @@ impl Rule {
                     node = (offset + GOLDEN_RATIO * sections.len() as f64).fract();
                 }
                 sections.push(Section {
-                    phase: from + length * node,
+                    reference_time: from + length * node,
                     weight: duration * weight,
                     ..like
                 });
@@ -263,7 +270,8 @@ fn grade(band: &Band, element: usize, stretches: &mut Vec<[f64; 2]>) {
     let mut place = 0;
     while let Some(&[from, to]) = stretches.get(place) {
         let middle = 0.5 * (from + to);
-        let levels = [from, middle, to].map(|phase| band.levels_at(element, phase));
+        let levels =
+            [from, middle, to].map(|reference_time| band.levels_at(element, reference_time));
         let varies = |a: usize, b: usize| {
             let [p, q, r] = levels.map(|levels| (levels[a] - levels[b]).abs());
             (levels[1][a] < 0.0) != (levels[1][b] < 0.0)

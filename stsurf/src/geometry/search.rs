@@ -220,7 +220,7 @@ impl Search<'_> {
             for (i, vertex) in vertices.iter().enumerate() {
                 let value = outputs[i / LANES].0[i % LANES];
                 // A sheet has no poles, and no value far from Γ.
-                let is_final = value.abs() <= HUGE || self.model.sheet.is_some();
+                let is_final = value.abs() <= HUGE || self.model.space_time_level_set.is_some();
                 levels[i * nodes + node] = if is_final { value } else { self.beside(vertex, time) };
             }
         }
@@ -249,14 +249,14 @@ impl Search<'_> {
         let (first, last) = (values[0], values[values.len() - 1]);
         let largest = values.iter().fold(0.0, |largest: f64, value| largest.max(value.abs()));
         let is_artefact = roots.chunks_exact(2).any(|pair| {
-            let phase = 0.5 * (pair[0] + pair[1]);
-            let exact = self.model.level(vertex.position, time_at(self.interval, phase));
-            let error = exact - timeline::value(self.in_time, values, phase);
+            let reference_time = 0.5 * (pair[0] + pair[1]);
+            let exact = self.model.level(vertex.position, time_at(self.interval, reference_time));
+            let error = exact - timeline::value(self.in_time, values, reference_time);
             (exact < 0.0) == (first < 0.0) && error.abs() > 0.01 * largest
         });
         if is_artefact {
-            for (value, phase) in values.iter_mut().zip(&self.in_time.nodes) {
-                *value = (1.0 - phase) * first + phase * last;
+            for (value, reference_time) in values.iter_mut().zip(&self.in_time.nodes) {
+                *value = (1.0 - reference_time) * first + reference_time * last;
             }
         }
         !is_artefact
@@ -304,23 +304,23 @@ impl Search<'_> {
                 let mut face = band.corners(element).to_vec();
                 face.remove(opposite);
                 band.cut_stretches(&face, &mut stretches);
-                if let Some(&[phase, _]) = stretches.first()
-                    && first.is_none_or(|(earliest, ..)| phase < earliest)
+                if let Some(&[reference_time, _]) = stretches.first()
+                    && first.is_none_or(|(earliest, ..)| reference_time < earliest)
                 {
                     let size = |vertex: &u32| {
-                        timeline::value(self.in_time, band.levels_of(*vertex), phase).abs()
+                        timeline::value(self.in_time, band.levels_of(*vertex), reference_time).abs()
                     };
                     face.sort_by(|a, b| size(a).total_cmp(&size(b)));
                     first = Some((
-                        phase,
+                        reference_time,
                         band.vertices[face[0] as usize].position,
                         band.beyond(element, opposite),
                     ));
                 }
             }
         }
-        let Some((phase, point, beyond)) = first else { return Ok(()) };
-        let (time, point) = (band.time(phase), self.model.coordinates(point));
+        let Some((reference_time, point, beyond)) = first else { return Ok(()) };
+        let (time, point) = (band.time(reference_time), self.model.coordinates(point));
         require(!self.mesh.goes_on_at(beyond), || {
             format!("{}Γ meets {}", self.model.first_when(time), seam_near(&point))
         })?;
@@ -332,13 +332,14 @@ impl Search<'_> {
         if band.cut_elements(End::Top).any(|element| band.has_measure(element)) {
             return Ok(());
         }
-        let (mut stretches, mut last_phase) = (Vec::new(), 0.0_f64);
+        let (mut stretches, mut last_reference_time) = (Vec::new(), 0.0_f64);
         for element in 0..band.elements.len() {
             band.cut_stretches(band.corners(element), &mut stretches);
-            last_phase = stretches.iter().fold(last_phase, |last, [_, to]| last.max(*to));
+            last_reference_time =
+                stretches.iter().fold(last_reference_time, |last, [_, to]| last.max(*to));
         }
         let (bounds, top) = (self.mesh.bounds(), band.time(1.0));
-        if self.model.sheet.is_none()
+        if self.model.space_time_level_set.is_none()
             && [0.0, 0.3, 0.5, 1.0]
                 .iter()
                 .all(|&s| self.model.level(bounds.low.towards(bounds.high, s), top).is_nan())
@@ -350,7 +351,7 @@ impl Search<'_> {
                 top,
             ));
         }
-        Err(Error::NoSurface { time: band.time(last_phase), h: self.mesh.h() })
+        Err(Error::NoSurface { time: band.time(last_reference_time), h: self.mesh.h() })
     }
 }
 

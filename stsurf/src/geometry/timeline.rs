@@ -29,8 +29,8 @@ pub(super) fn marks(values: &[f64]) -> u8 {
     marks
 }
 
-pub(super) fn value(basis: &LineBasis, values: &[f64], phase: f64) -> f64 {
-    basis.values(phase).iter().zip(values).map(|(shape, value)| shape * value).sum()
+pub(super) fn value(basis: &LineBasis, values: &[f64], reference_time: f64) -> f64 {
+    basis.values(reference_time).iter().zip(values).map(|(shape, value)| shape * value).sum()
 }
 
 /// Appends, in rising order, the phases in [0, 1] at which the interpolant changes sign.

@@ -8,7 +8,7 @@ use rustc_hash::FxHashMap;
 use super::blending::blend;
 use super::flood::{Basin, Spill, flood};
 use super::search::seam_near;
-use super::{Band, Displacement, Filling, Geometry, Nodes, Pair, Recipe};
+use super::{Band, Displacement, FacetPatch, Filling, Geometry, Nodes, Recipe};
 use crate::error::{Error, Result, place, require};
 use crate::mesh::{Background, Cell};
 use crate::model::Model;
@@ -109,7 +109,7 @@ fn join(band: &Band, sign: f64, basins: &[Basin]) -> (Band, usize) {
 }
 
 /// Among elements that start with those of the band.
-fn pairs(elements: &[Cell], band: &Band) -> Vec<Pair> {
+fn pairs(elements: &[Cell], band: &Band) -> Vec<FacetPatch> {
     let (mut open, mut pairs) = (FxHashMap::default(), Vec::new());
     for (element, cell) in elements.iter().enumerate() {
         for apex in 0..=band.dimension {
@@ -118,7 +118,7 @@ fn pairs(elements: &[Cell], band: &Band) -> Vec<Pair> {
             let face =
                 others.fold(0, |key: u128, corner| key << 32 | u128::from(cell.corners[corner]));
             if let Some((first, its_apex)) = open.remove(&face) {
-                pairs.push(Pair {
+                pairs.push(FacetPatch {
                     elements: [first, element as u32],
                     apexes: [its_apex, apex as u8],
                 });

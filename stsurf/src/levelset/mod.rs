@@ -1,15 +1,15 @@
 //! The level set of a surface that moves itself, during one slab. It lives only near Γ.
 
-mod collar;
-mod window;
+mod narrow_band;
+mod stencil;
 
 use std::sync::Arc;
 
-pub(crate) use collar::{Brick, Collar, IN_A_BRICK, Knot, Ruling, rank, stepped};
+pub(crate) use narrow_band::{Grid, GridPoint, NarrowBand, POINTS_IN_TILE, Tile, rank, stepped};
 use rstar::primitives::Rectangle;
 use rstar::{AABB, RTree};
-pub(crate) use window::Osculation;
-use window::Pane;
+use stencil::StencilCoefficients;
+pub(crate) use stencil::TwoJet;
 
 use crate::kernel::Interval;
 use crate::numeric::{Bounds, Lanes, Vector, Vectors, collected, vectorized};
@@ -19,31 +19,31 @@ use crate::program::Input;
 const NEAR: f64 = 1.5;
 
 /// A spline in space and a parabola in time. It is NaN far from Γ.
-pub(crate) struct Sheet {
-    pub(crate) collar: Arc<Collar>,
+pub(crate) struct SpaceTimeLevelSet {
+    pub(crate) narrow_band: Arc<NarrowBand>,
     pub(crate) interval: [f64; 2],
     /// The coefficients at the bottom, in the middle and at the top.
     pub(crate) frames: [Arc<Vec<f64>>; 3],
     /// The top of the sheet before. A speck between its knots has no collar now, but must be there
     /// at the bottom to vanish.
-    behind: Option<(Arc<Collar>, Arc<Vec<f64>>)>,
+    behind: Option<(Arc<NarrowBand>, Arc<Vec<f64>>)>,
     /// Γ stays within these.
     boxes: RTree<Rectangle<[f64; 3]>>,
 }
 
-impl Sheet {
+impl SpaceTimeLevelSet {
     pub(crate) fn new(
-        collar: Arc<Collar>,
+        narrow_band: Arc<NarrowBand>,
         interval: [f64; 2],
         frames: [Arc<Vec<f64>>; 3],
         before: Option<&Self>,
     ) -> Self {
-        let mut boxes = boxes_near_zero(&collar, &frames);
-        let behind = before.map(|own| (own.collar.clone(), own.frames[2].clone()));
+        let mut boxes = boxes_near_zero(&narrow_band, &frames);
+        let behind = before.map(|own| (own.narrow_band.clone(), own.frames[2].clone()));
         if let Some((old, top)) = &behind {
             boxes.extend(boxes_near_zero(old, std::slice::from_ref(top)));
         }
-        Self { collar, interval, frames, behind, boxes: RTree::bulk_load(boxes) }
+        Self { narrow_band, interval, frames, behind, boxes: RTree::bulk_load(boxes) }
     }
 
     /// It holds 0 if Γ may meet the box, and tells nothing else.
@@ -55,22 +55,22 @@ impl Sheet {
 
     /// The sum of the principal curvatures at the top.
     pub(crate) fn curvature(&self, x: Vector) -> f64 {
-        let Some(window) = self.collar.window(x) else { return f64::NAN };
-        self.collar
-            .sharpened(window.osculation(&self.frames[2]), &window, &self.frames[2])
+        let Some(stencil) = self.narrow_band.stencil(x) else { return f64::NAN };
+        self.narrow_band
+            .sharpened(stencil.two_jet(&self.frames[2]), &stencil, &self.frames[2])
             .shape()
             .1
             .trace()
     }
 
-    fn phase(&self, time: f64) -> f64 {
+    fn reference_time(&self, time: f64) -> f64 {
         (time - self.interval[0]) / (self.interval[1] - self.interval[0])
     }
 
     /// Each frame's weight in the value and in its derivatives in time.
     fn blend(&self, time: f64) -> [[f64; 3]; 3] {
         let [start, end] = self.interval;
-        let (s, rate) = (self.phase(time), 1.0 / (end - start));
+        let (s, rate) = (self.reference_time(time), 1.0 / (end - start));
         // A time that is a frame's but for rounding needs no other frame.
         let s = if (s - 0.5).abs() < 1e-12 { 0.5 } else { s };
         [
@@ -96,12 +96,19 @@ impl Sheet {
             |values, _| {
                 for (point, values) in points.iter().zip(values.chunks_exact_mut(inputs.len())) {
                     let x = Vector::load(point, lane);
-                    let Some(window) = self.collar.window(x) else {
-                        self.fill_from_behind(inputs, x, 1.0 - self.phase(time), lane, values);
+                    let Some(stencil) = self.narrow_band.stencil(x) else {
+                        self.fill_from_behind(
+                            inputs,
+                            x,
+                            1.0 - self.reference_time(time),
+                            lane,
+                            values,
+                        );
                         continue;
                     };
                     for in_time in 0..3 {
-                        let (mut pane, mut is_gathered) = (Pane::default(), false);
+                        let (mut stencil_coefficients, mut is_gathered) =
+                            (StencilCoefficients::default(), false);
                         for (input, value) in inputs.iter().zip(&mut *values) {
                             let &Input::Level([i, j, k, order]) = input else { continue };
                             if usize::from(order) != in_time {
@@ -110,11 +117,11 @@ impl Sheet {
                             if !std::mem::replace(&mut is_gathered, true) {
                                 for (frame, weight) in self.frames.iter().zip(blend[in_time]) {
                                     if weight != 0.0 {
-                                        window.gather(weight, frame, &mut pane);
+                                        stencil.gather(weight, frame, &mut stencil_coefficients);
                                     }
                                 }
                             }
-                            value.0[lane] = window.derivative(&pane, [i, j, k]);
+                            value.0[lane] = stencil.derivative(&stencil_coefficients, [i, j, k]);
                         }
                     }
                 }
@@ -131,19 +138,21 @@ impl Sheet {
         lane: usize,
         values: &mut [Lanes],
     ) {
-        let found = self.behind.as_ref().and_then(|(collar, top)| {
-            let (window, mut pane) = (collar.window(x)?, Pane::default());
-            window.gather(1.0, top, &mut pane);
-            let side = pane.as_flattened().as_flattened().iter().sum::<f64>().signum();
-            Some((window, pane, (1.0 - weight) * side * collar.ruling.spacing))
+        let found = self.behind.as_ref().and_then(|(narrow_band, top)| {
+            let (stencil, mut stencil_coefficients) =
+                (narrow_band.stencil(x)?, StencilCoefficients::default());
+            stencil.gather(1.0, top, &mut stencil_coefficients);
+            let side =
+                stencil_coefficients.as_flattened().as_flattened().iter().sum::<f64>().signum();
+            Some((stencil, stencil_coefficients, (1.0 - weight) * side * narrow_band.grid.spacing))
         });
         for (input, value) in inputs.iter().zip(values) {
             let &Input::Level(orders @ [i, j, k, in_time]) = input else { continue };
             value.0[lane] = match &found {
                 None => f64::NAN,
                 Some(_) if in_time > 0 => 0.0,
-                Some((window, pane, away)) => {
-                    weight * window.derivative(pane, [i, j, k])
+                Some((stencil, stencil_coefficients, away)) => {
+                    weight * stencil.derivative(stencil_coefficients, [i, j, k])
                         + if orders == [0; 4] { *away } else { 0.0 }
                 }
             };
@@ -152,17 +161,19 @@ impl Sheet {
 }
 
 /// At most one for each brick.
-fn boxes_near_zero(collar: &Collar, frames: &[Arc<Vec<f64>>]) -> Vec<Rectangle<[f64; 3]>> {
-    let spacing = collar.ruling.spacing;
-    let is_near = |&knot: &usize| {
-        frames.iter().any(|frame| frame[knot] <= NEAR * spacing)
-            && frames.iter().any(|frame| frame[knot] >= -NEAR * spacing)
+fn boxes_near_zero(narrow_band: &NarrowBand, frames: &[Arc<Vec<f64>>]) -> Vec<Rectangle<[f64; 3]>> {
+    let spacing = narrow_band.grid.spacing;
+    let is_near = |&grid_point: &usize| {
+        frames.iter().any(|frame| frame[grid_point] <= NEAR * spacing)
+            && frames.iter().any(|frame| frame[grid_point] >= -NEAR * spacing)
     };
-    let of_brick = |brick: usize| {
-        let near = collar.members(brick).map(|(_, knot)| knot).filter(is_near);
-        let (Bounds { low, high }, margin) =
-            (Bounds::around(near.map(|knot| collar.position(knot))), Vector([spacing; 3]));
+    let of_tile = |tile: usize| {
+        let near = narrow_band.members(tile).map(|(_, grid_point)| grid_point).filter(is_near);
+        let (Bounds { low, high }, margin) = (
+            Bounds::around(near.map(|grid_point| narrow_band.position(grid_point))),
+            Vector([spacing; 3]),
+        );
         low.is_finite().then(|| Rectangle::from_corners((low - margin).0, (high + margin).0))
     };
-    collected(collar.bricks.len(), 64, of_brick)
+    collected(narrow_band.tiles.len(), 64, of_tile)
 }

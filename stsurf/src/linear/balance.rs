@@ -15,7 +15,7 @@ pub(super) struct Magnitudes(Vec<Vec<f64>>);
 pub(super) struct Balanced {
     inner: Box<dyn Factors>,
     layout: Arc<Layout>,
-    stages: usize,
+    time_dofs: usize,
     rows: Vec<f64>,
     columns: Vec<f64>,
 }
@@ -28,9 +28,12 @@ impl BlockMatrix {
     }
 
     fn scale_blocks(&mut self, factor: impl Fn(usize, usize) -> f64 + Sync) {
-        let (layout, width) = (&*self.layout, self.stages * self.stages);
-        let dofs =
-            DofMap { starts: &layout.segments, interleaved: self.species, stages: self.stages };
+        let (layout, width) = (&*self.layout, self.time_dofs * self.time_dofs);
+        let dofs = DofMap {
+            starts: &layout.segments,
+            interleaved: self.species,
+            time_dofs: self.time_dofs,
+        };
         for Coupling { row, column, values } in &mut self.couplings {
             layout.for_rows(0..layout.pattern.nodes(), values, |rows, values| {
                 let first = layout.pattern.starts[rows.start];
@@ -61,7 +64,8 @@ impl Magnitudes {
 
     fn of_rank(matrix: &BlockMatrix) -> Self {
         const MOST_TASKS: usize = 128;
-        let (dofs, layout, width) = (matrix.dofs(), &matrix.layout, matrix.stages * matrix.stages);
+        let (dofs, layout, width) =
+            (matrix.dofs(), &matrix.layout, matrix.time_dofs * matrix.time_dofs);
         let mut sizes = vec![vec![0.0; dofs.species()]; dofs.species()];
         for ends in layout.segments.windows(2) {
             // Only the order of magnitude matters, so a sample of the rows will do.
@@ -69,7 +73,7 @@ impl Magnitudes {
             let stride = tasks.len() / MOST_TASKS + 1;
             let sample: Vec<_> = tasks.step_by(stride).collect();
             let share = 1.0
-                / ((sample.iter().map(|rows| rows.len()).sum::<usize>() * matrix.stages) as f64)
+                / ((sample.iter().map(|rows| rows.len()).sum::<usize>() * matrix.time_dofs) as f64)
                     .sqrt();
             for ([row, column], entries) in sample.into_iter().flat_map(|rows| layout.runs(rows)) {
                 for coupling in &matrix.couplings {
@@ -141,7 +145,7 @@ impl Balanced {
         Ok(Self {
             inner: inner?,
             layout: matrix.layout.clone(),
-            stages: matrix.stages,
+            time_dofs: matrix.time_dofs,
             rows,
             columns,
         })
@@ -150,7 +154,7 @@ impl Balanced {
 
 impl Factors for Balanced {
     fn apply(&self, vector: &mut [f64]) {
-        let dofs = self.layout.dofs(self.rows.len(), self.stages);
+        let dofs = self.layout.dofs(self.rows.len(), self.time_dofs);
         dofs.scale(vector, &self.rows);
         self.inner.apply(vector);
         dofs.scale(vector, &self.columns);

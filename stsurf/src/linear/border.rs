@@ -61,11 +61,11 @@ impl Border {
         species: usize,
         (node, size): (usize, f64),
     ) {
-        for stage in 0..matrix.stages {
+        for time_dof in 0..matrix.time_dofs {
             let (mut row, mut column) = (vec![0.0; matrix.size()], vec![0.0; matrix.size()]);
-            let unknown = matrix.dofs().place(species, node) + stage;
+            let unknown = matrix.dofs().place(species, node) + time_dof;
             (row[unknown], column[unknown]) =
-                (1.0, -matrix.enlarge_diagonal([node, species, stage], size));
+                (1.0, -matrix.enlarge_diagonal([node, species, time_dof], size));
             self.push(row, column, -1.0);
         }
     }

@@ -190,11 +190,11 @@ impl Dissector<'_> {
         }
         let count = MAX_PLANES.min(3 * piece.len().isqrt() + piece.len() / 16);
         // For each plane and normal, the vertices just above it, and those whose reach is.
-        let mut tallies = [[[0_i32; 8]; 2]; 128];
+        let mut species_histories = [[[0_i32; 8]; 2]; 128];
         let (planes, costs, places) = vectorized(
-            &mut tallies,
+            &mut species_histories,
             #[inline(always)]
-            |tallies, _| {
+            |species_histories, _| {
                 let planes = self.planes(piece, count);
                 for &vertex in piece {
                     for (kind, all) in [&self.heights, &self.reaches].into_iter().enumerate() {
@@ -203,11 +203,11 @@ impl Dissector<'_> {
                             below[normal] = planes.below(heights, normal) as u8;
                         }
                         for (normal, &plane) in below[..self.normals].iter().enumerate() {
-                            tallies[usize::from(plane & 127)][kind][normal] += 1;
+                            species_histories[usize::from(plane & 127)][kind][normal] += 1;
                         }
                     }
                 }
-                let (costs, places) = cheapest(&tallies[..count - 1], piece.len() as f32);
+                let (costs, places) = cheapest(&species_histories[..count - 1], piece.len() as f32);
                 (planes, costs, places)
             },
         );
@@ -237,10 +237,10 @@ impl Dissector<'_> {
 
 /// For each normal, the least cost of a plane and the number of that.
 #[inline(always)]
-fn cheapest(tallies: &[[[i32; 8]; 2]], size: f32) -> ([f32; 8], [u32; 8]) {
+fn cheapest(species_histories: &[[[i32; 8]; 2]], size: f32) -> ([f32; 8], [u32; 8]) {
     let (mut under, mut reaching) = ([0.0; 8], [0.0; 8]);
     let (mut costs, mut places) = ([f32::INFINITY; 8], [0; 8]);
-    for (plane, [by_height, by_reach]) in (1..).zip(tallies) {
+    for (plane, [by_height, by_reach]) in (1..).zip(species_histories) {
         for normal in 0..8 {
             under[normal] += by_height[normal] as f32;
             reaching[normal] += by_reach[normal] as f32;

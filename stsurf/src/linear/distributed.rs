@@ -23,19 +23,19 @@ impl Distributed {
         let places = layout.places_in_order().iter().map(|&place| place as usize * width);
         let order: Vec<i32> =
             places.flat_map(|own| own + 1..=own + width).map(|own| own as i32).collect();
-        let has_room = |bytes| layout.has_room(bytes);
-        match Decomposition::new(&layout.ranks, (&terms, &order), skips_zeros, &has_room) {
+        let has_memory = |bytes| layout.has_memory(bytes);
+        match Decomposition::new(&layout.ranks, (&terms, &order), skips_zeros, &has_memory) {
             Ok(factors) => Ok(Self(factors)),
             Err(Unfit::Singular) if is_symmetric => Self::new::<E>(matrix, false, skips_zeros),
             Err(Unfit::Singular) => Err(Unsolved::FAILED),
-            Err(Unfit::NoRoom(bytes)) => Err(Unsolved::NoRoom { bytes }),
+            Err(Unfit::OutOfMemory(bytes)) => Err(Unsolved::OutOfMemory { bytes }),
         }
     }
 }
 
 /// Of the symmetric part, only the upper triangle.
 fn triplets<E: Entry>(matrix: &BlockMatrix, is_symmetric: bool) -> Triplets<E> {
-    let (pattern, stages, width) = (&matrix.layout.pattern, matrix.stages, matrix.width());
+    let (pattern, time_dofs, width) = (&matrix.layout.pattern, matrix.time_dofs, matrix.width());
     let mirrors = if is_symmetric { pattern.mirrors() } else { Vec::new() };
     let stored: usize = matrix.couplings.iter().map(|own| own.values.len()).sum();
     let count = if is_symmetric { (stored + pattern.nodes()) / 2 } else { stored };
@@ -44,18 +44,18 @@ fn triplets<E: Entry>(matrix: &BlockMatrix, is_symmetric: bool) -> Triplets<E> {
     for coupling in &matrix.couplings {
         let values = &*coupling.values;
         for node in 0..pattern.nodes() {
-            let (row, others) = (node * width + coupling.row * stages, pattern.row(node));
+            let (row, others) = (node * width + coupling.row * time_dofs, pattern.row(node));
             for (entry, &other) in (pattern.starts[node]..).zip(others) {
-                let column = other as usize * width + coupling.column * stages;
-                let block = &values[entry * stages * stages..][..stages * stages];
+                let column = other as usize * width + coupling.column * time_dofs;
+                let block = &values[entry * time_dofs * time_dofs..][..time_dofs * time_dofs];
                 for (place, &value) in block.iter().enumerate() {
                     let mirror = mirrors.get(entry).map_or(value, |&own| values[own as usize]);
                     // Of another rank's node, it has only a zero on the diagonal.
                     if (is_symmetric && column < row) || (others.len() == 1 && value == 0.0) {
                         continue;
                     }
-                    all.rows.push((row + place / stages + 1) as i32);
-                    all.columns.push((column + place % stages + 1) as i32);
+                    all.rows.push((row + place / time_dofs + 1) as i32);
+                    all.columns.push((column + place % time_dofs + 1) as i32);
                     all.values.push(E::near(0.5 * value + 0.5 * mirror).flushed());
                 }
             }

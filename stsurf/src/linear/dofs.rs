@@ -10,7 +10,7 @@ pub(crate) struct DofMap<'a> {
     pub(crate) starts: &'a [usize],
     /// The number of species in a segment.
     pub(crate) interleaved: usize,
-    pub(crate) stages: usize,
+    pub(crate) time_dofs: usize,
 }
 
 impl DofMap<'_> {
@@ -21,7 +21,7 @@ impl DofMap<'_> {
 
     /// The number of degrees of freedom.
     pub(crate) fn size(&self) -> usize {
-        self.starts[self.starts.len() - 1] * self.interleaved * self.stages
+        self.starts[self.starts.len() - 1] * self.interleaved * self.time_dofs
     }
 
     /// The species in a slot of a segment.
@@ -42,21 +42,21 @@ impl DofMap<'_> {
     /// The index of the first stage of a species at one of its nodes.
     pub(crate) fn place(&self, species: usize, node: usize) -> usize {
         let (node, slot) = self.locate(species, node);
-        (node * self.interleaved + slot) * self.stages
+        (node * self.interleaved + slot) * self.time_dofs
     }
 
     /// One species' part of a vector, by node and then by stage. An empty vector has empty parts.
     pub(crate) fn part(&self, vector: &[f64], species: usize) -> Vec<f64> {
         let (length, rest) = (
-            self.nodes(species) * self.stages,
+            self.nodes(species) * self.time_dofs,
             vector.get(self.place(species, 0)..).unwrap_or_default(),
         );
         if self.interleaved == 1 {
             return rest[..length.min(rest.len())].to_vec();
         }
         let mut part = Vec::with_capacity(length);
-        for node in rest.chunks(self.interleaved * self.stages).take(self.nodes(species)) {
-            part.extend(node[..self.stages].iter().copied());
+        for node in rest.chunks(self.interleaved * self.time_dofs).take(self.nodes(species)) {
+            part.extend(node[..self.time_dofs].iter().copied());
         }
         part
     }
@@ -68,8 +68,9 @@ impl DofMap<'_> {
         }
         let mut vector = vec![0.0; self.size()];
         for (species, part) in parts.iter().enumerate() {
-            let nodes = vector[self.place(species, 0)..].chunks_mut(self.interleaved * self.stages);
-            for (to, from) in nodes.zip(part.chunks_exact(self.stages)) {
+            let nodes =
+                vector[self.place(species, 0)..].chunks_mut(self.interleaved * self.time_dofs);
+            for (to, from) in nodes.zip(part.chunks_exact(self.time_dofs)) {
                 to.iter_mut().zip(from).for_each(|(to, from)| *to = *from);
             }
         }
@@ -88,10 +89,10 @@ impl DofMap<'_> {
         items: &[f64],
         visit: impl Fn(&mut f64, f64),
     ) {
-        let width = self.interleaved * self.stages;
+        let width = self.interleaved * self.time_dofs;
         for (ends, items) in self.starts.windows(2).zip(items.chunks(self.interleaved)) {
             for node in vector[ends[0] * width..ends[1] * width].chunks_exact_mut(width) {
-                for (entries, &item) in node.chunks_exact_mut(self.stages).zip(items) {
+                for (entries, &item) in node.chunks_exact_mut(self.time_dofs).zip(items) {
                     entries.iter_mut().for_each(|entry| visit(entry, item));
                 }
             }

@@ -154,13 +154,17 @@ impl Layout {
     }
 
     /// The map of a vector with so many species in all.
-    pub(crate) fn dofs(&self, species: usize, stages: usize) -> DofMap<'_> {
-        DofMap { starts: &self.segments, interleaved: species / (self.segments.len() - 1), stages }
+    pub(crate) fn dofs(&self, species: usize, time_dofs: usize) -> DofMap<'_> {
+        DofMap {
+            starts: &self.segments,
+            interleaved: species / (self.segments.len() - 1),
+            time_dofs,
+        }
     }
 
     /// A block in time for each entry of the pattern.
-    pub(crate) fn zeros(&self, stages: usize) -> Buffer {
-        self.pool.zeros(self.pattern.entries() * stages * stages)
+    pub(crate) fn zeros(&self, time_dofs: usize) -> Buffer {
+        self.pool.zeros(self.pattern.entries() * time_dofs * time_dofs)
     }
 
     pub(super) fn copy(&self, values: &[f64]) -> Buffer {
@@ -173,7 +177,7 @@ impl Layout {
     }
 
     /// Whether each rank can have so much more memory.
-    pub(crate) fn has_room(&self, bytes: f64) -> bool {
+    pub(crate) fn has_memory(&self, bytes: f64) -> bool {
         let fits = || memory::fits_for_each(bytes, self.ranks.on_machine());
         self.ranks.all(
             fits() || {
@@ -184,9 +188,14 @@ impl Layout {
     }
 
     /// An estimate of the memory that factoring and solving take, beside the matrix.
-    pub(crate) fn bytes_to_factor(&self, stages: usize, species: usize, approach: Approach) -> f64 {
+    pub(crate) fn bytes_to_factor(
+        &self,
+        time_dofs: usize,
+        species: usize,
+        approach: Approach,
+    ) -> f64 {
         let (entries, nodes, n) =
-            (self.pattern.entries() as f64, self.pattern.nodes() as f64, stages as f64);
+            (self.pattern.entries() as f64, self.pattern.nodes() as f64, time_dofs as f64);
         // MUMPS tells its own, once it has seen the matrix.
         if self.ranks.are_several() {
             return 8.0
@@ -194,24 +203,24 @@ impl Layout {
                 * ((2.0 + n * n / 4.0) * entries + 80.0 * n * nodes);
         }
         let tree = match (approach, &self.hierarchy) {
-            (Approach::Multigrid, Some(hierarchy)) => hierarchy.shell(self).layout.tree(),
+            (Approach::Multigrid, Some(hierarchy)) => hierarchy.schwarz(self).layout.tree(),
             _ => self.tree(),
         };
         let factors =
             |width: usize| multifrontal::entries(tree, width) as f64 / width.pow(2) as f64;
-        let (factors, of_stage) = (factors(stages * species), factors(species));
+        let (factors, of_time_dof) = (factors(time_dofs * species), factors(species));
         let largest_update =
             tree.sizes().map(|[_, border]| border).max().unwrap_or(0).pow(2) as f64;
 
         let numbers = match approach {
             Approach::Multigrid => {
-                0.5 * n * of_stage
+                0.5 * n * of_time_dof
                     + 6.0 * largest_update
                     + (3.0 * n + n * n / 4.0) * entries
                     + 90.0 * n * nodes
             }
             Approach::Sweeps { .. } => {
-                0.5 * n * of_stage
+                0.5 * n * of_time_dof
                     + 6.0 * largest_update
                     + (2.0 + n * n / 4.0) * entries
                     + 80.0 * n * nodes

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use nalgebra::DMatrix;
 
 use super::{DofMap, Layout};
-use crate::numeric::{Buffer, map_chunks, map_tasks, vectorized, with_stages};
+use crate::numeric::{Buffer, map_chunks, map_tasks, vectorized, with_time_dofs};
 
 const NODES_PER_TASK: usize = 1024;
 
@@ -13,7 +13,7 @@ const NODES_PER_TASK: usize = 1024;
 pub(crate) struct BlockMatrix {
     pub(crate) layout: Arc<Layout>,
     /// The unknowns of one species at a node.
-    pub(super) stages: usize,
+    pub(super) time_dofs: usize,
     /// The number of species that are interleaved at a node.
     pub(super) species: usize,
     /// Only the pairs of species that are coupled.
@@ -48,11 +48,11 @@ pub(crate) struct Coupling {
 impl BlockMatrix {
     pub(crate) fn new(
         layout: Arc<Layout>,
-        stages: usize,
+        time_dofs: usize,
         species: usize,
         couplings: Vec<Coupling>,
     ) -> Self {
-        Self { layout, stages, species, couplings, squares: Vec::new(), mass: None }
+        Self { layout, time_dofs, species, couplings, squares: Vec::new(), mass: None }
     }
 
     pub(crate) fn plus_squares(self, squares: Vec<Vec<f64>>) -> Self {
@@ -64,26 +64,31 @@ impl BlockMatrix {
     }
 
     /// The matrix of one species.
-    pub(crate) fn single(layout: Arc<Layout>, stages: usize, values: Buffer) -> Self {
-        Self::new(layout, stages, 1, vec![Coupling { row: 0, column: 0, values }])
+    pub(crate) fn single(layout: Arc<Layout>, time_dofs: usize, values: Buffer) -> Self {
+        Self::new(layout, time_dofs, 1, vec![Coupling { row: 0, column: 0, values }])
     }
 
     pub(crate) fn dofs(&self) -> DofMap<'_> {
-        DofMap { starts: &self.layout.segments, interleaved: self.species, stages: self.stages }
+        DofMap {
+            starts: &self.layout.segments,
+            interleaved: self.species,
+            time_dofs: self.time_dofs,
+        }
     }
 
     /// Gives the rows of a node the identity times a factor. There must be one species at a node.
     pub(crate) fn hold(&mut self, node: usize, factor: f64) {
-        let first = self.layout.pattern.diagonal(node) * self.stages * self.stages;
+        let first = self.layout.pattern.diagonal(node) * self.time_dofs * self.time_dofs;
         let factor = if self.layout.ranks.is_first() { factor } else { 0.0 };
-        (0..self.stages)
-            .for_each(|stage| self.couplings[0].values[first + stage * (self.stages + 1)] = factor);
+        (0..self.time_dofs).for_each(|time_dof| {
+            self.couplings[0].values[first + time_dof * (self.time_dofs + 1)] = factor
+        });
     }
 
     /// A species' first entry on the diagonal at each of its nodes.
     pub(crate) fn diagonal(&self, species: usize) -> Vec<f64> {
         let (pattern, block, (first, slot)) =
-            (&self.layout.pattern, self.stages * self.stages, self.dofs().locate(species, 0));
+            (&self.layout.pattern, self.time_dofs * self.time_dofs, self.dofs().locate(species, 0));
         let coupling =
             self.couplings.iter().find(|coupling| (coupling.row, coupling.column) == (slot, slot));
         let at = |node: usize| {
@@ -96,7 +101,7 @@ impl BlockMatrix {
 
     /// The unknowns of a node.
     pub(super) fn width(&self) -> usize {
-        self.stages * self.species
+        self.time_dofs * self.species
     }
 
     pub(crate) fn size(&self) -> usize {
@@ -111,7 +116,7 @@ impl BlockMatrix {
     pub(crate) fn product(&self, x: &[f64]) -> Vec<f64> {
         let mut product = vec![0.0; x.len()];
         map_chunks(&mut product, NODES_PER_TASK * self.width(), |first, rows| {
-            let add = with_stages!(self.stages, STAGES => Self::add_rows::<STAGES>);
+            let add = with_time_dofs!(self.time_dofs, TIME_DOFS => Self::add_rows::<TIME_DOFS>);
             for coupling in &self.couplings {
                 add(self, coupling, first / self.width(), x, rows);
             }
@@ -122,8 +127,9 @@ impl BlockMatrix {
             .iter()
             .flat_map(|vector| (0..self.species).map(move |species| (vector, species)))
         {
-            let place =
-                |i: usize| i / self.stages * self.width() + species * self.stages + i % self.stages;
+            let place = |i: usize| {
+                i / self.time_dofs * self.width() + species * self.time_dofs + i % self.time_dofs
+            };
             let overlap: f64 =
                 vector.iter().enumerate().map(|(i, entry)| entry * x[place(i)]).sum();
             vector.iter().enumerate().for_each(|(i, entry)| product[place(i)] += overlap * entry);
@@ -131,32 +137,33 @@ impl BlockMatrix {
         product
     }
 
-    fn add_rows<const STAGES: usize>(
+    fn add_rows<const TIME_DOFS: usize>(
         &self,
         coupling: &Coupling,
         first_node: usize,
         x: &[f64],
         rows: &mut [f64],
     ) {
-        let (pattern, species, x) = (&self.layout.pattern, self.species, x.as_chunks::<STAGES>().0);
-        let blocks = coupling.values.as_chunks::<STAGES>().0.as_chunks::<STAGES>().0;
+        let (pattern, species, x) =
+            (&self.layout.pattern, self.species, x.as_chunks::<TIME_DOFS>().0);
+        let blocks = coupling.values.as_chunks::<TIME_DOFS>().0.as_chunks::<TIME_DOFS>().0;
         vectorized(
-            rows.as_chunks_mut::<STAGES>().0,
+            rows.as_chunks_mut::<TIME_DOFS>().0,
             #[inline(always)]
             |rows, isa| {
                 for (node, rows) in (first_node..).zip(rows.chunks_exact_mut(species)) {
-                    let mut sums = [[0.0; STAGES]; STAGES];
+                    let mut sums = [[0.0; TIME_DOFS]; TIME_DOFS];
                     for (&other, block) in
                         pattern.row(node).iter().zip(&blocks[pattern.starts[node]..])
                     {
                         let x = &x[other as usize * species + coupling.column];
-                        for a in 0..STAGES {
-                            for b in 0..STAGES {
+                        for a in 0..TIME_DOFS {
+                            for b in 0..TIME_DOFS {
                                 sums[a][b] = isa.mul_add(block[a][b], x[b], sums[a][b]);
                             }
                         }
                     }
-                    for a in 0..STAGES {
+                    for a in 0..TIME_DOFS {
                         rows[coupling.row][a] += sums[a].iter().sum::<f64>();
                     }
                 }
@@ -167,12 +174,13 @@ impl BlockMatrix {
     /// Moves the entry on the diagonal for one unknown away from 0 by a size, and returns what that adds.
     pub(super) fn enlarge_diagonal(
         &mut self,
-        [node, species, stage]: [usize; 3],
+        [node, species, time_dof]: [usize; 3],
         size: f64,
     ) -> f64 {
         let (node, species) = self.dofs().locate(species, node);
-        let place =
-            (self.layout.pattern.diagonal(node) * self.stages + stage) * self.stages + stage;
+        let place = (self.layout.pattern.diagonal(node) * self.time_dofs + time_dof)
+            * self.time_dofs
+            + time_dof;
         let own = self.couplings.iter_mut().find(|own| (own.row, own.column) == (species, species));
         let Some(own) = own else { return 0.0 };
         let (ranks, before) = (&self.layout.ranks, own.values[place]);
@@ -183,11 +191,12 @@ impl BlockMatrix {
 
     /// The 2-norm of the diagonal times `x`, which sets the size of the rounding in a product. For one species.
     pub(super) fn diagonal_norm(&self, x: &[f64]) -> f64 {
-        let (pattern, stages, mut scaled) = (&self.layout.pattern, self.stages, x.to_vec());
-        map_chunks(&mut scaled, NODES_PER_TASK * stages, |first, own| {
-            for (node, own) in (first / stages..).zip(own.chunks_mut(stages)) {
-                let block = &self.couplings[0].values[pattern.diagonal(node) * stages * stages..];
-                (0..stages).for_each(|a| own[a] *= block[a * (stages + 1)]);
+        let (pattern, time_dofs, mut scaled) = (&self.layout.pattern, self.time_dofs, x.to_vec());
+        map_chunks(&mut scaled, NODES_PER_TASK * time_dofs, |first, own| {
+            for (node, own) in (first / time_dofs..).zip(own.chunks_mut(time_dofs)) {
+                let block =
+                    &self.couplings[0].values[pattern.diagonal(node) * time_dofs * time_dofs..];
+                (0..time_dofs).for_each(|a| own[a] *= block[a * (time_dofs + 1)]);
             }
         });
         self.layout.ranks.sum(&mut scaled);
@@ -227,7 +236,7 @@ impl Clone for BlockMatrix {
         };
         Self::new(
             self.layout.clone(),
-            self.stages,
+            self.time_dofs,
             self.species,
             self.couplings.iter().map(copy).collect(),
         )

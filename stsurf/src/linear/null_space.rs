@@ -40,7 +40,7 @@ pub(crate) struct NullSpaces {
     blocks: BTreeMap<[usize; 2], BlockSums>,
     segments: Vec<usize>,
     interleaved: usize,
-    stages: usize,
+    time_dofs: usize,
 }
 
 /// Sums over all stages of the block between two species.
@@ -84,12 +84,12 @@ impl NullSpaces {
             blocks: block_sums(matrix),
             segments: layout.segments.clone(),
             interleaved: dofs.interleaved,
-            stages: dofs.stages,
+            time_dofs: dofs.time_dofs,
         }
     }
 
     fn dofs(&self) -> DofMap<'_> {
-        DofMap { starts: &self.segments, interleaved: self.interleaved, stages: self.stages }
+        DofMap { starts: &self.segments, interleaved: self.interleaved, time_dofs: self.time_dofs }
     }
 
     /// The null vectors in a component: those of the bordered matrix, and those of its transpose.
@@ -118,7 +118,7 @@ impl NullSpaces {
                     .fold(0.0, f64::max)
             })
         };
-        let sizes = nodes.iter().map(|&node| (node, at(node) / self.stages as f64));
+        let sizes = nodes.iter().map(|&node| (node, at(node) / self.time_dofs as f64));
         sizes.max_by(|a, b| a.1.total_cmp(&b.1)).unwrap_or_default()
     }
 
@@ -217,7 +217,7 @@ impl NullSpaces {
         };
         let total = |line: &[f64], of: fn(f64) -> f64| {
             let entries = constant.nodes.iter().flat_map(|&node| {
-                line.iter().skip(dofs.place(constant.species, node)).take(self.stages)
+                line.iter().skip(dofs.place(constant.species, node)).take(self.time_dofs)
             });
             entries.copied().map(of).sum::<f64>()
         };
@@ -240,8 +240,8 @@ impl NullSpaces {
                     (component.nodes[place / self.interleaved], place % self.interleaved);
                 let species = dofs
                     .species_in(self.segments.partition_point(|&start| start <= node) - 1, slot);
-                let sum: f64 = line[(node * self.interleaved + slot) * self.stages..]
-                    [..self.stages]
+                let sum: f64 = line[(node * self.interleaved + slot) * self.time_dofs..]
+                    [..self.time_dofs]
                     .iter()
                     .sum();
                 image[place] -= value * sum / units[species];
@@ -251,7 +251,7 @@ impl NullSpaces {
 }
 
 fn block_sums(matrix: &BlockMatrix) -> BTreeMap<[usize; 2], BlockSums> {
-    let (layout, dofs, width) = (&*matrix.layout, matrix.dofs(), matrix.stages.pow(2));
+    let (layout, dofs, width) = (&*matrix.layout, matrix.dofs(), matrix.time_dofs.pow(2));
     let mut blocks = BTreeMap::new();
     // All ranks must sum the same blocks, so every pair of segments has one.
     let segments = || 0..layout.segments.len() - 1;

@@ -14,16 +14,17 @@ pub(super) struct Pivoting {
 impl Pivoting {
     /// None if the matrix is singular by its pattern, or if the factors do not fit in memory.
     pub(super) fn new(matrix: &BlockMatrix) -> Option<Self> {
-        let (pattern, width, stages) = (&matrix.layout.pattern, matrix.width(), matrix.stages);
+        let (pattern, width, time_dofs) =
+            (&matrix.layout.pattern, matrix.width(), matrix.time_dofs);
         let mut entries = Vec::new();
         for coupling in &matrix.couplings {
             let pairs = (0..pattern.nodes())
                 .flat_map(|i| pattern.row(i).iter().map(move |&j| (i, j as usize)));
-            for ((i, j), block) in pairs.zip(coupling.values.chunks(stages * stages)) {
+            for ((i, j), block) in pairs.zip(coupling.values.chunks(time_dofs * time_dofs)) {
                 let (row, column) =
-                    (i * width + coupling.row * stages, j * width + coupling.column * stages);
+                    (i * width + coupling.row * time_dofs, j * width + coupling.column * time_dofs);
                 let entry = |(k, &value): (usize, &f64)| {
-                    Triplet::new(row + k / stages, column + k % stages, value)
+                    Triplet::new(row + k / time_dofs, column + k % time_dofs, value)
                 };
                 entries.extend(block.iter().enumerate().map(entry));
             }

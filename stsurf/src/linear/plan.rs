@@ -28,7 +28,7 @@ pub(crate) enum Approach {
 #[derive(Clone, Copy)]
 pub(crate) enum Case {
     /// All species live on Γ. `spread` is the number of elements in the band for each that is cut at its top.
-    Surface { nodes: usize, stages: usize, species: usize, spread: f64 },
+    Surface { nodes: usize, time_dofs: usize, species: usize, spread: f64 },
     /// Some species lives in a volume.
     Volume { unknowns: usize },
     /// The projection of u0.
@@ -60,8 +60,9 @@ impl SolverPlan {
             {
                 iterative
             }
-            Case::Surface { nodes, stages, species, spread }
-                if stages > 1 && nodes * (stages * species).pow(2) >= LEAST_SIZE_FOR_SWEEPS =>
+            Case::Surface { nodes, time_dofs, species, spread }
+                if time_dofs > 1
+                    && nodes * (time_dofs * species).pow(2) >= LEAST_SIZE_FOR_SWEEPS =>
             {
                 // Several ranks are used for their memory, which the sweeps spare.
                 if ranks.are_several() {

@@ -28,7 +28,7 @@ impl Layout {
         segments: Vec<Segment>,
         link: impl Fn([usize; 2]) -> Option<&'p Pattern>,
         mut places: Places,
-        stages: usize,
+        time_dofs: usize,
         pool: Arc<Pool>,
     ) -> Self {
         let (mut starts, mut is_held, mut hierarchy) = (vec![0], Vec::new(), Hierarchy::default());
@@ -54,7 +54,7 @@ impl Layout {
                 pattern.starts.push(pattern.columns.len());
             }
         }
-        let mut layout = Self::new(pattern, places, stages, pool);
+        let mut layout = Self::new(pattern, places, time_dofs, pool);
         (layout.segments, layout.is_held, layout.hierarchy) = (starts, is_held, Some(hierarchy));
         layout
     }

@@ -49,7 +49,7 @@ pub(crate) enum Unsolved {
     /// With the smallest relative residual that was reached.
     Singular { residual: f64 },
     /// The whole LU was needed, and would take this much.
-    NoRoom { bytes: f64 },
+    OutOfMemory { bytes: f64 },
 }
 
 impl Unsolved {
@@ -77,7 +77,7 @@ impl System {
         let bytes = self.matrix.bytes_to_factor(approach);
         let factor = |matrix: &BlockMatrix| factors(matrix, approach);
         self.solver = match &self.magnitudes {
-            _ if !self.matrix.layout.has_room(bytes) => Err(Unsolved::NoRoom { bytes }),
+            _ if !self.matrix.layout.has_memory(bytes) => Err(Unsolved::OutOfMemory { bytes }),
             Some(sizes) => {
                 Balanced::new(&mut self.matrix, sizes, factor).map(|own| Box::new(own) as _)
             }
@@ -122,10 +122,10 @@ impl System {
             match (self.approach.fallback(), &self.solver) {
                 (None, _) => return Err(Unsolved::Singular { residual: best }),
                 // Each factorization takes more memory than the one before it.
-                (_, Err(no_room @ Unsolved::NoRoom { .. }))
+                (_, Err(out_of_memory @ Unsolved::OutOfMemory { .. }))
                     if self.approach != Approach::Multigrid =>
                 {
-                    return Err(*no_room);
+                    return Err(*out_of_memory);
                 }
                 (Some(next), _) => self.factor(next),
             }
@@ -174,7 +174,7 @@ impl System {
                     if residual > (1e-4 * previous).max(100.0 * target)
                         && matrix
                             .layout
-                            .has_room(matrix.bytes_to_factor(Approach::Multifrontal)) =>
+                            .has_memory(matrix.bytes_to_factor(Approach::Multifrontal)) =>
                 {
                     1e-4
                 }
@@ -216,8 +216,8 @@ fn factors(matrix: &BlockMatrix, approach: Approach) -> Result<Box<dyn Factors>,
         use super::distributed::Distributed;
         return Ok(match approach {
             Approach::Multigrid | Approach::Sweeps { .. } => {
-                Box::new(Sweep::new(matrix, |stage, is_symmetric| {
-                    Ok(Box::new(Distributed::new::<f32>(&stage, is_symmetric, false)?))
+                Box::new(Sweep::new(matrix, |time_dof, is_symmetric| {
+                    Ok(Box::new(Distributed::new::<f32>(&time_dof, is_symmetric, false)?))
                 })?)
             }
             Approach::Multifrontal => {
@@ -227,11 +227,11 @@ fn factors(matrix: &BlockMatrix, approach: Approach) -> Result<Box<dyn Factors>,
         });
     }
     Ok(match approach {
-        Approach::Multigrid => Box::new(Sweep::new(matrix, |stage, _| {
-            Ok(Box::new(Multigrid::new(stage).ok_or(Unsolved::FAILED)?))
+        Approach::Multigrid => Box::new(Sweep::new(matrix, |time_dof, _| {
+            Ok(Box::new(Multigrid::new(time_dof).ok_or(Unsolved::FAILED)?))
         })?),
-        Approach::Sweeps { .. } => Box::new(Sweep::new(matrix, |stage, is_symmetric| {
-            Ok(Box::new(Multifrontal::<f32>::new(&stage, is_symmetric)))
+        Approach::Sweeps { .. } => Box::new(Sweep::new(matrix, |time_dof, is_symmetric| {
+            Ok(Box::new(Multifrontal::<f32>::new(&time_dof, is_symmetric)))
         })?),
         Approach::Multifrontal => Box::new(Multifrontal::<f64>::new(matrix, is_symmetric())),
         Approach::Pivoting => Box::new(Pivoting::new(matrix).ok_or(Unsolved::FAILED)?),
@@ -240,7 +240,7 @@ fn factors(matrix: &BlockMatrix, approach: Approach) -> Result<Box<dyn Factors>,
 
 impl BlockMatrix {
     fn bytes_to_factor(&self, approach: Approach) -> f64 {
-        self.layout.bytes_to_factor(self.stages, self.species, approach)
+        self.layout.bytes_to_factor(self.time_dofs, self.species, approach)
     }
 
     /// right − A x

@@ -42,8 +42,8 @@ type Invert = fn(BlockMatrix, bool) -> Result<Box<dyn Factors>, Unsolved>;
 
 impl Sweep {
     pub(super) fn new(matrix: &BlockMatrix, invert: Invert) -> Result<Self, Unsolved> {
-        let BlockMatrix { layout, stages, species, mass, .. } = matrix;
-        let none = DMatrix::zeros(*stages, *stages);
+        let BlockMatrix { layout, time_dofs, species, mass, .. } = matrix;
+        let none = DMatrix::zeros(*time_dofs, *time_dofs);
         let lower = mass.as_ref().map_or(none, |mass| lower_factor(&mass.derivative));
         let some = &matrix.couplings[0].values;
         let some = some.iter().step_by(some.len() / 1000 + 1);
@@ -51,13 +51,13 @@ impl Sweep {
             1.0 / layout.ranks.largest(some.fold(1e-300, |most: f64, value| most.max(value.abs())));
         let shares = mass
             .as_ref()
-            .filter(|_| *stages <= MOST_SHARING)
+            .filter(|_| *time_dofs <= MOST_SHARING)
             .map_or(Vec::new(), |mass| mass.shares_at_rest.clone());
         let splitter = Splitter {
             matrix,
             change: mass.as_ref().map_or(lower.clone(), |mass| &lower - &mass.derivative),
             scale,
-            count: if shares.is_empty() { *stages } else { 1 },
+            count: if shares.is_empty() { *time_dofs } else { 1 },
         };
 
         let mut diagonals: Vec<Vec<Coupling>> = (0..splitter.count).map(|_| Vec::new()).collect();
@@ -69,61 +69,65 @@ impl Sweep {
             }
             earlier.extend((row == column).then_some(before));
         }
-        let factor = |(stage, couplings): (usize, Vec<Coupling>)| {
+        let factor = |(time_dof, couplings): (usize, Vec<Coupling>)| {
             let own = BlockMatrix::new(layout.clone(), 1, *species, couplings);
-            let rate = if shares.is_empty() { lower[(stage, stage)] } else { lower.trace() };
+            let rate = if shares.is_empty() { lower[(time_dof, time_dof)] } else { lower.trace() };
             let mass = mass.as_ref().map(|own| (&**own.values, scale * rate * own.factors[0]));
             // Some hundred rows tell, with a stride that is prime to the nodes of an element.
             let is_symmetric =
                 own.skewness(mass, layout.pattern.nodes() / 6000 * 30 + 7) <= MOST_SKEWNESS;
             invert(own, is_symmetric)
         };
-        let stages = diagonals.into_iter().enumerate();
+        let time_dofs = diagonals.into_iter().enumerate();
         let factors = match layout.ranks.are_several() || layout.pattern.entries() > MANY_ENTRIES {
-            true => stages.map(factor).collect::<Result<_, _>>()?,
-            false => map_tasks(stages, factor).into_iter().collect::<Result<_, _>>()?,
+            true => time_dofs.map(factor).collect::<Result<_, _>>()?,
+            false => map_tasks(time_dofs, factor).into_iter().collect::<Result<_, _>>()?,
         };
         Ok(Self { layout: layout.clone(), species: *species, scale, factors, shares, earlier })
     }
 
     /// A stage's right side, less what the earlier stages in `vector` contribute.
-    fn right_side<const STAGE: usize>(&self, vector: &[f64], first: usize, right: &mut [f64]) {
-        let (pattern, species, stages) = (&self.layout.pattern, self.species, self.stages());
-        let scale = if STAGE == 0 || self.layout.ranks.is_first() { self.scale } else { 0.0 };
-        let per_share = self.shares.get(STAGE).map_or(1.0, |share| 1.0 / share);
+    fn right_side<const TIME_DOF: usize>(&self, vector: &[f64], first: usize, right: &mut [f64]) {
+        let (pattern, species, time_dofs) = (&self.layout.pattern, self.species, self.time_dofs());
+        let scale = if TIME_DOF == 0 || self.layout.ranks.is_first() { self.scale } else { 0.0 };
+        let per_share = self.shares.get(TIME_DOF).map_or(1.0, |share| 1.0 / share);
         for (own, earlier) in self.earlier.iter().enumerate() {
-            let earlier = &earlier[STAGE][..];
+            let earlier = &earlier[TIME_DOF][..];
             for (node, right) in (first / species..).zip(right.chunks_exact_mut(species)) {
-                let columns = if STAGE == 0 { &[] } else { pattern.row(node) };
+                let columns = if TIME_DOF == 0 { &[] } else { pattern.row(node) };
                 let term = |other: u32, entries: &[f32]| {
-                    let values = &vector[(other as usize * species + own) * stages..][..STAGE];
-                    (0..STAGE).map(|b| f64::from(entries[b]) * values[b]).sum::<f64>()
+                    let values =
+                        &vector[(other as usize * species + own) * time_dofs..][..TIME_DOF];
+                    (0..TIME_DOF).map(|b| f64::from(entries[b]) * values[b]).sum::<f64>()
                 };
                 // Two sums do not wait for each other.
                 let ((pairs, odd), mut sums) = (columns.as_chunks::<2>(), [0.0; 2]);
-                let entries = &earlier[pattern.starts[node] * STAGE..][..columns.len() * STAGE];
-                for ([a, b], entries) in pairs.iter().zip(entries.chunks_exact((2 * STAGE).max(1)))
+                let entries =
+                    &earlier[pattern.starts[node] * TIME_DOF..][..columns.len() * TIME_DOF];
+                for ([a, b], entries) in
+                    pairs.iter().zip(entries.chunks_exact((2 * TIME_DOF).max(1)))
                 {
-                    sums = [sums[0] + term(*a, entries), sums[1] + term(*b, &entries[STAGE..])];
+                    sums = [sums[0] + term(*a, entries), sums[1] + term(*b, &entries[TIME_DOF..])];
                 }
-                let last = odd.first().map_or(0.0, |&a| term(a, &entries[entries.len() - STAGE..]));
-                let given = scale * vector[(node * species + own) * stages + STAGE];
+                let last =
+                    odd.first().map_or(0.0, |&a| term(a, &entries[entries.len() - TIME_DOF..]));
+                let given = scale * vector[(node * species + own) * time_dofs + TIME_DOF];
                 right[own] = per_share * (given - (sums[0] + sums[1] + last));
             }
         }
     }
 
-    fn stages(&self) -> usize {
+    fn time_dofs(&self) -> usize {
         self.earlier[0].len()
     }
 }
 
 impl Factors for Sweep {
     fn apply(&self, vector: &mut [f64]) {
-        let stages = self.stages();
-        let mut values = vec![0.0; vector.len() / stages];
-        for stage in 0..stages {
-            let right_side = match stage {
+        let time_dofs = self.time_dofs();
+        let mut values = vec![0.0; vector.len() / time_dofs];
+        for time_dof in 0..time_dofs {
+            let right_side = match time_dof {
                 0 => Self::right_side::<0>,
                 1 => Self::right_side::<1>,
                 2 => Self::right_side::<2>,
@@ -134,13 +138,13 @@ impl Factors for Sweep {
             map_chunks(&mut values, NODES_PER_TASK * self.species, |first, right| {
                 right_side(self, vector, first, right);
             });
-            if stage > 0 {
+            if time_dof > 0 {
                 self.layout.ranks.sum(&mut values);
             }
-            self.factors[stage.min(self.factors.len() - 1)].apply(&mut values);
-            map_chunks(vector, 16 * NODES_PER_TASK * stages, |first, own| {
-                let all = own.chunks_exact_mut(stages).zip(&values[first / stages..]);
-                all.for_each(|(own, value)| own[stage] = *value);
+            self.factors[time_dof.min(self.factors.len() - 1)].apply(&mut values);
+            map_chunks(vector, 16 * NODES_PER_TASK * time_dofs, |first, own| {
+                let all = own.chunks_exact_mut(time_dofs).zip(&values[first / time_dofs..]);
+                all.for_each(|(own, value)| own[time_dof] = *value);
             });
         }
     }
@@ -163,18 +167,18 @@ struct Splitter<'a> {
 impl Splitter<'_> {
     /// Its part of each matrix to factor, and each stage's couplings to the earlier ones.
     fn split(&self, coupling: &Coupling) -> (Vec<Buffer>, Vec<Buffer<f32>>) {
-        let BlockMatrix { layout, stages, .. } = self.matrix;
+        let BlockMatrix { layout, time_dofs, .. } = self.matrix;
         // Only a species' own block has D; the others are nearly diagonal in the stages.
-        let width = |stage: usize| if coupling.row == coupling.column { stage } else { 0 };
+        let width = |time_dof: usize| if coupling.row == coupling.column { time_dof } else { 0 };
         let entries = layout.pattern.entries();
         let mut diagonals: Vec<Buffer> =
             (0..self.count).map(|_| layout.pool.any(entries)).collect();
         let mut earlier: Vec<Buffer<f32>> =
-            (0..*stages).map(|stage| layout.pool.any(entries * width(stage))).collect();
+            (0..*time_dofs).map(|time_dof| layout.pool.any(entries * width(time_dof))).collect();
         let mut chunks: (Vec<_>, Vec<_>) = (
             diagonals.iter_mut().map(|own| own.chunks_mut(ENTRIES_PER_TASK)).collect(),
             (earlier.iter_mut().enumerate())
-                .map(|(stage, own)| own.chunks_mut(ENTRIES_PER_TASK * stage.max(1)))
+                .map(|(time_dof, own)| own.chunks_mut(ENTRIES_PER_TASK * time_dof.max(1)))
                 .collect(),
         );
         let tasks = (0..entries).step_by(ENTRIES_PER_TASK).map(|first| {
@@ -185,19 +189,22 @@ impl Splitter<'_> {
         });
         map_tasks(tasks, |(first, mut diagonals, earlier)| {
             let masses = self.masses(coupling, first, diagonals[0].len());
-            let blocks = coupling.values[first * stages * stages..].chunks_exact(stages * stages);
-            for (stage, earlier) in earlier.into_iter().enumerate() {
+            let blocks = coupling.values[first * time_dofs * time_dofs..]
+                .chunks_exact(time_dofs * time_dofs);
+            for (time_dof, earlier) in earlier.into_iter().enumerate() {
                 let of_column = |column: usize| {
-                    let (change, place) = (self.change[(stage, column)], stage * stages + column);
+                    let (change, place) =
+                        (self.change[(time_dof, column)], time_dof * time_dofs + column);
                     let each = blocks.clone().zip(&masses);
                     each.map(move |(block, mass)| (block[place] + change * mass) * self.scale)
                 };
-                let sums = diagonals[stage.min(self.count - 1)].iter_mut().zip(of_column(stage));
+                let sums =
+                    diagonals[time_dof.min(self.count - 1)].iter_mut().zip(of_column(time_dof));
                 sums.for_each(|(sum, term)| {
-                    *sum = if stage < self.count { term } else { *sum + term }
+                    *sum = if time_dof < self.count { term } else { *sum + term }
                 });
-                for column in 0..width(stage) {
-                    let all = earlier.chunks_exact_mut(stage).zip(of_column(column));
+                for column in 0..width(time_dof) {
+                    let all = earlier.chunks_exact_mut(time_dof).zip(of_column(column));
                     all.for_each(|(own, value)| own[column] = value as f32);
                 }
             }

@@ -15,7 +15,7 @@ pub(super) struct Restorer(DMatrix<f64>);
 impl Restorer {
     /// None if some constant changes no sum.
     pub(super) fn new(matrix: &BlockMatrix) -> Option<Self> {
-        let (dofs, width) = (matrix.dofs(), matrix.stages * matrix.stages);
+        let (dofs, width) = (matrix.dofs(), matrix.time_dofs * matrix.time_dofs);
         let of_task = |rows: Range<usize>| {
             let mut sums = DMatrix::zeros(dofs.species(), dofs.species());
             for ([row, column], entries) in matrix.layout.runs(rows) {

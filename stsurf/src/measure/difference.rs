@@ -1,25 +1,25 @@
 //! The difference between two solutions at one time.
 
-use super::{Census, Finder, Locator};
+use super::{Finder, Locator, Statistics};
 use crate::numeric::{Vector, collected};
 use crate::program::Domain;
 use crate::space::State;
 
 /// Of many more spots than this, about so many are compared.
-const MOST_SPOTS: usize = 10_000;
+const MOST_SAMPLE_POINTS: usize = 10_000;
 
 /// For each species, the L² norm of the solution with this census less another one at the closest
 /// point, over that of the former.
-pub(crate) fn differences(domains: &[Census], other: &State) -> Vec<f64> {
+pub(crate) fn differences(domains: &[Statistics], other: &State) -> Vec<f64> {
     let mut all = vec![0.0; other.values.len()];
-    for (census, (domain, space)) in domains.iter().zip(other.discretization.domains()) {
+    for (statistics, (domain, space)) in domains.iter().zip(other.discretization.domains()) {
         let geometry = &space.geometry;
         let found = if domain.is_volume() {
             let finder = Finder::new(geometry);
-            in_domain(census, domain, other, |x| finder.find(geometry, x, 1.0))
+            in_domain(statistics, domain, other, |x| finder.find(geometry, x, 1.0))
         } else {
             let locator = Locator::new(geometry);
-            in_domain(census, domain, other, |x| locator.closest(geometry, x, f64::INFINITY))
+            in_domain(statistics, domain, other, |x| locator.closest(geometry, x, f64::INFINITY))
         };
         domain
             .species
@@ -32,22 +32,24 @@ pub(crate) fn differences(domains: &[Census], other: &State) -> Vec<f64> {
 
 /// `find` gives the element of the other solution for a point, and the place in that.
 fn in_domain(
-    census: &Census,
+    statistics: &Statistics,
     domain: &Domain,
     other: &State,
     find: impl Fn(Vector) -> Option<(usize, Vector)> + Sync,
 ) -> Vec<f64> {
     // A stride that is prime to the six elements of a cell.
-    let stride = census.spots.len() / MOST_SPOTS / 6 * 6 + 1;
-    let count = census.spots.len().div_ceil(stride);
-    let closest = collected(count, 256, |own| [find(census.spots[own * stride].x)]);
+    let stride = statistics.sample_points.len() / MOST_SAMPLE_POINTS / 6 * 6 + 1;
+    let count = statistics.sample_points.len().div_ceil(stride);
+    let closest = collected(count, 256, |own| [find(statistics.sample_points[own * stride].x)]);
     let of_species = |&species: &usize| {
-        let (size, space) = (census.species[species].size, other.discretization.space_of(species));
+        let (size, space) =
+            (statistics.species[species].size, other.discretization.space_of(species));
         let square = |(number, found): (usize, &Option<_>)| {
             let number = number * stride;
             let other =
                 found.map_or(0.0, |(element, x)| space.site(&other.values[species], element, x).u);
-            census.spots[number].weight * ((census.jets(number)[species][0] - other) / size).powi(2)
+            statistics.sample_points[number].weight
+                * ((statistics.jets(number)[species][0] - other) / size).powi(2)
         };
         if size > 0.0 {
             (stride as f64 * closest.iter().enumerate().map(square).sum::<f64>()).sqrt()

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::Census;
+use super::Statistics;
 use crate::error::Result;
 use crate::geometry::{Batch, Rule};
 use crate::kernel::{Outputs, vectors};
@@ -105,16 +105,24 @@ impl SquaredErrors {
 }
 
 /// How far Γ_h is from the stated level set, if that is the solution of a surface that moves itself.
-pub(crate) fn distance_from_known(model: &Model, census: &Census, time: f64) -> Option<f64> {
+pub(crate) fn distance_from_known(
+    model: &Model,
+    statistics: &Statistics,
+    time: f64,
+) -> Option<f64> {
     let jet = model
         .program
-        .law
+        .normal_velocity
         .as_ref()
-        .is_some_and(|law| law.is_known)
+        .is_some_and(|normal_velocity| normal_velocity.is_known)
         .then_some(&model.program.level_jet)?;
-    let outputs = model.evaluate_at(&jet.kernel, time, census.spots.iter().map(|spot| spot.x));
-    let distances = (0..census.spots.len()).map(|spot| {
-        let level = jet.at(jet.kernel.row(&outputs, spot / LANES), spot % LANES);
+    let outputs = model.evaluate_at(
+        &jet.kernel,
+        time,
+        statistics.sample_points.iter().map(|sample_point| sample_point.x),
+    );
+    let distances = (0..statistics.sample_points.len()).map(|sample_point| {
+        let level = jet.at(jet.kernel.row(&outputs, sample_point / LANES), sample_point % LANES);
         (level.value / level.gradient.length()).abs()
     });
     Some(distances.filter(|own| own.is_finite()).fold(0.0, f64::max))

@@ -1,6 +1,5 @@
 //! What is measured on a solution.
 
-mod census;
 mod closest;
 mod difference;
 mod errors;
@@ -9,9 +8,9 @@ mod finder;
 mod interior;
 mod kinks;
 mod samples;
+mod statistics;
 mod surface;
 
-pub(crate) use census::{Census, Moments, Spot, radius_of};
 pub(crate) use closest::Locator;
 pub(crate) use difference::differences;
 pub use errors::Errors;
@@ -21,5 +20,6 @@ pub(crate) use finder::Finder;
 pub(crate) use interior::Interior;
 pub use samples::Sample;
 pub(crate) use samples::integrate;
+pub(crate) use statistics::{Moments, SamplePoint, Statistics, radius_of};
 pub use surface::Surface;
 pub(crate) use surface::Tessellation;

@@ -2,11 +2,11 @@
 
 use std::sync::Arc;
 
-use super::Course;
+use super::TimePolynomials;
 use crate::error::{Error, Result, STEADY, first_when, require, short};
 use crate::field::Field;
 use crate::kernel::{Call, Code, Interval, LevelJet, Motion, Outputs, Slots};
-use crate::levelset::Sheet;
+use crate::levelset::SpaceTimeLevelSet;
 use crate::numeric::{Bounds, LANES, Lanes, Vector, Vectors};
 use crate::program::{Domain, Input, Kernel, Parameter, Program, Unknown};
 
@@ -18,12 +18,12 @@ pub struct Model {
     pub(crate) code: &'static Code,
     pub(crate) parameters: Vec<f64>,
     pub(crate) fields: Vec<Field>,
-    pub(crate) numbers: Course,
+    pub(crate) numbers: TimePolynomials,
 
     /// The slab that is being worked on; see `during`.
     pub(super) step: Option<[f64; 2]>,
     /// The computed level set, if the surface moves itself.
-    pub(crate) sheet: Option<Arc<Sheet>>,
+    pub(crate) space_time_level_set: Option<Arc<SpaceTimeLevelSet>>,
 }
 
 /// How finely a run over this interval tells times apart.
@@ -64,9 +64,9 @@ impl Model {
             code,
             parameters: parameters.to_vec(),
             fields,
-            numbers: Course::default(),
+            numbers: TimePolynomials::default(),
             step: None,
-            sheet: None,
+            space_time_level_set: None,
         };
         model.mend_level_sets();
         model
@@ -74,15 +74,18 @@ impl Model {
 
     /// With these numbers at all times.
     pub(crate) fn with_numbers(&self, values: &[f64]) -> Self {
-        self.with_course(Course::constant(values, self.numbers.centre))
+        self.with_time_polynomials(TimePolynomials::constant(values, self.numbers.centre))
     }
 
-    pub(crate) fn with_course(&self, numbers: Course) -> Self {
+    pub(crate) fn with_time_polynomials(&self, numbers: TimePolynomials) -> Self {
         Self { numbers, ..self.clone() }
     }
 
-    pub(crate) fn with_sheet(&self, sheet: Option<&Arc<Sheet>>) -> Self {
-        Self { sheet: sheet.cloned(), ..self.clone() }
+    pub(crate) fn with_level_set(
+        &self,
+        space_time_level_set: Option<&Arc<SpaceTimeLevelSet>>,
+    ) -> Self {
+        Self { space_time_level_set: space_time_level_set.cloned(), ..self.clone() }
     }
 
     pub(crate) fn dimension(&self) -> usize {
@@ -216,24 +219,30 @@ impl Model {
     }
 
     pub(crate) fn motion(&self, x: Vector, time: f64) -> Motion {
-        let Some(law) = &self.program.law else { return self.motion_in_form(x, time) };
-        law.flow.at(&self.evaluate_once(&law.kinematics, x, time, |_| 0.0), 0)
+        let Some(normal_velocity) = &self.program.normal_velocity else {
+            return self.motion_in_form(x, time);
+        };
+        normal_velocity
+            .flow
+            .at(&self.evaluate_once(&normal_velocity.kinematics, x, time, |_| 0.0), 0)
     }
 
     pub(crate) fn motion_in_form(&self, x: Vector, time: f64) -> Motion {
-        let Domain { flow, fixed, .. } = self.program.surface();
-        flow.at(&self.evaluate_once(&fixed.kernel, x, time, |_| 0.0), 0)
+        let Domain { flow, linear_part, .. } = self.program.surface();
+        flow.at(&self.evaluate_once(&linear_part.kernel, x, time, |_| 0.0), 0)
     }
 
     /// The terms in a domain that hold no unknown, for each species. They are 0 for a species that has none there.
     pub(crate) fn data(&self, domain: &Domain, x: Vector, time: f64) -> Vec<Data> {
-        let (fixed, row) =
-            (&domain.fixed, &self.evaluate_once(&domain.fixed.kernel, x, time, |_| 0.0));
+        let (linear_part, row) = (
+            &domain.linear_part,
+            &self.evaluate_once(&domain.linear_part.kernel, x, time, |_| 0.0),
+        );
         let of_species = |species: usize| Data {
             f: domain.source(species).map(|source| source.f).at(row, 0),
             factor: domain.source(species).map_or(1.0, |source| source.factor.at(row, 0)),
-            source: fixed.load(Unknown::Species(species)).at(row, 0).0,
-            slots: fixed.diagonal_block(species).at(row, 0),
+            source: linear_part.load(Unknown::Species(species)).at(row, 0).0,
+            slots: linear_part.diagonal_block(species).at(row, 0),
         };
         (0..self.program.species.len()).map(of_species).collect()
     }
@@ -276,8 +285,8 @@ impl Model {
             .chain(self.parameters.iter().map(|&parameter| Interval::point(parameter)))
             .collect();
         move |bounds| {
-            if let Some(sheet) = &self.sheet {
-                return sheet.enclosure(bounds);
+            if let Some(space_time_level_set) = &self.space_time_level_set {
+                return space_time_level_set.enclosure(bounds);
             }
             let sides = [0, 1, 2].map(|axis| Interval::new(bounds.low[axis], bounds.high[axis]));
             (self.code.enclosure)(&shared, &sides, &self.enclose_inputs(bounds, [start, end]))

@@ -6,7 +6,7 @@ use crate::field;
 use crate::field::FrameDigest;
 use crate::kernel::{Call, Interval};
 use crate::numeric::{Bounds, Lanes, Vector, Vectors};
-use crate::program::{Input, Kernel, Law};
+use crate::program::{Input, Kernel, NormalVelocity};
 use crate::warning::Warning;
 
 const PROBES: usize = 12;
@@ -27,8 +27,14 @@ impl Model {
 
     fn kernels(&self, is_initial: bool) -> Vec<&Kernel> {
         let (program, numbers) = (&*self.program, &self.program.numbers);
-        let mut kernels = Vec::from_iter(program.law.iter().flat_map(Law::kernels));
-        if is_initial || program.law.as_ref().is_none_or(|law| law.is_known) {
+        let mut kernels =
+            Vec::from_iter(program.normal_velocity.iter().flat_map(NormalVelocity::kernels));
+        if is_initial
+            || program
+                .normal_velocity
+                .as_ref()
+                .is_none_or(|normal_velocity| normal_velocity.is_known)
+        {
             kernels.push(&program.level);
         }
         kernels
@@ -38,11 +44,11 @@ impl Model {
             let restrictions = program.groups.iter().flat_map(|group| &group.restrictions);
             kernels.extend(
                 restrictions
-                    .flat_map(|restriction| &restriction.interaction)
+                    .flat_map(|restriction| &restriction.nonlinear_part)
                     .map(|terms| &terms.residual.kernel),
             );
             for domain in &program.domains {
-                kernels.extend([&domain.fixed.kernel, &domain.solution]);
+                kernels.extend([&domain.linear_part.kernel, &domain.solution]);
                 kernels.extend(domain.walls.as_ref().map(|walls| &walls.kernel));
             }
         }
@@ -154,15 +160,17 @@ impl Model {
         let place = kernel.inputs.iter().position(is_value)?;
         // φ at one of some scattered points, if the field has this value and other inputs do not.
         let level = |probe: usize, value: f64| {
-            let phase =
+            let reference_time =
                 |axis: usize| (0.5 + probe as f64 * [0.819, 0.671, 0.549, 0.382][axis]).fract();
-            let x = [0, 1, 2]
-                .map(|axis| Lanes::splat(domain.low[axis] + phase(axis) * domain.sides()[axis]));
-            let other = |slot: usize| (2.0 * phase(slot % 4) - 0.9) * domain.sides().length();
+            let x = [0, 1, 2].map(|axis| {
+                Lanes::splat(domain.low[axis] + reference_time(axis) * domain.sides()[axis])
+            });
+            let other =
+                |slot: usize| (2.0 * reference_time(slot % 4) - 0.9) * domain.sides().length();
             let input = |slot: usize| Lanes::splat(if slot == place { value } else { other(slot) });
             let (inputs, mut output) =
                 ((0..kernel.inputs.len()).map(input).collect::<Vec<_>>(), [Lanes::ZERO]);
-            let times = &Lanes::splat(start + phase(3) * (end - start));
+            let times = &Lanes::splat(start + reference_time(3) * (end - start));
             self.run_once(
                 kernel,
                 Call { parameters: &self.parameters, times, points: &[x], inputs: &inputs },
@@ -221,9 +229,17 @@ impl Model {
                 &mut values,
             );
         }
-        if let Some(law) = self.program.law.as_ref().filter(|_| kernel.takes_level()) {
+        if let Some(normal_velocity) =
+            self.program.normal_velocity.as_ref().filter(|_| kernel.takes_level())
+        {
             for lane in 0..lanes {
-                self.fill_level(law, &kernel.inputs, (times.0[lane], lane), points, &mut values);
+                self.fill_level(
+                    normal_velocity,
+                    &kernel.inputs,
+                    (times.0[lane], lane),
+                    points,
+                    &mut values,
+                );
             }
         }
         values

@@ -1,14 +1,14 @@
 //! The law at the markers: the points at some heights above the feet, which lie on the moved Γ.
 
-use super::cargo::Cargo;
-use super::footing::Footing;
+use super::closest_point_map::ClosestPointMap;
+use super::marker_values::MarkerValues;
 use crate::error::{Error, Result};
 use crate::kernel::Outputs;
-use crate::model::{Course, Model};
+use crate::model::{Model, TimePolynomials};
 use crate::numeric::{
     LANES, Lanes, Matrix, Vector, Vectors, combined, map_tasks, summed, tabulate, vectorized,
 };
-use crate::program::{Input, Kernel, Law, Unknown};
+use crate::program::{Input, Kernel, NormalVelocity, Unknown};
 
 /// A marker has lost Γ if the cosine between its normal and its foot's is below this, as where two
 /// sheets have met.
@@ -21,7 +21,7 @@ const UNDERSHOOT: f64 = 0.1;
 
 /// Eight markers.
 #[derive(Clone, Copy, Default)]
-struct Platoon {
+struct MarkerBatch {
     normal: Vectors,
     bend: [Vectors; 3],
     /// Between that normal and the foot's; 0 if it is lost.
@@ -31,56 +31,67 @@ struct Platoon {
 }
 
 pub(super) struct Markers<'a> {
-    footing: &'a Footing,
+    closest_point_map: &'a ClosestPointMap,
     pub(super) points: Vec<Vectors>,
-    platoons: Vec<Platoon>,
+    marker_batches: Vec<MarkerBatch>,
 }
 
 /// The law at one time, with its integrals.
-pub(super) struct Speedometer<'a> {
+pub(super) struct SpeedEvaluator<'a> {
     markers: &'a Markers<'a>,
-    law: &'a Law,
+    normal_velocity: &'a NormalVelocity,
     model: Model,
-    cargo: &'a Cargo,
+    marker_values: &'a MarkerValues,
     time: f64,
 }
 
 impl<'a> Markers<'a> {
     /// On the zeros of the level set that has the `values` less the `heights`.
-    pub(super) fn new(footing: &'a Footing, values: &[f64], heights: &[f64], law: &Law) -> Self {
-        let (collar, count) = (&*footing.collar, heights.len());
-        let coefficients =
-            collar.coefficients(&tabulate(count, |knot| values[knot] - heights[knot]));
-        let (most, bends) =
-            (1.0 / (SHARPEST * footing.spacing()), law.kernels().any(Kernel::takes_bend));
+    pub(super) fn new(
+        closest_point_map: &'a ClosestPointMap,
+        values: &[f64],
+        heights: &[f64],
+        normal_velocity: &NormalVelocity,
+    ) -> Self {
+        let (narrow_band, count) = (&*closest_point_map.narrow_band, heights.len());
+        let coefficients = narrow_band
+            .coefficients(&tabulate(count, |grid_point| values[grid_point] - heights[grid_point]));
+        let (most, bends) = (
+            1.0 / (SHARPEST * closest_point_map.spacing()),
+            normal_velocity.kernels().any(Kernel::takes_bend),
+        );
         let mut points = vec![Vectors::default(); count.div_ceil(LANES)];
-        let mut platoons = vec![Platoon::default(); points.len()];
-        let tasks = platoons.chunks_mut(ROWS_IN_A_TASK).zip(points.chunks_mut(ROWS_IN_A_TASK));
-        map_tasks(tasks.enumerate(), |(task, (platoons, points))| {
+        let mut marker_batches = vec![MarkerBatch::default(); points.len()];
+        let tasks =
+            marker_batches.chunks_mut(ROWS_IN_A_TASK).zip(points.chunks_mut(ROWS_IN_A_TASK));
+        map_tasks(tasks.enumerate(), |(task, (marker_batches, points))| {
             vectorized(
-                platoons,
+                marker_batches,
                 #[inline(always)]
-                |platoons, _| {
-                    for place in 0..platoons.len() * LANES {
-                        let (own, lane) = (&mut platoons[place / LANES], place % LANES);
-                        let knot = task * ROWS_IN_A_TASK * LANES + place;
+                |marker_batches, _| {
+                    for place in 0..marker_batches.len() * LANES {
+                        let (own, lane) = (&mut marker_batches[place / LANES], place % LANES);
+                        let grid_point = task * ROWS_IN_A_TASK * LANES + place;
                         // The last knot fills the lanes that are left over.
-                        let (foot, height) =
-                            (&footing.feet[knot.min(count - 1)], heights[knot.min(count - 1)]);
-                        let x = foot.x + foot.normal * height;
+                        let (closest_point, height) = (
+                            &closest_point_map.closest_points[grid_point.min(count - 1)],
+                            heights[grid_point.min(count - 1)],
+                        );
+                        let x = closest_point.x + closest_point.normal * height;
                         x.store(&mut points[place / LANES], lane);
-                        foot.normal.store(&mut own.normal, lane);
-                        let Some(window) = collar.window(x) else { continue };
-                        let here = window.osculation(&coefficients);
+                        closest_point.normal.store(&mut own.normal, lane);
+                        let Some(stencil) = narrow_band.stencil(x) else { continue };
+                        let here = stencil.two_jet(&coefficients);
                         let normal = here.gradient.unit();
-                        let cosine = normal.dot(foot.normal);
-                        if cosine >= LOST && knot < count {
+                        let cosine = normal.dot(closest_point.normal);
+                        if cosine >= LOST && grid_point < count {
                             normal.store(&mut own.normal, lane);
                             own.cosine.0[lane] = cosine;
-                            own.weight.0[lane] = foot.weight * foot.spread(height) / cosine;
+                            own.weight.0[lane] =
+                                closest_point.weight * closest_point.spread(height) / cosine;
                             if bends {
                                 let shape =
-                                    collar.sharpened(here, &window, &coefficients).shape().1;
+                                    narrow_band.sharpened(here, &stencil, &coefficients).shape().1;
                                 (shape * (most / shape.contract(shape).sqrt()).min(1.0))
                                     .store(&mut own.bend, lane);
                             }
@@ -89,58 +100,60 @@ impl<'a> Markers<'a> {
                 },
             )
         });
-        Self { footing, points, platoons }
+        Self { closest_point_map, points, marker_batches }
     }
 
     /// 0 if the marker is lost.
     #[inline(always)]
-    pub(super) fn cosine(&self, knot: usize) -> f64 {
-        self.platoons[knot / LANES].cosine.0[knot % LANES]
+    pub(super) fn cosine(&self, grid_point: usize) -> f64 {
+        self.marker_batches[grid_point / LANES].cosine.0[grid_point % LANES]
     }
 
     /// ∫ over the moved Γ.
     pub(super) fn integral(&self, of: impl Fn(usize) -> f64 + Sync) -> f64 {
-        let [sum] = summed(self.footing.feet.len(), |knot| {
-            let weight = self.platoons[knot / LANES].weight.0[knot % LANES];
-            [if weight > 0.0 { weight * of(knot) } else { 0.0 }]
+        let [sum] = summed(self.closest_point_map.closest_points.len(), |grid_point| {
+            let weight = self.marker_batches[grid_point / LANES].weight.0[grid_point % LANES];
+            [if weight > 0.0 { weight * of(grid_point) } else { 0.0 }]
         });
         sum
     }
 
     pub(super) fn meter(
         &'a self,
-        (model, law): (&Model, &'a Law),
-        cargo: &'a Cargo,
+        (model, normal_velocity): (&Model, &'a NormalVelocity),
+        marker_values: &'a MarkerValues,
         time: f64,
-    ) -> Speedometer<'a> {
-        let (mut numbers, centre) = (cargo.numbers.clone(), self.footing.centre);
-        let model = model.with_course(Course::constant(&numbers, centre));
-        let mut meter = Speedometer { markers: self, law, model, cargo, time };
-        for round in &law.integrals {
+    ) -> SpeedEvaluator<'a> {
+        let (mut numbers, centre) = (marker_values.numbers.clone(), self.closest_point_map.centre);
+        let model = model.with_time_polynomials(TimePolynomials::constant(&numbers, centre));
+        let mut meter =
+            SpeedEvaluator { markers: self, normal_velocity, model, marker_values, time };
+        for round in &normal_velocity.integrals {
             let outputs = meter.evaluate(&round.kernel);
             for load in &round.loads {
                 let (Unknown::Number(index), Some(column)) = (load.test, load.value) else {
                     continue;
                 };
-                numbers[index] = self.integral(|knot| {
-                    column.at(round.kernel.row(&outputs, knot / LANES), knot % LANES)
+                numbers[index] = self.integral(|grid_point| {
+                    column.at(round.kernel.row(&outputs, grid_point / LANES), grid_point % LANES)
                 });
             }
-            meter.model.numbers = Course::constant(&numbers, centre);
+            meter.model.numbers = TimePolynomials::constant(&numbers, centre);
         }
         meter
     }
 }
 
-impl Speedometer<'_> {
+impl SpeedEvaluator<'_> {
     fn evaluate(&self, kernel: &Kernel) -> Vec<Lanes> {
-        let Markers { points, platoons, .. } = self.markers;
+        let Markers { points, marker_batches, .. } = self.markers;
         let species = self.model.program.species.len();
         let of_task = |(task, points): (usize, &[Vectors])| {
             let input = |input: Input, point: usize| {
                 let row = task * ROWS_IN_A_TASK + point;
-                let (own, jet) =
-                    (&platoons[row], |number: usize| &self.cargo.jets[row * species + number]);
+                let (own, jet) = (&marker_batches[row], |number: usize| {
+                    &self.marker_values.jets[row * species + number]
+                });
                 match input {
                     Input::Value { species } => jet(species)[0],
                     Input::Slope { species, axis } => {
@@ -159,60 +172,71 @@ impl Speedometer<'_> {
         map_tasks(points.chunks(ROWS_IN_A_TASK).enumerate(), of_task).concat()
     }
 
-    fn point(&self, knot: usize) -> Vector {
-        Vector::load(&self.markers.points[knot / LANES], knot % LANES)
+    fn point(&self, grid_point: usize) -> Vector {
+        Vector::load(&self.markers.points[grid_point / LANES], grid_point % LANES)
     }
 
     /// The normal speed at each marker, and 0 at a lost one. Fails unless all are finite.
     pub(super) fn speeds(&self) -> Result<Vec<f64>> {
-        let outputs = self.evaluate(&self.law.speed);
-        let speeds = tabulate(self.markers.footing.feet.len(), |knot| {
-            if self.markers.cosine(knot) > 0.0 {
-                outputs[knot / LANES].0[knot % LANES]
+        let outputs = self.evaluate(&self.normal_velocity.speed);
+        let speeds = tabulate(self.markers.closest_point_map.closest_points.len(), |grid_point| {
+            if self.markers.cosine(grid_point) > 0.0 {
+                outputs[grid_point / LANES].0[grid_point % LANES]
             } else {
                 0.0
             }
         });
         match speeds.iter().position(|speed| !speed.is_finite()) {
             None => Ok(speeds),
-            Some(knot) => {
-                Err(self.model.not_finite(&self.law.speed, "w", self.point(knot), self.time))
-            }
+            Some(grid_point) => Err(self.model.not_finite(
+                &self.normal_velocity.speed,
+                "w",
+                self.point(grid_point),
+                self.time,
+            )),
         }
     }
 
     /// How fast the speed falls with the curvature at each marker, and the largest speed at which
     /// shapes travel along Γ before that has smoothed them. Fails if it rises with the curvature.
     pub(super) fn slopes(&self) -> Result<(Vec<f64>, f64)> {
-        let (Law { slopes, stiffness, drift, .. }, footing) = (self.law, self.markers.footing);
-        let (outputs, count) = (self.evaluate(slopes), footing.feet.len());
-        let bends = self.law.speed.takes_bend();
-        let row = |knot: usize| slopes.row(&outputs, knot / LANES);
-        let normal =
-            |knot: usize| Vector::load(&self.markers.platoons[knot / LANES].normal, knot % LANES);
-        let ranges = tabulate(count, |knot| {
+        let (NormalVelocity { slopes, stiffness, drift, .. }, closest_point_map) =
+            (self.normal_velocity, self.markers.closest_point_map);
+        let (outputs, count) = (self.evaluate(slopes), closest_point_map.closest_points.len());
+        let bends = self.normal_velocity.speed.takes_bend();
+        let row = |grid_point: usize| slopes.row(&outputs, grid_point / LANES);
+        let normal = |grid_point: usize| {
+            Vector::load(
+                &self.markers.marker_batches[grid_point / LANES].normal,
+                grid_point % LANES,
+            )
+        };
+        let ranges = tabulate(count, |grid_point| {
             if !bends {
                 return [0.0; 2];
             }
-            let matrix = Matrix(stiffness.map(|own| own.at(row(knot), knot % LANES)));
-            matrix.range_along(normal(knot), self.model.dimension())
+            let matrix = Matrix(stiffness.map(|own| own.at(row(grid_point), grid_point % LANES)));
+            matrix.range_along(normal(grid_point), self.model.dimension())
         });
-        let size = |knot: usize| {
-            Some(ranges[knot][0].abs().max(ranges[knot][1])).filter(|own| own.is_finite())
+        let size = |grid_point: usize| {
+            Some(ranges[grid_point][0].abs().max(ranges[grid_point][1]))
+                .filter(|own| own.is_finite())
         };
-        let usual = self.markers.integral(|knot| size(knot).unwrap_or(0.0)) / footing.area;
-        let is_backward = |&knot: &usize| {
-            ranges[knot][0] < -UNDERSHOOT * usual && self.markers.cosine(knot) > 0.0
+        let usual = self.markers.integral(|grid_point| size(grid_point).unwrap_or(0.0))
+            / closest_point_map.area;
+        let is_backward = |&grid_point: &usize| {
+            ranges[grid_point][0] < -UNDERSHOOT * usual && self.markers.cosine(grid_point) > 0.0
         };
-        if let Some(knot) = (0..count).find(is_backward) {
-            let point = self.model.coordinates(self.point(knot));
+        if let Some(grid_point) = (0..count).find(is_backward) {
+            let point = self.model.coordinates(self.point(grid_point));
             return Err(Error::BackwardFlow { time: self.time, point });
         }
         // A root of the curvature has an infinite slope where Γ is flat.
-        let all = tabulate(count, |knot| ranges[knot][1].min(1e3 * usual).max(0.0));
-        let [fastest] = combined(count, f64::max, |knot| {
-            let speed = drift.at(row(knot), knot % LANES).across(normal(knot)).length();
-            [speed * speed / (speed + all[knot] / footing.spacing())]
+        let all = tabulate(count, |grid_point| ranges[grid_point][1].min(1e3 * usual).max(0.0));
+        let [fastest] = combined(count, f64::max, |grid_point| {
+            let speed =
+                drift.at(row(grid_point), grid_point % LANES).across(normal(grid_point)).length();
+            [speed * speed / (speed + all[grid_point] / closest_point_map.spacing())]
         });
         Ok((all, fastest))
     }

@@ -4,7 +4,7 @@
 //! Heights are constant along the normals, so the grid's own Laplacian is that of the surface.
 //! Extrapolation keeps its order whatever this operator is; it only has to outweigh the true one.
 
-use super::footing::Footing;
+use super::closest_point_map::ClosestPointMap;
 use crate::linear::norm;
 use crate::numeric::{map_chunks, tabulate};
 
@@ -35,35 +35,38 @@ struct Descent {
 
 impl<'a> Smoother<'a> {
     /// None if nothing is stiff.
-    pub(super) fn new(footing: &'a Footing, stiffness: &[f64]) -> Option<Self> {
-        let (spacing, feet, neighbours) =
-            (footing.spacing(), &footing.feet, &footing.collar.neighbours);
+    pub(super) fn new(closest_point_map: &'a ClosestPointMap, stiffness: &[f64]) -> Option<Self> {
+        let (spacing, closest_points, neighbours) = (
+            closest_point_map.spacing(),
+            &closest_point_map.closest_points,
+            &closest_point_map.narrow_band.neighbours,
+        );
         let most = stiffness.iter().copied().fold(0.0, f64::max);
-        let link = |knot: usize, other: u32| {
-            let gap = feet[knot].x - feet[other as usize].x;
-            let is_linked = other != knot as u32 && gap.dot(gap) <= (APART * spacing).powi(2);
+        let link = |grid_point: usize, other: u32| {
+            let gap = closest_points[grid_point].x - closest_points[other as usize].x;
+            let is_linked = other != grid_point as u32 && gap.dot(gap) <= (APART * spacing).powi(2);
             if is_linked {
-                (0.5 * (stiffness[knot] + stiffness[other as usize]) / most) as f32
+                (0.5 * (stiffness[grid_point] + stiffness[other as usize]) / most) as f32
             } else {
                 0.0
             }
         };
         (most > 0.0).then(|| Self {
             neighbours,
-            conductances: tabulate(feet.len(), |knot| {
-                neighbours[knot].map(|pair| pair.map(|other| link(knot, other)))
+            conductances: tabulate(closest_points.len(), |grid_point| {
+                neighbours[grid_point].map(|pair| pair.map(|other| link(grid_point, other)))
             }),
             largest: EXCESS * most / (spacing * spacing),
             // That is below the grid's own error.
-            tolerance: (0.3 * (spacing / footing.radius).powi(3)).clamp(1e-10, 1e-3),
+            tolerance: (0.3 * (spacing / closest_point_map.radius).powi(3)).clamp(1e-10, 1e-3),
         })
     }
 
     #[inline(always)]
-    fn image(&self, factor: f64, values: &[f64], knot: usize) -> f64 {
-        let (own, mut outflow) = (values[knot], 0.0);
-        let links = self.conductances[knot].as_flattened();
-        for (&other, &link) in self.neighbours[knot].as_flattened().iter().zip(links) {
+    fn image(&self, factor: f64, values: &[f64], grid_point: usize) -> f64 {
+        let (own, mut outflow) = (values[grid_point], 0.0);
+        let links = self.conductances[grid_point].as_flattened();
+        for (&other, &link) in self.neighbours[grid_point].as_flattened().iter().zip(links) {
             outflow += f64::from(link) * (own - values[other as usize]);
         }
         own + factor * outflow
@@ -82,10 +85,12 @@ impl<'a> Smoother<'a> {
             return rates.to_vec();
         }
         let (scale, mut all) = (1.0 / size, vec![Descent::default(); rates.len()]);
-        let beside = tabulate(rates.len(), |knot| guess[knot] - guide[knot]);
-        let mut square = sweep(&mut all, |knot, own| {
-            own.solution = guess[knot] * scale;
-            own.residual = (rates[knot] - guide[knot] - self.image(factor, &beside, knot)) * scale;
+        let beside = tabulate(rates.len(), |grid_point| guess[grid_point] - guide[grid_point]);
+        let mut square = sweep(&mut all, |grid_point, own| {
+            own.solution = guess[grid_point] * scale;
+            own.residual =
+                (rates[grid_point] - guide[grid_point] - self.image(factor, &beside, grid_point))
+                    * scale;
             own.residual * own.residual
         });
         let (mut direction, mut kept) = (vec![0.0; rates.len()], 0.0);
@@ -93,17 +98,17 @@ impl<'a> Smoother<'a> {
             if square <= self.tolerance * self.tolerance || square.is_nan() {
                 break;
             }
-            sweep(&mut direction, |knot, own| {
-                *own = all[knot].residual + kept * *own;
+            sweep(&mut direction, |grid_point, own| {
+                *own = all[grid_point].residual + kept * *own;
                 0.0
             });
             let length = square
-                / sweep(&mut all, |knot, own| {
-                    own.image = self.image(factor, &direction, knot);
-                    own.image * direction[knot]
+                / sweep(&mut all, |grid_point, own| {
+                    own.image = self.image(factor, &direction, grid_point);
+                    own.image * direction[grid_point]
                 });
-            let next = sweep(&mut all, |knot, own| {
-                own.solution += length * direction[knot];
+            let next = sweep(&mut all, |grid_point, own| {
+                own.solution += length * direction[grid_point];
                 own.residual -= length * own.image;
                 own.residual * own.residual
             });
@@ -116,7 +121,7 @@ impl<'a> Smoother<'a> {
 /// Changes each item, and sums what that returns.
 fn sweep<T: Send>(items: &mut [T], change: impl Fn(usize, &mut T) -> f64 + Sync) -> f64 {
     let of_task = |first: usize, part: &mut [T]| {
-        (first..).zip(part).map(|(knot, own)| change(knot, own)).sum::<f64>()
+        (first..).zip(part).map(|(grid_point, own)| change(grid_point, own)).sum::<f64>()
     };
     map_chunks(items, IN_A_TASK, of_task).iter().sum()
 }

@@ -23,15 +23,15 @@ pub(crate) use tasks::{collected, map_chunks, map_tasks, ranges, sort_by};
 pub(crate) use vector::{Bounds, Matrix, Vector};
 
 /// Evaluates an expression with the number of stages as a constant, so that its loops are unrolled.
-macro_rules! with_stages {
+macro_rules! with_time_dofs {
     ($count:expr, $name:ident => $value:expr) => {
-        with_stages!($count, $name => $value; 1 => 1, 2 => 2, 3 => 3, 4 => 4, 5 => 5, _ => 6)
+        with_time_dofs!($count, $name => $value; 1 => 1, 2 => 2, 3 => 3, 4 => 4, 5 => 5, _ => 6)
     };
-    ($count:expr, $name:ident => $value:expr; $($case:pat => $stages:literal),*) => {
+    ($count:expr, $name:ident => $value:expr; $($case:pat => $time_dofs:literal),*) => {
         match $count {
-            $($case => { const $name: usize = $stages; $value })*
+            $($case => { const $name: usize = $time_dofs; $value })*
         }
     };
 }
 
-pub(crate) use with_stages;
+pub(crate) use with_time_dofs;

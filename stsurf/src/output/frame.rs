@@ -5,7 +5,7 @@ use crate::kernel::Outputs;
 use crate::measure::{Interior, Tessellation};
 use crate::model::Model;
 use crate::numeric::{Vector, collected};
-use crate::program::{Domain, Input, Law, Source};
+use crate::program::{Domain, Input, NormalVelocity, Source};
 use crate::run::Run;
 
 pub(crate) struct Frame {
@@ -102,10 +102,12 @@ impl Frame {
         let velocity = |own: usize| [model.motion(points[own], time).velocity];
         let mut velocities = run.in_pool(|| collected(points.len(), 512, velocity));
         let mut curvatures = None;
-        if let Some((law, sheet)) = model.program.law.as_ref().zip(model.sheet.as_ref()) {
-            let curvature = |own: usize| [finite(sheet.curvature(points[own]))];
+        if let Some((normal_velocity, space_time_level_set)) =
+            model.program.normal_velocity.as_ref().zip(model.space_time_level_set.as_ref())
+        {
+            let curvature = |own: usize| [finite(space_time_level_set.curvature(points[own]))];
             curvatures = Some(run.in_pool(|| collected(points.len(), 512, curvature)));
-            add_slip(run, (model, law), &mut velocities);
+            add_slip(run, (model, normal_velocity), &mut velocities);
         }
         self.add("w", velocities.iter().flat_map(|own| own.0.map(finite)).collect());
         curvatures.into_iter().for_each(|own| self.add("curvature", own));
@@ -131,8 +133,12 @@ fn finite(value: f64) -> f64 {
 }
 
 /// Adds the flow along Γ that depends on the unknowns.
-fn add_slip(run: &Run, (model, law): (&Model, &Law), velocities: &mut [Vector]) {
-    let Some((kernel, columns)) = &law.slip else { return };
+fn add_slip(
+    run: &Run,
+    (model, normal_velocity): (&Model, &NormalVelocity),
+    velocities: &mut [Vector],
+) {
+    let Some((kernel, columns)) = &normal_velocity.slip else { return };
     let (state, mesh) = (run.state(), Tessellation::new(run.state()));
     let sites: Vec<_> =
         (0..state.values.len()).map(|own| run.in_pool(|| mesh.sites(state, own))).collect();

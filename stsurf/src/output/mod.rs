@@ -11,10 +11,10 @@ mod frame;
 mod history;
 #[cfg(feature = "cli")]
 mod manifest;
+#[cfg(feature = "cli")]
+mod output_folder;
 #[cfg(feature = "pictures")]
 mod picture;
-#[cfg(feature = "cli")]
-mod shelf;
 mod vtu;
 
 use std::path::Path;
@@ -26,10 +26,10 @@ pub(super) use frame::Frame;
 pub(crate) use history::distinct_heading;
 #[cfg(feature = "cli")]
 pub(crate) use manifest::Owner;
+#[cfg(feature = "cli")]
+pub(crate) use output_folder::OutputFolder;
 #[cfg(feature = "pictures")]
 pub use picture::Picture;
-#[cfg(feature = "cli")]
-pub(crate) use shelf::Shelf;
 
 use crate::error::Result;
 use crate::files::Durability;

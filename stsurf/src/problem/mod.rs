@@ -49,8 +49,10 @@ pub trait Problem: Clone + Debug + Default + Send + Sync + 'static {
             w: point(motion.velocity),
             div_w: motion.dilation(level.normal()),
             f,
-            missing_speed: model.program.law.as_ref().map_or(0.0, |law| {
-                law.missing_speed.at(&model.evaluate_once(&law.kinematics, x, t, |_| 0.0), 0)
+            missing_speed: model.program.normal_velocity.as_ref().map_or(0.0, |normal_velocity| {
+                normal_velocity
+                    .missing_speed
+                    .at(&model.evaluate_once(&normal_velocity.kinematics, x, t, |_| 0.0), 0)
             }),
         }
     }

@@ -55,7 +55,7 @@ pub(crate) struct Triplets<T> {
 
 pub(crate) enum Unfit {
     /// It would take so many bytes on one rank.
-    NoRoom(f64),
+    OutOfMemory(f64),
     Singular,
 }
 
@@ -72,7 +72,7 @@ impl Decomposition {
         ranks: &Ranks,
         (matrix, order): (&Triplets<T>, &[i32]),
         skips_zeros: bool,
-        has_room: &dyn Fn(f64) -> bool,
+        has_memory: &dyn Fn(f64) -> bool,
     ) -> Result<Self, Unfit> {
         let (team, indices) = (
             ranks.0.clone().ok_or(Unfit::Singular)?,
@@ -99,8 +99,8 @@ impl Decomposition {
         let told = own.with(|instance| [instance.told(1), instance.told(16)]);
         let [mut status, megabytes] = told.ok_or(Unfit::Singular)?;
         let bytes = 1e6 * f64::from(megabytes);
-        if status < 0 || !has_room(bytes) {
-            return Err(Unfit::NoRoom(bytes));
+        if status < 0 || !has_memory(bytes) {
+            return Err(Unfit::OutOfMemory(bytes));
         }
         for margin in MARGINS {
             let factor = |instance: &mut Instance| {
@@ -117,7 +117,7 @@ impl Decomposition {
         match status {
             0.. => Ok(own),
             -6 | -10 | -40 => Err(Unfit::Singular),
-            _ => Err(Unfit::NoRoom(bytes)),
+            _ => Err(Unfit::OutOfMemory(bytes)),
         }
     }
 

@@ -9,8 +9,8 @@ use super::control::Splitting;
 use super::judge::{Decision, Reason};
 use super::pipeline::overlap;
 use super::report::Report;
-use super::route::Route;
 use super::state::Run;
+use super::step_plan::StepPlan;
 use crate::error::{Error, Result};
 use crate::geometry::End;
 use crate::memory;
@@ -42,40 +42,45 @@ pub(crate) fn solve_model(model: &Model, settings: &Settings) -> Result<Report> 
 impl Run {
     /// One step, or without an `end` the rest of a regular one. After an error nothing has changed.
     pub(crate) fn step(&mut self, model: &Model, end: Option<f64>) -> Result<()> {
-        if let Some(time) = self.ledger.vanished() {
+        if let Some(time) = self.history.vanished() {
             return Err(Error::NoSurface { time, h: self.h() });
         }
         let now = self.state.time();
-        let (state, skin, controller, mark) =
-            (self.state.clone(), self.skin.clone(), self.controller.clone(), self.ledger.mark());
+        let (state, level_set_state, controller, mark) = (
+            self.state.clone(),
+            self.level_set_state.clone(),
+            self.controller.clone(),
+            self.history.mark(),
+        );
         if end.is_some() {
-            self.controller.stops.clear();
+            self.controller.breakpoints.clear();
         }
-        let end =
-            end.or(self.controller.stops.first().copied()).unwrap_or_else(|| self.clock.after(now));
-        let route = self.route(model, Splitting::Never).between(now, end);
+        let end = end
+            .or(self.controller.breakpoints.first().copied())
+            .unwrap_or_else(|| self.clock.after(now));
+        let step_plan = self.step_plan(model, Splitting::Never).between(now, end);
         let outcome = self.on_all_ranks(&mut |run| {
-            run.lineage.check_fields(model, now, true)?;
-            run.advance(&route, &mut |_| Ok(true))
+            run.provenance.check_fields(model, now, true)?;
+            run.advance(&step_plan, &mut |_| Ok(true))
         });
         if outcome.is_ok() {
-            self.lineage.notes = model.assumptions();
+            self.provenance.notes = model.assumptions();
         } else {
             self.set_state(state);
-            (self.controller, self.skin) = (controller, skin);
-            self.ledger.rewind(mark);
+            (self.controller, self.level_set_state) = (controller, level_set_state);
+            self.history.rewind(mark);
         }
         outcome
     }
 
     /// Steps to the end.
     pub(crate) fn finish(&mut self, model: &Model, observe: Observer) -> Result<()> {
-        let route = self.route(model, Splitting::Halving);
+        let step_plan = self.step_plan(model, Splitting::Halving);
         self.on_all_ranks(&mut |run| {
             if model.program.is_stationary {
                 observe(run).map(drop)
             } else {
-                run.advance(&route, observe)
+                run.advance(&step_plan, observe)
             }
         })
     }
@@ -95,13 +100,13 @@ impl Run {
     }
 
     /// Takes slabs until the route ends. While the slabs have the expected lengths, later ones are prepared ahead.
-    fn advance(&mut self, route: &Route, observe: Observer) -> Result<()> {
-        let (model, moves_itself) = (route.model, self.skin.is_some());
-        self.ledger.warn(self.lineage.few_frames(model, self.state.time()));
+    fn advance(&mut self, step_plan: &StepPlan, observe: Observer) -> Result<()> {
+        let (model, moves_itself) = (step_plan.model, self.level_set_state.is_some());
+        self.history.warn(self.provenance.few_frames(model, self.state.time()));
         let (method, mesh, workspace) =
             (self.method.clone(), self.state.discretization.mesh.clone(), self.workspace.clone());
         let context = SlabContext { method: &method, mesh: &mesh, model, workspace: &workspace };
-        let (started, before) = (Instant::now(), self.ledger.costs.seconds.total);
+        let (started, before) = (Instant::now(), self.history.costs.seconds.total);
         let prepare = |(task, following): (Task, Option<Task>)| {
             let mut costs = Costs::default();
             // A surface that moves itself is not known before the slab below is solved.
@@ -114,23 +119,23 @@ impl Run {
         });
         // The first slab of a steady problem leaves its matrices for the others.
         let is_foreseen =
-            route.splitting == Splitting::Halving && !model.program.surface().is_steady;
+            step_plan.splitting == Splitting::Halving && !model.program.surface().is_steady;
         let mut as_expected = if is_foreseen { STEADY } else { 0 };
-        while self.peek(route)?.is_some() {
+        while self.peek(step_plan)?.is_some() {
             let is_ramping = as_expected < STEADY;
             let depth = if is_ramping { 1 } else { *deepest };
             let halt = overlap(
-                route.foresee(self),
+                step_plan.foresee(self),
                 depth,
                 prepare,
                 |(task, following, prepared, costs)| {
-                    let outcome = self.take(route, (context, task), prepared, costs);
-                    self.ledger.costs.seconds.total = before + started.elapsed().as_secs_f64();
+                    let outcome = self.take(step_plan, (context, task), prepared, costs);
+                    self.history.costs.seconds.total = before + started.elapsed().as_secs_f64();
                     match outcome.and_then(|is_committed| Ok(!is_committed || observe(self)?)) {
                         Ok(true) => {}
                         other => return ControlFlow::Break(Halt::Ended(other.map(drop))),
                     }
-                    as_expected = if self.peek(route).is_ok_and(|next| next == following) {
+                    as_expected = if self.peek(step_plan).is_ok_and(|next| next == following) {
                         as_expected + 1
                     } else {
                         0
@@ -149,27 +154,31 @@ impl Run {
     }
 
     /// The next slab to attempt. None at the end of the route, and once Γ has vanished.
-    fn peek(&self, route: &Route) -> Result<Option<Task>> {
-        if self.ledger.vanished().is_some() {
+    fn peek(&self, step_plan: &StepPlan) -> Result<Option<Task>> {
+        if self.history.vanished().is_some() {
             return Ok(None);
         }
-        route.next_task(&mut self.controller.clone(), self.position(), &self.outlook(route.model))
+        step_plan.next_task(
+            &mut self.controller.clone(),
+            self.position(),
+            &self.outlook(step_plan.model),
+        )
     }
 
     /// Attempts a slab, judges it, and carries out the decision. True if the slab is committed.
     fn take<'a>(
         &mut self,
-        route: &Route,
+        step_plan: &StepPlan,
         (context, task): (SlabContext<'a>, Task),
         prepared: Option<Result<Prepared<'a>>>,
         mut costs: Costs,
     ) -> Result<bool> {
-        let (position, outlook) = (self.position(), self.outlook(route.model));
-        route.next_task(&mut self.controller, position, &outlook)?;
+        let (position, outlook) = (self.position(), self.outlook(step_plan.model));
+        step_plan.next_task(&mut self.controller, position, &outlook)?;
         let mut factors = std::mem::take(&mut self.factors);
-        let attempt = self.attempt(route, (context, task), prepared, &mut factors, &mut costs);
+        let attempt = self.attempt(step_plan, (context, task), prepared, &mut factors, &mut costs);
         self.factors = factors;
-        let decision = self.judge(route, task, attempt, &mut costs);
+        let decision = self.judge(step_plan, task, attempt, &mut costs);
         let is_committed = matches!(decision, Decision::Accept { .. });
         match decision {
             Decision::Accept { slab, factor } => {
@@ -178,23 +187,23 @@ impl Run {
             }
             Decision::Retry { reason, factor } => {
                 match reason {
-                    Reason::Error(expectations) => self.ledger.gauges = *expectations,
+                    Reason::Error(expectations) => self.history.estimates = *expectations,
                     Reason::Newton => {
-                        self.ledger.halved_steps += 1;
+                        self.history.halved_steps += 1;
                         self.controller.note_failure();
                     }
                     Reason::Geometry | Reason::DoubtfulFailure => {}
                 }
-                self.ledger.rejected_steps += 1;
-                self.controller.reject(task.span, route.splitting, factor);
+                self.history.rejected_steps += 1;
+                self.controller.reject(task.span, step_plan.splitting, factor);
             }
             Decision::Vanished { time } => {
-                self.ledger.warn([Warning::SurfaceVanished { time }]);
-                self.controller.stops.clear();
+                self.history.warn([Warning::SurfaceVanished { time }]);
+                self.controller.breakpoints.clear();
             }
             Decision::Fail(error) => return Err(error),
         }
-        self.ledger.costs.add(costs);
+        self.history.costs.add(costs);
         Ok(is_committed)
     }
 
@@ -203,7 +212,8 @@ impl Run {
         let spaces = &self.state.discretization.spaces;
         let elements: usize =
             spaces.iter().map(|space| space.geometry.band.holders(End::Top).count()).sum();
-        let unknowns = self.method.in_space.len() * self.method.stages() * self.state.values.len();
+        let unknowns =
+            self.method.in_space.len() * self.method.time_dofs() * self.state.values.len();
         5.0 * (elements * unknowns.pow(2)) as f64
     }
 }

@@ -36,7 +36,7 @@ pub(crate) enum Splitting {
 pub(crate) struct Controller {
     /// The times at which slabs must end, from the end of the step back to the next. It is empty
     /// between steps.
-    pub(crate) stops: Vec<f64>,
+    pub(crate) breakpoints: Vec<f64>,
     /// The length of the step, and the slabs that it has taken since the last stop.
     pub(crate) whole: f64,
     pub(crate) taken: usize,
@@ -56,7 +56,7 @@ impl Splitting {
 impl Controller {
     pub(crate) fn new(regular: f64) -> Self {
         Self {
-            stops: Vec::new(),
+            breakpoints: Vec::new(),
             whole: regular,
             taken: 0,
             wanted: f64::MAX,
@@ -65,26 +65,26 @@ impl Controller {
         }
     }
 
-    /// Begins a step. `stops` rise, and the last is its end.
-    pub(crate) fn aim(&mut self, now: f64, mut stops: Vec<f64>) {
-        stops.reverse();
-        (self.whole, self.taken, self.stops) = (stops[0] - now, 0, stops);
+    /// Begins a step. `breakpoints` rise, and the last is its end.
+    pub(crate) fn aim(&mut self, now: f64, mut breakpoints: Vec<f64>) {
+        breakpoints.reverse();
+        (self.whole, self.taken, self.breakpoints) = (breakpoints[0] - now, 0, breakpoints);
     }
 
     pub(crate) fn is_between_steps(&self) -> bool {
-        self.stops.is_empty()
+        self.breakpoints.is_empty()
     }
 
     /// The next slab of a step that has begun. `regular` is the length of a regular step.
     pub(crate) fn next(&self, now: f64, splitting: Splitting, regular: f64) -> Span {
-        let stop = self.stops[self.stops.len() - 1];
+        let breakpoint = self.breakpoints[self.breakpoints.len() - 1];
         let parts = match splitting {
             Splitting::Needed | Splitting::Chosen(_) => {
-                ((stop - now) / self.wanted.max(self.shortest(now)) - 1e-3).ceil()
+                ((breakpoint - now) / self.wanted.max(self.shortest(now)) - 1e-3).ceil()
             }
             _ => 1.0,
         };
-        let end = if parts > 1.0 { now + (stop - now) / parts } else { stop };
+        let end = if parts > 1.0 { now + (breakpoint - now) / parts } else { breakpoint };
         let rounding = 4.0 * f64::EPSILON * now.abs().max(end.abs());
         let is_same = |known: &f64| (end - now - known).abs() <= rounding.min(1e-3 * known);
         let duration = [regular, self.last].into_iter().find(is_same).unwrap_or(end - now);
@@ -113,7 +113,8 @@ impl Controller {
 
     /// Goes past a slab, and leaves the lengths as they are.
     pub(crate) fn pass(&mut self, span: Span) {
-        let has_stopped = self.stops.pop_if(|stop| *stop == span.ends[1]).is_some();
+        let has_stopped =
+            self.breakpoints.pop_if(|breakpoint| *breakpoint == span.ends[1]).is_some();
         (self.taken, self.last) = (if has_stopped { 0 } else { self.taken + 1 }, span.duration);
     }
 
@@ -138,7 +139,7 @@ impl Controller {
             Splitting::Needed | Splitting::Chosen(_) => {
                 self.wanted = (SAFETY * room).max(CHANGE[0]) * span.duration
             }
-            _ => self.stops.push(0.5 * (span.ends[0] + span.ends[1])),
+            _ => self.breakpoints.push(0.5 * (span.ends[0] + span.ends[1])),
         }
     }
 }

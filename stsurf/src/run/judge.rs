@@ -2,11 +2,11 @@
 
 use super::attempt::{Attempt, Solved};
 use super::commit::Accepted;
-use super::route::Route;
 use super::state::Run;
+use super::step_plan::StepPlan;
 use crate::diagnose::{check_compatibility, check_diffusion, check_start};
 use crate::error::{Error, Result};
-use crate::estimate::Gauges;
+use crate::estimate::ErrorEstimates;
 use crate::solve::{Costs, Task, timed};
 
 /// An error that a long slab may have caused is believed once the slab is this fraction of its step.
@@ -39,7 +39,7 @@ pub(super) enum Reason {
     /// Γ_h does not follow the motion of Γ.
     Geometry,
     /// The error in time is too large. The estimates come with the signs and the sizes that the solution has shown.
-    Error(Box<Gauges>),
+    Error(Box<ErrorEstimates>),
     /// Newton's method has found no solution.
     Newton,
     /// It failed in a way that a shorter slab may not.
@@ -49,64 +49,66 @@ pub(super) enum Reason {
 impl Run {
     pub(super) fn judge<'a>(
         &self,
-        route: &Route,
+        step_plan: &StepPlan,
         task: Task,
         attempt: Attempt<'a>,
         costs: &mut Costs,
     ) -> Decision<'a> {
         match attempt {
             Attempt::Solved(solved) => {
-                timed(&mut costs.seconds.errors, || self.judge_solution(route, task, *solved))
-                    .unwrap_or_else(|error| self.judge_failure(route, task, error, true))
+                timed(&mut costs.seconds.errors, || self.judge_solution(step_plan, task, *solved))
+                    .unwrap_or_else(|error| self.judge_failure(step_plan, task, error, true))
             }
             Attempt::TooLong(factor) => Decision::Retry { reason: Reason::Geometry, factor },
             Attempt::Unprepared(error) => {
-                self.judge_failure(route, task, error, self.skin.is_some())
+                self.judge_failure(step_plan, task, error, self.level_set_state.is_some())
             }
-            Attempt::Unsolved(error) => self.judge_failure(route, task, error, true),
+            Attempt::Unsolved(error) => self.judge_failure(step_plan, task, error, true),
         }
     }
 
     fn judge_solution<'a>(
         &self,
-        route: &Route,
+        step_plan: &StepPlan,
         task: Task,
         solved: Solved<'a>,
     ) -> Result<Decision<'a>> {
-        let (Solved { candidate, reading, motion }, method) = (&solved, &*self.method);
-        let (model, tolerance) = (&candidate.setup.model, route.splitting.tolerance());
-        if self.ledger.slabs() == 0 {
-            check_start(model, &self.state, reading)?;
+        let (Solved { candidate, indicators, motion }, method) = (&solved, &*self.method);
+        let (model, tolerance) = (&candidate.setup.model, step_plan.splitting.tolerance());
+        if self.history.slabs() == 0 {
+            check_start(model, &self.state, indicators)?;
         }
-        let mut gauges = self.ledger.gauges.with_signs(reading);
+        let mut estimates = self.history.estimates.with_signs(indicators);
         if let Some(tolerance) = tolerance {
-            if gauges.room_for_growth(method, reading, tolerance) >= 1.0 {
-                gauges.foresee(reading);
+            if estimates.step_factor_for_growth(method, indicators, tolerance) >= 1.0 {
+                estimates.foresee(indicators);
             } else if task.tolerance.is_none() && self.controller.share(task.span) < BLOW_UP {
                 return Err(self.no_solution(task));
             }
         }
-        let of_species =
-            tolerance.map(|tolerance| gauges.room(method, &model.program, reading, tolerance));
-        let of_motion = motion.as_ref().map(|(_, lapse)| {
+        let of_species = tolerance
+            .map(|tolerance| estimates.room(method, &model.program, indicators, tolerance));
+        let of_motion = motion.as_ref().map(|(_, motion_error)| {
             let share = task.span.duration / method.form.duration;
-            tolerance.map_or(lapse.limit, |tolerance| lapse.limit.min(lapse.room(tolerance, share)))
+            tolerance.map_or(motion_error.limit, |tolerance| {
+                motion_error.limit.min(motion_error.room(tolerance, share))
+            })
         });
         let factor = of_species.into_iter().chain(of_motion).reduce(f64::min);
         if let Some(factor) = factor.filter(|&factor| {
-            factor < 1.0 && self.controller.can_shorten(task.span, route.splitting)
+            factor < 1.0 && self.controller.can_shorten(task.span, step_plan.splitting)
         }) {
-            return Ok(Decision::Retry { reason: Reason::Error(Box::new(gauges)), factor });
+            return Ok(Decision::Retry { reason: Reason::Error(Box::new(estimates)), factor });
         }
         check_compatibility(
             method,
             model,
             (&candidate.state, &candidate.imbalance),
-            reading,
-            &gauges,
+            indicators,
+            &estimates,
         )?;
-        check_diffusion(model, &reading.domains, reading.time)?;
-        let slab = Box::new(self.accepted(route, task, solved, gauges)?);
+        check_diffusion(model, &indicators.domains, indicators.time)?;
+        let slab = Box::new(self.accepted(step_plan, task, solved, estimates)?);
         // What was summed after another rank had failed must not be kept.
         method.ranks.agree(Ok(()))?;
         Ok(Decision::Accept { slab, factor })
@@ -115,19 +117,21 @@ impl Run {
     /// `follows_solution` tells whether the error may come from the solution, and not from the data alone.
     fn judge_failure<'a>(
         &self,
-        route: &Route,
+        step_plan: &StepPlan,
         task: Task,
         error: Error,
         follows_solution: bool,
     ) -> Decision<'a> {
-        let (may_shorten, moves_itself) =
-            (self.controller.can_shorten(task.span, route.splitting), self.skin.is_some());
-        let is_chosen = route.splitting.tolerance().is_some() || moves_itself;
+        let (may_shorten, moves_itself) = (
+            self.controller.can_shorten(task.span, step_plan.splitting),
+            self.level_set_state.is_some(),
+        );
+        let is_chosen = step_plan.splitting.tolerance().is_some() || moves_itself;
         let is_doubtful = is_chosen && may_shorten && self.controller.share(task.span) > CREDIBLE;
         let reason = match error {
             Error::NoSurface { time, .. } if moves_itself => return Decision::Vanished { time },
             Error::NewtonFailed { .. } | Error::NotFinite { .. }
-                if may_shorten && follows_solution && !route.model.is_linear() =>
+                if may_shorten && follows_solution && !step_plan.model.is_linear() =>
             {
                 Reason::Newton
             }
@@ -145,7 +149,8 @@ impl Run {
     }
 
     fn no_solution(&self, Task { span, .. }: Task) -> Error {
-        let latest = (0..self.ledger.tallies.len()).map(|species| self.ledger.latest(species));
+        let latest =
+            (0..self.history.species_histories.len()).map(|species| self.history.latest(species));
         let largest = latest.map(|record| record.max.max(-record.min)).fold(0.0, f64::max);
         Error::NewtonFailed { time: span.ends[0], dt: span.duration, largest }
     }

@@ -11,9 +11,9 @@ mod schedule;
 
 mod pipeline;
 
-mod ledger;
+mod history;
 
-mod lineage;
+mod provenance;
 
 mod state;
 
@@ -21,7 +21,7 @@ mod stationary;
 
 mod start;
 
-mod route;
+mod step_plan;
 
 mod attempt;
 
@@ -34,7 +34,7 @@ mod advance;
 pub(crate) use advance::solve_model;
 pub(crate) use clock::Clock;
 pub(crate) use control::Controller;
-pub(crate) use ledger::{Ledger, Tally};
-pub(crate) use lineage::{FieldDigest, Lineage, MeshChoice};
+pub(crate) use history::{History, SpeciesHistory};
+pub(crate) use provenance::{FieldDigest, MeshChoice, Provenance};
 pub use report::{NumberReport, Record, Report, SpeciesReport};
 pub(crate) use state::Run;

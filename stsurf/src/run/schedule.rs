@@ -66,7 +66,7 @@ impl<'a> Schedule<'a> {
             resolution: model.resolution(),
             domain: mesh.bounds(),
             h: mesh.h(),
-            points: method.stages(),
+            points: method.time_dofs(),
             known: Mutex::default(),
         }
     }
@@ -154,7 +154,9 @@ impl<'a> Schedule<'a> {
             }
             None
         };
-        if model.program.law.is_some() || !model.enclosure([start, end])(bounds).contains(0.0) {
+        if model.program.normal_velocity.is_some()
+            || !model.enclosure([start, end])(bounds).contains(0.0)
+        {
             return None;
         }
         let x = onto_surface(bounds.centre(), time)?;
@@ -221,7 +223,7 @@ impl Search<'_> {
         }
         let (level, program) = (model.enclosure(inner), &model.program);
         let holds_species = |bounds: &Bounds| {
-            program.law.is_some() || {
+            program.normal_velocity.is_some() || {
                 let level = level(bounds);
                 level.contains(0.0)
                     || program

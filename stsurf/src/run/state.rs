@@ -4,14 +4,14 @@ use std::sync::{Arc, OnceLock};
 
 use super::clock::Clock;
 use super::control::Controller;
-use super::ledger::Ledger;
-use super::lineage::Lineage;
+use super::history::History;
+use super::provenance::Provenance;
 use super::report::Report;
 use crate::estimate::Resolution;
 use crate::linear::System;
-use crate::measure::{Census, Finder, Locator, Site};
+use crate::measure::{Finder, Locator, Site, Statistics};
 use crate::model::Model;
-use crate::motion::Skin;
+use crate::motion::LevelSetState;
 use crate::numeric::Vector;
 use crate::program::Program;
 use crate::solve::Workspace;
@@ -23,15 +23,15 @@ use crate::warning::Warning;
 const BEYOND: f64 = 0.1;
 
 pub(crate) struct Run {
-    pub(crate) lineage: Lineage,
+    pub(crate) provenance: Provenance,
     pub(crate) method: Arc<Method>,
     pub(crate) clock: Clock,
     /// Rising times at which a slab must end, beside those of the clock.
-    pub(crate) landings: Vec<f64>,
+    pub(crate) output_times: Vec<f64>,
     pub(crate) state: State,
     /// Given if the surface moves itself.
-    pub(crate) skin: Option<Arc<Skin>>,
-    pub(crate) ledger: Ledger,
+    pub(crate) level_set_state: Option<Arc<LevelSetState>>,
+    pub(crate) history: History,
     pub(crate) controller: Controller,
     pub(crate) threads: Threads,
     pub(crate) workspace: Arc<Workspace>,
@@ -46,13 +46,13 @@ pub(crate) struct Run {
 impl Clone for Run {
     fn clone(&self) -> Self {
         Self {
-            lineage: self.lineage.clone(),
+            provenance: self.provenance.clone(),
             method: self.method.clone(),
             clock: self.clock,
-            landings: self.landings.clone(),
+            output_times: self.output_times.clone(),
             state: self.state.clone(),
-            skin: self.skin.clone(),
-            ledger: self.ledger.clone(),
+            level_set_state: self.level_set_state.clone(),
+            history: self.history.clone(),
             controller: self.controller.clone(),
             threads: self.threads.clone(),
             workspace: Arc::new(self.workspace.emptied()),
@@ -69,22 +69,22 @@ fn finders(state: &State) -> Vec<OnceLock<Finder>> {
 
 impl Run {
     pub(crate) fn from_parts(
-        lineage: Lineage,
+        provenance: Provenance,
         (method, clock): (Method, Clock),
         (threads, workspace): (Threads, Workspace),
         state: State,
-        ledger: Ledger,
+        history: History,
     ) -> Self {
         Self {
-            lineage,
+            provenance,
             finders: finders(&state),
             method: Arc::new(method),
             controller: Controller::new(clock.step),
             clock,
-            landings: Vec::new(),
+            output_times: Vec::new(),
             state,
-            skin: None,
-            ledger,
+            level_set_state: None,
+            history,
             threads,
             workspace: Arc::new(workspace),
             factors: Vec::new(),
@@ -120,12 +120,16 @@ impl Run {
 
     /// The model with the level set that the run has reached, if the surface moves itself.
     pub(crate) fn on_surface(&self, model: &Model) -> Model {
-        model.with_sheet(self.skin.as_ref().map(|skin| &skin.sheet))
+        model.with_level_set(
+            self.level_set_state
+                .as_ref()
+                .map(|level_set_state| &level_set_state.space_time_level_set),
+        )
     }
 
     /// One for each domain.
-    pub(crate) fn census(&self) -> Vec<Census> {
-        self.in_pool(|| Census::of_domains(&self.method, &self.state))
+    pub(crate) fn statistics(&self) -> Vec<Statistics> {
+        self.in_pool(|| Statistics::of_domains(&self.method, &self.state))
     }
 
     pub(crate) fn h(&self) -> f64 {
@@ -133,28 +137,28 @@ impl Run {
     }
 
     pub(crate) fn is_finished(&self) -> bool {
-        self.state.time() >= self.clock.end || self.ledger.vanished().is_some()
+        self.state.time() >= self.clock.end || self.history.vanished().is_some()
     }
 
     /// The number of slabs that it has committed.
     pub(crate) fn slabs(&self) -> usize {
-        self.ledger.slabs()
+        self.history.slabs()
     }
 
     /// One species at the start and after each slab.
     #[cfg(feature = "cli")]
     pub(crate) fn history(&self, species: usize) -> &[super::report::Record] {
-        &self.ledger.tallies[species].history
+        &self.history.species_histories[species].history
     }
 
     /// The named numbers after so many slabs.
     pub(crate) fn numbers(&self, slabs: usize) -> &[f64] {
-        self.ledger.named_at(slabs)
+        self.history.named_at(slabs)
     }
 
     /// A checksum of all that decides the rest of the run beside its state, and of how often it writes a frame.
     #[cfg(feature = "cli")]
-    pub(crate) fn course(&self, model: &Model, every: usize) -> u32 {
+    pub(crate) fn settings_checksum(&self, model: &Model, every: usize) -> u32 {
         let (Clock { end, step, tolerance, .. }, form) = (self.clock, self.method.form);
         let all = (
             &self.program().statements,
@@ -162,7 +166,7 @@ impl Run {
             [end, step],
             tolerance,
             form,
-            &self.landings,
+            &self.output_times,
             model.digests().collect::<Vec<_>>(),
             every,
         );
@@ -205,12 +209,12 @@ impl Run {
             degrees: self.method.degrees,
             tolerance: self.clock.tolerance,
         };
-        let mut report = self.ledger.report(self.program(), species, resolution, self.clock.step);
-        report.warnings.splice(..0, self.lineage.warnings.iter().cloned());
+        let mut report = self.history.report(self.program(), species, resolution, self.clock.step);
+        report.warnings.splice(..0, self.provenance.warnings.iter().cloned());
         if self.program().is_stationary {
             report.warnings.iter_mut().for_each(Warning::drop_time);
         }
-        report.notes.clone_from(&self.lineage.notes);
+        report.notes.clone_from(&self.provenance.notes);
         report
     }
 }

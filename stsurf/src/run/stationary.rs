@@ -5,9 +5,9 @@
 
 use crate::diagnose::missed_by_quadrature;
 use crate::error::{Error, Result};
-use crate::estimate::{Misfit, TOO_LARGE};
+use crate::estimate::{GeometricError, TOO_LARGE};
 use crate::geometry::background;
-use crate::measure::{Census, differences};
+use crate::measure::{Statistics, differences};
 use crate::model::Model;
 use crate::program::SURFACE;
 use crate::settings::{MAX_ORDER, Settings};
@@ -25,7 +25,7 @@ pub(super) fn judge(
     method: &Method,
     settings: &Settings,
     first: &First,
-    domains: &[Census],
+    domains: &[Statistics],
 ) -> Result<Vec<f64>> {
     let (model, degrees) = (&first.model, method.degrees);
     let with_orders = |change: isize| {
@@ -68,7 +68,7 @@ pub(super) fn judge(
 }
 
 /// None if this method finds no solution.
-fn solve(model: &Model, settings: &Settings) -> Option<(First, Vec<Census>)> {
+fn solve(model: &Model, settings: &Settings) -> Option<(First, Vec<Statistics>)> {
     let attempt = || {
         let (method, mesh, workspace) =
             (Method::new(model, settings)?, background(model, settings)?, Workspace::new(settings));
@@ -79,8 +79,8 @@ fn solve(model: &Model, settings: &Settings) -> Option<(First, Vec<Census>)> {
         .map(|first| (method, first))
     };
     let (method, first) = settings.ranks.together(Error::clone, attempt).ok()?;
-    let census = Census::of_domains(&method, &first.state);
-    Some((first, census))
+    let statistics = Statistics::of_domains(&method, &first.state);
+    Some((first, statistics))
 }
 
 /// Compatible data still leave a little over on Γ_h. That falls with the misfit of Γ_h and of the
@@ -88,7 +88,7 @@ fn solve(model: &Model, settings: &Settings) -> Option<(First, Vec<Census>)> {
 fn check_balance(
     method: &Method,
     first: &First,
-    domains: &[Census],
+    domains: &[Statistics],
     cheaper: Option<&First>,
 ) -> Result<()> {
     let First { state, model, imbalance, .. } = first;
@@ -103,8 +103,8 @@ fn check_balance(
     if imbalance.fraction() < 1e-9 || is_derived || (varies && imbalance.fraction() < 0.25) {
         return Ok(());
     }
-    let misfit = Misfit::new(method, model, &state.discretization, 0).relative[0];
-    let explained = 3.0 * misfit * imbalance.size
+    let geometric_error = GeometricError::new(method, model, &state.discretization, 0).relative[0];
+    let explained = 3.0 * geometric_error * imbalance.size
         + missed_by_quadrature(method, model, (state, domains), imbalance);
     if imbalance.whole.abs() > explained {
         Err(imbalance.error(model, state.time()))

@@ -6,7 +6,7 @@ use super::voxels::{Raster, Voxels, across, cubic};
 use crate::numeric::{Bounds, Vector, map_tasks, sort_by};
 
 #[derive(Clone, Copy)]
-pub(super) struct Piercing {
+pub(super) struct EdgeCrossing {
     pub(super) line: [i32; 2],
     /// An index along it.
     pub(super) place: f64,
@@ -17,10 +17,10 @@ pub(super) struct Piercing {
 pub(super) struct Contour {
     pub(super) raster: Raster,
     /// For each axis, by line and place. They enter and leave in turn.
-    pub(super) piercings: [Vec<Piercing>; 3],
+    pub(super) crossings: [Vec<EdgeCrossing>; 3],
 }
 
-impl Piercing {
+impl EdgeCrossing {
     pub(super) fn indices(&self, axis: usize) -> Vector {
         let (mut indices, [a, b]) = ([self.place; 3], across(axis));
         [indices[a], indices[b]] = self.line.map(f64::from);
@@ -33,9 +33,9 @@ impl Piercing {
 }
 
 impl Contour {
-    pub(super) fn new(raster: Raster, mut piercings: [Vec<Piercing>; 3]) -> Self {
-        piercings.iter_mut().for_each(|own| sort_by(own, Piercing::order));
-        Self { raster, piercings }
+    pub(super) fn new(raster: Raster, mut crossings: [Vec<EdgeCrossing>; 3]) -> Self {
+        crossings.iter_mut().for_each(|own| sort_by(own, EdgeCrossing::order));
+        Self { raster, crossings }
     }
 
     /// Where smooth values pass a level. None if that comes within two samples of their edge.
@@ -44,7 +44,7 @@ impl Contour {
         let (strides, axes) = (raster.strides(), 0..raster.dimension);
         let is_inside = |node: usize| f64::from(values[node]) < level;
         let in_slice = |slice: usize| {
-            let mut found: [Vec<Piercing>; 3] = Default::default();
+            let mut found: [Vec<EdgeCrossing>; 3] = Default::default();
             for node in
                 (slice * strides[0]..(slice + 1) * strides[0]).filter(|&node| is_inside(node))
             {
@@ -69,7 +69,7 @@ impl Contour {
                     if is_inside(below) != is_inside(below + strides[axis]) {
                         let (fraction, gradient) = root(voxels, below, axis, level);
                         let place = f64::from(index[axis] - back as i32) + fraction;
-                        found[axis].push(Piercing {
+                        found[axis].push(EdgeCrossing {
                             line: across(axis).map(|own| index[own]),
                             place,
                             gradient,
@@ -89,10 +89,10 @@ impl Contour {
 
     /// On one in so many of its lines along each axis.
     pub(super) fn thinned(mut self, strides: [i32; 3]) -> Self {
-        for (axis, piercings) in self.piercings.iter_mut().enumerate() {
+        for (axis, crossings) in self.crossings.iter_mut().enumerate() {
             let [a, b] = across(axis).map(|own| strides[own]);
-            piercings.retain(|own| own.line[0] % a == 0 && own.line[1] % b == 0);
-            for own in piercings {
+            crossings.retain(|own| own.line[0] % a == 0 && own.line[1] % b == 0);
+            for own in crossings {
                 (own.line, own.place) =
                     ([own.line[0] / a, own.line[1] / b], own.place / f64::from(strides[axis]));
             }
@@ -101,15 +101,15 @@ impl Contour {
         self
     }
 
-    pub(super) fn on_line(&self, axis: usize, line: [i32; 2]) -> &[Piercing] {
-        let all = &self.piercings[axis];
+    pub(super) fn on_line(&self, axis: usize, line: [i32; 2]) -> &[EdgeCrossing] {
+        let all = &self.crossings[axis];
         let from = &all[all.partition_point(|own| own.line < line)..];
         &from[..from.iter().take_while(|own| own.line == line).count()]
     }
 
     /// Each with the axis of its line.
-    pub(super) fn each(&self) -> impl Iterator<Item = (usize, &Piercing)> {
-        (0..3).flat_map(|axis| self.piercings[axis].iter().map(move |own| (axis, own)))
+    pub(super) fn each(&self) -> impl Iterator<Item = (usize, &EdgeCrossing)> {
+        (0..3).flat_map(|axis| self.crossings[axis].iter().map(move |own| (axis, own)))
     }
 
     pub(super) fn points(&self) -> impl Iterator<Item = Vector> {
@@ -123,7 +123,7 @@ impl Contour {
     /// From the lengths of the lines inside. Of a mask it is that of its voxels.
     pub(super) fn volume_of_chords(&self) -> f64 {
         let Raster { dimension, spacing, .. } = self.raster;
-        let chords = self.piercings.iter().flat_map(|own| own.as_chunks().0);
+        let chords = self.crossings.iter().flat_map(|own| own.as_chunks().0);
         let length: f64 = chords.map(|[from, to]| to.place - from.place).sum();
         length * self.raster.section(0) * spacing[0] / dimension as f64
     }
@@ -131,7 +131,7 @@ impl Contour {
     /// From the number of piercings, for a surface that faces all directions alike.
     pub(super) fn rough_area(&self) -> f64 {
         let shadows: f64 =
-            (0..3).map(|axis| self.piercings[axis].len() as f64 * self.raster.section(axis)).sum();
+            (0..3).map(|axis| self.crossings[axis].len() as f64 * self.raster.section(axis)).sum();
         shadows * if self.raster.dimension == 2 { std::f64::consts::FRAC_PI_4 } else { 2.0 / 3.0 }
     }
 }

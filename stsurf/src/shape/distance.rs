@@ -27,14 +27,14 @@ fn signed_distance(contour: &Contour, raster: Raster) -> Voxels {
     for axis in 0..raster.dimension {
         let own = if axis == 0 { &mut least } else { &mut squares };
         own.map_lines(axis, |line, values, (): &mut ()| {
-            let (piercings, mut nearest) = (contour.on_line(axis, line), 0);
+            let (crossings, mut nearest) = (contour.on_line(axis, line), 0);
             for (index, value) in (raster.first[axis]..).zip(values) {
                 let gap = |own: usize| {
-                    piercings
+                    crossings
                         .get(own)
                         .map_or(f64::INFINITY, |own| (own.place - f64::from(index)).abs())
                 };
-                while nearest + 1 < piercings.len() && gap(nearest + 1) <= gap(nearest) {
+                while nearest + 1 < crossings.len() && gap(nearest + 1) <= gap(nearest) {
                     nearest += 1;
                 }
                 *value = (gap(nearest) * raster.spacing[axis] / unit).powi(2) as f32;
@@ -56,10 +56,10 @@ fn signed_distance(contour: &Contour, raster: Raster) -> Voxels {
     drop(squares);
     use_planes(contour, &mut least);
     least.map_lines(0, |line, values, (): &mut ()| {
-        let (piercings, mut passed) = (contour.on_line(0, line), 0);
+        let (crossings, mut passed) = (contour.on_line(0, line), 0);
         for (index, value) in (raster.first[0]..).zip(values) {
             passed +=
-                piercings[passed..].iter().take_while(|own| own.place < f64::from(index)).count();
+                crossings[passed..].iter().take_while(|own| own.place < f64::from(index)).count();
             *value = value.sqrt() * if passed % 2 == 0 { unit } else { -unit } as f32;
         }
     });
@@ -96,9 +96,9 @@ fn spread(values: &mut [f32], step: f64, parabolas: &mut Vec<[f64; 3]>) {
 fn use_planes(contour: &Contour, Voxels { raster, values }: &mut Voxels) {
     let strides = raster.strides();
     // Only triangles have normals, and their grid has one spacing.
-    for (axis, piercing) in contour.each().filter(|(_, own)| own.gradient != [0.0; 3]) {
-        let x = piercing.indices(axis) - Vector(raster.first.map(f64::from));
-        let normal = Vector(piercing.gradient.map(f64::from));
+    for (axis, crossing) in contour.each().filter(|(_, own)| own.gradient != [0.0; 3]) {
+        let x = crossing.indices(axis) - Vector(raster.first.map(f64::from));
+        let normal = Vector(crossing.gradient.map(f64::from));
         let [is, js, ks] = [0, 1, 2].map(|axis| {
             let middle = x[axis].round() as i32;
             (middle - NEAR).max(0) as usize..((middle + NEAR + 1) as usize).min(raster.counts[axis])

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::contour::{Contour, Piercing};
+use super::contour::{Contour, EdgeCrossing};
 use super::voxels::Voxels;
 use crate::numeric::{Partition, Vector};
 
@@ -17,7 +17,7 @@ const MOST_STEPS: usize = 24;
 /// Each piercing of a line along x begins a *run*, which has its number plus one. The run 0 is all
 /// that lies before the first piercing of a line.
 pub(super) struct Regions<'a> {
-    piercings: &'a [Piercing],
+    crossings: &'a [EdgeCrossing],
     lines: FxHashMap<[i32; 2], Range<usize>>,
     sets: Partition,
 }
@@ -35,12 +35,12 @@ pub(super) struct Dimensions {
 
 impl<'a> Regions<'a> {
     pub(super) fn new(contour: &'a Contour) -> Self {
-        let (piercings, mut lines) = (&contour.piercings[0][..], FxHashMap::default());
-        for (number, own) in piercings.iter().enumerate() {
+        let (crossings, mut lines) = (&contour.crossings[0][..], FxHashMap::default());
+        for (number, own) in crossings.iter().enumerate() {
             lines.entry(own.line).or_insert(number..number).end += 1;
         }
         let (mut sets, depth) =
-            (Partition::new(piercings.len() + 1), i32::from(contour.raster.dimension == 3));
+            (Partition::new(crossings.len() + 1), i32::from(contour.raster.dimension == 3));
         // The first and the last sample of each run of a line, with its number.
         let runs = |line: [i32; 2]| {
             let own = lines.get(&line).cloned().unwrap_or(0..0);
@@ -48,10 +48,10 @@ impl<'a> Regions<'a> {
                 let from = if end == own.start {
                     f64::NEG_INFINITY
                 } else {
-                    piercings[end - 1].place.ceil()
+                    crossings[end - 1].place.ceil()
                 };
                 let to =
-                    if end == own.end { f64::INFINITY } else { piercings[end].place.ceil() - 1.0 };
+                    if end == own.end { f64::INFINITY } else { crossings[end].place.ceil() - 1.0 };
                 (from, to, if end == own.start || end == own.end { 0 } else { end as u32 })
             })
         };
@@ -75,18 +75,18 @@ impl<'a> Regions<'a> {
             }
         }
         lines.values().for_each(|own| sets.join(0, own.end as u32));
-        Self { piercings, lines, sets }
+        Self { crossings, lines, sets }
     }
 
     /// Those of the surface. Each region but the outermost has one around it.
     pub(super) fn pieces(&mut self) -> usize {
-        (1..=self.piercings.len() as u32).filter(|&run| self.sets.leader(run) == run).count()
+        (1..=self.crossings.len() as u32).filter(|&run| self.sets.leader(run) == run).count()
     }
 
     /// That of the sample with these indices.
     fn at(&mut self, Vector([i, j, k]): Vector) -> u32 {
         let Some(own) = self.lines.get(&[j as i32, k as i32]) else { return 0 };
-        let passed = self.piercings[own.clone()].partition_point(|piercing| piercing.place < i);
+        let passed = self.crossings[own.clone()].partition_point(|crossing| crossing.place < i);
         if passed == 0 { 0 } else { self.sets.leader((own.start + passed) as u32) }
     }
 }
@@ -98,7 +98,7 @@ impl Dimensions {
         let (raster, mut regions) = (&contour.raster, Regions::new(contour));
         let (mut centres, mut whole) =
             (FxHashMap::<u32, (Vector, f64)>::default(), (Vector::ZERO, 0.0));
-        for (chord, [from, to]) in contour.piercings[0].as_chunks().0.iter().enumerate() {
+        for (chord, [from, to]) in contour.crossings[0].as_chunks().0.iter().enumerate() {
             let (middle, length) =
                 (from.indices(0).towards(to.indices(0), 0.5), to.place - from.place);
             for sums in
@@ -111,13 +111,13 @@ impl Dimensions {
         let mut sums =
             Self { pieces: regions.pieces(), area: 0.0, volume: 0.0, centroid, growth: 0.0 };
         for axis in 0..raster.dimension {
-            for (number, own) in contour.piercings[axis].iter().enumerate() {
+            for (number, own) in contour.crossings[axis].iter().enumerate() {
                 let gradient = Vector(own.gradient.map(f64::from));
                 let n = gradient / gradient.length();
                 let weight = raster.section(axis) * n[axis].abs().powi(3)
                     / n.0.iter().map(|own| own.powi(4)).sum::<f64>();
                 let inside = if number % 2 == 0 { own.place.ceil() } else { own.place.floor() };
-                let region = regions.at(Piercing { place: inside, ..*own }.indices(axis));
+                let region = regions.at(EdgeCrossing { place: inside, ..*own }.indices(axis));
                 // About its own centre, the error of a small piece is not magnified.
                 let centre =
                     centres.get(&region).map_or(centroid, |own| raster.position(own.0 / own.1));

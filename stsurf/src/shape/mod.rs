@@ -191,7 +191,7 @@ impl Shape {
 
 /// It holds all frames, and the arcs on which the shape moves between them.
 fn raster_around(drawings: &[Drawing], widths: Vector) -> Result<Raster> {
-    if let Some(lost) = drawings.iter().find(|own| own.contour.piercings[0].is_empty()) {
+    if let Some(lost) = drawings.iter().find(|own| own.contour.crossings[0].is_empty()) {
         return Err(erased(lost, widths));
     }
     let (boxes, raster): (Vec<Bounds>, _) =

@@ -63,9 +63,14 @@ impl Pose {
             from.probes.iter().map(|&x| to.voxels.near(x + shift).abs()).sum::<f64>()
                 / from.probes.len() as f64
         };
-        let misfit = |shift: Vector| gap(self, next, shift) + gap(next, self, shift * -1.0);
+        let geometric_error =
+            |shift: Vector| gap(self, next, shift) + gap(next, self, shift * -1.0);
         let shift = next.dimensions.centroid - self.dimensions.centroid;
-        if misfit(shift) < 0.8 * misfit(Vector::ZERO) { shift } else { Vector::ZERO }
+        if geometric_error(shift) < 0.8 * geometric_error(Vector::ZERO) {
+            shift
+        } else {
+            Vector::ZERO
+        }
     }
 }
 

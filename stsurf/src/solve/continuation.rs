@@ -9,7 +9,7 @@ use super::workspace::Workspace;
 use crate::error::{Error, Result};
 use crate::kernel::{Outputs, Slots};
 use crate::linear::norm;
-use crate::measure::Census;
+use crate::measure::Statistics;
 use crate::program::{Group, Input, SURFACE, Species};
 use crate::space::{Method, State};
 
@@ -124,27 +124,31 @@ fn change(states: [&State; 2], scales: &[f64]) -> f64 {
 /// For each species the sign of the pseudo-time term that makes its equation dissipative, and the slowest and the fastest
 /// rate of a smooth mode.
 fn orientation(method: &Method, First { state, model, .. }: &First) -> (Vec<f64>, [f64; 2]) {
-    let (census, program) =
-        (Census::of_domains(method, state).swap_remove(SURFACE), &model.program);
-    let (spot, radius) = (census.spots[0], state.surface().geometry.band.radius());
+    let (statistics, program) =
+        (Statistics::of_domains(method, state).swap_remove(SURFACE), &model.program);
+    let (sample_point, radius) =
+        (statistics.sample_points[0], state.surface().geometry.band.radius());
     let input = |input: Input| {
-        input.on_surface(|species, part| census.jets(0)[species][part], |axis| spot.normal[axis])
+        input.on_surface(
+            |species, part| statistics.jets(0)[species][part],
+            |axis| sample_point.normal[axis],
+        )
     };
     let mut own_blocks: Vec<[f64; 2]> = (0..program.species.len())
         .map(|species| {
             [
-                model.data(program.domain_of(species), spot.x, 0.0)[species]
+                model.data(program.domain_of(species), sample_point.x, 0.0)[species]
                     .slots
-                    .diffusion(spot.normal, program.dimension),
+                    .diffusion(sample_point.normal, program.dimension),
                 0.0,
             ]
         })
         .collect();
     for group in &program.groups {
-        let Some(terms) = &group.on_surface().interaction else { continue };
+        let Some(terms) = &group.on_surface().nonlinear_part else { continue };
         let row = model.with_numbers(&state.numbers).evaluate_once(
             &terms.jacobian.kernel,
-            spot.x,
+            sample_point.x,
             0.0,
             input,
         );
@@ -154,7 +158,7 @@ fn orientation(method: &Method, First { state, model, .. }: &First) -> (Vec<f64>
             let (slots @ Slots { u_v, .. }, [diffusion, rate]) =
                 (block.at(&row, 0), &mut own_blocks[group.species[place]]);
             (*diffusion, *rate) =
-                (*diffusion + slots.diffusion(spot.normal, program.dimension), u_v);
+                (*diffusion + slots.diffusion(sample_point.normal, program.dimension), u_v);
         }
     }
     let sign = |(&[diffusion, rate], own): (&[f64; 2], &Species)| match if diffusion == 0.0 {

@@ -4,7 +4,7 @@ use super::costs::{Costs, timed};
 use super::newton::{Newton, Root};
 use super::operator::{Operator, Unfactored};
 use super::setup::Setup;
-use crate::assembly::{Dirichlet, FixedTerms, GroupTerms, Imbalance};
+use crate::assembly::{Dirichlet, GroupTerms, Imbalance, LinearPart};
 use crate::error::{Error, Result};
 use crate::linear::{BlockMatrix, Border, System};
 use crate::program::{Group, SURFACE, Unknown};
@@ -42,7 +42,7 @@ pub(crate) struct Start<'a> {
 impl Start<'_> {
     /// The values at the start, continued in time.
     fn guess(&self, setup: &Setup, group: &Group) -> Vec<f64> {
-        let stages = setup.method.stages();
+        let time_dofs = setup.method.time_dofs();
         let of_species = |&own: &usize| {
             let values = setup.discretization.space_of(own).extend(&self.values[own]);
             let (trends, mut guess) =
@@ -54,7 +54,14 @@ impl Start<'_> {
                     .map(|trend| 2.0 * self.lengthening * trend)
                     .filter(|own| own.abs() < 0.5 * value.abs())
                     .unwrap_or(0.0);
-                guess.extend(setup.method.in_time.nodes.iter().map(|phase| value + phase * rise));
+                guess.extend(
+                    setup
+                        .method
+                        .in_time
+                        .nodes
+                        .iter()
+                        .map(|reference_time| value + reference_time * rise),
+                );
             }
             guess
         };
@@ -63,13 +70,13 @@ impl Start<'_> {
             group
                 .numbers
                 .iter()
-                .flat_map(|&own| std::iter::repeat_n(self.numbers[own], stages + 1)),
+                .flat_map(|&own| std::iter::repeat_n(self.numbers[own], time_dofs + 1)),
         );
         guess
     }
 
     /// That of a group. A constraint magnifies the errors of the others.
-    fn slack(&self, setup: &Setup, group: &Group) -> f64 {
+    fn algebraic_tolerance(&self, setup: &Setup, group: &Group) -> f64 {
         let of_species = |&own: &usize| self.slacks.get(own).copied().unwrap_or(0.0);
         let evolves = group.unknowns().all(|own| setup.model.program.evolves(own));
         group.species.iter().map(of_species).reduce(f64::min).filter(|_| evolves).unwrap_or(0.0)
@@ -90,15 +97,15 @@ pub(crate) struct Solution {
 }
 
 impl Equations {
-    /// Takes the group's matrices out of `fixed`, and does all that needs no solution.
+    /// Takes the group's matrices out of `linear_part`, and does all that needs no solution.
     pub(crate) fn new(
         setup: &Setup,
         group: &Group,
-        fixed: &mut [FixedTerms],
+        linear_part: &mut [LinearPart],
         costs: &mut Costs,
     ) -> Result<Self> {
         let (mut matrix, dirichlet) = timed(&mut costs.seconds.assembly, || {
-            setup.spaces(group).take_matrix(setup.layout(group), fixed)
+            setup.spaces(group).take_matrix(setup.layout(group), linear_part)
         })?;
         if !group.is_linear {
             return Ok(Self { left: LeftSide::Fixed(matrix), offset: Vec::new(), dirichlet });
@@ -107,7 +114,7 @@ impl Equations {
             Some(terms) => timed(&mut costs.seconds.assembly, || {
                 let [sparse, width] = terms.sizes();
                 let zeros = vec![0.0; sparse + group.numbers.len() * width];
-                terms.stabilize(&zeros, fixed, &mut matrix)?;
+                terms.stabilize(&zeros, linear_part, &mut matrix)?;
                 terms.assemble(&zeros, Some(&mut matrix))
             })?,
             None => (Vec::new(), Border::zeros(0)),
@@ -126,14 +133,14 @@ impl Equations {
     pub(crate) fn solve(
         self,
         (setup, group): (&Setup, &Group),
-        fixed: &[FixedTerms],
+        linear_part: &[LinearPart],
         start: Start,
         last: Option<System>,
         costs: &mut Costs,
     ) -> Result<Solution> {
         let Self { left, offset, dirichlet } = self;
         let mut right =
-            timed(&mut costs.seconds.assembly, || right_side(setup, group, fixed, start))?;
+            timed(&mut costs.seconds.assembly, || right_side(setup, group, linear_part, start))?;
         right.iter_mut().zip(offset).for_each(|(right, offset)| *right += offset);
         dirichlet.set_right_side(&mut right);
         let (mut operator, is_kept) = match left {
@@ -143,21 +150,29 @@ impl Equations {
                 true,
             ),
             LeftSide::Fixed(matrix) => {
-                let root = iterate(setup, group, (fixed, matrix, &right), start, costs)?;
+                let root = iterate(setup, group, (linear_part, matrix, &right), start, costs)?;
                 return Ok(Solution::new(setup, group, root, None));
             }
         };
-        let values = timed(&mut costs.seconds.solve, || match start.slack(setup, group) {
-            slack
-                if slack > 0.0
-                    && group.numbers.is_empty()
-                    && setup.approach(group).needs_mass() =>
-            {
-                operator.improve(start.guess(setup, group), &right, slack, &mut costs.work)
-            }
-            slack => operator.solve([&right, &[]], slack, &mut costs.work),
-        })
-        .map_err(|why| setup.unsolved(&right, why))?;
+        let values =
+            timed(&mut costs.seconds.solve, || match start.algebraic_tolerance(setup, group) {
+                algebraic_tolerance
+                    if algebraic_tolerance > 0.0
+                        && group.numbers.is_empty()
+                        && setup.approach(group).needs_mass() =>
+                {
+                    operator.improve(
+                        start.guess(setup, group),
+                        &right,
+                        algebraic_tolerance,
+                        &mut costs.work,
+                    )
+                }
+                algebraic_tolerance => {
+                    operator.solve([&right, &[]], algebraic_tolerance, &mut costs.work)
+                }
+            })
+            .map_err(|why| setup.unsolved(&right, why))?;
         // Only the balance of mass needs this. Linear terms were finite at u = 0.
         let reacting = setup.terms(group).filter(|_| !setup.method.is_instant());
         let load = timed(&mut costs.seconds.errors, || {
@@ -176,7 +191,7 @@ impl Equations {
 
 impl Solution {
     fn new(setup: &Setup, group: &Group, root: Root, factors: Option<System>) -> Self {
-        let (dofs, stages) = (setup.dofs(group), setup.method.stages());
+        let (dofs, time_dofs) = (setup.dofs(group), setup.method.time_dofs());
         let sparse = dofs.size();
         let parts = |vector: &[f64]| {
             let vector = vector.get(..sparse).unwrap_or_default();
@@ -185,7 +200,7 @@ impl Solution {
         Self {
             coefficients: parts(&root.values),
             reacted: parts(&root.load),
-            numbers: root.values[sparse..].chunks(stages + 1).map(<[f64]>::to_vec).collect(),
+            numbers: root.values[sparse..].chunks(time_dofs + 1).map(<[f64]>::to_vec).collect(),
             corrections: root.corrections,
             imbalance: root.imbalance,
             factors,
@@ -194,16 +209,19 @@ impl Solution {
 }
 
 /// The fixed part of a species' right side, given its values at the bottom.
-pub(crate) fn fixed_right_side(
+pub(crate) fn linear_right_side(
     setup: &Setup,
-    fixed: &[FixedTerms],
+    linear_part: &[LinearPart],
     species: usize,
     previous: &[f64],
 ) -> Vec<f64> {
     let domain = setup.discretization.domain_of(species);
-    let mut right = fixed[domain].right_side(&setup.context(domain), species, previous);
+    let mut right = linear_part[domain].right_side(&setup.context(domain), species, previous);
     if domain != SURFACE {
-        right.iter_mut().zip(fixed[SURFACE].load(species)).for_each(|(sum, inflow)| *sum += inflow);
+        right
+            .iter_mut()
+            .zip(linear_part[SURFACE].load(species))
+            .for_each(|(sum, inflow)| *sum += inflow);
     }
     right
 }
@@ -212,7 +230,7 @@ pub(crate) fn fixed_right_side(
 fn right_side(
     setup: &Setup,
     group: &Group,
-    fixed: &[FixedTerms],
+    linear_part: &[LinearPart],
     start: Start,
 ) -> Result<Vec<f64>> {
     let of_species = |&own: &usize| {
@@ -220,7 +238,7 @@ fn right_side(
         if is_held {
             start.values[own].clone()
         } else {
-            fixed_right_side(setup, fixed, own, &start.values[own])
+            linear_right_side(setup, linear_part, own, &start.values[own])
         }
     };
     let mut right = setup.dofs(group).join(group.species.iter().map(of_species).collect());
@@ -233,7 +251,7 @@ fn right_side(
 fn iterate(
     setup: &Setup,
     group: &Group,
-    (fixed, mut linear_part, right): (&[FixedTerms], BlockMatrix, &[f64]),
+    (linear_part, mut matrix, right): (&[LinearPart], BlockMatrix, &[f64]),
     start: Start,
     costs: &mut Costs,
 ) -> Result<Root> {
@@ -244,16 +262,16 @@ fn iterate(
         mirrored: if setup.method.mirrors_reactions { start.are_positive } else { &[] },
     };
     let guess = start.guess(setup, group);
-    timed(&mut costs.seconds.assembly, || terms.stabilize(&guess, fixed, &mut linear_part))?;
+    timed(&mut costs.seconds.assembly, || terms.stabilize(&guess, linear_part, &mut matrix))?;
     let largest =
         guess[..terms.sizes()[0]].iter().fold(0.0, |largest: f64, value| largest.max(value.abs()));
     let root = Newton {
         setup,
         terms: &terms,
-        linear_part: &linear_part,
+        linear_part: &matrix,
         right,
-        slack: if group.numbers.is_empty() && setup.reuses_jacobian {
-            start.slack(setup, group)
+        algebraic_tolerance: if group.numbers.is_empty() && setup.reuses_jacobian {
+            start.algebraic_tolerance(setup, group)
         } else {
             0.0
         },

@@ -123,8 +123,9 @@ impl First {
             if model.program.is_stationary { spaces.clone() } else { spaces.without_volumes() };
         let setup =
             timed(&mut costs.seconds.solve, || Setup::new(method, model, spaces, workspace))?;
-        let mut fixed = timed(&mut costs.seconds.assembly, || setup.fixed_terms(inertia, &[]))?;
-        costs.work.points += fixed.iter().map(|own| own.points as u64).sum::<u64>();
+        let mut linear_part =
+            timed(&mut costs.seconds.assembly, || setup.linear_part(inertia, &[]))?;
+        costs.work.points += linear_part.iter().map(|own| own.points as u64).sum::<u64>();
         self.imbalance = Imbalance::default();
         for &group in groups {
             let in_setup = |(species, values): (usize, &Vec<f64>)| {
@@ -132,9 +133,9 @@ impl First {
             };
             let values: Vec<_> = self.state.values.iter().enumerate().map(in_setup).collect();
             let start = Start { values: &values, numbers: &self.state.numbers, ..Start::default() };
-            let solution = Equations::new(&setup, group, &mut fixed, costs)?.solve(
+            let solution = Equations::new(&setup, group, &mut linear_part, costs)?.solve(
                 (&setup, group),
-                &fixed,
+                &linear_part,
                 start,
                 None,
                 costs,

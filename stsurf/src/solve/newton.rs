@@ -31,7 +31,7 @@ pub(crate) struct Newton<'a> {
     pub(crate) linear_part: &'a BlockMatrix,
     pub(crate) right: &'a [f64],
     /// The relative error that may be left.
-    pub(crate) slack: f64,
+    pub(crate) algebraic_tolerance: f64,
     pub(crate) costs: &'a mut Costs,
 }
 
@@ -76,7 +76,7 @@ impl Newton<'_> {
             let scales = self.scales(&now);
             let size = self.largest(&now, &scales);
             if size > TOLERANCE
-                && size * contraction(&corrections, size) <= self.slack
+                && size * contraction(&corrections, size) <= self.algebraic_tolerance
                 && let Some(operator) = &operator
             {
                 corrections.push(size);
@@ -177,7 +177,7 @@ impl Newton<'_> {
         u: Vec<f64>,
         operator: &mut Option<Operator>,
     ) -> Result<Option<Iterate>> {
-        let Self { setup, terms, linear_part, slack, .. } = *self;
+        let Self { setup, terms, linear_part, algebraic_tolerance, .. } = *self;
         let (Costs { work, seconds }, [sparse, width]) = (&mut *self.costs, terms.sizes());
         let mut jacobian = operator.is_none().then(|| linear_part.clone());
         let (load, border) =
@@ -193,7 +193,7 @@ impl Newton<'_> {
             let mut defect = linear_part.defect(&right, &u[..sparse]);
             let defects = linear_part.norms(&defect);
             defect.extend(&right[sparse..]);
-            let tolerance = if slack > 0.0 {
+            let tolerance = if algebraic_tolerance > 0.0 {
                 LOOSEST_SOLVE
             } else if setup.reuses_jacobian {
                 LOOSE_SOLVE
@@ -203,7 +203,7 @@ impl Newton<'_> {
             let correction = match operator.solve([&defect, &u], tolerance, work) {
                 Ok(correction) => correction,
                 Err(Unsolved::Singular { .. }) => return Ok(None),
-                Err(no_room) => return Err(setup.unsolved(&[], no_room)),
+                Err(out_of_memory) => return Err(setup.unsolved(&[], out_of_memory)),
             };
             let [of_defects, of_numbers] = operator.rounding(&u);
             let mut is_root: Vec<bool> =

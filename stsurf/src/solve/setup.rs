@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::workspace::{Sparsity, Workspace};
-use crate::assembly::{Context, Extras, FixedTerms, GroupSpaces, GroupTerms, Restricted};
+use crate::assembly::{Context, Extras, GroupSpaces, GroupTerms, LinearPart, Restricted};
 use crate::error::{Error, Result};
 use crate::field::Field;
 use crate::geometry::{Band, End};
@@ -34,8 +34,8 @@ impl<'a> Setup<'a> {
         discretization: Discretization,
         workspace: &Workspace,
     ) -> Result<Self> {
-        let (surface, stages, program) =
-            (discretization.surface(), method.stages(), model.program.clone());
+        let (surface, time_dofs, program) =
+            (discretization.surface(), method.time_dofs(), model.program.clone());
         method.ranks.require_same(|| fingerprint(method, &model, surface))?;
         let plan = |case| SolverPlan::new(workspace.solver, &method.ranks, program.dimension, case);
 
@@ -51,8 +51,8 @@ impl<'a> Setup<'a> {
         );
         let spread = band.elements.len() as f64 / band.cut_elements(End::Top).count() as f64;
         let for_surface =
-            plan(Case::Surface { nodes: surface.nodes.len(), stages, species, spread });
-        let width = if for_surface.preferred.needs_mass() { species } else { stages * species };
+            plan(Case::Surface { nodes: surface.nodes.len(), time_dofs, species, spread });
+        let width = if for_surface.preferred.needs_mass() { species } else { time_dofs * species };
         let mut setup = Self {
             method,
             model,
@@ -83,8 +83,8 @@ impl<'a> Setup<'a> {
         let shared = setup.choose(for_surface, &layout, |approach| {
             let factors = on_surface
                 .iter()
-                .map(|group| layout.bytes_to_factor(stages, group.species.len(), approach));
-            8.0 * (layout.pattern.entries() * (1 + stages * stages * blocks)) as f64
+                .map(|group| layout.bytes_to_factor(time_dofs, group.species.len(), approach));
+            8.0 * (layout.pattern.entries() * (1 + time_dofs * time_dofs * blocks)) as f64
                 + factors.sum::<f64>()
         })?;
         let of_layout = |segmented: &Arc<Layout>| {
@@ -92,10 +92,11 @@ impl<'a> Setup<'a> {
                 return Ok(shared);
             }
             // The matrix is summed from those of the domains, and Newton's method keeps its linear part.
-            let matrices = 16.0 * (segmented.pattern.entries() * (1 + stages * stages)) as f64;
-            let plan = plan(Case::Volume { unknowns: segmented.pattern.nodes() * stages });
+            let matrices =
+                16.0 * (segmented.pattern.entries() * (1 + time_dofs * time_dofs)) as f64;
+            let plan = plan(Case::Volume { unknowns: segmented.pattern.nodes() * time_dofs });
             setup.choose(plan, segmented, |approach| {
-                matrices + segmented.bytes_to_factor(stages, 1, approach)
+                matrices + segmented.bytes_to_factor(time_dofs, 1, approach)
             })
         };
         setup.approaches = setup.sparsity.layouts.iter().map(of_layout).collect::<Result<_>>()?;
@@ -109,7 +110,7 @@ impl<'a> Setup<'a> {
         layout: &Layout,
         bytes: impl Fn(Approach) -> f64,
     ) -> Result<Approach> {
-        plan.choose(|approach| layout.has_room(bytes(approach)))
+        plan.choose(|approach| layout.has_memory(bytes(approach)))
             .ok_or_else(|| self.out_of_memory(bytes(plan.frugal)))
     }
 
@@ -160,15 +161,15 @@ impl<'a> Setup<'a> {
     }
 
     pub(super) fn dofs(&self, group: &Group) -> DofMap<'_> {
-        self.layout(group).dofs(group.species.len(), self.method.stages())
+        self.layout(group).dofs(group.species.len(), self.method.time_dofs())
     }
 
     /// One for each domain. `inertia` is that of [`Extras`], and `vanishing` has the nodes for each domain or is empty.
-    pub(super) fn fixed_terms(
+    pub(super) fn linear_part(
         &self,
         inertia: &[f64],
         vanishing: &[Vec<u32>],
-    ) -> Result<Vec<FixedTerms>> {
+    ) -> Result<Vec<LinearPart>> {
         let (groups, h) = (&self.model.program.groups, self.discretization.h());
         let needs_mass = self.approaches.iter().any(|approach| approach.needs_mass());
         let is_solved = |unknown| {
@@ -181,7 +182,7 @@ impl<'a> Setup<'a> {
                 h,
                 needs_mass,
             };
-            FixedTerms::new(
+            LinearPart::new(
                 &self.context(domain),
                 &self.sparsity.structures[domain].layout,
                 &is_solved,
@@ -193,7 +194,7 @@ impl<'a> Setup<'a> {
 
     /// None if no coefficient of the group holds an unknown.
     pub(super) fn terms<'s>(&'s self, group: &'s Group) -> Option<GroupTerms<'s>> {
-        group.has_interaction().then(|| GroupTerms {
+        group.has_nonlinear_part().then(|| GroupTerms {
             spaces: self.spaces(group),
             layout: self.layout(group),
             mirrored: &[],
@@ -223,7 +224,7 @@ impl<'a> Setup<'a> {
         match why {
             // A solution that grows without bound overflows first in the products of a solve.
             _ if right.iter().any(|entry| entry.is_nan() || entry.abs() > 1e280) => self.overflow(),
-            Unsolved::NoRoom { bytes } => self.out_of_memory(bytes),
+            Unsolved::OutOfMemory { bytes } => self.out_of_memory(bytes),
             Unsolved::Singular { residual } => {
                 Error::Singular { time: self.band().time(0.0), residual }
             }

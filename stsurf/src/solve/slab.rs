@@ -4,18 +4,18 @@
 use std::sync::Arc;
 
 use super::costs::{Costs, timed};
-use super::equations::{Equations, Start, fixed_right_side};
+use super::equations::{Equations, Start, linear_right_side};
 use super::setup::Setup;
 use super::workspace::Workspace;
-use crate::assembly::{FixedTerms, Imbalance, Transport, measure_numbers, with_given_numbers};
+use crate::assembly::{Imbalance, LinearPart, Transport, measure_numbers, with_given_numbers};
 use crate::diagnose::check_data;
 use crate::error::{Error, Result};
-use crate::estimate::Misfit;
+use crate::estimate::GeometricError;
 use crate::geometry::{End, Pieces, Span, check_motion};
 use crate::linear::{System, norm};
 use crate::mesh::Background;
 use crate::model::Model;
-use crate::motion::Stride;
+use crate::motion::PredictedMotion;
 use crate::program::SURFACE;
 use crate::space::{Discretization, Method, Space, State};
 
@@ -62,14 +62,14 @@ pub(crate) struct Before<'a> {
 /// A slab with its linear matrices factored.
 pub(crate) struct Slab<'a> {
     setup: Setup<'a>,
-    fixed: Vec<FixedTerms>,
+    linear_part: Vec<LinearPart>,
     groups: Vec<Equations>,
     pieces: Pieces,
-    pub(crate) misfit: Misfit,
+    pub(crate) geometric_error: GeometricError,
     /// For each domain, the nodes of the pieces that vanish.
     dying: Vec<Vec<u32>>,
     /// How a surface that moves itself is predicted to move.
-    pub(crate) stride: Option<Arc<Stride>>,
+    pub(crate) predicted_motion: Option<Arc<PredictedMotion>>,
 }
 
 /// The outcome of preparing a slab.
@@ -84,13 +84,13 @@ pub(crate) struct Candidate<'a> {
     pub(crate) setup: Setup<'a>,
     pub(crate) state: State,
     pub(crate) pieces: Pieces,
-    pub(crate) misfit: Misfit,
+    pub(crate) geometric_error: GeometricError,
     pub(crate) species: Vec<Solved>,
     /// One of the nodes whose surface has vanished.
     pub(crate) dying: Option<u32>,
     pub(crate) corrections: Vec<f64>,
     pub(crate) imbalance: Imbalance,
-    pub(crate) stride: Option<Arc<Stride>>,
+    pub(crate) predicted_motion: Option<Arc<PredictedMotion>>,
 }
 
 /// One species over one slab.
@@ -116,11 +116,15 @@ impl<'a> Slab<'a> {
     pub(crate) fn prepare(
         SlabContext { method, mesh, model, workspace }: SlabContext<'a>,
         task: Task,
-        stride: Option<Arc<Stride>>,
+        predicted_motion: Option<Arc<PredictedMotion>>,
         costs: &mut Costs,
     ) -> Result<Prepared<'a>> {
         let model = model
-            .with_sheet(stride.as_ref().map(|stride| &stride.sheet))
+            .with_level_set(
+                predicted_motion
+                    .as_ref()
+                    .map(|predicted_motion| &predicted_motion.space_time_level_set),
+            )
             .during(task.span.ends, false)?;
         let discretization = timed(&mut costs.seconds.geometry, || {
             Discretization::on_surface(method, mesh, &model, task.span)
@@ -129,13 +133,13 @@ impl<'a> Slab<'a> {
         let model =
             timed(&mut costs.seconds.assembly, || with_given_numbers(method, model, &space))?;
         let band = &space.geometry.band;
-        let misfit = timed(&mut costs.seconds.errors, || {
-            Misfit::new(method, &model, &discretization, task.number)
+        let geometric_error = timed(&mut costs.seconds.errors, || {
+            GeometricError::new(method, &model, &discretization, task.number)
         });
-        if misfit.relative[1] > SUSPECT_MOTION && model.sheet.is_none() {
-            check_motion(&model, band, misfit.worst_element)?;
+        if geometric_error.relative[1] > SUSPECT_MOTION && model.space_time_level_set.is_none() {
+            check_motion(&model, band, geometric_error.worst_element)?;
         }
-        if let Some(room) = task.tolerance.map(|tolerance| misfit.room(method, tolerance))
+        if let Some(room) = task.tolerance.map(|tolerance| geometric_error.room(method, tolerance))
             && room < 1.0
         {
             return Ok(Prepared::TooLong(room));
@@ -143,7 +147,7 @@ impl<'a> Slab<'a> {
         let (pieces, mut dying) = timed(&mut costs.seconds.geometry, || {
             let pieces = band.pieces();
             let dying = band.dying_elements(&pieces);
-            if model.sheet.is_some() && dying.len() == band.elements.len() {
+            if model.space_time_level_set.is_some() && dying.len() == band.elements.len() {
                 return Err(Error::NoSurface { time: band.time(1.0), h: mesh.h() });
             }
             check_data(&model, band, method.form.duration)
@@ -164,13 +168,22 @@ impl<'a> Slab<'a> {
             let ample = AMPLE_DIFFUSION * mesh.h() * band.radius() / band.duration();
             setup.forms.iter_mut().for_each(|form| form.most_diffusion = ample);
         }
-        let mut fixed = timed(&mut costs.seconds.assembly, || setup.fixed_terms(&[], &dying))?;
-        costs.work.points += fixed.iter().map(|terms| terms.points as u64).sum::<u64>();
+        let mut linear_part =
+            timed(&mut costs.seconds.assembly, || setup.linear_part(&[], &dying))?;
+        costs.work.points += linear_part.iter().map(|terms| terms.points as u64).sum::<u64>();
         let groups = (setup.model.program.groups.iter())
-            .map(|group| Equations::new(&setup, group, &mut fixed, costs))
+            .map(|group| Equations::new(&setup, group, &mut linear_part, costs))
             .collect::<Result<_>>()?;
-        fixed.iter_mut().for_each(FixedTerms::drop_mass);
-        Ok(Prepared::Ready(Box::new(Self { setup, fixed, groups, pieces, misfit, dying, stride })))
+        linear_part.iter_mut().for_each(LinearPart::drop_mass);
+        Ok(Prepared::Ready(Box::new(Self {
+            setup,
+            linear_part,
+            groups,
+            pieces,
+            geometric_error,
+            dying,
+            predicted_motion,
+        })))
     }
 
     /// `factors` has those of each group that the last attempt left for this one, and gets its own.
@@ -180,7 +193,15 @@ impl<'a> Slab<'a> {
         factors: &mut Vec<Option<System>>,
         costs: &mut Costs,
     ) -> Result<Candidate<'a>> {
-        let Self { mut setup, fixed, groups, pieces, misfit, dying, stride } = self;
+        let Self {
+            mut setup,
+            linear_part,
+            groups,
+            pieces,
+            geometric_error,
+            dying,
+            predicted_motion,
+        } = self;
         let State { values: previous, trends: last_trends, .. } =
             timed(&mut costs.seconds.assembly, || {
                 before.transfer(setup.method, &setup.discretization)
@@ -203,7 +224,7 @@ impl<'a> Slab<'a> {
             };
             let solution = equations.solve(
                 (&setup, group),
-                &fixed,
+                &linear_part,
                 start,
                 last_factors.next().flatten(),
                 costs,
@@ -216,7 +237,7 @@ impl<'a> Slab<'a> {
                 group.species.iter().zip(solution.coefficients).zip(solution.reacted)
             {
                 let domain = setup.discretization.domain_of(own);
-                let (at_home, dying) = (&fixed[domain], &dying[domain]);
+                let (at_home, dying) = (&linear_part[domain], &dying[domain]);
                 values[own] = method.values_at(End::Top, &coefficients);
                 dying.iter().for_each(|&node| values[own][node as usize] = 0.0);
                 let mut jump = method.values_at(End::Bottom, &coefficients);
@@ -233,10 +254,10 @@ impl<'a> Slab<'a> {
                 species[own] = Solved {
                     jump: timed(&mut costs.seconds.errors, || at_home.norms_at_bottom(&jump)),
                     bend: bend.unwrap_or_default(),
-                    supplied: fixed[SURFACE].load(own).iter().chain(in_volume).sum::<f64>()
+                    supplied: linear_part[SURFACE].load(own).iter().chain(in_volume).sum::<f64>()
                         + reacted.iter().sum::<f64>(),
                     lost: mass_on(dying, method, || {
-                        [fixed_right_side(&setup, &fixed, own, &previous[own]), reacted]
+                        [linear_right_side(&setup, &linear_part, own, &previous[own]), reacted]
                     }),
                     transport: Transport::mean(transports),
                     is_capped: setup.model.program.species[own].evolves
@@ -262,10 +283,10 @@ impl<'a> Slab<'a> {
             setup,
             state,
             pieces,
-            misfit,
+            geometric_error,
             species,
             dying: dying[SURFACE].first().copied(),
-            stride,
+            predicted_motion,
             corrections,
             imbalance,
         })
@@ -309,11 +330,11 @@ fn mass_on(nodes: &[u32], method: &Method, sides: impl FnOnce() -> [Vec<f64>; 2]
     if nodes.is_empty() {
         return 0.0;
     }
-    let stages = method.stages();
+    let time_dofs = method.time_dofs();
     let of_side = |side: Vec<f64>| {
         nodes
             .iter()
-            .filter_map(|&node| side.get(node as usize * stages..)?.get(..stages))
+            .filter_map(|&node| side.get(node as usize * time_dofs..)?.get(..time_dofs))
             .flatten()
             .sum::<f64>()
     };

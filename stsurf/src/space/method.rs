@@ -7,7 +7,7 @@ use crate::element::{LineBasis, SimplexBasis, gauss};
 use crate::error::{Result, require};
 use crate::geometry::{Batch, End, Recipe, Rule};
 use crate::model::Model;
-use crate::numeric::{Lanes, with_stages};
+use crate::numeric::{Lanes, with_time_dofs};
 use crate::ranks::Ranks;
 use crate::settings::{Alpha, Degrees, Form, Settings};
 
@@ -55,8 +55,11 @@ pub(crate) struct Rules {
 impl Method {
     pub(crate) fn new(model: &Model, settings: &Settings) -> Result<Self> {
         let [start, end] = model.interval()?;
-        let settings =
-            &if model.program.law.is_some() { settings.for_law()? } else { settings.clone() };
+        let settings = &if model.program.normal_velocity.is_some() {
+            settings.for_normal_velocity()?
+        } else {
+            settings.clone()
+        };
         let (dimension, degrees, form) =
             (model.dimension(), settings.degrees(), settings.form(end - start));
         let in_space = degrees.space.max(degrees.geometry);
@@ -94,7 +97,7 @@ impl Method {
                 assembly.support = assembly.support.lean();
             }
         }
-        let at = |phase| Rule::instant(dimension, in_space + 2, phase);
+        let at = |reference_time| Rule::instant(dimension, in_space + 2, reference_time);
 
         // Without a deformation or a weight, one point fewer is exact for a product of basis functions.
         let points_at_end = in_space + 2 - usize::from(degrees.geometry == 1 && !form.weight);
@@ -102,23 +105,23 @@ impl Method {
         // The mass must then be measured by that rule too, or it would not be kept to rounding.
         let shares_rule = form.beta > 0.0 && degrees.geometry > 1 && !settings.follows_paper();
         let at_end = |end: End| match shares_rule {
-            true => assembly.support.clone().at(end.phase()),
-            false => Rule::instant(dimension, points_at_end, end.phase()),
+            true => assembly.support.clone().at(end.reference_time()),
+            false => Rule::instant(dimension, points_at_end, end.reference_time()),
         };
         let (bottom, top_of_form) = (at_end(End::Bottom), at_end(End::Top));
         let top = if shares_rule && !model.program.is_stationary {
             top_of_form.clone()
         } else {
-            at(End::Top.phase())
+            at(End::Top.reference_time())
         };
         let basis = Arc::new(SimplexBasis::new(dimension, degrees.space));
         // Elements share entries; each entry has a block in the matrix and more in the factors.
-        let (entries, stages) = (
+        let (entries, time_dofs) = (
             basis.len().pow(2) as f64 * if degrees.space == 1 { 0.25 } else { 0.5 },
             if model.program.is_stationary { 1.0 } else { (degrees.time + 1) as f64 },
         );
         let bytes_per_entry =
-            40.0 + 8.0 * model.program.species.len() as f64 * stages * (stages + 2.0);
+            40.0 + 8.0 * model.program.species.len() as f64 * time_dofs * (time_dofs + 2.0);
         let ranks = &settings.ranks;
         let in_slabs = Self {
             ranks: ranks.clone(),
@@ -142,20 +145,20 @@ impl Method {
             assembly,
             measuring: rules(1),
             checks_in_space: [if dimension == 2 { 15 } else { 4 }, 1]
-                .map(|more| Rule::instant(dimension, in_space + more, End::Top.phase())),
+                .map(|more| Rule::instant(dimension, in_space + more, End::Top.reference_time())),
             bottom,
             top_of_form,
             top,
-            error_at_top: at(End::Top.phase()),
+            error_at_top: at(End::Top.reference_time()),
             instants: gauss(if form.xi1 > 0.0 { in_time + 2 } else { 0 })
                 .into_iter()
-                .map(|(phase, weight)| (weight, at(phase)))
+                .map(|(reference_time, weight)| (weight, at(reference_time)))
                 .collect(),
             instant: None,
             volume: None,
         };
         let at_top = |more: usize| Rules {
-            support: Rule::instant(dimension, in_space + 2 + more, End::Top.phase()),
+            support: Rule::instant(dimension, in_space + 2 + more, End::Top.reference_time()),
             beside: Rule::band(dimension, in_space + more, 1),
         };
         let instant = Self {
@@ -189,8 +192,8 @@ impl Method {
         let (dimension, degrees) = (self.in_space.dimension, self.degrees);
         let (in_space, in_time) =
             (degrees.space.max(degrees.geometry), degrees.time.max(degrees.geometry_time));
-        let at = |phase: f64, more: usize| {
-            Rule::volume(dimension, in_space + 1 + more, [0; 2]).at(phase)
+        let at = |reference_time: f64, more: usize| {
+            Rule::volume(dimension, in_space + 1 + more, [0; 2]).at(reference_time)
         };
         let rules = |more: usize| match instant {
             // As on Γ, the conservative form needs accurate integrals in time where the cut moves.
@@ -204,7 +207,7 @@ impl Method {
                 beside: Rule::walls(dimension, in_space + 1, in_time + 1),
             },
             None => Rules {
-                support: at(End::Top.phase(), more),
+                support: at(End::Top.reference_time(), more),
                 beside: Rule::walls(dimension, in_space + 1, 1),
             },
         };
@@ -221,11 +224,11 @@ impl Method {
             assembly: rules(0),
             measuring: rules(1),
             checks_in_space: [if dimension == 2 { 5 } else { 1 }, 0]
-                .map(|more| at(End::Top.phase(), more)),
-            bottom: at(End::Bottom.phase(), 0),
-            top_of_form: at(End::Top.phase(), 0),
-            top: at(End::Top.phase(), 0),
-            error_at_top: at(End::Top.phase(), 0),
+                .map(|more| at(End::Top.reference_time(), more)),
+            bottom: at(End::Bottom.reference_time(), 0),
+            top_of_form: at(End::Top.reference_time(), 0),
+            top: at(End::Top.reference_time(), 0),
+            error_at_top: at(End::Top.reference_time(), 0),
             instant,
             ..self.clone()
         }
@@ -251,7 +254,7 @@ impl Method {
     }
 
     /// The number of functions in time.
-    pub(crate) fn stages(&self) -> usize {
+    pub(crate) fn time_dofs(&self) -> usize {
         self.in_time.len()
     }
 
@@ -265,23 +268,23 @@ impl Method {
         species: usize,
         nodal: &mut [Lanes],
     ) {
-        let gather = with_stages!(self.stages(), STAGES => Self::gather::<STAGES>);
+        let gather = with_time_dofs!(self.time_dofs(), TIME_DOFS => Self::gather::<TIME_DOFS>);
         gather(self, (space, batch), (coefficients, species), nodal);
     }
 
-    fn gather<const STAGES: usize>(
+    fn gather<const TIME_DOFS: usize>(
         &self,
         (space, batch): (&Space, &Batch),
         (coefficients, species): (&[f64], usize),
         nodal: &mut [Lanes],
     ) {
-        let shapes: [Lanes; STAGES] =
-            std::array::from_fn(|stage| self.in_time.jet(stage, batch.phases).0);
-        let coefficients = coefficients.as_chunks::<STAGES>().0;
+        let shapes: [Lanes; TIME_DOFS] =
+            std::array::from_fn(|time_dof| self.in_time.jet(time_dof, batch.reference_times).0);
+        let coefficients = coefficients.as_chunks::<TIME_DOFS>().0;
         for (lane, &element) in batch.elements.iter().enumerate() {
             for (value, &node) in nodal.iter_mut().zip(space.nodes.of(element)) {
                 let (own, mut sum) = (&coefficients[node as usize * species], 0.0);
-                for a in 0..STAGES {
+                for a in 0..TIME_DOFS {
                     sum += own[a] * shapes[a].0[lane];
                 }
                 value.0[lane] = sum;
@@ -305,11 +308,15 @@ impl Method {
 
     /// The value at each node at an end, from a slab's coefficients.
     pub(crate) fn values_at(&self, end: End, coefficients: &[f64]) -> Vec<f64> {
-        self.values_at_phase(end.phase(), coefficients)
+        self.values_at_reference_time(end.reference_time(), coefficients)
     }
 
-    pub(crate) fn values_at_phase(&self, phase: f64, coefficients: &[f64]) -> Vec<f64> {
-        self.combine(coefficients, &self.in_time.values(phase))
+    pub(crate) fn values_at_reference_time(
+        &self,
+        reference_time: f64,
+        coefficients: &[f64],
+    ) -> Vec<f64> {
+        self.combine(coefficients, &self.in_time.values(reference_time))
     }
 
     fn combine(&self, coefficients: &[f64], shapes: &[f64]) -> Vec<f64> {

@@ -171,8 +171,8 @@ impl Study {
 
 /// Of several species it is the largest.
 fn difference(coarse: &State, fine: &Run) -> f64 {
-    let census = fine.census();
-    let each = fine.in_pool(|| differences(&census, coarse));
+    let statistics = fine.statistics();
+    let each = fine.in_pool(|| differences(&statistics, coarse));
     each.into_iter().fold(0.0, f64::max)
 }
 

@@ -16,7 +16,7 @@ pub(super) struct Sampled(Vec<SampledCut>);
 struct SampledCut {
     element: usize,
     range: [f64; 2],
-    misfit: f64,
+    geometric_error: f64,
 }
 
 const NO_RANGE: [f64; 2] = [f64::INFINITY, f64::NEG_INFINITY];
@@ -28,12 +28,13 @@ fn hull([a, b]: [f64; 2], [p, q]: [f64; 2]) -> [f64; 2] {
 impl Sampled {
     /// The points of one element come together.
     pub(super) fn add(&mut self, element: usize, exact: f64, projected: f64) {
-        let misfit = (exact - projected).abs();
+        let geometric_error = (exact - projected).abs();
         match self.0.last_mut() {
             Some(cut) if cut.element == element => {
-                (cut.range, cut.misfit) = (hull(cut.range, [exact; 2]), cut.misfit.max(misfit));
+                (cut.range, cut.geometric_error) =
+                    (hull(cut.range, [exact; 2]), cut.geometric_error.max(geometric_error));
             }
-            _ => self.0.push(SampledCut { element, range: [exact; 2], misfit }),
+            _ => self.0.push(SampledCut { element, range: [exact; 2], geometric_error }),
         }
     }
 
@@ -50,7 +51,7 @@ impl Sampled {
     pub(super) fn misses(&self, fraction: f64) -> impl Iterator<Item = usize> {
         let [low, high] = self.range();
         let bound = (fraction * (high - low)).max(1e-9 * high.max(-low));
-        self.0.iter().filter(move |cut| cut.misfit > bound).map(|cut| cut.element)
+        self.0.iter().filter(move |cut| cut.geometric_error > bound).map(|cut| cut.element)
     }
 
     /// The bounds on each node's value: at a jump the range of u0 around the node, and elsewhere

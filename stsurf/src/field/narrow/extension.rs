@@ -119,9 +119,9 @@ impl Scalars<'_> {
     /// Relaxes the fourth differences, which leaves a cubic as it is.
     fn smooth(self, values: &mut [f64], nodes: &[usize]) {
         let inner = |axis: usize| {
-            let has_room =
+            let has_memory =
                 |&&node: &&usize| [-2, 2].iter().all(|&by| self.beside(node, axis, by).is_some());
-            (self.stride(axis), nodes.iter().filter(has_room).copied().collect::<Vec<_>>())
+            (self.stride(axis), nodes.iter().filter(has_memory).copied().collect::<Vec<_>>())
         };
         let axes: Vec<_> = (0..self.grid.dimension).map(inner).collect();
         for (stride, nodes) in axes.iter().cycle().take(PASSES * axes.len()) {

@@ -105,11 +105,12 @@ impl Scalars<'_> {
         let implausible = GROWTH * step * self.grid.points.iter().sum::<usize>() as f64;
         let mut limits = [f64::INFINITY; 2];
         self.each_edge(|[before, a, b, after]| {
-            for (behind, foot, top) in [(before, a, b), (after, b, a)] {
+            for (behind, closest_point, top) in [(before, a, b), (after, b, a)] {
                 // A large value behind the foot is a cliff itself, and a missing one is NaN.
-                let approach = (foot.abs() - behind.abs()).max(step);
-                let is_cliff = top.abs() - foot.abs() > foot.abs().max(GROWTH * approach);
-                if is_cliff && ((top < 0.0) == (foot < 0.0) || top.abs() > implausible) {
+                let approach = (closest_point.abs() - behind.abs()).max(step);
+                let is_cliff =
+                    top.abs() - closest_point.abs() > closest_point.abs().max(GROWTH * approach);
+                if is_cliff && ((top < 0.0) == (closest_point < 0.0) || top.abs() > implausible) {
                     let limit = &mut limits[usize::from(top < 0.0)];
                     *limit = limit.min(top.abs());
                 }
@@ -126,8 +127,8 @@ impl Scalars<'_> {
             if most > 0.0 && self.plateau(sign * most, 1).is_some() {
                 self.each_edge(|values| {
                     let [before, a, b, after] = values.map(|value| sign * value);
-                    let runs_into = |[behind, foot, top]: [f64; 3]| {
-                        top == most && foot < most && foot - behind > 0.5 * step
+                    let runs_into = |[behind, closest_point, top]: [f64; 3]| {
+                        top == most && closest_point < most && closest_point - behind > 0.5 * step
                     };
                     is_abrupt |= runs_into([before, a, b]) || runs_into([after, b, a]);
                 });

@@ -4,29 +4,29 @@ use std::ops::Range;
 use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
 
-use super::squares::{SIDE, Square};
-use super::{Outline, eliminate, triangle, walk};
+use super::tiles::{SIDE, Tile};
+use super::{FrontLayout, eliminate, triangle, walk};
 use crate::linear::BlockMatrix;
 use crate::linear::entry::Entry;
 use crate::linear::tree::{Origin, Subtree};
-use crate::numeric::{Buffer, vectorized, with_stages};
+use crate::numeric::{Buffer, vectorized, with_time_dofs};
 
 /// One front's share of the work.
 struct Job<'a, E> {
-    factors: &'a mut [Square<E>],
+    factors: &'a mut [Tile<E>],
     swaps: Vec<[u32; 2]>,
     /// What it adds to its border, side by side, until the parent has taken that.
-    update: Option<Buffer<Square<E>>>,
+    update: Option<Buffer<Tile<E>>>,
 }
 
 /// Fills the factors, and returns each front's swaps. None if there is one side, and a pivot is negative.
 pub(super) fn all<E: Entry>(
     matrix: &BlockMatrix,
-    (fronts, sides): (&[Outline], usize),
-    mut factors: &mut [Square<E>],
+    (fronts, sides): (&[FrontLayout], usize),
+    mut factors: &mut [Tile<E>],
 ) -> Option<Vec<Vec<[u32; 2]>>> {
-    let job = |own: &Outline| Job {
-        factors: factors.split_off_mut(..sides * own.squares()).unwrap_or_default(),
+    let job = |own: &FrontLayout| Job {
+        factors: factors.split_off_mut(..sides * own.tiles()).unwrap_or_default(),
         swaps: Vec::new(),
         update: None,
     };
@@ -42,7 +42,7 @@ pub(super) fn all<E: Entry>(
 
 fn factor_front<E: Entry>(
     matrix: &BlockMatrix,
-    (fronts, sides): (&[Outline], usize),
+    (fronts, sides): (&[FrontLayout], usize),
     mut subtree: Subtree<Job<E>>,
 ) -> Option<()> {
     let (tree, width) = (matrix.layout.tree(), matrix.width());
@@ -57,7 +57,7 @@ fn factor_front<E: Entry>(
     let floors = eliminate::floors(front, factors);
     for &child in children {
         let (below, own) = subtree.with(child);
-        let to = Destination { strips: front.strips, first: 0 };
+        let to = Destination { panels: front.panels, first: 0 };
         let update = (&below.update.as_ref()?[..], &fronts[child].targets[..]);
         add_update(own.factors, to, update, 0..among_pivots(child), [sides, width]);
     }
@@ -69,7 +69,7 @@ fn factor_front<E: Entry>(
     eliminate::update(front, own.factors, &mut update);
     for &child in children {
         let (from, targets) = (subtree.with(child).0.update.take()?, &fronts[child].targets);
-        let to = Destination { strips: front.rows, first: SIDE * front.strips };
+        let to = Destination { panels: front.rows, first: SIDE * front.panels };
         let columns = among_pivots(child)..targets.len();
         add_update(&mut update, to, (&from, targets), columns, [sides, width]);
     }
@@ -81,26 +81,26 @@ fn factor_front<E: Entry>(
 fn take_in<E: Entry>(
     matrix: &BlockMatrix,
     sources: &[Origin],
-    front: &Outline,
-    factors: &mut [Square<E>],
+    front: &FrontLayout,
+    factors: &mut [Tile<E>],
 ) {
-    let (lower, upper) = factors.split_at_mut(front.squares());
+    let (lower, upper) = factors.split_at_mut(front.tiles());
     let sides = [lower, upper].map(|side| side.as_flattened_mut().as_flattened_mut());
-    with_stages!(matrix.stages, STAGES => take_in_blocks::<E, STAGES>(matrix, sources, front, sides))
+    with_time_dofs!(matrix.time_dofs, TIME_DOFS => take_in_blocks::<E, TIME_DOFS>(matrix, sources, front, sides))
 }
 
-fn take_in_blocks<E: Entry, const STAGES: usize>(
+fn take_in_blocks<E: Entry, const TIME_DOFS: usize>(
     matrix: &BlockMatrix,
     sources: &[Origin],
-    front: &Outline,
+    front: &FrontLayout,
     [lower, upper]: [&mut [E]; 2],
 ) {
     let width = matrix.width();
     for coupling in &matrix.couplings {
-        let blocks = coupling.values.as_chunks::<STAGES>().0.as_chunks::<STAGES>().0;
-        let (test, trial) = (coupling.row * STAGES, coupling.column * STAGES);
+        let blocks = coupling.values.as_chunks::<TIME_DOFS>().0.as_chunks::<TIME_DOFS>().0;
+        let (test, trial) = (coupling.row * TIME_DOFS, coupling.column * TIME_DOFS);
         // A node's block with itself reaches over the diagonal.
-        let put = |side: &mut [E], [row, first]: [usize; 2], values: [f64; STAGES]| {
+        let put = |side: &mut [E], [row, first]: [usize; 2], values: [f64; TIME_DOFS]| {
             let start = SIDE * SIDE * front.before(row / SIDE) + row % SIDE;
             for (column, value) in (first..).zip(values) {
                 if column <= row {
@@ -112,7 +112,7 @@ fn take_in_blocks<E: Entry, const STAGES: usize>(
             let (block, mirror) = (&blocks[source.entry as usize], &blocks[source.mirror as usize]);
             let (pivot, other) =
                 (source.pivot as usize * width, front.row_of(source.other as usize * width));
-            for a in 0..STAGES {
+            for a in 0..TIME_DOFS {
                 let (left, above) = (mirror[a], std::array::from_fn(|b| block[b][a]));
                 if upper.is_empty() {
                     let mean = std::array::from_fn(|b| 0.5 * (left[b] + above[b]));
@@ -129,49 +129,49 @@ fn take_in_blocks<E: Entry, const STAGES: usize>(
 /// The part of a front from the row and column `first` on, and so many squares wide.
 #[derive(Clone, Copy)]
 struct Destination {
-    strips: usize,
+    panels: usize,
     first: usize,
 }
 
 /// Adds some columns of each side of a child's update, whose rows have these targets.
 fn add_update<E: Entry>(
-    squares: &mut [Square<E>],
+    tiles: &mut [Tile<E>],
     to: Destination,
-    (update, targets): (&[Square<E>], &[u32]),
+    (update, targets): (&[Tile<E>], &[u32]),
     columns: Range<usize>,
     [sides, width]: [usize; 2],
 ) {
     if columns.is_empty() {
         return;
     }
-    let each = squares.chunks_mut(squares.len() / sides).zip(update.chunks(update.len() / sides));
-    for (squares, update) in each {
+    let each = tiles.chunks_mut(tiles.len() / sides).zip(update.chunks(update.len() / sides));
+    for (tiles, update) in each {
         let add = match width.trailing_zeros() {
             0 => add_side::<E, 1>,
             1 => add_side::<E, 2>,
             _ => add_side::<E, 4>,
         };
-        add(squares, to, (update, targets), columns.clone());
+        add(tiles, to, (update, targets), columns.clone());
     }
 }
 
 /// Each `RUN` rows belong to one node, and so stay together.
 fn add_side<E: Entry, const RUN: usize>(
-    squares: &mut [Square<E>],
-    Destination { strips, first }: Destination,
-    (update, targets): (&[Square<E>], &[u32]),
+    tiles: &mut [Tile<E>],
+    Destination { panels, first }: Destination,
+    (update, targets): (&[Tile<E>], &[u32]),
     columns: Range<usize>,
 ) {
     vectorized(
-        squares,
+        tiles,
         #[inline(always)]
-        |squares, _| {
+        |tiles, _| {
             for row in (columns.start..targets.len()).step_by(RUN) {
                 let target = targets[row] as usize - first;
-                let before = (target / SIDE).min(strips);
-                let start = triangle(before) + (target / SIDE - before) * strips;
+                let before = (target / SIDE).min(panels);
+                let start = triangle(before) + (target / SIDE - before) * panels;
                 let (to, from) = (
-                    squares[start..].as_flattened_mut(),
+                    tiles[start..].as_flattened_mut(),
                     update[triangle(row / SIDE)..].as_flattened(),
                 );
                 let own = columns.start..columns.end.min(row + RUN);

@@ -7,13 +7,13 @@
 
 mod eliminate;
 mod factor;
-mod squares;
 mod substitute;
+mod tiles;
 
 use std::ops::Range;
 use std::sync::Arc;
 
-use squares::{SIDE, Square};
+use tiles::{SIDE, Tile};
 
 use super::entry::Entry;
 use super::tree::{Tree, Walk};
@@ -27,18 +27,18 @@ pub(super) struct Multifrontal<E> {
     /// The unknowns of a node.
     width: usize,
     sides: usize,
-    fronts: Vec<Outline>,
+    fronts: Vec<FrontLayout>,
     /// For each front in turn, the pivots' columns of each side.
-    factors: Buffer<Square<E>>,
+    factors: Buffer<Tile<E>>,
     /// For each front, the rows that were exchanged.
     swaps: Vec<Vec<[u32; 2]>>,
 }
 
 /// A front in unknowns. Both its pivots and its border are padded to whole squares.
-struct Outline {
+struct FrontLayout {
     pivots: usize,
     /// The squares along the pivots, and along the border.
-    strips: usize,
+    panels: usize,
     rows: usize,
     /// Its first square among the factors.
     first: usize,
@@ -46,7 +46,7 @@ struct Outline {
     targets: Vec<u32>,
 }
 
-impl Outline {
+impl FrontLayout {
     fn all(tree: &Tree, width: usize, sides: usize) -> Vec<Self> {
         let (mut all, mut first) = (Vec::<Self>::with_capacity(tree.fronts.len()), 0);
         for (front, sizes) in tree.fronts.iter().zip(tree.sizes()) {
@@ -59,28 +59,28 @@ impl Outline {
                     rows.extend(row..row + width as u32);
                 }
             }
-            first += sides * own.squares();
+            first += sides * own.tiles();
             all.push(own);
         }
         all
     }
 
     fn new(nodes: [usize; 2], width: usize) -> Self {
-        let [strips, rows] = nodes.map(|count| (count * width).div_ceil(SIDE));
-        Self { pivots: nodes[0] * width, strips, rows, first: 0, targets: Vec::new() }
+        let [panels, rows] = nodes.map(|count| (count * width).div_ceil(SIDE));
+        Self { pivots: nodes[0] * width, panels, rows, first: 0, targets: Vec::new() }
     }
 
     /// That of an unknown, which the padding moves.
     #[inline(always)]
     fn row_of(&self, unknown: usize) -> usize {
-        if unknown < self.pivots { unknown } else { unknown - self.pivots + SIDE * self.strips }
+        if unknown < self.pivots { unknown } else { unknown - self.pivots + SIDE * self.panels }
     }
 
     /// The squares of one side before a row of them.
     #[inline(always)]
     fn before(&self, row: usize) -> usize {
-        let among_pivots = row.min(self.strips);
-        triangle(among_pivots) + (row - among_pivots) * self.strips
+        let among_pivots = row.min(self.panels);
+        triangle(among_pivots) + (row - among_pivots) * self.panels
     }
 
     #[inline(always)]
@@ -90,8 +90,8 @@ impl Outline {
 
     /// Those of one side.
     #[inline(always)]
-    fn squares(&self) -> usize {
-        self.before(self.strips + self.rows)
+    fn tiles(&self) -> usize {
+        self.before(self.panels + self.rows)
     }
 }
 
@@ -103,7 +103,7 @@ fn triangle(rows: usize) -> usize {
 
 /// The numbers in the factors of an LU with so many unknowns at a node.
 pub(super) fn entries(tree: &Tree, width: usize) -> usize {
-    tree.sizes().map(|nodes| 2 * SIDE * SIDE * Outline::new(nodes, width).squares()).sum()
+    tree.sizes().map(|nodes| 2 * SIDE * SIDE * FrontLayout::new(nodes, width).tiles()).sum()
 }
 
 impl<E: Entry> Multifrontal<E> {
@@ -112,9 +112,9 @@ impl<E: Entry> Multifrontal<E> {
     pub(super) fn new(matrix: &BlockMatrix, is_symmetric: bool) -> Self {
         let (tree, width, sides) =
             (matrix.layout.tree(), matrix.width(), if is_symmetric { 1 } else { 2 });
-        let fronts = Outline::all(tree, width, sides);
+        let fronts = FrontLayout::all(tree, width, sides);
         let mut factors =
-            matrix.layout.pool.any(fronts.iter().map(|own| sides * own.squares()).sum());
+            matrix.layout.pool.any(fronts.iter().map(|own| sides * own.tiles()).sum());
         match factor::all(matrix, (&fronts, sides), &mut factors) {
             Some(swaps) => {
                 Self { layout: matrix.layout.clone(), width, sides, fronts, factors, swaps }

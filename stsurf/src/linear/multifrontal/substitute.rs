@@ -1,21 +1,21 @@
 //! Forward and backward substitution. Each front has a vector of its own, on its pivots and its border.
 
-use super::squares::{Pack, SIDE, Square, minus_column, minus_row, solve, solve_transposed};
-use super::{Multifrontal, Outline, walk};
+use super::tiles::{Pack, SIDE, Tile, minus_column, minus_row, solve, solve_transposed};
+use super::{FrontLayout, Multifrontal, walk};
 use crate::linear::entry::Entry;
 use crate::linear::tree::Subtree;
 use crate::linear::vectors::norm;
 use crate::numeric::{map_chunks, vectorized};
 
 /// In a front with more, the product with the border is shared out.
-const SQUARES_PER_TASK: usize = 2048;
+const TILES_PER_TASK: usize = 2048;
 
 impl<E: Entry> Multifrontal<E> {
     pub(super) fn substitute(&self, vector: &mut [f64]) {
         // This keeps the values in the range of `f32`, and changes no bit.
         let unit = Some(norm(vector).log2().floor().exp2()).filter(|own| own.is_normal());
         let (tree, unit) = (self.layout.tree(), unit.unwrap_or(1.0));
-        let length = |own: &Outline| own.strips + own.rows;
+        let length = |own: &FrontLayout| own.panels + own.rows;
         let mut all = self.layout.pool.any(self.fronts.iter().map(length).sum());
         let mut rest: &mut [Pack<E>] = &mut all;
         let share = |own| rest.split_off_mut(..length(own)).unwrap_or_default();
@@ -54,8 +54,8 @@ impl<E: Entry> Multifrontal<E> {
         }
     }
 
-    fn side(&self, front: &Outline, side: usize) -> &[Square<E>] {
-        &self.factors[front.first + side * front.squares()..][..front.squares()]
+    fn side(&self, front: &FrontLayout, side: usize) -> &[Tile<E>] {
+        &self.factors[front.first + side * front.tiles()..][..front.tiles()]
     }
 
     /// Solves with L, and leaves on the border what the front adds to it.
@@ -63,27 +63,27 @@ impl<E: Entry> Multifrontal<E> {
         let (number, front) = (subtree.front, &self.fronts[subtree.front]);
         for &child in &self.layout.tree().fronts[number].children {
             let ((from, to), child) = (subtree.with(child), &self.fronts[child]);
-            let (from, to) = (from[child.strips..].as_flattened(), to.as_flattened_mut());
+            let (from, to) = (from[child.panels..].as_flattened(), to.as_flattened_mut());
             child.targets.iter().zip(from).for_each(|(&row, &term)| to[row as usize] += term);
         }
         let (own, lower) = (subtree.own(), self.side(front, 0));
         for &[a, b] in &self.swaps[number] {
             own.as_flattened_mut().swap(a as usize, b as usize);
         }
-        let (pivots, border) = own.split_at_mut(front.strips);
+        let (pivots, border) = own.split_at_mut(front.panels);
         vectorized(
             pivots,
             #[inline(always)]
             |pivots, isa| {
-                for strip in 0..front.strips {
-                    let row = &lower[front.row(strip)];
-                    let right = minus_row(&pivots[strip], &row[..strip], pivots, isa);
-                    pivots[strip] = solve(&row[strip], right, isa);
+                for panel in 0..front.panels {
+                    let row = &lower[front.row(panel)];
+                    let right = minus_row(&pivots[panel], &row[..panel], pivots, isa);
+                    pivots[panel] = solve(&row[panel], right, isa);
                 }
             },
         );
-        in_tasks(border, front.strips, &|first, border| {
-            let rows = lower[front.before(front.strips + first)..].chunks(front.strips);
+        in_tasks(border, front.panels, &|first, border| {
+            let rows = lower[front.before(front.panels + first)..].chunks(front.panels);
             vectorized(
                 border,
                 #[inline(always)]
@@ -99,16 +99,16 @@ impl<E: Entry> Multifrontal<E> {
     /// Solves with U, given the solution on the border, and passes it on to the children's.
     fn backward(&self, mut subtree: Subtree<&mut [Pack<E>]>) {
         let (number, front) = (subtree.front, &self.fronts[subtree.front]);
-        let (upper, strips) = (self.side(front, self.sides - 1), front.strips);
-        let (pivots, border) = subtree.own().split_at_mut(strips);
+        let (upper, panels) = (self.side(front, self.sides - 1), front.panels);
+        let (pivots, border) = subtree.own().split_at_mut(panels);
         in_tasks(pivots, front.rows, &|first, pivots| {
             vectorized(
                 pivots,
                 #[inline(always)]
                 |pivots, isa| {
-                    for (strip, own) in (first..).zip(pivots) {
-                        let rows = upper[front.before(strips)..].chunks(strips);
-                        *own = minus_column(own, rows.map(|row| &row[strip]), border, isa);
+                    for (panel, own) in (first..).zip(pivots) {
+                        let rows = upper[front.before(panels)..].chunks(panels);
+                        *own = minus_column(own, rows.map(|row| &row[panel]), border, isa);
                     }
                 },
             )
@@ -117,17 +117,17 @@ impl<E: Entry> Multifrontal<E> {
             pivots,
             #[inline(always)]
             |pivots, isa| {
-                for strip in (0..strips).rev() {
-                    let square = |row: usize| &upper[front.before(row) + strip];
-                    let (column, later) = ((strip + 1..strips).map(square), &pivots[strip + 1..]);
-                    let right = minus_column(&pivots[strip], column, later, isa);
-                    pivots[strip] = solve_transposed(square(strip), right, isa);
+                for panel in (0..panels).rev() {
+                    let tile = |row: usize| &upper[front.before(row) + panel];
+                    let (column, later) = ((panel + 1..panels).map(tile), &pivots[panel + 1..]);
+                    let right = minus_column(&pivots[panel], column, later, isa);
+                    pivots[panel] = solve_transposed(tile(panel), right, isa);
                 }
             },
         );
         for &child in &self.layout.tree().fronts[number].children {
             let ((to, from), child) = (subtree.with(child), &self.fronts[child]);
-            let (to, from) = (to[child.strips..].as_flattened_mut(), from.as_flattened());
+            let (to, from) = (to[child.panels..].as_flattened_mut(), from.as_flattened());
             child.targets.iter().zip(to).for_each(|(&row, own)| *own = from[row as usize]);
         }
     }
@@ -136,10 +136,10 @@ impl<E: Entry> Multifrontal<E> {
 type OnPacks<'a, E> = &'a (dyn Fn(usize, &mut [[E; SIDE]]) + Sync);
 
 /// Each pack takes so many squares.
-fn in_tasks<E: Entry>(packs: &mut [Pack<E>], squares: usize, work: OnPacks<E>) {
-    if packs.len() * squares <= SQUARES_PER_TASK {
+fn in_tasks<E: Entry>(packs: &mut [Pack<E>], tiles: usize, work: OnPacks<E>) {
+    if packs.len() * tiles <= TILES_PER_TASK {
         work(0, packs);
     } else {
-        map_chunks(packs, SQUARES_PER_TASK.div_ceil(squares).max(8), work);
+        map_chunks(packs, TILES_PER_TASK.div_ceil(tiles).max(8), work);
     }
 }

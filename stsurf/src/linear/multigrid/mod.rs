@@ -4,13 +4,13 @@
 //! 2020). That takes in the small cuts, the species on Γ and their exchange with the volume.
 
 mod coarsening;
-mod shell;
+mod schwarz;
 mod sparse;
 
 use std::sync::Arc;
 
 use coarsening::{Coarsening, Member};
-pub(super) use shell::Hierarchy;
+pub(super) use schwarz::Hierarchy;
 use sparse::{ByRows, Sparse, dot};
 
 use super::multifrontal::Multifrontal;
@@ -24,13 +24,13 @@ const COARSEST: usize = 3000;
 const ROWS_PER_TASK: usize = 8192;
 
 pub(super) struct Multigrid {
-    finest: Rung<BlockMatrix>,
-    shell: Multifrontal<f32>,
+    finest: Level<BlockMatrix>,
+    schwarz: Multifrontal<f32>,
     /// The nodes of the Schwarz patches, each with whether it is in the core of its patch.
     near: Vec<(usize, bool)>,
 }
 
-struct Rung<M> {
+struct Level<M> {
     matrix: M,
     /// For each row: about one over the diagonal, and the places in it of the first column of its task,
     /// of the diagonal and of the first column beyond its task.
@@ -41,7 +41,7 @@ struct Rung<M> {
 }
 
 enum Coarser {
-    Rung(Box<Rung<Sparse>>),
+    Level(Box<Level<Sparse>>),
     Factored(Multifrontal<f64>),
     /// The smoother suffices.
     Nothing,
@@ -64,19 +64,20 @@ impl Multigrid {
     pub(super) fn new(matrix: BlockMatrix) -> Option<Self> {
         let layout = matrix.layout.clone();
         let hierarchy = layout.hierarchy.as_ref()?;
-        let (near, whole) = (hierarchy.shell(&layout), &*matrix.couplings[0].values);
+        let (near, whole) = (hierarchy.schwarz(&layout), &*matrix.couplings[0].values);
         let mut values = near.layout.zeros(1);
         values.iter_mut().zip(&near.entries).for_each(|(value, &entry)| *value = whole[entry]);
-        let shell = Multifrontal::new(&BlockMatrix::single(near.layout.clone(), 1, values), false);
-        let finest = Rung::new(matrix, coarsening::linear(&layout, hierarchy), &layout);
+        let schwarz =
+            Multifrontal::new(&BlockMatrix::single(near.layout.clone(), 1, values), false);
+        let finest = Level::new(matrix, coarsening::linear(&layout, hierarchy), &layout);
 
-        Some(Self { finest, shell, near: near.nodes.clone() })
+        Some(Self { finest, schwarz, near: near.nodes.clone() })
     }
 
     fn solve_near(&self, right: &[f64], x: &mut [f64]) {
         let defect = |&(node, _): &(usize, bool)| right[node] - self.finest.matrix.times(node, x);
         let mut change = collected(self.near.len(), 1024, |own| [defect(&self.near[own])]);
-        self.shell.apply(&mut change);
+        self.schwarz.apply(&mut change);
         self.near
             .iter()
             .zip(change)
@@ -93,7 +94,7 @@ impl Factors for Multigrid {
     }
 
     fn operations(&self) -> u64 {
-        self.shell.operations()
+        self.schwarz.operations()
     }
 }
 
@@ -105,7 +106,7 @@ fn diagonal(matrix: &impl ByRows) -> Vec<f64> {
     (0..matrix.height()).map(of_row).collect()
 }
 
-impl<M: ByRows> Rung<M> {
+impl<M: ByRows> Level<M> {
     fn new(matrix: M, (interpolation, members): Coarsening, finest: &Layout) -> Self {
         let restriction = interpolation.transposed();
         let coarser =
@@ -130,7 +131,7 @@ impl<M: ByRows> Rung<M> {
         let mut coarse = vec![0.0; self.restriction.height()];
         self.restriction.add_product(1.0, &defect, &mut coarse);
         match &self.coarser {
-            Coarser::Rung(level) => coarse = level.cycle(&coarse),
+            Coarser::Level(level) => coarse = level.cycle(&coarse),
             Coarser::Factored(factors) => factors.apply(&mut coarse),
             Coarser::Nothing => {}
         }
@@ -176,7 +177,7 @@ impl Coarser {
         }
         if members.len() > COARSEST {
             let coarsening = coarsening::aggregates(&matrix, &diagonal(&matrix), members);
-            return Self::Rung(Box::new(Rung::new(matrix, coarsening, finest)));
+            return Self::Level(Box::new(Level::new(matrix, coarsening, finest)));
         }
         let places = Places {
             dimension: finest.places.dimension,

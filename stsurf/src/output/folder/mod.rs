@@ -5,7 +5,7 @@ mod past;
 #[cfg(feature = "pictures")]
 mod pictures;
 
-use super::{Frame, Shelf, history, vtu};
+use super::{Frame, OutputFolder, history, vtu};
 use crate::error::{Result, require};
 use crate::model::Model;
 use crate::run::Run;
@@ -16,7 +16,7 @@ const LIST_START: &str =
     "<?xml version=\"1.0\"?>\n<VTKFile type=\"Collection\" version=\"0.1\">\n<Collection>\n";
 
 pub(crate) struct Folder {
-    shelf: Shelf,
+    output_folder: OutputFolder,
     every: usize,
     /// For each species.
     #[cfg(feature = "pictures")]
@@ -46,16 +46,16 @@ struct Earlier {
 impl Folder {
     /// Changes nothing yet. A resumed run takes over the frames of its own past.
     pub(crate) fn new(
-        mut shelf: Shelf,
+        mut output_folder: OutputFolder,
         every: usize,
         (run, model): (&Run, &Model),
         is_resumed: bool,
     ) -> Result<Self> {
-        let (mut checksums, course) = (Checksums::default(), run.course(model, every));
-        let is_unlisted = enter_unlisted(&mut shelf, run, &mut checksums);
+        let (mut checksums, course) = (Checksums::default(), run.settings_checksum(model, every));
+        let is_unlisted = enter_unlisted(&mut output_folder, run, &mut checksums);
         let (mut frames, mut names, mut last, mut is_foreign) =
             (Vec::new(), Vec::new(), None, false);
-        for entry in shelf.entries() {
+        for entry in output_folder.entries() {
             let slab = slab_of(&entry.name);
             last = last.max(slab);
             match slab
@@ -74,11 +74,11 @@ impl Folder {
         frames.sort_unstable();
         // Only a frame of its own past shows that later ones are this run's.
         let has_later = last > Some(run.slabs());
-        let has_past = run.landings.first().is_none_or(|&first| first <= run.state().time());
+        let has_past = run.output_times.first().is_none_or(|&first| first <= run.state().time());
         let refusal = |fault: &str| {
             format!(
                 "{} {fault}: give another folder to `--out`, such as one of its `earlier` ones",
-                shelf.path().display()
+                output_folder.path().display()
             )
         };
         require(
@@ -86,16 +86,18 @@ impl Folder {
             || refusal("holds the frames of another run than the checkpoint's"),
         )?;
         // The user may have edited the last frame, which then is there but not in the manifest.
-        let has_last = shelf.path().join(frame_name(SURFACE, run.lineage.last_frame)).exists();
-        require(has_last || last.is_none_or(|last| last >= run.lineage.last_frame), || {
+        let has_last =
+            output_folder.path().join(frame_name(SURFACE, run.provenance.last_frame)).exists();
+        require(has_last || last.is_none_or(|last| last >= run.provenance.last_frame), || {
             refusal("lacks the last frames of the checkpoint's run, as after a shorter run into it")
         })?;
         // After a crash the same course writes the later frames again, to the bit.
-        let is_repeated =
-            shelf.entries().any(|own| own.name == list_name(SURFACE) && own.run == Some(course));
+        let is_repeated = output_folder
+            .entries()
+            .any(|own| own.name == list_name(SURFACE) && own.run == Some(course));
         // The history has a heading, a row for the start and one for each slab.
-        let rows =
-            std::fs::read_to_string(shelf.path().join(HISTORY)).map(|text| text.lines().count());
+        let rows = std::fs::read_to_string(output_folder.path().join(HISTORY))
+            .map(|text| text.lines().count());
         let went_further = has_later || rows.is_ok_and(|rows| rows > run.slabs() + 2);
         let is_archived = is_unlisted || frames.is_empty() || (went_further && !is_repeated);
         let earlier = (!names.is_empty()).then_some(Earlier {
@@ -104,7 +106,7 @@ impl Folder {
             is_own: !frames.is_empty() && !went_further,
         });
         Ok(Self {
-            shelf,
+            output_folder,
             every,
             #[cfg(feature = "pictures")]
             pictures: vec![Default::default(); run.program().species.len()],
@@ -143,9 +145,9 @@ impl Folder {
     /// Whether the present state gets a frame. If the run has landings, only those do.
     fn is_due(&self, run: &Run) -> bool {
         let slab = run.slabs();
-        if !run.landings.is_empty() {
-            let is_now = |&landing: &f64| run.clock().coincide(landing, time(run, slab));
-            return self.last_frame() < Some(slab) && run.landings.iter().any(is_now);
+        if !run.output_times.is_empty() {
+            let is_now = |&output_time: &f64| run.clock().coincide(output_time, time(run, slab));
+            return self.last_frame() < Some(slab) && run.output_times.iter().any(is_now);
         }
         // The parts of a split step get no frames.
         let group = |slab: usize| run.clock().steps_taken(time(run, slab)) / self.every;
@@ -158,24 +160,24 @@ impl Folder {
             return Ok(());
         }
         self.take_over(run)?;
-        if self.last_frame() < Some(run.slabs()) && run.landings.is_empty() {
+        if self.last_frame() < Some(run.slabs()) && run.output_times.is_empty() {
             self.write_present(run, model)?;
         }
         self.write_lists(run)?;
         #[cfg(feature = "pictures")]
         self.write_pictures(run)?;
-        self.shelf.manifest.write()
+        self.output_folder.manifest.write()
     }
 
     /// The lists drop the earlier frames before those go, so that they are valid at all times.
     fn take_over(&mut self, run: &Run) -> Result<()> {
         if let Some(Earlier { mut names, is_archived, .. }) = self.earlier.take() {
             if is_archived {
-                self.shelf.archive()?;
+                self.output_folder.archive()?;
             }
             self.write_lists(run)?;
             names.retain(|name| name != HISTORY && series(run).all(|own| list_name(own) != *name));
-            self.shelf.remove(&names)?;
+            self.output_folder.remove(&names)?;
             self.listed = 0;
         }
         self.first.take().map_or(Ok(()), |(slab, frame)| self.write_frame(run, slab, &frame))
@@ -187,9 +189,11 @@ impl Folder {
 
     fn write_frame(&mut self, run: &Run, slab: usize, frames: &[Frame]) -> Result<()> {
         for (stem, frame) in series(run).zip(frames) {
-            self.shelf.write(&frame_name(stem, slab), self.checksums.up_to(run, slab), |file| {
-                vtu::write(frame, file)
-            })?;
+            self.output_folder.write(
+                &frame_name(stem, slab),
+                self.checksums.up_to(run, slab),
+                |file| vtu::write(frame, file),
+            )?;
         }
         self.frames.push(slab);
         Ok(())
@@ -197,7 +201,7 @@ impl Folder {
 
     fn write_lists(&mut self, run: &Run) -> Result<()> {
         for stem in series(run) {
-            self.shelf.write(&list_name(stem), Some(self.course), |file| {
+            self.output_folder.write(&list_name(stem), Some(self.course), |file| {
                 write!(file, "{LIST_START}")?;
                 for &slab in &self.frames {
                     writeln!(
@@ -210,10 +214,10 @@ impl Folder {
                 writeln!(file, "</Collection>\n</VTKFile>")
             })?;
         }
-        self.shelf.write(HISTORY, None, |file| history::write_csv(run, file))?;
+        self.output_folder.write(HISTORY, None, |file| history::write_csv(run, file))?;
         // Rewriting long lists at every step would take quadratic time, and a held one makes us wait.
         let slab = run.slabs();
-        self.listed = 1 + slab + if self.shelf.is_held() { slab } else { slab / 500 };
+        self.listed = 1 + slab + if self.output_folder.is_held() { slab } else { slab / 500 };
         Ok(())
     }
 }

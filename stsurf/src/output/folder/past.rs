@@ -2,7 +2,7 @@
 
 use super::names::{HISTORY, SERIES, SURFACE, list_name, slab_of};
 use crate::files::Fingerprint;
-use crate::output::Shelf;
+use crate::output::OutputFolder;
 use crate::output::manifest::{Entry, Owner};
 use crate::run::{Record, Run};
 
@@ -28,11 +28,15 @@ impl Checksums {
 
 /// Enters the results of a release that wrote no manifest, which only their names show. Since they may have been edited,
 /// none is replaced before it is archived. Tells whether there are any.
-pub(super) fn enter_unlisted(shelf: &mut Shelf, run: &Run, checksums: &mut Checksums) -> bool {
-    let listing = std::fs::read_dir(shelf.path()).into_iter().flatten().flatten();
+pub(super) fn enter_unlisted(
+    output_folder: &mut OutputFolder,
+    run: &Run,
+    checksums: &mut Checksums,
+) -> bool {
+    let listing = std::fs::read_dir(output_folder.path()).into_iter().flatten().flatten();
     let names: Vec<String> =
         listing.filter_map(|entry| entry.file_name().into_string().ok()).collect();
-    if shelf.manifest.exists()
+    if output_folder.manifest.exists()
         || !names.contains(&list_name(SURFACE))
         || names.iter().all(|own| slab_of(own).is_none())
     {
@@ -51,15 +55,15 @@ pub(super) fn enter_unlisted(shelf: &mut Shelf, run: &Run, checksums: &mut Check
             || [HISTORY, "history.svg"].contains(&name.as_str())
     };
     let agreeing = agreeing_slabs(
-        &std::fs::read_to_string(shelf.path().join(HISTORY)).unwrap_or_default(),
+        &std::fs::read_to_string(output_folder.path().join(HISTORY)).unwrap_or_default(),
         run,
     );
     for name in names.into_iter().filter(is_result) {
-        let Some(content) = Fingerprint::of(&shelf.path().join(&name)) else { continue };
+        let Some(content) = Fingerprint::of(&output_folder.path().join(&name)) else { continue };
         let run = slab_of(&name)
             .filter(|&slab| slab < agreeing)
             .and_then(|slab| checksums.up_to(run, slab));
-        shelf
+        output_folder
             .manifest
             .entries
             .insert(name.clone(), Entry { name, owner: Owner::Run, content, run });

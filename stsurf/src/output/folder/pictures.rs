@@ -13,12 +13,12 @@ const DEVICES: [&str; 4] = ["aux", "con", "nul", "prn"];
 impl Folder {
     /// Chosen frames are drawn one by one too, and then all pictures of a species have one view and range.
     pub(super) fn write_pictures(&mut self, run: &Run) -> Result<()> {
-        let (program, is_chosen) = (run.program(), !run.landings.is_empty());
+        let (program, is_chosen) = (run.program(), !run.output_times.is_empty());
         if !program.is_stationary {
-            self.shelf.write_text("history.svg", &curves::of_run(run))?;
+            self.output_folder.write_text("history.svg", &curves::of_run(run))?;
         }
         let files = |&slab: &usize| {
-            series(run).map(|own| self.shelf.path().join(frame_name(own, slab))).collect()
+            series(run).map(|own| self.output_folder.path().join(frame_name(own, slab))).collect()
         };
         let (film, mut stems) =
             (Film { frames: self.frames.iter().map(files).collect() }, Vec::new());
@@ -42,7 +42,7 @@ impl Folder {
                 self.write_still(&format!("{stem}-t{}.png", short(frame.time)), &shared, &frame)?;
             }
             if !program.is_stationary && !film.frames.is_empty() {
-                self.shelf.write(&format!("{stem}.gif"), None, |file| {
+                self.output_folder.write(&format!("{stem}.gif"), None, |file| {
                     write_animation(&shared, &film, file)
                 })?;
             }
@@ -51,7 +51,7 @@ impl Folder {
     }
 
     fn write_still(&mut self, name: &str, view: &View, frame: &Frame) -> Result<()> {
-        self.shelf.write(name, None, |file| write_still(view, frame, file))
+        self.output_folder.write(name, None, |file| write_still(view, frame, file))
     }
 }
 

@@ -6,7 +6,7 @@ use super::Hull;
 use crate::error::place;
 use crate::numeric::{Vector, collected, sort_by};
 use crate::shape::Checked;
-use crate::shape::contour::{Contour, Piercing};
+use crate::shape::contour::{Contour, EdgeCrossing};
 use crate::shape::extent::Regions;
 use crate::shape::voxels::{Raster, across};
 
@@ -18,7 +18,7 @@ const SAME: f64 = 1e-3;
 
 #[derive(Clone, Copy)]
 struct Hit {
-    piercing: Piercing,
+    crossing: EdgeCrossing,
     piece: u32,
     /// 1 if the line enters the piece, and −1 if it leaves.
     turn: i32,
@@ -27,29 +27,29 @@ struct Hit {
 impl Hull {
     /// With its volume and its pieces.
     pub(in crate::shape) fn contour(&self, raster: Raster) -> Checked<(Contour, f64, usize)> {
-        let (mut piercings, mut signs, mut overlaps) =
-            (<[Vec<Piercing>; 3]>::default(), Vec::new(), false);
+        let (mut crossings, mut signs, mut overlaps) =
+            (<[Vec<EdgeCrossing>; 3]>::default(), Vec::new(), false);
         let mut touches = false;
         for axis in 0..self.dimension {
             let mut hits = collected(self.cells.len(), 1024, |cell| self.hits(cell, &raster, axis));
-            sort_by(&mut hits, |a, b| a.piercing.order(&b.piercing));
+            sort_by(&mut hits, |a, b| a.crossing.order(&b.crossing));
             if axis == 0 {
                 signs = self.signs(&hits);
             }
-            for line in hits.chunk_by(|a, b| a.piercing.line == b.piercing.line) {
+            for line in hits.chunk_by(|a, b| a.crossing.line == b.crossing.line) {
                 let mut winding = 0;
-                for same in line.chunk_by(|a, b| b.piercing.place - a.piercing.place < SAME) {
+                for same in line.chunk_by(|a, b| b.crossing.place - a.crossing.place < SAME) {
                     let turns: i32 =
                         same.iter().map(|hit| signs[hit.piece as usize] * hit.turn).sum();
                     if (winding == 0) != (winding + turns == 0) {
-                        piercings[axis].push(same[0].piercing);
+                        crossings[axis].push(same[0].crossing);
                     }
                     winding += turns;
                     touches |= same.iter().any(|hit| hit.piece != same[0].piece);
                     overlaps |= !(0..=1).contains(&winding);
                 }
                 if winding != 0 {
-                    let x = raster.position(line[0].piercing.indices(axis));
+                    let x = raster.position(line[0].crossing.indices(axis));
                     return Err(format!(
                         "its sheets touch along edges so that the piece through {} is not closed: mend it in a mesh editor",
                         place(&x.0[..self.dimension])
@@ -57,7 +57,7 @@ impl Hull {
                 }
             }
         }
-        let contour = Contour { raster, piercings };
+        let contour = Contour { raster, crossings };
         let apart =
             || self.volumes.iter().zip(signs).map(|(own, sign)| own * f64::from(sign)).sum();
         let volume = if overlaps { contour.volume_of_chords() } else { apart() };
@@ -88,7 +88,7 @@ impl Hull {
             .0
             .map(|own| own as f32);
         let hit = |line: [i64; 2], place: f64, is_clockwise: bool| Hit {
-            piercing: Piercing { line: line.map(|own| own as i32), place, gradient },
+            crossing: EdgeCrossing { line: line.map(|own| own as i32), place, gradient },
             piece: self.pieces[cell],
             turn: if is_clockwise == (axis == 1) { -1 } else { 1 },
         };

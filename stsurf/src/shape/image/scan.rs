@@ -7,11 +7,11 @@ use super::axes::Arrangement;
 use crate::error::{place, short};
 use crate::memory;
 use crate::numeric::Vector;
-use crate::shape::contour::{Contour, Piercing};
+use crate::shape::contour::{Contour, EdgeCrossing};
 use crate::shape::voxels::across;
 use crate::shape::{Checked, ShapeSettings};
 
-const MOST_PIERCINGS: usize = 1 << 25;
+const MOST_CROSSINGS: usize = 1 << 25;
 /// Values are counted up to this many.
 const MOST_LABELS: usize = 1 << 16;
 
@@ -28,7 +28,7 @@ pub(in crate::shape) struct Scan {
 /// What is gathered while a frame is read.
 struct Gleanings<'a> {
     arrangement: &'a Arrangement,
-    piercings: [Vec<Piercing>; 3],
+    crossings: [Vec<EdgeCrossing>; 3],
     cut: Option<Vector>,
     /// Of the voxels just inside along a row: how many equal the next one further in, and how many do not.
     beside: [usize; 2],
@@ -56,7 +56,7 @@ impl Scan {
         }
         let mut found = Gleanings {
             arrangement,
-            piercings: Default::default(),
+            crossings: Default::default(),
             cut: None,
             beside: [0; 2],
             labels: FxHashSet::default(),
@@ -97,8 +97,9 @@ impl Scan {
                     );
                 }
             }
-            let count: usize = found.piercings.iter().map(Vec::len).sum();
-            if count > MOST_PIERCINGS || !memory::fits(2.0 * (count * size_of::<Piercing>()) as f64)
+            let count: usize = found.crossings.iter().map(Vec::len).sum();
+            if count > MOST_CROSSINGS
+                || !memory::fits(2.0 * (count * size_of::<EdgeCrossing>()) as f64)
             {
                 return Err(format!(
                     "its surface has over {count} faces of voxels, which is too many. If that is noise, choose a `--threshold` above it; else crop or bin the image"
@@ -173,12 +174,12 @@ impl Gleanings<'_> {
                 .map_or(0.5, |own| own.clamp(1e-3, 0.999));
             let (line, place) =
                 (across(axis).map(|own| index[own] as i32), index[axis] as f64 - 1.0 + fraction);
-            let piercing = Piercing { line, place, gradient: [0.0; 3] };
+            let crossing = EdgeCrossing { line, place, gradient: [0.0; 3] };
             if a.is_nan() || b.is_nan() {
                 self.cut =
-                    self.cut.or(Some(self.arrangement.raster.position(piercing.indices(axis))));
+                    self.cut.or(Some(self.arrangement.raster.position(crossing.indices(axis))));
             }
-            self.piercings[axis].push(piercing);
+            self.crossings[axis].push(crossing);
         }
     }
 
@@ -211,10 +212,10 @@ impl Gleanings<'_> {
         let is_grey = self.beside[1] > self.beside[0];
         if !is_grey {
             // Where the threshold lies between two labels means nothing.
-            self.piercings.iter_mut().flatten().for_each(|own| own.place = own.place.floor() + 0.5);
+            self.crossings.iter_mut().flatten().for_each(|own| own.place = own.place.floor() + 0.5);
         }
         let (contour, labels) =
-            (Contour::new(self.arrangement.raster, self.piercings), self.labels.len());
+            (Contour::new(self.arrangement.raster, self.crossings), self.labels.len());
         Ok(Scan { contour, cut: self.cut, is_grey, labels })
     }
 }

@@ -50,7 +50,7 @@ pub(super) fn check(
     cause: Option<String>,
 ) -> Verdict {
     let wavenumber = survey.wavenumber(model);
-    let orders @ [in_l2, in_energy] = match model.program.law {
+    let orders @ [in_l2, in_energy] = match model.program.normal_velocity {
         Some(_) => [2, order.min(2)],
         None => [order + 1, order],
     };

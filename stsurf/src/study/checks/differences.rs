@@ -97,7 +97,15 @@ pub(super) fn crossing(
 }
 
 fn terms_of<'a>(model: &'a Model, domain: &Domain, species: usize) -> Option<&'a Integrand> {
-    Some(&model.program.group_of(species).restriction(domain.index)?.interaction.as_ref()?.residual)
+    Some(
+        &model
+            .program
+            .group_of(species)
+            .restriction(domain.index)?
+            .nonlinear_part
+            .as_ref()?
+            .residual,
+    )
 }
 
 /// All unknowns at one point.
@@ -188,7 +196,7 @@ pub(super) fn jacobian(model: &Model, survey: &Survey) -> Verdict {
     {
         for restriction in &group.restrictions {
             let (Some(terms), domain) =
-                (&restriction.interaction, &model.program.domains[restriction.domain])
+                (&restriction.nonlinear_part, &model.program.domains[restriction.domain])
             else {
                 continue;
             };

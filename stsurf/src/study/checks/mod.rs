@@ -112,7 +112,7 @@ mod tests {
         let complaint = |kernel| run(&with_wrong(kernel), Check::Derivatives).unwrap_err();
         assert!(run(&Right::default().__model(), Check::Derivatives).is_ok());
         assert!(complaint(|program| &program.level_jet.kernel).contains("∇φ"));
-        assert!(complaint(|program| &program.surface().fixed.kernel).contains("derived f"));
+        assert!(complaint(|program| &program.surface().linear_part.kernel).contains("derived f"));
     }
 
     #[test]
@@ -135,7 +135,7 @@ mod tests {
         let square = Square::default().__model();
         assert!(run(&square, Check::Jacobian).is_ok());
         let wrong = with_kernel_of(square, Near::default().__model(), |program| {
-            &program.groups[0].restrictions[0].interaction.as_ref().unwrap().jacobian.kernel
+            &program.groups[0].restrictions[0].nonlinear_part.as_ref().unwrap().jacobian.kernel
         });
         assert!(
             run(&wrong, Check::Jacobian).unwrap_err().contains("derivative of the reaction by u")
@@ -144,7 +144,7 @@ mod tests {
 
     #[test]
     fn the_table_alone_finds_a_wrong_source() {
-        let model = with_wrong(|program| &program.surface().fixed.kernel);
+        let model = with_wrong(|program| &program.surface().linear_part.kernel);
         let complaint =
             convergence::check(&model, &Survey::new(&model).unwrap(), 2, None).unwrap_err();
         assert!(complaint.contains("should fall at order 3"), "{complaint}");

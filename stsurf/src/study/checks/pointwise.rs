@@ -29,7 +29,7 @@ pub(super) fn motion(model: &Model, survey: &Survey) -> Verdict {
         is_noisy: false,
     };
     // The motion of a surface that moves itself is no claim.
-    for probes in survey.probes.iter().filter(|_| model.program.law.is_none()) {
+    for probes in survey.probes.iter().filter(|_| model.program.normal_velocity.is_none()) {
         check_velocity(model, probes, [survey.duration(), survey.h / survey.duration()], leeway)
             .map_err(|error| error.to_string())?;
     }
@@ -91,7 +91,7 @@ fn check_sources(model: &Model, domain: &Domain, survey: &Survey) -> Result<(), 
         if let Some(probe) = survey.all().find(|probe| !(both(probe).0 - both(probe).1).is_finite())
         {
             return Err(model
-                .not_finite(&domain.fixed.kernel, name, probe.x, probe.time)
+                .not_finite(&domain.linear_part.kernel, name, probe.x, probe.time)
                 .to_string());
         }
         for probes in &survey.probes {

@@ -17,7 +17,7 @@ use crate::numeric::Lanes;
 use crate::program::{Restriction, Unknown};
 use crate::space::Method;
 
-pub(crate) struct FixedTerms {
+pub(crate) struct LinearPart {
     layout: Arc<Layout>,
     /// Each species' load, and its own block until its group takes that.
     parts: Parts,
@@ -32,7 +32,7 @@ pub(crate) struct FixedTerms {
     pub(crate) points: usize,
 }
 
-impl FixedTerms {
+impl LinearPart {
     /// A species that is not solved gets the identity for its block.
     pub(crate) fn new(
         context: &Context,
@@ -44,7 +44,7 @@ impl FixedTerms {
         let duration = space.geometry.band.duration();
         let assemble = |is_wanted: fn(&Term) -> bool, is_steady: bool| {
             let (mut integrals, mut parts) = (
-                form::fixed(method, (&model.program, domain), duration, is_solved, extras),
+                form::linear_part(method, (&model.program, domain), duration, is_solved, extras),
                 Parts::new(),
             );
             for own in &mut integrals {
@@ -73,7 +73,9 @@ impl FixedTerms {
                     (parts, findings)
                 }
             };
-        for own in domain.fixed.loads.iter().map(|load| load.test).filter(|&own| !is_solved(own)) {
+        for own in
+            domain.linear_part.loads.iter().map(|load| load.test).filter(|&own| !is_solved(own))
+        {
             let identity = parts.entry(Part::Block([own; 2])).or_insert_with(|| layout.zeros(1));
             let one = f64::from(layout.ranks.is_first());
             (0..space.nodes.len()).for_each(|node| identity[layout.pattern.diagonal(node)] = one);
@@ -82,7 +84,7 @@ impl FixedTerms {
             let [area] = layout.ranks.total([values.iter().sum()]);
             (BlockMatrix::single(layout.clone(), 1, values), area)
         });
-        let at_rest = || if space.geometry.band.is_at_rest() { method.stages() } else { 0 };
+        let at_rest = || if space.geometry.band.is_at_rest() { method.time_dofs() } else { 0 };
         let mass = parts.remove(&Part::Mass).map(|values| Mass {
             values: Arc::new(values),
             derivative: derivative(method),
@@ -113,7 +115,7 @@ impl FixedTerms {
         });
         let own = own.collect();
         let factors = group.species.iter().map(|&species| f64::from(has_rate(context, species)));
-        BlockMatrix::new(self.layout.clone(), context.method.stages(), group.species.len(), own)
+        BlockMatrix::new(self.layout.clone(), context.method.time_dofs(), group.species.len(), own)
             .plus_squares(self.means.clone())
             .with_mass(self.mass.clone().map(|mass| Mass { factors: factors.collect(), ..mass }))
     }
@@ -152,12 +154,13 @@ impl FixedTerms {
         previous: &[f64],
     ) -> Vec<f64> {
         let (mut right, at_bottom) =
-            (self.load(species).to_vec(), method.in_time.values(End::Bottom.phase()));
-        right.resize(previous.len() * method.stages(), 0.0);
+            (self.load(species).to_vec(), method.in_time.values(End::Bottom.reference_time()));
+        right.resize(previous.len() * method.time_dofs(), 0.0);
         let factor =
             self.inertia.get(species).copied().unwrap_or(f64::from(has_rate(context, species)));
         if let Some((inflow, _)) = self.inflow.as_ref().filter(|_| factor != 0.0) {
-            for (entries, inflow) in right.chunks_mut(method.stages()).zip(inflow.product(previous))
+            for (entries, inflow) in
+                right.chunks_mut(method.time_dofs()).zip(inflow.product(previous))
             {
                 entries
                     .iter_mut()
@@ -171,13 +174,13 @@ impl FixedTerms {
 
 /// Whether a species has a derivative in time in this domain. A trace has none.
 fn has_rate(context: &Context, species: usize) -> bool {
-    context.domain.fixed.diagonal_block(species).is_some_and(|block| block.has_rate)
+    context.domain.linear_part.diagonal_block(species).is_some_and(|block| block.has_rate)
 }
 
 /// ∫ u′ v over the phase, plus u v at the bottom: the block in time of a surface at rest.
 fn derivative(method: &Method) -> DMatrix<f64> {
-    let (basis, rule) = (&method.in_time, gauss(method.stages()));
-    let at_bottom = basis.values(End::Bottom.phase());
+    let (basis, rule) = (&method.in_time, gauss(method.time_dofs()));
+    let at_bottom = basis.values(End::Bottom.reference_time());
     DMatrix::from_fn(basis.len(), basis.len(), |test, trial| {
         let (node, weight) = rule[test];
         weight * basis.jet(trial, Lanes::splat(node)).1.0[0] + at_bottom[test] * at_bottom[trial]

@@ -15,7 +15,7 @@ pub(super) enum Moment {
     Failure,
 }
 
-pub(super) struct Keeper<'a> {
+pub(super) struct CheckpointWriter<'a> {
     path: &'a Path,
     /// The version of the file that may be overwritten.
     own: Option<Fingerprint>,
@@ -23,7 +23,7 @@ pub(super) struct Keeper<'a> {
     resumed: Option<usize>,
 }
 
-impl<'a> Keeper<'a> {
+impl<'a> CheckpointWriter<'a> {
     /// A *branch* goes on from the file that it has `resumed` with other parameters or formulas.
     pub(super) fn new(
         path: &'a Path,

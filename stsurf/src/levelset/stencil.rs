@@ -1,14 +1,14 @@
 //! Cubic splines on a collar. Each coefficient follows from the values next to it, so a kink far
 //! from Γ leaves Γ alone.
 
-use super::Collar;
+use super::NarrowBand;
 use crate::numeric::{Matrix, Vector, b_splines, tabulate};
 
 /// A fourth difference of this many spacings belongs to a kink, and says nothing of the curvature.
 const KINK: f64 = 0.15;
 
 /// The knots whose splines act at one point.
-pub(crate) struct Window {
+pub(crate) struct Stencil {
     /// The first of each row, by the third axis and then by the second.
     rows: [[u32; 4]; 4],
     depth: usize,
@@ -19,17 +19,17 @@ pub(crate) struct Window {
 }
 
 /// Coefficients in the order of a window's rows.
-pub(super) type Pane = [[[f64; 4]; 4]; 4];
+pub(super) type StencilCoefficients = [[[f64; 4]; 4]; 4];
 
 /// A level set with its first two derivatives.
 #[derive(Clone, Copy)]
-pub(crate) struct Osculation {
+pub(crate) struct TwoJet {
     pub(crate) value: f64,
     pub(crate) gradient: Vector,
     pub(crate) hessian: Matrix,
 }
 
-impl Osculation {
+impl TwoJet {
     /// The normal, and its gradient along the level surface.
     #[inline(always)]
     pub(crate) fn shape(&self) -> (Vector, Matrix) {
@@ -39,16 +39,16 @@ impl Osculation {
     }
 }
 
-impl Collar {
+impl NarrowBand {
     /// Those of the spline that has these values at the knots, to fourth order.
     pub(crate) fn coefficients(&self, values: &[f64]) -> Vec<f64> {
         tabulate(
             self.len(),
             #[inline(always)]
-            |knot| {
-                let (own, mut bend) = (values[knot], 0.0);
-                for [below, above] in self.neighbours[knot] {
-                    if below != knot as u32 && above != knot as u32 {
+            |grid_point| {
+                let (own, mut bend) = (values[grid_point], 0.0);
+                for [below, above] in self.neighbours[grid_point] {
+                    if below != grid_point as u32 && above != grid_point as u32 {
                         bend += (values[below as usize] - own) + (values[above as usize] - own);
                     }
                 }
@@ -59,14 +59,14 @@ impl Collar {
 
     /// None if one of its knots is absent.
     #[inline(always)]
-    pub(crate) fn window(&self, x: Vector) -> Option<Window> {
-        let (([i, j, k], place), is_flat) = (self.ruling.cell(x), self.ruling.dimension == 2);
+    pub(crate) fn stencil(&self, x: Vector) -> Option<Stencil> {
+        let (([i, j, k], place), is_flat) = (self.grid.cell(x), self.grid.dimension == 2);
         let k = if is_flat { 0 } else { k.wrapping_sub(1) };
         let first = self.find([i.wrapping_sub(1), j.wrapping_sub(1), k])?;
         if !self.opens_window[first] {
             return None;
         }
-        let (depth, scale) = (if is_flat { 1 } else { 4 }, 1.0 / self.ruling.spacing);
+        let (depth, scale) = (if is_flat { 1 } else { 4 }, 1.0 / self.grid.spacing);
         let (mut rows, mut start) = ([[0; 4]; 4], first as u32);
         for plane in &mut rows[..depth] {
             plane[0] = start;
@@ -80,7 +80,7 @@ impl Collar {
             false => b_splines(place[2], scale),
         };
         let weights = [b_splines(place[0], scale), b_splines(place[1], scale), upwards];
-        Some(Window { rows, depth, place, weights })
+        Some(Stencil { rows, depth, place, weights })
     }
 
     /// A spline's second derivatives along the axes are only of second order. This adds what they
@@ -88,21 +88,21 @@ impl Collar {
     #[inline(always)]
     pub(crate) fn sharpened(
         &self,
-        mut here: Osculation,
-        window: &Window,
+        mut here: TwoJet,
+        stencil: &Stencil,
         coefficients: &[f64],
-    ) -> Osculation {
-        let near = |axis: usize| 1 + usize::from(window.place[axis] >= 0.5);
-        let knot = window.rows[near(2).min(window.depth - 1)][near(1)] as usize + near(0);
-        let scale = 1.0 / self.ruling.spacing;
-        for axis in 0..self.ruling.dimension {
-            let mut difference = 6.0 * coefficients[knot];
+    ) -> TwoJet {
+        let near = |axis: usize| 1 + usize::from(stencil.place[axis] >= 0.5);
+        let grid_point = stencil.rows[near(2).min(stencil.depth - 1)][near(1)] as usize + near(0);
+        let scale = 1.0 / self.grid.spacing;
+        for axis in 0..self.grid.dimension {
+            let mut difference = 6.0 * coefficients[grid_point];
             for side in 0..2 {
-                let next = self.neighbours[knot][axis][side] as usize;
+                let next = self.neighbours[grid_point][axis][side] as usize;
                 let beyond = self.neighbours[next][axis][side] as usize;
                 difference += coefficients[beyond] - 4.0 * coefficients[next];
             }
-            let (s, size) = (window.place[axis], difference * scale);
+            let (s, size) = (stencil.place[axis], difference * scale);
             let faded = size / (1.0 + size * size * (1.0 / (KINK * KINK)));
             here.hessian.0[axis].0[axis] += faded * scale * (1.0 / 12.0 - 0.5 * s * (1.0 - s));
         }
@@ -122,7 +122,7 @@ fn dot(a: &[f64; 4], b: &[f64; 4]) -> f64 {
     (a[0] * b[0] + a[2] * b[2]) + (a[1] * b[1] + a[3] * b[3])
 }
 
-impl Window {
+impl Stencil {
     #[inline(always)]
     fn row(&self, coefficients: &[f64], plane: usize, row: usize) -> [f64; 4] {
         let own = &coefficients[self.rows[plane][row] as usize..][..4];
@@ -143,7 +143,7 @@ impl Window {
     }
 
     #[inline(always)]
-    pub(crate) fn osculation(&self, coefficients: &[f64]) -> Osculation {
+    pub(crate) fn two_jet(&self, coefficients: &[f64]) -> TwoJet {
         let [x, y, z] = &self.weights;
         // By the order along the third axis, and then along the second.
         let mut sums = [[[0.0; 4]; 3]; 3];
@@ -163,7 +163,7 @@ impl Window {
         }
         let at = |i: usize, j: usize, k: usize| dot(&sums[k][j], &x[i]);
         let [xy, xz, yz] = [at(1, 1, 0), at(1, 0, 1), at(0, 1, 1)];
-        Osculation {
+        TwoJet {
             value: at(0, 0, 0),
             gradient: Vector([at(1, 0, 0), at(0, 1, 0), at(0, 0, 1)]),
             hessian: Matrix([
@@ -176,22 +176,35 @@ impl Window {
 
     /// Adds a multiple of a spline's coefficients.
     #[inline(always)]
-    pub(super) fn gather(&self, factor: f64, coefficients: &[f64], pane: &mut Pane) {
+    pub(super) fn gather(
+        &self,
+        factor: f64,
+        coefficients: &[f64],
+        stencil_coefficients: &mut StencilCoefficients,
+    ) {
         for plane in 0..self.depth {
             for row in 0..4 {
-                add(&mut pane[plane][row], factor, &self.row(coefficients, plane, row));
+                add(
+                    &mut stencil_coefficients[plane][row],
+                    factor,
+                    &self.row(coefficients, plane, row),
+                );
             }
         }
     }
 
     #[inline(always)]
-    pub(super) fn derivative(&self, pane: &Pane, [i, j, k]: [u8; 3]) -> f64 {
+    pub(super) fn derivative(
+        &self,
+        stencil_coefficients: &StencilCoefficients,
+        [i, j, k]: [u8; 3],
+    ) -> f64 {
         let along = |axis: usize, order: u8| &self.weights[axis][usize::from(order) % 4];
         let mut sum = [0.0; 4];
         for plane in 0..self.depth {
             let mut part = [0.0; 4];
             for row in 0..4 {
-                add(&mut part, along(1, j)[row], &pane[plane][row]);
+                add(&mut part, along(1, j)[row], &stencil_coefficients[plane][row]);
             }
             add(&mut sum, along(2, k)[plane], &part);
         }

@@ -5,39 +5,44 @@
 
 use super::Model;
 use crate::kernel::Outputs;
-use crate::levelset::Osculation;
+use crate::levelset::TwoJet;
 use crate::numeric::{Lanes, Matrix, Vector, Vectors};
-use crate::program::{Input, Jet, Kernel, Law};
+use crate::program::{Input, Jet, Kernel, NormalVelocity};
 
 /// A derivative of the stated level set, from the outputs of its kernel.
-fn derivative(law: &Law, orders: [u8; 4], row: &[Lanes]) -> f64 {
-    law.derivatives.iter().find(|(known, _)| *known == orders).map(|(_, column)| *column).at(row, 0)
+fn derivative(normal_velocity: &NormalVelocity, orders: [u8; 4], row: &[Lanes]) -> f64 {
+    normal_velocity
+        .derivatives
+        .iter()
+        .find(|(known, _)| *known == orders)
+        .map(|(_, column)| *column)
+        .at(row, 0)
 }
 
 impl Model {
     /// Its one output is φ.
     pub(crate) fn level_kernel(&self) -> &Kernel {
-        self.sheet
+        self.space_time_level_set
             .as_ref()
-            .and(self.program.law.as_ref())
-            .map_or(&self.program.level, |law| &law.level)
+            .and(self.program.normal_velocity.as_ref())
+            .map_or(&self.program.level, |normal_velocity| &normal_velocity.level)
     }
 
     pub(crate) fn jet_kernel(&self) -> &Jet {
-        self.sheet
+        self.space_time_level_set
             .as_ref()
-            .and(self.program.law.as_ref())
-            .map_or(&self.program.level_jet, |law| &law.level_jet)
+            .and(self.program.normal_velocity.as_ref())
+            .map_or(&self.program.level_jet, |normal_velocity| &normal_velocity.level_jet)
     }
 
     /// The stated level set.
-    pub(crate) fn osculation(&self, law: &Law, x: Vector, time: f64) -> Osculation {
-        let row = self.evaluate_once(&law.stated, x, time, |_| 0.0);
+    pub(crate) fn two_jet(&self, normal_velocity: &NormalVelocity, x: Vector, time: f64) -> TwoJet {
+        let row = self.evaluate_once(&normal_velocity.stated, x, time, |_| 0.0);
         let along = |axes: &[usize]| {
             let count = |axis: usize| axes.iter().filter(|&&own| own == axis).count() as u8;
-            derivative(law, [count(0), count(1), count(2), 0], &row)
+            derivative(normal_velocity, [count(0), count(1), count(2), 0], &row)
         };
-        Osculation {
+        TwoJet {
             value: along(&[]),
             gradient: Vector([0, 1, 2].map(|i| along(&[i]))),
             hessian: Matrix([0, 1, 2].map(|i| Vector([0, 1, 2].map(|j| along(&[i, j]))))),
@@ -47,20 +52,25 @@ impl Model {
     /// Sets one lane of those `inputs` of each point that are derivatives of the level set.
     pub(super) fn fill_level(
         &self,
-        law: &Law,
+        normal_velocity: &NormalVelocity,
         inputs: &[Input],
         (time, lane): (f64, usize),
         points: &[Vectors],
         values: &mut [Lanes],
     ) {
-        if let Some(sheet) = &self.sheet {
-            return sheet.fill(inputs, time, points, lane, values);
+        if let Some(space_time_level_set) = &self.space_time_level_set {
+            return space_time_level_set.fill(inputs, time, points, lane, values);
         }
         for (point, values) in points.iter().zip(values.chunks_exact_mut(inputs.len())) {
-            let row = self.evaluate_once(&law.stated, Vector::load(point, lane), time, |_| 0.0);
+            let row = self.evaluate_once(
+                &normal_velocity.stated,
+                Vector::load(point, lane),
+                time,
+                |_| 0.0,
+            );
             for (input, value) in inputs.iter().zip(values) {
                 if let Input::Level(orders) = *input {
-                    value.0[lane] = derivative(law, orders, &row);
+                    value.0[lane] = derivative(normal_velocity, orders, &row);
                 }
             }
         }

@@ -19,17 +19,17 @@ pub(in crate::linear) struct Hierarchy {
     pub(in crate::linear) weights: Vec<[f32; 4]>,
     /// For each species, the nodes of the elements that Γ meets.
     pub(in crate::linear) near_surface: Vec<Range<usize>>,
-    shell: OnceLock<Shell>,
+    schwarz: OnceLock<SchwarzSmoother>,
 }
 
 impl Hierarchy {
     /// `whole` is the layout that this belongs to.
-    pub(in crate::linear) fn shell(&self, whole: &Layout) -> &Shell {
-        self.shell.get_or_init(|| Shell::new(whole, self))
+    pub(in crate::linear) fn schwarz(&self, whole: &Layout) -> &SchwarzSmoother {
+        self.schwarz.get_or_init(|| SchwarzSmoother::new(whole, self))
     }
 }
 
-pub(in crate::linear) struct Shell {
+pub(in crate::linear) struct SchwarzSmoother {
     /// That of the patches side by side, with nothing between them.
     pub(in crate::linear) layout: Arc<Layout>,
     /// For each of its nodes, that of the whole and whether it is in the core.
@@ -38,7 +38,7 @@ pub(in crate::linear) struct Shell {
     pub(super) entries: Vec<usize>,
 }
 
-impl Shell {
+impl SchwarzSmoother {
     fn new(whole: &Layout, hierarchy: &Hierarchy) -> Self {
         let Places { dimension, positions, supports } = &whole.places;
         let at_vertex = nodes_by_vertex(&whole.places, hierarchy);

@@ -12,7 +12,7 @@ use crate::space::{Method, Space, State, chunks, interpolate};
 const OF_KINKS: f64 = 0.6;
 
 /// The solution in one domain. Its lists have an entry for every species, which is 0 if that has no values there.
-pub(crate) struct Census {
+pub(crate) struct Statistics {
     /// The index of the domain.
     pub(crate) domain: usize,
     /// The measure of the domain.
@@ -24,7 +24,7 @@ pub(crate) struct Census {
     /// For each species, the measure of its own domain over the `area`.
     pub(crate) depths: Vec<f64>,
     /// One for each cut that has measure.
-    pub(crate) spots: Vec<Spot>,
+    pub(crate) sample_points: Vec<SamplePoint>,
     /// For each spot and then each species, the value and the surface gradient.
     jets: Vec<[f64; 4]>,
     /// For each spot and then each species, n·∇u. Only on Γ, and only if there are volumes.
@@ -52,7 +52,7 @@ pub(crate) struct Moments {
 
 /// A point of Γ_h that stands for the cut of one element.
 #[derive(Clone, Copy)]
-pub(crate) struct Spot {
+pub(crate) struct SamplePoint {
     pub(crate) element: usize,
     pub(crate) x: Vector,
     pub(crate) normal: Vector,
@@ -90,12 +90,12 @@ struct Function<'a> {
 struct Chunk {
     area: f64,
     sums: Vec<Sums>,
-    spots: Vec<Spot>,
+    sample_points: Vec<SamplePoint>,
     jets: Vec<[f64; 4]>,
     across: Vec<f64>,
 }
 
-impl Census {
+impl Statistics {
     /// One for each domain.
     pub(crate) fn of_domains(method: &Method, state: &State) -> Vec<Self> {
         let domains = || state.discretization.domains();
@@ -108,7 +108,7 @@ impl Census {
             let (depth, root) = (volume.area / surface.area, volume.area.sqrt());
             for &species in &domain.species {
                 let (moments, values) = (&mut volume.species[species], &state.values[species]);
-                let kinks = Kinks::new(space, &volume.spots, values, unit_of(values));
+                let kinks = Kinks::new(space, &volume.sample_points, values, unit_of(values));
                 // The exchange sees the trace, so a thin layer at Γ counts in full.
                 let trace = surface.species[species];
                 let share = (moments.size / depth.sqrt() / trace.size).min(1.0);
@@ -165,25 +165,29 @@ impl Census {
             h: state.discretization.h(),
             species,
             depths: vec![1.0; count],
-            spots: parts.iter().map(|part| &part.spots[..]).collect::<Vec<_>>().concat(),
+            sample_points: parts
+                .iter()
+                .map(|part| &part.sample_points[..])
+                .collect::<Vec<_>>()
+                .concat(),
             jets: parts.iter().map(|part| &part.jets[..]).collect::<Vec<_>>().concat(),
             across: parts.iter().flat_map(|part| &part.across).copied().collect(),
         }
     }
 
     /// The value and the surface gradient of each species at a spot.
-    pub(crate) fn jets(&self, spot: usize) -> &[[f64; 4]] {
-        &self.jets[spot * self.species.len()..][..self.species.len()]
+    pub(crate) fn jets(&self, sample_point: usize) -> &[[f64; 4]] {
+        &self.jets[sample_point * self.species.len()..][..self.species.len()]
     }
 
     /// n·∇u of a species of a volume.
-    pub(crate) fn across(&self, spot: usize, species: usize) -> f64 {
-        self.across[spot * self.species.len() + species]
+    pub(crate) fn across(&self, sample_point: usize, species: usize) -> f64 {
+        self.across[sample_point * self.species.len() + species]
     }
 
     /// The spot at which a species is least.
     pub(crate) fn lowest(&self, species: usize) -> Option<usize> {
-        (0..self.spots.len())
+        (0..self.sample_points.len())
             .min_by(|&a, &b| self.jets(a)[species][0].total_cmp(&self.jets(b)[species][0]))
     }
 
@@ -207,21 +211,21 @@ impl Chunk {
         let (mut nodal, mut jets) = (vec![Lanes::ZERO; method.in_space.len()], Vec::new());
         Batch::each(&space.geometry, &method.top, elements, |batch| {
             let weights = batch.points.iter().fold(Lanes::ZERO, |sum, points| sum + points.weight);
-            let (count, first) = (batch.points.len(), part.spots.len());
+            let (count, first) = (batch.points.len(), part.sample_points.len());
             // Taking the points in turn spreads the spots over the cuts.
             let places = || {
                 let lanes = (0..batch.count).filter(|&lane| weights.0[lane] > 0.0);
                 lanes.map(|lane| (batch.elements[lane] % count, lane))
             };
             part.area += weights.sum();
-            part.spots.extend(places().map(|(point, lane)| Spot {
+            part.sample_points.extend(places().map(|(point, lane)| SamplePoint {
                 element: batch.elements[lane],
                 x: Vector::load(&batch.points[point].position, lane),
                 normal: Vector::load(&batch.points[point].normal, lane),
                 speed: batch.points[point].speed.0[lane],
                 weight: weights.0[lane],
             }));
-            part.jets.resize(part.spots.len() * stride, [0.0; 4]);
+            part.jets.resize(part.sample_points.len() * stride, [0.0; 4]);
             part.across.resize(if has_traces { part.jets.len() } else { 0 }, 0.0);
             jets.resize(count, Default::default());
             let h = Lanes(batch.elements.map(|element| band.h(element)));
@@ -229,11 +233,11 @@ impl Chunk {
                 space.gather(batch, values, &mut nodal);
                 nodal.iter_mut().for_each(|value| *value = *value * (1.0 / unit));
                 part.sums[species].add(method, batch, (&nodal, reference, h), &mut jets);
-                for (spot, (point, lane)) in (first..).zip(places()) {
+                for (sample_point, (point, lane)) in (first..).zip(places()) {
                     let (value, [a, b, c], across) = &jets[point];
-                    part.jets[spot * stride + species] =
+                    part.jets[sample_point * stride + species] =
                         [value, a, b, c].map(|of| unit * of.0[lane]);
-                    if let Some(to) = part.across.get_mut(spot * stride + species) {
+                    if let Some(to) = part.across.get_mut(sample_point * stride + species) {
                         *to = unit * across.0[lane];
                     }
                 }

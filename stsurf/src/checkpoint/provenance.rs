@@ -2,7 +2,7 @@
 
 use super::bytes::{Read, Reader, Writer};
 use crate::model::Model;
-use crate::run::{Lineage, Run};
+use crate::run::{Provenance, Run};
 use crate::warning::Warning;
 
 /// Letters of a statement that a warning quotes.
@@ -23,13 +23,13 @@ pub(super) fn read(from: &mut Reader, run: &mut Run) -> Read<()> {
     let (_, last_frame, saved) = (from.word()?, from.count()?, from.list(Reader::text)?);
     let (time, counts) = (run.state.time(), from.list(|from| Ok((from.text()?, from.count()?)))?);
     let difference = difference(&saved, &run.program().statements);
-    run.lineage = Lineage {
+    run.provenance = Provenance {
         last_frame,
         has_changed: difference.is_some(),
         frames: (time, counts),
-        ..run.lineage.clone()
+        ..run.provenance.clone()
     };
-    run.ledger.warn(difference.map(|difference| Warning::OtherFormulas { time, difference }));
+    run.history.warn(difference.map(|difference| Warning::OtherFormulas { time, difference }));
     Ok(())
 }
 

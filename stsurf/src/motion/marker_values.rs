@@ -6,11 +6,11 @@
 use rustc_hash::FxHashMap;
 
 use crate::geometry::{Band, End};
-use crate::levelset::{Knot, Ruling, rank};
+use crate::levelset::{Grid, GridPoint, rank};
 use crate::numeric::{
     Bounds, LANES, Lanes, Matrix, Vector, Vectors, collected, map_chunks, sort_by, vectorized,
 };
-use crate::program::{Kernel, Law};
+use crate::program::{Kernel, NormalVelocity};
 use crate::space::{Space, State};
 
 /// In mesh sizes: the width of a bucket, and how far Γ may be from a cut.
@@ -20,7 +20,7 @@ const SAG: f64 = 0.1;
 const OUTSIDE: f64 = 0.25;
 
 #[derive(Clone, Default)]
-pub(super) struct Cargo {
+pub(super) struct MarkerValues {
     /// For each eight knots and each species, its value and its gradient.
     pub(super) jets: Vec<[Lanes; 4]>,
     pub(super) numbers: Vec<f64>,
@@ -28,16 +28,16 @@ pub(super) struct Cargo {
 
 /// The elements that are cut at one phase, in buckets.
 struct CutFinder {
-    ruling: Ruling,
+    grid: Grid,
     /// Each with its first corner, and the map to its reference simplex.
     elements: Vec<(usize, Vector, Matrix)>,
-    entries: Vec<(Knot, u32)>,
-    buckets: FxHashMap<Knot, [usize; 2]>,
+    entries: Vec<(GridPoint, u32)>,
+    buckets: FxHashMap<GridPoint, [usize; 2]>,
 }
 
 impl CutFinder {
-    fn new(band: &Band, phase: f64) -> Self {
-        let is_cut = |&element: &usize| band.is_cut_at(element, phase);
+    fn new(band: &Band, reference_time: f64) -> Self {
+        let is_cut = |&element: &usize| band.is_cut_at(element, reference_time);
         let framed = |element: usize| {
             let (origin, edges) = band.frame(element);
             let (determinant, adjugate) = Matrix(edges).transposed().adjugate();
@@ -48,12 +48,12 @@ impl CutFinder {
         let h =
             elements.iter().map(|own| band.h(own.0)).sum::<f64>() / elements.len().max(1) as f64;
         let origin = elements.first().map_or(Vector::ZERO, |own| own.1);
-        let ruling = Ruling { dimension: band.dimension, origin, spacing: BUCKET * h };
+        let grid = Grid { dimension: band.dimension, origin, spacing: BUCKET * h };
         let buckets_of = |place: usize| {
             let (element, ..) = elements[place];
-            let Bounds { low, high } = cut_bounds(band, element, phase);
+            let Bounds { low, high } = cut_bounds(band, element, reference_time);
             let margin = Vector::from_slice(&[SAG * band.h(element); 3][..band.dimension]);
-            let [low, high] = [low - margin, high + margin].map(|x| ruling.cell(x).0);
+            let [low, high] = [low - margin, high + margin].map(|x| grid.cell(x).0);
             between(low, high).map(move |key| (key, place as u32))
         };
         let mut entries = collected(elements.len(), 512, buckets_of);
@@ -63,12 +63,12 @@ impl CutFinder {
             buckets.insert(own[0].0, [first, own.len()]);
             first += own.len();
         }
-        Self { ruling, elements, entries, buckets }
+        Self { grid, elements, entries, buckets }
     }
 
     /// The place of the element that comes nearest to holding a point, and the point in its simplex.
     fn locate(&self, x: Vector) -> Option<(usize, Vector)> {
-        let (key, dimension) = (self.ruling.cell(x).0, self.ruling.dimension);
+        let (key, dimension) = (self.grid.cell(x).0, self.grid.dimension);
         let mut best: Option<(f64, usize, Vector)> = None;
         for reach in [0, 2] {
             let moved = |sign: i32| {
@@ -102,14 +102,15 @@ impl CutFinder {
     }
 }
 
-fn between(low: Knot, high: Knot) -> impl Iterator<Item = Knot> {
+fn between(low: GridPoint, high: GridPoint) -> impl Iterator<Item = GridPoint> {
     (low[2]..=high[2]).flat_map(move |k| {
         (low[1]..=high[1]).flat_map(move |j| (low[0]..=high[0]).map(move |i| [i, j, k]))
     })
 }
 
-fn cut_bounds(band: &Band, element: usize, phase: f64) -> Bounds {
-    let (levels, corners) = (band.levels_at(element, phase), band.elements[element].corners);
+fn cut_bounds(band: &Band, element: usize, reference_time: f64) -> Bounds {
+    let (levels, corners) =
+        (band.levels_at(element, reference_time), band.elements[element].corners);
     let position = |corner: usize| band.vertices[corners[corner] as usize].position;
     let edges = [[0, 1], [0, 2], [0, 3], [1, 2], [1, 3], [2, 3]].into_iter();
     let pierced = edges.filter(|&[a, b]| (levels[a] < 0.0) != (levels[b] < 0.0));
@@ -118,10 +119,14 @@ fn cut_bounds(band: &Band, element: usize, phase: f64) -> Bounds {
     )
 }
 
-impl Cargo {
-    pub(super) fn of_state(law: &Law, state: &State, points: &[Vectors]) -> Self {
-        let mut cargo = Self { jets: Vec::new(), numbers: state.numbers.clone() };
-        if law.kernels().any(Kernel::takes_species) {
+impl MarkerValues {
+    pub(super) fn of_state(
+        normal_velocity: &NormalVelocity,
+        state: &State,
+        points: &[Vectors],
+    ) -> Self {
+        let mut marker_values = Self { jets: Vec::new(), numbers: state.numbers.clone() };
+        if normal_velocity.kernels().any(Kernel::takes_species) {
             // A piece that is too small for the mesh gets the values of some other.
             let band = &state.surface().geometry.band;
             let node = band
@@ -129,10 +134,11 @@ impl Cargo {
                 .next()
                 .map_or(0, |own| state.surface().nodes.of(own)[0]);
             let jet = |values: &Vec<f64>| [values[node as usize], 0.0, 0.0, 0.0].map(Lanes::splat);
-            cargo.jets = state.values.iter().map(jet).collect::<Vec<_>>().repeat(points.len());
-            cargo.load(state.surface(), End::Top.phase(), &state.values, points);
+            marker_values.jets =
+                state.values.iter().map(jet).collect::<Vec<_>>().repeat(points.len());
+            marker_values.load(state.surface(), End::Top.reference_time(), &state.values, points);
         }
-        cargo
+        marker_values
     }
 
     /// Takes the species with these `values` at a phase of their slab. A point with no Γ_h near it
@@ -140,14 +146,15 @@ impl Cargo {
     pub(super) fn load(
         &mut self,
         space: &Space,
-        phase: f64,
+        reference_time: f64,
         values: &[Vec<f64>],
         points: &[Vectors],
     ) {
         if self.jets.is_empty() {
             return;
         }
-        let (finder, basis) = (CutFinder::new(&space.geometry.band, phase), &*space.nodes.basis);
+        let (finder, basis) =
+            (CutFinder::new(&space.geometry.band, reference_time), &*space.nodes.basis);
         map_chunks(&mut self.jets, 32 * values.len(), |first, rows| {
             let mut nodal = vec![Lanes::ZERO; basis.len()];
             rows.chunks_mut(values.len()).zip(&points[first / values.len()..]).for_each(

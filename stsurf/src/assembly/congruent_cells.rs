@@ -11,9 +11,9 @@ const MOST_SHAPES: usize = 8;
 
 /// Each list starts with the element that stands for it, and they are in the order of those.
 #[derive(Default)]
-pub(super) struct Twins(Vec<Vec<usize>>);
+pub(super) struct CongruentCells(Vec<Vec<usize>>);
 
-impl Twins {
+impl CongruentCells {
     pub(super) fn among(band: &Band, elements: Range<usize>) -> Option<Self> {
         let (mut shapes, mut lists) = (Vec::new(), Vec::<Vec<usize>>::new());
         for element in elements {

@@ -4,7 +4,7 @@
 //! of `studies/src/bin/sweep`, at the orders 1 to 3.
 
 use super::spectrum::radius_bound;
-use super::{Change, Grain, Kinetics, Reading};
+use super::{Change, DataOscillation, Indicators, Kinetics};
 use crate::assembly::{Role, stabilization_weight};
 use crate::measure::Moments;
 use crate::space::Method;
@@ -17,7 +17,7 @@ const DISPERSION: f64 = 0.015;
 
 /// Each pair has the part that the mesh causes, and then the part of the step.
 #[derive(Default)]
-pub(super) struct Added {
+pub(super) struct LocalError {
     /// To the mass with a known sign, to the mean, and to the rest of u.
     pub(super) mass: [f64; 2],
     pub(super) mean: [f64; 2],
@@ -27,7 +27,7 @@ pub(super) struct Added {
     /// What is not carried on.
     pub(super) passing: [f64; 2],
     /// A relative error in time that is only presumed.
-    pub(super) doubt: f64,
+    pub(super) error_floor: f64,
     pub(super) unresolved: f64,
 
     /// The rate at which the rest of u decays without the reactions.
@@ -74,24 +74,24 @@ pub(super) fn relative(norm: f64, u: &Moments) -> f64 {
 impl Rates {
     fn new(
         method: &Method,
-        reading: &Reading,
+        indicators: &Indicators,
         kinetics: &Kinetics,
         (place, species): (usize, usize),
     ) -> Self {
-        let (u, h) = (&reading.surface().species[species], reading.surface().h);
-        let transport = reading.species[species].transport + kinetics.transport[place];
+        let (u, h) = (&indicators.surface().species[species], indicators.surface().h);
+        let transport = indicators.species[species].transport + kinetics.transport[place];
         let finest = 4.0 * method.degrees.space as f64 / h;
-        let wavenumber = relative(u.slope, u).max(1.0 / reading.radius).min(finest);
+        let wavenumber = relative(u.slope, u).max(1.0 / indicators.radius).min(finest);
         let xi = stabilization_weight(
             &method.form,
-            [h, 0.0, reading.duration],
+            [h, 0.0, indicators.duration],
             transport,
             Role::Evolving { is_alone: true },
         );
         Self {
             spreading: transport.diffusion.max(0.0) * wavenumber * wavenumber,
             carrying: transport.speed * wavenumber,
-            smearing: if reading.species[species].is_in_volume() {
+            smearing: if indicators.species[species].is_in_volume() {
                 0.0
             } else {
                 4.0 * xi / h * relative(u.roughness, u).powi(2)
@@ -101,39 +101,40 @@ impl Rates {
     }
 }
 
-impl Added {
+impl LocalError {
     /// The species has this place in its group, and this number. `shrinking` is the relative amount
     /// by which Γ_h has fallen further short of Γ.
     pub(super) fn new(
         method: &Method,
-        reading: &Reading,
+        indicators: &Indicators,
         kinetics: &Kinetics,
         own @ (place, species): (usize, usize),
-        (shrinking, grain): (f64, Grain),
+        (shrinking, oscillation): (f64, DataOscillation),
     ) -> Self {
-        let (Reading { duration, misfit, .. }, census) = (reading, reading.surface());
+        let (Indicators { duration, geometric_error, .. }, statistics) =
+            (indicators, indicators.surface());
         let (Change { jump, bend, defect, .. }, u) =
-            (reading.species[species], &census.species[species]);
+            (indicators.species[species], &statistics.species[species]);
         let unresolved = unresolved(method, u);
         let passing = |in_time: f64| {
             [
-                unresolved.hypot(0.75 * misfit.distance[0] * u.slope),
-                in_time.hypot(0.3 * misfit.distance[1] * u.slope),
+                unresolved.hypot(0.75 * geometric_error.distance[0] * u.slope),
+                in_time.hypot(0.3 * geometric_error.distance[1] * u.slope),
             ]
         };
-        if !reading.species[species].evolves {
+        if !indicators.species[species].evolves {
             // A constraint has no memory: its errors are those of the moment.
             let in_time = bend[0].hypot(bend[1]).max(0.5 * jump[0].hypot(jump[1]));
-            let passing = passing(if reading.species[species].is_timed { in_time } else { 0.0 });
+            let passing = passing(if indicators.species[species].is_timed { in_time } else { 0.0 });
             return Self {
                 passing,
                 unresolved,
-                doubt: doubt(method.degrees.time, reading, kinetics),
+                error_floor: error_floor(method.degrees.time, indicators, kinetics),
                 ..Self::default()
             };
         }
         let Rates { spreading, carrying, smearing, reacting } =
-            Rates::new(method, reading, kinetics, own);
+            Rates::new(method, indicators, kinetics, own);
         let (degree, damping) = (method.degrees.time, spreading + smearing);
         // λΔt of all that damps the mean, and of all that damps the rest.
         let of_mean = -kinetics.slowest.min(0.0) * duration;
@@ -145,28 +146,28 @@ impl Added {
         // A rate of decay is off by the square of the error in the gradient, and every rate by the
         // misfit of Γ_h. That of growth matters where f holds u against it.
         let in_space = method.degrees.space as f64;
-        let is_in_volume = reading.species[species].is_in_volume();
+        let is_in_volume = indicators.species[species].is_in_volume();
         // Nothing smears a species of a volume, so there its transport errs in the same way, but far less.
         let too_fast = (0.3 * spreading + if is_in_volume { DISPERSION * carrying } else { 0.0 })
             * relative(u.roughness, u).powf(2.0 * in_space / (in_space + 1.0));
-        let source = misfit.sources[species];
+        let source = geometric_error.sources[species];
         let held = if source.is_present {
             0.2 * kinetics.slowest.clamp(0.0, kinetics.most_growth)
         } else {
             0.0
         };
         let drift = [
-            smearing + too_fast + misfit.relative[0] * (0.06 * carrying + held),
-            misfit.relative[1] * (0.3 * (spreading + carrying) + held),
+            smearing + too_fast + geometric_error.relative[0] * (0.06 * carrying + held),
+            geometric_error.relative[1] * (0.3 * (spreading + carrying) + held),
         ];
         // The conservative form carries u along Γ_h at a speed that is off by the misfit. That varies
         // with the curvature, and so gathers even a uniform u.
-        let beta = if reading.species[species].is_carried || is_in_volume {
+        let beta = if indicators.species[species].is_carried || is_in_volume {
             0.0
         } else {
             method.form.beta
         };
-        let gathering = CHURN * beta * misfit.relative[0] * misfit.churn * u.size;
+        let gathering = CHURN * beta * geometric_error.relative[0] * geometric_error.churn * u.size;
         // A jump may lie in the fastest mode of the reactions, or in the slowest.
         let stiffness = -kinetics.reaction[(place, place)].min(0.0) * duration;
         let for_jump = |others: f64, damping: f64| {
@@ -183,31 +184,31 @@ impl Added {
         ];
         let from_bend = (bend[0] * error_for_bend(stiffness))
             .hypot(bend[1] * error_for_bend(stiffness + damping * duration));
-        let from_source = reading.missed_source(species, of_mean, of_shape);
+        let from_source = indicators.missed_source(species, of_mean, of_shape);
 
         // A volume is off by the distance that makes the measure of Γ_h so.
         let shrinking = if is_in_volume {
-            shrinking * (reading.radius / census.depths[species]).min(2.0)
+            shrinking * (indicators.radius / statistics.depths[species]).min(2.0)
         } else {
             shrinking
         };
         // A mass that falls with the measure of Γ_h leaves u as it is.
-        let (surplus, share) = (defect + source.surplus, misfit.share_in_time());
+        let (surplus, share) = (defect + source.surplus, geometric_error.share_in_time());
         Self {
             mass: [
                 surplus * (1.0 - share)
                     + shrinking * u.mass
-                    + (grain.in_mass + kinetics.layers[place].supply) * duration,
+                    + (oscillation.in_mass + kinetics.layers[place].supply) * duration,
                 surplus * share,
             ],
             mean: [0.0, from_jump[0] + from_source[0]],
             shape: [
-                (drift[0] * u.variation + grain.in_shape + gathering) * lasting,
+                (drift[0] * u.variation + oscillation.in_shape + gathering) * lasting,
                 drift[1] * lasting * u.variation + from_jump[1] + from_source[1],
             ],
             from_jump: from_jump[1],
             passing: passing(from_bend),
-            doubt: doubt(degree, reading, kinetics),
+            error_floor: error_floor(degree, indicators, kinetics),
             unresolved,
 
             damping,
@@ -215,25 +216,28 @@ impl Added {
     }
 }
 
-impl Reading {
+impl Indicators {
     /// What the quadrature in time has missed of f, as L² norms of the mean of u and of the rest.
     /// The arguments are λΔt of what damps each.
     pub(super) fn missed_source(&self, species: usize, of_mean: f64, of_shape: f64) -> [f64; 2] {
-        let [mean, rest] =
-            self.misfit.sources[species].missed.map(|part| part * self.surface().area.sqrt());
+        let [mean, rest] = self.geometric_error.sources[species]
+            .missed
+            .map(|part| part * self.surface().area.sqrt());
         [mean / (1.0 + of_mean), rest / (1.0 + of_shape)]
     }
 }
 
 /// The relative error to presume where a given step hides something that the solution cannot show:
 /// the motion of Γ, a mode that grows, or a pulse.
-fn doubt(degree: usize, reading: &Reading, kinetics: &Kinetics) -> f64 {
-    let growth = kinetics.certain_growth * reading.duration;
+fn error_floor(degree: usize, indicators: &Indicators, kinetics: &Kinetics) -> f64 {
+    let growth = kinetics.certain_growth * indicators.duration;
     let jump = if growth > degree as f64 + 0.5 {
         jump_constant(degree) * growth.powi(degree as i32 + 1)
     } else {
         0.0
     };
-    ((2.0 * reading.misfit.relative[1]).powi(2) + jump * jump + f64::from(reading.misses_pulse))
-        .min(1.0)
+    ((2.0 * indicators.geometric_error.relative[1]).powi(2)
+        + jump * jump
+        + f64::from(indicators.misses_pulse))
+    .min(1.0)
 }

@@ -5,7 +5,7 @@ use std::mem::discriminant;
 use super::report::{NumberReport, Record, Report, SpeciesReport};
 use crate::diagnose::Watch;
 use crate::error::{Error, Result, interned};
-use crate::estimate::{Gauges, Resolution};
+use crate::estimate::{ErrorEstimates, Resolution};
 use crate::kernel::Outputs;
 use crate::measure::{Errors, Moments, SquaredErrors, radius_of};
 use crate::model::Model;
@@ -17,9 +17,9 @@ use crate::warning::{Warning, finer};
 const FEW_CELLS: f64 = 2.5;
 
 #[derive(Clone, Default)]
-pub(crate) struct Ledger {
+pub(crate) struct History {
     /// One for each species.
-    pub(crate) tallies: Vec<Tally>,
+    pub(crate) species_histories: Vec<SpeciesHistory>,
     /// The named numbers of each record in turn.
     pub(crate) named: Vec<f64>,
     /// For each number with an equation, its largest error so far, or 0 if that is not known.
@@ -34,13 +34,13 @@ pub(crate) struct Ledger {
     pub(crate) corrections: Vec<f64>,
     /// Those that no later step can take back.
     pub(crate) warnings: Vec<Warning>,
-    pub(crate) gauges: Gauges,
+    pub(crate) estimates: ErrorEstimates,
     pub(crate) watch: Watch,
 }
 
 /// One species at the top of a slab.
 #[derive(Clone, Default)]
-pub(crate) struct Account {
+pub(crate) struct MassBalance {
     pub(crate) moments: Moments,
     /// The mass that f and the reaction have added. A constraint has no such account, nor has
     /// a species that is only carried, or that a wall feeds.
@@ -56,10 +56,10 @@ pub(crate) struct Values {
 }
 
 /// A ledger as it was, without its histories but with their lengths.
-pub(crate) struct Mark(Ledger, [usize; 2]);
+pub(crate) struct Mark(History, [usize; 2]);
 
 #[derive(Clone, Default)]
-pub(crate) struct Tally {
+pub(crate) struct SpeciesHistory {
     /// Never empty.
     pub(crate) history: Vec<Record>,
     pub(crate) supplied: f64,
@@ -95,7 +95,7 @@ impl Values {
     }
 }
 
-impl Ledger {
+impl History {
     pub(crate) fn enter_numbers(&mut self, Values { named, errors }: Values) {
         self.named.extend(named);
         self.number_errors.resize(errors.len(), 0.0);
@@ -112,33 +112,47 @@ impl Ledger {
     }
 
     pub(crate) fn slabs(&self) -> usize {
-        self.tallies[0].history.len() - 1
+        self.species_histories[0].history.len() - 1
     }
 
     pub(crate) fn latest(&self, species: usize) -> Record {
-        self.tallies[species].history[self.slabs()]
+        self.species_histories[species].history[self.slabs()]
     }
 
-    pub(crate) fn enter(&mut self, [time, area]: [f64; 2], pieces: usize, accounts: Vec<Account>) {
-        self.tallies.resize_with(accounts.len(), Tally::default);
-        for (tally, Account { moments, supplied, errors }) in self.tallies.iter_mut().zip(accounts)
+    pub(crate) fn enter(
+        &mut self,
+        [time, area]: [f64; 2],
+        pieces: usize,
+        mass_balances: Vec<MassBalance>,
+    ) {
+        self.species_histories.resize_with(mass_balances.len(), SpeciesHistory::default);
+        for (species_history, MassBalance { moments, supplied, errors }) in
+            self.species_histories.iter_mut().zip(mass_balances)
         {
             let Moments { mass, min, max, .. } = moments;
-            tally.history.push(Record { time, area, mass, pieces, min, max });
-            let gained = mass - tally.history[0].mass;
-            tally.supplied = supplied.map_or(gained, |more| tally.supplied + more);
-            tally.mass_error = tally.mass_error.max((gained - tally.supplied).abs());
-            tally.errors = tally.errors.then(errors);
+            species_history.history.push(Record { time, area, mass, pieces, min, max });
+            let gained = mass - species_history.history[0].mass;
+            species_history.supplied =
+                supplied.map_or(gained, |more| species_history.supplied + more);
+            species_history.mass_error =
+                species_history.mass_error.max((gained - species_history.supplied).abs());
+            species_history.errors = species_history.errors.then(errors);
         }
     }
 
     pub(crate) fn mark(&mut self) -> Mark {
-        let histories: Vec<_> =
-            self.tallies.iter_mut().map(|tally| std::mem::take(&mut tally.history)).collect();
+        let histories: Vec<_> = self
+            .species_histories
+            .iter_mut()
+            .map(|species_history| std::mem::take(&mut species_history.history))
+            .collect();
         let named = std::mem::take(&mut self.named);
         let mark = Mark(self.clone(), [histories[0].len(), named.len()]);
         self.named = named;
-        self.tallies.iter_mut().zip(histories).for_each(|(tally, history)| tally.history = history);
+        self.species_histories
+            .iter_mut()
+            .zip(histories)
+            .for_each(|(species_history, history)| species_history.history = history);
         mark
     }
 
@@ -146,9 +160,11 @@ impl Ledger {
         let later = std::mem::replace(self, earlier);
         self.named = later.named;
         self.named.truncate(named);
-        for (tally, Tally { mut history, .. }) in self.tallies.iter_mut().zip(later.tallies) {
+        for (species_history, SpeciesHistory { mut history, .. }) in
+            self.species_histories.iter_mut().zip(later.species_histories)
+        {
             history.truncate(length);
-            tally.history = history;
+            species_history.history = history;
         }
     }
 
@@ -172,9 +188,9 @@ impl Ledger {
     /// values grow without bound, and no mesh would do.
     pub(crate) fn dwindles(&self, program: &Program, h: f64) -> bool {
         let Record { area, pieces, .. } = self.latest(0);
-        program.law.is_some()
+        program.normal_velocity.is_some()
             && radius_of(area / pieces.max(1) as f64, program.dimension) < FEW_CELLS * h
-            && self.tallies[0].history.iter().any(|own| own.area > 2.0 * area)
+            && self.species_histories[0].history.iter().any(|own| own.area > 2.0 * area)
     }
 
     /// Whether a warning names a cause that changes the mass at every h.
@@ -192,12 +208,12 @@ impl Ledger {
         if self.vanished().is_none() {
             let remnant = self.dwindles(program, resolution.h).then(|| Warning::TooCoarse {
                 time: self.latest(0).time,
-                point: self.gauges.species[0].present[0].x.0[..program.dimension].to_vec(),
+                point: self.estimates.species[0].present[0].x.0[..program.dimension].to_vec(),
                 h_to_try: finer(resolution.h, 4.0),
             });
             add_new_kinds(&mut all, self.watch.warnings(program.dimension).chain(remnant));
         }
-        for warning in self.gauges.warnings(program, resolution, self.explains_mass()) {
+        for warning in self.estimates.warnings(program, resolution, self.explains_mass()) {
             let coarse = all.iter_mut().find(|own| matches!(own, Warning::TooCoarse { .. }));
             match (coarse, warning) {
                 (
@@ -221,19 +237,22 @@ impl Ledger {
         dt: f64,
     ) -> Report {
         let (Costs { work, seconds }, slabs) = (self.costs, self.slabs());
-        let errors = |tallies: &[Tally]| {
-            (self.has_errors && (slabs > 0 || program.is_stationary))
-                .then(|| Errors::new(tallies.iter().map(|tally| tally.errors)))
+        let errors = |species_histories: &[SpeciesHistory]| {
+            (self.has_errors && (slabs > 0 || program.is_stationary)).then(|| {
+                Errors::new(species_histories.iter().map(|species_history| species_history.errors))
+            })
         };
-        let species = program.species.iter().zip(&self.tallies).zip(&self.gauges.species).map(
-            |((species, tally), gauge)| SpeciesReport {
-                estimated_error: gauge.estimate(),
-                name: interned(&species.name),
-                errors: errors(std::slice::from_ref(tally)).filter(|_| species.solution.is_some()),
-                history: tally.history.clone(),
-                mass_error: tally.mass_error,
-            },
-        );
+        let species =
+            program.species.iter().zip(&self.species_histories).zip(&self.estimates.species).map(
+                |((species, species_history), accumulated)| SpeciesReport {
+                    estimated_error: accumulated.estimate(),
+                    name: interned(&species.name),
+                    errors: errors(std::slice::from_ref(species_history))
+                        .filter(|_| species.solution.is_some()),
+                    history: species_history.history.clone(),
+                    mass_error: species_history.mass_error,
+                },
+            );
         let numbers = program.numbers.named.iter().enumerate().map(|(place, (name, _))| {
             let mut known = program.numbers.balances.iter().zip(&self.number_errors);
             NumberReport {
@@ -246,13 +265,13 @@ impl Ledger {
         });
         let mean = |sum: u64| sum as f64 / slabs.max(1) as f64;
         Report {
-            errors: errors(&self.tallies),
+            errors: errors(&self.species_histories),
             position_error: self.position_error,
-            history: self.tallies[main].history.clone(),
-            mass_error: self.tallies[main].mass_error,
+            history: self.species_histories[main].history.clone(),
+            mass_error: self.species_histories[main].mass_error,
             species: species.collect(),
             numbers: numbers.collect(),
-            estimated_error: self.gauges.estimate(),
+            estimated_error: self.estimates.estimate(),
             warnings: self.all_warnings(program, resolution),
             notes: Vec::new(),
             h: resolution.h,

@@ -4,30 +4,30 @@ use super::bytes::{Read, Reader, Writer, require};
 use super::warnings;
 use crate::measure::SquaredErrors;
 use crate::program::Program;
-use crate::run::{Ledger, Record, Tally};
+use crate::run::{History, Record, SpeciesHistory};
 use crate::solve::Seconds;
 
-pub(super) fn write(ledger: &Ledger, program: &Program, to: &mut Writer) {
-    to.list(&ledger.tallies[0].history, |to, record| {
+pub(super) fn write(history: &History, program: &Program, to: &mut Writer) {
+    to.list(&history.species_histories[0].history, |to, record| {
         to.reals(&[record.time, record.area]);
         to.count(record.pieces);
     });
-    for Tally { history, supplied, mass_error, errors } in &ledger.tallies {
+    for SpeciesHistory { history, supplied, mass_error, errors } in &history.species_histories {
         history.iter().for_each(|record| to.reals(&[record.mass]));
         to.reals(&[*supplied, *mass_error, errors.largest_top, errors.surface, errors.volume]);
     }
-    to.count(ledger.has_errors.into());
-    to.count(ledger.halved_steps);
+    to.count(history.has_errors.into());
+    to.count(history.halved_steps);
     let (mut work, Seconds { geometry, assembly, solve, errors, total }) =
-        (ledger.costs.work, ledger.costs.seconds);
+        (history.costs.work, history.costs.seconds);
     to.list(work.counts(), |to, (_, count)| to.word(*count));
     to.reals(&[geometry, assembly, solve, errors, total]);
-    to.list(&ledger.corrections, |to, &size| to.reals(&[size]));
-    to.list(&ledger.warnings, |to, warning| warnings::write(warning, program, to));
+    to.list(&history.corrections, |to, &size| to.reals(&[size]));
+    to.list(&history.warnings, |to, warning| warnings::write(warning, program, to));
 }
 
 /// Each record has the mean for its extremes, until a section gives the true ones.
-pub(super) fn read(from: &mut Reader, program: &Program) -> Read<Ledger> {
+pub(super) fn read(from: &mut Reader, program: &Program) -> Read<History> {
     let surfaces = from.list(|from| {
         Ok(Record {
             time: from.real()?,
@@ -39,9 +39,9 @@ pub(super) fn read(from: &mut Reader, program: &Program) -> Read<Ledger> {
         })
     })?;
     require(!surfaces.is_empty() && surfaces.is_sorted_by(|a, b| a.time < b.time))?;
-    let mut ledger = Ledger::default();
+    let mut history = History::default();
     for _ in &program.species {
-        let history = surfaces
+        let records = surfaces
             .iter()
             .map(|record| {
                 let mass = from.real()?;
@@ -51,15 +51,15 @@ pub(super) fn read(from: &mut Reader, program: &Program) -> Read<Ledger> {
             .collect::<Read<_>>()?;
         let [supplied, mass_error, largest_top, surface, volume] = from.reals()?;
         require(largest_top.min(surface).min(volume) >= 0.0)?;
-        ledger.tallies.push(Tally {
-            history,
+        history.species_histories.push(SpeciesHistory {
+            history: records,
             supplied,
             mass_error,
             errors: SquaredErrors { largest_top, surface, volume },
         });
     }
-    (ledger.has_errors, ledger.halved_steps) = (from.count()? != 0, from.count()?);
-    ledger
+    (history.has_errors, history.halved_steps) = (from.count()? != 0, from.count()?);
+    history
         .costs
         .work
         .counts()
@@ -67,8 +67,8 @@ pub(super) fn read(from: &mut Reader, program: &Program) -> Read<Ledger> {
         .zip(from.list(Reader::word)?)
         .for_each(|((_, count), saved)| *count = saved);
     let [geometry, assembly, solve, errors, total] = from.reals()?;
-    ledger.costs.seconds = Seconds { geometry, assembly, solve, errors, total };
-    ledger.corrections = from.list(Reader::real)?;
-    ledger.warnings = from.list(|from| warnings::read(from, program))?;
-    Ok(ledger)
+    history.costs.seconds = Seconds { geometry, assembly, solve, errors, total };
+    history.corrections = from.list(Reader::real)?;
+    history.warnings = from.list(|from| warnings::read(from, program))?;
+    Ok(history)
 }

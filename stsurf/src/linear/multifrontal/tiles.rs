@@ -10,7 +10,7 @@ pub(super) const SIDE: usize = 8;
 
 pub(super) type Pack<E> = [E; SIDE];
 /// By columns. One on the diagonal is a lower triangle that has one over each pivot in place of that.
-pub(super) type Square<E> = [Pack<E>; SIDE];
+pub(super) type Tile<E> = [Pack<E>; SIDE];
 
 /// Spelt out, because a loop would be 20 times slower in a debug build.
 macro_rules! each_row {
@@ -52,9 +52,9 @@ pub(super) fn total<E: Entry>(&[a, b, c, d, e, f, g, h]: &Pack<E>) -> E {
 /// Subtracts a bᵀ, for two rows of squares.
 #[inline(always)]
 pub(super) fn subtract_product<E: Entry>(
-    from: &mut Square<E>,
-    a: &[Square<E>],
-    b: &[Square<E>],
+    from: &mut Tile<E>,
+    a: &[Tile<E>],
+    b: &[Tile<E>],
     isa: Isa,
 ) {
     let (a, b) = (a.as_flattened(), b.as_flattened());
@@ -69,7 +69,7 @@ pub(super) fn subtract_product<E: Entry>(
 
 #[inline(always)]
 fn subtract_columns<E: Entry, const COUNT: usize, const FIRST: usize>(
-    from: &mut Square<E>,
+    from: &mut Tile<E>,
     a: &[Pack<E>],
     b: &[Pack<E>],
     isa: Isa,
@@ -86,24 +86,19 @@ fn subtract_columns<E: Entry, const COUNT: usize, const FIRST: usize>(
 
 /// Replaces B by B T⁻ᵀ, for a square T on the diagonal.
 #[inline(always)]
-pub(super) fn divide<E: Entry>(square: &mut Square<E>, triangle: &Square<E>, isa: Isa) {
+pub(super) fn divide<E: Entry>(tile: &mut Tile<E>, triangle: &Tile<E>, isa: Isa) {
     for j in 0..SIDE {
-        let mut column = square[j];
+        let mut column = tile[j];
         for k in 0..j {
-            column = minus_multiple(&column, triangle[k][j], &square[k], isa);
+            column = minus_multiple(&column, triangle[k][j], &tile[k], isa);
         }
-        square[j] = times(&column, triangle[j][j]);
+        tile[j] = times(&column, triangle[j][j]);
     }
 }
 
 /// y − a x, for a row of squares.
 #[inline(always)]
-pub(super) fn minus_row<E: Entry>(
-    y: &Pack<E>,
-    a: &[Square<E>],
-    x: &[Pack<E>],
-    isa: Isa,
-) -> Pack<E> {
+pub(super) fn minus_row<E: Entry>(y: &Pack<E>, a: &[Tile<E>], x: &[Pack<E>], isa: Isa) -> Pack<E> {
     let mut sums = [*y, [E::ZERO; SIDE], [E::ZERO; SIDE], [E::ZERO; SIDE]];
     for (a, x) in a.iter().zip(x) {
         for k in 0..SIDE {
@@ -117,7 +112,7 @@ pub(super) fn minus_row<E: Entry>(
 #[inline(always)]
 pub(super) fn minus_column<'a, E: Entry>(
     y: &Pack<E>,
-    a: impl Iterator<Item = &'a Square<E>>,
+    a: impl Iterator<Item = &'a Tile<E>>,
     x: &[Pack<E>],
     isa: Isa,
 ) -> Pack<E> {
@@ -134,7 +129,7 @@ pub(super) fn minus_column<'a, E: Entry>(
 
 /// T⁻¹y, for a square T on the diagonal.
 #[inline(always)]
-pub(super) fn solve<E: Entry>(triangle: &Square<E>, mut y: Pack<E>, isa: Isa) -> Pack<E> {
+pub(super) fn solve<E: Entry>(triangle: &Tile<E>, mut y: Pack<E>, isa: Isa) -> Pack<E> {
     for k in 0..SIDE {
         y[k] = y[k] * triangle[k][k];
         for row in k + 1..SIDE {
@@ -146,11 +141,7 @@ pub(super) fn solve<E: Entry>(triangle: &Square<E>, mut y: Pack<E>, isa: Isa) ->
 
 /// T⁻ᵀy
 #[inline(always)]
-pub(super) fn solve_transposed<E: Entry>(
-    triangle: &Square<E>,
-    mut y: Pack<E>,
-    isa: Isa,
-) -> Pack<E> {
+pub(super) fn solve_transposed<E: Entry>(triangle: &Tile<E>, mut y: Pack<E>, isa: Isa) -> Pack<E> {
     for k in (0..SIDE).rev() {
         y[k] = y[k] * triangle[k][k];
         for row in 0..k {

@@ -3,20 +3,20 @@
 //! A height changes at the normal speed over the cosine of the tilt. Linearly implicit Euler steps,
 //! one, two and three of them, are extrapolated to third order, so no step is bound to h².
 
-use super::skin::Skin;
+use super::initial_motion::InitialMotion;
+use super::level_set_state::LevelSetState;
 use super::smoother::Smoother;
-use super::stance::Stance;
 use crate::error::Result;
 use crate::numeric::{summed, tabulate};
 
 /// In one leg, shapes travel along Γ by at most so many spacings. That part is explicit.
-const LEG: f64 = 1.0;
-pub(super) const MOST_LEGS: f64 = 64.0;
+const SUBSTEP: f64 = 1.0;
+pub(super) const MOST_SUBSTEPS: f64 = 64.0;
 /// Beside its error, a slab shifts Γ to its volume by at most this share of a spacing, or of its own reach.
 const NUDGE: f64 = 0.05;
 
 /// Each list has a value for each knot, and last one for the volume.
-pub(super) struct Rise {
+pub(super) struct NormalDisplacement {
     pub(super) middle: Vec<f64>,
     pub(super) top: Vec<f64>,
     /// That of the scheme of second order.
@@ -26,21 +26,21 @@ pub(super) struct Rise {
 }
 
 /// What is added to the speed: `steady`, and `trend` times the time since the bottom. Both are
-/// empty, or lists as those of a [`Rise`].
+/// empty, or lists as those of a [`NormalDisplacement`].
 #[derive(Clone, Default)]
-pub(super) struct Push {
+pub(super) struct Predictor {
     pub(super) steady: Vec<f64>,
     pub(super) trend: Vec<f64>,
 }
 
-struct Climber<'a> {
-    stance: &'a Stance,
-    push: &'a Push,
+struct Integrator<'a> {
+    initial_motion: &'a InitialMotion,
+    push: &'a Predictor,
     smoother: Option<Smoother<'a>>,
     cosine: f64,
 }
 
-impl Push {
+impl Predictor {
     #[inline(always)]
     fn at(&self, place: usize, elapsed: f64) -> f64 {
         if self.trend.is_empty() { 0.0 } else { self.steady[place] + elapsed * self.trend[place] }
@@ -48,58 +48,73 @@ impl Push {
 }
 
 /// How many legs a slab would need.
-pub(super) fn legs(stance: &Stance) -> f64 {
-    stance.drift * stance.span.duration / (LEG * stance.footing.spacing())
+pub(super) fn substeps(initial_motion: &InitialMotion) -> f64 {
+    initial_motion.drift * initial_motion.span.duration
+        / (SUBSTEP * initial_motion.closest_point_map.spacing())
 }
 
-impl Rise {
-    pub(super) fn new(stance: &Stance, push: &Push) -> Result<Self> {
-        let (duration, count) = (stance.span.duration, stance.speeds.len() + 1);
-        let smoother = Smoother::new(&stance.footing, &stance.stiffness);
-        let mut climber = Climber { stance, push, smoother, cosine: 1.0 };
+impl NormalDisplacement {
+    pub(super) fn new(initial_motion: &InitialMotion, push: &Predictor) -> Result<Self> {
+        let (duration, count) = (initial_motion.span.duration, initial_motion.speeds.len() + 1);
+        let smoother = Smoother::new(&initial_motion.closest_point_map, &initial_motion.stiffness);
+        let mut integrator = Integrator { initial_motion, push, smoother, cosine: 1.0 };
         // An even number has a leg that ends in the middle.
-        let legs = match legs(stance).min(MOST_LEGS) {
+        let substeps = match substeps(initial_motion).min(MOST_SUBSTEPS) {
             ..=1.0 => 1,
             more => 2 * (0.5 * more).ceil() as usize,
         };
         let zeros = vec![0.0; count];
-        let mut rise = Self { middle: Vec::new(), top: zeros.clone(), error: zeros, cosine: 1.0 };
-        for leg in 0..legs {
-            let length = duration / legs as f64;
-            let [top, slope, error] = climber.leg(&rise.top, leg as f64 * length, length)?;
-            if legs == 1 {
-                rise.middle = tabulate(count, |own| 0.75 * top[own] - 0.25 * duration * slope[own]);
-            } else if 2 * (leg + 1) == legs {
-                rise.middle = top.clone();
+        let mut displacement =
+            Self { middle: Vec::new(), top: zeros.clone(), error: zeros, cosine: 1.0 };
+        for substep in 0..substeps {
+            let length = duration / substeps as f64;
+            let [top, slope, error] =
+                integrator.substep(&displacement.top, substep as f64 * length, length)?;
+            if substeps == 1 {
+                displacement.middle =
+                    tabulate(count, |own| 0.75 * top[own] - 0.25 * duration * slope[own]);
+            } else if 2 * (substep + 1) == substeps {
+                displacement.middle = top.clone();
             }
-            (rise.top, rise.error) = (top, tabulate(count, |own| rise.error[own] + error[own]));
+            (displacement.top, displacement.error) =
+                (top, tabulate(count, |own| displacement.error[own] + error[own]));
         }
-        Ok(Self { cosine: climber.cosine, ..rise })
+        Ok(Self { cosine: integrator.cosine, ..displacement })
     }
 
     /// If the law holds integrals, as one that keeps the volume does, this shifts Γ to the volume that
     /// its speed has given it, within the error of the slab. Returns that volume, and the shift that is
     /// still lacking.
-    pub(super) fn balance(&mut self, stance: &Stance, push: &Push, skin: &Skin) -> [f64; 2] {
-        let (footing, count) = (&stance.footing, stance.speeds.len());
-        if stance.law().integrals.is_empty() {
-            return [footing.volume, 0.0];
+    pub(super) fn balance(
+        &mut self,
+        initial_motion: &InitialMotion,
+        push: &Predictor,
+        level_set_state: &LevelSetState,
+    ) -> [f64; 2] {
+        let (closest_point_map, count) =
+            (&initial_motion.closest_point_map, initial_motion.speeds.len());
+        if initial_motion.normal_velocity().integrals.is_empty() {
+            return [closest_point_map.volume, 0.0];
         }
-        let (duration, due) = (stance.span.duration, skin.volume);
-        let doubt =
-            |knot: usize| self.error[knot].abs() + duration * push.at(knot, 0.5 * duration).abs();
-        let most =
-            3.0 * footing.typical(doubt) + NUDGE * (skin.pace * duration).min(footing.spacing());
+        let (duration, due) = (initial_motion.span.duration, level_set_state.volume);
+        let error_floor = |grid_point: usize| {
+            self.error[grid_point].abs() + duration * push.at(grid_point, 0.5 * duration).abs()
+        };
+        let most = 3.0 * closest_point_map.typical(error_floor)
+            + NUDGE * (level_set_state.pace * duration).min(closest_point_map.spacing());
         let mut owed = 0.0;
         for (heights, share) in [(&mut self.middle, 0.5), (&mut self.top, 1.0)] {
-            let [swept, area] = summed(count, |knot| {
-                let (foot, height) = (&footing.feet[knot], heights[knot]);
-                let mean = (1.0 + 4.0 * foot.spread(0.5 * height) + foot.spread(height)) / 6.0;
+            let [swept, area] = summed(count, |grid_point| {
+                let (closest_point, height) =
+                    (&closest_point_map.closest_points[grid_point], heights[grid_point]);
+                let mean =
+                    (1.0 + 4.0 * closest_point.spread(0.5 * height) + closest_point.spread(height))
+                        / 6.0;
                 // Only the knots next to the moved Γ tell where it is.
-                let weight = foot.weight_at(height, &footing.collar.ruling);
-                [weight * height * mean, weight * foot.spread(height)]
+                let weight = closest_point.weight_at(height, &closest_point_map.narrow_band.grid);
+                [weight * height * mean, weight * closest_point.spread(height)]
             });
-            let lacking = share * (due - footing.volume) + heights[count] - swept;
+            let lacking = share * (due - closest_point_map.volume) + heights[count] - swept;
             let shift = (lacking / area).max(-most).min(most);
             heights[..count].iter_mut().for_each(|height| *height += shift);
             owed = (lacking / area - shift).abs();
@@ -108,22 +123,23 @@ impl Rise {
     }
 }
 
-impl Climber<'_> {
+impl Integrator<'_> {
     fn rates(&mut self, heights: &[f64], elapsed: f64) -> Result<Vec<f64>> {
-        let Self { stance, push, .. } = *self;
-        let count = stance.speeds.len();
-        let first = |knot: usize| match stance.cosines[knot] {
+        let Self { initial_motion, push, .. } = *self;
+        let count = initial_motion.speeds.len();
+        let first = |grid_point: usize| match initial_motion.cosines[grid_point] {
             0.0 => 0.0,
-            cosine => (stance.speeds[knot] + push.at(knot, elapsed)) / cosine,
+            cosine => (initial_motion.speeds[grid_point] + push.at(grid_point, elapsed)) / cosine,
         };
         if elapsed == 0.0 {
-            let growth = stance.growth + push.at(count, 0.0);
+            let growth = initial_motion.growth + push.at(count, 0.0);
             return Ok(tabulate(count + 1, |own| if own < count { first(own) } else { growth }));
         }
-        let markers = stance.markers(&heights[..count]);
-        let speeds = stance.speeds(&markers, &stance.cargo, elapsed)?;
-        let growth = markers.integral(|knot| speeds[knot]) + push.at(count, elapsed);
-        let found = (0..count).map(|knot| markers.cosine(knot)).filter(|&cosine| cosine > 0.0);
+        let markers = initial_motion.markers(&heights[..count]);
+        let speeds = initial_motion.speeds(&markers, &initial_motion.marker_values, elapsed)?;
+        let growth = markers.integral(|grid_point| speeds[grid_point]) + push.at(count, elapsed);
+        let found =
+            (0..count).map(|grid_point| markers.cosine(grid_point)).filter(|&cosine| cosine > 0.0);
         self.cosine = found.fold(self.cosine, f64::min);
         Ok(tabulate(count + 1, |own| match (own < count).then(|| markers.cosine(own)) {
             None => growth,
@@ -134,7 +150,7 @@ impl Climber<'_> {
     }
 
     /// The heights after this length of time, their rates, and their error.
-    fn leg(&mut self, start: &[f64], elapsed: f64, length: f64) -> Result<[Vec<f64>; 3]> {
+    fn substep(&mut self, start: &[f64], elapsed: f64, length: f64) -> Result<[Vec<f64>; 3]> {
         let (first, count) = (self.rates(start, elapsed)?, start.len());
         let guide = self.guide(length, &first);
         // For each number of steps: the heights, and the rates of the first and of the last step.
@@ -166,22 +182,22 @@ impl Climber<'_> {
     /// Rates that are right to first order, smooth, and constant along the normals. Only what the
     /// true ones have beside them is smoothed, or the collar's ragged edge would cost an order.
     fn guide(&self, length: f64, rates: &[f64]) -> Vec<f64> {
-        let footing = &self.stance.footing;
+        let closest_point_map = &self.initial_motion.closest_point_map;
         if self.smoother.is_none() {
             return Vec::new();
         }
-        footing.take_over(
-            &footing.collar,
+        closest_point_map.take_over(
+            &closest_point_map.narrow_band,
             &self.smoothed(length, rates, [&vec![0.0; rates.len()], rates]),
         )
     }
 
     fn smoothed(&self, duration: f64, rates: &[f64], hints: [&[f64]; 2]) -> Vec<f64> {
-        let (Some(smoother), Some((growth, at_knots))) = (&self.smoother, rates.split_last())
+        let (Some(smoother), Some((growth, at_grid_points))) = (&self.smoother, rates.split_last())
         else {
             return rates.to_vec();
         };
-        let mut smoothed = smoother.apply(duration, at_knots, hints);
+        let mut smoothed = smoother.apply(duration, at_grid_points, hints);
         smoothed.push(*growth);
         smoothed
     }

@@ -8,7 +8,7 @@ use super::manifest::{Entry, Manifest, Owner};
 use crate::error::{Error, Result};
 use crate::files::{self, Durability, Lock};
 
-pub(crate) struct Shelf {
+pub(crate) struct OutputFolder {
     path: PathBuf,
     owner: Owner,
     pub(super) manifest: Manifest,
@@ -19,7 +19,7 @@ pub(crate) struct Shelf {
     _lock: Lock,
 }
 
-impl Shelf {
+impl OutputFolder {
     pub(crate) fn new(path: &Path, owner: Owner, note: fn(&str)) -> Result<Self> {
         files::make_folder(path)?;
         let lock = Lock::new(path)?;

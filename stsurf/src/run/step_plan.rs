@@ -12,17 +12,17 @@ use crate::program::Input;
 use crate::solve::Task;
 
 /// What stays the same for all slabs of one call.
-pub(super) struct Route<'a> {
+pub(super) struct StepPlan<'a> {
     pub(super) model: &'a Model,
     pub(super) schedule: Schedule<'a>,
     clock: Clock,
-    landings: Vec<f64>,
+    output_times: Vec<f64>,
     pub(super) splitting: Splitting,
     /// The end of each step of a host's call. Empty if the steps are those of the clock, up to its end.
     step_ends: Vec<f64>,
 }
 
-impl Route<'_> {
+impl StepPlan<'_> {
     /// Begins a step. Fails if no slabs could follow its data.
     fn aim(
         &self,
@@ -30,16 +30,21 @@ impl Route<'_> {
         [now, end]: [f64; 2],
         outlook: &Outlook,
     ) -> Result<()> {
-        let mut stops = match self.splitting.tolerance() {
+        let mut breakpoints = match self.splitting.tolerance() {
             Some(tolerance) => self.schedule.breakpoints([now, end], tolerance, outlook)?,
             None => vec![end],
         };
-        for &time in self.landings.iter().filter(|&&time| now < time && time < end) {
-            if !stops.iter().chain([&now]).any(|&stop| self.clock.coincide(stop, time)) {
-                stops.insert(stops.partition_point(|&stop| stop < time), time);
+        for &time in self.output_times.iter().filter(|&&time| now < time && time < end) {
+            if !breakpoints
+                .iter()
+                .chain([&now])
+                .any(|&breakpoint| self.clock.coincide(breakpoint, time))
+            {
+                breakpoints
+                    .insert(breakpoints.partition_point(|&breakpoint| breakpoint < time), time);
             }
         }
-        controller.aim(now, stops);
+        controller.aim(now, breakpoints);
         Ok(())
     }
 
@@ -99,44 +104,46 @@ impl Route<'_> {
 impl Run {
     /// The present time, and the slabs up to it.
     pub(super) fn position(&self) -> (f64, usize) {
-        (self.state.time(), self.ledger.slabs())
+        (self.state.time(), self.history.slabs())
     }
 
     pub(super) fn outlook(&self, model: &Model) -> Outlook {
         let range = |input: &Input| match *input {
             Input::Value { species } => {
-                Interval::new(self.ledger.latest(species).min, self.ledger.latest(species).max)
+                Interval::new(self.history.latest(species).min, self.history.latest(species).max)
             }
             Input::Number(index) => Interval::point(self.state.numbers[index]),
             Input::Normal(_) => Interval::new(-1.0, 1.0),
             _ => Interval::ALL,
         };
         let reach =
-            self.skin.as_ref().filter(|_| self.program().volumes().is_empty()).map(|skin| {
-                let band = &self.state.surface().geometry.band;
-                let margin = band.radius() + 2.0 * skin.fastest * self.clock.step;
-                let (margin, domain) = (
-                    Vector::from_slice(&[margin; 3][..band.dimension]),
-                    self.state.discretization.mesh.bounds(),
-                );
-                Bounds {
-                    low: domain.nearest(band.bounds().low - margin),
-                    high: domain.nearest(band.bounds().high + margin),
-                }
-            });
+            self.level_set_state.as_ref().filter(|_| self.program().volumes().is_empty()).map(
+                |level_set_state| {
+                    let band = &self.state.surface().geometry.band;
+                    let margin = band.radius() + 2.0 * level_set_state.fastest * self.clock.step;
+                    let (margin, domain) = (
+                        Vector::from_slice(&[margin; 3][..band.dimension]),
+                        self.state.discretization.mesh.bounds(),
+                    );
+                    Bounds {
+                        low: domain.nearest(band.bounds().low - margin),
+                        high: domain.nearest(band.bounds().high + margin),
+                    }
+                },
+            );
         Outlook { unknowns: TimeVariation::inputs(model).iter().map(range).collect(), reach }
     }
 
     /// Steps are split by the tolerance, or without one as `given` ones are.
-    pub(super) fn route<'a>(&self, model: &'a Model, given: Splitting) -> Route<'a> {
-        let given = if self.skin.is_some() { Splitting::Needed } else { given };
+    pub(super) fn step_plan<'a>(&self, model: &'a Model, given: Splitting) -> StepPlan<'a> {
+        let given = if self.level_set_state.is_some() { Splitting::Needed } else { given };
         let splitting = self.clock.tolerance.map_or(given, Splitting::Chosen);
         let schedule = Schedule::new(&self.method, &*self.state.discretization.mesh, model);
-        Route {
+        StepPlan {
             model,
             schedule,
             clock: self.clock,
-            landings: self.landings.clone(),
+            output_times: self.output_times.clone(),
             splitting,
             step_ends: Vec::new(),
         }

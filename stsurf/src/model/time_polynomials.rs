@@ -5,7 +5,7 @@ use crate::numeric::{Lanes, Vector};
 /// Each number is a polynomial in time, and has a value of its own at the top: there an integral
 /// is measured, and not extrapolated.
 #[derive(Clone, Default)]
-pub(crate) struct Course {
+pub(crate) struct TimePolynomials {
     interval: [f64; 2],
     /// The phases at which the polynomials are given.
     nodes: Vec<f64>,
@@ -15,7 +15,7 @@ pub(crate) struct Course {
     pub(crate) centre: Vector,
 }
 
-impl Course {
+impl TimePolynomials {
     /// With all values 0.
     pub(crate) fn new(count: usize, nodes: &[f64], interval: [f64; 2], centre: Vector) -> Self {
         Self {
@@ -55,12 +55,12 @@ impl Course {
             return Lanes::splat(f64::NAN);
         }
         let ([start, end], mut sum) = (self.interval, Lanes::ZERO);
-        let phases = (*times - start) / (end - start);
+        let reference_times = (*times - start) / (end - start);
         for (&node, &value) in self.nodes.iter().zip(self.of(number)) {
             let others = self.nodes.iter().filter(|&&other| other != node);
             sum = sum
                 + others.fold(Lanes::splat(value), |term, other| {
-                    term * (phases - *other) / (node - other)
+                    term * (reference_times - *other) / (node - other)
                 });
         }
         sum

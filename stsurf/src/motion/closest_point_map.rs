@@ -2,9 +2,9 @@
 
 use std::sync::Arc;
 
-use super::nearest::collar_around;
-use super::seeds::Seed;
-use crate::levelset::{Collar, Osculation, Ruling};
+use super::crossings::EdgeCrossing;
+use super::nearest::narrow_band_around;
+use crate::levelset::{Grid, NarrowBand, TwoJet};
 use crate::numeric::{Matrix, Vector, summed, tabulate};
 
 const MAX_ITERATIONS: usize = 8;
@@ -17,7 +17,7 @@ const BLUR: f64 = 0.8;
 const LARGEST_MISS: f64 = 0.25;
 
 #[derive(Clone, Copy, Default)]
-pub(super) struct Foot {
+pub(super) struct ClosestPoint {
     pub(super) x: Vector,
     pub(super) normal: Vector,
     /// With the sign of φ.
@@ -40,9 +40,9 @@ struct Paraboloid {
 }
 
 /// Γ at one time.
-pub(super) struct Footing {
-    pub(super) collar: Arc<Collar>,
-    pub(super) feet: Vec<Foot>,
+pub(super) struct ClosestPointMap {
+    pub(super) narrow_band: Arc<NarrowBand>,
+    pub(super) closest_points: Vec<ClosestPoint>,
     /// The distance, changed a little so that its spline vanishes at the feet.
     pub(super) values: Vec<f64>,
     /// The mean of that change. It shows how well the grid resolves Γ.
@@ -56,7 +56,7 @@ pub(super) struct Footing {
     pub(super) radius: f64,
 }
 
-impl Foot {
+impl ClosestPoint {
     /// The measure of the parallel surface at this height, for each of Γ.
     #[inline(always)]
     pub(super) fn spread(&self, height: f64) -> f64 {
@@ -65,13 +65,13 @@ impl Foot {
 
     /// The measure of Γ that it stands for, in a sum over the knots that lie about this high.
     #[inline(always)]
-    pub(super) fn weight_at(&self, height: f64, ruling: &Ruling) -> f64 {
-        let off = (self.distance - height) / (BLUR * ruling.spacing);
+    pub(super) fn weight_at(&self, height: f64, grid: &Grid) -> f64 {
+        let off = (self.distance - height) / (BLUR * grid.spacing);
         if off.abs() >= 6.0 {
             return 0.0;
         }
-        let peak = ruling.spacing.powi(ruling.dimension as i32 - 1)
-            / (BLUR * std::f64::consts::TAU.sqrt());
+        let peak =
+            grid.spacing.powi(grid.dimension as i32 - 1) / (BLUR * std::f64::consts::TAU.sqrt());
         peak * libm::exp(-0.5 * off * off) / self.spread(self.distance)
     }
 
@@ -84,15 +84,18 @@ impl Foot {
     /// Newton's method from the paraboloid at a seed, until a step is below `last_step`.
     #[inline(always)]
     fn by_newton(
-        knot: Vector,
+        grid_point: Vector,
         mut here: Paraboloid,
         [spacing, last_step]: [f64; 2],
-        level: impl Fn(Vector) -> Option<Osculation>,
+        level: impl Fn(Vector) -> Option<TwoJet>,
     ) -> Option<Self> {
         for _ in 0..MAX_ITERATIONS {
             let Paraboloid { apex, normal, shape, off } = here;
-            let (height, aside, trace) =
-                ((knot - apex).dot(normal), (knot - apex).across(normal), shape.trace());
+            let (height, aside, trace) = (
+                (grid_point - apex).dot(normal),
+                (grid_point - apex).across(normal),
+                shape.trace(),
+            );
             let curvatures = [trace, 0.5 * (trace * trace - shape.contract(shape))];
             let determinant = 1.0 + height * (trace + height * curvatures[1]);
             // Beyond a focus the distance has no minimum nearby.
@@ -112,7 +115,7 @@ impl Foot {
                 return Some(Self {
                     x,
                     normal,
-                    distance: (knot - x).dot(normal),
+                    distance: (grid_point - x).dot(normal),
                     curvatures,
                     is_exact: true,
                     weight: 0.0,
@@ -126,39 +129,40 @@ impl Foot {
 
 impl Paraboloid {
     #[inline(always)]
-    fn new(x: Vector, level: Osculation) -> Self {
+    fn new(x: Vector, level: TwoJet) -> Self {
         let ((normal, shape), off) = (level.shape(), level.value / level.gradient.length());
         Self { apex: x - normal * off, normal, shape, off }
     }
 }
 
-impl Footing {
+impl ClosestPointMap {
     /// For the knots within `width` of the seeds. Newton's method ends at steps of `last_step` spacings.
     pub(super) fn new(
-        (ruling, mut seeds): (Ruling, Vec<Seed>),
+        (grid, mut crossings): (Grid, Vec<EdgeCrossing>),
         [width, last_step]: [f64; 2],
-        level: impl Fn(Vector) -> Option<Osculation> + Sync,
+        level: impl Fn(Vector) -> Option<TwoJet> + Sync,
     ) -> Self {
-        let (collar, nearest) = collar_around(ruling, &mut seeds, width);
-        let spacing = ruling.spacing;
-        let at_seeds = tabulate(seeds.len(), |seed| {
-            let x = seeds[seed].position(&ruling);
+        let (narrow_band, nearest) = narrow_band_around(grid, &mut crossings, width);
+        let spacing = grid.spacing;
+        let at_crossings = tabulate(crossings.len(), |crossing| {
+            let x = crossings[crossing].position(&grid);
             Some(Paraboloid::new(x, level(x)?))
         });
-        let feet = tabulate(
-            collar.len(),
+        let closest_points = tabulate(
+            narrow_band.len(),
             #[inline(always)]
             |number| {
-                let own = &seeds[nearest[number] as usize];
-                let (knot, seed) = (collar.position(number), own.position(&ruling));
-                let (side, gap) = (own.side(collar.knots[number]), (knot - seed).length());
-                let found = match at_seeds[nearest[number] as usize] {
+                let own = &crossings[nearest[number] as usize];
+                let (grid_point, crossing) = (narrow_band.position(number), own.position(&grid));
+                let (side, gap) =
+                    (own.side(narrow_band.grid_points[number]), (grid_point - crossing).length());
+                let found = match at_crossings[nearest[number] as usize] {
                     #[allow(
                         clippy::redundant_closure,
                         reason = "a call through `&level` is not inlined"
                     )]
-                    Some(start) => Foot::by_newton(
-                        knot,
+                    Some(start) => ClosestPoint::by_newton(
+                        grid_point,
                         start,
                         [spacing, last_step * spacing],
                         #[inline(always)]
@@ -166,60 +170,67 @@ impl Footing {
                     ),
                     None => None,
                 };
-                let mut foot = match found {
-                    Some(foot)
-                        if (foot.x - seed).length() <= FURTHEST * spacing
-                            && (side * foot.distance - gap).abs() <= 0.75 * spacing
-                            && side * foot.distance >= -LARGEST_MISS * spacing =>
+                let mut closest_point = match found {
+                    Some(closest_point)
+                        if (closest_point.x - crossing).length() <= FURTHEST * spacing
+                            && (side * closest_point.distance - gap).abs() <= 0.75 * spacing
+                            && side * closest_point.distance >= -LARGEST_MISS * spacing =>
                     {
-                        foot
+                        closest_point
                     }
-                    _ => Foot {
-                        x: seed,
-                        normal: (knot - seed) * (side / gap),
+                    _ => ClosestPoint {
+                        x: crossing,
+                        normal: (grid_point - crossing) * (side / gap),
                         distance: side * gap,
-                        ..Foot::default()
+                        ..ClosestPoint::default()
                     },
                 };
-                foot.weight = foot.weight_at(0.0, &ruling);
-                foot
+                closest_point.weight = closest_point.weight_at(0.0, &grid);
+                closest_point
             },
         );
-        Self::from_feet(collar, feet)
+        Self::from_closest_points(narrow_band, closest_points)
     }
 
-    fn from_feet(collar: Collar, feet: Vec<Foot>) -> Self {
-        let Ruling { dimension, spacing, .. } = collar.ruling;
-        let coefficients = collar.coefficients(&tabulate(feet.len(), |knot| feet[knot].distance));
+    fn from_closest_points(narrow_band: NarrowBand, closest_points: Vec<ClosestPoint>) -> Self {
+        let Grid { dimension, spacing, .. } = narrow_band.grid;
+        let coefficients = narrow_band
+            .coefficients(&tabulate(closest_points.len(), |grid_point| {
+                closest_points[grid_point].distance
+            }));
         let values = tabulate(
-            feet.len(),
+            closest_points.len(),
             #[inline(always)]
-            |knot| {
-                let (foot, most) = (&feet[knot], LARGEST_MISS * spacing);
-                let Some(window) = collar.window(foot.x).filter(|_| foot.is_exact) else {
-                    return foot.distance;
+            |grid_point| {
+                let (closest_point, most) = (&closest_points[grid_point], LARGEST_MISS * spacing);
+                let Some(stencil) =
+                    narrow_band.stencil(closest_point.x).filter(|_| closest_point.is_exact)
+                else {
+                    return closest_point.distance;
                 };
-                foot.distance - window.value(&coefficients).clamp(-most, most)
+                closest_point.distance - stencil.value(&coefficients).clamp(-most, most)
             },
         );
         // What is not resolved does not close, and would count for the volume by its distance from the apex.
-        let miss = |knot: usize| {
-            (values[knot] - feet[knot].distance).abs() + spacing * f64::from(!feet[knot].is_exact)
+        let miss = |grid_point: usize| {
+            (values[grid_point] - closest_points[grid_point].distance).abs()
+                + spacing * f64::from(!closest_points[grid_point].is_exact)
         };
-        let roughest = (0..feet.len())
-            .map(|knot| (feet[knot].weight * miss(knot), knot))
+        let roughest = (0..closest_points.len())
+            .map(|grid_point| (closest_points[grid_point].weight * miss(grid_point), grid_point))
             .max_by(|a, b| a.0.total_cmp(&b.0));
-        let roughest = feet[roughest.unwrap_or_default().1].x;
-        let [area, miss, bending, cone, a, b, c] = summed(feet.len(), |knot| {
-            let Foot { x, normal, distance, curvatures: [sum, product], weight, .. } = feet[knot];
-            let (arm, miss) = (x - roughest, (values[knot] - distance).abs());
+        let roughest = closest_points[roughest.unwrap_or_default().1].x;
+        let [area, miss, bending, cone, a, b, c] = summed(closest_points.len(), |grid_point| {
+            let ClosestPoint { x, normal, distance, curvatures: [sum, product], weight, .. } =
+                closest_points[grid_point];
+            let (arm, miss) = (x - roughest, (values[grid_point] - distance).abs());
             let bending = (sum * sum - 2.0 * product).min(1.0 / (spacing * spacing));
             [1.0, miss, bending, arm.dot(normal), arm[0], arm[1], arm[2]].map(|own| own * weight)
         });
         let radius = ((dimension - 1) as f64 * area / bending).sqrt();
         Self {
-            collar: Arc::new(collar),
-            feet,
+            narrow_band: Arc::new(narrow_band),
+            closest_points,
             values,
             miss: miss / area,
             roughest,
@@ -231,29 +242,32 @@ impl Footing {
     }
 
     pub(super) fn spacing(&self) -> f64 {
-        self.collar.ruling.spacing
+        self.narrow_band.grid.spacing
     }
 
     /// The mean size over Γ.
     pub(super) fn typical(&self, of: impl Fn(usize) -> f64 + Sync) -> f64 {
-        let [sum] = summed(self.feet.len(), |knot| [self.feet[knot].weight * of(knot).abs()]);
+        let [sum] = summed(self.closest_points.len(), |grid_point| {
+            [self.closest_points[grid_point].weight * of(grid_point).abs()]
+        });
         sum / self.area
     }
 
     /// The largest size at a foot, and that foot.
     pub(super) fn largest(&self, of: impl Fn(usize) -> f64) -> (f64, Vector) {
-        let all = (0..self.feet.len()).map(|knot| (of(knot).abs(), knot));
-        let (size, knot) = all.max_by(|a, b| a.0.total_cmp(&b.0)).unwrap_or_default();
-        (size, self.feet[knot].x)
+        let all =
+            (0..self.closest_points.len()).map(|grid_point| (of(grid_point).abs(), grid_point));
+        let (size, grid_point) = all.max_by(|a, b| a.0.total_cmp(&b.0)).unwrap_or_default();
+        (size, self.closest_points[grid_point].x)
     }
 
     /// What values at the knots of another collar have near each foot.
-    pub(super) fn take_over(&self, collar: &Collar, values: &[f64]) -> Vec<f64> {
+    pub(super) fn take_over(&self, narrow_band: &NarrowBand, values: &[f64]) -> Vec<f64> {
         tabulate(
-            self.feet.len(),
+            self.closest_points.len(),
             #[inline(always)]
-            |knot| match collar.window(self.feet[knot].x) {
-                Some(window) => window.value(values),
+            |grid_point| match narrow_band.stencil(self.closest_points[grid_point].x) {
+                Some(stencil) => stencil.value(values),
                 None => 0.0,
             },
         )

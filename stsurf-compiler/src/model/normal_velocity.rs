@@ -5,7 +5,7 @@ use std::collections::{BTreeSet, HashMap};
 use syn::Result;
 
 use super::normal_form::Motion;
-use super::problem::{Law, integrals_in, rounds};
+use super::problem::{NormalVelocity, integrals_in, rounds};
 use super::scope::{Parts, Scope, Surface};
 use super::sources::{Images, Obstacle};
 use crate::algebra::{Id, Variable};
@@ -16,7 +16,12 @@ const HIGHEST_DERIVATIVE: u32 = 3;
 
 impl Scope<'_> {
     /// It lacks the derivatives of the stated level set; see `level_derivatives`.
-    pub(super) fn law(&mut self, parts: Parts, motion: Motion, images: &mut Images) -> Result<Law> {
+    pub(super) fn normal_velocity(
+        &mut self,
+        parts: Parts,
+        motion: Motion,
+        images: &mut Images,
+    ) -> Result<NormalVelocity> {
         let (level, is_known) = (motion.level, self.surface == Surface::Known);
         let mut speed = self.normal_part(level, &parts.whole);
         let mut missing = Id::ZERO;
@@ -46,7 +51,7 @@ impl Scope<'_> {
         let stiffness =
             (0..dimension).map(|i| (0..dimension).map(|j| entry(i, j)).collect()).collect();
         let mut calculus = self.operators();
-        Ok(Law {
+        Ok(NormalVelocity {
             is_known,
             derivatives: Vec::new(),
             level,

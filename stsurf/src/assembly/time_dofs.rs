@@ -2,7 +2,7 @@
 
 use crate::element::MAX_LINE_NODES;
 use crate::geometry::Batch;
-use crate::numeric::{LANES, Lanes, with_stages};
+use crate::numeric::{LANES, Lanes, with_time_dofs};
 use crate::space::{Method, Rows, Space};
 
 /// Each stage's value and rate at these phases.
@@ -10,62 +10,63 @@ use crate::space::{Method, Rows, Space};
 pub(super) fn in_time(
     method: &Method,
     space: &Space,
-    phases: Lanes,
+    reference_times: Lanes,
     jets: &mut [[Lanes; 2]; MAX_LINE_NODES],
 ) {
     let duration = space.geometry.band.duration();
     let per_time = if duration > 0.0 { 1.0 / duration } else { 0.0 };
-    for a in 0..method.stages() {
-        let (value, slope) = method.in_time.jet(a, phases);
+    for a in 0..method.time_dofs() {
+        let (value, slope) = method.in_time.jet(a, reference_times);
         jets[a] = [value, slope * per_time];
     }
 }
 
 /// Adds to each lane's block a product of each trial and each test function, given their values and rates.
 pub(super) fn add_in_time(
-    stages: &[[Lanes; 2]],
+    time_dofs: &[[Lanes; 2]],
     blocks: &mut [f64],
     product: impl Fn([f64; 2], [f64; 2]) -> f64,
 ) {
     #[inline(always)]
-    fn add<const STAGES: usize>(
-        stages: &[[Lanes; 2]],
+    fn add<const TIME_DOFS: usize>(
+        time_dofs: &[[Lanes; 2]],
         blocks: &mut [f64],
         product: impl Fn([f64; 2], [f64; 2]) -> f64,
     ) {
-        let blocks = blocks.as_chunks_mut::<STAGES>().0.as_chunks_mut::<STAGES>().0;
+        let blocks = blocks.as_chunks_mut::<TIME_DOFS>().0.as_chunks_mut::<TIME_DOFS>().0;
         for (lane, block) in blocks[..LANES].iter_mut().enumerate() {
-            let jet = |stage: usize| [stages[stage][0].0[lane], stages[stage][1].0[lane]];
-            for test in 0..STAGES {
-                for trial in 0..STAGES {
+            let jet =
+                |time_dof: usize| [time_dofs[time_dof][0].0[lane], time_dofs[time_dof][1].0[lane]];
+            for test in 0..TIME_DOFS {
+                for trial in 0..TIME_DOFS {
                     block[test][trial] += product(jet(trial), jet(test));
                 }
             }
         }
     }
-    with_stages!(stages.len(), STAGES => add::<STAGES>(stages, blocks, product))
+    with_time_dofs!(time_dofs.len(), TIME_DOFS => add::<TIME_DOFS>(time_dofs, blocks, product))
 }
 
 /// Adds each node's loads to its row, given each stage's value in each lane.
-pub(super) fn add_loads<const STAGES: usize>(
+pub(super) fn add_loads<const TIME_DOFS: usize>(
     (space, batch): (&Space, &Batch),
     loads: &[Lanes],
     in_time: &[[Lanes; 2]],
     rows: &mut Rows,
 ) {
-    let shapes: [[f64; STAGES]; LANES] =
-        std::array::from_fn(|lane| std::array::from_fn(|stage| in_time[stage][0].0[lane]));
+    let shapes: [[f64; TIME_DOFS]; LANES] =
+        std::array::from_fn(|lane| std::array::from_fn(|time_dof| in_time[time_dof][0].0[lane]));
     for (element, lanes) in batch.runs() {
         for (&node, loads) in space.nodes.of(element).iter().zip(loads) {
-            let mut sums = [0.0; STAGES];
+            let mut sums = [0.0; TIME_DOFS];
             for (load, shapes) in loads.0[lanes.clone()].iter().zip(&shapes[lanes.clone()]) {
-                for stage in 0..STAGES {
-                    sums[stage] += load * shapes[stage];
+                for time_dof in 0..TIME_DOFS {
+                    sums[time_dof] += load * shapes[time_dof];
                 }
             }
-            let row = &mut rows.row(node)[..STAGES];
-            for stage in 0..STAGES {
-                row[stage] += sums[stage];
+            let row = &mut rows.row(node)[..TIME_DOFS];
+            for time_dof in 0..TIME_DOFS {
+                row[time_dof] += sums[time_dof];
             }
         }
     }

@@ -20,7 +20,7 @@ const NUDGE: f64 = 1e-3;
 
 /// Each pair has what the mesh causes, and what the step does.
 #[derive(Default)]
-pub(crate) struct Misfit {
+pub(crate) struct GeometricError {
     /// The mean distance.
     pub(crate) distance: [f64; 2],
     /// The mean relative error of the measure that follows from it and from the normal.
@@ -42,7 +42,7 @@ pub(crate) struct Misfit {
 
 /// Sums over the sample.
 #[derive(Default)]
-struct MisfitSums {
+struct GeometricErrorSums {
     measure: f64,
     distance: [f64; 2],
     tilt: f64,
@@ -55,7 +55,7 @@ struct MisfitSums {
     lacking: [f64; 2],
 }
 
-impl Misfit {
+impl GeometricError {
     /// `number` is that of the slab, and varies the sample.
     pub(crate) fn new(
         method: &Method,
@@ -110,7 +110,7 @@ impl Misfit {
             band,
             radius,
             takes_flow: method.form.beta > 0.0,
-            sums: MisfitSums::default(),
+            sums: GeometricErrorSums::default(),
             buffers: Default::default(),
         };
         let mut integrals = SourceSums::new(method, model, model.program.surface());
@@ -119,8 +119,16 @@ impl Misfit {
             integrals.iter_mut().for_each(|integrals| integrals.add(batch, on_surface));
         });
 
-        let MisfitSums { measure, distance, tilt, curvature, bending, sliding, worst, lacking } =
-            sampler.sums;
+        let GeometricErrorSums {
+            measure,
+            distance,
+            tilt,
+            curvature,
+            bending,
+            sliding,
+            worst,
+            lacking,
+        } = sampler.sums;
         let mean = |sum: f64| sum / measure.max(f64::MIN_POSITIVE);
         let churn = mean(sliding) * (mean(bending) - mean(curvature).powi(2)).max(0.0).sqrt();
         let (distance, curvature) = (distance.map(mean), mean(curvature).max(1.0 / radius));
@@ -151,7 +159,7 @@ struct Comparer<'a> {
     band: &'a Band,
     radius: f64,
     takes_flow: bool,
-    sums: MisfitSums,
+    sums: GeometricErrorSums,
     buffers: (Vec<Lanes>, Vec<Lanes>, Vec<Lanes>, Vec<Points>),
 }
 
@@ -182,7 +190,7 @@ impl Comparer<'_> {
 
         if self.takes_flow {
             model.evaluate(
-                &model.program.surface().fixed.kernel,
+                &model.program.surface().linear_part.kernel,
                 &batch.times,
                 &[middle.position],
                 data,

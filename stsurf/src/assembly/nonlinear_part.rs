@@ -5,9 +5,9 @@
 
 use super::assembler::{Context, Unknowns};
 use super::balances::Balances;
-use super::fixed::FixedTerms;
 use super::form;
 use super::integral::Integral;
+use super::linear_part::LinearPart;
 use super::multidomain::{GroupSpaces, Restricted};
 use super::parts::{Part, Parts};
 use super::transport::Transports;
@@ -36,13 +36,13 @@ impl<'a> GroupTerms<'a> {
     }
 
     pub(crate) fn dofs(&self) -> DofMap<'a> {
-        self.layout.dofs(self.group().species.len(), self.context().method.stages())
+        self.layout.dofs(self.group().species.len(), self.context().method.time_dofs())
     }
 
     /// The number of unknowns of the species, and of one number.
     pub(crate) fn sizes(&self) -> [usize; 2] {
         let dofs = self.dofs();
-        [dofs.size(), dofs.stages + 1]
+        [dofs.size(), dofs.time_dofs + 1]
     }
 
     fn is_solved(&self, unknown: Unknown) -> bool {
@@ -67,10 +67,10 @@ impl<'a> GroupTerms<'a> {
         let (group, model, has_jacobian) = (self.group(), &self.model_at(u), matrix.is_some());
         let mut found = Vec::new();
         for domain in &self.spaces.domains {
-            let Some(terms) = &domain.restriction.interaction else { continue };
+            let Some(terms) = &domain.restriction.nonlinear_part else { continue };
             let integrand = if has_jacobian { &terms.jacobian } else { &terms.residual };
             let integrals =
-                form::interaction(domain.context.method, group, integrand, &|unknown| {
+                form::nonlinear_part(domain.context.method, group, integrand, &|unknown| {
                     self.is_solved(unknown)
                 });
             found.push(self.integrate(
@@ -107,7 +107,7 @@ impl<'a> GroupTerms<'a> {
     pub(crate) fn stabilize(
         &self,
         u: &[f64],
-        fixed: &[FixedTerms],
+        linear_part: &[LinearPart],
         matrix: &mut BlockMatrix,
     ) -> Result<()> {
         let model = &self.model_at(u);
@@ -124,7 +124,7 @@ impl<'a> GroupTerms<'a> {
             self.integrate(
                 domain,
                 (model, u),
-                (&integrals, &fixed[restriction.domain].transports),
+                (&integrals, &linear_part[restriction.domain].transports),
                 Some(matrix),
             )?;
         }
@@ -184,7 +184,7 @@ impl<'a> GroupTerms<'a> {
     fn gather(&self, species: &[usize], nodes: usize, u: &[f64]) -> Vec<f64> {
         let dofs = self.dofs();
         let part = |&species: &usize| {
-            u[dofs.place(self.spaces.place(species), 0)..][..nodes * dofs.stages].to_vec()
+            u[dofs.place(self.spaces.place(species), 0)..][..nodes * dofs.time_dofs].to_vec()
         };
         DofMap { starts: &[0, nodes], interleaved: species.len(), ..dofs }
             .join(species.iter().map(part).collect())
@@ -194,13 +194,13 @@ impl<'a> GroupTerms<'a> {
     /// rows and columns. The rows are multiplied by their `scales`.
     fn spread(&self, parts: &Parts, scales: &[f64], (load, border): (&mut [f64], &mut Border)) {
         let ([sparse, width], dofs, whole) = (self.sizes(), self.dofs(), self.group());
-        let stages = dofs.stages;
-        let is_held = |unknown: usize| self.layout.is_held(unknown / stages);
+        let time_dofs = dofs.time_dofs;
+        let is_held = |unknown: usize| self.layout.is_held(unknown / time_dofs);
         for (part, values) in parts {
             let (species, number, is_row) = match *part {
                 Part::Load(Species(species)) => {
                     let species = self.spaces.place(species);
-                    for (node, terms) in values.chunks_exact(stages).enumerate() {
+                    for (node, terms) in values.chunks_exact(time_dofs).enumerate() {
                         let first = dofs.place(species, node);
                         if !is_held(first) {
                             load[first..]
@@ -218,7 +218,7 @@ impl<'a> GroupTerms<'a> {
             let (species, first) = (self.spaces.place(species), whole.place(number) * width);
             for (place, &value) in values.iter().enumerate().filter(|(_, value)| **value != 0.0) {
                 let (unknown, own) = (
-                    dofs.place(species, place / width / stages) + place / width % stages,
+                    dofs.place(species, place / width / time_dofs) + place / width % time_dofs,
                     first + place % width,
                 );
                 let line = if is_row { &mut border.rows[own] } else { &mut border.columns[own] };

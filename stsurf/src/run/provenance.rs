@@ -9,7 +9,7 @@ use crate::settings::Settings;
 use crate::warning::Warning;
 
 #[derive(Clone)]
-pub(crate) struct Lineage {
+pub(crate) struct Provenance {
     /// Those that were given, and after a resume the saved ones for the rest.
     pub(crate) settings: Settings,
     /// Those that the mesh and the clock were made with.
@@ -37,7 +37,7 @@ pub(crate) struct FieldDigest {
     frames: Vec<FrameDigest>,
 }
 
-impl Lineage {
+impl Provenance {
     pub(crate) fn new(first: &Model, settings: &Settings, choice: MeshChoice) -> Self {
         Self {
             settings: settings.clone(),
