@@ -33,7 +33,7 @@ pub use syntax::{brackets, spelt};
 ///
 /// # Errors
 ///
-/// At the first mistake, with the span of its token and a remedy.
+/// Fails at the first mistake, with the span of its token and a message that says how to mend it.
 pub fn compile(name: &Ident, statements: &TokenStream) -> syn::Result<Program> {
     let model = model::build(name, &syntax::statements(name, statements)?)?;
     Ok(generate::program(name, &model, statements))
@@ -43,7 +43,7 @@ pub fn compile(name: &Ident, statements: &TokenStream) -> syn::Result<Program> {
 ///
 /// # Errors
 ///
-/// As for [`compile`], and if the name is no identifier or a bracket is not closed.
+/// Fails where [`compile`] does, and also if the name is not an identifier or a bracket is not closed.
 pub fn compile_text(name: &str, statements: &str) -> syn::Result<Program> {
     compile(&syn::parse_str(name)?, &statements.parse()?)
 }

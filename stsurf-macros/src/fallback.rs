@@ -1,4 +1,4 @@
-//! What a refused problem expands to.
+//! The expansion of a problem that does not compile.
 
 use proc_macro2::{TokenStream, TokenTree};
 use quote::quote;

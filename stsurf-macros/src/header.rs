@@ -1,4 +1,4 @@
-//! The part of the input that is Rust: `pub struct Name;`.
+//! Parses the part of the input that is Rust: `pub struct Name;`.
 
 use proc_macro2::{Delimiter, Ident, TokenStream, TokenTree};
 use quote::quote;
@@ -53,12 +53,12 @@ impl Header {
     }
 }
 
-/// The struct's member for a declared name. It is raw, so that a Rust keyword will do.
+/// The struct's member for a declared name. It is a raw identifier, so that the name may be a Rust keyword.
 pub(crate) fn member(name: &Ident) -> Ident {
     Ident::new_raw(&spelt(name), name.span())
 }
 
-/// Another macro may pass its fragments on in groups without brackets.
+/// Flattens the invisible groups in which another macro may pass on its fragments.
 fn ungrouped(token: TokenTree) -> Vec<TokenTree> {
     match token {
         TokenTree::Group(group) if group.delimiter() == Delimiter::None => {

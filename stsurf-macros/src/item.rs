@@ -1,4 +1,4 @@
-//! The struct of a problem, with its program and its tests.
+//! Generates the struct of a problem, with its embedded program and its tests.
 
 use proc_macro2::{Ident, Literal, TokenStream};
 use quote::quote;
@@ -23,7 +23,7 @@ pub(crate) fn problem(header: &Header, program: &Program) -> TokenStream {
         .map(|field| as_declared("field", &field.name))
         .map(|written| (member(&written), format!("The data of the field `{written}`.")))
         .unzip();
-    let (dimension, places) = (program.dimension, 0..parameters.len());
+    let (dimension, indices) = (program.dimension, 0..parameters.len());
     let defaults = program.parameters.iter().map(|parameter| kernel::number(parameter.default));
     let as_written = format!("\n```text\n{}\n```", source::as_written(body));
     let (bytes, code) = (Literal::byte_string(&program.to_bytes()), kernel::code(program));
@@ -59,7 +59,7 @@ pub(crate) fn problem(header: &Header, program: &Program) -> TokenStream {
                 }
 
                 fn __set_parameters(&mut self, __values: &[::core::primitive::f64]) {
-                    #(self.#parameters = __values[#places];)*
+                    #(self.#parameters = __values[#indices];)*
                 }
             }
 

@@ -1,4 +1,4 @@
-//! From the tapes of a program to Rust code.
+//! Generates Rust code from the tapes of a program.
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -8,20 +8,20 @@ use stsurf_compiler::Program;
 use stsurf_compiler::program::{Binary, Operation, Tape, Unary, Usage};
 
 /// A kernel with more machine instructions than this is interpreted. The time to compile one function grows
-/// faster than its length, and is about two seconds here.
-const MOST_COMPILED: usize = 2500;
-/// All of a problem's compiled kernels together have at most so many instructions.
-const MOST_COMPILED_IN_ALL: usize = 4 * MOST_COMPILED;
-/// About as many instructions as an inlined sine or logarithm takes.
-const OF_A_FUNCTION: usize = 30;
+/// faster than its length, and is about two seconds at this size.
+const MAX_KERNEL_COST: usize = 2500;
+/// The limit on the machine instructions of all compiled kernels together, which bounds a problem's build time.
+const MAX_TOTAL_COST: usize = 4 * MAX_KERNEL_COST;
+/// The approximate number of machine instructions in an inlined sine or logarithm.
+const TRANSCENDENTAL_COST: usize = 30;
 
 /// The static `__CODE`, with a compiled body for each kernel that is worth it.
 pub(crate) fn code(program: &Program) -> TokenStream {
-    let (mut items, mut bodies, mut budget) = (Vec::new(), Vec::new(), MOST_COMPILED_IN_ALL);
+    let (mut items, mut bodies, mut budget) = (Vec::new(), Vec::new(), MAX_TOTAL_COST);
     for (id, tape) in program.tapes.iter().enumerate() {
         let size: usize =
             tape.instructions.iter().map(|instruction| cost(instruction.operation)).sum();
-        if size == 0 || size > MOST_COMPILED.min(budget) || tape.usage == Usage::Intervals {
+        if size == 0 || size > MAX_KERNEL_COST.min(budget) || tape.usage == Usage::Intervals {
             bodies.push(quote!(__stsurf::Body::Interpreted));
             continue;
         }
@@ -40,14 +40,14 @@ pub(crate) fn code(program: &Program) -> TokenStream {
     }
 }
 
-/// About as many machine instructions as one lane takes.
+/// The approximate number of machine instructions of an operation, for one SIMD lane.
 fn cost(operation: Operation) -> usize {
     match operation {
         Operation::Constant(_) => 0,
         Operation::Power(_) | Operation::RootPower(_) => 2,
         // An output is stored, copied and checked.
         Operation::Output(_) => 4,
-        _ if operation.is_transcendental() => OF_A_FUNCTION,
+        _ if operation.is_transcendental() => TRANSCENDENTAL_COST,
         _ => 1,
     }
 }
@@ -63,17 +63,17 @@ fn formula(name: &Ident, tape: &Tape, parameters: usize) -> TokenStream {
             && varies.insert(value)
     });
 
-    // What depends on time and parameters alone is computed once and kept after them.
+    // Values that depend on time and parameters alone are computed once, and stored after those in `__shared`.
     let first_slot = 1 + parameters;
-    let handed_over: BTreeSet<usize> =
+    let precomputed: BTreeSet<usize> =
         (pointwise.iter().flat_map(|&value| &writer.values[value].operands))
             .chain(writer.outputs.values())
             .copied()
             .filter(|value| uniform.binary_search(value).is_ok())
             .collect();
-    let shared_count = first_slot + handed_over.len();
+    let shared_count = first_slot + precomputed.len();
     let (slot_names, slot_numbers): (Vec<_>, Vec<usize>) =
-        handed_over.into_iter().map(local).zip(first_slot..).unzip();
+        precomputed.into_iter().map(local).zip(first_slot..).unzip();
 
     let input_count =
         writer.values.iter().filter(|value| matches!(value.operation, Operation::Input(_))).count();
@@ -110,7 +110,7 @@ fn formula(name: &Ident, tape: &Tape, parameters: usize) -> TokenStream {
     }
 }
 
-/// A closure that encloses the one output of a tape over a box and an interval of time.
+/// A closure that bounds the one output of a tape over a box and a time interval, by interval arithmetic.
 fn enclosure(tape: &Tape) -> TokenStream {
     let writer = Writer::new(tape, true);
     let statements = writer.statements(&writer.computed().collect::<Vec<_>>());
@@ -138,7 +138,7 @@ fn local(value: usize) -> Ident {
     format_ident!("__v{value}")
 }
 
-/// The result of one instruction. Its operands are indices of earlier values.
+/// The result of one instruction. The operands are indices of earlier values.
 struct Value {
     operation: Operation,
     operands: Vec<usize>,
@@ -147,9 +147,9 @@ struct Value {
 /// A tape in static single assignment form.
 struct Writer {
     values: Vec<Value>,
-    /// The value in each column.
+    /// The index of the value in each output column.
     outputs: BTreeMap<usize, usize>,
-    /// Whether the numbers are intervals, or else one lane of `f64`.
+    /// Whether the code computes with intervals, rather than with one lane of `f64`.
     intervals: bool,
 }
 
@@ -173,7 +173,7 @@ impl Writer {
         Self { values, outputs, intervals }
     }
 
-    /// The values that are no constants.
+    /// The indices of the values that are not constants.
     fn computed(&self) -> impl Iterator<Item = usize> {
         (0..self.values.len())
             .filter(|&value| !matches!(self.values[value].operation, Operation::Constant(_)))

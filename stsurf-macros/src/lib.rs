@@ -15,7 +15,7 @@ mod tests;
 #[proc_macro]
 pub fn expand(input: proc_macro::TokenStream) -> proc_macro::TokenStream {
     // The `mixed_script_confusables` lint fires on φ and π unless the lexer has also seen a
-    // Greek letter that resembles no Latin one. A test pins this.
+    // Greek letter that resembles no Latin one. A test checks this.
     let _ = "λ".parse::<proc_macro::TokenStream>();
 
     let header = match syn::parse::<header::Header>(input) {

@@ -1,26 +1,26 @@
-//! The statements as text, laid out as the user wrote them.
+//! Prints the statements as the user laid them out, for the struct's documentation.
 
 use proc_macro2::{LineColumn, Span, TokenStream, TokenTree};
 use stsurf_compiler::brackets;
 
 pub(super) fn as_written(body: &TokenStream) -> String {
-    let mut page = Page { text: String::new(), end: None };
-    page.write_all(body.clone());
-    page.text
+    let mut printer = Printer { text: String::new(), end: None };
+    printer.write_all(body.clone());
+    printer.text
 }
 
-struct Page {
+struct Printer {
     text: String,
     /// Where the last token ended in the source.
     end: Option<LineColumn>,
 }
 
-impl Page {
+impl Printer {
     fn write_all(&mut self, tokens: TokenStream) {
         let mut tokens = tokens.into_iter();
         while let Some(token) = tokens.next() {
             match token {
-                // A doc comment.
+                // Skip a doc comment.
                 TokenTree::Punct(hash) if hash.as_char() == '#' => drop(tokens.next()),
                 TokenTree::Group(group) => {
                     let (open, close) = brackets(&group);

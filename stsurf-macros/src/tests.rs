@@ -1,4 +1,4 @@
-//! The tests that a problem with a known solution gets.
+//! Generates the tests of a problem with a known solution.
 
 use proc_macro2::TokenStream;
 use quote::{format_ident, quote};
@@ -14,7 +14,7 @@ pub(super) fn tests(header: &Header, program: &Program) -> TokenStream {
         return TokenStream::new();
     }
     let mut checks = vec![("derivatives_match_differences".to_owned(), quote!(Derivatives))];
-    // What the macro derived itself would only be compared with itself.
+    // Only a stated w or f is checked: one that the macro derived would be compared with itself.
     if verification.claims_velocity {
         checks.push(("velocity_moves_the_surface".to_owned(), quote!(Motion)));
     }

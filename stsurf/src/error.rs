@@ -1,4 +1,4 @@
-//! What can go wrong.
+//! The errors that refuse or end a run, and the helpers that word their messages.
 
 use std::collections::BTreeSet;
 use std::io;
@@ -48,9 +48,9 @@ pub enum Error {
     #[error("on rank {rank}: {message}")]
     #[non_exhaustive]
     Rank {
-        /// Its number in the communicator.
+        /// The index of the failed rank in the communicator.
         rank: usize,
-        /// Its error.
+        /// The message of that rank's error.
         message: String,
     },
 
@@ -58,7 +58,7 @@ pub enum Error {
     #[error("{}the field `{name}` {fault}", first_when(*time))]
     #[non_exhaustive]
     Field {
-        /// Its spelt name.
+        /// The spelt name of the field.
         name: String,
         /// When it was needed.
         time: f64,
@@ -101,7 +101,7 @@ pub enum Error {
         time: f64,
         /// The length of the step, or 0 for a stationary problem and for the constraints at the start.
         dt: f64,
-        /// The largest size of a value at its start.
+        /// The largest magnitude of the solution at the start of the step.
         largest: f64,
     },
 
@@ -242,7 +242,7 @@ pub enum Error {
         species: &'static str,
         /// When.
         time: f64,
-        /// That of the right side less the left.
+        /// The mean of the right side minus the left.
         mean: f64,
     },
 
@@ -279,7 +279,7 @@ impl Error {
         self.clone().time_mut().copied().filter(|time| time.is_finite())
     }
 
-    /// For a stationary problem, whose errors have the time [`STEADY`].
+    /// Sets the time to [`STEADY`], for an error of a stationary problem.
     pub(crate) fn without_time(mut self) -> Self {
         self.time_mut().into_iter().for_each(|time| *time = STEADY);
         self
@@ -314,8 +314,8 @@ impl Error {
         Self::Invalid { message: message.into() }
     }
 
-    /// `needed` grows with the number of elements on Γ, and the factors somewhat faster.
-    /// The h to try leaves room for `margin` times the estimate.
+    /// `needed` grows with the number of elements on Γ, and the LU factors somewhat faster. So the h to
+    /// try is chosen for `margin` times the estimate to fit.
     pub(crate) fn out_of_memory(
         time: f64,
         needed: f64,
@@ -337,22 +337,22 @@ impl Error {
     }
 }
 
-/// As in " at t = 0.5".
+/// A phrase such as " at t = 0.5", or nothing for a stationary problem.
 pub(crate) fn when(preposition: &str, time: f64) -> String {
     if time == STEADY { String::new() } else { format!(" {preposition} t = {}", short(time)) }
 }
 
-/// As in " at t = 0.5,", before a place.
+/// A phrase such as " at t = 0.5," to go before a place.
 pub(crate) fn when_and_comma(time: f64) -> String {
     when("at", time) + in_time(time, ",")
 }
 
-/// As in "at t = 0.5, ", before a clause.
+/// A phrase such as "at t = 0.5, " to go before a clause.
 pub(crate) fn first_when(time: f64) -> String {
     if time == STEADY { String::new() } else { format!("at t = {}, ", short(time)) }
 }
 
-/// Words that only a problem with time needs.
+/// `words`, or nothing for a stationary problem.
 pub(crate) fn in_time(time: f64, words: &str) -> &str {
     if time == STEADY { "" } else { words }
 }
@@ -440,7 +440,7 @@ pub(crate) fn two_digits(value: f64) -> f64 {
     format!("{value:.1e}").parse().unwrap_or(value)
 }
 
-/// A number to six digits, for people.
+/// A number rounded to six digits, for messages.
 pub(crate) fn short(value: f64) -> String {
     let rounded = format!("{value:.5e}").parse().unwrap_or(value) + 0.0;
     if rounded == 0.0 || (1e-4..1e7).contains(&rounded.abs()) {

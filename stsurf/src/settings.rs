@@ -1,4 +1,4 @@
-//! The choices that make a method.
+//! The settings of a run: the degrees, the mesh, the steps, the form and the solver.
 
 use serde::{Deserialize, Serialize};
 
@@ -9,11 +9,12 @@ use crate::ranks::Ranks;
 /// The highest degree of the solution, in space and in time.
 pub(crate) const MAX_ORDER: usize = 5;
 pub(crate) const DEFAULT_TOLERANCE: f64 = 3e-3;
-/// Of a cell's shortest edge over its longest.
-const FLATTEST: f64 = 0.05;
+/// The least ratio of a lattice cell's shortest edge to its longest.
+const MIN_ASPECT: f64 = 0.05;
 const MAX_THREADS: usize = 1024;
-/// Below the first, rounding would choose the steps.
-const TOLERANCES: [f64; 2] = [1e-12, 1.0];
+/// Below this tolerance, rounding would choose the steps.
+const MIN_TOLERANCE: f64 = 1e-12;
+const MAX_TOLERANCE: f64 = 1.0;
 
 /// The weight ξ of the term that stabilizes the normal derivative in the band.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
@@ -303,8 +304,8 @@ impl Settings {
         }
     }
 
-    /// Those for a surface that moves itself. Only the conservative form does without div_Γ w, which
-    /// its level set gives only roughly.
+    /// These settings, adapted to a surface that moves itself. That needs the conservative form, the only one
+    /// without div_Γ w, which the discrete level set gives only roughly.
     pub(crate) fn for_normal_velocity(&self) -> Result<Self> {
         let conserving = Self { conservative: Some(true), ..self.clone() };
         require(conserving.check().is_ok() && self.form(1.0).metric == 0.0, || {
@@ -337,9 +338,9 @@ impl Settings {
         }
         if let Some(aspect) = &self.aspect {
             let largest = aspect.iter().copied().fold(0.0, f64::max);
-            require(aspect.iter().all(|own| own / largest >= FLATTEST), || {
+            require(aspect.iter().all(|edge| edge / largest >= MIN_ASPECT), || {
                 format!(
-                    "the aspect is {aspect:?}: choose finite numbers that are each at least {FLATTEST} of the largest"
+                    "the aspect is {aspect:?}: choose finite numbers that are each at least {MIN_ASPECT} of the largest"
                 )
             })?;
             require(self.mesh.is_none(), || {
@@ -347,7 +348,8 @@ impl Settings {
                     .to_owned()
             })?;
         }
-        let ([least, most], tolerance) = (TOLERANCES, self.tolerance.unwrap_or(TOLERANCES[0]));
+        let (least, most) = (MIN_TOLERANCE, MAX_TOLERANCE);
+        let tolerance = self.tolerance.unwrap_or(MIN_TOLERANCE);
         require((least..=most).contains(&tolerance), || {
             let [tolerance, least] = [tolerance, least].map(short);
             format!("the tolerance is {tolerance}: choose a relative error from {least} to {most}")
@@ -393,7 +395,7 @@ pub(crate) struct Degrees {
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Form {
     pub(crate) beta: f64,
-    /// None if each element chooses its own.
+    /// None if each element chooses its own ξ.
     pub(crate) xi: Option<Xi>,
     pub(crate) xi1: f64,
     /// What multiplies V² in the metric √(1 + V²): 1 in the paper, and otherwise 0.
@@ -402,14 +404,14 @@ pub(crate) struct Form {
     pub(crate) weight: bool,
     /// The length of the problem's own interval.
     pub(crate) duration: f64,
-    /// That of the solution in space.
+    /// The degree of the solution in space.
     pub(crate) degree: f64,
     /// A larger μ is lowered to this.
     pub(crate) most_diffusion: f64,
 }
 
 impl Xi {
-    /// In an element of this size.
+    /// The value of ξ in an element of size `h`.
     pub(crate) fn at(self, h: f64) -> f64 {
         match self {
             Self::H => h,

@@ -1,11 +1,11 @@
-//! Solving a problem: in one call, or in steps that the caller takes and looks into.
+//! Solves a problem, either in one call or step by step under the caller's control.
 
 use std::fmt;
 use std::path::Path;
 
 use crate::checkpoint::Checkpoint;
 use crate::error::{Error, Result, require, short};
-use crate::files::{Durability, OwnFiles};
+use crate::files::{Durability, WrittenFiles};
 use crate::measure::{Sample, Surface, Tessellation, integrate};
 use crate::model::vector;
 use crate::problem::Problem;
@@ -14,12 +14,12 @@ use crate::settings::Settings;
 
 /// Solves a problem from its start to its end, or a stationary one once.
 ///
-/// Steps are chosen by the error, unless [`Settings::dt`] alone gives them. Then one on which
-/// Newton's method fails is halved, up to ten times over. Look at [`Report::warnings`].
+/// Steps are chosen by the error estimate, unless [`Settings::dt`] is given without a tolerance. A fixed
+/// step on which Newton's method fails is halved, up to ten times. Check [`Report::warnings`].
 ///
 /// # Errors
 ///
-/// If a setting has no meaning, or a step cannot be taken; see [`Error`].
+/// If a setting is invalid, or a step cannot be taken; see [`Error`].
 ///
 /// ```
 /// stsurf::problem! {
@@ -43,8 +43,8 @@ pub fn solve<P: Problem>(problem: P, settings: &Settings) -> Result<Report> {
 ///
 /// It is `Send`, shares nothing with other simulations, prints nothing, and works in the rayon
 /// pool that it is called from. After an error it is as it was before the call, so a failed step
-/// can be tried again with a shorter one. With several species its calls speak of the first; see
-/// [`species`](Self::species). A clone goes on by itself, with the bits that the original would have.
+/// can be tried again with a shorter one. With several species its methods refer to the first; see
+/// [`species`](Self::species). A clone is independent, and gives bit for bit the results of the original.
 ///
 /// ```
 /// use stsurf::prelude::*;
@@ -71,13 +71,13 @@ pub fn solve<P: Problem>(problem: P, settings: &Settings) -> Result<Report> {
 pub struct Simulation<P> {
     pub(crate) problem: P,
     pub(crate) run: Run,
-    pub(crate) files: OwnFiles,
+    pub(crate) files: WrittenFiles,
 }
 
 /// One species of a [`Simulation`], at its present time.
 ///
-/// For a species of a volume, `mass`, `value_at` and `integrate` speak of that volume, and `sample` and
-/// `surface` of its trace on Γ_h.
+/// For a species of a volume, `mass`, `value_at` and `integrate` refer to that volume, and `sample` and
+/// `surface` to its trace on Γ_h.
 #[derive(Debug)]
 pub struct Species<'a, P: Problem> {
     pub(crate) simulation: &'a Simulation<P>,
@@ -85,20 +85,20 @@ pub struct Species<'a, P: Problem> {
 }
 
 impl<P: Problem> Simulation<P> {
-    /// Finds Γ at the start and the initial values on it. A stationary problem is solved by this.
+    /// Finds Γ at the start and the initial values on it. For a stationary problem this is the solve.
     ///
     /// # Errors
     ///
-    /// If a setting has no meaning, there is no surface, or u0 is not finite on it.
+    /// If a setting is invalid, there is no surface, or u0 is not finite on it.
     pub fn new(problem: P, settings: &Settings) -> Result<Self> {
         Ok(Self {
             run: Run::new(&problem.__model(), settings)?,
             problem,
-            files: OwnFiles::default(),
+            files: WrittenFiles::default(),
         })
     }
 
-    /// Goes on from a file that [`save`](Self::save) wrote, with the bits of an unbroken run.
+    /// Continues from a file that [`save`](Self::save) wrote, bit for bit like an uninterrupted run.
     ///
     /// The parameters are the saved ones, and so is every setting that is not given; `problem` supplies the
     /// fields. The mesh, the degrees and the deformation cannot change. Others, such as `end` and `dt`, may.
@@ -110,7 +110,8 @@ impl<P: Problem> Simulation<P> {
         let mut model = problem.__model();
         let checkpoint =
             settings.ranks.together(Error::clone, || Checkpoint::read(path.as_ref()))?;
-        let (run, files) = (Run::resume(&mut model, settings, &checkpoint)?, OwnFiles::default());
+        let (run, files) =
+            (Run::resume(&mut model, settings, &checkpoint)?, WrittenFiles::default());
         if !run.provenance.has_changed {
             files.adopt(path.as_ref());
         }
@@ -120,25 +121,25 @@ impl<P: Problem> Simulation<P> {
 
     /// Writes a checkpoint: the solution, the parameters, the settings and the history, but no field.
     ///
-    /// Like each call that writes, it replaces only a file that this simulation wrote or was resumed from. Any other is
-    /// kept as `NAME.1`, `NAME.2` and so on, and [`Report::notes`] says so.
+    /// Like every method that writes, it replaces only a file that this simulation wrote or was resumed
+    /// from. Any other file is kept as `NAME.1`, `NAME.2` and so on, and [`Report::notes`] says so.
     ///
     /// # Errors
     ///
-    /// If the file cannot be written. An earlier one is then left whole.
+    /// If the file cannot be written. An earlier checkpoint is then left intact.
     pub fn save(&self, path: impl AsRef<Path>) -> Result<()> {
         let bytes = self.run.checkpoint(&self.problem.__model(), self.run.provenance.last_frame)?;
         self.files.write(path.as_ref(), Durability::Synced, |file| file.write_all(&bytes))
     }
 
-    /// Takes one of the equal steps that lead to the end. It is split as the error demands, unless
-    /// [`Settings::dt`] alone gives it. A stationary problem is solved again, with its present
+    /// Takes one of the equal steps that lead to the end. The step is split as the error demands, unless
+    /// [`Settings::dt`] is given without a tolerance. A stationary problem is solved again, with its present
     /// parameters and fields.
     ///
     /// # Errors
     ///
-    /// If the end is reached, or the step fails. Unlike [`solve`](crate::solve), it halves no
-    /// given step.
+    /// If the end is reached, or the step fails. Unlike [`solve`](crate::solve), it never halves a
+    /// fixed step.
     pub fn step(&mut self) -> Result<()> {
         if self.run.program().is_stationary {
             self.run = Run::new(&self.problem.__model(), &self.run.provenance.settings)?;
@@ -153,7 +154,7 @@ impl<P: Problem> Simulation<P> {
         self.run.step(&self.problem.__model(), None)
     }
 
-    /// Takes one step of this length, past the end too. It is split as the error and the data demand, unless
+    /// Takes one step of length `dt`, even past the end. It is split as the error and the data demand, unless
     /// [`Settings::dt`] is given without a [`Settings::tolerance`].
     ///
     /// # Errors
@@ -163,12 +164,12 @@ impl<P: Problem> Simulation<P> {
         self.step_to(self.time() + dt)
     }
 
-    /// Takes one step that ends at this time, or at the run's end if they differ only by rounding.
-    /// It is split as that of [`step_by`](Self::step_by) is.
+    /// Takes one step that ends at `time`, or at the run's end if they differ only by rounding.
+    /// The step is split as in [`step_by`](Self::step_by).
     ///
     /// # Errors
     ///
-    /// If the time is not a later one, or the step fails.
+    /// If `time` is not later than the present time, or the step fails.
     pub fn step_to(&mut self, time: f64) -> Result<()> {
         require(!self.run.program().is_stationary, || {
             "a stationary problem has no time to step through: call `step` to solve it again, or add `time t in […];`".to_owned()
@@ -191,7 +192,7 @@ impl<P: Problem> Simulation<P> {
         self.run.is_finished()
     }
 
-    /// The end of the last step.
+    /// The present time, at which the last step ended.
     pub fn time(&self) -> f64 {
         self.run.state.time()
     }
@@ -201,7 +202,7 @@ impl<P: Problem> Simulation<P> {
         &self.problem
     }
 
-    /// To change parameters and to push frames. A change must not move Γ at the present time.
+    /// Gives access to change parameters and to push frames. A change must not move Γ at the present time.
     pub fn problem_mut(&mut self) -> &mut P {
         &mut self.problem
     }
@@ -210,7 +211,7 @@ impl<P: Problem> Simulation<P> {
     ///
     /// # Errors
     ///
-    /// If there is none.
+    /// If there is no such species.
     pub fn species(&self, name: &str) -> Result<Species<'_, P>> {
         let names = || self.run.program().species.iter().map(|species| species.name.as_str());
         match names().position(|known| known == name) {
@@ -229,14 +230,14 @@ impl<P: Problem> Simulation<P> {
     /// If there is no such number.
     pub fn number(&self, name: &str) -> Result<f64> {
         let names = || self.run.program().numbers.named.iter().map(|(name, _)| name.as_str());
-        let place = names().position(|known| known == name).ok_or_else(|| {
+        let index = names().position(|known| known == name).ok_or_else(|| {
             let remedy = match names().collect::<Vec<_>>().join(", ") {
                 known if known.is_empty() => format!("name one with `number {name} = …;`"),
                 known => format!("choose from {known}"),
             };
             Error::invalid(format!("there is no number `{name}`: {remedy}"))
         })?;
-        Ok(self.run.numbers(self.run.slabs())[place])
+        Ok(self.run.numbers(self.run.slabs())[index])
     }
 
     pub(crate) fn first(&self) -> Species<'_, P> {
@@ -248,20 +249,20 @@ impl<P: Problem> Simulation<P> {
         self.first().area()
     }
 
-    /// ∫ u_h over Γ_h, or over the volume in which it lives.
+    /// ∫ u_h over Γ_h, or over the volume in which the species lives.
     pub fn mass(&self) -> f64 {
         self.first().mass()
     }
 
-    /// u_h at the closest point of Γ_h, if that lies within h. For a species of a volume it is that at the
-    /// point itself, if it lies in the volume or within h/10 of it.
+    /// u_h at the closest point of Γ_h, if that lies within h of `x`. For a species of a volume it is
+    /// u_h at `x` itself, if `x` lies in the volume or within h/10 of it.
     pub fn value_at(&self, x: P::Point) -> Option<f64> {
         self.first().value_at(x)
     }
 
     /// The closest point of Γ_h with the solution there, if it lies within the radius.
     ///
-    /// The first call after a step builds a search tree; the others take logarithmic time.
+    /// The first call after a step builds a search tree; later calls take logarithmic time.
     pub fn sample(&self, x: P::Point, radius: f64) -> Option<Sample<P::Point>> {
         self.first().sample(x, radius)
     }

@@ -10,42 +10,43 @@ use crate::error::{Error, Result};
 use crate::memory;
 use crate::ranks::Ranks;
 
-/// The addresses that a thread reserves: its stack, and the heap that glibc gives each.
-const RESERVED: f64 = 70e6;
-/// Threads may reserve this share of the room under `ulimit -v`.
-const SHARE: f64 = 0.3;
+/// The bytes of address space that a thread reserves: its stack and its glibc arena.
+const RESERVED_PER_THREAD: f64 = 70e6;
+/// The fraction of the free address space under `ulimit -v` that threads may reserve.
+const MAX_RESERVED_FRACTION: f64 = 0.3;
 
-/// A pool of the run's own, or else the caller's.
+/// A thread pool that belongs to the run, or `None` for the caller's pool.
 #[derive(Clone)]
 pub(crate) struct Threads(Option<Arc<ThreadPool>>);
 
 impl Threads {
     /// By default, the ranks on a machine share its cores.
     pub(crate) fn among(ranks: &Ranks, wanted: Option<usize>) -> Result<Self> {
-        let is_free = ranks.on_machine() > 1
+        let should_share = ranks.on_machine() > 1
             && rayon::current_thread_index().is_none()
             && std::env::var_os("RAYON_NUM_THREADS").is_none();
         let share =
             || default_count().min(cores().unwrap_or(default_count()) / ranks.on_machine()).max(1);
-        Self::new(wanted.or_else(|| is_free.then(share)))
+        Self::new(wanted.or_else(|| should_share.then(share)))
     }
 
-    /// No result depends on their number, so it takes fewer where the system allows no more.
+    /// Starts fewer threads than wanted if the system allows no more. No result depends on their number.
     pub(crate) fn new(wanted: Option<usize>) -> Result<Self> {
         if wanted.is_none() && rayon::current_thread_index().is_some() {
             return Ok(Self(None));
         }
-        let most =
-            memory::address_space().map_or(usize::MAX, |room| (SHARE * room / RESERVED) as usize);
+        let max_count = memory::address_space().map_or(usize::MAX, |free| {
+            (MAX_RESERVED_FRACTION * free / RESERVED_PER_THREAD) as usize
+        });
         let mut count = wanted.unwrap_or_else(default_count);
-        if wanted.is_none() && count <= most && has_global_pool() {
+        if wanted.is_none() && count <= max_count && has_global_pool() {
             return Ok(Self(None));
         }
-        count = count.min(most).max(1);
+        count = count.min(max_count).max(1);
         loop {
             match ThreadPoolBuilder::new().num_threads(count).build() {
                 Ok(pool) => {
-                    // Each reserves its heap now, so that the checks of memory see it.
+                    // Makes each thread reserve its arena now, so that later memory checks count it.
                     pool.broadcast(|_| std::hint::black_box(vec![0_u8; 1]));
                     return Ok(Self(Some(Arc::new(pool))));
                 }
@@ -69,20 +70,21 @@ impl Threads {
     }
 }
 
-/// Those of the machine, whichever the process is bound to.
+/// The number of logical cores of the machine, regardless of the process's affinity.
 fn cores() -> Option<usize> {
     let text = std::fs::read_to_string("/proc/cpuinfo").ok()?;
-    Some(text.lines().filter(|own| own.starts_with("processor")).count()).filter(|&own| own > 0)
+    Some(text.lines().filter(|line| line.starts_with("processor")).count())
+        .filter(|&count| count > 0)
 }
 
-/// As rayon chooses it.
+/// The number of threads that rayon would choose.
 fn default_count() -> usize {
     let stated = std::env::var("RAYON_NUM_THREADS").ok().and_then(|text| text.parse().ok());
     stated.or_else(|| std::thread::available_parallelism().ok()).map_or(1, NonZeroUsize::get)
 }
 
-/// Starts it as its first use would, but without the panic if that fails. An error without a
-/// source means that it is there already.
+/// Starts rayon's global pool as its first use would, but without the panic if that fails. An error without a
+/// source means that the pool is running already.
 fn has_global_pool() -> bool {
     static HAS_STARTED: OnceLock<bool> = OnceLock::new();
     *HAS_STARTED.get_or_init(|| {

@@ -1,4 +1,4 @@
-//! What a run notices and goes on with.
+//! Warnings: signs of a wrong result that do not end the run.
 
 use crate::error::{STEADY, in_time, place, short, two_digits, when, when_and_comma};
 
@@ -58,7 +58,7 @@ pub enum Warning {
     )]
     #[non_exhaustive]
     StepTooLong {
-        /// When it is largest.
+        /// When the error is largest.
         time: f64,
         /// Relative to the size of the solution.
         estimate: f64,
@@ -73,9 +73,9 @@ pub enum Warning {
     )]
     #[non_exhaustive]
     Unresolved {
-        /// The one with the largest.
+        /// The species with the largest error.
         species: &'static str,
-        /// When it is largest.
+        /// When the error is largest.
         time: f64,
         /// Where the solution is roughest then.
         point: Vec<f64>,
@@ -85,7 +85,7 @@ pub enum Warning {
         h_to_try: f64,
     },
 
-    /// Two sheets of Γ that do not touch lie in neighbouring elements.
+    /// Two parts of Γ that do not touch lie in neighbouring elements.
     #[error(
         "two separate sheets of Γ share unknowns{}{} near {}, so what is on them mixes: try h = {}",
         when("from", *time), in_time(*time, ","), place(point), short(*h_to_try)
@@ -107,13 +107,13 @@ pub enum Warning {
     )]
     #[non_exhaustive]
     PieceVanished {
-        /// The first that had mass on it.
+        /// The first species that had mass on the piece.
         species: &'static str,
         /// The end of the step.
         time: f64,
         /// Where.
         point: Vec<f64>,
-        /// What the total has lost.
+        /// The mass that was lost.
         mass: f64,
     },
 
@@ -135,9 +135,9 @@ pub enum Warning {
     )]
     #[non_exhaustive]
     MotionUnresolved {
-        /// When it is largest.
+        /// When the error is largest.
         time: f64,
-        /// Where most was added to it.
+        /// Where the error grew most.
         point: Vec<f64>,
         /// Relative to the radius of Γ.
         estimate: f64,
@@ -165,13 +165,13 @@ pub enum Warning {
     )]
     #[non_exhaustive]
     Negative {
-        /// The one that goes furthest below.
+        /// The species that goes furthest below zero.
         species: &'static str,
-        /// When it is least.
+        /// When the species has its minimum.
         time: f64,
         /// Where.
         point: Vec<f64>,
-        /// Its value there.
+        /// The minimum.
         value: f64,
     },
 
@@ -182,11 +182,11 @@ pub enum Warning {
     )]
     #[non_exhaustive]
     MassNotZero {
-        /// The first that has mass.
+        /// The first species with a mass other than zero.
         species: &'static str,
         /// When it is first seen.
         time: f64,
-        /// The first mass, with what f and the reaction have added.
+        /// The initial mass, plus what f and the reaction have added.
         mass: f64,
     },
 
@@ -197,7 +197,7 @@ pub enum Warning {
     )]
     #[non_exhaustive]
     OtherFormulas {
-        /// That of the checkpoint.
+        /// The time of the checkpoint.
         time: f64,
         /// The first statement that differs.
         difference: String,
@@ -211,9 +211,9 @@ pub enum Warning {
     )]
     #[non_exhaustive]
     FewFrames {
-        /// Its spelt name.
+        /// The spelt name of the field.
         field: String,
-        /// That of the checkpoint.
+        /// The time of the checkpoint.
         time: f64,
     },
 
@@ -229,7 +229,7 @@ pub enum Warning {
 }
 
 impl Warning {
-    /// For a stationary problem, which has only these kinds.
+    /// Marks the warning as one of a stationary problem, which gives only the kinds listed here.
     pub(crate) fn drop_time(&mut self) {
         if let Self::TooCoarse { time, .. }
         | Self::NotBisected { time, .. }
@@ -243,7 +243,7 @@ impl Warning {
     }
 }
 
-/// h over the least round number that is at least `factor`, and at most over 16.
+/// h divided by the smallest round number that is at least `factor`, but by no more than 16.
 pub(crate) fn finer(h: f64, factor: f64) -> f64 {
     h / [1.5, 2.0, 3.0, 4.0, 6.0, 8.0, 12.0]
         .into_iter()
@@ -251,7 +251,7 @@ pub(crate) fn finer(h: f64, factor: f64) -> f64 {
         .unwrap_or(16.0)
 }
 
-/// To two digits, which is more than an estimate has.
+/// A fraction as a percentage with two digits, which is more than an estimate can claim.
 pub(crate) fn percent(fraction: f64) -> String {
     let rounded = two_digits(100.0 * fraction);
     if fraction < 1.0 { format!("{}%", short(rounded)) } else { "100% or more".to_owned() }

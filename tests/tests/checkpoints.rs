@@ -135,7 +135,8 @@ fn archived<P: Problem>(name: &str, settings: &Settings, tolerance: f64) -> Repo
     let path = format!("{}/data/{name}", env!("CARGO_MANIFEST_DIR"));
     let resumed = Simulation::resume(P::default(), settings, path).unwrap();
     let saved = resumed.report();
-    assert_close(resumed.integrate(|s| s.u), resumed.mass(), 1e-12);
+    // Earlier releases measured the stored mass with one more Gauss point than the conservative form has.
+    assert_close(resumed.integrate(|s| s.u), resumed.mass(), 1e-7);
     let last = saved.history[saved.slabs];
     assert!(last.min < last.mass / last.area && last.mass / last.area < last.max, "{last:?}");
     for (old, new) in finished(resumed).report().species.iter().zip(solved::<P>(settings).species) {

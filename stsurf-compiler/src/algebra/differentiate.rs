@@ -1,4 +1,4 @@
-//! Partial derivatives, each node's found once.
+//! Symbolic partial derivatives, cached for each node.
 
 use super::{Binary, Graph, Id, Node, Unary, Variable};
 
@@ -31,7 +31,7 @@ impl Graph {
             node if node.operands().all(|operand| known(operand) == Id::ZERO) => Id::ZERO,
             Node::Unary(function, a) => self.unary_rule(function, id, a, known(a)),
             Node::Binary(operation, a, b) => {
-                self.binary_rule(operation, id, [a, b], [known(a), known(b)])
+                self.binary_rule(operation, id, a, b, known(a), known(b))
             }
             Node::Select(condition, then, otherwise) => {
                 self.select(condition, known(then), known(otherwise))
@@ -66,14 +66,14 @@ impl Graph {
             Unary::Sinh => self.unary(Unary::Cosh, a),
             Unary::Cosh => self.unary(Unary::Sinh, a),
             Unary::Tanh => {
-                // 1 - tanh² would cancel to nothing in the tails, and 1/cosh² give ∞/∞ next.
+                // In the tails 1 - tanh² would cancel to 0, and 1/cosh² would give ∞/∞ in the next derivative.
                 let [size, minus_two, four] =
                     [self.unary(Unary::Abs, a), self.constant(-2.0), self.constant(4.0)];
                 let exponent = self.mul(minus_two, size);
                 let tail = self.unary(Unary::Exp, exponent);
-                let (above, below) = (self.mul(four, tail), self.add(one, tail));
-                let below = self.power(below, 2.0);
-                let in_tails = self.div(above, below);
+                let (numerator, denominator) = (self.mul(four, tail), self.add(one, tail));
+                let denominator = self.power(denominator, 2.0);
+                let in_tails = self.div(numerator, denominator);
                 let square = self.power(value, 2.0);
                 let near_zero = self.sub(one, square);
                 let is_near = self.binary(Binary::Less, size, one);
@@ -81,8 +81,8 @@ impl Graph {
             }
             Unary::Exp => value,
             Unary::Sqrt => {
-                // Where a length is zero, so is the slope of its square. The addend, which changes no
-                // other root, makes their product 0 and not NaN, as for the absolute value.
+                // Where a length is zero, so is the derivative of its square. The addend, too small to change any
+                // other root, makes the chain rule's product 0 and not NaN there, as for the absolute value.
                 let addend =
                     if self.is_never_negative(a) { self.constant(1e-300) } else { Id::ZERO };
                 let [half, root] = [self.constant(0.5), self.add(value, addend)];
@@ -93,11 +93,11 @@ impl Graph {
                 self.div(third, square)
             }
             Unary::Erf => {
-                let [square, height] =
+                let [square, prefactor] =
                     [self.power(a, 2.0), self.constant(std::f64::consts::FRAC_2_SQRT_PI)];
                 let exponent = self.neg(square);
-                let bell = self.unary(Unary::Exp, exponent);
-                self.mul(height, bell)
+                let gaussian = self.unary(Unary::Exp, exponent);
+                self.mul(prefactor, gaussian)
             }
             Unary::Abs => self.unary(Unary::Sign, a),
         };
@@ -105,13 +105,7 @@ impl Graph {
     }
 
     /// The derivative of `value = operation(a, b)`.
-    fn binary_rule(
-        &mut self,
-        operation: Binary,
-        value: Id,
-        [a, b]: [Id; 2],
-        [da, db]: [Id; 2],
-    ) -> Id {
+    fn binary_rule(&mut self, operation: Binary, value: Id, a: Id, b: Id, da: Id, db: Id) -> Id {
         match operation {
             Binary::Add | Binary::Sub => self.binary(operation, da, db),
             Binary::Mul => self.dot(&[da, db], &[b, a]),
@@ -135,7 +129,7 @@ impl Graph {
                 } else {
                     let logarithm = self.unary(Unary::Ln, a);
                     let slope = self.mul(value, logarithm);
-                    // 0ᵇ is constant too.
+                    // 0ᵇ is constant in b, although ln 0 is not finite.
                     self.select(value, slope, Id::ZERO)
                 };
                 self.dot(&[da, db], &[by_base, by_exponent])

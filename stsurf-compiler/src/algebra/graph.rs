@@ -1,4 +1,4 @@
-//! Storage of the nodes, and questions about them.
+//! The storage of the expression graph, and queries for what an expression depends on.
 
 use std::collections::{BTreeSet, HashMap};
 
@@ -43,7 +43,7 @@ impl Graph {
         self.insert(Node::Variable(variable))
     }
 
-    /// The value of a node that depends on nothing.
+    /// The value of a constant node. None for any other.
     pub(crate) fn value(&self, id: Id) -> Option<f64> {
         match self.node(id) {
             Node::Zero => Some(0.0),
@@ -52,12 +52,12 @@ impl Graph {
         }
     }
 
-    /// All that the roots are made of, operands first.
+    /// The roots and all their subexpressions, operands first.
     pub(crate) fn reachable(&self, roots: &[Id]) -> Vec<Id> {
         self.reachable_until(roots, |_| false)
     }
 
-    /// What the roots are made of, without the nodes where `stop` holds, or what only they lead to.
+    /// The subexpressions of the roots, operands first. The search skips the nodes where `stop` holds.
     pub(crate) fn reachable_until(&self, roots: &[Id], stop: impl Fn(Id) -> bool) -> Vec<Id> {
         let mut found = BTreeSet::new();
         let mut pending = roots.to_vec();
@@ -81,7 +81,7 @@ impl Graph {
         self.variables(roots).iter().any(on)
     }
 
-    /// Whether it holds a comparison or a sign of something that depends on such a variable.
+    /// Whether `root` has a comparison or a sign whose argument depends on a variable for which `with` holds.
     pub(crate) fn may_jump(&self, root: Id, with: impl Fn(&Variable) -> bool) -> bool {
         self.reachable(&[root]).into_iter().any(|id| {
             matches!(self.node(id), Node::Binary(Binary::Less, ..) | Node::Unary(Unary::Sign, _))

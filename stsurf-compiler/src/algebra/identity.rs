@@ -1,4 +1,4 @@
-//! A test for expressions that cancel, which the simplifier leaves as they are.
+//! A randomized test for expressions that are identically zero, which the simplifier does not detect.
 //!
 //! It evaluates them at scattered points. Only arithmetic and roots are carried out: any other
 //! function gets an arbitrary value, so what passes is zero whatever the functions are.
@@ -8,12 +8,21 @@ use std::hash::{DefaultHasher, Hash, Hasher};
 
 use super::{Binary, Graph, Id, Node, Unary};
 
+/// The number of random points. An expression that is not zero almost never vanishes at even one.
 const TRIALS: usize = 3;
-/// Of the size that the value would have if nothing cancelled.
+/// The tolerance for zero, relative to the magnitude that the value would have if nothing cancelled.
 const ROUNDING: f64 = 1e-12;
 
+/// A node's value at one random point.
+#[derive(Clone, Copy)]
+struct Sample {
+    value: f64,
+    /// The size that the value would have if nothing cancelled.
+    magnitude: f64,
+}
+
 impl Graph {
-    /// True only if it is zero everywhere. It misses what takes more than arithmetic to see.
+    /// True only if `root` is zero everywhere. Identities that take more than arithmetic to see are missed.
     pub(crate) fn vanishes(&self, root: Id) -> bool {
         let nodes = self.reachable(&[root]);
         (0..TRIALS).all(|trial| {
@@ -22,40 +31,49 @@ impl Graph {
                 let value = self.sample(id, trial, &known);
                 known.insert(id, value);
             }
-            let [value, size] = known[&root];
-            value.abs() <= ROUNDING * size && size.is_finite()
+            let Sample { value, magnitude } = known[&root];
+            value.abs() <= ROUNDING * magnitude && magnitude.is_finite()
         })
     }
 
-    /// A node's value and its size without cancellation, from those of its operands.
-    fn sample(&self, id: Id, trial: usize, known: &HashMap<Id, [f64; 2]>) -> [f64; 2] {
+    /// Evaluates a node from the samples of its operands.
+    fn sample(&self, id: Id, trial: usize, known: &HashMap<Id, Sample>) -> Sample {
         let arbitrary = |id: Id| {
             let mut hasher = DefaultHasher::new();
             (id, trial).hash(&mut hasher);
             0.25 + 0.5 * (hasher.finish() as f64 / u64::MAX as f64)
         };
-        let exact = |value: f64| [value, value.abs()];
+        let exact = |value: f64| Sample { value, magnitude: value.abs() };
         match self.node(id) {
             _ if let Some(value) = self.value(id) => exact(value),
-            Node::Unary(Unary::Neg, a) => [-known[&a][0], known[&a][1]],
-            Node::Unary(Unary::Sqrt, a) if known[&a][0] > 0.0 => exact(known[&a][0].sqrt()),
+            Node::Unary(Unary::Neg, a) => Sample { value: -known[&a].value, ..known[&a] },
+            Node::Unary(Unary::Sqrt, a) if known[&a].value > 0.0 => exact(known[&a].value.sqrt()),
             Node::Binary(Binary::Pow, a, b)
                 if let Some(power) = self.value(b)
-                    && known[&a][0].powf(power).is_normal() =>
+                    && known[&a].value.powf(power).is_normal() =>
             {
-                exact(known[&a][0].powf(power))
+                exact(known[&a].value.powf(power))
             }
-            Node::Binary(sign @ (Binary::Add | Binary::Sub), a, b) => {
-                [sign.apply(known[&a][0], known[&b][0]), known[&a][1] + known[&b][1]]
-            }
-            Node::Binary(Binary::Mul, a, b) => [0, 1].map(|i| known[&a][i] * known[&b][i]),
-            Node::Binary(Binary::Div, a, b) => {
-                [known[&a][0] / known[&b][0], known[&a][1] / known[&b][0].abs()]
-            }
-            // What vanishes for every blend of two branches does so for each of them.
+            Node::Binary(sign @ (Binary::Add | Binary::Sub), a, b) => Sample {
+                value: sign.apply(known[&a].value, known[&b].value),
+                magnitude: known[&a].magnitude + known[&b].magnitude,
+            },
+            Node::Binary(Binary::Mul, a, b) => Sample {
+                value: known[&a].value * known[&b].value,
+                magnitude: known[&a].magnitude * known[&b].magnitude,
+            },
+            Node::Binary(Binary::Div, a, b) => Sample {
+                value: known[&a].value / known[&b].value,
+                magnitude: known[&a].magnitude / known[&b].value.abs(),
+            },
+            // An expression that vanishes for every convex combination of two branches vanishes for each of them.
             Node::Select(condition, a, b) => {
-                let share = arbitrary(condition);
-                [0, 1].map(|i| share * known[&a][i] + (1.0 - share) * known[&b][i])
+                let (weight, a, b) = (arbitrary(condition), known[&a], known[&b]);
+                let blend = |a: f64, b: f64| weight * a + (1.0 - weight) * b;
+                Sample {
+                    value: blend(a.value, b.value),
+                    magnitude: blend(a.magnitude, b.magnitude),
+                }
             }
             _ => exact(arbitrary(id)),
         }

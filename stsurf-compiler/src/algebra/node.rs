@@ -1,8 +1,8 @@
-//! The kinds of node.
+//! The nodes of the expression graph, and the variables at its leaves.
 
 use crate::program::{Binary, Unary};
 
-/// A node's place in its graph. Operands come before the nodes that use them.
+/// A node's index in its graph. Operands come before the nodes that use them.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Debug)]
 pub(crate) struct Id(pub(crate) usize);
 
@@ -16,13 +16,13 @@ pub(crate) enum Variable {
     Coordinate(usize),
     Time,
     Parameter(usize),
-    /// One component of a field, differentiated so often by each coordinate and by time.
+    /// A derivative of one component of a field, by its orders in x, y, z and t.
     Field {
         field: usize,
         component: usize,
         orders: [u8; 4],
     },
-    /// The level set of a surface that moves itself, differentiated in the same way.
+    /// A derivative of the level set of a surface that moves itself, by its orders in x, y, z and t.
     Level([u8; 4]),
     /// A species' value (part 0), or a component of its surface gradient (parts 1 to 3) or of its
     /// gradient in the volume (from [`Variable::IN_VOLUME`] on).
@@ -30,37 +30,37 @@ pub(crate) enum Variable {
         species: usize,
         part: usize,
     },
-    /// A number that tells a node of the mesh from all others.
+    /// A key that is unique to a mesh node, for `noise`.
     NodeKey,
-    /// An unknown of time alone, or an integral over Γ. It is given if no unknown bears on it.
+    /// An unknown of time alone, or an integral over Γ. `is_given` means that it depends on no unknown.
     Number {
         index: usize,
         is_given: bool,
     },
     /// A component of the normal of Γ_h.
     Normal(usize),
-    /// An entry of the surface gradient of that normal. Only the speed of Γ holds one.
-    Bend([usize; 2]),
-    /// A coordinate of a point amid Γ.
+    /// An entry of the surface gradient of the normal. It occurs only in the normal speed of Γ.
+    NormalGradient([usize; 2]),
+    /// A coordinate of a point near the centre of Γ, from which the enclosed volume is measured.
     Centre(usize),
-    /// Stands for a part of an equation until that has its normal form. No kernel sees one.
+    /// A placeholder for a derivative in an equation. The normal form removes it, so no kernel has one.
     Operator(Operator),
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Debug)]
 pub(crate) enum Operator {
     /// `Dt` of a species.
-    Rate(usize),
-    /// `div_s` of a vector of the unknowns, by its place in a list.
+    MaterialDerivative(usize),
+    /// `div_s` of a vector that depends on species, by its index in `Scope::divergences`.
     Divergence(usize),
     /// `dt` of an expression in numbers.
-    Change(Id),
+    TimeDerivative(Id),
     /// `div_s(w)`.
     Dilation,
 }
 
 impl Variable {
-    /// The first part of a gradient in the volume.
+    /// The `part` of the first component of a gradient in the volume.
     pub(crate) const IN_VOLUME: usize = 4;
 
     pub(crate) fn species(&self) -> Option<usize> {
@@ -85,8 +85,8 @@ impl Variable {
         matches!(self, Self::Level(_))
     }
 
-    /// Whether it is a coordinate or a field.
-    pub(crate) fn is_place(&self) -> bool {
+    /// Whether this is a coordinate or a field.
+    pub(crate) fn is_spatial(&self) -> bool {
         matches!(self, Self::Coordinate(_) | Self::Field { .. })
     }
 
@@ -94,27 +94,27 @@ impl Variable {
         matches!(self, Self::Operator(_))
     }
 
-    pub(crate) fn is_slope_in_volume(&self) -> bool {
+    pub(crate) fn is_volume_gradient(&self) -> bool {
         matches!(self, Self::Unknown { part: Self::IN_VOLUME.., .. })
     }
 
-    /// Whether it is a component of a species' gradient, of either kind.
-    pub(crate) fn is_slope(&self) -> bool {
+    /// Whether this is a component of a species' gradient, on Γ or in a volume.
+    pub(crate) fn is_gradient(&self) -> bool {
         matches!(self, Self::Unknown { part: 1.., .. })
     }
 
-    /// Whether it has a value at each point of Γ, and not one for all.
+    /// Whether the variable may vary along Γ.
     pub(crate) fn is_local(&self) -> bool {
         !matches!(
             self,
             Self::Time
                 | Self::Parameter(_)
                 | Self::Number { .. }
-                | Self::Operator(Operator::Change(_))
+                | Self::Operator(Operator::TimeDerivative(_))
         )
     }
 
-    /// Whether the library hands it to a kernel, point by point.
+    /// Whether the variable reaches a kernel as an `Input`, point by point.
     pub(crate) fn is_input(&self) -> bool {
         !matches!(self, Self::Coordinate(_) | Self::Time | Self::Parameter(_))
     }

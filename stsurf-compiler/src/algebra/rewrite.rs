@@ -1,4 +1,4 @@
-//! Substitution, the test for linearity, and the terms of a sum.
+//! Substitution in expressions, the test for affine dependence, and the splitting of sums.
 
 use std::collections::HashMap;
 
@@ -6,14 +6,18 @@ use super::{Binary, Graph, Id, Node, Unary, Variable};
 
 impl Graph {
     /// `root` with some of its variables replaced.
-    pub(crate) fn substitute(&mut self, root: Id, image: impl Fn(Variable) -> Option<Id>) -> Id {
+    pub(crate) fn substitute(
+        &mut self,
+        root: Id,
+        replacement: impl Fn(Variable) -> Option<Id>,
+    ) -> Id {
         self.replace(root, |_, node| match node {
-            Node::Variable(variable) => image(variable),
+            Node::Variable(variable) => replacement(variable),
             _ => None,
         })
     }
 
-    /// `root` without the terms that hold one of these variables as a factor.
+    /// `root` with the variables for which `is_absent` holds set to zero, which drops the terms that they multiply.
     pub(crate) fn without(&mut self, root: Id, is_absent: impl Fn(&Variable) -> bool) -> Id {
         self.substitute(root, |variable| is_absent(&variable).then_some(Id::ZERO))
     }
@@ -22,8 +26,8 @@ impl Graph {
     pub(crate) fn without_multiples(&mut self, root: Id, factor: Id) -> Id {
         let mut new: HashMap<Id, Id> = HashMap::new();
         for id in self.reachable(&[root]) {
-            let is_gone = |own: Id| new[&own] == Id::ZERO;
-            let image = match self.node(id) {
+            let is_gone = |operand: Id| new[&operand] == Id::ZERO;
+            let replacement = match self.node(id) {
                 _ if id == factor => Id::ZERO,
                 Node::Unary(Unary::Neg, a) => self.neg(new[&a]),
                 Node::Binary(sign @ (Binary::Add | Binary::Sub), a, b) => {
@@ -33,30 +37,30 @@ impl Graph {
                 Node::Binary(Binary::Div, a, _) if is_gone(a) => Id::ZERO,
                 _ => id,
             };
-            new.insert(id, image);
+            new.insert(id, replacement);
         }
         new[&root]
     }
 
     /// `root` with some of its nodes replaced.
-    pub(crate) fn replace(&mut self, root: Id, image: impl Fn(Id, Node) -> Option<Id>) -> Id {
+    pub(crate) fn replace(&mut self, root: Id, replacement: impl Fn(Id, Node) -> Option<Id>) -> Id {
         let mut new: HashMap<Id, Id> = HashMap::new();
         for id in self.reachable(&[root]) {
-            let image = match self.node(id) {
-                node if let Some(image) = image(id, node) => image,
+            let replacement = match self.node(id) {
+                node if let Some(replacement) = replacement(id, node) => replacement,
                 node if node.operands().all(|operand| new[&operand] == operand) => id,
                 Node::Unary(function, a) => self.unary(function, new[&a]),
                 Node::Binary(operation, a, b) => self.binary(operation, new[&a], new[&b]),
                 Node::Select(a, b, c) => self.select(new[&a], new[&b], new[&c]),
                 Node::Zero | Node::Constant(_) | Node::Variable(_) => id,
             };
-            new.insert(id, image);
+            new.insert(id, replacement);
         }
         new[&root]
     }
 
-    /// Whether the roots are affine in these variables. Their derivatives cannot tell: that of
-    /// `sign(u)` is absent.
+    /// Whether the roots are affine in the variables for which `counts` holds. Their derivatives cannot tell,
+    /// because that of `sign(u)` is zero.
     pub(crate) fn is_affine(&self, roots: &[Id], counts: impl Fn(&Variable) -> bool) -> bool {
         const NONLINEAR: u8 = 2;
         let mut degrees: HashMap<Id, u8> = HashMap::new();
@@ -84,11 +88,11 @@ impl Graph {
         self.split_by(
             root,
             Variable::is_unknown,
-            |node| matches!(node, Node::Variable(own) if wanted(&own)),
+            |node| matches!(node, Node::Variable(variable) if wanted(&variable)),
         )
     }
 
-    /// The same, with other variables for the unknowns and any kind of node wanted.
+    /// [`split`](Self::split), with the caller's choice of unknowns, and with `wanted` applied to nodes of any kind.
     pub(crate) fn split_by(
         &mut self,
         root: Id,
@@ -99,7 +103,7 @@ impl Graph {
         let mut known: HashMap<Id, (bool, bool, [Id; 2])> = HashMap::new();
         for id in self.reachable(&[root]) {
             let node = self.node(id);
-            let mut has_unknown = matches!(node, Node::Variable(own) if is_unknown(&own));
+            let mut has_unknown = matches!(node, Node::Variable(variable) if is_unknown(&variable));
             let mut is_wanted = wanted(node);
             for operand in node.operands() {
                 has_unknown |= known[&operand].0;
@@ -108,7 +112,9 @@ impl Graph {
             let (parts, is_free) = (|id: Id| known[&id].2, |id: Id| !known[&id].0);
             let parts = match node {
                 _ if !has_unknown && is_wanted => [id, Id::ZERO],
-                _ if node.operands().all(|own| is_free(own) || parts(own)[0] == Id::ZERO)
+                _ if node
+                    .operands()
+                    .all(|operand| is_free(operand) || parts(operand)[0] == Id::ZERO)
                     && !matches!(node, Node::Binary(Binary::Add | Binary::Sub, ..)) =>
                 {
                     [Id::ZERO, id]

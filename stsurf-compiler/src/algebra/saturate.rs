@@ -1,19 +1,20 @@
-//! Functions that level off while a part of them overflows, such as 1/(1 + eᵃ).
+//! Guards for functions that saturate while a subexpression overflows, such as 1/(1 + eᵃ).
 //!
-//! The chain rule gives 0·∞ there. So the derivative is 0 from where that part is `HUGE`, which
-//! leaves its own derivatives room to be finite.
+//! The chain rule gives 0·∞ there. So the derivative is set to 0 once the subexpression exceeds `HUGE`.
 
 use super::{Binary, Graph, Id, Node, Unary, Variable};
 
+/// About the square root of the largest `f64`, so that the derivatives of a value below it are still finite.
 const HUGE: f64 = 1e150;
-/// A lower power overflows only if its base is past all use.
+/// Powers from this exponent on may overflow. A lower one does so only for an absurdly large base.
 const STEEP_POWER: f64 = 8.0;
-/// A quotient's sum and product are searched only up to so many parts.
-const MOST_PARTS: usize = 6;
+/// Bounds the search in a quotient: the number of terms in the denominator, and the depth in the numerator.
+const MAX_PARTS: usize = 6;
 
 impl Graph {
-    /// `slope` is the derivative of `id` by the chain rule. Those of its operands are known.
-    pub(super) fn flatten_where_saturated(&mut self, id: Id, by: Variable, slope: Id) -> Id {
+    /// Sets `derivative`, the chain rule's result for `id`, to 0 where `id` has saturated. The derivatives of the
+    /// operands must be known.
+    pub(super) fn flatten_where_saturated(&mut self, id: Id, by: Variable, derivative: Id) -> Id {
         let inner = match self.node(id) {
             Node::Binary(Binary::Div, _, inner)
             | Node::Unary(Unary::Exp | Unary::Atan | Unary::Tanh | Unary::Erf, inner) => inner,
@@ -22,13 +23,14 @@ impl Graph {
             {
                 base
             }
-            _ => return slope,
+            _ => return derivative,
         };
-        let varies = |id| self.derivatives.get(&(id, by)).is_some_and(|&slope| slope != Id::ZERO);
+        let varies =
+            |id| self.derivatives.get(&(id, by)).is_some_and(|&derivative| derivative != Id::ZERO);
         if !self.may_overflow(inner, by.is_unknown(), &varies) {
-            return slope;
+            return derivative;
         }
-        // A quotient of two huge parts has not levelled off, nor has a huge power.
+        // A quotient of two huge parts has not saturated, nor has a huge power.
         let relative = match self.node(id) {
             Node::Unary(Unary::Atan | Unary::Tanh | Unary::Erf, _) => inner,
             _ => {
@@ -38,38 +40,38 @@ impl Graph {
             }
         };
         let is_saturated = self.is_huge(relative);
-        self.select(is_saturated, Id::ZERO, slope)
+        self.select(is_saturated, Id::ZERO, derivative)
     }
 
-    /// a/b. If they are p·g and g + c, and g may overflow, it is p/(1 + c/g) where g is huge.
+    /// a/b. If a = p·g and b = g + c, and g may overflow, this is evaluated as p/(1 + c/g) where g is huge.
     pub(crate) fn saturating_quotient(&mut self, a: Id, b: Id) -> Id {
         let plain = self.div(a, b);
-        let (mut terms, mut open) = (Vec::new(), vec![b]);
-        while terms.len() + open.len() <= MOST_PARTS
-            && let Some(id) = open.pop()
+        let (mut terms, mut pending) = (Vec::new(), vec![b]);
+        while terms.len() + pending.len() <= MAX_PARTS
+            && let Some(id) = pending.pop()
         {
             match self.node(id) {
-                Node::Binary(Binary::Add, p, q) => open.extend([p, q]),
+                Node::Binary(Binary::Add, p, q) => pending.extend([p, q]),
                 _ => terms.push(id),
             }
         }
-        for (place, &growing) in
-            terms.iter().enumerate().filter(|_| open.is_empty() && terms.len() > 1)
+        for (index, &growing) in
+            terms.iter().enumerate().filter(|_| pending.is_empty() && terms.len() > 1)
         {
             if self.may_overflow(growing, false, &|_| true)
-                && let Some(factor) = self.cofactor(a, growing, MOST_PARTS)
+                && let Some(factor) = self.cofactor(a, growing, MAX_PARTS)
             {
-                let rest = self.sum(terms[..place].iter().chain(&terms[place + 1..]).copied());
+                let rest = self.sum(terms[..index].iter().chain(&terms[index + 1..]).copied());
                 let [one, ratio] = [self.constant(1.0), self.div(rest, growing)];
-                let [below, is_huge] = [self.add(one, ratio), self.is_huge(growing)];
-                let levelled = self.div(factor, below);
-                return self.select(is_huge, levelled, plain);
+                let [denominator, is_huge] = [self.add(one, ratio), self.is_huge(growing)];
+                let saturated = self.div(factor, denominator);
+                return self.select(is_huge, saturated, plain);
             }
         }
         plain
     }
 
-    /// What multiplies `factor` in a product, looking at most so deep.
+    /// The coefficient of `factor` in a product, searched for at most `depth` levels down.
     fn cofactor(&mut self, product: Id, factor: Id, depth: usize) -> Option<Id> {
         match self.node(product) {
             _ if product == factor => Some(self.constant(1.0)),
@@ -78,8 +80,8 @@ impl Graph {
                 self.cofactor(inner, factor, depth - 1).map(|rest| self.neg(rest))
             }
             Node::Binary(Binary::Mul, a, b) => {
-                [(a, b), (b, a)].into_iter().find_map(|(own, other)| {
-                    self.cofactor(own, factor, depth - 1).map(|rest| self.mul(rest, other))
+                [(a, b), (b, a)].into_iter().find_map(|(searched, other)| {
+                    self.cofactor(searched, factor, depth - 1).map(|rest| self.mul(rest, other))
                 })
             }
             _ => None,
@@ -91,8 +93,8 @@ impl Graph {
         self.binary(Binary::Less, limit, size)
     }
 
-    /// Whether a part that `varies` can take the whole to infinity. With `has_poles`, a fixed
-    /// value over one that varies counts too: an unknown is often exactly 0.
+    /// Whether a subexpression that `varies` can make `root` overflow. With `has_poles`, a constant over a varying
+    /// denominator counts too, because an unknown is often exactly 0.
     fn may_overflow(&self, root: Id, has_poles: bool, varies: &dyn Fn(Id) -> bool) -> bool {
         let is_bounded = |id| {
             use Unary::{Acos, Asin, Atan, Cos, Erf, Sign, Sin, Tanh};
@@ -102,14 +104,14 @@ impl Graph {
                     Node::Unary(Sin | Cos | Asin | Acos | Atan | Tanh | Erf | Sign, _)
                 )
         };
-        // What stands below a bounded function, or in a quotient that has levelled off, is harmless.
+        // The argument of a bounded function is harmless, and so is a quotient that is already guarded.
         let ends = |id| is_bounded(id) || matches!(self.node(id), Node::Select(..));
         self.reachable_until(&[root], ends).into_iter().any(|id| match self.node(id) {
             Node::Unary(Unary::Exp | Unary::Sinh | Unary::Cosh, _) => true,
             Node::Binary(Binary::Pow, _, power) => self
                 .value(power)
                 .is_none_or(|power| power.abs() >= STEEP_POWER || (has_poles && power < 0.0)),
-            Node::Binary(Binary::Div, above, _) => has_poles && !varies(above),
+            Node::Binary(Binary::Div, numerator, _) => has_poles && !varies(numerator),
             _ => false,
         })
     }

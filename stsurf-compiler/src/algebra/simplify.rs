@@ -1,4 +1,4 @@
-//! Constructors that simplify.
+//! The constructors of nodes, which fold constants and simplify.
 //!
 //! A rule may change the rounding but never the value, NaN and ∞ included: `x - x`, `x/x`,
 //! `0*x`, `sqrt(x^2)` and `(x^a)^b` stay as they are.
@@ -27,7 +27,7 @@ impl Graph {
             (Mul, Some(-1.0), _) => self.neg(b),
             (Mul | Div, _, Some(-1.0)) => self.neg(a),
             (Pow, _, Some(power)) => self.constant_power(a, power),
-            // Intervals enclose a square more tightly than a product.
+            // Interval arithmetic encloses a square more tightly than a product.
             (Mul, ..) if a == b => self.constant_power(a, 2.0),
             (Add | Mul, ..) => self.insert(Node::Binary(operation, a.min(b), a.max(b))),
             _ => self.insert(Node::Binary(operation, a, b)),
@@ -56,7 +56,7 @@ impl Graph {
         })
     }
 
-    /// `binary`, but without going down chains of conditionals, which may be long.
+    /// Builds a binary node without descending into chains of conditionals, which may be long.
     fn in_branch(&mut self, operation: Binary, a: Id, b: Id) -> Id {
         match (self.node(a), self.node(b)) {
             (Node::Zero, _) => Id::ZERO,
@@ -69,7 +69,7 @@ impl Graph {
 
     fn constant_power(&mut self, base: Id, power: f64) -> Id {
         match self.node(base) {
-            // These two keep |x|^2 differentiable at the origin.
+            // The next two rules keep |x|^2 differentiable at the origin.
             Node::Unary(Unary::Sqrt, square) if self.is_never_negative(square) => {
                 self.power(square, power / 2.0)
             }

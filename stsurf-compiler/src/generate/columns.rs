@@ -1,4 +1,4 @@
-//! The outputs of one kernel, collected as the program names them.
+//! Collects the outputs of one kernel, and gives each expression its column.
 
 use std::collections::HashMap;
 
@@ -22,7 +22,7 @@ impl<'a> Columns<'a> {
         kernels.add(&self.outputs, usage)
     }
 
-    /// The kernel gives the coefficients of these terms, beside the columns so far.
+    /// Finishes the kernel with the coefficients of these terms, after the columns added so far.
     pub(super) fn into_integrand(
         mut self,
         loads: &[model::Load],

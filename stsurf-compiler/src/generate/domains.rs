@@ -31,7 +31,7 @@ pub(super) fn domains(model: &Model, kernels: &mut Kernels) -> (Vec<Domain>, Vec
     (domains, species.into_iter().map(|(_, species)| species).collect())
 }
 
-/// None stands for Γ.
+/// The kind of the domain on `side`, where None stands for Γ.
 pub(super) fn kind(side: Option<Side>) -> DomainKind {
     match side {
         None => DomainKind::Surface,
@@ -40,7 +40,7 @@ pub(super) fn kind(side: Option<Side>) -> DomainKind {
     }
 }
 
-/// Adds its species to `found`, each with its index.
+/// Builds the domain on `side`, and adds its species to `found`, each with its index.
 fn domain(
     model: &Model,
     kernels: &mut Kernels,
@@ -57,18 +57,19 @@ fn domain(
         walls: columns(),
     };
     let (mut members, mut sources, mut has_local_data) = (Vec::new(), Vec::new(), false);
-    let (mut loads, mut blocks, mut through_walls) = (Vec::new(), Vec::new(), Vec::new());
-    for (number, equation) in model.species.iter().enumerate() {
+    let (mut loads, mut blocks, mut wall_inflow) = (Vec::new(), Vec::new(), Vec::new());
+    for (species_index, equation) in model.species.iter().enumerate() {
         let Some(supply) = equation.supply_in(side) else { continue };
-        let load = |value: Id| Load { test: Unknown::Species(number), value, flux: Vec::new() };
+        let load =
+            |value: Id| Load { test: Unknown::Species(species_index), value, flux: Vec::new() };
         has_local_data |= supply.has_local_data;
         loads.push(load(supply.source));
-        sources.push(source(model, number, supply.stated, &mut outputs));
+        sources.push(source(model, species_index, supply.stated, &mut outputs));
         if equation.side() == side {
-            members.push(number);
-            blocks.push(equation.linear_block(number));
-            through_walls.extend(equation.bulk.as_ref().map(|bulk| load(bulk.through_walls)));
-            found.push((number, species(model, number, index, &mut outputs)));
+            members.push(species_index);
+            blocks.push(equation.linear_block(species_index));
+            wall_inflow.extend(equation.bulk.as_ref().map(|bulk| load(bulk.wall_inflow)));
+            found.push((species_index, species(model, species_index, index, &mut outputs)));
         }
     }
 
@@ -83,7 +84,7 @@ fn domain(
         .collect();
     let changes =
         |variable: &Variable| !matches!(variable, Variable::Coordinate(_) | Variable::Parameter(_));
-    // The inside seldom reaches a wall.
+    // The inside of Γ seldom reaches a wall.
     let on_walls = if side == Some(Side::Inside) { Usage::Seldom } else { Usage::Often };
     Domain {
         index,
@@ -99,18 +100,18 @@ fn domain(
         is_steady: graph.value(speed) == Some(0.0) && !graph.depends(&coefficients, changes),
         walls: side.map(|_| Walls {
             kernel: outputs.walls.into_kernel(kernels, on_walls),
-            inflow: columns().into_integrand(&through_walls, &[], kernels, on_walls),
+            inflow: columns().into_integrand(&wall_inflow, &[], kernels, on_walls),
         }),
     }
 }
 
 fn source(model: &Model, species: usize, stated: model::Stated, outputs: &mut Outputs) -> Source {
-    // An integral is known only as well as a mesh gives it, which is too rough for a check at points.
-    // Nor does φ0 tell where those points are.
-    let is_placed =
+    // An integral is only as accurate as the mesh, which is too rough for a check at points. The check also
+    // needs points on Γ, which φ0 alone does not give.
+    let is_surface_known =
         model.normal_velocity.as_ref().is_none_or(|normal_velocity| normal_velocity.is_known);
     let claim = stated.claim().filter(|&claim| {
-        is_placed && !model.graph.depends(&[claim, stated.f], Variable::is_number)
+        is_surface_known && !model.graph.depends(&[claim, stated.f], Variable::is_number)
     });
     Source {
         species,
@@ -126,7 +127,7 @@ fn species(model: &Model, index: usize, domain: usize, outputs: &mut Outputs) ->
     let (stated, bulk) = (species.supply.stated, species.bulk.as_ref());
     let is_sampled =
         |variable: &Variable| matches!(variable, Variable::Field { .. } | Variable::NodeKey);
-    // Few u0 suit the outflow, and the others start with a layer of no width.
+    // Few u0 are compatible with the outflow, and the others start with a boundary layer of zero width.
     let has_layer = bulk.is_some() && stated.solution.is_none();
     Species {
         name: species.name.spelt.clone(),

@@ -1,4 +1,4 @@
-//! The derived quantities as text in the macro's own notation.
+//! Prints the derived quantities in the macro's own notation.
 
 use std::collections::HashMap;
 
@@ -7,20 +7,21 @@ use crate::algebra::{Binary, Id, Node, Unary, Variable};
 use crate::model::{Field, Model};
 use crate::program::Unknown;
 
-/// A part longer than this gets a name, as does one that is used twice and is not short.
+/// A subexpression with more characters than this is printed as a `let` of its own.
 const LONG: usize = 70;
+/// A subexpression that is used more than once gets its `let` from this length on.
 const SHORT: usize = 12;
 
-/// How tightly a text holds together.
+/// The precedence of a printed expression's outermost operator, lowest first.
 #[derive(Clone, Copy, PartialEq, PartialOrd)]
-enum Bond {
+enum Precedence {
     Sum,
     Product,
     Power,
     Atom,
 }
 
-/// One `let` for each shared part, then one for each result, then the weak form in comments.
+/// One `let` for each shared subexpression, then one for each result, then the weak form in comments.
 pub(super) fn listing(model: &Model) -> String {
     let mut results = vec![("grad_phi".to_owned(), model.level_gradient.clone())];
     results.push(("phi_t".to_owned(), vec![model.level_rate]));
@@ -53,17 +54,17 @@ pub(super) fn listing(model: &Model) -> String {
     let mut printer = Printer { model, texts: HashMap::new() };
     let mut lines = Vec::new();
     for id in nodes {
-        let (mut text, mut bond) = printer.print(id);
+        let (mut text, mut precedence) = printer.print(id);
         let is_leaf = model.graph.node(id).operands().next().is_none();
         if !is_leaf && text.chars().count() > if uses[&id] > 1 { SHORT } else { LONG } {
             let name = format!("_{}", lines.len() + 1);
             lines.push(format!("let {name} = {text};"));
-            (text, bond) = (name, Bond::Atom);
+            (text, precedence) = (name, Precedence::Atom);
         }
-        printer.texts.insert(id, (text, bond));
+        printer.texts.insert(id, (text, precedence));
     }
     for (name, ids) in results {
-        let entries: Vec<_> = ids.iter().map(|&id| printer.text(id, Bond::Sum)).collect();
+        let entries: Vec<_> = ids.iter().map(|&id| printer.text(id, Precedence::Sum)).collect();
         let value = match entries.len() {
             1 => entries.concat(),
             2 | 3 => format!("({})", entries.join(", ")),
@@ -80,18 +81,18 @@ pub(super) fn listing(model: &Model) -> String {
 
 struct Printer<'a> {
     model: &'a Model,
-    texts: HashMap<Id, (String, Bond)>,
+    texts: HashMap<Id, (String, Precedence)>,
 }
 
 impl Printer<'_> {
-    /// An operand, in brackets if it holds together less tightly than needed.
-    fn text(&self, id: Id, needed: Bond) -> String {
-        let (text, bond) = &self.texts[&id];
-        if *bond < needed { format!("({text})") } else { text.clone() }
+    /// An operand, in brackets if its precedence is lower than `needed`.
+    fn text(&self, id: Id, needed: Precedence) -> String {
+        let (text, precedence) = &self.texts[&id];
+        if *precedence < needed { format!("({text})") } else { text.clone() }
     }
 
-    fn print(&self, id: Id) -> (String, Bond) {
-        use Bond::{Atom, Power, Product, Sum};
+    fn print(&self, id: Id) -> (String, Precedence) {
+        use Precedence::{Atom, Power, Product, Sum};
         let infix =
             |a, left, sign: &str, b, right| self.text(a, left) + sign + &self.text(b, right);
         let choice = |condition: String, then: String, otherwise: String| {
@@ -121,7 +122,9 @@ impl Printer<'_> {
                 )
             }
             Node::Variable(Variable::Level(orders)) => derivative("level_set".to_owned(), orders),
-            Node::Variable(Variable::Bend([i, j])) => (format!("grad_s(n)[{i}][{j}]"), Atom),
+            Node::Variable(Variable::NormalGradient([i, j])) => {
+                (format!("grad_s(n)[{i}][{j}]"), Atom)
+            }
             Node::Variable(Variable::Unknown { species, part }) => {
                 let name = &self.model.species[species].name.spelt;
                 let text = match part {
@@ -168,13 +171,17 @@ impl Printer<'_> {
     }
 }
 
-fn number(value: f64) -> (String, Bond) {
-    let bond = if value.is_finite() && value.is_sign_positive() { Bond::Atom } else { Bond::Sum };
+fn number(value: f64) -> (String, Precedence) {
+    let precedence = if value.is_finite() && value.is_sign_positive() {
+        Precedence::Atom
+    } else {
+        Precedence::Sum
+    };
     let text = match value {
         _ if value.is_nan() => "0/0".to_owned(),
         _ if value.is_infinite() => format!("{}/0", value.signum()),
         std::f64::consts::PI => "pi".to_owned(),
         _ => format!("{value:?}").trim_end_matches(".0").to_owned(),
     };
-    (text, bond)
+    (text, precedence)
 }

@@ -1,4 +1,4 @@
-//! The kernels of the terms that hold unknowns, and those of the numbers.
+//! The kernels of the terms that depend on unknowns, and those of the numbers.
 
 use super::columns::Columns;
 use super::domains::kind;
@@ -51,7 +51,7 @@ pub(super) fn group(
         species: group.species.clone(),
         numbers: group.numbers.clone(),
         instant: group.instant.clone(),
-        // A rate determines the constant of its species from the past.
+        // A time derivative fixes the constant of its species from the past, so only constraints are listed.
         null_space: group
             .species
             .iter()

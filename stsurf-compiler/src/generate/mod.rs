@@ -1,4 +1,4 @@
-//! From the derived model to the program.
+//! Generates the `Program` from the derived model: gathers its expressions into kernels.
 
 mod columns;
 mod domains;

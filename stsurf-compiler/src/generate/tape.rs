@@ -1,12 +1,12 @@
-//! From expressions to the instructions of kernels.
+//! Turns expressions into the instructions of kernels, and allocates their registers.
 
 use std::collections::HashMap;
 
 use crate::algebra::{Binary, Graph, Id, Node, Variable};
 use crate::program::{Input, Instruction, Kernel, Operation, Tape, Usage};
 
-/// Powers up to this are products; higher ones would lose more than a few ulp that way.
-const HIGHEST_PRODUCT: f64 = 16.0;
+/// Powers up to this exponent are computed by multiplication. Higher ones would lose more than a few ulp that way.
+const MAX_MULTIPLIED_POWER: f64 = 16.0;
 
 /// The kernels of one problem. Kernels with the same outputs share a tape.
 pub(super) struct Kernels<'a> {
@@ -35,7 +35,7 @@ impl<'a> Kernels<'a> {
     }
 }
 
-/// `inputs` is in rising order.
+/// The instructions that compute `outputs`. `inputs` must be sorted.
 fn tape(graph: &Graph, outputs: &[Id], inputs: &[Variable], usage: Usage) -> Tape {
     let nodes = graph.reachable(outputs);
     let last_uses: HashMap<Id, Id> = nodes
@@ -89,20 +89,21 @@ fn operation(graph: &Graph, node: Node, inputs: &[Variable]) -> Operation {
             Operation::Input(inputs.partition_point(|input| *input < variable))
         }
         Node::Unary(function, _) => Operation::Unary(function),
-        Node::Binary(Binary::Pow, _, exponent) => {
-            graph.value(exponent).and_then(by_products).unwrap_or(Operation::Binary(Binary::Pow))
-        }
+        Node::Binary(Binary::Pow, _, exponent) => graph
+            .value(exponent)
+            .and_then(multiplied_power)
+            .unwrap_or(Operation::Binary(Binary::Pow)),
         Node::Binary(function, ..) => Operation::Binary(function),
         Node::Select(..) => Operation::Select,
     }
 }
 
-/// The power with this exponent, if it needs no logarithm.
-fn by_products(exponent: f64) -> Option<Operation> {
-    let is_of_root = exponent.fract().abs() == 0.5;
-    let whole = if is_of_root { 2.0 * exponent } else { exponent };
-    let operation = if is_of_root { Operation::RootPower } else { Operation::Power };
-    (whole.fract() == 0.0 && whole.abs() <= HIGHEST_PRODUCT && whole != 0.0)
+/// A power by multiplication, if the exponent is a small integer or half-integer other than 0.
+fn multiplied_power(exponent: f64) -> Option<Operation> {
+    let is_half_integer = exponent.fract().abs() == 0.5;
+    let whole = if is_half_integer { 2.0 * exponent } else { exponent };
+    let operation = if is_half_integer { Operation::RootPower } else { Operation::Power };
+    (whole.fract() == 0.0 && whole.abs() <= MAX_MULTIPLIED_POWER && whole != 0.0)
         .then(|| operation(whole as i32))
 }
 
@@ -110,12 +111,12 @@ fn input(variable: &Variable) -> Input {
     match *variable {
         Variable::Field { field, component, orders } => Input::Field { field, component, orders },
         Variable::Unknown { species, part: 0 } => Input::Value { species },
-        // No kernel holds both kinds of gradient: the domain in which it is evaluated decides.
-        Variable::Unknown { species, part } => Input::Slope { species, axis: (part - 1) % 3 },
+        // No kernel has both kinds of gradient: the domain in which it is evaluated decides which is meant.
+        Variable::Unknown { species, part } => Input::Gradient { species, axis: (part - 1) % 3 },
         Variable::Number { index, .. } => Input::Number(index),
         Variable::Normal(axis) => Input::Normal(axis),
         Variable::Level(orders) => Input::Level(orders),
-        Variable::Bend(entry) => Input::Bend(entry),
+        Variable::NormalGradient(entry) => Input::NormalGradient(entry),
         Variable::Centre(axis) => Input::Centre(axis),
         _ => Input::NodeKey,
     }

@@ -1,4 +1,4 @@
-//! The weak form that was derived, for people to read.
+//! Prints the derived weak form, for people to read.
 
 use crate::algebra::Id;
 use crate::model::{Model, Number};
@@ -9,7 +9,7 @@ type Named = Vec<(String, Vec<Id>)>;
 
 pub(super) fn name_of(model: &Model, unknown: Unknown) -> String {
     match unknown {
-        Unknown::Species(number) => model.species[number].name.spelt.clone(),
+        Unknown::Species(index) => model.species[index].name.spelt.clone(),
         Unknown::Number(index) => match &model.numbers[index] {
             Number::Balance { name, .. } => name.spelt.clone(),
             Number::Integral(_) => format!("integral_{index}"),
@@ -37,7 +37,7 @@ pub(super) fn describe(model: &Model) -> (Named, Vec<String>) {
         if let Some(bulk) = &species.bulk {
             let left = [
                 term(format!("mu_{u}"), mu, &|mu| format!("dot({mu}*grad({u}), grad(v))")),
-                term(format!("minus_w_{u}"), bulk.carrying.clone(), &|w| {
+                term(format!("minus_w_{u}"), bulk.minus_velocity.clone(), &|w| {
                     format!("{u}*dot({w}, grad(v))")
                 }),
             ];
@@ -104,7 +104,8 @@ pub(super) fn describe(model: &Model) -> (Named, Vec<String>) {
     for group in &model.groups {
         for block in &group.on_surface.blocks {
             if let Unknown::Species(test) = block.test {
-                let [row, column] = [block.test, block.trial].map(|own| name_of(model, own));
+                let [row, column] =
+                    [block.test, block.trial].map(|unknown| name_of(model, unknown));
                 let kind = if model.species[test].bulk.is_some() { "inflow" } else { "reaction" };
                 named.push((format!("{kind}_{row}_by_{column}"), vec![block.by_value]));
             }

@@ -1,10 +1,10 @@
-//! `φ = …` and the other parts of the equation.
+//! Lowers and checks `φ = …` and the other assignments that make up the equation.
 
 use std::collections::BTreeSet;
 
 use syn::Result;
 
-use super::placement::Subject;
+use super::placement::LoweredStatement;
 use super::scope::{Assigned, Frame, Meaning, Scope, Surface};
 use super::value::Value::{self, Matrix, Scalar, Vector};
 use super::vocabulary::refuse_repeat;
@@ -19,7 +19,7 @@ impl Scope<'_> {
     ) -> Result<()> {
         let frame = Frame { block, ..self.top_frame() };
         self.rates.clear();
-        // In the `w` of a volume, that name means the velocity of Γ.
+        // Inside the `w` of a volume species, the name `w` means the velocity of Γ.
         let names = if name.spelt == "w" { self.top_frame() } else { frame };
         let value = match (name.spelt.as_str(), self.lower(expr, names)?) {
             ("w" | "flux", value) => {
@@ -31,7 +31,7 @@ impl Scope<'_> {
                     Scalar(_)
                         if name.spelt == "w"
                             && block.is_none()
-                            && self.surface == Surface::Started =>
+                            && self.surface == Surface::FromInitial =>
                     {
                         return refuse(
                             expr.span,
@@ -56,10 +56,10 @@ impl Scope<'_> {
             }
             (_, value) => Scalar(value.scalar(expr.span, format!("`{name}`"))?),
         };
-        self.refuse_misplaced(Subject { name, expr, value: &value, frame })?;
+        self.refuse_misplaced(LoweredStatement { name, expr, value: &value, frame })?;
         self.refuse_changed_solution(name, &value, block)?;
         if matches!(name.spelt.as_str(), "phi" | "phi0")
-            && !self.depends(&value, Variable::is_place)
+            && !self.depends(&value, Variable::is_spatial)
         {
             return refuse(
                 expr.span,
@@ -68,7 +68,7 @@ impl Scope<'_> {
                 ),
             );
         }
-        if name.spelt == "phi0" && self.depends(&value, |own| *own == Variable::Time) {
+        if name.spelt == "phi0" && self.depends(&value, |variable| *variable == Variable::Time) {
             return refuse(
                 expr.span,
                 format!(
@@ -80,28 +80,28 @@ impl Scope<'_> {
             self.check_arguments(name, arguments, &value)?;
         }
         if name.spelt == "w" && block.is_none() && self.surface != Surface::Given {
-            // A flow needs no level set, and so may stand above it.
+            // w may stand above the level set's statement, so use the variable and not `self.level`.
             let level = self.graph.variable(Variable::Level([0; 4]));
-            let value = self.divide_velocity(level, value.entries());
+            let value = self.split_velocity(level, value.entries());
             return self.state(name, value, block);
         }
         self.state(name, value, block)
     }
 
-    /// `number energy = …`.
+    /// Lowers a named value such as `number energy = …`.
     pub(super) fn name_value(
         &mut self,
         Definition { name, value: expr, .. }: &Definition,
     ) -> Result<()> {
         let frame = self.top_frame();
         let value = self.lower(expr, frame)?;
-        let (id, subject) = (
+        let (id, statement) = (
             value.scalar(expr.span, format!("`{name}`"))?,
-            Subject { name, expr, value: &value, frame },
+            LoweredStatement { name, expr, value: &value, frame },
         );
-        self.refuse_local(subject)?;
+        self.refuse_local(statement)?;
         let message = "a named value holds no `dt` of an unknown: write `number rate { equation rate = dt(…); }`";
-        self.refuse_any(subject, Variable::is_operator, message)?;
+        self.refuse_any(statement, Variable::is_operator, message)?;
         self.named.push((name.spelt.clone(), id));
         self.bind(name, Meaning::Value(value))
     }
@@ -115,7 +115,7 @@ impl Scope<'_> {
         Ok(())
     }
 
-    /// The list must name coordinates and then time, in order, and all that the value uses.
+    /// Checks an argument list. It must name coordinates and then time, in order, and all that the value uses.
     /// Unknowns may stand anywhere in it, or all be left out.
     fn check_arguments(&mut self, name: &Name, arguments: &[Name], value: &Value) -> Result<()> {
         let (mut listed, mut last) = (BTreeSet::new(), None);

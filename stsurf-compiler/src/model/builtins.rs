@@ -1,9 +1,9 @@
 //! The built-in names and functions.
 
-use proc_macro2::Span;
 use syn::Result;
 
 use super::scope::{Scope, Surface};
+use super::value::Argument;
 use super::value::Value::{self, Scalar, Vector};
 use crate::algebra::{Binary, Node, Unary, Variable};
 use crate::syntax::{Name, refuse};
@@ -39,23 +39,25 @@ impl Scope<'_> {
         &mut self,
         name: &Name,
         usage: &str,
-        arguments: &[(Value, Span)],
+        arguments: &[Argument],
     ) -> Result<Value> {
-        let scalar =
-            |(value, span): &(Value, Span)| value.scalar(*span, format!("an argument of `{name}`"));
+        let scalar = |Argument { value, span }: &Argument| {
+            value.scalar(*span, format!("an argument of `{name}`"))
+        };
         let spelt = if name.spelt == "log" { "ln" } else { &name.spelt };
         let elementary = Unary::FUNCTIONS.into_iter().find(|function| function.name() == spelt);
         if let (
             "dt" | "Dt" | "d" | "grad" | "grad_s" | "div" | "div_s" | "lap" | "lap_s",
-            [(value, _), ..],
+            [Argument { value, .. }, ..],
         ) = (spelt, arguments)
         {
             self.refuse_derivative(name, value)?;
         }
         match (spelt, arguments) {
             ("noise", [seed]) => {
-                if self.depends(&seed.0, |variable| !matches!(variable, Variable::Parameter(_))) {
-                    return refuse(seed.1, "a seed is fixed: use a number or a parameter");
+                if self.depends(&seed.value, |variable| !matches!(variable, Variable::Parameter(_)))
+                {
+                    return refuse(seed.span, "a seed is fixed: use a number or a parameter");
                 }
                 let key = self.graph.variable(Variable::NodeKey);
                 Ok(Scalar(self.graph.binary(Binary::Noise, scalar(seed)?, key)))
@@ -75,14 +77,16 @@ impl Scope<'_> {
                     .map(Scalar)
             }
             ("dot" | "cross", [a, b]) => self.product(name, a, b),
-            ("integral", [(value, span)]) => {
-                if self.depends(value, |own| own.is_operator() || *own == Variable::NodeKey) {
+            ("integral", [Argument { value, span }]) => {
+                if self.depends(value, |variable| {
+                    variable.is_operator() || *variable == Variable::NodeKey
+                }) {
                     return refuse(
                         name.span,
                         "an integral holds no noise, and no derivative of an unknown but `grad_s`: integrate by parts, as in `integral(|grad_s(u)|^2)`, or write `dt(integral(u))`",
                     );
                 }
-                if self.depends(value, Variable::is_slope_in_volume) {
+                if self.depends(value, Variable::is_volume_gradient) {
                     return refuse(
                         name.span,
                         "an integral is over Γ, where a species of the volume has only its trace: write `grad_s`",
@@ -91,7 +95,7 @@ impl Scope<'_> {
                 Ok(value.clone().numeric(*span)?.map(|entry| self.integral(entry)))
             }
             ("dt" | "Dt", [argument]) => self.differentiate(name, argument, Variable::Time),
-            ("d", [argument, (by, by_span)]) => match by.entries()[..] {
+            ("d", [argument, Argument { value: by, span: by_span }]) => match by.entries()[..] {
                 [id] if let Node::Variable(by @ (Variable::Coordinate(_) | Variable::Time)) =
                     self.graph.node(id) =>
                 {
@@ -106,20 +110,21 @@ impl Scope<'_> {
             ("div" | "div_s", [argument]) => self.divergence(name, argument),
             ("lap" | "lap_s", [argument]) => {
                 let gradient = self.gradient(name, argument)?;
-                self.divergence(name, &(gradient, argument.1))
+                self.divergence(name, &Argument { value: gradient, span: argument.span })
             }
-            ("tangential", [(value, span)]) => {
+            ("tangential", [Argument { value, span }]) => {
                 let level = self.level(name)?;
                 let mut calculus = self.calculus(name)?;
                 let vector =
                     value.vector(calculus.dimension, *span, "the argument of `tangential`")?;
-                // The form projects a flux onto Γ_h, and a second projection must not change it.
-                let normal = if calculus.graph.depends(&vector, |own| own.species().is_some()) {
-                    calculus.discrete_normal()
-                } else {
-                    calculus.normal(level)
-                };
-                Ok(Vector(calculus.across(&normal, &vector)))
+                // The weak form projects a flux onto Γ_h. With the same normal here, the two projections agree.
+                let normal =
+                    if calculus.graph.depends(&vector, |variable| variable.species().is_some()) {
+                        calculus.discrete_normal()
+                    } else {
+                        calculus.normal(level)
+                    };
+                Ok(Vector(calculus.project(&normal, &vector)))
             }
             _ => refuse(
                 name.span,
@@ -128,14 +133,15 @@ impl Scope<'_> {
         }
     }
 
-    fn product(&mut self, name: &Name, a: &(Value, Span), b: &(Value, Span)) -> Result<Value> {
-        let length = match &a.0 {
+    fn product(&mut self, name: &Name, a: &Argument, b: &Argument) -> Result<Value> {
+        let length = match &a.value {
             Vector(entries) if name.spelt == "dot" || entries.len() == 2 => entries.len(),
             _ if name.spelt == "dot" => self.sides.len().max(2),
             _ => 3,
         };
         let what = format!("an argument of `{name}`");
-        let (a, b) = (a.0.vector(length, a.1, &what)?, b.0.vector(length, b.1, &what)?);
+        let (a, b) =
+            (a.value.vector(length, a.span, &what)?, b.value.vector(length, b.span, &what)?);
         if name.spelt == "dot" {
             return Ok(Scalar(self.graph.dot(&a, &b)));
         }

@@ -16,13 +16,13 @@ impl Calculus<'_> {
             .collect()
     }
 
-    /// The gradient of an expression in species of the volume.
+    /// The full gradient of an expression that may depend on volume species.
     pub(super) fn gradient_in_volume(&mut self, scalar: Id) -> Vec<Id> {
         let gradient = self.gradient(scalar);
-        self.through_unknowns(scalar, gradient, Variable::IN_VOLUME)
+        self.add_chain_rule(scalar, gradient, Variable::IN_VOLUME)
     }
 
-    /// So often by each coordinate and by time.
+    /// The mixed partial derivative with these orders in x, y, z and t.
     pub(super) fn derivative(&mut self, root: Id, orders: [u8; 4]) -> Id {
         let all =
             [0, 1, 2].map(Variable::Coordinate).into_iter().chain([Variable::Time]).zip(orders);
@@ -66,12 +66,12 @@ impl Calculus<'_> {
         self.graph.select(denominator, quotient, Id::ZERO)
     }
 
-    /// That of Γ_h, which the solver hands to a kernel.
+    /// The normal of Γ_h, which the solver supplies to a kernel.
     pub(super) fn discrete_normal(&mut self) -> Vec<Id> {
         (0..self.dimension).map(|axis| self.graph.variable(Variable::Normal(axis))).collect()
     }
 
-    /// With the normal of φ for that of Γ_h, so that it can be differentiated.
+    /// `root` with the normal of Γ_h replaced by that of φ, so that it can be differentiated.
     pub(super) fn on_exact_surface(&mut self, level: Id, root: Id) -> Id {
         if !self.graph.depends(&[root], |variable| matches!(variable, Variable::Normal(_))) {
             return root;
@@ -84,17 +84,17 @@ impl Calculus<'_> {
     }
 
     /// The variables for a species' surface gradient.
-    pub(super) fn slopes(&mut self, species: usize) -> Vec<Id> {
-        let slope = |part| self.graph.variable(Variable::Unknown { species, part });
-        (1..=self.dimension).map(slope).collect()
+    pub(super) fn gradient_variables(&mut self, species: usize) -> Vec<Id> {
+        let component = |part| self.graph.variable(Variable::Unknown { species, part });
+        (1..=self.dimension).map(component).collect()
     }
 
-    /// Whether it is zero, given that the unknowns' gradients are tangential.
+    /// Whether `root` is zero, given that the gradients of the species are tangential.
     pub(super) fn vanishes_on_surface(&mut self, level: Id, root: Id) -> bool {
         let mut projected = HashMap::new();
         for species in self.graph.variables(&[root]).iter().filter_map(Variable::species) {
-            let slopes = self.slopes(species);
-            projected.insert(species, self.tangential(level, &slopes));
+            let gradient = self.gradient_variables(species);
+            projected.insert(species, self.tangential(level, &gradient));
         }
         let root = self.graph.substitute(root, |variable| match variable {
             Variable::Unknown { species, part: part @ 1.. } => Some(projected[&species][part - 1]),
@@ -107,11 +107,11 @@ impl Calculus<'_> {
     /// P v = v − (n·v) n.
     pub(super) fn tangential(&mut self, level: Id, vector: &[Id]) -> Vec<Id> {
         let normal = self.normal(level);
-        self.across(&normal, vector)
+        self.project(&normal, vector)
     }
 
     /// The part of a vector that is orthogonal to a unit vector.
-    pub(super) fn across(&mut self, normal: &[Id], vector: &[Id]) -> Vec<Id> {
+    pub(super) fn project(&mut self, normal: &[Id], vector: &[Id]) -> Vec<Id> {
         let along = self.graph.dot(normal, vector);
         (vector.iter().zip(normal))
             .map(|(&entry, &n)| {
@@ -125,17 +125,17 @@ impl Calculus<'_> {
         let scalar = self.on_exact_surface(level, scalar);
         let gradient = self.gradient(scalar);
         let along = self.tangential(level, &gradient);
-        self.through_unknowns(scalar, along, 1)
+        self.add_chain_rule(scalar, along, 1)
     }
 
-    /// Adds the chain rule through the unknowns, whose gradients are variables from this part on.
-    fn through_unknowns(&mut self, scalar: Id, mut result: Vec<Id>, first_part: usize) -> Vec<Id> {
+    /// Adds the chain rule's terms for the species, whose gradients are the variables from `first_part` on.
+    fn add_chain_rule(&mut self, scalar: Id, mut result: Vec<Id>, first_part: usize) -> Vec<Id> {
         for variable in self.graph.variables(&[scalar]) {
             let Some(species) = variable.species() else { continue };
             let factor = self.graph.derivative(scalar, variable);
             for (part, entry) in (first_part..).zip(&mut result) {
-                let slope = self.graph.variable(Variable::Unknown { species, part });
-                let term = self.graph.mul(factor, slope);
+                let component = self.graph.variable(Variable::Unknown { species, part });
+                let term = self.graph.mul(factor, component);
                 *entry = self.graph.add(*entry, term);
             }
         }
@@ -145,11 +145,11 @@ impl Calculus<'_> {
     /// tr(P Dv) = div v − n·(Dv n).
     pub(super) fn surface_divergence(&mut self, level: Id, vector: &[Id]) -> Id {
         let normal = self.normal(level);
-        self.divergence_across(&normal, vector)
+        self.tangential_divergence(&normal, vector)
     }
 
     /// The divergence within the plane that is orthogonal to a unit vector.
-    pub(super) fn divergence_across(&mut self, normal: &[Id], vector: &[Id]) -> Id {
+    pub(super) fn tangential_divergence(&mut self, normal: &[Id], vector: &[Id]) -> Id {
         let along_normal: Vec<_> = (vector.iter())
             .map(|&entry| {
                 let gradient = self.gradient(entry);

@@ -1,4 +1,4 @@
-//! The meaning of each statement.
+//! Checks that a problem has the statements it needs, and enters each statement into the scope.
 
 use proc_macro2::{Ident, Span};
 use syn::Result;
@@ -7,7 +7,8 @@ use super::problem::{Field, Parameter};
 use super::scope::{Frame, Meaning, Scope};
 use super::value::Value::{self, Scalar, Vector};
 use super::vocabulary::{
-    AT_THE_BOUNDARY, OWN, SHORT_FORM, assignable, refuse_keyword, refuse_repeat, refuse_reserved,
+    AT_THE_BOUNDARY, PER_UNKNOWN, SHORT_FORM, assignable, refuse_keyword, refuse_repeat,
+    refuse_reserved,
 };
 use crate::algebra::{Id, Variable};
 use crate::syntax::{Definition, EQUATION, Name, Range, Region, Statement, refuse};
@@ -15,8 +16,8 @@ use crate::syntax::{Definition, EQUATION, Name, Range, Region, Statement, refuse
 pub(super) const DATA: &str =
     "data: add the exact solution `u = …;` or the initial value `u0 = …;`";
 
-/// Runs first, because a missing statement would otherwise show as an unknown name. Tells whether
-/// there is a φ0.
+/// Runs first, because a missing statement would otherwise show as an unknown name. Returns whether the
+/// problem has a φ0.
 pub(super) fn refuse_missing_statements(problem: &Ident, statements: &[Statement]) -> Result<bool> {
     let (mut outer, mut blocks) = (Vec::new(), Vec::new());
     for statement in statements {
@@ -45,8 +46,8 @@ pub(super) fn refuse_missing_statements(problem: &Ident, statements: &[Statement
     if !statements.iter().any(|s| matches!(s, Statement::Domain { .. })) {
         return missing("domain: add `domain (x, y) in [-1, 1]^2;`");
     }
-    let start = find(&outer, &["phi0"]);
-    match start {
+    let initial_level = find(&outer, &["phi0"]);
+    match initial_level {
         None if !has_level => return missing("level set: add `φ = …;`"),
         Some(name) if has_level => {
             let message = format!(
@@ -88,14 +89,14 @@ pub(super) fn refuse_missing_statements(problem: &Ident, statements: &[Statement
             None => return missing(DATA),
         }
     }
-    Ok(start.is_some())
+    Ok(initial_level.is_some())
 }
 
 fn find<'n>(names: &[&'n Name], spelt: &[&str]) -> Option<&'n Name> {
     names.iter().copied().find(|name| spelt.contains(&name.spelt.as_str()))
 }
 
-/// The species with the names that its block states.
+/// Checks the statements of a species' block, and returns the species with the names that the block states.
 fn species_block<'n>(
     species: &'n Name,
     is_in_volume: bool,
@@ -119,7 +120,7 @@ fn species_block<'n>(
                 "a species in the volume solves c_t + div(c w + flux − μ grad(c)) = reaction + f: state `μ`, `w`, `flux` and `reaction` in place of an `equation`",
             );
         }
-        if assignable(name)? != "mu" && !OWN.contains(&name.spelt.as_str()) {
+        if assignable(name)? != "mu" && !PER_UNKNOWN.contains(&name.spelt.as_str()) {
             return refuse(
                 name.span,
                 format!("all species share `{name}`: move it out of the block"),
@@ -132,7 +133,7 @@ fn species_block<'n>(
 fn check_number_block(number: &Name, definitions: &[Definition]) -> Result<()> {
     for Definition { name, .. } in definitions {
         let spelt = assignable(name)?;
-        if SHORT_FORM.contains(&spelt) || !OWN.contains(&spelt) {
+        if SHORT_FORM.contains(&spelt) || !PER_UNKNOWN.contains(&spelt) {
             return refuse(
                 name.span,
                 format!(
@@ -176,7 +177,7 @@ impl<'a> Scope<'a> {
             | Statement::Number { name, definitions } => {
                 let block =
                     self.unknowns.iter().position(|unknown| unknown.name.spelt == name.spelt);
-                if let Some(index) = block.and_then(|place| place.checked_sub(self.species_count)) {
+                if let Some(index) = block.and_then(|block| block.checked_sub(self.species_count)) {
                     let value = self.graph.variable(Variable::Number { index, is_given: false });
                     self.named.push((name.spelt.clone(), value));
                 }
@@ -235,7 +236,7 @@ impl<'a> Scope<'a> {
             Statement::Field { name, .. } => Some(name),
             _ => None,
         });
-        self.around = fields.position(|own| own.spelt == field.spelt);
+        self.around = fields.position(|name| name.spelt == field.spelt);
         if self.around.is_none() {
             return refuse(field.span, format!("`{field}` is no field: add `field {field};`"));
         }

@@ -1,20 +1,21 @@
 //! The notation's derivatives, of data and of unknowns.
 //!
-//! Those of data are worked out. `Dt` and `div_s` of species, and `dt` of numbers, become
-//! variables, which the normal form removes.
+//! Derivatives of data are computed symbolically. `Dt` and `div_s` of species, and `dt` of numbers, become
+//! placeholder variables, which the normal form removes.
 
-use proc_macro2::Span;
 use syn::Result;
 
 use super::scope::{Scope, Surface};
+use super::value::Argument;
 use super::value::Value::{self, Matrix, Scalar, Vector};
 use crate::algebra::{Id, Operator, Variable};
 use crate::syntax::{Name, refuse};
 
 impl Scope<'_> {
-    /// The weak form holds only first derivatives of the unknowns, along Γ and along the flow.
+    /// Refuses a derivative that the weak form cannot express. It has only first derivatives of the unknowns,
+    /// along Γ and along the flow.
     pub(super) fn refuse_derivative(&self, operator: &Name, value: &Value) -> Result<()> {
-        let second = |inner: &str| {
+        let too_high_order = |inner: &str| {
             format!(
                 "this derivative is of too high an order for one species: make a second one of what it acts on, as in `species v {{ equation v = {inner}; }}`, and write `{operator}(v)` here"
             )
@@ -41,7 +42,7 @@ impl Scope<'_> {
                 (Variable::Unknown { part: 0, .. }, "grad_s" | "lap_s" | "Dt")
                 | (Variable::Unknown { .. }, "div_s") => continue,
                 (Variable::Unknown { species, .. }, "grad_s" | "lap_s" | "Dt") => {
-                    second(&format!("|grad_s({})|^2", name(species)))
+                    too_high_order(&format!("|grad_s({})|^2", name(species)))
                 }
                 (Variable::Unknown { species, .. }, "dt") => {
                     let name = name(species);
@@ -55,16 +56,16 @@ impl Scope<'_> {
                         "`{name}` lives on Γ, so its derivatives are `grad_s`, `div_s`, `lap_s` and `Dt`: use one of those, or differentiate `exact({name})`"
                     )
                 }
-                (Variable::Operator(Operator::Rate(species)), _) => {
+                (Variable::Operator(Operator::MaterialDerivative(species)), _) => {
                     let name = name(species);
                     format!(
                         "an equation holds only the first `Dt`, and outside of other derivatives: make a species `v` of it, with `equation Dt({name}) = v;` for `{name}`, and write `{operator}(v)` in the equation of `v`"
                     )
                 }
-                (Variable::Operator(Operator::Divergence(place)), _) => {
-                    let variables = self.graph.variables(&self.divergences[place]);
+                (Variable::Operator(Operator::Divergence(index)), _) => {
+                    let variables = self.graph.variables(&self.divergences[index]);
                     let species = variables.iter().find_map(Variable::species).unwrap_or(0);
-                    second(&format!("lap_s({})", name(species)))
+                    too_high_order(&format!("lap_s({})", name(species)))
                 }
                 (Variable::Operator(_), _) => format!(
                     "an equation holds only the first `dt`: make a number `c` of it, with `equation dt(…) = c;`, and write `{operator}(c)` in the equation of `c`"
@@ -76,11 +77,11 @@ impl Scope<'_> {
         Ok(())
     }
 
-    /// `dt(e)`, `Dt(e)` and `d(e, x)`.
+    /// Lowers `dt(e)`, `Dt(e)` and `d(e, x)`.
     pub(super) fn differentiate(
         &mut self,
         name: &Name,
-        (value, span): &(Value, Span),
+        Argument { value, span }: &Argument,
         by: Variable,
     ) -> Result<Value> {
         let value = value.clone().numeric(*span)?;
@@ -114,12 +115,13 @@ impl Scope<'_> {
         let (mut sum, gradient) = (self.rate(name, root)?, self.calculus(name)?.gradient(root));
         if gradient.iter().any(|&entry| entry != Id::ZERO) {
             let velocity = self.velocity(name)?;
-            let carried = self.graph.dot(&velocity, &gradient);
-            sum = self.graph.add(sum, carried);
+            let advection = self.graph.dot(&velocity, &gradient);
+            sum = self.graph.add(sum, advection);
         }
         for variable in self.graph.variables(&[root]) {
             let Some(species) = variable.species() else { continue };
-            let rate = self.graph.variable(Variable::Operator(Operator::Rate(species)));
+            let rate =
+                self.graph.variable(Variable::Operator(Operator::MaterialDerivative(species)));
             let factor = self.graph.derivative(root, variable);
             let term = self.graph.mul(factor, rate);
             sum = self.graph.add(sum, term);
@@ -129,25 +131,25 @@ impl Scope<'_> {
         }
         if let Some(slip) = self.slip() {
             let level = self.level(name)?;
-            let slope = self.operators().surface_gradient(level, root);
-            let carried = self.graph.dot(&slip, &slope);
-            sum = self.graph.add(sum, carried);
+            let surface_gradient = self.operators().surface_gradient(level, root);
+            let advection = self.graph.dot(&slip, &surface_gradient);
+            sum = self.graph.add(sum, advection);
         }
         Ok(sum)
     }
 
-    /// The derivative by time at a fixed point and with the species held.
-    pub(super) fn rate(&mut self, user: &Name, root: Id) -> Result<Id> {
+    /// The partial derivative in time, at a fixed point and with the species held fixed.
+    pub(super) fn rate(&mut self, caller: &Name, root: Id) -> Result<Id> {
         let variables = self.graph.variables(&[root]);
-        if variables.iter().any(|own| own.is_number() && own.is_unknown()) {
-            return Ok(self.graph.variable(Variable::Operator(Operator::Change(root))));
+        if variables.iter().any(|variable| variable.is_number() && variable.is_unknown()) {
+            return Ok(self.graph.variable(Variable::Operator(Operator::TimeDerivative(root))));
         }
         let mut sum = self.graph.derivative(root, Variable::Time);
         for variable in variables {
             if let Variable::Number { index, .. } = variable
                 && let Some(integrand) = self.integrand_of(index)
             {
-                let rate = self.rate_of_integral(user, integrand)?;
+                let rate = self.rate_of_integral(caller, integrand)?;
                 let factor = self.graph.derivative(root, variable);
                 let term = self.graph.mul(factor, rate);
                 sum = self.graph.add(sum, term);
@@ -156,48 +158,52 @@ impl Scope<'_> {
         Ok(sum)
     }
 
-    /// By the transport theorem, for the normal velocity v: the integral of g_t + v·∇g + g div_Γ v.
-    fn rate_of_integral(&mut self, user: &Name, integrand: Id) -> Result<Id> {
-        let level = self.level(user)?;
-        if integrand == self.cone() {
+    /// d/dt ∫ g by the transport theorem: the integral of g_t + v·∇g + g div_Γ v, with the normal velocity v.
+    fn rate_of_integral(&mut self, caller: &Name, integrand: Id) -> Result<Id> {
+        let level = self.level(caller)?;
+        if integrand == self.volume_integrand() {
             let speed = self.operators().normal_speed(level);
             return Ok(self.integral(speed));
         }
         let g = self.operators().on_exact_surface(level, integrand);
-        let at_rest = self.rate(user, g)?;
+        let g_t = self.rate(caller, g)?;
         let mut calculus = self.operators();
         let (velocity, gradient) = (calculus.normal_velocity(level), calculus.gradient(g));
         let dilation = calculus.surface_divergence(level, &velocity);
-        let terms = [at_rest, self.graph.dot(&velocity, &gradient), self.graph.mul(g, dilation)];
-        let whole = self.graph.sum(terms);
-        Ok(self.integral(whole))
+        let terms = [g_t, self.graph.dot(&velocity, &gradient), self.graph.mul(g, dilation)];
+        let rate = self.graph.sum(terms);
+        Ok(self.integral(rate))
     }
 
-    /// The variable for `div_s` of a vector of the unknowns.
+    /// The placeholder for `div_s` of a vector that depends on species. Equal vectors share one.
     pub(super) fn divergence_of_unknowns(&mut self, vector: &[Id]) -> Id {
-        let known = self.divergences.iter().position(|own| own == vector);
-        let place = known.unwrap_or(self.divergences.len());
+        let known = self.divergences.iter().position(|other| other == vector);
+        let index = known.unwrap_or(self.divergences.len());
         if known.is_none() {
             self.divergences.push(vector.to_vec());
         }
-        self.graph.variable(Variable::Operator(Operator::Divergence(place)))
+        self.graph.variable(Variable::Operator(Operator::Divergence(index)))
     }
 
-    /// φ, if the operator is one of the surface.
+    /// The level set for a surface operator such as `grad_s`. None for a Cartesian operator.
     fn surface_of(&self, operator: &Name) -> Result<Option<Id>> {
         operator.spelt.ends_with("_s").then(|| self.level(operator)).transpose()
     }
 
-    pub(super) fn gradient(&mut self, name: &Name, (value, span): &(Value, Span)) -> Result<Value> {
+    pub(super) fn gradient(
+        &mut self,
+        name: &Name,
+        Argument { value, span }: &Argument,
+    ) -> Result<Value> {
         let surface = self.surface_of(name)?;
         let mut calculus = self.calculus(name)?;
-        let mut of = |&entry: &Id| match surface {
+        let mut gradient_of = |&entry: &Id| match surface {
             Some(level) => calculus.surface_gradient(level, entry),
             None => calculus.gradient_in_volume(entry),
         };
         match value {
-            Scalar(entry) => Ok(Vector(of(entry))),
-            Vector(entries) => Ok(Matrix(entries.iter().map(of).collect())),
+            Scalar(entry) => Ok(Vector(gradient_of(entry))),
+            Vector(entries) => Ok(Matrix(entries.iter().map(gradient_of).collect())),
             _ => refuse(
                 *span,
                 format!(
@@ -207,11 +213,11 @@ impl Scope<'_> {
         }
     }
 
-    /// Of a vector, or of each row of a matrix.
+    /// The divergence of a vector, or of each row of a matrix.
     pub(super) fn divergence(
         &mut self,
         name: &Name,
-        (value, span): &(Value, Span),
+        Argument { value, span }: &Argument,
     ) -> Result<Value> {
         let surface = self.surface_of(name)?;
         let dimension = self.calculus(name)?.dimension;
@@ -225,18 +231,22 @@ impl Scope<'_> {
             ];
             return Ok(Scalar(self.graph.sum(terms)));
         }
-        let mut of = |vector: &Vec<Id>| match surface {
-            Some(_) if self.graph.depends(vector, |own| own.species().is_some()) => {
+        let mut divergence_of = |vector: &Vec<Id>| match surface {
+            Some(_) if self.graph.depends(vector, |variable| variable.species().is_some()) => {
                 self.divergence_of_unknowns(vector)
             }
             Some(level) => self.operators().surface_divergence(level, vector),
             None => self.operators().divergence(vector),
         };
         Ok(match value {
-            Matrix(rows) if rows[0].len() == dimension => Vector(rows.iter().map(of).collect()),
-            _ => {
-                Scalar(of(&value.vector(dimension, *span, format!("the argument of `{name}`"))?))
+            Matrix(rows) if rows[0].len() == dimension => {
+                Vector(rows.iter().map(divergence_of).collect())
             }
+            _ => Scalar(divergence_of(&value.vector(
+                dimension,
+                *span,
+                format!("the argument of `{name}`"),
+            )?)),
         })
     }
 }

@@ -1,4 +1,4 @@
-//! From what is stated to all that the solver needs: defaults, derivatives and f.
+//! Builds the `Model` from the statements: fills in defaults, and derives the derivatives and f.
 
 use proc_macro2::Ident;
 use syn::Result;
@@ -7,70 +7,76 @@ use super::groups::groups;
 use super::normal_form::Motion;
 use super::problem::{Field, Model, Number, Stated};
 use super::scope::Scope;
-use super::sources::Images;
+use super::sources::Substitutions;
 use super::structure::Structure;
 use crate::algebra::{Id, Variable};
 use crate::program::Unknown;
 use crate::syntax::{Name, Verify, refuse};
 
-/// Fields are cubic splines.
+/// Fields are cubic splines, so their higher derivatives vanish.
 const HIGHEST_FIELD_DERIVATIVE: u8 = 3;
 
 impl Scope<'_> {
     pub(super) fn derive(mut self, problem: &Ident) -> Result<Model> {
-        let user = Name { span: problem.span(), ..self.unknowns[0].name.clone() };
+        let caller = Name { span: problem.span(), ..self.unknowns[0].name.clone() };
         let (stated_level, level, velocity) =
-            (self.stated_level(&user)?, self.level(&user)?, self.velocity(&user)?);
-        let claims_velocity = self.parts.is_none()
+            (self.stated_level(&caller)?, self.level(&caller)?, self.velocity(&caller)?);
+        let claims_velocity = self.velocity_parts.is_none()
             && self.stated(None, "w").is_some()
             && velocity != self.operators().normal_velocity(level);
         let states_velocity = self.stated(None, "w").is_some();
-        self.refuse_idle_diffusion()?;
+        self.refuse_unused_diffusion()?;
         let motion = Motion { level, velocity: &velocity };
 
-        let (mut species, mut spans, mut images) = (Vec::new(), Vec::new(), Images::new());
-        for place in 0..self.unknowns.len() {
-            if let Some(side) = self.side_of(Some(place)) {
-                species.push(self.species_in_volume(place, side, motion, &mut images)?);
-                spans.push((Unknown::Species(place), self.unknowns[place].name.span));
+        let (mut species, mut spans, mut substitutions) =
+            (Vec::new(), Vec::new(), Substitutions::new());
+        for index in 0..self.unknowns.len() {
+            if let Some(side) = self.side_of(Some(index)) {
+                species.push(self.species_in_volume(index, side, motion, &mut substitutions)?);
+                spans.push((Unknown::Species(index), self.unknowns[index].name.span));
                 continue;
             }
-            let equation = self.equation(place, motion)?;
-            let stated = self.complete(place, |scope, _| {
-                scope.at_solutions(equation.residual, motion, &mut images)
+            let equation = self.equation(index, motion)?;
+            let stated = self.complete(index, |scope, _| {
+                scope.at_solutions(equation.residual, motion, &mut substitutions)
             })?;
-            let unknown = match place.checked_sub(self.species_count) {
+            let unknown = match index.checked_sub(self.species_count) {
                 None => {
-                    species.push(self.species(place, equation, stated, motion)?);
-                    Unknown::Species(place)
+                    species.push(self.species(index, equation, stated, motion)?);
+                    Unknown::Species(index)
                 }
-                Some(index) => {
-                    self.numbers[index] = self.balance(place, equation, stated)?;
-                    Unknown::Number(index)
+                Some(number) => {
+                    self.numbers[number] = self.balance(index, equation, stated)?;
+                    Unknown::Number(number)
                 }
             };
             spans.push((unknown, equation.span));
         }
         let mut normal_velocity = self
-            .parts
+            .velocity_parts
             .clone()
-            .map(|parts| self.normal_velocity(parts, motion, &mut images))
+            .map(|parts| self.normal_velocity(parts, motion, &mut substitutions))
             .transpose()?;
         self.refuse_if_too_large(problem.span())?;
         let structure = Structure::new(&self.graph, &species, &self.numbers);
         for ((unknown, span), declared) in spans.into_iter().zip(&self.unknowns) {
-            structure.refuse_loose(unknown, &declared.name, span, normal_velocity.is_some())?;
+            structure.refuse_undetermined(
+                unknown,
+                &declared.name,
+                span,
+                normal_velocity.is_some(),
+            )?;
         }
         let verified_orders = self.verified_orders()?;
 
         if let Some(normal_velocity) = &mut normal_velocity {
-            let of_species = species.iter().flat_map(|own| {
+            let of_species = species.iter().flat_map(|species| {
                 let Stated { initial, f, required, .. } =
-                    own.supply_in(None).unwrap_or(&own.supply).stated;
+                    species.supply_in(None).unwrap_or(&species.supply).stated;
                 [
-                    own.terms(),
-                    own.gradient.clone(),
-                    vec![own.factor, initial, f],
+                    species.terms(),
+                    species.gradient.clone(),
+                    vec![species.factor, initial, f],
                     Vec::from_iter(required),
                 ]
             });
@@ -85,11 +91,13 @@ impl Scope<'_> {
                 .chain(of_normal_velocity)
                 .chain(normal_velocity.slip.clone());
             normal_velocity.derivatives =
-                self.level_derivatives(&user, &all.flatten().collect::<Vec<_>>())?;
+                self.level_derivatives(&caller, &all.flatten().collect::<Vec<_>>())?;
         }
 
-        let (level, velocity) =
-            (stated_level, self.parts.as_ref().map_or(velocity, |own| own.given.clone()));
+        let (level, velocity) = (
+            stated_level,
+            self.velocity_parts.as_ref().map_or(velocity, |parts| parts.given.clone()),
+        );
         let mut calculus = self.operators();
         let level_gradient = calculus.gradient(level);
         let level_rate = calculus.graph.derivative(level, Variable::Time);
@@ -130,7 +138,7 @@ impl Scope<'_> {
     }
 
     fn verified_orders(&self) -> Result<Vec<usize>> {
-        let has_solution = |place| self.stated(self.block_of(place), "u").is_some();
+        let has_solution = |index| self.stated(self.block_of(index), "u").is_some();
         let obstacle = if !(0..self.unknowns.len()).any(has_solution) {
             Some(
                 "convergence is measured against an exact solution: state `u = …;`, or remove this line",
@@ -150,8 +158,8 @@ impl Scope<'_> {
 /// Refuses a parameter or a field that does nothing, and a derivative that a field does not have.
 fn refuse_unusable_inputs(model: &Model) -> Result<()> {
     let used = model.graph.variables(&roots(model));
-    for (number, parameter) in model.parameters.iter().enumerate() {
-        if !used.contains(&Variable::Parameter(number)) {
+    for (index, parameter) in model.parameters.iter().enumerate() {
+        if !used.contains(&Variable::Parameter(index)) {
             let name = &parameter.name;
             return refuse(
                 name.span,
@@ -161,9 +169,9 @@ fn refuse_unusable_inputs(model: &Model) -> Result<()> {
             );
         }
     }
-    for (number, Field { name, .. }) in model.fields.iter().enumerate() {
+    for (index, Field { name, .. }) in model.fields.iter().enumerate() {
         let order = |variable: &Variable| match variable {
-            Variable::Field { field, orders, .. } if *field == number => {
+            Variable::Field { field, orders, .. } if *field == index => {
                 Some(orders[..3].iter().fold(0, |sum: u8, order| sum.saturating_add(*order)))
             }
             _ => None,
@@ -189,7 +197,7 @@ fn refuse_unusable_inputs(model: &Model) -> Result<()> {
     Ok(())
 }
 
-/// All that the solver evaluates.
+/// All expressions that the solver evaluates.
 fn roots(model: &Model) -> Vec<Id> {
     let mut roots = model.terms_and_values();
     roots.extend([model.level, model.level_rate, model.speed]);
@@ -199,7 +207,7 @@ fn roots(model: &Model) -> Vec<Id> {
     );
     if let Some(normal_velocity) = &model.normal_velocity {
         roots.extend(
-            normal_velocity.derivatives.iter().map(|own| own.1).chain([normal_velocity.speed]),
+            normal_velocity.derivatives.iter().map(|&(_, id)| id).chain([normal_velocity.speed]),
         );
     }
     for species in &model.species {

@@ -15,21 +15,21 @@ pub(super) fn groups(
     numbers: &[Number],
 ) -> Vec<Group> {
     let mut sets: Vec<BTreeSet<Unknown>> = Vec::new();
-    for (&unknown, held) in &structure.holds {
-        let mut set: BTreeSet<Unknown> = held.iter().copied().chain([unknown]).collect();
+    for (&unknown, dependencies) in &structure.dependencies {
+        let mut set: BTreeSet<Unknown> = dependencies.iter().copied().chain([unknown]).collect();
         for other in sets.extract_if(.., |other| !other.is_disjoint(&set)).collect::<Vec<_>>() {
             set.extend(other);
         }
         sets.push(set);
     }
     sets.sort();
-    // Numbers only ever border the matrix of some species.
-    let apart: Vec<_> =
+    // A group needs a species, whose matrix the numbers border. Sets of numbers alone join the first group.
+    let numbers_only: Vec<_> =
         sets.extract_if(.., |set| set.first() >= Some(&Unknown::Number(0))).collect();
-    sets[0].extend(apart.into_iter().flatten());
+    sets[0].extend(numbers_only.into_iter().flatten());
     let of_set = |set: BTreeSet<Unknown>| {
         let instant =
-            set.iter().copied().filter(|&own| structure.is_instant(own, numbers)).collect();
+            set.iter().copied().filter(|&unknown| structure.is_instant(unknown, numbers)).collect();
         Group { instant, ..group(graph, species, numbers, &set) }
     };
     sets.into_iter().map(of_set).collect()
@@ -41,31 +41,31 @@ fn group(
     numbers: &[Number],
     set: &BTreeSet<Unknown>,
 ) -> Group {
-    let (mut own_species, mut own_numbers) = (Vec::new(), Vec::new());
+    let (mut group_species, mut group_numbers) = (Vec::new(), Vec::new());
     let [mut on_surface, mut stored, mut supply] = [const { Vec::new() }; 3];
     let mut in_volumes = [Side::Inside, Side::Outside].map(|side| (side, Vec::new()));
     for &test in set {
-        let plain = |value: Id| Load { test, value, flux: Vec::new() };
+        let without_flux = |value: Id| Load { test, value, flux: Vec::new() };
         match test {
             Unknown::Species(index) => {
-                own_species.push(index);
+                group_species.push(index);
                 let Species { flux, supply, bulk, .. } = &species[index];
-                let load = Load { flux: flux.clone(), ..plain(supply.reaction) };
+                let load = Load { flux: flux.clone(), ..without_flux(supply.reaction) };
                 match bulk {
                     Some(bulk) => {
-                        on_surface.push(plain(bulk.inflow.reaction));
+                        on_surface.push(without_flux(bulk.inflow.reaction));
                         in_volumes[usize::from(bulk.side == Side::Outside)].1.push(load);
                     }
                     None => on_surface.push(load),
                 }
             }
             Unknown::Number(index) => {
-                own_numbers.push(index);
+                group_numbers.push(index);
                 match numbers[index] {
-                    Number::Integral(integrand) => on_surface.push(plain(integrand)),
+                    Number::Integral(integrand) => on_surface.push(without_flux(integrand)),
                     Number::Balance { stored: left, supply: right, .. } => {
-                        stored.push(plain(left));
-                        supply.push(plain(right));
+                        stored.push(without_flux(left));
+                        supply.push(without_flux(right));
                     }
                 }
             }
@@ -73,17 +73,17 @@ fn group(
     }
     let loads = [&on_surface, &stored, &supply, &in_volumes[0].1, &in_volumes[1].1];
     let all: Vec<Id> = loads.into_iter().flatten().flat_map(terms).collect();
-    let mut present = |mut loads: Vec<Load>, first_slope: usize| {
+    let mut nonzero_terms = |mut loads: Vec<Load>, first_gradient_part: usize| {
         loads.retain(|load| terms(load).iter().any(|&term| graph.value(term) != Some(0.0)));
-        linearized(graph, loads, first_slope)
+        linearized(graph, loads, first_gradient_part)
     };
-    let on_surface = present(on_surface, 1);
+    let on_surface = nonzero_terms(on_surface, 1);
     let in_volumes = (in_volumes.into_iter().filter(|(_, loads)| !loads.is_empty()))
-        .map(|(side, loads)| (side, present(loads, Variable::IN_VOLUME)))
+        .map(|(side, loads)| (side, nonzero_terms(loads, Variable::IN_VOLUME)))
         .collect();
     Group {
-        species: own_species,
-        numbers: own_numbers,
+        species: group_species,
+        numbers: group_numbers,
         is_linear: graph.is_affine(&all, Variable::is_unknown),
         on_surface,
         in_volumes,
@@ -97,40 +97,48 @@ fn terms(load: &Load) -> Vec<Id> {
     [&[load.value][..], &load.flux].concat()
 }
 
-/// The loads with their derivatives, which go to the left side and so change their sign. The gradient of a species is
-/// in its parts from `first_slope` on.
-fn linearized(graph: &mut Graph, loads: Vec<Load>, first_slope: usize) -> Integrand {
+/// The loads with their derivatives, which go to the left side and so change their sign. The gradient of a species
+/// is in its parts from `first_gradient_part` on.
+fn linearized(graph: &mut Graph, loads: Vec<Load>, first_gradient_part: usize) -> Integrand {
     let mut blocks = Vec::new();
     for load in &loads {
-        let held = graph.variables(&terms(load));
-        for trial in held.iter().filter_map(unknown_of).collect::<BTreeSet<_>>() {
-            let (value, slopes) = match trial {
+        let dependencies = graph.variables(&terms(load));
+        for trial in dependencies.iter().filter_map(unknown_of).collect::<BTreeSet<_>>() {
+            let (value, gradient) = match trial {
                 Unknown::Species(species) => {
                     let part = |part| Variable::Unknown { species, part };
-                    (part(0), (first_slope..first_slope + 3).map(part).collect())
+                    (part(0), (first_gradient_part..first_gradient_part + 3).map(part).collect())
                 }
                 Unknown::Number(index) => (Variable::Number { index, is_given: false }, Vec::new()),
             };
-            let mut by = |term: Id, variables: &[Variable]| -> Vec<Id> {
-                let of = |variable: &Variable| {
-                    let slope = if held.contains(variable) {
+            let mut minus_derivatives = |term: Id, variables: &[Variable]| -> Vec<Id> {
+                let minus_derivative = |variable: &Variable| {
+                    let derivative = if dependencies.contains(variable) {
                         graph.derivative(term, *variable)
                     } else {
                         Id::ZERO
                     };
-                    graph.neg(slope)
+                    graph.neg(derivative)
                 };
-                variables.iter().map(of).collect()
+                variables.iter().map(minus_derivative).collect()
             };
-            let slopes_in_space = &slopes[..slopes.len().min(load.flux.len())];
+            let gradient_in_dimension = &gradient[..gradient.len().min(load.flux.len())];
             let block = Block {
                 test: load.test,
                 trial,
                 has_rate: false,
-                u_v: by(load.value, &[value])[0],
-                grad_u_v: by(load.value, &slopes),
-                u_grad_v: load.flux.iter().map(|&entry| by(entry, &[value])[0]).collect(),
-                grad_u_grad_v: load.flux.iter().map(|&entry| by(entry, slopes_in_space)).collect(),
+                u_v: minus_derivatives(load.value, &[value])[0],
+                grad_u_v: minus_derivatives(load.value, &gradient),
+                u_grad_v: load
+                    .flux
+                    .iter()
+                    .map(|&entry| minus_derivatives(entry, &[value])[0])
+                    .collect(),
+                grad_u_grad_v: load
+                    .flux
+                    .iter()
+                    .map(|&entry| minus_derivatives(entry, gradient_in_dimension))
+                    .collect(),
                 by_value: graph.derivative(load.value, value),
             };
             if block.coefficients().iter().any(|&entry| entry != Id::ZERO) {

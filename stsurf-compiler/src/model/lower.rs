@@ -1,4 +1,4 @@
-//! Expressions of the tree to values in the graph.
+//! Lowers the expressions of the syntax tree to values in the expression graph.
 
 use proc_macro2::Span;
 use syn::Result;
@@ -6,6 +6,7 @@ use syn::Result;
 use super::operators::apply;
 use super::scope::{Declared, Frame, Meaning, Scope, Surface};
 use super::unknowns::MAX_NUMBERS;
+use super::value::Argument;
 use super::value::Value::{self, Matrix, Scalar, Vector};
 use super::vocabulary::{is_value, usage_of};
 use crate::algebra::{Id, MAX_NODES, Node, Unary};
@@ -132,7 +133,9 @@ impl Scope<'_> {
     }
 
     fn look_up(&mut self, name: &Name, frame: Frame) -> Result<Value> {
-        if let Some((_, value)) = frame.arguments.iter().find(|(own, _)| own.spelt == name.spelt) {
+        if let Some((_, value)) =
+            frame.arguments.iter().find(|(argument, _)| argument.spelt == name.spelt)
+        {
             return Ok(value.clone());
         }
         let usage =
@@ -148,7 +151,7 @@ impl Scope<'_> {
         }
     }
 
-    /// φ, w, μ and the others on the right of `=`.
+    /// The value of φ, w, μ or another part of the equation, where an expression uses it by name.
     fn stated_value(&mut self, name: &Name, frame: Frame) -> Result<Value> {
         match (
             name.spelt.as_str(),
@@ -169,7 +172,7 @@ impl Scope<'_> {
             ),
             _ if self.is_stated_later(name, frame.block) => self.used_too_early(name),
             (_, Some(value)) => Ok(value.clone()),
-            ("phi", None) if self.surface == Surface::Started => self.level(name).map(Scalar),
+            ("phi", None) if self.surface == Surface::FromInitial => self.level(name).map(Scalar),
             ("w", None) if !self.is_defined_anywhere("w") => self.velocity(name).map(Vector),
             ("mu", None) if !self.is_defined_anywhere("mu") => Ok(Scalar(self.graph.constant(1.0))),
             _ => self.unknown_name(name, frame),
@@ -177,7 +180,7 @@ impl Scope<'_> {
     }
 
     fn call(&mut self, name: &Name, arguments: &[Expr], frame: Frame) -> Result<Value> {
-        let is_argument = frame.arguments.iter().any(|(own, _)| own.spelt == name.spelt);
+        let is_argument = frame.arguments.iter().any(|(argument, _)| argument.spelt == name.spelt);
         let position = self.position(name, frame);
         let function = position.and_then(|position| match self.bindings[position].meaning {
             Meaning::Function(names, body) if !is_argument => Some((position, names, body)),
@@ -193,12 +196,16 @@ impl Scope<'_> {
                 ),
             );
         }
-        let values: Vec<(Value, Span)> = (arguments.iter())
-            .map(|argument| Ok((self.lower(argument, frame)?, argument.span)))
+        let values: Vec<Argument> = (arguments.iter())
+            .map(|argument| {
+                Ok(Argument { value: self.lower(argument, frame)?, span: argument.span })
+            })
             .collect::<Result<_>>()?;
         let Some((position, names, body)) = function else {
             return match &values[..] {
-                [(argument, span)] if name.spelt == "exact" => self.exact(argument, *span, frame),
+                [Argument { value, span }] if name.spelt == "exact" => {
+                    self.exact(value, *span, frame)
+                }
                 _ => self.call_builtin(name, &builtin.unwrap_or_default(), &values),
             };
         };
@@ -211,7 +218,7 @@ impl Scope<'_> {
                 ),
             );
         }
-        let key = (position, values.into_iter().map(|(value, _)| value).collect::<Vec<_>>());
+        let key = (position, values.into_iter().map(|argument| argument.value).collect::<Vec<_>>());
         if let Some(value) = self.calls.get(&key) {
             return Ok(value.clone());
         }
@@ -224,14 +231,14 @@ impl Scope<'_> {
         Ok(value)
     }
 
-    /// `exact(a)`.
+    /// Lowers `exact(a)`, the known solution of `a`. Its statement may come later in the input.
     fn exact(&mut self, argument: &Value, span: Span, frame: Frame) -> Result<Value> {
-        let place = match *argument {
+        let index = match *argument {
             Scalar(id)
                 if let Node::Variable(variable) = self.graph.node(id)
-                    && let Some(place) = self.place_of(variable) =>
+                    && let Some(index) = self.unknown_index(variable) =>
             {
-                place
+                index
             }
             _ => {
                 return refuse(
@@ -241,7 +248,7 @@ impl Scope<'_> {
             }
         };
         let (block, Declared { name, definitions, early_solution, .. }) =
-            (self.block_of(place), &self.unknowns[place]);
+            (self.block_of(index), &self.unknowns[index]);
         if let Some(stated) = self.stated(block, "u") {
             return Ok(stated.clone());
         }
@@ -260,17 +267,17 @@ impl Scope<'_> {
                 refuse(span, format!("`{name}` has no known solution: state one with `u = …;`"))
             }
             (None, Some(Definition { value: expr, .. })) => {
-                self.unknowns[place].early_solution = Some(None);
+                self.unknowns[index].early_solution = Some(None);
                 let frame = Frame { block, depth: frame.depth, ..self.top_frame() };
                 let value = self.lower(expr, frame)?;
 
-                self.unknowns[place].early_solution = Some(Some(value.scalar(expr.span, "`u`")?));
+                self.unknowns[index].early_solution = Some(Some(value.scalar(expr.span, "`u`")?));
                 Ok(value)
             }
         }
     }
 
-    /// Finds the unknown names in a function's body, whose shapes are known only in a call.
+    /// Refuses undefined names in a function's body. Shapes cannot be checked until the function is called.
     pub(super) fn check_names(&mut self, expr: &Expr, frame: Frame) -> Result<()> {
         if let ExprKind::Name(name) | ExprKind::Call(name, _) = &expr.kind
             && self.position(name, frame).is_none()

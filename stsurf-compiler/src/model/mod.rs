@@ -1,4 +1,4 @@
-//! The tree to a problem's weak form and all its derivatives, with every check of meaning.
+//! Checks the meaning of the parsed statements, and derives the weak form with all its derivatives.
 
 // Each file uses only those above it.
 mod value;
@@ -11,7 +11,7 @@ mod vocabulary;
 
 mod problem;
 
-mod schedule;
+mod time_dependence;
 
 mod scope;
 
@@ -50,14 +50,14 @@ use proc_macro2::Ident;
 pub(crate) use problem::{
     Block, Field, Group, Integrand, Load, Model, NormalVelocity, Number, Stated, rounds, unknown_of,
 };
-pub(crate) use schedule::functions_of_time;
 use scope::{Scope, Surface};
+pub(crate) use time_dependence::functions_of_time;
 
 use crate::syntax::Statement;
 
 pub(crate) fn build(name: &Ident, statements: &[Statement]) -> syn::Result<Model> {
-    let has_start = declare::refuse_missing_statements(name, statements)?;
-    read(name, statements, if has_start { Surface::Started } else { Surface::Given })
+    let has_initial_level = declare::refuse_missing_statements(name, statements)?;
+    read(name, statements, if has_initial_level { Surface::FromInitial } else { Surface::Given })
 }
 
 fn read(name: &Ident, statements: &[Statement], surface: Surface) -> syn::Result<Model> {
@@ -65,8 +65,8 @@ fn read(name: &Ident, statements: &[Statement], surface: Surface) -> syn::Result
     scope.declare_unknowns(name.span())?;
     for statement in statements {
         scope.declare(statement)?;
-        // `n` and `curvature` have meant those of φ so far.
-        if surface == Surface::Given && scope.w_needs_the_run() {
+        // `n` and `curvature` were taken from φ so far. They must come from the computed surface, so start again.
+        if surface == Surface::Given && scope.w_depends_on_solution() {
             return read(name, statements, Surface::Known);
         }
     }

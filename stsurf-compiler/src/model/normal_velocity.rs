@@ -6,35 +6,36 @@ use syn::Result;
 
 use super::normal_form::Motion;
 use super::problem::{NormalVelocity, integrals_in, rounds};
-use super::scope::{Parts, Scope, Surface};
-use super::sources::{Images, Obstacle};
+use super::scope::{Scope, Surface, VelocityParts};
+use super::sources::{SubstitutionError, Substitutions};
 use crate::algebra::{Id, Variable};
 use crate::syntax::{Name, refuse};
 
-/// The level set is a cubic spline.
+/// The computed level set is a cubic spline, so its higher derivatives in space vanish.
 const HIGHEST_DERIVATIVE: u32 = 3;
 
 impl Scope<'_> {
-    /// It lacks the derivatives of the stated level set; see `level_derivatives`.
+    /// Derives the motion of Γ. `derivatives` is left empty, for the caller to fill from `level_derivatives`.
     pub(super) fn normal_velocity(
         &mut self,
-        parts: Parts,
+        parts: VelocityParts,
         motion: Motion,
-        images: &mut Images,
+        substitutions: &mut Substitutions,
     ) -> Result<NormalVelocity> {
         let (level, is_known) = (motion.level, self.surface == Surface::Known);
         let mut speed = self.normal_part(level, &parts.whole);
         let mut missing = Id::ZERO;
         if is_known {
-            missing = self.missing_speed(speed, motion, images)?;
+            missing = self.missing_speed(speed, motion, substitutions)?;
             speed = self.graph.add(speed, missing);
         }
         let mut integrals = rounds(&self.graph, &self.numbers, &[speed], |_| true);
         for load in integrals.iter_mut().flat_map(|round| &mut round.loads) {
             load.value = self.at_markers(load.value);
         }
-        let integrands =
-            integrals_in(&self.graph, &self.numbers, &[speed]).into_iter().map(|own| own.1);
+        let integrands = integrals_in(&self.graph, &self.numbers, &[speed])
+            .into_iter()
+            .map(|(_, integrand)| integrand);
         let holds_unknowns =
             self.graph.depends(&Vec::from_iter(integrands.chain([speed])), Variable::is_unknown);
 
@@ -43,10 +44,11 @@ impl Scope<'_> {
             .map(|axis| self.graph.derivative(speed, Variable::Normal(axis)))
             .collect();
         let mut entry = |i: usize, j: usize| {
-            // Two entries of a symmetric matrix share one variable.
-            let share = self.graph.constant(if i == j { -1.0 } else { -0.5 });
-            let slope = self.graph.derivative(speed, Variable::Bend([i.min(j), i.max(j)]));
-            self.graph.mul(share, slope)
+            // Two off-diagonal entries of the symmetric matrix share one variable, so each gets half.
+            let weight = self.graph.constant(if i == j { -1.0 } else { -0.5 });
+            let derivative =
+                self.graph.derivative(speed, Variable::NormalGradient([i.min(j), i.max(j)]));
+            self.graph.mul(weight, derivative)
         };
         let stiffness =
             (0..dimension).map(|i| (0..dimension).map(|j| entry(i, j)).collect()).collect();
@@ -73,25 +75,35 @@ impl Scope<'_> {
         })
     }
 
-    /// w·n, without the unknowns if they only make a flow along Γ.
+    /// w·n. The unknowns are removed from it if they affect only the tangential part of w.
     fn normal_part(&mut self, level: Id, velocity: &[Id]) -> Id {
         let normal = self.operators().normal(level);
         let (speed, one) = (self.graph.dot(velocity, &normal), self.graph.constant(1.0));
-        let uniform =
-            |own: Variable| own.is_unknown().then_some(if own.is_slope() { Id::ZERO } else { one });
-        let without = self.graph.substitute(speed, uniform);
-        let gap = self.graph.sub(speed, without);
-        if self.operators().vanishes_on_surface(level, gap) { without } else { speed }
+        let uniform = |variable: Variable| {
+            variable.is_unknown().then_some(if variable.is_gradient() { Id::ZERO } else { one })
+        };
+        let without_unknowns = self.graph.substitute(speed, uniform);
+        let difference = self.graph.sub(speed, without_unknowns);
+        if self.operators().vanishes_on_surface(level, difference) {
+            without_unknowns
+        } else {
+            speed
+        }
     }
 
-    /// The speed of the known φ, less the one that the known solutions give.
-    fn missing_speed(&mut self, speed: Id, motion: Motion, images: &mut Images) -> Result<Id> {
-        let due = self.operators().normal_speed(motion.level);
-        let missing = self.graph.sub(due, speed);
-        self.at_solutions(missing, motion, images).or_else(|obstacle| match obstacle {
-            Obstacle::Refused(error) => Err(error),
-            Obstacle::Unsolved(place) => {
-                let (name, level) = (&self.unknowns[place].name, &self.stated[&(None, "phi".to_owned())].name);
+    /// The normal speed of the known φ, minus the one that w has at the known solutions.
+    fn missing_speed(
+        &mut self,
+        speed: Id,
+        motion: Motion,
+        substitutions: &mut Substitutions,
+    ) -> Result<Id> {
+        let exact = self.operators().normal_speed(motion.level);
+        let missing = self.graph.sub(exact, speed);
+        self.at_solutions(missing, motion, substitutions).or_else(|obstacle| match obstacle {
+            SubstitutionError::Refused(error) => Err(error),
+            SubstitutionError::NoSolution(index) => {
+                let (name, level) = (&self.unknowns[index].name, &self.stated[&(None, "phi".to_owned())].name);
                 refuse(
                     level.span,
                     format!(
@@ -102,25 +114,26 @@ impl Scope<'_> {
         })
     }
 
-    /// On Γ the level set is a distance, whose derivatives are the normal and its gradient.
+    /// `root` as the markers on Γ evaluate it. There the level set is a signed distance, whose first and second
+    /// derivatives are the normal and its gradient.
     fn at_markers(&mut self, root: Id) -> Id {
-        let mut images = HashMap::new();
+        let mut substitutions = HashMap::new();
         for variable in self.graph.variables(&[root]) {
             let Variable::Level(orders) = variable else { continue };
             let axes: Vec<usize> =
                 (0..3).flat_map(|axis| std::iter::repeat_n(axis, orders[axis].into())).collect();
-            let image = match axes[..] {
+            let replacement = match axes[..] {
                 [axis] => self.graph.variable(Variable::Normal(axis)),
-                [i, j] => self.graph.variable(Variable::Bend([i, j])),
+                [i, j] => self.graph.variable(Variable::NormalGradient([i, j])),
                 _ => Id::ZERO,
             };
-            images.insert(variable, image);
+            substitutions.insert(variable, replacement);
         }
-        self.graph.substitute(root, |variable| images.get(&variable).copied())
+        self.graph.substitute(root, |variable| substitutions.get(&variable).copied())
     }
 
-    /// Those of the stated level set that stand in for the computed one in these expressions, and
-    /// those that find its closest points.
+    /// The derivatives of the stated level set that stand in for those of the computed one in the roots, and
+    /// those up to second order, which the closest point search needs.
     pub(super) fn level_derivatives(
         &mut self,
         problem: &Name,
@@ -129,14 +142,14 @@ impl Scope<'_> {
         let (stated, dimension) = (self.stated_level(problem)?, self.sides.len());
         let of_axes = |axes: [usize; 2]| {
             [0, 1, 2, 3].map(|axis| {
-                axes.iter().filter(|&&own| own == axis && own < dimension).count() as u8
+                axes.iter().filter(|&&other| other == axis && other < dimension).count() as u8
             })
         };
         let mut all: BTreeSet<[u8; 4]> =
             (0..=dimension).flat_map(|i| (0..=dimension).map(move |j| of_axes([i, j]))).collect();
         for variable in self.graph.variables(roots) {
             let Variable::Level(orders) = variable else { continue };
-            let order: u32 = orders[..3].iter().map(|&own| u32::from(own)).sum();
+            let order: u32 = orders[..3].iter().map(|&order| u32::from(order)).sum();
             if order > HIGHEST_DERIVATIVE || orders[3] > 2 {
                 return refuse(
                     problem.span,

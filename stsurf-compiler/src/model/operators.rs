@@ -15,7 +15,7 @@ pub(super) fn apply(
     b: Value,
 ) -> Result<Value> {
     match operator {
-        // The left side decides alone where it can, so `x > 0 and ln(x) < 1` is never NaN.
+        // `and` and `or` short-circuit, so `x > 0 and ln(x) < 1` is never NaN.
         Operator::And | Operator::Or => {
             let (a, b) = (a.condition(span)?, b.condition(span)?);
             let (then, otherwise) = if operator == Operator::And { (b, a) } else { (a, b) };

@@ -1,7 +1,7 @@
 //! A checked problem in its normal form. Vectors have one entry for each axis.
 //!
 //! Each species solves u̇ + u div_Γ w + div_Γ(P flux − μ ∇_Γ u) = reaction + source, and a
-//! constraint the same without the first two terms. Each number solves d(stored)/dt = supply,
+//! constraint does so without the first two terms. Each number solves d(stored)/dt = supply,
 //! or stored = 0. A species in the volume solves u_t + div(u w + flux − μ ∇u) = reaction + source
 //! there, and has its outflow as a reaction on Γ.
 
@@ -12,17 +12,17 @@ use crate::syntax::{Name, Side};
 pub(crate) struct Model {
     pub(crate) graph: Graph,
     pub(crate) coordinates: Vec<String>,
-    /// None if the problem is stationary.
+    /// The name of the time variable. None if the problem is stationary.
     pub(crate) time: Option<String>,
     pub(crate) parameters: Vec<Parameter>,
     pub(crate) fields: Vec<Field>,
-    /// The ends of each axis.
+    /// The lower and upper end of each axis of the box.
     pub(crate) sides: Vec<[Id; 2]>,
-    /// The field whose grid takes their place.
+    /// The index of a field whose grid gives the box, in place of `sides`.
     pub(crate) around: Option<usize>,
     pub(crate) interval: [Id; 2],
-    /// Given if the surface moves itself. The level set is then the stated one, and the velocity only
-    /// the part of w that is given.
+    /// None unless the surface moves itself. `level` is then the stated level set, and `velocity` only the
+    /// given part of w.
     pub(crate) normal_velocity: Option<NormalVelocity>,
     pub(crate) level: Id,
     pub(crate) level_gradient: Vec<Id>,
@@ -30,23 +30,23 @@ pub(crate) struct Model {
     /// The normal speed −φ_t/|∇φ|.
     pub(crate) speed: Id,
     pub(crate) velocity: Vec<Id>,
-    /// Whether w is stated as something else than the normal velocity, and so is a claim.
+    /// Whether the stated w differs from the normal velocity of φ, so that a test must check that it moves Γ.
     pub(crate) claims_velocity: bool,
     /// Whether w is stated at all.
     pub(crate) states_velocity: bool,
     /// Row i is the gradient of wᵢ.
     pub(crate) velocity_gradient: Vec<Vec<Id>>,
     pub(crate) species: Vec<Species>,
-    /// Those with an equation come first. An integral comes after all that it holds.
+    /// The numbers with an equation, then the integrals. An integral comes after all those in its integrand.
     pub(crate) numbers: Vec<Number>,
-    /// What `number` statements name, those with an equation included, in their order.
+    /// The name and value of each `number` statement, with or without an equation, in order.
     pub(crate) named: Vec<(String, Id)>,
     pub(crate) groups: Vec<Group>,
-    /// The orders whose convergence gets a test; none turns all tests off.
+    /// The orders whose convergence gets a test. An empty list turns all tests off.
     pub(crate) verified_orders: Vec<usize>,
 }
 
-/// How a surface moves itself. The program's `NormalVelocity` has the meaning of each part.
+/// The motion of a surface that moves itself. `program::NormalVelocity` documents the fields.
 pub(crate) struct NormalVelocity {
     pub(crate) is_known: bool,
     pub(crate) derivatives: Vec<([u8; 4], Id)>,
@@ -75,51 +75,51 @@ pub(crate) struct Parameter {
     pub(crate) default: f64,
 }
 
-/// An unknown function, with its equation where it lives.
+/// An unknown function, with its equation in normal form.
 pub(crate) struct Species {
     pub(crate) name: Name,
-    /// Whether its equation has `Dt`.
+    /// Whether the equation has a time derivative.
     pub(crate) evolves: bool,
-    /// Whether its equation lacks `u*div_s(w)`, so that it is no density.
+    /// Whether the equation lacks `u*div_s(w)`, so that the species is advected rather than conserved.
     pub(crate) is_carried: bool,
-    /// What the equation was divided by, if that has no unknown; else 1.
+    /// The factor by which the equation was divided, or 1 if that factor depends on an unknown.
     pub(crate) factor: Id,
-    /// The μ that has no unknown. Any other is in the flux.
+    /// The matrix μ if it is independent of the unknowns. Any other μ is part of `flux`.
     pub(crate) diffusion: Vec<Vec<Id>>,
     pub(crate) flux: Vec<Id>,
     pub(crate) supply: Supply,
-    /// Whether it is stated by μ, a reaction and a flux, and not by an `equation`.
+    /// Whether the species is stated by μ, a reaction and a flux, and not by an `equation`.
     pub(crate) has_short_form: bool,
-    /// The gradient of its known solution.
+    /// The gradient of the known solution. Empty if there is none.
     pub(crate) gradient: Vec<Id>,
-    /// Given for a species of a volume.
+    /// None for a species on Γ.
     pub(crate) bulk: Option<Bulk>,
 }
 
-/// What only a species of a volume has.
+/// The data that only a volume species has.
 pub(crate) struct Bulk {
     pub(crate) side: Side,
     /// −w, which multiplies u ∇v. A w with an unknown, or in a stationary problem, is in the flux.
-    pub(crate) carrying: Vec<Id>,
-    /// Whether its block has a `w`.
+    pub(crate) minus_velocity: Vec<Id>,
+    /// Whether the species' block has a `w`.
     pub(crate) states_velocity: bool,
-    /// What it gains through Γ.
+    /// The flux into the volume through Γ.
     pub(crate) inflow: Supply,
     pub(crate) wall: Option<Id>,
-    /// What its known solution takes in through a wall with the outward normal `Variable::Normal`.
-    pub(crate) through_walls: Id,
+    /// The Neumann data of the known solution, on a wall with the outward normal `Variable::Normal`.
+    pub(crate) wall_inflow: Id,
 }
 
 /// The terms of an equation that multiply the test function itself, in one domain.
 #[derive(Clone, Copy)]
 pub(crate) struct Supply {
-    /// The terms that hold an unknown, or are constant.
+    /// The terms that depend on an unknown, or are constant.
     pub(crate) reaction: Id,
-    /// f over the factor, and all other terms that vary and have no unknown.
+    /// f divided by the equation's factor, plus all other terms that vary and have no unknown.
     pub(crate) source: Id,
     /// The source without f.
     pub(crate) forcing: Id,
-    /// Whether a part of the equation that the user wrote depends on the place.
+    /// Whether a part of the equation that the user wrote varies in space.
     pub(crate) has_local_data: bool,
     pub(crate) stated: Stated,
 }
@@ -129,9 +129,9 @@ pub(crate) struct Supply {
 pub(crate) struct Stated {
     pub(crate) initial: Id,
     pub(crate) solution: Option<Id>,
-    /// On the right of the equation as it was written.
+    /// The right side f of the equation as it was written.
     pub(crate) f: Id,
-    /// The f that the solution requires. None if that depends on an unknown without one.
+    /// The f that the known solution requires. None if a solution that it needs is not known.
     pub(crate) required: Option<Id>,
 }
 
@@ -144,7 +144,7 @@ pub(crate) enum Number {
         supply: Id,
         stated: Stated,
     },
-    /// Of this expression over Γ.
+    /// The integral of this expression over Γ.
     Integral(Id),
 }
 
@@ -157,10 +157,10 @@ pub(crate) struct Group {
     pub(crate) on_surface: Integrand,
     /// The reactions and the fluxes on each side on which it has a species.
     pub(crate) in_volumes: Vec<(Side, Integrand)>,
-    /// The two sides of the numbers' equations.
+    /// The left and right sides of the numbers' equations d(stored)/dt = supply.
     pub(crate) stored: Integrand,
     pub(crate) supply: Integrand,
-    /// Those of the constraints that the other unknowns determine at each instant.
+    /// The constraints that the other unknowns determine at each instant, and the integrals.
     pub(crate) instant: Vec<Unknown>,
 }
 
@@ -179,13 +179,13 @@ pub(crate) struct Load {
     pub(crate) flux: Vec<Id>,
 }
 
-/// What multiplies each product of a trial function u and a test function v, on the left.
+/// The coefficients of a bilinear term in the trial function u and the test function v, on the left side.
 pub(crate) struct Block {
     pub(crate) test: Unknown,
     pub(crate) trial: Unknown,
     pub(crate) has_rate: bool,
     pub(crate) u_v: Id,
-    /// The derivative of the load's value, which is `u_v` with its sign turned.
+    /// The derivative of the load's value with respect to the trial unknown, which is −`u_v`.
     pub(crate) by_value: Id,
     pub(crate) grad_u_v: Vec<Id>,
     pub(crate) u_grad_v: Vec<Id>,
@@ -194,7 +194,7 @@ pub(crate) struct Block {
 }
 
 impl Block {
-    /// The one number on the diagonal, if `grad_u_grad_v` is a multiple of the identity.
+    /// The diagonal entry, if `grad_u_grad_v` is a multiple of the identity.
     pub(crate) fn isotropic(&self) -> Option<Id> {
         let first = *self.grad_u_grad_v.first()?.first()?;
         let fits = |(i, row): (usize, &Vec<Id>)| {
@@ -218,7 +218,7 @@ pub(crate) fn unknown_of(variable: &Variable) -> Option<Unknown> {
 }
 
 impl Stated {
-    /// The f that was written, and not derived.
+    /// The f that the user wrote, or zero if f was derived.
     pub(crate) fn written_f(&self) -> Id {
         if Some(self.f) == self.required { Id::ZERO } else { self.f }
     }
@@ -230,25 +230,26 @@ impl Stated {
 }
 
 impl Species {
-    /// All that the assembly evaluates.
+    /// All expressions of this species that the assembly evaluates.
     pub(crate) fn terms(&self) -> Vec<Id> {
         let mut terms = [self.flux.clone(), self.diffusion.concat()].concat();
         terms.extend(self.supplies().flat_map(|supply| [supply.reaction, supply.source]));
-        terms.extend(self.bulk.iter().flat_map(|bulk| bulk.carrying.iter().chain(&bulk.wall)));
+        terms
+            .extend(self.bulk.iter().flat_map(|bulk| bulk.minus_velocity.iter().chain(&bulk.wall)));
         terms
     }
 
-    /// None on Γ.
+    /// The side of Γ on which the species lives. None on Γ.
     pub(crate) fn side(&self) -> Option<Side> {
         self.bulk.as_ref().map(|bulk| bulk.side)
     }
 
-    /// Its supply where it lives, and for a species of a volume also its inflow.
+    /// The supply in the species' own domain, and for a volume species also its inflow.
     pub(crate) fn supplies(&self) -> impl Iterator<Item = &Supply> {
         std::iter::once(&self.supply).chain(self.bulk.as_ref().map(|bulk| &bulk.inflow))
     }
 
-    /// Its supply in the volume on one side, or with no side on Γ.
+    /// The supply in the volume on `side`, or on Γ if `side` is None.
     pub(crate) fn supply_in(&self, side: Option<Side>) -> Option<&Supply> {
         match (&self.bulk, side) {
             (Some(bulk), None) => Some(&bulk.inflow),
@@ -256,7 +257,7 @@ impl Species {
         }
     }
 
-    /// Its rate, its μ and in a volume its w, given its index.
+    /// The linear terms of the species with this index: the time derivative, μ, and in a volume w.
     pub(crate) fn linear_block(&self, index: usize) -> Block {
         let test = Unknown::Species(index);
         Block {
@@ -266,7 +267,7 @@ impl Species {
             u_v: Id::ZERO,
             by_value: Id::ZERO,
             grad_u_v: Vec::new(),
-            u_grad_v: self.bulk.as_ref().map_or(Vec::new(), |bulk| bulk.carrying.clone()),
+            u_grad_v: self.bulk.as_ref().map_or(Vec::new(), |bulk| bulk.minus_velocity.clone()),
             grad_u_grad_v: self.diffusion.clone(),
         }
     }
@@ -286,7 +287,7 @@ impl Number {
 }
 
 impl Group {
-    /// Whether any of its terms holds an unknown.
+    /// Whether any coefficient of the group's terms depends on an unknown.
     pub(crate) fn has_nonlinear_part(&self) -> bool {
         let in_volumes = self.in_volumes.iter().map(|(_, terms)| terms);
         !self.numbers.is_empty()
@@ -294,7 +295,7 @@ impl Group {
     }
 }
 
-/// The integrals that some expressions need, also through one another, in rising order.
+/// The index and integrand of each integral in the roots, nested ones included, in ascending order.
 pub(crate) fn integrals_in(graph: &Graph, numbers: &[Number], roots: &[Id]) -> Vec<(usize, Id)> {
     let (mut needed, mut found) = (graph.variables(roots), Vec::new());
     for (index, number) in numbers.iter().enumerate().rev() {
@@ -310,15 +311,15 @@ pub(crate) fn integrals_in(graph: &Graph, numbers: &[Number], roots: &[Id]) -> V
 }
 
 impl Model {
-    /// Of all unknowns with a block.
+    /// The stated data of all species, and of all numbers with an equation.
     pub(crate) fn stated(&self) -> impl Iterator<Item = &Stated> {
         let of_numbers = self.numbers.iter().filter_map(Number::stated);
-        self.species.iter().map(|own| &own.supply.stated).chain(of_numbers)
+        self.species.iter().map(|species| &species.supply.stated).chain(of_numbers)
     }
 
     /// The terms of all equations.
     pub(crate) fn terms(&self) -> Vec<Id> {
-        let balances = self.numbers.iter().filter(|own| own.stated().is_some());
+        let balances = self.numbers.iter().filter(|number| number.stated().is_some());
         self.species
             .iter()
             .flat_map(Species::terms)
@@ -326,21 +327,29 @@ impl Model {
             .collect()
     }
 
-    /// Those terms, the first values of the numbers, and the named values.
+    /// The terms of all equations, the initial values of the numbers, and the named values.
     pub(crate) fn terms_and_values(&self) -> Vec<Id> {
-        let values = self.numbers.iter().filter_map(|own| Some(own.stated()?.initial));
-        self.terms().into_iter().chain(values).chain(self.named.iter().map(|own| own.1)).collect()
+        let values = self.numbers.iter().filter_map(|number| Some(number.stated()?.initial));
+        self.terms()
+            .into_iter()
+            .chain(values)
+            .chain(self.named.iter().map(|&(_, value)| value))
+            .collect()
     }
 
-    /// The expressions, and what the integrals in them hold.
+    /// The roots, followed by the integrands of the integrals in them.
     pub(crate) fn with_integrands(&self, mut roots: Vec<Id>) -> Vec<Id> {
-        roots.extend(integrals_in(&self.graph, &self.numbers, &roots).iter().map(|own| own.1));
+        roots.extend(
+            integrals_in(&self.graph, &self.numbers, &roots)
+                .iter()
+                .map(|&(_, integrand)| integrand),
+        );
         roots
     }
 }
 
-/// The integrals in some expressions, in rounds that each need only the earlier ones. `is_wanted`
-/// is told whether one is given.
+/// The integrals in the roots, in rounds that each need only the earlier ones. `is_wanted` selects integrals
+/// by whether they are given, that is, free of unknowns.
 pub(crate) fn rounds(
     graph: &Graph,
     numbers: &[Number],

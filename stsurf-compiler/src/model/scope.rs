@@ -1,4 +1,4 @@
-//! What is known at a point in the list of statements, and how names are found.
+//! The state of the compiler as it reads the statements in order, and the lookup of names.
 
 use std::collections::{BTreeMap, HashMap};
 
@@ -27,14 +27,14 @@ pub(super) struct Scope<'a> {
     /// The species, and then the numbers that have a block.
     pub(super) unknowns: Vec<Declared<'a>>,
     pub(super) species_count: usize,
-    /// A place for each of those numbers, and then the integrals.
+    /// A placeholder for each number with a block, and then the integrals.
     pub(super) numbers: Vec<Number>,
     pub(super) named: Vec<(String, Id)>,
-    /// The vector in each `div_s` of unknowns.
+    /// The argument of each `div_s` that depends on a species.
     pub(super) divergences: Vec<Vec<Id>>,
-    /// Each `Dt` of an unknown in the statement that is being read.
+    /// The span of each time derivative of an unknown in the statement that is being read.
     pub(super) rates: Vec<Span>,
-    /// Whether the unknowns are species, or else the one `u`.
+    /// Whether the problem has `species` blocks. If not, its one species is `u`.
     pub(super) has_blocks: bool,
     pub(super) coordinates: Vec<String>,
     pub(super) sides: Vec<[Id; 2]>,
@@ -42,35 +42,35 @@ pub(super) struct Scope<'a> {
     pub(super) time: Option<(String, [Id; 2])>,
     pub(super) verify: Option<(Span, Verify)>,
     pub(super) surface: Surface,
-    /// The variable for the level set, unless Γ is given.
+    /// The variable for the computed level set. None if Γ is given.
     computed: Option<Id>,
-    /// The parts of w, once that is stated for such a surface.
-    pub(super) parts: Option<Parts>,
-    /// `φ = …` and the like, by their block, if any, and their spelt names.
+    /// The parts of w of a surface that moves itself, once w is stated.
+    pub(super) velocity_parts: Option<VelocityParts>,
+    /// `φ = …` and the other assignments, keyed by their block, if any, and their spelt name.
     pub(super) stated: BTreeMap<(Option<usize>, String), Assigned>,
 }
 
-/// What tells where Γ is.
+/// How the position of Γ is determined.
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Surface {
-    /// φ.
+    /// Γ is the zero level of the stated φ.
     Given,
-    /// w, from φ0 on.
-    Started,
-    /// w, and φ is the known solution.
+    /// Γ starts at φ0, and moves with w.
+    FromInitial,
+    /// Γ moves with w, and φ is the known solution of that motion.
     Known,
 }
 
 /// The velocity of a surface that moves itself.
 #[derive(Clone)]
-pub(super) struct Parts {
-    /// As it was written.
+pub(super) struct VelocityParts {
+    /// w as it was written.
     pub(super) whole: Vec<Id>,
-    /// Its terms that need neither the solution nor the surface.
+    /// The terms of w that depend neither on the solution nor on the surface.
     pub(super) given: Vec<Id>,
-    /// What the others have along Γ, if anything.
+    /// The tangential part of the other terms, unless it vanishes.
     pub(super) slip: Option<Vec<Id>>,
-    /// The velocity that the level set shows, with the given flow along it.
+    /// The normal velocity of the computed level set, plus the tangential part of `given`.
     pub(super) kinematic: Vec<Id>,
 }
 
@@ -85,14 +85,15 @@ pub(super) enum Meaning<'a> {
     Function(&'a [Name], &'a Expr),
 }
 
-/// A species or a number, as the input has it.
+/// A species or a number, as the input declares it.
 pub(super) struct Declared<'a> {
     pub(super) name: Name,
-    /// Given for a species in the volume.
+    /// The side of Γ for a volume species. None on Γ.
     pub(super) side: Option<Side>,
-    /// Its block, or for the one `u` all assignments.
+    /// The statements of the block, or all assignments if the one species is `u`.
     pub(super) definitions: Vec<&'a Definition>,
-    /// Its solution, if `exact` has needed it before its statement. None while it is expanded.
+    /// The known solution, if `exact` needed it before its statement. `Some(None)` while it is being lowered,
+    /// which detects a cycle.
     pub(super) early_solution: Option<Option<Id>>,
 }
 
@@ -101,10 +102,10 @@ pub(super) struct Assigned {
     pub(super) value: Value,
 }
 
-/// The names in sight of an expression.
+/// The names that are visible to an expression.
 #[derive(Clone, Copy)]
 pub(super) struct Frame<'f> {
-    /// How many of the bindings.
+    /// The number of leading bindings that are visible.
     pub(super) visible: usize,
     pub(super) arguments: &'f [(&'f Name, Value)],
     pub(super) depth: usize,
@@ -118,7 +119,7 @@ impl<'a> Scope<'a> {
         Self {
             surface,
             computed: (surface != Surface::Given).then(|| graph.variable(Variable::Level([0; 4]))),
-            parts: None,
+            velocity_parts: None,
             graph,
             statements,
             bindings: Vec::new(),
@@ -171,17 +172,17 @@ impl<'a> Scope<'a> {
         Ok(())
     }
 
-    /// The place of one of the user's names among the bindings.
+    /// The index of a user's name among the bindings, if it is visible in the frame.
     pub(super) fn position(&self, name: &Name, frame: Frame) -> Option<usize> {
         self.positions.get(&name.spelt).copied().filter(|&position| position < frame.visible)
     }
 
-    /// The operators of space, for the built-in `user`.
-    pub(super) fn calculus(&mut self, user: &Name) -> Result<Calculus<'_>> {
+    /// The differential operators. Fails at `caller`, the built-in that needs them, if no `domain` came before.
+    pub(super) fn calculus(&mut self, caller: &Name) -> Result<Calculus<'_>> {
         if self.sides.is_empty() {
             return refuse(
-                user.span,
-                format!("`{user}` needs the coordinates: move `domain` above this line"),
+                caller.span,
+                format!("`{caller}` needs the coordinates: move `domain` above this line"),
             );
         }
         Ok(self.operators())
@@ -191,29 +192,31 @@ impl<'a> Scope<'a> {
         Calculus { graph: &mut self.graph, dimension: self.sides.len() }
     }
 
-    /// φ or φ0 as it is stated, for the built-in `user`.
-    pub(super) fn stated_level(&self, user: &Name) -> Result<Id> {
+    /// φ or φ0 as it is stated. Fails at `caller`, the built-in that needs it, if it is stated later.
+    pub(super) fn stated_level(&self, caller: &Name) -> Result<Id> {
         let (spelt, written) =
-            if self.surface == Surface::Started { ("phi0", "φ0") } else { ("phi", "φ") };
+            if self.surface == Surface::FromInitial { ("phi0", "φ0") } else { ("phi", "φ") };
         self.scalar(None, spelt).map_or_else(
             || {
                 refuse(
-                    user.span,
-                    format!("`{user}` needs the level set: move `{written} = …;` above this line"),
+                    caller.span,
+                    format!(
+                        "`{caller}` needs the level set: move `{written} = …;` above this line"
+                    ),
                 )
             },
             Ok,
         )
     }
 
-    /// The level set that the run has.
-    pub(super) fn level(&self, user: &Name) -> Result<Id> {
-        self.stated_level(user).map(|stated| self.computed.unwrap_or(stated))
+    /// The level set that the solver uses: the computed one if the surface moves itself, else the stated one.
+    pub(super) fn level(&self, caller: &Name) -> Result<Id> {
+        self.stated_level(caller).map(|stated| self.computed.unwrap_or(stated))
     }
 
-    /// The part of w along Γ that the equations have as a flux.
+    /// The tangential part of w that enters the equations as a flux.
     pub(super) fn slip(&self) -> Option<Vec<Id>> {
-        self.parts.as_ref()?.slip.clone()
+        self.velocity_parts.as_ref()?.slip.clone()
     }
 
     pub(super) fn scalar(&self, block: Option<usize>, name: &str) -> Option<Id> {
@@ -228,20 +231,21 @@ impl<'a> Scope<'a> {
         !self.statements.iter().any(|statement| matches!(statement, Statement::Time { .. }))
     }
 
-    /// w without its `slip`, or its default. `user` needs it here and now.
-    pub(super) fn velocity(&mut self, user: &Name) -> Result<Vec<Id>> {
+    /// w without its `slip`, or the default w. Fails at `caller` if w is stated later.
+    pub(super) fn velocity(&mut self, caller: &Name) -> Result<Vec<Id>> {
         match self.stated(None, "w") {
-            Some(stated) => {
-                Ok(self.parts.as_ref().map_or(stated.entries(), |own| own.kinematic.clone()))
-            }
+            Some(stated) => Ok(self
+                .velocity_parts
+                .as_ref()
+                .map_or(stated.entries(), |parts| parts.kinematic.clone())),
             None if self.is_defined_anywhere("w") => refuse(
-                user.span,
-                format!("`{user}` needs the velocity: move `w = …;` above this line"),
+                caller.span,
+                format!("`{caller}` needs the velocity: move `w = …;` above this line"),
             ),
-            None if self.is_stationary() => Ok(vec![Id::ZERO; self.calculus(user)?.dimension]),
+            None if self.is_stationary() => Ok(vec![Id::ZERO; self.calculus(caller)?.dimension]),
             None => {
-                let level = self.level(user)?;
-                Ok(self.calculus(user)?.normal_velocity(level))
+                let level = self.level(caller)?;
+                Ok(self.calculus(caller)?.normal_velocity(level))
             }
         }
     }
@@ -277,11 +281,11 @@ impl<'a> Scope<'a> {
         if self.is_defined_anywhere(&name.spelt) {
             return self.used_too_early(name);
         }
-        let own = (frame.arguments.iter().map(|(name, _)| *name))
+        let defined = (frame.arguments.iter().map(|(name, _)| *name))
             .chain(self.bindings[..frame.visible].iter().map(|binding| &binding.name))
             .chain(self.stated.values().map(|stated| &stated.name))
             .map(|known| (known.spelt.clone(), known.written.clone()));
-        let known = own.chain(vocabulary::names().map(|known| (known.clone(), known)));
+        let known = defined.chain(vocabulary::names().map(|known| (known.clone(), known)));
         let remedy = match (vocabulary::replacement(&name.spelt), nearest(&name.spelt, known)) {
             (Some(replacement), _) => format!("write `{replacement}`"),
             _ if name.spelt == "z" && self.sides.len() == 2 => {

@@ -1,4 +1,4 @@
-//! The f that a known solution requires: its equation as written, with the solutions put in.
+//! Manufactured solutions: derives f by substituting the known solutions into the equation as written.
 
 use std::collections::HashMap;
 
@@ -10,31 +10,31 @@ use super::scope::{Scope, Surface};
 use crate::algebra::{Id, Operator, Variable};
 use crate::syntax::refuse;
 
-/// What the solutions make of each variable, as far as that has been needed.
-pub(super) type Images = HashMap<Variable, Id>;
+/// A cache of each variable's expression in terms of the known solutions.
+pub(super) type Substitutions = HashMap<Variable, Id>;
 
 /// Why an expression has no value at the known solutions.
-pub(super) enum Obstacle {
-    /// The unknown in this place has none.
-    Unsolved(usize),
+pub(super) enum SubstitutionError {
+    /// The unknown with this index has no known solution.
+    NoSolution(usize),
     Refused(syn::Error),
 }
 
 impl Scope<'_> {
-    /// What the unknown in this place states, with f derived if it can be. `required` gives
-    /// that f for the solution.
+    /// The stated data of the unknown with this index, with f derived if it can be. `required` maps the known
+    /// solution to that f.
     pub(super) fn complete(
         &mut self,
-        place: usize,
-        required: impl FnOnce(&mut Self, Id) -> std::result::Result<Id, Obstacle>,
+        index: usize,
+        required: impl FnOnce(&mut Self, Id) -> std::result::Result<Id, SubstitutionError>,
     ) -> Result<Stated> {
         let [solution, initial, f] =
-            ["u", "u0", "f"].map(|part| self.scalar(self.block_of(place), part));
-        let required = match solution.map(|own| required(self, own)) {
+            ["u", "u0", "f"].map(|part| self.scalar(self.block_of(index), part));
+        let required = match solution.map(|solution| required(self, solution)) {
             Some(Ok(required)) => Some(required),
-            Some(Err(Obstacle::Refused(error))) => return Err(error),
-            Some(Err(Obstacle::Unsolved(other))) if f.is_none() => {
-                let [name, other] = [place, other].map(|place| &self.unknowns[place].name);
+            Some(Err(SubstitutionError::Refused(error))) => return Err(error),
+            Some(Err(SubstitutionError::NoSolution(other))) if f.is_none() => {
+                let [name, other] = [index, other].map(|index| &self.unknowns[index].name);
                 return refuse(
                     name.span,
                     format!(
@@ -44,7 +44,7 @@ impl Scope<'_> {
             }
             _ => None,
         };
-        let solution = solution.map(|own| self.on_known_surface(own));
+        let solution = solution.map(|solution| self.on_known_surface(solution));
         Ok(Stated {
             initial: solution.or(initial).unwrap_or(Id::ZERO),
             solution,
@@ -53,46 +53,48 @@ impl Scope<'_> {
         })
     }
 
-    /// With the derivatives of a known φ for those of the computed one.
+    /// `root` with the derivatives of the computed level set replaced by those of the known φ, if there is one.
     fn on_known_surface(&mut self, root: Id) -> Id {
         let Some(known) = self.scalar(None, "phi").filter(|_| self.surface == Surface::Known)
         else {
             return root;
         };
-        let mut images = Images::new();
+        let mut substitutions = Substitutions::new();
         for variable in self.graph.variables(&[root]) {
             if let Variable::Level(orders) = variable {
-                images.insert(variable, self.operators().derivative(known, orders));
+                substitutions.insert(variable, self.operators().derivative(known, orders));
             }
         }
-        self.graph.substitute(root, |variable| images.get(&variable).copied())
+        self.graph.substitute(root, |variable| substitutions.get(&variable).copied())
     }
 
     pub(super) fn at_solutions(
         &mut self,
         root: Id,
         motion: Motion,
-        images: &mut Images,
-    ) -> std::result::Result<Id, Obstacle> {
+        substitutions: &mut Substitutions,
+    ) -> std::result::Result<Id, SubstitutionError> {
         let root = self.operators().on_exact_surface(motion.level, root);
         for variable in self.graph.variables(&[root]) {
-            if variable.is_unknown() && !images.contains_key(&variable) {
-                let image = self.image(variable, motion, images)?;
-                images.insert(variable, image);
+            if variable.is_unknown() && !substitutions.contains_key(&variable) {
+                let value = self.variable_at_solutions(variable, motion, substitutions)?;
+                substitutions.insert(variable, value);
             }
         }
-        let root = self.graph.substitute(root, |variable| images.get(&variable).copied());
+        let root = self.graph.substitute(root, |variable| substitutions.get(&variable).copied());
         Ok(self.on_known_surface(root))
     }
 
-    fn image(
+    fn variable_at_solutions(
         &mut self,
         variable: Variable,
-        motion @ Motion { level, velocity }: Motion,
-        images: &mut Images,
-    ) -> std::result::Result<Id, Obstacle> {
-        let solution =
-            |place| self.scalar(self.block_of(place), "u").ok_or(Obstacle::Unsolved(place));
+        motion: Motion,
+        substitutions: &mut Substitutions,
+    ) -> std::result::Result<Id, SubstitutionError> {
+        let Motion { level, velocity } = motion;
+        let solution = |unknown| {
+            self.scalar(self.block_of(unknown), "u").ok_or(SubstitutionError::NoSolution(unknown))
+        };
         Ok(match variable {
             Variable::Unknown { species, part: 0 } => solution(species)?,
             Variable::Unknown { species, part: part @ Variable::IN_VOLUME.. } => {
@@ -106,28 +108,30 @@ impl Scope<'_> {
             Variable::Number { index, .. } => match self.integrand_of(index) {
                 None => solution(self.species_count + index)?,
                 Some(integrand) => {
-                    let integrand = self.at_solutions(integrand, motion, images)?;
+                    let integrand = self.at_solutions(integrand, motion, substitutions)?;
                     self.integral(integrand)
                 }
             },
-            Variable::Operator(Operator::Rate(species)) => {
+            Variable::Operator(Operator::MaterialDerivative(species)) => {
                 let u = solution(species)?;
                 let gradient = self.operators().gradient(u);
                 let terms =
                     [self.graph.derivative(u, Variable::Time), self.graph.dot(velocity, &gradient)];
                 self.graph.sum(terms)
             }
-            Variable::Operator(Operator::Divergence(place)) => {
-                let entries = self.divergences[place].clone().into_iter();
+            Variable::Operator(Operator::Divergence(index)) => {
+                let entries = self.divergences[index].clone().into_iter();
                 let vector = entries
-                    .map(|entry| self.at_solutions(entry, motion, images))
+                    .map(|entry| self.at_solutions(entry, motion, substitutions))
                     .collect::<std::result::Result<Vec<Id>, _>>()?;
                 self.operators().surface_divergence(level, &vector)
             }
-            Variable::Operator(Operator::Change(stored)) => {
-                let (stored, user) =
-                    (self.at_solutions(stored, motion, images)?, self.unknowns[0].name.clone());
-                self.rate(&user, stored).map_err(Obstacle::Refused)?
+            Variable::Operator(Operator::TimeDerivative(stored)) => {
+                let (stored, caller) = (
+                    self.at_solutions(stored, motion, substitutions)?,
+                    self.unknowns[0].name.clone(),
+                );
+                self.rate(&caller, stored).map_err(SubstitutionError::Refused)?
             }
             other => self.graph.variable(other),
         })

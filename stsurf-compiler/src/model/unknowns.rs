@@ -1,4 +1,6 @@
-//! The unknowns and their blocks, and the integrals that stand beside them.
+//! Declares the unknowns, and makes the variables that stand for integrals over Γ.
+//!
+//! Unknowns are indexed as in `Scope::unknowns`: the species, then the numbers with a block.
 
 use proc_macro2::Span;
 use syn::Result;
@@ -6,13 +8,13 @@ use syn::Result;
 use super::problem::Number;
 use super::scope::{Declared, Meaning, Scope};
 use super::value::Value::Scalar;
-use super::vocabulary::{OWN, refuse_reserved};
+use super::vocabulary::{PER_UNKNOWN, refuse_reserved};
 use crate::algebra::{Id, Unary, Variable};
 use crate::syntax::{Definition, Name, Side, Statement, refuse};
 
-/// A dense block for each pair of them makes more impractical.
+/// Each pair of species may have a dense block in the element matrix, which makes more of them impractical.
 const MAX_SPECIES: usize = 32;
-/// Those with an equation and the integrals together. Each adds dense rows to a matrix.
+/// The limit on numbers with an equation and integrals together. Each adds dense rows to a matrix.
 pub(super) const MAX_NUMBERS: usize = 256;
 
 impl<'a> Scope<'a> {
@@ -30,7 +32,8 @@ impl<'a> Scope<'a> {
             }
         }
         self.has_blocks = !self.unknowns.is_empty();
-        match outer.iter().find(|definition| OWN.contains(&definition.name.spelt.as_str())) {
+        match outer.iter().find(|definition| PER_UNKNOWN.contains(&definition.name.spelt.as_str()))
+        {
             Some(Definition { name, .. }) if self.has_blocks => {
                 return refuse(
                     name.span,
@@ -49,7 +52,7 @@ impl<'a> Scope<'a> {
             if let Statement::Number { name, definitions } = statement {
                 refuse_reserved(name)?;
                 let variable = Variable::Number { index: self.numbers.len(), is_given: false };
-                // `derive` fills this place.
+                // A placeholder, which `derive` replaces by the balance.
                 self.numbers.push(Number::Integral(Id::ZERO));
                 self.declare_unknown(name.clone(), variable, definitions.iter().collect())?;
             }
@@ -84,26 +87,26 @@ impl<'a> Scope<'a> {
         Ok(())
     }
 
-    /// The block in which the statements of the unknown in this place stand.
-    pub(super) fn block_of(&self, place: usize) -> Option<usize> {
-        (self.has_blocks || place > 0).then_some(place)
+    /// The block with the statements of the unknown with this index. None for a `u` that is stated at the top level.
+    pub(super) fn block_of(&self, index: usize) -> Option<usize> {
+        (self.has_blocks || index > 0).then_some(index)
     }
 
-    /// That of the species in this block or place, if it lives in the volume.
+    /// The side of Γ on which the species of this block lives. None unless it is a volume species.
     pub(super) fn side_of(&self, block: Option<usize>) -> Option<Side> {
         self.unknowns[block?].side
     }
 
     pub(super) fn is_number_block(&self, block: Option<usize>) -> bool {
-        block.is_some_and(|place| place >= self.species_count)
+        block.is_some_and(|index| index >= self.species_count)
     }
 
-    /// The place among the unknowns of a species' value, or of a number with a block.
-    pub(super) fn place_of(&self, variable: Variable) -> Option<usize> {
+    /// The index among the unknowns of a species' value, or of a number with a block.
+    pub(super) fn unknown_index(&self, variable: Variable) -> Option<usize> {
         match variable {
             Variable::Unknown { species, part: 0 } => Some(species),
             Variable::Number { index, .. } => {
-                Some(self.species_count + index).filter(|&place| place < self.unknowns.len())
+                Some(self.species_count + index).filter(|&index| index < self.unknowns.len())
             }
             _ => None,
         }
@@ -111,12 +114,12 @@ impl<'a> Scope<'a> {
 
     /// Whether a block has a statement of this name that has not been reached, or is being read.
     pub(super) fn is_stated_later(&self, name: &Name, block: Option<usize>) -> bool {
-        let own = block.map_or(&[][..], |place| &self.unknowns[place].definitions);
-        own.iter().any(|definition| definition.name.spelt == name.spelt)
+        let definitions = block.map_or(&[][..], |index| &self.unknowns[index].definitions);
+        definitions.iter().any(|definition| definition.name.spelt == name.spelt)
             && self.stated(block, &name.spelt).is_none()
     }
 
-    /// What the number with this index is the integral of, unless it has an equation.
+    /// The integrand of the number with this index. None if the number has an equation.
     pub(super) fn integrand_of(&self, index: usize) -> Option<Id> {
         match self.numbers[index] {
             Number::Integral(integrand) if self.species_count + index >= self.unknowns.len() => {
@@ -131,7 +134,8 @@ impl<'a> Scope<'a> {
         if integrand == Id::ZERO {
             return Id::ZERO;
         }
-        let known = (0..self.numbers.len()).find(|&own| self.integrand_of(own) == Some(integrand));
+        let known =
+            (0..self.numbers.len()).find(|&index| self.integrand_of(index) == Some(integrand));
         let index = known.unwrap_or(self.numbers.len());
         if known.is_none() {
             self.numbers.push(Number::Integral(integrand));
@@ -140,9 +144,9 @@ impl<'a> Scope<'a> {
         self.graph.variable(Variable::Number { index, is_given })
     }
 
-    /// Its integral is the volume, with the sign that n gives it. From a centre amid Γ, the two
-    /// sides of a far surface do not cancel.
-    pub(super) fn cone(&mut self) -> Id {
+    /// (x − centre)·n/d, whose integral over Γ is the enclosed volume, with the sign that n gives it. Measuring
+    /// from the centre of Γ avoids cancellation between the two sides of a surface far from the origin.
+    pub(super) fn volume_integrand(&mut self) -> Id {
         let mut calculus = self.operators();
         let (normal, dimension) = (calculus.discrete_normal(), calculus.dimension);
         let from_centre = |axis| {
@@ -150,15 +154,15 @@ impl<'a> Scope<'a> {
                 .map(|variable| self.graph.variable(variable));
             self.graph.sub(x, centre)
         };
-        let arm: Vec<Id> = (0..dimension).map(from_centre).collect();
+        let offset: Vec<Id> = (0..dimension).map(from_centre).collect();
         let (height, divisor) =
-            (self.graph.dot(&arm, &normal), self.graph.constant(dimension as f64));
+            (self.graph.dot(&offset, &normal), self.graph.constant(dimension as f64));
         self.graph.div(height, divisor)
     }
 
     pub(super) fn volume(&mut self) -> Id {
-        let cone = self.cone();
-        let signed = self.integral(cone);
+        let integrand = self.volume_integrand();
+        let signed = self.integral(integrand);
         self.graph.unary(Unary::Abs, signed)
     }
 }

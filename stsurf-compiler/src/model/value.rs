@@ -1,4 +1,4 @@
-//! What an expression stands for, and checks of its shape.
+//! The value of an expression (a scalar, vector, matrix or condition), and checks of its shape.
 
 use std::fmt;
 
@@ -12,10 +12,16 @@ use crate::syntax::refuse;
 pub(super) enum Value {
     Scalar(Id),
     Vector(Vec<Id>),
-    /// Rows of one length; neither is empty.
+    /// At least one row, all of the same nonzero length.
     Matrix(Vec<Vec<Id>>),
-    /// 1 where it holds, else 0.
+    /// 1 where the condition holds, else 0.
     Condition(Id),
+}
+
+/// A lowered argument of a call, with the span at which errors about it point.
+pub(super) struct Argument {
+    pub(super) value: Value,
+    pub(super) span: Span,
 }
 
 /// Describes the shape, for messages.
@@ -49,7 +55,7 @@ impl Value {
         }
     }
 
-    /// Combines two values entry by entry, if they have one shape.
+    /// Combines two values entry by entry. None if their shapes differ.
     pub(super) fn zip(&self, other: &Self, mut f: impl FnMut(Id, Id) -> Id) -> Option<Self> {
         let shape = |value: &Self| value.map(|_| Id::ZERO);
         let mut others = other.entries().into_iter();
@@ -57,7 +63,7 @@ impl Value {
             .then(|| self.map(|id| others.next().map_or(id, |other| f(id, other))))
     }
 
-    /// `what` names the place that needs a scalar.
+    /// The scalar, or an error in which `what` names the thing that must be one.
     pub(super) fn scalar(&self, span: Span, what: impl fmt::Display) -> Result<Id> {
         let remedy = match self {
             Self::Scalar(id) => return Ok(*id),

@@ -6,7 +6,7 @@ use syn::Result;
 use crate::algebra::Unary;
 use crate::syntax::{EQUATION, Name, refuse};
 
-/// What may stand on the left of a bare `=`: spelt, and as usually written.
+/// The names that may stand on the left of a bare `=`, spelt out and as usually written.
 const ASSIGNABLE: [(&str, &str); 9] = [
     ("phi", "φ"),
     ("phi0", "φ0"),
@@ -22,12 +22,12 @@ const KEYWORDS: [&str; 15] = [
     "if", "else", "and", "or", "in", "let", "param", "domain", "verify", "species", "self", "Self",
     "super", "crate", "_",
 ];
-/// What belongs to one unknown. μ may also be stated for all.
-pub(super) const OWN: [&str; 6] = ["u", "u0", "f", "reaction", "flux", EQUATION];
-/// What only a species in the volume has. These names stay free for users.
+/// The statements that belong to one unknown. μ is not among them, since it may also be stated for all.
+pub(super) const PER_UNKNOWN: [&str; 6] = ["u", "u0", "f", "reaction", "flux", EQUATION];
+/// The statements that only a volume species has. Their names stay free for users elsewhere.
 pub(super) const AT_THE_BOUNDARY: [&str; 2] = ["outflow", "wall"];
 
-/// What an equation takes the place of.
+/// The statements of the short form, which an `equation` replaces.
 pub(super) const SHORT_FORM: [&str; 3] = ["mu", "reaction", "flux"];
 
 const VALUES: [&str; 6] = ["pi", "n", "curvature", "normal_velocity", "area", "volume"];
@@ -146,7 +146,7 @@ pub(super) fn refuse_repeat(
     Ok(())
 }
 
-/// The written form of the (spelt, written) candidate that a slip most likely came from.
+/// The candidate of which `spelt` is most likely a typo. Takes (spelt, written) pairs, and returns the written form.
 pub(super) fn nearest(
     spelt: &str,
     candidates: impl Iterator<Item = (String, String)>,

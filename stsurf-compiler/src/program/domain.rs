@@ -1,4 +1,4 @@
-//! The sets on which equations hold.
+//! The domains of the equations: the surface Γ and the volumes on its two sides.
 
 use serde::{Deserialize, Serialize};
 
@@ -19,51 +19,51 @@ pub enum DomainKind {
     Outside,
 }
 
-/// Γ or a volume, with the terms of the weak form on it whose coefficients hold no unknown.
+/// Γ or a volume, with the terms of its weak form whose coefficients do not depend on the unknowns.
 ///
-/// A gradient means the surface gradient on Γ, and the whole gradient in a volume.
+/// A gradient means the surface gradient on Γ, and the full gradient in a volume.
 #[derive(Debug, Serialize, Deserialize)]
 pub struct Domain {
-    /// Its index in the program.
+    /// The index of this domain in [`Program::domains`](super::Program::domains).
     pub index: usize,
-    /// Where it lies.
+    /// Whether this is Γ or one of its sides.
     pub kind: DomainKind,
-    /// The species that live here, in rising order.
+    /// The indices of the species that live here, in ascending order.
     pub species: Vec<usize>,
-    /// For each of its species a block with the rate and μ, and a load with the source. In a volume the block has −w in
-    /// `u_grad_v`. Γ also has a load for each species of a volume, with the given part of its inflow.
+    /// For each species of the domain, a block with the time derivative and μ, and a load with the source. In a volume
+    /// the block has −w in `u_grad_v`. Γ also has a load for each volume species, with the given part of its inflow.
     pub linear_part: Integrand,
-    /// Columns of the kernel of `linear_part`. They are 0 in a volume. If the surface moves itself they lack the normal
-    /// speed, since the form takes only the part of w along Γ_h.
+    /// The velocity, as columns of the kernel of `linear_part`; 0 in a volume. If the surface moves itself, the
+    /// normal speed is left out, since the form takes only the part of w tangential to Γ_h.
     pub flow: Flow,
-    /// One for each load of `linear_part`.
+    /// The right side f behind each load of `linear_part`.
     pub sources: Vec<Source>,
-    /// The u0 of its species.
+    /// The initial values u0 of the domain's species.
     pub initial: Kernel,
-    /// The known solutions of its species, with their gradients.
+    /// The known solutions of the domain's species, with their gradients.
     pub solution: Kernel,
-    /// The sources that the known solutions require, where others are stated.
+    /// The sources that the known solutions require, for the species that state a different f.
     pub required: Kernel,
-    /// Whether a μ, a reaction or a stated f depends on the place.
+    /// Whether a μ, a reaction or a stated f varies in space.
     pub has_local_data: bool,
-    /// Whether Γ has no speed, and neither μ nor w changes in time.
+    /// Whether Γ has no normal speed, and neither μ nor w changes in time.
     pub is_steady: bool,
-    /// Given for a volume.
+    /// The boundary data of a volume. None for Γ.
     pub walls: Option<Walls>,
 }
 
 /// The right side f of one species in one domain.
 #[derive(Debug, Serialize, Deserialize)]
 pub struct Source {
-    /// Whose equation it belongs to.
+    /// The species in whose equation f stands.
     pub species: usize,
     /// f as the equation was written, in the kernel of the domain's `linear_part`.
     pub f: Column,
-    /// What the equation was divided by, in the same kernel.
+    /// The factor by which the equation was divided, in the kernel of the domain's `linear_part`.
     pub factor: Column,
     /// Whether f is derived from the known solutions, or can be checked against them at a point.
     pub is_checkable: bool,
-    /// The f that the solution requires if another is stated, in the domain's `required`.
+    /// The f that the known solution requires, if a different one is stated. A column of the domain's `required`.
     pub claim: Option<Column>,
 }
 
@@ -72,12 +72,12 @@ pub struct Source {
 pub struct Walls {
     /// The Dirichlet values. Each species names its column.
     pub kernel: Kernel,
-    /// The Neumann data of the known solutions. Its normal is that of the wall.
+    /// The Neumann data of the known solutions. The normal that its kernel reads is that of the wall.
     pub inflow: Integrand,
 }
 
 impl Domain {
-    /// Whether it is not Γ.
+    /// Whether this is a side of Γ rather than Γ itself.
     pub fn is_volume(&self) -> bool {
         self.kind != DomainKind::Surface
     }

@@ -46,7 +46,7 @@ impl Unary {
         Self::Sign,
     ];
 
-    /// The name in the notation and in the library's `Math`.
+    /// The function's name, both in the notation and in the library's `Math`.
     pub fn name(self) -> String {
         format!("{self:?}").to_lowercase()
     }
@@ -89,12 +89,12 @@ pub enum Binary {
     Max,
     /// 1 where a < b, else 0; NaN where either is.
     Less,
-    /// Of a seed and a node's key, which is never a constant.
+    /// Random noise from a seed and a mesh node's key. The key is never a constant, so this is never folded.
     Noise,
 }
 
 impl Binary {
-    /// The name in the library's `Math`.
+    /// The function's name in the library's `Math`.
     pub fn name(self) -> String {
         format!("{self:?}").to_lowercase()
     }

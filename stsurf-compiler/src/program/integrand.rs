@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use super::kernel::{Column, Kernel};
 
-/// The sum of its loads on the right side of the weak form, and of its blocks on the left.
+/// Terms of a weak form: linear ones (loads) on the right side, and bilinear ones (blocks) on the left.
 #[derive(Debug, Serialize, Deserialize)]
 pub struct Integrand {
     /// Gives the coefficients of all terms.
@@ -18,16 +18,16 @@ pub struct Integrand {
 /// What an equation is solved for.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub enum Unknown {
-    /// By its index among the species.
+    /// The species with this index.
     Species(usize),
-    /// By its index among the numbers.
+    /// The number (an unknown of time alone) with this index.
     Number(usize),
 }
 
 /// value·v + flux·∇v, for the test function v. A coefficient that is None is 0, and costs nothing.
 #[derive(Debug, Serialize, Deserialize)]
 pub struct Load {
-    /// The unknown in whose equation it stands.
+    /// The unknown in whose equation the term stands.
     pub test: Unknown,
     /// Multiplies v.
     pub value: Option<Column>,
@@ -39,13 +39,13 @@ pub struct Load {
 /// the opposite sign.
 #[derive(Debug, Serialize, Deserialize)]
 pub struct Block {
-    /// The unknown in whose equation it stands.
+    /// The unknown in whose equation the term stands.
     pub test: Unknown,
-    /// The unknown that it acts on.
+    /// The unknown whose trial function is u.
     pub trial: Unknown,
-    /// Whether it has (u̇ + u div_Γ w) v. If so, its only other coefficient on Γ is `grad_u_grad_v`.
+    /// Whether the term includes (u̇ + u div_Γ w) v. If so, its only other coefficient on Γ is `grad_u_grad_v`.
     pub has_rate: bool,
-    /// Whether no coefficient depends on the place or on a species.
+    /// Whether all coefficients are constant in space and independent of the species.
     pub is_uniform: bool,
     /// Multiplies u v.
     pub u_v: Option<Column>,
@@ -57,7 +57,7 @@ pub struct Block {
     pub grad_u_grad_v: Option<Diffusion>,
 }
 
-/// The coefficient of two gradients.
+/// The diffusion coefficient, which multiplies ∇u and ∇v.
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 pub enum Diffusion {
     /// A multiple of the identity.
@@ -69,7 +69,7 @@ pub enum Diffusion {
 /// The velocity of Γ.
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 pub struct Flow {
-    /// w.
+    /// The velocity w.
     pub velocity: [Column; 3],
     /// Row i is the gradient of wᵢ.
     pub velocity_gradient: [[Column; 3]; 3],
@@ -90,7 +90,7 @@ impl Integrand {
 }
 
 impl Block {
-    /// Its test and its trial species, unless one is a number.
+    /// The test and the trial species. None if either unknown is a number.
     #[inline]
     pub fn species(&self) -> Option<[usize; 2]> {
         match (self.test, self.trial) {
@@ -99,7 +99,7 @@ impl Block {
         }
     }
 
-    /// Whether it holds ∇u or ∇v.
+    /// Whether the term has ∇u or ∇v.
     #[inline]
     pub fn has_gradients(&self) -> bool {
         self.grad_u_v.is_some() || self.u_grad_v.is_some() || self.grad_u_grad_v.is_some()

@@ -9,7 +9,7 @@ use super::functions::{Binary, Unary};
 pub struct Kernel {
     /// The index of its [`Tape`] in the program.
     pub id: usize,
-    /// What it takes at each point, beside the coordinates.
+    /// The values that the solver must supply at each point, besides the coordinates.
     pub inputs: Vec<Input>,
     /// The number of outputs.
     pub width: usize,
@@ -28,43 +28,43 @@ pub enum Input {
         field: usize,
         /// 0 for a scalar.
         component: usize,
-        /// How often it is differentiated by x, y, z and t.
+        /// The orders of differentiation in x, y, z and t.
         orders: [u8; 4],
     },
-    /// The level set of a surface that moves itself, differentiated so often by x, y, z and t.
+    /// A derivative of the level set of a surface that moves itself, by its orders in x, y, z and t.
     Level([u8; 4]),
     /// The value of a species.
     Value {
-        /// Its index.
+        /// The index of the species.
         species: usize,
     },
     /// A component of the gradient of a species.
-    Slope {
-        /// Its index.
+    Gradient {
+        /// The index of the species.
         species: usize,
-        /// Which component.
+        /// The axis of the component.
         axis: usize,
     },
     /// A component of the normal of Γ_h.
     Normal(usize),
-    /// An entry of the surface gradient of that normal.
-    Bend([usize; 2]),
+    /// An entry of the surface gradient of the normal (the Weingarten map).
+    NormalGradient([usize; 2]),
     /// The number with this index.
     Number(usize),
-    /// A coordinate of a point amid Γ.
+    /// A coordinate of a point near the centre of Γ, from which the enclosed volume is measured.
     Centre(usize),
-    /// Tells a node of the mesh from all others, for `noise`.
+    /// A key that is unique to a mesh node, from which `noise` is computed.
     NodeKey,
 }
 
 /// The instructions of a kernel. They can be interpreted, or compiled to Rust.
 #[derive(Debug, Serialize, Deserialize)]
 pub struct Tape {
-    /// In the order of evaluation.
+    /// The instructions, in the order of evaluation.
     pub instructions: Vec<Instruction>,
-    /// The number of registers that they use.
+    /// The number of registers that the instructions use.
     pub registers: usize,
-    /// How the solver evaluates it.
+    /// How the solver evaluates the kernel.
     pub usage: Usage,
     /// Whether an instruction is [transcendental](Operation::is_transcendental).
     pub is_transcendental: bool,
@@ -77,7 +77,7 @@ pub enum Usage {
     Often,
     /// At a few points.
     Seldom,
-    /// Only over intervals, one instruction at a time.
+    /// Only in interval arithmetic, by the interpreter.
     Intervals,
 }
 
@@ -86,7 +86,7 @@ pub enum Usage {
 pub struct Instruction {
     /// What is computed.
     pub operation: Operation,
-    /// The register that takes the result. An output only reads it.
+    /// The register that takes the result, or that an `Output` reads.
     pub register: usize,
     /// The registers of the operands. Those that the operation does not take are 0.
     pub operands: [usize; 3],
@@ -95,7 +95,7 @@ pub struct Instruction {
 /// What an instruction computes.
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 pub enum Operation {
-    /// This value.
+    /// A constant with this value.
     Constant(f64),
     /// The coordinate on this axis.
     Coordinate(usize),
@@ -111,9 +111,9 @@ pub enum Operation {
     Unary(Unary),
     /// A function of the first two operands.
     Binary(Binary),
-    /// The first operand to this power, by products.
+    /// The first operand to this power, by repeated multiplication.
     Power(i32),
-    /// The square root of the first operand to this power, by products.
+    /// The square root of the first operand to this power, by repeated multiplication.
     RootPower(i32),
     /// The second operand where the first is not 0, else the third; NaN where the first is.
     Select,
@@ -130,7 +130,7 @@ impl Operation {
         }
     }
 
-    /// Whether it is evaluated by a series, as a sine or a cube root is.
+    /// Whether the operation is evaluated by a series, as a sine or a cube root is.
     pub fn is_transcendental(self) -> bool {
         match self {
             Self::Unary(function) => {
@@ -143,8 +143,8 @@ impl Operation {
 }
 
 impl Input {
-    /// Its value at a point, if it belongs to a species or to the normal, and else 0. `jet` takes a species, and 0 for
-    /// its value or 1 to 3 for its gradient.
+    /// The input's value at a point if it is a species, a gradient or the normal, and 0 otherwise.
+    /// `jet(species, part)` gives the value for part 0, and the gradient's components for parts 1 to 3.
     #[inline(always)]
     pub fn on_surface<T: Default>(
         self,
@@ -153,7 +153,7 @@ impl Input {
     ) -> T {
         match self {
             Self::Value { species } => jet(species, 0),
-            Self::Slope { species, axis } => jet(species, 1 + axis),
+            Self::Gradient { species, axis } => jet(species, 1 + axis),
             Self::Normal(axis) => normal(axis),
             _ => T::default(),
         }
@@ -167,34 +167,36 @@ impl Kernel {
         &outputs[point * self.width..][..self.width]
     }
 
-    /// Whether it reads a number.
+    /// Whether the kernel reads a number.
     pub fn takes_numbers(&self) -> bool {
         self.inputs.iter().any(|input| matches!(input, Input::Number(_)))
     }
 
-    /// Whether it reads a species or its gradient.
+    /// Whether the kernel reads a species or its gradient.
     #[inline]
     pub fn takes_species(&self) -> bool {
-        self.inputs.iter().any(|input| matches!(input, Input::Value { .. } | Input::Slope { .. }))
+        self.inputs
+            .iter()
+            .any(|input| matches!(input, Input::Value { .. } | Input::Gradient { .. }))
     }
 
-    /// Whether it reads the computed level set.
+    /// Whether the kernel reads the computed level set.
     #[inline]
     pub fn takes_level(&self) -> bool {
         self.inputs.iter().any(|input| matches!(input, Input::Level(_)))
     }
 
-    /// Whether it reads the gradient of the normal.
-    pub fn takes_bend(&self) -> bool {
-        self.inputs.iter().any(|input| matches!(input, Input::Bend(_)))
+    /// Whether the kernel reads the gradient of the normal.
+    pub fn takes_normal_gradient(&self) -> bool {
+        self.inputs.iter().any(|input| matches!(input, Input::NormalGradient(_)))
     }
 
-    /// Whether it holds `noise`.
+    /// Whether the kernel evaluates `noise`.
     pub fn takes_noise(&self) -> bool {
         self.inputs.iter().any(|input| matches!(input, Input::NodeKey))
     }
 
-    /// The fields that it reads, perhaps with repeats.
+    /// The fields that the kernel reads, possibly with repeats.
     pub fn fields(&self) -> impl Iterator<Item = usize> {
         self.inputs.iter().filter_map(|input| {
             if let Input::Field { field, .. } = input { Some(*field) } else { None }

@@ -1,4 +1,4 @@
-//! The level set, and how a surface moves itself.
+//! The kernels of the level set, and of the normal velocity of a surface that moves itself.
 
 use serde::{Deserialize, Serialize};
 
@@ -8,7 +8,7 @@ use super::kernel::{Column, Kernel};
 /// A level set with its first derivatives.
 #[derive(Debug, Serialize, Deserialize)]
 pub struct Jet {
-    /// Gives all the columns.
+    /// The kernel to which the columns belong.
     pub kernel: Kernel,
     /// φ.
     pub value: Column,
@@ -23,41 +23,41 @@ pub struct Jet {
 /// Kernels read the computed level set as an input. Before there is one, the stated φ0 or φ takes its place.
 #[derive(Debug, Serialize, Deserialize)]
 pub struct NormalVelocity {
-    /// Whether the stated level set is the solution at all times, or else only the first surface.
+    /// Whether the stated level set is the known solution at all times. If not, it is only the initial surface.
     pub is_known: bool,
     /// The stated level set and its derivatives.
     pub stated: Kernel,
     /// The column in `stated` of each derivative that some kernel reads, by its orders in x, y, z and t.
     pub derivatives: Vec<([u8; 4], Column)>,
-    /// Its one output is the computed level set.
+    /// A kernel whose one output is the computed level set.
     pub level: Kernel,
-    /// The computed level set and its gradient. The rate is left at 0: it would triple the cost, and only the checks
+    /// The computed level set and its gradient. φ_t is left at 0: it would triple the cost, and only the checks
     /// of a given motion read it.
     pub level_jet: Jet,
-    /// Its one output is the normal speed.
+    /// A kernel whose one output is the normal speed.
     pub speed: Kernel,
-    /// The integrals in the speed, in rounds of which each needs only the earlier ones.
+    /// The integrals in the speed, in rounds such that each round needs only the earlier ones.
     pub integrals: Vec<Integrand>,
     /// Whether the speed depends on a species, or on a number with an equation.
     pub holds_unknowns: bool,
-    /// Gives `stiffness` and `drift`.
+    /// The linearization of the speed: the kernel of `stiffness` and `drift`.
     pub slopes: Kernel,
-    /// The derivative of the speed by the gradient of the normal, with the opposite sign.
+    /// Minus the derivative of the speed with respect to the gradient of the normal.
     pub stiffness: [[Column; 3]; 3],
-    /// The derivative of the speed by the normal.
+    /// The derivative of the speed with respect to the normal.
     pub drift: [Column; 3],
-    /// Gives `flow` and `missing_speed`.
+    /// The kernel of `flow` and `missing_speed`.
     pub kinematics: Kernel,
-    /// The velocity of the level set, plus the given flow along it.
+    /// The normal velocity of the level set, plus the given tangential velocity.
     pub flow: Flow,
-    /// What is added to w·n so that the surface follows its known φ.
+    /// The source that is added to w·n so that the surface follows its known φ.
     pub missing_speed: Column,
-    /// The flow along Γ that depends on the unknowns. The equations have it as a flux.
+    /// The tangential velocity that depends on the unknowns. It enters the equations as a flux.
     pub slip: Option<(Kernel, [Column; 3])>,
 }
 
 impl NormalVelocity {
-    /// The kernels that moving the surface evaluates.
+    /// The kernels that are evaluated to move the surface.
     pub fn kernels(&self) -> impl Iterator<Item = &Kernel> {
         self.integrals.iter().map(|round| &round.kernel).chain([&self.speed])
     }

@@ -25,19 +25,19 @@ pub struct Program {
     pub name: String,
     /// 2 for a curve, 3 for a surface.
     pub dimension: usize,
-    /// Whether it has no `time`.
+    /// Whether the problem has no `time` statement.
     pub is_stationary: bool,
-    /// One for each `param` statement.
+    /// The `param` statements, in order.
     pub parameters: Vec<Parameter>,
-    /// One for each `field` statement.
+    /// The `field` statements, in order.
     pub fields: Vec<FieldName>,
     /// The box and the time interval.
     pub extent: Extent,
-    /// Its one output is the stated φ, or φ0.
+    /// A kernel whose one output is the stated φ, or φ0.
     pub level: Kernel,
     /// The first derivatives of the stated level set.
     pub level_jet: Jet,
-    /// Given if the surface moves itself.
+    /// None unless the surface moves itself.
     pub normal_velocity: Option<NormalVelocity>,
     /// Γ, and then each volume that has species.
     pub domains: Vec<Domain>,
@@ -68,33 +68,33 @@ pub struct Program {
 /// A constant that can be changed without compiling again.
 #[derive(Debug, Serialize, Deserialize)]
 pub struct Parameter {
-    /// With Greek letters spelt out.
+    /// The name, with Greek letters spelt out.
     pub name: String,
-    /// Its value unless another is set.
+    /// The value unless the user sets another.
     pub default: f64,
 }
 
 /// Sampled data that the user supplies.
 #[derive(Debug, Serialize, Deserialize)]
 pub struct FieldName {
-    /// With Greek letters spelt out.
+    /// The name, with Greek letters spelt out.
     pub name: String,
-    /// Whether it has a component for each axis.
+    /// Whether the field has a component for each axis.
     pub is_vector: bool,
 }
 
 /// The corners of the box and the ends of the time interval, which may depend on parameters.
 #[derive(Debug, Serialize, Deserialize)]
 pub struct Extent {
-    /// Gives all the columns.
+    /// The kernel to which the columns belong.
     pub kernel: Kernel,
     /// The lowest corner.
     pub low: [Column; 3],
     /// The highest corner.
     pub high: [Column; 3],
-    /// The field whose grid takes the place of the corners.
+    /// The index of a field whose grid gives the box, in place of `low` and `high`.
     pub around: Option<usize>,
-    /// The start and the end.
+    /// The start and end times.
     pub interval: [Column; 2],
 }
 
@@ -103,7 +103,7 @@ pub struct Extent {
 pub struct Verification {
     /// The orders whose convergence is tested. If there is none, nothing is tested.
     pub orders: Vec<usize>,
-    /// Whether w is stated as something else than the normal velocity of φ.
+    /// Whether w is stated, and differs from the normal velocity of φ.
     pub claims_velocity: bool,
     /// Whether an f is stated beside a known solution.
     pub claims_source: bool,
@@ -146,7 +146,7 @@ impl Program {
         evolves && !is_carried && wall.is_none()
     }
 
-    /// Whether the rate of an unknown is in its own equation.
+    /// Whether the time derivative of an unknown is in its own equation.
     pub fn evolves(&self, unknown: Unknown) -> bool {
         match unknown {
             Unknown::Species(index) => self.species[index].evolves,
@@ -156,7 +156,7 @@ impl Program {
         }
     }
 
-    /// Whether a group has an equation to solve at an instant. An integral alone is only measured.
+    /// Whether a group has a constraint to solve at each instant. Integrals do not count: they are only evaluated.
     pub fn has_constraints(&self, group: &Group) -> bool {
         let balances = self.numbers.balances.len();
         group

@@ -9,76 +9,77 @@ use super::kernel::{Column, Kernel};
 /// An unknown function on Γ or in a volume.
 #[derive(Debug, Serialize, Deserialize)]
 pub struct Species {
-    /// With Greek letters spelt out.
+    /// The name, with Greek letters spelt out.
     pub name: String,
-    /// The index of the domain in which it lives.
+    /// The index of the domain in which the species lives.
     pub domain: usize,
-    /// The index of its group.
+    /// The index of the group that solves for the species.
     pub group: usize,
-    /// Whether its equation has a derivative in time. If not, it is a constraint.
+    /// Whether the equation has a time derivative. If not, it is a constraint.
     pub evolves: bool,
-    /// Whether its equation lacks `u*div_s(w)`, so that it is no density.
+    /// Whether the equation lacks `u*div_s(w)`, so that the species is advected rather than conserved.
     pub is_carried: bool,
-    /// Whether it is stated by μ, a reaction and a flux, and not by an `equation`.
+    /// Whether the species is stated by μ, a reaction and a flux, and not by an `equation`.
     pub has_short_form: bool,
-    /// Whether it lives in a volume, and has a `w` of its own.
+    /// Whether the species lives in a volume and has a `w` of its own.
     pub states_velocity: bool,
-    /// Whether its equation holds the time or a field.
+    /// Whether the equation depends on the time, on a field or on the computed level set.
     pub is_driven: bool,
-    /// Whether u0 may jump, or holds noise or sampled data.
+    /// Whether u0 may jump, has noise or sampled data, or may not fit the outflow and so start a boundary layer.
     pub may_start_rough: bool,
     /// u0, in its domain's `initial`.
     pub initial: Column,
     /// The known solution and its gradient, in its domain's `solution`.
     pub solution: Option<(Column, [Column; 3])>,
-    /// Its Dirichlet value, in the kernel of its domain's `walls`.
+    /// The Dirichlet value, in the kernel of the domain's `walls`.
     pub wall: Option<Column>,
 }
 
-/// All that depends on time alone. The `balances` have the first indices, and the integrals the rest.
+/// The numbers: scalars that depend on time alone. The `balances` have the first indices, and the integrals the rest.
 ///
-/// An integral may hold others. So each list of integrals is in rounds, of which each needs only the earlier ones.
+/// An integrand may contain other integrals. So each list of integrals is in rounds, and a round needs only the
+/// earlier ones.
 #[derive(Debug, Serialize, Deserialize)]
 pub struct Numbers {
-    /// How many there are.
+    /// The count of balances and integrals together.
     pub count: usize,
     /// The numbers with an equation.
     pub balances: Vec<Balance>,
-    /// What the user has named, each with its column of `values`.
+    /// The numbers that the user has named, each with its column of `values`.
     pub named: Vec<(String, Column)>,
-    /// The named numbers, and the first values of the balances.
+    /// The kernel of the named numbers, and of the initial values of the balances.
     pub values: Kernel,
-    /// The integrals that hold no unknown, as far as the equations need them.
+    /// The integrals without unknowns that the equations need.
     pub given: Vec<Integrand>,
-    /// The integrals that hold no unknown, as far as anything needs them.
+    /// The integrals without unknowns that the equations or the output need.
     pub all_given: Vec<Integrand>,
-    /// The integrals that hold an unknown.
+    /// The integrals that depend on an unknown.
     pub measured: Vec<Integrand>,
 }
 
 /// A number with an equation.
 #[derive(Debug, Serialize, Deserialize)]
 pub struct Balance {
-    /// With Greek letters spelt out.
+    /// The name, with Greek letters spelt out.
     pub name: String,
     /// Whether the equation has a `dt`.
     pub has_rate: bool,
-    /// Whether that `dt` holds this number.
+    /// Whether the argument of the equation's `dt` depends on this number.
     pub evolves: bool,
     /// u0 or the known solution, in the `values` of the numbers.
     pub initial: Column,
-    /// Whether its solution is known.
+    /// Whether the number has a known solution.
     pub has_solution: bool,
-    /// Whether its f is not derived from a solution.
+    /// Whether f is stated or left at 0, rather than derived from a known solution.
     pub states_source: bool,
 }
 
 /// Unknowns whose equations depend on one another, and on no others.
 #[derive(Debug, Serialize, Deserialize)]
 pub struct Group {
-    /// In rising order, and never empty.
+    /// The indices of the group's species, in ascending order. Never empty.
     pub species: Vec<usize>,
-    /// In rising order.
+    /// The indices of the group's numbers, in ascending order.
     pub numbers: Vec<usize>,
     /// The constraints that the other unknowns determine at each instant, and the integrals.
     pub instant: Vec<Unknown>,
@@ -87,38 +88,38 @@ pub struct Group {
     pub null_space: Vec<usize>,
     /// Whether all terms are affine in the unknowns.
     pub is_linear: bool,
-    /// Its terms on Γ, and then in each volume in which it has a species.
+    /// The group's terms on Γ, and then in each volume in which it has a species.
     pub restrictions: Vec<Restriction>,
     /// The left side of each balance d(stored)/dt = supply.
     pub stored: Integrand,
     /// The right side of each balance.
     pub supply: Integrand,
-    /// Whether `stored` holds an integral of unknowns.
+    /// Whether `stored` contains an integral of unknowns.
     pub stores_integrals: bool,
 }
 
-/// A group in one domain.
+/// The species and terms of a group in one domain.
 #[derive(Debug, Serialize, Deserialize)]
 pub struct Restriction {
     /// The index of the domain.
     pub domain: usize,
-    /// The species that can be evaluated there, in rising order. On Γ these are all, since those of a volume have traces.
+    /// The species that can be evaluated here, in ascending order. On Γ that is all, since volume species have traces.
     pub species: Vec<usize>,
-    /// The terms whose coefficients hold unknowns. If any domain has some, Γ has an entry.
+    /// The terms whose coefficients depend on unknowns. If any domain has such terms, this is `Some` on Γ.
     pub nonlinear_part: Option<NonlinearPart>,
 }
 
 /// The reactions, the fluxes, the outflows and the integrals of a group in one domain.
 #[derive(Debug, Serialize, Deserialize)]
 pub struct NonlinearPart {
-    /// The terms alone.
+    /// The loads, without their derivatives.
     pub residual: Integrand,
-    /// The terms with their derivatives.
+    /// The loads, and their derivatives as blocks.
     pub jacobian: Integrand,
 }
 
 impl Species {
-    /// Whether it does not live on Γ.
+    /// Whether the species lives in a volume rather than on Γ.
     pub fn is_in_volume(&self) -> bool {
         self.domain != SURFACE
     }
@@ -134,23 +135,23 @@ impl Group {
         }
     }
 
-    /// Its species, and then its numbers.
+    /// The group's species, and then its numbers.
     pub fn unknowns(&self) -> impl Iterator<Item = Unknown> {
         let numbers = self.numbers.iter().copied().map(Unknown::Number);
         self.species.iter().copied().map(Unknown::Species).chain(numbers)
     }
 
-    /// Its restriction to Γ.
+    /// The group's restriction to Γ.
     pub fn on_surface(&self) -> &Restriction {
         &self.restrictions[0]
     }
 
-    /// Its restriction to the domain with this index, if it has a species there.
+    /// The group's restriction to the domain with this index, if it has a species there.
     pub fn restriction(&self, domain: usize) -> Option<&Restriction> {
         self.restrictions.iter().find(|restriction| restriction.domain == domain)
     }
 
-    /// Whether any of its terms has a coefficient that holds an unknown.
+    /// Whether any coefficient of the group's terms depends on an unknown.
     pub fn has_nonlinear_part(&self) -> bool {
         self.on_surface().nonlinear_part.is_some()
     }

@@ -1,4 +1,4 @@
-//! A position in a list of tokens.
+//! The parser's position in a list of tokens, with lookahead.
 
 use proc_macro2::{Delimiter, Group, Spacing, Span, TokenStream, TokenTree};
 use syn::Result;
@@ -87,7 +87,7 @@ impl Cursor {
         }
     }
 
-    /// Takes the invisible brackets off what comes next, where it is syntax and not a value.
+    /// Unwraps the invisible `macro_rules!` brackets around the next token, where syntax is expected and not a value.
     pub(super) fn open_invisible(&mut self) {
         while let Some(TokenTree::Group(group)) = self.peek()
             && group.delimiter() == Delimiter::None
@@ -108,7 +108,7 @@ impl Cursor {
         }
     }
 
-    /// Parses all that is left as items between commas.
+    /// Parses the remaining tokens as a comma-separated list.
     pub(super) fn list<T>(
         mut self,
         mut item: impl FnMut(&mut Self) -> Result<T>,

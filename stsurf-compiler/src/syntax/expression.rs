@@ -6,7 +6,7 @@ use syn::{Lit, Result};
 use super::cursor::Cursor;
 use super::{Name, refuse};
 
-/// How deeply brackets, powers and calls may nest. It keeps the compiler's stack safe.
+/// How deeply brackets, powers and calls may nest. The limit keeps the recursive parser from overflowing its stack.
 pub(crate) const MAX_DEPTH: usize = 128;
 
 pub(crate) struct Expr {
@@ -21,7 +21,7 @@ impl Expr {
             || self.parts().iter().any(|part| part.mentions(spelt))
     }
 
-    /// The expressions directly inside it.
+    /// The direct subexpressions.
     pub(crate) fn parts(&self) -> Vec<&Self> {
         match &self.kind {
             ExprKind::Number(_) | ExprKind::Name(_) => Vec::new(),
@@ -67,10 +67,12 @@ pub(crate) enum Operator {
     Power,
 }
 
+/// The precedence of `<`, `<=`, `>` and `>=`.
 const COMPARISON: u8 = 3;
+/// The precedence of a unary sign: between `*` and `^`, so that `-x^2` is −(x²).
 const LEADING_SIGN: u8 = 6;
 
-/// Spelling, meaning and precedence. A spelling comes before those that it starts with.
+/// Each operator's spelling, meaning and precedence. The first match wins, so `<=` comes before `<`.
 const OPERATORS: [(&str, Operator, u8); 11] = [
     ("or", Operator::Or, 1),
     ("and", Operator::And, 2),
@@ -85,7 +87,7 @@ const OPERATORS: [(&str, Operator, u8); 11] = [
     ("^", Operator::Power, 7),
 ];
 
-/// What other languages write after a value, and what to write here.
+/// Operators of other languages, each with a message that says what to write instead.
 const FOREIGN: [(&str, &str); 7] = [
     ("**", "`**` is not the power: write `^`, as in `x^2`"),
     ("&&", "write `and` in place of `&&`"),
@@ -114,7 +116,7 @@ pub(super) fn atom(cursor: &mut Cursor) -> Result<Expr> {
 #[derive(Clone, Copy)]
 struct Parser {
     depth: usize,
-    /// How many `|` wait for their partner inside the current brackets.
+    /// How many `|` are still open inside the current brackets.
     open_bars: usize,
 }
 
@@ -135,7 +137,7 @@ impl Parser {
         let mut rest = Vec::new();
         let mut previous = 0;
         loop {
-            self.refuse_near_misses(cursor)?;
+            self.refuse_bad_operator(cursor)?;
             let span = cursor.span();
             let Some(&(text, operator, precedence)) = OPERATORS
                 .iter()
@@ -149,8 +151,8 @@ impl Parser {
             }
             previous = precedence;
             let _ = cursor.eat(text) || cursor.eat_word(text);
-            let groups_right = operator == Operator::Power;
-            let right = inner.climb(cursor, precedence + u8::from(!groups_right))?;
+            let is_right_associative = operator == Operator::Power;
+            let right = inner.climb(cursor, precedence + u8::from(!is_right_associative))?;
             rest.push((operator, span, right));
         }
         Ok(match rest.last() {
@@ -159,8 +161,8 @@ impl Parser {
         })
     }
 
-    /// Looks at what follows a complete value.
-    fn refuse_near_misses(self, cursor: &Cursor) -> Result<()> {
+    /// Refuses what cannot follow a complete value: an operator of another language, or a second value.
+    fn refuse_bad_operator(self, cursor: &Cursor) -> Result<()> {
         let span = cursor.span();
         if let Some((_, remedy)) = FOREIGN.iter().find(|(marks, _)| cursor.sees(marks)) {
             return refuse(span, remedy);

@@ -1,4 +1,4 @@
-//! Tokens to a tree.
+//! The parser: from the macro's tokens to a syntax tree of statements.
 
 mod cursor;
 mod expression;

@@ -4,7 +4,7 @@ use std::fmt;
 
 use proc_macro2::{Ident, Span};
 
-/// Each letter's forms, the capital first.
+/// The forms of each Greek letter, the capital first, and its spelling.
 const GREEK: [(&str, &str); 24] = [
     ("Αα", "alpha"),
     ("Ββϐ", "beta"),
@@ -35,7 +35,7 @@ const GREEK: [(&str, &str); 24] = [
 /// A name in the input. It displays as the user wrote it.
 #[derive(Clone)]
 pub(crate) struct Name {
-    /// With Greek letters spelt out: what names are compared by.
+    /// The name with Greek letters spelt out. Names are compared by this form.
     pub(crate) spelt: String,
     pub(crate) written: String,
     pub(crate) span: Span,

@@ -1,4 +1,4 @@
-//! Errors at the user's tokens.
+//! Compile errors that point at the user's tokens.
 
 /// Fails with a message at a span.
 pub(crate) fn refuse<T>(

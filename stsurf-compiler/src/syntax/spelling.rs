@@ -1,4 +1,4 @@
-//! The statements that make up the equation, as a checkpoint knows them.
+//! A canonical text of the equation's statements, by which a checkpoint recognises its problem.
 //!
 //! Stored files hold this text, so it must never change for the same input.
 
@@ -6,11 +6,11 @@ use proc_macro2::{Delimiter, Group, TokenStream, TokenTree};
 
 use super::Name;
 
-/// A resume checks these otherwise, or may change them.
+/// Statements that are left out: a resumed run checks them in another way, or may change them.
 const LEFT_OUT: [&str; 6] = ["domain ", "domain(", "time ", "param ", "verify ", "field "];
 
-/// Without layout and comments, and with Greek letters spelt out. A statement in a block starts
-/// with its name and a colon.
+/// The statements without layout and comments, and with Greek letters spelt out. A statement in a block
+/// starts with the block's name and a colon.
 pub(crate) fn standard_spelling(body: TokenStream) -> Vec<String> {
     let (mut all, mut text, mut tokens) = (Vec::new(), String::new(), body.into_iter());
     while let Some(token) = tokens.next() {
@@ -21,7 +21,9 @@ pub(crate) fn standard_spelling(body: TokenStream) -> Vec<String> {
             }
             (TokenTree::Group(block), Some(name)) if block.delimiter() == Delimiter::Brace => {
                 all.extend(
-                    standard_spelling(block.stream()).iter().map(|own| format!("{name}: {own}")),
+                    standard_spelling(block.stream())
+                        .iter()
+                        .map(|inner| format!("{name}: {inner}")),
                 );
                 text.clear();
             }
@@ -29,13 +31,15 @@ pub(crate) fn standard_spelling(body: TokenStream) -> Vec<String> {
         }
     }
     all.push(text);
-    all.retain(|own| !own.is_empty() && !LEFT_OUT.iter().any(|start| own.starts_with(start)));
+    all.retain(|statement| {
+        !statement.is_empty() && !LEFT_OUT.iter().any(|start| statement.starts_with(start))
+    });
     all
 }
 
 fn push(text: &mut String, token: TokenTree, rest: &mut dyn Iterator<Item = TokenTree>) {
     let word = match token {
-        // A doc comment.
+        // Skip a doc comment.
         TokenTree::Punct(hash) if hash.as_char() == '#' => return drop(rest.next()),
         TokenTree::Punct(sign) => return text.push(sign.as_char()),
         TokenTree::Ident(name) => Name::from(&name).spelt,
@@ -55,7 +59,7 @@ fn push(text: &mut String, token: TokenTree, rest: &mut dyn Iterator<Item = Toke
     text.push_str(&word);
 }
 
-/// The brackets that stand for a group in text. A fragment from another macro has none, and so gets round ones.
+/// The opening and closing bracket of a group. A fragment from another macro has none, and so gets round ones.
 pub fn brackets(group: &Group) -> (&'static str, &'static str) {
     match group.delimiter() {
         Delimiter::None if group.stream().into_iter().count() == 1 => ("", ""),

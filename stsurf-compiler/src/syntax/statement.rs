@@ -1,4 +1,4 @@
-//! Statements.
+//! The statements of a problem, and their parser.
 
 use proc_macro2::{Delimiter, Ident, Span, TokenStream, TokenTree};
 use syn::Result;
@@ -7,18 +7,18 @@ use super::cursor::Cursor;
 use super::expression::{atom, expression};
 use super::{Expr, ExprKind, Name, Operator, refuse};
 
-/// More tokens than this are refused before they are parsed.
+/// The size limit of a problem, checked before parsing so that compile times stay bounded.
 const MAX_TOKENS: usize = 50_000;
 
 const DOMAIN: &str = "`domain (x, y) in [-1, 1]^2;` or `domain (x, y) in [-3, 5] * [-3, 3];`";
 const TIME: &str = "`time t in [0, 1];`";
 const KEYWORDS: [&str; 9] =
     ["domain", "time", "param", "let", "verify", "field", "species", "number", "equation"];
-/// The name under which an equation is stated. No user can spell it, so it takes none of theirs.
+/// The name under which an equation is stored. It has a space, so it cannot collide with a user's name.
 pub(crate) const EQUATION: &str = "an equation";
 
 pub(crate) enum Statement {
-    /// One name stands for the whole position vector.
+    /// If there is only one name, it stands for the whole position vector.
     Domain {
         keyword: Span,
         names: Vec<Name>,
@@ -31,7 +31,7 @@ pub(crate) enum Statement {
     },
     Param(Definition),
     Let(Definition),
-    /// `φ = …`, `w = …` and the like. An equation is its left side less its right.
+    /// `φ = …`, `w = …` and the like. An `equation` is stored as its left side minus its right.
     Assign(Definition),
     Field {
         name: Name,
@@ -39,7 +39,7 @@ pub(crate) enum Statement {
     },
     Species {
         name: Name,
-        /// Given if it lives in the volume.
+        /// The side of Γ for a volume species. None on Γ.
         side: Option<Side>,
         definitions: Vec<Definition>,
     },
@@ -56,7 +56,7 @@ pub(crate) enum Statement {
     },
 }
 
-/// Where φ < 0, or where φ > 0.
+/// A side of Γ: inside is φ < 0, and outside is φ > 0.
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Side {
     Inside,
@@ -79,7 +79,7 @@ pub(crate) struct Range {
 pub(crate) enum Region {
     /// Ranges, each with the number of axes that have it.
     Sides(Vec<(Range, usize)>),
-    /// The grid of this field.
+    /// The grid of the field with this name.
     Around(Name),
 }
 
@@ -94,7 +94,7 @@ pub(crate) fn statements(name: &Ident, body: &TokenStream) -> Result<Vec<Stateme
     sequence(Cursor::new(body.clone(), name.span()), statement)
 }
 
-/// Items that each end with `;`, or with a block.
+/// Parses items that each end with `;`, or with a block.
 fn sequence<T>(mut cursor: Cursor, item: impl Fn(&mut Cursor) -> Result<T>) -> Result<Vec<T>> {
     let mut items = Vec::new();
     while !cursor.is_done() {
@@ -209,7 +209,7 @@ fn side(cursor: &mut Cursor) -> Result<Side> {
     let is_level = cursor.name("").is_ok_and(|name| matches!(name.spelt.as_str(), "phi" | "phi0"));
     let side =
         [("<", Side::Inside), (">", Side::Outside)].into_iter().find(|(sign, _)| cursor.eat(sign));
-    let is_zero = atom(cursor).is_ok_and(|own| matches!(own.kind, ExprKind::Number(0.0)));
+    let is_zero = atom(cursor).is_ok_and(|bound| matches!(bound.kind, ExprKind::Number(0.0)));
     match side {
         Some((_, side)) if is_level && is_zero => Ok(side),
         _ => refuse(span, "a volume is one side of Γ: write `in φ < 0` or `in φ > 0`"),

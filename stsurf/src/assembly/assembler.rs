@@ -1,17 +1,17 @@
-//! The one loop over a list of integrals, for matrices, right sides and numbers alike.
+//! The element loop that assembles a list of integrals into matrices, right sides and the rows of numbers.
 
 use std::ops::Range;
 
 use super::congruent_cells::CongruentCells;
 use super::element::Products;
 use super::evaluation::Evaluation;
-use super::ghost::Ghosts;
+use super::ghost::GhostPenalty;
 use super::integral::{Integral, Region, Term};
 use super::parts::{Packing, Part, Parts};
 use super::transport::{Transport, TransportSums, Transports};
 use super::{Structure, form};
 use crate::error::Result;
-use crate::geometry::{Batch, End, Variation};
+use crate::geometry::{Batch, End, TimeDependence};
 use crate::model::Model;
 use crate::numeric::{Buffer, LANES, Lanes};
 use crate::program::{Block, Domain, Unknown};
@@ -19,95 +19,99 @@ use crate::ranks::Ranks;
 use crate::settings::Form;
 use crate::space::{Method, RowArray, Rows, Space, accumulate, chunks};
 
-/// All integrals pass over a few elements at a time, whose rows hold about so many entries and stay
-/// in the cache.
+/// All integrals are assembled over a few elements at a time, whose matrices have about this many entries,
+/// so that their rows stay in the cache.
 const CACHED_ENTRIES: usize = 50_000;
 
-/// What an assembly works with.
+/// The inputs of an assembly over one domain.
 #[derive(Clone, Copy)]
 pub(crate) struct Context<'a> {
     pub(crate) method: &'a Method,
-    /// That of the method, with this slab's limit on μ.
+    /// The method's form, with this slab's upper limit on μ.
     pub(crate) form: &'a Form,
     pub(crate) model: &'a Model,
     pub(crate) domain: &'a Domain,
     pub(crate) space: &'a Space,
-    /// Only matrices need one.
+    /// The sparsity structure, which only the assembly of a matrix needs.
     pub(crate) structure: Option<&'a Structure>,
 }
 
 /// The species at which kernels are evaluated.
 #[derive(Clone, Copy, Default)]
 pub(super) struct Unknowns<'a> {
-    /// In rising order.
+    /// The indices of the species, in ascending order.
     pub(super) species: &'a [usize],
-    /// By node, then by species, then by stage.
+    /// By node, then by species, then by basis function in time.
     pub(super) values: &'a [f64],
-    /// For each of all species, whether the reactions are mirrored where it is below 0; or empty.
+    /// For each species of the program, whether the reactions are reflected where it is negative. May be empty.
     pub(super) mirrored: &'a [bool],
 }
 
-/// What an assembly finds beside its parts.
+/// What an assembly computes in addition to its vectors and matrices.
 #[derive(Default)]
-pub(super) struct Findings {
+pub(super) struct Byproducts {
     /// The number of quadrature points.
     pub(super) points: usize,
     pub(super) transports: Transports,
 }
 
-/// Where a term's results go in one task.
+/// Where a term's results go: an index into a worker's `rows` or into its `dense_parts`.
 #[derive(Clone, Copy)]
-enum Place {
+enum Destination {
     Rows(usize),
-    Whole(usize),
+    Dense(usize),
     Nowhere,
 }
 
-/// One chunk of elements, with its buffers.
+/// Assembles one chunk of elements.
 struct Worker<'a, 'r> {
     context: &'a Context<'a>,
+    unknowns: &'a Unknowns<'a>,
+    /// The transports of a previous assembly, to which this one adds.
+    earlier: &'a Transports,
     products: Products<'a>,
     evaluation: Evaluation,
     rows: &'a mut [Rows<'r>],
-    wholes: Vec<Vec<f64>>,
-    /// Its transports are those of the chunk's elements, from the `first` on.
-    findings: Findings,
+    dense_parts: Vec<Vec<f64>>,
+    /// The transports in it cover only the chunk, whose first element is `first`.
+    byproducts: Byproducts,
     first: usize,
 }
 
 impl Unknowns<'_> {
+    /// The position of a species in `self.species`.
     pub(super) fn place(&self, species: usize) -> usize {
-        self.species.partition_point(|&own| own < species)
+        self.species.partition_point(|&other| other < species)
     }
 }
 
 impl Context<'_> {
-    /// Adds the integrals to `parts`, and makes those that are missing. The transport of each block
-    /// starts from the `earlier` one.
+    /// Adds the integrals to `parts`, creating the parts that are missing. The mean coefficients that choose ξ
+    /// are added to those in `earlier`, which come from a previous assembly.
     pub(super) fn assemble(
         &self,
         integrals: &[Integral],
         unknowns: Unknowns,
         earlier: &Transports,
         parts: &mut Parts,
-    ) -> Result<Findings> {
-        let integrals = integrals.iter().filter(|own| !own.terms.is_empty());
+    ) -> Result<Byproducts> {
+        let integrals = integrals.iter().filter(|integral| !integral.terms.is_empty());
         let (others, of_elements): (Vec<&Integral>, _) =
             integrals.partition(|integral| match integral.region {
                 Region::Band => self.domain.is_volume(),
                 region => matches!(region, Region::Nodes(_)),
             });
-        let findings = self.over_elements(of_elements, unknowns, earlier, parts)?;
+        let byproducts = self.over_elements(of_elements, unknowns, earlier, parts)?;
         for integral in others {
             match integral.region {
                 Region::Nodes(nodes) => self.over_nodes(nodes, &integral.terms, parts),
-                _ => self.over_pairs(&integral.terms, &findings.transports, parts)?,
+                _ => self.over_facet_patches(&integral.terms, &byproducts.transports, parts)?,
             }
         }
-        Ok(findings)
+        Ok(byproducts)
     }
 
-    /// Products of the values at the top of some nodes. The ranks' matrices are summed, so only the first adds them.
+    /// Adds u(top) v(top) at the given nodes. The ranks' matrices are summed, so only the first rank adds them.
     fn over_nodes(&self, nodes: &[u32], terms: &[Term], parts: &mut Parts) {
         let Some(layout) = self
             .structure
@@ -132,8 +136,13 @@ impl Context<'_> {
         }
     }
 
-    /// The ghost penalty, whose pairs reach across the chunks and so need all transports first.
-    fn over_pairs(&self, terms: &[Term], transports: &Transports, parts: &mut Parts) -> Result<()> {
+    /// Adds the ghost penalty. Facet patches reach across chunks, so all transports must be known first.
+    fn over_facet_patches(
+        &self,
+        terms: &[Term],
+        transports: &Transports,
+        parts: &mut Parts,
+    ) -> Result<()> {
         let Some(structure) = self.structure else { return Ok(()) };
         let penalty = |term: &Term| match *term {
             Term::Stabilization(pair, role) => {
@@ -151,18 +160,19 @@ impl Context<'_> {
         let (starts, width) = (&structure.layout.pattern.starts, self.method.time_dofs().pow(2));
         let mut arrays: Vec<_> =
             matrices.iter_mut().map(|values| RowArray::matrix(values, starts, width)).collect();
-        let (ghosts, band) = (Ghosts::new(self.method, self.space), &self.space.geometry.band);
-        let weight = |number: usize, element: usize| {
-            let (transports, role) = data[number];
+        let (ghost_penalty, band) =
+            (GhostPenalty::new(self.method, self.space), &self.space.geometry.band);
+        let weight = |index: usize, element: usize| {
+            let (transports, role) = data[index];
             form::ghost_penalty(
                 band,
                 element,
-                transports.map_or(Transport::default(), |own| own[element]),
+                transports.map_or(Transport::default(), |transports| transports[element]),
                 role,
             )
         };
         accumulate((self.space, structure.chunks(self.space)), &mut arrays, |elements, rows| {
-            ghosts.add(structure, elements, weight, rows);
+            ghost_penalty.add(structure, elements, weight, rows);
             Ok(())
         })?;
         parts.extend(names.into_iter().zip(matrices));
@@ -175,93 +185,100 @@ impl Context<'_> {
         unknowns: Unknowns,
         earlier: &Transports,
         parts: &mut Parts,
-    ) -> Result<Findings> {
+    ) -> Result<Byproducts> {
         if integrals.is_empty() {
-            return Ok(Findings::default());
+            return Ok(Byproducts::default());
         }
-        for part in integrals.iter().flat_map(|own| &own.terms).filter_map(Term::part) {
+        for part in integrals.iter().flat_map(|integral| &integral.terms).filter_map(Term::part) {
             parts.entry(part).or_insert_with(|| self.zeros(part));
         }
-        let starts = self.structure.map_or(&[][..], |own| &own.layout.pattern.starts);
-        let (mut arrays, mut wholes, mut places) = (Vec::new(), Vec::new(), Vec::new());
+        let starts = self.structure.map_or(&[][..], |structure| &structure.layout.pattern.starts);
+        let (mut arrays, mut dense_parts, mut destinations) = (Vec::new(), Vec::new(), Vec::new());
         for (&part, values) in parts.iter_mut() {
             let packing = part.packing(self.method.time_dofs());
-            let is_whole = matches!(packing, Packing::Whole(_));
-            places.push((
+            let is_dense = matches!(packing, Packing::Dense(_));
+            destinations.push((
                 part,
-                if is_whole { Place::Whole(wholes.len()) } else { Place::Rows(arrays.len()) },
+                if is_dense {
+                    Destination::Dense(dense_parts.len())
+                } else {
+                    Destination::Rows(arrays.len())
+                },
             ));
             match packing {
                 Packing::ByEntry(width) => arrays.push(RowArray::matrix(values, starts, width)),
                 Packing::ByNode(width) => arrays.push(RowArray::vector(values, width)),
-                Packing::Whole(_) => wholes.push(values),
+                Packing::Dense(_) => dense_parts.push(values),
             }
         }
-        let place = |term: &Term| {
-            term.part()
-                .map_or(Place::Nowhere, |part| places[places.partition_point(|own| own.0 < part)].1)
+        let destination = |term: &Term| {
+            term.part().map_or(Destination::Nowhere, |part| {
+                destinations[destinations.partition_point(|entry| entry.0 < part)].1
+            })
         };
         let at_top = self.model.with_numbers(&self.model.numbers.tops());
-        let plan: Vec<(&Integral, &Model, Vec<Place>)> = (integrals.into_iter())
-            .map(|own| {
-                let model = if own.region == Region::End(End::Top) { &at_top } else { self.model };
-                (own, model, own.terms.iter().map(place).collect())
+        let plan: Vec<(&Integral, &Model, Vec<Destination>)> = (integrals.into_iter())
+            .map(|integral| {
+                let model =
+                    if integral.region == Region::End(End::Top) { &at_top } else { self.model };
+                (integral, model, integral.terms.iter().map(destination).collect())
             })
             .collect();
 
-        let few = (CACHED_ENTRIES / (self.method.in_space.len() * self.method.time_dofs()).pow(2))
+        let step = (CACHED_ENTRIES / (self.method.in_space.len() * self.method.time_dofs()).pow(2))
             .max(32);
-        let own = self.structure.map_or_else(|| chunks(self.space), |own| own.chunks(self.space));
-        let found = accumulate((self.space, own), &mut arrays, |chunk, rows| {
-            let mut task = Worker {
+        let chunks = self
+            .structure
+            .map_or_else(|| chunks(self.space), |structure| structure.chunks(self.space));
+        let results = accumulate((self.space, chunks), &mut arrays, |chunk, rows| {
+            let mut worker = Worker {
                 context: self,
+                unknowns: &unknowns,
+                earlier,
                 products: Products::new(self.method, self.space, self.structure),
                 evaluation: Evaluation::default(),
                 rows,
-                wholes: wholes.iter().map(|own| vec![0.0; own.len()]).collect(),
-                findings: Findings::default(),
+                dense_parts: dense_parts.iter().map(|dense| vec![0.0; dense.len()]).collect(),
+                byproducts: Byproducts::default(),
                 first: chunk.start,
             };
             let mut batch = Batch::default();
             for elements in
-                chunk.clone().step_by(few).map(|first| first..chunk.end.min(first + few))
+                chunk.clone().step_by(step).map(|first| first..chunk.end.min(first + step))
             {
-                for (integral, model, places) in &plan {
-                    task.add(
-                        (integral, model, places),
-                        (&unknowns, earlier),
-                        elements.clone(),
-                        &mut batch,
-                    )?;
+                for (integral, model, destinations) in &plan {
+                    worker.add(integral, model, destinations, elements.clone(), &mut batch)?;
                 }
             }
-            Ok((task.first, task.findings, task.wholes))
+            Ok((worker.first, worker.byproducts, worker.dense_parts))
         });
 
-        // Without a structure, each rank has taken all elements.
-        let ranks = &self.structure.map_or_else(Ranks::default, |own| own.layout.ranks.clone());
-        let (mut all, terms) = (Findings::default(), || plan.iter().flat_map(|own| &own.0.terms));
-        for pair in terms().filter_map(Term::gauged) {
+        // Without a structure the elements are not distributed: each rank has assembled all of them.
+        let ranks =
+            &self.structure.map_or_else(Ranks::default, |structure| structure.layout.ranks.clone());
+        let (mut all, terms) =
+            (Byproducts::default(), || plan.iter().flat_map(|(integral, ..)| &integral.terms));
+        for pair in terms().filter_map(Term::transport_pair) {
             all.transports
                 .insert(pair, vec![Transport::default(); self.space.geometry.band.elements.len()]);
         }
-        for (first, Findings { points, transports }, sums) in ranks.agree(found)? {
+        for (first, Byproducts { points, transports }, sums) in ranks.agree(results)? {
             all.points += points;
-            for (pair, own) in transports {
+            for (pair, of_chunk) in transports {
                 all.transports
                     .entry(pair)
-                    .and_modify(|all| all[first..][..own.len()].copy_from_slice(&own));
+                    .and_modify(|all| all[first..][..of_chunk.len()].copy_from_slice(&of_chunk));
             }
-            for (whole, sums) in wholes.iter_mut().zip(sums) {
-                whole.iter_mut().zip(sums).for_each(|(total, sum)| *total += sum);
+            for (dense, sums) in dense_parts.iter_mut().zip(sums) {
+                dense.iter_mut().zip(sums).for_each(|(total, sum)| *total += sum);
             }
         }
         if ranks.are_several() {
             all.points = ranks.total([all.points as f64])[0] as usize;
-            all.transports.values_mut().for_each(|own| Transport::sum(own, ranks));
+            all.transports.values_mut().for_each(|transports| Transport::sum(transports, ranks));
             for (part, values) in parts {
                 let is_matrix = matches!(part.packing(1), Packing::ByEntry(_));
-                if !is_matrix && terms().any(|own| own.part() == Some(*part)) {
+                if !is_matrix && terms().any(|term| term.part() == Some(*part)) {
                     ranks.sum(values);
                 }
             }
@@ -273,7 +290,7 @@ impl Context<'_> {
         match (part.packing(self.method.time_dofs()), self.structure) {
             (Packing::ByEntry(width), Some(structure)) => structure.layout.zeros(width.isqrt()),
             (Packing::ByNode(width), _) => Buffer::zeros(self.space.nodes.len() * width),
-            (Packing::Whole(length) | Packing::ByEntry(length), _) => Buffer::zeros(length),
+            (Packing::Dense(length) | Packing::ByEntry(length), _) => Buffer::zeros(length),
         }
     }
 }
@@ -281,82 +298,80 @@ impl Context<'_> {
 impl Worker<'_, '_> {
     fn add(
         &mut self,
-        (integral, model, places): (&Integral, &Model, &[Place]),
-        (unknowns, earlier): (&Unknowns, &Transports),
+        integral: &Integral,
+        model: &Model,
+        destinations: &[Destination],
         elements: Range<usize>,
         batch: &mut Batch,
     ) -> Result<()> {
-        let context = self.context;
-        let gauged = || integral.terms.iter().filter_map(Term::gauged);
-        let mut sums: Vec<TransportSums> =
-            gauged().map(|_| TransportSums::new(&elements)).collect();
-        let mut pass = |task: &mut Self, elements: &[usize], is_wanted: fn(&Term) -> bool| {
-            task.pass(
-                (integral, model, places),
-                (unknowns, is_wanted),
-                elements,
-                (batch, &mut sums),
-            )
+        let (context, earlier) = (self.context, self.earlier);
+        let pairs = || integral.terms.iter().filter_map(Term::transport_pair);
+        let mut sums: Vec<TransportSums> = pairs().map(|_| TransportSums::new(&elements)).collect();
+        let mut pass = |worker: &mut Self, elements: &[usize], is_wanted: fn(&Term) -> bool| {
+            let terms = integral.terms.iter().zip(destinations).filter(|(term, _)| is_wanted(term));
+            worker.add_terms(integral, model, terms, elements, batch, &mut sums)
         };
-        let (band, mut each): (_, Vec<usize>) =
+        let (band, mut remaining): (_, Vec<usize>) =
             (&context.space.geometry.band, elements.clone().collect());
-        let filling = band
-            .filling
-            .as_ref()
-            .filter(|own| own.deformed < elements.end && integral.has_uniform_matrices());
-        let whole = filling.map(|own| own.deformed.max(elements.start)..elements.end);
-        if let Some((whole, congruent_cells)) =
-            whole.and_then(|own| Some((own.len(), CongruentCells::among(band, own)?)))
+        let volume_layout = band.volume_layout.as_ref().filter(|volume_layout| {
+            volume_layout.deformed < elements.end && integral.has_uniform_matrices()
+        });
+        let undeformed = volume_layout
+            .map(|volume_layout| volume_layout.deformed.max(elements.start)..elements.end);
+        if let Some((count, congruent_cells)) =
+            undeformed.and_then(|range| Some((range.len(), CongruentCells::among(band, range)?)))
         {
-            let firsts = congruent_cells.firsts();
+            // Congruent cells share their matrices, but each has a load of its own.
+            let representatives = congruent_cells.representatives();
             self.products.congruent_cells = congruent_cells;
-            pass(self, &firsts, |term| term.is_matrix())?;
+            pass(self, &representatives, |term| term.is_matrix())?;
             self.products.congruent_cells = CongruentCells::default();
-            pass(self, &each.split_off(elements.len() - whole), |term| !term.is_matrix())?;
+            pass(self, &remaining.split_off(elements.len() - count), |term| !term.is_matrix())?;
         }
-        pass(self, &each, |_| true)?;
-        for (pair, sums) in gauged().zip(&sums) {
+        pass(self, &remaining, |_| true)?;
+        for (pair, sums) in pairs().zip(&sums) {
             let before = |element: usize| {
-                earlier.get(&pair).map_or(Transport::default(), |own| own[element])
+                earlier.get(&pair).map_or(Transport::default(), |transports| transports[element])
             };
             let means =
-                sums.means().zip(elements.clone()).map(|(own, element)| own + before(element));
-            self.findings.transports.entry(pair).or_default().extend(means);
+                sums.means().zip(elements.clone()).map(|(mean, element)| mean + before(element));
+            self.byproducts.transports.entry(pair).or_default().extend(means);
         }
         Ok(())
     }
 
-    /// Adds the wanted terms of an integral. `sums` has one for each of its transports.
-    fn pass(
+    /// Adds some terms of an integral. `sums` has one item for each `Term::Transport` among them.
+    fn add_terms<'t>(
         &mut self,
-        (integral, model, places): (&Integral, &Model, &[Place]),
-        (unknowns, is_wanted): (&Unknowns, fn(&Term) -> bool),
+        integral: &Integral,
+        model: &Model,
+        terms: impl Iterator<Item = (&'t Term<'t>, &'t Destination)> + Clone,
         elements: &[usize],
-        (batch, sums): (&mut Batch, &mut [TransportSums]),
+        batch: &mut Batch,
+        sums: &mut [TransportSums],
     ) -> Result<()> {
-        let (context, terms) = (self.context, || {
-            integral.terms.iter().zip(places).filter(|(term, _)| is_wanted(term))
-        });
+        let (context, terms) = (self.context, || terms.clone());
         if terms().next().is_none() {
             return Ok(());
         }
-        let has_products = terms().any(|(_, place)| matches!(place, Place::Rows(_)));
+        let has_products =
+            terms().any(|(_, destination)| matches!(destination, Destination::Rows(_)));
         let has_matrices = terms().any(|(term, _)| term.is_matrix());
         let variation = match (integral.is_steady, has_matrices) {
-            (true, _) => Variation::Nothing,
-            (false, false) if context.is_steady() => Variation::Data,
-            _ => Variation::Geometry,
+            (true, _) => TimeDependence::Nothing,
+            (false, false) if context.is_steady() => TimeDependence::Data,
+            _ => TimeDependence::Geometry,
         };
         batch.for_each_varying(
             &context.space.geometry,
             (integral.rule, variation),
             elements.iter().copied(),
             &mut |batch| {
-                self.findings.points += batch.count * batch.points.len();
-                self.evaluation.start((context, model), integral, unknowns, batch)?;
+                self.byproducts.points += batch.count * batch.points.len();
+                self.evaluation.start(context, model, integral, self.unknowns, batch)?;
                 self.products.start(batch, integral.region, has_products);
                 let mut sums = sums.iter_mut();
-                for (term, &place) in terms() {
+                for (term, &destination) in terms() {
                     if let Term::Transport(block, role) = *term
                         && let Some(sums) = sums.next()
                     {
@@ -368,7 +383,7 @@ impl Worker<'_, '_> {
                             &context.space.geometry.band,
                         );
                     }
-                    self.add_term(integral, term, place, batch)?;
+                    self.add_term(integral, term, destination, batch)?;
                 }
                 Ok(())
             },
@@ -379,24 +394,24 @@ impl Worker<'_, '_> {
         &mut self,
         integral: &Integral,
         term: &Term,
-        place: Place,
+        destination: Destination,
         batch: &Batch,
     ) -> Result<()> {
         let Self { context, products, evaluation, .. } = self;
-        let rows = match place {
-            Place::Rows(number) => &mut self.rows[number],
-            Place::Whole(number) => {
+        let rows = match destination {
+            Destination::Rows(index) => &mut self.rows[index],
+            Destination::Dense(index) => {
                 let (value, is_block) = match term {
                     Term::Load(load) => (load.value, false),
                     Term::Block(block) => (block.u_v, true),
                     _ => (None, false),
                 };
                 evaluation.prepare_loads(batch, value, None);
-                let sum = evaluation.loads.iter().fold(Lanes::ZERO, |sum, own| sum + own.0);
-                products.add_between_numbers(sum, is_block, &mut self.wholes[number]);
+                let sum = evaluation.loads.iter().fold(Lanes::ZERO, |sum, load| sum + load.0);
+                products.add_between_numbers(sum, is_block, &mut self.dense_parts[index]);
                 return Ok(());
             }
-            Place::Nowhere => return Ok(()),
+            Destination::Nowhere => return Ok(()),
         };
         match *term {
             Term::Load(load) => {
@@ -412,21 +427,21 @@ impl Worker<'_, '_> {
             Term::Block(block) if block.has_rate || block.has_gradients() => {
                 evaluation.prepare(context, batch, block)?;
                 let form = form::of_unknown(context.form, &context.model.program, block.test);
-                products.add_block(batch, (block, &evaluation.coefficients), &form, rows);
+                products.add_block(batch, block, &evaluation.coefficients, &form, rows);
             }
             Term::Block(&Block { u_v: u_v @ Some(_), .. }) => {
                 evaluation.prepare_loads(batch, u_v, None);
                 products.set_mass(batch, |point| evaluation.loads[point].0);
                 products.add_mass(batch, 1.0, rows);
             }
-            Term::Product(_, share) | Term::SpatialProduct(_, share) => {
+            Term::Product(_, factor) | Term::SpatialProduct(_, factor) => {
                 if !products.has_weighted_mass() {
                     evaluation.prepare_weights(context, integral, batch);
                     products.set_weighted_mass(batch, |point| evaluation.loads[point].0);
                 }
                 match term {
-                    Term::Product(..) => products.add_mass(batch, share, rows),
-                    _ => products.add_spatial_mass(batch, share, rows),
+                    Term::Product(..) => products.add_mass(batch, factor, rows),
+                    _ => products.add_spatial_mass(batch, factor, rows),
                 }
             }
             Term::Moment(part, factor) => {
@@ -439,18 +454,19 @@ impl Worker<'_, '_> {
             }
             Term::Stabilization(pair, role) => {
                 let (band, transports) =
-                    (&context.space.geometry.band, self.findings.transports.get(&pair));
+                    (&context.space.geometry.band, self.byproducts.transports.get(&pair));
                 let mut xi = [0.0; LANES];
                 for (element, lanes) in batch.runs() {
-                    let transport =
-                        transports.map_or(Transport::default(), |own| own[element - self.first]);
+                    let transport = transports.map_or(Transport::default(), |transports| {
+                        transports[element - self.first]
+                    });
                     let size = [
                         band.h(element),
                         form::travel(context.form, band, element, role),
                         band.duration(),
                     ];
                     let full = form::stabilization(context.form, size, transport, role);
-                    xi[lanes].fill(full * form::presence(context.form, band, element));
+                    xi[lanes].fill(full * form::cut_fraction(context.form, band, element));
                 }
                 products.add_stabilization(batch, xi, rows);
             }

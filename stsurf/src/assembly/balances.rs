@@ -1,7 +1,8 @@
-//! The rows of a group's numbers: their residuals, and their derivatives by the numbers.
+//! The rows of a group's numbers (scalar unknowns): their residuals and their derivatives by the numbers.
 //!
-//! Each number has a row for each stage and one for its top. As in all of N, a residual is the
-//! right side less the left, and the matrix is its derivative with the sign turned.
+//! Each number has a row for each basis function in time and one for its value at the top. As in the whole
+//! nonlinear part, a residual is the right side minus the left, and the matrix is minus its derivative.
+//! A number is either an integral or a *balance*, whose equation is d(stored)/dt = supply.
 
 use nalgebra::DMatrix;
 
@@ -20,16 +21,17 @@ use crate::program::{Group, Integrand};
 pub(super) struct Balances<'a> {
     context: &'a Context<'a>,
     group: &'a Group,
-    /// The rows of one number.
+    /// The count of rows of one number.
     width: usize,
-    /// What each row of an integral was multiplied by, to have 1 on the diagonal.
+    /// The factor on each row of an integral that makes its diagonal entry 1.
     scales: Vec<f64>,
     residuals: Vec<f64>,
+    /// The dense block between the numbers, in the corner of the bordered matrix.
     corner: DMatrix<f64>,
 }
 
 impl<'a> Balances<'a> {
-    /// `parts` has the integrals over Γ_h, and the context's model the numbers.
+    /// `parts` has the integrals over Γ_h, and `context.model` has the current values of the numbers.
     pub(super) fn new(context: &'a Context, group: &'a Group, parts: &Parts) -> Result<Self> {
         let width = context.method.time_dofs() + 1;
         let size = group.numbers.len() * width;
@@ -38,12 +40,12 @@ impl<'a> Balances<'a> {
             Self { context, group, width, scales, residuals, corner: DMatrix::zeros(size, size) };
         let balances = context.model.program.numbers.balances.len();
         for (place, &index) in group.numbers.iter().enumerate() {
-            let has_own_top =
+            let is_integrated_at_top =
                 index >= balances && group.stores_integrals && !context.method.is_instant();
             if index >= balances {
-                rows.add_integral(place, width - usize::from(!has_own_top), parts);
+                rows.add_integral(place, width - usize::from(!is_integrated_at_top), parts);
             }
-            if !has_own_top {
+            if !is_integrated_at_top {
                 rows.extrapolate(place);
             }
         }
@@ -61,7 +63,7 @@ impl<'a> Balances<'a> {
         self.context.model.numbers.of(self.group.numbers[place])
     }
 
-    /// Makes the rows say that the number in this place has the value that is carried.
+    /// Replaces the rows of a number by the identity, so that it keeps the value which `carried` gives it.
     pub(super) fn hold(&mut self, place: usize) {
         for (row, value) in (place * self.width..).zip(self.values(place)) {
             self.corner.row_mut(row).fill(0.0);
@@ -69,7 +71,7 @@ impl<'a> Balances<'a> {
         }
     }
 
-    /// The value at the top is that of the polynomial.
+    /// Adds the row which says that a number's value at the top is that of its polynomial in time.
     fn extrapolate(&mut self, place: usize) {
         let (first, top, values) = (place * self.width, self.width - 1, self.values(place));
         let shapes = self.context.method.in_time.values(End::Top.reference_time());
@@ -81,17 +83,20 @@ impl<'a> Balances<'a> {
         self.corner[(first + top, first + top)] = 1.0;
     }
 
-    /// The first `count` rows of an integral.
+    /// Sets the first `count` rows of a number that is an integral.
     fn add_integral(&mut self, place: usize, count: usize, parts: &Parts) {
-        let (own, width) = (Number(self.group.numbers[place]), self.width);
-        for (test, scale) in projection(self.context).into_iter().enumerate().take(count) {
-            let (row, moment) =
-                (place * width + test, parts.get(&Part::Load(own)).map_or(0.0, |load| load[test]));
+        let (number, width) = (Number(self.group.numbers[place]), self.width);
+        for (test, scale) in inverse_time_mass(self.context).into_iter().enumerate().take(count) {
+            let (row, moment) = (
+                place * width + test,
+                parts.get(&Part::Load(number)).map_or(0.0, |load| load[test]),
+            );
             (self.scales[row], self.residuals[row]) =
                 (scale, scale * moment - self.values(place)[test]);
             for (other, &index) in self.group.numbers.iter().enumerate() {
-                let block =
-                    parts.get(&Part::Block([own, Number(index)])).map_or(&[][..], |own| own);
+                let block = parts
+                    .get(&Part::Block([number, Number(index)]))
+                    .map_or(&[][..], |values| values);
                 for (trial, entry) in block.iter().skip(test * width).take(width).enumerate() {
                     self.corner[(row, other * width + trial)] = scale * entry;
                 }
@@ -109,11 +114,11 @@ impl<'a> Balances<'a> {
         let trials: Vec<f64> = (0..=time_dofs).map(|value| f64::from(value == time_dofs)).collect();
         let top = model.resolution().just_before(band.time(1.0));
         self.add_instant(&at_top, stored, top, &tests[..time_dofs], &trials)?;
-        // Enough points for the products of a nonlinear supply, at any degree.
+        // `LANES` Gauss points are enough for the products of a nonlinear supply, at any degree.
         for (reference_time, weight) in gauss(if method.is_instant() { 0 } else { LANES }) {
             let factors = |time_dof: usize| {
                 let (q, slope) = basis.jet(time_dof, Lanes::splat(reference_time));
-                form::balance([q.0[0], slope.0[0]], weight, band.duration())
+                form::balance(q.0[0], slope.0[0], weight, band.duration())
             };
             for (side, integrand) in [stored, supply].into_iter().enumerate() {
                 let tests: Vec<f64> =
@@ -130,8 +135,8 @@ impl<'a> Balances<'a> {
         Ok(())
     }
 
-    /// One side of the balances at one time. `tests` has its factor in each row, and `trials` what
-    /// each of a number's values counts for there.
+    /// Adds the stored or the supply term of all balances at one time. `tests` has the term's factor in each
+    /// row of a number, and `trials` has the basis function of each of a number's values at that time.
     fn add_instant(
         &mut self,
         model: &Model,
@@ -145,7 +150,7 @@ impl<'a> Balances<'a> {
         for (test, factor) in tests.iter().enumerate() {
             for load in &integrand.loads {
                 self.residuals[first(load.test) + test] +=
-                    factor * load.value.map_or(0.0, |own| own.at(&row, 0));
+                    factor * load.value.map_or(0.0, |column| column.at(&row, 0));
             }
             for block in &integrand.blocks {
                 let entry = factor * block.at(&row, 0).u_v;
@@ -159,9 +164,9 @@ impl<'a> Balances<'a> {
     }
 }
 
-/// What turns each moment of an integral into its value at that stage, and 1 for the top. The stages
-/// are orthogonal.
-pub(super) fn projection(Context { method, space, .. }: &Context) -> Vec<f64> {
+/// The inverse of the mass matrix in time, which is diagonal, followed by 1 for the top. It turns the moments
+/// of an integral into its values.
+pub(super) fn inverse_time_mass(Context { method, space, .. }: &Context) -> Vec<f64> {
     let duration = if method.is_instant() { 1.0 } else { space.geometry.band.duration() };
     gauss(method.time_dofs())
         .into_iter()
@@ -170,7 +175,7 @@ pub(super) fn projection(Context { method, space, .. }: &Context) -> Vec<f64> {
         .collect()
 }
 
-/// stored_old q(bottom) in each row, from the numbers `before`. One that `is_held` gets its value.
+/// The term stored_old q(bottom) in each row, from the numbers `before`. A held number gets its old value.
 pub(super) fn carried(
     Context { method, model, space, .. }: &Context,
     group: &Group,
@@ -185,7 +190,7 @@ pub(super) fn carried(
     for (&index, rows) in group.numbers.iter().zip(right.chunks_mut(width)) {
         if is_held(index) {
             rows.fill(before[index]);
-        } else if balances.get(index).is_some_and(|own| own.has_rate) {
+        } else if balances.get(index).is_some_and(|balance| balance.has_rate) {
             let row = evaluate(
                 &model.with_numbers(before),
                 &group.stored,
@@ -198,12 +203,12 @@ pub(super) fn carried(
     Ok(right)
 }
 
-/// Fails if a term or a derivative is not finite.
+/// Evaluates the kernel of a balance at one time. Fails if a term or a derivative is not finite.
 fn evaluate(model: &Model, integrand: &Integrand, time: f64) -> Result<Vec<Lanes>> {
     let row = model.evaluate_once(&integrand.kernel, Vector::ZERO, time, |_| 0.0);
     let loads = integrand.loads.iter().map(|load| (load.test, load.value));
     let mut terms = loads.chain(integrand.blocks.iter().map(|block| (block.test, block.u_v)));
-    match terms.find(|(_, column)| column.is_some_and(|own| !own.at(&row, 0).is_finite())) {
+    match terms.find(|(_, column)| column.is_some_and(|column| !column.at(&row, 0).is_finite())) {
         Some((Number(index), _)) => Err(Error::NotFinite {
             function: format!("the equation of {}", model.program.numbers.balances[index].name),
             time,

@@ -1,4 +1,4 @@
-//! Values on the walls of a volume. Each replaces the equation of its node.
+//! Dirichlet conditions on the walls of a volume. Each value replaces the equation of its node.
 
 use super::Context;
 use crate::element::gauss;
@@ -16,23 +16,25 @@ struct Row {
     node: usize,
     /// The entry on the diagonal.
     factor: f64,
-    /// At each stage.
+    /// The boundary value for each basis function in time.
     values: Vec<f64>,
 }
 
 impl Dirichlet {
-    /// Adds the rows of a species, which is at this `place` among those of its group. `diagonal` gives that of its block.
+    /// Adds the rows of a species, which has the index `place` in its group.
+    /// `diagonal` computes the diagonal of the species' block.
     pub(super) fn add(
         &mut self,
         context: &Context,
         species: usize,
-        (dofs, place): (DofMap, usize),
+        dofs: DofMap,
+        place: usize,
         diagonal: impl FnOnce() -> Vec<f64>,
     ) -> Result<()> {
         let on_walls = on_walls(context, species)?;
         let diagonal = if on_walls.is_empty() { Vec::new() } else { diagonal() };
         for (node, values) in on_walls {
-            // A row of the size of the others leaves the residual without a unit.
+            // Scaling the row like the other rows keeps the relative residual independent of units.
             let factor = Some(diagonal[node].abs()).filter(|size| size.is_normal()).unwrap_or(1.0);
             self.0.push(Row { node: dofs.locate(place, node).0, factor, values });
         }
@@ -40,7 +42,7 @@ impl Dirichlet {
     }
 
     pub(super) fn set_rows(&self, matrix: &mut BlockMatrix) {
-        self.0.iter().for_each(|row| matrix.hold(row.node, row.factor));
+        self.0.iter().for_each(|row| matrix.set_dirichlet_rows(row.node, row.factor));
     }
 
     pub(crate) fn set_right_side(&self, right: &mut [f64]) {
@@ -53,7 +55,7 @@ impl Dirichlet {
     }
 }
 
-/// Each node on the walls, with a species' value there at each stage.
+/// Each node on the walls, with a species' boundary value at each Gauss point in time.
 fn on_walls(
     Context { method, model, domain, space, .. }: &Context,
     species: usize,

@@ -1,7 +1,7 @@
-//! An integral's kernel at the points of a batch, and the form's coefficients from its outputs.
+//! Evaluates an integral's kernel at the points of a batch, and turns its outputs into the form's coefficients.
 
 use super::assembler::{Context, Unknowns};
-use super::form::{self, Coefficients, Evaluated};
+use super::form::{self, Coefficients, PointData};
 use super::integral::{Integral, Term};
 use super::mirror::Mirror;
 use crate::error::{Error, Result};
@@ -13,7 +13,7 @@ use crate::program::{Block, Column, Input, Kernel, Unknown};
 use crate::settings::Alpha;
 use crate::space::{Method, interpolate};
 
-/// The buffers of one task. Each call works on the batch last given to `start`.
+/// One task's buffers for coefficients. Each call works on the batch last given to `start`.
 #[derive(Default)]
 pub(super) struct Evaluation {
     positions: Vec<Vectors>,
@@ -21,21 +21,23 @@ pub(super) struct Evaluation {
     /// By species and then by point: the value and the surface gradient.
     jets: Vec<[Lanes; 4]>,
     mirror: Mirror,
-    /// By point, and then by column.
+    /// The kernel's outputs, by point and then by column.
     outputs: Vec<Lanes>,
-    /// Those of the points, times ρ.
+    /// The quadrature weights times ρ.
     weights: Vec<Lanes>,
     pub(super) coefficients: Vec<Coefficients>,
-    /// The block that they belong to.
+    /// The test and trial unknown of the block that `coefficients` currently belong to.
     prepared: Option<[Unknown; 2]>,
     pub(super) loads: Vec<(Lanes, Vectors)>,
 }
 
 impl Evaluation {
-    /// `model` has the numbers of the integral's region. Fails if a term is not finite.
+    /// Runs the kernel on a new batch. Fails if a term is not finite.
+    /// `model` has the values of the numbers in the integral's region: over the slab, or at its top.
     pub(super) fn start(
         &mut self,
-        (context, model): (&Context, &Model),
+        context: &Context,
+        model: &Model,
         integral: &Integral,
         unknowns: &Unknowns,
         batch: &Batch,
@@ -44,15 +46,15 @@ impl Evaluation {
         let Some(kernel) = integral.kernel else { return Ok(()) };
         self.positions.clear();
         self.positions.extend(batch.points.iter().map(|points| points.position));
-        self.weigh(context, batch);
+        self.set_weights(context, batch);
         let count = batch.points.len();
         self.jets.resize(
             if kernel.takes_species() { unknowns.species.len() * count } else { 0 },
             Default::default(),
         );
         self.nodal.resize(context.method.in_space.len(), Lanes::ZERO);
-        for (place, jets) in self.jets.chunks_mut(count).enumerate() {
-            let values = &unknowns.values[place * context.method.time_dofs()..];
+        for (index, jets) in self.jets.chunks_mut(count).enumerate() {
+            let values = &unknowns.values[index * context.method.time_dofs()..];
             context.method.nodal_values(
                 context.space,
                 batch,
@@ -75,7 +77,7 @@ impl Evaluation {
         if are_finite { Ok(()) } else { self.check(context, integral, kernel, batch) }
     }
 
-    fn weigh(&mut self, Context { model, form, domain, .. }: &Context, batch: &Batch) {
+    fn set_weights(&mut self, Context { model, form, domain, .. }: &Context, batch: &Batch) {
         self.weights.clear();
         self.weights.extend(batch.points.iter().map(|points| points.weight));
         if form.alpha == Alpha::Discrete {
@@ -87,11 +89,11 @@ impl Evaluation {
             let (points, exact) =
                 (&batch.points[point], speed.at(kernel.row(&self.outputs, point), lane));
             self.weights[point].0[lane] *=
-                form::density(form, [points.speed.0[lane], points.alpha.0[lane], exact]);
+                form::density(form, points.speed.0[lane], points.alpha.0[lane], exact);
         }
     }
 
-    /// Clears the outputs at points without weight, and names a term that is not finite at another.
+    /// Clears the outputs at points of zero weight, and fails with the name of a term that is not finite elsewhere.
     #[cold]
     fn check(
         &mut self,
@@ -107,8 +109,10 @@ impl Evaluation {
         }
         for (point, lane, x, time) in batch.sites() {
             let row = kernel.row(&self.outputs, point);
-            if let Some(name) =
-                integral.terms.iter().find_map(|term| culprit(context, integral, term, row, lane))
+            if let Some(name) = integral
+                .terms
+                .iter()
+                .find_map(|term| non_finite_name(context, integral, term, row, lane))
             {
                 return Err(context.model.not_finite(kernel, name, x, time));
             }
@@ -137,10 +141,11 @@ impl Evaluation {
             &mut self.coefficients[..],
             #[inline(always)]
             |coefficients, _| {
+                // x * 0 is NaN if x is not finite, so this sum detects an overflow without a branch.
                 let mut zeros = Lanes::ZERO;
                 for (point, (to, points)) in coefficients.iter_mut().zip(&batch.points).enumerate()
                 {
-                    let at = Evaluated {
+                    let at = PointData {
                         points,
                         row: &outputs[point * width..][..width],
                         weight: &weights[point],
@@ -155,7 +160,7 @@ impl Evaluation {
         if zeros.sum() == 0.0 { Ok(()) } else { Err(overflow(context, batch)) }
     }
 
-    /// Sets `loads` to what multiplies a function's value and its gradient.
+    /// Sets `loads` to the weighted coefficients of a basis function's value and of its gradient.
     pub(super) fn prepare_loads(
         &mut self,
         batch: &Batch,
@@ -170,7 +175,7 @@ impl Evaluation {
             #[inline(always)]
             |loads, _| {
                 for (point, (to, points)) in loads.iter_mut().zip(&batch.points).enumerate() {
-                    let at = Evaluated {
+                    let at = PointData {
                         points,
                         row: &outputs[point * width..][..width],
                         weight: &weights[point],
@@ -192,7 +197,7 @@ impl Evaluation {
         let mut rate = Coefficients::default();
         for (point, (to, points)) in self.loads.iter_mut().zip(&batch.points).enumerate() {
             to.0 = integral.kernel.map_or(points.weight, |kernel| {
-                let at = Evaluated {
+                let at = PointData {
                     points,
                     row: kernel.row(&self.outputs, point),
                     weight: &self.weights[point],
@@ -219,31 +224,35 @@ fn set_jets(method: &Method, nodal: &[Lanes], points: &[Points], jets: &mut [[La
     );
 }
 
-/// The name of a term's part that is not finite, if it has one.
-fn culprit(
+/// The name of the coefficient of a term that is not finite, if there is one.
+fn non_finite_name(
     Context { model, domain, .. }: &Context,
     integral: &Integral,
     term: &Term,
     row: &[Lanes],
     lane: usize,
 ) -> Option<String> {
-    let is_bad = |columns: &[Column]| columns.iter().any(|own| !own.at(row, lane).is_finite());
+    let is_not_finite =
+        |columns: &[Column]| columns.iter().any(|column| !column.at(row, lane).is_finite());
     let flow = &domain.flow;
     let (test, prefix, faults) = match *term {
         Term::Load(load) => (
             load.test,
             "",
-            [is_bad(load.value.as_slice()), is_bad(load.flux.as_slice().as_flattened())],
+            [
+                is_not_finite(load.value.as_slice()),
+                is_not_finite(load.flux.as_slice().as_flattened()),
+            ],
         ),
         Term::Block(Block { has_rate: true, .. })
         | Term::Product(..)
         | Term::SpatialProduct(..)
-            if is_bad(&flow.velocity) =>
+            if is_not_finite(&flow.velocity) =>
         {
             return Some("w".to_owned());
         }
         Term::Block(Block { has_rate: true, .. })
-            if is_bad(flow.velocity_gradient.as_flattened()) =>
+            if is_not_finite(flow.velocity_gradient.as_flattened()) =>
         {
             return Some("the gradient of w".to_owned());
         }
@@ -251,8 +260,9 @@ fn culprit(
             let slots = block.at(row, lane);
             let of_flux =
                 slots.grad_u_grad_v.0.into_iter().chain([slots.u_grad_v]).all(Vector::is_finite);
-            let is_fixed = domain.linear_part.blocks.iter().any(|own| std::ptr::eq(own, block));
-            let prefix = if is_fixed { "" } else { "the derivative of " };
+            let is_linear =
+                domain.linear_part.blocks.iter().any(|linear| std::ptr::eq(linear, block));
+            let prefix = if is_linear { "" } else { "the derivative of " };
             (block.test, prefix, [!(slots.u_v.is_finite() && slots.grad_u_v.is_finite()), !of_flux])
         }
         _ => return None,

@@ -7,40 +7,41 @@
 //!   + ∫∫_Γh ρ (μ ∇_Γh u)·∇_Γh v ds dt                                  (3.19)   `coefficients`
 //!   + β ∫_top R u v ds + (1−β) ∫_bottom R u v ds                       (3.19)   `linear_part`
 //!   + ∫∫_band ξ (n_h·∇u)(n_h·∇v) dy dt                                 (3.24)   `stabilization`
+//!   + ∫∫_band ξ κ ∇u·∇v dy dt, where κ is 0 except at kinks of Γ                `full_gradient_weight`
 //!   + ξ₁ ∫ (∫_Γh u ds)(∫_Γh v ds) dt                                   (3.31)   `linear_part`
-//!   + β h^(d−1) Σ u(top) v(top) over the nodes of a piece that vanishes         `linear_part`
+//!   + β h^(d−1) Σ u(top) v(top) over the nodes of a vanishing component         `linear_part`
 //!   = ∫∫_Γh source v ds dt + ∫_bottom R u_old v ds                     (3.28)   `linear_part`
 //!   + ∫∫_Γh reaction v + ρ flux·∇_Γh v ds dt                                    `nonlinear_part`, `load`
 //! ```
 //!
 //! Here ů = c û_t + b·∇u (3.14), where û_t is the rate at a fixed undeformed point. A constraint has
 //! neither the first line nor the terms at the ends. For all polynomials q in time, an integral I
-//! of g, and a number whose equation is d(stored)/dt = supply, have
+//! of g, and a scalar unknown (a number) whose equation is d(stored)/dt = supply, satisfy
 //!
 //! ```text
 //!   ∫ I q dt = ∫∫_Γh g q ds dt,   I(top) = ∫_top g ds                           `of_numbers`
 //!   stored(top) q(top) = stored_old q(bottom) + ∫ stored q′ + supply q dt       `balance`
 //! ```
 //!
-//! A number's equation without a rate is the same with no supply, and 0 for stored_old. A constraint that is determined
-//! only up to a constant on a piece of Γ gets a multiplier λ(t) there, and the mean of a given function g:
+//! A number's equation without a time derivative has no supply, and 0 for stored_old. A constraint that is
+//! determined only up to a constant on a component of Γ gets a multiplier λ(t) there, and the mean of a given g:
 //!
 //! ```text
 //!   … + ∫∫ λ v ds dt = …,   ∫∫ u q ds dt = ∫∫ g q ds dt                         `mean_constraint`
 //! ```
 //!
-//! A species c of a volume Ω has the form of Heimann (arXiv:2401.07807). It is the one above with β = 1 and
-//! with no normal, so that nothing is projected. Its outflow is a reaction of its trace on Γ_h:
+//! A species c of a volume Ω has the form of Heimann (arXiv:2401.07807). It is the surface form with β = 1 and
+//! no tangential projection. The outflow through Γ_h is treated as a reaction of the trace of c:
 //!
 //! ```text
 //!   ∫_top c v dy − ∫∫_Ω c (v̂_t + (w − Θ_t)·∇v) dy dt + ∫∫_Ω μ ∇c·∇v dy dt         `linear_part`, `coefficients`
-//!   + Σ_pairs γ ∫∫ (c₁ − c₂)(v₁ − v₂) dy dt                                     `ghost_penalty`
+//!   + Σ_patches γ ∫∫ (c₁ − c₂)(v₁ − v₂) dy dt                                   `ghost_penalty`
 //!   = ∫_bottom c_old v dy + ∫∫_Ω source v dy dt                                 `linear_part`
 //!   + ∫∫_Ω reaction v + flux·∇v dy dt − ∫∫_Γh outflow v ds dt                   `nonlinear_part`, `load`
 //!   + ∫∫_walls inflow v ds dt                                                   `linear_part`
 //! ```
 //!
-//! A value on the walls is no term: it replaces the equations of the nodes there, in `dirichlet.rs`.
+//! Dirichlet values on the walls are not a term: they replace the equations of the nodes there, in `dirichlet.rs`.
 
 use super::integral::{Integral, Region, Term};
 use super::parts::Part;
@@ -55,38 +56,40 @@ use crate::program::{
 use crate::settings::{Alpha, Form};
 use crate::space::Method;
 
-/// What a block is to its equation, which decides its ξ.
+/// The role of a block in its equation, which decides its stabilization parameter ξ.
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Role {
-    /// An evolving species' own block. The rate of its reaction counts only if it is alone in its
-    /// group: a fast exchange leaves a sum that changes slowly, which ξ would smear.
+    /// The diagonal block of a species with a time derivative. Its reaction rate enters ξ only if it is alone
+    /// in its group: a fast exchange leaves a sum that changes slowly, which a large ξ would smear.
     Evolving { is_alone: bool },
-    /// A constraint's own block.
+    /// The diagonal block of a constraint, which is a species without a time derivative.
     Constraint,
-    /// The diffusion of another species, where one of the two is a constraint.
+    /// Cross-diffusion between two species, at least one of which is a constraint.
     Cross,
     /// The projection of u0.
     Projection,
 }
 
-/// Whether the equation of an unknown is solved. At an instant, those that evolve are held.
+/// Whether the equation of an unknown is solved. At a single time, the evolving unknowns are held fixed.
 pub(super) type IsSolved<'a> = &'a dyn Fn(Unknown) -> bool;
 
-const OF_REACTIONS: [&str; 2] = ["the reaction", "μ or the flux"];
+/// What error messages call the value and the flux of the nonlinear part.
+const REACTION_NAMES: [&str; 2] = ["the reaction", "μ or the flux"];
 
-/// The form of one unknown's equation. A species that is only carried takes β = 0: that needs no div_Γ w,
-/// and keeps a constant through corners and changes of topology.
+/// The form of one unknown's equation. A species that is only advected (no u div_Γ w) takes β = 0, which
+/// needs no div_Γ w, and preserves a constant through corners and changes of topology.
 pub(super) fn of_unknown(form: &Form, program: &Program, unknown: Unknown) -> Form {
-    let is_carried = matches!(unknown, Unknown::Species(own) if program.species[own].is_carried);
+    let is_carried =
+        matches!(unknown, Unknown::Species(species) if program.species[species].is_carried);
     Form { beta: if is_carried { 0.0 } else { form.beta }, ..*form }
 }
 
-/// What the linear part of one slab needs beside its domain.
+/// The inputs of a slab's linear part other than its domain.
 #[derive(Clone, Copy)]
-pub(crate) struct Extras<'a> {
-    /// For each species, one over the length of a step in pseudo-time. Empty outside such a step.
-    pub(crate) inertia: &'a [f64],
-    /// The nodes of the pieces that vanish during the slab.
+pub(crate) struct LinearPartInputs<'a> {
+    /// For each species, one over the length of the pseudo-time step. Empty outside pseudo-time stepping.
+    pub(crate) inverse_pseudo_steps: &'a [f64],
+    /// The nodes of the components that vanish during the slab.
     pub(crate) vanishing: &'a [u32],
     /// The mesh size.
     pub(crate) h: f64,
@@ -94,13 +97,14 @@ pub(crate) struct Extras<'a> {
     pub(crate) needs_mass: bool,
 }
 
-/// The integrals over a domain whose coefficients hold no unknown.
+/// The integrals over a domain whose coefficients do not depend on any unknown.
 pub(super) fn linear_part<'a>(
     method: &'a Method,
-    (program, domain): (&'a Program, &'a Domain),
+    program: &'a Program,
+    domain: &'a Domain,
     duration: f64,
     is_solved: IsSolved,
-    Extras { inertia, vanishing, h, needs_mass }: Extras<'a>,
+    LinearPartInputs { inverse_pseudo_steps, vanishing, h, needs_mass }: LinearPartInputs<'a>,
 ) -> Vec<Integral<'a>> {
     let (Integrand { kernel, loads, blocks }, form) = (&domain.linear_part, &method.form);
     let (mut on_surface, mut in_band, mut evolving) = (Vec::new(), Vec::new(), Vec::new());
@@ -110,14 +114,16 @@ pub(super) fn linear_part<'a>(
         let role =
             if block.has_rate { Role::Evolving { is_alone: false } } else { Role::Constraint };
         on_surface.extend([Term::Block(block), Term::Transport(block, role)]);
-        on_surface.extend(inertia.get(species).map(|&own| Term::Product(species, own)));
+        on_surface.extend(
+            inverse_pseudo_steps.get(species).map(|&factor| Term::Product(species, factor)),
+        );
         evolving.extend(block.has_rate.then_some(species));
-        let mut later = program
+        let mut deferred = program
             .group_of(species)
             .restriction(domain.index)
             .into_iter()
-            .flat_map(|group| stabilized_later(form, program, group));
-        if later.all(|(own, _)| own.species() != Some([species; 2])) {
+            .flat_map(|group| deferred_blocks(form, program, group));
+        if deferred.all(|(coupling, _)| coupling.species() != Some([species; 2])) {
             in_band.push(Term::Stabilization([species; 2], role));
         }
     }
@@ -128,7 +134,8 @@ pub(super) fn linear_part<'a>(
         (needs_mass && !method.is_instant())
             .then(|| Term::SpatialProduct(Part::Mass, 1.0 / duration)),
     );
-    on_surface.extend(inertia.first().map(|_| Term::SpatialProduct(Part::Inflow, 1.0)));
+    on_surface
+        .extend(inverse_pseudo_steps.first().map(|_| Term::SpatialProduct(Part::BottomMass, 1.0)));
     let products = |weight: &dyn Fn(f64) -> f64| -> Vec<Term> {
         let beta = |species: usize| of_unknown(form, program, Unknown::Species(species)).beta;
         let each = evolving.iter().map(|&species| (species, weight(beta(species))));
@@ -136,30 +143,30 @@ pub(super) fn linear_part<'a>(
             .map(|(species, weight)| Term::Product(species, weight))
             .collect()
     };
-    let inflow = (!method.is_instant()).then_some(Term::SpatialProduct(Part::Inflow, 1.0));
+    let bottom_mass = (!method.is_instant()).then_some(Term::SpatialProduct(Part::BottomMass, 1.0));
     let ends = [
         (
             End::Bottom,
             &method.bottom,
-            products(&|beta| 1.0 - beta).into_iter().chain(inflow).collect(),
+            products(&|beta| 1.0 - beta).into_iter().chain(bottom_mass).collect(),
         ),
         (End::Top, &method.top_of_form, products(&|beta| beta)),
     ];
     let mut integrals = vec![
-        Integral::plain(Region::Support, &method.assembly.support, on_surface)
+        Integral::new(Region::Support, &method.assembly.support, on_surface)
             .with(kernel, ["f", if domain.is_volume() { "μ or w" } else { "μ" }]),
     ];
     integrals.extend(ends.map(|(end, rule, terms)| {
         // Without the weight, R is 1.
         Integral {
             kernel: form.weight.then_some(kernel),
-            ..Integral::plain(Region::End(end), rule, terms)
+            ..Integral::new(Region::End(end), rule, terms)
         }
     }));
-    integrals.push(Integral::plain(Region::Band, &method.assembly.beside, in_band));
-    // With β = 1 the equations of a piece that vanishes have no solution, unless it has a top to leave its mass on.
+    integrals.push(Integral::new(Region::Band, &method.assembly.band_or_walls, in_band));
+    // With β = 1 the equations of a vanishing component have no solution, unless a term at the top takes its mass.
     let measure = h.powi(program.dimension as i32 - i32::from(!domain.is_volume()));
-    integrals.push(Integral::plain(
+    integrals.push(Integral::new(
         Region::Nodes(vanishing),
         &method.top,
         products(&|beta| beta * measure),
@@ -167,17 +174,18 @@ pub(super) fn linear_part<'a>(
     // The term with ξ₁ is the sum of g gᵀ over points in time, where g is a multiple of ∫ v ds.
     for (point, (weight, rule)) in method.instants.iter().enumerate() {
         let term = Term::Moment(Part::MeanPenalty(point), (form.xi1 * weight * duration).sqrt());
-        integrals.push(Integral::plain(Region::Support, rule, vec![term]));
+        integrals.push(Integral::new(Region::Support, rule, vec![term]));
     }
     if let Some(Walls { inflow, .. }) = &domain.walls {
         let loads = inflow.loads.iter().filter(|load| load.value.is_some()).map(Term::Load);
-        let integral = Integral::plain(Region::Walls, &method.assembly.beside, loads.collect());
+        let integral =
+            Integral::new(Region::Walls, &method.assembly.band_or_walls, loads.collect());
         integrals.push(integral.with(&inflow.kernel, ["the flux of u through the wall"; 2]));
     }
     integrals
 }
 
-/// The reactions, the fluxes and the integrals of a group, from one of its two integrands.
+/// The reactions, fluxes and integrals of a group. `integrand` is for its residual or for its Jacobian.
 pub(super) fn nonlinear_part<'a>(
     method: &'a Method,
     group: &Group,
@@ -189,7 +197,7 @@ pub(super) fn nonlinear_part<'a>(
     integrals
 }
 
-/// The integrals among an integrand's loads: over the slab, and if asked also at its top.
+/// The terms of an integrand that define numbers: over the slab and, if `at_top`, also at its top.
 pub(super) fn of_numbers<'a>(
     method: &'a Method,
     integrand: &'a Integrand,
@@ -199,7 +207,7 @@ pub(super) fn of_numbers<'a>(
         [(Region::Support, &method.assembly.support), (Region::End(End::Top), &method.top)];
     let integral = |(region, rule)| {
         let terms = terms(integrand, &|test| matches!(test, Unknown::Number(_)));
-        Integral::plain(region, rule, terms).with(&integrand.kernel, OF_REACTIONS)
+        Integral::new(region, rule, terms).with(&integrand.kernel, REACTION_NAMES)
     };
     regions
         .into_iter()
@@ -215,33 +223,35 @@ fn terms<'a>(integrand: &'a Integrand, is_wanted: IsSolved) -> Vec<Term<'a>> {
         .collect()
 }
 
-/// The stabilization whose ξ depends on the unknowns. `middle` has one point of each cut.
-pub(super) fn later_stabilization<'a>(
+/// The stabilization whose ξ depends on the unknowns, and so cannot be assembled with the linear part.
+/// `middle` has one point in each cut.
+pub(super) fn deferred_stabilization<'a>(
     method: &'a Method,
-    (program, group): (&'a Program, &'a Restriction),
+    program: &'a Program,
+    group: &'a Restriction,
     middle: &'a Rule,
     is_solved: IsSolved,
 ) -> Vec<Integral<'a>> {
     let blocks =
-        || stabilized_later(&method.form, program, group).filter(|(own, _)| is_solved(own.test));
+        || deferred_blocks(&method.form, program, group).filter(|(block, _)| is_solved(block.test));
     let means = blocks().map(|(block, role)| Term::Transport(block, role)).collect();
     let in_band =
         blocks().filter_map(|(block, role)| Some(Term::Stabilization(block.species()?, role)));
-    let kernel = group.nonlinear_part.as_ref().map(|own| &own.jacobian.kernel);
+    let kernel = group.nonlinear_part.as_ref().map(|part| &part.jacobian.kernel);
     vec![
-        Integral { kernel, names: OF_REACTIONS, ..Integral::plain(Region::Support, middle, means) },
-        Integral::plain(Region::Band, &method.assembly.beside, in_band.collect()),
+        Integral { kernel, names: REACTION_NAMES, ..Integral::new(Region::Support, middle, means) },
+        Integral::new(Region::Band, &method.assembly.band_or_walls, in_band.collect()),
     ]
 }
 
-/// ∫∫ v q ds dt, as a block between a species and a number, and ∫∫ g v ds dt for the function g whose mean the species
-/// is to have. That is the `target`, a column of the domain's kernel for u0.
+/// ∫∫ v q ds dt, as a block between a species and a number, and ∫∫ g v ds dt for the function g whose mean the
+/// species is to have. `target` names g, as an output of the domain's kernel for u0.
 pub(super) fn mean_constraint<'a>(
     method: &'a Method,
     domain: &'a Domain,
     target: &'a Load,
 ) -> [Integral<'a>; 2] {
-    let over_domain = |terms| Integral::plain(Region::Support, &method.assembly.support, terms);
+    let over_domain = |terms| Integral::new(Region::Support, &method.assembly.support, terms);
     [
         over_domain(vec![Term::Moment(Part::Block([target.test, Unknown::Number(0)]), 1.0)]),
         over_domain(Vec::from_iter(target.value.map(|_| Term::Load(target))))
@@ -249,20 +259,20 @@ pub(super) fn mean_constraint<'a>(
     ]
 }
 
-/// The left side of the projection of u0, for the method of an instant.
+/// The left side of the projection of u0. `method` must be for a single time.
 pub(super) fn projection(method: &Method) -> [Integral<'_>; 2] {
     [
-        Integral::plain(Region::Support, &method.top, vec![Term::Product(0, 1.0)]),
-        Integral::plain(
+        Integral::new(Region::Support, &method.top, vec![Term::Product(0, 1.0)]),
+        Integral::new(
             Region::Band,
-            &method.assembly.beside,
+            &method.assembly.band_or_walls,
             vec![Term::Stabilization([0; 2], Role::Projection)],
         ),
     ]
 }
 
-/// The blocks of a group's Jacobian that bear on a ξ.
-fn stabilized_later<'a>(
+/// The blocks of a group's Jacobian whose coefficients enter a stabilization parameter ξ.
+fn deferred_blocks<'a>(
     form: &Form,
     program: &'a Program,
     group: &'a Restriction,
@@ -280,46 +290,51 @@ fn stabilized_later<'a>(
         };
         let has_trace = [row, column]
             .iter()
-            .any(|&place| program.species[group.species[place]].domain != group.domain);
+            .any(|&index| program.species[group.species[index]].domain != group.domain);
         (matters && !has_trace).then_some((block, role))
     })
 }
 
-/// ξ, which multiplies (n_h·∇u)(n_h·∇v) in an element of size h (3.25), during a slab of this duration.
+/// ξ, which multiplies (n_h·∇u)(n_h·∇v) (3.25) in an element of size h, through `travel` of which Γ moves
+/// during a slab of this `duration`.
 ///
-/// The default follows the terms that it must balance, and for a constraint takes their sign. Its
-/// part for transport damps ripples, and fades where diffusion does that. The last part serves a
-/// species that only reacts or is fed.
+/// The default scales with the terms that it must balance, and for a constraint takes their sign. The
+/// advective term damps oscillations, and fades where diffusion does that. The last term serves a
+/// species that has only reactions or sources.
 ///
-/// It grows where Γ travels through much of an element, so that it still ties each node to Γ at all times.
-/// That keeps the sweeps' iterations nearly level, and adds little to the error.
+/// ξ grows where Γ crosses much of an element, so that each node stays coupled to Γ at all times.
+/// This keeps the iteration count of the solver by sweeps nearly constant, and adds little to the error.
 pub(crate) fn stabilization(
     form: &Form,
     [h, travel, duration]: [f64; 3],
     Transport { diffusion, speed, rate }: Transport,
     role: Role,
 ) -> f64 {
-    const FAR: f64 = 0.2;
-    // The slopes of a higher degree are steeper, and so weigh more.
-    let of_diffusion =
-        |spreading: f64| 0.25 * spreading / (form.degree * form.degree * form.degree.sqrt());
-    let (sign, idle) = match role {
-        // In a very short slab it must still count beside the mass matrix, which says nothing across Γ.
+    /// The travel, in elements per slab, above which ξ grows.
+    const TRAVEL_THRESHOLD: f64 = 0.2;
+    // Basis functions of a higher degree have steeper gradients, and so need a smaller factor.
+    let diffusive_term = |diffusive_speed: f64| {
+        0.25 * diffusive_speed / (form.degree * form.degree * form.degree.sqrt())
+    };
+    let (sign, min_rate) = match role {
+        // In a very short slab ξ must still matter beside the mass matrix, which does not control u across Γ.
         Role::Evolving { .. } => (1.0, (3.0 / form.duration).max(1e-4 / duration)),
         Role::Constraint => (if diffusion == 0.0 { rate } else { diffusion }.signum(), 0.0),
-        Role::Cross => return of_diffusion(diffusion / h),
+        Role::Cross => return diffusive_term(diffusion / h),
         Role::Projection => return 0.1 * h,
     };
-    let spreading = (sign * diffusion).max(0.0) / h;
-    let undamped = if speed > 0.0 { speed / (speed + spreading) } else { 0.0 };
-    let for_travel = (travel / FAR).powi(2).max(1.0).min(form.degree.powi(3) * form.degree.sqrt());
-    let default = of_diffusion(spreading) * for_travel
-        + 0.15 * speed * undamped
-        + h * (0.03 * rate.abs() + idle);
+    let diffusive_speed = (sign * diffusion).max(0.0) / h;
+    let advective_fraction = if speed > 0.0 { speed / (speed + diffusive_speed) } else { 0.0 };
+    let travel_factor =
+        (travel / TRAVEL_THRESHOLD).powi(2).max(1.0).min(form.degree.powi(3) * form.degree.sqrt());
+    let default = diffusive_term(diffusive_speed) * travel_factor
+        + 0.15 * speed * advective_fraction
+        + h * (0.03 * rate.abs() + min_rate);
     sign * form.xi.map_or(default, |xi| xi.at(h))
 }
 
-/// The travel that counts for ξ. Curves need no sweeps, and at the degree 1 ξ is large already.
+/// The number of elements that Γ crosses in the slab, or 0 where that need not raise ξ: curves are not solved
+/// by sweeps, and at degree 1 ξ is large already.
 pub(super) fn travel(form: &Form, band: &Band, element: usize, role: Role) -> f64 {
     let counts = band.dimension == 3 && form.degree > 1.0 && matches!(role, Role::Evolving { .. });
     if counts { band.travel(element) } else { 0.0 }
@@ -327,46 +342,64 @@ pub(super) fn travel(form: &Form, band: &Band, element: usize, role: Role) -> f6
 
 /// The factor on the default ξ of an element: the fraction of the slab during which Γ_h cuts it.
 ///
-/// An element that Γ only grazes may reach where the normals meet, and a full ξ there would flatten u on Γ.
+/// An element that Γ only grazes may reach to where the normals meet, and a full ξ there would flatten u on Γ.
 /// With this factor the solution hardly changes when an element joins the band, as when Γ passes over a vertex.
-pub(super) fn presence(form: &Form, band: &Band, element: usize) -> f64 {
-    /// Keeps the nodes of every element tied to Γ.
-    const LEAST: f64 = 1.0 / 32.0;
-    if form.xi.is_some() { 1.0 } else { band.fraction_cut(element).max(LEAST) }
+pub(super) fn cut_fraction(form: &Form, band: &Band, element: usize) -> f64 {
+    /// A lower bound, which keeps the nodes of every element coupled to Γ.
+    const MIN_FRACTION: f64 = 1.0 / 32.0;
+    if form.xi.is_some() { 1.0 } else { band.fraction_cut(element).max(MIN_FRACTION) }
 }
 
-/// γ for the pairs of an element that Γ meets. Like ξ it follows the terms that it must balance, and it
-/// grows with the number of elements through which it must pass the solution on.
+/// The weight κ of ∇u·∇v beside (n_h·∇u)(n_h·∇v) in the default stabilization of an element.
+///
+/// Beside an edge or a corner that moves, the normals through some nodes meet Γ for only a part of the slab, so
+/// the normal derivative leaves their values free. On a smooth surface κ is O(h⁸), and is left out.
+pub(super) fn full_gradient_weight(form: &Form, band: &Band, element: usize) -> f64 {
+    /// The variance of the normals where the mesh has about 11 elements around a cylinder.
+    const SMOOTH: f64 = 0.1;
+    let variance = if form.xi.is_none() && band.duration() > 0.0 {
+        band.normal_variance(element)
+    } else {
+        0.0
+    };
+    if variance <= SMOOTH {
+        return 0.0;
+    }
+    (variance.powi(4) - SMOOTH.powi(4)) * (1.0 - band.fraction_cut(element)).max(0.0)
+}
+
+/// The ghost penalty γ on the facet patches of a cut element. Like ξ it scales with the terms that it must
+/// balance, and it grows with the number of layers of elements over which it must extend the solution.
 pub(super) fn ghost_penalty(band: &Band, element: usize, transport: Transport, role: Role) -> f64 {
-    const SHARE: f64 = 0.05;
-    const MOST_LAYERS: f64 = 20.0;
+    const SCALE: f64 = 0.05;
+    const MAX_LAYERS: f64 = 20.0;
     let (h, Transport { diffusion, speed, rate }) = (band.h(element), transport);
-    let of_terms = diffusion.max(0.0) / (h * h) + speed / h + rate.abs();
+    let total_rate = diffusion.max(0.0) / (h * h) + speed / h + rate.abs();
     match role {
         Role::Evolving { .. } => {
-            SHARE
-                * (1.0 + band.travel(element).min(MOST_LAYERS))
-                * (of_terms + 1.0 / band.duration())
+            SCALE
+                * (1.0 + band.travel(element).min(MAX_LAYERS))
+                * (total_rate + 1.0 / band.duration())
         }
-        Role::Constraint => SHARE * of_terms,
+        Role::Constraint => SCALE * total_rate,
         Role::Cross => 0.0,
-        Role::Projection => SHARE,
+        Role::Projection => SCALE,
     }
 }
 
-/// (1−β) û_t v − β u v̂_t, from the value and the rate of u and of v.
+/// (1−β) û_t v − β u v̂_t, from the value and the time derivative of u and of v.
 #[inline(always)]
 pub(super) fn in_time(form: &Form, [u, u_t]: [f64; 2], [v, v_t]: [f64; 2]) -> f64 {
     (1.0 - form.beta) * u_t * v - form.beta * u * v_t
 }
 
-/// What multiplies stored and supply in a number's equation, at a point in time with this weight.
-/// `q` is the test function's value and its slope in the phase.
-pub(super) fn balance([q, q_slope]: [f64; 2], weight: f64, duration: f64) -> [f64; 2] {
+/// The factors of stored and of supply in a number's equation, at a quadrature point in time with this weight.
+/// `q` is the test function's value, and `q_slope` its derivative by the reference time.
+pub(super) fn balance(q: f64, q_slope: f64, weight: f64, duration: f64) -> [f64; 2] {
     [weight * q_slope, weight * duration * q]
 }
 
-/// What multiplies each product of u and v at one point of each lane, its weight included.
+/// The coefficient of each product of u and v at one point of each lane, times the quadrature weight.
 #[derive(Clone, Copy, Default)]
 pub(super) struct Coefficients {
     /// R = ρc, which multiplies [`in_time`] on the surface and u v at the ends.
@@ -380,15 +413,15 @@ pub(super) struct Coefficients {
 
 /// One point of each lane, with a kernel's outputs there.
 #[derive(Clone, Copy)]
-pub(super) struct Evaluated<'a> {
+pub(super) struct PointData<'a> {
     pub(super) points: &'a Points,
     pub(super) row: &'a [Lanes],
-    /// The weight times ρ.
+    /// The quadrature weight times ρ.
     pub(super) weight: &'a Lanes,
 }
 
 /// ρ = √(1 + V²)/α_h, which turns (3.19) into an integral over Γ_h and time (3.13).
-pub(super) fn density(form: &Form, [speed, averaged_alpha, exact_speed]: [f64; 3]) -> f64 {
+pub(super) fn density(form: &Form, speed: f64, averaged_alpha: f64, exact_speed: f64) -> f64 {
     match form.alpha {
         Alpha::Discrete => 1.0,
         Alpha::Averaged => (1.0 + speed * speed).sqrt() / averaged_alpha,
@@ -401,10 +434,10 @@ pub(super) fn coefficients(
     form: &Form,
     flow: &Flow,
     block: &Block,
-    at: Evaluated,
+    at: PointData,
     to: &mut Coefficients,
 ) {
-    let Evaluated { points, row, weight } = at;
+    let PointData { points, row, weight } = at;
     if block.has_rate {
         rate(form, flow, at, to);
         if let Some(columns) = block.u_grad_v {
@@ -413,18 +446,18 @@ pub(super) fn coefficients(
             }
         }
     } else {
-        to.u_v = block.u_v.map_or(Lanes::ZERO, |own| row[own.0]) * points.weight;
+        to.u_v = block.u_v.map_or(Lanes::ZERO, |column| row[column.0]) * points.weight;
         tangential(block.grad_u_v, row, points, &points.weight, &mut to.grad_u_v);
         tangential(block.u_grad_v, row, points, weight, &mut to.u_grad_v);
     }
     match block.grad_u_grad_v {
         None => to.grad_u_grad_v = Default::default(),
         Some(Diffusion::Scalar(column)) => {
-            let (mu, most) =
+            let (mu, max_mu) =
                 (row[column.0], if block.has_rate { form.most_diffusion } else { f64::INFINITY });
             for lane in 0..LANES {
                 let (n, mu) =
-                    (normal(points, lane), if mu.0[lane] > most { most } else { mu.0[lane] });
+                    (normal(points, lane), if mu.0[lane] > max_mu { max_mu } else { mu.0[lane] });
                 (Matrix::projector(n) * (mu * weight.0[lane])).store(&mut to.grad_u_grad_v, lane);
             }
         }
@@ -443,7 +476,7 @@ pub(super) fn coefficients(
 pub(super) fn rate(
     form: &Form,
     flow: &Flow,
-    Evaluated { points, row, weight }: Evaluated,
+    PointData { points, row, weight }: PointData,
     to: &mut Coefficients,
 ) {
     let ([a, b, c], velocity) = (flow.velocity_gradient, vectors(flow.velocity, row));
@@ -459,7 +492,7 @@ pub(super) fn rate(
         };
 
         // (w − δn, c) is the part of (w, 1) that is tangential to the space-time surface.
-        // Without the paper's metric, c = ρ = 1 and nothing here has a unit of its own.
+        // Without the paper's space-time metric, c = ρ = 1 and nothing here depends on the choice of units.
         let delta = (w.dot(n) - speed) / (1.0 + form.metric * speed * speed);
         let c = 1.0 + form.metric * delta * speed;
         let b = w - n * delta - mesh_velocity * c;
@@ -471,21 +504,21 @@ pub(super) fn rate(
     }
 }
 
-/// What multiplies a function's value and then its gradient, given the columns of both.
+/// The weighted coefficients of v and of ∇v in a load, from the kernel's outputs `value` and `flux`.
 #[inline(always)]
 pub(super) fn load(
     value: Option<Column>,
     flux: Option<[Column; 3]>,
-    at: Evaluated,
+    at: PointData,
     to: &mut (Lanes, Vectors),
 ) {
-    to.0 = value.map_or(Lanes::ZERO, |own| at.row[own.0]) * at.points.weight;
+    to.0 = value.map_or(Lanes::ZERO, |column| at.row[column.0]) * at.points.weight;
     if flux.is_some() {
         tangential(flux, at.row, at.points, at.weight, &mut to.1);
     }
 }
 
-/// P_h times a vector that may be absent, and times a weight.
+/// The tangential projection P_h of a kernel's vector output, times a weight. An absent vector gives 0.
 #[inline(always)]
 fn tangential(
     columns: Option<[Column; 3]>,
@@ -501,7 +534,7 @@ fn tangential(
     }
 }
 
-/// A point without weight counts for nothing, even if it has no normal.
+/// The normal at a point, or 0 if the point has zero weight, where the normal may be NaN.
 #[inline(always)]
 fn normal(points: &Points, lane: usize) -> Vector {
     Vector::select(points.weight.0[lane] != 0.0, Vector::load(&points.normal, lane), Vector::ZERO)

@@ -8,9 +8,9 @@ use crate::program::{Block, Kernel, Load, Unknown};
 pub(super) struct Integral<'a> {
     pub(super) region: Region<'a>,
     pub(super) rule: &'a Rule,
-    /// It gives the columns that the terms name.
+    /// The generated code that computes the coefficients of the terms.
     pub(super) kernel: Option<&'a Kernel>,
-    /// What an error calls a value of that kernel, and a flux.
+    /// What an error message calls a value and a flux of the kernel, if one is not finite.
     pub(super) names: [&'static str; 2],
     pub(super) terms: Vec<Term<'a>>,
     /// Whether neither its coefficients nor its region change during the slab.
@@ -21,9 +21,9 @@ pub(super) struct Integral<'a> {
 pub(super) enum Region<'a> {
     /// Γ_h or a volume, during the slab or at an instant.
     Support,
-    /// The same at one end.
+    /// Γ_h or a volume at the bottom or top of the slab.
     End(End),
-    /// The whole elements of the band. In a volume, its pairs.
+    /// The whole elements of the band, or in a volume the facet patches.
     Band,
     /// The boundary of the mesh, as far as it bounds a volume.
     Walls,
@@ -35,21 +35,21 @@ pub(super) enum Region<'a> {
 pub(super) enum Term<'a> {
     Load(&'a Load),
     Block(&'a Block),
-    /// R u v in the equation of one species, times a share.
+    /// R u v in the equation of one species, times a factor.
     Product(usize, f64),
-    /// R u v for functions of space, times a share.
+    /// R u v for functions of space alone, times a factor.
     SpatialProduct(Part, f64),
     /// The test function alone, times a factor.
     Moment(Part, f64),
-    /// Adds to no part, but to the means of a block over each element, which choose its ξ.
+    /// Assembles nothing, but averages a block's coefficients over each element, to choose its ξ.
     Transport(&'a Block, Role),
     /// ξ (n_h·∇u)(n_h·∇v) between a test and a trial species, or in a volume the ghost penalty.
     Stabilization([usize; 2], Role),
 }
 
 impl<'a> Integral<'a> {
-    /// One whose terms need the geometry alone.
-    pub(super) fn plain(region: Region<'a>, rule: &'a Rule, terms: Vec<Term<'a>>) -> Self {
+    /// An integral without a kernel, whose terms need only the geometry.
+    pub(super) fn new(region: Region<'a>, rule: &'a Rule, terms: Vec<Term<'a>>) -> Self {
         Self { region, rule, kernel: None, names: [""; 2], terms, is_steady: false }
     }
 
@@ -57,7 +57,7 @@ impl<'a> Integral<'a> {
         Self { kernel: Some(kernel), names, ..self }
     }
 
-    /// Whether it has matrices between species, and all their coefficients are the same at all places.
+    /// Whether there are matrices between species, and all their coefficients are constant in space.
     pub(super) fn has_uniform_matrices(&self) -> bool {
         let mut matrices = self.terms.iter().filter(|term| term.is_matrix()).peekable();
         let is_uniform = |term: &Term| match term {
@@ -69,7 +69,7 @@ impl<'a> Integral<'a> {
 }
 
 impl Term<'_> {
-    /// Whether it is one between species, or belongs to one.
+    /// Whether the term adds to a matrix between species, or chooses the ξ of one.
     pub(super) fn is_matrix(&self) -> bool {
         match self {
             Self::Load(_) | Self::Moment(..) => false,
@@ -78,15 +78,15 @@ impl Term<'_> {
         }
     }
 
-    /// The species of the block whose transport it takes.
-    pub(super) fn gauged(&self) -> Option<[usize; 2]> {
+    /// The test and trial species of a `Transport` term.
+    pub(super) fn transport_pair(&self) -> Option<[usize; 2]> {
         match self {
             Self::Transport(block, _) => block.species(),
             _ => None,
         }
     }
 
-    /// What it adds to.
+    /// The vector or block that the term adds to.
     pub(super) fn part(&self) -> Option<Part> {
         let between = |pair: [usize; 2]| Part::Block(pair.map(Unknown::Species));
         match *self {

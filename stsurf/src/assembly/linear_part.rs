@@ -1,11 +1,11 @@
-//! All of a slab's equations that does not depend on the solution.
+//! The matrices and loads of a slab that do not depend on the solution.
 
 use std::sync::Arc;
 
 use nalgebra::DMatrix;
 
-use super::assembler::{Context, Findings, Unknowns};
-use super::form::{self, Extras};
+use super::assembler::{Byproducts, Context, Unknowns};
+use super::form::{self, LinearPartInputs};
 use super::integral::Term;
 use super::parts::{Part, Parts};
 use super::transport::{Transport, Transports};
@@ -19,14 +19,15 @@ use crate::space::Method;
 
 pub(crate) struct LinearPart {
     layout: Arc<Layout>,
-    /// Each species' load, and its own block until its group takes that.
+    /// Each species' load, and its diagonal block until `take_matrix` removes that.
     parts: Parts,
-    /// ∫_bottom R u v ds for functions of space, and the sum of its entries. An instant has one only with an inertia.
-    inflow: Option<(BlockMatrix, f64)>,
-    inertia: Vec<f64>,
+    /// ∫_bottom R u v ds for functions of space alone, and the sum of its entries.
+    /// At a single time it exists only during pseudo-time stepping.
+    bottom_mass: Option<(BlockMatrix, f64)>,
+    inverse_pseudo_steps: Vec<f64>,
     mass: Option<Mass>,
     /// The term with ξ₁ is the sum of g gᵀ over these vectors g, one for each point in time.
-    means: Vec<Vec<f64>>,
+    mean_penalty: Vec<Vec<f64>>,
     pub(super) transports: Transports,
     /// The number of quadrature points.
     pub(crate) points: usize,
@@ -38,49 +39,56 @@ impl LinearPart {
         context: &Context,
         layout: &Arc<Layout>,
         is_solved: &dyn Fn(Unknown) -> bool,
-        extras: Extras,
+        extras: LinearPartInputs,
     ) -> Result<Self> {
         let Context { method, model, domain, space, .. } = *context;
         let duration = space.geometry.band.duration();
         let assemble = |is_wanted: fn(&Term) -> bool, is_steady: bool| {
             let (mut integrals, mut parts) = (
-                form::linear_part(method, (&model.program, domain), duration, is_solved, extras),
+                form::linear_part(method, &model.program, domain, duration, is_solved, extras),
                 Parts::new(),
             );
-            for own in &mut integrals {
-                own.terms.retain(is_wanted);
-                own.is_steady = is_steady;
+            for integral in &mut integrals {
+                integral.terms.retain(is_wanted);
+                integral.is_steady = is_steady;
             }
-            let findings = context.assemble(
+            let byproducts = context.assemble(
                 &integrals,
                 Unknowns::default(),
                 &Transports::new(),
                 &mut parts,
             )?;
-            Ok((parts, findings))
+            Ok((parts, byproducts))
         };
-        let (mut parts, Findings { points, transports }) =
-            match context.structure.filter(|_| context.is_steady()) {
-                None => assemble(|_| true, false)?,
-                Some(structure) => {
-                    let (mut parts, mut findings) =
-                        structure.steady.recall((context, layout), extras.needs_mass, || {
-                            assemble(|own| own.is_matrix(), true)
-                        })?;
-                    let (loads, more) = assemble(|own| !own.is_matrix(), false)?;
-                    parts.extend(loads);
-                    findings.points += more.points;
-                    (parts, findings)
-                }
-            };
-        for own in
-            domain.linear_part.loads.iter().map(|load| load.test).filter(|&own| !is_solved(own))
+        let (mut parts, Byproducts { points, transports }) = match context
+            .structure
+            .filter(|_| context.is_steady())
         {
-            let identity = parts.entry(Part::Block([own; 2])).or_insert_with(|| layout.zeros(1));
+            None => assemble(|_| true, false)?,
+            Some(structure) => {
+                let (mut parts, mut byproducts) =
+                    structure.cache.get_or_assemble(context, layout, extras.needs_mass, || {
+                        assemble(|term| term.is_matrix(), true)
+                    })?;
+                let (loads, more) = assemble(|term| !term.is_matrix(), false)?;
+                parts.extend(loads);
+                byproducts.points += more.points;
+                (parts, byproducts)
+            }
+        };
+        for unknown in domain
+            .linear_part
+            .loads
+            .iter()
+            .map(|load| load.test)
+            .filter(|&unknown| !is_solved(unknown))
+        {
+            let identity =
+                parts.entry(Part::Block([unknown; 2])).or_insert_with(|| layout.zeros(1));
             let one = f64::from(layout.ranks.is_first());
             (0..space.nodes.len()).for_each(|node| identity[layout.pattern.diagonal(node)] = one);
         }
-        let inflow = parts.remove(&Part::Inflow).map(|values| {
+        let bottom_mass = parts.remove(&Part::BottomMass).map(|values| {
             let [area] = layout.ranks.total([values.iter().sum()]);
             (BlockMatrix::single(layout.clone(), 1, values), area)
         });
@@ -89,61 +97,66 @@ impl LinearPart {
             values: Arc::new(values),
             derivative: derivative(method),
             factors: Vec::new(),
-            shares_at_rest: gauss(at_rest()).into_iter().map(|(_, weight)| weight).collect(),
+            stationary_weights: gauss(at_rest()).into_iter().map(|(_, weight)| weight).collect(),
         });
-        let means = parts
+        let mean_penalty = parts
             .extract_if(.., |part, _| matches!(part, Part::MeanPenalty(_)))
             .map(|(_, vector)| vector.to_vec())
             .collect();
         Ok(Self {
             layout: layout.clone(),
             parts,
-            inflow,
-            inertia: extras.inertia.to_vec(),
+            bottom_mass,
+            inverse_pseudo_steps: extras.inverse_pseudo_steps.to_vec(),
             mass,
-            means,
+            mean_penalty,
             transports,
             points,
         })
     }
 
-    /// The blocks of a group's species. Each can be taken once.
+    /// Moves the blocks of a group's species into a matrix. Each block can be taken only once.
     pub(crate) fn take_matrix(&mut self, context: &Context, group: &Restriction) -> BlockMatrix {
-        let own = group.species.iter().enumerate().filter_map(|(place, &species)| {
+        let blocks = group.species.iter().enumerate().filter_map(|(place, &species)| {
             let values = self.parts.remove(&Part::Block([Unknown::Species(species); 2]))?;
             Some(Coupling { row: place, column: place, values })
         });
-        let own = own.collect();
+        let blocks = blocks.collect();
         let factors = group.species.iter().map(|&species| f64::from(has_rate(context, species)));
-        BlockMatrix::new(self.layout.clone(), context.method.time_dofs(), group.species.len(), own)
-            .plus_squares(self.means.clone())
-            .with_mass(self.mass.clone().map(|mass| Mass { factors: factors.collect(), ..mass }))
+        BlockMatrix::new(
+            self.layout.clone(),
+            context.method.time_dofs(),
+            group.species.len(),
+            blocks,
+        )
+        .with_rank_one_terms(self.mean_penalty.clone())
+        .with_mass(self.mass.clone().map(|mass| Mass { factors: factors.collect(), ..mass }))
     }
 
-    /// For when all groups have taken their matrices.
+    /// Frees the mass matrix. Call it after all groups have taken their matrices.
     pub(crate) fn drop_mass(&mut self) {
         self.mass = None;
     }
 
-    /// A species' transport in each element.
+    /// A species' mean diffusion, speed and reaction rate in each element.
     pub(crate) fn transport(&self, species: usize) -> &[Transport] {
         self.transports.get(&[species; 2]).map_or(&[], Vec::as_slice)
     }
 
-    /// ∫∫ source v ds dt, by node and then by stage. It is empty without a source.
+    /// ∫∫ source v ds dt, by node and then by basis function in time. It is empty without a source.
     pub(crate) fn load(&self, species: usize) -> &[f64] {
-        self.parts.get(&Part::Load(Unknown::Species(species))).map_or(&[], |own| own)
+        self.parts.get(&Part::Load(Unknown::Species(species))).map_or(&[], |load| load)
     }
 
-    /// The L² norms on Γ_h at the bottom of the mean of a function of space, and of the rest.
+    /// The L² norms, on Γ_h at the bottom, of a function's mean and of the function minus its mean.
     pub(crate) fn norms_at_bottom(&self, values: &[f64]) -> [f64; 2] {
-        let Some((inflow, area)) = &self.inflow else { return [0.0; 2] };
-        let unit = values.iter().fold(1e-300, |most: f64, value| most.max(value.abs()));
-        let scaled: Vec<f64> = values.iter().map(|value| value / unit).collect();
-        let weighted = inflow.product(&scaled);
+        let Some((bottom_mass, area)) = &self.bottom_mass else { return [0.0; 2] };
+        let scale = values.iter().fold(1e-300, |max: f64, value| max.max(value.abs()));
+        let scaled: Vec<f64> = values.iter().map(|value| value / scale).collect();
+        let weighted = bottom_mass.product(&scaled);
         let mean = weighted.iter().sum::<f64>().powi(2) / area;
-        let whole: f64 = weighted.iter().zip(&scaled).map(|(a, b)| a * b).sum();
-        [mean, whole - mean].map(|square| unit * square.max(0.0).sqrt())
+        let total: f64 = weighted.iter().zip(&scaled).map(|(a, b)| a * b).sum();
+        [mean, total - mean].map(|square| scale * square.max(0.0).sqrt())
     }
 
     /// The right side of one species, given its values at the bottom.
@@ -156,16 +169,19 @@ impl LinearPart {
         let (mut right, at_bottom) =
             (self.load(species).to_vec(), method.in_time.values(End::Bottom.reference_time()));
         right.resize(previous.len() * method.time_dofs(), 0.0);
-        let factor =
-            self.inertia.get(species).copied().unwrap_or(f64::from(has_rate(context, species)));
-        if let Some((inflow, _)) = self.inflow.as_ref().filter(|_| factor != 0.0) {
-            for (entries, inflow) in
-                right.chunks_mut(method.time_dofs()).zip(inflow.product(previous))
+        let factor = self
+            .inverse_pseudo_steps
+            .get(species)
+            .copied()
+            .unwrap_or(f64::from(has_rate(context, species)));
+        if let Some((bottom_mass, _)) = self.bottom_mass.as_ref().filter(|_| factor != 0.0) {
+            for (entries, bottom_mass) in
+                right.chunks_mut(method.time_dofs()).zip(bottom_mass.product(previous))
             {
                 entries
                     .iter_mut()
                     .zip(at_bottom)
-                    .for_each(|(entry, shape)| *entry += factor * inflow * shape);
+                    .for_each(|(entry, shape)| *entry += factor * bottom_mass * shape);
             }
         }
         right
@@ -177,7 +193,7 @@ fn has_rate(context: &Context, species: usize) -> bool {
     context.domain.linear_part.diagonal_block(species).is_some_and(|block| block.has_rate)
 }
 
-/// ∫ u′ v over the phase, plus u v at the bottom: the block in time of a surface at rest.
+/// ∫ u′ v over the reference time, plus u v at the bottom: the DG time derivative for a surface at rest.
 fn derivative(method: &Method) -> DMatrix<f64> {
     let (basis, rule) = (&method.in_time, gauss(method.time_dofs()));
     let at_bottom = basis.values(End::Bottom.reference_time());

@@ -1,7 +1,7 @@
-//! The mean of a constraint that its equations fix only up to a constant on a piece of Γ.
+//! Fixes the mean of a constraint that its equations determine only up to a constant on a component of Γ.
 //!
-//! Each such piece gets the mean of the known solution, or 0, and a uniform source of its own that
-//! makes the equations solvable. If the data are compatible, that source is an error of the method.
+//! Each such component gets the mean of the known solution, or 0, and a Lagrange multiplier: a uniform source
+//! that makes the equations solvable. If the data are compatible, the multiplier is a discretization error.
 
 use super::assembler::{Context, Unknowns};
 use super::form;
@@ -16,25 +16,28 @@ use crate::program::{Group, Load};
 #[derive(Default)]
 pub(crate) struct MeanConstraints(Vec<MeanConstraint>);
 
-/// One species on one connected part of the band.
+/// The mean constraint of one species on one connected component of the band.
 struct MeanConstraint {
     species: usize,
-    /// Its first unknown in the border, and ∫∫ u q ds dt for each stage q.
+    /// The index in the border of its first multiplier.
     first: usize,
+    /// The prescribed ∫∫ u q ds dt for each basis function q in time.
     targets: Vec<f64>,
-    /// The places of its equations.
+    /// The rows of the equations that get the multiplier.
     unknowns: Vec<usize>,
-    /// The places of the values that its equation holds, each with its weight.
-    held: Vec<(usize, f64)>,
+    /// The index of each value that occurs in those equations, with its weight.
+    coupled: Vec<(usize, f64)>,
 }
 
-/// What the right side of a constraint's equation has too much on a piece of Γ.
+/// The amount by which the right side of a constraint violates its compatibility condition on a component of Γ.
 #[derive(Clone, Copy, Default)]
 pub(crate) struct Imbalance {
     pub(crate) species: usize,
-    /// For each area and time, in all, and the sum of the sizes of the terms that it is left from.
+    /// The excess per unit of area and time.
     pub(crate) mean: f64,
+    /// The excess integrated over the component and the slab.
     pub(crate) whole: f64,
+    /// The sum of the absolute values of the terms that should cancel.
     pub(crate) size: f64,
 }
 
@@ -57,7 +60,8 @@ impl Imbalance {
 }
 
 impl MeanConstraints {
-    /// Adds to the border whatever makes the sparse matrix regular, and then the whole.
+    /// Adds to the border the rows and columns that make the sparse matrix nonsingular, and then the mean
+    /// constraints that make the bordered matrix nonsingular.
     pub(crate) fn new(
         context: &Context,
         group: &Group,
@@ -80,12 +84,16 @@ impl MeanConstraints {
             let constants = &component.constants;
             for (index, constant) in constants.iter().enumerate() {
                 if in_sparse.iter().flatten().any(|null| null.constant == index) {
-                    border.pin(matrix, constant.species, spaces.firmest(constant));
+                    border.regularize(
+                        matrix,
+                        constant.species,
+                        spaces.regularization_node(constant),
+                    );
                 }
             }
-            // No mean is the obvious one for a species of a volume. Steps in a pseudo-time keep the totals of u0.
-            let mut taking_part = free.iter().chain(&totals).flat_map(|null| &null.factors);
-            if taking_part
+            // A volume species has no natural mean to prescribe. Pseudo-time stepping keeps the totals of u0 instead.
+            let mut involved = free.iter().chain(&totals).flat_map(|null| &null.factors);
+            if involved
                 .any(|&(index, _)| all[group.species[constants[index].species]].is_in_volume())
             {
                 let names: Vec<&str> =
@@ -94,9 +102,10 @@ impl MeanConstraints {
             }
             let indices =
                 |vectors: &[NullVector]| vectors.iter().map(|null| null.constant).collect();
-            for (free, fed, is_constant) in pair_up([indices(&free), indices(&totals)]) {
+            for (free, sourced, is_constant) in pair_up(indices(&free), indices(&totals)) {
                 // A steady state has the totals of u0 that its equations conserve.
-                let is_total = |null: &&NullVector| null.constant == fed && null.factors.len() > 1;
+                let is_total =
+                    |null: &&NullVector| null.constant == sourced && null.factors.len() > 1;
                 let total =
                     totals.iter().find(is_total).filter(|_| context.model.program.is_stationary);
                 let signed = |&(index, factor): &(usize, f64)| {
@@ -115,15 +124,10 @@ impl MeanConstraints {
                 });
                 let mean = Mean {
                     terms,
-                    fed: &constants[fed],
+                    sourced: &constants[sourced],
                     is_constant: is_constant && total.is_none(),
                 };
-                constraints.push(mean.add(
-                    (context, group),
-                    (matrix, &spaces),
-                    border,
-                    &mut parts,
-                )?);
+                constraints.push(mean.add(context, group, matrix, &spaces, border, &mut parts)?);
             }
         }
         Ok(Self(constraints))
@@ -133,8 +137,8 @@ impl MeanConstraints {
         self.0.is_empty()
     }
 
-    /// Completes the right side of a bordered system whose solution is to be added to `from`, which
-    /// may be empty.
+    /// Sets the rows of the mean constraints in the right side of a bordered system.
+    /// The system's solution is an update to `from`; an empty `from` stands for 0.
     pub(crate) fn complete(&self, right: &mut [f64], border: &Border, from: &[f64]) {
         let tail = right.len() - border.len();
         for MeanConstraint { first, targets, .. } in &self.0 {
@@ -144,8 +148,8 @@ impl MeanConstraints {
         }
     }
 
-    /// The largest, from the `tail` of a bordered solution. `u` and `right` are the whole values and
-    /// right side.
+    /// The largest imbalance of any constraint, from the multipliers in the `tail` of a bordered solution.
+    /// `u` is the full solution, not an update, and `right` is the full right side.
     pub(crate) fn imbalance(
         &self,
         border: &Border,
@@ -153,14 +157,14 @@ impl MeanConstraints {
         [u, right]: [&[f64]; 2],
     ) -> Imbalance {
         let of_constraint =
-            |MeanConstraint { species, first, targets, unknowns, held }: &MeanConstraint| {
+            |MeanConstraint { species, first, targets, unknowns, coupled }: &MeanConstraint| {
                 let measures = (*first..first + targets.len())
                     .map(|row| (border.columns[row].iter().sum::<f64>(), tail[row]));
                 let (measure, whole) = measures.fold((0.0, 0.0), |(a, b), (measure, source)| {
                     (a + measure, b + measure * source)
                 });
-                let of_values = held.iter().map(|&(place, weight)| (weight * u[place]).abs());
-                let size = unknowns.iter().map(|&place| right[place].abs()).chain(of_values).sum();
+                let of_values = coupled.iter().map(|&(index, weight)| (weight * u[index]).abs());
+                let size = unknowns.iter().map(|&index| right[index].abs()).chain(of_values).sum();
                 Imbalance { species: *species, mean: whole / measure, whole, size }
             };
         self.0.iter().map(of_constraint).fold(Imbalance::default(), Imbalance::max)
@@ -172,23 +176,25 @@ struct Mean<'a> {
     /// Each constant over which a mean is taken, with its factor.
     terms: Vec<(&'a Constant, f64)>,
     /// The constant whose equations get the multiplier.
-    fed: &'a Constant,
-    /// Whether what the equations leave free is a constant.
+    sourced: &'a Constant,
+    /// Whether the null vector is a constant function.
     is_constant: bool,
 }
 
 impl Mean<'_> {
-    /// Adds a row and a column for each stage to the border.
+    /// Adds to the border a row and a column for each basis function in time.
     fn add(
         self,
-        (context, group): (&Context, &Group),
-        (matrix, spaces): (&BlockMatrix, &NullSpaces),
+        context: &Context,
+        group: &Group,
+        matrix: &BlockMatrix,
+        spaces: &NullSpaces,
         border: &mut Border,
         parts: &mut Parts,
     ) -> Result<MeanConstraint> {
-        let (dofs, time_dofs, first, fed) =
-            (matrix.dofs(), context.method.time_dofs(), border.len(), self.fed);
-        let each = |nodes: &'_ [usize]| {
+        let (dofs, time_dofs, first, sourced) =
+            (matrix.dofs(), context.method.time_dofs(), border.len(), self.sourced);
+        let space_time_dofs = |nodes: &'_ [usize]| {
             nodes
                 .iter()
                 .flat_map(|&node| (0..time_dofs).map(move |time_dof| (node, time_dof)))
@@ -203,11 +209,11 @@ impl Mean<'_> {
                 let weight = |node: usize, time_dof: usize| {
                     weights[(node * time_dofs + time_dof) * (time_dofs + 1) + test]
                 };
-                for (node, time_dof) in each(nodes) {
+                for (node, time_dof) in space_time_dofs(nodes) {
                     row[dofs.place(*species, node) + time_dof] = factor * weight(node, time_dof);
                 }
-                for (node, time_dof) in each(&fed.nodes) {
-                    column[dofs.place(fed.species, node) + time_dof] = weight(node, time_dof);
+                for (node, time_dof) in space_time_dofs(&sourced.nodes) {
+                    column[dofs.place(sourced.species, node) + time_dof] = weight(node, time_dof);
                 }
                 *target += factor
                     * nodes
@@ -217,39 +223,39 @@ impl Mean<'_> {
             }
             border.push(row, column, 0.0);
         }
-        let held = spaces.row_sums(fed.species).flat_map(|(other, sums)| {
-            each(&fed.nodes).into_iter().map(move |(node, time_dof)| {
+        let coupled = spaces.row_sums(sourced.species).flat_map(|(other, sums)| {
+            space_time_dofs(&sourced.nodes).into_iter().map(move |(node, time_dof)| {
                 (dofs.place(other, node) + time_dof, sums[node] / time_dofs as f64)
             })
         });
-        let unknowns = each(&fed.nodes)
+        let unknowns = space_time_dofs(&sourced.nodes)
             .into_iter()
-            .map(|(node, time_dof)| dofs.place(fed.species, node) + time_dof)
+            .map(|(node, time_dof)| dofs.place(sourced.species, node) + time_dof)
             .collect();
         Ok(MeanConstraint {
-            species: group.species[fed.species],
+            species: group.species[sourced.species],
             first,
             targets,
             unknowns,
-            held: held.collect(),
+            coupled: coupled.collect(),
         })
     }
 }
 
-/// From the constants that are free and those whose equations sum to 0: each constant that gets
-/// a mean, the one whose equations get the source, and whether what is free is a constant.
-fn pair_up([mut free, mut fed]: [Vec<usize>; 2]) -> Vec<(usize, usize, bool)> {
-    let both: Vec<usize> = free.extract_if(.., |own| fed.contains(own)).collect();
-    fed.retain(|own| !both.contains(own));
-    let mut pairs: Vec<_> = both.into_iter().map(|own| (own, own, true)).collect();
-    pairs.extend(free.into_iter().map(|own| (own, fed.pop().unwrap_or(own), true)));
-    pairs.extend(fed.into_iter().map(|own| (own, own, false)));
+/// Matches the right null vectors (`free`) with the left ones (`sourced`), each named by its constant. Returns the
+/// constant that gets a mean, the one whose equations get the multiplier, and whether the null vector is constant.
+fn pair_up(mut free: Vec<usize>, mut sourced: Vec<usize>) -> Vec<(usize, usize, bool)> {
+    let both: Vec<usize> = free.extract_if(.., |index| sourced.contains(index)).collect();
+    sourced.retain(|index| !both.contains(index));
+    let mut pairs: Vec<_> = both.into_iter().map(|index| (index, index, true)).collect();
+    pairs.extend(free.into_iter().map(|index| (index, sourced.pop().unwrap_or(index), true)));
+    pairs.extend(sourced.into_iter().map(|index| (index, index, false)));
     pairs
 }
 
 /// ∫∫ v q ds dt as a block with a number, and ∫∫ u v ds dt for the u whose mean the species is to have:
-/// its known solution, or 0. If what is free is no constant, as for the steady state of a drift, it
-/// is u0. So it is for the short form, which is the steady state of a density.
+/// its known solution, or 0. That u is u0 instead if the null vector is not constant, as for the steady state
+/// of an advection, and for the short form, which describes the steady state of a density.
 fn moments<'p>(
     context: &Context,
     species: usize,
@@ -265,5 +271,5 @@ fn moments<'p>(
         let integrals = form::mean_constraint(context.method, context.domain, &target);
         context.assemble(&integrals, Unknowns::default(), &Transports::new(), parts)?;
     }
-    Ok(keys.map(|key| parts.get(&key).map_or(&[][..], |own| own)))
+    Ok(keys.map(|key| parts.get(&key).map_or(&[][..], |values| values)))
 }

@@ -1,8 +1,8 @@
-//! The reactions where a species that its equation keeps positive undershoots.
+//! Extends the reactions to negative values of a species that should be positive but undershoots.
 //!
-//! The exact solution never asks for them there, and a formula may have no value, or a pole with a
-//! second solution behind it, as −u/(u + K) has. So r(u) is continued by its mirror image,
-//! 2 r(0) − r(−u). That keeps a smooth reaction's slope, all of a linear one, and every sum of
+//! The exact solution is never negative, and there a formula may be undefined, or have a pole with a
+//! second solution behind it, as −u/(u + K) has. So r(u) is extended by its point reflection
+//! 2 r(0) − r(−u). This preserves the slope of a smooth reaction, a linear reaction exactly, and every sum of
 //! species that the reactions conserve.
 
 use super::assembler::Unknowns;
@@ -11,17 +11,17 @@ use crate::kernel::Outputs;
 use crate::numeric::{LANES, Lanes};
 use crate::program::{Column, Unknown};
 
-/// The buffers of one task.
+/// One task's buffers for the reflected reactions.
 #[derive(Default)]
 pub(super) struct Mirror {
-    moved: Vec<[Lanes; 4]>,
-    /// The kernel's outputs with each undershoot set to 0, and with its sign turned.
+    modified_jets: Vec<[Lanes; 4]>,
+    /// The kernel's outputs with each negative value replaced by 0, and with each negated.
     outputs: [Vec<Lanes>; 2],
 }
 
 impl Mirror {
-    /// Mends the reactions, the integrands and their derivatives among a kernel's `outputs` at these
-    /// `jets`, which go by species and then by point. `evaluate` runs that kernel.
+    /// Replaces the reactions, the integrands and their derivatives in a kernel's `outputs` where a species is
+    /// negative. `jets` are the kernel's inputs, by species and then by point, and `evaluate` runs the kernel.
     pub(super) fn apply(
         &mut self,
         unknowns: &Unknowns,
@@ -36,52 +36,55 @@ impl Mirror {
                 .species
                 .iter()
                 .copied()
-                .filter(|&own| unknowns.mirrored.get(own) == Some(&true))
+                .filter(|&species| unknowns.mirrored.get(species) == Some(&true))
         };
-        let places = || {
-            mirrored()
-                .flat_map(|own| (0..points).map(move |point| unknowns.place(own) * points + point))
+        let indices = || {
+            mirrored().flat_map(|species| {
+                (0..points).map(move |point| unknowns.place(species) * points + point)
+            })
         };
-        if !places().any(|place| jets[place][0].0.iter().fold(false, |any, &u| any | (u < 0.0))) {
+        if !indices().any(|index| jets[index][0].0.iter().fold(false, |any, &u| any | (u < 0.0))) {
             return;
         }
         for (outputs, factor) in self.outputs.iter_mut().zip([0.0, -1.0]) {
-            jets.clone_into(&mut self.moved);
-            for place in places() {
-                self.moved[place][0]
+            jets.clone_into(&mut self.modified_jets);
+            for index in indices() {
+                self.modified_jets[index][0]
                     .0
                     .iter_mut()
                     .filter(|u| **u < 0.0)
                     .for_each(|u| *u = *u * factor + 0.0);
             }
-            evaluate(&self.moved, outputs);
+            evaluate(&self.modified_jets, outputs);
         }
-        let ([at_zero, turned], width) = (&self.outputs, outputs.len() / points);
+        let ([at_zero, negated], width) = (&self.outputs, outputs.len() / points);
         for (point, lane) in (0..points).flat_map(|point| (0..LANES).map(move |lane| (point, lane)))
         {
-            let below = || {
-                mirrored()
-                    .filter(|&own| jets[unknowns.place(own) * points + point][0].0[lane] < 0.0)
-            };
-            // Where only the formula itself leads back to 0, as u² does, the image would give a
-            // solution that has blown up a way on below 0.
-            let needs_image = |own: usize| {
-                reaction(terms, own).is_none_or(|column| {
-                    let [plain, at_zero, turned] = [&*outputs, at_zero, turned]
-                        .map(|all| column.at(&all[point * width..], lane));
-                    !(plain >= 0.0 && 2.0 * at_zero < turned)
+            let negative = || {
+                mirrored().filter(|&species| {
+                    jets[unknowns.place(species) * points + point][0].0[lane] < 0.0
                 })
             };
-            if !below().any(needs_image) {
+            // Keep the formula where it drives u back to 0 and the reflection does not, as for u². Otherwise
+            // a solution that has blown up could continue below 0.
+            let needs_reflection = |species: usize| {
+                reaction(terms, species).is_none_or(|column| {
+                    let [original, at_zero, negated] = [&*outputs, at_zero, negated]
+                        .map(|all| column.at(&all[point * width..], lane));
+                    !(original >= 0.0 && 2.0 * at_zero < negated)
+                })
+            };
+            if !negative().any(needs_reflection) {
                 continue;
             }
             for (column, by) in terms.iter().flat_map(columns) {
-                let place = point * width + column.0;
-                let (at_zero, turned) = (at_zero[place].0[lane], turned[place].0[lane]);
-                let is_by_undershoot = below().any(|own| by == Some(Unknown::Species(own)));
-                let image = if is_by_undershoot { turned } else { 2.0 * at_zero - turned };
-                if image.is_finite() {
-                    outputs[place].0[lane] = image;
+                let index = point * width + column.0;
+                let (at_zero, negated) = (at_zero[index].0[lane], negated[index].0[lane]);
+                let is_by_undershoot =
+                    negative().any(|species| by == Some(Unknown::Species(species)));
+                let reflected = if is_by_undershoot { negated } else { 2.0 * at_zero - negated };
+                if reflected.is_finite() {
+                    outputs[index].0[lane] = reflected;
                 }
             }
         }
@@ -95,14 +98,14 @@ fn reaction(terms: &[Term], species: usize) -> Option<Column> {
     })
 }
 
-/// Those that multiply v, each with the unknown by whose value it is a derivative, if it is one.
+/// The outputs of a term that multiply v. A derivative by the value of an unknown comes with that unknown.
 fn columns(term: &Term) -> impl Iterator<Item = (Column, Option<Unknown>)> {
     let (value, gradient) = match *term {
-        Term::Load(load) => (load.value.map(|own| (own, None)), None),
+        Term::Load(load) => (load.value.map(|column| (column, None)), None),
         Term::Block(block) | Term::Transport(block, _) => {
-            (block.u_v.map(|own| (own, Some(block.trial))), block.grad_u_v)
+            (block.u_v.map(|column| (column, Some(block.trial))), block.grad_u_v)
         }
         _ => (None, None),
     };
-    value.into_iter().chain(gradient.into_iter().flatten().map(|own| (own, None)))
+    value.into_iter().chain(gradient.into_iter().flatten().map(|column| (column, None)))
 }

@@ -1,7 +1,11 @@
-//! The equations of a slab.
+//! Assembles the matrix and the right side of a slab.
 //!
 //! `form` is the mathematics: a list of integrals and their coefficients. `assembler` is the one
-//! loop over such a list. The rest serves those two, or calls them.
+//! loop over such a list. The other modules serve those two, or call them.
+//!
+//! A *species* is an unknown on Γ or in a volume. A *number* is a scalar unknown that depends on time alone,
+//! such as an integral over Γ. A *group* is a set of unknowns that are solved together. A *batch* holds the
+//! quadrature points of eight cuts, one in each SIMD *lane*; a *cut* is Γ_h in one element at one time.
 
 mod assembler;
 mod balances;
@@ -29,7 +33,7 @@ mod transport;
 
 pub(crate) use assembler::Context;
 pub(crate) use dirichlet::Dirichlet;
-pub(crate) use form::{Extras, Role, stabilization as stabilization_weight};
+pub(crate) use form::{LinearPartInputs, Role, stabilization as stabilization_weight};
 pub(crate) use linear_part::LinearPart;
 pub(crate) use mean_constraints::{Imbalance, MeanConstraints};
 pub(crate) use multidomain::{GroupSpaces, Restricted};

@@ -1,4 +1,4 @@
-//! A group in all the domains in which it has species, and its one matrix over them.
+//! Combines the matrices of a group on Γ and in the volumes into one block matrix.
 
 use std::sync::Arc;
 
@@ -6,7 +6,7 @@ use super::dirichlet::Dirichlet;
 use super::structure::support;
 use super::{Context, LinearPart};
 use crate::error::Result;
-use crate::linear::{BlockMatrix, Layout, Mass, Places, Segment};
+use crate::linear::{BlockMatrix, Layout, Mass, NodeLocations, Segment};
 use crate::numeric::Pool;
 use crate::program::{Group, Restriction, Unknown};
 use crate::space::Space;
@@ -31,7 +31,8 @@ impl<'a> GroupSpaces<'a> {
         self.domains[0].context
     }
 
-    /// Whether all its species have the nodes of Γ. Its matrix then has the layout of Γ, with the species interleaved.
+    /// Whether all species of the group use the nodes of Γ. The matrix then has the layout of Γ, with the species
+    /// interleaved.
     pub(crate) fn shares_nodes(&self) -> bool {
         self.domains.len() == 1
     }
@@ -41,7 +42,7 @@ impl<'a> GroupSpaces<'a> {
         self.group.place(Unknown::Species(species))
     }
 
-    /// The layout of its matrix, with a segment for each species.
+    /// The layout of the group's matrix, with a segment for each species.
     pub(crate) fn layout(&self, pool: &Arc<Pool>) -> Layout {
         let Context { method, space: on_surface, .. } = self.on_surface();
         let vertices =
@@ -49,32 +50,32 @@ impl<'a> GroupSpaces<'a> {
         let (mut positions, mut offsets): (Vec<_>, _) =
             (vertices(on_surface).collect(), Vec::new());
         let shared = positions.len();
-        // Each volume numbers its vertices on from those of Γ, so they are moved up past the earlier volumes.
+        // Each volume numbers its vertices after those of Γ, so they are shifted past the earlier volumes.
         for domain in &self.domains {
             offsets.push((positions.len() - shared) as u32);
             positions.extend(vertices(domain.context.space).skip(shared));
         }
         let of_species = |&species: &usize| {
-            let home = self
+            let domain_index = self
                 .domains
                 .iter()
                 .rposition(|domain| domain.restriction.species.contains(&species))
                 .unwrap_or(0);
-            let Context { model, space, .. } = self.domains[home].context;
-            let held =
+            let Context { model, space, .. } = self.domains[domain_index].context;
+            let dirichlet_nodes =
                 model.program.species[species].wall.map_or(Vec::new(), |_| space.nodes_on_walls());
             Segment {
-                held: held.into_iter().map(|(node, _)| node).collect(),
-                ..segment(space, on_surface, offsets[home])
+                dirichlet_nodes: dirichlet_nodes.into_iter().map(|(node, _)| node).collect(),
+                ..segment(space, on_surface, offsets[domain_index])
             }
         };
-        // The pattern of a volume holds that of Γ, so the last domain that couples two species has the widest.
+        // A volume's pattern contains that of Γ, so the last domain that couples two species has the widest.
         let link = |places: [usize; 2]| {
             let pair = places.map(|place| self.group.species[place]);
             let domain = self.domains.iter().rfind(|domain| couples(domain.restriction, pair))?;
             Some(&domain.context.structure?.layout.pattern)
         };
-        let places = Places {
+        let places = NodeLocations {
             dimension: on_surface.geometry.band.dimension,
             positions,
             supports: Vec::new(),
@@ -84,7 +85,7 @@ impl<'a> GroupSpaces<'a> {
             .among(&method.ranks)
     }
 
-    /// Takes the group's blocks out of the fixed terms of each domain, and sums them into one matrix.
+    /// Takes the group's blocks out of the linear part of each domain, and sums them into one matrix.
     pub(crate) fn take_matrix(
         &self,
         layout: &Arc<Layout>,
@@ -105,7 +106,7 @@ impl<'a> GroupSpaces<'a> {
             let (pattern, place) =
                 (&matrix.layout.pattern, |local: usize| self.place(species[local]));
             for local in 0..species.len() {
-                dirichlet.add(&domain.context, species[local], (dofs, place(local)), || {
+                dirichlet.add(&domain.context, species[local], dofs, place(local), || {
                     matrix.diagonal(local)
                 })?;
             }
@@ -131,14 +132,14 @@ impl<'a> GroupSpaces<'a> {
     }
 }
 
-/// Whether the equation of one species holds the other in a domain, either way.
+/// Whether either of two species occurs in the equation of the other, in one domain.
 fn couples(restriction: &Restriction, [a, b]: [usize; 2]) -> bool {
     let mut pairs = restriction.couplings().filter_map(|(_, block)| block.species());
     (a == b && restriction.species.contains(&a))
         || pairs.any(|pair| pair == [a, b] || pair == [b, a])
 }
 
-/// The nodes of a space. The vertices that it has beyond those of Γ are moved up by the offset.
+/// The segment with the nodes of a space. Vertices that are not vertices of Γ's band are shifted by `offset`.
 fn segment(space: &Space, on_surface: &Space, offset: u32) -> Segment {
     let shared = on_surface.geometry.band.vertices.len() as u32;
     let of_node = |node: usize| {
@@ -149,10 +150,10 @@ fn segment(space: &Space, on_surface: &Space, offset: u32) -> Segment {
         )
     };
     let (supports, weights) = (0..space.nodes.len()).map(of_node).unzip();
-    Segment { supports, weights, held: Vec::new(), near_surface: on_surface.nodes.len() }
+    Segment { supports, weights, dirichlet_nodes: Vec::new(), near_surface: on_surface.nodes.len() }
 }
 
-/// Gives a matrix of one species and one stage in a volume the layout that multigrid needs.
+/// Gives a matrix of one volume species at a single time the layout that multigrid needs.
 pub(super) fn for_multigrid(
     mut matrix: BlockMatrix,
     space: &Space,
@@ -160,7 +161,7 @@ pub(super) fn for_multigrid(
 ) -> BlockMatrix {
     let band = &space.geometry.band;
     let positions = band.vertices.iter().map(|vertex| vertex.position).collect();
-    let places = Places { dimension: band.dimension, positions, supports: Vec::new() };
+    let places = NodeLocations { dimension: band.dimension, positions, supports: Vec::new() };
     let layout = Layout::of_segments(
         vec![segment(space, on_surface, 0)],
         |_| Some(&matrix.layout.pattern),

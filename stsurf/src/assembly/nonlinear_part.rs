@@ -1,7 +1,7 @@
 //! The terms of a group that depend on its unknowns, N(u), and their Jacobian.
 //!
 //! A group's vectors have its species in the order of their [`DofMap`]. Then come its numbers, each with
-//! its value at each stage and at the top. The equations of the numbers lie wholly in N.
+//! a value for each basis function in time and one at the top. The equations of the numbers lie wholly in N.
 
 use super::assembler::{Context, Unknowns};
 use super::balances::Balances;
@@ -22,7 +22,7 @@ pub(crate) struct GroupTerms<'a> {
     pub(crate) spaces: GroupSpaces<'a>,
     /// The layout of the group's matrix.
     pub(crate) layout: &'a Layout,
-    /// For each of all species, whether the reactions are mirrored where it is below 0; or empty.
+    /// For each species of the program, whether the reactions are reflected where it is negative. May be empty.
     pub(crate) mirrored: &'a [bool],
 }
 
@@ -39,7 +39,7 @@ impl<'a> GroupTerms<'a> {
         self.layout.dofs(self.group().species.len(), self.context().method.time_dofs())
     }
 
-    /// The number of unknowns of the species, and of one number.
+    /// The number of degrees of freedom of all the species together, and of one number.
     pub(crate) fn sizes(&self) -> [usize; 2] {
         let dofs = self.dofs();
         [dofs.size(), dofs.time_dofs + 1]
@@ -58,14 +58,15 @@ impl<'a> GroupTerms<'a> {
         model
     }
 
-    /// Returns N(u). Given a matrix, also subtracts N′(u) from it and returns the border of that.
+    /// Returns N(u). Given a matrix, also subtracts N′(u) from it, and returns the dense rows and columns of the
+    /// numbers as its border.
     pub(crate) fn assemble(
         &self,
         u: &[f64],
         mut matrix: Option<&mut BlockMatrix>,
     ) -> Result<(Vec<f64>, Border)> {
         let (group, model, has_jacobian) = (self.group(), &self.model_at(u), matrix.is_some());
-        let mut found = Vec::new();
+        let mut domain_parts = Vec::new();
         for domain in &self.spaces.domains {
             let Some(terms) = &domain.restriction.nonlinear_part else { continue };
             let integrand = if has_jacobian { &terms.jacobian } else { &terms.residual };
@@ -73,15 +74,17 @@ impl<'a> GroupTerms<'a> {
                 form::nonlinear_part(domain.context.method, group, integrand, &|unknown| {
                     self.is_solved(unknown)
                 });
-            found.push(self.integrate(
+            domain_parts.push(self.integrate(
                 domain,
-                (model, u),
-                (&integrals, &Transports::new()),
+                model,
+                u,
+                &integrals,
+                &Transports::new(),
                 matrix.as_deref_mut(),
             )?);
         }
         let context = Context { model, ..self.context() };
-        let mut balances = Balances::new(&context, group, &found[0])?;
+        let mut balances = Balances::new(&context, group, &domain_parts[0])?;
         for (place, &index) in group.numbers.iter().enumerate() {
             if !self.is_solved(Number(index)) {
                 balances.hold(place);
@@ -90,20 +93,21 @@ impl<'a> GroupTerms<'a> {
         let (scales, residuals, corner) = balances.finish();
         let (mut load, mut border) =
             (vec![0.0; self.sizes()[0]], Border { corner, ..Border::zeros(scales.len()) });
-        for parts in &found {
-            self.spread(parts, &scales, (&mut load, &mut border));
+        for parts in &domain_parts {
+            self.scatter(parts, &scales, &mut load, &mut border);
         }
         load.extend(residuals);
         Ok((load, border))
     }
 
-    /// What the numbers' equations take over from the bottom, where they have these values.
+    /// The right side that the numbers' equations get from the values `before` at the bottom of the slab.
     pub(crate) fn carried(&self, before: &[f64]) -> Result<Vec<f64>> {
         let is_held = |index: usize| !self.is_solved(Number(index));
         super::balances::carried(&self.context(), self.group(), before, &is_held)
     }
 
-    /// Adds the stabilization that the fixed terms of each domain have left for later, by the whole transport at `u`.
+    /// Adds the stabilization that the linear part has left out because its ξ depends on the solution.
+    /// ξ follows from the coefficients of the linear and nonlinear parts together, at `u`.
     pub(crate) fn stabilize(
         &self,
         u: &[f64],
@@ -115,16 +119,19 @@ impl<'a> GroupTerms<'a> {
             &self.spaces.domains
         {
             let middle = method.assembly.support.middle();
-            let integrals = form::later_stabilization(
+            let integrals = form::deferred_stabilization(
                 method,
-                (&model.program, restriction),
+                &model.program,
+                restriction,
                 &middle,
                 &|unknown| self.is_solved(unknown),
             );
             self.integrate(
                 domain,
-                (model, u),
-                (&integrals, &linear_part[restriction.domain].transports),
+                model,
+                u,
+                &integrals,
+                &linear_part[restriction.domain].transports,
                 Some(matrix),
             )?;
         }
@@ -135,11 +142,13 @@ impl<'a> GroupTerms<'a> {
     fn integrate(
         &self,
         &Restricted { context, restriction }: &Restricted,
-        (model, u): (&Model, &[f64]),
-        (integrals, earlier): (&[Integral], &Transports),
+        model: &Model,
+        u: &[f64],
+        integrals: &[Integral],
+        earlier: &Transports,
         mut matrix: Option<&mut BlockMatrix>,
     ) -> Result<Parts> {
-        let (whole, is_segmented) = (self.group(), !self.spaces.shares_nodes());
+        let (group, is_segmented) = (self.group(), !self.spaces.shares_nodes());
         let gathered =
             is_segmented.then(|| self.gather(&restriction.species, context.space.nodes.len(), u));
         let unknowns = Unknowns {
@@ -147,13 +156,15 @@ impl<'a> GroupTerms<'a> {
             values: gathered.as_deref().unwrap_or(u),
             mirrored: self.mirrored,
         };
-        // A matrix with the layout of the domain is added to in place.
+        // If the matrix has the layout of the domain, its blocks are moved into `parts` and added to in place.
         let mut parts = Parts::new();
-        for Coupling { row, column, values } in
-            matrix.iter_mut().filter(|_| !is_segmented).flat_map(|own| own.couplings.drain(..))
+        for Coupling { row, column, values } in matrix
+            .iter_mut()
+            .filter(|_| !is_segmented)
+            .flat_map(|matrix| matrix.couplings.drain(..))
         {
             parts.insert(
-                Part::Block([row, column].map(|place| Species(whole.species[place]))),
+                Part::Block([row, column].map(|place| Species(group.species[place]))),
                 values,
             );
         }
@@ -168,10 +179,10 @@ impl<'a> GroupTerms<'a> {
             };
             let [row, column] = [test, trial].map(|species| self.spaces.place(species));
             match context.structure.filter(|_| is_segmented) {
-                Some(own) => self.layout.add_block(
+                Some(structure) => self.layout.add_block(
                     &mut matrix.couplings[0].values,
                     [row, column],
-                    &own.layout.pattern,
+                    &structure.layout.pattern,
                     &values,
                 ),
                 None => matrix.couplings.push(Coupling { row, column, values }),
@@ -180,7 +191,7 @@ impl<'a> GroupTerms<'a> {
         outcome.map(|_| parts)
     }
 
-    /// Some species on so many of their first nodes, interleaved.
+    /// The values in `u` of the given species at their first `nodes` nodes, interleaved.
     fn gather(&self, species: &[usize], nodes: usize, u: &[f64]) -> Vec<f64> {
         let dofs = self.dofs();
         let part = |&species: &usize| {
@@ -192,8 +203,8 @@ impl<'a> GroupTerms<'a> {
 
     /// Adds a domain's loads to the group's, and its blocks between a species and a number to the dense
     /// rows and columns. The rows are multiplied by their `scales`.
-    fn spread(&self, parts: &Parts, scales: &[f64], (load, border): (&mut [f64], &mut Border)) {
-        let ([sparse, width], dofs, whole) = (self.sizes(), self.dofs(), self.group());
+    fn scatter(&self, parts: &Parts, scales: &[f64], load: &mut [f64], border: &mut Border) {
+        let ([sparse, width], dofs, group) = (self.sizes(), self.dofs(), self.group());
         let time_dofs = dofs.time_dofs;
         let is_held = |unknown: usize| self.layout.is_held(unknown / time_dofs);
         for (part, values) in parts {
@@ -215,16 +226,23 @@ impl<'a> GroupTerms<'a> {
                 Part::Block([Species(species), number @ Number(_)]) => (species, number, false),
                 _ => continue,
             };
-            let (species, first) = (self.spaces.place(species), whole.place(number) * width);
+            let (species, first) = (self.spaces.place(species), group.place(number) * width);
             for (place, &value) in values.iter().enumerate().filter(|(_, value)| **value != 0.0) {
-                let (unknown, own) = (
+                let (unknown, border_index) = (
                     dofs.place(species, place / width / time_dofs) + place / width % time_dofs,
                     first + place % width,
                 );
-                let line = if is_row { &mut border.rows[own] } else { &mut border.columns[own] };
+                let line = if is_row {
+                    &mut border.rows[border_index]
+                } else {
+                    &mut border.columns[border_index]
+                };
                 line.resize(sparse, 0.0);
-                line[unknown] +=
-                    if is_row { value * scales[own] } else { value * f64::from(!is_held(unknown)) };
+                line[unknown] += if is_row {
+                    value * scales[border_index]
+                } else {
+                    value * f64::from(!is_held(unknown))
+                };
             }
         }
     }

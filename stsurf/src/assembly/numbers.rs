@@ -1,7 +1,7 @@
-//! Integrals whose integrands are known, so that they need only be measured.
+//! Computes the numbers that are integrals of known functions, and so need quadrature but no solve.
 
 use super::assembler::{Context, Unknowns};
-use super::balances::projection;
+use super::balances::inverse_time_mass;
 use super::form;
 use super::parts::{Part, Parts};
 use super::transport::Transports;
@@ -13,10 +13,10 @@ use crate::program::{Integrand, Unknown};
 use crate::settings::Settings;
 use crate::space::{Discretization, Method, Space, State};
 
-/// With the default mesh, this order gives an integral over a smooth Γ to about eight digits.
+/// The order for integrals outside a run. On the default mesh it gives about eight digits for a smooth Γ.
 const ORDER_WITHOUT_A_RUN: usize = 5;
 
-/// The model with the integrals that hold no unknown, during a slab or at an instant.
+/// Returns the model with the integrals that depend on no unknown, over a slab or at a single time.
 pub(crate) fn with_given_numbers(method: &Method, model: Model, space: &Space) -> Result<Model> {
     let program = model.program.clone();
     let (band, numbers) = (&space.geometry.band, &program.numbers);
@@ -38,7 +38,7 @@ pub(crate) fn with_given_numbers(method: &Method, model: Model, space: &Space) -
     )
 }
 
-/// Sets a state's integrals to those of its species and of its other numbers.
+/// Recomputes a state's integrals from its species and its other numbers.
 pub(crate) fn measure_numbers(method: &Method, model: &Model, state: &mut State) -> Result<()> {
     let numbers = &model.program.numbers;
     if numbers.all_given.is_empty() && numbers.measured.is_empty() {
@@ -63,8 +63,8 @@ pub(crate) fn measure_numbers(method: &Method, model: &Model, state: &mut State)
     Ok(())
 }
 
-/// The model with its given integrals at one time, if its sources hold any. They are NaN if Γ
-/// cannot be found.
+/// Returns the model with the integrals that depend on no unknown at one time, if its sources contain any.
+/// The integrals are NaN if Γ cannot be found.
 pub(crate) fn with_integrals(model: Model, time: f64) -> Model {
     let numbers = &model.program.numbers;
     let attempt = || {
@@ -92,10 +92,11 @@ pub(crate) fn with_integrals(model: Model, time: f64) -> Model {
         .iter()
         .map(|normal_velocity| &normal_velocity.kinematics)
         .chain([&model.program.surface().linear_part.kernel]);
-    let measured = kernels.any(|own| own.takes_numbers()).then(attempt).and_then(Result::ok);
-    measured.map_or_else(|| model.clone(), |own| own.at_any_time())
+    let measured = kernels.any(|kernel| kernel.takes_numbers()).then(attempt).and_then(Result::ok);
+    measured.map_or_else(|| model.clone(), |measured| measured.at_any_time())
 }
 
+/// Computes the integrals in `rounds` in order, since a later integrand may contain an earlier integral.
 fn measure(
     method: &Method,
     mut model: Model,
@@ -121,13 +122,13 @@ fn measure(
             &Transports::new(),
             &mut parts,
         )?;
-        let scales = projection(&context);
+        let scales = inverse_time_mass(&context);
         for (part, moments) in parts {
             let Part::Load(Unknown::Number(index)) = part else { continue };
             let values = model.numbers.of_mut(index);
-            for (place, value) in values.iter_mut().enumerate() {
-                let place = if method.is_instant() { 0 } else { place };
-                *value = moments[place] * scales[place];
+            for (time_dof, value) in values.iter_mut().enumerate() {
+                let time_dof = if method.is_instant() { 0 } else { time_dof };
+                *value = moments[time_dof] * scales[time_dof];
             }
         }
     }

@@ -1,4 +1,4 @@
-//! The arrays that an assembly adds to.
+//! The vectors and matrix blocks that an assembly adds to, and their memory layouts.
 
 use std::collections::BTreeMap;
 
@@ -11,39 +11,40 @@ pub(super) type Parts = BTreeMap<Part, Buffer>;
 pub(super) enum Part {
     /// The right side of an unknown's equation.
     Load(Unknown),
-    /// How the equation of the first unknown holds the second.
+    /// The block of a test unknown and a trial unknown, in that order.
     Block([Unknown; 2]),
-    /// ∫ R u v ds at the bottom, and its mean over the slab, for functions of space.
-    Inflow,
+    /// The mass matrix ∫ R u v ds at the bottom, for functions of space alone.
+    BottomMass,
+    /// The mean over the slab of the mass matrix ∫ R u v ds, for functions of space alone.
     Mass,
     /// The vector g of the term with ξ₁, at the point in time with this index.
     MeanPenalty(usize),
 }
 
-/// How the values of a part are laid out. Each has the number of values in one place.
+/// The memory layout of a part. Each variant holds the count of values per entry, per node or in all.
 #[derive(Clone, Copy)]
 pub(super) enum Packing {
-    /// By entry of the pattern, then by test stage, then by trial stage.
+    /// By entry of the sparsity pattern, then by test function in time, then by trial function in time.
     ByEntry(usize),
-    /// By node, then by stage, and in a block with a number then by that number's value.
+    /// By node, then by basis function in time, and in a block with a number then by that number's value.
     ByNode(usize),
-    /// Between numbers: by value of the test, then by value of the trial.
-    Whole(usize),
+    /// A load or block of numbers alone: by test value, then by trial value.
+    Dense(usize),
 }
 
 impl Part {
-    /// A number has one value for each stage, and one for the top.
+    /// A number has one value for each basis function in time, and one more at the top.
     pub(super) fn packing(self, time_dofs: usize) -> Packing {
         let values = time_dofs + 1;
         match self {
-            Self::Inflow | Self::Mass => Packing::ByEntry(1),
+            Self::BottomMass | Self::Mass => Packing::ByEntry(1),
             Self::Block([Species(_), Species(_)]) => Packing::ByEntry(time_dofs * time_dofs),
             Self::Load(Species(_)) | Self::MeanPenalty(_) => Packing::ByNode(time_dofs),
             Self::Block([Species(_), Number(_)] | [Number(_), Species(_)]) => {
                 Packing::ByNode(time_dofs * values)
             }
-            Self::Load(Number(_)) => Packing::Whole(values),
-            Self::Block([Number(_), Number(_)]) => Packing::Whole(values * values),
+            Self::Load(Number(_)) => Packing::Dense(values),
+            Self::Block([Number(_), Number(_)]) => Packing::Dense(values * values),
         }
     }
 }

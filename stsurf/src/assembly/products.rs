@@ -1,7 +1,7 @@
 //! The matrix products behind the element matrices.
 //!
 //! At one time an element matrix is a spatial matrix times a product of time basis functions.
-//! `Spatial` builds the former for eight sections; `contract` sums their products over time.
+//! `SpatialMatrix` holds the spatial factor for eight cuts; `contract` sums the products over time.
 
 use std::ops::Range;
 
@@ -11,35 +11,35 @@ use crate::space::Rows;
 
 /// One square matrix for each lane, its rows padded to whole tiles.
 #[derive(Default)]
-pub(super) struct Spatial {
+pub(super) struct SpatialMatrix {
     entries: Vec<Lanes>,
     stride: usize,
 }
 
-/// Functions in tiles of `stride` rows each.
+/// One factor of a matrix product: the basis functions in tiles, each tile with `stride` rows.
 #[derive(Clone, Copy)]
 pub(super) struct Factor<'a> {
     pub(super) tiles: &'a [Tile],
     pub(super) stride: usize,
 }
 
-/// What becomes of a product.
+/// How a product is written to a `SpatialMatrix`.
 #[derive(Clone, Copy, PartialEq)]
-pub(super) enum Summing {
+pub(super) enum Update {
     Set,
-    /// It is set, and only half of it needs computing.
+    /// Like `Set`, for a symmetric product, of which only half is computed.
     Symmetric,
     Add,
 }
 
-impl Spatial {
-    /// The product has in entry (i, j) the sum of testᵢ·trialⱼ over so many rows.
+impl SpatialMatrix {
+    /// Sets entry (i, j) to the sum of testᵢ·trialⱼ over `rows` rows, or adds that sum to it.
     pub(super) fn sum(
         &mut self,
         [test, trial]: [Factor; 2],
         functions: usize,
         rows: usize,
-        summing: Summing,
+        update: Update,
     ) {
         let (tiles, stride) = (functions.div_ceil(TILE), functions.next_multiple_of(TILE));
         self.stride = stride;
@@ -49,25 +49,41 @@ impl Spatial {
             #[inline(always)]
             |entries, isa| {
                 for i in 0..tiles {
-                    for j in 0..if summing == Summing::Symmetric { i + 1 } else { tiles } {
+                    for j in 0..if update == Update::Symmetric { i + 1 } else { tiles } {
                         let factors = [
                             &test.tiles[i * test.stride..][..rows],
                             &trial.tiles[j * trial.stride..][..rows],
                         ];
-                        let (corner, adds) =
-                            (&mut entries[(i * stride + j) * TILE..], summing == Summing::Add);
-                        // As many sums as the registers hold.
+                        let (corner, accumulates) =
+                            (&mut entries[(i * stride + j) * TILE..], update == Update::Add);
+                        // Each call keeps as many partial sums as the registers hold.
                         if isa.is_wide {
-                            multiply::<TILE, 2>(factors, [0, 0], (corner, stride, adds), isa);
+                            multiply::<TILE, 2>(factors, 0, 0, corner, stride, accumulates, isa);
                         } else {
                             for first in (0..TILE.min(functions - i * TILE)).step_by(2) {
-                                multiply::<2, 1>(factors, [first, 0], (corner, stride, adds), isa);
-                                multiply::<2, 1>(factors, [first, 1], (corner, stride, adds), isa);
+                                multiply::<2, 1>(
+                                    factors,
+                                    first,
+                                    0,
+                                    corner,
+                                    stride,
+                                    accumulates,
+                                    isa,
+                                );
+                                multiply::<2, 1>(
+                                    factors,
+                                    first,
+                                    1,
+                                    corner,
+                                    stride,
+                                    accumulates,
+                                    isa,
+                                );
                             }
                         }
                     }
                 }
-                for i in TILE..if summing == Summing::Symmetric { functions } else { 0 } {
+                for i in TILE..if update == Update::Symmetric { functions } else { 0 } {
                     for j in 0..i / TILE * TILE {
                         entries[j * stride + i] = entries[i * stride + j];
                     }
@@ -77,24 +93,28 @@ impl Spatial {
     }
 }
 
-/// `HEIGHT` rows of a tile of the product from the `first` on, for so many halves of the lanes from one on.
+/// Computes `HEIGHT` rows of one tile of the product from row `first` on, for `HALVES` groups of four lanes
+/// from group `first_half` on. `corner` starts at the tile's first entry.
 #[inline(always)]
 fn multiply<const HEIGHT: usize, const HALVES: usize>(
     [test, trial]: [&[Tile]; 2],
-    [first, half]: [usize; 2],
-    (corner, stride, adds): (&mut [Lanes], usize, bool),
+    first: usize,
+    first_half: usize,
+    corner: &mut [Lanes],
+    stride: usize,
+    accumulates: bool,
     isa: Isa,
 ) {
     let (mut sums, first) = ([[[[0.0; 4]; HALVES]; TILE]; HEIGHT], first.min(TILE - HEIGHT));
     for (test, trial) in test.iter().zip(trial) {
         for i in 0..HEIGHT {
             for j in 0..TILE {
-                for own in 0..HALVES {
+                for half in 0..HALVES {
                     let [a, b] = [
-                        &test[first + i].0.as_chunks::<4>().0[half + own],
-                        &trial[j].0.as_chunks::<4>().0[half + own],
+                        &test[first + i].0.as_chunks::<4>().0[first_half + half],
+                        &trial[j].0.as_chunks::<4>().0[first_half + half],
                     ];
-                    let sum = &mut sums[i][j][own];
+                    let sum = &mut sums[i][j][half];
                     *sum = [
                         isa.mul_add(a[0], b[0], sum[0]),
                         isa.mul_add(a[1], b[1], sum[1]),
@@ -105,26 +125,26 @@ fn multiply<const HEIGHT: usize, const HALVES: usize>(
             }
         }
     }
-    // Seeing what becomes of the sums, the compiler would not vectorize the loop.
+    // If the compiler could see how the sums are used below, it would not vectorize the loop above.
     let sums = std::hint::black_box(sums);
     for i in 0..HEIGHT {
         for (entry, sums) in corner[(first + i) * stride..].iter_mut().zip(&sums[i]) {
-            let entry = &mut entry.0[4 * half..][..4 * HALVES];
+            let entry = &mut entry.0[4 * first_half..][..4 * HALVES];
             for (entry, sum) in entry.iter_mut().zip(sums.as_flattened()) {
-                *entry = if adds { *entry + sum } else { *sum };
+                *entry = if accumulates { *entry + sum } else { *sum };
             }
         }
     }
 }
 
 /// A spatial matrix and, for each lane, the block in time that it multiplies.
-pub(super) type Summand<'a> = (&'a Spatial, &'a [f64]);
+pub(super) type Summand<'a> = (&'a SpatialMatrix, &'a [f64]);
 
 /// Where the entries of one element go.
 pub(super) struct Target<'a> {
     pub(super) lanes: Range<usize>,
     pub(super) nodes: &'a [u32],
-    /// For each pair of nodes, the place of its entry in the row.
+    /// For each pair of nodes, the position of its entry in the row.
     pub(super) slots: &'a [u32],
 }
 
@@ -178,7 +198,7 @@ fn contract_blocks<'a, const TERMS: usize, const BLOCK: usize>(
     );
 }
 
-/// Adds to the entries of one row from the `first` of the element's nodes on.
+/// Adds to `ENTRIES` entries of one row, whose columns are the element's nodes from `first` on.
 #[inline(always)]
 fn add_entries<const TERMS: usize, const BLOCK: usize, const ENTRIES: usize>(
     row: &mut [[f64; BLOCK]],

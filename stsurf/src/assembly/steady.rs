@@ -1,21 +1,21 @@
-//! The matrices of a surface at rest whose coefficients do not change, kept from one slab for the next.
+//! Caches the matrices from slab to slab if the surface is at rest and the coefficients do not change.
 
 use std::sync::{Mutex, PoisonError};
 
-use super::assembler::{Context, Findings};
+use super::assembler::{Byproducts, Context};
 use super::parts::Parts;
 use super::transport::Transports;
 use crate::error::Result;
 use crate::linear::Layout;
 
-/// They are kept while there is room for so many copies, which Newton's method makes.
+/// The matrices are cached only if free memory allows this many copies, which Newton's method makes.
 const COPIES: f64 = 3.0;
 
 #[derive(Default)]
-pub(super) struct Steady(Mutex<Option<Kept>>);
+pub(super) struct MatrixCache(Mutex<Option<Entry>>);
 
-struct Kept {
-    /// All that they depend on, beside the elements.
+struct Entry {
+    /// Everything that the matrices depend on, other than the active elements.
     key: Vec<f64>,
     parts: Parts,
     transports: Transports,
@@ -27,36 +27,44 @@ impl Context<'_> {
     }
 }
 
-impl Steady {
-    /// What `assemble` gives, with the same bits. `variant` tells what else it depends on.
-    pub(super) fn recall(
+impl MatrixCache {
+    /// The result of `assemble`, bit for bit, from the cache if possible.
+    /// `variant` is any further flag on which that result depends.
+    pub(super) fn get_or_assemble(
         &self,
-        (context, layout): (&Context, &Layout),
+        context: &Context,
+        layout: &Layout,
         variant: bool,
-        assemble: impl FnOnce() -> Result<(Parts, Findings)>,
-    ) -> Result<(Parts, Findings)> {
-        let (geometry, slot) =
+        assemble: impl FnOnce() -> Result<(Parts, Byproducts)>,
+    ) -> Result<(Parts, Byproducts)> {
+        let (geometry, lock) =
             (&context.space.geometry, || self.0.lock().unwrap_or_else(PoisonError::into_inner));
         let mut key =
             vec![geometry.band.duration(), context.form.most_diffusion, f64::from(variant)];
         key.extend(context.model.parameters.iter().chain(&geometry.band.levels));
-        key.extend(geometry.deformation.iter().flat_map(|own| &own.shifts).flat_map(|own| own.0));
+        key.extend(
+            geometry
+                .deformation
+                .iter()
+                .flat_map(|deformation| &deformation.shifts)
+                .flat_map(|shift| shift.0),
+        );
         let copy = |parts: &mut Parts| {
             parts.iter_mut().map(|(&part, values)| (part, values.share(&layout.pool))).collect()
         };
 
-        if let Some(kept) = slot().as_mut().filter(|own| own.key == key) {
-            let findings = Findings { points: 0, transports: kept.transports.clone() };
-            return Ok((copy(&mut kept.parts), findings));
+        if let Some(entry) = lock().as_mut().filter(|entry| entry.key == key) {
+            let byproducts = Byproducts { points: 0, transports: entry.transports.clone() };
+            return Ok((copy(&mut entry.parts), byproducts));
         }
-        *slot() = None;
-        let (mut parts, findings) = assemble()?;
-        let bytes = parts.values().map(|own| size_of_val(&**own) as f64).sum::<f64>();
+        *lock() = None;
+        let (mut parts, byproducts) = assemble()?;
+        let bytes = parts.values().map(|values| size_of_val(&**values) as f64).sum::<f64>();
         if layout.has_memory(COPIES * bytes) {
-            let kept =
-                Kept { key, parts: copy(&mut parts), transports: findings.transports.clone() };
-            *slot() = Some(kept);
+            let entry =
+                Entry { key, parts: copy(&mut parts), transports: byproducts.transports.clone() };
+            *lock() = Some(entry);
         }
-        Ok((parts, findings))
+        Ok((parts, byproducts))
     }
 }

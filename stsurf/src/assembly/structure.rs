@@ -1,61 +1,65 @@
-//! What depends on the band's elements alone, and not on the values on them.
+//! The sparsity pattern of a domain and the data that depend only on which elements are active.
 
 use std::borrow::Cow;
 use std::ops::Range;
 use std::sync::Arc;
 
 use super::ghost;
-use super::steady::Steady;
-use crate::linear::{Layout, Pattern, Places};
+use super::steady::MatrixCache;
+use crate::linear::{Layout, NodeLocations, Pattern};
 use crate::numeric::Pool;
 use crate::ranks::Ranks;
 use crate::space::{Space, chunks_of};
 
 pub(crate) struct Structure {
     pub(crate) layout: Arc<Layout>,
-    /// This rank's elements among those that Γ meets and among the others, and its pairs likewise.
+    /// This rank's share of the cut elements, and its share of the uncut elements.
     elements: [Range<usize>; 2],
-    pairs: [Range<usize>; 2],
-    /// For each of those elements and pair of its nodes, the place of that entry in its row. Then the
-    /// same for each pair of elements of a volume.
+    /// The facet patches that belong to those two ranges of elements.
+    patches: [Range<usize>; 2],
+    /// For each of this rank's elements and each pair of its nodes, the position of that entry in its row.
+    /// The positions for the facet patches of a volume follow.
     slots: Vec<u32>,
-    /// How many an element has, and a pair.
+    /// The number of slots of one element, and of one facet patch.
     entries: [usize; 2],
-    pub(super) steady: Steady,
-    /// What it was made for.
+    pub(super) cache: MatrixCache,
+    /// The active elements and the block width for which this structure was built.
     ids: Vec<u64>,
     width: usize,
 }
 
 impl Structure {
-    /// The second space is that on Γ. The factorizations will have `width` unknowns at a node.
+    /// `on_surface` is the space on Γ. The factorizations will have `width` unknowns at a node.
     pub(crate) fn new(
         (space, on_surface): (&Space, &Space),
         width: usize,
         (pool, ranks): (&Arc<Pool>, &Ranks),
     ) -> Self {
         let (band, nodes, size) = (&space.geometry.band, &space.nodes, space.nodes.basis.len());
-        // Those that Γ meets cost far more, and a volume shares them out as Γ does.
-        let met = on_surface.geometry.band.elements.len();
-        let elements = [0..met, met..band.elements.len()].map(|all| ranks.share(all));
-        let pairs = elements.clone().map(|own| ghost::pairs_of(band, own));
+        // Cut elements cost far more than uncut ones, so they are distributed separately, in the same way as on Γ.
+        let cut_count = on_surface.geometry.band.elements.len();
+        let elements = [0..cut_count, cut_count..band.elements.len()].map(|all| ranks.share(all));
+        let patches = elements.clone().map(|range| ghost::patches_of(band, range));
         let split = size * (elements[0].len() + elements[1].len());
         let table = if band.is_volume() || ranks.are_several() {
-            let own =
-                elements.iter().flat_map(|own| &nodes.table[own.start * size..own.end * size]);
-            let pairs = band
-                .filling
+            let of_elements = elements
                 .iter()
-                .flat_map(|all| pairs.iter().flat_map(|own| &all.pairs[own.clone()]));
+                .flat_map(|range| &nodes.table[range.start * size..range.end * size]);
+            let local_patches = band.volume_layout.iter().flat_map(|volume_layout| {
+                patches.iter().flat_map(|range| &volume_layout.pairs[range.clone()])
+            });
             Cow::Owned(
-                own.copied().chain(pairs.flat_map(|pair| ghost::nodes(nodes, pair))).collect(),
+                of_elements
+                    .copied()
+                    .chain(local_patches.flat_map(|patch| ghost::nodes(nodes, patch)))
+                    .collect(),
             )
         } else {
             Cow::Borrowed(&nodes.table)
         };
         let widths = [size, if band.is_volume() { ghost::width(&nodes.basis) } else { size }];
         let (pattern, slots) = Pattern::new(nodes.len(), &table, (split, widths));
-        let places = Places {
+        let places = NodeLocations {
             dimension: band.dimension,
             positions: band.vertices.iter().map(|vertex| vertex.position).collect(),
             supports: (0..nodes.len()).map(|node| support(space, node).0).collect(),
@@ -63,51 +67,52 @@ impl Structure {
         Self {
             layout: Arc::new(Layout::new(pattern, places, width, pool.clone()).among(ranks)),
             elements,
-            pairs,
+            patches,
             slots,
-            entries: widths.map(|own| own * own),
-            steady: Steady::default(),
+            entries: widths.map(|count| count * count),
+            cache: MatrixCache::default(),
             ids: band.elements.iter().map(|cell| cell.id).collect(),
             width,
         }
     }
 
-    /// Whether `new` would make the same again.
+    /// Whether this structure can be reused for `space`.
     pub(crate) fn suits(&self, space: &Space, width: usize) -> bool {
         self.width == width
             && space.geometry.band.elements.iter().map(|cell| &cell.id).eq(&self.ids)
     }
 
-    /// Those of this rank. Alone, the elements that Γ meets need no chunks of their own.
+    /// The chunks of this rank's elements. If the cut and uncut ranges adjoin, as on one rank, they are merged.
     pub(super) fn chunks(&self, space: &Space) -> Vec<Range<usize>> {
         match self.elements.clone() {
             [first, second] if first.end == second.start => {
                 chunks_of(space, first.start..second.end).collect()
             }
-            both => both.into_iter().flat_map(|own| chunks_of(space, own)).collect(),
+            both => both.into_iter().flat_map(|range| chunks_of(space, range)).collect(),
         }
     }
 
     #[inline]
     pub(super) fn slots_of(&self, element: usize) -> &[u32] {
-        &self.slots[place(&self.elements, element) * self.entries[0]..][..self.entries[0]]
+        &self.slots[index_in_ranges(&self.elements, element) * self.entries[0]..][..self.entries[0]]
     }
 
-    pub(super) fn slots_of_pair(&self, pair: usize) -> &[u32] {
+    pub(super) fn slots_of_patch(&self, patch: usize) -> &[u32] {
         let before = (self.elements[0].len() + self.elements[1].len()) * self.entries[0];
-        &self.slots[before + place(&self.pairs, pair) * self.entries[1]..][..self.entries[1]]
+        &self.slots[before + index_in_ranges(&self.patches, patch) * self.entries[1]..]
+            [..self.entries[1]]
     }
 }
 
-/// That of a member of two ranges among all.
+/// Index of `member` in the concatenation of the two ranges.
 #[inline]
-fn place([first, second]: &[Range<usize>; 2], member: usize) -> usize {
+fn index_in_ranges([first, second]: &[Range<usize>; 2], member: usize) -> usize {
     if member < first.end { member - first.start } else { member - second.start + first.len() }
 }
 
-/// The vertices that a node lies between, repeated to make four, and its weight on each.
+/// The vertices that a node lies between, padded to four by repetition, and its barycentric coordinates.
 pub(super) fn support(Space { geometry, nodes }: &Space, node: usize) -> ([u32; 4], [f64; 4]) {
     let (corners, weights) = nodes.support(&geometry.band, node);
-    let some = corners[weights.iter().position(|&weight| weight > 0.0).unwrap_or(0)];
-    ([0, 1, 2, 3].map(|c| if weights[c] > 0.0 { corners[c] } else { some }), weights)
+    let padding = corners[weights.iter().position(|&weight| weight > 0.0).unwrap_or(0)];
+    ([0, 1, 2, 3].map(|c| if weights[c] > 0.0 { corners[c] } else { padding }), weights)
 }

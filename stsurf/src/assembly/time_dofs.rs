@@ -1,11 +1,11 @@
-//! The functions in time at each lane's phase, and their products.
+//! The basis functions in time at each lane's reference time, and their products.
 
 use crate::element::MAX_LINE_NODES;
 use crate::geometry::Batch;
 use crate::numeric::{LANES, Lanes, with_time_dofs};
 use crate::space::{Method, Rows, Space};
 
-/// Each stage's value and rate at these phases.
+/// Sets `jets` to the value and the time derivative of each basis function in time.
 #[inline(always)]
 pub(super) fn in_time(
     method: &Method,
@@ -15,13 +15,14 @@ pub(super) fn in_time(
 ) {
     let duration = space.geometry.band.duration();
     let per_time = if duration > 0.0 { 1.0 / duration } else { 0.0 };
-    for a in 0..method.time_dofs() {
-        let (value, slope) = method.in_time.jet(a, reference_times);
-        jets[a] = [value, slope * per_time];
+    for time_dof in 0..method.time_dofs() {
+        let (value, slope) = method.in_time.jet(time_dof, reference_times);
+        jets[time_dof] = [value, slope * per_time];
     }
 }
 
-/// Adds to each lane's block a product of each trial and each test function, given their values and rates.
+/// Adds `product(trial, test)` to each lane's block, for all pairs of basis functions in time.
+/// Each function is given as its value and its time derivative.
 pub(super) fn add_in_time(
     time_dofs: &[[Lanes; 2]],
     blocks: &mut [f64],
@@ -47,9 +48,10 @@ pub(super) fn add_in_time(
     with_time_dofs!(time_dofs.len(), TIME_DOFS => add::<TIME_DOFS>(time_dofs, blocks, product))
 }
 
-/// Adds each node's loads to its row, given each stage's value in each lane.
+/// Adds each node's spatial load, times each basis function in time, to the node's row.
 pub(super) fn add_loads<const TIME_DOFS: usize>(
-    (space, batch): (&Space, &Batch),
+    space: &Space,
+    batch: &Batch,
     loads: &[Lanes],
     in_time: &[[Lanes; 2]],
     rows: &mut Rows,

@@ -1,4 +1,4 @@
-//! The means of a block's coefficients over each element, from which its ξ follows.
+//! Averages a block's coefficients over each element, to choose its stabilization parameter ξ.
 
 use std::collections::BTreeMap;
 use std::ops::Range;
@@ -11,17 +11,17 @@ use crate::ranks::Ranks;
 /// For a test and a trial species, the transport in each element.
 pub(super) type Transports = BTreeMap<[usize; 2], Vec<Transport>>;
 
-/// How strongly a species spreads, is carried and reacts.
+/// The mean diffusion coefficient, advection speed and reaction rate of a block.
 #[derive(Clone, Copy, Default)]
 pub(crate) struct Transport {
     pub(crate) diffusion: f64,
-    /// Relative to the mesh.
+    /// The advection speed relative to the mesh.
     pub(crate) speed: f64,
-    /// That of its reaction, as far as its [`Role`] counts that.
+    /// The reaction rate, or 0 if the block's [`Role`] ignores it.
     pub(crate) rate: f64,
 }
 
-/// Weighted sums of one block's transport, for each of some elements.
+/// Weighted sums of one block's coefficients, for each element of a range.
 pub(super) struct TransportSums {
     first: usize,
     /// The weight, the diffusion, the speed and the rate.
@@ -29,19 +29,21 @@ pub(super) struct TransportSums {
 }
 
 impl Transport {
-    /// Over the ranks.
+    /// Sums each element's values over the ranks.
     pub(super) fn sum(all: &mut [Self], ranks: &Ranks) {
-        let mut values: Vec<_> =
-            all.iter().map(|own| [own.diffusion, own.speed, own.rate]).collect();
+        let mut values: Vec<_> = all
+            .iter()
+            .map(|transport| [transport.diffusion, transport.speed, transport.rate])
+            .collect();
         ranks.sum(values.as_flattened_mut());
-        for (own, [diffusion, speed, rate]) in all.iter_mut().zip(values) {
-            *own = Self { diffusion, speed, rate };
+        for (transport, [diffusion, speed, rate]) in all.iter_mut().zip(values) {
+            *transport = Self { diffusion, speed, rate };
         }
     }
 
     pub(crate) fn mean(all: &[Self]) -> Self {
         let (sum, count) =
-            (all.iter().fold(Self::default(), |sum, own| sum + *own), all.len() as f64);
+            (all.iter().fold(Self::default(), |sum, transport| sum + *transport), all.len() as f64);
         Self { diffusion: sum.diffusion / count, speed: sum.speed / count, rate: sum.rate / count }
     }
 }
@@ -72,8 +74,8 @@ impl TransportSums {
         band: &Band,
     ) {
         let point = batch.points.len() / 2;
-        let of = &coefficients[point];
-        let [a, b, c] = &of.grad_u_grad_v;
+        let at_point = &coefficients[point];
+        let [a, b, c] = &at_point.grad_u_grad_v;
         let directions = band.dimension - usize::from(!band.is_volume());
         let diffusion =
             if band.dimension == 2 { a[0] + b[1] } else { a[0] + b[1] + c[2] } / directions as f64;
@@ -81,20 +83,21 @@ impl TransportSums {
             let sums = &mut self.sums[batch.elements[lane] - self.first];
             sums[0] += batch.points[point].weight.0[lane];
             sums[1] += diffusion.0[lane];
-            sums[2] +=
-                (Vector::load(&of.grad_u_v, lane) - Vector::load(&of.u_grad_v, lane)).length();
+            sums[2] += (Vector::load(&at_point.grad_u_v, lane)
+                - Vector::load(&at_point.u_grad_v, lane))
+            .length();
             sums[3] += match role {
-                Role::Evolving { is_alone: true } => of.u_v.0[lane].abs(),
-                Role::Constraint => of.u_v.0[lane],
+                Role::Evolving { is_alone: true } => at_point.u_v.0[lane].abs(),
+                Role::Constraint => at_point.u_v.0[lane],
                 _ => 0.0,
             };
         }
     }
 
-    /// An element whose cut has no measure gets the mean of all.
+    /// The means in each element. An element whose cut has measure 0 gets the mean over the whole range.
     pub(super) fn means(&self) -> impl Iterator<Item = Transport> {
-        let total = [0, 1, 2, 3].map(|i| self.sums.iter().map(|own| own[i]).sum());
-        self.sums.iter().map(move |&own| match if own[0].is_normal() { own } else { total } {
+        let total = [0, 1, 2, 3].map(|i| self.sums.iter().map(|sums| sums[i]).sum());
+        self.sums.iter().map(move |&sums| match if sums[0].is_normal() { sums } else { total } {
             [weight, diffusion, speed, rate] if weight.is_normal() => Transport {
                 diffusion: diffusion / weight,
                 speed: speed / weight,

@@ -1,16 +1,16 @@
-//! The frame of a checkpoint, and the numbers in it.
+//! The binary encoding of a checkpoint: magic bytes, version, little-endian 64-bit words, and a CRC-32.
 
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
-/// The first byte is not ASCII and the last is a line feed, so a transfer as text shows.
+/// The first byte is not ASCII and the last is a line feed, so a transfer in text mode is detected.
 const MAGIC: &[u8; 8] = b"\x89STSURF\n";
 const VERSION: u64 = 3;
 
 const DAMAGED: &str =
     "the checkpoint is damaged or cut short: use an earlier one, or copy it again";
 
-/// A failure is a message that ends in its remedy.
+/// The result of decoding. An error message ends with its remedy.
 pub(super) type Read<T> = Result<T, String>;
 
 pub(super) struct Writer(Vec<u8>);
@@ -51,7 +51,7 @@ impl Writer {
         self.text(&serde_json::json!(value).to_string());
     }
 
-    /// A named part that later releases can add others to, with its length in bytes.
+    /// Writes a named section with its length in bytes. Later releases may add sections.
     pub(super) fn section(&mut self, name: &str, write: impl FnOnce(&mut Self)) {
         let mut content = Self(Vec::new());
         write(&mut content);
@@ -66,7 +66,7 @@ impl Writer {
     }
 }
 
-/// No count is trusted: memory grows only with what has been read.
+/// Decodes a checkpoint. It trusts no stored count: memory grows only with what has been read.
 pub(super) struct Reader<'a>(&'a [u8]);
 
 pub(super) fn require(holds: bool) -> Read<()> {
@@ -74,7 +74,7 @@ pub(super) fn require(holds: bool) -> Read<()> {
 }
 
 impl<'a> Reader<'a> {
-    /// Also returns the version of the format.
+    /// Checks the magic bytes and the checksum. Also returns the version of the format.
     pub(super) fn new(bytes: &'a [u8]) -> Read<(Self, u64)> {
         if !bytes.starts_with(MAGIC) {
             return Err("this is not a checkpoint of stsurf: give a file that `save` or `--checkpoint` wrote".to_owned());
@@ -91,12 +91,12 @@ impl<'a> Reader<'a> {
         Ok((reader, version))
     }
 
-    /// The bytes that are left.
+    /// The bytes not yet read.
     pub(super) fn rest(&self) -> &'a [u8] {
         self.0
     }
 
-    /// Goes on with the [`rest`](Self::rest) of another.
+    /// Continues with the [`rest`](Self::rest) of another reader.
     pub(super) fn resumed(rest: &'a [u8]) -> Self {
         Self(rest)
     }
@@ -114,7 +114,7 @@ impl<'a> Reader<'a> {
         Ok(crate::files::unsigned(self.take(8)?, false))
     }
 
-    /// Small enough to compute with.
+    /// Reads a count. It must be below 2³¹, so that arithmetic on it cannot overflow.
     pub(super) fn count(&mut self) -> Read<usize> {
         let count = self.word()?;
         require(count < 1 << 31).map(|()| count as usize)
@@ -140,7 +140,7 @@ impl<'a> Reader<'a> {
         (0..self.count()?).map(|_| read(self)).collect()
     }
 
-    /// The next section's name and content, unless the file ends here, as one of version 1 does.
+    /// The name and content of the next section, or `None` at the end of the file. Version 1 has none.
     pub(super) fn section(&mut self) -> Read<Option<(String, Self)>> {
         if self.0.is_empty() {
             return Ok(None);

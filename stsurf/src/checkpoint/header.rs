@@ -1,4 +1,4 @@
-//! The problem and the method that a run belongs to, as a checkpoint starts with them.
+//! The header of a checkpoint, which identifies the problem, the degrees and the mesh.
 
 use crate::mesh::Background;
 use std::path::Path;
@@ -10,31 +10,37 @@ use crate::run::MeshChoice;
 use crate::settings::{Deformation, Degrees, Settings};
 use crate::space::Method;
 
-/// What a checkpoint belongs to.
 pub(super) struct Header {
     problem: String,
     dimension: usize,
     pub(super) species: Vec<String>,
-    /// Each with its value at the start of the run and now.
-    pub(super) parameters: Vec<(String, [f64; 2])>,
+    pub(super) parameters: Vec<SavedParameter>,
     degrees: [usize; 4],
     is_interpolated: bool,
     pub(super) h: f64,
     pub(super) choice: MeshChoice,
-    mesh: u64,
+    mesh_fingerprint: u64,
+}
+
+pub(super) struct SavedParameter {
+    name: String,
+    /// The value at the start of the run.
+    pub(super) initial: f64,
+    /// The value at the time of the checkpoint.
+    pub(super) current: f64,
 }
 
 impl Header {
     pub(super) fn new(
         model: &Model,
-        first_parameters: &[f64],
-        (method, mesh): (&Method, &dyn Background),
+        initial_parameters: &[f64],
+        method: &Method,
+        mesh: &dyn Background,
         choice: MeshChoice,
     ) -> Self {
         let (program, Degrees { space, time, geometry, geometry_time }) =
             (&model.program, method.degrees);
-        let values =
-            first_parameters.iter().zip(&model.parameters).map(|(first, now)| [*first, *now]);
+        let values = initial_parameters.iter().zip(&model.parameters);
         Self {
             problem: program.name.to_owned(),
             dimension: program.dimension,
@@ -42,14 +48,18 @@ impl Header {
             parameters: program
                 .parameters
                 .iter()
-                .map(|parameter| parameter.name.clone())
                 .zip(values)
+                .map(|(parameter, (&initial, &current))| SavedParameter {
+                    name: parameter.name.clone(),
+                    initial,
+                    current,
+                })
                 .collect(),
             degrees: [space, time, geometry, geometry_time],
-            is_interpolated: method.recipe.deformation == Deformation::Interpolated,
+            is_interpolated: method.geometry_options.deformation == Deformation::Interpolated,
             h: mesh.h(),
             choice,
-            mesh: mesh.fingerprint().into(),
+            mesh_fingerprint: mesh.fingerprint().into(),
         }
     }
 
@@ -57,16 +67,16 @@ impl Header {
         to.text(&self.problem);
         to.count(self.dimension);
         to.list(&self.species, |to, name| to.text(name));
-        to.list(&self.parameters, |to, (name, values)| {
-            to.text(name);
-            to.reals(values);
+        to.list(&self.parameters, |to, parameter| {
+            to.text(&parameter.name);
+            to.reals(&[parameter.initial, parameter.current]);
         });
         self.degrees
             .into_iter()
             .chain([self.is_interpolated, self.choice.has_default_h].map(usize::from))
             .for_each(|count| to.count(count));
         to.reals(&[self.h, self.choice.horizon]);
-        to.word(self.mesh);
+        to.word(self.mesh_fingerprint);
     }
 
     pub(super) fn read(from: &mut Reader) -> Read<Self> {
@@ -74,21 +84,28 @@ impl Header {
             problem: from.text()?,
             dimension: from.count()?,
             species: from.list(Reader::text)?,
-            parameters: from.list(|from| Ok((from.text()?, from.reals()?)))?,
+            parameters: from.list(|from| {
+                Ok(SavedParameter {
+                    name: from.text()?,
+                    initial: from.real()?,
+                    current: from.real()?,
+                })
+            })?,
             degrees: [from.count()?, from.count()?, from.count()?, from.count()?],
             is_interpolated: from.count()? != 0,
             choice: MeshChoice { has_default_h: from.count()? != 0, horizon: 0.0 },
             h: from.real().and_then(|h| bytes::require(h > 0.0).map(|()| h))?,
-            mesh: 0,
+            mesh_fingerprint: 0,
         };
-        (header.choice.horizon, header.mesh) = (from.real()?, from.word()?);
+        (header.choice.horizon, header.mesh_fingerprint) = (from.real()?, from.word()?);
         Ok(header)
     }
 
     /// Fills in the degrees, the deformation and h where they are not given.
     pub(super) fn complete(&self, given: Settings) -> Settings {
         let [space, time, geometry, geometry_time] = self.degrees.map(Some);
-        // The default of h is free to change between releases. On a mesh it is not to bisect.
+        // The default h may change between releases, so the saved h is used. A given mesh is the
+        // exception: there an h that the user never gave would ask for bisection.
         let has_h = !self.choice.has_default_h || given.mesh.is_none();
         Settings {
             order: given.order.or(space),
@@ -111,30 +128,32 @@ impl Header {
                 parameters.join(", ")
             )
         };
-        let (program, parameters) =
-            (&model.program, self.parameters.iter().map(|(name, _)| name.as_str()).collect());
+        let (program, parameters) = (
+            &model.program,
+            self.parameters.iter().map(|parameter| parameter.name.as_str()).collect(),
+        );
         let saved = describe(
             &self.problem,
             self.dimension,
             self.species.iter().map(String::as_str).collect(),
             parameters,
         );
-        let own = describe(
+        let current = describe(
             &program.name,
             program.dimension,
             program.species.iter().map(|species| species.name.as_str()).collect(),
             program.parameters.iter().map(|parameter| parameter.name.as_str()).collect(),
         );
         bytes::require(
-            saved != own
+            saved != current
                 || (self.species.len(), self.parameters.len())
                     == (program.species.len(), program.parameters.len()),
         )?;
-        if saved == own {
+        if saved == current {
             Ok(())
         } else {
             Err(format!(
-                "the checkpoint belongs to {}, not to {own}: resume it with that problem",
+                "the checkpoint belongs to {}, not to {current}: resume it with that problem",
                 saved.escape_debug()
             ))
         }
@@ -161,7 +180,7 @@ impl Header {
         require((self.h / now.h - 1.0).abs() < 1e-4, || {
             differs(format!("h = {}, not {}", short(self.h), short(now.h)))
         })?;
-        require(self.h == now.h && self.mesh == now.mesh, || {
+        require(self.h == now.h && self.mesh_fingerprint == now.mesh_fingerprint, || {
             differs("another mesh or domain".to_owned())
         })
     }

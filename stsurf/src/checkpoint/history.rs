@@ -1,4 +1,4 @@
-//! The history and the counts in a checkpoint.
+//! The history of a run in a checkpoint: its records, work counters, timings and warnings.
 
 use super::bytes::{Read, Reader, Writer, require};
 use super::warnings;
@@ -26,7 +26,7 @@ pub(super) fn write(history: &History, program: &Program, to: &mut Writer) {
     to.list(&history.warnings, |to, warning| warnings::write(warning, program, to));
 }
 
-/// Each record has the mean for its extremes, until a section gives the true ones.
+/// Sets each record's minimum and maximum to the mean. The section `extremes` has the true values.
 pub(super) fn read(from: &mut Reader, program: &Program) -> Read<History> {
     let surfaces = from.list(|from| {
         Ok(Record {

@@ -1,4 +1,4 @@
-//! Checkpoints. `docs/files.md` has the format, which every later release must read.
+//! Saves and resumes runs. `docs/files.md` has the format, which every later release must read.
 
 mod bytes;
 mod header;
@@ -30,18 +30,18 @@ use bytes::{Reader, Writer};
 use header::Header;
 use settings::SavedSettings;
 
-/// A checkpoint, read as far as its problem is not needed.
+/// A checkpoint file, parsed as far as is possible without the problem.
 pub(crate) struct Checkpoint {
     path: PathBuf,
     version: u64,
     preface: Preface,
     mesh: Option<Mesh>,
     header: Header,
-    /// All that follows the header.
+    /// The unparsed bytes after the header.
     body: Vec<u8>,
 }
 
-/// How version 3 starts.
+/// The JSON object with which a checkpoint starts, from version 3 on.
 #[derive(Default, Serialize, Deserialize)]
 #[serde(default)]
 struct Preface {
@@ -73,13 +73,13 @@ impl Checkpoint {
         read().map_err(|fault: String| Error::format(path, fault))
     }
 
-    /// What the command line saved of its flags, or null.
+    /// The saved flags of the command line, or null.
     #[cfg(feature = "cli")]
     pub(crate) fn flags(&self) -> &serde_json::Value {
         &self.preface.flags
     }
 
-    /// The settings, with the saved ones wherever none is given.
+    /// The `given` settings, with the saved values wherever none is given.
     pub(crate) fn complete(&self, given: &Settings) -> Settings {
         let settings = self.preface.settings.complete(given);
         self.header
@@ -88,7 +88,7 @@ impl Checkpoint {
 }
 
 impl Run {
-    /// The bytes of a checkpoint. `last_frame` is the slab of its last frame in the folder of `--out`.
+    /// Serializes the run. `last_frame` is the slab of the last frame written to the folder of `--out`.
     pub(crate) fn checkpoint(&self, model: &Model, last_frame: usize) -> Result<Vec<u8>> {
         model.check_parameters()?;
         let (mut writer, provenance, time) = (Writer::new(), &self.provenance, self.state.time());
@@ -101,7 +101,8 @@ impl Run {
         Header::new(
             model,
             &self.provenance.parameters,
-            (&self.method, &*self.state.discretization.mesh),
+            &self.method,
+            &*self.state.discretization.mesh,
             self.provenance.choice,
         )
         .write(&mut writer);
@@ -115,7 +116,7 @@ impl Run {
         Ok(writer.finish())
     }
 
-    /// Goes on from a checkpoint, and gives `model` the saved parameters.
+    /// Restores a run from a checkpoint, and gives `model` the saved parameters.
     pub(crate) fn resume(
         model: &mut Model,
         given: &Settings,
@@ -127,7 +128,7 @@ impl Run {
         })
     }
 
-    /// Takes in the fields of a resumed run. Fails if they are not those that it was saved with.
+    /// Checks that the fields of `model` are those the run was saved with, and records its assumptions.
     pub(crate) fn accept_fields(&mut self, model: &Model) -> Result<()> {
         self.provenance.notes = model.assumptions();
         self.provenance.check_fields(model, self.state.time(), false)
@@ -140,29 +141,34 @@ impl Run {
     ) -> Result<Self> {
         settings.check()?;
         let Checkpoint { path, version, header: saved, .. } = checkpoint;
-        let (mut reader, refused) =
+        let (mut reader, format_error) =
             (Reader::resumed(&checkpoint.body), |fault| Error::format(path, fault));
-        saved.check_problem(model).map_err(refused)?;
+        saved.check_problem(model).map_err(format_error)?;
 
-        let mut first = model.clone();
-        first.parameters = saved.parameters.iter().map(|(_, [first, _])| *first).collect();
-        let (clock, threads) =
-            (Clock::new(&first, settings)?, Threads::among(&settings.ranks, settings.threads)?);
+        let mut initial_model = model.clone();
+        initial_model.parameters =
+            saved.parameters.iter().map(|parameter| parameter.initial).collect();
+        let (clock, threads) = (
+            Clock::new(&initial_model, settings)?,
+            Threads::among(&settings.ranks, settings.threads)?,
+        );
         let same_mesh = Settings { end: Some(saved.choice.horizon), ..settings.clone() };
-        let (method, mesh) =
-            (Method::new(&first, settings)?, threads.run(|| background(&first, &same_mesh))?);
+        let (method, mesh) = (
+            Method::new(&initial_model, settings)?,
+            threads.run(|| background(&initial_model, &same_mesh))?,
+        );
         let choice = saved.choice;
         saved.check_method(
-            &Header::new(model, &first.parameters, (&method, &*mesh), choice),
+            &Header::new(model, &initial_model.parameters, &method, &*mesh, choice),
             path,
         )?;
 
-        let mut history = history::read(&mut reader, &model.program).map_err(refused)?;
+        let mut history = history::read(&mut reader, &model.program).map_err(format_error)?;
         let time = history.latest(0).time;
         let state = threads
-            .run(|| state::read(&mut reader, (&method, mesh), &model.program, time))
-            .map_err(refused)?;
-        bytes::require(state.time() >= clock.start).map_err(refused)?;
+            .run(|| state::read(&mut reader, &method, mesh, &model.program, time))
+            .map_err(format_error)?;
+        bytes::require(state.time() >= clock.start).map_err(format_error)?;
         require(settings.end.is_none_or(|end| end >= state.time()), || {
             format!(
                 "the end is {}, but the checkpoint is at t = {}: choose a later end",
@@ -173,7 +179,7 @@ impl Run {
         history.has_errors &= settings.measures_errors() && model.has_solution();
         let provenance = Provenance {
             fields: checkpoint.preface.fields.clone(),
-            ..Provenance::new(&first, settings, choice)
+            ..Provenance::new(&initial_model, settings, choice)
         };
         let mut run = Self::from_parts(
             provenance,
@@ -182,18 +188,19 @@ impl Run {
             state,
             history,
         );
-        let has_numbers =
-            sections::read(&mut reader, &mut run, (&first, *version)).map_err(refused)?;
-        surface::check(&run).map_err(refused)?;
-        volumes::check(&run).map_err(refused)?;
-        model.parameters = saved.parameters.iter().map(|(_, [_, now])| *now).collect();
+        let has_numbers = sections::read(&mut reader, &mut run, &initial_model, *version)
+            .map_err(format_error)?;
+        surface::check(&run).map_err(format_error)?;
+        volumes::check(&run).map_err(format_error)?;
+        model.parameters = saved.parameters.iter().map(|parameter| parameter.current).collect();
         if !has_numbers {
-            numbers::require_none(&run).map_err(refused)?;
+            numbers::require_none(&run).map_err(format_error)?;
         }
         if !has_numbers || run.provenance.has_changed {
-            numbers::measure_anew(&mut run, model)?;
+            numbers::recompute(&mut run, model)?;
         }
-        bytes::require(run.state.numbers.len() == model.program.numbers.count).map_err(refused)?;
+        bytes::require(run.state.numbers.len() == model.program.numbers.count)
+            .map_err(format_error)?;
         run.accept_fields(model).map(|()| run)
     }
 }

@@ -1,4 +1,4 @@
-//! The section of a checkpoint that holds the numbers.
+//! The section of a checkpoint that holds the values of the `number` statements.
 
 use super::bytes::{Read, Reader, Writer, require};
 use crate::assembly::measure_numbers;
@@ -16,10 +16,10 @@ pub(super) fn write(run @ Run { history, state, .. }: &Run, to: &mut Writer) {
         to.list(&program.numbers.named, |to, (name, _)| to.text(name));
         to.list(&program.numbers.balances, |to, number| to.text(&number.name));
         to.reals(&history.named);
-        for (error, NumberError { size, error: lost, worst }) in
+        for (error, NumberError { size, error: accumulated, worst }) in
             history.number_errors.iter().zip(&history.estimates.numbers)
         {
-            to.reals(&[*error, *size, *lost, worst.value, worst.time]);
+            to.reals(&[*error, *size, *accumulated, worst.value, worst.time]);
         }
         to.list(&state.numbers, |to, &value| to.reals(&[value]));
     });
@@ -32,22 +32,23 @@ pub(super) fn read(from: &mut Reader, run: &mut Run) -> Read<()> {
     run.history.named = (0..count).map(|_| from.real()).collect::<Read<_>>()?;
     (run.history.number_errors, run.history.estimates.numbers) = Default::default();
     for _ in &balances {
-        let [error, size, lost, value, time] = from.reals()?;
+        let [error, size, accumulated, value, time] = from.reals()?;
         let worst = Peak { value, time, ..Peak::default() };
         run.history.number_errors.push(error);
-        run.history.estimates.numbers.push(NumberError { size, error: lost, worst });
+        run.history.estimates.numbers.push(NumberError { size, error: accumulated, worst });
     }
     run.state.numbers = from.list(Reader::real)?;
     require(run.state.numbers.len() >= balances.len())
 }
 
-/// For a checkpoint without the section.
+/// Fails if the problem has numbers, although the checkpoint has no section for them.
 pub(super) fn require_none(run: &Run) -> Read<()> {
     check_names(run, &[], &[])
 }
 
-/// Other formulas may have other integrals, which only the balances come before.
-pub(super) fn measure_anew(run: &mut Run, model: &Model) -> Result<()> {
+/// Recomputes the integrals, since changed formulas may have others. The numbers that have an
+/// equation are stored first, and keep their values.
+pub(super) fn recompute(run: &mut Run, model: &Model) -> Result<()> {
     run.state.numbers.resize(model.program.numbers.count, 0.0);
     let model = &run.on_surface(model);
     let Run { threads, method, state, .. } = run;
@@ -56,13 +57,13 @@ pub(super) fn measure_anew(run: &mut Run, model: &Model) -> Result<()> {
 
 fn check_names(run: &Run, named: &[String], balances: &[String]) -> Read<()> {
     let numbers = &run.program().numbers;
-    let own: Vec<&str> = numbers.named.iter().map(|(name, _)| name.as_str()).collect();
-    if own == named && numbers.balances.iter().map(|number| &number.name).eq(balances) {
+    let names: Vec<&str> = numbers.named.iter().map(|(name, _)| name.as_str()).collect();
+    if names == named && numbers.balances.iter().map(|number| &number.name).eq(balances) {
         return Ok(());
     }
     Err(format!(
         "the checkpoint has the numbers [{}], and the problem [{}], or others of them have an equation: resume it with the same `number` statements",
         named.join(", ").escape_debug(),
-        own.join(", ")
+        names.join(", ")
     ))
 }

@@ -5,8 +5,8 @@ use crate::model::Model;
 use crate::run::{Provenance, Run};
 use crate::warning::Warning;
 
-/// Letters of a statement that a warning quotes.
-const QUOTED: usize = 80;
+/// A warning quotes at most this many characters of a statement.
+const MAX_QUOTED_CHARS: usize = 80;
 
 pub(super) fn write(run: &Run, model: &Model, last_frame: usize, to: &mut Writer) {
     // Version 2 had a checksum here.
@@ -33,17 +33,18 @@ pub(super) fn read(from: &mut Reader, run: &mut Run) -> Read<()> {
     Ok(())
 }
 
-/// The order of the statements does not count.
-fn difference(saved: &[String], own: &[String]) -> Option<String> {
+/// Describes the first statement that was removed and the first that was added. Order does not matter.
+fn difference(saved: &[String], current: &[String]) -> Option<String> {
     let quoted = |statement: &str| {
-        let start: String = statement.chars().take(QUOTED).filter(|c| !c.is_control()).collect();
+        let start: String =
+            statement.chars().take(MAX_QUOTED_CHARS).filter(|c| !c.is_control()).collect();
         format!("`{start}{}`", if start.len() < statement.len() { "…" } else { "" })
     };
-    let gone = saved.iter().find(|old| !own.contains(old)).map(|old| quoted(old));
-    let added = own.iter().find(|new| !saved.contains(new)).map(|new| quoted(new));
-    match (gone, added) {
-        (Some(gone), Some(added)) => Some(format!("it had {gone}, and now there is {added}")),
-        (Some(gone), None) => Some(format!("it had {gone}")),
+    let removed = saved.iter().find(|old| !current.contains(old)).map(|old| quoted(old));
+    let added = current.iter().find(|new| !saved.contains(new)).map(|new| quoted(new));
+    match (removed, added) {
+        (Some(removed), Some(added)) => Some(format!("it had {removed}, and now there is {added}")),
+        (Some(removed), None) => Some(format!("it had {removed}")),
         (None, added) => added.map(|added| format!("it lacked {added}")),
     }
 }

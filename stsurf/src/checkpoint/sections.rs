@@ -1,4 +1,4 @@
-//! What version 2 adds to the end of version 1. Each section may be absent.
+//! The named sections that follow the body of a checkpoint from version 2 on. Each may be absent.
 
 use super::bytes::{Read, Reader, Writer, require};
 use super::state::{at_nodes, write_at_nodes};
@@ -19,18 +19,20 @@ pub(super) fn write(run: &Run, to: &mut Writer) {
     });
     to.section("steps", |to| {
         to.reals(&[clock.step, clock.tolerance.unwrap_or(0.0)]);
-        to.reals(&[controller.whole, controller.wanted, controller.last]);
+        to.reals(&[controller.step_length, controller.proposed_dt, controller.last]);
         for count in [history.rejected_steps, controller.taken, controller.was_rejected.into()] {
             to.count(count);
         }
         to.list(&controller.breakpoints, |to, &breakpoint| to.reals(&[breakpoint]));
     });
-    if !state.trends.is_empty() {
-        to.section("trends", |to| write_at_nodes(state.surface(), &state.trends, to));
+    if !state.legendre_coefficients.is_empty() {
+        to.section("trends", |to| {
+            write_at_nodes(state.surface(), &state.legendre_coefficients, to)
+        });
     }
     to.section("estimates", |to| {
         to.reals(&history.estimates.growth_limited_steps);
-        to.list(history.estimates.shortfall, |to, shortfall| to.reals(&[shortfall]));
+        to.list(history.estimates.area_deficit, |to, area_deficit| to.reals(&[area_deficit]));
         for mut accumulated in history.estimates.species.iter().copied() {
             to.count(accumulated.is_positive.into());
             reals(&mut accumulated).for_each(|real| to.reals(&[*real]));
@@ -48,11 +50,13 @@ pub(super) fn write(run: &Run, to: &mut Writer) {
     });
 }
 
-/// Without the sections, the estimates begin at the saved state. Tells whether there were numbers.
+/// Reads all sections, and returns whether `numbers` was among them. Without `estimates`, the error
+/// estimates start from the saved state. `initial_model` has the parameters of the start of the run.
 pub(super) fn read(
     from: &mut Reader,
     run: &mut Run,
-    (first, version): (&Model, u64),
+    initial_model: &Model,
+    version: u64,
 ) -> Read<bool> {
     let statistics = finite_statistics(run)?;
     let (unknown_signs, last) = (vec![false; statistics.species.len()], run.history.slabs());
@@ -76,11 +80,12 @@ pub(super) fn read(
                     [record.min, record.max] = content.reals()?;
                 }
             }
-            "steps" => read_steps(&mut content, run, (first, version))?,
+            "steps" => read_steps(&mut content, run, initial_model, version)?,
             "trends" => {
                 let nodes = &run.state.surface().nodes;
                 let each = |_| at_nodes(nodes, &nodes.table, || content.real());
-                run.state.trends = (0..statistics.species.len()).map(each).collect::<Read<_>>()?;
+                run.state.legendre_coefficients =
+                    (0..statistics.species.len()).map(each).collect::<Read<_>>()?;
             }
             "estimates" => read_estimates(&mut content, run)?,
             "numbers" => has_numbers = super::numbers::read(&mut content, run).map(|()| true)?,
@@ -104,61 +109,63 @@ pub(super) fn read(
 
 fn finite_statistics(run: &Run) -> Read<Statistics> {
     let statistics = run.statistics().swap_remove(SURFACE);
-    require(
-        statistics
-            .species
-            .iter()
-            .all(|own| (own.min + own.max + own.size + own.roughness).is_finite()),
-    )?;
+    require(statistics.species.iter().all(|species| {
+        (species.min + species.max + species.size + species.roughness).is_finite()
+    }))?;
     Ok(statistics)
 }
 
-/// `first` is the model with the parameters of the start.
-fn read_steps(from: &mut Reader, run: &mut Run, (first, version): (&Model, u64)) -> Read<()> {
-    let [step, tolerance, whole, wanted, last] = from.reals()?;
+/// Restores the step size controller. `initial_model` has the parameters of the start of the run.
+fn read_steps(from: &mut Reader, run: &mut Run, initial_model: &Model, version: u64) -> Read<()> {
+    let [step, tolerance, step_length, proposed_dt, last] = from.reals()?;
     if version == 2 {
-        inherit_steps(run, first, [step, tolerance])?;
+        inherit_steps(run, initial_model, step, tolerance)?;
     }
     run.history.rejected_steps = from.count()?;
     let (taken, was_rejected, breakpoints) =
         (from.count()?, from.count()? != 0, from.list(Reader::real)?);
     let is_ahead = breakpoints.last().is_none_or(|&next| next > run.state.time());
     require(
-        whole.min(wanted).min(last) > 0.0 && is_ahead && breakpoints.is_sorted_by(|a, b| a > b),
+        step_length.min(proposed_dt).min(last) > 0.0
+            && is_ahead
+            && breakpoints.is_sorted_by(|a, b| a > b),
     )?;
-    // With other steps, or an end before that of the step that had begun, the run plans anew.
+    // The saved plan is dropped if Δt or the tolerance changed, or the run now ends within the current step.
     let is_same = (step, tolerance) == (run.clock.step, run.clock.tolerance.unwrap_or(0.0));
     if is_same && breakpoints.first().is_none_or(|&end| end <= run.clock.end) {
-        run.controller = Controller { breakpoints, whole, taken, wanted, last, was_rejected };
+        run.controller =
+            Controller { breakpoints, step_length, taken, proposed_dt, last, was_rejected };
     }
     run.controller.last = last;
     Ok(())
 }
 
-/// Version 2 has no settings, but shows the steps and the tolerance that were given.
-fn inherit_steps(run: &mut Run, first: &Model, [step, tolerance]: [f64; 2]) -> Read<()> {
-    const DEFAULT_OF_VERSION_2: f64 = 3e-3;
+/// Version 2 stores no settings, so the given Δt and tolerance are inferred from the saved clock.
+fn inherit_steps(run: &mut Run, initial_model: &Model, step: f64, tolerance: f64) -> Read<()> {
+    const VERSION_2_TOLERANCE: f64 = 3e-3;
     let settings = &mut run.provenance.settings;
     if settings.dt.is_some() || settings.tolerance.is_some() {
         return Ok(());
     }
-    // An end that is no multiple of the default step shortens it by up to a half.
+    // If the end is not a multiple of the default step, that step shrinks by up to a half.
     settings.dt = (tolerance == 0.0 || step < 0.5 * run.clock.step).then_some(step);
     settings.tolerance = (tolerance > 0.0
-        && (tolerance != DEFAULT_OF_VERSION_2 || settings.dt.is_some()))
+        && (tolerance != VERSION_2_TOLERANCE || settings.dt.is_some()))
     .then_some(tolerance);
-    let clock = settings.check().and_then(|()| Clock::new(first, settings));
-    require(clock.map(|own| run.clock = own).is_ok())
+    let clock = settings.check().and_then(|()| Clock::new(initial_model, settings));
+    require(clock.map(|clock| run.clock = clock).is_ok())
 }
 
 fn read_estimates(from: &mut Reader, run: &mut Run) -> Read<()> {
     let (estimates, watch) = (&mut run.history.estimates, &mut run.history.watch);
     estimates.growth_limited_steps = from.reals()?;
-    estimates.shortfall = from.list(Reader::real)?.pop();
+    estimates.area_deficit = from.list(Reader::real)?.pop();
     for accumulated in &mut estimates.species {
         accumulated.is_positive = from.count()? != 0;
         reals(accumulated).try_for_each(|real| from.real().map(|read| *real = read))?;
-        require(accumulated.size.min(accumulated.variation).min(accumulated.foreseen) >= 0.0)?;
+        require(
+            accumulated.size.min(accumulated.variation).min(accumulated.anticipated_size) >= 0.0,
+        )?;
     }
     watch.last_change = from.list(Reader::real)?.pop();
     for episode in [&mut watch.coarse, &mut watch.contact] {
@@ -178,32 +185,32 @@ fn read_estimates(from: &mut Reader, run: &mut Run) -> Read<()> {
     Ok(())
 }
 
-/// In the order of the file.
+/// The stored values of the accumulated error, in the order of the file.
 fn reals(accumulated: &mut AccumulatedError) -> impl Iterator<Item = &mut f64> {
     let AccumulatedError {
         size,
         variation,
-        foreseen,
+        anticipated_size,
         unresolved,
         in_mass,
-        in_shape,
+        in_fluctuation,
         lag,
-        pace,
+        rate_of_change,
         oscillation,
         present,
         largest,
-        largest_in_shape,
+        largest_in_fluctuation,
         error_floor,
         is_positive: _,
         highest,
         undershoot,
     } = accumulated;
     let peaks = present.iter_mut().chain(largest).chain([error_floor, undershoot]);
-    [size, variation, foreseen, unresolved, largest_in_shape, highest]
+    [size, variation, anticipated_size, unresolved, largest_in_fluctuation, highest]
         .into_iter()
         .chain(in_mass)
-        .chain(in_shape)
+        .chain(in_fluctuation)
         .chain(lag)
-        .chain([pace, &mut oscillation.in_mass, &mut oscillation.in_shape])
+        .chain([rate_of_change, &mut oscillation.in_mass, &mut oscillation.in_fluctuation])
         .chain(peaks.flat_map(Peak::reals))
 }

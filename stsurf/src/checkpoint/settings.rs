@@ -1,4 +1,4 @@
-//! The settings in a checkpoint, which a resume takes wherever it is given none.
+//! The settings in a checkpoint, which are the defaults of a resumed run.
 
 use serde::{Deserialize, Serialize};
 
@@ -6,7 +6,7 @@ use super::bytes::{Read, Reader, Writer, require};
 use crate::mesh::Mesh;
 use crate::settings::{Alpha, Deformation, Settings, Solver, Xi};
 
-/// What was not given is absent, and stays the solver's choice.
+/// A setting that the user did not give is `None`, and stays the solver's choice.
 #[derive(Default, Serialize, Deserialize)]
 #[serde(default)]
 pub(super) struct SavedSettings {
@@ -14,7 +14,7 @@ pub(super) struct SavedSettings {
     aspect: Option<Vec<f64>>,
     dt: Option<f64>,
     tolerance: Option<f64>,
-    /// Absent once the run has reached it.
+    /// `None` once the run has reached its end.
     end: Option<f64>,
     paper: Option<bool>,
     beta: Option<f64>,
@@ -66,9 +66,9 @@ impl SavedSettings {
         }
     }
 
-    /// Fills in what is not `given`.
+    /// Fills in the settings that `given` lacks.
     pub(super) fn complete(&self, given: &Settings) -> Settings {
-        // A form that is asked for now takes the place of the saved one.
+        // A variational form that is requested now replaces the saved one.
         let keeps_form = given.conservative != Some(true);
         let changes_form =
             given.has_paper_option() && given.deformation != Some(Deformation::Interpolated);
@@ -82,8 +82,8 @@ impl SavedSettings {
             beta: given.beta.or(self.beta.filter(|_| keeps_form)),
             xi: given.xi.or(self.xi),
             xi1: given.xi1.or(self.xi1.filter(|_| keeps_form)),
-            alpha: given.alpha.or(self.alpha.filter(|&own| keeps_form || own == Alpha::Exact)),
-            weight: given.weight.or(self.weight.filter(|&own| keeps_form || !own)),
+            alpha: given.alpha.or(self.alpha.filter(|&alpha| keeps_form || alpha == Alpha::Exact)),
+            weight: given.weight.or(self.weight.filter(|&weight| keeps_form || !weight)),
             conservative: given.conservative.or(self.conservative),
             solver: given.solver.or(self.solver),
             reuse_jacobian: given.reuse_jacobian.or(self.reuse_jacobian),
@@ -98,7 +98,7 @@ impl SavedSettings {
     }
 }
 
-/// The mesh as it was given, before any bisection. The lattice has the dimension 0.
+/// Writes the mesh as it was given, before any bisection. The dimension 0 stands for the default lattice.
 pub(super) fn write_mesh(mesh: Option<&Mesh>, to: &mut Writer) {
     let Some(mesh) = mesh else { return to.count(0) };
     let (dimension, (points, cells)) = (mesh.dimension(), mesh.arrays());

@@ -25,7 +25,7 @@ pub(super) fn write(state: &State, to: &mut Writer) {
     write_at_nodes(space, values, to);
 }
 
-/// These elements, with φ̂ at the top.
+/// Writes the given elements and their vertices, with φ̂ at the top of the slab.
 pub(super) fn write_band(band: &Band, elements: &[usize], to: &mut Writer) {
     let top = band.time_node(End::Top);
     let mut used: Vec<u32> =
@@ -45,7 +45,7 @@ pub(super) fn write_band(band: &Band, elements: &[usize], to: &mut Writer) {
     });
 }
 
-/// Each function's value at each node of each cut element.
+/// Writes the value of each function at each node of each cut element.
 pub(super) fn write_at_nodes(space: &Space, functions: &[Vec<f64>], to: &mut Writer) {
     for values in functions {
         let nodes =
@@ -87,10 +87,11 @@ pub(super) fn read_shift(from: &mut Reader, mesh: &dyn Background) -> Read<Vecto
     require(shift.length() <= mesh.bounds().sides().length()).map(|()| shift)
 }
 
-/// The state has no volumes yet, and only the traces of their species.
+/// Reads the state on Γ. The section `volumes` follows later, so a volume species has only its trace.
 pub(super) fn read(
     from: &mut Reader,
-    (method, mesh): (&Method, Arc<dyn Background>),
+    method: &Method,
+    mesh: Arc<dyn Background>,
     program: &Arc<Program>,
     time: f64,
 ) -> Read<State> {
@@ -98,7 +99,7 @@ pub(super) fn read(
     require(band.cut_elements(End::Top).count() == band.elements.len())?;
     let mut deformation = None;
     if method.degrees.geometry > 1 {
-        let nodes = Nodes::new(&band, &method.recipe.in_space);
+        let nodes = Nodes::new(&band, &method.geometry_options.in_space);
         let shifts = at_nodes(&nodes, &nodes.table, || read_shift(from, &*mesh))?;
         deformation = Some(Displacement { nodes, shifts });
     }
@@ -111,7 +112,7 @@ pub(super) fn read(
     Ok(State::new(Discretization { program: program.clone(), mesh, spaces: vec![space] }, values))
 }
 
-/// Reads a value for each node in this order, which may repeat some.
+/// Reads one value for each entry of `order`, in which a node may occur several times.
 pub(super) fn at_nodes<T: Clone + Default>(
     nodes: &Nodes,
     order: &[u32],

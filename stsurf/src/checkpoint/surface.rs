@@ -1,22 +1,28 @@
-//! The section of a checkpoint that holds a surface that moves itself.
+//! The section of a checkpoint that holds the level set of a surface that moves by its normal velocity.
 
 use std::sync::Arc;
 
 use super::bytes::{Read, Reader, Writer, require};
 use crate::estimate::{Peak, PositionError};
-use crate::levelset::{Grid, NarrowBand, SpaceTimeLevelSet, Tile, rank};
-use crate::motion::{Coupled, LevelSetState};
+use crate::levelset::{Grid, NarrowBand, SpaceTimeLevelSet, Tile, sort_key};
+use crate::motion::{CouplingCorrection, LevelSetState};
 use crate::numeric::Vector;
 use crate::run::Run;
 
-/// No mesh reaches a brick with a larger index.
-const FURTHEST: u64 = 1 << 26;
-/// A run's spacing lies between these multiples of h.
-const SPACINGS: [f64; 2] = [1e-4, 100.0];
+/// No mesh reaches a tile with a larger index.
+const MAX_TILE_INDEX: u64 = 1 << 26;
+/// The spacing of the level set's grid, as a multiple of h, lies in this range in every run.
+const SPACINGS: std::ops::RangeInclusive<f64> = 1e-4..=100.0;
 
 pub(super) fn write(run: &Run, to: &mut Writer) {
-    let Some(LevelSetState { space_time_level_set, values, fastest, pace, volume, coupled }) =
-        run.level_set_state.as_deref()
+    let Some(LevelSetState {
+        space_time_level_set,
+        values,
+        max_speed,
+        signal_speed,
+        volume,
+        coupled,
+    }) = run.level_set_state.as_deref()
     else {
         return;
     };
@@ -24,7 +30,7 @@ pub(super) fn write(run: &Run, to: &mut Writer) {
         let (Grid { origin, spacing, .. }, mut accumulated) =
             (space_time_level_set.narrow_band.grid, run.history.estimates.position);
         to.reals(&origin.0);
-        to.reals(&[spacing, space_time_level_set.interval[0], *fastest, *pace, *volume]);
+        to.reals(&[spacing, space_time_level_set.interval[0], *max_speed, *signal_speed, *volume]);
         reals(&mut accumulated).for_each(|real| to.reals(&[*real]));
         to.list(run.history.position_error, |to, error| to.reals(&[error]));
         to.list(&space_time_level_set.narrow_band.tiles, |to, tile| {
@@ -36,22 +42,28 @@ pub(super) fn write(run: &Run, to: &mut Writer) {
             .iter()
             .map(|frame| &**frame)
             .chain([values])
-            .for_each(|own| to.reals(own));
-        to.list(coupled, |to, Coupled { trend, lagged_correction, term }| {
-            [&trend[..], lagged_correction, &[*term]].into_iter().for_each(|own| to.reals(own))
-        });
+            .for_each(|values| to.reals(values));
+        to.list(
+            coupled,
+            |to, CouplingCorrection { acceleration, lagged_correction, catch_up_time }| {
+                [&acceleration[..], lagged_correction, &[*catch_up_time]]
+                    .into_iter()
+                    .for_each(|values| to.reals(values))
+            },
+        );
     });
 }
 
 pub(super) fn read(from: &mut Reader, run: &mut Run) -> Read<()> {
-    let (origin, [spacing, start, fastest, pace, volume]) = (Vector(from.reals()?), from.reals()?);
+    let (origin, [spacing, start, max_speed, signal_speed, volume]) =
+        (Vector(from.reals()?), from.reals()?);
     let (dimension, time) = (run.program().dimension, run.state.time());
-    let is_of_mesh = (SPACINGS[0]..=SPACINGS[1]).contains(&(spacing / run.h()));
+    let fits_mesh = SPACINGS.contains(&(spacing / run.h()));
     require(
-        is_of_mesh
+        fits_mesh
             && origin == run.state.discretization.mesh.bounds().centre()
             && start < time
-            && fastest.min(pace) >= 0.0,
+            && max_speed.min(signal_speed) >= 0.0,
     )?;
     reals(&mut run.history.estimates.position)
         .try_for_each(|real| from.real().map(|read| *real = read))?;
@@ -64,12 +76,13 @@ pub(super) fn read(from: &mut Reader, run: &mut Run) -> Read<()> {
     let tiles = from.list(|from| {
         let [i, j, k] = [from.word()?, from.word()?, from.word()?].map(|word| word as i64);
         require(
-            [i, j, k].iter().all(|own| own.unsigned_abs() < FURTHEST) && (dimension == 3 || k == 0),
+            [i, j, k].iter().all(|index| index.unsigned_abs() < MAX_TILE_INDEX)
+                && (dimension == 3 || k == 0),
         )?;
-        Ok(Tile { key: [i, j, k].map(|own| own as i32), present: from.word()? })
+        Ok(Tile { key: [i, j, k].map(|index| index as i32), present: from.word()? })
     })?;
-    require(tiles.is_sorted_by(|a, b| rank(a.key) < rank(b.key)))?;
-    let count: usize = tiles.iter().map(|own| own.present.count_ones() as usize).sum();
+    require(tiles.is_sorted_by(|a, b| sort_key(a.key) < sort_key(b.key)))?;
+    let count: usize = tiles.iter().map(|tile| tile.present.count_ones() as usize).sum();
     let list = |from: &mut Reader, count: usize| {
         (0..count).map(|_| from.real()).collect::<Read<Vec<f64>>>()
     };
@@ -77,10 +90,10 @@ pub(super) fn read(from: &mut Reader, run: &mut Run) -> Read<()> {
     let values = list(from, count)?;
     let coupled = from
         .list(|from| {
-            Ok(Coupled {
-                trend: list(from, count + 1)?,
+            Ok(CouplingCorrection {
+                acceleration: list(from, count + 1)?,
                 lagged_correction: list(from, count + 1)?,
-                term: from.real()?,
+                catch_up_time: from.real()?,
             })
         })?
         .pop();
@@ -97,15 +110,15 @@ pub(super) fn read(from: &mut Reader, run: &mut Run) -> Read<()> {
     run.level_set_state = Some(Arc::new(LevelSetState {
         space_time_level_set: Arc::new(space_time_level_set),
         values,
-        fastest,
-        pace,
+        max_speed,
+        signal_speed,
         volume,
         coupled,
     }));
     Ok(())
 }
 
-/// Fails unless the file has a surface just if the problem needs one.
+/// Fails unless the checkpoint has a level set exactly when the problem has a normal velocity.
 pub(super) fn check(run: &Run) -> Read<()> {
     let [saved, now] = match (&run.level_set_state, &run.program().normal_velocity) {
         (Some(_), None) => ["moved itself", "is given by φ"],
@@ -117,7 +130,7 @@ pub(super) fn check(run: &Run) -> Read<()> {
     ))
 }
 
-/// In the order of the file.
+/// The stored values of the position error, in the order of the file.
 fn reals(
     PositionError { errors, radius, largest }: &mut PositionError,
 ) -> impl Iterator<Item = &mut f64> {

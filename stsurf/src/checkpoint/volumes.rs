@@ -1,8 +1,8 @@
-//! The section of a checkpoint that holds the species of the volumes. Each node stands once.
+//! The section of a checkpoint that holds the species of the volumes. Each node is stored once.
 
 use super::bytes::{Read, Reader, Writer, require};
 use super::state::{at_nodes, read_band, read_shift, write_band};
-use crate::geometry::{Band, Displacement, End, Filling, Geometry, Nodes};
+use crate::geometry::{Band, Displacement, End, Geometry, Nodes, VolumeLayout};
 use crate::program::{Domain, DomainKind, Program};
 use crate::run::Run;
 use crate::space::{Method, Space, State};
@@ -33,23 +33,23 @@ pub(super) fn write(run: &Run, to: &mut Writer) {
 }
 
 fn write_volume(
-    State { discretization, values, trends, .. }: &State,
+    State { discretization, values, legendre_coefficients, .. }: &State,
     volume: &Domain,
     to: &mut Writer,
 ) {
     let Space { geometry: Geometry { band, deformation, .. }, nodes } =
         &*discretization.spaces[volume.index];
     let (elements, top): (Vec<usize>, _) =
-        (band.holders(End::Top).collect(), band.time_node(End::Top));
+        (band.elements_in_domain(End::Top).collect(), band.time_node(End::Top));
     write_band(band, &elements, to);
     if let Some(deformation) = deformation {
-        first_met(&deformation.nodes, &elements)
+        distinct_nodes(&deformation.nodes, &elements)
             .into_iter()
             .for_each(|node| to.reals(&deformation.shifts_of(node)[top].0));
     }
-    let nodes = first_met(nodes, &elements);
-    to.count(usize::from(!trends.is_empty()));
-    for functions in [values, trends] {
+    let nodes = distinct_nodes(nodes, &elements);
+    to.count(usize::from(!legendre_coefficients.is_empty()));
+    for functions in [values, legendre_coefficients] {
         for function in volume.species.iter().filter_map(|&species| functions.get(species)) {
             nodes.iter().for_each(|&node| to.reals(&[function[node as usize]]));
         }
@@ -73,21 +73,23 @@ pub(super) fn read(from: &mut Reader, run: &mut Run) -> Read<()> {
 fn read_volume(from: &mut Reader, method: &Method, volume: &Domain, state: &mut State) -> Read<()> {
     let (mesh, surface) = (state.discretization.mesh.clone(), &state.surface().geometry.band);
     let mut band = read_band(from, &*mesh, surface.dimension, state.time())?;
-    let elements = surface_first(&mut band, surface)?;
+    let elements = put_cut_elements_first(&mut band, surface)?;
     let mut deformation = None;
     if method.degrees.geometry > 1 {
-        let nodes = Nodes::new(&band, &method.recipe.in_space);
-        let shifts = at_nodes(&nodes, &first_met(&nodes, &elements), || read_shift(from, &*mesh))?;
+        let nodes = Nodes::new(&band, &method.geometry_options.in_space);
+        let shifts =
+            at_nodes(&nodes, &distinct_nodes(&nodes, &elements), || read_shift(from, &*mesh))?;
         deformation = Some(Displacement { nodes, shifts });
     }
     let space = Space::new(method, Geometry::from_parts(band, deformation));
-    let (order, has_trends) = (first_met(&space.nodes, &elements), from.count()? != 0);
+    let (order, has_trends) = (distinct_nodes(&space.nodes, &elements), from.count()? != 0);
     require(
-        has_trends != state.trends.is_empty()
+        has_trends != state.legendre_coefficients.is_empty()
             && space.nodes.table.starts_with(&state.surface().nodes.table),
     )?;
-    for functions in
-        [&mut state.values, &mut state.trends].into_iter().filter(|functions| !functions.is_empty())
+    for functions in [&mut state.values, &mut state.legendre_coefficients]
+        .into_iter()
+        .filter(|functions| !functions.is_empty())
     {
         for &species in &volume.species {
             functions[species] = at_nodes(&space.nodes, &order, || from.real())?;
@@ -97,25 +99,26 @@ fn read_volume(from: &mut Reader, method: &Method, volume: &Domain, state: &mut 
     Ok(())
 }
 
-/// Makes a band that of a volume, whose elements must start with those of Γ. Returns the new index of each element.
-fn surface_first(band: &mut Band, surface: &Band) -> Read<Vec<usize>> {
+/// Turns `band` into the band of a volume, whose first elements must be those of Γ.
+/// Returns the new index of each element.
+fn put_cut_elements_first(band: &mut Band, surface: &Band) -> Read<Vec<usize>> {
     let count = band.elements.len();
-    band.filling = Some(Filling { deformed: count, pairs: Vec::new() });
+    band.volume_layout = Some(VolumeLayout { deformed: count, pairs: Vec::new() });
     let mut order: Vec<usize> = (0..count).collect();
     order.sort_by_key(|&element| !band.is_cut(element, End::Top));
     band.elements = order.iter().map(|&element| band.elements[element]).collect();
     let mut ids = band.elements.iter().zip(&surface.elements);
-    require(band.holders(End::Top).count() == count && ids.all(|(a, b)| a.id == b.id))?;
+    require(band.elements_in_domain(End::Top).count() == count && ids.all(|(a, b)| a.id == b.id))?;
     let mut indices = vec![0; count];
     order.into_iter().enumerate().for_each(|(new, old)| indices[old] = new);
     Ok(indices)
 }
 
-/// The nodes of some elements, in the order in which these meet them.
-fn first_met(nodes: &Nodes, elements: &[usize]) -> Vec<u32> {
-    let mut is_met = vec![false; nodes.len()];
+/// The distinct nodes of `elements`, in the order of their first occurrence.
+fn distinct_nodes(nodes: &Nodes, elements: &[usize]) -> Vec<u32> {
+    let mut is_seen = vec![false; nodes.len()];
     let all = elements.iter().flat_map(|&element| nodes.of(element)).copied();
-    all.filter(|&node| !std::mem::replace(&mut is_met[node as usize], true)).collect()
+    all.filter(|&node| !std::mem::replace(&mut is_seen[node as usize], true)).collect()
 }
 
 /// Fails if the problem has a volume that the file lacks.
@@ -128,7 +131,7 @@ pub(super) fn check(run: &Run) -> Read<()> {
 }
 
 fn check_placements(program: &Program, saved: &[Placement]) -> Read<()> {
-    let own = placements(program);
+    let current = placements(program);
     let place = |placements: &[Placement], species: usize| match placements
         .iter()
         .find(|(_, members)| members.contains(&species))
@@ -137,14 +140,15 @@ fn check_placements(program: &Program, saved: &[Placement]) -> Read<()> {
         Some((false, _)) => "in φ > 0",
         None => "on Γ",
     };
-    match (0..program.species.len()).find(|&species| place(saved, species) != place(&own, species))
+    match (0..program.species.len())
+        .find(|&species| place(saved, species) != place(&current, species))
     {
         Some(species) => Err(format!(
             "the checkpoint has {} {}, and the problem {}: put it back there, or start anew",
             program.species[species].name,
             place(saved, species),
-            place(&own, species)
+            place(&current, species)
         )),
-        None => require(own == saved),
+        None => require(current == saved),
     }
 }

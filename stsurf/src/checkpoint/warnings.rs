@@ -1,27 +1,28 @@
-//! The warnings in a checkpoint. Those that follow from the estimates or from a shape are found anew.
+//! The warnings in a checkpoint. Warnings that follow from the estimates or a shape are recomputed instead.
 
 use super::bytes::{Read, Reader, Writer, require};
 use crate::error::interned;
 use crate::program::Program;
 use crate::warning::Warning;
 
-/// A kind, the time, one more number and a point. A warning of a species adds this many times its
-/// number to the kind.
+/// A warning is stored as a code, the time, one value and a point. The code is the kind of warning,
+/// plus `KINDS` times the index of the species that it concerns.
 const KINDS: usize = 256;
 
 pub(super) fn write(warning: &Warning, program: &Program, to: &mut Writer) {
-    let of =
-        |name: &str| KINDS * program.species.iter().position(|own| own.name == name).unwrap_or(0);
+    let offset = |name: &str| {
+        KINDS * program.species.iter().position(|species| species.name == name).unwrap_or(0)
+    };
     let (kind, time, value, point): (usize, &f64, f64, &[f64]) = match warning {
         Warning::TooCoarse { time, point, h_to_try } => (0, time, *h_to_try, point),
         Warning::LostPiece { time, point, h_to_try } => (1, time, *h_to_try, point),
         Warning::NotBisected { time, point } => (2, time, 0.0, point),
         Warning::SharedUnknowns { time, point, h_to_try } => (3, time, *h_to_try, point),
         Warning::PieceVanished { species, time, point, mass } => {
-            (4 + of(species), time, *mass, point)
+            (4 + offset(species), time, *mass, point)
         }
         Warning::Corner { time, point } => (5, time, 0.0, point),
-        Warning::MassNotZero { species, time, mass } => (6 + of(species), time, *mass, &[]),
+        Warning::MassNotZero { species, time, mass } => (6 + offset(species), time, *mass, &[]),
         Warning::OtherFormulas { time, .. } => (7, time, 0.0, &[]),
         Warning::FewFrames { time, .. } => (8, time, 0.0, &[]),
         Warning::SurfaceVanished { time } => (9, time, 0.0, &[]),
@@ -30,7 +31,7 @@ pub(super) fn write(warning: &Warning, program: &Program, to: &mut Writer) {
         | Warning::Unresolved { .. }
         | Warning::Negative { .. }
         | Warning::ShapeChanged { .. } => {
-            unreachable!("a ledger keeps only the warnings that no later step can take back")
+            unreachable!("the history keeps only the warnings that no later step can take back")
         }
     };
     to.count(kind);

@@ -1,4 +1,4 @@
-//! The flags.
+//! The flags of the command line. The doc comments on their fields are the text of `--help`.
 
 use std::num::NonZeroUsize;
 use std::path::PathBuf;
@@ -202,7 +202,7 @@ impl Arguments {
             weight: self.no_weight.then_some(false),
             solver: self.solver,
             reuse_jacobian: self.no_reuse_jacobian.then_some(false),
-            // The whole program runs in one pool.
+            // The whole program already runs in one thread pool.
             threads: None,
             errors: self.no_errors.then_some(false),
         })
@@ -222,15 +222,16 @@ impl PictureFlags {
     pub(super) fn for_each_species(&self, model: &Model) -> Result<Vec<Picture>> {
         let names: Vec<_> =
             model.program.species.iter().map(|species| species.name.as_str()).collect();
-        for name in self.range.iter().filter_map(|own| own.0.as_deref()) {
+        for name in self.range.iter().filter_map(|(species, _)| species.as_deref()) {
             require(names.contains(&name), || {
                 format!("there is no species `{name}`: choose from {}", names.join(", "))
             })?;
         }
         let picture = |name: &str| {
-            let given =
-                |wanted: Option<&str>| self.range.iter().rfind(|own| own.0.as_deref() == wanted);
-            let range = given(Some(name)).or(given(None)).map(|own| own.1);
+            let given = |wanted: Option<&str>| {
+                self.range.iter().rfind(|(species, _)| species.as_deref() == wanted)
+            };
+            let range = given(Some(name)).or(given(None)).map(|&(_, range)| range);
             let picture = Picture { range, view: self.view, size: self.size };
             picture.check(model.dimension()).map(|()| picture)
         };

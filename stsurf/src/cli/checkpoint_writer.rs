@@ -1,4 +1,4 @@
-//! The file of `--checkpoint`. No content is overwritten that this run does not continue.
+//! Writes the file of `--checkpoint`. It overwrites only a checkpoint that this run continues.
 
 use std::path::Path;
 
@@ -8,6 +8,7 @@ use crate::files::{self, Durability, Fingerprint};
 use crate::model::Model;
 use crate::run::Run;
 
+/// The occasion of a save.
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Moment {
     Underway,
@@ -17,14 +18,14 @@ pub(super) enum Moment {
 
 pub(super) struct CheckpointWriter<'a> {
     path: &'a Path,
-    /// The version of the file that may be overwritten.
-    own: Option<Fingerprint>,
-    /// The slab at which the run was resumed from this very file, until that is written.
+    /// The content of the file that may be overwritten without a backup.
+    replaceable: Option<Fingerprint>,
+    /// The slab at which the run was resumed from this same file. `None` once the file is rewritten.
     resumed: Option<usize>,
 }
 
 impl<'a> CheckpointWriter<'a> {
-    /// A *branch* goes on from the file that it has `resumed` with other parameters or formulas.
+    /// `is_branch` says that the run continues the file `resumed` with other parameters or formulas.
     pub(super) fn new(
         path: &'a Path,
         resumed: Option<&Path>,
@@ -35,11 +36,11 @@ impl<'a> CheckpointWriter<'a> {
         let target = files::resolve(path).ok();
         target.as_deref().and_then(Path::parent).into_iter().for_each(files::remove_leftovers);
         let is_same = resumed.is_some_and(|resumed| files::resolve(resumed).ok() == target);
-        let own = (is_same && !is_branch).then(|| Fingerprint::of(path)).flatten();
-        Ok(Self { path, own, resumed: is_same.then(|| run.slabs()) })
+        let replaceable = (is_same && !is_branch).then(|| Fingerprint::of(path)).flatten();
+        Ok(Self { path, replaceable, resumed: is_same.then(|| run.slabs()) })
     }
 
-    /// A file that was resumed stays as it is until a step has succeeded, and if a branch fails.
+    /// The file that the run was resumed from stays unchanged until a step succeeds, and if a branch fails.
     pub(super) fn save(
         &mut self,
         run: &Run,
@@ -47,21 +48,24 @@ impl<'a> CheckpointWriter<'a> {
         last_frame: usize,
         moment: Moment,
     ) -> Result<()> {
-        // A pipe can take only one.
+        // A pipe can take only one checkpoint, so it gets the last.
         let must_wait = moment == Moment::Underway && self.path.exists() && !self.path.is_file();
         if must_wait || self.resumed == Some(run.slabs()) {
             return Ok(());
         }
         let bytes = run.checkpoint(model, last_frame)?;
-        let write = |path: &Path, own| {
+        let write = |path: &Path, replaceable| {
             files::write(
                 path,
                 Durability::Synced,
                 |file| file.write_all(&bytes),
-                |new| files::make_way(path, own, new).map(|kept| kept.as_deref().map_or((), note)),
+                |new| {
+                    files::back_up_if_foreign(path, replaceable, new)
+                        .map(|kept| kept.as_deref().map_or((), note))
+                },
             )
         };
-        if moment == Moment::Failure && self.resumed.is_some() && self.own.is_none() {
+        if moment == Moment::Failure && self.resumed.is_some() && self.replaceable.is_none() {
             let other = files::free_name(self.path);
             write(&other, None)?;
             note(&format!(
@@ -71,12 +75,12 @@ impl<'a> CheckpointWriter<'a> {
             ));
             return Ok(());
         }
-        match write(self.path, self.own) {
-            Ok(written) => (self.own, self.resumed) = (Some(written), None),
-            Err(held @ Error::Io { action: "replace", .. }) => {
-                // What it could not replace has been kept under another name too.
-                self.own = Fingerprint::of(self.path);
-                note(&held.to_string());
+        match write(self.path, self.replaceable) {
+            Ok(written) => (self.replaceable, self.resumed) = (Some(written), None),
+            Err(error @ Error::Io { action: "replace", .. }) => {
+                // The file that could not be replaced has been backed up, so it may be overwritten later.
+                self.replaceable = Fingerprint::of(self.path);
+                note(&error.to_string());
             }
             Err(error) => return Err(error),
         }

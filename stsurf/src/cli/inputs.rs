@@ -1,4 +1,4 @@
-//! Giving a problem the parameters and the fields that the flags name.
+//! Gives a problem the parameters and the fields that the flags name.
 
 use serde_json::Value;
 
@@ -9,8 +9,8 @@ use crate::error::{Error, Result, require, short};
 use crate::field::{Field, frame_times};
 use crate::model::Model;
 
-/// The field of one `--surface`, and what was read.
-pub(super) struct Loaded {
+/// The field of one `--surface`, with a description of its shape as text and as JSON.
+pub(super) struct LoadedShape {
     pub(super) name: String,
     pub(super) text: String,
     pub(super) json: Value,
@@ -21,10 +21,10 @@ pub(super) struct Inputs<'a> {
     pub(super) arguments: &'a Arguments,
     /// The file of `--resume`.
     pub(super) resumed: Option<Checkpoint>,
-    /// The parameters of this run of a sweep.
+    /// The swept parameters of the current run.
     pub(super) swept: Vec<(String, f64)>,
-    pub(super) shapes: Vec<Loaded>,
-    /// That for which the shapes were read.
+    pub(super) shapes: Vec<LoadedShape>,
+    /// The time interval for which the shapes were read.
     interval: Option<[f64; 2]>,
 }
 
@@ -43,37 +43,37 @@ impl<'a> Inputs<'a> {
 
     pub(super) fn set_parameters(&self, model: &mut Model) -> Result<()> {
         for (name, value) in self.arguments.set.iter().chain(&self.swept) {
-            let Some(place) = model.program.parameters.iter().position(|known| known.name == *name)
+            let Some(index) = model.program.parameters.iter().position(|known| known.name == *name)
             else {
                 let (problem, known) = (&model.program.name, parameters(model));
                 return Err(Error::invalid(format!(
                     "{problem} has no parameter `{name}`. Its parameters, with Greek letters spelt out: {known}"
                 )));
             };
-            model.parameters[place] = *value;
+            model.parameters[index] = *value;
         }
         Ok(())
     }
 
-    /// The files are read again only if the interval has changed.
+    /// Fills the fields of `--surface`. Their files are read again only if the time interval has changed.
     pub(super) fn set_shapes(&mut self, model: &mut Model) -> Result<()> {
         let interval = Some(model.interval()?);
         if self.interval != interval {
             (self.shapes, self.interval) = (self.read_shapes(model, interval)?, interval);
         }
-        for Loaded { name, field, .. } in &self.shapes {
-            let place = place_of(model, name)?;
-            model.fields[place] = field.clone();
+        for LoadedShape { name, field, .. } in &self.shapes {
+            let index = field_index(model, name)?;
+            model.fields[index] = field.clone();
         }
         Ok(())
     }
 
     #[cfg(feature = "shapes")]
-    fn read_shapes(&self, model: &Model, interval: Option<[f64; 2]>) -> Result<Vec<Loaded>> {
+    fn read_shapes(&self, model: &Model, interval: Option<[f64; 2]>) -> Result<Vec<LoadedShape>> {
         let Arguments { shapes, times, field, .. } = self.arguments;
         let read = |Source { name, files }: &Source| {
-            place_of(model, name)?;
-            require(field.iter().all(|own| own.name != *name), || {
+            field_index(model, name)?;
+            require(field.iter().all(|array| array.name != *name), || {
                 format!("`--field` and `--surface` both fill `{name}`: leave one of the two out")
             })?;
             let shape = shapes.read(
@@ -81,7 +81,7 @@ impl<'a> Inputs<'a> {
                 times.clone(),
                 interval.filter(|_| !model.program.is_stationary),
             )?;
-            Ok(Loaded {
+            Ok(LoadedShape {
                 name: name.clone(),
                 text: shape.to_string(),
                 json: shape.json(),
@@ -92,40 +92,40 @@ impl<'a> Inputs<'a> {
     }
 
     #[cfg(not(feature = "shapes"))]
-    fn read_shapes(&self, _: &Model, _: Option<[f64; 2]>) -> Result<Vec<Loaded>> {
+    fn read_shapes(&self, _: &Model, _: Option<[f64; 2]>) -> Result<Vec<LoadedShape>> {
         Ok(Vec::new())
     }
 
-    /// In a domain around an image, they span that image.
+    /// Fills the fields of `--field`. If the domain is `around` an image, the arrays span that image.
     fn set_arrays(&self, model: &mut Model) -> Result<()> {
         let around = model.program.extent.around;
         for Source { name, files } in &self.arguments.field {
-            let (place, path) = (place_of(model, name)?, &files[0]);
-            require(around != Some(place), || {
+            let (index, path) = (field_index(model, name)?, &files[0]);
+            require(around != Some(index), || {
                 format!(
                     "the domain is around `{name}`, but an array of `--field` has no box of its own: give a mask or triangles to `--surface {name}={}`, or state the box with `domain … in`",
                     path.display()
                 )
             })?;
             let (domain, interval) = model.extent()?;
-            let image = around.and_then(|own| model.fields[own].provenance()?.image);
+            let image = around.and_then(|shape| model.fields[shape].provenance()?.image);
             let times = |count| {
                 frame_times(count, self.arguments.times.as_deref(), Some(interval))
                     .map_err(Error::invalid)
             };
-            let is_vector = model.program.fields[place].is_vector;
-            model.fields[place] = Field::read_npy(
+            let is_vector = model.program.fields[index].is_vector;
+            model.fields[index] = Field::read_npy(
                 path,
                 model.dimension(),
                 is_vector,
-                image.map_or(domain, |own| own.0),
+                image.map_or(domain, |(bounds, _)| bounds),
                 times,
             )?;
             if let Some((_, voxels)) = image {
-                let [points, voxels] = [&model.fields[place].points(), &voxels]
-                    .map(|own| own[..model.dimension()].to_vec());
+                let [points, voxels] = [&model.fields[index].points(), &voxels]
+                    .map(|counts| counts[..model.dimension()].to_vec());
                 let is_transposed =
-                    points != voxels && points.iter().all(|own| voxels.contains(own));
+                    points != voxels && points.iter().all(|count| voxels.contains(count));
                 require(!is_transposed, || {
                     format!(
                         "{} has {points:?} samples along x, y and z, but the image has {voxels:?}: put its axes in that order, as with `a.T[None]` for an array in the order zyx",
@@ -137,7 +137,7 @@ impl<'a> Inputs<'a> {
         Ok(())
     }
 
-    /// A run that would outlast its frames is refused before it starts.
+    /// Refuses a run that would outlast the frames of its data, before it starts.
     fn check_times(&self, model: &Model) -> Result<()> {
         let Some(times) = &self.arguments.times else { return Ok(()) };
         require(model.fields.iter().any(Field::changes), || {
@@ -147,9 +147,10 @@ impl<'a> Inputs<'a> {
         let end =
             if model.program.is_stationary { start } else { self.arguments.end.unwrap_or(end) };
         let (first, last) = (times[0], times[times.len() - 1]);
-        let slack = 1e-9 * (end - start);
+        let rounding = 1e-9 * (end - start);
         require(
-            (first <= start + slack || self.arguments.resume.is_some()) && end - slack <= last,
+            (first <= start + rounding || self.arguments.resume.is_some())
+                && end - rounding <= last,
             || {
                 let [first, last, start, end] = [first, last, start, end].map(short);
                 format!(
@@ -160,9 +161,9 @@ impl<'a> Inputs<'a> {
     }
 }
 
-fn place_of(model: &Model, name: &str) -> Result<usize> {
+fn field_index(model: &Model, name: &str) -> Result<usize> {
     let known: Vec<_> = model.program.fields.iter().map(|field| field.name.as_str()).collect();
-    known.iter().position(|own| *own == name).ok_or_else(|| {
+    known.iter().position(|field| *field == name).ok_or_else(|| {
         let known = if known.is_empty() { "none".to_owned() } else { known.join(", ") };
         Error::invalid(format!(
             "{} has no field `{name}`. Its fields, with Greek letters spelt out: {known}",

@@ -1,8 +1,8 @@
-//! Results for programs. What does not apply is `null`.
+//! Formats results for `--json`. A value that does not apply is `null`.
 
 use serde_json::{Value, json};
 
-use super::inputs::Loaded;
+use super::inputs::LoadedShape;
 use crate::estimate::Estimate;
 use crate::model::Model;
 use crate::run::{Report, SpeciesReport};
@@ -12,13 +12,13 @@ use crate::study::{Level, Study};
 pub(super) fn report(
     model: &Model,
     settings: &Settings,
-    shapes: &[Loaded],
+    shapes: &[LoadedShape],
     report: &Report,
 ) -> Value {
     let Report { errors, seconds, mut work, .. } = *report;
     let (first, last) = (report.history[0], report.history[report.slabs]);
-    let own_peak = crate::memory::peak();
-    let peak = settings.ranks.largest(own_peak.unwrap_or(0.0));
+    let rank_peak = crate::memory::peak();
+    let peak = settings.ranks.largest(rank_peak.unwrap_or(0.0));
     let has_time = !model.program.is_stationary;
     json!({ "problem": model.program.name,
         "order": settings.degrees().space,
@@ -40,15 +40,15 @@ pub(super) fn report(
         "final_area": last.area,
         "final_pieces": last.pieces,
         "species": Value::from_iter(report.species.iter().map(|species| (species.name, self::species(species)))),
-        "numbers": Value::from_iter(report.numbers.iter().map(|own| (own.name, own.history[report.slabs]))),
+        "numbers": Value::from_iter(report.numbers.iter().map(|number| (number.name, number.history[report.slabs]))),
         "parameters": parameters(model),
-        "shapes": Value::from_iter(shapes.iter().map(|own| (&own.name, own.json.clone()))),
+        "shapes": Value::from_iter(shapes.iter().map(|shape| (&shape.name, shape.json.clone()))),
         "halved_steps": report.halved_steps,
         "rejected_steps": report.rejected_steps,
         "warnings": Value::from_iter(report.warnings.iter().map(ToString::to_string)),
         "notes": report.notes,
         "work": Value::from_iter(work.counts().map(|(name, count)| (name, *count))),
-        "peak_megabytes": own_peak.map(|_| peak as u64 >> 20),
+        "peak_megabytes": rank_peak.map(|_| peak as u64 >> 20),
         "ranks": settings.ranks.count(),
         "seconds": {
             "geometry": seconds.geometry,
@@ -91,7 +91,12 @@ fn species(
     })
 }
 
-pub(super) fn study(model: &Model, settings: &Settings, shapes: &[Loaded], study: &Study) -> Value {
+pub(super) fn study(
+    model: &Model,
+    settings: &Settings,
+    shapes: &[LoadedShape],
+    study: &Study,
+) -> Value {
     let with_difference = |level: &Level| {
         let mut run = report(model, settings, shapes, &level.report);
         run["difference"] = level.difference.into();

@@ -42,6 +42,7 @@ struct Failure {
 }
 
 impl Failure {
+    /// The error that the other MPI ranks are told.
     fn cause(&self) -> Error {
         Error::invalid(&self.message)
     }
@@ -68,7 +69,7 @@ pub fn run<P: Problem>() -> ExitCode {
     ExitCode::from(Ranks::of_job(|ranks| main(P::default().__model(), &ranks)))
 }
 
-/// Only the first rank prints, and its exit code is that of all.
+/// Runs on every rank. Only the first rank prints, and all return its exit code.
 fn main(mut model: Model, ranks: &Ranks) -> u8 {
     let outcome = ranks.together(Failure::cause, || {
         let arguments = match Arguments::read(&model) {
@@ -101,7 +102,7 @@ fn execute(model: &mut Model, mut arguments: Arguments, ranks: &Ranks) -> Result
         let checkpoint = resumed.insert(Checkpoint::read(&path)?);
         settings = checkpoint.complete(&settings);
         let saved = SavedFlags::deserialize(checkpoint.flags()).unwrap_or_default();
-        saved.complete(&mut arguments, model, (&path, ranks.is_first()))?;
+        saved.complete(&mut arguments, model, &path, ranks.is_first())?;
     }
     let mut inputs = Inputs::new(&arguments, resumed);
     if !arguments.sweep.is_empty() {
@@ -141,7 +142,7 @@ fn print(ranks: &Ranks, text: &str) -> Result<(), Failure> {
     }
 }
 
-/// Tells at once what became of a file, since the run may never reach its summary.
+/// Prints a note about a file at once, since the run may never reach its summary.
 fn note(text: &str) {
     let _ = writeln!(std::io::stderr(), "note: {text}");
 }

@@ -1,4 +1,4 @@
-//! The flags that a checkpoint holds beside the settings, so that a resume needs none repeated.
+//! The flags that a checkpoint stores beside the settings, so that `--resume` need not repeat them.
 
 use std::num::NonZeroUsize;
 use std::path::{Path, PathBuf};
@@ -19,7 +19,7 @@ pub(super) struct SavedFlags {
     times: Option<Vec<f64>>,
     every: Option<NonZeroUsize>,
     frames: Vec<f64>,
-    /// Only for a note. A resume writes nowhere but where its own flags say.
+    /// Used only for a note: a resumed run writes only where its own flags say.
     out: Option<String>,
     #[cfg(feature = "shapes")]
     surface: Vec<SavedSource>,
@@ -38,9 +38,9 @@ struct SavedSource {
 
 #[derive(Serialize, Deserialize)]
 struct SavedFile {
-    /// As it was given, which still holds if the run has moved with its files, and from the root.
+    /// The path as given, which stays valid if the run moves with its files, and then the absolute path.
     paths: [String; 2],
-    /// None for a pipe.
+    /// `None` for a pipe.
     content: Option<Fingerprint>,
 }
 
@@ -48,14 +48,14 @@ impl SavedFlags {
     pub(super) fn new(arguments: &Arguments) -> Self {
         let file = |path: &PathBuf| SavedFile {
             paths: [path, &std::path::absolute(path).unwrap_or_default()]
-                .map(|own| own.to_string_lossy().into_owned()),
+                .map(|path| path.to_string_lossy().into_owned()),
             content: Fingerprint::of(path),
         };
         let saved = |all: &[Source]| {
             all.iter()
-                .map(|own| SavedSource {
-                    name: own.name.clone(),
-                    files: own.files.iter().map(file).collect(),
+                .map(|source| SavedSource {
+                    name: source.name.clone(),
+                    files: source.files.iter().map(file).collect(),
                 })
                 .collect()
         };
@@ -64,7 +64,7 @@ impl SavedFlags {
             times: arguments.times.clone(),
             every: arguments.every,
             frames: arguments.frames.clone(),
-            out: arguments.out.as_ref().map(|own| own.to_string_lossy().into_owned()),
+            out: arguments.out.as_ref().map(|path| path.to_string_lossy().into_owned()),
             #[cfg(feature = "shapes")]
             surface: saved(&arguments.shapes.surface),
             #[cfg(feature = "shapes")]
@@ -74,23 +74,25 @@ impl SavedFlags {
         }
     }
 
-    /// Fills in the flags that are not given. Fails if a file that the run needs is gone or has changed. Only one rank
-    /// `tells` the user of a folder.
+    /// Fills in the flags that are not given. Fails if a file that the run needs is gone or has changed.
+    /// Only the first rank prints the note about the saved output folder.
     pub(super) fn complete(
         self,
         arguments: &mut Arguments,
         model: &Model,
-        (checkpoint, tells): (&Path, bool),
+        checkpoint: &Path,
+        is_first_rank: bool,
     ) -> Result<()> {
         #[allow(unused_mut)]
         let mut given = arguments.field.clone();
         #[cfg(feature = "shapes")]
         given.extend(arguments.shapes.surface.iter().cloned());
         let missing = |flag: &str, saved: &[SavedSource]| {
-            let needed = saved.iter().filter(|own| {
-                model.needs_field(&own.name) && given.iter().all(|other| other.name != own.name)
+            let needed = saved.iter().filter(|source| {
+                model.needs_field(&source.name)
+                    && given.iter().all(|other| other.name != source.name)
             });
-            needed.map(|own| own.found(flag, checkpoint)).collect::<Result<Vec<_>>>()
+            needed.map(|source| source.locate(flag, checkpoint)).collect::<Result<Vec<_>>>()
         };
         let mut found = missing("--field", &self.field)?;
         let has_data = !(given.is_empty() && found.is_empty());
@@ -109,7 +111,7 @@ impl SavedFlags {
             (arguments.every, arguments.frames) =
                 (self.every, self.frames.into_iter().filter(is_reached).collect());
         }
-        if let Some(out) = self.out.filter(|_| tells && arguments.out.is_none()) {
+        if let Some(out) = self.out.filter(|_| is_first_rank && arguments.out.is_none()) {
             note(&format!(
                 "the saved run wrote its frames into {}; add `--out` to go on with them",
                 out.escape_debug()
@@ -120,12 +122,17 @@ impl SavedFlags {
 }
 
 impl SavedSource {
-    fn found(&self, flag: &str, checkpoint: &Path) -> Result<Source> {
+    /// Finds each file by its fingerprint: at its absolute path, as given, or beside the checkpoint.
+    fn locate(&self, flag: &str, checkpoint: &Path) -> Result<Source> {
         let find = |SavedFile { paths: [given, absolute], content }: &SavedFile| {
-            let places = [PathBuf::from(absolute), given.into(), checkpoint.with_file_name(given)];
-            let fault =
-                if places.iter().any(|own| own.is_file()) { "has changed" } else { "is gone" };
-            places.into_iter().find(|own| content.is_some() && Fingerprint::of(own) == *content).ok_or_else(|| {
+            let candidates =
+                [PathBuf::from(absolute), given.into(), checkpoint.with_file_name(given)];
+            let fault = if candidates.iter().any(|path| path.is_file()) {
+                "has changed"
+            } else {
+                "is gone"
+            };
+            candidates.into_iter().find(|path| content.is_some() && Fingerprint::of(path) == *content).ok_or_else(|| {
                 Error::invalid(format!(
                     "{} was saved with `{flag} {name}={file}`, and that file {fault}: give `{flag} {name}=FILE` with the same data, or start anew",
                     checkpoint.display(), name = self.name.escape_debug(), file = given.escape_debug()

@@ -8,7 +8,7 @@ use super::checkpoint_writer::{CheckpointWriter, Moment};
 use super::inputs::Inputs;
 use super::progress::Progress;
 use super::saved::SavedFlags;
-use super::signals::{Interrupts, has_come};
+use super::signals::{Interrupts, is_interrupted};
 use super::{Failure, INTERRUPTED, note};
 use crate::error::{Error, Result, require, short};
 use crate::model::Model;
@@ -16,9 +16,9 @@ use crate::output::{Folder, OutputFolder, Owner};
 use crate::run::{Report, Run};
 use crate::settings::Settings;
 
-const BETWEEN_CHECKPOINTS: Duration = Duration::from_secs(60);
+const CHECKPOINT_INTERVAL: Duration = Duration::from_secs(60);
 
-/// Whatever ends the run, the steps that it took are saved.
+/// Solves to the end time. The completed steps are saved even after an error or a signal.
 pub(super) fn run(
     model: &mut Model,
     settings: &Settings,
@@ -40,11 +40,11 @@ pub(super) fn run(
         interrupts.get_or_init(|| Interrupts::new(checkpoint.is_some() || out.is_some()));
 
     let [out, written] = [out, checkpoint].map(|path| path.filter(|_| settings.ranks.is_first()));
-    // Both may refuse, so neither writes before the other is made.
+    // The folder and the checkpoint may each be refused, so neither is written before both are opened.
     let every = arguments.every.map_or(1, usize::from);
-    let goes_on = resumed.is_some() && !model.program.is_stationary;
+    let is_resumed = resumed.is_some() && !model.program.is_stationary;
     let open = |path| {
-        Folder::new(OutputFolder::new(path, Owner::Run, note)?, every, (&run, model), goes_on)
+        Folder::new(OutputFolder::new(path, Owner::Run, note)?, every, &run, model, is_resumed)
     };
     let mut folder = out.map(open).transpose()?;
     #[cfg(feature = "pictures")]
@@ -66,23 +66,23 @@ pub(super) fn run(
     let outcome = run.finish(model, &mut |run| {
         progress.show(run);
         folder.as_mut().map_or(Ok(()), |folder| folder.observe(run, model))?;
-        if saved.elapsed() >= BETWEEN_CHECKPOINTS {
+        if saved.elapsed() >= CHECKPOINT_INTERVAL {
             save(run, &folder, Moment::Underway)?;
             saved = Instant::now();
         }
-        Ok(!has_come(Some(interrupts), &settings.ranks))
+        Ok(!is_interrupted(Some(interrupts), &settings.ranks))
     });
     drop(progress);
     let has_failed = outcome.is_err();
-    let kept: [Result<()>; 2] = [
+    let saves: [Result<()>; 2] = [
         save(&run, &folder, if has_failed { Moment::Failure } else { Moment::End }),
         folder.map_or(Ok(()), |folder| folder.close(&run, model, has_failed)),
     ];
-    kept.into_iter().fold(outcome, Result::and)?;
+    saves.into_iter().fold(outcome, Result::and)?;
 
     if !run.is_finished() {
         let remedy = checkpoint.map_or("the output so far is written".to_owned(), |path| {
-            let out = out.map_or(String::new(), |own| format!(" --out {}", own.display()));
+            let out = out.map_or(String::new(), |folder| format!(" --out {}", folder.display()));
             format!("go on with `--resume {0} --checkpoint {0}{out}`", path.display())
         });
         return Err(Failure {
@@ -93,7 +93,7 @@ pub(super) fn run(
     Ok(run.report())
 }
 
-/// The times of `--frames`, in their order.
+/// The times of `--frames`, sorted. Fails if one lies outside the run's interval.
 fn output_times(run: &Run, frames: &[f64]) -> Result<Vec<f64>> {
     let (clock, mut times) = (run.clock(), frames.to_vec());
     require(times.is_empty() || !run.program().is_stationary, || {
@@ -108,10 +108,10 @@ fn output_times(run: &Run, frames: &[f64]) -> Result<Vec<f64>> {
     Ok(times)
 }
 
-/// A new or a resumed run, and whether it resumes one with other parameters or formulas.
+/// Starts or resumes a run. Also returns whether it is a branch: resumed with other parameters or formulas.
 fn start(model: &mut Model, settings: &Settings, inputs: &mut Inputs) -> Result<(Run, bool)> {
     if inputs.resumed.is_some() {
-        // A shape may give the domain.
+        // A shape may define the domain, which the checkpoint's mesh needs.
         inputs.set_parameters(model)?;
         inputs.set_shapes(model)?;
     }

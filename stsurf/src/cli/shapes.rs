@@ -38,7 +38,7 @@ pub(super) struct ShapeFlags {
 }
 
 impl ShapeFlags {
-    /// Fills in those that are not given.
+    /// Takes the saved value of each flag that is not given.
     pub(super) fn complete(&mut self, saved: Self) {
         // A label and a threshold exclude each other.
         if self.label.is_none() && self.threshold.is_none() {

@@ -1,6 +1,6 @@
-//! Signals that ask a run to end.
+//! Catches the signals that ask a run to end, so that it can save its results first.
 //!
-//! `signal-hook` has no safe call that tells the time in a handler, or what a signal does now.
+//! `signal-hook` has no safe call that reads the time in a handler, or queries the action of a signal.
 #![allow(unsafe_code)]
 
 use std::ffi::c_int;
@@ -13,24 +13,28 @@ use signal_hook::low_level;
 
 use crate::ranks::Ranks;
 
-/// In milliseconds. `timeout` and systemd send several signals at once, which count as one.
-const BURST: u64 = 1000;
+/// Signals within this many milliseconds count as one: `timeout` and systemd send several at once.
+const BURST_MILLISECONDS: u64 = 1000;
 const NEVER: u64 = u64::MAX;
 
-/// When the first signal came.
+/// When the first signal came, in milliseconds since the handlers were installed, or `NEVER`.
 pub(super) struct Interrupts(Arc<AtomicU64>);
 
 impl Interrupts {
-    /// Unless there is something to save, signals end the process as usual.
+    /// Installs handlers only if there are files to save. A second SIGINT or SIGTERM still kills the process.
     pub(super) fn new(has_files: bool) -> Self {
         let (first, started) = (Arc::new(AtomicU64::new(NEVER)), Instant::now());
-        let insistent = [SIGINT, SIGTERM];
-        for signal in insistent.into_iter().chain(other_fatal_signals()).filter(|_| has_files) {
+        let fatal_if_repeated = [SIGINT, SIGTERM];
+        for signal in
+            fatal_if_repeated.into_iter().chain(other_fatal_signals()).filter(|_| has_files)
+        {
             let first = Arc::clone(&first);
             let handler = move || {
                 let now = started.elapsed().as_millis() as u64;
                 let earlier = first.fetch_min(now, Ordering::Relaxed);
-                if insistent.contains(&signal) && now.saturating_sub(earlier) > BURST {
+                if fatal_if_repeated.contains(&signal)
+                    && now.saturating_sub(earlier) > BURST_MILLISECONDS
+                {
                     let _ = low_level::emulate_default_handler(signal);
                 }
             };
@@ -42,13 +46,15 @@ impl Interrupts {
     }
 }
 
-/// To any rank.
-pub(super) fn has_come(interrupts: Option<&Interrupts>, ranks: &Ranks) -> bool {
-    let has_come = interrupts.is_some_and(|own| own.0.load(Ordering::Relaxed) != NEVER);
-    ranks.largest(has_come.into()) > 0.0
+/// Whether any rank has received a signal. All ranks must call this together.
+pub(super) fn is_interrupted(interrupts: Option<&Interrupts>, ranks: &Ranks) -> bool {
+    let is_interrupted =
+        interrupts.is_some_and(|interrupts| interrupts.0.load(Ordering::Relaxed) != NEVER);
+    ranks.largest(is_interrupted.into()) > 0.0
 }
 
-/// A closed terminal, and what schedulers send before a job's end. `nohup` keeps its effect.
+/// The signals of a closed terminal, and of a scheduler before a job's end. One whose action is not the
+/// default is left alone, so that `nohup` keeps its effect.
 #[cfg(unix)]
 fn other_fatal_signals() -> impl Iterator<Item = c_int> {
     [libc::SIGHUP, libc::SIGXCPU, libc::SIGUSR1, libc::SIGUSR2].into_iter().filter(|&signal| {

@@ -1,8 +1,8 @@
-//! A study from the command line. Its files hold each level as soon as that is done.
+//! `--study`: a convergence study whose files are updated after each level.
 
 use super::inputs::Inputs;
 use super::progress::Progress;
-use super::signals::{Interrupts, has_come};
+use super::signals::{Interrupts, is_interrupted};
 use super::{Failure, INTERRUPTED, note, summary};
 use crate::model::Model;
 use crate::output::{OutputFolder, Owner};
@@ -45,7 +45,7 @@ pub(super) fn run(
         let progress = Progress::new(run);
         run.finish(model, &mut |run| {
             progress.show(run);
-            Ok(!has_come(Some(&interrupts), &settings.ranks))
+            Ok(!is_interrupted(Some(&interrupts), &settings.ranks))
         })?;
         if !run.is_finished() {
             let message = match study.runs.len() {

@@ -1,7 +1,7 @@
-//! Results for people.
+//! Formats results as text for the terminal.
 
 use super::arguments::parameters;
-use super::inputs::Loaded;
+use super::inputs::LoadedShape;
 use crate::error::short;
 use crate::estimate::Estimate;
 use crate::measure::Errors;
@@ -10,10 +10,10 @@ use crate::run::{NumberReport, Report, SpeciesReport};
 use crate::settings::{Degrees, Settings};
 use crate::study::{Study, fraction};
 
-/// No setting improves on an estimate below this.
+/// An error estimate below this is rounding, which no setting improves.
 const ROUNDING: f64 = 1e-12;
 
-/// The problem and the degrees.
+/// The name of the problem and the polynomial degrees.
 pub(super) fn method(model: &Model, settings: &Settings) -> String {
     let Degrees { space, time, geometry, geometry_time } = settings.degrees();
     let mut text = format!("{}, order {space}", model.program.name);
@@ -43,14 +43,17 @@ fn row(name: &str, value: &str) -> String {
     format!("\n  {name:8} {}", value.replace('\n', "\n           "))
 }
 
-pub(super) fn shapes(shapes: &[Loaded]) -> String {
-    shapes.iter().map(|own| row("shape", &format!("{} from {}", own.name, own.text))).collect()
+pub(super) fn shapes(shapes: &[LoadedShape]) -> String {
+    shapes
+        .iter()
+        .map(|shape| row("shape", &format!("{} from {}", shape.name, shape.text)))
+        .collect()
 }
 
 pub(super) fn study(
     model: &Model,
     settings: &Settings,
-    loaded: &[Loaded],
+    loaded: &[LoadedShape],
     study: &Study,
 ) -> String {
     let remarks = |report: &Report| {
@@ -92,7 +95,7 @@ fn estimate(report: &Report, has_time: bool) -> String {
 pub(super) fn report(
     model: &Model,
     settings: &Settings,
-    loaded: &[Loaded],
+    loaded: &[LoadedShape],
     report: &Report,
 ) -> String {
     let (first, last) = (report.history[0], report.history[report.slabs]);
@@ -118,13 +121,13 @@ pub(super) fn report(
     let name = |species: &SpeciesReport| {
         if report.species.len() > 1 { format!("{}: ", species.name) } else { String::new() }
     };
-    for (own, species) in report.species.iter().enumerate() {
+    for (index, species) in report.species.iter().enumerate() {
         let masses = change(species.history[0].mass, species.history[report.slabs].mass);
-        let gap = model
+        let mass_error = model
             .program
-            .has_mass_balance(own)
+            .has_mass_balance(index)
             .then(|| format!(", of which {:.1e} is unaccounted for", species.mass_error));
-        rows.push(("mass", format!("{}{masses}{}", name(species), gap.unwrap_or_default())));
+        rows.push(("mass", format!("{}{masses}{}", name(species), mass_error.unwrap_or_default())));
     }
     for species in &report.species {
         let last = species.history[report.slabs];
@@ -135,7 +138,7 @@ pub(super) fn report(
     }
     for NumberReport { name, history, error } in &report.numbers {
         let error =
-            error.map_or(String::new(), |own| format!(", with an error of up to {own:.3e}"));
+            error.map_or(String::new(), |error| format!(", with an error of up to {error:.3e}"));
         rows.push((
             "number",
             format!("{name}: {}{error}", change(history[0], history[report.slabs])),
@@ -161,7 +164,9 @@ pub(super) fn report(
         false => ("errors", format!("L² {linf_l2:.3e}, H¹ {surface_energy:.3e}")),
     }));
     rows.extend(
-        report.position_error.map(|own| ("position", format!("up to {own:.3e} from the known φ"))),
+        report
+            .position_error
+            .map(|error| ("position", format!("up to {error:.3e} from the known φ"))),
     );
     if report.work.newton_steps > 0 {
         let halved = match report.halved_steps {
@@ -177,11 +182,11 @@ pub(super) fn report(
         ));
     }
     let seconds = report.seconds;
-    let reference_times = format!(
+    let breakdown = format!(
         "geometry {:.2}, assembly {:.2}, solve {:.2}, errors {:.2}",
         seconds.geometry, seconds.assembly, seconds.solve, seconds.errors
     );
-    rows.push(("seconds", format!("{:.2} ({reference_times})", seconds.total)));
+    rows.push(("seconds", format!("{:.2} ({breakdown})", seconds.total)));
     rows.extend(report.notes.iter().map(|note| ("note", note.clone())));
     rows.extend(report.warnings.iter().map(|warning| ("warning", warning.to_string())));
     if cfg!(debug_assertions) && seconds.total > 1.0 {

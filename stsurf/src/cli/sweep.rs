@@ -1,4 +1,4 @@
-//! One run for each value of some parameters. A run that fails does not end the others.
+//! `--sweep`: one run for each combination of parameter values. A run that fails does not stop the others.
 
 use std::cell::OnceCell;
 use std::path::Path;
@@ -14,51 +14,55 @@ use crate::run::Report;
 use crate::settings::Settings;
 use crate::warning::Warning;
 
-const MOST_RUNS: usize = 10_000;
+const MAX_RUNS: usize = 10_000;
 const TABLE: &str = "sweep.csv";
 const LAST_COLUMNS: [&str; 3] = ["estimated_error", "warnings", "seconds"];
 
-type Choice = Vec<(String, f64)>;
+/// The name and value of each swept parameter in one run.
+type Combination = Vec<(String, f64)>;
 
 struct Outcome {
-    choice: Choice,
+    combination: Combination,
     json: Value,
     report: Result<Report, String>,
 }
 
 pub(super) fn run(model: &Model, settings: &Settings, inputs: &mut Inputs) -> Result<(), Failure> {
     let (arguments, interrupts) = (inputs.arguments, OnceCell::new());
-    let (mut outcomes, mut output_folder, mut ending) = (Vec::<Outcome>::new(), None, None);
-    for choice in choices(inputs)? {
-        let mut own = model.clone();
-        inputs.swept.clone_from(&choice);
-        let folder = arguments.out.as_ref().map(|out| out.join(name(&choice, "=", ",")));
-        let run = || session::run(&mut own, settings, inputs, folder.as_deref(), &interrupts);
+    let (mut outcomes, mut output_folder, mut final_failure) = (Vec::<Outcome>::new(), None, None);
+    for combination in combinations(inputs)? {
+        let mut swept_model = model.clone();
+        inputs.swept.clone_from(&combination);
+        let folder = arguments.out.as_ref().map(|out| out.join(name(&combination, "=", ",")));
+        let run =
+            || session::run(&mut swept_model, settings, inputs, folder.as_deref(), &interrupts);
         let (json, report) = match settings.ranks.together(Failure::cause, run) {
-            Ok(report) => (json::report(&own, settings, &inputs.shapes, &report), Ok(report)),
+            Ok(report) => {
+                (json::report(&swept_model, settings, &inputs.shapes, &report), Ok(report))
+            }
             Err(refusal) if refusal.code == REFUSED && outcomes.is_empty() => return Err(refusal),
             Err(Failure { code, message }) => {
-                let json = json!({ "problem": model.program.name, "parameters": json::parameters(&own), "error": message });
+                let json = json!({ "problem": model.program.name, "parameters": json::parameters(&swept_model), "error": message });
                 let failure = Failure {
                     code: if code == INTERRUPTED { code } else { FAILED },
-                    message: format!("with {}: {message}", name(&choice, " = ", ", ")),
+                    message: format!("with {}: {message}", name(&combination, " = ", ", ")),
                 };
-                ending = ending.filter(|_| code != INTERRUPTED).or(Some(failure));
+                final_failure = final_failure.filter(|_| code != INTERRUPTED).or(Some(failure));
                 (json, Err(message))
             }
         };
-        outcomes.push(Outcome { choice, json, report });
+        outcomes.push(Outcome { combination, json, report });
         if let Some(out) = arguments.out.as_ref().filter(|_| settings.ranks.is_first()) {
             write(&mut output_folder, out, model, &outcomes)?;
         }
-        // The first rank may have left.
+        // If the write failed, the first rank has returned, and the others learn of it here.
         settings.ranks.agree(Ok(()))?;
-        if super::signals::has_come(interrupts.get(), &settings.ranks) {
+        if super::signals::is_interrupted(interrupts.get(), &settings.ranks) {
             let message = format!(
                 "interrupted in run {} of the sweep: the table so far is written",
                 outcomes.len()
             );
-            ending = Some(Failure { code: INTERRUPTED, message });
+            final_failure = Some(Failure { code: INTERRUPTED, message });
             break;
         }
     }
@@ -66,53 +70,59 @@ pub(super) fn run(model: &Model, settings: &Settings, inputs: &mut Inputs) -> Re
         &settings.ranks,
         &match arguments.json {
             true => {
-                json!({ "runs": Value::from_iter(outcomes.iter().map(|own| own.json.clone())) })
+                json!({ "runs": Value::from_iter(outcomes.iter().map(|outcome| outcome.json.clone())) })
                     .to_string()
             }
             false => text(model, settings, inputs, &outcomes),
         },
     )?;
-    ending.map_or(Ok(()), Err)
+    final_failure.map_or(Ok(()), Err)
 }
 
-/// All combinations, with the last parameter running fastest.
-fn choices(inputs: &Inputs) -> Result<Vec<Choice>, Error> {
-    let mut choices = vec![Choice::new()];
+/// All combinations of values, with the last parameter varying fastest.
+fn combinations(inputs: &Inputs) -> Result<Vec<Combination>, Error> {
+    let mut combinations = vec![Combination::new()];
     for (name, values) in &inputs.arguments.sweep {
-        require(choices[0].iter().chain(&inputs.arguments.set).all(|own| own.0 != *name), || {
-            format!(
-                "`{name}` is given twice by `--sweep` and `--set`: give all its values to one `--sweep`"
-            )
+        require(
+            combinations[0].iter().chain(&inputs.arguments.set).all(|(given, _)| given != name),
+            || {
+                format!(
+                    "`{name}` is given twice by `--sweep` and `--set`: give all its values to one `--sweep`"
+                )
+            },
+        )?;
+        require(combinations.len() * values.len() <= MAX_RUNS, || {
+            format!("the sweep has over {MAX_RUNS} runs: give fewer values")
         })?;
-        require(choices.len() * values.len() <= MOST_RUNS, || {
-            format!("the sweep has over {MOST_RUNS} runs: give fewer values")
-        })?;
-        let with = |choice: &Choice, value: f64| [&choice[..], &[(name.clone(), value)]].concat();
-        choices = choices
+        let with = |combination: &Combination, value: f64| {
+            [&combination[..], &[(name.clone(), value)]].concat()
+        };
+        combinations = combinations
             .iter()
-            .flat_map(|choice| values.iter().map(|&value| with(choice, value)))
+            .flat_map(|combination| values.iter().map(|&value| with(combination, value)))
             .collect();
     }
-    Ok(choices)
+    Ok(combinations)
 }
 
-/// With all digits where six would not tell the value.
-fn name(choice: &Choice, equals: &str, comma: &str) -> String {
+/// Names a run by its parameters. A value gets all its digits if six do not reproduce it.
+fn name(combination: &Combination, equals: &str, comma: &str) -> String {
     let digits = |value: f64| {
-        Some(short(value)).filter(|own| own.parse() == Ok(value)).unwrap_or(format!("{value:?}"))
+        Some(short(value)).filter(|text| text.parse() == Ok(value)).unwrap_or(format!("{value:?}"))
     };
-    choice
+    combination
         .iter()
         .map(|(name, value)| format!("{name}{equals}{}", digits(*value)))
         .collect::<Vec<_>>()
         .join(comma)
 }
 
-/// The headings and then a row for each run, with values at its end. One that failed has only its parameters.
-fn rows(model: &Model, outcomes: &[Outcome], spell: fn(f64) -> String) -> Vec<Vec<String>> {
+/// The headings, and then a row of final values for each run. A failed run has only its parameters.
+fn rows(model: &Model, outcomes: &[Outcome], format_value: fn(f64) -> String) -> Vec<Vec<String>> {
     let program = &model.program;
-    let has_errors =
-        outcomes.iter().any(|own| own.report.as_ref().is_ok_and(|own| own.errors.is_some()));
+    let has_errors = outcomes
+        .iter()
+        .any(|outcome| outcome.report.as_ref().is_ok_and(|report| report.errors.is_some()));
     let mut headings = Vec::new();
     for species in &program.species {
         let suffix =
@@ -122,34 +132,34 @@ fn rows(model: &Model, outcomes: &[Outcome], spell: fn(f64) -> String) -> Vec<Ve
     headings.extend(
         has_errors.then_some("linf_l2_error").into_iter().chain(LAST_COLUMNS).map(str::to_owned),
     );
-    // The user's names come first, but give way to ours.
+    // Parameters and numbers come first. A name that clashes with a fixed heading gets a suffix.
     let names = outcomes[0]
-        .choice
+        .combination
         .iter()
-        .map(|own| own.0.as_str())
+        .map(|(name, _)| name.as_str())
         .chain(program.numbers.named.iter().map(|(name, _)| name.as_str()));
-    for (place, name) in names.enumerate() {
-        headings.insert(place, distinct_heading(name, &headings));
+    for (column, name) in names.enumerate() {
+        headings.insert(column, distinct_heading(name, &headings));
     }
-    let row = |Outcome { choice, report, .. }: &Outcome| {
-        let mut values: Vec<f64> = choice.iter().map(|own| own.1).collect();
+    let row = |Outcome { combination, report, .. }: &Outcome| {
+        let mut values: Vec<f64> = combination.iter().map(|&(_, value)| value).collect();
         if let Ok(report @ Report { slabs, estimated_error: estimate, .. }) = report {
-            values.extend(report.numbers.iter().map(|own| own.history[*slabs]));
+            values.extend(report.numbers.iter().map(|number| number.history[*slabs]));
             values.extend(
                 report
                     .species
                     .iter()
-                    .map(|own| own.history[*slabs])
-                    .flat_map(|own| [own.mass, own.min, own.max]),
+                    .map(|species| species.history[*slabs])
+                    .flat_map(|record| [record.mass, record.min, record.max]),
             );
-            values.extend(report.errors.map(|own| own.linf_l2));
+            values.extend(report.errors.map(|errors| errors.linf_l2));
             values.extend([
                 two_digits(estimate.space + estimate.time),
                 report.warnings.len() as f64,
                 two_digits(report.seconds.total),
             ]);
         }
-        let mut cells: Vec<String> = values.into_iter().map(spell).collect();
+        let mut cells: Vec<String> = values.into_iter().map(format_value).collect();
         cells.resize(headings.len(), String::new());
         cells
     };
@@ -170,8 +180,8 @@ fn text(model: &Model, settings: &Settings, inputs: &Inputs, outcomes: &[Outcome
             row.iter().zip(&widths).map(|(cell, &width)| format!("{cell:>width$}")).collect();
         text.extend(["\n", line.trim_end()]);
     }
-    for Outcome { choice, report, .. } in outcomes {
-        let name = name(choice, " = ", ", ");
+    for Outcome { combination, report, .. } in outcomes {
+        let name = name(combination, " = ", ", ");
         let Ok(report) =
             report.as_ref().map_err(|message| text += &format!("\nfailed with {name}: {message}"))
         else {
@@ -181,20 +191,20 @@ fn text(model: &Model, settings: &Settings, inputs: &Inputs, outcomes: &[Outcome
             text.extend((!text.contains(&line)).then_some(line));
         }
         for warning in &report.warnings {
-            // That of a shape holds for all runs.
-            let place = if matches!(warning, Warning::ShapeChanged { .. }) {
+            // A warning about a shape applies to all runs.
+            let which_run = if matches!(warning, Warning::ShapeChanged { .. }) {
                 String::new()
             } else {
                 format!(" with {name}")
             };
-            let line = format!("\nwarning{place}: {warning}");
+            let line = format!("\nwarning{which_run}: {warning}");
             text.extend((!text.contains(&line)).then_some(line));
         }
     }
     text
 }
 
-/// The folder is opened after the first run, which may yet refuse the input.
+/// Writes the table and the chart. The folder is opened only after the first run, which may refuse the input.
 fn write(
     output_folder: &mut Option<OutputFolder>,
     path: &Path,
@@ -219,7 +229,9 @@ fn write(
 
         let runs: Vec<_> = outcomes
             .iter()
-            .filter_map(|own| Some((name(&own.choice, " = ", ", "), own.report.as_ref().ok()?)))
+            .filter_map(|outcome| {
+                Some((name(&outcome.combination, " = ", ", "), outcome.report.as_ref().ok()?))
+            })
             .collect();
 
         if !runs.is_empty() {

@@ -1,4 +1,4 @@
-//! The values of the flags.
+//! Parsers for the values of the flags.
 
 use std::path::PathBuf;
 
@@ -9,9 +9,11 @@ use crate::settings::Xi;
 type Parsed<T> = std::result::Result<T, String>;
 
 pub(super) fn number(text: &str) -> Parsed<f64> {
-    let (above, below) = text.split_once('/').unwrap_or((text, "1"));
-    match (above.trim().parse::<f64>(), below.trim().parse::<f64>()) {
-        (Ok(above), Ok(below)) if (above / below).is_finite() => Ok(above / below),
+    let (numerator, denominator) = text.split_once('/').unwrap_or((text, "1"));
+    match (numerator.trim().parse::<f64>(), denominator.trim().parse::<f64>()) {
+        (Ok(numerator), Ok(denominator)) if (numerator / denominator).is_finite() => {
+            Ok(numerator / denominator)
+        }
         _ => Err("write a finite number or a fraction, such as 0.25 or 1/32".to_owned()),
     }
 }
@@ -51,11 +53,11 @@ pub(super) fn pair(text: &str) -> Parsed<[f64; 2]> {
     Ok([number(first)?, number(second)?])
 }
 
-/// With the species that it is for, unless that is all.
+/// Parses `NAME=LOW,HIGH` for one species, or `LOW,HIGH` for all.
 #[cfg(feature = "pictures")]
 pub(super) fn range(text: &str) -> Parsed<(Option<String>, [f64; 2])> {
     let (name, ends) = text.split_once('=').map_or((None, text), |(name, ends)| (Some(name), ends));
-    Ok((name.map(|own| own.trim().to_owned()), pair(ends)?))
+    Ok((name.map(|name| name.trim().to_owned()), pair(ends)?))
 }
 
 #[cfg(feature = "pictures")]
@@ -80,11 +82,11 @@ pub(super) fn source(text: &str) -> Parsed<Source> {
     Ok(Source { name: name.trim().to_owned(), files: vec![path.into()] })
 }
 
-/// One file that exists, or several with commas between them.
+/// Parses `NAME=FILE[,FILE…]`. If a file with the whole name exists, its commas do not separate.
 #[cfg(feature = "shapes")]
 pub(super) fn sources(text: &str) -> Parsed<Source> {
     let Source { name, files } = source(text)?;
     let list = files[0].to_str().filter(|_| !files[0].exists());
-    let several = list.map(|own| own.split_terminator(',').map(PathBuf::from).collect());
+    let several = list.map(|list| list.split_terminator(',').map(PathBuf::from).collect());
     Ok(Source { name, files: several.unwrap_or(files) })
 }

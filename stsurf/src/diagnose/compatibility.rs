@@ -1,6 +1,6 @@
-//! Whether the data of a constraint with a free constant integrate to 0, as they must.
+//! The compatibility condition: the data of a constraint with a free constant must integrate to 0.
 //!
-//! Compatible data still leave a little over on Γ_h. Only what the errors of the run explain is subtracted.
+//! Even compatible data leave a small remainder on Γ_h. It is subtracted only if the run's errors explain it.
 
 use crate::assembly::Imbalance;
 use crate::error::Result;
@@ -11,11 +11,12 @@ use crate::model::Model;
 use crate::program::SURFACE;
 use crate::space::{Method, State};
 
-/// Fractions of the terms that may always be left over: a constant typed to four digits, and the mean of noise.
+/// A remainder of this fraction of the terms is always allowed, for a constant typed to four digits.
 const OF_ROUNDED_CONSTANT: f64 = 1e-3;
+/// With a rough u0 this larger fraction is allowed, for the mean of noise.
 const OF_ROUGH_START: f64 = 1e-2;
-/// No error of the unknowns excuses more than this fraction.
-const MOST: f64 = 0.05;
+/// Errors of the unknowns and of the quadrature excuse no remainder above this fraction.
+const MAX_EXCUSED: f64 = 0.05;
 
 /// Fails if the data of a slab leave a constraint no solution.
 pub(crate) fn check_compatibility(
@@ -28,7 +29,7 @@ pub(crate) fn check_compatibility(
     let species = &model.program.species;
     let of_geometry =
         10.0 * (indicators.geometric_error.relative[0] + indicators.geometric_error.relative[1]);
-    let least = if species.iter().any(|own| own.may_start_rough) {
+    let least = if species.iter().any(|species| species.may_start_rough) {
         OF_ROUGH_START
     } else {
         OF_ROUNDED_CONSTANT
@@ -36,47 +37,49 @@ pub(crate) fn check_compatibility(
     if imbalance.fraction() <= least + of_geometry {
         return Ok(());
     }
-    let error = |own: usize| {
+    let error = |index: usize| {
         let (estimate, now) =
-            (estimates.species[own].estimate(), &indicators.surface().species[own]);
+            (estimates.species[index].estimate(), &indicators.surface().species[index]);
         (estimate.space
             + estimate.time
-            + (now.roughness + norm(&indicators.species[own].jump)) / now.size)
+            + (now.roughness + norm(&indicators.species[index].jump)) / now.size)
             .max(0.0)
     };
     let of_numbers =
         if model.program.numbers.balances.is_empty() { 0.0 } else { estimates.estimate().time };
     let of_unknowns = (0..species.len())
-        .filter(|&own| own != imbalance.species)
+        .filter(|&index| index != imbalance.species)
         .map(error)
         .fold(of_numbers, f64::max);
-    let of_previous_data = estimates.species[imbalance.species].oscillation.in_shape
+    let of_previous_data = estimates.species[imbalance.species].oscillation.in_fluctuation
         * indicators.surface().area.sqrt();
     let of_quadrature =
         (missed_by_quadrature(method, model, (state, &indicators.domains), imbalance)
             + 2.0 * of_previous_data)
             * indicators.duration
             / imbalance.size;
-    if imbalance.fraction() <= (least + 3.0 * of_unknowns + of_quadrature).min(MOST) + of_geometry {
+    if imbalance.fraction()
+        <= (least + 3.0 * of_unknowns + of_quadrature).min(MAX_EXCUSED) + of_geometry
+    {
         return Ok(());
     }
     Err(imbalance.error(model, state.surface().geometry.band.time(0.0)))
 }
 
-/// How much the rule in space may get wrong of the integral of a constraint's data, where those jump or are narrow.
+/// An estimate of the quadrature error in the integral of a constraint's data, where they jump or are narrow.
 pub(crate) fn missed_by_quadrature(
     method: &Method,
     model: &Model,
     (state, domains): (&State, &[Statistics]),
     imbalance: &Imbalance,
 ) -> f64 {
-    // One rule may agree with the dense one by chance.
+    // One rule may agree with the dense rule by chance, so the assembly's rule is compared too.
     let [dense, _] = method.checks_in_space.clone();
-    let mut own_rule = method.clone();
-    own_rule.checks_in_space = [dense, method.at_instant().assembly.support.clone()];
-    let oscillations = [method, &own_rule].map(|method| {
+    let mut with_assembly_rule = method.clone();
+    with_assembly_rule.checks_in_space = [dense, method.at_instant().assembly.support.clone()];
+    let oscillations = [method, &with_assembly_rule].map(|method| {
         DataOscillation::new(method, model, &state.discretization, domains)[imbalance.species]
-            .in_shape
+            .in_fluctuation
     });
     2.0 * (oscillations[0] + oscillations[1]) * domains[SURFACE].area.sqrt()
 }

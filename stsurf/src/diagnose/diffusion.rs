@@ -3,28 +3,28 @@
 use nalgebra::DMatrix;
 
 use crate::error::{Error, Result, place, require, short};
-use crate::estimate::{Linearized, eliminate, rightmost, spread};
+use crate::estimate::{Linearized, eliminate, rightmost, stratified_sample};
 use crate::geometry::{Band, Probe, check_flow};
 use crate::measure::Statistics;
 use crate::model::Model;
 use crate::numeric::Vector;
 use crate::program::{Block, Domain};
 
-/// A discrete solution undershoots, and may take a μ that vanishes this far below 0 with it.
+/// A discrete solution undershoots, and may take a degenerate μ below 0 by this fraction of its maximum.
 const UNDERSHOOT: f64 = 0.25;
-/// Waves of this number over the radius of Γ are shorter than any length of a model.
-const SHORT_WAVES: f64 = 1e6;
-/// The points at which μ is checked.
-const IN_A_VOLUME: usize = 48;
+/// This wavenumber, divided by the radius of Γ, is beyond every length scale of a model.
+const HIGH_WAVENUMBER: f64 = 1e6;
+/// The number of points of each volume at which μ is checked.
+const POINTS_IN_VOLUME: usize = 48;
 
-/// Fails if w does not move Γ as φ says, or if a μ without unknowns is negative. `duration` is that
-/// of the problem.
+/// Fails if w does not move Γ as φ says, or if a μ without unknowns is negative. `duration` is the
+/// length of the problem's interval.
 pub(crate) fn check_data(model: &Model, band: &Band, duration: f64) -> Result<()> {
     let model = &model.at_any_time();
     check_linear_part(model, check_flow(model, band, duration)?)
 }
 
-/// Fails if a μ without unknowns is negative at one of these points, or the factor of a rate is 0.
+/// Fails if a μ without unknowns is negative at one of these points, or the factor of a time derivative is 0.
 pub(crate) fn check_linear_part(model: &Model, probes: Vec<Probe>) -> Result<()> {
     check_at(
         model,
@@ -33,7 +33,7 @@ pub(crate) fn check_linear_part(model: &Model, probes: Vec<Probe>) -> Result<()>
     )
 }
 
-/// Each point has its time and its normal.
+/// Each of the `points` is a position, a time and a normal.
 fn check_at(
     model: &Model,
     domain: &Domain,
@@ -73,7 +73,7 @@ pub(crate) fn check_diffusion(model: &Model, domains: &[Statistics], time: f64) 
         check_at(
             model,
             volume,
-            spread(sample_points.len(), IN_A_VOLUME, 0)
+            stratified_sample(sample_points.len(), POINTS_IN_VOLUME, 0)
                 .map(|sample_point| (sample_points[sample_point].x, time, Vector::ZERO)),
         )?;
     }
@@ -84,79 +84,98 @@ pub(crate) fn check_diffusion(model: &Model, domains: &[Statistics], time: f64) 
     {
         let statistics = &domains[restriction.domain];
         let diffuses = restriction.couplings().any(|(_, block)| block.grad_u_grad_v.is_some());
-        let at = diffuses
-            .then(|| Linearized::new(model, group, (statistics, time), |_| false))
-            .flatten();
-        let Some(at) = at.filter(|at| at.evolves.contains(&true)) else { continue };
-        let own = |([row, column], block): ([usize; 2], &Block)| {
+        let linearized =
+            diffuses.then(|| Linearized::new(model, group, statistics, time, |_| false)).flatten();
+        let Some(linearized) = linearized.filter(|linearized| linearized.evolves.contains(&true))
+        else {
+            continue;
+        };
+        let of_diagonal = |([row, column], block): ([usize; 2], &Block)| {
             (row == column && block.grad_u_grad_v.is_some())
-                .then(|| alone(model, &at, (row, block), time))?
+                .then(|| negative_diffusion_of_species(model, &linearized, row, block, time))?
         };
-        let found = match at.evolves.contains(&false) {
-            true => with_constraints(model, &at, time),
-            false => restriction.couplings().find_map(own),
+        let found = match linearized.evolves.contains(&false) {
+            true => negative_diffusion_with_constraints(model, &linearized, time),
+            false => restriction.couplings().find_map(of_diagonal),
         };
-        if let Some((value, place)) = found {
-            let point = model.coordinates(statistics.sample_points[at.sample_points[place]].x);
+        if let Some((value, index)) = found {
+            let point =
+                model.coordinates(statistics.sample_points[linearized.sample_points[index]].x);
             return Err(Error::NegativeDiffusion { time, point, value });
         }
     }
     Ok(())
 }
 
-/// The least diffusion of the species in this row with its place, if that is clearly negative.
-fn alone(
+/// The least diffusion of the species in this row, and the index of its point, if it is clearly negative.
+fn negative_diffusion_of_species(
     model: &Model,
-    at: &Linearized,
-    (row, block): (usize, &Block),
+    linearized: &Linearized,
+    row: usize,
+    block: &Block,
     time: f64,
 ) -> Option<(f64, usize)> {
-    let sample_point = |place: usize| &at.statistics.sample_points[at.sample_points[place]];
+    let sample_point =
+        |index: usize| &linearized.statistics.sample_points[linearized.sample_points[index]];
     let all = || {
-        let each = (0..at.sample_points.len()).map(|own| {
-            (at.slots(own, block).least_diffusion(sample_point(own).normal, at.dimension), own)
+        let each = (0..linearized.sample_points.len()).map(|point| {
+            (
+                linearized
+                    .slots(point, block)
+                    .least_diffusion(sample_point(point).normal, linearized.dimension),
+                point,
+            )
         });
         each.filter(|(value, _)| value.is_finite())
     };
-    let (least, place) = all().min_by(|a, b| a.0.total_cmp(&b.0))?;
-    let linear_part =
-        model.data(&model.program.domains[at.statistics.domain], sample_point(place).x, time)
-            [at.restriction.species[row]]
-            .slots
-            .least_diffusion(sample_point(place).normal, at.dimension);
-    let most = (0..at.sample_points.len())
-        .fold(least, |most, own| most.max(at.block(own, block).1.diffusion));
+    let (least, index) = all().min_by(|a, b| a.0.total_cmp(&b.0))?;
+    let linear_part = model.data(
+        &model.program.domains[linearized.statistics.domain],
+        sample_point(index).x,
+        time,
+    )[linearized.restriction.species[row]]
+        .slots
+        .least_diffusion(sample_point(index).normal, linearized.dimension);
+    let most = (0..linearized.sample_points.len())
+        .fold(least, |most, point| most.max(linearized.block(point, block).1.diffusion));
     (least + linear_part < -(UNDERSHOOT * (most + linear_part)).max(1e-9 * least.abs()))
-        .then_some((least + linear_part, place))
+        .then_some((least + linear_part, index))
 }
 
-/// The effective diffusion of a group with constraints and a place, if on most of Γ ever shorter
-/// waves grow ever faster.
-fn with_constraints(model: &Model, at: &Linearized, time: f64) -> Option<(f64, usize)> {
-    let (count, radius) = (at.evolves.len(), at.statistics.radius(at.dimension, 1));
-    let backwards = |&place: &usize| {
+/// The effective diffusion of a group with constraints, and the index of a point, if on most of Γ ever
+/// shorter waves grow ever faster.
+fn negative_diffusion_with_constraints(
+    model: &Model,
+    linearized: &Linearized,
+    time: f64,
+) -> Option<(f64, usize)> {
+    let (count, radius) =
+        (linearized.evolves.len(), linearized.statistics.radius(linearized.dimension, 1));
+    let backwards = |&index: &usize| {
         let (sample_point, mut local) = (
-            &at.statistics.sample_points[at.sample_points[place]],
+            &linearized.statistics.sample_points[linearized.sample_points[index]],
             [(); 2].map(|()| DMatrix::zeros(count, count)),
         );
-        at.matrices(place, &vec![1.0; count], &mut local);
-        let ([reaction, mut diffusion], data) =
-            (local, model.data(&model.program.domains[at.statistics.domain], sample_point.x, time));
-        for (own, &species) in at.restriction.species.iter().enumerate() {
-            diffusion[(own, own)] +=
-                data[species].slots.diffusion(sample_point.normal, at.dimension);
+        linearized.matrices(index, &vec![1.0; count], &mut local);
+        let ([reaction, mut diffusion], data) = (
+            local,
+            model.data(&model.program.domains[linearized.statistics.domain], sample_point.x, time),
+        );
+        for (member, &species) in linearized.restriction.species.iter().enumerate() {
+            diffusion[(member, member)] +=
+                data[species].slots.diffusion(sample_point.normal, linearized.dimension);
         }
         let [growth, faster] = [1.0, 4.0].map(|factor| {
             let matrix = eliminate(
-                &reaction - &diffusion * (factor * (SHORT_WAVES / radius).powi(2)),
-                &at.evolves,
+                &reaction - &diffusion * (factor * (HIGH_WAVENUMBER / radius).powi(2)),
+                &linearized.evolves,
             );
             Some(rightmost(&matrix)[0]).filter(|real| *real > 1e-6 * matrix.amax()).unwrap_or(0.0)
         });
         (growth > 0.0 && faster > 3.0 * growth)
-            .then(|| (-growth * (radius / SHORT_WAVES).powi(2), place))
+            .then(|| (-growth * (radius / HIGH_WAVENUMBER).powi(2), index))
     };
-    let places: Vec<usize> = spread(at.sample_points.len(), 9, 0).collect();
-    let found: Vec<(f64, usize)> = places.iter().filter_map(backwards).collect();
-    found.first().copied().filter(|_| 2 * found.len() > places.len())
+    let indices: Vec<usize> = stratified_sample(linearized.sample_points.len(), 9, 0).collect();
+    let found: Vec<(f64, usize)> = indices.iter().filter_map(backwards).collect();
+    found.first().copied().filter(|_| 2 * found.len() > indices.len())
 }

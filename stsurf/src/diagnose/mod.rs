@@ -1,13 +1,13 @@
-//! Checks that a problem has a solution, and warnings about the shape of Γ. All of it only reads.
+//! Checks that a problem has a solution, and warnings about the shape of Γ. None of them changes the solution.
 
 mod compatibility;
 mod diffusion;
 mod multipliers;
+mod resolution;
 mod signs;
-mod watch;
 
 pub(crate) use compatibility::{check_compatibility, missed_by_quadrature};
 pub(crate) use diffusion::{check_data, check_diffusion, check_linear_part};
 pub(crate) use multipliers::check_start;
+pub(crate) use resolution::{Episode, ResolutionMonitor, SurfaceSnapshot};
 pub(crate) use signs::{start_positive, stay_positive};
-pub(crate) use watch::{Episode, Scene, Watch};

@@ -1,22 +1,23 @@
-//! Whether a species may go below zero.
+//! Whether the equation of a species preserves positivity.
 //!
-//! It may not if u0 ≥ 0, and where u = 0 the flux vanishes and reaction + f ≥ 0. That is taken to
-//! hold until a place is seen where it does not.
+//! It does if u0 ≥ 0, and where u = 0 the flux vanishes and reaction + f ≥ 0. This is assumed to hold
+//! until a sample point shows otherwise.
 
-use crate::estimate::{NEAR_TOP, evaluate, spread};
+use crate::estimate::{NEAR_TOP, evaluate, stratified_sample};
 use crate::kernel::Outputs;
 use crate::measure::{Moments, Statistics};
 use crate::model::Model;
 use crate::numeric::Vector;
 use crate::program::{Domain, Unknown};
 
-/// So many spots tell the sign of u0, and so many of those below zero tell what takes them there.
-const SPOTS_AT_START: usize = 64;
-const SPOTS_BELOW: usize = 7;
+/// The number of sample points at which the sign of u0 is checked.
+const POINTS_AT_START: usize = 64;
+/// The number of negative sample points at which the equation is checked. With the minimum they fill one batch.
+const POINTS_BELOW_ZERO: usize = 7;
 /// The projection of a u0 ≥ 0 dips below zero by less than this fraction of its largest value.
-const DEEPEST_RIPPLE: f64 = 0.3;
+const MAX_PROJECTION_UNDERSHOOT: f64 = 0.3;
 
-/// For each species, whether u0 is at zero or above. `domains` has the first state.
+/// For each species, whether u0 is nonnegative. `domains` has the statistics of the initial state.
 pub(crate) fn start_positive(model: &Model, domains: &[Statistics], time: f64) -> Vec<bool> {
     let mut are_positive: Vec<bool> =
         model.program.species.iter().map(|species| species.evolves).collect();
@@ -24,7 +25,9 @@ pub(crate) fn start_positive(model: &Model, domains: &[Statistics], time: f64) -
         let present = || domain.sources.iter().map(|source| source.species);
         let lowest = present().filter_map(|species| statistics.lowest(species));
         let sample_points: Vec<usize> =
-            spread(statistics.sample_points.len(), SPOTS_AT_START, 0).chain(lowest).collect();
+            stratified_sample(statistics.sample_points.len(), POINTS_AT_START, 0)
+                .chain(lowest)
+                .collect();
         for species in present() {
             let Moments { min, max, .. } = statistics.species[species];
             let initial = |&sample_point: &usize| {
@@ -35,7 +38,7 @@ pub(crate) fn start_positive(model: &Model, domains: &[Statistics], time: f64) -
                     sample_point as f64,
                 )
             };
-            are_positive[species] &= min >= -DEEPEST_RIPPLE * max
+            are_positive[species] &= min >= -MAX_PROJECTION_UNDERSHOOT * max
                 && sample_points.iter().map(initial).all(|value| value >= -1e-12 * max);
         }
     }
@@ -49,7 +52,7 @@ pub(crate) fn stay_positive(
     before: &[bool],
     [start, end]: [f64; 2],
 ) -> Vec<bool> {
-    // A species that has no values in a domain has the least value 0 there.
+    // A species that has no values in a domain has the minimum 0 there.
     let stays = |species: usize, statistics: &Statistics| {
         if statistics.species[species].min >= 0.0 {
             return true;
@@ -57,18 +60,20 @@ pub(crate) fn stay_positive(
         let below: Vec<usize> = (0..statistics.sample_points.len())
             .filter(|&sample_point| statistics.jets(sample_point)[species][0] < 0.0)
             .collect();
-        let some = spread(below.len(), SPOTS_BELOW, 0).map(|i| below[i]);
+        let some = stratified_sample(below.len(), POINTS_BELOW_ZERO, 0).map(|i| below[i]);
         let sample_points: Vec<usize> =
             statistics.lowest(species).into_iter().chain(some).collect();
-        let sinks_at = |reference_time: f64| {
-            sinks(
+        let drives_negative_at = |reference_time: f64| {
+            drives_negative(
                 model,
-                (statistics, &sample_points, start + reference_time * (end - start)),
+                statistics,
+                &sample_points,
+                start + reference_time * (end - start),
                 before,
                 species,
             )
         };
-        ![NEAR_TOP, 0.7, 0.3, 0.05].into_iter().any(sinks_at)
+        ![NEAR_TOP, 0.7, 0.3, 0.05].into_iter().any(drives_negative_at)
     };
     (0..before.len())
         .map(|species| {
@@ -77,11 +82,13 @@ pub(crate) fn stay_positive(
         .collect()
 }
 
-/// Whether the equation would take a value of 0 down at one of eight spots or fewer. The other
-/// species count as 0 where they undershoot.
-fn sinks(
+/// Whether the equation would drive a value of 0 negative at one of the sample points, of which there may be
+/// at most eight. The other positive species count as 0 where they undershoot.
+fn drives_negative(
     model: &Model,
-    at @ (statistics, sample_points, time): (&Statistics, &[usize], f64),
+    statistics: &Statistics,
+    sample_points: &[usize],
+    time: f64,
     are_positive: &[bool],
     species: usize,
 ) -> bool {
@@ -98,8 +105,12 @@ fn sinks(
         .group_of(species)
         .restriction(domain.index)
         .and_then(|restriction| restriction.nonlinear_part.as_ref());
-    let terms =
-        terms.map(|terms| (&terms.residual, evaluate(model, &terms.residual.kernel, at, unknown)));
+    let terms = terms.map(|terms| {
+        (
+            &terms.residual,
+            evaluate(model, &terms.residual.kernel, statistics, sample_points, time, unknown),
+        )
+    });
     sample_points.iter().enumerate().any(|(lane, &sample_point)| {
         let (reaction, flux) = (terms.as_ref()).map_or((0.0, Vector::ZERO), |(terms, row)| {
             terms.load(Unknown::Species(species)).at(row, lane)
@@ -112,12 +123,24 @@ fn sinks(
         };
         flux.length() > 0.0
             || reaction + source < 0.0
-            || is_drawn_down(model, domain, species, statistics.sample_points[sample_point].x, time)
+            || has_negative_wall_value(
+                model,
+                domain,
+                species,
+                statistics.sample_points[sample_point].x,
+                time,
+            )
     })
 }
 
-/// Whether the walls of a volume ask for less than 0, as far as their formulas show at this point.
-fn is_drawn_down(model: &Model, domain: &Domain, species: usize, x: Vector, time: f64) -> bool {
+/// Whether the formula for the values on the walls of a volume is negative at this point.
+fn has_negative_wall_value(
+    model: &Model,
+    domain: &Domain,
+    species: usize,
+    x: Vector,
+    time: f64,
+) -> bool {
     domain.walls.as_ref().is_some_and(|walls| match model.program.species[species].wall {
         Some(column) => column.at(&model.evaluate_once(&walls.kernel, x, time, |_| 0.0), 0) < 0.0,
         None => model.solution(species, x, time).0 < 0.0,

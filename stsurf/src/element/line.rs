@@ -13,12 +13,12 @@ pub(crate) struct LineBasis {
 }
 
 impl LineBasis {
-    /// With nodes at both ends, so that neighbouring slabs can share values.
+    /// The basis on the Gauss–Lobatto nodes. They include both ends, so neighbouring slabs can share values.
     pub(crate) fn lobatto(degree: usize) -> Self {
         Self::new(lobatto_nodes(degree))
     }
 
-    /// Orthogonal functions.
+    /// The basis on the Gauss nodes, whose functions are orthogonal.
     pub(crate) fn gauss(degree: usize) -> Self {
         Self::new(gauss(degree + 1).into_iter().map(|(node, _)| node).collect())
     }
@@ -39,7 +39,7 @@ impl LineBasis {
         self.nodes.len()
     }
 
-    /// Exactly 0 and 1 at the nodes.
+    /// The value of each function at `x`. At the nodes the values are exactly 0 and 1.
     pub(crate) fn values(&self, x: f64) -> [f64; MAX_LINE_NODES] {
         let mut values = [0.0; MAX_LINE_NODES];
         for i in 0..self.len() {
@@ -54,7 +54,7 @@ impl LineBasis {
         values
     }
 
-    /// The value and the slope of function `i` in each lane, with the bits of `values`.
+    /// The value and the derivative of function `i` in each lane. The value agrees with `values` bit for bit.
     #[inline(always)]
     pub(crate) fn jet(&self, i: usize, x: Lanes) -> (Lanes, Lanes) {
         let (mut value, mut slope) = (Lanes::splat(1.0), Lanes::ZERO);

@@ -1,4 +1,4 @@
-//! Gauss rules.
+//! Quadrature rules on the unit interval, square and cube, and on the reference simplex.
 
 use crate::numeric::Vector;
 
@@ -27,10 +27,10 @@ pub(crate) fn square_rule(dimension: usize, count: usize) -> Vec<(Vector, f64)> 
         .collect()
 }
 
-/// For a square whose last side has shrunk to a point: Dunavant's rule that is as exact as `square_rule` with
-/// this `count`, in two thirds of the points.
+/// Dunavant's rule, in the coordinates of a square whose last side has collapsed to a point. It is as exact
+/// as `square_rule` with this `count`, with two thirds of the points.
 pub(crate) fn triangle_rule(count: usize) -> Option<Vec<(Vector, f64)>> {
-    // Two barycentric coordinates of one point of each orbit, and its share of the area.
+    // Two barycentric coordinates of one point of each orbit, and its weight as a fraction of the area.
     let orbits: &[([f64; 2], f64)] = match count {
         2 => &[([1.0 / 6.0; 2], 1.0 / 3.0)],
         3 => &[
@@ -52,23 +52,23 @@ pub(crate) fn triangle_rule(count: usize) -> Option<Vec<(Vector, f64)>> {
         _ => return None,
     };
     let mut rule: Vec<(Vector, f64)> = Vec::new();
-    for &([p, q], share) in orbits {
-        for places in [[0, 1], [1, 0], [0, 2], [2, 0], [1, 2], [2, 1]] {
-            let [along, b] = places.map(|own| [p, q, 1.0 - p - q][own]);
+    for &([p, q], weight) in orbits {
+        for permutation in [[0, 1], [1, 0], [0, 2], [2, 0], [1, 2], [2, 1]] {
+            let [along, b] = permutation.map(|index| [p, q, 1.0 - p - q][index]);
             let x = Vector([along / (1.0 - b), b, 0.0]);
             if rule.iter().all(|(other, _)| (x - *other).length() > 1e-9) {
-                rule.push((x, 0.5 * share / (1.0 - b)));
+                rule.push((x, 0.5 * weight / (1.0 - b)));
             }
         }
     }
     Some(rule)
 }
 
-/// `square_rule` times as many points along the third axis.
+/// The tensor product of `square_rule` and `count` Gauss points along the third axis.
 pub(crate) fn cube_rule(dimension: usize, count: usize) -> Vec<(Vector, f64)> {
     let square = square_rule(dimension, count);
     let layer = |(height, weight): (f64, f64)| {
-        square.iter().map(move |&(x, own)| (x + Vector::AXES[2] * height, own * weight))
+        square.iter().map(move |&(x, in_square)| (x + Vector::AXES[2] * height, in_square * weight))
     };
     gauss(count).into_iter().flat_map(layer).collect()
 }
@@ -86,9 +86,9 @@ pub(crate) fn simplex_rule(dimension: usize, count: usize) -> Vec<(Vector, f64)>
     })
 }
 
-/// Exact to this degree. In a tetrahedron it takes the symmetric rules of Walkington and Keast where they
+/// A rule exact to this degree. In a tetrahedron it takes the symmetric rules of Walkington and Keast where they
 /// apply, which have half the points of `simplex_rule`.
-pub(crate) fn lean_simplex_rule(dimension: usize, degree: usize) -> Vec<(Vector, f64)> {
+pub(crate) fn economical_simplex_rule(dimension: usize, degree: usize) -> Vec<(Vector, f64)> {
     // Three barycentric coordinates of one point of each orbit, and its weight.
     let orbits: &[([f64; 3], f64)] = match (dimension, degree) {
         (3, 4 | 5) => &[
@@ -112,9 +112,9 @@ pub(crate) fn lean_simplex_rule(dimension: usize, degree: usize) -> Vec<(Vector,
     };
     let mut rule: Vec<(Vector, f64)> = Vec::new();
     for &([a, b, c], weight) in orbits {
-        let places = (0..64).map(|own| [own % 4, own / 4 % 4, own / 16]);
-        for place in places.filter(|[i, j, k]| i != j && j != k && k != i) {
-            let x = Vector(place.map(|own| [a, b, c, 1.0 - a - b - c][own]));
+        let permutations = (0..64).map(|code| [code % 4, code / 4 % 4, code / 16]);
+        for permutation in permutations.filter(|[i, j, k]| i != j && j != k && k != i) {
+            let x = Vector(permutation.map(|index| [a, b, c, 1.0 - a - b - c][index]));
             if rule.iter().all(|(other, _)| (x - *other).length() > 1e-9) {
                 rule.push((x, weight));
             }
@@ -130,12 +130,11 @@ fn gauss_jacobi(count: usize, a: f64) -> Vec<(f64, f64)> {
         .collect()
 }
 
-/// The roots of a Jacobi polynomial in rising order, each with the slope there.
+/// The roots of a Jacobi polynomial in ascending order, each with the derivative there.
 fn jacobi_roots(degree: usize, a: f64, b: f64) -> Vec<(f64, f64)> {
     let mut roots: Vec<(f64, f64)> = Vec::new();
     for _ in 0..degree {
-        // From the left of all real roots, Newton's method rises to the first one that has
-        // not been divided out.
+        // Started left of all roots, Newton's method converges to the first one that has not been deflated.
         let mut x = -1.0;
         for _ in 0..100 {
             let (value, slope) = jacobi(degree, a, b, x);
@@ -151,7 +150,7 @@ fn jacobi_roots(degree: usize, a: f64, b: f64) -> Vec<(f64, f64)> {
     roots
 }
 
-/// The value and the slope, by the three-term recurrence.
+/// The value and the derivative of a Jacobi polynomial, by the three-term recurrence.
 fn jacobi(degree: usize, a: f64, b: f64, x: f64) -> (f64, f64) {
     let mut previous = (1.0, 0.0);
     let mut current = (0.5 * (a - b + (a + b + 2.0) * x), 0.5 * (a + b + 2.0));
@@ -159,12 +158,12 @@ fn jacobi(degree: usize, a: f64, b: f64, x: f64) -> (f64, f64) {
         let n = n as f64;
         let s = 2.0 * n + a + b;
         let divisor = 2.0 * n * (n + a + b) * (s - 2.0);
-        let rise = (s - 1.0) * s * (s - 2.0) / divisor;
-        let factor = rise * x + (s - 1.0) * (a * a - b * b) / divisor;
-        let lag = 2.0 * (n + a - 1.0) * (n + b - 1.0) * s / divisor;
+        let factor_slope = (s - 1.0) * s * (s - 2.0) / divisor;
+        let factor = factor_slope * x + (s - 1.0) * (a * a - b * b) / divisor;
+        let previous_factor = 2.0 * (n + a - 1.0) * (n + b - 1.0) * s / divisor;
         let next = (
-            factor * current.0 - lag * previous.0,
-            factor * current.1 + rise * current.0 - lag * previous.1,
+            factor * current.0 - previous_factor * previous.0,
+            factor * current.1 + factor_slope * current.0 - previous_factor * previous.1,
         );
         (previous, current) = (current, next);
     }
@@ -192,7 +191,9 @@ mod tests {
     fn simplex_rules_are_exact_to_their_degree() {
         let factorial = |n: i32| (1..=n).map(f64::from).product::<f64>();
         let all = [2, 3].into_iter().flat_map(|d| {
-            (0..=13).map(move |degree| (d, degree, lean_simplex_rule(d as usize, degree as usize)))
+            (0..=13).map(move |degree| {
+                (d, degree, economical_simplex_rule(d as usize, degree as usize))
+            })
         });
         for (dimension, degree, rule) in all {
             let powers = (0..=degree).flat_map(|i| (0..=degree - i).map(move |j| (i, j)));
@@ -218,9 +219,9 @@ mod tests {
                 let term = |(Vector([a, b, _]), weight): (Vector, f64)| {
                     weight * (1.0 - b) * (a * (1.0 - b)).powi(i) * b.powi(j)
                 };
-                let [lean, full] = [triangle_rule(count).unwrap(), square_rule(3, count)]
+                let [dunavant, full] = [triangle_rule(count).unwrap(), square_rule(3, count)]
                     .map(|rule| rule.into_iter().map(term).sum::<f64>());
-                assert!((lean - full).abs() < 2e-15, "{count} points, powers {i} {j}");
+                assert!((dunavant - full).abs() < 2e-15, "{count} points, powers {i} {j}");
             }
         }
     }

@@ -1,21 +1,21 @@
-//! A basis at several points of each lane.
+//! Shape functions tabulated at the quadrature points of each lane.
 
 use super::SimplexBasis;
 use crate::numeric::{Lanes, Vectors, vectorized};
 
-/// Functions are stored four abreast, the width of the products' register tile.
+/// Functions are stored in groups of four, the width of the register tile in the matrix products.
 pub(crate) const TILE: usize = 4;
 pub(crate) type Tile = [Lanes; TILE];
 
-/// The value and the gradient on the reference simplex of each function at each point. Functions
-/// past the last, which fill its tile, are zero.
+/// The value and the reference gradient of each shape function at each point. The last tile is padded
+/// with zeros.
 #[derive(Default)]
 pub(crate) struct Shapes {
     pub(crate) functions: usize,
     pub(crate) points: usize,
-    /// The value and the derivatives: one more than the dimension.
+    /// One more than the dimension: the value and each derivative.
     pub(crate) components: usize,
-    /// By tile, then component, then point.
+    /// Indexed by tile, then component, then point.
     all: Vec<Tile>,
 }
 

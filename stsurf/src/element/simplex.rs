@@ -37,7 +37,7 @@ impl SimplexBasis {
         Vector::from_slice(&self.barycentric(node)[1..])
     }
 
-    /// Gives `visit` each function's number, value and gradient at the lanes' points.
+    /// Calls `visit` with each function's index, value and gradient at the lanes' points.
     #[inline(always)]
     pub(crate) fn evaluate(&self, x: &Vectors, mut visit: impl FnMut(usize, Lanes, Vectors)) {
         // A function is a product of one factor for each barycentric coordinate.

@@ -1,7 +1,7 @@
-//! The error of a front or a pulse that runs too fast or too slowly.
+//! The phase error of a front or a pulse that travels too fast or too slowly.
 //!
-//! Reactions restore its shape but not its place: a shift in time solves their equations too. So
-//! this error is never damped, and rises and falls with the rate at which u changes.
+//! Reactions restore the shape of a front but not its position, since a shift in time also solves their
+//! equations. So this error is never damped, and it rises and falls with the rate at which u changes.
 
 use super::{AccumulatedError, Indicators, Kinetics};
 use crate::kernel::Outputs;
@@ -10,17 +10,23 @@ use crate::model::Model;
 use crate::numeric::{LANES, Vector};
 use crate::program::{Block, Domain, Group, SURFACE};
 
-/// For each species, the L² norm of its change over a slab, following the flow and less its mean.
-/// `at_top` has u at the top in each domain, and `of_change` the top less the bottom.
+/// For each species, the L² norm of the fluctuation of its change over a slab, following the flow.
+/// `at_top` has u at the top in each domain, and `of_change` the top minus the bottom.
 pub(crate) fn advances(
     model: &Model,
     [at_top, of_change]: [&[Statistics]; 2],
-    slab: [f64; 2],
+    [time, duration]: [f64; 2],
 ) -> Vec<f64> {
     let mut all = vec![0.0; model.program.species.len()];
     for domain in &model.program.domains {
-        let found =
-            in_domain(model, domain, [&at_top[domain.index], &of_change[domain.index]], slab);
+        let found = in_domain(
+            model,
+            domain,
+            &at_top[domain.index],
+            &of_change[domain.index],
+            time,
+            duration,
+        );
         for (&species, advance) in domain.species.iter().zip(found) {
             all[species] = advance / at_top[SURFACE].depths[species].sqrt();
         }
@@ -31,8 +37,10 @@ pub(crate) fn advances(
 fn in_domain(
     model: &Model,
     domain: &Domain,
-    [statistics, of_change]: [&Statistics; 2],
-    [time, duration]: [f64; 2],
+    statistics: &Statistics,
+    of_change: &Statistics,
+    time: f64,
+    duration: f64,
 ) -> Vec<f64> {
     let (kernel, flow) = (&domain.linear_part.kernel, domain.flow);
     let data = model.evaluate_at(
@@ -44,10 +52,10 @@ fn in_domain(
         let (mut sum, mut squares, size) = (0.0, 0.0, statistics.species[species].size);
         for (number, sample_point) in statistics.sample_points.iter().enumerate() {
             let (row, lane) = (kernel.row(&data, number / LANES), number % LANES);
-            // In a volume the flow is 0, and each species' block has its own.
+            // In a volume the common flow is 0, and the velocity of each species is in its block.
             let velocity = flow.velocity.at(row, lane) - block.at(row, lane).u_grad_v;
             let [[_, slope @ ..], [change, steepening @ ..]] =
-                [statistics, of_change].map(|own| own.jets(number)[species]);
+                [statistics, of_change].map(|field| field.jets(number)[species]);
             let midway = Vector(slope) - Vector(steepening) * 0.5;
             let advance = (change + duration * velocity.dot(midway)) / size;
             if advance.is_finite() {
@@ -60,16 +68,13 @@ fn in_domain(
     domain.species.iter().zip(&domain.linear_part.blocks).map(of_species).collect()
 }
 
-/// The relative error that the mesh causes in the speed of a group's fronts. As for any rate, it
-/// is about the square of that in the gradient.
-pub(super) fn error_of_speed(
-    (group, kinetics): (&Group, &Kinetics),
-    indicators: &Indicators,
-) -> f64 {
+/// The relative error that the mesh causes in the speed of a group's fronts. As for any rate, it is
+/// about the square of the relative error in the gradient.
+pub(super) fn error_of_speed(group: &Group, kinetics: &Kinetics, indicators: &Indicators) -> f64 {
     let of_species = |&species: &usize| {
         let u = &indicators.surface().species[species];
         let in_gradient = u.roughness / (indicators.surface().h * u.slope);
-        // Pieces that differ from one another, but are each uniform, have no front.
+        // Components of Γ that differ from one another, but are each uniform, have no front.
         let within_pieces = (4.0 * indicators.radius * u.slope / u.variation).min(1.0);
         if u.variation > 1e-9 * u.size { within_pieces * in_gradient.min(1.0).powi(2) } else { 0.0 }
     };
@@ -79,24 +84,30 @@ pub(super) fn error_of_speed(
         * group
             .species
             .iter()
-            .filter(|&&own| indicators.species[own].evolves)
+            .filter(|&&species| indicators.species[species].evolves)
             .map(of_species)
             .fold(0.0, f64::max)
 }
 
 impl AccumulatedError {
-    /// `growth` is the fastest rate of the reactions. A change that speeds up by more comes from
-    /// the data, and is on time. `local_error` is for the mesh and for the step.
-    pub(super) fn fall_behind(
+    /// `growth` is the fastest rate of the reactions. A change that accelerates faster is driven by the
+    /// data, and so has no phase error. `local_error` is `[space, time]`.
+    pub(super) fn add_lag(
         &mut self,
-        [advance, duration, growth]: [f64; 3],
+        advance: f64,
+        duration: f64,
+        growth: f64,
         local_error: [f64; 2],
     ) {
-        let pace = advance / duration;
-        let speedup = if pace == self.pace { 1.0 } else { pace / self.pace };
+        let rate_of_change = advance / duration;
+        let speedup = if rate_of_change == self.rate_of_change {
+            1.0
+        } else {
+            rate_of_change / self.rate_of_change
+        };
         let factor = speedup.min((2.0 * growth * duration).min(5.0).exp());
         self.lag =
             [0, 1].map(|cause| (factor * self.lag[cause] + local_error[cause]).min(self.size));
-        self.pace = pace;
+        self.rate_of_change = rate_of_change;
     }
 }

@@ -1,13 +1,13 @@
 //! The reactions and fluxes of a group, linearized at the top of a slab.
 //!
-//! A wave of number k on a patch with the Jacobian J and the diffusion D changes as J − k²D says.
-//! That shows growth which is still too small to be seen in the solution, and which a long
-//! implicit step would damp. The constraints are solved for, and so act through the others.
+//! Where the reactions have the Jacobian J and the diffusion matrix is D, a Fourier mode of wavenumber k
+//! evolves by J − k²D. This reveals growth that is still too small to be seen in the solution, and that
+//! a long implicit step would damp. Constraints are eliminated, and so act through the evolving species.
 
 use nalgebra::DMatrix;
 
 use super::Change;
-use super::feedback::through_numbers;
+use super::feedback::growth_through_numbers;
 use super::layers::{Layer, layers};
 use super::linearized::Linearized;
 use super::spectrum::{eliminate, gershgorin, rightmost};
@@ -18,91 +18,93 @@ use crate::numeric::Vector;
 use crate::program::{Group, Restriction, SURFACE, Unknown};
 use crate::space::Method;
 
-/// A patch is flat if no species changes by more than this fraction of its size over the length
-/// that diffusion covers while a mode grows. A front that stands is unstable only on paper.
-const FLAT: f64 = 0.1;
+/// The solution is locally flat if no species changes by more than this fraction of its size over the
+/// diffusion length of a growing mode. Inside a stationary front, J is unstable but nothing grows.
+const MAX_FLAT_CHANGE: f64 = 0.1;
 /// The share of Γ that must be flat and unstable for the growth to be certain.
-const WIDE: f64 = 0.08;
-/// Well above the relative error at which Newton's method ends.
-const NOISE: f64 = 1e-7;
-/// A constraint is measured against at least this fraction of the terms that it is the sum of.
-const CANCELLED: f64 = 0.3;
+const MIN_UNSTABLE_SHARE: f64 = 0.08;
+/// A relative error well above the one at which Newton's method stops.
+const NEWTON_NOISE: f64 = 1e-7;
+/// A constraint's error is measured against at least this fraction of the terms that sum to it.
+const CANCELLATION_FLOOR: f64 = 0.3;
 
 pub(crate) struct Kinetics {
     /// The mean of J, with each species in units of its size.
     pub(super) reaction: DMatrix<f64>,
-    /// The real part of its rightmost eigenvalue.
-    pub(super) slowest: f64,
+    /// The largest real part of an eigenvalue of `reaction`.
+    pub(super) spectral_abscissa: f64,
     /// The mean of what the fluxes add to each species' transport.
     pub(super) transport: Vec<Transport>,
-    /// For each species, the size below which it may be nothing but the errors of those that feed
-    /// it, over its own size.
-    pub(super) floors: Vec<f64>,
+    /// For each species, the size below which it may consist only of the errors of the species that feed
+    /// it, relative to its present size.
+    pub(super) size_floors: Vec<f64>,
     pub(super) layers: Vec<Layer>,
-    /// The rate at which an error in the mean grows at most. That of the mean of J counts only
-    /// where J is the same all over Γ, or as far as it holds at every spot.
-    pub(super) most_growth: f64,
-    /// The size of the fastest growing eigenvalue at any spot,
+    /// An upper bound on the growth rate of an error in the mean. The growth of the mean of J counts only
+    /// if J is constant on Γ, or as far as every sample point shares it.
+    pub(super) max_growth: f64,
+    /// The modulus of the fastest growing eigenvalue at any sample point.
     pub(super) possible_growth: f64,
-    /// and on a wide, flat part of Γ.
+    /// The modulus of the fastest growing eigenvalue on a wide part of Γ where the solution is flat.
     pub(super) certain_growth: f64,
 }
 
+/// What the linearizations of one group in its different domains have in common.
+#[derive(Clone, Copy)]
+struct Context<'a> {
+    method: &'a Method,
+    model: &'a Model,
+    group: &'a Group,
+    changes: &'a [Change],
+    time: f64,
+    duration: f64,
+    radius: f64,
+}
+
 impl Kinetics {
-    /// `sizes` and `changes` are those of all species. `radius` is that of a piece of Γ.
+    /// `sizes` and `changes` are indexed by all species. `radius` is the radius of a typical component of Γ.
     pub(crate) fn new(
         (method, model, group): (&Method, &Model, &Group),
         domains: &[Statistics],
         (sizes, changes): (&[f64], &[Change]),
-        scales: [f64; 3],
+        [time, duration, radius]: [f64; 3],
     ) -> Self {
+        let context = Context { method, model, group, changes, time, duration, radius };
         let in_volume = |restriction: &Restriction| {
             let depths = &domains[SURFACE].depths;
             let sizes: Vec<f64> =
                 sizes.iter().zip(depths).map(|(size, depth)| size * depth.sqrt()).collect();
-            Self::in_domain(
-                (method, model, group),
-                (restriction, &domains[restriction.domain]),
-                Vec::new(),
-                (&sizes, changes),
-                scales,
-            )
+            Self::in_domain(context, restriction, &domains[restriction.domain], Vec::new(), &sizes)
         };
         let volumes = group.restrictions[1..]
             .iter()
             .map(|restriction| (restriction, in_volume(restriction)))
             .collect();
-        Self::in_domain(
-            (method, model, group),
-            (group.on_surface(), &domains[SURFACE]),
-            volumes,
-            (sizes, changes),
-            scales,
-        )
+        Self::in_domain(context, group.on_surface(), &domains[SURFACE], volumes, sizes)
     }
 
-    /// On Γ it takes in the kinetics of the group's `volumes`.
+    /// The kinetics in one domain. On Γ they include the kinetics of the group's `volumes`.
     fn in_domain(
-        (method, model, group): (&Method, &Model, &Group),
-        (restriction, statistics): (&Restriction, &Statistics),
+        context: Context,
+        restriction: &Restriction,
+        statistics: &Statistics,
         volumes: Vec<(&Restriction, Self)>,
-        (sizes, changes): (&[f64], &[Change]),
-        [time, duration, radius]: [f64; 3],
+        sizes: &[f64],
     ) -> Self {
+        let Context { method, model, group, changes, time, duration, radius } = context;
         let count = restriction.species.len();
         let mut kinetics = Self {
             reaction: DMatrix::zeros(count, count),
 
             transport: vec![Transport::default(); count],
-            slowest: 0.0,
-            floors: vec![0.0; count],
+            spectral_abscissa: 0.0,
+            size_floors: vec![0.0; count],
             layers: vec![Layer::default(); count],
-            most_growth: 0.0,
+            max_growth: 0.0,
             possible_growth: 0.0,
             certain_growth: 0.0,
         };
-        let Some(at) =
-            Linearized::new(model, group, (statistics, time), |own| changes[own].is_positive)
+        let Some(linearized) =
+            Linearized::new(model, group, statistics, time, |species| changes[species].is_positive)
         else {
             return kinetics;
         };
@@ -110,26 +112,32 @@ impl Kinetics {
             .iter()
             .for_each(|(restriction, inside)| kinetics.add_volume(group, restriction, inside));
         let of_volumes = kinetics.reaction.clone();
-        // The size of a constraint drops out with it, and may be 0.
-        let size =
-            |&own: &usize| if changes[own].evolves || sizes[own] > 0.0 { sizes[own] } else { 1.0 };
+        // The size of a constraint cancels when it is eliminated, so any value may replace a size of 0.
+        let size = |&species: &usize| {
+            if changes[species].evolves || sizes[species] > 0.0 { sizes[species] } else { 1.0 }
+        };
         let sizes: Vec<f64> = restriction.species.iter().map(size).collect();
-        let linear_part: Vec<f64> =
-            restriction.species.iter().map(|&own| changes[own].transport.diffusion).collect();
+        let linear_part: Vec<f64> = restriction
+            .species
+            .iter()
+            .map(|&species| changes[species].transport.diffusion)
+            .collect();
         let mut diffusion =
             DMatrix::from_fn(
                 count,
                 count,
                 |row, column| if row == column { linear_part[row] } else { 0.0 },
             );
-        let total: f64 = (0..at.sample_points.len()).map(|place| at.weight(place)).sum();
+        let total: f64 =
+            (0..linearized.sample_points.len()).map(|point| linearized.weight(point)).sum();
         for ([row, column], block) in restriction.couplings() {
-            let (factor, source) = (at.factor(&sizes, [row, column]), restriction.species[column]);
-            let is_one_way = restriction.couplings().all(|(places, _)| places != [column, row]);
-            for place in 0..at.sample_points.len() {
-                // A positive species has little of its error where it is far below its mean, however
-                // sharply it switches another one there.
-                let fraction = statistics.jets(at.sample_points[place])[source][0].abs()
+            let (factor, source) =
+                (linearized.factor(&sizes, [row, column]), restriction.species[column]);
+            let is_one_way = restriction.couplings().all(|(members, _)| members != [column, row]);
+            for point in 0..linearized.sample_points.len() {
+                // A positive species has little of its error where it is far below its mean, however sharply
+                // it switches another species there.
+                let fraction = statistics.jets(linearized.sample_points[point])[source][0].abs()
                     * statistics.area
                     / statistics.species[source].mass;
                 let factor = if is_one_way && changes[source].is_positive {
@@ -137,7 +145,8 @@ impl Kinetics {
                 } else {
                     factor
                 };
-                let ((rate, transport), share) = (at.block(place, block), at.weight(place) / total);
+                let ((rate, transport), share) =
+                    (linearized.block(point, block), linearized.weight(point) / total);
                 kinetics.reaction[(row, column)] += share * rate * factor;
                 diffusion[(row, column)] += share * transport.diffusion * factor;
                 if row == column {
@@ -155,31 +164,47 @@ impl Kinetics {
         let whole: Vec<f64> = linear_part
             .iter()
             .zip(&kinetics.transport)
-            .map(|(own, more)| own + more.diffusion)
+            .map(|(linear, nonlinear)| linear + nonlinear.diffusion)
             .collect();
-        kinetics.layers = layers((method, model), &at, &whole, time);
-        let waves = Waves::new(method, statistics.h, radius, duration, at.evolves.clone());
-        kinetics.find_floors(method, &at.evolves, diffusion.diagonal().as_slice(), radius);
-        if at.evolves.contains(&false) {
-            kinetics.solve_constraints(&at, &diffusion, radius);
+        kinetics.layers = layers(method, model, &linearized, &whole, time);
+        let waves =
+            Wavenumbers::new(method, statistics.h, radius, duration, linearized.evolves.clone());
+        kinetics.find_size_floors(
+            method,
+            &linearized.evolves,
+            diffusion.diagonal().as_slice(),
+            radius,
+        );
+        if linearized.evolves.contains(&false) {
+            kinetics.solve_constraints(&linearized, &diffusion, radius);
         }
-        kinetics.slowest = rightmost(&kinetics.reaction)[0];
-        kinetics.find_growth((&at, group.is_linear), &waves, &sizes, (&of_volumes, &linear_part));
-        // The numbers may hold the mean where the reactions alone would let it run away.
+        kinetics.spectral_abscissa = rightmost(&kinetics.reaction)[0];
+        kinetics.find_growth(
+            &linearized,
+            group.is_linear,
+            &waves,
+            &sizes,
+            &of_volumes,
+            &linear_part,
+        );
+        // The numbers may stabilize a mean that the reactions alone would let grow.
         if let Some(nonlinear_part) = restriction
             .nonlinear_part
             .as_ref()
             .filter(|_| statistics.domain == SURFACE && !group.numbers.is_empty())
         {
-            kinetics.most_growth = 0.0;
+            kinetics.max_growth = 0.0;
             let in_own_units = of_volumes.map_with_location(|row, column, entry| {
                 if entry == 0.0 { 0.0 } else { entry * sizes[row] / sizes[column] }
             });
-            let growth = through_numbers(
-                (model, group, nonlinear_part),
-                &at,
+            let growth = growth_through_numbers(
+                model,
+                group,
+                nonlinear_part,
+                &linearized,
                 &in_own_units,
-                [time, 1.0 / method.form.duration],
+                time,
+                1.0 / method.form.duration,
             );
             kinetics.possible_growth = kinetics.possible_growth.max(growth.possible);
             kinetics.certain_growth = kinetics.certain_growth.max(growth.certain);
@@ -188,14 +213,14 @@ impl Kinetics {
     }
 
     fn add_volume(&mut self, group: &Group, restriction: &Restriction, inside: &Self) {
-        let places: Vec<usize> = restriction
+        let members: Vec<usize> = restriction
             .species
             .iter()
             .map(|&species| group.place(Unknown::Species(species)))
             .collect();
-        for (row, &to) in places.iter().enumerate() {
+        for (row, &to) in members.iter().enumerate() {
             self.transport[to] = inside.transport[row];
-            for (column, &from) in places.iter().enumerate() {
+            for (column, &from) in members.iter().enumerate() {
                 self.reaction[(to, from)] = inside.reaction[(row, column)];
             }
         }
@@ -203,57 +228,74 @@ impl Kinetics {
         self.certain_growth = self.certain_growth.max(inside.certain_growth);
     }
 
-    fn find_floors(&mut self, method: &Method, evolves: &[bool], diffusion: &[f64], radius: f64) {
-        for (place, floor) in self.floors.iter_mut().enumerate() {
-            let own = self.reaction[(place, place)].abs();
-            let fed = self.reaction.row(place).abs().sum() - own;
-            *floor = match evolves[place] {
-                true => NOISE * fed * method.form.duration.min(1.0 / own),
-                false if own > 0.0 => {
-                    CANCELLED * fed / (own + diffusion[place].abs() / radius.powi(2))
+    fn find_size_floors(
+        &mut self,
+        method: &Method,
+        evolves: &[bool],
+        diffusion: &[f64],
+        radius: f64,
+    ) {
+        for (member, floor) in self.size_floors.iter_mut().enumerate() {
+            let diagonal = self.reaction[(member, member)].abs();
+            let fed = self.reaction.row(member).abs().sum() - diagonal;
+            *floor = match evolves[member] {
+                true => NEWTON_NOISE * fed * method.form.duration.min(1.0 / diagonal),
+                false if diagonal > 0.0 => {
+                    CANCELLATION_FLOOR * fed / (diagonal + diffusion[member].abs() / radius.powi(2))
                 }
                 false => 0.0,
             };
         }
     }
 
-    /// Leaves the mean of J to the evolving species, and gives each the diffusion that the
-    /// constraints add at the length on which it varies.
-    fn solve_constraints(&mut self, at: &Linearized, diffusion: &DMatrix<f64>, radius: f64) {
+    /// Eliminates the constraints from the mean of J, and adds to each evolving species the diffusion that
+    /// the constraints cause at its own wavenumber.
+    fn solve_constraints(
+        &mut self,
+        linearized: &Linearized,
+        diffusion: &DMatrix<f64>,
+        radius: f64,
+    ) {
         let whole = std::mem::take(&mut self.reaction);
-        self.reaction = eliminate(whole.clone(), &at.evolves);
-        for (place, &species) in
-            at.restriction.species.iter().enumerate().filter(|(own, _)| at.evolves[*own])
+        self.reaction = eliminate(whole.clone(), &linearized.evolves);
+        for (member, &species) in linearized
+            .restriction
+            .species
+            .iter()
+            .enumerate()
+            .filter(|(member, _)| linearized.evolves[*member])
         {
-            let (u, own) = (&at.statistics.species[species], (place, place));
+            let (u, entry) = (&linearized.statistics.species[species], (member, member));
             let wavenumber = super::local_error::relative(u.slope, u);
             let square = wavenumber.max(1.0 / radius).powi(2);
-            let damped = eliminate(&whole - diffusion * square, &at.evolves);
-            self.transport[place].diffusion +=
-                ((self.reaction[own] - damped[own]) / square - diffusion[own]).max(0.0);
+            let damped = eliminate(&whole - diffusion * square, &linearized.evolves);
+            self.transport[member].diffusion +=
+                ((self.reaction[entry] - damped[entry]) / square - diffusion[entry]).max(0.0);
         }
     }
 
-    /// `linear_part` has the diffusion of the fixed terms, and `of_volumes` the mean of J in the volumes.
+    /// `linear_part` has the diffusion of the linear terms, and `of_volumes` the mean of J in the volumes.
     fn find_growth(
         &mut self,
-        (at, is_linear): (&Linearized, bool),
-        waves: &Waves,
+        linearized: &Linearized,
+        is_linear: bool,
+        waves: &Wavenumbers,
         sizes: &[f64],
-        (of_volumes, linear_part): (&DMatrix<f64>, &[f64]),
+        of_volumes: &DMatrix<f64>,
+        linear_part: &[f64],
     ) {
-        let (count, (places, even)) = (sizes.len(), at.analysed());
+        let (count, (points, sample_size)) = (sizes.len(), linearized.eigenvalue_points());
         let mut local = [DMatrix::zeros(count, count), DMatrix::zeros(count, count)];
         let (mut flat, mut least) = (Vec::new(), f64::INFINITY);
-        let mean_grows = self.slowest > 0.0;
-        let total: f64 = places[..even].iter().map(|&place| at.weight(place)).sum();
-        for (number, &place) in places.iter().enumerate() {
+        let mean_grows = self.spectral_abscissa > 0.0;
+        let total: f64 = points[..sample_size].iter().map(|&point| linearized.weight(point)).sum();
+        for (number, &point) in points.iter().enumerate() {
             local[0].copy_from(of_volumes);
             local[1].fill(0.0);
-            at.matrices(place, sizes, &mut local);
-            (0..count).for_each(|own| local[1][(own, own)] += linear_part[own]);
+            linearized.matrices(point, sizes, &mut local);
+            (0..count).for_each(|member| local[1][(member, member)] += linear_part[member]);
             least = least.min(if mean_grows {
-                rightmost(&eliminate(local[0].clone(), &at.evolves))[0]
+                rightmost(&eliminate(local[0].clone(), &linearized.evolves))[0]
             } else {
                 0.0
             });
@@ -261,74 +303,80 @@ impl Kinetics {
             self.possible_growth = self.possible_growth.max(growth);
 
             let by_diffusion = (local[1].diagonal().min().max(0.0) / growth).sqrt();
-            let reach = if at.evolves.contains(&false) && square > 0.0 {
+            let length = if linearized.evolves.contains(&false) && square > 0.0 {
                 square.powf(-0.5)
             } else {
                 by_diffusion
             };
-            let mut evolving = at
+            let mut evolving = linearized
                 .restriction
                 .species
                 .iter()
                 .zip(sizes)
-                .zip(&at.evolves)
+                .zip(&linearized.evolves)
                 .filter(|(_, evolves)| **evolves);
-            let is_flat = evolving.all(|((&own, size), _)| {
-                let [_, slope @ ..] = at.statistics.jets(at.sample_points[place])[own];
-                Vector(slope).length() * reach * at.statistics.area.sqrt() <= FLAT * size
+            let is_flat = evolving.all(|((&species, size), _)| {
+                let [_, slope @ ..] =
+                    linearized.statistics.jets(linearized.sample_points[point])[species];
+                Vector(slope).length() * length * linearized.statistics.area.sqrt()
+                    <= MAX_FLAT_CHANGE * size
             });
-            if number < even && growth > 0.0 && is_flat {
-                flat.push((growth, at.weight(place) / total, reach));
+            if number < sample_size && growth > 0.0 && is_flat {
+                flat.push((growth, linearized.weight(point) / total, length));
             }
         }
-        self.most_growth = if is_linear { f64::INFINITY } else { least.max(0.0) };
+        self.max_growth = if is_linear { f64::INFINITY } else { least.max(0.0) };
         flat.sort_by(|a, b| b.0.total_cmp(&a.0));
         let mut share = 0.0;
-        let is_wide = |&(_, own, reach): &(f64, f64, f64)| {
-            share += own;
-            let needed = (3.0 * reach).powi(at.directions as i32) / at.statistics.area;
-            share >= needed.clamp(WIDE, 0.9)
+        let is_wide = |&(_, weight, length): &(f64, f64, f64)| {
+            share += weight;
+            let needed =
+                (3.0 * length).powi(linearized.directions as i32) / linearized.statistics.area;
+            share >= needed.clamp(MIN_UNSTABLE_SHARE, 0.9)
         };
         let growth = flat.into_iter().find(is_wide).map_or(0.0, |(growth, ..)| growth);
         self.certain_growth = self.certain_growth.max(growth);
     }
 }
 
-/// The waves that fit on Γ and on the mesh.
-struct Waves {
-    squares: Vec<f64>,
-    /// For each place in the group.
+/// A geometric sequence of the wavenumbers that fit on Γ and that the mesh resolves, and 0.
+struct Wavenumbers {
+    squared_wavenumbers: Vec<f64>,
+    /// Indexed by the species of the group.
     evolves: Vec<bool>,
-    /// Growth below the first rate is of no account over the problem's interval, and a matrix
-    /// whose entries are below the second changes next to nothing in this step.
-    negligible: [f64; 2],
+    /// Slower growth does not matter over the problem's interval.
+    negligible_growth: f64,
+    /// A matrix with smaller entries changes next to nothing in this step.
+    negligible_entry: f64,
 }
 
-impl Waves {
+impl Wavenumbers {
     fn new(method: &Method, h: f64, radius: f64, duration: f64, evolves: Vec<bool>) -> Self {
         let highest = (std::f64::consts::PI * method.degrees.space as f64 / h).powi(2);
         let higher = std::iter::successors(Some(radius.powi(-2)), |square| Some(2.5 * square));
-        // Diffusion only damps a single species.
-        let squares = higher.take_while(|square| evolves.len() > 1 && *square < highest).take(32);
+        // A single species has no Turing instability, so k = 0 is enough for it.
+        let squared_wavenumbers =
+            higher.take_while(|square| evolves.len() > 1 && *square < highest).take(32);
         Self {
-            squares: std::iter::once(0.0).chain(squares).collect(),
-            negligible: [1.0 / method.form.duration, 0.02 / duration],
+            squared_wavenumbers: std::iter::once(0.0).chain(squared_wavenumbers).collect(),
+            negligible_growth: 1.0 / method.form.duration,
+            negligible_entry: 0.02 / duration,
             evolves,
         }
     }
 
-    /// The size of the fastest growing eigenvalue of J − k²D, and its k².
+    /// The modulus of the fastest growing eigenvalue of J − k²D, and its k².
     fn fastest(&self, [reaction, diffusion]: &[DMatrix<f64>; 2]) -> [f64; 2] {
         let (mut matrix, mut fastest) = (reaction.clone(), [0.0; 2]);
-        for square in &self.squares {
-            matrix.zip_zip_apply(reaction, diffusion, |entry, rate, spread| {
-                *entry = rate - square * spread
-            });
+        for square in &self.squared_wavenumbers {
+            matrix
+                .zip_zip_apply(reaction, diffusion, |entry, rate, mu| *entry = rate - square * mu);
             matrix = eliminate(matrix, &self.evolves);
-            if gershgorin(&matrix) > self.negligible[0] && matrix.amax() > self.negligible[1] {
+            if gershgorin(&matrix) > self.negligible_growth && matrix.amax() > self.negligible_entry
+            {
                 let [real, size] = rightmost(&matrix);
-                // Rounding leaves a conserved sum of species a rate of its own.
-                let grows = real > self.negligible[0].max(1e-9 * matrix.amax());
+                // Rounding gives a conserved sum of species a small nonzero rate.
+                let grows = real > self.negligible_growth.max(1e-9 * matrix.amax());
                 fastest = if grows && size > fastest[0] { [size, *square] } else { fastest };
             }
         }

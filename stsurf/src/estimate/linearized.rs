@@ -1,39 +1,43 @@
-//! A group's Jacobian at some spots of Γ_h.
+//! The Jacobian of a group's nonlinear terms at some sample points of one domain.
 
 use nalgebra::DMatrix;
 
-use super::spread;
+use super::stratified_sample;
 use crate::assembly::Transport;
-use crate::kernel::{Outputs, Slots};
+use crate::kernel::{FormCoefficients, Outputs};
 use crate::measure::Statistics;
 use crate::model::{Model, pack};
 use crate::numeric::{LANES, Lanes};
 use crate::program::{Block, Group, Input, Kernel, Restriction};
 
-/// The Jacobian is taken at so many spots, and its eigenvalues at so many of these.
-const SPOTS: usize = 512;
-const ANALYSED: usize = 48;
+/// The number of sample points at which the Jacobian is evaluated.
+const JACOBIAN_POINTS: usize = 512;
+/// Eigenvalues cost more than the Jacobian, so they are computed at fewer points.
+const EIGENVALUE_POINTS: usize = 48;
 
-/// A *place* is one among its spots.
+/// A `point` argument of its methods is an index into `sample_points`.
 pub(crate) struct Linearized<'a> {
     pub(crate) statistics: &'a Statistics,
     pub(crate) restriction: &'a Restriction,
-    /// For each of the group's species.
+    /// Indexed by the species of the group.
     pub(crate) evolves: Vec<bool>,
     pub(crate) dimension: usize,
-    /// That of Γ, or of the volume.
+    /// The dimension of the domain: of Γ, or of the volume.
     pub(crate) directions: usize,
+    /// Indices into the sample points of `statistics`.
     pub(crate) sample_points: Vec<usize>,
     kernel: &'a Kernel,
     outputs: Vec<Lanes>,
 }
 
-/// The outputs of one of a group's kernels at some spots. `jet` takes a spot, a species, and 0 for
-/// its value or 1 to 3 for its surface gradient.
+/// The outputs of one of a group's kernels at some sample points. `jet` takes a sample point, a species,
+/// and 0 for the value or 1 to 3 for a component of the surface gradient.
 pub(crate) fn evaluate(
     model: &Model,
     kernel: &Kernel,
-    (statistics, sample_points, time): (&Statistics, &[usize], f64),
+    statistics: &Statistics,
+    sample_points: &[usize],
+    time: f64,
     jet: impl Fn(usize, usize, usize) -> f64,
 ) -> Vec<Lanes> {
     let (mut packed, mut outputs) = (Vec::new(), Vec::new());
@@ -58,23 +62,25 @@ pub(crate) fn evaluate(
 }
 
 impl<'a> Linearized<'a> {
-    /// None if the group has only fixed terms in the domain of the census.
+    /// None if the group has only linear terms in the domain of `statistics`.
     pub(crate) fn new(
         model: &Model,
         group: &'a Group,
-        (statistics, time): (&'a Statistics, f64),
+        statistics: &'a Statistics,
+        time: f64,
         is_positive: impl Fn(usize) -> bool,
     ) -> Option<Self> {
         let restriction = group.restriction(statistics.domain)?;
         let nonlinear_part = restriction.nonlinear_part.as_ref()?;
         let (kernel, sample_points) = (
             &nonlinear_part.jacobian.kernel,
-            spread(statistics.sample_points.len(), SPOTS, 0).collect::<Vec<_>>(),
+            stratified_sample(statistics.sample_points.len(), JACOBIAN_POINTS, 0)
+                .collect::<Vec<_>>(),
         );
         let jet = |sample_point: usize, species: usize, part: usize| match statistics
             .jets(sample_point)[species][part]
         {
-            // As the assembly has the slope of a reaction there.
+            // The assembly also differentiates the reaction of a positive species at |u|.
             value if part == 0 && is_positive(species) => value.abs(),
             value => value,
         };
@@ -84,19 +90,19 @@ impl<'a> Linearized<'a> {
             evolves: restriction
                 .species
                 .iter()
-                .map(|&own| model.program.species[own].evolves)
+                .map(|&species| model.program.species[species].evolves)
                 .collect(),
             dimension: model.dimension(),
             directions: model.dimension()
                 - usize::from(!model.program.domains[statistics.domain].is_volume()),
-            outputs: evaluate(model, kernel, (statistics, &sample_points, time), jet),
+            outputs: evaluate(model, kernel, statistics, &sample_points, time, jet),
             sample_points,
             kernel,
         })
     }
 
-    /// What takes an entry to units of the species' sizes. One that is 0 throughout has no error, and passes
-    /// none on. What a volume gains through Γ counts as spread over it.
+    /// The factor that scales a Jacobian entry to units of the species' sizes. A species that is 0 everywhere
+    /// has no error, and passes none on. What a volume gains through Γ counts as spread over the volume.
     pub(crate) fn factor(&self, sizes: &[f64], [row, column]: [usize; 2]) -> f64 {
         let ratio = sizes[column] / sizes[row];
         if ratio.is_normal() {
@@ -106,25 +112,25 @@ impl<'a> Linearized<'a> {
         }
     }
 
-    pub(crate) fn weight(&self, place: usize) -> f64 {
-        self.statistics.sample_points[self.sample_points[place]].weight
+    pub(crate) fn weight(&self, point: usize) -> f64 {
+        self.statistics.sample_points[self.sample_points[point]].weight
     }
 
-    pub(crate) fn slots(&self, place: usize, block: &Block) -> Slots {
-        block.at(self.kernel.row(&self.outputs, place / LANES), place % LANES)
+    pub(crate) fn slots(&self, point: usize, block: &Block) -> FormCoefficients {
+        block.at(self.kernel.row(&self.outputs, point / LANES), point % LANES)
     }
 
-    /// The derivative of the reaction by the value, and the transport. What is not finite counts as 0.
-    pub(crate) fn block(&self, place: usize, block: &Block) -> (f64, Transport) {
+    /// The derivative of the reaction with respect to the value, and the transport. Values that are not finite count as 0.
+    pub(crate) fn block(&self, point: usize, block: &Block) -> (f64, Transport) {
         let finite = |value: f64| if value.is_finite() { value } else { 0.0 };
-        let row = self.kernel.row(&self.outputs, place / LANES);
-        let rate = -finite(block.u_v.map_or(0.0, |own| own.at(row, place % LANES)));
+        let row = self.kernel.row(&self.outputs, point / LANES);
+        let rate = -finite(block.u_v.map_or(0.0, |column| column.at(row, point % LANES)));
         if !block.has_gradients() {
             return (rate, Transport { rate: rate.abs(), ..Transport::default() });
         }
         let (slots, normal) = (
-            self.slots(place, block),
-            self.statistics.sample_points[self.sample_points[place]].normal,
+            self.slots(point, block),
+            self.statistics.sample_points[self.sample_points[point]].normal,
         );
         let speed = finite((slots.grad_u_v - slots.u_grad_v).across(normal).length());
         (
@@ -137,31 +143,32 @@ impl<'a> Linearized<'a> {
         )
     }
 
-    /// Adds J at one spot and sets the fluxes' part of D, with each species in units of its size.
+    /// Adds J at one point and sets the fluxes' part of D, with each species in units of its size.
     pub(crate) fn matrices(
         &self,
-        place: usize,
+        point: usize,
         sizes: &[f64],
         [reaction, diffusion]: &mut [DMatrix<f64>; 2],
     ) {
         for ([row, column], block) in self.restriction.couplings() {
             let ((rate, transport), factor) =
-                (self.block(place, block), self.factor(sizes, [row, column]));
+                (self.block(point, block), self.factor(sizes, [row, column]));
             reaction[(row, column)] += rate * factor;
             diffusion[(row, column)] = transport.diffusion * factor;
         }
     }
 
-    /// An even sample of the places, and then where each species drives itself most. Also returns
-    /// the size of the sample.
-    pub(crate) fn analysed(&self) -> (Vec<usize>, usize) {
-        let mut places: Vec<usize> = spread(self.sample_points.len(), ANALYSED, 1).collect();
-        let even = places.len();
+    /// The points at which to compute eigenvalues: an even sample, followed by the maximum of each diagonal
+    /// entry of J. Also returns the size of the even sample.
+    pub(crate) fn eigenvalue_points(&self) -> (Vec<usize>, usize) {
+        let mut points: Vec<usize> =
+            stratified_sample(self.sample_points.len(), EIGENVALUE_POINTS, 1).collect();
+        let sample_size = points.len();
         for (_, block) in self.restriction.couplings().filter(|([row, column], _)| row == column) {
             let rates =
-                (0..self.sample_points.len()).map(|place| (place, self.block(place, block).0));
-            places.extend(rates.max_by(|a, b| a.1.total_cmp(&b.1)).map(|(place, _)| place));
+                (0..self.sample_points.len()).map(|point| (point, self.block(point, block).0));
+            points.extend(rates.max_by(|a, b| a.1.total_cmp(&b.1)).map(|(point, _)| point));
         }
-        (places, even)
+        (points, sample_size)
     }
 }

@@ -1,8 +1,9 @@
-//! What a run can tell of its own error, with no known solution.
+//! A posteriori error estimates and step size control.
 //!
-//! Each slab is read (`Indicators`), and each species' `AccumulatedError` turns the readings into the length
-//! that a step may have and into an `Estimate`.
-//! `docs/accuracy.md` has the model.
+//! Each solved slab yields `Indicators`. From them, the `AccumulatedError` of each species gives the
+//! admissible step size and an `Estimate`. `docs/accuracy.md` describes the model.
+//!
+//! Throughout, the *fluctuation* of u is u minus its mean, and the *size* of u is its L² norm.
 
 mod accumulated;
 mod feedback;
@@ -15,22 +16,22 @@ mod local_error;
 mod numbers;
 mod oscillation;
 mod position;
+mod report;
 mod source;
 mod spectrum;
 mod steps;
-mod verdict;
 
 pub(crate) use accumulated::{AccumulatedError, ErrorEstimates, Peak};
 pub(crate) use fronts::advances;
-pub(crate) use geometric_error::{GeometricError, tangents_of, within};
+pub(crate) use geometric_error::{GeometricError, clamp_magnitude, tangents_of};
 pub(crate) use kinetics::Kinetics;
 pub(crate) use linearized::{Linearized, evaluate};
 pub(crate) use numbers::{NumberChange, NumberError};
 pub(crate) use oscillation::DataOscillation;
 pub(crate) use position::PositionError;
+pub use report::Estimate;
+pub(crate) use report::{Resolution, TOO_LARGE};
 pub(crate) use spectrum::{eliminate, rightmost};
-pub use verdict::Estimate;
-pub(crate) use verdict::{Resolution, TOO_LARGE};
 
 use crate::assembly::Transport;
 use crate::measure::Statistics;
@@ -39,54 +40,53 @@ use crate::program::SURFACE;
 /// All that the estimates need of one solved slab.
 pub(crate) struct Indicators {
     pub(crate) duration: f64,
-    /// That of the top.
+    /// The time at the top of the slab.
     pub(crate) time: f64,
-    /// The size of a typical piece of Γ.
+    /// The radius of a typical connected component of Γ.
     pub(crate) radius: f64,
-    /// The solution in each domain.
+    /// Statistics of the solution at the top of the slab, by domain.
     pub(crate) domains: Vec<Statistics>,
     pub(crate) geometric_error: GeometricError,
-    /// One for each group.
+    /// The linearized reactions of each group of coupled unknowns.
     pub(crate) kinetics: Vec<Kinetics>,
     pub(crate) species: Vec<Change>,
-    /// One for each number with an equation.
+    /// Indexed by the scalar unknowns ("numbers") that have an equation.
     pub(crate) numbers: Vec<NumberChange>,
-    /// One for each species, or none in a slab that does not look.
+    /// Indexed by species. Empty in a slab that does not compute the data oscillation.
     pub(crate) oscillations: Vec<DataOscillation>,
-    /// Each species' change along the flow, or none in a slab that does not look for fronts.
+    /// L² norm of each species' change along the flow. Empty in a slab that does not track fronts.
     pub(crate) advances: Vec<f64>,
     /// Whether the data have a pulse in time that the quadrature has missed.
     pub(crate) misses_pulse: bool,
 }
 
-/// One species over one slab.
+/// The error indicators of one species over one slab.
 #[derive(Clone, Copy, Default)]
 pub(crate) struct Change {
-    /// The L² norms of the jump at the bottom: of its mean, and of the rest.
+    /// L² norms of the jump of u at the bottom of the slab, as `[mean, fluctuation]`.
     pub(crate) jump: [f64; 2],
-    /// The L² norms of the first polynomial in time that the slab lacks: of its mean, and of the rest.
-    /// Where stiff terms make u follow its data, it is the error at both ends, and may leave no jump.
-    pub(crate) bend: [f64; 2],
-    /// The mass that has come from nowhere.
+    /// L² norms of the first omitted Legendre coefficient in time, as `[mean, fluctuation]`. Where stiff
+    /// terms make u follow its data, this coefficient is the error at both ends, and there may be no jump.
+    pub(crate) next_legendre: [f64; 2],
+    /// The defect of the mass balance: the gain in mass that no term accounts for.
     pub(crate) defect: f64,
-    /// All that it has gained.
+    /// The mass at the top of the slab minus the mass before it.
     pub(crate) gained: f64,
-    /// The mean over Γ_h.
+    /// Mean diffusion, speed and reaction rate of the linear terms, over Γ_h.
     pub(crate) transport: Transport,
-    /// Whether its equation keeps it at zero or above, as far as has been seen.
+    /// Whether the equation keeps the species nonnegative, as far as has been seen.
     pub(crate) is_positive: bool,
     pub(crate) evolves: bool,
-    /// Whether its form has β = 0, whatever the run's is.
+    /// Whether the species' form has β = 0, whatever β the run uses.
     pub(crate) is_carried: bool,
-    /// The index of its domain. In a volume, its norms are scaled as in the [`Statistics::species`] of Γ.
+    /// Index of the species' domain. Norms in a volume are scaled as in the [`Statistics::species`] of Γ.
     pub(crate) domain: usize,
-    /// Whether its jump and its bend tell of the step. Those of a constraint that only follows other
-    /// species are theirs, magnified by its derivatives, and do not fall with the step.
-    pub(crate) is_timed: bool,
+    /// Whether the indicators in time may control the step. A constraint that only follows other species
+    /// shows their indicators, magnified by its derivatives, and these do not fall with the step.
+    pub(crate) controls_step: bool,
 }
 
 impl Indicators {
-    /// The solution on Γ.
     pub(crate) fn surface(&self) -> &Statistics {
         &self.domains[SURFACE]
     }
@@ -98,8 +98,9 @@ impl Change {
     }
 }
 
-/// About `count` of the numbers below `length`, spread evenly but in no pattern that the lattice has.
-pub(crate) fn spread(
+/// Up to `count` indices below `length`, one at random from each of `count` equal ranges. A fixed stride
+/// could alias with the lattice.
+pub(crate) fn stratified_sample(
     length: usize,
     count: usize,
     seed: u64,
@@ -111,5 +112,6 @@ pub(crate) fn spread(
     })
 }
 
-/// The phase that stands for the top, which may itself belong to a switch of the next slab.
+/// The reference time at which data are evaluated for the top of a slab. At 1 itself, data that switch
+/// there may already have the next slab's value.
 pub(crate) const NEAR_TOP: f64 = 0.999;

@@ -1,28 +1,29 @@
-//! The errors in time of the numbers that evolve.
+//! The error in time of the scalar unknowns ("numbers") that evolve.
 
 use super::accumulated::Peak;
 use super::{ErrorEstimates, Indicators};
 
-/// One number over one slab.
+/// The error indicator of one number over one slab.
 #[derive(Clone, Copy, Default)]
 pub(crate) struct NumberChange {
-    /// Its largest size, and that of its jump at the bottom. Both are 0 if it does not evolve.
+    /// The largest magnitude in the slab. For a number that does not evolve, both fields are 0.
     pub(crate) size: f64,
+    /// The magnitude of the jump at the bottom of the slab.
     pub(crate) jump: f64,
 }
 
 #[derive(Clone, Copy, Default)]
 pub(crate) struct NumberError {
-    /// The largest so far, or the one that a rejected step has shown it to reach from nothing.
+    /// The largest magnitude so far. For a number that starts from 0, a rejected step may supply it.
     pub(crate) size: f64,
-    /// What the steps have lost so far.
+    /// The sum of the local errors so far.
     pub(crate) error: f64,
-    /// The largest of that over the size, and its time.
+    /// The maximum over time of `error / size`.
     pub(crate) worst: Peak,
 }
 
 impl ErrorEstimates {
-    /// The largest jump, relative to its number's size.
+    /// The largest jump of any number, relative to that number's size.
     pub(super) fn jump_of_numbers(&self, indicators: &Indicators) -> f64 {
         let jumped = self.numbers.iter().zip(&indicators.numbers).filter(|(_, now)| now.jump > 0.0);
         jumped
@@ -30,8 +31,8 @@ impl ErrorEstimates {
             .fold(0.0, f64::max)
     }
 
-    /// A step loses about half the square of the relative jump.
-    pub(super) fn enter_numbers(&mut self, indicators: &Indicators) {
+    /// Adds the local errors of a slab. The relative error of a step is about half the square of its relative jump.
+    pub(super) fn accumulate_numbers(&mut self, indicators: &Indicators) {
         for (accumulated, now) in
             self.numbers.iter_mut().zip(&indicators.numbers).filter(|(_, now)| now.size > 0.0)
         {
@@ -43,7 +44,7 @@ impl ErrorEstimates {
         }
     }
 
-    pub(super) fn foresee_numbers(&mut self, indicators: &Indicators) {
+    pub(super) fn anticipate_number_sizes(&mut self, indicators: &Indicators) {
         for (accumulated, now) in self.numbers.iter_mut().zip(&indicators.numbers) {
             if accumulated.size < 1e-6 * now.size {
                 accumulated.size = now.size;
@@ -52,6 +53,6 @@ impl ErrorEstimates {
     }
 
     pub(super) fn error_of_numbers(&self) -> Peak {
-        self.numbers.iter().map(|own| own.worst).fold(Peak::default(), Peak::max)
+        self.numbers.iter().map(|number| number.worst).fold(Peak::default(), Peak::max)
     }
 }

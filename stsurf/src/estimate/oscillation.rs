@@ -1,5 +1,5 @@
-//! What the mesh misses of data that vary within one element: a source or a sink that is nearly a
-//! point, a thin barrier to diffusion, or a tip of Γ. The solution itself may show no sign of it.
+//! Data oscillation: the error from data that vary within one element, such as a source or a sink that is
+//! nearly a point, a thin barrier to diffusion, or a tip of Γ. The solution itself may show no sign of it.
 
 use std::ops::Range;
 
@@ -12,36 +12,36 @@ use crate::numeric::{LANES, Lanes, Vector, Vectors, map_tasks};
 use crate::program::{Domain, Input, NonlinearPart, SURFACE, Source, Unknown};
 use crate::space::{Discretization, Method, Space, chunks};
 
-/// The rates at which one species gains errors: in its mass, and in the L² norm of the rest.
+/// The rates at which one species gains errors: in its mass, and in the L² norm of its fluctuation.
 #[derive(Clone, Copy, Default)]
 pub(crate) struct DataOscillation {
     pub(crate) in_mass: f64,
-    pub(crate) in_shape: f64,
+    pub(crate) in_fluctuation: f64,
 }
 
-/// Sums over one cut.
+/// Integrals over the part of the domain in one element.
 #[derive(Clone, Copy, Default)]
 struct CutSums {
     measure: f64,
-    /// Of f and the reaction, with the unknowns held at their values in the cut's spot.
+    /// The integral of f and the reaction, with the unknowns frozen at the element's sample point.
     supply: f64,
-    /// Of μ and of 1/μ.
+    /// The integrals of μ and of 1/μ.
     conductance: f64,
     resistance: f64,
 }
 
-struct Inspection<'a> {
+struct Integration<'a> {
     method: &'a Method,
     model: &'a Model,
     domain: &'a Domain,
     space: &'a Space,
     statistics: &'a Statistics,
-    /// For each element.
+    /// The index of each element's sample point, if it has one.
     sample_points: Vec<Option<usize>>,
 }
 
 impl DataOscillation {
-    /// For each species, from the solution in each domain at the top of the slab.
+    /// The oscillation of each species, from the solution in each domain at the top of the slab.
     pub(crate) fn new(
         method: &Method,
         model: &Model,
@@ -56,16 +56,16 @@ impl DataOscillation {
         let mut oscillations: Vec<Self> = at_tips
             .map(|(rate, species)| Self {
                 in_mass: 0.0,
-                in_shape: if species.is_in_volume() { 0.0 } else { rate },
+                in_fluctuation: if species.is_in_volume() { 0.0 } else { rate },
             })
             .collect();
         for (domain, space) in discretization.domains() {
             let found =
-                Self::of_data(method.on(space), model, (domain, space), &domains[domain.index]);
+                Self::of_data(method.on(space), model, domain, space, &domains[domain.index]);
             for ((oscillation, more), depth) in oscillations.iter_mut().zip(found).zip(depths) {
                 oscillation.in_mass += more.in_mass / depth;
-                oscillation.in_shape +=
-                    more.in_shape / if domain.is_volume() { depth.sqrt() } else { *depth };
+                oscillation.in_fluctuation +=
+                    more.in_fluctuation / if domain.is_volume() { depth.sqrt() } else { *depth };
             }
         }
         oscillations
@@ -74,7 +74,8 @@ impl DataOscillation {
     fn of_data(
         method: &Method,
         model: &Model,
-        (domain, space): (&Domain, &Space),
+        domain: &Domain,
+        space: &Space,
         statistics: &Statistics,
     ) -> Vec<Self> {
         let mut oscillations = vec![Self::default(); statistics.species.len()];
@@ -87,20 +88,20 @@ impl DataOscillation {
             .iter()
             .enumerate()
             .for_each(|(i, sample_point)| sample_points[sample_point.element] = Some(i));
-        let survey = Inspection { method, model, domain, space, statistics, sample_points };
-        let parts = map_tasks(chunks(space), |elements| survey.of_chunk(elements));
+        let integration = Integration { method, model, domain, space, statistics, sample_points };
+        let parts = map_tasks(chunks(space), |elements| integration.of_chunk(elements));
         for part in parts {
             for (oscillation, more) in oscillations.iter_mut().zip(part) {
                 oscillation.in_mass += more.in_mass;
-                oscillation.in_shape += more.in_shape;
+                oscillation.in_fluctuation += more.in_fluctuation;
             }
         }
         oscillations
     }
 }
 
-/// For each species, the L² norm of the rate at which a strain dilutes it wrongly, where Γ is too
-/// sharp for Γ_h to have its normal.
+/// For each species, the L² norm of the error in its dilution by the strain of the flow, where Γ is too
+/// sharp for Γ_h to have the right normal.
 fn at_tips(model: &Model, statistics: &Statistics, time: f64) -> impl Iterator<Item = f64> {
     let (jet, linear_part) = (model.jet_kernel(), &model.program.surface().linear_part.kernel);
     let [jets, data] = [&jet.kernel, linear_part].map(|kernel| {
@@ -116,7 +117,7 @@ fn at_tips(model: &Model, statistics: &Statistics, time: f64) -> impl Iterator<I
             jet.at(jet.kernel.row(&jets, point), lane).normal(),
             model.program.surface().flow.at(linear_part.row(&data, point), lane),
         );
-        // What is linear in the error of the normal cancels from one element to the next.
+        // Terms linear in the error of the normal cancel between elements, so the mirror image removes them.
         let mirrored = normal * (2.0 * normal.dot(sample_point.normal)) - sample_point.normal;
         let rate = 0.5 * (motion.dilation(sample_point.normal) + motion.dilation(mirrored))
             - motion.dilation(normal);
@@ -130,23 +131,23 @@ fn at_tips(model: &Model, statistics: &Statistics, time: f64) -> impl Iterator<I
     })
 }
 
-impl Inspection<'_> {
+impl Integration<'_> {
     fn of_chunk(&self, elements: Range<usize>) -> Vec<DataOscillation> {
         let [dense, coarse] =
             self.method.checks_in_space.each_ref().map(|rule| self.integrate(rule, &elements));
         let (count, band) = (self.statistics.species.len(), &self.space.geometry.band);
         let mut oscillations = vec![DataOscillation::default(); count];
-        for (place, (dense, coarse)) in dense.iter().zip(&coarse).enumerate() {
-            let (element, species) = (elements.start + place / count, place % count);
+        for (index, (dense, coarse)) in dense.iter().zip(&coarse).enumerate() {
+            let (element, species) = (elements.start + index / count, index % count);
             let Some(sample_point) = self.sample_points[element] else { continue };
-            // A uniform supply is right on a cut of any measure.
+            // A uniform supply causes no error, whatever measure the rule gives the element.
             let surplus = coarse.supply - dense.supply * (coarse.measure / dense.measure);
             if surplus.is_finite() {
                 oscillations[species].in_mass += surplus;
-                oscillations[species].in_shape += surplus.abs() / self.statistics.area.sqrt();
+                oscillations[species].in_fluctuation += surplus.abs() / self.statistics.area.sqrt();
             }
-            // The element conducts by the mean of μ, and Γ by that of 1/μ. The flux through it
-            // thus lacks a drop in u, which a higher degree makes up for if μ is smooth.
+            // The element conducts by the arithmetic mean of μ, and Γ by the harmonic mean. The flux through
+            // the element thus lacks a drop in u, which a higher degree makes up for if μ is smooth.
             let (u, h) = (&self.statistics.species[species], band.h(element));
             let [_, slope @ ..] = self.statistics.jets(sample_point)[species];
             let (slope, mu) = (Vector(slope).length(), coarse.conductance / coarse.measure);
@@ -155,13 +156,13 @@ impl Inspection<'_> {
             let drop = (h * slope * excess).min(u.max - u.min);
             let leak = dense.measure / h * mu * slope * (drop / u.variation);
             if leak.is_finite() {
-                oscillations[species].in_shape += 2.5 * leak;
+                oscillations[species].in_fluctuation += 2.5 * leak;
             }
         }
         oscillations
     }
 
-    /// By element, and then by species.
+    /// The integrals are ordered by element, and then by species.
     fn integrate(&self, rule: &Rule, elements: &Range<usize>) -> Vec<CutSums> {
         let (model, count, geometry) =
             (self.model, self.statistics.species.len(), &self.space.geometry);
@@ -169,7 +170,8 @@ impl Inspection<'_> {
         let times = Lanes::splat(geometry.band.time(super::NEAR_TOP));
         let (linear_part, mut data, mut terms) = (&self.domain.linear_part, Vec::new(), Vec::new());
         Batch::each(geometry, rule, elements.clone(), |batch| {
-            let positions: Vec<Vectors> = batch.points.iter().map(|own| own.position).collect();
+            let positions: Vec<Vectors> =
+                batch.points.iter().map(|points| points.position).collect();
             let first = |lane: usize| (batch.elements[lane] - elements.start) * count;
             model.evaluate(&linear_part.kernel, &times, &positions, &mut data);
             for (point, lane, ..) in batch.sites() {
@@ -182,7 +184,7 @@ impl Inspection<'_> {
                         (&mut all[first(lane) + species], linear_part.diagonal_block(species));
                     let mu = block.at(row, lane).diffusion(normal, model.dimension());
                     sums.measure += weight;
-                    sums.supply += weight * load.value.map_or(0.0, |own| own.at(row, lane));
+                    sums.supply += weight * load.value.map_or(0.0, |column| column.at(row, lane));
                     sums.conductance += weight * mu;
                     sums.resistance += weight / mu;
                 }

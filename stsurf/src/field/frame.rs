@@ -1,4 +1,4 @@
-//! One frame of a field, and the period of time that ends in it.
+//! One frame of a field, and the interpolation in the time segment that ends at it.
 
 use std::borrow::Cow;
 use std::collections::VecDeque;
@@ -7,33 +7,35 @@ use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 use super::digest::FrameDigest;
 use super::limiter::Limits;
 use super::narrow::Scalars;
-use super::recording::{Blend, hermite};
+use super::shape_field::{Blend, hermite};
 use super::spline::Grid;
-use super::{REACH, Samples};
+use super::{MAX_TIME_DEGREE, Samples};
 use crate::kernel::Interval;
 use crate::numeric::Bounds;
 
 pub(super) struct Snapshot {
     pub(super) time: f64,
     pub(super) coefficients: Arc<Vec<f64>>,
-    /// None for a frame of a recording.
+    /// `None` in a shape field.
     pub(super) digest: Option<FrameDigest>,
-    /// How many earlier frames its period uses.
-    pub(super) reach: usize,
-    /// Its values, if it has exactly two.
+    /// The polynomial degree in the frame's time segment, which is the number of earlier frames used there.
+    pub(super) time_degree: usize,
+    /// The distinct values, if there are exactly two, as in a mask.
     pub(super) only_values: Option<[f64; 2]>,
-    /// Why it cannot be used, as a clause that ends in its remedy.
+    /// Why the frame cannot be used, as a clause that ends with the remedy.
     pub(super) fault: Option<String>,
-    /// Its values, if they have a cliff. Rounding would lose the small ones in the coefficients.
+    /// The samples, kept if they have a jump: the coefficients would lose the small ones to rounding.
     pub(super) steep_values: Option<Vec<f64>>,
-    /// If its fill was replaced: the change from one sample to the next across Γ.
+    /// If fill values were replaced: the difference between neighbouring samples across Γ.
     step: Option<f64>,
-    /// The last result of `as_level_set`, with its level.
-    mended: Mutex<Option<(f64, Arc<Self>)>>,
-    /// For each component. Only a level set needs them.
+    /// Caches the last result of `as_level_set`, with its level.
+    repaired: Mutex<Option<(f64, Arc<Self>)>>,
+    /// Bounds on each component during the time segment. Only a level set needs them.
     ranges: OnceLock<Vec<Pyramid>>,
-    /// In space, and in time during its period. A level set needs neither.
-    limits: [OnceLock<Limits>; 2],
+    /// The limiter's data for this frame. A level set is not limited.
+    space_limits: OnceLock<Limits>,
+    /// The limiter's data for the time segment that ends at this frame.
+    time_limits: OnceLock<Limits>,
     /// The least and the greatest sample.
     extremes: [f64; 2],
 }
@@ -45,20 +47,21 @@ impl Snapshot {
         values: &[f64],
         earlier: &VecDeque<Arc<Self>>,
     ) -> Self {
-        // Frames that lie much closer together than the new period is long would amplify noise.
-        let times: Vec<f64> = earlier.iter().rev().take(REACH).map(|frame| frame.time).collect();
+        // Earlier frames that lie much closer together than the new segment is long would amplify noise.
+        let times: Vec<f64> =
+            earlier.iter().rev().take(MAX_TIME_DEGREE).map(|frame| frame.time).collect();
         let spaced = times
             .windows(2)
             .take_while(|pair| pair[0] - pair[1] >= 0.3 * (time - times[0]))
             .count();
         let second = values.iter().find(|&&value| value != values[0]);
-        let is_steep = |component: usize| match grid.components {
-            1 => Scalars { grid, values }.is_steep(),
+        let may_have_fill_values = |component: usize| match grid.components {
+            1 => Scalars { grid, values }.may_have_fill_values(),
             count => Scalars {
                 grid,
                 values: &Vec::from_iter(values[component..].iter().step_by(count).copied()),
             }
-            .is_steep(),
+            .may_have_fill_values(),
         };
         Self {
             time,
@@ -67,12 +70,12 @@ impl Snapshot {
             fault: values.iter().any(|value| value.is_infinite()).then(|| {
                 "has infinite values, which only a level set may have, far from Γ: fill every gap with a finite number".to_owned()
             }),
-            steep_values: (0..grid.components).any(is_steep).then(|| values.to_vec()),
-            extremes: values.iter().fold([f64::INFINITY, f64::NEG_INFINITY], |[low, high], &own| [low.min(own), high.max(own)]),
-            limits: Default::default(),
+            steep_values: (0..grid.components).any(may_have_fill_values).then(|| values.to_vec()),
+            extremes: values.iter().fold([f64::INFINITY, f64::NEG_INFINITY], |[low, high], &value| [low.min(value), high.max(value)]),
+            space_limits: OnceLock::new(), time_limits: OnceLock::new(),
             step: None,
-            mended: Mutex::default(),
-            reach: times.len().min(1 + spaced),
+            repaired: Mutex::default(),
+            time_degree: times.len().min(1 + spaced),
             only_values: second
                 .map(|&other| [other.min(values[0]), other.max(values[0])])
                 .filter(|two| values.iter().all(|value| two.contains(value))),
@@ -80,110 +83,116 @@ impl Snapshot {
         }
     }
 
-    /// A frame of a recording, whose values need no check.
+    /// A frame of a shape field, whose values need no check.
     #[cfg(feature = "shapes")]
-    pub(super) fn recorded(time: f64, coefficients: Vec<f64>) -> Self {
+    pub(super) fn from_shape(time: f64, coefficients: Vec<f64>) -> Self {
         Self {
             time,
             coefficients: Arc::new(coefficients),
-            reach: 0,
+            time_degree: 0,
             digest: None,
             only_values: None,
             fault: None,
             extremes: [f64::NEG_INFINITY, f64::INFINITY],
-            limits: Default::default(),
+            space_limits: OnceLock::new(),
+            time_limits: OnceLock::new(),
             steep_values: None,
             step: None,
-            mended: Mutex::default(),
+            repaired: Mutex::default(),
             ranges: OnceLock::new(),
         }
     }
 
-    /// With its fill values replaced, where Γ is at this level. It is a new frame even if it has
-    /// none, because its ranges depend on the frames before it.
+    /// A copy with the fill values replaced, for Γ at this level. A frame without fill values is copied too,
+    /// because its ranges depend on the frames before it.
     pub(super) fn as_level_set(
         &self,
         grid: &Grid,
         level: f64,
         earlier: &VecDeque<Arc<Self>>,
     ) -> Arc<Self> {
-        let mut known = self.mended.lock().unwrap_or_else(PoisonError::into_inner);
-        if let Some((_, frame)) = known.as_ref().filter(|(own, _)| *own == level) {
+        let mut cache = self.repaired.lock().unwrap_or_else(PoisonError::into_inner);
+        if let Some((_, frame)) = cache.as_ref().filter(|(cached_level, _)| *cached_level == level)
+        {
             return frame.clone();
         }
-        let mended = self
+        let repaired = self
             .steep_values
             .as_ref()
-            .map_or(Ok(None), |values| Scalars { grid, values }.mended(level));
-        let (coefficients, step) = match &mended {
+            .map_or(Ok(None), |values| Scalars { grid, values }.without_fill(level));
+        let (coefficients, step) = match &repaired {
             Ok(Some((values, step))) => (Arc::new(grid.coefficients(values)), Some(*step)),
             _ => (self.coefficients.clone(), None),
         };
         let mut frame = Self {
             coefficients,
-            fault: mended.err(),
+            fault: repaired.err(),
             steep_values: None,
             step,
-            mended: Mutex::default(),
+            repaired: Mutex::default(),
             ranges: OnceLock::new(),
-            limits: Default::default(),
+            space_limits: OnceLock::new(),
+            time_limits: OnceLock::new(),
             ..*self
         };
         let used: Vec<&Self> = [&frame]
             .into_iter()
-            .chain(earlier.iter().rev().take(frame.reach).map(Arc::as_ref))
+            .chain(earlier.iter().rev().take(frame.time_degree).map(Arc::as_ref))
             .collect();
         if used.len() > 2
-            && used.iter().find_map(|own| own.step).is_some_and(|step| has_gap(&used, level, step))
+            && used
+                .iter()
+                .find_map(|frame| frame.step)
+                .is_some_and(|step| lacks_earlier_band(&used, level, step))
         {
-            frame.reach = 1;
+            frame.time_degree = 1;
         }
-        known.insert((level, Arc::new(frame))).1.clone()
+        cache.insert((level, Arc::new(frame))).1.clone()
     }
 
-    /// In the order in which they were pushed. Only a frame with a cliff stores them.
+    /// The samples in the order in which they were pushed. Unless stored, they are recovered from the spline.
     pub(super) fn samples(&self, grid: &Grid) -> Cow<'_, [f64]> {
         let [least, greatest] = self.extremes;
         self.steep_values.as_deref().map_or_else(
             || {
                 grid.samples(&self.coefficients)
                     .into_iter()
-                    .map(|own| own.max(least).min(greatest))
+                    .map(|value| value.max(least).min(greatest))
                     .collect()
             },
             Cow::Borrowed,
         )
     }
 
-    /// How far its `samples` may be from those that were pushed.
+    /// A bound on the rounding error of the result of `samples`.
     pub(super) fn rounding(&self, samples: &[f64]) -> f64 {
         if self.steep_values.is_some() {
             0.0
         } else {
-            1e-13 * samples.iter().fold(0.0, |most, own| own.abs().max(most))
+            1e-13 * samples.iter().fold(0.0, |largest, value| value.abs().max(largest))
         }
     }
 
     pub(super) fn limits_in_space(&self, grid: &Grid) -> &Limits {
-        self.limits[0].get_or_init(|| Limits::in_space(grid, self))
+        self.space_limits.get_or_init(|| Limits::in_space(grid, self))
     }
 
-    /// `period` is its own number.
-    pub(super) fn limits_in_time(&self, samples: &Samples, period: usize) -> &Limits {
-        self.limits[1].get_or_init(|| Limits::in_time(samples, period))
+    /// `segment` must be this frame's index in `samples`.
+    pub(super) fn limits_in_time(&self, samples: &Samples, segment: usize) -> &Limits {
+        self.time_limits.get_or_init(|| Limits::in_time(samples, segment))
     }
 
-    /// Bounds on the values during the period: those on its Bernstein coefficients in time.
-    pub(super) fn ranges(&self, samples: &Samples, period: usize) -> &[Pyramid] {
+    /// Bounds on the values during the time segment, from the convex hull of the Bernstein coefficients in time.
+    pub(super) fn ranges(&self, samples: &Samples, segment: usize) -> &[Pyramid] {
         self.ranges.get_or_init(|| {
             let (before, size) = (
-                &samples.frames[period.saturating_sub(1)],
+                &samples.frames[segment.saturating_sub(1)],
                 self.coefficients.len() / samples.grid.components,
             );
             let third = (self.time - before.time) / 3.0;
             let control = |(frame, step): (&Self, f64)| {
                 let mut control = frame.coefficients.to_vec();
-                for (other, [_, rate, ..]) in samples.blend(period, frame.time) {
+                for (other, [_, rate, ..]) in samples.blend(segment, frame.time) {
                     let terms = control.iter_mut().zip(samples.frames[other].coefficients.iter());
                     terms.for_each(|(sum, term)| *sum += step * rate * term);
                 }
@@ -207,15 +216,15 @@ impl Snapshot {
     }
 }
 
-/// Whether an earlier frame lacks the band of a piece that is about to be born, so that a polynomial
-/// through them all would swing through zero. The latest frame comes first.
-fn has_gap(frames: &[&Snapshot], level: f64, step: f64) -> bool {
+/// Whether an earlier frame lacks the narrow band of a piece of Γ that is about to appear. A polynomial through
+/// all the frames would then oscillate through zero. `frames` has the latest first.
+fn lacks_earlier_band(frames: &[&Snapshot], level: f64, step: f64) -> bool {
     let length = frames[0].time - frames[1].time;
-    // Of the highest difference in time.
-    let weight = |own: usize| {
+    // A frame's weight in the highest divided difference in time, scaled by the last time gap.
+    let weight = |frame: usize| {
         let gaps = (0..frames.len())
-            .filter(|&other| other != own)
-            .map(|other| frames[own].time - frames[other].time);
+            .filter(|&other| other != frame)
+            .map(|other| frames[frame].time - frames[other].time);
         gaps.zip(1..).map(|(gap, order)| f64::from(order) * length / gap).product::<f64>()
     };
     let (weights, mut motion, mut highest): (Vec<f64>, f64, f64) =
@@ -235,25 +244,25 @@ fn has_gap(frames: &[&Snapshot], level: f64, step: f64) -> bool {
 }
 
 impl Samples {
-    /// The frames that bear on a period, from its last and the one before that on, each with its
-    /// weight and the derivatives of that. The weights are exactly 0 and 1 at the frames' times.
-    pub(super) fn blend(&self, period: usize, time: f64) -> Blend {
+    /// The interpolation weights in a time segment. The segment's last frame comes first, and its first frame
+    /// second. The weights are exactly 0 and 1 at the frames' times.
+    pub(super) fn blend(&self, segment: usize, time: f64) -> Blend {
         if self.provenance.is_some() {
-            return hermite(|frame| self.frames[frame].time, self.frames.len(), period, time);
+            return hermite(|frame| self.frames[frame].time, self.frames.len(), segment, time);
         }
-        self.polynomial(period, self.frames[period].reach, time)
+        self.polynomial(segment, self.frames[segment].time_degree, time)
     }
 
-    /// The blend of the polynomial of this degree.
-    pub(super) fn polynomial(&self, period: usize, degree: usize, time: f64) -> Blend {
-        let (count, node) = (degree + 1, |back: usize| self.frames[period - back].time);
-        let mut weights = [(period, [0.0; 4]); REACH + 1];
-        for own in 0..count {
-            weights[own].0 = period - own;
-            weights[own].1 = (0..count).filter(|&other| other != own).fold(
+    /// The Lagrange weights of the polynomial through the segment's last frame and `degree` frames before it.
+    pub(super) fn polynomial(&self, segment: usize, degree: usize, time: f64) -> Blend {
+        let (count, node) = (degree + 1, |back: usize| self.frames[segment - back].time);
+        let mut weights = [(segment, [0.0; 4]); MAX_TIME_DEGREE + 1];
+        for back in 0..count {
+            weights[back].0 = segment - back;
+            weights[back].1 = (0..count).filter(|&other| other != back).fold(
                 [1.0, 0.0, 0.0, 0.0],
                 |[a, b, c, d], other| {
-                    let gap = node(own) - node(other);
+                    let gap = node(back) - node(other);
                     let (value, slope) = ((time - node(other)) / gap, 1.0 / gap);
                     [
                         a * value,
@@ -268,8 +277,8 @@ impl Samples {
     }
 }
 
-/// The ranges of the coefficients in blocks of 2, 4, 8… along each storage axis. A B-spline
-/// stays between its coefficients.
+/// A min-max pyramid: the ranges of the coefficients in blocks of 2, 4, 8… along each storage axis. They bound
+/// the spline, since it lies in the convex hull of its coefficients.
 pub(super) struct Pyramid(Vec<([usize; 3], Vec<Interval>)>);
 
 impl Pyramid {

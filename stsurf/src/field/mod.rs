@@ -1,4 +1,4 @@
-//! Functions that arrive as samples on a grid, frame by frame.
+//! Functions of space and time that are given as samples on a grid, one frame at a time.
 
 mod breakpoints;
 mod digest;
@@ -7,8 +7,8 @@ mod limiter;
 mod narrow;
 #[cfg(feature = "cli")]
 mod npy;
-mod recording;
 mod sampler;
+mod shape_field;
 mod spline;
 
 use std::collections::VecDeque;
@@ -18,10 +18,10 @@ use std::sync::Arc;
 
 pub(crate) use digest::FrameDigest;
 use frame::Snapshot;
-pub(crate) use recording::Provenance;
-#[cfg(feature = "shapes")]
-pub(crate) use recording::{Ripples, hermite};
 pub(crate) use sampler::fill;
+pub(crate) use shape_field::Provenance;
+#[cfg(feature = "shapes")]
+pub(crate) use shape_field::{Ripples, hermite};
 use spline::Grid;
 
 use crate::error::{Error, Result, place, require, short};
@@ -29,10 +29,10 @@ use crate::kernel::Interval;
 use crate::numeric::{Bounds, Vector};
 use crate::program::FieldName;
 
-/// The degree in time: a frame and up to three before it define the period that ends in it.
-const REACH: usize = 3;
+/// The interpolant between two frames passes through the later one and up to this many frames before it.
+const MAX_TIME_DEGREE: usize = 3;
 
-/// The data of a `field` statement: samples on a regular grid, at rising times.
+/// The data of a `field` statement: samples on a regular grid, at increasing times.
 ///
 /// In space it is the cubic spline through the samples. In time it is the polynomial through a
 /// frame and up to three before it, so that a later [`push`](Self::push) changes no earlier value.
@@ -68,7 +68,7 @@ struct Samples {
     frames: VecDeque<Arc<Snapshot>>,
     /// Earlier times are forgotten.
     start: f64,
-    /// Only a *recording* has one: the distance from a shape, with all its frames known at once.
+    /// Present only in a *shape field*: the distance from a `Shape`, whose frames are all known at once.
     provenance: Option<Arc<Provenance>>,
 }
 
@@ -147,10 +147,12 @@ impl Field {
     pub fn forget_before(&mut self, time: f64) {
         let can_forget =
             |samples: &Samples| samples.frames.len() > 1 && samples.provenance.is_none();
-        if let Some(samples) = self.0.as_mut().filter(|own| can_forget(own) && !time.is_nan()) {
+        if let Some(samples) =
+            self.0.as_mut().filter(|samples| can_forget(samples) && !time.is_nan())
+        {
             let samples = Arc::make_mut(samples);
             samples.start = samples.start.max(time.min(*samples.times().end()));
-            let needed = samples.period_at(samples.start).saturating_sub(REACH);
+            let needed = samples.segment_at(samples.start).saturating_sub(MAX_TIME_DEGREE);
             samples.frames.drain(..needed);
         }
     }
@@ -159,23 +161,24 @@ impl Field {
         self.0.as_deref().filter(|samples| !samples.frames.is_empty())
     }
 
-    /// Some thousands from all over its last frame.
+    /// A few thousand spline coefficients, spread evenly over the last frame.
     pub(crate) fn some_coefficients(&self) -> impl Iterator<Item = f64> {
         let last = self
             .filled()
-            .and_then(|own| own.frames.back())
-            .map_or(&[][..], |own| &own.coefficients);
+            .and_then(|samples| samples.frames.back())
+            .map_or(&[][..], |frame| &frame.coefficients);
         last.iter().step_by(last.len() / 4099 + 1).copied()
     }
 
-    /// How many of its frames up to this time bear on later times.
+    /// How many frames up to `time` take part in the interpolation at later times.
     pub(crate) fn frames_behind(&self, time: f64) -> usize {
         let Some(Samples { frames, .. }) = self.filled() else { return 0 };
-        let slack = 1e-9 * (frames[frames.len() - 1].time - frames[0].time) + 1e-11 * time.abs();
-        frames.partition_point(|frame| frame.time <= time + slack).clamp(1, REACH)
+        let tolerance =
+            1e-9 * (frames[frames.len() - 1].time - frames[0].time) + 1e-11 * time.abs();
+        frames.partition_point(|frame| frame.time <= time + tolerance).clamp(1, MAX_TIME_DEGREE)
     }
 
-    /// Those of the frames that were pushed.
+    /// The digests of the frames that were pushed. A shape field has none.
     pub(crate) fn digests(&self) -> Vec<FrameDigest> {
         self.0.iter().flat_map(|samples| &samples.frames).filter_map(|frame| frame.digest).collect()
     }
@@ -186,49 +189,49 @@ impl Field {
         self.filled().map_or([0; 3], |samples| samples.grid.points)
     }
 
-    /// Whether it has several frames.
+    /// Whether the field has several frames, and so depends on time.
     pub(crate) fn changes(&self) -> bool {
         self.filled().is_some_and(|samples| samples.frames.len() > 1)
     }
 
-    /// Whether a frame may have fill values.
-    pub(crate) fn is_steep(&self) -> bool {
+    /// Whether some frame may have fill values, which stand in for the samples outside a narrow band.
+    pub(crate) fn may_have_fill_values(&self) -> bool {
         self.0
             .iter()
-            .filter(|own| own.grid.components == 1)
+            .filter(|samples| samples.grid.components == 1)
             .flat_map(|samples| &samples.frames)
             .any(|frame| frame.steep_values.is_some())
     }
 
-    /// With its fill values replaced, where Γ is at this level.
+    /// A copy with the fill values replaced by an extension of the narrow band, for Γ at this level.
     pub(crate) fn as_level_set(&self, level: f64) -> Self {
         Self(self.0.as_deref().map(|Samples { grid, frames, start, .. }| {
-            let mut mended = VecDeque::new();
+            let mut repaired = VecDeque::new();
             frames
                 .iter()
-                .for_each(|frame| mended.push_back(frame.as_level_set(grid, level, &mended)));
+                .for_each(|frame| repaired.push_back(frame.as_level_set(grid, level, &repaired)));
             Arc::new(Samples {
                 grid: grid.clone(),
-                frames: mended,
+                frames: repaired,
                 start: *start,
                 provenance: None,
             })
         }))
     }
 
-    /// Its samples, unless they do not suit its statement. The fault is a clause with its remedy.
-    fn suited(
+    /// The samples, if they match the `field` statement. The error is a clause that ends with the remedy.
+    fn matching_samples(
         &self,
         &FieldName { ref name, is_vector }: &FieldName,
         dimension: usize,
     ) -> std::result::Result<&Samples, String> {
-        let maker = if is_vector { "Field::vector_on_grid" } else { "Field::on_grid" };
+        let constructor = if is_vector { "Field::vector_on_grid" } else { "Field::on_grid" };
         let Some(samples) = self.filled() else {
             let shape =
                 format!(". A mask or triangles need `--surface {name}=FILE`, or `Shape::read`");
             let shape = if is_vector { "" } else { &shape };
             return Err(format!(
-                "has no frame: fill it with `{maker}` and `push`, or with `--field {name}=FILE.npy`{shape}"
+                "has no frame: fill it with `{constructor}` and `push`, or with `--field {name}=FILE.npy`{shape}"
             ));
         };
         if samples.grid.dimension != dimension || (samples.grid.components > 1) != is_vector {
@@ -240,20 +243,20 @@ impl Field {
                     samples.grid.dimension,
                     if dimension == 2 { 't' } else { 'z' }
                 ),
-                None => format!("make it with `{maker}` and {dimension} axes"),
+                None => format!("make it with `{constructor}` and {dimension} axes"),
             };
             return Err(format!("must be a {kind} in {dimension}D: {remedy}"));
         }
         Ok(samples)
     }
 
-    /// The box of its grid.
+    /// The bounding box of the field's grid.
     pub(crate) fn domain(&self, name: &FieldName, dimension: usize, time: f64) -> Result<Bounds> {
-        (self.suited(name, dimension).map(|samples| samples.grid.bounds))
+        (self.matching_samples(name, dimension).map(|samples| samples.grid.bounds))
             .map_err(|fault| Error::Field { name: name.name.to_owned(), time, fault })
     }
 
-    /// Fails unless the field suits its statement and covers the interval.
+    /// Fails unless the field matches its `field` statement and has usable frames throughout the interval.
     pub(crate) fn check(
         &self,
         statement @ FieldName { name, .. }: &FieldName,
@@ -263,7 +266,7 @@ impl Field {
     ) -> Result<()> {
         let fail =
             |time: f64, fault: String| Err(Error::Field { name: name.to_owned(), time, fault });
-        let samples = match self.suited(statement, dimension) {
+        let samples = match self.matching_samples(statement, dimension) {
             Ok(samples) => samples,
             Err(fault) => return fail(interval[0], fault),
         };
@@ -275,7 +278,7 @@ impl Field {
             };
             return fail(time, format!("is known only from t = {from} to t = {to}: {remedy}"));
         }
-        match samples.periods(interval).find_map(|period| samples.frames[period].only_values) {
+        match samples.segments(interval).find_map(|segment| samples.frames[segment].only_values) {
             Some([a, b]) if is_level_set => fail(
                 interval[0],
                 format!(
@@ -286,9 +289,10 @@ impl Field {
                 ),
             ),
             _ => {
-                let (first, last) = samples.periods(interval).into_inner();
-                let mut used =
-                    samples.frames.range(first.saturating_sub(samples.frames[first].reach)..=last);
+                let (first, last) = samples.segments(interval).into_inner();
+                let mut used = samples
+                    .frames
+                    .range(first.saturating_sub(samples.frames[first].time_degree)..=last);
                 used.try_for_each(|frame| {
                     frame.fault.clone().map_or(Ok(()), |fault| fail(frame.time, fault))
                 })
@@ -297,14 +301,14 @@ impl Field {
     }
 
     /// Why the field has no value at a point, if that lies off its grid.
-    pub(crate) fn miss(&self, x: Vector) -> Option<String> {
+    pub(crate) fn outside_grid_message(&self, x: Vector) -> Option<String> {
         let grid = &self.filled().filter(|samples| samples.provenance.is_none())?.grid;
         let [point, low, high] =
             [x, grid.bounds.low, grid.bounds.high].map(|point| place(&point.0[..grid.dimension]));
         grid.locate(x).is_none().then(|| format!("is needed at {point}, but its grid reaches only from {low} to {high}: widen the grid"))
     }
 
-    /// Holds a component's values in a box during an interval.
+    /// An interval that contains all values of a component in a box during a time interval.
     pub(crate) fn enclosure(
         &self,
         component: usize,
@@ -312,26 +316,25 @@ impl Field {
         interval: [f64; 2],
     ) -> Interval {
         let Some(samples) = self.filled() else { return Interval::ALL };
-        let on_grid = (samples.periods(interval))
-            .map(|period| {
-                samples.frames[period].ranges(samples, period)[component]
+        let on_grid = (samples.segments(interval))
+            .map(|segment| {
+                samples.frames[segment].ranges(samples, segment)[component]
                     .over(&samples.grid, bounds)
             })
             .fold(Interval::EMPTY, Interval::hull);
-        samples.with_beyond(on_grid, bounds)
+        samples.with_extrapolation(on_grid, bounds)
     }
 
-    /// The middle of the period between two frames that holds this time, where the rate of
-    /// change is most accurate.
+    /// The midpoint of the two frames around `time`, where the time derivative is most accurate.
     pub(crate) fn between_frames(&self, time: f64) -> Option<f64> {
         let samples = self.filled().filter(|samples| samples.frames.len() > 1)?;
-        let period = samples.period_at(time);
-        Some(0.5 * (samples.frames[period - 1].time + samples.frames[period].time))
+        let segment = samples.segment_at(time);
+        Some(0.5 * (samples.frames[segment - 1].time + samples.frames[segment].time))
     }
 }
 
-/// The times of so many frames: those that are `given`, or else even ones over an interval.
-/// A failure is a message that ends in its remedy.
+/// The times of `count` frames: the `given` ones, or else equally spaced ones over `interval`.
+/// The error is a message that ends with the remedy.
 #[cfg(any(feature = "cli", feature = "shapes"))]
 pub(crate) fn frame_times(
     count: usize,
@@ -342,10 +345,8 @@ pub(crate) fn frame_times(
         _ if count == 1 => return Ok(vec![0.0]),
         (Some(times), _) => times.to_vec(),
         (None, Some([start, end])) => {
-            let reference_times = (0..count).map(|frame| frame as f64 / (count - 1) as f64);
-            reference_times
-                .map(|reference_time| (1.0 - reference_time) * start + reference_time * end)
-                .collect()
+            let fractions = (0..count).map(|frame| frame as f64 / (count - 1) as f64);
+            fractions.map(|fraction| (1.0 - fraction) * start + fraction * end).collect()
         }
         (None, None) => {
             return Err(format!(
@@ -374,26 +375,30 @@ impl Samples {
         self.start.max(self.frames[0].time)..=self.frames[self.frames.len() - 1].time
     }
 
-    /// Forgives the rounding of times that were summed step by step.
+    /// Whether the field is known at `time`, allowing for the rounding of times that were summed step by step.
     fn covers(&self, time: f64) -> bool {
         let (last, (from, to)) = (self.frames.len() - 1, self.times().into_inner());
         last == 0 || {
-            let slack = 1e-7 * (to - self.frames[last - 1].time) + 1e-11 * time.abs();
-            (from - slack..=to + slack).contains(&time)
+            let tolerance = 1e-7 * (to - self.frames[last - 1].time) + 1e-11 * time.abs();
+            (from - tolerance..=to + tolerance).contains(&time)
         }
     }
 
-    /// A *period* has the number of the frame in which it ends. That frame's time belongs to it.
-    fn period_at(&self, time: f64) -> usize {
-        let lacks_frames = |&i: &usize| self.frames.get(i).is_some_and(|frame| frame.reach > i);
-        let first = (1..REACH).rfind(lacks_frames).map_or(1, |i| i + 1).min(self.frames.len() - 1);
+    /// The time segment that contains `time`. Segment i runs from frame i − 1, exclusive, to frame i, inclusive.
+    fn segment_at(&self, time: f64) -> usize {
+        let lacks_frames =
+            |&i: &usize| self.frames.get(i).is_some_and(|frame| frame.time_degree > i);
+        let first = (1..MAX_TIME_DEGREE)
+            .rfind(lacks_frames)
+            .map_or(1, |i| i + 1)
+            .min(self.frames.len() - 1);
         self.frames.partition_point(|frame| frame.time < time).clamp(first, self.frames.len() - 1)
     }
 
-    /// Those that overlap the inside of a step, so that its ends take its own rates of change.
-    fn periods(&self, [start, end]: [f64; 2]) -> RangeInclusive<usize> {
+    /// The segments that overlap the interior of a time step, so that derivatives at its ends are taken from inside.
+    fn segments(&self, [start, end]: [f64; 2]) -> RangeInclusive<usize> {
         let margin = (1e-9 * (end - start) + 1e-13 * end.abs()).min(0.5 * (end - start));
-        self.period_at(start + margin)..=self.period_at(end - margin)
+        self.segment_at(start + margin)..=self.segment_at(end - margin)
     }
 }
 

@@ -1,4 +1,4 @@
-//! Fields from NumPy's files.
+//! Reads fields from NumPy's `.npy` files.
 
 use std::path::Path;
 
@@ -8,8 +8,8 @@ use crate::files::{self, Array};
 use crate::numeric::Bounds;
 
 impl Field {
-    /// The array's axes are frames, the coordinates and a vector's components. It spans the
-    /// domain evenly, and `times` gives those of so many frames.
+    /// The array's axes are the frames, the coordinates and a vector's components. Its grid spans `domain`.
+    /// `times` gives the frames' times from their number.
     pub(crate) fn read_npy(
         path: &Path,
         dimension: usize,
@@ -67,12 +67,12 @@ fn frame(array: &Array, bytes: &[u8], frame: usize) -> Vec<f64> {
             .iter()
             .product::<usize>()
     };
-    let places = (1..array.shape.len()).fold(vec![frame * stride(0)], |places, axis| {
+    let offsets = (1..array.shape.len()).fold(vec![frame * stride(0)], |offsets, axis| {
         let (stride, side) = (stride(axis), array.shape[axis]);
-        places.into_iter().flat_map(|place| (0..side).map(move |i| place + i * stride)).collect()
+        offsets.into_iter().flat_map(|offset| (0..side).map(move |i| offset + i * stride)).collect()
     });
-    places
+    offsets
         .into_iter()
-        .map(|place| array.number(&bytes[array.start + place * array.size..][..array.size]))
+        .map(|offset| array.number(&bytes[array.start + offset * array.size..][..array.size]))
         .collect()
 }

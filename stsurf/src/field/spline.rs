@@ -3,26 +3,26 @@
 use crate::error::{Error, Result, place, require, short};
 use crate::numeric::{Bounds, Vector, b_splines};
 
-/// A frame of this many values takes 8 GB.
+/// The limit on the values in a frame, at which it takes 8 GB.
 const MAX_VALUES: usize = 1 << 30;
 
-/// Coefficients are stored by component and then along three *storage axes*, the last fastest.
-/// In 2D the first has one entry. Each of the others has one more at both ends than the grid.
+/// The grid of a field. Spline coefficients are stored by component, then along three *storage axes*, the last
+/// fastest. In 2D the first storage axis has length 1. The others have a ghost coefficient at each end.
 #[derive(Clone)]
 pub(super) struct Grid {
     pub(super) dimension: usize,
     pub(super) components: usize,
     pub(super) bounds: Bounds,
-    /// The last is 1 in 2D.
+    /// The number of samples along each axis. The last is 1 in 2D.
     pub(super) points: [usize; 3],
     pub(super) per_length: Vector,
 }
 
-/// Where a point lies, along each storage axis.
+/// The B-splines that are nonzero at a point, along each storage axis.
 pub(super) struct Stencil {
-    /// The first of the four coefficients that act on it.
+    /// The index of the first of the four B-splines.
     pub(super) cell: [usize; 3],
-    /// Their weights for each order of derivative.
+    /// The B-splines' values and derivatives, indexed by storage axis, derivative order and B-spline.
     pub(super) weights: [[[f64; 4]; 4]; 3],
 }
 
@@ -53,7 +53,8 @@ impl Grid {
             )
         })?;
         require(
-            points.iter().fold(components, |all, &count| all.saturating_mul(count)) <= MAX_VALUES,
+            points.iter().fold(components, |product, &count| product.saturating_mul(count))
+                <= MAX_VALUES,
             || {
                 format!(
                     "the grid has the shape {points:?}, but a frame may have {MAX_VALUES} values: sample more coarsely"
@@ -67,7 +68,7 @@ impl Grid {
         Ok(Self { dimension, components, bounds, points, per_length })
     }
 
-    /// Of one frame, as NumPy has it.
+    /// The shape of one frame as a NumPy array.
     pub(super) fn shape(&self) -> Vec<usize> {
         self.points[..self.dimension]
             .iter()
@@ -90,15 +91,16 @@ impl Grid {
             )
         })?;
         // A level set may be infinite far from Γ, and only a problem knows whether this is one.
-        let is_gap = |value: &f64| value.is_nan() || (value.is_infinite() && self.components > 1);
-        let Some(place) = values.iter().position(is_gap) else { return Ok(()) };
+        let is_missing =
+            |value: &f64| value.is_nan() || (value.is_infinite() && self.components > 1);
+        let Some(position) = values.iter().position(is_missing) else { return Ok(()) };
         let index: Vec<_> = (0..shape.len())
-            .map(|axis| place / shape[axis + 1..].iter().product::<usize>() % shape[axis])
+            .map(|axis| position / shape[axis + 1..].iter().product::<usize>() % shape[axis])
             .collect();
         Err(Error::invalid(format!(
             "the frame at t = {} has the value {} at the index {index:?}: fill every gap with a finite number",
             short(time),
-            values[place]
+            values[position]
         )))
     }
 
@@ -108,7 +110,7 @@ impl Grid {
         if self.dimension == 2 { [1, x, y] } else { [x, y, z] }
     }
 
-    /// The spline through the values, whose third derivative does not jump next to the ends.
+    /// The coefficients of the cubic spline through the values, with not-a-knot end conditions.
     pub(super) fn coefficients(&self, values: &[impl Copy + Into<f64>]) -> Vec<f64> {
         let (lengths, ghost) = (self.lengths(), self.dimension - 2);
         let size: usize = lengths.iter().product();
@@ -125,7 +127,7 @@ impl Grid {
             }
         }
         for axis in 3 - self.dimension..3 {
-            let (stride, mut line, mut bends) =
+            let (stride, mut line, mut second_derivatives) =
                 (lengths[axis + 1..].iter().product(), vec![0.0; lengths[axis]], Vec::new());
             let pivots: Vec<f64> =
                 std::iter::successors(Some(0.0), |last| Some(1.0 / (4.0 - last)))
@@ -136,7 +138,7 @@ impl Grid {
                     line.iter_mut()
                         .zip(block[first..].iter().step_by(stride))
                         .for_each(|(to, from)| *to = *from);
-                    interpolate(&mut line, &pivots, &mut bends);
+                    interpolate(&mut line, &pivots, &mut second_derivatives);
                     block[first..]
                         .iter_mut()
                         .step_by(stride)
@@ -152,7 +154,7 @@ impl Grid {
     pub(super) fn samples(&self, coefficients: &[f64]) -> Vec<f64> {
         let (mut values, lengths) = (coefficients.to_vec(), self.lengths());
         for axis in 3 - self.dimension..3 {
-            // What this mixes across the end of a line lands outside the grid.
+            // Sums that wrap around the end of a line land on ghost entries, which are not read.
             let (stride, before): (usize, _) =
                 (lengths[axis + 1..].iter().product(), values.clone());
             for (value, (below, above)) in
@@ -169,26 +171,27 @@ impl Grid {
     /// How far apart two neighbouring samples lie in NumPy's order, along each axis.
     pub(super) fn strides(&self) -> [usize; 3] {
         let [_, y, z] = self.points;
-        [y * z, z, 1].map(|own| own * self.components)
+        [y * z, z, 1].map(|stride| stride * self.components)
     }
 
-    /// Visits each sample's place in NumPy's order, its index along each axis, and the place of its coefficient.
+    /// Calls `visit` with each sample's flat index in NumPy's order, its grid indices and its coefficient's index.
     pub(super) fn for_each_sample(&self, mut visit: impl FnMut(usize, [usize; 3], usize)) {
-        let (lengths @ [_, height, width], [x, y, z], mut place) = (self.lengths(), self.points, 0);
+        let (lengths @ [_, height, width], [x, y, z], mut sample) =
+            (self.lengths(), self.points, 0);
         let size: usize = lengths.iter().product();
         for (i, j) in (0..x).flat_map(|i| (0..y).map(move |j| (i, j))) {
             for k in 0..z {
                 let [a, b, c] =
                     if self.dimension == 2 { [0, i + 1, j + 1] } else { [i + 1, j + 1, k + 1] };
                 for component in 0..self.components {
-                    visit(place, [i, j, k], component * size + (a * height + b) * width + c);
-                    place += 1;
+                    visit(sample, [i, j, k], component * size + (a * height + b) * width + c);
+                    sample += 1;
                 }
             }
         }
     }
 
-    /// The places of a cell's corners, from that of its lowest.
+    /// The offsets of a cell's corners from its lowest corner, in NumPy's order.
     pub(super) fn corners(&self) -> Vec<usize> {
         let strides = self.strides();
         (0..1 << self.dimension)
@@ -198,20 +201,20 @@ impl Grid {
             .collect()
     }
 
-    /// Marks each sample that is the lowest of a cell and passes a test. Empty if none does.
+    /// Marks each cell that passes `test`, by the flat index of its lowest corner. Empty if none passes.
     pub(super) fn cells(&self, test: impl Fn(usize) -> bool) -> Vec<bool> {
         let mut marks = Vec::new();
-        self.for_each_sample(|place, index, _| {
+        self.for_each_sample(|sample, index, _| {
             marks.push(
-                (0..self.dimension).all(|axis| index[axis] + 1 < self.points[axis]) && test(place),
+                (0..self.dimension).all(|axis| index[axis] + 1 < self.points[axis]) && test(sample),
             )
         });
         if marks.contains(&true) { marks } else { Vec::new() }
     }
 
-    /// The place of the lowest sample of a stencil's cell.
+    /// The flat index of the lowest corner of a stencil's cell.
     #[inline(always)]
-    pub(super) fn place(&self, [a, b, c]: [usize; 3], component: usize) -> usize {
+    pub(super) fn sample_index(&self, [a, b, c]: [usize; 3], component: usize) -> usize {
         let ([x, y, z], [i, j, k]) =
             (self.strides(), if self.dimension == 2 { [b, c, 0] } else { [a, b, c] });
         i * x + j * y + k * z + component
@@ -219,11 +222,11 @@ impl Grid {
 
     /// A coordinate in cells from the low corner, and the cell that is nearest to it.
     fn cell(&self, x: Vector, axis: usize) -> (f64, usize) {
-        let place = (x[axis] - self.bounds.low[axis]) * self.per_length[axis];
-        (place, (place as usize).min(self.points[axis] - 2))
+        let coordinate = (x[axis] - self.bounds.low[axis]) * self.per_length[axis];
+        (coordinate, (coordinate as usize).min(self.points[axis] - 2))
     }
 
-    /// The first and last coefficient along each storage axis that acts in a box.
+    /// Along each storage axis, the first and the last B-spline whose support meets a box.
     pub(super) fn support(&self, bounds: &Bounds) -> [[usize; 2]; 3] {
         let mut support = [[0; 2]; 3];
         for axis in 0..self.dimension {
@@ -233,39 +236,42 @@ impl Grid {
         support
     }
 
-    /// None more than half a cell outside the grid.
+    /// The stencil at `x`, or `None` if `x` is more than half a cell outside the grid.
     #[inline(always)]
     pub(super) fn locate(&self, x: Vector) -> Option<Stencil> {
-        let mut spot = Stencil { cell: [0; 3], weights: [[[1.0, 0.0, 0.0, 0.0]; 4]; 3] };
+        let mut stencil = Stencil { cell: [0; 3], weights: [[[1.0, 0.0, 0.0, 0.0]; 4]; 3] };
         for axis in 0..self.dimension {
-            let ((place, cell), scale) = (self.cell(x, axis), self.per_length[axis]);
-            let s = place - cell as f64;
+            let ((coordinate, cell), scale) = (self.cell(x, axis), self.per_length[axis]);
+            let s = coordinate - cell as f64;
             if !(-0.5..=1.5).contains(&s) {
                 return None;
             }
-            spot.cell[axis + 3 - self.dimension] = cell;
-            spot.weights[axis + 3 - self.dimension] = b_splines(s, scale);
+            stencil.cell[axis + 3 - self.dimension] = cell;
+            stencil.weights[axis + 3 - self.dimension] = b_splines(s, scale);
         }
-        Some(spot)
+        Some(stencil)
     }
 }
 
 /// Replaces the values in all but the two ends of `line` by coefficients, and fills the ends.
 ///
 /// The second derivatives M solve Mᵢ₋₁ + 4 Mᵢ + Mᵢ₊₁ = 6 δ²fᵢ; next to an end M is δ²f itself.
-fn interpolate(line: &mut [f64], pivots: &[f64], bends: &mut Vec<f64>) {
+fn interpolate(line: &mut [f64], pivots: &[f64], second_derivatives: &mut Vec<f64>) {
     let last = line.len() - 2;
     let difference = |i: usize| line[i - 1] - 2.0 * line[i] + line[i + 1];
-    bends.resize(line.len(), 0.0);
-    (bends[2], bends[last - 1]) = (difference(2), difference(last - 1));
+    second_derivatives.resize(line.len(), 0.0);
+    (second_derivatives[2], second_derivatives[last - 1]) = (difference(2), difference(last - 1));
     for i in 3..last - 1 {
-        bends[i] = (6.0 * difference(i) - bends[i - 1]) * pivots[i - 2];
+        second_derivatives[i] = (6.0 * difference(i) - second_derivatives[i - 1]) * pivots[i - 2];
     }
     for i in (3..last - 1).rev() {
-        bends[i] -= pivots[i - 2] * bends[i + 1];
+        second_derivatives[i] -= pivots[i - 2] * second_derivatives[i + 1];
     }
-    (bends[1], bends[last]) = (2.0 * bends[2] - bends[3], 2.0 * bends[last - 1] - bends[last - 2]);
-    (1..=last).for_each(|i| line[i] -= bends[i] / 6.0);
-    line[0] = bends[1] + 2.0 * line[1] - line[2];
-    line[last + 1] = bends[last] + 2.0 * line[last] - line[last - 1];
+    (second_derivatives[1], second_derivatives[last]) = (
+        2.0 * second_derivatives[2] - second_derivatives[3],
+        2.0 * second_derivatives[last - 1] - second_derivatives[last - 2],
+    );
+    (1..=last).for_each(|i| line[i] -= second_derivatives[i] / 6.0);
+    line[0] = second_derivatives[1] + 2.0 * line[1] - line[2];
+    line[last + 1] = second_derivatives[last] + 2.0 * line[last] - line[last - 1];
 }

@@ -1,4 +1,4 @@
-//! Telling one content of a file from another.
+//! Fingerprints, which tell whether the content of a file has changed.
 
 use std::fs::File;
 use std::io::{self, Write};
@@ -6,23 +6,23 @@ use std::path::Path;
 
 use serde::{Deserialize, Serialize};
 
-/// The length of a content and its CRC-32.
+/// The length of a file's content and its CRC-32.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Fingerprint {
     length: u64,
     checksum: u32,
 }
 
-/// Takes the fingerprint of what it passes on.
+/// A writer that computes the fingerprint of the bytes it passes on to `inner`.
 pub(super) struct Fingerprinter<W> {
     pub(super) inner: W,
     pub(super) so_far: Fingerprint,
 }
 
 impl Fingerprint {
-    /// None unless it is a regular file with some content. One that cannot be read matches no content.
+    /// `None` unless `path` is a regular, non-empty file. An unreadable file matches no real content.
     pub(crate) fn of(path: &Path) -> Option<Self> {
-        path.metadata().ok().filter(|own| own.is_file() && own.len() > 0)?;
+        path.metadata().ok().filter(|metadata| metadata.is_file() && metadata.len() > 0)?;
         let mut sink = Fingerprinter { inner: io::sink(), so_far: Self::default() };
         let is_read = File::open(path).and_then(|mut file| io::copy(&mut file, &mut sink)).is_ok();
         Some(if is_read { sink.so_far } else { Self { length: u64::MAX, checksum: 0 } })

@@ -1,4 +1,4 @@
-//! Telling the formats of shapes apart.
+//! Detects the format of a file that holds a shape.
 
 use std::path::Path;
 
@@ -9,12 +9,12 @@ pub(crate) enum Kind {
     Stl,
     Obj,
     Ply,
-    /// The corners of a polygon, as text.
+    /// The vertices of a polygon, as text.
     Table,
 }
 
 impl Kind {
-    /// By the first bytes where those tell, and else by the name.
+    /// Decides by the magic bytes in `head`, or else by the extension.
     pub(crate) fn of(path: &Path, head: &[u8]) -> Option<Self> {
         let extension = path.extension().unwrap_or_default().to_string_lossy().to_lowercase();
         Some(match (head, extension.as_str()) {
@@ -30,7 +30,7 @@ impl Kind {
     }
 }
 
-/// The message for a file that was given as something else, if it looks like a shape.
+/// An error message for a file that looks like a shape, but was given as a mesh or an array.
 pub(crate) fn misplaced_shape(path: &Path, bytes: &[u8]) -> Option<String> {
     let content = match Kind::of(path, bytes)? {
         Kind::Tiff => "an image",

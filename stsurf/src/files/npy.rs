@@ -1,4 +1,4 @@
-//! NumPy's `.npy` files.
+//! Parses the header of a NumPy `.npy` file.
 
 use npyz::{DType, Endianness, NpyHeader, Order, TypeChar};
 
@@ -6,24 +6,24 @@ use super::Scalar;
 
 const SAVE_AGAIN: &str = "write it again with `numpy.save`";
 
-/// What the header says of the array.
+/// The layout of an array, as its header gives it.
 pub(crate) struct Array {
     pub(crate) shape: Vec<usize>,
     pub(crate) is_fortran: bool,
     is_big_endian: bool,
     scalar: Scalar,
-    /// The bytes of one number.
+    /// The size of one number, in bytes.
     pub(crate) size: usize,
-    /// The place of the first number in the file.
+    /// The offset of the first number in the file, in bytes.
     pub(crate) start: usize,
 }
 
 impl Array {
-    /// Reads the header from the first bytes of a file. A failure is a message that ends in its remedy.
+    /// Reads the header from the first bytes of a file. An error message ends with its remedy.
     pub(crate) fn parse(bytes: &[u8], file_length: usize) -> Result<Self, String> {
         let damaged = || format!("its header is damaged or cut short: {SAVE_AGAIN}");
         match bytes.strip_prefix(b"\x93NUMPY") {
-            // NumPy refuses a header of over 64 KiB too, and the crate would allocate any length.
+            // NumPy also refuses a header of over 64 KiB, and `npyz` would allocate any stated length.
             Some([1, ..] | [_, _, _, _, 0, 0, ..]) => {}
             Some(_) => return Err(damaged()),
             None if bytes.starts_with(b"PK") => {
@@ -64,7 +64,7 @@ impl Array {
     }
 }
 
-/// The type of a real number, and whether it is big-endian.
+/// The scalar type and whether it is big-endian, or `None` unless `dtype` is real and of at most 64 bits.
 fn real_type(dtype: &DType) -> Option<(Scalar, bool)> {
     let DType::Plain(name) = dtype else { return None };
     let size = name.num_bytes().filter(|&size| size <= 8)?;

@@ -14,7 +14,7 @@ impl Scalar {
         size
     }
 
-    /// The number at the start of `bytes`.
+    /// Decodes the number at the start of `bytes`.
     #[inline]
     pub(crate) fn read(self, bytes: &[u8], is_big_endian: bool) -> f64 {
         let bits = super::unsigned(&bytes[..self.size()], is_big_endian);

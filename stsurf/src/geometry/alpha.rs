@@ -1,4 +1,4 @@
-//! The paper's improved α_h: continuous, and one order more accurate than √(1 + V²).
+//! The improved weight α_h of Sass and Reusken: continuous, and one order more accurate than √(1 + V²).
 
 use std::sync::Arc;
 
@@ -8,10 +8,10 @@ use crate::element::{LineBasis, SimplexBasis};
 use crate::model::Model;
 use crate::numeric::{Lanes, vectorized};
 
-/// A finite element function of the geometry's degrees.
+/// α_h as a finite element function with the degrees of the geometry.
 pub(crate) struct AveragedAlpha {
     nodes: Arc<Nodes>,
-    /// At each node and time node.
+    /// Nodal values, by node and then by time node.
     values: Vec<f64>,
 }
 
@@ -54,9 +54,12 @@ impl AveragedAlpha {
         let mut nodal = vec![Lanes::ZERO; self.nodes.basis.len()];
         for (lane, &element) in elements.iter().enumerate() {
             for (value, &node) in nodal.iter_mut().zip(self.nodes.of(element)) {
-                let own = &self.values[node as usize * in_time.len()..];
-                value.0[lane] =
-                    in_time.iter().zip(own).map(|([shape, _], value)| shape.0[lane] * value).sum();
+                let at_node = &self.values[node as usize * in_time.len()..];
+                value.0[lane] = in_time
+                    .iter()
+                    .zip(at_node)
+                    .map(|([shape, _], value)| shape.0[lane] * value)
+                    .sum();
             }
         }
         vectorized(
@@ -70,8 +73,8 @@ impl AveragedAlpha {
                         #[inline(always)]
                         |i, shape, _| sum = sum + nodal[i] * shape,
                     );
-                    // Next to a change of topology the interpolant can swing far below 1, which α
-                    // never is. A bound at 1 itself would put kinks where Γ stands still.
+                    // Near a change of topology the interpolant can undershoot, although α ≥ 1. Clamping
+                    // at 1 would put kinks where Γ is at rest.
                     points.alpha = Lanes(sum.0.map(|alpha| alpha.max(0.5)));
                 }
             },

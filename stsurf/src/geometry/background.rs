@@ -1,4 +1,4 @@
-//! The mesh of a run.
+//! Builds the background mesh of a run.
 
 use std::sync::Arc;
 
@@ -9,7 +9,8 @@ use crate::numeric::Bounds;
 use crate::program::DomainKind;
 use crate::settings::Settings;
 
-/// The user's mesh is bisected along Γ from the start up to the [`horizon`], and where species live.
+/// The lattice, or else the user's mesh. That mesh is bisected wherever Γ passes up to the [`horizon`], and in
+/// the volumes that carry species.
 pub(crate) fn background(model: &Model, settings: &Settings) -> Result<Arc<dyn Background>> {
     let horizon = horizon(model, settings)?;
     let (dimension, (domain, [start, _])) = (model.dimension(), model.extent()?);
@@ -23,7 +24,7 @@ pub(crate) fn background(model: &Model, settings: &Settings) -> Result<Arc<dyn B
             )
         })?;
         let largest = aspect.iter().copied().fold(0.0, f64::max);
-        let aspect: Vec<f64> = aspect.iter().map(|own| own / largest).collect();
+        let aspect: Vec<f64> = aspect.iter().map(|ratio| ratio / largest).collect();
         return Ok(Arc::new(Lattice::new(domain, settings.h.unwrap_or(default_h), &aspect)?));
     };
     require(mesh.dimension() == dimension, || {
@@ -32,10 +33,10 @@ pub(crate) fn background(model: &Model, settings: &Settings) -> Result<Arc<dyn B
             mesh.dimension()
         )
     })?;
-    // Where a field or a law will take Γ is not known yet.
+    // Where a field or a normal velocity will move Γ is not known yet.
     let is_anywhere =
         model.program.level.fields().next().is_some() || model.program.normal_velocity.is_some();
-    // Asked only of a box that Γ never meets, in which φ keeps its sign.
+    // Called only for a box that Γ never meets, in which φ keeps its sign.
     let is_in_volume = |bounds: &Bounds| {
         model.program.volumes().iter().any(|volume| {
             model.enclosure([0.5 * (start + horizon); 2])(bounds).is_negative()
@@ -47,20 +48,20 @@ pub(crate) fn background(model: &Model, settings: &Settings) -> Result<Arc<dyn B
     })?))
 }
 
-/// On a curve it is cheap to resolve all that a shape holds. Around a flat one, a fraction of the
-/// shortest side would make too many cells.
+/// A fraction of the domain's shortest side, adjusted for shapes read from files. In 2D it is cheap to
+/// resolve all of a shape's detail. In 3D a flat shape would get too many cells, so its area bounds h below.
 fn default_h(model: &Model, domain: &Bounds) -> f64 {
-    const MOST_CELLS: f64 = 1e4;
+    const MAX_CELLS: f64 = 1e4;
     let side = domain.shortest_side(model.dimension());
     if model.dimension() == 3 {
         return model
             .provenances()
-            .fold(side / 24.0, |h, shape| h.max((shape.area / MOST_CELLS).sqrt()));
+            .fold(side / 24.0, |h, shape| h.max((shape.area / MAX_CELLS).sqrt()));
     }
     model.provenances().fold(side / 64.0, |h, shape| h.min(0.5 * shape.smoothing))
 }
 
-/// False only if Γ stays out of the box. Halves the interval while that sharpens the answer.
+/// False only if Γ stays out of the box. Bisects the time interval while that tightens the enclosure.
 fn may_meet(model: &Model, bounds: &Bounds, [start, end]: [f64; 2], halvings: usize) -> bool {
     const MAX_HALVINGS: usize = 16;
     let throughout = model.enclosure([start, end])(bounds);
@@ -68,9 +69,9 @@ fn may_meet(model: &Model, bounds: &Bounds, [start, end]: [f64; 2], halvings: us
         return false;
     }
     let middle = 0.5 * (start + end);
-    let then = model.enclosure([middle; 2])(bounds);
-    then.contains(0.0)
-        || throughout.width() < 1.2 * then.width()
+    let at_middle = model.enclosure([middle; 2])(bounds);
+    at_middle.contains(0.0)
+        || throughout.width() < 1.2 * at_middle.width()
         || halvings == MAX_HALVINGS
         || [[start, middle], [middle, end]]
             .into_iter()
@@ -81,5 +82,8 @@ fn may_meet(model: &Model, bounds: &Bounds, [start, end]: [f64; 2], halvings: us
 /// problem's interval, and so is the mesh.
 pub(crate) fn horizon(model: &Model, settings: &Settings) -> Result<f64> {
     let [_, end] = model.interval()?;
-    Ok(settings.end.filter(|_| !model.program.is_stationary).map_or(end, |own| own.max(end)))
+    Ok(settings
+        .end
+        .filter(|_| !model.program.is_stationary)
+        .map_or(end, |requested| requested.max(end)))
 }

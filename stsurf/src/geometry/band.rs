@@ -1,7 +1,7 @@
 //! The active elements of a slab and the linear level set φ̂ on them.
 
 use std::ops::Range;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use super::cut::Cut;
 use super::timeline::{self, BOTH, NEGATIVE};
@@ -17,38 +17,41 @@ pub(crate) enum End {
 }
 
 impl End {
-    /// A *phase* is a time as a fraction of its slab.
+    /// The time of this end as a fraction of the slab: 0 or 1.
     pub(crate) fn reference_time(self) -> f64 {
         f64::from(self == Self::Top)
     }
 }
 
-/// The elements that Γ meets during a slab, or those that one side of Γ does.
+/// The elements that Γ meets during a slab or, for a volume, those that one side of Γ meets.
 pub(crate) struct Band {
     pub(crate) dimension: usize,
     pub(crate) interval: [f64; 2],
     duration: f64,
     /// The basis of φ̂ and Θ in time.
     pub(crate) in_time: Arc<LineBasis>,
-    /// Numbered as the elements first meet them.
+    /// Numbered in order of first appearance in `elements`.
     pub(crate) vertices: Vec<Vertex>,
     /// φ̂ at each vertex and time node.
     pub(crate) levels: Vec<f64>,
-    /// Their corners are places in `vertices`.
+    /// The corners of each element are indices into `vertices`.
     pub(crate) elements: Vec<Cell>,
-    /// The phases at which each vertex changes sign, and where each vertex's start.
+    /// The reference times at which φ̂ changes sign, vertex by vertex.
     roots: Vec<f64>,
+    /// The index in `roots` at which each vertex starts, followed by the total.
     root_starts: Vec<usize>,
     bounds: Bounds,
-    /// Given for a volume. That is then where φ̂ < 0, on whichever side it lies.
-    pub(crate) filling: Option<Filling>,
+    /// Present for a volume. The sign of φ̂ is then chosen so that the volume is {φ̂ < 0}.
+    pub(crate) volume_layout: Option<VolumeLayout>,
+    /// For each vertex, the variance of the normals of its elements. It is computed when first needed.
+    pub(super) normal_variances: OnceLock<Vec<f64>>,
 }
 
-/// How the elements of a volume are ordered. Those of Γ come first, then their neighbours.
-pub(crate) struct Filling {
-    /// No element from here on is deformed.
+/// The order of a volume's elements: first those that Γ meets, then their neighbours, then the rest.
+pub(crate) struct VolumeLayout {
+    /// The number of deformed elements, which come first.
     pub(crate) deformed: usize,
-    /// By their later elements.
+    /// The facet patches of the ghost penalty, sorted by their second element.
     pub(crate) pairs: Vec<FacetPatch>,
 }
 
@@ -56,11 +59,11 @@ pub(crate) struct Filling {
 #[derive(Clone, Copy)]
 pub(crate) struct FacetPatch {
     pub(crate) elements: [u32; 2],
-    /// In each, the corner that lies opposite that face.
+    /// For each element, the corner opposite the shared face.
     pub(crate) apexes: [u8; 2],
 }
 
-/// The times of a slab, or of an instant if they are equal.
+/// The time interval of a slab, or an instant if the ends are equal.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct Span {
     pub(crate) ends: [f64; 2],
@@ -74,7 +77,7 @@ impl Span {
     }
 }
 
-/// The time at a phase; exact at both ends.
+/// Maps a reference time in [0, 1] to the interval, exactly at both ends.
 pub(super) fn time_at([start, end]: [f64; 2], reference_time: f64) -> f64 {
     (1.0 - reference_time) * start + reference_time * end
 }
@@ -104,33 +107,34 @@ impl Band {
             elements,
             roots,
             root_starts,
-            filling: None,
+            volume_layout: None,
+            normal_variances: OnceLock::new(),
         }
     }
 
     pub(crate) fn is_volume(&self) -> bool {
-        self.filling.is_some()
+        self.volume_layout.is_some()
     }
 
-    /// The duration may differ from that of the interval by the rounding of the times. Equal slabs
-    /// then have equal matrices.
-    pub(super) fn lasting(self, duration: f64) -> Self {
+    /// Sets the duration, which may differ from the interval's length by rounding. Slabs of equal
+    /// duration then have identical matrices.
+    pub(super) fn with_duration(self, duration: f64) -> Self {
         Self { duration, ..self }
     }
 
-    /// The number of elements on which φ̂ is all but constant, as next to a kink of φ. Γ_h passes
-    /// through one in no time.
+    /// The number of elements on which φ̂ is nearly constant, as next to a kink of φ. Γ_h crosses such an
+    /// element almost instantly.
     pub(crate) fn flat_elements(&self) -> usize {
-        let rises = || {
+        let spreads = || {
             (0..self.elements.len()).map(|element| {
                 let [a, b, c, d] = self.corner_levels(element, End::Top);
                 a.max(b).max(c).max(d) - a.min(b).min(c).min(d)
             })
         };
-        // Some of the band's elements may lie next to a pole.
-        let mut some: Vec<f64> = rises().step_by(self.elements.len() / 16 + 1).collect();
-        some.sort_by(f64::total_cmp);
-        rises().filter(|rise| *rise < 1e-2 * some[some.len() / 2]).count()
+        // Compare with a median, since φ̂ is huge on elements next to a pole.
+        let mut sample: Vec<f64> = spreads().step_by(self.elements.len() / 16 + 1).collect();
+        sample.sort_by(f64::total_cmp);
+        spreads().filter(|spread| *spread < 1e-2 * sample[sample.len() / 2]).count()
     }
 
     /// The box around the band.
@@ -171,10 +175,10 @@ impl Band {
         &self.levels[vertex as usize * self.in_time.len()..][..self.in_time.len()]
     }
 
-    /// φ̂ at an element's corners. A triangle repeats its last.
+    /// φ̂ at an element's corners. A triangle repeats its last corner.
     #[inline(always)]
     pub(crate) fn corner_levels(&self, element: usize, end: End) -> [f64; 4] {
-        // `map` is not inlined here.
+        // Written out, because `array::map` is not inlined here.
         let ([a, b, c, d], node) = (self.elements[element].corners, self.time_node(end));
         [
             self.levels_of(a)[node],
@@ -184,7 +188,8 @@ impl Band {
         ]
     }
 
-    /// How far the cut reaches into an element, as a fraction of it. In a volume, how far that does.
+    /// How far the cut lies inside an element, as a fraction of the range of φ̂ on it. For a volume, how far
+    /// the volume reaches into the element.
     pub(crate) fn depth(&self, element: usize, end: End) -> f64 {
         let levels = self.corner_levels(element, end);
         let (low, high) =
@@ -207,7 +212,7 @@ impl Band {
         }
     }
 
-    /// φ̂ at an element's corners at any phase.
+    /// φ̂ at an element's corners at any reference time.
     pub(crate) fn levels_at(&self, element: usize, reference_time: f64) -> [f64; 4] {
         let shapes = self.in_time.values(reference_time);
         self.elements[element].corners.map(|vertex| {
@@ -219,32 +224,32 @@ impl Band {
         (0..self.elements.len()).filter(move |&element| self.is_cut(element, end))
     }
 
-    /// Whether an element has a part of Γ_h at an end, or of the volume.
+    /// Whether an element contains part of Γ_h, or part of the volume, at an end of the slab.
     #[inline]
     pub(crate) fn holds(&self, element: usize, end: End) -> bool {
         let marks = timeline::marks(&self.corner_levels(element, end));
         marks == BOTH || (marks == NEGATIVE && self.is_volume())
     }
 
-    pub(crate) fn holders(&self, end: End) -> impl Iterator<Item = usize> {
+    pub(crate) fn elements_in_domain(&self, end: End) -> impl Iterator<Item = usize> {
         (0..self.elements.len()).filter(move |&element| self.holds(element, end))
     }
 
     /// About how many elements like this one Γ crosses during the slab.
     pub(crate) fn travel(&self, element: usize) -> f64 {
         let [bottom, top] = [End::Bottom, End::Top].map(|end| self.corner_levels(element, end));
-        let rise = |[a, b, c, d]: [f64; 4]| a.max(b).max(c).max(d) - a.min(b).min(c).min(d);
+        let spread = |[a, b, c, d]: [f64; 4]| a.max(b).max(c).max(d) - a.min(b).min(c).min(d);
         let change = bottom
             .iter()
             .zip(top)
-            .fold(0.0, |most: f64, (bottom, top)| most.max((top - bottom).abs()));
-        change / rise(bottom).max(rise(top)).max(f64::MIN_POSITIVE)
+            .fold(0.0, |largest: f64, (bottom, top)| largest.max((top - bottom).abs()));
+        change / spread(bottom).max(spread(top)).max(f64::MIN_POSITIVE)
     }
 
     /// The fraction of the slab during which Γ_h cuts an element.
     pub(crate) fn fraction_cut(&self, element: usize) -> f64 {
         let mut fraction = 0.0;
-        self.for_each_stretch(self.corners(element), |[from, to], negatives| {
+        self.for_each_subinterval(self.corners(element), |[from, to], negatives| {
             if (1..=self.dimension as i32).contains(&negatives) {
                 fraction += to - from;
             }
@@ -252,8 +257,8 @@ impl Band {
         fraction
     }
 
-    /// The width of the cut of an element as a fraction of that element: its length, or the root of its
-    /// area. In a volume it is the [`depth`](Self::depth).
+    /// The size of the cut in the reference simplex: its length, or the square root of its area. For a
+    /// volume it is the [`depth`](Self::depth).
     pub(super) fn cut_width(&self, element: usize, end: End) -> f64 {
         if self.is_volume() {
             return self.depth(element, end);
@@ -265,21 +270,21 @@ impl Band {
         }
     }
 
-    /// The measure of an undeformed element over that of the reference simplex.
-    pub(crate) fn stretching(&self, element: usize) -> f64 {
+    /// |det J| of the affine map from the reference simplex to the undeformed element.
+    pub(crate) fn jacobian_determinant(&self, element: usize) -> f64 {
         let (_, [a, b, c]) = self.frame(element);
         a.dot(b.cross(c)).abs()
     }
 
-    /// The corners of an element that lie opposite a face on the boundary of the mesh, if φ̂ < 0 on that.
+    /// The element's walls: its faces on the boundary of the mesh with φ̂ < 0. Each is given by the opposite corner.
     pub(crate) fn walls(&self, element: usize) -> impl Iterator<Item = usize> {
         let Cell { walls, corners, .. } = self.elements[element];
         let is_inside = move |apex: usize| self.levels_of(corners[usize::from(apex == 0)])[0] < 0.0;
         (0..=self.dimension).filter(move |&apex| walls >> apex & 1 == 1 && is_inside(apex))
     }
 
-    /// A point a tenth of the element beyond the face opposite a corner. Two parts of a mesh touch if the gap is
-    /// less: curved ones never fit exactly.
+    /// A point a tenth of the element beyond the face opposite `apex`. Two parts of a mesh count as touching
+    /// if the gap is smaller, since curved parts never fit exactly.
     pub(super) fn beyond(&self, element: usize, apex: usize) -> Vector {
         let position = |vertex: &u32| self.vertices[*vertex as usize].position;
         let (corners, inner) = (self.corners(element), position(&self.corners(element)[apex]));
@@ -287,7 +292,7 @@ impl Band {
         inner.towards(sum / self.dimension as f64, 1.1)
     }
 
-    /// The first corner and the edges from it. A triangle's third is the third axis.
+    /// The first corner and the edges from it. For a triangle the third edge is the unit vector in z.
     #[inline]
     pub(crate) fn frame(&self, element: usize) -> (Vector, [Vector; 3]) {
         let corner = |c: usize| self.vertices[self.elements[element].corners[c] as usize].position;
@@ -296,7 +301,7 @@ impl Band {
         (origin, [corner(1) - origin, corner(2) - origin, third])
     }
 
-    /// The undeformed place of a point of the reference simplex.
+    /// The undeformed position of a point of the reference simplex.
     pub(crate) fn position(&self, element: usize, x: Vector) -> Vector {
         let (origin, edges) = self.frame(element);
         origin + edges[0] * x[0] + edges[1] * x[1] + edges[2] * x[2]
@@ -316,34 +321,38 @@ impl Band {
             / corners.len() as f64
     }
 
-    /// Replaces `stretches` by the ranges of phase in which these vertices differ in sign and
-    /// none changes it. The integrands are smooth on each.
-    pub(super) fn cut_stretches(&self, vertices: &[u32], stretches: &mut Vec<[f64; 2]>) {
-        self.stretches(vertices, 1..vertices.len() as i32, stretches);
+    /// Replaces `subintervals` by the intervals of reference time in which these vertices differ in sign and
+    /// none changes its sign. The integrands are smooth on each.
+    pub(super) fn cut_subintervals(&self, vertices: &[u32], subintervals: &mut Vec<[f64; 2]>) {
+        self.subintervals(vertices, 1..vertices.len() as i32, subintervals);
     }
 
-    /// Those ranges in which the number of negative vertices is a `wanted` one.
+    /// Replaces `subintervals` by those in which the number of negative vertices lies in `wanted`.
     #[inline(always)]
-    pub(super) fn stretches(
+    pub(super) fn subintervals(
         &self,
         vertices: &[u32],
         wanted: Range<i32>,
-        stretches: &mut Vec<[f64; 2]>,
+        subintervals: &mut Vec<[f64; 2]>,
     ) {
-        stretches.clear();
-        self.for_each_stretch(vertices, |own, negatives| {
+        subintervals.clear();
+        self.for_each_subinterval(vertices, |subinterval, negatives| {
             if wanted.contains(&negatives) {
-                stretches.push(own);
+                subintervals.push(subinterval);
             }
         });
     }
 
-    /// Visits each range in which no vertex changes sign, with the number of negative ones.
+    /// Visits each interval of reference time in which no vertex changes sign, with the number of negative vertices.
     #[inline(always)]
-    pub(super) fn for_each_stretch(&self, vertices: &[u32], mut visit: impl FnMut([f64; 2], i32)) {
+    pub(super) fn for_each_subinterval(
+        &self,
+        vertices: &[u32],
+        mut visit: impl FnMut([f64; 2], i32),
+    ) {
         let starts = |vertex: u32| &self.root_starts[vertex as usize..][..2];
-        if vertices.iter().all(|&own| starts(own)[0] == starts(own)[1]) {
-            let negatives = vertices.iter().filter(|&&own| self.levels_of(own)[0] < 0.0);
+        if vertices.iter().all(|&vertex| starts(vertex)[0] == starts(vertex)[1]) {
+            let negatives = vertices.iter().filter(|&&vertex| self.levels_of(vertex)[0] < 0.0);
             return visit([0.0, 1.0], negatives.count() as i32);
         }
         let mut changes = [(0.0, 0_i32); 32];

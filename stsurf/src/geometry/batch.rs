@@ -1,9 +1,9 @@
-//! The discrete geometry at the quadrature points of eight sections at once.
+//! The discrete geometry at quadrature points, for eight time slices of elements at once: one per SIMD lane.
 
 use std::ops::Range;
 
-use super::frames::{Frames, Stretching};
-use super::rule::{Portion, Section};
+use super::affine::{AffineElements, Metric};
+use super::rule::{Region, TimeSlice};
 use super::shifts::{add_shifts, gather_shifts};
 use super::{Displacement, Geometry, Rule};
 use crate::element::{Shapes, SimplexBasis, TILE};
@@ -25,42 +25,43 @@ pub(crate) struct Points {
     pub(crate) mesh_velocity: Vectors,
     /// V, the normal speed of the discrete surface.
     pub(crate) speed: Lanes,
-    /// α_h, if it is the averaged one.
+    /// α_h. Set only with `Alpha::Averaged`.
     pub(crate) alpha: Lanes,
     /// The quadrature weight with its measure. Zero in an unused lane.
     pub(crate) weight: Lanes,
 }
 
-/// Each lane is one element at one time. Its buffers are reused from one batch to the next.
+/// The quadrature points of one element at one time in each lane. The buffers are reused between batches.
 #[derive(Default)]
 pub(crate) struct Batch {
-    /// The lanes past `count` repeat the last with the weight zero.
+    /// The lanes past `count` repeat the last element with the weight zero.
     pub(crate) elements: [usize; LANES],
     pub(crate) count: usize,
     pub(crate) reference_times: Lanes,
     pub(crate) times: Lanes,
     pub(crate) points: Vec<Points>,
-    /// Whether each lane stands for all times of the slab, and whether it is the last batch at another time.
-    pub(crate) is_throughout: bool,
+    /// Whether nothing depends on time, so that the one time of each lane stands for the whole slab.
+    pub(crate) is_time_independent: bool,
+    /// Whether only the time and the weights differ from the previous batch.
     pub(crate) is_repeated: bool,
-    /// The lane at which each element starts, and then `count`.
+    /// The first lane of each element, followed by `count`.
     run_starts: [usize; LANES + 1],
     run_count: usize,
-    sections: [Vec<Section>; 2],
-    /// Θ − id and Θ_t at each node of the geometry, and zeros to fill a tile.
+    slices: [Vec<TimeSlice>; 2],
+    /// Θ − id and Θ_t at each node of the geometry, padded with zeros to a multiple of `TILE`.
     shifts: Vec<[Vectors; 2]>,
-    /// Those of the geometry, if they belong to these points.
+    /// The deformation's basis functions at the points. Valid only if `has_shapes`.
     shapes: Shapes,
     has_shapes: bool,
 }
 
-/// What changes during a slab.
+/// What depends on time during a slab.
 #[derive(Clone, Copy, PartialEq)]
-pub(crate) enum Variation {
+pub(crate) enum TimeDependence {
     Geometry,
-    /// Γ is at rest, so its points serve for all times.
+    /// Only the coefficients do. Γ is at rest, so its points serve for all times.
     Data,
-    /// One time stands for all.
+    /// Neither Γ nor the coefficients do, so one time stands for the whole slab.
     Nothing,
 }
 
@@ -73,10 +74,10 @@ impl Batch {
         elements: impl Iterator<Item = usize> + Clone,
         mut visit: impl FnMut(&Self) -> Result<()>,
     ) -> Result<()> {
-        self.for_each_varying(geometry, (rule, Variation::Geometry), elements, &mut visit)
+        self.for_each_varying(geometry, (rule, TimeDependence::Geometry), elements, &mut visit)
     }
 
-    /// The same for a visit that cannot fail.
+    /// Calls a `visit` that cannot fail for each batch of a rule's points on these elements.
     pub(crate) fn each(
         geometry: &Geometry,
         rule: &Rule,
@@ -89,72 +90,76 @@ impl Batch {
         });
     }
 
-    /// As `for_each`, with less work where less changes.
+    /// Like `for_each`, but reuses whatever does not depend on time.
     pub(crate) fn for_each_varying(
         &mut self,
         geometry: &Geometry,
-        (rule, variation): (&Rule, Variation),
+        (rule, variation): (&Rule, TimeDependence),
         elements: impl Iterator<Item = usize> + Clone,
         visit: &mut dyn FnMut(&Self) -> Result<()>,
     ) -> Result<()> {
         std::iter::successors(Some(rule), |rule| rule.rest.as_deref()).try_for_each(|rule| {
-            self.visit(geometry, (rule, variation), &mut elements.clone(), visit)
+            self.visit(geometry, rule, variation, &mut elements.clone(), visit)
         })
     }
 
     fn visit(
         &mut self,
         geometry: &Geometry,
-        (rule, variation): (&Rule, Variation),
+        rule: &Rule,
+        variation: TimeDependence,
         elements: &mut dyn Iterator<Item = usize>,
         visit: &mut dyn FnMut(&Self) -> Result<()>,
     ) -> Result<()> {
-        let (mut sections, mut frames) = (std::mem::take(&mut self.sections), Frames::default());
-        let at_rest = rule.over_slab().filter(|_| variation != Variation::Geometry);
-        rule.sections(&geometry.band, elements, at_rest.map(|_| &[(0.5, 1.0)][..]), &mut sections);
-        (self.is_throughout, self.is_repeated, self.has_shapes) =
-            (at_rest.is_some() && variation == Variation::Nothing, false, false);
-        let [general, triangles] = &sections;
-        let each = general
+        let (mut slices, mut affine) =
+            (std::mem::take(&mut self.slices), AffineElements::default());
+        let at_rest = rule.over_slab().filter(|_| variation != TimeDependence::Geometry);
+        rule.slices(&geometry.band, elements, at_rest.map(|_| &[(0.5, 1.0)][..]), &mut slices);
+        (self.is_time_independent, self.is_repeated, self.has_shapes) =
+            (at_rest.is_some() && variation == TimeDependence::Nothing, false, false);
+        let [general, triangles] = &slices;
+        let chunks = general
             .chunks(LANES)
-            .map(|own| (&rule.points, own))
-            .chain(triangles.chunks(LANES).map(|own| (&rule.on_triangles, own)));
-        for (nodes, sections) in each {
+            .map(|chunk| (&rule.points, chunk))
+            .chain(triangles.chunks(LANES).map(|chunk| (&rule.on_triangles, chunk)));
+        for (nodes, slices) in chunks {
             self.points.resize(nodes.len(), Points::default());
-            self.fill(geometry, (rule.part, nodes), sections, &mut frames);
-            let Some(in_time) = at_rest.filter(|_| variation == Variation::Data) else {
+            self.fill(geometry, rule.region, nodes, slices, &mut affine);
+            let Some(in_time) = at_rest.filter(|_| variation == TimeDependence::Data) else {
                 visit(self)?;
                 continue;
             };
-            let mut last = 1.0;
+            let mut last_weight = 1.0;
             for (number, &(reference_time, weight)) in in_time.iter().enumerate() {
                 (self.reference_times, self.times) = (
                     Lanes::splat(reference_time),
                     Lanes::splat(geometry.band.time(reference_time)),
                 );
-                self.points.iter_mut().for_each(|own| own.weight = own.weight * (weight / last));
-                (self.is_repeated, last) = (number > 0, weight);
+                self.points
+                    .iter_mut()
+                    .for_each(|point| point.weight = point.weight * (weight / last_weight));
+                (self.is_repeated, last_weight) = (number > 0, weight);
                 visit(self)?;
             }
         }
-        self.sections = sections;
+        self.slices = slices;
         Ok(())
     }
 
-    /// A basis at the points, if it is that of their deformation.
+    /// The values of a basis at the points, if the deformation has that basis and so has computed them.
     pub(crate) fn shapes_of(&self, basis: &SimplexBasis) -> Option<&Shapes> {
         (self.has_shapes && self.shapes.functions == basis.len()).then_some(&self.shapes)
     }
 
-    /// The lanes of each element.
+    /// Each element of the batch with its range of lanes.
     #[inline(always)]
     pub(crate) fn runs(&self) -> impl Iterator<Item = (usize, Range<usize>)> {
         self.run_starts[..=self.run_count]
             .windows(2)
-            .map(|own| (self.elements[own[0]], own[0]..own[1]))
+            .map(|starts| (self.elements[starts[0]], starts[0]..starts[1]))
     }
 
-    /// The position and the time of each point that has weight, with its number and lane.
+    /// The index, lane, position and time of each point whose weight is not zero.
     pub(crate) fn sites(&self) -> impl Iterator<Item = (usize, usize, Vector, f64)> {
         (0..self.count).flat_map(move |lane| {
             (self.points.iter().enumerate())
@@ -168,60 +173,62 @@ impl Batch {
     fn fill(
         &mut self,
         geometry: &Geometry,
-        (part, nodes): (Portion, &[(Vector, f64)]),
-        sections: &[Section],
-        frames: &mut Frames,
+        region: Region,
+        nodes: &[(Vector, f64)],
+        slices: &[TimeSlice],
+        affine: &mut AffineElements,
     ) {
         let band = &geometry.band;
-        (self.count, self.run_count) = (sections.len(), 0);
+        (self.count, self.run_count) = (slices.len(), 0);
         for lane in 0..self.count {
             self.run_starts[self.run_count] = lane;
             self.run_count +=
-                usize::from(lane == 0 || sections[lane].element != sections[lane - 1].element);
+                usize::from(lane == 0 || slices[lane].element != slices[lane - 1].element);
         }
         self.run_starts[self.run_count] = self.count;
         for lane in 0..LANES {
-            let Section { element, reference_time, weight, apex } =
-                sections[lane.min(self.count - 1)];
+            let TimeSlice { element, reference_time, weight, apex } =
+                slices[lane.min(self.count - 1)];
             (self.elements[lane], self.reference_times.0[lane], self.times.0[lane]) =
                 (element, reference_time, band.time(reference_time));
-            frames.weight.0[lane] = if lane < self.count { weight } else { 0.0 };
-            frames.gather(band, element, lane);
-            if part == Portion::Walls {
-                frames.cut_at_face(apex, lane);
+            affine.weight.0[lane] = if lane < self.count { weight } else { 0.0 };
+            affine.gather(band, element, lane);
+            if region == Region::Walls {
+                affine.cut_at_face(apex, lane);
             }
         }
         let reference_times = self.reference_times;
-        let is_solid = !matches!(part, Portion::Cut | Portion::Walls);
+        let is_volume_integral = !matches!(region, Region::Cut | Region::Walls);
         let in_time = vectorized(
-            frames,
+            affine,
             #[inline(always)]
-            |frames, _| frames.complete(band, reference_times, part),
+            |affine, _| affine.interpolate_and_cut(band, reference_times, region),
         );
         let is_deformed = band
-            .filling
+            .volume_layout
             .as_ref()
-            .is_none_or(|own| self.elements.iter().any(|&element| element < own.deformed));
+            .is_none_or(|layout| self.elements.iter().any(|&element| element < layout.deformed));
         let deformation = geometry.deformation.as_ref().filter(|_| is_deformed);
-        let frames = &*frames;
+        let affine = &*affine;
         vectorized(
             &mut self.points[..],
             #[inline(always)]
             |points, _| {
                 for (points, &(node, weight)) in points.iter_mut().zip(nodes) {
                     points.weight =
-                        frames.place(node, (part, band.dimension), &mut points.reference) * weight;
+                        affine.map_node(node, region, band.dimension, &mut points.reference)
+                            * weight;
                 }
             },
         );
-        let are_fixed = matches!(part, Portion::Element | Portion::Whole);
-        self.has_shapes &= are_fixed;
+        let are_points_fixed = matches!(region, Region::Element | Region::Whole);
+        self.has_shapes &= are_points_fixed;
         if let Some(deformation) = deformation {
             self.gather_shifts(deformation, &in_time[..band.in_time.len()]);
             if !std::mem::replace(&mut self.has_shapes, true) {
                 self.shapes.evaluate(
                     &deformation.nodes.basis,
-                    self.points.iter().map(|own| &own.reference),
+                    self.points.iter().map(|point| &point.reference),
                 );
             }
         }
@@ -230,30 +237,30 @@ impl Batch {
             &mut self.points[..],
             #[inline(always)]
             |points, isa| {
-                let mut chart = Stretching::default();
+                let mut metric = Metric::default();
                 for (point, points) in points.iter_mut().enumerate() {
-                    let mut tangents = frames.map(points);
+                    let mut tangents = affine.map(points);
                     match shifts {
                         Some(shifts) if band.dimension == 2 => {
-                            add_shifts::<2>((shapes, point), shifts, points, &mut tangents, isa)
+                            add_shifts::<2>(shapes, point, shifts, points, &mut tangents, isa)
                         }
                         Some(shifts) => {
-                            add_shifts::<3>((shapes, point), shifts, points, &mut tangents, isa)
+                            add_shifts::<3>(shapes, point, shifts, points, &mut tangents, isa)
                         }
                         None => {}
                     }
                     if point == 0 || shifts.is_some() {
-                        frames.stretch(&tangents, is_solid, &mut chart);
+                        affine.compute_metric(&tangents, is_volume_integral, &mut metric);
                     }
-                    frames.measure(&chart, points, isa);
-                    if matches!(part, Portion::Clipped | Portion::Whole) {
+                    affine.apply_metric(&metric, points, isa);
+                    if matches!(region, Region::Clipped | Region::Whole) {
                         (points.normal, points.speed) = Default::default();
                     }
                 }
             },
         );
         if let Some(alpha) = &geometry.alpha
-            && !is_solid
+            && !is_volume_integral
         {
             alpha.fill(&self.elements, &in_time[..band.in_time.len()], &mut self.points);
         }

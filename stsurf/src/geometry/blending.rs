@@ -1,8 +1,8 @@
-//! Continues the deformation from the band into its neighbours in a volume.
+//! Extends the deformation from the band into the neighbouring elements of a volume.
 //!
-//! Θ − id is a sum of parts, one for each corner, edge, face and cell. Each part that the band has goes
-//! on as a polynomial of the same degree, and all others are 0. So its derivatives of order l stay as small
-//! as in the band, where zero shifts at the other nodes would make them h²⁻ˡ and cap the order at 3.
+//! Θ − id is decomposed hierarchically, into one part for each vertex, edge, face and cell. Each part of the
+//! band is extended as a polynomial of the same degree, and all others are 0. So derivatives of order l stay as
+//! small as in the band. Zero displacements at the other nodes would make them h²⁻ˡ and cap the order at 3.
 
 use std::ops::Range;
 
@@ -10,8 +10,8 @@ use super::{Displacement, Nodes};
 use crate::element::SimplexBasis;
 use crate::numeric::Vector;
 
-/// `nodes` are those of a volume, which start with those of the band. The `neighbours` are all other
-/// elements that have some of these.
+/// The displacements at the `nodes` of a volume, which start with those of the band. `neighbours` are the
+/// elements outside the band that share a node with it.
 pub(super) fn blend(
     of_band: &Displacement,
     nodes: &Nodes,
@@ -39,15 +39,16 @@ pub(super) fn blend(
     shifts
 }
 
-/// Each node with the weights on it of the parts of lower dimension, after all the nodes of those.
+/// For each node, the values there of the parts that belong to subsimplices of lower dimension. The nodes
+/// are sorted by the dimension of their own subsimplex.
 fn influences(basis: &SimplexBasis) -> Vec<(usize, Vec<(usize, f64)>)> {
     let corners = |node: usize| (0..4).filter(move |&corner| basis.nodes[node][corner] > 0);
     let weight = |from: usize, to: usize| {
-        // The part is a bubble times a polynomial, which is taken at the nearest point of its simplex.
+        // A part is a bubble times a polynomial, which is evaluated at the nearest point of its subsimplex.
         let (at, mut nearest) = (basis.barycentric(to), [0.0; 4]);
-        let spare =
+        let offset =
             (1.0 - corners(from).map(|c| at[c]).sum::<f64>()) / corners(from).count() as f64;
-        corners(from).for_each(|c| nearest[c] = at[c] + spare);
+        corners(from).for_each(|c| nearest[c] = at[c] + offset);
         let bubble: f64 = corners(from).map(|c| at[c] / nearest[c]).product();
         bubble * basis.at(Vector::from_slice(&nearest[1..]))[from].0
     };

@@ -1,16 +1,16 @@
-//! Θ of eight elements at one time, continued beyond them as the polynomial that it is.
+//! Θ of eight elements at one time, extended beyond each element as a polynomial, for the ghost penalty.
 
 use super::Geometry;
 use crate::element::SimplexBasis;
 use crate::numeric::{Isa, LANES, Lanes, Matrix, Vector, Vectors};
 
-/// Newton's method starts within a fraction of an element, and so needs no more.
-const STEPS: usize = 3;
+/// Newton's method starts within a fraction of an element of the solution, so three steps suffice.
+const NEWTON_STEPS: usize = 3;
 
-/// A point that Θ seems to have moved by more than this in the reference simplex, or that is not
-/// found to this accuracy, lies where the mesh does not resolve Γ.
-const FURTHEST: f64 = 0.75;
-const SETTLED: f64 = 0.02;
+/// The farthest that Θ may move a point, in reference coordinates. More means that the mesh does not resolve Γ.
+const MAX_DISPLACEMENT: f64 = 0.75;
+/// Newton's method has converged if its last step is shorter than this, in reference coordinates.
+const NEWTON_TOLERANCE: f64 = 0.02;
 
 #[derive(Default)]
 pub(crate) struct Charts<'a> {
@@ -29,7 +29,7 @@ impl<'a> Charts<'a> {
     ) {
         let (band, deformation) = (&geometry.band, geometry.deformation.as_ref());
         let in_time = band.in_time.values(reference_time);
-        self.basis = deformation.map(|own| &*own.nodes.basis);
+        self.basis = deformation.map(|deformation| &*deformation.nodes.basis);
         self.shifts.resize(self.basis.map_or(0, SimplexBasis::len), Vectors::default());
         for (lane, element) in elements.into_iter().enumerate() {
             let (origin, edges) = band.frame(element);
@@ -38,31 +38,37 @@ impl<'a> Charts<'a> {
             let Some(deformation) = deformation else { continue };
             for (shift, &node) in self.shifts.iter_mut().zip(deformation.nodes.of(element)) {
                 let terms = deformation.shifts_of(node).iter().zip(in_time);
-                terms.fold(Vector::ZERO, |sum, (own, shape)| sum + *own * shape).store(shift, lane);
+                terms
+                    .fold(Vector::ZERO, |sum, (nodal, shape)| sum + *nodal * shape)
+                    .store(shift, lane);
             }
         }
     }
 
-    /// The point of the other elements' reference simplex that has the same image as `x` has here.
-    /// Where none is found, it is the one that has without Θ.
+    /// The reference point of the `other` elements that has the same image under Θ as `x` has in these.
+    /// Where Newton's method fails, the affine maps are used in place of Θ.
     #[inline(always)]
     pub(crate) fn seen_from(&self, other: &Self, x: &Vectors, isa: Isa) -> Vectors {
-        let mut plain = Vectors::default();
-        newton_step(&self.affine(x), (&other.origin, &other.edges), &mut plain);
+        let mut undeformed = Vectors::default();
+        newton_step(&self.affine(x), &other.origin, &other.edges, &mut undeformed);
         if self.basis.is_none() {
-            return plain;
+            return undeformed;
         }
-        let (target, mut found, mut last) = (self.map(x, isa).0, plain, plain);
-        for _ in 0..STEPS {
+        let (target, mut found, mut last) = (self.map(x, isa).0, undeformed, undeformed);
+        for _ in 0..NEWTON_STEPS {
             let (position, tangents) = other.map(&found, isa);
             last = found;
-            newton_step(&target, (&position, &tangents), &mut found);
+            newton_step(&target, &position, &tangents, &mut found);
         }
         for lane in 0..LANES {
-            let (plain, last, own) =
-                (Vector::load(&plain, lane), Vector::load(&last, lane), Vector::load(&found, lane));
-            let is_good = ((own - plain).length() < FURTHEST) & ((own - last).length() < SETTLED);
-            Vector::select(is_good, own, plain).store(&mut found, lane);
+            let (undeformed, last, newest) = (
+                Vector::load(&undeformed, lane),
+                Vector::load(&last, lane),
+                Vector::load(&found, lane),
+            );
+            let is_good = ((newest - undeformed).length() < MAX_DISPLACEMENT)
+                & ((newest - last).length() < NEWTON_TOLERANCE);
+            Vector::select(is_good, newest, undeformed).store(&mut found, lane);
         }
         found
     }
@@ -105,7 +111,7 @@ impl<'a> Charts<'a> {
 
 /// Moves `x` towards the target, given a map's value and tangents there.
 #[inline(always)]
-fn newton_step(target: &Vectors, (position, tangents): (&Vectors, &[Vectors; 3]), x: &mut Vectors) {
+fn newton_step(target: &Vectors, position: &Vectors, tangents: &[Vectors; 3], x: &mut Vectors) {
     for lane in 0..LANES {
         let (determinant, adjugate) =
             Matrix::load(tangents.as_flattened(), lane).transposed().adjugate();

@@ -1,4 +1,4 @@
-//! Places where φ or its gradient jumps. Bisection tells them from places that are only steep.
+//! Detects jumps of φ or of its gradient. Bisection tells a jump from a steep slope.
 
 use super::motion::project;
 use super::{Band, End};
@@ -7,12 +7,12 @@ use crate::model::Model;
 use crate::numeric::Vector;
 
 const HALVINGS: usize = 40;
-/// So many cut edges tell whether φ is a mask.
+/// The number of cut edges sampled to tell whether φ is a binary mask.
 const SAMPLED_EDGES: usize = 8;
-/// Γ has moved in no time if it does so by more than this many h.
-const LEAST_JUMP: f64 = 1e-3;
-/// The cosine of the least angle between two normals that makes a corner.
-const LEAST_TURN: f64 = 0.99;
+/// A discontinuous motion of Γ counts as a jump if it exceeds this many h.
+const MIN_JUMP: f64 = 1e-3;
+/// Two normals indicate a corner if the cosine of their angle is at most this: about 8°.
+const CORNER_COSINE: f64 = 0.99;
 
 /// Fails if φ jumps through zero on much of Γ.
 pub(super) fn check_level_set(model: &Model, band: &Band) -> Result<()> {
@@ -50,7 +50,7 @@ pub(super) fn check_level_set(model: &Model, band: &Band) -> Result<()> {
     })
 }
 
-/// Fails if φ jumps in time at this point of an element, and that moves Γ.
+/// Fails if φ, at a fixed point of this element, has a jump in time that moves Γ.
 pub(crate) fn check_motion(model: &Model, band: &Band, element: usize) -> Result<()> {
     let ([start, end], (origin, edges)) = (band.interval, band.frame(element));
     let x = origin + (edges[0] + edges[1]) * 0.3;
@@ -59,8 +59,8 @@ pub(crate) fn check_motion(model: &Model, band: &Band, element: usize) -> Result
         let level = model.level_jet(x, time);
         (time, level.value / level.gradient.length())
     };
-    let (mut before, mut after, least) =
-        (distance(start), distance(end), LEAST_JUMP * band.h(element));
+    let (mut before, mut after, min_jump) =
+        (distance(start), distance(end), MIN_JUMP * band.h(element));
     for _ in 0..HALVINGS {
         let middle = distance(0.5 * (before.0 + after.0));
         if (middle.1 - before.1).abs() > (after.1 - middle.1).abs() {
@@ -68,13 +68,14 @@ pub(crate) fn check_motion(model: &Model, band: &Band, element: usize) -> Result
         } else {
             before = middle;
         }
-        if (after.1 - before.1).abs() <= least {
+        if (after.1 - before.1).abs() <= min_jump {
             return Ok(());
         }
     }
     // Where φ has a kink its gradient jumps, but not its value or its zeros.
     let [early, late] = [before.0, after.0].map(|time| model.level_jet(x, time));
-    let has_moved = (late.value.abs() - early.value.abs()).abs() > least * early.gradient.length()
+    let has_moved = (late.value.abs() - early.value.abs()).abs()
+        > min_jump * early.gradient.length()
         || (early.value * late.value < 0.0 && early.gradient.dot(late.gradient) > 0.0);
     if has_moved && (after.1.abs() - before.1.abs()).is_finite() {
         return Err(Error::SurfaceJumped { time: after.0 });
@@ -87,18 +88,18 @@ pub(crate) fn corner_near(model: &Model, x: Vector, time: f64, h: f64) -> Option
     let on_surface =
         |x: Vector| project(model, x, time, h).map(|probe| (probe.x, probe.level.normal()));
     let centre = on_surface(x)?;
-    let closes_in = |mut other: (Vector, Vector)| {
-        let mut own = centre;
+    let bisect = |mut far: (Vector, Vector)| {
+        let mut near = centre;
         for _ in 0..HALVINGS / 2 {
-            if own.1.dot(other.1) > LEAST_TURN {
+            if near.1.dot(far.1) > CORNER_COSINE {
                 return None;
             }
-            let middle = on_surface(own.0.towards(other.0, 0.5))?;
-            *(if middle.1.dot(own.1) > middle.1.dot(other.1) { &mut own } else { &mut other }) =
+            let middle = on_surface(near.0.towards(far.0, 0.5))?;
+            *(if middle.1.dot(near.1) > middle.1.dot(far.1) { &mut near } else { &mut far }) =
                 middle;
         }
-        ((own.0 - other.0).length() < 1e-2 * h).then_some(own.0)
+        ((near.0 - far.0).length() < 1e-2 * h).then_some(near.0)
     };
     let offsets = Vector::AXES[..model.dimension()].iter().flat_map(|&axis| [axis * h, axis * -h]);
-    offsets.filter_map(|offset| on_surface(centre.0 + offset * 1.5)).find_map(closes_in)
+    offsets.filter_map(|offset| on_surface(centre.0 + offset * 1.5)).find_map(bisect)
 }

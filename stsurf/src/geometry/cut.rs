@@ -36,8 +36,8 @@ impl Cut {
         Self { corners: [p[0].position, q[0].position, r[0].position, s[0].position], exists }
     }
 
-    /// The image of a point of the unit cube in the part between a `base` and this cut, and the ratio
-    /// of the measures.
+    /// Maps a point of the unit cube into the region between a `base` and this cut. Also returns the
+    /// absolute Jacobian determinant.
     #[inline(always)]
     pub(crate) fn above(
         &self,
@@ -54,7 +54,7 @@ impl Cut {
         (x, area.dot(self.at(a, b).0 - base.at(a, b).0).abs())
     }
 
-    /// The image of a point of the square, and the map's normal, whose length is the ratio of the measures.
+    /// The image of a point of the unit square, and the normal there, whose length is the area element.
     #[inline(always)]
     pub(crate) fn at(&self, a: f64, b: f64) -> (Vector, Vector) {
         let [p, q, r, s] = self.corners;
@@ -63,7 +63,7 @@ impl Cut {
     }
 }
 
-/// The edge at each corner of the cut with its negative end first, and whether there is a cut.
+/// For each corner of the cut, the edge on which it lies, negative end first; and whether there is a cut.
 #[inline(always)]
 fn cut_edges(levels: [f64; 4], is_triangle: bool) -> ([[Corner; 2]; 4], bool) {
     let a = Corner { position: Vector::ZERO, level: levels[0] };

@@ -1,22 +1,22 @@
-//! The deformation Θ, which carries the zero level of φ̂ onto that of φ to high order.
+//! The isoparametric deformation Θ, which maps the zero level of φ̂ onto that of φ to high order.
 
 use std::sync::Arc;
 
 use super::interpolant::{Interpolant, average};
 use super::{Band, Nodes};
-use crate::kernel::{LevelJet, Outputs};
+use crate::kernel::{LevelSetJet, Outputs};
 use crate::model::{Model, pack};
 use crate::numeric::{LANES, Lanes, Vector, map_chunks};
 use crate::settings::Deformation;
 
-/// No node moves further than this many h. Shrinking the shifts until no element inverts
+/// No node moves further than this many h. Shrinking the displacements until no element inverts
 /// would be worse, because Θ has to stay smooth in time.
 pub(super) const LONGEST_SHIFT: f64 = 0.2;
-/// Newton's method squares a step of this many h to below the rounding.
-const LAST_STEP: f64 = 1e-9;
-/// A sheet is a distance, but flat where two parts of Γ meet. Newton's method takes no smaller slope
-/// of it than this, so that the shifts there do not leap from one time to the next.
-const LEAST_SLOPE: f64 = 0.5;
+/// In units of h. Newton's method converges quadratically, so after such a step only rounding is left.
+const NEWTON_TOLERANCE: f64 = 1e-9;
+/// A computed level set is a distance function, but flat where two parts of Γ meet. Newton's method bounds
+/// its slope below by this, so that the displacements there do not jump from one time to the next.
+const MIN_SLOPE: f64 = 0.5;
 const MAX_ITERATIONS: usize = 12;
 const NODES_PER_TASK: usize = 16 * LANES;
 
@@ -26,7 +26,7 @@ pub(crate) struct Displacement {
     pub(crate) shifts: Vec<Vector>,
 }
 
-/// The search for d with φ(start + d·direction) = target.
+/// The line search for the d with φ(start + d·direction) = target.
 #[derive(Clone, Copy)]
 struct Ray {
     start: Vector,
@@ -46,7 +46,7 @@ impl Displacement {
         Self { nodes, shifts }
     }
 
-    /// At each time node.
+    /// The displacement of a node at each time node.
     #[inline]
     pub(crate) fn shifts_of(&self, node: u32) -> &[Vector] {
         let time_nodes = self.shifts.len() / self.nodes.len();
@@ -63,10 +63,11 @@ fn by_level_set(model: &Model, band: &Band, nodes: &Nodes) -> Vec<Vector> {
             .collect();
         let (mut packed, mut outputs) = (Vec::new(), Vec::new());
         for (time_node, &reference_time) in band.in_time.nodes.iter().enumerate() {
-            let found = follow(
+            let found = find_shifts(
                 band,
                 &supports,
-                (time_node, model.space_time_level_set.is_some()),
+                time_node,
+                model.space_time_level_set.is_some(),
                 |positions, jets| {
                     pack(positions, &mut packed);
                     model.evaluate(
@@ -101,7 +102,7 @@ fn by_interpolants(model: &Model, band: &Band, nodes: &Nodes) -> Vec<Vector> {
             .collect();
         (band.in_time.nodes.iter().enumerate())
             .flat_map(|(time_node, &reference_time)| {
-                follow(band, &supports, (time_node, false), move |positions, jets| {
+                find_shifts(band, &supports, time_node, false, move |positions, jets| {
                     interpolant.evaluate(reference_time, positions, jets)
                 })
             })
@@ -129,46 +130,49 @@ impl Ray {
     }
 
     /// One step of Newton's method. Where φ gives no direction, the node stays where it is.
-    fn advance(&mut self, level: LevelJet, is_first: bool, is_sheet: bool) {
+    fn advance(&mut self, level: LevelSetJet, is_first: bool, is_computed: bool) {
         if is_first && level.normal().is_finite() {
             let length = level.gradient.length();
             self.direction =
-                level.gradient / if is_sheet { length.max(LEAST_SLOPE) } else { length };
+                level.gradient / if is_computed { length.max(MIN_SLOPE) } else { length };
         }
         let slope = level.gradient.dot(self.direction);
         let step =
-            (self.target - level.value) / if is_sheet { slope.max(LEAST_SLOPE) } else { slope };
+            (self.target - level.value) / if is_computed { slope.max(MIN_SLOPE) } else { slope };
         let limit = LONGEST_SHIFT * self.h;
         let next = if step.is_finite() {
             (self.distance + step).clamp(-limit, limit)
         } else {
             self.distance
         };
-        self.is_done = (next - self.distance).abs() <= LAST_STEP * self.h;
+        self.is_done = (next - self.distance).abs() <= NEWTON_TOLERANCE * self.h;
         self.distance = next;
     }
 }
 
-/// The shift of each node. `evaluate` replaces its second argument by the level set at some points.
-fn follow<F: FnMut(&[Vector], &mut Vec<LevelJet>)>(
+/// The displacement of each node. `evaluate` replaces its second argument by φ and its derivatives at the
+/// given points. `is_computed` says that φ is a computed level set; see [`MIN_SLOPE`].
+fn find_shifts<F: FnMut(&[Vector], &mut Vec<LevelSetJet>)>(
     band: &Band,
     supports: &[([u32; 4], [f64; 4])],
-    (time_node, is_sheet): (usize, bool),
+    time_node: usize,
+    is_computed: bool,
     mut evaluate: F,
 ) -> Vec<Vector> {
     let mut rays: Vec<Ray> =
         supports.iter().map(|support| Ray::new(band, support, time_node)).collect();
-    let mut open: Vec<&mut Ray> = rays.iter_mut().collect();
+    let mut active: Vec<&mut Ray> = rays.iter_mut().collect();
     let (mut positions, mut jets) = (Vec::new(), Vec::new());
     for iteration in 0..MAX_ITERATIONS {
         positions.clear();
-        positions.extend(open.iter().map(|ray| ray.start + ray.direction * ray.distance));
+        positions.extend(active.iter().map(|ray| ray.start + ray.direction * ray.distance));
         evaluate(&positions, &mut jets);
-        open.iter_mut()
+        active
+            .iter_mut()
             .zip(&jets)
-            .for_each(|(ray, &jet)| ray.advance(jet, iteration == 0, is_sheet));
-        open.retain(|ray| !ray.is_done);
-        if open.is_empty() {
+            .for_each(|(ray, &jet)| ray.advance(jet, iteration == 0, is_computed));
+        active.retain(|ray| !ray.is_done);
+        if active.is_empty() {
             break;
         }
     }

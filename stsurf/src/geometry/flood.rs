@@ -1,6 +1,7 @@
-//! Finds the elements that lie wholly on one side of Γ, by spreading from the band.
+//! Finds the elements that lie wholly on one side of Γ, by a flood fill from the band.
 //!
-//! That needs no φ, which a surface that moves itself has only nearby, and its cost follows the volume.
+//! The fill does not evaluate φ, which is known only near Γ if a normal velocity moves the surface. Its cost
+//! is proportional to the volume that it fills.
 
 use std::collections::{BTreeMap, VecDeque};
 
@@ -11,91 +12,94 @@ use crate::mesh::{Background, Cell, Vertex};
 use crate::numeric::{Bounds, Partition, Vector};
 
 /// A patch of the mesh without the band's elements.
-pub(super) struct Basin {
+pub(super) struct FloodPatch {
     pub(super) vertices: Vec<Vertex>,
     pub(super) cells: Vec<Cell>,
-    /// For each vertex, the first of those that these cells connect it to.
-    leaders: Vec<u32>,
-    /// By leader.
+    /// For each vertex, the representative of its connected component within these cells.
+    representatives: Vec<u32>,
+    /// Whether the fill has reached a component, indexed by its representative.
     is_reached: Vec<bool>,
     neighbours: Vec<u64>,
 }
 
-pub(super) enum Spill {
+pub(super) enum FloodError {
     /// There are more elements than the limit.
     TooMany,
     /// The other side was reached near this point, without crossing Γ.
     Leak(Vector),
 }
 
-/// The cells beyond the band that are connected to its negative vertices, patch by patch. `sign`
-/// multiplies φ̂.
+/// The cells outside the band that are connected to its vertices with `sign`·φ̂ < 0, patch by patch.
 pub(super) fn flood(
     mesh: &dyn Background,
     band: &Band,
     sign: f64,
     limit: usize,
-) -> Result<Vec<Basin>, Spill> {
+) -> Result<Vec<FloodPatch>, FloodError> {
     let in_band: FxHashSet<u64> = band.elements.iter().map(|cell| cell.id).collect();
     // A vertex of a cell beyond the band keeps its sign throughout the slab.
-    let is_ours = |vertex: usize| (band.levels_of(vertex as u32)[0] < 0.0) == (sign > 0.0);
+    let is_on_side = |vertex: usize| (band.levels_of(vertex as u32)[0] < 0.0) == (sign > 0.0);
     let mut sides: FxHashMap<u64, bool> = band
         .vertices
         .iter()
         .enumerate()
-        .map(|(number, vertex)| (vertex.id, is_ours(number)))
+        .map(|(number, vertex)| (vertex.id, is_on_side(number)))
         .collect();
-    let (mut basins, mut count) = (BTreeMap::<u64, Basin>::new(), 0);
+    let (mut flood_patches, mut count) = (BTreeMap::<u64, FloodPatch>::new(), 0);
     let (mut queue, mut is_queued) = (VecDeque::new(), FxHashSet::default());
-    let mut seeds = band.vertices.iter().enumerate().filter(|(number, _)| is_ours(*number));
+    let mut seeds = band.vertices.iter().enumerate().filter(|(number, _)| is_on_side(*number));
     let mut is_seen = FxHashSet::default();
     loop {
         let Some(patch) = queue.pop_front() else {
-            // Each piece of the volume has some vertex of the band.
+            // Each connected component of the volume contains a vertex of the band.
             let Some((_, seed)) = seeds.find(|(_, vertex)| !is_seen.contains(&vertex.id)) else {
                 break;
             };
-            queue.extend(around(mesh, Bounds { low: seed.position, high: seed.position }));
+            queue.extend(patches_meeting(mesh, Bounds { low: seed.position, high: seed.position }));
             continue;
         };
         is_queued.remove(&patch);
-        let is_new = !basins.contains_key(&patch);
-        let basin = basins.entry(patch).or_insert_with(|| Basin::new(mesh, patch, &in_band));
+        let is_new = !flood_patches.contains_key(&patch);
+        let flood_patch =
+            flood_patches.entry(patch).or_insert_with(|| FloodPatch::new(mesh, patch, &in_band));
         let before = is_seen.len();
         if is_new {
             is_seen.extend(
-                basin
+                flood_patch
                     .vertices
                     .iter()
                     .map(|vertex| vertex.id)
                     .filter(|id| sides.get(id) == Some(&true)),
             );
         }
-        let added = basin.spread(&mut sides)?;
+        let added = flood_patch.spread(&mut sides)?;
         count += added;
         if count > limit {
-            return Err(Spill::TooMany);
+            return Err(FloodError::TooMany);
         }
         if added > 0 || is_seen.len() > before {
             queue.extend(
-                basin.neighbours.iter().filter(|&&other| other != patch && is_queued.insert(other)),
+                flood_patch
+                    .neighbours
+                    .iter()
+                    .filter(|&&other| other != patch && is_queued.insert(other)),
             );
         }
     }
-    let keep_reached = |mut basin: Basin| {
-        basin
-            .cells
-            .retain(|cell| basin.is_reached[basin.leaders[cell.corners[0] as usize] as usize]);
-        basin
+    let keep_reached = |mut flood_patch: FloodPatch| {
+        flood_patch.cells.retain(|cell| {
+            flood_patch.is_reached[flood_patch.representatives[cell.corners[0] as usize] as usize]
+        });
+        flood_patch
     };
-    Ok(basins.into_values().map(keep_reached).collect())
+    Ok(flood_patches.into_values().map(keep_reached).collect())
 }
 
-fn around(mesh: &dyn Background, bounds: Bounds) -> Vec<u64> {
-    mesh.patches(&|own| own.meets(&bounds), usize::MAX).unwrap_or_default()
+fn patches_meeting(mesh: &dyn Background, bounds: Bounds) -> Vec<u64> {
+    mesh.patches(&|block| block.meets(&bounds), usize::MAX).unwrap_or_default()
 }
 
-impl Basin {
+impl FloodPatch {
     fn new(mesh: &dyn Background, patch: u64, in_band: &FxHashSet<u64>) -> Self {
         let (mut vertices, mut cells) = (Vec::new(), Vec::new());
         mesh.vertices(patch, &mut vertices);
@@ -106,18 +110,21 @@ impl Basin {
             cell.corners[1..].iter().for_each(|&corner| sets.join(cell.corners[0], corner));
         }
         Self {
-            leaders: (0..vertices.len() as u32).map(|vertex| sets.leader(vertex)).collect(),
+            representatives: (0..vertices.len() as u32).map(|vertex| sets.leader(vertex)).collect(),
             is_reached: vec![false; vertices.len()],
-            neighbours: around(mesh, Bounds::around(vertices.iter().map(|vertex| vertex.position))),
+            neighbours: patches_meeting(
+                mesh,
+                Bounds::around(vertices.iter().map(|vertex| vertex.position)),
+            ),
             vertices,
             cells,
         }
     }
 
-    /// Reaches all that is connected to a vertex on our side. Returns how many cells are new.
-    fn spread(&mut self, sides: &mut FxHashMap<u64, bool>) -> Result<usize, Spill> {
+    /// Fills each component that has a vertex on the wanted side of Γ. Returns the number of cells added.
+    fn spread(&mut self, sides: &mut FxHashMap<u64, bool>) -> Result<usize, FloodError> {
         let mut is_new = vec![false; self.vertices.len()];
-        for (vertex, &leader) in self.vertices.iter().zip(&self.leaders) {
+        for (vertex, &leader) in self.vertices.iter().zip(&self.representatives) {
             if !self.is_reached[leader as usize] && sides.get(&vertex.id) == Some(&true) {
                 (self.is_reached[leader as usize], is_new[leader as usize]) = (true, true);
             }
@@ -125,17 +132,20 @@ impl Basin {
         if !is_new.contains(&true) {
             return Ok(0);
         }
-        for (vertex, _) in
-            self.vertices.iter().zip(&self.leaders).filter(|(_, leader)| is_new[**leader as usize])
+        for (vertex, _) in self
+            .vertices
+            .iter()
+            .zip(&self.representatives)
+            .filter(|(_, leader)| is_new[**leader as usize])
         {
             if sides.insert(vertex.id, true) == Some(false) {
-                return Err(Spill::Leak(vertex.position));
+                return Err(FloodError::Leak(vertex.position));
             }
         }
         Ok(self
             .cells
             .iter()
-            .filter(|cell| is_new[self.leaders[cell.corners[0] as usize] as usize])
+            .filter(|cell| is_new[self.representatives[cell.corners[0] as usize] as usize])
             .count())
     }
 }

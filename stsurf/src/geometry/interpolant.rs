@@ -1,10 +1,10 @@
-//! The paper's ways to use φ through its interpolant on each element, and to average the results.
+//! Elementwise interpolants of φ and Oswald averaging, from which Sass and Reusken build Θ and α_h.
 
 use std::ops::{Add, Div};
 
 use super::{Band, Nodes};
 use crate::element::{LineBasis, SimplexBasis};
-use crate::kernel::LevelJet;
+use crate::kernel::LevelSetJet;
 use crate::model::{Model, pack};
 use crate::numeric::{LANES, Lanes, Matrix, Vector, Vectors, collected, vectorized};
 
@@ -13,10 +13,10 @@ pub(super) struct Interpolant<'a> {
     in_space: &'a SimplexBasis,
     in_time: &'a LineBasis,
     origin: Vector,
-    /// Its rows are the gradients of the reference coordinates.
+    /// The inverse of the affine map, whose rows are the gradients of the reference coordinates.
     to_reference: Matrix,
     duration: f64,
-    /// By time node, then by node.
+    /// φ at the nodes, by time node and then by node.
     values: Vec<f64>,
 }
 
@@ -52,7 +52,7 @@ impl<'a> Interpolant<'a> {
         &self,
         reference_time: f64,
         points: &[Vector],
-        jets: &mut Vec<LevelJet>,
+        jets: &mut Vec<LevelSetJet>,
     ) {
         let mut nodal = vec![(0.0, 0.0); self.in_space.len()];
         for (time, values) in self.values.chunks(nodal.len()).enumerate() {
@@ -93,14 +93,14 @@ impl<'a> Interpolant<'a> {
             jets.extend((0..LANES).map(|lane| {
                 let ([value, x, y, z, rate], [a, b, c]) =
                     (sums.map(|sum| sum.0[lane]), self.to_reference.0);
-                LevelJet { value, gradient: a * x + b * y + c * z, rate }
+                LevelSetJet { value, gradient: a * x + b * y + c * z, rate }
             }));
         }
         jets.truncate(points.len());
     }
 }
 
-/// Oswald's mean over the elements that share a node. `on_element` gives values by time node and
+/// Oswald averaging over the elements that share a node. `on_element` gives values by time node and
 /// then by node; the result has them by node and then by time node.
 pub(super) fn average<T>(
     band: &Band,
@@ -113,7 +113,7 @@ where
     let time_nodes = band.in_time.len();
     let (mut sums, mut counts) =
         (vec![T::default(); nodes.len() * time_nodes], vec![0.0; nodes.len()]);
-    let values: Vec<Vec<T>> = collected(band.elements.len(), 16, |own| [on_element(own)]);
+    let values: Vec<Vec<T>> = collected(band.elements.len(), 16, |element| [on_element(element)]);
     for (element, values) in values.into_iter().enumerate() {
         for (local, &node) in nodes.of(element).iter().enumerate() {
             counts[node as usize] += 1.0;
@@ -124,5 +124,5 @@ where
             }
         }
     }
-    sums.into_iter().enumerate().map(|(place, sum)| sum / counts[place / time_nodes]).collect()
+    sums.into_iter().enumerate().map(|(index, sum)| sum / counts[index / time_nodes]).collect()
 }

@@ -1,5 +1,7 @@
-//! The discrete surface during one slab: its band, its cuts and its deformation.
+//! The discrete surface during one time slab: the band of cut elements, the piecewise linear level set φ̂,
+//! and the isoparametric deformation Θ.
 
+mod affine;
 mod alpha;
 mod background;
 mod band;
@@ -10,8 +12,8 @@ mod continuity;
 mod cut;
 mod deformation;
 mod flood;
-mod frames;
 mod interpolant;
+mod kinks;
 mod motion;
 mod nodes;
 mod poles;
@@ -34,12 +36,12 @@ use crate::settings::{Alpha, Deformation};
 use alpha::AveragedAlpha;
 
 pub(crate) use background::{background, horizon};
-pub(crate) use band::{Band, End, FacetPatch, Filling, Span};
-pub(crate) use batch::{Batch, Points, Variation};
+pub(crate) use band::{Band, End, FacetPatch, Span, VolumeLayout};
+pub(crate) use batch::{Batch, Points, TimeDependence};
 pub(crate) use chart::Charts;
 pub(crate) use continuity::{check_motion, corner_near};
 pub(crate) use deformation::Displacement;
-pub(crate) use motion::{Leeway, Probe, check_flow, check_velocity, probes, project};
+pub(crate) use motion::{Probe, VelocityTolerance, check_flow, check_velocity, probes, project};
 pub(crate) use nodes::Nodes;
 pub(crate) use rule::Rule;
 pub(crate) use topology::Pieces;
@@ -52,15 +54,16 @@ pub(crate) struct Geometry {
     alpha: Option<AveragedAlpha>,
 }
 
-/// How the geometry is approximated.
+/// The bases and variants that approximate the geometry, and the memory that it may take.
 #[derive(Clone)]
-pub(crate) struct Recipe {
+pub(crate) struct GeometryOptions {
     pub(crate) in_space: Arc<SimplexBasis>,
     pub(crate) in_time: Arc<LineBasis>,
     pub(crate) deformation: Deformation,
     pub(crate) alpha: Alpha,
-    /// A low estimate of what a slab needs, and what there was at the start of the run.
+    /// A low estimate of the memory that a slab needs for each element.
     pub(crate) bytes_per_element: f64,
+    /// The bytes that were free at the start of the run.
     pub(crate) memory: f64,
 }
 
@@ -69,30 +72,30 @@ impl Geometry {
         model: &Model,
         mesh: &dyn Background,
         Span { ends: interval, duration }: Span,
-        recipe: &Recipe,
+        options: &GeometryOptions,
     ) -> Result<Self> {
         let is_slab = interval[0] < interval[1];
-        let in_time = if is_slab { &recipe.in_time } else { &Arc::new(LineBasis::lobatto(0)) };
+        let in_time = if is_slab { &options.in_time } else { &Arc::new(LineBasis::lobatto(0)) };
         let mut geometry = Self::from_parts(
-            search::band(model, mesh, interval, in_time, recipe)?.lasting(duration),
+            search::band(model, mesh, interval, in_time, options)?.with_duration(duration),
             None,
         );
         if !is_slab && model.space_time_level_set.is_none() {
             continuity::check_level_set(model, &geometry.band)?;
         }
-        if recipe.in_space.degree > 1 {
+        if options.in_space.degree > 1 {
             geometry.deformation = Some(Displacement::new(
                 model,
                 &geometry.band,
-                geometry.nodes(&recipe.in_space),
-                recipe.deformation,
+                geometry.nodes(&options.in_space),
+                options.deformation,
             ));
         }
-        if is_slab && recipe.alpha == Alpha::Averaged {
+        if is_slab && options.alpha == Alpha::Averaged {
             geometry.alpha = Some(AveragedAlpha::new(
                 model,
                 &geometry.band,
-                geometry.nodes(&recipe.in_space),
+                geometry.nodes(&options.in_space),
                 geometry.deformation.as_ref(),
             ));
         }
@@ -103,7 +106,7 @@ impl Geometry {
         Self { band, deformation, alpha: None }
     }
 
-    /// The nodes of a basis on this band.
+    /// The Lagrange nodes of a basis on the band, shared with the deformation if the degrees agree.
     pub(crate) fn nodes(&self, basis: &Arc<SimplexBasis>) -> Arc<Nodes> {
         match &self.deformation {
             Some(deformation) if deformation.nodes.basis.degree == basis.degree => {
@@ -128,10 +131,11 @@ impl Geometry {
         (position, tangents)
     }
 
-    /// The point of the reference simplex, or near it, that Θ of an element takes to `y`.
+    /// The reference point that an element's Θ maps to `y`, by Newton's method from `x`. It may lie
+    /// slightly outside the reference simplex.
     pub(crate) fn invert(&self, element: usize, end: End, y: Vector, mut x: Vector) -> Vector {
-        const MOST_STEPS: usize = 8;
-        for _ in 0..MOST_STEPS {
+        const MAX_ITERATIONS: usize = 8;
+        for _ in 0..MAX_ITERATIONS {
             let (position, tangents) = self.map(element, end, x);
             let (determinant, adjugate) = Matrix(tangents).transposed().adjugate();
             let step = adjugate * (y - position) / determinant;

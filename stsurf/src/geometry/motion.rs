@@ -1,45 +1,45 @@
-//! Points that lie exactly on Γ, and the check there that w moves Γ as φ says.
+//! Sample points on the exact Γ, and the check there that the velocity w is consistent with the level set φ.
 
 use super::cut::Cut;
 use super::{Band, End};
 use crate::error::{Error, Result};
-use crate::kernel::LevelJet;
+use crate::kernel::LevelSetJet;
 use crate::model::Model;
 use crate::numeric::Vector;
 
-/// How many points of each slab are checked.
+/// The number of points that are checked in each slab.
 const SAMPLES: usize = 24;
 /// How far the normal of a sampled level set may be off, in radians.
 const NORMAL_ERROR: f64 = 0.05;
 
 /// How far w·n may be from the normal speed of Γ.
 #[derive(Clone, Copy)]
-pub(crate) struct Leeway {
-    /// As a fraction of the largest speed,
+pub(crate) struct VelocityTolerance {
+    /// The allowed mismatch as a fraction of the largest speed.
     pub(crate) of_speed: f64,
-    /// and of the largest normal speed. Only this bound sees past a fast flow along Γ. It binds
-    /// once the mismatch would move Γ by this fraction of its size in the problem's interval.
+    /// The allowed mismatch as a fraction of the largest normal speed, which a fast tangential flow cannot
+    /// mask. It applies once the mismatch would move Γ by this fraction of its size in the problem's interval.
     pub(crate) of_normal_speed: f64,
-    /// A mismatch that moves Γ by fewer h in a step is the rounding of a surface at rest.
+    /// A mismatch that moves Γ by less than this many h in a step is rounding error on a surface at rest.
     pub(crate) rounding: f64,
-    /// Whether φ or w is sampled, so that each point has an error of its own.
+    /// Whether φ or w is sampled data, so that the errors at the points are independent.
     pub(crate) is_noisy: bool,
 }
 
-impl Leeway {
-    /// It lets a constant typed to four digits pass.
+impl VelocityTolerance {
+    /// Lets a constant that was typed to four digits pass.
     const FORMULAS: Self =
         Self { of_speed: 1e-3, of_normal_speed: 1e-3, rounding: 1e-10, is_noisy: false };
     const FIELDS: Self =
         Self { of_speed: 0.3, of_normal_speed: 0.3, rounding: 1e-3, is_noisy: true };
 }
 
-/// A point of Γ.
+/// A point on the exact Γ, with the derivatives of φ and the mesh size there.
 #[derive(Clone, Copy)]
 pub(crate) struct Probe {
     pub(crate) x: Vector,
     pub(crate) time: f64,
-    pub(crate) level: LevelJet,
+    pub(crate) level: LevelSetJet,
     pub(crate) h: f64,
 }
 
@@ -55,14 +55,14 @@ pub(crate) fn probes(model: &Model, band: &Band, count: usize) -> Vec<Probe> {
         project(
             model,
             band.position(element, x),
-            model.sharpest_time(band.time(reference_time)),
+            model.most_accurate_time(band.time(reference_time)),
             band.h(element),
         )
     };
     elements.iter().step_by(stride).enumerate().filter_map(probe).collect()
 }
 
-/// Newton's method along the gradient.
+/// Projects a point onto Γ by Newton's method along ∇φ. None if that does not converge.
 pub(crate) fn project(model: &Model, mut x: Vector, time: f64, h: f64) -> Option<Probe> {
     let mut is_close = false;
     for _ in 0..12 {
@@ -77,13 +77,13 @@ pub(crate) fn project(model: &Model, mut x: Vector, time: f64, h: f64) -> Option
     None
 }
 
-/// Fails if w·n is not the normal speed of Γ. `step` is the length of a step, and `pace` the speed
-/// at which Γ would cross its own size in the problem's interval.
+/// Fails if w·n is not the normal speed of Γ. `step` is the time step, and `reference_speed` the speed
+/// at which Γ would move by its own size in the problem's interval.
 pub(crate) fn check_velocity(
     model: &Model,
     probes: &[Probe],
-    [step, pace]: [f64; 2],
-    leeway: Leeway,
+    [step, reference_speed]: [f64; 2],
+    tolerance: VelocityTolerance,
 ) -> Result<()> {
     let (mut speed, mut normal_speed, mut mismatches) = (0.0_f64, 0.0_f64, Vec::new());
     for probe in probes {
@@ -100,14 +100,15 @@ pub(crate) fn check_velocity(
     else {
         return Ok(());
     };
-    // What is left to the normal speed once the errors of the normal and of rounding are allowed for.
-    let allowed = leeway.of_normal_speed * normal_speed.max(pace);
-    let turned = speed * if leeway.is_noisy { NORMAL_ERROR } else { 1e-12 };
-    let hides_behind_flow = worst.abs() > allowed + turned;
-    // Errors in the normal turn some of the flow across Γ, but as much inwards as outwards.
-    let is_one_sided = leeway.is_noisy && bias(mismatches.iter().map(|own| own.0)) > allowed;
-    let is_large = worst.abs() > leeway.of_speed * speed;
-    let is_rounding = worst.abs() * step <= leeway.rounding * probe.h;
+    // The tolerance on the normal speed, and what an error in the normal or rounding can add to it.
+    let allowed = tolerance.of_normal_speed * normal_speed.max(reference_speed);
+    let from_normal_error = speed * if tolerance.is_noisy { NORMAL_ERROR } else { 1e-12 };
+    let hides_behind_flow = worst.abs() > allowed + from_normal_error;
+    // Errors in the normal turn some tangential flow across Γ, but as much inwards as outwards.
+    let is_one_sided =
+        tolerance.is_noisy && bias(mismatches.iter().map(|mismatch| mismatch.0)) > allowed;
+    let is_large = worst.abs() > tolerance.of_speed * speed;
+    let is_rounding = worst.abs() * step <= tolerance.rounding * probe.h;
     if is_rounding || !(is_large || hides_behind_flow || is_one_sided) {
         return Ok(());
     }
@@ -115,14 +116,14 @@ pub(crate) fn check_velocity(
     Err(Error::VelocityMismatch { time, point, by_level_set, by_velocity })
 }
 
-/// The size of the mean, less four times its standard error.
+/// The magnitude of the mean, less four times its standard error.
 fn bias(values: impl ExactSizeIterator<Item = f64> + Clone) -> f64 {
     let count = values.len() as f64;
     let mean = values.clone().sum::<f64>() / count;
     mean.abs() - 4.0 * values.map(|value| (value - mean).powi(2)).sum::<f64>().sqrt() / count
 }
 
-/// Fails if w does not move Γ as φ says, and else returns the points at which it looked.
+/// Fails if w does not move Γ as φ does. Returns the points that were checked.
 /// `duration` is that of the problem. A point may lie outside the slab, so the model must have
 /// its fields at any time.
 pub(crate) fn check_flow(model: &Model, band: &Band, duration: f64) -> Result<Vec<Probe>> {
@@ -131,12 +132,12 @@ pub(crate) fn check_flow(model: &Model, band: &Band, duration: f64) -> Result<Ve
         return Ok(probes);
     }
     // Half of the radius is about that of a piece, if there are several.
-    let (leeway, share) = if model.program.has_sampled_motion {
-        (Leeway::FIELDS, 0.1)
+    let (tolerance, radius_fraction) = if model.program.has_sampled_motion {
+        (VelocityTolerance::FIELDS, 0.1)
     } else {
-        (Leeway::FORMULAS, 0.5)
+        (VelocityTolerance::FORMULAS, 0.5)
     };
     let step = if band.duration() > 0.0 { band.duration() } else { duration };
-    check_velocity(model, &probes, [step, share * band.radius() / duration], leeway)?;
+    check_velocity(model, &probes, [step, radius_fraction * band.radius() / duration], tolerance)?;
     Ok(probes)
 }

@@ -1,4 +1,4 @@
-//! The Lagrange nodes of a band and their numbers.
+//! The global numbering of the Lagrange nodes on a band.
 
 use std::ops::Range;
 use std::sync::Arc;
@@ -8,19 +8,19 @@ use rustc_hash::FxHashMap;
 use super::Band;
 use crate::element::SimplexBasis;
 
-/// Numbered as the elements first meet them, so that a run of elements introduces a run of nodes.
+/// Nodes are numbered in order of first appearance, so consecutive elements introduce consecutive nodes.
 pub(crate) struct Nodes {
     pub(crate) basis: Arc<SimplexBasis>,
-    /// The nodes of each element in turn.
+    /// The element-to-node table, element by element.
     pub(crate) table: Vec<u32>,
-    /// For each node, its first place in `table`.
-    first_places: Vec<usize>,
+    /// For each node, the index of its first occurrence in `table`.
+    first_indices: Vec<usize>,
 }
 
 impl Nodes {
     pub(crate) fn new(band: &Band, basis: &Arc<SimplexBasis>) -> Arc<Self> {
         let mut table = Vec::with_capacity(band.elements.len() * basis.len());
-        let mut first_places = Vec::new();
+        let mut first_indices = Vec::new();
         let mut at_vertices = vec![u32::MAX; band.vertices.len()];
         let mut elsewhere: FxHashMap<u128, u32> = FxHashMap::default();
         for cell in &band.elements {
@@ -28,7 +28,7 @@ impl Nodes {
                 let number = if local <= band.dimension {
                     &mut at_vertices[cell.corners[local] as usize]
                 } else {
-                    // Corners are in one order in all elements, so the key is the same in each.
+                    // All elements sort their corners alike, so a shared node has the same key in each.
                     let supports = cell.corners.iter().zip(steps).filter(|(_, steps)| **steps > 0);
                     let key = supports.fold(0, |key, (&vertex, &steps)| {
                         key << 32 | u128::from(vertex << 3 | u32::from(steps))
@@ -36,17 +36,17 @@ impl Nodes {
                     elsewhere.entry(key).or_insert(u32::MAX)
                 };
                 if *number == u32::MAX {
-                    *number = first_places.len() as u32;
-                    first_places.push(table.len());
+                    *number = first_indices.len() as u32;
+                    first_indices.push(table.len());
                 }
                 table.push(*number);
             }
         }
-        Arc::new(Self { basis: basis.clone(), table, first_places })
+        Arc::new(Self { basis: basis.clone(), table, first_indices })
     }
 
     pub(crate) fn len(&self) -> usize {
-        self.first_places.len()
+        self.first_indices.len()
     }
 
     #[inline]
@@ -54,20 +54,20 @@ impl Nodes {
         &self.table[element * self.basis.len()..][..self.basis.len()]
     }
 
-    /// The nodes that no earlier element has.
+    /// The nodes of these elements that belong to no earlier element.
     pub(crate) fn introduced_by(&self, elements: &Range<usize>) -> Range<usize> {
         let before = |element: usize| {
-            self.first_places.partition_point(|&place| place < element * self.basis.len())
+            self.first_indices.partition_point(|&index| index < element * self.basis.len())
         };
         before(elements.start)..before(elements.end)
     }
 
-    /// The vertices of an element that has this node, and the node's weight on each.
+    /// The vertices of an element that has this node, and the node's barycentric coordinates in it.
     pub(crate) fn support(&self, band: &Band, node: usize) -> ([u32; 4], [f64; 4]) {
-        let place = self.first_places[node];
+        let index = self.first_indices[node];
         (
-            band.elements[place / self.basis.len()].corners,
-            self.basis.barycentric(place % self.basis.len()),
+            band.elements[index / self.basis.len()].corners,
+            self.basis.barycentric(index % self.basis.len()),
         )
     }
 }

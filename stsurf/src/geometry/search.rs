@@ -1,15 +1,15 @@
 //! Finds a slab's band at a cost in proportion to the surface.
 //!
-//! Interval enclosures of φ rule out most patches of the mesh. Every vertex of the others is
-//! looked at, so a new component is found like any other.
+//! Interval enclosures of φ rule out most patches of the mesh. φ is sampled at every vertex of the
+//! remaining patches, so a new component of Γ is found like any other.
 
 use std::sync::Arc;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::Recipe;
+use super::GeometryOptions;
 use super::band::{Band, End, time_at};
-use super::poles::{Crossing, are_poles};
+use super::poles::{LevelSample, are_poles};
 use super::timeline::{self, BOTH, UNDEFINED};
 use crate::element::LineBasis;
 use crate::error::{Error, Result, place, require};
@@ -17,11 +17,11 @@ use crate::mesh::{Background, Cell, Vertex};
 use crate::model::{Model, pack};
 use crate::numeric::{Bounds, LANES, Lanes, Vector, Vectors, map_tasks};
 
-/// Vertices and nodes have numbers of 29 bits.
+/// Keeps the vertex numbers within the 29 bits that `Nodes` packs them into.
 const MAX_ELEMENTS: f64 = 4e8;
-/// So many patches tell whether a large band would fit in memory.
+/// The number of patches sampled to estimate whether a large band would fit in memory.
 const SAMPLED_PATCHES: usize = 100;
-/// Stands in for an infinite φ, and leaves room to compute with.
+/// Replaces an infinite φ. It is far enough below `f64::MAX` that sums do not overflow.
 const HUGE: f64 = 1e300;
 
 pub(super) fn band(
@@ -29,47 +29,47 @@ pub(super) fn band(
     mesh: &dyn Background,
     interval: [f64; 2],
     in_time: &Arc<LineBasis>,
-    recipe: &Recipe,
+    options: &GeometryOptions,
 ) -> Result<Band> {
     let search = Search { model, mesh, interval, in_time };
     let enclosure = model.enclosure(interval);
     let too_many = |elements: f64| {
         Error::out_of_memory(
             interval[0],
-            elements * recipe.bytes_per_element,
-            recipe.memory,
+            elements * options.bytes_per_element,
+            options.memory,
             (mesh.h(), model.dimension()),
             16.0,
         )
     };
-    let (room, in_patch) = (
-        (recipe.memory / recipe.bytes_per_element).min(MAX_ELEMENTS),
+    let (max_elements, elements_per_patch) = (
+        (options.memory / options.bytes_per_element).min(MAX_ELEMENTS),
         if model.dimension() == 2 { 4.0 } else { 32.0 },
     );
     let mut patches = mesh
         .patches(
             &|bounds| enclosure(bounds).contains(0.0),
-            (room / in_patch) as usize + SAMPLED_PATCHES,
+            (max_elements / elements_per_patch) as usize + SAMPLED_PATCHES,
         )
-        .map_err(|patches| too_many(in_patch * patches))?;
+        .map_err(|patches| too_many(elements_per_patch * patches))?;
     if patches.len() > 10 * SAMPLED_PATCHES {
         let sample: Vec<u64> =
             patches.iter().step_by(patches.len() / SAMPLED_PATCHES).copied().collect();
-        let found: usize = search.examine_all(&sample)?.iter().map(|piece| piece.cells.len()).sum();
+        let found: usize = search.examine_all(&sample)?.iter().map(|part| part.cells.len()).sum();
         let elements = found as f64 * patches.len() as f64 / sample.len() as f64;
-        if elements > room {
+        if elements > max_elements {
             return Err(too_many(elements));
         }
     }
-    let mut pieces = search.examine_all(&patches)?;
+    let mut parts = search.examine_all(&patches)?;
 
-    // Between the time nodes φ̂ can change sign where φ does not, next to a patch ruled out.
+    // Between time nodes φ̂ can change sign where φ does not, so patches that were ruled out may be cut.
     let mut seen: Option<FxHashSet<u64>> = None;
     let mut done = 0;
-    while done < pieces.len() {
+    while done < parts.len() {
         let grazed: Vec<Vector> =
-            pieces[done..].iter().flat_map(|piece| piece.grazed.clone()).collect();
-        done = pieces.len();
+            parts[done..].iter().flat_map(|part| part.grazed.clone()).collect();
+        done = parts.len();
         if !grazed.is_empty() {
             let seen = seen.get_or_insert_with(|| patches.iter().copied().collect());
             let around =
@@ -80,13 +80,13 @@ pub(super) fn band(
                 .flatten()
                 .filter(|&patch| seen.insert(patch))
                 .collect();
-            pieces.extend(search.examine_all(&patches)?);
+            parts.extend(search.examine_all(&patches)?);
         }
     }
 
-    let band = search.join(&pieces);
+    let band = search.join(&parts);
     search.check_walls(&band)?;
-    search.check_presence(&band)?;
+    search.check_surface_exists(&band)?;
     Ok(band)
 }
 
@@ -97,9 +97,9 @@ struct Search<'a> {
     in_time: &'a Arc<LineBasis>,
 }
 
-/// The part of the band in one patch, with its own numbers of the vertices.
+/// The part of the band in one patch, with the vertices numbered locally.
 #[derive(Default)]
-struct Finds {
+struct BandPart {
     vertices: Vec<Vertex>,
     levels: Vec<f64>,
     cells: Vec<Cell>,
@@ -120,39 +120,39 @@ struct Scratch {
 }
 
 impl Search<'_> {
-    fn examine_all(&self, patches: &[u64]) -> Result<Vec<Finds>> {
-        let pieces = map_tasks(patches.chunks(32), |patches| {
+    fn examine_all(&self, patches: &[u64]) -> Result<Vec<BandPart>> {
+        let parts = map_tasks(patches.chunks(32), |patches| {
             let mut scratch = Scratch::default();
             patches.iter().map(|&patch| self.examine(patch, &mut scratch)).collect::<Vec<_>>()
         });
-        pieces.into_iter().flatten().collect()
+        parts.into_iter().flatten().collect()
     }
 
-    fn examine(&self, patch: u64, scratch: &mut Scratch) -> Result<Finds> {
+    fn examine(&self, patch: u64, scratch: &mut Scratch) -> Result<BandPart> {
         self.mesh.vertices(patch, &mut scratch.vertices);
         self.sample(scratch);
         let Scratch { vertices, levels, marks, roots, cells, .. } = scratch;
         let nodes = self.in_time.len();
-        let mut piece = Finds::default();
+        let mut part = BandPart::default();
         marks.clear();
         for (vertex, values) in vertices.iter().zip(levels.chunks_mut(nodes)) {
             let mut mark = timeline::marks(values);
             if nodes > 2 && mark < BOTH && self.changes_sign_between_nodes(vertex, values, roots) {
-                piece.grazed.push(vertex.position);
+                part.grazed.push(vertex.position);
                 mark = BOTH;
             }
             marks.push(mark);
         }
         if marks.iter().fold(0, |all, mark| all | mark) & BOTH != BOTH {
-            return Ok(piece);
+            return Ok(part);
         }
 
         self.mesh.cells(patch, marks, BOTH, cells);
         self.drop_poles(vertices, levels, cells);
         let mut numbers = vec![u32::MAX; vertices.len()];
-        let most = vertices.len().min(cells.len() + 8);
-        (piece.vertices, piece.levels) =
-            (Vec::with_capacity(most), Vec::with_capacity(most * nodes));
+        let capacity = vertices.len().min(cells.len() + 8);
+        (part.vertices, part.levels) =
+            (Vec::with_capacity(capacity), Vec::with_capacity(capacity * nodes));
         for corner in cells.iter_mut().flat_map(|cell| &mut cell.corners) {
             let old = *corner as usize;
             if numbers[old] == u32::MAX {
@@ -166,14 +166,14 @@ impl Search<'_> {
                         self.node_time(node),
                     ));
                 }
-                numbers[old] = piece.vertices.len() as u32;
-                piece.vertices.push(vertices[old]);
-                piece.levels.extend_from_slice(values);
+                numbers[old] = part.vertices.len() as u32;
+                part.vertices.push(vertices[old]);
+                part.levels.extend_from_slice(values);
             }
             *corner = numbers[old];
         }
-        piece.cells.clone_from(cells);
-        Ok(piece)
+        part.cells.clone_from(cells);
+        Ok(part)
     }
 
     fn drop_poles(&self, vertices: &[Vertex], levels: &[f64], cells: &mut Vec<Cell>) {
@@ -185,21 +185,21 @@ impl Search<'_> {
             return;
         }
         cells.retain(|cell| {
-            let reading = |corner: usize, node: usize| Crossing {
+            let sample = |corner: usize, node: usize| LevelSample {
                 x: vertices[corner].position,
                 time: self.node_time(node),
                 level: levels[corner * nodes + node],
             };
-            let readings: Vec<_> = cell
+            let samples: Vec<_> = cell
                 .corners
                 .iter()
-                .flat_map(|&corner| (0..nodes).map(move |node| reading(corner as usize, node)))
+                .flat_map(|&corner| (0..nodes).map(move |node| sample(corner as usize, node)))
                 .collect();
-            readings.iter().any(|reading| reading.level.is_nan())
-                || enclosure(&Bounds::around(readings.iter().map(|reading| reading.x)))
+            samples.iter().any(|sample| sample.level.is_nan())
+                || enclosure(&Bounds::around(samples.iter().map(|sample| sample.x)))
                     .width()
                     .is_finite()
-                || !are_poles(self.model, &readings)
+                || !are_poles(self.model, &samples)
         });
     }
 
@@ -207,7 +207,7 @@ impl Search<'_> {
         time_at(self.interval, self.in_time.nodes[node])
     }
 
-    /// φ at each vertex and time node.
+    /// Sets `levels` to φ at each vertex and time node.
     fn sample(&self, Scratch { vertices, positions, packed, outputs, levels, .. }: &mut Scratch) {
         let nodes = self.in_time.len();
         positions.clear();
@@ -219,22 +219,23 @@ impl Search<'_> {
             self.model.evaluate(self.model.level_kernel(), &Lanes::splat(time), packed, outputs);
             for (i, vertex) in vertices.iter().enumerate() {
                 let value = outputs[i / LANES].0[i % LANES];
-                // A sheet has no poles, and no value far from Γ.
+                // A computed level set has no poles, and is undefined far from Γ.
                 let is_final = value.abs() <= HUGE || self.model.space_time_level_set.is_some();
-                levels[i * nodes + node] = if is_final { value } else { self.beside(vertex, time) };
+                levels[i * nodes + node] =
+                    if is_final { value } else { self.level_beside(vertex, time) };
             }
         }
     }
 
     /// φ just beside a vertex that sits on a pole or on a 0/0.
-    fn beside(&self, vertex: &Vertex, time: f64) -> f64 {
+    fn level_beside(&self, vertex: &Vertex, time: f64) -> f64 {
         let offset =
             Vector::from_slice(&[0.7, 0.5, 0.3][..self.model.dimension()]) * (1e-6 * vertex.h);
         self.model.level(vertex.position + offset, time).clamp(-HUGE, HUGE)
     }
 
-    /// For values of one sign. Near a pole their interpolant swings through zero although φ
-    /// does not; then they are replaced by the straight line between the first and the last.
+    /// Whether the interpolant in time of nodal values of one sign has a root. Near a pole it can oscillate
+    /// through zero although φ does not; the values are then replaced by the line from the first to the last.
     fn changes_sign_between_nodes(
         &self,
         vertex: &Vertex,
@@ -262,15 +263,14 @@ impl Search<'_> {
         !is_artefact
     }
 
-    fn join(&self, pieces: &[Finds]) -> Band {
-        let most_vertices = pieces.iter().map(|piece| piece.vertices.len()).sum();
-        let mut numbers = FxHashMap::with_capacity_and_hasher(most_vertices, Default::default());
-        let mut elements = Vec::with_capacity(pieces.iter().map(|piece| piece.cells.len()).sum());
+    fn join(&self, parts: &[BandPart]) -> Band {
+        let capacity = parts.iter().map(|part| part.vertices.len()).sum();
+        let mut numbers = FxHashMap::with_capacity_and_hasher(capacity, Default::default());
+        let mut elements = Vec::with_capacity(parts.iter().map(|part| part.cells.len()).sum());
         let (mut vertices, mut levels, mut renumbered) = (Vec::new(), Vec::new(), Vec::new());
-        for piece in pieces {
+        for part in parts {
             renumbered.clear();
-            for (vertex, values) in
-                piece.vertices.iter().zip(piece.levels.chunks(self.in_time.len()))
+            for (vertex, values) in part.vertices.iter().zip(part.levels.chunks(self.in_time.len()))
             {
                 renumbered.push(*numbers.entry(vertex.id).or_insert_with(|| {
                     vertices.push(*vertex);
@@ -282,7 +282,7 @@ impl Search<'_> {
                 corners: cell.corners.map(|corner| renumbered[corner as usize]),
                 ..*cell
             };
-            elements.extend(piece.cells.iter().map(renumber));
+            elements.extend(part.cells.iter().map(renumber));
         }
         Band::new(
             self.model.dimension(),
@@ -296,15 +296,15 @@ impl Search<'_> {
 
     /// Fails at the first time that Γ cuts a face on the boundary of the mesh.
     fn check_walls(&self, band: &Band) -> Result<()> {
-        let mut stretches = Vec::new();
+        let mut subintervals = Vec::new();
         let mut first: Option<(f64, Vector, Vector)> = None;
         for (element, cell) in band.elements.iter().enumerate().filter(|(_, cell)| cell.walls != 0)
         {
             for opposite in (0..=band.dimension).filter(|corner| cell.walls >> corner & 1 == 1) {
                 let mut face = band.corners(element).to_vec();
                 face.remove(opposite);
-                band.cut_stretches(&face, &mut stretches);
-                if let Some(&[reference_time, _]) = stretches.first()
+                band.cut_subintervals(&face, &mut subintervals);
+                if let Some(&[reference_time, _]) = subintervals.first()
                     && first.is_none_or(|(earliest, ..)| reference_time < earliest)
                 {
                     let size = |vertex: &u32| {
@@ -321,22 +321,22 @@ impl Search<'_> {
         }
         let Some((reference_time, point, beyond)) = first else { return Ok(()) };
         let (time, point) = (band.time(reference_time), self.model.coordinates(point));
-        require(!self.mesh.goes_on_at(beyond), || {
+        require(!self.mesh.is_seam_at(beyond), || {
             format!("{}Γ meets {}", self.model.first_when(time), seam_near(&point))
         })?;
         Err(Error::SurfaceLeavesMesh { time, point })
     }
 
-    /// Fails unless there is some surface at the top. A lone zero of φ is none.
-    fn check_presence(&self, band: &Band) -> Result<()> {
+    /// Fails unless Γ_h has positive measure at the top of the slab. An isolated zero of φ does not count.
+    fn check_surface_exists(&self, band: &Band) -> Result<()> {
         if band.cut_elements(End::Top).any(|element| band.has_measure(element)) {
             return Ok(());
         }
-        let (mut stretches, mut last_reference_time) = (Vec::new(), 0.0_f64);
+        let (mut subintervals, mut last_reference_time) = (Vec::new(), 0.0_f64);
         for element in 0..band.elements.len() {
-            band.cut_stretches(band.corners(element), &mut stretches);
+            band.cut_subintervals(band.corners(element), &mut subintervals);
             last_reference_time =
-                stretches.iter().fold(last_reference_time, |last, [_, to]| last.max(*to));
+                subintervals.iter().fold(last_reference_time, |last, [_, to]| last.max(*to));
         }
         let (bounds, top) = (self.mesh.bounds(), band.time(1.0));
         if self.model.space_time_level_set.is_none()

@@ -1,10 +1,11 @@
-//! The deformation at the points of a batch.
+//! Evaluates the displacement Θ − id at the points of a batch.
 
 use super::{Displacement, Points};
 use crate::element::{Shapes, TILE};
 use crate::numeric::{Isa, LANES, Lanes, Vector, Vectors, vectorized};
 
-/// Takes Θ − id to each lane's time, given the `TIMES` functions in time there.
+/// Interpolates the nodal values of Θ − id and Θ_t to each lane's time. `in_time` has the value and the
+/// derivative there of each of the `TIMES` basis functions in time.
 pub(super) fn gather_shifts<const TIMES: usize>(
     deformation: &Displacement,
     elements: &[usize; LANES],
@@ -26,9 +27,10 @@ pub(super) fn gather_shifts<const TIMES: usize>(
                     let (mut shift, mut rate) = (nodal[0] * jets[0][0], Vector::ZERO);
                     for time in 1..TIMES {
                         for axis in 0..3 {
-                            let ([value, slope], own) = (jets[time], nodal[time][axis]);
-                            shift.0[axis] = isa.mul_add(own, value, shift[axis]);
-                            rate.0[axis] = isa.mul_add(own - nodal[0][axis], slope, rate[axis]);
+                            let ([value, slope], component) = (jets[time], nodal[time][axis]);
+                            shift.0[axis] = isa.mul_add(component, value, shift[axis]);
+                            rate.0[axis] =
+                                isa.mul_add(component - nodal[0][axis], slope, rate[axis]);
                         }
                     }
                     shift.store(&mut result[0], lane);
@@ -39,16 +41,18 @@ pub(super) fn gather_shifts<const TIMES: usize>(
     );
 }
 
-/// Adds Θ − id, its rate and its derivatives at one point, on the first `AXES` axes.
+/// Adds Θ − id to the position of one point and its derivatives to `tangents`, and sets the mesh velocity.
+/// `AXES` is the dimension.
 #[inline(always)]
 pub(super) fn add_shifts<const AXES: usize>(
-    (shapes, point): (&Shapes, usize),
+    shapes: &Shapes,
+    point: usize,
     shifts: &[[Vectors; 2]],
     points: &mut Points,
     tangents: &mut [Vectors; 3],
     isa: Isa,
 ) {
-    // One axis at a time, whose sums the registers hold.
+    // One component at a time, so that its sums stay in registers.
     for c in 0..AXES {
         let (mut position, mut velocity) = (points.position[c], Lanes::ZERO);
         let mut slopes = [tangents[0][c], tangents[1][c], tangents[2][c]];

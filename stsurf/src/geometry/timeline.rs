@@ -1,8 +1,8 @@
-//! The signs of φ̂ at one vertex during a slab. Zero counts as positive.
+//! The sign of φ̂ at one vertex during a slab, and the times at which it changes. Zero counts as positive.
 
 use crate::element::{LineBasis, MAX_LINE_NODES};
 
-/// Marks of a vertex; those of an element are its corners', or-ed.
+/// Bit flags for the signs that φ̂ takes at a vertex. An element has the union of its corners' flags.
 pub(super) const NEGATIVE: u8 = 1;
 pub(super) const POSITIVE: u8 = 2;
 pub(super) const BOTH: u8 = NEGATIVE | POSITIVE;
@@ -33,7 +33,7 @@ pub(super) fn value(basis: &LineBasis, values: &[f64], reference_time: f64) -> f
     basis.values(reference_time).iter().zip(values).map(|(shape, value)| shape * value).sum()
 }
 
-/// Appends, in rising order, the phases in [0, 1] at which the interpolant changes sign.
+/// Appends, in ascending order, the reference times in [0, 1] at which the interpolant changes sign.
 pub(super) fn roots(basis: &LineBasis, values: &[f64], roots: &mut Vec<f64>) {
     if let [start, end] = *values {
         if (start < 0.0) != (end < 0.0) {
@@ -47,7 +47,7 @@ pub(super) fn roots(basis: &LineBasis, values: &[f64], roots: &mut Vec<f64>) {
     isolate(coefficients, degree, [0.0, 1.0], 0, roots);
 }
 
-/// A polynomial changes sign no more often than its Bernstein coefficients do.
+/// Isolates roots by subdivision: a polynomial changes sign no more often than its Bernstein coefficients do.
 fn isolate(
     coefficients: Bernstein,
     degree: usize,

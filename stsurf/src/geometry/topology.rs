@@ -1,26 +1,26 @@
-//! How Γ_h and its band hang together.
+//! The connected components and the Euler characteristic of Γ_h, and the components of its band.
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::{Band, End};
 use crate::numeric::Partition;
 
-/// A piece whose cuts are all narrower than this fraction of their elements is a speck.
-const SPECK: f64 = 0.02;
+/// A component of Γ_h is negligible if all its cuts are narrower than this fraction of their elements.
+const NEGLIGIBLE_WIDTH: f64 = 0.02;
 
-/// The connected pieces of Γ_h at the top, or of a volume.
+/// The connected components of Γ_h, or of a volume, at the top of the slab.
 pub(crate) struct Pieces {
     pub(crate) count: usize,
-    /// The piece in each element, if it holds one.
+    /// The component that each element contains, if any.
     pub(crate) of_elements: Vec<Option<u32>>,
 }
 
 impl Band {
-    /// A piece has the negative corners of its elements on one side and the positive ones on
-    /// the other. Two pieces may share one side, but not both.
+    /// A component of Γ_h is identified by the two regions that it separates, the negative and the positive.
+    /// Two components may share one region, but not both.
     pub(crate) fn pieces(&self) -> Pieces {
         if self.is_volume() {
-            return self.chambers();
+            return self.volume_components();
         }
         let (mut sets, mut sides) = (Partition::new(self.vertices.len()), Vec::new());
         for element in self.cut_elements(End::Top) {
@@ -44,14 +44,14 @@ impl Band {
         Pieces { count: numbers.len(), of_elements }
     }
 
-    /// Those of a volume, which its negative vertices connect.
-    fn chambers(&self) -> Pieces {
+    /// The components of a volume, which are connected through its negative vertices.
+    fn volume_components(&self) -> Pieces {
         let (mut sets, mut numbers) = (Partition::new(self.vertices.len()), FxHashMap::default());
         let negatives = |element: usize| {
             let corners = self.corners(element).iter().zip(self.corner_levels(element, End::Top));
             corners.filter(|(_, level)| *level < 0.0).map(|(&vertex, _)| vertex)
         };
-        for element in self.holders(End::Top) {
+        for element in self.elements_in_domain(End::Top) {
             negatives(element).zip(negatives(element).skip(1)).for_each(|(a, b)| sets.join(a, b));
         }
         let of_element = |element: usize| {
@@ -62,27 +62,27 @@ impl Band {
         Pieces { count: numbers.len(), of_elements }
     }
 
-    /// The elements of those connected parts of the band in which no surface is left at the top,
-    /// or only a speck that is shrinking. The mass on that would make its values unbounded.
-    pub(crate) fn dying_elements(&self, pieces: &Pieces) -> Vec<usize> {
+    /// The elements of those components of the band that contain no surface at the top, or only a negligible
+    /// one that is shrinking. Conserving the mass on such a remnant would make the solution unbounded.
+    pub(crate) fn vanishing_elements(&self, pieces: &Pieces) -> Vec<usize> {
         let mut sets = Partition::new(self.vertices.len());
         for cell in &self.elements {
             cell.corners[1..].iter().for_each(|&corner| sets.join(cell.corners[0], corner));
         }
         let parts: Vec<u32> =
             self.elements.iter().map(|cell| sets.leader(cell.corners[0])).collect();
-        let mut lives = vec![false; self.vertices.len()];
+        let mut survives = vec![false; self.vertices.len()];
         for (element, piece) in pieces.of_elements.iter().enumerate() {
             let width = |end: End| self.cut_width(element, end);
-            let lives = &mut lives[parts[element] as usize];
-            *lives =
-                *lives || (piece.is_some() && width(End::Top) >= width(End::Bottom).min(SPECK));
+            let survives = &mut survives[parts[element] as usize];
+            *survives = *survives
+                || (piece.is_some() && width(End::Top) >= width(End::Bottom).min(NEGLIGIBLE_WIDTH));
         }
-        (0..parts.len()).filter(|&element| !lives[parts[element] as usize]).collect()
+        (0..parts.len()).filter(|&element| !survives[parts[element] as usize]).collect()
     }
 
-    /// Corners less edges plus faces of a surface Γ_h at the top. It changes when a handle forms or
-    /// breaks, which the number of pieces does not.
+    /// Vertices − edges + faces of a surface Γ_h at the top. Unlike the number of components, it changes when
+    /// a handle forms or breaks.
     pub(crate) fn euler_characteristic(&self) -> i64 {
         let (mut cut_edges, mut sides, mut faces) = (FxHashSet::default(), 0, 0);
         for element in self.cut_elements(End::Top) {

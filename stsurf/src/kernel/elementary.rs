@@ -12,9 +12,9 @@ use super::Math;
 
 pub(crate) struct Fast;
 
-/// Adding it rounds to a whole number, which then stands in the low bits.
+/// Adding this number rounds to an integer, which then stands in the low bits of the mantissa.
 const ROUNDER: f64 = 1.5 * (1u64 << 52) as f64;
-/// Sums whose leading terms are short, so that their multiples are exact.
+/// π/2 and ln 2 as sums whose leading terms have few bits, so that their multiples are exact (Cody and Waite).
 const HALF_PI_PARTS: [f64; 4] =
     [1.5707963267341256, 6.077100506303966e-11, 2.0222662487111665e-21, 8.4784276603689e-32];
 const LN_2_PARTS: [f64; 2] = [0.6931471803691238, 1.9082149292705877e-10];
@@ -41,7 +41,7 @@ const SCALED_TAIL: [f64; 16] = [
     3.381355142042904e-09,
 ];
 
-/// The terms ±1/n! for n = first, first + step, …
+/// The terms ±1/n! for n = first, first + step, …, with the signs ratio, ratio², …
 const fn inverse_factorials<const N: usize>(first: usize, step: usize, ratio: f64) -> [f64; N] {
     let (mut terms, mut factorial, mut sign, mut n, mut i) = ([0.0; N], 1.0, ratio, 1, 0);
     while i < N {
@@ -91,7 +91,7 @@ fn upper_half(x: f64) -> f64 {
     f64::from_bits(x.to_bits() & (u64::MAX << 27))
 }
 
-/// 2ᵏ for a whole k in the range of normal numbers.
+/// 2ᵏ for an integer k in the range of normal numbers.
 #[inline(always)]
 fn power_of_two(k: f64) -> f64 {
     f64::from_bits((k + (ROUNDER + 1023.0)).to_bits() << 52)
@@ -126,7 +126,7 @@ fn exp_parts(x: f64, correction: f64) -> (f64, f64) {
 #[inline(always)]
 fn exp_corrected(x: f64, correction: f64) -> f64 {
     let (k, p) = exp_parts(x.clamp(-750.0, 750.0), correction);
-    // Two factors reach the subnormal numbers and infinity.
+    // 2ᵏ is split into two factors, so that the product can be subnormal or infinite.
     let half = round(0.5 * k);
     (1.0 + p) * power_of_two(half) * power_of_two(k - half)
 }
@@ -192,7 +192,7 @@ impl Math for Fast {
     fn atan2(y: f64, x: f64) -> f64 {
         let is_steep = y.abs() > x.abs();
         let (small, large) = if is_steep { (x.abs(), y.abs()) } else { (y.abs(), x.abs()) };
-        // Turn back by the nearest of three known angles.
+        // Reduce the argument by rotating back by the nearest of three known angles.
         let (slope, known) = if small > 0.25 * large { (0.5, ATAN_HALF) } else { (0.0, 0.0) };
         let (slope, known) = if small > 0.75 * large { (1.0, FRAC_PI_4) } else { (slope, known) };
         let s = (small - slope * large) / (large + slope * small);

@@ -5,7 +5,7 @@ use std::ops::{Add, Div, Mul, Neg, Sub};
 
 use super::{Libm, Math};
 
-/// Holds every value but NaN that a kernel can compute from arguments in other intervals.
+/// A closed interval that encloses every value but NaN that a kernel can compute from arguments in intervals.
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[doc(hidden)]
 pub struct Interval {
@@ -13,11 +13,11 @@ pub struct Interval {
     pub(crate) high: f64,
 }
 
-/// Covers the rounding of the kernels' functions and of those used here.
-const SLACK: f64 = 16.0 * f64::EPSILON;
+/// The relative widening that covers the rounding of the kernels' functions and of those used here.
+const ROUNDING: f64 = 16.0 * f64::EPSILON;
 
 impl Interval {
-    /// The values of something that is NaN throughout.
+    /// The enclosure of an expression that is NaN throughout.
     pub(crate) const EMPTY: Self = Self { low: f64::INFINITY, high: f64::NEG_INFINITY };
     pub(crate) const ALL: Self = Self { low: f64::NEG_INFINITY, high: f64::INFINITY };
 
@@ -41,12 +41,12 @@ impl Interval {
         self.high - self.low
     }
 
-    /// The least size of a member.
+    /// The least absolute value of a member.
     pub(crate) fn distance_from_zero(self) -> f64 {
         self.low.max(-self.high).max(0.0)
     }
 
-    /// The greatest size of a member.
+    /// The greatest absolute value of a member.
     pub(crate) fn magnitude(self) -> f64 {
         self.high.max(-self.low).max(0.0)
     }
@@ -65,11 +65,11 @@ impl Interval {
             }
             hull = hull.hull(Self { low: value, high: value });
         }
-        let outwards = |end: f64, sign: f64| end * (1.0 + SLACK * sign * end.signum());
+        let outwards = |end: f64, sign: f64| end * (1.0 + ROUNDING * sign * end.signum());
         Self { low: outwards(hull.low, -1.0), high: outwards(hull.high, 1.0) }
     }
 
-    /// Wider at each end by this fraction of its width.
+    /// The interval extended at each end by this fraction of its width.
     pub(crate) fn widened(self, fraction: f64) -> Self {
         Self { low: self.low - fraction * self.width(), high: self.high + fraction * self.width() }
     }
@@ -86,7 +86,7 @@ impl Interval {
         if self.is_empty() { self } else { Self::spanning([f(self.low), f(self.high)]) }
     }
 
-    /// For a function that is monotone in each argument.
+    /// Encloses a function that is monotone in each argument, by its values at the four corners.
     fn corners(self, other: Self, f: impl Fn(f64, f64) -> f64) -> Self {
         if self.is_empty() || other.is_empty() {
             return Self::EMPTY;
@@ -100,29 +100,29 @@ impl Interval {
     }
 
     /// Whether `phase` plus a multiple of `period` may lie inside.
-    fn meets(self, phase: f64, period: f64) -> bool {
+    fn contains_periodic(self, phase: f64, period: f64) -> bool {
         let turns = (self - Self::point(phase)) / Self::point(period);
-        !self.is_empty() && (turns.high + SLACK).floor() >= turns.low - SLACK
+        !self.is_empty() && (turns.high + ROUNDING).floor() >= turns.low - ROUNDING
     }
 
-    fn wave(self, f: fn(f64) -> f64, crest: f64) -> Self {
+    fn sinusoid(self, f: fn(f64) -> f64, maximum_at: f64) -> Self {
         let ends = self.monotone(f).within(-1.0, 1.0);
         Self {
-            low: if self.meets(crest + PI, TAU) { -1.0 } else { ends.low },
-            high: if self.meets(crest, TAU) { 1.0 } else { ends.high },
+            low: if self.contains_periodic(maximum_at + PI, TAU) { -1.0 } else { ends.low },
+            high: if self.contains_periodic(maximum_at, TAU) { 1.0 } else { ends.high },
         }
     }
 
     pub fn sin(self) -> Self {
-        self.wave(f64::sin, FRAC_PI_2)
+        self.sinusoid(f64::sin, FRAC_PI_2)
     }
 
     pub fn cos(self) -> Self {
-        self.wave(f64::cos, 0.0)
+        self.sinusoid(f64::cos, 0.0)
     }
 
     pub fn tan(self) -> Self {
-        if self.meets(FRAC_PI_2, PI) { Self::ALL } else { self.monotone(f64::tan) }
+        if self.contains_periodic(FRAC_PI_2, PI) { Self::ALL } else { self.monotone(f64::tan) }
     }
 
     pub fn asin(self) -> Self {
@@ -204,20 +204,20 @@ impl Interval {
     }
 
     pub fn powi<const N: i32>(self) -> Self {
-        self.whole_power(f64::from(N), Libm::powi::<N>)
+        self.integer_power(f64::from(N), Libm::powi::<N>)
     }
 
-    fn whole_power(self, exponent: f64, f: impl Fn(f64) -> f64) -> Self {
+    fn integer_power(self, exponent: f64, f: impl Fn(f64) -> f64) -> Self {
         match self {
             _ if exponent % 2.0 == 0.0 => self.abs().monotone(f),
             _ if exponent > 0.0 || !self.contains(0.0) => self.monotone(f),
-            // A pole that is approached from one side, as that of |x|⁻³.
+            // A pole that is approached from one side only, like that of |x|⁻³.
             Self { low: 0.0, high } => Self { low: 0.0, high: high.abs() }.monotone(f),
             _ => Self::ALL,
         }
     }
 
-    /// As `pow`, but quick for the most common exponents.
+    /// [`Self::pow`] for a constant exponent, with fast paths for the most common ones.
     pub(crate) fn power(self, exponent: f64) -> Self {
         match exponent {
             1.0 => self,
@@ -232,9 +232,9 @@ impl Interval {
 
     pub fn pow(self, exponent: Self) -> Self {
         if exponent.low == exponent.high && exponent.low.fract() == 0.0 {
-            return self.whole_power(exponent.low, |base| base.powf(exponent.low));
+            return self.integer_power(exponent.low, |base| base.powf(exponent.low));
         }
-        // A negative base has real powers only at whole exponents.
+        // A negative base has real powers only at integer exponents.
         if self.low < 0.0 && exponent.high.floor() >= exponent.low {
             let sizes = self.abs().corners(exponent, f64::powf);
             return sizes.hull(-sizes);

@@ -72,8 +72,8 @@ pub trait Math {
         }
     }
 
-    /// Uniform in [−1, 1], by SplitMix64's finalizer. Between the nodes, where the key is
-    /// negative, it is its mean.
+    /// A random number, uniform in [−1, 1], by SplitMix64's finalizer. Between the nodes, where the key is
+    /// negative, the result is the mean 0.
     #[inline]
     fn noise(seed: f64, key: f64) -> f64 {
         let bits = scramble(scramble((seed + 0.0).to_bits()) ^ key.to_bits()) >> 11;
@@ -94,6 +94,7 @@ pub trait Math {
     }
 }
 
+/// One step of SplitMix64, used as a hash.
 pub(crate) fn scramble(bits: u64) -> u64 {
     let bits = bits.wrapping_add(0x9e37_79b9_7f4a_7c15);
     let bits = (bits ^ (bits >> 30)).wrapping_mul(0xbf58_476d_1ce4_e5b9);

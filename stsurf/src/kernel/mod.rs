@@ -12,5 +12,5 @@ pub(crate) use elementary::Fast;
 pub use interval::Interval;
 pub use math::Math;
 pub(crate) use math::{Libm, scramble};
-pub(crate) use outputs::{LevelJet, Motion, Outputs, Slots, vectors};
+pub(crate) use outputs::{FormCoefficients, LevelSetJet, Motion, Outputs, vectors};
 pub(crate) use tape::Call;

@@ -3,17 +3,17 @@
 use crate::numeric::{Lanes, Matrix, Vector, Vectors};
 use crate::program::{Block, Column, Diffusion, Flow, Jet, Load};
 
-/// Names some columns of a kernel.
+/// A group of a kernel's output columns that is read as one value.
 pub(crate) trait Outputs {
     type Value;
 
-    /// Their values in one lane of a `row`, which has the outputs of one point.
+    /// Reads the columns in one lane of a `row`, which has the outputs of one point.
     fn at(&self, row: &[Lanes], lane: usize) -> Self::Value;
 }
 
-/// The outputs of a [`Jet`].
+/// The outputs of a [`Jet`]: the level set function, its gradient and its time derivative.
 #[derive(Clone, Copy)]
-pub(crate) struct LevelJet {
+pub(crate) struct LevelSetJet {
     pub(crate) value: f64,
     pub(crate) gradient: Vector,
     pub(crate) rate: f64,
@@ -27,9 +27,10 @@ pub(crate) struct Motion {
     pub(crate) speed: f64,
 }
 
-/// The outputs of a [`Block`].
+/// The outputs of a [`Block`]: the coefficients of a bilinear form in the trial function u and the test
+/// function v.
 #[derive(Default)]
-pub(crate) struct Slots {
+pub(crate) struct FormCoefficients {
     pub(crate) u_v: f64,
     pub(crate) grad_u_v: Vector,
     pub(crate) u_grad_v: Vector,
@@ -69,7 +70,7 @@ impl Outputs for [[Column; 3]; 3] {
     }
 }
 
-/// What is absent is 0.
+/// Absent columns read as 0.
 impl<T: Outputs<Value: Default>> Outputs for Option<T> {
     type Value = T::Value;
 
@@ -100,10 +101,10 @@ impl Outputs for &Load {
 }
 
 impl Outputs for &Block {
-    type Value = Slots;
+    type Value = FormCoefficients;
 
-    fn at(&self, row: &[Lanes], lane: usize) -> Slots {
-        Slots {
+    fn at(&self, row: &[Lanes], lane: usize) -> FormCoefficients {
+        FormCoefficients {
             u_v: self.u_v.at(row, lane),
             grad_u_v: self.grad_u_v.at(row, lane),
             u_grad_v: self.u_grad_v.at(row, lane),
@@ -125,11 +126,11 @@ impl Outputs for Flow {
 }
 
 impl Outputs for Jet {
-    type Value = LevelJet;
+    type Value = LevelSetJet;
 
     #[inline(always)]
-    fn at(&self, row: &[Lanes], lane: usize) -> LevelJet {
-        LevelJet {
+    fn at(&self, row: &[Lanes], lane: usize) -> LevelSetJet {
+        LevelSetJet {
             value: self.value.at(row, lane),
             gradient: self.gradient.at(row, lane),
             rate: self.rate.at(row, lane),
@@ -137,7 +138,7 @@ impl Outputs for Jet {
     }
 }
 
-impl LevelJet {
+impl LevelSetJet {
     #[inline(always)]
     pub(crate) fn normal(&self) -> Vector {
         self.gradient / self.gradient.length()
@@ -152,13 +153,13 @@ impl Motion {
     }
 }
 
-impl Slots {
-    /// The mean of μ over the directions along a surface, or over all if the normal is 0.
+impl FormCoefficients {
+    /// The mean diffusion coefficient over the tangential directions, or over all if the normal is 0.
     pub(crate) fn diffusion(&self, normal: Vector, dimension: usize) -> f64 {
         self.grad_u_grad_v.mean_along(normal, dimension)
     }
 
-    /// Its least value in one of those directions.
+    /// The least diffusion coefficient in a tangential direction, or in any if the normal is 0.
     pub(crate) fn least_diffusion(&self, normal: Vector, dimension: usize) -> f64 {
         self.grad_u_grad_v.range_along(normal, dimension)[0]
     }

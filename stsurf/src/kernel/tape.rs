@@ -1,13 +1,13 @@
 //! Interprets the tape of a kernel that is not compiled.
 //!
-//! One instruction works on many points, which spreads the cost of decoding it. The arithmetic is that of
-//! a compiled kernel, so the bits are the same.
+//! One instruction works on many points, which amortizes the cost of decoding it. The arithmetic is that of
+//! a compiled kernel, so the results are bitwise the same.
 
 use super::{Fast, Libm, Math};
 use crate::numeric::{LANES, Lanes, Vectors, vectorized};
 use crate::program::{Binary, Instruction, Operation, Tape, Unary};
 
-/// The points that a register holds.
+/// The number of points that a register holds, each with all its lanes.
 const WIDTH: usize = 8;
 
 /// The arguments of a kernel.
@@ -20,7 +20,7 @@ pub struct Call<'a> {
     pub(crate) inputs: &'a [Lanes],
 }
 
-/// Works on the first `USED` lanes of `count` points.
+/// The interpreter's registers for `count` points, of which the first `USED` lanes are computed.
 struct Registers<'a, const USED: usize> {
     values: &'a mut [Lanes],
     count: usize,
@@ -53,51 +53,50 @@ fn execute<M: Math, const USED: usize>(
     values: &mut [Lanes],
     outputs: &mut [Lanes],
 ) {
-    let [columns, given] = [outputs.len(), inputs.len()].map(|all| all / points.len().max(1));
+    let [columns, input_count] = [outputs.len(), inputs.len()].map(|all| all / points.len().max(1));
     for first in (0..points.len()).step_by(WIDTH) {
         let mut registers = Registers::<USED> { values, count: WIDTH.min(points.len() - first) };
-        for step in instructions {
-            match step.operation {
-                Operation::Constant(value) => registers.fill(step, |_| Lanes::splat(value)),
+        for instruction in instructions {
+            match instruction.operation {
+                Operation::Constant(value) => registers.fill(instruction, |_| Lanes::splat(value)),
                 Operation::Coordinate(axis) => {
-                    registers.fill(step, |point| points[first + point][axis])
+                    registers.fill(instruction, |point| points[first + point][axis])
                 }
-                Operation::Time => registers.fill(step, |_| *times),
+                Operation::Time => registers.fill(instruction, |_| *times),
                 Operation::Parameter(index) => {
-                    registers.fill(step, |_| Lanes::splat(parameters[index]))
+                    registers.fill(instruction, |_| Lanes::splat(parameters[index]))
                 }
-                Operation::Input(index) => {
-                    registers.fill(step, |point| inputs[(first + point) * given + index])
-                }
+                Operation::Input(index) => registers
+                    .fill(instruction, |point| inputs[(first + point) * input_count + index]),
                 Operation::Output(column) => {
                     for point in 0..registers.count {
                         outputs[(first + point) * columns + column] =
-                            *registers.at(step.register, point);
+                            *registers.at(instruction.register, point);
                     }
                 }
-                Operation::Unary(function) => registers.unary::<M>(step, function),
-                Operation::Binary(function) => registers.binary::<M>(step, function),
-                Operation::Select => registers.map(step, |[a, b, c]| M::select(a, b, c)),
+                Operation::Unary(function) => registers.unary::<M>(instruction, function),
+                Operation::Binary(function) => registers.binary::<M>(instruction, function),
+                Operation::Select => registers.map(instruction, |[a, b, c]| M::select(a, b, c)),
                 Operation::Power(exponent) => {
-                    registers.map(step, |[a]| a);
-                    registers.raise(step.register, exponent);
+                    registers.map(instruction, |[a]| a);
+                    registers.raise(instruction.register, exponent);
                 }
                 Operation::RootPower(exponent) => {
-                    registers.map(step, |[a]| a.sqrt());
-                    registers.raise(step.register, exponent);
+                    registers.map(instruction, |[a]| a.sqrt());
+                    registers.raise(instruction.register, exponent);
                 }
             }
         }
     }
 }
 
-/// A method that applies one of these functions. Each gets a loop of its own, so that the loop is vectorized.
+/// Defines a method that applies one of these functions. Each gets its own loop, so that it is vectorized.
 macro_rules! dispatch {
     ($method:ident, $kind:ident, $operands:tt: $($variant:ident => $value:expr),*) => {
         #[inline(always)]
-        fn $method<M: Math>(&mut self, step: &Instruction, function: $kind) {
+        fn $method<M: Math>(&mut self, instruction: &Instruction, function: $kind) {
             match function {
-                $($kind::$variant => self.map(step, #[inline(always)] |$operands| $value),)*
+                $($kind::$variant => self.map(instruction, #[inline(always)] |$operands| $value),)*
             }
         }
     };
@@ -118,22 +117,22 @@ impl<const USED: usize> Registers<'_, USED> {
     }
 
     #[inline(always)]
-    fn fill(&mut self, step: &Instruction, value: impl Fn(usize) -> Lanes) {
+    fn fill(&mut self, instruction: &Instruction, value: impl Fn(usize) -> Lanes) {
         for point in 0..self.count {
-            *self.at(step.register, point) = value(point);
+            *self.at(instruction.register, point) = value(point);
         }
     }
 
     #[inline(always)]
     fn map<const ARITY: usize>(
         &mut self,
-        step: &Instruction,
+        instruction: &Instruction,
         function: impl Fn([f64; ARITY]) -> f64,
     ) {
         for point in 0..self.count {
             let (mut operands, mut result) = ([Lanes::ZERO; ARITY], Lanes::ZERO);
             for i in 0..ARITY {
-                operands[i] = *self.at(step.operands[i], point);
+                operands[i] = *self.at(instruction.operands[i], point);
             }
             for lane in 0..USED {
                 let mut arguments = [0.0; ARITY];
@@ -142,11 +141,11 @@ impl<const USED: usize> Registers<'_, USED> {
                 }
                 result.0[lane] = function(arguments);
             }
-            *self.at(step.register, point) = result;
+            *self.at(instruction.register, point) = result;
         }
     }
 
-    /// With the products of [`Math::powi`].
+    /// Raises a register to an integer power, with the same multiplications as [`Math::powi`].
     #[inline(always)]
     fn raise(&mut self, register: usize, power: i32) {
         for point in 0..self.count {

@@ -1,11 +1,13 @@
-//! The level set of a surface that moves itself, during one slab. It lives only near Γ.
+//! The level set of a self-moving surface during one slab, stored on a narrow band around Γ.
 
 mod narrow_band;
 mod stencil;
 
 use std::sync::Arc;
 
-pub(crate) use narrow_band::{Grid, GridPoint, NarrowBand, POINTS_IN_TILE, Tile, rank, stepped};
+pub(crate) use narrow_band::{
+    Grid, GridPoint, NarrowBand, POINTS_IN_TILE, Tile, sort_key, stepped,
+};
 use rstar::primitives::Rectangle;
 use rstar::{AABB, RTree};
 use stencil::StencilCoefficients;
@@ -15,19 +17,19 @@ use crate::kernel::Interval;
 use crate::numeric::{Bounds, Lanes, Vector, Vectors, collected, vectorized};
 use crate::program::Input;
 
-/// Γ passes only through cells with a knot whose value is within so many spacings of 0.
+/// Γ passes only through cells that have a grid point where |φ| is at most this many grid spacings.
 const NEAR: f64 = 1.5;
 
-/// A spline in space and a parabola in time. It is NaN far from Γ.
+/// φ as a cubic spline in space and a quadratic in time. It is NaN far from Γ.
 pub(crate) struct SpaceTimeLevelSet {
     pub(crate) narrow_band: Arc<NarrowBand>,
     pub(crate) interval: [f64; 2],
-    /// The coefficients at the bottom, in the middle and at the top.
+    /// The spline coefficients at the bottom, the middle and the top of the slab.
     pub(crate) frames: [Arc<Vec<f64>>; 3],
-    /// The top of the sheet before. A speck between its knots has no collar now, but must be there
-    /// at the bottom to vanish.
-    behind: Option<(Arc<NarrowBand>, Arc<Vec<f64>>)>,
-    /// Γ stays within these.
+    /// The previous slab's band and top frame. A piece of Γ that has shrunk to fit between grid points is
+    /// not in the new band, but must exist at the bottom of this slab in order to vanish.
+    previous: Option<(Arc<NarrowBand>, Arc<Vec<f64>>)>,
+    /// Boxes that cover Γ throughout the slab.
     boxes: RTree<Rectangle<[f64; 3]>>,
 }
 
@@ -39,14 +41,14 @@ impl SpaceTimeLevelSet {
         before: Option<&Self>,
     ) -> Self {
         let mut boxes = boxes_near_zero(&narrow_band, &frames);
-        let behind = before.map(|own| (own.narrow_band.clone(), own.frames[2].clone()));
-        if let Some((old, top)) = &behind {
+        let previous = before.map(|before| (before.narrow_band.clone(), before.frames[2].clone()));
+        if let Some((old, top)) = &previous {
             boxes.extend(boxes_near_zero(old, std::slice::from_ref(top)));
         }
-        Self { narrow_band, interval, frames, behind, boxes: RTree::bulk_load(boxes) }
+        Self { narrow_band, interval, frames, previous, boxes: RTree::bulk_load(boxes) }
     }
 
-    /// It holds 0 if Γ may meet the box, and tells nothing else.
+    /// An interval that contains 0 if Γ may meet the box. It is not a bound on φ.
     pub(crate) fn enclosure(&self, bounds: &Bounds) -> Interval {
         let bounds = AABB::from_corners(bounds.low.0, bounds.high.0);
         let is_met = self.boxes.locate_in_envelope_intersecting(&bounds).next().is_some();
@@ -57,7 +59,7 @@ impl SpaceTimeLevelSet {
     pub(crate) fn curvature(&self, x: Vector) -> f64 {
         let Some(stencil) = self.narrow_band.stencil(x) else { return f64::NAN };
         self.narrow_band
-            .sharpened(stencil.two_jet(&self.frames[2]), &stencil, &self.frames[2])
+            .with_corrected_hessian(stencil.two_jet(&self.frames[2]), &stencil, &self.frames[2])
             .shape()
             .1
             .trace()
@@ -67,20 +69,20 @@ impl SpaceTimeLevelSet {
         (time - self.interval[0]) / (self.interval[1] - self.interval[0])
     }
 
-    /// Each frame's weight in the value and in its derivatives in time.
-    fn blend(&self, time: f64) -> [[f64; 3]; 3] {
+    /// The weight of each frame in φ, ∂φ/∂t and ∂²φ/∂t².
+    fn time_weights(&self, time: f64) -> [[f64; 3]; 3] {
         let [start, end] = self.interval;
         let (s, rate) = (self.reference_time(time), 1.0 / (end - start));
-        // A time that is a frame's but for rounding needs no other frame.
+        // At the midpoint, up to rounding, only the middle frame is read.
         let s = if (s - 0.5).abs() < 1e-12 { 0.5 } else { s };
         [
             [(1.0 - s) * (1.0 - 2.0 * s), 4.0 * s * (1.0 - s), s * (2.0 * s - 1.0)],
-            [4.0 * s - 3.0, 4.0 - 8.0 * s, 4.0 * s - 1.0].map(|own| own * rate),
-            [4.0, -8.0, 4.0].map(|own| own * rate * rate),
+            [4.0 * s - 3.0, 4.0 - 8.0 * s, 4.0 * s - 1.0].map(|weight| weight * rate),
+            [4.0, -8.0, 4.0].map(|weight| weight * rate * rate),
         ]
     }
 
-    /// Sets one lane of those `inputs` of each point that are derivatives of the level set.
+    /// Fills one SIMD lane of the `inputs` that are derivatives of φ, at each point.
     pub(crate) fn fill(
         &self,
         inputs: &[Input],
@@ -89,7 +91,7 @@ impl SpaceTimeLevelSet {
         lane: usize,
         values: &mut [Lanes],
     ) {
-        let blend = self.blend(time);
+        let time_weights = self.time_weights(time);
         vectorized(
             values,
             #[inline(always)]
@@ -97,7 +99,7 @@ impl SpaceTimeLevelSet {
                 for (point, values) in points.iter().zip(values.chunks_exact_mut(inputs.len())) {
                     let x = Vector::load(point, lane);
                     let Some(stencil) = self.narrow_band.stencil(x) else {
-                        self.fill_from_behind(
+                        self.fill_from_previous(
                             inputs,
                             x,
                             1.0 - self.reference_time(time),
@@ -107,21 +109,21 @@ impl SpaceTimeLevelSet {
                         continue;
                     };
                     for in_time in 0..3 {
-                        let (mut stencil_coefficients, mut is_gathered) =
-                            (StencilCoefficients::default(), false);
+                        let (mut local, mut is_gathered) = (StencilCoefficients::default(), false);
                         for (input, value) in inputs.iter().zip(&mut *values) {
                             let &Input::Level([i, j, k, order]) = input else { continue };
                             if usize::from(order) != in_time {
                                 continue;
                             }
                             if !std::mem::replace(&mut is_gathered, true) {
-                                for (frame, weight) in self.frames.iter().zip(blend[in_time]) {
+                                for (frame, weight) in self.frames.iter().zip(time_weights[in_time])
+                                {
                                     if weight != 0.0 {
-                                        stencil.gather(weight, frame, &mut stencil_coefficients);
+                                        stencil.gather(weight, frame, &mut local);
                                     }
                                 }
                             }
-                            value.0[lane] = stencil.derivative(&stencil_coefficients, [i, j, k]);
+                            value.0[lane] = stencil.derivative(&local, [i, j, k]);
                         }
                     }
                 }
@@ -129,8 +131,9 @@ impl SpaceTimeLevelSet {
         );
     }
 
-    /// What only the sheet before has fades with this weight, into the side around it.
-    fn fill_from_behind(
+    /// Like `fill`, at a point that only the previous band covers. As `weight` falls from 1 to 0, the
+    /// previous φ is blended into a constant with the sign of its surroundings.
+    fn fill_from_previous(
         &self,
         inputs: &[Input],
         x: Vector,
@@ -138,29 +141,27 @@ impl SpaceTimeLevelSet {
         lane: usize,
         values: &mut [Lanes],
     ) {
-        let found = self.behind.as_ref().and_then(|(narrow_band, top)| {
-            let (stencil, mut stencil_coefficients) =
-                (narrow_band.stencil(x)?, StencilCoefficients::default());
-            stencil.gather(1.0, top, &mut stencil_coefficients);
-            let side =
-                stencil_coefficients.as_flattened().as_flattened().iter().sum::<f64>().signum();
-            Some((stencil, stencil_coefficients, (1.0 - weight) * side * narrow_band.grid.spacing))
+        let found = self.previous.as_ref().and_then(|(narrow_band, top)| {
+            let (stencil, mut local) = (narrow_band.stencil(x)?, StencilCoefficients::default());
+            stencil.gather(1.0, top, &mut local);
+            let side = local.as_flattened().as_flattened().iter().sum::<f64>().signum();
+            Some((stencil, local, (1.0 - weight) * side * narrow_band.grid.spacing))
         });
         for (input, value) in inputs.iter().zip(values) {
             let &Input::Level(orders @ [i, j, k, in_time]) = input else { continue };
             value.0[lane] = match &found {
                 None => f64::NAN,
                 Some(_) if in_time > 0 => 0.0,
-                Some((stencil, stencil_coefficients, away)) => {
-                    weight * stencil.derivative(stencil_coefficients, [i, j, k])
-                        + if orders == [0; 4] { *away } else { 0.0 }
+                Some((stencil, local, background)) => {
+                    weight * stencil.derivative(local, [i, j, k])
+                        + if orders == [0; 4] { *background } else { 0.0 }
                 }
             };
         }
     }
 }
 
-/// At most one for each brick.
+/// Boxes that cover the zero level of the frames, at most one for each tile.
 fn boxes_near_zero(narrow_band: &NarrowBand, frames: &[Arc<Vec<f64>>]) -> Vec<Rectangle<[f64; 3]>> {
     let spacing = narrow_band.grid.spacing;
     let is_near = |&grid_point: &usize| {

@@ -1,17 +1,17 @@
-//! The knots of a regular grid that lie near Γ.
+//! The narrow band: the points of a regular grid that lie near Γ, stored in tiles.
 
 use rustc_hash::FxHashMap;
 
 use crate::numeric::{Vector, tabulate};
 
-/// The indices of a knot, or of a brick.
+/// The integer coordinates of a grid point or of a tile.
 pub(crate) type GridPoint = [i32; 3];
 
-/// The knots of a brick: 8 × 8, or 4 × 4 × 4.
+/// A tile has 8 × 8 points in 2D and 4 × 4 × 4 in 3D, so one `u64` has a bit for each.
 pub(crate) const POINTS_IN_TILE: usize = 64;
 const ABSENT: u32 = u32::MAX;
 
-/// A grid without bounds.
+/// An unbounded regular grid.
 #[derive(Clone, Copy)]
 pub(crate) struct Grid {
     pub(crate) dimension: usize,
@@ -19,24 +19,24 @@ pub(crate) struct Grid {
     pub(crate) spacing: f64,
 }
 
-/// A brick, with one bit for each of its knots that is present.
+/// A block of the grid. `present` has one bit for each of its points that is in the band.
 #[derive(Clone, Copy)]
 pub(crate) struct Tile {
     pub(crate) key: GridPoint,
     pub(crate) present: u64,
 }
 
-/// Its knots are numbered with the first axis running fastest, so those of a row follow each other.
+/// The grid points near Γ. The first axis runs fastest, so the points of a row have consecutive numbers.
 pub(crate) struct NarrowBand {
     pub(crate) grid: Grid,
     pub(crate) tiles: Vec<Tile>,
     pub(crate) grid_points: Vec<GridPoint>,
-    /// Below and above along each axis. A knot stands in for the neighbours that it lacks.
+    /// The lower and upper neighbour along each axis. A missing neighbour is given as the point itself.
     pub(crate) neighbours: Vec<[[u32; 2]; 3]>,
-    /// Whether all four knots along each axis from this one on are present.
-    pub(super) opens_window: Vec<bool>,
-    directory: FxHashMap<GridPoint, u32>,
-    /// For each brick, the number of the knot in each slot.
+    /// Whether the band holds the whole 4 × 4 (× 4) stencil whose lowest corner is this point.
+    pub(super) starts_stencil: Vec<bool>,
+    tile_indices: FxHashMap<GridPoint, u32>,
+    /// For each tile, the number of the grid point in each slot, or `ABSENT`.
     numbers: Vec<[u32; POINTS_IN_TILE]>,
 }
 
@@ -46,21 +46,21 @@ impl Grid {
         self.origin + Vector([i.into(), j.into(), k.into()]) * self.spacing
     }
 
-    /// The lowest knot of the cell that holds a point, and the point's place in that cell.
+    /// The lowest corner of the cell that contains `x`, and the local coordinates of `x` in that cell.
     #[inline(always)]
     pub(crate) fn cell(&self, x: Vector) -> (GridPoint, Vector) {
-        let place = (x - self.origin) * (1.0 / self.spacing);
-        let low @ [i, j, k] = [place[0].floor(), place[1].floor(), place[2].floor()];
-        ([i as i32, j as i32, k as i32], place - Vector(low))
+        let scaled = (x - self.origin) * (1.0 / self.spacing);
+        let low @ [i, j, k] = [scaled[0].floor(), scaled[1].floor(), scaled[2].floor()];
+        ([i as i32, j as i32, k as i32], scaled - Vector(low))
     }
 
-    /// A brick is 2 to this power wide.
+    /// The base-2 logarithm of a tile's width.
     #[inline(always)]
     pub(crate) fn tile_bits(&self) -> usize {
         5 - self.dimension
     }
 
-    /// The brick of a knot, and its slot there.
+    /// The key of a grid point's tile, and the point's slot in the tile. `join` is the inverse.
     #[inline(always)]
     pub(crate) fn split(&self, [i, j, k]: GridPoint) -> (GridPoint, usize) {
         let bits = self.tile_bits();
@@ -77,42 +77,41 @@ impl Grid {
     }
 }
 
-/// The knot so many steps along an axis.
 #[inline(always)]
 pub(crate) fn stepped(mut grid_point: GridPoint, axis: usize, steps: i32) -> GridPoint {
     grid_point[axis] = grid_point[axis].wrapping_add(steps);
     grid_point
 }
 
-/// The order of knots and of bricks.
-pub(crate) fn rank([i, j, k]: GridPoint) -> GridPoint {
+/// The key by which grid points and tiles are sorted: the last axis is the most significant.
+pub(crate) fn sort_key([i, j, k]: GridPoint) -> GridPoint {
     [k, j, i]
 }
 
 impl NarrowBand {
-    /// The bricks rise by their [`rank`].
+    /// The tiles must be sorted by [`sort_key`].
     pub(crate) fn new(grid: Grid, tiles: Vec<Tile>) -> Self {
         let mut narrow_band = Self {
             grid,
-            directory: tiles.iter().zip(0..).map(|(tile, place)| (tile.key, place)).collect(),
+            tile_indices: tiles.iter().zip(0..).map(|(tile, index)| (tile.key, index)).collect(),
             numbers: vec![[ABSENT; POINTS_IN_TILE]; tiles.len()],
             tiles,
             grid_points: Vec::new(),
             neighbours: Vec::new(),
-            opens_window: Vec::new(),
+            starts_stencil: Vec::new(),
         };
         narrow_band.number_grid_points();
         narrow_band.neighbours =
             tabulate(narrow_band.len(), |grid_point| narrow_band.neighbours_of(grid_point));
-        narrow_band.opens_window =
-            (0..grid.dimension).fold(vec![true; narrow_band.len()], |open, axis| {
+        narrow_band.starts_stencil =
+            (0..grid.dimension).fold(vec![true; narrow_band.len()], |is_complete, axis| {
                 let above = |&grid_point: &usize| {
                     Some(narrow_band.neighbours[grid_point][axis][1] as usize)
                         .filter(|&next| next != grid_point)
                 };
                 let row = |grid_point| std::iter::successors(Some(grid_point), above).take(4);
                 tabulate(narrow_band.len(), |grid_point| {
-                    row(grid_point).filter(|&own| open[own]).count() == 4
+                    row(grid_point).filter(|&point| is_complete[point]).count() == 4
                 })
             });
         narrow_band
@@ -120,18 +119,18 @@ impl NarrowBand {
 
     fn number_grid_points(&mut self) {
         let width = 1 << self.grid.tile_bits();
-        let places: Vec<usize> = (0..self.tiles.len()).collect();
+        let indices: Vec<usize> = (0..self.tiles.len()).collect();
         let (tiles, grid) = (&self.tiles, self.grid);
-        let share =
+        let same_along =
             |axis: usize| move |a: &usize, b: &usize| tiles[*a].key[axis] == tiles[*b].key[axis];
-        for layer in places.chunk_by(share(2)) {
+        for layer in indices.chunk_by(same_along(2)) {
             for plane in (0..POINTS_IN_TILE).step_by(width * width) {
-                for street in layer.chunk_by(share(1)) {
+                for tile_row in layer.chunk_by(same_along(1)) {
                     for row in (plane..plane + width * width).step_by(width) {
-                        for &place in street {
-                            let Tile { key, present } = tiles[place];
+                        for &index in tile_row {
+                            let Tile { key, present } = tiles[index];
                             for slot in (row..row + width).filter(|slot| present >> slot & 1 == 1) {
-                                self.numbers[place][slot] = self.grid_points.len() as u32;
+                                self.numbers[index][slot] = self.grid_points.len() as u32;
                                 self.grid_points.push(grid.join(key, slot));
                             }
                         }
@@ -163,11 +162,11 @@ impl NarrowBand {
     #[inline(always)]
     pub(crate) fn find(&self, grid_point: GridPoint) -> Option<usize> {
         let (key, slot) = self.grid.split(grid_point);
-        let number = self.numbers[*self.directory.get(&key)? as usize][slot];
+        let number = self.numbers[*self.tile_indices.get(&key)? as usize][slot];
         (number != ABSENT).then_some(number as usize)
     }
 
-    /// The slot and the number of each knot of a brick.
+    /// The slot and the number of each grid point of a tile.
     pub(crate) fn members(&self, tile: usize) -> impl Iterator<Item = (usize, usize)> {
         let all = self.numbers[tile].iter().enumerate();
         all.filter(|(_, number)| **number != ABSENT).map(|(slot, &number)| (slot, number as usize))

@@ -1,24 +1,24 @@
-//! Cubic splines on a collar. Each coefficient follows from the values next to it, so a kink far
-//! from Γ leaves Γ alone.
+//! Cubic B-splines on a narrow band. They are quasi-interpolants: each coefficient depends only on
+//! neighbouring values, so a kink far from Γ does not disturb Γ.
 
 use super::NarrowBand;
 use crate::numeric::{Matrix, Vector, b_splines, tabulate};
 
-/// A fourth difference of this many spacings belongs to a kink, and says nothing of the curvature.
+/// A fourth difference above this many grid spacings comes from a kink, and says nothing of the curvature.
 const KINK: f64 = 0.15;
 
-/// The knots whose splines act at one point.
+/// The grid points whose B-splines are nonzero at a given point, with the values of those B-splines.
 pub(crate) struct Stencil {
-    /// The first of each row, by the third axis and then by the second.
+    /// The number of the first grid point of each row, indexed by the third axis and then the second.
     rows: [[u32; 4]; 4],
-    depth: usize,
-    /// The point's place in its cell.
-    place: Vector,
-    /// By axis, by the order of the derivative, and by knot.
+    planes: usize,
+    /// The local coordinates of the point in its cell.
+    local: Vector,
+    /// The 1D B-splines, indexed by axis, order of the derivative and grid point.
     weights: [[[f64; 4]; 4]; 3],
 }
 
-/// Coefficients in the order of a window's rows.
+/// The spline coefficients on a stencil, in the order of its rows.
 pub(super) type StencilCoefficients = [[[f64; 4]; 4]; 4];
 
 /// A level set with its first two derivatives.
@@ -30,7 +30,7 @@ pub(crate) struct TwoJet {
 }
 
 impl TwoJet {
-    /// The normal, and its gradient along the level surface.
+    /// The unit normal and the shape operator (the tangential gradient of the normal).
     #[inline(always)]
     pub(crate) fn shape(&self) -> (Vector, Matrix) {
         let scale = 1.0 / self.gradient.length();
@@ -40,60 +40,61 @@ impl TwoJet {
 }
 
 impl NarrowBand {
-    /// Those of the spline that has these values at the knots, to fourth order.
+    /// The coefficients of the spline that takes these values at the grid points, to fourth order.
     pub(crate) fn coefficients(&self, values: &[f64]) -> Vec<f64> {
         tabulate(
             self.len(),
             #[inline(always)]
             |grid_point| {
-                let (own, mut bend) = (values[grid_point], 0.0);
+                let (value, mut laplacian) = (values[grid_point], 0.0);
                 for [below, above] in self.neighbours[grid_point] {
                     if below != grid_point as u32 && above != grid_point as u32 {
-                        bend += (values[below as usize] - own) + (values[above as usize] - own);
+                        laplacian +=
+                            (values[below as usize] - value) + (values[above as usize] - value);
                     }
                 }
-                own - bend * (1.0 / 6.0)
+                value - laplacian * (1.0 / 6.0)
             },
         )
     }
 
-    /// None if one of its knots is absent.
+    /// None if a grid point of the stencil is outside the band.
     #[inline(always)]
     pub(crate) fn stencil(&self, x: Vector) -> Option<Stencil> {
-        let (([i, j, k], place), is_flat) = (self.grid.cell(x), self.grid.dimension == 2);
-        let k = if is_flat { 0 } else { k.wrapping_sub(1) };
+        let (([i, j, k], local), is_2d) = (self.grid.cell(x), self.grid.dimension == 2);
+        let k = if is_2d { 0 } else { k.wrapping_sub(1) };
         let first = self.find([i.wrapping_sub(1), j.wrapping_sub(1), k])?;
-        if !self.opens_window[first] {
+        if !self.starts_stencil[first] {
             return None;
         }
-        let (depth, scale) = (if is_flat { 1 } else { 4 }, 1.0 / self.grid.spacing);
+        let (planes, scale) = (if is_2d { 1 } else { 4 }, 1.0 / self.grid.spacing);
         let (mut rows, mut start) = ([[0; 4]; 4], first as u32);
-        for plane in &mut rows[..depth] {
+        for plane in &mut rows[..planes] {
             plane[0] = start;
             for row in 1..4 {
                 plane[row] = self.neighbours[plane[row - 1] as usize][1][1];
             }
             start = self.neighbours[start as usize][2][1];
         }
-        let upwards = match is_flat {
+        let along_z = match is_2d {
             true => [[1.0, 0.0, 0.0, 0.0], [0.0; 4], [0.0; 4], [0.0; 4]],
-            false => b_splines(place[2], scale),
+            false => b_splines(local[2], scale),
         };
-        let weights = [b_splines(place[0], scale), b_splines(place[1], scale), upwards];
-        Some(Stencil { rows, depth, place, weights })
+        let weights = [b_splines(local[0], scale), b_splines(local[1], scale), along_z];
+        Some(Stencil { rows, planes, local, weights })
     }
 
-    /// A spline's second derivatives along the axes are only of second order. This adds what they
-    /// lack, from the fourth differences at the nearest knot.
+    /// Corrects the diagonal of the Hessian, which a cubic spline gives only to second order, by the
+    /// fourth differences at the nearest grid point.
     #[inline(always)]
-    pub(crate) fn sharpened(
+    pub(crate) fn with_corrected_hessian(
         &self,
-        mut here: TwoJet,
+        mut jet: TwoJet,
         stencil: &Stencil,
         coefficients: &[f64],
     ) -> TwoJet {
-        let near = |axis: usize| 1 + usize::from(stencil.place[axis] >= 0.5);
-        let grid_point = stencil.rows[near(2).min(stencil.depth - 1)][near(1)] as usize + near(0);
+        let near = |axis: usize| 1 + usize::from(stencil.local[axis] >= 0.5);
+        let grid_point = stencil.rows[near(2).min(stencil.planes - 1)][near(1)] as usize + near(0);
         let scale = 1.0 / self.grid.spacing;
         for axis in 0..self.grid.dimension {
             let mut difference = 6.0 * coefficients[grid_point];
@@ -102,11 +103,11 @@ impl NarrowBand {
                 let beyond = self.neighbours[next][axis][side] as usize;
                 difference += coefficients[beyond] - 4.0 * coefficients[next];
             }
-            let (s, size) = (stencil.place[axis], difference * scale);
-            let faded = size / (1.0 + size * size * (1.0 / (KINK * KINK)));
-            here.hessian.0[axis].0[axis] += faded * scale * (1.0 / 12.0 - 0.5 * s * (1.0 - s));
+            let (s, size) = (stencil.local[axis], difference * scale);
+            let limited = size / (1.0 + size * size * (1.0 / (KINK * KINK)));
+            jet.hessian.0[axis].0[axis] += limited * scale * (1.0 / 12.0 - 0.5 * s * (1.0 - s));
         }
-        here
+        jet
     }
 }
 
@@ -125,14 +126,14 @@ fn dot(a: &[f64; 4], b: &[f64; 4]) -> f64 {
 impl Stencil {
     #[inline(always)]
     fn row(&self, coefficients: &[f64], plane: usize, row: usize) -> [f64; 4] {
-        let own = &coefficients[self.rows[plane][row] as usize..][..4];
-        [own[0], own[1], own[2], own[3]]
+        let entries = &coefficients[self.rows[plane][row] as usize..][..4];
+        [entries[0], entries[1], entries[2], entries[3]]
     }
 
     #[inline(always)]
     pub(crate) fn value(&self, coefficients: &[f64]) -> f64 {
         let mut sum = [0.0; 4];
-        for plane in 0..self.depth {
+        for plane in 0..self.planes {
             let mut part = [0.0; 4];
             for row in 0..4 {
                 add(&mut part, self.weights[1][0][row], &self.row(coefficients, plane, row));
@@ -145,14 +146,14 @@ impl Stencil {
     #[inline(always)]
     pub(crate) fn two_jet(&self, coefficients: &[f64]) -> TwoJet {
         let [x, y, z] = &self.weights;
-        // By the order along the third axis, and then along the second.
+        // Indexed by the order of the derivative along the third axis, and then along the second.
         let mut sums = [[[0.0; 4]; 3]; 3];
-        for plane in 0..self.depth {
+        for plane in 0..self.planes {
             let mut parts = [[0.0; 4]; 3];
             for row in 0..4 {
-                let own = self.row(coefficients, plane, row);
+                let entries = self.row(coefficients, plane, row);
                 for j in 0..3 {
-                    add(&mut parts[j], y[j][row], &own);
+                    add(&mut parts[j], y[j][row], &entries);
                 }
             }
             for k in 0..3 {
@@ -174,7 +175,7 @@ impl Stencil {
         }
     }
 
-    /// Adds a multiple of a spline's coefficients.
+    /// Adds `factor` times a spline's coefficients on this stencil to `stencil_coefficients`.
     #[inline(always)]
     pub(super) fn gather(
         &self,
@@ -182,7 +183,7 @@ impl Stencil {
         coefficients: &[f64],
         stencil_coefficients: &mut StencilCoefficients,
     ) {
-        for plane in 0..self.depth {
+        for plane in 0..self.planes {
             for row in 0..4 {
                 add(
                     &mut stencil_coefficients[plane][row],
@@ -201,7 +202,7 @@ impl Stencil {
     ) -> f64 {
         let along = |axis: usize, order: u8| &self.weights[axis][usize::from(order) % 4];
         let mut sum = [0.0; 4];
-        for plane in 0..self.depth {
+        for plane in 0..self.planes {
             let mut part = [0.0; 4];
             for row in 0..4 {
                 add(&mut part, along(1, j)[row], &stencil_coefficients[plane][row]);

@@ -1,4 +1,4 @@
-//! Scales for each species, so that their units decide neither a pivot nor when to stop.
+//! Scales the rows and columns of each species, so that units affect neither pivoting nor stopping.
 
 use std::sync::Arc;
 
@@ -8,7 +8,7 @@ use super::{BlockMatrix, Coupling, DofMap, Factors, Layout, Unsolved};
 /// Balancing needs only the orders of magnitude, which settle in a few rounds.
 const MAX_ROUNDS: usize = 64;
 
-/// The typical size of a row of each block, by the species of the row and then of the column.
+/// The root mean square norm of a row of each block, by the species of the row and then of the column.
 pub(super) struct Magnitudes(Vec<Vec<f64>>);
 
 /// A solver for the matrix with each species' rows and columns multiplied by a power of 2.
@@ -24,7 +24,7 @@ impl BlockMatrix {
     /// The norm of each species' part of a vector.
     pub(crate) fn norms(&self, vector: &[f64]) -> Vec<f64> {
         let dofs = self.dofs();
-        (0..dofs.species()).map(|own| norm(&dofs.part(vector, own))).collect()
+        (0..dofs.species()).map(|species| norm(&dofs.part(vector, species))).collect()
     }
 
     fn scale_blocks(&mut self, factor: impl Fn(usize, usize) -> f64 + Sync) {
@@ -46,33 +46,34 @@ impl BlockMatrix {
                 }
             });
         }
-        for (own, weight) in self.mass.iter_mut().flat_map(|mass| &mut mass.factors).enumerate() {
-            *weight *= factor(own, own);
+        for (species, weight) in self.mass.iter_mut().flat_map(|mass| &mut mass.factors).enumerate()
+        {
+            *weight *= factor(species, species);
         }
     }
 }
 
 impl Magnitudes {
     pub(super) fn new(matrix: &BlockMatrix) -> Self {
-        let own = Self::of_rank(matrix).0;
-        let (count, all) = (own.len(), matrix.layout.ranks.gather(own.concat()));
-        let size = |place: usize| {
-            all[place..].iter().step_by(count * count).fold(0.0, |sum, own| f64::hypot(sum, *own))
+        let local = Self::of_rank(matrix).0;
+        let (count, all) = (local.len(), matrix.layout.ranks.gather(local.concat()));
+        let size = |index: usize| {
+            all[index..].iter().step_by(count * count).fold(0.0, |sum, size| f64::hypot(sum, *size))
         };
         Self((0..count).map(|row| (row * count..(row + 1) * count).map(size).collect()).collect())
     }
 
     fn of_rank(matrix: &BlockMatrix) -> Self {
-        const MOST_TASKS: usize = 128;
+        const MAX_TASKS: usize = 128;
         let (dofs, layout, width) =
             (matrix.dofs(), &matrix.layout, matrix.time_dofs * matrix.time_dofs);
         let mut sizes = vec![vec![0.0; dofs.species()]; dofs.species()];
         for ends in layout.segments.windows(2) {
             // Only the order of magnitude matters, so a sample of the rows will do.
             let tasks = Layout::tasks(ends[0]..ends[1]);
-            let stride = tasks.len() / MOST_TASKS + 1;
+            let stride = tasks.len() / MAX_TASKS + 1;
             let sample: Vec<_> = tasks.step_by(stride).collect();
-            let share = 1.0
+            let weight = 1.0
                 / ((sample.iter().map(|rows| rows.len()).sum::<usize>() * matrix.time_dofs) as f64)
                     .sqrt();
             for ([row, column], entries) in sample.into_iter().flat_map(|rows| layout.runs(rows)) {
@@ -81,7 +82,7 @@ impl Magnitudes {
                         [dofs.species_in(column, coupling.column)];
                     *size = f64::hypot(
                         *size,
-                        share * norm(&coupling.values[entries.start * width..entries.end * width]),
+                        weight * norm(&coupling.values[entries.start * width..entries.end * width]),
                     );
                 }
             }
@@ -89,7 +90,7 @@ impl Magnitudes {
         Self(sizes)
     }
 
-    /// The size of the largest term in each species' equations, given the species' norms.
+    /// The size of the largest term in each species' equations, given the norm of each species' solution.
     pub(super) fn terms(&self, norms: &[f64]) -> Vec<f64> {
         let largest =
             |row: &Vec<f64>| row.iter().zip(norms).map(|(a, x)| a * x).fold(0.0, f64::max);
@@ -103,30 +104,31 @@ impl Magnitudes {
         let mut columns = vec![1.0; count];
         for _ in 0..MAX_ROUNDS {
             let mut has_changed = false;
-            for own in 0..count {
+            for species in 0..count {
                 let block =
                     |a: usize, b: usize| self.0[a][b] / self.0[a][a] * (columns[b] / columns[a]);
-                let others = || (0..count).filter(move |&other| other != own);
-                let taken = others().map(|other| block(own, other)).fold(0.0, f64::max);
-                let given = others().map(|other| block(other, own)).fold(0.0, f64::max);
-                let factor = power_of_two(if taken * given > 1.0 {
-                    (taken / given).sqrt()
+                let others = || (0..count).filter(move |&other| other != species);
+                let in_row = others().map(|other| block(species, other)).fold(0.0, f64::max);
+                let in_column = others().map(|other| block(other, species)).fold(0.0, f64::max);
+                let factor = power_of_two(if in_row * in_column > 1.0 {
+                    (in_row / in_column).sqrt()
                 } else {
-                    taken.max(1.0) / given.max(1.0)
+                    in_row.max(1.0) / in_column.max(1.0)
                 });
-                columns[own] *= factor;
+                columns[species] *= factor;
                 has_changed |= factor != 1.0;
             }
             if !has_changed {
                 break;
             }
         }
-        let rows = (0..count).map(|own| power_of_two(1.0 / (self.0[own][own] * columns[own])));
+        let rows = (0..count)
+            .map(|species| power_of_two(1.0 / (self.0[species][species] * columns[species])));
         [rows.collect(), columns]
     }
 }
 
-/// Multiplying by one loses no bit.
+/// The nearest power of 2, by which scaling causes no rounding error.
 fn power_of_two(value: f64) -> f64 {
     if value.is_normal() { value.log2().round().exp2() } else { 1.0 }
 }

@@ -5,28 +5,31 @@
 //! [ C  D ] [y] = [g]        (D − C A⁻¹B) y = g − C A⁻¹f,   x = A⁻¹f − A⁻¹B y.
 //! ```
 //!
-//! Vectors have x and then y.
+//! A vector of the bordered system holds x and then y. D − C A⁻¹B is the Schur complement.
 
 use nalgebra::{DMatrix, DVector};
 
 use super::{BlockMatrix, System, Unsolved};
 
-/// The small matrix is singular if a change of its terms by this fraction could make it so.
+/// The Schur complement is singular if a relative change of its terms by this much could make it so.
 const SINGULAR: f64 = 1e-13;
+/// The rounds of row and column scaling, and of the power iteration for the condition number.
 const EQUILIBRATIONS: usize = 8;
 
-/// An empty row or column is zero, and costs nothing.
+/// The dense blocks B, C and D. An empty row or column stands for zeros, and costs nothing.
 pub(crate) struct Border {
-    /// Those of C and of B.
+    /// The rows of C.
     pub(crate) rows: Vec<Vec<f64>>,
+    /// The columns of B.
     pub(crate) columns: Vec<Vec<f64>>,
+    /// The block D.
     pub(crate) corner: DMatrix<f64>,
 }
 
 pub(crate) struct Bordered {
     pub(crate) system: System,
     pub(crate) border: Border,
-    /// A⁻¹B and the inverse of the small matrix, from the first solve on.
+    /// The columns of A⁻¹B and the inverse of the Schur complement, computed by the first solve.
     reduced: Option<(Vec<Vec<f64>>, DMatrix<f64>)>,
 }
 
@@ -43,19 +46,19 @@ impl Border {
         self.rows.len()
     }
 
-    /// Adds an unknown, and returns its place.
+    /// Adds an unknown, and returns its index in y.
     pub(crate) fn push(&mut self, row: Vec<f64>, column: Vec<f64>, diagonal: f64) -> usize {
-        let place = self.len();
+        let index = self.len();
         self.rows.push(row);
         self.columns.push(column);
-        self.corner.resize_mut(place + 1, place + 1, 0.0);
-        self.corner[(place, place)] = diagonal;
-        place
+        self.corner.resize_mut(index + 1, index + 1, 0.0);
+        self.corner[(index, index)] = diagonal;
+        index
     }
 
-    /// Enlarges one entry on the diagonal of A by about this size, and takes that back through a new unknown. The whole
-    /// has the same solutions, but A has lost a null vector that is not zero there.
-    pub(crate) fn pin(
+    /// Enlarges the diagonal of A at one node by about `size`, and cancels the change through new unknowns.
+    /// The bordered system keeps its solutions, but A loses a null vector that is nonzero at that node.
+    pub(crate) fn regularize(
         &mut self,
         matrix: &mut BlockMatrix,
         species: usize,
@@ -65,12 +68,12 @@ impl Border {
             let (mut row, mut column) = (vec![0.0; matrix.size()], vec![0.0; matrix.size()]);
             let unknown = matrix.dofs().place(species, node) + time_dof;
             (row[unknown], column[unknown]) =
-                (1.0, -matrix.enlarge_diagonal([node, species, time_dof], size));
+                (1.0, -matrix.enlarge_diagonal(node, species, time_dof, size));
             self.push(row, column, -1.0);
         }
     }
 
-    /// The product of one row of C with x, and the sum of the sizes of its terms.
+    /// The product of one row of C with x, and the sum of the absolute values of its terms.
     pub(crate) fn product(&self, row: usize, x: &[f64]) -> [f64; 2] {
         let terms = self.rows[row].iter().zip(x).map(|(a, b)| a * b);
         terms.fold([0.0; 2], |[sum, size], term| [sum + term, size + term.abs()])
@@ -110,18 +113,18 @@ impl Bordered {
             if column.is_empty() { Ok(Vec::new()) } else { system.solve(column, tolerance) }
         };
         let responses = border.columns.iter().map(respond).collect::<Result<Vec<_>, _>>()?;
-        let (mut small, mut sizes) = (border.corner.clone(), border.corner.abs());
+        let (mut schur, mut sizes) = (border.corner.clone(), border.corner.abs());
         for (column, response) in responses.iter().enumerate() {
             for row in 0..border.len() {
                 let [sum, size] = border.product(row, response);
-                small[(row, column)] -= sum;
+                schur[(row, column)] -= sum;
                 sizes[(row, column)] += size;
             }
         }
-        Ok((responses, inverse(small, sizes).ok_or(Unsolved::Singular { residual: 1.0 })?))
+        Ok((responses, inverse(schur, sizes).ok_or(Unsolved::Singular { residual: 1.0 })?))
     }
 
-    /// How far the rounding of its rows at `values` moves each entry of y. It needs a solve first.
+    /// How far rounding in the border's rows at `values` moves each entry of y. Empty before the first solve.
     pub(crate) fn noise(&self, values: &[f64]) -> Vec<f64> {
         let (Some((_, inverse)), border) = (&self.reduced, &self.border) else { return Vec::new() };
         let (x, y) = values.split_at(self.system.matrix.size());
@@ -134,8 +137,8 @@ impl Bordered {
     }
 }
 
-/// None if the matrix is singular up to the rounding of its terms, which have these `sizes`. Each
-/// row and column has a unit of its own, so they are scaled first.
+/// The inverse, or None if the matrix is singular up to rounding. `sizes` has the sum of the absolute terms
+/// of each entry. Rows and columns have different units, so they are equilibrated first.
 pub(super) fn inverse(matrix: DMatrix<f64>, mut sizes: DMatrix<f64>) -> Option<DMatrix<f64>> {
     let count = matrix.nrows();
     let (mut rows, mut columns) = (vec![1.0; count], vec![1.0; count]);
@@ -143,12 +146,12 @@ pub(super) fn inverse(matrix: DMatrix<f64>, mut sizes: DMatrix<f64>) -> Option<D
         if largest.is_normal() { (-0.5 * largest.log2()).round().exp2() } else { 1.0 }
     };
     for _ in 0..EQUILIBRATIONS {
-        for own in 0..count {
-            let of_row = factor(sizes.row(own).max());
-            sizes.row_mut(own).scale_mut(of_row);
-            let of_column = factor(sizes.column(own).max());
-            sizes.column_mut(own).scale_mut(of_column);
-            (rows[own], columns[own]) = (rows[own] * of_row, columns[own] * of_column);
+        for i in 0..count {
+            let of_row = factor(sizes.row(i).max());
+            sizes.row_mut(i).scale_mut(of_row);
+            let of_column = factor(sizes.column(i).max());
+            sizes.column_mut(i).scale_mut(of_column);
+            (rows[i], columns[i]) = (rows[i] * of_row, columns[i] * of_column);
         }
     }
     let scaled =

@@ -1,8 +1,8 @@
 //! Nested dissection of a band's vertices by planes.
 //!
 //! On Kuhn's lattice the planes along the axes and the face diagonals cut off a single layer of
-//! vertices. The best of them costs about a tenth more operations than METIS's, and takes a
-//! small fraction of its time.
+//! vertices. With the best of these planes the factorization takes about a tenth more operations than
+//! with METIS's ordering, which takes far longer to compute.
 
 use std::sync::atomic::AtomicU32;
 use std::sync::atomic::Ordering::Relaxed;
@@ -10,7 +10,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use super::Pattern;
 use crate::numeric::{Vector, map_tasks, vectorized};
 
-/// The first three lie in the plane of a 2D mesh.
+/// The normals of the cutting planes. The first three lie in the plane of a 2D mesh.
 const NORMALS: [[f64; 3]; 6] = [
     [1.0, 0.0, 0.0],
     [0.0, 1.0, 0.0],
@@ -21,12 +21,13 @@ const NORMALS: [[f64; 3]; 6] = [
 ];
 /// The most planes that are tried for each normal.
 const MAX_PLANES: usize = 96;
-/// From so many vertices on, what a separator leaves is searched for its connected pieces, and those
-/// are tasks. In fewer, a plane finds the gaps.
-const LARGE: usize = 1000;
-const TAKEN: u32 = u32::MAX;
+/// From this many vertices on, what a separator leaves is split into connected components, which become
+/// parallel tasks. With fewer, a later plane finds the gaps.
+const MIN_FOR_COMPONENTS: usize = 1000;
+/// Marks a vertex that belongs to a separator.
+const IN_SEPARATOR: u32 = u32::MAX;
 
-/// Separators and leaves, each numbered right after all that lies below it.
+/// The tree of separators and leaves (the parts), numbered in postorder.
 pub(super) struct Dissection {
     /// The part of each vertex.
     pub(super) parts: Vec<u32>,
@@ -38,7 +39,7 @@ pub(super) fn dissect(
     graph: &Pattern,
     dimension: usize,
     positions: &[Vector],
-    leaf: usize,
+    leaf_size: usize,
 ) -> Dissection {
     let of_position = |&x: &Vector| {
         let mut heights = Heights::default();
@@ -55,8 +56,8 @@ pub(super) fn dissect(
     let dissector = Dissector {
         graph,
         normals: 3 * dimension - 3,
-        leaf,
-        reaches: (0..positions.len()).map(lowest_around).collect(),
+        leaf_size,
+        lowest_neighbours: (0..positions.len()).map(lowest_around).collect(),
         heights,
         visits: positions.iter().map(|_| AtomicU32::new(0)).collect(),
     };
@@ -67,25 +68,25 @@ pub(super) fn dissect(
     found
 }
 
-/// A separator or a leaf, with what lies below it.
-struct Branch {
+/// A separator or a leaf, with its subtrees.
+struct Subtree {
     vertices: Vec<u32>,
-    below: Vec<Branch>,
+    below: Vec<Subtree>,
 }
 
 impl Dissection {
-    fn number(&mut self, branches: Vec<Branch>) -> Vec<usize> {
-        let of_branch = |Branch { vertices, below }| {
+    fn number(&mut self, subtrees: Vec<Subtree>) -> Vec<usize> {
+        let of_subtree = |Subtree { vertices, below }| {
             let (children, part) = (self.number(below), self.children.len());
             vertices.into_iter().for_each(|vertex| self.parts[vertex as usize] = part as u32);
             self.children.push(children);
             part
         };
-        branches.into_iter().map(of_branch).collect()
+        subtrees.into_iter().map(of_subtree).collect()
     }
 }
 
-/// A position along each normal, and zeros to fill a register.
+/// A point's coordinate along each normal, padded with zeros to fill a vector register.
 type Heights = [f32; 8];
 
 #[inline(always)]
@@ -99,11 +100,11 @@ fn lower(mut a: Heights, b: Heights) -> Heights {
 struct Dissector<'a> {
     graph: &'a Pattern,
     normals: usize,
-    leaf: usize,
+    leaf_size: usize,
     heights: Vec<Heights>,
-    /// The lowest of each vertex's neighbours.
-    reaches: Vec<Heights>,
-    /// The depth at which each vertex was last seen, until it is `TAKEN`. A task changes only its own.
+    /// For each vertex, the least height of its neighbours along each normal.
+    lowest_neighbours: Vec<Heights>,
+    /// The depth at which each vertex was last visited, or `IN_SEPARATOR`. Tasks write to disjoint vertices.
     visits: Vec<AtomicU32>,
 }
 
@@ -115,27 +116,27 @@ struct Planes {
 }
 
 impl Planes {
-    /// The number of the last plane below a height.
+    /// The index of the last plane below a point, along one normal.
     #[inline(always)]
     fn below(&self, heights: &Heights, normal: usize) -> usize {
         // Adding 2²³ leaves a whole number in the last bits, and unlike a cast it is vectorized.
-        let place = (heights[normal] - self.low[normal]) * self.per_length[normal] - 0.5;
-        let place = if place > 0.0 { place } else { 0.0 };
-        ((place + 8_388_608.0).to_bits() & 127) as usize
+        let position = (heights[normal] - self.low[normal]) * self.per_length[normal] - 0.5;
+        let position = if position > 0.0 { position } else { 0.0 };
+        ((position + 8_388_608.0).to_bits() & 127) as usize
     }
 }
 
 impl Dissector<'_> {
     /// Dissects each connected piece of these vertices.
-    fn split_pieces(&self, vertices: &[u32], depth: u32) -> Vec<Branch> {
+    fn split_pieces(&self, vertices: &[u32], depth: u32) -> Vec<Subtree> {
         let (mut pieces, mut queue) = (Vec::new(), vec![0; vertices.len() + 1]);
-        for &seed in vertices {
-            if self.visits[seed as usize].load(Relaxed) >= depth {
+        for &start in vertices {
+            if self.visits[start as usize].load(Relaxed) >= depth {
                 continue;
             }
-            self.visits[seed as usize].store(depth, Relaxed);
+            self.visits[start as usize].store(depth, Relaxed);
             let (mut next, mut length) = (0, 1);
-            queue[0] = seed;
+            queue[0] = start;
             while next < length {
                 for &other in self.graph.row(queue[next] as usize) {
                     let visit = &self.visits[other as usize];
@@ -151,68 +152,75 @@ impl Dissector<'_> {
         map_tasks(pieces, |piece| self.split(piece, depth)).into_iter().flatten().collect()
     }
 
-    /// One branch, or several if a plane meets no vertex.
-    fn split(&self, piece: Vec<u32>, depth: u32) -> Vec<Branch> {
+    /// Dissects a piece into one subtree, or into several if the best plane has an empty separator.
+    fn split(&self, piece: Vec<u32>, depth: u32) -> Vec<Subtree> {
         let Some((planes, [normal, plane])) = self.best_plane(&piece) else {
-            return vec![Branch { vertices: piece, below: Vec::new() }];
+            return vec![Subtree { vertices: piece, below: Vec::new() }];
         };
         let is_under = |heights: &Heights| planes.below(heights, normal) < plane;
-        let is_in_reach = |&other: &u32| {
+        let is_free_and_under = |&other: &u32| {
             is_under(&self.heights[other as usize])
-                && self.visits[other as usize].load(Relaxed) != TAKEN
+                && self.visits[other as usize].load(Relaxed) != IN_SEPARATOR
         };
         let [mut under, mut over, mut separator] =
             [(); 3].map(|()| Vec::with_capacity(piece.len()));
         for vertex in piece {
-            let own = vertex as usize;
-            if is_under(&self.heights[own]) {
+            let index = vertex as usize;
+            if is_under(&self.heights[index]) {
                 under.push(vertex);
-            } else if is_under(&self.reaches[own]) && self.graph.row(own).iter().any(is_in_reach) {
+            } else if is_under(&self.lowest_neighbours[index])
+                && self.graph.row(index).iter().any(is_free_and_under)
+            {
                 separator.push(vertex);
             } else {
                 over.push(vertex);
             }
         }
-        separator.iter().for_each(|&vertex| self.visits[vertex as usize].store(TAKEN, Relaxed));
-        let below = if under.len() + over.len() >= LARGE {
+        separator
+            .iter()
+            .for_each(|&vertex| self.visits[vertex as usize].store(IN_SEPARATOR, Relaxed));
+        let below = if under.len() + over.len() >= MIN_FOR_COMPONENTS {
             self.split_pieces(&[under, over].concat(), depth + 1)
         } else {
             let sides = [under, over].into_iter().filter(|side| !side.is_empty());
             sides.flat_map(|side| self.split(side, depth)).collect()
         };
-        if separator.is_empty() { below } else { vec![Branch { vertices: separator, below }] }
+        if separator.is_empty() { below } else { vec![Subtree { vertices: separator, below }] }
     }
 
-    /// The normal and the plane with the smallest separator for the sizes of its two sides.
+    /// The candidate planes, and the indices of the normal and the plane whose separator is smallest relative
+    /// to its two sides. None for a leaf.
     fn best_plane(&self, piece: &[u32]) -> Option<(Planes, [usize; 2])> {
-        if piece.len() <= self.leaf {
+        if piece.len() <= self.leaf_size {
             return None;
         }
         let count = MAX_PLANES.min(3 * piece.len().isqrt() + piece.len() / 16);
-        // For each plane and normal, the vertices just above it, and those whose reach is.
-        let mut species_histories = [[[0_i32; 8]; 2]; 128];
-        let (planes, costs, places) = vectorized(
-            &mut species_histories,
+        // For each plane and normal, the vertices just above it, and those whose lowest neighbour is just above.
+        let mut histograms = [[[0_i32; 8]; 2]; 128];
+        let (planes, costs, best_planes) = vectorized(
+            &mut histograms,
             #[inline(always)]
-            |species_histories, _| {
+            |histograms, _| {
                 let planes = self.planes(piece, count);
                 for &vertex in piece {
-                    for (kind, all) in [&self.heights, &self.reaches].into_iter().enumerate() {
+                    for (kind, all) in
+                        [&self.heights, &self.lowest_neighbours].into_iter().enumerate()
+                    {
                         let (heights, mut below) = (&all[vertex as usize], [0; 8]);
                         for normal in 0..8 {
                             below[normal] = planes.below(heights, normal) as u8;
                         }
                         for (normal, &plane) in below[..self.normals].iter().enumerate() {
-                            species_histories[usize::from(plane & 127)][kind][normal] += 1;
+                            histograms[usize::from(plane & 127)][kind][normal] += 1;
                         }
                     }
                 }
-                let (costs, places) = cheapest(&species_histories[..count - 1], piece.len() as f32);
-                (planes, costs, places)
+                let (costs, best_planes) = cheapest(&histograms[..count - 1], piece.len() as f32);
+                (planes, costs, best_planes)
             },
         );
         let normal = (0..self.normals).min_by(|&a, &b| costs[a].total_cmp(&costs[b]))?;
-        costs[normal].is_finite().then_some((planes, [normal, places[normal] as usize]))
+        costs[normal].is_finite().then_some((planes, [normal, best_planes[normal] as usize]))
     }
 
     #[inline(always)]
@@ -235,22 +243,22 @@ impl Dissector<'_> {
     }
 }
 
-/// For each normal, the least cost of a plane and the number of that.
+/// For each normal, the least cost of a plane and the index of that plane.
 #[inline(always)]
-fn cheapest(species_histories: &[[[i32; 8]; 2]], size: f32) -> ([f32; 8], [u32; 8]) {
+fn cheapest(histograms: &[[[i32; 8]; 2]], size: f32) -> ([f32; 8], [u32; 8]) {
     let (mut under, mut reaching) = ([0.0; 8], [0.0; 8]);
-    let (mut costs, mut places) = ([f32::INFINITY; 8], [0; 8]);
-    for (plane, [by_height, by_reach]) in (1..).zip(species_histories) {
+    let (mut costs, mut best_planes) = ([f32::INFINITY; 8], [0; 8]);
+    for (plane, [by_height, by_neighbour]) in (1..).zip(histograms) {
         for normal in 0..8 {
             under[normal] += by_height[normal] as f32;
-            reaching[normal] += by_reach[normal] as f32;
-            // The half lets a piece that is too small to have two sides shed a layer.
+            reaching[normal] += by_neighbour[normal] as f32;
+            // Adding 0.5 lets a piece that is too small to have two sides still lose a layer.
             let cost = (reaching[normal] - under[normal])
                 / (under[normal] * (size - reaching[normal] + 0.5));
             let is_better = (cost < costs[normal]) & (under[normal] < size);
             costs[normal] = if is_better { cost } else { costs[normal] };
-            places[normal] = if is_better { plane } else { places[normal] };
+            best_planes[normal] = if is_better { plane } else { best_planes[normal] };
         }
     }
-    (costs, places)
+    (costs, best_planes)
 }

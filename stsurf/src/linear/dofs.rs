@@ -1,12 +1,12 @@
 //! The map from a species and a node to its degrees of freedom in a group's vector.
 
-/// A vector goes by segment, then by node, then by species, then by stage.
+/// The ordering of a vector of unknowns: by segment, then by node, then by species, then by time DOF.
 ///
 /// If all species of a group share their nodes, there is one segment and they are interleaved. That gives the
 /// factorization large dense blocks. Otherwise each species is a segment of its own.
 #[derive(Clone, Copy)]
 pub(crate) struct DofMap<'a> {
-    /// The nodes of the matrix before each segment, and in all.
+    /// The first matrix node of each segment, followed by the total number of nodes.
     pub(crate) starts: &'a [usize],
     /// The number of species in a segment.
     pub(crate) interleaved: usize,
@@ -24,12 +24,12 @@ impl DofMap<'_> {
         self.starts[self.starts.len() - 1] * self.interleaved * self.time_dofs
     }
 
-    /// The species in a slot of a segment.
+    /// The species at position `slot` among those interleaved in a segment.
     pub(super) fn species_in(&self, segment: usize, slot: usize) -> usize {
         segment * self.interleaved + slot
     }
 
-    /// The node of the matrix for a node of a species, and the slot of that species there.
+    /// The matrix node for a node of a species, and the species' slot among those interleaved there.
     pub(crate) fn locate(&self, species: usize, node: usize) -> (usize, usize) {
         (self.starts[species / self.interleaved] + node, species % self.interleaved)
     }
@@ -39,13 +39,13 @@ impl DofMap<'_> {
         self.starts[species / self.interleaved + 1] - self.starts[species / self.interleaved]
     }
 
-    /// The index of the first stage of a species at one of its nodes.
+    /// The index of the first time DOF of a species at one of its nodes.
     pub(crate) fn place(&self, species: usize, node: usize) -> usize {
         let (node, slot) = self.locate(species, node);
         (node * self.interleaved + slot) * self.time_dofs
     }
 
-    /// One species' part of a vector, by node and then by stage. An empty vector has empty parts.
+    /// One species' part of a vector, by node and then by time DOF. An empty vector has empty parts.
     pub(crate) fn part(&self, vector: &[f64], species: usize) -> Vec<f64> {
         let (length, rest) = (
             self.nodes(species) * self.time_dofs,
@@ -77,23 +77,24 @@ impl DofMap<'_> {
         vector
     }
 
-    /// Multiplies each species' part by its factor. No factors change nothing.
+    /// Multiplies each species' part by its factor. An empty `factors` leaves the vector unchanged.
     pub(super) fn scale(&self, vector: &mut [f64], factors: &[f64]) {
         self.for_each(vector, factors, |entry, factor| *entry *= factor);
     }
 
-    /// Visits each entry with the item of its species.
+    /// Visits each entry of a vector with its species' value in `per_species`.
     pub(super) fn for_each(
         &self,
         vector: &mut [f64],
-        items: &[f64],
+        per_species: &[f64],
         visit: impl Fn(&mut f64, f64),
     ) {
         let width = self.interleaved * self.time_dofs;
-        for (ends, items) in self.starts.windows(2).zip(items.chunks(self.interleaved)) {
+        for (ends, per_species) in self.starts.windows(2).zip(per_species.chunks(self.interleaved))
+        {
             for node in vector[ends[0] * width..ends[1] * width].chunks_exact_mut(width) {
-                for (entries, &item) in node.chunks_exact_mut(self.time_dofs).zip(items) {
-                    entries.iter_mut().for_each(|entry| visit(entry, item));
+                for (entries, &value) in node.chunks_exact_mut(self.time_dofs).zip(per_species) {
+                    entries.iter_mut().for_each(|entry| visit(entry, value));
                 }
             }
         }

@@ -21,14 +21,15 @@ pub(super) trait Entry:
     const ZERO: Self;
     const EPSILON: f64;
 
-    fn near(value: f64) -> Self;
+    /// The nearest number of this type.
+    fn from_f64(value: f64) -> Self;
 
-    fn size(self) -> Self;
+    fn magnitude(self) -> Self;
 
     /// self − a·b
     fn minus_product(self, a: Self, b: Self, isa: Isa) -> Self;
 
-    /// Zero if it would give subnormal products, which many processors are slow with.
+    /// Zero in place of a value whose products would be subnormal, which is slow on many processors.
     #[inline(always)]
     fn flushed(self) -> Self {
         self
@@ -40,12 +41,12 @@ impl Entry for f64 {
     const EPSILON: f64 = Self::EPSILON;
 
     #[inline(always)]
-    fn near(value: f64) -> Self {
+    fn from_f64(value: f64) -> Self {
         value
     }
 
     #[inline(always)]
-    fn size(self) -> Self {
+    fn magnitude(self) -> Self {
         self.abs()
     }
 
@@ -55,18 +56,18 @@ impl Entry for f64 {
     }
 }
 
-/// Enough for a preconditioner, and twice as fast. Its matrix must be scaled to entries of about 1.
+/// Accurate enough for a preconditioner, and twice as fast. The matrix must be scaled to entries of about 1.
 impl Entry for f32 {
     const ZERO: Self = 0.0;
     const EPSILON: f64 = Self::EPSILON as f64;
 
     #[inline(always)]
-    fn near(value: f64) -> Self {
+    fn from_f64(value: f64) -> Self {
         value as Self
     }
 
     #[inline(always)]
-    fn size(self) -> Self {
+    fn magnitude(self) -> Self {
         self.abs()
     }
 

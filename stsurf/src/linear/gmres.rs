@@ -1,4 +1,4 @@
-//! GMRES, for a matrix that is known by its products.
+//! Right-preconditioned GMRES, for a matrix that is given by its products with vectors.
 
 use nalgebra::linalg::givens::GivensRotation;
 use nalgebra::{DMatrix, DVector, Vector2};
@@ -9,21 +9,22 @@ use crate::numeric::{map_chunks, vectorized};
 
 const PER_TASK: usize = 16_384;
 
-/// An approximate solution of A x = `right`, and the number of iterations that it took. `product` gives
-/// a preconditioned vector, and A times that.
+/// An approximate solution of A x = `right`, and the number of iterations that it took. `product` maps v
+/// to P⁻¹v and A P⁻¹v, for the preconditioner P.
 ///
-/// Stops when the residual's norm is estimated to be below `target`, or at the `limit`.
+/// Stops when the estimated norm of the residual is below `target`, or after `limit` iterations.
 pub(super) fn gmres(
     product: &dyn Fn(Vec<f64>) -> [Vec<f64>; 2],
-    (right, layout): (&[f64], &Layout),
+    right: &[f64],
+    layout: &Layout,
     target: f64,
     limit: usize,
 ) -> (Vec<f64>, usize) {
-    // The heap would keep the memory of these vectors through the next slab's factorization.
+    // The basis lives in the pool: the heap would hold its memory through the next slab's factorization.
     let scaled = |vector: &[f64], size: f64| {
         let mut kept = layout.pool.any(vector.len());
-        map_chunks(&mut kept, PER_TASK, |first, own| {
-            own.iter_mut().zip(&vector[first..]).for_each(|(to, from)| *to = from / size)
+        map_chunks(&mut kept, PER_TASK, |first, chunk| {
+            chunk.iter_mut().zip(&vector[first..]).for_each(|(to, from)| *to = from / size)
         });
         kept
     };
@@ -38,12 +39,13 @@ pub(super) fn gmres(
         let [direction, mut next] = product(basis[k].to_vec());
         directions.push(layout.copy(&direction));
         let mut column = triangle.column_mut(k);
-        let mut last = (0.0, &basis[0][..]);
+        // Modified Gram–Schmidt, with each subtraction fused with the next dot product.
+        let (mut projection, mut previous) = (0.0, &basis[0][..]);
         for (i, earlier) in basis.iter().enumerate() {
-            column[i] = subtract(&mut next, last, earlier);
-            last = (column[i], earlier);
+            column[i] = subtract(&mut next, projection, previous, earlier);
+            (projection, previous) = (column[i], earlier);
         }
-        subtract(&mut next, last, &[]);
+        subtract(&mut next, projection, previous, &[]);
         let size = norm(&next);
         for (i, rotation) in rotations.iter().enumerate() {
             rotation.rotate(&mut column.fixed_rows_mut::<2>(i));
@@ -67,25 +69,26 @@ pub(super) fn gmres(
         .view((0, 0), (count, count))
         .solve_upper_triangular_unchecked(&residuals.rows(0, count));
     for (weight, vector) in weights.iter().zip(&directions) {
-        subtract(&mut solution, (-weight, vector), &[]);
+        subtract(&mut solution, -weight, vector, &[]);
     }
     (solution, count)
 }
 
-/// Subtracts a multiple from a vector, and returns its product with an `other`, which may be empty.
-fn subtract(vector: &mut [f64], (factor, part): (f64, &[f64]), other: &[f64]) -> f64 {
-    let parts = map_chunks(vector, PER_TASK, |first, own| {
+/// Subtracts `factor`·`direction` from `vector`, and returns the result's dot product with `other`, which
+/// may be empty.
+fn subtract(vector: &mut [f64], factor: f64, direction: &[f64], other: &[f64]) -> f64 {
+    let parts = map_chunks(vector, PER_TASK, |first, chunk| {
         vectorized(
-            own,
+            chunk,
             #[inline(always)]
-            |own, isa| {
-                for (own, part) in own.iter_mut().zip(&part[first..]) {
-                    *own = isa.mul_add(-factor, *part, *own);
+            |chunk, isa| {
+                for (entry, term) in chunk.iter_mut().zip(&direction[first..]) {
+                    *entry = isa.mul_add(-factor, *term, *entry);
                 }
-                other.get(first..first + own.len()).map_or(
+                other.get(first..first + chunk.len()).map_or(
                     0.0,
                     #[inline(always)]
-                    |other| dot(own, other, isa),
+                    |other| dot(chunk, other, isa),
                 )
             },
         )

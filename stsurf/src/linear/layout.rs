@@ -1,4 +1,4 @@
-//! All that the solvers derive from a band before they see a value.
+//! The structure of a matrix without its values: pattern, node positions, ordering and memory estimates.
 
 use std::sync::{Arc, OnceLock};
 
@@ -14,36 +14,36 @@ use crate::ranks::Ranks;
 const UNKNOWNS_IN_LEAF: usize = 32;
 
 pub(crate) struct Layout {
-    /// With several ranks, that of this one's elements.
+    /// With several ranks, the pattern of this rank's elements only.
     pub(crate) pattern: Pattern,
     pub(crate) ranks: Ranks,
-    pub(super) places: Places,
-    /// The unknowns that the factorizations will have at a node.
+    pub(super) places: NodeLocations,
+    /// The number of unknowns at a node in the matrices that will be factored.
     width: usize,
-    /// A volume in 3D may never need one.
+    /// The elimination tree, built on demand because multigrid in a 3D volume may never need it.
     tree: OnceLock<Tree>,
     #[cfg(feature = "mpi")]
-    places_in_order: OnceLock<Vec<u32>>,
+    elimination_positions: OnceLock<Vec<u32>>,
     pub(crate) pool: Arc<Pool>,
-    /// The nodes before each segment of the [`DofMap`], and in all.
+    /// The first node of each segment of the [`DofMap`], followed by the total number of nodes.
     pub(super) segments: Vec<usize>,
-    /// For each node, whether it has a Dirichlet condition. Empty if none can have.
+    /// For each node, whether it has a Dirichlet condition. Empty if no species lives in a volume.
     pub(super) is_held: Vec<bool>,
-    /// Given if a species lives in a volume.
+    /// The data for multigrid, present if a species lives in a volume.
     pub(super) hierarchy: Option<Hierarchy>,
 }
 
-/// Where the nodes are.
-pub(crate) struct Places {
+/// The locations of the nodes, for nested dissection and multigrid.
+pub(crate) struct NodeLocations {
     pub(crate) dimension: usize,
-    /// Those of the vertices.
+    /// The coordinates of the vertices.
     pub(crate) positions: Vec<Vector>,
     /// For each node the vertices of the edge, face or cell that it lies inside, repeated to make four.
     pub(crate) supports: Vec<[u32; 4]>,
 }
 
-impl Places {
-    /// The vertex that a node is, if it is one.
+impl NodeLocations {
+    /// The vertex at which a node lies, if any.
     pub(super) fn vertex_at(&self, node: usize) -> Option<u32> {
         let support = self.supports[node];
         (support == [support[0]; 4]).then_some(support[0])
@@ -51,7 +51,12 @@ impl Places {
 }
 
 impl Layout {
-    pub(crate) fn new(pattern: Pattern, places: Places, width: usize, pool: Arc<Pool>) -> Self {
+    pub(crate) fn new(
+        pattern: Pattern,
+        places: NodeLocations,
+        width: usize,
+        pool: Arc<Pool>,
+    ) -> Self {
         Self {
             segments: vec![0, pattern.nodes()],
             pattern,
@@ -60,7 +65,7 @@ impl Layout {
             ranks: Ranks::default(),
             tree: OnceLock::new(),
             #[cfg(feature = "mpi")]
-            places_in_order: OnceLock::new(),
+            elimination_positions: OnceLock::new(),
             pool,
             is_held: Vec::new(),
             hierarchy: None,
@@ -71,20 +76,20 @@ impl Layout {
         Self { ranks: ranks.clone(), ..self }
     }
 
-    /// That of each node in the elimination, for the pattern of all ranks.
+    /// The position of each node in the elimination order of the pattern of all ranks together.
     #[cfg(feature = "mpi")]
-    pub(super) fn places_in_order(&self) -> &[u32] {
-        self.places_in_order.get_or_init(|| {
-            let (parts, mut places) = (self.dissect().parts, vec![0; self.pattern.nodes()]);
+    pub(super) fn elimination_positions(&self) -> &[u32] {
+        self.elimination_positions.get_or_init(|| {
+            let (parts, mut positions) = (self.dissect().parts, vec![0; self.pattern.nodes()]);
             let mut order: Vec<usize> = (0..parts.len()).collect();
             order.sort_by_key(|&node| parts[node]);
-            (0..).zip(order).for_each(|(place, node)| places[node] = place);
-            places
+            (0..).zip(order).for_each(|(position, node)| positions[node] = position);
+            positions
         })
     }
 
-    /// For each node, the lowest one that a chain of entries leads to, of those that link their nodes.
-    pub(super) fn leaders(&self, links: impl Fn(usize, usize) -> bool) -> Vec<u32> {
+    /// For each node, the lowest node of its connected component. Only entries that satisfy `links` are edges.
+    pub(super) fn component_labels(&self, links: impl Fn(usize, usize) -> bool) -> Vec<u32> {
         let (nodes, mut sets) = (self.pattern.nodes(), Partition::new(self.pattern.nodes()));
         for node in 0..nodes {
             let others =
@@ -92,19 +97,20 @@ impl Layout {
             others.for_each(|&other| sets.join(node as u32, other));
         }
         if self.ranks.are_several() {
-            let own =
+            let pairs =
                 (0..nodes as u32).map(|node| [node, sets.leader(node)]).filter(|[a, b]| a != b);
-            self.pairs_of_all(own.collect()).into_iter().for_each(|[a, b]| sets.join(a, b));
+            self.gather_pairs(pairs.collect()).into_iter().for_each(|[a, b]| sets.join(a, b));
         }
         (0..nodes as u32).map(|node| sets.leader(node)).collect()
     }
 
-    fn pairs_of_all(&self, own: Vec<[u32; 2]>) -> Vec<[u32; 2]> {
-        let all = self.ranks.gather(own.into_iter().flatten().map(f64::from).collect());
-        all.as_chunks().0.iter().map(|pair: &[f64; 2]| pair.map(|own| own as u32)).collect()
+    fn gather_pairs(&self, local: Vec<[u32; 2]>) -> Vec<[u32; 2]> {
+        let all = self.ranks.gather(local.into_iter().flatten().map(f64::from).collect());
+        all.as_chunks().0.iter().map(|pair: &[f64; 2]| pair.map(|index| index as u32)).collect()
     }
 
-    /// It is made outside the lock: a thread that waits in there may take up a task that needs it too.
+    /// The elimination tree. It is built outside the lock: a thread that waits in there may steal a task that
+    /// needs the tree too, and deadlock.
     pub(super) fn tree(&self) -> &Tree {
         self.tree.get().unwrap_or_else(|| {
             let tree = Tree::new(&self.pattern, self.dissect());
@@ -112,10 +118,12 @@ impl Layout {
         })
     }
 
-    /// Only the vertices are dissected, and a node is eliminated with its earliest one. That is
-    /// as good as dissecting all nodes, in a tenth of the time.
+    /// Dissects only the vertices, and eliminates each node with its earliest vertex. The ordering is
+    /// as good as from dissecting all nodes, and takes a tenth of the time.
     fn dissect(&self) -> Dissection {
-        let Self { pattern, places: places @ Places { dimension, positions, supports }, .. } = self;
+        let Self {
+            pattern, places: places @ NodeLocations { dimension, positions, supports }, ..
+        } = self;
         let vertex_at: Vec<Option<u32>> =
             (0..supports.len()).map(|node| places.vertex_at(node)).collect();
         let mut corners: Vec<(u32, usize)> = vertex_at
@@ -138,8 +146,8 @@ impl Layout {
         if self.ranks.are_several() {
             let edges =
                 |vertex: usize| graph.row(vertex).iter().map(move |&other| [vertex as u32, other]);
-            let own = (0..graph.nodes()).flat_map(edges).filter(|[a, b]| a < b).collect();
-            let all = self.pairs_of_all(own);
+            let local = (0..graph.nodes()).flat_map(edges).filter(|[a, b]| a < b).collect();
+            let all = self.gather_pairs(local);
             (graph, _) = Pattern::new(graph.nodes(), all.as_flattened(), (2 * all.len(), [2; 2]));
         }
         let leaf = (UNKNOWNS_IN_LEAF * positions.len() / supports.len() / self.width).max(1);
@@ -153,7 +161,7 @@ impl Layout {
         Dissection { parts, ..dissection }
     }
 
-    /// The map of a vector with so many species in all.
+    /// The DOF map of a vector with this total number of species.
     pub(crate) fn dofs(&self, species: usize, time_dofs: usize) -> DofMap<'_> {
         DofMap {
             starts: &self.segments,
@@ -162,7 +170,7 @@ impl Layout {
         }
     }
 
-    /// A block in time for each entry of the pattern.
+    /// Zero values for one coupling: a block in time for each entry of the pattern.
     pub(crate) fn zeros(&self, time_dofs: usize) -> Buffer {
         self.pool.zeros(self.pattern.entries() * time_dofs * time_dofs)
     }
@@ -176,7 +184,7 @@ impl Layout {
         copy
     }
 
-    /// Whether each rank can have so much more memory.
+    /// Whether every rank can allocate this many more bytes, if need be after emptying the pool.
     pub(crate) fn has_memory(&self, bytes: f64) -> bool {
         let fits = || memory::fits_for_each(bytes, self.ranks.on_machine());
         self.ranks.all(
@@ -196,7 +204,7 @@ impl Layout {
     ) -> f64 {
         let (entries, nodes, n) =
             (self.pattern.entries() as f64, self.pattern.nodes() as f64, time_dofs as f64);
-        // MUMPS tells its own, once it has seen the matrix.
+        // The factors are not counted: MUMPS estimates their memory when it analyses the matrix.
         if self.ranks.are_several() {
             return 8.0
                 * species.pow(2) as f64
@@ -208,25 +216,25 @@ impl Layout {
         };
         let factors =
             |width: usize| multifrontal::entries(tree, width) as f64 / width.pow(2) as f64;
-        let (factors, of_time_dof) = (factors(time_dofs * species), factors(species));
+        let (factors, factors_per_time_dof) = (factors(time_dofs * species), factors(species));
         let largest_update =
-            tree.sizes().map(|[_, border]| border).max().unwrap_or(0).pow(2) as f64;
+            tree.sizes().map(|[_, updated]| updated).max().unwrap_or(0).pow(2) as f64;
 
         let numbers = match approach {
             Approach::Multigrid => {
-                0.5 * n * of_time_dof
+                0.5 * n * factors_per_time_dof
                     + 6.0 * largest_update
                     + (3.0 * n + n * n / 4.0) * entries
                     + 90.0 * n * nodes
             }
             Approach::Sweeps { .. } => {
-                0.5 * n * of_time_dof
+                0.5 * n * factors_per_time_dof
                     + 6.0 * largest_update
                     + (2.0 + n * n / 4.0) * entries
                     + 80.0 * n * nodes
             }
             Approach::Multifrontal => n * n * (factors + 4.0 * largest_update),
-            // Pivots that wait make the fronts larger.
+            // Delayed pivots make the fronts larger.
             Approach::Pivoting => 4.0 * n * n * (factors + 4.0 * largest_update),
         };
         8.0 * numbers * species.pow(2) as f64

@@ -1,4 +1,4 @@
-//! The matrix of a slab.
+//! The sparse block matrix of a slab, and its product with a vector.
 
 use std::sync::Arc;
 
@@ -12,36 +12,37 @@ const NODES_PER_TASK: usize = 1024;
 /// A sparse matrix with a dense block for each pair of nodes. Its [`DofMap`] tells which species a row belongs to.
 pub(crate) struct BlockMatrix {
     pub(crate) layout: Arc<Layout>,
-    /// The unknowns of one species at a node.
+    /// The number of unknowns of one species at a node.
     pub(super) time_dofs: usize,
     /// The number of species that are interleaved at a node.
     pub(super) species: usize,
-    /// Only the pairs of species that are coupled.
+    /// One block for each pair of species that is coupled.
     pub(crate) couplings: Vec<Coupling>,
-    /// Each species' own block also has g gᵀ for each of these vectors g. The factorizations
-    /// leave that out, and GMRES makes up for it in one iteration each.
-    pub(super) squares: Vec<Vec<f64>>,
-    /// For the sweeps, which are slower without it.
+    /// Vectors g for which g gᵀ is added to each species' diagonal block. The factorizations omit these
+    /// terms, and each costs GMRES one more iteration.
+    pub(super) rank_one_terms: Vec<Vec<f64>>,
+    /// The time derivative term. The Gauss–Seidel preconditioner converges more slowly without it.
     pub(crate) mass: Option<Mass>,
 }
 
-/// The part `factor`·D ⊗ M of each species' own block, which alone couples the stages strongly.
+/// The term `factor`·D ⊗ M of each species' diagonal block: the only strong coupling between time DOFs.
 #[derive(Clone)]
 pub(crate) struct Mass {
-    /// M, with one number for each entry of the pattern.
+    /// The mass matrix M, with one number for each entry of the pattern.
     pub(crate) values: Arc<Buffer>,
-    /// D.
+    /// The matrix D of the time derivative, on the time DOFs.
     pub(crate) derivative: DMatrix<f64>,
+    /// The factor of each species.
     pub(crate) factors: Vec<f64>,
-    /// If Γ is at rest, the weight of each stage in time; or else empty.
-    pub(crate) shares_at_rest: Vec<f64>,
+    /// If Γ is stationary, the quadrature weight of each time DOF; otherwise empty.
+    pub(crate) stationary_weights: Vec<f64>,
 }
 
 /// How the equation of one species depends on another.
 pub(crate) struct Coupling {
     pub(crate) row: usize,
     pub(crate) column: usize,
-    /// A block in time for each entry of the pattern, row by row.
+    /// For each entry of the pattern, a row-major block of `time_dofs` × `time_dofs` numbers.
     pub(crate) values: Buffer,
 }
 
@@ -52,11 +53,11 @@ impl BlockMatrix {
         species: usize,
         couplings: Vec<Coupling>,
     ) -> Self {
-        Self { layout, time_dofs, species, couplings, squares: Vec::new(), mass: None }
+        Self { layout, time_dofs, species, couplings, rank_one_terms: Vec::new(), mass: None }
     }
 
-    pub(crate) fn plus_squares(self, squares: Vec<Vec<f64>>) -> Self {
-        Self { squares, ..self }
+    pub(crate) fn with_rank_one_terms(self, rank_one_terms: Vec<Vec<f64>>) -> Self {
+        Self { rank_one_terms, ..self }
     }
 
     pub(crate) fn with_mass(self, mass: Option<Mass>) -> Self {
@@ -76,8 +77,8 @@ impl BlockMatrix {
         }
     }
 
-    /// Gives the rows of a node the identity times a factor. There must be one species at a node.
-    pub(crate) fn hold(&mut self, node: usize, factor: f64) {
+    /// Sets the diagonal of a node's rows to `factor`, for a Dirichlet condition. Needs one species per node.
+    pub(crate) fn set_dirichlet_rows(&mut self, node: usize, factor: f64) {
         let first = self.layout.pattern.diagonal(node) * self.time_dofs * self.time_dofs;
         let factor = if self.layout.ranks.is_first() { factor } else { 0.0 };
         (0..self.time_dofs).for_each(|time_dof| {
@@ -85,7 +86,7 @@ impl BlockMatrix {
         });
     }
 
-    /// A species' first entry on the diagonal at each of its nodes.
+    /// The diagonal entry of a species' first time DOF, at each of its nodes.
     pub(crate) fn diagonal(&self, species: usize) -> Vec<f64> {
         let (pattern, block, (first, slot)) =
             (&self.layout.pattern, self.time_dofs * self.time_dofs, self.dofs().locate(species, 0));
@@ -99,7 +100,7 @@ impl BlockMatrix {
         all
     }
 
-    /// The unknowns of a node.
+    /// The number of unknowns at a node.
     pub(super) fn width(&self) -> usize {
         self.time_dofs * self.species
     }
@@ -109,8 +110,8 @@ impl BlockMatrix {
     }
 
     pub(crate) fn nonzeros(&self) -> usize {
-        let own = self.couplings.iter().map(|coupling| coupling.values.len() as f64).sum();
-        self.layout.ranks.total([own])[0] as usize
+        let local = self.couplings.iter().map(|coupling| coupling.values.len() as f64).sum();
+        self.layout.ranks.total([local])[0] as usize
     }
 
     pub(crate) fn product(&self, x: &[f64]) -> Vec<f64> {
@@ -123,7 +124,7 @@ impl BlockMatrix {
         });
         self.layout.ranks.sum(&mut product);
         for (vector, species) in self
-            .squares
+            .rank_one_terms
             .iter()
             .flat_map(|vector| (0..self.species).map(move |species| (vector, species)))
         {
@@ -171,41 +172,46 @@ impl BlockMatrix {
         );
     }
 
-    /// Moves the entry on the diagonal for one unknown away from 0 by a size, and returns what that adds.
+    /// Moves the diagonal entry of one unknown away from 0 by `size`, and returns the signed change.
     pub(super) fn enlarge_diagonal(
         &mut self,
-        [node, species, time_dof]: [usize; 3],
+        node: usize,
+        species: usize,
+        time_dof: usize,
         size: f64,
     ) -> f64 {
         let (node, species) = self.dofs().locate(species, node);
-        let place = (self.layout.pattern.diagonal(node) * self.time_dofs + time_dof)
+        let index = (self.layout.pattern.diagonal(node) * self.time_dofs + time_dof)
             * self.time_dofs
             + time_dof;
-        let own = self.couplings.iter_mut().find(|own| (own.row, own.column) == (species, species));
-        let Some(own) = own else { return 0.0 };
-        let (ranks, before) = (&self.layout.ranks, own.values[place]);
-        let [whole] = ranks.total([before]);
-        own.values[place] += if ranks.is_first() { size.copysign(whole) } else { 0.0 };
-        ranks.total([own.values[place] - before])[0]
+        let coupling = self
+            .couplings
+            .iter_mut()
+            .find(|coupling| (coupling.row, coupling.column) == (species, species));
+        let Some(coupling) = coupling else { return 0.0 };
+        let (ranks, before) = (&self.layout.ranks, coupling.values[index]);
+        let [global] = ranks.total([before]);
+        coupling.values[index] += if ranks.is_first() { size.copysign(global) } else { 0.0 };
+        ranks.total([coupling.values[index] - before])[0]
     }
 
-    /// The 2-norm of the diagonal times `x`, which sets the size of the rounding in a product. For one species.
+    /// ‖diag(A) x‖₂, which sets the size of the rounding error in A x. The matrix must have one species.
     pub(super) fn diagonal_norm(&self, x: &[f64]) -> f64 {
         let (pattern, time_dofs, mut scaled) = (&self.layout.pattern, self.time_dofs, x.to_vec());
-        map_chunks(&mut scaled, NODES_PER_TASK * time_dofs, |first, own| {
-            for (node, own) in (first / time_dofs..).zip(own.chunks_mut(time_dofs)) {
+        map_chunks(&mut scaled, NODES_PER_TASK * time_dofs, |first, chunk| {
+            for (node, entries) in (first / time_dofs..).zip(chunk.chunks_mut(time_dofs)) {
                 let block =
                     &self.couplings[0].values[pattern.diagonal(node) * time_dofs * time_dofs..];
-                (0..time_dofs).for_each(|a| own[a] *= block[a * (time_dofs + 1)]);
+                (0..time_dofs).for_each(|a| entries[a] *= block[a * (time_dofs + 1)]);
             }
         });
         self.layout.ranks.sum(&mut scaled);
         super::norm(&scaled)
     }
 
-    /// About how far its skew part moves the eigenvalues, if its symmetric part preconditions it. That is the
-    /// Péclet number of a length over which diffusion spreads in a step, from one row in `stride`. `mass`
-    /// has M and its factor in the matrix. Infinite unless there is one unknown at a node.
+    /// Estimates how far the skew part moves the eigenvalues when the symmetric part is the preconditioner:
+    /// the Péclet number on the diffusion length of one step. Samples every `stride`-th row. `mass` is M
+    /// with its factor in the matrix. Infinite for several unknowns at a node, or for a species in a volume.
     pub(super) fn skewness(&self, mass: Option<(&[f64], f64)>, stride: usize) -> f64 {
         let (pattern, values) = (&self.layout.pattern, &*self.couplings[0].values);
         if self.width() > 1 || self.layout.hierarchy.is_some() {
@@ -219,8 +225,8 @@ impl BlockMatrix {
             }
             let entry = pattern.diagonal(node);
             let least = 1e-12 * values[entry];
-            symmetric +=
-                values[entry] * mass.map_or(least, |(own, factor)| least.max(factor * own[entry]));
+            symmetric += values[entry]
+                * mass.map_or(least, |(masses, factor)| least.max(factor * masses[entry]));
         }
         let [skew, symmetric] = self.layout.ranks.total([skew, symmetric]);
         (skew / symmetric).sqrt()
@@ -240,28 +246,28 @@ impl Clone for BlockMatrix {
             self.species,
             self.couplings.iter().map(copy).collect(),
         )
-        .plus_squares(self.squares.clone())
+        .with_rank_one_terms(self.rank_one_terms.clone())
         .with_mass(self.mass.clone())
     }
 }
 
-/// For matrices of one group of species.
+/// Meaningful only for matrices of the same group of species, whose couplings correspond.
 impl PartialEq for BlockMatrix {
     fn eq(&self, other: &Self) -> bool {
-        let (own, others) = (&self.layout, &other.layout);
-        let is_alike = || {
-            own.hierarchy.is_none()
-                && (own.ranks.are_several() || own.tree().order == others.tree().order)
-                && own.pattern.columns == others.pattern.columns
+        let (layout, other_layout) = (&self.layout, &other.layout);
+        let is_same_structure = || {
+            layout.hierarchy.is_none()
+                && (layout.ranks.are_several() || layout.tree().order == other_layout.tree().order)
+                && layout.pattern.columns == other_layout.pattern.columns
         };
-        let is_equal = (Arc::ptr_eq(own, others) || is_alike())
-            && self.squares == other.squares
+        let is_equal = (Arc::ptr_eq(layout, other_layout) || is_same_structure())
+            && self.rank_one_terms == other.rank_one_terms
             && self
                 .couplings
                 .iter()
                 .zip(&other.couplings)
                 .all(|(a, b)| are_equal(&a.values, &b.values));
-        own.ranks.all(is_equal)
+        layout.ranks.all(is_equal)
     }
 }
 

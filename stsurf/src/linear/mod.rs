@@ -9,6 +9,7 @@ mod dofs;
 mod entry;
 mod gmres;
 mod layout;
+mod mass_correction;
 mod matrix;
 mod multifrontal;
 mod multigrid;
@@ -19,13 +20,12 @@ mod plan;
 mod segments;
 mod solver;
 mod sweep;
-mod totals;
 mod tree;
 mod vectors;
 
 pub(crate) use border::{Border, Bordered};
 pub(crate) use dofs::DofMap;
-pub(crate) use layout::{Layout, Places};
+pub(crate) use layout::{Layout, NodeLocations};
 pub(crate) use matrix::{BlockMatrix, Coupling, Mass};
 pub(crate) use null_space::{Constant, NullSpaces, NullVector};
 pub(crate) use pattern::Pattern;
@@ -36,9 +36,9 @@ pub(crate) use vectors::norm;
 
 /// An inverse of a matrix, exact up to rounding or only approximate.
 trait Factors: Send + Sync {
-    /// Replaces a right side by the solution.
+    /// Replaces a right-hand side by the solution.
     fn apply(&self, vector: &mut [f64]);
 
-    /// The floating-point operations that setting it up took.
+    /// The number of floating-point operations that the factorization took.
     fn operations(&self) -> u64;
 }

@@ -9,7 +9,7 @@ use nalgebra::DVector;
 
 use super::{BlockMatrix, Border, DofMap};
 
-/// A sum of entries is rounding below this fraction of the sum of their sizes.
+/// A sum of entries counts as zero below this fraction of the sum of their absolute values.
 const ROUNDING: f64 = 1e-12;
 
 /// The function that is 1 for one species at some of its nodes.
@@ -20,9 +20,9 @@ pub(crate) struct Constant {
 
 /// A connected component of the matrix.
 pub(crate) struct Component {
-    /// The declared constants in it.
+    /// The declared constants that are supported in the component.
     pub(crate) constants: Vec<Constant>,
-    /// Its nodes of the matrix, in rising order.
+    /// The component's matrix nodes, in ascending order.
     nodes: Vec<usize>,
 }
 
@@ -30,40 +30,40 @@ pub(crate) struct Component {
 pub(crate) struct NullVector {
     /// The index of the constant that depends on the others.
     pub(crate) constant: usize,
-    /// The index of each constant that takes part, with its factor.
+    /// The index and the coefficient of each constant in the combination.
     pub(crate) factors: Vec<(usize, f64)>,
 }
 
 pub(crate) struct NullSpaces {
     pub(crate) components: Vec<Component>,
-    /// By the species of the rows and of the columns.
+    /// Keyed by the species of the rows and the species of the columns.
     blocks: BTreeMap<[usize; 2], BlockSums>,
     segments: Vec<usize>,
     interleaved: usize,
     time_dofs: usize,
 }
 
-/// Sums over all stages of the block between two species.
+/// Row and column sums of the block between two species, summed over the time DOFs too.
 struct BlockSums {
-    /// Along the rows of each node of the first species, and down the columns of each node of the second.
+    /// The row sum at each node of the first species, and the column sum at each node of the second.
     signed: [Vec<f64>; 2],
     /// The sums of the absolute values along the rows.
     sizes: Vec<f64>,
 }
 
 impl NullSpaces {
-    /// `declared` has the species whose constants may be in the null space.
+    /// `declared` lists the species whose constants may be in the null space.
     pub(crate) fn new(matrix: &BlockMatrix, declared: &[usize]) -> Self {
         let (layout, dofs) = (&*matrix.layout, matrix.dofs());
-        let whole = layout.leaders(|_, _| true);
+        let labels = layout.component_labels(|_, _| true);
         let pieces = match layout.segments.len() {
-            2 => whole.clone(),
-            _ => layout.leaders(|a, b| layout.segment_of(a) == layout.segment_of(b)),
+            2 => labels.clone(),
+            _ => layout.component_labels(|a, b| layout.segment_of(a) == layout.segment_of(b)),
         };
         let mut components = BTreeMap::<u32, Component>::new();
-        for (node, &leader) in whole.iter().enumerate() {
+        for (node, &label) in labels.iter().enumerate() {
             components
-                .entry(leader)
+                .entry(label)
                 .or_insert(Component { constants: Vec::new(), nodes: Vec::new() })
                 .nodes
                 .push(node);
@@ -73,9 +73,9 @@ impl NullSpaces {
             (0..dofs.nodes(species)).for_each(|node| {
                 by_piece.entry(pieces[dofs.locate(species, node).0]).or_default().push(node)
             });
-            for (leader, nodes) in by_piece {
+            for (label, nodes) in by_piece {
                 components
-                    .entry(whole[leader as usize])
+                    .entry(labels[label as usize])
                     .and_modify(|component| component.constants.push(Constant { species, nodes }));
             }
         }
@@ -101,9 +101,12 @@ impl NullSpaces {
         [0, 1].map(|side| self.dependent(component, border, side))
     }
 
-    /// The node of a constant at which its equation is largest, and a size for an entry on the diagonal there.
-    /// A species without a diagonal block takes the size of its coupling to itself through another.
-    pub(crate) fn firmest(&self, &Constant { species, ref nodes }: &Constant) -> (usize, f64) {
+    /// The node of a constant with the largest equation, and a size for a regularizing diagonal entry there.
+    /// A species without a diagonal block takes the size of its coupling to itself through another species.
+    pub(crate) fn regularization_node(
+        &self,
+        &Constant { species, ref nodes }: &Constant,
+    ) -> (usize, f64) {
         let size = |pair: [usize; 2], node: usize| {
             self.blocks.get(&pair).and_then(|sums| sums.sizes.get(node)).copied().unwrap_or(0.0)
         };
@@ -122,15 +125,15 @@ impl NullSpaces {
         sizes.max_by(|a, b| a.1.total_cmp(&b.1)).unwrap_or_default()
     }
 
-    /// For each species in the equation of this one, the row sums of its block.
+    /// For each species that occurs in the equation of the species `row`, the row sums of its block.
     pub(crate) fn row_sums(&self, row: usize) -> impl Iterator<Item = (usize, &[f64])> {
         self.blocks
             .range([row, 0]..[row + 1, 0])
             .map(|(&[_, column], sums)| (column, &sums.signed[0][..]))
     }
 
-    /// The constants whose image is a combination of the images of earlier ones, by Gram–Schmidt. The image is under the
-    /// matrix for the `side` 0, and under its transpose for 1.
+    /// Finds by Gram–Schmidt the constants whose image is a combination of the images of earlier ones.
+    /// The image is under the matrix if `side` is 0, and under its transpose if it is 1.
     fn dependent(&self, component: &Component, border: &Border, side: usize) -> Vec<NullVector> {
         let (dofs, Component { constants, nodes }) = (self.dofs(), component);
         let size_of = |&[row, _]: &[usize; 2], sums: &BlockSums| {
@@ -140,12 +143,13 @@ impl NullSpaces {
                 .filter_map(|node| sums.sizes.get(node.checked_sub(first)?))
                 .fold(0.0, |most: f64, size| most.max(*size))
         };
-        // Each species' rows have a unit of their own, so they count relative to their entries.
+        // Each species' rows have their own unit, so they are scaled by their largest entries.
         let mut units = vec![f64::MIN_POSITIVE; dofs.species()];
         for (pair, sums) in &self.blocks {
             units[pair[side]] = units[pair[side]].max(size_of(pair, sums));
         }
-        // A null vector is put down to a constant that the diagonal block of its species annihilates, so those come last.
+        // A null vector is attributed to a constant that its species' diagonal block annihilates, so such
+        // constants come last.
         let is_annihilated = |&index: &usize| {
             let Constant { species, nodes } = &constants[index];
             self.blocks.get(&[*species; 2]).is_none_or(|sums| {
@@ -164,24 +168,24 @@ impl NullSpaces {
             for (pair, sums) in
                 self.blocks.iter().filter(|(pair, _)| pair[1 - side] == constant.species)
             {
-                // Two species meet only at nodes that they number alike.
+                // Two species are coupled only at nodes that have the same number in both.
                 for &node in constant.nodes.iter().filter(|&&node| node < sums.signed[side].len()) {
                     let (row, slot) = dofs.locate(pair[side], node);
-                    if let Ok(place) = nodes.binary_search(&row) {
-                        image[place * self.interleaved + slot] =
+                    if let Ok(position) = nodes.binary_search(&row) {
+                        image[position * self.interleaved + slot] =
                             sums.signed[side][node] / units[pair[side]];
                     }
                 }
                 size = size.max(size_of(pair, sums) / units[pair[side]]);
             }
-            self.add_border(&mut image, (component, constant, size), (border, side), &units);
+            self.add_border(&mut image, component, constant, size, border, side, &units);
             // The combination of constants whose image this is.
             let mut factors =
                 DVector::from_fn(constants.len(), |other, _| f64::from(other == index));
-            for [earlier, its_factors] in &basis {
-                let share = earlier.dot(&image);
-                image -= earlier * share;
-                factors -= its_factors * share;
+            for [earlier, earlier_factors] in &basis {
+                let projection = earlier.dot(&image);
+                image -= earlier * projection;
+                factors -= earlier_factors * projection;
             }
             sizes[index] = image.amax();
             if image.amax() <= ROUNDING * size {
@@ -200,17 +204,21 @@ impl NullSpaces {
         found
     }
 
-    /// The border's unknowns follow a constant if their own rows determine them, and then act back.
-    /// If not, those rows are part of the image, at its `size`.
+    /// Adds the border's contribution to the image of a constant. If the corner D is invertible, the border's
+    /// unknowns are eliminated; otherwise the border's rows extend the image, scaled to `size`.
+    #[allow(clippy::too_many_arguments)]
     fn add_border(
         &self,
         image: &mut DVector<f64>,
-        (component, constant, size): (&Component, &Constant, f64),
-        (border, side): (&Border, usize),
+        component: &Component,
+        constant: &Constant,
+        size: f64,
+        border: &Border,
+        side: usize,
         units: &[f64],
     ) {
-        let (dofs, in_sparse) = (self.dofs(), self.interleaved * component.nodes.len());
-        let [across, back] = if side == 0 {
+        let (dofs, sparse_size) = (self.dofs(), self.interleaved * component.nodes.len());
+        let [to_border, from_border] = if side == 0 {
             [&border.rows, &border.columns]
         } else {
             [&border.columns, &border.rows]
@@ -221,30 +229,31 @@ impl NullSpaces {
             });
             entries.copied().map(of).sum::<f64>()
         };
-        let sums = DVector::from_fn(border.len(), |place, _| total(&across[place], |entry| entry));
+        let sums =
+            DVector::from_fn(border.len(), |index, _| total(&to_border[index], |entry| entry));
         let corner = if side == 0 { border.corner.clone() } else { border.corner.transpose() };
         let Some(inverse) = corner.lu().try_inverse().filter(|_| border.len() > 0) else {
-            for (place, line) in across.iter().enumerate() {
-                image[in_sparse + place] =
-                    size * sums[place] / total(line, f64::abs).max(f64::MIN_POSITIVE);
+            for (index, line) in to_border.iter().enumerate() {
+                image[sparse_size + index] =
+                    size * sums[index] / total(line, f64::abs).max(f64::MIN_POSITIVE);
             }
             return;
         };
-        for (line, value) in back
+        for (line, value) in from_border
             .iter()
             .zip(&(inverse * sums))
             .filter(|(line, value)| !line.is_empty() && **value != 0.0)
         {
-            for place in 0..in_sparse {
+            for index in 0..sparse_size {
                 let (node, slot) =
-                    (component.nodes[place / self.interleaved], place % self.interleaved);
+                    (component.nodes[index / self.interleaved], index % self.interleaved);
                 let species = dofs
                     .species_in(self.segments.partition_point(|&start| start <= node) - 1, slot);
                 let sum: f64 = line[(node * self.interleaved + slot) * self.time_dofs..]
                     [..self.time_dofs]
                     .iter()
                     .sum();
-                image[place] -= value * sum / units[species];
+                image[index] -= value * sum / units[species];
             }
         }
     }
@@ -259,7 +268,7 @@ fn block_sums(matrix: &BlockMatrix) -> BTreeMap<[usize; 2], BlockSums> {
         segments().flat_map(move |row| segments().map(move |column| (coupling, [row, column])))
     }) {
         let pair = [dofs.species_in(row, coupling.row), dofs.species_in(column, coupling.column)];
-        let [mut along, mut down, mut sizes] =
+        let [mut row_sums, mut column_sums, mut sizes] =
             [pair[0], pair[1], pair[0]].map(|species| vec![0.0; dofs.nodes(species)]);
         let columns = layout.segments[column]..layout.segments[column + 1];
         for (local, node) in (layout.segments[row]..layout.segments[row + 1]).enumerate() {
@@ -271,13 +280,15 @@ fn block_sums(matrix: &BlockMatrix) -> BTreeMap<[usize; 2], BlockSums> {
                 entries.filter(|(other, _)| columns.contains(&(**other as usize)))
             {
                 let sum: f64 = block.iter().sum();
-                along[local] += sum;
-                down[other as usize - columns.start] += sum;
+                row_sums[local] += sum;
+                column_sums[other as usize - columns.start] += sum;
                 sizes[local] += block.iter().map(|entry| entry.abs()).sum::<f64>();
             }
         }
-        [&mut along, &mut down, &mut sizes].into_iter().for_each(|sums| layout.ranks.sum(sums));
-        blocks.insert(pair, BlockSums { signed: [along, down], sizes });
+        [&mut row_sums, &mut column_sums, &mut sizes]
+            .into_iter()
+            .for_each(|sums| layout.ranks.sum(sums));
+        blocks.insert(pair, BlockSums { signed: [row_sums, column_sums], sizes });
     }
     blocks
 }

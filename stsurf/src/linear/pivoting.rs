@@ -12,7 +12,7 @@ pub(super) struct Pivoting {
 }
 
 impl Pivoting {
-    /// None if the matrix is singular by its pattern, or if the factors do not fit in memory.
+    /// None if the matrix is structurally singular, or if the factors do not fit in memory.
     pub(super) fn new(matrix: &BlockMatrix) -> Option<Self> {
         let (pattern, width, time_dofs) =
             (&matrix.layout.pattern, matrix.width(), matrix.time_dofs);
@@ -29,7 +29,7 @@ impl Pivoting {
                 entries.extend(block.iter().enumerate().map(entry));
             }
         }
-        // A shift of the size of rounding gives a consistent singular system one of its solutions.
+        // A diagonal shift at rounding level gives a consistent singular system one of its solutions.
         let mut largest = vec![1e-150_f64; matrix.size()];
         entries
             .iter()
@@ -43,11 +43,11 @@ impl Pivoting {
 
         let sparse =
             SparseColMat::try_new_from_triplets(matrix.size(), matrix.size(), &entries).ok()?;
-        // faer does not count its operations, so they are those of the LU without pivoting.
+        // faer does not count its operations, so report those of the LU without pivoting.
         let cube = |nodes: usize| ((nodes * width) as u64).pow(3);
         let fronts = matrix.layout.tree().sizes();
         let operations =
-            fronts.map(|[pivots, border]| 2 * (cube(pivots + border) - cube(border)) / 3).sum();
+            fronts.map(|[pivots, updated]| 2 * (cube(pivots + updated) - cube(updated)) / 3).sum();
         Some(Self { factors: sparse.sp_lu().ok()?, operations })
     }
 }

@@ -1,23 +1,23 @@
-//! The one place that chooses a linear solver. The choice changes the cost of a run, and not its results.
+//! Chooses the linear solver. The choice changes the cost of a run, and not its results.
 
 use crate::ranks::Ranks;
 use crate::settings::Solver;
 
-/// Sweeps beat the whole LU on a surface from this many nodes, times the square of the unknowns at each.
-const LEAST_SIZE_FOR_SWEEPS: usize = 8_000;
-/// Sweeps converge well while the band holds at most so many elements for each that is cut at its top.
-const MOST_SPREAD_FOR_SWEEPS: f64 = 1.6;
-/// Multigrid beats the whole LU in a volume from this many unknowns.
-const LEAST_FOR_MULTIGRID: usize = 4_000;
+/// On a surface, Gauss–Seidel beats the full LU from this value of nodes × (unknowns at a node)².
+const MIN_SIZE_FOR_SWEEPS: usize = 8_000;
+/// Gauss–Seidel converges well up to this ratio of the band's elements to those cut at the slab's end.
+const MAX_BAND_RATIO_FOR_SWEEPS: f64 = 1.6;
+/// Multigrid beats the full LU in a volume from this many unknowns.
+const MIN_SIZE_FOR_MULTIGRID: usize = 4_000;
 
 /// A linear solver.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Approach {
-    /// GMRES with a sweep through the stages, and a cycle of multigrid for each. It needs a volume.
+    /// GMRES with a Gauss–Seidel sweep through the time DOFs, and a V-cycle for each. It needs a volume.
     Multigrid,
-    /// GMRES with a sweep through the stages, each factored in single precision. Unless it `insists`, it gives way as
-    /// soon as the whole LU would be faster.
-    Sweeps { insists: bool },
+    /// GMRES with a Gauss–Seidel sweep through the time DOFs, each factored in single precision. Unless it
+    /// `is_forced`, it is abandoned as soon as the full LU would be faster.
+    Sweeps { is_forced: bool },
     /// The LU of the whole matrix, which pivots within each front.
     Multifrontal,
     /// The LU of the whole matrix with partial pivoting.
@@ -27,11 +27,12 @@ pub(crate) enum Approach {
 /// The kind of matrix for which a solver is chosen.
 #[derive(Clone, Copy)]
 pub(crate) enum Case {
-    /// All species live on Γ. `spread` is the number of elements in the band for each that is cut at its top.
-    Surface { nodes: usize, time_dofs: usize, species: usize, spread: f64 },
+    /// All species live on Γ. `band_ratio` is the number of elements in the band divided by the number that
+    /// are cut at the end of the slab.
+    Surface { nodes: usize, time_dofs: usize, species: usize, band_ratio: f64 },
     /// Some species lives in a volume.
     Volume { unknowns: usize },
-    /// The projection of u0.
+    /// The projection of the initial condition.
     Projection { unknowns: usize, is_volume: bool },
 }
 
@@ -39,13 +40,13 @@ pub(crate) enum Case {
 #[derive(Clone, Copy)]
 pub(crate) struct SolverPlan {
     pub(crate) preferred: Approach,
-    pub(crate) frugal: Approach,
+    pub(crate) low_memory: Approach,
 }
 
 impl SolverPlan {
     /// `wanted` is the user's setting.
     pub(crate) fn new(wanted: Solver, ranks: &Ranks, dimension: usize, case: Case) -> Self {
-        const SWEEPS: Approach = Approach::Sweeps { insists: true };
+        const SWEEPS: Approach = Approach::Sweeps { is_forced: true };
         let is_volume =
             matches!(case, Case::Volume { .. } | Case::Projection { is_volume: true, .. });
         // Multigrid would need the rows of other ranks.
@@ -56,19 +57,18 @@ impl SolverPlan {
             Case::Projection { .. } if ranks.are_several() => SWEEPS,
             _ if dimension == 2 => Approach::Multifrontal,
             Case::Volume { unknowns } | Case::Projection { unknowns, is_volume: true }
-                if unknowns >= LEAST_FOR_MULTIGRID =>
+                if unknowns >= MIN_SIZE_FOR_MULTIGRID =>
             {
                 iterative
             }
-            Case::Surface { nodes, time_dofs, species, spread }
-                if time_dofs > 1
-                    && nodes * (time_dofs * species).pow(2) >= LEAST_SIZE_FOR_SWEEPS =>
+            Case::Surface { nodes, time_dofs, species, band_ratio }
+                if time_dofs > 1 && nodes * (time_dofs * species).pow(2) >= MIN_SIZE_FOR_SWEEPS =>
             {
-                // Several ranks are used for their memory, which the sweeps spare.
+                // Several ranks are used to gain memory, and Gauss–Seidel needs less of it.
                 if ranks.are_several() {
                     SWEEPS
-                } else if spread <= MOST_SPREAD_FOR_SWEEPS {
-                    Approach::Sweeps { insists: false }
+                } else if band_ratio <= MAX_BAND_RATIO_FOR_SWEEPS {
+                    Approach::Sweeps { is_forced: false }
                 } else {
                     Approach::Multifrontal
                 }
@@ -76,17 +76,17 @@ impl SolverPlan {
             _ => Approach::Multifrontal,
         };
         match wanted {
-            Solver::Automatic => Self { preferred: automatic, frugal: iterative },
-            Solver::Iterative => Self { preferred: iterative, frugal: iterative },
+            Solver::Automatic => Self { preferred: automatic, low_memory: iterative },
+            Solver::Iterative => Self { preferred: iterative, low_memory: iterative },
             Solver::Direct => {
-                Self { preferred: Approach::Multifrontal, frugal: Approach::Multifrontal }
+                Self { preferred: Approach::Multifrontal, low_memory: Approach::Multifrontal }
             }
         }
     }
 
-    /// The first of its solvers that `fits` in memory.
+    /// The first of the plan's solvers that `fits` in memory.
     pub(crate) fn choose(self, fits: impl Fn(Approach) -> bool) -> Option<Approach> {
-        [self.preferred, self.frugal].into_iter().find(|&approach| fits(approach))
+        [self.preferred, self.low_memory].into_iter().find(|&approach| fits(approach))
     }
 }
 
@@ -94,14 +94,14 @@ impl Approach {
     /// The slower and more robust solver that takes over if this one fails.
     pub(super) fn fallback(self) -> Option<Self> {
         match self {
-            Self::Multigrid => Some(Self::Sweeps { insists: true }),
+            Self::Multigrid => Some(Self::Sweeps { is_forced: true }),
             Self::Sweeps { .. } => Some(Self::Multifrontal),
             Self::Multifrontal => Some(Self::Pivoting),
             Self::Pivoting => None,
         }
     }
 
-    /// Whether it sweeps through the stages, for which it needs the mass matrix.
+    /// Whether the solver sweeps through the time DOFs, for which it needs the mass matrix.
     pub(crate) fn needs_mass(self) -> bool {
         matches!(self, Self::Multigrid | Self::Sweeps { .. })
     }

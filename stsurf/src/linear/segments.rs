@@ -1,43 +1,43 @@
-//! The rows and columns of a matrix by the segments of its [`DofMap`](super::DofMap).
+//! Builds and traverses a matrix with one segment of the [`DofMap`](super::DofMap) for each species.
 
 use std::ops::Range;
 use std::sync::Arc;
 
 use super::multigrid::Hierarchy;
-use super::{Layout, Pattern, Places};
+use super::{Layout, NodeLocations, Pattern};
 use crate::numeric::{Pool, map_tasks};
 
 const ROWS_PER_TASK: usize = 1024;
 
 /// The nodes of one species.
 pub(crate) struct Segment {
-    /// For each node, the vertices that it lies between.
+    /// For each node, the vertices of the edge, face or cell that it lies inside, repeated to make four.
     pub(crate) supports: Vec<[u32; 4]>,
-    /// Each node's weight on each of those vertices.
+    /// Each node's barycentric coordinates on the vertices of its support.
     pub(crate) weights: Vec<[f32; 4]>,
     /// The nodes with a Dirichlet condition.
-    pub(crate) held: Vec<u32>,
-    /// So many nodes come first because they belong to an element that Γ meets.
+    pub(crate) dirichlet_nodes: Vec<u32>,
+    /// The number of nodes that belong to elements cut by Γ. They are numbered first.
     pub(crate) near_surface: usize,
 }
 
 impl Layout {
-    /// With a segment for each species. `link` gives the pattern between two species, if they are coupled. It is the
-    /// same both ways, and covers their first nodes. The `places` lack their supports.
+    /// A layout with a segment for each species. `link` gives the symmetric pattern between two coupled
+    /// species, which covers their first nodes. The supports of `places` are filled in from the segments.
     pub(crate) fn of_segments<'p>(
         segments: Vec<Segment>,
         link: impl Fn([usize; 2]) -> Option<&'p Pattern>,
-        mut places: Places,
+        mut places: NodeLocations,
         time_dofs: usize,
         pool: Arc<Pool>,
     ) -> Self {
         let (mut starts, mut is_held, mut hierarchy) = (vec![0], Vec::new(), Hierarchy::default());
-        for Segment { supports, weights, held, near_surface } in segments {
+        for Segment { supports, weights, dirichlet_nodes, near_surface } in segments {
             let first = places.supports.len();
             places.supports.extend(supports);
             starts.push(places.supports.len());
             is_held.resize(places.supports.len(), false);
-            held.into_iter().for_each(|node| is_held[first + node as usize] = true);
+            dirichlet_nodes.into_iter().for_each(|node| is_held[first + node as usize] = true);
             hierarchy.weights.extend(weights);
             hierarchy.near_surface.push(first..first + near_surface);
         }
@@ -63,12 +63,12 @@ impl Layout {
         self.segments.partition_point(|&start| start <= node) - 1
     }
 
-    /// Whether a node has a Dirichlet condition. Its row then has only the diagonal.
+    /// Whether a node has a Dirichlet condition, in which case its row has only the diagonal.
     pub(crate) fn is_held(&self, node: usize) -> bool {
         self.is_held.get(node) == Some(&true)
     }
 
-    /// The entries in these rows, in runs that each lie between two segments: that of the row and that of the column.
+    /// The entries of these rows as contiguous ranges, each with the segments of its rows and of its columns.
     pub(super) fn runs(
         &self,
         rows: Range<usize>,
@@ -91,14 +91,14 @@ impl Layout {
         whole.into_iter().chain(one_by_one.flat_map(of_row))
     }
 
-    /// Some rows in pieces that are each worth a task.
+    /// Splits a range of rows into one range for each parallel task.
     pub(super) fn tasks(rows: Range<usize>) -> impl ExactSizeIterator<Item = Range<usize>> {
         rows.clone()
             .step_by(ROWS_PER_TASK)
             .map(move |first| first..rows.end.min(first + ROWS_PER_TASK))
     }
 
-    /// Calls `visit` with pieces of these rows and their values, on several threads.
+    /// Calls `visit` in parallel with subranges of these rows and their values.
     pub(super) fn for_rows(
         &self,
         rows: Range<usize>,
@@ -116,7 +116,7 @@ impl Layout {
         });
     }
 
-    /// Adds the block between two segments, which has a pattern of its own. Rows with a Dirichlet condition stay as they are.
+    /// Adds the block between two segments, which has its own pattern. Dirichlet rows are left unchanged.
     pub(crate) fn add_block(
         &self,
         values: &mut [f64],

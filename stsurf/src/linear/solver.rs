@@ -1,39 +1,40 @@
-//! Solving to a checked residual, with slower solvers behind faster ones.
+//! Solves a linear system to a checked residual, falling back on more robust solvers when one fails.
 
 use super::balance::{Balanced, Magnitudes};
 use super::gmres::gmres;
+use super::mass_correction::MassCorrection;
 use super::multifrontal::Multifrontal;
 use super::multigrid::Multigrid;
 use super::pivoting::Pivoting;
 use super::sweep::Sweep;
-use super::totals::Restorer;
 use super::vectors::norm;
 use super::{Approach, BlockMatrix, Factors};
 
-/// A residual of this many times ‖diag(A) x‖ is rounding.
+/// A residual below this multiple of ‖diag(A) x‖ is rounding error.
 const ROUNDING: f64 = 16.0 * f64::EPSILON;
-/// A direct solution is refused if its residual is more than this fraction of the right side.
-const WORST_RESIDUAL: f64 = 1e-7;
-/// That limit for a residual that is all rounding, as where diffusion far outweighs the other terms.
-const WORST_ROUNDING: f64 = 1e-4;
-/// The constants that restore the mass may be this many times the tolerance.
-const LARGEST_SHIFT: f64 = 100.0;
+/// A direct solution is rejected if its residual exceeds this fraction of the right-hand side.
+const MAX_RESIDUAL: f64 = 1e-7;
+/// The largest relative residual accepted if it is all rounding error, as where diffusion dominates.
+const MAX_ROUNDING_RESIDUAL: f64 = 1e-4;
+/// The constants that restore the mass may be this multiple of the tolerance, relative to the solution.
+const MAX_MASS_CORRECTION: f64 = 100.0;
 /// A matrix with less [`BlockMatrix::skewness`] is symmetric up to rounding.
 const SYMMETRIC: f64 = 1e-8;
-/// GMRES restarts after so many iterations with exact factors, and with sweeps.
-const REFINEMENTS: usize = 8;
-const SWEEPS: usize = 60;
+/// The restart length of GMRES when it refines a direct solution.
+const RESTART_DIRECT: usize = 8;
+/// The restart length of GMRES with a Gauss–Seidel preconditioner.
+const RESTART_ITERATIVE: usize = 60;
 
 /// A matrix with its factors.
 pub(crate) struct System {
     pub(crate) matrix: BlockMatrix,
     pub(crate) approach: Approach,
-    /// None for one species.
+    /// The sizes of the blocks between species, for scaling. None for one species.
     magnitudes: Option<Magnitudes>,
     solver: Result<Box<dyn Factors>, Unsolved>,
-    /// From the first solve on that may stop early.
-    totals: Option<Option<Restorer>>,
-    /// Since it was last taken.
+    /// Computed by the first solve that may stop at a tolerance. The inner None means that it is singular.
+    mass_correction: Option<Option<MassCorrection>>,
+    /// The work done since the caller last took this counter.
     pub(crate) effort: Effort,
 }
 
@@ -46,14 +47,14 @@ pub(crate) struct Effort {
 
 #[derive(Clone, Copy, Debug)]
 pub(crate) enum Unsolved {
-    /// With the smallest relative residual that was reached.
+    /// `residual` is the smallest relative residual that was reached.
     Singular { residual: f64 },
-    /// The whole LU was needed, and would take this much.
+    /// A factorization was needed that would take this much memory.
     OutOfMemory { bytes: f64 },
 }
 
 impl Unsolved {
-    /// There are no factors.
+    /// The factorization itself failed, so no residual is known.
     pub(super) const FAILED: Self = Self::Singular { residual: f64::INFINITY };
 }
 
@@ -65,7 +66,7 @@ impl System {
             approach,
             magnitudes,
             solver: Err(Unsolved::FAILED),
-            totals: None,
+            mass_correction: None,
             effort: Effort::default(),
         };
         system.factor(approach);
@@ -78,12 +79,11 @@ impl System {
         let factor = |matrix: &BlockMatrix| factors(matrix, approach);
         self.solver = match &self.magnitudes {
             _ if !self.matrix.layout.has_memory(bytes) => Err(Unsolved::OutOfMemory { bytes }),
-            Some(sizes) => {
-                Balanced::new(&mut self.matrix, sizes, factor).map(|own| Box::new(own) as _)
-            }
+            Some(sizes) => Balanced::new(&mut self.matrix, sizes, factor)
+                .map(|balanced| Box::new(balanced) as _),
             None => factor(&self.matrix),
         };
-        // No later approach needs it.
+        // Only the fallback of multigrid needs the mass matrix again.
         if approach != Approach::Multigrid {
             self.matrix.mass = None;
         }
@@ -93,7 +93,7 @@ impl System {
         }
     }
 
-    /// For each species, the norm of a defect that is only the rounding of A x.
+    /// For each species, the norm of the defect that rounding in A x alone would cause.
     pub(crate) fn rounding(&self, x: &[f64]) -> Vec<f64> {
         let terms = match &self.magnitudes {
             Some(magnitudes) => magnitudes.terms(&self.matrix.norms(x)),
@@ -102,8 +102,8 @@ impl System {
         terms.into_iter().map(|size| ROUNDING * size).collect()
     }
 
-    /// What each species' residual is divided by to leave it no unit, given a rough solution.
-    /// One species needs none.
+    /// The scale of each species' residual, which makes it dimensionless, from an approximate solution `x`.
+    /// Empty for one species.
     fn units(&self, right: &[f64], x: &[f64]) -> Vec<f64> {
         let Some(magnitudes) = &self.magnitudes else { return Vec::new() };
         let terms =
@@ -111,7 +111,8 @@ impl System {
         terms.map(|(left, right)| left.max(right).max(1e-290)).collect()
     }
 
-    /// Solves until the residual is rounding, or `tolerance` times the right side. Its sum is always rounding.
+    /// Solves until the residual is rounding error or `tolerance` times the right-hand side. The sum of each
+    /// species' residuals is always at rounding level, so mass is conserved.
     pub(crate) fn solve(&mut self, right: &[f64], tolerance: f64) -> Result<Vec<f64>, Unsolved> {
         let mut best = f64::INFINITY;
         loop {
@@ -132,16 +133,17 @@ impl System {
         }
     }
 
-    /// Applies the solver, then improves its answer while that pays.
+    /// Applies the factors, then restarts GMRES while the residual falls fast enough. The error is the
+    /// relative residual reached.
     fn iterate(&mut self, right: &[f64], tolerance: f64) -> Result<Vec<f64>, f64> {
         let (matrix, solver) = (&self.matrix, self.solver.as_deref().map_err(|_| f64::INFINITY)?);
         let (mut values, is_exact) = (right.to_vec(), !self.approach.needs_mass());
-        let may_stop = !is_exact && tolerance > 0.0 && matrix.squares.is_empty();
+        let may_stop = !is_exact && tolerance > 0.0 && matrix.rank_one_terms.is_empty();
         if may_stop {
-            self.totals.get_or_insert_with(|| Restorer::new(matrix));
+            self.mass_correction.get_or_insert_with(|| MassCorrection::new(matrix));
         }
-        let mut totals = self.totals.iter().flatten().find(|_| may_stop);
-        let mut tolerance = if is_exact || totals.is_some() { tolerance } else { 0.0 };
+        let mut mass_correction = self.mass_correction.iter().flatten().find(|_| may_stop);
+        let mut tolerance = if is_exact || mass_correction.is_some() { tolerance } else { 0.0 };
         if right.iter().all(|&entry| entry == 0.0) {
             return Ok(values);
         }
@@ -152,7 +154,7 @@ impl System {
             matrix.dofs().scale(&mut vector, &weights);
             vector
         };
-        // On the right, the preconditioner leaves GMRES the true residual to minimize.
+        // With right preconditioning, GMRES minimizes the true residual.
         let product = |mut vector: Vec<f64>| {
             matrix.dofs().scale(&mut vector, &units);
             solver.apply(&mut vector);
@@ -160,17 +162,17 @@ impl System {
             [vector, image]
         };
         let size = norm(&weighted(right.to_vec()));
-        let limit =
-            if is_exact { REFINEMENTS } else { SWEEPS } + matrix.squares.len() * matrix.species;
+        let limit = if is_exact { RESTART_DIRECT } else { RESTART_ITERATIVE }
+            + matrix.rank_one_terms.len() * matrix.species;
         let mut previous = f64::INFINITY;
         loop {
-            let plain = matrix.defect(right, &values);
-            let (defect, mut rounding) = (weighted(plain.clone()), self.rounding(&values));
-            rounding.iter_mut().zip(&weights).for_each(|(own, weight)| *own *= weight);
+            let unscaled = matrix.defect(right, &values);
+            let (defect, mut rounding) = (weighted(unscaled.clone()), self.rounding(&values));
+            rounding.iter_mut().zip(&weights).for_each(|(level, weight)| *level *= weight);
             let (residual, target) =
                 (norm(&defect), norm(&rounding).max(tolerance.max(ROUNDING) * size));
-            let progress = match self.approach {
-                Approach::Sweeps { insists: false }
+            let required_reduction = match self.approach {
+                Approach::Sweeps { is_forced: false }
                     if residual > (1e-4 * previous).max(100.0 * target)
                         && matrix
                             .layout
@@ -182,15 +184,19 @@ impl System {
                 _ => 0.1,
             };
             // Written so that a NaN ends the loop, and then fails.
-            if !(target < residual && residual < progress * previous) {
-                let worst = if residual <= target { WORST_ROUNDING } else { WORST_RESIDUAL };
-                let worst = tolerance.max(worst) * size;
-                let is_good = residual <= if is_exact { worst } else { worst.min(100.0 * target) };
+            if !(target < residual && residual < required_reduction * previous) {
+                let acceptable =
+                    if residual <= target { MAX_ROUNDING_RESIDUAL } else { MAX_RESIDUAL };
+                let acceptable = tolerance.max(acceptable) * size;
+                let is_good =
+                    residual <= if is_exact { acceptable } else { acceptable.min(100.0 * target) };
                 if !is_good {
                     return Err(residual / size);
                 }
-                let most = LARGEST_SHIFT * tolerance;
-                if totals.take().is_none_or(|own| own.restore(matrix, &plain, &mut values, most)) {
+                let max_fraction = MAX_MASS_CORRECTION * tolerance;
+                if mass_correction.take().is_none_or(|correction| {
+                    correction.apply(matrix, &unscaled, &mut values, max_fraction)
+                }) {
                     return Ok(values);
                 }
                 (tolerance, previous) = (0.0, f64::INFINITY);
@@ -198,8 +204,9 @@ impl System {
             }
             let (correction, iterations) = gmres(
                 &product,
-                (&defect, &matrix.layout),
-                if totals.is_some() { 0.9 } else { 0.5 } * target,
+                &defect,
+                &matrix.layout,
+                if mass_correction.is_some() { 0.9 } else { 0.5 } * target,
                 limit,
             );
             values.iter_mut().zip(correction).for_each(|(value, change)| *value += change);
@@ -255,13 +262,13 @@ impl BlockMatrix {
 mod tests {
     use std::sync::Arc;
 
-    use super::super::{Coupling, Layout, Pattern, Places};
+    use super::super::{Coupling, Layout, NodeLocations, Pattern};
     use super::*;
     use crate::numeric::Vector;
 
-    const SWEEPING: Approach = Approach::Sweeps { insists: false };
+    const SWEEPING: Approach = Approach::Sweeps { is_forced: false };
 
-    /// A chain of nodes with two unknowns each. `entry` takes a row and a column.
+    /// A chain of nodes with two unknowns each. `entry` gives the value at a row and a column.
     fn chain(nodes: u32, entry: impl Fn(usize, usize) -> f64) -> BlockMatrix {
         let (pattern, _) = Pattern::new(
             nodes as usize,
@@ -269,8 +276,11 @@ mod tests {
             (2 * nodes as usize - 2, [2, 2]),
         );
         let positions = (0..nodes).map(|i| Vector([f64::from(i), 0.0, 0.0])).collect();
-        let places =
-            Places { dimension: 2, positions, supports: (0..nodes).map(|i| [i; 4]).collect() };
+        let places = NodeLocations {
+            dimension: 2,
+            positions,
+            supports: (0..nodes).map(|i| [i; 4]).collect(),
+        };
         let layout = Layout::new(pattern, places, 2, Arc::default());
         let mut values = layout.zeros(2);
         let pairs = (0..nodes as usize)
@@ -313,9 +323,9 @@ mod tests {
         assert_eq!(operations(|_| 3.0), operations(|node| if node == 77 { -3.0 } else { 3.0 }) / 2);
     }
 
-    /// The triangle that a sweep drops is far larger than what it keeps, by a factor that varies.
+    /// The triangle that Gauss–Seidel drops is far larger than the part it keeps, by a varying factor.
     #[test]
-    fn the_whole_lu_takes_over_from_the_sweeps() {
+    fn the_full_lu_takes_over_from_gauss_seidel() {
         let crossed = |i: usize, j: usize| match (i / 2 == j / 2, i == j) {
             (false, _) => 0.0,
             (true, true) => 1.0,
@@ -327,7 +337,7 @@ mod tests {
     /// A front with an odd number of nodes is singular, so rows must cross between fronts. GMRES makes
     /// up for a few such fronts, but not for hundreds.
     #[test]
-    fn the_pivoting_lu_takes_over_from_the_whole_one() {
+    fn the_pivoting_lu_takes_over_from_the_multifrontal_one() {
         let swaps = |i: usize, j: usize| {
             if i / 2 != j / 2 && i % 2 == j % 2 { 1.0 + (i % 7) as f64 / 100.0 } else { 0.0 }
         };

@@ -8,42 +8,42 @@ use crate::numeric::map_tasks;
 
 const NODES_PER_TASK: usize = 2048;
 
-/// Counts and places are in nodes, so that one tree serves every size of block.
+/// The elimination tree. Counts and positions are in nodes, so that one tree serves every block size.
 pub(super) struct Tree {
     /// The nodes in the order of their elimination.
     pub(super) order: Vec<u32>,
-    /// Each comes right after its subtrees.
+    /// The fronts in postorder.
     pub(super) fronts: Vec<Front>,
-    /// One for each front.
+    /// The index maps of each front.
     pub(super) links: Vec<Links>,
     roots: Vec<usize>,
 }
 
-/// A dense matrix on some pivots, followed by the later nodes that they are coupled to.
+/// A frontal matrix: dense on its pivot nodes, followed by the later nodes that their elimination updates.
 pub(super) struct Front {
-    /// Places in the order.
+    /// The positions of the pivots in the elimination order.
     pub(super) pivots: Range<usize>,
     pub(super) children: Vec<usize>,
-    /// The first front of its subtree.
+    /// The index of the first front of this front's subtree.
     first: usize,
 }
 
-/// How a front is tied to the others and to the matrix.
+/// The index maps from a front to its parent, and from the matrix to the front.
 #[derive(Default)]
 pub(super) struct Links {
-    /// The later nodes, as rising places in the order.
-    pub(super) border: Vec<u32>,
-    /// The place of each of them in the parent.
+    /// The later nodes that the front updates, as ascending positions in the elimination order.
+    pub(super) update_nodes: Vec<u32>,
+    /// The position of each update node in the parent front.
     pub(super) targets: Vec<u32>,
-    /// The entries of the matrix that it is the first to need.
-    pub(super) sources: Vec<Origin>,
+    /// The entries of the matrix that are assembled into this front.
+    pub(super) sources: Vec<MatrixEntry>,
 }
 
-/// The entry (pivot, other) of the matrix and its mirror image, by their places in a front.
+/// The indices of the matrix entry (pivot, other) and of its transpose, and both nodes' positions in a front.
 #[derive(Clone, Copy)]
-pub(super) struct Origin {
+pub(super) struct MatrixEntry {
     pub(super) entry: u32,
-    pub(super) mirror: u32,
+    pub(super) transposed: u32,
     pub(super) pivot: u32,
     pub(super) other: u32,
 }
@@ -53,30 +53,30 @@ pub(super) struct Origin {
 pub(super) struct Walk {
     /// Whether children come before their parent.
     pub(super) is_upward: bool,
-    /// A subtree with no more nodes is one task.
+    /// A subtree with at most this many nodes is one task.
     pub(super) nodes_per_task: usize,
 }
 
-/// The items of a front's subtree, its own last.
+/// One item for each front of a subtree in postorder, so the root's is last.
 pub(super) struct Subtree<'a, T> {
     pub(super) front: usize,
     items: &'a mut [T],
 }
 
 impl<T> Subtree<'_, T> {
-    pub(super) fn own(&mut self) -> &mut T {
+    pub(super) fn item(&mut self) -> &mut T {
         &mut self.items[self.items.len() - 1]
     }
 
-    /// A child's item, and the front's own.
-    pub(super) fn with(&mut self, child: usize) -> (&mut T, &mut T) {
-        let (below, own) = self.items.split_at_mut(self.items.len() - 1);
-        (&mut below[below.len() + child - self.front], &mut own[0])
+    /// The item of a child, and the item of the subtree's root.
+    pub(super) fn child_and_root(&mut self, child: usize) -> (&mut T, &mut T) {
+        let (below, root) = self.items.split_at_mut(self.items.len() - 1);
+        (&mut below[below.len() + child - self.front], &mut root[0])
     }
 }
 
 impl Tree {
-    /// The `parts` of the dissection are those of the nodes.
+    /// `dissection.parts` must have the part of each node, not of each vertex.
     pub(super) fn new(pattern: &Pattern, dissection: Dissection) -> Self {
         let Dissection { parts, children, roots } = dissection;
         let mut next = vec![0; children.len() + 1];
@@ -87,71 +87,86 @@ impl Tree {
             let first = children.first().map_or(number, |&child| fronts[child].first);
             fronts.push(Front { pivots: next[number]..next[number + 1], children, first });
         }
-        let (mut order, mut ranks) = (vec![0; parts.len()], vec![0; parts.len()]);
+        let (mut order, mut positions) = (vec![0; parts.len()], vec![0; parts.len()]);
         for (node, &part) in parts.iter().enumerate() {
-            let rank = &mut next[part as usize];
-            (order[*rank], ranks[node]) = (node as u32, *rank as u32);
-            *rank += 1;
+            let position = &mut next[part as usize];
+            (order[*position], positions[node]) = (node as u32, *position as u32);
+            *position += 1;
         }
         let mut links: Vec<Links> = fronts.iter().map(|_| Links::default()).collect();
-        let (tree, mirrors) = (Self { order, fronts, links: Vec::new(), roots }, pattern.mirrors());
+        let (tree, transposed_entries) =
+            (Self { order, fronts, links: Vec::new(), roots }, pattern.transposed_entries());
         let walk = Walk { is_upward: true, nodes_per_task: NODES_PER_TASK };
-        tree.walk(walk, &mut links, &|subtree, places: &mut Vec<u32>| {
-            if places.is_empty() {
-                *places = vec![0; ranks.len()];
+        tree.walk(walk, &mut links, &|subtree, local_indices: &mut Vec<u32>| {
+            if local_indices.is_empty() {
+                *local_indices = vec![0; positions.len()];
             }
-            tree.link(subtree, (pattern, &mirrors, &ranks), places);
+            tree.link(subtree, pattern, &transposed_entries, &positions, local_indices);
         });
         Self { links, ..tree }
     }
 
-    /// `places` has room for each node.
+    /// Computes a front's [`Links`] and its children's targets. `positions` is the inverse of the elimination
+    /// order, and `local_indices` is scratch space with an entry for each node.
     fn link(
         &self,
         mut subtree: Subtree<Links>,
-        (pattern, mirrors, ranks): (&Pattern, &[u32], &[u32]),
-        places: &mut [u32],
+        pattern: &Pattern,
+        transposed_entries: &[u32],
+        positions: &[u32],
+        local_indices: &mut [u32],
     ) {
         let Front { pivots, children, .. } = &self.fronts[subtree.front];
         let nodes = &self.order[pivots.clone()];
-        let most = nodes.iter().map(|&node| pattern.row(node as usize).len()).sum();
+        let capacity = nodes.iter().map(|&node| pattern.row(node as usize).len()).sum();
         let (mut sources, mut count) =
-            (vec![Origin { entry: 0, mirror: 0, pivot: 0, other: 0 }; most], 0);
+            (vec![MatrixEntry { entry: 0, transposed: 0, pivot: 0, other: 0 }; capacity], 0);
         for (pivot, &node) in (0..).zip(nodes) {
             let node = node as usize;
             for (entry, &other) in (pattern.starts[node]..).zip(pattern.row(node)) {
-                let (mirror, other) = (mirrors[entry], ranks[other as usize]);
-                sources[count] = Origin { entry: entry as u32, mirror, pivot, other };
-                count += usize::from(other >= ranks[node]);
+                let (transposed, other) = (transposed_entries[entry], positions[other as usize]);
+                sources[count] = MatrixEntry { entry: entry as u32, transposed, pivot, other };
+                count += usize::from(other >= positions[node]);
             }
         }
         let mut sources = sources[..count].to_vec();
 
-        let mut border = Vec::new();
-        let mut meet = |rank: u32| {
-            let place = &mut places[rank as usize];
-            if rank as usize >= pivots.end && border.get(*place as usize) != Some(&rank) {
-                *place = border.len() as u32;
-                border.push(rank);
+        let mut update_nodes = Vec::new();
+        let mut add_update_node = |position: u32| {
+            let local = &mut local_indices[position as usize];
+            if position as usize >= pivots.end
+                && update_nodes.get(*local as usize) != Some(&position)
+            {
+                *local = update_nodes.len() as u32;
+                update_nodes.push(position);
             }
         };
         for &child in children {
-            subtree.with(child).0.border.iter().for_each(|&rank| meet(rank));
+            subtree
+                .child_and_root(child)
+                .0
+                .update_nodes
+                .iter()
+                .for_each(|&position| add_update_node(position));
         }
-        sources.iter().for_each(|source| meet(source.other));
-        border.sort();
+        sources.iter().for_each(|source| add_update_node(source.other));
+        update_nodes.sort();
 
-        let all = pivots.clone().chain(border.iter().map(|&rank| rank as usize));
-        (0..).zip(all).for_each(|(place, rank)| places[rank] = place);
-        sources.iter_mut().for_each(|source| source.other = places[source.other as usize]);
+        let all = pivots.clone().chain(update_nodes.iter().map(|&position| position as usize));
+        (0..).zip(all).for_each(|(local, position)| local_indices[position] = local);
+        sources.iter_mut().for_each(|source| source.other = local_indices[source.other as usize]);
         for &child in children {
-            let (child, _) = subtree.with(child);
-            child.targets = child.border.iter().map(|&rank| places[rank as usize]).collect();
+            let (child, _) = subtree.child_and_root(child);
+            child.targets = child
+                .update_nodes
+                .iter()
+                .map(|&position| local_indices[position as usize])
+                .collect();
         }
-        *subtree.own() = Links { border, targets: Vec::new(), sources };
+        *subtree.item() = Links { update_nodes, targets: Vec::new(), sources };
     }
 
-    /// Visits each front, on several threads. `items` has one for each, and each task has a scratch.
+    /// Visits each front in parallel. `items` has one item per front, and each task has its own scratch `S`.
     pub(super) fn walk<T: Send, S: Default>(
         &self,
         walk: Walk,
@@ -168,11 +183,11 @@ impl Tree {
         mut items: &mut [T],
         visit: &(dyn Fn(Subtree<T>, &mut S) + Sync),
     ) {
-        let share = |&root: &usize| {
+        let split_off = |&root: &usize| {
             let count = root + 1 - self.fronts[root].first;
             (root, items.split_off_mut(..count).unwrap_or_default())
         };
-        map_tasks(siblings.iter().map(share), |(root, items)| {
+        map_tasks(siblings.iter().map(split_off), |(root, items)| {
             let (Front { pivots, children, first }, mut scratch) =
                 (&self.fronts[root], S::default());
             let mut at = |front: usize, items: &mut [T]| {
@@ -194,19 +209,19 @@ impl Tree {
         });
     }
 
-    /// The numbers of pivots and of later nodes of each front.
+    /// The number of pivot nodes and the number of update nodes of each front.
     pub(super) fn sizes(&self) -> impl Iterator<Item = [usize; 2]> {
         self.fronts
             .iter()
             .zip(&self.links)
-            .map(|(own, links)| [own.pivots.len(), links.border.len()])
+            .map(|(front, links)| [front.pivots.len(), links.update_nodes.len()])
     }
 
-    /// Those of an LU factorization with so many unknowns at a node.
+    /// The floating-point operations of an LU factorization with `width` unknowns at a node.
     pub(super) fn operations(&self, width: usize) -> f64 {
         let cube = |nodes: usize| ((nodes * width) as f64).powi(3);
         self.sizes()
-            .map(|[pivots, border]| 2.0 / 3.0 * (cube(pivots + border) - cube(border)))
+            .map(|[pivots, updated]| 2.0 / 3.0 * (cube(pivots + updated) - cube(updated)))
             .sum()
     }
 }

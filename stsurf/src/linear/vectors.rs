@@ -1,4 +1,4 @@
-//! Sums over long vectors. Several side by side are as fast as the memory.
+//! Dot products, sums and norms of long vectors. With one partial sum per lane they run at memory speed.
 
 use crate::numeric::{Isa, LANES, Lanes, vectorized};
 
@@ -14,7 +14,8 @@ pub(super) fn dot(a: &[f64], b: &[f64], isa: Isa) -> f64 {
 
 pub(super) fn sum(values: &[f64]) -> f64 {
     let (wide, rest) = values.as_chunks::<LANES>();
-    wide.iter().fold(Lanes::ZERO, |sums, own| sums + Lanes(*own)).sum() + rest.iter().sum::<f64>()
+    wide.iter().fold(Lanes::ZERO, |sums, chunk| sums + Lanes(*chunk)).sum()
+        + rest.iter().sum::<f64>()
 }
 
 /// The 2-norm, free of overflow and underflow. NaN if any entry is.
@@ -27,8 +28,10 @@ pub(crate) fn norm(vector: &[f64]) -> f64 {
     if square.is_nan() || (1e-280..1e280).contains(&square) {
         return square.sqrt();
     }
-    match vector.iter().fold(0.0, |most: f64, own| most.max(own.abs())) {
-        most @ (0.0 | f64::INFINITY) => most,
-        most => most * vector.iter().map(|own| (own / most).powi(2)).sum::<f64>().sqrt(),
+    match vector.iter().fold(0.0, |largest: f64, entry| largest.max(entry.abs())) {
+        largest @ (0.0 | f64::INFINITY) => largest,
+        largest => {
+            largest * vector.iter().map(|entry| (entry / largest).powi(2)).sum::<f64>().sqrt()
+        }
     }
 }

@@ -1,24 +1,24 @@
 //! The difference between two solutions at one time.
 
-use super::{Finder, Locator, Statistics};
+use super::{ClosestPointLocator, ElementLocator, Statistics};
 use crate::numeric::{Vector, collected};
 use crate::program::Domain;
 use crate::space::State;
 
-/// Of many more spots than this, about so many are compared.
-const MOST_SAMPLE_POINTS: usize = 10_000;
+/// Many more sample points than this are thinned out to about this number.
+const TARGET_SAMPLE_POINTS: usize = 10_000;
 
-/// For each species, the L² norm of the solution with this census less another one at the closest
-/// point, over that of the former.
+/// For each species, the L² distance between the solution of `domains` and `other`, relative to the norm
+/// of the former. The meshes may differ, so `other` is evaluated at the closest point.
 pub(crate) fn differences(domains: &[Statistics], other: &State) -> Vec<f64> {
     let mut all = vec![0.0; other.values.len()];
     for (statistics, (domain, space)) in domains.iter().zip(other.discretization.domains()) {
         let geometry = &space.geometry;
         let found = if domain.is_volume() {
-            let finder = Finder::new(geometry);
+            let finder = ElementLocator::new(geometry);
             in_domain(statistics, domain, other, |x| finder.find(geometry, x, 1.0))
         } else {
-            let locator = Locator::new(geometry);
+            let locator = ClosestPointLocator::new(geometry);
             in_domain(statistics, domain, other, |x| locator.closest(geometry, x, f64::INFINITY))
         };
         domain
@@ -30,17 +30,17 @@ pub(crate) fn differences(domains: &[Statistics], other: &State) -> Vec<f64> {
     all
 }
 
-/// `find` gives the element of the other solution for a point, and the place in that.
+/// `find` gives the element of the other solution for a point, and the reference coordinates in it.
 fn in_domain(
     statistics: &Statistics,
     domain: &Domain,
     other: &State,
     find: impl Fn(Vector) -> Option<(usize, Vector)> + Sync,
 ) -> Vec<f64> {
-    // A stride that is prime to the six elements of a cell.
-    let stride = statistics.sample_points.len() / MOST_SAMPLE_POINTS / 6 * 6 + 1;
+    // The stride is coprime to the six elements of a lattice cell, so that it visits all six kinds.
+    let stride = statistics.sample_points.len() / TARGET_SAMPLE_POINTS / 6 * 6 + 1;
     let count = statistics.sample_points.len().div_ceil(stride);
-    let closest = collected(count, 256, |own| [find(statistics.sample_points[own * stride].x)]);
+    let closest = collected(count, 256, |index| [find(statistics.sample_points[index * stride].x)]);
     let of_species = |&species: &usize| {
         let (size, space) =
             (statistics.species[species].size, other.discretization.space_of(species));

@@ -12,7 +12,7 @@ use crate::settings::Xi;
 use crate::space::{Method, Space, chunks_of, interpolate};
 
 /// Norms of the error e = u − u_h over the whole run. For a stationary problem, `linf_l2` is the L²
-/// norm and `surface_energy` the H¹ norm. For a species of a volume they are taken over that.
+/// norm and `surface_energy` the H¹ norm. For a species of a volume, the norms are taken over the volume.
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Errors {
@@ -35,7 +35,7 @@ pub(crate) struct SquaredErrors {
 }
 
 impl Errors {
-    /// Over several species.
+    /// The combined norms of several species.
     pub(crate) fn new(squares: impl Iterator<Item = SquaredErrors>) -> Self {
         let [top, surface, volume] = squares
             .fold([0.0; 3], |[a, b, c], of| [a + of.largest_top, b + of.surface, c + of.volume]);
@@ -48,9 +48,9 @@ impl Errors {
 }
 
 impl SquaredErrors {
-    /// `solution` has the slab's coefficients by node, then by function in time; `previous`
-    /// has the values that it started from. At an instant they make up the L² and the H¹ error. The
-    /// space is that on which the species lives.
+    /// `solution` has the slab's coefficients by node, then by basis function in time; `previous` has the
+    /// values that the slab started from. `space` is the one on which the species lives. For a single
+    /// instant, the squares make up the L² and the H¹ error.
     pub(crate) fn of_slab(
         method: &Method,
         model: &Model,
@@ -61,27 +61,30 @@ impl SquaredErrors {
     ) -> Result<Self> {
         let (method, has_band) = (method.on(space), !space.geometry.band.is_volume());
         let comparison = Comparison { method, model, space, species, solution };
-        let own = chunks_of(space, method.ranks.share(0..space.geometry.band.elements.len()));
-        let parts: Vec<Result<[f64; 4]>> = map_tasks(own, |elements| {
+        let chunks = chunks_of(space, method.ranks.share(0..space.geometry.band.elements.len()));
+        let parts: Vec<Result<[f64; 4]>> = map_tasks(chunks, |elements| {
             let on = |rule, term| comparison.integrate(rule, elements.clone(), term);
-            let across =
-                if has_band { on(&method.measuring.beside, Squared::NormalSlope)? } else { 0.0 };
+            let normal_term = if has_band {
+                on(&method.measuring.band_or_walls, Squared::NormalSlope)?
+            } else {
+                0.0
+            };
             if method.is_instant() {
                 let [value, whole] = [Squared::Value, Squared::Surface]
-                    .map(|own| on(&method.measuring.support, own));
+                    .map(|term| on(&method.measuring.support, term));
                 let value = value?;
-                return Ok([value, 0.0, (whole? - value).max(0.0), across]);
+                return Ok([value, 0.0, (whole? - value).max(0.0), normal_term]);
             }
             Ok([
                 on(&method.error_at_top, Squared::Value)?,
-                // A constraint takes nothing over, and its first values are of a lower order.
+                // A constraint inherits nothing from the last slab, and its initial values are of a lower order.
                 if model.program.species[species].evolves {
                     on(&method.bottom, Squared::Jump(previous))?
                 } else {
                     0.0
                 },
                 on(&method.measuring.support, Squared::Surface)?,
-                across,
+                normal_term,
             ])
         });
         let add = |sums: [f64; 3], part: Result<[f64; 4]>| {
@@ -94,7 +97,7 @@ impl SquaredErrors {
         Ok(Self { largest_top, surface, volume })
     }
 
-    /// Over this interval and a later one.
+    /// The squares over this interval followed by a later one.
     pub(crate) fn then(self, later: Self) -> Self {
         Self {
             largest_top: self.largest_top.max(later.largest_top),
@@ -104,7 +107,8 @@ impl SquaredErrors {
     }
 }
 
-/// How far Γ_h is from the stated level set, if that is the solution of a surface that moves itself.
+/// The largest distance of Γ_h from the stated level set, if that is the known solution of a surface that
+/// moves itself.
 pub(crate) fn distance_from_known(
     model: &Model,
     statistics: &Statistics,
@@ -125,7 +129,7 @@ pub(crate) fn distance_from_known(
         let level = jet.at(jet.kernel.row(&outputs, sample_point / LANES), sample_point % LANES);
         (level.value / level.gradient.length()).abs()
     });
-    Some(distances.filter(|own| own.is_finite()).fold(0.0, f64::max))
+    Some(distances.filter(|distance| distance.is_finite()).fold(0.0, f64::max))
 }
 
 #[derive(Clone, Copy)]
@@ -174,7 +178,7 @@ impl Comparison<'_> {
                 positions.clear();
                 positions.extend(batch.points.iter().map(|points| points.position));
                 self.model.evaluate(kernel, &batch.times, &positions, &mut exact);
-                // The norm stays the paper's, whatever ξ the elements choose.
+                // The norm stays the paper's, whatever ξ the elements choose for the stabilization.
                 let (stated, band) =
                     (self.method.form.xi.unwrap_or(Xi::H), &self.space.geometry.band);
                 xi = Lanes(batch.elements.map(|element| stated.at(band.h(element))));
@@ -212,12 +216,12 @@ impl Comparison<'_> {
                 },
             );
             total += sums.sum();
-            if total.is_finite() { Ok(()) } else { Err(self.culprit(batch)) }
+            if total.is_finite() { Ok(()) } else { Err(self.not_finite_error(batch)) }
         })?;
         Ok(total)
     }
 
-    fn culprit(&self, batch: &Batch) -> crate::Error {
+    fn not_finite_error(&self, batch: &Batch) -> crate::Error {
         for (_, _, x, time) in batch.sites() {
             let (value, gradient) = self.model.solution(self.species, x, time);
             if !value.is_finite() || !gradient.is_finite() {

@@ -4,17 +4,17 @@ use crate::geometry::{Band, End};
 use crate::numeric::{Matrix, Vector, collected};
 use crate::space::Space;
 
-/// Θ of a flat piece of the cut in one element.
+/// The image under Θ of one flat triangle or segment of the zero level in an element.
 #[derive(Clone, Copy)]
 pub(crate) struct Facet {
     pub(super) element: usize,
-    /// In the reference simplex, anticlockwise around the normal. A segment repeats its last.
+    /// Reference coordinates, anticlockwise around the normal. A segment repeats its last corner.
     pub(super) corners: [Vector; 3],
-    /// The edge of the mesh on which each lies, or twice the vertex.
+    /// The mesh edge on which each corner lies. A corner at a mesh vertex has that vertex twice.
     pub(super) edges: [[u32; 2]; 3],
 }
 
-/// The solution and the geometry at a point of Γ_h, or with no normal at one of a volume.
+/// The solution and the geometry at a point of Γ_h or of a volume. In a volume the normal is 0.
 pub(crate) struct Site {
     pub(crate) x: Vector,
     pub(crate) normal: Vector,
@@ -22,7 +22,7 @@ pub(crate) struct Site {
     pub(crate) grad_s: Vector,
 }
 
-/// Those of the top that have measure.
+/// The facets of Γ_h at the top of the slab, leaving out those of measure zero.
 pub(super) fn facets(band: &Band) -> Vec<Facet> {
     let corner = |c: usize| if c == 0 { Vector::ZERO } else { Vector::AXES[c - 1] };
     let mut facets = Vec::new();
@@ -49,19 +49,20 @@ pub(super) fn facets(band: &Band) -> Vec<Facet> {
         let (_, [a, b, c]) = band.frame(element);
         let (handedness, upwards) = (a.dot(b.cross(c)), corner(above[0]) - corner(below[0]));
         for last in band.dimension - 1..polygon.len() {
-            let mut own = [polygon[0], polygon[(last - 1).max(1)], polygon[last]];
-            let across = if band.dimension == 2 { Vector::AXES[2] } else { own[2].1 - own[0].1 };
-            if (own[1].1 - own[0].1).cross(across).dot(upwards) * handedness < 0.0 {
-                own = if band.dimension == 2 {
-                    [own[1], own[0], own[0]]
+            let mut triangle = [polygon[0], polygon[(last - 1).max(1)], polygon[last]];
+            let second_side =
+                if band.dimension == 2 { Vector::AXES[2] } else { triangle[2].1 - triangle[0].1 };
+            if (triangle[1].1 - triangle[0].1).cross(second_side).dot(upwards) * handedness < 0.0 {
+                triangle = if band.dimension == 2 {
+                    [triangle[1], triangle[0], triangle[0]]
                 } else {
-                    [own[0], own[2], own[1]]
+                    [triangle[0], triangle[2], triangle[1]]
                 };
             }
             facets.push(Facet {
                 element,
-                corners: own.map(|(_, x)| x),
-                edges: own.map(|(edge, _)| edge),
+                corners: triangle.map(|(_, x)| x),
+                edges: triangle.map(|(edge, _)| edge),
             });
         }
     }
@@ -75,12 +76,12 @@ impl Facet {
 }
 
 impl Space {
-    /// Each point has its element, and its place in the reference simplex.
+    /// Each point is an element with reference coordinates in it.
     pub(super) fn sites(&self, values: &[f64], points: &[(usize, Vector)]) -> Vec<Site> {
-        collected(points.len(), 512, |own| [self.site(values, points[own].0, points[own].1)])
+        collected(points.len(), 512, |index| [self.site(values, points[index].0, points[index].1)])
     }
 
-    /// The function with these values, at a point of an element's reference simplex.
+    /// Evaluates the function with these nodal values at a point of an element's reference simplex.
     pub(crate) fn site(&self, values: &[f64], element: usize, reference: Vector) -> Site {
         let (geometry, nodes) = (&self.geometry, &self.nodes);
         let (x, tangents) = geometry.map(element, End::Top, reference);

@@ -10,33 +10,38 @@ use crate::geometry::{End, Nodes};
 use crate::numeric::Vector;
 use crate::space::{Space, State};
 
-/// Each element is split as its degree asks for, and each part is cut where φ̂ is 0.
+/// Each element is subdivided according to its degree, and each part is clipped where φ̂ is 0.
 pub(crate) struct Interior {
-    /// An element and a point of its reference simplex.
+    /// Each point as an element and reference coordinates in it.
     points: Vec<(usize, Vector)>,
-    /// With a positive measure. A triangle repeats its last.
+    /// Indices into `points`, positively oriented. A triangle repeats its last index.
     pub(crate) cells: Vec<[usize; 4]>,
 }
 
 impl Interior {
     pub(crate) fn new(space: &Space) -> Self {
         let (band, of_solution) = (&space.geometry.band, &space.nodes);
-        let finer = space.geometry.deformation.iter().map(|own| &own.nodes);
+        let finer = space.geometry.deformation.iter().map(|deformation| &deformation.nodes);
         let nodes: &Arc<Nodes> =
             finer.fold(of_solution, |a, b| if b.basis.degree > a.basis.degree { b } else { a });
         let (basis, parts) = (&*nodes.basis, subdivision(&nodes.basis));
         let (mut numbers, mut mesh) =
             (FxHashMap::default(), Self { points: Vec::new(), cells: Vec::new() });
-        for element in band.holders(End::Top) {
+        for element in band.elements_in_domain(End::Top) {
             let corners = band.corner_levels(element, End::Top);
             let level = |local: usize| {
-                basis.barycentric(local).iter().zip(corners).map(|(weight, own)| weight * own).sum()
+                basis
+                    .barycentric(local)
+                    .iter()
+                    .zip(corners)
+                    .map(|(weight, level)| weight * level)
+                    .sum()
             };
             let levels: Vec<f64> = (0..basis.len()).map(level).collect();
             let (_, [a, b, c]) = band.frame(element);
             let handedness = a.dot(b.cross(c));
             for part in &parts {
-                // Neighbours name a point alike: by the ends of the edge on which it lies.
+                // Neighbouring parts find the same key for a point: the ends of the edge on which it lies.
                 let mut number = |[from, to]: [usize; 2]| {
                     let from = if levels[to] == 0.0 { to } else { from };
                     let fraction =
@@ -48,14 +53,14 @@ impl Interior {
                     };
                     (
                         *numbers
-                            .entry([from, to].map(|own| nodes.of(element)[own]))
+                            .entry([from, to].map(|local| nodes.of(element)[local]))
                             .or_insert_with(next),
                         x,
                     )
                 };
                 let cells = clipped(&part[..=band.dimension], &levels, &mut number);
                 mesh.cells.extend(
-                    cells.into_iter().filter_map(|cell| turned(cell, band.dimension, handedness)),
+                    cells.into_iter().filter_map(|cell| oriented(cell, band.dimension, handedness)),
                 );
             }
         }
@@ -67,17 +72,18 @@ impl Interior {
     }
 }
 
-/// A point's number, and its place in the reference simplex.
+/// The index of a point in the mesh, and its reference coordinates.
 type Numbered = (usize, Vector);
 
-/// Freudenthal's simplices between the nodes. They match across faces, since corners are in one order.
+/// Freudenthal's subdivision of the element by its nodes. It matches across faces, since all elements
+/// order their corners alike.
 fn subdivision(basis: &SimplexBasis) -> Vec<[usize; 4]> {
     let moved = |node: usize, axis: usize| {
         let mut steps = basis.nodes[node];
         (steps[axis], steps[axis + 1]) = (steps[axis].checked_sub(1)?, steps[axis + 1] + 1);
-        basis.nodes.iter().position(|own| *own == steps)
+        basis.nodes.iter().position(|node_steps| *node_steps == steps)
     };
-    // Each is a walk that passes one step on from each corner to the next, in some order.
+    // A simplex is a walk through the nodes. Each move shifts one barycentric step to the next corner.
     let mut walks: Vec<([usize; 4], u8)> = (0..basis.len()).map(|node| ([node; 4], 0)).collect();
     for step in 1..=basis.dimension {
         let longer = |(walk, taken): ([usize; 4], u8)| {
@@ -95,13 +101,15 @@ fn subdivision(basis: &SimplexBasis) -> Vec<[usize; 4]> {
     walks.into_iter().map(|(walk, _)| walk).collect()
 }
 
-/// The simplices that fill the negative part of one. `number` takes the ends of an edge, or twice a node.
+/// The simplices that fill the part of a simplex where the level is negative. `number` takes the ends of
+/// an edge, or a node twice.
 fn clipped(
     part: &[usize],
     levels: &[f64],
     number: &mut impl FnMut([usize; 2]) -> Numbered,
 ) -> Vec<[Numbered; 4]> {
-    let (below, above): (Vec<usize>, Vec<usize>) = part.iter().partition(|&&own| levels[own] < 0.0);
+    let (below, above): (Vec<usize>, Vec<usize>) =
+        part.iter().partition(|&&node| levels[node] < 0.0);
     let edges = match (&below[..], &above[..]) {
         (&[a, b, c], []) => vec![[[a; 2], [b; 2], [c; 2], [c; 2]]],
         (&[a, b], &[c]) => vec![[[a; 2], [b; 2], [b, c], [b, c]], [[a; 2], [b, c], [a, c], [a, c]]],
@@ -110,13 +118,13 @@ fn clipped(
         (&[a, b, c], &[d]) => {
             return prism(
                 [[[a; 2], [b; 2], [c; 2]], [[a, d], [b, d], [c, d]]]
-                    .map(|own| own.map(&mut *number)),
+                    .map(|end| end.map(&mut *number)),
             );
         }
         (&[a, b], &[c, d]) => {
             return prism(
                 [[[a; 2], [a, c], [a, d]], [[b; 2], [b, c], [b, d]]]
-                    .map(|own| own.map(&mut *number)),
+                    .map(|end| end.map(&mut *number)),
             );
         }
         (&[a], &[b, c, d]) => vec![[[a; 2], [a, b], [a, c], [a, d]]],
@@ -125,9 +133,10 @@ fn clipped(
     edges.into_iter().map(|cell| cell.map(&mut *number)).collect()
 }
 
-/// Each side is split through its lowest number, as its neighbour's is (Dompierre and others, 1999).
+/// Splits a prism into three tetrahedra. The diagonal of each side goes through its lowest index, so that
+/// neighbours match (Dompierre and others, 1999).
 fn prism(mut ends: [[Numbered; 3]; 2]) -> Vec<[Numbered; 4]> {
-    let lowest = (0..6).min_by_key(|own| ends[own / 3][own % 3].0).unwrap_or(0);
+    let lowest = (0..6).min_by_key(|corner| ends[corner / 3][corner % 3].0).unwrap_or(0);
     ends.rotate_left(lowest / 3);
     ends.iter_mut().for_each(|end| end.rotate_left(lowest % 3));
     let [[a, b, c], [d, e, f]] = ends;
@@ -137,12 +146,13 @@ fn prism(mut ends: [[Numbered; 3]; 2]) -> Vec<[Numbered; 4]> {
     }
 }
 
-/// With a positive measure, given the sign of the element's own. None if two corners are one.
-fn turned(cell: [Numbered; 4], dimension: usize, handedness: f64) -> Option<[usize; 4]> {
-    let (mut numbers, [origin, a, b, c]) = (cell.map(|own| own.0), cell.map(|own| own.1));
+/// Orients a cell positively, given the orientation of its element. None if two corners coincide.
+fn oriented(cell: [Numbered; 4], dimension: usize, handedness: f64) -> Option<[usize; 4]> {
+    let (mut numbers, [origin, a, b, c]) =
+        (cell.map(|corner| corner.0), cell.map(|corner| corner.1));
     let third = if dimension == 2 { Vector::AXES[2] } else { c - origin };
     if (a - origin).cross(b - origin).dot(third) * handedness < 0.0 {
         numbers.swap(0, 1);
     }
-    (1..=dimension).all(|own| !numbers[..own].contains(&numbers[own])).then_some(numbers)
+    (1..=dimension).all(|corner| !numbers[..corner].contains(&numbers[corner])).then_some(numbers)
 }

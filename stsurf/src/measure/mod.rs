@@ -1,4 +1,4 @@
-//! What is measured on a solution.
+//! Measurements of a solution: norms, errors, point values, and meshes for output.
 
 mod closest;
 mod difference;
@@ -6,17 +6,17 @@ mod errors;
 mod facets;
 mod finder;
 mod interior;
-mod kinks;
+mod recovery;
 mod samples;
 mod statistics;
 mod surface;
 
-pub(crate) use closest::Locator;
+pub(crate) use closest::ClosestPointLocator;
 pub(crate) use difference::differences;
 pub use errors::Errors;
 pub(crate) use errors::{SquaredErrors, distance_from_known};
 pub(crate) use facets::Site;
-pub(crate) use finder::Finder;
+pub(crate) use finder::ElementLocator;
 pub(crate) use interior::Interior;
 pub use samples::Sample;
 pub(crate) use samples::integrate;

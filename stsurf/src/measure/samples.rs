@@ -26,7 +26,7 @@ impl<X: Point> Sample<X> {
     }
 }
 
-/// The integral over where a species lives at the state's time, by the rule that gives its mass.
+/// The integral over a species' domain at the state's time, by the quadrature rule that gives its mass.
 pub(crate) fn integrate(
     method: &Method,
     state: &State,

@@ -1,64 +1,66 @@
-//! One pass over Γ_h and each volume at the top of a slab, for all that a run records and estimates there.
+//! Statistics of the solution at the top of a slab, from one pass over Γ_h and each volume. The history
+//! and the error estimates both use them.
 
 use std::ops::Range;
 
-use super::kinks::Kinks;
+use super::recovery::RecoveryError;
 use crate::geometry::Batch;
 use crate::numeric::{LANES, Lanes, Vector, Vectors, map_tasks, vectorized};
 use crate::program::{Domain, SURFACE};
 use crate::space::{Method, Space, State, chunks, interpolate};
 
-/// The roughness of a volume for each unit of its kinks, so that it tells the error as that on Γ does.
-const OF_KINKS: f64 = 0.6;
+/// Scales the recovery error in a volume to a roughness that indicates the error as the one on Γ does.
+const ROUGHNESS_PER_RECOVERY_ERROR: f64 = 0.6;
 
-/// The solution in one domain. Its lists have an entry for every species, which is 0 if that has no values there.
+/// The solution in one domain. The lists have an entry for every species, which is 0 if it has no values there.
 pub(crate) struct Statistics {
     /// The index of the domain.
     pub(crate) domain: usize,
     /// The measure of the domain.
     pub(crate) area: f64,
     pub(crate) h: f64,
-    /// On Γ, a species of a volume counts as one that has the same mean and the same root mean squares.
-    /// So the estimates can treat all species alike.
+    /// On Γ, a volume species counts as a surface species with the same mean and the same root mean squares,
+    /// so that the estimates can treat all species alike.
     pub(crate) species: Vec<Moments>,
-    /// For each species, the measure of its own domain over the `area`.
+    /// For each species, the measure of its own domain divided by `area`.
     pub(crate) depths: Vec<f64>,
-    /// One for each cut that has measure.
+    /// One point for each element whose part of the domain has a positive measure.
     pub(crate) sample_points: Vec<SamplePoint>,
-    /// For each spot and then each species, the value and the surface gradient.
+    /// The value and the surface gradient, by sample point and then by species.
     jets: Vec<[f64; 4]>,
-    /// For each spot and then each species, n·∇u. Only on Γ, and only if there are volumes.
-    across: Vec<f64>,
+    /// n·∇u, by sample point and then by species. Only on Γ, and only if there are volumes.
+    normal_slopes: Vec<f64>,
 }
 
-/// One species. All but the mass and the extremes are L² norms.
+/// Integrals and extremes of one species.
 #[derive(Clone, Copy, Default)]
 pub(crate) struct Moments {
     pub(crate) mass: f64,
     pub(crate) min: f64,
     pub(crate) max: f64,
+    /// The L² norm of u.
     pub(crate) size: f64,
-    /// Of u less its mean.
+    /// The L² norm of u minus its mean.
     pub(crate) variation: f64,
-    /// Of the surface gradient.
+    /// The L² norm of the surface gradient.
     pub(crate) slope: f64,
-    /// Of h n·∇u, which is zero for the exact solution and so shows the error in space.
+    /// The L² norm of h n·∇u, which is zero for the exact solution and so indicates the error in space.
     pub(crate) roughness: f64,
-    /// Where that is largest.
+    /// A point of the element that adds most to the roughness.
     pub(crate) roughest: Vector,
-    /// In a volume, of the error in the gradient.
-    pub(crate) kinks: f64,
+    /// In a volume, the estimated L² norm of the error in the gradient.
+    pub(crate) gradient_error: f64,
 }
 
-/// A point of Γ_h that stands for the cut of one element.
+/// A quadrature point that represents the part of the domain in one element.
 #[derive(Clone, Copy)]
 pub(crate) struct SamplePoint {
     pub(crate) element: usize,
     pub(crate) x: Vector,
     pub(crate) normal: Vector,
-    /// That of Γ_h along it.
+    /// The normal speed of Γ_h.
     pub(crate) speed: f64,
-    /// The measure of the cut.
+    /// The measure of the element's part of the domain.
     pub(crate) weight: f64,
 }
 
@@ -66,7 +68,7 @@ pub(crate) struct SamplePoint {
 #[derive(Clone, Copy)]
 struct Sums {
     mass: Lanes,
-    /// Of the squared difference from a reference value, which keeps a small variation's digits.
+    /// Squared differences from a reference value, which avoids cancellation in a small variation.
     square: Lanes,
     slope: Lanes,
     roughness: Lanes,
@@ -79,24 +81,24 @@ struct Sums {
 struct Function<'a> {
     species: usize,
     values: &'a [f64],
-    /// What the values are divided by.
-    unit: f64,
-    /// One of the values, after that division.
+    /// The values are divided by this power of 2, so that their squares stay finite.
+    scale: f64,
+    /// One of the values, divided by `scale`.
     reference: f64,
 }
 
-/// What one task finds in its elements.
+/// The results of one parallel task.
 #[derive(Default)]
 struct Chunk {
     area: f64,
     sums: Vec<Sums>,
     sample_points: Vec<SamplePoint>,
     jets: Vec<[f64; 4]>,
-    across: Vec<f64>,
+    normal_slopes: Vec<f64>,
 }
 
 impl Statistics {
-    /// One for each domain.
+    /// The statistics of each domain, starting with Γ.
     pub(crate) fn of_domains(method: &Method, state: &State) -> Vec<Self> {
         let domains = || state.discretization.domains();
         let mut all: Vec<Self> = domains()
@@ -108,13 +110,18 @@ impl Statistics {
             let (depth, root) = (volume.area / surface.area, volume.area.sqrt());
             for &species in &domain.species {
                 let (moments, values) = (&mut volume.species[species], &state.values[species]);
-                let kinks = Kinks::new(space, &volume.sample_points, values, unit_of(values));
+                let recovery =
+                    RecoveryError::new(space, &volume.sample_points, values, scale_of(values));
                 // The exchange sees the trace, so a thin layer at Γ counts in full.
                 let trace = surface.species[species];
                 let share = (moments.size / depth.sqrt() / trace.size).min(1.0);
-                (moments.roughness, moments.roughest) =
-                    (OF_KINKS * root * kinks.in_all.max(share * kinks.at_surface), kinks.worst);
-                moments.kinks = root * kinks.in_all / volume.h;
+                (moments.roughness, moments.roughest) = (
+                    ROUGHNESS_PER_RECOVERY_ERROR
+                        * root
+                        * recovery.in_volume.max(share * recovery.at_surface),
+                    recovery.worst,
+                );
+                moments.gradient_error = root * recovery.in_volume / volume.h;
                 (moments.min, moments.max) =
                     (moments.min.min(trace.min), moments.max.max(trace.max));
                 (surface.species[species], surface.depths[species]) =
@@ -128,33 +135,33 @@ impl Statistics {
         let count = state.values.len();
         let function = |species: usize| {
             let values = &state.values[species][..space.nodes.len()];
-            let unit = unit_of(values);
-            Function { species, values, unit, reference: values[0] / unit }
+            let scale = scale_of(values);
+            Function { species, values, scale, reference: values[0] / scale }
         };
         let functions: Vec<Function> =
             domain.sources.iter().map(|source| function(source.species)).collect();
         let has_traces = functions.len() > domain.species.len();
         let parts = map_tasks(chunks(space), |elements| {
-            Chunk::new(method, space, &functions, (count, has_traces), elements)
+            Chunk::new(method, space, &functions, count, has_traces, elements)
         });
         let area: f64 = parts.iter().map(|part| part.area).sum();
-        let moments = |&Function { species, unit, reference, .. }: &Function| {
+        let moments = |&Function { species, scale, reference, .. }: &Function| {
             let all = || parts.iter().map(|part| &part.sums[species]);
             let total = |of: fn(&Sums) -> Lanes| all().map(|sums| of(sums).sum()).sum::<f64>();
             let mass = total(|sums| sums.mass);
-            let spread =
+            let variance =
                 (total(|sums| sums.square) - (mass - reference * area).powi(2) / area).max(0.0);
             let roughest = all().map(|sums| sums.roughest).max_by(|a, b| a.0.total_cmp(&b.0));
             Moments {
-                mass: unit * mass,
-                min: unit * all().flat_map(|sums| sums.min.0).fold(f64::INFINITY, f64::min),
-                max: unit * all().flat_map(|sums| sums.max.0).fold(f64::NEG_INFINITY, f64::max),
-                size: unit * (spread + mass * mass / area).sqrt(),
-                variation: unit * spread.sqrt(),
-                slope: unit * total(|sums| sums.slope).sqrt(),
-                roughness: unit * total(|sums| sums.roughness).sqrt(),
+                mass: scale * mass,
+                min: scale * all().flat_map(|sums| sums.min.0).fold(f64::INFINITY, f64::min),
+                max: scale * all().flat_map(|sums| sums.max.0).fold(f64::NEG_INFINITY, f64::max),
+                size: scale * (variance + mass * mass / area).sqrt(),
+                variation: scale * variance.sqrt(),
+                slope: scale * total(|sums| sums.slope).sqrt(),
+                roughness: scale * total(|sums| sums.roughness).sqrt(),
                 roughest: roughest.map_or(Vector::ZERO, |(_, x)| x),
-                kinks: 0.0,
+                gradient_error: 0.0,
             }
         };
         let mut species = vec![Moments::default(); count];
@@ -171,27 +178,27 @@ impl Statistics {
                 .collect::<Vec<_>>()
                 .concat(),
             jets: parts.iter().map(|part| &part.jets[..]).collect::<Vec<_>>().concat(),
-            across: parts.iter().flat_map(|part| &part.across).copied().collect(),
+            normal_slopes: parts.iter().flat_map(|part| &part.normal_slopes).copied().collect(),
         }
     }
 
-    /// The value and the surface gradient of each species at a spot.
+    /// The value and the surface gradient of each species at a sample point.
     pub(crate) fn jets(&self, sample_point: usize) -> &[[f64; 4]] {
         &self.jets[sample_point * self.species.len()..][..self.species.len()]
     }
 
-    /// n·∇u of a species of a volume.
-    pub(crate) fn across(&self, sample_point: usize, species: usize) -> f64 {
-        self.across[sample_point * self.species.len() + species]
+    /// n·∇u of a volume species at a sample point of Γ_h.
+    pub(crate) fn normal_slope(&self, sample_point: usize, species: usize) -> f64 {
+        self.normal_slopes[sample_point * self.species.len() + species]
     }
 
-    /// The spot at which a species is least.
+    /// The sample point at which a species has its minimum.
     pub(crate) fn lowest(&self, species: usize) -> Option<usize> {
         (0..self.sample_points.len())
             .min_by(|&a, &b| self.jets(a)[species][0].total_cmp(&self.jets(b)[species][0]))
     }
 
-    /// That of a circle or a sphere with the measure of one of so many equal pieces.
+    /// The radius of each of `pieces` equal circles or spheres whose measures add up to `area`.
     pub(crate) fn radius(&self, dimension: usize, pieces: usize) -> f64 {
         radius_of(self.area / pieces.max(1) as f64, dimension)
     }
@@ -203,7 +210,8 @@ impl Chunk {
         method: &Method,
         space: &Space,
         functions: &[Function],
-        (stride, has_traces): (usize, bool),
+        stride: usize,
+        has_traces: bool,
         elements: Range<usize>,
     ) -> Self {
         let (mut part, band) =
@@ -212,13 +220,13 @@ impl Chunk {
         Batch::each(&space.geometry, &method.top, elements, |batch| {
             let weights = batch.points.iter().fold(Lanes::ZERO, |sum, points| sum + points.weight);
             let (count, first) = (batch.points.len(), part.sample_points.len());
-            // Taking the points in turn spreads the spots over the cuts.
-            let places = || {
+            // Cycling through the quadrature points keeps the sample from favouring one part of the elements.
+            let chosen_points = || {
                 let lanes = (0..batch.count).filter(|&lane| weights.0[lane] > 0.0);
                 lanes.map(|lane| (batch.elements[lane] % count, lane))
             };
             part.area += weights.sum();
-            part.sample_points.extend(places().map(|(point, lane)| SamplePoint {
+            part.sample_points.extend(chosen_points().map(|(point, lane)| SamplePoint {
                 element: batch.elements[lane],
                 x: Vector::load(&batch.points[point].position, lane),
                 normal: Vector::load(&batch.points[point].normal, lane),
@@ -226,19 +234,19 @@ impl Chunk {
                 weight: weights.0[lane],
             }));
             part.jets.resize(part.sample_points.len() * stride, [0.0; 4]);
-            part.across.resize(if has_traces { part.jets.len() } else { 0 }, 0.0);
+            part.normal_slopes.resize(if has_traces { part.jets.len() } else { 0 }, 0.0);
             jets.resize(count, Default::default());
             let h = Lanes(batch.elements.map(|element| band.h(element)));
-            for &Function { species, values, unit, reference } in functions {
+            for &Function { species, values, scale, reference } in functions {
                 space.gather(batch, values, &mut nodal);
-                nodal.iter_mut().for_each(|value| *value = *value * (1.0 / unit));
-                part.sums[species].add(method, batch, (&nodal, reference, h), &mut jets);
-                for (sample_point, (point, lane)) in (first..).zip(places()) {
-                    let (value, [a, b, c], across) = &jets[point];
+                nodal.iter_mut().for_each(|value| *value = *value * (1.0 / scale));
+                part.sums[species].add(method, batch, &nodal, reference, h, &mut jets);
+                for (sample_point, (point, lane)) in (first..).zip(chosen_points()) {
+                    let (value, [a, b, c], normal_slope) = &jets[point];
                     part.jets[sample_point * stride + species] =
-                        [value, a, b, c].map(|of| unit * of.0[lane]);
-                    if let Some(to) = part.across.get_mut(sample_point * stride + species) {
-                        *to = unit * across.0[lane];
+                        [value, a, b, c].map(|of| scale * of.0[lane]);
+                    if let Some(to) = part.normal_slopes.get_mut(sample_point * stride + species) {
+                        *to = scale * normal_slope.0[lane];
                     }
                 }
             }
@@ -248,21 +256,21 @@ impl Chunk {
 }
 
 impl Moments {
-    /// Those of a volume with this depth, as they would be on Γ.
+    /// Rescales the moments in a volume to Γ. `depth` is the measure of the volume over the measure of Γ.
     fn spread_over(self, depth: f64) -> Self {
-        let [size, variation, slope, roughness, kinks] =
-            [self.size, self.variation, self.slope, self.roughness, self.kinks]
-                .map(|own| own / depth.sqrt());
-        Self { mass: self.mass / depth, size, variation, slope, roughness, kinks, ..self }
+        let [size, variation, slope, roughness, gradient_error] =
+            [self.size, self.variation, self.slope, self.roughness, self.gradient_error]
+                .map(|norm| norm / depth.sqrt());
+        Self { mass: self.mass / depth, size, variation, slope, roughness, gradient_error, ..self }
     }
 }
 
-/// About the largest value. Dividing by a power of 2 changes no bit of the mass.
-fn unit_of(values: &[f64]) -> f64 {
+/// A power of 2 near the largest magnitude. Dividing by a power of 2 changes no bit of the mass.
+fn scale_of(values: &[f64]) -> f64 {
     values.iter().fold(1e-300, |most: f64, value| most.max(value.abs())).log2().floor().exp2()
 }
 
-/// That of a circle or a sphere with this measure.
+/// The radius of a circle or a sphere with this measure.
 pub(crate) fn radius_of(area: f64, dimension: usize) -> f64 {
     use std::f64::consts::TAU;
     if dimension == 2 { area / TAU } else { (area / (2.0 * TAU)).sqrt() }
@@ -284,7 +292,9 @@ impl Sums {
         &mut self,
         method: &Method,
         batch: &Batch,
-        (nodal, reference, h): (&[Lanes], f64, Lanes),
+        nodal: &[Lanes],
+        reference: f64,
+        h: Lanes,
         jets: &mut [(Lanes, Vectors, Lanes)],
     ) {
         let before = *self;
@@ -295,20 +305,20 @@ impl Sums {
                 let (mut sums, mut roughness) = (before, Lanes::ZERO);
                 for (jet, points) in jets.iter_mut().zip(&batch.points) {
                     let (u, gradient) = interpolate(&method.in_space, nodal, points, isa);
-                    let along = Lanes::tangential(&gradient, &points.normal, isa);
-                    let (across, weight) =
+                    let tangential = Lanes::tangential(&gradient, &points.normal, isa);
+                    let (normal_slope, weight) =
                         (Lanes::dot(&gradient, &points.normal, isa), points.weight);
                     sums.mass = sums.mass + u * weight;
                     sums.square = sums.square + (u - reference) * (u - reference) * weight;
-                    sums.slope = sums.slope + Lanes::dot(&along, &along, isa) * weight;
-                    roughness = roughness + (across * h) * (across * h) * weight;
+                    sums.slope = sums.slope + Lanes::dot(&tangential, &tangential, isa) * weight;
+                    roughness = roughness + (normal_slope * h) * (normal_slope * h) * weight;
                     for lane in 0..LANES {
                         let (u, counts) = (u.0[lane], weight.0[lane] > 0.0);
                         let (min, max) = (sums.min.0[lane], sums.max.0[lane]);
                         sums.min.0[lane] = if counts & (u < min) { u } else { min };
                         sums.max.0[lane] = if counts & (u > max) { u } else { max };
                     }
-                    *jet = (u, along, across);
+                    *jet = (u, tangential, normal_slope);
                 }
                 (sums, roughness)
             },

@@ -14,9 +14,9 @@ use crate::space::State;
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Surface<X: Point> {
-    /// They lie on Γ_h.
+    /// The vertices, which lie on Γ_h.
     pub points: Vec<X>,
-    /// Places in `points`. Seen from where φ is positive, a triangle runs anticlockwise and a
+    /// Indices into `points`. Seen from where φ is positive, a triangle runs anticlockwise and a
     /// segment has that side on its right.
     pub cells: Vec<X::Cell>,
     /// The solution at each point.
@@ -25,24 +25,26 @@ pub struct Surface<X: Point> {
 
 /// A [`Surface`] before anything is evaluated on it.
 pub(crate) struct Tessellation {
-    /// An element and a point of its reference simplex.
+    /// Each point as an element and reference coordinates in it.
     points: Vec<(usize, Vector)>,
-    /// A segment repeats its last.
+    /// Indices into `points`. A segment repeats its last index.
     pub(crate) cells: Vec<[usize; 3]>,
 }
 
 impl Tessellation {
     pub(crate) fn new(state: &State) -> Self {
         let geometry = &state.surface().geometry;
-        let degree =
-            geometry.deformation.iter().fold(state.surface().nodes.basis.degree, |degree, own| {
-                degree.max(own.nodes.basis.degree)
+        let degree = geometry
+            .deformation
+            .iter()
+            .fold(state.surface().nodes.basis.degree, |degree, deformation| {
+                degree.max(deformation.nodes.basis.degree)
             });
         let is_curve = geometry.band.dimension == 2;
         let parts = if is_curve && degree > 1 { 2 * degree } else { degree };
         let (mut numbers, mut points, mut cells) = (FxHashMap::default(), Vec::new(), Vec::new());
         for facet in facets(&geometry.band) {
-            // Neighbours name a point alike: by the corners that it lies between, and its steps.
+            // Neighbouring facets find the same key for a point: the mesh edges of its corners, with its weights.
             let mut number = |[i, j]: [usize; 2]| {
                 let steps = [parts - i - j, i, j];
                 let mut key = [0, 1, 2].map(|c| {

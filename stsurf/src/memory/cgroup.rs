@@ -7,14 +7,14 @@ use std::path::{Path, PathBuf};
 use procfs::process::MountInfo;
 use procfs::{FromRead, ProcessCGroup, ProcessCGroups};
 
-/// What a version of control groups calls things.
+/// The names of the files and entries in one version of control groups.
 struct Version {
     file_system: &'static str,
-    /// In `/proc/self/cgroup`.
+    /// The controller's name in `/proc/self/cgroup`, which is empty in version 2.
     controller: &'static str,
     usual_mount: &'static str,
     limits: &'static [&'static str],
-    /// The lines of `memory.stat` with what the kernel cannot drop.
+    /// The labels in `memory.stat` of the memory that the kernel cannot reclaim.
     held: [&'static str; 2],
 }
 
@@ -30,7 +30,7 @@ const VERSIONS: [Version; 2] = [
         file_system: "cgroup2",
         controller: "",
         usual_mount: "/sys/fs/cgroup",
-        // Above the second a process is not killed, but all but stopped.
+        // Above `memory.high` a process is not killed, but throttled almost to a halt.
         limits: &["memory.max", "memory.high"],
         held: ["anon ", "shmem "],
     },
@@ -38,7 +38,7 @@ const VERSIONS: [Version; 2] = [
 /// Version 1 writes a number near 2⁶³ for no limit.
 const UNLIMITED: f64 = 1e18;
 
-/// The least free bytes in the process's group and in all above it. `root` is that of the file system.
+/// The fewest free bytes in the process's group and its ancestors. `root` is the root of the file system.
 pub(super) fn free(root: &Path) -> Option<f64> {
     let groups = ProcessCGroups::from_file(root.join("proc/self/cgroup"))
         .map_or(Vec::new(), |groups| groups.0);
@@ -54,7 +54,7 @@ pub(super) fn free(root: &Path) -> Option<f64> {
 
 impl Version {
     fn folders(&self, groups: &[ProcessCGroup], mounts: &[MountInfo]) -> Vec<PathBuf> {
-        let own = groups
+        let process_group = groups
             .iter()
             .find(|group| match self.controller {
                 "" => group.hierarchy == 0,
@@ -63,17 +63,18 @@ impl Version {
             .map(|group| group.pathname.as_str());
         let mounts = mounts.iter().filter_map(|mount| self.mount(mount));
         let mut folders = Vec::new();
-        for [top, place] in mounts.chain([["/", self.usual_mount].map(PathBuf::from)]) {
+        for [top, mount_point] in mounts.chain([["/", self.usual_mount].map(PathBuf::from)]) {
             // A container may see only the part of the tree that starts at its own group.
-            let below = Path::new(own.unwrap_or("/")).strip_prefix(top).unwrap_or(Path::new(""));
-            folders.extend(below.ancestors().map(|group| place.join(group)));
+            let below =
+                Path::new(process_group.unwrap_or("/")).strip_prefix(top).unwrap_or(Path::new(""));
+            folders.extend(below.ancestors().map(|group| mount_point.join(group)));
         }
         folders.sort();
         folders.dedup();
         folders
     }
 
-    /// The group at the top of a mount, and where that is mounted.
+    /// The group at the root of a mount and the mount point, if the mount has this version's memory controller.
     fn mount(&self, mount: &MountInfo) -> Option<[PathBuf; 2]> {
         let is_ours = mount.fs_type == self.file_system
             && (self.controller.is_empty() || mount.super_options.contains_key(self.controller));

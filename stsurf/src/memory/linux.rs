@@ -1,4 +1,4 @@
-//! What Linux tells of the memory of the machine and of this process.
+//! Reads the memory of the machine and of this process from Linux's `/proc`.
 
 use std::path::Path;
 

@@ -1,4 +1,4 @@
-//! How much memory the process can still get, where the system tells.
+//! How much memory the process can still allocate, as far as the system reports it.
 
 #[cfg(target_os = "linux")]
 mod cgroup;
@@ -9,22 +9,22 @@ mod system;
 #[path = "other.rs"]
 mod system;
 
-/// Less than this is taken without asking.
+/// Allocations below this many bytes are assumed to fit, which saves querying the system.
 const SMALL: f64 = 32e6;
 
 pub(crate) fn fits(bytes: f64) -> bool {
     bytes < SMALL || bytes <= available()
 }
 
-/// Whether each of so many processes on this machine can get the bytes. They share its memory,
-/// but not their limits on addresses.
+/// Whether `processes` processes on this machine can each allocate `bytes`. They share the machine's memory,
+/// but each has its own limit on address space.
 pub(crate) fn fits_for_each(bytes: f64, processes: usize) -> bool {
     let fit_together =
         || system::shared().into_iter().flatten().all(|free| bytes * processes as f64 <= free);
     fits(bytes) && (processes == 1 || bytes < SMALL || fit_together())
 }
 
-/// The least of the free bytes of the machine and under each limit. Infinite if none is known.
+/// The free bytes of the machine or under the tightest limit, whichever is less. Infinite if neither is known.
 pub(crate) fn available() -> f64 {
     let free = system::shared().into_iter().chain([address_space(), system::data_segment()]);
     free.flatten().fold(f64::INFINITY, f64::min).max(0.0)
@@ -35,7 +35,7 @@ pub(crate) fn address_space() -> Option<f64> {
     system::address_space()
 }
 
-/// The most bytes that the process has held.
+/// The peak resident memory of the process, in bytes.
 #[cfg(feature = "cli")]
 pub(crate) fn peak() -> Option<f64> {
     system::peak()

@@ -1,4 +1,4 @@
-//! Systems other than Linux tell only the free memory of the machine.
+//! On systems other than Linux, only the free memory of the machine is known.
 
 pub(super) fn shared() -> [Option<f64>; 1] {
     let free = sysinfo::System::new().ok().map(|mut system| {

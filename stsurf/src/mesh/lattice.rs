@@ -8,9 +8,9 @@ use crate::numeric::{Bounds, Vector, collected};
 const INDEX_BITS: usize = 20;
 const MAX_CELLS_PER_AXIS: usize = (1 << INDEX_BITS) - 1;
 
-/// A simplex walks from a cell's lowest corner to its highest along the axes in one order.
-const WALKS_2D: [&[usize]; 2] = [&[0, 1], &[1, 0]];
-const WALKS_3D: [&[usize]; 6] =
+/// A Kuhn simplex is a path from a cell's lowest corner to its highest, along the axes in one of these orders.
+const PATHS_2D: [&[usize]; 2] = [&[0, 1], &[1, 0]];
+const PATHS_3D: [&[usize]; 6] =
     [&[0, 1, 2], &[0, 2, 1], &[1, 0, 2], &[1, 2, 0], &[2, 0, 1], &[2, 1, 0]];
 
 type Index = [usize; 3];
@@ -18,9 +18,9 @@ type Index = [usize; 3];
 pub(crate) struct Lattice {
     dimension: usize,
     domain: Bounds,
-    /// Along each axis; none along the third in 2D.
+    /// The number of cells along each axis; 0 along the third in 2D.
     cells: Index,
-    /// The cells along each side of a patch.
+    /// The number of cells along each side of a patch.
     patch_width: usize,
     h: f64,
 }
@@ -71,8 +71,8 @@ impl Lattice {
         [0, 1, 2].map(|axis| (low[axis] + width).min(self.cells[axis]))
     }
 
-    /// The blocks of this width in the one of twice the width that starts at `low`.
-    fn halves(&self, low: Index, width: usize) -> impl Iterator<Item = Index> {
+    /// The children, of this width, of the block of twice the width that starts at `low`.
+    fn children(&self, low: Index, width: usize) -> impl Iterator<Item = Index> {
         (0..1 << self.dimension)
             .map(move |half: usize| [0, 1, 2].map(|axis| low[axis] + (half >> axis & 1) * width))
             .filter(|low| (0..self.dimension).all(|axis| low[axis] < self.cells[axis]))
@@ -122,8 +122,9 @@ impl Background for Lattice {
                     high: self.position(self.block_end(low, width)),
                 })
             };
-            blocks =
-                collected(blocks.len(), 32, |own| self.halves(blocks[own], width).filter(passes));
+            blocks = collected(blocks.len(), 32, |block| {
+                self.children(blocks[block], width).filter(passes)
+            });
             if blocks.len() > limit {
                 return Err(blocks.len() as f64
                     * ((width / self.patch_width) as f64).powi(self.dimension as i32 - 1));
@@ -135,10 +136,10 @@ impl Background for Lattice {
     fn vertices(&self, patch: u64, vertices: &mut Vec<Vertex>) {
         let low = unpack(patch);
         let high = self.block_end(low, self.patch_width);
-        let mut ticks = [[0.0; 8]; 3];
+        let mut coordinates = [[0.0; 8]; 3];
         for axis in 0..3 {
             for index in low[axis]..=high[axis] {
-                ticks[axis][index - low[axis]] = self.coordinate(axis, index);
+                coordinates[axis][index - low[axis]] = self.coordinate(axis, index);
             }
         }
         vertices.clear();
@@ -147,9 +148,9 @@ impl Background for Lattice {
                 vertices.extend((low[2]..high[2] + 1).map(|k| Vertex {
                     id: pack([i, j, k]),
                     position: Vector([
-                        ticks[0][i - low[0]],
-                        ticks[1][j - low[1]],
-                        ticks[2][k - low[2]],
+                        coordinates[0][i - low[0]],
+                        coordinates[1][j - low[1]],
+                        coordinates[2][k - low[2]],
                     ]),
                     h: self.h,
                 }));
@@ -162,10 +163,10 @@ impl Background for Lattice {
         let high = self.block_end(low, self.patch_width);
         let [width, depth, height] = [0, 1, 2].map(|axis| high[axis] - low[axis]);
         let strides = [(depth + 1) * (height + 1), height + 1, 1];
-        let walks = if self.dimension == 2 { &WALKS_2D[..] } else { &WALKS_3D[..] };
-        let offsets: Vec<[usize; 4]> = (walks.iter())
-            .map(|walk| {
-                [0, 1, 2, 3].map(|steps| walk.iter().take(steps).map(|&axis| strides[axis]).sum())
+        let paths = if self.dimension == 2 { &PATHS_2D[..] } else { &PATHS_3D[..] };
+        let offsets: Vec<[usize; 4]> = (paths.iter())
+            .map(|path| {
+                [0, 1, 2, 3].map(|steps| path.iter().take(steps).map(|&axis| strides[axis]).sum())
             })
             .collect();
 
@@ -179,8 +180,8 @@ impl Background for Lattice {
                     if (marks[a] | marks[b] | marks[c] | marks[d]) & wanted != wanted {
                         continue;
                     }
-                    // Only the faces without the first or the last corner lie in the cell's own.
-                    let (first, last) = (walks[number][0], walks[number][self.dimension - 1]);
+                    // Only the faces opposite the first and the last corner lie on the boundary of the lattice cell.
+                    let (first, last) = (paths[number][0], paths[number][self.dimension - 1]);
                     cells.push(Cell {
                         id: pack(index) << 3 | number as u64,
                         corners: [a, b, c, d].map(|offset| (origin + offset) as u32),

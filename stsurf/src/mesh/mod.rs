@@ -1,4 +1,4 @@
-//! Background meshes, seen one patch at a time so that only what is near Γ is ever built.
+//! Background meshes. They are accessed patch by patch, so that only the part near Γ need be built.
 
 mod bisection;
 mod gmsh;
@@ -24,28 +24,28 @@ pub(crate) trait Background: Send + Sync {
     fn fingerprint(&self) -> u32;
 
     /// The patches whose boxes, and all enclosing boxes of the mesh's tree, pass the test.
-    /// Neighbours tend to follow each other. Fails with an estimate of their number if that is
-    /// more than `limit`.
+    /// Neighbouring patches tend to be consecutive. If there are more than `limit`, the error is an
+    /// estimate of their number.
     fn patches(
         &self,
         test: &(dyn Fn(&Bounds) -> bool + Sync),
         limit: usize,
     ) -> std::result::Result<Vec<u64>, f64>;
 
-    /// Whether all its cells have one size.
+    /// Whether all cells have the same size.
     fn is_uniform(&self) -> bool {
         false
     }
 
-    /// Whether a point that lies just beyond a wall is in the mesh all the same.
-    fn goes_on_at(&self, _: Vector) -> bool {
+    /// Whether a point just beyond a boundary face still lies in some cell, which reveals a seam.
+    fn is_seam_at(&self, _: Vector) -> bool {
         false
     }
 
     /// Replaces `vertices` by those of a patch.
     fn vertices(&self, patch: u64, vertices: &mut Vec<Vertex>);
 
-    /// Replaces `cells` by those of a patch whose corners' `marks`, or-ed, contain `wanted`.
+    /// Replaces `cells` by those of a patch whose corners together have all the `wanted` bits in `marks`.
     fn cells(&self, patch: u64, marks: &[u8], wanted: u8, cells: &mut Vec<Cell>);
 }
 
@@ -54,7 +54,7 @@ pub(crate) struct Vertex {
     /// Unique in the mesh.
     pub(crate) id: u64,
     pub(crate) position: Vector,
-    /// The mesh size around it.
+    /// The local mesh size.
     pub(crate) h: f64,
 }
 
@@ -62,13 +62,13 @@ pub(crate) struct Vertex {
 pub(crate) struct Cell {
     /// Unique in the mesh.
     pub(crate) id: u64,
-    /// Places among the patch's vertices, by rising id. A triangle repeats its last.
+    /// Indices into the patch's vertices, by ascending id. A triangle repeats its last corner.
     pub(crate) corners: [u32; 4],
     /// Bit c is set if the face opposite corner c is on the boundary of the mesh.
     pub(crate) walls: u8,
 }
 
-/// How many equal parts of at most `size` make up `length`, forgiving rounding.
+/// The fewest equal parts of at most `size` into which `length` divides, allowing for rounding.
 pub(crate) fn parts(length: f64, size: f64) -> f64 {
     (length / size * (1.0 - 1e-12) - 1e-9).ceil().max(1.0)
 }

@@ -1,4 +1,4 @@
-//! Cells that cover the same place, in which Γ would count twice.
+//! Detects overlapping cells, in which Γ would count twice.
 
 use rstar::RTree;
 use rstar::primitives::{GeomWithData, Rectangle};
@@ -7,13 +7,15 @@ use super::simplices::Simplices;
 use crate::numeric::{Partition, Vector};
 
 impl Simplices {
-    /// A cell that overlaps another: across a face that they share, or in a separate part.
+    /// A cell that overlaps another: across a face that they share, or from a disconnected part of the mesh.
     pub(super) fn overlapping_cell(&self) -> Option<&[u32; 4]> {
         let mut parts = Partition::new(self.cells.len());
-        for same in self.faces().chunk_by(|a, b| a.0 == b.0) {
-            let [(_, first), (_, second), others @ ..] = same else { continue };
+        for sharing in self.faces().chunk_by(|a, b| a.0 == b.0) {
+            let [(_, first), (_, second), others @ ..] = sharing else { continue };
             let beyond = self.points[self.cells[second / 4][second % 4] as usize];
-            if !others.is_empty() || self.weight(&self.cells[first / 4], first % 4, beyond) > 0.0 {
+            if !others.is_empty()
+                || self.barycentric(&self.cells[first / 4], first % 4, beyond) > 0.0
+            {
                 return Some(&self.cells[first / 4]);
             }
             parts.join((first / 4) as u32, (second / 4) as u32);
@@ -32,19 +34,19 @@ impl Simplices {
                 .fold(Vector::ZERO, |sum, &corner| sum + self.points[corner as usize])
                 / corners as f64;
             tree.locate_all_at_point(&centre.0)
-                .any(|other| other.data != cell && self.holds(other.data, centre))
+                .any(|other| other.data != cell && self.contains(other.data, centre))
         })
     }
 
-    pub(super) fn holds(&self, cell: &[u32; 4], x: Vector) -> bool {
-        (0..=self.dimension).all(|corner| self.weight(cell, corner, x) > -1e-9)
+    pub(super) fn contains(&self, cell: &[u32; 4], x: Vector) -> bool {
+        (0..=self.dimension).all(|corner| self.barycentric(cell, corner, x) > -1e-9)
     }
 
     /// A point's barycentric coordinate for one corner of a cell.
-    fn weight(&self, cell: &[u32; 4], corner: usize, x: Vector) -> f64 {
-        let own = cell.map(|corner| self.points[corner as usize]);
-        let mut moved = own;
+    fn barycentric(&self, cell: &[u32; 4], corner: usize, x: Vector) -> f64 {
+        let corners = cell.map(|corner| self.points[corner as usize]);
+        let mut moved = corners;
         moved[corner] = x;
-        self.signed_determinant(moved) / self.signed_determinant(own)
+        self.signed_determinant(moved) / self.signed_determinant(corners)
     }
 }

@@ -29,13 +29,13 @@ pub struct Mesh(pub(crate) Arc<Simplices>);
 pub(crate) struct Simplices {
     pub(super) dimension: usize,
     pub(super) points: Vec<Vector>,
-    /// Corners in rising order. A triangle repeats its last.
+    /// Corners in ascending order. A triangle repeats its last corner.
     pub(super) cells: Vec<[u32; 4]>,
 }
 
 impl Mesh {
     /// From points `[f64; 2]` and triangles, or points `[f64; 3]` and tetrahedra. A cell lists
-    /// places in `points`, counted from 0.
+    /// indices into `points`, counted from 0.
     ///
     /// # Errors
     ///
@@ -95,7 +95,7 @@ impl Mesh {
         self.0.cells.iter().map(|cell| self.0.determinant(cell)).sum::<f64>() / factorial
     }
 
-    /// Its points and its cells. A triangle repeats its last corner.
+    /// The points and the cells. A triangle repeats its last corner.
     pub(crate) fn arrays(&self) -> (&[Vector], &[[u32; 4]]) {
         (&self.0.points, &self.0.cells)
     }
@@ -113,7 +113,7 @@ impl fmt::Debug for Mesh {
 }
 
 impl Simplices {
-    /// Checks the mesh and puts it in a standard order. A fault is a clause that ends in its remedy.
+    /// Checks the mesh and puts it in a canonical order. An error is a clause that ends with its remedy.
     pub(super) fn new(
         dimension: usize,
         points: &[Vector],
@@ -153,11 +153,11 @@ impl Simplices {
             Self { dimension, points: used.iter().map(|&point| points[point]).collect(), cells };
 
         let near = |cell: &[u32; 4]| place(&mesh.bounds(cell).centre().0[..dimension]);
-        let is_solid = |cell: &[u32; 4]| {
+        let has_volume = |cell: &[u32; 4]| {
             mesh.determinant(cell).is_normal()
                 && mesh.determinant(cell) > 1e-13 * mesh.longest_edge(cell).powi(dimension as i32)
         };
-        if let Some(cell) = mesh.cells.iter().find(|cell| !is_solid(cell)) {
+        if let Some(cell) = mesh.cells.iter().find(|cell| !has_volume(cell)) {
             return Err(format!("the cell near {} is flat: mesh the domain again", near(cell)));
         }
         if let Some(cell) = mesh.overlapping_cell() {
@@ -185,7 +185,7 @@ impl Simplices {
         EDGES.into_iter().map(length).fold(0.0, f64::max)
     }
 
-    /// The edge of the smallest lattice whose simplices have at least this cell's measure and diameter.
+    /// The h of the finest lattice whose simplices have at least this cell's measure and diameter.
     pub(super) fn size(&self, cell: &[u32; 4]) -> f64 {
         let by_measure = if self.dimension == 2 {
             self.determinant(cell).sqrt()
@@ -199,7 +199,7 @@ impl Simplices {
         Bounds::around(cell.iter().map(|&corner| self.points[corner as usize]))
     }
 
-    /// Each face with four times its cell's number plus its opposite corner. Equal faces follow each other.
+    /// Each face of each cell, with 4·(cell index) + (opposite corner). Sorted, so equal faces are adjacent.
     pub(super) fn faces(&self) -> Vec<([u32; 3], usize)> {
         let face = |cell: &[u32; 4], opposite: usize| {
             [0, 1, 2]
@@ -216,7 +216,7 @@ impl Simplices {
     }
 }
 
-/// Pairs of corners; a triangle's come first.
+/// The edges of a tetrahedron as pairs of corners. The first three are those of a triangle.
 pub(super) const EDGES: [[usize; 2]; 6] = [[0, 1], [0, 2], [1, 2], [0, 3], [1, 3], [2, 3]];
 
 pub(super) fn sorted(dimension: usize, corner: impl Fn(usize) -> u32) -> [u32; 4] {

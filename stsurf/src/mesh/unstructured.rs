@@ -1,4 +1,4 @@
-//! A stored mesh in patches, under a tree of boxes.
+//! A stored simplex mesh, divided into patches under a tree of bounding boxes.
 
 use super::bisection::bisect;
 use super::simplices::{Mesh, Simplices};
@@ -7,7 +7,7 @@ use crate::error::{Error, Result, short};
 use crate::numeric::{Bounds, Vector};
 
 const CELLS_IN_PATCH: usize = 128;
-/// While the mesh is built.
+/// The memory that a cell takes while the mesh is built.
 const BYTES_PER_CELL: f64 = 300.0;
 const MAX_CELLS: f64 = 1e9;
 
@@ -21,7 +21,7 @@ pub(crate) struct Unstructured {
 }
 
 struct Patch {
-    /// In rising order.
+    /// Global vertex numbers, in ascending order.
     vertices: Vec<u32>,
     cells: Vec<Cell>,
 }
@@ -37,7 +37,7 @@ enum Content {
 }
 
 impl Unstructured {
-    /// With `h`, bisected down to that size where `is_near` holds.
+    /// If `h` is given, the cells whose boxes satisfy `is_near` are bisected down to that size.
     pub(crate) fn new(
         mesh: &Mesh,
         h: Option<f64>,
@@ -52,9 +52,9 @@ impl Unstructured {
             .zip(&mesh.cells)
             .map(|(id, &corners)| (Cell { id, corners, walls: 0 }, mesh.bounds(&corners).centre()))
             .collect();
-        for same in mesh.faces().chunk_by(|a, b| a.0 == b.0) {
-            if let [(_, place)] = same {
-                cells[place / 4].0.walls |= 1 << (place % 4);
+        for sharing in mesh.faces().chunk_by(|a, b| a.0 == b.0) {
+            if let [(_, index)] = sharing {
+                cells[index / 4].0.walls |= 1 << (index % 4);
             }
         }
         let mut patches = Vec::new();
@@ -74,7 +74,7 @@ impl Unstructured {
     }
 }
 
-/// Each with the mean size of its cells.
+/// The vertices, each with the mean size of its cells.
 fn vertices(mesh: &Simplices) -> Vec<Vertex> {
     let mut sums = vec![(0.0, 0.0); mesh.points.len()];
     for cell in &mesh.cells {
@@ -92,7 +92,7 @@ fn vertices(mesh: &Simplices) -> Vec<Vertex> {
 }
 
 impl Node {
-    /// `cells` come with their centres, and are halved across their longest side.
+    /// Builds the tree by splitting the cell centres at their median along the longest side of their box.
     fn new(mesh: &Simplices, cells: &mut [(Cell, Vector)], patches: &mut Vec<Patch>) -> Self {
         if cells.len() > CELLS_IN_PATCH {
             let sides = Bounds::around(cells.iter().map(|(_, centre)| *centre)).sides();
@@ -154,14 +154,14 @@ impl Background for Unstructured {
         if found.len() <= limit { Ok(found) } else { Err(found.len() as f64) }
     }
 
-    fn goes_on_at(&self, x: Vector) -> bool {
+    fn is_seam_at(&self, x: Vector) -> bool {
         let mut near = Vec::new();
         self.tree.collect(&|bounds| bounds.contains(x), &mut near);
         near.iter().map(|&patch| &self.patches[patch as usize]).any(|Patch { vertices, cells }| {
             let position = |&vertex: &u32| self.vertices[vertex as usize].position;
             let points = vertices.iter().map(position).collect();
             let patch = Simplices { dimension: self.dimension, points, cells: Vec::new() };
-            cells.iter().any(|cell| patch.holds(&cell.corners, x))
+            cells.iter().any(|cell| patch.contains(&cell.corners, x))
         })
     }
 

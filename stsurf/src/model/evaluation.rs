@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::TimePolynomials;
 use crate::error::{Error, Result, STEADY, first_when, require, short};
 use crate::field::Field;
-use crate::kernel::{Call, Code, Interval, LevelJet, Motion, Outputs, Slots};
+use crate::kernel::{Call, Code, FormCoefficients, Interval, LevelSetJet, Motion, Outputs};
 use crate::levelset::SpaceTimeLevelSet;
 use crate::numeric::{Bounds, LANES, Lanes, Vector, Vectors};
 use crate::program::{Domain, Input, Kernel, Parameter, Program, Unknown};
@@ -22,7 +22,7 @@ pub struct Model {
 
     /// The slab that is being worked on; see `during`.
     pub(super) step: Option<[f64; 2]>,
-    /// The computed level set, if the surface moves itself.
+    /// The computed level set, if a normal velocity moves the surface.
     pub(crate) space_time_level_set: Option<Arc<SpaceTimeLevelSet>>,
 }
 
@@ -31,24 +31,25 @@ pub struct Model {
 pub(crate) struct TimeResolution(pub(crate) [f64; 2]);
 
 impl TimeResolution {
-    /// The least time that can be told from no time: a thousand units in the last place.
+    /// The shortest duration that is distinguishable from 0 near this time: about a thousand ulps.
     pub(crate) fn instant_at(self, time: f64) -> f64 {
         1e3 * f64::EPSILON * time.abs().max(1e-4 * (self.0[1] - self.0[0]))
     }
 
-    /// Where the data have the values with which a slab ends at this time, even if a condition switches then.
+    /// A time slightly earlier, at which the data have their left limits even if a condition switches at `time`.
     pub(crate) fn just_before(self, time: f64) -> f64 {
         (time - 6.0 * self.instant_at(time)).max(self.0[0])
     }
 }
 
-/// One species' part of the fixed terms at one point.
+/// One species' share of the linear part at one point.
 pub(crate) struct Data {
-    /// As its equation was written, and what that was divided by.
+    /// The right-hand side as the equation was written.
     pub(crate) f: f64,
+    /// The factor by which the equation was divided.
     pub(crate) factor: f64,
     pub(crate) source: f64,
-    pub(crate) slots: Slots,
+    pub(crate) slots: FormCoefficients,
 }
 
 impl Model {
@@ -72,7 +73,7 @@ impl Model {
         model
     }
 
-    /// With these numbers at all times.
+    /// A copy of the model whose numbers have these values at all times.
     pub(crate) fn with_numbers(&self, values: &[f64]) -> Self {
         self.with_time_polynomials(TimePolynomials::constant(values, self.numbers.centre))
     }
@@ -100,7 +101,7 @@ impl Model {
         self.program.groups.iter().all(|group| group.is_linear)
     }
 
-    /// Those with a known solution.
+    /// The species that have a known solution.
     pub(crate) fn known_species(&self) -> impl Iterator<Item = usize> {
         let species = &self.program.species;
         (0..species.len()).filter(|&s| species[s].solution.is_some())
@@ -127,7 +128,7 @@ impl Model {
             ));
         }
         let row = self.evaluate_once(&extent.kernel, Vector::ZERO, 0.0, |_| 0.0);
-        let [low, high] = [extent.low, extent.high].map(|own| own.at(&row, 0));
+        let [low, high] = [extent.low, extent.high].map(|corner| corner.at(&row, 0));
         for axis in 0..self.dimension() {
             check_range("a side of the domain", [low[axis], high[axis]])?;
         }
@@ -138,7 +139,7 @@ impl Model {
         self.check_parameters()?;
         let extent = &self.program.extent;
         let row = self.evaluate_once(&extent.kernel, Vector::ZERO, 0.0, |_| 0.0);
-        let interval = extent.interval.map(|own| own.at(&row, 0));
+        let interval = extent.interval.map(|end| end.at(&row, 0));
         check_range("the time interval", interval).map(|()| interval)
     }
 
@@ -158,7 +159,8 @@ impl Model {
         self.evaluate_with(kernel, times, points, |_, _| Lanes::ZERO, outputs);
     }
 
-    /// `others` gives each point's inputs that the model lacks. True if all outputs are finite.
+    /// Like `evaluate`, with `others` supplying each point's inputs that the model does not know. Returns
+    /// whether all outputs are finite.
     pub(crate) fn evaluate_with(
         &self,
         kernel: &Kernel,
@@ -213,7 +215,7 @@ impl Model {
         self.evaluate_once(self.level_kernel(), x, time, |_| 0.0)[0].0[0]
     }
 
-    pub(crate) fn level_jet(&self, x: Vector, time: f64) -> LevelJet {
+    pub(crate) fn level_jet(&self, x: Vector, time: f64) -> LevelSetJet {
         let jet = self.jet_kernel();
         jet.at(&self.evaluate_once(&jet.kernel, x, time, |_| 0.0), 0)
     }
@@ -232,7 +234,7 @@ impl Model {
         flow.at(&self.evaluate_once(&linear_part.kernel, x, time, |_| 0.0), 0)
     }
 
-    /// The terms in a domain that hold no unknown, for each species. They are 0 for a species that has none there.
+    /// The linear part in a domain, for each species. It is 0 for a species that has no terms there.
     pub(crate) fn data(&self, domain: &Domain, x: Vector, time: f64) -> Vec<Data> {
         let (linear_part, row) = (
             &domain.linear_part,
@@ -247,7 +249,7 @@ impl Model {
         (0..self.program.species.len()).map(of_species).collect()
     }
 
-    /// The u0 of a species. `key` tells the node, for noise.
+    /// The initial value u0 of a species. `key` identifies the node, as the seed for noise.
     pub(crate) fn initial(&self, species: usize, x: Vector, time: f64, key: f64) -> f64 {
         let row = self.evaluate_once(&self.program.domain_of(species).initial, x, time, |_| key);
         self.program.species[species].initial.at(&row, 0)
@@ -298,12 +300,12 @@ impl Model {
         first_when(if self.program.is_stationary { STEADY } else { time })
     }
 
-    /// A point's own coordinates, for an error.
+    /// A point's coordinates in the problem's dimension, for an error.
     pub(crate) fn coordinates(&self, x: Vector) -> Vec<f64> {
         x.0[..self.dimension()].to_vec()
     }
 
-    /// For one of the outputs of a kernel.
+    /// The error for a kernel output that is not finite. It blames a field if the point lies off that field's grid.
     pub(crate) fn not_finite(
         &self,
         kernel: &Kernel,
@@ -311,7 +313,7 @@ impl Model {
         x: Vector,
         time: f64,
     ) -> Error {
-        self.missed_field(kernel, x, time).unwrap_or_else(|| Error::NotFinite {
+        self.off_grid_error(kernel, x, time).unwrap_or_else(|| Error::NotFinite {
             function: function.into(),
             time,
             point: self.coordinates(x),
@@ -337,7 +339,7 @@ fn check_range(name: &str, [low, high]: [f64; 2]) -> Result<()> {
     })
 }
 
-/// Lays points out for a kernel. The last one also fills the lanes that are left over.
+/// Packs points into SIMD lanes for a kernel. The last point is repeated in the lanes that are left over.
 pub(crate) fn pack(points: &[Vector], packed: &mut Vec<Vectors>) {
     packed.clear();
     packed.extend(points.chunks(LANES).map(|chunk| {

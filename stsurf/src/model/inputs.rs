@@ -1,4 +1,5 @@
-//! What a kernel takes at each point beside the coordinates, and the fields that supply it.
+//! Supplies the inputs that a kernel takes at each point besides the coordinates: fields, numbers and the
+//! computed level set.
 
 use super::Model;
 use crate::error::{Error, Result};
@@ -9,6 +10,7 @@ use crate::numeric::{Bounds, Lanes, Vector, Vectors};
 use crate::program::{Input, Kernel, NormalVelocity};
 use crate::warning::Warning;
 
+/// The number of scattered points at which `level_of` tests φ.
 const PROBES: usize = 12;
 
 impl Model {
@@ -74,26 +76,28 @@ impl Model {
     #[cfg(feature = "cli")]
     pub(crate) fn needs_field(&self, name: &str) -> bool {
         let is_domain =
-            self.program.extent.around.is_some_and(|own| self.program.fields[own].name == name);
-        is_domain || self.program.is_stationary || self.fields_in_use().any(|(own, _)| own == name)
+            self.program.extent.around.is_some_and(|field| self.program.fields[field].name == name);
+        is_domain
+            || self.program.is_stationary
+            || self.fields_in_use().any(|(used, _)| used == name)
     }
 
-    /// Each field that a step reads, with how many of its frames up to this time bear on later ones.
+    /// Each field that a step reads, with how many of its frames up to this time affect later times.
     pub(crate) fn frames_behind(&self, time: f64) -> impl Iterator<Item = (&str, usize)> {
         self.fields_in_use().map(move |(name, field)| (name, field.frames_behind(time)))
     }
 
-    /// Each field that a step reads, with its frames.
+    /// Each field that a step reads, with the digests of its frames.
     pub(crate) fn digests(&self) -> impl Iterator<Item = (&str, Vec<FrameDigest>)> {
         self.fields_in_use().map(|(name, field)| (name, field.digests()))
     }
 
-    /// What is taken as 0 where the problem is silent, if that changes the result.
+    /// Notes on the velocities that are taken as 0 because the problem omits them, where that changes the result.
     pub(crate) fn assumptions(&self) -> Vec<String> {
         let (program, mut notes) = (&self.program, Vec::new());
         let sampled: Vec<&field::Field> =
-            program.level.fields().map(|own| &self.fields[own]).collect();
-        let has_frames = sampled.iter().any(|own| own.changes());
+            program.level.fields().map(|field| &self.fields[field]).collect();
+        let has_frames = sampled.iter().any(|field| field.changes());
         if has_frames && !program.states_velocity {
             notes.push("the frames show only how Γ moves along its normal, so its motion along itself is taken as 0. If it drifts, write `w = normal_velocity + tangential(…)`".to_owned());
         }
@@ -116,12 +120,12 @@ impl Model {
         self.fields_in_use().flat_map(|(_, field)| field.breakpoints(step, tolerance)).collect()
     }
 
-    /// Whether a field rises and falls within a slab, by more than this fraction of its range.
-    pub(crate) fn hides_flash(&self, slab: [f64; 2], fraction: f64) -> bool {
-        self.fields_in_use().any(|(_, field)| field.hides_flash(slab, fraction))
+    /// Whether a field has a pulse inside a slab that exceeds this fraction of its range.
+    pub(crate) fn hides_pulse(&self, slab: [f64; 2], fraction: f64) -> bool {
+        self.fields_in_use().any(|(_, field)| field.hides_pulse(slab, fraction))
     }
 
-    /// Of the fields that were read from shapes.
+    /// The provenance of each field that was read from a shape.
     pub(crate) fn provenances(&self) -> impl Iterator<Item = &field::Provenance> {
         self.fields.iter().filter_map(field::Field::provenance)
     }
@@ -133,18 +137,18 @@ impl Model {
                 self.level_jet(x, time).normal(),
                 self.program.species.iter().zip(self.data(self.program.surface(), x, time)),
             );
-            let each = all
+            let diffusions = all
                 .filter(|(species, _)| species.evolves && !species.is_in_volume())
                 .map(|(_, data)| data.slots.diffusion(normal, self.dimension()).max(0.0));
-            each.fold(f64::INFINITY, f64::min)
+            diffusions.fold(f64::INFINITY, f64::min)
         };
-        self.provenances().flat_map(|own| own.warnings_for(least_diffusion)).collect()
+        self.provenances().flat_map(|provenance| provenance.warnings_for(least_diffusion)).collect()
     }
 
-    /// Mends each field that is a level set where it has fill values far from Γ.
+    /// Repairs each field that serves as a level set but has fill values far from Γ.
     pub(crate) fn mend_level_sets(&mut self) {
         for number in 0..self.fields.len() {
-            if self.fields[number].is_steep()
+            if self.fields[number].may_have_fill_values()
                 && let Some(level) = self.level_of(number)
             {
                 self.fields[number] = self.fields[number].as_level_set(level);
@@ -157,20 +161,19 @@ impl Model {
     fn level_of(&self, number: usize) -> Option<f64> {
         let (kernel, (domain, [start, end])) = (&self.program.level, self.extent().ok()?);
         let is_value = |input: &Input| matches!(*input, Input::Field { field, orders: [0, 0, 0, 0], .. } if field == number);
-        let place = kernel.inputs.iter().position(is_value)?;
-        // φ at one of some scattered points, if the field has this value and other inputs do not.
+        let value_slot = kernel.inputs.iter().position(is_value)?;
+        // φ at the scattered point `probe`, with this value of the field and arbitrary other inputs.
         let level = |probe: usize, value: f64| {
-            let reference_time =
+            let fraction =
                 |axis: usize| (0.5 + probe as f64 * [0.819, 0.671, 0.549, 0.382][axis]).fract();
-            let x = [0, 1, 2].map(|axis| {
-                Lanes::splat(domain.low[axis] + reference_time(axis) * domain.sides()[axis])
-            });
-            let other =
-                |slot: usize| (2.0 * reference_time(slot % 4) - 0.9) * domain.sides().length();
-            let input = |slot: usize| Lanes::splat(if slot == place { value } else { other(slot) });
+            let x = [0, 1, 2]
+                .map(|axis| Lanes::splat(domain.low[axis] + fraction(axis) * domain.sides()[axis]));
+            let other = |slot: usize| (2.0 * fraction(slot % 4) - 0.9) * domain.sides().length();
+            let input =
+                |slot: usize| Lanes::splat(if slot == value_slot { value } else { other(slot) });
             let (inputs, mut output) =
                 ((0..kernel.inputs.len()).map(input).collect::<Vec<_>>(), [Lanes::ZERO]);
-            let times = &Lanes::splat(start + reference_time(3) * (end - start));
+            let times = &Lanes::splat(start + fraction(3) * (end - start));
             self.run_once(
                 kernel,
                 Call { parameters: &self.parameters, times, points: &[x], inputs: &inputs },
@@ -184,7 +187,7 @@ impl Model {
                 [-1e-6, 0.0, 1e-6].map(|shift| level(probe, value + shift * (value.abs() + size)));
             below * above < 0.0 && at.abs() <= 1e-6 * (above - below).abs()
         };
-        // As `min` and `max` do, φ may follow the field in some places only.
+        // With `min` or `max`, φ may equal the field only in some places.
         if (0..PROBES).filter(|&probe| is_zero_at(probe, 0.0)).count() > 1 {
             return Some(0.0);
         }
@@ -197,7 +200,8 @@ impl Model {
         Self { step: None, ..self.clone() }
     }
 
-    /// A kernel's inputs at each point, in the first `lanes`. `others` gives those that the model lacks.
+    /// A kernel's inputs at each point, valid in the first `lanes` lanes. `others` supplies those that the
+    /// model does not know.
     pub(super) fn gather(
         &self,
         kernel: &Kernel,
@@ -219,7 +223,7 @@ impl Model {
             }
         }
         for (number, data) in self.fields.iter().enumerate() {
-            let is_level_set = self.program.level.fields().any(|own| own == number);
+            let is_level_set = self.program.level.fields().any(|field| field == number);
             field::fill(
                 data,
                 (number, is_level_set),
@@ -236,7 +240,8 @@ impl Model {
                 self.fill_level(
                     normal_velocity,
                     &kernel.inputs,
-                    (times.0[lane], lane),
+                    times.0[lane],
+                    lane,
                     points,
                     &mut values,
                 );
@@ -245,7 +250,7 @@ impl Model {
         values
     }
 
-    /// Encloses the inputs of φ.
+    /// Interval enclosures of the inputs of φ over a box and a time interval.
     pub(super) fn enclose_inputs(&self, bounds: &Bounds, interval: [f64; 2]) -> Vec<Interval> {
         let enclose = |input: &Input| match *input {
             Input::Field { field, component, orders: [0, 0, 0, 0] } => {
@@ -257,18 +262,18 @@ impl Model {
     }
 
     /// The error for a point that lies off the grid of a field that the kernel reads.
-    pub(super) fn missed_field(&self, kernel: &Kernel, x: Vector, time: f64) -> Option<Error> {
+    pub(super) fn off_grid_error(&self, kernel: &Kernel, x: Vector, time: f64) -> Option<Error> {
         kernel.fields().find_map(|field| {
             Some(Error::Field {
                 name: self.program.fields[field].name.to_owned(),
                 time,
-                fault: self.fields[field].miss(x)?,
+                fault: self.fields[field].outside_grid_message(x)?,
             })
         })
     }
 
     /// A time near this one at which φ_t is at its most accurate.
-    pub(crate) fn sharpest_time(&self, time: f64) -> f64 {
+    pub(crate) fn most_accurate_time(&self, time: f64) -> f64 {
         self.level_kernel()
             .fields()
             .find_map(|field| self.fields[field].between_frames(time))

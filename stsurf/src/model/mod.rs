@@ -1,4 +1,5 @@
-//! A program with the values of its parameters, fields and numbers: the problem as the solver evaluates it.
+//! The problem as the solver evaluates it: a compiled program with the values of its parameters, its sampled
+//! fields and its numbers (the scalars that depend only on time).
 
 mod evaluation;
 mod inputs;
@@ -12,4 +13,4 @@ pub(crate) use evaluation::{TimeResolution, pack};
 pub use point::Point;
 pub(crate) use point::{point, vector};
 pub(crate) use time_polynomials::TimePolynomials;
-pub(crate) use variation::{Resolved, SAMPLE, SurfacePath, TimeVariation, Window};
+pub(crate) use variation::{Resolved, SAMPLE_TIME, SpaceTimeBox, SurfacePath, TimeVariation};

@@ -1,7 +1,7 @@
-//! The level set of a surface that moves itself, as kernels read it.
+//! Supplies kernels with the level set of a surface that a normal velocity moves.
 //!
-//! A model without a computed level set gives them the stated φ0 or φ in its place. So it can start a run, and be
-//! checked at points.
+//! A model that has no computed level set yet supplies the stated φ0 or φ instead. So it can start a run, and
+//! be checked at points.
 
 use super::Model;
 use crate::kernel::Outputs;
@@ -20,7 +20,7 @@ fn derivative(normal_velocity: &NormalVelocity, orders: [u8; 4], row: &[Lanes]) 
 }
 
 impl Model {
-    /// Its one output is φ.
+    /// The kernel whose only output is φ.
     pub(crate) fn level_kernel(&self) -> &Kernel {
         self.space_time_level_set
             .as_ref()
@@ -35,11 +35,11 @@ impl Model {
             .map_or(&self.program.level_jet, |normal_velocity| &normal_velocity.level_jet)
     }
 
-    /// The stated level set.
+    /// The value, gradient and Hessian of the stated level set.
     pub(crate) fn two_jet(&self, normal_velocity: &NormalVelocity, x: Vector, time: f64) -> TwoJet {
         let row = self.evaluate_once(&normal_velocity.stated, x, time, |_| 0.0);
         let along = |axes: &[usize]| {
-            let count = |axis: usize| axes.iter().filter(|&&own| own == axis).count() as u8;
+            let count = |axis: usize| axes.iter().filter(|&&other| other == axis).count() as u8;
             derivative(normal_velocity, [count(0), count(1), count(2), 0], &row)
         };
         TwoJet {
@@ -49,12 +49,13 @@ impl Model {
         }
     }
 
-    /// Sets one lane of those `inputs` of each point that are derivatives of the level set.
+    /// For each point, sets one lane of those `inputs` that are derivatives of the level set.
     pub(super) fn fill_level(
         &self,
         normal_velocity: &NormalVelocity,
         inputs: &[Input],
-        (time, lane): (f64, usize),
+        time: f64,
+        lane: usize,
         points: &[Vectors],
         values: &mut [Lanes],
     ) {

@@ -1,4 +1,4 @@
-//! Points as the user writes them.
+//! The point types of the public API, and their conversion to and from `Vector`.
 
 use std::fmt::Debug;
 

@@ -1,22 +1,22 @@
-//! The numbers during one slab, as kernels read them.
+//! The problem's numbers, the scalars that depend only on time, as polynomials over one slab.
 
 use crate::numeric::{Lanes, Vector};
 
-/// Each number is a polynomial in time, and has a value of its own at the top: there an integral
-/// is measured, and not extrapolated.
+/// Each number is a polynomial in time, with a separate value at the top of the slab, where an integral
+/// is computed directly instead of being extrapolated.
 #[derive(Clone, Default)]
 pub(crate) struct TimePolynomials {
     interval: [f64; 2],
-    /// The phases at which the polynomials are given.
+    /// The interpolation nodes, as reference times in [0, 1].
     nodes: Vec<f64>,
-    /// For each number, its values at those and then at the top.
+    /// For each number, its values at `nodes` and then at the top.
     values: Vec<f64>,
-    /// A point amid Γ.
+    /// A point near the centre of Γ.
     pub(crate) centre: Vector,
 }
 
 impl TimePolynomials {
-    /// With all values 0.
+    /// `count` polynomials that are all 0.
     pub(crate) fn new(count: usize, nodes: &[f64], interval: [f64; 2], centre: Vector) -> Self {
         Self {
             interval,
@@ -31,7 +31,7 @@ impl TimePolynomials {
         Self { interval: [0.0, 1.0], nodes: vec![0.5], values, centre }
     }
 
-    /// The values of one number.
+    /// How many values are stored for each number.
     pub(crate) fn width(&self) -> usize {
         self.nodes.len() + 1
     }
@@ -49,7 +49,7 @@ impl TimePolynomials {
         self.values.iter().copied().skip(self.nodes.len()).step_by(self.width()).collect()
     }
 
-    /// NaN for a number that has no values yet.
+    /// A number at each lane's time, or NaN if it has no values yet.
     pub(crate) fn at(&self, number: usize, times: &Lanes) -> Lanes {
         if self.values.is_empty() {
             return Lanes::splat(f64::NAN);

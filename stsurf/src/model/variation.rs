@@ -1,4 +1,4 @@
-//! Bounds on how fast the data vary in time, which no pulse can slip past.
+//! Rigorous bounds on how fast the data vary in time, so that a time step cannot skip a pulse.
 //!
 //! A pulse fits between any two samples. But it is a function of an argument that varies slowly, as
 //! exp(−(t − 5)²/ε) is. So the data are *resolved* during an interval if no condition switches in it, and if
@@ -12,41 +12,42 @@ use crate::kernel::Interval;
 use crate::numeric::{Bounds, Vector};
 use crate::program::{Binary, Input, Instruction, Operation, Tape, Unary};
 
-/// An exponential has vanished once its argument is so far below its peak: it is then under 1e-30 of that.
-const VANISHED: f64 = 69.0;
+/// An exponential is negligible once its argument is this far below its peak: e⁻⁶⁹ ≈ 1e-30.
+const NEGLIGIBLE_EXPONENT: f64 = 69.0;
 /// A positive power up to this is as smooth as its base. A higher one makes pulses, as an exponential does.
 const HIGHEST_SMOOTH_POWER: f64 = 16.0;
-/// The phase at which the variation in space is taken. No condition switches there but by chance.
-pub(crate) const SAMPLE: f64 = 0.381_966_011_250_105;
+/// The reference time at which the variation in space is sampled. It is irrational (2 − golden ratio), so a
+/// condition switches there only by chance.
+pub(crate) const SAMPLE_TIME: f64 = 0.381_966_011_250_105;
 
 /// The functions of time in a problem's data, during one step.
 #[derive(Clone)]
 pub(crate) struct TimeVariation<'a> {
     model: &'a Model,
-    steps: &'a [Instruction],
+    instructions: &'a [Instruction],
     registers: usize,
-    /// The range of each input that is no field. These follow the solution.
+    /// The range of each input that is not a field. Such inputs depend on the solution.
     unknowns: Vec<Interval>,
-    /// The change in the argument of a sine or an exponential that the quadrature follows.
-    unit: f64,
-    /// The result of each of the tape's steps over the whole domain and run, which shows where it peaks.
+    /// The largest change in the argument of a sine or an exponential that the quadrature resolves.
+    resolved_change: f64,
+    /// The range of each instruction's result over the whole domain and run, which shows where it peaks.
     overall: Vec<Interval>,
 }
 
 /// A box and an interval of time.
 #[derive(Clone, Copy)]
-pub(crate) struct Window {
+pub(crate) struct SpaceTimeBox {
     pub(crate) bounds: Bounds,
     pub(crate) interval: [f64; 2],
     /// Whether the box is as small as the mesh resolves. A front or a pulse may then move through it.
     pub(crate) is_smallest: bool,
-    /// The least time that can be told from no time.
+    /// The shortest duration that is distinguishable from 0.
     pub(crate) instant: f64,
     /// If given, the data are followed along this path in place of the whole box.
     pub(crate) path: Option<SurfacePath>,
 }
 
-/// A point that moves with Γ during an interval, and its neighbours on Γ at the [`SAMPLE`] time.
+/// A point that moves with Γ during an interval, and its neighbours on Γ at the [`SAMPLE_TIME`] time.
 #[derive(Clone, Copy)]
 pub(crate) struct SurfacePath {
     pub(crate) ends: [Vector; 2],
@@ -55,7 +56,7 @@ pub(crate) struct SurfacePath {
     pub(crate) rounding: f64,
 }
 
-/// Whether the data are resolved in a window, and if not, what may be halved.
+/// Whether the data are resolved in a space-time box, and if not, what to halve.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) enum Resolved {
     Yes,
@@ -63,55 +64,55 @@ pub(crate) enum Resolved {
     SplitInterval,
 }
 
-/// What is known of one expression in a window.
+/// Interval bounds on one expression over a space-time box.
 #[derive(Clone, Copy)]
 struct Enclosure {
     range: Interval,
-    /// Its derivative in time, apart from its jumps.
+    /// The time derivative, apart from jumps.
     rate: Interval,
-    /// Its range at one time.
+    /// The range at the [`SAMPLE_TIME`] time.
     sample: Interval,
-    /// Its values at the two ends of a [`SurfacePath`] and then at the neighbours, if it depends on the place or the time.
+    /// The values at the two ends of a [`SurfacePath`] and then at the neighbours. None for a constant.
     on_path: Option<[Interval; 6]>,
-    /// The length of the interval divided by the longest length that is resolved, so above 1 it is not.
-    /// A product has √(a² + b²) of its factors.
+    /// The length of the interval over the longest length that is resolved, so above 1 means unresolved.
+    /// Factors with the excesses a and b give their product √(a² + b²).
     excess: f64,
     may_jump: bool,
-    depends_on_place: bool,
-    /// The range then holds only at the start of the step, and so rules nothing out.
-    holds_unknown: bool,
-    /// Whether it is 0, or an exponential that has vanished.
+    depends_on_position: bool,
+    /// Whether it depends on an input. The range then holds only at the start of the step, and rules nothing out.
+    depends_on_unknown: bool,
+    /// Whether the expression is 0, or an exponential far below its peak.
     is_negligible: bool,
 }
 
 /// One pass over the tape.
 struct Pass<'a> {
     variation: &'a TimeVariation<'a>,
-    window: Window,
-    /// The interval, less the time of the sample.
+    window: SpaceTimeBox,
+    /// The time interval, relative to the [`SAMPLE_TIME`] time.
     offsets: Interval,
 }
 
 impl<'a> TimeVariation<'a> {
-    /// None if the data have no function of time. `whole` is the window of the whole run.
+    /// None if the data have no function of time. `whole` covers the whole domain and run.
     pub(crate) fn new(
         model: &'a Model,
-        whole: Window,
-        unit: f64,
+        whole: SpaceTimeBox,
+        resolved_change: f64,
         unknowns: Vec<Interval>,
     ) -> Option<Self> {
-        let Tape { instructions: steps, registers, .. } =
+        let Tape { instructions, registers, .. } =
             &model.program.tapes[model.program.functions_of_time.id];
-        steps.first()?;
+        instructions.first()?;
         let mut variation = Self {
             model,
-            steps,
+            instructions,
             registers: *registers,
             unknowns,
-            unit,
-            overall: vec![Interval::ALL; steps.len()],
+            resolved_change,
+            overall: vec![Interval::ALL; instructions.len()],
         };
-        let mut overall = Vec::with_capacity(steps.len());
+        let mut overall = Vec::with_capacity(instructions.len());
         variation.run(whole, |_, result| overall.push(result.range));
         variation.overall = overall;
         Some(variation)
@@ -122,11 +123,11 @@ impl<'a> TimeVariation<'a> {
         &model.program.functions_of_time.inputs
     }
 
-    pub(crate) fn resolved(&self, window: Window) -> Resolved {
+    pub(crate) fn resolved(&self, window: SpaceTimeBox) -> Resolved {
         let mut found = Resolved::Yes;
-        self.run(window, |step, result| {
-            if matches!(step.operation, Operation::Output(_)) && result.excess > 1.0 {
-                found = found.max(if result.depends_on_place {
+        self.run(window, |instruction, result| {
+            if matches!(instruction.operation, Operation::Output(_)) && result.excess > 1.0 {
+                found = found.max(if result.depends_on_position {
                     Resolved::SplitBox
                 } else {
                     Resolved::SplitInterval
@@ -136,40 +137,40 @@ impl<'a> TimeVariation<'a> {
         found
     }
 
-    /// Whether a condition on the time alone switches in the window.
-    pub(crate) fn switches(&self, window: Window) -> bool {
+    /// Whether a condition that depends only on time switches in the box.
+    pub(crate) fn switches(&self, window: SpaceTimeBox) -> bool {
         let mut switches = false;
-        self.run(window, |_, result| switches |= result.may_jump && !result.depends_on_place);
+        self.run(window, |_, result| switches |= result.may_jump && !result.depends_on_position);
         switches
     }
 
-    /// Each function of time in the middle of a window that is a point.
-    pub(crate) fn values(&self, window: Window) -> Vec<f64> {
+    /// The value of each function of time, for a box that is a single point.
+    pub(crate) fn values(&self, window: SpaceTimeBox) -> Vec<f64> {
         let mut values = Vec::new();
-        self.run(window, |step, result| {
-            if matches!(step.operation, Operation::Output(_)) {
+        self.run(window, |instruction, result| {
+            if matches!(instruction.operation, Operation::Output(_)) {
                 values.push(0.5 * (result.sample.low + result.sample.high));
             }
         });
         values
     }
 
-    fn run(&self, window: Window, mut visit: impl FnMut(&Instruction, &Enclosure)) {
+    fn run(&self, window: SpaceTimeBox, mut visit: impl FnMut(&Instruction, &Enclosure)) {
         let [start, end] = window.interval;
-        let time = start + SAMPLE * (end - start);
+        let time = start + SAMPLE_TIME * (end - start);
         let pass =
             Pass { variation: self, window, offsets: Interval::new(start - time, end - time) };
         let mut registers = vec![Enclosure::steady(Interval::point(0.0)); self.registers];
         // The overall range of what each register holds.
         let mut overall = vec![Interval::ALL; self.registers];
-        for (step, &its_overall) in self.steps.iter().zip(&self.overall) {
-            let result = match step.operation {
-                Operation::Output(_) => registers[step.register],
+        for (instruction, &result_overall) in self.instructions.iter().zip(&self.overall) {
+            let result = match instruction.operation {
+                Operation::Output(_) => registers[instruction.register],
                 Operation::Constant(value) => Enclosure::steady(Interval::point(value)),
-                Operation::Parameter(place) => {
-                    Enclosure::steady(Interval::point(self.model.parameters[place]))
+                Operation::Parameter(index) => {
+                    Enclosure::steady(Interval::point(self.model.parameters[index]))
                 }
-                Operation::Coordinate(place) => Enclosure::coordinate(&window, place),
+                Operation::Coordinate(index) => Enclosure::coordinate(&window, index),
                 Operation::Time => Enclosure {
                     rate: Interval::point(1.0),
                     sample: Interval::point(time),
@@ -178,26 +179,27 @@ impl<'a> TimeVariation<'a> {
                         .map(|_| [start, end, time, time, time, time].map(Interval::point)),
                     ..Enclosure::steady(Interval::new(start, end))
                 },
-                Operation::Input(place) => self.input(place, &window),
-                _ => pass.apply(step, &registers, &overall),
+                Operation::Input(index) => self.input(index, &window),
+                _ => pass.apply(instruction, &registers, &overall),
             };
-            (registers[step.register], overall[step.register]) = (result, its_overall);
-            visit(step, &result);
+            (registers[instruction.register], overall[instruction.register]) =
+                (result, result_overall);
+            visit(instruction, &result);
         }
     }
 
-    /// The frames of a field are compared with each other, so here it counts as steady.
-    fn input(&self, place: usize, window: &Window) -> Enclosure {
-        let (range, depends_on_place) = match Self::inputs(self.model)[place] {
+    /// A field counts as constant in time here, because its frames are compared with each other separately.
+    fn input(&self, index: usize, window: &SpaceTimeBox) -> Enclosure {
+        let (range, depends_on_position) = match Self::inputs(self.model)[index] {
             Input::Field { field, component, orders: [0, 0, 0, 0] } => (
                 self.model.fields[field].enclosure(component, &window.bounds, window.interval),
                 true,
             ),
-            _ => (self.unknowns[place], false),
+            _ => (self.unknowns[index], false),
         };
         Enclosure {
-            depends_on_place,
-            holds_unknown: true,
+            depends_on_position,
+            depends_on_unknown: true,
             is_negligible: false,
             ..Enclosure::steady(range)
         }
@@ -213,24 +215,24 @@ impl Enclosure {
             on_path: None,
             excess: 0.0,
             may_jump: false,
-            depends_on_place: false,
-            holds_unknown: false,
+            depends_on_position: false,
+            depends_on_unknown: false,
             is_negligible: range.magnitude() == 0.0,
         }
     }
 
-    fn coordinate(window: &Window, axis: usize) -> Self {
+    fn coordinate(window: &SpaceTimeBox, axis: usize) -> Self {
         let Some(SurfacePath { ends, neighbours: [a, b, c, d], rounding }) = window.path else {
             let range = Interval::new(window.bounds.low[axis], window.bounds.high[axis]);
-            return Self { depends_on_place: true, ..Self::steady(range) };
+            return Self { depends_on_position: true, ..Self::steady(range) };
         };
         let [from, to] = ends.map(|x| x[axis]);
         let widened = |x: Vector| Interval::new(x[axis] - rounding, x[axis] + rounding);
         Self {
             rate: Interval::point((to - from) / (window.interval[1] - window.interval[0])),
-            sample: Interval::point(from + SAMPLE * (to - from)),
+            sample: Interval::point(from + SAMPLE_TIME * (to - from)),
             on_path: Some([ends[0], ends[1], a, b, c, d].map(widened)),
-            depends_on_place: true,
+            depends_on_position: true,
             ..Self::steady(Interval::new(from.min(to), from.max(to)))
         }
     }
@@ -239,7 +241,7 @@ impl Enclosure {
         self.rate.magnitude() == 0.0
     }
 
-    /// The rate of a function of it, given that function's slope.
+    /// The chain rule: the time derivative of a function of this expression, given that function's slope.
     fn rate_times(&self, slope: impl FnOnce(Interval) -> Interval) -> Interval {
         if self.is_steady() { self.rate } else { slope(self.range) * self.rate }
     }
@@ -272,8 +274,8 @@ impl Enclosure {
             }),
             excess: self.excess.max(other.excess),
             may_jump: self.may_jump || other.may_jump,
-            depends_on_place: self.depends_on_place || other.depends_on_place,
-            holds_unknown: self.holds_unknown || other.holds_unknown,
+            depends_on_position: self.depends_on_position || other.depends_on_position,
+            depends_on_unknown: self.depends_on_unknown || other.depends_on_unknown,
             is_negligible: false,
         }
     }
@@ -299,9 +301,10 @@ impl Enclosure {
         Self { excess, ..self }
     }
 
-    /// Whether it is below 0, if that is the same throughout the window.
+    /// Whether the expression is negative, if its sign is the same throughout the box.
     fn is_negative(&self) -> Option<bool> {
-        let is_decided = !self.holds_unknown && (self.range.high < 0.0 || self.range.low >= 0.0);
+        let is_decided =
+            !self.depends_on_unknown && (self.range.high < 0.0 || self.range.low >= 0.0);
         is_decided.then_some(self.range.high < 0.0)
     }
 }
@@ -310,34 +313,38 @@ impl Pass<'_> {
     /// `overall` has the range of each register over the whole run.
     fn apply(
         &self,
-        step: &Instruction,
+        instruction: &Instruction,
         registers: &[Enclosure],
         overall: &[Interval],
     ) -> Enclosure {
-        let of_first = overall[step.operands[0]];
-        let operand = |place: usize| registers[step.operands[place]];
+        let first_overall = overall[instruction.operands[0]];
+        let operand = |index: usize| registers[instruction.operands[index]];
         let (a, one) = (operand(0), Interval::point(1.0));
         let square = Interval::powi::<2>;
-        let result = match step.operation {
+        let result = match instruction.operation {
             Operation::Unary(Unary::Neg) => a.negated(),
             Operation::Binary(Binary::Add) => a.plus(operand(1)),
             Operation::Binary(Binary::Sub) => a.plus(operand(1).negated()),
             Operation::Binary(Binary::Mul) => a.times(operand(1)),
             Operation::Binary(Binary::Div) => {
-                a.times(self.power(operand(1), -1.0, overall[step.operands[1]]))
+                a.times(self.power(operand(1), -1.0, overall[instruction.operands[1]]))
             }
-            Operation::Power(exponent) => self.power(a, exponent.into(), of_first),
-            Operation::RootPower(exponent) => self.power(a, 0.5 * f64::from(exponent), of_first),
-            Operation::Unary(Unary::Sqrt) => self.power(a, 0.5, of_first),
+            Operation::Power(exponent) => self.power(a, exponent.into(), first_overall),
+            Operation::RootPower(exponent) => {
+                self.power(a, 0.5 * f64::from(exponent), first_overall)
+            }
+            Operation::Unary(Unary::Sqrt) => self.power(a, 0.5, first_overall),
             Operation::Binary(Binary::Pow) => match operand(1) {
-                own if own.range.width() == 0.0 => self.power(a, own.range.low, of_first),
-                own => self.exponential(own.times(self.logarithm(a)), 0.0),
+                exponent if exponent.range.width() == 0.0 => {
+                    self.power(a, exponent.range.low, first_overall)
+                }
+                exponent => self.exponential(exponent.times(self.logarithm(a)), 0.0),
             },
             Operation::Unary(Unary::Cbrt) => {
                 a.map(Interval::cbrt, |a| one / square(a.cbrt()) / Interval::point(3.0))
             }
             Operation::Unary(Unary::Ln) => self.logarithm(a),
-            Operation::Unary(Unary::Exp) => self.exponential(a, of_first.high),
+            Operation::Unary(Unary::Exp) => self.exponential(a, first_overall.high),
             Operation::Unary(Unary::Sin) => self.periodic(a).map(Interval::sin, Interval::cos),
             Operation::Unary(Unary::Cos) => self.periodic(a).map(Interval::cos, |a| -a.sin()),
             Operation::Unary(Unary::Tan) => {
@@ -361,73 +368,74 @@ impl Pass<'_> {
                 .centred(a)
                 .map(Interval::erf, |a| (-square(a)).exp() * Interval::point(FRAC_2_SQRT_PI)),
             Operation::Binary(Binary::Atan2) => self.angle(a, operand(1)),
-            Operation::Unary(Unary::Abs) => self.choice(a, [a.negated(), a], |a, _| a.abs()),
+            Operation::Unary(Unary::Abs) => self.choice(a, a.negated(), a, |a, _| a.abs()),
             Operation::Binary(Binary::Min) => {
-                self.choice(self.margin(a, operand(1)), [a, operand(1)], Interval::min)
+                self.choice(self.margin(a, operand(1)), a, operand(1), Interval::min)
             }
             Operation::Binary(Binary::Max) => {
-                self.choice(self.margin(a, operand(1)), [operand(1), a], Interval::max)
+                self.choice(self.margin(a, operand(1)), operand(1), a, Interval::max)
             }
             Operation::Binary(Binary::Less) => {
                 self.condition(self.margin(a, operand(1)), |a| a.less(Interval::point(0.0)))
             }
             Operation::Unary(Unary::Sign) => self.condition(a, Interval::sign),
-            Operation::Select => select(a, [operand(1), operand(2)]),
+            Operation::Select => select(a, operand(1), operand(2)),
             _ => Enclosure::steady(Interval::ALL),
         };
-        self.front_as_steady(self.sharpened(result))
+        self.front_as_steady(self.tightened(result))
     }
 
-    /// What changes in a smallest box by less than it varies across that box is as well resolved in time as it is in
-    /// space, and so is any function of it. That lets a front, or the pole of 1/|x − c(t)|, move through the box.
-    /// On a path it is the variation along Γ that counts, since a front parallel to Γ reaches all of it at once.
-    fn front_as_steady(&self, own: Enclosure) -> Enclosure {
+    /// Treats an expression as constant in time if, in a smallest box, it changes less in time than across the box.
+    /// It and any function of it are then as well resolved in time as in space. So a front, or the pole of
+    /// 1/|x − c(t)|, may move through the box. On a path only the variation along Γ counts, since a front parallel
+    /// to Γ reaches all of Γ at once.
+    fn front_as_steady(&self, value: Enclosure) -> Enclosure {
         let is_front = self.window.is_smallest
-            && own.depends_on_place
-            && own.on_path.map_or_else(
-                || self.change(&own) <= own.sample.width(),
+            && value.depends_on_position
+            && value.on_path.map_or_else(
+                || self.change(&value) <= value.sample.width(),
                 |[first, last, a, b, c, d]| {
                     (last - first).distance_from_zero() <= a.hull(b).hull(c).hull(d).width()
                 },
             );
         if is_front {
-            Enclosure { rate: Interval::point(0.0), sample: own.range, ..own }
+            Enclosure { rate: Interval::point(0.0), sample: value.range, ..value }
         } else {
-            own
+            value
         }
     }
 
     /// The mean value form removes most of the overestimate in a short interval.
-    fn sharpened(&self, mut own: Enclosure) -> Enclosure {
-        if !own.may_jump && !own.is_steady() {
-            let by_rate = own.sample + own.rate * self.offsets;
-            let both = own.range.within(by_rate.low, by_rate.high);
-            own.range = if both.is_empty() { own.range } else { both };
+    fn tightened(&self, mut value: Enclosure) -> Enclosure {
+        if !value.may_jump && !value.is_steady() {
+            let by_rate = value.sample + value.rate * self.offsets;
+            let both = value.range.within(by_rate.low, by_rate.high);
+            value.range = if both.is_empty() { value.range } else { both };
         }
-        let is_constant = own.range.width() <= 64.0 * f64::EPSILON * own.range.magnitude()
-            && own.range.width().is_finite();
-        if own.is_negligible || (is_constant && !own.holds_unknown) {
-            own.excess = 0.0;
+        let is_constant = value.range.width() <= 64.0 * f64::EPSILON * value.range.magnitude()
+            && value.range.width().is_finite();
+        if value.is_negligible || (is_constant && !value.depends_on_unknown) {
+            value.excess = 0.0;
         }
-        own
+        value
     }
 
     fn margin(&self, a: Enclosure, b: Enclosure) -> Enclosure {
-        self.front_as_steady(self.sharpened(a.plus(b.negated())))
+        self.front_as_steady(self.tightened(a.plus(b.negated())))
     }
 
-    /// How much it changes at any one place.
-    fn change(&self, own: &Enclosure) -> f64 {
-        own.range.width().min(own.rate.magnitude() * self.offsets.width())
+    /// A bound on how much an expression changes in time at any fixed point.
+    fn change(&self, value: &Enclosure) -> f64 {
+        value.range.width().min(value.rate.magnitude() * self.offsets.width())
     }
 
-    /// The change of an argument, over the `length` by which it may change.
+    /// The change of an argument, divided by the `length` by which it may change.
     fn change_over(&self, argument: &Enclosure, length: f64) -> f64 {
         // Only the range of an unknown over all of Γ is known, so the argument may change by that much.
-        let is_spread = argument.holds_unknown
-            && (!argument.depends_on_place || argument.sample.width().is_infinite());
+        let is_spread = argument.depends_on_unknown
+            && (!argument.depends_on_position || argument.sample.width().is_infinite());
         let length = if is_spread { length.max(argument.sample.width()) } else { length };
-        // A NaN comes from 0/0 or ∞/∞, and says nothing against the interval.
+        // A NaN comes from 0/0 or ∞/∞. `max` turns it into 0, so it does not shorten the interval.
         (self.change(argument) / length).max(0.0)
     }
 
@@ -437,12 +445,15 @@ impl Pass<'_> {
     }
 
     fn periodic(&self, argument: Enclosure) -> Enclosure {
-        self.limited(argument, self.variation.unit)
+        self.limited(argument, self.variation.resolved_change)
     }
 
     /// The argument of a function whose features lie at 0. Further out it may double in each interval.
     fn centred(&self, argument: Enclosure) -> Enclosure {
-        self.limited(argument, self.variation.unit.max(argument.range.distance_from_zero()))
+        self.limited(
+            argument,
+            self.variation.resolved_change.max(argument.range.distance_from_zero()),
+        )
     }
 
     /// exp(a) has its features where a is near 0, or near its `peak` over the run.
@@ -450,9 +461,9 @@ impl Pass<'_> {
         let peak = if peak.is_finite() { peak } else { 0.0 };
         let distance =
             argument.range.distance_from_zero().min((peak - argument.range.high).max(0.0));
-        let limited = self.limited(argument, self.variation.unit.max(distance));
-        let is_negligible =
-            !argument.holds_unknown && argument.range.high < peak.min(0.0) - VANISHED;
+        let limited = self.limited(argument, self.variation.resolved_change.max(distance));
+        let is_negligible = !argument.depends_on_unknown
+            && argument.range.high < peak.min(0.0) - NEGLIGIBLE_EXPONENT;
         Enclosure { is_negligible, ..limited.map(Interval::exp, Interval::exp) }
     }
 
@@ -462,9 +473,10 @@ impl Pass<'_> {
 
     /// `overall` is the range of the base over the whole run.
     fn power(&self, base: Enclosure, exponent: f64, overall: Interval) -> Enclosure {
-        let raised = |by: f64| move |own: Interval| own.power(by);
-        let result = base
-            .map(raised(exponent), |own| Interval::point(exponent) * raised(exponent - 1.0)(own));
+        let raised = |by: f64| move |range: Interval| range.power(by);
+        let result = base.map(raised(exponent), |range| {
+            Interval::point(exponent) * raised(exponent - 1.0)(range)
+        });
         if base.is_steady() || (0.0..=HIGHEST_SMOOTH_POWER).contains(&exponent) {
             let is_negligible = base.is_negligible && exponent >= 1.0;
             return Enclosure { is_negligible, ..result }
@@ -474,9 +486,10 @@ impl Pass<'_> {
         let logarithm = self.logarithm(base).times(Enclosure::steady(Interval::point(exponent)));
         let peak = (overall.abs().ln() * Interval::point(exponent)).high;
         let distance = if peak.is_finite() { (peak - logarithm.range.high).max(0.0) } else { 0.0 };
-        let is_negligible =
-            !base.holds_unknown && distance > VANISHED && logarithm.range.high < -VANISHED;
-        let excess = self.limited(logarithm, self.variation.unit.max(distance)).excess;
+        let is_negligible = !base.depends_on_unknown
+            && distance > NEGLIGIBLE_EXPONENT
+            && logarithm.range.high < -NEGLIGIBLE_EXPONENT;
+        let excess = self.limited(logarithm, self.variation.resolved_change.max(distance)).excess;
         Enclosure { is_negligible, excess, ..result }
     }
 
@@ -486,11 +499,11 @@ impl Pass<'_> {
         self.periodic(Enclosure { may_jump: true, ..y.zip(x, Interval::atan2, rate) })
     }
 
-    /// The excess of what switches where this margin passes 0.
+    /// The excess of an expression that switches where `margin` passes 0: infinite if it may switch, else 0.
     fn switching(&self, margin: &Enclosure) -> f64 {
         let Enclosure { range, sample, rate, .. } = margin;
         // Two sides that agree to rounding, or only touch, have no instant at which they cross.
-        let is_rounding = !margin.depends_on_place
+        let is_rounding = !margin.depends_on_position
             && sample.contains(0.0)
             && rate.distance_from_zero() * self.window.instant <= sample.width();
         let may_cross = range.low < 0.0 && range.high >= 0.0 && !is_rounding;
@@ -511,12 +524,13 @@ impl Pass<'_> {
         }
     }
 
-    /// The first of two branches where the margin is negative, and else the second. `function` gives the same from the
-    /// branches alone.
+    /// The branch `below` where `margin` is negative, and else `above`. `function` encloses the result from the
+    /// two branches alone.
     fn choice(
         &self,
         margin: Enclosure,
-        [below, above]: [Enclosure; 2],
+        below: Enclosure,
+        above: Enclosure,
         function: impl Fn(Interval, Interval) -> Interval,
     ) -> Enclosure {
         match margin.is_negative() {
@@ -530,14 +544,17 @@ impl Pass<'_> {
     }
 }
 
-fn select(condition: Enclosure, [then, otherwise]: [Enclosure; 2]) -> Enclosure {
+fn select(condition: Enclosure, then: Enclosure, otherwise: Enclosure) -> Enclosure {
     match condition.range {
-        range if !condition.holds_unknown && !range.contains(0.0) => then,
-        range if !condition.holds_unknown && range.magnitude() == 0.0 => otherwise,
+        range if !condition.depends_on_unknown && !range.contains(0.0) => then,
+        range if !condition.depends_on_unknown && range.magnitude() == 0.0 => otherwise,
         _ => {
             let either = then.zip(otherwise, Interval::hull, then.rate.hull(otherwise.rate));
             let is_negligible = then.is_negligible && otherwise.is_negligible;
-            Enclosure { is_negligible, ..either.zip(condition, |own, _| own, either.rate) }
+            Enclosure {
+                is_negligible,
+                ..either.zip(condition, |branches, _| branches, either.rate)
+            }
         }
     }
 }

@@ -1,4 +1,4 @@
-//! The closest point of Γ for each knot near it, and the distance that follows from those.
+//! The closest point on Γ for each grid point of the narrow band, and the resulting signed distance.
 
 use std::sync::Arc;
 
@@ -8,110 +8,113 @@ use crate::levelset::{Grid, NarrowBand, TwoJet};
 use crate::numeric::{Matrix, Vector, summed, tabulate};
 
 const MAX_ITERATIONS: usize = 8;
-/// A foot lies within so many spacings of its knot's nearest seed, or Γ is not smooth there.
-const FURTHEST: f64 = 2.0;
-/// The width of the Gaussian across Γ whose weights integrate over it, in spacings. The grid's error
-/// is then exp(−2π² 0.8²) = 3e-6.
-const BLUR: f64 = 0.8;
-/// A spline is made to pass through a foot if it misses by at most so many spacings.
-const LARGEST_MISS: f64 = 0.25;
+/// Where Γ is smooth, a closest point is within this many grid spacings of the nearest edge crossing.
+const MAX_FROM_CROSSING: f64 = 2.0;
+/// The standard deviation, in grid spacings, of the Gaussian that stands for the delta function of Γ in
+/// surface integrals. The quadrature error on the grid is then exp(−2π² 0.8²) = 3e-6.
+const DELTA_WIDTH: f64 = 0.8;
+/// The largest correction, in grid spacings, that makes the spline vanish at a closest point.
+const MAX_CORRECTION: f64 = 0.25;
 
 #[derive(Clone, Copy, Default)]
 pub(super) struct ClosestPoint {
     pub(super) x: Vector,
     pub(super) normal: Vector,
-    /// With the sign of φ.
+    /// The distance of the grid point from Γ, with the sign of φ.
     pub(super) distance: f64,
     /// The sum and the product of the principal curvatures.
     pub(super) curvatures: [f64; 2],
-    /// Whether it lies on Γ, or else is the nearest seed.
+    /// False if Newton's method failed, so that `x` is only the nearest edge crossing.
     is_exact: bool,
-    /// That at the height 0.
+    /// The quadrature weight of this closest point on the unmoved surface.
     pub(super) weight: f64,
 }
 
-/// It osculates Γ next to a point that is `off` it.
+/// The osculating paraboloid of Γ near a point at the signed distance `offset` from Γ.
 #[derive(Clone, Copy)]
 struct Paraboloid {
     apex: Vector,
     normal: Vector,
     shape: Matrix,
-    off: f64,
+    offset: f64,
 }
 
-/// Γ at one time.
+/// Γ at one time, as the closest points of the grid points near it.
 pub(super) struct ClosestPointMap {
     pub(super) narrow_band: Arc<NarrowBand>,
     pub(super) closest_points: Vec<ClosestPoint>,
-    /// The distance, changed a little so that its spline vanishes at the feet.
+    /// The signed distance, corrected so that its spline vanishes at the closest points.
     pub(super) values: Vec<f64>,
-    /// The mean of that change. It shows how well the grid resolves Γ.
-    pub(super) miss: f64,
+    /// The mean size of the correction in `values`, which shows how well the grid resolves Γ.
+    pub(super) residual: f64,
+    /// The closest point where the grid resolves Γ worst.
     pub(super) roughest: Vector,
     pub(super) area: f64,
-    /// With the sign that the normal gives it.
+    /// The enclosed volume, negative if the normal points inwards.
     pub(super) volume: f64,
     pub(super) centre: Vector,
-    /// That of a circle or a sphere that is as curved as Γ is on average.
+    /// The radius of a circle or a sphere that is as curved as Γ is on average.
     pub(super) radius: f64,
 }
 
 impl ClosestPoint {
-    /// The measure of the parallel surface at this height, for each of Γ.
+    /// The area element of the parallel surface at this height, relative to that of Γ.
     #[inline(always)]
-    pub(super) fn spread(&self, height: f64) -> f64 {
+    pub(super) fn area_ratio(&self, height: f64) -> f64 {
         (1.0 + height * (self.curvatures[0] + height * self.curvatures[1])).max(0.2)
     }
 
-    /// The measure of Γ that it stands for, in a sum over the knots that lie about this high.
+    /// The quadrature weight on Γ, in a sum whose Gaussian is centred on the parallel surface at `height`.
     #[inline(always)]
     pub(super) fn weight_at(&self, height: f64, grid: &Grid) -> f64 {
-        let off = (self.distance - height) / (BLUR * grid.spacing);
-        if off.abs() >= 6.0 {
+        let offset = (self.distance - height) / (DELTA_WIDTH * grid.spacing);
+        if offset.abs() >= 6.0 {
             return 0.0;
         }
-        let peak =
-            grid.spacing.powi(grid.dimension as i32 - 1) / (BLUR * std::f64::consts::TAU.sqrt());
-        peak * libm::exp(-0.5 * off * off) / self.spread(self.distance)
+        let peak = grid.spacing.powi(grid.dimension as i32 - 1)
+            / (DELTA_WIDTH * std::f64::consts::TAU.sqrt());
+        peak * libm::exp(-0.5 * offset * offset) / self.area_ratio(self.distance)
     }
 
-    /// The largest size of a principal curvature.
-    pub(super) fn sharpness(&self) -> f64 {
+    /// The largest absolute principal curvature.
+    pub(super) fn max_curvature(&self) -> f64 {
         let [sum, product] = self.curvatures;
         0.5 * (sum.abs() + (sum * sum - 4.0 * product).max(0.0).sqrt())
     }
 
-    /// Newton's method from the paraboloid at a seed, until a step is below `last_step`.
+    /// Newton's method for the closest point, started from the paraboloid at an edge crossing. It stops
+    /// once a step is shorter than `last_step`.
     #[inline(always)]
     fn by_newton(
         grid_point: Vector,
-        mut here: Paraboloid,
-        [spacing, last_step]: [f64; 2],
+        mut paraboloid: Paraboloid,
+        spacing: f64,
+        last_step: f64,
         level: impl Fn(Vector) -> Option<TwoJet>,
     ) -> Option<Self> {
         for _ in 0..MAX_ITERATIONS {
-            let Paraboloid { apex, normal, shape, off } = here;
-            let (height, aside, trace) = (
+            let Paraboloid { apex, normal, shape, offset } = paraboloid;
+            let (height, tangential, trace) = (
                 (grid_point - apex).dot(normal),
                 (grid_point - apex).across(normal),
                 shape.trace(),
             );
             let curvatures = [trace, 0.5 * (trace * trace - shape.contract(shape))];
             let determinant = 1.0 + height * (trace + height * curvatures[1]);
-            // Beyond a focus the distance has no minimum nearby.
-            let mut step = aside;
+            // Beyond a centre of curvature the distance has no minimum nearby, so take a gradient step.
+            let mut step = tangential;
             if determinant > 0.05 && 2.0 + height * trace > 0.0 {
-                step =
-                    (aside * (1.0 + height * trace) - shape * aside * height) * (1.0 / determinant);
+                step = (tangential * (1.0 + height * trace) - shape * tangential * height)
+                    * (1.0 / determinant);
             }
             let square = step.dot(step);
             if square > spacing * spacing {
                 step = step * (spacing / square.sqrt());
             }
-            let turn = shape * step;
-            let x = apex + step - normal * (0.5 * turn.dot(step));
-            if square.max(off * off) <= last_step * last_step {
-                let normal = (normal + turn).unit();
+            let normal_change = shape * step;
+            let x = apex + step - normal * (0.5 * normal_change.dot(step));
+            if square.max(offset * offset) <= last_step * last_step {
+                let normal = (normal + normal_change).unit();
                 return Some(Self {
                     x,
                     normal,
@@ -121,7 +124,7 @@ impl ClosestPoint {
                     weight: 0.0,
                 });
             }
-            here = Paraboloid::new(x, level(x)?);
+            paraboloid = Paraboloid::new(x, level(x)?);
         }
         None
     }
@@ -130,16 +133,19 @@ impl ClosestPoint {
 impl Paraboloid {
     #[inline(always)]
     fn new(x: Vector, level: TwoJet) -> Self {
-        let ((normal, shape), off) = (level.shape(), level.value / level.gradient.length());
-        Self { apex: x - normal * off, normal, shape, off }
+        let ((normal, shape), offset) = (level.shape(), level.value / level.gradient.length());
+        Self { apex: x - normal * offset, normal, shape, offset }
     }
 }
 
 impl ClosestPointMap {
-    /// For the knots within `width` of the seeds. Newton's method ends at steps of `last_step` spacings.
+    /// Covers the grid points within `width` of the crossings. Newton's method stops at steps of `last_step`
+    /// grid spacings.
     pub(super) fn new(
-        (grid, mut crossings): (Grid, Vec<EdgeCrossing>),
-        [width, last_step]: [f64; 2],
+        grid: Grid,
+        mut crossings: Vec<EdgeCrossing>,
+        width: f64,
+        last_step: f64,
         level: impl Fn(Vector) -> Option<TwoJet> + Sync,
     ) -> Self {
         let (narrow_band, nearest) = narrow_band_around(grid, &mut crossings, width);
@@ -152,10 +158,13 @@ impl ClosestPointMap {
             narrow_band.len(),
             #[inline(always)]
             |number| {
-                let own = &crossings[nearest[number] as usize];
-                let (grid_point, crossing) = (narrow_band.position(number), own.position(&grid));
-                let (side, gap) =
-                    (own.side(narrow_band.grid_points[number]), (grid_point - crossing).length());
+                let nearest_crossing = &crossings[nearest[number] as usize];
+                let (grid_point, crossing) =
+                    (narrow_band.position(number), nearest_crossing.position(&grid));
+                let (side, gap) = (
+                    nearest_crossing.side(narrow_band.grid_points[number]),
+                    (grid_point - crossing).length(),
+                );
                 let found = match at_crossings[nearest[number] as usize] {
                     #[allow(
                         clippy::redundant_closure,
@@ -164,7 +173,8 @@ impl ClosestPointMap {
                     Some(start) => ClosestPoint::by_newton(
                         grid_point,
                         start,
-                        [spacing, last_step * spacing],
+                        spacing,
+                        last_step * spacing,
                         #[inline(always)]
                         |x| level(x),
                     ),
@@ -172,9 +182,9 @@ impl ClosestPointMap {
                 };
                 let mut closest_point = match found {
                     Some(closest_point)
-                        if (closest_point.x - crossing).length() <= FURTHEST * spacing
+                        if (closest_point.x - crossing).length() <= MAX_FROM_CROSSING * spacing
                             && (side * closest_point.distance - gap).abs() <= 0.75 * spacing
-                            && side * closest_point.distance >= -LARGEST_MISS * spacing =>
+                            && side * closest_point.distance >= -MAX_CORRECTION * spacing =>
                     {
                         closest_point
                     }
@@ -202,37 +212,42 @@ impl ClosestPointMap {
             closest_points.len(),
             #[inline(always)]
             |grid_point| {
-                let (closest_point, most) = (&closest_points[grid_point], LARGEST_MISS * spacing);
+                let (closest_point, bound) =
+                    (&closest_points[grid_point], MAX_CORRECTION * spacing);
                 let Some(stencil) =
                     narrow_band.stencil(closest_point.x).filter(|_| closest_point.is_exact)
                 else {
                     return closest_point.distance;
                 };
-                closest_point.distance - stencil.value(&coefficients).clamp(-most, most)
+                closest_point.distance - stencil.value(&coefficients).clamp(-bound, bound)
             },
         );
-        // What is not resolved does not close, and would count for the volume by its distance from the apex.
-        let miss = |grid_point: usize| {
+        // The volume is a sum of cones with their apex at the worst-resolved point. Γ does not close there,
+        // and the gap counts in proportion to its distance from the apex.
+        let residual = |grid_point: usize| {
             (values[grid_point] - closest_points[grid_point].distance).abs()
                 + spacing * f64::from(!closest_points[grid_point].is_exact)
         };
         let roughest = (0..closest_points.len())
-            .map(|grid_point| (closest_points[grid_point].weight * miss(grid_point), grid_point))
+            .map(|grid_point| {
+                (closest_points[grid_point].weight * residual(grid_point), grid_point)
+            })
             .max_by(|a, b| a.0.total_cmp(&b.0));
         let roughest = closest_points[roughest.unwrap_or_default().1].x;
-        let [area, miss, bending, cone, a, b, c] = summed(closest_points.len(), |grid_point| {
+        let [area, residual, bending, cone, a, b, c] = summed(closest_points.len(), |grid_point| {
             let ClosestPoint { x, normal, distance, curvatures: [sum, product], weight, .. } =
                 closest_points[grid_point];
-            let (arm, miss) = (x - roughest, (values[grid_point] - distance).abs());
+            let (arm, residual) = (x - roughest, (values[grid_point] - distance).abs());
             let bending = (sum * sum - 2.0 * product).min(1.0 / (spacing * spacing));
-            [1.0, miss, bending, arm.dot(normal), arm[0], arm[1], arm[2]].map(|own| own * weight)
+            [1.0, residual, bending, arm.dot(normal), arm[0], arm[1], arm[2]]
+                .map(|integrand| integrand * weight)
         });
         let radius = ((dimension - 1) as f64 * area / bending).sqrt();
         Self {
             narrow_band: Arc::new(narrow_band),
             closest_points,
             values,
-            miss: miss / area,
+            residual: residual / area,
             roughest,
             area,
             volume: cone / dimension as f64,
@@ -245,24 +260,24 @@ impl ClosestPointMap {
         self.narrow_band.grid.spacing
     }
 
-    /// The mean size over Γ.
-    pub(super) fn typical(&self, of: impl Fn(usize) -> f64 + Sync) -> f64 {
+    /// The mean of |`of`| over Γ.
+    pub(super) fn mean_abs(&self, of: impl Fn(usize) -> f64 + Sync) -> f64 {
         let [sum] = summed(self.closest_points.len(), |grid_point| {
             [self.closest_points[grid_point].weight * of(grid_point).abs()]
         });
         sum / self.area
     }
 
-    /// The largest size at a foot, and that foot.
-    pub(super) fn largest(&self, of: impl Fn(usize) -> f64) -> (f64, Vector) {
+    /// The maximum of |`of`| over the grid points, and the closest point at which it is taken.
+    pub(super) fn max_abs(&self, of: impl Fn(usize) -> f64) -> (f64, Vector) {
         let all =
             (0..self.closest_points.len()).map(|grid_point| (of(grid_point).abs(), grid_point));
         let (size, grid_point) = all.max_by(|a, b| a.0.total_cmp(&b.0)).unwrap_or_default();
         (size, self.closest_points[grid_point].x)
     }
 
-    /// What values at the knots of another collar have near each foot.
-    pub(super) fn take_over(&self, narrow_band: &NarrowBand, values: &[f64]) -> Vec<f64> {
+    /// Evaluates a spline on another narrow band at each closest point; 0 where that band does not reach.
+    pub(super) fn sample(&self, narrow_band: &NarrowBand, values: &[f64]) -> Vec<f64> {
         tabulate(
             self.closest_points.len(),
             #[inline(always)]

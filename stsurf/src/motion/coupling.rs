@@ -1,58 +1,70 @@
-//! What the change of the unknowns during a slab does to the motion.
+//! The coupling of the motion to the unknowns. A slab's motion uses their values at its bottom and a
+//! predictor from the previous slab; the error of that prediction is corrected in the next slab.
 
 use super::displacement::{NormalDisplacement, Predictor};
 use super::initial_motion::InitialMotion;
-use super::level_set_state::{Coupled, LevelSetState};
+use super::level_set_state::{CouplingCorrection, LevelSetState};
 use crate::error::Result;
 use crate::model::Model;
 use crate::numeric::tabulate;
 use crate::space::{Method, Space};
 
-/// Radau's rule needs no value at the bottom, where the solution jumps.
+/// Nodes and weights of the two-point Radau rule. It needs no value at the bottom, where the solution jumps.
 const RADAU: [(f64, f64); 2] = [(1.0 / 3.0, 0.75), (1.0, 0.25)];
 
-/// The part of a debt that is left for later slabs, and the rest of its term.
+/// The part of a lagged correction that is left for later slabs, and the time left to apply it in.
 pub(super) type Deferred = Option<(Vec<f64>, f64)>;
 
-/// What the last slab has shown of the unknowns, at the new feet, and the debt that this slab leaves.
-pub(super) fn pushes(
+/// The predictor from the previous slab, moved to the new closest points, and the correction it defers.
+pub(super) fn predictor_from(
     initial_motion: &InitialMotion,
     level_set_state: &LevelSetState,
 ) -> (Predictor, Deferred) {
-    let Some(Coupled { trend, lagged_correction, term }) = &level_set_state.coupled else {
+    let Some(CouplingCorrection { acceleration, lagged_correction, catch_up_time }) =
+        &level_set_state.coupled
+    else {
         return Default::default();
     };
-    let [trend, lagged_correction] = [trend, lagged_correction].map(|values| {
+    let [acceleration, lagged_correction] = [acceleration, lagged_correction].map(|values| {
         let mut taken = initial_motion
             .closest_point_map
-            .take_over(&level_set_state.space_time_level_set.narrow_band, values);
+            .sample(&level_set_state.space_time_level_set.narrow_band, values);
         taken.extend(values.last());
         taken
     });
     let (duration, rate) =
-        (initial_motion.span.duration, 1.0 / initial_motion.span.duration.max(*term));
-    let left = || {
+        (initial_motion.span.duration, 1.0 / initial_motion.span.duration.max(*catch_up_time));
+    let remainder = || {
         (
-            lagged_correction.iter().map(|own| own * (1.0 - rate * duration)).collect(),
-            term - duration,
+            lagged_correction
+                .iter()
+                .map(|correction| correction * (1.0 - rate * duration))
+                .collect(),
+            catch_up_time - duration,
         )
     };
-    let deferred = (duration < *term).then(left);
+    let deferred = (duration < *catch_up_time).then(remainder);
     (
-        Predictor { steady: lagged_correction.iter().map(|own| own * rate).collect(), trend },
+        Predictor {
+            constant: lagged_correction.iter().map(|correction| correction * rate).collect(),
+            acceleration,
+        },
         deferred,
     )
 }
 
-/// Compares the speed that the solution gives with that of the unknowns at the bottom.
+/// Compares the normal speed of the slab's solution with the speed of the unknowns frozen at the bottom.
 pub(super) fn correct(
-    (initial_motion, displacement, push): (&InitialMotion, &NormalDisplacement, &Predictor),
+    initial_motion: &InitialMotion,
+    displacement: &NormalDisplacement,
+    predictor: &Predictor,
     method: &Method,
-    (solved, space): (&Model, &Space),
+    solved: &Model,
+    space: &Space,
     coefficients: &[&[f64]],
-) -> Result<Coupled> {
+) -> Result<CouplingCorrection> {
     let (duration, count) = (initial_motion.span.duration, initial_motion.speeds.len());
-    let gain = |reference_time: f64| {
+    let speed_change = |reference_time: f64| {
         let [of_middle, of_top] = [
             4.0 * reference_time * (1.0 - reference_time),
             reference_time * (2.0 * reference_time - 1.0),
@@ -63,7 +75,7 @@ pub(super) fn correct(
         let mut marker_values = initial_motion.marker_values.clone();
         let values: Vec<_> = coefficients
             .iter()
-            .map(|own| method.values_at_reference_time(reference_time, own))
+            .map(|species| method.values_at_reference_time(reference_time, species))
             .collect();
         marker_values.load(space, reference_time, &values, &markers.points);
         for (index, number) in
@@ -81,29 +93,29 @@ pub(super) fn correct(
         )?;
         let actual = initial_motion.speeds(&markers, &marker_values, reference_time * duration)?;
         let total = markers.integral(|grid_point| actual[grid_point] - frozen[grid_point]);
-        let gains =
-            tabulate(count + 1, |own| if own < count { actual[own] - frozen[own] } else { total });
-        let cosines =
-            tabulate(count + 1, |own| if own < count { markers.cosine(own) } else { 1.0 });
-        Ok::<_, crate::Error>([gains, cosines])
+        let changes =
+            tabulate(count + 1, |i| if i < count { actual[i] - frozen[i] } else { total });
+        let cosines = tabulate(count + 1, |i| if i < count { markers.cosine(i) } else { 1.0 });
+        Ok::<_, crate::Error>([changes, cosines])
     };
-    let (early, late) = (gain(RADAU[0].0)?, gain(RADAU[1].0)?);
-    let lagged_correction = tabulate(count + 1, |own| {
-        let foreseen = push.trend.get(own).map_or(0.0, |trend| trend * duration);
-        let lacking =
-            |([gains, cosines], (reference_time, weight)): (&[Vec<f64>; 2], (f64, f64))| {
-                if cosines[own] > 0.0 {
-                    weight * (gains[own] - reference_time * foreseen) / cosines[own]
+    let (early, late) = (speed_change(RADAU[0].0)?, speed_change(RADAU[1].0)?);
+    let lagged_correction = tabulate(count + 1, |i| {
+        let predicted =
+            predictor.acceleration.get(i).map_or(0.0, |acceleration| acceleration * duration);
+        let missed =
+            |([changes, cosines], (reference_time, weight)): (&[Vec<f64>; 2], (f64, f64))| {
+                if cosines[i] > 0.0 {
+                    weight * (changes[i] - reference_time * predicted) / cosines[i]
                 } else {
                     0.0
                 }
             };
-        duration * [&early, &late].into_iter().zip(RADAU).map(lacking).sum::<f64>()
+        duration * [&early, &late].into_iter().zip(RADAU).map(missed).sum::<f64>()
     });
-    let between = (RADAU[1].0 - RADAU[0].0) * duration;
-    Ok(Coupled {
-        trend: tabulate(count + 1, |own| (late[0][own] - early[0][own]) / between),
+    let interval = (RADAU[1].0 - RADAU[0].0) * duration;
+    Ok(CouplingCorrection {
+        acceleration: tabulate(count + 1, |i| (late[0][i] - early[0][i]) / interval),
         lagged_correction,
-        term: duration,
+        catch_up_time: duration,
     })
 }

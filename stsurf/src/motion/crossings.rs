@@ -1,30 +1,30 @@
-//! The points at which Γ pierces the edges of the grid.
+//! The points at which Γ crosses the edges of the grid.
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use crate::levelset::{Grid, GridPoint, NarrowBand, stepped};
 use crate::numeric::{Vector, collected, tabulate};
 
-/// A seed stays this fraction of its edge from the knots, so that each is clearly on one side.
-const APART: f64 = 0.01;
+/// A crossing stays this fraction of its edge away from both ends, so each end is clearly on one side.
+const END_MARGIN: f64 = 0.01;
 
 #[derive(Clone, Copy, Default)]
 pub(super) struct EdgeCrossing {
-    /// The lower end of its edge.
+    /// The lower end of the edge.
     pub(super) grid_point: GridPoint,
     pub(super) axis: usize,
     pub(super) fraction: f64,
-    /// Whether φ is negative at that end.
-    pub(super) displacements: bool,
+    /// Whether φ is negative at the lower end.
+    pub(super) is_increasing: bool,
 }
 
 impl EdgeCrossing {
-    /// Given φ at the two ends of an edge.
-    fn on(grid_point: GridPoint, axis: usize, [low, high]: [f64; 2]) -> Option<Self> {
+    /// The crossing on an edge at whose ends φ is `low` and `high`, if the sign changes.
+    fn on(grid_point: GridPoint, axis: usize, low: f64, high: f64) -> Option<Self> {
         let is_crossed = (low < 0.0) != (high < 0.0) && (low - high).is_finite();
         is_crossed.then(|| {
-            let fraction = (low / (low - high)).clamp(APART, 1.0 - APART);
-            Self { grid_point, axis, fraction, displacements: low < 0.0 }
+            let fraction = (low / (low - high)).clamp(END_MARGIN, 1.0 - END_MARGIN);
+            Self { grid_point, axis, fraction, is_increasing: low < 0.0 }
         })
     }
 
@@ -33,11 +33,11 @@ impl EdgeCrossing {
         grid.position(self.grid_point) + Vector::AXES[self.axis] * (self.fraction * grid.spacing)
     }
 
-    /// The sign of φ at a knot that has no closer seed. It is that of the edge's end on its side: a
-    /// path to that end would else pass a closer one.
+    /// The sign of φ at a grid point to which this crossing is the nearest. It is the sign at the end of
+    /// the edge on the point's side: otherwise the path to that end would pass a nearer crossing.
     #[inline(always)]
     pub(super) fn side(&self, grid_point: GridPoint) -> f64 {
-        if (grid_point[self.axis] > self.grid_point[self.axis]) == self.displacements {
+        if (grid_point[self.axis] > self.grid_point[self.axis]) == self.is_increasing {
             1.0
         } else {
             -1.0
@@ -45,13 +45,13 @@ impl EdgeCrossing {
     }
 }
 
-/// Those of the spline with these coefficients. A speck that only the values at the knots have
-/// could never shrink, since the law is taken on the spline.
+/// The crossings of the spline with these coefficients. The nodal values will not do: a tiny piece that
+/// only they show could never shrink, since the normal velocity is evaluated on the spline.
 pub(super) fn on_narrow_band(narrow_band: &NarrowBand, coefficients: &[f64]) -> Vec<EdgeCrossing> {
     let values = (0..narrow_band.grid.dimension).fold(coefficients.to_vec(), |values, axis| {
         tabulate(narrow_band.len(), |grid_point| {
-            let [below, above] =
-                narrow_band.neighbours[grid_point][axis].map(|own| values[own as usize]);
+            let [below, above] = narrow_band.neighbours[grid_point][axis]
+                .map(|neighbour| values[neighbour as usize]);
             (below + 4.0 * values[grid_point] + above) / 6.0
         })
     });
@@ -62,14 +62,15 @@ pub(super) fn on_narrow_band(narrow_band: &NarrowBand, coefficients: &[f64]) -> 
             EdgeCrossing::on(
                 narrow_band.grid_points[grid_point],
                 axis,
-                [values[grid_point], values[above]],
+                values[grid_point],
+                values[above],
             )
         })
     };
     collected(narrow_band.len(), 4096, of_grid_point)
 }
 
-/// Those of any level set, on the pieces that pass by these points.
+/// The crossings of any level set function, found by a flood fill along Γ from the given points.
 pub(super) fn around(
     grid: &Grid,
     points: impl Iterator<Item = Vector>,
@@ -85,18 +86,19 @@ pub(super) fn around(
             reach(1).flat_map(move |b| reach(2).map(move |c| [i + a, j + b, k + c]))
         })
     };
-    let (mut seen, mut open) =
+    let (mut seen, mut pending) =
         (FxHashSet::default(), Vec::from_iter(points.map(|x| grid.cell(x).0)));
-    while let Some(centre) = open.pop() {
+    while let Some(centre) = pending.pop() {
         for grid_point in nearby(centre).filter(|&grid_point| seen.insert(grid_point)) {
             for axis in 0..grid.dimension {
                 let crossing = EdgeCrossing::on(
                     grid_point,
                     axis,
-                    [value(grid_point), value(stepped(grid_point, axis, 1))],
+                    value(grid_point),
+                    value(stepped(grid_point, axis, 1)),
                 );
                 crossings.extend(crossing);
-                open.extend(crossing.map(|_| grid_point));
+                pending.extend(crossing.map(|_| grid_point));
             }
         }
     }

@@ -1,4 +1,4 @@
-//! All that the motion during a slab starts from.
+//! The closest points, speeds and stiffness at the bottom of a slab, from which its motion is integrated.
 
 use std::sync::Arc;
 
@@ -13,28 +13,30 @@ use crate::numeric::tabulate;
 use crate::program::NormalVelocity;
 use crate::space::State;
 
-/// The data are taken this fraction of a slab after its bottom, where they may have jumped.
+/// The data are evaluated this fraction of a slab inside its ends, since they may jump at the ends.
 const JUST_AFTER: f64 = 1e-7;
-/// φ is a distance again after Γ has moved by so many spacings.
-const RENEWAL: f64 = 0.5;
+/// φ is fully reinitialized to a distance over a motion of this many grid spacings.
+const REINITIALIZATION: f64 = 0.5;
 
 pub(super) struct InitialMotion {
     pub(super) model: Model,
     pub(super) span: Span,
     pub(super) closest_point_map: ClosestPointMap,
-    /// How far its collar lets Γ move.
-    pub(super) allowance: f64,
-    /// φ at the knots, and the coefficients with which the last slab ended.
+    /// How far Γ may move before the narrow band is too narrow.
+    pub(super) max_displacement: f64,
+    /// φ at the grid points.
     pub(super) values: Vec<f64>,
+    /// The spline coefficients with which the previous slab ended.
     pub(super) bottom: Arc<Vec<f64>>,
-    /// The unknowns at the feet.
+    /// The unknowns at the closest points.
     pub(super) marker_values: MarkerValues,
     pub(super) speeds: Vec<f64>,
     pub(super) cosines: Vec<f64>,
-    /// ∫ speed ds.
-    pub(super) growth: f64,
+    /// The rate of change of the enclosed volume: ∫ speed ds.
+    pub(super) volume_rate: f64,
+    /// −∂(speed)/∂κ at each closest point.
     pub(super) stiffness: Vec<f64>,
-    /// The largest speed of shapes along Γ.
+    /// The largest speed at which shapes travel along Γ.
     pub(super) drift: f64,
 }
 
@@ -44,47 +46,53 @@ impl InitialMotion {
             .program
             .normal_velocity
             .as_ref()
-            .expect("only a surface that moves itself has a stance")
+            .expect("only a surface that moves itself has a normal velocity")
     }
 
     pub(super) fn new(
-        (model, normal_velocity): (&Model, &NormalVelocity),
-        (level_set_state, state): (&LevelSetState, &State),
-        (span, allowance): (Span, f64),
+        model: &Model,
+        normal_velocity: &NormalVelocity,
+        level_set_state: &LevelSetState,
+        state: &State,
+        span: Span,
+        max_displacement: f64,
     ) -> Result<Self> {
         let (closest_point_map, old) = (
-            level_set_state.closest_point_map(state, allowance)?,
+            level_set_state.closest_point_map(state, max_displacement)?,
             &*level_set_state.space_time_level_set,
         );
         let (count, spacing) =
             (closest_point_map.closest_points.len(), closest_point_map.spacing());
-        // Each renewal has an error of its own, so many short slabs share one.
-        let share = (level_set_state.pace * span.duration / (RENEWAL * spacing)).min(1.0);
-        let places = tabulate(count, |grid_point| {
+        // Each reinitialization adds an error, so a short slab does only its fraction of one.
+        let fraction =
+            (level_set_state.signal_speed * span.duration / (REINITIALIZATION * spacing)).min(1.0);
+        let old_indices = tabulate(count, |grid_point| {
             old.narrow_band.find(closest_point_map.narrow_band.grid_points[grid_point])
         });
-        let values = tabulate(count, |grid_point| match places[grid_point] {
-            Some(place) => {
-                level_set_state.values[place]
-                    + share * (closest_point_map.values[grid_point] - level_set_state.values[place])
+        let values = tabulate(count, |grid_point| match old_indices[grid_point] {
+            Some(old_index) => {
+                level_set_state.values[old_index]
+                    + fraction
+                        * (closest_point_map.values[grid_point] - level_set_state.values[old_index])
             }
             None => closest_point_map.values[grid_point],
         });
-        // The same bits on the same knots make Γ_h, and so the mass, go on without a jump.
+        // Keeping the old coefficients bit for bit keeps Γ_h, and so the mass, continuous between slabs.
         let fresh = closest_point_map.narrow_band.coefficients(&values);
         let bottom = Arc::new(tabulate(count, |grid_point| {
-            places[grid_point].map_or(fresh[grid_point], |own| old.frames[2][own])
+            old_indices[grid_point].map_or(fresh[grid_point], |old_index| old.frames[2][old_index])
         }));
 
         let markers = Markers::new(&closest_point_map, &values, &vec![0.0; count], normal_velocity);
         let marker_values = MarkerValues::of_state(normal_velocity, state, &markers.points);
-        let meter = markers.meter(
-            (model, normal_velocity),
+        let evaluator = markers.evaluator(
+            model,
+            normal_velocity,
             &marker_values,
             span.ends[0] + JUST_AFTER * span.duration,
         );
-        let (speeds, (stiffness, drift)) = (meter.speeds()?, meter.slopes()?);
-        let (growth, cosines) = (
+        let (speeds, (stiffness, drift)) = (evaluator.speeds()?, evaluator.slopes()?);
+        let (volume_rate, cosines) = (
             markers.integral(|grid_point| speeds[grid_point]),
             tabulate(count, |grid_point| markers.cosine(grid_point)),
         );
@@ -93,24 +101,24 @@ impl InitialMotion {
             model: model.clone(),
             span,
             closest_point_map,
-            allowance,
+            max_displacement,
             values,
             bottom,
             marker_values,
             speeds,
             cosines,
-            growth,
+            volume_rate,
             stiffness,
             drift,
         })
     }
 
-    /// How fast anything changes the level set, if Γ moves by at most this speed.
-    pub(super) fn pace(&self, fastest: f64) -> f64 {
-        fastest + self.drift + self.stiffest() / self.closest_point_map.spacing()
+    /// The largest speed at which normal motion, tangential transport and curvature flow together change φ.
+    pub(super) fn signal_speed(&self, max_speed: f64) -> f64 {
+        max_speed + self.drift + self.max_stiffness() / self.closest_point_map.spacing()
     }
 
-    pub(super) fn stiffest(&self) -> f64 {
+    pub(super) fn max_stiffness(&self) -> f64 {
         self.stiffness.iter().copied().fold(0.0, f64::max)
     }
 
@@ -118,7 +126,7 @@ impl InitialMotion {
         Markers::new(&self.closest_point_map, &self.values, heights, self.normal_velocity())
     }
 
-    /// At this time after the bottom.
+    /// The normal speeds at the markers, at the time `elapsed` after the bottom.
     pub(super) fn speeds(
         &self,
         markers: &Markers,
@@ -126,6 +134,6 @@ impl InitialMotion {
         elapsed: f64,
     ) -> Result<Vec<f64>> {
         let time = self.span.ends[0] + elapsed.min((1.0 - JUST_AFTER) * self.span.duration);
-        markers.meter((&self.model, self.normal_velocity()), marker_values, time).speeds()
+        markers.evaluator(&self.model, self.normal_velocity(), marker_values, time).speeds()
     }
 }

@@ -1,35 +1,36 @@
-//! What the markers know of the unknowns.
+//! The values and gradients of the unknowns at the markers.
 //!
-//! Θ moves points along the normal, and a species hardly changes that way. So its polynomial at the
-//! undeformed point of Γ is its value there, to third order.
+//! The deformation Θ moves points along the normal, and a species hardly changes in that direction. So
+//! its polynomial at the undeformed point gives its value on Γ, to third order.
 
 use rustc_hash::FxHashMap;
 
 use crate::geometry::{Band, End};
-use crate::levelset::{Grid, GridPoint, rank};
+use crate::levelset::{Grid, GridPoint, sort_key};
 use crate::numeric::{
     Bounds, LANES, Lanes, Matrix, Vector, Vectors, collected, map_chunks, sort_by, vectorized,
 };
 use crate::program::{Kernel, NormalVelocity};
 use crate::space::{Space, State};
 
-/// In mesh sizes: the width of a bucket, and how far Γ may be from a cut.
-const BUCKET: f64 = 0.6;
-const SAG: f64 = 0.1;
-/// No polynomial is followed further out of its element than this fraction of it.
-const OUTSIDE: f64 = 0.25;
+/// The width of a bucket of the spatial hash, in mesh sizes.
+const BUCKET_WIDTH: f64 = 0.6;
+/// How far Γ may be from the planar cut of an element, in mesh sizes.
+const CUT_MARGIN: f64 = 0.1;
+/// A polynomial is extrapolated beyond its element by at most this much, in barycentric coordinates.
+const MAX_EXTRAPOLATION: f64 = 0.25;
 
 #[derive(Clone, Default)]
 pub(super) struct MarkerValues {
-    /// For each eight knots and each species, its value and its gradient.
+    /// The value and the gradient of each species, for each batch of `LANES` markers.
     pub(super) jets: Vec<[Lanes; 4]>,
     pub(super) numbers: Vec<f64>,
 }
 
-/// The elements that are cut at one phase, in buckets.
+/// A spatial hash of the elements that Γ cuts at one time.
 struct CutFinder {
     grid: Grid,
-    /// Each with its first corner, and the map to its reference simplex.
+    /// Each element's index, its first corner, and the map to its reference simplex.
     elements: Vec<(usize, Vector, Matrix)>,
     entries: Vec<(GridPoint, u32)>,
     buckets: FxHashMap<GridPoint, [usize; 2]>,
@@ -44,29 +45,29 @@ impl CutFinder {
             (element, origin, adjugate * (1.0 / determinant))
         };
         let elements =
-            collected(band.elements.len(), 512, |own| Some(own).filter(is_cut).map(framed));
-        let h =
-            elements.iter().map(|own| band.h(own.0)).sum::<f64>() / elements.len().max(1) as f64;
-        let origin = elements.first().map_or(Vector::ZERO, |own| own.1);
-        let grid = Grid { dimension: band.dimension, origin, spacing: BUCKET * h };
-        let buckets_of = |place: usize| {
-            let (element, ..) = elements[place];
+            collected(band.elements.len(), 512, |element| Some(element).filter(is_cut).map(framed));
+        let h = elements.iter().map(|element| band.h(element.0)).sum::<f64>()
+            / elements.len().max(1) as f64;
+        let origin = elements.first().map_or(Vector::ZERO, |element| element.1);
+        let grid = Grid { dimension: band.dimension, origin, spacing: BUCKET_WIDTH * h };
+        let buckets_of = |index: usize| {
+            let (element, ..) = elements[index];
             let Bounds { low, high } = cut_bounds(band, element, reference_time);
-            let margin = Vector::from_slice(&[SAG * band.h(element); 3][..band.dimension]);
+            let margin = Vector::from_slice(&[CUT_MARGIN * band.h(element); 3][..band.dimension]);
             let [low, high] = [low - margin, high + margin].map(|x| grid.cell(x).0);
-            between(low, high).map(move |key| (key, place as u32))
+            between(low, high).map(move |key| (key, index as u32))
         };
         let mut entries = collected(elements.len(), 512, buckets_of);
-        sort_by(&mut entries, |a, b| rank(a.0).cmp(&rank(b.0)));
+        sort_by(&mut entries, |a, b| sort_key(a.0).cmp(&sort_key(b.0)));
         let (mut buckets, mut first) = (FxHashMap::default(), 0);
-        for own in entries.chunk_by(|a, b| a.0 == b.0) {
-            buckets.insert(own[0].0, [first, own.len()]);
-            first += own.len();
+        for bucket in entries.chunk_by(|a, b| a.0 == b.0) {
+            buckets.insert(bucket[0].0, [first, bucket.len()]);
+            first += bucket.len();
         }
         Self { grid, elements, entries, buckets }
     }
 
-    /// The place of the element that comes nearest to holding a point, and the point in its simplex.
+    /// The index in `elements` of the element that contains `x`, or nearly, and the reference coordinates of `x`.
     fn locate(&self, x: Vector) -> Option<(usize, Vector)> {
         let (key, dimension) = (self.grid.cell(x).0, self.grid.dimension);
         let mut best: Option<(f64, usize, Vector)> = None;
@@ -77,17 +78,17 @@ impl CutFinder {
                 })
             };
             for &[first, count] in
-                between(moved(-1), moved(1)).filter_map(|own| self.buckets.get(&own))
+                between(moved(-1), moved(1)).filter_map(|key| self.buckets.get(&key))
             {
-                for &(_, place) in &self.entries[first..][..count] {
-                    let (_, origin, inverse) = self.elements[place as usize];
+                for &(_, index) in &self.entries[first..][..count] {
+                    let (_, origin, inverse) = self.elements[index as usize];
                     let at @ Vector([a, b, c]) = inverse * (x - origin);
                     let outside = -(1.0 - a - b - c).min(a).min(b).min(c);
                     if outside <= 0.0 {
-                        return Some((place as usize, at));
+                        return Some((index as usize, at));
                     }
-                    if best.is_none_or(|own| outside < own.0) {
-                        best = Some((outside, place as usize, at));
+                    if best.is_none_or(|best| outside < best.0) {
+                        best = Some((outside, index as usize, at));
                     }
                 }
             }
@@ -95,10 +96,13 @@ impl CutFinder {
                 break;
             }
         }
-        let (outside, place, at) = best?;
-        let share = 1.0 / (dimension + 1) as f64;
-        let middle = Vector::from_slice(&[share; 3][..dimension]);
-        Some((place, middle.towards(at, ((share + OUTSIDE) / (share + outside)).min(1.0))))
+        let (outside, index, at) = best?;
+        let centroid = 1.0 / (dimension + 1) as f64;
+        let middle = Vector::from_slice(&[centroid; 3][..dimension]);
+        Some((
+            index,
+            middle.towards(at, ((centroid + MAX_EXTRAPOLATION) / (centroid + outside)).min(1.0)),
+        ))
     }
 }
 
@@ -113,9 +117,9 @@ fn cut_bounds(band: &Band, element: usize, reference_time: f64) -> Bounds {
         (band.levels_at(element, reference_time), band.elements[element].corners);
     let position = |corner: usize| band.vertices[corners[corner] as usize].position;
     let edges = [[0, 1], [0, 2], [0, 3], [1, 2], [1, 3], [2, 3]].into_iter();
-    let pierced = edges.filter(|&[a, b]| (levels[a] < 0.0) != (levels[b] < 0.0));
+    let crossed = edges.filter(|&[a, b]| (levels[a] < 0.0) != (levels[b] < 0.0));
     Bounds::around(
-        pierced.map(|[a, b]| position(a).towards(position(b), levels[a] / (levels[a] - levels[b]))),
+        crossed.map(|[a, b]| position(a).towards(position(b), levels[a] / (levels[a] - levels[b]))),
     )
 }
 
@@ -127,12 +131,12 @@ impl MarkerValues {
     ) -> Self {
         let mut marker_values = Self { jets: Vec::new(), numbers: state.numbers.clone() };
         if normal_velocity.kernels().any(Kernel::takes_species) {
-            // A piece that is too small for the mesh gets the values of some other.
+            // A piece of Γ that is too small for the mesh takes the values at an arbitrary cut element.
             let band = &state.surface().geometry.band;
             let node = band
                 .cut_elements(End::Top)
                 .next()
-                .map_or(0, |own| state.surface().nodes.of(own)[0]);
+                .map_or(0, |element| state.surface().nodes.of(element)[0]);
             let jet = |values: &Vec<f64>| [values[node as usize], 0.0, 0.0, 0.0].map(Lanes::splat);
             marker_values.jets =
                 state.values.iter().map(jet).collect::<Vec<_>>().repeat(points.len());
@@ -141,8 +145,8 @@ impl MarkerValues {
         marker_values
     }
 
-    /// Takes the species with these `values` at a phase of their slab. A point with no Γ_h near it
-    /// keeps what it has.
+    /// Evaluates the species with these nodal `values` at the points, at one reference time of the slab. A
+    /// point with no cut element near it keeps its old values.
     pub(super) fn load(
         &mut self,
         space: &Space,
@@ -165,8 +169,8 @@ impl MarkerValues {
                     let mut reference = Vectors::default();
                     lanes().for_each(|(lane, (_, at))| at.store(&mut reference, lane));
                     for (jet, values) in jets.iter_mut().zip(values) {
-                        for (lane, (place, _)) in lanes() {
-                            let nodes = space.nodes.of(finder.elements[place].0);
+                        for (lane, (index, _)) in lanes() {
+                            let nodes = space.nodes.of(finder.elements[index].0);
                             nodal
                                 .iter_mut()
                                 .zip(nodes)
@@ -188,8 +192,8 @@ impl MarkerValues {
                                 )
                             },
                         );
-                        for (lane, (place, _)) in lanes() {
-                            let Vector([a, b, c]) = finder.elements[place].2.transposed()
+                        for (lane, (index, _)) in lanes() {
+                            let Vector([a, b, c]) = finder.elements[index].2.transposed()
                                 * Vector::load(&sums[1..], lane);
                             jet.iter_mut()
                                 .zip([sums[0].0[lane], a, b, c])

@@ -1,4 +1,4 @@
-//! The law at the markers: the points at some heights above the feet, which lie on the moved Γ.
+//! The normal velocity at the markers: the closest points, displaced along their normals onto the moved Γ.
 
 use super::closest_point_map::ClosestPointMap;
 use super::marker_values::MarkerValues;
@@ -10,23 +10,24 @@ use crate::numeric::{
 };
 use crate::program::{Input, Kernel, NormalVelocity, Unknown};
 
-/// A marker has lost Γ if the cosine between its normal and its foot's is below this, as where two
-/// sheets have met.
-const LOST: f64 = 0.3;
-/// In spacings, the least radius of curvature that the grid can show.
-const SHARPEST: f64 = 2.0 / 3.0;
+/// A marker is lost if the cosine between its normal and its closest point's is below this, as where two
+/// parts of Γ have met.
+const MIN_COSINE: f64 = 0.3;
+/// The smallest radius of curvature that the grid resolves, in grid spacings.
+const MIN_RADIUS: f64 = 2.0 / 3.0;
 const ROWS_IN_A_TASK: usize = 64;
-/// An unknown undershoots, and may take a stiffness that vanishes this far below 0 with it.
+/// The stiffness may be negative by this fraction of its mean size: where it should vanish, an unknown that
+/// undershoots takes it below 0.
 const UNDERSHOOT: f64 = 0.1;
 
-/// Eight markers.
+/// The geometry at `LANES` markers.
 #[derive(Clone, Copy, Default)]
 struct MarkerBatch {
     normal: Vectors,
-    bend: [Vectors; 3],
-    /// Between that normal and the foot's; 0 if it is lost.
+    shape_operator: [Vectors; 3],
+    /// The cosine between `normal` and the closest point's normal; 0 if the marker is lost.
     cosine: Lanes,
-    /// The measure of the moved Γ that it stands for.
+    /// The quadrature weight on the moved Γ.
     weight: Lanes,
 }
 
@@ -36,7 +37,7 @@ pub(super) struct Markers<'a> {
     marker_batches: Vec<MarkerBatch>,
 }
 
-/// The law at one time, with its integrals.
+/// Evaluates the normal velocity at the markers at one time. `model` holds the integrals that it depends on.
 pub(super) struct SpeedEvaluator<'a> {
     markers: &'a Markers<'a>,
     normal_velocity: &'a NormalVelocity,
@@ -46,7 +47,7 @@ pub(super) struct SpeedEvaluator<'a> {
 }
 
 impl<'a> Markers<'a> {
-    /// On the zeros of the level set that has the `values` less the `heights`.
+    /// The markers on the zero level of `values` − `heights`.
     pub(super) fn new(
         closest_point_map: &'a ClosestPointMap,
         values: &[f64],
@@ -56,9 +57,9 @@ impl<'a> Markers<'a> {
         let (narrow_band, count) = (&*closest_point_map.narrow_band, heights.len());
         let coefficients = narrow_band
             .coefficients(&tabulate(count, |grid_point| values[grid_point] - heights[grid_point]));
-        let (most, bends) = (
-            1.0 / (SHARPEST * closest_point_map.spacing()),
-            normal_velocity.kernels().any(Kernel::takes_bend),
+        let (max_curvature, needs_curvature) = (
+            1.0 / (MIN_RADIUS * closest_point_map.spacing()),
+            normal_velocity.kernels().any(Kernel::takes_normal_gradient),
         );
         let mut points = vec![Vectors::default(); count.div_ceil(LANES)];
         let mut marker_batches = vec![MarkerBatch::default(); points.len()];
@@ -69,31 +70,33 @@ impl<'a> Markers<'a> {
                 marker_batches,
                 #[inline(always)]
                 |marker_batches, _| {
-                    for place in 0..marker_batches.len() * LANES {
-                        let (own, lane) = (&mut marker_batches[place / LANES], place % LANES);
-                        let grid_point = task * ROWS_IN_A_TASK * LANES + place;
-                        // The last knot fills the lanes that are left over.
+                    for index in 0..marker_batches.len() * LANES {
+                        let (batch, lane) = (&mut marker_batches[index / LANES], index % LANES);
+                        let grid_point = task * ROWS_IN_A_TASK * LANES + index;
+                        // The last grid point fills the spare lanes.
                         let (closest_point, height) = (
                             &closest_point_map.closest_points[grid_point.min(count - 1)],
                             heights[grid_point.min(count - 1)],
                         );
                         let x = closest_point.x + closest_point.normal * height;
-                        x.store(&mut points[place / LANES], lane);
-                        closest_point.normal.store(&mut own.normal, lane);
+                        x.store(&mut points[index / LANES], lane);
+                        closest_point.normal.store(&mut batch.normal, lane);
                         let Some(stencil) = narrow_band.stencil(x) else { continue };
-                        let here = stencil.two_jet(&coefficients);
-                        let normal = here.gradient.unit();
+                        let jet = stencil.two_jet(&coefficients);
+                        let normal = jet.gradient.unit();
                         let cosine = normal.dot(closest_point.normal);
-                        if cosine >= LOST && grid_point < count {
-                            normal.store(&mut own.normal, lane);
-                            own.cosine.0[lane] = cosine;
-                            own.weight.0[lane] =
-                                closest_point.weight * closest_point.spread(height) / cosine;
-                            if bends {
-                                let shape =
-                                    narrow_band.sharpened(here, &stencil, &coefficients).shape().1;
-                                (shape * (most / shape.contract(shape).sqrt()).min(1.0))
-                                    .store(&mut own.bend, lane);
+                        if cosine >= MIN_COSINE && grid_point < count {
+                            normal.store(&mut batch.normal, lane);
+                            batch.cosine.0[lane] = cosine;
+                            batch.weight.0[lane] =
+                                closest_point.weight * closest_point.area_ratio(height) / cosine;
+                            if needs_curvature {
+                                let shape = narrow_band
+                                    .with_corrected_hessian(jet, &stencil, &coefficients)
+                                    .shape()
+                                    .1;
+                                (shape * (max_curvature / shape.contract(shape).sqrt()).min(1.0))
+                                    .store(&mut batch.shape_operator, lane);
                             }
                         }
                     }
@@ -109,7 +112,7 @@ impl<'a> Markers<'a> {
         self.marker_batches[grid_point / LANES].cosine.0[grid_point % LANES]
     }
 
-    /// ∫ over the moved Γ.
+    /// The integral over the moved Γ.
     pub(super) fn integral(&self, of: impl Fn(usize) -> f64 + Sync) -> f64 {
         let [sum] = summed(self.closest_point_map.closest_points.len(), |grid_point| {
             let weight = self.marker_batches[grid_point / LANES].weight.0[grid_point % LANES];
@@ -118,18 +121,19 @@ impl<'a> Markers<'a> {
         sum
     }
 
-    pub(super) fn meter(
+    pub(super) fn evaluator(
         &'a self,
-        (model, normal_velocity): (&Model, &'a NormalVelocity),
+        model: &Model,
+        normal_velocity: &'a NormalVelocity,
         marker_values: &'a MarkerValues,
         time: f64,
     ) -> SpeedEvaluator<'a> {
         let (mut numbers, centre) = (marker_values.numbers.clone(), self.closest_point_map.centre);
         let model = model.with_time_polynomials(TimePolynomials::constant(&numbers, centre));
-        let mut meter =
+        let mut evaluator =
             SpeedEvaluator { markers: self, normal_velocity, model, marker_values, time };
         for round in &normal_velocity.integrals {
-            let outputs = meter.evaluate(&round.kernel);
+            let outputs = evaluator.evaluate(&round.kernel);
             for load in &round.loads {
                 let (Unknown::Number(index), Some(column)) = (load.test, load.value) else {
                     continue;
@@ -138,9 +142,9 @@ impl<'a> Markers<'a> {
                     column.at(round.kernel.row(&outputs, grid_point / LANES), grid_point % LANES)
                 });
             }
-            meter.model.numbers = TimePolynomials::constant(&numbers, centre);
+            evaluator.model.numbers = TimePolynomials::constant(&numbers, centre);
         }
-        meter
+        evaluator
     }
 }
 
@@ -151,17 +155,17 @@ impl SpeedEvaluator<'_> {
         let of_task = |(task, points): (usize, &[Vectors])| {
             let input = |input: Input, point: usize| {
                 let row = task * ROWS_IN_A_TASK + point;
-                let (own, jet) = (&marker_batches[row], |number: usize| {
+                let (batch, jet) = (&marker_batches[row], |number: usize| {
                     &self.marker_values.jets[row * species + number]
                 });
                 match input {
                     Input::Value { species } => jet(species)[0],
-                    Input::Slope { species, axis } => {
-                        let ([_, a, b, c], [x, y, z]) = (*jet(species), own.normal);
-                        jet(species)[1 + axis] - own.normal[axis] * (a * x + b * y + c * z)
+                    Input::Gradient { species, axis } => {
+                        let ([_, a, b, c], [x, y, z]) = (*jet(species), batch.normal);
+                        jet(species)[1 + axis] - batch.normal[axis] * (a * x + b * y + c * z)
                     }
-                    Input::Normal(axis) => own.normal[axis],
-                    Input::Bend([i, j]) => own.bend[i][j],
+                    Input::Normal(axis) => batch.normal[axis],
+                    Input::NormalGradient([i, j]) => batch.shape_operator[i][j],
                     _ => Lanes::ZERO,
                 }
             };
@@ -197,13 +201,13 @@ impl SpeedEvaluator<'_> {
         }
     }
 
-    /// How fast the speed falls with the curvature at each marker, and the largest speed at which
-    /// shapes travel along Γ before that has smoothed them. Fails if it rises with the curvature.
+    /// The stiffness −∂(speed)/∂κ at each marker, and the largest speed at which shapes travel along Γ before
+    /// the stiffness has smoothed them. Fails if the speed rises with the curvature, which is ill-posed.
     pub(super) fn slopes(&self) -> Result<(Vec<f64>, f64)> {
         let (NormalVelocity { slopes, stiffness, drift, .. }, closest_point_map) =
             (self.normal_velocity, self.markers.closest_point_map);
         let (outputs, count) = (self.evaluate(slopes), closest_point_map.closest_points.len());
-        let bends = self.normal_velocity.speed.takes_bend();
+        let needs_curvature = self.normal_velocity.speed.takes_normal_gradient();
         let row = |grid_point: usize| slopes.row(&outputs, grid_point / LANES);
         let normal = |grid_point: usize| {
             Vector::load(
@@ -212,32 +216,34 @@ impl SpeedEvaluator<'_> {
             )
         };
         let ranges = tabulate(count, |grid_point| {
-            if !bends {
+            if !needs_curvature {
                 return [0.0; 2];
             }
-            let matrix = Matrix(stiffness.map(|own| own.at(row(grid_point), grid_point % LANES)));
+            let matrix =
+                Matrix(stiffness.map(|column| column.at(row(grid_point), grid_point % LANES)));
             matrix.range_along(normal(grid_point), self.model.dimension())
         });
         let size = |grid_point: usize| {
             Some(ranges[grid_point][0].abs().max(ranges[grid_point][1]))
-                .filter(|own| own.is_finite())
+                .filter(|size| size.is_finite())
         };
-        let usual = self.markers.integral(|grid_point| size(grid_point).unwrap_or(0.0))
+        let mean_size = self.markers.integral(|grid_point| size(grid_point).unwrap_or(0.0))
             / closest_point_map.area;
         let is_backward = |&grid_point: &usize| {
-            ranges[grid_point][0] < -UNDERSHOOT * usual && self.markers.cosine(grid_point) > 0.0
+            ranges[grid_point][0] < -UNDERSHOOT * mean_size && self.markers.cosine(grid_point) > 0.0
         };
         if let Some(grid_point) = (0..count).find(is_backward) {
             let point = self.model.coordinates(self.point(grid_point));
             return Err(Error::BackwardFlow { time: self.time, point });
         }
-        // A root of the curvature has an infinite slope where Γ is flat.
-        let all = tabulate(count, |grid_point| ranges[grid_point][1].min(1e3 * usual).max(0.0));
-        let [fastest] = combined(count, f64::max, |grid_point| {
+        // A speed such as √κ has an infinite derivative where Γ is flat.
+        let clamped =
+            tabulate(count, |grid_point| ranges[grid_point][1].min(1e3 * mean_size).max(0.0));
+        let [max_speed] = combined(count, f64::max, |grid_point| {
             let speed =
                 drift.at(row(grid_point), grid_point % LANES).across(normal(grid_point)).length();
-            [speed * speed / (speed + all[grid_point] / closest_point_map.spacing())]
+            [speed * speed / (speed + clamped[grid_point] / closest_point_map.spacing())]
         });
-        Ok((all, fastest))
+        Ok((clamped, max_speed))
     }
 }

@@ -1,8 +1,8 @@
 //! Surfaces that move themselves. `docs/method.md` has the scheme.
 //!
-//! Each slab begins with the closest points of Γ (`ClosestPointMap`), and finds how high above them Γ is at
-//! later times (`NormalDisplacement`). That gives the `SpaceTimeLevelSet` on which the species are solved. What their change
-//! then shows the motion to lack is made up in the next slab (`LevelSetState`).
+//! Each slab first finds the closest points on Γ (`ClosestPointMap`), and then integrates the displacement
+//! of Γ along their normals (`NormalDisplacement`). This gives the `SpaceTimeLevelSet` on which the species
+//! are solved. Their solution corrects the motion, and the next slab applies the correction (`LevelSetState`).
 
 mod closest_point_map;
 mod coupling;
@@ -17,6 +17,6 @@ mod nearest;
 mod predicted_motion;
 mod smoother;
 
-pub(crate) use level_set_state::{Coupled, LevelSetState};
+pub(crate) use level_set_state::{CouplingCorrection, LevelSetState};
 pub(crate) use motion_error::MotionError;
 pub(crate) use predicted_motion::PredictedMotion;

@@ -1,12 +1,12 @@
-//! The motion of Γ through one slab: first as it is foreseen, then as the solution corrects it.
+//! The motion of Γ through one slab: predicted before the species are solved, and corrected afterwards.
 
 use std::sync::Arc;
 
-use super::coupling::{Deferred, correct, pushes};
-use super::displacement::{self, MOST_SUBSTEPS, NormalDisplacement, Predictor};
+use super::coupling::{Deferred, correct, predictor_from};
+use super::displacement::{self, MAX_SUBSTEPS, NormalDisplacement, Predictor, VolumeBalance};
 use super::initial_motion::InitialMotion;
-use super::level_set_state::{Coupled, LevelSetState};
-use super::motion_error::{GROSS, MotionError};
+use super::level_set_state::{CouplingCorrection, LevelSetState};
+use super::motion_error::{MAX_HEIGHT_ERROR, MotionError};
 use crate::error::Result;
 use crate::geometry::Span;
 use crate::levelset::SpaceTimeLevelSet;
@@ -15,52 +15,61 @@ use crate::numeric::{Vector, combined, tabulate};
 use crate::program::NormalVelocity;
 use crate::space::{Method, Space, State};
 
-/// Γ may always move by so many spacings, as it must through a change of topology.
-const HARMLESS: f64 = 0.3;
-/// Beyond that it moves by at most this fraction of a radius of curvature, and so many mesh sizes,
-/// and its normal turns by at most this tangent.
-const OF_RADIUS: f64 = 0.3;
-const FURTHEST: f64 = 4.0;
-const TILT: f64 = 0.5;
-/// A collar allows for this many times the motion that is expected.
-const AMPLE: f64 = 1.3;
+/// Γ may always move by this many grid spacings in a slab, as it must to pass a change of topology.
+const SMALL_DISPLACEMENT: f64 = 0.3;
+/// A larger displacement is at most this fraction of the local radius of curvature.
+const MAX_BENDING: f64 = 0.3;
+/// The largest displacement in a slab, in mesh sizes.
+const MAX_DISPLACEMENT: f64 = 4.0;
+/// The tangent of the largest angle by which the normal may turn in a slab.
+const MAX_TILT: f64 = 0.5;
+/// The narrow band has space for this many times the expected displacement.
+const BAND_SAFETY: f64 = 1.3;
+
 pub(crate) struct PredictedMotion {
     pub(crate) space_time_level_set: Arc<SpaceTimeLevelSet>,
-    /// The factor by which the slab could be longer, whatever its error.
+    /// The largest factor on Δt that the scheme allows, whatever the tolerance.
     pub(crate) limit: f64,
-    /// How far Γ moves at most, and where.
+    /// The largest displacement, and where it occurs.
     pub(crate) furthest: (f64, Vector),
     bending: f64,
     initial_motion: Arc<InitialMotion>,
-    push: Predictor,
+    predictor: Predictor,
     deferred: Deferred,
     displacement: NormalDisplacement,
-    /// That which Γ should enclose at the top, and how far it is from that.
-    volume: [f64; 2],
+    volume: VolumeBalance,
 }
 
 impl PredictedMotion {
-    /// `model` is that for the slab.
+    /// `model` must be the model for this slab. Starts again with a wider band if Γ outruns the first.
     pub(crate) fn new(
-        normal_velocity: (&Model, &NormalVelocity),
-        start @ (level_set_state, state): (&LevelSetState, &State),
+        model: &Model,
+        normal_velocity: &NormalVelocity,
+        level_set_state: &LevelSetState,
+        state: &State,
         span: Span,
     ) -> Result<Self> {
-        let (spacing, most) = (
+        let (spacing, bound) = (
             level_set_state.space_time_level_set.narrow_band.grid.spacing,
-            FURTHEST * state.discretization.h(),
+            MAX_DISPLACEMENT * state.discretization.h(),
         );
-        let mut motion = level_set_state.fastest * span.duration;
+        let mut motion = level_set_state.max_speed * span.duration;
         loop {
-            let allowance = (AMPLE * motion + HARMLESS * spacing).min(most);
-            let initial_motion =
-                Arc::new(InitialMotion::new(normal_velocity, start, (span, allowance))?);
-            let (push, deferred) = pushes(&initial_motion, level_set_state);
+            let max_displacement = (BAND_SAFETY * motion + SMALL_DISPLACEMENT * spacing).min(bound);
+            let initial_motion = Arc::new(InitialMotion::new(
+                model,
+                normal_velocity,
+                level_set_state,
+                state,
+                span,
+                max_displacement,
+            )?);
+            let (predictor, deferred) = predictor_from(&initial_motion, level_set_state);
             let mut predicted_motion =
-                Self::integrate(initial_motion, level_set_state, push, deferred)?;
+                Self::integrate(initial_motion, level_set_state, predictor, deferred)?;
             motion = predicted_motion.furthest.0;
-            predicted_motion.limit = predicted_motion.limit.min(most / motion);
-            if motion <= allowance || predicted_motion.limit < 1.0 {
+            predicted_motion.limit = predicted_motion.limit.min(bound / motion);
+            if motion <= max_displacement || predicted_motion.limit < 1.0 {
                 return Ok(predicted_motion);
             }
         }
@@ -69,30 +78,37 @@ impl PredictedMotion {
     fn integrate(
         initial_motion: Arc<InitialMotion>,
         level_set_state: &LevelSetState,
-        push: Predictor,
+        predictor: Predictor,
         deferred: Deferred,
     ) -> Result<Self> {
-        let (mut displacement, closest_point_map) =
-            (NormalDisplacement::new(&initial_motion, &push)?, &initial_motion.closest_point_map);
+        let (mut displacement, closest_point_map) = (
+            NormalDisplacement::new(&initial_motion, &predictor)?,
+            &initial_motion.closest_point_map,
+        );
         let count = closest_point_map.closest_points.len();
-        let volume = displacement.balance(&initial_motion, &push, level_set_state);
+        let volume = displacement.restore_volume(&initial_motion, &predictor, level_set_state);
         let height = |grid_point: usize| {
             displacement.top[grid_point].abs().max(displacement.middle[grid_point].abs())
         };
-        let furthest = closest_point_map.largest(height);
-        let harmless = HARMLESS * closest_point_map.spacing();
+        let furthest = closest_point_map.max_abs(height);
+        let small = SMALL_DISPLACEMENT * closest_point_map.spacing();
         let [bending, error] = combined(count, f64::max, |grid_point| {
             let bending = (height(grid_point)
-                * closest_point_map.closest_points[grid_point].sharpness())
-            .min(OF_RADIUS * height(grid_point) / harmless);
-            [bending, displacement.error[grid_point].abs() / (GROSS * closest_point_map.spacing())]
+                * closest_point_map.closest_points[grid_point].max_curvature())
+            .min(MAX_BENDING * height(grid_point) / small);
+            [
+                bending,
+                displacement.error[grid_point].abs()
+                    / (MAX_HEIGHT_ERROR * closest_point_map.spacing()),
+            ]
         });
-        let tilt = (1.0 / (displacement.cosine * displacement.cosine) - 1.0).max(0.0).sqrt() / TILT;
+        let tilt =
+            (1.0 / (displacement.cosine * displacement.cosine) - 1.0).max(0.0).sqrt() / MAX_TILT;
         let excess = [
-            bending / OF_RADIUS,
+            bending / MAX_BENDING,
             error.sqrt(),
-            tilt.min(furthest.0 / harmless),
-            displacement::substeps(&initial_motion) / MOST_SUBSTEPS,
+            tilt.min(furthest.0 / small),
+            displacement::substeps(&initial_motion) / MAX_SUBSTEPS,
         ];
         let frame = |heights: &[f64]| {
             Arc::new(closest_point_map.narrow_band.coefficients(&tabulate(count, |grid_point| {
@@ -116,50 +132,53 @@ impl PredictedMotion {
             furthest,
             bending,
             initial_motion,
-            push,
+            predictor,
             deferred,
             displacement,
             volume,
         })
     }
 
-    /// Whether it has foreseen nothing of the unknowns' change, as in the first slab.
-    pub(crate) fn is_blind(&self) -> bool {
-        self.initial_motion.normal_velocity().holds_unknowns && self.push.trend.is_empty()
+    /// Whether the speed depends on unknowns whose change is not yet predicted, as in the first slab.
+    pub(crate) fn lacks_predictor(&self) -> bool {
+        self.initial_motion.normal_velocity().holds_unknowns
+            && self.predictor.acceleration.is_empty()
     }
 
-    /// Whether it is short enough for anything to happen in it.
-    pub(crate) fn is_harmless(&self) -> bool {
-        self.furthest.0 <= HARMLESS * self.initial_motion.closest_point_map.spacing()
+    /// Whether Γ moves so little that even a change of topology is accepted.
+    pub(crate) fn is_small(&self) -> bool {
+        self.furthest.0 <= SMALL_DISPLACEMENT * self.initial_motion.closest_point_map.spacing()
     }
 
-    /// A blind stride anew from its `level_set_state`, with the trend that its solution has shown.
-    pub(crate) fn again(
+    /// Integrates a motion that lacked a predictor again, with the acceleration that its solution `after` shows.
+    pub(crate) fn with_predictor(
         &self,
         level_set_state: &LevelSetState,
         after: &LevelSetState,
     ) -> Result<Self> {
-        let Some(Coupled { lagged_correction, .. }) = &after.coupled else {
-            unreachable!("a blind stride has unknowns")
+        let Some(CouplingCorrection { lagged_correction, .. }) = &after.coupled else {
+            unreachable!("a motion that depends on the unknowns is given them")
         };
         let duration = self.initial_motion.span.duration;
-        let trend = lagged_correction.iter().map(|own| 2.0 * own / duration / duration).collect();
-        let push = Predictor { steady: vec![0.0; lagged_correction.len()], trend };
+        let acceleration =
+            lagged_correction.iter().map(|lag| 2.0 * lag / duration / duration).collect();
+        let predictor = Predictor { constant: vec![0.0; lagged_correction.len()], acceleration };
         let mut predicted_motion =
-            Self::integrate(self.initial_motion.clone(), level_set_state, push, None)?;
-        if predicted_motion.furthest.0 > self.initial_motion.allowance {
+            Self::integrate(self.initial_motion.clone(), level_set_state, predictor, None)?;
+        if predicted_motion.furthest.0 > self.initial_motion.max_displacement {
             predicted_motion.limit = predicted_motion
                 .limit
-                .min(self.initial_motion.allowance / predicted_motion.furthest.0);
+                .min(self.initial_motion.max_displacement / predicted_motion.furthest.0);
         }
         Ok(predicted_motion)
     }
 
-    /// Given the slab's solution: each species' coefficients, and the numbers in `solved`.
+    /// Corrects the motion by the slab's solution: the species' `coefficients`, and the numbers in `solved`.
     pub(crate) fn finish(
         &self,
         method: &Method,
-        (solved, space): (&Model, &Space),
+        solved: &Model,
+        space: &Space,
         coefficients: &[&[f64]],
     ) -> Result<(LevelSetState, MotionError)> {
         let Self { initial_motion, displacement, .. } = self;
@@ -168,39 +187,47 @@ impl PredictedMotion {
             .holds_unknowns
             .then(|| {
                 correct(
-                    (initial_motion, displacement, &self.push),
+                    initial_motion,
+                    displacement,
+                    &self.predictor,
                     method,
-                    (solved, space),
+                    solved,
+                    space,
                     coefficients,
                 )
             })
             .transpose()?;
         let lagged_correction = |grid_point: usize| {
-            coupled.as_ref().map_or(0.0, |own| own.lagged_correction[grid_point])
+            coupled.as_ref().map_or(0.0, |coupled| coupled.lagged_correction[grid_point])
         };
         let motion_error = MotionError::new(
-            (initial_motion, displacement),
+            initial_motion,
+            displacement,
             lagged_correction,
-            [self.volume[1], self.bending, self.limit],
+            self.volume.imbalance,
+            self.bending,
+            self.limit,
         );
-        // No shorter step would lessen what was left from before, so it is no error of this one.
-        if let Some((coupled, (deferred, term))) = coupled.as_mut().zip(self.deferred.as_ref()) {
+        // A shorter step would not reduce the deferred correction, so it is added after the error is measured.
+        if let Some((coupled, (deferred, catch_up_time))) =
+            coupled.as_mut().zip(self.deferred.as_ref())
+        {
             coupled
                 .lagged_correction
                 .iter_mut()
                 .zip(deferred)
                 .for_each(|(lagged_correction, more)| *lagged_correction += more);
-            coupled.term = coupled.term.max(*term);
+            coupled.catch_up_time = coupled.catch_up_time.max(*catch_up_time);
         }
-        let fastest = self.furthest.0 / initial_motion.span.duration;
+        let max_speed = self.furthest.0 / initial_motion.span.duration;
         let level_set_state = LevelSetState {
             space_time_level_set: self.space_time_level_set.clone(),
             values: tabulate(initial_motion.values.len(), |grid_point| {
                 initial_motion.values[grid_point] - displacement.top[grid_point]
             }),
-            fastest,
-            pace: initial_motion.pace(fastest),
-            volume: self.volume[0],
+            max_speed,
+            signal_speed: initial_motion.signal_speed(max_speed),
+            volume: self.volume.target,
             coupled,
         };
         Ok((level_set_state, motion_error))

@@ -1,7 +1,7 @@
 //! The cubic B-splines of a regular grid.
 
-/// The four that act at this fraction of a cell, and three derivatives of each. `scale` is one over
-/// the cell's width.
+/// The four B-splines that are nonzero at the fraction `s` of a cell: their values, then their first three
+/// derivatives. `scale` is one over the cell's width.
 #[inline(always)]
 pub(crate) fn b_splines(s: f64, scale: f64) -> [[f64; 4]; 4] {
     let r = 1.0 - s;

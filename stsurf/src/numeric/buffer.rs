@@ -12,20 +12,20 @@ use memmap2::MmapMut;
 
 const CACHE_LINE: usize = 64;
 const HUGE_PAGE: usize = 2 << 20;
-/// A run that uses more keeps nothing: memory is then dearer than time.
-const MOST_KEPT: usize = 1 << 30;
+/// A run whose peak use exceeds this many bytes keeps nothing for reuse: memory then matters more than time.
+const MAX_POOLED_BYTES: usize = 1 << 30;
 
-/// The memory of dropped buffers, for one run. With those in use it holds at most a quarter more
-/// than were ever in use at once.
+/// The memory of dropped buffers, kept for reuse within one run. Together with the buffers in use, it
+/// exceeds the peak use by at most a quarter.
 #[derive(Default)]
-pub(crate) struct Pool(Mutex<Stock>);
+pub(crate) struct Pool(Mutex<PoolState>);
 
 #[derive(Default)]
-struct Stock {
-    /// The oldest first.
+struct PoolState {
+    /// The free mappings, oldest first.
     kept: Vec<MmapMut>,
     in_use: usize,
-    most_in_use: usize,
+    peak_in_use: usize,
 }
 
 /// An array of a fixed length.
@@ -36,10 +36,10 @@ pub(crate) struct Buffer<T = f64> {
 }
 
 enum Storage {
-    /// With the numbers to skip, to start on a line of the cache.
+    /// The allocation, and the number of entries to skip so that the array starts on a cache line.
     Heap(Vec<f64>, usize),
     Mapped(MmapMut, Arc<Pool>),
-    /// It is copied before it is changed.
+    /// Shared with another buffer, and copied on write.
     Shared(Arc<Buffer<u8>>, Arc<Pool>),
 }
 
@@ -60,7 +60,7 @@ impl Pool {
         buffer
     }
 
-    /// With whatever numbers its last user left in it.
+    /// A buffer with unspecified values: whatever its last user left in it.
     pub(crate) fn any<T: Pod>(self: &Arc<Self>, length: usize) -> Buffer<T> {
         self.take(length).0
     }
@@ -74,55 +74,55 @@ impl Pool {
         (Buffer { storage, length, item: PhantomData }, is_used)
     }
 
-    /// Gives all that is kept back to the system.
+    /// Returns all free mappings to the operating system.
     pub(crate) fn release(&self) {
         self.lock().kept.clear();
     }
 
-    fn lock(&self) -> MutexGuard<'_, Stock> {
+    fn lock(&self) -> MutexGuard<'_, PoolState> {
         self.0.lock().unwrap_or_else(PoisonError::into_inner)
     }
 }
 
-impl Stock {
-    /// Memory for so many bytes, and whether it has been used before.
+impl PoolState {
+    /// A mapping of at least `bytes`, and whether it is reused and so may not be zero.
     fn take(&mut self, bytes: usize) -> (Option<MmapMut>, bool) {
-        // The next slab's may be a little larger.
-        let roomy = (bytes + bytes / 16).next_multiple_of(HUGE_PAGE);
-        let place =
-            self.kept.iter().rposition(|map| (bytes..=roomy + roomy / 4).contains(&map.len()));
-        self.in_use += place.map_or(roomy, |place| self.kept[place].len());
-        self.most_in_use = self.most_in_use.max(self.in_use);
-        if let Some(place) = place {
-            return (Some(self.kept.remove(place)), true);
+        // Allocate extra, because the next slab's buffer may be a little larger.
+        let padded = (bytes + bytes / 16).next_multiple_of(HUGE_PAGE);
+        let index =
+            self.kept.iter().rposition(|map| (bytes..=padded + padded / 4).contains(&map.len()));
+        self.in_use += index.map_or(padded, |index| self.kept[index].len());
+        self.peak_in_use = self.peak_in_use.max(self.in_use);
+        if let Some(index) = index {
+            return (Some(self.kept.remove(index)), true);
         }
         while self.in_use + self.kept.iter().map(|map| map.len()).sum::<usize>()
-            > self.most_in_use + self.most_in_use / 4
+            > self.peak_in_use + self.peak_in_use / 4
         {
             self.kept.remove(0);
         }
-        (fresh_map(roomy), false)
+        (fresh_map(padded), false)
     }
 }
 
 fn fresh_map(bytes: usize) -> Option<MmapMut> {
     let map = MmapMut::map_anon(bytes).ok()?;
-    // Without huge pages it is merely slower.
+    // A failure is ignored: without huge pages the buffer is merely slower.
     #[cfg(target_os = "linux")]
     let _ = map.advise(memmap2::Advice::HugePage);
     Some(map)
 }
 
 impl Buffer {
-    /// One that is too small for a pool to pay.
+    /// A zeroed buffer on the heap, for sizes at which a pool does not pay.
     pub(crate) fn zeros(length: usize) -> Self {
         Self { storage: Storage::on_heap(8 * length), length, item: PhantomData }
     }
 
-    /// Another with the same values, which takes memory only once one of the two is changed.
+    /// A copy-on-write clone, which takes memory only once one of the two is changed.
     pub(crate) fn share(&mut self, pool: &Arc<Pool>) -> Self {
         let shared = match self.take_storage() {
-            Storage::Shared(own, _) => own,
+            Storage::Shared(shared, _) => shared,
             storage => Arc::new(Buffer { storage, length: 8 * self.length, item: PhantomData }),
         };
         self.storage = Storage::Shared(shared.clone(), pool.clone());
@@ -161,10 +161,10 @@ impl<T> Buffer<T> {
 impl<T> Drop for Buffer<T> {
     fn drop(&mut self) {
         if let Storage::Mapped(map, pool) = self.take_storage() {
-            let mut stock = pool.lock();
-            stock.in_use -= map.len();
-            if stock.most_in_use <= MOST_KEPT {
-                stock.kept.push(map);
+            let mut state = pool.lock();
+            state.in_use -= map.len();
+            if state.peak_in_use <= MAX_POOLED_BYTES {
+                state.kept.push(map);
             }
         }
     }

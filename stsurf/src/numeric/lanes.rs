@@ -1,4 +1,4 @@
-//! Eight numbers that are worked on together.
+//! A SIMD vector of eight numbers.
 //!
 //! Short formulas use the operators here. Long ones are written for one lane inside
 //! `for lane in 0..LANES`, which the compiler vectorizes more reliably.
@@ -7,7 +7,7 @@ use std::ops::{Add, Div, Mul, Sub};
 
 use super::Isa;
 
-/// The number of points in flight.
+/// The number of points that are processed together: one AVX-512 register of `f64`.
 pub(crate) const LANES: usize = 8;
 
 /// One number for each lane.
@@ -18,7 +18,7 @@ pub struct Lanes(pub [f64; LANES]);
 /// One vector for each lane.
 pub type Vectors = [Lanes; 3];
 
-/// Spelt out, because a loop would be 20 times slower in a debug build.
+/// Builds [`Lanes`] unrolled, because a loop would be 20 times slower in a debug build.
 macro_rules! each_lane {
     ($lane:ident => $value:expr) => {
         each_lane!($lane => $value; 0 1 2 3 4 5 6 7)

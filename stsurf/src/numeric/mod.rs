@@ -1,6 +1,6 @@
-//! Small vectors, and eight numbers at a time.
+//! Numerical utilities: small vectors and matrices, SIMD lanes, parallel loops and large buffers.
 //!
-//! Vectors have three components in 2D too, the last being zero. That leaves one code path
+//! Vectors have three components in 2D too, the last being zero. This leaves one code path
 //! for both dimensions, compiled once.
 
 mod b_spline;
@@ -22,7 +22,7 @@ pub(crate) use tables::{combined, summed, tabulate};
 pub(crate) use tasks::{collected, map_chunks, map_tasks, ranges, sort_by};
 pub(crate) use vector::{Bounds, Matrix, Vector};
 
-/// Evaluates an expression with the number of stages as a constant, so that its loops are unrolled.
+/// Evaluates an expression with the number of time DOFs as a constant, so that its loops are unrolled.
 macro_rules! with_time_dofs {
     ($count:expr, $name:ident => $value:expr) => {
         with_time_dofs!($count, $name => $value; 1 => 1, 2 => 2, 3 => 3, 4 => 4, 5 => 5, _ => 6)

@@ -1,4 +1,4 @@
-//! Disjoint sets of numbers.
+//! Disjoint sets of indices (union–find).
 
 pub(crate) struct Partition(Vec<u32>);
 
@@ -8,7 +8,7 @@ impl Partition {
         Self((0..count as u32).collect())
     }
 
-    /// The lowest member of a number's set.
+    /// The representative of a member's set, which is its lowest member.
     pub(crate) fn leader(&mut self, mut member: u32) -> u32 {
         while self.0[member as usize] != member {
             self.0[member as usize] = self.0[self.0[member as usize] as usize];

@@ -1,22 +1,22 @@
-//! Loops over many items on all threads, with the same bits on any number of them.
+//! Parallel tabulation and reduction, with results that do not depend on the number of threads.
 
 use super::{map_chunks, map_tasks, ranges, vectorized};
 
-const IN_A_TASK: usize = 1024;
+const ITEMS_PER_TASK: usize = 1024;
 
-/// The items for 0 to `count`. For wide instructions, `item` must be `#[inline(always)]`.
+/// `item(i)` for each i below `count`. To be vectorized, `item` must be `#[inline(always)]`.
 pub(crate) fn tabulate<T: Clone + Default + Send>(
     count: usize,
     item: impl Fn(usize) -> T + Sync,
 ) -> Vec<T> {
     let mut table = vec![T::default(); count];
-    map_chunks(&mut table, IN_A_TASK, |first, part| {
+    map_chunks(&mut table, ITEMS_PER_TASK, |first, part| {
         vectorized(
             part,
             #[inline(always)]
             |part, _| {
-                for (i, own) in part.iter_mut().enumerate() {
-                    *own = item(first + i);
+                for (i, entry) in part.iter_mut().enumerate() {
+                    *entry = item(first + i);
                 }
             },
         )
@@ -24,14 +24,15 @@ pub(crate) fn tabulate<T: Clone + Default + Send>(
     table
 }
 
-/// The terms for 0 to `count`, combined in a fixed order. 0 must leave a term as it is.
+/// Reduces `terms(i)` over all i below `count`, in a fixed order. 0 must be the identity of `combine`.
 pub(crate) fn combined<const N: usize>(
     count: usize,
     combine: impl Fn(f64, f64) -> f64 + Sync,
     terms: impl Fn(usize) -> [f64; N] + Sync,
 ) -> [f64; N] {
     let both = |a: [f64; N], b: [f64; N]| std::array::from_fn(|i| combine(a[i], b[i]));
-    let parts = map_tasks(ranges(count, IN_A_TASK), |own| own.map(&terms).fold([0.0; N], both));
+    let parts =
+        map_tasks(ranges(count, ITEMS_PER_TASK), |range| range.map(&terms).fold([0.0; N], both));
     parts.into_iter().fold([0.0; N], both)
 }
 

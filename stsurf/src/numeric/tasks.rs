@@ -1,6 +1,6 @@
-//! Work on all threads. It is split by its size alone, so the number of threads changes no bit.
+//! Parallel loops. Work is split by its size alone, so results do not depend on the number of threads.
 //!
-//! All goes through one function that is not generic. Rayon's iterators would be compiled anew for each
+//! All loops go through one function that is not generic. Rayon's iterators would be compiled anew for each
 //! loop, which was a quarter of the library's code.
 
 use std::cmp::Ordering;
@@ -18,7 +18,7 @@ fn for_each_number(numbers: Range<usize>, work: &(dyn Fn(usize) + Sync)) {
     );
 }
 
-/// The result of each task, in order.
+/// Runs `work` on all tasks in parallel, and returns the results in order.
 pub(crate) fn map_tasks<T: Send, R: Send>(
     tasks: impl IntoIterator<Item = T>,
     work: impl Fn(T) -> R + Sync,
@@ -40,7 +40,7 @@ pub(crate) fn map_tasks<T: Send, R: Send>(
     results
 }
 
-/// `work` takes the place of a chunk's first item, and the chunk.
+/// Runs `work` on chunks of `size` items in parallel. It takes the chunk's offset, and the chunk.
 pub(crate) fn map_chunks<T: Send, R: Send>(
     items: &mut [T],
     size: usize,
@@ -49,12 +49,12 @@ pub(crate) fn map_chunks<T: Send, R: Send>(
     map_tasks(items.chunks_mut(size).enumerate(), |(number, chunk)| work(number * size, chunk))
 }
 
-/// The numbers below `count` in ranges of this size.
+/// Splits `0..count` into ranges of length `size`; the last may be shorter.
 pub(crate) fn ranges(count: usize, size: usize) -> impl Iterator<Item = Range<usize>> {
     (0..count).step_by(size).map(move |first| first..count.min(first + size))
 }
 
-/// All that the numbers below `count` yield, in order. A task takes `size` of them.
+/// The concatenation of `items(i)` for all i below `count`, computed in tasks of `size` indices.
 pub(crate) fn collected<I: IntoIterator<Item: Send>>(
     count: usize,
     size: usize,
@@ -70,13 +70,13 @@ pub(crate) fn collected<I: IntoIterator<Item: Send>>(
     all
 }
 
-/// A stable sort. It is parallel only inside a pool: a mesh is read before a run has chosen its own.
+/// A stable sort. It is parallel only inside a thread pool: a mesh is read before a run has built its pool.
 pub(crate) fn sort_by<T: Send>(items: &mut [T], order: impl Fn(&T, &T) -> Ordering + Sync) {
-    const LEAST_IN_TASK: usize = 4096;
+    const MIN_PER_TASK: usize = 4096;
     let sort = |_, part: &mut [T]| part.sort_by(&order);
-    // The sort finds the runs that the round before has left, and only merges them.
+    // The standard sort detects the sorted runs of the previous round, and only merges them.
     for parts in [64, 8] {
-        if rayon::current_thread_index().is_some() && items.len() >= parts * LEAST_IN_TASK {
+        if rayon::current_thread_index().is_some() && items.len() >= parts * MIN_PER_TASK {
             map_chunks(items, items.len().div_ceil(64) * (64 / parts), sort);
         }
     }

@@ -124,7 +124,7 @@ impl Div<f64> for Vector {
     }
 }
 
-/// Three rows.
+/// A 3×3 matrix, stored by rows.
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct Matrix(pub(crate) [Vector; 3]);
 
@@ -156,32 +156,35 @@ impl Matrix {
         Self([a - normal * n[0], b - normal * n[1], c - normal * n[2]])
     }
 
-    /// Without the third row in 2D, where a multiple of the identity has one too many.
+    /// Zeroes the third row in 2D, where a multiple of the identity has one diagonal entry too many.
     pub(crate) fn in_plane(self, dimension: usize) -> Self {
         Self([self.0[0], self.0[1], if dimension == 2 { Vector::ZERO } else { self.0[2] }])
     }
 
-    /// The mean of its quadratic form on the unit vectors across a normal, or on all if that is 0.
+    /// The mean of vᵀAv over the unit vectors v orthogonal to `normal`, or over all if `normal` is 0.
     pub(crate) fn mean_along(self, normal: Vector, dimension: usize) -> f64 {
         let directions = dimension - usize::from(normal != Vector::ZERO);
         Self::projector(normal).contract(self.in_plane(dimension)) / directions as f64
     }
 
-    /// The least and the greatest value of that form.
+    /// The least and the greatest vᵀAv over the unit vectors v orthogonal to `normal`, or over all if it is 0.
     pub(crate) fn range_along(self, normal: Vector, dimension: usize) -> [f64; 2] {
         let mean = self.mean_along(normal, dimension);
         if normal == Vector::ZERO && dimension == 3 && mean.is_finite() {
             let symmetric = nalgebra::Matrix3::from_fn(|i, j| 0.5 * (self.0[i][j] + self.0[j][i]));
             let values = nalgebra::SymmetricEigen::try_new(symmetric, f64::EPSILON, 100)
-                .map(|own| own.eigenvalues);
-            return values.map_or([mean; 2], |own| [own.min(), own.max()]);
+                .map(|eigen| eigen.eigenvalues);
+            return values.map_or([mean; 2], |values| [values.min(), values.max()]);
         }
-        let rest = (self - Self::diagonal(mean)).in_plane(dimension).along(normal);
-        let spread = 0.5 * (rest.contract(rest) + rest.contract(rest.transposed())).max(0.0).sqrt();
-        [mean - spread, mean + spread]
+        let deviator = (self - Self::diagonal(mean)).in_plane(dimension).along(normal);
+        let radius = 0.5
+            * (deviator.contract(deviator) + deviator.contract(deviator.transposed()))
+                .max(0.0)
+                .sqrt();
+        [mean - radius, mean + radius]
     }
 
-    /// From nine entries, row by row.
+    /// Reads one lane of nine entries, row by row.
     #[inline(always)]
     pub(crate) fn load(entries: &[super::Lanes], lane: usize) -> Self {
         Self([
@@ -209,7 +212,7 @@ impl Matrix {
         self.0[0].dot(b[0]) + self.0[1].dot(b[1]) + self.0[2].dot(b[2])
     }
 
-    /// The determinant and the inverse times it.
+    /// The determinant, and the adjugate: the inverse times the determinant.
     #[inline(always)]
     pub(crate) fn adjugate(self) -> (f64, Self) {
         let [a, b, c] = self.0;
@@ -245,7 +248,7 @@ impl Mul<f64> for Matrix {
     }
 }
 
-/// A closed box with sides along the axes.
+/// A closed axis-aligned box.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct Bounds {
     pub(crate) low: Vector,
@@ -254,12 +257,11 @@ pub(crate) struct Bounds {
 
 impl Bounds {
     pub(crate) fn around(points: impl Iterator<Item = Vector>) -> Self {
-        let nothing =
-            Self { low: Vector([f64::INFINITY; 3]), high: Vector([f64::NEG_INFINITY; 3]) };
-        points.fold(nothing, |bounds, point| bounds.with(Self { low: point, high: point }))
+        let empty = Self { low: Vector([f64::INFINITY; 3]), high: Vector([f64::NEG_INFINITY; 3]) };
+        points.fold(empty, |bounds, point| bounds.with(Self { low: point, high: point }))
     }
 
-    /// The least that holds both.
+    /// The smallest box that contains both boxes.
     pub(crate) fn with(self, other: Self) -> Self {
         Self {
             low: Vector([0, 1, 2].map(|axis| self.low[axis].min(other.low[axis]))),
@@ -271,7 +273,7 @@ impl Bounds {
         (0..3).all(|axis| (self.low[axis]..=self.high[axis]).contains(&point[axis]))
     }
 
-    /// Whether the two have a point in common.
+    /// Whether the two boxes intersect.
     pub(crate) fn meets(&self, other: &Self) -> bool {
         (0..3).all(|axis| self.low[axis] <= other.high[axis] && other.low[axis] <= self.high[axis])
     }
@@ -282,13 +284,13 @@ impl Bounds {
         Vector([x.max(low[0]).min(high[0]), y.max(low[1]).min(high[1]), z.max(low[2]).min(high[2])])
     }
 
-    /// Wider at each end by this fraction of its diagonal.
+    /// The box extended on every side by this fraction of its diagonal.
     pub(crate) fn widened(&self, fraction: f64) -> Self {
         let margin = Vector([fraction * self.sides().length(); 3]);
         Self { low: self.low - margin, high: self.high + margin }
     }
 
-    /// Its four quarters or eight eighths.
+    /// The four or eight boxes that result from bisecting each axis.
     pub(crate) fn halves(&self, dimension: usize) -> impl Iterator<Item = Self> {
         let ticks = [self.low, self.centre(), self.high];
         let corner = move |half: usize, end: usize| {

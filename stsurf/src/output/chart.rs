@@ -15,11 +15,13 @@ const COLOURS: [RGBColor; 7] = [
     RGBColor(86, 180, 233),
     RGBColor(0, 0, 0),
 ];
+/// The width and height of one panel without its legend, in pixels.
 const PANEL: (u32, u32) = (520, 400);
-const MOST_COLUMNS: usize = 3;
-/// In a legend: the height of a line, and ample room for a letter.
-const LINE: i32 = 22;
-const LETTER: i32 = 8;
+const MAX_COLUMNS: usize = 3;
+/// The height of a line of a legend, in pixels.
+const LINE_HEIGHT: i32 = 22;
+/// An upper bound on the width of a letter in a legend, in pixels.
+const LETTER_WIDTH: i32 = 8;
 
 /// One panel.
 #[doc(hidden)]
@@ -27,7 +29,7 @@ const LETTER: i32 = 8;
 pub struct Chart {
     pub title: String,
     pub x_label: String,
-    /// Errors against the mesh size, on logarithmic axes.
+    /// Whether it shows errors against the mesh size, on logarithmic axes.
     pub is_convergence: bool,
     pub series: Vec<Series>,
 }
@@ -37,18 +39,18 @@ pub struct Chart {
 pub struct Series {
     pub label: String,
     pub points: Vec<(f64, f64)>,
-    /// The order of a dashed line to draw beside it.
+    /// The order of convergence of a dashed reference line beside the series.
     pub slope: Option<usize>,
 }
 
-/// The panels side by side, in rows. Each has its legend below it, where it covers nothing.
+/// Draws the panels side by side, in rows. Each has its legend below it, where it covers nothing.
 #[doc(hidden)]
 pub fn svg(charts: &[Chart]) -> String {
     let (mut text, columns) =
-        (String::new(), if charts.len() == 4 { 2 } else { charts.len().clamp(1, MOST_COLUMNS) });
+        (String::new(), if charts.len() == 4 { 2 } else { charts.len().clamp(1, MAX_COLUMNS) });
     let legend = charts
         .iter()
-        .map(|chart| chart.legend().last().map_or(0, |entry| entry.place.1 + LINE))
+        .map(|chart| chart.legend().last().map_or(0, |entry| entry.position.1 + LINE_HEIGHT))
         .max();
     let (rows, height) = (charts.len().div_ceil(columns), PANEL.1 + legend.unwrap_or(0) as u32);
     let page = SVGBackend::with_string(&mut text, (PANEL.0 * columns as u32, height * rows as u32))
@@ -63,11 +65,10 @@ pub fn svg(charts: &[Chart]) -> String {
     text
 }
 
-/// One series in a legend.
-struct Caption {
+struct LegendEntry {
     series: usize,
     text: String,
-    place: (i32, i32),
+    position: (i32, i32),
 }
 
 /// Once the colours run out they are used again, paler each time.
@@ -76,19 +77,19 @@ fn colour(series: usize) -> RGBAColor {
 }
 
 impl Chart {
-    fn legend(&self) -> Vec<Caption> {
-        let (mut entries, mut place) = (Vec::new(), (40, LINE / 2));
+    fn legend(&self) -> Vec<LegendEntry> {
+        let (mut entries, mut position) = (Vec::new(), (40, LINE_HEIGHT / 2));
         for (series, Series { label, slope, .. }) in
-            self.series.iter().enumerate().filter(|own| !own.1.label.is_empty())
+            self.series.iter().enumerate().filter(|(_, series)| !series.label.is_empty())
         {
             let text =
                 slope.map_or(label.clone(), |order| format!("{label} (dashed: order {order})"));
-            let width = 40 + LETTER * text.chars().count() as i32;
-            if !entries.is_empty() && place.0 + width > PANEL.0 as i32 {
-                place = (40, place.1 + LINE);
+            let width = 40 + LETTER_WIDTH * text.chars().count() as i32;
+            if !entries.is_empty() && position.0 + width > PANEL.0 as i32 {
+                position = (40, position.1 + LINE_HEIGHT);
             }
-            entries.push(Caption { series, text, place });
-            place.0 += width;
+            entries.push(LegendEntry { series, text, position });
+            position.0 += width;
         }
         entries
     }
@@ -97,26 +98,31 @@ impl Chart {
         &self,
         area: &DrawingArea<SVGBackend, Shift>,
     ) -> Result<(), Box<dyn std::error::Error>> {
-        for Caption { series, text, place: (x, y) } in self.legend() {
+        for LegendEntry { series, text, position: (x, y) } in self.legend() {
             area.draw(&PathElement::new([(x, y), (x + 18, y)], colour(series).stroke_width(2)))?;
             area.draw(&Text::new(text, (x + 24, y - 6), ("sans-serif", 16)))?;
         }
         Ok(())
     }
 
-    /// Where a series lies on linear axes. What a logarithm cannot show is left out.
-    fn placed(&self, series: &Series) -> Vec<(f64, f64)> {
-        let place = |&(x, y): &(f64, f64)| {
+    /// The points of a series on linear axes. Points without a finite logarithm are left out.
+    fn plotted_points(&self, series: &Series) -> Vec<(f64, f64)> {
+        let transform = |&(x, y): &(f64, f64)| {
             if self.is_convergence { (-x.log2(), y.log10()) } else { (x, y) }
         };
-        series.points.iter().map(place).filter(|(x, y)| x.is_finite() && y.is_finite()).collect()
+        series
+            .points
+            .iter()
+            .map(transform)
+            .filter(|(x, y)| x.is_finite() && y.is_finite())
+            .collect()
     }
 
     fn draw(
         &self,
         panel: &DrawingArea<SVGBackend, Shift>,
     ) -> Result<(), Box<dyn std::error::Error>> {
-        let lines: Vec<_> = self.series.iter().map(|series| self.placed(series)).collect();
+        let lines: Vec<_> = self.series.iter().map(|series| self.plotted_points(series)).collect();
         let units: [f64; 2] = std::array::from_fn(|axis| {
             let values = lines.iter().flatten().map(|&point| <[f64; 2]>::from(point)[axis]);
             if self.is_convergence { 1.0 } else { unit(values) }
@@ -131,10 +137,10 @@ impl Chart {
         if self.is_convergence {
             y_range = (y_range.start - 0.4).floor()..y_range.end.ceil();
         }
-        let whole = |range: &std::ops::Range<f64>| {
+        let tick_count = |range: &std::ops::Range<f64>| {
             if self.is_convergence { (range.end - range.start) as usize + 2 } else { 8 }
         };
-        let (x_ticks, y_ticks) = (whole(&x_range), whole(&y_range));
+        let (x_ticks, y_ticks) = (tick_count(&x_range), tick_count(&y_range));
         let mut plot =
             (ChartBuilder::on(panel).caption(&self.title, ("sans-serif", 19)).margin(14))
                 .x_label_area_size(42)
@@ -186,7 +192,7 @@ fn unit(values: impl Iterator<Item = f64>) -> f64 {
     if largest.is_normal() { 10_f64.powf(largest.log10().floor()) } else { 1.0 }
 }
 
-/// With a margin, and wide enough that rounding does not look like change.
+/// The range of an axis, with a margin, and wide enough that rounding does not look like change.
 fn range(values: impl Iterator<Item = f64>) -> std::ops::Range<f64> {
     match values.fold((f64::INFINITY, f64::NEG_INFINITY), |(low, high), value| {
         (low.min(value), high.max(value))
@@ -231,8 +237,8 @@ mod tests {
         let lines: Vec<_> = text.lines().collect();
         let heights: Vec<_> = lines
             .windows(2)
-            .filter(|own| own[1].starts_with("species"))
-            .map(|own| number(own[0], " y="))
+            .filter(|pair| pair[1].starts_with("species"))
+            .map(|pair| number(pair[0], " y="))
             .collect();
         assert_eq!(heights.len(), 20);
         assert!(

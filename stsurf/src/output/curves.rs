@@ -6,24 +6,23 @@ use crate::run::{Report, Run};
 pub(super) fn of_run(run: &Run) -> String {
     let report = run.report();
     let has_names = report.species.len() > 1;
-    let masses = report.species.iter().map(|own| {
-        series(if has_names { own.name } else { "" }, &report, |step| own.history[step].mass)
+    let masses = report.species.iter().map(|species| {
+        series(if has_names { species.name } else { "" }, &report, |step| {
+            species.history[step].mass
+        })
     });
     let measure = if run.program().dimension == 2 { "Length" } else { "Area" };
     let mut charts = vec![
         over_time("Mass", masses.collect()),
         over_time(measure, vec![series("", &report, |step| report.history[step].area)]),
     ];
-    charts.extend(
-        report
-            .numbers
-            .iter()
-            .map(|own| over_time(own.name, vec![series("", &report, |step| own.history[step])])),
-    );
+    charts.extend(report.numbers.iter().map(|number| {
+        over_time(number.name, vec![series("", &report, |step| number.history[step])])
+    }));
     chart::svg(&charts)
 }
 
-/// The numbers and the masses of several runs, each of which has a name.
+/// Charts of the numbers and the masses in a sweep, with one named curve for each run.
 pub(crate) fn of_runs(runs: &[(String, &Report)]) -> String {
     let chart_of = |title: &str, value: &dyn Fn(&Report, usize) -> f64| {
         over_time(
@@ -35,12 +34,12 @@ pub(crate) fn of_runs(runs: &[(String, &Report)]) -> String {
     };
     let mut charts = Vec::new();
     for (_, first) in runs.iter().take(1) {
-        for (place, number) in first.numbers.iter().enumerate() {
-            charts.push(chart_of(number.name, &|report, step| report.numbers[place].history[step]));
+        for (index, number) in first.numbers.iter().enumerate() {
+            charts.push(chart_of(number.name, &|report, step| report.numbers[index].history[step]));
         }
-        for (place, species) in first.species.iter().enumerate() {
+        for (index, species) in first.species.iter().enumerate() {
             charts.push(chart_of(&format!("Mass of {}", species.name), &|report, step| {
-                report.species[place].history[step].mass
+                report.species[index].history[step].mass
             }));
         }
     }
@@ -48,9 +47,9 @@ pub(crate) fn of_runs(runs: &[(String, &Report)]) -> String {
 }
 
 fn series(label: &str, report: &Report, value: impl Fn(usize) -> f64) -> Series {
-    const MOST_POINTS: usize = 2000;
+    const MAX_POINTS: usize = 2000;
     let steps =
-        (0..report.slabs).step_by(report.history.len().div_ceil(MOST_POINTS)).chain([report.slabs]);
+        (0..report.slabs).step_by(report.history.len().div_ceil(MAX_POINTS)).chain([report.slabs]);
     Series {
         label: label.to_owned(),
         points: steps.map(|step| (report.history[step].time, value(step))).collect(),

@@ -1,4 +1,4 @@
-//! Γ_h or a volume at one time, with all that is shown on it.
+//! A frame: the mesh of Γ_h or of a volume at one time, with the point data for output.
 
 use crate::error::Result;
 use crate::kernel::Outputs;
@@ -10,12 +10,12 @@ use crate::run::Run;
 
 pub(crate) struct Frame {
     pub(super) time: f64,
-    /// The corners of a cell: 2, 3 or 4.
+    /// The number of corners of each cell: 2, 3 or 4.
     pub(super) corners: usize,
     pub(super) points: Vec<Vector>,
-    /// One with fewer corners repeats its last.
+    /// A cell with fewer than four corners repeats its last.
     pub(super) cells: Vec<[usize; 4]>,
-    /// One for each species comes first. No two have one name.
+    /// The arrays of the species come first. All names are distinct.
     pub(super) arrays: Vec<PointData>,
 }
 
@@ -30,7 +30,7 @@ impl Frame {
         Self { time, corners, points: Vec::new(), cells: Vec::new(), arrays: Vec::new() }
     }
 
-    /// With the species, and then the normal.
+    /// Γ_h with an array for each species, and then one for the normal.
     pub(super) fn of_solution(run: &Run) -> Self {
         let (state, mesh) = (run.state(), Tessellation::new(run.state()));
         let mut frame = Self::empty(state.time(), run.program().dimension);
@@ -62,16 +62,16 @@ impl Frame {
         Self { cells: mesh.cells, ..frame }
     }
 
-    /// One for each domain.
+    /// A frame for each domain.
     #[cfg(feature = "cli")]
     pub(super) fn all(run: &Run, model: &Model) -> Result<Vec<Self>> {
         run.program().domains.iter().map(|domain| Self::new(run, model, domain)).collect()
     }
 
-    /// With the species and their errors. Γ also has the normal, w, and the curvature of a surface that moves itself.
-    /// Where a formula is singular at a point, it shows 0.
+    /// A domain with its species and their errors. Γ also has the normal, w, and the curvature if it moves
+    /// by a normal velocity. Where a formula is singular at a point, the value is 0.
     pub(super) fn new(run: &Run, model: &Model, domain: &Domain) -> Result<Self> {
-        let model = &present(run, model)?;
+        let model = &current_model(run, model)?;
         let mut frame = if domain.is_volume() {
             Self::of_volume(run, domain)
         } else {
@@ -79,8 +79,9 @@ impl Frame {
         };
         for (array, &Source { species, .. }) in domain.sources.iter().enumerate() {
             let entry = &model.program.species[species];
-            let error =
-                |(&x, u_h): (&Vector, &f64)| finite(model.solution(species, x, frame.time).0 - u_h);
+            let error = |(&x, u_h): (&Vector, &f64)| {
+                finite_or_zero(model.solution(species, x, frame.time).0 - u_h)
+            };
             if entry.solution.is_some() {
                 let errors =
                     frame.points.iter().zip(&frame.arrays[array].values).map(error).collect();
@@ -99,18 +100,22 @@ impl Frame {
 
     fn with_motion(mut self, run: &Run, model: &Model) -> Self {
         let (time, points) = (self.time, &self.points);
-        let velocity = |own: usize| [model.motion(points[own], time).velocity];
+        let velocity = |point: usize| [model.motion(points[point], time).velocity];
         let mut velocities = run.in_pool(|| collected(points.len(), 512, velocity));
         let mut curvatures = None;
         if let Some((normal_velocity, space_time_level_set)) =
             model.program.normal_velocity.as_ref().zip(model.space_time_level_set.as_ref())
         {
-            let curvature = |own: usize| [finite(space_time_level_set.curvature(points[own]))];
+            let curvature =
+                |point: usize| [finite_or_zero(space_time_level_set.curvature(points[point]))];
             curvatures = Some(run.in_pool(|| collected(points.len(), 512, curvature)));
             add_slip(run, (model, normal_velocity), &mut velocities);
         }
-        self.add("w", velocities.iter().flat_map(|own| own.0.map(finite)).collect());
-        curvatures.into_iter().for_each(|own| self.add("curvature", own));
+        self.add(
+            "w",
+            velocities.iter().flat_map(|velocity| velocity.0.map(finite_or_zero)).collect(),
+        );
+        curvatures.into_iter().for_each(|values| self.add("curvature", values));
         self
     }
 
@@ -123,16 +128,16 @@ impl Frame {
     }
 }
 
-/// The model as it is at the run's time.
-fn present(run: &Run, model: &Model) -> Result<Model> {
+/// The model with the surface, the numbers and the data of the run's present time.
+fn current_model(run: &Run, model: &Model) -> Result<Model> {
     run.on_surface(model).with_numbers(&run.state().numbers).during([run.state().time(); 2], false)
 }
 
-fn finite(value: f64) -> f64 {
+fn finite_or_zero(value: f64) -> f64 {
     if value.is_finite() { value } else { 0.0 }
 }
 
-/// Adds the flow along Γ that depends on the unknowns.
+/// Adds to `velocities` the tangential flow that depends on the unknowns.
 fn add_slip(
     run: &Run,
     (model, normal_velocity): (&Model, &NormalVelocity),
@@ -141,7 +146,7 @@ fn add_slip(
     let Some((kernel, columns)) = &normal_velocity.slip else { return };
     let (state, mesh) = (run.state(), Tessellation::new(run.state()));
     let sites: Vec<_> =
-        (0..state.values.len()).map(|own| run.in_pool(|| mesh.sites(state, own))).collect();
+        (0..state.values.len()).map(|species| run.in_pool(|| mesh.sites(state, species))).collect();
     for (point, velocity) in velocities.iter_mut().enumerate() {
         let site = |species: usize| &sites[species][point];
         let jet = |species, part: usize| {

@@ -1,4 +1,4 @@
-//! Mass, area and extremes over time.
+//! Writes `history.csv`: mass, area and extremes over time.
 
 use std::io::{self, Write};
 
@@ -12,7 +12,9 @@ pub(super) fn write_csv(run: &Run, file: &mut dyn Write) -> io::Result<()> {
     let species = &run.program().species;
     let named = if species.len() > 1 { &species[..] } else { &[] };
     let of_species = |keys: &'static [&str]| {
-        named.iter().flat_map(move |own| keys.iter().map(|key| format!("{key}_{}", own.name)))
+        named
+            .iter()
+            .flat_map(move |species| keys.iter().map(|key| format!("{key}_{}", species.name)))
     };
     let mut columns: Vec<String> = FIRST_COLUMNS.split(',').map(str::to_owned).collect();
     columns.extend(
@@ -25,13 +27,13 @@ pub(super) fn write_csv(run: &Run, file: &mut dyn Write) -> io::Result<()> {
     }
     let row = |(step, record): (usize, &Record)| {
         let records = || (0..named.len()).map(|species| run.history(species)[step]);
-        let spell = |value: f64| format!("{value:?}");
+        let format_value = |value: f64| format!("{value:?}");
         let rest = (records().map(|record| record.mass))
             .chain([record.min, record.max])
             .chain(records().flat_map(|record| [record.min, record.max]))
             .chain(run.numbers(step).iter().copied());
-        let first = [record.time, record.area, record.mass].map(spell);
-        first.into_iter().chain([record.pieces.to_string()]).chain(rest.map(spell)).collect()
+        let first = [record.time, record.area, record.mass].map(format_value);
+        first.into_iter().chain([record.pieces.to_string()]).chain(rest.map(format_value)).collect()
     };
     crate::files::write_csv(
         [columns].into_iter().chain(run.history(0).iter().enumerate().map(row)),
@@ -39,7 +41,7 @@ pub(super) fn write_csv(run: &Run, file: &mut dyn Write) -> io::Result<()> {
     )
 }
 
-/// A name with as many `_` after it as it needs to differ from the other headings of a table.
+/// Appends `_` to `name` until it differs from the other headings of a table.
 pub(crate) fn distinct_heading(name: &str, others: &[String]) -> String {
     let mut heading = name.to_owned();
     while others.contains(&heading) {

@@ -1,7 +1,7 @@
-//! The list of the files that stsurf has written into a folder. No other file there is its own.
+//! The list of the files that stsurf has written into a folder. Any other file there is the user's.
 //!
-//! Each line is a JSON object for one content of one file. A write adds its line before the file is replaced,
-//! so after a crash one of the lines still describes the file.
+//! Each line is a JSON object for one version of one file. A write appends its line before the file is
+//! replaced, so after a crash one of the lines still describes the file.
 
 use std::collections::BTreeMap;
 use std::fs::File;
@@ -15,7 +15,7 @@ use crate::files::{self, Durability, Fingerprint};
 
 const NAME: &str = ".stsurf-manifest";
 
-/// What has written a file. The files of each may share a folder.
+/// The kind of command that wrote a file. Files of different owners may share a folder.
 #[derive(Clone, Copy, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub(crate) enum Owner {
@@ -30,20 +30,21 @@ pub(super) struct Entry {
     pub(super) owner: Owner,
     #[serde(flatten)]
     pub(super) content: Fingerprint,
-    /// For a frame, a checksum of the run's history up to it. For a list of frames, one of the run's further course.
+    /// For a frame, a checksum of the run's history up to it. For a list of frames, a checksum of the
+    /// settings that decide the rest of the run.
     #[serde(skip_serializing_if = "Option::is_none")]
-    pub(super) run: Option<u32>,
+    pub(super) checksum_of_run: Option<u32>,
 }
 
 pub(super) struct Manifest {
     path: PathBuf,
     pub(super) entries: BTreeMap<String, Entry>,
-    /// The lines that later ones have replaced.
+    /// How many lines of the file are superseded by later ones.
     outdated: usize,
 }
 
 impl Manifest {
-    /// It has only the files that are still as they were written.
+    /// Keeps only the entries whose files are still as they were written.
     pub(super) fn read(folder: &Path) -> Self {
         let path = folder.join(NAME);
         let text = std::fs::read_to_string(&path).unwrap_or_default();
@@ -64,7 +65,7 @@ impl Manifest {
         Self {
             path: folder.join(NAME),
             entries: entries.map(|entry| (entry.name.clone(), entry)).collect(),
-            // A crash may have cut the last line, so the first write starts the file anew.
+            // A crash may have truncated the last line, so the first write rewrites the file.
             outdated: usize::MAX,
         }
     }
@@ -73,7 +74,7 @@ impl Manifest {
         self.path.exists()
     }
 
-    /// Adds the line of a content that a file is about to get.
+    /// Appends the line for the content that a file is about to get.
     pub(super) fn announce(&mut self, entry: &Entry) -> Result<()> {
         if self.outdated > self.entries.len() + 100 {
             self.write()?;
@@ -83,13 +84,13 @@ impl Manifest {
             .map_err(|cause| Error::io("write", &self.path, cause))
     }
 
-    /// Records that a file has got the content that was announced.
-    pub(super) fn enter(&mut self, entry: Entry) {
+    /// Records that a file now has the content that was announced.
+    pub(super) fn record(&mut self, entry: Entry) {
         let replaces = self.entries.insert(entry.name.clone(), entry).is_some();
         self.outdated = self.outdated.saturating_add(replaces.into());
     }
 
-    /// Writes it anew, with one line for each file.
+    /// Rewrites the manifest, with one line for each file.
     pub(super) fn write(&mut self) -> Result<()> {
         let lines: String = self.entries.values().map(line).collect();
         files::write(

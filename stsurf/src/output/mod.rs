@@ -1,4 +1,4 @@
-//! Files for other programs, and pictures.
+//! Writes results: VTK files, tables, charts and pictures.
 
 #[cfg(feature = "pictures")]
 pub(crate) mod chart;
@@ -39,7 +39,7 @@ use crate::simulation::{Simulation, Species};
 impl<P: Problem> Simulation<P> {
     /// Writes the [`surface`](Self::surface) as a binary `.vtu` file for ParaView, with each
     /// species, its error where that is known, w, the normal, and the curvature if the surface moves itself.
-    /// A file that is in the way is kept, as by [`save`](Self::save).
+    /// A file that this simulation did not write is kept under another name, as by [`save`](Self::save).
     ///
     /// # Errors
     ///
@@ -64,7 +64,7 @@ impl<P: Problem> Simulation<P> {
     ///
     /// # Errors
     ///
-    /// If one of those has no meaning, or the file cannot be written.
+    /// If the range, view or size is invalid, or the file cannot be written.
     #[cfg(feature = "pictures")]
     pub fn write_picture(&self, path: impl AsRef<Path>, picture: &Picture) -> Result<()> {
         self.first().write_picture(path, picture)
@@ -102,13 +102,13 @@ impl<P: Problem> Species<'_, P> {
     ///
     /// # Errors
     ///
-    /// If the range, view or size has no meaning, or the file cannot be written.
+    /// If the range, view or size is invalid, or the file cannot be written.
     pub fn write_picture(&self, path: impl AsRef<Path>, picture: &Picture) -> Result<()> {
         let run = &self.simulation.run;
         picture.check(run.program().dimension)?;
         let view = picture::View::new(*picture, run.program(), self.number);
-        let frame = view.present(run);
-        let view = view.holding(&frame);
+        let frame = view.current_frame(run);
+        let view = view.including(&frame);
         self.simulation.files.write(path.as_ref(), Durability::Cached, |file| {
             picture::write_still(&view, &frame, file)
         })

@@ -1,4 +1,4 @@
-//! A folder that one run has to itself, and may share with the user's own files.
+//! A locked output folder. Its manifest tells the files that stsurf wrote from those of the user.
 
 use std::fs;
 use std::io::{self, Write};
@@ -12,9 +12,9 @@ pub(crate) struct OutputFolder {
     path: PathBuf,
     owner: Owner,
     pub(super) manifest: Manifest,
-    /// Tells the user.
+    /// Prints a note for the user.
     note: fn(&str),
-    /// The files that another program has open.
+    /// The files that could not be replaced, as when another program has them open.
     held: Vec<String>,
     _lock: Lock,
 }
@@ -38,19 +38,19 @@ impl OutputFolder {
         &self.path
     }
 
-    /// The files of its owner.
+    /// The manifest's entries for the files of `self.owner`.
     pub(super) fn entries(&self) -> impl Iterator<Item = &Entry> {
-        self.manifest.entries.values().filter(|own| own.owner == self.owner)
+        self.manifest.entries.values().filter(|entry| entry.owner == self.owner)
     }
 
-    /// Moves the files that an earlier study or sweep has left into a folder of their own.
+    /// Moves the files of an earlier study or sweep into a subfolder.
     pub(crate) fn start_anew(&mut self) -> Result<()> {
-        let names: Vec<String> = self.entries().map(|own| own.name.clone()).collect();
+        let names: Vec<String> = self.entries().map(|entry| entry.name.clone()).collect();
         self.archive()?;
         self.remove(&names)
     }
 
-    /// Makes a new folder inside this one that has all files of its owner. They are linked, and so take no room.
+    /// Puts all files of the owner into a new subfolder `earlier.N`, as hard links where possible, to save space.
     pub(super) fn archive(&self) -> Result<()> {
         if self.entries().next().is_none() {
             return Ok(());
@@ -58,7 +58,7 @@ impl OutputFolder {
         let folder = files::free_name(&self.path.join("earlier"));
         files::make_folder(&folder)?;
         for Entry { name, .. } in self.entries() {
-            let [from, to] = [&self.path, &folder].map(|place| place.join(name));
+            let [from, to] = [&self.path, &folder].map(|parent| parent.join(name));
             let from = files::resolve(&from).unwrap_or(from);
             fs::hard_link(&from, &to)
                 .or_else(|_| fs::copy(&from, &to).map(drop))
@@ -69,13 +69,13 @@ impl OutputFolder {
         Ok(())
     }
 
-    /// Only a file that is still as stsurf wrote it goes. One that is held open stays, and is written over later.
+    /// Removes the files that are still as stsurf wrote them. One that is held open stays, and is overwritten later.
     pub(super) fn remove(&mut self, names: &[String]) -> Result<()> {
         for name in names {
-            let (path, own) =
-                (self.path.join(name), self.manifest.entries.get(name).map(|own| own.content));
+            let (path, recorded) =
+                (self.path.join(name), self.manifest.entries.get(name).map(|entry| entry.content));
             if !path.is_symlink()
-                && files::Fingerprint::of(&path) == own
+                && files::Fingerprint::of(&path) == recorded
                 && fs::remove_file(path).is_ok()
             {
                 self.manifest.entries.remove(name);
@@ -84,33 +84,35 @@ impl OutputFolder {
         if names.is_empty() { Ok(()) } else { self.manifest.write() }
     }
 
-    pub(super) fn is_held(&self) -> bool {
+    pub(super) fn has_held_files(&self) -> bool {
         !self.held.is_empty()
     }
 
-    /// `run` is as an [`Entry`] has it. A file that cannot be replaced is no reason to end a run.
+    /// Writes a file and lists it in the manifest; see [`Entry`] for `checksum_of_run`. A file that cannot be
+    /// replaced gives only a note, since it is no reason to end a run.
     pub(super) fn write(
         &mut self,
         name: &str,
-        run: Option<u32>,
+        checksum_of_run: Option<u32>,
         content: impl FnOnce(&mut dyn Write) -> io::Result<()>,
     ) -> Result<()> {
-        let known = self.held.extract_if(.., |held| held == name).count();
-        let own = self.manifest.entries.get(name).map(|own| own.content);
+        let earlier_failures = self.held.extract_if(.., |held| held == name).count();
+        let recorded = self.manifest.entries.get(name).map(|entry| entry.content);
         let path = self.path.join(name);
-        let entry = |content| Entry { name: name.to_owned(), owner: self.owner, content, run };
-        // The manifest has the new content before the file does, so a crash in between leaves the file ours.
-        let enter = |content| {
-            files::make_way(&path, own, content)?.inspect(|note| (self.note)(note));
+        let entry =
+            |content| Entry { name: name.to_owned(), owner: self.owner, content, checksum_of_run };
+        // The manifest lists the new content before the rename, so after a crash the file is still known as ours.
+        let announce = |content| {
+            files::back_up_if_foreign(&path, recorded, content)?.inspect(|note| (self.note)(note));
             self.manifest.announce(&entry(content))
         };
-        match files::write(&path, Durability::Cached, content, enter) {
+        match files::write(&path, Durability::Cached, content, announce) {
             Ok(content) => {
-                self.manifest.enter(entry(content));
+                self.manifest.record(entry(content));
                 Ok(())
             }
             Err(held @ Error::Io { action: "replace", .. }) => {
-                if known == 0 {
+                if earlier_failures == 0 {
                     (self.note)(&held.to_string());
                 }
                 self.held.push(name.to_owned());

@@ -6,14 +6,14 @@ use base64::prelude::*;
 
 use super::frame::{Frame, PointData};
 
-/// How every frame starts.
+/// The opening of every `.vtu` file.
 const START: &str = r#"<?xml version="1.0" encoding="UTF-8"?>
 <VTKFile type="UnstructuredGrid" version="1.0" byte_order="LittleEndian" header_type="UInt64">
 <UnstructuredGrid>
 <FieldData>
 "#;
-/// VTK's numbers for a line, a triangle and a tetrahedron.
-const TYPES: [u8; 3] = [3, 5, 10];
+/// VTK's cell types for a line, a triangle and a tetrahedron.
+const CELL_TYPES: [u8; 3] = [3, 5, 10];
 
 pub(super) fn write(
     Frame { time, corners, points, cells, arrays }: &Frame,
@@ -22,7 +22,7 @@ pub(super) fn write(
 ) -> io::Result<()> {
     let reals =
         |values: &[f64]| values.iter().flat_map(|value| value.to_le_bytes()).collect::<Vec<u8>>();
-    let whole = |number: usize| (number as i64).to_le_bytes();
+    let integer = |number: usize| (number as i64).to_le_bytes();
     write_start(*time, file)?;
 
     writeln!(
@@ -42,18 +42,18 @@ pub(super) fn write(
         file,
         "connectivity",
         r#"type="Int64""#,
-        cells.iter().flat_map(|cell| &cell[..*corners]).copied().flat_map(whole).collect(),
+        cells.iter().flat_map(|cell| &cell[..*corners]).copied().flat_map(integer).collect(),
     )?;
     write_array(
         file,
         "offsets",
         r#"type="Int64""#,
-        (1..=cells.len()).flat_map(|cell| whole(cell * corners)).collect(),
+        (1..=cells.len()).flat_map(|cell| integer(cell * corners)).collect(),
     )?;
-    write_array(file, "types", r#"type="UInt8""#, vec![TYPES[corners - 2]; cells.len()])?;
+    write_array(file, "types", r#"type="UInt8""#, vec![CELL_TYPES[corners - 2]; cells.len()])?;
     writeln!(file, "</Cells>\n<PointData Scalars=\"{}\">", escape(&arrays[0].name))?;
     for PointData { name, values } in arrays {
-        // With a stated single component, readers give a column, which NumPy broadcasts silently.
+        // If a single component is stated, readers return a column, which NumPy broadcasts silently.
         let components =
             if values.len() > points.len() { r#" NumberOfComponents="3""# } else { "" };
         write_array(file, name, &format!(r#"type="Float64"{components}"#), reals(values))?;
@@ -89,7 +89,7 @@ fn escape(text: &str) -> String {
     text.replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;").replace('"', "&quot;")
 }
 
-/// Reads back what `write` wrote, but for the arrays' names. None for anything else.
+/// Reads back what `write` wrote, except the names of the arrays. `None` for any other text.
 #[cfg(all(feature = "cli", feature = "pictures"))]
 pub(super) fn read(text: &str) -> Option<Frame> {
     let document = roxmltree::Document::parse(text).ok()?;

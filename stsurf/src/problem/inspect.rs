@@ -1,7 +1,7 @@
-//! Ways in for the tests of generated code and for the fuzzer, which live outside this crate.
+//! Hidden entry points for the tests of generated code and for the fuzzer, which live outside this crate.
 
 use super::Problem;
-use crate::kernel::{Interval, LevelJet, Outputs};
+use crate::kernel::{Interval, LevelSetJet, Outputs};
 use crate::numeric::{Bounds, Vector};
 
 /// φ, ∇φ and φ_t as the vectorized kernel computes them.
@@ -10,11 +10,11 @@ pub fn level_jets_vectorized(problem: &impl Problem, x: &[f64], time: f64) -> [f
     let model = problem.__model();
     let jet = &model.program.level_jet;
     let outputs = model.evaluate_at(&jet.kernel, time, [Vector::from_slice(x)].into_iter());
-    let LevelJet { value, gradient: Vector([a, b, c]), rate } = jet.at(&outputs, 3);
+    let LevelSetJet { value, gradient: Vector([a, b, c]), rate } = jet.at(&outputs, 3);
     [value, a, b, c, rate]
 }
 
-/// A scalar or vector field in the unit square, as `--field` reads it.
+/// Reads a scalar or vector field on the unit square, as `--field` does.
 #[cfg(feature = "cli")]
 #[doc(hidden)]
 pub fn read_npy(path: &std::path::Path, is_vector: bool) -> Result<crate::Field, crate::Error> {

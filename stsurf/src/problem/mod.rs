@@ -26,9 +26,9 @@ pub trait Problem: Clone + Debug + Default + Send + Sync + 'static {
     #[doc(hidden)]
     fn __set_parameters(&mut self, values: &[f64]);
 
-    /// The problem's functions at any point and time, as the solver sees them. They are
-    /// NaN where a [`Field`] has no data. An f that holds an integral takes a mesh, and so some time.
-    /// With `φ0` they belong to that level set, as if it were at rest.
+    /// The problem's functions at any point and time, as the solver sees them. They are NaN where a
+    /// [`Field`] has no data. If f contains an integral, the call builds a mesh and so is slow.
+    /// With `φ0`, the values are those of that initial level set, as if it were at rest.
     fn at(&self, x: Self::Point, t: f64) -> PointValues<Self::Point> {
         let (model, x) = (self.__model(), vector(x));
         let model = with_integrals(model, t);
@@ -80,11 +80,12 @@ pub struct PointValues<X> {
     pub div_w: f64,
     /// The right side of each species' equation, on Γ or in its volume.
     pub f: Vec<f64>,
-    /// What is added to w·n so that a surface that moves itself follows its known φ. Otherwise 0.
+    /// The term added to w·n so that a surface with a prescribed normal velocity follows its known φ.
+    /// It is 0 for other problems.
     pub missing_speed: f64,
 }
 
-/// The program that `problem!` has embedded in these bytes.
+/// Decodes the program that `problem!` has embedded in these bytes.
 #[doc(hidden)]
 pub fn embedded(bytes: &[u8]) -> Arc<Program> {
     Arc::new(Program::from_bytes(bytes).expect("the macro and the library have the same version"))

@@ -1,19 +1,19 @@
-//! Without the feature `mpi` there is no team.
+//! An uninhabited stand-in for the MPI team, for builds without the feature `mpi`.
 
 use crate::error::{Error, Result};
 
-pub(super) enum Nobody {}
+pub(super) enum NoTeam {}
 
-/// Each has the signature of the real one.
-macro_rules! never {
+/// Declares methods with the signatures of the real `Team`, which can never be called.
+macro_rules! unreachable_methods {
     ($($name:ident($($argument:ty)?) -> $result:ty;)*) => {
-        impl Nobody {
+        impl NoTeam {
             $(pub(super) fn $name(&self, $(_: $argument)?) -> $result { match *self {} })*
         }
     };
 }
 
-never! {
+unreachable_methods! {
     check() -> Result<()>;
     size() -> usize;
     rank() -> usize;

@@ -1,4 +1,4 @@
-//! The calls into MUMPS, and those into MPI that its crate lacks.
+//! The unsafe calls into MUMPS, and the calls into MPI that the `mpi` crate lacks.
 #![allow(unsafe_code)]
 
 use std::ffi::c_int;
@@ -11,11 +11,11 @@ mod bindings {
     include!(concat!(env!("OUT_DIR"), "/mumps.rs"));
 }
 
-/// What holds handles of MPI or of MUMPS, and is only reached through a lock.
+/// Makes `Send` a value that holds handles of MPI or MUMPS. It must only be reached through a lock.
 pub(super) struct Movable<T>(pub(super) T);
 
 // SAFETY: neither library ties a handle to a thread, and a run is refused unless MPI takes calls from any.
-unsafe impl Send for Movable<super::team::Line> {}
+unsafe impl Send for Movable<super::team::Connection> {}
 
 pub(super) fn is_running() -> bool {
     let mut has_ended = 0;
@@ -28,18 +28,18 @@ pub(super) fn is_usable() -> bool {
     is_running() && mpi::environment::threading_support() >= mpi::Threading::Serialized
 }
 
-/// By Open MPI, or by Slurm or another launcher through PMI or PMIx.
+/// Whether this process was started by Open MPI, or by Slurm or another launcher through PMI or PMIx.
 #[cfg(feature = "cli")]
 pub(super) fn is_launched() -> bool {
     ["OMPI_COMM_WORLD_SIZE", "PMI_RANK", "PMIX_RANK"]
         .iter()
-        .any(|own| std::env::var_os(own).is_some())
+        .any(|name| std::env::var_os(name).is_some())
 }
 
 /// Starts and ends MPI, unless the program has started it.
 #[cfg(feature = "cli")]
 pub(super) fn with_world<T>(work: impl FnOnce(&SimpleCommunicator) -> T) -> T {
-    // Ending it in a panic would wait for the others.
+    // Finalizing MPI during a panic would wait for the other ranks.
     let universe = mpi::initialize_with_threading(mpi::Threading::Serialized);
     let universe = std::mem::ManuallyDrop::new(universe);
     let result = work(&SimpleCommunicator::world());
@@ -47,7 +47,7 @@ pub(super) fn with_world<T>(work: impl FnOnce(&SimpleCommunicator) -> T) -> T {
     result
 }
 
-/// OpenBLAS would take all cores on each rank. Other libraries go by `OMP_NUM_THREADS`.
+/// Limits OpenBLAS, which would take all cores on each rank. Other libraries obey `OMP_NUM_THREADS`.
 pub(super) fn limit_blas(threads: usize) {
     // SAFETY: the name ends in a zero, and the function of that name has this signature.
     unsafe {
@@ -58,22 +58,23 @@ pub(super) fn limit_blas(threads: usize) {
     }
 }
 
-/// One of MUMPS, in either precision. Each method is called by all ranks.
+/// A MUMPS instance in either precision. Each method must be called by all ranks.
 pub(super) enum Instance {
     Single(Box<bindings::SMUMPS_STRUC_C>),
     Double(Box<bindings::DMUMPS_STRUC_C>),
 }
 
-macro_rules! either {
-    ($instance:expr, $own:ident => $body:expr) => {
+macro_rules! with_struct {
+    ($instance:expr, $mumps:ident => $body:expr) => {
         match $instance {
-            Instance::Single($own) => $body,
-            Instance::Double($own) => $body,
+            Instance::Single($mumps) => $body,
+            Instance::Double($mumps) => $body,
         }
     };
 }
 
-/// The entries of this rank and the rank of each unknown in the elimination, all counted from 1.
+/// The rows and columns of this rank's entries, and each unknown's position in the elimination order.
+/// All count from 1.
 pub(super) struct Indices<'a> {
     pub(super) rows: &'a [i32],
     pub(super) columns: &'a [i32],
@@ -90,45 +91,45 @@ impl Instance {
             if is_single { Self::Single(Box::default()) } else { Self::Double(Box::default()) };
         // SAFETY: the handle is that of a communicator, which its team keeps until all instances have ended.
         let handle = unsafe { mpi::ffi::RSMPI_Comm_c2f(communicator.as_raw()) };
-        either!(&mut instance, own => (own.par, own.sym, own.comm_fortran) = (1, is_symmetric.into(), handle));
+        with_struct!(&mut instance, mumps => (mumps.par, mumps.sym, mumps.comm_fortran) = (1, is_symmetric.into(), handle));
         instance.run(-1);
         instance
     }
 
-    /// Its ICNTL, counted from 1 as in the manual.
+    /// Sets a control parameter, ICNTL(`control`), counted from 1 as in the MUMPS manual.
     pub(super) fn set(&mut self, control: usize, value: i32) {
-        either!(self, own => own.icntl[control - 1] = value);
+        with_struct!(self, mumps => mumps.icntl[control - 1] = value);
     }
 
-    /// Its INFOG, which all ranks have.
-    pub(super) fn told(&self, number: usize) -> i32 {
-        either!(self, own => own.infog[number - 1])
+    /// INFOG(`number`) of the MUMPS manual, which is the same on all ranks.
+    pub(super) fn info(&self, number: usize) -> i32 {
+        with_struct!(self, mumps => mumps.infog[number - 1])
     }
 
     pub(super) fn operations(&self) -> u64 {
-        either!(self, own => own.rinfog[2] as u64)
+        with_struct!(self, mumps => mumps.rinfog[2] as u64)
     }
 
     pub(super) fn analyse(&mut self, indices: &Indices) {
         self.with_indices(indices, 1);
     }
 
-    /// `values` has the bytes of one in its precision for each entry.
+    /// `values` has the bytes of one number per entry, in the instance's precision.
     pub(super) fn factor(&mut self, indices: &Indices, values: &[u8]) {
-        either!(self, own => own.a_loc = typed(values, indices.rows.len(), own.cntl[0]));
+        with_struct!(self, mumps => mumps.a_loc = typed(values, indices.rows.len(), mumps.cntl[0]));
         self.with_indices(indices, 2);
     }
 
-    /// Only the first rank's vector counts, and is replaced.
+    /// Replaces the right-hand side by the solution. Only the first rank's vector is used.
     pub(super) fn solve(&mut self, vector: &mut [f64]) {
         let mut single: Vec<f32> = Vec::new();
-        either!(&*self, own => assert_eq!(vector.len(), own.n as usize));
+        with_struct!(&*self, mumps => assert_eq!(vector.len(), mumps.n as usize));
         match self {
-            Self::Single(own) => {
+            Self::Single(mumps) => {
                 single.extend(vector.iter().map(|&value| value as f32));
-                own.rhs = single.as_mut_ptr();
+                mumps.rhs = single.as_mut_ptr();
             }
-            Self::Double(own) => own.rhs = vector.as_mut_ptr(),
+            Self::Double(mumps) => mumps.rhs = vector.as_mut_ptr(),
         }
         self.run(3);
         vector.iter_mut().zip(single).for_each(|(to, from)| *to = from.into());
@@ -140,31 +141,31 @@ impl Instance {
 
     fn with_indices(&mut self, &Indices { rows, columns, order }: &Indices, job: i32) {
         assert_eq!(rows.len(), columns.len());
-        either!(self, own => {
-            (own.n, own.nnz_loc) = (order.len() as i32, rows.len() as i64);
-            [own.irn_loc, own.jcn_loc, own.perm_in] = [rows, columns, order].map(|own| own.as_ptr().cast_mut());
+        with_struct!(self, mumps => {
+            (mumps.n, mumps.nnz_loc) = (order.len() as i32, rows.len() as i64);
+            [mumps.irn_loc, mumps.jcn_loc, mumps.perm_in] = [rows, columns, order].map(|array| array.as_ptr().cast_mut());
         });
         self.run(job);
     }
 
     fn run(&mut self, job: i32) {
-        either!(self, own => own.job = job);
-        // SAFETY: each caller has just pointed it to the arrays that its job uses, with their lengths. It writes
-        // only to the right side, and keeps none of them.
+        with_struct!(self, mumps => mumps.job = job);
+        // SAFETY: each caller has just pointed MUMPS to the arrays that the job uses, with their lengths. MUMPS
+        // writes only to the right-hand side, and keeps none of the arrays.
         unsafe {
             match self {
-                Self::Single(own) => bindings::smumps_c(&mut **own),
-                Self::Double(own) => bindings::dmumps_c(&mut **own),
+                Self::Single(mumps) => bindings::smumps_c(&mut **mumps),
+                Self::Double(mumps) => bindings::dmumps_c(&mut **mumps),
             }
         }
-        either!(self, own => {
-            [own.irn_loc, own.jcn_loc, own.perm_in] = [std::ptr::null_mut(); 3];
-            [own.a_loc, own.rhs] = [std::ptr::null_mut(); 2];
+        with_struct!(self, mumps => {
+            [mumps.irn_loc, mumps.jcn_loc, mumps.perm_in] = [std::ptr::null_mut(); 3];
+            [mumps.a_loc, mumps.rhs] = [std::ptr::null_mut(); 2];
         });
     }
 }
 
-/// So many values of the same type as the last argument.
+/// A pointer to `count` values in `bytes`. The last argument only selects their type.
 fn typed<T: bytemuck::Pod>(bytes: &[u8], count: usize, _: T) -> *mut T {
     if count == 0 {
         return std::ptr::dangling_mut();

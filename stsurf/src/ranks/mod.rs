@@ -1,8 +1,8 @@
-//! The processes that share a run.
+//! The MPI processes (ranks) that share a run.
 //!
-//! All have the geometry and the vectors, and take the same decisions. Each has the matrices of its own
-//! elements, whose sum is the whole. Every method here that communicates must be called by all, in one
-//! order and by one thread at a time. Alone, none does anything.
+//! Every rank has the whole geometry and all vectors, and takes the same decisions. Each has the matrices of
+//! its own elements, which sum to the global ones. A method that communicates must be called by all ranks, in
+//! the same order and by one thread at a time. With a single rank, no method communicates.
 
 #[cfg(not(feature = "mpi"))]
 mod alone;
@@ -18,9 +18,9 @@ use std::ops::Range;
 use std::sync::Arc;
 
 #[cfg(not(feature = "mpi"))]
-use alone::Nobody as Team;
+use alone::NoTeam as Team;
 #[cfg(feature = "mpi")]
-pub(crate) use mumps::{Decomposition, Precision, Triplets, Unfit};
+pub(crate) use mumps::{FactorError, MumpsFactors, Precision, Triplets};
 #[cfg(feature = "mpi")]
 use team::Team;
 
@@ -30,7 +30,7 @@ use crate::error::{Error, Result};
 pub(crate) struct Ranks(Option<Arc<Team>>);
 
 impl Ranks {
-    /// With a copy of the communicator.
+    /// The ranks of a communicator, which is duplicated.
     #[cfg(feature = "mpi")]
     pub(crate) fn new(communicator: &impl mpi::traits::Communicator) -> Self {
         Self((communicator.size() > 1).then(|| Arc::new(Team::new(communicator))))
@@ -58,28 +58,28 @@ impl Ranks {
         self.0.is_some()
     }
 
-    fn own(&self) -> usize {
+    fn index(&self) -> usize {
         self.0.as_ref().map_or(0, |team| team.rank())
     }
 
-    /// It writes the files, and adds to a matrix what belongs to no element.
+    /// Whether this is rank 0, which writes the files and adds the matrix terms that belong to no element.
     pub(crate) fn is_first(&self) -> bool {
-        self.own() == 0
+        self.index() == 0
     }
 
-    /// How many share this machine.
+    /// The number of ranks on this machine.
     pub(crate) fn on_machine(&self) -> usize {
         self.0.as_ref().map_or(1, |team| team.on_machine())
     }
 
-    /// This rank's part of some items.
+    /// This rank's contiguous part of a range, which is divided evenly.
     pub(crate) fn share(&self, all: Range<usize>) -> Range<usize> {
         let before = |rank: usize| all.start + all.len() * rank / self.count();
-        before(self.own())..before(self.own() + 1)
+        before(self.index())..before(self.index() + 1)
     }
 
-    /// Replaces each value by its sum over the ranks, with the same bits on all. After a failure
-    /// elsewhere it is NaN.
+    /// Replaces each value by its sum over the ranks, bitwise the same on all, or by NaN after a failure
+    /// on another rank.
     pub(crate) fn sum(&self, values: &mut [f64]) {
         self.0.iter().for_each(|team| team.sum(values));
     }
@@ -89,7 +89,7 @@ impl Ranks {
         values
     }
 
-    /// The values of each rank in turn. After a failure elsewhere, only its own.
+    /// The values of all ranks, concatenated. After a failure on another rank, only this rank's values.
     pub(crate) fn gather(&self, values: Vec<f64>) -> Vec<f64> {
         self.0.as_ref().and_then(|team| team.gather(&values)).unwrap_or(values)
     }
@@ -98,28 +98,28 @@ impl Ranks {
         self.gather(vec![value]).into_iter().fold(value, f64::max)
     }
 
-    /// Whether it holds on all. After a failure elsewhere, nothing does.
+    /// Whether a condition holds on all ranks. False after a failure on another rank.
     pub(crate) fn all(&self, holds: bool) -> bool {
         self.total([f64::from(!holds)]) == [0.0]
     }
 
-    /// Gives all the error of the first rank that has one.
+    /// Gives all ranks the error of the first rank that has one.
     pub(crate) fn agree<T>(&self, outcome: Result<T>) -> Result<T> {
         let Some(team) = &self.0 else { return outcome };
         team.agree(outcome.as_ref().err())?;
         outcome
     }
 
-    /// Fails unless all have this fingerprint of their problem.
+    /// Fails unless all ranks have the same fingerprint of their problem.
     pub(crate) fn require_same(&self, fingerprint: impl FnOnce() -> u32) -> Result<()> {
         let all = if self.are_several() { self.gather(vec![fingerprint().into()]) } else { vec![] };
-        match all.iter().position(|own| *own != all[0]) {
+        match all.iter().position(|value| *value != all[0]) {
             Some(rank) => Err(Error::Rank { rank, message: DIFFERENT.to_owned() }),
             None => Ok(()),
         }
     }
 
-    /// Ends `work` on all ranks if it fails on one, at whatever place. `cause` is what the others are told.
+    /// Ends `work` on all ranks if it fails anywhere on one. `cause` gives the error that the others receive.
     pub(crate) fn together<T, E: From<Error>>(
         &self,
         cause: fn(&E) -> Error,
@@ -138,6 +138,6 @@ const DIFFERENT: &str = "it does not compute the same as the others. Give all ra
 
 impl fmt::Debug for Ranks {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{} of {}", self.own(), self.count())
+        write!(f, "{} of {}", self.index(), self.count())
     }
 }

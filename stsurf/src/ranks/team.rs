@@ -1,8 +1,8 @@
-//! The messages between ranks, and how a failure ends them.
+//! Collective communication between ranks, which ends without deadlock when one rank fails.
 //!
-//! Each exchange starts with a roll call, in which every rank says what it has come for. A rank that has
-//! failed answers one from the end of its scope instead. The others then have its error, send nothing
-//! more, and unwind to that scope. So none waits for a message that will not come.
+//! Each exchange starts with a handshake, in which every rank states the operation that it expects. A rank
+//! that has failed joins the handshake from the end of its scope instead. The others then receive its error,
+//! send nothing more, and unwind to that scope. So no rank waits for a message that will not come.
 
 use std::mem::ManuallyDrop;
 use std::sync::{Mutex, MutexGuard, PoisonError};
@@ -17,23 +17,23 @@ use super::foreign::{self, Movable};
 use super::mumps::Instances;
 use crate::error::{Error, Result, require};
 
-/// MPI counts in 32 bits.
+/// The most numbers in one message, because MPI's counts have 32 bits.
 const PER_MESSAGE: usize = 1 << 27;
 
 pub(super) struct Team {
     rank: usize,
     size: usize,
     on_machine: usize,
-    line: Mutex<Movable<Line>>,
+    connection: Mutex<Movable<Connection>>,
 }
 
-pub(super) struct Line {
-    /// It must not be freed once MPI has ended.
+pub(super) struct Connection {
+    /// Dropped manually, because a communicator must not be freed after MPI is finalized.
     pub(super) communicator: ManuallyDrop<SimpleCommunicator>,
     pub(super) instances: Instances,
-    /// How many scopes this rank is in.
+    /// The number of nested scopes of `Ranks::together` that this rank is in.
     depth: u64,
-    /// A failure elsewhere, with the depth of the scope that ends it.
+    /// A failure on another rank, with the depth of the scope at whose end it is cleared.
     failure: Option<(Error, u64)>,
 }
 
@@ -50,17 +50,18 @@ pub(super) enum Purpose {
 impl Team {
     pub(super) fn new(all: &impl Communicator) -> Self {
         let communicator = ManuallyDrop::new(all.duplicate());
-        let line = Line { communicator, instances: Instances::default(), depth: 0, failure: None };
+        let connection =
+            Connection { communicator, instances: Instances::default(), depth: 0, failure: None };
         Self {
             rank: all.rank() as usize,
             size: all.size() as usize,
             on_machine: all.split_shared(all.rank()).size() as usize,
-            line: Mutex::new(Movable(line)),
+            connection: Mutex::new(Movable(connection)),
         }
     }
 
-    pub(super) fn line(&self) -> MutexGuard<'_, Movable<Line>> {
-        self.line.lock().unwrap_or_else(PoisonError::into_inner)
+    pub(super) fn connection(&self) -> MutexGuard<'_, Movable<Connection>> {
+        self.connection.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
     pub(super) fn check(&self) -> Result<()> {
@@ -84,12 +85,12 @@ impl Team {
     }
 
     pub(super) fn sum(&self, values: &mut [f64]) {
-        let line = &mut self.line().0;
-        if line.call_roll(Purpose::Sum, values.len(), None).is_err() {
+        let connection = &mut self.connection().0;
+        if connection.handshake(Purpose::Sum, values.len(), None).is_err() {
             return values.fill(f64::NAN);
         }
-        // A reduction to all need not give each the same bits.
-        let first = line.communicator.process_at_rank(0);
+        // Reduce and broadcast, because an all-reduce need not give every rank the same bits.
+        let first = connection.communicator.process_at_rank(0);
         for values in values.chunks_mut(PER_MESSAGE) {
             if self.rank == 0 {
                 first.reduce_into_root(&values.to_vec()[..], values, SystemOperation::sum());
@@ -101,44 +102,44 @@ impl Team {
     }
 
     pub(super) fn gather(&self, values: &[f64]) -> Option<Vec<f64>> {
-        let line = &mut self.line().0;
-        line.call_roll(Purpose::Gather, 0, None).ok()?;
+        let connection = &mut self.connection().0;
+        connection.handshake(Purpose::Gather, 0, None).ok()?;
         let (mut counts, mut starts) = (vec![0_i32; self.size], vec![0]);
-        line.communicator.all_gather_into(&(values.len() as i32), &mut counts[..]);
+        connection.communicator.all_gather_into(&(values.len() as i32), &mut counts[..]);
         counts.iter().for_each(|count| starts.push(starts[starts.len() - 1] + count));
         let mut all = vec![0.0; starts.pop()? as usize];
         if all.is_empty() {
             return Some(all);
         }
         let mut parts = PartitionMut::new(&mut all[..], counts, starts);
-        line.communicator.all_gather_varcount_into(values, &mut parts);
+        connection.communicator.all_gather_varcount_into(values, &mut parts);
         Some(all)
     }
 
     pub(super) fn agree(&self, error: Option<&Error>) -> Result<()> {
-        self.line().0.call_roll(Purpose::Agree, 0, error)
+        self.connection().0.handshake(Purpose::Agree, 0, error)
     }
 
     pub(super) fn enter(&self) {
-        self.line().0.depth += 1;
+        self.connection().0.depth += 1;
     }
 
-    /// Ok if the rank's own outcome stands.
+    /// Ends a scope. Ok if this rank's own outcome stands, or else the error of another rank.
     pub(super) fn leave(&self, error: Option<Error>) -> Result<()> {
-        let line = &mut self.line().0;
-        let outcome = line.call_roll(Purpose::Leave, 0, error.as_ref());
-        line.failure.take_if(|(_, depth)| *depth >= line.depth);
-        line.depth -= 1;
-        if line.failure.is_none() {
-            line.instances.end_retired(&line.communicator);
+        let connection = &mut self.connection().0;
+        let outcome = connection.handshake(Purpose::Leave, 0, error.as_ref());
+        connection.failure.take_if(|(_, depth)| *depth >= connection.depth);
+        connection.depth -= 1;
+        if connection.failure.is_none() {
+            connection.instances.end_retired(&connection.communicator);
         }
         outcome
     }
 }
 
-impl Line {
-    /// Fails if another rank has come for something else, or has an error that this one does not have.
-    pub(super) fn call_roll(
+impl Connection {
+    /// Fails if another rank expects a different operation, or has an error that this rank does not have.
+    pub(super) fn handshake(
         &mut self,
         purpose: Purpose,
         length: usize,
@@ -148,21 +149,21 @@ impl Line {
         if let Some((failure, _)) = &self.failure {
             return Err(failure.clone());
         }
-        let (rank, reason) = (
+        let (rank, signature) = (
             self.communicator.rank() as u64,
             (length as u64) << 16 | self.depth << 8 | purpose as u64,
         );
-        let (own, mut least) =
-            ([reason, !reason, error.map_or(NONE, |_| rank), self.depth], [0; 4]);
-        self.communicator.all_reduce_into(&own[..], &mut least[..], SystemOperation::min());
+        let (local, mut least) =
+            ([signature, !signature, error.map_or(NONE, |_| rank), self.depth], [0; 4]);
+        self.communicator.all_reduce_into(&local[..], &mut least[..], SystemOperation::min());
         let [lowest, highest, failed, depth] = least;
         let found = match failed {
             NONE if lowest == !highest => return Ok(()),
             NONE => Error::Rank { rank: rank as usize, message: DIFFERENT.to_owned() },
-            _ => self.hear(failed as usize, error),
+            _ => self.broadcast_error(failed as usize, error),
         };
-        // One that says the same keeps its own, with all its details.
-        let is_own = error.is_some_and(|own| encode(own) == encode(&found));
+        // A rank whose error reads the same keeps its own copy, which has all the details.
+        let is_own = error.is_some_and(|error| encode(error) == encode(&found));
         if lowest != !highest {
             self.failure = Some((error.filter(|_| is_own).unwrap_or(&found).clone(), depth));
         }
@@ -173,10 +174,10 @@ impl Line {
         }
     }
 
-    /// The error of one rank.
-    fn hear(&self, rank: usize, own: Option<&Error>) -> Error {
+    /// Sends the error of `rank` to all ranks.
+    fn broadcast_error(&self, rank: usize, error: Option<&Error>) -> Error {
         let sender = self.communicator.process_at_rank(rank as i32);
-        let mut bytes = own.map(encode).unwrap_or_default().into_bytes();
+        let mut bytes = error.map(encode).unwrap_or_default().into_bytes();
         let mut length = bytes.len() as u64;
         sender.broadcast_into(&mut length);
         bytes.resize(length as usize, 0);
@@ -185,7 +186,7 @@ impl Line {
     }
 }
 
-/// The errors of an assembly keep their kind, since a run may recover from them.
+/// An error as text to send. Errors of an assembly keep their kind, since a run may recover from them.
 fn encode(error: &Error) -> String {
     match error {
         Error::NotFinite { function, time, point } => {
@@ -215,16 +216,16 @@ fn decode(rank: usize, text: &str) -> Error {
     }
 }
 
-/// Like freeing a communicator, this is done by all. After a panic the launcher ends the others.
+/// Dropping is collective, like freeing a communicator. After a panic the launcher ends the other ranks.
 impl Drop for Team {
     fn drop(&mut self) {
         if std::thread::panicking() || !foreign::is_running() {
             return;
         }
-        let line = &mut self.line().0;
-        if line.call_roll(Purpose::Leave, 1, None).is_ok() {
-            line.instances.end_retired(&line.communicator);
-            drop(std::mem::replace(&mut *line.communicator, SimpleCommunicator::world()));
+        let connection = &mut self.connection().0;
+        if connection.handshake(Purpose::Leave, 1, None).is_ok() {
+            connection.instances.end_retired(&connection.communicator);
+            drop(std::mem::replace(&mut *connection.communicator, SimpleCommunicator::world()));
         }
     }
 }

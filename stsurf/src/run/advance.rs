@@ -1,4 +1,4 @@
-//! The one loop over slabs.
+//! The time loop: attempts each slab, and commits it or tries again with a shorter one.
 
 use std::cell::LazyCell;
 use std::ops::ControlFlow;
@@ -19,12 +19,12 @@ use crate::settings::Settings;
 use crate::solve::{Costs, Prepared, Slab, SlabContext, Task};
 use crate::warning::Warning;
 
-/// Slabs are prepared ahead once so many in a row had the length that was expected.
-const STEADY: usize = 2;
-/// Slabs overlap while their matrices together take no more bytes than this.
+/// Slabs are prepared ahead once this many in a row have had the expected length.
+const SLABS_BEFORE_OVERLAP: usize = 2;
+/// Slabs are worked on concurrently while their matrices together take at most this many bytes.
 const OVERLAPPING_BYTES: f64 = 200e6;
 
-/// Sees the run after each slab that is committed, and tells whether to go on.
+/// Called after each committed slab. Returns whether to go on.
 type Observer<'a> = &'a mut (dyn FnMut(&Run) -> Result<bool> + Send);
 
 /// Why the slabs that were prepared ahead are dropped.
@@ -40,7 +40,7 @@ pub(crate) fn solve_model(model: &Model, settings: &Settings) -> Result<Report> 
 }
 
 impl Run {
-    /// One step, or without an `end` the rest of a regular one. After an error nothing has changed.
+    /// Advances to `end`, or without one to the end of the regular step. An error leaves the run unchanged.
     pub(crate) fn step(&mut self, model: &Model, end: Option<f64>) -> Result<()> {
         if let Some(time) = self.history.vanished() {
             return Err(Error::NoSurface { time, h: self.h() });
@@ -85,7 +85,7 @@ impl Run {
         })
     }
 
-    /// Works in the pool. If that fails on one rank it does on all, and they forget what each has kept.
+    /// Runs `work` in the thread pool. If it fails on one MPI rank it fails on all, and all drop their caches.
     fn on_all_ranks(
         &mut self,
         work: &mut (dyn FnMut(&mut Self) -> Result<()> + Send),
@@ -99,7 +99,7 @@ impl Run {
         outcome
     }
 
-    /// Takes slabs until the route ends. While the slabs have the expected lengths, later ones are prepared ahead.
+    /// Takes slabs until the step plan ends. While they have the expected lengths, later ones are prepared ahead.
     fn advance(&mut self, step_plan: &StepPlan, observe: Observer) -> Result<()> {
         let (model, moves_itself) = (step_plan.model, self.level_set_state.is_some());
         self.history.warn(self.provenance.few_frames(model, self.state.time()));
@@ -109,27 +109,27 @@ impl Run {
         let (started, before) = (Instant::now(), self.history.costs.seconds.total);
         let prepare = |(task, following): (Task, Option<Task>)| {
             let mut costs = Costs::default();
-            // A surface that moves itself is not known before the slab below is solved.
+            // A surface that moves itself is not known until the previous slab is solved.
             let prepared = (!moves_itself).then(|| Slab::prepare(context, task, None, &mut costs));
             (task, following, prepared, costs)
         };
         let bytes = self.bytes_of_matrix();
-        let deepest = LazyCell::new(|| {
+        let max_depth = LazyCell::new(|| {
             if moves_itself || method.ranks.are_several() { 1 } else { depth(bytes) }
         });
         // The first slab of a steady problem leaves its matrices for the others.
-        let is_foreseen =
+        let is_predictable =
             step_plan.splitting == Splitting::Halving && !model.program.surface().is_steady;
-        let mut as_expected = if is_foreseen { STEADY } else { 0 };
+        let mut as_expected = if is_predictable { SLABS_BEFORE_OVERLAP } else { 0 };
         while self.peek(step_plan)?.is_some() {
-            let is_ramping = as_expected < STEADY;
-            let depth = if is_ramping { 1 } else { *deepest };
+            let is_ramping = as_expected < SLABS_BEFORE_OVERLAP;
+            let depth = if is_ramping { 1 } else { *max_depth };
             let halt = overlap(
-                step_plan.foresee(self),
+                step_plan.expected_tasks(self),
                 depth,
                 prepare,
                 |(task, following, prepared, costs)| {
-                    let outcome = self.take(step_plan, (context, task), prepared, costs);
+                    let outcome = self.take_slab(step_plan, context, task, prepared, costs);
                     self.history.costs.seconds.total = before + started.elapsed().as_secs_f64();
                     match outcome.and_then(|is_committed| Ok(!is_committed || observe(self)?)) {
                         Ok(true) => {}
@@ -140,7 +140,7 @@ impl Run {
                     } else {
                         0
                     };
-                    if as_expected == 0 || (is_ramping && as_expected == STEADY) {
+                    if as_expected == 0 || (is_ramping && as_expected == SLABS_BEFORE_OVERLAP) {
                         return ControlFlow::Break(Halt::Replanned);
                     }
                     ControlFlow::Continue(())
@@ -153,7 +153,7 @@ impl Run {
         Ok(())
     }
 
-    /// The next slab to attempt. None at the end of the route, and once Γ has vanished.
+    /// The next slab to attempt. None at the end of the step plan, and once Γ has vanished.
     fn peek(&self, step_plan: &StepPlan) -> Result<Option<Task>> {
         if self.history.vanished().is_some() {
             return Ok(None);
@@ -161,22 +161,23 @@ impl Run {
         step_plan.next_task(
             &mut self.controller.clone(),
             self.position(),
-            &self.outlook(step_plan.model),
+            &self.solution_bounds(step_plan.model),
         )
     }
 
     /// Attempts a slab, judges it, and carries out the decision. True if the slab is committed.
-    fn take<'a>(
+    fn take_slab<'a>(
         &mut self,
         step_plan: &StepPlan,
-        (context, task): (SlabContext<'a>, Task),
+        context: SlabContext<'a>,
+        task: Task,
         prepared: Option<Result<Prepared<'a>>>,
         mut costs: Costs,
     ) -> Result<bool> {
-        let (position, outlook) = (self.position(), self.outlook(step_plan.model));
-        step_plan.next_task(&mut self.controller, position, &outlook)?;
+        let (position, solution_bounds) = (self.position(), self.solution_bounds(step_plan.model));
+        step_plan.next_task(&mut self.controller, position, &solution_bounds)?;
         let mut factors = std::mem::take(&mut self.factors);
-        let attempt = self.attempt(step_plan, (context, task), prepared, &mut factors, &mut costs);
+        let attempt = self.attempt(step_plan, context, task, prepared, &mut factors, &mut costs);
         self.factors = factors;
         let decision = self.judge(step_plan, task, attempt, &mut costs);
         let is_committed = matches!(decision, Decision::Accept { .. });
@@ -187,12 +188,12 @@ impl Run {
             }
             Decision::Retry { reason, factor } => {
                 match reason {
-                    Reason::Error(expectations) => self.history.estimates = *expectations,
+                    Reason::Error(estimates) => self.history.estimates = *estimates,
                     Reason::Newton => {
                         self.history.halved_steps += 1;
                         self.controller.note_failure();
                     }
-                    Reason::Geometry | Reason::DoubtfulFailure => {}
+                    Reason::Geometry | Reason::RecoverableFailure => {}
                 }
                 self.history.rejected_steps += 1;
                 self.controller.reject(task.span, step_plan.splitting, factor);
@@ -207,21 +208,23 @@ impl Run {
         Ok(is_committed)
     }
 
-    /// About as much as the matrix of the next slab takes.
+    /// An estimate of the memory for the matrix of the next slab.
     fn bytes_of_matrix(&self) -> f64 {
         let spaces = &self.state.discretization.spaces;
-        let elements: usize =
-            spaces.iter().map(|space| space.geometry.band.holders(End::Top).count()).sum();
+        let elements: usize = spaces
+            .iter()
+            .map(|space| space.geometry.band.elements_in_domain(End::Top).count())
+            .sum();
         let unknowns =
             self.method.in_space.len() * self.method.time_dofs() * self.state.values.len();
         5.0 * (elements * unknowns.pow(2)) as f64
     }
 }
 
-/// How many slabs to work on at once, if the matrix of each takes so many bytes. Several ranks take one at a time, since
-/// they must send their messages in one order.
+/// How many slabs to work on at once, if the matrix of each takes this many bytes. With several MPI ranks
+/// the caller takes one at a time instead, since they must send their messages in the same order.
 fn depth(bytes: f64) -> usize {
-    // A slab in all takes some ten times the memory of its matrix.
+    // A whole slab takes about ten times the memory of its matrix.
     let (threads, available) =
         (rayon::current_num_threads(), OVERLAPPING_BYTES.min(memory::available() / 20.0));
     if threads == 1 { 1 } else { ((available / bytes) as usize).clamp(1, threads + 1) }

@@ -1,4 +1,4 @@
-//! An attempt at one slab: its solution, and what can be read from that. It changes nothing in the run.
+//! An attempt at one slab: its solution and its error indicators. It changes nothing in the run.
 
 use super::state::Run;
 use super::step_plan::StepPlan;
@@ -10,16 +10,16 @@ use crate::linear::System;
 use crate::measure::Statistics;
 use crate::motion::{LevelSetState, MotionError};
 use crate::program::{SURFACE, Unknown};
-use crate::solve::{Before, Candidate, Costs, Prepared, Setup, Slab, SlabContext, Task, timed};
+use crate::solve::{Candidate, Costs, Prepared, Previous, Setup, Slab, SlabContext, Task, timed};
 
-/// A species whose μ was lowered must be uniform to this fraction of its size.
+/// A species whose μ was capped must be uniform to this fraction of its size.
 const UNIFORM: f64 = 1e-4;
 
 pub(super) enum Attempt<'a> {
     Solved(Box<Solved<'a>>),
     /// The geometry cannot follow the motion of Γ, unless Δt is multiplied by this factor.
     TooLong(f64),
-    /// An error before the solution was needed.
+    /// Preparing the slab failed, before the previous solution was needed.
     Unprepared(Error),
     Unsolved(Error),
 }
@@ -32,11 +32,12 @@ pub(super) struct Solved<'a> {
 }
 
 impl Run {
-    /// The slab is `prepared` already if it could be ahead of time. `factors` are those that it may reuse and replace.
+    /// `prepared` is given if the slab was prepared ahead. The attempt may reuse and replace `factors`.
     pub(super) fn attempt<'a>(
         &self,
         step_plan: &StepPlan,
-        (context, task): (SlabContext<'a>, Task),
+        context: SlabContext<'a>,
+        task: Task,
         prepared: Option<Result<Prepared<'a>>>,
         factors: &mut Vec<Option<System>>,
         costs: &mut Costs,
@@ -50,16 +51,18 @@ impl Run {
                 .zip(self.level_set_state.as_deref())
             {
                 None => Slab::prepare(context, task, None, costs),
-                Some(motion) => {
+                Some((normal_velocity, level_set_state)) => {
                     let (are_positive, may_shorten) = (
                         self.history.estimates.are_positive(),
                         self.controller.can_shorten(task.span, step_plan.splitting),
                     );
                     Slab::prepare_moving(
                         context,
-                        motion,
+                        normal_velocity,
+                        level_set_state,
                         &self.before(&are_positive, &[]),
-                        (task, may_shorten),
+                        task,
+                        may_shorten,
                         costs,
                     )
                 }
@@ -67,26 +70,36 @@ impl Run {
         });
         match prepared {
             Ok(prepared) => self
-                .solve((context, task), prepared, factors, costs)
+                .solve(context, task, prepared, factors, costs)
                 .unwrap_or_else(Attempt::Unsolved),
             Err(error) => Attempt::Unprepared(error),
         }
     }
 
-    fn before<'b>(&'b self, are_positive: &'b [bool], slacks: &'b [f64]) -> Before<'b> {
-        Before { state: &self.state, duration: self.controller.last, are_positive, slacks }
+    fn before<'b>(
+        &'b self,
+        are_positive: &'b [bool],
+        algebraic_tolerances: &'b [f64],
+    ) -> Previous<'b> {
+        Previous {
+            state: &self.state,
+            duration: self.controller.last,
+            are_positive,
+            algebraic_tolerances,
+        }
     }
 
-    /// The equations assume that some species stay positive, and that a very large μ can be lowered. The slab is solved
-    /// again without an assumption that its solution refutes.
+    /// The equations assume that some species stay positive, and that a very large μ can be capped. If the
+    /// solution refutes an assumption, the slab is solved again without it.
     fn solve<'a>(
         &self,
-        (context, mut task): (SlabContext<'a>, Task),
+        context: SlabContext<'a>,
+        mut task: Task,
         mut prepared: Prepared<'a>,
         factors: &mut Vec<Option<System>>,
         costs: &mut Costs,
     ) -> Result<Attempt<'a>> {
-        let (estimates, share) =
+        let (estimates, fraction) =
             (&self.history.estimates, task.span.duration / self.method.form.duration);
         let (mut are_positive, mirrors) =
             (estimates.are_positive(), self.method.mirrors_reactions && !context.model.is_linear());
@@ -95,17 +108,23 @@ impl Run {
                 Prepared::Ready(slab) => slab,
                 Prepared::TooLong(factor) => return Ok(Attempt::TooLong(factor)),
             };
-            let slacks = estimates.slacks(self.program(), share, slab.geometric_error.relative[0]);
-            let mut candidate = slab.solve(&self.before(&are_positive, &slacks), factors, costs)?;
-            let indicators =
-                timed(&mut costs.seconds.errors, || self.read(&mut candidate, &are_positive))?;
-            // Something else may be as fast as the diffusion, so that μ matters after all.
+            let tolerances = estimates.algebraic_tolerances(
+                self.program(),
+                fraction,
+                slab.geometric_error.relative[0],
+            );
+            let mut candidate =
+                slab.solve(&self.before(&are_positive, &tolerances), factors, costs)?;
+            let indicators = timed(&mut costs.seconds.errors, || {
+                self.indicators(&mut candidate, &are_positive)
+            })?;
+            // Another term may be as fast as the diffusion, so that the true μ matters after all.
             let mut each = candidate.species.iter().zip(&indicators.surface().species);
             let needs_diffusion = task.caps_diffusion
                 && each.any(|(solved, moments)| {
                     solved.is_capped && moments.slope * indicators.radius > UNIFORM * moments.size
                 });
-            // A species that may go below zero needs its reaction as it is there.
+            // A species that may become negative needs its true reaction there, not the mirrored one.
             let stay_positive: Vec<bool> =
                 indicators.species.iter().map(|change| change.is_positive).collect();
             if !needs_diffusion && (!mirrors || stay_positive == are_positive) {
@@ -120,28 +139,36 @@ impl Run {
         }
     }
 
-    /// Takes the misfit out of the candidate.
-    fn read(&self, candidate: &mut Candidate, are_positive: &[bool]) -> Result<Indicators> {
+    /// The error indicators of a solved slab. Moves the geometric error out of the candidate.
+    fn indicators(&self, candidate: &mut Candidate, are_positive: &[bool]) -> Result<Indicators> {
         let Setup { method, model, .. } = &candidate.setup;
         let (band, estimates) = (candidate.setup.band(), &self.history.estimates);
         let domains = Statistics::of_domains(method, &candidate.state);
         let statistics = &domains[SURFACE];
-        if statistics.species.iter().any(|own| !(own.mass + own.size + own.slope).is_finite()) {
+        if statistics
+            .species
+            .iter()
+            .any(|moments| !(moments.mass + moments.size + moments.slope).is_finite())
+        {
             return Err(candidate.setup.overflow());
         }
-        let change = |(own, is_positive): (usize, bool)| {
-            let (solved, species) = (&candidate.species[own], &model.program.species[own]);
+        let change = |(index, is_positive): (usize, bool)| {
+            let (solved, species) = (&candidate.species[index], &model.program.species[index]);
             let (gained, depth) = (
-                domains[species.domain].species[own].mass - self.history.latest(own).mass,
-                statistics.depths[own],
+                domains[species.domain].species[index].mass - self.history.latest(index).mass,
+                statistics.depths[index],
             );
             let on_surface = |norms: [f64; 2]| norms.map(|norm| norm / depth.sqrt());
             let is_follower = !species.evolves
-                && model.program.group_of(own).unknowns().any(|other| model.program.evolves(other));
+                && model
+                    .program
+                    .group_of(index)
+                    .unknowns()
+                    .any(|other| model.program.evolves(other));
             Change {
                 jump: if is_follower { [0.0; 2] } else { on_surface(solved.jump) },
-                bend: on_surface(solved.bend),
-                defect: if model.program.has_mass_balance(own) {
+                next_legendre: on_surface(solved.next_legendre),
+                defect: if model.program.has_mass_balance(index) {
                     (gained - solved.supplied + solved.lost) / depth
                 } else {
                     0.0
@@ -152,8 +179,8 @@ impl Run {
                 evolves: species.evolves,
                 is_carried: species.is_carried,
                 domain: species.domain,
-                // The first slabs of one that follows hold the misfit of u0, magnified.
-                is_timed: !is_follower || (species.is_driven && self.history.slabs() > 2),
+                // In the first slabs, a constraint that follows other species carries the error of u0, magnified.
+                controls_step: !is_follower || (species.is_driven && self.history.slabs() > 2),
             }
         };
         let species: Vec<Change> = stay_positive(model, &domains, are_positive, band.interval)

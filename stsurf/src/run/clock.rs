@@ -13,7 +13,7 @@ pub(crate) struct Clock {
     pub(crate) start: f64,
     pub(crate) end: f64,
     pub(crate) step: f64,
-    /// The tolerance by which steps are split, unless they are given.
+    /// The tolerance by which steps are split. None if the steps are fixed.
     pub(crate) tolerance: Option<f64>,
 }
 
@@ -44,17 +44,17 @@ impl Clock {
                 short(shortest)
             )
         })?;
-        // Keeping a dt that fits gives runs with different ends the same times.
-        let fits = (slabs * longest / (end - start) - 1.0).abs() < 1e-12;
+        // Keeping a dt that divides the interval gives runs with different ends the same times.
+        let divides = (slabs * longest / (end - start) - 1.0).abs() < 1e-12;
         Ok(Self {
             start,
             end,
-            step: if fits { longest } else { (end - start) / slabs },
+            step: if divides { longest } else { (end - start) / slabs },
             tolerance: settings.tolerance.or(settings.dt.is_none().then_some(DEFAULT_TOLERANCE)),
         })
     }
 
-    /// How many there are from the start to the end.
+    /// The number of regular steps from the start to the end.
     pub(crate) fn regular_steps(&self) -> f64 {
         ((self.end - self.start) / self.step).round().max(1.0)
     }
@@ -71,7 +71,7 @@ impl Clock {
         }
     }
 
-    /// The regular steps that fit between the start and this time.
+    /// The number of whole regular steps between the start and `now`.
     #[cfg(feature = "cli")]
     pub(crate) fn steps_taken(&self, now: f64) -> usize {
         ((now - self.start) / self.step + 1e-5) as usize

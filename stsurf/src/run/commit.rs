@@ -1,12 +1,12 @@
-//! Entering an accepted slab into the run. All that can fail comes first, so a commit cannot.
+//! Records an accepted slab in the run. Everything that can fail is done first, so the commit itself cannot.
 
 use std::sync::Arc;
 
 use super::attempt::Solved;
-use super::history::{MassBalance, Values};
+use super::history::{MassBalance, NumberValues};
 use super::state::Run;
 use super::step_plan::StepPlan;
-use crate::diagnose::Scene;
+use crate::diagnose::SurfaceSnapshot;
 use crate::error::{Result, interned};
 use crate::estimate::{DataOscillation, ErrorEstimates, advances};
 use crate::geometry::End;
@@ -15,26 +15,26 @@ use crate::program::Unknown;
 use crate::solve::{Candidate, Costs, Setup, Task, timed};
 use crate::warning::Warning;
 
-/// How often during the problem's interval a run looks for lost pieces, beside when one vanishes.
-const SEARCHES: f64 = 4.0;
-/// The data are searched for narrow features in one of so many slabs, and where they may have changed.
-const SURVEY_PERIOD: usize = 12;
-/// A mass matters from this fraction of what Γ could hold of the species at its largest size.
+/// How often in the problem's interval a run searches for lost pieces of Γ. It also does when one vanishes.
+const LOST_PIECE_SEARCHES: f64 = 4.0;
+/// The data oscillation is measured once in this many slabs, and whenever the data may have changed.
+const OSCILLATION_PERIOD: usize = 12;
+/// A mass error is reported from this fraction of the mass that Γ could hold of the species at its largest.
 const NOTABLE_MASS: f64 = 0.01;
 
-/// A slab with all that the run records of it.
+/// A slab with everything that the run records of it.
 pub(super) struct Accepted<'a> {
     solved: Solved<'a>,
-    /// The estimates before this slab, with the signs and the sizes that it has shown.
+    /// The error estimates before this slab, updated with the signs and the sizes of its solution.
     estimates: ErrorEstimates,
     mass_balances: Vec<MassBalance>,
-    numbers: Values,
-    /// The numbers at the start, if only this slab has shown them.
-    first_numbers: Option<Values>,
+    numbers: NumberValues,
+    /// The initial numbers, if some of them are known only from this slab.
+    first_numbers: Option<NumberValues>,
 }
 
 impl Run {
-    /// Measures what decides no step, and so is not taken of a rejected slab.
+    /// Takes the measurements that do not affect the step size, and so are skipped for a rejected slab.
     pub(super) fn accepted<'a>(
         &self,
         step_plan: &StepPlan,
@@ -44,18 +44,18 @@ impl Run {
     ) -> Result<Accepted<'a>> {
         let Solved { candidate, indicators, .. } = &mut solved;
         let Setup { method, model, discretization, .. } = &candidate.setup;
-        let outlook = self.outlook(step_plan.model);
-        let is_given = step_plan.splitting.tolerance().is_none();
+        let solution_bounds = self.solution_bounds(step_plan.model);
+        let is_fixed_step = step_plan.splitting.tolerance().is_none();
         indicators.misses_pulse =
-            is_given && step_plan.schedule.misses_pulse(task.span.ends, &outlook);
+            is_fixed_step && step_plan.schedule.misses_pulse(task.span.ends, &solution_bounds);
         if let Some(factor) = estimates.sample_factor(method, &model.program, indicators) {
             indicators.geometric_error.refine(method, model, discretization, task.number, factor);
         }
         let middles = [-self.controller.last, task.span.duration]
             .map(|length| task.span.ends[0] + 0.5 * length);
         if self.controller.was_rejected
-            || task.number.is_multiple_of(SURVEY_PERIOD)
-            || step_plan.schedule.has_switched(middles, &outlook)
+            || task.number.is_multiple_of(OSCILLATION_PERIOD)
+            || step_plan.schedule.has_switched(middles, &solution_bounds)
         {
             indicators.oscillations =
                 DataOscillation::new(method, model, discretization, &indicators.domains);
@@ -70,7 +70,7 @@ impl Run {
         }
         Ok(Accepted {
             mass_balances: self.mass_balances(candidate, &indicators.domains)?,
-            numbers: Values::new(model, &candidate.state.numbers, indicators.time)?,
+            numbers: NumberValues::new(model, &candidate.state.numbers, indicators.time)?,
             first_numbers: self.first_numbers(candidate)?,
             estimates,
             solved,
@@ -96,19 +96,15 @@ impl Run {
             if let Some(first) = first_numbers {
                 history.named = first.named;
             }
-            history.enter_numbers(numbers);
-            history.enter(
-                [indicators.time, statistics.area],
-                candidate.pieces.count,
-                mass_balances,
-            );
+            history.record_numbers(numbers);
+            history.enter(indicators.time, statistics.area, candidate.pieces.count, mass_balances);
             let distance = distance_from_known(model, statistics, indicators.time);
             history.position_error =
                 distance.map(|distance| distance.max(history.position_error.unwrap_or(0.0)));
             let elapsed =
                 band.interval.map(|time| (time - self.clock.start) / method.form.duration);
             history.estimates = estimates;
-            if !history.dwindles(&model.program, h) {
+            if !history.is_vanishing(&model.program, h) {
                 history.estimates.enter(method, &model.program, &indicators, elapsed[1]);
                 motion.iter().for_each(|(_, motion_error)| {
                     history.estimates.position.enter(motion_error, indicators.time)
@@ -116,7 +112,7 @@ impl Run {
             }
 
             let (geometry, pieces) = (&discretization.surface().geometry, &candidate.pieces);
-            let scene = Scene { method, model, geometry, pieces, statistics };
+            let scene = SurfaceSnapshot { method, model, geometry, pieces, statistics };
             let of_shape = history
                 .watch
                 .observe(&scene, Some((&self.state.surface().geometry, pieces_before)));
@@ -126,7 +122,7 @@ impl Run {
             }
             self.history
                 .warn(of_mass.into_iter().chain(of_shape).chain(geometry.not_bisected(model, h)));
-            let [from, to] = elapsed.map(|elapsed| (SEARCHES * elapsed + 1e-9).floor());
+            let [from, to] = elapsed.map(|elapsed| (LOST_PIECE_SEARCHES * elapsed + 1e-9).floor());
             let is_due = from < to || pieces.count < pieces_before;
             if is_due
                 && !self.history.has_warned(|warning| matches!(warning, Warning::LostPiece { .. }))
@@ -168,47 +164,47 @@ impl Run {
         (0..species.len()).map(mass_balance).collect()
     }
 
-    /// The numbers at the start, once the first slab shows those that only follow from rates.
-    fn first_numbers(&self, candidate: &Candidate) -> Result<Option<Values>> {
+    /// After the first slab, the initial numbers, including those that only follow from time derivatives.
+    fn first_numbers(&self, candidate: &Candidate) -> Result<Option<NumberValues>> {
         let Setup { method, model, .. } = &candidate.setup;
         let is_late = |&index: &usize| {
-            let own = Unknown::Number(index);
-            !model.program.evolves(own)
-                && model.program.groups.iter().all(|group| !group.instant.contains(&own))
+            let unknown = Unknown::Number(index);
+            !model.program.evolves(unknown)
+                && model.program.groups.iter().all(|group| !group.instant.contains(&unknown))
         };
         let mut late = (0..model.program.numbers.balances.len()).filter(is_late).peekable();
         if self.history.slabs() > 0 || late.peek().is_none() {
             return Ok(None);
         }
         let mut numbers = self.state.numbers.clone();
-        late.for_each(|own| {
-            numbers[own] =
-                method.values_at(End::Bottom, &model.numbers.of(own)[..method.time_dofs()])[0]
+        late.for_each(|index| {
+            numbers[index] =
+                method.values_at(End::Bottom, &model.numbers.of(index)[..method.time_dofs()])[0]
         });
-        Values::new(model, &numbers, self.state.time()).map(Some)
+        NumberValues::new(model, &numbers, self.state.time()).map(Some)
     }
+
     /// Looks for the cause if a species' mass is not what it should be.
-    fn warnings_of_mass(&self, candidate: &Candidate, scene: &Scene) -> Vec<Warning> {
+    fn warnings_of_mass(&self, candidate: &Candidate, scene: &SurfaceSnapshot) -> Vec<Warning> {
         let (history, space, mut found) = (&self.history, candidate.setup.surface(), Vec::new());
         let mut suspects_corner = false;
-        for (own, species_history) in history.species_histories.iter().enumerate() {
+        for (index, species_history) in history.species_histories.iter().enumerate() {
             let (species, latest) =
-                (interned(&self.program().species[own].name), history.latest(own));
-            // A piece that is about to vanish has values out of all proportion, so those between
-            // the first and the latest do not count.
-            let depth = scene.statistics.depths[own];
+                (interned(&self.program().species[index].name), history.latest(index));
+            // A piece that is about to vanish has huge values, so only the first and the latest record count.
+            let depth = scene.statistics.depths[index];
             let held = [species_history.history[0], latest]
                 .map(|record| record.max.max(-record.min) * record.area * depth);
-            let by_size = history.estimates.species[own].size * latest.area.sqrt() * depth;
+            let by_size = history.estimates.species[index].size * latest.area.sqrt() * depth;
             let notable = NOTABLE_MASS
                 * by_size.min(held[0].max(held[1]).max(species_history.supplied.abs()));
-            let (time, due, lost) = (
+            let (time, expected, lost) = (
                 latest.time,
                 species_history.history[0].mass + species_history.supplied,
-                candidate.species[own].lost,
+                candidate.species[index].lost,
             );
             // A piece is too small for the mesh before it vanishes, and may lose its mass early.
-            let missing = due - latest.mass;
+            let missing = expected - latest.mass;
             if let Some(node) =
                 candidate.dying.filter(|_| missing.abs().min(50.0 * lost.abs()) > 0.3 * notable)
             {
@@ -216,10 +212,10 @@ impl Run {
                 let point =
                     scene.model.coordinates(space.geometry.band.vertices[vertex as usize].position);
                 found.push(Warning::PieceVanished { species, time, point, mass: missing });
-            } else if self.method.form.xi1 > 0.0 && due.abs() > 2.0 * notable {
-                found.push(Warning::MassNotZero { species, time, mass: due });
+            } else if self.method.form.xi1 > 0.0 && expected.abs() > 2.0 * notable {
+                found.push(Warning::MassNotZero { species, time, mass: expected });
             } else {
-                let [in_space, in_time] = history.estimates.species[own].in_mass;
+                let [in_space, in_time] = history.estimates.species[index].in_mass;
                 suspects_corner |= missing.abs().min((in_space + in_time).abs() * depth) > notable;
             }
         }

@@ -1,47 +1,50 @@
-//! The lengths of the slabs that lead to the end of a step.
+//! The step size controller: splits a step into slabs.
 //!
-//! What is left of the way is always split evenly. So equal slabs follow each other and share their
-//! factors, and the rounding of an error decides no length.
+//! The time to the next breakpoint is always split evenly. So consecutive slabs are equal and can share
+//! their factorization, and rounding in an error estimate does not decide a length.
+
+use std::ops::RangeInclusive;
 
 use crate::geometry::Span;
 
-/// A chosen step aims at this fraction of the room that the last one had.
+/// The safety factor on the step size that the error estimate allows.
 const SAFETY: f64 = 0.8;
-/// Its length stays while that would change it by a factor within these,
-const KEPT: [f64; 2] = [0.87, 1.25];
-/// and changes by no more than these.
-const CHANGE: [f64; 2] = [0.1, 4.0];
-/// A given step that Newton's method fails on is halved down to this fraction of its length,
-const LEAST_HALF: f64 = 1.0 / 1024.0;
-/// and a chosen one is at least this fraction of the whole.
-const SHORTEST: f64 = 1e-12;
-/// That doubles after each so many slabs on the way to one stop, so no data can hold a run for ever.
-const PATIENCE: f64 = 400.0;
-/// A failure of Newton's method counts as so many slabs.
-const FAILURE: usize = 20;
+/// Δt is kept while the proposed factor on it lies in this range.
+const DEAD_BAND: RangeInclusive<f64> = 0.87..=1.25;
+/// The bounds on the factor by which Δt changes from one slab to the next.
+const MIN_FACTOR: f64 = 0.1;
+const MAX_FACTOR: f64 = 4.0;
+/// A fixed step on which Newton's method fails is halved down to this fraction of its length.
+const MIN_HALVED: f64 = 1.0 / 1024.0;
+/// An adaptive slab is at least this fraction of its step.
+const MIN_ADAPTIVE: f64 = 1e-12;
+/// The shortest slab doubles after every so many slabs towards one breakpoint, so that every run ends.
+const SLABS_PER_DOUBLING: f64 = 400.0;
+/// A failure of Newton's method counts as this many slabs towards `SLABS_PER_DOUBLING`.
+const SLABS_PER_FAILURE: usize = 20;
 
-/// How a step becomes slabs.
+/// When a step is split into several slabs.
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Splitting {
     Never,
     /// Only where Newton's method fails.
     Halving,
-    /// As far as a surface that moves itself needs, or Newton's method.
+    /// As far as Newton's method or the motion of a self-moving surface requires.
     Needed,
-    /// By the error, for this tolerance.
-    Chosen(f64),
+    /// By the error estimate, for this tolerance.
+    Adaptive(f64),
 }
 
 #[derive(Clone)]
 pub(crate) struct Controller {
-    /// The times at which slabs must end, from the end of the step back to the next. It is empty
-    /// between steps.
+    /// The times at which slabs must end, in decreasing order from the end of the step. Empty between steps.
     pub(crate) breakpoints: Vec<f64>,
-    /// The length of the step, and the slabs that it has taken since the last stop.
-    pub(crate) whole: f64,
+    /// The length of the step.
+    pub(crate) step_length: f64,
+    /// The number of slabs since the last breakpoint.
     pub(crate) taken: usize,
     /// The longest slab that the error is expected to allow.
-    pub(crate) wanted: f64,
+    pub(crate) proposed_dt: f64,
     /// The duration of the last slab.
     pub(crate) last: f64,
     pub(crate) was_rejected: bool,
@@ -49,7 +52,7 @@ pub(crate) struct Controller {
 
 impl Splitting {
     pub(crate) fn tolerance(self) -> Option<f64> {
-        if let Self::Chosen(tolerance) = self { Some(tolerance) } else { None }
+        if let Self::Adaptive(tolerance) = self { Some(tolerance) } else { None }
     }
 }
 
@@ -57,18 +60,18 @@ impl Controller {
     pub(crate) fn new(regular: f64) -> Self {
         Self {
             breakpoints: Vec::new(),
-            whole: regular,
+            step_length: regular,
             taken: 0,
-            wanted: f64::MAX,
+            proposed_dt: f64::MAX,
             last: regular,
             was_rejected: false,
         }
     }
 
-    /// Begins a step. `breakpoints` rise, and the last is its end.
-    pub(crate) fn aim(&mut self, now: f64, mut breakpoints: Vec<f64>) {
+    /// Begins a step. `breakpoints` must increase, and the last is the end of the step.
+    pub(crate) fn begin_step(&mut self, now: f64, mut breakpoints: Vec<f64>) {
         breakpoints.reverse();
-        (self.whole, self.taken, self.breakpoints) = (breakpoints[0] - now, 0, breakpoints);
+        (self.step_length, self.taken, self.breakpoints) = (breakpoints[0] - now, 0, breakpoints);
     }
 
     pub(crate) fn is_between_steps(&self) -> bool {
@@ -79,8 +82,8 @@ impl Controller {
     pub(crate) fn next(&self, now: f64, splitting: Splitting, regular: f64) -> Span {
         let breakpoint = self.breakpoints[self.breakpoints.len() - 1];
         let parts = match splitting {
-            Splitting::Needed | Splitting::Chosen(_) => {
-                ((breakpoint - now) / self.wanted.max(self.shortest(now)) - 1e-3).ceil()
+            Splitting::Needed | Splitting::Adaptive(_) => {
+                ((breakpoint - now) / self.proposed_dt.max(self.shortest(now)) - 1e-3).ceil()
             }
             _ => 1.0,
         };
@@ -92,52 +95,56 @@ impl Controller {
     }
 
     fn shortest(&self, now: f64) -> f64 {
-        (SHORTEST * self.whole * (self.taken as f64 / PATIENCE).floor().exp2())
+        (MIN_ADAPTIVE * self.step_length * (self.taken as f64 / SLABS_PER_DOUBLING).floor().exp2())
             .max(1e3 * f64::EPSILON * now.abs())
     }
 
     pub(crate) fn can_shorten(&self, span: Span, splitting: Splitting) -> bool {
         match splitting {
             Splitting::Never => false,
-            Splitting::Halving => span.duration > 1.5 * LEAST_HALF * self.whole,
-            Splitting::Needed | Splitting::Chosen(_) => {
+            Splitting::Halving => span.duration > 1.5 * MIN_HALVED * self.step_length,
+            Splitting::Needed | Splitting::Adaptive(_) => {
                 span.duration > 1.5 * self.shortest(span.ends[0])
             }
         }
     }
 
-    /// The fraction of the step that a slab is.
-    pub(crate) fn share(&self, span: Span) -> f64 {
-        span.duration / self.whole
+    /// The length of a slab as a fraction of its step.
+    pub(crate) fn fraction_of_step(&self, span: Span) -> f64 {
+        span.duration / self.step_length
     }
 
-    /// Goes past a slab, and leaves the lengths as they are.
+    /// Moves past a slab without changing the step size.
     pub(crate) fn pass(&mut self, span: Span) {
-        let has_stopped =
+        let is_at_breakpoint =
             self.breakpoints.pop_if(|breakpoint| *breakpoint == span.ends[1]).is_some();
-        (self.taken, self.last) = (if has_stopped { 0 } else { self.taken + 1 }, span.duration);
+        (self.taken, self.last) =
+            (if is_at_breakpoint { 0 } else { self.taken + 1 }, span.duration);
     }
 
-    /// Goes past a slab that could have been `room` times as long.
-    pub(crate) fn accept(&mut self, span: Span, room: Option<f64>) {
+    /// Moves past a slab that could have been `step_factor` times as long.
+    pub(crate) fn accept(&mut self, span: Span, step_factor: Option<f64>) {
         self.pass(span);
-        let most = if std::mem::take(&mut self.was_rejected) { 1.0 } else { CHANGE[1] };
-        let Some(factor) = room.map(|room| (SAFETY * room).max(CHANGE[0])) else { return };
-        // A slab that a stop has cut short says nothing against the length that was wanted.
-        let longest = (most * span.duration).max(self.wanted);
-        let is_kept = (KEPT[0]..=KEPT[1]).contains(&factor);
-        self.wanted = if is_kept { span.duration } else { (factor * span.duration).min(longest) };
+        let max_factor = if std::mem::take(&mut self.was_rejected) { 1.0 } else { MAX_FACTOR };
+        let Some(factor) = step_factor.map(|factor| (SAFETY * factor).max(MIN_FACTOR)) else {
+            return;
+        };
+        // A slab that a breakpoint has cut short is no reason to lower the step size.
+        let longest = (max_factor * span.duration).max(self.proposed_dt);
+        let is_kept = DEAD_BAND.contains(&factor);
+        self.proposed_dt =
+            if is_kept { span.duration } else { (factor * span.duration).min(longest) };
     }
 
     pub(crate) fn note_failure(&mut self) {
-        self.taken += FAILURE;
+        self.taken += SLABS_PER_FAILURE;
     }
 
-    pub(crate) fn reject(&mut self, span: Span, splitting: Splitting, room: f64) {
+    pub(crate) fn reject(&mut self, span: Span, splitting: Splitting, step_factor: f64) {
         self.was_rejected = true;
         match splitting {
-            Splitting::Needed | Splitting::Chosen(_) => {
-                self.wanted = (SAFETY * room).max(CHANGE[0]) * span.duration
+            Splitting::Needed | Splitting::Adaptive(_) => {
+                self.proposed_dt = (SAFETY * step_factor).max(MIN_FACTOR) * span.duration
             }
             _ => self.breakpoints.push(0.5 * (span.ends[0] + span.ends[1])),
         }

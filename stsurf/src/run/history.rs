@@ -1,9 +1,9 @@
-//! All that a run has recorded since its start.
+//! The history of a run: its records, mass balances, error estimates and warnings, and the report made of them.
 
 use std::mem::discriminant;
 
 use super::report::{NumberReport, Record, Report, SpeciesReport};
-use crate::diagnose::Watch;
+use crate::diagnose::ResolutionMonitor;
 use crate::error::{Error, Result, interned};
 use crate::estimate::{ErrorEstimates, Resolution};
 use crate::kernel::Outputs;
@@ -13,14 +13,13 @@ use crate::program::Program;
 use crate::solve::Costs;
 use crate::warning::{Warning, finer};
 
-/// The radius, in mesh sizes, below which a shrinking surface has no estimates.
+/// A shrinking surface gets no error estimates once its radius is below this many mesh sizes.
 const FEW_CELLS: f64 = 2.5;
 
 #[derive(Clone, Default)]
 pub(crate) struct History {
-    /// One for each species.
     pub(crate) species_histories: Vec<SpeciesHistory>,
-    /// The named numbers of each record in turn.
+    /// The values of the named numbers, record after record.
     pub(crate) named: Vec<f64>,
     /// For each number with an equation, its largest error so far, or 0 if that is not known.
     pub(crate) number_errors: Vec<f64>,
@@ -32,31 +31,35 @@ pub(crate) struct History {
     pub(crate) halved_steps: usize,
     pub(crate) rejected_steps: usize,
     pub(crate) corrections: Vec<f64>,
-    /// Those that no later step can take back.
+    /// The warnings that no later step can take back.
     pub(crate) warnings: Vec<Warning>,
     pub(crate) estimates: ErrorEstimates,
-    pub(crate) watch: Watch,
+    pub(crate) watch: ResolutionMonitor,
 }
 
-/// One species at the top of a slab.
+/// The moments, supplied mass and errors of one species for one slab.
 #[derive(Clone, Default)]
 pub(crate) struct MassBalance {
     pub(crate) moments: Moments,
-    /// The mass that f and the reaction have added. A constraint has no such account, nor has
-    /// a species that is only carried, or that a wall feeds.
+    /// The mass that f and the reaction have added. None for a species without a mass balance: a constraint,
+    /// a value that is only advected, or a species that a wall feeds.
     pub(crate) supplied: Option<f64>,
     pub(crate) errors: SquaredErrors,
 }
 
 /// The numbers at one time.
-pub(crate) struct Values {
+pub(crate) struct NumberValues {
     pub(crate) named: Vec<f64>,
-    /// For each with an equation.
+    /// The error of each number that has an equation, or 0 if its solution is not known.
     errors: Vec<f64>,
 }
 
-/// A ledger as it was, without its histories but with their lengths.
-pub(crate) struct Mark(History, [usize; 2]);
+/// An earlier `History` to rewind to. To save copying, it keeps only the lengths of the lists of records.
+pub(crate) struct Mark {
+    history: History,
+    records: usize,
+    named: usize,
+}
 
 #[derive(Clone, Default)]
 pub(crate) struct SpeciesHistory {
@@ -67,8 +70,8 @@ pub(crate) struct SpeciesHistory {
     pub(crate) errors: SquaredErrors,
 }
 
-impl Values {
-    /// Fails if a named one is not finite.
+impl NumberValues {
+    /// Fails if a named number is not finite.
     pub(crate) fn new(model: &Model, numbers: &[f64], time: f64) -> Result<Self> {
         let all = &model.program.numbers;
         let row = if all.named.is_empty() {
@@ -85,18 +88,15 @@ impl Values {
             }),
         });
         let known = all.balances.iter().zip(numbers);
-        let errors =
-            known.map(
-                |(own, value)| {
-                    if own.has_solution { (own.initial.at(&row, 0) - value).abs() } else { 0.0 }
-                },
-            );
+        let errors = known.map(|(balance, value)| {
+            if balance.has_solution { (balance.initial.at(&row, 0) - value).abs() } else { 0.0 }
+        });
         Ok(Self { named: named.collect::<Result<_>>()?, errors: errors.collect() })
     }
 }
 
 impl History {
-    pub(crate) fn enter_numbers(&mut self, Values { named, errors }: Values) {
+    pub(crate) fn record_numbers(&mut self, NumberValues { named, errors }: NumberValues) {
         self.named.extend(named);
         self.number_errors.resize(errors.len(), 0.0);
         self.number_errors
@@ -121,7 +121,8 @@ impl History {
 
     pub(crate) fn enter(
         &mut self,
-        [time, area]: [f64; 2],
+        time: f64,
+        area: f64,
         pieces: usize,
         mass_balances: Vec<MassBalance>,
     ) {
@@ -147,7 +148,7 @@ impl History {
             .map(|species_history| std::mem::take(&mut species_history.history))
             .collect();
         let named = std::mem::take(&mut self.named);
-        let mark = Mark(self.clone(), [histories[0].len(), named.len()]);
+        let mark = Mark { history: self.clone(), records: histories[0].len(), named: named.len() };
         self.named = named;
         self.species_histories
             .iter_mut()
@@ -156,14 +157,14 @@ impl History {
         mark
     }
 
-    pub(crate) fn rewind(&mut self, Mark(earlier, [length, named]): Mark) {
+    pub(crate) fn rewind(&mut self, Mark { history: earlier, records, named }: Mark) {
         let later = std::mem::replace(self, earlier);
         self.named = later.named;
         self.named.truncate(named);
         for (species_history, SpeciesHistory { mut history, .. }) in
             self.species_histories.iter_mut().zip(later.species_histories)
         {
-            history.truncate(length);
+            history.truncate(records);
             species_history.history = history;
         }
     }
@@ -176,37 +177,37 @@ impl History {
         self.warnings.iter().any(is_kind)
     }
 
-    /// When the last piece of a surface that moves itself did.
+    /// The time at which the last piece of a self-moving surface vanished.
     pub(crate) fn vanished(&self) -> Option<f64> {
-        let time = |own: &Warning| {
-            if let Warning::SurfaceVanished { time } = own { Some(*time) } else { None }
+        let time = |warning: &Warning| {
+            if let Warning::SurfaceVanished { time } = warning { Some(*time) } else { None }
         };
         self.warnings.iter().find_map(time)
     }
 
-    /// Whether a surface that moves itself has shrunk to a few cells. On its way to vanishing its
-    /// values grow without bound, and no mesh would do.
-    pub(crate) fn dwindles(&self, program: &Program, h: f64) -> bool {
+    /// Whether a self-moving surface has shrunk to a few cells. As it vanishes, the values on it grow without
+    /// bound, and no mesh would resolve them.
+    pub(crate) fn is_vanishing(&self, program: &Program, h: f64) -> bool {
         let Record { area, pieces, .. } = self.latest(0);
         program.normal_velocity.is_some()
             && radius_of(area / pieces.max(1) as f64, program.dimension) < FEW_CELLS * h
-            && self.species_histories[0].history.iter().any(|own| own.area > 2.0 * area)
+            && self.species_histories[0].history.iter().any(|record| record.area > 2.0 * area)
     }
 
     /// Whether a warning names a cause that changes the mass at every h.
     pub(crate) fn explains_mass(&self) -> bool {
         use Warning::{Corner, MassNotZero, PieceVanished};
-        self.has_warned(|own| {
-            matches!(own, Corner { .. } | PieceVanished { .. } | MassNotZero { .. })
+        self.has_warned(|warning| {
+            matches!(warning, Corner { .. } | PieceVanished { .. } | MassNotZero { .. })
         })
     }
 
-    /// With those that hold if the run ends now. One remedy of a kind is enough.
+    /// The recorded warnings and those that hold if the run ends now, at most one of each kind.
     fn all_warnings(&self, program: &Program, resolution: Resolution) -> Vec<Warning> {
         let mut all = self.warnings.clone();
-        // What vanishes is too small for every mesh at last.
+        // A surface that vanishes is in the end too small for every mesh, so no finer one is advised.
         if self.vanished().is_none() {
-            let remnant = self.dwindles(program, resolution.h).then(|| Warning::TooCoarse {
+            let remnant = self.is_vanishing(program, resolution.h).then(|| Warning::TooCoarse {
                 time: self.latest(0).time,
                 point: self.estimates.species[0].present[0].x.0[..program.dimension].to_vec(),
                 h_to_try: finer(resolution.h, 4.0),
@@ -214,7 +215,7 @@ impl History {
             add_new_kinds(&mut all, self.watch.warnings(program.dimension).chain(remnant));
         }
         for warning in self.estimates.warnings(program, resolution, self.explains_mass()) {
-            let coarse = all.iter_mut().find(|own| matches!(own, Warning::TooCoarse { .. }));
+            let coarse = all.iter_mut().find(|known| matches!(known, Warning::TooCoarse { .. }));
             match (coarse, warning) {
                 (
                     Some(Warning::TooCoarse { h_to_try, .. }),
@@ -228,7 +229,7 @@ impl History {
         all
     }
 
-    /// Its history and its mass error are those of the `main` species.
+    /// The report's `history` and `mass_error` are those of the species `main`.
     pub(crate) fn report(
         &self,
         program: &Program,
@@ -259,7 +260,7 @@ impl History {
                 name: interned(name),
                 history: (0..=slabs).map(|record| self.named_at(record)[place]).collect(),
                 error: known
-                    .find(|(own, _)| own.name == *name && own.has_solution)
+                    .find(|(balance, _)| balance.name == *name && balance.has_solution)
                     .map(|(_, error)| *error),
             }
         });
@@ -288,10 +289,10 @@ impl History {
     }
 }
 
-/// Keeps the first of each kind.
+/// Adds each warning of a kind that is not yet known.
 fn add_new_kinds(known: &mut Vec<Warning>, warnings: impl IntoIterator<Item = Warning>) {
     for warning in warnings {
-        if known.iter().all(|own| discriminant(own) != discriminant(&warning)) {
+        if known.iter().all(|old| discriminant(old) != discriminant(&warning)) {
             known.push(warning);
         }
     }

@@ -1,4 +1,4 @@
-//! The decision on an attempt. Every reason to reject a slab stands here, and none of this changes the run.
+//! Decides whether to accept an attempt. Every reason to reject a slab is here, and nothing here changes the run.
 
 use super::attempt::{Attempt, Solved};
 use super::commit::Accepted;
@@ -9,16 +9,16 @@ use crate::error::{Error, Result};
 use crate::estimate::ErrorEstimates;
 use crate::solve::{Costs, Task, timed};
 
-/// An error that a long slab may have caused is believed once the slab is this fraction of its step.
-const CREDIBLE: f64 = 1.0 / 50.0;
-/// The factor on Δt after such an error, and after Newton's method has failed.
+/// A failure that a long slab may have caused is final once the slab is this fraction of its step.
+const FINAL_FAILURE: f64 = 1.0 / 50.0;
+/// The factor on Δt after a failure, of Newton's method or otherwise, that a shorter slab may avoid.
 const AFTER_FAILURE: f64 = 0.5;
 /// A solution that grows too fast for a slab of this fraction of its step is taken to blow up.
 const BLOW_UP: f64 = 1e-6;
 
-/// Each `factor` is that by which the slab could be longer, or must be shorter.
+/// Each `factor` is the step size factor: by how much the slab could be longer, or must be shorter.
 pub(super) enum Decision<'a> {
-    /// There is no factor if the steps are given.
+    /// There is no factor if the steps are fixed.
     Accept {
         slab: Box<Accepted<'a>>,
         factor: Option<f64>,
@@ -38,12 +38,12 @@ pub(super) enum Decision<'a> {
 pub(super) enum Reason {
     /// Γ_h does not follow the motion of Γ.
     Geometry,
-    /// The error in time is too large. The estimates come with the signs and the sizes that the solution has shown.
+    /// The error in time is too large. The estimates are updated with the signs and the sizes of the solution.
     Error(Box<ErrorEstimates>),
     /// Newton's method has found no solution.
     Newton,
-    /// It failed in a way that a shorter slab may not.
-    DoubtfulFailure,
+    /// The slab failed in a way that a shorter one may avoid.
+    RecoverableFailure,
 }
 
 impl Run {
@@ -81,17 +81,19 @@ impl Run {
         let mut estimates = self.history.estimates.with_signs(indicators);
         if let Some(tolerance) = tolerance {
             if estimates.step_factor_for_growth(method, indicators, tolerance) >= 1.0 {
-                estimates.foresee(indicators);
-            } else if task.tolerance.is_none() && self.controller.share(task.span) < BLOW_UP {
+                estimates.anticipate_sizes(indicators);
+            } else if task.tolerance.is_none()
+                && self.controller.fraction_of_step(task.span) < BLOW_UP
+            {
                 return Err(self.no_solution(task));
             }
         }
         let of_species = tolerance
-            .map(|tolerance| estimates.room(method, &model.program, indicators, tolerance));
+            .map(|tolerance| estimates.step_factor(method, &model.program, indicators, tolerance));
         let of_motion = motion.as_ref().map(|(_, motion_error)| {
-            let share = task.span.duration / method.form.duration;
+            let fraction = task.span.duration / method.form.duration;
             tolerance.map_or(motion_error.limit, |tolerance| {
-                motion_error.limit.min(motion_error.room(tolerance, share))
+                motion_error.limit.min(motion_error.step_factor(tolerance, fraction))
             })
         });
         let factor = of_species.into_iter().chain(of_motion).reduce(f64::min);
@@ -109,40 +111,42 @@ impl Run {
         )?;
         check_diffusion(model, &indicators.domains, indicators.time)?;
         let slab = Box::new(self.accepted(step_plan, task, solved, estimates)?);
-        // What was summed after another rank had failed must not be kept.
+        // Sums that were taken after another MPI rank had failed must not be kept.
         method.ranks.agree(Ok(()))?;
         Ok(Decision::Accept { slab, factor })
     }
 
-    /// `follows_solution` tells whether the error may come from the solution, and not from the data alone.
+    /// `depends_on_solution` tells whether the error may come from the solution, and not from the data alone.
     fn judge_failure<'a>(
         &self,
         step_plan: &StepPlan,
         task: Task,
         error: Error,
-        follows_solution: bool,
+        depends_on_solution: bool,
     ) -> Decision<'a> {
         let (may_shorten, moves_itself) = (
             self.controller.can_shorten(task.span, step_plan.splitting),
             self.level_set_state.is_some(),
         );
-        let is_chosen = step_plan.splitting.tolerance().is_some() || moves_itself;
-        let is_doubtful = is_chosen && may_shorten && self.controller.share(task.span) > CREDIBLE;
+        let is_adaptive = step_plan.splitting.tolerance().is_some() || moves_itself;
+        let may_recover = is_adaptive
+            && may_shorten
+            && self.controller.fraction_of_step(task.span) > FINAL_FAILURE;
         let reason = match error {
             Error::NoSurface { time, .. } if moves_itself => return Decision::Vanished { time },
             Error::NewtonFailed { .. } | Error::NotFinite { .. }
-                if may_shorten && follows_solution && !step_plan.model.is_linear() =>
+                if may_shorten && depends_on_solution && !step_plan.model.is_linear() =>
             {
                 Reason::Newton
             }
             Error::SurfaceLeavesMesh { .. }
             | Error::Singular { .. }
             | Error::NegativeDiffusion { .. }
-                if is_doubtful =>
+                if may_recover =>
             {
-                Reason::DoubtfulFailure
+                Reason::RecoverableFailure
             }
-            Error::NotFinite { .. } if is_doubtful && moves_itself => Reason::DoubtfulFailure,
+            Error::NotFinite { .. } if may_recover && moves_itself => Reason::RecoverableFailure,
             error => return Decision::Fail(error),
         };
         Decision::Retry { reason, factor: AFTER_FAILURE }

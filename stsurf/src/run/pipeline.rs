@@ -6,8 +6,8 @@ use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use rayon::ScopeFifo;
 
-/// Finishes `prepare(job)` for each job in order, with at most `depth` of them begun and not yet
-/// finished. Returns what `finish` broke with, if it did.
+/// Calls `finish(prepare(job))` for each job in order, with at most `depth` jobs begun and not yet
+/// finished. Returns the value with which `finish` broke off, if it did.
 ///
 /// No task waits for another, so this is safe inside any rayon pool.
 pub(super) fn overlap<J: Send, T: Send, B: Send>(
@@ -21,11 +21,11 @@ pub(super) fn overlap<J: Send, T: Send, B: Send>(
         ready: BTreeMap::new(),
         next: 0,
         finish: Some(finish),
-        broke: None,
+        break_value: None,
     };
     let pipeline = Pipeline { prepare, queue: Mutex::new(queue) };
     rayon::scope_fifo(|scope| (0..depth).for_each(|_| pipeline.begin_next(scope)));
-    pipeline.lock().broke.take()
+    pipeline.lock().break_value.take()
 }
 
 struct Pipeline<P, Q> {
@@ -40,7 +40,7 @@ struct Queue<I, T, F, B> {
     next: usize,
     /// Taken by the one task that is finishing items.
     finish: Option<F>,
-    broke: Option<B>,
+    break_value: Option<B>,
 }
 
 impl<J, T, B, P, I, F> Pipeline<P, Queue<I, T, F, B>>
@@ -62,7 +62,7 @@ where
     {
         let Some((number, job)) = self.lock().jobs.next() else { return };
         scope.spawn_fifo(move |scope| {
-            if self.lock().broke.is_none() {
+            if self.lock().break_value.is_none() {
                 let item = (self.prepare)(job);
                 self.lock().ready.insert(number, item);
                 self.finish_ready(scope);
@@ -82,7 +82,7 @@ where
             queue.next += 1;
             drop(queue);
             if let ControlFlow::Break(reason) = finish(item) {
-                self.lock().broke = Some(reason);
+                self.lock().break_value = Some(reason);
                 return;
             }
             self.begin_next(scope);

@@ -1,4 +1,4 @@
-//! What a run tells of itself.
+//! The public report of a run's results.
 
 use crate::estimate::Estimate;
 use crate::measure::Errors;
@@ -25,7 +25,7 @@ pub struct Report {
     pub species: Vec<SpeciesReport>,
     /// What `number` statements name, in their order in the problem.
     pub numbers: Vec<NumberReport>,
-    /// One of each kind of sign that the results may be wrong, each with its remedy.
+    /// Signs that the results may be wrong, at most one of each kind, each with its remedy.
     pub warnings: Vec<Warning>,
     /// What the run has assumed where the problem is silent, and where it has kept files that were in its way.
     pub notes: Vec<String>,
@@ -37,7 +37,7 @@ pub struct Report {
     pub slabs: usize,
     /// How often a step was split because Newton's method failed on it.
     pub halved_steps: usize,
-    /// How often a step was tried and then split, for that reason or for its error.
+    /// How often a step was tried and then split, because Newton's method failed or its error was too large.
     pub rejected_steps: usize,
     /// The size of each of Newton's corrections in the last step, relative to the solution.
     pub newton_corrections: Vec<f64>,
@@ -55,15 +55,15 @@ pub struct Report {
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct SpeciesReport {
-    /// With Greek letters spelt out; `u` if the problem has no species.
+    /// The name, with Greek letters spelt out; `u` if the problem has no species.
     pub name: &'static str,
-    /// If it has a known solution and they were measured.
+    /// The errors, if the species has a known solution and they were measured.
     pub errors: Option<Errors>,
-    /// Relative to its own size.
+    /// The estimated error, relative to the size of this species.
     pub estimated_error: Estimate,
-    /// With its own mass and extremes.
+    /// The state at the start and after each step, with the mass and the extremes of this species.
     pub history: Vec<Record>,
-    /// As [`Report::mass_error`].
+    /// The [`Report::mass_error`] of this species.
     pub mass_error: f64,
 }
 
@@ -71,11 +71,11 @@ pub struct SpeciesReport {
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct NumberReport {
-    /// With Greek letters spelt out.
+    /// The name, with Greek letters spelt out.
     pub name: &'static str,
-    /// Its value at each time of [`Report::history`].
+    /// The value at each time of [`Report::history`].
     pub history: Vec<f64>,
-    /// The largest at those times, if it has a known solution.
+    /// The largest error at the times of the history, if the number has a known solution.
     pub error: Option<f64>,
 }
 
@@ -93,6 +93,6 @@ pub struct Record {
     pub pieces: usize,
     /// The least value of u_h at the quadrature points.
     pub min: f64,
-    /// The greatest.
+    /// The greatest value of u_h at the quadrature points.
     pub max: f64,
 }

@@ -1,7 +1,7 @@
-//! The breakpoints of a step: the times at which slabs must end, so that nothing in the data falls between them.
+//! The breakpoints of a step: the times at which slabs must end, so that no feature of the data is missed.
 //!
-//! Formulas are bounded by [`TimeVariation`], and a step is halved until each part is resolved. The frames of a field
-//! are compared with each other.
+//! Formulas are bounded by [`TimeVariation`], and a step is halved until each part is resolved. The
+//! frames of a field are compared with each other.
 
 use std::cell::Cell;
 use std::f64::consts::PI;
@@ -11,51 +11,53 @@ use crate::element::gauss;
 use crate::error::{Error, Result};
 use crate::kernel::Interval;
 use crate::mesh::Background;
-use crate::model::{Model, Resolved, SAMPLE, SurfacePath, TimeResolution, TimeVariation, Window};
+use crate::model::{
+    Model, Resolved, SAMPLE_TIME, SpaceTimeBox, SurfacePath, TimeResolution, TimeVariation,
+};
 use crate::numeric::{Bounds, Vector};
 use crate::program::DomainKind;
 use crate::space::Method;
 
 /// No step is split into more slabs than this for its data.
-const MOST_SLABS: usize = 100_000;
-/// A front or a pulse in the data may move through a box of up to so many h in one slab.
+const MAX_SLABS: usize = 100_000;
+/// A front or a pulse in the data may cross a box of up to this many mesh sizes in one slab.
 const SMALLEST_BOX: f64 = 3.0;
-/// A given step misses a pulse if its quadrature is off by this fraction of the pulse.
+/// A fixed step misses a pulse if its quadrature is off by this fraction of the pulse.
 const MISSED: f64 = 0.2;
-/// The steps whose breakpoints are kept. Those that are prepared ahead are asked for again.
-const REMEMBERED: usize = 8;
+/// How many steps' breakpoints are cached. Steps that are prepared ahead ask for theirs again.
+const CACHED_STEPS: usize = 8;
 
 pub(super) struct Schedule<'a> {
     model: &'a Model,
     resolution: TimeResolution,
     domain: Bounds,
     h: f64,
-    /// The Gauss points that each slab has in time, at least.
+    /// The least number of Gauss points in time that a slab has.
     points: usize,
-    known: Mutex<Vec<Known>>,
+    cache: Mutex<Vec<CacheEntry>>,
 }
 
-struct Known {
+struct CacheEntry {
     step: [f64; 2],
-    outlook: Outlook,
+    solution_bounds: SolutionBounds,
     times: Vec<f64>,
 }
 
-/// What the breakpoints of a step take from the solution at its start.
+/// The bounds that the search for breakpoints takes from the solution at the start of a step.
 #[derive(Clone, Default, PartialEq)]
-pub(super) struct Outlook {
-    /// For each of [`TimeVariation::inputs`].
+pub(super) struct SolutionBounds {
+    /// The range of each of [`TimeVariation::inputs`].
     pub(super) unknowns: Vec<Interval>,
-    /// A box that holds a surface that moves itself during the step. None means the whole domain.
+    /// A box that contains a self-moving surface during the step. None means the whole domain.
     pub(super) reach: Option<Bounds>,
 }
 
-/// The search in one step.
+/// The search for the breakpoints of one step.
 struct Search<'a> {
     schedule: &'a Schedule<'a>,
     variation: TimeVariation<'a>,
     reach: Bounds,
-    /// The box of the last witness. The next interval most often fails there too.
+    /// The box in which the data were last unresolved. The next interval most often fails there too.
     last_box: Cell<Option<Bounds>>,
 }
 
@@ -67,25 +69,26 @@ impl<'a> Schedule<'a> {
             domain: mesh.bounds(),
             h: mesh.h(),
             points: method.time_dofs(),
-            known: Mutex::default(),
+            cache: Mutex::default(),
         }
     }
 
-    /// The breakpoints of a step in rising order, its own end included. Fails if there are too many.
+    /// The breakpoints of a step in increasing order, including its end. Fails if there are too many.
     pub(super) fn breakpoints(
         &self,
         step: [f64; 2],
         tolerance: f64,
-        outlook: &Outlook,
+        solution_bounds: &SolutionBounds,
     ) -> Result<Vec<f64>> {
-        let known = || self.known.lock().unwrap_or_else(PoisonError::into_inner);
-        if let Some(Known { times, .. }) =
-            known().iter().find(|own| own.step == step && own.outlook == *outlook)
+        let cache = || self.cache.lock().unwrap_or_else(PoisonError::into_inner);
+        if let Some(CacheEntry { times, .. }) = cache()
+            .iter()
+            .find(|entry| entry.step == step && entry.solution_bounds == *solution_bounds)
         {
             return Ok(times.clone());
         }
         let mut times = self.model.breakpoints_of_fields(step, tolerance);
-        if let Some(search) = self.search(step, self.unit(tolerance), outlook) {
+        if let Some(search) = self.search(step, self.argument_range(tolerance), solution_bounds) {
             times.extend(search.breakpoints(step)?);
         }
         times.sort_by(f64::total_cmp);
@@ -98,53 +101,73 @@ impl<'a> Schedule<'a> {
                 && std::mem::replace(&mut last, time) < time
         });
         times.push(step[1]);
-        let mut known = known();
-        known.truncate(REMEMBERED);
-        known.insert(0, Known { step, outlook: outlook.clone(), times: times.clone() });
+        let mut cache = cache();
+        cache.truncate(CACHED_STEPS);
+        cache.insert(
+            0,
+            CacheEntry { step, solution_bounds: solution_bounds.clone(), times: times.clone() },
+        );
         Ok(times)
     }
 
     /// Whether a slab that is not split hides a pulse or a period of the data.
-    pub(super) fn misses_pulse(&self, slab: [f64; 2], outlook: &Outlook) -> bool {
-        self.model.hides_flash(slab, MISSED)
-            || self.search(slab, PI, outlook).is_some_and(|search| search.misses_pulse(slab))
+    pub(super) fn misses_pulse(&self, slab: [f64; 2], solution_bounds: &SolutionBounds) -> bool {
+        self.model.hides_pulse(slab, MISSED)
+            || self
+                .search(slab, PI, solution_bounds)
+                .is_some_and(|search| search.misses_pulse(slab))
     }
 
     /// Whether a condition on the time alone switches between two times.
-    pub(super) fn has_switched(&self, interval: [f64; 2], outlook: &Outlook) -> bool {
-        self.search(interval, PI, outlook)
-            .is_some_and(|own| own.variation.switches(self.window(own.reach, interval)))
+    pub(super) fn has_switched(
+        &self,
+        interval: [f64; 2],
+        solution_bounds: &SolutionBounds,
+    ) -> bool {
+        self.search(interval, PI, solution_bounds)
+            .is_some_and(|search| search.variation.switches(self.window(search.reach, interval)))
     }
 
-    /// The range of the argument over which Gauss's rule integrates a sine or an exponential to the tolerance. It is
-    /// at most half a period, so that no period divides a slab.
-    fn unit(&self, tolerance: f64) -> f64 {
-        let factorial = |n: usize| (1..=n).map(|own| own as f64).product::<f64>();
+    /// The range of the argument over which Gauss's rule integrates a sine or an exponential to the tolerance.
+    /// It is at most half a period, so that a slab never spans whole periods.
+    fn argument_range(&self, tolerance: f64) -> f64 {
+        let factorial = |n: usize| (1..=n).map(|i| i as f64).product::<f64>();
         let n = self.points;
         let constant = factorial(n).powi(4) / ((2 * n + 1) as f64 * factorial(2 * n).powi(3));
         (tolerance / constant).powf(0.5 / n as f64).min(PI)
     }
 
-    fn search(&self, [from, to]: [f64; 2], unit: f64, outlook: &Outlook) -> Option<Search<'_>> {
+    fn search(
+        &self,
+        [from, to]: [f64; 2],
+        argument_range: f64,
+        solution_bounds: &SolutionBounds,
+    ) -> Option<Search<'_>> {
         let [start, end] = self.resolution.0;
         let whole = self.window(self.domain, [start.min(from), end.max(to)]);
-        let variation = TimeVariation::new(self.model, whole, unit, outlook.unknowns.clone())?;
-        let reach = outlook.reach.unwrap_or(self.domain);
+        let variation = TimeVariation::new(
+            self.model,
+            whole,
+            argument_range,
+            solution_bounds.unknowns.clone(),
+        )?;
+        let reach = solution_bounds.reach.unwrap_or(self.domain);
         Some(Search { schedule: self, variation, reach, last_box: Cell::default() })
     }
 
-    fn window(&self, bounds: Bounds, interval: [f64; 2]) -> Window {
+    fn window(&self, bounds: Bounds, interval: [f64; 2]) -> SpaceTimeBox {
         let is_smallest = bounds.sides().0.iter().all(|side| *side <= SMALLEST_BOX * self.h);
         let instant = self.resolution.instant_at(interval[1]);
-        Window { bounds, interval, is_smallest, instant, path: None }
+        SpaceTimeBox { bounds, interval, is_smallest, instant, path: None }
     }
 
-    /// The path of the point of Γ nearest to the middle of a box. None if Γ is not known ahead, or not found there.
+    /// The path of the point of Γ nearest to the centre of a box. None if Γ moves itself, or is not found there.
     fn path(&self, bounds: &Bounds, [start, end]: [f64; 2]) -> Option<SurfacePath> {
-        const MOST_STEPS: usize = 8;
-        let (model, time, rounding) = (self.model, start + SAMPLE * (end - start), 1e-9 * self.h);
+        const MAX_STEPS: usize = 8;
+        let (model, time, rounding) =
+            (self.model, start + SAMPLE_TIME * (end - start), 1e-9 * self.h);
         let onto_surface = |mut x: Vector, time: f64| {
-            for _ in 0..MOST_STEPS {
+            for _ in 0..MAX_STEPS {
                 let level = model.level_jet(x, time);
                 let step = level.normal() * (level.value / level.gradient.length());
                 x = x - step;
@@ -180,26 +203,27 @@ impl<'a> Schedule<'a> {
 }
 
 impl Search<'_> {
-    /// Those inside the step.
+    /// The breakpoints strictly inside the step.
     fn breakpoints(&self, step @ [start, end]: [f64; 2]) -> Result<Vec<f64>> {
-        // One level at a time, so that data which no slabs can follow show before any is pursued down to rounding.
-        let (mut open, mut cuts) = (vec![step], Vec::new());
+        // Breadth first, so that data too fast for any slabs show before a part is halved down to rounding.
+        let (mut unresolved, mut cuts) = (vec![step], Vec::new());
         loop {
-            open.retain(|&part| self.witness(part).is_some());
-            let Some(&[time, _]) = open.get(open.len() / 2) else { break };
-            if 2 * open.len() > MOST_SLABS || cuts.len() > 64 * MOST_SLABS {
-                return Err(Error::DataTooFast { time, most: MOST_SLABS });
+            unresolved.retain(|&part| self.unresolved_point(part).is_some());
+            let Some(&[time, _]) = unresolved.get(unresolved.len() / 2) else { break };
+            if 2 * unresolved.len() > MAX_SLABS || cuts.len() > 64 * MAX_SLABS {
+                return Err(Error::DataTooFast { time, most: MAX_SLABS });
             }
             let halves =
                 |[from, to]: [f64; 2]| [[from, 0.5 * (from + to)], [0.5 * (from + to), to]];
-            open = open.into_iter().flat_map(halves).collect();
-            cuts.extend(open.iter().step_by(2).map(|half| half[1]));
+            unresolved = unresolved.into_iter().flat_map(halves).collect();
+            cuts.extend(unresolved.iter().step_by(2).map(|half| half[1]));
         }
         cuts.sort_by(f64::total_cmp);
-        // The halving closes in on a switch from both sides. Joining what is resolved together leaves one breakpoint there.
+        // Halving closes in on a switch from both sides. Merging resolved neighbours leaves one breakpoint there.
         let (mut kept, mut from) = (Vec::new(), start);
         for (place, &cut) in cuts.iter().enumerate() {
-            if self.witness([from, cuts.get(place + 1).copied().unwrap_or(end)]).is_some() {
+            if self.unresolved_point([from, cuts.get(place + 1).copied().unwrap_or(end)]).is_some()
+            {
                 let round = format!("{cut:.10e}").parse().unwrap_or(cut);
                 kept.push(if (round - cut).abs() <= self.schedule.resolution.instant_at(cut) {
                     round
@@ -214,7 +238,7 @@ impl Search<'_> {
 
     /// A point at which the data are not resolved in an interval, if there is one. The ends do not count, so a
     /// condition may switch there.
-    fn witness(&self, [from, to]: [f64; 2]) -> Option<Vector> {
+    fn unresolved_point(&self, [from, to]: [f64; 2]) -> Option<Vector> {
         let Schedule { model, resolution, .. } = self.schedule;
         let inner @ [first, last] =
             [from + resolution.instant_at(from), to - resolution.instant_at(to)];
@@ -244,7 +268,7 @@ impl Search<'_> {
                 Resolved::SplitBox | Resolved::SplitInterval => Some(bounds.centre()),
                 Resolved::Yes if window.is_smallest => (self.schedule.path(&bounds, inner))
                     .filter(|&path| {
-                        self.variation.resolved(Window { path: Some(path), ..window })
+                        self.variation.resolved(SpaceTimeBox { path: Some(path), ..window })
                             != Resolved::Yes
                     })
                     .map(|path| path.ends[0]),
@@ -258,9 +282,10 @@ impl Search<'_> {
         None
     }
 
-    /// Bounds show only where to look. The verdict is that of a rule on the resolved parts.
+    /// Interval bounds show only where to look. There, the slab's Gauss rule is compared with a finer rule on
+    /// the resolved parts.
     fn misses_pulse(&self, slab @ [start, end]: [f64; 2]) -> bool {
-        let Some(x) = self.witness(slab) else { return false };
+        let Some(x) = self.unresolved_point(slab) else { return false };
         let at_point = Search {
             schedule: self.schedule,
             variation: self.variation.clone(),
@@ -284,17 +309,18 @@ impl Search<'_> {
         let [first, last] = [start, self.schedule.resolution.just_before(end)].map(values);
         (0..first.len()).any(|function| {
             let integral = |samples: &[(f64, Vec<f64>)], of: fn(f64) -> f64| {
-                samples.iter().map(|(weight, own)| weight * of(own[function])).sum::<f64>()
+                samples.iter().map(|(weight, values)| weight * of(values[function])).sum::<f64>()
             };
-            let miss = (integral(&dense, |own| own) - integral(&coarse, |own| own)).abs();
-            // What only rises or falls, as at a switch, is seen at the ends of the slab.
+            let miss = (integral(&dense, |value| value) - integral(&coarse, |value| value)).abs();
+            // A monotone change, as at a switch, shows at the ends of the slab and is no pulse.
             let (low, high) =
                 (first[function].min(last[function]), first[function].max(last[function]));
-            let leaves_ends =
-                |own: f64| (own - own.clamp(low, high)).abs() > MISSED * own.abs().max(high - low);
+            let leaves_ends = |value: f64| {
+                (value - value.clamp(low, high)).abs() > MISSED * value.abs().max(high - low)
+            };
             low <= high
                 && miss > MISSED * integral(&dense, f64::abs)
-                && dense.iter().any(|(_, own)| leaves_ends(own[function]))
+                && dense.iter().any(|(_, values)| leaves_ends(values[function]))
         })
     }
 }

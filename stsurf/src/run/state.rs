@@ -1,4 +1,4 @@
-//! A run in progress, whatever its problem's type, and what can be asked of it.
+//! The state of a run in progress, independent of the problem's type, and queries on it.
 
 use std::sync::{Arc, OnceLock};
 
@@ -9,7 +9,7 @@ use super::provenance::Provenance;
 use super::report::Report;
 use crate::estimate::Resolution;
 use crate::linear::System;
-use crate::measure::{Finder, Locator, Site, Statistics};
+use crate::measure::{ClosestPointLocator, ElementLocator, Site, Statistics};
 use crate::model::Model;
 use crate::motion::LevelSetState;
 use crate::numeric::Vector;
@@ -19,30 +19,30 @@ use crate::space::{Method, State};
 use crate::threads::Threads;
 use crate::warning::Warning;
 
-/// A point of Γ may lie so many h outside the discrete volume.
-const BEYOND: f64 = 0.1;
+/// A point of Γ may lie this many mesh sizes outside the discrete volume.
+const VOLUME_MARGIN: f64 = 0.1;
 
 pub(crate) struct Run {
     pub(crate) provenance: Provenance,
     pub(crate) method: Arc<Method>,
     pub(crate) clock: Clock,
-    /// Rising times at which a slab must end, beside those of the clock.
+    /// Increasing times at which a slab must end, in addition to those of the clock.
     pub(crate) output_times: Vec<f64>,
     pub(crate) state: State,
-    /// Given if the surface moves itself.
+    /// None unless the surface moves itself.
     pub(crate) level_set_state: Option<Arc<LevelSetState>>,
     pub(crate) history: History,
     pub(crate) controller: Controller,
     pub(crate) threads: Threads,
     pub(crate) workspace: Arc<Workspace>,
-    /// Those of each group that the next slab may reuse.
+    /// For each group, the factorization that the next slab may reuse.
     pub(crate) factors: Vec<Option<System>>,
-    locator: OnceLock<Locator>,
-    /// One for each domain. That of Γ is not used.
-    finders: Vec<OnceLock<Finder>>,
+    locator: OnceLock<ClosestPointLocator>,
+    /// A point locator for each volume, indexed by domain. The entry for Γ is not used.
+    finders: Vec<OnceLock<ElementLocator>>,
 }
 
-/// What is kept only for speed stays with the original.
+/// Caches are not cloned.
 impl Clone for Run {
     fn clone(&self) -> Self {
         Self {
@@ -63,7 +63,7 @@ impl Clone for Run {
     }
 }
 
-fn finders(state: &State) -> Vec<OnceLock<Finder>> {
+fn finders(state: &State) -> Vec<OnceLock<ElementLocator>> {
     state.discretization.program.domains.iter().map(|_| OnceLock::new()).collect()
 }
 
@@ -127,7 +127,7 @@ impl Run {
         )
     }
 
-    /// One for each domain.
+    /// The statistics of the solution on each domain.
     pub(crate) fn statistics(&self) -> Vec<Statistics> {
         self.in_pool(|| Statistics::of_domains(&self.method, &self.state))
     }
@@ -140,23 +140,23 @@ impl Run {
         self.state.time() >= self.clock.end || self.history.vanished().is_some()
     }
 
-    /// The number of slabs that it has committed.
+    /// The number of committed slabs.
     pub(crate) fn slabs(&self) -> usize {
         self.history.slabs()
     }
 
-    /// One species at the start and after each slab.
+    /// The records of one species, at the start and after each slab.
     #[cfg(feature = "cli")]
     pub(crate) fn history(&self, species: usize) -> &[super::report::Record] {
         &self.history.species_histories[species].history
     }
 
-    /// The named numbers after so many slabs.
+    /// The values of the named numbers after this many slabs.
     pub(crate) fn numbers(&self, slabs: usize) -> &[f64] {
         self.history.named_at(slabs)
     }
 
-    /// A checksum of all that decides the rest of the run beside its state, and of how often it writes a frame.
+    /// A checksum of everything but the state that decides the rest of the run, and of the output period `every`.
     #[cfg(feature = "cli")]
     pub(crate) fn settings_checksum(&self, model: &Model, every: usize) -> u32 {
         let (Clock { end, step, tolerance, .. }, form) = (self.clock, self.method.form);
@@ -173,29 +173,32 @@ impl Run {
         crc32fast::hash(format!("{all:?}").as_bytes())
     }
 
-    /// False amid a step that was split.
+    /// False in the middle of a step that was split into several slabs.
     #[cfg(feature = "cli")]
     pub(crate) fn is_between_steps(&self) -> bool {
         self.controller.is_between_steps()
     }
 
-    /// The closest point of Γ_h, if it lies within the radius.
+    /// The species at the point of Γ_h closest to `x`, if that lies within `radius`.
     pub(crate) fn sample(&self, species: usize, x: Vector, radius: f64) -> Option<Site> {
         let geometry = &self.state.surface().geometry;
-        let (element, reference) =
-            self.locator.get_or_init(|| Locator::new(geometry)).closest(geometry, x, radius)?;
+        let (element, reference) = self
+            .locator
+            .get_or_init(|| ClosestPointLocator::new(geometry))
+            .closest(geometry, x, radius)?;
         Some(self.state.surface().site(&self.state.values[species], element, reference))
     }
 
-    /// At the closest point of Γ_h within h, or for a species of a volume at the point itself.
+    /// The value at the closest point of Γ_h within h, or for a volume species at `x` itself.
     pub(crate) fn value_at(&self, species: usize, x: Vector) -> Option<f64> {
         let (domain, space) =
             (self.program().domain_of(species), self.state.discretization.space_of(species));
         if !domain.is_volume() {
             return self.sample(species, x, self.h()).map(|site| site.u);
         }
-        let finder = self.finders[domain.index].get_or_init(|| Finder::new(&space.geometry));
-        let (element, reference) = finder.find(&space.geometry, x, BEYOND)?;
+        let finder =
+            self.finders[domain.index].get_or_init(|| ElementLocator::new(&space.geometry));
+        let (element, reference) = finder.find(&space.geometry, x, VOLUME_MARGIN)?;
         Some(space.site(&self.state.values[species], element, reference).u)
     }
 

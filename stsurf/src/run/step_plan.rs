@@ -1,8 +1,8 @@
-//! From steps to the slabs that are to be attempted.
+//! Turns the steps of a run into the sequence of slabs to attempt.
 
 use super::clock::Clock;
 use super::control::{Controller, Splitting};
-use super::schedule::{Outlook, Schedule};
+use super::schedule::{Schedule, SolutionBounds};
 use super::state::Run;
 use crate::error::Result;
 use crate::kernel::Interval;
@@ -11,27 +11,28 @@ use crate::numeric::{Bounds, Vector};
 use crate::program::Input;
 use crate::solve::Task;
 
-/// What stays the same for all slabs of one call.
+/// The stepping rules, which stay the same for all slabs of one call of `step` or `finish`.
 pub(super) struct StepPlan<'a> {
     pub(super) model: &'a Model,
     pub(super) schedule: Schedule<'a>,
     clock: Clock,
     output_times: Vec<f64>,
     pub(super) splitting: Splitting,
-    /// The end of each step of a host's call. Empty if the steps are those of the clock, up to its end.
+    /// The step ends within one call of `step`. Empty if the steps are those of the clock, up to its end.
     step_ends: Vec<f64>,
 }
 
 impl StepPlan<'_> {
-    /// Begins a step. Fails if no slabs could follow its data.
-    fn aim(
+    /// Begins a step. Fails if its data vary too fast for any slabs.
+    fn begin_step(
         &self,
         controller: &mut Controller,
-        [now, end]: [f64; 2],
-        outlook: &Outlook,
+        now: f64,
+        end: f64,
+        solution_bounds: &SolutionBounds,
     ) -> Result<()> {
         let mut breakpoints = match self.splitting.tolerance() {
-            Some(tolerance) => self.schedule.breakpoints([now, end], tolerance, outlook)?,
+            Some(tolerance) => self.schedule.breakpoints([now, end], tolerance, solution_bounds)?,
             None => vec![end],
         };
         for &time in self.output_times.iter().filter(|&&time| now < time && time < end) {
@@ -44,16 +45,16 @@ impl StepPlan<'_> {
                     .insert(breakpoints.partition_point(|&breakpoint| breakpoint < time), time);
             }
         }
-        controller.aim(now, breakpoints);
+        controller.begin_step(now, breakpoints);
         Ok(())
     }
 
-    /// Limits the route to one call of a host. No step of it is longer than a regular one, since the breakpoints of a step
-    /// rest on the solution at its start.
+    /// Limits the plan to one call of `step`. Adaptive steps are no longer than a regular one, since the
+    /// breakpoints of a step depend on the solution at its start.
     pub(super) fn between(self, now: f64, end: f64) -> Self {
-        let most =
+        let max_count =
             if self.splitting.tolerance().is_some() { self.clock.regular_steps() } else { 1.0 };
-        let count = ((end - now) / self.clock.step - 1e-5).ceil().clamp(1.0, most);
+        let count = ((end - now) / self.clock.step - 1e-5).ceil().clamp(1.0, max_count);
         let inner = (1..count as usize).map(|step| now + (end - now) * step as f64 / count);
         Self { step_ends: inner.chain([end]).collect(), ..self }
     }
@@ -63,17 +64,18 @@ impl StepPlan<'_> {
         &self,
         controller: &mut Controller,
         (now, number): (f64, usize),
-        outlook: &Outlook,
+        solution_bounds: &SolutionBounds,
     ) -> Result<Option<Task>> {
         if now >= self.step_ends.last().copied().unwrap_or(self.clock.end) {
             return Ok(None);
         }
         if controller.is_between_steps() {
             let of_call = self.step_ends.get(self.step_ends.partition_point(|&end| end <= now));
-            self.aim(
+            self.begin_step(
                 controller,
-                [now, of_call.copied().unwrap_or_else(|| self.clock.after(now))],
-                outlook,
+                now,
+                of_call.copied().unwrap_or_else(|| self.clock.after(now)),
+                solution_bounds,
             )?;
         }
         let span = controller.next(now, self.splitting, self.clock.step);
@@ -82,19 +84,21 @@ impl StepPlan<'_> {
         Ok(Some(Task { span, number, tolerance, caps_diffusion: true }))
     }
 
-    /// The slabs to come if none changes the length, each with the one after it. They end before a step that
-    /// cannot begin.
-    pub(super) fn foresee(
+    /// The coming slabs if the step size does not change, each paired with its successor. The sequence ends
+    /// before a step that cannot begin.
+    pub(super) fn expected_tasks(
         &self,
         run: &Run,
     ) -> impl Iterator<Item = (Task, Option<Task>)> + Send + use<'_> {
-        let (mut controller, outlook) = (run.controller.clone(), run.outlook(self.model));
-        let mut next = self.next_task(&mut controller, run.position(), &outlook).unwrap_or(None);
+        let (mut controller, solution_bounds) =
+            (run.controller.clone(), run.solution_bounds(self.model));
+        let mut next =
+            self.next_task(&mut controller, run.position(), &solution_bounds).unwrap_or(None);
         std::iter::from_fn(move || {
             let task = next?;
             controller.pass(task.span);
             next = self
-                .next_task(&mut controller, (task.span.ends[1], task.number + 1), &outlook)
+                .next_task(&mut controller, (task.span.ends[1], task.number + 1), &solution_bounds)
                 .unwrap_or(None);
             Some((task, next))
         })
@@ -102,12 +106,12 @@ impl StepPlan<'_> {
 }
 
 impl Run {
-    /// The present time, and the slabs up to it.
+    /// The present time, and the number of slabs up to it.
     pub(super) fn position(&self) -> (f64, usize) {
         (self.state.time(), self.history.slabs())
     }
 
-    pub(super) fn outlook(&self, model: &Model) -> Outlook {
+    pub(super) fn solution_bounds(&self, model: &Model) -> SolutionBounds {
         let range = |input: &Input| match *input {
             Input::Value { species } => {
                 Interval::new(self.history.latest(species).min, self.history.latest(species).max)
@@ -120,7 +124,7 @@ impl Run {
             self.level_set_state.as_ref().filter(|_| self.program().volumes().is_empty()).map(
                 |level_set_state| {
                     let band = &self.state.surface().geometry.band;
-                    let margin = band.radius() + 2.0 * level_set_state.fastest * self.clock.step;
+                    let margin = band.radius() + 2.0 * level_set_state.max_speed * self.clock.step;
                     let (margin, domain) = (
                         Vector::from_slice(&[margin; 3][..band.dimension]),
                         self.state.discretization.mesh.bounds(),
@@ -131,13 +135,13 @@ impl Run {
                     }
                 },
             );
-        Outlook { unknowns: TimeVariation::inputs(model).iter().map(range).collect(), reach }
+        SolutionBounds { unknowns: TimeVariation::inputs(model).iter().map(range).collect(), reach }
     }
 
-    /// Steps are split by the tolerance, or without one as `given` ones are.
-    pub(super) fn step_plan<'a>(&self, model: &'a Model, given: Splitting) -> StepPlan<'a> {
-        let given = if self.level_set_state.is_some() { Splitting::Needed } else { given };
-        let splitting = self.clock.tolerance.map_or(given, Splitting::Chosen);
+    /// Steps are split by the tolerance if there is one, and otherwise as `fixed` says.
+    pub(super) fn step_plan<'a>(&self, model: &'a Model, fixed: Splitting) -> StepPlan<'a> {
+        let fixed = if self.level_set_state.is_some() { Splitting::Needed } else { fixed };
+        let splitting = self.clock.tolerance.map_or(fixed, Splitting::Adaptive);
         let schedule = Schedule::new(&self.method, &*self.state.discretization.mesh, model);
         StepPlan {
             model,

@@ -1,6 +1,6 @@
-//! A closed surface, known by the points at which the lines of a grid pierce it.
+//! A closed surface, represented by the points at which the lines of a grid cross it.
 //!
-//! Images, triangles and level sets all come to this form, whose size follows the surface.
+//! Images, meshes and level sets are all converted to this form, whose size is proportional to the area.
 
 use super::voxels::{Raster, Voxels, across, cubic};
 use crate::numeric::{Bounds, Vector, map_tasks, sort_by};
@@ -8,38 +8,38 @@ use crate::numeric::{Bounds, Vector, map_tasks, sort_by};
 #[derive(Clone, Copy)]
 pub(super) struct EdgeCrossing {
     pub(super) line: [i32; 2],
-    /// An index along it.
-    pub(super) place: f64,
+    /// The position along the line, as a fractional grid index.
+    pub(super) coordinate: f64,
     /// The outer normal of a triangle, or the gradient of a level set. An image has zeros.
     pub(super) gradient: [f32; 3],
 }
 
 pub(super) struct Contour {
     pub(super) raster: Raster,
-    /// For each axis, by line and place. They enter and leave in turn.
+    /// For each axis, sorted by line and coordinate. Along a line they enter and leave the shape alternately.
     pub(super) crossings: [Vec<EdgeCrossing>; 3],
 }
 
 impl EdgeCrossing {
     pub(super) fn indices(&self, axis: usize) -> Vector {
-        let (mut indices, [a, b]) = ([self.place; 3], across(axis));
+        let (mut indices, [a, b]) = ([self.coordinate; 3], across(axis));
         [indices[a], indices[b]] = self.line.map(f64::from);
         Vector(indices)
     }
 
     pub(super) fn order(&self, other: &Self) -> std::cmp::Ordering {
-        self.line.cmp(&other.line).then(self.place.total_cmp(&other.place))
+        self.line.cmp(&other.line).then(self.coordinate.total_cmp(&other.coordinate))
     }
 }
 
 impl Contour {
     pub(super) fn new(raster: Raster, mut crossings: [Vec<EdgeCrossing>; 3]) -> Self {
-        crossings.iter_mut().for_each(|own| sort_by(own, EdgeCrossing::order));
+        crossings.iter_mut().for_each(|along_axis| sort_by(along_axis, EdgeCrossing::order));
         Self { raster, crossings }
     }
 
-    /// Where smooth values pass a level. None if that comes within two samples of their edge.
-    pub(super) fn of_level(voxels: &Voxels, level: f64) -> Option<Self> {
+    /// The isosurface of smooth values at `level`. `None` if it comes within two samples of the grid's boundary.
+    pub(super) fn from_level_set(voxels: &Voxels, level: f64) -> Option<Self> {
         let (raster, values) = (voxels.raster, &voxels.values);
         let (strides, axes) = (raster.strides(), 0..raster.dimension);
         let is_inside = |node: usize| f64::from(values[node]) < level;
@@ -68,10 +68,10 @@ impl Contour {
                     let below = node - back * strides[axis];
                     if is_inside(below) != is_inside(below + strides[axis]) {
                         let (fraction, gradient) = root(voxels, below, axis, level);
-                        let place = f64::from(index[axis] - back as i32) + fraction;
+                        let coordinate = f64::from(index[axis] - back as i32) + fraction;
                         found[axis].push(EdgeCrossing {
-                            line: across(axis).map(|own| index[own]),
-                            place,
+                            line: across(axis).map(|other| index[other]),
+                            coordinate,
                             gradient,
                         });
                     }
@@ -83,18 +83,20 @@ impl Contour {
             map_tasks(0..raster.counts[0], in_slice).into_iter().collect::<Option<_>>()?;
         Some(Self::new(
             raster,
-            [0, 1, 2].map(|axis| slices.iter().flat_map(|own| &own[axis]).copied().collect()),
+            [0, 1, 2].map(|axis| slices.iter().flat_map(|slice| &slice[axis]).copied().collect()),
         ))
     }
 
-    /// On one in so many of its lines along each axis.
-    pub(super) fn thinned(mut self, strides: [i32; 3]) -> Self {
+    /// Coarsens the grid, keeping every `strides[axis]`-th line along each axis.
+    pub(super) fn coarsened(mut self, strides: [i32; 3]) -> Self {
         for (axis, crossings) in self.crossings.iter_mut().enumerate() {
-            let [a, b] = across(axis).map(|own| strides[own]);
-            crossings.retain(|own| own.line[0] % a == 0 && own.line[1] % b == 0);
-            for own in crossings {
-                (own.line, own.place) =
-                    ([own.line[0] / a, own.line[1] / b], own.place / f64::from(strides[axis]));
+            let [a, b] = across(axis).map(|other| strides[other]);
+            crossings.retain(|crossing| crossing.line[0] % a == 0 && crossing.line[1] % b == 0);
+            for crossing in crossings {
+                (crossing.line, crossing.coordinate) = (
+                    [crossing.line[0] / a, crossing.line[1] / b],
+                    crossing.coordinate / f64::from(strides[axis]),
+                );
             }
             self.raster.spacing.0[axis] *= f64::from(strides[axis]);
         }
@@ -103,40 +105,43 @@ impl Contour {
 
     pub(super) fn on_line(&self, axis: usize, line: [i32; 2]) -> &[EdgeCrossing] {
         let all = &self.crossings[axis];
-        let from = &all[all.partition_point(|own| own.line < line)..];
-        &from[..from.iter().take_while(|own| own.line == line).count()]
+        let from = &all[all.partition_point(|crossing| crossing.line < line)..];
+        &from[..from.iter().take_while(|crossing| crossing.line == line).count()]
     }
 
-    /// Each with the axis of its line.
-    pub(super) fn each(&self) -> impl Iterator<Item = (usize, &EdgeCrossing)> {
-        (0..3).flat_map(|axis| self.crossings[axis].iter().map(move |own| (axis, own)))
+    /// All crossings, each with the axis of its line.
+    pub(super) fn all_crossings(&self) -> impl Iterator<Item = (usize, &EdgeCrossing)> {
+        (0..3).flat_map(|axis| self.crossings[axis].iter().map(move |crossing| (axis, crossing)))
     }
 
     pub(super) fn points(&self) -> impl Iterator<Item = Vector> {
-        self.each().map(|(axis, own)| self.raster.position(own.indices(axis)))
+        self.all_crossings().map(|(axis, crossing)| self.raster.position(crossing.indices(axis)))
     }
 
     pub(super) fn bounds(&self) -> Bounds {
         Bounds::around(self.points())
     }
 
-    /// From the lengths of the lines inside. Of a mask it is that of its voxels.
+    /// The volume, from the lengths of the chords inside the shape. For a mask it is the volume of its voxels.
     pub(super) fn volume_of_chords(&self) -> f64 {
         let Raster { dimension, spacing, .. } = self.raster;
-        let chords = self.crossings.iter().flat_map(|own| own.as_chunks().0);
-        let length: f64 = chords.map(|[from, to]| to.place - from.place).sum();
-        length * self.raster.section(0) * spacing[0] / dimension as f64
+        let chords = self.crossings.iter().flat_map(|along_axis| along_axis.as_chunks().0);
+        let length: f64 = chords.map(|[from, to]| to.coordinate - from.coordinate).sum();
+        length * self.raster.cross_section(0) * spacing[0] / dimension as f64
     }
 
-    /// From the number of piercings, for a surface that faces all directions alike.
+    /// Estimates the area from the number of crossings, assuming that the normals are distributed isotropically.
     pub(super) fn rough_area(&self) -> f64 {
-        let shadows: f64 =
-            (0..3).map(|axis| self.crossings[axis].len() as f64 * self.raster.section(axis)).sum();
-        shadows * if self.raster.dimension == 2 { std::f64::consts::FRAC_PI_4 } else { 2.0 / 3.0 }
+        let projected_area: f64 = (0..3)
+            .map(|axis| self.crossings[axis].len() as f64 * self.raster.cross_section(axis))
+            .sum();
+        projected_area
+            * if self.raster.dimension == 2 { std::f64::consts::FRAC_PI_4 } else { 2.0 / 3.0 }
     }
 }
 
-/// The fraction of the way to the next sample at which the cubic passes the level, and the gradient there.
+/// Where the cubic interpolant crosses `level`, as a fraction of the edge from the sample `below` to the next,
+/// and the gradient there.
 fn root(
     Voxels { raster, values }: &Voxels,
     below: usize,
@@ -145,12 +150,12 @@ fn root(
 ) -> (f64, [f32; 3]) {
     let (strides, value) = (raster.strides(), |node: usize| f64::from(values[node]) - level);
     let nodes = [0, 1, 2, 3].map(|i| below + i * strides[axis] - strides[axis]);
-    let at = |s: f64, of: [f64; 4]| {
-        cubic(s).iter().zip(of).map(|(weight, own)| weight * own).sum::<f64>()
+    let at = |s: f64, samples: [f64; 4]| {
+        cubic(s).iter().zip(samples).map(|(weight, sample)| weight * sample).sum::<f64>()
     };
     let samples = nodes.map(value);
     let slope = |s: f64| (at(s + 1e-3, samples) - at(s - 1e-3, samples)) / 2e-3;
-    // No root lies on a sample, so that each sample is on one side.
+    // Roots are kept off the samples, so that each sample lies strictly on one side.
     let within = |s: f64| if s.is_nan() { 0.5 } else { s.clamp(1e-6, 1.0 - 1e-6) };
     let fraction = (0..3).fold(within(samples[1] / (samples[1] - samples[2])), |s, _| {
         within(s - at(s, samples) / slope(s))

@@ -4,10 +4,10 @@ use super::contour::Contour;
 use super::voxels::{Raster, Voxels, across};
 use crate::numeric::Vector;
 
-/// Within so many samples of a piercing with a normal, the distance is that from its plane.
-const NEAR: i32 = 3;
-/// A Gaussian is cut off at so many σ.
-const TAIL: f64 = 4.0;
+/// Within this many samples of a crossing that has a normal, the distance is measured to its tangent plane.
+const PLANE_RADIUS: i32 = 3;
+/// The Gaussian kernel is truncated at this many σ.
+const KERNEL_RADIUS: f64 = 4.0;
 
 /// (2G − G²) d, for the signed distance d and the Gaussian G with these widths. G alone would
 /// shrink the surface by σ² times its curvature.
@@ -20,19 +20,20 @@ pub(super) fn smoothed_distance(contour: &Contour, raster: Raster, widths: Vecto
     once
 }
 
-/// From the nearest piercing. The squares are summed one axis at a time, in units of the first spacing.
+/// The signed distance to the nearest crossing, by a separable distance transform. Squared distances are
+/// summed one axis at a time, in units of the first spacing.
 fn signed_distance(contour: &Contour, raster: Raster) -> Voxels {
     let (unit, mut least) = (raster.spacing[0], Voxels::zeros(raster));
     let mut squares = Voxels::zeros(raster);
     for axis in 0..raster.dimension {
-        let own = if axis == 0 { &mut least } else { &mut squares };
-        own.map_lines(axis, |line, values, (): &mut ()| {
+        let target = if axis == 0 { &mut least } else { &mut squares };
+        target.map_lines(axis, |line, values, (): &mut ()| {
             let (crossings, mut nearest) = (contour.on_line(axis, line), 0);
             for (index, value) in (raster.first[axis]..).zip(values) {
-                let gap = |own: usize| {
-                    crossings
-                        .get(own)
-                        .map_or(f64::INFINITY, |own| (own.place - f64::from(index)).abs())
+                let gap = |number: usize| {
+                    crossings.get(number).map_or(f64::INFINITY, |crossing| {
+                        (crossing.coordinate - f64::from(index)).abs()
+                    })
                 };
                 while nearest + 1 < crossings.len() && gap(nearest + 1) <= gap(nearest) {
                     nearest += 1;
@@ -41,8 +42,8 @@ fn signed_distance(contour: &Contour, raster: Raster) -> Voxels {
             }
         });
         for other in across(axis).into_iter().filter(|&other| other < raster.dimension) {
-            own.map_lines(other, |_, values, parabolas| {
-                spread(values, raster.spacing[other] / unit, parabolas)
+            target.map_lines(other, |_, values, parabolas| {
+                distance_transform(values, raster.spacing[other] / unit, parabolas)
             });
         }
         if axis > 0 {
@@ -50,38 +51,42 @@ fn signed_distance(contour: &Contour, raster: Raster) -> Voxels {
                 .values
                 .iter_mut()
                 .zip(&squares.values)
-                .for_each(|(least, own)| *least = least.min(*own));
+                .for_each(|(least, square)| *least = least.min(*square));
         }
     }
     drop(squares);
-    use_planes(contour, &mut least);
+    correct_with_tangent_planes(contour, &mut least);
     least.map_lines(0, |line, values, (): &mut ()| {
         let (crossings, mut passed) = (contour.on_line(0, line), 0);
         for (index, value) in (raster.first[0]..).zip(values) {
-            passed +=
-                crossings[passed..].iter().take_while(|own| own.place < f64::from(index)).count();
+            passed += crossings[passed..]
+                .iter()
+                .take_while(|crossing| crossing.coordinate < f64::from(index))
+                .count();
             *value = value.sqrt() * if passed % 2 == 0 { unit } else { -unit } as f32;
         }
     });
     least
 }
 
-/// Replaces squared distances by the least of value(j) + (step (i − j))², as Felzenszwalb and
-/// Huttenlocher do. `parabolas` gets those of the lower envelope: where each begins, its j and its value.
-fn spread(values: &mut [f32], step: f64, parabolas: &mut Vec<[f64; 3]>) {
+/// Replaces squared distances by the minimum over j of value(j) + (step (i − j))², following Felzenszwalb and
+/// Huttenlocher. `parabolas` is scratch space for the lower envelope: each one's start, its j and its value.
+fn distance_transform(values: &mut [f32], step: f64, parabolas: &mut Vec<[f64; 3]>) {
     let scale = step * step;
     parabolas.clear();
     for (j, &value) in values.iter().enumerate().filter(|(_, value)| value.is_finite()) {
         let (j, value) = (j as f64, f64::from(value));
-        let begins = loop {
-            let Some(&[since, other, own]) = parabolas.last() else { break f64::NEG_INFINITY };
-            let meeting = 0.5 * ((value - own) / (scale * (j - other)) + j + other);
-            if meeting > since {
-                break meeting;
+        let start = loop {
+            let Some(&[last_start, last_j, last_value]) = parabolas.last() else {
+                break f64::NEG_INFINITY;
+            };
+            let intersection = 0.5 * ((value - last_value) / (scale * (j - last_j)) + j + last_j);
+            if intersection > last_start {
+                break intersection;
             }
             parabolas.pop();
         };
-        parabolas.push([begins, j, value]);
+        parabolas.push([start, j, value]);
     }
     let mut rest = &parabolas[..];
     for (i, value) in values.iter_mut().enumerate().filter(|_| !parabolas.is_empty()) {
@@ -92,24 +97,28 @@ fn spread(values: &mut [f32], step: f64, parabolas: &mut Vec<[f64; 3]>) {
     }
 }
 
-/// Takes out of squared distances what the gaps between the piercings add, where normals tell.
-fn use_planes(contour: &Contour, Voxels { raster, values }: &mut Voxels) {
+/// Corrects squared distances near crossings that have normals. The nearest crossing is further away than the
+/// surface, so its tangent plane is used instead.
+fn correct_with_tangent_planes(contour: &Contour, Voxels { raster, values }: &mut Voxels) {
     let strides = raster.strides();
-    // Only triangles have normals, and their grid has one spacing.
-    for (axis, crossing) in contour.each().filter(|(_, own)| own.gradient != [0.0; 3]) {
+    // Only the crossings of a mesh have normals, and its grid has the same spacing along all axes.
+    for (axis, crossing) in
+        contour.all_crossings().filter(|(_, crossing)| crossing.gradient != [0.0; 3])
+    {
         let x = crossing.indices(axis) - Vector(raster.first.map(f64::from));
         let normal = Vector(crossing.gradient.map(f64::from));
         let [is, js, ks] = [0, 1, 2].map(|axis| {
             let middle = x[axis].round() as i32;
-            (middle - NEAR).max(0) as usize..((middle + NEAR + 1) as usize).min(raster.counts[axis])
+            (middle - PLANE_RADIUS).max(0) as usize
+                ..((middle + PLANE_RADIUS + 1) as usize).min(raster.counts[axis])
         });
         for (i, j) in is.flat_map(|i| js.clone().map(move |j| (i, j))) {
             for k in ks.clone() {
-                let offset = Vector([i, j, k].map(|own| own as f64)) - x;
+                let offset = Vector([i, j, k].map(|index| index as f64)) - x;
                 let (square, value) =
                     (offset.dot(offset), &mut values[i * strides[0] + j * strides[1] + k]);
                 if square <= 1.0001 * f64::from(*value) {
-                    // Beside an edge the plane is nearer than the surface.
+                    // Next to an edge of the mesh the plane is nearer than the surface, hence the lower bound.
                     *value = offset.dot(normal).powi(2).max(square - 0.75) as f32;
                 }
             }
@@ -117,22 +126,22 @@ fn use_planes(contour: &Contour, Voxels { raster, values }: &mut Voxels) {
     }
 }
 
-/// Beyond its ends a line is mirrored in its last point, which keeps its slope.
+/// Convolves with a Gaussian. Each line is extended by point reflection in its ends, which preserves its slope.
 fn blur(voxels: &mut Voxels, widths: Vector) {
     for axis in 0..voxels.raster.dimension {
         let width = widths[axis] / voxels.raster.spacing[axis];
-        let reach = ((TAIL * width).ceil() as usize).min(voxels.raster.counts[axis] - 1);
-        let bell: Vec<f64> = (0..=2 * reach)
-            .map(|i| (-0.5 * ((i as f64 - reach as f64) / width).powi(2)).exp())
+        let radius = ((KERNEL_RADIUS * width).ceil() as usize).min(voxels.raster.counts[axis] - 1);
+        let gaussian: Vec<f64> = (0..=2 * radius)
+            .map(|i| (-0.5 * ((i as f64 - radius as f64) / width).powi(2)).exp())
             .collect();
-        let total: f64 = bell.iter().sum();
-        let weights: Vec<f32> = bell.iter().map(|own| (own / total) as f32).collect();
+        let total: f64 = gaussian.iter().sum();
+        let weights: Vec<f32> = gaussian.iter().map(|weight| (weight / total) as f32).collect();
         voxels.map_lines(axis, |_, line, padded: &mut Vec<f32>| {
             let last = line.len() - 1;
             padded.clear();
-            padded.extend((1..=reach).rev().map(|i| 2.0 * line[0] - line[i]));
+            padded.extend((1..=radius).rev().map(|i| 2.0 * line[0] - line[i]));
             padded.extend_from_slice(line);
-            padded.extend((1..=reach).map(|i| 2.0 * line[last] - line[last - i]));
+            padded.extend((1..=radius).map(|i| 2.0 * line[last] - line[last - i]));
             line.fill(0.0);
             for (start, weight) in weights.iter().enumerate() {
                 line.iter_mut().zip(&padded[start..]).for_each(|(sum, term)| *sum += weight * term);

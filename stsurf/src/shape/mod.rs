@@ -19,21 +19,23 @@ use crate::memory;
 use crate::numeric::{Bounds, Vector};
 use crate::threads::Threads;
 use crate::warning::Warning;
-use input::{Contents, Drawing, Reel};
-use motion::{Choreography, Pose};
+use input::{Contents, InputFrame, InputSeries};
+use motion::{FrameInsertion, Keyframe};
 use voxels::Raster;
 
 pub use settings::ShapeSettings;
 
-const MOST_SAMPLES: f64 = (1_u64 << 28) as f64;
-/// For each sample: the bytes of each frame, and those that are needed while one is made.
-const BYTES: [f64; 2] = [11.0, 24.0];
-/// The grid reaches so many σ and so many samples beyond the shape.
-const MARGIN: [f64; 2] = [3.0, 3.0];
-/// Smoothing has lost a part of the shape if that is more than so many σ from Γ.
-const STRAY: f64 = 1.25;
+const MAX_SAMPLES: f64 = (1_u64 << 28) as f64;
+/// Memory per sample: what each frame keeps, and the scratch space in which one frame is computed.
+const BYTES_PER_FRAME: f64 = 11.0;
+const SCRATCH_BYTES: f64 = 24.0;
+/// The grid extends beyond the shape by this many smoothing widths σ, plus this many samples.
+const MARGIN_WIDTHS: f64 = 3.0;
+const MARGIN_SAMPLES: f64 = 3.0;
+/// A part of the input that lies more than this many σ from Γ counts as erased by the smoothing.
+const ERASED_DISTANCE: f64 = 1.25;
 
-/// A failure is a message about a file that ends in its remedy.
+/// The error is a message about a file, and ends with how to fix the problem.
 pub(super) type Checked<T> = std::result::Result<T, String>;
 
 /// A smooth level set, negative inside, from masks, labels, grey values, triangles or polygons.
@@ -77,14 +79,14 @@ pub struct ShapeFrame {
     pub time: f64,
     /// The connected pieces of Γ.
     pub pieces: usize,
-    /// That of Γ, or its length.
+    /// The area of Γ, or its length in 2D.
     pub area: f64,
-    /// What Γ encloses, which is the volume of the data.
+    /// The volume that Γ encloses, which equals the volume of the input data.
     pub volume: f64,
 }
 
 impl Shape {
-    /// Reads the frames of one shape, in this order. It works in the rayon pool that calls it.
+    /// Reads the frames of one shape, in the order of `paths`. Runs in the caller's rayon pool.
     ///
     /// # Errors
     ///
@@ -94,151 +96,161 @@ impl Shape {
         Self::from_paths(&paths.iter().map(AsRef::as_ref).collect::<Vec<_>>(), settings)
     }
 
-    /// For the `field` that is φ. It is defined in all space, and a run repeats its warnings.
+    /// The level set, to fill the `field` that defines φ. It is defined in all of space, and a run that
+    /// uses it repeats the shape's warnings.
     pub fn field(&self) -> Field {
         self.field.clone()
     }
 
-    /// One for each frame in the files.
+    /// The measures of the level set at each frame in the files.
     pub fn frames(&self) -> &[ShapeFrame] {
         &self.frames
     }
 
-    /// Where the level set differs from the files by more than their resolution.
+    /// Reports where the level set differs from the files by more than their resolution.
     pub fn warnings(&self) -> &[Warning] {
-        self.field.provenance().map_or(&[], |own| &own.warnings)
+        self.field.provenance().map_or(&[], |provenance| &provenance.warnings)
     }
 
     fn from_paths(paths: &[&Path], settings: &ShapeSettings) -> Result<Self> {
         settings.check()?;
         require(!paths.is_empty(), || "a shape needs a file: give one or more".to_owned())?;
-        Threads::new(None)?.run(|| Self::new(Reel::read(paths, settings)?, settings))
+        Threads::new(None)?.run(|| Self::new(InputSeries::read(paths, settings)?, settings))
     }
 
     fn new(
-        Reel { drawings, widths, contents, mut doubts }: Reel,
+        InputSeries { input_frames, widths, contents, mut warnings }: InputSeries,
         settings: &ShapeSettings,
     ) -> Result<Self> {
-        let (path, count) = (drawings[0].path, drawings.len());
+        let (path, count) = (input_frames[0].path, input_frames.len());
         let times = frame_times(count, settings.times.as_deref(), settings.interval)
             .map_err(|fault| Error::format(path, fault))?;
-        let raster = raster_around(&drawings, widths)?;
+        let raster = raster_around(&input_frames, widths)?;
         check_size(path, &raster, count, widths)?;
-        let (mut poses, mut change) = (Vec::new(), None);
-        for (frame, (drawing, time)) in drawings.iter().zip(times).enumerate() {
-            let (pose, own) = smooth(drawing, time, raster, widths)?;
-            change = change.or(own.map(|own| (frame, own)));
-            poses.push(pose);
+        let (mut keyframes, mut change) = (Vec::new(), None);
+        for (frame, (input_frame, time)) in input_frames.iter().zip(times).enumerate() {
+            let (keyframe, warning) = smooth(input_frame, time, raster, widths)?;
+            change = change.or(warning.map(|clause| (frame, clause)));
+            keyframes.push(keyframe);
         }
-        doubts.extend(change);
+        warnings.extend(change);
 
-        let plan = Choreography::new(&poses);
+        let plan = FrameInsertion::new(&keyframes);
         check_size(path, &raster, count + plan.added(), widths)?;
-        let leap = |frame: usize| {
+        let large_change_message = |frame: usize| {
             format!(
                 "the shape changes so much since frame {frame} that its way is not known: give frames in between, and see that its label stays the same"
             )
         };
-        doubts.extend(plan.leap.map(|frame| (frame, leap(frame))));
-        let about = |frame: usize, clause: String| {
+        warnings.extend(plan.large_change.map(|frame| (frame, large_change_message(frame))));
+        let in_frame = |frame: usize, clause: String| {
             if count > 1 { format!("in frame {}, {clause}", frame + 1) } else { clause }
         };
-        let mut all = plan
-            .frames()
-            .map_err(|frame| Error::format(drawings[frame].path, about(frame, leap(frame))))?;
-        let frames = (poses.iter().map(|Pose { time, dimensions: own, .. }| ShapeFrame {
+        let mut all_frames = plan.frames().map_err(|frame| {
+            Error::format(input_frames[frame].path, in_frame(frame, large_change_message(frame)))
+        })?;
+        let frames = (keyframes.iter().map(|Keyframe { time, measures, .. }| ShapeFrame {
             time: *time,
-            pieces: own.pieces,
-            area: own.area,
-            volume: own.volume,
+            pieces: measures.pieces,
+            area: measures.area,
+            volume: measures.volume,
         }))
         .collect();
-        let image = contents.arrangement().map(|own| own.raster);
+        let image = contents.layout().map(|layout| layout.raster);
         let ripples = image
             .filter(|_| matches!(contents, Contents::Image { labels: Some(_), .. }))
-            .and_then(|own| {
+            .and_then(|image| {
                 let curvature =
-                    Vector([0, 1, 2].map(|axis| own.spacing[axis] / widths[axis].powi(2)));
-                motion::ripples(&poses, path, widest(curvature), widest(own.spacing))
+                    Vector([0, 1, 2].map(|axis| image.spacing[axis] / widths[axis].powi(2)));
+                motion::ripples(&keyframes, path, widest(curvature), widest(image.spacing))
             });
-        let area = poses.iter().map(|own| own.dimensions.area).fold(0.0, f64::max);
-        all.extend(poses.into_iter().map(|pose| (pose.time, pose.voxels)));
-        all.sort_by(|a, b| a.0.total_cmp(&b.0));
+        let area = keyframes.iter().map(|keyframe| keyframe.measures.area).fold(0.0, f64::max);
+        all_frames.extend(keyframes.into_iter().map(|keyframe| (keyframe.time, keyframe.voxels)));
+        all_frames.sort_by(|a, b| a.0.total_cmp(&b.0));
 
         let warning = |(frame, clause): (usize, String)| Warning::ShapeChanged {
-            path: drawings[frame].path.to_owned(),
-            message: about(frame, clause),
+            path: input_frames[frame].path.to_owned(),
+            message: in_frame(frame, clause),
         };
         let provenance = Provenance {
-            warnings: doubts.into_iter().map(warning).collect(),
+            warnings: warnings.into_iter().map(warning).collect(),
             smoothing: narrowest(widths),
             area,
-            image: image.map(|own| (own.bounds(), own.counts)),
+            image: image.map(|image| (image.bounds(), image.counts)),
             ripples,
         };
-        let values = all.into_iter().map(|(time, voxels)| (time, voxels.values));
-        let field = Field::recorded(
+        let values = all_frames.into_iter().map(|(time, voxels)| (time, voxels.values));
+        let field = Field::from_shape(
             raster.bounds(),
             &raster.counts[..raster.dimension],
             values,
             provenance,
         )?;
-        let mut paths: Vec<PathBuf> = drawings.iter().map(|own| own.path.to_owned()).collect();
+        let mut paths: Vec<PathBuf> =
+            input_frames.iter().map(|input_frame| input_frame.path.to_owned()).collect();
         paths.dedup();
         Ok(Self { field, frames, paths, settings: settings.clone(), contents, raster, widths })
     }
 }
 
-/// It holds all frames, and the arcs on which the shape moves between them.
-fn raster_around(drawings: &[Drawing], widths: Vector) -> Result<Raster> {
-    if let Some(lost) = drawings.iter().find(|own| own.contour.crossings[0].is_empty()) {
-        return Err(erased(lost, widths));
+/// A grid that covers all frames, with a margin for the curved paths that the shape takes between them.
+fn raster_around(input_frames: &[InputFrame], widths: Vector) -> Result<Raster> {
+    if let Some(empty) =
+        input_frames.iter().find(|input_frame| input_frame.contour.crossings[0].is_empty())
+    {
+        return Err(erased_error(empty, widths));
     }
-    let (boxes, raster): (Vec<Bounds>, _) =
-        (drawings.iter().map(|own| own.contour.bounds()).collect(), drawings[0].contour.raster);
+    let (boxes, raster): (Vec<Bounds>, _) = (
+        input_frames.iter().map(|input_frame| input_frame.contour.bounds()).collect(),
+        input_frames[0].contour.raster,
+    );
     let longest_move = boxes
         .windows(2)
         .map(|pair| (pair[1].centre() - pair[0].centre()).length())
         .fold(0.0, f64::max);
-    let margin = widths * MARGIN[0] + raster.spacing * MARGIN[1] + Vector([0.25 * longest_move; 3]);
-    Ok(raster
-        .over(&Bounds::around(boxes.iter().flat_map(|own| [own.low - margin, own.high + margin]))))
+    let margin =
+        widths * MARGIN_WIDTHS + raster.spacing * MARGIN_SAMPLES + Vector([0.25 * longest_move; 3]);
+    Ok(raster.covering(&Bounds::around(
+        boxes.iter().flat_map(|bounds| [bounds.low - margin, bounds.high + margin]),
+    )))
 }
 
-/// The level set of one frame, and how it differs from the drawing if it does.
+/// The smoothed level set of one frame, with a warning if smoothing erased a part or changed the topology.
 fn smooth(
-    drawing: &Drawing,
+    input_frame: &InputFrame,
     time: f64,
     raster: Raster,
     widths: Vector,
-) -> Result<(Pose, Option<String>)> {
+) -> Result<(Keyframe, Option<String>)> {
     let (mut voxels, width) =
-        (distance::smoothed_distance(&drawing.contour, raster, widths), widest(widths));
-    let most = width.max(widest(raster.spacing));
-    let (contour, dimensions) = extent::restore(&mut voxels, drawing.volume, most)
-        .ok_or_else(|| erased(drawing, widths))?;
-    let reach = Vector([0, 1, 2].map(|axis| STRAY * widths[axis].max(raster.spacing[axis])));
-    let stray = extent::stray_point(&drawing.contour, &contour, reach)
+        (distance::smoothed_distance(&input_frame.contour, raster, widths), widest(widths));
+    let max_shift = width.max(widest(raster.spacing));
+    let (contour, measures) = extent::restore_volume(&mut voxels, input_frame.volume, max_shift)
+        .ok_or_else(|| erased_error(input_frame, widths))?;
+    let tolerance =
+        Vector([0, 1, 2].map(|axis| ERASED_DISTANCE * widths[axis].max(raster.spacing[axis])));
+    let erased_near = extent::distant_point(&input_frame.contour, &contour, tolerance)
         .map(|x| format!(" near {}", place(&x.0[..raster.dimension])));
-    let change = match (drawing.pieces, dimensions.pieces) {
+    let change = match (input_frame.pieces, measures.pieces) {
         (before, after) if before != after => Some(format!(
             "changed the number of pieces from {before} to {after}{}",
-            stray.map_or(String::new(), |own| format!(", and erased a part{own}"))
+            erased_near.map_or(String::new(), |location| format!(", and erased a part{location}"))
         )),
-        _ => stray.map(|own| format!("erased a thin part or a narrow gap{own}")),
+        _ => erased_near.map(|location| format!("erased a thin part or a narrow gap{location}")),
     };
-    let (finer, finest) = (0.5 * narrowest(widths), input::STEPS * narrowest(raster.spacing));
+    let (finer, finest) =
+        (0.5 * narrowest(widths), input::STAIRCASE_WIDTH * narrowest(raster.spacing));
     let remedy = match finer >= 0.99 * finest {
         true => format!("try `--smooth {}`", rounded(finer)),
         false => "image it more finely".to_owned(),
     };
-    let doubt = change.map(|own| {
-        format!("smoothing over {} {own}: if that is more than noise, {remedy}", short(width))
+    let warning = change.map(|change| {
+        format!("smoothing over {} {change}: if that is more than noise, {remedy}", short(width))
     });
-    Ok((Pose::new(time, voxels, &contour, dimensions), doubt))
+    Ok((Keyframe::new(time, voxels, &contour, measures), warning))
 }
 
-fn erased(Drawing { path, contour, volume, .. }: &Drawing, widths: Vector) -> Error {
+fn erased_error(InputFrame { path, contour, volume, .. }: &InputFrame, widths: Vector) -> Error {
     let dimension = contour.raster.dimension as f64;
     let thickness = (dimension * volume / contour.rough_area()).min(volume.powf(1.0 / dimension));
     let (width, finer) = (short(widest(widths)), rounded(0.25 * thickness.min(widest(widths))));
@@ -248,13 +260,13 @@ fn erased(Drawing { path, contour, volume, .. }: &Drawing, widths: Vector) -> Er
     Error::format(path, fault)
 }
 
-/// Fails unless so many frames of this grid fit.
+/// Fails unless `frames` frames on this grid fit in memory and within the limit on samples.
 fn check_size(path: &Path, raster: &Raster, frames: usize, widths: Vector) -> Result<()> {
-    let (samples, bytes) = (raster.samples(), BYTES[0] * frames as f64 + BYTES[1]);
-    if samples <= MOST_SAMPLES && memory::fits(samples * bytes) {
+    let (samples, bytes) = (raster.samples(), BYTES_PER_FRAME * frames as f64 + SCRATCH_BYTES);
+    if samples <= MAX_SAMPLES && memory::fits(samples * bytes) {
         return Ok(());
     }
-    let coarser = (2.0 * samples / MOST_SAMPLES.min(memory::available() / bytes).max(1.0))
+    let coarser = (2.0 * samples / MAX_SAMPLES.min(memory::available() / bytes).max(1.0))
         .powf(1.0 / raster.dimension as f64);
     let width =
         widest(widths).max(input::SAMPLES_IN_WIDTH * widest(raster.spacing) * coarser.ceil());
@@ -278,7 +290,7 @@ fn narrowest(widths: Vector) -> f64 {
     widths.0.into_iter().fold(f64::INFINITY, f64::min)
 }
 
-/// To two digits.
+/// Formats a length with two significant digits.
 fn rounded(length: f64) -> String {
     short(two_digits(length))
 }

@@ -1,169 +1,188 @@
-//! Frames between those of the files, where interpolation alone would lose volume.
+//! Inserts frames between those of the files, where interpolation in time alone would lose volume.
 //!
-//! Halfway between the distances from a ball at two places s apart, s²/4R² of it is missing. So the
-//! motion of the centroid is taken out first.
+//! The mean of the distance functions of a ball of radius R at two positions s apart loses the fraction
+//! s²/4R² of its volume. So the motion of the centroid is removed before interpolating.
 
 use std::path::Path;
 
 use super::contour::Contour;
-use super::extent::{Dimensions, restore};
+use super::extent::{Measures, restore_volume};
 use super::voxels::Voxels;
 use crate::field::{Ripples, hermite};
 use crate::numeric::Vector;
 
-/// From one frame to the next, a shape moves by at most this fraction of its thickness.
-const STRIDE: f64 = 0.25;
-/// A period that is split has at least and at most so many parts.
-const PARTS: [usize; 2] = [4, 64];
-/// A period is split if its middle lacks the first fraction of its volume. From the second on, its
-/// two frames do not tell how the shape moved.
-const LOSSES: [f64; 2] = [3e-3, 0.15];
-/// A shape that moves by more thicknesses than this may be another one.
-const FURTHEST: f64 = 4.0;
-/// Measured on discs that grow: without diffusion, and where that is fast.
-const RIPPLES: [f64; 2] = [0.45, 0.28];
-/// Two frames are compared at about so many points.
+/// Frames are inserted until the shape moves by at most this fraction of its thickness between two.
+const MAX_MOVE: f64 = 0.25;
+/// A time segment that is subdivided gets between `MIN_PARTS` and `MAX_PARTS` parts.
+const MIN_PARTS: usize = 4;
+const MAX_PARTS: usize = 64;
+/// A segment is subdivided if the relative volume error at its midpoint exceeds this.
+const TOLERATED_VOLUME_ERROR: f64 = 3e-3;
+/// Above this relative volume error, the two frames of a segment do not determine how the shape moved.
+const AMBIGUOUS_VOLUME_ERROR: f64 = 0.15;
+/// A shape that moves by more than this many thicknesses between two frames may be a different object.
+const AMBIGUOUS_MOVE: f64 = 4.0;
+/// Constants of the error model in `ripples`, measured on growing discs without and with fast diffusion.
+const UNDAMPED_RIPPLE_FACTOR: f64 = 0.45;
+const DIFFUSIVE_RIPPLE_FACTOR: f64 = 0.28;
+/// Approximate number of surface points at which two frames are compared.
 const PROBES: usize = 2000;
 
-/// One frame of the level set.
-pub(super) struct Pose {
+/// The smoothed level set of one input frame.
+pub(super) struct Keyframe {
     pub(super) time: f64,
     pub(super) voxels: Voxels,
-    pub(super) dimensions: Dimensions,
-    /// Some points of its surface.
+    pub(super) measures: Measures,
+    /// A subsample of the points of the surface.
     probes: Vec<Vector>,
 }
 
-/// How to fill the periods between the poses.
-pub(super) struct Choreography<'a> {
-    poses: &'a [Pose],
-    /// How far the shape has drifted at each pose.
+/// A plan for inserting frames between the keyframes. Time segment i lies between keyframes i − 1 and i.
+pub(super) struct FrameInsertion<'a> {
+    keyframes: &'a [Keyframe],
+    /// The accumulated translation of the shape at each keyframe.
     drifts: Vec<Vector>,
-    /// For the period that ends in each pose.
+    /// The number of parts into which each segment is divided.
     parts: Vec<usize>,
-    /// The first period in which the shape changes too much.
-    pub(super) leap: Option<usize>,
+    /// The first segment in which the shape changes too much to be interpolated reliably.
+    pub(super) large_change: Option<usize>,
 }
 
-impl Pose {
-    pub(super) fn new(
-        time: f64,
-        voxels: Voxels,
-        contour: &Contour,
-        dimensions: Dimensions,
-    ) -> Self {
-        let probes =
-            contour.points().step_by(contour.each().count().div_ceil(PROBES).max(1)).collect();
-        Self { time, voxels, dimensions, probes }
+impl Keyframe {
+    pub(super) fn new(time: f64, voxels: Voxels, contour: &Contour, measures: Measures) -> Self {
+        let probes = contour
+            .points()
+            .step_by(contour.all_crossings().count().div_ceil(PROBES).max(1))
+            .collect();
+        Self { time, voxels, measures, probes }
     }
 
-    /// The motion of the centroid, unless the two are more alike without it, as when a piece appears.
+    /// The displacement of the centroid. Zero unless it aligns the frames clearly better, which it may not
+    /// when a piece appears.
     fn drift_to(&self, next: &Self) -> Vector {
-        let gap = |from: &Self, to: &Self, shift: Vector| {
-            from.probes.iter().map(|&x| to.voxels.near(x + shift).abs()).sum::<f64>()
+        let mean_distance = |from: &Self, to: &Self, shift: Vector| {
+            from.probes.iter().map(|&x| to.voxels.nearest_value(x + shift).abs()).sum::<f64>()
                 / from.probes.len() as f64
         };
-        let geometric_error =
-            |shift: Vector| gap(self, next, shift) + gap(next, self, shift * -1.0);
-        let shift = next.dimensions.centroid - self.dimensions.centroid;
-        if geometric_error(shift) < 0.8 * geometric_error(Vector::ZERO) {
-            shift
-        } else {
-            Vector::ZERO
-        }
+        let mismatch = |shift: Vector| {
+            mean_distance(self, next, shift) + mean_distance(next, self, shift * -1.0)
+        };
+        let shift = next.measures.centroid - self.measures.centroid;
+        if mismatch(shift) < 0.8 * mismatch(Vector::ZERO) { shift } else { Vector::ZERO }
     }
 }
 
-/// `curvature` is the size of the ripples that the voxels of a mask leave, and `voxel` their own. Each
-/// frame has other ripples, so their effects add up as a random walk does.
-pub(super) fn ripples(poses: &[Pose], path: &Path, curvature: f64, voxel: f64) -> Option<Ripples> {
+/// Estimates the error in the solution from the ripples that a mask's voxels leave in Γ. `curvature` is the
+/// size of the ripples' curvature, and `voxel` that of a voxel. The ripples differ from frame to frame, so
+/// their effects add up like a random walk.
+pub(super) fn ripples(
+    keyframes: &[Keyframe],
+    path: &Path,
+    curvature: f64,
+    voxel: f64,
+) -> Option<Ripples> {
     let (mut squares, mut fastest) = (0.0, 0.0_f64);
-    for [from, to] in poses.array_windows() {
-        let each = from.probes.iter().map(|&x| (to.voxels.near(x) - from.voxels.near(x)).powi(2));
-        let square = each.sum::<f64>() / from.probes.len() as f64;
+    for [from, to] in keyframes.array_windows() {
+        let squared_moves = from
+            .probes
+            .iter()
+            .map(|&x| (to.voxels.nearest_value(x) - from.voxels.nearest_value(x)).powi(2));
+        let square = squared_moves.sum::<f64>() / from.probes.len() as f64;
         (squares, fastest) = (squares + square, fastest.max(square.sqrt() / (to.time - from.time)));
     }
-    let (undamped, diffusion) =
-        (RIPPLES[0] * curvature * squares.sqrt(), RIPPLES[1] * voxel * fastest);
+    let (undamped, diffusion) = (
+        UNDAMPED_RIPPLE_FACTOR * curvature * squares.sqrt(),
+        DIFFUSIVE_RIPPLE_FACTOR * voxel * fastest,
+    );
     Some(Ripples {
         path: path.to_owned(),
-        x: *poses[0].probes.first()?,
-        time: poses[0].time,
+        x: *keyframes[0].probes.first()?,
+        time: keyframes[0].time,
         undamped,
         diffusion,
     })
 }
 
-impl<'a> Choreography<'a> {
-    pub(super) fn new(poses: &'a [Pose]) -> Self {
-        let mut plan = Self { poses, drifts: vec![Vector::ZERO], parts: vec![1], leap: None };
-        for pair in poses.windows(2) {
+impl<'a> FrameInsertion<'a> {
+    pub(super) fn new(keyframes: &'a [Keyframe]) -> Self {
+        let mut plan =
+            Self { keyframes, drifts: vec![Vector::ZERO], parts: vec![1], large_change: None };
+        for pair in keyframes.windows(2) {
             plan.drifts.push(plan.drifts[plan.drifts.len() - 1] + pair[0].drift_to(&pair[1]));
         }
-        for period in 1..poses.len() {
+        for segment in 1..keyframes.len() {
             let (middle, drift) =
-                (plan.time(period, 0.5), plan.drifts[period] - plan.drifts[period - 1]);
-            let loss = |follows: bool| {
-                let (voxels, volume) = plan.blend(period, middle, follows);
-                Contour::of_level(&voxels, 0.0)
-                    .map_or(1.0, |own| (Dimensions::new(&own).volume / volume - 1.0).abs())
+                (plan.time(segment, 0.5), plan.drifts[segment] - plan.drifts[segment - 1]);
+            let volume_error = |follows_drift: bool| {
+                let (voxels, volume) = plan.blend(segment, middle, follows_drift);
+                Contour::from_level_set(&voxels, 0.0)
+                    .map_or(1.0, |contour| (Measures::new(&contour).volume / volume - 1.0).abs())
             };
-            let thickness = poses[period].dimensions.thickness(poses[0].voxels.raster.dimension);
-            let strides = (drift.length() / (STRIDE * thickness)).ceil() as usize;
-            let is_split = strides > 1 || loss(false) > LOSSES[0];
-            if drift.length() > FURTHEST * thickness || (is_split && loss(true) > LOSSES[1]) {
-                plan.leap = plan.leap.or(Some(period));
+            let thickness =
+                keyframes[segment].measures.thickness(keyframes[0].voxels.raster.dimension);
+            let steps = (drift.length() / (MAX_MOVE * thickness)).ceil() as usize;
+            let is_split = steps > 1 || volume_error(false) > TOLERATED_VOLUME_ERROR;
+            if drift.length() > AMBIGUOUS_MOVE * thickness
+                || (is_split && volume_error(true) > AMBIGUOUS_VOLUME_ERROR)
+            {
+                plan.large_change = plan.large_change.or(Some(segment));
             }
-            plan.parts.push(if is_split { strides.clamp(PARTS[0], PARTS[1]) } else { 1 });
+            plan.parts.push(if is_split { steps.clamp(MIN_PARTS, MAX_PARTS) } else { 1 });
         }
         plan
     }
 
-    /// The number of frames that it adds.
+    /// The number of inserted frames.
     pub(super) fn added(&self) -> usize {
         self.parts.iter().map(|parts| parts - 1).sum()
     }
 
-    /// Those frames with their times. A failure is the period in which one has no volume.
+    /// The inserted frames with their times. The error is the segment in which a volume cannot be restored.
     pub(super) fn frames(&self) -> Result<Vec<(f64, Voxels)>, usize> {
-        let inner = |period: usize| (1..self.parts[period]).map(move |part| (period, part));
-        let frame = |(period, part): (usize, usize)| {
-            let time = self.time(period, part as f64 / self.parts[period] as f64);
-            let (mut voxels, volume) = self.blend(period, time, true);
-            let most = voxels.raster.bounds().sides().length();
-            restore(&mut voxels, volume, most).ok_or(period)?;
+        let inner = |segment: usize| (1..self.parts[segment]).map(move |part| (segment, part));
+        let frame = |(segment, part): (usize, usize)| {
+            let time = self.time(segment, part as f64 / self.parts[segment] as f64);
+            let (mut voxels, volume) = self.blend(segment, time, true);
+            let max_shift = voxels.raster.bounds().sides().length();
+            restore_volume(&mut voxels, volume, max_shift).ok_or(segment)?;
             Ok((time, voxels))
         };
-        (1..self.poses.len()).flat_map(inner).map(frame).collect()
+        (1..self.keyframes.len()).flat_map(inner).map(frame).collect()
     }
 
-    fn time(&self, period: usize, phase: f64) -> f64 {
-        (1.0 - phase) * self.poses[period - 1].time + phase * self.poses[period].time
+    fn time(&self, segment: usize, fraction: f64) -> f64 {
+        (1.0 - fraction) * self.keyframes[segment - 1].time
+            + fraction * self.keyframes[segment].time
     }
 
-    /// The level set at a time, and the volume that it should have. If it `follows` the drift, each
-    /// pose is first moved to where the shape is then.
-    fn blend(&self, period: usize, time: f64, follows: bool) -> (Voxels, f64) {
-        let weights = hermite(|frame| self.poses[frame].time, self.poses.len(), period, time);
+    /// The interpolated level set at a time, and the volume that it should enclose. With `follows_drift`, each
+    /// keyframe is first translated to where the shape is at that time.
+    fn blend(&self, segment: usize, time: f64, follows_drift: bool) -> (Voxels, f64) {
+        let weights =
+            hermite(|frame| self.keyframes[frame].time, self.keyframes.len(), segment, time);
         let used = || {
-            weights.iter().map(|&(frame, [weight, ..])| (frame, weight)).filter(|own| own.1 != 0.0)
+            weights
+                .iter()
+                .map(|&(frame, [weight, ..])| (frame, weight))
+                .filter(|&(_, weight)| weight != 0.0)
         };
         let drift =
             used().fold(Vector::ZERO, |sum, (frame, weight)| sum + self.drifts[frame] * weight);
-        let (mut sum, mut radius) = (Voxels::zeros(self.poses[0].voxels.raster), 0.0);
+        let (mut sum, mut radius) = (Voxels::zeros(self.keyframes[0].voxels.raster), 0.0);
         let dimension = sum.raster.dimension as f64;
         for (frame, weight) in used() {
-            let Pose { voxels, dimensions, .. } = &self.poses[frame];
+            let Keyframe { voxels, measures, .. } = &self.keyframes[frame];
             match drift - self.drifts[frame] {
-                offset if follows && offset != Vector::ZERO => {
+                offset if follows_drift && offset != Vector::ZERO => {
                     sum.add(weight as f32, &voxels.moved(offset))
                 }
                 _ => sum.add(weight as f32, voxels),
             }
-            radius += weight * dimensions.volume.powf(1.0 / dimension);
+            radius += weight * measures.volume.powf(1.0 / dimension);
         }
-        // Beside a sudden change the cubic would overshoot.
-        let [before, after] = [period - 1, period].map(|own| self.poses[own].dimensions.volume);
+        // The volume is clamped because the cubic overshoots next to a sudden change.
+        let [before, after] =
+            [segment - 1, segment].map(|frame| self.keyframes[frame].measures.volume);
         (sum, radius.max(0.0).powf(dimension).max(before.min(after)).min(before.max(after)))
     }
 }

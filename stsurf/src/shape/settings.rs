@@ -1,12 +1,12 @@
-//! How to read a shape.
+//! The settings with which a shape is read.
 
 use crate::error::{Result, require, short};
 
-/// The level set is made in single precision.
+/// The supported lengths, limited because the level set is computed in single precision.
 pub(super) const LENGTHS: std::ops::RangeInclusive<f64> = 1e-30..=1e30;
 
-/// What the files of a [`Shape`](super::Shape) do not settle. Each call but `interval` is also a flag of the
-/// command line, and [`read`](super::Shape::read) checks the values.
+/// Supplies what the files of a [`Shape`](super::Shape) leave open. Each method but `interval` is also a flag
+/// of the command line. [`read`](super::Shape::read) checks the values.
 #[derive(Clone, Debug, Default, PartialEq)]
 #[must_use]
 pub struct ShapeSettings {
@@ -22,18 +22,18 @@ pub struct ShapeSettings {
 
 impl ShapeSettings {
     /// The order of an image's axes, from `t`, `c`, `z`, `y` and `x`, such as `"zyx"`. Default: a
-    /// TIFF's own. For a list of points it is the order of the columns, by default `"xy"`.
+    /// TIFF's metadata. For a list of points it is the order of the columns, by default `"xy"`.
     pub fn axes(self, axes: &str) -> Self {
         Self { axes: Some(axes.to_owned()), ..self }
     }
 
-    /// The size of a voxel, in the order in which the image has its axes in space. Default: a
-    /// TIFF's own. The centre of the first voxel is the origin.
+    /// The size of a voxel, in the order of the image's spatial axes. Default: a TIFF's metadata.
+    /// The centre of the first voxel is the origin.
     pub fn spacing(self, spacing: &[f64]) -> Self {
         Self { spacing: Some(spacing.to_vec()), ..self }
     }
 
-    /// The rising times of the frames. Several frames need this or an [`interval`](Self::interval).
+    /// The times of the frames, increasing. Several frames need this or an [`interval`](Self::interval).
     pub fn times(self, times: &[f64]) -> Self {
         Self { times: Some(times.to_vec()), ..self }
     }
@@ -66,7 +66,9 @@ impl ShapeSettings {
 
     pub(super) fn check(&self) -> Result<()> {
         let spacing = self.spacing.iter().flatten().map(|length| ("a spacing", length));
-        for (name, length) in spacing.chain(self.smooth.iter().map(|own| ("the smoothing", own))) {
+        for (name, length) in
+            spacing.chain(self.smooth.iter().map(|width| ("the smoothing", width)))
+        {
             require(LENGTHS.contains(length), || {
                 format!("{name} is {}: choose a length above 0, from 1e-30 to 1e30", short(*length))
             })?;
@@ -79,7 +81,7 @@ impl ShapeSettings {
         })
     }
 
-    /// Fails if one is given that only an image has. A list of points has axes.
+    /// Fails if a setting for images is given with a mesh. `has_axes` allows `axes`, for a list of points.
     pub(super) fn check_unused(&self, has_axes: bool) -> std::result::Result<(), String> {
         let given = [
             ("axes", self.axes.is_some() && !has_axes),

@@ -1,4 +1,4 @@
-//! What was read, for people and for programs.
+//! Describes a shape that was read, as text and as JSON.
 
 use std::fmt;
 
@@ -7,7 +7,7 @@ use super::{Shape, ShapeFrame};
 use crate::error::{place, short};
 
 impl Shape {
-    /// Where the axes and the spacing of an image come from.
+    /// Whether an image's axes and its spacing, in that order, came from the settings or from the file.
     fn sources(&self) -> [&'static str; 2] {
         [self.settings.axes.is_some(), self.settings.spacing.is_some()]
             .map(|is_given| if is_given { "given" } else { "file" })
@@ -21,23 +21,23 @@ impl Shape {
     pub(crate) fn json(&self) -> serde_json::Value {
         use serde_json::{Value, json};
 
-        let image = self.contents.arrangement();
-        let [axes_source, spacing_source] = self.sources().map(|own| image.and(Some(own)));
-        let frame = |own: &ShapeFrame| json!({ "time": own.time, "pieces": own.pieces, "area": own.area, "volume": own.volume });
+        let image = self.contents.layout();
+        let [axes_source, spacing_source] = self.sources().map(|source| image.and(Some(source)));
+        let frame = |frame: &ShapeFrame| json!({ "time": frame.time, "pieces": frame.pieces, "area": frame.area, "volume": frame.volume });
         json!({
-            "axes": image.map(|own| &own.axes),
+            "axes": image.map(|layout| &layout.axes),
             "axes_source": axes_source,
-            "spacing": image.map(|own| &own.spacing),
+            "spacing": image.map(|layout| &layout.spacing),
             "spacing_source": spacing_source,
-            "unit": image.map(|own| &own.unit),
+            "unit": image.map(|layout| &layout.unit),
             "smoothing": self.widths(),
             "frames": Value::from_iter(self.frames.iter().map(frame)),
         })
     }
 
     fn contents(&self) -> String {
-        let (arrangement, labels) = match &self.contents {
-            Contents::Image { arrangement, labels } => (arrangement, labels.unwrap_or(1)),
+        let (layout, labels) = match &self.contents {
+            Contents::Image { layout, labels } => (layout, labels.unwrap_or(1)),
             Contents::Cells { count, holes } => {
                 let cells = if self.raster.dimension == 2 {
                     "segments or faces in a plane"
@@ -52,8 +52,9 @@ impl Shape {
                 return format!("{count} {cells}{closed}");
             }
         };
-        let [axes, spacing] =
-            self.sources().map(|own| if own == "file" { "from the file" } else { "as given" });
+        let [axes, spacing] = self
+            .sources()
+            .map(|source| if source == "file" { "from the file" } else { "as given" });
         let inside = match (self.settings.label, self.settings.threshold) {
             (Some(label), _) => format!("the label {label}"),
             (_, Some(threshold)) => format!("all above {}", short(threshold)),
@@ -62,10 +63,10 @@ impl Shape {
         };
         format!(
             "axes {} {axes}, {} voxels of spacing {}{} {spacing}; inside is {inside}",
-            arrangement.axes,
-            arrangement.lengths.iter().map(usize::to_string).collect::<Vec<_>>().join(" × "),
-            arrangement.spacing.iter().copied().map(short).collect::<Vec<_>>().join(" × "),
-            arrangement.unit.as_ref().map_or(String::new(), |unit| format!(" {unit}")),
+            layout.axes,
+            layout.lengths.iter().map(usize::to_string).collect::<Vec<_>>().join(" × "),
+            layout.spacing.iter().copied().map(short).collect::<Vec<_>>().join(" × "),
+            layout.unit.as_ref().map_or(String::new(), |unit| format!(" {unit}")),
         )
     }
 }
@@ -74,12 +75,14 @@ fn counted(count: usize, noun: &str) -> String {
     format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
 }
 
-/// Three lines, without the warnings.
+/// Prints a summary of three lines, without the warnings.
 impl fmt::Display for Shape {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let (first, last, dimension) =
             (self.frames[0], self.frames[self.frames.len() - 1], self.raster.dimension);
-        let change = |of: fn(&ShapeFrame) -> f64| match [first, last].map(|own| short(of(&own))) {
+        let change = |quantity: fn(&ShapeFrame) -> f64| match [first, last]
+            .map(|frame| short(quantity(&frame)))
+        {
             [from, to] if from != to => format!("{from} → {to}"),
             [same, _] => same,
         };
@@ -90,7 +93,7 @@ impl fmt::Display for Shape {
         };
         writeln!(f, "{}{more}: {}", self.paths[0].display(), self.contents())?;
         if self.frames.len() > 1 {
-            write!(f, "{} frames at t = {}, ", self.frames.len(), change(|own| own.time))?;
+            write!(f, "{} frames at t = {}, ", self.frames.len(), change(|frame| frame.time))?;
         }
         let pieces = if first.pieces == last.pieces {
             counted(first.pieces, "piece")
@@ -102,11 +105,11 @@ impl fmt::Display for Shape {
         writeln!(
             f,
             "{pieces}, {area} {}, {volume} {}",
-            change(|own| own.area),
-            change(|own| own.volume)
+            change(|frame| frame.area),
+            change(|frame| frame.volume)
         )?;
-        let is_even = self.widths().iter().all(|own| *own == self.widths[0]);
-        let widths = if is_even {
+        let is_isotropic = self.widths().iter().all(|width| *width == self.widths[0]);
+        let widths = if is_isotropic {
             short(self.widths[0])
         } else {
             format!("{} along {}", place(self.widths()), &"x, y, z"[..3 * dimension - 2])

@@ -1,8 +1,8 @@
-//! Values on a regular grid, and working on them line by line.
+//! Values on a regular grid, and parallel operations on its lines.
 
 use crate::numeric::{Bounds, Vector, map_chunks, map_tasks};
 
-/// So many neighbouring lines are gathered at once, to use whole lines of the cache.
+/// This many neighbouring grid lines are gathered at once, so that whole cache lines are used.
 const STRIP: usize = 32;
 
 /// The points `origin + index × spacing`, for `counts` indices from `first` on. In 2D the last
@@ -16,26 +16,26 @@ pub(super) struct Raster {
     pub(super) counts: [usize; 3],
 }
 
-/// The last axis runs fastest.
+/// Samples on a grid, stored with the last axis running fastest.
 #[derive(Clone)]
 pub(super) struct Voxels {
     pub(super) raster: Raster,
     pub(super) values: Vec<f32>,
 }
 
-/// The two axes across this one. A *line* along it is named by its indices on those.
+/// The two axes other than `axis`. A grid line along `axis` is identified by its indices on them.
 pub(super) fn across(axis: usize) -> [usize; 2] {
     [usize::from(axis == 0), if axis == 2 { 1 } else { 2 }]
 }
 
 impl Raster {
-    /// Without points yet.
+    /// A grid with only the point at the origin. `covering` extends it.
     pub(super) fn new(dimension: usize, origin: Vector, spacing: Vector) -> Self {
         Self { dimension, origin, spacing, first: [0; 3], counts: [1; 3] }
     }
 
-    /// With the points that cover a box.
-    pub(super) fn over(mut self, bounds: &Bounds) -> Self {
+    /// The same lattice, with the range of indices that covers a box.
+    pub(super) fn covering(mut self, bounds: &Bounds) -> Self {
         let [low, high] = [bounds.low, bounds.high].map(|x| self.indices(x));
         for axis in 0..self.dimension {
             self.first[axis] = low[axis].floor() as i32;
@@ -62,9 +62,12 @@ impl Raster {
         Bounds { low: self.position(low), high: self.position(high) }
     }
 
-    /// The measure across an axis that each of its lines stands for.
-    pub(super) fn section(&self, axis: usize) -> f64 {
-        (0..self.dimension).filter(|&other| other != axis).map(|own| self.spacing[own]).product()
+    /// The cross-section of a cell perpendicular to `axis`, which is the quadrature weight of a line along it.
+    pub(super) fn cross_section(&self, axis: usize) -> f64 {
+        (0..self.dimension)
+            .filter(|&other| other != axis)
+            .map(|other| self.spacing[other])
+            .product()
     }
 
     pub(super) fn strides(&self) -> [usize; 3] {
@@ -77,7 +80,7 @@ impl Voxels {
         Self { raster, values: vec![0.0; raster.counts.iter().product()] }
     }
 
-    /// Changes each line along an axis, given its name and some scratch.
+    /// Applies `change` in parallel to each line along an axis. It gets the line's indices, values and scratch space.
     pub(super) fn map_lines<S: Default>(
         &mut self,
         axis: usize,
@@ -85,14 +88,14 @@ impl Voxels {
     ) {
         let Raster { counts, first, .. } = self.raster;
         let (length, stride, [a, b]) = (counts[axis], self.raster.strides()[axis], across(axis));
-        let name = |line: usize| {
+        let line_indices = |line: usize| {
             [first[a] + (line / counts[b]) as i32, first[b] + (line % counts[b]) as i32]
         };
         if stride == 1 {
             map_chunks(&mut self.values, STRIP * length, |first, lines| {
                 let mut scratch = S::default();
                 for (line, values) in (first / length..).zip(lines.chunks_mut(length)) {
-                    change(name(line), values, &mut scratch);
+                    change(line_indices(line), values, &mut scratch);
                 }
             });
             return;
@@ -114,7 +117,7 @@ impl Voxels {
                         .for_each(|(line, value)| lines[line * length + i] = *value);
                 }
                 for (line, values) in lines.chunks_mut(length).take(rows[0].len()).enumerate() {
-                    change(name(block * stride + strip * STRIP + line), values, scratch);
+                    change(line_indices(block * stride + strip * STRIP + line), values, scratch);
                 }
                 for (i, row) in rows.iter_mut().enumerate() {
                     row.iter_mut()
@@ -129,23 +132,23 @@ impl Voxels {
         self.values.iter_mut().zip(&other.values).for_each(|(sum, term)| *sum += factor * term);
     }
 
-    /// At the nearest point of the grid, with the distance from it added.
-    pub(super) fn near(&self, x: Vector) -> f64 {
+    /// The value at the grid point nearest to `x`, plus the distance from the grid's box if `x` is outside it.
+    pub(super) fn nearest_value(&self, x: Vector) -> f64 {
         let (raster, within) = (&self.raster, self.raster.bounds().nearest(x));
         let indices = raster.indices(within) - Vector(raster.first.map(f64::from));
-        let place: usize =
+        let index: usize =
             (0..3).map(|axis| indices[axis].round() as usize * raster.strides()[axis]).sum();
-        f64::from(self.values[place]) + (x - within).length()
+        f64::from(self.values[index]) + (x - within).length()
     }
 
-    /// A distance, with its shape moved by an offset.
+    /// Translates a distance function by `offset`, with cubic interpolation. Beyond the grid it grows with slope 1.
     pub(super) fn moved(&self, offset: Vector) -> Self {
         let mut moved = self.clone();
         for axis in (0..self.raster.dimension).filter(|&axis| offset[axis] != 0.0) {
             let (spacing, back) =
                 (self.raster.spacing[axis], -offset[axis] / self.raster.spacing[axis]);
             let (whole, weights) =
-                (back.floor() as isize, cubic(back - back.floor()).map(|own| own as f32));
+                (back.floor() as isize, cubic(back - back.floor()).map(|weight| weight as f32));
             moved.map_lines(axis, |_, line, old: &mut Vec<f32>| {
                 line.clone_into(old);
                 let at = |i: isize| {
@@ -161,7 +164,7 @@ impl Voxels {
     }
 }
 
-/// The weights of the samples at −1, 0, 1 and 2 in the cubic through them.
+/// The Lagrange basis for the nodes −1, 0, 1 and 2, evaluated at `s`.
 pub(super) fn cubic(s: f64) -> [f64; 4] {
     let [a, b, c, d] = [s + 1.0, s, s - 1.0, s - 2.0];
     [-b * c * d / 6.0, a * c * d / 2.0, -a * b * d / 2.0, a * b * c / 6.0]

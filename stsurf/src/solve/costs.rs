@@ -1,8 +1,8 @@
-//! The work and the time that solving takes.
+//! Counters of the work and the time that a run takes.
 
 use crate::linear::System;
 
-/// Sums over all slabs. All but the elements and the unknowns count the rejected ones too.
+/// Counts of work, summed over all slabs. All but `elements` and `unknowns` include the rejected slabs.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Work {
@@ -39,7 +39,7 @@ impl Work {
         ]
     }
 
-    /// Moves a system's counts here.
+    /// Adds a linear system's counts to these, and resets them there.
     pub(crate) fn add_solves(&mut self, system: &mut System) {
         let effort = std::mem::take(&mut system.effort);
         self.factorizations += effort.factorizations;
@@ -48,7 +48,7 @@ impl Work {
     }
 }
 
-/// Wall-clock seconds. Slabs overlap, so each phase gets its share of the total.
+/// Wall-clock seconds. Slabs are worked on concurrently, so the parts are scaled to fit into the total.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 #[non_exhaustive]
 pub struct Seconds {
@@ -65,7 +65,7 @@ pub struct Seconds {
 }
 
 impl Seconds {
-    /// Scales phases that overlapped so that they fit into the total.
+    /// Scales the parts, which may have overlapped in time, so that their sum is at most the total.
     pub(crate) fn shared_out(self) -> Self {
         let Self { geometry, assembly, solve, errors, total } = self;
         let scale = (total / (geometry + assembly + solve + errors)).min(1.0);
@@ -86,7 +86,7 @@ pub(crate) struct Costs {
 }
 
 impl Costs {
-    /// All but the total time, which is not the sum of the slabs'.
+    /// Adds everything but the total time, which is not the sum over the slabs.
     pub(crate) fn add(&mut self, Self { mut work, seconds }: Self) {
         for ((_, sum), (_, term)) in self.work.counts().into_iter().zip(work.counts()) {
             *sum = sum.saturating_add(*term);

@@ -1,4 +1,4 @@
-//! The equations of one group on one slab or at one instant, and their solution.
+//! Sets up and solves the equations of one group of coupled unknowns, on one slab or at one instant.
 
 use super::costs::{Costs, timed};
 use super::newton::{Newton, Root};
@@ -11,48 +11,51 @@ use crate::program::{Group, SURFACE, Unknown};
 
 pub(crate) struct Equations {
     left: LeftSide,
-    /// N(0) of a linear group, or nothing.
+    /// N(0) of a linear group. Empty if the group has no such terms or is nonlinear.
     offset: Vec<f64>,
     dirichlet: Dirichlet,
 }
 
 enum LeftSide {
     Factored(Box<Operator>),
-    /// On a surface at rest: the last slab's factors may serve.
+    /// On a surface at rest, factoring waits, since the previous slab's factors may serve.
     Deferred(Unfactored),
-    /// Only the fixed terms, since the others are not linear.
-    Fixed(BlockMatrix),
+    /// Only the linear part of a nonlinear group. Newton's method adds the rest.
+    Nonlinear(BlockMatrix),
 }
 
 /// What the equations start from, for all groups.
 #[derive(Clone, Copy, Default)]
 pub(crate) struct Start<'a> {
-    /// Each species' values where it lives, and each number's.
+    /// The nodal values of each species on its own domain.
     pub(crate) values: &'a [Vec<f64>],
     pub(crate) numbers: &'a [f64],
     /// For each species, whether its equation keeps it at zero or above; or empty.
     pub(crate) are_positive: &'a [bool],
-    /// Each species' trend in the last slab if it is likely to go on, or empty; and this slab's length over that one's.
-    pub(crate) trends: &'a [Vec<f64>],
-    pub(crate) lengthening: f64,
+    /// Each species' highest Legendre coefficients in the previous slab; empty if they are not to be extrapolated.
+    pub(crate) legendre_coefficients: &'a [Vec<f64>],
+    /// The duration of this slab over that of the previous one.
+    pub(crate) step_ratio: f64,
     /// For each species, the relative error that may be left; or empty.
-    pub(crate) slacks: &'a [f64],
+    pub(crate) algebraic_tolerances: &'a [f64],
 }
 
 impl Start<'_> {
-    /// The values at the start, continued in time.
+    /// The initial guess: the values at the bottom, extrapolated in time.
     fn guess(&self, setup: &Setup, group: &Group) -> Vec<f64> {
         let time_dofs = setup.method.time_dofs();
-        let of_species = |&own: &usize| {
-            let values = setup.discretization.space_of(own).extend(&self.values[own]);
-            let (trends, mut guess) =
-                (self.trends.get(own).map_or(&[][..], Vec::as_slice), Vec::new());
+        let of_species = |&species: &usize| {
+            let values = setup.discretization.space_of(species).extend(&self.values[species]);
+            let (legendre_coefficients, mut guess) = (
+                self.legendre_coefficients.get(species).map_or(&[][..], Vec::as_slice),
+                Vec::new(),
+            );
             for (node, value) in values.into_iter().enumerate() {
-                // A larger one belongs to a transient that does not go on, and could cross zero.
-                let rise = trends
+                // A larger increment belongs to a transient that will not last, and could cross zero.
+                let increment = legendre_coefficients
                     .get(node)
-                    .map(|trend| 2.0 * self.lengthening * trend)
-                    .filter(|own| own.abs() < 0.5 * value.abs())
+                    .map(|trend| 2.0 * self.step_ratio * trend)
+                    .filter(|increment| increment.abs() < 0.5 * value.abs())
                     .unwrap_or(0.0);
                 guess.extend(
                     setup
@@ -60,7 +63,7 @@ impl Start<'_> {
                         .in_time
                         .nodes
                         .iter()
-                        .map(|reference_time| value + reference_time * rise),
+                        .map(|reference_time| value + reference_time * increment),
                 );
             }
             guess
@@ -70,34 +73,35 @@ impl Start<'_> {
             group
                 .numbers
                 .iter()
-                .flat_map(|&own| std::iter::repeat_n(self.numbers[own], time_dofs + 1)),
+                .flat_map(|&number| std::iter::repeat_n(self.numbers[number], time_dofs + 1)),
         );
         guess
     }
 
-    /// That of a group. A constraint magnifies the errors of the others.
+    /// The relative error that a group's solver may leave. It is 0 with a constraint, which magnifies errors.
     fn algebraic_tolerance(&self, setup: &Setup, group: &Group) -> f64 {
-        let of_species = |&own: &usize| self.slacks.get(own).copied().unwrap_or(0.0);
-        let evolves = group.unknowns().all(|own| setup.model.program.evolves(own));
+        let of_species =
+            |&species: &usize| self.algebraic_tolerances.get(species).copied().unwrap_or(0.0);
+        let evolves = group.unknowns().all(|unknown| setup.model.program.evolves(unknown));
         group.species.iter().map(of_species).reduce(f64::min).filter(|_| evolves).unwrap_or(0.0)
     }
 }
 
 pub(crate) struct Solution {
-    /// For each species, by node and then by stage.
+    /// For each species, indexed by node and then by basis function in time.
     pub(crate) coefficients: Vec<Vec<f64>>,
-    /// For each species, what its reaction and its flux give each test function, or nothing.
-    pub(crate) reacted: Vec<Vec<f64>>,
-    /// For each number, its value at each stage and at the top.
+    /// For each species, the load of its reaction and its flux on each test function; empty if it has none.
+    pub(crate) nonlinear_loads: Vec<Vec<f64>>,
+    /// For each number, its value at each node in time and at the top.
     pub(crate) numbers: Vec<Vec<f64>>,
     pub(crate) corrections: Vec<f64>,
     pub(crate) imbalance: Imbalance,
-    /// For the next slab.
+    /// The factorization, if the next slab may reuse it.
     pub(crate) factors: Option<System>,
 }
 
 impl Equations {
-    /// Takes the group's matrices out of `linear_part`, and does all that needs no solution.
+    /// Takes the group's matrices out of `linear_part`, and does all the work that needs no previous solution.
     pub(crate) fn new(
         setup: &Setup,
         group: &Group,
@@ -108,7 +112,7 @@ impl Equations {
             setup.spaces(group).take_matrix(setup.layout(group), linear_part)
         })?;
         if !group.is_linear {
-            return Ok(Self { left: LeftSide::Fixed(matrix), offset: Vec::new(), dirichlet });
+            return Ok(Self { left: LeftSide::Nonlinear(matrix), offset: Vec::new(), dirichlet });
         }
         let (offset, border) = match setup.terms(group) {
             Some(terms) => timed(&mut costs.seconds.assembly, || {
@@ -120,7 +124,7 @@ impl Equations {
             None => (Vec::new(), Border::zeros(0)),
         };
         timed(&mut costs.seconds.solve, || {
-            let whole = Unfactored::new(setup, group, (matrix, border), &mut costs.work)?;
+            let whole = Unfactored::new(setup, group, matrix, border, &mut costs.work)?;
             let left = match setup.band().is_at_rest() {
                 true => LeftSide::Deferred(whole),
                 false => LeftSide::Factored(Box::new(whole.factor(setup.approach(group), None))),
@@ -129,10 +133,11 @@ impl Equations {
         })
     }
 
-    /// `last` is the last slab's `factors`.
+    /// `last` is the [`Solution::factors`] of the previous slab.
     pub(crate) fn solve(
         self,
-        (setup, group): (&Setup, &Group),
+        setup: &Setup,
+        group: &Group,
         linear_part: &[LinearPart],
         start: Start,
         last: Option<System>,
@@ -149,8 +154,9 @@ impl Equations {
                 timed(&mut costs.seconds.solve, || whole.factor(setup.approach(group), last)),
                 true,
             ),
-            LeftSide::Fixed(matrix) => {
-                let root = iterate(setup, group, (linear_part, matrix, &right), start, costs)?;
+            LeftSide::Nonlinear(matrix) => {
+                let root =
+                    solve_nonlinear(setup, group, linear_part, matrix, &right, start, costs)?;
                 return Ok(Solution::new(setup, group, root, None));
             }
         };
@@ -169,11 +175,11 @@ impl Equations {
                     )
                 }
                 algebraic_tolerance => {
-                    operator.solve([&right, &[]], algebraic_tolerance, &mut costs.work)
+                    operator.solve(&right, &[], algebraic_tolerance, &mut costs.work)
                 }
             })
             .map_err(|why| setup.unsolved(&right, why))?;
-        // Only the balance of mass needs this. Linear terms were finite at u = 0.
+        // Only the mass balance needs this load. The terms were finite at u = 0, so a failure is an overflow.
         let reacting = setup.terms(group).filter(|_| !setup.method.is_instant());
         let load = timed(&mut costs.seconds.errors, || {
             reacting.map(|terms| terms.assemble(&values, None)).transpose()
@@ -195,11 +201,11 @@ impl Solution {
         let sparse = dofs.size();
         let parts = |vector: &[f64]| {
             let vector = vector.get(..sparse).unwrap_or_default();
-            (0..dofs.species()).map(|own| dofs.part(vector, own)).collect()
+            (0..dofs.species()).map(|species| dofs.part(vector, species)).collect()
         };
         Self {
             coefficients: parts(&root.values),
-            reacted: parts(&root.load),
+            nonlinear_loads: parts(&root.load),
             numbers: root.values[sparse..].chunks(time_dofs + 1).map(<[f64]>::to_vec).collect(),
             corrections: root.corrections,
             imbalance: root.imbalance,
@@ -208,7 +214,7 @@ impl Solution {
     }
 }
 
-/// The fixed part of a species' right side, given its values at the bottom.
+/// The part of a species' right-hand side that depends on no unknown, given its values at the bottom.
 pub(crate) fn linear_right_side(
     setup: &Setup,
     linear_part: &[LinearPart],
@@ -226,19 +232,20 @@ pub(crate) fn linear_right_side(
     right
 }
 
-/// At an instant, a species that evolves is held at its values.
+/// The right-hand side of a group. At an instant, a species that evolves is held at its values.
 fn right_side(
     setup: &Setup,
     group: &Group,
     linear_part: &[LinearPart],
     start: Start,
 ) -> Result<Vec<f64>> {
-    let of_species = |&own: &usize| {
-        let is_held = setup.method.is_instant() && !group.instant.contains(&Unknown::Species(own));
+    let of_species = |&species: &usize| {
+        let is_held =
+            setup.method.is_instant() && !group.instant.contains(&Unknown::Species(species));
         if is_held {
-            start.values[own].clone()
+            start.values[species].clone()
         } else {
-            linear_right_side(setup, linear_part, own, &start.values[own])
+            linear_right_side(setup, linear_part, species, &start.values[species])
         }
     };
     let mut right = setup.dofs(group).join(group.species.iter().map(of_species).collect());
@@ -248,10 +255,12 @@ fn right_side(
     Ok(right)
 }
 
-fn iterate(
+fn solve_nonlinear(
     setup: &Setup,
     group: &Group,
-    (linear_part, mut matrix, right): (&[LinearPart], BlockMatrix, &[f64]),
+    linear_part: &[LinearPart],
+    mut matrix: BlockMatrix,
+    right: &[f64],
     start: Start,
     costs: &mut Costs,
 ) -> Result<Root> {

@@ -1,6 +1,6 @@
-//! The first state: the values of u0, and the constraints and integrals that follow from them.
+//! The initial state: u0, and the constraints and integrals that follow from it.
 //!
-//! For a stationary problem, where all unknowns are constraints, that is the solution.
+//! In a stationary problem all unknowns are constraints, so the initial state is the solution.
 
 use super::costs::{Costs, timed};
 use super::equations::{Equations, Start};
@@ -16,20 +16,20 @@ use crate::program::{Group, Unknown};
 use crate::space::{Discretization, Method, State};
 
 #[derive(Clone)]
-pub(crate) struct First {
+pub(crate) struct InitialState {
     pub(crate) state: State,
-    /// The model with that state's numbers.
+    /// The model, with the numbers of `state`.
     pub(crate) model: Model,
     pub(crate) imbalance: Imbalance,
     pub(crate) corrections: Vec<f64>,
 }
 
-impl First {
+impl InitialState {
     pub(crate) fn new(context: SlabContext, time: f64, costs: &mut Costs) -> Result<Self> {
         Self::guessed(context, time, costs)?.completed(context.method, context.workspace, costs)
     }
 
-    /// With u0 for all unknowns.
+    /// The state with u0 for all unknowns, including the constraints.
     pub(super) fn guessed(
         SlabContext { method, mesh, model, .. }: SlabContext,
         time: f64,
@@ -42,17 +42,17 @@ impl First {
         })?;
         let state =
             timed(&mut costs.seconds.assembly, || initial_state(method, model, discretization))?;
-        let mut first = Self {
+        let mut guess = Self {
             state,
             model: model.clone(),
             imbalance: Imbalance::default(),
             corrections: Vec::new(),
         };
-        timed(&mut costs.seconds.assembly, || first.start_numbers(method))?;
-        Ok(first)
+        timed(&mut costs.seconds.assembly, || guess.start_numbers(method))?;
+        Ok(guess)
     }
 
-    /// With the constraints solved and the integrals measured.
+    /// Solves the constraints and measures the integrals.
     pub(crate) fn completed(
         mut self,
         method: &Method,
@@ -61,13 +61,13 @@ impl First {
     ) -> Result<Self> {
         let (method, program) = (method.at_instant(), self.model.program.clone());
         let groups: Vec<&Group> =
-            program.groups.iter().filter(|own| program.has_constraints(own)).collect();
+            program.groups.iter().filter(|group| program.has_constraints(group)).collect();
         if !groups.is_empty() {
-            self.settle(method, (&groups, &[]), workspace, costs)?;
-            // Its ξ came from the guess, which must not decide the result.
+            self.solve_constraints(method, &groups, &[], workspace, costs)?;
+            // The stabilization ξ came from the guess, which must not decide the result, so solve once more.
             if program.is_stationary && !self.model.is_linear() {
                 let corrections = std::mem::take(&mut self.corrections);
-                self.settle(method, (&groups, &[]), workspace, costs)?;
+                self.solve_constraints(method, &groups, &[], workspace, costs)?;
                 self.corrections = corrections;
             }
         }
@@ -80,7 +80,7 @@ impl First {
         Ok(())
     }
 
-    /// The u0 of a number may hold integrals, and an integral may hold numbers.
+    /// Initializes the numbers in two rounds: a number's u0 may contain integrals, and an integral numbers.
     fn start_numbers(&mut self, method: &Method) -> Result<()> {
         let Self { state, model, .. } = self;
         let (numbers, time) = (&model.program.numbers, state.time());
@@ -105,27 +105,28 @@ impl First {
         Ok(())
     }
 
-    /// Solves the constraints of these groups, with all other unknowns held. Each species' `inertia`, if given, multiplies
-    /// its change from the present values, as in a step of the implicit Euler method.
-    pub(crate) fn settle(
+    /// Solves the constraints of these groups, with all other unknowns held fixed. Given an inverse
+    /// pseudo-time step for each species, it takes an implicit Euler step from the present values instead.
+    pub(crate) fn solve_constraints(
         &mut self,
         method: &Method,
-        (groups, inertia): (&[&Group], &[f64]),
+        groups: &[&Group],
+        inverse_pseudo_steps: &[f64],
         workspace: &Workspace,
         costs: &mut Costs,
     ) -> Result<()> {
         let model = timed(&mut costs.seconds.assembly, || {
             with_given_numbers(method, self.model.clone(), self.state.surface())
         })?;
-        // Species of a volume that evolve are held, and then only their traces matter.
+        // Volume species that evolve are held fixed, so only their traces matter.
         let spaces = &self.state.discretization;
         let spaces =
             if model.program.is_stationary { spaces.clone() } else { spaces.without_volumes() };
         let setup =
             timed(&mut costs.seconds.solve, || Setup::new(method, model, spaces, workspace))?;
         let mut linear_part =
-            timed(&mut costs.seconds.assembly, || setup.linear_part(inertia, &[]))?;
-        costs.work.points += linear_part.iter().map(|own| own.points as u64).sum::<u64>();
+            timed(&mut costs.seconds.assembly, || setup.linear_part(inverse_pseudo_steps, &[]))?;
+        costs.work.points += linear_part.iter().map(|part| part.points as u64).sum::<u64>();
         self.imbalance = Imbalance::default();
         for &group in groups {
             let in_setup = |(species, values): (usize, &Vec<f64>)| {
@@ -134,22 +135,23 @@ impl First {
             let values: Vec<_> = self.state.values.iter().enumerate().map(in_setup).collect();
             let start = Start { values: &values, numbers: &self.state.numbers, ..Start::default() };
             let solution = Equations::new(&setup, group, &mut linear_part, costs)?.solve(
-                (&setup, group),
+                &setup,
+                group,
                 &linear_part,
                 start,
                 None,
                 costs,
             )?;
-            // What is held keeps its bits.
-            let is_solved = |own| group.instant.contains(&own);
-            for (&own, values) in group.species.iter().zip(solution.coefficients) {
-                if is_solved(Unknown::Species(own)) {
-                    self.state.values[own] = values;
+            // Unknowns that are held fixed keep their values bit for bit.
+            let is_solved = |unknown| group.instant.contains(&unknown);
+            for (&species, values) in group.species.iter().zip(solution.coefficients) {
+                if is_solved(Unknown::Species(species)) {
+                    self.state.values[species] = values;
                 }
             }
-            for (&own, values) in group.numbers.iter().zip(solution.numbers) {
-                if is_solved(Unknown::Number(own)) {
-                    self.state.numbers[own] = values[0];
+            for (&number, values) in group.numbers.iter().zip(solution.numbers) {
+                if is_solved(Unknown::Number(number)) {
+                    self.state.numbers[number] = values[0];
                 }
             }
             self.imbalance = self.imbalance.max(solution.imbalance);

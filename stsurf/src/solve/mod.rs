@@ -23,8 +23,8 @@ mod moving;
 
 pub(crate) use costs::{Costs, timed};
 pub use costs::{Seconds, Work};
-pub(crate) use instant::First;
-pub(crate) use moving::Opening;
+pub(crate) use instant::InitialState;
+pub(crate) use moving::InitialSurface;
 pub(crate) use setup::Setup;
-pub(crate) use slab::{Before, Candidate, Prepared, Slab, SlabContext, Task};
+pub(crate) use slab::{Candidate, Prepared, Previous, Slab, SlabContext, Task};
 pub(crate) use workspace::Workspace;

@@ -1,10 +1,10 @@
-//! The first state and the slabs of a surface that moves itself.
+//! The initial state and the slabs of a surface that moves itself.
 
 use std::sync::Arc;
 
 use super::costs::{Costs, timed};
-use super::instant::First;
-use super::slab::{Before, Candidate, Prepared, Slab, SlabContext, Task};
+use super::instant::InitialState;
+use super::slab::{Candidate, Prepared, Previous, Slab, SlabContext, Task};
 use crate::error::{Error, Result};
 use crate::geometry::Span;
 use crate::motion::{LevelSetState, MotionError, PredictedMotion};
@@ -13,33 +13,34 @@ use crate::space::Discretization;
 use crate::warning::Warning;
 
 /// The factor on Δt when Γ vanished during a large move. A shorter slab finds the time.
-const BEFORE_THE_END: f64 = 0.5;
+const FACTOR_AFTER_VANISHING: f64 = 0.5;
 
-/// The first surface, and what making it has shown.
-pub(crate) struct Opening {
+/// The initial level set of a self-moving surface, with the diagnostics of its construction.
+pub(crate) struct InitialSurface {
     pub(crate) level_set_state: LevelSetState,
-    /// How far its spline is from the stated level set, on average.
-    pub(crate) miss: f64,
+    /// The mean distance of the spline from the problem's level set.
+    pub(crate) spline_error: f64,
     pub(crate) lost_piece: Option<Warning>,
 }
 
-impl Opening {
+impl InitialSurface {
     pub(crate) fn new(
         context: SlabContext,
         normal_velocity: &NormalVelocity,
         time: f64,
         costs: &mut Costs,
-    ) -> Result<(First, Self)> {
+    ) -> Result<(InitialState, Self)> {
         let SlabContext { method, mesh, model, .. } = context;
-        let ((level_set_state, miss), lost_piece) = timed(&mut costs.seconds.geometry, || {
-            let stated = Discretization::on_surface(method, mesh, model, Span::instant(time))?;
-            Ok::<_, Error>((
-                LevelSetState::new(method, (model, normal_velocity), &stated)?,
-                stated.surface().geometry.lost_piece(model, &**mesh),
-            ))
-        })?;
-        let on = |level_set_state: &LevelSetState, costs: &mut Costs| {
-            First::new(
+        let ((level_set_state, spline_error), lost_piece) =
+            timed(&mut costs.seconds.geometry, || {
+                let stated = Discretization::on_surface(method, mesh, model, Span::instant(time))?;
+                Ok::<_, Error>((
+                    LevelSetState::new(method, model, normal_velocity, &stated)?,
+                    stated.surface().geometry.lost_piece(model, &**mesh),
+                ))
+            })?;
+        let initial_state_on = |level_set_state: &LevelSetState, costs: &mut Costs| {
+            InitialState::new(
                 SlabContext {
                     model: &model.with_level_set(Some(&level_set_state.space_time_level_set)),
                     ..context
@@ -48,28 +49,30 @@ impl Opening {
                 costs,
             )
         };
-        let mut first = on(&level_set_state, costs)?;
+        let mut initial = initial_state_on(&level_set_state, costs)?;
         let level_set_state = timed(&mut costs.seconds.geometry, || {
-            level_set_state.started(method, (model, normal_velocity), &first.state)
+            level_set_state.with_initial_velocity(method, model, normal_velocity, &initial.state)
         })?;
-        // Constraints and integrals may hold w.
+        // Constraints and integrals may depend on w, which is known only now.
         let program = &model.program;
         if program.numbers.count > 0
             || program.groups.iter().any(|group| program.has_constraints(group))
         {
-            first = on(&level_set_state, costs)?;
+            initial = initial_state_on(&level_set_state, costs)?;
         }
-        Ok((first, Self { level_set_state, miss, lost_piece }))
+        Ok((initial, Self { level_set_state, spline_error, lost_piece }))
     }
 }
 
 impl<'a> Slab<'a> {
-    /// Moves Γ on from its `level_set_state` through a slab, and prepares the slab on it.
+    /// Predicts the motion of Γ from `level_set_state` through a slab, and prepares the slab on it.
     pub(crate) fn prepare_moving(
         context: SlabContext<'a>,
-        (normal_velocity, level_set_state): (&NormalVelocity, &LevelSetState),
-        before: &Before,
-        (task, may_shorten): (Task, bool),
+        normal_velocity: &NormalVelocity,
+        level_set_state: &LevelSetState,
+        before: &Previous,
+        task: Task,
+        may_shorten: bool,
         costs: &mut Costs,
     ) -> Result<Prepared<'a>> {
         let model = &context.model.during(task.span.ends, false)?;
@@ -85,27 +88,26 @@ impl<'a> Slab<'a> {
                     Err(error)
                 };
             }
-            let is_large = !predicted_motion.is_harmless();
+            let is_large = !predicted_motion.is_small();
             match Slab::prepare(context, task, Some(Arc::new(predicted_motion)), costs) {
                 Err(Error::NoSurface { .. }) if may_shorten && is_large => {
-                    Ok(Prepared::TooLong(BEFORE_THE_END))
+                    Ok(Prepared::TooLong(FACTOR_AFTER_VANISHING))
                 }
                 other => other,
             }
         };
         let predicted_motion = timed(&mut costs.seconds.geometry, || {
-            PredictedMotion::new(
-                (model, normal_velocity),
-                (level_set_state, before.state),
-                task.span,
-            )
+            PredictedMotion::new(model, normal_velocity, level_set_state, before.state, task.span)
         })?;
-        let is_blind = predicted_motion.is_blind();
+        let lacks_predictor = predicted_motion.lacks_predictor();
         match prepare(predicted_motion, costs)? {
             // The first slab is solved twice, since no earlier one shows how the unknowns change.
-            Prepared::Ready(slab) if is_blind => {
-                let candidate =
-                    slab.solve(&Before { slacks: &[], ..*before }, &mut Vec::new(), costs)?;
+            Prepared::Ready(slab) if lacks_predictor => {
+                let candidate = slab.solve(
+                    &Previous { algebraic_tolerances: &[], ..*before },
+                    &mut Vec::new(),
+                    costs,
+                )?;
                 let (Some((after, _)), Some(predicted_motion)) =
                     (candidate.corrected_motion(costs)?, candidate.predicted_motion.clone())
                 else {
@@ -114,7 +116,7 @@ impl<'a> Slab<'a> {
                 drop(candidate);
                 prepare(
                     timed(&mut costs.seconds.geometry, || {
-                        predicted_motion.again(level_set_state, &after)
+                        predicted_motion.with_predictor(level_set_state, &after)
                     })?,
                     costs,
                 )
@@ -125,8 +127,8 @@ impl<'a> Slab<'a> {
 }
 
 impl Candidate<'_> {
-    /// The level set at the top and the local error of the motion, once the solution has corrected the predicted motion.
-    /// None if the motion is given.
+    /// The level set at the top and the local error of the motion, once the solution has corrected the
+    /// predicted motion. None if the motion is prescribed.
     pub(crate) fn corrected_motion(
         &self,
         costs: &mut Costs,
@@ -136,7 +138,8 @@ impl Candidate<'_> {
         let finish = |predicted_motion: &Arc<PredictedMotion>| {
             predicted_motion.finish(
                 self.setup.method,
-                (&self.setup.model, self.setup.surface()),
+                &self.setup.model,
+                self.setup.surface(),
                 &coefficients,
             )
         };

@@ -1,8 +1,8 @@
 //! Newton's method on one slab: F(u) = A u − b − N(u) = 0.
 //!
 //! A step is accepted if the next correction with the same factors is smaller (Deuflhard's
-//! natural monotonicity test), and halved if not. While the corrections fall fast, that next one
-//! is the next step, and nothing is factored. Each unknown is measured against its own size.
+//! natural monotonicity test), and halved if not. While the corrections shrink fast, that correction is
+//! the next step and the Jacobian is not factored again. Each unknown is measured against its own size.
 
 use super::costs::{Costs, timed};
 use super::operator::{Operator, Unfactored};
@@ -11,17 +11,18 @@ use crate::assembly::{GroupTerms, Imbalance};
 use crate::error::{Error, Result};
 use crate::linear::{BlockMatrix, Unsolved, norm};
 
-/// Of each species' norm: a correction that ends the iteration, and one that may be rounding.
+/// A correction of this size, relative to each species' norm, ends the iteration.
 const TOLERANCE: f64 = 1e-11;
+/// A relative correction below this size may be rounding error.
 const NOISE: f64 = 1e-8;
 /// The factors are kept while each correction is less than this fraction of the last.
 const GOOD_CONTRACTION: f64 = 0.15;
-/// With old factors, a linear solve need not be much better than that.
+/// The tolerance of the linear solves if factors are reused. It need not be far below `GOOD_CONTRACTION`.
 const LOOSE_SOLVE: f64 = 1e-4;
-/// Nor than the few corrections that there are if some error may be left.
+/// The tolerance of the linear solves if an algebraic error may be left, so that few corrections are made.
 const LOOSEST_SOLVE: f64 = 1.5e-2;
-/// A correction of this many times a species' size shows that it had none to speak of.
-const AWAKENING: f64 = 10.0;
+/// A correction of this many times a species' size shows that the species was practically 0.
+const ONSET_RATIO: f64 = 10.0;
 const MAX_STEPS: usize = 50;
 const SHORTEST_STEP: f64 = 1.0 / 64.0;
 
@@ -37,37 +38,37 @@ pub(crate) struct Newton<'a> {
 
 pub(crate) struct Root {
     pub(crate) values: Vec<f64>,
-    /// N there.
+    /// The nonlinear load N(u) at the root.
     pub(crate) load: Vec<f64>,
     /// The relative size of each correction.
     pub(crate) corrections: Vec<f64>,
     pub(crate) imbalance: Imbalance,
 }
 
-/// An iterate with N there and the correction that follows from it.
+/// An iterate u, with N(u) and the Newton correction at u.
 struct Iterate {
     u: Vec<f64>,
     load: Vec<f64>,
     correction: Vec<f64>,
-    /// For each unknown, whether F there is only rounding.
+    /// For each unknown, whether its residual is only rounding error.
     is_root: Vec<bool>,
-    /// For each unknown, a size of which rounding is the tolerance.
+    /// For each unknown, a lower bound on its scale, which keeps its rounding error below `TOLERANCE`.
     floors: Vec<f64>,
     imbalance: Imbalance,
 }
 
-/// What follows from an iterate.
+/// The outcome of a line search.
 enum Next {
-    /// A step after which the factors still serve.
+    /// A step after which the factors are kept.
     Fast(Iterate),
-    /// A step after which they are renewed.
+    /// A step after which the Jacobian is factored again.
     Slow(Vec<f64>),
-    /// No step is needed, or none passes the test.
+    /// No step is needed, or none passes the monotonicity test.
     Stuck,
 }
 
 impl Newton<'_> {
-    /// None if it finds no root. An error if the terms are not finite at the guess.
+    /// None if no root is found. Fails if the terms are not finite at the guess.
     pub(crate) fn solve(mut self, guess: Vec<f64>) -> Result<Option<Root>> {
         let (mut operator, mut corrections) = (None, Vec::new());
         let Some(mut now) = self.evaluate(guess, &mut operator)? else { return Ok(None) };
@@ -76,14 +77,14 @@ impl Newton<'_> {
             let scales = self.scales(&now);
             let size = self.largest(&now, &scales);
             if size > TOLERANCE
-                && size * contraction(&corrections, size) <= self.algebraic_tolerance
+                && size * expected_contraction(&corrections, size) <= self.algebraic_tolerance
                 && let Some(operator) = &operator
             {
                 corrections.push(size);
                 return Ok(Some(self.end_early(now, operator, corrections)));
             }
             let is_small = size <= NOISE;
-            let is_rounding = is_fresh && self.open(&now, &scales) <= NOISE;
+            let is_rounding = is_fresh && self.largest_unconverged(&now, &scales) <= NOISE;
             let next = if size <= TOLERANCE {
                 Next::Stuck
             } else {
@@ -120,12 +121,13 @@ impl Newton<'_> {
         Ok(None)
     }
 
-    /// Takes the last correction. The load changes with it as the factors have it, so the mass is accounted for.
+    /// Applies the last correction without evaluating N again. The load is updated by the linearization in the
+    /// factors, so the mass balance still holds.
     fn end_early(self, now: Iterate, operator: &Operator, corrections: Vec<f64>) -> Root {
         self.costs.work.newton_steps += corrections.len() as u64;
         let (values, mut load) = (moved(&now, 1.0), now.load);
         let [linear, whole] =
-            [self.linear_part, operator.matrix()].map(|own| own.product(&now.correction));
+            [self.linear_part, operator.matrix()].map(|matrix| matrix.product(&now.correction));
         load.iter_mut()
             .zip(linear)
             .zip(whole)
@@ -133,8 +135,8 @@ impl Newton<'_> {
         Root { values, load, corrections, imbalance: now.imbalance }
     }
 
-    /// The longest step that passes the test. Old factors get no damping, nor does a step that may
-    /// be rounding.
+    /// The longest step that passes the monotonicity test. There is no damping with old factors, or of a step
+    /// that may be rounding error.
     fn step(
         &mut self,
         now: &Iterate,
@@ -144,10 +146,10 @@ impl Newton<'_> {
     ) -> Result<Next> {
         let may_damp = is_fresh && self.largest(now, scales) > NOISE;
         let shortest = if may_damp { SHORTEST_STEP } else { 1.0 };
-        // At a first guess, a constant may be free only because a slope happens to vanish there.
-        let may_be_loose = self.setup.method.is_instant()
+        // At a first guess, a constant may be undetermined only because a derivative happens to vanish there.
+        let may_be_degenerate = self.setup.method.is_instant()
             && operator.as_ref().is_some_and(Operator::has_mean_constraints);
-        let may_keep = self.setup.reuses_jacobian && !may_be_loose;
+        let may_keep = self.setup.reuses_jacobian && !may_be_degenerate;
         let mut length = 1.0;
         while length >= shortest {
             if let Some(next) = self.try_at(moved(now, length), operator)? {
@@ -163,7 +165,7 @@ impl Newton<'_> {
         Ok(Next::Stuck)
     }
 
-    /// Evaluates a trial point. Terms that are not finite there only mean that the step was too long.
+    /// None if the terms are not finite at this trial point, which only means that the step was too long.
     fn try_at(&mut self, u: Vec<f64>, operator: &mut Option<Operator>) -> Result<Option<Iterate>> {
         match self.evaluate(u, operator) {
             Err(Error::NotFinite { .. }) => Ok(None),
@@ -171,7 +173,7 @@ impl Newton<'_> {
         }
     }
 
-    /// Factors the Jacobian at `u` if there is no operator. None if that has no solution.
+    /// Computes the correction at `u`, first factoring the Jacobian if `operator` is None. None if it is singular.
     fn evaluate(
         &mut self,
         u: Vec<f64>,
@@ -184,7 +186,7 @@ impl Newton<'_> {
             timed(&mut seconds.assembly, || terms.assemble(&u, jacobian.as_mut()))?;
         timed(&mut seconds.solve, || {
             if let Some(matrix) = jacobian {
-                let whole = Unfactored::new(setup, terms.group(), (matrix, border), work)?;
+                let whole = Unfactored::new(setup, terms.group(), matrix, border, work)?;
                 *operator = Some(whole.factor(setup.approach(terms.group()), None));
             }
             let Some(operator) = operator else { return Ok(None) };
@@ -200,14 +202,14 @@ impl Newton<'_> {
             } else {
                 0.0
             };
-            let correction = match operator.solve([&defect, &u], tolerance, work) {
+            let correction = match operator.solve(&defect, &u, tolerance, work) {
                 Ok(correction) => correction,
                 Err(Unsolved::Singular { .. }) => return Ok(None),
                 Err(out_of_memory) => return Err(setup.unsolved(&[], out_of_memory)),
             };
             let [of_defects, of_numbers] = operator.rounding(&u);
             let mut is_root: Vec<bool> =
-                defects.iter().zip(of_defects).map(|(own, noise)| *own <= noise).collect();
+                defects.iter().zip(of_defects).map(|(defect, noise)| *defect <= noise).collect();
             let mut floors = vec![0.0; is_root.len()];
             floors.extend(
                 of_numbers[..u.len() - sparse]
@@ -226,7 +228,7 @@ impl Newton<'_> {
         })
     }
 
-    /// That of each species' part of a vector, and then of each number's.
+    /// The norm of each species' part of a vector, and then of each number's.
     fn norms(&self, vector: &[f64]) -> Vec<f64> {
         let [sparse, width] = self.terms.sizes();
         let mut norms = self.linear_part.norms(&vector[..sparse]);
@@ -238,7 +240,7 @@ impl Newton<'_> {
     fn scales(&self, at: &Iterate) -> Vec<f64> {
         let [before, after] = [&at.u, &moved(at, 1.0)].map(|u| self.norms(u));
         (0..before.len())
-            .map(|own| before[own].max(after[own]).max(at.floors[own]).max(f64::MIN_POSITIVE))
+            .map(|i| before[i].max(after[i]).max(at.floors[i]).max(f64::MIN_POSITIVE))
             .collect()
     }
 
@@ -255,29 +257,29 @@ impl Newton<'_> {
         self.relative(at, scales).into_iter().fold(0.0, f64::max)
     }
 
-    /// The largest relative correction of an unknown whose equation is not yet met to rounding.
-    /// One that is itself the rounding of the others has corrections of its own size for ever.
-    fn open(&self, at: &Iterate, scales: &[f64]) -> f64 {
+    /// The largest relative correction of an unknown whose residual is above rounding. An unknown that consists
+    /// only of the others' rounding errors would have corrections of its own size for ever.
+    fn largest_unconverged(&self, at: &Iterate, scales: &[f64]) -> f64 {
         let sizes = self.relative(at, scales).into_iter().zip(&at.is_root);
         sizes.filter(|(_, is_root)| !**is_root).fold(0.0, |most, (size, _)| most.max(size))
     }
 
-    /// The ratio of the next correction to this one. Where an unknown only now gets a size, from
-    /// the others' step, it is left out.
+    /// The ratio of the next correction to this one. It leaves out an unknown that was practically 0 until the
+    /// others took this step.
     fn contraction(&self, now: &Iterate, next: &Iterate, scales: &[f64]) -> f64 {
         let [before, after] = [now, next].map(|at| self.relative(at, scales));
-        let counted = (0..scales.len()).filter(|&own| {
-            let is_rounding = now.is_root[own] && next.is_root[own];
-            !is_rounding && after[own] < AWAKENING
+        let counted = (0..scales.len()).filter(|&i| {
+            let is_rounding = now.is_root[i] && next.is_root[i];
+            !is_rounding && after[i] < ONSET_RATIO
         });
         let [before, after] =
-            counted.fold([0.0_f64; 2], |[a, b], own| [a.max(before[own]), b.max(after[own])]);
+            counted.fold([0.0_f64; 2], |[a, b], i| [a.max(before[i]), b.max(after[i])]);
         if before > 0.0 { after / before } else { f64::INFINITY }
     }
 }
 
-/// What is presumed to be left after a correction of this size, over that size.
-fn contraction(earlier: &[f64], size: f64) -> f64 {
+/// The expected ratio of the error left after a correction of this size to the correction.
+fn expected_contraction(earlier: &[f64], size: f64) -> f64 {
     earlier.last().map_or(1.0, |last| (2.0 * size / last).clamp(0.03, 1.0))
 }
 

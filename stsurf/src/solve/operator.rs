@@ -1,4 +1,4 @@
-//! A group's whole linear operator: its sparse matrix, the border of its numbers, and its mean constraints.
+//! The linear operator of a group: its sparse matrix, bordered by its numbers and its mean constraints.
 
 use super::costs::Work;
 use super::setup::Setup;
@@ -16,15 +16,16 @@ pub(crate) struct Unfactored {
 pub(crate) struct Operator {
     bordered: Bordered,
     means: MeanConstraints,
-    /// The border's part of the last solution.
-    tail: Vec<f64>,
+    /// The border unknowns of the latest solution.
+    border_values: Vec<f64>,
 }
 
 impl Unfactored {
     pub(crate) fn new(
         setup: &Setup,
         group: &Group,
-        (mut matrix, mut border): (BlockMatrix, Border),
+        mut matrix: BlockMatrix,
+        mut border: Border,
         work: &mut Work,
     ) -> Result<Self> {
         work.nonzeros += matrix.nonzeros() as u64;
@@ -32,20 +33,21 @@ impl Unfactored {
         Ok(Self { matrix, border, means })
     }
 
-    /// The `last` factors serve if they are those of the same matrix.
+    /// Reuses the factors in `last` if they belong to the same matrix and solver.
     pub(crate) fn factor(self, approach: Approach, last: Option<System>) -> Operator {
         let Self { matrix, border, means } = self;
         let same = last.filter(|last| last.approach == approach && last.matrix == matrix);
         let system = same.unwrap_or_else(|| System::new(matrix, approach));
-        Operator { bordered: Bordered::new(system, border), means, tail: Vec::new() }
+        Operator { bordered: Bordered::new(system, border), means, border_values: Vec::new() }
     }
 }
 
 impl Operator {
-    /// The solution is to be added to `from`, which may be empty.
+    /// Solves for a correction to `from`, which may be empty.
     pub(crate) fn solve(
         &mut self,
-        [right, from]: [&[f64]; 2],
+        right: &[f64],
+        from: &[f64],
         tolerance: f64,
         work: &mut Work,
     ) -> std::result::Result<Vec<f64>, Unsolved> {
@@ -57,17 +59,17 @@ impl Operator {
         } else {
             let mut whole = [right, &vec![0.0; extra]].concat();
             self.means.complete(&mut whole, border, from);
-            // The multipliers of the means stay in the right side, however small the correction becomes.
+            // Solve fully: the multipliers of the means stay in the right-hand side, however small the correction.
             self.bordered.solve(&whole, 0.0)
         };
         work.add_solves(&mut self.bordered.system);
         let mut solution = solution?;
-        self.tail = solution[sparse..].to_vec();
+        self.border_values = solution[sparse..].to_vec();
         solution.truncate(right.len());
         Ok(solution)
     }
 
-    /// As `solve`, from a guess. It must have no border.
+    /// Like `solve`, but starts from a guess. The operator must have no border.
     pub(crate) fn improve(
         &mut self,
         mut guess: Vec<f64>,
@@ -77,17 +79,17 @@ impl Operator {
     ) -> std::result::Result<Vec<f64>, Unsolved> {
         const LOOSEST: f64 = 1e-2;
         let (matrix, defect) = (self.matrix(), self.matrix().defect(right, &guess));
-        let gains = matrix
+        let reductions = matrix
             .norms(right)
             .into_iter()
             .zip(matrix.norms(&defect))
             .map(|(whole, left)| whole / left);
-        let gain = gains.fold(f64::INFINITY, f64::min);
-        let change = (gain >= 1.0)
-            .then(|| self.solve([&defect, &[]], (gain * tolerance).min(LOOSEST), work));
-        // With a matrix that is nearly singular, the rounding in a small defect may have no solution.
-        let Some(Ok(change)) = change else { return self.solve([right, &[]], tolerance, work) };
-        guess.iter_mut().zip(change).for_each(|(own, change)| *own += change);
+        let reduction = reductions.fold(f64::INFINITY, f64::min);
+        let change = (reduction >= 1.0)
+            .then(|| self.solve(&defect, &[], (reduction * tolerance).min(LOOSEST), work));
+        // If the matrix is nearly singular, the rounding error in a small residual may be outside its range.
+        let Some(Ok(change)) = change else { return self.solve(right, &[], tolerance, work) };
+        guess.iter_mut().zip(change).for_each(|(value, change)| *value += change);
         Ok(guess)
     }
 
@@ -99,13 +101,12 @@ impl Operator {
         !self.means.is_empty()
     }
 
-    /// That of the last solve, given the whole values and right side.
+    /// The incompatibility of the data that the latest solve showed, given the full solution and right-hand side.
     pub(crate) fn imbalance(&self, values: &[f64], right: &[f64]) -> Imbalance {
-        self.means.imbalance(&self.bordered.border, &self.tail, [values, right])
+        self.means.imbalance(&self.bordered.border, &self.border_values, [values, right])
     }
 
-    /// What rounding alone leaves at these values: of each species' defect as a norm, and of each
-    /// entry of the numbers.
+    /// The rounding error at these values, in each species' residual norm and in each entry of the numbers.
     pub(crate) fn rounding(&self, values: &[f64]) -> [Vec<f64>; 2] {
         let system = &self.bordered.system;
         [system.rounding(&values[..system.matrix.size()]), self.bordered.noise(values)]

@@ -1,9 +1,9 @@
-//! What all equations of a slab, or of an instant, work with.
+//! What the equations of a slab or an instant share: spaces, forms, sparsity patterns and the choice of solvers.
 
 use std::sync::Arc;
 
 use super::workspace::{Sparsity, Workspace};
-use crate::assembly::{Context, Extras, GroupSpaces, GroupTerms, LinearPart, Restricted};
+use crate::assembly::{Context, GroupSpaces, GroupTerms, LinearPart, LinearPartInputs, Restricted};
 use crate::error::{Error, Result};
 use crate::field::Field;
 use crate::geometry::{Band, End};
@@ -49,9 +49,9 @@ impl<'a> Setup<'a> {
             &surface.geometry.band,
             on_surface.iter().map(|group| group.species.len()).max().unwrap_or(1),
         );
-        let spread = band.elements.len() as f64 / band.cut_elements(End::Top).count() as f64;
+        let band_ratio = band.elements.len() as f64 / band.cut_elements(End::Top).count() as f64;
         let for_surface =
-            plan(Case::Surface { nodes: surface.nodes.len(), time_dofs, species, spread });
+            plan(Case::Surface { nodes: surface.nodes.len(), time_dofs, species, band_ratio });
         let width = if for_surface.preferred.needs_mass() { species } else { time_dofs * species };
         let mut setup = Self {
             method,
@@ -103,7 +103,7 @@ impl<'a> Setup<'a> {
         Ok(setup)
     }
 
-    /// `bytes` gives the memory that a solver needs.
+    /// Picks a solver of the plan that fits in memory. `bytes` gives the memory that a solver needs.
     fn choose(
         &self,
         plan: SolverPlan,
@@ -111,7 +111,7 @@ impl<'a> Setup<'a> {
         bytes: impl Fn(Approach) -> f64,
     ) -> Result<Approach> {
         plan.choose(|approach| layout.has_memory(bytes(approach)))
-            .ok_or_else(|| self.out_of_memory(bytes(plan.frugal)))
+            .ok_or_else(|| self.out_of_memory(bytes(plan.low_memory)))
     }
 
     /// The space on Γ.
@@ -123,7 +123,7 @@ impl<'a> Setup<'a> {
         &self.surface().geometry.band
     }
 
-    /// For the domain with this index.
+    /// The assembly context of the domain with this index.
     pub(super) fn context(&self, domain: usize) -> Context<'_> {
         let space = &*self.discretization.spaces[domain];
         Context {
@@ -164,10 +164,11 @@ impl<'a> Setup<'a> {
         self.layout(group).dofs(group.species.len(), self.method.time_dofs())
     }
 
-    /// One for each domain. `inertia` is that of [`Extras`], and `vanishing` has the nodes for each domain or is empty.
+    /// Assembles the linear part of each domain. `vanishing` lists the nodes of vanishing pieces for
+    /// each domain, or is empty.
     pub(super) fn linear_part(
         &self,
-        inertia: &[f64],
+        inverse_pseudo_steps: &[f64],
         vanishing: &[Vec<u32>],
     ) -> Result<Vec<LinearPart>> {
         let (groups, h) = (&self.model.program.groups, self.discretization.h());
@@ -176,8 +177,8 @@ impl<'a> Setup<'a> {
             !self.method.is_instant() || groups.iter().any(|group| group.instant.contains(&unknown))
         };
         let of_domain = |domain: usize| {
-            let extras = Extras {
-                inertia,
+            let extras = LinearPartInputs {
+                inverse_pseudo_steps,
                 vanishing: vanishing.get(domain).map_or(&[], Vec::as_slice),
                 h,
                 needs_mass,
@@ -192,7 +193,7 @@ impl<'a> Setup<'a> {
         (0..self.discretization.spaces.len()).map(of_domain).collect()
     }
 
-    /// None if no coefficient of the group holds an unknown.
+    /// The group's terms whose coefficients depend on an unknown. None if it has none.
     pub(super) fn terms<'s>(&'s self, group: &'s Group) -> Option<GroupTerms<'s>> {
         group.has_nonlinear_part().then(|| GroupTerms {
             spaces: self.spaces(group),
@@ -202,11 +203,15 @@ impl<'a> Setup<'a> {
     }
 
     /// The state at the top.
-    pub(super) fn state(&self, values: Vec<Vec<f64>>, trends: Vec<Vec<f64>>) -> State {
+    pub(super) fn state(
+        &self,
+        values: Vec<Vec<f64>>,
+        legendre_coefficients: Vec<Vec<f64>>,
+    ) -> State {
         State {
             discretization: self.discretization.clone(),
             values,
-            trends,
+            legendre_coefficients,
             numbers: self.model.numbers.tops(),
         }
     }
@@ -232,7 +237,7 @@ impl<'a> Setup<'a> {
     }
 }
 
-/// Of what ranks could differ in without noticing.
+/// A checksum of the inputs in which MPI ranks could differ without noticing.
 fn fingerprint(method: &Method, model: &Model, space: &Space) -> u32 {
     let (band, mut hasher) = (&space.geometry.band, crc32fast::Hasher::new());
     let samples: Vec<f64> = model.fields.iter().flat_map(Field::some_coefficients).collect();

@@ -1,5 +1,5 @@
-//! An attempt at one time slab: first all that can be done ahead, then what needs the solution
-//! before it. Neither changes the run.
+//! Solves one time slab in two parts: `prepare` does not need the previous slab's solution and so can run
+//! ahead, and `solve` does the rest. Neither changes the run.
 
 use std::sync::Arc;
 
@@ -19,27 +19,27 @@ use crate::motion::PredictedMotion;
 use crate::program::SURFACE;
 use crate::space::{Discretization, Method, Space, State};
 
-/// A μ that is this many times h R/Δt, for the radius R of Γ, leaves u uniform to 7 digits. A larger
-/// one would add only rounding to its mean.
-const AMPLE_DIFFUSION: f64 = 1e7;
-/// The trend of a slab that is shorter than the next by this factor is mostly noise to it.
-const MOST_LENGTHENING: f64 = 4.5;
-/// From this misfit in time on, φ is searched for a jump.
-const SUSPECT_MOTION: f64 = 1e-3;
+/// μ is capped at this many times h R/Δt, for the radius R of Γ. Such a μ leaves u uniform to 7 digits, and
+/// a larger one would only add rounding error to its mean.
+const DIFFUSION_CAP: f64 = 1e7;
+/// If Δt grows by this factor or more, the previous slab's Legendre coefficients are mostly noise to the next.
+const MAX_STEP_RATIO: f64 = 4.5;
+/// Above this relative geometric error in time, φ is searched for a jump.
+const JUMP_THRESHOLD: f64 = 1e-3;
 
-/// What to attempt.
+/// The slab to attempt.
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) struct Task {
     pub(crate) span: Span,
-    /// How many slabs come before it.
+    /// The number of slabs before this one.
     pub(crate) number: usize,
-    /// Given if the slab is to be rejected for its error.
+    /// None if the slab must not be rejected for its error.
     pub(crate) tolerance: Option<f64>,
-    /// Whether μ is lowered to what is ample.
+    /// Whether μ is capped; see `DIFFUSION_CAP`.
     pub(crate) caps_diffusion: bool,
 }
 
-/// What a slab is prepared with.
+/// The parts of a run that all slabs share.
 #[derive(Clone, Copy)]
 pub(crate) struct SlabContext<'a> {
     pub(crate) method: &'a Method,
@@ -48,18 +48,19 @@ pub(crate) struct SlabContext<'a> {
     pub(crate) workspace: &'a Workspace,
 }
 
-/// What a slab takes over from the run.
-pub(crate) struct Before<'a> {
-    /// The top of the last slab, and its duration.
+/// What a slab needs from the slabs before it.
+pub(crate) struct Previous<'a> {
+    /// The state at the top of the previous slab.
     pub(crate) state: &'a State,
+    /// The duration of the previous slab.
     pub(crate) duration: f64,
     /// For each species, whether its equation keeps it at zero or above.
     pub(crate) are_positive: &'a [bool],
-    /// For each species, the relative error that the solvers may leave.
-    pub(crate) slacks: &'a [f64],
+    /// For each species, the relative error that the solvers may leave; or empty.
+    pub(crate) algebraic_tolerances: &'a [f64],
 }
 
-/// A slab with its linear matrices factored.
+/// A slab whose linear part is assembled and, where possible, factored.
 pub(crate) struct Slab<'a> {
     setup: Setup<'a>,
     linear_part: Vec<LinearPart>,
@@ -68,14 +69,14 @@ pub(crate) struct Slab<'a> {
     pub(crate) geometric_error: GeometricError,
     /// For each domain, the nodes of the pieces that vanish.
     dying: Vec<Vec<u32>>,
-    /// How a surface that moves itself is predicted to move.
+    /// The predicted motion, if the surface moves itself.
     pub(crate) predicted_motion: Option<Arc<PredictedMotion>>,
 }
 
 /// The outcome of preparing a slab.
 pub(crate) enum Prepared<'a> {
     Ready(Box<Slab<'a>>),
-    /// The geometry does not follow the motion of Γ, and has this room.
+    /// The geometry cannot follow the motion of Γ, unless Δt is multiplied by this factor.
     TooLong(f64),
 }
 
@@ -86,7 +87,7 @@ pub(crate) struct Candidate<'a> {
     pub(crate) pieces: Pieces,
     pub(crate) geometric_error: GeometricError,
     pub(crate) species: Vec<Solved>,
-    /// One of the nodes whose surface has vanished.
+    /// A node of a piece of Γ that has vanished, if there is one.
     pub(crate) dying: Option<u32>,
     pub(crate) corrections: Vec<f64>,
     pub(crate) imbalance: Imbalance,
@@ -96,18 +97,20 @@ pub(crate) struct Candidate<'a> {
 /// One species over one slab.
 #[derive(Clone, Default)]
 pub(crate) struct Solved {
-    /// By node and then by stage.
+    /// Indexed by node and then by basis function in time.
     pub(crate) coefficients: Vec<f64>,
-    /// The values that it started from.
+    /// The nodal values that the slab started from.
     pub(crate) previous: Vec<f64>,
-    /// The L² norms of the jump from those: of its mean, and of the rest.
+    /// The L² norms of the jump at the bottom: of its mean, and of the rest.
     pub(crate) jump: [f64; 2],
-    /// Those of the first polynomial in time that the slab lacks, as the change of the trend shows it.
-    pub(crate) bend: [f64; 2],
-    /// The mass that f and the reaction have added, and that which vanished with its surface.
+    /// The L² norms, split like `jump`, of the estimated coefficient of the first Legendre polynomial in time
+    /// that the slab lacks.
+    pub(crate) next_legendre: [f64; 2],
+    /// The mass that f and the reaction have added.
     pub(crate) supplied: f64,
+    /// The mass that vanished with a piece of the domain.
     pub(crate) lost: f64,
-    /// The mean of that of the fixed terms.
+    /// Mean diffusion, speed and reaction rate of the linear terms, over the elements.
     pub(crate) transport: Transport,
     pub(crate) is_capped: bool,
 }
@@ -136,17 +139,18 @@ impl<'a> Slab<'a> {
         let geometric_error = timed(&mut costs.seconds.errors, || {
             GeometricError::new(method, &model, &discretization, task.number)
         });
-        if geometric_error.relative[1] > SUSPECT_MOTION && model.space_time_level_set.is_none() {
+        if geometric_error.relative[1] > JUMP_THRESHOLD && model.space_time_level_set.is_none() {
             check_motion(&model, band, geometric_error.worst_element)?;
         }
-        if let Some(room) = task.tolerance.map(|tolerance| geometric_error.room(method, tolerance))
-            && room < 1.0
+        if let Some(factor) =
+            task.tolerance.map(|tolerance| geometric_error.step_factor(method, tolerance))
+            && factor < 1.0
         {
-            return Ok(Prepared::TooLong(room));
+            return Ok(Prepared::TooLong(factor));
         }
         let (pieces, mut dying) = timed(&mut costs.seconds.geometry, || {
             let pieces = band.pieces();
-            let dying = band.dying_elements(&pieces);
+            let dying = band.vanishing_elements(&pieces);
             if model.space_time_level_set.is_some() && dying.len() == band.elements.len() {
                 return Err(Error::NoSurface { time: band.time(1.0), h: mesh.h() });
             }
@@ -158,15 +162,15 @@ impl<'a> Slab<'a> {
         for space in &discretization.spaces[SURFACE + 1..] {
             dying.push(nodes_of(
                 space,
-                space.geometry.band.dying_elements(&space.geometry.band.pieces()),
+                space.geometry.band.vanishing_elements(&space.geometry.band.pieces()),
             ));
         }
         let mut setup = timed(&mut costs.seconds.solve, || {
             Setup::new(method, model, discretization, workspace)
         })?;
         if task.caps_diffusion {
-            let ample = AMPLE_DIFFUSION * mesh.h() * band.radius() / band.duration();
-            setup.forms.iter_mut().for_each(|form| form.most_diffusion = ample);
+            let cap = DIFFUSION_CAP * mesh.h() * band.radius() / band.duration();
+            setup.forms.iter_mut().for_each(|form| form.most_diffusion = cap);
         }
         let mut linear_part =
             timed(&mut costs.seconds.assembly, || setup.linear_part(&[], &dying))?;
@@ -186,13 +190,15 @@ impl<'a> Slab<'a> {
         })))
     }
 
-    /// `factors` has those of each group that the last attempt left for this one, and gets its own.
+    /// `factors` holds each group's factorization from the previous attempt, and receives this slab's.
     pub(crate) fn solve(
         self,
-        &Before { state: before, duration: last_duration, are_positive, slacks }: &Before,
+        previous_slab: &Previous,
         factors: &mut Vec<Option<System>>,
         costs: &mut Costs,
     ) -> Result<Candidate<'a>> {
+        let Previous { state: before, duration: last_duration, are_positive, algebraic_tolerances } =
+            *previous_slab;
         let Self {
             mut setup,
             linear_part,
@@ -202,28 +208,30 @@ impl<'a> Slab<'a> {
             dying,
             predicted_motion,
         } = self;
-        let State { values: previous, trends: last_trends, .. } =
+        let State { values: previous, legendre_coefficients: last_trends, .. } =
             timed(&mut costs.seconds.assembly, || {
                 before.transfer(setup.method, &setup.discretization)
             })?;
-        let (method, lengthening) = (setup.method, setup.band().duration() / last_duration);
-        // Only at the degree 1 is the trend a slope.
-        let goes_on = method.degrees.time == 1 && lengthening < MOST_LENGTHENING;
-        let [mut values, mut trends] = [(); 2].map(|()| vec![Vec::new(); previous.len()]);
+        let (method, step_ratio) = (setup.method, setup.band().duration() / last_duration);
+        // The highest Legendre coefficient is a slope only at degree 1.
+        let extrapolates = method.degrees.time == 1 && step_ratio < MAX_STEP_RATIO;
+        let [mut values, mut legendre_coefficients] =
+            [(); 2].map(|()| vec![Vec::new(); previous.len()]);
         let mut species = vec![Solved::default(); previous.len()];
         let (mut last_factors, mut corrections) = (std::mem::take(factors).into_iter(), Vec::new());
         let mut imbalance = Imbalance::default();
         for (group, equations) in before.discretization.program.groups.iter().zip(groups) {
             let start = Start {
                 values: &previous,
-                trends: if goes_on { &last_trends } else { &[] },
-                lengthening,
+                legendre_coefficients: if extrapolates { &last_trends } else { &[] },
+                step_ratio,
                 numbers: &before.numbers,
                 are_positive,
-                slacks,
+                algebraic_tolerances,
             };
             let solution = equations.solve(
-                (&setup, group),
+                &setup,
+                group,
                 &linear_part,
                 start,
                 last_factors.next().flatten(),
@@ -233,41 +241,49 @@ impl<'a> Slab<'a> {
             for (&index, values) in group.numbers.iter().zip(&solution.numbers) {
                 setup.model.numbers.of_mut(index).copy_from_slice(values);
             }
-            for ((&own, coefficients), reacted) in
-                group.species.iter().zip(solution.coefficients).zip(solution.reacted)
+            for ((&index, coefficients), nonlinear_load) in
+                group.species.iter().zip(solution.coefficients).zip(solution.nonlinear_loads)
             {
-                let domain = setup.discretization.domain_of(own);
-                let (at_home, dying) = (&linear_part[domain], &dying[domain]);
-                values[own] = method.values_at(End::Top, &coefficients);
-                dying.iter().for_each(|&node| values[own][node as usize] = 0.0);
+                let domain = setup.discretization.domain_of(index);
+                let (in_domain, dying) = (&linear_part[domain], &dying[domain]);
+                values[index] = method.values_at(End::Top, &coefficients);
+                dying.iter().for_each(|&node| values[index][node as usize] = 0.0);
                 let mut jump = method.values_at(End::Bottom, &coefficients);
-                jump.iter_mut().zip(&previous[own]).for_each(|(jump, old)| *jump -= old);
-                trends[own] = method.trends(&coefficients);
-                let bend =
-                    last_trends.get(own).filter(|_| lengthening < MOST_LENGTHENING).map(|last| {
-                        let bend = bend(method, [last, &trends[own]], lengthening);
-                        timed(&mut costs.seconds.errors, || at_home.norms_at_bottom(&bend))
+                jump.iter_mut().zip(&previous[index]).for_each(|(jump, old)| *jump -= old);
+                legendre_coefficients[index] = method.legendre_coefficients(&coefficients);
+                let next_legendre =
+                    last_trends.get(index).filter(|_| step_ratio < MAX_STEP_RATIO).map(|last| {
+                        let coefficient = estimate_next_legendre(
+                            method,
+                            last,
+                            &legendre_coefficients[index],
+                            step_ratio,
+                        );
+                        timed(&mut costs.seconds.errors, || in_domain.norms_at_bottom(&coefficient))
                     });
-                let transports = at_home.transport(own);
+                let transports = in_domain.transport(index);
                 // The test functions sum to 1, so the loads sum to ∫∫ f.
-                let in_volume = if domain != SURFACE { at_home.load(own) } else { &[] };
-                species[own] = Solved {
-                    jump: timed(&mut costs.seconds.errors, || at_home.norms_at_bottom(&jump)),
-                    bend: bend.unwrap_or_default(),
-                    supplied: linear_part[SURFACE].load(own).iter().chain(in_volume).sum::<f64>()
-                        + reacted.iter().sum::<f64>(),
+                let in_volume = if domain != SURFACE { in_domain.load(index) } else { &[] };
+                species[index] = Solved {
+                    jump: timed(&mut costs.seconds.errors, || in_domain.norms_at_bottom(&jump)),
+                    next_legendre: next_legendre.unwrap_or_default(),
+                    supplied: linear_part[SURFACE].load(index).iter().chain(in_volume).sum::<f64>()
+                        + nonlinear_load.iter().sum::<f64>(),
                     lost: mass_on(dying, method, || {
-                        [linear_right_side(&setup, &linear_part, own, &previous[own]), reacted]
+                        [
+                            linear_right_side(&setup, &linear_part, index, &previous[index]),
+                            nonlinear_load,
+                        ]
                     }),
                     transport: Transport::mean(transports),
-                    is_capped: setup.model.program.species[own].evolves
-                        && transports
-                            .iter()
-                            .any(|own| own.diffusion > 0.5 * setup.forms[domain].most_diffusion),
+                    is_capped: setup.model.program.species[index].evolves
+                        && transports.iter().any(|transport| {
+                            transport.diffusion > 0.5 * setup.forms[domain].most_diffusion
+                        }),
                     coefficients,
                     previous: Vec::new(),
                 };
-                if !(species[own].supplied + norm(&values[own])).is_finite() {
+                if !(species[index].supplied + norm(&values[index])).is_finite() {
                     return Err(setup.overflow());
                 }
             }
@@ -276,8 +292,8 @@ impl<'a> Slab<'a> {
                 corrections = solution.corrections;
             }
         }
-        species.iter_mut().zip(previous).for_each(|(own, previous)| own.previous = previous);
-        let mut state = setup.state(values, trends);
+        species.iter_mut().zip(previous).for_each(|(solved, previous)| solved.previous = previous);
+        let mut state = setup.state(values, legendre_coefficients);
         timed(&mut costs.seconds.errors, || measure_numbers(method, &setup.model, &mut state))?;
         Ok(Candidate {
             setup,
@@ -294,7 +310,7 @@ impl<'a> Slab<'a> {
 }
 
 impl Candidate<'_> {
-    /// The top less the bottom.
+    /// The change of each species from the bottom of the slab to the top.
     pub(crate) fn change(&self) -> State {
         let of_species = |solved: &Solved| {
             let [bottom, top] = [End::Bottom, End::Top]
@@ -305,27 +321,27 @@ impl Candidate<'_> {
     }
 }
 
-/// In rising order.
+/// The nodes of these elements, sorted and without repeats.
 fn nodes_of(space: &Space, elements: Vec<usize>) -> Vec<u32> {
     let mut nodes: Vec<u32> =
-        elements.into_iter().flat_map(|own| space.nodes.of(own)).copied().collect();
+        elements.into_iter().flat_map(|element| space.nodes.of(element)).copied().collect();
     nodes.sort_unstable();
     nodes.dedup();
     nodes
 }
 
-/// The coefficient of the next Legendre polynomial in time, from the trends of two slabs. The later
-/// is `lengthening` times as long.
-fn bend(method: &Method, [last, now]: [&[f64]; 2], lengthening: f64) -> Vec<f64> {
+/// Estimates the coefficient of the next Legendre polynomial in time from the highest coefficients of two
+/// consecutive slabs. The later slab is `step_ratio` times as long.
+fn estimate_next_legendre(method: &Method, last: &[f64], now: &[f64], step_ratio: f64) -> Vec<f64> {
     let degree = method.degrees.time as i32;
-    let factor = lengthening / (1.0 + lengthening) / f64::from(2 * degree + 1);
+    let factor = step_ratio / (1.0 + step_ratio) / f64::from(2 * degree + 1);
     now.iter()
         .zip(last)
-        .map(|(now, last)| factor * (now - lengthening.powi(degree) * last))
+        .map(|(now, last)| factor * (now - step_ratio.powi(degree) * last))
         .collect()
 }
 
-/// What these right sides give the test functions of some nodes.
+/// The sum of the right-hand sides over the test functions of these nodes.
 fn mass_on(nodes: &[u32], method: &Method, sides: impl FnOnce() -> [Vec<f64>; 2]) -> f64 {
     if nodes.is_empty() {
         return 0.0;

@@ -1,4 +1,4 @@
-//! What one slab keeps for the next, to save time. The results are those of computing it anew, to the bit.
+//! Caches that one slab leaves for the next. The results are the same, bit for bit, as without them.
 
 use std::sync::{Arc, Mutex, PoisonError};
 
@@ -17,12 +17,12 @@ pub(crate) struct Workspace {
     last: Mutex<Sparsity>,
 }
 
-/// All that depends only on the active elements of a slab.
+/// The matrix structures, which depend only on the active elements of a slab.
 #[derive(Clone, Default)]
 pub(super) struct Sparsity {
-    /// One for each domain.
+    /// The structure of each domain.
     pub(super) structures: Vec<Arc<Structure>>,
-    /// The layout of each group's matrix. Empty until they are made.
+    /// The layout of each group's matrix. Empty until `Setup::new` makes them.
     pub(super) layouts: Vec<Arc<Layout>>,
 }
 
@@ -41,8 +41,8 @@ impl Workspace {
         Self { pool: Arc::default(), last: Mutex::default(), ranks: self.ranks.clone(), ..*self }
     }
 
-    /// That of the last slab if it had the same elements, and else a new one without layouts. The factorizations on Γ
-    /// will have `width` unknowns at a node.
+    /// The previous slab's sparsity if it had the same elements, or else a new one without layouts. The
+    /// factorizations on Γ will have `width` unknowns per node.
     pub(super) fn sparsity(&self, discretization: &Discretization, width: usize) -> Sparsity {
         let spaces = || {
             discretization

@@ -9,7 +9,7 @@ use crate::mesh::Background;
 use crate::model::Model;
 use crate::program::{Domain, DomainKind, Program, SURFACE};
 
-/// Each slab has its own, so nothing but the transfer of the solution ties it to the slab before.
+/// Each slab has a separate discretization, so only the transfer of the solution ties it to the previous slab.
 ///
 /// The nodes of a volume start with those of Γ, in the same order. So a function in a volume can be evaluated on Γ
 /// as it is, and that gives its trace.
@@ -17,19 +17,20 @@ use crate::program::{Domain, DomainKind, Program, SURFACE};
 pub(crate) struct Discretization {
     pub(crate) program: Arc<Program>,
     pub(crate) mesh: Arc<dyn Background>,
-    /// One for each domain of the program, or only that of Γ where the traces suffice.
+    /// One space for each domain of the program, or only the space on Γ where the traces suffice.
     pub(crate) spaces: Vec<Arc<Space>>,
 }
 
 impl Discretization {
-    /// With the space on Γ alone.
+    /// Builds the space on Γ only; `with_volumes` adds the others.
     pub(crate) fn on_surface(
         method: &Method,
         mesh: &Arc<dyn Background>,
         model: &Model,
         span: Span,
     ) -> Result<Self> {
-        let space = Space::new(method, Geometry::new(model, &**mesh, span, &method.recipe)?);
+        let space =
+            Space::new(method, Geometry::new(model, &**mesh, span, &method.geometry_options)?);
         Ok(Self { program: model.program.clone(), mesh: mesh.clone(), spaces: vec![space] })
     }
 
@@ -37,8 +38,11 @@ impl Discretization {
     pub(crate) fn with_volumes(mut self, method: &Method, model: &Model) -> Result<Self> {
         for volume in model.program.volumes() {
             let is_inside = volume.kind == DomainKind::Inside;
-            let geometry =
-                self.surface().geometry.filled((model, &*self.mesh), is_inside, &method.recipe)?;
+            let geometry = self.surface().geometry.filled(
+                (model, &*self.mesh),
+                is_inside,
+                &method.geometry_options,
+            )?;
             self.spaces.push(Space::new(method, geometry));
         }
         Ok(self)
@@ -57,7 +61,7 @@ impl Discretization {
         self.program.domains.iter().zip(self.spaces.iter().map(Arc::as_ref))
     }
 
-    /// The index of the domain in which a species lives, or that of Γ if only its trace has a space.
+    /// The index of the domain in which a species lives, or the index of Γ if that volume has no space.
     pub(crate) fn domain_of(&self, species: usize) -> usize {
         Some(self.program.species[species].domain)
             .filter(|&domain| domain < self.spaces.len())

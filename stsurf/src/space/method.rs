@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::Space;
 use crate::element::{LineBasis, SimplexBasis, gauss};
 use crate::error::{Result, require};
-use crate::geometry::{Batch, End, Recipe, Rule};
+use crate::geometry::{Batch, End, GeometryOptions, Rule};
 use crate::model::Model;
 use crate::numeric::{Lanes, with_time_dofs};
 use crate::ranks::Ranks;
@@ -15,28 +15,29 @@ use crate::settings::{Alpha, Degrees, Form, Settings};
 pub(crate) struct Method {
     pub(crate) ranks: Ranks,
     pub(crate) form: Form,
-    /// Two things that the paper does not do.
+    /// Whether u0 is projected. The paper interpolates it.
     pub(crate) projects_start: bool,
+    /// Whether reactions are reflected where a positive species undershoots. The paper does not do this.
     pub(crate) mirrors_reactions: bool,
     pub(crate) in_space: Arc<SimplexBasis>,
     pub(crate) in_time: Arc<LineBasis>,
     pub(crate) degrees: Degrees,
-    pub(crate) recipe: Recipe,
+    pub(crate) geometry_options: GeometryOptions,
     pub(crate) assembly: Rules,
-    /// Finer, for the errors.
+    /// Finer rules than the assembly's, for the error norms.
     pub(crate) measuring: Rules,
-    /// A dense rule in time, and that which the assembly has on a surface at rest.
+    /// To estimate quadrature error in time: a fine rule, and the assembly's rule for a surface at rest.
     pub(crate) checks_in_time: [Vec<(f64, f64)>; 2],
-    /// A dense rule in space at the top, and that which the assembly has.
+    /// To estimate quadrature error in space at the top: a fine rule, and one of the assembly's order.
     pub(crate) checks_in_space: [Rule; 2],
-    /// The ends have the same integrals for the form and the mass, or mass could not be conserved.
+    /// The form's rules at the ends. They must give the same integrals as `top`, or mass is not conserved.
     pub(crate) bottom: Rule,
     pub(crate) top_of_form: Rule,
     /// For masses and integrals at the top.
     pub(crate) top: Rule,
     /// For the L² error at the top.
     pub(crate) error_at_top: Rule,
-    /// The weight in time and the rule of each point at which ξ₁ acts; none if it is 0.
+    /// The weight in time and the rule in space of each time at which the ξ₁ term acts. Empty if ξ₁ = 0.
     pub(crate) instants: Vec<(f64, Rule)>,
     /// See `at_instant`.
     instant: Option<Arc<Self>>,
@@ -46,10 +47,10 @@ pub(crate) struct Method {
 
 #[derive(Clone)]
 pub(crate) struct Rules {
-    /// Over where the species live: Γ_h, or a volume.
+    /// Over the domain of the species: Γ_h, or a volume.
     pub(crate) support: Rule,
     /// Over all elements of the band, or over the walls of a volume.
-    pub(crate) beside: Rule,
+    pub(crate) band_or_walls: Rule,
 }
 
 impl Method {
@@ -64,37 +65,43 @@ impl Method {
             (model.dimension(), settings.degrees(), settings.form(end - start));
         let in_space = degrees.space.max(degrees.geometry);
         let in_time = degrees.time.max(degrees.geometry_time);
-        // A moving cut turns degree in space into degree in time. With k + 1 points on a stretch the
-        // order is lost, and 2k keep it. A lower degree in time needs fewer, and a cut at rest only
-        // those of the stages.
-        let on_stretch = match degrees.time {
+        // Gauss points in time on each interval in which no vertex changes sign. A moving cut turns degree in
+        // space into degree in time: k + 1 points lose the order, and 2k keep it. A lower degree in time needs
+        // fewer, and a cut at rest only one for each basis function in time.
+        let points_in_time = match degrees.time {
             _ if settings.follows_paper() => 2 * in_space.max(in_time),
-            own if model.program.surface().is_steady => own + 1,
-            own if own < in_space => in_space + 1 + own.div_ceil(2),
+            degree if model.program.surface().is_steady => degree + 1,
+            degree if degree < in_space => in_space + 1 + degree.div_ceil(2),
             _ => 2 * in_space.max(in_time),
         };
         // With β > 0 the form relies on integration by parts, so its integrals must be accurate element
-        // by element. Grading shows in the error from degree 2 on, and one more point from degree 3 on.
-        let [is_graded, has_extra_point] = [2, 3].map(|degree| {
-            form.beta > 0.0
-                && (settings.follows_paper()
-                    || (in_space >= degree && !model.program.surface().is_steady))
-        });
+        // by element. From degree 2 on, a coarser grading than 1.15 shows in the error where diffusion is weak.
+        // It splits few subintervals, and so costs less than one more point in all of them.
+        let grading = match (form.beta > 0.0, settings.follows_paper()) {
+            (true, true) => Some(2.0),
+            (true, false) if in_space >= 2 && !model.program.surface().is_steady => Some(1.15),
+            _ => None,
+        };
+        let has_extra_point = form.beta > 0.0 && settings.follows_paper();
 
-        let rules = |more: usize| Rules {
+        let rules = |extra_points: usize| Rules {
             support: Rule::surface(
                 dimension,
-                in_space + 1 + more,
-                on_stretch + usize::from(has_extra_point) + more,
+                in_space + 1 + extra_points,
+                points_in_time + usize::from(has_extra_point) + extra_points,
             )
-            .graded(is_graded && more == 0),
-            beside: Rule::band(dimension, in_space + more, in_time + 1 + more),
+            .graded(grading.filter(|_| extra_points == 0)),
+            band_or_walls: Rule::band(
+                dimension,
+                in_space + extra_points,
+                in_time + 1 + extra_points,
+            ),
         };
         let mut assembly = rules(0);
         if !settings.follows_paper() {
-            assembly.beside = Rule::of_slopes(dimension, in_space, degrees.time + 1);
+            assembly.band_or_walls = Rule::for_gradients(dimension, in_space, degrees.time + 1);
             if dimension == 3 {
-                assembly.support = assembly.support.lean();
+                assembly.support = assembly.support.with_triangle_rule();
             }
         }
         let at = |reference_time| Rule::instant(dimension, in_space + 2, reference_time);
@@ -115,7 +122,7 @@ impl Method {
             at(End::Top.reference_time())
         };
         let basis = Arc::new(SimplexBasis::new(dimension, degrees.space));
-        // Elements share entries; each entry has a block in the matrix and more in the factors.
+        // Memory estimate: neighbours share entries, and each entry has a block in the matrix and fill-in.
         let (entries, time_dofs) = (
             basis.len().pow(2) as f64 * if degrees.space == 1 { 0.25 } else { 0.5 },
             if model.program.is_stationary { 1.0 } else { (degrees.time + 1) as f64 },
@@ -132,20 +139,21 @@ impl Method {
             form,
             in_space: basis,
             in_time: Arc::new(LineBasis::gauss(degrees.time)),
-            recipe: Recipe {
+            geometry_options: GeometryOptions {
                 in_space: Arc::new(SimplexBasis::new(dimension, degrees.geometry)),
                 in_time: Arc::new(LineBasis::lobatto(degrees.geometry_time)),
                 deformation: settings.deformation.unwrap_or_default(),
                 alpha: form.alpha,
                 bytes_per_element: 100.0 + entries * bytes_per_entry / ranks.count() as f64,
-                // The least that any rank has.
+                // The smallest amount of memory that any rank has available.
                 memory: -ranks.largest(-crate::memory::available() / ranks.on_machine() as f64),
             },
-            checks_in_time: [16, on_stretch].map(gauss),
+            checks_in_time: [16, points_in_time].map(gauss),
             assembly,
             measuring: rules(1),
-            checks_in_space: [if dimension == 2 { 15 } else { 4 }, 1]
-                .map(|more| Rule::instant(dimension, in_space + more, End::Top.reference_time())),
+            checks_in_space: [if dimension == 2 { 15 } else { 4 }, 1].map(|extra_points| {
+                Rule::instant(dimension, in_space + extra_points, End::Top.reference_time())
+            }),
             bottom,
             top_of_form,
             top,
@@ -157,13 +165,17 @@ impl Method {
             instant: None,
             volume: None,
         };
-        let at_top = |more: usize| Rules {
-            support: Rule::instant(dimension, in_space + 2 + more, End::Top.reference_time()),
-            beside: Rule::band(dimension, in_space + more, 1),
+        let at_top = |extra_points: usize| Rules {
+            support: Rule::instant(
+                dimension,
+                in_space + 2 + extra_points,
+                End::Top.reference_time(),
+            ),
+            band_or_walls: Rule::band(dimension, in_space + extra_points, 1),
         };
         let instant = Self {
             in_time: Arc::new(LineBasis::gauss(0)),
-            // A number keeps the total of its integrals only if they are measured as the form takes them.
+            // A scalar unknown conserves a total of integrals only if they are measured by the form's own rule.
             assembly: Rules { support: in_slabs.top.clone(), ..at_top(0) },
             top: in_slabs.error_at_top.clone(),
             measuring: at_top(1),
@@ -187,28 +199,28 @@ impl Method {
         })
     }
 
-    /// Without an `instant` of its own, it is that of an instant.
+    /// The variant of this method for a volume. If `instant` is `None`, the result is for a single time.
     fn for_volume(&self, instant: Option<Arc<Self>>) -> Self {
         let (dimension, degrees) = (self.in_space.dimension, self.degrees);
         let (in_space, in_time) =
             (degrees.space.max(degrees.geometry), degrees.time.max(degrees.geometry_time));
-        let at = |reference_time: f64, more: usize| {
-            Rule::volume(dimension, in_space + 1 + more, [0; 2]).at(reference_time)
+        let at = |reference_time: f64, extra_points: usize| {
+            Rule::volume(dimension, in_space + 1 + extra_points, [0; 2]).at(reference_time)
         };
-        let rules = |more: usize| match instant {
+        let rules = |extra_points: usize| match instant {
             // As on Γ, the conservative form needs accurate integrals in time where the cut moves.
             Some(_) => Rules {
                 support: Rule::volume(
                     dimension,
-                    in_space + 1 + more,
-                    [2 * in_space.max(in_time) + 1 - more, in_time + 1 + more],
+                    in_space + 1 + extra_points,
+                    [2 * in_space.max(in_time) + 1 - extra_points, in_time + 1 + extra_points],
                 )
-                .graded(more == 0),
-                beside: Rule::walls(dimension, in_space + 1, in_time + 1),
+                .graded((extra_points == 0).then_some(2.0)),
+                band_or_walls: Rule::walls(dimension, in_space + 1, in_time + 1),
             },
             None => Rules {
-                support: at(End::Top.reference_time(), more),
-                beside: Rule::walls(dimension, in_space + 1, 1),
+                support: at(End::Top.reference_time(), extra_points),
+                band_or_walls: Rule::walls(dimension, in_space + 1, 1),
             },
         };
         let form = Form {
@@ -224,7 +236,7 @@ impl Method {
             assembly: rules(0),
             measuring: rules(1),
             checks_in_space: [if dimension == 2 { 5 } else { 1 }, 0]
-                .map(|more| at(End::Top.reference_time(), more)),
+                .map(|extra_points| at(End::Top.reference_time(), extra_points)),
             bottom: at(End::Bottom.reference_time(), 0),
             top_of_form: at(End::Top.reference_time(), 0),
             top: at(End::Top.reference_time(), 0),
@@ -239,12 +251,12 @@ impl Method {
         self.volume.as_deref().unwrap_or(self)
     }
 
-    /// That for functions on this space.
+    /// The method for functions on `space`, which may be on Γ or in a volume.
     pub(crate) fn on(&self, space: &Space) -> &Self {
         if space.geometry.band.is_volume() { self.in_volume() } else { self }
     }
 
-    /// The method for functions of space alone, on Γ_h at the top. Each has one stage.
+    /// The method for functions of space alone, on Γ_h at the top. Its basis in time is one constant.
     pub(crate) fn at_instant(&self) -> &Self {
         self.instant.as_deref().unwrap_or(self)
     }
@@ -253,29 +265,31 @@ impl Method {
         self.instant.is_none()
     }
 
-    /// The number of functions in time.
+    /// The number of basis functions in time, k_t + 1.
     pub(crate) fn time_dofs(&self) -> usize {
         self.in_time.len()
     }
 
-    /// The values at the nodes of each lane's element at its time, from a slab's coefficients.
-    /// These are interleaved with those of other species if there are several.
+    /// The nodal values of each lane's element at that lane's time, from a slab's coefficients.
+    /// `coefficients` starts at the wanted species, and interleaves `species_count` species.
     pub(crate) fn nodal_values(
         &self,
         space: &Space,
         batch: &Batch,
         coefficients: &[f64],
-        species: usize,
+        species_count: usize,
         nodal: &mut [Lanes],
     ) {
         let gather = with_time_dofs!(self.time_dofs(), TIME_DOFS => Self::gather::<TIME_DOFS>);
-        gather(self, (space, batch), (coefficients, species), nodal);
+        gather(self, space, batch, coefficients, species_count, nodal);
     }
 
     fn gather<const TIME_DOFS: usize>(
         &self,
-        (space, batch): (&Space, &Batch),
-        (coefficients, species): (&[f64], usize),
+        space: &Space,
+        batch: &Batch,
+        coefficients: &[f64],
+        species_count: usize,
         nodal: &mut [Lanes],
     ) {
         let shapes: [Lanes; TIME_DOFS] =
@@ -283,9 +297,9 @@ impl Method {
         let coefficients = coefficients.as_chunks::<TIME_DOFS>().0;
         for (lane, &element) in batch.elements.iter().enumerate() {
             for (value, &node) in nodal.iter_mut().zip(space.nodes.of(element)) {
-                let (own, mut sum) = (&coefficients[node as usize * species], 0.0);
-                for a in 0..TIME_DOFS {
-                    sum += own[a] * shapes[a].0[lane];
+                let (at_node, mut sum) = (&coefficients[node as usize * species_count], 0.0);
+                for time_dof in 0..TIME_DOFS {
+                    sum += at_node[time_dof] * shapes[time_dof].0[lane];
                 }
                 value.0[lane] = sum;
             }
@@ -293,16 +307,19 @@ impl Method {
     }
 
     /// The coefficient of the highest Legendre polynomial at each node, from a slab's coefficients.
-    pub(crate) fn trends(&self, coefficients: &[f64]) -> Vec<f64> {
+    pub(crate) fn legendre_coefficients(&self, coefficients: &[f64]) -> Vec<f64> {
         let (nodes, degree) = (&self.in_time.nodes, self.degrees.time);
-        // That polynomial leads with the binomial coefficient (2k, k).
+        // The leading coefficient of the Legendre polynomial of degree k on [0, 1] is the binomial (2k, k).
         let leading: f64 = (1..=degree).map(|i| (degree + i) as f64 / i as f64).product();
-        let others = |own: f64| {
-            nodes.iter().filter(|&&node| node != own).map(|node| own - node).product::<f64>()
+        let lagrange_denominator = |time: f64| {
+            nodes.iter().filter(|&&node| node != time).map(|node| time - node).product::<f64>()
         };
         self.combine(
             coefficients,
-            &nodes.iter().map(|&own| 1.0 / (leading * others(own))).collect::<Vec<_>>(),
+            &nodes
+                .iter()
+                .map(|&time| 1.0 / (leading * lagrange_denominator(time)))
+                .collect::<Vec<_>>(),
         )
     }
 
@@ -320,8 +337,8 @@ impl Method {
     }
 
     fn combine(&self, coefficients: &[f64], shapes: &[f64]) -> Vec<f64> {
-        let at_node = |own: &[f64]| {
-            own.iter().zip(shapes).map(|(coefficient, shape)| coefficient * shape).sum()
+        let at_node = |block: &[f64]| {
+            block.iter().zip(shapes).map(|(coefficient, shape)| coefficient * shape).sum()
         };
         coefficients.chunks(self.in_time.len()).map(at_node).collect()
     }

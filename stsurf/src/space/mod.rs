@@ -1,4 +1,4 @@
-//! Finite element functions on a band, and their passage from slab to slab.
+//! Finite element spaces on the active elements of a slab, and the transfer of functions between slabs.
 
 mod discretization;
 mod interpolation;
@@ -31,16 +31,16 @@ impl Space {
         Arc::new(Self { nodes: geometry.nodes(&method.in_space), geometry })
     }
 
-    /// Where Θ takes a node of an element at an end.
+    /// The image under the deformation Θ of an element's node `local`, at the bottom or top of the slab.
     pub(crate) fn node_position(&self, element: usize, local: usize, end: End) -> Vector {
         self.geometry.map(element, end, self.nodes.basis.position(local)).0
     }
 
-    /// Each node on a wall of a volume, with its place.
+    /// The nodes of a volume that lie on the boundary of the mesh, with their positions, sorted by node.
     pub(crate) fn nodes_on_walls(&self) -> Vec<(u32, Vector)> {
         let (band, basis, mut found) = (&self.geometry.band, &*self.nodes.basis, Vec::new());
-        for (element, apex) in
-            (0..band.elements.len()).flat_map(|own| band.walls(own).map(move |apex| (own, apex)))
+        for (element, apex) in (0..band.elements.len())
+            .flat_map(|element| band.walls(element).map(move |apex| (element, apex)))
         {
             let on_face = (0..basis.len()).filter(|&local| basis.nodes[local][apex] == 0);
             found.extend(on_face.map(|local| {
@@ -52,7 +52,7 @@ impl Space {
         found
     }
 
-    /// The values at the nodes of each lane's element.
+    /// Copies the nodal values of each lane's element from the global vector `values` into `nodal`.
     pub(crate) fn gather(&self, batch: &Batch, values: &[f64], nodal: &mut [Lanes]) {
         for (lane, &element) in batch.elements.iter().enumerate() {
             for (to, &node) in nodal.iter_mut().zip(self.nodes.of(element)) {
@@ -61,19 +61,19 @@ impl Space {
         }
     }
 
-    /// Spreads values from the elements that have some at the bottom over the rest of the band,
-    /// layer by layer. A piece that is born during the slab gets zeros.
+    /// Extends values from the elements that are active at the bottom to the rest of the band, layer by layer.
+    /// A component of Γ that appears during the slab is not reached, and keeps its zeros.
     pub(crate) fn extend(&self, values: &[f64]) -> Vec<f64> {
         let (band, mut values, mut is_known) =
             (&self.geometry.band, values.to_vec(), vec![false; values.len()]);
-        band.holders(End::Bottom)
+        band.elements_in_domain(End::Bottom)
             .flat_map(|element| self.nodes.of(element))
             .for_each(|&node| is_known[node as usize] = true);
-        let mut open: Vec<usize> =
+        let mut remaining: Vec<usize> =
             (0..band.elements.len()).filter(|&element| !band.holds(element, End::Bottom)).collect();
         loop {
             let mut layer = Vec::new();
-            open.retain(|&element| {
+            remaining.retain(|&element| {
                 let known = self.nodes.of(element).iter().filter(|&&node| is_known[node as usize]);
                 let (sum, count) = known.fold((0.0, 0.0), |(sum, count), &node| {
                     (sum + values[node as usize], count + 1.0)

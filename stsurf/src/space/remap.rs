@@ -1,81 +1,91 @@
-//! The values in a volume where Θ differs between two slabs.
+//! Interpolates a volume species onto the new nodes where the deformation Θ differs between two slabs.
 //!
-//! Each slab deforms its own band and the neighbours of that. The elements that Γ cuts between two slabs
-//! are alike in both, and so is the volume, but those that join or leave the band are not.
+//! Each slab deforms its band and the neighbouring elements. The elements that Γ cuts at the common time are
+//! deformed alike in both slabs, so the volume is the same, but elements that join or leave the band are not.
 
 use super::{Method, Space, Weights, interpolate};
 use crate::error::Result;
 use crate::geometry::{Batch, End, Rule};
 use crate::numeric::{Lanes, Vector, collected, vectorized};
 
-/// A node that has moved by less than this many h has not.
+/// A node that has moved by less than this fraction of h counts as unmoved: that much is rounding.
 const ROUNDING: f64 = 1e-13;
 
-/// Moves `values`, which were copied from the old nodes, to the places of the new ones, and gives
-/// each species its mass back. `matches` has each element's old and new number.
+/// Re-evaluates `values`, which were copied from the old nodes, at the positions of the new nodes, and
+/// restores the mass of each species. `matches` has each element's old and new index.
 pub(super) fn remap(
     method: &Method,
-    [old, new]: [&Space; 2],
+    old: &Space,
+    new: &Space,
     matches: &[[usize; 2]],
     old_values: &[&[f64]],
     values: &mut [Vec<f64>],
 ) -> Result<()> {
     let changed: Vec<[usize; 2]> =
-        matches.iter().copied().filter(|&pair| has_changed([old, new], pair)).collect();
+        matches.iter().copied().filter(|&pair| has_changed(old, new, pair[0], pair[1])).collect();
     if changed.is_empty() {
         return Ok(());
     }
-    let (mut is_near, mut nodes) = (vec![false; new.nodes.len()], Vec::new());
+    let (mut is_listed, mut nodes) = (vec![false; new.nodes.len()], Vec::new());
     for &pair in &changed {
-        let each = new.nodes.of(pair[1]).iter().enumerate();
-        let first =
-            each.filter(|(_, node)| !std::mem::replace(&mut is_near[**node as usize], true));
-        nodes.extend(first.map(|(local, &node)| (pair, local, node as usize)));
+        let element_nodes = new.nodes.of(pair[1]).iter().enumerate();
+        let unlisted = element_nodes
+            .filter(|(_, node)| !std::mem::replace(&mut is_listed[**node as usize], true));
+        nodes.extend(unlisted.map(|(local, &node)| (pair, local, node as usize)));
     }
-    let shapes_at = |&([earlier, element], local, _): &([usize; 2], usize, usize)| {
+    let shapes_at = |&([old_element, element], local, _): &([usize; 2], usize, usize)| {
         let (start, y) =
             (new.nodes.basis.position(local), new.node_position(element, local, End::Bottom));
-        let x = old.geometry.invert(earlier, End::Top, y, start);
+        let x = old.geometry.invert(old_element, End::Top, y, start);
         let distance = (x - start).length();
         (ROUNDING < distance && distance < 0.5).then(|| old.nodes.basis.at(x))
     };
     let shapes: Vec<Option<Vec<(f64, Vector)>>> =
-        collected(nodes.len(), 256, |own| [shapes_at(&nodes[own])]);
+        collected(nodes.len(), 256, |index| [shapes_at(&nodes[index])]);
     let Weights(weights) = Weights::new(new, &method.bottom)?;
     for (values, old_values) in values.iter_mut().zip(old_values) {
-        for (&([earlier, _], _, node), shapes) in nodes.iter().zip(&shapes) {
+        for (&([old_element, _], _, node), shapes) in nodes.iter().zip(&shapes) {
             let Some(shapes) = shapes else { continue };
-            // Differences leave a uniform species as it is.
-            let terms = old.nodes.of(earlier).iter().zip(shapes);
+            // Interpolating differences keeps a constant exactly.
+            let terms = old.nodes.of(old_element).iter().zip(shapes);
             values[node] += terms
-                .map(|(&own, (shape, _))| shape * (old_values[own as usize] - values[node]))
+                .map(|(&old_node, (shape, _))| {
+                    shape * (old_values[old_node as usize] - values[node])
+                })
                 .sum::<f64>();
         }
-        let lost = mass(old, &method.top, changed.iter().map(|own| own[0]), old_values)?
-            - mass(new, &method.bottom, changed.iter().map(|own| own[1]), values)?;
-        // In proportion to the values, so that an empty piece stays empty.
+        let lost = mass(old, &method.top, changed.iter().map(|pair| pair[0]), old_values)?
+            - mass(new, &method.bottom, changed.iter().map(|pair| pair[1]), values)?;
+        // The correction is proportional to the values, so that an empty component stays empty.
         let shares: Vec<f64> =
-            nodes.iter().map(|own| values[own.2].abs() * weights[own.2].signum()).collect();
+            nodes.iter().map(|&(.., node)| values[node].abs() * weights[node].signum()).collect();
         let factor = lost
-            / nodes.iter().zip(&shares).map(|(own, share)| share * weights[own.2]).sum::<f64>();
+            / nodes
+                .iter()
+                .zip(&shares)
+                .map(|(&(.., node), share)| share * weights[node])
+                .sum::<f64>();
         if factor.is_finite() {
-            nodes.iter().zip(shares).for_each(|(own, share)| values[own.2] += factor * share);
+            nodes
+                .iter()
+                .zip(shares)
+                .for_each(|(&(.., node), share)| values[node] += factor * share);
         }
     }
     Ok(())
 }
 
-fn has_changed([old, new]: [&Space; 2], [earlier, element]: [usize; 2]) -> bool {
+fn has_changed(old: &Space, new: &Space, old_element: usize, element: usize) -> bool {
     let (Some(before), Some(now)) = (&old.geometry.deformation, &new.geometry.deformation) else {
         return false;
     };
-    let (top, least) =
+    let (top, tolerance) =
         (old.geometry.band.time_node(End::Top), ROUNDING * new.geometry.band.h(element));
-    let mut nodes = before.nodes.of(earlier).iter().zip(now.nodes.of(element));
-    nodes.any(|(&a, &b)| (before.shifts_of(a)[top] - now.shifts_of(b)[0]).length() > least)
+    let mut nodes = before.nodes.of(old_element).iter().zip(now.nodes.of(element));
+    nodes.any(|(&a, &b)| (before.shifts_of(a)[top] - now.shifts_of(b)[0]).length() > tolerance)
 }
 
-/// Over some elements.
+/// The integral of the function with these nodal `values` over the given elements.
 fn mass(
     space: &Space,
     rule: &Rule,

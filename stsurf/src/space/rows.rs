@@ -1,7 +1,7 @@
 //! Sums over elements into arrays with a row for each node, in parallel and in a fixed order.
 //!
-//! A chunk of elements adds straight to the rows of the nodes that it introduces. For earlier
-//! nodes it keeps rows of its own, which are added afterwards. The chunks do not depend on the
+//! A chunk of elements adds directly to the rows of the nodes that no earlier element has. For the other
+//! nodes it keeps private rows, which are added afterwards. The chunks do not depend on the
 //! number of threads, so neither does the rounding.
 
 use std::ops::Range;
@@ -12,24 +12,24 @@ use super::Space;
 use crate::error::Result;
 use crate::numeric::map_tasks;
 
-/// So a large slab has many tasks.
-const MOST_IN_CHUNK: usize = 2048;
+/// The largest number of elements in a chunk, so that a large slab has many tasks.
+const MAX_CHUNK_SIZE: usize = 2048;
 
-/// Values grouped by node.
+/// A vector or the values of a sparse matrix, with one contiguous row for each node.
 pub(crate) struct RowArray<'a> {
     values: &'a mut [f64],
-    spacing: Spacing<'a>,
+    layout: RowLayout<'a>,
 }
 
 #[derive(Clone, Copy)]
-struct Spacing<'a> {
+struct RowLayout<'a> {
     /// The first entry of each node's row, unless each row has one entry.
     starts: Option<&'a [usize]>,
     /// The number of values in an entry.
     width: usize,
 }
 
-impl Spacing<'_> {
+impl RowLayout<'_> {
     #[inline(always)]
     fn offset(&self, node: usize) -> usize {
         self.width * self.starts.map_or(node, |starts| starts[node])
@@ -38,47 +38,47 @@ impl Spacing<'_> {
 
 impl<'a> RowArray<'a> {
     pub(crate) fn vector(values: &'a mut [f64], width: usize) -> Self {
-        Self { values, spacing: Spacing { starts: None, width } }
+        Self { values, layout: RowLayout { starts: None, width } }
     }
 
     pub(crate) fn matrix(values: &'a mut [f64], starts: &'a [usize], width: usize) -> Self {
-        Self { values, spacing: Spacing { starts: Some(starts), width } }
+        Self { values, layout: RowLayout { starts: Some(starts), width } }
     }
 }
 
 /// One chunk's view of a [`RowArray`].
 pub(crate) struct Rows<'a> {
-    spacing: Spacing<'a>,
+    layout: RowLayout<'a>,
     first_node: usize,
-    own: &'a mut [f64],
+    owned: &'a mut [f64],
     earlier: Vec<f64>,
-    /// Where each earlier node's row starts.
-    places: FxHashMap<u32, usize>,
+    /// The offset in `earlier` of the private row of each node that belongs to an earlier chunk.
+    earlier_starts: FxHashMap<u32, usize>,
 }
 
 impl Rows<'_> {
     #[inline(always)]
     pub(crate) fn row(&mut self, node: u32) -> &mut [f64] {
         let (start, end) =
-            (self.spacing.offset(node as usize), self.spacing.offset(node as usize + 1));
+            (self.layout.offset(node as usize), self.layout.offset(node as usize + 1));
         if node as usize >= self.first_node {
-            let first = self.spacing.offset(self.first_node);
-            &mut self.own[start - first..end - first]
+            let first = self.layout.offset(self.first_node);
+            &mut self.owned[start - first..end - first]
         } else {
             self.earlier_row(node, end - start)
         }
     }
 
     fn earlier_row(&mut self, node: u32, length: usize) -> &mut [f64] {
-        let place = *self.places.entry(node).or_insert_with(|| {
+        let start = *self.earlier_starts.entry(node).or_insert_with(|| {
             self.earlier.resize(self.earlier.len() + length, 0.0);
             self.earlier.len() - length
         });
-        &mut self.earlier[place..place + length]
+        &mut self.earlier[start..start + length]
     }
 }
 
-/// The elements in pieces that are each worth a task.
+/// Splits the elements into ranges that are each large enough for a parallel task.
 pub(crate) fn chunks(space: &Space) -> Vec<Range<usize>> {
     chunks_of(space, 0..space.geometry.band.elements.len()).collect()
 }
@@ -87,56 +87,60 @@ pub(crate) fn chunks_of(
     space: &Space,
     elements: Range<usize>,
 ) -> impl Iterator<Item = Range<usize>> + use<> {
-    // Smaller ones would share too many rows with the earlier ones.
-    let size = elements.len().div_ceil(32).clamp(4096 / space.nodes.basis.len(), MOST_IN_CHUNK);
+    // Smaller chunks would share too many rows with earlier chunks.
+    let size = elements.len().div_ceil(32).clamp(4096 / space.nodes.basis.len(), MAX_CHUNK_SIZE);
     elements.clone().step_by(size).map(move |start| start..elements.end.min(start + size))
 }
 
-/// Runs `work` on some rising chunks, each with its views of the arrays. Returns the results in order.
+/// Runs `work` on each chunk, with its views of the arrays, and returns the results in order.
+/// The chunks must be in ascending order.
 pub(crate) fn accumulate<T: Send>(
     (space, chunks): (&Space, Vec<Range<usize>>),
     arrays: &mut [RowArray],
     work: impl Fn(Range<usize>, &mut [Rows]) -> Result<T> + Sync,
 ) -> Result<Vec<T>> {
     let mut remainders: Vec<_> =
-        arrays.iter_mut().map(|array| (&mut *array.values, array.spacing)).collect();
-    let (mut tasks, mut given) = (Vec::new(), 0);
+        arrays.iter_mut().map(|array| (&mut *array.values, array.layout)).collect();
+    let (mut tasks, mut next_node) = (Vec::new(), 0);
     for elements in chunks {
         let nodes = space.nodes.introduced_by(&elements);
         let views: Vec<Rows> = (remainders.iter_mut())
-            .map(|(values, spacing)| {
+            .map(|(values, layout)| {
                 let _of_other_ranks =
-                    values.split_off_mut(..spacing.offset(nodes.start) - spacing.offset(given));
-                let own = values
-                    .split_off_mut(..spacing.offset(nodes.end) - spacing.offset(nodes.start))
+                    values.split_off_mut(..layout.offset(nodes.start) - layout.offset(next_node));
+                let owned = values
+                    .split_off_mut(..layout.offset(nodes.end) - layout.offset(nodes.start))
                     .unwrap_or_default();
                 Rows {
-                    spacing: *spacing,
+                    layout: *layout,
                     first_node: nodes.start,
-                    own,
+                    owned,
                     earlier: Vec::new(),
-                    places: FxHashMap::default(),
+                    earlier_starts: FxHashMap::default(),
                 }
             })
             .collect();
-        given = nodes.end;
+        next_node = nodes.end;
         tasks.push((elements, views));
     }
     let outcomes = map_tasks(tasks, |(elements, mut views)| {
         let result = work(elements, &mut views);
-        (result, views.into_iter().map(|rows| (rows.earlier, rows.places)).collect::<Vec<_>>())
+        (
+            result,
+            views.into_iter().map(|rows| (rows.earlier, rows.earlier_starts)).collect::<Vec<_>>(),
+        )
     });
 
     let mut results = Vec::new();
-    for (result, leftovers) in outcomes {
+    for (result, private_rows) in outcomes {
         results.push(result?);
-        for (array, (earlier, places)) in arrays.iter_mut().zip(leftovers) {
-            for (node, place) in places {
+        for (array, (earlier, earlier_starts)) in arrays.iter_mut().zip(private_rows) {
+            for (node, start) in earlier_starts {
                 let row =
-                    array.spacing.offset(node as usize)..array.spacing.offset(node as usize + 1);
+                    array.layout.offset(node as usize)..array.layout.offset(node as usize + 1);
                 array.values[row]
                     .iter_mut()
-                    .zip(&earlier[place..])
+                    .zip(&earlier[start..])
                     .for_each(|(sum, term)| *sum += term);
             }
         }

@@ -7,7 +7,8 @@ use super::{Discretization, Method, Space};
 use crate::error::{Error, Result};
 use crate::geometry::End;
 
-/// How far, as a fraction of an element, Γ may differ between two slabs.
+/// How far Γ may move between the top of a slab and the bottom of the next, as a fraction of an element.
+/// More than this is a jump of the level set, and not rounding.
 const LARGEST_JUMP: f64 = 1e-6;
 
 /// The solution at the top of a slab.
@@ -18,16 +19,16 @@ pub(crate) struct State {
     /// a meaning.
     pub(crate) values: Vec<Vec<f64>>,
     /// For each species and node, the coefficient of the highest Legendre polynomial in time over the last slab.
-    /// Empty if there was none.
-    pub(crate) trends: Vec<Vec<f64>>,
-    /// By their indices, the integrals too.
+    /// Empty before the first slab.
+    pub(crate) legendre_coefficients: Vec<Vec<f64>>,
+    /// The scalar unknowns and the integrals, by their index in the program.
     pub(crate) numbers: Vec<f64>,
 }
 
 impl State {
-    /// With no past and no numbers.
+    /// A state with no previous slab and no scalar unknowns.
     pub(crate) fn new(discretization: Discretization, values: Vec<Vec<f64>>) -> Self {
-        Self { discretization, values, trends: Vec::new(), numbers: Vec::new() }
+        Self { discretization, values, legendre_coefficients: Vec::new(), numbers: Vec::new() }
     }
 
     /// The space on Γ.
@@ -44,28 +45,28 @@ impl State {
         self.surface().geometry.band.time(1.0)
     }
 
-    /// The same solution in the spaces of the next slab, at its bottom.
+    /// Transfers the solution to the spaces of the next slab, at its bottom.
     pub(crate) fn transfer(&self, method: &Method, next: &Discretization) -> Result<Self> {
         let mut moved = Self {
             discretization: next.clone(),
             values: vec![Vec::new(); self.values.len()],
-            trends: vec![Vec::new(); self.trends.len()],
+            legendre_coefficients: vec![Vec::new(); self.legendre_coefficients.len()],
             numbers: self.numbers.clone(),
         };
         for ((domain, old), new) in self.discretization.domains().zip(&next.spaces) {
             let matches = matching_elements(old, new)?;
-            let copied = |from: &[f64]| copied([old, new], &matches, from);
+            let copied = |from: &[f64]| copy_coefficients(old, new, &matches, from);
             let old_values: Vec<&[f64]> =
                 domain.species.iter().map(|&species| &self.values[species][..]).collect();
             let mut values: Vec<Vec<f64>> =
                 old_values.iter().map(|values| copied(values)).collect();
             if domain.is_volume() {
-                remap(method.on(new), [old, new], &matches, &old_values, &mut values)?;
+                remap(method.on(new), old, new, &matches, &old_values, &mut values)?;
             }
             for (&species, values) in domain.species.iter().zip(values) {
                 moved.values[species] = values;
-                if let Some(trends) = self.trends.get(species) {
-                    moved.trends[species] = copied(trends);
+                if let Some(legendre_coefficients) = self.legendre_coefficients.get(species) {
+                    moved.legendre_coefficients[species] = copied(legendre_coefficients);
                 }
             }
         }
@@ -73,9 +74,9 @@ impl State {
     }
 }
 
-/// A function on the new nodes of the matching elements, and zero on the others. Keeping the coefficients is the
-/// pull-back through both deformations.
-fn copied([old, new]: [&Space; 2], matches: &[[usize; 2]], from: &[f64]) -> Vec<f64> {
+/// Copies a function to the new nodes of the matching elements, with zero at the other nodes. Keeping the
+/// coefficients is the pull-back through both deformations.
+fn copy_coefficients(old: &Space, new: &Space, matches: &[[usize; 2]], from: &[f64]) -> Vec<f64> {
     let mut to = vec![0.0; new.nodes.len()];
     for &[before, element] in matches {
         for (&node, &old_node) in new.nodes.of(element).iter().zip(old.nodes.of(before)) {
@@ -85,26 +86,27 @@ fn copied([old, new]: [&Space; 2], matches: &[[usize; 2]], from: &[f64]) -> Vec<
     to
 }
 
-/// The old and the new index of each element that is active between two slabs. Fails if Γ differs between them.
+/// The old and the new index of each element that is active at the common time of two slabs.
+/// Fails if Γ jumps at that time.
 fn matching_elements(old: &Space, new: &Space) -> Result<Vec<[usize; 2]>> {
     let (old, new) = (&old.geometry.band, &new.geometry.band);
-    let (olds, news): (Vec<usize>, Vec<usize>) =
-        (old.holders(End::Top).collect(), new.holders(End::Bottom).collect());
-    // On Γ they nearly always come in the same order, and need no table.
+    let (old_active, new_active): (Vec<usize>, Vec<usize>) =
+        (old.elements_in_domain(End::Top).collect(), new.elements_in_domain(End::Bottom).collect());
+    // On Γ both lists nearly always have the same order, so the common prefix needs no hash table.
     let is_same = |&(&a, &b): &(&usize, &usize)| old.elements[a].id == new.elements[b].id;
-    let in_order = olds.iter().zip(&news).take_while(is_same).count();
+    let in_order = old_active.iter().zip(&new_active).take_while(is_same).count();
     let mut unmatched: FxHashMap<u64, usize> =
-        olds[in_order..].iter().map(|&own| (old.elements[own].id, own)).collect();
+        old_active[in_order..].iter().map(|&element| (old.elements[element].id, element)).collect();
     let (mut jump, mut matches) = (0.0_f64, Vec::new());
-    for (place, element) in news.into_iter().enumerate() {
+    for (position, element) in new_active.into_iter().enumerate() {
         let levels = new.corner_levels(element, End::Bottom);
-        let before = olds[..in_order].get(place).copied();
+        let before = old_active[..in_order].get(position).copied();
         let Some(before) = before.or_else(|| unmatched.remove(&new.elements[element].id)) else {
             jump = jump.max(new.depth(element, End::Bottom));
             continue;
         };
         if !new.is_volume() {
-            jump = jump.max(distance(old.corner_levels(before, End::Top), levels));
+            jump = jump.max(cut_distance(old.corner_levels(before, End::Top), levels));
         }
         matches.push([before, element]);
     }
@@ -119,8 +121,8 @@ fn range(levels: [f64; 4]) -> (f64, f64) {
     (levels.into_iter().fold(0.0, f64::min), levels.into_iter().fold(0.0, f64::max))
 }
 
-/// How far apart two cuts of an element are, whatever the scale and the sign of φ.
-fn distance(a: [f64; 4], b: [f64; 4]) -> f64 {
+/// The distance between two cuts of an element, given φ at its corners. It ignores the scale and sign of φ.
+fn cut_distance(a: [f64; 4], b: [f64; 4]) -> f64 {
     if a == b {
         return 0.0;
     }

@@ -25,7 +25,7 @@ impl Weights {
     }
 }
 
-/// Adds ∫ g v ds over a batch to the row of each node. `g` takes the number of a point.
+/// Adds ∫ g v ds over a batch to the row of each node. `g` takes the index of a quadrature point.
 pub(crate) fn add_moments(
     space: &Space,
     batch: &Batch,
@@ -41,7 +41,7 @@ pub(crate) fn add_moments(
             for (point, points) in batch.points.iter().enumerate() {
                 let mut weight = g(point) * points.weight;
                 for lane in 0..LANES {
-                    // A point without weight counts for nothing, not even a NaN.
+                    // A point of zero weight must contribute 0, even if g is NaN there.
                     weight.0[lane] =
                         if points.weight.0[lane] == 0.0 { 0.0 } else { weight.0[lane] };
                 }

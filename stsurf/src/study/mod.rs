@@ -18,10 +18,10 @@ use crate::run::{Report, Run};
 use crate::settings::Settings;
 use crate::space::State;
 
-/// Each level doubles the steps, so this is far past any machine.
+/// Each level doubles the number of steps, so no machine can reach this many.
 const MAX_LEVELS: usize = 16;
-/// Finer levels keep this tolerance, and halve only their regular steps.
-const LEAST_TOLERANCE: f64 = 1e-10;
+/// The tolerance is not refined below this. Finer levels then halve only their regular steps.
+const MIN_TOLERANCE: f64 = 1e-10;
 
 /// Solves `levels` times, starting from the settings and halving h and Δt each time. Where steps
 /// are chosen by the error, the tolerance falls so that they are halved too.
@@ -55,7 +55,7 @@ pub fn study_grid<P: Problem>(problem: P, settings: &Settings, levels: usize) ->
 }
 
 /// Errors under refinement. Without a known solution it has the differences between its levels,
-/// and the mass error. It displays as a table.
+/// and the mass error. `Display` prints it as a table.
 #[derive(Clone, Debug)]
 pub struct Study {
     /// The degree that sets the expected orders.
@@ -73,7 +73,7 @@ pub(crate) struct Level {
     /// How often h and Δt were halved.
     halvings: [usize; 2],
     pub(crate) report: Report,
-    /// Without a known solution: how far it is at the end from the next finer run, or in a grid
+    /// Without a known solution: the difference at the end time from the next finer run, or in a grid
     /// from the finest.
     pub(crate) difference: Option<f64>,
 }
@@ -85,7 +85,7 @@ impl Study {
         Ok(study)
     }
 
-    /// With no run yet.
+    /// An empty study, which [`run`](Self::run) fills.
     pub(crate) fn new(settings: &Settings, levels: usize, is_grid: bool) -> Result<Self> {
         require((1..=MAX_LEVELS).contains(&levels), || {
             format!("the study has {levels} levels: choose from 1 to {MAX_LEVELS}")
@@ -100,8 +100,8 @@ impl Study {
         })
     }
 
-    /// `finish` sees the study so far, and takes the next run to its end. After a failure the
-    /// study has the runs before it.
+    /// Solves every level. `finish` gets the study so far, and must take the next run to its end.
+    /// After a failure the study keeps the completed runs.
     pub(crate) fn run<E: From<Error>>(
         &mut self,
         model: &Model,
@@ -169,14 +169,14 @@ impl Study {
     }
 }
 
-/// Of several species it is the largest.
+/// The difference between two solutions, as the maximum over the species.
 fn difference(coarse: &State, fine: &Run) -> f64 {
     let statistics = fine.statistics();
     let each = fine.in_pool(|| differences(&statistics, coarse));
     each.into_iter().fold(0.0, f64::max)
 }
 
-/// The settings after h and Δt of the `first` run are halved so often. It had this tolerance.
+/// The settings with h and Δt of the `first` run halved `space` and `time` times. `tolerance` is that run's.
 fn refined(
     settings: &Settings,
     first: &Report,
@@ -184,10 +184,11 @@ fn refined(
     [space, time]: [usize; 2],
 ) -> Settings {
     let halved = |size: f64, count: usize| size * 0.5_f64.powi(count as i32);
-    // The error that chooses a step falls at this order.
+    // The local error that controls the step size falls at this order.
     let order = settings.degrees().time + 1;
     Settings {
-        tolerance: tolerance.map(|own| halved(own, order * time).max(own.min(LEAST_TOLERANCE))),
+        tolerance: tolerance
+            .map(|coarsest| halved(coarsest, order * time).max(coarsest.min(MIN_TOLERANCE))),
         ..settings.clone().h(halved(first.h, space)).dt(halved(first.dt, time))
     }
 }
@@ -197,9 +198,9 @@ struct Measure {
     title: &'static str,
     key: &'static str,
     of: fn(&Level) -> Option<f64>,
-    /// Its expected order, less the degree.
+    /// The expected order of convergence, minus the polynomial degree.
     #[cfg_attr(not(feature = "pictures"), allow(dead_code))]
-    gain: usize,
+    extra_order: usize,
 }
 
 const MEASURES: [Measure; 5] = [
@@ -207,32 +208,37 @@ const MEASURES: [Measure; 5] = [
         title: "L∞L²",
         key: "linf_l2_error",
         of: |level| Some(level.report.errors?.linf_l2),
-        gain: 1,
+        extra_order: 1,
     },
     Measure {
         title: "energy",
         key: "energy_error",
         of: |level| Some(level.report.errors?.energy),
-        gain: 0,
+        extra_order: 0,
     },
     Measure {
         title: "surface energy",
         key: "surface_energy_error",
         of: |level| Some(level.report.errors?.surface_energy),
-        gain: 0,
+        extra_order: 0,
     },
     Measure {
         title: "mass error",
         key: "mass_error",
         of: |level| Some(level.report.mass_error),
-        gain: 1,
+        extra_order: 1,
     },
-    Measure { title: "difference", key: "difference", of: |level| level.difference, gain: 1 },
+    Measure {
+        title: "difference",
+        key: "difference",
+        of: |level| level.difference,
+        extra_order: 1,
+    },
 ];
 
 static POSITION: Measure = Measure {
     title: "position",
     key: "position_error",
     of: |level| level.report.position_error,
-    gain: 1,
+    extra_order: 1,
 };

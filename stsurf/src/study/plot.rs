@@ -13,7 +13,7 @@ impl Study {
                 .diagonal()
                 .filter_map(|level| Some((level.report.h, (measure.of)(level)?)))
                 .collect(),
-            slope: Some(self.order + measure.gain),
+            slope: Some(self.order + measure.extra_order),
         };
         svg(&[Chart {
             title: format!("Errors at order {}", self.order),

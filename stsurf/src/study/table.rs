@@ -6,10 +6,11 @@ use super::{Level, Measure, Study};
 use crate::error::short;
 use crate::run::Report;
 
-/// The paper's three orders, by the levels in space and time between the two runs compared.
+/// The paper's three experimental orders of convergence, each with the number of halvings of h and
+/// of Δt between the two runs that it compares.
 const ORDERS: [(&str, [usize; 2]); 3] = [("eoc_s", [1, 0]), ("eoc_t", [0, 1]), ("eoc_qs", [1, 1])];
 
-/// `1/16` where that is exact, as people write mesh sizes.
+/// Formats a value as a fraction such as `1/16` where that is exact, as is usual for mesh sizes.
 pub(crate) fn fraction(value: f64) -> String {
     let inverse = (1.0 / value).round();
     if inverse > 1.0 && (inverse * value - 1.0).abs() < 1e-12 {

@@ -147,3 +147,23 @@ fn vertices_on_the_surface_change_nothing() {
         assert!(spreads.iter().all(|own| *own < 1e-3), "{name}: {spreads:?}");
     }
 }
+
+/// The nodes beside an edge join the band only in the last instant of a slab, and no normal ties them to Γ.
+#[test]
+fn an_edge_that_just_reaches_the_vertices_stays_stable() {
+    stsurf::problem! {
+        struct Cube;
+        domain x in [-2, 2]^3;
+        time t in [0, 1];
+        param radius = 0.75;
+        φ = max(|x[0]|, |x[1]|, |x[2]|) - radius - t/2;
+        w = x/(2*radius + t);
+        u0 = 1;
+    }
+    for (order, shift) in [(1, 1e-9), (1, 1e-2), (2, 1e-7)] {
+        let report = stsurf::solve(Cube { radius: 0.75 + shift }, &method(order, 4, 2)).unwrap();
+        // The density stays uniform. Three cells from the centre to a face leave an error of a third at the edges.
+        let (last, exact) = (end(&report), (0.75_f64 / 1.25).powi(2));
+        assert!(last.min > exact / 1.5 && last.max < 1.5 * exact, "{order}, {shift}: {last:?}");
+    }
+}

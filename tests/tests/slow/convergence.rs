@@ -6,14 +6,19 @@ use stsurf_tests::*;
 #[test]
 fn the_circle_has_both_orders() {
     for (order, bound) in [(1, 1.5e-3), (2, 5e-6), (3, 2e-7), (4, 5e-9), (5, 2e-10)] {
-        let [coarse, fine] = [16, 32].map(|n| errors::<MovingCircle>(&method(order, n, n)));
-        let (linf_l2, energy) =
-            ((coarse.linf_l2 / fine.linf_l2).log2(), (coarse.energy / fine.energy).log2());
-        let k = order as f64;
-        assert!(
-            linf_l2 > k + 0.75 && energy > k - 0.1 && fine.linf_l2 < bound,
-            "k = {k}: orders {linf_l2} and {energy}, {fine:?}"
-        );
+        for conserves in [false, true] {
+            let [coarse, fine] = [16, 32]
+                .map(|n| errors::<MovingCircle>(&method(order, n, n).conservative(conserves)));
+            let (linf_l2, energy) =
+                ((coarse.linf_l2 / fine.linf_l2).log2(), (coarse.energy / fine.energy).log2());
+            let k = order as f64;
+            // At order 1 the error in the area of Γ_h passes into a density whose mass is kept.
+            let bound = if conserves && order == 1 { 1.2 * bound } else { bound };
+            assert!(
+                linf_l2 > k + 0.75 && energy > k - 0.1 && fine.linf_l2 < bound,
+                "k = {k}: orders {linf_l2} and {energy}, {fine:?}"
+            );
+        }
     }
 }
 
@@ -35,14 +40,21 @@ fn the_papers_method_keeps_its_errors_on_the_circle() {
 #[test]
 fn the_defaults_are_about_as_accurate_as_the_papers_choices() {
     fn check<P: Problem>(settings: Settings) {
-        let [default, paper] =
-            [false, true].map(|paper| errors::<P>(&settings.clone().paper(paper)).linf_l2);
-        assert!(default <= 1.5 * paper, "{default:e} against {paper:e} for {settings:?}");
+        let error = |settings: Settings| errors::<P>(&settings).linf_l2;
+        let paper = error(settings.clone().paper(true));
+        // The conservative form has no error in the mass that could cancel another.
+        for (conserves, factor) in [(false, 1.5), (true, 2.0)] {
+            let default = error(settings.clone().conservative(conserves));
+            assert!(default <= factor * paper, "{default:e} against {paper:e} for {settings:?}");
+        }
     }
     for order in 1..=5 {
         [16, 32].into_iter().for_each(|n| check::<MovingCircle>(method(order, n, n)));
     }
-    for (order, end) in [(1, 1.0), (2, 0.125), (3, 1.0 / 32.0)] {
+    // The cancellation grows on finer meshes, up to the end of the manual's table.
+let [default, paper] = [false, true].map(|paper| errors::<MovingCircle>(&method(1, 128, 128).paper(paper)).linf_l2);
+assert!(default <= 2.0 * paper, "{default:e} against {paper:e}");
+for (order, end) in [(1, 1.0), (2, 0.125), (3, 1.0 / 32.0)] {
         check::<TwistingTorus>(method(order, 8, 32).end(end));
     }
 }
@@ -54,11 +66,14 @@ fn the_torus_converges() {
         1.8,
         1e-3,
     );
+    let quadratic = [8, 16].map(|n| method(2, n, 4 * n).end(1.0 / 16.0));
     assert_converges::<TwistingTorus>(
-        [method(2, 8, 32).end(1.0 / 16.0), method(2, 16, 64).end(1.0 / 16.0)],
+        quadratic.clone().map(|level| level.conservative(false)),
         2.8,
         2e-5,
     );
+    // The same margin as on the circle.
+    assert_converges::<TwistingTorus>(quadratic, 2.75, 2e-5);
 }
 
 stsurf::problem! {

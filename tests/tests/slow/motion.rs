@@ -70,7 +70,7 @@ fn a_circle_grows_by_what_is_on_it() {
 }
 
 #[test]
-fn position_and_solution_converge_at_third_order() {
+fn the_solution_converges_at_third_order_and_the_position_nearly() {
     let position = |[coarse, fine]: [Report; 2]| {
         (coarse.position_error.unwrap() / fine.position_error.unwrap()).log2()
     };
@@ -81,7 +81,8 @@ fn position_and_solution_converge_at_third_order() {
         [5, 10].map(|own| method(2, own, 2 * own).end(0.2)),
         1e-3,
     ));
-    assert!(on_curve > 2.3 && on_surface > 2.6, "{on_curve}, {on_surface}");
+    // The curve changes its shape, for which the manual states the order 2.5. Each bound leaves a margin of 0.2 or more.
+assert!(on_curve > 2.3 && on_surface > 2.6, "{on_curve}, {on_surface}");
 }
 
 #[test]
@@ -229,7 +230,7 @@ fn a_drop_in_shear_is_the_one_whose_level_set_is_given() {
     drop!(Carried, phi0 = 0);
     let settings = Settings::default().order(2).h(2e-4).dt(1e-3).conservative(true);
     let [given, carried] = [solved::<Given>(&settings), solved::<Carried>(&settings.threads(1))];
-    assert_close(end(&carried).area, end(&given).area, 3e-4);
+    assert_close(end(&carried).area, end(&given).area, 1e-4);
     assert_close(last(&carried, "energy"), last(&given, "energy"), 1e-3);
     // The matter that started at (x, y) is at (x + y, y).
     assert_close(last(&carried, "moment"), 4.0 * PI / 3.0 * 1e-12, 1e-3);
@@ -278,7 +279,7 @@ fn the_estimate_sees_what_a_spinning_ellipse_gathers() {
     }
     let report = solved::<Spinning>(&Settings::default());
     let ratio = last(&report, "error") / report.estimated_error.space;
-    assert!(last(&report, "error") > 0.05 && ratio < 3.5 && !report.warnings.is_empty(), "{ratio}");
+    assert!(last(&report, "error") > 0.05 && (1.0 / 3.5..3.5).contains(&ratio) && !report.warnings.is_empty(), "{ratio}");
 }
 
 #[test]

@@ -1,7 +1,7 @@
 //! Agreement with ngsxfem 2.1.2608 on the same lattice; `data/ngsxfem.csv` has its results.
 //!
 //! At order 1 the discrete geometry is the same and only the quadrature differs. Above it the
-//! deformations differ in detail, so ngsxfem's errors are an upper bound within a factor.
+//! deformations differ in detail, so the errors agree within a factor. The bands are those that the manual states.
 
 use std::collections::HashMap;
 
@@ -40,7 +40,7 @@ fn compare(row: &Row, report: &Report) -> Vec<String> {
     let energy =
         errors.map(|e| if row["case"] == "moving-circle" { e.energy } else { e.surface_energy });
     let six_digits = linear.then_some([1.0 - 1e-6, 1.0 + 1e-6]);
-    let error_band = Some(if linear { [0.98, 1.02] } else { [0.0, 1.5] });
+    let error_band = Some(if linear { [0.999, 1.001] } else { [0.55, 1.35] });
     let mut line = format!("{} k={} h={} {}:", row["case"], row["order"], row["h"], row["flags"]);
     let mut failures = Vec::new();
     for (column, ours, band) in [
@@ -51,7 +51,7 @@ fn compare(row: &Row, report: &Report) -> Vec<String> {
         ("final_area", Some(report.history[report.slabs].area), six_digits),
         ("linf_l2_error", errors.map(|e| e.linf_l2), error_band),
         ("energy_error", energy, error_band),
-        ("mass_error", Some(report.mass_error), Some([0.9, 1.1])),
+        ("mass_error", Some(report.mass_error), Some([0.975, 1.025])),
     ] {
         let (Some(theirs), Some([low, high])) = (number(row[column]), band) else { continue };
         let ours = ours.unwrap();

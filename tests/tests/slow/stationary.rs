@@ -234,7 +234,7 @@ fn its_messages_name_no_time() {
         assert!(
             ["t = ", "inf", "earlier", "  "]
                 .iter()
-                .all(|own| !message.replace("finite", "").contains(own)),
+                .all(|own| !message.replace("finite", "bounded").contains(own)),
             "{message}"
         );
     }

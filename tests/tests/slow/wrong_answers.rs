@@ -458,11 +458,8 @@ fn transport_without_diffusion_has_its_order() {
         simulation.integrate(|at| (at.u - exact(at.x)).powi(2)).sqrt()
     };
     for order in 1..=3 {
-        let [coarse, fine] = [16, 64].map(|cells| error(order, cells));
-        assert!(
-            (coarse / fine).log2() / 2.0 > order as f64 + 0.75,
-            "k = {order}: {coarse:e} {fine:e}"
-        );
+        let [coarse, fine] = [32, 96].map(|cells| error(order, cells));
+        assert!((coarse / fine).log(3.0) > order as f64 + 0.75, "k = {order}: {coarse:e} {fine:e}");
     }
 }
 
@@ -551,7 +548,7 @@ fn a_stiff_reaction_follows_its_data_between_the_jumps() {
 }
 
 #[test]
-fn a_sharp_start_has_its_mass_and_no_ripples() {
+fn a_sharp_start_has_its_mass_and_its_nodes_stay_in_range() {
     both!(Curve, Surface, x, t, plane: φ = |x - plane(0.013, 0.007)| - 0.6; μ = 0.3;
         reaction = 1e-12*sqrt(|u|); u0 = if x[0] > 0.313 { 1 } else { 0 };);
     for order in 1..=3 {
@@ -564,7 +561,9 @@ fn a_sharp_start_has_its_mass_and_no_ripples() {
         ];
         for (start, share) in starts {
             assert_close(start.mass, share * start.area, if order == 1 { 8e-3 } else { 3e-4 });
-            let ripple = if order == 1 { 1e-12 } else { 0.3 };
+            // Between nodes with values in [0, 1], a polynomial overshoots by up to (Λ − 1)/2. The Lebesgue
+// constant Λ is 1 at order 1, and on a triangle it is 5/3 at order 2 and more above.
+let ripple = if order == 1 { 1e-12 } else { 0.3 };
             assert!(start.min >= -ripple && start.max <= 1.0 + ripple, "{start:?}");
         }
         quietly(Curve {}, &usual().order(order).end(0.2));

@@ -1,4 +1,4 @@
-//! The state at the start: u0 projected onto Γ_h, or interpolated as in the paper.
+//! The initial state: u0 projected onto the finite element space, or interpolated as in the paper.
 
 mod limiter;
 mod projection;
@@ -11,10 +11,10 @@ use crate::numeric::{LANES, Lanes, Vector};
 use crate::program::{Domain, Input};
 use crate::space::{Discretization, Method, Space, State};
 
-/// The key that makes `noise` its mean, since noise has values only at the nodes.
+/// The node key for which `noise` returns its mean. Quadrature points use it, as noise is defined at nodes only.
 const NO_NODE: f64 = -1.0;
 
-/// The `discretization` is that of an instant.
+/// The state at the start of a run. `discretization` must be for that single time.
 pub(crate) fn initial_state(
     method: &Method,
     model: &Model,
@@ -29,7 +29,7 @@ pub(crate) fn initial_state(
     Ok(State::new(discretization, values))
 }
 
-/// The values of each species of a domain.
+/// The initial nodal values of each species of a domain.
 fn in_domain(
     method: &Method,
     model: &Model,
@@ -37,7 +37,7 @@ fn in_domain(
     discretization: &Discretization,
 ) -> Result<Vec<Vec<f64>>> {
     let space = &*discretization.spaces[domain.index];
-    // A constraint's u0 is only a guess.
+    // In a stationary problem u0 is only an initial guess, so interpolation suffices.
     let projects = method.projects_start && !model.program.is_stationary;
     let projected = if projects {
         projection::project(method.at_instant(), model, domain, discretization)?
@@ -46,9 +46,11 @@ fn in_domain(
     };
     Ok(match projected {
         Some(mut values) if domain.initial.takes_noise() => {
-            let [noisy, plain] = [true, false].map(|noisy| at_nodes(model, domain, space, noisy));
-            for (values, (noisy, plain)) in values.iter_mut().zip(noisy?.iter().zip(plain?)) {
-                (0..values.len()).for_each(|node| values[node] += noisy[node] - plain[node]);
+            let [noisy, noiseless] =
+                [true, false].map(|noisy| at_nodes(model, domain, space, noisy));
+            for (values, (noisy, noiseless)) in values.iter_mut().zip(noisy?.iter().zip(noiseless?))
+            {
+                (0..values.len()).for_each(|node| values[node] += noisy[node] - noiseless[node]);
             }
             values
         }
@@ -108,7 +110,8 @@ fn not_finite(model: &Model, species: usize, x: Vector, time: f64) -> Error {
     )
 }
 
-/// A whole number that follows from the vertices around a node and its weights on them.
+/// The integer that seeds the noise at a node. It depends only on the vertices around the node and its
+/// barycentric coordinates, and so not on the numbering of the nodes.
 fn node_key(Space { geometry, nodes }: &Space, node: usize) -> f64 {
     let (corners, weights) = nodes.support(&geometry.band, node);
     let supports = corners.into_iter().zip(weights).filter(|(_, weight)| *weight > 0.0);

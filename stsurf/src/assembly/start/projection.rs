@@ -6,8 +6,8 @@
 //!
 //! In a volume the ghost penalty takes the place of the second term.
 //!
-//! With v = 1 it has the mass of u0. It is also nearly constant along the normals, as the first
-//! slab wants it, so the jump into that slab shows the error in time and not a misfit.
+//! Taking v = 1 shows that u has the mass of u0. u is also nearly constant along the normals, like the first
+//! slab's solution, so the jump into that slab measures the error in time and not an error of the initial data.
 
 use std::sync::Arc;
 
@@ -29,13 +29,13 @@ use crate::space::{
     Discretization, Method, RowArray, Space, accumulate, add_moments, chunks, interpolate,
 };
 
-/// Where the projection misses u0 by this fraction of its range, the integrals are taken again,
+/// Where the projection's error exceeds this fraction of the range of u0, the load is integrated more finely.
 const ROUGH: f64 = 0.01;
-/// with so many points in each direction of a cut in 2D and in 3D.
+/// The points per direction of the fine rule on a cut, in 2D and in 3D.
 const FINE_POINTS: [usize; 2] = [64, 12];
 
-/// Each species' values. None if the solver fails, as for lack of memory: the first slab needs
-/// more, and tells how much.
+/// The nodal values of each species. `None` if the solver fails, as for lack of memory: the first slab needs
+/// more memory still, and reports how much.
 pub(super) fn project(
     method: &Method,
     model: &Model,
@@ -43,32 +43,32 @@ pub(super) fn project(
     discretization: &Discretization,
 ) -> Result<Option<Vec<Vec<f64>>>> {
     let space = &*discretization.spaces[domain.index];
-    let start = Projection { method, model, domain, space };
-    // An unstable equation would blow the rounding of a solve up into a pattern.
-    let uniform = start.uniform_values()?;
+    let projection = Projection { method, model, domain, space };
+    // A constant u0 is set exactly: an unstable equation would amplify the rounding of a solve into a pattern.
+    let uniform = projection.uniform_values()?;
     let exact = |value: f64| vec![value; space.nodes.len()];
-    if let Some(values) = uniform.iter().map(|own| own.map(exact)).collect() {
+    if let Some(values) = uniform.iter().map(|value| value.map(exact)).collect() {
         return Ok(Some(values));
     }
     let case = Case::Projection { unknowns: space.nodes.len(), is_volume: domain.is_volume() };
     let approach =
         SolverPlan::new(Solver::Automatic, &method.ranks, model.dimension(), case).preferred;
     let matrix = match approach {
-        Approach::Multigrid => for_multigrid(start.matrix()?, space, discretization.surface()),
-        _ => start.matrix()?,
+        Approach::Multigrid => for_multigrid(projection.matrix()?, space, discretization.surface()),
+        _ => projection.matrix()?,
     };
     let mut system = System::new(matrix, approach);
     let mut solve = |loads: Vec<Vec<f64>>| {
         loads.iter().map(|load| system.solve(load, 0.0).ok()).collect::<Option<Vec<_>>>()
     };
-    let Some(values) = solve(start.loads(&[])?) else { return Ok(None) };
-    let samples = start.samples(&values)?;
+    let Some(values) = solve(projection.loads(&[])?) else { return Ok(None) };
+    let samples = projection.samples(&values)?;
     let mut is_rough = vec![false; space.geometry.band.elements.len()];
-    for own in &samples {
-        own.misses(ROUGH).for_each(|element| is_rough[element] = true);
+    for sampled in &samples {
+        sampled.elements_with_error(ROUGH).for_each(|element| is_rough[element] = true);
     }
     let values =
-        if is_rough.contains(&true) { solve(start.loads(&is_rough)?) } else { Some(values) };
+        if is_rough.contains(&true) { solve(projection.loads(&is_rough)?) } else { Some(values) };
     let limited = |(species, values): (usize, Vec<f64>)| match uniform[species] {
         Some(value) => Ok(exact(value)),
         None => limit(method, space, &samples[species], values),
@@ -90,11 +90,11 @@ impl Projection<'_> {
         for elements in chunks(self.space) {
             self.for_each(&self.method.top, elements, |batch, u0| {
                 for (point, lane, ..) in batch.sites() {
-                    let own = u0[point * count..][..count].iter().map(|value| value.0[lane]);
-                    values.extend(own.clone().skip(values.len()).map(Some));
+                    let at_point = u0[point * count..][..count].iter().map(|value| value.0[lane]);
+                    values.extend(at_point.clone().skip(values.len()).map(Some));
                     values
                         .iter_mut()
-                        .zip(own)
+                        .zip(at_point)
                         .for_each(|(known, value)| *known = known.filter(|&known| known == value));
                 }
             })?;
@@ -127,7 +127,7 @@ impl Projection<'_> {
         Ok(BlockMatrix::single(structure.layout.clone(), 1, values))
     }
 
-    /// ∫ u0 v ds for each species, by a fine rule in the elements that are marked.
+    /// ∫ u0 v ds for each species, by the fine rule in the elements marked in `is_rough`, which may be empty.
     fn loads(&self, is_rough: &[bool]) -> Result<Vec<Vec<f64>>> {
         let Self { method, model, domain, space } = *self;
         let (count, dimension) = (domain.species.len(), model.dimension());
@@ -139,9 +139,9 @@ impl Projection<'_> {
         let mut arrays: Vec<_> = loads.iter_mut().map(|load| RowArray::vector(load, 1)).collect();
         accumulate((space, chunks(space)), &mut arrays, |elements, rows| {
             [(&method.top, false), (&fine, true)].into_iter().try_for_each(|(rule, wanted)| {
-                let own =
+                let selected =
                     elements.clone().filter(|&i| is_rough.get(i).is_some_and(|&is| is) == wanted);
-                self.for_each(rule, own, |batch, u0| {
+                self.for_each(rule, selected, |batch, u0| {
                     for (species, rows) in rows.iter_mut().enumerate() {
                         add_moments(space, batch, |point| u0[point * count + species], rows);
                     }
@@ -151,7 +151,7 @@ impl Projection<'_> {
         Ok(loads)
     }
 
-    /// u0 beside its projection, for each species.
+    /// Compares u0 with its projection `values` at the quadrature points, for each species.
     fn samples(&self, values: &[Vec<f64>]) -> Result<Vec<Sampled>> {
         let Self { method, space, .. } = *self;
         let of_chunk = |elements| {
@@ -186,7 +186,7 @@ impl Projection<'_> {
         Ok(all)
     }
 
-    /// Gives `visit` each batch with u0 at each point, species by species.
+    /// Calls `visit` with each batch and the values of u0 there, by point and then by species.
     fn for_each(
         &self,
         rule: &Rule,
@@ -205,8 +205,9 @@ impl Projection<'_> {
                 all.iter().map(|&species| row[self.model.program.species[species].initial.0])
             }));
             for (point, lane, x, time) in batch.sites() {
-                let own = &u0[point * all.len()..][..all.len()];
-                if let Some(species) = own.iter().position(|value| !value.0[lane].is_finite()) {
+                let at_point = &u0[point * all.len()..][..all.len()];
+                if let Some(species) = at_point.iter().position(|value| !value.0[lane].is_finite())
+                {
                     return Err(not_finite(self.model, all[species], x, time));
                 }
             }

@@ -1,4 +1,4 @@
-//! Walking over the samples of a scalar frame.
+//! Traversal of the samples of a scalar frame.
 
 use crate::error::place;
 use crate::field::spline::Grid;
@@ -11,18 +11,18 @@ pub(in crate::field) struct Scalars<'a> {
 }
 
 impl Scalars<'_> {
-    /// A sample with this value, which all others have too that are so near along an axis.
-    pub(super) fn plateau(self, value: f64, reach: isize) -> Option<usize> {
+    /// A sample that has this value, as do all samples within `radius` of it along each axis.
+    pub(super) fn plateau(self, value: f64, radius: isize) -> Option<usize> {
         (0..self.values.len()).filter(|&node| self.values[node] == value).find(|&node| {
             let steps = (0..self.grid.dimension)
-                .flat_map(|axis| (-reach..=reach).map(move |by| (axis, by)));
+                .flat_map(|axis| (-radius..=radius).map(move |by| (axis, by)));
             steps
                 .filter_map(|(axis, by)| self.beside(node, axis, by))
                 .all(|other| self.values[other] == value)
         })
     }
 
-    /// The two samples of each edge between the next ones on its line, which are NaN off the grid.
+    /// Visits each grid edge with four consecutive values, its own two in the middle. Values off the grid are NaN.
     pub(super) fn each_edge(self, mut visit: impl FnMut([f64; 4])) {
         let mut padded = Vec::new();
         self.each_line(|line| {
@@ -75,7 +75,7 @@ impl Scalars<'_> {
         x
     }
 
-    pub(super) fn place(self, node: usize) -> String {
+    pub(super) fn format_position(self, node: usize) -> String {
         place(&self.position(node).0[..self.grid.dimension])
     }
 }

@@ -7,7 +7,7 @@ use crate::kernel::{Libm, Math};
 
 type Function = fn(f64) -> f64;
 
-/// Name, ours, theirs, and the range in which ours must not give up.
+/// The name, the fast function, the reference, and the range in which the fast one must not return NaN.
 const FUNCTIONS: [(&str, Function, Function, [f64; 2]); 13] = [
     ("sin", Fast::sin, Libm::sin, [-1e6, 1e6]),
     ("cos", Fast::cos, Libm::cos, [-1e6, 1e6]),
@@ -43,17 +43,22 @@ const SPECIAL: [f64; 16] = [
     f64::NAN,
 ];
 
-/// NaN is right wherever `may_give_up`: the kernels then use the standard library.
+/// NaN is accepted if `allows_nan`: the kernels then use the standard library.
 #[track_caller]
-fn assert_close(call: impl Fn() -> String, ours: f64, theirs: f64, may_give_up: bool) {
-    let ulps = ours.to_bits().abs_diff(theirs.to_bits());
-    let is_right = if ours.is_nan() { may_give_up || theirs.is_nan() } else { ulps <= 4 };
-    assert!(is_right, "{} is {ours:e}, not {theirs:e}", call());
+fn assert_close(call: impl Fn() -> String, fast: f64, reference: f64, allows_nan: bool) {
+    let ulps = fast.to_bits().abs_diff(reference.to_bits());
+    let is_right = if fast.is_nan() { allows_nan || reference.is_nan() } else { ulps <= 4 };
+    assert!(is_right, "{} is {fast:e}, not {reference:e}", call());
 }
 
 fn check_unary(x: f64) {
-    for (name, ours, theirs, [low, high]) in FUNCTIONS {
-        assert_close(|| format!("{name}({x:e})"), ours(x), theirs(x), !(low..=high).contains(&x));
+    for (name, fast, reference, [low, high]) in FUNCTIONS {
+        assert_close(
+            || format!("{name}({x:e})"),
+            fast(x),
+            reference(x),
+            !(low..=high).contains(&x),
+        );
     }
 }
 

@@ -3,7 +3,8 @@
 //! Rows are exchanged only among the pivots of one front, which keeps the structure fixed.
 //! The caller checks the residual.
 //!
-//! A front has two *sides*, L and Uᵀ, each a lower triangle of squares. A symmetric one has only the first.
+//! A front stores its factors L and Uᵀ, called its *sides*, each as a lower trapezoid of tiles. A symmetric
+//! front stores only L. Its rows are those of the pivots, followed by the update rows.
 
 mod eliminate;
 mod factor;
@@ -24,25 +25,27 @@ const UNKNOWNS_PER_TASK: usize = 600;
 
 pub(super) struct Multifrontal<E> {
     layout: Arc<Layout>,
-    /// The unknowns of a node.
+    /// The number of unknowns at a node.
     width: usize,
+    /// The number of triangular factors stored: 1 for Cholesky, 2 for LU.
     sides: usize,
     fronts: Vec<FrontLayout>,
-    /// For each front in turn, the pivots' columns of each side.
+    /// For each front in turn, the tiles of L and then those of Uᵀ.
     factors: Buffer<Tile<E>>,
     /// For each front, the rows that were exchanged.
     swaps: Vec<Vec<[u32; 2]>>,
 }
 
-/// A front in unknowns. Both its pivots and its border are padded to whole squares.
+/// The sizes of a front, in unknowns and tiles. The pivots and the update rows are each padded to whole tiles.
 struct FrontLayout {
     pivots: usize,
-    /// The squares along the pivots, and along the border.
+    /// The number of tile rows that hold the pivots, which is also the number of tile columns.
     panels: usize,
+    /// The number of tile rows that hold the update rows.
     rows: usize,
-    /// Its first square among the factors.
+    /// The index of the front's first tile among the factors.
     first: usize,
-    /// The row in the parent of each unknown of its border.
+    /// For each update row, its row in the parent front.
     targets: Vec<u32>,
 }
 
@@ -50,17 +53,17 @@ impl FrontLayout {
     fn all(tree: &Tree, width: usize, sides: usize) -> Vec<Self> {
         let (mut all, mut first) = (Vec::<Self>::with_capacity(tree.fronts.len()), 0);
         for (front, sizes) in tree.fronts.iter().zip(tree.sizes()) {
-            let own = Self { first, ..Self::new(sizes, width) };
+            let layout = Self { first, ..Self::new(sizes, width) };
             for &child in &front.children {
                 let (nodes, rows) = (&tree.links[child].targets, &mut all[child].targets);
                 rows.reserve_exact(nodes.len() * width);
                 for &node in nodes {
-                    let row = own.row_of(node as usize * width) as u32;
+                    let row = layout.row_of(node as usize * width) as u32;
                     rows.extend(row..row + width as u32);
                 }
             }
-            first += sides * own.tiles();
-            all.push(own);
+            first += sides * layout.tiles();
+            all.push(layout);
         }
         all
     }
@@ -70,13 +73,13 @@ impl FrontLayout {
         Self { pivots: nodes[0] * width, panels, rows, first: 0, targets: Vec::new() }
     }
 
-    /// That of an unknown, which the padding moves.
+    /// The row of an unknown of the front, after the padding of the pivots.
     #[inline(always)]
     fn row_of(&self, unknown: usize) -> usize {
         if unknown < self.pivots { unknown } else { unknown - self.pivots + SIDE * self.panels }
     }
 
-    /// The squares of one side before a row of them.
+    /// The number of tiles of one factor before a tile row.
     #[inline(always)]
     fn before(&self, row: usize) -> usize {
         let among_pivots = row.min(self.panels);
@@ -88,34 +91,34 @@ impl FrontLayout {
         self.before(row)..self.before(row + 1)
     }
 
-    /// Those of one side.
+    /// The number of tiles in one factor, L or Uᵀ.
     #[inline(always)]
     fn tiles(&self) -> usize {
         self.before(self.panels + self.rows)
     }
 }
 
-/// The squares in so many rows of a lower triangle.
+/// The number of tiles in the first `rows` rows of a lower triangle.
 #[inline(always)]
 fn triangle(rows: usize) -> usize {
     rows * (rows + 1) / 2
 }
 
-/// The numbers in the factors of an LU with so many unknowns at a node.
+/// The number of entries stored by an LU factorization with `width` unknowns at a node.
 pub(super) fn entries(tree: &Tree, width: usize) -> usize {
     tree.sizes().map(|nodes| 2 * SIDE * SIDE * FrontLayout::new(nodes, width).tiles()).sum()
 }
 
 impl<E: Entry> Multifrontal<E> {
-    /// If `is_symmetric`, these are the factors of the symmetric part of a matrix of one species,
-    /// unless that turns out not to be positive definite.
+    /// If `is_symmetric`, computes the Cholesky factor of the symmetric part, which needs one species.
+    /// Falls back on LU if the symmetric part is not positive definite.
     pub(super) fn new(matrix: &BlockMatrix, is_symmetric: bool) -> Self {
         let (tree, width, sides) =
             (matrix.layout.tree(), matrix.width(), if is_symmetric { 1 } else { 2 });
         let fronts = FrontLayout::all(tree, width, sides);
         let mut factors =
-            matrix.layout.pool.any(fronts.iter().map(|own| sides * own.tiles()).sum());
-        match factor::all(matrix, (&fronts, sides), &mut factors) {
+            matrix.layout.pool.any(fronts.iter().map(|front| sides * front.tiles()).sum());
+        match factor::all(matrix, &fronts, sides, &mut factors) {
             Some(swaps) => {
                 Self { layout: matrix.layout.clone(), width, sides, fronts, factors, swaps }
             }

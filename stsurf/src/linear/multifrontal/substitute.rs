@@ -1,4 +1,4 @@
-//! Forward and backward substitution. Each front has a vector of its own, on its pivots and its border.
+//! Forward and backward substitution. Each front has its own vector, on its pivots and its update rows.
 
 use super::tiles::{Pack, SIDE, Tile, minus_column, minus_row, solve, solve_transposed};
 use super::{FrontLayout, Multifrontal, walk};
@@ -7,40 +7,40 @@ use crate::linear::tree::Subtree;
 use crate::linear::vectors::norm;
 use crate::numeric::{map_chunks, vectorized};
 
-/// In a front with more, the product with the border is shared out.
+/// In a front with more tiles, the product with the update rows is split into parallel tasks.
 const TILES_PER_TASK: usize = 2048;
 
 impl<E: Entry> Multifrontal<E> {
     pub(super) fn substitute(&self, vector: &mut [f64]) {
-        // This keeps the values in the range of `f32`, and changes no bit.
-        let unit = Some(norm(vector).log2().floor().exp2()).filter(|own| own.is_normal());
+        // Scaling by a power of 2 keeps the values in the range of `f32`, and causes no rounding.
+        let unit = Some(norm(vector).log2().floor().exp2()).filter(|power| power.is_normal());
         let (tree, unit) = (self.layout.tree(), unit.unwrap_or(1.0));
-        let length = |own: &FrontLayout| own.panels + own.rows;
+        let length = |front: &FrontLayout| front.panels + front.rows;
         let mut all = self.layout.pool.any(self.fronts.iter().map(length).sum());
         let mut rest: &mut [Pack<E>] = &mut all;
-        let share = |own| rest.split_off_mut(..length(own)).unwrap_or_default();
-        let mut vectors: Vec<&mut [Pack<E>]> = self.fronts.iter().map(share).collect();
+        let split_off = |front| rest.split_off_mut(..length(front)).unwrap_or_default();
+        let mut vectors: Vec<&mut [Pack<E>]> = self.fronts.iter().map(split_off).collect();
 
         tree.walk(walk(self.width, true), &mut vectors, &|mut subtree, (): &mut ()| {
             let front = subtree.front;
-            let own = subtree.own().as_flattened_mut();
-            own.fill(E::ZERO);
+            let local = subtree.item().as_flattened_mut();
+            local.fill(E::ZERO);
             let per_unit = 1.0 / unit;
             self.for_each_pivot(front, |row, unknown| {
-                own[row] = E::near(vector[unknown] * per_unit)
+                local[row] = E::from_f64(vector[unknown] * per_unit)
             });
             self.forward(subtree);
         });
         tree.walk(walk(self.width, false), &mut vectors, &|subtree, (): &mut ()| {
             self.backward(subtree);
         });
-        for (front, own) in vectors.iter().enumerate() {
-            let own = own.as_flattened();
-            self.for_each_pivot(front, |row, unknown| vector[unknown] = own[row].into() * unit);
+        for (front, local) in vectors.iter().enumerate() {
+            let local = local.as_flattened();
+            self.for_each_pivot(front, |row, unknown| vector[unknown] = local[row].into() * unit);
         }
     }
 
-    /// `visit` takes its row in the front and its place in the whole vector.
+    /// Calls `visit` with each pivot's row in the front and its index in the global vector.
     #[inline(always)]
     fn for_each_pivot(&self, front: usize, mut visit: impl FnMut(usize, usize)) {
         let tree = self.layout.tree();
@@ -48,9 +48,9 @@ impl<E: Entry> Multifrontal<E> {
         if self.width == 1 {
             return nodes.for_each(|(row, &node)| visit(row, node as usize));
         }
-        for (place, &node) in nodes {
+        for (position, &node) in nodes {
             (0..self.width)
-                .for_each(|i| visit(place * self.width + i, node as usize * self.width + i));
+                .for_each(|i| visit(position * self.width + i, node as usize * self.width + i));
         }
     }
 
@@ -58,19 +58,19 @@ impl<E: Entry> Multifrontal<E> {
         &self.factors[front.first + side * front.tiles()..][..front.tiles()]
     }
 
-    /// Solves with L, and leaves on the border what the front adds to it.
+    /// Solves with L, and leaves the front's contribution to later unknowns in its update rows.
     fn forward(&self, mut subtree: Subtree<&mut [Pack<E>]>) {
         let (number, front) = (subtree.front, &self.fronts[subtree.front]);
         for &child in &self.layout.tree().fronts[number].children {
-            let ((from, to), child) = (subtree.with(child), &self.fronts[child]);
+            let ((from, to), child) = (subtree.child_and_root(child), &self.fronts[child]);
             let (from, to) = (from[child.panels..].as_flattened(), to.as_flattened_mut());
             child.targets.iter().zip(from).for_each(|(&row, &term)| to[row as usize] += term);
         }
-        let (own, lower) = (subtree.own(), self.side(front, 0));
+        let (local, lower) = (subtree.item(), self.side(front, 0));
         for &[a, b] in &self.swaps[number] {
-            own.as_flattened_mut().swap(a as usize, b as usize);
+            local.as_flattened_mut().swap(a as usize, b as usize);
         }
-        let (pivots, border) = own.split_at_mut(front.panels);
+        let (pivots, updated) = local.split_at_mut(front.panels);
         vectorized(
             pivots,
             #[inline(always)]
@@ -82,33 +82,33 @@ impl<E: Entry> Multifrontal<E> {
                 }
             },
         );
-        in_tasks(border, front.panels, &|first, border| {
+        in_tasks(updated, front.panels, &|first, updated| {
             let rows = lower[front.before(front.panels + first)..].chunks(front.panels);
             vectorized(
-                border,
+                updated,
                 #[inline(always)]
-                |border, isa| {
-                    for (own, row) in border.iter_mut().zip(rows) {
-                        *own = minus_row(own, row, pivots, isa);
+                |updated, isa| {
+                    for (pack, row) in updated.iter_mut().zip(rows) {
+                        *pack = minus_row(pack, row, pivots, isa);
                     }
                 },
             )
         });
     }
 
-    /// Solves with U, given the solution on the border, and passes it on to the children's.
+    /// Solves with U, given the solution in the update rows, and copies it to the children's update rows.
     fn backward(&self, mut subtree: Subtree<&mut [Pack<E>]>) {
         let (number, front) = (subtree.front, &self.fronts[subtree.front]);
         let (upper, panels) = (self.side(front, self.sides - 1), front.panels);
-        let (pivots, border) = subtree.own().split_at_mut(panels);
+        let (pivots, updated) = subtree.item().split_at_mut(panels);
         in_tasks(pivots, front.rows, &|first, pivots| {
             vectorized(
                 pivots,
                 #[inline(always)]
                 |pivots, isa| {
-                    for (panel, own) in (first..).zip(pivots) {
+                    for (panel, pack) in (first..).zip(pivots) {
                         let rows = upper[front.before(panels)..].chunks(panels);
-                        *own = minus_column(own, rows.map(|row| &row[panel]), border, isa);
+                        *pack = minus_column(pack, rows.map(|row| &row[panel]), updated, isa);
                     }
                 },
             )
@@ -126,16 +126,16 @@ impl<E: Entry> Multifrontal<E> {
             },
         );
         for &child in &self.layout.tree().fronts[number].children {
-            let ((to, from), child) = (subtree.with(child), &self.fronts[child]);
+            let ((to, from), child) = (subtree.child_and_root(child), &self.fronts[child]);
             let (to, from) = (to[child.panels..].as_flattened_mut(), from.as_flattened());
-            child.targets.iter().zip(to).for_each(|(&row, own)| *own = from[row as usize]);
+            child.targets.iter().zip(to).for_each(|(&row, value)| *value = from[row as usize]);
         }
     }
 }
 
 type OnPacks<'a, E> = &'a (dyn Fn(usize, &mut [[E; SIDE]]) + Sync);
 
-/// Each pack takes so many squares.
+/// Calls `work` on chunks of `packs`, in parallel if it pays. Each pack costs `tiles` products with a tile.
 fn in_tasks<E: Entry>(packs: &mut [Pack<E>], tiles: usize, work: OnPacks<E>) {
     if packs.len() * tiles <= TILES_PER_TASK {
         work(0, packs);

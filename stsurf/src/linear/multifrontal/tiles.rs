@@ -1,18 +1,20 @@
-//! The arithmetic of a front, on squares of 8 × 8 entries.
+//! Dense kernels for the fronts, on tiles of 8 × 8 entries.
 //!
-//! A row of squares is stored column after column. That is the order in which a product reads both its
+//! A row of tiles is stored column after column, the order in which a product reads both of its
 //! factors, so nothing is ever repacked, and no loop has a remainder.
 
 use crate::linear::entry::Entry;
 use crate::numeric::Isa;
 
+/// The number of rows, and of columns, of a tile.
 pub(super) const SIDE: usize = 8;
 
+/// One column of a tile, or as many entries of a vector.
 pub(super) type Pack<E> = [E; SIDE];
-/// By columns. One on the diagonal is a lower triangle that has one over each pivot in place of that.
+/// Stored by columns. A diagonal tile is a lower triangle with the reciprocal pivots on its diagonal.
 pub(super) type Tile<E> = [Pack<E>; SIDE];
 
-/// Spelt out, because a loop would be 20 times slower in a debug build.
+/// Builds a [`Pack`] unrolled, because a loop would be 20 times slower in a debug build.
 macro_rules! each_row {
     ($row:ident => $value:expr) => {
         each_row!($row => $value; 0 1 2 3 4 5 6 7)
@@ -34,11 +36,11 @@ pub(super) fn times<E: Entry>(x: &Pack<E>, factor: E) -> Pack<E> {
 }
 
 #[inline(always)]
-pub(super) fn plus_sizes<E: Entry>(sums: &Pack<E>, x: &Pack<E>) -> Pack<E> {
-    each_row!(R => sums[R] + x[R].size())
+pub(super) fn plus_magnitudes<E: Entry>(sums: &Pack<E>, x: &Pack<E>) -> Pack<E> {
+    each_row!(R => sums[R] + x[R].magnitude())
 }
 
-/// The part below a row.
+/// `x` with zeros in the rows up to and including `row`.
 #[inline(always)]
 pub(super) fn below<E: Entry>(x: &Pack<E>, row: usize) -> Pack<E> {
     each_row!(R => if (row + 1..).contains(&R) { x[R] } else { E::ZERO })
@@ -49,7 +51,7 @@ pub(super) fn total<E: Entry>(&[a, b, c, d, e, f, g, h]: &Pack<E>) -> E {
     ((a + e) + (c + g)) + ((b + f) + (d + h))
 }
 
-/// Subtracts a bᵀ, for two rows of squares.
+/// Subtracts a bᵀ, for two rows of tiles.
 #[inline(always)]
 pub(super) fn subtract_product<E: Entry>(
     from: &mut Tile<E>,
@@ -84,7 +86,7 @@ fn subtract_columns<E: Entry, const COUNT: usize, const FIRST: usize>(
     from[FIRST..FIRST + COUNT].copy_from_slice(&sums);
 }
 
-/// Replaces B by B T⁻ᵀ, for a square T on the diagonal.
+/// Replaces B by B T⁻ᵀ, for a diagonal tile T.
 #[inline(always)]
 pub(super) fn divide<E: Entry>(tile: &mut Tile<E>, triangle: &Tile<E>, isa: Isa) {
     for j in 0..SIDE {
@@ -96,7 +98,7 @@ pub(super) fn divide<E: Entry>(tile: &mut Tile<E>, triangle: &Tile<E>, isa: Isa)
     }
 }
 
-/// y − a x, for a row of squares.
+/// y − a x, for a row of tiles.
 #[inline(always)]
 pub(super) fn minus_row<E: Entry>(y: &Pack<E>, a: &[Tile<E>], x: &[Pack<E>], isa: Isa) -> Pack<E> {
     let mut sums = [*y, [E::ZERO; SIDE], [E::ZERO; SIDE], [E::ZERO; SIDE]];
@@ -108,7 +110,7 @@ pub(super) fn minus_row<E: Entry>(y: &Pack<E>, a: &[Tile<E>], x: &[Pack<E>], isa
     each_row!(R => (sums[0][R] + sums[1][R]) + (sums[2][R] + sums[3][R]))
 }
 
-/// y − aᵀx, for a column of squares.
+/// y − aᵀx, for a column of tiles.
 #[inline(always)]
 pub(super) fn minus_column<'a, E: Entry>(
     y: &Pack<E>,
@@ -122,12 +124,12 @@ pub(super) fn minus_column<'a, E: Entry>(
             sums[k] = each_row!(R => sums[k][R].minus_product(a[k][R], x[R], isa));
         }
     }
-    // Seeing the totals, the compiler would vectorize the loop across the columns, with shuffles.
+    // If it saw the final sums, the compiler would vectorize the loop across the columns, with shuffles.
     let sums = std::hint::black_box(sums);
     each_row!(R => y[R] + total(&sums[R]))
 }
 
-/// T⁻¹y, for a square T on the diagonal.
+/// T⁻¹y, for a diagonal tile T.
 #[inline(always)]
 pub(super) fn solve<E: Entry>(triangle: &Tile<E>, mut y: Pack<E>, isa: Isa) -> Pack<E> {
     for k in 0..SIDE {
@@ -139,7 +141,7 @@ pub(super) fn solve<E: Entry>(triangle: &Tile<E>, mut y: Pack<E>, isa: Isa) -> P
     each_row!(R => y[R].flushed())
 }
 
-/// T⁻ᵀy
+/// T⁻ᵀy, for a diagonal tile T.
 #[inline(always)]
 pub(super) fn solve_transposed<E: Entry>(triangle: &Tile<E>, mut y: Pack<E>, isa: Isa) -> Pack<E> {
     for k in (0..SIDE).rev() {

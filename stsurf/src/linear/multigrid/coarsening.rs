@@ -5,31 +5,35 @@ use super::sparse::{ByRows, Sparse};
 use crate::linear::Layout;
 use crate::numeric::Vector;
 
-/// Two unknowns are neighbours if their entry is this fraction of the mean of their diagonals.
+/// Two unknowns are strongly coupled if their entry is at least this fraction of the geometric mean of
+/// their diagonal entries.
 const STRONG: f64 = 0.03;
 
-/// An unknown of a level.
+/// The species and the location of an unknown on a coarse level.
 #[derive(Clone, Copy)]
-pub(super) struct Member {
+pub(super) struct Unknown {
     pub(super) species: usize,
     pub(super) position: Vector,
 }
 
-/// The interpolation from a coarser level, and the unknowns of that.
-pub(super) type Coarsening = (Sparse, Vec<Member>);
+/// A coarser level: the interpolation from it, and its unknowns.
+pub(super) struct Coarsening {
+    pub(super) interpolation: Sparse,
+    pub(super) unknowns: Vec<Unknown>,
+}
 
-/// From the vertices that no wall holds.
+/// The piecewise linear functions, on the vertices without a Dirichlet condition.
 pub(super) fn linear(layout: &Layout, hierarchy: &Hierarchy) -> Coarsening {
-    let (places, mut members) = (&layout.places, Vec::new());
+    let (places, mut unknowns) = (&layout.places, Vec::new());
     let mut numbers = vec![vec![None; places.positions.len()]; layout.segments.len() - 1];
     for node in (0..layout.pattern.nodes()).filter(|&node| !layout.is_held(node)) {
         let (Some(vertex), species) = (places.vertex_at(node), layout.segment_of(node)) else {
             continue;
         };
-        numbers[species][vertex as usize] = Some(members.len());
-        members.push(Member { species, position: places.positions[vertex as usize] });
+        numbers[species][vertex as usize] = Some(unknowns.len());
+        unknowns.push(Unknown { species, position: places.positions[vertex as usize] });
     }
-    let interpolation = Sparse::from_rows([layout.pattern.nodes(), members.len()], |node, row| {
+    let interpolation = Sparse::from_rows(layout.pattern.nodes(), unknowns.len(), |node, row| {
         for (vertex, weight) in places.supports[node].into_iter().zip(hierarchy.weights[node]) {
             if let Some(column) =
                 numbers[layout.segment_of(node)][vertex as usize].filter(|_| weight > 0.0)
@@ -38,43 +42,44 @@ pub(super) fn linear(layout: &Layout, hierarchy: &Hierarchy) -> Coarsening {
             }
         }
     });
-    (interpolation, members)
+    Coarsening { interpolation, unknowns }
 }
 
-pub(super) fn aggregates(matrix: &Sparse, diagonal: &[f64], fine: &[Member]) -> Coarsening {
+pub(super) fn aggregates(matrix: &Sparse, diagonal: &[f64], fine: &[Unknown]) -> Coarsening {
     let is_strong = |row: usize, (column, value): (usize, f64)| {
         fine[row].species == fine[column].species
             && value * value >= STRONG * STRONG * (diagonal[row] * diagonal[column]).abs()
     };
     let around = |row: usize| matrix.entries(row).filter(move |&entry| is_strong(row, entry));
-    let (mut first, mut members) = (vec![None; fine.len()], Vec::new());
+    let (mut first, mut unknowns) = (vec![None; fine.len()], Vec::new());
     for row in 0..fine.len() {
         if around(row).count() > 1 && around(row).all(|(column, _)| first[column].is_none()) {
-            around(row).for_each(|(column, _)| first[column] = Some(members.len()));
-            members.push(fine[row]);
+            around(row).for_each(|(column, _)| first[column] = Some(unknowns.len()));
+            unknowns.push(fine[row]);
         }
     }
-    // The rest joins its strongest neighbour. What has none, the smoother solves.
+    // Each remaining unknown joins its strongest neighbour's aggregate. Isolated ones are left to the smoother.
     let nearest = |row: usize| {
         let taken = around(row).filter_map(|(column, value)| Some((first[column]?, value.abs())));
-        first[row].or_else(|| taken.max_by(|a, b| a.1.total_cmp(&b.1)).map(|(own, _)| own))
+        first[row]
+            .or_else(|| taken.max_by(|a, b| a.1.total_cmp(&b.1)).map(|(aggregate, _)| aggregate))
     };
-    let owners: Vec<Option<usize>> = (0..fine.len()).map(nearest).collect();
-    let interpolation = Sparse::from_rows([fine.len(), members.len()], |row, sums| {
-        let Some(owner) = owners[row] else { return };
-        // One step of Jacobi's method with the symmetric part, in which a constant stays one.
-        let pulls = || {
+    let aggregate_of: Vec<Option<usize>> = (0..fine.len()).map(nearest).collect();
+    let interpolation = Sparse::from_rows(fine.len(), unknowns.len(), |row, sums| {
+        let Some(aggregate) = aggregate_of[row] else { return };
+        // One damped Jacobi step with the symmetric part, which preserves constants.
+        let couplings = || {
             let others = around(row).filter(|&(column, _)| column != row);
             others.filter_map(|(column, value)| {
-                Some((owners[column]?, (-value * diagonal[row].signum()).max(0.0)))
+                Some((aggregate_of[column]?, (-value * diagonal[row].signum()).max(0.0)))
             })
         };
-        let total: f64 = pulls().map(|(_, pull)| pull).sum();
+        let total: f64 = couplings().map(|(_, weight)| weight).sum();
         let damping = (2.0 / 3.0) / total.max(diagonal[row].abs());
-        sums.add(owner, 1.0 - damping * total);
-        pulls()
-            .filter(|(_, pull)| *pull > 0.0)
-            .for_each(|(other, pull)| sums.add(other, damping * pull));
+        sums.add(aggregate, 1.0 - damping * total);
+        couplings()
+            .filter(|(_, weight)| *weight > 0.0)
+            .for_each(|(other, weight)| sums.add(other, damping * weight));
     });
-    (interpolation, members)
+    Coarsening { interpolation, unknowns }
 }

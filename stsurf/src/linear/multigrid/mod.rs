@@ -1,7 +1,7 @@
-//! One V-cycle for the matrix of one stage of a group with a volume. Its cost follows the number of unknowns.
+//! One V-cycle for the matrix of one time DOF of a group with a volume. Its cost is linear in the unknowns.
 //!
 //! Near Γ the smoother adds exact solves, after Ludescher, Gross and Reusken (SIAM J. Sci. Comput. 42,
-//! 2020). That takes in the small cuts, the species on Γ and their exchange with the volume.
+//! 2020). They handle the small cuts, the species on Γ and their exchange with the volume.
 
 mod coarsening;
 mod schwarz;
@@ -9,18 +9,18 @@ mod sparse;
 
 use std::sync::Arc;
 
-use coarsening::{Coarsening, Member};
+use coarsening::{Coarsening, Unknown};
 pub(super) use schwarz::Hierarchy;
 use sparse::{ByRows, Sparse, dot};
 
 use super::multifrontal::Multifrontal;
-use super::{BlockMatrix, Factors, Layout, Pattern, Places};
+use super::{BlockMatrix, Factors, Layout, NodeLocations, Pattern};
 use crate::numeric::{collected, map_chunks};
 
-/// A level with no more unknowns is factored.
+/// A level with at most this many unknowns is solved directly.
 const COARSEST: usize = 3000;
 
-/// Gauss–Seidel runs within so many rows, and takes the older values of the others.
+/// Gauss–Seidel runs within blocks of this many rows, and Jacobi between the blocks.
 const ROWS_PER_TASK: usize = 8192;
 
 pub(super) struct Multigrid {
@@ -32,8 +32,8 @@ pub(super) struct Multigrid {
 
 struct Level<M> {
     matrix: M,
-    /// For each row: about one over the diagonal, and the places in it of the first column of its task,
-    /// of the diagonal and of the first column beyond its task.
+    /// For each row: the damped reciprocal of the diagonal, and the positions in the row of the first column
+    /// of its task, of the diagonal, and of the first column beyond its task.
     rows: Vec<(f64, [u32; 3])>,
     interpolation: Sparse,
     restriction: Sparse,
@@ -60,13 +60,13 @@ impl ByRows for BlockMatrix {
 }
 
 impl Multigrid {
-    /// None unless its layout has a [`Hierarchy`].
+    /// None unless the matrix's layout has a [`Hierarchy`].
     pub(super) fn new(matrix: BlockMatrix) -> Option<Self> {
         let layout = matrix.layout.clone();
         let hierarchy = layout.hierarchy.as_ref()?;
-        let (near, whole) = (hierarchy.schwarz(&layout), &*matrix.couplings[0].values);
+        let (near, global) = (hierarchy.schwarz(&layout), &*matrix.couplings[0].values);
         let mut values = near.layout.zeros(1);
-        values.iter_mut().zip(&near.entries).for_each(|(value, &entry)| *value = whole[entry]);
+        values.iter_mut().zip(&near.entries).for_each(|(value, &entry)| *value = global[entry]);
         let schwarz =
             Multifrontal::new(&BlockMatrix::single(near.layout.clone(), 1, values), false);
         let finest = Level::new(matrix, coarsening::linear(&layout, hierarchy), &layout);
@@ -76,7 +76,7 @@ impl Multigrid {
 
     fn solve_near(&self, right: &[f64], x: &mut [f64]) {
         let defect = |&(node, _): &(usize, bool)| right[node] - self.finest.matrix.times(node, x);
-        let mut change = collected(self.near.len(), 1024, |own| [defect(&self.near[own])]);
+        let mut change = collected(self.near.len(), 1024, |i| [defect(&self.near[i])]);
         self.schwarz.apply(&mut change);
         self.near
             .iter()
@@ -107,18 +107,18 @@ fn diagonal(matrix: &impl ByRows) -> Vec<f64> {
 }
 
 impl<M: ByRows> Level<M> {
-    fn new(matrix: M, (interpolation, members): Coarsening, finest: &Layout) -> Self {
+    fn new(matrix: M, Coarsening { interpolation, unknowns }: Coarsening, finest: &Layout) -> Self {
         let restriction = interpolation.transposed();
         let coarser =
-            Coarser::new(restriction.product(&matrix.product(&interpolation)), &members, finest);
-        // Transport makes a row's other entries outweigh its diagonal, and Gauss–Seidel would diverge.
+            Coarser::new(restriction.product(&matrix.product(&interpolation)), &unknowns, finest);
+        // With advection a row's other entries can outweigh its diagonal, and undamped Gauss–Seidel diverges.
         let of_row = |(row, diagonal): (usize, f64)| {
             let ((columns, values), first) = (matrix.row(row), row - row % ROWS_PER_TASK);
             let damping = diagonal.signum()
-                / diagonal.abs().max(0.3 * values.iter().map(|own| own.abs()).sum::<f64>());
-            let places = [first, row, first + ROWS_PER_TASK]
-                .map(|own| columns.partition_point(|&column| (column as usize) < own) as u32);
-            (if damping.is_finite() { damping } else { 0.0 }, places)
+                / diagonal.abs().max(0.3 * values.iter().map(|value| value.abs()).sum::<f64>());
+            let positions = [first, row, first + ROWS_PER_TASK]
+                .map(|bound| columns.partition_point(|&column| (column as usize) < bound) as u32);
+            (if damping.is_finite() { damping } else { 0.0 }, positions)
         };
         let diagonal = diagonal(&matrix);
         let rows = collected(diagonal.len(), 1024, |row| [of_row((row, diagonal[row]))]);
@@ -142,8 +142,8 @@ impl<M: ByRows> Level<M> {
     /// One sweep of Gauss–Seidel: backwards from the values `before`, or forwards from zero if there are none.
     fn relax(&self, right: &[f64], before: &[f64]) -> Vec<f64> {
         let mut x = vec![0.0; right.len()];
-        map_chunks(&mut x, ROWS_PER_TASK, |first, own| {
-            let count = own.len();
+        map_chunks(&mut x, ROWS_PER_TASK, |first, chunk| {
+            let count = chunk.len();
             for step in 0..count {
                 let local = if before.is_empty() { step } else { count - 1 - step };
                 let (row, (columns, values)) = (first + local, self.matrix.row(first + local));
@@ -156,13 +156,13 @@ impl<M: ByRows> Level<M> {
                         first,
                     )
                 };
-                own[local] = if before.is_empty() {
-                    damping * (right[row] - part(start, diagonal, own, first))
+                chunk[local] = if before.is_empty() {
+                    damping * (right[row] - part(start, diagonal, chunk, first))
                 } else {
-                    own[local] = before[row];
+                    chunk[local] = before[row];
                     let older =
                         part(0, diagonal, before, 0) + part(end, columns.len() as u32, before, 0);
-                    before[row] + damping * (right[row] - older - part(diagonal, end, own, first))
+                    before[row] + damping * (right[row] - older - part(diagonal, end, chunk, first))
                 };
             }
         });
@@ -171,18 +171,18 @@ impl<M: ByRows> Level<M> {
 }
 
 impl Coarser {
-    fn new(matrix: Sparse, members: &[Member], finest: &Layout) -> Self {
-        if members.is_empty() {
+    fn new(matrix: Sparse, unknowns: &[Unknown], finest: &Layout) -> Self {
+        if unknowns.is_empty() {
             return Self::Nothing;
         }
-        if members.len() > COARSEST {
-            let coarsening = coarsening::aggregates(&matrix, &diagonal(&matrix), members);
+        if unknowns.len() > COARSEST {
+            let coarsening = coarsening::aggregates(&matrix, &diagonal(&matrix), unknowns);
             return Self::Level(Box::new(Level::new(matrix, coarsening, finest)));
         }
-        let places = Places {
+        let places = NodeLocations {
             dimension: finest.places.dimension,
-            positions: members.iter().map(|own| own.position).collect(),
-            supports: (0..members.len() as u32).map(|own| [own; 4]).collect(),
+            positions: unknowns.iter().map(|unknown| unknown.position).collect(),
+            supports: (0..unknowns.len() as u32).map(|vertex| [vertex; 4]).collect(),
         };
         let pattern = Pattern { starts: matrix.starts, columns: matrix.columns };
         let layout = Layout::new(pattern, places, 1, finest.pool.clone());

@@ -1,4 +1,4 @@
-//! The nodes of the elements that Γ meets, in overlapping patches. The smoother solves for each patch
+//! Covers the nodes of the cut elements with overlapping patches. The smoother solves on each patch
 //! exactly, and keeps the values of its core: the restricted Schwarz method of Cai and Sarkis.
 
 use std::ops::Range;
@@ -6,42 +6,42 @@ use std::sync::{Arc, OnceLock};
 
 use rustc_hash::FxHashMap;
 
-use crate::linear::{Layout, Pattern, Places};
+use crate::linear::{Layout, NodeLocations, Pattern};
 use crate::numeric::{Bounds, Vector};
 
 /// Smaller cores have more overlap, and larger ones more fill. Neither changes the iterations.
 const VERTICES_IN_CORE: usize = 400;
 
-/// What multigrid needs to know of the nodes.
+/// The data on the nodes that multigrid needs beyond the matrix.
 #[derive(Default)]
 pub(in crate::linear) struct Hierarchy {
-    /// Each node's weight on each vertex of its support.
+    /// Each node's barycentric coordinates on the vertices of its support.
     pub(in crate::linear) weights: Vec<[f32; 4]>,
-    /// For each species, the nodes of the elements that Γ meets.
+    /// For each species, the nodes of the elements cut by Γ.
     pub(in crate::linear) near_surface: Vec<Range<usize>>,
     schwarz: OnceLock<SchwarzSmoother>,
 }
 
 impl Hierarchy {
-    /// `whole` is the layout that this belongs to.
-    pub(in crate::linear) fn schwarz(&self, whole: &Layout) -> &SchwarzSmoother {
-        self.schwarz.get_or_init(|| SchwarzSmoother::new(whole, self))
+    /// The Schwarz patches, built on first use. `global` must be the layout that owns this hierarchy.
+    pub(in crate::linear) fn schwarz(&self, global: &Layout) -> &SchwarzSmoother {
+        self.schwarz.get_or_init(|| SchwarzSmoother::new(global, self))
     }
 }
 
 pub(in crate::linear) struct SchwarzSmoother {
-    /// That of the patches side by side, with nothing between them.
+    /// The layout of the block diagonal matrix with one block for each patch.
     pub(in crate::linear) layout: Arc<Layout>,
-    /// For each of its nodes, that of the whole and whether it is in the core.
+    /// For each node of the patches, its global node and whether it is in the core of its patch.
     pub(super) nodes: Vec<(usize, bool)>,
-    /// For each entry of its pattern, that of the whole.
+    /// For each entry of the patches' pattern, the index of the global entry.
     pub(super) entries: Vec<usize>,
 }
 
 impl SchwarzSmoother {
-    fn new(whole: &Layout, hierarchy: &Hierarchy) -> Self {
-        let Places { dimension, positions, supports } = &whole.places;
-        let at_vertex = nodes_by_vertex(&whole.places, hierarchy);
+    fn new(global: &Layout, hierarchy: &Hierarchy) -> Self {
+        let NodeLocations { dimension, positions, supports } = &global.places;
+        let at_vertex = nodes_by_vertex(&global.places, hierarchy);
         let mut cores = Vec::new();
         bisect((0..at_vertex.len() as u32).collect(), positions, &mut cores);
 
@@ -49,9 +49,9 @@ impl SchwarzSmoother {
             (Vec::new(), Vec::new(), vec![None; supports.len()]);
         let mut pattern = Pattern { starts: vec![0], columns: Vec::new() };
         let mut places =
-            Places { dimension: *dimension, positions: Vec::new(), supports: Vec::new() };
+            NodeLocations { dimension: *dimension, positions: Vec::new(), supports: Vec::new() };
         for core in cores {
-            let patch = widened(whole, &at_vertex, &core);
+            let patch = with_overlap(global, &at_vertex, &core);
             let vertices: FxHashMap<u32, u32> =
                 patch.iter().copied().zip(places.positions.len() as u32..).collect();
             places.positions.extend(patch.iter().map(|&vertex| positions[vertex as usize]));
@@ -62,7 +62,8 @@ impl SchwarzSmoother {
                 .zip(&members)
                 .for_each(|(number, &node)| numbers[node] = Some(number));
             for &node in &members {
-                for (entry, &column) in (whole.pattern.starts[node]..).zip(whole.pattern.row(node))
+                for (entry, &column) in
+                    (global.pattern.starts[node]..).zip(global.pattern.row(node))
                 {
                     pattern.columns.extend(numbers[column as usize]);
                     entries.extend(numbers[column as usize].map(|_| entry));
@@ -77,15 +78,15 @@ impl SchwarzSmoother {
             members.iter().for_each(|&node| numbers[node] = None);
         }
         Self {
-            layout: Arc::new(Layout::new(pattern, places, 1, whole.pool.clone())),
+            layout: Arc::new(Layout::new(pattern, places, 1, global.pool.clone())),
             nodes,
             entries,
         }
     }
 }
 
-/// For each vertex of the band, the nodes of the shell whose support starts with it.
-fn nodes_by_vertex(places: &Places, hierarchy: &Hierarchy) -> Vec<Vec<usize>> {
+/// For each vertex of the band, the nodes of cut elements whose support starts with that vertex.
+fn nodes_by_vertex(places: &NodeLocations, hierarchy: &Hierarchy) -> Vec<Vec<usize>> {
     let mut all = Vec::new();
     for node in hierarchy.near_surface.iter().cloned().flatten() {
         let vertex = places.supports[node][0] as usize;
@@ -95,31 +96,31 @@ fn nodes_by_vertex(places: &Places, hierarchy: &Hierarchy) -> Vec<Vec<usize>> {
     all
 }
 
-/// Each core is in rising order.
+/// Splits vertices into cores by recursive coordinate bisection. Each core is sorted.
 fn bisect(mut vertices: Vec<u32>, positions: &[Vector], cores: &mut Vec<Vec<u32>>) {
     if vertices.len() <= VERTICES_IN_CORE {
         vertices.sort_unstable();
         return cores.push(vertices);
     }
-    let sides = Bounds::around(vertices.iter().map(|&own| positions[own as usize])).sides();
+    let sides = Bounds::around(vertices.iter().map(|&vertex| positions[vertex as usize])).sides();
     let axis = (0..3).max_by(|&a, &b| sides[a].total_cmp(&sides[b])).unwrap_or(0);
     vertices.sort_by(|&a, &b| positions[a as usize][axis].total_cmp(&positions[b as usize][axis]));
     let upper = vertices.split_off(vertices.len() / 2);
     [vertices, upper].into_iter().for_each(|half| bisect(half, positions, cores));
 }
 
-/// A core with its neighbours in the band, by the species that reaches least far.
-fn widened(
+/// A core and its neighbours in the band, taken from the shortest matrix row at each vertex.
+fn with_overlap(
     Layout { pattern, places, .. }: &Layout,
     at_vertex: &[Vec<usize>],
     core: &[u32],
 ) -> Vec<u32> {
     let mut patch = core.to_vec();
     for &vertex in core {
-        let own =
+        let nodes =
             at_vertex[vertex as usize].iter().filter(|&&node| places.vertex_at(node).is_some());
         let row =
-            own.map(|&node| pattern.row(node)).min_by_key(|row| row.len()).unwrap_or_default();
+            nodes.map(|&node| pattern.row(node)).min_by_key(|row| row.len()).unwrap_or_default();
         let others = row.iter().filter_map(|&node| places.vertex_at(node as usize));
         patch.extend(others.filter(|&other| (other as usize) < at_vertex.len()));
     }

@@ -1,10 +1,10 @@
-//! Sparse matrices of single numbers, for the levels of multigrid.
+//! Sparse matrices with scalar entries, for the levels of multigrid.
 
 use crate::numeric::{map_chunks, map_tasks};
 
 const ROWS_PER_TASK: usize = 2048;
 
-/// In compressed rows, each in rising order.
+/// A matrix in compressed rows (CSR), with ascending columns in each row.
 #[derive(Default)]
 pub(super) struct Sparse {
     pub(super) starts: Vec<usize>,
@@ -14,17 +14,17 @@ pub(super) struct Sparse {
     pub(super) width: usize,
 }
 
-/// Sums terms into one row.
+/// A sparse accumulator for one row.
 pub(super) struct RowSums {
     sums: Vec<Option<f64>>,
     columns: Vec<u32>,
 }
 
-/// A square or oblong matrix by its rows.
+/// A square or rectangular matrix that can be read by rows.
 pub(super) trait ByRows: Sync {
     fn height(&self) -> usize;
 
-    /// Its columns and its values.
+    /// The column indices and the values of a row.
     fn row(&self, row: usize) -> (&[u32], &[f64]);
 
     #[inline(always)]
@@ -47,7 +47,7 @@ pub(super) trait ByRows: Sync {
     }
 
     fn product(&self, right: &Sparse) -> Sparse {
-        Sparse::from_rows([self.height(), right.width], |row, sums| {
+        Sparse::from_rows(self.height(), right.width, |row, sums| {
             for (middle, factor) in self.entries(row) {
                 right.entries(middle).for_each(|(column, value)| sums.add(column, factor * value));
             }
@@ -84,10 +84,11 @@ impl RowSums {
 
 impl Sparse {
     pub(super) fn from_rows(
-        [height, width]: [usize; 2],
+        height: usize,
+        width: usize,
         fill: impl Fn(usize, &mut RowSums) + Sync,
     ) -> Self {
-        // Each task has sums for all columns, so there are few.
+        // Each task allocates an accumulator for all columns, so there are at most 64 tasks.
         let size = ROWS_PER_TASK.max(height.div_ceil(64));
         let of_task = |task: usize| {
             let (mut part, mut row) =

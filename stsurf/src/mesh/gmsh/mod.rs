@@ -13,15 +13,15 @@ use scanner::{Binary, Scanned, Scanner};
 use super::simplices::Simplices;
 use crate::numeric::Vector;
 
-const SAVE_ANEW: &str = "save it with `gmsh -format msh41`";
+const SAVE_AGAIN: &str = "save it with `gmsh -format msh41`";
 
-/// A failure is a message that ends in its remedy.
+/// An error is a message that ends with its remedy.
 pub(super) fn parse(bytes: &[u8]) -> Result<Simplices, String> {
     let mut reader = Parser {
         scanner: Scanner::new(bytes),
-        places: HashMap::new(),
+        indices: HashMap::new(),
         points: Vec::new(),
-        settled: 0,
+        earlier_points: 0,
         repeats: Vec::new(),
         corners: Default::default(),
     };
@@ -32,26 +32,26 @@ pub(super) fn parse(bytes: &[u8]) -> Result<Simplices, String> {
         let section = String::from_utf8_lossy(word.strip_prefix(b"$").unwrap_or_default());
         match (&*section, is_version_4) {
             ("", Some(_)) if word.is_empty() => return reader.finish(),
-            // Gmsh passes over what stands between sections.
+            // Gmsh ignores text between sections.
             ("", _) if !word.is_empty() && has_format => {
                 reader.scanner.finish_line();
                 continue;
             }
             ("NOD" | "NOE", None) => {
-                return reader
-                    .scanner
-                    .fail(format!("the version is 1, but only 2.2 and 4.1 are read: {SAVE_ANEW}"));
+                return reader.scanner.fail(format!(
+                    "the version is 1, but only 2.2 and 4.1 are read: {SAVE_AGAIN}"
+                ));
             }
             ("" | "Nodes" | "Elements", None) => {
                 return reader.scanner.fail(format!(
-                    "there is no $MeshFormat, so this is not a Gmsh mesh: {SAVE_ANEW}"
+                    "there is no $MeshFormat, so this is not a Gmsh mesh: {SAVE_AGAIN}"
                 ));
             }
             ("MeshFormat", _) => is_version_4 = Some(reader.format()?),
             ("Nodes", Some(true)) => reader.blocks(Parser::node_block)?,
             ("Elements", Some(true)) => reader.blocks(Parser::element_block)?,
-            ("Nodes" | "ParametricNodes", Some(false)) => reader.old_nodes(section != "Nodes")?,
-            ("Elements", Some(false)) => reader.old_elements()?,
+            ("Nodes" | "ParametricNodes", Some(false)) => reader.nodes_v2(section != "Nodes")?,
+            ("Elements", Some(false)) => reader.elements_v2()?,
             _ => {
                 reader.scanner.skip_to(&format!("$End{section}"))?;
                 continue;
@@ -64,25 +64,25 @@ pub(super) fn parse(bytes: &[u8]) -> Result<Simplices, String> {
 
 struct Parser<'a> {
     scanner: Scanner<'a>,
-    /// The place in `points` of each node's tag.
-    places: HashMap<u64, usize>,
+    /// The index in `points` of each node's tag.
+    indices: HashMap<u64, usize>,
     points: Vec<Vector>,
-    /// How many of them earlier sections gave.
-    settled: usize,
-    /// The nodes that this section gives again, each with its earlier place.
+    /// The number of points that came from earlier sections.
+    earlier_points: usize,
+    /// The tags that this section defines again, each with its earlier index.
     repeats: Vec<(u64, usize)>,
-    /// Of the simplices of each dimension.
+    /// The corners of the simplices of each dimension.
     corners: [Vec<usize>; 4],
 }
 
 impl Parser<'_> {
-    /// Returns whether it is version 4.1.
+    /// Reads `$MeshFormat`, and returns whether the version is 4.1.
     fn format(&mut self) -> Scanned<bool> {
         let scanner = &mut self.scanner;
         let version: f64 = scanner.text("the version")?;
         if version != 4.1 && !(2.0..=2.2).contains(&version) {
             return scanner.fail(format!(
-                "the version is {version}, but only 2.2 and 4.1 are read: {SAVE_ANEW}"
+                "the version is {version}, but only 2.2 and 4.1 are read: {SAVE_AGAIN}"
             ));
         }
         let (is_binary, size_bytes) =
@@ -106,7 +106,7 @@ impl Parser<'_> {
         Ok(version == 4.1)
     }
 
-    /// A section of version 4.1. `block` reads one and returns its number of items.
+    /// Reads a section of version 4.1. `block` reads one block and returns its number of items.
     fn blocks(&mut self, block: fn(&mut Self) -> Scanned<u64>) -> Scanned<()> {
         self.scanner.finish_line();
         let (blocks, total) =
@@ -127,7 +127,7 @@ impl Parser<'_> {
         let parameters = if self.scanner.int("0 or 1")? != 0 { dimension } else { 0 };
         let count = self.scanner.size("the number of nodes")?;
         let first = self.points.len();
-        (first..).take(count as usize).try_for_each(|place| self.tag(place))?;
+        (first..).take(count as usize).try_for_each(|index| self.tag(index))?;
         for _ in 0..count {
             self.point()?;
             self.skip_parameters(parameters)?;
@@ -135,7 +135,7 @@ impl Parser<'_> {
         Ok(count)
     }
 
-    fn old_nodes(&mut self, is_parametric: bool) -> Scanned<()> {
+    fn nodes_v2(&mut self, is_parametric: bool) -> Scanned<()> {
         let count: u64 = self.scanner.text("the number of nodes")?;
         self.scanner.finish_line();
         for _ in 0..count {
@@ -150,10 +150,10 @@ impl Parser<'_> {
         Ok(())
     }
 
-    fn tag(&mut self, place: usize) -> Scanned<()> {
+    fn tag(&mut self, index: usize) -> Scanned<()> {
         let tag = self.scanner.size("the tag of a node")?;
-        match self.places.insert(tag, place) {
-            Some(earlier) if earlier < self.settled => {
+        match self.indices.insert(tag, index) {
+            Some(earlier) if earlier < self.earlier_points => {
                 self.repeats.push((tag, earlier));
                 Ok(())
             }
@@ -166,7 +166,7 @@ impl Parser<'_> {
     fn merge_repeats(&mut self) -> Scanned<()> {
         for (tag, earlier) in self.repeats.drain(..) {
             if self
-                .places
+                .indices
                 .insert(tag, earlier)
                 .is_some_and(|later| self.points[later] != self.points[earlier])
             {
@@ -176,7 +176,7 @@ impl Parser<'_> {
                 ));
             }
         }
-        self.settled = self.points.len();
+        self.earlier_points = self.points.len();
         Ok(())
     }
 
@@ -193,24 +193,25 @@ impl Parser<'_> {
     fn element_block(&mut self) -> Scanned<u64> {
         self.scanner.int("the dimension of an entity")?;
         self.scanner.int("the tag of an entity")?;
-        let (shape, count) = (self.shape()?, self.scanner.size("the number of elements")?);
+        let (element_type, count) =
+            (self.element_type()?, self.scanner.size("the number of elements")?);
         for _ in 0..count {
             self.scanner.size("the tag of an element")?;
-            self.element(shape)?;
+            self.element(element_type)?;
         }
         Ok(count)
     }
 
-    fn old_elements(&mut self) -> Scanned<()> {
+    fn elements_v2(&mut self) -> Scanned<()> {
         let mut left: u64 = self.scanner.text("the number of elements")?;
         self.scanner.finish_line();
         let is_binary = self.scanner.binary.is_some();
         while left > 0 {
-            // Text has one header for each element, after its tag; binary one for a group.
+            // A text file has a header for each element, after its tag. A binary file has one for each group.
             if !is_binary {
                 self.scanner.size("the tag of an element")?;
             }
-            let shape = self.shape()?;
+            let element_type = self.element_type()?;
             let count = if is_binary { self.scanner.size("the number of elements")? } else { 1 };
             let tags =
                 self.scanner.size("the number of tags")?.saturating_add(u64::from(is_binary));
@@ -221,24 +222,26 @@ impl Parser<'_> {
             }
             for _ in 0..count {
                 (0..tags).try_for_each(|_| self.scanner.int("a tag").map(drop))?;
-                self.element(shape)?;
+                self.element(element_type)?;
             }
             left -= count;
         }
         Ok(())
     }
 
-    /// Reads a type, and returns its dimension and its number of nodes.
-    fn shape(&mut self) -> Scanned<(usize, usize)> {
+    fn element_type(&mut self) -> Scanned<shapes::ElementType> {
         let number = self.scanner.int("the type of an element")?;
         shapes::simplex(number).or_else(|fault| self.scanner.fail(fault))
     }
 
-    fn element(&mut self, (dimension, nodes): (usize, usize)) -> Scanned<()> {
+    fn element(
+        &mut self,
+        shapes::ElementType { dimension, nodes }: shapes::ElementType,
+    ) -> Scanned<()> {
         for node in 0..nodes {
             let tag = self.scanner.size("a node of an element")?;
-            match self.places.get(&tag) {
-                Some(&place) if node <= dimension => self.corners[dimension].push(place),
+            match self.indices.get(&tag) {
+                Some(&index) if node <= dimension => self.corners[dimension].push(index),
                 Some(_) => {}
                 None => return self.scanner.fail(format!("an element has the node {tag}, which no $Nodes before it holds: save the mesh again")),
             }

@@ -1,11 +1,12 @@
-//! Triangles in space as a mesh of the plane.
+//! Turns triangles that lie in a coordinate plane of space into a 2D mesh.
 
 use crate::numeric::{Bounds, Vector};
 
-/// The thickness of a plane over its width. It allows for single precision and a rough π.
+/// The largest thickness of a plane relative to its width. It allows for single precision, and for a
+/// rotation by a rounded π.
 const FLAT: f64 = 1e-6;
 
-/// Drops the coordinate that is constant at these corners. A failure ends in its remedy.
+/// Drops the coordinate that is constant at these corners. An error ends with its remedy.
 pub(super) fn flatten(points: &mut [Vector], corners: &[usize]) -> Result<(), String> {
     let used = || corners.iter().map(|&corner| points[corner]);
     let sides = Bounds::around(used()).sides();

@@ -1,8 +1,8 @@
-//! Numbers from a Gmsh file, whether it is text or binary.
+//! Reads numbers from a Gmsh file, whether it is text or binary.
 
 use std::str::FromStr;
 
-/// A failure is a message that starts with its line or offset.
+/// An error is a message that starts with its line or byte offset.
 pub(super) type Scanned<T> = Result<T, String>;
 
 pub(super) struct Scanner<'a> {
@@ -64,7 +64,7 @@ impl<'a> Scanner<'a> {
         &rest[..length]
     }
 
-    /// Binary data start on the next line.
+    /// Skips past the next line break, after which binary data start.
     pub(super) fn finish_line(&mut self) {
         let rest = &self.bytes[self.position..];
         self.position +=

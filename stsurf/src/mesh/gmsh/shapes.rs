@@ -16,10 +16,16 @@ const SIMPLICES: [&[(i64, usize)]; 4] = [
     ],
 ];
 
-/// The dimension and the number of nodes. A failure is a clause that ends in its remedy.
-pub(super) fn simplex(number: i64) -> Result<(usize, usize), String> {
+#[derive(Clone, Copy)]
+pub(super) struct ElementType {
+    pub(super) dimension: usize,
+    pub(super) nodes: usize,
+}
+
+/// The simplex with this type number in Gmsh. An error is a clause that ends with its remedy.
+pub(super) fn simplex(number: i64) -> Result<ElementType, String> {
     let found = SIMPLICES.iter().enumerate().find_map(|(dimension, types)| {
-        Some((dimension, types.iter().find(|(known, _)| *known == number)?.1))
+        Some(ElementType { dimension, nodes: types.iter().find(|(known, _)| *known == number)?.1 })
     });
     let other = |name: &str| {
         format!(

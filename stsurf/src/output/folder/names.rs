@@ -3,13 +3,13 @@
 use crate::program::DomainKind;
 use crate::run::Run;
 
-/// How the names of the frames of Γ start.
+/// The prefix of the names of the frames of Γ.
 pub(super) const SURFACE: &str = "solution";
-/// Each has frames of its own, and a list of them.
+/// The prefixes for Γ and the two volumes. Each series has its own frames and its own list.
 pub(super) const SERIES: [&str; 3] = [SURFACE, "inside", "outside"];
 pub(super) const HISTORY: &str = "history.csv";
 
-/// Those that a run writes.
+/// The prefixes of the series that a run writes, one for each domain.
 pub(super) fn series(run: &Run) -> impl Iterator<Item = &'static str> {
     run.program().domains.iter().map(|domain| match domain.kind {
         DomainKind::Surface => SURFACE,
@@ -26,7 +26,7 @@ pub(super) fn list_name(series: &str) -> String {
     format!("{series}.pvd")
 }
 
-/// None unless it is the name of a frame.
+/// The slab of the frame with this file name, or `None` if it is no frame.
 pub(super) fn slab_of(name: &str) -> Option<usize> {
     let (series, rest) = name.split_once('-')?;
     let slab = rest.strip_suffix(".vtu")?.parse().ok()?;

@@ -1,4 +1,4 @@
-//! Which of the frames in a folder are those of a resumed run's own past.
+//! Decides which frames in a folder belong to the past of a resumed run.
 
 use super::names::{HISTORY, SERIES, SURFACE, list_name, slab_of};
 use crate::files::Fingerprint;
@@ -6,12 +6,12 @@ use crate::output::OutputFolder;
 use crate::output::manifest::{Entry, Owner};
 use crate::run::{Record, Run};
 
-/// A checksum of a run's history up to each slab. Branches from one checkpoint differ in it.
+/// A checksum of a run's history up to each slab. It tells apart two branches from one checkpoint.
 #[derive(Default)]
 pub(super) struct Checksums(Vec<u32>);
 
 impl Checksums {
-    /// None if the run has not reached that slab.
+    /// `None` if the run has not reached `slab`.
     pub(super) fn up_to(&mut self, run: &Run, slab: usize) -> Option<u32> {
         for next in self.0.len()..=slab.min(run.slabs()) {
             let mut hasher =
@@ -26,9 +26,9 @@ impl Checksums {
     }
 }
 
-/// Enters the results of a release that wrote no manifest, which only their names show. Since they may have been edited,
-/// none is replaced before it is archived. Tells whether there are any.
-pub(super) fn enter_unlisted(
+/// Adds to the manifest the results of a release that wrote none, recognized by their names. They may have
+/// been edited, so the caller must archive them before replacing any. Returns whether there are any.
+pub(super) fn register_unlisted(
     output_folder: &mut OutputFolder,
     run: &Run,
     checksums: &mut Checksums,
@@ -38,20 +38,23 @@ pub(super) fn enter_unlisted(
         listing.filter_map(|entry| entry.file_name().into_string().ok()).collect();
     if output_folder.manifest.exists()
         || !names.contains(&list_name(SURFACE))
-        || names.iter().all(|own| slab_of(own).is_none())
+        || names.iter().all(|name| slab_of(name).is_none())
     {
         return false;
     }
     let is_picture = |name: &str| {
         let stem = name.strip_suffix(".png").or(name.strip_suffix(".gif"));
         stem.is_some_and(|stem| {
-            run.program().species.iter().any(|own| stem.split('-').next() == Some(&own.name))
+            run.program()
+                .species
+                .iter()
+                .any(|species| stem.split('-').next() == Some(&species.name))
         })
     };
     let is_result = |name: &String| {
         slab_of(name).is_some()
             || is_picture(name)
-            || SERIES.iter().any(|own| list_name(own) == *name)
+            || SERIES.iter().any(|series| list_name(series) == *name)
             || [HISTORY, "history.svg"].contains(&name.as_str())
     };
     let agreeing = agreeing_slabs(
@@ -60,24 +63,25 @@ pub(super) fn enter_unlisted(
     );
     for name in names.into_iter().filter(is_result) {
         let Some(content) = Fingerprint::of(&output_folder.path().join(&name)) else { continue };
-        let run = slab_of(&name)
+        let checksum_of_run = slab_of(&name)
             .filter(|&slab| slab < agreeing)
             .and_then(|slab| checksums.up_to(run, slab));
         output_folder
             .manifest
             .entries
-            .insert(name.clone(), Entry { name, owner: Owner::Run, content, run });
+            .insert(name.clone(), Entry { name, owner: Owner::Run, content, checksum_of_run });
     }
     true
 }
 
-/// The first slab for which a `history.csv` shows another time or mass than a run has. A spreadsheet may have rounded them.
+/// The first slab at which a `history.csv` differs from the run in time, area or mass. The tolerance
+/// allows for the rounding of a spreadsheet.
 fn agreeing_slabs(table: &str, run: &Run) -> usize {
     let differs = |(row, record): (csv::StringRecord, &Record)| {
         let cells = row.iter().map(str::parse::<f64>).zip([record.time, record.area, record.mass]);
         cells
             .into_iter()
-            .any(|(cell, own)| cell.is_ok_and(|cell| (cell - own).abs() > 1e-9 * own.abs()))
+            .any(|(cell, value)| cell.is_ok_and(|cell| (cell - value).abs() > 1e-9 * value.abs()))
     };
     let rows =
         csv::Reader::from_reader(table.as_bytes()).into_records().map(Result::unwrap_or_default);

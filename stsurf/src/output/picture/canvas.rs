@@ -1,26 +1,28 @@
-//! Pixels: triangles behind one another, discs and text.
+//! A rasterizer with a depth buffer, for triangles, lines and text.
 
 use noto_sans_mono_bitmap::{FontWeight, RasterHeight, get_raster};
 
 use crate::numeric::Vector;
 
-/// Shapes are drawn this much finer, and then averaged.
-const FINE: usize = 2;
+/// Shapes are drawn at this multiple of the resolution, and then averaged for antialiasing.
+const SUPERSAMPLING: usize = 2;
 
 pub(super) type Colour = [u8; 3];
 pub(super) const WHITE: Colour = [255; 3];
 
 pub(super) const BLACK: Colour = [0; 3];
-/// The height of a line of text, and the width of a letter.
-pub(super) const LETTER: [f64; 2] = [20.0, 10.0];
-/// A step in depth of so many times the width of a line is the edge of a fold.
-const FOLD: f32 = 9.0;
+/// The size of a character, in points.
+pub(super) const LETTER_HEIGHT: f64 = 20.0;
+const LETTER_WIDTH: f64 = 10.0;
+/// A jump in depth of this many widths of the outline is a silhouette edge.
+const SILHOUETTE_JUMP: f32 = 9.0;
 
-/// Places are in *points* from the top left, which are pixels at the default size. A larger third
-/// coordinate is nearer.
+/// Positions are in *points* from the top left; a point is a pixel at the default size. A larger third
+/// coordinate is nearer to the camera.
 pub(super) struct Canvas {
-    /// In fine pixels: the width and the height, and a point.
+    /// The width and the height, in supersampled pixels.
     size: [usize; 2],
+    /// The length of a point, in supersampled pixels.
     point: f64,
     colours: Vec<Colour>,
     depths: Vec<f32>,
@@ -28,7 +30,7 @@ pub(super) struct Canvas {
 
 impl Canvas {
     pub(super) fn new(pixels: [usize; 2]) -> Self {
-        let size = pixels.map(|side| FINE * side);
+        let size = pixels.map(|side| SUPERSAMPLING * side);
         let [across, down] =
             [0, 1].map(|axis| size[axis] as f64 / super::DEFAULT_SIZE[axis] as f64);
         let count = size[0] * size[1];
@@ -40,12 +42,12 @@ impl Canvas {
         }
     }
 
-    /// The width and the height.
+    /// The width and the height, in points.
     pub(super) fn extent(&self) -> [f64; 2] {
         self.size.map(|side| side as f64 / self.point)
     }
 
-    /// `paint` gives the depth and the colour at a place in the box, if the shape covers it.
+    /// Rasterizes a shape in its bounding box. `paint` gives the depth and colour where the shape covers (x, y).
     fn fill(
         &mut self,
         [left, top, right, bottom]: [f64; 4],
@@ -68,7 +70,7 @@ impl Canvas {
         }
     }
 
-    /// `colour` takes the weights of the corners.
+    /// Draws a triangle. `colour` takes barycentric coordinates.
     pub(super) fn triangle(&mut self, [a, b, c]: [Vector; 3], colour: impl Fn([f64; 3]) -> Colour) {
         let area = (b - a).cross(c - a)[2];
         let extent = [
@@ -88,38 +90,38 @@ impl Canvas {
         });
     }
 
-    /// With round ends. `colour` takes the weights of the ends, and a zero.
+    /// Draws a segment with round ends. `colour` takes the weights of the two ends, and a zero.
     pub(super) fn stroke(
         &mut self,
         [a, b]: [Vector; 2],
         radius: f64,
         colour: impl Fn([f64; 3]) -> Colour,
     ) {
-        self.fill(around([a, b].map(|own| [own[0], own[1]]), radius), |x, y| {
+        self.fill(bounding_box([a, b].map(|end| [end[0], end[1]]), radius), |x, y| {
             let (along, distance) = nearest([a, b], x, y);
             (distance <= radius).then(|| (-distance, colour([1.0 - along, along, 0.0])))
         });
     }
 
-    /// A black line along the edge of each sheet that lies in front of another, or of nothing.
+    /// Draws black silhouette edges, where the surface lies in front of itself or of the background.
     pub(super) fn outline(&mut self) {
-        let (width, reach) = (self.size[0], (0.8 * self.point).round().max(1.0) as usize);
-        let fold = FOLD * (reach as f64 / self.point) as f32;
-        for pixel in reach * width..self.depths.len() - reach * width {
-            // A steep slope falls as much on one side as it rises on the other.
+        let (width, thickness) = (self.size[0], (0.8 * self.point).round().max(1.0) as usize);
+        let min_jump = SILHOUETTE_JUMP * (thickness as f64 / self.point) as f32;
+        for pixel in thickness * width..self.depths.len() - thickness * width {
+            // On a steep slope the depth changes on both sides of a pixel; at an edge, only on one.
             let is_edge = |step: usize| {
-                let [before, own, after] =
-                    [pixel - step, pixel, pixel + step].map(|own| self.depths[own]);
-                own - before.min(after) > fold.max(3.0 * (before.max(after) - own))
+                let [before, here, after] =
+                    [pixel - step, pixel, pixel + step].map(|index| self.depths[index]);
+                here - before.min(after) > min_jump.max(3.0 * (before.max(after) - here))
             };
-            if is_edge(reach) || is_edge(reach * width) {
+            if is_edge(thickness) || is_edge(thickness * width) {
                 self.colours[pixel] = BLACK;
             }
         }
     }
 
-    /// In front of all else. `colour` takes a place in the box, from 0 to 1 to the right and up.
-    pub(super) fn patch(
+    /// Draws in a rectangle, in front of all else. `colour` takes coordinates from 0 to 1, rightwards and up.
+    pub(super) fn overlay(
         &mut self,
         extent @ [left, top, right, bottom]: [f64; 4],
         colour: impl Fn(f64, f64) -> Option<Colour>,
@@ -132,26 +134,29 @@ impl Canvas {
         });
     }
 
-    /// Black, and in front of all else.
+    /// Draws a black line in front of all else.
     pub(super) fn line(&mut self, [a, b]: [[f64; 2]; 2], radius: f64) {
-        let ([a, b], extent) = ([a, b].map(|own| Vector::from_slice(&own)), around([a, b], radius));
+        let ([a, b], extent) =
+            ([a, b].map(|end| Vector::from_slice(&end)), bounding_box([a, b], radius));
         self.fill(extent, |x, y| {
             (nearest([a, b], x, y).1 <= radius).then_some((f64::INFINITY, BLACK))
         });
     }
 
-    /// Black, with this share of its width to the left of a place at the middle of its height.
-    pub(super) fn text(&mut self, [x, y]: [f64; 2], share: f64, text: &str) {
+    /// Draws black text, centred vertically on `y`. `alignment` is the fraction of its width to the left of `x`.
+    pub(super) fn text(&mut self, [x, y]: [f64; 2], alignment: f64, text: &str) {
         let glyph = |letter| get_raster(letter, FontWeight::Regular, RasterHeight::Size32);
-        let (left, [height, width]) = (x - share * LETTER[1] * text.chars().count() as f64, LETTER);
+        let (height, width) = (LETTER_HEIGHT, LETTER_WIDTH);
+        let left = x - alignment * width * text.chars().count() as f64;
         for (number, glyph) in
             text.chars().filter_map(|letter| glyph(letter).or(glyph('?'))).enumerate()
         {
             let ink = |column: f64, row: f64| {
-                let own = glyph.raster().get(row as usize).and_then(|own| own.get(column as usize));
-                own.filter(|_| row >= 0.0 && column >= 0.0).map_or(0.0, |&ink| f64::from(ink))
+                let texel =
+                    glyph.raster().get(row as usize).and_then(|line| line.get(column as usize));
+                texel.filter(|_| row >= 0.0 && column >= 0.0).map_or(0.0, |&ink| f64::from(ink))
             };
-            // The outline of the interpolated ink stays sharp at any size.
+            // A threshold on the interpolated bitmap keeps the outline sharp at any size.
             let colour = |right: f64, up: f64| {
                 let [u, v] =
                     [right * glyph.width() as f64 - 0.5, (1.0 - up) * glyph.height() as f64 - 0.5];
@@ -160,27 +165,31 @@ impl Canvas {
                 ((1.0 - t) * row(j) + t * row(j + 1.0) > 112.0).then_some(BLACK)
             };
             let left = left + number as f64 * width;
-            self.patch([left, y - 0.5 * height, left + width, y + 0.5 * height], colour);
+            self.overlay([left, y - 0.5 * height, left + width, y + 0.5 * height], colour);
         }
     }
 
     pub(super) fn finish(self) -> Vec<Colour> {
-        let [width, height] = self.size.map(|side| side / FINE);
+        let [width, height] = self.size.map(|side| side / SUPERSAMPLING);
         let mean = |pixel: usize, channel: usize| {
-            let corner = (pixel / width * FINE * width + pixel % width) * FINE;
-            let sum: usize = (0..FINE * FINE)
+            let corner = (pixel / width * SUPERSAMPLING * width + pixel % width) * SUPERSAMPLING;
+            let sum: usize = (0..SUPERSAMPLING * SUPERSAMPLING)
                 .map(|i| {
-                    usize::from(self.colours[corner + i / FINE * FINE * width + i % FINE][channel])
+                    usize::from(
+                        self.colours[corner
+                            + i / SUPERSAMPLING * SUPERSAMPLING * width
+                            + i % SUPERSAMPLING][channel],
+                    )
                 })
                 .sum();
-            (sum / (FINE * FINE)) as u8
+            (sum / (SUPERSAMPLING * SUPERSAMPLING)) as u8
         };
         (0..width * height).map(|pixel| [0, 1, 2].map(|channel| mean(pixel, channel))).collect()
     }
 }
 
-/// The box of a segment with this radius.
-fn around([a, b]: [[f64; 2]; 2], radius: f64) -> [f64; 4] {
+/// The bounding box of a segment of this radius: left, top, right and bottom.
+fn bounding_box([a, b]: [[f64; 2]; 2], radius: f64) -> [f64; 4] {
     [
         a[0].min(b[0]) - radius,
         a[1].min(b[1]) - radius,
@@ -189,7 +198,7 @@ fn around([a, b]: [[f64; 2]; 2], radius: f64) -> [f64; 4] {
     ]
 }
 
-/// How far along a segment its nearest point lies, and the distance from that.
+/// The parameter in [0, 1] of the point of a segment closest to (x, y), and the distance to it.
 fn nearest([a, b]: [Vector; 2], x: f64, y: f64) -> (f64, f64) {
     let p = Vector([x, y, 0.0]);
     let along = ((p - a).dot(b - a) / (b - a).dot(b - a).max(1e-30)).clamp(0.0, 1.0);

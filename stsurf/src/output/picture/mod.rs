@@ -3,14 +3,14 @@
 #[cfg(feature = "cli")]
 mod animation;
 mod canvas;
-mod key;
+mod legend;
 mod scene;
 mod slice;
 
 use std::io::{self, Write};
 
 #[cfg(feature = "cli")]
-pub(super) use animation::{Film, write_animation};
+pub(super) use animation::{Animation, write_animation};
 pub(super) use scene::View;
 
 use super::Frame;
@@ -19,7 +19,7 @@ use crate::error::{Result, require, short};
 const DEFAULT_SIZE: [usize; 2] = [640, 440];
 const SIDES: std::ops::RangeInclusive<usize> = 100..=4096;
 
-/// How to draw Γ. Each call is also a flag of the command line. Needs the feature `pictures`.
+/// How to draw Γ. Each method is also a flag of the command line. Needs the feature `pictures`.
 ///
 /// ```
 /// let picture = stsurf::Picture::default().range(0.0, 1.0).view(30.0, 20.0).size(1600, 1200);
@@ -45,7 +45,7 @@ impl Picture {
         Self { view: Some([azimuth, elevation]), ..self }
     }
 
-    /// In pixels, each from 100 to 4,096. Text and lines grow with it. Default: 640 by 440.
+    /// The size in pixels, each side from 100 to 4,096. Text and lines grow with it. Default: 640 by 440.
     pub fn size(self, width: usize, height: usize) -> Self {
         Self { size: Some([width, height]), ..self }
     }

@@ -1,40 +1,42 @@
-//! The view and the light.
+//! Projects, colours and shades a frame.
 
 use nalgebra::{Rotation3, Vector3};
 
 use super::canvas::{Canvas, Colour};
 use super::slice::slice;
-use super::{Picture, key};
+use super::{Picture, legend};
 use crate::error::short;
 use crate::numeric::{Bounds, Matrix, Vector};
 use crate::output::Frame;
 use crate::program::{Domain, Program};
 use crate::run::Run;
 
-/// The camera's azimuth and elevation in degrees, where z points up.
+/// The camera's default azimuth and elevation in degrees, with z pointing up.
 const ANGLES: [f64; 2] = [30.0, 22.0];
 const ANGLES_OF_SLICE: [f64; 2] = [0.0, 90.0];
-/// The colours tell values by their lightness, so a surface is darkened by at most this fraction,
+/// The colour map encodes values by lightness, so shading darkens a surface by at most this fraction,
 /// and by far less unless it is seen edge on.
-const SHADE: f64 = 0.24;
+const MAX_DARKENING: f64 = 0.24;
 
-/// What the pictures of one species must hold: a box in the camera's coordinates, and some values.
+/// The camera for one species, with the bounding box (in camera coordinates) and the values to show.
 #[derive(Clone, Copy)]
 pub(in crate::output) struct View<'a> {
     pub(super) picture: Picture,
     program: &'a Program,
     species: usize,
-    /// The volume in which it lives, and the index of its array in a frame.
+    /// The volume in which the species lives, if any.
     pub(super) volume: Option<&'a Domain>,
+    /// The index of the species' array in a frame.
     pub(super) array: usize,
-    /// Its rows point to the right, up and towards the camera.
+    /// A rotation whose rows point to the right, up and towards the camera.
     camera: Matrix,
     bounds: Bounds,
+    /// The least and the greatest value of the species.
     values: [f64; 2],
 }
 
 impl<'a> View<'a> {
-    /// It holds nothing yet.
+    /// A view with an empty bounding box and no values.
     pub(in crate::output) fn new(picture: Picture, program: &'a Program, species: usize) -> Self {
         let domain = program.domain_of(species);
         let (volume, array) = (
@@ -43,32 +45,33 @@ impl<'a> View<'a> {
         );
         let [azimuth, elevation] =
             picture.view.unwrap_or(if volume.is_some() { ANGLES_OF_SLICE } else { ANGLES });
-        let turn = Rotation3::from_axis_angle(&Vector3::x_axis(), (elevation - 90.0).to_radians())
-            * Rotation3::from_axis_angle(&Vector3::z_axis(), -azimuth.to_radians());
-        let tilted = [0, 1, 2].map(|row| Vector([0, 1, 2].map(|column| turn[(row, column)])));
+        let rotation =
+            Rotation3::from_axis_angle(&Vector3::x_axis(), (elevation - 90.0).to_radians())
+                * Rotation3::from_axis_angle(&Vector3::z_axis(), -azimuth.to_radians());
+        let tilted = [0, 1, 2].map(|row| Vector([0, 1, 2].map(|column| rotation[(row, column)])));
         let camera = Matrix(if program.dimension == 2 { Vector::AXES } else { tilted });
         let (bounds, values) =
             (Bounds::around(std::iter::empty()), [f64::INFINITY, f64::NEG_INFINITY]);
         Self { picture, program, species, volume, array, camera, bounds, values }
     }
 
-    /// What it shows of a run as that is now.
-    pub(in crate::output) fn present(&self, run: &Run) -> Frame {
+    /// The frame to draw for the present state of a run.
+    pub(in crate::output) fn current_frame(&self, run: &Run) -> Frame {
         let surface = Frame::of_solution(run);
         match self.volume {
-            Some(volume) => self.flattened(Frame::of_volume(run, volume), &surface),
+            Some(volume) => self.sliced(Frame::of_volume(run, volume), &surface),
             None => surface,
         }
     }
 
-    /// What it shows of a volume.
-    pub(super) fn flattened(&self, volume: Frame, surface: &Frame) -> Frame {
+    /// Slices a volume in 3D by a plane that faces the camera. A volume in 2D is returned unchanged.
+    pub(super) fn sliced(&self, volume: Frame, surface: &Frame) -> Frame {
         if volume.corners == 4 { slice(&volume, surface, self.camera.0[2]) } else { volume }
     }
 
-    pub(in crate::output) fn holding(self, frame: &Frame) -> Self {
+    pub(in crate::output) fn including(self, frame: &Frame) -> Self {
         let values = frame.arrays[self.array].values.iter();
-        self.with(Self {
+        self.union(Self {
             bounds: Bounds::around(frame.points.iter().map(|&x| self.camera * x)),
             values: values
                 .fold(self.values, |[low, high], &value| [low.min(value), high.max(value)]),
@@ -76,12 +79,12 @@ impl<'a> View<'a> {
         })
     }
 
-    pub(super) fn with(self, other: Self) -> Self {
+    pub(super) fn union(self, other: Self) -> Self {
         let values = [self.values[0].min(other.values[0]), self.values[1].max(other.values[1])];
         Self { bounds: self.bounds.with(other.bounds), values, ..self }
     }
 
-    /// Wide enough that rounding does not look like a pattern.
+    /// The range of the colour bar: the given one, or else wide enough that rounding does not look like a pattern.
     fn range(&self) -> [f64; 2] {
         let [low, high] = self.values;
         let least = if low == 0.0 && high == 0.0 { 2.0 } else { 1e-3 * low.abs().max(high.abs()) };
@@ -91,15 +94,15 @@ impl<'a> View<'a> {
 
     pub(super) fn draw(&self, frame: &Frame) -> Vec<Colour> {
         let (mut canvas, [low, high]) = (Canvas::new(self.picture.pixels()), self.range());
-        let ([left, top], [right, bottom]) =
-            ([16.0, 44.0], [0, 1].map(|axis| canvas.extent()[axis] - key::MARGINS[axis]));
+        let ([left, top], [width, height]) = ([16.0, 44.0], canvas.extent());
+        let (right, bottom) = (width - legend::RIGHT_MARGIN, height - legend::BOTTOM_MARGIN);
         let scale =
             ((right - left) / self.bounds.sides()[0]).min((bottom - top) / self.bounds.sides()[1]);
-        let place = |x: Vector| {
+        let project = |x: Vector| {
             let Vector([across, up, near]) = (self.camera * x - self.bounds.centre()) * scale;
             Vector([0.5 * (left + right) + across, 0.5 * (top + bottom) - up, near])
         };
-        let palette: Vec<Colour> = (0..256).map(|i| key::colour(f64::from(i) / 255.0)).collect();
+        let palette: Vec<Colour> = (0..256).map(|i| legend::colour(f64::from(i) / 255.0)).collect();
         let (values, normals) = (&frame.arrays[self.array].values, normals(frame));
         // A thick line would hide a curve with much detail.
         let length: f64 = frame
@@ -111,7 +114,7 @@ impl<'a> View<'a> {
         for &[a, b, c, _] in &frame.cells {
             let cell = [a, b, c];
             let (corners, values) = (
-                cell.map(|point| place(frame.points[point])),
+                cell.map(|point| project(frame.points[point])),
                 Vector(cell.map(|point| (values[point] - low) / (high - low))),
             );
             let colour = |weights: [f64; 3]| {
@@ -143,22 +146,22 @@ impl<'a> View<'a> {
         canvas.text(
             [16.0, 22.0],
             0.0,
-            &format!("{name}{when}{}", self.place_of_slice(frame).unwrap_or_default()),
+            &format!("{name}{when}{}", self.slice_caption(frame).unwrap_or_default()),
         );
-        key::colour_bar(&mut canvas, [low, high], self.values);
-        key::scale_bar(&mut canvas, scale);
-        key::axes(&mut canvas, self.camera);
+        legend::colour_bar(&mut canvas, [low, high], self.values);
+        legend::scale_bar(&mut canvas, scale);
+        legend::axes(&mut canvas, self.camera);
         canvas.finish()
     }
 
-    /// For the caption, to a hundredth of what is shown.
-    fn place_of_slice(&self, frame: &Frame) -> Option<String> {
+    /// The position of a slice for the caption, rounded to about a hundredth of the size of the view.
+    fn slice_caption(&self, frame: &Frame) -> Option<String> {
         let point = frame
             .points
             .first()
             .filter(|_| self.volume.is_some() && self.program.dimension == 3)?;
         let unit = 10_f64.powf(self.bounds.sides().length().log10().floor() - 2.0);
-        let [x, y, z] = point.0.map(|own| short((own / unit).round() * unit + 0.0));
+        let [x, y, z] = point.0.map(|coordinate| short((coordinate / unit).round() * unit + 0.0));
         let axis = (0..3).find(|&axis| self.camera.0[2][axis].abs() > 1.0 - 1e-12);
         Some(axis.map_or(", in a slice".to_owned(), |axis| {
             format!(", in {} = {}", ["x", "y", "z"][axis], [x, y, z][axis])
@@ -166,7 +169,7 @@ impl<'a> View<'a> {
     }
 }
 
-/// The mean over the triangles at each point, which hides the facets.
+/// Area-weighted vertex normals, not normalized. Interpolating them hides the facets.
 fn normals(frame: &Frame) -> Vec<Vector> {
     let mut sums = vec![Vector::ZERO; frame.points.len()];
     for cell in &frame.cells {
@@ -176,8 +179,8 @@ fn normals(frame: &Frame) -> Vec<Vector> {
     sums
 }
 
-/// The light comes from the camera, so it makes no bright or dark spots.
+/// Darkens a colour by the tilt of the surface. The light is at the camera, so it makes no highlights or shadows.
 fn shade(colour: Colour, normal: Vector) -> Colour {
     let away = (1.0 - normal[2].abs() / normal.length()).min(1.0);
-    colour.map(|channel| (f64::from(channel) * (1.0 - SHADE * away.powi(3))).round() as u8)
+    colour.map(|channel| (f64::from(channel) * (1.0 - MAX_DARKENING * away.powi(3))).round() as u8)
 }

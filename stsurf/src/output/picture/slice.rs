@@ -1,10 +1,10 @@
-//! A plane through the tetrahedra of a volume.
+//! Cuts the tetrahedra of a volume by a plane.
 
 use crate::numeric::Vector;
 use crate::output::frame::{Frame, PointData};
 
-/// The plane lies across `normal`, and has half of the points of Γ on each side. So it meets the volume,
-/// whatever its shape.
+/// The plane is orthogonal to `normal`, and has half of the points of Γ on each side. So it meets the
+/// volume, whatever its shape.
 pub(super) fn slice(volume: &Frame, surface: &Frame, normal: Vector) -> Frame {
     let mut depths: Vec<f64> = surface.points.iter().map(|x| x.dot(normal)).collect();
     depths.sort_by(f64::total_cmp);
@@ -26,14 +26,14 @@ pub(super) fn slice(volume: &Frame, surface: &Frame, normal: Vector) -> Frame {
     let array = |PointData { name, values }: &PointData| PointData {
         name: name.clone(),
         values: crossings()
-            .map(|(from, to, share)| values[from] + share * (values[to] - values[from]))
+            .map(|(from, to, fraction)| values[from] + fraction * (values[to] - values[from]))
             .collect(),
     };
     Frame {
         time: volume.time,
         corners: 3,
         points: crossings()
-            .map(|(from, to, share)| volume.points[from].towards(volume.points[to], share))
+            .map(|(from, to, fraction)| volume.points[from].towards(volume.points[to], fraction))
             .collect(),
         cells,
         arrays: volume.arrays.iter().map(array).collect(),

@@ -1,33 +1,34 @@
-//! Closed polygons from segments in the plane.
+//! Joins segments in the plane into closed polygons.
 
-use super::Hull;
+use super::{ClosedMesh, Hole};
 use crate::error::{place, short};
 use crate::numeric::Vector;
 use crate::shape::Checked;
 
-/// A gap is closed if it is no wider than the longest segment and this fraction of the line.
+/// A gap is closed if it is no wider than both the longest segment and this fraction of the polyline's length.
 const WIDEST_GAP: f64 = 0.1;
 
-pub(super) fn close(points: Vec<Vector>, segments: &[[u32; 2]]) -> Checked<Hull> {
-    let mut touching = vec![Vec::new(); points.len()];
+pub(super) fn close(points: Vec<Vector>, segments: &[[u32; 2]]) -> Checked<ClosedMesh> {
+    let mut incident = vec![Vec::new(); points.len()];
     for (number, &[a, b]) in segments.iter().enumerate() {
-        touching[a as usize].push((number, b));
-        touching[b as usize].push((number, a));
+        incident[a as usize].push((number, b));
+        incident[b as usize].push((number, a));
     }
-    let loose = (0..points.len() as u32).filter(|&own| touching[own as usize].len() % 2 == 1);
-    let starts: Vec<u32> = loose.chain(segments.iter().map(|own| own[0])).collect();
+    let open_ends =
+        (0..points.len() as u32).filter(|&vertex| incident[vertex as usize].len() % 2 == 1);
+    let starts: Vec<u32> = open_ends.chain(segments.iter().map(|segment| segment[0])).collect();
     let (mut is_used, mut cells, mut pieces, mut holes) =
         (vec![false; segments.len()], Vec::new(), Vec::new(), Vec::new());
     for start in starts {
         let (mut end, mut length, mut longest) = (start, 0.0, 0.0_f64);
-        while let Some((number, next)) = touching[end as usize].pop() {
+        while let Some((number, next)) = incident[end as usize].pop() {
             if !std::mem::replace(&mut is_used[number], true) {
                 let step = (points[next as usize] - points[end as usize]).length();
                 cells.push([end, next, next]);
                 (end, length, longest) = (next, length + step, longest.max(step));
             }
         }
-        let [from, to] = [end, start].map(|own| points[own as usize]);
+        let [from, to] = [end, start].map(|vertex| points[vertex as usize]);
         let gap = (to - from).length();
         if gap > (1.01 * longest).min(WIDEST_GAP * length) {
             return Err(format!(
@@ -39,9 +40,9 @@ pub(super) fn close(points: Vec<Vector>, segments: &[[u32; 2]]) -> Checked<Hull>
         }
         if end != start {
             cells.push([end, start, start]);
-            holes.push((from.towards(to, 0.5), gap));
+            holes.push(Hole { centre: from.towards(to, 0.5), area: gap });
         }
         pieces.resize(cells.len(), pieces.last().map_or(0, |last| last + 1));
     }
-    Ok(Hull { dimension: 2, points, cells, pieces, volumes: Vec::new(), count: 0, holes })
+    Ok(ClosedMesh { dimension: 2, points, cells, pieces, volumes: Vec::new(), count: 0, holes })
 }

@@ -1,4 +1,4 @@
-//! Triangles, and polygons in the plane.
+//! Reads surface meshes: triangles in 3D, and polygons in the plane.
 
 mod loops;
 mod obj;
@@ -18,23 +18,29 @@ pub(super) use table::{polygons, table};
 
 use crate::numeric::{Bounds, Vector};
 
-/// Closed pieces, each with its cells turned outwards.
-pub(super) struct Hull {
+/// A watertight mesh of one or more connected pieces, each with its cells oriented outwards.
+pub(super) struct ClosedMesh {
     pub(super) dimension: usize,
     points: Vec<Vector>,
     /// A segment repeats its last corner.
     cells: Vec<[u32; 3]>,
-    /// For each cell.
+    /// The piece that each cell belongs to.
     pieces: Vec<u32>,
-    /// For each piece.
+    /// The volume that each piece encloses.
     volumes: Vec<f64>,
     /// The number of cells in the file.
     pub(super) count: usize,
-    /// The middle and the measure of each hole that was closed.
-    pub(super) holes: Vec<(Vector, f64)>,
+    pub(super) holes: Vec<Hole>,
 }
 
-impl Hull {
+/// A hole in the input that was closed by adding cells.
+pub(super) struct Hole {
+    pub(super) centre: Vector,
+    /// The area of the added cells, or their length in 2D.
+    pub(super) area: f64,
+}
+
+impl ClosedMesh {
     pub(super) fn bounds(&self) -> Bounds {
         Bounds::around(self.cells.as_flattened().iter().map(|&corner| self.points[corner as usize]))
     }
@@ -43,7 +49,7 @@ impl Hull {
         (0..self.cells.len()).map(|cell| self.normal(cell).length()).sum()
     }
 
-    /// With cavities counted as solids.
+    /// The sum of the pieces' volumes, with cavities counted as solids.
     pub(super) fn rough_volume(&self) -> f64 {
         self.volumes.iter().sum()
     }
@@ -52,7 +58,7 @@ impl Hull {
         let first_edge = |cell: usize| (self.corners(cell)[1] - self.corners(cell)[0]).length();
         let sizes = (0..self.cells.len()).map(|cell| match self.dimension {
             2 => first_edge(cell),
-            // That of an equilateral triangle with this area.
+            // The edge length of an equilateral triangle with the same area.
             _ => 1.52 * self.normal(cell).length().sqrt(),
         });
         sizes.sum::<f64>() / self.cells.len() as f64
@@ -62,7 +68,7 @@ impl Hull {
         self.cells[cell].map(|corner| self.points[corner as usize])
     }
 
-    /// As long as the cell is large.
+    /// The normal of a cell, scaled by the cell's area (its length in 2D).
     fn normal(&self, cell: usize) -> Vector {
         let [a, b, c] = self.corners(cell);
         if self.dimension == 2 {

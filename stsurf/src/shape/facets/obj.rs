@@ -1,4 +1,4 @@
-//! Wavefront's OBJ files. The crates for them refuse points in the plane, long polylines and continued lines.
+//! Reads Wavefront OBJ files. Existing crates reject 2D points, long polylines and continued lines.
 
 use super::Soup;
 use super::text::{coordinates, damaged, lines, quoted, text};
@@ -40,7 +40,7 @@ pub(in crate::shape) fn obj(bytes: &[u8]) -> Checked<Soup> {
     Ok(soup)
 }
 
-/// A fourth number is a weight, and further ones are a colour.
+/// Parses a vertex. With four numbers the last is a homogeneous weight; with more, the rest are a colour.
 fn point(words: &[&str]) -> Option<Vector> {
     let point = match coordinates(words)?[..] {
         [x, y] => [x, y, 0.0],
@@ -51,7 +51,7 @@ fn point(words: &[&str]) -> Option<Vector> {
     Some(Vector(point.map(f64::from)))
 }
 
-/// The point of a corner such as `7/2/5`. Points count from 1, or backwards from the last one so far.
+/// The vertex index of a corner such as `7/2/5`. OBJ counts from 1, or backwards from the last vertex so far.
 fn index(corner: &str, points: usize) -> Option<usize> {
     let number: isize = corner.split('/').next()?.parse().ok()?;
     let index = if number < 0 {

@@ -1,4 +1,4 @@
-//! PLY files, binary or text. The crates for them refuse empty lines and a byte order mark.
+//! Reads PLY files, binary or text. Existing crates reject empty lines and a byte order mark.
 
 use super::Soup;
 use super::text::{damaged, lines, quoted, text};
@@ -17,12 +17,12 @@ struct Element<'a> {
 
 struct Property<'a> {
     name: &'a str,
-    /// The type of the length, if it is a list.
+    /// For a list property, the type of its length.
     length: Option<Scalar>,
     value: Scalar,
 }
 
-/// What follows the header and has not been read.
+/// The unread part of the data after the header.
 enum Body<'a> {
     Text(Box<dyn Iterator<Item = &'a str> + 'a>),
     Binary { bytes: &'a [u8], is_big_endian: bool },

@@ -1,37 +1,39 @@
-//! Cells as a file has them, and making closed pieces of them.
+//! Turns the unconnected cells of a file (a triangle soup) into a watertight, oriented mesh.
 
 use crate::shape::Checked;
 use rstar::RTree;
 use rstar::primitives::GeomWithData;
 use rustc_hash::FxHashMap;
 
-use super::{Hull, loops, shells};
+use super::{ClosedMesh, loops, shells};
 use crate::error::{place, short};
 use crate::numeric::{Bounds, Partition, Vector, sort_by};
 use crate::shape::settings::LENGTHS;
 
-/// Loose ends are one point within this fraction of the shape's size, or of the mean edge if that is less.
-const WELD: [f64; 2] = [1e-4, 0.02];
-/// A thinner shape lies in a plane, and a piece with a thinner inside has none.
+/// Boundary vertices are merged within the smaller of two distances: these fractions of the shape's size and
+/// of the mean edge length.
+const WELD_PER_SIZE: f64 = 1e-4;
+const WELD_PER_EDGE: f64 = 0.02;
+/// Relative thickness below which a shape counts as planar, and a piece as enclosing nothing.
 const FLAT: f64 = 1e-6;
-/// Further from the origin, in its own sizes, a shape is spoilt by single precision.
-const FURTHEST: f64 = 1e4;
+/// The largest distance from the origin, in multiples of the shape's size. Beyond it single precision is too coarse.
+const MAX_OFFSET: f64 = 1e4;
 
 #[derive(Default)]
 pub(in crate::shape) struct Soup {
     pub(super) points: Vec<Vector>,
     pub(super) triangles: Vec<[u32; 3]>,
-    /// They count only if there is no triangle.
+    /// Ignored if there are any triangles.
     pub(super) segments: Vec<[u32; 2]>,
 }
 
-/// Two corners, the lower first.
+/// An undirected edge: its two vertices in increasing order.
 pub(super) fn edge(a: u32, b: u32) -> [u32; 2] {
     [a.min(b), a.max(b)]
 }
 
 impl Soup {
-    /// A face becomes a fan. Where that of a concave one overlaps itself, its triangles cancel.
+    /// Triangulates a face as a fan. Where the fan of a concave face overlaps itself, its triangles cancel.
     pub(super) fn add_face(&mut self, corners: &[u32]) {
         match *corners {
             [a, b] => self.segments.push([a, b]),
@@ -49,23 +51,26 @@ impl Soup {
         self.add_face(&(first..self.points.len() as u32).collect::<Vec<_>>());
     }
 
-    pub(in crate::shape) fn close(mut self) -> Checked<Hull> {
+    pub(in crate::shape) fn close(mut self) -> Checked<ClosedMesh> {
         let (bounds, count) = (
             self.check()?,
             if self.triangles.is_empty() { self.segments.len() } else { self.triangles.len() },
         );
         let size = bounds.sides().length();
         let mut known = FxHashMap::default();
-        let same: Vec<u32> = (0..)
+        let first_copy: Vec<u32> = (0..)
             .zip(&self.points)
-            .map(|(own, x)| *known.entry(x.0.map(|own| (own + 0.0).to_bits())).or_insert(own))
+            .map(|(index, x)| {
+                *known.entry(x.0.map(|coordinate| (coordinate + 0.0).to_bits())).or_insert(index)
+            })
             .collect();
         drop(known);
-        self.rename(|corner| same[corner as usize]);
-        self.weld_loose_ends(size);
-        let mut hull = match (0..3).rfind(|&axis| bounds.sides()[axis] <= FLAT * size) {
+        self.renumber(|corner| first_copy[corner as usize]);
+        self.weld_boundary_vertices(size);
+        let mut mesh = match (0..3).rfind(|&axis| bounds.sides()[axis] <= FLAT * size) {
             Some(axis) => {
-                let segments = if self.triangles.is_empty() { self.segments } else { self.rim() };
+                let segments =
+                    if self.triangles.is_empty() { self.segments } else { self.boundary_edges() };
                 let [a, b] = crate::shape::voxels::across(axis);
                 self.points.iter_mut().for_each(|x| *x = Vector([x[a], x[b], 0.0]));
                 loops::close(self.points, &segments)?
@@ -75,11 +80,11 @@ impl Soup {
             }
             None => shells::close(self.points, self.triangles)?,
         };
-        hull.count = count;
-        hull.turn_outwards().map(|()| hull)
+        mesh.count = count;
+        mesh.orient_outwards().map(|()| mesh)
     }
 
-    /// The box of the points that are used.
+    /// Validates the cells and their points, and returns the bounding box of the points in use.
     fn check(&self) -> Checked<Bounds> {
         let corners = if self.triangles.is_empty() {
             self.segments.as_flattened()
@@ -92,7 +97,7 @@ impl Soup {
                     .to_owned(),
             );
         }
-        if let Some(corner) = corners.iter().find(|&&own| own as usize >= self.points.len()) {
+        if let Some(corner) = corners.iter().find(|&&corner| corner as usize >= self.points.len()) {
             return Err(format!(
                 "a face has the corner {corner}, but there are {} points: export it anew",
                 self.points.len()
@@ -110,9 +115,9 @@ impl Soup {
         if !LENGTHS.contains(&size) {
             return Err(format!("its size is {}: scale it to between 1e-30 and 1e30", short(size)));
         }
-        if (0..3)
-            .any(|axis| bounds.sides()[axis] > 0.0 && bounds.centre()[axis].abs() > FURTHEST * size)
-        {
+        if (0..3).any(|axis| {
+            bounds.sides()[axis] > 0.0 && bounds.centre()[axis].abs() > MAX_OFFSET * size
+        }) {
             return Err(format!(
                 "it has the size {} and lies around {}, where rounding spoils it: move it near the origin",
                 short(size),
@@ -122,17 +127,19 @@ impl Soup {
         Ok(bounds)
     }
 
-    /// Drops the cells that then have a corner twice, or repeat another.
-    fn rename(&mut self, mut name: impl FnMut(u32) -> u32) {
+    /// Maps the vertex indices, then drops degenerate and duplicate cells.
+    fn renumber(&mut self, mut new_index: impl FnMut(u32) -> u32) {
         if !self.triangles.is_empty() {
             self.segments.clear();
         }
-        self.segments.iter_mut().for_each(|own| *own = edge(name(own[0]), name(own[1])));
+        self.segments
+            .iter_mut()
+            .for_each(|segment| *segment = edge(new_index(segment[0]), new_index(segment[1])));
         self.segments.retain(|[a, b]| a != b);
         sort(&mut self.segments);
         self.segments.dedup();
         for corners in &mut self.triangles {
-            *corners = corners.map(&mut name);
+            *corners = corners.map(&mut new_index);
             corners.sort_unstable();
         }
         self.triangles.retain(|[a, b, c]| a != b && b != c);
@@ -140,22 +147,28 @@ impl Soup {
         self.triangles.dedup();
     }
 
-    /// The edges that an odd number of triangles have.
-    fn rim(&self) -> Vec<[u32; 2]> {
-        odd_ones(self.triangles.iter().flat_map(|&[a, b, c]| [[a, b], [b, c], [a, c]]).collect())
+    /// The boundary edges, which belong to an odd number of triangles.
+    fn boundary_edges(&self) -> Vec<[u32; 2]> {
+        with_odd_multiplicity(
+            self.triangles.iter().flat_map(|&[a, b, c]| [[a, b], [b, c], [a, c]]).collect(),
+        )
     }
 
-    /// Joins the points on open edges that differ only by rounding.
-    fn weld_loose_ends(&mut self, size: f64) {
-        let edges = if self.triangles.is_empty() { self.segments.clone() } else { self.rim() };
-        let mut ends =
-            if self.triangles.is_empty() { odd_ones(edges.concat()) } else { edges.concat() };
+    /// Merges boundary vertices that differ only by rounding.
+    fn weld_boundary_vertices(&mut self, size: f64) {
+        let edges =
+            if self.triangles.is_empty() { self.segments.clone() } else { self.boundary_edges() };
+        let mut ends = if self.triangles.is_empty() {
+            with_odd_multiplicity(edges.concat())
+        } else {
+            edges.concat()
+        };
         sort(&mut ends);
         ends.dedup();
         let point = |corner: u32| self.points[corner as usize];
         let mean = edges.iter().map(|&[a, b]| (point(a) - point(b)).length()).sum::<f64>()
             / edges.len() as f64;
-        let reach = (WELD[0] * size).min(WELD[1] * mean);
+        let radius = (WELD_PER_SIZE * size).min(WELD_PER_EDGE * mean);
         let tree = RTree::bulk_load(
             ends.iter().map(|&end| GeomWithData::new(point(end).0, end)).collect(),
         );
@@ -163,8 +176,8 @@ impl Soup {
         for end in tree.iter() {
             if sets.leader(end.data) == end.data {
                 for other in tree
-                    .locate_within_distance(*end.geom(), reach * reach)
-                    .filter(|own| own.data != end.data)
+                    .locate_within_distance(*end.geom(), radius * radius)
+                    .filter(|other| other.data != end.data)
                 {
                     sets.join(end.data, other.data);
                     is_welded = true;
@@ -172,7 +185,7 @@ impl Soup {
             }
         }
         if is_welded {
-            self.rename(|corner| sets.leader(corner));
+            self.renumber(|corner| sets.leader(corner));
         }
     }
 }
@@ -181,16 +194,16 @@ fn sort<T: Ord + Send>(items: &mut [T]) {
     sort_by(items, T::cmp);
 }
 
-fn odd_ones<T: Copy + Ord + Send>(mut items: Vec<T>) -> Vec<T> {
+fn with_odd_multiplicity<T: Copy + Ord + Send>(mut items: Vec<T>) -> Vec<T> {
     sort(&mut items);
     items.chunk_by(PartialEq::eq).filter(|same| same.len() % 2 == 1).map(|same| same[0]).collect()
 }
 
-impl Hull {
-    /// Finds the volumes, and reverses each piece whose own is negative.
-    fn turn_outwards(&mut self) -> Checked<()> {
+impl ClosedMesh {
+    /// Computes the volumes of the pieces, and reverses the orientation of those with a negative volume.
+    fn orient_outwards(&mut self) -> Checked<()> {
         let count = self.pieces.iter().max().map_or(0, |last| *last as usize + 1);
-        // A point of each piece, its volume and its area.
+        // For each piece: a reference point on it, its signed volume and its area.
         let mut sums = vec![(None, 0.0, 0.0); count];
         for (cell, &piece) in self.pieces.iter().enumerate() {
             let ((origin, volume, area), [x, ..], normal) =
@@ -203,7 +216,7 @@ impl Hull {
             .iter()
             .find(|(_, volume, area)| f64::abs(*volume) <= FLAT * f64::powf(*area, power));
         if count == 0 || flat.is_some() {
-            let x = flat.and_then(|own| own.0).unwrap_or(self.points[0]);
+            let x = flat.and_then(|&(origin, ..)| origin).unwrap_or(self.points[0]);
             let remedy = if self.dimension == 2 {
                 "put its corners in their order"
             } else {
@@ -219,7 +232,7 @@ impl Hull {
                 *cell = [cell[1], cell[0], cell[if self.dimension == 2 { 0 } else { 2 }]];
             }
         }
-        self.volumes = sums.iter().map(|own| own.1.abs()).collect();
+        self.volumes = sums.iter().map(|(_, volume, _)| volume.abs()).collect();
         Ok(())
     }
 }

@@ -1,4 +1,4 @@
-//! STL files, binary or text. The crates for them refuse capitals, several solids and missing normals.
+//! Reads STL files, binary or text. Existing crates reject upper case, several solids and missing normals.
 
 use super::Soup;
 use super::text::{coordinates, damaged, lines, quoted, text};
@@ -14,7 +14,7 @@ const TRIANGLE: usize = 50;
 pub(in crate::shape) fn stl(bytes: &[u8]) -> Checked<Soup> {
     let count = bytes.get(HEADER - 4..HEADER).map_or(0, |count| unsigned(count, false) as usize);
     let needed = HEADER + TRIANGLE * count;
-    // Many binary files start with `solid` too, but the count in a text would be over 10⁸.
+    // Many binary files start with `solid` too, so the length decides. Text would give a count above 10⁸.
     let triangles = if (needed..needed + TRIANGLE).contains(&bytes.len()) {
         bytes[HEADER..].as_chunks().0.iter().map(binary_triangle).collect()
     } else if text(&bytes[..bytes.len().min(4096)]).to_lowercase().contains("facet") {

@@ -5,7 +5,7 @@ use super::text::{quoted, text};
 use crate::numeric::Vector;
 use crate::shape::Checked;
 
-/// Each list of corners is closed. Another polygon also begins after a corner that repeats the first.
+/// Closes each list of corners into a polygon. A corner that repeats the first also ends a polygon.
 pub(in crate::shape) fn polygons(lists: &[Vec<[f64; 2]>], axes: Option<&str>) -> Checked<Soup> {
     let [x, y] = match axes.map(str::to_lowercase).as_deref() {
         None | Some("xy") => [0, 1],
@@ -19,53 +19,55 @@ pub(in crate::shape) fn polygons(lists: &[Vec<[f64; 2]>], axes: Option<&str>) ->
     let mut soup = Soup::default();
     for mut rest in lists.iter().map(Vec::as_slice) {
         while let [first, ..] = rest {
-            let count = (3..rest.len())
-                .find(|&own| rest[own] == *first)
-                .map_or(rest.len(), |last| last + 1);
+            let count =
+                (3..rest.len()).find(|&i| rest[i] == *first).map_or(rest.len(), |last| last + 1);
             let (start, corners) = (soup.points.len(), rest.split_off(..count).unwrap_or_default());
-            soup.points.extend(corners.iter().map(|own| Vector([own[x], own[y], 0.0])));
+            soup.points.extend(corners.iter().map(|corner| Vector([corner[x], corner[y], 0.0])));
             soup.segments.extend(
-                (0..count).map(|own| [own, (own + 1) % count].map(|own| (start + own) as u32)),
+                (0..count).map(|i| [i, (i + 1) % count].map(|corner| (start + corner) as u32)),
             );
         }
     }
     Ok(soup)
 }
 
-/// Columns that number several outlines, or their frames.
-const GROUPS: [&str; 10] =
+/// Headings of columns that distinguish several outlines or frames.
+const GROUP_COLUMNS: [&str; 10] =
     ["frame", "t", "time", "slice", "label", "id", "roi", "cell", "polygon", "contour"];
 
-/// A line of numbers.
-struct Listed {
+/// One data row of the table.
+struct Row {
     point: [f64; 2],
     follows_gap: bool,
-    /// napari's number of its polygon, and the values of the `GROUPS`.
+    /// napari's index of the polygon that the point belongs to.
     polygon: Option<f64>,
+    /// The row's entries in the `GROUP_COLUMNS`.
     group: Vec<String>,
 }
 
-/// Two columns of numbers, or more under a heading that names two as x and y.
+/// Reads a table with two columns of numbers, or with more under a heading that names the x and y columns.
 pub(in crate::shape) fn table(bytes: &[u8], axes: Option<&str>) -> Checked<Soup> {
     let text = text(bytes).replace("\r\n", "\n");
     let lines = || text.split(['\n', '\r']).map(str::trim).filter(|line| !line.starts_with('#'));
-    // Beside any other separator, a comma is the decimal mark.
-    let last =
-        lines().rfind(|line| line.contains(|own: char| own.is_ascii_digit())).unwrap_or_default();
+    // If the separator is not a comma, a comma is the decimal mark.
+    let last = lines()
+        .rfind(|line| line.contains(|letter: char| letter.is_ascii_digit()))
+        .unwrap_or_default();
     let plain = if last.contains(' ') && !last.contains(", ") { ' ' } else { ',' };
-    let separator = [';', '\t', '|'].into_iter().find(|&own| last.contains(own)).unwrap_or(plain);
+    let separator =
+        [';', '\t', '|'].into_iter().find(|&candidate| last.contains(candidate)).unwrap_or(plain);
     let (mut heading, mut rows, mut follows_gap) = (Vec::new(), Vec::new(), false);
     for line in lines() {
         let record = split(line, separator);
         let mut cells: Vec<&str> =
             record.iter().map(|cell| cell.trim_matches('"').trim()).collect();
-        cells.retain(|own| separator != ' ' || !own.is_empty());
-        while cells.pop_if(|own| own.is_empty()).is_some() {}
+        cells.retain(|cell| separator != ' ' || !cell.is_empty());
+        while cells.pop_if(|cell| cell.is_empty()).is_some() {}
         let has_number = cells
             .iter()
-            .any(|own| own.trim_start_matches(['-', '+', '.']).starts_with(char::is_numeric));
+            .any(|cell| cell.trim_start_matches(['-', '+', '.']).starts_with(char::is_numeric));
         if rows.is_empty() && cells.len() > 1 && !has_number {
-            heading = cells.iter().map(|own| own.to_lowercase()).collect();
+            heading = cells.iter().map(|cell| cell.to_lowercase()).collect();
         } else if cells.len() > usize::from(rows.is_empty()) {
             // Trimming has removed a tab before the heading of an unnamed first column.
             let shift = if ",;".contains(separator) {
@@ -73,16 +75,20 @@ pub(in crate::shape) fn table(bytes: &[u8], axes: Option<&str>) -> Checked<Soup>
             } else {
                 cells.len().saturating_sub(heading.len())
             };
-            let own =
-                row(line, &cells[if heading.is_empty() { 0 } else { shift }..], &heading, axes)?;
-            rows.push(Listed { follows_gap, ..own });
+            let parsed = parse_row(
+                line,
+                &cells[if heading.is_empty() { 0 } else { shift }..],
+                &heading,
+                axes,
+            )?;
+            rows.push(Row { follows_gap, ..parsed });
         }
         follows_gap = cells.is_empty();
     }
     if rows.is_empty() {
         return Err("it has no points: write the x and y of each corner on a line".to_owned());
     }
-    if rows.iter().any(|own| own.group != rows[0].group)
+    if rows.iter().any(|row| row.group != rows[0].group)
         && rows.windows(2).any(|pair| pair[0].group == pair[1].group)
     {
         return Err("its columns number several frames or outlines: give each frame a file, and part outlines by an empty line".to_owned());
@@ -103,7 +109,7 @@ pub(in crate::shape) fn table(bytes: &[u8], axes: Option<&str>) -> Checked<Soup>
     polygons(&lists, axes)
 }
 
-/// The cells of a line.
+/// Splits a line into cells, respecting CSV quoting.
 fn split(line: &str, separator: char) -> csv::StringRecord {
     let mut reader = csv::ReaderBuilder::new()
         .has_headers(false)
@@ -114,20 +120,21 @@ fn split(line: &str, separator: char) -> csv::StringRecord {
     reader.records().flatten().next().unwrap_or_default()
 }
 
-fn row(line: &str, cells: &[&str], heading: &[String], axes: Option<&str>) -> Checked<Listed> {
-    let named =
-        |name: &str| heading.iter().position(|own| own.split([' ', '(', '[']).next() == Some(name));
+fn parse_row(line: &str, cells: &[&str], heading: &[String], axes: Option<&str>) -> Checked<Row> {
+    let column_named = |name: &str| {
+        heading.iter().position(|title| title.split([' ', '(', '[']).next() == Some(name))
+    };
     let number = |column: usize| cells.get(column)?.replace(',', ".").parse::<f64>().ok();
-    let of_array = [["axis-0", "axis-1"], ["row", "col"], ["row", "column"]]
+    let array_axes = [["axis-0", "axis-1"], ["row", "col"], ["row", "column"]]
         .into_iter()
-        .find_map(|[a, b]| named(a).zip(named(b)));
-    let kind = named("shape-type").and_then(|own| cells.get(own));
-    let (x, y) = match (named("x").zip(named("y")), of_array) {
-        _ if named("z").or(named("axis-2")).is_some() => {
+        .find_map(|[a, b]| column_named(a).zip(column_named(b)));
+    let kind = column_named("shape-type").and_then(|column| cells.get(column));
+    let (x, y) = match (column_named("x").zip(column_named("y")), array_axes) {
+        _ if column_named("z").or(column_named("axis-2")).is_some() => {
             return Err("its points have three coordinates: save a polygon with two, or triangles"
                 .to_owned());
         }
-        _ if kind.is_some_and(|own| !["polygon", "rectangle"].contains(own)) => {
+        _ if kind.is_some_and(|kind| !["polygon", "rectangle"].contains(kind)) => {
             return Err(format!(
                 "the line {} belongs to no polygon: convert the shapes to labels, and save those",
                 quoted(line)
@@ -153,15 +160,15 @@ fn row(line: &str, cells: &[&str], heading: &[String], axes: Option<&str>) -> Ch
         }
     };
     let point = number(x).zip(number(y)).filter(|_| cells.len() <= heading.len().max(2));
-    Ok(Listed {
+    Ok(Row {
         point: point
             .ok_or_else(|| format!("the line {} is no point: mend or delete it", quoted(line)))?
             .into(),
         follows_gap: false,
-        polygon: kind.and(named("index")).and_then(number),
-        group: GROUPS
+        polygon: kind.and(column_named("index")).and_then(number),
+        group: GROUP_COLUMNS
             .into_iter()
-            .filter_map(|name| Some((*cells.get(named(name)?)?).to_owned()))
+            .filter_map(|name| Some((*cells.get(column_named(name)?)?).to_owned()))
             .collect(),
     })
 }

@@ -1,9 +1,9 @@
-//! What the readers of text formats share.
+//! Helpers shared by the readers of text formats.
 
 use std::borrow::Cow;
 use std::fmt::Display;
 
-/// So many letters of a line are quoted.
+/// An error message quotes at most this many characters of a line.
 const QUOTED: usize = 80;
 
 pub(super) fn text(bytes: &[u8]) -> Cow<'_, str> {

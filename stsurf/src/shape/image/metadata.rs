@@ -1,12 +1,12 @@
 //! The axes and the spacing, as ImageJ, OME and tifffile describe them in a TIFF.
 
-use super::Legend;
+use super::Metadata;
 use crate::shape::Checked;
 
-/// A larger pixel in centimetres is that of a screen or a printer, and no calibration.
+/// In centimetres. A larger pixel is a screen's or a printer's resolution, not a microscope's calibration.
 const LARGEST_PIXEL: f64 = 2.54 / 1200.0;
 
-/// Those of the first page.
+/// The tags of the first page that hold metadata.
 pub(super) struct Tags {
     pub(super) description: String,
     /// The width and the height of a pixel.
@@ -17,19 +17,20 @@ pub(super) struct Tags {
 /// An axis whose meaning is not known has the letter `?`.
 type Axes = Vec<(char, usize)>;
 
-/// What a description says. Each length has its unit, if that is known.
+/// The axes and the spacing that an image description states. Each length has its unit, if that is known.
 #[derive(Default)]
-struct Claims {
+struct Description {
     axes: Axes,
     spacing: [Option<(f64, Option<String>)>; 3],
 }
 
-pub(super) fn legend(tags: &Tags, pages: usize, page: [(char, usize); 3]) -> Checked<Legend> {
-    let count = |axes: &[(char, usize)]| axes.iter().map(|own| own.1 as f64).product::<f64>();
+pub(super) fn metadata(tags: &Tags, pages: usize, page: [(char, usize); 3]) -> Checked<Metadata> {
+    let count =
+        |axes: &[(char, usize)]| axes.iter().map(|&(_, length)| length as f64).product::<f64>();
     let stored: Axes = [('?', pages)].into_iter().chain(page).collect();
-    let claims =
+    let description =
         image_j(tags, page).or_else(|| ome(&tags.description, page)).or_else(|| tifffile(tags));
-    let Claims { mut axes, mut spacing } = claims.unwrap_or_default();
+    let Description { mut axes, mut spacing } = description.unwrap_or_default();
     if count(&axes) > count(&stored) {
         return Err(format!(
             "it describes {} pages but has {pages}. It is cut short, or one of a set, or over 4 GB from ImageJ: save it whole, as a BigTIFF if need be",
@@ -46,35 +47,36 @@ pub(super) fn legend(tags: &Tags, pages: usize, page: [(char, usize); 3]) -> Che
     if let [('?', height), ('?', width)] = axes[..] {
         axes = vec![('y', height), ('x', width)];
     }
-    for (own, pixel) in spacing.iter_mut().zip(tags.pixel) {
+    for (edge, pixel) in spacing.iter_mut().zip(tags.pixel) {
         let calibrated = pixel.filter(|&pixel| tags.is_in_centimetres && pixel < LARGEST_PIXEL);
-        *own = own.take().or(calibrated.map(|pixel| (pixel, Some("cm".to_owned()))));
+        *edge = edge.take().or(calibrated.map(|pixel| (pixel, Some("cm".to_owned()))));
     }
     let unit = spacing[0].clone().and_then(|(_, unit)| unit);
-    let in_unit = |(length, own): (f64, Option<String>)| match (own, &unit) {
-        (own, _) if own == unit => Some(length),
-        (Some(own), Some(unit)) => {
-            format!("{length}e{}", decade(&own)? - decade(unit)?).parse().ok()
+    let in_unit = |(length, length_unit): (f64, Option<String>)| match (length_unit, &unit) {
+        (length_unit, _) if length_unit == unit => Some(length),
+        (Some(from), Some(unit)) => {
+            format!("{length}e{}", unit_exponent(&from)? - unit_exponent(unit)?).parse().ok()
         }
         _ => None,
     };
-    Ok(Legend {
-        lengths: axes.iter().map(|own| own.1).collect(),
-        is_reversed: false,
-        axes: Some(axes.iter().map(|own| own.0).collect())
-            .filter(|own: &String| !own.contains('?')),
-        spacing: spacing.map(|own| own.and_then(in_unit)),
+    Ok(Metadata {
+        lengths: axes.iter().map(|&(_, length)| length).collect(),
+        is_column_major: false,
+        axes: Some(axes.iter().map(|&(letter, _)| letter).collect())
+            .filter(|letters: &String| !letters.contains('?')),
+        spacing: spacing.map(|edge| edge.and_then(in_unit)),
         unit,
     })
 }
 
-/// Lines such as `slices=16`. The pages run through the channels first, then z, then time.
-fn image_j(tags: &Tags, page: [(char, usize); 3]) -> Option<Claims> {
+/// Parses ImageJ's description, which has lines such as `slices=16`. The pages run through the channels
+/// first, then z, then time.
+fn image_j(tags: &Tags, page: [(char, usize); 3]) -> Option<Description> {
     let entry = |key: &str| {
         tags.description.lines().find_map(|line| line.strip_prefix(key)?.strip_prefix('='))
     };
     entry("ImageJ")?;
-    let length = |key: &str| entry(key).and_then(|own| own.trim().parse().ok());
+    let length = |key: &str| entry(key).and_then(|text| text.trim().parse().ok());
     let mut axes: Axes = [('t', "frames"), ('z', "slices"), ('c', "channels")]
         .into_iter()
         .filter_map(|(letter, key)| Some((letter, length(key)?)))
@@ -83,35 +85,37 @@ fn image_j(tags: &Tags, page: [(char, usize); 3]) -> Option<Claims> {
         axes.extend(length("images").map(|count| ('?', count)));
     }
     axes.extend(page);
-    let depth = entry("spacing").and_then(|own| own.trim().parse().ok());
+    let depth = entry("spacing").and_then(|text| text.trim().parse().ok());
     let units = ["unit", "yunit", "zunit"].map(|key| entry(key).or(entry("unit")));
-    Some(Claims { axes, spacing: calibration(tags, depth, units) })
+    Some(Description { axes, spacing: calibration(tags, depth, units) })
 }
 
-/// A JSON object with the `shape`, and what else the user gave as metadata.
-fn tifffile(tags: &Tags) -> Option<Claims> {
+/// Parses tifffile's description: a JSON object with the `shape` and any metadata that the user gave.
+fn tifffile(tags: &Tags) -> Option<Description> {
     let object: serde_json::Value = serde_json::from_str(&tags.description).ok()?;
-    let letters = object["axes"].as_str().unwrap_or_default().chars().map(|own| {
-        match own.to_ascii_lowercase() {
+    let letters = object["axes"].as_str().unwrap_or_default().chars().map(|letter| {
+        match letter.to_ascii_lowercase() {
             's' => 'c',
             letter @ ('t' | 'c' | 'z' | 'y' | 'x') => letter,
             _ => '?',
         }
     });
-    let lengths = object["shape"].as_array()?.iter().map(|own| usize::try_from(own.as_u64()?).ok());
+    let lengths =
+        object["shape"].as_array()?.iter().map(|length| usize::try_from(length.as_u64()?).ok());
     let axes = letters
         .chain(std::iter::repeat('?'))
         .zip(lengths)
         .map(|(letter, length)| Some((letter, length?)));
     let spacing = calibration(tags, object["spacing"].as_f64(), [object["unit"].as_str(); 3]);
     let is_calibrated = object["spacing"].is_number() || object["unit"].is_string();
-    Some(Claims {
+    Some(Description {
         axes: axes.collect::<Option<_>>()?,
         spacing: if is_calibrated { spacing } else { Default::default() },
     })
 }
 
-/// ImageJ's way, with the pixel in the tags of the resolution. A pixel of 1 without a unit is none.
+/// The spacing in ImageJ's convention, which takes the pixel size from the resolution tags. A pixel size of 1
+/// without a unit means that the image is not calibrated.
 fn calibration(
     tags: &Tags,
     depth: Option<f64>,
@@ -129,12 +133,13 @@ fn calibration(
     })
 }
 
-/// The attributes of the first element `Pixels` of OME's XML.
-fn ome(description: &str, page: [(char, usize); 3]) -> Option<Claims> {
+/// Parses the attributes of the first `Pixels` element in OME's XML.
+fn ome(description: &str, page: [(char, usize); 3]) -> Option<Description> {
     let document = roxmltree::Document::parse(description.trim()).ok()?;
     let element = document.descendants().find(|node| node.tag_name().name() == "Pixels")?;
     let attribute = |name: &str| element.attribute(name);
-    let samples = page.iter().find(|own| own.0 == 'c').map_or(1, |own| own.1.max(1));
+    let samples =
+        page.iter().find(|&&(letter, _)| letter == 'c').map_or(1, |&(_, length)| length.max(1));
     let axis = |letter: char| {
         let length: usize = attribute(&format!("Size{letter}"))?.parse().ok()?;
         Some((letter.to_ascii_lowercase(), if letter == 'C' { length / samples } else { length }))
@@ -144,11 +149,12 @@ fn ome(description: &str, page: [(char, usize); 3]) -> Option<Claims> {
         let unit = attribute(&format!("PhysicalSize{letter}Unit")).unwrap_or("µm").to_owned();
         Some((attribute(&format!("PhysicalSize{letter}"))?.parse().ok()?, Some(unit)))
     });
-    Some(Claims { axes: slower.chain(page.map(Some)).collect::<Option<_>>()?, spacing })
+    Some(Description { axes: slower.chain(page.map(Some)).collect::<Option<_>>()?, spacing })
 }
 
-/// The power of ten of a unit in metres. Moving the point gives the number that one would type.
-fn decade(unit: &str) -> Option<i32> {
+/// A unit as a power of ten of a metre. Converting by the decimal exponent gives exactly the number that a
+/// user would type, which multiplying would not.
+fn unit_exponent(unit: &str) -> Option<i32> {
     Some(match unit {
         "nm" => -9,
         "µm" | "μm" | "um" | "micron" | "microns" => -6,

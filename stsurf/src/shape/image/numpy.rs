@@ -3,7 +3,7 @@
 use crate::shape::Checked;
 use std::io::{Read, Seek};
 
-use super::{Image, Legend, Store};
+use super::{Image, Metadata, Store};
 use crate::files::{Array, Seekable};
 
 /// NumPy refuses a longer header too.
@@ -21,17 +21,21 @@ pub(in crate::shape) fn read(mut file: Box<dyn Seekable>, length: usize) -> Chec
     let position =
         file.by_ref().take(LONGEST_HEADER).read_to_end(&mut bytes).map_err(unreadable)?;
     let array = Array::parse(&bytes, length)?;
-    let legend =
-        Legend { lengths: array.shape.clone(), is_reversed: array.is_fortran, ..Legend::default() };
-    Ok(Image { store: Box::new(ArrayFile { file, array, position, bytes }), legend })
+    let metadata = Metadata {
+        lengths: array.shape.clone(),
+        is_column_major: array.is_fortran,
+        ..Metadata::default()
+    };
+    Ok(Image { store: Box::new(ArrayFile { file, array, position, bytes }), metadata })
 }
 
-/// Of an array with two columns.
-pub(in crate::shape) fn rows(Image { mut store, legend }: Image) -> Checked<Vec<[f64; 2]>> {
-    let count = legend.lengths[0];
+/// The rows of an array that has two columns.
+pub(in crate::shape) fn rows(Image { mut store, metadata }: Image) -> Checked<Vec<[f64; 2]>> {
+    let count = metadata.lengths[0];
     let mut columns = [vec![0.0; count], vec![0.0; count]];
     for (column, values) in columns.iter_mut().enumerate().filter(|_| count > 0) {
-        let (first, stride) = if legend.is_reversed { (column * count, 1) } else { (column, 2) };
+        let (first, stride) =
+            if metadata.is_column_major { (column * count, 1) } else { (column, 2) };
         store.read(first, stride, values)?;
     }
     Ok((0..count).map(|row| [columns[0][row], columns[1][row]]).collect())

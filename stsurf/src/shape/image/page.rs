@@ -1,4 +1,4 @@
-//! The numbers of one page of a TIFF file, from its strips or tiles.
+//! Decodes the values of one page of a TIFF file, from its strips or tiles.
 //!
 //! The `tiff` crate decodes colours: it inverts a mask that is shown as black on white, and refuses labels
 //! that have a palette. A shape needs the stored numbers, so the crate reads only the directories.
@@ -11,17 +11,17 @@ use tiff::{TiffError, TiffResult, TiffUnsupportedError};
 
 use crate::files::{Scalar, Seekable, unsigned};
 
-/// The numbers as an uncompressed file would have them in one strip.
+/// A page's values, laid out as in an uncompressed file with one strip.
 pub(super) struct Page {
     bytes: Vec<u8>,
-    /// None for one bit.
+    /// `None` if each value is a single bit.
     scalar: Option<Scalar>,
     is_big_endian: bool,
     numbers_in_row: usize,
 }
 
 impl Page {
-    /// Decodes the present page, whose numbers have so many bits.
+    /// Decodes the decoder's current page, whose values have `bits` bits each.
     pub(super) fn read(decoder: &mut Decoder<Box<dyn Seekable>>, bits: usize) -> TiffResult<Self> {
         let (width, height) = decoder.dimensions().map(|(x, y)| (x as usize, y as usize))?;
         let mut tag = |tag, default: usize| -> TiffResult<usize> {
@@ -38,13 +38,15 @@ impl Page {
         let scalar = [Scalar::Unsigned, Scalar::Signed, Scalar::Float]
             .get(tag(Tag::SampleFormat, 1)?.wrapping_sub(1))
             .map_or(Scalar::Unsigned(bits / 8), |kind| kind(bits / 8));
-        let places = if is_tiled {
+        let location_tags = if is_tiled {
             [Tag::TileOffsets, Tag::TileByteCounts]
         } else {
             [Tag::StripOffsets, Tag::StripByteCounts]
         };
-        let (offsets, lengths) =
-            (decoder.get_tag_u64_vec(places[0])?, decoder.get_tag_u64_vec(places[1])?);
+        let (offsets, lengths) = (
+            decoder.get_tag_u64_vec(location_tags[0])?,
+            decoder.get_tag_u64_vec(location_tags[1])?,
+        );
 
         let per_pixel = samples / planes.max(1);
         let [row_bytes, tile_row_bytes] =
@@ -145,7 +147,7 @@ fn decompress(stored: Vec<u8>, compression: u16, length: usize) -> TiffResult<Ve
     Ok(bytes)
 }
 
-/// Sums the differences in a row whose pixels have `per_pixel` numbers of `size` bytes.
+/// Undoes TIFF's differencing predictor in a row whose pixels have `per_pixel` values of `size` bytes.
 fn undo_predictor(
     row: &mut [u8],
     predictor: usize,

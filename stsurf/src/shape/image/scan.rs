@@ -1,9 +1,9 @@
-//! The contour of one frame of an image. Only two of its slices are in memory at a time.
+//! Extracts the contour of one frame of an image. Only two slices are in memory at a time.
 
 use rustc_hash::FxHashSet;
 
 use super::Image;
-use super::axes::Arrangement;
+use super::axes::Layout;
 use crate::error::{place, short};
 use crate::memory;
 use crate::numeric::Vector;
@@ -11,28 +11,30 @@ use crate::shape::contour::{Contour, EdgeCrossing};
 use crate::shape::voxels::across;
 use crate::shape::{Checked, ShapeSettings};
 
-const MOST_CROSSINGS: usize = 1 << 25;
-/// Values are counted up to this many.
-const MOST_LABELS: usize = 1 << 16;
+const MAX_CROSSINGS: usize = 1 << 25;
+/// Counting distinct values stops here, which bounds the memory for a grey-value image.
+const MAX_LABELS: usize = 1 << 16;
 
 pub(in crate::shape) struct Scan {
     pub(in crate::shape) contour: Contour,
     /// A point at which the edge of the image cuts the shape.
     pub(in crate::shape) cut: Option<Vector>,
-    /// Whether values change from voxel to voxel beside the surface, so that they place it between voxels.
+    /// Whether the values vary from voxel to voxel near the surface, and so locate it with subvoxel accuracy.
     pub(in crate::shape) is_grey: bool,
-    /// The number of different values inside, unless it is grey.
+    /// The number of distinct values inside the shape. Meaningless for grey values.
     pub(in crate::shape) labels: usize,
 }
 
 /// What is gathered while a frame is read.
-struct Gleanings<'a> {
-    arrangement: &'a Arrangement,
+struct Scanner<'a> {
+    layout: &'a Layout,
     crossings: [Vec<EdgeCrossing>; 3],
     cut: Option<Vector>,
-    /// Of the voxels just inside along a row: how many equal the next one further in, and how many do not.
-    beside: [usize; 2],
+    /// How many of the voxels at which a row enters the shape equal the next voxel inside, and how many differ.
+    flat_entries: usize,
+    graded_entries: usize,
     labels: FxHashSet<u64>,
+    /// The least and the greatest value.
     range: [f64; 2],
     is_all_inside: bool,
 }
@@ -40,12 +42,12 @@ struct Gleanings<'a> {
 impl Scan {
     pub(in crate::shape) fn new(
         image: &mut Image,
-        arrangement: &Arrangement,
+        layout: &Layout,
         frame: usize,
         settings: &ShapeSettings,
     ) -> Checked<Self> {
-        let Arrangement { space, raster, .. } = arrangement;
-        // By falling stride. In 2D a slice is one row.
+        let Layout { space, raster, .. } = layout;
+        // The axes by decreasing stride. In 2D a slice is one row.
         let mut order = [0, 1, 2];
         order[..raster.dimension].sort_by_key(|&axis| std::cmp::Reverse(space[axis].stride));
         let [slow, middle, fast] =
@@ -54,51 +56,62 @@ impl Scan {
         if !memory::fits(16.0 * (rows * width) as f64) {
             return Err("two of its slices do not fit in memory: crop or bin it".to_owned());
         }
-        let mut found = Gleanings {
-            arrangement,
+        let mut scanner = Scanner {
+            layout,
             crossings: Default::default(),
             cut: None,
-            beside: [0; 2],
+            flat_entries: 0,
+            graded_entries: 0,
             labels: FxHashSet::default(),
             range: [f64::INFINITY, f64::NEG_INFINITY],
             is_all_inside: true,
         };
         // How far each voxel is above the threshold. Beyond the image that is NaN.
         let [mut last, mut slice] = [(); 2].map(|()| vec![f64::NAN; rows * width]);
-        let (beyond, mut index) = (vec![f64::NAN; width], [0; 3]);
+        let (outside, mut index) = (vec![f64::NAN; width], [0; 3]);
         for i in 0..=space[slow].length {
             index[slow] = i;
             slice.fill(f64::NAN);
             for (j, row) in slice.chunks_mut(width).enumerate().filter(|_| i < space[slow].length) {
                 index[middle] = j;
-                let first = arrangement.start
-                    + frame * arrangement.time.stride
+                let first = layout.start
+                    + frame * layout.time.stride
                     + i * space[slow].stride
                     + j * space[middle].stride;
                 image.store.read(first, space[fast].stride, row)?;
-                found.classify(row, settings, (index, fast))?;
-                found.compare([&beyond[..1], &row[..1]], index, [fast; 2]);
-                found.compare([&row[..width - 1], &row[1..]], moved(index, fast, 1), [fast; 2]);
-                found.compare(
-                    [&row[width - 1..], &beyond[..1]],
+                scanner.classify(row, settings, index, fast)?;
+                scanner.add_crossings(&outside[..1], &row[..1], index, fast, fast);
+                scanner.add_crossings(
+                    &row[..width - 1],
+                    &row[1..],
+                    moved(index, fast, 1),
+                    fast,
+                    fast,
+                );
+                scanner.add_crossings(
+                    &row[width - 1..],
+                    &outside[..1],
                     moved(index, fast, width),
-                    [fast; 2],
+                    fast,
+                    fast,
                 );
             }
-            let row = |of, j: usize| <[f64]>::chunks(of, width).nth(j).unwrap_or(&beyond);
+            let row = |values, j: usize| <[f64]>::chunks(values, width).nth(j).unwrap_or(&outside);
             for j in 0..=rows {
                 index[middle] = j;
-                found.compare([row(&last, j), row(&slice, j)], index, [slow, fast]);
+                scanner.add_crossings(row(&last, j), row(&slice, j), index, slow, fast);
                 if raster.dimension == 3 {
-                    found.compare(
-                        [row(&slice, j.wrapping_sub(1)), row(&slice, j)],
+                    scanner.add_crossings(
+                        row(&slice, j.wrapping_sub(1)),
+                        row(&slice, j),
                         index,
-                        [middle, fast],
+                        middle,
+                        fast,
                     );
                 }
             }
-            let count: usize = found.crossings.iter().map(Vec::len).sum();
-            if count > MOST_CROSSINGS
+            let count: usize = scanner.crossings.iter().map(Vec::len).sum();
+            if count > MAX_CROSSINGS
                 || !memory::fits(2.0 * (count * size_of::<EdgeCrossing>()) as f64)
             {
                 return Err(format!(
@@ -107,17 +120,18 @@ impl Scan {
             }
             std::mem::swap(&mut last, &mut slice);
         }
-        found.finish(settings)
+        scanner.finish(settings)
     }
 }
 
-impl Gleanings<'_> {
-    /// Turns a row of values into their excess over the threshold.
+impl Scanner<'_> {
+    /// Replaces a row of values by their excess over the threshold. The row starts at `index` and runs along `axis`.
     fn classify(
         &mut self,
         row: &mut [f64],
         settings: &ShapeSettings,
-        (index, axis): ([usize; 3], usize),
+        index: [usize; 3],
+        axis: usize,
     ) -> Checked<()> {
         let excess = |value: f64| match (settings.label, settings.threshold) {
             (_, Some(threshold)) => value - threshold,
@@ -132,22 +146,24 @@ impl Gleanings<'_> {
                 continue;
             }
             if value.is_nan() {
-                let x = self
-                    .arrangement
-                    .raster
-                    .position(Vector(moved(index, axis, k).map(|own| own as f64)));
+                let x =
+                    self.layout.raster.position(Vector(moved(index, axis, k).map(|i| i as f64)));
                 return Err(format!(
                     "it has NaN at {}: fill every gap, as with `numpy.nan_to_num`",
-                    place(&x.0[..self.arrangement.raster.dimension])
+                    place(&x.0[..self.layout.raster.dimension])
                 ));
             }
             let was_inside = std::mem::replace(&mut is_inside, row[k] > 0.0);
             if let Some(&next) =
                 row.get(k + 1).filter(|&&next| is_inside && !was_inside && excess(next) > 0.0)
             {
-                self.beside[usize::from(next != value)] += 1;
+                if next == value {
+                    self.flat_entries += 1;
+                } else {
+                    self.graded_entries += 1;
+                }
             }
-            if is_inside && self.labels.len() < MOST_LABELS {
+            if is_inside && self.labels.len() < MAX_LABELS {
                 self.labels.insert(value.to_bits());
             }
             self.is_all_inside &= is_inside;
@@ -156,28 +172,31 @@ impl Gleanings<'_> {
         Ok(())
     }
 
-    /// Finds where two rows that are neighbours along an axis lie on different sides. The second
-    /// starts at this index, and both run along `fast`.
-    fn compare(
+    /// Records a crossing wherever two rows that are neighbours along `axis` lie on different sides of the
+    /// surface. `after` starts at `index`, and both rows run along the axis `fast`.
+    fn add_crossings(
         &mut self,
-        [before, after]: [&[f64]; 2],
+        before: &[f64],
+        after: &[f64],
         index: [usize; 3],
-        [axis, fast]: [usize; 2],
+        axis: usize,
+        fast: usize,
     ) {
         for (k, (&a, &b)) in
             before.iter().zip(after).enumerate().filter(|(_, (a, b))| (**a > 0.0) != (**b > 0.0))
         {
             let index = moved(index, fast, k);
-            // No piercing lies on a voxel, so that each voxel is on one side.
+            // Crossings are kept off the voxel centres, so that each voxel lies strictly on one side.
             let fraction = Some(a / (a - b))
-                .filter(|own| own.is_finite())
-                .map_or(0.5, |own| own.clamp(1e-3, 0.999));
-            let (line, place) =
-                (across(axis).map(|own| index[own] as i32), index[axis] as f64 - 1.0 + fraction);
-            let crossing = EdgeCrossing { line, place, gradient: [0.0; 3] };
+                .filter(|fraction| fraction.is_finite())
+                .map_or(0.5, |fraction| fraction.clamp(1e-3, 0.999));
+            let (line, coordinate) = (
+                across(axis).map(|other| index[other] as i32),
+                index[axis] as f64 - 1.0 + fraction,
+            );
+            let crossing = EdgeCrossing { line, coordinate, gradient: [0.0; 3] };
             if a.is_nan() || b.is_nan() {
-                self.cut =
-                    self.cut.or(Some(self.arrangement.raster.position(crossing.indices(axis))));
+                self.cut = self.cut.or(Some(self.layout.raster.position(crossing.indices(axis))));
             }
             self.crossings[axis].push(crossing);
         }
@@ -209,13 +228,16 @@ impl Gleanings<'_> {
                 "{count} voxel {rule}, so there is no surface. The values reach from {least} to {most}: {remedy}"
             ));
         }
-        let is_grey = self.beside[1] > self.beside[0];
+        let is_grey = self.graded_entries > self.flat_entries;
         if !is_grey {
-            // Where the threshold lies between two labels means nothing.
-            self.crossings.iter_mut().flatten().for_each(|own| own.place = own.place.floor() + 0.5);
+            // Labels carry no subvoxel information, so each crossing goes midway between its voxels.
+            self.crossings
+                .iter_mut()
+                .flatten()
+                .for_each(|crossing| crossing.coordinate = crossing.coordinate.floor() + 0.5);
         }
         let (contour, labels) =
-            (Contour::new(self.arrangement.raster, self.crossings), self.labels.len());
+            (Contour::new(self.layout.raster, self.crossings), self.labels.len());
         Ok(Scan { contour, cut: self.cut, is_grey, labels })
     }
 }

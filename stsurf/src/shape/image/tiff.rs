@@ -5,21 +5,21 @@ use tiff::decoder::{Decoder, Limits};
 use tiff::tags::Tag;
 use tiff::{TiffError, TiffResult};
 
-use super::metadata::{Tags, legend};
+use super::metadata::{Tags, metadata};
 use super::page::Page;
 use super::{Image, Store};
 use crate::files::Seekable;
 use crate::memory;
 use crate::shape::Checked;
 
-const MOST_BYTES_IN_PAGE: f64 = (1_u64 << 31) as f64;
+const MAX_PAGE_BYTES: f64 = (1_u64 << 31) as f64;
 
 struct Pages {
     decoder: Decoder<Box<dyn Seekable>>,
 
-    /// The directories of the pages at full size.
+    /// The indices of the directories that hold full-resolution pages.
     pages: Vec<usize>,
-    /// The numbers in a page, and the bits of each.
+    /// The number of values in a page.
     size: usize,
     bits: u16,
     /// The page that was read last, with its index.
@@ -30,11 +30,11 @@ pub(in crate::shape) fn read(file: Box<dyn Seekable>, length: usize) -> Checked<
     let mut limits = Limits::default();
 
     (limits.intermediate_buffer_size, limits.ifd_value_size) = (length, length);
-    let mut decoder = Decoder::new(file).map_err(explained)?.with_limits(limits);
-    let (page, bits) = page_lengths(&mut decoder).map_err(explained)?;
+    let mut decoder = Decoder::new(file).map_err(error_message)?.with_limits(limits);
+    let (page, bits) = page_lengths(&mut decoder).map_err(error_message)?;
     let count = page.iter().fold(1.0, |count, &(_, length)| count * length as f64);
     let bytes = count * f64::from(bits) / 8.0;
-    if bytes > MOST_BYTES_IN_PAGE || !memory::fits(2.0 * bytes) {
+    if bytes > MAX_PAGE_BYTES || !memory::fits(2.0 * bytes) {
         return Err(
             "one of its pages takes over 2 GiB, or does not fit in memory: crop or bin the image"
                 .to_owned(),
@@ -43,17 +43,17 @@ pub(in crate::shape) fn read(file: Box<dyn Seekable>, length: usize) -> Checked<
     if ![1, 8, 16, 32, 64].contains(&bits) {
         return Err(format!("it has {bits} bits for each pixel: save it with 8, 16 or 32"));
     }
-    let (tags, mut pages) = (tags(&mut decoder).map_err(explained)?, vec![0]);
+    let (tags, mut pages) = (tags(&mut decoder).map_err(error_message)?, vec![0]);
     for number in 1.. {
         if !decoder.more_images() {
             break;
         }
-        decoder.next_image().map_err(explained)?;
-        let kind = decoder.find_tag_unsigned::<u32>(Tag::NewSubfileType).map_err(explained)?;
+        decoder.next_image().map_err(error_message)?;
+        let kind = decoder.find_tag_unsigned::<u32>(Tag::NewSubfileType).map_err(error_message)?;
         if kind.is_some_and(|kind| kind & 1 == 1) {
             continue;
         }
-        if page_lengths(&mut decoder).map_err(explained)? != (page, bits) {
+        if page_lengths(&mut decoder).map_err(error_message)? != (page, bits) {
             return Err(format!(
                 "its page {} differs in size or type from the first: save the one stack by itself",
                 number + 1
@@ -61,12 +61,12 @@ pub(in crate::shape) fn read(file: Box<dyn Seekable>, length: usize) -> Checked<
         }
         pages.push(number);
     }
-    let legend = legend(&tags, pages.len(), page)?;
+    let metadata = metadata(&tags, pages.len(), page)?;
     let store = Pages { decoder, pages, size: count as usize, bits, loaded: None };
-    Ok(Image { store: Box::new(store), legend })
+    Ok(Image { store: Box::new(store), metadata })
 }
 
-/// The axes of the present page with their lengths, and the bits of a number.
+/// The axes of the current page with their lengths, and the number of bits per value.
 fn page_lengths(decoder: &mut Decoder<Box<dyn Seekable>>) -> TiffResult<([(char, usize); 3], u16)> {
     let (width, height) = decoder.dimensions()?;
     let (x, y) = (('x', width as usize), ('y', height as usize));
@@ -75,7 +75,7 @@ fn page_lengths(decoder: &mut Decoder<Box<dyn Seekable>>) -> TiffResult<([(char,
     let bits = decoder.find_tag_unsigned_vec(Tag::BitsPerSample)?;
     Ok((
         if is_planar { [c, y, x] } else { [y, x, c] },
-        bits.and_then(|own| own.first().copied()).unwrap_or(1),
+        bits.and_then(|bits| bits.first().copied()).unwrap_or(1),
     ))
 }
 
@@ -96,7 +96,7 @@ fn tags(decoder: &mut Decoder<Box<dyn Seekable>>) -> TiffResult<Tags> {
     })
 }
 
-fn explained(error: TiffError) -> String {
+fn error_message(error: TiffError) -> String {
     match error {
         TiffError::UnsupportedError(cause) => format!(
             "this kind of TIFF is not read ({cause}): save it uncompressed, or with zlib, LZW or PackBits"
@@ -108,18 +108,18 @@ fn explained(error: TiffError) -> String {
 impl Store for Pages {
     fn read(&mut self, mut first: usize, stride: usize, mut row: &mut [f64]) -> Checked<()> {
         while !row.is_empty() {
-            let (page, place) = (first / self.size, first % self.size);
+            let (page, offset) = (first / self.size, first % self.size);
             let loaded = match self.loaded.take() {
                 Some((index, loaded)) if index == page => loaded,
                 _ => {
-                    self.decoder.seek_to_image(self.pages[page]).map_err(explained)?;
-                    Page::read(&mut self.decoder, self.bits.into()).map_err(explained)?
+                    self.decoder.seek_to_image(self.pages[page]).map_err(error_message)?;
+                    Page::read(&mut self.decoder, self.bits.into()).map_err(error_message)?
                 }
             };
             let part;
-            (part, row) = row.split_at_mut((self.size - place).div_ceil(stride).min(row.len()));
+            (part, row) = row.split_at_mut((self.size - offset).div_ceil(stride).min(row.len()));
             part.iter_mut()
-                .zip((place..).step_by(stride))
+                .zip((offset..).step_by(stride))
                 .for_each(|(value, index)| *value = loaded.number(index));
             self.loaded = Some((page, loaded));
             first += part.len() * stride;

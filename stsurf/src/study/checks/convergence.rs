@@ -1,4 +1,4 @@
-//! Measures the orders of convergence on meshes that follow from the problem.
+//! Measures the orders of convergence on meshes chosen from the problem's own scales.
 //!
 //! Each round solves on one mesh and on one twice as fine, over as much of the time interval
 //! as its share of the work allows. Rounds get finer until the orders show.
@@ -13,17 +13,17 @@ use crate::model::Model;
 use crate::run::solve_model;
 use crate::settings::Settings;
 
-/// Work is counted in entries of element matrices for each stage; a million take
-/// about a tenth of a second. Rounds go on while they cost this much in all,
-const USUAL_WORK: f64 = 1e6;
-/// and up to this much while the orders fall short.
-const MOST_WORK: f64 = 6e7;
+/// Work is counted in entries of element matrices per basis function in time; a million take
+/// about a tenth of a second. Once the orders are reached, rounds go on only within this total.
+const USUAL_BUDGET: f64 = 1e6;
+/// The total work that is allowed while the orders fall short.
+const MAX_BUDGET: f64 = 6e7;
 const MAX_ROUNDS: usize = 9;
-/// How far an order may be below its value. The cuts change with h, which makes it wander.
-const SLACK: f64 = 0.35;
-/// Where the orders have not settled, the errors must still fall at these.
-const LEAST_ORDERS: [f64; 2] = [1.0, 0.5];
-/// A relative error below this is rounding: the space holds the solution.
+/// How far a measured order may be below the expected one. It fluctuates because the cuts change with h.
+const ORDER_TOLERANCE: f64 = 0.35;
+/// Before the asymptotic range, the L∞L² and surface energy errors must still fall at these orders.
+const MIN_ORDERS: [f64; 2] = [1.0, 0.5];
+/// A relative error below this is rounding: the finite element space contains the solution.
 const EXACT: f64 = 1e-10;
 
 #[derive(Clone, Copy)]
@@ -36,7 +36,7 @@ struct Plan {
 
 struct Round {
     plan: Plan,
-    /// On the coarse and on the fine mesh.
+    /// The errors on the coarse and on the fine mesh.
     errors: [Errors; 2],
     /// The fine L∞L² error over the norm of u.
     relative: f64,
@@ -71,11 +71,11 @@ pub(super) fn check(
         table += &round
             .as_ref()
             .map_or_else(|error| format!("\n{:>11} fails: {error}", short(plan.h)), Round::rows);
-        let converges = round.as_ref().is_ok_and(|round| round.reaches(orders, SLACK));
+        let converges = round.as_ref().is_ok_and(|round| round.reaches(orders, ORDER_TOLERANCE));
         let is_exact = round.as_ref().is_ok_and(|round| round.relative <= EXACT);
         spent += plan.work;
         plan = planner.at(plan.h / 2.0);
-        let budget = if converges || cause.is_some() { USUAL_WORK } else { MOST_WORK };
+        let budget = if converges || cause.is_some() { USUAL_BUDGET } else { MAX_BUDGET };
         if is_exact || spent + plan.work > budget || rounds == MAX_ROUNDS {
             break round;
         }
@@ -85,67 +85,72 @@ pub(super) fn check(
     let expected = format!(
         "at order {order} the L∞L² error should fall at order {in_l2} and the surface energy error at order {in_energy}"
     );
-    let complaint = |cause: &str| Err(format!("{expected}.\n\n{table}\n\nLikely cause: {cause}"));
+    let failure = |cause: &str| Err(format!("{expected}.\n\n{table}\n\nLikely cause: {cause}"));
     match (cause, last) {
-        (Some(cause), _) => complaint(&cause),
-        (None, Err(error)) => complaint(&error.to_string()),
-        (None, Ok(round)) if round.relative <= EXACT || round.reaches(orders, SLACK) => Ok(table),
-        // The orders are asymptotic, and the pointwise checks vouch for the problem.
+        (Some(cause), _) => failure(&cause),
+        (None, Err(error)) => failure(&error.to_string()),
+        (None, Ok(round)) if round.relative <= EXACT || round.reaches(orders, ORDER_TOLERANCE) => {
+            Ok(table)
+        }
+        // The orders are only asymptotic, and the pointwise checks have confirmed the problem's data.
         (None, Ok(round))
             if (round.plan.h * wavenumber > 0.25
                 && round.falls()
                 && !has_unchecked_source(model))
-                || round.reaches(orders, 2.0 * SLACK) =>
+                || round.reaches(orders, 2.0 * ORDER_TOLERANCE) =>
         {
             Ok(format!(
                 "{table}\n\nThe orders have not settled on the meshes that a test can afford; `--study` goes further."
             ))
         }
         (None, Ok(_)) if has_unchecked_source(model) => {
-            complaint("a stated f is not the one that u requires")
+            failure("a stated f is not the one that u requires")
         }
         (None, Ok(_)) if has_wall(model) => {
-            complaint("a stated `wall` is not u there, or u is not smooth enough for this order")
+            failure("a stated `wall` is not u there, or u is not smooth enough for this order")
         }
-        (None, Ok(_)) => complaint(
+        (None, Ok(_)) => failure(
             "u, μ, w or Γ is not smooth enough for this order, or μ is too small for the mesh, or the equation is that of a wave. \
              If that is intended, lower the orders in `verify`, or write `verify none;`",
         ),
     }
 }
 
-/// Whether a stated f is a claim that no check at points vouches for.
+/// Whether some stated f cannot be verified by the pointwise checks.
 fn has_unchecked_source(model: &Model) -> bool {
     let mut numbers = model.program.numbers.balances.iter();
     unchecked_species(model).next().is_some()
-        || numbers.any(|own| own.has_solution && own.states_source)
+        || numbers.any(|number| number.has_solution && number.states_source)
 }
 
 fn has_wall(model: &Model) -> bool {
     model.program.species.iter().any(|species| species.wall.is_some())
 }
 
-/// Of those with a known solution, the largest at the ends of the interval.
+/// For each number with a known solution, its larger magnitude at the two ends of the interval.
 fn sizes_of_numbers(model: &Model, survey: &Survey) -> impl Iterator<Item = f64> {
     let rows = survey.interval.map(|time| model.values(time));
-    let known = model.program.numbers.balances.iter().filter(|own| own.has_solution);
-    known.map(move |own| own.initial.at(&rows[0], 0).abs().max(own.initial.at(&rows[1], 0).abs()))
+    let known = model.program.numbers.balances.iter().filter(|number| number.has_solution);
+    known.map(move |number| {
+        number.initial.at(&rows[0], 0).abs().max(number.initial.at(&rows[1], 0).abs())
+    })
 }
 
 struct Planner<'a> {
     is_stationary: bool,
     survey: &'a Survey,
     dimension: usize,
-    work_for_element: f64,
-    /// The mesh size at which the solution begins to be resolved, and the ratio of Δt to h.
+    work_per_element: f64,
+    /// The mesh size at which the solution begins to be resolved.
     resolving_h: f64,
-    pace: f64,
+    dt_per_h: f64,
 }
 
 impl<'a> Planner<'a> {
     fn new(model: &Model, survey: &'a Survey, order: usize, wavenumber: f64) -> Self {
         let resolving_h = survey.h.min(0.6 / wavenumber);
-        let speed = survey.high(|probe| model.motion(probe.x, probe.time).velocity.length());
+        let speed =
+            survey.percentile_95(|probe| model.motion(probe.x, probe.time).velocity.length());
         let dt =
             (survey.duration() / 4.0).min(0.5 / survey.frequency(model)).min(resolving_h / speed);
         let nodes = SimplexBasis::new(model.dimension(), order).len();
@@ -153,16 +158,16 @@ impl<'a> Planner<'a> {
             is_stationary: model.program.is_stationary,
             survey,
             dimension: model.dimension(),
-            work_for_element: (nodes * nodes * (order + 1) * model.program.species.len()) as f64
+            work_per_element: (nodes * nodes * (order + 1) * model.program.species.len()) as f64
                 * if model.is_linear() { 1.0 } else { 2.0 },
             resolving_h,
-            pace: dt / resolving_h,
+            dt_per_h: dt / resolving_h,
         }
     }
 
     fn first(&self) -> Plan {
         let mut plan = self.at(self.survey.h);
-        while plan.h > 1.4 * self.resolving_h && self.at(plan.h / 2.0).work <= MOST_WORK {
+        while plan.h > 1.4 * self.resolving_h && self.at(plan.h / 2.0).work <= MAX_BUDGET {
             plan = self.at(plan.h / 2.0);
         }
         plan
@@ -171,18 +176,18 @@ impl<'a> Planner<'a> {
     fn at(&self, h: f64) -> Plan {
         let slab = |h: f64| {
             let finer = self.survey.h / h;
-            let elements =
-                1.5 * self.survey.elements as f64 + 0.5 * finer * self.survey.in_volumes as f64;
-            elements * finer.powi(self.dimension as i32 - 1) * self.work_for_element
+            let elements = 1.5 * self.survey.elements as f64
+                + 0.5 * finer * self.survey.volume_elements as f64;
+            elements * finer.powi(self.dimension as i32 - 1) * self.work_per_element
         };
         if self.is_stationary {
             return Plan { h, dt: 1.0, end: 1.0, work: 0.5 * (slab(h) + slab(h / 2.0)) };
         }
         let both_meshes = slab(h) + 2.0 * slab(h / 2.0);
-        let all_steps = (self.survey.duration() / (self.pace * h)).ceil().min(1e7);
+        let all_steps = (self.survey.duration() / (self.dt_per_h * h)).ceil().min(1e7);
         let (dt, steps) = (
             self.survey.duration() / all_steps,
-            (0.5 * USUAL_WORK / both_meshes).floor().max(2.0).min(all_steps),
+            (0.5 * USUAL_BUDGET / both_meshes).floor().max(2.0).min(all_steps),
         );
         Plan { h, dt, end: self.survey.interval[0] + steps * dt, work: both_meshes * steps }
     }
@@ -201,17 +206,17 @@ impl Round {
             )?;
             let (Errors { linf_l2, energy, surface_energy }, area) =
                 (report.errors.unwrap_or(Errors::new(std::iter::empty())), report.history[0].area);
-            // A number counts as a species that is uniform.
+            // A number counts as a species that is constant in space.
             let of_numbers =
-                report.numbers.iter().filter_map(|own| own.error).fold(0.0, f64::hypot)
+                report.numbers.iter().filter_map(|number| number.error).fold(0.0, f64::hypot)
                     * area.sqrt();
-            // So does the position, as a fraction of the radius.
+            // The position error counts as a relative error of u, with the radius of Γ as its scale.
             let of_position = report.position_error.unwrap_or(0.0)
                 / radius_of(area, model.dimension())
                 * size
                 * area.sqrt();
             let [linf_l2, energy, surface_energy] = [linf_l2, energy, surface_energy]
-                .map(|own| own.hypot(of_numbers).hypot(of_position));
+                .map(|error| error.hypot(of_numbers).hypot(of_position));
             Ok((Errors { linf_l2, energy, surface_energy }, area))
         };
         let ((coarse, _), (fine, area)) = (on(1.0)?, on(2.0)?);
@@ -228,12 +233,15 @@ impl Round {
         ]
     }
 
-    fn reaches(&self, orders: [usize; 2], slack: f64) -> bool {
-        self.orders().into_iter().zip(orders).all(|(found, due)| found >= due as f64 - slack)
+    fn reaches(&self, orders: [usize; 2], tolerance: f64) -> bool {
+        self.orders()
+            .into_iter()
+            .zip(orders)
+            .all(|(found, expected)| found >= expected as f64 - tolerance)
     }
 
     fn falls(&self) -> bool {
-        self.orders().into_iter().zip(LEAST_ORDERS).all(|(order, least)| order >= least)
+        self.orders().into_iter().zip(MIN_ORDERS).all(|(order, least)| order >= least)
     }
 
     fn rows(&self) -> String {

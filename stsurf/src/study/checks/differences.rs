@@ -1,6 +1,6 @@
 //! Checks of the derived derivatives against difference quotients, at points of Γ.
 
-use super::pointwise::{passed, site, size_of_terms};
+use super::pointwise::{describe_point, passed, size_of_terms};
 use super::{Survey, Verdict};
 use crate::error::short;
 use crate::geometry::Probe;
@@ -50,12 +50,12 @@ fn is_checked_at_points(model: &Model, domain: &Domain, species: usize) -> bool 
         && !has_numbers(model.program.domain_of(species))
 }
 
-/// Whether a species lives in a volume, and this domain is Γ.
+/// Whether `domain` is Γ and the species lives in a volume, so that only its trace appears.
 fn is_trace(model: &Model, domain: &Domain, species: usize) -> bool {
     model.program.species[species].domain != domain.index
 }
 
-/// The direction along which gradients are not taken: none in a volume.
+/// The normal that is projected out of gradients: that of Γ, or zero in a volume.
 pub(super) fn normal(model: &Model, domain: &Domain, x: Vector, time: f64) -> Vector {
     if domain.is_volume() { Vector::ZERO } else { model.level_jet(x, time).normal() }
 }
@@ -65,8 +65,8 @@ pub(super) fn motion_in(model: &Model, domain: &Domain, x: Vector, time: f64) ->
     if domain.is_volume() { Motion::default() } else { model.motion(x, time) }
 }
 
-/// All that moves a known solution where it lives: the stated flux, diffusion, and in a volume its own w.
-fn whole_flux(model: &Model, species: usize, x: Vector, time: f64) -> Vector {
+/// The total flux of a known solution in its domain: the stated flux, diffusion, and in a volume advection.
+fn total_flux(model: &Model, species: usize, x: Vector, time: f64) -> Vector {
     let domain = model.program.domain_of(species);
     let (normal, slots) =
         (normal(model, domain, x, time), &model.data(domain, x, time)[species].slots);
@@ -75,9 +75,9 @@ fn whole_flux(model: &Model, species: usize, x: Vector, time: f64) -> Vector {
     (terms_at_solution(model, domain, species, x, time).1 - against).across(normal)
 }
 
-/// What the known solution of a volume takes out through Γ: by its flux, and as Γ leaves it behind.
-/// Nothing unless the species is a trace in this domain.
-pub(super) fn crossing(
+/// The outflow of a volume's known solution through Γ, in two terms: by its flux, and by the motion of Γ.
+/// Both are zero unless the species is a trace in `domain`.
+pub(super) fn outflow_terms(
     model: &Model,
     domain: &Domain,
     species: usize,
@@ -90,7 +90,7 @@ pub(super) fn crossing(
         if model.program.domain_of(species).kind == DomainKind::Inside { 1.0 } else { -1.0 }
             / level.gradient.length();
     [
-        whole_flux(model, species, x, time).dot(level.gradient),
+        total_flux(model, species, x, time).dot(level.gradient),
         model.solution(species, x, time).0 * level.rate,
     ]
     .map(|term| term * outwards)
@@ -108,9 +108,9 @@ fn terms_of<'a>(model: &'a Model, domain: &Domain, species: usize) -> Option<&'a
     )
 }
 
-/// All unknowns at one point.
+/// The values of all unknowns at one point.
 #[derive(Clone)]
-struct Trial<'a> {
+struct PointValues<'a> {
     model: &'a Model,
     x: Vector,
     time: f64,
@@ -120,8 +120,8 @@ struct Trial<'a> {
     numbers: Vec<f64>,
 }
 
-impl<'a> Trial<'a> {
-    /// A species has its solution, or else u0 and some tangent.
+impl<'a> PointValues<'a> {
+    /// Gives each species its known solution, or else u0 with an arbitrary tangential gradient.
     fn new(model: &'a Model, domain: &Domain, x: Vector, time: f64) -> Self {
         let normal = normal(model, domain, x, time);
         let jet = |species: usize| {
@@ -151,13 +151,13 @@ impl<'a> Trial<'a> {
         )
     }
 
-    /// The value of an unknown's load, and then its flux.
+    /// The terms of the residual for `test`: the factor of v, and then the three factors of ∇v.
     fn load(&self, integrand: &Integrand, test: Unknown) -> [f64; 4] {
         let (value, Vector([a, b, c])) = integrand.load(test).at(&self.outputs(integrand), 0);
         [value, a, b, c]
     }
 
-    /// An unknown's value (part 0) or a component of its surface gradient, and a size for it.
+    /// An unknown's value (part 0) or a component of its surface gradient, and a scale for perturbing it.
     fn entry(&mut self, unknown: Unknown, part: usize, h: f64) -> (&mut f64, f64) {
         let least = f64::MIN_POSITIVE.sqrt();
         match unknown {
@@ -174,7 +174,7 @@ impl<'a> Trial<'a> {
     }
 }
 
-/// A species' reaction and flux.
+/// The reaction and the flux of a species, evaluated at the known solution.
 pub(super) fn terms_at_solution(
     model: &Model,
     domain: &Domain,
@@ -182,12 +182,13 @@ pub(super) fn terms_at_solution(
     x: Vector,
     time: f64,
 ) -> (f64, Vector) {
-    let of = |terms| Trial::new(model, domain, x, time).load(terms, Unknown::Species(species));
+    let of =
+        |terms| PointValues::new(model, domain, x, time).load(terms, Unknown::Species(species));
     let [reaction, flux @ ..] = terms_of(model, domain, species).map_or([0.0; 4], of);
     (reaction, Vector(flux))
 }
 
-/// Every entry, those of absent blocks too.
+/// Checks every entry of the Jacobian, including the blocks that are omitted as zero.
 pub(super) fn jacobian(model: &Model, survey: &Survey) -> Verdict {
     for (probe, group) in survey
         .all()
@@ -202,11 +203,11 @@ pub(super) fn jacobian(model: &Model, survey: &Survey) -> Verdict {
             };
             let (at, point) = (
                 Differences { model, domain, probe, duration: survey.duration() },
-                Trial::new(model, domain, probe.x, probe.time),
+                PointValues::new(model, domain, probe.x, probe.time),
             );
-            at.check_blocks(&point, group, [&terms.residual, &terms.jacobian])?;
-            at.check_blocks(&point, group, [&group.stored; 2])?;
-            at.check_blocks(&point, group, [&group.supply; 2])?;
+            at.check_blocks(&point, group, &terms.residual, &terms.jacobian)?;
+            at.check_blocks(&point, group, &group.stored, &group.stored)?;
+            at.check_blocks(&point, group, &group.supply, &group.supply)?;
         }
     }
     passed(survey, "the Jacobian matches difference quotients")
@@ -242,7 +243,7 @@ impl Differences<'_> {
         (f(after) - f(before)) / (after - before)
     }
 
-    /// The gradient of each known solution, and the source that it requires.
+    /// Checks the gradient of each known solution, and the source that it requires.
     fn check_species(&self, survey: &Survey) -> Result<(), String> {
         let Self { model, domain, probe, .. } = *self;
         for species in model.known_species().filter(|&species| domain.source(species).is_some()) {
@@ -253,11 +254,11 @@ impl Differences<'_> {
             if !is_checked_at_points(model, domain, species) {
                 continue;
             }
-            // The solver's source is f over the factor of the rate, and the equation's other data.
-            let own = &model.data(domain, probe.x, probe.time)[species];
-            let required = own.source
-                + (model.required_source(domain, species, probe.x, probe.time) - own.f)
-                    / own.factor;
+            // The solver's source is f divided by the factor of the time derivative, plus the equation's other data.
+            let data = &model.data(domain, probe.x, probe.time)[species];
+            let required = data.source
+                + (model.required_source(domain, species, probe.x, probe.time) - data.f)
+                    / data.factor;
             let (name, size) = (
                 model.name_of(
                     if is_trace(model, domain, species) { "lack of the outflow" } else { "f" },
@@ -270,17 +271,19 @@ impl Differences<'_> {
         Ok(())
     }
 
-    /// The blocks of the second integrand against the loads of the first.
+    /// Checks the Jacobian blocks of `derived` against difference quotients of the residual `terms`.
     fn check_blocks(
         &self,
-        point: &Trial,
+        point: &PointValues,
         group: &Group,
-        [terms, derived]: [&Integrand; 2],
+        terms: &Integrand,
+        derived: &Integrand,
     ) -> Result<(), String> {
         let (model, row) = (self.model, point.outputs(derived));
-        let parts = |own: Unknown| if let Unknown::Species(_) = own { 4 } else { 1 };
-        for (trial, part) in
-            group.unknowns().flat_map(|own| (0..parts(own)).map(move |part| (own, part)))
+        let parts = |unknown: Unknown| if let Unknown::Species(_) = unknown { 4 } else { 1 };
+        for (trial, part) in group
+            .unknowns()
+            .flat_map(|unknown| (0..parts(unknown)).map(move |part| (unknown, part)))
         {
             let scale = point.clone().entry(trial, part, self.probe.h).1;
             let moved = |step: f64| {
@@ -297,25 +300,26 @@ impl Differences<'_> {
                     (_, flux) => flux[term - 1],
                 };
                 let block =
-                    derived.blocks.iter().find(|own| (own.test, own.trial) == (test, trial));
+                    derived.blocks.iter().find(|block| (block.test, block.trial) == (test, trial));
                 let entry =
-                    block.map(|own| own.at(&row, 0)).map_or(0.0, |slots| match (term, part) {
+                    block.map(|block| block.at(&row, 0)).map_or(0.0, |slots| match (term, part) {
                         (0, 0) => -slots.u_v,
                         (0, _) => -slots.grad_u_v[part - 1],
                         (_, 0) => -slots.u_grad_v[term - 1],
                         // In 2D a multiple of the identity has a third row, which no function reaches.
                         _ => -slots.grad_u_grad_v.in_plane(model.dimension()).0[term - 1][part - 1],
                     });
-                // Right on a kink, central quotients settle on the mean of two slopes.
-                let [rise, fall] = [value(&after) - value(&here), value(&here) - value(&before)];
-                if (rise - fall).abs() > 0.01 * (rise.abs() + fall.abs())
-                    || (entry, rise) == (0.0, 0.0)
+                // Exactly on a kink, central quotients converge to the mean of the two slopes, so it is skipped.
+                let [forward, backward] =
+                    [value(&after) - value(&here), value(&here) - value(&before)];
+                if (forward - backward).abs() > 0.01 * (forward.abs() + backward.abs())
+                    || (entry, forward) == (0.0, 0.0)
                 {
                     continue;
                 }
                 let owner = match test {
-                    Unknown::Species(own) => {
-                        model.name_of(if term == 0 { "the reaction" } else { "the flux" }, own)
+                    Unknown::Species(species) => {
+                        model.name_of(if term == 0 { "the reaction" } else { "the flux" }, species)
                     }
                     Unknown::Number(_) => format!("the terms of {}", name_of(model, test)),
                 };
@@ -329,17 +333,17 @@ impl Differences<'_> {
     }
 
     /// u̇ + u div_Γ w + div_Γ(P flux − P μ ∇_Γ u) − reaction, from first derivatives that were
-    /// checked before. A constraint lacks the first two terms. For a trace it is what the outflow lacks.
+    /// checked before. A constraint lacks the first two terms. For a trace it is the residual of the outflow condition.
     fn left_side(&self, species: usize, step: f64) -> f64 {
         let (model, domain, Probe { x, time, level, .. }) = (self.model, self.domain, *self.probe);
         if is_trace(model, domain, species) {
-            return -crossing(model, domain, species, self.probe).iter().sum::<f64>()
+            return -outflow_terms(model, domain, species, self.probe).iter().sum::<f64>()
                 - terms_at_solution(model, domain, species, x, time).0;
         }
         let (motion, (u, gradient)) =
             (motion_in(model, domain, x, time), model.solution(species, x, time));
         let (flux, projector) = (
-            |x: Vector| whole_flux(model, species, x, time),
+            |x: Vector| total_flux(model, species, x, time),
             Matrix::projector(normal(model, domain, x, time)),
         );
         let outflow: f64 = (0..model.dimension())
@@ -358,7 +362,7 @@ impl Differences<'_> {
             + if evolves { evolving } else { 0.0 }
     }
 
-    /// `size` is that of the function.
+    /// `size` is the magnitude of `f`, which scales the tolerance.
     fn check_gradient(
         &self,
         name: &str,
@@ -373,7 +377,7 @@ impl Differences<'_> {
         })
     }
 
-    /// Passes if some step confirms the value, or if the quotients do not settle, as at a kink.
+    /// Passes if some step confirms the value, or if the quotients do not converge, as at a kink.
     fn check(
         &self,
         name: &str,
@@ -389,16 +393,16 @@ impl Differences<'_> {
                 return Ok(());
             }
         }
-        let is_settled = |pair: &&[f64]| {
+        let has_converged = |pair: &&[f64]| {
             (pair[0] - pair[1]).abs() <= 0.1 * DIFFERENCE_TOLERANCE * pair[0].abs()
                 && pair[0] != 0.0
         };
-        match estimates.windows(2).find(is_settled) {
+        match estimates.windows(2).find(has_converged) {
             Some(pair) => Err(format!(
                 "the derived {name} has the value {} {}, but difference quotients give {}. \
                  If the formulas are differentiable there, this is a fault of stsurf: please report it",
                 short(derived),
-                site(self.model, self.probe),
+                describe_point(self.model, self.probe),
                 short(pair[0])
             )),
             None => Ok(()),

@@ -28,7 +28,7 @@ pub enum Check {
     Convergence(usize),
 }
 
-/// What a check found: a remark if it passed, the complaint if not.
+/// The outcome of a check: a remark if it passed, or the failure message.
 type Verdict = Result<String, String>;
 
 /// The body of a generated test. The test harness shows what it prints only when asked.
@@ -38,13 +38,13 @@ pub fn assert_passes<P: Problem>(check: Check) {
     let model = P::default().__model();
     match run(&model, check) {
         Ok(remark) => println!("{remark}"),
-        Err(complaint) => panic!("{}: {complaint}", model.program.name),
+        Err(failure) => panic!("{}: {failure}", model.program.name),
     }
 }
 
 fn run(model: &Model, check: Check) -> Verdict {
     let survey = Survey::new(model).map_err(|error| error.to_string())?;
-    let model = &with_first_numbers(model, &survey).map_err(|error| error.to_string())?;
+    let model = &with_initial_numbers(model, &survey).map_err(|error| error.to_string())?;
     match check {
         Check::Derivatives => differences::derivatives(model, &survey),
         Check::Jacobian => differences::jacobian(model, &survey),
@@ -59,8 +59,8 @@ fn run(model: &Model, check: Check) -> Verdict {
     }
 }
 
-/// Checks at points need some values for the numbers, and take those of the start.
-fn with_first_numbers(model: &Model, survey: &Survey) -> Result<Model, Error> {
+/// Gives the model's numbers their initial values, since the pointwise checks need some values.
+fn with_initial_numbers(model: &Model, survey: &Survey) -> Result<Model, Error> {
     if model.program.numbers.count == 0 {
         return Ok(model.clone());
     }
@@ -74,7 +74,7 @@ mod tests {
     use crate::kernel::{Body, Code};
     use crate::program::{Kernel, Program};
 
-    /// The macro makes no wrong derivative, so a model gets one kernel of another problem.
+    /// The macro derives correctly, so a fault is injected by swapping in one kernel of another problem.
     fn with_kernel_of(model: Model, donor: Model, kernel: fn(&Program) -> &Kernel) -> Model {
         let copy = |model: &Model| Program::from_bytes(&model.program.to_bytes()).unwrap();
         let mut program = copy(&model);
@@ -109,10 +109,10 @@ mod tests {
 
     #[test]
     fn a_wrong_derivative_is_found() {
-        let complaint = |kernel| run(&with_wrong(kernel), Check::Derivatives).unwrap_err();
+        let failure = |kernel| run(&with_wrong(kernel), Check::Derivatives).unwrap_err();
         assert!(run(&Right::default().__model(), Check::Derivatives).is_ok());
-        assert!(complaint(|program| &program.level_jet.kernel).contains("∇φ"));
-        assert!(complaint(|program| &program.surface().linear_part.kernel).contains("derived f"));
+        assert!(failure(|program| &program.level_jet.kernel).contains("∇φ"));
+        assert!(failure(|program| &program.surface().linear_part.kernel).contains("derived f"));
     }
 
     #[test]
@@ -145,8 +145,8 @@ mod tests {
     #[test]
     fn the_table_alone_finds_a_wrong_source() {
         let model = with_wrong(|program| &program.surface().linear_part.kernel);
-        let complaint =
+        let failure =
             convergence::check(&model, &Survey::new(&model).unwrap(), 2, None).unwrap_err();
-        assert!(complaint.contains("should fall at order 3"), "{complaint}");
+        assert!(failure.contains("should fall at order 3"), "{failure}");
     }
 }

@@ -1,13 +1,13 @@
-//! Checks at points that lie exactly on Γ. They need no mesh, so they are sharp.
+//! Checks identities at points that lie exactly on Γ. No discretization error enters, so tolerances are tight.
 
-use super::differences::{crossing, motion_in, normal, terms_at_solution};
+use super::differences::{motion_in, normal, outflow_terms, terms_at_solution};
 use super::{Survey, Verdict};
 use crate::error::{place, short};
-use crate::geometry::{Leeway, Probe, check_velocity};
+use crate::geometry::{Probe, VelocityTolerance, check_velocity};
 use crate::model::Model;
 use crate::program::Domain;
 
-/// For identities that hold up to rounding, as a fraction of their largest term.
+/// The tolerance for an identity that holds up to rounding, as a fraction of its largest term.
 const IDENTITY_TOLERANCE: f64 = 1e-9;
 
 pub(super) fn passed(survey: &Survey, what: &str) -> Verdict {
@@ -17,18 +17,18 @@ pub(super) fn passed(survey: &Survey, what: &str) -> Verdict {
     }
 }
 
-pub(super) fn site(model: &Model, probe: &Probe) -> String {
+pub(super) fn describe_point(model: &Model, probe: &Probe) -> String {
     format!("{}at {}", model.first_when(probe.time), place(&model.coordinates(probe.x)))
 }
 
 pub(super) fn motion(model: &Model, survey: &Survey) -> Verdict {
-    let leeway = Leeway {
+    let leeway = VelocityTolerance {
         of_speed: IDENTITY_TOLERANCE,
         of_normal_speed: 1e-3,
         rounding: 1e-10,
         is_noisy: false,
     };
-    // The motion of a surface that moves itself is no claim.
+    // A surface that moves by its normal velocity has no stated φ(t) to check w against.
     for probes in survey.probes.iter().filter(|_| model.program.normal_velocity.is_none()) {
         check_velocity(model, probes, [survey.duration(), survey.h / survey.duration()], leeway)
             .map_err(|error| error.to_string())?;
@@ -44,23 +44,23 @@ pub(super) fn size_of_terms(
     species: usize,
     probe: &Probe,
 ) -> f64 {
-    let (data, (u, gradient)) = (
+    let (motion, (u, gradient)) = (
         motion_in(model, domain, probe.x, probe.time),
         model.solution(species, probe.x, probe.time),
     );
-    let own = &model.data(domain, probe.x, probe.time)[species];
+    let data = &model.data(domain, probe.x, probe.time)[species];
     let (reaction, flux) = terms_at_solution(model, domain, species, probe.x, probe.time);
-    let strain = data.velocity_gradient.contract(data.velocity_gradient).sqrt();
+    let strain = motion.velocity_gradient.contract(motion.velocity_gradient).sqrt();
     let diffusion =
-        own.slots.diffusion(normal(model, domain, probe.x, probe.time), model.dimension());
-    let slope = data.velocity.length() + own.slots.u_grad_v.length() + diffusion.abs() / probe.h;
+        data.slots.diffusion(normal(model, domain, probe.x, probe.time), model.dimension());
+    let slope = motion.velocity.length() + data.slots.u_grad_v.length() + diffusion.abs() / probe.h;
     u.abs() * (1.0 / survey.duration() + strain)
         + gradient.length() * slope
         + reaction.abs()
         + flux.length() / probe.h
-        + own.source.abs()
-        + crossing(model, domain, species, probe).map(f64::abs).iter().sum::<f64>()
-        + (model.required_source(domain, species, probe.x, probe.time) / own.factor).abs()
+        + data.source.abs()
+        + outflow_terms(model, domain, species, probe).map(f64::abs).iter().sum::<f64>()
+        + (model.required_source(domain, species, probe.x, probe.time) / data.factor).abs()
 }
 
 pub(super) fn source(model: &Model, survey: &Survey) -> Verdict {
@@ -82,14 +82,15 @@ fn check_sources(model: &Model, domain: &Domain, survey: &Survey) -> Result<(), 
         .filter(|&species| domain.source(species).is_some_and(|source| source.is_checkable))
     {
         let name = model.name_of("f", species);
-        let both = |probe: &Probe| {
+        let stated_and_required = |probe: &Probe| {
             (
                 model.data(domain, probe.x, probe.time)[species].f,
                 model.required_source(domain, species, probe.x, probe.time),
             )
         };
-        if let Some(probe) = survey.all().find(|probe| !(both(probe).0 - both(probe).1).is_finite())
-        {
+        if let Some(probe) = survey.all().find(|probe| {
+            !(stated_and_required(probe).0 - stated_and_required(probe).1).is_finite()
+        }) {
             return Err(model
                 .not_finite(&domain.linear_part.kernel, name, probe.x, probe.time)
                 .to_string());
@@ -102,7 +103,8 @@ fn check_sources(model: &Model, domain: &Domain, survey: &Survey) -> Result<(), 
                         * model.data(domain, probe.x, probe.time)[species].factor.abs()
                 })
                 .fold(0.0, f64::max);
-            let gap = |probe: &Probe| (both(probe).0 - both(probe).1).abs();
+            let gap =
+                |probe: &Probe| (stated_and_required(probe).0 - stated_and_required(probe).1).abs();
             let Some(worst) = probes
                 .iter()
                 .filter(|probe| gap(probe) > IDENTITY_TOLERANCE * size)
@@ -110,14 +112,15 @@ fn check_sources(model: &Model, domain: &Domain, survey: &Survey) -> Result<(), 
             else {
                 continue;
             };
-            let (stated, required) = both(worst);
-            let is_negated = probes
-                .iter()
-                .all(|probe| (both(probe).0 + both(probe).1).abs() <= IDENTITY_TOLERANCE * size);
+            let (stated, required) = stated_and_required(worst);
+            let is_negated = probes.iter().all(|probe| {
+                (stated_and_required(probe).0 + stated_and_required(probe).1).abs()
+                    <= IDENTITY_TOLERANCE * size
+            });
             return Err(format!(
                 "the stated {name} is {} {}, but u requires {}. {}",
                 short(stated),
-                site(model, worst),
+                describe_point(model, worst),
                 short(required),
                 if is_negated && domain.is_volume() {
                     "Its sign is wrong: f stands on the right, as in u_t + div(u w + flux − μ ∇u) = reaction + f"
@@ -132,7 +135,7 @@ fn check_sources(model: &Model, domain: &Domain, survey: &Survey) -> Result<(), 
     Ok(())
 }
 
-/// Those with a solution whose f does not follow from the known solutions.
+/// The species with a known solution whose f does not follow from the known solutions alone.
 pub(super) fn unchecked_species(model: &Model) -> impl Iterator<Item = usize> {
     model.known_species().filter(|&species| {
         model.program.domain_of(species).source(species).is_none_or(|source| !source.is_checkable)

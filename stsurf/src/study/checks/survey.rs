@@ -1,4 +1,4 @@
-//! Finds points of Γ throughout the time interval, and the problem's own scales.
+//! Samples points of Γ throughout the time interval, and finds the problem's scales of length and time.
 
 use crate::error::{Error, Result};
 use crate::geometry::{Probe, Span, background, probes};
@@ -7,8 +7,8 @@ use crate::numeric::{Bounds, Vector};
 use crate::settings::Settings;
 use crate::space::{Discretization, Method};
 
-const TIMES: usize = 16;
-const PROBES_AT_A_TIME: usize = 64;
+const SAMPLE_TIMES: usize = 16;
+const PROBES_PER_TIME: usize = 64;
 /// The search for a small surface ends at cells of 2⁻¹⁶ of the domain.
 const MAX_HALVINGS: usize = 14;
 
@@ -16,33 +16,37 @@ pub(super) struct Survey {
     pub(super) interval: [f64; 2],
     /// Points of Γ, grouped by their time.
     pub(super) probes: Vec<Vec<Probe>>,
-    /// The coarsest mesh size that shows the shape of Γ at the start.
+    /// The coarsest mesh size that resolves the shape of Γ at the start.
     pub(super) h: f64,
-    /// The elements that Γ then cuts.
+    /// The number of elements that Γ cuts at the start, on the mesh of size `h`.
     pub(super) elements: usize,
-    /// Those of the volumes.
-    pub(super) in_volumes: usize,
+    /// The number of elements of the volumes on the mesh of size `h`.
+    pub(super) volume_elements: usize,
 }
 
 impl Survey {
     pub(super) fn new(model: &Model) -> Result<Self> {
         let (domain, [start, end]) = model.extent()?;
-        let (h, elements, _) = glance(model, domain, start)?;
-        // Uneven times, so that no periodic motion hides between them.
-        let phase = |i: usize| (i as f64 + (0.3 + 0.618_034 * i as f64).fract()) / TIMES as f64;
-        let probes = (0..if model.program.is_stationary { 1 } else { TIMES })
-            .map(|i| Ok(glance(model, domain, start + phase(i) * (end - start))?.2))
+        let (h, elements, _) = sample_surface(model, domain, start)?;
+        // Uneven times, by the golden ratio, so that no periodic motion is aliased.
+        let fraction =
+            |i: usize| (i as f64 + (0.3 + 0.618_034 * i as f64).fract()) / SAMPLE_TIMES as f64;
+        let probes = (0..if model.program.is_stationary { 1 } else { SAMPLE_TIMES })
+            .map(|i| Ok(sample_surface(model, domain, start + fraction(i) * (end - start))?.2))
             .collect::<Result<_>>()?;
-        let mut in_volumes = 0;
+        let mut volume_elements = 0;
         if !model.program.volumes().is_empty() {
             let settings = Settings::default().h(h);
             let (method, mesh) = (Method::new(model, &settings)?, background(model, &settings)?);
-            let whole = Discretization::on_surface(&method, &mesh, model, Span::instant(start))?
-                .with_volumes(&method, model)?;
-            in_volumes =
-                whole.spaces[1..].iter().map(|space| space.geometry.band.elements.len()).sum();
+            let discretization =
+                Discretization::on_surface(&method, &mesh, model, Span::instant(start))?
+                    .with_volumes(&method, model)?;
+            volume_elements = discretization.spaces[1..]
+                .iter()
+                .map(|space| space.geometry.band.elements.len())
+                .sum();
         }
-        Ok(Self { interval: [start, end], probes, h, elements, in_volumes })
+        Ok(Self { interval: [start, end], probes, h, elements, volume_elements })
     }
 
     pub(super) fn duration(&self) -> f64 {
@@ -53,24 +57,24 @@ impl Survey {
         self.probes.iter().flatten()
     }
 
-    /// What a quantity exceeds at one point in twenty. Its maximum could be a singular point's.
-    pub(super) fn high(&self, quantity: impl Fn(&Probe) -> f64) -> f64 {
+    /// The 95th percentile of a quantity over the points. The maximum could belong to a singular point.
+    pub(super) fn percentile_95(&self, quantity: impl Fn(&Probe) -> f64) -> f64 {
         let mut values: Vec<f64> =
             self.all().map(quantity).filter(|value| value.is_finite()).collect();
         values.sort_by(f64::total_cmp);
         values.get(values.len() * 19 / 20).copied().unwrap_or(0.0)
     }
 
-    /// One over the shortest length on which Γ bends or u varies.
+    /// The inverse of the shortest length on which Γ curves or u varies.
     pub(super) fn wavenumber(&self, model: &Model) -> f64 {
-        let curvature = self.high(|probe| {
+        let curvature = self.percentile_95(|probe| {
             let (n, step) = (probe.level.normal(), 1e-3 * probe.h);
-            let turn = |axis: Vector| {
+            let normal_change = |axis: Vector| {
                 (model.level_jet(probe.x + axis.across(n) * step, probe.time).normal() - n).length()
             };
             Vector::AXES[..model.dimension()]
                 .iter()
-                .map(|&axis| turn(axis) / step)
+                .map(|&axis| normal_change(axis) / step)
                 .fold(0.0, f64::max)
         });
         self.relative_to_solution(model, |probe, species| {
@@ -79,7 +83,7 @@ impl Survey {
         .max(curvature)
     }
 
-    /// One over the shortest time in which u changes.
+    /// The inverse of the shortest time in which u changes.
     pub(super) fn frequency(&self, model: &Model) -> f64 {
         let step = 1e-6 * self.duration();
         self.relative_to_solution(model, |probe, species| {
@@ -89,21 +93,22 @@ impl Survey {
     }
 
     pub(super) fn size_of_solution(&self, model: &Model, species: usize) -> f64 {
-        self.high(|probe| model.solution(species, probe.x, probe.time).0.abs())
+        self.percentile_95(|probe| model.solution(species, probe.x, probe.time).0.abs())
     }
 
     fn relative_to_solution(&self, model: &Model, quantity: impl Fn(&Probe, usize) -> f64) -> f64 {
         (model.known_species())
             .map(|species| {
-                self.high(|probe| quantity(probe, species)) / self.size_of_solution(model, species)
+                self.percentile_95(|probe| quantity(probe, species))
+                    / self.size_of_solution(model, species)
             })
             .filter(|ratio| ratio.is_finite())
             .fold(0.0, f64::max)
     }
 }
 
-/// Refines until Γ cuts enough elements. Returns the mesh size, their number and points of Γ.
-fn glance(model: &Model, domain: Bounds, time: f64) -> Result<(f64, usize, Vec<Probe>)> {
+/// Refines until Γ cuts enough elements. Returns the mesh size, the number of cut elements and points of Γ.
+fn sample_surface(model: &Model, domain: Bounds, time: f64) -> Result<(f64, usize, Vec<Probe>)> {
     let dimension = model.dimension();
     let enough = if dimension == 2 { 40 } else { 400 };
     let mut h = domain.shortest_side(dimension) / 4.0;
@@ -117,7 +122,7 @@ fn glance(model: &Model, domain: Bounds, time: f64) -> Result<(f64, usize, Vec<P
         match Discretization::on_surface(&method, &mesh, model, Span::instant(time)) {
             Ok(discretization) => {
                 let band = &discretization.surface().geometry.band;
-                outcome = Ok((h, band.elements.len(), probes(model, band, PROBES_AT_A_TIME)));
+                outcome = Ok((h, band.elements.len(), probes(model, band, PROBES_PER_TIME)));
                 if band.elements.len() >= enough {
                     break;
                 }

@@ -97,7 +97,7 @@ fn a_closed_volume_has_a_stationary_state_only_if_its_sources_cancel() {
         assert!(end(&report).mass.abs() < 1e-10 && end(&report).max > 0.05, "{:?}", end(&report));
     }
     for error in solved(1.0).map(Result::unwrap_err) {
-        assert!(matches!(error, stsurf::Error::Incompatible { .. }), "{error}");
+        assert!(error.to_string().contains("no steady state"), "{error}");
     }
 }
 

@@ -1,4 +1,4 @@
-//! Writing files without destroying any: what a writer did not put there itself is kept under another name.
+//! Writes files without losing any: a file that the writer did not create is kept under another name.
 
 use std::collections::BTreeMap;
 use std::fs;
@@ -6,34 +6,34 @@ use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
+use super::atomic::{self, Durability, resolve};
 use super::fingerprint::Fingerprint;
-use super::whole::{self, Durability, resolve};
 use crate::error::{Error, Result};
 
 /// The files that one simulation has written.
 #[derive(Default)]
-pub(crate) struct OwnFiles(Mutex<Record>);
+pub(crate) struct WrittenFiles(Mutex<Registry>);
 
 #[derive(Clone, Default)]
-struct Record {
+struct Registry {
     files: BTreeMap<PathBuf, Fingerprint>,
     notes: Vec<String>,
 }
 
-impl Clone for OwnFiles {
+impl Clone for WrittenFiles {
     fn clone(&self) -> Self {
-        Self(Mutex::new(self.record().clone()))
+        Self(Mutex::new(self.registry().clone()))
     }
 }
 
-impl OwnFiles {
-    fn record(&self) -> MutexGuard<'_, Record> {
+impl WrittenFiles {
+    fn registry(&self) -> MutexGuard<'_, Registry> {
         self.0.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
-    /// Lets a later write replace a file as it is now.
+    /// Lets a later write replace the file at `path`, as long as its content stays as it is now.
     pub(crate) fn adopt(&self, path: &Path) {
-        self.record().files.extend(resolve(path).ok().zip(Fingerprint::of(path)));
+        self.registry().files.extend(resolve(path).ok().zip(Fingerprint::of(path)));
     }
 
     pub(crate) fn write(
@@ -43,32 +43,32 @@ impl OwnFiles {
         content: impl FnOnce(&mut dyn Write) -> io::Result<()>,
     ) -> Result<()> {
         let target = resolve(path).map_err(|cause| Error::io("write", path, cause))?;
-        let own = self.record().files.get(&target).copied();
-        let written = whole::write(path, durability, content, |new| {
-            let note = make_way(path, own, new)?;
-            self.record().notes.extend(note);
+        let wrote_before = self.registry().files.get(&target).copied();
+        let written = atomic::write(path, durability, content, |new| {
+            let note = back_up_if_foreign(path, wrote_before, new)?;
+            self.registry().notes.extend(note);
             Ok(())
         })?;
-        self.record().files.insert(target, written);
+        self.registry().files.insert(target, written);
         Ok(())
     }
 
-    /// Where the files that were in the way are kept.
+    /// Notes for the user on where foreign files were backed up.
     pub(crate) fn notes(&self) -> Vec<String> {
-        self.record().notes.clone()
+        self.registry().notes.clone()
     }
 }
 
-/// Sets aside what is at `path`, unless it is the `new` content or what the writer `wrote_before`.
-/// Returns a note of that for the user.
-pub(crate) fn make_way(
+/// Backs up the file at `path`, unless it holds the `new` content or what the writer `wrote_before`.
+/// Returns a note for the user if it made a backup.
+pub(crate) fn back_up_if_foreign(
     path: &Path,
     wrote_before: Option<Fingerprint>,
     new: Fingerprint,
 ) -> Result<Option<String>> {
-    let is_in_the_way =
+    let is_foreign =
         Fingerprint::of(path).is_some_and(|old| old != new && Some(old) != wrote_before);
-    is_in_the_way.then(|| set_aside(path)).transpose()
+    is_foreign.then(|| back_up(path)).transpose()
 }
 
 /// The first of `NAME.1`, `NAME.2`… that is not taken.
@@ -77,9 +77,9 @@ pub(crate) fn free_name(path: &Path) -> PathBuf {
     names.find(|name| fs::symlink_metadata(name).is_err()).unwrap_or_default()
 }
 
-/// Gives a file a [`free_name`], and returns a note of that for the user. Where the system can,
-/// the old name stays too until it is written, so that a crash never leaves it empty.
-fn set_aside(path: &Path) -> Result<String> {
+/// Keeps a file under a [`free_name`], and returns a note for the user. A hard link is preferred:
+/// the old name then stays until it is replaced, so a crash never leaves `path` missing.
+fn back_up(path: &Path) -> Result<String> {
     let keep = || {
         let target = if path.is_symlink() { resolve(path)? } else { path.to_owned() };
         loop {

@@ -1,4 +1,4 @@
-//! The parts of a problem's data that could hide a pulse or a switch between two points in time.
+//! Finds the expressions in the data that could hide a pulse or a switch between two points in time.
 
 use std::collections::BTreeSet;
 
@@ -6,31 +6,37 @@ use super::problem::{Model, Number, Supply};
 use crate::algebra::{Binary, Id, Node, Unary, Variable};
 
 /// The largest expressions in the data that apply a function or a condition to the time. The library
-/// encloses them over each step.
+/// bounds them over each time step by interval arithmetic.
 pub(crate) fn functions_of_time(model: &Model) -> Vec<Id> {
     let (graph, roots) = (&model.graph, written_data(model));
-    let (mut timed, mut nonlinear, mut local) = (BTreeSet::new(), BTreeSet::new(), BTreeSet::new());
+    let (mut time_dependent, mut nonlinear, mut local) =
+        (BTreeSet::new(), BTreeSet::new(), BTreeSet::new());
     for id in graph.reachable(&roots) {
         let node = graph.node(id);
-        let holds = |set: &BTreeSet<Id>| node.operands().any(|operand| set.contains(&operand));
+        let has_operand_in =
+            |set: &BTreeSet<Id>| node.operands().any(|operand| set.contains(&operand));
         let is_function = match node {
             Node::Unary(Unary::Neg, _)
             | Node::Binary(Binary::Add | Binary::Sub | Binary::Mul, ..) => false,
-            Node::Binary(Binary::Div, _, below) => timed.contains(&below),
-            _ => holds(&timed),
+            Node::Binary(Binary::Div, _, denominator) => time_dependent.contains(&denominator),
+            _ => has_operand_in(&time_dependent),
         };
-        let is_local = matches!(node, Node::Variable(own) if !matches!(own, Variable::Time | Variable::Parameter(_)));
-        timed.extend((node == Node::Variable(Variable::Time) || holds(&timed)).then_some(id));
-        nonlinear.extend((is_function || holds(&nonlinear)).then_some(id));
-        local.extend((is_local || holds(&local)).then_some(id));
+        let is_local = matches!(node, Node::Variable(variable) if !matches!(variable, Variable::Time | Variable::Parameter(_)));
+        time_dependent.extend(
+            (node == Node::Variable(Variable::Time) || has_operand_in(&time_dependent))
+                .then_some(id),
+        );
+        nonlinear.extend((is_function || has_operand_in(&nonlinear)).then_some(id));
+        local.extend((is_local || has_operand_in(&local)).then_some(id));
     }
-    // A term or a factor without the time hides nothing. A parameter stays, since 0 switches its term off.
+    // A term or a factor without the time hides no pulse. A parameter is kept, since 0 switches its term off.
     let is_passed_through = |id: Id| {
-        let is_idle = |operand: Id| local.contains(&operand) && !timed.contains(&operand);
+        let is_steady_factor =
+            |operand: Id| local.contains(&operand) && !time_dependent.contains(&operand);
         match graph.node(id) {
             Node::Unary(Unary::Neg, _) | Node::Binary(Binary::Add | Binary::Sub, ..) => true,
-            Node::Binary(Binary::Mul, a, b) => is_idle(a) || is_idle(b),
-            Node::Binary(Binary::Div, _, below) => is_idle(below),
+            Node::Binary(Binary::Mul, a, b) => is_steady_factor(a) || is_steady_factor(b),
+            Node::Binary(Binary::Div, _, denominator) => is_steady_factor(denominator),
             _ => false,
         }
     };
@@ -43,7 +49,7 @@ pub(crate) fn functions_of_time(model: &Model) -> Vec<Id> {
     seen.into_iter().filter(|&id| !is_passed_through(id)).collect()
 }
 
-/// All that the equations evaluate. A known solution stands in for the f that is derived from it, which
+/// All data that the equations evaluate. A known solution stands in for the f that is derived from it, which
 /// has the same functions in a far longer formula.
 fn written_data(model: &Model) -> Vec<Id> {
     let mut data = [model.velocity.clone(), vec![model.level]].concat();
@@ -57,8 +63,12 @@ fn written_data(model: &Model) -> Vec<Id> {
         data.extend(
             species.diffusion.iter().flatten().chain(&species.flux).chain([&species.factor]),
         );
-        data.extend(species.bulk.iter().flat_map(|bulk| bulk.carrying.iter().chain(&bulk.wall)));
+        data.extend(
+            species.bulk.iter().flat_map(|bulk| bulk.minus_velocity.iter().chain(&bulk.wall)),
+        );
     }
-    data.extend(model.numbers.iter().filter(|own| own.stated().is_some()).flat_map(Number::terms));
+    data.extend(
+        model.numbers.iter().filter(|number| number.stated().is_some()).flat_map(Number::terms),
+    );
     model.with_integrands(data)
 }

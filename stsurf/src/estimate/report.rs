@@ -1,4 +1,4 @@
-//! The estimates as a report has them, and the warnings that follow from them.
+//! The estimates as they are reported, and the warnings that follow from them.
 
 use super::{AccumulatedError, ErrorEstimates, Peak};
 use crate::error::interned;
@@ -6,10 +6,11 @@ use crate::program::Program;
 use crate::settings::{DEFAULT_TOLERANCE, Degrees};
 use crate::warning::{Warning, finer};
 
-/// A run warns from this estimated error on, and its remedies aim at the second.
+/// A run warns if its estimated relative error is larger.
 pub(crate) const TOO_LARGE: f64 = 0.033;
-const AIM: f64 = 0.01;
-/// A species is clearly negative below this fraction of its largest value.
+/// The relative error that the remedies in the warnings aim at.
+const TARGET_ERROR: f64 = 0.01;
+/// A positive species is warned of if it dips below zero by this fraction of its largest value.
 const CLEARLY_NEGATIVE: f64 = 0.03;
 
 /// A run's own estimate of its error, which needs no known solution.
@@ -25,7 +26,7 @@ pub struct Estimate {
     pub time: f64,
 }
 
-/// What a run's remedies start from.
+/// The discretization of a run, from which the remedies in its warnings are derived.
 #[derive(Clone, Copy)]
 pub(crate) struct Resolution {
     pub(crate) h: f64,
@@ -34,16 +35,21 @@ pub(crate) struct Resolution {
 }
 
 impl Resolution {
-    /// For steps that have left this error.
+    /// The tolerance to suggest when the steps have left this relative error.
     fn tolerance_to_try(self, error: f64) -> f64 {
-        let factor = if error > 10.0 * AIM { 100.0 } else { 10.0 };
-        self.tolerance.map_or(DEFAULT_TOLERANCE, |own| (own / factor).min(DEFAULT_TOLERANCE))
+        let factor = if error > 10.0 * TARGET_ERROR { 100.0 } else { 10.0 };
+        self.tolerance
+            .map_or(DEFAULT_TOLERANCE, |tolerance| (tolerance / factor).min(DEFAULT_TOLERANCE))
     }
 }
 
 impl AccumulatedError {
     fn relative(&self, error: f64) -> f64 {
-        if error > 0.0 { (error / self.size).min(super::accumulated::LARGEST) } else { 0.0 }
+        if error > 0.0 {
+            (error / self.size).min(super::accumulated::MAX_RELATIVE_ERROR)
+        } else {
+            0.0
+        }
     }
 
     fn peaks(&self) -> [super::accumulated::Peak; 2] {
@@ -51,8 +57,8 @@ impl AccumulatedError {
     }
 
     pub(crate) fn estimate(&self) -> Estimate {
-        let [space, time] = self.peaks().map(|own| self.relative(own.value));
-        // What a step has hidden may have spoilt the solution, and the mesh is not to blame for that.
+        let [space, time] = self.peaks().map(|peak| self.relative(peak.value));
+        // What a step has hidden may have spoilt the solution, so the error in space is charged to the step.
         if self.error_floor.value > TOO_LARGE {
             return Estimate {
                 space: space.min(0.5 * TOO_LARGE),
@@ -64,7 +70,7 @@ impl AccumulatedError {
 }
 
 impl ErrorEstimates {
-    /// Of the species for which each part is largest.
+    /// The maximum of each part over the species, the numbers and the position of Γ.
     pub(crate) fn estimate(&self) -> Estimate {
         let of_numbers = Estimate { space: 0.0, time: self.error_of_numbers().value };
         let all =
@@ -75,27 +81,29 @@ impl ErrorEstimates {
         })
     }
 
-    /// For each kind, the worst species comes first. An error in the mass is left out if another
-    /// warning `explains` it, since no h would remove it then.
+    /// The warnings, with the worst first. If another warning explains the error in the mass, that error is
+    /// left out, since no h would remove it.
     pub(crate) fn warnings(
         &self,
         program: &Program,
-        at: Resolution,
-        explains: bool,
+        resolution: Resolution,
+        mass_is_explained: bool,
     ) -> Vec<Warning> {
         let mut found: Vec<(f64, Warning)> = Vec::new();
         for (accumulated, species) in self.species.iter().zip(&program.species) {
             let Estimate { space, time } = accumulated.estimate();
-            let space = if explains {
-                accumulated.relative(accumulated.largest_in_shape).min(space)
+            let space = if mass_is_explained {
+                accumulated.relative(accumulated.largest_in_fluctuation).min(space)
             } else {
                 space
             };
             let [in_space, in_time] = accumulated.peaks();
-            let counts =
-                |own: f64, other: f64| own + other > TOO_LARGE && (own >= other || own > TOO_LARGE);
-            let factor = |error: f64, degree: usize| (error / AIM).powf(1.0 / (degree + 1) as f64);
-            if counts(space, time) {
+            let is_to_blame = |part: f64, other: f64| {
+                part + other > TOO_LARGE && (part >= other || part > TOO_LARGE)
+            };
+            let factor =
+                |error: f64, degree: usize| (error / TARGET_ERROR).powf(1.0 / (degree + 1) as f64);
+            if is_to_blame(space, time) {
                 found.push((
                     space,
                     Warning::Unresolved {
@@ -104,13 +112,16 @@ impl ErrorEstimates {
                         point: in_space.x.0[..program.dimension].to_vec(),
                         estimate: space,
                         h_to_try: finer(
-                            at.h,
-                            factor(space, at.degrees.space.min(at.degrees.geometry)),
+                            resolution.h,
+                            factor(
+                                space,
+                                resolution.degrees.space.min(resolution.degrees.geometry),
+                            ),
                         ),
                     },
                 ));
             }
-            if counts(time, space) && !explains {
+            if is_to_blame(time, space) && !mass_is_explained {
                 found.push((
                     time,
                     Warning::StepTooLong {
@@ -120,14 +131,14 @@ impl ErrorEstimates {
                             accumulated.error_floor.time
                         },
                         estimate: time,
-                        tolerance_to_try: at.tolerance_to_try(time),
+                        tolerance_to_try: resolution.tolerance_to_try(time),
                     },
                 ));
             }
-            let depth = accumulated.undershoot.value / accumulated.highest;
-            if accumulated.is_positive && depth > CLEARLY_NEGATIVE {
+            let undershoot = accumulated.undershoot.value / accumulated.highest;
+            if accumulated.is_positive && undershoot > CLEARLY_NEGATIVE {
                 found.push((
-                    depth,
+                    undershoot,
                     Warning::Negative {
                         species: interned(&species.name),
                         time: accumulated.undershoot.time,
@@ -139,8 +150,10 @@ impl ErrorEstimates {
         }
         let [Peak { value: estimate, time, x }, of_steps] = self.position.largest;
         if estimate > TOO_LARGE {
-            let (point, h_to_try) =
-                (x.0[..program.dimension].to_vec(), finer(at.h, (estimate / AIM).sqrt()));
+            let (point, h_to_try) = (
+                x.0[..program.dimension].to_vec(),
+                finer(resolution.h, (estimate / TARGET_ERROR).sqrt()),
+            );
             found.push((estimate, Warning::MotionUnresolved { time, point, estimate, h_to_try }));
         }
         let Peak { value: estimate, time, .. } = self.error_of_numbers().max(of_steps);
@@ -150,7 +163,7 @@ impl ErrorEstimates {
                 Warning::StepTooLong {
                     time,
                     estimate,
-                    tolerance_to_try: at.tolerance_to_try(estimate),
+                    tolerance_to_try: resolution.tolerance_to_try(estimate),
                 },
             ));
         }

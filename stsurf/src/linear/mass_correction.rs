@@ -1,5 +1,5 @@
-//! Makes a rough solution keep the mass. That needs only the sum of each species' residuals to vanish,
-//! which one constant for each species achieves.
+//! Makes an inexact solution conserve mass. It suffices that the residuals of each species sum to zero,
+//! which is achieved by adding one constant to each species.
 
 use nalgebra::{DMatrix, DVector};
 
@@ -9,11 +9,11 @@ use super::{BlockMatrix, Layout};
 use crate::numeric::map_tasks;
 use std::ops::Range;
 
-/// The inverse of the small matrix that the sparse one has on those constants.
-pub(super) struct Restorer(DMatrix<f64>);
+/// The inverse of the Galerkin projection of a matrix onto the functions that are constant for each species.
+pub(super) struct MassCorrection(DMatrix<f64>);
 
-impl Restorer {
-    /// None if some constant changes no sum.
+impl MassCorrection {
+    /// None if the projected matrix is singular: some constant leaves all sums of residuals unchanged.
     pub(super) fn new(matrix: &BlockMatrix) -> Option<Self> {
         let (dofs, width) = (matrix.dofs(), matrix.time_dofs * matrix.time_dofs);
         let of_task = |rows: Range<usize>| {
@@ -29,27 +29,28 @@ impl Restorer {
             sums
         };
         let parts = map_tasks(Layout::tasks(0..matrix.layout.pattern.nodes()), of_task);
-        let mut small: DMatrix<f64> = parts.into_iter().sum();
-        matrix.layout.ranks.sum(small.as_mut_slice());
-        inverse(small.clone(), small.abs()).map(Self)
+        let mut projected: DMatrix<f64> = parts.into_iter().sum();
+        matrix.layout.ranks.sum(projected.as_mut_slice());
+        inverse(projected.clone(), projected.abs()).map(Self)
     }
 
-    /// Adds the constants that take up a defect. Fails if one is more than this fraction of its species.
-    pub(super) fn restore(
+    /// Adds the constants that make each species' defect sum to zero. Returns false, and adds nothing, if one
+    /// exceeds `max_fraction` of the root mean square of its species.
+    pub(super) fn apply(
         &self,
         matrix: &BlockMatrix,
         defect: &[f64],
         values: &mut [f64],
-        most: f64,
+        max_fraction: f64,
     ) -> bool {
         let dofs = matrix.dofs();
-        let sums = DVector::from_fn(dofs.species(), |own, _| sum(&dofs.part(defect, own)));
-        let (constants, root) =
+        let sums = DVector::from_fn(dofs.species(), |species, _| sum(&dofs.part(defect, species)));
+        let (constants, sqrt_count) =
             (&self.0 * sums, (values.len() as f64 / dofs.species() as f64).sqrt());
         let are_small = constants
             .iter()
             .zip(matrix.norms(values))
-            .all(|(own, size)| own.abs() * root <= most * size);
+            .all(|(constant, size)| constant.abs() * sqrt_count <= max_fraction * size);
         if are_small {
             dofs.for_each(values, constants.as_slice(), |value, constant| *value += constant);
         }

@@ -1,4 +1,4 @@
-//! Writing a file beside its place, and then renaming it.
+//! Atomic writes: the content goes to a temporary file in the same folder, which is then renamed.
 
 use std::fs::{self, File};
 use std::io::{self, BufWriter, ErrorKind, Write};
@@ -9,9 +9,10 @@ use tempfile::NamedTempFile;
 use super::fingerprint::{Fingerprint, Fingerprinter};
 use crate::error::{Error, Result, waiting_name};
 
-/// How the name of an unfinished file starts and ends.
-pub(super) const PART: [&str; 2] = [".stsurf-", ".part"];
-const MOST_LINKS: usize = 40;
+pub(super) const TEMP_PREFIX: &str = ".stsurf-";
+pub(super) const TEMP_SUFFIX: &str = ".part";
+/// Linux also follows at most this many symbolic links.
+const MAX_LINKS: usize = 40;
 
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Durability {
@@ -20,9 +21,9 @@ pub(crate) enum Durability {
     Synced,
 }
 
-/// Replaces a file only by its whole new content. A link is followed, and a pipe is written to.
+/// Replaces a file atomically. A symbolic link is followed, and a pipe is written to directly.
 ///
-/// `before_rename` is called once the content is whole. If the old file cannot be replaced,
+/// `before_rename` is called once the content is complete. If the old file cannot be replaced,
 /// the new one gets its [`waiting_name`].
 pub(crate) fn write(
     path: &Path,
@@ -36,30 +37,30 @@ pub(crate) fn write(
             BufWriter::new(Fingerprinter { inner: file, so_far: Fingerprint::default() });
         content(&mut buffer).and_then(|()| buffer.flush()).map(|()| buffer.get_ref().so_far)
     };
-    if fs::metadata(path).is_ok_and(|kind| !kind.is_file()) {
+    if fs::metadata(path).is_ok_and(|metadata| !metadata.is_file()) {
         return File::create(path).and_then(|file| fill(&file)).map_err(failed);
     }
     let target = resolve(path).map_err(failed)?;
-    let part = create_beside(&target).map_err(failed)?;
+    let temporary = create_beside(&target).map_err(failed)?;
     if let Some(old) = fs::metadata(&target).ok().filter(|_| cfg!(unix)) {
-        let _ = part.as_file().set_permissions(old.permissions());
+        let _ = temporary.as_file().set_permissions(old.permissions());
     }
-    let written = fill(part.as_file()).map_err(failed)?;
-    finish(part.as_file(), durability).map_err(failed)?;
+    let written = fill(temporary.as_file()).map_err(failed)?;
+    finish(temporary.as_file(), durability).map_err(failed)?;
     before_rename(written)?;
-    if let Err(refusal) = part.persist(&target) {
+    if let Err(refusal) = temporary.persist(&target) {
         let is_kept = refusal.file.persist(waiting_name(&target)).is_ok();
         return Err(Error::io(if is_kept { "replace" } else { "write" }, &target, refusal.error));
     }
     let _ = fs::remove_file(waiting_name(&target));
-    // The new name lasts once its folder is synced, on the systems that can open one.
+    // A rename is durable only once the folder is synced. Not every system can open a folder.
     if let Some(folder) = target.parent().filter(|_| durability == Durability::Synced) {
         let _ = File::open(folder).and_then(|folder| folder.sync_all());
     }
     Ok(written)
 }
 
-/// Finds the failed writes that a network file system reports only at a sync or when a handle is closed.
+/// Detects the failed writes that a network file system reports only on a sync or a close.
 fn finish(file: &File, durability: Durability) -> io::Result<()> {
     #[cfg(unix)]
     nix::unistd::close(file.try_clone()?)?;
@@ -76,10 +77,10 @@ fn finish(file: &File, durability: Durability) -> io::Result<()> {
     })
 }
 
-/// The one name of the file that a path leads to, which need not exist yet.
+/// The canonical path of a file, which need not exist yet.
 pub(crate) fn resolve(path: &Path) -> io::Result<PathBuf> {
     let mut path = std::path::absolute(path)?;
-    for _ in 0..MOST_LINKS {
+    for _ in 0..MAX_LINKS {
         let Ok(next) = fs::read_link(&path) else {
             // Some network drives have no canonical names.
             let in_folder = || Some(fs::canonicalize(path.parent()?).ok()?.join(path.file_name()?));
@@ -91,16 +92,16 @@ pub(crate) fn resolve(path: &Path) -> io::Result<PathBuf> {
     Err(io::Error::other("its links go round in a circle"))
 }
 
-/// An unfinished file in the folder of `path`. A lock shows other runs that it is being written.
+/// Creates a temporary file in the folder of `path`. A lock shows other runs that it is being written.
 pub(super) fn create_beside(path: &Path) -> io::Result<NamedTempFile> {
-    // `File::create_new` gives the user's usual permissions, where the crate's own would be private.
-    let part = tempfile::Builder::new()
-        .prefix(PART[0])
-        .suffix(PART[1])
+    // `File::create_new` gives the user's usual permissions; `tempfile` would make the file private.
+    let temporary = tempfile::Builder::new()
+        .prefix(TEMP_PREFIX)
+        .suffix(TEMP_SUFFIX)
         .rand_bytes(16)
         .make_in(path.parent().unwrap_or(path), |name| File::create_new(name))?;
-    let _ = part.as_file().try_lock();
-    Ok(part)
+    let _ = temporary.as_file().try_lock();
+    Ok(temporary)
 }
 
 #[cfg(test)]

@@ -1,40 +1,42 @@
-//! The undeformed elements of a batch at their times, and their cuts.
+//! The undeformed elements of a batch and their planar cuts, each at the time of its lane.
 
 use super::cut::Cut;
-use super::rule::Portion;
+use super::rule::Region;
 use super::{Band, Points};
 use crate::element::MAX_LINE_NODES;
 use crate::numeric::{Isa, LANES, Lanes, Matrix, Vector, Vectors};
 
-/// What is common to the points of a section.
+/// The data that all quadrature points of a time slice share.
 #[derive(Default)]
-pub(super) struct Frames {
+pub(super) struct AffineElements {
     origin: Vectors,
     edges: [Vectors; 3],
     /// φ̂ at each time node and corner.
     nodal_levels: [[Lanes; 4]; MAX_LINE_NODES],
-    /// ∇φ̂ on the reference simplex, then φ̂_t at its origin and its gradient. All are scaled
-    /// alike, so that the size of φ never matters.
+    /// ∇φ̂ on the reference simplex. It is normalized, and `rate` and `rate_gradient` are scaled by the same
+    /// factor, so that the magnitude of φ never matters.
     gradient: Vectors,
+    /// φ̂_t at the origin of the reference simplex.
     rate: Lanes,
     rate_gradient: Vectors,
     cut: [Vectors; 4],
-    /// For a clipped element; see `Cut::base`.
+    /// Set only for `Region::Clipped`; see `Cut::base`.
     base: [Vectors; 4],
     pub(super) weight: Lanes,
 }
 
-/// What follows from the derivative of Θ at a point.
+/// The quantities derived from the Jacobian J of Θ at a point.
 #[derive(Default)]
-pub(super) struct Stretching {
+pub(super) struct Metric {
     to_physical: [Vectors; 3],
     normal: Vectors,
-    /// 1/|m|, and the ratio of the measures.
-    per_slope: Lanes,
+    /// 1/|m|, with m = J⁻ᵀ∇φ̂.
+    inverse_slope: Lanes,
+    /// |det J| in a volume, and |det J| |m| on a surface.
     ratio: Lanes,
 }
 
-impl Frames {
+impl AffineElements {
     #[inline(always)]
     pub(super) fn gather(&mut self, band: &Band, element: usize, lane: usize) {
         let (origin, edges) = band.frame(element);
@@ -51,26 +53,27 @@ impl Frames {
     /// Replaces φ̂ by a level set whose zero is the face opposite this corner.
     pub(super) fn cut_at_face(&mut self, apex: usize, lane: usize) {
         for (corner, level) in
-            self.nodal_levels.iter_mut().flat_map(|own| own.iter_mut().enumerate())
+            self.nodal_levels.iter_mut().flat_map(|at_time| at_time.iter_mut().enumerate())
         {
             level.0[lane] = -f64::from(corner == apex);
         }
     }
 
-    /// Takes φ̂ to each lane's time and cuts it. Returns the time basis and its rate there.
+    /// Interpolates φ̂ to each lane's time and cuts the element. Returns the basis functions in time and their
+    /// time derivatives there.
     #[inline(always)]
-    pub(super) fn complete(
+    pub(super) fn interpolate_and_cut(
         &mut self,
         band: &Band,
         reference_times: Lanes,
-        part: Portion,
+        region: Region,
     ) -> [[Lanes; 2]; MAX_LINE_NODES] {
-        let per_time = if band.duration() > 0.0 { 1.0 / band.duration() } else { 0.0 };
+        let inverse_duration = if band.duration() > 0.0 { 1.0 / band.duration() } else { 0.0 };
         let mut in_time = [[Lanes::ZERO; 2]; MAX_LINE_NODES];
         let (mut levels, mut rates) = ([Lanes::ZERO; 4], [Lanes::ZERO; 4]);
         for time in 0..band.in_time.len() {
             let (value, slope) = band.in_time.jet(time, reference_times);
-            in_time[time] = [value, slope * per_time];
+            in_time[time] = [value, slope * inverse_duration];
             for corner in 0..4 {
                 // Differences make the rate of a surface at rest exactly zero.
                 let nodal = self.nodal_levels[time][corner];
@@ -79,7 +82,7 @@ impl Frames {
             }
         }
         let is_triangle = band.dimension == 2;
-        let needs_no_cut = matches!(part, Portion::Element | Portion::Whole);
+        let needs_no_cut = matches!(region, Region::Element | Region::Whole);
         for lane in 0..LANES {
             let (level, rate) = (levels[0].0[lane], rates[0].0[lane]);
             let slope = |values: &[Lanes; 4], first: f64| {
@@ -92,8 +95,8 @@ impl Frames {
             let scale = 1.0 / if is_flat { 1.0 } else { size };
             Vector::select(is_flat, Vector::AXES[0], gradient * scale)
                 .store(&mut self.gradient, lane);
-            (slope(&rates, rate) * (scale * per_time)).store(&mut self.rate_gradient, lane);
-            self.rate.0[lane] = rate * scale * per_time;
+            (slope(&rates, rate) * (scale * inverse_duration)).store(&mut self.rate_gradient, lane);
+            self.rate.0[lane] = rate * scale * inverse_duration;
         }
         if needs_no_cut {
             return in_time;
@@ -109,7 +112,7 @@ impl Frames {
             cut.corners[3].store(&mut self.cut[3], lane);
             self.weight.0[lane] = if cut.exists { self.weight.0[lane] } else { 0.0 };
         }
-        if part == Portion::Clipped {
+        if region == Region::Clipped {
             for lane in 0..LANES {
                 let levels =
                     [levels[0].0[lane], levels[1].0[lane], levels[2].0[lane], levels[3].0[lane]];
@@ -122,21 +125,22 @@ impl Frames {
         in_time
     }
 
-    /// Puts a node of the rule into the reference simplex. Returns the section's weight, on a
-    /// cut times ds/|∇φ̂| there.
+    /// Maps a node of the rule into the reference simplex. Returns the weight of the time slice, times
+    /// ds/|∇φ̂| on a cut, or times the Jacobian determinant in a clipped element.
     #[inline(always)]
-    pub(super) fn place(
+    pub(super) fn map_node(
         &self,
         node: Vector,
-        (part, dimension): (Portion, usize),
+        region: Region,
+        dimension: usize,
         reference: &mut Vectors,
     ) -> Lanes {
-        if matches!(part, Portion::Element | Portion::Whole) {
+        if matches!(region, Region::Element | Region::Whole) {
             *reference = [Lanes::splat(node[0]), Lanes::splat(node[1]), Lanes::splat(node[2])];
             return self.weight;
         }
         let mut density = Lanes::ZERO;
-        if part == Portion::Clipped {
+        if region == Region::Clipped {
             for lane in 0..LANES {
                 let (x, ratio) = load_cut(&self.cut, lane).above(
                     &load_cut(&self.base, lane),
@@ -171,26 +175,33 @@ impl Frames {
 
     /// m = J⁻ᵀ∇φ̂, n_h = m/|m| and ds_h = |det J| |m|/|∇φ̂| ds_lin.
     #[inline(always)]
-    pub(super) fn stretch(&self, tangents: &[Vectors; 3], is_solid: bool, to: &mut Stretching) {
+    pub(super) fn compute_metric(
+        &self,
+        tangents: &[Vectors; 3],
+        is_volume_integral: bool,
+        metric: &mut Metric,
+    ) {
         for lane in 0..LANES {
             let (determinant, adjugate) = Matrix::load(tangents.as_flattened(), lane).adjugate();
             let to_physical = adjugate * (1.0 / determinant);
             let m = to_physical * Vector::load(&self.gradient, lane);
             let length = m.length();
-            to_physical.store(&mut to.to_physical, lane);
-            (m * (1.0 / length)).store(&mut to.normal, lane);
-            to.per_slope.0[lane] = 1.0 / length;
-            to.ratio.0[lane] = determinant.abs() * if is_solid { 1.0 } else { length };
+            to_physical.store(&mut metric.to_physical, lane);
+            (m * (1.0 / length)).store(&mut metric.normal, lane);
+            metric.inverse_slope.0[lane] = 1.0 / length;
+            metric.ratio.0[lane] =
+                determinant.abs() * if is_volume_integral { 1.0 } else { length };
         }
     }
 
-    /// V = n_h·Θ_t − φ̂_t/|m|
+    /// Sets a point's J⁻ᵀ, normal and normal speed V = n_h·Θ_t − φ̂_t/|m|, and scales its weight.
     #[inline(always)]
-    pub(super) fn measure(&self, at: &Stretching, points: &mut Points, isa: Isa) {
+    pub(super) fn apply_metric(&self, metric: &Metric, points: &mut Points, isa: Isa) {
         let rate = self.rate + Lanes::dot(&self.rate_gradient, &points.reference, isa);
-        (points.to_physical, points.normal) = (at.to_physical, at.normal);
-        points.speed = Lanes::dot(&at.normal, &points.mesh_velocity, isa) - rate * at.per_slope;
-        points.weight = points.weight * at.ratio;
+        (points.to_physical, points.normal) = (metric.to_physical, metric.normal);
+        points.speed =
+            Lanes::dot(&metric.normal, &points.mesh_velocity, isa) - rate * metric.inverse_slope;
+        points.weight = points.weight * metric.ratio;
     }
 }
 

@@ -1,7 +1,7 @@
-//! The error in space in a volume, which has no normal slope to show it.
+//! The Zienkiewicz–Zhu indicator of the error in space in a volume, where no normal derivative shows it.
 //!
-//! The gradient of the exact solution is the same from all sides of a vertex. How far the elements there
-//! disagree is the indicator of Zienkiewicz and Zhu.
+//! The gradient of the exact solution is the same from all sides of a vertex, so the indicator measures
+//! how far the elements at each vertex disagree.
 
 use super::SamplePoint;
 use crate::geometry::{Batch, End, Rule};
@@ -10,32 +10,33 @@ use crate::space::{Space, interpolate};
 
 const SAMPLE_POINTS_PER_TASK: usize = 1024;
 
-/// Root mean squares of h times the departure of the gradient from its mean at each vertex.
-pub(super) struct Kinks {
-    pub(super) in_all: f64,
-    /// In the elements that Γ cuts.
+/// Root mean squares of h times the deviation of the gradient from its mean at each vertex.
+pub(super) struct RecoveryError {
+    pub(super) in_volume: f64,
+    /// Over the elements that Γ cuts.
     pub(super) at_surface: f64,
-    /// Where most of it is.
+    /// A point of the element that contributes most.
     pub(super) worst: Vector,
 }
 
-impl Kinks {
-    /// The squares of the values over `unit` stay finite.
+impl RecoveryError {
+    /// The values are divided by `scale`, so that their squares stay finite.
     pub(super) fn new(
         space: &Space,
         sample_points: &[SamplePoint],
         values: &[f64],
-        unit: f64,
+        scale: f64,
     ) -> Self {
-        let (band, slopes) = (&space.geometry.band, slopes(space, sample_points, values, unit));
+        let (band, gradients) =
+            (&space.geometry.band, gradients(space, sample_points, values, scale));
         let mut sums = vec![(Vector::ZERO, 0.0); band.vertices.len()];
         for sample_point in sample_points {
-            for (&vertex, slope) in
-                band.corners(sample_point.element).iter().zip(slopes[sample_point.element])
+            for (&vertex, gradient) in
+                band.corners(sample_point.element).iter().zip(gradients[sample_point.element])
             {
                 let (sum, weight) = &mut sums[vertex as usize];
                 (*sum, *weight) =
-                    (*sum + slope * sample_point.weight, *weight + sample_point.weight);
+                    (*sum + gradient * sample_point.weight, *weight + sample_point.weight);
             }
         }
 
@@ -43,10 +44,10 @@ impl Kinks {
         for sample_point in sample_points {
             let (corners, h) = (band.corners(sample_point.element), band.h(sample_point.element));
             let squares =
-                corners.iter().zip(slopes[sample_point.element]).map(|(&vertex, slope)| {
+                corners.iter().zip(gradients[sample_point.element]).map(|(&vertex, gradient)| {
                     let (sum, weight) = sums[vertex as usize];
-                    let kink = (slope - sum / weight) * h;
-                    kink.dot(kink)
+                    let deviation = (gradient - sum / weight) * h;
+                    deviation.dot(deviation)
                 });
             let square = sample_point.weight * squares.sum::<f64>() / corners.len() as f64;
             if !square.is_finite() {
@@ -59,18 +60,18 @@ impl Kinks {
             }
             worst = if square > worst.0 { (square, sample_point.x) } else { worst };
         }
-        let [in_all, at_surface] =
-            totals.map(|[sum, weight]| unit * (sum / weight.max(f64::MIN_POSITIVE)).sqrt());
-        Self { in_all, at_surface, worst: worst.1 }
+        let [in_volume, at_surface] =
+            totals.map(|[sum, weight]| scale * (sum / weight.max(f64::MIN_POSITIVE)).sqrt());
+        Self { in_volume, at_surface, worst: worst.1 }
     }
 }
 
-/// For each element that has a spot, the gradient at each corner.
-fn slopes(
+/// For each element that has a sample point, the gradient at each corner.
+fn gradients(
     space: &Space,
     sample_points: &[SamplePoint],
     values: &[f64],
-    unit: f64,
+    scale: f64,
 ) -> Vec<[Vector; 4]> {
     let (basis, band) = (&*space.nodes.basis, &space.geometry.band);
     let rule = Rule::corners(band.dimension);
@@ -82,19 +83,22 @@ fn slopes(
             sample_points.iter().map(|sample_point| sample_point.element),
             |batch| {
                 space.gather(batch, values, &mut nodal);
-                nodal.iter_mut().for_each(|value| *value = *value * (1.0 / unit));
-                let mut slopes = [Vectors::default(); 4];
+                nodal.iter_mut().for_each(|value| *value = *value * (1.0 / scale));
+                let mut gradients = [Vectors::default(); 4];
                 vectorized(
-                    &mut slopes,
+                    &mut gradients,
                     #[inline(always)]
-                    |slopes, isa| {
-                        for (slope, points) in slopes.iter_mut().zip(&batch.points) {
-                            *slope = interpolate(basis, &nodal, points, isa).1;
+                    |gradients, isa| {
+                        for (gradient, points) in gradients.iter_mut().zip(&batch.points) {
+                            *gradient = interpolate(basis, &nodal, points, isa).1;
                         }
                     },
                 );
                 found.extend((0..batch.count).map(|lane| {
-                    (batch.elements[lane], slopes.each_ref().map(|own| Vector::load(own, lane)))
+                    (
+                        batch.elements[lane],
+                        gradients.each_ref().map(|gradient| Vector::load(gradient, lane)),
+                    )
                 }));
             },
         );
@@ -102,6 +106,6 @@ fn slopes(
     };
     let mut all = vec![[Vector::ZERO; 4]; band.elements.len()];
     let parts = map_tasks(sample_points.chunks(SAMPLE_POINTS_PER_TASK), of_task);
-    parts.into_iter().flatten().for_each(|(element, own)| all[element] = own);
+    parts.into_iter().flatten().for_each(|(element, at_corners)| all[element] = at_corners);
     all
 }

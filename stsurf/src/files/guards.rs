@@ -1,16 +1,16 @@
-//! Keeping clear of the files of others: the user's, and those of another run.
+//! Checks and locks that protect the user's files, and those of another run.
 
 use std::fs::{self, File, TryLockError};
 use std::io;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-use super::whole::{PART, create_beside, resolve};
+use super::atomic::{TEMP_PREFIX, TEMP_SUFFIX, create_beside, resolve};
 use crate::error::{Error, Result};
 
-const LOCK: &str = ".stsurf-lock";
-/// An unfinished file that is older than this has no writer that is about to lock it.
-const SETTLED: Duration = Duration::from_secs(60);
+const LOCK_FILE: &str = ".stsurf-lock";
+/// A writer locks its temporary file just after creating it. An unlocked file of this age is abandoned.
+const ABANDONED_AFTER: Duration = Duration::from_secs(60);
 
 pub(crate) fn make_folder(path: &Path) -> Result<()> {
     fs::create_dir_all(path).map_err(|cause| Error::io("write", path, cause))
@@ -19,26 +19,27 @@ pub(crate) fn make_folder(path: &Path) -> Result<()> {
 /// Fails now if a later `write` to this path would, without touching the file.
 pub(crate) fn check_writable(path: &Path) -> Result<()> {
     let outcome = match fs::metadata(path) {
-        Ok(kind) if kind.is_dir() => Err(io::ErrorKind::IsADirectory.into()),
-        Ok(kind) if !kind.is_file() => Ok(()),
+        Ok(metadata) if metadata.is_dir() => Err(io::ErrorKind::IsADirectory.into()),
+        Ok(metadata) if !metadata.is_file() => Ok(()),
         _ => resolve(path).and_then(|target| create_beside(&target)?.close()),
     };
     outcome.map_err(|cause| Error::io("write", path, cause))
 }
 
-/// Removes the unfinished files of runs that were killed while they wrote.
+/// Removes the temporary files of runs that were killed while they wrote.
 pub(crate) fn remove_leftovers(folder: &Path) {
-    let is_left = |path: &Path| {
-        let middle = path.file_name()?.to_str()?.strip_prefix(PART[0])?.strip_suffix(PART[1])?;
+    let is_abandoned = |path: &Path| {
+        let middle =
+            path.file_name()?.to_str()?.strip_prefix(TEMP_PREFIX)?.strip_suffix(TEMP_SUFFIX)?;
         let is_ours =
             path.is_file() && middle.chars().all(|c| c.is_ascii_alphanumeric() || c == '-');
         let file = File::options().write(true).open(is_ours.then_some(path)?).ok()?;
-        let kind = file.metadata().ok()?;
-        let is_settled = kind.modified().ok()?.elapsed().is_ok_and(|age| age > SETTLED);
-        Some((is_settled || (cfg!(unix) && kind.len() > 0)) && file.try_lock().is_ok())
+        let metadata = file.metadata().ok()?;
+        let is_old = metadata.modified().ok()?.elapsed().is_ok_and(|age| age > ABANDONED_AFTER);
+        Some((is_old || (cfg!(unix) && metadata.len() > 0)) && file.try_lock().is_ok())
     };
     for path in fs::read_dir(folder).into_iter().flatten().flatten().map(|entry| entry.path()) {
-        if is_left(&path) == Some(true) {
+        if is_abandoned(&path) == Some(true) {
             let _ = fs::remove_file(path);
         }
     }
@@ -51,9 +52,9 @@ pub(crate) struct Lock {
 }
 
 impl Lock {
-    /// On a file system without locks it keeps nobody out.
+    /// On a file system without locks this succeeds, and excludes no other run.
     pub(crate) fn new(folder: &Path) -> Result<Self> {
-        let path = folder.join(LOCK);
+        let path = folder.join(LOCK_FILE);
         loop {
             let file = File::options().write(true).create(true).truncate(false).open(&path);
             let file = file.map_err(|cause| Error::io("write", folder, cause))?;
