@@ -81,7 +81,7 @@ fn the_solution_converges_at_third_order_and_the_position_nearly() {
         [5, 10].map(|own| method(2, own, 2 * own).end(0.2)),
         1e-3,
     ));
-    // The curve changes its shape, for which the manual states the order 2.5. Each bound leaves a margin of 0.2 or more.
+    // The curve changes its shape, and then the scheme nears the order 3 only slowly: `docs/validation.md` has 2.46.
 assert!(on_curve > 2.3 && on_surface > 2.6, "{on_curve}, {on_surface}");
 }
 
