@@ -68,13 +68,15 @@ fn the_solvers_agree() {
 /// The iteration stops at a fraction of the error of the method, which is here near rounding.
 #[test]
 fn the_solvers_agree_closely_on_an_accurate_run() {
-    let [direct, iterative] = [Solver::Direct, Solver::Iterative].map(|solver| solved::<Archived>(&method(4, 32, 64).end(1.0 / 16.0).solver(solver)));
+    let [direct, iterative] = [Solver::Direct, Solver::Iterative]
+        .map(|solver| solved::<Archived>(&method(4, 32, 64).end(1.0 / 16.0).solver(solver)));
     assert!(iterative.work.iterations > direct.work.iterations);
     assert_close(end(&iterative).max, end(&direct).max, 1e-9);
     assert_close(end(&iterative).min, end(&direct).min, 1e-9);
 }
 
-#[test] fn a_wide_box_costs_nothing() {
+#[test]
+fn a_wide_box_costs_nothing() {
     stsurf::problem! {
         struct Boxed;
         param side = 1;

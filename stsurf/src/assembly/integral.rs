@@ -64,7 +64,10 @@ impl<'a> Integral<'a> {
             Term::Block(block) | Term::Transport(block, _) => block.is_uniform,
             _ => true,
         };
-        matrices.peek().is_some() && matrices.all(is_uniform)
+        // Only the domain itself and the band cover whole elements.
+        matches!(self.region, Region::Support | Region::End(_) | Region::Band)
+            && matrices.peek().is_some()
+            && matrices.all(is_uniform)
     }
 }
 

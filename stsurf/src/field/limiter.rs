@@ -59,12 +59,19 @@ impl Limits {
             *range = range.hull(Interval::new(value - overshoot[0], value + overshoot[1]));
         });
         let corners = grid.corners();
-        let is_rough = grid.cells(|sample| {
+        let rings = grid.cells(|sample| {
             let largest_allowed =
                 corners.iter().map(|offset| allowed[sample + offset]).fold(0.0, f64::max);
             !(largest_allowed.is_finite()
                 && corners.iter().all(|offset| ringing[sample + offset] <= largest_allowed))
         });
+        // Among scattered jumps a single cell may pass by chance, so a smooth cell needs smooth neighbours too.
+        let mut is_corner_of_ringing = vec![false; samples.len()];
+        for sample in (0..rings.len()).filter(|&sample| rings[sample]) {
+            corners.iter().for_each(|offset| is_corner_of_ringing[sample + offset] = true);
+        }
+        let is_rough =
+            grid.cells(|sample| corners.iter().any(|offset| is_corner_of_ringing[sample + offset]));
         keep_signs(&mut ranges, &[&samples]);
         Self {
             samples: if is_rough.is_empty() { Vec::new() } else { samples.into_owned() },

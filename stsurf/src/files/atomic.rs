@@ -1,8 +1,10 @@
 //! Atomic writes: the content goes to a temporary file in the same folder, which is then renamed.
 
+use std::collections::BTreeSet;
 use std::fs::{self, File};
 use std::io::{self, BufWriter, ErrorKind, Write};
 use std::path::{Path, PathBuf};
+use std::sync::Mutex;
 
 use tempfile::NamedTempFile;
 
@@ -13,6 +15,9 @@ pub(super) const TEMP_PREFIX: &str = ".stsurf-";
 pub(super) const TEMP_SUFFIX: &str = ".part";
 /// Linux also follows at most this many symbolic links.
 const MAX_LINKS: usize = 40;
+
+/// The files that this process has left under their [`waiting_name`], and so may replace or remove.
+static WAITING: Mutex<BTreeSet<PathBuf>> = Mutex::new(BTreeSet::new());
 
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Durability {
@@ -48,11 +53,21 @@ pub(crate) fn write(
     let written = fill(temporary.as_file()).map_err(failed)?;
     finish(temporary.as_file(), durability).map_err(failed)?;
     before_rename(written)?;
+    let waiting = waiting_name(&target);
+    let was_waiting = || WAITING.lock().is_ok_and(|mut files| files.remove(&waiting));
     if let Err(refusal) = temporary.persist(&target) {
-        let is_kept = refusal.file.persist(waiting_name(&target)).is_ok();
+        // A file that an earlier run left waiting may be that run's only result.
+        let is_free =
+            was_waiting() || !waiting.exists() || fs::rename(&waiting, free_name(&waiting)).is_ok();
+        let is_kept = is_free && refusal.file.persist(&waiting).is_ok();
+        if is_kept && let Ok(mut files) = WAITING.lock() {
+            files.insert(waiting);
+        }
         return Err(Error::io(if is_kept { "replace" } else { "write" }, &target, refusal.error));
     }
-    let _ = fs::remove_file(waiting_name(&target));
+    if was_waiting() {
+        let _ = fs::remove_file(&waiting);
+    }
     // A rename is durable only once the folder is synced. Not every system can open a folder.
     if let Some(folder) = target.parent().filter(|_| durability == Durability::Synced) {
         let _ = File::open(folder).and_then(|folder| folder.sync_all());
@@ -104,6 +119,12 @@ pub(super) fn create_beside(path: &Path) -> io::Result<NamedTempFile> {
     Ok(temporary)
 }
 
+/// The first of `NAME.1`, `NAME.2`… that is not taken.
+pub(crate) fn free_name(path: &Path) -> PathBuf {
+    let mut names = (1_u64..).map(|number| path.with_added_extension(number.to_string()));
+    names.find(|name| fs::symlink_metadata(name).is_err()).unwrap_or_default()
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -144,5 +165,9 @@ mod tests {
         fs::remove_dir(&path).unwrap();
         put(&path, "second", || {}).unwrap();
         assert_eq!(fs::read_dir(folder.path()).unwrap().count(), 1);
+
+        fs::write(waiting_name(&path), "of another run").unwrap();
+        put(&path, "third", || {}).unwrap();
+        assert_eq!(fs::read_to_string(waiting_name(&path)).unwrap(), "of another run");
     }
 }

@@ -6,7 +6,7 @@ use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
-use super::atomic::{self, Durability, resolve};
+use super::atomic::{self, Durability, free_name, resolve};
 use super::fingerprint::Fingerprint;
 use crate::error::{Error, Result};
 
@@ -69,12 +69,6 @@ pub(crate) fn back_up_if_foreign(
     let is_foreign =
         Fingerprint::of(path).is_some_and(|old| old != new && Some(old) != wrote_before);
     is_foreign.then(|| back_up(path)).transpose()
-}
-
-/// The first of `NAME.1`, `NAME.2`… that is not taken.
-pub(crate) fn free_name(path: &Path) -> PathBuf {
-    let mut names = (1_u64..).map(|number| path.with_added_extension(number.to_string()));
-    names.find(|name| fs::symlink_metadata(name).is_err()).unwrap_or_default()
 }
 
 /// Keeps a file under a [`free_name`], and returns a note for the user. A hard link is preferred:

@@ -18,10 +18,10 @@ use std::path::Path;
 
 pub(crate) use atomic::Durability;
 #[cfg(feature = "cli")]
-pub(crate) use atomic::{resolve, write};
+pub(crate) use atomic::{free_name, resolve, write};
 pub(crate) use backup::WrittenFiles;
 #[cfg(feature = "cli")]
-pub(crate) use backup::{back_up_if_foreign, free_name};
+pub(crate) use backup::back_up_if_foreign;
 #[cfg(feature = "cli")]
 pub(crate) use fingerprint::Fingerprint;
 #[cfg(feature = "cli")]

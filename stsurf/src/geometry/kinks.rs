@@ -23,7 +23,8 @@ impl Band {
         sums.into_iter().map(|(sum, count)| 1.0 - sum.dot(sum) / (count * count)).collect()
     }
 
-    /// The direction of ∇φ̂, averaged between the ends of the slab. It is 0 where φ̂ is constant.
+    /// The direction of ∇φ̂, averaged between the ends of the slab. Where φ̂ is constant, as only beside a
+    /// kink, it is 0, which counts as a disagreement.
     fn mean_normal(&self, element: usize) -> Vector {
         let [bottom, top] = [End::Bottom, End::Top].map(|end| self.corner_levels(element, end));
         let position =

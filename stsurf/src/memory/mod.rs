@@ -9,11 +9,17 @@ mod system;
 #[path = "other.rs"]
 mod system;
 
+use std::sync::LazyLock;
+
 /// Allocations below this many bytes are assumed to fit, which saves querying the system.
 const SMALL: f64 = 32e6;
+/// The bytes of address space that are kept for the small allocations which nobody checks.
+const RESERVE: f64 = 16e6;
 
 pub(crate) fn fits(bytes: f64) -> bool {
-    bytes < SMALL || bytes <= available()
+    // Under `ulimit -v` a failed allocation aborts the process, so there every request is checked.
+    static IS_LIMITED: LazyLock<bool> = LazyLock::new(|| address_space().is_some());
+    (bytes < SMALL && !*IS_LIMITED) || bytes <= available()
 }
 
 /// Whether `processes` processes on this machine can each allocate `bytes`. They share the machine's memory,
@@ -26,7 +32,9 @@ pub(crate) fn fits_for_each(bytes: f64, processes: usize) -> bool {
 
 /// The free bytes of the machine or under the tightest limit, whichever is less. Infinite if neither is known.
 pub(crate) fn available() -> f64 {
-    let free = system::shared().into_iter().chain([address_space(), system::data_segment()]);
+    let free = system::shared()
+        .into_iter()
+        .chain([address_space().map(|free| free - RESERVE), system::data_segment()]);
     free.flatten().fold(f64::INFINITY, f64::min).max(0.0)
 }
 

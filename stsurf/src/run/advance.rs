@@ -131,7 +131,11 @@ impl Run {
                 |(task, following, prepared, costs)| {
                     let outcome = self.take_slab(step_plan, context, task, prepared, costs);
                     self.history.costs.seconds.total = before + started.elapsed().as_secs_f64();
-                    match outcome.and_then(|is_committed| Ok(!is_committed || observe(self)?)) {
+                    let goes_on =
+                        outcome.and_then(
+                            |is_committed| if is_committed { observe(self) } else { Ok(true) },
+                        );
+                    match goes_on {
                         Ok(true) => {}
                         other => return ControlFlow::Break(Halt::Ended(other.map(drop))),
                     }

@@ -158,6 +158,7 @@ impl Run {
                 domains[species.domain].species[index].mass - self.history.latest(index).mass,
                 statistics.depths[index],
             );
+            // The depth of a volume is its size over the area of Γ. It makes a norm there comparable with one on Γ.
             let on_surface = |norms: [f64; 2]| norms.map(|norm| norm / depth.sqrt());
             let is_follower = !species.evolves
                 && model

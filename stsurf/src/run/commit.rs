@@ -203,7 +203,9 @@ impl Run {
                 species_history.history[0].mass + species_history.supplied,
                 candidate.species[index].lost,
             );
-            // A piece is too small for the mesh before it vanishes, and may lose its mass early.
+            // A piece is too small for the mesh before it vanishes, and may lose its mass early. So the missing mass is
+            // blamed on it even if it takes only a fiftieth of that with it in this slab. The threshold is below
+            // `notable`, since the loss is certain and no estimate.
             let missing = expected - latest.mass;
             if let Some(node) =
                 candidate.dying.filter(|_| missing.abs().min(50.0 * lost.abs()) > 0.3 * notable)

@@ -1,4 +1,6 @@
-//! Decides whether to accept an attempt. Every reason to reject a slab is here, and nothing here changes the run.
+//! Decides whether to accept an attempt. Every rejection is decided here, and nothing here changes the run.
+//!
+//! A retry is not counted, so a slab may be rejected only while `Controller::can_shorten` holds.
 
 use super::attempt::{Attempt, Solved};
 use super::commit::Accepted;
@@ -78,13 +80,12 @@ impl Run {
         if self.history.slabs() == 0 {
             check_start(model, &self.state, indicators)?;
         }
+        let cannot_be_rejected = task.tolerance.is_none();
         let mut estimates = self.history.estimates.with_signs(indicators);
         if let Some(tolerance) = tolerance {
             if estimates.step_factor_for_growth(method, indicators, tolerance) >= 1.0 {
                 estimates.anticipate_sizes(indicators);
-            } else if task.tolerance.is_none()
-                && self.controller.fraction_of_step(task.span) < BLOW_UP
-            {
+            } else if cannot_be_rejected && self.controller.fraction_of_step(task.span) < BLOW_UP {
                 return Err(self.no_solution(task));
             }
         }

@@ -32,6 +32,7 @@ fn each_format_is_read_as_people_save_it() {
         ("stl", text_stl(halves.0) + &text_stl(halves.1)),
         ("obj", obj(&triangles).replace("f -3/1", "g part\nusemtl none\nf \\\n -3/1")),
         ("ply", ply(&triangles)),
+        ("ply", ply(&triangles).replacen("element", "comment end_header follows\n\nelement", 1)),
     ];
     let mut files = vec![("stl", binary_stl(&triangles))];
     for (ending, text) in texts {

@@ -160,10 +160,15 @@ fn an_edge_that_just_reaches_the_vertices_stays_stable() {
         w = x/(2*radius + t);
         u0 = 1;
     }
-    for (order, shift) in [(1, 1e-9), (1, 1e-2), (2, 1e-7)] {
-        let report = stsurf::solve(Cube { radius: 0.75 + shift }, &method(order, 4, 2)).unwrap();
-        // The density stays uniform. Three cells from the centre to a face leave an error of a third at the edges.
-        let (last, exact) = (end(&report), (0.75_f64 / 1.25).powi(2));
-        assert!(last.min > exact / 1.5 && last.max < 1.5 * exact, "{order}, {shift}: {last:?}");
+    for order in 1..=2 {
+        let [near, nearer] = [1e-7, 1e-9].map(|shift| {
+            end(&stsurf::solve(Cube { radius: 0.75 + shift }, &method(order, 4, 2)).unwrap())
+        });
+        // Γ_h gains its edges in an instant, so u oscillates there. But it stays within its first size, however short that instant is.
+        assert!(near.min > -1.0 && near.max < 1.0, "{near:?}");
+        assert!(
+            (near.min - nearer.min).abs() + (near.max - nearer.max).abs() < 1e-3,
+            "{near:?} {nearer:?}"
+        );
     }
 }

@@ -52,9 +52,10 @@ fn the_defaults_are_about_as_accurate_as_the_papers_choices() {
         [16, 32].into_iter().for_each(|n| check::<MovingCircle>(method(order, n, n)));
     }
     // The cancellation grows on finer meshes, up to the end of the manual's table.
-let [default, paper] = [false, true].map(|paper| errors::<MovingCircle>(&method(1, 128, 128).paper(paper)).linf_l2);
-assert!(default <= 2.0 * paper, "{default:e} against {paper:e}");
-for (order, end) in [(1, 1.0), (2, 0.125), (3, 1.0 / 32.0)] {
+    let [default, paper] = [false, true]
+        .map(|paper| errors::<MovingCircle>(&method(1, 128, 128).paper(paper)).linf_l2);
+    assert!(default <= 2.0 * paper, "{default:e} against {paper:e}");
+    for (order, end) in [(1, 1.0), (2, 0.125), (3, 1.0 / 32.0)] {
         check::<TwistingTorus>(method(order, 8, 32).end(end));
     }
 }

@@ -82,7 +82,7 @@ fn the_solution_converges_at_third_order_and_the_position_nearly() {
         1e-3,
     ));
     // The curve changes its shape, and then the scheme nears the order 3 only slowly: `docs/validation.md` has 2.46.
-assert!(on_curve > 2.3 && on_surface > 2.6, "{on_curve}, {on_surface}");
+    assert!(on_curve > 2.3 && on_surface > 2.6, "{on_curve}, {on_surface}");
 }
 
 #[test]
@@ -279,7 +279,12 @@ fn the_estimate_sees_what_a_spinning_ellipse_gathers() {
     }
     let report = solved::<Spinning>(&Settings::default());
     let ratio = last(&report, "error") / report.estimated_error.space;
-    assert!(last(&report, "error") > 0.05 && (1.0 / 3.5..3.5).contains(&ratio) && !report.warnings.is_empty(), "{ratio}");
+    assert!(
+        last(&report, "error") > 0.05
+            && (1.0 / 3.5..3.5).contains(&ratio)
+            && !report.warnings.is_empty(),
+        "{ratio}"
+    );
 }
 
 #[test]

@@ -115,10 +115,13 @@ fn newton_converges_quadratically_and_reuse_saves_factorizations() {
     assert_close(
         reusing.history[2].mass,
         fresh.history[2].mass,
-        1e-4 * reusing.estimated_error.space, );
-// Where that error is near rounding, so is the difference.
-let [fresh, reusing] = [false, true].map(|reuse| end(&solved::<CrawlingOnCurve>(&method(4, 32, 64).end(1.0 / 16.0).reuse_jacobian(reuse))));
-assert_close(reusing.mass, fresh.mass, 1e-10);
+        1e-4 * reusing.estimated_error.space,
+    );
+    // Where that error is near rounding, so is the difference.
+    let [fresh, reusing] = [false, true].map(|reuse| {
+        end(&solved::<CrawlingOnCurve>(&method(4, 32, 64).end(1.0 / 16.0).reuse_jacobian(reuse)))
+    });
+    assert_close(reusing.mass, fresh.mass, 1e-10);
 }
 
 #[test]

@@ -562,8 +562,8 @@ fn a_sharp_start_has_its_mass_and_its_nodes_stay_in_range() {
         for (start, share) in starts {
             assert_close(start.mass, share * start.area, if order == 1 { 8e-3 } else { 3e-4 });
             // Between nodes with values in [0, 1], a polynomial overshoots by up to (Λ − 1)/2. The Lebesgue
-// constant Λ is 1 at order 1, and on a triangle it is 5/3 at order 2 and more above.
-let ripple = if order == 1 { 1e-12 } else { 0.3 };
+            // constant Λ is 1 at order 1, and on a triangle it is 5/3 at order 2 and more above.
+            let ripple = if order == 1 { 1e-12 } else { 0.3 };
             assert!(start.min >= -ripple && start.max <= 1.0 + ripple, "{start:?}");
         }
         quietly(Curve {}, &usual().order(order).end(0.2));

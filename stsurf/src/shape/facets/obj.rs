@@ -26,6 +26,9 @@ pub(in crate::shape) fn obj(bytes: &[u8]) -> Checked<Soup> {
         }
         words.clear();
     }
+    if !words.is_empty() {
+        return Err(damaged("OBJ", "its last line ends in a backslash"));
+    }
     let mut soup = Soup::default();
     for (kind, indices) in elements {
         let corners: Option<Vec<_>> =
@@ -48,7 +51,7 @@ fn point(words: &[&str]) -> Option<Vector> {
         [x, y, z, ..] => [x, y, z],
         _ => return None,
     };
-    Some(Vector(point.map(f64::from)))
+    Some(Vector(point))
 }
 
 /// The vertex index of a corner such as `7/2/5`. OBJ counts from 1, or backwards from the last vertex so far.

@@ -29,13 +29,22 @@ enum Body<'a> {
 }
 
 pub(in crate::shape) fn ply(bytes: &[u8]) -> Checked<Soup> {
-    let end = bytes.windows(HEADER_END.len()).position(|word| word == HEADER_END.as_bytes());
+    let starts_line = |&at: &usize| {
+        bytes[..at]
+            .iter()
+            .rfind(|byte| !b" \t".contains(byte))
+            .is_some_and(|byte| b"\r\n".contains(byte))
+    };
+    let end = (0..bytes.len())
+        .filter(|&at| bytes[at..].starts_with(HEADER_END.as_bytes()))
+        .find(starts_line);
     let (content, rest) = match end {
         Some(end) => (text(&bytes[..end]), &bytes[end + HEADER_END.len()..]),
         // Only a text in UTF-16 hides its keywords from the search.
         None => (text(bytes), &[][..]),
     };
-    let (header, decoded_rest) = content.split_once(HEADER_END).unwrap_or((&content, ""));
+    let (header, decoded_rest) =
+        content.rsplit_once(HEADER_END).filter(|_| end.is_none()).unwrap_or((&content, ""));
     let (format, elements) = declarations(header).map_err(|cause| damaged("PLY", cause))?;
     let mut body = match format {
         "ascii" => Body::Text(Box::new(

@@ -28,17 +28,18 @@ pub(in crate::shape) fn stl(bytes: &[u8]) -> Checked<Soup> {
     };
     let mut soup = Soup::default();
     for corners in triangles {
-        soup.add_polygon(&corners.map(|corner| Vector(corner.map(f64::from))));
+        soup.add_polygon(&corners.map(Vector));
     }
     Ok(soup)
 }
 
-fn binary_triangle(bytes: &[u8; TRIANGLE]) -> [[f32; 3]; 3] {
+fn binary_triangle(bytes: &[u8; TRIANGLE]) -> [[f64; 3]; 3] {
     let numbers = bytes.as_chunks().0;
-    [1, 2, 3].map(|corner| [0, 1, 2].map(|axis| f32::from_le_bytes(numbers[3 * corner + axis])))
+    [1, 2, 3]
+        .map(|corner| [0, 1, 2].map(|axis| f32::from_le_bytes(numbers[3 * corner + axis]).into()))
 }
 
-fn text_triangles(text: &str) -> Checked<Vec<[[f32; 3]; 3]>> {
+fn text_triangles(text: &str) -> Checked<Vec<[[f64; 3]; 3]>> {
     let (mut triangles, mut corners, mut has_ended) = (Vec::new(), Vec::new(), false);
     for line in lines(text) {
         let words: Vec<&str> = line.split_whitespace().collect();

@@ -26,7 +26,6 @@ pub(super) fn damaged(format: &str, cause: impl Display) -> String {
     format!("this {format} file is damaged or cut short ({cause}): export it anew")
 }
 
-/// Reads in single precision, as a binary file stores it, so that both kinds of file give one shape.
-pub(super) fn coordinates(words: &[&str]) -> Option<Vec<f32>> {
+pub(super) fn coordinates(words: &[&str]) -> Option<Vec<f64>> {
     words.iter().map(|word| word.parse().ok()).collect()
 }

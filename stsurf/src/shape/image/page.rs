@@ -31,6 +31,7 @@ impl Page {
         let samples = tag(Tag::SamplesPerPixel, 1)?;
         let planes = if tag(Tag::PlanarConfiguration, 1)? == 2 { samples } else { 1 };
         let (compression, predictor) = (tag(Tag::Compression, 1)?, tag(Tag::Predictor, 1)?);
+        let is_bit_reversed = tag(Tag::FillOrder, 1)? == 2;
         let is_tiled = tag(Tag::TileWidth, 0)? > 0;
         let (tile_width, strip_height) =
             (tag(Tag::TileWidth, width)?, tag(Tag::RowsPerStrip, height)?.min(height));
@@ -76,6 +77,9 @@ impl Page {
                 let mut stored = Vec::new();
                 decoder.inner().seek(SeekFrom::Start(offset))?;
                 decoder.inner().take(length).read_to_end(&mut stored)?;
+                if is_bit_reversed {
+                    stored.iter_mut().for_each(|byte| *byte = byte.reverse_bits());
+                }
                 let mut tile = decompress(
                     stored,
                     compression as u16,
