@@ -30,7 +30,7 @@ stsurf::problem! {
 }
 
 stsurf::problem! {
-    /// That of the checkpoint with a surface that moves itself. It must stay as it is.
+    /// The problem of the checkpoint with a surface that moves itself. It must stay as it is.
     pub struct ArchivedCell;
     domain (x, y) in [-1, 1]^2;
     time t in [0, 1];
@@ -45,7 +45,7 @@ stsurf::problem! {
 }
 
 stsurf::problem! {
-    /// That of the checkpoint with species in the volumes. It must stay as it is.
+    /// The problem of the checkpoint with species in the volumes. It must stay as it is.
     pub struct ArchivedVolumes;
     domain (x, y) in [-1, 1]^2;
     time t in [0, 1];
@@ -57,7 +57,7 @@ stsurf::problem! {
 }
 
 stsurf::problem! {
-    /// That of the checkpoint of a surface with the default settings. It must stay as it is.
+    /// The problem of the checkpoint of a surface with the default settings. It must stay as it is.
     pub struct ArchivedSphere;
     domain (x, y, z) in [-1, 1]^3;
     time t in [0, 1];

@@ -34,7 +34,7 @@ impl Raster {
         Self { dimension, origin, spacing, first: [0; 3], counts: [1; 3] }
     }
 
-    /// The same lattice, with the range of indices that covers a box.
+    /// Sets the range of indices so that the lattice covers a box.
     pub(super) fn covering(mut self, bounds: &Bounds) -> Self {
         let [low, high] = [bounds.low, bounds.high].map(|x| self.indices(x));
         for axis in 0..self.dimension {

@@ -6,7 +6,7 @@ use stsurf::prelude::*;
 use stsurf::{Error, mpi};
 
 stsurf::problem! {
-    /// Its source has no value where x is beyond the edge, which is on some ranks' elements only.
+    /// A problem whose source has no value where x is beyond the edge, which is on some ranks' elements only.
     struct Ledge;
     domain (x, y) in [-2, 2]^2;
     time t in [0, 1];

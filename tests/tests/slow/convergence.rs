@@ -73,7 +73,7 @@ fn the_torus_converges() {
         2.8,
         2e-5,
     );
-    // The same margin as on the circle.
+    // The default form gets the margin of a quarter of an order that the circle has.
     assert_converges::<TwistingTorus>(quadratic, 2.75, 2e-5);
 }
 

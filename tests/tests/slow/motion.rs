@@ -18,7 +18,7 @@ stsurf::problem! {
 }
 
 stsurf::problem! {
-    /// Its speed is not a sum of what the surface and the species give.
+    /// A curve whose speed is not a sum of what the surface and the species give.
     struct Drifting;
     domain (x, y) in [-2, 2]^2;
     time t in [0, 1];

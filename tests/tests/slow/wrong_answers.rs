@@ -7,7 +7,7 @@ use stsurf::prelude::*;
 use stsurf::{Error, Warning};
 use stsurf_tests::*;
 
-/// The same statements in [−1, 1]² and [−1, 1]³ for t in [0, 1]. `plane(a, b)` is a vector.
+/// States one problem both in [−1, 1]² and [−1, 1]³ for t in [0, 1]. `plane(a, b)` is a vector.
 macro_rules! both {
     ($curve:ident, $surface:ident, $x:ident, $t:ident, $plane:ident: $($statements:tt)*) => {
         stsurf::problem! {
