@@ -364,7 +364,8 @@ impl Worker<'_, '_> {
         };
         batch.for_each_varying(
             &context.space.geometry,
-            (integral.rule, variation),
+            integral.rule,
+            variation,
             elements.iter().copied(),
             &mut |batch| {
                 self.byproducts.points += batch.count * batch.points.len();

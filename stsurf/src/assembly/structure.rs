@@ -31,9 +31,11 @@ pub(crate) struct Structure {
 impl Structure {
     /// `on_surface` is the space on Γ. The factorizations will have `width` unknowns at a node.
     pub(crate) fn new(
-        (space, on_surface): (&Space, &Space),
+        space: &Space,
+        on_surface: &Space,
         width: usize,
-        (pool, ranks): (&Arc<Pool>, &Ranks),
+        pool: &Arc<Pool>,
+        ranks: &Ranks,
     ) -> Self {
         let (band, nodes, size) = (&space.geometry.band, &space.nodes, space.nodes.basis.len());
         // Cut elements cost far more than uncut ones, so they are distributed separately, in the same way as on Γ.
@@ -58,7 +60,7 @@ impl Structure {
             Cow::Borrowed(&nodes.table)
         };
         let widths = [size, if band.is_volume() { ghost::width(&nodes.basis) } else { size }];
-        let (pattern, slots) = Pattern::new(nodes.len(), &table, (split, widths));
+        let (pattern, slots) = Pattern::new(nodes.len(), &table, split, widths);
         let places = NodeLocations {
             dimension: band.dimension,
             positions: band.vertices.iter().map(|vertex| vertex.position).collect(),

@@ -183,8 +183,10 @@ impl Run {
         };
         let mut run = Self::from_parts(
             provenance,
-            (method, clock),
-            (threads, Workspace::new(settings)),
+            method,
+            clock,
+            threads,
+            Workspace::new(settings),
             state,
             history,
         );

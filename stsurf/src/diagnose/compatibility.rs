@@ -22,7 +22,8 @@ const MAX_EXCUSED: f64 = 0.05;
 pub(crate) fn check_compatibility(
     method: &Method,
     model: &Model,
-    (state, imbalance): (&State, &Imbalance),
+    state: &State,
+    imbalance: &Imbalance,
     indicators: &Indicators,
     estimates: &ErrorEstimates,
 ) -> Result<()> {
@@ -54,7 +55,7 @@ pub(crate) fn check_compatibility(
     let of_previous_data = estimates.species[imbalance.species].oscillation.in_fluctuation
         * indicators.surface().area.sqrt();
     let of_quadrature =
-        (missed_by_quadrature(method, model, (state, &indicators.domains), imbalance)
+        (missed_by_quadrature(method, model, state, &indicators.domains, imbalance)
             + 2.0 * of_previous_data)
             * indicators.duration
             / imbalance.size;
@@ -70,7 +71,8 @@ pub(crate) fn check_compatibility(
 pub(crate) fn missed_by_quadrature(
     method: &Method,
     model: &Model,
-    (state, domains): (&State, &[Statistics]),
+    state: &State,
+    domains: &[Statistics],
     imbalance: &Imbalance,
 ) -> f64 {
     // One rule may agree with the dense rule by chance, so the assembly's rule is compared too.

@@ -63,9 +63,12 @@ struct Context<'a> {
 impl Kinetics {
     /// `sizes` and `changes` are indexed by all species. `radius` is the radius of a typical component of Γ.
     pub(crate) fn new(
-        (method, model, group): (&Method, &Model, &Group),
+        method: &Method,
+        model: &Model,
+        group: &Group,
         domains: &[Statistics],
-        (sizes, changes): (&[f64], &[Change]),
+        sizes: &[f64],
+        changes: &[Change],
         [time, duration, radius]: [f64; 3],
     ) -> Self {
         let context = Context { method, model, group, changes, time, duration, radius };

@@ -15,7 +15,8 @@ type Block = [[[f64; 4]; 4]; 4];
 /// They are NaN where the field has no value. `step` is the slab that the times belong to.
 pub(crate) fn fill(
     field: &Field,
-    (number, is_level_set): (usize, bool),
+    number: usize,
+    is_level_set: bool,
     inputs: &[Input],
     (step, times): (Option<[f64; 2]>, &[f64]),
     points: &[Vectors],

@@ -74,7 +74,7 @@ impl Batch {
         elements: impl Iterator<Item = usize> + Clone,
         mut visit: impl FnMut(&Self) -> Result<()>,
     ) -> Result<()> {
-        self.for_each_varying(geometry, (rule, TimeDependence::Geometry), elements, &mut visit)
+        self.for_each_varying(geometry, rule, TimeDependence::Geometry, elements, &mut visit)
     }
 
     /// Calls a `visit` that cannot fail for each batch of a rule's points on these elements.
@@ -94,7 +94,8 @@ impl Batch {
     pub(crate) fn for_each_varying(
         &mut self,
         geometry: &Geometry,
-        (rule, variation): (&Rule, TimeDependence),
+        rule: &Rule,
+        variation: TimeDependence,
         elements: impl Iterator<Item = usize> + Clone,
         visit: &mut dyn FnMut(&Self) -> Result<()>,
     ) -> Result<()> {

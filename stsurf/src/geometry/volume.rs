@@ -20,7 +20,8 @@ impl Geometry {
     /// The geometry of the volume inside or outside this surface.
     pub(crate) fn filled(
         &self,
-        (model, mesh): (&Model, &dyn Background),
+        model: &Model,
+        mesh: &dyn Background,
         is_inside: bool,
         options: &GeometryOptions,
     ) -> Result<Self> {

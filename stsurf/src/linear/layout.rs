@@ -148,7 +148,7 @@ impl Layout {
                 |vertex: usize| graph.row(vertex).iter().map(move |&other| [vertex as u32, other]);
             let local = (0..graph.nodes()).flat_map(edges).filter(|[a, b]| a < b).collect();
             let all = self.gather_pairs(local);
-            (graph, _) = Pattern::new(graph.nodes(), all.as_flattened(), (2 * all.len(), [2; 2]));
+            (graph, _) = Pattern::new(graph.nodes(), all.as_flattened(), 2 * all.len(), [2; 2]);
         }
         let leaf = (UNKNOWNS_IN_LEAF * positions.len() / supports.len() / self.width).max(1);
         let dissection = dissect(&graph, *dimension, positions, leaf);

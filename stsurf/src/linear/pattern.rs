@@ -123,7 +123,8 @@ impl Pattern {
     pub(crate) fn new(
         nodes: usize,
         table: &[u32],
-        (split, widths): (usize, [usize; 2]),
+        split: usize,
+        widths: [usize; 2],
     ) -> (Self, Vec<u32>) {
         let elements = Connectivity::new(nodes, table, split, widths);
         let count = split * widths[0] + (table.len() - split) * widths[1];

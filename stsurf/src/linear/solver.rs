@@ -273,7 +273,8 @@ mod tests {
         let (pattern, _) = Pattern::new(
             nodes as usize,
             &(0..nodes - 1).flat_map(|i| [i, i + 1]).collect::<Vec<_>>(),
-            (2 * nodes as usize - 2, [2, 2]),
+            2 * nodes as usize - 2,
+            [2, 2],
         );
         let positions = (0..nodes).map(|i| Vector([f64::from(i), 0.0, 0.0])).collect();
         let places = NodeLocations {

@@ -226,7 +226,8 @@ impl Model {
             let is_level_set = self.program.level.fields().any(|field| field == number);
             field::fill(
                 data,
-                (number, is_level_set),
+                number,
+                is_level_set,
                 &kernel.inputs,
                 (self.step, &times.0[..lanes]),
                 points,

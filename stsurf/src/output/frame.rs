@@ -109,7 +109,7 @@ impl Frame {
             let curvature =
                 |point: usize| [finite_or_zero(space_time_level_set.curvature(points[point]))];
             curvatures = Some(run.in_pool(|| collected(points.len(), 512, curvature)));
-            add_slip(run, (model, normal_velocity), &mut velocities);
+            add_slip(run, model, normal_velocity, &mut velocities);
         }
         self.add(
             "w",
@@ -138,11 +138,7 @@ fn finite_or_zero(value: f64) -> f64 {
 }
 
 /// Adds to `velocities` the tangential flow that depends on the unknowns.
-fn add_slip(
-    run: &Run,
-    (model, normal_velocity): (&Model, &NormalVelocity),
-    velocities: &mut [Vector],
-) {
+fn add_slip(run: &Run, model: &Model, normal_velocity: &NormalVelocity, velocities: &mut [Vector]) {
     let Some((kernel, columns)) = &normal_velocity.slip else { return };
     let (state, mesh) = (run.state(), Tessellation::new(run.state()));
     let sites: Vec<_> =

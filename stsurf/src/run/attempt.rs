@@ -195,9 +195,12 @@ impl Run {
         let kinetics = (model.program.groups.iter())
             .map(|group| {
                 Kinetics::new(
-                    (method, model, group),
+                    method,
+                    model,
+                    group,
                     &domains,
-                    (&sizes, &species),
+                    &sizes,
+                    &species,
                     [time, duration, radius],
                 )
             })

@@ -106,7 +106,8 @@ impl Run {
         check_compatibility(
             method,
             model,
-            (&candidate.state, &candidate.imbalance),
+            &candidate.state,
+            &candidate.imbalance,
             indicators,
             &estimates,
         )?;

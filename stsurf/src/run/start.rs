@@ -76,13 +76,8 @@ impl Run {
         let choice =
             MeshChoice { has_default_h: settings.h.is_none(), horizon: horizon(model, settings)? };
         let provenance = Provenance::new(model, settings, choice);
-        let mut run = Self::from_parts(
-            provenance,
-            (method, clock),
-            (threads, workspace),
-            initial.state,
-            history,
-        );
+        let mut run =
+            Self::from_parts(provenance, method, clock, threads, workspace, initial.state, history);
         run.level_set_state = level_set_state;
         Ok(run)
     }

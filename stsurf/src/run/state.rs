@@ -70,8 +70,10 @@ fn finders(state: &State) -> Vec<OnceLock<ElementLocator>> {
 impl Run {
     pub(crate) fn from_parts(
         provenance: Provenance,
-        (method, clock): (Method, Clock),
-        (threads, workspace): (Threads, Workspace),
+        method: Method,
+        clock: Clock,
+        threads: Threads,
+        workspace: Workspace,
         state: State,
         history: History,
     ) -> Self {

@@ -106,7 +106,7 @@ fn check_balance(
     }
     let geometric_error = GeometricError::new(method, model, &state.discretization, 0).relative[0];
     let explained = 3.0 * geometric_error * imbalance.size
-        + missed_by_quadrature(method, model, (state, domains), imbalance);
+        + missed_by_quadrature(method, model, state, domains, imbalance);
     if imbalance.whole.abs() > explained {
         Err(imbalance.error(model, state.time()))
     } else {

@@ -59,9 +59,11 @@ impl Workspace {
         drop(last);
         let structures = map_tasks(spaces().collect::<Vec<_>>(), |(space, width)| {
             Arc::new(Structure::new(
-                (space, discretization.surface()),
+                space,
+                discretization.surface(),
                 width,
-                (&self.pool, &self.ranks),
+                &self.pool,
+                &self.ranks,
             ))
         });
         Sparsity { structures, layouts: Vec::new() }

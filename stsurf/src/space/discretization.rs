@@ -39,7 +39,8 @@ impl Discretization {
         for volume in model.program.volumes() {
             let is_inside = volume.kind == DomainKind::Inside;
             let geometry = self.surface().geometry.filled(
-                (model, &*self.mesh),
+                model,
+                &*self.mesh,
                 is_inside,
                 &method.geometry_options,
             )?;

@@ -108,7 +108,7 @@ impl Projection<'_> {
     fn matrix(&self) -> Result<BlockMatrix> {
         let Self { method, model, domain, space } = *self;
         let (structure, mut parts) =
-            (Structure::new((space, space), 1, (&Arc::default(), &method.ranks)), Parts::new());
+            (Structure::new(space, space, 1, &Arc::default(), &method.ranks), Parts::new());
         let context = Context {
             method,
             form: &method.form,
