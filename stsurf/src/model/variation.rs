@@ -294,7 +294,7 @@ impl Enclosure {
         let rate = self.rate_times(|_| other.range) + other.rate_times(|_| self.range);
         let product = self.zip(other, |a, b| a * b, rate);
         Self { is_negligible: self.is_negligible || other.is_negligible, ..product }
-            .with_excess(self.excess.hypot(other.excess))
+            .with_excess((self.excess.powi(2) + other.excess.powi(2)).sqrt())
     }
 
     fn with_excess(self, excess: f64) -> Self {

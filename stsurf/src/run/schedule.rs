@@ -22,6 +22,9 @@ use crate::space::Method;
 const MAX_SLABS: usize = 100_000;
 /// A front or a pulse in the data may cross a box of up to this many mesh sizes in one slab.
 const SMALLEST_BOX: f64 = 3.0;
+/// A step that the user has fixed is first searched in boxes of this many mesh sizes, which are far fewer. So no warning
+/// comes of a pulse that crosses less than such a box in a slab. The estimate of the quadrature error sees that one.
+const SCREENING_BOX: f64 = 8.0;
 /// A fixed step misses a pulse if its quadrature is off by this fraction of the pulse.
 const MISSED: f64 = 0.2;
 /// How many steps' breakpoints are cached. Steps that are prepared ahead ask for theirs again.
@@ -53,10 +56,13 @@ pub(super) struct SolutionBounds {
 }
 
 /// The search for the breakpoints of one step.
+#[derive(Clone)]
 struct Search<'a> {
     schedule: &'a Schedule<'a>,
     variation: TimeVariation<'a>,
     reach: Bounds,
+    /// Boxes are halved until no side is longer than this.
+    smallest_side: f64,
     /// The box in which the data were last unresolved. The next interval most often fails there too.
     last_box: Cell<Option<Bounds>>,
 }
@@ -152,7 +158,13 @@ impl<'a> Schedule<'a> {
             solution_bounds.unknowns.clone(),
         )?;
         let reach = solution_bounds.reach.unwrap_or(self.domain);
-        Some(Search { schedule: self, variation, reach, last_box: Cell::default() })
+        Some(Search {
+            schedule: self,
+            variation,
+            reach,
+            smallest_side: SMALLEST_BOX * self.h,
+            last_box: Cell::default(),
+        })
     }
 
     fn window(&self, bounds: Bounds, interval: [f64; 2]) -> SpaceTimeBox {
@@ -259,7 +271,8 @@ impl Search<'_> {
         let mut boxes = vec![self.reach];
         boxes.extend(self.last_box.get().filter(holds_species));
         while let Some(bounds) = boxes.pop() {
-            let window = self.schedule.window(bounds, inner);
+            let is_smallest = bounds.sides().0.iter().all(|side| *side <= self.smallest_side);
+            let window = SpaceTimeBox { is_smallest, ..self.schedule.window(bounds, inner) };
             let found = match self.variation.resolved(window) {
                 Resolved::SplitBox if !window.is_smallest => {
                     boxes.extend(bounds.halves(program.dimension).filter(holds_species));
@@ -285,13 +298,13 @@ impl Search<'_> {
     /// Interval bounds show only where to look. There, the slab's Gauss rule is compared with a finer rule on
     /// the resolved parts.
     fn misses_pulse(&self, slab @ [start, end]: [f64; 2]) -> bool {
-        let Some(x) = self.unresolved_point(slab) else { return false };
-        let at_point = Search {
-            schedule: self.schedule,
-            variation: self.variation.clone(),
-            reach: Bounds { low: x, high: x },
-            last_box: Cell::default(),
+        let screening = Search { smallest_side: SCREENING_BOX * self.schedule.h, ..self.clone() };
+        let Some(x) = screening.unresolved_point(slab).and_then(|_| self.unresolved_point(slab))
+        else {
+            return false;
         };
+        let at_point =
+            Search { reach: Bounds { low: x, high: x }, last_box: Cell::default(), ..self.clone() };
         let Ok(inner) = at_point.breakpoints(slab) else { return true };
         let values =
             |time: f64| self.variation.values(self.schedule.window(at_point.reach, [time; 2]));
