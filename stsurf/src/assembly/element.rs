@@ -97,7 +97,7 @@ impl<'a> Products<'a> {
             let shapes = batch.shapes_of(&method.in_space).unwrap_or(&self.shapes);
             self.builder.normal_derivatives(shapes, &batch.points, &mut self.stiffness);
             let mut weights = Lanes::ZERO;
-            for (element, lanes) in batch.runs() {
+            for (element, lanes) in batch.runs().filter(|_| method.may_have_kinks) {
                 weights.0[lanes].fill(form::full_gradient_weight(
                     &method.form,
                     &space.geometry.band,

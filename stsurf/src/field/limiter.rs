@@ -12,6 +12,8 @@ use crate::kernel::Interval;
 /// The spline's second derivative may differ from the samples' second differences by this fraction of them.
 /// A wave with six samples per wavelength passes, while at a jump they differ by more than 100%.
 const RINGING: f64 = 1.0 / 3.0;
+/// A cell lies at a jump if the spline rings by more than this fraction of the range of its samples.
+const JUMP: f64 = 0.1;
 /// The allowance for rounding errors, relative to the size of the samples.
 const ROUNDING: f64 = 1e-13;
 
@@ -65,13 +67,23 @@ impl Limits {
             !(largest_allowed.is_finite()
                 && corners.iter().all(|offset| ringing[sample + offset] <= largest_allowed))
         });
-        // Among scattered jumps a single cell may pass by chance, so a smooth cell needs smooth neighbours too.
-        let mut is_corner_of_ringing = vec![false; samples.len()];
+        // Among scattered jumps a single cell may pass by chance, so the neighbours of a jump count as rough too.
+        let mut is_at_jump = vec![false; samples.len()];
         for sample in (0..rings.len()).filter(|&sample| rings[sample]) {
-            corners.iter().for_each(|offset| is_corner_of_ringing[sample + offset] = true);
+            let at_corners = |values: &[f64]| {
+                corners
+                    .iter()
+                    .map(|offset| Interval::point(values[sample + offset]))
+                    .fold(Interval::EMPTY, Interval::hull)
+            };
+            if at_corners(&ringing).high > JUMP * at_corners(&samples).width() {
+                corners.iter().for_each(|offset| is_at_jump[sample + offset] = true);
+            }
         }
-        let is_rough =
-            grid.cells(|sample| corners.iter().any(|offset| is_corner_of_ringing[sample + offset]));
+        let is_rough = grid.cells(|sample| {
+            rings.get(sample) == Some(&true)
+                || corners.iter().any(|offset| is_at_jump[sample + offset])
+        });
         keep_signs(&mut ranges, &[&samples]);
         Self {
             samples: if is_rough.is_empty() { Vec::new() } else { samples.into_owned() },

@@ -7,7 +7,7 @@ use super::Model;
 use crate::kernel::Outputs;
 use crate::levelset::TwoJet;
 use crate::numeric::{Lanes, Matrix, Vector, Vectors};
-use crate::program::{Input, Jet, Kernel, NormalVelocity};
+use crate::program::{Binary, Input, Jet, Kernel, NormalVelocity, Operation, Unary};
 
 /// A derivative of the stated level set, from the outputs of its kernel.
 fn derivative(normal_velocity: &NormalVelocity, orders: [u8; 4], row: &[Lanes]) -> f64 {
@@ -26,6 +26,21 @@ impl Model {
             .as_ref()
             .and(self.program.normal_velocity.as_ref())
             .map_or(&self.program.level, |normal_velocity| &normal_velocity.level)
+    }
+
+    /// Whether φ is sampled or computed, or its formula has a condition, `abs`, `min` or `max`.
+    pub(crate) fn may_have_kinks(&self) -> bool {
+        let instructions = &self.program.tapes[self.level_kernel().id].instructions;
+        self.program.normal_velocity.is_some()
+            || instructions.iter().any(|instruction| {
+                matches!(
+                    instruction.operation,
+                    Operation::Input(_)
+                        | Operation::Select
+                        | Operation::Unary(Unary::Abs | Unary::Sign)
+                        | Operation::Binary(Binary::Min | Binary::Max | Binary::Less)
+                )
+            })
     }
 
     pub(crate) fn jet_kernel(&self) -> &Jet {

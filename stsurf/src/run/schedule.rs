@@ -24,7 +24,7 @@ const MAX_SLABS: usize = 100_000;
 const SMALLEST_BOX: f64 = 3.0;
 /// A step that the user has fixed is first searched in boxes of this many mesh sizes, which are far fewer. So no warning
 /// comes of a pulse that crosses less than such a box in a slab. The estimate of the quadrature error sees that one.
-const SCREENING_BOX: f64 = 8.0;
+const SCREENING_BOX: f64 = 16.0;
 /// A fixed step misses a pulse if its quadrature is off by this fraction of the pulse.
 const MISSED: f64 = 0.2;
 /// How many steps' breakpoints are cached. Steps that are prepared ahead ask for theirs again.

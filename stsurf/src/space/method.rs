@@ -19,6 +19,8 @@ pub(crate) struct Method {
     pub(crate) projects_start: bool,
     /// Whether reactions are reflected where a positive species undershoots. The paper does not do this.
     pub(crate) mirrors_reactions: bool,
+    /// Whether Γ may have edges or corners, which the stabilization then looks for.
+    pub(crate) may_have_kinks: bool,
     pub(crate) in_space: Arc<SimplexBasis>,
     pub(crate) in_time: Arc<LineBasis>,
     pub(crate) degrees: Degrees,
@@ -135,6 +137,7 @@ impl Method {
             degrees,
             projects_start: !settings.follows_paper(),
             mirrors_reactions: !settings.follows_paper(),
+            may_have_kinks: model.may_have_kinks(),
 
             form,
             in_space: basis,

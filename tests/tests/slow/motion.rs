@@ -228,7 +228,7 @@ fn a_drop_in_shear_is_the_one_whose_level_set_is_given() {
     }
     drop!(Given, phi = 100 * t);
     drop!(Carried, phi0 = 0);
-    let settings = Settings::default().order(2).h(2e-4).dt(1e-3).conservative(true);
+    let settings = Settings::default().order(2).h(1.6e-4).dt(8e-4).conservative(true);
     let [given, carried] = [solved::<Given>(&settings), solved::<Carried>(&settings.threads(1))];
     assert_close(end(&carried).area, end(&given).area, 1e-4);
     assert_close(last(&carried, "energy"), last(&given, "energy"), 1e-3);
