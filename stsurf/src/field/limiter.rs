@@ -12,7 +12,7 @@ use crate::kernel::Interval;
 /// The spline's second derivative may differ from the samples' second differences by this fraction of them.
 /// A wave with six samples per wavelength passes, while at a jump they differ by more than 100%.
 const RINGING: f64 = 1.0 / 3.0;
-/// A cell lies at a jump if the spline rings by more than this fraction of the range of its samples.
+/// A cell lies at a jump if the spline rings by more than this fraction of the range of the frame.
 const JUMP: f64 = 0.1;
 /// The allowance for rounding errors, relative to the size of the samples.
 const ROUNDING: f64 = 1e-13;
@@ -70,13 +70,8 @@ impl Limits {
         // Among scattered jumps a single cell may pass by chance, so the neighbours of a jump count as rough too.
         let mut is_at_jump = vec![false; samples.len()];
         for sample in (0..rings.len()).filter(|&sample| rings[sample]) {
-            let at_corners = |values: &[f64]| {
-                corners
-                    .iter()
-                    .map(|offset| Interval::point(values[sample + offset]))
-                    .fold(Interval::EMPTY, Interval::hull)
-            };
-            if at_corners(&ringing).high > JUMP * at_corners(&samples).width() {
+            let largest = corners.iter().map(|offset| ringing[sample + offset]).fold(0.0, f64::max);
+            if largest > JUMP * ranges[sample % grid.components].width() {
                 corners.iter().for_each(|offset| is_at_jump[sample + offset] = true);
             }
         }
