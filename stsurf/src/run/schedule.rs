@@ -22,7 +22,7 @@ use crate::space::Method;
 const MAX_SLABS: usize = 100_000;
 /// A front or a pulse in the data may cross a box of up to this many mesh sizes in one slab.
 const SMALLEST_BOX: f64 = 3.0;
-/// A step that the user has fixed is first searched in boxes of this many mesh sizes, which are far fewer. So no warning
+/// A step that the user has fixed is searched in boxes of up to this many mesh sizes, which are far fewer. So no warning
 /// comes of a pulse that crosses less than such a box in a slab. The estimate of the quadrature error sees that one.
 const SCREENING_BOX: f64 = 16.0;
 /// A fixed step misses a pulse if its quadrature is off by this fraction of the pulse.
@@ -61,8 +61,8 @@ struct Search<'a> {
     schedule: &'a Schedule<'a>,
     variation: TimeVariation<'a>,
     reach: Bounds,
-    /// Boxes are halved until no side is longer than this.
-    smallest_side: f64,
+    /// A front may cross a box whose sides are at most this long.
+    front_side: f64,
     /// The box in which the data were last unresolved. The next interval most often fails there too.
     last_box: Cell<Option<Bounds>>,
 }
@@ -162,7 +162,7 @@ impl<'a> Schedule<'a> {
             schedule: self,
             variation,
             reach,
-            smallest_side: SMALLEST_BOX * self.h,
+            front_side: SMALLEST_BOX * self.h,
             last_box: Cell::default(),
         })
     }
@@ -271,15 +271,13 @@ impl Search<'_> {
         let mut boxes = vec![self.reach];
         boxes.extend(self.last_box.get().filter(holds_species));
         while let Some(bounds) = boxes.pop() {
-            let is_smallest = bounds.sides().0.iter().all(|side| *side <= self.smallest_side);
-            let window = SpaceTimeBox { is_smallest, ..self.schedule.window(bounds, inner) };
-            let found = match self.variation.resolved(window) {
-                Resolved::SplitBox if !window.is_smallest => {
-                    boxes.extend(bounds.halves(program.dimension).filter(holds_species));
-                    None
-                }
+            let smallest = self.schedule.window(bounds, inner);
+            let may_hold_front = bounds.sides().0.iter().all(|side| *side <= self.front_side);
+            let window = SpaceTimeBox { is_smallest: may_hold_front, ..smallest };
+            let resolved = self.variation.resolved(window);
+            let found = match resolved {
                 Resolved::SplitBox | Resolved::SplitInterval => Some(bounds.centre()),
-                Resolved::Yes if window.is_smallest => (self.schedule.path(&bounds, inner))
+                Resolved::Yes if may_hold_front => (self.schedule.path(&bounds, inner))
                     .filter(|&path| {
                         self.variation.resolved(SpaceTimeBox { path: Some(path), ..window })
                             != Resolved::Yes
@@ -287,7 +285,9 @@ impl Search<'_> {
                     .map(|path| path.ends[0]),
                 Resolved::Yes => None,
             };
-            if found.is_some() {
+            if found.is_some() && resolved != Resolved::SplitInterval && !smallest.is_smallest {
+                boxes.extend(bounds.halves(program.dimension).filter(holds_species));
+            } else if found.is_some() {
                 self.last_box.set(Some(bounds));
                 return found;
             }
@@ -298,9 +298,8 @@ impl Search<'_> {
     /// Interval bounds show only where to look. There, the slab's Gauss rule is compared with a finer rule on
     /// the resolved parts.
     fn misses_pulse(&self, slab @ [start, end]: [f64; 2]) -> bool {
-        let screening = Search { smallest_side: SCREENING_BOX * self.schedule.h, ..self.clone() };
-        let Some(x) = screening.unresolved_point(slab).and_then(|_| self.unresolved_point(slab))
-        else {
+        let screening = Search { front_side: SCREENING_BOX * self.schedule.h, ..self.clone() };
+        let Some(x) = screening.unresolved_point(slab) else {
             return false;
         };
         let at_point =
