@@ -13,7 +13,7 @@ use crate::kernel::Interval;
 /// A wave with six samples per wavelength passes, while at a jump they differ by more than 100%.
 const RINGING: f64 = 1.0 / 3.0;
 /// A cell lies at a jump if the spline rings by more than this fraction of the range of the frame.
-const JUMP: f64 = 0.1;
+const JUMP: f64 = 0.01;
 /// The allowance for rounding errors, relative to the size of the samples.
 const ROUNDING: f64 = 1e-13;
 

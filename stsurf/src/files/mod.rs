@@ -33,7 +33,9 @@ pub(crate) use kind::misplaced_shape;
 pub(crate) use npy::Array;
 #[cfg(any(feature = "cli", feature = "shapes"))]
 pub(crate) use scalar::Scalar;
-pub(crate) use table::{csv_text, write_csv};
+pub(crate) use table::csv_text;
+#[cfg(feature = "cli")]
+pub(crate) use table::write_csv;
 
 use crate::error::{Error, Result};
 use crate::memory;
