@@ -109,6 +109,22 @@ def check_arrays(path: Path) -> None:
     for version in ((2, 0), (3, 0)):
         assert json.loads(solve(level, version).stdout)["final_mass"] == mass
 
+    for name in ("<d", "f8", "=f8", "float64", "f", "e", "b", ">h", "l"):
+        solve(level.astype(name))
+        stored = f"'{np.dtype(name).str}'".encode() + b", 'fortran_order': False, "
+        renamed = f"'{name}','fortran_order':False,".encode().ljust(len(stored))
+        shift = len(renamed) - len(stored)
+        path.write_bytes(
+            path.read_bytes().replace(stored, renamed).replace(b" " * shift + b"\n", b"\n", 1)
+        )
+        assert np.array_equal(np.load(path), level)
+        assert (
+            json.loads(run("imaged", f"--field=level={path}", "--h=1/8", "--dt=1/4").stdout)[
+                "final_mass"
+            ]
+            == mass
+        ), name
+
     gap = level.copy()
     gap[1, 4, 7] = np.nan
     for array, part in (

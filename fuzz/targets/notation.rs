@@ -4,7 +4,10 @@
 use stsurf_compiler::{Program, compile_text};
 
 libfuzzer_sys::fuzz_target!(|text: &str| {
-    let statements = text.split_once("struct").and_then(|(_, rest)| rest.split_once(';')).map_or(text, |(_, rest)| rest);
+    let statements = text
+        .split_once("struct")
+        .and_then(|(_, rest)| rest.split_once(';'))
+        .map_or(text, |(_, rest)| rest);
     if let Ok(program) = compile_text("Fuzzed", statements) {
         assert!(Program::from_bytes(&program.to_bytes()).is_some());
     }

@@ -21,7 +21,7 @@ impl Scalar {
         match self {
             Self::Unsigned(_) => bits as f64,
             Self::Signed(size) => ((bits << (64 - 8 * size)) as i64 >> (64 - 8 * size)) as f64,
-            Self::Float(2) => npyz::half::f16::from_bits(bits as u16).into(),
+            Self::Float(2) => half::f16::from_bits(bits as u16).into(),
             Self::Float(4) => f32::from_bits(bits as u32).into(),
             Self::Float(_) => f64::from_bits(bits),
         }

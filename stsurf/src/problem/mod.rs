@@ -27,7 +27,7 @@ pub trait Problem: Clone + Debug + Default + Send + Sync + 'static {
     fn __set_parameters(&mut self, values: &[f64]);
 
     /// The problem's functions at any point and time, as the solver sees them. They are NaN where a
-    /// [`Field`] has no data. If f contains an integral, the call builds a mesh and so is slow.
+    /// [`Field`](crate::Field) has no data. If f contains an integral, the call builds a mesh and so is slow.
     /// With `φ0`, the values are those of that initial level set, as if it were at rest.
     fn at(&self, x: Self::Point, t: f64) -> PointValues<Self::Point> {
         let (model, x) = (self.__model(), vector(x));
