@@ -9,7 +9,7 @@
 //! assert_eq!((program.dimension, program.species[0].name.as_str()), (2, "u"));
 //!
 //! let error = stsurf_compiler::compile_text("Cooling", &text.replace("1 + x", "1 + z")).unwrap_err();
-//! assert_eq!((error.span().start().line, error.span().start().column), (1, 79));
+//! assert_eq!((error.span().start().line, error.span().start().column), (1, 78));
 //! # Ok::<(), syn::Error>(())
 //! ```
 #![warn(missing_docs)]
