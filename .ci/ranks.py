@@ -154,7 +154,9 @@ def check_signals(job: Job) -> None:
         else:
             assert job.finish(process)[0] != 0
         half = TORUS.replace("--end 1/8", "--end 1/2")
-        assert job.result(0, f"{half} --resume {name}.stsurf")["slabs"] == 16
+        code, out, errors = job.finish(job.start(0, f"{half} --resume {name}.stsurf --json"))
+        assert (code, json.loads(out)["slabs"]) == (0, 16), errors
+        assert all("add `--out`" in line for line in errors.splitlines()), errors
 
 
 def main() -> None:
