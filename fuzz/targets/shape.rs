@@ -22,7 +22,7 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
             shape
                 .frames()
                 .iter()
-                .all(|own| own.pieces > 0 && own.area > 0.0 && own.volume.is_finite())
+                .all(|frame| frame.pieces > 0 && frame.area > 0.0 && frame.volume.is_finite())
         );
     }
 });

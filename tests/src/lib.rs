@@ -87,7 +87,7 @@ pub fn method(order: usize, cells: u32, steps: u32) -> Settings {
 
 /// Two methods for a surface that a test can afford: one slab of h/4, and two on a mesh twice as fine.
 pub fn short_run(order: usize, cells: [u32; 2]) -> [Settings; 2] {
-    cells.map(|own| method(order, own, 4 * own).end(0.25 / f64::from(cells[0])))
+    cells.map(|count| method(order, count, 4 * count).end(0.25 / f64::from(cells[0])))
 }
 
 /// Order k, h = 1/`cells` and Δt = 1/`steps`, with the paper's own choices.
@@ -135,9 +135,9 @@ pub fn assert_converges<P: Problem>([coarse, fine]: [Settings; 2], order: f64, b
 /// by a few tenths.
 #[track_caller]
 pub fn assert_order<P: Problem>(k: usize, levels: [Settings; 2], bound: f64) -> [Report; 2] {
-    let reports = levels.map(|own| solved::<P>(&own));
+    let reports = levels.map(|settings| solved::<P>(&settings));
     let [coarse, fine] =
-        reports.each_ref().map(|own| own.errors.expect("the problem states u").linf_l2);
+        reports.each_ref().map(|report| report.errors.expect("the problem states u").linf_l2);
     let (order, name) = ((coarse / fine).log2(), std::any::type_name::<P>());
     let found = format!(
         "{name}, k = {k}: the errors {coarse:.2e} and {fine:.2e} give the order {order:.2}"
@@ -149,7 +149,7 @@ pub fn assert_order<P: Problem>(k: usize, levels: [Settings; 2], bound: f64) -> 
 /// The value of a number at the end.
 #[track_caller]
 pub fn last(report: &Report, name: &str) -> f64 {
-    report.numbers.iter().find(|own| own.name == name).expect("the problem names it").history
+    report.numbers.iter().find(|number| number.name == name).expect("the problem names it").history
         [report.slabs]
 }
 

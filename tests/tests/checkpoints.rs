@@ -155,7 +155,12 @@ fn version_2_opens() {
         1e-4,
     );
     assert!(saved.history[saved.slabs].time == 0.5 && saved.slabs > 2 && saved.rejected_steps > 0);
-    assert!(!saved.warnings.iter().any(|own| matches!(own, stsurf::Warning::OtherFormulas { .. })));
+    assert!(
+        !saved
+            .warnings
+            .iter()
+            .any(|warning| matches!(warning, stsurf::Warning::OtherFormulas { .. }))
+    );
     assert!(saved.estimated_error.space > 0.0 && saved.history[1].min < saved.history[1].max);
     let saved = archived::<TorusWithMass>(
         "version-2-surface.stsurf",

@@ -26,7 +26,7 @@ fn a_diffusion_that_jumps_stays_positive() {
     ] {
         let report = stsurf::solve(Diffusing { diffusion }, &Settings::default()).unwrap();
         assert!(
-            report.history.iter().all(|own| own.min.abs().max(own.max) < 0.501),
+            report.history.iter().all(|record| record.min.abs().max(record.max) < 0.501),
             "{:?}",
             end(&report)
         );

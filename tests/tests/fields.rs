@@ -415,7 +415,10 @@ fn a_piece_may_be_born_in_a_narrow_band() {
         assert!(report.history[9..].iter().all(|record| record.pieces == 2));
         assert_close(report.history[16].area, 1.1 * std::f64::consts::PI, 2e-3);
         assert!(
-            report.warnings.iter().all(|own| !matches!(own, stsurf::Warning::LostPiece { .. }))
+            report
+                .warnings
+                .iter()
+                .all(|warning| !matches!(warning, stsurf::Warning::LostPiece { .. }))
         );
     }
 }

@@ -59,8 +59,9 @@ fn the_missing_speed_is_derived_and_the_known_surface_is_followed() {
         1e-13,
     );
 
-    let [coarse, fine] = assert_order::<Known>(2, [16, 32].map(|own| method(2, own, own)), 1e-5);
-    let [coarse, fine] = [coarse, fine].map(|own| own.position_error.unwrap());
+    let [coarse, fine] =
+        assert_order::<Known>(2, [16, 32].map(|count| method(2, count, count)), 1e-5);
+    let [coarse, fine] = [coarse, fine].map(|report| report.position_error.unwrap());
     assert!(fine < 5e-6 && (coarse / fine).log2() > 2.7, "{coarse}, {fine}");
 }
 
@@ -108,7 +109,7 @@ fn only_the_conservative_form_is_offered() {
         let error = stsurf::solve(Shrinking::default(), &settings).unwrap_err();
         assert!(error.to_string().contains("moves itself"), "{error}");
     }
-    let [plain, stated] =
-        [false, true].map(|own| solved::<Shrinking>(&method(1, 8, 8).conservative(own)));
+    let [plain, stated] = [false, true]
+        .map(|conservative| solved::<Shrinking>(&method(1, 8, 8).conservative(conservative)));
     assert_eq!(plain.history, stated.history);
 }

@@ -48,7 +48,7 @@ fn a_rerun_keeps_the_earlier_results_and_the_files_of_the_user() {
         std::fs::copy(out.join(name), out.join(copy)).unwrap();
     }
     let last = read(out, "solution-000008.vtu");
-    let own = [
+    let of_user = [
         "solution-000001.vtu",
         "solution-000005.vtu",
         "u.gif",
@@ -56,11 +56,11 @@ fn a_rerun_keeps_the_earlier_results_and_the_files_of_the_user() {
         "history.svg",
         "solution.pvd",
     ];
-    own.iter().for_each(|name| std::fs::write(out.join(name), "the user's").unwrap());
+    of_user.iter().for_each(|name| std::fs::write(out.join(name), "the user's").unwrap());
     std::fs::write(out.join(".stsurf-0123abcd.part"), "left by a crash").unwrap();
 
     let notes = exits(0, circle(folder, "--dt 1/8 --end 1/4 --out out"));
-    for name in own.iter().filter(|name| !name.ends_with("5.vtu")) {
+    for name in of_user.iter().filter(|name| !name.ends_with("5.vtu")) {
         let kept = format!("{name}.1");
         assert!(notes.contains(&kept) && read(out, &kept) == b"the user's", "{name}: {notes}");
         std::fs::remove_file(out.join(kept)).unwrap();
@@ -124,7 +124,7 @@ fn a_folder_without_a_manifest_is_continued_or_kept() {
             String::from_utf8(read(folder, "solution.pvd")).unwrap().matches("<DataSet").count(),
             frames
         );
-        for (bytes, name) in contents(stored).into_iter().filter(|own| own.1 != "run.stsurf") {
+        for (bytes, name) in contents(stored).into_iter().filter(|file| file.1 != "run.stsurf") {
             assert!(read(folder, &format!("earlier.1/{name}")) == bytes, "{name}");
         }
     }

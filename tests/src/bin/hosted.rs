@@ -64,7 +64,8 @@ fn main() -> Result<(), Error> {
     assert_near(shared.mass(), alone.mass());
     assert_near(shared.value_at([0.0, 1.0]).unwrap(), alone.value_at([0.0, 1.0]).unwrap());
 
-    let [shared, alone] = [&settings, &plain].map(|own| stsurf::solve(Potential::default(), own));
+    let [shared, alone] =
+        [&settings, &plain].map(|settings| stsurf::solve(Potential::default(), settings));
     assert_near(shared?.errors.unwrap().linf_l2, alone?.errors.unwrap().linf_l2);
     println!("rank {} has passed", world.rank());
     Ok(())

@@ -39,7 +39,7 @@ fn each_format_is_read_as_people_save_it() {
         let wide = format!("\u{feff}{text}").encode_utf16().flat_map(u16::to_le_bytes).collect();
         files.extend(
             [text.replace('\n', "\r\n").into_bytes(), wide, text.into_bytes()]
-                .map(|own| (ending, own)),
+                .map(|bytes| (ending, bytes)),
         );
     }
     for (ending, bytes) in files {
@@ -56,7 +56,10 @@ fn triangles_may_be_turned_any_way_repeated_and_apart_by_rounding() {
     for share in [0.5, 1.0] {
         let mut spoilt = [&triangles[..], &triangles[100..120]].concat();
         for triangle in &mut spoilt {
-            triangle.as_flattened_mut().iter_mut().for_each(|own| *own += 1e-5 * random.f64());
+            triangle
+                .as_flattened_mut()
+                .iter_mut()
+                .for_each(|coordinate| *coordinate += 1e-5 * random.f64());
             if random.f64() < share {
                 triangle.swap(0, 1);
             }
@@ -68,8 +71,11 @@ fn triangles_may_be_turned_any_way_repeated_and_apart_by_rounding() {
 #[test]
 fn small_holes_are_closed_and_large_ones_refused_with_their_place() {
     let triangles = ball(0.0, 1.0);
-    let holed: Vec<_> =
-        (0..).zip(&triangles).filter(|(number, _)| number % 200 != 101).map(|own| *own.1).collect();
+    let holed: Vec<_> = (0..)
+        .zip(&triangles)
+        .filter(|(number, _)| number % 200 != 101)
+        .map(|numbered| *numbered.1)
+        .collect();
     let shape = read("ply", ply(&holed), &coarse()).unwrap();
     assert_is(&shape, 1, measures(&triangles), 5e-3);
     assert!(shape.to_string().contains("5 holes closed"), "{shape}");
@@ -103,12 +109,12 @@ fn a_piece_inside_another_is_a_cavity_and_pieces_that_overlap_are_united() {
 fn a_cube_of_six_faces_keeps_its_volume_in_any_units() {
     let faces = "f 1 3 4 2\nf 5 6 8 7\nf 1 2 6 5\nf 3 7 8 4\nf 1 5 7 3\nf 2 4 8 6\n";
     for side in [1e-9, 1.0, 1e9] {
-        let corner = |own: u8| {
+        let corner = |bits: u8| {
             format!(
                 "v {} {} {}\n",
-                side * f64::from(own & 1),
-                side * f64::from(own >> 1 & 1),
-                side * f64::from(own >> 2)
+                side * f64::from(bits & 1),
+                side * f64::from(bits >> 1 & 1),
+                side * f64::from(bits >> 2)
             )
         };
         let cube =

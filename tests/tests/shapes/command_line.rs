@@ -32,7 +32,7 @@ fn run_program(program: &str, folder: &TempDir, code: i32, flags: &str) -> [Stri
     let output =
         Command::new(program).current_dir(folder).args(flags.split_whitespace()).output().unwrap();
     assert_eq!(output.status.code(), Some(code), "{output:?}");
-    [output.stdout, output.stderr].map(|own| String::from_utf8(own).unwrap())
+    [output.stdout, output.stderr].map(|bytes| String::from_utf8(bytes).unwrap())
 }
 
 #[track_caller]
@@ -48,7 +48,7 @@ fn frame_times(folder: &Path) -> Vec<f64> {
     text(folder, "solution.pvd")
         .split("timestep=\"")
         .skip(1)
-        .map(|own| own.split('"').next().unwrap().parse().unwrap())
+        .map(|rest| rest.split('"').next().unwrap().parse().unwrap())
         .collect()
 }
 
@@ -140,9 +140,9 @@ fn a_sweep_gives_the_single_runs_and_outlasts_one_that_fails() {
     let table = text(&folder.path().join("all"), "sweep.csv");
     assert!(table.starts_with("mu,enclosed,rate,mass,min,max,"), "{table}");
     for (number, mu) in [0.5, 2.0].into_iter().enumerate() {
-        let (single, own) =
+        let (single, swept) =
             (json(&folder, &format!("{flags} --set mu={mu}")), &sweep["runs"][number]);
-        assert_eq!((&own["parameters"]["mu"], &own["max"]), (&mu.into(), &single["max"]));
+        assert_eq!((&swept["parameters"]["mu"], &swept["max"]), (&mu.into(), &single["max"]));
         let cell = |line: Option<&str>, column: usize| {
             line.unwrap().split(',').nth(column).unwrap().parse().unwrap()
         };
@@ -173,7 +173,7 @@ fn a_resume_reads_its_shape_as_the_saved_run_did() {
         DISC.replace("0.npy", "0.npy,1.npy,2.npy")
     );
     run(&folder, 0, &format!("{flags} --end 0.5 --checkpoint half"));
-    let [resumed, whole] = ["--resume half", &flags].map(|own| json(&folder, own));
+    let [resumed, whole] = ["--resume half", &flags].map(|flags| json(&folder, flags));
     assert_eq!([&resumed["species"], &resumed["shapes"]], [&whole["species"], &whole["shapes"]]);
     assert!(resumed["notes"][0].as_str().unwrap().contains("along itself is taken as 0"));
     let [_, message] = run(&folder, 2, "--resume half --smooth 0.5");

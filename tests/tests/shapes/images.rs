@@ -13,7 +13,7 @@ fn pixels() -> ShapeSettings {
 
 fn count(shape: [usize; 2], is_inside: impl Fn([f64; 2]) -> bool) -> f64 {
     (0..shape[0] * shape[1])
-        .filter(|own| is_inside([(own / shape[1]) as f64, (own % shape[1]) as f64]))
+        .filter(|pixel| is_inside([(pixel / shape[1]) as f64, (pixel % shape[1]) as f64]))
         .count() as f64
 }
 
@@ -232,7 +232,7 @@ fn a_sudden_change_is_not_overshot_and_a_leap_warns() {
     });
     let problem = OnCurve { level: read("npy", frames, &settings).unwrap().field(), mu: 1.0 };
     let level = |time: f64| problem.at([65.0, 45.0], time).phi;
-    for time in (0..=40).map(|own| f64::from(own) / 100.0) {
+    for time in (0..=40).map(|step| f64::from(step) / 100.0) {
         assert!((level(time) - level(0.0)).abs() < 0.5, "at t = {time}");
     }
     let swapped = mask([2, 120, 30], |[t, x, y]| norm([x - 15.0 - 80.0 * t, y - 15.0]) < 10.0);

@@ -61,7 +61,7 @@ fn assert_refused(outcome: Result<Shape, String>, part: &str) {
 #[track_caller]
 fn assert_warns(shape: &Shape, part: &str) {
     assert!(
-        matches!(shape.warnings(), [own] if own.to_string().contains(part)),
+        matches!(shape.warnings(), [only] if only.to_string().contains(part)),
         "no `{part}` in {:?}",
         shape.warnings()
     );

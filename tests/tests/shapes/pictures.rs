@@ -40,21 +40,22 @@ fn readings((width, pixels): &(usize, Vec<[u8; 3]>)) -> Vec<(usize, f64)> {
         .chunks(*width)
         .rev()
         .map(|row| row[width * 518 / 640])
-        .filter(|&own| !is_grey(own))
+        .filter(|&pixel| !is_grey(pixel))
         .collect();
     let gap = |a: [u8; 3], b: [u8; 3]| {
-        (0..3).map(|own| u32::from(a[own].abs_diff(b[own])).pow(2)).sum::<u32>()
+        (0..3).map(|channel| u32::from(a[channel].abs_diff(b[channel])).pow(2)).sum::<u32>()
     };
     let drawing = pixels
         .iter()
         .enumerate()
         .step_by(7)
-        .filter(|(place, own)| place % width < width * 3 / 4 && !is_grey(**own));
+        .filter(|(place, pixel)| place % width < width * 3 / 4 && !is_grey(**pixel));
     drawing
-        .map(|(place, &own)| {
+        .map(|(place, &pixel)| {
             (
                 place % width,
-                (0..bar.len()).min_by_key(|&i| gap(bar[i], own)).unwrap() as f64 / bar.len() as f64,
+                (0..bar.len()).min_by_key(|&i| gap(bar[i], pixel)).unwrap() as f64
+                    / bar.len() as f64,
             )
         })
         .collect()
@@ -65,7 +66,7 @@ fn shading_does_not_pass_for_data() {
     for value in [0.1, 0.3, 0.5, 0.7, 0.9] {
         let readings =
             readings(&drawn(Painted { value, slope: 0.0 }, Picture::default().range(0.0, 1.0)));
-        let right = readings.iter().filter(|own| (own.1 - value).abs() < 0.03).count();
+        let right = readings.iter().filter(|reading| (reading.1 - value).abs() < 0.03).count();
         assert!(
             readings.len() > 10_000 && right > readings.len() * 9 / 10,
             "{right} of {} for {value}",
@@ -81,15 +82,17 @@ fn the_view_and_the_size_are_as_chosen_and_the_scale_bar_is_true() {
         let image @ (width, pixels) = &drawn(Painted { value: 0.0, slope: 1.0 }, picture);
         assert_eq!((*width, pixels.len()), (1280, 1280 * 880));
         let readings = readings(image);
-        let [left, right] =
-            [readings.iter().map(|own| own.0).min(), readings.iter().map(|own| own.0).max()]
-                .map(|own| own.unwrap() as f64);
+        let [left, right] = [
+            readings.iter().map(|reading| reading.0).min(),
+            readings.iter().map(|reading| reading.0).max(),
+        ]
+        .map(|column| column.unwrap() as f64);
         let misses = readings.iter().map(|&(column, value)| {
             (value - 0.5 - sign * ((column as f64 - left) / (right - left) - 0.5)).abs()
         });
         assert!(misses.sum::<f64>() < 0.02 * readings.len() as f64);
         // It stands for 1, and the ball is 2.5 wide.
-        let bar = pixels[840 * width + 32..].iter().take_while(|own| own[0] < 128).count();
+        let bar = pixels[840 * width + 32..].iter().take_while(|pixel| pixel[0] < 128).count();
         super::assert_near((right - left) / bar as f64, 2.5, 0.02);
     }
 }

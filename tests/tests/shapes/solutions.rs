@@ -60,12 +60,13 @@ fn the_diffusion_constant_is_found_on_a_ball_in_unequal_voxels() {
         solve(problem, &Settings::default().order(2).h(0.8).dt(4.0).tolerance(0.01)).unwrap();
     assert_near(report.history[0].area, 100.0 * PI, 0.01);
     let curve =
-        || report.history.iter().zip(&report.numbers[0].history).filter(|own| own.0.time >= 2.0);
+        || report.history.iter().zip(&report.numbers[0].history).filter(|step| step.0.time >= 2.0);
     let misfit = |mu: f64| {
         curve().map(|(record, value)| (recovery(mu, record.time) - value).powi(2)).sum::<f64>()
     };
-    let fitted =
-        (200..400).map(|own| f64::from(own) / 1e3).min_by(|a, b| misfit(*a).total_cmp(&misfit(*b)));
+    let fitted = (200..400)
+        .map(|thousandths| f64::from(thousandths) / 1e3)
+        .min_by(|a, b| misfit(*a).total_cmp(&misfit(*b)));
     assert_near(fitted.unwrap(), 0.3, 0.02);
 }
 
@@ -99,8 +100,9 @@ fn a_formula_a_mask_and_triangles_give_one_solution() {
     let formula = solved(&of_mask, 0.0);
     for level in [&of_mask, &of_triangles] {
         let other = solved(level, 1.0);
-        let difference = formula.integrate(|own| (own.u - other.value_at(own.x).unwrap()).powi(2));
-        assert!((difference / formula.integrate(|own| own.u.powi(2))).sqrt() < 0.005);
+        let difference =
+            formula.integrate(|point| (point.u - other.value_at(point.x).unwrap()).powi(2));
+        assert!((difference / formula.integrate(|point| point.u.powi(2))).sqrt() < 0.005);
         assert_near(other.mass(), formula.mass(), 0.01);
     }
 }
@@ -121,9 +123,9 @@ fn a_clone_and_a_checkpoint_go_on_with_the_bits_of_the_original() {
     );
     other.problem_mut().mu = 5.0;
     let [other, clone, resumed, original] =
-        [other, original.clone(), resumed, original].map(|mut own| {
-            (0..5).for_each(|_| own.step().unwrap());
-            own.report().history
+        [other, original.clone(), resumed, original].map(|mut simulation| {
+            (0..5).for_each(|_| simulation.step().unwrap());
+            simulation.report().history
         });
     assert_eq!((&clone, &resumed), (&original, &original));
     assert!(

@@ -8,7 +8,7 @@ pub(crate) type Triangle = [[f64; 3]; 3];
 pub(crate) fn npy<const N: usize>(shape: [usize; N], value: impl Fn([f64; N]) -> f64) -> Vec<u8> {
     let header = format!(
         "{{'descr': '<f4', 'fortran_order': False, 'shape': ({},), }}\n",
-        shape.map(|own| own.to_string()).join(", ")
+        shape.map(|length| length.to_string()).join(", ")
     );
     let mut bytes = [b"\x93NUMPY\x01\0", &[header.len() as u8, 0][..], header.as_bytes()].concat();
     for place in 0..shape.iter().product() {
@@ -28,7 +28,7 @@ pub(crate) fn mask<const N: usize>(
 }
 
 pub(crate) fn norm<const N: usize>(vector: [f64; N]) -> f64 {
-    vector.iter().map(|own| own * own).sum::<f64>().sqrt()
+    vector.iter().map(|component| component * component).sum::<f64>().sqrt()
 }
 
 /// A band of latitudes after another, from the north pole on. Rounding leaves its seam and its poles open.
@@ -50,7 +50,7 @@ pub(crate) fn ellipsoid(centre: [f64; 3], radii: [f64; 3], bands: usize) -> Vec<
 /// The area and the volume.
 pub(crate) fn measures(triangles: &[Triangle]) -> [f64; 2] {
     triangles.iter().fold([0.0; 2], |[area, volume], [a, b, c]| {
-        let [u, v] = [b, c].map(|own| [0, 1, 2].map(|axis| own[axis] - a[axis]));
+        let [u, v] = [b, c].map(|corner| [0, 1, 2].map(|axis| corner[axis] - a[axis]));
         let normal =
             [0, 1, 2].map(|i| u[(i + 1) % 3] * v[(i + 2) % 3] - u[(i + 2) % 3] * v[(i + 1) % 3]);
         [
@@ -63,14 +63,14 @@ pub(crate) fn measures(triangles: &[Triangle]) -> [f64; 2] {
 fn corners(triangles: &[Triangle], word: &str) -> Vec<String> {
     triangles
         .iter()
-        .map(|own| own.map(|[x, y, z]| format!("{word}{x:e} {y:e} {z:e}\n")).concat())
+        .map(|triangle| triangle.map(|[x, y, z]| format!("{word}{x:e} {y:e} {z:e}\n")).concat())
         .collect()
 }
 
 pub(crate) fn text_stl(triangles: &[Triangle]) -> String {
     let facets = corners(triangles, "  vertex ").into_iter();
     let facets: String = facets
-        .map(|own| format!("facet normal 0 0 1\n outer loop\n{own} endloop\nendfacet\n"))
+        .map(|corners| format!("facet normal 0 0 1\n outer loop\n{corners} endloop\nendfacet\n"))
         .collect();
     format!("solid a\n{facets}endsolid a\n")
 }
@@ -85,7 +85,7 @@ pub(crate) fn binary_stl(triangles: &[Triangle]) -> Vec<u8> {
             [0.0; 3]
                 .iter()
                 .chain(triangle.as_flattened())
-                .flat_map(|&own| (own as f32).to_le_bytes()),
+                .flat_map(|&value| (value as f32).to_le_bytes()),
         );
         bytes.extend([0, 0]);
     }
@@ -98,7 +98,7 @@ pub(crate) fn obj(triangles: &[Triangle]) -> String {
 
 pub(crate) fn ply(triangles: &[Triangle]) -> String {
     let faces: String = (0..triangles.len())
-        .map(|own| format!("3 {} {} {}\n", 3 * own, 3 * own + 1, 3 * own + 2))
+        .map(|face| format!("3 {} {} {}\n", 3 * face, 3 * face + 1, 3 * face + 2))
         .collect();
     format!(
         "ply\nformat ascii 1.0\nelement vertex {}\nproperty double x\nproperty double y\nproperty double z\n\

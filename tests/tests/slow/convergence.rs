@@ -93,8 +93,9 @@ fn a_surface_has_the_full_order_at_degree_three() {
 
 #[test]
 fn a_surface_keeps_its_order_with_the_averaged_alpha_and_the_interpolated_deformation() {
-    let averaged = short_run(2, [3, 6]).map(|own| own.beta(0.5).alpha(Alpha::Averaged));
-    let interpolated = short_run(2, [3, 6]).map(|own| own.deformation(Deformation::Interpolated));
+    let averaged = short_run(2, [3, 6]).map(|settings| settings.beta(0.5).alpha(Alpha::Averaged));
+    let interpolated =
+        short_run(2, [3, 6]).map(|settings| settings.deformation(Deformation::Interpolated));
     let [a, b] =
         [averaged, interpolated].map(|levels| assert_order::<Drifting>(2, levels, 3e-4)[0].errors);
     let coarse = &short_run(2, [3, 6])[0];

@@ -46,7 +46,7 @@ fn a_mode_of_cahn_hilliard_follows_its_formula_on_a_growing_sphere() {
         number amplitude = integral(c*x[0]*x[1]/r^2)/integral((x[0]*x[1]/r^2)^2);
         verify none;
     }
-    let f = Mode::default().at([2.0, 3.0, 6.0].map(|own| own * 1.1 / 7.0), 0.5).f;
+    let f = Mode::default().at([2.0, 3.0, 6.0].map(|coordinate| coordinate * 1.1 / 7.0), 0.5).f;
     assert!(f[0].abs() < 1e-15 && f[1].abs() < 1e-15, "{f:?}");
     let report = solved::<Mode>(&method(2, 4, 4));
     assert_close(last(&report, "amplitude"), 0.692518108803575, 1e-3);

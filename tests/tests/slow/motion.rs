@@ -53,7 +53,8 @@ stsurf::problem! {
 #[test]
 fn the_source_and_the_missing_speed_have_their_exact_values() {
     let radius = 2.0 / (1.0 + (-0.5_f64).exp());
-    let values = KnownSurface::default().at([2.0, 3.0, 6.0].map(|own| own * radius / 7.0), 0.5);
+    let values = KnownSurface::default()
+        .at([2.0, 3.0, 6.0].map(|coordinate| coordinate * radius / 7.0), 0.5);
     assert_close(values.f[0], 0.491087156524094, 1e-13);
     assert_close(values.missing_speed, 1.96143422507831, 1e-13);
 }
@@ -75,10 +76,10 @@ fn the_solution_converges_at_third_order_and_the_position_nearly() {
         (coarse.position_error.unwrap() / fine.position_error.unwrap()).log2()
     };
     let on_curve =
-        position(assert_order::<Drifting>(2, [32, 64].map(|own| method(2, own, own)), 1e-4));
+        position(assert_order::<Drifting>(2, [32, 64].map(|count| method(2, count, count)), 1e-4));
     let on_surface = position(assert_order::<KnownSurface>(
         2,
-        [5, 10].map(|own| method(2, own, 2 * own).end(0.2)),
+        [5, 10].map(|count| method(2, count, 2 * count).end(0.2)),
         1e-3,
     ));
     // The curve changes its shape, and then the scheme nears the order 3 only slowly: `docs/validation.md` has 2.46.
@@ -124,11 +125,13 @@ fn a_dumbbell_pinches_off_and_vanishes_on_time() {
         u0 = 1 + x;
     }
     let report = solved::<Dumbbell>(&Settings::default().h(1.0 / 16.0));
-    let pinched = report.history.iter().find(|own| own.pieces == 2).unwrap();
+    let pinched = report.history.iter().find(|record| record.pieces == 2).unwrap();
     assert_close(pinched.time, 0.058748, 0.01);
     assert_close(pinched.mass, report.history[0].mass, 1e-12);
     assert_close(end(&report).time, 0.0627, 0.01);
-    assert!(report.warnings.iter().any(|own| matches!(own, Warning::SurfaceVanished { .. })));
+    assert!(
+        report.warnings.iter().any(|warning| matches!(warning, Warning::SurfaceVanished { .. }))
+    );
 }
 
 #[test]
@@ -147,7 +150,7 @@ fn the_hole_of_a_torus_closes_on_time() {
         2 * used.len() > surface.cells.len()
     };
     let mut simulation = Simulation::new(Torus::default(), &method(1, 10, 200)).unwrap();
-    until(&mut simulation, |own| own.time() > 0.0799);
+    until(&mut simulation, |simulation| simulation.time() > 0.0799);
     while !is_a_sphere(&simulation) {
         simulation.step_by(2e-4).unwrap();
     }
@@ -261,7 +264,8 @@ fn a_circle_returns_from_a_vortex_or_the_run_says_that_it_has_not() {
     assert_eq!(report.warnings, []);
 
     let report = stsurf::solve(Vortex { period: 4.0 }, &method(1, 48, 16)).unwrap();
-    let is_told = report.warnings.iter().any(|own| matches!(own, Warning::MotionUnresolved { .. }));
+    let is_told =
+        report.warnings.iter().any(|warning| matches!(warning, Warning::MotionUnresolved { .. }));
     assert!(last(&report, "distance") > 0.03 && is_told, "{:?}", report.warnings);
 }
 
@@ -326,7 +330,9 @@ fn a_constant_is_carried_through_a_merger_and_along_corners() {
         equation Dt(u) = lap_s(u); u0 = 1;);
     for (speed, order, pieces) in [(1.0, 1, 1), (1.0, 2, 1), (-0.4, 1, 2)] {
         let report = stsurf::solve(Carrying { speed }, &Settings::default().order(order)).unwrap();
-        assert!(report.history.iter().all(|own| own.min > 1.0 - 1e-9 && own.max < 1.0 + 1e-9));
+        assert!(
+            report.history.iter().all(|record| record.min > 1.0 - 1e-9 && record.max < 1.0 + 1e-9)
+        );
         assert!(end(&report).pieces == pieces && report.slabs < 100, "{report:?}");
     }
 }

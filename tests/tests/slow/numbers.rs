@@ -22,7 +22,7 @@ fn an_integral_in_a_reaction_keeps_the_full_order() {
     for (k, bound) in [(1, 2.5e-4), (2, 1.3e-6), (3, 3e-8)] {
         let [coarse, fine] =
             assert_order::<Nonlocal>(k, [16, 32].map(|n| method(k, n, n).end(0.25)), bound);
-        let [coarse, fine] = [coarse, fine].map(|own| own.numbers[0].error.unwrap());
+        let [coarse, fine] = [coarse, fine].map(|report| report.numbers[0].error.unwrap());
         assert!((coarse / fine).log2() > k as f64 + 0.6, "{coarse:e} {fine:e}");
     }
 }
@@ -92,7 +92,7 @@ merging!(Budget: number b { equation b*volume + integral(u) = 2; });
 fn a_membrane_and_its_pool_keep_their_total_through_a_merger() {
     fn check<P: Problem>(problem: P, order: usize) -> f64 {
         let report = stsurf::solve(problem, &method(order, 16, 16).conservative(true)).unwrap();
-        assert_eq!([0, report.slabs].map(|own| report.history[own].pieces), [2, 1]);
+        assert_eq!([0, report.slabs].map(|step| report.history[step].pieces), [2, 1]);
         let totals = &report.numbers[1].history;
         totals.iter().for_each(|&total| assert_close(total, totals[0], 1e-12));
         last(&report, "inside")
@@ -130,7 +130,7 @@ fn a_multiplier_holds_the_mass() {
         "{error}"
     );
     let report = solved::<Held>(&method(2, 16, 16));
-    report.history[1..].iter().for_each(|own| assert_close(own.mass, 1.0, 1e-12));
+    report.history[1..].iter().for_each(|record| assert_close(record.mass, 1.0, 1e-12));
     for (record, found) in report.history.iter().zip(&report.numbers[0].history) {
         assert_close(*found, (2.0 * PI * (0.5 + record.time / 4.0)).powi(-3), 2e-2);
     }

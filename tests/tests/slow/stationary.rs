@@ -31,7 +31,7 @@ fn each_kind_has_the_full_order() {
     for (k, bound) in [(1, 8e-5), (2, 5e-8), (3, 3e-10)] {
         let levels = || [64, 128].map(|n| at(k, n));
         let [coarse, fine] = assert_order::<Poisson>(k, levels(), bound)
-            .map(|own| own.errors.unwrap().surface_energy);
+            .map(|report| report.errors.unwrap().surface_energy);
         assert!((coarse / fine).log2() > k as f64 - 0.25, "{coarse:e} {fine:e}");
         assert_order::<Steady>(k, levels(), bound);
         assert_order::<Plate>(k, levels(), bound);
@@ -123,7 +123,8 @@ fn equations_that_fix_nothing_are_singular() {
 #[test]
 fn flat_cells_suit_a_thin_shape() {
     still!(Thin: φ = x^2 + (6*y)^2 - 0.8; equation u - lap_s(u) = 0; u = x*y + x; verify none;);
-    let [flat, square] = [at(3, 16).aspect(&[6.0, 1.0]), at(3, 32)].map(|own| solved::<Thin>(&own));
+    let [flat, square] =
+        [at(3, 16).aspect(&[6.0, 1.0]), at(3, 32)].map(|settings| solved::<Thin>(&settings));
     let error = |report: &Report| report.errors.unwrap().linf_l2;
     assert!(
         flat.mean_unknowns < square.mean_unknowns && error(&flat) < 0.1 * error(&square),
@@ -225,7 +226,7 @@ fn its_messages_name_no_time() {
         solve(0.5, 1.0, 3.0),
     ]
     .map(Result::unwrap_err);
-    assert!(errors.iter().all(|own| own.time().is_none()));
+    assert!(errors.iter().all(|error| error.time().is_none()));
     let warnings = solve(0.5, 1.0, 0.0).unwrap().warnings;
     assert!(!warnings.is_empty());
     for message in
@@ -234,7 +235,7 @@ fn its_messages_name_no_time() {
         assert!(
             ["t = ", "inf", "earlier", "  "]
                 .iter()
-                .all(|own| !message.replace("finite", "bounded").contains(own)),
+                .all(|word| !message.replace("finite", "bounded").contains(word)),
             "{message}"
         );
     }

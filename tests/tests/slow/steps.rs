@@ -92,8 +92,8 @@ fn an_error_takes_back_all_parts_of_a_step() {
         matches!(tried.step_to(1.0), Err(Error::SurfaceLeavesMesh { time, .. }) if (time - 0.8).abs() < 0.01)
     );
     assert_eq!((tried.time(), tried.report().slabs), (0.0, 0));
-    [&mut tried, &mut plain].into_iter().for_each(|own| own.step_to(0.5).unwrap());
-    let [tried, plain] = [tried, plain].map(|own| own.report());
+    [&mut tried, &mut plain].into_iter().for_each(|simulation| simulation.step_to(0.5).unwrap());
+    let [tried, plain] = [tried, plain].map(|simulation| simulation.report());
     assert_eq!(
         (tried.species, tried.work, tried.rejected_steps),
         (plain.species, plain.work, plain.rejected_steps)

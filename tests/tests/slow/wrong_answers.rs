@@ -60,7 +60,7 @@ fn coarse() -> Settings {
 macro_rules! warning {
     ($report:expr, $kind:ident { $($field:ident),* }) => {{
         let warnings = &$report.warnings;
-        let found = warnings.iter().find_map(|own| match own.clone() {
+        let found = warnings.iter().find_map(|warning| match warning.clone() {
             Warning::$kind { $($field,)* .. } => Some(($($field,)*)),
             _ => None,
         });
@@ -187,7 +187,7 @@ fn ripples_behind_a_front_are_named_if_they_go_below_zero() {
         u0 = if x[0] > 0 { 1 } else { low };);
     assert!(warning!(run(Curve::default(), &usual().h(1.0 / 128.0)), Negative { value }).0 < -0.03);
     let warnings = run(Curve { low: -1.0 }, &usual().h(1.0 / 128.0)).warnings;
-    assert!(!warnings.iter().any(|own| matches!(own, Warning::Negative { .. })));
+    assert!(!warnings.iter().any(|warning| matches!(warning, Warning::Negative { .. })));
 }
 
 #[test]
@@ -198,7 +198,7 @@ fn a_blow_up_is_seen_beside_a_species_of_any_size() {
     for unit in [1.0, 1e12, 1e18, 1e-18] {
         errors.extend(
             [usual().h(0.125), usual().h(0.125).dt(1.0 / 32.0)]
-                .map(|own| failure(Curve { unit }, &own)),
+                .map(|settings| failure(Curve { unit }, &settings)),
         );
     }
     for error in errors {
@@ -515,7 +515,7 @@ fn an_oscillator_keeps_its_phase() {
             run(Brusselator {}, &settings.h(0.25));
         println!(
             "{slabs} {estimated_error:?} {:?}",
-            [0, 1].map(|own| species[own].history[slabs].max)
+            [0, 1].map(|index| species[index].history[slabs].max)
         );
         assert_eq!(warnings, []);
         assert_close(species[0].history[slabs].max, 0.49863707, bound);

@@ -74,8 +74,11 @@ fn solve<P: Problem>(problem: &P, settings: &Settings) -> Result<Outcome, stsurf
         simulation.step()?;
     }
     let report = simulation.report();
-    let errors =
-        report.species.iter().zip(sizes).filter_map(|(own, size)| Some(own.errors?.linf_l2 / size));
+    let errors = report
+        .species
+        .iter()
+        .zip(sizes)
+        .filter_map(|(species, size)| Some(species.errors?.linf_l2 / size));
     Ok(Outcome { error: errors.fold(0.0, f64::max), report })
 }
 
@@ -208,7 +211,7 @@ fn main() -> ExitCode {
     }
 
     let count =
-        |holds: &dyn Fn(f64, bool) -> bool| errors.iter().filter(|own| holds(own.0, own.1)).count();
+        |holds: &dyn Fn(f64, bool) -> bool| errors.iter().filter(|run| holds(run.0, run.1)).count();
     let silent = count(&|error, warns| error > WRONG && !warns);
     println!("{} runs, of which {failures} fail", errors.len() + failures);
     println!("more than 5% wrong: {}, with no warning: {silent}", count(&|error, _| error > WRONG));

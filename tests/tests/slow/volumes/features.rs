@@ -28,7 +28,7 @@ fn a_surface_that_moves_itself_converges_with_both_sides() {
         species c in φ < 0 { outflow = c - a;  u = 2 + sin(2*x - y)*exp(-t); }
         species d in φ > 0 { outflow = d - a;  u = 2 + cos(x + y - t); }
         species a { reaction = c + d - 2*a;  u = 1 + x*y + t/2; });
-    assert_orders::<Pushed>(1, [16, 32].map(|own| method(1, own, own).end(0.5)), 1e-3);
+    assert_orders::<Pushed>(1, [16, 32].map(|count| method(1, count, count).end(0.5)), 1e-3);
 }
 
 #[test]
@@ -36,7 +36,7 @@ fn numbers_act_in_the_volume() {
     plane!(Regulated: φ = |(x - t/5, y)| - 0.55;
         species c in φ < 0 { μ = b;  reaction = -b*c;  outflow = c - b;  u = 2 + sin(x + y - t); }
         number b { equation dt(b) = integral(c - b);  u = 1 + t^2; });
-    let levels = [8, 16].map(|own| method(2, own, own));
+    let levels = [8, 16].map(|count| method(2, count, count));
     assert!(solved::<Regulated>(&levels[1]).numbers[0].error.unwrap() < 1e-5);
     assert_orders::<Regulated>(2, levels, 1e-5);
 }
@@ -44,7 +44,7 @@ fn numbers_act_in_the_volume() {
 #[test]
 fn a_shape_holds_a_volume() {
     plane!(Imaged: field level;  φ = level;  species c in φ < 0 { u0 = 1 + x; });
-    let corners = (0..200).map(|own| (f64::from(own) * PI / 100.0).sin_cos());
+    let corners = (0..200).map(|corner| (f64::from(corner) * PI / 100.0).sin_cos());
     let points: String = corners.map(|(y, x)| format!("{},{}\n", 0.7 * x, 0.7 * y)).collect();
     let file = tempfile::Builder::new().suffix(".csv").tempfile().unwrap();
     std::fs::write(&file, points).unwrap();
@@ -192,7 +192,7 @@ fn a_stationary_problem_takes_a_first_guess_and_a_multiplier() {
         number λ { equation integral(a) = area; });
     let settings = Settings::default().h(1.0 / 8.0);
     for found in [end(&solved::<Guessed>(&settings)), end(&solved::<Counted>(&settings))] {
-        [found.min, found.max].into_iter().for_each(|own| assert_close(own, 1.0, 1e-9));
+        [found.min, found.max].into_iter().for_each(|value| assert_close(value, 1.0, 1e-9));
     }
 }
 

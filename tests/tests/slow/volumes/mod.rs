@@ -10,13 +10,13 @@ use stsurf::prelude::*;
 use stsurf_tests::*;
 
 fn each_error(report: &Report) -> Vec<f64> {
-    report.species.iter().map(|own| own.errors.expect("it states u").linf_l2).collect()
+    report.species.iter().map(|species| species.errors.expect("it states u").linf_l2).collect()
 }
 
 /// Asserts the order k + 1 for each species by itself, and a bound on the finer errors.
 #[track_caller]
 fn assert_orders<P: Problem>(k: usize, levels: [Settings; 2], bound: f64) {
-    let reports = levels.map(|own| solved::<P>(&own));
+    let reports = levels.map(|settings| solved::<P>(&settings));
     let [coarse, fine] = reports.each_ref().map(each_error);
     let converges =
         |(coarse, &fine): (&f64, &f64)| (coarse / fine).log2() >= k as f64 + 0.7 && fine <= bound;
@@ -26,7 +26,8 @@ fn assert_orders<P: Problem>(k: usize, levels: [Settings; 2], bound: f64) {
 
 /// The mass of all species together at the start and after each step.
 fn totals(report: &Report) -> impl Iterator<Item = f64> {
-    (0..=report.slabs).map(|step| report.species.iter().map(|own| own.history[step].mass).sum())
+    (0..=report.slabs)
+        .map(|step| report.species.iter().map(|species| species.history[step].mass).sum())
 }
 
 #[test]
@@ -45,14 +46,18 @@ fn the_sources_are_the_published_ones() {
 #[test]
 fn a_disc_and_its_rim_converge() {
     for (k, cells, bound) in [(1, 64, 1e-3), (2, 32, 1e-5), (3, 32, 1e-7)] {
-        assert_orders::<Orbit>(k, [cells, 2 * cells].map(|own| method(k, own, own)), bound);
+        assert_orders::<Orbit>(k, [cells, 2 * cells].map(|count| method(k, count, count)), bound);
     }
 }
 
 #[test]
 fn both_sides_and_the_walls_converge() {
     for (k, bound) in [(1, 2e-3), (2, 2e-5), (3, 1e-6)] {
-        assert_orders::<BothSides>(k, [8, 16].map(|own| method(k, own, own).end(0.25)), bound);
+        assert_orders::<BothSides>(
+            k,
+            [8, 16].map(|count| method(k, count, count).end(0.25)),
+            bound,
+        );
     }
 }
 
@@ -67,7 +72,7 @@ fn a_swelling_ball_converges_and_keeps_its_total() {
 #[test]
 fn a_wall_that_moves_sweeps_up_what_rests() {
     for (k, bound) in [(1, 2e-3), (2, 1e-4), (3, 3e-6)] {
-        assert_orders::<Plough>(k, [8, 16].map(|own| method(k, own, own / 2)), bound);
+        assert_orders::<Plough>(k, [8, 16].map(|count| method(k, count, count / 2)), bound);
     }
 }
 
@@ -76,7 +81,7 @@ fn a_gmsh_mesh_serves_as_well() {
     let square =
         Mesh::read(concat!(env!("CARGO_MANIFEST_DIR"), "/../studies/meshes/square.msh")).unwrap();
     for (k, bound) in [(1, 1.5e-3), (2, 1.5e-5)] {
-        let levels = [8, 16].map(|own| method(k, own, own).mesh(square.clone()).end(0.125));
+        let levels = [8, 16].map(|count| method(k, count, count).mesh(square.clone()).end(0.125));
         assert_order::<BothSides>(k, levels, bound);
     }
 }
@@ -96,7 +101,7 @@ fn a_cytosol_that_mixes_faster_tends_to_a_pool() {
     let miss = |mixing: f64| {
         let problem = PinnedWave { mixing };
         let report = stsurf::solve(problem, &Settings::default().order(2).h(1.0 / 12.0)).unwrap();
-        let [bound, free] = [0, 1].map(|own| report.species[own].history[report.slabs]);
+        let [bound, free] = [0, 1].map(|species| report.species[species].history[report.slabs]);
         [(free.mass / PI, 1.8016194), (bound.min, 0.1731511), (bound.max, 1.1349280)]
             .map(|(found, right)| (found / right - 1.0_f64).abs())
             .into_iter()
@@ -110,7 +115,7 @@ fn a_cytosol_that_mixes_faster_tends_to_a_pool() {
 fn the_total_holds_through_a_split_and_a_merger() {
     fn check<P: Problem>(settings: Settings) {
         let report = solved::<P>(&settings.conservative(true));
-        let mut pieces: Vec<usize> = report.history.iter().map(|own| own.pieces).collect();
+        let mut pieces: Vec<usize> = report.history.iter().map(|record| record.pieces).collect();
         pieces.dedup();
         assert_eq!(pieces, [1, 2, 1]);
         let first = totals(&report).next().unwrap();
