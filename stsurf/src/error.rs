@@ -377,7 +377,8 @@ fn newton_failure(time: f64, dt: f64, largest: f64) -> String {
     format!(
         "Newton's method fails in the step from t = {time} with Δt = {}, where the solution has reached {largest}: \
          if you gave that Δt, lower it. Else the solution may blow up, and the run must end earlier. \
-         Or a reaction has an infinite slope, as sqrt(u) has at 0: write u/sqrt(u + ε) with a small ε",
+         Or a reaction has an infinite slope, as sqrt(u) has at 0: write u/sqrt(u + ε) with a small ε. \
+         Or a condition on an unknown switches back and forth: write a steep tanh",
         short(dt)
     )
 }

@@ -5,9 +5,18 @@ use std::collections::BTreeSet;
 use super::problem::{Model, Number, Supply};
 use crate::algebra::{Binary, Id, Node, Unary, Variable};
 
-/// The largest expressions in the data that apply a function or a condition to the time. The library
-/// bounds them over each time step by interval arithmetic.
+/// The largest expressions in the data that apply a function or a condition to the time, or to the value of an
+/// unknown. The library bounds them over each time step by interval arithmetic.
 pub(crate) fn functions_of_time(model: &Model) -> Vec<Id> {
+    let is_unknown = |variable: Variable| {
+        matches!(variable, Variable::Unknown { part: 0, .. } | Variable::Number { .. })
+    };
+    let mut functions = functions_of(model, |variable| variable == Variable::Time);
+    functions.extend(functions_of(model, is_unknown));
+    functions.into_iter().collect()
+}
+
+fn functions_of(model: &Model, changes_in_time: impl Fn(Variable) -> bool) -> BTreeSet<Id> {
     let (graph, roots) = (&model.graph, written_data(model));
     let (mut time_dependent, mut nonlinear, mut local) =
         (BTreeSet::new(), BTreeSet::new(), BTreeSet::new());
@@ -21,15 +30,13 @@ pub(crate) fn functions_of_time(model: &Model) -> Vec<Id> {
             Node::Binary(Binary::Div, _, denominator) => time_dependent.contains(&denominator),
             _ => has_operand_in(&time_dependent),
         };
-        let is_local = matches!(node, Node::Variable(variable) if !matches!(variable, Variable::Time | Variable::Parameter(_)));
-        time_dependent.extend(
-            (node == Node::Variable(Variable::Time) || has_operand_in(&time_dependent))
-                .then_some(id),
-        );
+        let is_local = matches!(node, Node::Variable(variable) if !changes_in_time(variable) && !matches!(variable, Variable::Parameter(_)));
+        let is_changing = matches!(node, Node::Variable(variable) if changes_in_time(variable));
+        time_dependent.extend((is_changing || has_operand_in(&time_dependent)).then_some(id));
         nonlinear.extend((is_function || has_operand_in(&nonlinear)).then_some(id));
         local.extend((is_local || has_operand_in(&local)).then_some(id));
     }
-    // A term or a factor without the time hides no pulse. A parameter is kept, since 0 switches its term off.
+    // A term or a factor that does not change hides no pulse. A parameter is kept, since 0 switches its term off.
     let is_passed_through = |id: Id| {
         let is_steady_factor =
             |operand: Id| local.contains(&operand) && !time_dependent.contains(&operand);

@@ -47,7 +47,7 @@ pub struct Program {
     pub numbers: Numbers,
     /// The sets of unknowns that are solved together.
     pub groups: Vec<Group>,
-    /// The expressions in the data that apply a function or a condition to the time.
+    /// The expressions in the data that apply a function or a condition to the time, or to an unknown.
     pub functions_of_time: Kernel,
     /// The instructions of each kernel, by its `id`.
     pub tapes: Vec<Tape>,

@@ -7,7 +7,8 @@ mod simplex;
 
 pub(crate) use line::LineBasis;
 pub(crate) use quadrature::{
-    cube_rule, economical_simplex_rule, gauss, simplex_rule, square_rule, triangle_rule,
+    cube_rule, economical_simplex_rule, gauss, radau_polynomial, simplex_rule, square_rule,
+    triangle_rule,
 };
 pub(crate) use shapes::{Shapes, TILE, Tile};
 pub(crate) use simplex::SimplexBasis;

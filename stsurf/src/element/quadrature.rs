@@ -16,6 +16,13 @@ pub(super) fn lobatto_nodes(degree: usize) -> Vec<f64> {
     std::iter::once(0.0).chain(inner).chain([1.0]).collect()
 }
 
+/// The polynomial that is 1 at 0 and vanishes at the `count` right Radau points of [0, 1]. A discontinuous Galerkin
+/// solution, less its jump times this, is continuous and one order more accurate.
+pub(crate) fn radau_polynomial(count: usize, x: f64) -> f64 {
+    let inner = |x: f64| jacobi(count - 1, 1.0, 0.0, 2.0 * x - 1.0).0;
+    (1.0 - x) * inner(x) / inner(0.0)
+}
+
 /// `count` points in each direction of the unit square, or of its first side for a curve.
 pub(crate) fn square_rule(dimension: usize, count: usize) -> Vec<(Vector, f64)> {
     let along = gauss(count);

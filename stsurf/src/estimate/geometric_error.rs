@@ -31,8 +31,8 @@ pub(crate) struct GeometricError {
     /// The relative amount by which the mesh makes Γ_h smaller than Γ. None if Γ is at rest, where it
     /// would vary only with the sample.
     pub(super) area_deficit: Option<f64>,
-    /// The measure of the parts that Γ_h gains or loses in an instant.
-    pub(super) sudden_measure: f64,
+    /// The elements that Γ_h crosses in an instant.
+    pub(crate) flat_elements: Vec<usize>,
     /// The mean tangential speed times the standard deviation of the curvature. Only computed if β > 0.
     pub(super) curvature_advection: f64,
     /// Indexed by species.
@@ -147,8 +147,7 @@ impl GeometricError {
             worst_element: worst.1,
             curvature_advection,
             area_deficit: (!band.is_at_rest()).then(|| mean(measure_deficit[1])),
-            sudden_measure: band.flat_elements() as f64
-                * discretization.h().powi(band.dimension as i32 - 1),
+            flat_elements: band.flat_elements(),
             sources: sources
                 .unwrap_or_else(|| vec![Source::default(); model.program.species.len()]),
             count,

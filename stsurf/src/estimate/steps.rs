@@ -4,6 +4,7 @@
 
 use super::local_error::jump_constant;
 use super::{ErrorEstimates, GeometricError, Indicators, Kinetics};
+use crate::measure::Statistics;
 use crate::program::Program;
 use crate::space::Method;
 
@@ -81,9 +82,11 @@ impl ErrorEstimates {
         // Many small errors add up, so steps get shorter once the accumulated error exceeds the tolerance.
         let used = (accumulated.present[1].value / (tolerance * size)).clamp(1.0, 5.0);
         let allowed = tolerance / (used * used);
+        let Statistics { h, area, .. } = indicators.surface();
+        let sudden_measure = indicators.geometric_error.flat_elements.len() as f64
+            * h.powi(method.in_space.dimension as i32 - 1);
         let noise = NEGLIGIBLE_BESIDE_SPACE * accumulated.unresolved
-            + now.size
-                * (indicators.geometric_error.sudden_measure / indicators.surface().area).sqrt();
+            + now.size * (sudden_measure / area).sqrt();
         // A small pattern on a large mean is measured against its own amplitude, up to ten times as tightly.
         let pattern = (10.0 * accumulated.variation.max(now.variation)).clamp(0.1 * size, size);
         let missed = indicators.missed_source(species, damping, damping);

@@ -122,9 +122,9 @@ impl Band {
         Self { duration, ..self }
     }
 
-    /// The number of elements on which φ̂ is nearly constant, as next to a kink of φ. Γ_h crosses such an
-    /// element almost instantly.
-    pub(crate) fn flat_elements(&self) -> usize {
+    /// The elements on which φ̂ is nearly constant, as next to a kink of φ. Γ_h crosses such an element almost
+    /// instantly.
+    pub(crate) fn flat_elements(&self) -> Vec<usize> {
         let spreads = || {
             (0..self.elements.len()).map(|element| {
                 let [a, b, c, d] = self.corner_levels(element, End::Top);
@@ -134,7 +134,9 @@ impl Band {
         // Compare with a median, since φ̂ is huge on elements next to a pole.
         let mut sample: Vec<f64> = spreads().step_by(self.elements.len() / 16 + 1).collect();
         sample.sort_by(f64::total_cmp);
-        spreads().filter(|spread| *spread < 1e-2 * sample[sample.len() / 2]).count()
+        let flat =
+            spreads().enumerate().filter(|(_, spread)| *spread < 1e-2 * sample[sample.len() / 2]);
+        flat.map(|(element, _)| element).collect()
     }
 
     /// The box around the band.

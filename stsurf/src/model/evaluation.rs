@@ -281,6 +281,11 @@ impl Model {
         self.evaluate_once(&self.program.numbers.values, Vector::ZERO, time, |_| 0.0)
     }
 
+    /// Whether φ is known. For a surface that moves itself, that is so only within a slab.
+    pub(crate) fn has_level_set(&self) -> bool {
+        self.program.normal_velocity.is_none() || self.space_time_level_set.is_some()
+    }
+
     /// Encloses the values of φ in any box during the interval.
     pub(crate) fn enclosure(&self, [start, end]: [f64; 2]) -> impl Fn(&Bounds) -> Interval + Sync {
         let shared: Vec<Interval> = std::iter::once(Interval::new(start, end))

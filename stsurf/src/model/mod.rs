@@ -6,6 +6,7 @@ mod inputs;
 mod normal_velocity;
 mod point;
 mod time_polynomials;
+mod trajectory;
 mod variation;
 
 pub use evaluation::Model;
@@ -13,4 +14,5 @@ pub(crate) use evaluation::{TimeResolution, pack};
 pub use point::Point;
 pub(crate) use point::{point, vector};
 pub(crate) use time_polynomials::TimePolynomials;
+pub(crate) use trajectory::Trajectory;
 pub(crate) use variation::{Resolved, SAMPLE_TIME, SpaceTimeBox, SurfacePath, TimeVariation};

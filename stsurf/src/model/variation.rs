@@ -7,7 +7,7 @@
 
 use std::f64::consts::FRAC_2_SQRT_PI;
 
-use super::Model;
+use super::{Model, Trajectory};
 use crate::kernel::Interval;
 use crate::numeric::{Bounds, Vector};
 use crate::program::{Binary, Input, Instruction, Operation, Tape, Unary};
@@ -20,14 +20,17 @@ const HIGHEST_SMOOTH_POWER: f64 = 16.0;
 /// condition switches there only by chance.
 pub(crate) const SAMPLE_TIME: f64 = 0.381_966_011_250_105;
 
+/// The points of a [`SurfacePath`]: its two ends and four neighbours.
+const PATH_POINTS: usize = 6;
+
 /// The functions of time in a problem's data, during one step.
 #[derive(Clone)]
 pub(crate) struct TimeVariation<'a> {
     model: &'a Model,
     instructions: &'a [Instruction],
     registers: usize,
-    /// The range of each input that is not a field. Such inputs depend on the solution.
-    unknowns: Vec<Interval>,
+    /// Bounds on each input that is not a field. Such inputs depend on the solution.
+    unknowns: Vec<Trajectory>,
     /// The largest change in the argument of a sine or an exponential that the quadrature resolves.
     resolved_change: f64,
     /// The range of each instruction's result over the whole domain and run, which shows where it peaks.
@@ -64,29 +67,29 @@ pub(crate) enum Resolved {
     SplitInterval,
 }
 
-/// Interval bounds on one expression over a space-time box.
+/// Interval bounds on one expression over a space-time box. `N` is [`PATH_POINTS`] on a path, and else 0.
 #[derive(Clone, Copy)]
-struct Enclosure {
+struct Enclosure<const N: usize> {
     range: Interval,
     /// The time derivative, apart from jumps.
     rate: Interval,
     /// The range at the [`SAMPLE_TIME`] time.
     sample: Interval,
-    /// The values at the two ends of a [`SurfacePath`] and then at the neighbours. None for a constant.
-    on_path: Option<[Interval; 6]>,
+    /// The values at the two ends of a [`SurfacePath`] and then at the neighbours.
+    on_path: [Interval; N],
     /// The length of the interval over the longest length that is resolved, so above 1 means unresolved.
     /// Factors with the excesses a and b give their product √(a² + b²).
     excess: f64,
     may_jump: bool,
     depends_on_position: bool,
-    /// Whether it depends on an input. The range then holds only at the start of the step, and rules nothing out.
+    /// Whether it depends on an input. Its range may then change in ways that are not known, and rules nothing out.
     depends_on_unknown: bool,
     /// Whether the expression is 0, or an exponential far below its peak.
     is_negligible: bool,
 }
 
 /// One pass over the tape.
-struct Pass<'a> {
+struct Pass<'a, const N: usize> {
     variation: &'a TimeVariation<'a>,
     window: SpaceTimeBox,
     /// The time interval, relative to the [`SAMPLE_TIME`] time.
@@ -99,33 +102,48 @@ impl<'a> TimeVariation<'a> {
         model: &'a Model,
         whole: SpaceTimeBox,
         resolved_change: f64,
-        unknowns: Vec<Interval>,
+        unknowns: &[Trajectory],
     ) -> Option<Self> {
         let Tape { instructions, registers, .. } =
             &model.program.tapes[model.program.functions_of_time.id];
         instructions.first()?;
+        let over_the_run = |unknown: &Trajectory| {
+            if unknown.is_constant() {
+                unknown.clone()
+            } else {
+                Trajectory::constant(Interval::ALL)
+            }
+        };
         let mut variation = Self {
             model,
             instructions,
             registers: *registers,
-            unknowns,
+            unknowns: unknowns.iter().map(over_the_run).collect(),
             resolved_change,
             overall: vec![Interval::ALL; instructions.len()],
         };
         let mut overall = Vec::with_capacity(instructions.len());
-        variation.run(whole, |_, result| overall.push(result.range));
-        variation.overall = overall;
+        variation.run::<0>(whole, |_, result| overall.push(result.range));
+        (variation.overall, variation.unknowns) = (overall, unknowns.to_vec());
         Some(variation)
     }
 
-    /// The inputs for which `new` takes a range each.
+    /// The inputs for which `new` takes a trajectory each.
     pub(crate) fn inputs(model: &Model) -> &[Input] {
         &model.program.functions_of_time.inputs
     }
 
     pub(crate) fn resolved(&self, window: SpaceTimeBox) -> Resolved {
+        if window.path.is_some() {
+            self.resolved_with::<PATH_POINTS>(window)
+        } else {
+            self.resolved_with::<0>(window)
+        }
+    }
+
+    fn resolved_with<const N: usize>(&self, window: SpaceTimeBox) -> Resolved {
         let mut found = Resolved::Yes;
-        self.run(window, |instruction, result| {
+        self.run::<N>(window, |instruction, result| {
             if matches!(instruction.operation, Operation::Output(_)) && result.excess > 1.0 {
                 found = found.max(if result.depends_on_position {
                     Resolved::SplitBox
@@ -140,22 +158,28 @@ impl<'a> TimeVariation<'a> {
     /// Whether a condition that depends only on time switches in the box.
     pub(crate) fn switches(&self, window: SpaceTimeBox) -> bool {
         let mut switches = false;
-        self.run(window, |_, result| switches |= result.may_jump && !result.depends_on_position);
+        self.run::<0>(window, |_, result| {
+            switches |= result.may_jump && !result.depends_on_position
+        });
         switches
     }
 
-    /// The value of each function of time, for a box that is a single point.
-    pub(crate) fn values(&self, window: SpaceTimeBox) -> Vec<f64> {
-        let mut values = Vec::new();
-        self.run(window, |instruction, result| {
+    /// The range of each function of time in the box.
+    pub(crate) fn ranges(&self, window: SpaceTimeBox) -> Vec<Interval> {
+        let mut ranges = Vec::new();
+        self.run::<0>(window, |instruction, result| {
             if matches!(instruction.operation, Operation::Output(_)) {
-                values.push(0.5 * (result.sample.low + result.sample.high));
+                ranges.push(result.range);
             }
         });
-        values
+        ranges
     }
 
-    fn run(&self, window: SpaceTimeBox, mut visit: impl FnMut(&Instruction, &Enclosure)) {
+    fn run<const N: usize>(
+        &self,
+        window: SpaceTimeBox,
+        mut visit: impl FnMut(&Instruction, &Enclosure<N>),
+    ) {
         let [start, end] = window.interval;
         let time = start + SAMPLE_TIME * (end - start);
         let pass =
@@ -174,12 +198,12 @@ impl<'a> TimeVariation<'a> {
                 Operation::Time => Enclosure {
                     rate: Interval::point(1.0),
                     sample: Interval::point(time),
-                    on_path: window
-                        .path
-                        .map(|_| [start, end, time, time, time, time].map(Interval::point)),
+                    on_path: std::array::from_fn(|point| {
+                        Interval::point(window.interval.get(point).copied().unwrap_or(time))
+                    }),
                     ..Enclosure::steady(Interval::new(start, end))
                 },
-                Operation::Input(index) => self.input(index, &window),
+                Operation::Input(index) => self.input(index, &window, time),
                 _ => pass.apply(instruction, &registers, &overall),
             };
             (registers[instruction.register], overall[instruction.register]) =
@@ -189,30 +213,35 @@ impl<'a> TimeVariation<'a> {
     }
 
     /// A field counts as constant in time here, because its frames are compared with each other separately.
-    fn input(&self, index: usize, window: &SpaceTimeBox) -> Enclosure {
-        let (range, depends_on_position) = match Self::inputs(self.model)[index] {
-            Input::Field { field, component, orders: [0, 0, 0, 0] } => (
-                self.model.fields[field].enclosure(component, &window.bounds, window.interval),
-                true,
-            ),
-            _ => (self.unknowns[index], false),
+    fn input<const N: usize>(
+        &self,
+        index: usize,
+        window: &SpaceTimeBox,
+        sample_time: f64,
+    ) -> Enclosure<N> {
+        let enclosure = match Self::inputs(self.model)[index] {
+            Input::Field { field, component, orders: [0, 0, 0, 0] } => {
+                let range =
+                    self.model.fields[field].enclosure(component, &window.bounds, window.interval);
+                Enclosure { depends_on_position: true, ..Enclosure::steady(range) }
+            }
+            _ => {
+                let [range, rate] = self.unknowns[index].enclose(window.interval);
+                let [sample, _] = self.unknowns[index].enclose([sample_time; 2]);
+                Enclosure { rate, sample, ..Enclosure::steady(range) }
+            }
         };
-        Enclosure {
-            depends_on_position,
-            depends_on_unknown: true,
-            is_negligible: false,
-            ..Enclosure::steady(range)
-        }
+        Enclosure { depends_on_unknown: true, is_negligible: false, ..enclosure }
     }
 }
 
-impl Enclosure {
+impl<const N: usize> Enclosure<N> {
     fn steady(range: Interval) -> Self {
         Self {
             range,
             rate: Interval::point(0.0),
             sample: range,
-            on_path: None,
+            on_path: [range; N],
             excess: 0.0,
             may_jump: false,
             depends_on_position: false,
@@ -231,7 +260,7 @@ impl Enclosure {
         Self {
             rate: Interval::point((to - from) / (window.interval[1] - window.interval[0])),
             sample: Interval::point(from + SAMPLE_TIME * (to - from)),
-            on_path: Some([ends[0], ends[1], a, b, c, d].map(widened)),
+            on_path: std::array::from_fn(|point| widened([ends[0], ends[1], a, b, c, d][point])),
             depends_on_position: true,
             ..Self::steady(Interval::new(from.min(to), from.max(to)))
         }
@@ -253,7 +282,7 @@ impl Enclosure {
     ) -> Self {
         let range = function(self.range);
         let sample = if self.sample == self.range { range } else { function(self.sample) };
-        let on_path = self.on_path.map(|values| values.map(&function));
+        let on_path = self.on_path.map(&function);
         Self { range, rate: self.rate_times(slope), sample, on_path, is_negligible: false, ..self }
     }
 
@@ -267,10 +296,8 @@ impl Enclosure {
             range: function(self.range, other.range),
             rate,
             sample: function(self.sample, other.sample),
-            on_path: self.on_path.or(other.on_path).map(|_| {
-                let [a, b] =
-                    [self, other].map(|operand| operand.on_path.unwrap_or([operand.range; 6]));
-                std::array::from_fn(|point| function(a[point], b[point]))
+            on_path: std::array::from_fn(|point| {
+                function(self.on_path[point], other.on_path[point])
             }),
             excess: self.excess.max(other.excess),
             may_jump: self.may_jump || other.may_jump,
@@ -281,7 +308,7 @@ impl Enclosure {
     }
 
     fn negated(self) -> Self {
-        let on_path = self.on_path.map(|values| values.map(|value| -value));
+        let on_path = self.on_path.map(|value| -value);
         Self { range: -self.range, rate: -self.rate, sample: -self.sample, on_path, ..self }
     }
 
@@ -309,14 +336,14 @@ impl Enclosure {
     }
 }
 
-impl Pass<'_> {
+impl<const N: usize> Pass<'_, N> {
     /// `overall` has the range of each register over the whole run.
     fn apply(
         &self,
         instruction: &Instruction,
-        registers: &[Enclosure],
+        registers: &[Enclosure<N>],
         overall: &[Interval],
-    ) -> Enclosure {
+    ) -> Enclosure<N> {
         let first_overall = overall[instruction.operands[0]];
         let operand = |index: usize| registers[instruction.operands[index]];
         let (a, one) = (operand(0), Interval::point(1.0));
@@ -389,15 +416,15 @@ impl Pass<'_> {
     /// It and any function of it are then as well resolved in time as in space. So a front, or the pole of
     /// 1/|x − c(t)|, may move through the box. On a path only the variation along Γ counts, since a front parallel
     /// to Γ reaches all of Γ at once.
-    fn front_as_steady(&self, value: Enclosure) -> Enclosure {
+    fn front_as_steady(&self, value: Enclosure<N>) -> Enclosure<N> {
         let is_front = self.window.is_smallest
             && value.depends_on_position
-            && value.on_path.map_or_else(
-                || self.change(&value) <= value.sample.width(),
-                |[first, last, a, b, c, d]| {
+            && match value.on_path[..] {
+                [first, last, a, b, c, d] => {
                     (last - first).distance_from_zero() <= a.hull(b).hull(c).hull(d).width()
-                },
-            );
+                }
+                _ => self.change(&value) <= value.sample.width(),
+            };
         if is_front {
             Enclosure { rate: Interval::point(0.0), sample: value.range, ..value }
         } else {
@@ -406,7 +433,7 @@ impl Pass<'_> {
     }
 
     /// The mean value form removes most of the overestimate in a short interval.
-    fn tightened(&self, mut value: Enclosure) -> Enclosure {
+    fn tightened(&self, mut value: Enclosure<N>) -> Enclosure<N> {
         if !value.may_jump && !value.is_steady() {
             let by_rate = value.sample + value.rate * self.offsets;
             let both = value.range.within(by_rate.low, by_rate.high);
@@ -420,17 +447,17 @@ impl Pass<'_> {
         value
     }
 
-    fn margin(&self, a: Enclosure, b: Enclosure) -> Enclosure {
+    fn margin(&self, a: Enclosure<N>, b: Enclosure<N>) -> Enclosure<N> {
         self.front_as_steady(self.tightened(a.plus(b.negated())))
     }
 
     /// A bound on how much an expression changes in time at any fixed point.
-    fn change(&self, value: &Enclosure) -> f64 {
+    fn change(&self, value: &Enclosure<N>) -> f64 {
         value.range.width().min(value.rate.magnitude() * self.offsets.width())
     }
 
     /// The change of an argument, divided by the `length` by which it may change.
-    fn change_over(&self, argument: &Enclosure, length: f64) -> f64 {
+    fn change_over(&self, argument: &Enclosure<N>, length: f64) -> f64 {
         // Only the range of an unknown over all of Γ is known, so the argument may change by that much.
         let is_spread = argument.depends_on_unknown
             && (!argument.depends_on_position || argument.sample.width().is_infinite());
@@ -440,16 +467,16 @@ impl Pass<'_> {
     }
 
     /// An argument, with the excess that a function which varies on this `length` gives it.
-    fn limited(&self, argument: Enclosure, length: f64) -> Enclosure {
+    fn limited(&self, argument: Enclosure<N>, length: f64) -> Enclosure<N> {
         argument.with_excess(argument.excess.hypot(self.change_over(&argument, length)))
     }
 
-    fn periodic(&self, argument: Enclosure) -> Enclosure {
+    fn periodic(&self, argument: Enclosure<N>) -> Enclosure<N> {
         self.limited(argument, self.variation.resolved_change)
     }
 
     /// The argument of a function whose features lie at 0. Further out it may double in each interval.
-    fn centred(&self, argument: Enclosure) -> Enclosure {
+    fn centred(&self, argument: Enclosure<N>) -> Enclosure<N> {
         self.limited(
             argument,
             self.variation.resolved_change.max(argument.range.distance_from_zero()),
@@ -457,7 +484,7 @@ impl Pass<'_> {
     }
 
     /// exp(a) has its features where a is near 0, or near its `peak` over the run.
-    fn exponential(&self, argument: Enclosure, peak: f64) -> Enclosure {
+    fn exponential(&self, argument: Enclosure<N>, peak: f64) -> Enclosure<N> {
         let peak = if peak.is_finite() { peak } else { 0.0 };
         let distance =
             argument.range.distance_from_zero().min((peak - argument.range.high).max(0.0));
@@ -467,12 +494,12 @@ impl Pass<'_> {
         Enclosure { is_negligible, ..limited.map(Interval::exp, Interval::exp) }
     }
 
-    fn logarithm(&self, argument: Enclosure) -> Enclosure {
+    fn logarithm(&self, argument: Enclosure<N>) -> Enclosure<N> {
         argument.map(|a| a.abs().ln(), |a| Interval::point(1.0) / a)
     }
 
     /// `overall` is the range of the base over the whole run.
-    fn power(&self, base: Enclosure, exponent: f64, overall: Interval) -> Enclosure {
+    fn power(&self, base: Enclosure<N>, exponent: f64, overall: Interval) -> Enclosure<N> {
         let raised = |by: f64| move |range: Interval| range.power(by);
         let result = base.map(raised(exponent), |range| {
             Interval::point(exponent) * raised(exponent - 1.0)(range)
@@ -493,17 +520,18 @@ impl Pass<'_> {
         Enclosure { is_negligible, excess, ..result }
     }
 
-    fn angle(&self, y: Enclosure, x: Enclosure) -> Enclosure {
+    fn angle(&self, y: Enclosure<N>, x: Enclosure<N>) -> Enclosure<N> {
         let square = x.range.powi::<2>() + y.range.powi::<2>();
         let rate = y.rate_times(|_| x.range / square) - x.rate_times(|_| y.range / square);
         self.periodic(Enclosure { may_jump: true, ..y.zip(x, Interval::atan2, rate) })
     }
 
     /// The excess of an expression that switches where `margin` passes 0: infinite if it may switch, else 0.
-    fn switching(&self, margin: &Enclosure) -> f64 {
+    fn switching(&self, margin: &Enclosure<N>) -> f64 {
         let Enclosure { range, sample, rate, .. } = margin;
         // Two sides that agree to rounding, or only touch, have no instant at which they cross.
         let is_rounding = !margin.depends_on_position
+            && !margin.depends_on_unknown
             && sample.contains(0.0)
             && rate.distance_from_zero() * self.window.instant <= sample.width();
         let may_cross = range.low < 0.0 && range.high >= 0.0 && !is_rounding;
@@ -511,7 +539,11 @@ impl Pass<'_> {
     }
 
     /// A function of a margin that is constant on either side of 0.
-    fn condition(&self, margin: Enclosure, function: impl Fn(Interval) -> Interval) -> Enclosure {
+    fn condition(
+        &self,
+        margin: Enclosure<N>,
+        function: impl Fn(Interval) -> Interval,
+    ) -> Enclosure<N> {
         let result = margin.map(function, |_| Interval::point(0.0));
         match margin.is_negative() {
             Some(_) => Enclosure::steady(result.range),
@@ -528,11 +560,11 @@ impl Pass<'_> {
     /// two branches alone.
     fn choice(
         &self,
-        margin: Enclosure,
-        below: Enclosure,
-        above: Enclosure,
+        margin: Enclosure<N>,
+        below: Enclosure<N>,
+        above: Enclosure<N>,
         function: impl Fn(Interval, Interval) -> Interval,
-    ) -> Enclosure {
+    ) -> Enclosure<N> {
         match margin.is_negative() {
             Some(true) => below,
             Some(false) => above,
@@ -544,7 +576,11 @@ impl Pass<'_> {
     }
 }
 
-fn select(condition: Enclosure, then: Enclosure, otherwise: Enclosure) -> Enclosure {
+fn select<const N: usize>(
+    condition: Enclosure<N>,
+    then: Enclosure<N>,
+    otherwise: Enclosure<N>,
+) -> Enclosure<N> {
     match condition.range {
         range if !condition.depends_on_unknown && !range.contains(0.0) => then,
         range if !condition.depends_on_unknown && range.magnitude() == 0.0 => otherwise,

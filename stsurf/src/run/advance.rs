@@ -197,7 +197,7 @@ impl Run {
                         self.history.halved_steps += 1;
                         self.controller.note_failure();
                     }
-                    Reason::Geometry | Reason::RecoverableFailure => {}
+                    Reason::Geometry | Reason::Data | Reason::RecoverableFailure => {}
                 }
                 self.history.rejected_steps += 1;
                 self.controller.reject(task.span, step_plan.splitting, factor);

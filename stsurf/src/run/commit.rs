@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use super::attempt::Solved;
 use super::history::{MassBalance, NumberValues};
+use super::schedule::Schedule;
 use super::state::Run;
 use super::step_plan::StepPlan;
 use crate::diagnose::SurfaceSnapshot;
@@ -42,12 +43,13 @@ impl Run {
         mut solved: Solved<'a>,
         estimates: ErrorEstimates,
     ) -> Result<Accepted<'a>> {
+        let solution_bounds = self.bounds_of_slab(&solved);
         let Solved { candidate, indicators, .. } = &mut solved;
         let Setup { method, model, discretization, .. } = &candidate.setup;
-        let solution_bounds = self.solution_bounds(step_plan.model);
+        let schedule = Schedule::new(method, &*discretization.mesh, model);
         let is_fixed_step = step_plan.splitting.tolerance().is_none();
         indicators.misses_pulse =
-            is_fixed_step && step_plan.schedule.misses_pulse(task.span.ends, &solution_bounds);
+            is_fixed_step && schedule.misses_pulse(task.span.ends, &solution_bounds);
         if let Some(factor) = estimates.sample_factor(method, &model.program, indicators) {
             indicators.geometric_error.refine(method, model, discretization, task.number, factor);
         }
@@ -55,7 +57,7 @@ impl Run {
             .map(|length| task.span.ends[0] + 0.5 * length);
         if self.controller.was_rejected
             || task.number.is_multiple_of(OSCILLATION_PERIOD)
-            || step_plan.schedule.has_switched(middles, &solution_bounds)
+            || step_plan.schedule.has_switched(middles, &self.solution_bounds(step_plan.model))
         {
             indicators.oscillations =
                 DataOscillation::new(method, model, discretization, &indicators.domains);

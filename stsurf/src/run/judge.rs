@@ -4,6 +4,7 @@
 
 use super::attempt::{Attempt, Solved};
 use super::commit::Accepted;
+use super::schedule::Schedule;
 use super::state::Run;
 use super::step_plan::StepPlan;
 use crate::diagnose::{check_compatibility, check_diffusion, check_start};
@@ -42,6 +43,8 @@ pub(super) enum Reason {
     Geometry,
     /// The error in time is too large. The estimates are updated with the signs and the sizes of the solution.
     Error(Box<ErrorEstimates>),
+    /// The unknowns, or the motion of Γ, have run into a switch or a pulse of the data.
+    Data,
     /// Newton's method has found no solution.
     Newton,
     /// The slab failed in a way that a shorter one may avoid.
@@ -102,6 +105,14 @@ impl Run {
             factor < 1.0 && self.controller.can_shorten(task.span, step_plan.splitting)
         }) {
             return Ok(Decision::Retry { reason: Reason::Error(Box::new(estimates)), factor });
+        }
+        if task.tolerance.is_some() {
+            let schedule = Schedule::new(method, &*candidate.setup.discretization.mesh, model);
+            if let Some(factor) =
+                schedule.resolved_fraction(task.span.ends, &self.bounds_of_slab(&solved))
+            {
+                return Ok(Decision::Retry { reason: Reason::Data, factor });
+            }
         }
         check_compatibility(
             method,

@@ -19,6 +19,7 @@ mod state;
 
 mod stationary;
 
+mod solution_bounds;
 mod start;
 
 mod step_plan;

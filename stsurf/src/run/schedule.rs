@@ -7,12 +7,14 @@ use std::cell::Cell;
 use std::f64::consts::PI;
 use std::sync::{Mutex, PoisonError};
 
+use super::solution_bounds::SolutionBounds;
 use crate::element::gauss;
-use crate::error::{Error, Result};
-use crate::kernel::Interval;
+use crate::error::{Error, Result, require, short};
+
 use crate::mesh::Background;
 use crate::model::{
     Model, Resolved, SAMPLE_TIME, SpaceTimeBox, SurfacePath, TimeResolution, TimeVariation,
+    Trajectory,
 };
 use crate::numeric::{Bounds, Vector};
 use crate::program::DomainKind;
@@ -44,15 +46,6 @@ struct CacheEntry {
     step: [f64; 2],
     solution_bounds: SolutionBounds,
     times: Vec<f64>,
-}
-
-/// The bounds that the search for breakpoints takes from the solution at the start of a step.
-#[derive(Clone, Default, PartialEq)]
-pub(super) struct SolutionBounds {
-    /// The range of each of [`TimeVariation::inputs`].
-    pub(super) unknowns: Vec<Interval>,
-    /// A box that contains a self-moving surface during the step. None means the whole domain.
-    pub(super) reach: Option<Bounds>,
 }
 
 /// The search for the breakpoints of one step.
@@ -95,7 +88,11 @@ impl<'a> Schedule<'a> {
         }
         let mut times = self.model.breakpoints_of_fields(step, tolerance);
         if let Some(search) = self.search(step, self.argument_range(tolerance), solution_bounds) {
-            times.extend(search.breakpoints(step)?);
+            let inner = search.breakpoints(step)?;
+            for &time in inner.iter().chain(&step[1..]) {
+                search.refuse_impulse(time, step[1] - step[0])?;
+            }
+            times.extend(inner);
         }
         times.sort_by(f64::total_cmp);
         // Two breakpoints within rounding of each other are one.
@@ -114,6 +111,33 @@ impl<'a> Schedule<'a> {
             CacheEntry { step, solution_bounds: solution_bounds.clone(), times: times.clone() },
         );
         Ok(times)
+    }
+
+    /// The fraction of a solved slab that comes before the first switch or pulse in it, if it has one. Such a feature
+    /// comes from the unknowns or from the motion of Γ, which the breakpoints of the step could not foresee.
+    pub(super) fn resolved_fraction(
+        &self,
+        [start, end]: [f64; 2],
+        solution_bounds: &SolutionBounds,
+    ) -> Option<f64> {
+        const BISECTIONS: usize = 4;
+        if self.model.program.normal_velocity.is_none()
+            && solution_bounds.unknowns.iter().all(Trajectory::is_constant)
+        {
+            return None;
+        }
+        let search = self.search([start, end], PI, solution_bounds)?;
+        // Breakpoints that differ by rounding were merged, so a switch may lie just inside the slab.
+        let first = start + (end - self.resolution.just_before(end));
+        let is_resolved = |fraction: f64| {
+            let last = self.resolution.just_before(start + fraction * (end - start));
+            search.unresolved_point([first, last]).is_none()
+        };
+        let bisect = |[low, high]: [f64; 2], _| {
+            let middle = 0.5 * (low + high);
+            if is_resolved(middle) { [middle, high] } else { [low, middle] }
+        };
+        (!is_resolved(1.0)).then(|| (0..BISECTIONS).fold([0.0, 1.0], bisect)[0])
     }
 
     /// Whether a slab that is not split hides a pulse or a period of the data.
@@ -151,12 +175,8 @@ impl<'a> Schedule<'a> {
     ) -> Option<Search<'_>> {
         let [start, end] = self.resolution.0;
         let whole = self.window(self.domain, [start.min(from), end.max(to)]);
-        let variation = TimeVariation::new(
-            self.model,
-            whole,
-            argument_range,
-            solution_bounds.unknowns.clone(),
-        )?;
+        let variation =
+            TimeVariation::new(self.model, whole, argument_range, &solution_bounds.unknowns)?;
         let reach = solution_bounds.reach.unwrap_or(self.domain);
         Some(Search {
             schedule: self,
@@ -173,7 +193,7 @@ impl<'a> Schedule<'a> {
         SpaceTimeBox { bounds, interval, is_smallest, instant, path: None }
     }
 
-    /// The path of the point of Γ nearest to the centre of a box. None if Γ moves itself, or is not found there.
+    /// The path of the point of Γ nearest to the centre of a box. None if Γ is not found there.
     fn path(&self, bounds: &Bounds, [start, end]: [f64; 2]) -> Option<SurfacePath> {
         const MAX_STEPS: usize = 8;
         let (model, time, rounding) =
@@ -189,9 +209,7 @@ impl<'a> Schedule<'a> {
             }
             None
         };
-        if model.program.normal_velocity.is_some()
-            || !model.enclosure([start, end])(bounds).contains(0.0)
-        {
+        if !model.has_level_set() || !model.enclosure([start, end])(bounds).contains(0.0) {
             return None;
         }
         let x = onto_surface(bounds.centre(), time)?;
@@ -259,7 +277,10 @@ impl Search<'_> {
         }
         let (level, program) = (model.enclosure(inner), &model.program);
         let holds_species = |bounds: &Bounds| {
-            program.normal_velocity.is_some() || {
+            // The enclosure of a surface that moves itself has no sign, so it cannot rule out a volume.
+            let is_unknown = !model.has_level_set()
+                || (program.normal_velocity.is_some() && !program.volumes().is_empty());
+            is_unknown || {
                 let level = level(bounds);
                 level.contains(0.0)
                     || program
@@ -295,6 +316,54 @@ impl Search<'_> {
         None
     }
 
+    /// The value of each function of time at a point.
+    fn values(&self, x: Vector, time: f64) -> Vec<f64> {
+        let ranges =
+            self.variation.ranges(self.schedule.window(Bounds { low: x, high: x }, [time; 2]));
+        ranges.iter().map(|range| 0.5 * (range.low + range.high)).collect()
+    }
+
+    /// Fails if a pulse at a breakpoint is so short that no slab can hold it, and yet matters beside what the
+    /// data add in a `step` of this length. An integrable singularity has no finite height, and is left alone.
+    fn refuse_impulse(&self, time: f64, step: f64) -> Result<()> {
+        let x = self.last_box.get().unwrap_or(self.reach).centre();
+        let instant = self.schedule.resolution.instant_at(time);
+        let whole = [time - 4.0 * instant, time + 4.0 * instant];
+        let [before, after] = whole.map(|time| self.values(x, time));
+        let stands_out = |[from, to]: [f64; 2], height: f64, function: usize| {
+            let outside = before[function].abs().max(after[function].abs());
+            height.is_finite() && (height - outside) * (to - from) > MISSED * outside * step
+        };
+        let mut parts = vec![whole];
+        while let Some(part @ [from, to]) = parts.pop() {
+            let ranges =
+                self.variation.ranges(self.schedule.window(Bounds { low: x, high: x }, part));
+            let suspects: Vec<usize> = (0..ranges.len())
+                .filter(|&function| stands_out(part, ranges[function].magnitude(), function))
+                .collect();
+            // Two switches that differ by a few rounding errors are meant to be one.
+            if suspects.is_empty() || to - from < 16.0 * f64::EPSILON * time.abs().max(instant) {
+                continue;
+            }
+            let middle = 0.5 * (from + to);
+            let values = self.values(x, middle);
+            require(
+                !suspects
+                    .iter()
+                    .any(|&function| stands_out(part, values[function].abs(), function)),
+                || {
+                    format!(
+                        "the data have a pulse at t = {} that is shorter than {}, which rounding cannot tell from an instant there: make it longer and lower, with the same integral",
+                        short(time),
+                        short(8.0 * instant)
+                    )
+                },
+            )?;
+            parts.extend([[from, middle], [middle, to]]);
+        }
+        Ok(())
+    }
+
     /// Interval bounds show only where to look. There, the slab's Gauss rule is compared with a finer rule on
     /// the resolved parts.
     fn misses_pulse(&self, slab @ [start, end]: [f64; 2]) -> bool {
@@ -305,8 +374,7 @@ impl Search<'_> {
         let at_point =
             Search { reach: Bounds { low: x, high: x }, last_box: Cell::default(), ..self.clone() };
         let Ok(inner) = at_point.breakpoints(slab) else { return true };
-        let values =
-            |time: f64| self.variation.values(self.schedule.window(at_point.reach, [time; 2]));
+        let values = |time: f64| self.values(x, time);
         let samples = |ends: &[f64], rule: &[(f64, f64)]| -> Vec<(f64, Vec<f64>)> {
             let of_part = |part: &[f64]| {
                 let (from, length) = (part[0], part[1] - part[0]);

@@ -2,13 +2,13 @@
 
 use super::clock::Clock;
 use super::control::{Controller, Splitting};
-use super::schedule::{Schedule, SolutionBounds};
+use super::schedule::Schedule;
+use super::solution_bounds::SolutionBounds;
 use super::state::Run;
 use crate::error::Result;
-use crate::kernel::Interval;
-use crate::model::{Model, TimeVariation};
-use crate::numeric::{Bounds, Vector};
-use crate::program::Input;
+
+use crate::model::Model;
+
 use crate::solve::Task;
 
 /// The stepping rules, which stay the same for all slabs of one call of `step` or `finish`.
@@ -109,33 +109,6 @@ impl Run {
     /// The present time, and the number of slabs up to it.
     pub(super) fn position(&self) -> (f64, usize) {
         (self.state.time(), self.history.slabs())
-    }
-
-    pub(super) fn solution_bounds(&self, model: &Model) -> SolutionBounds {
-        let range = |input: &Input| match *input {
-            Input::Value { species } => {
-                Interval::new(self.history.latest(species).min, self.history.latest(species).max)
-            }
-            Input::Number(index) => Interval::point(self.state.numbers[index]),
-            Input::Normal(_) => Interval::new(-1.0, 1.0),
-            _ => Interval::ALL,
-        };
-        let reach =
-            self.level_set_state.as_ref().filter(|_| self.program().volumes().is_empty()).map(
-                |level_set_state| {
-                    let band = &self.state.surface().geometry.band;
-                    let margin = band.radius() + 2.0 * level_set_state.max_speed * self.clock.step;
-                    let (margin, domain) = (
-                        Vector::from_slice(&[margin; 3][..band.dimension]),
-                        self.state.discretization.mesh.bounds(),
-                    );
-                    Bounds {
-                        low: domain.nearest(band.bounds().low - margin),
-                        high: domain.nearest(band.bounds().high + margin),
-                    }
-                },
-            );
-        SolutionBounds { unknowns: TimeVariation::inputs(model).iter().map(range).collect(), reach }
     }
 
     /// Steps are split by the tolerance if there is one, and otherwise as `fixed` says.

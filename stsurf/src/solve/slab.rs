@@ -220,6 +220,7 @@ impl<'a> Slab<'a> {
         let mut species = vec![Solved::default(); previous.len()];
         let (mut last_factors, mut corrections) = (std::mem::take(factors).into_iter(), Vec::new());
         let mut imbalance = Imbalance::default();
+        let flat_nodes = nodes_of(setup.surface(), geometric_error.flat_elements.clone());
         for (group, equations) in before.discretization.program.groups.iter().zip(groups) {
             let start = Start {
                 values: &previous,
@@ -248,8 +249,14 @@ impl<'a> Slab<'a> {
                 let (in_domain, dying) = (&linear_part[domain], &dying[domain]);
                 values[index] = method.values_at(End::Top, &coefficients);
                 dying.iter().for_each(|&node| values[index][node as usize] = 0.0);
+                let norms = |mut indicator: Vec<f64>| {
+                    // Where Γ_h itself jumps, u jumps however short the slab is.
+                    flat_nodes.iter().for_each(|&node| indicator[node as usize] = 0.0);
+                    in_domain.norms_at_bottom(&indicator)
+                };
                 let mut jump = method.values_at(End::Bottom, &coefficients);
                 jump.iter_mut().zip(&previous[index]).for_each(|(jump, old)| *jump -= old);
+
                 legendre_coefficients[index] = method.legendre_coefficients(&coefficients);
                 let next_legendre =
                     last_trends.get(index).filter(|_| step_ratio < MAX_STEP_RATIO).map(|last| {
@@ -259,13 +266,13 @@ impl<'a> Slab<'a> {
                             &legendre_coefficients[index],
                             step_ratio,
                         );
-                        timed(&mut costs.seconds.errors, || in_domain.norms_at_bottom(&coefficient))
+                        timed(&mut costs.seconds.errors, || norms(coefficient))
                     });
                 let transports = in_domain.transport(index);
                 // The test functions sum to 1, so the loads sum to ∫∫ f.
                 let in_volume = if domain != SURFACE { in_domain.load(index) } else { &[] };
                 species[index] = Solved {
-                    jump: timed(&mut costs.seconds.errors, || in_domain.norms_at_bottom(&jump)),
+                    jump: timed(&mut costs.seconds.errors, || norms(jump)),
                     next_legendre: next_legendre.unwrap_or_default(),
                     supplied: linear_part[SURFACE].load(index).iter().chain(in_volume).sum::<f64>()
                         + nonlinear_load.iter().sum::<f64>(),

@@ -136,15 +136,15 @@ fn vertices_on_the_surface_change_nothing() {
         }
         // A corner is cut off on one side of a vertex and not on the other, which changes Γ_h by a cell.
         let spread = |of: fn(&stsurf::Record) -> f64| {
-            let [on, inside, outside] = [&on, &inside, &outside].map(|own| of(&end(own)));
+            let [on, inside, outside] = [&on, &inside, &outside].map(|report| of(&end(report)));
             (on - inside).abs().min((on - outside).abs()) / on.abs()
         };
-        let mut spreads = vec![spread(|own| own.mass), spread(|own| own.area)];
+        let mut spreads = vec![spread(|record| record.mass), spread(|record| record.area)];
         // The extremes of a polygon's values lie in its corners, so only smooth shapes share them.
         if norm == 2.0 {
-            spreads.extend([spread(|own| own.min), spread(|own| own.max)]);
+            spreads.extend([spread(|record| record.min), spread(|record| record.max)]);
         }
-        assert!(spreads.iter().all(|own| *own < 1e-3), "{name}: {spreads:?}");
+        assert!(spreads.iter().all(|spread| *spread < 1e-3), "{name}: {spreads:?}");
     }
 }
 
@@ -170,5 +170,16 @@ fn an_edge_that_just_reaches_the_vertices_stays_stable() {
             (near.min - nearer.min).abs() + (near.max - nearer.max).abs() < 1e-3,
             "{near:?} {nearer:?}"
         );
+    }
+}
+
+#[test]
+fn the_steps_do_not_chase_the_jump_of_a_corner_over_a_vertex() {
+    plane!(Square: φ = max(|x|, |y|) - 1/2 - t/4; u0 = 1;);
+    for order in [2, 3] {
+        let report = solved::<Square>(&Settings::default().order(order));
+        assert_kept(&report);
+        assert_eq!(report.warnings, []);
+        assert!(report.slabs < 100 && report.history.iter().all(|record| record.min > 0.5));
     }
 }

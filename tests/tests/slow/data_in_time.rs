@@ -153,7 +153,7 @@ fn data_that_no_steps_could_follow_are_refused() {
         stsurf::solve(Chirp {}, &settings),
     ]
     .map(Result::unwrap_err);
-    assert!(errors.iter().all(|own| matches!(own, Error::DataTooFast { .. })), "{errors:?}");
+    assert!(errors.iter().all(|error| matches!(error, Error::DataTooFast { .. })), "{errors:?}");
     assert_close(errors[2].time().unwrap(), 0.3, 1e-3);
     assert_eq!(mean(Hum { size: 0.0 }), 0.0);
 }
@@ -214,5 +214,60 @@ fn a_very_fast_exchange_finds_its_balance() {
     for k in [1e8, 1e10, 1e12] {
         // The root of c(1 − a) = a/10 with the total c/4 + a = 1/4.
         assert_close(mean(Binding { k }), 0.24202, 1e-3);
+    }
+}
+
+#[test]
+fn a_switch_or_a_pulse_counts_when_an_unknown_reaches_it() {
+    ring!(Switch to 1: number b { equation dt(b) = 1; u0 = 0; } reaction = if b > 0.4 { 1 } else { 0 }; u0 = 0;);
+    ring!(Window to 1: number b { equation dt(b) = b; u0 = 1; } reaction = if b > 2 and b < 2.001 { 1/ln(2.001/2) } else { 0 }; u0 = 0;);
+    ring!(Bell to 1: number b { equation dt(b) = 1; u0 = 0; } reaction = exp(-((b - 0.41)/1e-4)^2)/1e-4/sqrt(π); u0 = 1;);
+    ring!(Gate to 1: species a { reaction = if b > 0.41 and b < 0.411 { 1000 } else { 0 }; u0 = 0; } species b { f = 1; u0 = 0; });
+    ring!(OwnRate to 1: number b { equation dt(b) = if b < 0.3 { 1 } else { 1000 }; u0 = 0; } reaction = b; u0 = 0;);
+    assert_close(mean(Switch {}), 0.6, 1e-7);
+    assert_close(mean(Window {}), 1.0, 1e-5);
+    assert_close(mean(Bell {}), 2.0, 1e-4);
+    assert_close(mean(Gate {}), 1.0, 1e-5);
+    assert_close(mean(OwnRate {}), 0.045 + 0.21 + 245.0, 1e-7);
+}
+
+#[test]
+fn rounding_errors_around_a_threshold_are_not_taken_for_switches() {
+    ring!(Symmetric to 1: reaction = abs(integral(x*u)) + max(u - 1, 0); u0 = 1;);
+    assert!(solved::<Symmetric>(&Settings::default()).slabs < 50);
+}
+
+#[test]
+fn a_surface_that_moves_itself_gathers_a_thin_pulse_that_is_parallel_to_it() {
+    // The circle passes the layer at the speed 1/4, and its length is then 1.2π.
+    plane!(Layer: φ0 = |(x, y)| - 1/2; w = n/4; f = exp(-((|(x, y)| - 0.6)/1e-3)^2)/1e-3/sqrt(π)/4; u0 = 1;);
+    plane!(Wave: φ0 = |(x, y)| - 1/2; w = n/4; f = exp(-((|(x, y)| - 0.8 + t/4)/1e-3)^2)/1e-3/sqrt(π)/2; u0 = 1;);
+    let gained = |report: Report| end(&report).mass - report.history[0].mass;
+    assert_close(gained(solved::<Layer>(&Settings::default())), 1.2 * PI, 0.01);
+    assert_close(gained(solved::<Wave>(&Settings::default())), 1.3 * PI, 0.01);
+}
+
+#[test]
+fn a_pulse_that_is_too_short_for_rounding_is_refused() {
+    ring!(Bell to 1: param at = 0.3; param width = 1e-14; f = exp(-((t - at)/width)^2)/width/sqrt(π); u0 = 1;);
+    ring!(Window to 1: f = if t > 0.3 and t < 0.3 + 1e-14 { 1e14 } else { 0 }; u0 = 1;);
+    let message = |outcome: Result<Report, Error>| outcome.unwrap_err().to_string();
+    for at in [0.3, 0.5] {
+        assert!(
+            message(stsurf::solve(Bell { at, width: 1e-14 }, &Settings::default()))
+                .contains("make it longer")
+        );
+    }
+    assert!(message(stsurf::solve(Window {}, &Settings::default())).contains("make it longer"));
+    assert_close(mean(Bell { at: 0.3, width: 1e-10 }), 2.0, 1e-4);
+}
+
+#[test]
+fn a_given_step_is_right_or_warns_of_a_thin_pulse_that_travels_a_few_cells() {
+    ring!(Thin to 1: param speed = 1; f = 1e3*speed*exp(-((x + 0.6 - speed*t)/1e-3)^2)/sqrt(π)*y^2; u0 = 0.1;);
+    for speed in [2.0, 5.0, 15.0] {
+        let report = stsurf::solve(Thin { speed }, &method(1, 32, 32)).unwrap();
+        let error = (end(&report).mass - report.history[0].mass) / (PI / 8.0) - 1.0;
+        assert!(error.abs() < 0.03 || !report.warnings.is_empty(), "{speed}: {error}");
     }
 }
