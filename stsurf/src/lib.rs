@@ -66,6 +66,8 @@ mod estimate;
 
 mod diagnose;
 
+mod adapt;
+
 mod solve;
 
 mod run;

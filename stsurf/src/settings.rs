@@ -4,11 +4,17 @@ use serde::{Deserialize, Serialize};
 
 use crate::error::{Result, require, short};
 use crate::mesh::Mesh;
+use crate::program::Program;
 use crate::ranks::Ranks;
 
 /// The highest degree of the solution, in space and in time.
 pub(crate) const MAX_ORDER: usize = 5;
 pub(crate) const DEFAULT_TOLERANCE: f64 = 3e-3;
+/// The accuracy at which the tolerance is the default one.
+pub(crate) const DEFAULT_ACCURACY: f64 = 0.01;
+/// Below this accuracy, the difference from the companion run would be rounding.
+const MIN_ACCURACY: f64 = 1e-10;
+const MAX_ACCURACY: f64 = 0.5;
 /// The least ratio of a lattice cell's shortest edge to its longest.
 const MIN_ASPECT: f64 = 0.05;
 const MAX_THREADS: usize = 1024;
@@ -84,6 +90,11 @@ pub enum Solver {
 #[non_exhaustive]
 #[must_use]
 pub struct Settings {
+    pub(crate) accuracy: Option<f64>,
+    pub(crate) estimate: Option<bool>,
+    pub(crate) pass: Pass,
+    /// Whether the run is only the companion of another, and so checks nothing.
+    pub(crate) is_companion: bool,
     pub(crate) order: Option<usize>,
     pub(crate) time_order: Option<usize>,
     pub(crate) geometry_order: Option<usize>,
@@ -109,8 +120,43 @@ pub struct Settings {
     pub(crate) errors: Option<bool>,
 }
 
+/// What the earlier passes of a run have left for this one.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[serde(default)]
+pub(crate) struct Pass {
+    pub(crate) earlier: Vec<EarlierPass>,
+    /// For each species, its significant variation at the end of the last pass.
+    pub(crate) variations: Vec<f64>,
+    /// The error of a later pass, because of which this one is repeated as the last.
+    pub(crate) failure: Option<String>,
+}
+
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+pub(crate) struct EarlierPass {
+    pub(crate) estimate: f64,
+    /// The unknowns of all its slabs.
+    pub(crate) unknowns: f64,
+    pub(crate) h: Option<f64>,
+    /// The factor on the thresholds of the pass that followed it.
+    pub(crate) factor: f64,
+}
+
 impl Settings {
-    /// The degree in space, 1 to 5, which the other three degrees follow. Default: 1.
+    /// The relative error to reach in every species and every number, over the whole run. The run then chooses its
+    /// order, and adapts its mesh and its steps, as far as they are not given. With [`h`](Self::h), it starts from that mesh.
+    ///
+    /// [`solve`](crate::solve) begins again with finer ones if it has missed. A [`Simulation`](crate::Simulation)
+    /// cannot, and warns.
+    pub fn accuracy(self, accuracy: f64) -> Self {
+        Self { accuracy: Some(accuracy), ..self }
+    }
+
+    /// Whether the run estimates its error. Without that it has no companion run, and never begins again. Default: true.
+    pub fn estimate(self, estimate: bool) -> Self {
+        Self { estimate: Some(estimate), ..self }
+    }
+
+    /// The degree in space, 1 to 5, which the other three degrees follow. Default: what suits the accuracy, or else 1.
     pub fn order(self, order: usize) -> Self {
         Self { order: Some(order), ..self }
     }
@@ -253,6 +299,40 @@ impl Settings {
         Self { errors: Some(errors), ..self }
     }
 
+    /// These settings, with the order that suits the accuracy. The error of a surface that moves itself is of order 3 at most.
+    pub(crate) fn for_program(&self, program: &Program) -> Self {
+        let order = |accuracy: f64| {
+            let on_surface = 2 + usize::from(accuracy < 0.99e-4) + usize::from(accuracy < 0.99e-6);
+            if program.normal_velocity.is_some() {
+                2
+            } else {
+                on_surface + usize::from(program.dimension == 2)
+            }
+        };
+        Self { order: self.order.or(self.accuracy.map(order)), ..self.clone() }
+    }
+
+    /// The accuracy times the factors of the earlier passes. The thresholds in space and in time follow from it.
+    pub(crate) fn tightened_accuracy(&self) -> Option<f64> {
+        self.accuracy.map(|accuracy| {
+            self.pass.earlier.iter().fold(accuracy, |accuracy, pass| accuracy * pass.factor)
+        })
+    }
+
+    /// The tolerance by which steps are split, or None if they are fixed.
+    pub(crate) fn step_tolerance(&self) -> Option<f64> {
+        let of_accuracy =
+            |accuracy: f64| (DEFAULT_TOLERANCE * accuracy / DEFAULT_ACCURACY).max(MIN_TOLERANCE);
+        self.tolerance.or(self
+            .dt
+            .is_none()
+            .then(|| self.tightened_accuracy().map_or(DEFAULT_TOLERANCE, of_accuracy)))
+    }
+
+    pub(crate) fn estimates(&self) -> bool {
+        self.estimate != Some(false)
+    }
+
     pub(crate) fn follows_paper(&self) -> bool {
         self.paper == Some(true)
     }
@@ -348,6 +428,14 @@ impl Settings {
                     .to_owned()
             })?;
         }
+        let accuracy = self.accuracy.unwrap_or(DEFAULT_ACCURACY);
+        require((MIN_ACCURACY..=MAX_ACCURACY).contains(&accuracy), || {
+            format!(
+                "the accuracy is {}: choose a relative error from {} to {MAX_ACCURACY}, such as 0.01 for 1%",
+                short(accuracy),
+                short(MIN_ACCURACY)
+            )
+        })?;
         let (least, most) = (MIN_TOLERANCE, MAX_TOLERANCE);
         let tolerance = self.tolerance.unwrap_or(MIN_TOLERANCE);
         require((least..=most).contains(&tolerance), || {

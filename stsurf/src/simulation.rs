@@ -10,7 +10,7 @@ use crate::measure::{Sample, Surface, Tessellation, integrate};
 use crate::model::vector;
 use crate::problem::Problem;
 use crate::run::{Report, Run, SpeciesReport, solve_model};
-use crate::settings::Settings;
+use crate::settings::{Pass, Settings};
 
 /// Solves a problem from its start to its end, or a stationary one once.
 ///
@@ -142,7 +142,9 @@ impl<P: Problem> Simulation<P> {
     /// fixed step.
     pub fn step(&mut self) -> Result<()> {
         if self.run.program().is_stationary {
-            self.run = Run::new(&self.problem.__model(), &self.run.provenance.settings)?;
+            let settings =
+                Settings { pass: Pass::default(), ..self.run.provenance.settings.clone() };
+            self.run = Run::new(&self.problem.__model(), &settings)?;
             return Ok(());
         }
         require(self.time() < self.run.clock.end, || {

@@ -8,6 +8,25 @@ use crate::error::{STEADY, in_time, place, short, two_digits, when, when_and_com
 #[derive(Clone, Debug, PartialEq, thiserror::Error)]
 #[non_exhaustive]
 pub enum Warning {
+    /// The run has not reached the accuracy that was asked for.
+    #[error(
+    "the error of {quantity} is about {}{}, where {} was asked for: {reason}",
+    percent(*estimate), when("at", *time), percent(*accuracy)
+)]
+    #[non_exhaustive]
+    Inaccurate {
+        /// The species or the number with the largest error, or the position of Γ.
+        quantity: &'static str,
+        /// When the error is largest.
+        time: f64,
+        /// Its relative error.
+        estimate: f64,
+        /// The relative error that was asked for.
+        accuracy: f64,
+        /// Why the run has not done better, with the remedy.
+        reason: String,
+    },
+
     /// The mesh does not resolve a piece of Γ.
     #[error(
         "the mesh is too coarse to follow Γ{} near {}: try h = {}",
@@ -231,7 +250,8 @@ pub enum Warning {
 impl Warning {
     /// Marks the warning as one of a stationary problem, which gives only the kinds listed here.
     pub(crate) fn drop_time(&mut self) {
-        if let Self::TooCoarse { time, .. }
+        if let Self::Inaccurate { time, .. }
+        | Self::TooCoarse { time, .. }
         | Self::NotBisected { time, .. }
         | Self::LostPiece { time, .. }
         | Self::Unresolved { time, .. }

@@ -13,7 +13,7 @@ use proc_macro2::{Ident, TokenStream};
 use tape::Kernels;
 
 use crate::algebra::{Id, Variable};
-use crate::model::{Model, functions_of_time};
+use crate::model::{Model, functions_in_initial_values, functions_of_position, functions_of_time};
 use crate::program::{Extent, FieldName, Parameter, Program, Usage, Verification};
 use crate::syntax::standard_spelling;
 
@@ -54,6 +54,9 @@ pub(crate) fn program(name: &Ident, model: &Model, statements: &TokenStream) -> 
         groups,
         extent: extent(model, &mut kernels),
         functions_of_time: kernels.add(&functions_of_time(model), Usage::Intervals),
+        functions_of_position: kernels.add(&functions_of_position(model), Usage::Intervals),
+        functions_in_initial_values: kernels
+            .add(&functions_in_initial_values(model), Usage::Intervals),
         tapes: kernels.tapes,
         has_sampled_motion: graph
             .depends(&[&model.velocity[..], &[model.level]].concat(), Variable::is_input),

@@ -11,7 +11,7 @@ mod vocabulary;
 
 mod problem;
 
-mod time_dependence;
+mod data_functions;
 
 mod scope;
 
@@ -47,11 +47,13 @@ mod derive;
 
 use proc_macro2::Ident;
 
+pub(crate) use data_functions::{
+    functions_in_initial_values, functions_of_position, functions_of_time,
+};
 pub(crate) use problem::{
     Block, Field, Group, Integrand, Load, Model, NormalVelocity, Number, Stated, rounds, unknown_of,
 };
 use scope::{Scope, Surface};
-pub(crate) use time_dependence::functions_of_time;
 
 use crate::syntax::Statement;
 

@@ -49,6 +49,10 @@ pub struct Program {
     pub groups: Vec<Group>,
     /// The expressions in the data that apply a function or a condition to the time, or to an unknown.
     pub functions_of_time: Kernel,
+    /// The expressions in the data and in the integrals that apply a function or a condition to the position.
+    pub functions_of_position: Kernel,
+    /// The same in the species' initial values.
+    pub functions_in_initial_values: Kernel,
     /// The instructions of each kernel, by its `id`.
     pub tapes: Vec<Tape>,
     /// Whether φ or w depends on a field.

@@ -42,6 +42,7 @@ impl MatrixCache {
         let mut key =
             vec![geometry.band.duration(), context.form.most_diffusion, f64::from(variant)];
         key.extend(context.model.parameters.iter().chain(&geometry.band.levels));
+        key.extend(geometry.band.vertices.iter().map(|vertex| vertex.h));
         key.extend(
             geometry
                 .deformation

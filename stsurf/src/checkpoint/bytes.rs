@@ -37,6 +37,10 @@ impl Writer {
         self.0.extend(text.as_bytes());
     }
 
+    pub(super) fn bytes(&mut self, bytes: &[u8]) {
+        self.0.extend(bytes);
+    }
+
     pub(super) fn list<T>(
         &mut self,
         items: impl IntoIterator<Item = T, IntoIter: ExactSizeIterator>,
@@ -94,6 +98,10 @@ impl<'a> Reader<'a> {
     /// The bytes not yet read.
     pub(super) fn rest(&self) -> &'a [u8] {
         self.0
+    }
+
+    pub(super) fn take_rest(&mut self) -> &'a [u8] {
+        std::mem::take(&mut self.0)
     }
 
     /// Continues with the [`rest`](Self::rest) of another reader.

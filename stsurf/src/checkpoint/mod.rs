@@ -1,5 +1,6 @@
 //! Saves and resumes runs. `docs/files.md` has the format, which every later release must read.
 
+mod adaptation;
 mod bytes;
 mod header;
 mod history;
@@ -52,25 +53,25 @@ struct Preface {
 
 impl Checkpoint {
     pub(crate) fn read(path: &Path) -> Result<Self> {
-        let bytes = files::read(path)?;
-        let read = || {
-            let (mut from, version) = Reader::new(&bytes)?;
-            let (preface, mesh) = if version < 3 {
-                Default::default()
-            } else {
-                (from.json()?, settings::read_mesh(&mut from)?)
-            };
-            let header = Header::read(&mut from)?;
-            Ok(Self {
-                path: path.to_owned(),
-                version,
-                preface,
-                mesh,
-                header,
-                body: from.rest().to_vec(),
-            })
+        Self::parse(path, &files::read(path)?).map_err(|fault| Error::format(path, fault))
+    }
+
+    fn parse(path: &Path, bytes: &[u8]) -> bytes::Read<Self> {
+        let (mut from, version) = Reader::new(bytes)?;
+        let (preface, mesh) = if version < 3 {
+            Default::default()
+        } else {
+            (from.json()?, settings::read_mesh(&mut from)?)
         };
-        read().map_err(|fault: String| Error::format(path, fault))
+        let header = Header::read(&mut from)?;
+        Ok(Self {
+            path: path.to_owned(),
+            version,
+            preface,
+            mesh,
+            header,
+            body: from.rest().to_vec(),
+        })
     }
 
     /// The saved flags of the command line, or null.
@@ -113,6 +114,7 @@ impl Run {
         numbers::write(self, &mut writer);
         surface::write(self, &mut writer);
         volumes::write(self, &mut writer);
+        adaptation::write(self, model, &mut writer)?;
         Ok(writer.finish())
     }
 
@@ -192,6 +194,24 @@ impl Run {
         );
         let has_numbers = sections::read(&mut reader, &mut run, &initial_model, *version)
             .map_err(format_error)?;
+        require(settings.accuracy.is_some() == run.mesh_control.is_some(), || {
+            format!(
+                "{} was saved on a mesh that does not adapt, and goes on with it: leave the accuracy out, or start anew",
+                path.display()
+            )
+        })?;
+        require(
+            run.mesh_control.is_none()
+                || !settings.estimates()
+                || run.companion.is_some()
+                || run.history.accuracy.failure.is_some(),
+            || {
+                format!(
+                    "{} was saved without an estimate, which cannot begin later: leave that setting out, or start anew",
+                    path.display()
+                )
+            },
+        )?;
         surface::check(&run).map_err(format_error)?;
         volumes::check(&run).map_err(format_error)?;
         model.parameters = saved.parameters.iter().map(|parameter| parameter.current).collect();

@@ -91,6 +91,8 @@ pub(super) fn read(
             "numbers" => has_numbers = super::numbers::read(&mut content, run).map(|()| true)?,
             "surface" => super::surface::read(&mut content, run)?,
             "volumes" => super::volumes::read(&mut content, run)?,
+            "adaptation" => super::adaptation::read(&mut content, run)?,
+            "companion" => super::adaptation::read_companion(&mut content, run, initial_model)?,
             "lineage" => super::provenance::read(&mut content, run)?,
             _ => {
                 return Err(format!(

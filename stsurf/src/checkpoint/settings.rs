@@ -4,12 +4,15 @@ use serde::{Deserialize, Serialize};
 
 use super::bytes::{Read, Reader, Writer, require};
 use crate::mesh::Mesh;
-use crate::settings::{Alpha, Deformation, Settings, Solver, Xi};
+use crate::settings::{Alpha, Deformation, Pass, Settings, Solver, Xi};
 
 /// A setting that the user did not give is `None`, and stays the solver's choice.
 #[derive(Default, Serialize, Deserialize)]
 #[serde(default)]
 pub(super) struct SavedSettings {
+    accuracy: Option<f64>,
+    estimate: Option<bool>,
+    pass: Pass,
     h: Option<f64>,
     aspect: Option<Vec<f64>>,
     dt: Option<f64>,
@@ -48,6 +51,9 @@ impl SavedSettings {
         } = *settings;
         let (aspect, end) = (settings.aspect.clone(), settings.end.filter(|&end| end > time));
         Self {
+            accuracy: settings.accuracy,
+            estimate: settings.estimate,
+            pass: settings.pass.clone(),
             h,
             aspect,
             dt,
@@ -73,6 +79,9 @@ impl SavedSettings {
         let changes_form =
             given.has_paper_option() && given.deformation != Some(Deformation::Interpolated);
         let merged = Settings {
+            accuracy: given.accuracy.or(self.accuracy),
+            estimate: given.estimate.or(self.estimate),
+            pass: self.pass.clone(),
             h: given.h.or(self.h),
             aspect: given.aspect.clone().or(self.aspect.clone()),
             dt: given.dt.or(self.dt),

@@ -109,7 +109,10 @@ pub(super) fn read(
         .iter()
         .map(|_| at_nodes(&space.nodes, &space.nodes.table, || from.real()))
         .collect::<Read<_>>()?;
-    Ok(State::new(Discretization { program: program.clone(), mesh, spaces: vec![space] }, values))
+    Ok(State::new(
+        Discretization { program: program.clone(), mesh, refinement: 0, spaces: vec![space] },
+        values,
+    ))
 }
 
 /// Reads one value for each entry of `order`, in which a node may occur several times.

@@ -26,7 +26,8 @@ pub(super) fn write(warning: &Warning, program: &Program, to: &mut Writer) {
         Warning::OtherFormulas { time, .. } => (7, time, 0.0, &[]),
         Warning::FewFrames { time, .. } => (8, time, 0.0, &[]),
         Warning::SurfaceVanished { time } => (9, time, 0.0, &[]),
-        Warning::StepTooLong { .. }
+        Warning::Inaccurate { .. }
+        | Warning::StepTooLong { .. }
         | Warning::MotionUnresolved { .. }
         | Warning::Unresolved { .. }
         | Warning::Negative { .. }

@@ -10,7 +10,7 @@ use crate::error::{Result, short};
 use crate::mesh::Mesh;
 use crate::model::Model;
 use crate::ranks::Ranks;
-use crate::settings::{Alpha, Deformation, Settings, Solver, Xi};
+use crate::settings::{Alpha, Deformation, Pass, Settings, Solver, Xi};
 
 #[cfg(feature = "pictures")]
 use crate::{error::require, output::Picture};
@@ -34,7 +34,10 @@ const SOLVERS: &[(&str, Solver)] = &[
 #[derive(Parser)]
 #[command(allow_negative_numbers = true, args_override_self = true)]
 pub(super) struct Arguments {
-    /// The degree in space, 1 to 5, which the other degrees follow [default: 1]
+    /// The relative error to reach in every species and number; the order, the mesh and the steps are then chosen
+    #[arg(long, value_name = "X", value_parser = number, allow_hyphen_values = true, conflicts_with = "study", help_heading = METHOD)]
+    accuracy: Option<f64>,
+    /// The degree in space, 1 to 5, which the other degrees follow [default: what suits --accuracy, or else 1]
     #[arg(long, value_name = "K", help_heading = METHOD)]
     order: Option<usize>,
     /// The mesh size, such as 0.1 or 1/32
@@ -113,6 +116,9 @@ pub(super) struct Arguments {
     /// The number of threads [default: one for each core]
     #[arg(long, value_name = "N", help_heading = RUN)]
     pub(super) threads: Option<usize>,
+    /// Do not estimate the error, and so never begin again
+    #[arg(long, help_heading = RUN)]
+    no_estimate: bool,
     /// Do not measure the errors
     #[arg(long, help_heading = RUN)]
     no_errors: bool,
@@ -181,6 +187,10 @@ impl Arguments {
 
     pub(super) fn settings(&self, ranks: &Ranks) -> Result<Settings> {
         Ok(Settings {
+            accuracy: self.accuracy,
+            estimate: self.no_estimate.then_some(false),
+            pass: Pass::default(),
+            is_companion: false,
             ranks: ranks.clone(),
             xi1: self.xi1,
             alpha: self.alpha,

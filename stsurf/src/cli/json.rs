@@ -22,7 +22,10 @@ pub(super) fn report(
     let has_time = !model.program.is_stationary;
     json!({ "problem": model.program.name,
         "order": settings.degrees().space,
+        "accuracy": report.accuracy,
+        "passes": report.passes,
         "h": report.h,
+        "finest_h": report.finest_h,
         "dt": has_time.then_some(report.dt), "end": has_time.then_some(last.time),
         "slabs": report.slabs,
         "mean_active_elements": report.mean_active_elements,
@@ -41,6 +44,7 @@ pub(super) fn report(
         "final_pieces": last.pieces,
         "species": Value::from_iter(report.species.iter().map(|species| (species.name, self::species(species)))),
         "numbers": Value::from_iter(report.numbers.iter().map(|number| (number.name, number.history[report.slabs]))),
+        "number_errors": Value::from_iter(report.numbers.iter().map(|number| (number.name, number.estimated_error))),
         "parameters": parameters(model),
         "shapes": Value::from_iter(shapes.iter().map(|shape| (&shape.name, shape.json.clone()))),
         "halved_steps": report.halved_steps,

@@ -104,7 +104,8 @@ fn execute(model: &mut Model, mut arguments: Arguments, ranks: &Ranks) -> Result
         let saved = SavedFlags::deserialize(checkpoint.flags()).unwrap_or_default();
         saved.complete(&mut arguments, model, &path, ranks.is_first())?;
     }
-    let mut inputs = Inputs::new(&arguments, resumed);
+    let (settings, mut inputs) =
+        (settings.for_program(&model.program), Inputs::new(&arguments, resumed));
     if !arguments.sweep.is_empty() {
         return sweep::run(model, &settings, &mut inputs);
     }

@@ -14,7 +14,7 @@ use crate::error::{Error, Result, require, short};
 use crate::model::Model;
 use crate::output::{Folder, OutputFolder, Owner};
 use crate::run::{Report, Run};
-use crate::settings::Settings;
+use crate::settings::{Pass, Settings};
 
 const CHECKPOINT_INTERVAL: Duration = Duration::from_secs(60);
 
@@ -65,8 +65,14 @@ pub(super) fn run(
     let (progress, mut saved) = (Progress::new(&run), Instant::now());
     let outcome = run.finish(model, &mut |run| {
         progress.show(run);
-        folder.as_mut().map_or(Ok(()), |folder| folder.observe(run, model))?;
-        if saved.elapsed() >= CHECKPOINT_INTERVAL {
+        let is_new_pass = run.slabs() == 0 && !model.program.is_stationary;
+        if let Some(folder) = &mut folder {
+            if is_new_pass {
+                folder.begin_again(run, model)?;
+            }
+            folder.observe(run, model)?;
+        }
+        if is_new_pass || saved.elapsed() >= CHECKPOINT_INTERVAL {
             save(run, &folder, Moment::Underway)?;
             saved = Instant::now();
         }
@@ -128,7 +134,10 @@ fn start(model: &mut Model, settings: &Settings, inputs: &mut Inputs) -> Result<
     run.accept_fields(model)?;
     let is_branch = run.provenance.has_changed || model.parameters != saved;
     if is_branch && model.program.is_stationary {
-        return Ok((Run::new(model, settings)?, true));
+        return Ok((
+            Run::new(model, &Settings { pass: Pass::default(), ..settings.clone() })?,
+            true,
+        ));
     }
     Ok((run, is_branch))
 }

@@ -82,6 +82,18 @@ fn steps(report: &Report) -> String {
 
 fn estimate(report: &Report, has_time: bool) -> String {
     let Estimate { space, time } = report.estimated_error;
+    if let Some(accuracy) = report.accuracy {
+        let passes = if report.passes > 1 {
+            format!(", in {} passes", report.passes)
+        } else {
+            String::new()
+        };
+        return format!(
+            "a relative error of {:.1e}, where {} was asked for{passes}",
+            space + time,
+            short(accuracy)
+        );
+    }
     let advice = match () {
         () if space.max(time) < ROUNDING => "that is rounding",
         () if space >= time => "to improve it, lower h",
@@ -90,6 +102,10 @@ fn estimate(report: &Report, has_time: bool) -> String {
     let causes =
         if has_time { format!(" from space and {time:.1e} from time") } else { String::new() };
     format!("a relative error of {space:.1e}{causes}; {advice}")
+}
+
+fn one_digit(value: f64) -> f64 {
+    format!("{value:.0e}").parse().unwrap_or(value)
 }
 
 pub(super) fn report(
@@ -110,9 +126,14 @@ pub(super) fn report(
     );
     let (h, elements, unknowns) =
         (fraction(report.h), report.mean_active_elements, report.mean_unknowns);
+    let finest = if report.finest_h < 0.99 * report.h {
+        format!(", refined down to {:.1e}", report.finest_h)
+    } else {
+        String::new()
+    };
     rows.push((
         "mesh",
-        format!("h = {h}; {elements:.0} elements and {unknowns:.0} unknowns{each}"),
+        format!("h = {h}{finest}; {elements:.0} elements and {unknowns:.0} unknowns{each}"),
     ));
     rows.push((
         if model.dimension() == 2 { "length" } else { "area" },
@@ -136,12 +157,14 @@ pub(super) fn report(
             format!("{}from {} to {}{when}", name(species), short(last.min), short(last.max)),
         ));
     }
-    for NumberReport { name, history, error } in &report.numbers {
+    for NumberReport { name, history, error, estimated_error } in &report.numbers {
         let error =
             error.map_or(String::new(), |error| format!(", with an error of up to {error:.3e}"));
+        let estimate = estimated_error
+            .map_or(String::new(), |error| format!(" ± {}", short(one_digit(error))));
         rows.push((
             "number",
-            format!("{name}: {}{error}", change(history[0], history[report.slabs])),
+            format!("{name}: {}{estimate}{error}", change(history[0], history[report.slabs])),
         ));
     }
     let changes: Vec<String> =
@@ -155,7 +178,7 @@ pub(super) fn report(
             rows.push(("pieces", format!("{} → {} in {count} changes", first.pieces, last.pieces)))
         }
     }
-    rows.push(("estimate", estimate(report, has_time)));
+    rows.extend(settings.estimates().then(|| ("estimate", estimate(report, has_time))));
     rows.extend(report.errors.map(|Errors { linf_l2, energy, surface_energy }| match has_time {
         true => (
             "errors",

@@ -18,7 +18,7 @@ use crate::program::{Group, Program};
 use crate::space::Method;
 
 /// The approximation error of a rough u0 counts only after this fraction of the problem's interval.
-const SMOOTHING_TIME: f64 = 1.0 / 24.0;
+pub(crate) const SMOOTHING_TIME: f64 = 1.0 / 24.0;
 /// A sampling error of this fraction of the solution's size is too small to decide a warning.
 const NEGLIGIBLE_SAMPLING_ERROR: f64 = 2e-3;
 /// About this fraction of the initial error lies in the mean, where a reaction can amplify it.

@@ -21,7 +21,7 @@ mod source;
 mod spectrum;
 mod steps;
 
-pub(crate) use accumulated::{AccumulatedError, ErrorEstimates, Peak};
+pub(crate) use accumulated::{AccumulatedError, ErrorEstimates, Peak, SMOOTHING_TIME};
 pub(crate) use fronts::advances;
 pub(crate) use geometric_error::{GeometricError, clamp_magnitude, tangents_of};
 pub(crate) use kinetics::Kinetics;
@@ -68,6 +68,8 @@ pub(crate) struct Change {
     /// L² norms of the first omitted Legendre coefficient in time, as `[mean, fluctuation]`. Where stiff
     /// terms make u follow its data, this coefficient is the error at both ends, and there may be no jump.
     pub(crate) next_legendre: [f64; 2],
+    /// The L² norm of the part of the jump that a change of mesh has caused.
+    pub(crate) transfer_error: f64,
     /// The defect of the mass balance: the gain in mass that no term accounts for.
     pub(crate) defect: f64,
     /// The mass at the top of the slab minus the mass before it.
@@ -108,7 +110,7 @@ pub(crate) fn stratified_sample(
     let count = count.min(length);
     (0..count).map(move |i| {
         let (first, end) = (i * length / count, (i + 1) * length / count);
-        first + (crate::kernel::scramble(seed << 32 | i as u64) % (end - first) as u64) as usize
+        first + (crate::numeric::scramble(seed << 32 | i as u64) % (end - first) as u64) as usize
     })
 }
 

@@ -6,10 +6,12 @@ use super::{ErrorEstimates, Indicators};
 /// The error indicator of one number over one slab.
 #[derive(Clone, Copy, Default)]
 pub(crate) struct NumberChange {
-    /// The largest magnitude in the slab. For a number that does not evolve, both fields are 0.
+    /// The largest magnitude in the slab. For a number that does not evolve, this and the jump are 0.
     pub(crate) size: f64,
     /// The magnitude of the jump at the bottom of the slab.
     pub(crate) jump: f64,
+    /// Whether the magnitude has fallen over the slab.
+    pub(crate) is_falling: bool,
 }
 
 #[derive(Clone, Copy, Default)]
@@ -23,11 +25,16 @@ pub(crate) struct NumberError {
 }
 
 impl ErrorEstimates {
-    /// The largest jump of any number, relative to that number's size.
-    pub(super) fn jump_of_numbers(&self, indicators: &Indicators) -> f64 {
+    /// The largest jump of any number, relative to that number's size. If it `keeps_digits`, a number that decays has its present size.
+    pub(super) fn jump_of_numbers(&self, indicators: &Indicators, keeps_digits: bool) -> f64 {
         let jumped = self.numbers.iter().zip(&indicators.numbers).filter(|(_, now)| now.jump > 0.0);
         jumped
-            .map(|(accumulated, now)| now.jump / accumulated.size.max(now.size))
+            .map(|(accumulated, now)| {
+                now.jump
+                    / now.size.max(
+                        accumulated.size * if keeps_digits && now.is_falling { 1e-12 } else { 1.0 },
+                    )
+            })
             .fold(0.0, f64::max)
     }
 

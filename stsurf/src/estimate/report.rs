@@ -32,6 +32,8 @@ pub(crate) struct Resolution {
     pub(crate) h: f64,
     pub(crate) tolerance: Option<f64>,
     pub(crate) degrees: Degrees,
+    /// Whether the local indicators decide the warnings. If not, a companion run does, or nothing.
+    pub(crate) is_judged_locally: bool,
 }
 
 impl Resolution {

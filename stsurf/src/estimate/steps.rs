@@ -3,9 +3,9 @@
 //! Each criterion gives a step size factor: above 1 if the step could be longer, below 1 if it must be shorter.
 
 use super::local_error::jump_constant;
-use super::{ErrorEstimates, GeometricError, Indicators, Kinetics};
+use super::{AccumulatedError, ErrorEstimates, GeometricError, Indicators, Kinetics};
 use crate::measure::Statistics;
-use crate::program::Program;
+use crate::program::{Program, Unknown};
 use crate::space::Method;
 
 /// An error in time below this fraction of the error in space is not worth a shorter step. Nor would one
@@ -23,13 +23,15 @@ impl GeometricError {
 }
 
 impl ErrorEstimates {
-    /// The smallest step size factor of all criteria, for a solved slab.
+    /// The smallest step size factor of all criteria, for a solved slab. If there are `scales`, each species counts
+    /// against its root mean square there, and else against its largest size.
     pub(crate) fn step_factor(
         &self,
         method: &Method,
         program: &Program,
         indicators: &Indicators,
         tolerance: f64,
+        scales: &[f64],
     ) -> f64 {
         let of_groups =
             program.groups.iter().zip(&indicators.kinetics).flat_map(|(group, kinetics)| {
@@ -43,23 +45,61 @@ impl ErrorEstimates {
                         indicators.species[species].transport.diffusion / indicators.radius.powi(2);
                     let damping = (diffusion_rate - kinetics.spectral_abscissa.min(0.0))
                         * indicators.duration;
-                    self.step_factor_for_jump(
-                        method,
-                        indicators,
-                        species,
-                        tolerance,
-                        kinetics.size_floors[member],
-                        damping,
-                    )
+                    let allowed = match scales.get(species) {
+                        Some(scale) => [tolerance * scale * indicators.surface().area.sqrt(); 2],
+                        None => self.allowed_jumps(
+                            indicators,
+                            species,
+                            tolerance,
+                            kinetics.size_floors[member],
+                        ),
+                    };
+                    self.step_factor_for_jump(method, indicators, species, allowed, damping)
                 })
             });
         let others = [
-            (tolerance / self.jump_of_numbers(indicators))
+            (tolerance / self.jump_of_numbers(indicators, !scales.is_empty()))
                 .powf(1.0 / (method.degrees.time + 1) as f64),
             indicators.geometric_error.step_factor(method, tolerance),
             self.step_factor_for_growth(method, indicators, tolerance),
         ];
         of_groups.chain(others).fold(f64::INFINITY, f64::min)
+    }
+
+    /// The jumps that a species may have, in its mean and in its fluctuation.
+    fn allowed_jumps(
+        &self,
+        indicators: &Indicators,
+        species: usize,
+        tolerance: f64,
+        size_floor: f64,
+    ) -> [f64; 2] {
+        let (accumulated, now) = (&self.species[species], &indicators.surface().species[species]);
+        let size = (accumulated.size.max(now.size) * size_floor.max(1.0))
+            .max(accumulated.anticipated_size);
+        // Many small errors add up, so steps get shorter once the accumulated error exceeds the tolerance.
+        let used = (accumulated.present[1].value / (tolerance * size)).clamp(1.0, 5.0);
+        // A small pattern on a large mean is measured against its own amplitude, up to ten times as tightly.
+        let pattern = (10.0 * accumulated.variation.max(now.variation)).clamp(0.1 * size, size);
+        [size, pattern].map(|size| tolerance / (used * used) * size)
+    }
+
+    /// For each species, the norm below which it may consist of the errors of others, or has not reached what a
+    /// rejected step has shown.
+    pub(crate) fn size_floors(&self, program: &Program, indicators: &Indicators) -> Vec<f64> {
+        let floor = |(species, accumulated): (usize, &AccumulatedError)| {
+            let (group, now) =
+                (program.species[species].group, &indicators.surface().species[species]);
+            let fed = indicators.kinetics[group].size_floors
+                [program.groups[group].place(Unknown::Species(species))];
+            let is_growing = now.size >= accumulated.size;
+            (fed * accumulated.size.max(now.size)).max(if is_growing {
+                accumulated.anticipated_size
+            } else {
+                0.0
+            })
+        };
+        self.species.iter().enumerate().map(floor).collect()
     }
 
     /// The largest error within a slab is about its jump, or its first omitted Legendre coefficient if that is larger.
@@ -68,8 +108,7 @@ impl ErrorEstimates {
         method: &Method,
         indicators: &Indicators,
         species: usize,
-        tolerance: f64,
-        size_floor: f64,
+        allowed: [f64; 2],
         damping: f64,
     ) -> f64 {
         let (accumulated, now, change) = (
@@ -77,23 +116,16 @@ impl ErrorEstimates {
             &indicators.surface().species[species],
             &indicators.species[species],
         );
-        let size = (accumulated.size.max(now.size) * size_floor.max(1.0))
-            .max(accumulated.anticipated_size);
-        // Many small errors add up, so steps get shorter once the accumulated error exceeds the tolerance.
-        let used = (accumulated.present[1].value / (tolerance * size)).clamp(1.0, 5.0);
-        let allowed = tolerance / (used * used);
         let Statistics { h, area, .. } = indicators.surface();
         let sudden_measure = indicators.geometric_error.flat_elements.len() as f64
             * h.powi(method.in_space.dimension as i32 - 1);
         let noise = NEGLIGIBLE_BESIDE_SPACE * accumulated.unresolved
-            + now.size * (sudden_measure / area).sqrt();
-        // A small pattern on a large mean is measured against its own amplitude, up to ten times as tightly.
-        let pattern = (10.0 * accumulated.variation.max(now.variation)).clamp(0.1 * size, size);
+            + now.size * (sudden_measure / area).sqrt()
+            + 2.0 * change.transfer_error;
         let missed = indicators.missed_source(species, damping, damping);
         let [mean, fluctuation] =
             [0, 1].map(|part| change.jump[part].max(change.next_legendre[part]).max(missed[part]));
-        let excess = (mean / (allowed * size).max(noise))
-            .hypot(fluctuation / (allowed * pattern).max(noise));
+        let excess = (mean / allowed[0].max(noise)).hypot(fluctuation / allowed[1].max(noise));
         if excess > 0.0 {
             excess.powf(-1.0 / (method.degrees.time + 1) as f64)
         } else {

@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::kernel::scramble;
+use crate::numeric::scramble;
 
 /// Two frames match if they agree to this relative tolerance, so a host program may recompute them.
 const TOLERANCE: f64 = 1e-6;

@@ -15,7 +15,7 @@ pub(crate) fn background(model: &Model, settings: &Settings) -> Result<Arc<dyn B
     let horizon = horizon(model, settings)?;
     let (dimension, (domain, [start, _])) = (model.dimension(), model.extent()?);
     let Some(mesh) = &settings.mesh else {
-        let default_h = default_h(model, &domain);
+        let default_h = default_h(model, &domain, settings);
         let aspect = settings.aspect.clone().unwrap_or(vec![1.0; dimension]);
         require(aspect.len() == dimension, || {
             format!(
@@ -50,9 +50,14 @@ pub(crate) fn background(model: &Model, settings: &Settings) -> Result<Arc<dyn B
 
 /// A fraction of the domain's shortest side, adjusted for shapes read from files. In 2D it is cheap to
 /// resolve all of a shape's detail. In 3D a flat shape would get too many cells, so its area bounds h below.
-fn default_h(model: &Model, domain: &Bounds) -> f64 {
+///
+/// A mesh that adapts starts coarser, and finds that detail by itself. The grid of a surface that moves itself does not adapt.
+fn default_h(model: &Model, domain: &Bounds, settings: &Settings) -> f64 {
     const MAX_CELLS: f64 = 1e4;
     let side = domain.shortest_side(model.dimension());
+    if settings.accuracy.is_some() && model.program.normal_velocity.is_none() {
+        return side / if model.dimension() == 2 { 32.0 } else { 16.0 };
+    }
     if model.dimension() == 3 {
         return model
             .provenances()

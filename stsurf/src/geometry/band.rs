@@ -125,17 +125,18 @@ impl Band {
     /// The elements on which φ̂ is nearly constant, as next to a kink of φ. Γ_h crosses such an element almost
     /// instantly.
     pub(crate) fn flat_elements(&self) -> Vec<usize> {
-        let spreads = || {
+        let slopes = || {
             (0..self.elements.len()).map(|element| {
                 let [a, b, c, d] = self.corner_levels(element, End::Top);
-                a.max(b).max(c).max(d) - a.min(b).min(c).min(d)
+                (a.max(b).max(c).max(d) - a.min(b).min(c).min(d))
+                    / self.vertices[self.elements[element].corners[0] as usize].h
             })
         };
         // Compare with a median, since φ̂ is huge on elements next to a pole.
-        let mut sample: Vec<f64> = spreads().step_by(self.elements.len() / 16 + 1).collect();
+        let mut sample: Vec<f64> = slopes().step_by(self.elements.len() / 16 + 1).collect();
         sample.sort_by(f64::total_cmp);
         let flat =
-            spreads().enumerate().filter(|(_, spread)| *spread < 1e-2 * sample[sample.len() / 2]);
+            slopes().enumerate().filter(|(_, slope)| *slope < 1e-2 * sample[sample.len() / 2]);
         flat.map(|(element, _)| element).collect()
     }
 
@@ -314,6 +315,13 @@ impl Band {
         let levels = &self.corner_levels(element, End::Top)[..=self.dimension];
         levels.iter().any(|&level| level > 0.0)
             || levels.iter().filter(|&&level| level < 0.0).count() == 1
+    }
+
+    /// The box around the undeformed element.
+    pub(crate) fn element_bounds(&self, element: usize) -> Bounds {
+        Bounds::around(
+            self.corners(element).iter().map(|&vertex| self.vertices[vertex as usize].position),
+        )
     }
 
     /// The mesh size at an element.

@@ -5,9 +5,9 @@ use rustc_hash::FxHashSet;
 use super::deformation::LONGEST_SHIFT;
 use super::poles::{LevelSample, are_poles};
 use super::{End, Geometry};
-use crate::mesh::{Background, Vertex};
+use crate::mesh::{Background, SizeBox, Vertex};
 use crate::model::Model;
-use crate::numeric::{Bounds, LANES, Vector, map_tasks};
+use crate::numeric::{Bounds, LANES, Vector, collected};
 use crate::warning::Warning;
 
 /// The search for a component of Γ that the mesh misses ends at boxes of side 2⁻⁴ h.
@@ -34,12 +34,22 @@ impl Geometry {
         })
     }
 
-    /// Warns of a component of Γ that cuts no element. Looks around each vertex outside the band for a
-    /// point at which φ has the other sign.
+    /// Warns of a component of Γ that cuts no element.
     pub(crate) fn lost_piece(&self, model: &Model, mesh: &dyn Background) -> Option<Warning> {
+        let &SizeBox { bounds, h } = self.lost_pieces(model, mesh).first()?;
+        Some(Warning::LostPiece {
+            time: self.band.time(1.0),
+            point: model.coordinates(bounds.centre()),
+            h_to_try: h,
+        })
+    }
+
+    /// The sizes at which the mesh would see the components of Γ that cut no element. Looks around each vertex outside the band for a
+    /// point at which φ has the other sign.
+    pub(crate) fn lost_pieces(&self, model: &Model, mesh: &dyn Background) -> Vec<SizeBox> {
         // A computed level set has only the components that have evolved from the initial ones.
         if model.space_time_level_set.is_some() {
-            return None;
+            return Vec::new();
         }
         let (band, time) = (&self.band, self.band.time(1.0));
         let (enclosure, domain) = (model.enclosure([time; 2]), mesh.bounds());
@@ -85,17 +95,15 @@ impl Geometry {
             // A change of sign next to the band is only Γ bulging between two vertices.
             let is_apart =
                 band.vertices.iter().all(|near| (near.position - x).length() > 0.9 * near.h);
-            (is_apart && !are_poles(model, &[other, at_vertex])).then_some((x, bounds.sides()[0]))
+            (is_apart && !are_poles(model, &[other, at_vertex]))
+                .then_some(SizeBox { bounds: *bounds, h: 0.5 * bounds.sides()[0] })
         };
-        let patches = mesh.patches(&|bounds| enclosure(bounds).contains(0.0), usize::MAX).ok()?;
-        let found = map_tasks(patches.chunks(8), |patches| {
+        let patches =
+            mesh.patches(&|bounds| enclosure(bounds).contains(0.0), usize::MAX).unwrap_or_default();
+        collected(patches.len(), 8, |place| {
             let mut vertices = Vec::new();
-            patches.iter().find_map(|&patch| {
-                mesh.vertices(patch, &mut vertices);
-                vertices.iter().filter(|vertex| !in_band.contains(&vertex.id)).find_map(search)
-            })
-        });
-        let (x, size) = found.into_iter().flatten().next()?;
-        Some(Warning::LostPiece { time, point: model.coordinates(x), h_to_try: 0.5 * size })
+            mesh.vertices(patches[place], &mut vertices);
+            vertices.iter().filter(|vertex| !in_band.contains(&vertex.id)).find_map(search)
+        })
     }
 }

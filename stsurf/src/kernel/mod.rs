@@ -10,7 +10,7 @@ mod tape;
 pub use compiled::{Body, Code, Formula};
 pub(crate) use elementary::Fast;
 pub use interval::Interval;
+pub(crate) use math::Libm;
 pub use math::Math;
-pub(crate) use math::{Libm, scramble};
 pub(crate) use outputs::{FormCoefficients, LevelSetJet, Motion, Outputs, vectors};
 pub(crate) use tape::Call;

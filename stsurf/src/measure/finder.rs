@@ -6,18 +6,51 @@ use rstar::primitives::{GeomWithData, Rectangle};
 use crate::geometry::{End, Geometry};
 use crate::numeric::{Bounds, Matrix, Vector};
 
-/// An R-tree of the undeformed elements that meet a volume at the top of the slab.
+/// An R-tree of the undeformed elements that meet a volume, or Γ_h, at the top of the slab.
 pub(crate) struct ElementLocator(RTree<GeomWithData<Rectangle<[f64; 3]>, usize>>);
 
 impl ElementLocator {
     pub(crate) fn new(Geometry { band, .. }: &Geometry) -> Self {
         let boxed = |element: usize| {
-            let corners =
-                band.corners(element).iter().map(|&vertex| band.vertices[vertex as usize].position);
-            let Bounds { low, high } = Bounds::around(corners);
+            let Bounds { low, high } = band.element_bounds(element);
             GeomWithData::new(Rectangle::from_corners(low.0, high.0), element)
         };
         Self(RTree::bulk_load(band.elements_in_domain(End::Top).map(boxed).collect()))
+    }
+
+    /// The element nearest to `y`, and the reference coordinates that its Θ maps to `y`. They lie outside the reference
+    /// simplex if no element contains `y`. The element `hint` is tried first.
+    pub(crate) fn nearest(
+        &self,
+        geometry: &Geometry,
+        y: Vector,
+        hint: Option<usize>,
+    ) -> Option<(usize, Vector)> {
+        let band = &geometry.band;
+        let undeformed = |element: usize| {
+            let (origin, edges) = band.frame(element);
+            let (determinant, adjugate) = Matrix(edges).transposed().adjugate();
+            let x = adjugate * (y - origin) / determinant;
+            (outside_simplex(x, band.dimension) * band.h(element), element, x)
+        };
+        let mut best = hint.map(undeformed).filter(|&(distance, ..)| distance <= 0.0);
+        if best.is_none() {
+            for (entry, square) in self.0.nearest_neighbor_iter_with_distance_2(&y.0) {
+                if best.is_some_and(|(distance, ..)| distance <= square.sqrt()) {
+                    break;
+                }
+                let found = undeformed(entry.data);
+                best = best.filter(|best| best.0 <= found.0).or(Some(found));
+            }
+        }
+        let (_, element, start) = best?;
+        let x = if geometry.deformation.is_some() {
+            geometry.invert(element, End::Top, y, start)
+        } else {
+            start
+        };
+        // Far from the element, its Θ may have no inverse.
+        Some((element, if (x - start).length() < 0.5 { x } else { start }))
     }
 
     /// An element and the reference coordinates of `y`, in or near the reference simplex. None unless `y`
@@ -65,4 +98,12 @@ impl ElementLocator {
         }
         best.1
     }
+}
+
+/// Minus the least barycentric coordinate of a point, which is positive outside the reference simplex.
+pub(crate) fn outside_simplex(x: Vector, dimension: usize) -> f64 {
+    let coordinates = &x.0[..dimension];
+    -coordinates
+        .iter()
+        .fold(1.0 - coordinates.iter().sum::<f64>(), |least, &other| least.min(other))
 }

@@ -3,7 +3,7 @@
 //! The gradient of the exact solution is the same from all sides of a vertex, so the indicator measures
 //! how far the elements at each vertex disagree.
 
-use super::SamplePoint;
+use super::statistics::{SamplePoint, scale_of};
 use crate::geometry::{Batch, End, Rule};
 use crate::numeric::{Lanes, Vector, Vectors, map_tasks, vectorized};
 use crate::space::{Space, interpolate};
@@ -27,29 +27,10 @@ impl RecoveryError {
         values: &[f64],
         scale: f64,
     ) -> Self {
-        let (band, gradients) =
-            (&space.geometry.band, gradients(space, sample_points, values, scale));
-        let mut sums = vec![(Vector::ZERO, 0.0); band.vertices.len()];
-        for sample_point in sample_points {
-            for (&vertex, gradient) in
-                band.corners(sample_point.element).iter().zip(gradients[sample_point.element])
-            {
-                let (sum, weight) = &mut sums[vertex as usize];
-                (*sum, *weight) =
-                    (*sum + gradient * sample_point.weight, *weight + sample_point.weight);
-            }
-        }
-
+        let (band, squares) =
+            (&space.geometry.band, squared_deviations(space, sample_points, values, scale));
         let (mut totals, mut worst) = ([[0.0; 2]; 2], (0.0, Vector::ZERO));
-        for sample_point in sample_points {
-            let (corners, h) = (band.corners(sample_point.element), band.h(sample_point.element));
-            let squares =
-                corners.iter().zip(gradients[sample_point.element]).map(|(&vertex, gradient)| {
-                    let (sum, weight) = sums[vertex as usize];
-                    let deviation = (gradient - sum / weight) * h;
-                    deviation.dot(deviation)
-                });
-            let square = sample_point.weight * squares.sum::<f64>() / corners.len() as f64;
+        for (sample_point, square) in sample_points.iter().zip(squares) {
             if !square.is_finite() {
                 continue;
             }
@@ -64,6 +45,50 @@ impl RecoveryError {
             totals.map(|[sum, weight]| scale * (sum / weight.max(f64::MIN_POSITIVE)).sqrt());
         Self { in_volume, at_surface, worst: worst.1 }
     }
+}
+
+/// For each sample point, the L² norm over its element of h times the deviation of the gradient.
+pub(crate) fn recovery_errors(
+    space: &Space,
+    sample_points: &[SamplePoint],
+    values: &[f64],
+) -> Vec<f64> {
+    let scale = scale_of(values);
+    squared_deviations(space, sample_points, values, scale)
+        .into_iter()
+        .map(|square| scale * square.sqrt())
+        .collect()
+}
+
+fn squared_deviations(
+    space: &Space,
+    sample_points: &[SamplePoint],
+    values: &[f64],
+    scale: f64,
+) -> Vec<f64> {
+    let (band, gradients) = (&space.geometry.band, gradients(space, sample_points, values, scale));
+    let mut sums = vec![(Vector::ZERO, 0.0); band.vertices.len()];
+    for sample_point in sample_points {
+        for (&vertex, gradient) in
+            band.corners(sample_point.element).iter().zip(gradients[sample_point.element])
+        {
+            let (sum, weight) = &mut sums[vertex as usize];
+            (*sum, *weight) =
+                (*sum + gradient * sample_point.weight, *weight + sample_point.weight);
+        }
+    }
+
+    let of_element = |sample_point: &SamplePoint| {
+        let (corners, h) = (band.corners(sample_point.element), band.h(sample_point.element));
+        let squares =
+            corners.iter().zip(gradients[sample_point.element]).map(|(&vertex, gradient)| {
+                let (sum, weight) = sums[vertex as usize];
+                let deviation = (gradient - sum / weight) * h;
+                deviation.dot(deviation)
+            });
+        sample_point.weight * squares.sum::<f64>() / corners.len() as f64
+    };
+    sample_points.iter().map(of_element).collect()
 }
 
 /// For each element that has a sample point, the gradient at each corner.

@@ -30,6 +30,8 @@ pub(crate) struct Statistics {
     jets: Vec<[f64; 4]>,
     /// n·∇u, by sample point and then by species. Only on Γ, and only if there are volumes.
     normal_slopes: Vec<f64>,
+    /// The L² norm of h n·∇u over the element, by sample point and then by species.
+    roughnesses: Vec<f64>,
 }
 
 /// Integrals and extremes of one species.
@@ -95,6 +97,7 @@ struct Chunk {
     sample_points: Vec<SamplePoint>,
     jets: Vec<[f64; 4]>,
     normal_slopes: Vec<f64>,
+    roughnesses: Vec<f64>,
 }
 
 impl Statistics {
@@ -178,6 +181,11 @@ impl Statistics {
                 .collect::<Vec<_>>()
                 .concat(),
             jets: parts.iter().map(|part| &part.jets[..]).collect::<Vec<_>>().concat(),
+            roughnesses: parts
+                .iter()
+                .map(|part| &part.roughnesses[..])
+                .collect::<Vec<_>>()
+                .concat(),
             normal_slopes: parts.iter().flat_map(|part| &part.normal_slopes).copied().collect(),
         }
     }
@@ -190,6 +198,11 @@ impl Statistics {
     /// n·∇u of a volume species at a sample point of Γ_h.
     pub(crate) fn normal_slope(&self, sample_point: usize, species: usize) -> f64 {
         self.normal_slopes[sample_point * self.species.len() + species]
+    }
+
+    /// The L² norm of h n·∇u over the element of a sample point.
+    pub(crate) fn roughness(&self, sample_point: usize, species: usize) -> f64 {
+        self.roughnesses[sample_point * self.species.len() + species]
     }
 
     /// The sample point at which a species has its minimum.
@@ -234,17 +247,21 @@ impl Chunk {
                 weight: weights.0[lane],
             }));
             part.jets.resize(part.sample_points.len() * stride, [0.0; 4]);
+            part.roughnesses.resize(part.jets.len(), 0.0);
             part.normal_slopes.resize(if has_traces { part.jets.len() } else { 0 }, 0.0);
             jets.resize(count, Default::default());
             let h = Lanes(batch.elements.map(|element| band.h(element)));
             for &Function { species, values, scale, reference } in functions {
                 space.gather(batch, values, &mut nodal);
                 nodal.iter_mut().for_each(|value| *value = *value * (1.0 / scale));
-                part.sums[species].add(method, batch, &nodal, reference, h, &mut jets);
+                let squared_roughness =
+                    part.sums[species].add(method, batch, &nodal, reference, h, &mut jets);
                 for (sample_point, (point, lane)) in (first..).zip(chosen_points()) {
                     let (value, [a, b, c], normal_slope) = &jets[point];
                     part.jets[sample_point * stride + species] =
                         [value, a, b, c].map(|of| scale * of.0[lane]);
+                    part.roughnesses[sample_point * stride + species] =
+                        scale * squared_roughness.0[lane].sqrt();
                     if let Some(to) = part.normal_slopes.get_mut(sample_point * stride + species) {
                         *to = scale * normal_slope.0[lane];
                     }
@@ -266,7 +283,7 @@ impl Moments {
 }
 
 /// A power of 2 near the largest magnitude. Dividing by a power of 2 changes no bit of the mass.
-fn scale_of(values: &[f64]) -> f64 {
+pub(super) fn scale_of(values: &[f64]) -> f64 {
     values.iter().fold(1e-300, |most: f64, value| most.max(value.abs())).log2().floor().exp2()
 }
 
@@ -287,7 +304,8 @@ impl Sums {
         roughest: (0.0, Vector::ZERO),
     };
 
-    /// Adds a batch, and leaves the value, the surface gradient and n·∇u at each point in `jets`.
+    /// Adds a batch, and leaves the value, the surface gradient and n·∇u at each point in `jets`. Returns the square of the
+    /// roughness in each lane.
     fn add(
         &mut self,
         method: &Method,
@@ -296,7 +314,7 @@ impl Sums {
         reference: f64,
         h: Lanes,
         jets: &mut [(Lanes, Vectors, Lanes)],
-    ) {
+    ) -> Lanes {
         let before = *self;
         let (after, roughness) = vectorized(
             jets,
@@ -329,5 +347,6 @@ impl Sums {
                 self.roughest = (roughness.0[lane], Vector::load(&batch.points[0].position, lane));
             }
         }
+        roughness
     }
 }

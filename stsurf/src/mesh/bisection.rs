@@ -1,22 +1,14 @@
-//! Conforming marked-edge bisection, after Arnold, Mukherjee and Pouly (SIAM J. Sci. Comput. 22,
-//! 2000). In 2D it is newest-vertex bisection.
-//!
-//! Each face has a marked edge, on which both its cells agree, and is always split there. The
-//! descendants of a cell then fall into finitely many shapes, so they do not degenerate.
+//! Bisects a stored mesh down to one size, before a run.
 
 use rustc_hash::FxHashMap;
 
-use super::simplices::{EDGES, Simplices, sorted};
+use super::marked::Marked;
+use super::simplices::{Simplices, sorted};
 use crate::numeric::{Bounds, map_chunks};
 
 #[derive(Clone, Copy)]
-struct Marked {
-    /// The ends of the refinement edge come first. A triangle repeats its last corner.
-    corners: [u32; 4],
-    /// For the faces opposite corners 1 and 0, in that order: the vertex that is not on the marked edge.
-    off_edge: [u32; 2],
-    /// Whether the parent's marked edges lay in one plane, and the parent was not flagged.
-    is_flagged: bool,
+struct Leaf {
+    marked: Marked,
     /// Whether the cell is known to be small enough or far from the surface. Its children inherit this.
     is_finished: bool,
 }
@@ -29,7 +21,10 @@ pub(super) fn bisect(
     test: &(dyn Fn(&Bounds) -> bool + Sync),
     limit: usize,
 ) -> Option<Simplices> {
-    let mut cells: Vec<Marked> = mesh.cells.iter().map(|cell| mark(mesh, cell)).collect();
+    let vertex = |corner: u32| (mesh.points[corner as usize], corner.into());
+    let leaf =
+        |cell| Leaf { marked: Marked::new(mesh.dimension, cell, vertex), is_finished: false };
+    let mut cells: Vec<Leaf> = mesh.cells.iter().map(leaf).collect();
     let mut refiner = Refiner {
         mesh: Simplices { cells: Vec::new(), ..mesh.clone() },
         midpoints: FxHashMap::default(),
@@ -39,14 +34,14 @@ pub(super) fn bisect(
         let mesh = &refiner.mesh;
         map_chunks(&mut cells, 1024, |_, cells| {
             for cell in cells.iter_mut().filter(|cell| !cell.is_finished) {
-                cell.is_finished = mesh.size(&cell.corners) <= h * (1.0 + 1e-9)
-                    || !test(&mesh.bounds(&cell.corners));
+                cell.is_finished = mesh.size(&cell.marked.corners) <= h * (1.0 + 1e-9)
+                    || !test(&mesh.bounds(&cell.marked.corners));
             }
         });
         // A low estimate of the cells to come, so that a hopeless h is refused at once.
         let unfinished = || cells.iter().filter(|cell| !cell.is_finished);
         let expected_cells: f64 = unfinished()
-            .map(|cell| 0.1 * (mesh.size(&cell.corners) / h).powi(mesh.dimension as i32 - 1))
+            .map(|cell| 0.1 * (mesh.size(&cell.marked.corners) / h).powi(mesh.dimension as i32 - 1))
             .sum();
         match unfinished().count() {
             0 => break,
@@ -59,32 +54,9 @@ pub(super) fn bisect(
             _ => refiner.refine(&mut cells),
         }
     }
-    let cells = cells.iter().map(|cell| sorted(mesh.dimension, |c| cell.corners[c])).collect();
+    let cells =
+        cells.iter().map(|cell| sorted(mesh.dimension, |c| cell.marked.corners[c])).collect();
     Some(Simplices { cells, ..refiner.mesh })
-}
-
-/// Marks the longest edges. Ties are broken by vertex number, so that neighbours agree.
-fn mark(mesh: &Simplices, cell: &[u32; 4]) -> Marked {
-    let longest_first = |corners: &[u32]| {
-        let sort_key = |&[i, j]: &[usize; 2]| {
-            let (a, b) = (corners[i].min(corners[j]), corners[i].max(corners[j]));
-            ((mesh.points[a as usize] - mesh.points[b as usize]).length().to_bits(), a, b)
-        };
-        let [i, j] = EDGES
-            .into_iter()
-            .filter(|edge| edge[1] < corners.len())
-            .max_by_key(sort_key)
-            .unwrap_or([0, 1]);
-        let mut order = vec![corners[i], corners[j]];
-        order
-            .extend(corners.iter().filter(|&&corner| corner != corners[i] && corner != corners[j]));
-        order
-    };
-    let order = longest_first(&cell[..=mesh.dimension]);
-    let corners @ [a, b, c, d] = [order[0], order[1], order[2], order[mesh.dimension]];
-    let off_edge =
-        [a, b].map(|end| if mesh.dimension == 3 { longest_first(&[end, c, d])[2] } else { c });
-    Marked { corners, off_edge, is_flagged: false, is_finished: false }
 }
 
 struct Refiner {
@@ -97,7 +69,7 @@ struct Refiner {
 
 impl Refiner {
     /// Splits each unfinished cell once, then each cell with a hanging vertex until there is none.
-    fn refine(&mut self, cells: &mut Vec<Marked>) {
+    fn refine(&mut self, cells: &mut Vec<Leaf>) {
         self.midpoints.clear();
         self.touched = vec![false; self.mesh.points.len()];
         for index in 0..cells.len() {
@@ -119,52 +91,27 @@ impl Refiner {
         }
     }
 
-    fn has_hanging_vertex(&self, cell: &Marked) -> bool {
-        EDGES.into_iter().map(|edge| edge.map(|c| cell.corners[c])).any(|[a, b]| {
+    fn has_hanging_vertex(&self, cell: &Leaf) -> bool {
+        cell.marked.edges().into_iter().any(|[a, b]| {
             self.touched[a as usize]
                 && self.touched[b as usize]
-                && self.midpoints.contains_key(&[a.min(b), a.max(b)])
+                && self.midpoints.contains_key(&[a, b])
         })
     }
 
-    fn split(&mut self, cells: &mut Vec<Marked>, index: usize) {
+    fn split(&mut self, cells: &mut Vec<Leaf>, index: usize) {
         let (parent, points) = (cells[index], &mut self.mesh.points);
-        let [a, b, ..] = parent.corners;
+        let [a, b, ..] = parent.marked.corners;
         let middle = *self.midpoints.entry([a.min(b), a.max(b)]).or_insert_with(|| {
             points.push((points[a as usize] + points[b as usize]) * 0.5);
             self.touched.push(false);
             (self.touched[a as usize], self.touched[b as usize]) = (true, true);
             points.len() as u32 - 1
         });
-        cells[index] = parent.child(0, middle);
-        cells.push(parent.child(1, middle));
-    }
-}
-
-impl Marked {
-    /// The child that keeps corner `side`. Its refinement edge is the marked edge of the face that it inherits.
-    fn child(&self, side: usize, middle: u32) -> Self {
-        let ([.., c, d], kept, off_edge_vertex) =
-            (self.corners, self.corners[side], self.off_edge[side]);
-        if c == d {
-            return Self { corners: [kept, c, middle, middle], ..*self };
-        }
-        let [p, q] = match off_edge_vertex {
-            _ if off_edge_vertex == kept => [c, d],
-            _ if off_edge_vertex == c => [kept, d],
-            _ => [kept, c],
-        };
-        // Each new face is marked opposite the new vertex, except the face between the children of a
-        // flagged planar cell: its marked edge joins the new vertex to the children's refinement edge.
-        let is_planar = self.off_edge[0] == self.off_edge[1];
-        let off_edge =
-            [middle, if is_planar && self.is_flagged { off_edge_vertex } else { middle }];
-        Self {
-            corners: [p, q, off_edge_vertex, middle],
-            off_edge,
-            is_flagged: is_planar && !self.is_flagged,
-            is_finished: self.is_finished,
-        }
+        let [first, second] =
+            [0, 1].map(|side| Leaf { marked: parent.marked.child(side, middle), ..parent });
+        cells[index] = first;
+        cells.push(second);
     }
 }
 

@@ -3,25 +3,37 @@
 mod bisection;
 mod gmsh;
 mod lattice;
+mod marked;
 mod overlap;
+mod patch_tree;
+mod refined;
+mod refiner;
 mod simplices;
+mod size_field;
 mod unstructured;
 
 pub(crate) use lattice::Lattice;
+pub(crate) use refined::Refined;
 pub use simplices::Mesh;
+pub(crate) use size_field::{SizeBox, SizeField};
 pub(crate) use unstructured::Unstructured;
 
 use crate::numeric::{Bounds, Vector};
 
 /// A conforming simplex mesh, divided into compact patches of some hundred cells.
 pub(crate) trait Background: Send + Sync {
-    /// The mesh size that the run reports.
+    /// The mesh size before any local refinement.
     fn h(&self) -> f64;
 
     fn bounds(&self) -> Bounds;
 
-    /// A checksum of the cells and their ids. Checkpoints hold it, so it must never change.
+    /// A checksum of the cells and their ids before any local refinement. Checkpoints hold it, so it must never change.
     fn fingerprint(&self) -> u32;
+
+    /// A checksum of the local refinement, or 0 if there is none.
+    fn refinement(&self) -> u64 {
+        0
+    }
 
     /// The patches whose boxes, and all enclosing boxes of the mesh's tree, pass the test.
     /// Neighbouring patches tend to be consecutive. If there are more than `limit`, the error is an
@@ -71,6 +83,13 @@ pub(crate) struct Cell {
 /// The fewest equal parts of at most `size` into which `length` divides, allowing for rounding.
 pub(crate) fn parts(length: f64, size: f64) -> f64 {
     (length / size * (1.0 - 1e-12) - 1e-9).ceil().max(1.0)
+}
+
+/// How many cells of a stored mesh can be built in this many bytes.
+pub(crate) fn cells_that_fit(bytes: f64) -> usize {
+    const BYTES_PER_CELL: f64 = 300.0;
+    const MAX_CELLS: f64 = 1e9;
+    (bytes / BYTES_PER_CELL).min(MAX_CELLS) as usize
 }
 
 fn checksum(words: impl Iterator<Item = u64>) -> u32 {

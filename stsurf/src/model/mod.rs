@@ -15,4 +15,6 @@ pub use point::Point;
 pub(crate) use point::{point, vector};
 pub(crate) use time_polynomials::TimePolynomials;
 pub(crate) use trajectory::Trajectory;
-pub(crate) use variation::{Resolved, SAMPLE_TIME, SpaceTimeBox, SurfacePath, TimeVariation};
+pub(crate) use variation::{
+    Direction, FunctionBounds, Resolved, SAMPLE_TIME, SpaceTimeBox, SurfacePath, Variation,
+};

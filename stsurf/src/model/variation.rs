@@ -1,16 +1,17 @@
-//! Rigorous bounds on how fast the data vary in time, so that a time step cannot skip a pulse.
+//! Rigorous bounds on how fast the data vary, so that neither a time step nor an element can skip a pulse.
 //!
 //! A pulse fits between any two samples. But it is a function of an argument that varies slowly, as
 //! exp(−(t − 5)²/ε) is. So the data are *resolved* during an interval if no condition switches in it, and if
 //! the argument of each function changes by less than the length on which that function varies. Interval
-//! arithmetic, with derivatives in time, bounds those changes over a box in space.
+//! arithmetic, with derivatives in time, bounds those changes over a box in space. The same test serves in space, where
+//! the variable is the parameter of any straight line across the box.
 
 use std::f64::consts::FRAC_2_SQRT_PI;
 
 use super::{Model, Trajectory};
 use crate::kernel::Interval;
 use crate::numeric::{Bounds, Vector};
-use crate::program::{Binary, Input, Instruction, Operation, Tape, Unary};
+use crate::program::{Binary, Input, Instruction, Kernel, Operation, Tape, Unary};
 
 /// An exponential is negligible once its argument is this far below its peak: e⁻⁶⁹ ≈ 1e-30.
 const NEGLIGIBLE_EXPONENT: f64 = 69.0;
@@ -23,10 +24,19 @@ pub(crate) const SAMPLE_TIME: f64 = 0.381_966_011_250_105;
 /// The points of a [`SurfacePath`]: its two ends and four neighbours.
 const PATH_POINTS: usize = 6;
 
-/// The functions of time in a problem's data, during one step.
+/// The variable along which the data must be resolved.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Direction {
+    Time,
+    Space,
+}
+
+/// Some functions in a problem's data, during one step.
 #[derive(Clone)]
-pub(crate) struct TimeVariation<'a> {
+pub(crate) struct Variation<'a> {
     model: &'a Model,
+    direction: Direction,
+    inputs: &'a [Input],
     instructions: &'a [Instruction],
     registers: usize,
     /// Bounds on each input that is not a field. Such inputs depend on the solution.
@@ -67,6 +77,14 @@ pub(crate) enum Resolved {
     SplitInterval,
 }
 
+/// What the bounds show of one function in a box.
+#[derive(Clone, Copy)]
+pub(crate) struct FunctionBounds {
+    pub(crate) range: Interval,
+    pub(crate) is_resolved: bool,
+    pub(crate) may_jump: bool,
+}
+
 /// Interval bounds on one expression over a space-time box. `N` is [`PATH_POINTS`] on a path, and else 0.
 #[derive(Clone, Copy)]
 struct Enclosure<const N: usize> {
@@ -90,22 +108,24 @@ struct Enclosure<const N: usize> {
 
 /// One pass over the tape.
 struct Pass<'a, const N: usize> {
-    variation: &'a TimeVariation<'a>,
+    variation: &'a Variation<'a>,
     window: SpaceTimeBox,
     /// The time interval, relative to the [`SAMPLE_TIME`] time.
     offsets: Interval,
 }
 
-impl<'a> TimeVariation<'a> {
-    /// None if the data have no function of time. `whole` covers the whole domain and run.
+impl<'a> Variation<'a> {
+    /// None if the kernel has no `functions`. `whole` covers the whole domain and run, and `unknowns` has an entry for
+    /// each of the kernel's inputs.
     pub(crate) fn new(
         model: &'a Model,
+        functions: &'a Kernel,
+        direction: Direction,
         whole: SpaceTimeBox,
         resolved_change: f64,
         unknowns: &[Trajectory],
     ) -> Option<Self> {
-        let Tape { instructions, registers, .. } =
-            &model.program.tapes[model.program.functions_of_time.id];
+        let Tape { instructions, registers, .. } = &model.program.tapes[functions.id];
         instructions.first()?;
         let over_the_run = |unknown: &Trajectory| {
             if unknown.is_constant() {
@@ -116,6 +136,8 @@ impl<'a> TimeVariation<'a> {
         };
         let mut variation = Self {
             model,
+            direction,
+            inputs: &functions.inputs,
             instructions,
             registers: *registers,
             unknowns: unknowns.iter().map(over_the_run).collect(),
@@ -128,9 +150,19 @@ impl<'a> TimeVariation<'a> {
         Some(variation)
     }
 
-    /// The inputs for which `new` takes a trajectory each.
-    pub(crate) fn inputs(model: &Model) -> &[Input] {
-        &model.program.functions_of_time.inputs
+    /// The range of each function in the box, and whether it is resolved there. A function that switches is not.
+    pub(crate) fn functions(&self, window: SpaceTimeBox) -> Vec<FunctionBounds> {
+        let mut functions = Vec::new();
+        self.run::<0>(window, |instruction, result| {
+            if matches!(instruction.operation, Operation::Output(_)) {
+                functions.push(FunctionBounds {
+                    range: result.range,
+                    is_resolved: result.excess <= 1.0,
+                    may_jump: result.may_jump,
+                });
+            }
+        });
+        functions
     }
 
     pub(crate) fn resolved(&self, window: SpaceTimeBox) -> Resolved {
@@ -164,17 +196,6 @@ impl<'a> TimeVariation<'a> {
         switches
     }
 
-    /// The range of each function of time in the box.
-    pub(crate) fn ranges(&self, window: SpaceTimeBox) -> Vec<Interval> {
-        let mut ranges = Vec::new();
-        self.run::<0>(window, |instruction, result| {
-            if matches!(instruction.operation, Operation::Output(_)) {
-                ranges.push(result.range);
-            }
-        });
-        ranges
-    }
-
     fn run<const N: usize>(
         &self,
         window: SpaceTimeBox,
@@ -182,8 +203,13 @@ impl<'a> TimeVariation<'a> {
     ) {
         let [start, end] = window.interval;
         let time = start + SAMPLE_TIME * (end - start);
-        let pass =
-            Pass { variation: self, window, offsets: Interval::new(start - time, end - time) };
+        let is_in_space = self.direction == Direction::Space;
+        let offsets = if is_in_space {
+            Interval::new(-0.5, 0.5)
+        } else {
+            Interval::new(start - time, end - time)
+        };
+        let pass = Pass { variation: self, window, offsets };
         let mut registers = vec![Enclosure::steady(Interval::point(0.0)); self.registers];
         // The overall range of what each register holds.
         let mut overall = vec![Interval::ALL; self.registers];
@@ -194,6 +220,10 @@ impl<'a> TimeVariation<'a> {
                 Operation::Parameter(index) => {
                     Enclosure::steady(Interval::point(self.model.parameters[index]))
                 }
+                Operation::Coordinate(index) if is_in_space => {
+                    Enclosure::across(&window.bounds, index)
+                }
+                Operation::Time if is_in_space => Enclosure::steady(Interval::new(start, end)),
                 Operation::Coordinate(index) => Enclosure::coordinate(&window, index),
                 Operation::Time => Enclosure {
                     rate: Interval::point(1.0),
@@ -219,11 +249,14 @@ impl<'a> TimeVariation<'a> {
         window: &SpaceTimeBox,
         sample_time: f64,
     ) -> Enclosure<N> {
-        let enclosure = match Self::inputs(self.model)[index] {
+        let enclosure = match self.inputs[index] {
             Input::Field { field, component, orders: [0, 0, 0, 0] } => {
                 let range =
                     self.model.fields[field].enclosure(component, &window.bounds, window.interval);
+                // Samples may have features of any size.
+                let varies = self.direction == Direction::Space && range.width() > 0.0;
                 Enclosure { depends_on_position: true, ..Enclosure::steady(range) }
+                    .with_excess(if varies { f64::INFINITY } else { 0.0 })
             }
             _ => {
                 let [range, rate] = self.unknowns[index].enclose(window.interval);
@@ -247,6 +280,16 @@ impl<const N: usize> Enclosure<N> {
             depends_on_position: false,
             depends_on_unknown: false,
             is_negligible: range.magnitude() == 0.0,
+        }
+    }
+
+    /// A coordinate on the lines through the centre of a box, whose parameter runs from −1/2 to 1/2.
+    fn across(bounds: &Bounds, axis: usize) -> Self {
+        let side = bounds.sides()[axis];
+        Self {
+            rate: Interval::new(-side, side),
+            sample: Interval::point(bounds.centre()[axis]),
+            ..Self::steady(Interval::new(bounds.low[axis], bounds.high[axis]))
         }
     }
 
@@ -530,7 +573,8 @@ impl<const N: usize> Pass<'_, N> {
     fn switching(&self, margin: &Enclosure<N>) -> f64 {
         let Enclosure { range, sample, rate, .. } = margin;
         // Two sides that agree to rounding, or only touch, have no instant at which they cross.
-        let is_rounding = !margin.depends_on_position
+        let is_rounding = self.variation.direction == Direction::Time
+            && !margin.depends_on_position
             && !margin.depends_on_unknown
             && sample.contains(0.0)
             && rate.distance_from_zero() * self.window.instant <= sample.width();

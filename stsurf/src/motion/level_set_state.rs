@@ -192,7 +192,14 @@ fn band_width(discretization: &Discretization, grid: &Grid) -> f64 {
         .fold(0.0, f64::max);
     // In a graded mesh, Γ may be about to enter larger elements.
     let grading = if discretization.mesh.is_uniform() { 1.0 } else { 1.5 };
-    grading * longest + (2.0 * (grid.dimension as f64).sqrt() + SURFACE_MARGIN) * grid.spacing
+    // Local refinement may be undone before the next slab.
+    let unrefined = if discretization.refinement == 0 {
+        0.0
+    } else {
+        (grid.dimension as f64).sqrt() * discretization.h()
+    };
+    (if unrefined > 0.0 { unrefined.max(longest) } else { grading * longest })
+        + (2.0 * (grid.dimension as f64).sqrt() + SURFACE_MARGIN) * grid.spacing
 }
 
 /// Fails if there is no edge crossing, or too little memory for a narrow band of this width.

@@ -6,6 +6,7 @@
 mod b_spline;
 mod buffer;
 mod dispatch;
+mod hash;
 mod lanes;
 mod partition;
 mod tables;
@@ -15,6 +16,7 @@ mod vector;
 pub(crate) use b_spline::b_splines;
 pub(crate) use buffer::{Buffer, Pool};
 pub(crate) use dispatch::{Isa, vectorized};
+pub(crate) use hash::scramble;
 pub(crate) use lanes::LANES;
 pub use lanes::{Lanes, Vectors};
 pub(crate) use partition::Partition;

@@ -2,9 +2,11 @@
 
 use std::ops::{Add, Div, Index, Mul, Sub};
 
+use serde::{Deserialize, Serialize};
+
 use super::Vectors;
 
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Vector(pub(crate) [f64; 3]);
 
 impl Vector {
@@ -249,7 +251,7 @@ impl Mul<f64> for Matrix {
 }
 
 /// A closed axis-aligned box.
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Bounds {
     pub(crate) low: Vector,
     pub(crate) high: Vector,
@@ -287,6 +289,12 @@ impl Bounds {
     /// The box extended on every side by this fraction of its diagonal.
     pub(crate) fn widened(&self, fraction: f64) -> Self {
         let margin = Vector([fraction * self.sides().length(); 3]);
+        Self { low: self.low - margin, high: self.high + margin }
+    }
+
+    /// The box extended by this length along each of the first `dimension` axes.
+    pub(crate) fn with_margin(&self, margin: f64, dimension: usize) -> Self {
+        let margin = Vector::from_slice(&[margin; 3][..dimension]);
         Self { low: self.low - margin, high: self.high + margin }
     }
 

@@ -1,22 +1,25 @@
 //! The time loop: attempts each slab, and commits it or tries again with a shorter one.
 
-use std::cell::LazyCell;
 use std::ops::ControlFlow;
 use std::sync::Arc;
 use std::time::Instant;
 
-use super::control::Splitting;
+use super::control::{Controller, Splitting};
+use super::history::Mark;
 use super::judge::{Decision, Reason};
 use super::pipeline::overlap;
-use super::report::Report;
+
 use super::state::Run;
 use super::step_plan::StepPlan;
+use crate::adapt::MeshControl;
 use crate::error::{Error, Result};
 use crate::geometry::End;
 use crate::memory;
+use crate::mesh::Background;
 use crate::model::Model;
-use crate::settings::Settings;
-use crate::solve::{Costs, Prepared, Slab, SlabContext, Task};
+use crate::motion::LevelSetState;
+use crate::solve::{Costs, Prepared, Slab, SlabContext, Task, timed};
+use crate::space::State;
 use crate::warning::Warning;
 
 /// Slabs are prepared ahead once this many in a row have had the expected length.
@@ -25,7 +28,7 @@ const SLABS_BEFORE_OVERLAP: usize = 2;
 const OVERLAPPING_BYTES: f64 = 200e6;
 
 /// Called after each committed slab. Returns whether to go on.
-type Observer<'a> = &'a mut (dyn FnMut(&Run) -> Result<bool> + Send);
+pub(super) type Observer<'a> = &'a mut (dyn FnMut(&Run) -> Result<bool> + Send);
 
 /// Why the slabs that were prepared ahead are dropped.
 enum Halt {
@@ -33,48 +36,97 @@ enum Halt {
     Replanned,
 }
 
-pub(crate) fn solve_model(model: &Model, settings: &Settings) -> Result<Report> {
-    let mut run = Run::new(model, settings)?;
-    run.finish(model, &mut |_| Ok(true))?;
-    Ok(run.report())
+/// What a run is restored to when a step fails.
+pub(super) struct Snapshot {
+    state: State,
+    level_set_state: Option<Arc<LevelSetState>>,
+    controller: Controller,
+    mark: Mark,
+    mesh: Arc<dyn Background>,
+    mesh_control: Option<MeshControl>,
+    /// The companion's own snapshot, its parameters and its changes of mesh.
+    companion: Option<(Box<Self>, Vec<f64>, usize)>,
 }
 
 impl Run {
     /// Advances to `end`, or without one to the end of the regular step. An error leaves the run unchanged.
     pub(crate) fn step(&mut self, model: &Model, end: Option<f64>) -> Result<()> {
+        let snapshot = self.snapshot();
+        let outcome = self.advance_to(model, end, Splitting::Never);
+        match outcome {
+            Ok(()) => {
+                (self.provenance.notes, self.provenance.is_steered) = (model.assumptions(), true)
+            }
+            Err(_) => self.restore(snapshot),
+        }
+        outcome
+    }
+
+    /// Like `step`, but an error leaves what was done. Steps are split as `fixed` says if there is no tolerance.
+    pub(super) fn advance_to(
+        &mut self,
+        model: &Model,
+        end: Option<f64>,
+        fixed: Splitting,
+    ) -> Result<()> {
         if let Some(time) = self.history.vanished() {
             return Err(Error::NoSurface { time, h: self.h() });
         }
         let now = self.state.time();
-        let (state, level_set_state, controller, mark) = (
-            self.state.clone(),
-            self.level_set_state.clone(),
-            self.controller.clone(),
-            self.history.mark(),
-        );
         if end.is_some() {
             self.controller.breakpoints.clear();
         }
         let end = end
             .or(self.controller.breakpoints.first().copied())
             .unwrap_or_else(|| self.clock.after(now));
-        let step_plan = self.step_plan(model, Splitting::Never).between(now, end);
-        let outcome = self.on_all_ranks(&mut |run| {
+        let step_plan = self.step_plan(model, fixed).between(now, end);
+        self.on_all_ranks(&mut |run| {
             run.provenance.check_fields(model, now, true)?;
-            run.advance(&step_plan, &mut |_| Ok(true))
-        });
-        if outcome.is_ok() {
-            self.provenance.notes = model.assumptions();
-        } else {
-            self.set_state(state);
-            (self.controller, self.level_set_state) = (controller, level_set_state);
-            self.history.rewind(mark);
-        }
-        outcome
+            run.advance(&step_plan, &mut |_| Ok(true))?;
+            // The host may replace the frames of its fields before the next step.
+            if !model.fields.is_empty() {
+                run.catch_up(model);
+            }
+            Ok(())
+        })
     }
 
-    /// Steps to the end.
-    pub(crate) fn finish(&mut self, model: &Model, observe: Observer) -> Result<()> {
+    pub(super) fn snapshot(&mut self) -> Snapshot {
+        Snapshot {
+            state: self.state.clone(),
+            level_set_state: self.level_set_state.clone(),
+            controller: self.controller.clone(),
+            mark: self.history.mark(),
+            mesh: self.mesh.clone(),
+            mesh_control: self.mesh_control.clone(),
+            companion: self.companion.as_mut().map(|companion| {
+                (
+                    Box::new(companion.run.snapshot()),
+                    companion.parameters.clone(),
+                    companion.changes,
+                )
+            }),
+        }
+    }
+
+    pub(super) fn restore(
+        &mut self,
+        Snapshot { state, level_set_state, controller, mark, mesh, mesh_control, companion }: Snapshot,
+    ) {
+        self.set_state(state);
+        self.history.rewind(mark);
+        (self.controller, self.level_set_state, self.mesh, self.mesh_control) =
+            (controller, level_set_state, mesh, mesh_control);
+        if let Some((companion, (snapshot, parameters, changes))) =
+            self.companion.as_mut().zip(companion)
+        {
+            companion.run.restore(*snapshot);
+            (companion.parameters, companion.changes) = (parameters, changes);
+        }
+    }
+
+    /// Steps to the end of this pass.
+    pub(super) fn finish_pass(&mut self, model: &Model, observe: Observer) -> Result<()> {
         let step_plan = self.step_plan(model, Splitting::Halving);
         self.on_all_ranks(&mut |run| {
             if model.program.is_stationary {
@@ -103,27 +155,31 @@ impl Run {
     fn advance(&mut self, step_plan: &StepPlan, observe: Observer) -> Result<()> {
         let (model, moves_itself) = (step_plan.model, self.level_set_state.is_some());
         self.history.warn(self.provenance.few_frames(model, self.state.time()));
-        let (method, mesh, workspace) =
-            (self.method.clone(), self.state.discretization.mesh.clone(), self.workspace.clone());
-        let context = SlabContext { method: &method, mesh: &mesh, model, workspace: &workspace };
+        self.change_parameters(model);
+        let (method, workspace) = (self.method.clone(), self.workspace.clone());
         let (started, before) = (Instant::now(), self.history.costs.seconds.total);
-        let prepare = |(task, following): (Task, Option<Task>)| {
-            let mut costs = Costs::default();
-            // A surface that moves itself is not known until the previous slab is solved.
-            let prepared = (!moves_itself).then(|| Slab::prepare(context, task, None, &mut costs));
-            (task, following, prepared, costs)
-        };
-        let bytes = self.bytes_of_matrix();
-        let max_depth = LazyCell::new(|| {
-            if moves_itself || method.ranks.are_several() { 1 } else { depth(bytes) }
-        });
+
         // The first slab of a steady problem leaves its matrices for the others.
         let is_predictable =
             step_plan.splitting == Splitting::Halving && !model.program.surface().is_steady;
         let mut as_expected = if is_predictable { SLABS_BEFORE_OVERLAP } else { 0 };
         while self.peek(step_plan)?.is_some() {
+            let mesh = self.mesh.clone();
+            let context =
+                SlabContext { method: &method, mesh: &mesh, model, workspace: &workspace };
+            let prepare = |(task, following): (Task, Option<Task>)| {
+                let mut costs = Costs::default();
+                // A surface that moves itself is not known until the previous slab is solved.
+                let prepared =
+                    (!moves_itself).then(|| Slab::prepare(context, task, None, &mut costs));
+                (task, following, prepared, costs)
+            };
             let is_ramping = as_expected < SLABS_BEFORE_OVERLAP;
-            let depth = if is_ramping { 1 } else { *max_depth };
+            let is_serial = is_ramping
+                || moves_itself
+                || method.ranks.are_several()
+                || self.provenance.settings.is_companion;
+            let depth = if is_serial { 1 } else { depth(self.bytes_of_matrix()) };
             let halt = overlap(
                 step_plan.expected_tasks(self),
                 depth,
@@ -139,7 +195,9 @@ impl Run {
                         Ok(true) => {}
                         other => return ControlFlow::Break(Halt::Ended(other.map(drop))),
                     }
-                    as_expected = if self.peek(step_plan).is_ok_and(|next| next == following) {
+                    as_expected = if Arc::ptr_eq(&mesh, &self.mesh)
+                        && self.peek(step_plan).is_ok_and(|next| next == following)
+                    {
                         as_expected + 1
                     } else {
                         0
@@ -186,9 +244,17 @@ impl Run {
         let decision = self.judge(step_plan, task, attempt, &mut costs);
         let is_committed = matches!(decision, Decision::Accept { .. });
         match decision {
-            Decision::Accept { slab, factor } => {
+            Decision::Accept { slab, factor, targets } => {
                 self.commit(*slab, &mut costs);
                 self.controller.accept(task.span, factor);
+                timed(&mut costs.seconds.errors, || self.follow(step_plan.model));
+                timed(&mut costs.seconds.geometry, || {
+                    targets.inspect(|targets| self.adapt(targets))
+                });
+            }
+            Decision::Retry { reason: Reason::Mesh(targets), .. } => {
+                self.history.rejected_steps += 1;
+                timed(&mut costs.seconds.geometry, || self.refine_for_retry(&targets));
             }
             Decision::Retry { reason, factor } => {
                 match reason {
@@ -197,7 +263,10 @@ impl Run {
                         self.history.halved_steps += 1;
                         self.controller.note_failure();
                     }
-                    Reason::Geometry | Reason::Data | Reason::RecoverableFailure => {}
+                    Reason::Geometry
+                    | Reason::Data
+                    | Reason::Mesh(_)
+                    | Reason::RecoverableFailure => {}
                 }
                 self.history.rejected_steps += 1;
                 self.controller.reject(task.span, step_plan.splitting, factor);

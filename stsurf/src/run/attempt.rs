@@ -169,6 +169,7 @@ impl Run {
             Change {
                 jump: if is_follower { [0.0; 2] } else { on_surface(solved.jump) },
                 next_legendre: on_surface(solved.next_legendre),
+                transfer_error: solved.transfer_error / depth.sqrt(),
                 defect: if model.program.has_mass_balance(index) {
                     (gained - solved.supplied + solved.lost) / depth
                 } else {
@@ -211,7 +212,11 @@ impl Run {
             let size = values.iter().fold(0.0, |most: f64, value| most.max(value.abs()));
             let evolves = model.program.evolves(Unknown::Number(index));
             if evolves {
-                NumberChange { size, jump: (at_bottom - before).abs() }
+                NumberChange {
+                    size,
+                    jump: (at_bottom - before).abs(),
+                    is_falling: values[method.time_dofs()].abs() < before.abs(),
+                }
             } else {
                 NumberChange::default()
             }

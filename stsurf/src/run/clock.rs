@@ -3,7 +3,7 @@
 use crate::error::{Result, require, short};
 use crate::mesh::parts;
 use crate::model::Model;
-use crate::settings::{DEFAULT_TOLERANCE, Settings};
+use crate::settings::Settings;
 
 const MAX_SLABS: f64 = 1e8;
 
@@ -50,7 +50,7 @@ impl Clock {
             start,
             end,
             step: if divides { longest } else { (end - start) / slabs },
-            tolerance: settings.tolerance.or(settings.dt.is_none().then_some(DEFAULT_TOLERANCE)),
+            tolerance: settings.step_tolerance(),
         })
     }
 

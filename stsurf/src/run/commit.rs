@@ -7,6 +7,7 @@ use super::history::{MassBalance, NumberValues};
 use super::schedule::Schedule;
 use super::state::Run;
 use super::step_plan::StepPlan;
+use crate::adapt::Scales;
 use crate::diagnose::SurfaceSnapshot;
 use crate::error::{Result, interned};
 use crate::estimate::{DataOscillation, ErrorEstimates, advances};
@@ -28,6 +29,7 @@ pub(super) struct Accepted<'a> {
     solved: Solved<'a>,
     /// The error estimates before this slab, updated with the signs and the sizes of its solution.
     estimates: ErrorEstimates,
+    scales: Scales,
     mass_balances: Vec<MassBalance>,
     numbers: NumberValues,
     /// The initial numbers, if some of them are known only from this slab.
@@ -42,39 +44,50 @@ impl Run {
         task: Task,
         mut solved: Solved<'a>,
         estimates: ErrorEstimates,
+        scales: Scales,
     ) -> Result<Accepted<'a>> {
         let solution_bounds = self.bounds_of_slab(&solved);
         let Solved { candidate, indicators, .. } = &mut solved;
         let Setup { method, model, discretization, .. } = &candidate.setup;
         let schedule = Schedule::new(method, &*discretization.mesh, model);
         let is_fixed_step = step_plan.splitting.tolerance().is_none();
-        indicators.misses_pulse =
-            is_fixed_step && schedule.misses_pulse(task.span.ends, &solution_bounds);
-        if let Some(factor) = estimates.sample_factor(method, &model.program, indicators) {
-            indicators.geometric_error.refine(method, model, discretization, task.number, factor);
-        }
-        let middles = [-self.controller.last, task.span.duration]
-            .map(|length| task.span.ends[0] + 0.5 * length);
-        if self.controller.was_rejected
-            || task.number.is_multiple_of(OSCILLATION_PERIOD)
-            || step_plan.schedule.has_switched(middles, &self.solution_bounds(step_plan.model))
-        {
-            indicators.oscillations =
-                DataOscillation::new(method, model, discretization, &indicators.domains);
-        }
-        if estimates.may_have_fronts(model) {
-            let of_change = Statistics::of_domains(method, &candidate.change());
-            indicators.advances = advances(
-                model,
-                [&indicators.domains, &of_change],
-                [candidate.setup.band().time(0.5), indicators.duration],
-            );
+        // Only the estimate from local indicators needs these.
+        if self.mesh_control.is_none() && self.provenance.settings.estimates() {
+            indicators.misses_pulse =
+                is_fixed_step && schedule.misses_pulse(task.span.ends, &solution_bounds);
+            if let Some(factor) = estimates.sample_factor(method, &model.program, indicators) {
+                indicators.geometric_error.refine(
+                    method,
+                    model,
+                    discretization,
+                    task.number,
+                    factor,
+                );
+            }
+            let middles = [-self.controller.last, task.span.duration]
+                .map(|length| task.span.ends[0] + 0.5 * length);
+            if self.controller.was_rejected
+                || task.number.is_multiple_of(OSCILLATION_PERIOD)
+                || step_plan.schedule.has_switched(middles, &self.solution_bounds(step_plan.model))
+            {
+                indicators.oscillations =
+                    DataOscillation::new(method, model, discretization, &indicators.domains);
+            }
+            if estimates.may_have_fronts(model) {
+                let of_change = Statistics::of_domains(method, &candidate.change());
+                indicators.advances = advances(
+                    model,
+                    [&indicators.domains, &of_change],
+                    [candidate.setup.band().time(0.5), indicators.duration],
+                );
+            }
         }
         Ok(Accepted {
             mass_balances: self.mass_balances(candidate, &indicators.domains)?,
             numbers: NumberValues::new(model, &candidate.state.numbers, indicators.time)?,
             first_numbers: self.first_numbers(candidate)?,
             estimates,
+            scales,
             solved,
         })
     }
@@ -83,6 +96,7 @@ impl Run {
         let Accepted {
             solved: Solved { candidate, indicators, motion },
             estimates,
+            scales,
             mass_balances,
             numbers,
             first_numbers,
@@ -105,7 +119,8 @@ impl Run {
                 distance.map(|distance| distance.max(history.position_error.unwrap_or(0.0)));
             let elapsed =
                 band.interval.map(|time| (time - self.clock.start) / method.form.duration);
-            history.estimates = estimates;
+            (history.estimates, history.accuracy.scales, history.accuracy.at_end) =
+                (estimates, scales, None);
             if !history.is_vanishing(&model.program, h) {
                 history.estimates.enter(method, &model.program, &indicators, elapsed[1]);
                 motion.iter().for_each(|(_, motion_error)| {
@@ -125,7 +140,8 @@ impl Run {
             self.history
                 .warn(of_mass.into_iter().chain(of_shape).chain(geometry.not_bisected(model, h)));
             let [from, to] = elapsed.map(|elapsed| (LOST_PIECE_SEARCHES * elapsed + 1e-9).floor());
-            let is_due = from < to || pieces.count < pieces_before;
+            let is_due = (from < to || pieces.count < pieces_before)
+                && !self.provenance.settings.is_companion;
             if is_due
                 && !self.history.has_warned(|warning| matches!(warning, Warning::LostPiece { .. }))
             {

@@ -2,7 +2,10 @@
 
 use std::mem::discriminant;
 
+use serde::{Deserialize, Serialize};
+
 use super::report::{NumberReport, Record, Report, SpeciesReport};
+use crate::adapt::{Comparison, Scales};
 use crate::diagnose::ResolutionMonitor;
 use crate::error::{Error, Result, interned};
 use crate::estimate::{ErrorEstimates, Resolution};
@@ -35,6 +38,19 @@ pub(crate) struct History {
     pub(crate) warnings: Vec<Warning>,
     pub(crate) estimates: ErrorEstimates,
     pub(crate) watch: ResolutionMonitor,
+    pub(crate) accuracy: AccuracyRecord,
+}
+
+/// What a run with an accuracy knows of its errors. A run without one leaves it empty.
+#[derive(Clone, Default, Serialize, Deserialize)]
+pub(crate) struct AccuracyRecord {
+    pub(crate) scales: Scales,
+    pub(crate) comparison: Comparison,
+    /// Both, with a last comparison at the end of the run. That one is dropped if the run goes on, so that where a run
+    /// was stopped changes none of its later bits.
+    pub(crate) at_end: Option<(Scales, Comparison)>,
+    /// The time and the error with which the companion run has failed.
+    pub(crate) failure: Option<(f64, String)>,
 }
 
 /// The moments, supplied mass and errors of one species for one slab.
@@ -68,6 +84,14 @@ pub(crate) struct SpeciesHistory {
     pub(crate) supplied: f64,
     pub(crate) mass_error: f64,
     pub(crate) errors: SquaredErrors,
+}
+
+impl AccuracyRecord {
+    /// Whether a record from a file has an entry for each species.
+    pub(crate) fn fits(&self, program: &Program) -> bool {
+        let mut all = self.at_end.iter().map(|(scales, _)| scales).chain([&self.scales]);
+        all.all(|scales| scales.0.len() == program.species.len())
+    }
 }
 
 impl NumberValues {
@@ -205,6 +229,9 @@ impl History {
     /// The recorded warnings and those that hold if the run ends now, at most one of each kind.
     fn all_warnings(&self, program: &Program, resolution: Resolution) -> Vec<Warning> {
         let mut all = self.warnings.clone();
+        if !resolution.is_judged_locally {
+            return all;
+        }
         // A surface that vanishes is in the end too small for every mesh, so no finer one is advised.
         if self.vanished().is_none() {
             let remnant = self.is_vanishing(program, resolution.h).then(|| Warning::TooCoarse {
@@ -262,6 +289,7 @@ impl History {
                 error: known
                     .find(|(balance, _)| balance.name == *name && balance.has_solution)
                     .map(|(_, error)| *error),
+                estimated_error: None,
             }
         });
         let mean = |sum: u64| sum as f64 / slabs.max(1) as f64;
@@ -275,7 +303,11 @@ impl History {
             estimated_error: self.estimates.estimate(),
             warnings: self.all_warnings(program, resolution),
             notes: Vec::new(),
+            order: resolution.degrees.space,
+            accuracy: None,
+            passes: 1,
             h: resolution.h,
+            finest_h: resolution.h,
             dt,
             slabs,
             halved_steps: self.halved_steps,

@@ -2,11 +2,13 @@
 //!
 //! A retry is not counted, so a slab may be rejected only while `Controller::can_shorten` holds.
 
+use super::adaptation::{self, control_scales, shortest_slab};
 use super::attempt::{Attempt, Solved};
 use super::commit::Accepted;
 use super::schedule::Schedule;
 use super::state::Run;
 use super::step_plan::StepPlan;
+use crate::adapt::{Marking, Targets};
 use crate::diagnose::{check_compatibility, check_diffusion, check_start};
 use crate::error::{Error, Result};
 use crate::estimate::ErrorEstimates;
@@ -25,6 +27,8 @@ pub(super) enum Decision<'a> {
     Accept {
         slab: Box<Accepted<'a>>,
         factor: Option<f64>,
+        /// None unless the run adapts its mesh.
+        targets: Option<Targets>,
     },
     Retry {
         reason: Reason,
@@ -45,6 +49,8 @@ pub(super) enum Reason {
     Error(Box<ErrorEstimates>),
     /// The unknowns, or the motion of Γ, have run into a switch or a pulse of the data.
     Data,
+    /// The mesh is far too coarse for these targets.
+    Mesh(Box<Targets>),
     /// Newton's method has found no solution.
     Newton,
     /// The slab failed in a way that a shorter one may avoid.
@@ -92,8 +98,22 @@ impl Run {
                 return Err(self.no_solution(task));
             }
         }
-        let of_species = tolerance
-            .map(|tolerance| estimates.step_factor(method, &model.program, indicators, tolerance));
+        let (settings, elapsed) = (&self.provenance.settings, self.elapsed(indicators.time));
+        let scales = self.history.accuracy.scales.after(
+            indicators.surface(),
+            indicators.geometric_error.relative.iter().sum(),
+            task.span.duration / self.clock.step,
+            &estimates.size_floors(&model.program, indicators),
+        );
+        let of_species = tolerance.map(|tolerance| {
+            estimates.step_factor(
+                method,
+                &model.program,
+                indicators,
+                tolerance,
+                &control_scales(settings, &scales, elapsed),
+            )
+        });
         let of_motion = motion.as_ref().map(|(_, motion_error)| {
             let fraction = task.span.duration / method.form.duration;
             tolerance.map_or(motion_error.limit, |tolerance| {
@@ -114,19 +134,38 @@ impl Run {
                 return Ok(Decision::Retry { reason: Reason::Data, factor });
             }
         }
-        check_compatibility(
-            method,
-            model,
-            &candidate.state,
-            &candidate.imbalance,
-            indicators,
-            &estimates,
-        )?;
-        check_diffusion(model, &indicators.domains, indicators.time)?;
-        let slab = Box::new(self.accepted(step_plan, task, solved, estimates)?);
+        let mut targets = self.mesh_control.as_ref().map(|control| {
+            let marking = Marking::new(method, model, &candidate.state, &indicators.domains);
+            let first_area = self.history.species_histories[0].history[0].area;
+            let mut targets =
+                adaptation::targets(&marking, model, settings, &scales, elapsed, first_area);
+            control.limit(
+                &mut targets,
+                &*self.base_mesh,
+                shortest_slab(task.span.duration, tolerance.is_some()),
+            );
+            targets
+        });
+        if let Some(targets) = targets.take_if(|targets| {
+            self.mesh_control.as_ref().is_some_and(|control| control.rejects(targets))
+        }) {
+            return Ok(Decision::Retry { reason: Reason::Mesh(Box::new(targets)), factor: 1.0 });
+        }
+        if !settings.is_companion {
+            check_compatibility(
+                method,
+                model,
+                &candidate.state,
+                &candidate.imbalance,
+                indicators,
+                &estimates,
+            )?;
+            check_diffusion(model, &indicators.domains, indicators.time)?;
+        }
+        let slab = Box::new(self.accepted(step_plan, task, solved, estimates, scales)?);
         // Sums that were taken after another MPI rank had failed must not be kept.
         method.ranks.agree(Ok(()))?;
-        Ok(Decision::Accept { slab, factor })
+        Ok(Decision::Accept { slab, factor, targets })
     }
 
     /// `depends_on_solution` tells whether the error may come from the solution, and not from the data alone.
@@ -160,6 +199,10 @@ impl Run {
                 Reason::RecoverableFailure
             }
             Error::NotFinite { .. } if may_recover && moves_itself => Reason::RecoverableFailure,
+            // A small surface may have left the refined elements.
+            Error::NoSurface { .. } if may_recover && self.mesh.refinement() != 0 => {
+                Reason::RecoverableFailure
+            }
             error => return Decision::Fail(error),
         };
         Decision::Retry { reason, factor: AFTER_FAILURE }

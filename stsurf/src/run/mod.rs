@@ -20,6 +20,9 @@ mod state;
 mod stationary;
 
 mod solution_bounds;
+
+mod adaptation;
+
 mod start;
 
 mod step_plan;
@@ -32,10 +35,15 @@ mod judge;
 
 mod advance;
 
-pub(crate) use advance::solve_model;
+mod companion;
+
+mod passes;
+
+pub(crate) use adaptation::refined;
 pub(crate) use clock::Clock;
 pub(crate) use control::Controller;
-pub(crate) use history::{History, SpeciesHistory};
+pub(crate) use history::{AccuracyRecord, History, SpeciesHistory};
+pub(crate) use passes::solve_model;
 pub(crate) use provenance::{FieldDigest, MeshChoice, Provenance};
 pub use report::{NumberReport, Record, Report, SpeciesReport};
-pub(crate) use state::Run;
+pub(crate) use state::{Companion, Run};

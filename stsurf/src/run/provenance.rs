@@ -19,6 +19,8 @@ pub(crate) struct Provenance {
     pub(crate) last_frame: usize,
     /// Whether the checkpoint was saved with other formulas.
     pub(crate) has_changed: bool,
+    /// Whether a host has taken steps, or the parameters or formulas have changed. The run cannot begin again then.
+    pub(crate) is_steered: bool,
     /// The time of the checkpoint, and how many frames of each field then affected later steps.
     pub(crate) frames: (f64, Vec<(String, usize)>),
     /// Digests of the fields at the start of the run or at the checkpoint.
@@ -45,6 +47,7 @@ impl Provenance {
             choice,
             last_frame: 0,
             has_changed: false,
+            is_steered: false,
             frames: (f64::NAN, Vec::new()),
             fields: digests(first).collect(),
             flags: serde_json::Value::Null,

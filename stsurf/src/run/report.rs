@@ -14,7 +14,8 @@ pub struct Report {
     pub errors: Option<Errors>,
     /// The largest distance of Γ_h from a known φ at the end of a step, if the surface moves itself.
     pub position_error: Option<f64>,
-    /// The run's own estimate of its error. Over several species each part is the largest.
+    /// The run's own estimate of its error. Over several species each part is the largest. Both are NaN if
+    /// [`Settings::estimate`](crate::Settings::estimate) is off.
     pub estimated_error: Estimate,
     /// The state at the start and after each step.
     pub history: Vec<Record>,
@@ -29,8 +30,16 @@ pub struct Report {
     pub warnings: Vec<Warning>,
     /// What the run has assumed where the problem is silent, and where it has kept files that were in its way.
     pub notes: Vec<String>,
-    /// The mesh size.
+    /// The degree in space.
+    pub order: usize,
+    /// The relative error that was asked for, if any.
+    pub accuracy: Option<f64>,
+    /// How often the run began. All else but the `seconds` belongs to the last pass.
+    pub passes: usize,
+    /// The mesh size, before any local refinement.
     pub h: f64,
+    /// The size of the smallest element that was used, if the mesh adapts, and else `h`.
+    pub finest_h: f64,
     /// The length of a regular step.
     pub dt: f64,
     /// The number of steps taken. A step that was split counts as its parts, here and in the history.
@@ -77,6 +86,8 @@ pub struct NumberReport {
     pub history: Vec<f64>,
     /// The largest error at the times of the history, if the number has a known solution.
     pub error: Option<f64>,
+    /// The estimate of the absolute error of the last value, if the run has an accuracy and estimates.
+    pub estimated_error: Option<f64>,
 }
 
 /// The surface at one time.

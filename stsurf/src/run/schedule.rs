@@ -1,6 +1,6 @@
 //! The breakpoints of a step: the times at which slabs must end, so that no feature of the data is missed.
 //!
-//! Formulas are bounded by [`TimeVariation`], and a step is halved until each part is resolved. The
+//! Formulas are bounded by [`Variation`], and a step is halved until each part is resolved. The
 //! frames of a field are compared with each other.
 
 use std::cell::Cell;
@@ -13,8 +13,8 @@ use crate::error::{Error, Result, require, short};
 
 use crate::mesh::Background;
 use crate::model::{
-    Model, Resolved, SAMPLE_TIME, SpaceTimeBox, SurfacePath, TimeResolution, TimeVariation,
-    Trajectory,
+    Direction, Model, Resolved, SAMPLE_TIME, SpaceTimeBox, SurfacePath, TimeResolution, Trajectory,
+    Variation,
 };
 use crate::numeric::{Bounds, Vector};
 use crate::program::DomainKind;
@@ -52,7 +52,7 @@ struct CacheEntry {
 #[derive(Clone)]
 struct Search<'a> {
     schedule: &'a Schedule<'a>,
-    variation: TimeVariation<'a>,
+    variation: Variation<'a>,
     reach: Bounds,
     /// A front may cross a box whose sides are at most this long.
     front_side: f64,
@@ -140,6 +140,19 @@ impl<'a> Schedule<'a> {
         (!is_resolved(1.0)).then(|| (0..BISECTIONS).fold([0.0, 1.0], bisect)[0])
     }
 
+    /// Whether one slab over this interval would resolve the data.
+    pub(super) fn is_resolved(
+        &self,
+        interval: [f64; 2],
+        tolerance: f64,
+        solution_bounds: &SolutionBounds,
+    ) -> bool {
+        self.model.breakpoints_of_fields(interval, tolerance).is_empty()
+            && self
+                .search(interval, PI, solution_bounds)
+                .is_none_or(|search| search.unresolved_point(interval).is_none())
+    }
+
     /// Whether a slab that is not split hides a pulse or a period of the data.
     pub(super) fn misses_pulse(&self, slab: [f64; 2], solution_bounds: &SolutionBounds) -> bool {
         self.model.hides_pulse(slab, MISSED)
@@ -175,8 +188,14 @@ impl<'a> Schedule<'a> {
     ) -> Option<Search<'_>> {
         let [start, end] = self.resolution.0;
         let whole = self.window(self.domain, [start.min(from), end.max(to)]);
-        let variation =
-            TimeVariation::new(self.model, whole, argument_range, &solution_bounds.unknowns)?;
+        let variation = Variation::new(
+            self.model,
+            &self.model.program.functions_of_time,
+            Direction::Time,
+            whole,
+            argument_range,
+            &solution_bounds.unknowns,
+        )?;
         let reach = solution_bounds.reach.unwrap_or(self.domain);
         Some(Search {
             schedule: self,
@@ -318,9 +337,9 @@ impl Search<'_> {
 
     /// The value of each function of time at a point.
     fn values(&self, x: Vector, time: f64) -> Vec<f64> {
-        let ranges =
-            self.variation.ranges(self.schedule.window(Bounds { low: x, high: x }, [time; 2]));
-        ranges.iter().map(|range| 0.5 * (range.low + range.high)).collect()
+        let functions =
+            self.variation.functions(self.schedule.window(Bounds { low: x, high: x }, [time; 2]));
+        functions.iter().map(|function| 0.5 * (function.range.low + function.range.high)).collect()
     }
 
     /// Fails if a pulse at a breakpoint is so short that no slab can hold it, and yet matters beside what the
@@ -336,10 +355,12 @@ impl Search<'_> {
         };
         let mut parts = vec![whole];
         while let Some(part @ [from, to]) = parts.pop() {
-            let ranges =
-                self.variation.ranges(self.schedule.window(Bounds { low: x, high: x }, part));
-            let suspects: Vec<usize> = (0..ranges.len())
-                .filter(|&function| stands_out(part, ranges[function].magnitude(), function))
+            let functions =
+                self.variation.functions(self.schedule.window(Bounds { low: x, high: x }, part));
+            let suspects: Vec<usize> = (0..functions.len())
+                .filter(|&function| {
+                    stands_out(part, functions[function].range.magnitude(), function)
+                })
                 .collect();
             // Two switches that differ by a few rounding errors are meant to be one.
             if suspects.is_empty() || to - from < 16.0 * f64::EPSILON * time.abs().max(instant) {

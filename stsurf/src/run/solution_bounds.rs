@@ -5,7 +5,7 @@ use super::state::Run;
 use crate::element::radau_polynomial;
 use crate::geometry::{Band, End};
 use crate::kernel::Interval;
-use crate::model::{Model, TimeVariation, Trajectory};
+use crate::model::{Model, Trajectory};
 use crate::numeric::{Bounds, Vector};
 use crate::program::{Input, Unknown};
 use crate::solve::{Candidate, Setup};
@@ -15,7 +15,7 @@ const PIECES: usize = 8;
 
 #[derive(Clone, Default, PartialEq)]
 pub(super) struct SolutionBounds {
-    /// One for each of [`TimeVariation::inputs`].
+    /// One for each input of the program's `functions_of_time`.
     pub(super) unknowns: Vec<Trajectory>,
     /// A box that contains a self-moving surface. None means the whole domain.
     pub(super) reach: Option<Bounds>,
@@ -26,7 +26,7 @@ impl Run {
     pub(super) fn solution_bounds(&self, model: &Model) -> SolutionBounds {
         let constant = |input: &Input| Trajectory::constant(self.present_range(input));
         SolutionBounds {
-            unknowns: TimeVariation::inputs(model).iter().map(constant).collect(),
+            unknowns: model.program.functions_of_time.inputs.iter().map(constant).collect(),
             reach: self.reach(&self.state.surface().geometry.band, self.clock.step),
         }
     }
@@ -48,7 +48,7 @@ impl Run {
             _ => Trajectory::constant(self.present_range(input)),
         };
         SolutionBounds {
-            unknowns: TimeVariation::inputs(model).iter().map(trajectory).collect(),
+            unknowns: model.program.functions_of_time.inputs.iter().map(trajectory).collect(),
             reach: self.reach(band, 0.0),
         }
     }

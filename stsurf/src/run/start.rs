@@ -3,11 +3,13 @@
 use std::sync::Arc;
 use std::time::Instant;
 
+use super::adaptation::{mesh_control, refined, shortest_slab, targets};
 use super::clock::Clock;
 use super::history::{History, MassBalance, NumberValues};
 use super::provenance::{MeshChoice, Provenance};
 use super::state::Run;
-use super::stationary::estimate_errors;
+use super::stationary::{check_balance, estimate_errors};
+use crate::adapt::{Marking, MeshControl, Scales, Targets, around_surface};
 use crate::diagnose::{
     SurfaceSnapshot, check_data, check_diffusion, check_linear_part, start_positive,
 };
@@ -15,6 +17,7 @@ use crate::error::{Error, Result};
 use crate::estimate::{ErrorEstimates, PositionError};
 use crate::geometry::{background, horizon, probes};
 use crate::measure::{SquaredErrors, Statistics, distance_from_known};
+use crate::mesh::SizeBox;
 use crate::model::Model;
 use crate::program::SURFACE;
 use crate::settings::Settings;
@@ -25,61 +28,159 @@ use crate::threads::Threads;
 /// The number of points of Γ at which μ is checked before the first slab.
 const PROBES: usize = 24;
 
+/// The initial mesh is refined at most this often.
+const MAX_REFINEMENTS: usize = 16;
+
+/// The solution at the start, on one mesh.
+struct Start {
+    initial: InitialState,
+    surface: Option<InitialSurface>,
+}
+
 impl Run {
-    /// For a stationary problem this computes the solution.
-    pub(crate) fn new(model: &Model, settings: &Settings) -> Result<Self> {
+    /// Starts one pass, on the base mesh with these `sizes` unless the run adapts. For a stationary problem this
+    /// computes the solution.
+    pub(super) fn start(model: &Model, settings: &Settings, sizes: &[SizeBox]) -> Result<Self> {
         settings.ranks.check()?;
-        let outcome = settings.ranks.together(Error::clone, || Self::start(model, settings));
+        let outcome = settings.ranks.together(Error::clone, || {
+            settings.check()?;
+            let threads = Threads::among(&settings.ranks, settings.threads)?;
+            threads.run(|| {
+                Self::start_in_pool(
+                    model,
+                    &settings.for_program(&model.program),
+                    sizes,
+                    threads.clone(),
+                )
+            })
+        });
         outcome
             .map_err(|error| if model.program.is_stationary { error.without_time() } else { error })
     }
 
-    fn start(model: &Model, settings: &Settings) -> Result<Self> {
-        let started = Instant::now();
-        settings.check()?;
-        let (clock, threads) =
-            (Clock::new(model, settings)?, Threads::among(&settings.ranks, settings.threads)?);
-        let (model, workspace) = (&model.during([clock.start; 2], true)?, Workspace::new(settings));
-        let mut costs = Costs::default();
-        let (method, initial, level_set_state, mut history) = threads.run(|| {
-            let method = Method::new(model, settings)?;
-            let mesh = timed(&mut costs.seconds.geometry, || background(model, settings))?;
-            let context =
-                SlabContext { method: &method, mesh: &mesh, model, workspace: &workspace };
-            let (initial, surface) = match &model.program.normal_velocity {
-                None if model.program.is_stationary => {
-                    (InitialState::stationary(context, &mut costs)?, None)
-                }
-                None => (InitialState::new(context, clock.start, &mut costs)?, None),
-                Some(normal_velocity) => {
-                    InitialSurface::new(context, normal_velocity, clock.start, &mut costs)
-                        .map(|(initial, surface)| (initial, Some(surface)))?
-                }
-            };
-            let mut history =
-                timed(&mut costs.seconds.errors, || start_history(&method, settings, &initial))?;
-            let level_set_state =
-                surface.map(|InitialSurface { level_set_state, spline_error, lost_piece }| {
-                    history.warn(lost_piece);
-                    history.estimates.position = PositionError::new(spline_error);
-                    Arc::new(level_set_state)
-                });
-            Ok::<_, Error>((method, initial, level_set_state, history))
-        })?;
+    fn start_in_pool(
+        whole_model: &Model,
+        settings: &Settings,
+        sizes: &[SizeBox],
+        threads: Threads,
+    ) -> Result<Self> {
+        let (started, clock, mut costs) =
+            (Instant::now(), Clock::new(whole_model, settings)?, Costs::default());
+        let (model, workspace) =
+            (&whole_model.during([clock.start; 2], true)?, Workspace::new(settings));
+        let method = Method::new(model, settings)?;
+        let base = timed(&mut costs.seconds.geometry, || background(model, settings))?;
+        let context = SlabContext { method: &method, mesh: &base, model, workspace: &workspace };
+        let mut control = settings.accuracy.map(|accuracy| mesh_control(&method, model, accuracy));
+        let (Start { initial, surface }, adapted) = match &mut control {
+            Some(control) => Start::adapted(context, settings, &clock, control, &mut costs)
+                .map(|(start, scales, targets)| (start, Some((scales, targets))))?,
+            None => (Start::new(context, sizes, clock.start, &mut costs)?, None),
+        };
+        let mut history =
+            timed(&mut costs.seconds.errors, || start_history(&method, settings, &initial))?;
+        let level_set_state =
+            surface.map(|InitialSurface { level_set_state, spline_error, lost_piece }| {
+                history.warn(lost_piece);
+                history.estimates.position = PositionError::new(spline_error);
+                Arc::new(level_set_state)
+            });
         if model.program.is_stationary {
             let state = &initial.state;
             costs.work.elements = state.discretization.elements() as u64;
             costs.work.unknowns = state.values.iter().map(|values| values.len() as u64).sum();
         }
-        costs.seconds.total = started.elapsed().as_secs_f64();
         (history.costs, history.corrections) = (costs, initial.corrections);
         let choice =
             MeshChoice { has_default_h: settings.h.is_none(), horizon: horizon(model, settings)? };
         let provenance = Provenance::new(model, settings, choice);
         let mut run =
             Self::from_parts(provenance, method, clock, threads, workspace, initial.state, history);
-        run.level_set_state = level_set_state;
+        (run.level_set_state, run.base_mesh, run.mesh_control) = (level_set_state, base, control);
+        if let Some((scales, targets)) = adapted {
+            run.history.accuracy.scales = scales;
+            run.limit_next_slab(&targets);
+            run.start_companion(whole_model);
+        }
+        run.history.costs.seconds.total = started.elapsed().as_secs_f64();
         Ok(run)
+    }
+}
+
+impl Start {
+    /// On the mesh of `context`, refined to these sizes.
+    fn new(context: SlabContext, sizes: &[SizeBox], time: f64, costs: &mut Costs) -> Result<Self> {
+        let SlabContext { method, mesh: base, model, .. } = context;
+        let mesh = timed(&mut costs.seconds.geometry, || refined(method, base, sizes)).ok_or_else(
+            || {
+                let memory = method.geometry_options.memory;
+                Error::out_of_memory(time, memory, memory, (base.h(), model.dimension()), 4.0)
+            },
+        )?;
+        let context = SlabContext { mesh: &mesh, ..context };
+        let (initial, surface) = match &model.program.normal_velocity {
+            None if model.program.is_stationary => {
+                (InitialState::stationary(context, costs)?, None)
+            }
+            None => (InitialState::new(context, time, costs)?, None),
+            Some(normal_velocity) => {
+                InitialSurface::new(context, base, normal_velocity, time, costs)
+                    .map(|(initial, surface)| (initial, Some(surface)))?
+            }
+        };
+        Ok(Self { initial, surface })
+    }
+
+    /// Solves, marks and refines until the mesh meets its targets.
+    fn adapted(
+        context: SlabContext,
+        settings: &Settings,
+        clock: &Clock,
+        control: &mut MeshControl,
+        costs: &mut Costs,
+    ) -> Result<(Self, Scales, Targets)> {
+        let SlabContext { method, mesh: base, model, .. } = context;
+        let is_given = model.program.normal_velocity.is_none();
+        let mut start = match Self::new(context, &[], clock.start, costs) {
+            Err(Error::NoSurface { .. }) if is_given => {
+                control.sizes = around_surface(model, base.bounds(), clock.start);
+                Self::new(context, &control.sizes, clock.start, costs)?
+            }
+            other => other?,
+        };
+        let step = if model.program.is_stationary { 0.0 } else { clock.step };
+        for refinement in 0.. {
+            let InitialState { state, model, .. } = &start.initial;
+            let (domains, model) = (Statistics::of_domains(method, state), &model.at_any_time());
+            let marking = Marking::new(method, model, state, &domains);
+            let scales = Scales::new(&domains[SURFACE], marking.geometric_error());
+            let mut targets = targets(&marking, model, settings, &scales, 0.0, 0.0);
+            targets.lost_pieces =
+                state.surface().geometry.lost_pieces(model, &*state.discretization.mesh);
+            control.limit(&mut targets, &**base, shortest_slab(step, clock.tolerance.is_some()));
+            let mut sizes = control.plan(&targets, &**base, model.dimension(), clock.start, step);
+            sizes.extend_from_slice(&control.sizes);
+            // A mesh that only just suffices still needs its margins if Γ moves.
+            let needs_margins = refinement == 0
+                && MeshControl::longest_slab(&targets, &**base) < method.form.duration;
+            let is_done = refinement == MAX_REFINEMENTS
+                || !(MeshControl::needs_refining(&targets) || needs_margins);
+            let before = state.discretization.refinement;
+            match (!is_done).then(|| Self::new(context, &sizes, clock.start, costs)) {
+                Some(Ok(finer)) if finer.initial.state.discretization.refinement != before => {
+                    (start, control.sizes) = (finer, sizes)
+                }
+                Some(Err(error)) if !matches!(error, Error::OutOfMemory { .. }) => {
+                    return Err(error);
+                }
+                last => {
+                    control.has_reached_limit |= matches!(last, Some(Err(_)));
+                    control.enter(&targets);
+                    return Ok((start, scales, targets));
+                }
+            }
+        }
+        unreachable!("the last refinement returns")
     }
 }
 
@@ -125,7 +226,11 @@ fn start_history(method: &Method, settings: &Settings, initial: &InitialState) -
     history.estimates = ErrorEstimates::new(method, statistics, &are_positive, numbers, time);
     if is_stationary {
         check_data(model, &geometry.band, method.form.duration)?;
-        history.estimates.compare(&estimate_errors(method, settings, initial, &domains)?);
+        if settings.accuracy.is_none() && settings.estimates() {
+            history.estimates.compare(&estimate_errors(method, settings, initial, &domains)?);
+        } else if !settings.is_companion {
+            check_balance(method, initial, &domains, None)?;
+        }
     }
     let of_shape = history
         .watch

@@ -7,9 +7,11 @@ use super::control::Controller;
 use super::history::History;
 use super::provenance::Provenance;
 use super::report::Report;
+use crate::adapt::MeshControl;
 use crate::estimate::Resolution;
 use crate::linear::System;
 use crate::measure::{ClosestPointLocator, ElementLocator, Site, Statistics};
+use crate::mesh::Background;
 use crate::model::Model;
 use crate::motion::LevelSetState;
 use crate::numeric::Vector;
@@ -29,6 +31,12 @@ pub(crate) struct Run {
     /// Increasing times at which a slab must end, in addition to those of the clock.
     pub(crate) output_times: Vec<f64>,
     pub(crate) state: State,
+    /// The mesh before any local refinement, and the mesh of the next slab.
+    pub(crate) base_mesh: Arc<dyn Background>,
+    pub(crate) mesh: Arc<dyn Background>,
+    /// None unless the run adapts its mesh.
+    pub(crate) mesh_control: Option<MeshControl>,
+    pub(crate) companion: Option<Companion>,
     /// None unless the surface moves itself.
     pub(crate) level_set_state: Option<Arc<LevelSetState>>,
     pub(crate) history: History,
@@ -42,6 +50,16 @@ pub(crate) struct Run {
     finders: Vec<OnceLock<ElementLocator>>,
 }
 
+/// A run of the same problem by another method, from which the error is estimated.
+#[derive(Clone)]
+pub(crate) struct Companion {
+    pub(crate) run: Box<Run>,
+    /// The parameters of the slab by which it may be behind.
+    pub(crate) parameters: Vec<f64>,
+    /// The [`MeshControl::changes`] that its mesh has followed.
+    pub(crate) changes: usize,
+}
+
 /// Caches are not cloned.
 impl Clone for Run {
     fn clone(&self) -> Self {
@@ -51,6 +69,10 @@ impl Clone for Run {
             clock: self.clock,
             output_times: self.output_times.clone(),
             state: self.state.clone(),
+            base_mesh: self.base_mesh.clone(),
+            mesh: self.mesh.clone(),
+            mesh_control: self.mesh_control.clone(),
+            companion: self.companion.clone(),
             level_set_state: self.level_set_state.clone(),
             history: self.history.clone(),
             controller: self.controller.clone(),
@@ -84,6 +106,10 @@ impl Run {
             controller: Controller::new(clock.step),
             clock,
             output_times: Vec::new(),
+            base_mesh: state.discretization.mesh.clone(),
+            mesh: state.discretization.mesh.clone(),
+            mesh_control: None,
+            companion: None,
             state,
             level_set_state: None,
             history,
@@ -168,6 +194,7 @@ impl Run {
             [end, step],
             tolerance,
             form,
+            self.provenance.settings.tightened_accuracy(),
             &self.output_times,
             model.digests().collect::<Vec<_>>(),
             every,
@@ -213,8 +240,10 @@ impl Run {
             h: self.h(),
             degrees: self.method.degrees,
             tolerance: self.clock.tolerance,
+            is_judged_locally: self.mesh_control.is_none() && self.provenance.settings.estimates(),
         };
         let mut report = self.history.report(self.program(), species, resolution, self.clock.step);
+        self.add_accuracy(&mut report);
         report.warnings.splice(..0, self.provenance.warnings.iter().cloned());
         if self.program().is_stationary {
             report.warnings.iter_mut().for_each(Warning::drop_time);

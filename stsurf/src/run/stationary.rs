@@ -86,7 +86,7 @@ fn solve(model: &Model, settings: &Settings) -> Option<(InitialState, Vec<Statis
 
 /// Fails if the data violate the compatibility condition. Compatible data also leave a small imbalance on
 /// Γ_h, but that one falls with the geometric and quadrature errors, and so differs between methods.
-fn check_balance(
+pub(super) fn check_balance(
     method: &Method,
     solution: &InitialState,
     domains: &[Statistics],

@@ -65,6 +65,14 @@ pub struct Seconds {
 }
 
 impl Seconds {
+    /// Adds the parts, but not the total.
+    pub(crate) fn add(&mut self, other: Self) {
+        self.geometry += other.geometry;
+        self.assembly += other.assembly;
+        self.solve += other.solve;
+        self.errors += other.errors;
+    }
+
     /// Scales the parts, which may have overlapped in time, so that their sum is at most the total.
     pub(crate) fn shared_out(self) -> Self {
         let Self { geometry, assembly, solve, errors, total } = self;
@@ -91,10 +99,7 @@ impl Costs {
         for ((_, sum), (_, term)) in self.work.counts().into_iter().zip(work.counts()) {
             *sum = sum.saturating_add(*term);
         }
-        self.seconds.geometry += seconds.geometry;
-        self.seconds.assembly += seconds.assembly;
-        self.seconds.solve += seconds.solve;
-        self.seconds.errors += seconds.errors;
+        self.seconds.add(seconds);
     }
 }
 

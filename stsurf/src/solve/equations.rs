@@ -6,6 +6,7 @@ use super::operator::{Operator, Unfactored};
 use super::setup::Setup;
 use crate::assembly::{Dirichlet, GroupTerms, Imbalance, LinearPart};
 use crate::error::{Error, Result};
+use crate::geometry::End;
 use crate::linear::{BlockMatrix, Border, System};
 use crate::program::{Group, SURFACE, Unknown};
 
@@ -29,6 +30,8 @@ enum LeftSide {
 pub(crate) struct Start<'a> {
     /// The nodal values of each species on its own domain.
     pub(crate) values: &'a [Vec<f64>],
+    /// For each species and node, what the load of `values` lacks after a change of mesh; or empty.
+    pub(crate) missing_loads: &'a [Vec<f64>],
     pub(crate) numbers: &'a [f64],
     /// For each species, whether its equation keeps it at zero or above; or empty.
     pub(crate) are_positive: &'a [bool],
@@ -245,7 +248,15 @@ fn right_side(
         if is_held {
             start.values[species].clone()
         } else {
-            linear_right_side(setup, linear_part, species, &start.values[species])
+            let mut right = linear_right_side(setup, linear_part, species, &start.values[species]);
+            let at_bottom = setup.method.in_time.values(End::Bottom.reference_time());
+            for (rows, load) in right
+                .chunks_mut(setup.method.time_dofs())
+                .zip(start.missing_loads.get(species).into_iter().flatten())
+            {
+                rows.iter_mut().zip(at_bottom).for_each(|(row, shape)| *row += load * shape);
+            }
+            right
         }
     };
     let mut right = setup.dofs(group).join(group.species.iter().map(of_species).collect());

@@ -7,6 +7,7 @@ use super::instant::InitialState;
 use super::slab::{Candidate, Prepared, Previous, Slab, SlabContext, Task};
 use crate::error::{Error, Result};
 use crate::geometry::Span;
+use crate::mesh::Background;
 use crate::motion::{LevelSetState, MotionError, PredictedMotion};
 use crate::program::NormalVelocity;
 use crate::space::Discretization;
@@ -24,19 +25,22 @@ pub(crate) struct InitialSurface {
 }
 
 impl InitialSurface {
+    /// The grid of the level set follows the `base_mesh`, whatever local refinement the context has.
     pub(crate) fn new(
         context: SlabContext,
+        base_mesh: &Arc<dyn Background>,
         normal_velocity: &NormalVelocity,
         time: f64,
         costs: &mut Costs,
     ) -> Result<(InitialState, Self)> {
-        let SlabContext { method, mesh, model, .. } = context;
+        let SlabContext { method, model, .. } = context;
         let ((level_set_state, spline_error), lost_piece) =
             timed(&mut costs.seconds.geometry, || {
-                let stated = Discretization::on_surface(method, mesh, model, Span::instant(time))?;
+                let stated =
+                    Discretization::on_surface(method, base_mesh, model, Span::instant(time))?;
                 Ok::<_, Error>((
                     LevelSetState::new(method, model, normal_velocity, &stated)?,
-                    stated.surface().geometry.lost_piece(model, &**mesh),
+                    stated.surface().geometry.lost_piece(model, &**base_mesh),
                 ))
             })?;
         let initial_state_on = |level_set_state: &LevelSetState, costs: &mut Costs| {

@@ -7,6 +7,7 @@ use super::costs::{Costs, timed};
 use super::equations::{Equations, Start, linear_right_side};
 use super::setup::Setup;
 use super::workspace::Workspace;
+use crate::adapt::Transferred;
 use crate::assembly::{Imbalance, LinearPart, Transport, measure_numbers, with_given_numbers};
 use crate::diagnose::check_data;
 use crate::error::{Error, Result};
@@ -106,6 +107,8 @@ pub(crate) struct Solved {
     /// The L² norms, split like `jump`, of the estimated coefficient of the first Legendre polynomial in time
     /// that the slab lacks.
     pub(crate) next_legendre: [f64; 2],
+    /// The L² norm of the part of the jump that a change of mesh has caused.
+    pub(crate) transfer_error: f64,
     /// The mass that f and the reaction have added.
     pub(crate) supplied: f64,
     /// The mass that vanished with a piece of the domain.
@@ -208,10 +211,11 @@ impl<'a> Slab<'a> {
             dying,
             predicted_motion,
         } = self;
-        let State { values: previous, legendre_coefficients: last_trends, .. } =
+        let Transferred { state, missing_loads, errors: transfer_errors } =
             timed(&mut costs.seconds.assembly, || {
-                before.transfer(setup.method, &setup.discretization)
+                Transferred::new(setup.method, before, &setup.discretization)
             })?;
+        let State { values: previous, legendre_coefficients: last_trends, .. } = state;
         let (method, step_ratio) = (setup.method, setup.band().duration() / last_duration);
         // The highest Legendre coefficient is a slope only at degree 1.
         let extrapolates = method.degrees.time == 1 && step_ratio < MAX_STEP_RATIO;
@@ -224,6 +228,7 @@ impl<'a> Slab<'a> {
         for (group, equations) in before.discretization.program.groups.iter().zip(groups) {
             let start = Start {
                 values: &previous,
+                missing_loads: &missing_loads,
                 legendre_coefficients: if extrapolates { &last_trends } else { &[] },
                 step_ratio,
                 numbers: &before.numbers,
@@ -274,6 +279,7 @@ impl<'a> Slab<'a> {
                 species[index] = Solved {
                     jump: timed(&mut costs.seconds.errors, || norms(jump)),
                     next_legendre: next_legendre.unwrap_or_default(),
+                    transfer_error: transfer_errors[index],
                     supplied: linear_part[SURFACE].load(index).iter().chain(in_volume).sum::<f64>()
                         + nonlinear_load.iter().sum::<f64>(),
                     lost: mass_on(dying, method, || {

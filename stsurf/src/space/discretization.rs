@@ -17,6 +17,8 @@ use crate::program::{Domain, DomainKind, Program, SURFACE};
 pub(crate) struct Discretization {
     pub(crate) program: Arc<Program>,
     pub(crate) mesh: Arc<dyn Background>,
+    /// The [`Background::refinement`] of the mesh. A state from a checkpoint knows its mesh only by this.
+    pub(crate) refinement: u64,
     /// One space for each domain of the program, or only the space on Γ where the traces suffice.
     pub(crate) spaces: Vec<Arc<Space>>,
 }
@@ -31,7 +33,12 @@ impl Discretization {
     ) -> Result<Self> {
         let space =
             Space::new(method, Geometry::new(model, &**mesh, span, &method.geometry_options)?);
-        Ok(Self { program: model.program.clone(), mesh: mesh.clone(), spaces: vec![space] })
+        Ok(Self {
+            program: model.program.clone(),
+            mesh: mesh.clone(),
+            refinement: mesh.refinement(),
+            spaces: vec![space],
+        })
     }
 
     /// Adds the space of each volume.

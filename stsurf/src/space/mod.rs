@@ -12,7 +12,7 @@ pub(crate) use discretization::Discretization;
 pub(crate) use interpolation::interpolate;
 pub(crate) use method::Method;
 pub(crate) use rows::{RowArray, Rows, accumulate, chunks, chunks_of};
-pub(crate) use state::State;
+pub(crate) use state::{State, copy_coefficients, shared_elements};
 pub(crate) use weights::{Weights, add_moments};
 
 use std::sync::Arc;

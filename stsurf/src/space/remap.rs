@@ -75,7 +75,7 @@ pub(super) fn remap(
     Ok(())
 }
 
-fn has_changed(old: &Space, new: &Space, old_element: usize, element: usize) -> bool {
+pub(super) fn has_changed(old: &Space, new: &Space, old_element: usize, element: usize) -> bool {
     let (Some(before), Some(now)) = (&old.geometry.deformation, &new.geometry.deformation) else {
         return false;
     };

@@ -2,7 +2,7 @@
 
 use rustc_hash::FxHashMap;
 
-use super::remap::remap;
+use super::remap::{has_changed, remap};
 use super::{Discretization, Method, Space};
 use crate::error::{Error, Result};
 use crate::geometry::End;
@@ -45,7 +45,7 @@ impl State {
         self.surface().geometry.band.time(1.0)
     }
 
-    /// Transfers the solution to the spaces of the next slab, at its bottom.
+    /// Transfers the solution to the bottom of the next slab, which must have the same mesh.
     pub(crate) fn transfer(&self, method: &Method, next: &Discretization) -> Result<Self> {
         let mut moved = Self {
             discretization: next.clone(),
@@ -76,7 +76,12 @@ impl State {
 
 /// Copies a function to the new nodes of the matching elements, with zero at the other nodes. Keeping the
 /// coefficients is the pull-back through both deformations.
-fn copy_coefficients(old: &Space, new: &Space, matches: &[[usize; 2]], from: &[f64]) -> Vec<f64> {
+pub(crate) fn copy_coefficients(
+    old: &Space,
+    new: &Space,
+    matches: &[[usize; 2]],
+    from: &[f64],
+) -> Vec<f64> {
     let mut to = vec![0.0; new.nodes.len()];
     for &[before, element] in matches {
         for (&node, &old_node) in new.nodes.of(element).iter().zip(old.nodes.of(before)) {
@@ -115,6 +120,30 @@ fn matching_elements(old: &Space, new: &Space) -> Result<Vec<[usize; 2]>> {
         return Err(Error::SurfaceJumped { time: old.time(1.0) });
     }
     Ok(matches)
+}
+
+/// The old and the new index of each element that two meshes share at their common time, with the same deformation.
+/// Fails if Γ jumps in one of them.
+pub(crate) fn shared_elements(old: &Space, new: &Space) -> Result<Vec<[usize; 2]>> {
+    let (old_band, band) = (&old.geometry.band, &new.geometry.band);
+    let by_id: FxHashMap<u64, usize> = old_band
+        .elements_in_domain(End::Top)
+        .map(|element| (old_band.elements[element].id, element))
+        .collect();
+    let mut shared: Vec<[usize; 2]> = (band.elements_in_domain(End::Bottom))
+        .filter_map(|element| Some([*by_id.get(&band.elements[element].id)?, element]))
+        .collect();
+    let jumps = |&[before, element]: &[usize; 2]| {
+        cut_distance(
+            old_band.corner_levels(before, End::Top),
+            band.corner_levels(element, End::Bottom),
+        ) > LARGEST_JUMP
+    };
+    if !band.is_volume() && shared.iter().any(jumps) {
+        return Err(Error::SurfaceJumped { time: band.time(0.0) });
+    }
+    shared.retain(|&[before, element]| !has_changed(old, new, before, element));
+    Ok(shared)
 }
 
 fn range(levels: [f64; 4]) -> (f64, f64) {

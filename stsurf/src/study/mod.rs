@@ -90,6 +90,9 @@ impl Study {
         require((1..=MAX_LEVELS).contains(&levels), || {
             format!("the study has {levels} levels: choose from 1 to {MAX_LEVELS}")
         })?;
+        require(settings.accuracy.is_none(), || {
+            "a study halves a uniform mesh, and an accuracy adapts the mesh: leave one of the two out".to_owned()
+        })?;
         let degrees = settings.degrees();
         Ok(Self {
             order: degrees.space.min(degrees.time).min(degrees.geometry).min(degrees.geometry_time),

@@ -5,9 +5,9 @@ mod projection;
 
 use crate::error::{Error, Result};
 use crate::geometry::End;
-use crate::kernel::{Outputs, scramble};
+use crate::kernel::Outputs;
 use crate::model::{Model, pack};
-use crate::numeric::{LANES, Lanes, Vector};
+use crate::numeric::{LANES, Lanes, Vector, scramble};
 use crate::program::{Domain, Input};
 use crate::space::{Discretization, Method, Space, State};
 

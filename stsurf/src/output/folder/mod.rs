@@ -136,6 +136,21 @@ impl Folder {
         if self.earlier.is_none() { self.observe(run, model) } else { Ok(()) }
     }
 
+    /// Drops the frames of a pass that has missed its accuracy.
+    pub(crate) fn begin_again(&mut self, run: &Run, model: &Model) -> Result<()> {
+        let frames = std::mem::take(&mut self.frames);
+        self.first = None;
+        self.take_over(run)?;
+        (self.checksums, self.settings_checksum) =
+            (Checksums::default(), run.settings_checksum(model, self.every));
+        self.write_lists(run)?;
+        let names: Vec<String> = frames
+            .iter()
+            .flat_map(|&slab| series(run).map(move |stem| frame_name(stem, slab)))
+            .collect();
+        self.output_folder.remove(&names)
+    }
+
     pub(crate) fn observe(&mut self, run: &Run, model: &Model) -> Result<()> {
         self.take_over(run)?;
         if self.is_due(run) {

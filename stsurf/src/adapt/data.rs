@@ -1,0 +1,140 @@
+//! The sizes that the data ask for. Interval bounds find a source, a barrier or a weight that is narrower than an element.
+//!
+//! A box is halved while some function is not resolved in it, and could vary there by a notable part of its whole variation.
+
+use std::f64::consts::PI;
+
+use crate::kernel::Interval;
+use crate::mesh::SizeBox;
+use crate::model::{Direction, FunctionBounds, Model, SpaceTimeBox, Trajectory, Variation};
+use crate::numeric::{Bounds, Vector, collected};
+use crate::program::{DomainKind, Input, Kernel};
+
+/// The search ends at a level with this many boxes. The feature is then no narrow one.
+const MAX_BOXES: usize = 50_000;
+
+/// Where and how finely to search.
+pub(super) struct DataSearch<'a> {
+    pub(super) model: &'a Model,
+    pub(super) numbers: &'a [f64],
+    pub(super) interval: [f64; 2],
+    /// A box around the domain, and the range of the mesh sizes.
+    pub(super) bounds: Bounds,
+    pub(super) sizes: [f64; 2],
+    pub(super) kind: DomainKind,
+    /// The part of a function's variation that one box may hold unresolved.
+    pub(super) share: f64,
+}
+
+/// Sums over boxes, from which the integral of |g − mean| of one function g follows.
+#[derive(Clone, Default)]
+struct Spread(Vec<(f64, Interval)>);
+
+impl DataSearch<'_> {
+    /// The sizes that these functions ask for, and whether one of them jumps.
+    pub(super) fn sizes(&self, functions: &Kernel) -> (Vec<SizeBox>, bool) {
+        let (model, [finest, coarsest]) = (self.model, self.sizes);
+        let (dimension, instant) =
+            (model.dimension(), model.resolution().instant_at(self.interval[1]));
+        let window = |bounds: Bounds| SpaceTimeBox {
+            bounds,
+            interval: self.interval,
+            is_smallest: false,
+            instant,
+            path: None,
+        };
+        let known = |input: &Input| {
+            Trajectory::constant(match *input {
+                Input::Number(index) => Interval::point(self.numbers[index]),
+                _ => Interval::ALL,
+            })
+        };
+        let unknowns: Vec<Trajectory> = functions.inputs.iter().map(known).collect();
+        let Some(variation) =
+            Variation::new(model, functions, Direction::Space, window(self.bounds), PI, &unknowns)
+        else {
+            return Default::default();
+        };
+        let longest = self.bounds.sides().0.into_iter().fold(0.0, f64::max);
+        let mut side = coarsest * (longest / coarsest - 1e-9).log2().ceil().exp2();
+        let mut boxes = vec![Bounds {
+            low: self.bounds.low,
+            high: self.bounds.low + Vector::from_slice(&[side; 3][..dimension]),
+        }];
+        let (mut spreads, mut sizes, mut has_jumps) =
+            (vec![Spread::default(); functions.width], Vec::new(), false);
+        let (directions, meets_domain) =
+            (dimension as i32 - i32::from(self.kind == DomainKind::Surface), self.meets_domain());
+        while !boxes.is_empty() && boxes.len() < MAX_BOXES && side >= 2.0 * finest {
+            let within =
+                |bounds: Bounds| Bounds { high: self.bounds.nearest(bounds.high), ..bounds };
+            let found = collected(boxes.len(), 64, |place| {
+                [variation.functions(window(within(boxes[place])))]
+            });
+            let (measure, settled) = (side.powi(directions), spreads[0].0.len());
+            for (function, spread) in spreads.iter_mut().enumerate() {
+                spread.0.extend(found.iter().map(|bounds| (measure, bounds[function].range)));
+            }
+            let allowed: Vec<f64> =
+                spreads.iter().map(|spread| self.share * spread.integral()).collect();
+            spreads.iter_mut().for_each(|spread| spread.0.truncate(settled));
+            let mut halves = Vec::new();
+            for (bounds, functions) in boxes.iter().zip(&found) {
+                let is_coarse = |(function, allowed): (&FunctionBounds, &f64)| {
+                    !function.is_resolved
+                        && (function.range.width() * measure > *allowed || side > coarsest)
+                };
+                if functions.iter().zip(&allowed).any(is_coarse) {
+                    sizes.extend(
+                        (side < 1.5 * coarsest)
+                            .then_some(SizeBox { bounds: *bounds, h: 0.5 * side }),
+                    );
+                    halves.extend(bounds.halves(dimension).filter(&meets_domain));
+                } else {
+                    has_jumps |=
+                        functions.iter().any(|function| function.may_jump && !function.is_resolved);
+                    spreads
+                        .iter_mut()
+                        .zip(functions)
+                        .for_each(|(spread, function)| spread.0.push((measure, function.range)));
+                }
+            }
+            (boxes, side) = (halves, 0.5 * side);
+        }
+        (sizes, has_jumps)
+    }
+
+    fn meets_domain(&self) -> impl Fn(&Bounds) -> bool {
+        let (model, enclosure) = (self.model, self.model.enclosure(self.interval));
+        move |bounds| {
+            let is_near = || {
+                let distance = model.level(bounds.centre(), self.interval[1]).abs();
+                distance.is_nan() || distance <= bounds.sides().length()
+            };
+            bounds.meets(&self.bounds)
+                && match (self.kind, model.program.normal_velocity.is_some()) {
+                    // The enclosure of a surface that moves itself is only a coarse cover, and has no sign.
+                    (DomainKind::Surface, true) => enclosure(bounds).contains(0.0) && is_near(),
+                    (DomainKind::Surface, false) => enclosure(bounds).contains(0.0),
+                    (_, true) => true,
+                    (DomainKind::Inside, false) => enclosure(bounds).low <= 0.0,
+                    (DomainKind::Outside, false) => enclosure(bounds).high >= 0.0,
+                }
+        }
+    }
+}
+
+impl Spread {
+    /// A box with a pole counts as nothing, and so is always halved.
+    fn integral(&self) -> f64 {
+        let finite = || self.0.iter().filter(|(_, range)| range.width().is_finite());
+        let middle = |range: &Interval| 0.5 * (range.low + range.high);
+        let mean = finite().map(|(measure, range)| measure * middle(range)).sum::<f64>()
+            / finite().map(|(measure, _)| measure).sum::<f64>();
+        finite()
+            .map(|(measure, range)| {
+                measure * (middle(range) - mean).abs().max(0.25 * range.width())
+            })
+            .sum()
+    }
+}

@@ -1,0 +1,163 @@
+//! The errors that the differences from a companion run imply, over a whole run.
+//!
+//! An error counts against the largest size from its time on. So what decays keeps its digits, and what starts from
+//! zero or passes through it does not need infinitely many.
+
+use serde::{Deserialize, Serialize};
+
+use super::{Scale, Scales};
+
+/// Errors whose sizes differ by less than this factor are stored as one, which keeps the list short.
+const SAME_SIZE: f64 = 1.1;
+/// A number is known to differ from zero once it is this many times its difference from the companion's.
+const ABOVE_DIFFERENCE: f64 = 4.0;
+/// Such a value was only rounding if it stays below this fraction of the later differences.
+const ROUNDING_BESIDE_DIFFERENCE: f64 = 1e-3;
+
+/// The difference of one quantity from the companion's, as a root mean square or a magnitude.
+#[derive(Clone, Copy)]
+pub(crate) struct Difference {
+    pub(crate) value: f64,
+    /// The companion's error over that of the run, less 1.
+    pub(crate) divisor: f64,
+}
+
+#[derive(Clone, Default, Serialize, Deserialize)]
+pub(crate) struct Comparison {
+    species: Vec<Errors>,
+    /// The named numbers, and then the position of a surface that moves itself.
+    scalars: Vec<Scalar>,
+}
+
+/// The largest relative error of a quantity.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Largest {
+    pub(crate) error: f64,
+    pub(crate) time: f64,
+}
+
+#[derive(Clone, Default, Serialize, Deserialize)]
+struct Errors {
+    /// In the order of time, and so of falling size.
+    peaks: Vec<Peak>,
+    latest: f64,
+}
+
+#[derive(Clone, Copy, Serialize, Deserialize)]
+struct Peak {
+    error: f64,
+    time: f64,
+    /// The largest size from then on.
+    size: f64,
+}
+
+#[derive(Clone, Default, Serialize, Deserialize)]
+struct Scalar {
+    errors: Errors,
+    scale: Scale,
+    largest_difference: f64,
+    /// The largest magnitude that is known to differ from zero.
+    significant: f64,
+}
+
+impl Errors {
+    fn enter(
+        &mut self,
+        Difference { value, divisor }: Difference,
+        scale: &Scale,
+        time: f64,
+        counts: bool,
+    ) {
+        // A difference that nears the scale has stopped growing with the errors, so it is divided by less.
+        let limit =
+            scale.given(scale.present.max(self.peaks.last().map_or(0.0, |peak| peak.size))) / value;
+        self.latest = (value / divisor.min(limit).max(1.0)).min(f64::MAX);
+        let mut peak =
+            Peak { error: if counts { self.latest } else { 0.0 }, time, size: scale.present };
+        while let Some(earlier) =
+            self.peaks.pop_if(|earlier| earlier.size <= SAME_SIZE * scale.present)
+        {
+            peak = Peak {
+                size: peak.size.max(earlier.size),
+                ..if earlier.error > peak.error { earlier } else { peak }
+            };
+        }
+        self.peaks.push(peak);
+    }
+
+    fn largest(&self, scale: &Scale) -> Largest {
+        // No more can be said of a quantity that is 0 in the run and not in its companion.
+        let relative = |peak: &Peak| Largest {
+            error: if peak.error > 0.0 {
+                (peak.error / scale.given(peak.size)).min(1.0)
+            } else {
+                0.0
+            },
+            time: peak.time,
+        };
+        self.peaks.iter().map(relative).fold(Largest::default(), Largest::max)
+    }
+}
+
+impl Largest {
+    fn max(self, other: Self) -> Self {
+        if other.error > self.error { other } else { self }
+    }
+}
+
+impl Comparison {
+    /// An error that does not `count` is only the latest one.
+    pub(crate) fn enter_species(
+        &mut self,
+        scales: &mut Scales,
+        species: usize,
+        difference: Difference,
+        is_positive: bool,
+        time: f64,
+        counts: bool,
+    ) {
+        self.species.resize_with(scales.0.len(), Errors::default);
+        scales.0[species].compare(difference.value, is_positive);
+        self.species[species].enter(difference, &scales.0[species], time, counts);
+    }
+
+    /// The scalar has reached `value` in this `fraction` of a regular step.
+    pub(crate) fn enter_scalar(
+        &mut self,
+        index: usize,
+        value: f64,
+        difference: Difference,
+        time: f64,
+        fraction: f64,
+    ) {
+        self.scalars.resize_with(self.scalars.len().max(index + 1), Scalar::default);
+        let Scalar { errors, scale, largest_difference, significant } = &mut self.scalars[index];
+        scale.enter(value.abs(), fraction);
+        scale.compare(difference.value, false);
+        *largest_difference = largest_difference.max(difference.value).min(f64::MAX);
+        if scale.largest > ABOVE_DIFFERENCE * *largest_difference {
+            *significant = scale.largest;
+        }
+        errors.enter(difference, scale, time, true);
+    }
+
+    pub(crate) fn of_species(&self, scales: &Scales) -> Vec<Largest> {
+        self.species.iter().zip(&scales.0).map(|(errors, scale)| errors.largest(scale)).collect()
+    }
+
+    /// A number that is zero to within its error, as by symmetry, has no relative error.
+    pub(crate) fn of_scalars(&self) -> Vec<Largest> {
+        let largest = |scalar: &Scalar| match scalar.significant
+            > ROUNDING_BESIDE_DIFFERENCE * scalar.largest_difference
+        {
+            true => scalar.errors.largest(&scalar.scale),
+            false => Largest::default(),
+        };
+        self.scalars.iter().map(largest).collect()
+    }
+
+    /// The absolute error of a scalar at the last comparison.
+    pub(crate) fn latest_of_scalar(&self, index: usize) -> Option<f64> {
+        self.scalars.get(index).map(|scalar| scalar.errors.latest)
+    }
+}

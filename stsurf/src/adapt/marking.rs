@@ -1,0 +1,251 @@
+//! Marks the elements: finds the size that the solution, the geometry and the data ask of each.
+//!
+//! The indicators mark well, but estimate badly. So the threshold is only a first guess, which a later pass corrects.
+
+use super::data::DataSearch;
+use super::geometry::{LocalShape, local_shapes};
+use super::targets::{Feature, MAX_COARSENING, Target, Targets};
+use crate::measure::{Statistics, radius_of, recovery_errors};
+use crate::mesh::SizeField;
+use crate::model::Model;
+use crate::program::{Domain, SURFACE};
+use crate::space::{Method, State};
+
+/// The threshold is shared among at least this many elements of a curve, a surface or plane region, and a volume.
+const LEAST_ELEMENTS: [f64; 3] = [100.0, 2000.0, 20_000.0];
+/// The factors that make the recovery error on Γ and in a volume comparable with the norm of h n·∇u.
+const PER_RECOVERY_ERROR: [f64; 2] = [0.25, 0.5];
+/// The mass is exact, so an error in the measure of Γ_h is one of u. It may be this fraction of the threshold.
+const MEASURE_SHARE: f64 = 0.1;
+/// h is at most these fractions of the radius of curvature and of a gap, so that a mesh twice as coarse still sees them.
+const PER_RADIUS: f64 = 0.4;
+const PER_GAP: f64 = 1.0 / 6.0;
+/// On a piece at rest, the geometry is followed down to the threshold times this fraction of its radius.
+const DETAIL_AT_REST: f64 = 1.0 / 8.0;
+/// The finest h, as a fraction of that of the base mesh, in 2D and in 3D.
+const FINEST: [f64; 2] = [1.0 / 65536.0, 1.0 / 4096.0];
+
+/// A solution to be marked.
+pub(crate) struct Marking<'a> {
+    method: &'a Method,
+    model: &'a Model,
+    state: &'a State,
+    domains: &'a [Statistics],
+    shapes: Vec<LocalShape>,
+}
+
+/// How strictly to mark.
+#[derive(Clone, Copy)]
+pub(crate) struct Thresholds<'a> {
+    /// For the indicators, relative to the scales.
+    pub(crate) relative: f64,
+    /// The factor on that for the species, while rough initial values are still being smoothed.
+    pub(crate) leniency: f64,
+    /// The root mean square against which each species counts.
+    pub(crate) scales: &'a [f64],
+    /// The largest measure that Γ has had.
+    pub(crate) largest_area: f64,
+}
+
+impl<'a> Marking<'a> {
+    pub(crate) fn new(
+        method: &'a Method,
+        model: &'a Model,
+        state: &'a State,
+        domains: &'a [Statistics],
+    ) -> Self {
+        let (band, bounds) = (&state.surface().geometry.band, state.discretization.mesh.bounds());
+        Self {
+            method,
+            model,
+            state,
+            domains,
+            shapes: local_shapes(model, band, &domains[SURFACE].sample_points, bounds),
+        }
+    }
+
+    /// The mean relative error of the measure of Γ_h.
+    pub(crate) fn geometric_error(&self) -> f64 {
+        let Statistics { sample_points, area, .. } = &self.domains[SURFACE];
+        sample_points
+            .iter()
+            .zip(&self.shapes)
+            .map(|(sample_point, shape)| sample_point.weight * shape.measure_error)
+            .sum::<f64>()
+            / area
+    }
+
+    pub(crate) fn targets(&self, thresholds: Thresholds) -> Targets {
+        let (discretization, mut has_jumps) = (&self.state.discretization, false);
+        let finest = FINEST[self.model.dimension() - 2] * discretization.h();
+        let mut of_domains: Vec<Vec<Target>> =
+            discretization.domains().map(|(domain, _)| self.unmarked(domain)).collect();
+        // The grid of a surface that moves itself decides its shape, and a finer mesh would not improve that.
+        if self.model.program.normal_velocity.is_none() {
+            self.mark_geometry(thresholds, &mut of_domains[SURFACE]);
+        }
+        for (domain, _) in discretization.domains() {
+            domain
+                .species
+                .iter()
+                .for_each(|&species| self.mark_species(species, thresholds, &mut of_domains));
+            has_jumps |=
+                self.mark_data(domain, thresholds.relative, finest, &mut of_domains[domain.index]);
+        }
+        let mut elements = of_domains.concat();
+        elements.iter_mut().for_each(|target| target.wanted = target.wanted.max(finest));
+        Targets { elements, lost_pieces: Vec::new(), has_jumps, is_limited: false }
+    }
+
+    /// One target for each sample point of the domain.
+    fn unmarked(&self, domain: &Domain) -> Vec<Target> {
+        let band = &self.state.discretization.spaces[domain.index].geometry.band;
+        let target = |(place, element): (usize, usize)| Target {
+            bounds: band.element_bounds(element),
+            directions: band.dimension as i32 - i32::from(!domain.is_volume()),
+            h: band.h(element),
+            wanted: MAX_COARSENING * band.h(element),
+            feature: Feature::None,
+            speed: if domain.is_volume() { 0.0 } else { self.shapes[place].speed },
+        };
+        self.domains[domain.index]
+            .sample_points
+            .iter()
+            .map(|sample_point| sample_point.element)
+            .enumerate()
+            .map(target)
+            .collect()
+    }
+
+    /// A merger or a corner would be refined without end, so a detail counts only down to a small part of its piece.
+    /// Where Γ moves, a detail of the whole surface's size times the threshold passes in as small a part of the run.
+    fn mark_geometry(
+        &self,
+        Thresholds { relative, scales, largest_area, .. }: Thresholds,
+        targets: &mut [Target],
+    ) {
+        let (statistics, band) = (&self.domains[SURFACE], &self.state.surface().geometry.band);
+        let (pieces, whole) =
+            (band.pieces(), radius_of(largest_area.max(statistics.area), band.dimension));
+        let piece_of = |place: usize| {
+            pieces.of_elements[statistics.sample_points[place].element]
+                .map_or(pieces.count, |piece| piece as usize)
+        };
+        let mut areas = vec![0.0; pieces.count + 1];
+        statistics
+            .sample_points
+            .iter()
+            .enumerate()
+            .for_each(|(place, sample_point)| areas[piece_of(place)] += sample_point.weight);
+        let duration =
+            if self.model.program.is_stationary { 0.0 } else { self.method.form.duration };
+        for (place, (target, shape)) in targets.iter_mut().zip(&self.shapes).enumerate() {
+            let radius = radius_of(areas[piece_of(place)], band.dimension);
+            let floor =
+                relative * (DETAIL_AT_REST * radius).max(whole.min(0.5 * shape.speed * duration));
+            target.ask((PER_RADIUS / shape.curvature).max(floor), Feature::Curvature);
+            target.ask((PER_GAP * shape.gap).max(floor), Feature::Gap);
+
+            let values = statistics
+                .jets(place)
+                .iter()
+                .zip(scales)
+                .map(|([value, ..], scale)| value.abs() / scale);
+            let error = shape.measure_error
+                * values.fold(1.0, f64::max)
+                * statistics.sample_points[place].weight
+                / statistics.area;
+            let allowed = MEASURE_SHARE * relative / LEAST_ELEMENTS[band.dimension - 2];
+            let order = self.method.degrees.geometry as i32 + 1 + target.directions;
+            target.ask(
+                (target.h * (allowed / error).powf(1.0 / f64::from(order)))
+                    .max(floor.max(relative * radius)),
+                Feature::Curvature,
+            );
+        }
+    }
+
+    /// Each element may hold an equal share of the squared error. A volume's trace counts too, since the exchange sees it.
+    fn mark_species(
+        &self,
+        species: usize,
+        Thresholds { relative, leniency, scales, .. }: Thresholds,
+        targets: &mut [Vec<Target>],
+    ) {
+        let (domain, space) = (
+            self.model.program.species[species].domain,
+            self.state.discretization.space_of(species),
+        );
+        let (statistics, surface, is_volume) =
+            (&self.domains[domain], &self.domains[SURFACE], domain != SURFACE);
+        let mut errors =
+            recovery_errors(space, &statistics.sample_points, &self.state.values[species]);
+        for (place, error) in errors.iter_mut().enumerate() {
+            *error = (PER_RECOVERY_ERROR[usize::from(is_volume)] * *error)
+                .max(statistics.roughness(place, species));
+        }
+        let mut mark = |statistics: &Statistics, error: &dyn Fn(usize) -> f64| {
+            let targets = &mut targets[statistics.domain];
+            let count = if leniency > 1.0 { 0.0 } else { targets.len() as f64 };
+            for (place, target) in targets.iter_mut().enumerate() {
+                let count = count.max(LEAST_ELEMENTS[target.directions as usize - 1]);
+                let allowed =
+                    leniency * relative * scales[species] * (statistics.area / count).sqrt();
+                let order =
+                    (self.method.degrees.space + 1) as f64 + 0.5 * f64::from(target.directions);
+                target.ask(
+                    target.h * (allowed / error(place)).powf(1.0 / order),
+                    Feature::Species(species),
+                );
+            }
+        };
+        mark(statistics, &|place| errors[place]);
+        if is_volume {
+            let mut densities = vec![0.0; space.geometry.band.elements.len()];
+            statistics.sample_points.iter().zip(&errors).for_each(|(sample_point, error)| {
+                densities[sample_point.element] = error / sample_point.weight.sqrt()
+            });
+            let size = surface.species[species].size / surface.area.sqrt();
+            mark(surface, &|place| {
+                let (sample_point, [trace, ..]) =
+                    (&surface.sample_points[place], surface.jets(place)[species]);
+                densities[sample_point.element] * sample_point.weight.sqrt()
+                    / (trace.abs() / size).max(1.0)
+            });
+        }
+    }
+
+    /// Returns whether the data jump.
+    fn mark_data(
+        &self,
+        domain: &Domain,
+        relative: f64,
+        finest: f64,
+        targets: &mut [Target],
+    ) -> bool {
+        let (Model { program, .. }, discretization) = (self.model, &self.state.discretization);
+        let (band, resolution) = (&discretization.surface().geometry.band, self.model.resolution());
+        let end = resolution.just_before(band.time(1.0));
+        let search = DataSearch {
+            model: self.model,
+            numbers: &self.state.numbers,
+            interval: [(band.time(0.0) + band.time(1.0) - end).min(end), end],
+            bounds: discretization.mesh.bounds(),
+            sizes: [finest, discretization.h()],
+            kind: domain.kind,
+            share: relative / (band.dimension * band.dimension) as f64,
+        };
+        let (mut sizes, has_jumps) = search.sizes(&program.functions_of_position);
+        if band.duration() == 0.0 && !program.is_stationary {
+            sizes.extend(search.sizes(&program.functions_in_initial_values).0);
+        }
+        let field = SizeField::new(band.dimension, &sizes);
+        for target in targets.iter_mut().filter(|_| !sizes.is_empty()) {
+            target.ask(
+                field.overlapping(target.bounds).map(|size| size.h).fold(f64::INFINITY, f64::min),
+                Feature::Data,
+            );
+        }
+        has_jumps
+    }
+}

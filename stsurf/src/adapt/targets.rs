@@ -1,0 +1,73 @@
+//! The size that each element should have.
+
+use serde::{Deserialize, Serialize};
+
+use crate::mesh::SizeBox;
+use crate::numeric::Bounds;
+
+/// One change of the mesh divides a size by at most this, since a coarse element shows a feature only roughly.
+const MAX_REFINEMENT: f64 = 4.0;
+pub(super) const MAX_COARSENING: f64 = 2.0;
+
+/// What an element is refined for.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub(crate) enum Feature {
+    #[default]
+    None,
+    /// The species with this index.
+    Species(usize),
+    Data,
+    Curvature,
+    Gap,
+}
+
+pub(crate) struct Targets {
+    pub(super) elements: Vec<Target>,
+    /// The sizes at which pieces of Γ that cut no element would be seen.
+    pub(crate) lost_pieces: Vec<SizeBox>,
+    /// Whether the data jump within some element.
+    pub(super) has_jumps: bool,
+    /// Whether the sizes were raised to stay within the limit on the elements.
+    pub(super) is_limited: bool,
+}
+
+#[derive(Clone, Copy)]
+pub(super) struct Target {
+    pub(super) bounds: Bounds,
+    /// The dimension of the element's domain: of Γ, or of a volume.
+    pub(super) directions: i32,
+    pub(super) h: f64,
+    pub(super) wanted: f64,
+    pub(super) feature: Feature,
+    /// The magnitude of the normal speed of Γ, or 0 in a volume.
+    pub(super) speed: f64,
+}
+
+impl Target {
+    /// A size that is NaN asks for nothing.
+    pub(super) fn ask(&mut self, size: f64, feature: Feature) {
+        if size < self.wanted {
+            (self.wanted, self.feature) = (size.max(self.h / MAX_REFINEMENT), feature);
+        }
+    }
+}
+
+impl Targets {
+    /// The element that is furthest above its size.
+    pub(super) fn worst(&self) -> Option<&Target> {
+        self.elements.iter().max_by(|a, b| (a.h / a.wanted).total_cmp(&(b.h / b.wanted)))
+    }
+
+    /// The largest ratio of an element's size to what it should be.
+    pub(crate) fn excess(&self) -> f64 {
+        self.worst().map_or(0.0, |target| target.h / target.wanted)
+    }
+
+    /// How many elements these sizes would make, on a mesh that is nowhere coarser than `coarsest`.
+    pub(super) fn predicted_elements(&self, coarsest: f64) -> f64 {
+        self.elements
+            .iter()
+            .map(|target| (target.h / target.wanted.min(coarsest)).powi(target.directions))
+            .sum()
+    }
+}

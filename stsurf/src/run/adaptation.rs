@@ -1,0 +1,133 @@
+//! Adapts the mesh of a run: marks a solution, and makes the mesh of the next slab.
+
+use std::sync::Arc;
+
+use super::state::Run;
+use crate::adapt::{Marking, MeshControl, Scales, Targets, Thresholds};
+use crate::estimate::SMOOTHING_TIME;
+use crate::mesh::{Background, Refined, SizeBox, cells_that_fit};
+use crate::model::Model;
+use crate::settings::{DEFAULT_ACCURACY, Settings};
+use crate::space::Method;
+
+/// The threshold of the indicators, as a multiple of the accuracy. They are several times the error that they show.
+const THRESHOLD_PER_ACCURACY: f64 = 3.0;
+/// The factor on that threshold for initial values that jump. No mesh resolves them, but their projection keeps
+/// their moments, which are all that diffusion leaves of them.
+const ROUGH_START: f64 = 10.0;
+/// The most elements of a slab at the default accuracy, on Γ alone and with volumes. The limit grows with the accuracy's root.
+const MAX_ELEMENTS: [f64; 2] = [150e3, 600e3];
+/// A slab and its companion take up to this many times the method's low estimate of the memory.
+const MEMORY_MARGIN: f64 = 8.0;
+/// The speed of Γ makes no slab shorter than this fraction of a step.
+const SHORTEST_SLAB: f64 = 1e-3;
+
+/// The base mesh, refined to these sizes. None if that does not fit in memory.
+pub(crate) fn refined(
+    method: &Method,
+    base: &Arc<dyn Background>,
+    sizes: &[SizeBox],
+) -> Option<Arc<dyn Background>> {
+    if sizes.is_empty() {
+        return Some(base.clone());
+    }
+    let limit = cells_that_fit(0.5 * method.geometry_options.memory);
+    Some(Arc::new(Refined::new(base, method.in_space.dimension, sizes, limit)?))
+}
+
+pub(super) fn mesh_control(method: &Method, model: &Model, accuracy: f64) -> MeshControl {
+    let options = &method.geometry_options;
+    let for_time = MAX_ELEMENTS[usize::from(!model.program.volumes().is_empty())]
+        * (DEFAULT_ACCURACY / accuracy).sqrt().max(1.0);
+    MeshControl::new(for_time.min(options.memory / (MEMORY_MARGIN * options.bytes_per_element)))
+}
+
+/// The root mean square against which each species counts, after this fraction of the problem's interval.
+pub(super) fn control_scales(settings: &Settings, scales: &Scales, elapsed: f64) -> Vec<f64> {
+    let each = scales.0.iter().enumerate();
+    each.map(|(species, scale)| {
+        scale.for_control(elapsed, settings.pass.variations.get(species).copied())
+    })
+    .collect()
+}
+
+/// The targets of a solution after the fraction `elapsed` of the problem's interval.
+pub(super) fn targets(
+    marking: &Marking,
+    model: &Model,
+    settings: &Settings,
+    scales: &Scales,
+    elapsed: f64,
+    largest_area: f64,
+) -> Targets {
+    let is_rough = !model.program.is_stationary
+        && model.program.species.iter().any(|species| species.may_start_rough);
+    marking.targets(Thresholds {
+        relative: THRESHOLD_PER_ACCURACY
+            * settings.tightened_accuracy().unwrap_or(DEFAULT_ACCURACY),
+        leniency: if is_rough {
+            ROUGH_START.powf((1.0 - elapsed / SMOOTHING_TIME).max(0.0))
+        } else {
+            1.0
+        },
+        scales: &control_scales(settings, scales, elapsed),
+        largest_area,
+    })
+}
+
+/// The shortest slab that the speed of Γ may ask for, given a regular step and whether steps are split.
+pub(super) fn shortest_slab(step: f64, is_split: bool) -> f64 {
+    if is_split { SHORTEST_SLAB * step } else { step }
+}
+
+impl Run {
+    /// The fraction of the problem's interval that has passed at this time.
+    pub(super) fn elapsed(&self, time: f64) -> f64 {
+        (time - self.clock.start) / self.method.form.duration
+    }
+
+    /// Follows the targets of the slab that was just committed.
+    pub(super) fn adapt(&mut self, targets: &Targets) {
+        let (now, dimension, dt) =
+            (self.state.time(), self.program().dimension, self.limit_next_slab(targets));
+        let Some(control) = &mut self.mesh_control else { return };
+        control.enter(targets);
+        if control.is_due(targets, &*self.base_mesh, dimension, now + dt) {
+            let sizes = control.plan(targets, &*self.base_mesh, dimension, now, dt);
+            self.change_mesh(sizes);
+        }
+    }
+
+    /// Refines the mesh for a slab that was rejected for it. Nothing is coarsened, since the bottom needs what it had.
+    pub(super) fn refine_for_retry(&mut self, targets: &Targets) {
+        let (now, dimension, dt) =
+            (self.state.time(), self.program().dimension, self.limit_next_slab(targets));
+        let Some(control) = &mut self.mesh_control else { return };
+        let sizes =
+            [control.plan(targets, &*self.base_mesh, dimension, now, dt), control.sizes.clone()]
+                .concat();
+        let has_changed = self.change_mesh(sizes);
+        self.mesh_control.iter_mut().for_each(|control| control.note_rejection(has_changed));
+    }
+
+    /// Keeps Γ within the refined elements during the next slab, and returns about how long that will be.
+    pub(super) fn limit_next_slab(&mut self, targets: &Targets) -> f64 {
+        if self.clock.tolerance.is_some() {
+            let longest = MeshControl::longest_slab(targets, &*self.base_mesh);
+            self.controller.proposed_dt = self.controller.proposed_dt.min(longest);
+        }
+        self.controller.proposed_dt.min(self.clock.step)
+    }
+
+    /// Returns whether the mesh has changed.
+    fn change_mesh(&mut self, sizes: Vec<SizeBox>) -> bool {
+        let Some(control) = &mut self.mesh_control else { return false };
+        let mesh = refined(&self.method, &self.base_mesh, &sizes);
+        control.has_reached_limit |= mesh.is_none();
+        let Some(mesh) = mesh.filter(|mesh| mesh.refinement() != self.mesh.refinement()) else {
+            return false;
+        };
+        (self.mesh, control.sizes, control.changes) = (mesh, sizes, control.changes + 1);
+        true
+    }
+}
