@@ -124,6 +124,8 @@ pub struct Settings {
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 #[serde(default)]
 pub(crate) struct Pass {
+    /// How often the run has begun before, and those passes whose thresholds have led to this one's.
+    pub(crate) restarts: usize,
     pub(crate) earlier: Vec<EarlierPass>,
     /// For each species, its significant variation at the end of the last pass.
     pub(crate) variations: Vec<f64>,
@@ -302,12 +304,11 @@ impl Settings {
     /// These settings, with the order that suits the accuracy. The error of a surface that moves itself is of order 3 at most.
     pub(crate) fn for_program(&self, program: &Program) -> Self {
         let order = |accuracy: f64| {
-            let on_surface = 2 + usize::from(accuracy < 0.99e-4) + usize::from(accuracy < 0.99e-6);
-            if program.normal_velocity.is_some() {
-                2
-            } else {
-                on_surface + usize::from(program.dimension == 2)
-            }
+            // An order more costs far less on a curve than on a surface or in a volume.
+            let is_curve = program.dimension == 2 && program.volumes().is_empty();
+            let limits = if is_curve { [1e-3, 1e-5, 1e-7] } else { [1e-4, 1e-6, 0.0] };
+            let higher = limits.iter().filter(|&&limit| accuracy < 0.99 * limit).count();
+            if program.normal_velocity.is_some() { 2 } else { 2 + higher }
         };
         Self { order: self.order.or(self.accuracy.map(order)), ..self.clone() }
     }

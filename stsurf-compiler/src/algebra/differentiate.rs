@@ -145,7 +145,7 @@ impl Graph {
                 let takes_a = self.binary(Binary::Less, low, high);
                 self.select(takes_a, da, db)
             }
-            Binary::Less | Binary::Noise => Id::ZERO,
+            Binary::Less => Id::ZERO,
         }
     }
 }

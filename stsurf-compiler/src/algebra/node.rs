@@ -30,8 +30,8 @@ pub(crate) enum Variable {
         species: usize,
         part: usize,
     },
-    /// A key that is unique to a mesh node, for `noise`.
-    NodeKey,
+    /// The random function with this index in `Model::noises`.
+    Noise(usize),
     /// An unknown of time alone, or an integral over Γ. `is_given` means that it depends on no unknown.
     Number {
         index: usize,

@@ -126,7 +126,7 @@ fn species(model: &Model, index: usize, domain: usize, outputs: &mut Outputs) ->
     let (graph, species) = (&model.graph, &model.species[index]);
     let (stated, bulk) = (species.supply.stated, species.bulk.as_ref());
     let is_sampled =
-        |variable: &Variable| matches!(variable, Variable::Field { .. } | Variable::NodeKey);
+        |variable: &Variable| matches!(variable, Variable::Field { .. } | Variable::Noise(_));
     // Few u0 are compatible with the outflow, and the others start with a boundary layer of zero width.
     let has_layer = bulk.is_some() && stated.solution.is_none();
     Species {

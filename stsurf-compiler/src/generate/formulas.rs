@@ -141,7 +141,9 @@ impl Printer<'_> {
             }
             Node::Variable(Variable::Normal(axis)) => (format!("n[{axis}]"), Atom),
             Node::Variable(Variable::Centre(axis)) => (format!("centre[{axis}]"), Atom),
-            Node::Variable(Variable::NodeKey | Variable::Operator(_)) => ("node".to_owned(), Atom),
+            Node::Variable(Variable::Noise(_) | Variable::Operator(_)) => {
+                ("noise".to_owned(), Atom)
+            }
             Node::Unary(Unary::Neg, a) => (format!("-{}", self.text(a, Product)), Sum),
             Node::Unary(function, a) => {
                 (format!("{}({})", function.name(), self.text(a, Sum)), Atom)

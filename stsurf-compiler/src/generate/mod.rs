@@ -14,7 +14,7 @@ use tape::Kernels;
 
 use crate::algebra::{Id, Variable};
 use crate::model::{Model, functions_in_initial_values, functions_of_position, functions_of_time};
-use crate::program::{Extent, FieldName, Parameter, Program, Usage, Verification};
+use crate::program::{Extent, FieldName, Noises, Parameter, Program, Usage, Verification};
 use crate::syntax::standard_spelling;
 
 pub(crate) fn program(name: &Ident, model: &Model, statements: &TokenStream) -> Program {
@@ -53,6 +53,7 @@ pub(crate) fn program(name: &Ident, model: &Model, statements: &TokenStream) -> 
         numbers: groups::numbers(model, &mut kernels),
         groups,
         extent: extent(model, &mut kernels),
+        noises: noises(model, &mut kernels),
         functions_of_time: kernels.add(&functions_of_time(model), Usage::Intervals),
         functions_of_position: kernels.add(&functions_of_position(model), Usage::Intervals),
         functions_in_initial_values: kernels
@@ -73,6 +74,16 @@ pub(crate) fn program(name: &Ident, model: &Model, statements: &TokenStream) -> 
                 .any(|species| species.supply.stated.claim().is_some()),
         },
     }
+}
+
+fn noises(model: &Model, kernels: &mut Kernels) -> Noises {
+    let mut columns = Columns::new(&model.graph);
+    let parameters = model
+        .noises
+        .iter()
+        .map(|&(seed, grain)| (columns.scalar(seed), grain.map(|grain| columns.scalar(grain))))
+        .collect();
+    Noises { kernel: columns.into_kernel(kernels, Usage::Seldom), parameters }
 }
 
 fn extent(model: &Model, kernels: &mut Kernels) -> Extent {

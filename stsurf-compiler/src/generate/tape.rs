@@ -118,6 +118,12 @@ fn input(variable: &Variable) -> Input {
         Variable::Level(orders) => Input::Level(orders),
         Variable::NormalGradient(entry) => Input::NormalGradient(entry),
         Variable::Centre(axis) => Input::Centre(axis),
-        _ => Input::NodeKey,
+        Variable::Noise(index) => Input::Noise(index),
+        Variable::Coordinate(_)
+        | Variable::Time
+        | Variable::Parameter(_)
+        | Variable::Operator(_) => {
+            unreachable!("a kernel reads the first three otherwise, and has no operators")
+        }
     }
 }

@@ -54,13 +54,26 @@ impl Scope<'_> {
             self.refuse_derivative(name, value)?;
         }
         match (spelt, arguments) {
-            ("noise", [seed]) => {
-                if self.depends(&seed.value, |variable| !matches!(variable, Variable::Parameter(_)))
-                {
-                    return refuse(seed.span, "a seed is fixed: use a number or a parameter");
+            ("noise", [seed, grain @ ..]) if grain.len() <= 1 => {
+                let is_varying = |argument: &&Argument| {
+                    self.depends(&argument.value, |variable| {
+                        !matches!(variable, Variable::Parameter(_))
+                    })
+                };
+                if let Some(argument) = arguments.iter().find(is_varying) {
+                    return refuse(
+                        argument.span,
+                        "a seed and a grain are fixed: use a number or a parameter",
+                    );
                 }
-                let key = self.graph.variable(Variable::NodeKey);
-                Ok(Scalar(self.graph.binary(Binary::Noise, scalar(seed)?, key)))
+                let noise = (scalar(seed)?, grain.first().map(scalar).transpose()?);
+                let index = self
+                    .noises
+                    .iter()
+                    .position(|known| *known == noise)
+                    .unwrap_or(self.noises.len());
+                self.noises.extend((index == self.noises.len()).then_some(noise));
+                Ok(Scalar(self.graph.variable(Variable::Noise(index))))
             }
             (_, [argument]) if let Some(function) = elementary => {
                 Ok(Scalar(self.graph.unary(function, scalar(argument)?)))
@@ -79,7 +92,7 @@ impl Scope<'_> {
             ("dot" | "cross", [a, b]) => self.product(name, a, b),
             ("integral", [Argument { value, span }]) => {
                 if self.depends(value, |variable| {
-                    variable.is_operator() || *variable == Variable::NodeKey
+                    variable.is_operator() || matches!(variable, Variable::Noise(_))
                 }) {
                     return refuse(
                         name.span,

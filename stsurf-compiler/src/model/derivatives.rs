@@ -24,7 +24,7 @@ impl Scope<'_> {
         for variable in self.graph.variables(&value.entries()) {
             let name = |species: usize| &self.unknowns[species].name;
             let message = match (variable, operator.spelt.as_str()) {
-                (Variable::NodeKey, _) => {
+                (Variable::Noise(_), _) => {
                     "noise has no derivative: add it outside of this".to_owned()
                 }
                 (Variable::Unknown { species, part: 0 }, "grad") if is_in_volume(species) => {

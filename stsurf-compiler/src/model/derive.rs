@@ -130,6 +130,7 @@ impl Scope<'_> {
             species,
             numbers: self.numbers,
             named: self.named,
+            noises: self.noises,
             groups,
             verified_orders,
         };
@@ -157,7 +158,12 @@ impl Scope<'_> {
 
 /// Refuses a parameter or a field that does nothing, and a derivative that a field does not have.
 fn refuse_unusable_inputs(model: &Model) -> Result<()> {
-    let used = model.graph.variables(&roots(model));
+    let mut used = model.graph.variables(&roots(model));
+    for (index, &(seed, grain)) in model.noises.iter().enumerate() {
+        if used.contains(&Variable::Noise(index)) {
+            used.extend(model.graph.variables(&[seed, grain.unwrap_or(seed)]));
+        }
+    }
     for (index, parameter) in model.parameters.iter().enumerate() {
         if !used.contains(&Variable::Parameter(index)) {
             let name = &parameter.name;

@@ -40,7 +40,7 @@ impl Scope<'_> {
         if spelt != "u0" || is_number {
             let message =
                 format!("`noise` belongs in a species' `u0` only: take it out of `{name}`");
-            self.refuse_any(statement, |variable| *variable == Variable::NodeKey, message)?;
+            self.refuse_any(statement, |variable| matches!(variable, Variable::Noise(_)), message)?;
         }
         if is_number {
             self.refuse_local(statement)?;

@@ -41,6 +41,8 @@ pub(crate) struct Model {
     pub(crate) numbers: Vec<Number>,
     /// The name and value of each `number` statement, with or without an equation, in order.
     pub(crate) named: Vec<(String, Id)>,
+    /// The seed and the grain of each `noise`.
+    pub(crate) noises: Vec<(Id, Option<Id>)>,
     pub(crate) groups: Vec<Group>,
     /// The orders whose convergence gets a test. An empty list turns all tests off.
     pub(crate) verified_orders: Vec<usize>,

@@ -30,6 +30,8 @@ pub(super) struct Scope<'a> {
     /// A placeholder for each number with a block, and then the integrals.
     pub(super) numbers: Vec<Number>,
     pub(super) named: Vec<(String, Id)>,
+    /// The seed and the grain of each `noise`.
+    pub(super) noises: Vec<(Id, Option<Id>)>,
     /// The argument of each `div_s` that depends on a species.
     pub(super) divergences: Vec<Vec<Id>>,
     /// The span of each time derivative of an unknown in the statement that is being read.
@@ -132,6 +134,7 @@ impl<'a> Scope<'a> {
             species_count: 0,
             numbers: Vec::new(),
             named: Vec::new(),
+            noises: Vec::new(),
             divergences: Vec::new(),
             rates: Vec::new(),
             has_blocks: false,

@@ -52,7 +52,7 @@ const CALLS: [&str; 19] = [
     "lap_s(e)",
     "tangential(v)",
     "exact(u)",
-    "noise(seed)",
+    "noise(seed, grain)",
 ];
 
 /// Names from other languages, and what to write here.

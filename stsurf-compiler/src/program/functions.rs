@@ -89,8 +89,6 @@ pub enum Binary {
     Max,
     /// 1 where a < b, else 0; NaN where either is.
     Less,
-    /// Random noise from a seed and a mesh node's key. The key is never a constant, so this is never folded.
-    Noise,
 }
 
 impl Binary {
@@ -111,7 +109,6 @@ impl Binary {
             Self::Min => a.min(b),
             Self::Max => a.max(b),
             Self::Less => f64::from(a < b),
-            Self::Noise => f64::NAN,
         }
     }
 }

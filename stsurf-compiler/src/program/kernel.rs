@@ -53,8 +53,8 @@ pub enum Input {
     Number(usize),
     /// A coordinate of a point near the centre of Γ, from which the enclosed volume is measured.
     Centre(usize),
-    /// A key that is unique to a mesh node, from which `noise` is computed.
-    NodeKey,
+    /// The random function with this index in [`Noises::parameters`](super::Noises::parameters).
+    Noise(usize),
 }
 
 /// The instructions of a kernel. They can be interpreted, or compiled to Rust.
@@ -193,7 +193,7 @@ impl Kernel {
 
     /// Whether the kernel evaluates `noise`.
     pub fn takes_noise(&self) -> bool {
-        self.inputs.iter().any(|input| matches!(input, Input::NodeKey))
+        self.inputs.iter().any(|input| matches!(input, Input::Noise(_)))
     }
 
     /// The fields that the kernel reads, possibly with repeats.

@@ -47,6 +47,8 @@ pub struct Program {
     pub numbers: Numbers,
     /// The sets of unknowns that are solved together.
     pub groups: Vec<Group>,
+    /// The random functions in the initial values.
+    pub noises: Noises,
     /// The expressions in the data that apply a function or a condition to the time, or to an unknown.
     pub functions_of_time: Kernel,
     /// The expressions in the data and in the integrals that apply a function or a condition to the position.
@@ -111,6 +113,15 @@ pub struct Verification {
     pub claims_velocity: bool,
     /// Whether an f is stated beside a known solution.
     pub claims_source: bool,
+}
+
+/// The random functions that `noise` stands for.
+#[derive(Debug, Serialize, Deserialize)]
+pub struct Noises {
+    /// Gives the seeds and the grains.
+    pub kernel: Kernel,
+    /// The seed of each, and its grain unless that is the default.
+    pub parameters: Vec<(Column, Option<Column>)>,
 }
 
 impl Program {

@@ -102,6 +102,10 @@ impl MeshControl {
         targets.excess() > DUE_EXCESS || !targets.lost_pieces.is_empty()
     }
 
+    pub(crate) fn is_wasteful(&self, targets: &Targets, base: &dyn Background) -> bool {
+        targets.predicted_elements(base.h()) < WORTH_COARSENING * self.predicted
+    }
+
     /// Records the targets of a solution that is kept.
     pub(crate) fn enter(&mut self, targets: &Targets) {
         self.finest_h =
@@ -120,15 +124,20 @@ impl MeshControl {
     ) -> bool {
         self.age += 1;
         let is_outrun = Self::needs_refining(targets);
-        let is_due = is_outrun
-            || end > self.expiry
-            || targets.predicted_elements(base.h()) < WORTH_COARSENING * self.predicted;
-        if is_outrun && self.age < LIFETIME[0] && !self.sizes.is_empty() {
-            self.margin = (self.margin * MARGIN_FACTOR).min(MAX_MARGIN[dimension - 2]);
+        let is_due = is_outrun || end > self.expiry || self.is_wasteful(targets, base);
+        if is_outrun {
+            self.widen_margin(dimension);
         } else if is_due && self.age > LIFETIME[1] {
             self.margin = (self.margin / MARGIN_FACTOR).max(1.0);
         }
         is_due
+    }
+
+    /// Widens the margin if the solution has left a young mesh. A mesh that was only just rejected says nothing of that.
+    pub(crate) fn widen_margin(&mut self, dimension: usize) {
+        if self.age < LIFETIME[0] && self.retries == 0 && !self.sizes.is_empty() {
+            self.margin = (self.margin * MARGIN_FACTOR).min(MAX_MARGIN[dimension - 2]);
+        }
     }
 
     /// The sizes of a mesh for the slabs from `now` on, which are about `dt` long.

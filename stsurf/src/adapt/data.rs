@@ -75,16 +75,20 @@ impl DataSearch<'_> {
             for (function, spread) in spreads.iter_mut().enumerate() {
                 spread.0.extend(found.iter().map(|bounds| (measure, bounds[function].range)));
             }
-            let allowed: Vec<f64> =
-                spreads.iter().map(|spread| self.share * spread.integral()).collect();
+            let limits: Vec<[f64; 2]> = spreads
+                .iter()
+                .map(|spread| [self.share * spread.integral(), spread.range()])
+                .collect();
             spreads.iter_mut().for_each(|spread| spread.0.truncate(settled));
             let mut halves = Vec::new();
             for (bounds, functions) in boxes.iter().zip(&found) {
-                let is_coarse = |(function, allowed): (&FunctionBounds, &f64)| {
+                let is_coarse = |(function, &[allowed, range]): (&FunctionBounds, &[f64; 2])| {
+                    // The bounds are infinite at a pole, but also at a 0/0 such as that of x/|x|.
                     !function.is_resolved
-                        && (function.range.width() * measure > *allowed || side > coarsest)
+                        && (function.range.width().min(range) * measure > allowed
+                            || side > coarsest)
                 };
-                if functions.iter().zip(&allowed).any(is_coarse) {
+                if functions.iter().zip(&limits).any(is_coarse) {
                     sizes.extend(
                         (side < 1.5 * coarsest)
                             .then_some(SizeBox { bounds: *bounds, h: 0.5 * side }),
@@ -125,7 +129,14 @@ impl DataSearch<'_> {
 }
 
 impl Spread {
-    /// A box with a pole counts as nothing, and so is always halved.
+    /// The width of the range of g over the boxes in which it is bounded.
+    fn range(&self) -> f64 {
+        let bounded =
+            self.0.iter().map(|(_, range)| *range).filter(|range| range.width().is_finite());
+        bounded.reduce(Interval::hull).unwrap_or(Interval::ALL).width()
+    }
+
+    /// A box in which g has no bound counts as nothing.
     fn integral(&self) -> f64 {
         let finite = || self.0.iter().filter(|(_, range)| range.width().is_finite());
         let middle = |range: &Interval| 0.5 * (range.low + range.high);

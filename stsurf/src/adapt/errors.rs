@@ -100,7 +100,7 @@ impl Errors {
 }
 
 impl Largest {
-    fn max(self, other: Self) -> Self {
+    pub(crate) fn max(self, other: Self) -> Self {
         if other.error > self.error { other } else { self }
     }
 }

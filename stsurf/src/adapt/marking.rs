@@ -16,9 +16,9 @@ const LEAST_ELEMENTS: [f64; 3] = [100.0, 2000.0, 20_000.0];
 /// The factors that make the recovery error on Γ and in a volume comparable with the norm of h n·∇u.
 const PER_RECOVERY_ERROR: [f64; 2] = [0.25, 0.5];
 /// The mass is exact, so an error in the measure of Γ_h is one of u. It may be this fraction of the threshold.
-const MEASURE_SHARE: f64 = 0.1;
+const MEASURE_SHARE: f64 = 0.2;
 /// h is at most these fractions of the radius of curvature and of a gap, so that a mesh twice as coarse still sees them.
-const PER_RADIUS: f64 = 0.4;
+const PER_RADIUS: f64 = 0.5;
 const PER_GAP: f64 = 1.0 / 6.0;
 /// On a piece at rest, the geometry is followed down to the threshold times this fraction of its radius.
 const DETAIL_AT_REST: f64 = 1.0 / 8.0;
@@ -39,8 +39,9 @@ pub(crate) struct Marking<'a> {
 pub(crate) struct Thresholds<'a> {
     /// For the indicators, relative to the scales.
     pub(crate) relative: f64,
-    /// The factor on that for the species, while rough initial values are still being smoothed.
-    pub(crate) leniency: f64,
+    /// Whether rough initial values are still being smoothed. More elements must not tighten the threshold then, or a jump
+    /// would be refined almost without end.
+    pub(crate) is_rough: bool,
     /// The root mean square against which each species counts.
     pub(crate) scales: &'a [f64],
     /// The largest measure that Γ has had.
@@ -137,6 +138,7 @@ impl<'a> Marking<'a> {
             .iter()
             .enumerate()
             .for_each(|(place, sample_point)| areas[piece_of(place)] += sample_point.weight);
+        let measure_errors = self.smoothed_measure_errors();
         let duration =
             if self.model.program.is_stationary { 0.0 } else { self.method.form.duration };
         for (place, (target, shape)) in targets.iter_mut().zip(&self.shapes).enumerate() {
@@ -151,7 +153,7 @@ impl<'a> Marking<'a> {
                 .iter()
                 .zip(scales)
                 .map(|([value, ..], scale)| value.abs() / scale);
-            let error = shape.measure_error
+            let error = measure_errors[place]
                 * values.fold(1.0, f64::max)
                 * statistics.sample_points[place].weight
                 / statistics.area;
@@ -165,11 +167,35 @@ impl<'a> Marking<'a> {
         }
     }
 
+    /// The error of the measure at each sample point, averaged over its neighbours. At one point it varies widely with
+    /// the cut, and the finest size in a neighbourhood would win.
+    fn smoothed_measure_errors(&self) -> Vec<f64> {
+        let (sample_points, band) =
+            (&self.domains[SURFACE].sample_points, &self.state.surface().geometry.band);
+        let mut sums = vec![[0.0; 2]; band.vertices.len()];
+        for (sample_point, shape) in sample_points.iter().zip(&self.shapes) {
+            for &vertex in band.corners(sample_point.element) {
+                let [error, measure] = &mut sums[vertex as usize];
+                (*error, *measure) = (
+                    *error + sample_point.weight * shape.measure_error,
+                    *measure + sample_point.weight,
+                );
+            }
+        }
+        let around = |element: usize, part: usize| {
+            band.corners(element).iter().map(|&vertex| sums[vertex as usize][part]).sum::<f64>()
+        };
+        sample_points
+            .iter()
+            .map(|sample_point| around(sample_point.element, 0) / around(sample_point.element, 1))
+            .collect()
+    }
+
     /// Each element may hold an equal share of the squared error. A volume's trace counts too, since the exchange sees it.
     fn mark_species(
         &self,
         species: usize,
-        Thresholds { relative, leniency, scales, .. }: Thresholds,
+        Thresholds { relative, is_rough, scales, .. }: Thresholds,
         targets: &mut [Vec<Target>],
     ) {
         let (domain, space) = (
@@ -186,11 +212,10 @@ impl<'a> Marking<'a> {
         }
         let mut mark = |statistics: &Statistics, error: &dyn Fn(usize) -> f64| {
             let targets = &mut targets[statistics.domain];
-            let count = if leniency > 1.0 { 0.0 } else { targets.len() as f64 };
+            let count = if is_rough { 0.0 } else { targets.len() as f64 };
             for (place, target) in targets.iter_mut().enumerate() {
                 let count = count.max(LEAST_ELEMENTS[target.directions as usize - 1]);
-                let allowed =
-                    leniency * relative * scales[species] * (statistics.area / count).sqrt();
+                let allowed = relative * scales[species] * (statistics.area / count).sqrt();
                 let order =
                     (self.method.degrees.space + 1) as f64 + 0.5 * f64::from(target.directions);
                 target.ask(

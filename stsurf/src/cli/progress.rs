@@ -43,7 +43,7 @@ impl Progress {
 /// The mesh size, or for a mesh that adapts the pass and what it is refined for.
 fn resolution(run: &Run) -> String {
     let Some(control) = &run.mesh_control else { return format!("h = {}", fraction(run.h())) };
-    let pass = format!("pass {}", run.provenance.settings.pass.earlier.len() + 1);
+    let pass = format!("pass {}", run.provenance.settings.pass.restarts + 1);
     let feature = match control.feature {
         Feature::None => return pass,
         Feature::Species(species) => {

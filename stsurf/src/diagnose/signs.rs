@@ -31,12 +31,7 @@ pub(crate) fn start_positive(model: &Model, domains: &[Statistics], time: f64) -
         for species in present() {
             let Moments { min, max, .. } = statistics.species[species];
             let initial = |&sample_point: &usize| {
-                model.initial(
-                    species,
-                    statistics.sample_points[sample_point].x,
-                    time,
-                    sample_point as f64,
-                )
+                model.initial(species, statistics.sample_points[sample_point].x, time)
             };
             are_positive[species] &= min >= -MAX_PROJECTION_UNDERSHOOT * max
                 && sample_points.iter().map(initial).all(|value| value >= -1e-12 * max);

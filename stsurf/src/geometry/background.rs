@@ -56,7 +56,15 @@ fn default_h(model: &Model, domain: &Bounds, settings: &Settings) -> f64 {
     const MAX_CELLS: f64 = 1e4;
     let side = domain.shortest_side(model.dimension());
     if settings.accuracy.is_some() && model.program.normal_velocity.is_none() {
-        return side / if model.dimension() == 2 { 32.0 } else { 16.0 };
+        let is_curve = model.dimension() == 2 && model.program.volumes().is_empty();
+        return side
+            / if is_curve {
+                48.0
+            } else if model.dimension() == 2 {
+                32.0
+            } else {
+                16.0
+            };
     }
     if model.dimension() == 3 {
         return model

@@ -1,7 +1,5 @@
 //! The functions that generated code calls.
 
-use crate::numeric::scramble;
-
 /// The elementary functions, and operations that never drop a NaN.
 #[doc(hidden)]
 pub trait Math {
@@ -72,14 +70,6 @@ pub trait Math {
         } else {
             then
         }
-    }
-
-    /// A random number, uniform in [−1, 1], by SplitMix64's finalizer. Between the nodes, where the key is
-    /// negative, the result is the mean 0.
-    #[inline]
-    fn noise(seed: f64, key: f64) -> f64 {
-        let bits = scramble(scramble((seed + 0.0).to_bits()) ^ key.to_bits()) >> 11;
-        if key < 0.0 { 0.0 } else { bits as f64 / (1_u64 << 52) as f64 - 1.0 }
     }
 
     /// xᴺ for |N| below 32.

@@ -109,7 +109,7 @@ impl<const USED: usize> Registers<'_, USED> {
         Sqrt => M::sqrt(a), Cbrt => M::cbrt(a), Erf => M::erf(a), Abs => M::abs(a), Sign => M::sign(a));
     dispatch!(binary, Binary, [a, b]:
         Add => a + b, Sub => a - b, Mul => a * b, Div => a / b, Pow => M::pow(a, b), Atan2 => M::atan2(a, b),
-        Min => M::min(a, b), Max => M::max(a, b), Less => M::less(a, b), Noise => M::noise(a, b));
+        Min => M::min(a, b), Max => M::max(a, b), Less => M::less(a, b));
 
     #[inline(always)]
     fn at(&mut self, register: usize, point: usize) -> &mut Lanes {

@@ -249,9 +249,9 @@ impl Model {
         (0..self.program.species.len()).map(of_species).collect()
     }
 
-    /// The initial value u0 of a species. `key` identifies the node, as the seed for noise.
-    pub(crate) fn initial(&self, species: usize, x: Vector, time: f64, key: f64) -> f64 {
-        let row = self.evaluate_once(&self.program.domain_of(species).initial, x, time, |_| key);
+    /// The initial value u0 of a species.
+    pub(crate) fn initial(&self, species: usize, x: Vector, time: f64) -> f64 {
+        let row = self.evaluate_once(&self.program.domain_of(species).initial, x, time, |_| 0.0);
         self.program.species[species].initial.at(&row, 0)
     }
 

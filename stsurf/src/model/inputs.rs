@@ -1,4 +1,4 @@
-//! Supplies the inputs that a kernel takes at each point besides the coordinates: fields, numbers and the
+//! Supplies the inputs that a kernel takes at each point besides the coordinates: fields, numbers, noise and the
 //! computed level set.
 
 use super::Model;
@@ -23,6 +23,9 @@ impl Model {
             if kernels.iter().any(|kernel| reads(kernel)) {
                 field.check(name, self.dimension(), interval, reads(&program.level))?;
             }
+        }
+        for index in (0..program.noises.parameters.len()).filter(|_| is_initial) {
+            self.noise(index)?;
         }
         Ok(Self { step: Some(interval), ..self.clone() })
     }
@@ -214,12 +217,20 @@ impl Model {
         for point in 0..if kernel.inputs.is_empty() { 0 } else { points.len() } {
             for (slot, &input) in kernel.inputs.iter().enumerate() {
                 values.push(match input {
-                    Input::Field { .. } | Input::Level(_) => Lanes::ZERO,
+                    Input::Field { .. } | Input::Level(_) | Input::Noise(_) => Lanes::ZERO,
                     Input::Number(_) if point > 0 => values[slot],
                     Input::Number(index) => self.numbers.at(index, times),
                     Input::Centre(axis) => Lanes::splat(self.numbers.centre[axis]),
                     _ => others(input, point),
                 });
+            }
+        }
+        for (slot, input) in kernel.inputs.iter().enumerate() {
+            if let Input::Noise(index) = *input
+                && let Ok(noise) = self.noise(index)
+            {
+                let in_slot = values[slot..].iter_mut().step_by(kernel.inputs.len());
+                in_slot.zip(points).for_each(|(value, point)| *value = noise.at(point, lanes));
             }
         }
         for (number, data) in self.fields.iter().enumerate() {

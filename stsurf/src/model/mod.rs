@@ -3,6 +3,7 @@
 
 mod evaluation;
 mod inputs;
+mod noise;
 mod normal_velocity;
 mod point;
 mod time_polynomials;

@@ -563,7 +563,17 @@ impl<const N: usize> Pass<'_, N> {
         Enclosure { is_negligible, excess, ..result }
     }
 
-    fn angle(&self, y: Enclosure<N>, x: Enclosure<N>) -> Enclosure<N> {
+    fn angle(&self, mut y: Enclosure<N>, x: Enclosure<N>) -> Enclosure<N> {
+        // A box on the branch cut would have every angle, and so seem to hold each pulse in the angle. One side stands for both.
+        if self.variation.direction == Direction::Space
+            && x.range.high < 0.0
+            && y.range.contains(0.0)
+        {
+            (y.range, y.sample) = (
+                Interval::new(f64::MIN_POSITIVE, y.range.magnitude().max(f64::MIN_POSITIVE)),
+                y.sample.abs(),
+            );
+        }
         let square = x.range.powi::<2>() + y.range.powi::<2>();
         let rate = y.rate_times(|_| x.range / square) - x.rate_times(|_| y.range / square);
         self.periodic(Enclosure { may_jump: true, ..y.zip(x, Interval::atan2, rate) })

@@ -7,12 +7,13 @@ use crate::adapt::{Marking, MeshControl, Scales, Targets, Thresholds};
 use crate::estimate::SMOOTHING_TIME;
 use crate::mesh::{Background, Refined, SizeBox, cells_that_fit};
 use crate::model::Model;
+use crate::program::Program;
 use crate::settings::{DEFAULT_ACCURACY, Settings};
 use crate::space::Method;
 
 /// The threshold of the indicators, as a multiple of the accuracy. They are several times the error that they show.
-const THRESHOLD_PER_ACCURACY: f64 = 3.0;
-/// The factor on that threshold for initial values that jump. No mesh resolves them, but their projection keeps
+const THRESHOLD_PER_ACCURACY: f64 = 4.0;
+/// The factor on the scales for initial values that jump. No mesh resolves them, but their projection keeps
 /// their moments, which are all that diffusion leaves of them.
 const ROUGH_START: f64 = 10.0;
 /// The most elements of a slab at the default accuracy, on Γ alone and with volumes. The limit grows with the accuracy's root.
@@ -43,12 +44,25 @@ pub(super) fn mesh_control(method: &Method, model: &Model, accuracy: f64) -> Mes
 }
 
 /// The root mean square against which each species counts, after this fraction of the problem's interval.
-pub(super) fn control_scales(settings: &Settings, scales: &Scales, elapsed: f64) -> Vec<f64> {
+pub(super) fn control_scales(
+    program: &Program,
+    settings: &Settings,
+    scales: &Scales,
+    elapsed: f64,
+) -> Vec<f64> {
+    let leniency = ROUGH_START.powf(roughness(program, elapsed));
     let each = scales.0.iter().enumerate();
     each.map(|(species, scale)| {
-        scale.for_control(elapsed, settings.pass.variations.get(species).copied())
+        leniency * scale.for_control(elapsed, settings.pass.variations.get(species).copied())
     })
     .collect()
+}
+
+/// 1 at a start that may be rough, falling to 0 when diffusion is taken to have smoothed it.
+pub(super) fn roughness(program: &Program, elapsed: f64) -> f64 {
+    let is_rough =
+        !program.is_stationary && program.species.iter().any(|species| species.may_start_rough);
+    if is_rough { (1.0 - elapsed / SMOOTHING_TIME).max(0.0) } else { 0.0 }
 }
 
 /// The targets of a solution after the fraction `elapsed` of the problem's interval.
@@ -60,17 +74,11 @@ pub(super) fn targets(
     elapsed: f64,
     largest_area: f64,
 ) -> Targets {
-    let is_rough = !model.program.is_stationary
-        && model.program.species.iter().any(|species| species.may_start_rough);
     marking.targets(Thresholds {
         relative: THRESHOLD_PER_ACCURACY
             * settings.tightened_accuracy().unwrap_or(DEFAULT_ACCURACY),
-        leniency: if is_rough {
-            ROUGH_START.powf((1.0 - elapsed / SMOOTHING_TIME).max(0.0))
-        } else {
-            1.0
-        },
-        scales: &control_scales(settings, scales, elapsed),
+        is_rough: roughness(&model.program, elapsed) > 0.0,
+        scales: &control_scales(&model.program, settings, scales, elapsed),
         largest_area,
     })
 }
@@ -103,6 +111,7 @@ impl Run {
         let (now, dimension, dt) =
             (self.state.time(), self.program().dimension, self.limit_next_slab(targets));
         let Some(control) = &mut self.mesh_control else { return };
+        control.widen_margin(dimension);
         let sizes =
             [control.plan(targets, &*self.base_mesh, dimension, now, dt), control.sizes.clone()]
                 .concat();

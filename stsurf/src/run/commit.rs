@@ -51,10 +51,12 @@ impl Run {
         let Setup { method, model, discretization, .. } = &candidate.setup;
         let schedule = Schedule::new(method, &*discretization.mesh, model);
         let is_fixed_step = step_plan.splitting.tolerance().is_none();
+        let is_estimated = self.provenance.settings.estimates();
+        indicators.misses_pulse = is_estimated
+            && is_fixed_step
+            && schedule.misses_pulse(task.span.ends, &solution_bounds);
         // Only the estimate from local indicators needs these.
-        if self.mesh_control.is_none() && self.provenance.settings.estimates() {
-            indicators.misses_pulse =
-                is_fixed_step && schedule.misses_pulse(task.span.ends, &solution_bounds);
+        if is_estimated && self.mesh_control.is_none() {
             if let Some(factor) = estimates.sample_factor(method, &model.program, indicators) {
                 indicators.geometric_error.refine(
                     method,
@@ -133,6 +135,8 @@ impl Run {
             let of_shape = history
                 .watch
                 .observe(&scene, Some((&self.state.surface().geometry, pieces_before)));
+            // On a mesh that adapts, the companion run shows what these signs would only suggest.
+            let of_shape = if self.mesh_control.is_some() { Vec::new() } else { of_shape };
             let of_mass = self.warnings_of_mass(&candidate, &scene);
             if of_mass.iter().any(|warning| matches!(warning, Warning::PieceVanished { .. })) {
                 self.history.estimates.rescale(statistics);

@@ -3,14 +3,14 @@
 //! It has a mesh twice as coarse, and takes two slabs in one. It carries its errors by the true equation, so fronts,
 //! layers and numbers need no model of their own. Where there is no coarser mesh, it has the next order instead.
 
-use super::adaptation::refined;
+use super::adaptation::{refined, roughness};
 use super::control::Splitting;
 use super::history::AccuracyRecord;
 use super::schedule::Schedule;
 use super::state::{Companion, Run};
 use crate::adapt::Difference;
 use crate::error::{Error, Result};
-use crate::estimate::{SMOOTHING_TIME, stratified_sample};
+use crate::estimate::stratified_sample;
 use crate::measure::{Statistics, differences};
 use crate::mesh::SizeBox;
 use crate::model::Model;
@@ -214,9 +214,7 @@ impl Run {
             ));
         }
 
-        let is_rough = !program.is_stationary
-            && self.elapsed(time) < SMOOTHING_TIME
-            && program.species.iter().any(|species| species.may_start_rough);
+        let is_rough = roughness(&program, self.elapsed(time)) > 0.0 && !self.is_finished();
         let AccuracyRecord { scales, comparison, .. } = &mut self.history.accuracy;
         for (index, difference) in species.into_iter().enumerate() {
             comparison.enter_species(

@@ -111,7 +111,7 @@ impl Run {
                 &model.program,
                 indicators,
                 tolerance,
-                &control_scales(settings, &scales, elapsed),
+                &control_scales(&model.program, settings, &scales, elapsed),
             )
         });
         let of_motion = motion.as_ref().map(|(_, motion_error)| {

@@ -23,6 +23,8 @@ const UNCHANGED_WORK: f64 = 1.3;
 /// No later pass is begun that would have more unknowns in all its slabs, at the default accuracy. The limit grows with
 /// the accuracy's root.
 const MAX_UNKNOWNS: f64 = 5e7;
+/// A stationary solution that has grown by the first factor over the passes, and still has the second error, has no limit.
+const RESONANCE: [f64; 2] = [100.0, 0.3];
 /// Steps that are given are to blame if they cause this share of the error.
 const SHARE_OF_STEPS: f64 = 0.75;
 
@@ -36,12 +38,34 @@ impl Run {
     /// For a stationary problem this computes the solution, in as many passes as it needs.
     pub(crate) fn new(model: &Model, settings: &Settings) -> Result<Self> {
         let mut run = Self::start(model, settings, &[])?;
+        let first = run.largest_values();
         while let Some(next) = run.next_pass().filter(|_| model.program.is_stationary) {
             if let Err(error) = run.begin_again(model, &next) {
                 run.provenance.settings.pass.failure = Some(error.to_string());
             }
         }
-        Ok(run)
+        let growth = run
+            .largest_values()
+            .iter()
+            .zip(first)
+            .map(|(last, first)| last / first)
+            .fold(0.0, f64::max);
+        match run.missed() {
+            Some((_, largest))
+                if model.is_linear() && growth > RESONANCE[0] && largest.error > RESONANCE[1] =>
+            {
+                Err(Error::Resonance { growth })
+            }
+            _ => Ok(run),
+        }
+    }
+
+    /// The largest magnitude of each species at present.
+    fn largest_values(&self) -> Vec<f64> {
+        (0..self.program().species.len())
+            .map(|species| self.history.latest(species))
+            .map(|record| record.max.max(-record.min))
+            .collect()
     }
 
     /// Steps to the end, in as many passes as it needs. The observer sees each new pass before its first slab.
@@ -68,6 +92,7 @@ impl Run {
     /// An error leaves the run unchanged.
     fn begin_again(&mut self, model: &Model, settings: &Settings) -> Result<()> {
         let mut run = Self::start(model, settings, &[])?;
+        run.provenance.settings.pass.restarts += 1;
         run.history.costs.seconds.add(self.history.costs.seconds);
         run.history.costs.seconds.total += self.history.costs.seconds.total;
         (run.output_times, run.provenance.flags) =
@@ -125,12 +150,16 @@ impl Run {
             })
             .count();
         let has_fixed_steps = settings.dt.is_some() || settings.tolerance.is_some();
+        let are_steps_to_blame = self.hidden_by_steps().error > accuracy
+            || (has_fixed_steps
+                && !earlier.is_empty()
+                && time_share(self.history.estimates.estimate()) > SHARE_OF_STEPS);
         let no_convergence = "finer meshes and steps have not lowered it, as happens with chaos, a singularity or a resonance. End the run earlier, or trust only what it does not affect";
         match (&settings.pass.failure, &self.history.accuracy.failure) {
             (Some(failure), _) => return Err(format!("a finer pass has failed, because {failure}")),
             _ if self.provenance.is_steered => return Err("a run that is stepped or changed on its way cannot begin again. Ask for a smaller accuracy from the start".to_owned()),
             _ if self.mesh_control.as_ref().is_some_and(|control| control.has_reached_limit) => return Err("the mesh has as many elements as the memory and this accuracy allow. A smaller accuracy allows more, if they fit".to_owned()),
-            _ if has_fixed_steps && !earlier.is_empty() && time_share(self.history.estimates.estimate()) > SHARE_OF_STEPS => return Err("the steps are too long. Leave out Δt and the tolerance, or lower them".to_owned()),
+            _ if are_steps_to_blame => return Err("the steps are too long. Leave out Δt and the tolerance, or lower them".to_owned()),
             (_, Some((time, failure))) if stalls > 0 => return Err(format!("the run cannot be checked from t = {} on, because on a coarser mesh {failure}", short(*time))),
             _ if stalls > 1 || results.len() == MAX_PASSES => return Err(no_convergence.to_owned()),
             _ => {}
@@ -181,8 +210,20 @@ impl Run {
             matches!(warning, Warning::SurfaceVanished { .. } | Warning::PieceVanished { .. })
         });
         all.chain(unchecked)
+            .chain([("the solution", self.hidden_by_steps())])
             .max_by(|a, b| a.1.error.total_cmp(&b.1.error))
             .filter(|(_, largest)| largest.error > accuracy && !has_vanished)
+    }
+
+    /// The error to presume where a given step hides a pulse, growth or motion. The companion's steps hide them too.
+    fn hidden_by_steps(&self) -> Largest {
+        let floors =
+            self.history.estimates.species.iter().map(|accumulated| accumulated.error_floor);
+        let floors = floors
+            .filter(|_| self.clock.tolerance.is_none() && self.provenance.settings.estimates());
+        floors
+            .map(|floor| Largest { error: floor.value, time: floor.time })
+            .fold(Largest::default(), Largest::max)
     }
 
     /// Puts the companion's estimates into a report.
@@ -190,8 +231,7 @@ impl Run {
         let (settings, (scales, comparison)) = (&self.provenance.settings, self.accuracy_record());
         if let Some(control) = &self.mesh_control {
             (report.accuracy, report.finest_h) = (settings.accuracy, control.finest_h);
-            report.passes =
-                settings.pass.earlier.len() + if settings.pass.failure.is_some() { 3 } else { 1 };
+            report.passes = settings.pass.restarts + 1;
             // The companion shows only the whole error. The local indicators say how it divides.
             let divided = |largest: &Largest, local: Estimate| Estimate {
                 space: (1.0 - time_share(local)) * largest.error,

@@ -353,13 +353,16 @@ impl Search<'_> {
             let outside = before[function].abs().max(after[function].abs());
             height.is_finite() && (height - outside) * (to - from) > MISSED * outside * step
         };
-        let mut parts = vec![whole];
+        let functions_in = |part: [f64; 2]| {
+            self.variation.functions(self.schedule.window(Bounds { low: x, high: x }, part))
+        };
+        let (in_whole, mut parts) = (functions_in(whole), vec![whole]);
         while let Some(part @ [from, to]) = parts.pop() {
-            let functions =
-                self.variation.functions(self.schedule.window(Bounds { low: x, high: x }, part));
+            let functions = functions_in(part);
             let suspects: Vec<usize> = (0..functions.len())
                 .filter(|&function| {
-                    stands_out(part, functions[function].range.magnitude(), function)
+                    !in_whole[function].is_resolved
+                        && stands_out(part, functions[function].range.magnitude(), function)
                 })
                 .collect();
             // Two switches that differ by a few rounding errors are meant to be one.

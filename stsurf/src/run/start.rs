@@ -30,6 +30,8 @@ const PROBES: usize = 24;
 
 /// The initial mesh is refined at most this often.
 const MAX_REFINEMENTS: usize = 16;
+/// After this many it is no longer coarsened, so that it settles.
+const FREE_REFINEMENTS: usize = 3;
 
 /// The solution at the start, on one mesh.
 struct Start {
@@ -158,13 +160,20 @@ impl Start {
             targets.lost_pieces =
                 state.surface().geometry.lost_pieces(model, &*state.discretization.mesh);
             control.limit(&mut targets, &**base, shortest_slab(step, clock.tolerance.is_some()));
+            let is_wasteful = control.is_wasteful(&targets, &**base);
             let mut sizes = control.plan(&targets, &**base, model.dimension(), clock.start, step);
-            sizes.extend_from_slice(&control.sizes);
+            // A coarse mesh shows a feature only roughly, so its sizes are dropped once a finer mesh has seen it.
+            let is_settling = refinement >= FREE_REFINEMENTS;
+            if is_settling {
+                sizes.extend_from_slice(&control.sizes);
+            }
             // A mesh that only just suffices still needs its margins if Γ moves.
             let needs_margins = refinement == 0
                 && MeshControl::longest_slab(&targets, &**base) < method.form.duration;
             let is_done = refinement == MAX_REFINEMENTS
-                || !(MeshControl::needs_refining(&targets) || needs_margins);
+                || !(MeshControl::needs_refining(&targets)
+                    || needs_margins
+                    || (is_wasteful && !is_settling));
             let before = state.discretization.refinement;
             match (!is_done).then(|| Self::new(context, &sizes, clock.start, costs)) {
                 Some(Ok(finer)) if finer.initial.state.discretization.refinement != before => {
@@ -236,6 +245,11 @@ fn start_history(method: &Method, settings: &Settings, initial: &InitialState) -
         .watch
         .observe(&SurfaceSnapshot { method, model, geometry, pieces: &pieces, statistics }, None);
     let of_mesh = [geometry.lost_piece(model, mesh), geometry.not_bisected(model, mesh.h())];
-    history.warn(of_mesh.into_iter().flatten().chain(of_shape));
+    history.warn(
+        of_mesh
+            .into_iter()
+            .flatten()
+            .chain(of_shape.into_iter().filter(|_| settings.accuracy.is_none())),
+    );
     Ok(history)
 }

@@ -3,6 +3,7 @@
 // The literature's ρ stands in one module, and a `p` in another.
 #![allow(confusable_idents)]
 
+mod accuracy;
 mod conservation;
 mod convergence;
 mod data_in_time;

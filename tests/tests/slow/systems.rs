@@ -264,26 +264,24 @@ fn a_small_species_converges_beside_a_large_one() {
 }
 
 #[test]
-fn noise_is_uniform_and_follows_its_seed() {
-    ring!(Noisy: param seed = 1; u0 = noise(seed););
+fn noise_is_one_function_on_all_meshes_and_follows_its_seed() {
+    ring!(Noisy: param seed = 1; param grain = 0.05; u0 = noise(seed, grain););
+    let start = |seed, grain, settings: Settings| Simulation::new(Noisy { seed, grain }, &settings);
     let values = |seed, threads| {
-        Simulation::new(Noisy { seed }, &method(2, 256, 1).threads(threads))
-            .unwrap()
-            .surface()
-            .values
+        start(seed, 0.05, method(2, 64, 1).threads(threads)).unwrap().surface().values
     };
     let first = values(1.0, 1);
     assert!(first == values(1.0, 2) && first != values(2.0, 1));
-    let linear = Simulation::new(Noisy::default(), &method(1, 1024, 1)).unwrap().surface().values;
-    let mean =
-        |power| linear.iter().map(|value| value.powi(power)).sum::<f64>() / linear.len() as f64;
-    // A point on an edge mixes two values, which leaves 2/3 of their variance 1/3.
-    assert!(
-        linear.iter().all(|value| value.abs() <= 1.0)
-            && mean(1).abs() < 0.03
-            && (mean(2) - 2.0 / 9.0).abs() < 0.02,
-        "{} {}",
-        mean(1),
-        mean(2)
-    );
+
+    let [coarse, fine] =
+        [method(3, 50, 1), method(2, 256, 1)].map(|settings| start(1.0, 0.05, settings).unwrap());
+    let distance = fine.integrate(|at| (at.u - coarse.value_at(at.x).unwrap()).powi(2));
+    assert!(distance < 1e-5 * fine.integrate(|at| at.u * at.u), "{distance}");
+
+    // The coefficients have the variance 1/3, and the squares of the cubic B-splines sum to 151/315 on average.
+    let fine_grained = start(1.0, 1e-3, method(2, 2048, 1)).unwrap();
+    let mean = |power| fine_grained.integrate(|at| at.u.powi(power)) / fine_grained.area();
+    assert!(mean(1).abs() < 0.03);
+    assert_close(mean(2), (151.0_f64 / 315.0).powi(2) / 3.0, 0.1);
+    assert!(start(1.0, 0.0, method(1, 8, 1)).unwrap_err().to_string().contains("grain"));
 }

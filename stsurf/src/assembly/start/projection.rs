@@ -12,7 +12,7 @@
 use std::sync::Arc;
 
 use super::limiter::{Sampled, limit};
-use super::{NO_NODE, not_finite};
+use super::not_finite;
 use crate::assembly::assembler::{Context, Unknowns};
 use crate::assembly::multidomain::for_multigrid;
 use crate::assembly::parts::Parts;
@@ -198,8 +198,8 @@ impl Projection<'_> {
         Batch::default().for_each(&self.space.geometry, rule, elements, |batch| {
             let positions: Vec<Vectors> =
                 batch.points.iter().map(|points| points.position).collect();
-            let keys = |_, _| Lanes::splat(NO_NODE);
-            self.model.evaluate_with(kernel, &batch.times, &positions, keys, &mut outputs);
+
+            self.model.evaluate(kernel, &batch.times, &positions, &mut outputs);
             u0.clear();
             u0.extend(outputs.chunks(kernel.width).flat_map(|row| {
                 all.iter().map(|&species| row[self.model.program.species[species].initial.0])

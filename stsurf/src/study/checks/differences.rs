@@ -125,7 +125,7 @@ impl<'a> PointValues<'a> {
     fn new(model: &'a Model, domain: &Domain, x: Vector, time: f64) -> Self {
         let normal = normal(model, domain, x, time);
         let jet = |species: usize| {
-            let u0 = model.initial(species, x, time, 0.0);
+            let u0 = model.initial(species, x, time);
             let is_known = model.program.species[species].solution.is_some();
             let (u, gradient) = if is_known {
                 model.solution(species, x, time)

@@ -23,8 +23,11 @@ struct Arguments {
     #[arg(long, default_value_t = 400)]
     count: u64,
     /// The degree in space
-    #[arg(long, default_value_t = 1)]
-    order: usize,
+    #[arg(long)]
+    order: Option<usize>,
+    /// Ask for this accuracy
+    #[arg(long)]
+    accuracy: Option<f64>,
     /// Take exactly so many steps
     #[arg(long)]
     steps: Option<u32>,
@@ -87,7 +90,10 @@ fn solve<P: Problem>(problem: &P, settings: &Settings) -> Result<Outcome, stsurf
 fn case(seed: u64, arguments: &Arguments) -> Option<(String, Result<Outcome, stsurf::Error>)> {
     let mut random = Random(fastrand::Rng::with_seed(seed));
     let [L, T, U] = [(); 3].map(|()| random.scale(1e-9, 1e9));
-    let settings = Settings::default().order(arguments.order);
+    let settings =
+        arguments.order.map_or(Settings::default(), |order| Settings::default().order(order));
+    let settings =
+        arguments.accuracy.map_or(settings.clone(), |accuracy| settings.accuracy(accuracy));
     let settings =
         arguments.steps.map_or(settings.clone(), |steps| settings.dt(T / f64::from(steps)));
     macro_rules! outcome {
