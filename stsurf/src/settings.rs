@@ -139,6 +139,8 @@ pub(crate) struct EarlierPass {
     /// The unknowns of all its slabs.
     pub(crate) unknowns: f64,
     pub(crate) h: Option<f64>,
+    /// The time at which it parted from its companion, if it did.
+    pub(crate) parted: Option<f64>,
     /// The factor on the thresholds of the pass that followed it.
     pub(crate) factor: f64,
 }

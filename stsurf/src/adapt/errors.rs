@@ -14,6 +14,9 @@ const ABOVE_DIFFERENCE: f64 = 4.0;
 /// Such a value was only rounding if it stays below this fraction of the later differences.
 const ROUNDING_BESIDE_DIFFERENCE: f64 = 1e-3;
 
+/// The two runs have parted once a species differs by this fraction of its largest size.
+const PARTED: f64 = 0.1;
+
 /// The difference of one quantity from the companion's, as a root mean square or a magnitude.
 #[derive(Clone, Copy)]
 pub(crate) struct Difference {
@@ -27,6 +30,8 @@ pub(crate) struct Comparison {
     species: Vec<Errors>,
     /// The named numbers, and then the position of a surface that moves itself.
     scalars: Vec<Scalar>,
+    /// The first time at which a species differed from the companion's by a large part of its largest size.
+    parted: Option<f64>,
 }
 
 /// The largest relative error of a quantity.
@@ -118,6 +123,10 @@ impl Comparison {
     ) {
         self.species.resize_with(scales.0.len(), Errors::default);
         scales.0[species].compare(difference.value, is_positive);
+        if counts && difference.value > PARTED * scales.0[species].given(scales.0[species].largest)
+        {
+            self.parted.get_or_insert(time);
+        }
         self.species[species].enter(difference, &scales.0[species], time, counts);
     }
 
@@ -139,6 +148,10 @@ impl Comparison {
             *significant = scale.largest;
         }
         errors.enter(difference, scale, time, true);
+    }
+
+    pub(crate) fn parted(&self) -> Option<f64> {
+        self.parted
     }
 
     pub(crate) fn of_species(&self, scales: &Scales) -> Vec<Largest> {

@@ -24,7 +24,10 @@ const UNCHANGED_WORK: f64 = 1.3;
 /// the accuracy's root.
 const MAX_UNKNOWNS: f64 = 5e7;
 /// A stationary solution that has grown by the first factor over the passes, and still has the second error, has no limit.
-const RESONANCE: [f64; 2] = [100.0, 0.3];
+const RESONANCE: [f64; 2] = [10.0, 0.3];
+/// In chaos each pass extends the agreement with the companion by about the same time. It is given up if more than this many
+/// further passes would be needed.
+const PASSES_TO_AGREE: f64 = 2.0;
 /// Steps that are given are to blame if they cause this share of the error.
 const SHARE_OF_STEPS: f64 = 0.75;
 
@@ -119,6 +122,7 @@ impl Run {
             estimate,
             unknowns: self.unknowns(),
             h: settings.h,
+            parted: self.accuracy_record().1.parted(),
             factor,
         });
         settings.pass.variations =
@@ -154,6 +158,9 @@ impl Run {
             || (has_fixed_steps
                 && !earlier.is_empty()
                 && time_share(self.history.estimates.estimate()) > SHARE_OF_STEPS);
+        let parting =
+            earlier.last().and_then(|pass| pass.parted).zip(self.accuracy_record().1.parted());
+        let parting = parting.map(|(before, now)| ([before, now], self.clock.end - now));
         let no_convergence = "finer meshes and steps have not lowered it, as happens with chaos, a singularity or a resonance. End the run earlier, or trust only what it does not affect";
         match (&settings.pass.failure, &self.history.accuracy.failure) {
             (Some(failure), _) => return Err(format!("a finer pass has failed, because {failure}")),
@@ -161,7 +168,10 @@ impl Run {
             _ if self.mesh_control.as_ref().is_some_and(|control| control.has_reached_limit) => return Err("the mesh has as many elements as the memory and this accuracy allow. A smaller accuracy allows more, if they fit".to_owned()),
             _ if are_steps_to_blame => return Err("the steps are too long. Leave out Δt and the tolerance, or lower them".to_owned()),
             (_, Some((time, failure))) if stalls > 0 => return Err(format!("the run cannot be checked from t = {} on, because on a coarser mesh {failure}", short(*time))),
-            _ if stalls > 1 || results.len() == MAX_PASSES => return Err(no_convergence.to_owned()),
+            _ if let Some(([before, now], remaining)) = parting && before < now && remaining > PASSES_TO_AGREE * (now - before) => {
+    return Err(format!("the run and its companion agree only up to t = {}, and a finer pass has hardly put that off, as happens with chaos. End the run earlier, or trust only its statistics", short(now)));
+}
+_ if stalls > 1 || results.len() == MAX_PASSES => return Err(no_convergence.to_owned()),
             _ => {}
         }
         // The error falls as h^order, and the work grows as h^−directions.

@@ -191,7 +191,7 @@ fn a_resonance_is_approached_and_then_named() {
 
 #[test]
 fn chaos_ends_with_a_warning_and_so_does_a_host_that_has_missed() {
-    circle!(Lorenz: time t in [0, 40];
+    circle!(Lorenz: time t in [0, 80];
         number a { equation dt(a) = 10*(b - a); u0 = 1; }
         number b { equation dt(b) = a*(28 - c) - b; u0 = 1; }
         number c { equation dt(c) = a*b - 8*c/3; u0 = 1; }
@@ -201,10 +201,10 @@ fn chaos_ends_with_a_warning_and_so_does_a_host_that_has_missed() {
         [Warning::Inaccurate { reason, estimate, .. }] if *estimate > 0.1 => reason.clone(),
         other => panic!("{other:?}"),
     };
-    let settings = asking(0.01).h(1.0 / 6.0);
+    let settings = asking(0.1).h(1.0 / 6.0);
     assert!(reason(solved::<Lorenz>(&settings)).contains("chaos"));
     let mut simulation = Simulation::new(Lorenz::default(), &settings).unwrap();
-    simulation.step_to(40.0).unwrap();
+    simulation.step_to(80.0).unwrap();
     assert!(reason(simulation.report()).contains("cannot begin again"));
 }
 
@@ -229,14 +229,14 @@ fn a_stored_mesh_and_a_surface_that_moves_itself_adapt_too() {
 fn threads_resumes_and_failed_steps_change_no_bit() {
     let results =
         |report: Report| (report.species, report.numbers, report.finest_h, report.warnings);
-    let whole = solved::<Adsorbing>(&asking(0.03).threads(1));
+    let whole = solved::<Adsorbing>(&asking(0.005).threads(1));
     let total =
         |step: usize| whole.species.iter().map(|species| species.history[step].mass).sum::<f64>();
     assert_close(total(whole.slabs), total(0), 1e-11);
     assert!(whole.finest_h < 0.6 * whole.h && whole.passes == 1 && whole.warnings.is_empty());
 
     let file = tempfile::NamedTempFile::new().unwrap();
-    let mut simulation = Simulation::new(Adsorbing::default(), &asking(0.03).threads(3)).unwrap();
+    let mut simulation = Simulation::new(Adsorbing::default(), &asking(0.005).threads(3)).unwrap();
     for step in 0..32 {
         simulation.step().unwrap();
         if step == 9 {
