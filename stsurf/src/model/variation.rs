@@ -83,6 +83,7 @@ pub(crate) struct FunctionBounds {
     pub(crate) range: Interval,
     pub(crate) is_resolved: bool,
     pub(crate) may_jump: bool,
+    pub(crate) depends_on_position: bool,
 }
 
 /// Interval bounds on one expression over a space-time box. `N` is [`PATH_POINTS`] on a path, and else 0.
@@ -159,6 +160,7 @@ impl<'a> Variation<'a> {
                     range: result.range,
                     is_resolved: result.excess <= 1.0,
                     may_jump: result.may_jump,
+                    depends_on_position: result.depends_on_position,
                 });
             }
         });

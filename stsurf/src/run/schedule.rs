@@ -345,7 +345,9 @@ impl Search<'_> {
     /// Fails if a pulse at a breakpoint is so short that no slab can hold it, and yet matters beside what the
     /// data add in a `step` of this length. An integrable singularity has no finite height, and is left alone.
     fn refuse_impulse(&self, time: f64, step: f64) -> Result<()> {
-        let x = self.last_box.get().unwrap_or(self.reach).centre();
+        let bounds = self.last_box.get().unwrap_or(self.reach);
+        // The centre of a larger box may be far from the species, where the data need not make sense.
+        let (x, is_near) = (bounds.centre(), self.schedule.window(bounds, [time; 2]).is_smallest);
         let instant = self.schedule.resolution.instant_at(time);
         let whole = [time - 4.0 * instant, time + 4.0 * instant];
         let [before, after] = whole.map(|time| self.values(x, time));
@@ -362,6 +364,7 @@ impl Search<'_> {
             let suspects: Vec<usize> = (0..functions.len())
                 .filter(|&function| {
                     !in_whole[function].is_resolved
+                        && (is_near || !in_whole[function].depends_on_position)
                         && stands_out(part, functions[function].range.magnitude(), function)
                 })
                 .collect();

@@ -271,3 +271,9 @@ fn a_given_step_is_right_or_warns_of_a_thin_pulse_that_travels_a_few_cells() {
         assert!(error.abs() < 0.03 || !report.warnings.is_empty(), "{speed}: {error}");
     }
 }
+
+#[test]
+fn a_singular_point_that_passes_far_from_the_surface_is_no_pulse() {
+    plane!(Drifting: φ = |(x, y - (t - 1/2)/6)| - 0.7; w = (0, 1/6); u = 1/(1 + exp((|atan2(y - (t - 1/2)/6, x)| - 1)/0.1)););
+    assert!(errors::<Drifting>(&Settings::default()).linf_l2 < 0.02);
+}
