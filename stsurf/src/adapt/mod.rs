@@ -15,5 +15,7 @@ pub(crate) use errors::{Comparison, Difference, Largest};
 pub(crate) use geometry::around_surface;
 pub(crate) use marking::{Marking, Thresholds};
 pub(crate) use scale::{Scale, Scales};
-pub(crate) use targets::{Feature, Targets};
+#[cfg(feature = "cli")]
+pub(crate) use targets::Feature;
+pub(crate) use targets::Targets;
 pub(crate) use transfer::Transferred;
