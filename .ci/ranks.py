@@ -26,7 +26,7 @@ MAIN = (
 )
 # On 3: numbers, a constraint, a surface that moves itself, walls, an adapted mesh, and a lost piece.
 OTHERS = (
-    "wave-pinning --end 1/4",
+    "wave-pinning --h 1/2 --end 1/4",
     "cahn-hilliard --h 1/4 --end 1/100",
     "sheared-drop --h 1/4 --end 1/8",
     "soluble-surfactant --h 1/8 --end 1/8",

@@ -172,7 +172,7 @@ def check_tutorial(folder: Path) -> None:
 
 def check_foreign(folder: Path) -> None:
     """Other people's files, with the facts that their README gives."""
-    spot = solve("any-surface", folder / "spot.obj", "--order=2 --end=3 --dt=1/4")
+    spot = solve("any-surface", folder / "spot.obj", "--order=2 --h=0.06 --end=3 --dt=1/8")
     assert spot["final_pieces"] == 1 and not spot["warnings"], spot
     near(spot["final_area"], 5.7095, 0.02)
     near(spot["numbers"]["enclosed"], 0.71826, 0.002)
@@ -198,7 +198,7 @@ def check_foreign(folder: Path) -> None:
     assert nucleus["final_pieces"] == 1 and not nucleus["warnings"], nucleus
     near(nucleus["numbers"]["enclosed"], 751, 0.005)
     near(nucleus["initial_mass"] / nucleus["final_area"], 464.2 + 311.6 / 2, 0.001)
-    nuclei = solve("any-curve", folder / "mask2d.tif", "--spacing=1,1")
+    nuclei = solve("any-curve", folder / "mask2d.tif", "--spacing=1,1 --h=0.5 --no-estimate")
     near(
         nuclei["numbers"]["enclosed"],
         int(np.count_nonzero(tifffile.imread(folder / "mask2d.tif"))),

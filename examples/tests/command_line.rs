@@ -191,3 +191,20 @@ fn the_host_program_keeps_its_mass() {
         "{last:?}"
     );
 }
+
+#[test]
+fn with_no_flags_the_accuracy_is_one_percent_and_an_h_keeps_the_mesh() {
+    let [chosen, uniform] = ["--end 1/8", "--end 1/8 --h 1/4"].map(|flags| json(CIRCLE, flags));
+    assert_eq!(
+        (&chosen["accuracy"], &chosen["order"], &chosen["warnings"]),
+        (&0.01.into(), &2.into(), &serde_json::json!([]))
+    );
+    assert_eq!(
+        (&uniform["accuracy"], &uniform["order"], &uniform["finest_h"]),
+        (&Value::Null, &1.into(), &0.25.into())
+    );
+    assert!(
+        uniform["warnings"][0].as_str().is_some_and(|warning| warning.contains("h = ")),
+        "{uniform}"
+    );
+}

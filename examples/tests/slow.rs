@@ -87,7 +87,7 @@ fn broken_runs_resume_to_the_bits_of_an_unbroken_one() {
 fn a_run_that_cannot_fit_is_refused_with_an_h_that_does() {
     let capped = |arguments: &str| {
         let script = format!(
-            "ulimit -v 1500000; ulimit -t 200; exec \"$0\" --threads 2 --dt 1e-3 --end 1e-3 {arguments}"
+            "ulimit -v 1500000; ulimit -t 200; exec \"$0\" --threads 2 --dt 1e-3 --end 1e-3 --no-estimate {arguments}"
         );
         shell(env!("CARGO_BIN_EXE_merging-spheres"), Path::new("."), &script).output().unwrap()
     };

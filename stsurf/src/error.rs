@@ -190,12 +190,10 @@ pub enum Error {
     },
 
     /// A stationary equation has no solution, since it is at a resonance.
-    #[error("the equation is at a resonance, and has no solution: on finer meshes the result has grown {} times as large. Move the coefficient of the unknown away from the eigenvalue, or take that mode out of the data", short(two_digits(*growth)))]
-    #[non_exhaustive]
-    Resonance {
-        /// The size of the result on the finest mesh, over that on the first.
-        growth: f64,
-    },
+    #[error(
+        "the equation is at a resonance, and has no solution: the result grows without limit on finer meshes. Move the coefficient of the unknown away from the eigenvalue, or take that mode out of the data"
+    )]
+    Resonance,
 
     /// The data switch or oscillate too often for any steps to follow.
     #[error("near t = {}, the data switch or oscillate so fast that one step would take over {most} slabs: put their mean over time in their place. If so many are meant, lower Δt and give a tolerance", short(*time))]
@@ -295,8 +293,8 @@ impl Error {
 
     fn time_mut(&mut self) -> Option<&mut f64> {
         match self {
-            Self::Resonance { .. } => None,
-            Self::Invalid { .. }
+            Self::Resonance
+            | Self::Invalid { .. }
             | Self::Io { .. }
             | Self::Format { .. }
             | Self::Rank { .. }

@@ -84,7 +84,6 @@ mod study;
 pub mod cli;
 
 pub use error::Error;
-pub use estimate::Estimate;
 pub use field::Field;
 pub use measure::{Errors, Sample, Surface};
 pub use mesh::Mesh;
@@ -95,6 +94,7 @@ pub use mpi;
 #[cfg(feature = "pictures")]
 pub use output::Picture;
 pub use problem::{PointValues, Problem};
+pub use run::Estimate;
 pub use run::{NumberReport, Record, Report, SpeciesReport};
 pub use settings::{Alpha, Deformation, Settings, Solver, Xi};
 #[cfg(feature = "shapes")]

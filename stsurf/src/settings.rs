@@ -9,8 +9,8 @@ use crate::ranks::Ranks;
 
 /// The highest degree of the solution, in space and in time.
 pub(crate) const MAX_ORDER: usize = 5;
+/// The tolerance that goes with the default accuracy.
 pub(crate) const DEFAULT_TOLERANCE: f64 = 3e-3;
-/// The accuracy at which the tolerance is the default one.
 pub(crate) const DEFAULT_ACCURACY: f64 = 0.01;
 /// Below this accuracy, the difference from the companion run would be rounding.
 const MIN_ACCURACY: f64 = 1e-10;
@@ -95,6 +95,8 @@ pub struct Settings {
     pub(crate) pass: Pass,
     /// Whether the run is only the companion of another, and so checks nothing.
     pub(crate) is_companion: bool,
+    /// Whether the mesh stays as it is even if no h is given.
+    pub(crate) keeps_mesh: bool,
     pub(crate) order: Option<usize>,
     pub(crate) time_order: Option<usize>,
     pub(crate) geometry_order: Option<usize>,
@@ -143,11 +145,14 @@ pub(crate) struct EarlierPass {
     pub(crate) parted: Option<f64>,
     /// The factor on the thresholds of the pass that followed it.
     pub(crate) factor: f64,
+    /// A further factor on those in space, if it never came near them.
+    pub(crate) slack: f64,
 }
 
 impl Settings {
     /// The relative error to reach in every species and every number, over the whole run. The run then chooses its
     /// order, and adapts its mesh and its steps, as far as they are not given. With [`h`](Self::h), it starts from that mesh.
+    /// Default: 0.01.
     ///
     /// [`solve`](crate::solve) begins again with finer ones if it has missed. A [`Simulation`](crate::Simulation)
     /// cannot, and warns.
@@ -160,7 +165,8 @@ impl Settings {
         Self { estimate: Some(estimate), ..self }
     }
 
-    /// The degree in space, 1 to 5, which the other three degrees follow. Default: what suits the accuracy, or else 1.
+    /// The degree in space, 1 to 5, which the other three degrees follow. Default: what suits the accuracy, or 1 on the
+    /// uniform mesh of [`h`](Self::h).
     pub fn order(self, order: usize) -> Self {
         Self { order: Some(order), ..self }
     }
@@ -181,7 +187,8 @@ impl Settings {
     }
 
     /// The longest edge of a lattice cell; each side of the domain gets equal cells.
-    /// The default follows from the domain and may change between releases.
+    /// Without an [`accuracy`](Self::accuracy) the mesh then stays uniform, and the run warns if it misses 1%.
+    /// Default: a mesh that adapts.
     ///
     /// With a [`mesh`](Self::mesh), the size down to which it is bisected near Γ, and in a volume with species.
     pub fn h(self, h: f64) -> Self {
@@ -198,7 +205,7 @@ impl Settings {
     /// takes exactly these, and warns if they are too long.
     ///
     /// The default follows from the time interval and may change between releases. Each of its
-    /// steps is split as the default tolerance demands.
+    /// steps is split as the accuracy demands.
     pub fn dt(self, dt: f64) -> Self {
         Self { dt: Some(dt), ..self }
     }
@@ -303,7 +310,7 @@ impl Settings {
         Self { errors: Some(errors), ..self }
     }
 
-    /// These settings, with the order that suits the accuracy. The error of a surface that moves itself is of order 3 at most.
+    /// These settings, with an accuracy exactly if the mesh adapts, and with the order that suits it. The error of a surface that moves itself is of order 3 at most.
     pub(crate) fn for_program(&self, program: &Program) -> Self {
         let order = |accuracy: f64| {
             // An order more costs far less on a curve than on a surface or in a volume.
@@ -312,24 +319,39 @@ impl Settings {
             let higher = limits.iter().filter(|&&limit| accuracy < 0.99 * limit).count();
             if program.normal_velocity.is_some() { 2 } else { 2 + higher }
         };
-        Self { order: self.order.or(self.accuracy.map(order)), ..self.clone() }
+        let accuracy =
+            self.accuracy.or((self.h.is_none() && !self.keeps_mesh).then_some(DEFAULT_ACCURACY));
+        Self { accuracy, order: self.order.or(accuracy.map(order)), ..self.clone() }
     }
 
-    /// The accuracy times the factors of the earlier passes. The thresholds in space and in time follow from it.
-    pub(crate) fn tightened_accuracy(&self) -> Option<f64> {
-        self.accuracy.map(|accuracy| {
-            self.pass.earlier.iter().fold(accuracy, |accuracy, pass| accuracy * pass.factor)
-        })
+    /// The relative error above which the run begins again or warns.
+    pub(crate) fn target(&self) -> f64 {
+        self.accuracy.unwrap_or(DEFAULT_ACCURACY)
+    }
+
+    /// The target times the factors of the earlier passes.
+    pub(crate) fn tightened_accuracy(&self) -> f64 {
+        self.pass.earlier.iter().fold(self.target(), |accuracy, pass| accuracy * pass.factor)
+    }
+
+    /// The accuracy from which the thresholds in space follow.
+    pub(crate) fn accuracy_in_space(&self) -> f64 {
+        self.pass
+            .earlier
+            .iter()
+            .fold(self.tightened_accuracy(), |accuracy, pass| accuracy * pass.slack)
     }
 
     /// The tolerance by which steps are split, or None if they are fixed.
     pub(crate) fn step_tolerance(&self) -> Option<f64> {
         let of_accuracy =
-            |accuracy: f64| (DEFAULT_TOLERANCE * accuracy / DEFAULT_ACCURACY).max(MIN_TOLERANCE);
-        self.tolerance.or(self
-            .dt
-            .is_none()
-            .then(|| self.tightened_accuracy().map_or(DEFAULT_TOLERANCE, of_accuracy)))
+            (DEFAULT_TOLERANCE * self.tightened_accuracy() / DEFAULT_ACCURACY).max(MIN_TOLERANCE);
+        self.tolerance.or(self.dt.is_none().then_some(of_accuracy))
+    }
+
+    /// Whether the user has chosen the steps, by their length or by their tolerance.
+    pub(crate) fn has_given_steps(&self) -> bool {
+        self.dt.is_some() || self.tolerance.is_some()
     }
 
     pub(crate) fn estimates(&self) -> bool {
@@ -431,7 +453,7 @@ impl Settings {
                     .to_owned()
             })?;
         }
-        let accuracy = self.accuracy.unwrap_or(DEFAULT_ACCURACY);
+        let accuracy = self.target();
         require((MIN_ACCURACY..=MAX_ACCURACY).contains(&accuracy), || {
             format!(
                 "the accuracy is {}: choose a relative error from {} to {MAX_ACCURACY}, such as 0.01 for 1%",

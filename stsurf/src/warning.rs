@@ -2,7 +2,7 @@
 
 use crate::error::{STEADY, in_time, place, short, two_digits, when, when_and_comma};
 
-/// A sign that the results may be wrong by several percent or more. The run goes on.
+/// A sign that the results may be less accurate than was asked for. The run goes on.
 ///
 /// In a stationary problem each `time` is infinite.
 #[derive(Clone, Debug, PartialEq, thiserror::Error)]
@@ -70,9 +70,9 @@ pub enum Warning {
         h_to_try: f64,
     },
 
-    /// The estimated error in time is large.
+    /// Steps that were given, or that a host has taken, have left too large an error.
     #[error(
-        "the steps are too long: at t = {} the error in time is about {}. Shorten them with `--tolerance {}`, or lower Δt",
+        "the steps are too long: at t = {} the error is about {}. Shorten them with `--tolerance {}`, or lower Δt",
         short(*time), percent(*estimate), short(*tolerance_to_try)
     )]
     #[non_exhaustive]
@@ -85,14 +85,14 @@ pub enum Warning {
         tolerance_to_try: f64,
     },
 
-    /// The estimated error in space is large.
+    /// A uniform mesh has left an error above 1%.
     #[error(
-        "the mesh does not resolve {species}:{} its error in space is about {}, and it is roughest near {}. Try h = {}, or a higher order",
+        "the mesh does not resolve {species}:{} its error is about {}, and it is roughest near {}. Leave h out, or try h = {} or a higher order",
         when("at", *time), percent(*estimate), place(point), short(*h_to_try)
     )]
     #[non_exhaustive]
     Unresolved {
-        /// The species with the largest error.
+        /// The species or the number with the largest error.
         species: &'static str,
         /// When the error is largest.
         time: f64,
@@ -101,6 +101,21 @@ pub enum Warning {
         /// Relative to the size of the species.
         estimate: f64,
         /// A mesh size that should do.
+        h_to_try: f64,
+    },
+
+    /// The data have a feature that is far narrower than the elements of a uniform mesh.
+    #[error(
+        "the data vary within one element{} near {}, so the run may miss them: leave h out, or try h = {}",
+        when_and_comma(*time), place(point), short(*h_to_try)
+    )]
+    #[non_exhaustive]
+    NarrowData {
+        /// When it is first seen.
+        time: f64,
+        /// Where.
+        point: Vec<f64>,
+        /// A mesh size that should do there.
         h_to_try: f64,
     },
 
@@ -149,7 +164,7 @@ pub enum Warning {
 
     /// The estimated error in the position of a surface that moves itself is large.
     #[error(
-        "the mesh is too coarse to move Γ: at t = {} its position is off by about {} of its size, most of all near {}. Try h = {}",
+        "the mesh is too coarse to move Γ: at t = {} its position is off by about {} of its size, most of all near {}. Leave h out, or try h = {}",
         short(*time), percent(*estimate), place(point), short(*h_to_try)
     )]
     #[non_exhaustive]
@@ -255,6 +270,7 @@ impl Warning {
         | Self::NotBisected { time, .. }
         | Self::LostPiece { time, .. }
         | Self::Unresolved { time, .. }
+        | Self::NarrowData { time, .. }
         | Self::SharedUnknowns { time, .. }
         | Self::OtherFormulas { time, .. } = self
         {

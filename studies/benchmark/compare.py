@@ -60,7 +60,7 @@ def against_ngsxfem(programs: Path, numbers: list[int], has_errors: bool) -> Non
     show(*["-"] * len(header))
     for number in numbers:
         row = ROWS[number - 1]
-        ours = [str(programs / row.case), "--json", *row.flags()]
+        ours = [str(programs / row.case), "--json", "--no-estimate", *row.flags()]
         peer = [sys.executable, row.peer, f"--case={row.case}", *row.flags()]
         theirs, mine = fastest([peer, [*peer, "--jit"]]), fastest([ours, ours])
         error = [errors(peer), errors(ours)] if has_errors else ["", ""]

@@ -31,7 +31,8 @@ def rival(case: str, order: int, h: float, steps: int) -> Run:
 
 def ours(program: Path, order: int, in_time: int, h: float, steps: int) -> Run:
     values = {"order": order, "time-order": in_time, "h": h, "dt": 1 / steps, "threads": 2}
-    command = [str(program), "--json", *(f"--{name}={own}" for name, own in values.items())]
+    flags = [f"--{name}={own}" for name, own in values.items()]
+    command = [str(program), "--json", "--no-estimate", *flags]
     error = json.loads(output(command))["linf_l2_error"]
     return fastest([command, command])["seconds"]["total"], error
 

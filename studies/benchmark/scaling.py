@@ -13,7 +13,7 @@ from pathlib import Path
 from launcher import start
 from timing import PHASES, show
 
-FLAGS = "--order 3 --h 1/16 --dt 1/64 --end 1/32 --threads 1 --no-errors --json"
+FLAGS = "--order 3 --h 1/16 --dt 1/64 --end 1/32 --threads 1 --no-errors --no-estimate --json"
 COUNTING = {"enable": "1", "enable_output": "3", "filename": "sent"}
 
 

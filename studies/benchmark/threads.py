@@ -18,7 +18,7 @@ def main() -> None:
     show(*["-"] * (1 + len(PHASES)))
     for line in RUNS:
         name, *flags = line.split()
-        command = [f"{sys.argv[1]}/{name}", *flags, "--json"]
+        command = [f"{sys.argv[1]}/{name}", *flags, "--json", "--no-estimate"]
         one, two = (fastest([[*command, f"--threads={n}"]] * 3)["seconds"] for n in (1, 2))
         show(line, *(f"{2 * two[own] / one[own] - 1:.0%} of {one[own]:.2f} s" for own in PHASES))
 

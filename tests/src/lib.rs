@@ -106,7 +106,7 @@ pub fn solved<P: Problem>(settings: &Settings) -> Report {
 
 #[track_caller]
 pub fn errors<P: Problem>(settings: &Settings) -> stsurf::Errors {
-    solved::<P>(settings).errors.expect("the problem states u")
+    solved::<P>(&settings.clone().estimate(false)).errors.expect("the problem states u")
 }
 
 /// Asserts that `value` is within `tolerance` times `expected` of it.
@@ -135,7 +135,8 @@ pub fn assert_converges<P: Problem>([coarse, fine]: [Settings; 2], order: f64, b
 /// by a few tenths.
 #[track_caller]
 pub fn assert_order<P: Problem>(k: usize, levels: [Settings; 2], bound: f64) -> [Report; 2] {
-    let reports = levels.map(|settings| solved::<P>(&settings));
+    let [coarse, fine] = levels;
+    let reports = [coarse.estimate(false), fine].map(|settings| solved::<P>(&settings));
     let [coarse, fine] =
         reports.each_ref().map(|report| report.errors.expect("the problem states u").linf_l2);
     let (order, name) = ((coarse / fine).log2(), std::any::type_name::<P>());

@@ -191,11 +191,12 @@ fn checkpoints_with_the_default_settings_go_on_with_their_mesh() {
         let resumed = Simulation::resume(P::default(), &Settings::default(), path).unwrap();
         assert_eq!((resumed.time(), resumed.report().h), (0.5, h));
         let report = finished(resumed).report();
-        assert_eq!(
-            (end(&report).time, report.h, &report.warnings[..]),
-            (1.0, h, &[][..]),
-            "{name}"
-        );
+        assert_eq!((end(&report).time, report.finest_h), (1.0, h), "{name}");
+        // The sphere's mesh misses 1%, which a new run on it says too.
+        let kinds = |report: &stsurf::Report| {
+            Vec::from_iter(report.warnings.iter().map(std::mem::discriminant))
+        };
+        assert_eq!(kinds(&report), kinds(&solved::<P>(&Settings::default().h(h))), "{name}");
         assert_close(end(&report).mass, mass, 1e-3);
         assert_close(end(&report).max, max, 1e-2);
     }
@@ -228,6 +229,16 @@ fn version_3_opens_with_its_settings_and_its_mesh() {
     let unbroken = solved::<Archived>(&settings);
     assert_eq!(resumed.slabs, unbroken.slabs);
     assert_close(end(&resumed).max, end(&unbroken).max, 1e-6);
+}
+
+#[test]
+fn version_3_opens_with_a_refined_mesh_and_a_companion() {
+    let path = concat!(env!("CARGO_MANIFEST_DIR"), "/data/version-3-adapted.stsurf");
+    let resumed = Simulation::resume(Archived::default(), &Settings::default(), path).unwrap();
+    assert_eq!(resumed.time(), 0.5);
+    let report = finished(resumed).report();
+    assert_eq!((report.accuracy, report.h, &report.warnings[..]), (Some(1e-3), 0.5, &[][..]));
+    assert!(report.finest_h < 0.25 && report.errors.unwrap().linf_l2 < 1e-3, "{report:?}");
 }
 
 #[test]

@@ -41,11 +41,14 @@ fn fill_values_do_not_reach_the_surface() {
                 5,
                 |x, y, t| if (x.hypot(y) - 0.5).abs() <= 3.0 / 32.0 { 1.0 + x * t } else { fill },
             );
-        end(&stsurf::solve(Source { source }, &Settings::default()).unwrap())
+        [Settings::default(), Settings::default().h(1.0 / 32.0)].map(|settings| {
+            end(&stsurf::solve(Source { source: source.clone() }, &settings).unwrap())
+        })
     });
-    for found in values {
+    for [adapted, found] in values {
+        assert_close(adapted.mass, found.mass, 1e-3);
         assert_close(found.mass, found.area, 1e-9);
-        assert_close(found.max, values[0].max, 1e-9);
+        assert_close(found.max, values[0][1].max, 1e-9);
     }
 }
 

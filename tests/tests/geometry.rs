@@ -258,7 +258,7 @@ fn a_coarse_mesh_is_reported_with_an_h_that_does() {
     assert_eq!((finer.history[1].pieces, finer.warnings), (2, Vec::new()));
 
     let small = Circle { r: 0.2, a: 0.03, ..Circle::default() };
-    let report = stsurf::solve(small.clone(), &method(2, 4, 1)).unwrap();
+    let report = stsurf::solve(small.clone(), &method(2, 4, 32)).unwrap();
     let [Warning::TooCoarse { h_to_try, .. }] = report.warnings[..] else { panic!("{report:?}") };
-    assert_eq!(stsurf::solve(small, &method(2, 4, 1).h(h_to_try)).unwrap().warnings, []);
+    assert_eq!(stsurf::solve(small, &method(2, 4, 32).h(h_to_try)).unwrap().warnings, []);
 }

@@ -81,8 +81,10 @@ fn a_run_ends_when_its_surface_vanishes_and_keeps_its_results() {
 
     simulation.save(&file).unwrap();
     assert!(Simulation::resume(Shrinking::default(), &settings, &file).unwrap().is_finished());
-    // Just before, it is too small for the mesh.
-    let warnings = solved::<Shrinking>(&settings.end(0.497)).warnings;
+    // Just before, it is too small for a uniform mesh.
+    let report = solved::<Shrinking>(&settings.clone().end(0.497));
+    assert_close(end(&report).area, 2.0 * PI * 0.006_f64.sqrt(), 0.01);
+    let warnings = solved::<Shrinking>(&settings.h(3.0 / 64.0).end(0.497)).warnings;
     assert!(matches!(warnings[..], [Warning::TooCoarse { .. }]), "{warnings:?}");
 }
 

@@ -10,7 +10,7 @@ const MEASURED: [(f64, f64); 5] =
 fn main() -> Result<(), Error> {
     let cell = Shape::read(&["cell.tif"], &ShapeSettings::default().threshold(100.0))?;
     let problem = Photobleaching { level: cell.field(), mu: 1.0 };
-    let bleached = Simulation::new(problem, &Settings::default().tolerance(0.01))?;
+    let bleached = Simulation::new(problem, &Settings::default().estimate(false))?;
 
     let misfits = |mu: f64| -> Result<Vec<f64>, Error> {
         let mut branch = bleached.clone();

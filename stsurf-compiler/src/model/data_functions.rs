@@ -128,10 +128,16 @@ fn motion(model: &Model) -> Vec<Id> {
 /// has the same functions in a far longer formula.
 fn written_data(model: &Model) -> Vec<Id> {
     let mut data = Vec::new();
+    let all_stated =
+        || model.species.iter().flat_map(|species| species.supplies()).map(|supply| supply.stated);
+    let derives_f =
+        all_stated().any(|stated| stated.solution.is_some() && stated.claim().is_none());
     for species in &model.species {
         for Supply { reaction, forcing, stated, .. } in species.supplies() {
             data.extend(
-                [*reaction, *forcing, stated.written_f()].into_iter().chain(stated.solution),
+                [*reaction, *forcing, stated.written_f()]
+                    .into_iter()
+                    .chain(stated.solution.filter(|_| derives_f)),
             );
         }
         data.extend(

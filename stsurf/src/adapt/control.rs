@@ -41,9 +41,10 @@ pub(crate) struct MeshControl {
     max_elements: f64,
     /// Whether the targets were once relaxed, to stay within `max_elements` or the memory.
     pub(crate) has_reached_limit: bool,
-    /// Whether the data have jumped within an element.
-    pub(crate) has_jumps: bool,
+
     pub(crate) finest_h: f64,
+    /// The largest ratio of an element's size to its target so far.
+    largest_excess: f64,
     /// What the present mesh was refined for most.
     pub(crate) feature: Feature,
 }
@@ -60,8 +61,9 @@ impl MeshControl {
             retries: 0,
             max_elements,
             has_reached_limit: false,
-            has_jumps: false,
+
             finest_h: f64::MAX,
+            largest_excess: 0.0,
             feature: Feature::None,
         }
     }
@@ -111,7 +113,17 @@ impl MeshControl {
         self.finest_h =
             targets.elements.iter().fold(self.finest_h, |finest, target| finest.min(target.h));
         self.has_reached_limit |= targets.is_limited;
-        (self.has_jumps, self.retries) = (self.has_jumps || targets.has_jumps, 0);
+        (self.largest_excess, self.retries) = (self.largest_excess.max(targets.excess()), 0);
+    }
+
+    /// The factor by which the thresholds could fall before a mesh that was never refined would be, at this order of the error.
+    pub(crate) fn slack(&self, order: usize) -> f64 {
+        let is_refined = self.changes > 0 || !self.sizes.is_empty();
+        if is_refined {
+            1.0
+        } else {
+            (self.largest_excess / DUE_EXCESS).min(1.0).powi(order as i32)
+        }
     }
 
     /// Counts a slab. Returns whether the next one, which may last until `end`, needs another mesh.

@@ -8,31 +8,64 @@ use crate::kernel::Interval;
 use crate::mesh::SizeBox;
 use crate::model::{Direction, FunctionBounds, Model, SpaceTimeBox, Trajectory, Variation};
 use crate::numeric::{Bounds, Vector, collected};
-use crate::program::{DomainKind, Input, Kernel};
+use crate::program::{Domain, DomainKind, Input, Kernel};
+use crate::space::State;
 
 /// The search ends at a level with this many boxes. The feature is then no narrow one.
 const MAX_BOXES: usize = 50_000;
 
 /// Where and how finely to search.
-pub(super) struct DataSearch<'a> {
-    pub(super) model: &'a Model,
-    pub(super) numbers: &'a [f64],
-    pub(super) interval: [f64; 2],
+struct DataSearch<'a> {
+    model: &'a Model,
+    numbers: &'a [f64],
+    interval: [f64; 2],
     /// A box around the domain, and the range of the mesh sizes.
-    pub(super) bounds: Bounds,
-    pub(super) sizes: [f64; 2],
-    pub(super) kind: DomainKind,
+    bounds: Bounds,
+    sizes: [f64; 2],
+    kind: DomainKind,
     /// The part of a function's variation that one box may hold unresolved.
-    pub(super) share: f64,
+    share: f64,
+    /// Whether a function that has no bound in some box is searched on.
+    follows_poles: bool,
 }
 
 /// Sums over boxes, from which the integral of |g − mean| of one function g follows.
 #[derive(Clone, Default)]
 struct Spread(Vec<(f64, Interval)>);
 
+/// The sizes, down to `finest`, that the data of the slab of `state` ask for in one domain, and whether they jump.
+/// `threshold` is the relative one of the indicators.
+pub(crate) fn sizes_for_data(
+    model: &Model,
+    state: &State,
+    domain: &Domain,
+    threshold: f64,
+    finest: f64,
+    follows_poles: bool,
+) -> (Vec<SizeBox>, bool) {
+    let (Model { program, .. }, discretization) = (model, &state.discretization);
+    let band = &discretization.surface().geometry.band;
+    let end = model.resolution().just_before(band.time(1.0));
+    let search = DataSearch {
+        model,
+        numbers: &state.numbers,
+        interval: [(band.time(0.0) + band.time(1.0) - end).min(end), end],
+        bounds: discretization.mesh.bounds(),
+        sizes: [finest, discretization.h()],
+        kind: domain.kind,
+        follows_poles,
+        share: threshold / (band.dimension * band.dimension) as f64,
+    };
+    let (mut sizes, has_jumps) = search.sizes(&program.functions_of_position);
+    if band.duration() == 0.0 && !program.is_stationary {
+        sizes.extend(search.sizes(&program.functions_in_initial_values).0);
+    }
+    (sizes, has_jumps)
+}
+
 impl DataSearch<'_> {
     /// The sizes that these functions ask for, and whether one of them jumps.
-    pub(super) fn sizes(&self, functions: &Kernel) -> (Vec<SizeBox>, bool) {
+    fn sizes(&self, functions: &Kernel) -> (Vec<SizeBox>, bool) {
         let (model, [finest, coarsest]) = (self.model, self.sizes);
         let (dimension, instant) =
             (model.dimension(), model.resolution().instant_at(self.interval[1]));
@@ -75,10 +108,15 @@ impl DataSearch<'_> {
             for (function, spread) in spreads.iter_mut().enumerate() {
                 spread.0.extend(found.iter().map(|bounds| (measure, bounds[function].range)));
             }
-            let limits: Vec<[f64; 2]> = spreads
-                .iter()
-                .map(|spread| [self.share * spread.integral(), spread.range()])
-                .collect();
+            let limits_of = |(function, spread): (usize, &Spread)| {
+                let is_dropped = !self.follows_poles
+                    && found.iter().any(|bounds| !bounds[function].range.width().is_finite());
+                [
+                    if is_dropped { f64::INFINITY } else { self.share * spread.integral() },
+                    spread.range(),
+                ]
+            };
+            let limits: Vec<[f64; 2]> = spreads.iter().enumerate().map(limits_of).collect();
             spreads.iter_mut().for_each(|spread| spread.0.truncate(settled));
             let mut halves = Vec::new();
             for (bounds, functions) in boxes.iter().zip(&found) {

@@ -32,10 +32,12 @@ pub(crate) struct Comparison {
     scalars: Vec<Scalar>,
     /// The first time at which a species differed from the companion's by a large part of its largest size.
     parted: Option<f64>,
+    /// The errors of the species from before the companion began, which a checkpoint of version 2 has brought.
+    pub(crate) earlier: Vec<Largest>,
 }
 
 /// The largest relative error of a quantity.
-#[derive(Clone, Copy, Default)]
+#[derive(Clone, Copy, Default, Serialize, Deserialize)]
 pub(crate) struct Largest {
     pub(crate) error: f64,
     pub(crate) time: f64,
@@ -76,7 +78,7 @@ impl Errors {
         // A difference that nears the scale has stopped growing with the errors, so it is divided by less.
         let limit =
             scale.given(scale.present.max(self.peaks.last().map_or(0.0, |peak| peak.size))) / value;
-        self.latest = (value / divisor.min(limit).max(1.0)).min(f64::MAX);
+        self.latest = (value / divisor.min(limit.max(1.0))).min(f64::MAX);
         let mut peak =
             Peak { error: if counts { self.latest } else { 0.0 }, time, size: scale.present };
         while let Some(earlier) =
@@ -155,7 +157,11 @@ impl Comparison {
     }
 
     pub(crate) fn of_species(&self, scales: &Scales) -> Vec<Largest> {
-        self.species.iter().zip(&scales.0).map(|(errors, scale)| errors.largest(scale)).collect()
+        let largest = |(species, scale): (usize, &Scale)| {
+            let since = self.species.get(species).map(|errors| errors.largest(scale));
+            since.unwrap_or_default().max(self.earlier.get(species).copied().unwrap_or_default())
+        };
+        scales.0.iter().enumerate().map(largest).collect()
     }
 
     /// A number that is zero to within its error, as by symmetry, has no relative error.

@@ -2,7 +2,7 @@
 //!
 //! The indicators mark well, but estimate badly. So the threshold is only a first guess, which a later pass corrects.
 
-use super::data::DataSearch;
+use super::data::sizes_for_data;
 use super::geometry::{LocalShape, local_shapes};
 use super::targets::{Feature, MAX_COARSENING, Target, Targets};
 use crate::measure::{Statistics, radius_of, recovery_errors};
@@ -79,6 +79,7 @@ impl<'a> Marking<'a> {
     pub(crate) fn targets(&self, thresholds: Thresholds) -> Targets {
         let (discretization, mut has_jumps) = (&self.state.discretization, false);
         let finest = FINEST[self.model.dimension() - 2] * discretization.h();
+        let is_start = self.state.surface().geometry.band.duration() == 0.0;
         let mut of_domains: Vec<Vec<Target>> =
             discretization.domains().map(|(domain, _)| self.unmarked(domain)).collect();
         // The grid of a surface that moves itself decides its shape, and a finer mesh would not improve that.
@@ -86,10 +87,13 @@ impl<'a> Marking<'a> {
             self.mark_geometry(thresholds, &mut of_domains[SURFACE]);
         }
         for (domain, _) in discretization.domains() {
-            domain
+            for &species in domain
                 .species
                 .iter()
-                .for_each(|&species| self.mark_species(species, thresholds, &mut of_domains));
+                .filter(|&&species| !(is_start && self.model.is_follower(species)))
+            {
+                self.mark_species(species, thresholds, &mut of_domains);
+            }
             has_jumps |=
                 self.mark_data(domain, thresholds.relative, finest, &mut of_domains[domain.index]);
         }
@@ -248,23 +252,9 @@ impl<'a> Marking<'a> {
         finest: f64,
         targets: &mut [Target],
     ) -> bool {
-        let (Model { program, .. }, discretization) = (self.model, &self.state.discretization);
-        let (band, resolution) = (&discretization.surface().geometry.band, self.model.resolution());
-        let end = resolution.just_before(band.time(1.0));
-        let search = DataSearch {
-            model: self.model,
-            numbers: &self.state.numbers,
-            interval: [(band.time(0.0) + band.time(1.0) - end).min(end), end],
-            bounds: discretization.mesh.bounds(),
-            sizes: [finest, discretization.h()],
-            kind: domain.kind,
-            share: relative / (band.dimension * band.dimension) as f64,
-        };
-        let (mut sizes, has_jumps) = search.sizes(&program.functions_of_position);
-        if band.duration() == 0.0 && !program.is_stationary {
-            sizes.extend(search.sizes(&program.functions_in_initial_values).0);
-        }
-        let field = SizeField::new(band.dimension, &sizes);
+        let (sizes, has_jumps) =
+            sizes_for_data(self.model, self.state, domain, relative, finest, true);
+        let field = SizeField::new(self.model.dimension(), &sizes);
         for target in targets.iter_mut().filter(|_| !sizes.is_empty()) {
             target.ask(
                 field.overlapping(target.bounds).map(|size| size.h).fold(f64::INFINITY, f64::min),

@@ -11,6 +11,7 @@ mod targets;
 mod transfer;
 
 pub(crate) use control::MeshControl;
+pub(crate) use data::sizes_for_data;
 pub(crate) use errors::{Comparison, Difference, Largest};
 pub(crate) use geometry::around_surface;
 pub(crate) use marking::{Marking, Thresholds};

@@ -24,6 +24,8 @@ pub(crate) struct Scale {
     variation: f64,
     /// The largest such distance that is known to be no error, or 0.
     pub(crate) significant_variation: f64,
+    /// A smaller variation may be the error of another species, or the first part of a growth from zero.
+    least_variation: f64,
     latest: f64,
     /// The latest size, or more if that is passing through zero or is only the error of another species.
     pub(super) present: f64,
@@ -56,7 +58,11 @@ impl Scale {
     /// The scale of an error at a time from which on the size has reached `size`.
     pub(super) fn given(&self, size: f64) -> f64 {
         let size = if self.has_vanished { size.max(self.largest) } else { size };
-        if self.significant_variation > 0.0 { size.min(self.significant_variation) } else { size }
+        if self.significant_variation > 0.0 {
+            size.min(self.significant_variation.max(self.least_variation))
+        } else {
+            size
+        }
     }
 
     /// The scale by which to choose the steps and the mesh, after this fraction of the problem's interval. It needs the
@@ -93,17 +99,30 @@ impl Scales {
             statistics,
             ABOVE_GEOMETRIC_ERROR[0] * geometric_error,
             1.0,
-            &vec![0.0; count],
+            &vec![[0.0; 2]; count],
         )
     }
 
-    /// The scales after a slab that is this `fraction` of a regular step. `floors` has a least size for each species.
+    /// For a run whose earlier variation is not known: each species counts by the largest size from now on.
+    pub(crate) fn of_sizes(statistics: &Statistics) -> Self {
+        let by_size = |scale: Scale| Scale {
+            variation: f64::MAX,
+            significant_variation: f64::MAX,
+            first_variation: f64::MAX,
+            has_vanished: true,
+            ..scale
+        };
+        Self(Self::new(statistics, 0.0).0.into_iter().map(by_size).collect())
+    }
+
+    /// The scales after a slab that is this `fraction` of a regular step. `floors` has for each species
+    /// the least norms of its size and of its variation.
     pub(crate) fn after(
         &self,
         statistics: &Statistics,
         geometric_error: f64,
         fraction: f64,
-        floors: &[f64],
+        floors: &[[f64; 2]],
     ) -> Self {
         self.clone().entered(
             statistics,
@@ -118,12 +137,13 @@ impl Scales {
         statistics: &Statistics,
         noise: f64,
         fraction: f64,
-        floors: &[f64],
+        floors: &[[f64; 2]],
     ) -> Self {
         let root = statistics.area.sqrt();
         for ((scale, moments), floor) in self.0.iter_mut().zip(&statistics.species).zip(floors) {
             scale.enter(moments.size / root, fraction);
-            scale.present = scale.present.max(floor / root);
+            (scale.present, scale.least_variation) =
+                (scale.present.max(floor[0] / root), floor[1] / root);
             scale.variation = scale.variation.max(
                 (moments.variation / root).hypot(moments.mass / statistics.area - scale.first_mean),
             );

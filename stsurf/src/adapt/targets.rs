@@ -26,7 +26,7 @@ pub(crate) struct Targets {
     /// The sizes at which pieces of Γ that cut no element would be seen.
     pub(crate) lost_pieces: Vec<SizeBox>,
     /// Whether the data jump within some element.
-    pub(super) has_jumps: bool,
+    pub(crate) has_jumps: bool,
     /// Whether the sizes were raised to stay within the limit on the elements.
     pub(super) is_limited: bool,
 }

@@ -23,8 +23,6 @@ pub(crate) struct Transferred {
     pub(crate) state: State,
     /// For each species and node, what the load of `state` lacks of the old solution's. Empty if the mesh is the same.
     pub(crate) missing_loads: Vec<Vec<f64>>,
-    /// For each species, the L² distance between `state` and the old solution.
-    pub(crate) errors: Vec<f64>,
 }
 
 /// The transfer in one domain.
@@ -35,6 +33,8 @@ struct Transfer<'a> {
     locator: ElementLocator,
     /// The old nodal values of each species of the domain.
     old_values: Vec<&'a [f64]>,
+    /// Whether both meshes are refinements of one mesh. Only then can they share elements.
+    has_same_base: bool,
 }
 
 /// Integrals of one species over one new element. u is the old solution, and p its values at the new nodes.
@@ -43,8 +43,6 @@ struct Moments {
     /// ∫ (u − p) v, ∫ |u| v and ∫ v for each basis function v of the element.
     loads: Vec<[f64; 3]>,
     mass: f64,
-    /// The L² norm of u − p.
-    error: f64,
 }
 
 /// The quadrature points of one element: reference coordinates, position and weight.
@@ -53,9 +51,9 @@ type QuadraturePoints = Vec<(Vector, Vector, f64)>;
 impl Transferred {
     pub(crate) fn new(method: &Method, before: &State, next: &Discretization) -> Result<Self> {
         let count = before.values.len();
-        let with =
-            |state: State| Self { state, missing_loads: Vec::new(), errors: vec![0.0; count] };
-        if before.discretization.refinement == next.refinement {
+        let with = |state: State| Self { state, missing_loads: Vec::new() };
+        let has_same_base = before.discretization.h() == next.h();
+        if has_same_base && before.discretization.refinement == next.refinement {
             return before.transfer(method, next).map(with);
         }
         let state = State {
@@ -70,7 +68,14 @@ impl Transferred {
                 let locator = ElementLocator::new(&old.geometry);
                 transferred.add(
                     domain,
-                    &Transfer { method: method.on(new), old, new, locator, old_values },
+                    &Transfer {
+                        method: method.on(new),
+                        old,
+                        new,
+                        locator,
+                        old_values,
+                        has_same_base,
+                    },
                 )?;
             }
         }
@@ -82,18 +87,20 @@ impl Transferred {
         domain: &Domain,
         transfer @ Transfer { method, old, new, .. }: &Transfer,
     ) -> Result<()> {
-        let shared = shared_elements(old, new)?;
-        let [removed, added] =
-            [(0, old, End::Top), (1, new, End::Bottom)].map(|(side, space, end)| {
-                let mut is_shared = vec![false; space.geometry.band.elements.len()];
-                shared.iter().for_each(|pair| is_shared[pair[side]] = true);
-                space
-                    .geometry
-                    .band
-                    .elements_in_domain(end)
-                    .filter(|&element| !is_shared[element])
-                    .collect::<Vec<_>>()
-            });
+        let shared = if transfer.has_same_base { shared_elements(old, new)? } else { Vec::new() };
+        let candidates = [
+            old.geometry.band.top_elements_by_id(),
+            new.geometry.band.elements_in_domain(End::Bottom).collect(),
+        ];
+        let [removed, added] = [(0, old), (1, new)].map(|(side, space)| {
+            let mut is_shared = vec![false; space.geometry.band.elements.len()];
+            shared.iter().for_each(|pair| is_shared[pair[side]] = true);
+            candidates[side]
+                .iter()
+                .copied()
+                .filter(|&element| !is_shared[element])
+                .collect::<Vec<_>>()
+        });
         let values = transfer.at_nodes(&shared, &added);
         let moments = integrate(new, &method.bottom, &added, |element, points| {
             transfer.moments(&values, element, points)
@@ -138,14 +145,6 @@ impl Transferred {
                     loads[node as usize] +=
                         difference + if keeps_mass { missing * share } else { 0.0 };
                 }
-                let restored = if keeps_mass {
-                    missing / measure
-                        * moments[member].loads.iter().map(|load| load[2]).sum::<f64>().abs().sqrt()
-                } else {
-                    0.0
-                };
-                self.errors[species] =
-                    self.errors[species].hypot(moments[member].error.hypot(restored));
             }
             self.missing_loads[species] = if entry.evolves { loads } else { Vec::new() };
             self.state.values[species] = values;
@@ -210,10 +209,7 @@ impl Transfer<'_> {
         points: &QuadraturePoints,
     ) -> Vec<Moments> {
         let (nodes, mut hint) = (self.new.nodes.of(element), None);
-        let mut all = vec![
-            Moments { loads: vec![[0.0; 3]; nodes.len()], mass: 0.0, error: 0.0 };
-            values.len()
-        ];
+        let mut all = vec![Moments { loads: vec![[0.0; 3]; nodes.len()], mass: 0.0 }; values.len()];
         for &(reference, y, weight) in points {
             let Some((old_element, x)) = self.locator.nearest(&self.old.geometry, y, hint) else {
                 continue;
@@ -226,7 +222,7 @@ impl Transfer<'_> {
             for ((moments, values), u) in all.iter_mut().zip(values).zip(old) {
                 let difference = u - combine(nodes, &shapes, values);
                 moments.mass += weight * u;
-                moments.error = moments.error.hypot(difference * weight.abs().sqrt());
+
                 for (load, (shape, _)) in moments.loads.iter_mut().zip(&shapes) {
                     *load = [
                         load[0] + weight * shape * difference,

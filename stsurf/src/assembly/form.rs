@@ -58,7 +58,7 @@ use crate::space::Method;
 
 /// The role of a block in its equation, which decides its stabilization parameter ξ.
 #[derive(Clone, Copy, PartialEq)]
-pub(crate) enum Role {
+pub(super) enum Role {
     /// The diagonal block of a species with a time derivative. Its reaction rate enters ξ only if it is alone
     /// in its group: a fast exchange leaves a sum that changes slowly, which a large ξ would smear.
     Evolving { is_alone: bool },
@@ -304,7 +304,7 @@ fn deferred_blocks<'a>(
 ///
 /// ξ grows where Γ crosses much of an element, so that each node stays coupled to Γ at all times.
 /// This keeps the iteration count of the solver by sweeps nearly constant, and adds little to the error.
-pub(crate) fn stabilization(
+pub(super) fn stabilization(
     form: &Form,
     [h, travel, duration]: [f64; 3],
     Transport { diffusion, speed, rate }: Transport,

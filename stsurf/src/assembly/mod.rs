@@ -33,7 +33,7 @@ mod transport;
 
 pub(crate) use assembler::Context;
 pub(crate) use dirichlet::Dirichlet;
-pub(crate) use form::{LinearPartInputs, Role, stabilization as stabilization_weight};
+pub(crate) use form::LinearPartInputs;
 pub(crate) use linear_part::LinearPart;
 pub(crate) use mean_constraints::{Imbalance, MeanConstraints};
 pub(crate) use multidomain::{GroupSpaces, Restricted};
@@ -41,4 +41,3 @@ pub(crate) use nonlinear_part::GroupTerms;
 pub(crate) use numbers::{measure_numbers, with_given_numbers, with_integrals};
 pub(crate) use start::initial_state;
 pub(crate) use structure::Structure;
-pub(crate) use transport::Transport;

@@ -40,12 +40,6 @@ impl Transport {
             *transport = Self { diffusion, speed, rate };
         }
     }
-
-    pub(crate) fn mean(all: &[Self]) -> Self {
-        let (sum, count) =
-            (all.iter().fold(Self::default(), |sum, transport| sum + *transport), all.len() as f64);
-        Self { diffusion: sum.diffusion / count, speed: sum.speed / count, rate: sum.rate / count }
-    }
 }
 
 impl std::ops::Add for Transport {

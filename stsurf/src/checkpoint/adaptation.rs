@@ -16,16 +16,13 @@ use crate::settings::Settings;
 struct Adaptation {
     /// The refinement of the mesh of the saved state, which need not be that of the next slab.
     refinement: u64,
-    /// None in a companion, whose mesh follows that of its run.
+    /// None on a uniform mesh, and in a companion, whose mesh follows that of its run.
     mesh_control: Option<MeshControl>,
     accuracy: AccuracyRecord,
     is_steered: bool,
 }
 
 pub(super) fn write(run: &Run, model: &Model, to: &mut Writer) -> Result<()> {
-    if run.mesh_control.is_none() && !run.provenance.settings.is_companion {
-        return Ok(());
-    }
     let adaptation = Adaptation {
         refinement: run.state.discretization.refinement,
         mesh_control: run.mesh_control.clone(),
@@ -44,11 +41,9 @@ pub(super) fn write(run: &Run, model: &Model, to: &mut Writer) -> Result<()> {
 
 pub(super) fn read(from: &mut Reader, run: &mut Run) -> Read<()> {
     let Adaptation { refinement, mesh_control, accuracy, is_steered } = from.json()?;
+    require(accuracy.fits(run.program()))?;
     if let Some(control) = &mesh_control {
-        require(
-            control.sizes.iter().all(|size| size.h > 1e-9 * run.h())
-                && accuracy.fits(run.program()),
-        )?;
+        require(control.sizes.iter().all(|size| size.h > 1e-9 * run.h()))?;
         run.mesh = (run.in_pool(|| refined(&run.method, &run.base_mesh, &control.sizes)))
             .ok_or("the checkpoint's mesh does not fit in the memory that is free: free some, or resume it on a larger machine")?;
     }
@@ -64,7 +59,7 @@ pub(super) fn read(from: &mut Reader, run: &mut Run) -> Read<()> {
 /// `model` has the fields of the run.
 pub(super) fn read_companion(from: &mut Reader, run: &mut Run, model: &Model) -> Read<()> {
     let settings = &run.provenance.settings;
-    require(run.mesh_control.is_some())?;
+    require(!settings.is_companion)?;
     let (checkpoint, mut model) =
         (Checkpoint::parse(Path::new("its companion run"), from.take_rest())?, model.clone());
     let given = Settings {

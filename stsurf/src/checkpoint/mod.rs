@@ -4,6 +4,7 @@ mod adaptation;
 mod bytes;
 mod header;
 mod history;
+mod indicators;
 mod numbers;
 mod provenance;
 mod sections;
@@ -200,18 +201,7 @@ impl Run {
                 path.display()
             )
         })?;
-        require(
-            run.mesh_control.is_none()
-                || !settings.estimates()
-                || run.companion.is_some()
-                || run.history.accuracy.failure.is_some(),
-            || {
-                format!(
-                    "{} was saved without an estimate, which cannot begin later: leave that setting out, or start anew",
-                    path.display()
-                )
-            },
-        )?;
+
         surface::check(&run).map_err(format_error)?;
         volumes::check(&run).map_err(format_error)?;
         model.parameters = saved.parameters.iter().map(|parameter| parameter.current).collect();

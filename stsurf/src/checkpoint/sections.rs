@@ -2,11 +2,11 @@
 
 use super::bytes::{Read, Reader, Writer, require};
 use super::state::{at_nodes, write_at_nodes};
-use crate::diagnose::Episode;
-use crate::estimate::{AccumulatedError, ErrorEstimates, Peak};
+use crate::adapt::Scales;
+use crate::estimate::ErrorEstimates;
 use crate::measure::Statistics;
 use crate::model::Model;
-use crate::numeric::Vector;
+
 use crate::program::SURFACE;
 use crate::run::{Clock, Controller, Run};
 
@@ -30,28 +30,11 @@ pub(super) fn write(run: &Run, to: &mut Writer) {
             write_at_nodes(state.surface(), &state.legendre_coefficients, to)
         });
     }
-    to.section("estimates", |to| {
-        to.reals(&history.estimates.growth_limited_steps);
-        to.list(history.estimates.area_deficit, |to, area_deficit| to.reals(&[area_deficit]));
-        for mut accumulated in history.estimates.species.iter().copied() {
-            to.count(accumulated.is_positive.into());
-            reals(&mut accumulated).for_each(|real| to.reals(&[*real]));
-        }
-        to.list(history.watch.last_change, |to, time| to.reals(&[time]));
-        for episode in [history.watch.coarse, history.watch.contact] {
-            to.list(
-                episode,
-                |to, Episode { time, x: Vector([x, y, z]), h_to_try, duration, last_seen, is_open }| {
-                    to.reals(&[time, x, y, z, h_to_try, duration, last_seen]);
-                    to.count(is_open.into());
-                },
-            );
-        }
-    });
+    to.section("indicators", |to| super::indicators::write(history, to));
 }
 
-/// Reads all sections, and returns whether `numbers` was among them. Without `estimates`, the error
-/// estimates start from the saved state. `initial_model` has the parameters of the start of the run.
+/// Reads all sections, and returns whether `numbers` was among them. Without `indicators` and `adaptation`, the
+/// records of the errors start from the saved state. `initial_model` has the parameters of the start of the run.
 pub(super) fn read(
     from: &mut Reader,
     run: &mut Run,
@@ -62,6 +45,7 @@ pub(super) fn read(
     let (unknown_signs, last) = (vec![false; statistics.species.len()], run.history.slabs());
     run.history.estimates =
         ErrorEstimates::new(&run.method, &statistics, &unknown_signs, &[], run.state.time());
+    run.history.accuracy.scales = Scales::of_sizes(&statistics);
     run.history.rejected_steps = run.history.halved_steps;
     for (species_history, now) in run.history.species_histories.iter_mut().zip(&statistics.species)
     {
@@ -87,7 +71,8 @@ pub(super) fn read(
                 run.state.legendre_coefficients =
                     (0..statistics.species.len()).map(each).collect::<Read<_>>()?;
             }
-            "estimates" => read_estimates(&mut content, run)?,
+            "indicators" => super::indicators::read(&mut content, &mut run.history)?,
+            "estimates" => super::indicators::read_version_2(&mut content, &mut run.history)?,
             "numbers" => has_numbers = super::numbers::read(&mut content, run).map(|()| true)?,
             "surface" => super::surface::read(&mut content, run)?,
             "volumes" => super::volumes::read(&mut content, run)?,
@@ -156,63 +141,4 @@ fn inherit_steps(run: &mut Run, initial_model: &Model, step: f64, tolerance: f64
     .then_some(tolerance);
     let clock = settings.check().and_then(|()| Clock::new(initial_model, settings));
     require(clock.map(|clock| run.clock = clock).is_ok())
-}
-
-fn read_estimates(from: &mut Reader, run: &mut Run) -> Read<()> {
-    let (estimates, watch) = (&mut run.history.estimates, &mut run.history.watch);
-    estimates.growth_limited_steps = from.reals()?;
-    estimates.area_deficit = from.list(Reader::real)?.pop();
-    for accumulated in &mut estimates.species {
-        accumulated.is_positive = from.count()? != 0;
-        reals(accumulated).try_for_each(|real| from.real().map(|read| *real = read))?;
-        require(
-            accumulated.size.min(accumulated.variation).min(accumulated.anticipated_size) >= 0.0,
-        )?;
-    }
-    watch.last_change = from.list(Reader::real)?.pop();
-    for episode in [&mut watch.coarse, &mut watch.contact] {
-        let read = |from: &mut Reader| {
-            let [time, x, y, z, h_to_try, duration, last_seen] = from.reals()?;
-            Ok(Episode {
-                time,
-                x: Vector([x, y, z]),
-                h_to_try,
-                duration,
-                last_seen,
-                is_open: from.count()? != 0,
-            })
-        };
-        *episode = from.list(read)?.pop();
-    }
-    Ok(())
-}
-
-/// The stored values of the accumulated error, in the order of the file.
-fn reals(accumulated: &mut AccumulatedError) -> impl Iterator<Item = &mut f64> {
-    let AccumulatedError {
-        size,
-        variation,
-        anticipated_size,
-        unresolved,
-        in_mass,
-        in_fluctuation,
-        lag,
-        rate_of_change,
-        oscillation,
-        present,
-        largest,
-        largest_in_fluctuation,
-        error_floor,
-        is_positive: _,
-        highest,
-        undershoot,
-    } = accumulated;
-    let peaks = present.iter_mut().chain(largest).chain([error_floor, undershoot]);
-    [size, variation, anticipated_size, unresolved, largest_in_fluctuation, highest]
-        .into_iter()
-        .chain(in_mass)
-        .chain(in_fluctuation)
-        .chain(lag)
-        .chain([rate_of_change, &mut oscillation.in_mass, &mut oscillation.in_fluctuation])
-        .chain(peaks.flat_map(Peak::reals))
 }

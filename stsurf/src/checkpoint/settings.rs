@@ -80,6 +80,7 @@ impl SavedSettings {
             given.has_paper_option() && given.deformation != Some(Deformation::Interpolated);
         let merged = Settings {
             accuracy: given.accuracy.or(self.accuracy),
+            keeps_mesh: self.accuracy.is_none(),
             estimate: given.estimate.or(self.estimate),
             pass: self.pass.clone(),
             h: given.h.or(self.h),

@@ -26,6 +26,7 @@ pub(super) fn write(warning: &Warning, program: &Program, to: &mut Writer) {
         Warning::OtherFormulas { time, .. } => (7, time, 0.0, &[]),
         Warning::FewFrames { time, .. } => (8, time, 0.0, &[]),
         Warning::SurfaceVanished { time } => (9, time, 0.0, &[]),
+        Warning::NarrowData { time, point, h_to_try } => (10, time, *h_to_try, point),
         Warning::Inaccurate { .. }
         | Warning::StepTooLong { .. }
         | Warning::MotionUnresolved { .. }
@@ -47,7 +48,7 @@ pub(super) fn write(warning: &Warning, program: &Program, to: &mut Writer) {
 
 pub(super) fn read(from: &mut Reader, program: &Program) -> Read<Warning> {
     let (kind, [time, value], point) = (from.count()?, from.reals()?, from.list(Reader::real)?);
-    require(kind % KINDS <= 9 && kind / KINDS < program.species.len())?;
+    require(kind % KINDS <= 10 && kind / KINDS < program.species.len())?;
     let species = interned(&program.species[kind / KINDS].name);
     Ok(match kind % KINDS {
         0 => Warning::TooCoarse { time, point, h_to_try: value },
@@ -59,6 +60,7 @@ pub(super) fn read(from: &mut Reader, program: &Program) -> Read<Warning> {
         6 => Warning::MassNotZero { species, time, mass: value },
         7 => Warning::OtherFormulas { time, difference: from.text()? },
         8 => Warning::FewFrames { field: from.text()?, time },
-        _ => Warning::SurfaceVanished { time },
+        9 => Warning::SurfaceVanished { time },
+        _ => Warning::NarrowData { time, point, h_to_try: value },
     })
 }

@@ -34,13 +34,13 @@ const SOLVERS: &[(&str, Solver)] = &[
 #[derive(Parser)]
 #[command(allow_negative_numbers = true, args_override_self = true)]
 pub(super) struct Arguments {
-    /// The relative error to reach in every species and number; the order, the mesh and the steps are then chosen
+    /// The relative error to reach in every species and number; the order, the mesh and the steps are chosen for it [default: 0.01]
     #[arg(long, value_name = "X", value_parser = number, allow_hyphen_values = true, conflicts_with = "study", help_heading = METHOD)]
     accuracy: Option<f64>,
-    /// The degree in space, 1 to 5, which the other degrees follow [default: what suits --accuracy, or else 1]
+    /// The degree in space, 1 to 5, which the other degrees follow [default: what suits --accuracy; 1 with --h alone or --study]
     #[arg(long, value_name = "K", help_heading = METHOD)]
     order: Option<usize>,
-    /// The mesh size, such as 0.1 or 1/32
+    /// The size of a uniform mesh, such as 0.1 or 1/32; with --accuracy, the mesh to start from
     #[arg(long, value_parser = number, allow_hyphen_values = true, help_heading = METHOD)]
     h: Option<f64>,
     /// The proportions of a cell, such as 1,1,1/4 for a surface that is thin along z
@@ -191,6 +191,7 @@ impl Arguments {
             estimate: self.no_estimate.then_some(false),
             pass: Pass::default(),
             is_companion: false,
+            keeps_mesh: self.study.is_some(),
             ranks: ranks.clone(),
             xi1: self.xi1,
             alpha: self.alpha,

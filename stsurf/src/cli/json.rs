@@ -3,8 +3,8 @@
 use serde_json::{Value, json};
 
 use super::inputs::LoadedShape;
-use crate::estimate::Estimate;
 use crate::model::Model;
+use crate::run::Estimate;
 use crate::run::{Report, SpeciesReport};
 use crate::settings::Settings;
 use crate::study::{Level, Study};

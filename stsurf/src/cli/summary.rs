@@ -3,9 +3,9 @@
 use super::arguments::parameters;
 use super::inputs::LoadedShape;
 use crate::error::short;
-use crate::estimate::Estimate;
 use crate::measure::Errors;
 use crate::model::Model;
+use crate::run::Estimate;
 use crate::run::{NumberReport, Report, SpeciesReport};
 use crate::settings::{Degrees, Settings};
 use crate::study::{Study, fraction};

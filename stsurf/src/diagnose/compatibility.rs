@@ -2,13 +2,14 @@
 //!
 //! Even compatible data leave a small remainder on Γ_h. It is subtracted only if the run's errors explain it.
 
+use super::missed_by_quadrature;
 use crate::assembly::Imbalance;
 use crate::error::Result;
-use crate::estimate::{DataOscillation, ErrorEstimates, Indicators};
+use crate::estimate::{ErrorEstimates, Indicators};
 use crate::linear::norm;
-use crate::measure::Statistics;
+
 use crate::model::Model;
-use crate::program::SURFACE;
+
 use crate::space::{Method, State};
 
 /// A remainder of this fraction of the terms is always allowed, for a constant typed to four digits.
@@ -39,24 +40,21 @@ pub(crate) fn check_compatibility(
         return Ok(());
     }
     let error = |index: usize| {
-        let (estimate, now) =
-            (estimates.species[index].estimate(), &indicators.surface().species[index]);
-        (estimate.space
-            + estimate.time
+        let ([in_space, in_time], now) =
+            (estimates.species[index].largest, &indicators.surface().species[index]);
+        (in_space.value
+            + in_time.value
             + (now.roughness + norm(&indicators.species[index].jump)) / now.size)
             .max(0.0)
     };
     let of_numbers =
-        if model.program.numbers.balances.is_empty() { 0.0 } else { estimates.estimate().time };
+        if model.program.numbers.balances.is_empty() { 0.0 } else { estimates.largest()[1].value };
     let of_unknowns = (0..species.len())
         .filter(|&index| index != imbalance.species)
         .map(error)
         .fold(of_numbers, f64::max);
-    let of_previous_data = estimates.species[imbalance.species].oscillation.in_fluctuation
-        * indicators.surface().area.sqrt();
     let of_quadrature =
-        (missed_by_quadrature(method, model, state, &indicators.domains, imbalance)
-            + 2.0 * of_previous_data)
+        missed_by_quadrature(method, model, state, &indicators.domains, imbalance.species)
             * indicators.duration
             / imbalance.size;
     if imbalance.fraction()
@@ -65,23 +63,4 @@ pub(crate) fn check_compatibility(
         return Ok(());
     }
     Err(imbalance.error(model, state.surface().geometry.band.time(0.0)))
-}
-
-/// An estimate of the quadrature error in the integral of a constraint's data, where they jump or are narrow.
-pub(crate) fn missed_by_quadrature(
-    method: &Method,
-    model: &Model,
-    state: &State,
-    domains: &[Statistics],
-    imbalance: &Imbalance,
-) -> f64 {
-    // One rule may agree with the dense rule by chance, so the assembly's rule is compared too.
-    let [dense, _] = method.checks_in_space.clone();
-    let mut with_assembly_rule = method.clone();
-    with_assembly_rule.checks_in_space = [dense, method.at_instant().assembly.support.clone()];
-    let oscillations = [method, &with_assembly_rule].map(|method| {
-        DataOscillation::new(method, model, &state.discretization, domains)[imbalance.species]
-            .in_fluctuation
-    });
-    2.0 * (oscillations[0] + oscillations[1]) * domains[SURFACE].area.sqrt()
 }

@@ -137,7 +137,7 @@ fn negative_diffusion_of_species(
         .slots
         .least_diffusion(sample_point(index).normal, linearized.dimension);
     let most = (0..linearized.sample_points.len())
-        .fold(least, |most, point| most.max(linearized.block(point, block).1.diffusion));
+        .fold(least, |most, point| most.max(linearized.block(point, block).1));
     (least + linear_part < -(UNDERSHOOT * (most + linear_part)).max(1e-9 * least.abs()))
         .then_some((least + linear_part, index))
 }

@@ -3,11 +3,13 @@
 mod compatibility;
 mod diffusion;
 mod multipliers;
+mod quadrature;
 mod resolution;
 mod signs;
 
-pub(crate) use compatibility::{check_compatibility, missed_by_quadrature};
+pub(crate) use compatibility::check_compatibility;
 pub(crate) use diffusion::{check_data, check_diffusion, check_linear_part};
 pub(crate) use multipliers::check_start;
+pub(crate) use quadrature::missed_by_quadrature;
 pub(crate) use resolution::{Episode, ResolutionMonitor, SurfaceSnapshot};
 pub(crate) use signs::{start_positive, stay_positive};

@@ -8,10 +8,10 @@ use nalgebra::DMatrix;
 
 use super::Change;
 use super::feedback::growth_through_numbers;
-use super::layers::{Layer, layers};
+
 use super::linearized::Linearized;
 use super::spectrum::{eliminate, gershgorin, rightmost};
-use crate::assembly::Transport;
+
 use crate::measure::Statistics;
 use crate::model::Model;
 use crate::numeric::Vector;
@@ -23,25 +23,21 @@ use crate::space::Method;
 const MAX_FLAT_CHANGE: f64 = 0.1;
 /// The share of Γ that must be flat and unstable for the growth to be certain.
 const MIN_UNSTABLE_SHARE: f64 = 0.08;
-/// A relative error well above the one at which Newton's method stops.
-const NEWTON_NOISE: f64 = 1e-7;
+/// A species that is this fraction of what feeds it still has its first digits, whatever error Newton's method leaves.
+const NEWTON_NOISE: f64 = 2e-5;
 /// A constraint's error is measured against at least this fraction of the terms that sum to it.
 const CANCELLATION_FLOOR: f64 = 0.3;
 
 pub(crate) struct Kinetics {
     /// The mean of J, with each species in units of its size.
-    pub(super) reaction: DMatrix<f64>,
+    reaction: DMatrix<f64>,
     /// The largest real part of an eigenvalue of `reaction`.
     pub(super) spectral_abscissa: f64,
-    /// The mean of what the fluxes add to each species' transport.
-    pub(super) transport: Vec<Transport>,
+
     /// For each species, the size below which it may consist only of the errors of the species that feed
     /// it, relative to its present size.
     pub(super) size_floors: Vec<f64>,
-    pub(super) layers: Vec<Layer>,
-    /// An upper bound on the growth rate of an error in the mean. The growth of the mean of J counts only
-    /// if J is constant on Γ, or as far as every sample point shares it.
-    pub(super) max_growth: f64,
+
     /// The modulus of the fastest growing eigenvalue at any sample point.
     pub(super) possible_growth: f64,
     /// The modulus of the fastest growing eigenvalue on a wide part of Γ where the solution is flat.
@@ -98,11 +94,9 @@ impl Kinetics {
         let mut kinetics = Self {
             reaction: DMatrix::zeros(count, count),
 
-            transport: vec![Transport::default(); count],
             spectral_abscissa: 0.0,
             size_floors: vec![0.0; count],
-            layers: vec![Layer::default(); count],
-            max_growth: 0.0,
+
             possible_growth: 0.0,
             certain_growth: 0.0,
         };
@@ -120,11 +114,8 @@ impl Kinetics {
             if changes[species].evolves || sizes[species] > 0.0 { sizes[species] } else { 1.0 }
         };
         let sizes: Vec<f64> = restriction.species.iter().map(size).collect();
-        let linear_part: Vec<f64> = restriction
-            .species
-            .iter()
-            .map(|&species| changes[species].transport.diffusion)
-            .collect();
+        let linear_part: Vec<f64> =
+            restriction.species.iter().map(|&species| changes[species].diffusion).collect();
         let mut diffusion =
             DMatrix::from_fn(
                 count,
@@ -148,28 +139,13 @@ impl Kinetics {
                 } else {
                     factor
                 };
-                let ((rate, transport), share) =
+                let ((rate, mu), share) =
                     (linearized.block(point, block), linearized.weight(point) / total);
                 kinetics.reaction[(row, column)] += share * rate * factor;
-                diffusion[(row, column)] += share * transport.diffusion * factor;
-                if row == column {
-                    let sum = &mut kinetics.transport[row];
-                    sum.diffusion += share * transport.diffusion;
-                    sum.rate += if count == 1 {
-                        share * transport.rate / statistics.depths[source]
-                    } else {
-                        0.0
-                    };
-                    sum.speed += share * transport.speed;
-                }
+                diffusion[(row, column)] += share * mu * factor;
             }
         }
-        let whole: Vec<f64> = linear_part
-            .iter()
-            .zip(&kinetics.transport)
-            .map(|(linear, nonlinear)| linear + nonlinear.diffusion)
-            .collect();
-        kinetics.layers = layers(method, model, &linearized, &whole, time);
+
         let waves =
             Wavenumbers::new(method, statistics.h, radius, duration, linearized.evolves.clone());
         kinetics.find_size_floors(
@@ -179,24 +155,16 @@ impl Kinetics {
             radius,
         );
         if linearized.evolves.contains(&false) {
-            kinetics.solve_constraints(&linearized, &diffusion, radius);
+            kinetics.reaction = eliminate(kinetics.reaction, &linearized.evolves);
         }
         kinetics.spectral_abscissa = rightmost(&kinetics.reaction)[0];
-        kinetics.find_growth(
-            &linearized,
-            group.is_linear,
-            &waves,
-            &sizes,
-            &of_volumes,
-            &linear_part,
-        );
-        // The numbers may stabilize a mean that the reactions alone would let grow.
+        kinetics.find_growth(&linearized, &waves, &sizes, &of_volumes, &linear_part);
+
         if let Some(nonlinear_part) = restriction
             .nonlinear_part
             .as_ref()
             .filter(|_| statistics.domain == SURFACE && !group.numbers.is_empty())
         {
-            kinetics.max_growth = 0.0;
             let in_own_units = of_volumes.map_with_location(|row, column, entry| {
                 if entry == 0.0 { 0.0 } else { entry * sizes[row] / sizes[column] }
             });
@@ -222,7 +190,6 @@ impl Kinetics {
             .map(|&species| group.place(Unknown::Species(species)))
             .collect();
         for (row, &to) in members.iter().enumerate() {
-            self.transport[to] = inside.transport[row];
             for (column, &from) in members.iter().enumerate() {
                 self.reaction[(to, from)] = inside.reaction[(row, column)];
             }
@@ -251,37 +218,10 @@ impl Kinetics {
         }
     }
 
-    /// Eliminates the constraints from the mean of J, and adds to each evolving species the diffusion that
-    /// the constraints cause at its own wavenumber.
-    fn solve_constraints(
-        &mut self,
-        linearized: &Linearized,
-        diffusion: &DMatrix<f64>,
-        radius: f64,
-    ) {
-        let whole = std::mem::take(&mut self.reaction);
-        self.reaction = eliminate(whole.clone(), &linearized.evolves);
-        for (member, &species) in linearized
-            .restriction
-            .species
-            .iter()
-            .enumerate()
-            .filter(|(member, _)| linearized.evolves[*member])
-        {
-            let (u, entry) = (&linearized.statistics.species[species], (member, member));
-            let wavenumber = super::local_error::relative(u.slope, u);
-            let square = wavenumber.max(1.0 / radius).powi(2);
-            let damped = eliminate(&whole - diffusion * square, &linearized.evolves);
-            self.transport[member].diffusion +=
-                ((self.reaction[entry] - damped[entry]) / square - diffusion[entry]).max(0.0);
-        }
-    }
-
     /// `linear_part` has the diffusion of the linear terms, and `of_volumes` the mean of J in the volumes.
     fn find_growth(
         &mut self,
         linearized: &Linearized,
-        is_linear: bool,
         waves: &Wavenumbers,
         sizes: &[f64],
         of_volumes: &DMatrix<f64>,
@@ -289,19 +229,14 @@ impl Kinetics {
     ) {
         let (count, (points, sample_size)) = (sizes.len(), linearized.eigenvalue_points());
         let mut local = [DMatrix::zeros(count, count), DMatrix::zeros(count, count)];
-        let (mut flat, mut least) = (Vec::new(), f64::INFINITY);
-        let mean_grows = self.spectral_abscissa > 0.0;
+        let mut flat = Vec::new();
         let total: f64 = points[..sample_size].iter().map(|&point| linearized.weight(point)).sum();
         for (number, &point) in points.iter().enumerate() {
             local[0].copy_from(of_volumes);
             local[1].fill(0.0);
             linearized.matrices(point, sizes, &mut local);
             (0..count).for_each(|member| local[1][(member, member)] += linear_part[member]);
-            least = least.min(if mean_grows {
-                rightmost(&eliminate(local[0].clone(), &linearized.evolves))[0]
-            } else {
-                0.0
-            });
+
             let [growth, square] = waves.fastest(&local);
             self.possible_growth = self.possible_growth.max(growth);
 
@@ -328,7 +263,7 @@ impl Kinetics {
                 flat.push((growth, linearized.weight(point) / total, length));
             }
         }
-        self.max_growth = if is_linear { f64::INFINITY } else { least.max(0.0) };
+
         flat.sort_by(|a, b| b.0.total_cmp(&a.0));
         let mut share = 0.0;
         let is_wide = |&(_, weight, length): &(f64, f64, f64)| {

@@ -3,7 +3,7 @@
 use nalgebra::DMatrix;
 
 use super::stratified_sample;
-use crate::assembly::Transport;
+
 use crate::kernel::{FormCoefficients, Outputs};
 use crate::measure::Statistics;
 use crate::model::{Model, pack};
@@ -120,27 +120,19 @@ impl<'a> Linearized<'a> {
         block.at(self.kernel.row(&self.outputs, point / LANES), point % LANES)
     }
 
-    /// The derivative of the reaction with respect to the value, and the transport. Values that are not finite count as 0.
-    pub(crate) fn block(&self, point: usize, block: &Block) -> (f64, Transport) {
+    /// The derivative of the reaction with respect to the value, and the diffusion coefficient. Values that are not finite count as 0.
+    pub(crate) fn block(&self, point: usize, block: &Block) -> (f64, f64) {
         let finite = |value: f64| if value.is_finite() { value } else { 0.0 };
         let row = self.kernel.row(&self.outputs, point / LANES);
         let rate = -finite(block.u_v.map_or(0.0, |column| column.at(row, point % LANES)));
         if !block.has_gradients() {
-            return (rate, Transport { rate: rate.abs(), ..Transport::default() });
+            return (rate, 0.0);
         }
         let (slots, normal) = (
             self.slots(point, block),
             self.statistics.sample_points[self.sample_points[point]].normal,
         );
-        let speed = finite((slots.grad_u_v - slots.u_grad_v).across(normal).length());
-        (
-            rate,
-            Transport {
-                diffusion: finite(slots.diffusion(normal, self.dimension)),
-                speed,
-                rate: rate.abs(),
-            },
-        )
+        (rate, finite(slots.diffusion(normal, self.dimension)))
     }
 
     /// Adds J at one point and sets the fluxes' part of D, with each species in units of its size.
@@ -151,10 +143,10 @@ impl<'a> Linearized<'a> {
         [reaction, diffusion]: &mut [DMatrix<f64>; 2],
     ) {
         for ([row, column], block) in self.restriction.couplings() {
-            let ((rate, transport), factor) =
+            let ((rate, mu), factor) =
                 (self.block(point, block), self.factor(sizes, [row, column]));
             reaction[(row, column)] += rate * factor;
-            diffusion[(row, column)] = transport.diffusion * factor;
+            diffusion[(row, column)] = mu * factor;
         }
     }
 

@@ -1,43 +1,33 @@
-//! A posteriori error estimates and step size control.
+//! Local error indicators and step size control.
 //!
-//! Each solved slab yields `Indicators`. From them, the `AccumulatedError` of each species gives the
-//! admissible step size and an `Estimate`. `docs/accuracy.md` describes the model.
+//! Each solved slab yields `Indicators`, which give the admissible step size. `docs/method.md` has the criteria.
 //!
 //! Throughout, the *fluctuation* of u is u minus its mean, and the *size* of u is its L² norm.
 
 mod accumulated;
 mod feedback;
-mod fronts;
 mod geometric_error;
 mod kinetics;
-mod layers;
 mod linearized;
-mod local_error;
 mod numbers;
-mod oscillation;
 mod position;
-mod report;
 mod source;
 mod spectrum;
 mod steps;
 
-pub(crate) use accumulated::{AccumulatedError, ErrorEstimates, Peak, SMOOTHING_TIME};
-pub(crate) use fronts::advances;
+pub(crate) use accumulated::{AccumulatedError, ErrorEstimates, Peak};
 pub(crate) use geometric_error::{GeometricError, clamp_magnitude, tangents_of};
 pub(crate) use kinetics::Kinetics;
 pub(crate) use linearized::{Linearized, evaluate};
 pub(crate) use numbers::{NumberChange, NumberError};
-pub(crate) use oscillation::DataOscillation;
 pub(crate) use position::PositionError;
-pub use report::Estimate;
-pub(crate) use report::{Resolution, TOO_LARGE};
+pub(crate) use source::missed_sources;
 pub(crate) use spectrum::{eliminate, rightmost};
 
-use crate::assembly::Transport;
 use crate::measure::Statistics;
 use crate::program::SURFACE;
 
-/// All that the estimates need of one solved slab.
+/// All that the step size control needs of one solved slab.
 pub(crate) struct Indicators {
     pub(crate) duration: f64,
     /// The time at the top of the slab.
@@ -52,12 +42,11 @@ pub(crate) struct Indicators {
     pub(crate) species: Vec<Change>,
     /// Indexed by the scalar unknowns ("numbers") that have an equation.
     pub(crate) numbers: Vec<NumberChange>,
-    /// Indexed by species. Empty in a slab that does not compute the data oscillation.
-    pub(crate) oscillations: Vec<DataOscillation>,
-    /// L² norm of each species' change along the flow. Empty in a slab that does not track fronts.
-    pub(crate) advances: Vec<f64>,
+
     /// Whether the data have a pulse in time that the quadrature has missed.
     pub(crate) misses_pulse: bool,
+    /// Whether the previous slab had another mesh.
+    pub(crate) has_new_mesh: bool,
 }
 
 /// The error indicators of one species over one slab.
@@ -68,19 +57,15 @@ pub(crate) struct Change {
     /// L² norms of the first omitted Legendre coefficient in time, as `[mean, fluctuation]`. Where stiff
     /// terms make u follow its data, this coefficient is the error at both ends, and there may be no jump.
     pub(crate) next_legendre: [f64; 2],
-    /// The L² norm of the part of the jump that a change of mesh has caused.
-    pub(crate) transfer_error: f64,
-    /// The defect of the mass balance: the gain in mass that no term accounts for.
-    pub(crate) defect: f64,
-    /// The mass at the top of the slab minus the mass before it.
-    pub(crate) gained: f64,
-    /// Mean diffusion, speed and reaction rate of the linear terms, over Γ_h.
-    pub(crate) transport: Transport,
+
+    /// L² norms of what the quadrature in time misses of ∫ f dt, as `[mean, fluctuation]`.
+    pub(crate) missed_source: [f64; 2],
+    /// The mean diffusion coefficient of the linear terms.
+    pub(crate) diffusion: f64,
     /// Whether the equation keeps the species nonnegative, as far as has been seen.
     pub(crate) is_positive: bool,
     pub(crate) evolves: bool,
-    /// Whether the species' form has β = 0, whatever β the run uses.
-    pub(crate) is_carried: bool,
+
     /// Index of the species' domain. Norms in a volume are scaled as in the [`Statistics::species`] of Γ.
     pub(crate) domain: usize,
     /// Whether the indicators in time may control the step. A constraint that only follows other species
@@ -91,12 +76,6 @@ pub(crate) struct Change {
 impl Indicators {
     pub(crate) fn surface(&self) -> &Statistics {
         &self.domains[SURFACE]
-    }
-}
-
-impl Change {
-    fn is_in_volume(&self) -> bool {
-        self.domain != SURFACE
     }
 }
 

@@ -25,15 +25,12 @@ pub(crate) struct NumberError {
 }
 
 impl ErrorEstimates {
-    /// The largest jump of any number, relative to that number's size. If it `keeps_digits`, a number that decays has its present size.
-    pub(super) fn jump_of_numbers(&self, indicators: &Indicators, keeps_digits: bool) -> f64 {
+    /// The largest jump of any number, relative to that number's size. A number that decays counts by its present size.
+    pub(super) fn jump_of_numbers(&self, indicators: &Indicators) -> f64 {
         let jumped = self.numbers.iter().zip(&indicators.numbers).filter(|(_, now)| now.jump > 0.0);
         jumped
             .map(|(accumulated, now)| {
-                now.jump
-                    / now.size.max(
-                        accumulated.size * if keeps_digits && now.is_falling { 1e-12 } else { 1.0 },
-                    )
+                now.jump / now.size.max(accumulated.size * if now.is_falling { 1e-12 } else { 1.0 })
             })
             .fold(0.0, f64::max)
     }

@@ -1,7 +1,7 @@
 //! The error in the position of a surface that moves itself.
 
+use super::Peak;
 use super::steps::NEGLIGIBLE_BESIDE_SPACE;
-use super::{Estimate, Peak};
 use crate::motion::MotionError;
 
 /// The error in the position may be this fraction of the tolerance, times the distance that Γ travels.
@@ -48,9 +48,5 @@ impl PositionError {
                 ((self.errors[cause] + instantaneous) / self.radius, motion_error.places[cause]);
             self.largest[cause] = self.largest[cause].max(Peak { value, time, x });
         }
-    }
-
-    pub(super) fn estimate(&self) -> Estimate {
-        Estimate { space: self.largest[0].value, time: self.largest[1].value }
     }
 }

@@ -1,4 +1,4 @@
-//! Eigenvalues and exponentials of the small matrices that couple the species.
+//! Eigenvalues of the small matrices that couple the species.
 
 use nalgebra::{DMatrix, Schur};
 
@@ -57,27 +57,6 @@ pub(super) fn gershgorin(matrix: &DMatrix<f64>) -> f64 {
     (0..matrix.nrows()).map(disc_edge).fold(f64::NEG_INFINITY, f64::max)
 }
 
-/// The fastest rate at which one species changes, by itself or in a loop with one other.
-pub(super) fn reaction_rate_bound(matrix: &DMatrix<f64>, species: usize) -> f64 {
-    let through = |other: usize| (matrix[(species, other)] * matrix[(other, species)]).abs().sqrt();
-    (0..matrix.nrows()).map(through).fold(0.0, f64::max)
-}
-
-/// exp(matrix), with the spectrum shifted left so that no real part exceeds `max_exponent`.
-pub(super) fn propagator(matrix: &DMatrix<f64>, max_exponent: f64) -> DMatrix<f64> {
-    let count = matrix.nrows();
-    if count == 1 {
-        return matrix.map(|rate| rate.min(max_exponent).exp());
-    }
-    let excess = (rightmost(matrix)[0] - max_exponent).max(0.0);
-    let lowered = matrix - DMatrix::identity(count, count) * excess;
-    // Beyond this, rounding would decide whether the slow modes grow.
-    let result = (lowered.amax() < 1e12).then(|| lowered.exp());
-    result
-        .filter(|result| result.amax().is_finite())
-        .unwrap_or_else(|| DMatrix::zeros(count, count))
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -92,17 +71,5 @@ mod tests {
                 assert!((real / unit - 3.0).abs() < 1e-12 && (size / unit - 5.0).abs() < 1e-12);
             }
         }
-    }
-
-    #[test]
-    fn the_exponential_rotates_and_keeps_a_slow_mode_beside_a_fast_one() {
-        let rotation = propagator(&DMatrix::from_row_slice(2, 2, &[0.0, -30.0, 30.0, 0.0]), 1.0);
-        assert!((rotation[(0, 0)] - 30_f64.cos()).hypot(rotation[(1, 0)] - 30_f64.sin()) < 1e-13);
-        let stiff = propagator(&DMatrix::from_row_slice(2, 2, &[-1.0, 0.0, 1e9, -1e9]), 1.0);
-        // Scaling and squaring has an error of the machine precision times the norm of the matrix.
-        assert!(
-            (stiff[(0, 0)] - (-1_f64).exp()).abs() < 1e9 * f64::EPSILON
-                && stiff[(1, 1)].abs() < 1e-13
-        );
     }
 }

@@ -2,7 +2,6 @@
 //!
 //! Each criterion gives a step size factor: above 1 if the step could be longer, below 1 if it must be shorter.
 
-use super::local_error::jump_constant;
 use super::{AccumulatedError, ErrorEstimates, GeometricError, Indicators, Kinetics};
 use crate::measure::Statistics;
 use crate::program::{Program, Unknown};
@@ -14,6 +13,10 @@ pub(super) const NEGLIGIBLE_BESIDE_SPACE: f64 = 0.25;
 /// Where growth is possible, steps stay short until it would have amplified a perturbation by e to this power.
 const LIMITED_E_FOLDS: f64 = 20.0;
 
+/// On a new mesh, u relaxes at once by about the error of the old one, however short the slab is. So its first slab may
+/// jump this many times as far.
+const JUMP_ON_NEW_MESH: f64 = 10.0;
+
 impl GeometricError {
     /// The step size factor from the geometric error in time.
     pub(crate) fn step_factor(&self, method: &Method, tolerance: f64) -> f64 {
@@ -23,8 +26,8 @@ impl GeometricError {
 }
 
 impl ErrorEstimates {
-    /// The smallest step size factor of all criteria, for a solved slab. If there are `scales`, each species counts
-    /// against its root mean square there, and else against its largest size.
+    /// The smallest step size factor of all criteria, for a solved slab. Each species counts against its root mean
+    /// square in `scales`.
     pub(crate) fn step_factor(
         &self,
         method: &Method,
@@ -38,27 +41,20 @@ impl ErrorEstimates {
                 let timed = group
                     .species
                     .iter()
-                    .enumerate()
-                    .filter(|(_, species)| indicators.species[**species].controls_step);
-                timed.map(move |(member, &species)| {
-                    let diffusion_rate =
-                        indicators.species[species].transport.diffusion / indicators.radius.powi(2);
-                    let damping = (diffusion_rate - kinetics.spectral_abscissa.min(0.0))
-                        * indicators.duration;
-                    let allowed = match scales.get(species) {
-                        Some(scale) => [tolerance * scale * indicators.surface().area.sqrt(); 2],
-                        None => self.allowed_jumps(
-                            indicators,
-                            species,
-                            tolerance,
-                            kinetics.size_floors[member],
-                        ),
-                    };
-                    self.step_factor_for_jump(method, indicators, species, allowed, damping)
+                    .filter(|&&species| indicators.species[species].controls_step);
+                timed.map(move |&species| {
+                    let allowed = tolerance * scales[species] * indicators.surface().area.sqrt();
+                    self.step_factor_for_jump(
+                        method,
+                        indicators,
+                        species,
+                        allowed,
+                        indicators.damping(kinetics, species),
+                    )
                 })
             });
         let others = [
-            (tolerance / self.jump_of_numbers(indicators, !scales.is_empty()))
+            (tolerance / self.jump_of_numbers(indicators))
                 .powf(1.0 / (method.degrees.time + 1) as f64),
             indicators.geometric_error.step_factor(method, tolerance),
             self.step_factor_for_growth(method, indicators, tolerance),
@@ -66,38 +62,22 @@ impl ErrorEstimates {
         of_groups.chain(others).fold(f64::INFINITY, f64::min)
     }
 
-    /// The jumps that a species may have, in its mean and in its fluctuation.
-    fn allowed_jumps(
-        &self,
-        indicators: &Indicators,
-        species: usize,
-        tolerance: f64,
-        size_floor: f64,
-    ) -> [f64; 2] {
-        let (accumulated, now) = (&self.species[species], &indicators.surface().species[species]);
-        let size = (accumulated.size.max(now.size) * size_floor.max(1.0))
-            .max(accumulated.anticipated_size);
-        // Many small errors add up, so steps get shorter once the accumulated error exceeds the tolerance.
-        let used = (accumulated.present[1].value / (tolerance * size)).clamp(1.0, 5.0);
-        // A small pattern on a large mean is measured against its own amplitude, up to ten times as tightly.
-        let pattern = (10.0 * accumulated.variation.max(now.variation)).clamp(0.1 * size, size);
-        [size, pattern].map(|size| tolerance / (used * used) * size)
-    }
-
     /// For each species, the norm below which it may consist of the errors of others, or has not reached what a
-    /// rejected step has shown.
-    pub(crate) fn size_floors(&self, program: &Program, indicators: &Indicators) -> Vec<f64> {
+    /// rejected step has shown. The second norm is that for its variation, which in a constraint has no floor.
+    pub(crate) fn size_floors(&self, program: &Program, indicators: &Indicators) -> Vec<[f64; 2]> {
         let floor = |(species, accumulated): (usize, &AccumulatedError)| {
             let (group, now) =
                 (program.species[species].group, &indicators.surface().species[species]);
             let fed = indicators.kinetics[group].size_floors
                 [program.groups[group].place(Unknown::Species(species))];
-            let is_growing = now.size >= accumulated.size;
-            (fed * accumulated.size.max(now.size)).max(if is_growing {
+            let is_growing = now.size >= accumulated.size
+                || accumulated.size < 0.5 * accumulated.anticipated_size;
+            let floor = (fed * accumulated.size.max(now.size)).max(if is_growing {
                 accumulated.anticipated_size
             } else {
                 0.0
-            })
+            });
+            [floor, if program.species[species].evolves { floor } else { 0.0 }]
         };
         self.species.iter().enumerate().map(floor).collect()
     }
@@ -108,7 +88,7 @@ impl ErrorEstimates {
         method: &Method,
         indicators: &Indicators,
         species: usize,
-        allowed: [f64; 2],
+        allowed: f64,
         damping: f64,
     ) -> f64 {
         let (accumulated, now, change) = (
@@ -120,16 +100,23 @@ impl ErrorEstimates {
         let sudden_measure = indicators.geometric_error.flat_elements.len() as f64
             * h.powi(method.in_space.dimension as i32 - 1);
         let noise = NEGLIGIBLE_BESIDE_SPACE * accumulated.unresolved
-            + now.size * (sudden_measure / area).sqrt()
-            + 2.0 * change.transfer_error;
-        let missed = indicators.missed_source(species, damping, damping);
+            + now.size * (sudden_measure / area).sqrt();
+        let missed = change.missed_source.map(|part| part / (1.0 + damping));
         let [mean, fluctuation] =
             [0, 1].map(|part| change.jump[part].max(change.next_legendre[part]).max(missed[part]));
-        let excess = (mean / allowed[0].max(noise)).hypot(fluctuation / allowed[1].max(noise));
-        if excess > 0.0 {
-            excess.powf(-1.0 / (method.degrees.time + 1) as f64)
+        let excess = mean.hypot(fluctuation) / allowed.max(noise);
+        let factor = |excess: f64| {
+            if excess > 0.0 {
+                excess.powf(-1.0 / (method.degrees.time + 1) as f64)
+            } else {
+                f64::INFINITY
+            }
+        };
+        // Such a jump is no reason to change the step size either.
+        if indicators.has_new_mesh {
+            factor(excess).max(factor(excess / JUMP_ON_NEW_MESH).min(1.25))
         } else {
-            f64::INFINITY
+            factor(excess)
         }
     }
 
@@ -189,6 +176,34 @@ impl ErrorEstimates {
             }
         }
     }
+}
+
+impl Indicators {
+    /// λΔt for the slowest mode of a species' fluctuation. `kinetics` are those of its group.
+    pub(super) fn damping(&self, kinetics: &Kinetics, species: usize) -> f64 {
+        let of_diffusion = self.species[species].diffusion.max(0.0) / self.radius.powi(2);
+        (of_diffusion - kinetics.spectral_abscissa.min(0.0)) * self.duration
+    }
+
+    /// The relative error to presume where a prescribed step hides something that the solution cannot show:
+    /// the motion of Γ, a growing mode, or a pulse.
+    pub(super) fn error_floor(&self, degree: usize, kinetics: &Kinetics) -> f64 {
+        let growth = kinetics.certain_growth * self.duration;
+        let jump = if growth > degree as f64 + 0.5 {
+            jump_constant(degree) * growth.powi(degree as i32 + 1)
+        } else {
+            0.0
+        };
+        ((2.0 * self.geometric_error.relative[1]).powi(2)
+            + jump * jump
+            + f64::from(self.misses_pulse))
+        .min(1.0)
+    }
+}
+
+/// The jump of a mode e^(λt) is this many times (λΔt)^(k + 1), for the degree k in time.
+fn jump_constant(degree: usize) -> f64 {
+    1.0 / (degree + 1..=2 * degree + 1).product::<usize>() as f64
 }
 
 fn fastest(indicators: &Indicators, of: impl Fn(&Kinetics) -> f64) -> f64 {

@@ -168,6 +168,13 @@ impl Band {
         if end == End::Top { self.in_time.len() - 1 } else { 0 }
     }
 
+    /// The elements of the domain at the top, in an order that a checkpoint does not change.
+    pub(crate) fn top_elements_by_id(&self) -> Vec<usize> {
+        let mut elements: Vec<usize> = self.elements_in_domain(End::Top).collect();
+        elements.sort_unstable_by_key(|&element| self.elements[element].id);
+        elements
+    }
+
     #[inline]
     pub(crate) fn corners(&self, element: usize) -> &[u32] {
         &self.elements[element].corners[..=self.dimension]

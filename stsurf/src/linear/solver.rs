@@ -12,6 +12,8 @@ use super::{Approach, BlockMatrix, Factors};
 
 /// A residual below this multiple of ‖diag(A) x‖ is rounding error.
 const ROUNDING: f64 = 16.0 * f64::EPSILON;
+/// A smaller right-hand side counts as 0, since the products in a solve would underflow and lose their digits.
+const UNDERFLOW: f64 = 1e-290;
 /// A direct solution is rejected if its residual exceeds this fraction of the right-hand side.
 const MAX_RESIDUAL: f64 = 1e-7;
 /// The largest relative residual accepted if it is all rounding error, as where diffusion dominates.
@@ -108,7 +110,7 @@ impl System {
         let Some(magnitudes) = &self.magnitudes else { return Vec::new() };
         let terms =
             magnitudes.terms(&self.matrix.norms(x)).into_iter().zip(self.matrix.norms(right));
-        terms.map(|(left, right)| left.max(right).max(1e-290)).collect()
+        terms.map(|(left, right)| left.max(right).max(UNDERFLOW)).collect()
     }
 
     /// Solves until the residual is rounding error or `tolerance` times the right-hand side. The sum of each
@@ -144,8 +146,8 @@ impl System {
         }
         let mut mass_correction = self.mass_correction.iter().flatten().find(|_| may_stop);
         let mut tolerance = if is_exact || mass_correction.is_some() { tolerance } else { 0.0 };
-        if right.iter().all(|&entry| entry == 0.0) {
-            return Ok(values);
+        if right.iter().all(|entry| entry.abs() < UNDERFLOW) {
+            return Ok(vec![0.0; right.len()]);
         }
         solver.apply(&mut values);
         let units = self.units(right, &values);

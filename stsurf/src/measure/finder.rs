@@ -15,7 +15,7 @@ impl ElementLocator {
             let Bounds { low, high } = band.element_bounds(element);
             GeomWithData::new(Rectangle::from_corners(low.0, high.0), element)
         };
-        Self(RTree::bulk_load(band.elements_in_domain(End::Top).map(boxed).collect()))
+        Self(RTree::bulk_load(band.top_elements_by_id().into_iter().map(boxed).collect()))
     }
 
     /// The element nearest to `y`, and the reference coordinates that its Θ maps to `y`. They lie outside the reference

@@ -28,8 +28,7 @@ pub(crate) struct Statistics {
     pub(crate) sample_points: Vec<SamplePoint>,
     /// The value and the surface gradient, by sample point and then by species.
     jets: Vec<[f64; 4]>,
-    /// n·∇u, by sample point and then by species. Only on Γ, and only if there are volumes.
-    normal_slopes: Vec<f64>,
+
     /// The L² norm of h n·∇u over the element, by sample point and then by species.
     roughnesses: Vec<f64>,
 }
@@ -60,8 +59,7 @@ pub(crate) struct SamplePoint {
     pub(crate) element: usize,
     pub(crate) x: Vector,
     pub(crate) normal: Vector,
-    /// The normal speed of Γ_h.
-    pub(crate) speed: f64,
+
     /// The measure of the element's part of the domain.
     pub(crate) weight: f64,
 }
@@ -96,7 +94,6 @@ struct Chunk {
     sums: Vec<Sums>,
     sample_points: Vec<SamplePoint>,
     jets: Vec<[f64; 4]>,
-    normal_slopes: Vec<f64>,
     roughnesses: Vec<f64>,
 }
 
@@ -143,9 +140,9 @@ impl Statistics {
         };
         let functions: Vec<Function> =
             domain.sources.iter().map(|source| function(source.species)).collect();
-        let has_traces = functions.len() > domain.species.len();
+
         let parts = map_tasks(chunks(space), |elements| {
-            Chunk::new(method, space, &functions, count, has_traces, elements)
+            Chunk::new(method, space, &functions, count, elements)
         });
         let area: f64 = parts.iter().map(|part| part.area).sum();
         let moments = |&Function { species, scale, reference, .. }: &Function| {
@@ -186,18 +183,12 @@ impl Statistics {
                 .map(|part| &part.roughnesses[..])
                 .collect::<Vec<_>>()
                 .concat(),
-            normal_slopes: parts.iter().flat_map(|part| &part.normal_slopes).copied().collect(),
         }
     }
 
     /// The value and the surface gradient of each species at a sample point.
     pub(crate) fn jets(&self, sample_point: usize) -> &[[f64; 4]] {
         &self.jets[sample_point * self.species.len()..][..self.species.len()]
-    }
-
-    /// n·∇u of a volume species at a sample point of Γ_h.
-    pub(crate) fn normal_slope(&self, sample_point: usize, species: usize) -> f64 {
-        self.normal_slopes[sample_point * self.species.len() + species]
     }
 
     /// The L² norm of h n·∇u over the element of a sample point.
@@ -224,7 +215,7 @@ impl Chunk {
         space: &Space,
         functions: &[Function],
         stride: usize,
-        has_traces: bool,
+
         elements: Range<usize>,
     ) -> Self {
         let (mut part, band) =
@@ -243,12 +234,12 @@ impl Chunk {
                 element: batch.elements[lane],
                 x: Vector::load(&batch.points[point].position, lane),
                 normal: Vector::load(&batch.points[point].normal, lane),
-                speed: batch.points[point].speed.0[lane],
+
                 weight: weights.0[lane],
             }));
             part.jets.resize(part.sample_points.len() * stride, [0.0; 4]);
             part.roughnesses.resize(part.jets.len(), 0.0);
-            part.normal_slopes.resize(if has_traces { part.jets.len() } else { 0 }, 0.0);
+
             jets.resize(count, Default::default());
             let h = Lanes(batch.elements.map(|element| band.h(element)));
             for &Function { species, values, scale, reference } in functions {
@@ -257,14 +248,11 @@ impl Chunk {
                 let squared_roughness =
                     part.sums[species].add(method, batch, &nodal, reference, h, &mut jets);
                 for (sample_point, (point, lane)) in (first..).zip(chosen_points()) {
-                    let (value, [a, b, c], normal_slope) = &jets[point];
+                    let (value, [a, b, c]) = &jets[point];
                     part.jets[sample_point * stride + species] =
                         [value, a, b, c].map(|of| scale * of.0[lane]);
                     part.roughnesses[sample_point * stride + species] =
                         scale * squared_roughness.0[lane].sqrt();
-                    if let Some(to) = part.normal_slopes.get_mut(sample_point * stride + species) {
-                        *to = scale * normal_slope.0[lane];
-                    }
                 }
             }
         });
@@ -304,7 +292,7 @@ impl Sums {
         roughest: (0.0, Vector::ZERO),
     };
 
-    /// Adds a batch, and leaves the value, the surface gradient and n·∇u at each point in `jets`. Returns the square of the
+    /// Adds a batch, and leaves the value and the surface gradient at each point in `jets`. Returns the square of the
     /// roughness in each lane.
     fn add(
         &mut self,
@@ -313,7 +301,7 @@ impl Sums {
         nodal: &[Lanes],
         reference: f64,
         h: Lanes,
-        jets: &mut [(Lanes, Vectors, Lanes)],
+        jets: &mut [(Lanes, Vectors)],
     ) -> Lanes {
         let before = *self;
         let (after, roughness) = vectorized(
@@ -336,7 +324,7 @@ impl Sums {
                         sums.min.0[lane] = if counts & (u < min) { u } else { min };
                         sums.max.0[lane] = if counts & (u > max) { u } else { max };
                     }
-                    *jet = (u, tangential, normal_slope);
+                    *jet = (u, tangential);
                 }
                 (sums, roughness)
             },

@@ -4,6 +4,8 @@ use super::{Cell, Vertex};
 use crate::numeric::{Bounds, Vector};
 
 const CELLS_IN_PATCH: usize = 128;
+/// A fraction of the diameter of the mesh, far below any cell and far above rounding errors.
+const CENTRE_QUANTUM: f64 = 1.3e-7;
 
 pub(super) struct PatchTree {
     vertices: Vec<Vertex>,
@@ -30,9 +32,14 @@ enum Content {
 impl PatchTree {
     /// The corners of the cells are indices into `vertices`.
     pub(super) fn new(vertices: Vec<Vertex>, cells: Vec<Cell>) -> Self {
+        let whole = Bounds::around(vertices.iter().map(|vertex| vertex.position));
+        // Centres are rounded, so that those in one row of a lattice are equal and the order of the cells has no units.
+        let quantum = CENTRE_QUANTUM * whole.sides().length();
         let centre = |cell: &Cell| {
-            Bounds::around(cell.corners.iter().map(|&corner| vertices[corner as usize].position))
-                .centre()
+            let bounds = Bounds::around(
+                cell.corners.iter().map(|&corner| vertices[corner as usize].position),
+            );
+            Vector((bounds.centre() - whole.low).0.map(|offset| (offset / quantum).round()))
         };
         let mut cells: Vec<(Cell, Vector)> =
             cells.into_iter().map(|cell| (cell, centre(&cell))).collect();

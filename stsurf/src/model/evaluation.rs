@@ -101,6 +101,14 @@ impl Model {
         self.program.groups.iter().all(|group| group.is_linear)
     }
 
+    /// Whether a species is a constraint in a group that evolves. Its first values then come from derivatives of the
+    /// discrete u0, and so converge at a lower order.
+    pub(crate) fn is_follower(&self, species: usize) -> bool {
+        let program = &self.program;
+        !program.species[species].evolves
+            && program.group_of(species).unknowns().any(|other| program.evolves(other))
+    }
+
     /// The species that have a known solution.
     pub(crate) fn known_species(&self) -> impl Iterator<Item = usize> {
         let species = &self.program.species;

@@ -451,7 +451,16 @@ impl<const N: usize> Pass<'_, N> {
                 self.condition(self.margin(a, operand(1)), |a| a.less(Interval::point(0.0)))
             }
             Operation::Unary(Unary::Sign) => self.condition(a, Interval::sign),
-            Operation::Select => select(a, operand(1), operand(2)),
+            Operation::Select => {
+                // `and` and `or` repeat the condition as a branch, in which its value is known.
+                let branch = |index: usize, value: f64| match instruction.operands[index]
+                    == instruction.operands[0]
+                {
+                    true => Enclosure::steady(Interval::point(value)),
+                    false => operand(index),
+                };
+                select(a, branch(1, 1.0), branch(2, 0.0))
+            }
             _ => Enclosure::steady(Interval::ALL),
         };
         self.front_as_steady(self.tightened(result))
@@ -506,9 +515,16 @@ impl<const N: usize> Pass<'_, N> {
         // Only the range of an unknown over all of Γ is known, so the argument may change by that much.
         let is_spread = argument.depends_on_unknown
             && (!argument.depends_on_position || argument.sample.width().is_infinite());
-        let length = if is_spread { length.max(argument.sample.width()) } else { length };
+        let (change, spread) = (self.change(argument), argument.sample.width());
+        let (change, length) = match is_spread {
+            // Where the bounds overflow, no shorter interval would tell more.
+            true if !argument.range.width().is_finite() => return 0.0,
+            // The bound on the rate is far too high over a wide range, so only the growth of the range counts.
+            true => (change.min(argument.range.width() - spread), length.max(spread)),
+            false => (change, length),
+        };
         // A NaN comes from 0/0 or ∞/∞. `max` turns it into 0, so it does not shorten the interval.
-        (self.change(argument) / length).max(0.0)
+        (change / length).max(0.0)
     }
 
     /// An argument, with the excess that a function which varies on this `length` gives it.

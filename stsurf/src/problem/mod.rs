@@ -49,6 +49,9 @@ pub trait Problem: Clone + Debug + Default + Send + Sync + 'static {
             w: point(motion.velocity),
             div_w: motion.dilation(level.normal()),
             f,
+            u: (model.program.species.iter().enumerate())
+                .map(|(index, species)| species.solution.map(|_| model.solution(index, x, t).0))
+                .collect(),
             missing_speed: model.program.normal_velocity.as_ref().map_or(0.0, |normal_velocity| {
                 normal_velocity
                     .missing_speed
@@ -80,6 +83,8 @@ pub struct PointValues<X> {
     pub div_w: f64,
     /// The right side of each species' equation, on Γ or in its volume.
     pub f: Vec<f64>,
+    /// The known solution of each species that has one.
+    pub u: Vec<Option<f64>>,
     /// The term added to w·n so that a surface with a prescribed normal velocity follows its known φ.
     /// It is 0 for other problems.
     pub missing_speed: f64,

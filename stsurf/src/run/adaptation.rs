@@ -3,16 +3,19 @@
 use std::sync::Arc;
 
 use super::state::Run;
-use crate::adapt::{Marking, MeshControl, Scales, Targets, Thresholds};
-use crate::estimate::SMOOTHING_TIME;
+use crate::adapt::{Marking, MeshControl, Scales, Targets, Thresholds, sizes_for_data};
+
 use crate::mesh::{Background, Refined, SizeBox, cells_that_fit};
 use crate::model::Model;
 use crate::program::Program;
 use crate::settings::{DEFAULT_ACCURACY, Settings};
-use crate::space::Method;
+use crate::space::{Method, State};
+use crate::warning::{Warning, finer};
 
 /// The threshold of the indicators, as a multiple of the accuracy. They are several times the error that they show.
 const THRESHOLD_PER_ACCURACY: f64 = 4.0;
+/// Initial values that may jump count only after this fraction of the problem's interval.
+const SMOOTHING_TIME: f64 = 1.0 / 24.0;
 /// The factor on the scales for initial values that jump. No mesh resolves them, but their projection keeps
 /// their moments, which are all that diffusion leaves of them.
 const ROUGH_START: f64 = 10.0;
@@ -22,6 +25,9 @@ const MAX_ELEMENTS: [f64; 2] = [150e3, 600e3];
 const MEMORY_MARGIN: f64 = 8.0;
 /// The speed of Γ makes no slab shorter than this fraction of a step.
 const SHORTEST_SLAB: f64 = 1e-3;
+
+/// A uniform mesh is warned of if the data ask for elements that are this many times smaller.
+const NARROW: f64 = 5.0;
 
 /// The base mesh, refined to these sizes. None if that does not fit in memory.
 pub(crate) fn refined(
@@ -65,22 +71,40 @@ pub(super) fn roughness(program: &Program, elapsed: f64) -> f64 {
     if is_rough { (1.0 - elapsed / SMOOTHING_TIME).max(0.0) } else { 0.0 }
 }
 
-/// The targets of a solution after the fraction `elapsed` of the problem's interval.
+/// The targets of a solution after the fraction `elapsed` of the problem's interval. `scales` are the `control_scales`.
 pub(super) fn targets(
     marking: &Marking,
-    model: &Model,
-    settings: &Settings,
-    scales: &Scales,
+    program: &Program,
+    accuracy: f64,
+    scales: &[f64],
     elapsed: f64,
     largest_area: f64,
 ) -> Targets {
     marking.targets(Thresholds {
-        relative: THRESHOLD_PER_ACCURACY
-            * settings.tightened_accuracy().unwrap_or(DEFAULT_ACCURACY),
-        is_rough: roughness(&model.program, elapsed) > 0.0,
-        scales: &control_scales(&model.program, settings, scales, elapsed),
+        relative: THRESHOLD_PER_ACCURACY * accuracy,
+        is_rough: roughness(program, elapsed) > 0.0,
+        scales,
         largest_area,
     })
+}
+
+/// For a uniform mesh: a warning of data so narrow that the run and its companion may both miss them, and whether the data jump.
+/// A pole is not narrow, and a 0/0 only looks like one.
+pub(super) fn narrow_data(model: &Model, state: &State) -> (Option<Warning>, bool) {
+    let (h, threshold) = (state.discretization.h(), THRESHOLD_PER_ACCURACY * DEFAULT_ACCURACY);
+    let each = model
+        .program
+        .domains
+        .iter()
+        .map(|domain| sizes_for_data(model, state, domain, threshold, h / 16.0, false));
+    let (sizes, jumps): (Vec<_>, Vec<_>) = each.unzip();
+    let narrowest = sizes.into_iter().flatten().min_by(|a, b| a.h.total_cmp(&b.h));
+    let warning = narrowest.filter(|size| NARROW * size.h < h).map(|size| Warning::NarrowData {
+        time: state.time(),
+        point: model.coordinates(size.bounds.centre()),
+        h_to_try: finer(h, h / size.h),
+    });
+    (warning, jumps.contains(&true))
 }
 
 /// The shortest slab that the speed of Γ may ask for, given a regular step and whether steps are split.
@@ -100,6 +124,7 @@ impl Run {
             (self.state.time(), self.program().dimension, self.limit_next_slab(targets));
         let Some(control) = &mut self.mesh_control else { return };
         control.enter(targets);
+        self.history.accuracy.has_jumps |= targets.has_jumps;
         if control.is_due(targets, &*self.base_mesh, dimension, now + dt) {
             let sizes = control.plan(targets, &*self.base_mesh, dimension, now, dt);
             self.change_mesh(sizes);

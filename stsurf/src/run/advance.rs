@@ -117,6 +117,7 @@ impl Run {
         self.history.rewind(mark);
         (self.controller, self.level_set_state, self.mesh, self.mesh_control) =
             (controller, level_set_state, mesh, mesh_control);
+        self.companion.take_if(|_| companion.is_none());
         if let Some((companion, (snapshot, parameters, changes))) =
             self.companion.as_mut().zip(companion)
         {
@@ -245,6 +246,7 @@ impl Run {
         let is_committed = matches!(decision, Decision::Accept { .. });
         match decision {
             Decision::Accept { slab, factor, targets } => {
+                self.join_companion(step_plan.model);
                 self.commit(*slab, &mut costs);
                 self.controller.accept(task.span, factor);
                 timed(&mut costs.seconds.errors, || self.follow(step_plan.model));

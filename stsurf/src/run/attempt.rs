@@ -4,7 +4,7 @@ use super::state::Run;
 use super::step_plan::StepPlan;
 use crate::diagnose::stay_positive;
 use crate::error::{Error, Result};
-use crate::estimate::{Change, Indicators, Kinetics, NumberChange};
+use crate::estimate::{Change, Indicators, Kinetics, NumberChange, missed_sources};
 use crate::geometry::End;
 use crate::linear::System;
 use crate::measure::Statistics;
@@ -152,34 +152,22 @@ impl Run {
         {
             return Err(candidate.setup.overflow());
         }
+        let missed = missed_sources(method, model, band, &domains, self.history.slabs());
         let change = |(index, is_positive): (usize, bool)| {
             let (solved, species) = (&candidate.species[index], &model.program.species[index]);
-            let (gained, depth) = (
-                domains[species.domain].species[index].mass - self.history.latest(index).mass,
-                statistics.depths[index],
-            );
+            let depth = statistics.depths[index];
             // The depth of a volume is its size over the area of Γ. It makes a norm there comparable with one on Γ.
             let on_surface = |norms: [f64; 2]| norms.map(|norm| norm / depth.sqrt());
-            let is_follower = !species.evolves
-                && model
-                    .program
-                    .group_of(index)
-                    .unknowns()
-                    .any(|other| model.program.evolves(other));
+            let is_follower = model.is_follower(index);
             Change {
                 jump: if is_follower { [0.0; 2] } else { on_surface(solved.jump) },
                 next_legendre: on_surface(solved.next_legendre),
-                transfer_error: solved.transfer_error / depth.sqrt(),
-                defect: if model.program.has_mass_balance(index) {
-                    (gained - solved.supplied + solved.lost) / depth
-                } else {
-                    0.0
-                },
-                gained: gained / depth,
-                transport: solved.transport,
+
+                missed_source: missed[index],
+                diffusion: solved.diffusion,
                 is_positive,
                 evolves: species.evolves,
-                is_carried: species.is_carried,
+
                 domain: species.domain,
                 // In the first slabs, a constraint that follows other species carries the error of u0, magnified.
                 controls_step: !is_follower || (species.is_driven && self.history.slabs() > 2),
@@ -222,8 +210,8 @@ impl Run {
             }
         };
         let numbers = (0..model.program.numbers.balances.len()).map(number).collect();
-        let mut geometric_error = std::mem::take(&mut candidate.geometric_error);
-        geometric_error.add_volumes(method, model, band, &domains);
+        let geometric_error = std::mem::take(&mut candidate.geometric_error);
+
         Ok(Indicators {
             duration,
             time,
@@ -233,9 +221,10 @@ impl Run {
             kinetics,
             species,
             numbers,
-            oscillations: Vec::new(),
-            advances: Vec::new(),
+
             misses_pulse: false,
+            has_new_mesh: candidate.state.discretization.refinement
+                != self.state.discretization.refinement,
         })
     }
 }

@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use super::adaptation::{control_scales, narrow_data, roughness};
 use super::attempt::Solved;
 use super::history::{MassBalance, NumberValues};
 use super::schedule::Schedule;
@@ -10,7 +11,7 @@ use super::step_plan::StepPlan;
 use crate::adapt::Scales;
 use crate::diagnose::SurfaceSnapshot;
 use crate::error::{Result, interned};
-use crate::estimate::{DataOscillation, ErrorEstimates, advances};
+use crate::estimate::ErrorEstimates;
 use crate::geometry::End;
 use crate::measure::{SquaredErrors, Statistics, distance_from_known};
 use crate::program::Unknown;
@@ -19,8 +20,8 @@ use crate::warning::Warning;
 
 /// How often in the problem's interval a run searches for lost pieces of Γ. It also does when one vanishes.
 const LOST_PIECE_SEARCHES: f64 = 4.0;
-/// The data oscillation is measured once in this many slabs, and whenever the data may have changed.
-const OSCILLATION_PERIOD: usize = 12;
+/// On a uniform mesh, narrow data are searched for once in this many slabs, and whenever they may have changed.
+const DATA_SEARCH_PERIOD: usize = 12;
 /// A mass error is reported from this fraction of the mass that Γ could hold of the species at its largest.
 const NOTABLE_MASS: f64 = 0.01;
 
@@ -34,6 +35,8 @@ pub(super) struct Accepted<'a> {
     numbers: NumberValues,
     /// The initial numbers, if some of them are known only from this slab.
     first_numbers: Option<NumberValues>,
+    /// A warning of data that a uniform mesh does not resolve, and whether they jump.
+    narrow_data: (Option<Warning>, bool),
 }
 
 impl Run {
@@ -55,36 +58,21 @@ impl Run {
         indicators.misses_pulse = is_estimated
             && is_fixed_step
             && schedule.misses_pulse(task.span.ends, &solution_bounds);
-        // Only the estimate from local indicators needs these.
-        if is_estimated && self.mesh_control.is_none() {
-            if let Some(factor) = estimates.sample_factor(method, &model.program, indicators) {
-                indicators.geometric_error.refine(
-                    method,
-                    model,
-                    discretization,
-                    task.number,
-                    factor,
-                );
-            }
-            let middles = [-self.controller.last, task.span.duration]
-                .map(|length| task.span.ends[0] + 0.5 * length);
-            if self.controller.was_rejected
-                || task.number.is_multiple_of(OSCILLATION_PERIOD)
-                || step_plan.schedule.has_switched(middles, &self.solution_bounds(step_plan.model))
-            {
-                indicators.oscillations =
-                    DataOscillation::new(method, model, discretization, &indicators.domains);
-            }
-            if estimates.may_have_fronts(model) {
-                let of_change = Statistics::of_domains(method, &candidate.change());
-                indicators.advances = advances(
-                    model,
-                    [&indicators.domains, &of_change],
-                    [candidate.setup.band().time(0.5), indicators.duration],
-                );
-            }
-        }
+        let middles = [-self.controller.last, task.span.duration]
+            .map(|length| task.span.ends[0] + 0.5 * length);
+        let searches_data = is_estimated
+            && self.mesh_control.is_none()
+            && (self.controller.was_rejected
+                || task.number.is_multiple_of(DATA_SEARCH_PERIOD)
+                || step_plan
+                    .schedule
+                    .has_switched(middles, &self.solution_bounds(step_plan.model)));
         Ok(Accepted {
+            narrow_data: if searches_data {
+                narrow_data(model, &candidate.state)
+            } else {
+                (None, false)
+            },
             mass_balances: self.mass_balances(candidate, &indicators.domains)?,
             numbers: NumberValues::new(model, &candidate.state.numbers, indicators.time)?,
             first_numbers: self.first_numbers(candidate)?,
@@ -102,6 +90,7 @@ impl Run {
             mass_balances,
             numbers,
             first_numbers,
+            narrow_data: (of_data, has_jumps),
         } = slab;
         let Setup { method, model, discretization, .. } = &candidate.setup;
         let (statistics, band, h) =
@@ -123,8 +112,16 @@ impl Run {
                 band.interval.map(|time| (time - self.clock.start) / method.form.duration);
             (history.estimates, history.accuracy.scales, history.accuracy.at_end) =
                 (estimates, scales, None);
+            history.accuracy.has_jumps |= has_jumps;
             if !history.is_vanishing(&model.program, h) {
-                history.estimates.enter(method, &model.program, &indicators, elapsed[1]);
+                let scales = control_scales(
+                    &model.program,
+                    &self.provenance.settings,
+                    &history.accuracy.scales,
+                    elapsed[1],
+                );
+                let is_rough = roughness(&model.program, elapsed[1]) > 0.0;
+                history.estimates.enter(method, &model.program, &indicators, &scales, is_rough);
                 motion.iter().for_each(|(_, motion_error)| {
                     history.estimates.position.enter(motion_error, indicators.time)
                 });
@@ -141,8 +138,13 @@ impl Run {
             if of_mass.iter().any(|warning| matches!(warning, Warning::PieceVanished { .. })) {
                 self.history.estimates.rescale(statistics);
             }
-            self.history
-                .warn(of_mass.into_iter().chain(of_shape).chain(geometry.not_bisected(model, h)));
+            self.history.warn(
+                of_mass
+                    .into_iter()
+                    .chain(of_shape)
+                    .chain(of_data)
+                    .chain(geometry.not_bisected(model, h)),
+            );
             let [from, to] = elapsed.map(|elapsed| (LOST_PIECE_SEARCHES * elapsed + 1e-9).floor());
             let is_due = (from < to || pieces.count < pieces_before)
                 && !self.provenance.settings.is_companion;
@@ -239,8 +241,7 @@ impl Run {
             } else if self.method.form.xi1 > 0.0 && expected.abs() > 2.0 * notable {
                 found.push(Warning::MassNotZero { species, time, mass: expected });
             } else {
-                let [in_space, in_time] = history.estimates.species[index].in_mass;
-                suspects_corner |= missing.abs().min((in_space + in_time).abs() * depth) > notable;
+                suspects_corner |= missing.abs() > notable;
             }
         }
         if suspects_corner && !history.explains_mass() {

@@ -3,28 +3,26 @@
 //! It has a mesh twice as coarse, and takes two slabs in one. It carries its errors by the true equation, so fronts,
 //! layers and numbers need no model of their own. Where there is no coarser mesh, it has the next order instead.
 
-use super::adaptation::{refined, roughness};
+use std::sync::Arc;
+
+use super::adaptation::refined;
+use super::clock::Clock;
 use super::control::Splitting;
 use super::history::AccuracyRecord;
 use super::schedule::Schedule;
 use super::state::{Companion, Run};
-use crate::adapt::Difference;
+
 use crate::error::{Error, Result};
-use crate::estimate::stratified_sample;
-use crate::measure::{Statistics, differences};
+
+use crate::geometry::background;
+
 use crate::mesh::SizeBox;
 use crate::model::Model;
 use crate::program::SURFACE;
 use crate::settings::{DEFAULT_TOLERANCE, Degrees, MAX_ORDER, Pass, Settings};
 
-/// The companion's error over that of the run where data jump or the topology has changed, whatever the order.
-const RATIO_WITHOUT_ORDER: f64 = 3.0;
-/// The same for a surface that moves itself, which converges at the order 2.5 where its shape changes.
-const RATIO_OF_SELF_MOTION: f64 = 5.6;
-/// The indicators of the two runs show the true ratio of their errors if they are this fraction of the difference.
-const NOTABLE_INDICATOR: f64 = 0.1;
-/// The number of points at which the positions of Γ are compared.
-const POSITION_SAMPLES: usize = 256;
+/// A bisected mesh counts as twice as coarse if its elements are on average this many times as large.
+const CLEARLY_COARSER: f64 = 1.6;
 
 impl Run {
     pub(super) fn start_companion(&mut self, model: &Model) {
@@ -33,30 +31,29 @@ impl Run {
         if !settings.estimates() {
             return;
         }
-        let common = Settings {
-            accuracy: None,
-            estimate: Some(false),
-            pass: Pass::default(),
-            is_companion: true,
-            dt: Some(self.clock.step),
-            tolerance: None,
-            errors: Some(false),
-            threads: None,
-            ..settings.clone()
-        };
+        let common = self.companion_settings();
         let next =
             |degree: usize, highest: usize| if degree < highest { degree + 1 } else { degree - 1 };
         let of_next_order =
             (common.clone().order(next(space, MAX_ORDER)).time_order(next(time, MAX_ORDER)))
                 .geometry_order(next(geometry, MAX_ORDER + 1))
                 .geometry_time_order(next(geometry_time, MAX_ORDER + 1));
-        let coarser = settings
-            .mesh
-            .is_none()
+        let has_coarser = settings.mesh.is_none() || settings.h.is_some();
+        let is_comparable = |run: &Run| {
+            // A uniform mesh may suffice for Γ where one twice as coarse does not. At order 1 it then still misses the
+            // accuracy, so the next order, at ten times the cost, would show nothing new.
+            let has_signs = |run: &Run| {
+                run.history.watch.contact.is_some()
+                    || (run.history.watch.coarse.is_some() && space > 1)
+            };
+            run.history.latest(0).pieces == self.history.latest(0).pieces
+                && (self.mesh_control.is_some() || !has_signs(run) || has_signs(self))
+                && (settings.mesh.is_none()
+                    || run.statistics()[SURFACE].h > CLEARLY_COARSER * self.statistics()[SURFACE].h)
+        };
+        let coarser = has_coarser
             .then(|| Run::start(model, &common.h(2.0 * self.h()), &self.sizes_times(2.0)).ok());
-        let coarser = coarser
-            .flatten()
-            .filter(|run| run.history.latest(0).pieces == self.history.latest(0).pieces);
+        let coarser = coarser.flatten().filter(is_comparable);
         match coarser.map_or_else(|| Run::start(model, &of_next_order, &self.sizes_times(1.0)), Ok)
         {
             Ok(run) => {
@@ -65,7 +62,60 @@ impl Run {
                     parameters: model.parameters.clone(),
                     changes: 0,
                 });
-                self.compare(1.0);
+                self.compare(model, 1.0);
+            }
+            Err(error) => {
+                self.history.accuracy.failure = Some((self.state.time(), error.to_string()))
+            }
+        }
+    }
+
+    fn companion_settings(&self) -> Settings {
+        Settings {
+            accuracy: None,
+            estimate: Some(false),
+            pass: Pass::default(),
+            is_companion: true,
+            keeps_mesh: true,
+            dt: Some(self.clock.step),
+            tolerance: None,
+            errors: Some(false),
+            threads: None,
+            ..self.provenance.settings.clone()
+        }
+    }
+
+    /// Whether a companion is wanted, but was not in the checkpoint that the run was resumed from.
+    pub(super) fn lacks_companion(&self) -> bool {
+        self.provenance.settings.estimates()
+            && self.companion.is_none()
+            && self.history.accuracy.failure.is_none()
+    }
+
+    /// A stored mesh has no coarser one, and the level set of a surface that moves itself does not cover a coarser one.
+    pub(super) fn may_join_companion(&self) -> bool {
+        self.provenance.settings.mesh.is_none() && self.level_set_state.is_none()
+    }
+
+    /// Starts a companion that is lacking from the present solution, on a coarser lattice. Its first slab
+    /// transfers the solution.
+    pub(super) fn join_companion(&mut self, model: &Model) {
+        if !self.lacks_companion() || !self.may_join_companion() {
+            return;
+        }
+        let settings = self.companion_settings().h(2.0 * self.h());
+        let mut initial_model = model.clone();
+        initial_model.parameters.clone_from(&self.provenance.parameters);
+        match background(&initial_model, &settings) {
+            Ok(mesh) => {
+                let mut run = Box::new(self.clone());
+                (run.base_mesh, run.mesh, run.mesh_control) = (Arc::clone(&mesh), mesh, None);
+                (run.provenance.settings, run.clock, run.history.has_errors) =
+                    (settings, Clock { tolerance: None, ..self.clock }, false);
+                run.output_times.clear();
+                self.companion =
+                    Some(Companion { run, parameters: model.parameters.clone(), changes: 0 });
+                self.remesh_companion();
             }
             Err(error) => {
                 self.history.accuracy.failure = Some((self.state.time(), error.to_string()))
@@ -79,10 +129,6 @@ impl Run {
         sizes.map(|size| SizeBox { h: factor * size.h, ..*size }).collect()
     }
 
-    fn is_coarser(&self, companion: &Run) -> bool {
-        companion.method.degrees == self.method.degrees
-    }
-
     /// The companion, unless it has failed.
     fn live_companion(&self) -> Option<&Companion> {
         self.companion.as_ref().filter(|_| self.history.accuracy.failure.is_none())
@@ -92,7 +138,7 @@ impl Run {
     pub(super) fn follow(&mut self, model: &Model) {
         let Some(Companion { run, .. }) = self.live_companion() else { return };
         let bottom = self.history.species_histories[0].history[self.slabs() - 1].time;
-        if run.state.time() < bottom || !self.is_coarser(run) {
+        if run.state.time() < bottom || run.h() == self.h() {
             self.catch_up(model);
         } else if self.is_finished() {
             let snapshot = self.snapshot();
@@ -124,7 +170,7 @@ impl Run {
             return;
         };
         match self.advance_companion(model) {
-            Ok(()) => self.compare(behind / self.clock.step),
+            Ok(()) => self.compare(model, behind / self.clock.step),
             Err(error) => {
                 self.history.accuracy.failure = Some((self.state.time(), error.to_string()))
             }
@@ -143,15 +189,15 @@ impl Run {
             self.history.species_histories[0].history[self.history.slabs() - 1].time,
         );
         let schedule = Schedule::new(&run.method, &*run.mesh, model);
-        // The run's slabs may end at a switch or on the flank of a pulse.
-        if start < middle
-            && !schedule.is_resolved(
-                [start, now],
-                self.clock.tolerance.unwrap_or(DEFAULT_TOLERANCE),
-                &run.solution_bounds(model),
-            )
-        {
+
+        let tolerance = self.clock.tolerance.unwrap_or(DEFAULT_TOLERANCE);
+        let is_merged = start < middle
+            && schedule.may_merge([start, middle, now], tolerance, &run.solution_bounds(model));
+        if start < middle && !is_merged {
             run.advance_to(model, Some(middle), Splitting::Halving)?;
+        }
+        if !is_merged && run.method.degrees == self.method.degrees {
+            self.history.accuracy.shared_slabs += 1 + usize::from(start < middle);
         }
         run.advance_to(model, Some(now), Splitting::Halving)?;
         run.history.vanished().map_or(Ok(()), |time| Err(Error::NoSurface { time, h: run.h() }))
@@ -173,88 +219,4 @@ impl Run {
             (companion.run.mesh, companion.changes) = (mesh, changes);
         }
     }
-
-    /// Enters the differences at the present time. The last comparison was this `fraction` of a regular step ago.
-    fn compare(&mut self, fraction: f64) {
-        let Some(Companion { run: companion, .. }) = &self.companion else { return };
-        let (domains, program, time) = (
-            Statistics::of_domains(&self.method, &self.state),
-            self.state.discretization.program.clone(),
-            self.state.time(),
-        );
-        let (surface, root) = (&domains[SURFACE], domains[SURFACE].area.sqrt());
-        let of_species = |(species, relative): (usize, f64)| {
-            let value = relative * surface.species[species].size;
-            let [coarse, fine] =
-                [&**companion, self].map(|run| run.history.estimates.species[species].unresolved);
-            // Where the solution is not smooth, the indicators fall by less than the order says, and so do the errors.
-            let seen =
-                if coarse > NOTABLE_INDICATOR * value { coarse / fine } else { f64::INFINITY };
-            Difference { value: value / root, divisor: self.error_ratio(companion).min(seen) - 1.0 }
-        };
-        let species: Vec<Difference> = differences(&domains, &companion.state)
-            .into_iter()
-            .enumerate()
-            .map(of_species)
-            .collect();
-        let divisor =
-            species.iter().map(|difference| difference.divisor).fold(f64::INFINITY, f64::min);
-        let numbers = self.numbers(self.slabs()).iter().zip(companion.numbers(companion.slabs()));
-        let mut scalars: Vec<_> = numbers
-            .map(|(number, other)| (*number, Difference { value: (number - other).abs(), divisor }))
-            .collect();
-        if program.normal_velocity.is_some() {
-            let radius = surface.radius(program.dimension, self.history.latest(0).pieces);
-            scalars.push((
-                radius,
-                Difference {
-                    value: distance(surface, companion),
-                    divisor: self.error_ratio(companion) - 1.0,
-                },
-            ));
-        }
-
-        let is_rough = roughness(&program, self.elapsed(time)) > 0.0 && !self.is_finished();
-        let AccuracyRecord { scales, comparison, .. } = &mut self.history.accuracy;
-        for (index, difference) in species.into_iter().enumerate() {
-            comparison.enter_species(
-                scales,
-                index,
-                difference,
-                surface.species[index].min > 0.0,
-                time,
-                !is_rough,
-            );
-        }
-        for (index, (value, difference)) in scalars.into_iter().enumerate() {
-            comparison.enter_scalar(index, value, difference, time, fraction);
-        }
-    }
-
-    /// The largest ratio of the companion's error to that of the run that may be assumed. 2 leaves a difference undivided.
-    fn error_ratio(&self, companion: &Run) -> f64 {
-        let Degrees { space, time, geometry, geometry_time } = self.method.degrees;
-        let by_order = 2_f64.powi(space.min(2 * time).min(geometry).min(geometry_time) as i32 + 1);
-        let has_jumps = self.mesh_control.as_ref().is_some_and(|control| control.has_jumps);
-        match () {
-            () if !self.is_coarser(companion) => 2.0,
-            () if has_jumps || self.history.watch.last_change.is_some() => RATIO_WITHOUT_ORDER,
-            () if self.level_set_state.is_some() => by_order.min(RATIO_OF_SELF_MOTION),
-            () => by_order,
-        }
-    }
-}
-
-/// The root mean square of the distance from Γ_h to the companion's.
-fn distance(surface: &Statistics, companion: &Run) -> f64 {
-    let (mut squares, mut measure) = (0.0, 0.0);
-    for place in stratified_sample(surface.sample_points.len(), POSITION_SAMPLES, 0) {
-        let sample_point = &surface.sample_points[place];
-        let offset = companion
-            .sample(0, sample_point.x, f64::INFINITY)
-            .map_or(0.0, |site| (site.x - sample_point.x).length());
-        (squares, measure) =
-            (squares + sample_point.weight * offset * offset, measure + sample_point.weight);
-    }
-    (squares / measure).sqrt()
 }

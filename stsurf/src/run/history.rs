@@ -4,17 +4,17 @@ use std::mem::discriminant;
 
 use serde::{Deserialize, Serialize};
 
-use super::report::{NumberReport, Record, Report, SpeciesReport};
+use super::report::{Estimate, NumberReport, Record, Report, SpeciesReport};
 use crate::adapt::{Comparison, Scales};
 use crate::diagnose::ResolutionMonitor;
 use crate::error::{Error, Result, interned};
-use crate::estimate::{ErrorEstimates, Resolution};
+use crate::estimate::ErrorEstimates;
 use crate::kernel::Outputs;
 use crate::measure::{Errors, Moments, SquaredErrors, radius_of};
 use crate::model::Model;
 use crate::program::Program;
 use crate::solve::Costs;
-use crate::warning::{Warning, finer};
+use crate::warning::Warning;
 
 /// A shrinking surface gets no error estimates once its radius is below this many mesh sizes.
 const FEW_CELLS: f64 = 2.5;
@@ -41,7 +41,7 @@ pub(crate) struct History {
     pub(crate) accuracy: AccuracyRecord,
 }
 
-/// What a run with an accuracy knows of its errors. A run without one leaves it empty.
+/// What a run knows of its errors.
 #[derive(Clone, Default, Serialize, Deserialize)]
 pub(crate) struct AccuracyRecord {
     pub(crate) scales: Scales,
@@ -51,6 +51,10 @@ pub(crate) struct AccuracyRecord {
     pub(crate) at_end: Option<(Scales, Comparison)>,
     /// The time and the error with which the companion run has failed.
     pub(crate) failure: Option<(f64, String)>,
+    /// Whether the data have jumped within an element.
+    pub(crate) has_jumps: bool,
+    /// The slabs that a companion of the same order has taken as they are, and not two in one.
+    pub(crate) shared_slabs: usize,
 }
 
 /// The moments, supplied mass and errors of one species for one slab.
@@ -226,61 +230,33 @@ impl History {
         })
     }
 
-    /// The recorded warnings and those that hold if the run ends now, at most one of each kind.
-    fn all_warnings(&self, program: &Program, resolution: Resolution) -> Vec<Warning> {
-        let mut all = self.warnings.clone();
-        if !resolution.is_judged_locally {
-            return all;
-        }
-        // A surface that vanishes is in the end too small for every mesh, so no finer one is advised.
-        if self.vanished().is_none() {
-            let remnant = self.is_vanishing(program, resolution.h).then(|| Warning::TooCoarse {
-                time: self.latest(0).time,
-                point: self.estimates.species[0].present[0].x.0[..program.dimension].to_vec(),
-                h_to_try: finer(resolution.h, 4.0),
-            });
-            add_new_kinds(&mut all, self.watch.warnings(program.dimension).chain(remnant));
-        }
-        for warning in self.estimates.warnings(program, resolution, self.explains_mass()) {
-            let coarse = all.iter_mut().find(|known| matches!(known, Warning::TooCoarse { .. }));
-            match (coarse, warning) {
-                (
-                    Some(Warning::TooCoarse { h_to_try, .. }),
-                    Warning::Unresolved { h_to_try: finer, .. },
-                ) => {
-                    *h_to_try = h_to_try.min(finer);
-                }
-                (_, warning) => add_new_kinds(&mut all, [warning]),
-            }
-        }
-        all
-    }
-
-    /// The report's `history` and `mass_error` are those of the species `main`.
+    /// The report's `history` and `mass_error` are those of the species `main`. It lacks the estimates, and the warnings
+    /// that follow from them.
     pub(crate) fn report(
         &self,
         program: &Program,
         main: usize,
-        resolution: Resolution,
+        order: usize,
+        h: f64,
         dt: f64,
     ) -> Report {
         let (Costs { work, seconds }, slabs) = (self.costs, self.slabs());
+        let unknown = Estimate { space: f64::NAN, time: f64::NAN };
         let errors = |species_histories: &[SpeciesHistory]| {
             (self.has_errors && (slabs > 0 || program.is_stationary)).then(|| {
                 Errors::new(species_histories.iter().map(|species_history| species_history.errors))
             })
         };
-        let species =
-            program.species.iter().zip(&self.species_histories).zip(&self.estimates.species).map(
-                |((species, species_history), accumulated)| SpeciesReport {
-                    estimated_error: accumulated.estimate(),
-                    name: interned(&species.name),
-                    errors: errors(std::slice::from_ref(species_history))
-                        .filter(|_| species.solution.is_some()),
-                    history: species_history.history.clone(),
-                    mass_error: species_history.mass_error,
-                },
-            );
+        let species = program.species.iter().zip(&self.species_histories).map(
+            |(species, species_history)| SpeciesReport {
+                estimated_error: unknown,
+                name: interned(&species.name),
+                errors: errors(std::slice::from_ref(species_history))
+                    .filter(|_| species.solution.is_some()),
+                history: species_history.history.clone(),
+                mass_error: species_history.mass_error,
+            },
+        );
         let numbers = program.numbers.named.iter().enumerate().map(|(place, (name, _))| {
             let mut known = program.numbers.balances.iter().zip(&self.number_errors);
             NumberReport {
@@ -300,14 +276,14 @@ impl History {
             mass_error: self.species_histories[main].mass_error,
             species: species.collect(),
             numbers: numbers.collect(),
-            estimated_error: self.estimates.estimate(),
-            warnings: self.all_warnings(program, resolution),
+            estimated_error: unknown,
+            warnings: self.warnings.clone(),
             notes: Vec::new(),
-            order: resolution.degrees.space,
+            order,
             accuracy: None,
             passes: 1,
-            h: resolution.h,
-            finest_h: resolution.h,
+            h,
+            finest_h: h,
             dt,
             slabs,
             halved_steps: self.halved_steps,
@@ -322,7 +298,7 @@ impl History {
 }
 
 /// Adds each warning of a kind that is not yet known.
-fn add_new_kinds(known: &mut Vec<Warning>, warnings: impl IntoIterator<Item = Warning>) {
+pub(super) fn add_new_kinds(known: &mut Vec<Warning>, warnings: impl IntoIterator<Item = Warning>) {
     for warning in warnings {
         if known.iter().all(|old| discriminant(old) != discriminant(&warning)) {
             known.push(warning);

@@ -105,14 +105,9 @@ impl Run {
             task.span.duration / self.clock.step,
             &estimates.size_floors(&model.program, indicators),
         );
+        let for_control = control_scales(&model.program, settings, &scales, elapsed);
         let of_species = tolerance.map(|tolerance| {
-            estimates.step_factor(
-                method,
-                &model.program,
-                indicators,
-                tolerance,
-                &control_scales(&model.program, settings, &scales, elapsed),
-            )
+            estimates.step_factor(method, &model.program, indicators, tolerance, &for_control)
         });
         let of_motion = motion.as_ref().map(|(_, motion_error)| {
             let fraction = task.span.duration / method.form.duration;
@@ -137,8 +132,14 @@ impl Run {
         let mut targets = self.mesh_control.as_ref().map(|control| {
             let marking = Marking::new(method, model, &candidate.state, &indicators.domains);
             let first_area = self.history.species_histories[0].history[0].area;
-            let mut targets =
-                adaptation::targets(&marking, model, settings, &scales, elapsed, first_area);
+            let mut targets = adaptation::targets(
+                &marking,
+                &model.program,
+                settings.accuracy_in_space(),
+                &for_control,
+                elapsed,
+                first_area,
+            );
             control.limit(
                 &mut targets,
                 &*self.base_mesh,

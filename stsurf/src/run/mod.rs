@@ -35,9 +35,15 @@ mod judge;
 
 mod advance;
 
+mod comparison;
+
 mod companion;
 
+mod accuracy;
+
 mod passes;
+
+mod assessment;
 
 pub(crate) use adaptation::refined;
 pub(crate) use clock::Clock;
@@ -45,5 +51,5 @@ pub(crate) use control::Controller;
 pub(crate) use history::{AccuracyRecord, History, SpeciesHistory};
 pub(crate) use passes::solve_model;
 pub(crate) use provenance::{FieldDigest, MeshChoice, Provenance};
-pub use report::{NumberReport, Record, Report, SpeciesReport};
+pub use report::{Estimate, NumberReport, Record, Report, SpeciesReport};
 pub(crate) use state::{Companion, Run};

@@ -1,6 +1,5 @@
 //! The public report of a run's results.
 
-use crate::estimate::Estimate;
 use crate::measure::Errors;
 use crate::solve::{Seconds, Work};
 use crate::warning::Warning;
@@ -32,7 +31,7 @@ pub struct Report {
     pub notes: Vec<String>,
     /// The degree in space.
     pub order: usize,
-    /// The relative error that was asked for, if any.
+    /// The relative error that the mesh has adapted to. None on a uniform mesh.
     pub accuracy: Option<f64>,
     /// How often the run began. All else but the `seconds` belongs to the last pass.
     pub passes: usize,
@@ -58,6 +57,18 @@ pub struct Report {
     pub work: Work,
     /// Where the time went.
     pub seconds: Seconds,
+}
+
+/// A run's own estimate of its relative error, which needs no known solution.
+///
+/// The sum of the two parts comes from a companion run, and is what the accuracy bounds. How it divides is only a rough guide.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub struct Estimate {
+    /// The part that a lower h, or a higher order, would remove.
+    pub space: f64,
+    /// The part that shorter steps would remove.
+    pub time: f64,
 }
 
 /// One species' part of a [`Report`].
@@ -86,7 +97,7 @@ pub struct NumberReport {
     pub history: Vec<f64>,
     /// The largest error at the times of the history, if the number has a known solution.
     pub error: Option<f64>,
-    /// The estimate of the absolute error of the last value, if the run has an accuracy and estimates.
+    /// The estimate of the absolute error of the last value, unless the run makes no estimate.
     pub estimated_error: Option<f64>,
 }
 

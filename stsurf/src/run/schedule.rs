@@ -140,17 +140,24 @@ impl<'a> Schedule<'a> {
         (!is_resolved(1.0)).then(|| (0..BISECTIONS).fold([0.0, 1.0], bisect)[0])
     }
 
-    /// Whether one slab over this interval would resolve the data.
-    pub(super) fn is_resolved(
+    /// Whether the two slabs between these times may be taken as one, whose error then follows the order. They may not if
+    /// they meet at a switch or a frame, or if one is far shorter since it lies on the flank of a pulse.
+    pub(super) fn may_merge(
         &self,
-        interval: [f64; 2],
+        [start, middle, end]: [f64; 3],
         tolerance: f64,
         solution_bounds: &SolutionBounds,
     ) -> bool {
-        self.model.breakpoints_of_fields(interval, tolerance).is_empty()
-            && self
-                .search(interval, PI, solution_bounds)
-                .is_none_or(|search| search.unresolved_point(interval).is_none())
+        const ALIKE: f64 = 2.5;
+        let are_alike = (1.0 / ALIKE..ALIKE).contains(&((end - middle) / (middle - start)));
+        let is_smooth = |search: &Search| {
+            let around = self.window(search.reach, [0.5 * (start + middle), 0.5 * (middle + end)]);
+            !search.variation.functions(around).iter().any(|function| function.may_jump)
+        };
+        self.model.breakpoints_of_fields([start, end], tolerance).is_empty()
+            && self.search([start, end], PI, solution_bounds).is_none_or(|search| {
+                (are_alike && is_smooth(&search)) || search.unresolved_point([start, end]).is_none()
+            })
     }
 
     /// Whether a slab that is not split hides a pulse or a period of the data.

@@ -3,12 +3,14 @@
 use std::sync::Arc;
 use std::time::Instant;
 
-use super::adaptation::{mesh_control, refined, shortest_slab, targets};
+use super::adaptation::{
+    control_scales, mesh_control, narrow_data, refined, shortest_slab, targets,
+};
 use super::clock::Clock;
 use super::history::{History, MassBalance, NumberValues};
 use super::provenance::{MeshChoice, Provenance};
 use super::state::Run;
-use super::stationary::{check_balance, estimate_errors};
+use super::stationary::check_balance;
 use crate::adapt::{Marking, MeshControl, Scales, Targets, around_surface};
 use crate::diagnose::{
     SurfaceSnapshot, check_data, check_diffusion, check_linear_part, start_positive,
@@ -74,9 +76,9 @@ impl Run {
         let base = timed(&mut costs.seconds.geometry, || background(model, settings))?;
         let context = SlabContext { method: &method, mesh: &base, model, workspace: &workspace };
         let mut control = settings.accuracy.map(|accuracy| mesh_control(&method, model, accuracy));
-        let (Start { initial, surface }, adapted) = match &mut control {
+        let (Start { initial, surface }, targets) = match &mut control {
             Some(control) => Start::adapted(context, settings, &clock, control, &mut costs)
-                .map(|(start, scales, targets)| (start, Some((scales, targets))))?,
+                .map(|(start, targets)| (start, Some(targets)))?,
             None => (Start::new(context, sizes, clock.start, &mut costs)?, None),
         };
         let mut history =
@@ -99,11 +101,11 @@ impl Run {
         let mut run =
             Self::from_parts(provenance, method, clock, threads, workspace, initial.state, history);
         (run.level_set_state, run.base_mesh, run.mesh_control) = (level_set_state, base, control);
-        if let Some((scales, targets)) = adapted {
-            run.history.accuracy.scales = scales;
+        if let Some(targets) = targets {
+            run.history.accuracy.has_jumps = targets.has_jumps;
             run.limit_next_slab(&targets);
-            run.start_companion(whole_model);
         }
+        run.start_companion(whole_model);
         run.history.costs.seconds.total = started.elapsed().as_secs_f64();
         Ok(run)
     }
@@ -140,7 +142,7 @@ impl Start {
         clock: &Clock,
         control: &mut MeshControl,
         costs: &mut Costs,
-    ) -> Result<(Self, Scales, Targets)> {
+    ) -> Result<(Self, Targets)> {
         let SlabContext { method, mesh: base, model, .. } = context;
         let is_given = model.program.normal_velocity.is_none();
         let mut start = match Self::new(context, &[], clock.start, costs) {
@@ -156,7 +158,9 @@ impl Start {
             let (domains, model) = (Statistics::of_domains(method, state), &model.at_any_time());
             let marking = Marking::new(method, model, state, &domains);
             let scales = Scales::new(&domains[SURFACE], marking.geometric_error());
-            let mut targets = targets(&marking, model, settings, &scales, 0.0, 0.0);
+            let scales = control_scales(&model.program, settings, &scales, 0.0);
+            let mut targets =
+                targets(&marking, &model.program, settings.accuracy_in_space(), &scales, 0.0, 0.0);
             targets.lost_pieces =
                 state.surface().geometry.lost_pieces(model, &*state.discretization.mesh);
             control.limit(&mut targets, &**base, shortest_slab(step, clock.tolerance.is_some()));
@@ -185,7 +189,7 @@ impl Start {
                 last => {
                     control.has_reached_limit |= matches!(last, Some(Err(_)));
                     control.enter(&targets);
-                    return Ok((start, scales, targets));
+                    return Ok((start, targets));
                 }
             }
         }
@@ -235,11 +239,18 @@ fn start_history(method: &Method, settings: &Settings, initial: &InitialState) -
     history.estimates = ErrorEstimates::new(method, statistics, &are_positive, numbers, time);
     if is_stationary {
         check_data(model, &geometry.band, method.form.duration)?;
-        if settings.accuracy.is_none() && settings.estimates() {
-            history.estimates.compare(&estimate_errors(method, settings, initial, &domains)?);
-        } else if !settings.is_companion {
-            check_balance(method, initial, &domains, None)?;
+        if !settings.is_companion {
+            check_balance(method, initial, &domains)?;
         }
+    }
+    history.accuracy.scales = Scales::new(
+        statistics,
+        Marking::new(method, at_any_time, state, &domains).geometric_error(),
+    );
+    if settings.accuracy.is_none() && settings.estimates() {
+        let (of_data, has_jumps) = narrow_data(at_any_time, state);
+        history.warn(of_data);
+        history.accuracy.has_jumps = has_jumps;
     }
     let of_shape = history
         .watch

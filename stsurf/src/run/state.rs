@@ -8,7 +8,7 @@ use super::history::History;
 use super::provenance::Provenance;
 use super::report::Report;
 use crate::adapt::MeshControl;
-use crate::estimate::Resolution;
+
 use crate::linear::System;
 use crate::measure::{ClosestPointLocator, ElementLocator, Site, Statistics};
 use crate::mesh::Background;
@@ -236,19 +236,19 @@ impl Run {
     }
 
     pub(crate) fn report_on(&self, species: usize) -> Report {
-        let resolution = Resolution {
-            h: self.h(),
-            degrees: self.method.degrees,
-            tolerance: self.clock.tolerance,
-            is_judged_locally: self.mesh_control.is_none() && self.provenance.settings.estimates(),
-        };
-        let mut report = self.history.report(self.program(), species, resolution, self.clock.step);
-        self.add_accuracy(&mut report);
+        let mut report = self.history.report(
+            self.program(),
+            species,
+            self.method.degrees.space,
+            self.h(),
+            self.clock.step,
+        );
+        report.notes.clone_from(&self.provenance.notes);
+        self.assess(&mut report);
         report.warnings.splice(..0, self.provenance.warnings.iter().cloned());
         if self.program().is_stationary {
             report.warnings.iter_mut().for_each(Warning::drop_time);
         }
-        report.notes.clone_from(&self.provenance.notes);
         report
     }
 }

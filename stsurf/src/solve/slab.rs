@@ -8,7 +8,7 @@ use super::equations::{Equations, Start, linear_right_side};
 use super::setup::Setup;
 use super::workspace::Workspace;
 use crate::adapt::Transferred;
-use crate::assembly::{Imbalance, LinearPart, Transport, measure_numbers, with_given_numbers};
+use crate::assembly::{Imbalance, LinearPart, measure_numbers, with_given_numbers};
 use crate::diagnose::check_data;
 use crate::error::{Error, Result};
 use crate::estimate::GeometricError;
@@ -107,14 +107,13 @@ pub(crate) struct Solved {
     /// The L² norms, split like `jump`, of the estimated coefficient of the first Legendre polynomial in time
     /// that the slab lacks.
     pub(crate) next_legendre: [f64; 2],
-    /// The L² norm of the part of the jump that a change of mesh has caused.
-    pub(crate) transfer_error: f64,
+
     /// The mass that f and the reaction have added.
     pub(crate) supplied: f64,
     /// The mass that vanished with a piece of the domain.
     pub(crate) lost: f64,
     /// Mean diffusion, speed and reaction rate of the linear terms, over the elements.
-    pub(crate) transport: Transport,
+    pub(crate) diffusion: f64,
     pub(crate) is_capped: bool,
 }
 
@@ -211,10 +210,9 @@ impl<'a> Slab<'a> {
             dying,
             predicted_motion,
         } = self;
-        let Transferred { state, missing_loads, errors: transfer_errors } =
-            timed(&mut costs.seconds.assembly, || {
-                Transferred::new(setup.method, before, &setup.discretization)
-            })?;
+        let Transferred { state, missing_loads } = timed(&mut costs.seconds.assembly, || {
+            Transferred::new(setup.method, before, &setup.discretization)
+        })?;
         let State { values: previous, legendre_coefficients: last_trends, .. } = state;
         let (method, step_ratio) = (setup.method, setup.band().duration() / last_duration);
         // The highest Legendre coefficient is a slope only at degree 1.
@@ -279,7 +277,7 @@ impl<'a> Slab<'a> {
                 species[index] = Solved {
                     jump: timed(&mut costs.seconds.errors, || norms(jump)),
                     next_legendre: next_legendre.unwrap_or_default(),
-                    transfer_error: transfer_errors[index],
+
                     supplied: linear_part[SURFACE].load(index).iter().chain(in_volume).sum::<f64>()
                         + nonlinear_load.iter().sum::<f64>(),
                     lost: mass_on(dying, method, || {
@@ -288,7 +286,8 @@ impl<'a> Slab<'a> {
                             nonlinear_load,
                         ]
                     }),
-                    transport: Transport::mean(transports),
+                    diffusion: transports.iter().map(|transport| transport.diffusion).sum::<f64>()
+                        / transports.len() as f64,
                     is_capped: setup.model.program.species[index].evolves
                         && transports.iter().any(|transport| {
                             transport.diffusion > 0.5 * setup.forms[domain].most_diffusion
@@ -319,18 +318,6 @@ impl<'a> Slab<'a> {
             corrections,
             imbalance,
         })
-    }
-}
-
-impl Candidate<'_> {
-    /// The change of each species from the bottom of the slab to the top.
-    pub(crate) fn change(&self) -> State {
-        let of_species = |solved: &Solved| {
-            let [bottom, top] = [End::Bottom, End::Top]
-                .map(|end| self.setup.method.values_at(end, &solved.coefficients));
-            top.iter().zip(bottom).map(|(top, bottom)| top - bottom).collect()
-        };
-        self.setup.state(self.species.iter().map(of_species).collect(), Vec::new())
     }
 }
 

@@ -23,7 +23,7 @@ const MAX_LEVELS: usize = 16;
 /// The tolerance is not refined below this. Finer levels then halve only their regular steps.
 const MIN_TOLERANCE: f64 = 1e-10;
 
-/// Solves `levels` times, starting from the settings and halving h and Δt each time. Where steps
+/// Solves `levels` times on uniform meshes, starting from the settings and halving h and Δt each time. Where steps
 /// are chosen by the error, the tolerance falls so that they are halved too.
 ///
 /// # Errors
@@ -55,7 +55,7 @@ pub fn study_grid<P: Problem>(problem: P, settings: &Settings, levels: usize) ->
 }
 
 /// Errors under refinement. Without a known solution it has the differences between its levels,
-/// and the mass error. `Display` prints it as a table.
+/// and the mass error. `Display` prints it as a table, with the last value of each number.
 #[derive(Clone, Debug)]
 pub struct Study {
     /// The degree that sets the expected orders.
@@ -121,7 +121,10 @@ impl Study {
                 .runs
                 .first()
                 .map(|first| refined(settings, &first.report, tolerance, halvings));
-            let mut run = Run::new(model, finer.as_ref().unwrap_or(settings))?;
+            let mut run = Run::new(
+                model,
+                &Settings { keeps_mesh: true, ..finer.unwrap_or(settings.clone()) },
+            )?;
             finish(self, &mut run)?;
             tolerance = tolerance.or(run.clock().tolerance);
             let report = run.report();

@@ -23,12 +23,14 @@ pub(crate) fn fraction(value: f64) -> String {
 impl Study {
     /// One row for each run. After each error come its orders against the run that is one level
     /// coarser in space (`eoc_s`), in time (`eoc_t`) and in both (`eoc_qs`), where there is one.
+    /// The last columns have the value of each number at the end.
     pub fn to_csv(&self) -> String {
         let mut headings = ["h", "dt", "mean_unknowns", "seconds"].map(str::to_owned).to_vec();
         for Measure { key, .. } in self.measures() {
             headings.push(key.to_string());
             headings.extend(ORDERS.map(|(name, _)| format!("{key}_{name}")));
         }
+        headings.extend(self.number_names().map(|name| format!("number_{name}")));
         let row = |level @ Level { halvings, report, .. }: &Level| {
             let mut cells = vec![
                 report.h.to_string(),
@@ -43,9 +45,42 @@ impl Study {
                     orders.map(|order| order.map_or(String::new(), |order| format!("{order:.4}"))),
                 );
             }
+            cells.extend(
+                report.numbers.iter().map(|number| number.history[report.slabs].to_string()),
+            );
             cells
         };
         crate::files::csv_text([headings].into_iter().chain(self.runs.iter().map(row)))
+    }
+
+    fn number_names(&self) -> impl Iterator<Item = &str> {
+        self.reports().take(1).flat_map(|report| &report.numbers).map(|number| number.name)
+    }
+
+    /// The last value of a number on the diagonal, and the order at which its last two changes have fallen.
+    fn number(&self, index: usize, level: usize) -> [String; 2] {
+        let value = |coarser: usize| {
+            let Level { report, .. } = self.level([level.checked_sub(coarser)?; 2])?;
+            Some(report.numbers[index].history[report.slabs])
+        };
+        let order = || {
+            Some(((value(2)? - value(1)?) / (value(1)? - value(0)?)).abs().log2())
+                .filter(|order| order.is_finite())
+        };
+        [value(0).map(|value| format!("{value:.8e}")), order().map(|order| format!("{order:.2}"))]
+            .map(|cell| cell.unwrap_or("-".to_owned()))
+    }
+
+    fn write_numbers(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "\n\n{:>9}", "h")?;
+        self.number_names().try_for_each(|name| write!(f, " {name:>15} order"))?;
+        for (level, Level { report, .. }) in self.diagonal().enumerate() {
+            write!(f, "\n{:>9}", fraction(report.h))?;
+            for [value, order] in (0..report.numbers.len()).map(|index| self.number(index, level)) {
+                write!(f, " {value:>15} {order:>5}")?;
+            }
+        }
+        Ok(())
     }
 
     fn error(&self, measure: &Measure, halvings: [usize; 2]) -> Option<f64> {
@@ -127,13 +162,14 @@ impl Study {
 
 impl fmt::Display for Study {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        if !self.is_grid {
-            return self.write_diagonal(f);
+        if self.is_grid {
+            for (number, measure) in self.measures().iter().enumerate() {
+                f.write_str(if number == 0 { "" } else { "\n\n" })?;
+                self.write_grid(f, measure)?;
+            }
+        } else {
+            self.write_diagonal(f)?;
         }
-        for (number, measure) in self.measures().iter().enumerate() {
-            f.write_str(if number == 0 { "" } else { "\n\n" })?;
-            self.write_grid(f, measure)?;
-        }
-        Ok(())
+        if self.number_names().next().is_some() { self.write_numbers(f) } else { Ok(()) }
     }
 }

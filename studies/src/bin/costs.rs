@@ -133,7 +133,7 @@ fn many_samples() -> Result {
 }
 
 fn long_pattern() -> Result {
-    let report = stsurf::solve(Spots::default(), &Settings::default())?;
+    let report = stsurf::solve(Spots::default(), &Settings::default().h(1.0 / 32.0))?;
     let lengths: Vec<f64> =
         report.history.windows(2).map(|pair| pair[1].time - pair[0].time).collect();
     let forming = report.history.iter().position(|record| record.max > 1.5).unwrap_or(0);

@@ -56,8 +56,11 @@ fn the_diffusion_constant_is_found_on_a_ball_in_unequal_voxels() {
     let shape = read("npy", stack, &ShapeSettings::default().axes("zyx").spacing(&[0.5, 0.2, 0.2]))
         .unwrap();
     let problem = Bleached { level: shape.field(), mu: 0.3 };
-    let report =
-        solve(problem, &Settings::default().order(2).h(0.8).dt(4.0).tolerance(0.01)).unwrap();
+    let report = solve(
+        problem,
+        &Settings::default().order(2).h(0.6).dt(4.0).tolerance(0.01).estimate(false),
+    )
+    .unwrap();
     assert_near(report.history[0].area, 100.0 * PI, 0.01);
     let curve =
         || report.history.iter().zip(&report.numbers[0].history).filter(|step| step.0.time >= 2.0);

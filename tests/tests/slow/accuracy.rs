@@ -183,10 +183,7 @@ fn a_resonance_is_approached_and_then_named() {
     for accuracy in [1e-2, 1e-4] {
         assert_close(end(&reached::<Driven>(accuracy)).max, 10.0, accuracy.max(1e-3));
     }
-    assert!(matches!(
-        stsurf::solve(Driven { k: 16.0 }, &asking(0.01)),
-        Err(Error::Resonance { .. })
-    ));
+    assert!(matches!(stsurf::solve(Driven { k: 16.0 }, &asking(0.01)), Err(Error::Resonance)));
 }
 
 #[test]

@@ -56,7 +56,7 @@ fn a_square_and_a_cube_grow_over_the_vertices() {
     // Γ_h cuts the edges off, and so lacks 1% of the first square and 5% of the first cube.
     for (report, mean, tolerance) in [
         (solved::<Square>(&Settings::default()), 0.5, 0.01),
-        (solved::<Cube>(&Settings::default()), 0.25, 0.05),
+        (solved::<Cube>(&Settings::default().h(1.0 / 12.0).estimate(false)), 0.25, 0.05),
     ] {
         assert_kept(&report);
         assert_close(end(&report).mass / end(&report).area, mean, tolerance);
@@ -116,7 +116,7 @@ fn vertices_on_the_surface_change_nothing() {
         let norm = f64::from(case % 3);
         let radius =
             if is_curve { 0.5 + h * f64::from(random.i32(2..8)) } else { 0.75 - growth.min(0.0) };
-        let settings = method(order, cells, steps as u32);
+        let settings = method(order, cells, steps as u32).estimate(false);
         let [on, inside, outside] = [0.0, -1e-7, 1e-7].map(|shift| {
             let radius = radius + shift;
             match is_curve {
@@ -162,7 +162,8 @@ fn an_edge_that_just_reaches_the_vertices_stays_stable() {
     }
     for order in 1..=2 {
         let [near, nearer] = [1e-7, 1e-9].map(|shift| {
-            end(&stsurf::solve(Cube { radius: 0.75 + shift }, &method(order, 4, 2)).unwrap())
+            let settings = method(order, 4, 2).estimate(false);
+            end(&stsurf::solve(Cube { radius: 0.75 + shift }, &settings).unwrap())
         });
         // Γ_h gains its edges in an instant, so u oscillates there. But it stays within its first size, however short that instant is.
         assert!(near.min > -1.0 && near.max < 1.0, "{near:?}");

@@ -127,7 +127,7 @@ fn a_fill_value_that_moves_hides_no_flash() {
 fn a_period_that_divides_the_step_is_not_aliased() {
     ring!(Cosine to 128: reaction = (1 - cos(2*π*t))*u/128; u0 = 1;);
     ring!(Fourth to 128: reaction = sin(π*t)^4*8/3*u/128; u0 = 1;);
-    ring!(Clipped to 1000: reaction = -π*max(sin(2*π*t), 0)*u/1000; u0 = 1;);
+    ring!(Clipped to 256: reaction = -π*max(sin(2*π*t), 0)*u/256; u0 = 1;);
     assert_close(mean(Cosine {}), E, 3e-3);
     assert_close(mean(Fourth {}), E, 3e-3);
     assert_close(mean(Clipped {}), 1.0 / E, 3e-3);
@@ -213,7 +213,10 @@ fn a_very_fast_exchange_finds_its_balance() {
     ring!(Binding to 1: param k = 1; let binding = k*(c*(1 - a) - a/10); species a { reaction = binding; u0 = 0; } species c in φ < 0 { outflow = binding; u0 = 1 + x; });
     for k in [1e8, 1e10, 1e12] {
         // The root of c(1 − a) = a/10 with the total c/4 + a = 1/4.
-        assert_close(mean(Binding { k }), 0.24202, 1e-3);
+        let report =
+            stsurf::solve(Binding { k }, &Settings::default().accuracy(0.1).h(0.125)).unwrap();
+        assert_eq!(report.warnings, []);
+        assert_close(end(&report).mass / end(&report).area, 0.24202, 1e-3);
     }
 }
 

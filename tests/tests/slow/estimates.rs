@@ -1,9 +1,13 @@
 //! The estimate against the true error. With `--nocapture` this prints the table of `docs/validation.md`.
 
+#[path = "../../../studies/src/bin/sweep/outcome.rs"]
+mod outcome;
+
+use outcome::{Outcome, outcome};
 use stsurf::prelude::*;
 use stsurf_tests::*;
 
-plane!(Cooling: φ = |(x, y)| - 0.5; u = x*y*exp(-16*t); f = 0;);
+plane!(Cooling: φ = |(x, y)| - 0.5; u = x*y*exp(-4*t); μ = 1/4; f = 0;);
 plane!(Spinning: φ = |(x, y)| - 0.6; w = 20*(-y, x); μ = 0; u = cos(3*(atan2(y, x) - 20*t)); f = 0;);
 plane!(Flower: φ = |(x, y)| - 0.6 - 0.1*cos(5*atan2(y, x) + 2*t); u = 1 + x*exp(-t););
 plane!(Stiff: φ = |(x - t/4, y)| - 0.5; reaction = -1e4*u^3; u = 2 + sin(3*x + 10*t););
@@ -26,26 +30,12 @@ stsurf::problem! {
     verify none;
 }
 
-/// Of the first species.
-fn check<P: Problem>(name: &str, settings: Settings) {
-    let mut simulation = Simulation::new(P::default(), &settings).unwrap();
-    let norm = |simulation: &Simulation<P>| simulation.integrate(|at| at.u * at.u).sqrt();
-    let mut size = norm(&simulation);
-    while !simulation.is_finished() {
-        simulation.step().unwrap();
-        size = size.max(norm(&simulation));
-    }
-    let report = simulation.report();
-    let (estimate, error) =
-        (report.species[0].estimated_error, report.species[0].errors.unwrap().linf_l2 / size);
-    let ratio = (estimate.space + estimate.time) / error;
-    println!(
-        "| {name} | {error:.1e} | {:.1e} | {:.1e} | {ratio:.1} |",
-        estimate.space, estimate.time
-    );
+pub(crate) fn check<P: Problem>(name: &str, settings: Settings) {
+    let Outcome { error, report, ratio } = outcome(&P::default(), &settings, 0.01).unwrap();
+    println!("| {name} | {error:.1e} | {ratio:.1} |");
     assert!((1.0 / 3.0..10.0).contains(&ratio), "{name}");
     assert!(
-        if report.warnings.is_empty() { error < 0.05 } else { error > 0.005 },
+        if report.warnings.is_empty() { error < 0.02 } else { error > 0.0025 },
         "{name}: {:?}",
         report.warnings
     );
@@ -55,31 +45,28 @@ fn check<P: Problem>(name: &str, settings: Settings) {
 fn on_curves_the_estimate_is_near_the_error() {
     let usual = Settings::default;
     check::<MovingCircle>("the paper's circle", usual());
-    check::<MovingCircle>("the same, `--order 3`", usual().order(3));
+    check::<MovingCircle>("the same, `--h 1/32`", usual().h(1.0 / 32.0));
     check::<MovingCircle>("the same, `--order 5 --h 1/16`", usual().order(5).h(1.0 / 16.0));
     check::<MovingCircle>("the same, `--order 2 --dt 1/8`", usual().order(2).dt(0.125));
-    check::<MovingCircle>(
-        "the same, `--order 2 --no-conservative`",
-        usual().order(2).conservative(false),
-    );
+    check::<MovingCircle>("the same, `--no-conservative`", usual().conservative(false));
     check::<MovingCircle>("the same, `--paper`", usual().paper(true));
     check::<Cooling>("a mode that decays", usual());
     check::<Cooling>("the same, `--order 2 --dt 1/4`", usual().order(2).dt(0.25));
     check::<Spinning>("three turns with μ = 0", usual());
-    check::<Flower>("a flower that turns, `--order 2`", usual().order(2));
+    check::<Flower>("a flower that turns", usual());
     check::<Stiff>("a stiff cubic reaction", usual());
     check::<Logistic>("logistic growth", usual());
     check::<Diffusive>("μ = 100 on an ellipse", usual());
     check::<Front>("a steep front", usual());
     check::<Bistable>("a front that reactions drive", usual());
-    check::<Archived>("two species, `--order 2`", usual().order(2));
+    check::<Archived>("two species", usual());
 }
 
 #[test]
 fn on_surfaces_the_estimate_is_near_the_error() {
     let usual = Settings::default;
-    check::<TwistingTorus>("the paper's torus", usual());
-    check::<TwistingTorus>("the same, `--order 2 --end 1/2`", usual().order(2).end(0.5));
-    check::<Swelling>("a sphere that swells", usual());
+    check::<TwistingTorus>("the paper's torus, `--end 1/4`", usual().end(0.25));
+    check::<TwistingTorus>("the same, `--h 1/12 --end 1`", usual().h(1.0 / 12.0).end(1.0));
+    check::<Swelling>("a sphere that swells, `--h 1/8`", usual().h(0.125));
     check::<Swelling>("the same, `--order 3 --h 1/4 --dt 1/4`", method(3, 4, 4));
 }

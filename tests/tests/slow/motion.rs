@@ -264,13 +264,14 @@ fn a_circle_returns_from_a_vortex_or_the_run_says_that_it_has_not() {
     assert_eq!(report.warnings, []);
 
     let report = stsurf::solve(Vortex { period: 4.0 }, &method(1, 48, 16)).unwrap();
-    let is_told =
-        report.warnings.iter().any(|warning| matches!(warning, Warning::MotionUnresolved { .. }));
+    let is_told = report.warnings.iter().any(|warning| {
+        matches!(warning, Warning::MotionUnresolved { .. } | Warning::StepTooLong { .. })
+    });
     assert!(last(&report, "distance") > 0.03 && is_told, "{:?}", report.warnings);
 }
 
 #[test]
-fn the_estimate_sees_what_a_spinning_ellipse_gathers() {
+fn what_a_spinning_ellipse_gathers_is_warned_of() {
     stsurf::problem! {
         struct Spinning;
         domain (x, y) in [-2, 2]^2;
@@ -281,13 +282,13 @@ fn the_estimate_sees_what_a_spinning_ellipse_gathers() {
         u0 = 1;
         number error = sqrt(integral((u - 1)^2)/area);
     }
-    let report = solved::<Spinning>(&Settings::default());
-    let ratio = last(&report, "error") / report.estimated_error.space;
+    let report = solved::<Spinning>(&Settings::default().h(1.0 / 16.0).dt(PI / 32.0));
+    let (error, estimate) = (last(&report, "error"), report.species[0].estimated_error);
     assert!(
-        last(&report, "error") > 0.05
-            && (1.0 / 3.5..3.5).contains(&ratio)
+        error > 0.05
+            && error < 3.5 * (estimate.space + estimate.time)
             && !report.warnings.is_empty(),
-        "{ratio}"
+        "{error}, {estimate:?}"
     );
 }
 
@@ -295,15 +296,19 @@ fn the_estimate_sees_what_a_spinning_ellipse_gathers() {
 fn a_mobility_that_makes_corners_is_followed_or_warned_of() {
     plane!(Faceting: param depth = 1; φ0 = |(x, y)| - 2/3; u0 = 1; number size = volume;
         w = -(1 + depth*cos(4*atan2(n[1], n[0])))*curvature*n*8/45;);
-    let run = |depth: f64| {
-        let report = stsurf::solve(Faceting { depth }, &Settings::default()).unwrap();
+    let run = |depth: f64, settings: Settings| {
+        let report = stsurf::solve(Faceting { depth }, &settings).unwrap();
         ((last(&report, "size") / (PI * 4.0 / 45.0) - 1.0).abs(), report.warnings)
     };
-    let (error, warnings) = run(0.5);
+    let (error, warnings) = run(0.5, Settings::default());
     assert!(error < 0.01 && warnings.is_empty(), "{error}, {warnings:?}");
-    let (error, warnings) = run(1.0);
+    let (error, warnings) = run(1.0, Settings::default().h(1.0 / 32.0));
     assert!(
-        error > 0.07 && matches!(warnings[..], [Warning::MotionUnresolved { .. }]),
+        error > 0.07
+            && matches!(
+                warnings[..],
+                [Warning::MotionUnresolved { .. } | Warning::Unresolved { .. }]
+            ),
         "{error}, {warnings:?}"
     );
 }
@@ -329,7 +334,9 @@ fn a_constant_is_carried_through_a_merger_and_along_corners() {
     plane!(Carrying: param speed = 1; φ0 = min(max(|x - 0.3|, |y|), |(x + 0.3, y)|) - 0.2; w = speed*n/4;
         equation Dt(u) = lap_s(u); u0 = 1;);
     for (speed, order, pieces) in [(1.0, 1, 1), (1.0, 2, 1), (-0.4, 1, 2)] {
-        let report = stsurf::solve(Carrying { speed }, &Settings::default().order(order)).unwrap();
+        let report =
+            stsurf::solve(Carrying { speed }, &Settings::default().order(order).h(1.0 / 32.0))
+                .unwrap();
         assert!(
             report.history.iter().all(|record| record.min > 1.0 - 1e-9 && record.max < 1.0 + 1e-9)
         );

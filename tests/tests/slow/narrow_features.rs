@@ -1,5 +1,5 @@
 //! Features that fit between the times or the points which a run looks at, and fronts whose
-//! profile is right but whose speed is not. Each run must be right, or say that it is not.
+//! profile is right but whose speed is not. The default run must be right, and one on a uniform mesh must say that it is not.
 
 use std::f64::consts::PI;
 
@@ -29,8 +29,10 @@ fn quiet_mean<P: Problem>(problem: P, settings: &Settings) -> f64 {
 
 #[track_caller]
 fn h_to_try<P: Problem>(problem: P) -> f64 {
-    match stsurf::solve(problem, &Settings::default()).unwrap().warnings[..] {
-        [Warning::Unresolved { h_to_try, .. }, ..] => h_to_try,
+    match stsurf::solve(problem, &Settings::default().h(1.0 / 32.0)).unwrap().warnings[..] {
+        [Warning::Unresolved { h_to_try, .. } | Warning::NarrowData { h_to_try, .. }, ..] => {
+            h_to_try
+        }
         ref others => panic!("{others:?}"),
     }
 }
@@ -61,12 +63,15 @@ fn every_pulse_of_a_train_counts() {
 }
 
 #[test]
-fn a_source_that_is_nearly_a_point_is_reported() {
+fn a_source_that_is_nearly_a_point_is_found_or_reported() {
     circle!(Point, x y t: param b = 1; μ = 0.3;
         f = if t > 0.3 { exp(-|(x, y) - 0.7*(cos(0.4), sin(0.4))|^2/b^2)/b } else { 0 }; u0 = 0;);
     let h = h_to_try(Point { b: 0.002 });
     assert_close(quiet_mean(Point { b: 0.002 }, &Settings::default().h(h)), 0.5 / PI.sqrt(), 0.03);
-    assert_close(quiet_mean(Point { b: 0.02 }, &Settings::default()), 0.5 / PI.sqrt(), 0.005);
+    for b in [0.02, 0.002, 1e-5] {
+        assert_close(quiet_mean(Point { b }, &Settings::default()), 0.5 / PI.sqrt(), 0.005);
+    }
+    assert!(h_to_try(Point { b: 1e-5 }) <= h);
 
     stsurf::problem! {
         struct Sink;
@@ -77,13 +82,12 @@ fn a_source_that_is_nearly_a_point_is_reported() {
         u0 = 1;
         verify none;
     }
-    for cells in [11.0, 12.0, 13.0] {
-        let report = stsurf::solve(Sink {}, &Settings::default().h(1.0 / cells)).unwrap();
-        // The mean at h = 1/64.
-        let last = report.history[report.slabs];
-        let is_right = (last.mass / last.area / 0.886 - 1.0).abs() < 0.05;
-        assert!(is_right || matches!(report.warnings[..], [Warning::Unresolved { .. }, ..]));
-    }
+    let report = stsurf::solve(Sink {}, &Settings::default().h(1.0 / 6.0).end(0.1)).unwrap();
+    assert!(
+        matches!(report.warnings[..], [Warning::NarrowData { .. }, ..]),
+        "{:?}",
+        report.warnings
+    );
 }
 
 #[test]
@@ -107,20 +111,21 @@ fn the_tips_of_a_sheared_drop_are_reported() {
         u0 = 1;
         verify none;
     }
-    quiet_mean(Sheared {}, &Settings::default().h(h_to_try(Sheared {})));
+    assert!(h_to_try(Sheared {}) < 0.02);
+    quiet_mean(Sheared {}, &Settings::default());
 }
 
 /// The means at the end come from order 2 at h = 1/128.
 #[test]
-fn a_front_with_a_wrong_speed_is_reported() {
+fn a_front_has_its_speed_or_is_reported() {
     circle!(Bistable, x y t: μ = 0.02; reaction = 200*u*(1 - u)*(u - 0.3); u0 = (1 + tanh(10*(x - 0.5)))/2;);
     circle!(Fisher, x y t: μ = 0.005; reaction = 20*u*(1 - u); u0 = exp(-50*((x - 0.7)^2 + y^2)););
-    assert_close(
-        quiet_mean(Bistable {}, &Settings::default().h(h_to_try(Bistable {}))),
-        0.5203,
-        0.01,
-    );
-    assert_close(quiet_mean(Fisher {}, &Settings::default().h(h_to_try(Fisher {}))), 0.3949, 0.01);
+    for settings in [Settings::default(), Settings::default().h(h_to_try(Bistable {}))] {
+        assert_close(quiet_mean(Bistable {}, &settings), 0.5203, 0.01);
+    }
+    for settings in [Settings::default(), Settings::default().h(h_to_try(Fisher {}))] {
+        assert_close(quiet_mean(Fisher {}, &settings), 0.3949, 0.01);
+    }
 }
 
 #[test]

@@ -63,7 +63,7 @@ fn conservative_mode_keeps_its_errors_on_the_circle() {
 #[test]
 fn conservative_mode_keeps_the_mass_to_rounding() {
     fn check<P: Problem>(settings: Settings) {
-        let report = solved::<P>(&settings.conservative(true));
+        let report = solved::<P>(&settings.conservative(true).estimate(false));
         let drift = report.mass_error / report.history[0].mass;
         assert!(drift < 1e-11, "{drift:e} for {:?}", P::default());
     }

@@ -74,8 +74,10 @@ fn check<P: Problem>(case: &str, row_count: usize) {
     let rows = lines.map(|cells| header.iter().copied().zip(cells).collect::<Row>());
     let rows: Vec<_> = rows.filter(|row| row["case"] == case).collect();
     assert_eq!(rows.len(), row_count);
-    let failures: Vec<_> =
-        rows.iter().flat_map(|row| compare(row, &solved::<P>(&settings(row)))).collect();
+    let failures: Vec<_> = rows
+        .iter()
+        .flat_map(|row| compare(row, &solved::<P>(&settings(row).estimate(false))))
+        .collect();
     assert!(failures.is_empty(), "{failures:#?}");
 }
 

@@ -168,14 +168,21 @@ fn a_study_without_a_solution_compares_its_levels() {
         μ = 0.1;
         reaction = 5*u*(1 - u);
         u0 = 0.3 + x*y;
+        number length = area;
     }
     for order in [1, 2] {
-        let csv = stsurf::study(Unknown {}, &Settings::default().order(order).h(0.125), 4)
-            .unwrap()
-            .to_csv();
+        let study =
+            stsurf::study(Unknown {}, &Settings::default().order(order).h(0.125), 4).unwrap();
+        let (csv, text) = (study.to_csv(), study.to_string());
         let rows: Vec<Vec<&str>> = csv.lines().map(|line| line.split(',').collect()).collect();
         let column = rows[0].iter().position(|key| *key == "difference_eoc_qs").unwrap();
         let measured: f64 = rows[3][column].parse().unwrap();
         assert!((measured - (order + 1) as f64).abs() < 0.4 && rows[4][column].is_empty(), "{csv}");
+        assert_eq!(rows[0].last(), Some(&"number_length"));
+        assert_close(rows[4][rows[0].len() - 1].parse().unwrap(), 1.1 * std::f64::consts::PI, 1e-4);
+        assert!(
+            text.contains("length order") && text.lines().last().unwrap().contains("3.455"),
+            "{text}"
+        );
     }
 }

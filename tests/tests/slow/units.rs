@@ -131,6 +131,7 @@ fn assert_unit_free<P: Problem>(
     let seeded = (0..rounds).map(|_| [(); 4].map(|()| 10_f64.powf(18.0 * random.f64() - 9.0)));
     for units in seeded.chain([[1e-9, 1e9, 1e9, 1e-9]]) {
         let found = outcome(units);
+
         let agree = found.0.iter().zip(&expected).all(|(a, b)| (a - b).abs() <= 1e-6 * b.abs());
         assert!(
             agree && found.1 == counts,

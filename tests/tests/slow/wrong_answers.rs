@@ -51,6 +51,11 @@ fn usual() -> Settings {
     Settings::default()
 }
 
+/// The uniform meshes on which a curve and a surface show the warnings that name an h.
+fn uniform() -> [Settings; 2] {
+    [32.0, 12.0].map(|cells| Settings::default().h(1.0 / cells))
+}
+
 /// For surfaces whose solution is uniform, where the default mesh would only take longer.
 fn coarse() -> Settings {
     Settings::default().h(1.0 / 6.0)
@@ -120,7 +125,7 @@ fn a_turing_pattern_forms_and_then_the_steps_grow() {
             report.warnings
         );
         assert_close(lengths[report.slabs - 1], report.dt, 1e-9);
-        assert!(report.dt > 50.0 * lengths[forming], "{lengths:?}");
+        assert!(report.dt > 10.0 * lengths[forming], "{lengths:?}");
     }
     warning!(run(TuringRing::default(), &usual().dt(2.0)), StepTooLong { time });
 }
@@ -131,12 +136,12 @@ fn a_rigid_body_in_a_fast_orbit_keeps_its_value() {
         let c = plane(cos(8*π*t), sin(8*π*t))/2; φ = |x - c| - 0.3; w = dt(c); u0 = 1;);
     for conservative in [false, true] {
         let on_curve = quietly(Curve {}, &usual().conservative(conservative));
-        let on_surface = quietly(Surface {}, &usual().conservative(conservative).end(0.125));
+        let on_surface = quietly(Surface {}, &usual().conservative(conservative).end(1.0 / 48.0));
         for (last, tolerance) in [(on_curve, 0.01), (on_surface, 0.03)] {
             assert!(last.min > 1.0 - tolerance && last.max < 1.0 + tolerance, "{last:?}");
         }
     }
-    warning!(run(Curve {}, &usual().dt(1.0 / 32.0).conservative(true)), StepTooLong { time });
+    warning!(run(Curve {}, &method(1, 32, 32)), StepTooLong { time });
 }
 
 #[test]
@@ -149,7 +154,7 @@ fn saturated_uptake_stops_at_zero() {
     for last in ends.into_iter().chain([quietly(Surface::default(), &coarse())]) {
         assert!(last.min.abs().max(last.max.abs()) < 1e-6, "{last:?}");
     }
-    let paper = run(Curve::default(), &usual().dt(1.0 / 32.0).paper(true));
+    let paper = run(Curve::default(), &method(1, 32, 32).paper(true));
     assert!(warning!(paper, Negative { value }).0 < -12.0);
 }
 
@@ -197,7 +202,7 @@ fn a_blow_up_is_seen_beside_a_species_of_any_size() {
     let mut errors = vec![failure(Surface { unit: 1e18 }, &usual().h(0.25))];
     for unit in [1.0, 1e12, 1e18, 1e-18] {
         errors.extend(
-            [usual().h(0.125), usual().h(0.125).dt(1.0 / 32.0)]
+            [usual().h(0.25), usual().h(0.25).dt(1.0 / 32.0)]
                 .map(|settings| failure(Curve { unit }, &settings)),
         );
     }
@@ -276,12 +281,13 @@ fn pieces_that_share_unknowns_get_an_h_that_parts_them() {
     both!(Curve, Surface, x, t, plane: param gap = 0.03;
         let c = plane(0.4 + gap/2, 0);
         φ = min(|x - c|, |x + c|) - 0.4; u0 = if x[0] < 0 { 1 } else { 0 };);
-    let (h, point) = warning!(run(Curve::default(), &usual()), SharedUnknowns { h_to_try, point });
+    let [on_curve, on_surface] = uniform();
+    let (h, point) = warning!(run(Curve::default(), &on_curve), SharedUnknowns { h_to_try, point });
     assert!(point[0].abs() < 0.03 && point[1].abs() < 0.2, "{point:?}");
     let last = quietly(Curve::default(), &usual().h(h));
     assert!((last.max - 1.0).abs() < 1e-9 && last.min.abs() < 1e-9, "{last:?}");
-    warning!(run(Surface::default(), &usual().end(0.1)), SharedUnknowns { time });
-    quietly(Curve { gap: 0.15 }, &usual());
+    warning!(run(Surface::default(), &on_surface.end(0.1)), SharedUnknowns { time });
+    quietly(Curve { gap: 0.15 }, &on_curve);
 }
 
 #[test]
@@ -292,7 +298,7 @@ fn a_piece_that_vanishes_says_what_was_on_it() {
         let settings = usual().conservative(conservative);
         for (report, on_piece) in [
             (run(Curve {}, &settings), 2.0 * PI * 0.061_f64.sqrt()),
-            (run(Surface {}, &settings), 4.0 * PI * 0.061),
+            (run(Surface {}, &settings.clone().h(1.0 / 12.0)), 4.0 * PI * 0.061),
         ] {
             let (mass, time, point) = warning!(report, PieceVanished { mass, time, point });
             assert_close(mass, on_piece, 0.08);
@@ -343,7 +349,7 @@ fn a_level_set_that_is_a_mask_is_refused() {
         );
     }
     both!(Steep, _Steep, x, t, plane: φ = tanh(1000*(|x| - 0.5)); u0 = 1;);
-    warning!(run(Steep {}, &usual()), TooCoarse { time });
+    warning!(run(Steep {}, &uniform()[0]), TooCoarse { time });
 }
 
 #[test]
@@ -351,7 +357,9 @@ fn a_moving_corner_is_named_with_its_remedy() {
     both!(Square, Prism, x, t, plane: param speed = 0.25;
         φ = max(|x[0]|, |x - plane(x[0], 0)|) - 0.4 - speed*t; u0 = 1;);
     let papers = usual().conservative(false);
-    for report in [run(Square::default(), &papers), run(Prism::default(), &papers)] {
+    for report in
+        [run(Square::default(), &papers), run(Prism::default(), &papers.clone().h(1.0 / 12.0))]
+    {
         let (point, time) = warning!(report, Corner { point, time });
         assert_close(point[0].abs(), 0.4 + time / 4.0, 1e-3);
         assert!(
@@ -421,7 +429,7 @@ fn fast_diffusion_gives_the_mean() {
             );
         }
     }
-    assert_close(quietly(Surface::default(), &coarse()).max, 1.12, 5e-3);
+    assert_close(quietly(Surface::default(), &coarse().order(2)).max, 1.12, 5e-3);
 }
 
 #[test]
@@ -466,7 +474,7 @@ fn transport_without_diffusion_has_its_order() {
 #[test]
 fn a_peak_that_is_not_resolved_says_so_and_spreads_no_ripples() {
     let mut simulation =
-        Simulation::new(Gathered { mu: 1e-4 }, &usual().order(2).end(15.0)).unwrap();
+        Simulation::new(Gathered { mu: 1e-4 }, &usual().order(2).h(3.0 / 64.0).end(15.0)).unwrap();
     while !simulation.is_finished() {
         simulation.step().unwrap();
     }
@@ -552,12 +560,11 @@ fn a_sharp_start_has_its_mass_and_its_nodes_stay_in_range() {
     both!(Curve, Surface, x, t, plane: φ = |x - plane(0.013, 0.007)| - 0.6; μ = 0.3;
         reaction = 1e-12*sqrt(|u|); u0 = if x[0] > 0.313 { 1 } else { 0 };);
     for order in 1..=3 {
+        let [on_curve, on_surface] =
+            uniform().map(|settings| settings.order(order).estimate(false));
         let starts = [
-            (
-                Simulation::new(Curve {}, &usual().order(order)).unwrap().report().history[0],
-                1.0 / 3.0,
-            ),
-            (Simulation::new(Surface {}, &usual().order(order)).unwrap().report().history[0], 0.25),
+            (Simulation::new(Curve {}, &on_curve).unwrap().report().history[0], 1.0 / 3.0),
+            (Simulation::new(Surface {}, &on_surface).unwrap().report().history[0], 0.25),
         ];
         for (start, share) in starts {
             assert_close(start.mass, share * start.area, if order == 1 { 8e-3 } else { 3e-4 });

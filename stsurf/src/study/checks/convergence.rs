@@ -202,7 +202,8 @@ impl Round {
                     .order(order)
                     .h(plan.h / refinement)
                     .dt(plan.dt / refinement)
-                    .end(plan.end),
+                    .end(plan.end)
+                    .estimate(false),
             )?;
             let (Errors { linf_l2, energy, surface_energy }, area) =
                 (report.errors.unwrap_or(Errors::new(std::iter::empty())), report.history[0].area);

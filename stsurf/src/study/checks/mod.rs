@@ -64,7 +64,8 @@ fn with_initial_numbers(model: &Model, survey: &Survey) -> Result<Model, Error> 
     if model.program.numbers.count == 0 {
         return Ok(model.clone());
     }
-    let run = Run::new(model, &Settings::default().order(2).h(survey.h).errors(false))?;
+    let run =
+        Run::new(model, &Settings::default().order(2).h(survey.h).errors(false).estimate(false))?;
     Ok(model.with_numbers(&run.state().numbers))
 }
 

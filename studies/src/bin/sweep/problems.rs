@@ -21,7 +21,7 @@ macro_rules! driven {
             let long = dot(y, plane(cos(angle + pace*t), sin(angle + pace*t)));
             φ = sqrt(|y|^2 - oval*long^2) - radius*(1 + pulse*sin(beat*t));
             w = normal_velocity + tangential(spin*L/T*plane(y[1], -y[0]));
-            μ = diffusion*L^2/T;
+            let conductivity = diffusion*L^2/T;
             let across = dot(x, plane(cos(angle), sin(angle)));
             let wave = sin(k*across + frequency*t + x[$dimension - 1])*exp(-decay*t);
             let known = U*(offset + wave + front*tanh(steepness*(t - 0.47 + across/10)));
@@ -31,15 +31,63 @@ macro_rules! driven {
     };
 }
 
-driven!(LinearCurve, 2, |a, b| (a, b), reaction = -rate/T*u; u = known;);
-driven!(LinearSurface, 3, |a, b| (a, b, 0), reaction = -rate/T*u; u = known;);
-driven!(CubicCurve, 2, |a, b| (a, b), reaction = -rate/T*u^3/U^2; u = known;);
-driven!(CubicSurface, 3, |a, b| (a, b, 0), reaction = -rate/T*u^3/U^2; u = known;);
+driven!(LinearCurve, 2, |a, b| (a, b), μ = conductivity; reaction = -rate/T*u; u = known;);
+driven!(LinearSurface, 3, |a, b| (a, b, 0), μ = conductivity; reaction = -rate/T*u; u = known;);
+driven!(CubicCurve, 2, |a, b| (a, b), μ = conductivity; reaction = -rate/T*u^3/U^2; u = known;);
+driven!(CubicSurface, 3, |a, b| (a, b, 0), μ = conductivity; reaction = -rate/T*u^3/U^2; u = known;);
 driven!(PairOnCurve, 2, |a, b| (a, b),
     let binding = rate/T*(free*U - bound^2/U);
-    species bound { reaction = binding; u = known + 3*U; }
+    species bound { μ = conductivity; reaction = binding; u = known + 3*U; }
     species free { μ = 10*diffusion*L^2/T; reaction = -binding/U; u = (known/U + 3)^2; }
 );
+
+driven!(Exchange, 2, |a, b| (a, b),
+    let binding = rate*L/T*(free - bound/L);
+    species bound { μ = conductivity; reaction = binding; u = L*(known + 3*U); }
+    species free in φ < 0 { μ = (0.01 + diffusion)*L^2/T; outflow = binding; u = U*(2 + sin(k*across/3 + t)); }
+);
+driven!(FourthOrder, 2, |a, b| (a, b),
+    species c { equation Dt(c) + c*div_s(w) = (0.01 + diffusion)*L^2/T*lap_s(m) - rate/T*c; u = known; }
+    species m { equation m = c - (L/10)^2*lap_s(c); u = 2*known + U*x[0]; }
+);
+driven!(Pool, 2, |a, b| (a, b),
+    let binding = rate/T*(pool - u);
+    species u { μ = conductivity; reaction = binding; u = known + 3*U; }
+    number pool { equation dt(pool) = -integral(binding)/area; u = U*(2 + sin(beat*t)); }
+);
+
+stsurf::problem! {
+    /// An oval that its tension and its species move.
+    pub(crate) struct SelfMoving;
+    param L = 1; param T = 1; param U = 1;
+    domain (x, y) in [-L, L]^2;
+    time t in [0, T];
+    param swell = 0; param drift = 0; param oval = 0; param tension = 0; param push = 0;
+    param diffusion = 1; param k = 1;
+
+    let along = x - drift*L*(t/T - 1/2);
+    φ = sqrt((1 - oval*t/T)*along^2 + y^2) - 0.4*L*(1 + swell*t/T);
+    w = L/T*(push*u/U - tension*L*curvature)*n;
+    μ = diffusion*L^2/T;
+    u = U*(1 + sin(k*y/L + t/T));
+    verify none;
+}
+
+stsurf::problem! {
+    /// A steady exchange between a flower and its inside, with a wave and a front.
+    pub(crate) struct Stationary;
+    param L = 1; param U = 1;
+    domain (x, y) in [-L, L]^2;
+    param lobes = 0; param rate = 1; param exchange = 1; param k = 1; param angle = 0;
+    param front = 0; param steepness = 1;
+
+    φ = |(x, y)|/L - 0.6 - lobes*cos(5*atan2(y, x));
+    let across = (x*cos(angle) + y*sin(angle))/L;
+    let binding = exchange/L*(c - a/L);
+    species a { reaction = binding; u = L*U*sin(k*across + y/L); }
+    species c in φ < 0 { reaction = -rate/L^2*c; outflow = binding; u = U*(1 + x*y/L^2 + front*tanh(steepness*(across - 0.1))); }
+    verify none;
+}
 
 /// A circle or a sphere that drifts, swells and turns, with one mode that decays or grows freely.
 macro_rules! free {

@@ -1,0 +1,148 @@
+//! Compares a run with its companion, and judges by how much the companion's error exceeds that of the run.
+
+use super::adaptation::roughness;
+use super::history::AccuracyRecord;
+use super::state::{Companion, Run};
+use crate::adapt::Difference;
+use crate::estimate::stratified_sample;
+use crate::measure::{Statistics, differences};
+use crate::model::Model;
+use crate::program::SURFACE;
+use crate::settings::Degrees;
+
+/// The companion's error over that of the run where data jump or the topology has changed, whatever the order.
+const RATIO_WITHOUT_ORDER: f64 = 3.0;
+/// The same for a surface that moves itself, which converges at the order 2.5 where its shape changes.
+const RATIO_OF_SELF_MOTION: f64 = 5.6;
+/// The least ratio on a uniform mesh. A layer that neither mesh resolves leaves both with nearly the same error.
+const RATIO_IF_UNRESOLVED: f64 = 1.25;
+/// The indicators of the two runs show the true ratio of their errors if they are this fraction of the difference.
+const NOTABLE_INDICATOR: f64 = 0.1;
+/// A species passes its order on to a quantity if its relative difference is at least this fraction of that one's.
+const NOTABLE_SOURCE: f64 = 0.01;
+/// The number of points at which the positions of Γ are compared.
+const POSITION_SAMPLES: usize = 256;
+
+impl Run {
+    /// If not, the companion has the next order on the same mesh.
+    pub(super) fn is_coarser(&self, companion: &Run) -> bool {
+        companion.method.degrees == self.method.degrees
+    }
+
+    /// Enters the differences at the present time. The last comparison was this `fraction` of a regular step ago.
+    pub(super) fn compare(&mut self, model: &Model, fraction: f64) {
+        let Some(Companion { run: companion, .. }) = &self.companion else { return };
+        let (domains, program, time) = (
+            Statistics::of_domains(&self.method, &self.state),
+            self.state.discretization.program.clone(),
+            self.state.time(),
+        );
+        let (surface, root) = (&domains[SURFACE], domains[SURFACE].area.sqrt());
+        let is_rough = roughness(&program, self.elapsed(time)) > 0.0 && !self.is_finished();
+        let least = if self.mesh_control.is_none() && !is_rough && self.is_coarser(companion) {
+            RATIO_IF_UNRESOLVED
+        } else {
+            2.0
+        };
+        // Where the solution is not smooth, the indicators fall by less than the order says, and so do the errors.
+        let divisor_for = |difference: f64, [coarse, fine]: [f64; 2]| {
+            let seen =
+                if coarse > NOTABLE_INDICATOR * difference { coarse / fine } else { f64::INFINITY };
+            self.error_ratio(companion).min(seen).max(least) - 1.0
+        };
+        // At the start a constraint holds derivatives of projected initial values, and has not yet acted on anything.
+        let is_start = self.slabs() == 0;
+        let is_unsettled = |species: usize| is_start && model.is_follower(species);
+        let relative = differences(&domains, &companion.state);
+        let norm = |species: usize| relative[species] * surface.species[species].size;
+        // A quantity inherits the errors of the species that it depends on, unless theirs are far smaller.
+        let inherited = |sources: &[usize], own: f64| {
+            let notable = sources.iter().filter(|&&species| {
+                relative[species] >= NOTABLE_SOURCE * own && !is_unsettled(species)
+            });
+            let indicators = |species: usize| {
+                [&**companion, self].map(|run| run.history.estimates.species[species].unresolved)
+            };
+            notable
+                .map(|&species| divisor_for(norm(species), indicators(species)))
+                .fold(self.error_ratio(companion) - 1.0, f64::min)
+        };
+        let of_species = |species: usize| Difference {
+            value: norm(species) / root,
+            divisor: inherited(&program.group_of(species).species, relative[species]),
+        };
+        let species: Vec<Difference> = (0..relative.len()).map(of_species).collect();
+        let position = program.normal_velocity.as_ref().map(|_| {
+            let value = distance(surface, companion);
+            Difference {
+                value,
+                divisor: divisor_for(
+                    value,
+                    [&**companion, self].map(|run| run.history.estimates.position.errors[0]),
+                ),
+            }
+        });
+        let of_all = inherited(
+            &Vec::from_iter(0..relative.len()),
+            relative.iter().copied().fold(0.0, f64::max),
+        );
+        let divisor = position.map_or(of_all, |position| position.divisor.min(of_all));
+        let numbers = self.numbers(self.slabs()).iter().zip(companion.numbers(companion.slabs()));
+        let mut scalars: Vec<_> = numbers
+            .map(|(number, other)| (*number, Difference { value: (number - other).abs(), divisor }))
+            .collect();
+        let radius = surface.radius(program.dimension, self.history.latest(0).pieces);
+        scalars.extend(position.map(|difference| (radius, difference)));
+
+        let AccuracyRecord { scales, comparison, .. } = &mut self.history.accuracy;
+        for (index, difference) in species.into_iter().enumerate() {
+            comparison.enter_species(
+                scales,
+                index,
+                difference,
+                surface.species[index].min > 0.0,
+                time,
+                !(is_rough || is_unsettled(index)),
+            );
+        }
+        for (index, (value, difference)) in scalars.into_iter().enumerate() {
+            comparison.enter_scalar(index, value, difference, time, fraction);
+        }
+    }
+
+    /// The largest ratio of the companion's error to that of the run that may be assumed. 2 leaves a difference undivided.
+    fn error_ratio(&self, companion: &Run) -> f64 {
+        let Degrees { space, time, geometry, geometry_time } = self.method.degrees;
+        let by_order = 2_f64.powi(space.min(2 * time).min(geometry).min(geometry_time) as i32 + 1);
+
+        match () {
+            () if !self.is_coarser(companion) => 2.0,
+            () if self.history.accuracy.has_jumps || self.history.watch.last_change.is_some() => {
+                RATIO_WITHOUT_ORDER
+            }
+            () if self.level_set_state.is_some() => by_order.min(RATIO_OF_SELF_MOTION),
+            () => {
+                // Errors at the top of a slab may fall at up to the order 2k + 1. The indicators are trusted halfway.
+                let [coarse, fine] = [companion, self].map(|run| {
+                    run.history.estimates.largest().iter().map(|peak| peak.value).sum::<f64>()
+                });
+                let highest = 2_f64.powi(2 * space.min(time) as i32 + 1);
+                (by_order * (coarse / fine).max(by_order).min(highest.max(by_order))).sqrt()
+            }
+        }
+    }
+}
+
+/// The root mean square of the distance from Γ_h to the companion's.
+fn distance(surface: &Statistics, companion: &Run) -> f64 {
+    let (mut squares, mut measure) = (0.0, 0.0);
+    for place in stratified_sample(surface.sample_points.len(), POSITION_SAMPLES, 0) {
+        let sample_point = &surface.sample_points[place];
+        let offset = companion
+            .sample(0, sample_point.x, f64::INFINITY)
+            .map_or(0.0, |site| (site.x - sample_point.x).length());
+        (squares, measure) =
+            (squares + sample_point.weight * offset * offset, measure + sample_point.weight);
+    }
+    (squares / measure).sqrt()
+}
