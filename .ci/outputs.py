@@ -174,7 +174,7 @@ def main() -> None:
         ("moving-circle", "--h=1/8 --dt=1/4", "u error w normal", 1e-12),
         ("moving-circle", "--h=1/8 --dt=1/4 --order=3", "u error w normal", (3 / 8 / 3) ** 2 / 4),
         ("merging-spheres", "--h=1/4 --dt=1/8", "u w normal", 1e-12),
-        ("crawling-cell", "--dt=1/20 --end=1/10", "u w normal curvature", 1e-12),
+        ("crawling-cell", "--h=1/16 --dt=1/20 --end=1/10", "u w normal curvature", 1e-12),
         ("turing-spots", "--h=1/4 --dt=1/50 --end=1/25", "u v w normal", 1e-12),
         (
             "twisting-torus",
