@@ -156,6 +156,10 @@ impl Run {
     fn advance(&mut self, step_plan: &StepPlan, observe: Observer) -> Result<()> {
         let (model, moves_itself) = (step_plan.model, self.level_set_state.is_some());
         self.history.warn(self.provenance.few_frames(model, self.state.time()));
+        // New parameters make the companion catch up, which all MPI ranks must do or none.
+        model.check_parameters()?;
+        let parameters = bytemuck::cast_slice(&model.parameters);
+        self.method.ranks.require_same(|| crc32fast::hash(parameters))?;
         self.change_parameters(model);
         let (method, workspace) = (self.method.clone(), self.workspace.clone());
         let (started, before) = (Instant::now(), self.history.costs.seconds.total);
