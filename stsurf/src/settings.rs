@@ -145,7 +145,7 @@ pub(crate) struct EarlierPass {
     pub(crate) parted: Option<f64>,
     /// The factor on the thresholds of the pass that followed it.
     pub(crate) factor: f64,
-    /// A further factor on those in space, if it never came near them.
+    /// A further factor on the thresholds in space, if no element of this pass came near them.
     pub(crate) slack: f64,
 }
 

@@ -12,7 +12,8 @@ use crate::settings::Degrees;
 
 /// The companion's error over that of the run where data jump or the topology has changed, whatever the order.
 const RATIO_WITHOUT_ORDER: f64 = 3.0;
-/// The same for a surface that moves itself, which converges at the order 2.5 where its shape changes.
+/// The companion's error over that of the run for a surface that moves itself. It is 2^2.5, since such a surface converges
+/// at the order 2.5 where its shape changes.
 const RATIO_OF_SELF_MOTION: f64 = 5.6;
 /// The least ratio on a uniform mesh. A layer that neither mesh resolves leaves both with nearly the same error.
 const RATIO_IF_UNRESOLVED: f64 = 1.25;

@@ -18,7 +18,7 @@ impl Random {
         self.within(low.ln(), high.ln()).exp()
     }
 
-    /// The same, or with the given chance 0.
+    /// 0 with the probability `chance`, and else a value whose logarithm is uniform between those of `low` and `high`.
     fn maybe(&mut self, chance: f64, low: f64, high: f64) -> f64 {
         self.scale(low, high) * f64::from(self.0.f64() >= chance)
     }
