@@ -129,8 +129,7 @@ pub(crate) struct Pass {
     /// How often the run has begun before, and those passes whose thresholds have led to this one's.
     pub(crate) restarts: usize,
     pub(crate) earlier: Vec<EarlierPass>,
-    /// For each species, its significant variation at the end of the last pass.
-    pub(crate) variations: Vec<f64>,
+
     /// The error of a later pass, because of which this one is repeated as the last.
     pub(crate) failure: Option<String>,
 }
@@ -145,8 +144,6 @@ pub(crate) struct EarlierPass {
     pub(crate) parted: Option<f64>,
     /// The factor on the thresholds of the pass that followed it.
     pub(crate) factor: f64,
-    /// A further factor on the thresholds in space, if no element of this pass came near them.
-    pub(crate) slack: f64,
 }
 
 impl Settings {
@@ -325,21 +322,16 @@ impl Settings {
     }
 
     /// The relative error above which the run begins again or warns.
-    pub(crate) fn target(&self) -> f64 {
+    pub(crate) fn required_accuracy(&self) -> f64 {
         self.accuracy.unwrap_or(DEFAULT_ACCURACY)
     }
 
-    /// The target times the factors of the earlier passes.
+    /// The required accuracy times the factors of the earlier passes.
     pub(crate) fn tightened_accuracy(&self) -> f64 {
-        self.pass.earlier.iter().fold(self.target(), |accuracy, pass| accuracy * pass.factor)
-    }
-
-    /// The accuracy from which the thresholds in space follow.
-    pub(crate) fn accuracy_in_space(&self) -> f64 {
         self.pass
             .earlier
             .iter()
-            .fold(self.tightened_accuracy(), |accuracy, pass| accuracy * pass.slack)
+            .fold(self.required_accuracy(), |accuracy, pass| accuracy * pass.factor)
     }
 
     /// The tolerance by which steps are split, or None if they are fixed.
@@ -453,7 +445,7 @@ impl Settings {
                     .to_owned()
             })?;
         }
-        let accuracy = self.target();
+        let accuracy = self.required_accuracy();
         require((MIN_ACCURACY..=MAX_ACCURACY).contains(&accuracy), || {
             format!(
                 "the accuracy is {}: choose a relative error from {} to {MAX_ACCURACY}, such as 0.01 for 1%",

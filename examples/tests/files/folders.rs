@@ -233,3 +233,28 @@ fn a_list_that_the_user_has_added_to_is_kept() {
         assert_eq!(read(folder.path(), &format!("{name}.1")), text.as_bytes());
     }
 }
+
+#[test]
+fn a_second_pass_replaces_the_first_and_resumes_by_the_same_command() {
+    let folder = tempfile::tempdir().unwrap();
+    let run = |more: &str| -> serde_json::Value {
+        let flags = "--order 1 --accuracy 1e-2 --h 1/4 --set mu=0 --out out --json";
+        let output = command(CIRCLE, folder.path(), &format!("{flags} {more}")).output().unwrap();
+        assert!(output.status.success() && output.stderr.is_empty(), "{output:?}");
+        serde_json::from_slice(&output.stdout).unwrap()
+    };
+    let report = run("--checkpoint saved");
+    assert!(report["passes"] == 2 && report["h"].as_f64().unwrap() < 0.25, "{report}");
+
+    let out = folder.path().join("out");
+    let [list, history] =
+        ["solution.pvd", "history.csv"].map(|name| String::from_utf8(read(&out, name)).unwrap());
+    let frames: Vec<String> =
+        names(&out).into_iter().filter(|name| name.ends_with(".vtu")).collect();
+    assert!(
+        frames.len() == 33 && frames.iter().all(|frame| list.matches(frame).count() == 1),
+        "{frames:?}"
+    );
+    assert_eq!(report["slabs"], history.lines().count() - 2);
+    assert_eq!(run("--resume saved")["linf_l2_error"], report["linf_l2_error"]);
+}

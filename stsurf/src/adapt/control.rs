@@ -16,10 +16,11 @@ const REJECTED_EXCESS: f64 = 1.9;
 const MAX_RETRIES: usize = 8;
 /// The mesh is coarsened once that would leave this fraction of its elements.
 const WORTH_COARSENING: f64 = 0.6;
-/// The margin is set so that a mesh lasts about this many slabs.
-const LIFETIME: [usize; 2] = [4, 16];
+/// The margin is set so that a mesh lasts about this many slabs. A wider one costs more in elements than it saves in changes.
+const LIFETIME: [usize; 2] = [2, 4];
 const MARGIN_FACTOR: f64 = 1.5;
-/// The widest margin in 2D and in 3D, in multiples of the size.
+/// The narrowest margin, and the widest in 2D and in 3D, in multiples of the size.
+const MIN_MARGIN: f64 = 0.5;
 const MAX_MARGIN: [f64; 2] = [8.0, 4.0];
 /// Γ crosses at most this many refined elements in a slab.
 const COURANT_NUMBER: f64 = 3.0;
@@ -43,8 +44,7 @@ pub(crate) struct MeshControl {
     pub(crate) has_reached_limit: bool,
 
     pub(crate) finest_h: f64,
-    /// The largest ratio of an element's size to its target so far.
-    largest_excess: f64,
+
     /// What the present mesh was refined for most.
     pub(crate) feature: Feature,
 }
@@ -54,7 +54,7 @@ impl MeshControl {
         Self {
             sizes: Vec::new(),
             changes: 0,
-            margin: 1.0,
+            margin: MIN_MARGIN,
             age: 0,
             predicted: 0.0,
             expiry: f64::MAX,
@@ -63,7 +63,7 @@ impl MeshControl {
             has_reached_limit: false,
 
             finest_h: f64::MAX,
-            largest_excess: 0.0,
+
             feature: Feature::None,
         }
     }
@@ -113,17 +113,7 @@ impl MeshControl {
         self.finest_h =
             targets.elements.iter().fold(self.finest_h, |finest, target| finest.min(target.h));
         self.has_reached_limit |= targets.is_limited;
-        (self.largest_excess, self.retries) = (self.largest_excess.max(targets.excess()), 0);
-    }
-
-    /// The factor by which the thresholds could fall before a mesh that was never refined would be, at this order of the error.
-    pub(crate) fn slack(&self, order: usize) -> f64 {
-        let is_refined = self.changes > 0 || !self.sizes.is_empty();
-        if is_refined {
-            1.0
-        } else {
-            (self.largest_excess / DUE_EXCESS).min(1.0).powi(order as i32)
-        }
+        self.retries = 0;
     }
 
     /// Counts a slab. Returns whether the next one, which may last until `end`, needs another mesh.
@@ -140,7 +130,7 @@ impl MeshControl {
         if is_outrun {
             self.widen_margin(dimension);
         } else if is_due && self.age > LIFETIME[1] {
-            self.margin = (self.margin / MARGIN_FACTOR).max(1.0);
+            self.margin = (self.margin / MARGIN_FACTOR).max(MIN_MARGIN);
         }
         is_due
     }
@@ -181,7 +171,7 @@ impl MeshControl {
             }
             let margin = match feature {
                 Feature::None => 0.0,
-                Feature::Curvature | Feature::Gap => wanted,
+                Feature::Curvature | Feature::Gap => MIN_MARGIN * wanted,
                 Feature::Species(_) | Feature::Data => self.margin * wanted,
             } + if feature == Feature::None { 0.0 } else { speed * duration };
             // Close boxes of one generation are merged. No lattice has this factor, so rounding decides nothing.

@@ -22,6 +22,8 @@ const PER_RADIUS: f64 = 0.5;
 const PER_GAP: f64 = 1.0 / 6.0;
 /// On a piece at rest, the geometry is followed down to the threshold times this fraction of its radius.
 const DETAIL_AT_REST: f64 = 1.0 / 8.0;
+/// A jump that has diffused is resolved by elements of this many diffusion lengths, times the root of order k + 1 of the threshold.
+const PER_DIFFUSION_LENGTH: f64 = 6.0;
 /// The finest h, as a fraction of that of the base mesh, in 2D and in 3D.
 const FINEST: [f64; 2] = [1.0 / 65536.0, 1.0 / 4096.0];
 
@@ -39,9 +41,10 @@ pub(crate) struct Marking<'a> {
 pub(crate) struct Thresholds<'a> {
     /// For the indicators, relative to the scales.
     pub(crate) relative: f64,
-    /// Whether rough initial values are still being smoothed. More elements must not tighten the threshold then, or a jump
-    /// would be refined almost without end.
-    pub(crate) is_rough: bool,
+    /// The factor by which `scales` are raised while rough initial values are being smoothed, and else 1.
+    pub(crate) leniency: f64,
+    /// For each species, the distance over which diffusion will have smoothed them. Empty before the first slab.
+    pub(crate) diffusion_lengths: &'a [f64],
     /// The root mean square against which each species counts.
     pub(crate) scales: &'a [f64],
     /// The largest measure that Γ has had.
@@ -90,7 +93,7 @@ impl<'a> Marking<'a> {
             for &species in domain
                 .species
                 .iter()
-                .filter(|&&species| !(is_start && self.model.is_follower(species)))
+                .filter(|&&species| !(is_start && self.model.is_dependent_constraint(species)))
             {
                 self.mark_species(species, thresholds, &mut of_domains);
             }
@@ -199,7 +202,7 @@ impl<'a> Marking<'a> {
     fn mark_species(
         &self,
         species: usize,
-        Thresholds { relative, is_rough, scales, .. }: Thresholds,
+        Thresholds { relative, leniency, diffusion_lengths, scales, .. }: Thresholds,
         targets: &mut [Vec<Target>],
     ) {
         let (domain, space) = (
@@ -214,18 +217,28 @@ impl<'a> Marking<'a> {
             *error = (PER_RECOVERY_ERROR[usize::from(is_volume)] * *error)
                 .max(statistics.roughness(place, species));
         }
+
+        let degree = (self.method.degrees.space + 1) as f64;
+        let smooth_size = (diffusion_lengths.get(species).filter(|length| **length > 0.0))
+            .map_or(f64::INFINITY, |length| {
+                PER_DIFFUSION_LENGTH * relative.powf(1.0 / degree) * length
+            });
         let mut mark = |statistics: &Statistics, error: &dyn Fn(usize) -> f64| {
             let targets = &mut targets[statistics.domain];
-            let count = if is_rough { 0.0 } else { targets.len() as f64 };
+            let elements = targets.len() as f64;
             for (place, target) in targets.iter_mut().enumerate() {
-                let count = count.max(LEAST_ELEMENTS[target.directions as usize - 1]);
-                let allowed = relative * scales[species] * (statistics.area / count).sqrt();
-                let order =
-                    (self.method.degrees.space + 1) as f64 + 0.5 * f64::from(target.directions);
-                target.ask(
-                    target.h * (allowed / error(place)).powf(1.0 / order),
-                    Feature::Species(species),
-                );
+                let size_for = |scale: f64, count: f64| {
+                    let allowed = relative * scale * (statistics.area / count).sqrt();
+                    let order = degree + 0.5 * f64::from(target.directions);
+                    target.h * (allowed / error(place)).powf(1.0 / order)
+                };
+                let least = LEAST_ELEMENTS[target.directions as usize - 1];
+                let mut size = size_for(scales[species] / leniency, elements.max(least));
+                // A jump would be refined almost without end, but need only be as fine as diffusion will leave it.
+                if leniency > 1.0 && size < smooth_size {
+                    size = smooth_size.min(size_for(scales[species], least));
+                }
+                target.ask(size, Feature::Species(species));
             }
         };
         mark(statistics, &|place| errors[place]);

@@ -23,7 +23,7 @@ pub(crate) struct Scale {
     /// The largest distance from the first mean so far.
     variation: f64,
     /// The largest such distance that is known to be no error, or 0.
-    pub(crate) significant_variation: f64,
+    significant_variation: f64,
     /// A smaller variation may be the error of another species, or the first part of a growth from zero.
     least_variation: f64,
     latest: f64,
@@ -66,19 +66,15 @@ impl Scale {
     }
 
     /// The scale by which to choose the steps and the mesh, after this fraction of the problem's interval. It needs the
-    /// variation at the end, which an earlier pass has found or else is extrapolated.
-    pub(crate) fn for_control(&self, elapsed: f64, final_variation: Option<f64>) -> f64 {
+    /// variation at the end, which is extrapolated.
+    pub(crate) fn for_control(&self, elapsed: f64) -> f64 {
         let gained = self.significant_variation - self.first_variation;
         let extrapolated = if gained > 0.0 && elapsed > 0.0 {
             self.first_variation + gained / elapsed
         } else {
             0.0
         };
-        let variation = match final_variation {
-            Some(0.0) => 0.0,
-            Some(known) => known.max(self.significant_variation),
-            None => extrapolated.max(self.significant_variation),
-        };
+        let variation = extrapolated.max(self.significant_variation);
         Self { significant_variation: variation, ..*self }.given(self.present)
     }
 }

@@ -8,15 +8,12 @@ use rstar::primitives::GeomWithData;
 
 use crate::error::Result;
 use crate::geometry::{Batch, End, Rule};
-use crate::measure::{ClosestPointLocator, ElementLocator, outside_simplex};
+use crate::measure::Locator;
 use crate::numeric::{Partition, Vector, collected, map_tasks};
 use crate::program::Domain;
 use crate::space::{Discretization, Method, Space, State, copy_coefficients, shared_elements};
 
 const ELEMENTS_PER_TASK: usize = 64;
-/// A polynomial is continued this far beyond its element, in barycentric coordinates. A node further from the old band
-/// takes the value at the closest point of Γ_h.
-const MAX_CONTINUATION: f64 = 0.1;
 
 pub(crate) struct Transferred {
     /// The old solution at the new nodes.
@@ -30,7 +27,7 @@ struct Transfer<'a> {
     method: &'a Method,
     old: &'a Space,
     new: &'a Space,
-    locator: ElementLocator,
+    locator: Locator<'a>,
     /// The old nodal values of each species of the domain.
     old_values: Vec<&'a [f64]>,
     /// Whether both meshes are refinements of one mesh. Only then can they share elements.
@@ -65,7 +62,7 @@ impl Transferred {
             if !domain.species.is_empty() {
                 let old_values =
                     domain.species.iter().map(|&species| &before.values[species][..]).collect();
-                let locator = ElementLocator::new(&old.geometry);
+                let locator = Locator::new(&old.geometry);
                 transferred.add(
                     domain,
                     &Transfer {
@@ -175,19 +172,11 @@ impl Transfer<'_> {
                 );
             }
         }
-        let band = &old.geometry.band;
-        let closest = (!band.is_volume()).then(|| ClosestPointLocator::new(&old.geometry));
+
         let found = collected(nodes.len(), 4 * ELEMENTS_PER_TASK, |place| {
             let (_, element, local) = nodes[place];
             let y = new.node_position(element, local, End::Bottom);
-            let nearest = self.locator.nearest(&old.geometry, y, None);
-            let is_far =
-                nearest.is_some_and(|(_, x)| outside_simplex(x, band.dimension) > MAX_CONTINUATION);
-            let site = closest
-                .as_ref()
-                .filter(|_| is_far)
-                .and_then(|closest| closest.closest(&old.geometry, y, f64::INFINITY))
-                .or(nearest);
+            let site = self.locator.locate(y);
             [site
                 .map(|(element, x)| evaluate(old, &self.old_values, element, x))
                 .unwrap_or_default()]
@@ -211,7 +200,8 @@ impl Transfer<'_> {
         let (nodes, mut hint) = (self.new.nodes.of(element), None);
         let mut all = vec![Moments { loads: vec![[0.0; 3]; nodes.len()], mass: 0.0 }; values.len()];
         for &(reference, y, weight) in points {
-            let Some((old_element, x)) = self.locator.nearest(&self.old.geometry, y, hint) else {
+            let Some((old_element, x)) = self.locator.elements.nearest(&self.old.geometry, y, hint)
+            else {
                 continue;
             };
             let (shapes, old) = (

@@ -27,7 +27,9 @@ pub(super) fn write(run: &Run, to: &mut Writer) {
     });
     if !state.legendre_coefficients.is_empty() {
         to.section("trends", |to| {
-            write_at_nodes(state.surface(), &state.legendre_coefficients, to)
+            for of_degree in &state.legendre_coefficients {
+                write_at_nodes(state.surface(), of_degree, to);
+            }
         });
     }
     to.section("indicators", |to| super::indicators::write(history, to));
@@ -66,10 +68,12 @@ pub(super) fn read(
             }
             "steps" => read_steps(&mut content, run, initial_model, version)?,
             "trends" => {
-                let nodes = &run.state.surface().nodes;
-                let each = |_| at_nodes(nodes, &nodes.table, || content.real());
-                run.state.legendre_coefficients =
-                    (0..statistics.species.len()).map(each).collect::<Read<_>>()?;
+                let nodes = run.state.surface().nodes.clone();
+                while !content.rest().is_empty() {
+                    let each = |_| at_nodes(&nodes, &nodes.table, || content.real());
+                    let of_degree = (0..statistics.species.len()).map(each).collect::<Read<_>>()?;
+                    run.state.legendre_coefficients.push(of_degree);
+                }
             }
             "indicators" => super::indicators::read(&mut content, &mut run.history)?,
             "estimates" => super::indicators::read_version_2(&mut content, &mut run.history)?,

@@ -78,12 +78,14 @@ impl SavedSettings {
         let keeps_form = given.conservative != Some(true);
         let changes_form =
             given.has_paper_option() && given.deformation != Some(Deformation::Interpolated);
+        // The command that began the run must also resume it, although later passes have a finer mesh.
+        let is_first_h = self.pass.earlier.first().is_some_and(|first| first.h == given.h);
         let merged = Settings {
             accuracy: given.accuracy.or(self.accuracy),
             keeps_mesh: self.accuracy.is_none(),
             estimate: given.estimate.or(self.estimate),
             pass: self.pass.clone(),
-            h: given.h.or(self.h),
+            h: given.h.filter(|_| !is_first_h).or(self.h),
             aspect: given.aspect.clone().or(self.aspect.clone()),
             dt: given.dt.or(self.dt),
             tolerance: given.tolerance.or(self.tolerance),

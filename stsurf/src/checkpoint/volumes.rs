@@ -48,9 +48,9 @@ fn write_volume(
             .for_each(|node| to.reals(&deformation.shifts_of(node)[top].0));
     }
     let nodes = distinct_nodes(nodes, &elements);
-    to.count(usize::from(!legendre_coefficients.is_empty()));
-    for functions in [values, legendre_coefficients] {
-        for function in volume.species.iter().filter_map(|&species| functions.get(species)) {
+    to.count(legendre_coefficients.len());
+    for functions in [values].into_iter().chain(legendre_coefficients) {
+        for function in volume.species.iter().map(|&species| &functions[species]) {
             nodes.iter().for_each(|&node| to.reals(&[function[node as usize]]));
         }
     }
@@ -82,15 +82,12 @@ fn read_volume(from: &mut Reader, method: &Method, volume: &Domain, state: &mut 
         deformation = Some(Displacement { nodes, shifts });
     }
     let space = Space::new(method, Geometry::from_parts(band, deformation));
-    let (order, has_trends) = (distinct_nodes(&space.nodes, &elements), from.count()? != 0);
+    let order = distinct_nodes(&space.nodes, &elements);
     require(
-        has_trends != state.legendre_coefficients.is_empty()
+        from.count()? == state.legendre_coefficients.len()
             && space.nodes.table.starts_with(&state.surface().nodes.table),
     )?;
-    for functions in [&mut state.values, &mut state.legendre_coefficients]
-        .into_iter()
-        .filter(|functions| !functions.is_empty())
-    {
+    for functions in [&mut state.values].into_iter().chain(&mut state.legendre_coefficients) {
         for &species in &volume.species {
             functions[species] = at_nodes(&space.nodes, &order, || from.real())?;
         }

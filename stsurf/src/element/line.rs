@@ -79,6 +79,14 @@ impl LineBasis {
     }
 }
 
+/// The Legendre polynomial on [0, 1], which is 1 at 1.
+pub(crate) fn legendre(degree: usize, x: f64) -> f64 {
+    let next = |(before, last): (f64, f64), n: f64| {
+        (last, ((2.0 * n + 1.0) * (2.0 * x - 1.0) * last - n * before) / (n + 1.0))
+    };
+    (0..degree).map(|n| n as f64).fold((0.0, 1.0), next).1
+}
+
 /// Multiplies a polynomial in Bernstein form by x − root.
 fn times_root_factor(coefficients: Vec<f64>, root: f64) -> Vec<f64> {
     let degree = coefficients.len();

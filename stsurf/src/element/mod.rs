@@ -5,7 +5,7 @@ mod quadrature;
 mod shapes;
 mod simplex;
 
-pub(crate) use line::LineBasis;
+pub(crate) use line::{LineBasis, legendre};
 pub(crate) use quadrature::{
     cube_rule, economical_simplex_rule, gauss, radau_polynomial, simplex_rule, square_rule,
     triangle_rule,

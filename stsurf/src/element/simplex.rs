@@ -87,21 +87,33 @@ impl SimplexBasis {
         }
     }
 
-    /// Each function's value and gradient at one point.
-    pub(crate) fn at(&self, x: Vector) -> Vec<(f64, Vector)> {
-        let mut jets = Vec::with_capacity(self.len());
+    /// Folds `add` over each function's index, value and gradient at one point.
+    #[inline(always)]
+    pub(crate) fn fold_at<T>(
+        &self,
+        x: Vector,
+        mut sum: T,
+        add: impl Fn(&mut T, usize, f64, Vector),
+    ) -> T {
         vectorized(
-            &mut jets,
+            &mut sum,
             #[inline(always)]
-            |jets, _| {
+            |sum, _| {
                 self.evaluate(
                     &x.0.map(Lanes::splat),
                     #[inline(always)]
-                    |_, value, gradient| jets.push((value.0[0], Vector::load(&gradient, 0))),
+                    |i, value, gradient| add(sum, i, value.0[0], Vector::load(&gradient, 0)),
                 )
             },
         );
-        jets
+        sum
+    }
+
+    /// Each function's value and gradient at one point.
+    pub(crate) fn at(&self, x: Vector) -> Vec<(f64, Vector)> {
+        self.fold_at(x, Vec::with_capacity(self.len()), |jets, _, value, gradient| {
+            jets.push((value, gradient))
+        })
     }
 }
 

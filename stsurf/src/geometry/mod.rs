@@ -118,17 +118,20 @@ impl Geometry {
 
     /// Θ at a point of an element's reference simplex, and its derivative along each axis.
     pub(crate) fn map(&self, element: usize, end: End, x: Vector) -> (Vector, [Vector; 3]) {
-        let (mut position, mut tangents) =
-            (self.band.position(element, x), self.band.frame(element).1);
-        if let Some(deformation) = &self.deformation {
-            let nodes = &deformation.nodes;
-            for (&node, (value, gradient)) in nodes.of(element).iter().zip(nodes.basis.at(x)) {
-                let shift = deformation.shifts_of(node)[self.band.time_node(end)];
-                position = position + shift * value;
-                tangents = [0, 1, 2].map(|axis| tangents[axis] + shift * gradient[axis]);
-            }
-        }
-        (position, tangents)
+        let affine = (self.band.position(element, x), self.band.frame(element).1);
+        let Some(deformation) = &self.deformation else { return affine };
+        let (nodes, time_node) = (deformation.nodes.of(element), self.band.time_node(end));
+        deformation.nodes.basis.fold_at(
+            x,
+            affine,
+            #[inline(always)]
+            |(position, [a, b, c]), i, value, gradient| {
+                let shift = deformation.shifts_of(nodes[i])[time_node];
+                *position = *position + shift * value;
+                (*a, *b, *c) =
+                    (*a + shift * gradient[0], *b + shift * gradient[1], *c + shift * gradient[2]);
+            },
+        )
     }
 
     /// The reference point that an element's Θ maps to `y`, by Newton's method from `x`. It may lie

@@ -9,17 +9,25 @@ use crate::numeric::{map_chunks, vectorized};
 
 const PER_TASK: usize = 16_384;
 
-/// An approximate solution of A x = `right`, and the number of iterations that it took. `product` maps v
-/// to P⁻¹v and A P⁻¹v, for the preconditioner P.
+/// The result of one cycle of GMRES.
+pub(super) struct Cycle {
+    pub(super) solution: Vec<f64>,
+    /// `right` − A x, from the products that the cycle has taken.
+    pub(super) residual: Vec<f64>,
+    pub(super) iterations: usize,
+}
+
+/// Solves A x = `right` approximately, with the preconditioner P. `first` is P⁻¹ `right`, if that is known.
 ///
 /// Stops when the estimated norm of the residual is below `target`, or after `limit` iterations.
 pub(super) fn gmres(
-    product: &dyn Fn(Vec<f64>) -> [Vec<f64>; 2],
-    right: &[f64],
+    precondition: &dyn Fn(Vec<f64>) -> Vec<f64>,
+    multiply: &dyn Fn(&[f64]) -> Vec<f64>,
+    (right, mut first): (&[f64], Option<Vec<f64>>),
     layout: &Layout,
     target: f64,
     limit: usize,
-) -> (Vec<f64>, usize) {
+) -> Cycle {
     // The basis lives in the pool: the heap would hold its memory through the next slab's factorization.
     let scaled = |vector: &[f64], size: f64| {
         let mut kept = layout.pool.any(vector.len());
@@ -36,8 +44,11 @@ pub(super) fn gmres(
         (DMatrix::zeros(limit + 1, limit), Vec::<GivensRotation<f64>>::new());
 
     for k in 0..limit {
-        let [direction, mut next] = product(basis[k].to_vec());
-        directions.push(layout.copy(&direction));
+        directions.push(match first.take() {
+            Some(first) => scaled(&first, residuals[0]),
+            None => layout.copy(&precondition(basis[k].to_vec())),
+        });
+        let mut next = multiply(&directions[k]);
         let mut column = triangle.column_mut(k);
         // Modified Gram–Schmidt, with each subtraction fused with the next dot product.
         let (mut projection, mut previous) = (0.0, &basis[0][..]);
@@ -58,10 +69,10 @@ pub(super) fn gmres(
         column[k] = length;
         rotation.rotate(&mut residuals.fixed_rows_mut::<2>(k));
         rotations.push(rotation);
+        basis.push(scaled(&next, size.max(f64::MIN_POSITIVE)));
         if residuals[k + 1].abs() <= target {
             break;
         }
-        basis.push(scaled(&next, size));
     }
 
     let (count, mut solution) = (rotations.len(), vec![0.0; right.len()]);
@@ -71,7 +82,16 @@ pub(super) fn gmres(
     for (weight, vector) in weights.iter().zip(&directions) {
         subtract(&mut solution, -weight, vector, &[]);
     }
-    (solution, count)
+    // Only the last entry of the rotated residual is left. Undoing the rotations gives its coordinates in the basis.
+    residuals.rows_mut(0, count).fill(0.0);
+    for (i, rotation) in rotations.iter().enumerate().rev() {
+        rotation.inverse().rotate(&mut residuals.fixed_rows_mut::<2>(i));
+    }
+    let mut residual = vec![0.0; right.len()];
+    for (weight, vector) in residuals.iter().zip(&basis) {
+        subtract(&mut residual, -weight, vector, &[]);
+    }
+    Cycle { solution, residual, iterations: count }
 }
 
 /// Subtracts `factor`·`direction` from `vector`, and returns the result's dot product with `other`, which

@@ -195,18 +195,19 @@ impl BlockMatrix {
         ranks.total([coupling.values[index] - before])[0]
     }
 
-    /// ‖diag(A) x‖₂, which sets the size of the rounding error in A x. The matrix must have one species.
-    pub(super) fn diagonal_norm(&self, x: &[f64]) -> f64 {
-        let (pattern, time_dofs, mut scaled) = (&self.layout.pattern, self.time_dofs, x.to_vec());
-        map_chunks(&mut scaled, NODES_PER_TASK * time_dofs, |first, chunk| {
+    /// The diagonal of a matrix of one species, at all time DOFs.
+    pub(super) fn whole_diagonal(&self) -> Vec<f64> {
+        let (pattern, time_dofs, mut diagonal) =
+            (&self.layout.pattern, self.time_dofs, vec![0.0; self.size()]);
+        map_chunks(&mut diagonal, NODES_PER_TASK * time_dofs, |first, chunk| {
             for (node, entries) in (first / time_dofs..).zip(chunk.chunks_mut(time_dofs)) {
                 let block =
                     &self.couplings[0].values[pattern.diagonal(node) * time_dofs * time_dofs..];
-                (0..time_dofs).for_each(|a| entries[a] *= block[a * (time_dofs + 1)]);
+                (0..time_dofs).for_each(|a| entries[a] = block[a * (time_dofs + 1)]);
             }
         });
-        self.layout.ranks.sum(&mut scaled);
-        super::norm(&scaled)
+        self.layout.ranks.sum(&mut diagonal);
+        diagonal
     }
 
     /// Estimates how far the skew part moves the eigenvalues when the symmetric part is the preconditioner:

@@ -5,6 +5,8 @@ use crate::settings::Solver;
 
 /// On a surface, Gauss–Seidel beats the full LU from this value of nodes × (unknowns at a node)².
 const MIN_SIZE_FOR_SWEEPS: usize = 8_000;
+/// From this value on it does so even if it needs many iterations.
+const MAX_SIZE_FOR_LU: usize = 200_000;
 /// Gauss–Seidel converges well up to this ratio of the band's elements to those cut at the slab's end.
 const MAX_BAND_RATIO_FOR_SWEEPS: f64 = 1.6;
 /// Multigrid beats the full LU in a volume from this many unknowns.
@@ -64,10 +66,11 @@ impl SolverPlan {
             Case::Surface { nodes, time_dofs, species, band_ratio }
                 if time_dofs > 1 && nodes * (time_dofs * species).pow(2) >= MIN_SIZE_FOR_SWEEPS =>
             {
+                let size = nodes * (time_dofs * species).pow(2);
                 // Several ranks are used to gain memory, and Gauss–Seidel needs less of it.
                 if ranks.are_several() {
                     SWEEPS
-                } else if band_ratio <= MAX_BAND_RATIO_FOR_SWEEPS {
+                } else if band_ratio <= MAX_BAND_RATIO_FOR_SWEEPS || size >= MAX_SIZE_FOR_LU {
                     Approach::Sweeps { is_forced: false }
                 } else {
                     Approach::Multifrontal

@@ -12,6 +12,8 @@ use super::{Approach, BlockMatrix, Factors};
 
 /// A residual below this multiple of ‖diag(A) x‖ is rounding error.
 const ROUNDING: f64 = 16.0 * f64::EPSILON;
+/// Rounding does not matter to a residual that is this many times as large.
+const FAR_ABOVE_ROUNDING: f64 = 1e3;
 /// A smaller right-hand side counts as 0, since the products in a solve would underflow and lose their digits.
 const UNDERFLOW: f64 = 1e-290;
 /// A direct solution is rejected if its residual exceeds this fraction of the right-hand side.
@@ -31,6 +33,8 @@ const RESTART_ITERATIVE: usize = 60;
 pub(crate) struct System {
     pub(crate) matrix: BlockMatrix,
     pub(crate) approach: Approach,
+    /// The diagonal of a matrix of one species, and else empty.
+    diagonal: Vec<f64>,
     /// The sizes of the blocks between species, for scaling. None for one species.
     magnitudes: Option<Magnitudes>,
     solver: Result<Box<dyn Factors>, Unsolved>,
@@ -64,6 +68,7 @@ impl System {
     pub(crate) fn new(matrix: BlockMatrix, approach: Approach) -> Self {
         let magnitudes = (matrix.dofs().species() > 1).then(|| Magnitudes::new(&matrix));
         let mut system = Self {
+            diagonal: if magnitudes.is_none() { matrix.whole_diagonal() } else { Vec::new() },
             matrix,
             approach,
             magnitudes,
@@ -99,7 +104,7 @@ impl System {
     pub(crate) fn rounding(&self, x: &[f64]) -> Vec<f64> {
         let terms = match &self.magnitudes {
             Some(magnitudes) => magnitudes.terms(&self.matrix.norms(x)),
-            None => vec![self.matrix.diagonal_norm(x)],
+            None => vec![norm(&Vec::from_iter(self.diagonal.iter().zip(x).map(|(a, x)| a * x)))],
         };
         terms.into_iter().map(|size| ROUNDING * size).collect()
     }
@@ -157,19 +162,23 @@ impl System {
             vector
         };
         // With right preconditioning, GMRES minimizes the true residual.
-        let product = |mut vector: Vec<f64>| {
+        let precondition = |mut vector: Vec<f64>| {
             matrix.dofs().scale(&mut vector, &units);
             solver.apply(&mut vector);
-            let image = weighted(matrix.product(&vector));
-            [vector, image]
+            vector
         };
+        let multiply = |vector: &[f64]| weighted(matrix.product(vector));
         let size = norm(&weighted(right.to_vec()));
         let limit = if is_exact { RESTART_DIRECT } else { RESTART_ITERATIVE }
             + matrix.rank_one_terms.len() * matrix.species;
-        let mut previous = f64::INFINITY;
+        // What inexact factors give is no solution yet, but the first direction of GMRES.
+        let mut first = (!is_exact).then(|| std::mem::replace(&mut values, vec![0.0; right.len()]));
+        let (mut known_defect, mut previous) =
+            (first.as_ref().map(|_| weighted(right.to_vec())), f64::INFINITY);
         loop {
-            let unscaled = matrix.defect(right, &values);
-            let (defect, mut rounding) = (weighted(unscaled.clone()), self.rounding(&values));
+            let mut defect =
+                known_defect.take().unwrap_or_else(|| weighted(matrix.defect(right, &values)));
+            let mut rounding = self.rounding(first.as_ref().unwrap_or(&values));
             rounding.iter_mut().zip(&weights).for_each(|(level, weight)| *level *= weight);
             let (residual, target) =
                 (norm(&defect), norm(&rounding).max(tolerance.max(ROUNDING) * size));
@@ -196,23 +205,28 @@ impl System {
                     return Err(residual / size);
                 }
                 let max_fraction = MAX_MASS_CORRECTION * tolerance;
+                matrix.dofs().scale(&mut defect, &units);
                 if mass_correction.take().is_none_or(|correction| {
-                    correction.apply(matrix, &unscaled, &mut values, max_fraction)
+                    correction.apply(matrix, &defect, &mut values, max_fraction)
                 }) {
                     return Ok(values);
                 }
                 (tolerance, previous) = (0.0, f64::INFINITY);
                 continue;
             }
-            let (correction, iterations) = gmres(
-                &product,
-                &defect,
+            let cycle = gmres(
+                &precondition,
+                &multiply,
+                (&defect, first.take()),
                 &matrix.layout,
                 if mass_correction.is_some() { 0.9 } else { 0.5 } * target,
                 limit,
             );
-            values.iter_mut().zip(correction).for_each(|(value, change)| *value += change);
-            self.effort.iterations += iterations as u64;
+            values.iter_mut().zip(cycle.solution).for_each(|(value, change)| *value += change);
+            self.effort.iterations += cycle.iterations as u64;
+            // Near rounding level, the residual of GMRES goes on falling where the true one does not.
+            known_defect =
+                Some(cycle.residual).filter(|_| target > FAR_ABOVE_ROUNDING * norm(&rounding));
             previous = residual;
         }
     }

@@ -1,15 +1,15 @@
 //! The difference between two solutions at one time.
 
-use super::{ClosestPointLocator, ElementLocator, Statistics};
+use super::{ElementLocator, Locator, Statistics};
 use crate::numeric::{Vector, collected};
 use crate::program::Domain;
 use crate::space::State;
 
 /// Many more sample points than this are thinned out to about this number.
-const TARGET_SAMPLE_POINTS: usize = 10_000;
+const TARGET_SAMPLE_POINTS: usize = 4_000;
 
 /// For each species, the L² distance between the solution of `domains` and `other`, relative to the norm
-/// of the former. The meshes may differ, so `other` is evaluated at the closest point.
+/// of the former. The meshes may differ, so `other` is evaluated at the same point in space, or else at the closest one.
 pub(crate) fn differences(domains: &[Statistics], other: &State) -> Vec<f64> {
     let mut all = vec![0.0; other.values.len()];
     for (statistics, (domain, space)) in domains.iter().zip(other.discretization.domains()) {
@@ -18,8 +18,8 @@ pub(crate) fn differences(domains: &[Statistics], other: &State) -> Vec<f64> {
             let finder = ElementLocator::new(geometry);
             in_domain(statistics, domain, other, |x| finder.find(geometry, x, 1.0))
         } else {
-            let locator = ClosestPointLocator::new(geometry);
-            in_domain(statistics, domain, other, |x| locator.closest(geometry, x, f64::INFINITY))
+            let locator = Locator::new(geometry);
+            in_domain(statistics, domain, other, |x| locator.locate(x))
         };
         domain
             .species

@@ -101,7 +101,7 @@ impl ElementLocator {
 }
 
 /// Minus the least barycentric coordinate of a point, which is positive outside the reference simplex.
-pub(crate) fn outside_simplex(x: Vector, dimension: usize) -> f64 {
+pub(super) fn outside_simplex(x: Vector, dimension: usize) -> f64 {
     let coordinates = &x.0[..dimension];
     -coordinates
         .iter()

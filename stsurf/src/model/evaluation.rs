@@ -103,7 +103,7 @@ impl Model {
 
     /// Whether a species is a constraint in a group that evolves. Its first values then come from derivatives of the
     /// discrete u0, and so converge at a lower order.
-    pub(crate) fn is_follower(&self, species: usize) -> bool {
+    pub(crate) fn is_dependent_constraint(&self, species: usize) -> bool {
         let program = &self.program;
         !program.species[species].evolves
             && program.group_of(species).unknowns().any(|other| program.evolves(other))

@@ -40,22 +40,25 @@ impl Noise {
     pub(super) fn at(&self, points: &Vectors, lanes: usize) -> Lanes {
         let mut values = Lanes::ZERO;
         for lane in 0..lanes {
-            let cells = Vector::load(points, lane).0.map(|x| x / self.grain);
-            values.0[lane] = sum(self.seed, &cells[..self.dimension]);
+            let axes = Vector::load(points, lane).0.map(|x| {
+                let (position, cell) = (x / self.grain, (x / self.grain).floor());
+                (cell as i64, b_splines(position - cell, 1.0)[0])
+            });
+            let [x, y, z] = &axes;
+            let coefficient = |hash: u64| hash as i64 as f64 / i64::MAX as f64;
+            values.0[lane] = sum(self.seed, x, |hash| {
+                sum(hash, y, |hash| {
+                    if self.dimension == 2 { coefficient(hash) } else { sum(hash, z, coefficient) }
+                })
+            });
         }
         values
     }
 }
 
-/// Sums over the first axis. `hash` stands for the seed and the indices along the axes before it.
-fn sum(hash: u64, cells: &[f64]) -> f64 {
-    let Some((cell, others)) = cells.split_first() else {
-        return hash as i64 as f64 / i64::MAX as f64;
-    };
-    let [weights, ..] = b_splines(cell - cell.floor(), 1.0);
-    let index = |offset: i64| (cell.floor() as i64).wrapping_add(offset) as u64;
-    (-1..)
-        .zip(weights)
-        .map(|(offset, weight)| weight * sum(scramble(hash ^ index(offset)), others))
-        .sum()
+/// Sums along one axis, given the cell and the weights there. `hash` stands for the seed and the indices along the axes before it.
+#[inline(always)]
+fn sum(hash: u64, (cell, weights): &(i64, [f64; 4]), term: impl Fn(u64) -> f64) -> f64 {
+    let index = |offset: i64| cell.wrapping_add(offset) as u64;
+    (-1..).zip(weights).map(|(offset, weight)| weight * term(scramble(hash ^ index(offset)))).sum()
 }

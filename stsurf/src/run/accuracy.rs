@@ -56,8 +56,9 @@ impl Run {
                 .max(unchecked.unwrap_or_default()),
         );
         let is_explained = self.history.explains_mass() || self.history.vanished().is_some();
-        Some(self.largest_error(self.accuracy_record()).max(presumed))
-            .filter(|miss| miss.error > settings.target() && settings.estimates() && !is_explained)
+        Some(self.largest_error(self.accuracy_record()).max(presumed)).filter(|miss| {
+            miss.error > settings.required_accuracy() && settings.estimates() && !is_explained
+        })
     }
 
     /// The error to presume where a given step hides a pulse, growth or motion. The companion's steps hide them too.

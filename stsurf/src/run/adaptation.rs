@@ -5,10 +5,11 @@ use std::sync::Arc;
 use super::state::Run;
 use crate::adapt::{Marking, MeshControl, Scales, Targets, Thresholds, sizes_for_data};
 
+use crate::estimate::Indicators;
 use crate::mesh::{Background, Refined, SizeBox, cells_that_fit};
 use crate::model::Model;
 use crate::program::Program;
-use crate::settings::{DEFAULT_ACCURACY, Settings};
+use crate::settings::DEFAULT_ACCURACY;
 use crate::space::{Method, State};
 use crate::warning::{Warning, finer};
 
@@ -50,18 +51,22 @@ pub(super) fn mesh_control(method: &Method, model: &Model, accuracy: f64) -> Mes
 }
 
 /// The root mean square against which each species counts, after this fraction of the problem's interval.
-pub(super) fn control_scales(
-    program: &Program,
-    settings: &Settings,
-    scales: &Scales,
-    elapsed: f64,
-) -> Vec<f64> {
-    let leniency = ROUGH_START.powf(roughness(program, elapsed));
-    let each = scales.0.iter().enumerate();
-    each.map(|(species, scale)| {
-        leniency * scale.for_control(elapsed, settings.pass.variations.get(species).copied())
-    })
-    .collect()
+pub(super) fn control_scales(program: &Program, scales: &Scales, elapsed: f64) -> Vec<f64> {
+    let leniency = leniency(program, elapsed);
+    scales.0.iter().map(|scale| leniency * scale.for_control(elapsed)).collect()
+}
+
+fn leniency(program: &Program, elapsed: f64) -> f64 {
+    ROUGH_START.powf(roughness(program, elapsed))
+}
+
+/// For each species, how far it diffuses while a rough start is smoothed. `duration` is that of the problem.
+pub(super) fn diffusion_lengths(indicators: &Indicators, duration: f64) -> Vec<f64> {
+    indicators
+        .species
+        .iter()
+        .map(|species| (species.diffusion * SMOOTHING_TIME * duration).sqrt())
+        .collect()
 }
 
 /// 1 at a start that may be rough, falling to 0 when diffusion is taken to have smoothed it.
@@ -77,12 +82,14 @@ pub(super) fn targets(
     program: &Program,
     accuracy: f64,
     scales: &[f64],
+    diffusion_lengths: &[f64],
     elapsed: f64,
     largest_area: f64,
 ) -> Targets {
     marking.targets(Thresholds {
         relative: THRESHOLD_PER_ACCURACY * accuracy,
-        is_rough: roughness(program, elapsed) > 0.0,
+        leniency: leniency(program, elapsed),
+        diffusion_lengths,
         scales,
         largest_area,
     })

@@ -69,7 +69,7 @@ impl Run {
 
     fn warning_of(&self, miss @ Miss { quantity, error: estimate, time }: Miss) -> Warning {
         let (program, estimates, accuracy) =
-            (self.program(), &self.history.estimates, self.provenance.settings.target());
+            (self.program(), &self.history.estimates, self.provenance.settings.required_accuracy());
         let (name, Peak { x, .. }) = match quantity {
             Quantity::Species(index) => {
                 (&program.species[index].name[..], estimates.species[index].largest[0])

@@ -158,9 +158,9 @@ impl Run {
             let depth = statistics.depths[index];
             // The depth of a volume is its size over the area of Γ. It makes a norm there comparable with one on Γ.
             let on_surface = |norms: [f64; 2]| norms.map(|norm| norm / depth.sqrt());
-            let is_follower = model.is_follower(index);
+            let is_dependent_constraint = model.is_dependent_constraint(index);
             Change {
-                jump: if is_follower { [0.0; 2] } else { on_surface(solved.jump) },
+                jump: if is_dependent_constraint { [0.0; 2] } else { on_surface(solved.jump) },
                 next_legendre: on_surface(solved.next_legendre),
 
                 missed_source: missed[index],
@@ -170,7 +170,8 @@ impl Run {
 
                 domain: species.domain,
                 // In the first slabs, a constraint that follows other species carries the error of u0, magnified.
-                controls_step: !is_follower || (species.is_driven && self.history.slabs() > 2),
+                controls_step: !is_dependent_constraint
+                    || (species.is_driven && self.history.slabs() > 2),
             }
         };
         let species: Vec<Change> = stay_positive(model, &domains, are_positive, band.interval)

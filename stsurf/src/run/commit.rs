@@ -114,12 +114,7 @@ impl Run {
                 (estimates, scales, None);
             history.accuracy.has_jumps |= has_jumps;
             if !history.is_vanishing(&model.program, h) {
-                let scales = control_scales(
-                    &model.program,
-                    &self.provenance.settings,
-                    &history.accuracy.scales,
-                    elapsed[1],
-                );
+                let scales = control_scales(&model.program, &history.accuracy.scales, elapsed[1]);
                 let is_rough = roughness(&model.program, elapsed[1]) > 0.0;
                 history.estimates.enter(method, &model.program, &indicators, &scales, is_rough);
                 motion.iter().for_each(|(_, motion_error)| {

@@ -53,7 +53,7 @@ impl Run {
         };
         // At the start a constraint holds derivatives of projected initial values, and has not yet acted on anything.
         let is_start = self.slabs() == 0;
-        let is_unsettled = |species: usize| is_start && model.is_follower(species);
+        let is_unsettled = |species: usize| is_start && model.is_dependent_constraint(species);
         let relative = differences(&domains, &companion.state);
         let norm = |species: usize| relative[species] * surface.species[species].size;
         // A quantity inherits the errors of the species that it depends on, unless theirs are far smaller.

@@ -2,7 +2,7 @@
 //!
 //! A retry is not counted, so a slab may be rejected only while `Controller::can_shorten` holds.
 
-use super::adaptation::{self, control_scales, shortest_slab};
+use super::adaptation::{self, control_scales, diffusion_lengths, shortest_slab};
 use super::attempt::{Attempt, Solved};
 use super::commit::Accepted;
 use super::schedule::Schedule;
@@ -105,7 +105,7 @@ impl Run {
             task.span.duration / self.clock.step,
             &estimates.size_floors(&model.program, indicators),
         );
-        let for_control = control_scales(&model.program, settings, &scales, elapsed);
+        let for_control = control_scales(&model.program, &scales, elapsed);
         let of_species = tolerance.map(|tolerance| {
             estimates.step_factor(method, &model.program, indicators, tolerance, &for_control)
         });
@@ -135,8 +135,9 @@ impl Run {
             let mut targets = adaptation::targets(
                 &marking,
                 &model.program,
-                settings.accuracy_in_space(),
+                settings.tightened_accuracy(),
                 &for_control,
+                &diffusion_lengths(indicators, method.form.duration),
                 elapsed,
                 first_area,
             );

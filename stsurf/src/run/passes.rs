@@ -12,7 +12,7 @@ use crate::settings::{DEFAULT_ACCURACY, EarlierPass, Settings};
 
 const MAX_PASSES: usize = 8;
 /// The next pass aims at this fraction of the accuracy, so that it seldom misses again.
-const AIM: f64 = 0.4;
+const AIM: f64 = 0.5;
 /// The work of a pass is expected to grow by at most this factor, since a large estimate says little.
 const MAX_GROWTH: f64 = 16.0;
 /// A pass has made no progress if its work has grown by the first factor, and its estimate fallen by less than the second.
@@ -138,24 +138,14 @@ impl Run {
             h: settings.h,
             parted: self.accuracy_record().1.parted(),
             factor,
-            slack: self.slack(),
         });
-        settings.pass.variations =
-            self.accuracy_record().0.0.iter().map(|scale| scale.significant_variation).collect();
-        if self.level_set_state.is_some() && self.mesh_control.is_some() {
-            settings.h = Some(self.h() * factor.cbrt());
+        // The error may come from elements that are far below the thresholds, as where a small seed grows into a pattern.
+        if self.mesh_control.is_some()
+            && (self.level_set_state.is_some() || self.share_of_steps() < SHARE_OF_STEPS)
+        {
+            settings.h = Some(self.h() * factor.powf(1.0 / (self.method.degrees.space + 1) as f64));
         }
         Some(settings)
-    }
-
-    /// The base mesh may be finer than the thresholds ask, and a pass that they do not refine would be wasted. The base
-    /// mesh of a surface that moves itself is refined anyway.
-    fn slack(&self) -> f64 {
-        let control = self
-            .mesh_control
-            .as_ref()
-            .filter(|_| self.level_set_state.is_none() && self.share_of_steps() < 0.5);
-        control.map_or(1.0, |control| control.slack(self.method.degrees.space + 1))
     }
 
     fn unknowns(&self) -> f64 {
@@ -168,7 +158,7 @@ impl Run {
         Miss { error: estimate, time, .. }: Miss,
     ) -> std::result::Result<f64, Obstacle> {
         let (settings, program) = (&self.provenance.settings, self.program());
-        let (accuracy, earlier) = (settings.target(), &settings.pass.earlier);
+        let (accuracy, earlier) = (settings.required_accuracy(), &settings.pass.earlier);
         let results: Vec<[f64; 2]> = earlier
             .iter()
             .map(|pass| [pass.unknowns, pass.estimate])

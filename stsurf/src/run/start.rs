@@ -158,9 +158,16 @@ impl Start {
             let (domains, model) = (Statistics::of_domains(method, state), &model.at_any_time());
             let marking = Marking::new(method, model, state, &domains);
             let scales = Scales::new(&domains[SURFACE], marking.geometric_error());
-            let scales = control_scales(&model.program, settings, &scales, 0.0);
-            let mut targets =
-                targets(&marking, &model.program, settings.accuracy_in_space(), &scales, 0.0, 0.0);
+            let scales = control_scales(&model.program, &scales, 0.0);
+            let mut targets = targets(
+                &marking,
+                &model.program,
+                settings.tightened_accuracy(),
+                &scales,
+                &[],
+                0.0,
+                0.0,
+            );
             targets.lost_pieces =
                 state.surface().geometry.lost_pieces(model, &*state.discretization.mesh);
             control.limit(&mut targets, &**base, shortest_slab(step, clock.tolerance.is_some()));

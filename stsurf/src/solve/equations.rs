@@ -4,6 +4,7 @@ use super::costs::{Costs, timed};
 use super::newton::{Newton, Root};
 use super::operator::{Operator, Unfactored};
 use super::setup::Setup;
+use super::start::Start;
 use crate::assembly::{Dirichlet, GroupTerms, Imbalance, LinearPart};
 use crate::error::{Error, Result};
 use crate::geometry::End;
@@ -23,71 +24,6 @@ enum LeftSide {
     Deferred(Unfactored),
     /// Only the linear part of a nonlinear group. Newton's method adds the rest.
     Nonlinear(BlockMatrix),
-}
-
-/// What the equations start from, for all groups.
-#[derive(Clone, Copy, Default)]
-pub(crate) struct Start<'a> {
-    /// The nodal values of each species on its own domain.
-    pub(crate) values: &'a [Vec<f64>],
-    /// For each species and node, what the load of `values` lacks after a change of mesh; or empty.
-    pub(crate) missing_loads: &'a [Vec<f64>],
-    pub(crate) numbers: &'a [f64],
-    /// For each species, whether its equation keeps it at zero or above; or empty.
-    pub(crate) are_positive: &'a [bool],
-    /// Each species' highest Legendre coefficients in the previous slab; empty if they are not to be extrapolated.
-    pub(crate) legendre_coefficients: &'a [Vec<f64>],
-    /// The duration of this slab over that of the previous one.
-    pub(crate) step_ratio: f64,
-    /// For each species, the relative error that may be left; or empty.
-    pub(crate) algebraic_tolerances: &'a [f64],
-}
-
-impl Start<'_> {
-    /// The initial guess: the values at the bottom, extrapolated in time.
-    fn guess(&self, setup: &Setup, group: &Group) -> Vec<f64> {
-        let time_dofs = setup.method.time_dofs();
-        let of_species = |&species: &usize| {
-            let values = setup.discretization.space_of(species).extend(&self.values[species]);
-            let (legendre_coefficients, mut guess) = (
-                self.legendre_coefficients.get(species).map_or(&[][..], Vec::as_slice),
-                Vec::new(),
-            );
-            for (node, value) in values.into_iter().enumerate() {
-                // A larger increment belongs to a transient that will not last, and could cross zero.
-                let increment = legendre_coefficients
-                    .get(node)
-                    .map(|trend| 2.0 * self.step_ratio * trend)
-                    .filter(|increment| increment.abs() < 0.5 * value.abs())
-                    .unwrap_or(0.0);
-                guess.extend(
-                    setup
-                        .method
-                        .in_time
-                        .nodes
-                        .iter()
-                        .map(|reference_time| value + reference_time * increment),
-                );
-            }
-            guess
-        };
-        let mut guess = setup.dofs(group).join(group.species.iter().map(of_species).collect());
-        guess.extend(
-            group
-                .numbers
-                .iter()
-                .flat_map(|&number| std::iter::repeat_n(self.numbers[number], time_dofs + 1)),
-        );
-        guess
-    }
-
-    /// The relative error that a group's solver may leave. It is 0 with a constraint, which magnifies errors.
-    fn algebraic_tolerance(&self, setup: &Setup, group: &Group) -> f64 {
-        let of_species =
-            |&species: &usize| self.algebraic_tolerances.get(species).copied().unwrap_or(0.0);
-        let evolves = group.unknowns().all(|unknown| setup.model.program.evolves(unknown));
-        group.species.iter().map(of_species).reduce(f64::min).filter(|_| evolves).unwrap_or(0.0)
-    }
 }
 
 pub(crate) struct Solution {
@@ -163,25 +99,19 @@ impl Equations {
                 return Ok(Solution::new(setup, group, root, None));
             }
         };
-        let values =
-            timed(&mut costs.seconds.solve, || match start.algebraic_tolerance(setup, group) {
-                algebraic_tolerance
-                    if algebraic_tolerance > 0.0
-                        && group.numbers.is_empty()
-                        && setup.approach(group).needs_mass() =>
-                {
-                    operator.improve(
-                        start.guess(setup, group),
-                        &right,
-                        algebraic_tolerance,
-                        &mut costs.work,
-                    )
-                }
-                algebraic_tolerance => {
-                    operator.solve(&right, &[], algebraic_tolerance, &mut costs.work)
-                }
-            })
-            .map_err(|why| setup.unsolved(&right, why))?;
+        // A constraint magnifies errors, which a small residual does not show.
+        let evolves = group.unknowns().all(|unknown| setup.model.program.evolves(unknown));
+        let tolerance = if evolves { start.algebraic_tolerance(group) } else { 0.0 };
+        let values = timed(&mut costs.seconds.solve, || {
+            if tolerance > 0.0 && group.numbers.is_empty() && setup.approach(group).needs_mass() {
+                let constant = start.constant_guess(setup, group);
+                let guess = start.extrapolated(setup, group, &constant).unwrap_or(constant);
+                operator.improve(guess, &right, tolerance, &mut costs.work)
+            } else {
+                operator.solve(&right, &[], tolerance, &mut costs.work)
+            }
+        })
+        .map_err(|why| setup.unsolved(&right, why))?;
         // Only the mass balance needs this load. The terms were finite at u = 0, so a failure is an overflow.
         let reacting = setup.terms(group).filter(|_| !setup.method.is_instant());
         let load = timed(&mut costs.seconds.errors, || {
@@ -281,22 +211,19 @@ fn solve_nonlinear(
         layout: setup.layout(group),
         mirrored: if setup.method.mirrors_reactions { start.are_positive } else { &[] },
     };
-    let guess = start.guess(setup, group);
-    timed(&mut costs.seconds.assembly, || terms.stabilize(&guess, linear_part, &mut matrix))?;
-    let largest =
-        guess[..terms.sizes()[0]].iter().fold(0.0, |largest: f64, value| largest.max(value.abs()));
-    let root = Newton {
-        setup,
-        terms: &terms,
-        linear_part: &matrix,
-        right,
-        algebraic_tolerance: if group.numbers.is_empty() && setup.reuses_jacobian {
-            start.algebraic_tolerance(setup, group)
-        } else {
-            0.0
-        },
-        costs,
-    }
-    .solve(guess)?;
+    let constant = start.constant_guess(setup, group);
+    timed(&mut costs.seconds.assembly, || terms.stabilize(&constant, linear_part, &mut matrix))?;
+    let largest = constant[..terms.sizes()[0]]
+        .iter()
+        .fold(0.0, |largest: f64, value| largest.max(value.abs()));
+    // Numbers are solved in full, since they may state a conservation law that is not linear.
+    let may_end_early = group.numbers.is_empty() && setup.reuses_jacobian;
+    let algebraic_tolerance = if may_end_early { start.algebraic_tolerance(group) } else { 0.0 };
+    let mut newton =
+        Newton { setup, terms: &terms, linear_part: &matrix, right, algebraic_tolerance, costs };
+    let root = match start.extrapolated(setup, group, &constant).map(|guess| newton.solve(guess)) {
+        None | Some(Ok(None) | Err(Error::NotFinite { .. })) => newton.solve(constant)?,
+        Some(outcome) => outcome?,
+    };
     root.ok_or(Error::NewtonFailed { time: band.time(0.0), dt: band.duration(), largest })
 }

@@ -3,9 +3,10 @@
 //! In a stationary problem all unknowns are constraints, so the initial state is the solution.
 
 use super::costs::{Costs, timed};
-use super::equations::{Equations, Start};
+use super::equations::Equations;
 use super::setup::Setup;
 use super::slab::SlabContext;
+use super::start::Start;
 use super::workspace::Workspace;
 use crate::assembly::{Imbalance, initial_state, measure_numbers, with_given_numbers};
 use crate::error::{Error, Result};

@@ -7,6 +7,8 @@ mod workspace;
 
 mod setup;
 
+mod start;
+
 mod operator;
 
 mod newton;

@@ -69,7 +69,7 @@ enum Next {
 
 impl Newton<'_> {
     /// None if no root is found. Fails if the terms are not finite at the guess.
-    pub(crate) fn solve(mut self, guess: Vec<f64>) -> Result<Option<Root>> {
+    pub(crate) fn solve(&mut self, guess: Vec<f64>) -> Result<Option<Root>> {
         let (mut operator, mut corrections) = (None, Vec::new());
         let Some(mut now) = self.evaluate(guess, &mut operator)? else { return Ok(None) };
         let mut is_fresh = true;
@@ -78,7 +78,7 @@ impl Newton<'_> {
             let size = self.largest(&now, &scales);
             if size > TOLERANCE
                 && size * expected_contraction(&corrections, size) <= self.algebraic_tolerance
-                && let Some(operator) = &operator
+                && let Some(operator) = operator.as_ref().filter(|it| !it.has_mean_constraints())
             {
                 corrections.push(size);
                 return Ok(Some(self.end_early(now, operator, corrections)));
@@ -123,7 +123,7 @@ impl Newton<'_> {
 
     /// Applies the last correction without evaluating N again. The load is updated by the linearization in the
     /// factors, so the mass balance still holds.
-    fn end_early(self, now: Iterate, operator: &Operator, corrections: Vec<f64>) -> Root {
+    fn end_early(&mut self, now: Iterate, operator: &Operator, corrections: Vec<f64>) -> Root {
         self.costs.work.newton_steps += corrections.len() as u64;
         let (values, mut load) = (moved(&now, 1.0), now.load);
         let [linear, whole] =

@@ -206,7 +206,7 @@ impl<'a> Setup<'a> {
     pub(super) fn state(
         &self,
         values: Vec<Vec<f64>>,
-        legendre_coefficients: Vec<Vec<f64>>,
+        legendre_coefficients: Vec<Vec<Vec<f64>>>,
     ) -> State {
         State {
             discretization: self.discretization.clone(),

@@ -4,8 +4,9 @@
 use std::sync::Arc;
 
 use super::costs::{Costs, timed};
-use super::equations::{Equations, Start, linear_right_side};
+use super::equations::{Equations, linear_right_side};
 use super::setup::Setup;
+use super::start::Start;
 use super::workspace::Workspace;
 use crate::adapt::Transferred;
 use crate::assembly::{Imbalance, LinearPart, measure_numbers, with_given_numbers};
@@ -215,10 +216,9 @@ impl<'a> Slab<'a> {
         })?;
         let State { values: previous, legendre_coefficients: last_trends, .. } = state;
         let (method, step_ratio) = (setup.method, setup.band().duration() / last_duration);
-        // The highest Legendre coefficient is a slope only at degree 1.
-        let extrapolates = method.degrees.time == 1 && step_ratio < MAX_STEP_RATIO;
-        let [mut values, mut legendre_coefficients] =
-            [(); 2].map(|()| vec![Vec::new(); previous.len()]);
+        let last_trends = if step_ratio < MAX_STEP_RATIO { &last_trends[..] } else { &[] };
+        let mut values = vec![Vec::new(); previous.len()];
+        let mut legendre_coefficients = vec![values.clone(); method.degrees.time];
         let mut species = vec![Solved::default(); previous.len()];
         let (mut last_factors, mut corrections) = (std::mem::take(factors).into_iter(), Vec::new());
         let mut imbalance = Imbalance::default();
@@ -227,7 +227,7 @@ impl<'a> Slab<'a> {
             let start = Start {
                 values: &previous,
                 missing_loads: &missing_loads,
-                legendre_coefficients: if extrapolates { &last_trends } else { &[] },
+                legendre_coefficients: last_trends,
                 step_ratio,
                 numbers: &before.numbers,
                 are_positive,
@@ -260,17 +260,18 @@ impl<'a> Slab<'a> {
                 let mut jump = method.values_at(End::Bottom, &coefficients);
                 jump.iter_mut().zip(&previous[index]).for_each(|(jump, old)| *jump -= old);
 
-                legendre_coefficients[index] = method.legendre_coefficients(&coefficients);
-                let next_legendre =
-                    last_trends.get(index).filter(|_| step_ratio < MAX_STEP_RATIO).map(|last| {
-                        let coefficient = estimate_next_legendre(
-                            method,
-                            last,
-                            &legendre_coefficients[index],
-                            step_ratio,
-                        );
-                        timed(&mut costs.seconds.errors, || norms(coefficient))
-                    });
+                for (of_degree, degree) in legendre_coefficients.iter_mut().rev().zip(1..) {
+                    of_degree[index] = method.legendre_coefficients(degree, &coefficients);
+                }
+                let next_legendre = last_trends.first().map(|last| {
+                    let coefficient = estimate_next_legendre(
+                        method,
+                        &last[index],
+                        &legendre_coefficients[0][index],
+                        step_ratio,
+                    );
+                    timed(&mut costs.seconds.errors, || norms(coefficient))
+                });
                 let transports = in_domain.transport(index);
                 // The test functions sum to 1, so the loads sum to ∫∫ f.
                 let in_volume = if domain != SURFACE { in_domain.load(index) } else { &[] };

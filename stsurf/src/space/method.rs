@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::Space;
-use crate::element::{LineBasis, SimplexBasis, gauss};
+use crate::element::{LineBasis, SimplexBasis, gauss, legendre};
 use crate::error::{Result, require};
 use crate::geometry::{Batch, End, GeometryOptions, Rule};
 use crate::model::Model;
@@ -309,21 +309,12 @@ impl Method {
         }
     }
 
-    /// The coefficient of the highest Legendre polynomial at each node, from a slab's coefficients.
-    pub(crate) fn legendre_coefficients(&self, coefficients: &[f64]) -> Vec<f64> {
-        let (nodes, degree) = (&self.in_time.nodes, self.degrees.time);
-        // The leading coefficient of the Legendre polynomial of degree k on [0, 1] is the binomial (2k, k).
-        let leading: f64 = (1..=degree).map(|i| (degree + i) as f64 / i as f64).product();
-        let lagrange_denominator = |time: f64| {
-            nodes.iter().filter(|&&node| node != time).map(|node| time - node).product::<f64>()
-        };
-        self.combine(
-            coefficients,
-            &nodes
-                .iter()
-                .map(|&time| 1.0 / (leading * lagrange_denominator(time)))
-                .collect::<Vec<_>>(),
-        )
+    /// The coefficient of the Legendre polynomial of this degree at each node, from a slab's coefficients.
+    pub(crate) fn legendre_coefficients(&self, degree: usize, coefficients: &[f64]) -> Vec<f64> {
+        let projection = gauss(self.time_dofs())
+            .into_iter()
+            .map(|(time, weight)| (2 * degree + 1) as f64 * weight * legendre(degree, time));
+        self.combine(coefficients, &projection.collect::<Vec<_>>())
     }
 
     /// The value at each node at an end, from a slab's coefficients.

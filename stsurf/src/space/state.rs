@@ -18,9 +18,9 @@ pub(crate) struct State {
     /// For each species, its value at each node of its space. Only the nodes of elements that are active at the top have
     /// a meaning.
     pub(crate) values: Vec<Vec<f64>>,
-    /// For each species and node, the coefficient of the highest Legendre polynomial in time over the last slab.
-    /// Empty before the first slab.
-    pub(crate) legendre_coefficients: Vec<Vec<f64>>,
+    /// The Legendre coefficients in time over the last slab, each like `values`, from the highest degree down to 1.
+    /// Empty before the first slab. A checkpoint of version 2 has only the highest.
+    pub(crate) legendre_coefficients: Vec<Vec<Vec<f64>>>,
     /// The scalar unknowns and the integrals, by their index in the program.
     pub(crate) numbers: Vec<f64>,
 }
@@ -50,7 +50,10 @@ impl State {
         let mut moved = Self {
             discretization: next.clone(),
             values: vec![Vec::new(); self.values.len()],
-            legendre_coefficients: vec![Vec::new(); self.legendre_coefficients.len()],
+            legendre_coefficients: vec![
+                vec![Vec::new(); self.values.len()];
+                self.legendre_coefficients.len()
+            ],
             numbers: self.numbers.clone(),
         };
         for ((domain, old), new) in self.discretization.domains().zip(&next.spaces) {
@@ -65,8 +68,10 @@ impl State {
             }
             for (&species, values) in domain.species.iter().zip(values) {
                 moved.values[species] = values;
-                if let Some(legendre_coefficients) = self.legendre_coefficients.get(species) {
-                    moved.legendre_coefficients[species] = copied(legendre_coefficients);
+                for (to, from) in
+                    moved.legendre_coefficients.iter_mut().zip(&self.legendre_coefficients)
+                {
+                    to[species] = copied(&from[species]);
                 }
             }
         }

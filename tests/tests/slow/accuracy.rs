@@ -139,6 +139,23 @@ fn layers_in_a_volume_are_resolved() {
 }
 
 #[test]
+fn a_layer_that_opens_at_the_start_is_resolved_at_once() {
+    stsurf::problem! {
+        struct Depleted;
+        domain (x, y) in [-2e-4, 2e-4]^2;
+        time t in [0, 1];
+        φ = |(x, y)| - 1e-4;
+        let binding = 0.1*(c - a/1e-5);
+        species a { μ = 1e-11; reaction = binding; u0 = 0; }
+        species c in φ < 0 { μ = 1e-11; outflow = binding; u0 = 1; }
+    }
+    let report = reached::<Depleted>(0.01);
+    // From the Laplace transform, inverted by Talbot's method.
+    assert_close(end(&report).mass, 1.716397e-9, 0.01);
+    assert_eq!(report.passes, 1);
+}
+
+#[test]
 fn close_sheets_stay_apart_and_small_pieces_are_kept() {
     plane!(Pair: φ = min(|(x - 0.31, y)|, |(x + 0.31, y)|) - 0.3; u0 = if x > 0 { 1 } else { 0 }; number left = integral(if x < 0 { u } else { 0 }););
     plane!(Speck: φ = min(|(x, y)| - 0.5, |(x - 0.653, y - 0.117)| - 0.01); u0 = 1 + x;);

@@ -61,7 +61,7 @@ fn main() -> ExitCode {
         let is_misjudged = if warns { excess < GOOD } else { excess > WRONG };
         if arguments.verbose || is_misjudged {
             println!(
-                "{seed:4} error {error:.1e}, estimate {:.1e} + {:.1e}, ratio {ratio:.2}, {} passes, {} steps, {:.1} s, {:?}\n     {problem}",
+                "{seed:4} error {error:.2e}, estimate {:.1e} + {:.1e}, ratio {ratio:.2}, {} passes, {} steps, {:.3} s, {:?}\n     {problem}",
                 estimate.space,
                 estimate.time,
                 report.passes,
@@ -96,5 +96,7 @@ fn main() -> ExitCode {
         "estimate over error, at 0, 5, 25, 50, 75, 95 and 100%: {:.2?}",
         [0, 5, 25, 50, 75, 95, 100].map(at)
     );
+    let close = ratios.iter().filter(|ratio| (0.5..=4.0).contains(*ratio)).count();
+    println!("from 0.5 to 4: {close} of {}", ratios.len());
     if silent + failures == 0 { ExitCode::SUCCESS } else { ExitCode::FAILURE }
 }
