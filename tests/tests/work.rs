@@ -39,7 +39,7 @@ fn the_benchmarks_rows_take_this_much_work() {
         ),
         other_work::<MergingSpheres>(
             method(1, 8, 32).end(0.25),
-            [109_776, 1_541_128, 1_555_040, 304_667_316, 46],
+            [109_776, 1_541_128, 1_555_040, 304_667_316, 57],
         ),
     ];
     assert_eq!(others, [None; 6]);

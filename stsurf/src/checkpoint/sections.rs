@@ -124,8 +124,15 @@ fn read_steps(from: &mut Reader, run: &mut Run, initial_model: &Model, version: 
     // The saved plan is dropped if Δt or the tolerance changed, or the run now ends within the current step.
     let is_same = (step, tolerance) == (run.clock.step, run.clock.tolerance.unwrap_or(0.0));
     if is_same && breakpoints.first().is_none_or(|&end| end <= run.clock.end) {
-        run.controller =
-            Controller { breakpoints, step_length, taken, proposed_dt, last, was_rejected };
+        run.controller = Controller {
+            breakpoints,
+            step_length,
+            taken,
+            proposed_dt,
+            last,
+            was_rejected,
+            rejected_factor: None,
+        };
     }
     run.controller.last = last;
     Ok(())

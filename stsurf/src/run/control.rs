@@ -9,11 +9,15 @@ use crate::geometry::Span;
 
 /// The safety factor on the step size that the error estimate allows.
 const SAFETY: f64 = 0.8;
+/// The step size factor that leaves Δt as it is.
+pub(super) const NEUTRAL_FACTOR: f64 = 1.0 / SAFETY;
 /// Δt is kept while the proposed factor on it lies in this range.
 const DEAD_BAND: RangeInclusive<f64> = 0.87..=1.25;
 /// The bounds on the factor by which Δt changes from one slab to the next.
 const MIN_FACTOR: f64 = 0.1;
 const MAX_FACTOR: f64 = 4.0;
+/// A retry raises the step size factor by at least 1/`SAFETY` if the error has its order, and by less than this if it has none.
+const LEAST_IMPROVEMENT: f64 = 1.05;
 /// A fixed step on which Newton's method fails is halved down to this fraction of its length.
 const MIN_HALVED: f64 = 1.0 / 1024.0;
 /// An adaptive slab is at least this fraction of its step.
@@ -48,6 +52,8 @@ pub(crate) struct Controller {
     /// The duration of the last slab.
     pub(crate) last: f64,
     pub(crate) was_rejected: bool,
+    /// The step size factor of the last attempt, if it was rejected. A checkpoint follows a commit, and so needs none.
+    pub(crate) rejected_factor: Option<f64>,
 }
 
 impl Splitting {
@@ -65,6 +71,7 @@ impl Controller {
             proposed_dt: f64::MAX,
             last: regular,
             was_rejected: false,
+            rejected_factor: None,
         }
     }
 
@@ -109,6 +116,11 @@ impl Controller {
         }
     }
 
+    /// Whether a slab that was shortened has nearly the step size factor for which it was rejected.
+    pub(crate) fn has_stalled(&self, step_factor: f64) -> bool {
+        self.rejected_factor.is_some_and(|earlier| step_factor < LEAST_IMPROVEMENT * earlier)
+    }
+
     /// The length of a slab as a fraction of its step.
     pub(crate) fn fraction_of_step(&self, span: Span) -> f64 {
         span.duration / self.step_length
@@ -125,6 +137,7 @@ impl Controller {
     /// Moves past a slab that could have been `step_factor` times as long.
     pub(crate) fn accept(&mut self, span: Span, step_factor: Option<f64>) {
         self.pass(span);
+        self.rejected_factor = None;
         let max_factor = if std::mem::take(&mut self.was_rejected) { 1.0 } else { MAX_FACTOR };
         let Some(factor) = step_factor.map(|factor| (SAFETY * factor).max(MIN_FACTOR)) else {
             return;
@@ -141,7 +154,7 @@ impl Controller {
     }
 
     pub(crate) fn reject(&mut self, span: Span, splitting: Splitting, step_factor: f64) {
-        self.was_rejected = true;
+        (self.was_rejected, self.rejected_factor) = (true, Some(step_factor));
         match splitting {
             Splitting::Needed | Splitting::Adaptive(_) => {
                 self.proposed_dt = (SAFETY * step_factor).max(MIN_FACTOR) * span.duration

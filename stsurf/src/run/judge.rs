@@ -5,6 +5,7 @@
 use super::adaptation::{self, control_scales, diffusion_lengths, shortest_slab};
 use super::attempt::{Attempt, Solved};
 use super::commit::Accepted;
+use super::control::NEUTRAL_FACTOR;
 use super::schedule::Schedule;
 use super::state::Run;
 use super::step_plan::StepPlan;
@@ -107,7 +108,14 @@ impl Run {
         );
         let for_control = control_scales(&model.program, &scales, elapsed);
         let of_species = tolerance.map(|tolerance| {
-            estimates.step_factor(method, &model.program, indicators, tolerance, &for_control)
+            let factor =
+                estimates.step_factor(method, &model.program, indicators, tolerance, &for_control);
+            // The jump that a change of the mesh causes is the same for every length.
+            if indicators.has_new_mesh && self.controller.has_stalled(factor) {
+                factor.max(NEUTRAL_FACTOR)
+            } else {
+                factor
+            }
         });
         let of_motion = motion.as_ref().map(|(_, motion_error)| {
             let fraction = task.span.duration / method.form.duration;

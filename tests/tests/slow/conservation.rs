@@ -181,6 +181,12 @@ fn the_steps_do_not_chase_the_jump_of_a_corner_over_a_vertex() {
         let report = solved::<Square>(&Settings::default().order(order));
         assert_kept(&report);
         assert_eq!(report.warnings, []);
-        assert!(report.slabs < 100 && report.history.iter().all(|record| record.min > 0.5));
+        assert!(
+            report.slabs + report.rejected_steps < 100,
+            "{} + {}",
+            report.slabs,
+            report.rejected_steps
+        );
+        assert!(report.history.iter().all(|record| record.min > 0.5));
     }
 }
