@@ -4,6 +4,7 @@ It needs matplotlib and meshio, and the programs of `cargo build --release --bin
 """
 
 import argparse
+import math
 import re
 import statistics
 import subprocess
@@ -29,13 +30,16 @@ class Run:
 
 
 def sweep(programs: Path, first: int, count: int, *flags: str) -> list[Run]:
-    """The problems in the plane among these seeds. A run that fails is left out."""
+    """The problems in the plane among these seeds."""
     command = [str(programs / "sweep"), "--curves", "--verbose", f"--first={first}"]
     done = subprocess.run(
         [*command, f"--count={count}", *flags], check=False, stdout=subprocess.PIPE, text=True
     )
     lines = re.findall(r"error (\S+), estimate .* steps, (\S+) s,", done.stdout)
-    return [Run(float(error), float(seconds)) for error, seconds in lines]
+    failures = [Run(math.inf, 0.0)] * done.stdout.count(" fails: ")
+    if "estimate over error" not in done.stdout:
+        raise RuntimeError(f"the sweep has ended early: {done.stdout}")
+    return [Run(float(error), float(seconds)) for error, seconds in lines] + failures
 
 
 def best_uniform(programs: Path, seed: int, rival: Run) -> float:
@@ -61,7 +65,7 @@ def compare_times(programs: Path, first: int, count: int) -> None:
         for run in sweep(programs, seed, 1):
             ratios.append(run.seconds / best_uniform(programs, seed, run))
             show(str(seed), f"{run.error:.1e}", f"{run.seconds:.3f}", f"{ratios[-1]:.1f}")
-    print("quartiles:", *(f"{ratio:.1f}" for ratio in statistics.quantiles(ratios)))
+    print("quartiles, with 0.5 for any lower ratio:", *(f"{ratio:.1f}" for ratio in statistics.quantiles(ratios)))
 
 
 def plot_errors(programs: Path, first: int, count: int, path: Path) -> None:
@@ -69,6 +73,7 @@ def plot_errors(programs: Path, first: int, count: int, path: Path) -> None:
     figure, panel = plt.subplots(figsize=(5, 3.6), layout="constrained")
     for accuracy in ACCURACIES:
         errors = [run.error for run in sweep(programs, first, count, f"--accuracy={accuracy}")]
+        print(f"at {accuracy}: {len(errors)} runs, and the largest error is {max(errors)}")
         panel.loglog([accuracy] * len(errors), errors, "_", color="C0", markersize=18)
     panel.loglog(ACCURACIES, ACCURACIES, "k--", label="as asked")
     panel.set(xlabel="error asked for", ylabel="error reached")

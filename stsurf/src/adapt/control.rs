@@ -16,8 +16,12 @@ const REJECTED_EXCESS: f64 = 1.9;
 const MAX_RETRIES: usize = 8;
 /// The mesh is coarsened once that would leave this fraction of its elements.
 const WORTH_COARSENING: f64 = 0.6;
-/// The margin is set so that a mesh lasts about this many slabs. A wider one costs more in elements than it saves in changes.
-const LIFETIME: [usize; 2] = [2, 4];
+/// The margin widens if a mesh lasts fewer slabs than this. A wider one would cost more in elements than it saves in changes.
+const MIN_LIFETIME: usize = 2;
+/// The margin narrows if a mesh lasts more slabs than this.
+const MAX_LIFETIME: usize = 4;
+/// This factor keeps the edges of the bins for merging off the mesh lines, so that rounding cannot change a bin.
+const BIN_FACTOR: f64 = 0.9137;
 const MARGIN_FACTOR: f64 = 1.5;
 /// The narrowest margin, and the widest in 2D and in 3D, in multiples of the size.
 const MIN_MARGIN: f64 = 0.5;
@@ -125,11 +129,11 @@ impl MeshControl {
         end: f64,
     ) -> bool {
         self.age += 1;
-        let is_outrun = Self::needs_refining(targets);
-        let is_due = is_outrun || end > self.expiry || self.is_wasteful(targets, base);
-        if is_outrun {
+        let needs_refining = Self::needs_refining(targets);
+        let is_due = needs_refining || end > self.expiry || self.is_wasteful(targets, base);
+        if needs_refining {
             self.widen_margin(dimension);
-        } else if is_due && self.age > LIFETIME[1] {
+        } else if is_due && self.age > MAX_LIFETIME {
             self.margin = (self.margin / MARGIN_FACTOR).max(MIN_MARGIN);
         }
         is_due
@@ -137,7 +141,7 @@ impl MeshControl {
 
     /// Widens the margin if the solution has left a young mesh. A mesh that was only just rejected says nothing of that.
     pub(crate) fn widen_margin(&mut self, dimension: usize) {
-        if self.age < LIFETIME[0] && self.retries == 0 && !self.sizes.is_empty() {
+        if self.age < MIN_LIFETIME && self.retries == 0 && !self.sizes.is_empty() {
             self.margin = (self.margin * MARGIN_FACTOR).min(MAX_MARGIN[dimension - 2]);
         }
     }
@@ -152,10 +156,7 @@ impl MeshControl {
         dt: f64,
     ) -> Vec<SizeBox> {
         let longest = Self::longest_slab(targets, base);
-        let duration = (LIFETIME[0] as f64 * dt)
-            .max(longest / COURANT_NUMBER)
-            .min(2.0 * longest)
-            .max(dt.min(2.0 * longest));
+        let duration = (MIN_LIFETIME as f64 * dt).max(longest / COURANT_NUMBER).min(2.0 * longest);
         (self.age, self.predicted, self.expiry) =
             (0, targets.predicted_elements(base.h()), (now + duration).min(f64::MAX));
         self.feature = targets
@@ -171,12 +172,12 @@ impl MeshControl {
             }
             let margin = match feature {
                 Feature::None => 0.0,
-                Feature::Curvature | Feature::Gap => MIN_MARGIN * wanted,
-                Feature::Species(_) | Feature::Data => self.margin * wanted,
-            } + if feature == Feature::None { 0.0 } else { speed * duration };
-            // Close boxes of one generation are merged. No lattice has this factor, so rounding decides nothing.
+                Feature::Curvature | Feature::Gap => MIN_MARGIN * wanted + speed * duration,
+                Feature::Species(_) | Feature::Data => self.margin * wanted + speed * duration,
+            };
+            // Close boxes of one generation are merged.
             let level = (margin / wanted).max(2.0).log2().round();
-            let side = 0.9137 * base.h() * (level - generation / dimension as f64).exp2();
+            let side = BIN_FACTOR * base.h() * (level - generation / dimension as f64).exp2();
             let cell = (bounds.centre() - base.bounds().low).0.map(|offset| (offset / side) as i64);
             let size = SizeBox { bounds: bounds.with_margin(margin, dimension), h: wanted };
             let place =

@@ -26,12 +26,12 @@ struct DataSearch<'a> {
     /// The part of a function's variation that one box may hold unresolved.
     share: f64,
     /// Whether a function that has no bound in some box is searched on.
-    follows_poles: bool,
+    refines_unbounded: bool,
 }
 
 /// Sums over boxes, from which the integral of |g − mean| of one function g follows.
 #[derive(Clone, Default)]
-struct Spread(Vec<(f64, Interval)>);
+struct MeanDeviation(Vec<(f64, Interval)>);
 
 /// The sizes, down to `finest`, that the data of the slab of `state` ask for in one domain, and whether they jump.
 /// `threshold` is the relative one of the indicators.
@@ -41,7 +41,7 @@ pub(crate) fn sizes_for_data(
     domain: &Domain,
     threshold: f64,
     finest: f64,
-    follows_poles: bool,
+    refines_unbounded: bool,
 ) -> (Vec<SizeBox>, bool) {
     let (Model { program, .. }, discretization) = (model, &state.discretization);
     let band = &discretization.surface().geometry.band;
@@ -53,7 +53,7 @@ pub(crate) fn sizes_for_data(
         bounds: discretization.mesh.bounds(),
         sizes: [finest, discretization.h()],
         kind: domain.kind,
-        follows_poles,
+        refines_unbounded,
         share: threshold / (band.dimension * band.dimension) as f64,
     };
     let (mut sizes, has_jumps) = search.sizes(&program.functions_of_position);
@@ -94,8 +94,8 @@ impl DataSearch<'_> {
             low: self.bounds.low,
             high: self.bounds.low + Vector::from_slice(&[side; 3][..dimension]),
         }];
-        let (mut spreads, mut sizes, mut has_jumps) =
-            (vec![Spread::default(); functions.width], Vec::new(), false);
+        let (mut deviations, mut sizes, mut has_jumps) =
+            (vec![MeanDeviation::default(); functions.width], Vec::new(), false);
         let (directions, meets_domain) =
             (dimension as i32 - i32::from(self.kind == DomainKind::Surface), self.meets_domain());
         while !boxes.is_empty() && boxes.len() < MAX_BOXES && side >= 2.0 * finest {
@@ -104,20 +104,20 @@ impl DataSearch<'_> {
             let found = collected(boxes.len(), 64, |place| {
                 [variation.functions(window(within(boxes[place])))]
             });
-            let (measure, settled) = (side.powi(directions), spreads[0].0.len());
-            for (function, spread) in spreads.iter_mut().enumerate() {
-                spread.0.extend(found.iter().map(|bounds| (measure, bounds[function].range)));
+            let (measure, settled) = (side.powi(directions), deviations[0].0.len());
+            for (function, deviation) in deviations.iter_mut().enumerate() {
+                deviation.0.extend(found.iter().map(|bounds| (measure, bounds[function].range)));
             }
-            let limits_of = |(function, spread): (usize, &Spread)| {
-                let is_dropped = !self.follows_poles
+            let limits_of = |(function, deviation): (usize, &MeanDeviation)| {
+                let is_dropped = !self.refines_unbounded
                     && found.iter().any(|bounds| !bounds[function].range.width().is_finite());
                 [
-                    if is_dropped { f64::INFINITY } else { self.share * spread.integral() },
-                    spread.range(),
+                    if is_dropped { f64::INFINITY } else { self.share * deviation.integral() },
+                    deviation.range(),
                 ]
             };
-            let limits: Vec<[f64; 2]> = spreads.iter().enumerate().map(limits_of).collect();
-            spreads.iter_mut().for_each(|spread| spread.0.truncate(settled));
+            let limits: Vec<[f64; 2]> = deviations.iter().enumerate().map(limits_of).collect();
+            deviations.iter_mut().for_each(|deviation| deviation.0.truncate(settled));
             let mut halves = Vec::new();
             for (bounds, functions) in boxes.iter().zip(&found) {
                 let is_coarse = |(function, &[allowed, range]): (&FunctionBounds, &[f64; 2])| {
@@ -135,10 +135,9 @@ impl DataSearch<'_> {
                 } else {
                     has_jumps |=
                         functions.iter().any(|function| function.may_jump && !function.is_resolved);
-                    spreads
-                        .iter_mut()
-                        .zip(functions)
-                        .for_each(|(spread, function)| spread.0.push((measure, function.range)));
+                    deviations.iter_mut().zip(functions).for_each(|(deviation, function)| {
+                        deviation.0.push((measure, function.range))
+                    });
                 }
             }
             (boxes, side) = (halves, 0.5 * side);
@@ -166,7 +165,7 @@ impl DataSearch<'_> {
     }
 }
 
-impl Spread {
+impl MeanDeviation {
     /// The width of the range of g over the boxes in which it is bounded.
     fn range(&self) -> f64 {
         let bounded =

@@ -10,8 +10,8 @@ use super::{Scale, Scales};
 /// Errors whose sizes differ by less than this factor are stored as one, which keeps the list short.
 const SAME_SIZE: f64 = 1.1;
 /// A number is known to differ from zero once it is this many times its difference from the companion's.
-const ABOVE_DIFFERENCE: f64 = 4.0;
-/// Such a value was only rounding if it stays below this fraction of the later differences.
+const ABOVE_DIFFERENCE: f64 = 2.0;
+/// A number still counts as zero if all such values are below this fraction of its largest difference from the companion.
 const ROUNDING_BESIDE_DIFFERENCE: f64 = 1e-3;
 
 /// The two runs have parted once a species differs by this fraction of its largest size.
@@ -45,7 +45,7 @@ pub(crate) struct Largest {
 
 #[derive(Clone, Default, Serialize, Deserialize)]
 struct Errors {
-    /// In the order of time, and so of falling size.
+    /// Ordered by time. Each `size` is the maximum from then on, so the sizes decrease.
     peaks: Vec<Peak>,
     latest: f64,
 }
@@ -76,8 +76,9 @@ impl Errors {
         counts: bool,
     ) {
         // A difference that nears the scale has stopped growing with the errors, so it is divided by less.
-        let limit =
-            scale.given(scale.present.max(self.peaks.last().map_or(0.0, |peak| peak.size))) / value;
+        let limit = scale
+            .reference_value(scale.present.max(self.peaks.last().map_or(0.0, |peak| peak.size)))
+            / value;
         self.latest = (value / divisor.min(limit.max(1.0))).min(f64::MAX);
         let mut peak =
             Peak { error: if counts { self.latest } else { 0.0 }, time, size: scale.present };
@@ -93,10 +94,10 @@ impl Errors {
     }
 
     fn largest(&self, scale: &Scale) -> Largest {
-        // No more can be said of a quantity that is 0 in the run and not in its companion.
+        // The relative error is capped at 1, since the scale may be 0.
         let relative = |peak: &Peak| Largest {
             error: if peak.error > 0.0 {
-                (peak.error / scale.given(peak.size)).min(1.0)
+                (peak.error / scale.reference_value(peak.size)).min(1.0)
             } else {
                 0.0
             },
@@ -113,7 +114,7 @@ impl Largest {
 }
 
 impl Comparison {
-    /// An error that does not `count` is only the latest one.
+    /// Unless it `counts`, the error is left out of the maximum over time.
     pub(crate) fn enter_species(
         &mut self,
         scales: &mut Scales,
@@ -125,7 +126,9 @@ impl Comparison {
     ) {
         self.species.resize_with(scales.0.len(), Errors::default);
         scales.0[species].compare(difference.value, is_positive);
-        if counts && difference.value > PARTED * scales.0[species].given(scales.0[species].largest)
+        if counts
+            && difference.value
+                > PARTED * scales.0[species].reference_value(scales.0[species].largest)
         {
             self.parted.get_or_insert(time);
         }

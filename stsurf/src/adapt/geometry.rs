@@ -22,7 +22,7 @@ const FACING_COSINE: f64 = -0.7;
 /// Γ near one sample point of Γ_h.
 #[derive(Clone, Copy)]
 pub(super) struct LocalShape {
-    /// The magnitude of the largest principal curvature.
+    /// The larger rate of change of the normal along two tangents, which is within √2 of the largest principal curvature.
     pub(super) curvature: f64,
     /// The distance to the next sheet along the normal, if one is near.
     pub(super) gap: f64,

@@ -22,7 +22,7 @@ const PER_RADIUS: f64 = 0.5;
 const PER_GAP: f64 = 1.0 / 6.0;
 /// On a piece at rest, the geometry is followed down to the threshold times this fraction of its radius.
 const DETAIL_AT_REST: f64 = 1.0 / 8.0;
-/// A jump that has diffused is resolved by elements of this many diffusion lengths, times the root of order k + 1 of the threshold.
+/// A jump that has diffused needs h ≤ this factor × θ^(1/(k+1)) × the diffusion length, for the threshold θ.
 const PER_DIFFUSION_LENGTH: f64 = 6.0;
 /// The finest h, as a fraction of that of the base mesh, in 2D and in 3D.
 const FINEST: [f64; 2] = [1.0 / 65536.0, 1.0 / 4096.0];
@@ -42,7 +42,7 @@ pub(crate) struct Thresholds<'a> {
     /// For the indicators, relative to the scales.
     pub(crate) relative: f64,
     /// The factor by which `scales` are raised while rough initial values are being smoothed, and else 1.
-    pub(crate) leniency: f64,
+    pub(crate) scale_factor: f64,
     /// For each species, the distance over which diffusion will have smoothed them. Empty before the first slab.
     pub(crate) diffusion_lengths: &'a [f64],
     /// The root mean square against which each species counts.
@@ -126,7 +126,7 @@ impl<'a> Marking<'a> {
     }
 
     /// A merger or a corner would be refined without end, so a detail counts only down to a small part of its piece.
-    /// Where Γ moves, a detail of the whole surface's size times the threshold passes in as small a part of the run.
+    /// On a moving Γ of radius R, a feature of size θR lasts only about the fraction θ of the run, so smaller ones are ignored.
     fn mark_geometry(
         &self,
         Thresholds { relative, scales, largest_area, .. }: Thresholds,
@@ -152,8 +152,8 @@ impl<'a> Marking<'a> {
             let radius = radius_of(areas[piece_of(place)], band.dimension);
             let floor =
                 relative * (DETAIL_AT_REST * radius).max(whole.min(0.5 * shape.speed * duration));
-            target.ask((PER_RADIUS / shape.curvature).max(floor), Feature::Curvature);
-            target.ask((PER_GAP * shape.gap).max(floor), Feature::Gap);
+            target.limit_to((PER_RADIUS / shape.curvature).max(floor), Feature::Curvature);
+            target.limit_to((PER_GAP * shape.gap).max(floor), Feature::Gap);
 
             let values = statistics
                 .jets(place)
@@ -166,7 +166,7 @@ impl<'a> Marking<'a> {
                 / statistics.area;
             let allowed = MEASURE_SHARE * relative / LEAST_ELEMENTS[band.dimension - 2];
             let order = self.method.degrees.geometry as i32 + 1 + target.directions;
-            target.ask(
+            target.limit_to(
                 (target.h * (allowed / error).powf(1.0 / f64::from(order)))
                     .max(floor.max(relative * radius)),
                 Feature::Curvature,
@@ -202,7 +202,7 @@ impl<'a> Marking<'a> {
     fn mark_species(
         &self,
         species: usize,
-        Thresholds { relative, leniency, diffusion_lengths, scales, .. }: Thresholds,
+        Thresholds { relative, scale_factor, diffusion_lengths, scales, .. }: Thresholds,
         targets: &mut [Vec<Target>],
     ) {
         let (domain, space) = (
@@ -233,12 +233,12 @@ impl<'a> Marking<'a> {
                     target.h * (allowed / error(place)).powf(1.0 / order)
                 };
                 let least = LEAST_ELEMENTS[target.directions as usize - 1];
-                let mut size = size_for(scales[species] / leniency, elements.max(least));
+                let mut size = size_for(scales[species] / scale_factor, elements.max(least));
                 // A jump would be refined almost without end, but need only be as fine as diffusion will leave it.
-                if leniency > 1.0 && size < smooth_size {
+                if scale_factor > 1.0 && size < smooth_size {
                     size = smooth_size.min(size_for(scales[species], least));
                 }
-                target.ask(size, Feature::Species(species));
+                target.limit_to(size, Feature::Species(species));
             }
         };
         mark(statistics, &|place| errors[place]);
@@ -269,7 +269,7 @@ impl<'a> Marking<'a> {
             sizes_for_data(self.model, self.state, domain, relative, finest, true);
         let field = SizeField::new(self.model.dimension(), &sizes);
         for target in targets.iter_mut().filter(|_| !sizes.is_empty()) {
-            target.ask(
+            target.limit_to(
                 field.overlapping(target.bounds).map(|size| size.h).fold(f64::INFINITY, f64::min),
                 Feature::Data,
             );

@@ -1,7 +1,7 @@
 //! The size against which the error of a species or a number counts.
 //!
 //! A species counts by its root mean square, or by how far it has varied from its first mean if that is less. So a
-//! bump on a large background counts by its own size. What decays keeps its digits, unless it is lost in its error.
+//! bump on a large background counts by its own size. What decays keeps its digits, unless it falls below its error.
 
 use serde::{Deserialize, Serialize};
 
@@ -9,9 +9,10 @@ use crate::measure::Statistics;
 
 /// What decays keeps its digits down to this fraction of its largest size.
 const DEEPEST_DECAY: f64 = 1e-12;
-/// A constant is exact but for the geometry. So a variation is no error if it is this many times the geometric error,
-/// at the start and later, when a flow may have gathered that error.
-const ABOVE_GEOMETRIC_ERROR: [f64; 2] = [10.0, 100.0];
+/// A constant is exact but for the geometry. So a variation at the start counts as real if it is this many times the geometric error.
+const REAL_AT_START: f64 = 10.0;
+/// A later variation must be larger, since a flow may have gathered that error.
+const REAL_LATER: f64 = 100.0;
 /// The solvers may leave a relative error of nearly this size, so a smaller variation never counts.
 const LEAST_VARIATION: f64 = 1e-7;
 
@@ -47,7 +48,7 @@ impl Scale {
             (size, size.max(in_half_a_step).max(DEEPEST_DECAY * self.largest));
     }
 
-    /// Enters the difference from the companion run. A positive species cannot be lost in its error, which decays with it.
+    /// Enters the difference from the companion run. The error of a positive species decays with it, so it never counts as zero.
     pub(super) fn compare(&mut self, difference: f64, is_positive: bool) {
         if self.variation > difference.max(LEAST_VARIATION * self.largest) {
             self.significant_variation = self.variation;
@@ -55,8 +56,8 @@ impl Scale {
         self.has_vanished |= difference > self.latest && !is_positive;
     }
 
-    /// The scale of an error at a time from which on the size has reached `size`.
-    pub(super) fn given(&self, size: f64) -> f64 {
+    /// What an error counts against, where `size` is the largest size at or after its time.
+    pub(super) fn reference_value(&self, size: f64) -> f64 {
         let size = if self.has_vanished { size.max(self.largest) } else { size };
         if self.significant_variation > 0.0 {
             size.min(self.significant_variation.max(self.least_variation))
@@ -75,7 +76,7 @@ impl Scale {
             0.0
         };
         let variation = extrapolated.max(self.significant_variation);
-        Self { significant_variation: variation, ..*self }.given(self.present)
+        Self { significant_variation: variation, ..*self }.reference_value(self.present)
     }
 }
 
@@ -93,7 +94,7 @@ impl Scales {
         let count = statistics.species.len();
         Self((0..count).map(first).collect()).entered(
             statistics,
-            ABOVE_GEOMETRIC_ERROR[0] * geometric_error,
+            REAL_AT_START * geometric_error,
             1.0,
             &vec![[0.0; 2]; count],
         )
@@ -120,12 +121,7 @@ impl Scales {
         fraction: f64,
         floors: &[[f64; 2]],
     ) -> Self {
-        self.clone().entered(
-            statistics,
-            ABOVE_GEOMETRIC_ERROR[1] * geometric_error,
-            fraction,
-            floors,
-        )
+        self.clone().entered(statistics, REAL_LATER * geometric_error, fraction, floors)
     }
 
     fn entered(
@@ -136,10 +132,12 @@ impl Scales {
         floors: &[[f64; 2]],
     ) -> Self {
         let root = statistics.area.sqrt();
-        for ((scale, moments), floor) in self.0.iter_mut().zip(&statistics.species).zip(floors) {
+        for ((scale, moments), [least_size, least_variation]) in
+            self.0.iter_mut().zip(&statistics.species).zip(floors)
+        {
             scale.enter(moments.size / root, fraction);
             (scale.present, scale.least_variation) =
-                (scale.present.max(floor[0] / root), floor[1] / root);
+                (scale.present.max(least_size / root), least_variation / root);
             scale.variation = scale.variation.max(
                 (moments.variation / root).hypot(moments.mass / statistics.area - scale.first_mean),
             );

@@ -44,8 +44,8 @@ pub(super) struct Target {
 }
 
 impl Target {
-    /// A size that is NaN asks for nothing.
-    pub(super) fn ask(&mut self, size: f64, feature: Feature) {
+    /// A size that is NaN is ignored.
+    pub(super) fn limit_to(&mut self, size: f64, feature: Feature) {
         if size < self.wanted {
             (self.wanted, self.feature) = (size.max(self.h / MAX_REFINEMENT), feature);
         }

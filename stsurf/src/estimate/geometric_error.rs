@@ -29,6 +29,8 @@ pub(crate) struct GeometricError {
 
     /// The elements that Γ_h crosses in an instant.
     pub(crate) flat_elements: Vec<usize>,
+    /// About the measure of Γ_h in them.
+    pub(crate) flat_measure: f64,
 }
 
 /// Integrals over the sampled part of Γ_h.
@@ -72,6 +74,7 @@ impl GeometricError {
             |batch| sampler.add(batch),
         );
 
+        let flat_elements = band.flat_elements();
         let GeometricErrorSums { measure, distance, normal_error, curvature, worst } = sampler.sums;
         let mean = |sum: f64| sum / measure.max(f64::MIN_POSITIVE);
 
@@ -81,7 +84,11 @@ impl GeometricError {
             distance,
             relative: [distance[0] * curvature + mean(normal_error), distance[1] * curvature],
             worst_element: worst.1,
-            flat_elements: band.flat_elements(),
+            flat_measure: flat_elements
+                .iter()
+                .map(|&element| band.h(element).powi(band.dimension as i32 - 1))
+                .sum(),
+            flat_elements,
         }
     }
 }

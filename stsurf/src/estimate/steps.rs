@@ -3,7 +3,7 @@
 //! Each criterion gives a step size factor: above 1 if the step could be longer, below 1 if it must be shorter.
 
 use super::{AccumulatedError, ErrorEstimates, GeometricError, Indicators, Kinetics};
-use crate::measure::Statistics;
+
 use crate::program::{Program, Unknown};
 use crate::space::Method;
 
@@ -26,9 +26,8 @@ impl GeometricError {
 }
 
 impl ErrorEstimates {
-    /// The smallest step size factor of all criteria, for a solved slab. Each species counts against its root mean
-    /// square in `scales`.
-    pub(crate) fn step_factor(
+    /// The step size factor from the errors in time of the species. Each counts against its root mean square in `scales`.
+    pub(crate) fn step_factor_for_species(
         &self,
         method: &Method,
         program: &Program,
@@ -53,13 +52,23 @@ impl ErrorEstimates {
                     )
                 })
             });
-        let others = [
+        of_groups.fold(f64::INFINITY, f64::min)
+    }
+
+    /// The smallest step size factor from the numbers, the geometry and the growth.
+    pub(crate) fn step_factor_for_others(
+        &self,
+        method: &Method,
+        indicators: &Indicators,
+        tolerance: f64,
+    ) -> f64 {
+        let factors = [
             (tolerance / self.jump_of_numbers(indicators))
                 .powf(1.0 / (method.degrees.time + 1) as f64),
             indicators.geometric_error.step_factor(method, tolerance),
             self.step_factor_for_growth(method, indicators, tolerance),
         ];
-        of_groups.chain(others).fold(f64::INFINITY, f64::min)
+        factors.into_iter().fold(f64::INFINITY, f64::min)
     }
 
     /// For each species, the norm below which it may consist of the errors of others, or has not reached what a
@@ -96,11 +105,8 @@ impl ErrorEstimates {
             &indicators.surface().species[species],
             &indicators.species[species],
         );
-        let Statistics { h, area, .. } = indicators.surface();
-        let sudden_measure = indicators.geometric_error.flat_elements.len() as f64
-            * h.powi(method.in_space.dimension as i32 - 1);
-        let noise = NEGLIGIBLE_BESIDE_SPACE * accumulated.unresolved
-            + now.size * (sudden_measure / area).sqrt();
+        let flat_share = indicators.geometric_error.flat_measure / indicators.surface().area;
+        let noise = NEGLIGIBLE_BESIDE_SPACE * accumulated.unresolved + now.size * flat_share.sqrt();
         let missed = change.missed_source.map(|part| part / (1.0 + damping));
         let [mean, fluctuation] =
             [0, 1].map(|part| change.jump[part].max(change.next_legendre[part]).max(missed[part]));

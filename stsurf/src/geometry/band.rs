@@ -156,6 +156,12 @@ impl Band {
             .all(|levels| levels.iter().all(|&level| level == levels[0]))
     }
 
+    /// The mean size of the elements.
+    pub(crate) fn mean_h(&self) -> f64 {
+        (0..self.elements.len()).map(|element| self.h(element)).sum::<f64>()
+            / self.elements.len() as f64
+    }
+
     pub(crate) fn time(&self, reference_time: f64) -> f64 {
         time_at(self.interval, reference_time)
     }

@@ -46,8 +46,11 @@ fn in_domain(
             (statistics.species[species].size, other.discretization.space_of(species));
         let square = |(number, found): (usize, &Option<_>)| {
             let number = number * stride;
-            let other =
-                found.map_or(0.0, |(element, x)| space.site(&other.values[species], element, x).u);
+            // A thin part of a volume may be missing on the other mesh. It then differs by as much as u varies.
+            let moments = &statistics.species[species];
+            let other = found.map_or(moments.mass / statistics.area, |(element, x)| {
+                space.site(&other.values[species], element, x).u
+            });
             statistics.sample_points[number].weight
                 * ((statistics.jets(number)[species][0] - other) / size).powi(2)
         };

@@ -1,4 +1,4 @@
-//! The Zienkiewicz–Zhu indicator of the error in space in a volume, where no normal derivative shows it.
+//! The Zienkiewicz–Zhu indicator of the error in space .
 //!
 //! The gradient of the exact solution is the same from all sides of a vertex, so the indicator measures
 //! how far the elements at each vertex disagree.

@@ -49,8 +49,6 @@ pub(crate) struct Moments {
     pub(crate) roughness: f64,
     /// A point of the element that adds most to the roughness.
     pub(crate) roughest: Vector,
-    /// In a volume, the estimated L² norm of the error in the gradient.
-    pub(crate) gradient_error: f64,
 }
 
 /// A quadrature point that represents the part of the domain in one element.
@@ -121,7 +119,7 @@ impl Statistics {
                         * recovery.in_volume.max(share * recovery.at_surface),
                     recovery.worst,
                 );
-                moments.gradient_error = root * recovery.in_volume / volume.h;
+
                 (moments.min, moments.max) =
                     (moments.min.min(trace.min), moments.max.max(trace.max));
                 (surface.species[species], surface.depths[species]) =
@@ -161,7 +159,6 @@ impl Statistics {
                 slope: scale * total(|sums| sums.slope).sqrt(),
                 roughness: scale * total(|sums| sums.roughness).sqrt(),
                 roughest: roughest.map_or(Vector::ZERO, |(_, x)| x),
-                gradient_error: 0.0,
             }
         };
         let mut species = vec![Moments::default(); count];
@@ -263,10 +260,9 @@ impl Chunk {
 impl Moments {
     /// Rescales the moments in a volume to Γ. `depth` is the measure of the volume over the measure of Γ.
     fn spread_over(self, depth: f64) -> Self {
-        let [size, variation, slope, roughness, gradient_error] =
-            [self.size, self.variation, self.slope, self.roughness, self.gradient_error]
-                .map(|norm| norm / depth.sqrt());
-        Self { mass: self.mass / depth, size, variation, slope, roughness, gradient_error, ..self }
+        let [size, variation, slope, roughness] =
+            [self.size, self.variation, self.slope, self.roughness].map(|norm| norm / depth.sqrt());
+        Self { mass: self.mass / depth, size, variation, slope, roughness, ..self }
     }
 }
 

@@ -25,13 +25,13 @@ pub(super) fn bisect(
     let leaf =
         |cell| Leaf { marked: Marked::new(mesh.dimension, cell, vertex), is_finished: false };
     let mut cells: Vec<Leaf> = mesh.cells.iter().map(leaf).collect();
-    let mut refiner = Refiner {
+    let mut bisection = UniformBisection {
         mesh: Simplices { cells: Vec::new(), ..mesh.clone() },
         midpoints: FxHashMap::default(),
         touched: Vec::new(),
     };
     loop {
-        let mesh = &refiner.mesh;
+        let mesh = &bisection.mesh;
         map_chunks(&mut cells, 1024, |_, cells| {
             for cell in cells.iter_mut().filter(|cell| !cell.is_finished) {
                 cell.is_finished = mesh.size(&cell.marked.corners) <= h * (1.0 + 1e-9)
@@ -51,15 +51,15 @@ pub(super) fn bisect(
             {
                 return None;
             }
-            _ => refiner.refine(&mut cells),
+            _ => bisection.refine(&mut cells),
         }
     }
     let cells =
         cells.iter().map(|cell| sorted(mesh.dimension, |c| cell.marked.corners[c])).collect();
-    Some(Simplices { cells, ..refiner.mesh })
+    Some(Simplices { cells, ..bisection.mesh })
 }
 
-struct Refiner {
+struct UniformBisection {
     mesh: Simplices,
     /// The midpoint of each edge that was split in this round.
     midpoints: FxHashMap<[u32; 2], u32>,
@@ -67,7 +67,7 @@ struct Refiner {
     touched: Vec<bool>,
 }
 
-impl Refiner {
+impl UniformBisection {
     /// Splits each unfinished cell once, then each cell with a hanging vertex until there is none.
     fn refine(&mut self, cells: &mut Vec<Leaf>) {
         self.midpoints.clear();

@@ -18,7 +18,7 @@ pub(super) enum Quantity {
 
 /// The largest relative error of a run.
 #[derive(Clone, Copy)]
-pub(super) struct Miss {
+pub(super) struct LargestError {
     pub(super) quantity: Quantity,
     pub(super) error: f64,
     pub(super) time: f64,
@@ -32,25 +32,30 @@ impl Run {
     }
 
     /// The largest error that a comparison has found.
-    pub(super) fn largest_error(&self, (scales, comparison): (&Scales, &Comparison)) -> Miss {
+    pub(super) fn largest_error(
+        &self,
+        (scales, comparison): (&Scales, &Comparison),
+    ) -> LargestError {
         let named = self.program().numbers.named.len();
         let scalar =
             |index: usize| if index < named { Quantity::Number(index) } else { Quantity::Position };
         let of_species = (0..).map(Quantity::Species).zip(comparison.of_species(scales));
         let all = of_species.chain((0..).map(scalar).zip(comparison.of_scalars()));
         all.fold(
-            Miss::presumed(Largest::default()),
-            |worst, (quantity, Largest { error, time })| worst.max(Miss { quantity, error, time }),
+            LargestError::presumed(Largest::default()),
+            |worst, (quantity, Largest { error, time })| {
+                worst.max(LargestError { quantity, error, time })
+            },
         )
     }
 
     /// The largest error, if it is above the accuracy. None if a warning names a cause that no mesh would remove, such as
     /// a piece of Γ that vanishes, on which the values have no bound.
-    pub(super) fn missed(&self) -> Option<Miss> {
+    pub(super) fn missed(&self) -> Option<LargestError> {
         let settings = &self.provenance.settings;
         let unchecked =
             self.history.accuracy.failure.as_ref().map(|&(time, _)| Largest { error: 1.0, time });
-        let presumed = Miss::presumed(
+        let presumed = LargestError::presumed(
             self.hidden_by_steps()
                 .max(self.unseen_by_companion())
                 .max(unchecked.unwrap_or_default()),
@@ -85,7 +90,7 @@ impl Run {
     }
 }
 
-impl Miss {
+impl LargestError {
     fn presumed(Largest { error, time }: Largest) -> Self {
         Self { quantity: Quantity::Solution, error, time }
     }

@@ -20,7 +20,7 @@ const SMOOTHING_TIME: f64 = 1.0 / 24.0;
 /// The factor on the scales for initial values that jump. No mesh resolves them, but their projection keeps
 /// their moments, which are all that diffusion leaves of them.
 const ROUGH_START: f64 = 10.0;
-/// The most elements of a slab at the default accuracy, on Γ alone and with volumes. The limit grows with the accuracy's root.
+/// Refinement stops at this many elements in a slab, on Γ alone and with volumes, times the `work_factor`.
 const MAX_ELEMENTS: [f64; 2] = [150e3, 600e3];
 /// A slab and its companion take up to this many times the method's low estimate of the memory.
 const MEMORY_MARGIN: f64 = 8.0;
@@ -43,21 +43,26 @@ pub(crate) fn refined(
     Some(Arc::new(Refined::new(base, method.in_space.dimension, sizes, limit)?))
 }
 
+/// The factor on the limits of the work. Who asks for a smaller error is taken to be more patient.
+pub(super) fn work_factor(accuracy: f64) -> f64 {
+    (DEFAULT_ACCURACY / accuracy).sqrt().max(1.0)
+}
+
 pub(super) fn mesh_control(method: &Method, model: &Model, accuracy: f64) -> MeshControl {
     let options = &method.geometry_options;
-    let for_time = MAX_ELEMENTS[usize::from(!model.program.volumes().is_empty())]
-        * (DEFAULT_ACCURACY / accuracy).sqrt().max(1.0);
+    let for_time =
+        MAX_ELEMENTS[usize::from(!model.program.volumes().is_empty())] * work_factor(accuracy);
     MeshControl::new(for_time.min(options.memory / (MEMORY_MARGIN * options.bytes_per_element)))
 }
 
 /// The root mean square against which each species counts, after this fraction of the problem's interval.
 pub(super) fn control_scales(program: &Program, scales: &Scales, elapsed: f64) -> Vec<f64> {
-    let leniency = leniency(program, elapsed);
-    scales.0.iter().map(|scale| leniency * scale.for_control(elapsed)).collect()
+    let scale_factor = scale_factor(program, elapsed);
+    scales.0.iter().map(|scale| scale_factor * scale.for_control(elapsed)).collect()
 }
 
-fn leniency(program: &Program, elapsed: f64) -> f64 {
-    ROUGH_START.powf(roughness(program, elapsed))
+fn scale_factor(program: &Program, elapsed: f64) -> f64 {
+    ROUGH_START.powf(initial_layer_weight(program, elapsed))
 }
 
 /// For each species, how far it diffuses while a rough start is smoothed. `duration` is that of the problem.
@@ -70,7 +75,7 @@ pub(super) fn diffusion_lengths(indicators: &Indicators, duration: f64) -> Vec<f
 }
 
 /// 1 at a start that may be rough, falling to 0 when diffusion is taken to have smoothed it.
-pub(super) fn roughness(program: &Program, elapsed: f64) -> f64 {
+pub(super) fn initial_layer_weight(program: &Program, elapsed: f64) -> f64 {
     let is_rough =
         !program.is_stationary && program.species.iter().any(|species| species.may_start_rough);
     if is_rough { (1.0 - elapsed / SMOOTHING_TIME).max(0.0) } else { 0.0 }
@@ -88,7 +93,7 @@ pub(super) fn targets(
 ) -> Targets {
     marking.targets(Thresholds {
         relative: THRESHOLD_PER_ACCURACY * accuracy,
-        leniency: leniency(program, elapsed),
+        scale_factor: scale_factor(program, elapsed),
         diffusion_lengths,
         scales,
         largest_area,
@@ -96,7 +101,7 @@ pub(super) fn targets(
 }
 
 /// For a uniform mesh: a warning of data so narrow that the run and its companion may both miss them, and whether the data jump.
-/// A pole is not narrow, and a 0/0 only looks like one.
+/// Functions with unbounded enclosures, as at a pole or at x/|x|, are skipped.
 pub(super) fn narrow_data(model: &Model, state: &State) -> (Option<Warning>, bool) {
     let (h, threshold) = (state.discretization.h(), THRESHOLD_PER_ACCURACY * DEFAULT_ACCURACY);
     let each = model

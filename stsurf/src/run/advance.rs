@@ -258,21 +258,21 @@ impl Run {
                     targets.inspect(|targets| self.adapt(targets))
                 });
             }
-            Decision::Retry { reason: Reason::Mesh(targets), .. } => {
+            Decision::Refine(targets) => {
+                self.controller.rejected_factor = None;
                 self.history.rejected_steps += 1;
                 timed(&mut costs.seconds.geometry, || self.refine_for_retry(&targets));
             }
             Decision::Retry { reason, factor } => {
+                self.controller.rejected_factor =
+                    matches!(reason, Reason::Error(_)).then_some(factor);
                 match reason {
                     Reason::Error(estimates) => self.history.estimates = *estimates,
                     Reason::Newton => {
                         self.history.halved_steps += 1;
                         self.controller.note_failure();
                     }
-                    Reason::Geometry
-                    | Reason::Data
-                    | Reason::Mesh(_)
-                    | Reason::RecoverableFailure => {}
+                    Reason::Geometry | Reason::Data | Reason::RecoverableFailure => {}
                 }
                 self.history.rejected_steps += 1;
                 self.controller.reject(task.span, step_plan.splitting, factor);

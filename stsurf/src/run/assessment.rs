@@ -1,17 +1,15 @@
 //! The estimates of a report, and the warnings that hold if the run ends now.
 
-use super::accuracy::{Miss, Quantity, share_of_steps};
+use super::accuracy::{LargestError, Quantity, share_of_steps};
 use super::history::add_new_kinds;
-use super::passes::Obstacle;
+use super::passes::{AIM, Obstacle};
 use super::report::{Estimate, Report};
 use super::state::Run;
-use crate::error::interned;
+use crate::error::{interned, short};
 use crate::estimate::Peak;
 use crate::settings::{DEFAULT_ACCURACY, DEFAULT_TOLERANCE};
 use crate::warning::{Warning, finer};
 
-/// The remedies aim at this fraction of the accuracy.
-const AIM: f64 = 0.5;
 /// A positive species is warned of if it dips below zero by this fraction of its largest value.
 const CLEARLY_NEGATIVE: f64 = 0.03;
 
@@ -26,6 +24,9 @@ impl Run {
         self.add_estimates(report);
         if self.lacks_companion() && !self.may_join_companion() {
             report.notes.push("the checkpoint had no companion run, so the estimate covers only the time up to it".to_owned());
+        }
+        if let Some(&(time, _)) = self.history.accuracy.failure.as_ref() {
+            self.limit_estimates(time, report);
         }
         if self.mesh_control.is_none() {
             add_new_kinds(&mut report.warnings, self.signs_of_coarse_mesh());
@@ -67,7 +68,27 @@ impl Run {
         }
     }
 
-    fn warning_of(&self, miss @ Miss { quantity, error: estimate, time }: Miss) -> Warning {
+    /// Withdraws the estimates that a companion which failed at this time cannot give.
+    fn limit_estimates(&self, time: f64, report: &mut Report) {
+        report.numbers.iter_mut().for_each(|number| number.estimated_error = None);
+        if time > self.clock.start {
+            report.notes.push(format!(
+                "the companion run has failed, so the estimate covers only the time before t = {}",
+                short(time)
+            ));
+        } else {
+            report.estimated_error = Estimate { space: f64::NAN, time: f64::NAN };
+            report
+                .species
+                .iter_mut()
+                .for_each(|species| species.estimated_error = report.estimated_error);
+        }
+    }
+
+    fn warning_of(
+        &self,
+        miss @ LargestError { quantity, error: estimate, time }: LargestError,
+    ) -> Warning {
         let (program, estimates, accuracy) =
             (self.program(), &self.history.estimates, self.provenance.settings.required_accuracy());
         let (name, Peak { x, .. }) = match quantity {

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::adaptation::{control_scales, narrow_data, roughness};
+use super::adaptation::{control_scales, initial_layer_weight, narrow_data};
 use super::attempt::Solved;
 use super::history::{MassBalance, NumberValues};
 use super::schedule::Schedule;
@@ -115,7 +115,7 @@ impl Run {
             history.accuracy.has_jumps |= has_jumps;
             if !history.is_vanishing(&model.program, h) {
                 let scales = control_scales(&model.program, &history.accuracy.scales, elapsed[1]);
-                let is_rough = roughness(&model.program, elapsed[1]) > 0.0;
+                let is_rough = initial_layer_weight(&model.program, elapsed[1]) > 0.0;
                 history.estimates.enter(method, &model.program, &indicators, &scales, is_rough);
                 motion.iter().for_each(|(_, motion_error)| {
                     history.estimates.position.enter(motion_error, indicators.time)

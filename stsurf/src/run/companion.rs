@@ -1,6 +1,6 @@
 //! The companion run, whose difference from the run estimates the error.
 //!
-//! It has a mesh twice as coarse, and takes two slabs in one. It carries its errors by the true equation, so fronts,
+//! It has a mesh twice as coarse, and takes two slabs in one. Its errors propagate by the same equation as the run's, so fronts,
 //! layers and numbers need no model of their own. Where there is no coarser mesh, it has the next order instead.
 
 use std::sync::Arc;
@@ -18,10 +18,10 @@ use crate::geometry::background;
 
 use crate::mesh::SizeBox;
 use crate::model::Model;
-use crate::program::SURFACE;
+
 use crate::settings::{DEFAULT_TOLERANCE, Degrees, MAX_ORDER, Pass, Settings};
 
-/// A bisected mesh counts as twice as coarse if its elements are on average this many times as large.
+/// A bisected mesh counts as twice as coarse if its elements at Γ are on average this many times as large.
 const CLEARLY_COARSER: f64 = 1.6;
 
 impl Run {
@@ -39,6 +39,7 @@ impl Run {
                 .geometry_order(next(geometry, MAX_ORDER + 1))
                 .geometry_time_order(next(geometry_time, MAX_ORDER + 1));
         let has_coarser = settings.mesh.is_none() || settings.h.is_some();
+        let mean_h = |run: &Run| run.state.surface().geometry.band.mean_h();
         let is_comparable = |run: &Run| {
             // A uniform mesh may suffice for Γ where one twice as coarse does not. At order 1 it then still misses the
             // accuracy, so the next order, at ten times the cost, would show nothing new.
@@ -48,8 +49,7 @@ impl Run {
             };
             run.history.latest(0).pieces == self.history.latest(0).pieces
                 && (self.mesh_control.is_some() || !has_signs(run) || has_signs(self))
-                && (settings.mesh.is_none()
-                    || run.statistics()[SURFACE].h > CLEARLY_COARSER * self.statistics()[SURFACE].h)
+                && (settings.mesh.is_none() || mean_h(run) > CLEARLY_COARSER * mean_h(self))
         };
         let coarser = has_coarser
             .then(|| Run::start(model, &common.h(2.0 * self.h()), &self.sizes_times(2.0)).ok());
@@ -138,7 +138,7 @@ impl Run {
     pub(super) fn follow(&mut self, model: &Model) {
         let Some(Companion { run, .. }) = self.live_companion() else { return };
         let bottom = self.history.species_histories[0].history[self.slabs() - 1].time;
-        if run.state.time() < bottom || run.h() == self.h() {
+        if run.state.time() < bottom || !self.is_coarser(run) {
             self.catch_up(model);
         } else if self.is_finished() {
             let snapshot = self.snapshot();
@@ -183,6 +183,8 @@ impl Run {
         if self.companion.as_ref().is_some_and(|companion| companion.changes != changes) {
             self.remesh_companion();
         }
+        let is_coarser =
+            self.companion.as_ref().is_some_and(|companion| self.is_coarser(&companion.run));
         let Some(Companion { run, .. }) = &mut self.companion else { return Ok(()) };
         let (start, middle) = (
             run.state.time(),
@@ -196,7 +198,7 @@ impl Run {
         if start < middle && !is_merged {
             run.advance_to(model, Some(middle), Splitting::Halving)?;
         }
-        if !is_merged && run.method.degrees == self.method.degrees {
+        if !is_merged && is_coarser {
             self.history.accuracy.shared_slabs += 1 + usize::from(start < middle);
         }
         run.advance_to(model, Some(now), Splitting::Halving)?;

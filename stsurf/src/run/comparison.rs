@@ -1,6 +1,6 @@
 //! Compares a run with its companion, and judges by how much the companion's error exceeds that of the run.
 
-use super::adaptation::roughness;
+use super::adaptation::initial_layer_weight;
 use super::history::AccuracyRecord;
 use super::state::{Companion, Run};
 use crate::adapt::Difference;
@@ -19,13 +19,13 @@ const RATIO_OF_SELF_MOTION: f64 = 5.6;
 const RATIO_IF_UNRESOLVED: f64 = 1.25;
 /// The indicators of the two runs show the true ratio of their errors if they are this fraction of the difference.
 const NOTABLE_INDICATOR: f64 = 0.1;
-/// A species passes its order on to a quantity if its relative difference is at least this fraction of that one's.
+/// A species limits the assumed error ratio of a quantity if its relative difference is at least this fraction of the quantity's.
 const NOTABLE_SOURCE: f64 = 0.01;
 /// The number of points at which the positions of Γ are compared.
 const POSITION_SAMPLES: usize = 256;
 
 impl Run {
-    /// If not, the companion has the next order on the same mesh.
+    /// Whether the companion has a coarser mesh, rather than another order on the same mesh.
     pub(super) fn is_coarser(&self, companion: &Run) -> bool {
         companion.method.degrees == self.method.degrees
     }
@@ -39,7 +39,8 @@ impl Run {
             self.state.time(),
         );
         let (surface, root) = (&domains[SURFACE], domains[SURFACE].area.sqrt());
-        let is_rough = roughness(&program, self.elapsed(time)) > 0.0 && !self.is_finished();
+        let is_rough =
+            initial_layer_weight(&program, self.elapsed(time)) > 0.0 && !self.is_finished();
         let least = if self.mesh_control.is_none() && !is_rough && self.is_coarser(companion) {
             RATIO_IF_UNRESOLVED
         } else {
@@ -123,7 +124,8 @@ impl Run {
             }
             () if self.level_set_state.is_some() => by_order.min(RATIO_OF_SELF_MOTION),
             () => {
-                // Errors at the top of a slab may fall at up to the order 2k + 1. The indicators are trusted halfway.
+                // Errors at the top of a slab may fall at up to the order 2k + 1. So take the geometric mean of the
+                // usual ratio and that of the indicators.
                 let [coarse, fine] = [companion, self].map(|run| {
                     run.history.estimates.largest().iter().map(|peak| peak.value).sum::<f64>()
                 });

@@ -52,7 +52,7 @@ pub(crate) struct Controller {
     /// The duration of the last slab.
     pub(crate) last: f64,
     pub(crate) was_rejected: bool,
-    /// The step size factor of the last attempt, if it was rejected. A checkpoint follows a commit, and so needs none.
+    /// The step size factor of the last attempt, if it was rejected for its error. A checkpoint follows a commit, and so needs none.
     pub(crate) rejected_factor: Option<f64>,
 }
 
@@ -127,7 +127,7 @@ impl Controller {
     }
 
     /// Moves past a slab without changing the step size.
-    pub(crate) fn pass(&mut self, span: Span) {
+    pub(crate) fn advance(&mut self, span: Span) {
         let is_at_breakpoint =
             self.breakpoints.pop_if(|breakpoint| *breakpoint == span.ends[1]).is_some();
         (self.taken, self.last) =
@@ -136,7 +136,7 @@ impl Controller {
 
     /// Moves past a slab that could have been `step_factor` times as long.
     pub(crate) fn accept(&mut self, span: Span, step_factor: Option<f64>) {
-        self.pass(span);
+        self.advance(span);
         self.rejected_factor = None;
         let max_factor = if std::mem::take(&mut self.was_rejected) { 1.0 } else { MAX_FACTOR };
         let Some(factor) = step_factor.map(|factor| (SAFETY * factor).max(MIN_FACTOR)) else {
@@ -154,7 +154,7 @@ impl Controller {
     }
 
     pub(crate) fn reject(&mut self, span: Span, splitting: Splitting, step_factor: f64) {
-        (self.was_rejected, self.rejected_factor) = (true, Some(step_factor));
+        self.was_rejected = true;
         match splitting {
             Splitting::Needed | Splitting::Adaptive(_) => {
                 self.proposed_dt = (SAFETY * step_factor).max(MIN_FACTOR) * span.duration

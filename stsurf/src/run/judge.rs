@@ -1,6 +1,6 @@
 //! Decides whether to accept an attempt. Every rejection is decided here, and nothing here changes the run.
 //!
-//! A retry is not counted, so a slab may be rejected only while `Controller::can_shorten` holds.
+//! A slab is retried shorter only while `Controller::can_shorten` holds, and on a finer mesh only a few times, so the loop ends.
 
 use super::adaptation::{self, control_scales, diffusion_lengths, shortest_slab};
 use super::attempt::{Attempt, Solved};
@@ -35,6 +35,8 @@ pub(super) enum Decision<'a> {
         reason: Reason,
         factor: f64,
     },
+    /// The mesh is far too coarse for these targets, so the slab is tried again on a finer one.
+    Refine(Targets),
     /// The last piece of a surface that moves itself is gone, which ends the run.
     Vanished {
         time: f64,
@@ -42,7 +44,7 @@ pub(super) enum Decision<'a> {
     Fail(Error),
 }
 
-/// Why a slab is rejected.
+/// Why a slab is tried shorter.
 pub(super) enum Reason {
     /// Γ_h does not follow the motion of Γ.
     Geometry,
@@ -50,8 +52,7 @@ pub(super) enum Reason {
     Error(Box<ErrorEstimates>),
     /// The unknowns, or the motion of Γ, have run into a switch or a pulse of the data.
     Data,
-    /// The mesh is far too coarse for these targets.
-    Mesh(Box<Targets>),
+
     /// Newton's method has found no solution.
     Newton,
     /// The slab failed in a way that a shorter one may avoid.
@@ -108,14 +109,17 @@ impl Run {
         );
         let for_control = control_scales(&model.program, &scales, elapsed);
         let of_species = tolerance.map(|tolerance| {
-            let factor =
-                estimates.step_factor(method, &model.program, indicators, tolerance, &for_control);
+            let factor = estimates.step_factor_for_species(
+                method,
+                &model.program,
+                indicators,
+                tolerance,
+                &for_control,
+            );
             // The jump that a change of the mesh causes is the same for every length.
-            if indicators.has_new_mesh && self.controller.has_stalled(factor) {
-                factor.max(NEUTRAL_FACTOR)
-            } else {
-                factor
-            }
+            let is_of_mesh = indicators.has_new_mesh && self.controller.has_stalled(factor);
+            let factor = if is_of_mesh { factor.max(NEUTRAL_FACTOR) } else { factor };
+            factor.min(estimates.step_factor_for_others(method, indicators, tolerance))
         });
         let of_motion = motion.as_ref().map(|(_, motion_error)| {
             let fraction = task.span.duration / method.form.duration;
@@ -152,14 +156,14 @@ impl Run {
             control.limit(
                 &mut targets,
                 &*self.base_mesh,
-                shortest_slab(task.span.duration, tolerance.is_some()),
+                tolerance.map_or(task.span.duration, |_| shortest_slab(self.clock.step, true)),
             );
             targets
         });
         if let Some(targets) = targets.take_if(|targets| {
             self.mesh_control.as_ref().is_some_and(|control| control.rejects(targets))
         }) {
-            return Ok(Decision::Retry { reason: Reason::Mesh(Box::new(targets)), factor: 1.0 });
+            return Ok(Decision::Refine(targets));
         }
         if !settings.is_companion {
             check_compatibility(
@@ -219,9 +223,7 @@ impl Run {
     }
 
     fn no_solution(&self, Task { span, .. }: Task) -> Error {
-        let latest =
-            (0..self.history.species_histories.len()).map(|species| self.history.latest(species));
-        let largest = latest.map(|record| record.max.max(-record.min)).fold(0.0, f64::max);
+        let largest = self.largest_values().into_iter().fold(0.0, f64::max);
         Error::NewtonFailed { time: span.ends[0], dt: span.duration, largest }
     }
 }

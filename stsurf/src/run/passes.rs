@@ -1,6 +1,7 @@
 //! The passes of a run: one that has missed its accuracy begins again with tighter thresholds, while that pays.
 
-use super::accuracy::Miss;
+use super::accuracy::LargestError;
+use super::adaptation::work_factor;
 use super::advance::Observer;
 use super::report::Report;
 use super::state::Run;
@@ -8,22 +9,25 @@ use super::state::Run;
 use crate::error::{Error, Result, STEADY, short, when};
 
 use crate::model::Model;
-use crate::settings::{DEFAULT_ACCURACY, EarlierPass, Settings};
+use crate::settings::{EarlierPass, Settings};
 
 const MAX_PASSES: usize = 8;
-/// The next pass aims at this fraction of the accuracy, so that it seldom misses again.
-const AIM: f64 = 0.5;
+/// The next pass and the remedies aim at this fraction of the accuracy, so that they seldom miss again.
+pub(super) const AIM: f64 = 0.5;
 /// The work of a pass is expected to grow by at most this factor, since a large estimate says little.
 const MAX_GROWTH: f64 = 16.0;
-/// A pass has made no progress if its work has grown by the first factor, and its estimate fallen by less than the second.
-const NO_PROGRESS: [f64; 2] = [3.0, 1.5];
-/// A pass whose work has grown by less than this factor had thresholds that nothing came near.
+/// A pass has made no progress if its work has grown by this factor,
+const NOTABLE_WORK: f64 = 3.0;
+/// and its estimate has not fallen by this one.
+const NOTABLE_PROGRESS: f64 = 1.5;
+/// If the work grew by less than this factor, the tighter thresholds hardly changed the mesh or the steps.
 const UNCHANGED_WORK: f64 = 1.3;
-/// No later pass is begun that would have more unknowns in all its slabs, at the default accuracy. The limit grows with
-/// the accuracy's root.
+/// No later pass is begun that would have more unknowns in all its slabs, times the `work_factor`.
 const MAX_UNKNOWNS: f64 = 5e7;
-/// A stationary solution that has grown by the first factor over the passes or until its matrix was singular, and still has the second error, has no limit.
-const RESONANCE: [f64; 2] = [10.0, 0.3];
+/// Resonance is reported if a stationary solution has grown by this factor over the passes, or a matrix was singular,
+const RESONANT_GROWTH: f64 = 10.0;
+/// and its error still exceeds this.
+const RESONANT_ERROR: f64 = 0.3;
 /// In chaos each pass extends the agreement with the companion by about the same time. It is given up if more than this many
 /// further passes would be needed.
 const PASSES_TO_AGREE: f64 = 2.0;
@@ -68,8 +72,8 @@ impl Run {
         match run.missed() {
             Some(miss)
                 if model.is_linear()
-                    && (is_singular || growth > RESONANCE[0])
-                    && miss.error > RESONANCE[1] =>
+                    && (is_singular || growth > RESONANT_GROWTH)
+                    && miss.error > RESONANT_ERROR =>
             {
                 Err(Error::Resonance)
             }
@@ -78,7 +82,7 @@ impl Run {
     }
 
     /// The largest magnitude of each species at present.
-    fn largest_values(&self) -> Vec<f64> {
+    pub(super) fn largest_values(&self) -> Vec<f64> {
         (0..self.program().species.len())
             .map(|species| self.history.latest(species))
             .map(|record| record.max.max(-record.min))
@@ -129,7 +133,7 @@ impl Run {
 
     /// The settings of the next pass, if one is needed and can help.
     fn next_pass(&self) -> Option<Settings> {
-        let miss @ Miss { error: estimate, .. } = self.missed()?;
+        let miss @ LargestError { error: estimate, .. } = self.missed()?;
         let (factor, mut settings) =
             (self.tightening(miss).ok()?, self.provenance.settings.clone());
         settings.pass.earlier.push(EarlierPass {
@@ -155,7 +159,7 @@ impl Run {
     /// The factor on the thresholds of the next pass, or the reason why there is none.
     pub(super) fn tightening(
         &self,
-        Miss { error: estimate, time, .. }: Miss,
+        LargestError { error: estimate, time, .. }: LargestError,
     ) -> std::result::Result<f64, Obstacle> {
         let (settings, program) = (&self.provenance.settings, self.program());
         let (accuracy, earlier) = (settings.required_accuracy(), &settings.pass.earlier);
@@ -165,9 +169,9 @@ impl Run {
             .chain([[self.unknowns(), estimate]])
             .collect();
         let stalls = results
-            .windows(2)
-            .filter(|pair| {
-                pair[1][0] > NO_PROGRESS[0] * pair[0][0] && pair[1][1] > pair[0][1] / NO_PROGRESS[1]
+            .array_windows()
+            .filter(|[[old_work, old_estimate], [work, estimate]]| {
+                *work > NOTABLE_WORK * old_work && *estimate > old_estimate / NOTABLE_PROGRESS
             })
             .count();
         let share = if time > self.clock.start { self.share_of_steps() } else { 0.0 };
@@ -206,11 +210,11 @@ impl Run {
             return Err(Obstacle::Mesh);
         } else if is_steered {
             return other(
-                "a run that is stepped or changed on its way cannot begin again. Ask for a smaller accuracy from the start",
+                "a run that is stepped or changed on its way cannot begin again. Ask for a smaller error from the start",
             );
         } else if self.mesh_control.as_ref().is_some_and(|control| control.has_reached_limit) {
             return other(
-                "the mesh has as many elements as the memory and this accuracy allow. A smaller accuracy allows more, if they fit",
+                "the mesh has as many elements as the memory and this accuracy allow. Asking for a smaller error allows more, if they fit",
             );
         } else if let Some((_, time)) = chaos {
             return other(&format!(
@@ -225,8 +229,7 @@ impl Run {
         let in_space = program.dimension - usize::from(program.volumes().is_empty());
         let directions = usize::from(adapts) * in_space + usize::from(!program.is_stationary);
         let exponent = (self.method.degrees.space + 1) as f64 / directions as f64;
-        let affordable =
-            MAX_UNKNOWNS * (DEFAULT_ACCURACY / accuracy).sqrt().max(1.0) / self.unknowns();
+        let affordable = MAX_UNKNOWNS * work_factor(accuracy) / self.unknowns();
         let least = affordable.min(MAX_GROWTH).powf(-exponent).max(1e-3);
         let is_unchanged =
             earlier.last().is_some_and(|pass| self.unknowns() < UNCHANGED_WORK * pass.unknowns);
@@ -235,7 +238,7 @@ impl Run {
             other(no_convergence)
         } else if least > AIM {
             other(
-                "another pass would take too long for this accuracy. A smaller accuracy allows more work",
+                "another pass would take too long for this accuracy. Asking for a smaller error allows more work",
             )
         } else {
             Ok(wanted.max(least))

@@ -96,7 +96,7 @@ impl StepPlan<'_> {
             self.next_task(&mut controller, run.position(), &solution_bounds).unwrap_or(None);
         std::iter::from_fn(move || {
             let task = next?;
-            controller.pass(task.span);
+            controller.advance(task.span);
             next = self
                 .next_task(&mut controller, (task.span.ends[1], task.number + 1), &solution_bounds)
                 .unwrap_or(None);

@@ -9,7 +9,7 @@ use crate::program::Group;
 /// More belongs to a transient that will not last, and could lead Newton's method to another root.
 const MAX_INCREMENT: f64 = 0.5;
 
-/// For all groups.
+/// The data at the bottom of a slab, shared by all groups.
 #[derive(Clone, Copy, Default)]
 pub(crate) struct Start<'a> {
     /// The nodal values of each species on its own domain.
@@ -19,7 +19,7 @@ pub(crate) struct Start<'a> {
     pub(crate) numbers: &'a [f64],
     /// For each species, whether its equation keeps it at zero or above; or empty.
     pub(crate) are_positive: &'a [bool],
-    /// Those of the previous slab's `State`; or empty.
+    /// The previous slab's Legendre coefficients in time, by falling degree, species and node; or empty.
     pub(crate) legendre_coefficients: &'a [Vec<Vec<f64>>],
     /// The duration of this slab over that of the previous one.
     pub(crate) step_ratio: f64,
