@@ -172,7 +172,9 @@ impl MeshControl {
             }
             let margin = match feature {
                 Feature::None => 0.0,
-                Feature::Curvature | Feature::Gap => MIN_MARGIN * wanted + speed * duration,
+                Feature::Curvature | Feature::Gap | Feature::Instability => {
+                    MIN_MARGIN * wanted + speed * duration
+                }
                 Feature::Species(_) | Feature::Data => self.margin * wanted + speed * duration,
             };
             // Close boxes of one generation are merged.

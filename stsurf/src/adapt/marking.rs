@@ -29,7 +29,7 @@ const FINEST: [f64; 2] = [1.0 / 65536.0, 1.0 / 4096.0];
 
 /// A solution to be marked.
 pub(crate) struct Marking<'a> {
-    method: &'a Method,
+    pub(crate) method: &'a Method,
     model: &'a Model,
     state: &'a State,
     domains: &'a [Statistics],
@@ -45,6 +45,8 @@ pub(crate) struct Thresholds<'a> {
     pub(crate) scale_factor: f64,
     /// For each species, the distance over which diffusion will have smoothed them. Empty before the first slab.
     pub(crate) diffusion_lengths: &'a [f64],
+    /// Domains, each with the lowest wavenumber that grows in it.
+    pub(crate) unstable_wavenumbers: &'a [(usize, f64)],
     /// The root mean square against which each species counts.
     pub(crate) scales: &'a [f64],
     /// The largest measure that Γ has had.
@@ -99,6 +101,13 @@ impl<'a> Marking<'a> {
             }
             has_jumps |=
                 self.mark_data(domain, thresholds.relative, finest, &mut of_domains[domain.index]);
+        }
+        // A pattern that the mesh cannot represent would never appear, and so no indicator would see it.
+        for &(domain, wavenumber) in thresholds.unstable_wavenumbers {
+            let size = self.method.degrees.space as f64 / wavenumber;
+            of_domains[domain]
+                .iter_mut()
+                .for_each(|target| target.limit_to(size, Feature::Instability));
         }
         let mut elements = of_domains.concat();
         elements.iter_mut().for_each(|target| target.wanted = target.wanted.max(finest));

@@ -19,6 +19,8 @@ pub(crate) enum Feature {
     Data,
     Curvature,
     Gap,
+    /// Short waves that the reactions would amplify.
+    Instability,
 }
 
 pub(crate) struct Targets {

@@ -52,6 +52,7 @@ fn resolution(run: &Run) -> String {
         Feature::Data => "the data",
         Feature::Curvature => "the curvature",
         Feature::Gap => "a gap",
+        Feature::Instability => "an instability",
     };
     format!("{pass}, refining for {feature}")
 }

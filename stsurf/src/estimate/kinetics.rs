@@ -42,6 +42,8 @@ pub(crate) struct Kinetics {
     pub(super) possible_growth: f64,
     /// The modulus of the fastest growing eigenvalue on a wide part of Γ where the solution is flat.
     pub(super) certain_growth: f64,
+    /// The domains that are flat and unstable in a wide part, each with the lowest wavenumber that grows there.
+    pub(crate) unstable_wavenumbers: Vec<(usize, f64)>,
 }
 
 /// What the linearizations of one group in its different domains have in common.
@@ -99,6 +101,7 @@ impl Kinetics {
 
             possible_growth: 0.0,
             certain_growth: 0.0,
+            unstable_wavenumbers: Vec::new(),
         };
         let Some(linearized) =
             Linearized::new(model, group, statistics, time, |species| changes[species].is_positive)
@@ -196,6 +199,7 @@ impl Kinetics {
         }
         self.possible_growth = self.possible_growth.max(inside.possible_growth);
         self.certain_growth = self.certain_growth.max(inside.certain_growth);
+        self.unstable_wavenumbers.extend(&inside.unstable_wavenumbers);
     }
 
     fn find_size_floors(
@@ -229,7 +233,7 @@ impl Kinetics {
     ) {
         let (count, (points, sample_size)) = (sizes.len(), linearized.eigenvalue_points());
         let mut local = [DMatrix::zeros(count, count), DMatrix::zeros(count, count)];
-        let mut flat = Vec::new();
+        let (mut flat, mut lowest) = (Vec::new(), Vec::new());
         let total: f64 = points[..sample_size].iter().map(|&point| linearized.weight(point)).sum();
         for (number, &point) in points.iter().enumerate() {
             local[0].copy_from(of_volumes);
@@ -246,23 +250,27 @@ impl Kinetics {
             } else {
                 by_diffusion
             };
-            let mut evolving = linearized
-                .restriction
-                .species
-                .iter()
-                .zip(sizes)
-                .zip(&linearized.evolves)
-                .filter(|(_, evolves)| **evolves);
-            let is_flat = evolving.all(|((&species, size), _)| {
-                let [_, slope @ ..] =
-                    linearized.statistics.jets(linearized.sample_points[point])[species];
-                Vector(slope).length() * length * linearized.statistics.area.sqrt()
-                    <= MAX_FLAT_CHANGE * size
-            });
-            if number < sample_size && growth > 0.0 && is_flat {
-                flat.push((growth, linearized.weight(point) / total, length));
+            let share = linearized.weight(point) / total;
+            if number < sample_size && growth > 0.0 && is_flat(linearized, point, sizes, length) {
+                flat.push((growth, share, length));
             }
+            let wavenumber =
+                (number < sample_size).then(|| waves.lowest_unstable(&local)).flatten();
+            lowest.extend(
+                wavenumber
+                    .filter(|wavenumber| is_flat(linearized, point, sizes, 1.0 / wavenumber))
+                    .map(|wavenumber| (wavenumber, share)),
+            );
         }
+
+        lowest.sort_by(|a, b| b.0.total_cmp(&a.0));
+        let mut share = 0.0;
+        let wide = lowest.into_iter().find(|(_, weight)| {
+            share += weight;
+            share >= MIN_UNSTABLE_SHARE
+        });
+        self.unstable_wavenumbers
+            .extend(wide.map(|(wavenumber, _)| (linearized.statistics.domain, wavenumber)));
 
         flat.sort_by(|a, b| b.0.total_cmp(&a.0));
         let mut share = 0.0;
@@ -277,9 +285,22 @@ impl Kinetics {
     }
 }
 
-/// A geometric sequence of the wavenumbers that fit on Γ and that the mesh resolves, and 0.
+/// Whether the species that evolve hardly change over this length, at one point of the linearization.
+fn is_flat(linearized: &Linearized, point: usize, sizes: &[f64], length: f64) -> bool {
+    let Linearized { restriction, statistics, evolves, sample_points, .. } = linearized;
+    let mut evolving =
+        restriction.species.iter().zip(sizes).zip(evolves).filter(|(_, evolves)| **evolves);
+    evolving.all(|((&species, size), _)| {
+        let [_, slope @ ..] = statistics.jets(sample_points[point])[species];
+        Vector(slope).length() * length * statistics.area.sqrt() <= MAX_FLAT_CHANGE * size
+    })
+}
+
+/// A geometric sequence of the wavenumbers that fit on Γ, and 0.
 struct Wavenumbers {
     squared_wavenumbers: Vec<f64>,
+    /// The square of the highest wavenumber that the base mesh can represent.
+    highest: f64,
     /// Indexed by the species of the group.
     evolves: Vec<bool>,
     /// Slower growth does not matter over the problem's interval.
@@ -293,31 +314,39 @@ impl Wavenumbers {
         let highest = (std::f64::consts::PI * method.degrees.space as f64 / h).powi(2);
         let higher = std::iter::successors(Some(radius.powi(-2)), |square| Some(2.5 * square));
         // A single species has no Turing instability, so k = 0 is enough for it.
-        let squared_wavenumbers =
-            higher.take_while(|square| evolves.len() > 1 && *square < highest).take(32);
+        let squared_wavenumbers = higher.take(if evolves.len() > 1 { 32 } else { 0 });
         Self {
             squared_wavenumbers: std::iter::once(0.0).chain(squared_wavenumbers).collect(),
+            highest,
             negligible_growth: 1.0 / method.form.duration,
             negligible_entry: 0.02 / duration,
             evolves,
         }
     }
 
-    /// The modulus of the fastest growing eigenvalue of J − k²D, and its k².
-    fn fastest(&self, [reaction, diffusion]: &[DMatrix<f64>; 2]) -> [f64; 2] {
-        let (mut matrix, mut fastest) = (reaction.clone(), [0.0; 2]);
-        for square in &self.squared_wavenumbers {
-            matrix
-                .zip_zip_apply(reaction, diffusion, |entry, rate, mu| *entry = rate - square * mu);
-            matrix = eliminate(matrix, &self.evolves);
-            if gershgorin(&matrix) > self.negligible_growth && matrix.amax() > self.negligible_entry
-            {
-                let [real, size] = rightmost(&matrix);
-                // Rounding gives a conserved sum of species a small nonzero rate.
-                let grows = real > self.negligible_growth.max(1e-9 * matrix.amax());
-                fastest = if grows && size > fastest[0] { [size, *square] } else { fastest };
-            }
-        }
-        fastest
+    /// The modulus of the fastest growing eigenvalue of J − k²D that the mesh can represent, and its k².
+    fn fastest(&self, matrices: &[DMatrix<f64>; 2]) -> [f64; 2] {
+        let squares = self.squared_wavenumbers.iter().take_while(|square| **square < self.highest);
+        let growing = squares.filter_map(|&square| Some([self.growth(matrices, square)?, square]));
+        growing.fold([0.0; 2], |fastest, mode| if mode[0] > fastest[0] { mode } else { fastest })
+    }
+
+    /// The lowest wavenumber that grows, however fine. None if there is none, or if a uniform perturbation grows.
+    fn lowest_unstable(&self, matrices: &[DMatrix<f64>; 2]) -> Option<f64> {
+        let lowest = self
+            .squared_wavenumbers
+            .iter()
+            .find(|&&square| self.growth(matrices, square).is_some());
+        lowest.filter(|square| **square > 0.0).map(|square| square.sqrt())
+    }
+
+    /// The modulus of the rightmost eigenvalue of J − k²D for this k², if it grows.
+    fn growth(&self, [reaction, diffusion]: &[DMatrix<f64>; 2], square: f64) -> Option<f64> {
+        let matrix = eliminate(reaction - diffusion * square, &self.evolves);
+        let may_grow =
+            gershgorin(&matrix) > self.negligible_growth && matrix.amax() > self.negligible_entry;
+        let [real, size] = may_grow.then(|| rightmost(&matrix))?;
+        // Rounding gives a conserved sum of species a small nonzero rate.
+        (real > self.negligible_growth.max(1e-9 * matrix.amax())).then_some(size)
     }
 }

@@ -65,15 +65,6 @@ fn scale_factor(program: &Program, elapsed: f64) -> f64 {
     ROUGH_START.powf(initial_layer_weight(program, elapsed))
 }
 
-/// For each species, how far it diffuses while a rough start is smoothed. `duration` is that of the problem.
-pub(super) fn diffusion_lengths(indicators: &Indicators, duration: f64) -> Vec<f64> {
-    indicators
-        .species
-        .iter()
-        .map(|species| (species.diffusion * SMOOTHING_TIME * duration).sqrt())
-        .collect()
-}
-
 /// 1 at a start that may be rough, falling to 0 when diffusion is taken to have smoothed it.
 pub(super) fn initial_layer_weight(program: &Program, elapsed: f64) -> f64 {
     let is_rough =
@@ -82,19 +73,28 @@ pub(super) fn initial_layer_weight(program: &Program, elapsed: f64) -> f64 {
 }
 
 /// The targets of a solution after the fraction `elapsed` of the problem's interval. `scales` are the `control_scales`.
+/// There are no `indicators` before the first slab.
 pub(super) fn targets(
     marking: &Marking,
     program: &Program,
     accuracy: f64,
     scales: &[f64],
-    diffusion_lengths: &[f64],
+    indicators: Option<&Indicators>,
     elapsed: f64,
     largest_area: f64,
 ) -> Targets {
+    let smoothing_time = SMOOTHING_TIME * marking.method.form.duration;
+    let species = indicators.iter().flat_map(|indicators| &indicators.species);
+    let diffusion_lengths: Vec<f64> =
+        species.map(|species| (species.diffusion * smoothing_time).sqrt()).collect();
+    let kinetics = indicators.iter().flat_map(|indicators| &indicators.kinetics);
+    let unstable_wavenumbers: Vec<_> =
+        kinetics.flat_map(|kinetics| kinetics.unstable_wavenumbers.clone()).collect();
     marking.targets(Thresholds {
         relative: THRESHOLD_PER_ACCURACY * accuracy,
         scale_factor: scale_factor(program, elapsed),
-        diffusion_lengths,
+        diffusion_lengths: &diffusion_lengths,
+        unstable_wavenumbers: &unstable_wavenumbers,
         scales,
         largest_area,
     })

@@ -2,7 +2,7 @@
 //!
 //! A slab is retried shorter only while `Controller::can_shorten` holds, and on a finer mesh only a few times, so the loop ends.
 
-use super::adaptation::{self, control_scales, diffusion_lengths, shortest_slab};
+use super::adaptation::{self, control_scales, shortest_slab};
 use super::attempt::{Attempt, Solved};
 use super::commit::Accepted;
 use super::control::NEUTRAL_FACTOR;
@@ -149,7 +149,7 @@ impl Run {
                 &model.program,
                 settings.tightened_accuracy(),
                 &for_control,
-                &diffusion_lengths(indicators, method.form.duration),
+                Some(indicators),
                 elapsed,
                 first_area,
             );

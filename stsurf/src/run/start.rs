@@ -164,7 +164,7 @@ impl Start {
                 &model.program,
                 settings.tightened_accuracy(),
                 &scales,
-                &[],
+                None,
                 0.0,
                 0.0,
             );
