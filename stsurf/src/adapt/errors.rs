@@ -135,7 +135,7 @@ impl Comparison {
         self.species[species].enter(difference, &scales.0[species], time, counts);
     }
 
-    /// The scalar has reached `value` in this `fraction` of a regular step.
+    /// The scalar has reached `value` in this `fraction` of a regular step. `counts` is as for a species.
     pub(crate) fn enter_scalar(
         &mut self,
         index: usize,
@@ -143,6 +143,7 @@ impl Comparison {
         difference: Difference,
         time: f64,
         fraction: f64,
+        counts: bool,
     ) {
         self.scalars.resize_with(self.scalars.len().max(index + 1), Scalar::default);
         let Scalar { errors, scale, largest_difference, significant } = &mut self.scalars[index];
@@ -152,7 +153,7 @@ impl Comparison {
         if scale.largest > ABOVE_DIFFERENCE * *largest_difference {
             *significant = scale.largest;
         }
-        errors.enter(difference, scale, time, true);
+        errors.enter(difference, scale, time, counts);
     }
 
     pub(crate) fn parted(&self) -> Option<f64> {

@@ -108,6 +108,17 @@ fn one_digit(value: f64) -> f64 {
     format!("{value:.0e}").parse().unwrap_or(value)
 }
 
+/// A value with enough digits that its rounding is below its error, and at least six.
+fn with_error(value: f64, error: f64) -> String {
+    let digits = (value.abs().log10().floor() - error.log10().floor());
+    let digits = if digits.is_finite() { digits.clamp(5.0, 15.0) as usize } else { 5 };
+    let rounded: f64 = format!("{value:.digits$e}").parse().unwrap_or(value);
+    match rounded == 0.0 || (1e-4..1e7).contains(&rounded.abs()) {
+        true => format!("{rounded} ± {}", short(one_digit(error))),
+        false => format!("{rounded:e} ± {error:.0e}"),
+    }
+}
+
 pub(super) fn report(
     model: &Model,
     settings: &Settings,
@@ -147,7 +158,7 @@ pub(super) fn report(
         let mass_error = model
             .program
             .has_mass_balance(index)
-            .then(|| format!(", of which {:.1e} is unaccounted for", species.mass_error));
+            .then(|| format!(", with a balance that is off by {:.1e}", species.mass_error));
         rows.push(("mass", format!("{}{masses}{}", name(species), mass_error.unwrap_or_default())));
     }
     for species in &report.species {
@@ -160,12 +171,10 @@ pub(super) fn report(
     for NumberReport { name, history, error, estimated_error } in &report.numbers {
         let error =
             error.map_or(String::new(), |error| format!(", with an error of up to {error:.3e}"));
-        let estimate = estimated_error
-            .map_or(String::new(), |error| format!(" ± {}", short(one_digit(error))));
-        rows.push((
-            "number",
-            format!("{name}: {}{estimate}{error}", change(history[0], history[report.slabs])),
-        ));
+        let last = history[report.slabs];
+        let last = estimated_error.map_or(short(last), |error| with_error(last, error));
+        let first = if has_time { format!("{} → ", short(history[0])) } else { String::new() };
+        rows.push(("number", format!("{name}: {first}{last}{error}")));
     }
     let changes: Vec<String> =
         (report.history.windows(2).filter(|pair| pair[0].pieces != pair[1].pieces))

@@ -21,6 +21,8 @@ const RATIO_IF_UNRESOLVED: f64 = 1.25;
 const NOTABLE_INDICATOR: f64 = 0.1;
 /// A species limits the assumed error ratio of a quantity if its relative difference is at least this fraction of the quantity's.
 const NOTABLE_SOURCE: f64 = 0.01;
+/// After a rough start, the numbers count from this fraction of the problem's interval on.
+const NUMBERS_COUNT_FROM: f64 = 1.0 / 240.0;
 /// The number of points at which the positions of Γ are compared.
 const POSITION_SAMPLES: usize = 256;
 
@@ -41,6 +43,8 @@ impl Run {
         let (surface, root) = (&domains[SURFACE], domains[SURFACE].area.sqrt());
         let is_rough =
             initial_layer_weight(&program, self.elapsed(time)) > 0.0 && !self.is_finished();
+        // A rough start has no shortest time scale, so a flux errs alike in the first slabs, however short they are.
+        let is_too_early = is_rough && self.slabs() > 0 && self.elapsed(time) < NUMBERS_COUNT_FROM;
         let least = if self.mesh_control.is_none() && !is_rough && self.is_coarser(companion) {
             RATIO_IF_UNRESOLVED
         } else {
@@ -108,7 +112,7 @@ impl Run {
             );
         }
         for (index, (value, difference)) in scalars.into_iter().enumerate() {
-            comparison.enter_scalar(index, value, difference, time, fraction);
+            comparison.enter_scalar(index, value, difference, time, fraction, !is_too_early);
         }
     }
 

@@ -9,7 +9,7 @@ use super::state::Run;
 use crate::error::{Error, Result, STEADY, short, when};
 
 use crate::model::Model;
-use crate::settings::{EarlierPass, Settings};
+use crate::settings::{EarlierPass, Pass, Settings};
 
 const MAX_PASSES: usize = 8;
 /// The next pass and the remedies aim at this fraction of the accuracy, so that they seldom miss again.
@@ -94,10 +94,18 @@ impl Run {
         self.provenance.is_steered |=
             self.provenance.has_changed || model.parameters != self.provenance.parameters;
         loop {
-            let outcome = self.finish_pass(model, observe);
+            let mut is_hopeless = false;
+            let outcome = self.finish_pass(model, &mut |run| {
+                let goes_on = observe(run)?;
+                is_hopeless = goes_on && run.is_hopeless();
+                Ok(goes_on && !is_hopeless)
+            });
             let next = match &outcome {
+                Ok(()) if is_hopeless => self.previous_pass(
+                    "it took far more work and had a larger error, as happens with an unstable or ill-posed problem".to_owned(),
+                ),
                 Ok(()) => self.next_pass().filter(|_| self.is_finished()),
-                Err(error) => self.previous_pass(error),
+                Err(error) => error.time().and_then(|_| self.previous_pass(error.to_string())),
             };
             let Some(next) = next else { return outcome };
             if let Err(error) = self.begin_again(model, &next) {
@@ -122,13 +130,24 @@ impl Run {
         Ok(())
     }
 
-    /// The settings that repeat the last complete pass, if this one has failed for another reason than its input or output.
-    fn previous_pass(&self, error: &Error) -> Option<Settings> {
+    /// Whether this pass has taken far more work than was expected, and already has a larger error than the one before it.
+    fn is_hopeless(&self) -> bool {
+        let Pass { earlier, failure, .. } = &self.provenance.settings.pass;
+        earlier.last().filter(|_| failure.is_none() && !self.provenance.is_steered).is_some_and(
+            |last| {
+                self.unknowns() > 2.0 * MAX_GROWTH * last.unknowns
+                    && self.largest_error(self.accuracy_record()).error > last.estimate
+            },
+        )
+    }
+
+    /// The settings that repeat the last complete pass, after this one has failed for the given reason.
+    fn previous_pass(&self, failure: String) -> Option<Settings> {
         let mut settings = self.provenance.settings.clone();
         settings.h = settings.pass.earlier.pop()?.h;
-        let may_repeat = settings.pass.failure.replace(error.to_string()).is_none()
-            && !self.provenance.is_steered;
-        (may_repeat && error.time().is_some()).then_some(settings)
+        let may_repeat =
+            settings.pass.failure.replace(failure).is_none() && !self.provenance.is_steered;
+        may_repeat.then_some(settings)
     }
 
     /// The settings of the next pass, if one is needed and can help.

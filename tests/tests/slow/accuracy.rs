@@ -100,6 +100,33 @@ fn what_is_uniform_or_zero_needs_no_second_pass() {
 }
 
 #[test]
+fn a_pattern_that_is_finer_than_the_first_mesh_appears() {
+    plane!(Stripes: φ = |(x, y)| - 0.1;
+        species a { μ = 1e-5; reaction = 40*(0.1 - a + a^2*b); u0 = 1 + noise(1)/100; }
+        species b { μ = 4e-4; reaction = 40*(0.9 - a^2*b); u0 = 0.9; }
+    );
+    // The waves that grow are about 0.005 long, and the first mesh has h = 0.04. They saturate near a = 2.6.
+    let report = solved::<Stripes>(&asking(0.1).estimate(false));
+    assert!(end(&report).max > 2.0, "{}", end(&report).max);
+}
+
+#[test]
+fn a_flux_after_a_rough_start_needs_no_second_pass() {
+    stsurf::problem! {
+        struct Release;
+        domain (x, y) in [-1.5, 1.5]^2;
+        time t in [0, 1];
+        φ = |(x, y)| - 1;
+        species c in φ < 0 { outflow = 1e4*c; u0 = 1; }
+        number rate = integral(1e4*c);
+    }
+    let report = reached::<Release>(0.01);
+    // The first term of the series for a wall at 0, with the first zero of J₀.
+    assert_close(last(&report, "rate"), 4.0 * PI * (-2.404826_f64.powi(2)).exp(), 0.01);
+    assert_eq!(report.passes, 1);
+}
+
+#[test]
 fn an_oscillator_keeps_its_phase_for_long() {
     circle!(Predation: time t in [0, 100];
         number a { equation dt(a) = a*(1 - b); u0 = 5; }
