@@ -310,9 +310,12 @@ impl Settings {
     /// These settings, with an accuracy exactly if the mesh adapts, and with the order that suits it. The error of a surface that moves itself is of order 3 at most.
     pub(crate) fn for_program(&self, program: &Program) -> Self {
         let order = |accuracy: f64| {
-            // An order more costs far less on a curve than on a surface or in a volume.
-            let is_curve = program.dimension == 2 && program.volumes().is_empty();
-            let limits = if is_curve { [1e-3, 1e-5, 1e-7] } else { [1e-4, 1e-6, 0.0] };
+            // An order more costs least on a curve, and most in 3D.
+            let limits = match (program.dimension, program.volumes().is_empty()) {
+                (2, true) => [1e-3, 1e-5, 1e-7],
+                (2, false) => [1e-3, 1e-6, 0.0],
+                _ => [1e-4, 1e-6, 0.0],
+            };
             let higher = limits.iter().filter(|&&limit| accuracy < 0.99 * limit).count();
             if program.normal_velocity.is_some() { 2 } else { 2 + higher }
         };

@@ -65,7 +65,10 @@ def compare_times(programs: Path, first: int, count: int) -> None:
         for run in sweep(programs, seed, 1):
             ratios.append(run.seconds / best_uniform(programs, seed, run))
             show(str(seed), f"{run.error:.1e}", f"{run.seconds:.3f}", f"{ratios[-1]:.1f}")
-    print("quartiles, with 0.5 for any lower ratio:", *(f"{ratio:.1f}" for ratio in statistics.quantiles(ratios)))
+    print(
+        "quartiles, with 0.5 for any lower ratio:",
+        *(f"{ratio:.1f}" for ratio in statistics.quantiles(ratios)),
+    )
 
 
 def plot_errors(programs: Path, first: int, count: int, path: Path) -> None:

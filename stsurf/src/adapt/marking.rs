@@ -43,6 +43,8 @@ pub(crate) struct Thresholds<'a> {
     pub(crate) relative: f64,
     /// The factor by which `scales` are raised while rough initial values are being smoothed, and else 1.
     pub(crate) scale_factor: f64,
+    /// Whether the start is so recent that its layers are far thinner than those that will count.
+    pub(crate) is_just_begun: bool,
     /// For each species, the distance over which diffusion will have smoothed them. Empty before the first slab.
     pub(crate) diffusion_lengths: &'a [f64],
     /// Domains, each with the lowest wavenumber that grows in it.
@@ -211,7 +213,7 @@ impl<'a> Marking<'a> {
     fn mark_species(
         &self,
         species: usize,
-        Thresholds { relative, scale_factor, diffusion_lengths, scales, .. }: Thresholds,
+        Thresholds { relative, scale_factor, is_just_begun, diffusion_lengths, scales, .. }: Thresholds,
         targets: &mut [Vec<Target>],
     ) {
         let (domain, space) = (
@@ -245,7 +247,12 @@ impl<'a> Marking<'a> {
                 let mut size = size_for(scales[species] / scale_factor, elements.max(least));
                 // A jump would be refined almost without end, but need only be as fine as diffusion will leave it.
                 if scale_factor > 1.0 && size < smooth_size {
-                    size = smooth_size.min(size_for(scales[species], least));
+                    let waits = is_just_begun && smooth_size.is_finite();
+                    size = if waits {
+                        smooth_size
+                    } else {
+                        smooth_size.min(size_for(scales[species], least))
+                    };
                 }
                 target.limit_to(size, Feature::Species(species));
             }

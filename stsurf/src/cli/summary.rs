@@ -110,7 +110,7 @@ fn one_digit(value: f64) -> f64 {
 
 /// A value with enough digits that its rounding is below its error, and at least six.
 fn with_error(value: f64, error: f64) -> String {
-    let digits = (value.abs().log10().floor() - error.log10().floor());
+    let digits = value.abs().log10().floor() - error.log10().floor();
     let digits = if digits.is_finite() { digits.clamp(5.0, 15.0) as usize } else { 5 };
     let rounded: f64 = format!("{value:.digits$e}").parse().unwrap_or(value);
     match rounded == 0.0 || (1e-4..1e7).contains(&rounded.abs()) {

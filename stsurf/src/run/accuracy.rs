@@ -4,6 +4,10 @@ use super::history::AccuracyRecord;
 use super::state::Run;
 use crate::adapt::{Comparison, Largest, Scales};
 use crate::estimate::Peak;
+use crate::warning::Warning;
+
+/// The values on a piece that really vanishes grow without bound only after this fraction of its lifetime.
+const LONG_BEFORE: f64 = 0.75;
 
 #[derive(Clone, Copy)]
 pub(super) enum Quantity {
@@ -60,9 +64,19 @@ impl Run {
                 .max(self.unseen_by_companion())
                 .max(unchecked.unwrap_or_default()),
         );
-        let is_explained = self.history.explains_mass() || self.history.vanished().is_some();
+        let is_explained = (self.history.explains_mass() || self.history.vanished().is_some())
+            && !self.has_parted_before_vanishing();
         Some(self.largest_error(self.accuracy_record()).max(presumed)).filter(|miss| {
             miss.error > settings.required_accuracy() && settings.estimates() && !is_explained
+        })
+    }
+
+    /// Whether the run and its companion had parted long before a piece vanished. The piece may then be an artefact of the
+    /// mesh, such as a drop that has broken off a thin filament.
+    fn has_parted_before_vanishing(&self) -> bool {
+        let (start, parted) = (self.clock.start, self.accuracy_record().1.parted());
+        parted.filter(|_| self.mesh_control.is_some()).is_some_and(|parted| {
+            self.history.has_warned(|warning| matches!(warning, Warning::PieceVanished { time, .. } if parted - start < LONG_BEFORE * (time - start)))
         })
     }
 

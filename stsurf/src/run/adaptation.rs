@@ -17,6 +17,8 @@ use crate::warning::{Warning, finer};
 const THRESHOLD_PER_ACCURACY: f64 = 4.0;
 /// Initial values that may jump count only after this fraction of the problem's interval.
 const SMOOTHING_TIME: f64 = 1.0 / 24.0;
+/// Before this fraction of the interval, only what diffusion will leave of them is resolved.
+const JUST_BEGUN: f64 = SMOOTHING_TIME / 100.0;
 /// The factor on the scales for initial values that jump. No mesh resolves them, but their projection keeps
 /// their moments, which are all that diffusion leaves of them.
 const ROUGH_START: f64 = 10.0;
@@ -93,6 +95,7 @@ pub(super) fn targets(
     marking.targets(Thresholds {
         relative: THRESHOLD_PER_ACCURACY * accuracy,
         scale_factor: scale_factor(program, elapsed),
+        is_just_begun: elapsed < JUST_BEGUN,
         diffusion_lengths: &diffusion_lengths,
         unstable_wavenumbers: &unstable_wavenumbers,
         scales,
