@@ -16,7 +16,7 @@ import matplotlib.pyplot as plt
 import meshio
 from timing import output, show
 
-ACCURACIES = (1e-2, 1e-3, 1e-4, 1e-5)
+ACCURACIES = (1e-1, 1e-2, 1e-3, 1e-4)
 ORDERS = (1, 2, 3, 4)
 # The cells in half a side of the box, and the steps. None lets the run choose its steps.
 CELLS = (6, 9, 14, 21, 32, 48, 72, 108, 162, 243)
@@ -85,16 +85,16 @@ def plot_errors(programs: Path, first: int, count: int, path: Path) -> None:
 
 
 def draw_mesh(programs: Path, path: Path) -> None:
-    """The northern half of the front's sphere at the end, seen from the pole."""
+    """The front's sphere at the end, seen from the side."""
     with tempfile.TemporaryDirectory() as folder:
         output([str(programs / "front"), f"--out={folder}"])
         frame = meshio.read(max(Path(folder).glob("solution-*.vtu")))
     (x, y, z), triangles = frame.points.T, frame.cells_dict["triangle"]
-    northern = triangles[z[triangles].mean(axis=1) > 0]
+    near = triangles[x[triangles].mean(axis=1) > 0]
     figure, panel = plt.subplots(figsize=(6, 6), layout="constrained")
-    panel.tripcolor(x, y, northern, frame.point_data["u"].ravel(), cmap="Wistia", shading="gouraud")
-    panel.triplot(x, y, northern, color="black", linewidth=0.15)
-    panel.set(aspect="equal", xlim=(0, 1.01), ylim=(0, 1.01))
+    panel.tripcolor(y, z, near, frame.point_data["u"].ravel(), cmap="Wistia", shading="gouraud")
+    panel.triplot(y, z, near, color="black", linewidth=0.1)
+    panel.set(aspect="equal")
     panel.set_axis_off()
     figure.savefig(path, dpi=120, metadata={"Software": None})
 
@@ -103,7 +103,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("what", choices=("times", "errors", "mesh"))
     parser.add_argument("programs", type=Path, help="their folder, such as target/release")
-    parser.add_argument("--first", type=int, default=1000, help="the first seed of the sweep")
+    parser.add_argument("--first", type=int, default=2010, help="the first seed of the sweep")
     parser.add_argument("--count", type=int, default=30, help="the number of seeds")
     arguments = parser.parse_args()
     programs = arguments.programs.resolve()
