@@ -29,11 +29,17 @@ class Run:
     seconds: float
 
 
-def sweep(programs: Path, first: int, count: int, *flags: str) -> list[Run]:
+def sweep(
+    programs: Path, first: int, count: int, *flags: str, timeout: float | None = None
+) -> list[Run]:
     """The problems in the plane among these seeds."""
     command = [str(programs / "sweep"), "--curves", "--verbose", f"--first={first}"]
     done = subprocess.run(
-        [*command, f"--count={count}", *flags], check=False, stdout=subprocess.PIPE, text=True
+        [*command, f"--count={count}", *flags],
+        check=False,
+        stdout=subprocess.PIPE,
+        text=True,
+        timeout=timeout,
     )
     lines = re.findall(r"error (\S+), estimate .* steps, (\S+) s,", done.stdout)
     failures = [Run(math.inf, 0.0)] * done.stdout.count(" fails: ")
@@ -49,7 +55,13 @@ def best_uniform(programs: Path, seed: int, rival: Run) -> float:
         for steps in STEPS:
             flags = [f"--order={order}", *([f"--steps={steps}"] if steps else [])]
             for cells in CELLS:
-                runs = sweep(programs, seed, 1, f"--cells={cells}", *flags)
+                try:
+                    # The sweep solves twice and measures the error, which its seconds leave out.
+                    runs = sweep(
+                        programs, seed, 1, f"--cells={cells}", *flags, timeout=1 + 5 * best
+                    )
+                except subprocess.TimeoutExpired:
+                    break
                 if runs and runs[0].error <= rival.error:
                     best = min(best, runs[0].seconds)
                 if runs and runs[0].seconds >= best:
