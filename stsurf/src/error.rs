@@ -450,7 +450,12 @@ pub(crate) fn two_digits(value: f64) -> f64 {
 
 /// A number rounded to six digits, for messages.
 pub(crate) fn short(value: f64) -> String {
-    let rounded = format!("{value:.5e}").parse().unwrap_or(value) + 0.0;
+    with_digits(value, 6)
+}
+
+/// A value rounded to this many significant digits, with an exponent only if it is very large or small.
+pub(crate) fn with_digits(value: f64, digits: usize) -> String {
+    let rounded = format!("{value:.*e}", digits - 1).parse().unwrap_or(value) + 0.0;
     if rounded == 0.0 || (1e-4..1e7).contains(&rounded.abs()) {
         rounded.to_string()
     } else {

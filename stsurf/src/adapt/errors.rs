@@ -11,7 +11,7 @@ use super::{Scale, Scales};
 const SAME_SIZE: f64 = 1.1;
 /// A number is known to differ from zero once it is this many times its difference from the companion's.
 const ABOVE_DIFFERENCE: f64 = 2.0;
-/// A number still counts as zero if all such values are below this fraction of its largest difference from the companion.
+/// A number counts as zero if every value that is known to differ from zero is below this fraction of its largest difference from the companion.
 const ROUNDING_BESIDE_DIFFERENCE: f64 = 1e-3;
 
 /// The two runs have parted once a species differs by this fraction of its largest size.

@@ -45,7 +45,7 @@ pub(crate) struct Thresholds<'a> {
     pub(crate) scale_factor: f64,
     /// Whether the start is so recent that its layers are far thinner than those that will count.
     pub(crate) is_just_begun: bool,
-    /// For each species, the distance over which diffusion will have smoothed them. Empty before the first slab.
+    /// For each species, the distance over which diffusion smooths rough initial values. Empty before the first slab.
     pub(crate) diffusion_lengths: &'a [f64],
     /// Domains, each with the lowest wavenumber that grows in it.
     pub(crate) unstable_wavenumbers: &'a [(usize, f64)],
@@ -229,10 +229,10 @@ impl<'a> Marking<'a> {
                 .max(statistics.roughness(place, species));
         }
 
-        let degree = (self.method.degrees.space + 1) as f64;
+        let l2_order = (self.method.degrees.space + 1) as f64;
         let smooth_size = (diffusion_lengths.get(species).filter(|length| **length > 0.0))
             .map_or(f64::INFINITY, |length| {
-                PER_DIFFUSION_LENGTH * relative.powf(1.0 / degree) * length
+                PER_DIFFUSION_LENGTH * relative.powf(1.0 / l2_order) * length
             });
         let mut mark = |statistics: &Statistics, error: &dyn Fn(usize) -> f64| {
             let targets = &mut targets[statistics.domain];
@@ -240,7 +240,7 @@ impl<'a> Marking<'a> {
             for (place, target) in targets.iter_mut().enumerate() {
                 let size_for = |scale: f64, count: f64| {
                     let allowed = relative * scale * (statistics.area / count).sqrt();
-                    let order = degree + 0.5 * f64::from(target.directions);
+                    let order = l2_order + 0.5 * f64::from(target.directions);
                     target.h * (allowed / error(place)).powf(1.0 / order)
                 };
                 let least = LEAST_ELEMENTS[target.directions as usize - 1];

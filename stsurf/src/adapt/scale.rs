@@ -11,7 +11,7 @@ use crate::measure::Statistics;
 const DEEPEST_DECAY: f64 = 1e-12;
 /// A constant is exact but for the geometry. So a variation at the start counts as real if it is this many times the geometric error.
 const REAL_AT_START: f64 = 10.0;
-/// A later variation must be larger, since a flow may have gathered that error.
+/// After the start, a variation counts as real if it is this many times the geometric error, which a flow may have gathered.
 const REAL_LATER: f64 = 100.0;
 /// The solvers may leave a relative error of nearly this size, so a smaller variation never counts.
 const LEAST_VARIATION: f64 = 1e-7;

@@ -2,7 +2,7 @@
 
 use super::arguments::parameters;
 use super::inputs::LoadedShape;
-use crate::error::short;
+use crate::error::{short, with_digits};
 use crate::measure::Errors;
 use crate::model::Model;
 use crate::run::Estimate;
@@ -110,12 +110,12 @@ fn one_digit(value: f64) -> f64 {
 
 /// A value with enough digits that its rounding is below its error, and at least six.
 fn with_error(value: f64, error: f64) -> String {
-    let digits = value.abs().log10().floor() - error.log10().floor();
-    let digits = if digits.is_finite() { digits.clamp(5.0, 15.0) as usize } else { 5 };
-    let rounded: f64 = format!("{value:.digits$e}").parse().unwrap_or(value);
-    match rounded == 0.0 || (1e-4..1e7).contains(&rounded.abs()) {
-        true => format!("{rounded} ± {}", short(one_digit(error))),
-        false => format!("{rounded:e} ± {error:.0e}"),
+    let digits = 1.0 + value.abs().log10().floor() - error.log10().floor();
+    let value =
+        with_digits(value, if digits.is_finite() { digits.clamp(6.0, 16.0) as usize } else { 6 });
+    match value.contains('e') {
+        true => format!("{value} ± {error:.0e}"),
+        false => format!("{value} ± {}", short(one_digit(error))),
     }
 }
 

@@ -29,7 +29,7 @@ pub(crate) struct GeometricError {
 
     /// The elements that Γ_h crosses in an instant.
     pub(crate) flat_elements: Vec<usize>,
-    /// About the measure of Γ_h in them.
+    /// An estimate of the measure of Γ_h in the `flat_elements`.
     pub(crate) flat_measure: f64,
 }
 

@@ -5,7 +5,7 @@ use crate::settings::Solver;
 
 /// On a surface, Gauss–Seidel beats the full LU from this value of nodes × (unknowns at a node)².
 const MIN_SIZE_FOR_SWEEPS: usize = 8_000;
-/// From this value on it does so even if it needs many iterations.
+/// From this value of nodes × (unknowns at a node)², Gauss–Seidel beats the full LU even if it needs many iterations.
 const MAX_SIZE_FOR_LU: usize = 200_000;
 /// Gauss–Seidel converges well up to this ratio of the band's elements to those cut at the slab's end.
 const MAX_BAND_RATIO_FOR_SWEEPS: f64 = 1.6;

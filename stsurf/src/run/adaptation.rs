@@ -17,7 +17,7 @@ use crate::warning::{Warning, finer};
 const THRESHOLD_PER_ACCURACY: f64 = 4.0;
 /// Initial values that may jump count only after this fraction of the problem's interval.
 const SMOOTHING_TIME: f64 = 1.0 / 24.0;
-/// Before this fraction of the interval, only what diffusion will leave of them is resolved.
+/// Before this fraction of the interval, rough initial values are resolved only as far as diffusion will leave them.
 const JUST_BEGUN: f64 = SMOOTHING_TIME / 100.0;
 /// The factor on the scales for initial values that jump. No mesh resolves them, but their projection keeps
 /// their moments, which are all that diffusion leaves of them.

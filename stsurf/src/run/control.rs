@@ -16,7 +16,7 @@ const DEAD_BAND: RangeInclusive<f64> = 0.87..=1.25;
 /// The bounds on the factor by which Δt changes from one slab to the next.
 const MIN_FACTOR: f64 = 0.1;
 const MAX_FACTOR: f64 = 4.0;
-/// A retry raises the step size factor by at least 1/`SAFETY` if the error has its order, and by less than this if it has none.
+/// If a shorter retry raises the step size factor by less than this, the error does not depend on Δt.
 const LEAST_IMPROVEMENT: f64 = 1.05;
 /// A fixed step on which Newton's method fails is halved down to this fraction of its length.
 const MIN_HALVED: f64 = 1.0 / 1024.0;

@@ -16,17 +16,17 @@ const MAX_PASSES: usize = 8;
 pub(super) const AIM: f64 = 0.5;
 /// The work of a pass is expected to grow by at most this factor, since a large estimate says little.
 const MAX_GROWTH: f64 = 16.0;
-/// A pass has made no progress if its work has grown by this factor,
+/// A pass whose work has grown by this factor must make `NOTABLE_PROGRESS`, or it has stalled.
 const NOTABLE_WORK: f64 = 3.0;
-/// and its estimate has not fallen by this one.
+/// The factor by which the estimate must fall from one pass to the next to count as progress.
 const NOTABLE_PROGRESS: f64 = 1.5;
 /// If the work grew by less than this factor, the tighter thresholds hardly changed the mesh or the steps.
 const UNCHANGED_WORK: f64 = 1.3;
 /// No later pass is begun that would have more unknowns in all its slabs, times the `work_factor`.
 const MAX_UNKNOWNS: f64 = 5e7;
-/// Resonance is reported if a stationary solution has grown by this factor over the passes, or a matrix was singular,
+/// A linear stationary solution that grows by this factor over the passes is a sign of resonance, as is a singular matrix.
 const RESONANT_GROWTH: f64 = 10.0;
-/// and its error still exceeds this.
+/// Resonance is reported only if the relative error still exceeds this.
 const RESONANT_ERROR: f64 = 0.3;
 /// In chaos each pass extends the agreement with the companion by about the same time. It is given up if more than this many
 /// further passes would be needed.
