@@ -18,8 +18,8 @@ const MAX_RETRIES: usize = 8;
 const WORTH_COARSENING: f64 = 0.6;
 /// The margin widens if a mesh lasts fewer slabs than this. A wider one would cost more in elements than it saves in changes.
 const MIN_LIFETIME: usize = 2;
-/// The margin narrows if a mesh lasts more slabs than this.
-const MAX_LIFETIME: usize = 4;
+/// The solution has left its margin if this fraction of the elements is too large. The indicators vary with the cuts, so a few always are.
+const LEFT_MARGIN: f64 = 0.01;
 /// This factor keeps the edges of the bins for merging off the mesh lines, so that rounding cannot change a bin.
 const BIN_FACTOR: f64 = 0.9137;
 const MARGIN_FACTOR: f64 = 1.5;
@@ -129,11 +129,13 @@ impl MeshControl {
         end: f64,
     ) -> bool {
         self.age += 1;
-        let needs_refining = Self::needs_refining(targets);
-        let is_due = needs_refining || end > self.expiry || self.is_wasteful(targets, base);
-        if needs_refining {
+        let is_due =
+            Self::needs_refining(targets) || end > self.expiry || self.is_wasteful(targets, base);
+        if targets.count_above(DUE_EXCESS) as f64
+            > LEFT_MARGIN * targets.predicted_elements(base.h())
+        {
             self.widen_margin(dimension);
-        } else if is_due && self.age > MAX_LIFETIME {
+        } else if is_due {
             self.margin = (self.margin / MARGIN_FACTOR).max(MIN_MARGIN);
         }
         is_due

@@ -65,6 +65,15 @@ impl Targets {
         self.worst().map_or(0.0, |target| target.h / target.wanted)
     }
 
+    /// The number of elements that are over `factor` times too large for a species or the data.
+    pub(super) fn count_above(&self, factor: f64) -> usize {
+        let travelling = self
+            .elements
+            .iter()
+            .filter(|target| matches!(target.feature, Feature::Species(_) | Feature::Data));
+        travelling.filter(|target| target.h > factor * target.wanted).count()
+    }
+
     /// How many elements these sizes would make, on a mesh that is nowhere coarser than `coarsest`.
     pub(super) fn predicted_elements(&self, coarsest: f64) -> f64 {
         self.elements

@@ -14,8 +14,8 @@ pub(crate) struct Dirichlet(Vec<Row>);
 struct Row {
     /// The node of the group's matrix.
     node: usize,
-    /// The entry on the diagonal.
-    factor: f64,
+    /// The entry on the diagonal, for each basis function in time.
+    diagonal: Vec<f64>,
     /// The boundary value for each basis function in time.
     values: Vec<f64>,
 }
@@ -33,24 +33,27 @@ impl Dirichlet {
     ) -> Result<()> {
         let on_walls = on_walls(context, species)?;
         let diagonal = if on_walls.is_empty() { Vec::new() } else { diagonal() };
+        let rule = gauss(dofs.time_dofs);
         for (node, values) in on_walls {
             // Scaling the row like the other rows keeps the relative residual independent of units.
             let factor = Some(diagonal[node].abs()).filter(|size| size.is_normal()).unwrap_or(1.0);
-            self.0.push(Row { node: dofs.locate(place, node).0, factor, values });
+            // The other rows also have the quadrature weights in time, which the preconditioner relies on.
+            let diagonal = rule.iter().map(|(_, weight)| factor * weight / rule[0].1).collect();
+            self.0.push(Row { node: dofs.locate(place, node).0, diagonal, values });
         }
         Ok(())
     }
 
     pub(super) fn set_rows(&self, matrix: &mut BlockMatrix) {
-        self.0.iter().for_each(|row| matrix.set_dirichlet_rows(row.node, row.factor));
+        self.0.iter().for_each(|row| matrix.set_dirichlet_rows(row.node, &row.diagonal));
     }
 
     pub(crate) fn set_right_side(&self, right: &mut [f64]) {
-        for Row { node, factor, values } in &self.0 {
+        for Row { node, diagonal, values } in &self.0 {
             right[node * values.len()..]
                 .iter_mut()
-                .zip(values)
-                .for_each(|(entry, value)| *entry = factor * value);
+                .zip(diagonal.iter().zip(values))
+                .for_each(|(entry, (factor, value))| *entry = factor * value);
         }
     }
 }

@@ -17,6 +17,9 @@ use crate::numeric::Lanes;
 use crate::program::{Restriction, Unknown};
 use crate::space::Method;
 
+/// One factorization serves all time DOFs best while Γ crosses at most this many elements in a slab, over the square of the degree.
+const SLOW_TRAVEL: f64 = 0.12;
+
 pub(crate) struct LinearPart {
     layout: Arc<Layout>,
     /// Each species' load, and its diagonal block until `take_matrix` removes that.
@@ -92,12 +95,13 @@ impl LinearPart {
             let [area] = layout.ranks.total([values.iter().sum()]);
             (BlockMatrix::single(layout.clone(), 1, values), area)
         });
-        let at_rest = || if space.geometry.band.is_at_rest() { method.time_dofs() } else { 0 };
+
         let mass = parts.remove(&Part::Mass).map(|values| Mass {
             values: Arc::new(values),
             derivative: derivative(method),
             factors: Vec::new(),
-            stationary_weights: gauss(at_rest()).into_iter().map(|(_, weight)| weight).collect(),
+            is_nearly_at_rest: space.geometry.band.mean_travel() * method.form.degree.powi(2)
+                <= SLOW_TRAVEL,
         });
         let mean_penalty = parts
             .extract_if(.., |part, _| matches!(part, Part::MeanPenalty(_)))

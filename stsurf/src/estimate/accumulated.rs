@@ -10,10 +10,10 @@ use crate::program::{Group, Program};
 use crate::space::Method;
 
 /// The algebraic errors of all slabs may add up to this fraction of the approximation error.
-const ALGEBRAIC_SHARE: f64 = 0.02;
+const ALGEBRAIC_SHARE: f64 = 0.1;
 /// A lower algebraic tolerance would be lost in rounding.
 const MIN_ALGEBRAIC_TOLERANCE: f64 = 1e-14;
-const MAX_ALGEBRAIC_TOLERANCE: f64 = 2e-6;
+const MAX_ALGEBRAIC_TOLERANCE: f64 = 3e-5;
 /// From about this λΔt on, u follows its data, and its error is the first polynomial in time that it lacks.
 const STIFF: f64 = 10.0;
 

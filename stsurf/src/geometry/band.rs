@@ -262,6 +262,14 @@ impl Band {
         change / spread(bottom).max(spread(top)).max(f64::MIN_POSITIVE)
     }
 
+    /// The mean `travel` of the elements that Γ_h cuts at the top.
+    pub(crate) fn mean_travel(&self) -> f64 {
+        let travels = self.cut_elements(End::Top).map(|element| self.travel(element));
+        let (sum, count) =
+            travels.fold((0.0, 0.0), |(sum, count), travel| (sum + travel, count + 1.0));
+        sum / count
+    }
+
     /// The fraction of the slab during which Γ_h cuts an element.
     pub(crate) fn fraction_cut(&self, element: usize) -> f64 {
         let mut fraction = 0.0;

@@ -144,13 +144,19 @@ impl Balanced {
         matrix.scale_blocks(|row, column| rows[row] * columns[column]);
         let inner = factor(matrix);
         matrix.scale_blocks(|row, column| 1.0 / (rows[row] * columns[column]));
-        Ok(Self {
-            inner: inner?,
-            layout: matrix.layout.clone(),
-            time_dofs: matrix.time_dofs,
-            rows,
-            columns,
-        })
+        let (layout, time_dofs) = (matrix.layout.clone(), matrix.time_dofs);
+        Ok(Self { inner: inner?, layout, time_dofs, rows, columns })
+    }
+
+    /// Like `new`, for a matrix that is not needed afterwards.
+    pub(super) fn consuming(
+        mut matrix: BlockMatrix,
+        factor: impl FnOnce(BlockMatrix) -> Result<Box<dyn Factors>, Unsolved>,
+    ) -> Result<Self, Unsolved> {
+        let [rows, columns] = Magnitudes::new(&matrix).balance();
+        matrix.scale_blocks(|row, column| rows[row] * columns[column]);
+        let (layout, time_dofs) = (matrix.layout.clone(), matrix.time_dofs);
+        Ok(Self { inner: factor(matrix)?, layout, time_dofs, rows, columns })
     }
 }
 

@@ -105,11 +105,10 @@ fn subtract(vector: &mut [f64], factor: f64, direction: &[f64], other: &[f64]) -
                 for (entry, term) in chunk.iter_mut().zip(&direction[first..]) {
                     *entry = isa.mul_add(-factor, *term, *entry);
                 }
-                other.get(first..first + chunk.len()).map_or(
-                    0.0,
-                    #[inline(always)]
-                    |other| dot(chunk, other, isa),
-                )
+                match other.get(first..first + chunk.len()) {
+                    Some(other) => dot(chunk, other, isa),
+                    None => 0.0,
+                }
             },
         )
     });

@@ -34,8 +34,8 @@ pub(crate) struct Mass {
     pub(crate) derivative: DMatrix<f64>,
     /// The factor of each species.
     pub(crate) factors: Vec<f64>,
-    /// If Γ is stationary, the quadrature weight of each time DOF; otherwise empty.
-    pub(crate) stationary_weights: Vec<f64>,
+    /// Whether Γ moves so little that the matrices in space are nearly the same at all times.
+    pub(crate) is_nearly_at_rest: bool,
 }
 
 /// How the equation of one species depends on another.
@@ -77,13 +77,28 @@ impl BlockMatrix {
         }
     }
 
-    /// Sets the diagonal of a node's rows to `factor`, for a Dirichlet condition. Needs one species per node.
-    pub(crate) fn set_dirichlet_rows(&mut self, node: usize, factor: f64) {
+    /// Sets the diagonal of a node's rows, for a Dirichlet condition. Needs one species per node.
+    pub(crate) fn set_dirichlet_rows(&mut self, node: usize, diagonal: &[f64]) {
         let first = self.layout.pattern.diagonal(node) * self.time_dofs * self.time_dofs;
-        let factor = if self.layout.ranks.is_first() { factor } else { 0.0 };
-        (0..self.time_dofs).for_each(|time_dof| {
-            self.couplings[0].values[first + time_dof * (self.time_dofs + 1)] = factor
-        });
+        let block = self.couplings[0].values[first..].iter_mut().step_by(self.time_dofs + 1);
+        for (entry, value) in block.zip(diagonal) {
+            *entry = if self.layout.ranks.is_first() { *value } else { 0.0 };
+        }
+    }
+
+    /// Sets `entries` to a coupling's multiplier of D, from the entry `first` of the pattern on. It is 0 between different species.
+    pub(super) fn mass_entries(&self, coupling: &Coupling, first: usize, entries: &mut [f64]) {
+        let Some(mass) = self.mass.as_ref().filter(|_| coupling.row == coupling.column) else {
+            return entries.fill(0.0);
+        };
+        let (Layout { pattern, segments, .. }, last) = (&*self.layout, first + entries.len());
+        for (segment, nodes) in segments.windows(2).enumerate() {
+            let [from, to] =
+                [nodes[0], nodes[1]].map(|node| pattern.starts[node].clamp(first, last));
+            let factor = mass.factors[self.dofs().species_in(segment, coupling.row)];
+            let each = entries[from - first..to - first].iter_mut().zip(&mass.values[from..to]);
+            each.for_each(|(entry, value)| *entry = factor * value);
+        }
     }
 
     /// The diagonal entry of a species' first time DOF, at each of its nodes.
@@ -153,11 +168,20 @@ impl BlockMatrix {
             #[inline(always)]
             |rows, isa| {
                 for (node, rows) in (first_node..).zip(rows.chunks_exact_mut(species)) {
+                    let (columns, blocks) = (pattern.row(node), &blocks[pattern.starts[node]..]);
+                    let at = |other: u32| &x[other as usize * species + coupling.column];
                     let mut sums = [[0.0; TIME_DOFS]; TIME_DOFS];
-                    for (&other, block) in
-                        pattern.row(node).iter().zip(&blocks[pattern.starts[node]..])
-                    {
-                        let x = &x[other as usize * species + coupling.column];
+                    // With one number in a block, a single sum would wait for each addition.
+                    let unrolled = if TIME_DOFS == 1 { columns.as_chunks::<4>().0 } else { &[] };
+                    let mut partial = [0.0; 4];
+                    for (others, blocks) in unrolled.iter().zip(blocks.as_chunks::<4>().0) {
+                        for i in 0..4 {
+                            partial[i] = isa.mul_add(blocks[i][0][0], at(others[i])[0], partial[i]);
+                        }
+                    }
+                    sums[0][0] = (partial[0] + partial[1]) + (partial[2] + partial[3]);
+                    for (&other, block) in columns.iter().zip(blocks).skip(4 * unrolled.len()) {
+                        let x = at(other);
                         for a in 0..TIME_DOFS {
                             for b in 0..TIME_DOFS {
                                 sums[a][b] = isa.mul_add(block[a][b], x[b], sums[a][b]);

@@ -18,6 +18,7 @@ mod pattern;
 mod pivoting;
 mod plan;
 mod segments;
+mod single_newton;
 mod solver;
 mod sweep;
 mod tree;

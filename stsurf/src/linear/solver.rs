@@ -1,12 +1,15 @@
 //! Solves a linear system to a checked residual, falling back on more robust solvers when one fails.
 
 use super::balance::{Balanced, Magnitudes};
+#[cfg(feature = "mpi")]
+use super::distributed::Distributed;
 use super::gmres::gmres;
 use super::mass_correction::MassCorrection;
 use super::multifrontal::Multifrontal;
 use super::multigrid::Multigrid;
 use super::pivoting::Pivoting;
-use super::sweep::Sweep;
+use super::single_newton::SingleNewton;
+use super::sweep::{Invert, Sweep};
 use super::vectors::norm;
 use super::{Approach, BlockMatrix, Factors};
 
@@ -84,12 +87,16 @@ impl System {
         (self.approach, self.solver) = (approach, Err(Unsolved::FAILED));
         let bytes = self.matrix.bytes_to_factor(approach);
         let factor = |matrix: &BlockMatrix| factors(matrix, approach);
-        self.solver = match &self.magnitudes {
-            _ if !self.matrix.layout.has_memory(bytes) => Err(Unsolved::OutOfMemory { bytes }),
-            Some(sizes) => Balanced::new(&mut self.matrix, sizes, factor)
-                .map(|balanced| Box::new(balanced) as _),
-            None => factor(&self.matrix),
-        };
+        let at_rest = self.matrix.mass.clone().filter(|mass| mass.is_nearly_at_rest);
+        self.solver =
+            match (at_rest.zip(self.matrix.inverse_in_space(approach)), &self.magnitudes) {
+                _ if !self.matrix.layout.has_memory(bytes) => Err(Unsolved::OutOfMemory { bytes }),
+                (Some((mass, invert)), _) => SingleNewton::new(&self.matrix, &mass, invert)
+                    .map(|factors| Box::new(factors) as _),
+                (None, Some(sizes)) => Balanced::new(&mut self.matrix, sizes, factor)
+                    .map(|balanced| Box::new(balanced) as _),
+                (None, None) => factor(&self.matrix),
+            };
         // Only the fallback of multigrid needs the mass matrix again.
         if approach != Approach::Multigrid {
             self.matrix.mass = None;
@@ -233,35 +240,39 @@ impl System {
 }
 
 fn factors(matrix: &BlockMatrix, approach: Approach) -> Result<Box<dyn Factors>, Unsolved> {
-    let is_symmetric = || matrix.skewness(None, 1) < SYMMETRIC;
+    if let Some(invert) = matrix.inverse_in_space(approach) {
+        return Ok(Box::new(Sweep::new(matrix, invert)?));
+    }
+    let pivots = approach == Approach::Pivoting;
+    let is_symmetric = !pivots && matrix.skewness(None, 1) < SYMMETRIC;
     #[cfg(feature = "mpi")]
     if matrix.layout.ranks.are_several() {
-        use super::distributed::Distributed;
-        return Ok(match approach {
-            Approach::Multigrid | Approach::Sweeps { .. } => {
-                Box::new(Sweep::new(matrix, |time_dof, is_symmetric| {
-                    Ok(Box::new(Distributed::new::<f32>(&time_dof, is_symmetric, false)?))
-                })?)
-            }
-            Approach::Multifrontal => {
-                Box::new(Distributed::new::<f64>(matrix, is_symmetric(), false)?)
-            }
-            Approach::Pivoting => Box::new(Distributed::new::<f64>(matrix, false, true)?),
-        });
+        return Ok(Box::new(Distributed::new::<f64>(matrix, is_symmetric, pivots)?));
     }
-    Ok(match approach {
-        Approach::Multigrid => Box::new(Sweep::new(matrix, |time_dof, _| {
-            Ok(Box::new(Multigrid::new(time_dof).ok_or(Unsolved::FAILED)?))
-        })?),
-        Approach::Sweeps { .. } => Box::new(Sweep::new(matrix, |time_dof, is_symmetric| {
-            Ok(Box::new(Multifrontal::<f32>::new(&time_dof, is_symmetric)))
-        })?),
-        Approach::Multifrontal => Box::new(Multifrontal::<f64>::new(matrix, is_symmetric())),
-        Approach::Pivoting => Box::new(Pivoting::new(matrix).ok_or(Unsolved::FAILED)?),
+    Ok(match pivots {
+        true => Box::new(Pivoting::new(matrix).ok_or(Unsolved::FAILED)?),
+        false => Box::new(Multifrontal::<f64>::new(matrix, is_symmetric)),
     })
 }
 
 impl BlockMatrix {
+    /// How an iterative approach inverts a matrix in space with this layout. None for a direct one.
+    fn inverse_in_space(&self, approach: Approach) -> Option<Invert> {
+        match approach {
+            Approach::Multifrontal | Approach::Pivoting => None,
+            #[cfg(feature = "mpi")]
+            _ if self.layout.ranks.are_several() => Some(|block, is_symmetric| {
+                Ok(Box::new(Distributed::new::<f32>(&block, is_symmetric, false)?))
+            }),
+            Approach::Multigrid => {
+                Some(|block, _| Ok(Box::new(Multigrid::new(block).ok_or(Unsolved::FAILED)?)))
+            }
+            Approach::Sweeps { .. } => Some(|block, is_symmetric| {
+                Ok(Box::new(Multifrontal::<f32>::new(&block, is_symmetric)))
+            }),
+        }
+    }
+
     fn bytes_to_factor(&self, approach: Approach) -> f64 {
         self.layout.bytes_to_factor(self.time_dofs, self.species, approach)
     }

@@ -12,7 +12,7 @@ use std::sync::Arc;
 
 use nalgebra::DMatrix;
 
-use super::{BlockMatrix, Coupling, Factors, Layout, Unsolved};
+use super::{BlockMatrix, Coupling, Factors, Layout, Mass, Unsolved};
 use crate::numeric::{Buffer, map_chunks, map_tasks};
 
 const NODES_PER_TASK: usize = 1024;
@@ -22,24 +22,21 @@ const ENTRIES_PER_TASK: usize = 1024;
 const MAX_SKEWNESS: f64 = 0.15;
 /// With more entries, one factorization keeps all threads busy, and factoring in turn needs less memory.
 const MANY_ENTRIES: usize = 2_000_000;
-/// If Γ is stationary, up to this many time DOFs share one factorization at no cost in iterations.
-const MAX_SHARED_TIME_DOFS: usize = 3;
 
 pub(super) struct Sweep {
     layout: Arc<Layout>,
     species: usize,
     /// The factor by which the matrix was multiplied, to stay in the range of `f32`.
     scale: f64,
-    /// The factors of each time DOF's diagonal block, or only those of the blocks' sum if Γ is stationary.
+    /// The factors of each time DOF's diagonal block.
     factors: Vec<Box<dyn Factors>>,
-    /// Each time DOF's fraction of the summed diagonal blocks. Empty unless the factors are shared.
-    weights: Vec<f64>,
+
     /// By species, time DOF and entry of the pattern: the coupling to each earlier time DOF.
     earlier: Vec<Vec<Buffer<f32>>>,
 }
 
 /// Factors the diagonal block of a time DOF. The flag says whether its symmetric part suffices.
-type Invert = fn(BlockMatrix, bool) -> Result<Box<dyn Factors>, Unsolved>;
+pub(super) type Invert = fn(BlockMatrix, bool) -> Result<Box<dyn Factors>, Unsolved>;
 
 impl Sweep {
     pub(super) fn new(matrix: &BlockMatrix, invert: Invert) -> Result<Self, Unsolved> {
@@ -52,18 +49,13 @@ impl Sweep {
             / layout
                 .ranks
                 .largest(sample.fold(1e-300, |largest: f64, value| largest.max(value.abs())));
-        let weights = mass
-            .as_ref()
-            .filter(|_| *time_dofs <= MAX_SHARED_TIME_DOFS)
-            .map_or(Vec::new(), |mass| mass.stationary_weights.clone());
         let splitter = Splitter {
             matrix,
             change: mass.as_ref().map_or(lower.clone(), |mass| &lower - &mass.derivative),
             scale,
-            count: if weights.is_empty() { *time_dofs } else { 1 },
         };
 
-        let mut diagonals: Vec<Vec<Coupling>> = (0..splitter.count).map(|_| Vec::new()).collect();
+        let mut diagonals: Vec<Vec<Coupling>> = (0..*time_dofs).map(|_| Vec::new()).collect();
         let mut earlier = Vec::new();
         for coupling @ &Coupling { row, column, .. } in &matrix.couplings {
             let (on_diagonal, before) = splitter.split(coupling);
@@ -74,11 +66,8 @@ impl Sweep {
         }
         let factor = |(time_dof, couplings): (usize, Vec<Coupling>)| {
             let block = BlockMatrix::new(layout.clone(), 1, *species, couplings);
-            let rate = if weights.is_empty() { lower[(time_dof, time_dof)] } else { lower.trace() };
-            let mass = mass.as_ref().map(|term| (&**term.values, scale * rate * term.factors[0]));
-            // A few hundred rows suffice, with a stride that is coprime to the number of nodes of an element.
             let is_symmetric =
-                block.skewness(mass, layout.pattern.nodes() / 6000 * 30 + 7) <= MAX_SKEWNESS;
+                is_nearly_symmetric(&block, mass.as_ref(), scale * lower[(time_dof, time_dof)]);
             invert(block, is_symmetric)
         };
         let blocks = diagonals.into_iter().enumerate();
@@ -86,14 +75,14 @@ impl Sweep {
             true => blocks.map(factor).collect::<Result<_, _>>()?,
             false => map_tasks(blocks, factor).into_iter().collect::<Result<_, _>>()?,
         };
-        Ok(Self { layout: layout.clone(), species: *species, scale, factors, weights, earlier })
+        Ok(Self { layout: layout.clone(), species: *species, scale, factors, earlier })
     }
 
     /// The right-hand side of one time DOF, minus the contributions of the earlier ones in `vector`.
     fn right_side<const TIME_DOF: usize>(&self, vector: &[f64], first: usize, right: &mut [f64]) {
         let (pattern, species, time_dofs) = (&self.layout.pattern, self.species, self.time_dofs());
         let scale = if TIME_DOF == 0 || self.layout.ranks.is_first() { self.scale } else { 0.0 };
-        let per_weight = self.weights.get(TIME_DOF).map_or(1.0, |weight| 1.0 / weight);
+
         for (slot, earlier) in self.earlier.iter().enumerate() {
             let earlier = &earlier[TIME_DOF][..];
             for (node, right) in (first / species..).zip(right.chunks_exact_mut(species)) {
@@ -115,7 +104,7 @@ impl Sweep {
                 let last =
                     odd.first().map_or(0.0, |&a| term(a, &entries[entries.len() - TIME_DOF..]));
                 let given = scale * vector[(node * species + slot) * time_dofs + TIME_DOF];
-                right[slot] = per_weight * (given - (sums[0] + sums[1] + last));
+                right[slot] = given - (sums[0] + sums[1] + last);
             }
         }
     }
@@ -144,7 +133,7 @@ impl Factors for Sweep {
             if time_dof > 0 {
                 self.layout.ranks.sum(&mut values);
             }
-            self.factors[time_dof.min(self.factors.len() - 1)].apply(&mut values);
+            self.factors[time_dof].apply(&mut values);
             map_chunks(vector, 16 * NODES_PER_TASK * time_dofs, |first, chunk| {
                 let all = chunk.chunks_exact_mut(time_dofs).zip(&values[first / time_dofs..]);
                 all.for_each(|(node, value)| node[time_dof] = *value);
@@ -163,19 +152,17 @@ struct Splitter<'a> {
     /// L − D.
     change: DMatrix<f64>,
     scale: f64,
-    /// The number of matrices to factor: one for each time DOF, or one for their sum.
-    count: usize,
 }
 
 impl Splitter<'_> {
-    /// A coupling's part of each matrix to factor, and each time DOF's couplings to the earlier ones.
+    /// A coupling's part of each diagonal block, and each time DOF's couplings to the earlier ones.
     fn split(&self, coupling: &Coupling) -> (Vec<Buffer>, Vec<Buffer<f32>>) {
         let BlockMatrix { layout, time_dofs, .. } = self.matrix;
         // Only a species' diagonal block contains D; the other blocks are nearly diagonal in the time DOFs.
         let width = |time_dof: usize| if coupling.row == coupling.column { time_dof } else { 0 };
         let entries = layout.pattern.entries();
         let mut diagonals: Vec<Buffer> =
-            (0..self.count).map(|_| layout.pool.any(entries)).collect();
+            (0..*time_dofs).map(|_| layout.pool.any(entries)).collect();
         let mut earlier: Vec<Buffer<f32>> =
             (0..*time_dofs).map(|time_dof| layout.pool.any(entries * width(time_dof))).collect();
         let mut chunks: (Vec<_>, Vec<_>) = (
@@ -191,7 +178,8 @@ impl Splitter<'_> {
             (first, diagonals, earlier)
         });
         map_tasks(tasks, |(first, mut diagonals, earlier)| {
-            let masses = self.masses(coupling, first, diagonals[0].len());
+            let mut masses = vec![0.0; diagonals[0].len()];
+            self.matrix.mass_entries(coupling, first, &mut masses);
             let blocks = coupling.values[first * time_dofs * time_dofs..]
                 .chunks_exact(time_dofs * time_dofs);
             for (time_dof, earlier) in earlier.into_iter().enumerate() {
@@ -201,11 +189,10 @@ impl Splitter<'_> {
                     let each = blocks.clone().zip(&masses);
                     each.map(move |(block, mass)| (block[place] + change * mass) * self.scale)
                 };
-                let sums =
-                    diagonals[time_dof.min(self.count - 1)].iter_mut().zip(of_column(time_dof));
-                sums.for_each(|(sum, term)| {
-                    *sum = if time_dof < self.count { term } else { *sum + term }
-                });
+                diagonals[time_dof]
+                    .iter_mut()
+                    .zip(of_column(time_dof))
+                    .for_each(|(to, from)| *to = from);
                 for column in 0..width(time_dof) {
                     let all = earlier.chunks_exact_mut(time_dof).zip(of_column(column));
                     all.for_each(|(row, value)| row[column] = value as f32);
@@ -214,21 +201,13 @@ impl Splitter<'_> {
         });
         (diagonals, earlier)
     }
+}
 
-    /// The multiplier of D, factor·M, in `count` entries from `first` on. Zero between different species.
-    fn masses(&self, coupling: &Coupling, first: usize, count: usize) -> Vec<f64> {
-        let BlockMatrix { layout, mass, .. } = self.matrix;
-        let Some(mass) = mass.as_ref().filter(|_| coupling.row == coupling.column) else {
-            return vec![0.0; count];
-        };
-        let species = |entry: usize| {
-            let segment =
-                layout.segments[1..].partition_point(|&node| layout.pattern.starts[node] <= entry);
-            self.matrix.dofs().species_in(segment, coupling.row)
-        };
-        let entries = (first..).zip(&mass.values[first..][..count]);
-        entries.map(|(entry, value)| mass.factors[species(entry)] * value).collect()
-    }
+/// Whether the symmetric part of a matrix in space may be factored in its place. The matrix holds `rate` times the mass term.
+pub(super) fn is_nearly_symmetric(block: &BlockMatrix, mass: Option<&Mass>, rate: f64) -> bool {
+    let mass = mass.map(|term| (&**term.values, rate * term.factors[0]));
+    // A few hundred rows suffice, with a stride that is coprime to the number of nodes of an element.
+    block.skewness(mass, block.layout.pattern.nodes() / 6000 * 30 + 7) <= MAX_SKEWNESS
 }
 
 /// L of D = LU, where U has a unit diagonal. There is no pivoting, which would reorder the sweep.

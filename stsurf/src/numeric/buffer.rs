@@ -52,6 +52,13 @@ impl Storage {
 }
 
 impl Pool {
+    /// Also keeps the smaller arrays, which live on the heap, from being faulted in anew for each slab. The GNU C
+    /// library retains free memory up to twice the largest block that was freed, if that had at most 32 MB.
+    pub(crate) fn new() -> Arc<Self> {
+        drop(std::hint::black_box(Vec::<u8>::with_capacity(16 << 20)));
+        Arc::default()
+    }
+
     pub(crate) fn zeros<T: Pod>(self: &Arc<Self>, length: usize) -> Buffer<T> {
         let (mut buffer, is_used) = self.take(length);
         if is_used {

@@ -32,7 +32,7 @@ impl Workspace {
             solver: settings.solver.unwrap_or_default(),
             reuses_jacobian: settings.reuse_jacobian != Some(false),
             ranks: settings.ranks.clone(),
-            pool: Arc::default(),
+            pool: Pool::new(),
             last: Mutex::default(),
         }
     }
