@@ -27,11 +27,11 @@ fn the_benchmarks_rows_take_this_much_work() {
         ),
         other_work::<TwistingTorus>(
             method(1, 16, 64).end(1.0 / 16.0),
-            [53_450, 682_016, 791_396, 217_056_268, 14],
+            [53_450, 682_016, 791_396, 108_528_134, 16],
         ),
         other_work::<TwistingTorus>(
             method(2, 8, 32).end(1.0 / 16.0),
-            [6_454, 441_080, 2_681_532, 567_722_373, 12],
+            [6_454, 441_080, 2_681_532, 189_240_791, 17],
         ),
         other_work::<TwistingTorus>(
             method(3, 8, 32).end(1.0 / 32.0),
@@ -39,7 +39,7 @@ fn the_benchmarks_rows_take_this_much_work() {
         ),
         other_work::<MergingSpheres>(
             method(1, 8, 32).end(0.25),
-            [109_776, 1_541_128, 1_555_040, 304_667_316, 57],
+            [109_776, 1_541_128, 1_555_040, 304_667_316, 49],
         ),
     ];
     assert_eq!(others, [None; 6]);

@@ -62,7 +62,7 @@ struct Peak {
 struct Scalar {
     errors: Errors,
     scale: Scale,
-    largest_difference: f64,
+
     /// The largest magnitude that is known to differ from zero.
     significant: f64,
 }
@@ -146,11 +146,11 @@ impl Comparison {
         counts: bool,
     ) {
         self.scalars.resize_with(self.scalars.len().max(index + 1), Scalar::default);
-        let Scalar { errors, scale, largest_difference, significant } = &mut self.scalars[index];
+        let Scalar { errors, scale, significant } = &mut self.scalars[index];
         scale.enter(value.abs(), fraction);
         scale.compare(difference.value, false);
-        *largest_difference = largest_difference.max(difference.value).min(f64::MAX);
-        if scale.largest > ABOVE_DIFFERENCE * *largest_difference {
+
+        if scale.largest > ABOVE_DIFFERENCE * scale.largest_difference {
             *significant = scale.largest;
         }
         errors.enter(difference, scale, time, counts);
@@ -171,7 +171,7 @@ impl Comparison {
     /// A number that is zero to within its error, as by symmetry, has no relative error.
     pub(crate) fn of_scalars(&self) -> Vec<Largest> {
         let largest = |scalar: &Scalar| match scalar.significant
-            > ROUNDING_BESIDE_DIFFERENCE * scalar.largest_difference
+            > ROUNDING_BESIDE_DIFFERENCE * scalar.scale.largest_difference
         {
             true => scalar.errors.largest(&scalar.scale),
             false => Largest::default(),

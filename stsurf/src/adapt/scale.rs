@@ -18,6 +18,7 @@ const LEAST_VARIATION: f64 = 1e-7;
 
 /// All entries are root mean squares, or the magnitudes of a number.
 #[derive(Clone, Copy, Default, Serialize, Deserialize)]
+#[serde(default)]
 pub(crate) struct Scale {
     first_mean: f64,
     first_variation: f64,
@@ -25,6 +26,10 @@ pub(crate) struct Scale {
     variation: f64,
     /// The largest such distance that is known to be no error, or 0.
     significant_variation: f64,
+    /// The largest variation that the geometric error may have caused, and the largest difference from the companion.
+    /// They are maxima over time like `variation`, which a finer mesh does not undo.
+    noise: f64,
+    pub(super) largest_difference: f64,
     /// A smaller variation may be the error of another species, or the first part of a growth from zero.
     least_variation: f64,
     latest: f64,
@@ -50,7 +55,8 @@ impl Scale {
 
     /// Enters the difference from the companion run. The error of a positive species decays with it, so it never counts as zero.
     pub(super) fn compare(&mut self, difference: f64, is_positive: bool) {
-        if self.variation > difference.max(LEAST_VARIATION * self.largest) {
+        self.largest_difference = self.largest_difference.max(difference).min(f64::MAX);
+        if self.variation > self.largest_difference.max(LEAST_VARIATION * self.largest) {
             self.significant_variation = self.variation;
         }
         self.has_vanished |= difference > self.latest && !is_positive;
@@ -141,7 +147,8 @@ impl Scales {
             scale.variation = scale.variation.max(
                 (moments.variation / root).hypot(moments.mass / statistics.area - scale.first_mean),
             );
-            if scale.variation > noise.max(LEAST_VARIATION) * scale.largest {
+            scale.noise = scale.noise.max(noise.max(LEAST_VARIATION) * scale.largest);
+            if scale.variation > scale.noise {
                 scale.significant_variation = scale.variation;
             }
         }

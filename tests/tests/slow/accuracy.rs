@@ -97,6 +97,13 @@ fn what_is_uniform_or_zero_needs_no_second_pass() {
     assert_close(end(&stirred).max, 1.0, 0.01);
     assert_close(end(&wave).max, 1.0, 0.01);
     assert_eq!([stirred.passes, fading.passes, wave.passes], [1; 3]);
+
+    // The first mesh is refined at once, and its error must not then be taken for a feature.
+    let refined = solved::<Stirred>(&asking(1e-4).order(2).end(0.25));
+    assert_eq!(refined.warnings, []);
+    assert!(
+        (end(&refined).mass / (PI / 4.0) - 1.0).abs() < 1e-4 && refined.mean_active_elements < 1e4
+    );
 }
 
 #[test]
