@@ -32,7 +32,7 @@ pub(crate) use null_space::{Constant, NullSpaces, NullVector};
 pub(crate) use pattern::Pattern;
 pub(crate) use plan::{Approach, Case, SolverPlan};
 pub(crate) use segments::Segment;
-pub(crate) use solver::{System, Unsolved};
+pub(crate) use solver::{Preconditioner, System, Unsolved};
 pub(crate) use vectors::norm;
 
 /// An inverse of a matrix, exact up to rounding or only approximate.

@@ -32,6 +32,9 @@ const RESTART_DIRECT: usize = 8;
 /// The restart length of GMRES with a Gauss–Seidel preconditioner.
 const RESTART_ITERATIVE: usize = 60;
 
+/// The factors of an earlier matrix are given up if they need more iterations, which would cost as much as new ones.
+const MAX_LAGGED_ITERATIONS: usize = 20;
+
 /// A matrix with its factors.
 pub(crate) struct System {
     pub(crate) matrix: BlockMatrix,
@@ -41,11 +44,17 @@ pub(crate) struct System {
     /// The sizes of the blocks between species, for scaling. None for one species.
     magnitudes: Option<Magnitudes>,
     solver: Result<Box<dyn Factors>, Unsolved>,
+    /// Whether the factors are those of an earlier matrix.
+    is_lagged: bool,
+
     /// Computed by the first solve that may stop at a tolerance. The inner None means that it is singular.
     mass_correction: Option<Option<MassCorrection>>,
     /// The work done since the caller last took this counter.
     pub(crate) effort: Effort,
 }
+
+/// The inexact factors of a matrix, which may also serve for a similar one.
+pub(crate) struct Preconditioner(Approach, Box<dyn Factors>);
 
 #[derive(Default)]
 pub(crate) struct Effort {
@@ -69,22 +78,43 @@ impl Unsolved {
 
 impl System {
     pub(crate) fn new(matrix: BlockMatrix, approach: Approach) -> Self {
+        let mut system = Self::unfactored(matrix, approach);
+        system.factor(approach);
+        system
+    }
+
+    /// The matrix is factored only if the preconditioner of an earlier one turns out not to serve.
+    pub(crate) fn lagged(
+        matrix: BlockMatrix,
+        Preconditioner(approach, factors): Preconditioner,
+    ) -> Self {
+        Self { solver: Ok(factors), is_lagged: true, ..Self::unfactored(matrix, approach) }
+    }
+
+    /// None if the solver is direct.
+    pub(crate) fn into_preconditioner(self) -> Option<Preconditioner> {
+        Some(Preconditioner(
+            self.approach,
+            self.solver.ok().filter(|_| self.approach.needs_mass())?,
+        ))
+    }
+
+    fn unfactored(matrix: BlockMatrix, approach: Approach) -> Self {
         let magnitudes = (matrix.dofs().species() > 1).then(|| Magnitudes::new(&matrix));
-        let mut system = Self {
+        Self {
             diagonal: if magnitudes.is_none() { matrix.whole_diagonal() } else { Vec::new() },
             matrix,
             approach,
             magnitudes,
             solver: Err(Unsolved::FAILED),
+            is_lagged: false,
             mass_correction: None,
             effort: Effort::default(),
-        };
-        system.factor(approach);
-        system
+        }
     }
 
     fn factor(&mut self, approach: Approach) {
-        (self.approach, self.solver) = (approach, Err(Unsolved::FAILED));
+        (self.approach, self.solver, self.is_lagged) = (approach, Err(Unsolved::FAILED), false);
         let bytes = self.matrix.bytes_to_factor(approach);
         let factor = |matrix: &BlockMatrix| factors(matrix, approach);
         let at_rest = self.matrix.mass.clone().filter(|mass| mass.is_nearly_at_rest);
@@ -135,6 +165,7 @@ impl System {
                 Err(residual) => best = best.min(residual),
             }
             match (self.approach.fallback(), &self.solver) {
+                _ if self.is_lagged => self.factor(self.approach),
                 (None, _) => return Err(Unsolved::Singular { residual: best }),
                 // Each factorization takes more memory than the one before it.
                 (_, Err(out_of_memory @ Unsolved::OutOfMemory { .. }))
@@ -176,7 +207,8 @@ impl System {
         };
         let multiply = |vector: &[f64]| weighted(matrix.product(vector));
         let size = norm(&weighted(right.to_vec()));
-        let limit = if is_exact { RESTART_DIRECT } else { RESTART_ITERATIVE }
+        let restart = if self.is_lagged { MAX_LAGGED_ITERATIONS } else { RESTART_ITERATIVE };
+        let limit = if is_exact { RESTART_DIRECT } else { restart }
             + matrix.rank_one_terms.len() * matrix.species;
         // What inexact factors give is no solution yet, but the first direction of GMRES.
         let mut first = (!is_exact).then(|| std::mem::replace(&mut values, vec![0.0; right.len()]));
@@ -190,6 +222,7 @@ impl System {
             let (residual, target) =
                 (norm(&defect), norm(&rounding).max(tolerance.max(ROUNDING) * size));
             let required_reduction = match self.approach {
+                _ if self.is_lagged => 1e-4,
                 Approach::Sweeps { is_forced: false }
                     if residual > (1e-4 * previous).max(100.0 * target)
                         && matrix

@@ -9,7 +9,7 @@ use super::operator::{Operator, Unfactored};
 use super::setup::Setup;
 use crate::assembly::{GroupTerms, Imbalance};
 use crate::error::{Error, Result};
-use crate::linear::{BlockMatrix, Unsolved, norm};
+use crate::linear::{BlockMatrix, Preconditioner, Unsolved, norm};
 
 /// A correction of this size, relative to each species' norm, ends the iteration.
 const TOLERANCE: f64 = 1e-11;
@@ -61,8 +61,8 @@ struct Iterate {
 enum Next {
     /// A step after which the factors are kept.
     Fast(Iterate),
-    /// A step after which the Jacobian is factored again.
-    Slow(Vec<f64>),
+    /// A step after which the Jacobian is assembled again. If the step was not damped, that is close to the last one.
+    Slow { u: Vec<f64>, is_damped: bool },
     /// No step is needed, or none passes the monotonicity test.
     Stuck,
 }
@@ -71,7 +71,7 @@ impl Newton<'_> {
     /// None if no root is found. Fails if the terms are not finite at the guess.
     pub(crate) fn solve(&mut self, guess: Vec<f64>) -> Result<Option<Root>> {
         let (mut operator, mut corrections) = (None, Vec::new());
-        let Some(mut now) = self.evaluate(guess, &mut operator)? else { return Ok(None) };
+        let Some(mut now) = self.evaluate(guess, &mut operator, None)? else { return Ok(None) };
         let mut is_fresh = true;
         for _ in 0..MAX_STEPS {
             let scales = self.scales(&now);
@@ -90,15 +90,15 @@ impl Newton<'_> {
             } else {
                 self.step(&now, &scales, is_fresh, &mut operator)?
             };
-            let u = match next {
+            let (u, may_lag) = match next {
                 Next::Fast(next) => {
                     corrections.push(size);
                     (now, is_fresh) = (next, false);
                     continue;
                 }
-                Next::Slow(u) => {
+                Next::Slow { u, is_damped } => {
                     corrections.push(size);
-                    u
+                    (u, self.setup.reuses_jacobian && !is_damped)
                 }
                 Next::Stuck if is_small || is_rounding => {
                     corrections.push(size);
@@ -112,10 +112,11 @@ impl Newton<'_> {
                     }));
                 }
                 Next::Stuck if is_fresh => break,
-                Next::Stuck => now.u,
+                Next::Stuck => (now.u, false),
             };
-            operator = None;
-            let Some(fresh) = self.try_at(u, &mut operator)? else { break };
+            let last = operator.take().filter(|last| may_lag && !last.has_mean_constraints());
+            let lagged = last.and_then(|last| last.into_factors().into_preconditioner());
+            let Some(fresh) = self.try_at(u, &mut operator, lagged)? else { break };
             (now, is_fresh) = (fresh, true);
         }
         Ok(None)
@@ -152,12 +153,12 @@ impl Newton<'_> {
         let may_keep = self.setup.reuses_jacobian && !may_be_degenerate;
         let mut length = 1.0;
         while length >= shortest {
-            if let Some(next) = self.try_at(moved(now, length), operator)? {
+            if let Some(next) = self.try_at(moved(now, length), operator, None)? {
                 let contraction = self.contraction(now, &next, scales);
                 if may_keep && contraction < GOOD_CONTRACTION {
                     return Ok(Next::Fast(next));
                 } else if contraction <= 1.0 - 0.25 * length {
-                    return Ok(Next::Slow(next.u));
+                    return Ok(Next::Slow { u: next.u, is_damped: length < 1.0 });
                 }
             }
             length /= 2.0;
@@ -166,18 +167,25 @@ impl Newton<'_> {
     }
 
     /// None if the terms are not finite at this trial point, which only means that the step was too long.
-    fn try_at(&mut self, u: Vec<f64>, operator: &mut Option<Operator>) -> Result<Option<Iterate>> {
-        match self.evaluate(u, operator) {
+    fn try_at(
+        &mut self,
+        u: Vec<f64>,
+        operator: &mut Option<Operator>,
+        lagged: Option<Preconditioner>,
+    ) -> Result<Option<Iterate>> {
+        match self.evaluate(u, operator, lagged) {
             Err(Error::NotFinite { .. }) => Ok(None),
             other => other,
         }
     }
 
-    /// Computes the correction at `u`, first factoring the Jacobian if `operator` is None. None if it is singular.
+    /// Computes the correction at `u`. If `operator` is None, the Jacobian is assembled first, and factored unless there is a
+    /// `lagged` preconditioner. None if it is singular.
     fn evaluate(
         &mut self,
         u: Vec<f64>,
         operator: &mut Option<Operator>,
+        lagged: Option<Preconditioner>,
     ) -> Result<Option<Iterate>> {
         let Self { setup, terms, linear_part, algebraic_tolerance, .. } = *self;
         let (Costs { work, seconds }, [sparse, width]) = (&mut *self.costs, terms.sizes());
@@ -187,7 +195,10 @@ impl Newton<'_> {
         timed(&mut seconds.solve, || {
             if let Some(matrix) = jacobian {
                 let whole = Unfactored::new(setup, terms.group(), matrix, border, work)?;
-                *operator = Some(whole.factor(setup.approach(terms.group()), None));
+                *operator = Some(match lagged {
+                    Some(preconditioner) => whole.lag(preconditioner),
+                    None => whole.factor(setup.approach(terms.group()), None),
+                });
             }
             let Some(operator) = operator else { return Ok(None) };
             let right: Vec<f64> =

@@ -4,7 +4,7 @@ use super::costs::Work;
 use super::setup::Setup;
 use crate::assembly::{Imbalance, MeanConstraints};
 use crate::error::Result;
-use crate::linear::{Approach, BlockMatrix, Border, Bordered, System, Unsolved};
+use crate::linear::{Approach, BlockMatrix, Border, Bordered, Preconditioner, System, Unsolved};
 use crate::program::{Group, SURFACE};
 
 pub(crate) struct Unfactored {
@@ -38,11 +38,20 @@ impl Unfactored {
         let Self { matrix, border, means } = self;
         let same = last.filter(|last| last.approach == approach && last.matrix == matrix);
         let system = same.unwrap_or_else(|| System::new(matrix, approach));
-        Operator { bordered: Bordered::new(system, border), means, border_values: Vec::new() }
+        Operator::new(system, border, means)
+    }
+
+    /// Like `factor`, with the preconditioner of a similar matrix.
+    pub(crate) fn lag(self, preconditioner: Preconditioner) -> Operator {
+        Operator::new(System::lagged(self.matrix, preconditioner), self.border, self.means)
     }
 }
 
 impl Operator {
+    fn new(system: System, border: Border, means: MeanConstraints) -> Self {
+        Self { bordered: Bordered::new(system, border), means, border_values: Vec::new() }
+    }
+
     /// Solves for a correction to `from`, which may be empty.
     pub(crate) fn solve(
         &mut self,
