@@ -113,3 +113,17 @@ fn under_any_limit_a_run_ends_or_says_why_not() {
         }
     }
 }
+
+#[test]
+fn a_refined_mesh_that_does_not_fit_is_coarsened() {
+    for megabytes in [150, 220, 330] {
+        let script = format!(
+            "ulimit -v {megabytes}000; exec \"$0\" --threads 1 --accuracy 1e-8 --order 3 --end 0.01 --json"
+        );
+        let output =
+            shell(env!("CARGO_BIN_EXE_moving-disc"), Path::new("."), &script).output().unwrap();
+        let report: serde_json::Value = serde_json::from_slice(&output.stdout).expect("a result");
+        assert!(report["linf_l2_error"].as_f64().unwrap() < 1e-5, "{report}");
+        assert!(report["warnings"][0].as_str().unwrap().contains("memory"), "{report}");
+    }
+}

@@ -189,6 +189,19 @@ pub enum Error {
         point: Vec<f64>,
     },
 
+    /// A surface that moves itself has become thinner than the grid of its level set.
+    #[error(
+"at t = {}, near {}, Γ has become too thin for its level set to follow: ask for a smaller error, lower h, or end the run earlier",
+short(*time), place(point)
+)]
+    #[non_exhaustive]
+    SurfaceTooThin {
+        /// When the level set was lost.
+        time: f64,
+        /// Where that happened.
+        point: Vec<f64>,
+    },
+
     /// A stationary equation has no solution, since it is at a resonance.
     #[error(
         "the equation is at a resonance, and has no solution: the result grows without limit on finer meshes. Move the coefficient of the unknown away from the eigenvalue, or take that mode out of the data"
@@ -309,6 +322,7 @@ impl Error {
             | Self::VelocityMismatch { time, .. }
             | Self::BackwardFlow { time, .. }
             | Self::SurfaceTooFast { time, .. }
+            | Self::SurfaceTooThin { time, .. }
             | Self::DataTooFast { time, .. }
             | Self::NegativeDiffusion { time, .. }
             | Self::NotFinite { time, .. }

@@ -132,3 +132,35 @@ fn an_iteration_that_stops_early_keeps_the_mass() {
     assert!(report.work.iterations <= 8 * report.slabs as u64, "{:?}", report.work);
     assert_close(end(&report).mass, report.history[0].mass, 1e-13);
 }
+
+#[test]
+fn one_factorization_serves_all_points_in_time_on_a_surface_at_rest() {
+    stsurf::problem! {
+        struct Resting;
+        domain (x, y) in [-1, 1]^2;
+        time t in [0, 1];
+        φ = |(x, y)| - 0.6;
+        species a { reaction = c - a;  u = x*sin(3*t); }
+        species c in φ > 0 { outflow = c - a;  wall = 1 + x*y*t;  u = 1 + x*y*t; }
+        verify none;
+    }
+    let [linear, cubic] = [1, 3].map(|degree| {
+        solved::<Resting>(&method(2, 16, 4).time_order(degree).solver(Solver::Iterative)).work
+    });
+    assert_eq!(cubic.factor_operations, linear.factor_operations);
+    assert!(cubic.iterations < 2 * linear.iterations, "{cubic:?} {linear:?}");
+}
+
+#[test]
+fn a_jacobian_that_is_assembled_again_keeps_its_preconditioner() {
+    plane!(Spreading: φ = |(x - t/4, y)| - 0.6;  μ = 0.01 + u^2;  u0 = 1 + tanh(10*y););
+    let [direct, iterative] = [Solver::Direct, Solver::Iterative]
+        .map(|solver| solved::<Spreading>(&method(2, 32, 16).end(0.25).solver(solver)));
+    assert!(
+        iterative.work.factorizations < direct.work.factorizations,
+        "{:?} {:?}",
+        iterative.work,
+        direct.work
+    );
+    assert_close(end(&iterative).max, end(&direct).max, 1e-4);
+}

@@ -2,6 +2,8 @@
 //!
 //! Each size holds in a margin around its element, so that one mesh serves several slabs while fronts and Γ travel.
 
+use std::f64::consts::SQRT_2;
+
 use rustc_hash::FxHashMap;
 use serde::{Deserialize, Serialize};
 
@@ -87,6 +89,14 @@ impl MeshControl {
             target.wanted *= excess.powf(1.0 / f64::from(target.directions));
         }
         targets.is_limited = excess > 1.0;
+    }
+
+    /// Roughly halves the number of elements and its limit, after a slab that did not fit in memory.
+    pub(crate) fn halve(&mut self, base: &dyn Background) {
+        self.sizes.iter_mut().for_each(|size| size.h *= SQRT_2);
+        self.sizes.retain(|size| size.h < base.h());
+        (self.max_elements, self.has_reached_limit) = (self.max_elements / 2.0, true);
+        (self.changes, self.retries) = (self.changes + 1, MAX_RETRIES);
     }
 
     /// The longest slab in which Γ stays within the margins.

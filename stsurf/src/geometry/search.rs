@@ -159,12 +159,7 @@ impl Search<'_> {
                 let values = &levels[old * nodes..][..nodes];
                 if marks[old] & UNDEFINED != 0 {
                     let node = values.iter().position(|value| value.is_nan()).unwrap_or(0);
-                    return Err(self.model.not_finite(
-                        self.model.level_kernel(),
-                        "φ",
-                        vertices[old].position,
-                        self.node_time(node),
-                    ));
+                    return Err(self.undefined_at(vertices[old].position, self.node_time(node)));
                 }
                 numbers[old] = part.vertices.len() as u32;
                 part.vertices.push(vertices[old]);
@@ -174,6 +169,15 @@ impl Search<'_> {
         }
         part.cells.clone_from(cells);
         Ok(part)
+    }
+
+    /// The error for a corner of a cut element at which φ is not defined.
+    fn undefined_at(&self, x: Vector, time: f64) -> Error {
+        match self.model.space_time_level_set {
+            // A computed level set is defined around all that its grid resolves, so this cut is spurious.
+            Some(_) => Error::SurfaceTooThin { time, point: self.model.coordinates(x) },
+            None => self.model.not_finite(self.model.level_kernel(), "φ", x, time),
+        }
     }
 
     fn drop_poles(&self, vertices: &[Vertex], levels: &[f64], cells: &mut Vec<Cell>) {

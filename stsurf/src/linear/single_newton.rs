@@ -133,3 +133,33 @@ fn schur_form(derivative: &DMatrix<f64>) -> Option<(DMatrix<f64>, DMatrix<f64>)>
     let triangle = basis.transpose() * replaced * &basis;
     Some((to_nodal * basis, triangle))
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::element::LineBasis;
+    use crate::numeric::Lanes;
+
+    /// For scalars M = 1 and K = z, the preconditioned matrix has the eigenvalue 1 and one other: its determinant.
+    #[test]
+    fn the_preconditioned_eigenvalues_are_near_one() {
+        for (size, least) in [(1, 1.0), (2, 0.908), (3, 0.83), (4, 0.76), (5, 0.69), (6, 0.63)] {
+            let (in_time, rule) = (LineBasis::gauss(size - 1), gauss(size));
+            let at_bottom = in_time.values(0.0);
+            let derivative = DMatrix::from_fn(size, size, |test, trial| {
+                let (node, weight) = rule[test];
+                weight * in_time.jet(trial, Lanes::splat(node)).1.0[0]
+                    + at_bottom[test] * at_bottom[trial]
+            });
+            let (basis, triangle) = schur_form(&derivative).unwrap();
+            let (beta, identity) = (triangle[(0, 0)], DMatrix::identity(size, size));
+            assert!((triangle.lower_triangle() - &identity * beta).amax() < 1e-8, "{triangle}");
+            let exact = basis.transpose() * derivative * basis;
+            assert!((&exact - &triangle).rank(1e-8) <= 1);
+            for z in [0.0, 0.3, 1.0, beta, 20.0, 1e4] {
+                let other = (&exact + &identity * z).determinant() / (beta + z).powi(size as i32);
+                assert!((least - 1e-9..1.0 + 1e-9).contains(&other), "{size}, {z}: {other}");
+            }
+        }
+    }
+}

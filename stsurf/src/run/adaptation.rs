@@ -159,6 +159,20 @@ impl Run {
         self.mesh_control.iter_mut().for_each(|control| control.note_rejection(has_changed));
     }
 
+    pub(super) fn can_free_memory(&self) -> bool {
+        self.factors.iter().any(Option::is_some)
+            || self.mesh_control.as_ref().is_some_and(|control| !control.sizes.is_empty())
+    }
+
+    /// Drops the factors of the last slab or, if there are none, about half of the refined elements.
+    pub(super) fn free_memory(&mut self) {
+        let had_factors = std::mem::take(&mut self.factors).iter().any(Option::is_some);
+        let Some(control) = self.mesh_control.as_mut().filter(|_| !had_factors) else { return };
+        control.halve(&*self.base_mesh);
+        self.mesh = refined(&self.method, &self.base_mesh, &control.sizes)
+            .unwrap_or_else(|| self.mesh.clone());
+    }
+
     /// Keeps Γ within the refined elements during the next slab, and returns about how long that will be.
     pub(super) fn limit_next_slab(&mut self, targets: &Targets) -> f64 {
         if self.clock.tolerance.is_some() {

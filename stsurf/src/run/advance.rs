@@ -263,6 +263,7 @@ impl Run {
                 self.history.rejected_steps += 1;
                 timed(&mut costs.seconds.geometry, || self.refine_for_retry(&targets));
             }
+            Decision::FreeMemory => self.free_memory(),
             Decision::Retry { reason, factor } => {
                 self.controller.rejected_factor =
                     matches!(reason, Reason::Error(_)).then_some(factor);

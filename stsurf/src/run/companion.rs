@@ -169,7 +169,14 @@ impl Run {
         else {
             return;
         };
-        match self.advance_companion(model) {
+        let outcome = match self.advance_companion(model) {
+            Err(Error::OutOfMemory { .. }) => {
+                self.factors.clear();
+                self.advance_companion(model)
+            }
+            outcome => outcome,
+        };
+        match outcome {
             Ok(()) => self.compare(model, behind / self.clock.step),
             Err(error) => {
                 self.history.accuracy.failure = Some((self.state.time(), error.to_string()))

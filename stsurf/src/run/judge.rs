@@ -1,6 +1,7 @@
 //! Decides whether to accept an attempt. Every rejection is decided here, and nothing here changes the run.
 //!
-//! A slab is retried shorter only while `Controller::can_shorten` holds, and on a finer mesh only a few times, so the loop ends.
+//! A slab is retried shorter only while `Controller::can_shorten` holds, on a finer mesh only a few times, and on a coarser one only while it is refined.
+//! So the loop ends.
 
 use super::adaptation::{self, control_scales, shortest_slab};
 use super::attempt::{Attempt, Solved};
@@ -37,6 +38,8 @@ pub(super) enum Decision<'a> {
     },
     /// The mesh is far too coarse for these targets, so the slab is tried again on a finer one.
     Refine(Targets),
+    /// The slab is tried again once earlier factors are dropped, or else on a coarser mesh.
+    FreeMemory,
     /// The last piece of a surface that moves itself is gone, which ends the run.
     Vanished {
         time: f64,
@@ -200,12 +203,14 @@ impl Run {
             && self.controller.fraction_of_step(task.span) > FINAL_FAILURE;
         let reason = match error {
             Error::NoSurface { time, .. } if moves_itself => return Decision::Vanished { time },
+            Error::OutOfMemory { .. } if self.can_free_memory() => return Decision::FreeMemory,
             Error::NewtonFailed { .. } | Error::NotFinite { .. }
                 if may_shorten && depends_on_solution && !step_plan.model.is_linear() =>
             {
                 Reason::Newton
             }
             Error::SurfaceLeavesMesh { .. }
+            | Error::SurfaceTooThin { .. }
             | Error::Singular { .. }
             | Error::NegativeDiffusion { .. }
                 if may_recover =>

@@ -105,7 +105,8 @@ impl Run {
                     "it took far more work and had a larger error, as happens with an unstable or ill-posed problem".to_owned(),
                 ),
                 Ok(()) => self.next_pass().filter(|_| self.is_finished()),
-                Err(error) => error.time().and_then(|_| self.previous_pass(error.to_string())),
+                Err(error @ Error::SurfaceTooThin { .. }) => self.next_pass().or_else(|| self.previous_pass(error.to_string())),
+Err(error) => error.time().and_then(|_| self.previous_pass(error.to_string())),
             };
             let Some(next) = next else { return outcome };
             if let Err(error) = self.begin_again(model, &next) {
@@ -195,6 +196,8 @@ impl Run {
             .count();
         let share = if time > self.clock.start { self.share_of_steps() } else { 0.0 };
         let (adapts, is_steered) = (self.mesh_control.is_some(), self.provenance.is_steered);
+        let is_at_limit =
+            self.mesh_control.as_ref().is_some_and(|control| control.has_reached_limit);
         let are_steps_to_blame = match adapts {
             true => {
                 settings.has_given_steps()
@@ -219,7 +222,7 @@ impl Run {
         } else if are_steps_to_blame || self.hidden_by_steps().error > accuracy {
             return Err(Obstacle::Steps);
         } else if let Some((time, failure)) = &self.history.accuracy.failure
-            && (stalls > 0 || !adapts)
+            && (stalls > 0 || !adapts || is_at_limit)
         {
             return other(&format!(
                 "the run cannot be checked{}, because on a coarser mesh {failure}",
@@ -231,7 +234,7 @@ impl Run {
             return other(
                 "a run that is stepped or changed on its way cannot begin again. Ask for a smaller error from the start",
             );
-        } else if self.mesh_control.as_ref().is_some_and(|control| control.has_reached_limit) {
+        } else if is_at_limit {
             return other(
                 "the mesh has as many elements as the memory and this accuracy allow. Asking for a smaller error allows more, if they fit",
             );
