@@ -47,7 +47,7 @@ CASES = (
         ("turing_peer.py",),
         (1e-3,),
         ((2, 0.3, 120), (3, 0.35, 160), (3, 0.3, 200), (4, 0.3, 400)),
-        ((2, 1, 1 / 5, 16), (2, 2, 1 / 7, 8), (3, 1, 3 / 10, 16), (3, 1, 1 / 5, 32)),
+        ((2, 1, 1 / 5, 16), (2, 2, 1 / 7, 8), (3, 1, 3 / 10, 20), (3, 1, 1 / 5, 32)),
     ),
 )
 
@@ -80,7 +80,10 @@ def time_to(goal: float, runs: list[Run]) -> float:
 
 
 def compare(programs: Path, plot: Path) -> None:
-    """Each code gets the fastest of its runs that reaches a goal. With no flags, the goal is the error that stsurf reaches."""
+    """Each code gets the fastest of its runs that reaches a goal. 
+
+    With no flags, the rival must reach the error of stsurf, or the first goal if that is larger.
+    """
     show("case", "settings", "error", "fitted", "stsurf", "times as long")
     show(*["-"] * 6)
     plt.rcParams.update({"svg.fonttype": "none", "svg.hashsalt": "stsurf"})
@@ -91,7 +94,7 @@ def compare(programs: Path, plot: Path) -> None:
         default = ours(programs / case.name, [])
         rows = [("the best", (time_to(goal, tuned), goal)) for goal in case.goals]
         for settings, (seconds, error) in [*rows, ("no flags", default)]:
-            other = time_to(error, theirs)
+            other = time_to(error if settings == "the best" else max(error, *case.goals), theirs)
             times = f"{other:.2f}", f"{seconds:.2f}", f"**{seconds / other:.1f}**"
             show(case.name, settings, f"{error:.1e}", *times)
         panel.loglog(*zip(*theirs, strict=True), "o-", label="fitted elements")

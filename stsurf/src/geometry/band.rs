@@ -7,7 +7,7 @@ use super::cut::Cut;
 use super::timeline::{self, BOTH, NEGATIVE};
 use crate::element::LineBasis;
 use crate::mesh::{Cell, Vertex};
-use crate::numeric::{Bounds, Vector};
+use crate::numeric::{Bounds, Vector, collected, summed, tabulate};
 
 /// An end of a slab.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -36,6 +36,8 @@ pub(crate) struct Band {
     pub(crate) levels: Vec<f64>,
     /// The corners of each element are indices into `vertices`.
     pub(crate) elements: Vec<Cell>,
+    /// For each element, the signs of φ̂ on it at the bottom and at the top. Many serial loops ask for them.
+    marks: Vec<[u8; 2]>,
     /// The reference times at which φ̂ changes sign, vertex by vertex.
     roots: Vec<f64>,
     /// The index in `roots` at which each vertex starts, followed by the total.
@@ -96,7 +98,8 @@ impl Band {
             timeline::roots(&in_time, values, &mut roots);
             root_starts.push(roots.len());
         }
-        Self {
+        let band = Self {
+            marks: Vec::new(),
             dimension,
             interval,
             duration: interval[1] - interval[0],
@@ -109,7 +112,13 @@ impl Band {
             root_starts,
             volume_layout: None,
             normal_variances: OnceLock::new(),
-        }
+        };
+        let marks_at =
+            |element: usize, end: End| timeline::marks(&band.corner_levels(element, end));
+        let marks = tabulate(band.elements.len(), |element| {
+            [marks_at(element, End::Bottom), marks_at(element, End::Top)]
+        });
+        Self { marks, ..band }
     }
 
     pub(crate) fn is_volume(&self) -> bool {
@@ -125,19 +134,18 @@ impl Band {
     /// The elements on which φ̂ is nearly constant, as next to a kink of φ. Γ_h crosses such an element almost
     /// instantly.
     pub(crate) fn flat_elements(&self) -> Vec<usize> {
-        let slopes = || {
-            (0..self.elements.len()).map(|element| {
-                let [a, b, c, d] = self.corner_levels(element, End::Top);
-                (a.max(b).max(c).max(d) - a.min(b).min(c).min(d))
-                    / self.vertices[self.elements[element].corners[0] as usize].h
-            })
+        let slope = |element: usize| {
+            let [a, b, c, d] = self.corner_levels(element, End::Top);
+            (a.max(b).max(c).max(d) - a.min(b).min(c).min(d))
+                / self.vertices[self.elements[element].corners[0] as usize].h
         };
         // Compare with a median, since φ̂ is huge on elements next to a pole.
-        let mut sample: Vec<f64> = slopes().step_by(self.elements.len() / 16 + 1).collect();
+        let count = self.elements.len();
+        let mut sample: Vec<f64> = (0..count).step_by(count / 16 + 1).map(slope).collect();
         sample.sort_by(f64::total_cmp);
-        let flat =
-            slopes().enumerate().filter(|(_, slope)| *slope < 1e-2 * sample[sample.len() / 2]);
-        flat.map(|(element, _)| element).collect()
+        collected(count, 8192, |element| {
+            (slope(element) < 1e-2 * sample[sample.len() / 2]).then_some(element)
+        })
     }
 
     /// The box around the band.
@@ -216,7 +224,7 @@ impl Band {
 
     #[inline]
     pub(crate) fn is_cut(&self, element: usize, end: End) -> bool {
-        timeline::marks(&self.corner_levels(element, end)) == BOTH
+        self.marks[element][end as usize] == BOTH
     }
 
     #[inline]
@@ -243,7 +251,7 @@ impl Band {
     /// Whether an element contains part of Γ_h, or part of the volume, at an end of the slab.
     #[inline]
     pub(crate) fn holds(&self, element: usize, end: End) -> bool {
-        let marks = timeline::marks(&self.corner_levels(element, end));
+        let marks = self.marks[element][end as usize];
         marks == BOTH || (marks == NEGATIVE && self.is_volume())
     }
 
@@ -264,9 +272,11 @@ impl Band {
 
     /// The mean `travel` of the elements that Γ_h cuts at the top.
     pub(crate) fn mean_travel(&self) -> f64 {
-        let travels = self.cut_elements(End::Top).map(|element| self.travel(element));
-        let (sum, count) =
-            travels.fold((0.0, 0.0), |(sum, count), travel| (sum + travel, count + 1.0));
+        let [sum, count] =
+            summed(self.elements.len(), |element| match self.is_cut(element, End::Top) {
+                true => [self.travel(element), 1.0],
+                false => [0.0; 2],
+            });
         sum / count
     }
 

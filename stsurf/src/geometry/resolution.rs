@@ -17,9 +17,10 @@ const MAX_BOXES: usize = 150;
 
 impl Geometry {
     /// Warns of a cut element that is much larger than `h`, because the mesh was not bisected there.
-    pub(crate) fn not_bisected(&self, model: &Model, h: f64) -> Option<Warning> {
-        let band = &self.band;
-        let element = band.cut_elements(End::Top).find(|&element| band.h(element) > 3.0 * h)?;
+    pub(crate) fn not_bisected(&self, model: &Model, mesh: &dyn Background) -> Option<Warning> {
+        let band = Some(&self.band).filter(|_| !mesh.is_uniform())?;
+        let element =
+            band.cut_elements(End::Top).find(|&element| band.h(element) > 3.0 * mesh.h())?;
         let point = model.coordinates(band.frame(element).0);
         Some(Warning::NotBisected { time: band.time(1.0), point })
     }

@@ -8,7 +8,7 @@ use std::sync::atomic::AtomicU32;
 use std::sync::atomic::Ordering::Relaxed;
 
 use super::Pattern;
-use crate::numeric::{Vector, map_tasks, vectorized};
+use crate::numeric::{Vector, map_tasks, tabulate, vectorized};
 
 /// The normals of the cutting planes. The first three lie in the plane of a 2D mesh.
 const NORMALS: [[f64; 3]; 6] = [
@@ -57,7 +57,7 @@ pub(super) fn dissect(
         graph,
         normals: 3 * dimension - 3,
         leaf_size,
-        lowest_neighbours: (0..positions.len()).map(lowest_around).collect(),
+        lowest_neighbours: tabulate(positions.len(), lowest_around),
         heights,
         visits: positions.iter().map(|_| AtomicU32::new(0)).collect(),
     };

@@ -7,11 +7,12 @@ use super::multigrid::Hierarchy;
 use super::tree::Tree;
 use super::{Approach, DofMap, Pattern, multifrontal};
 use crate::memory;
-use crate::numeric::{Buffer, Partition, Pool, Vector, map_chunks};
+use crate::numeric::{Buffer, Partition, Pool, Vector, map_chunks, map_tasks};
 use crate::ranks::Ranks;
 
 /// Parts with no more unknowns than this are not dissected further.
 const UNKNOWNS_IN_LEAF: usize = 32;
+const VERTICES_PER_TASK: usize = 4096;
 
 pub(crate) struct Layout {
     /// With several ranks, the pattern of this rank's elements only.
@@ -132,17 +133,22 @@ impl Layout {
             .filter_map(|(node, vertex)| Some(((*vertex)?, node)))
             .collect();
         corners.sort_unstable();
-        let (mut graph, mut row) = (Pattern { starts: vec![0], columns: Vec::new() }, Vec::new());
-        for nodes in corners.chunk_by(|a, b| a.0 == b.0) {
-            let neighbours = nodes.iter().flat_map(|&(_, node)| pattern.row(node));
-            row.extend(neighbours.filter_map(|&other| vertex_at[other as usize]));
-            if corners.len() > positions.len() {
-                row.sort_unstable();
-                row.dedup();
+        let at_vertices: Vec<_> = corners.chunk_by(|a, b| a.0 == b.0).collect();
+        let parts = map_tasks(at_vertices.chunks(VERTICES_PER_TASK), |vertices| {
+            let (mut lengths, mut columns, mut row) = (Vec::new(), Vec::new(), Vec::new());
+            for nodes in vertices {
+                let neighbours = nodes.iter().flat_map(|&(_, node)| pattern.row(node));
+                row.extend(neighbours.filter_map(|&other| vertex_at[other as usize]));
+                if corners.len() > positions.len() {
+                    row.sort_unstable();
+                    row.dedup();
+                }
+                lengths.push(row.len() as u32);
+                columns.append(&mut row);
             }
-            graph.columns.append(&mut row);
-            graph.starts.push(graph.columns.len());
-        }
+            (lengths, columns)
+        });
+        let mut graph = Pattern::joined(parts);
         if self.ranks.are_several() {
             let edges =
                 |vertex: usize| graph.row(vertex).iter().map(move |&other| [vertex as u32, other]);

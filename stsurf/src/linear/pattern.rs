@@ -131,19 +131,22 @@ impl Pattern {
         // Each task writes the slots of its own rows. Atomics are needed because the tasks' slots interleave.
         let slots: Vec<AtomicU32> = vec![0; count].into_iter().map(AtomicU32::new).collect();
         let parts = map_tasks(ranges(nodes, ROWS_PER_TASK), |rows| elements.rows(rows, &slots));
-        let mut pattern = Self {
-            starts: vec![0],
-            columns: Vec::with_capacity(parts.iter().map(|part| part.1.len()).sum()),
-        };
-        for (lengths, columns) in parts {
-            let mut end = pattern.columns.len();
-            pattern.starts.extend(lengths.into_iter().map(|length| {
-                end += length as usize;
-                end
-            }));
-            pattern.columns.extend(columns);
+        (Self::joined(parts), slots.into_iter().map(AtomicU32::into_inner).collect())
+    }
+
+    /// The pattern with these parts one after another. Each has the lengths and the columns of some rows.
+    pub(super) fn joined(parts: Vec<(Vec<u32>, Vec<u32>)>) -> Self {
+        let mut starts = vec![0];
+        for &length in parts.iter().flat_map(|(lengths, _)| lengths) {
+            starts.push(starts[starts.len() - 1] + length as usize);
         }
-        (pattern, slots.into_iter().map(AtomicU32::into_inner).collect())
+        let mut columns = vec![0; starts[starts.len() - 1]];
+        let mut rest = &mut columns[..];
+        let copies = parts
+            .into_iter()
+            .map(|(_, from)| (rest.split_off_mut(..from.len()).unwrap_or_default(), from));
+        map_tasks(copies, |(to, from)| to.copy_from_slice(&from));
+        Self { starts, columns }
     }
 
     pub(crate) fn nodes(&self) -> usize {

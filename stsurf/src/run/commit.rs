@@ -138,7 +138,7 @@ impl Run {
                     .into_iter()
                     .chain(of_shape)
                     .chain(of_data)
-                    .chain(geometry.not_bisected(model, h)),
+                    .chain(geometry.not_bisected(model, &*discretization.mesh)),
             );
             let [from, to] = elapsed.map(|elapsed| (LOST_PIECE_SEARCHES * elapsed + 1e-9).floor());
             let is_due = (from < to || pieces.count < pieces_before)

@@ -262,7 +262,7 @@ fn start_history(method: &Method, settings: &Settings, initial: &InitialState) -
     let of_shape = history
         .watch
         .observe(&SurfaceSnapshot { method, model, geometry, pieces: &pieces, statistics }, None);
-    let of_mesh = [geometry.lost_piece(model, mesh), geometry.not_bisected(model, mesh.h())];
+    let of_mesh = [geometry.lost_piece(model, mesh), geometry.not_bisected(model, mesh)];
     history.warn(
         of_mesh
             .into_iter()

@@ -10,10 +10,11 @@ use rustc_hash::FxHashMap;
 
 use super::Space;
 use crate::error::Result;
-use crate::numeric::map_tasks;
+use crate::numeric::{map_tasks, ranges};
 
 /// The largest number of elements in a chunk, so that a large slab has many tasks.
 const MAX_CHUNK_SIZE: usize = 2048;
+const NODES_PER_TASK: usize = 4096;
 
 /// A vector or the values of a sparse matrix, with one contiguous row for each node.
 pub(crate) struct RowArray<'a> {
@@ -44,6 +45,33 @@ impl<'a> RowArray<'a> {
     pub(crate) fn matrix(values: &'a mut [f64], starts: &'a [usize], width: usize) -> Self {
         Self { values, layout: RowLayout { starts: Some(starts), width } }
     }
+
+    /// Adds the private rows of all chunks, in their order. Each task takes a range of nodes.
+    fn add(&mut self, nodes: usize, all: &[&PrivateRows]) {
+        let (layout, mut rest) = (self.layout, &mut *self.values);
+        let tasks = ranges(nodes, NODES_PER_TASK).map(|nodes| {
+            let length = layout.offset(nodes.end) - layout.offset(nodes.start);
+            (nodes, rest.split_off_mut(..length).unwrap_or_default())
+        });
+        map_tasks(tasks, |(nodes, sums)| {
+            let offset = |node: u32| layout.offset(node as usize) - layout.offset(nodes.start);
+            for PrivateRows { starts, values } in all {
+                let [from, to] = [nodes.start, nodes.end]
+                    .map(|end| starts.partition_point(|&(node, _)| (node as usize) < end));
+                for &(node, start) in &starts[from..to] {
+                    let row = &mut sums[offset(node)..offset(node + 1)];
+                    row.iter_mut().zip(&values[start..]).for_each(|(sum, term)| *sum += term);
+                }
+            }
+        });
+    }
+}
+
+/// What one chunk has to add to the rows of earlier chunks.
+struct PrivateRows {
+    /// Each node with the offset of its row in `values`, in ascending order.
+    starts: Vec<(u32, usize)>,
+    values: Vec<f64>,
 }
 
 /// One chunk's view of a [`RowArray`].
@@ -67,6 +95,12 @@ impl Rows<'_> {
         } else {
             self.earlier_row(node, end - start)
         }
+    }
+
+    fn take_private(&mut self) -> PrivateRows {
+        let mut starts: Vec<_> = self.earlier_starts.drain().collect();
+        starts.sort_unstable();
+        PrivateRows { starts, values: std::mem::take(&mut self.earlier) }
     }
 
     fn earlier_row(&mut self, node: u32, length: usize) -> &mut [f64] {
@@ -125,25 +159,14 @@ pub(crate) fn accumulate<T: Send>(
     }
     let outcomes = map_tasks(tasks, |(elements, mut views)| {
         let result = work(elements, &mut views);
-        (
-            result,
-            views.into_iter().map(|rows| (rows.earlier, rows.earlier_starts)).collect::<Vec<_>>(),
-        )
+        (result, views.iter_mut().map(Rows::take_private).collect::<Vec<_>>())
     });
-
-    let mut results = Vec::new();
-    for (result, private_rows) in outcomes {
-        results.push(result?);
-        for (array, (earlier, earlier_starts)) in arrays.iter_mut().zip(private_rows) {
-            for (node, start) in earlier_starts {
-                let row =
-                    array.layout.offset(node as usize)..array.layout.offset(node as usize + 1);
-                array.values[row]
-                    .iter_mut()
-                    .zip(&earlier[start..])
-                    .for_each(|(sum, term)| *sum += term);
-            }
-        }
+    let (results, private_rows): (Vec<_>, Vec<_>) = outcomes.into_iter().unzip();
+    for (index, array) in arrays.iter_mut().enumerate() {
+        array.add(
+            space.nodes.len(),
+            &Vec::from_iter(private_rows.iter().map(|of_chunk| &of_chunk[index])),
+        );
     }
-    Ok(results)
+    results.into_iter().collect()
 }

@@ -76,6 +76,14 @@ pub(super) fn project(
     values.map(|values| values.into_iter().enumerate().map(limited).collect()).transpose()
 }
 
+/// Clears each of the `known` values that differs from the `new` one. If there are none yet, takes the new ones.
+fn keep_equal(known: &mut Vec<Option<f64>>, new: impl Iterator<Item = Option<f64>>) {
+    if known.is_empty() {
+        return known.extend(new);
+    }
+    known.iter_mut().zip(new).for_each(|(known, new)| *known = known.filter(|_| *known == new));
+}
+
 struct Projection<'a> {
     method: &'a Method,
     model: &'a Model,
@@ -86,20 +94,25 @@ struct Projection<'a> {
 impl Projection<'_> {
     /// For each species, its u0 if that is the same at all quadrature points.
     fn uniform_values(&self) -> Result<Vec<Option<f64>>> {
-        let (count, mut values) = (self.domain.species.len(), Vec::new());
-        for elements in chunks(self.space) {
+        let count = self.domain.species.len();
+        let in_chunk = |elements| {
+            let mut values = Vec::new();
             self.for_each(&self.method.top, elements, |batch, u0| {
                 for (point, lane, ..) in batch.sites() {
-                    let at_point = u0[point * count..][..count].iter().map(|value| value.0[lane]);
-                    values.extend(at_point.clone().skip(values.len()).map(Some));
-                    values
-                        .iter_mut()
-                        .zip(at_point)
-                        .for_each(|(known, value)| *known = known.filter(|&known| known == value));
+                    keep_equal(
+                        &mut values,
+                        u0[point * count..][..count].iter().map(|value| Some(value.0[lane])),
+                    );
                 }
-            })?;
-            if !values.is_empty() && values.iter().all(Option::is_none) {
-                break;
+            })
+            .map(|()| values)
+        };
+        // Where u0 varies, the first chunk nearly always shows it.
+        let mut chunks = chunks(self.space).into_iter();
+        let mut values = chunks.next().map_or(Ok(Vec::new()), in_chunk)?;
+        if values.is_empty() || values.iter().any(Option::is_some) {
+            for other in map_tasks(chunks, in_chunk) {
+                keep_equal(&mut values, other?.into_iter());
             }
         }
         Ok(values)
