@@ -136,6 +136,9 @@ pub(crate) struct Pass {
 
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 pub(crate) struct EarlierPass {
+    /// Whether the pass stopped before the end.
+    #[serde(default)]
+    pub(crate) has_failed: bool,
     pub(crate) estimate: f64,
     /// The unknowns of all its slabs.
     pub(crate) unknowns: f64,

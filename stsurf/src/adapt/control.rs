@@ -20,8 +20,8 @@ const MAX_RETRIES: usize = 8;
 const WORTH_COARSENING: f64 = 0.6;
 /// The margin widens if a mesh lasts fewer slabs than this. A wider one would cost more in elements than it saves in changes.
 const MIN_LIFETIME: usize = 2;
-/// The solution has left its margin if this fraction of the elements is too large. The indicators vary with the cuts, so a few always are.
-const LEFT_MARGIN: f64 = 0.01;
+/// The solution has outrun its margin if this fraction of the elements is too large. The indicators vary with the cuts, so a few always are.
+const OUTRUN_FRACTION: f64 = 0.01;
 /// This factor keeps the edges of the bins for merging off the mesh lines, so that rounding cannot change a bin.
 const BIN_FACTOR: f64 = 0.9137;
 const MARGIN_FACTOR: f64 = 1.5;
@@ -91,8 +91,9 @@ impl MeshControl {
         targets.is_limited = excess > 1.0;
     }
 
-    /// Roughly halves the number of elements and its limit, after a slab that did not fit in memory.
-    pub(crate) fn halve(&mut self, base: &dyn Background) {
+    /// Makes the refined elements √2 times as large and halves the limit on their number, after a slab that did not fit
+    /// in memory. That slab is not refined again.
+    pub(crate) fn coarsen(&mut self, base: &dyn Background) {
         self.sizes.iter_mut().for_each(|size| size.h *= SQRT_2);
         self.sizes.retain(|size| size.h < base.h());
         (self.max_elements, self.has_reached_limit) = (self.max_elements / 2.0, true);
@@ -142,7 +143,7 @@ impl MeshControl {
         let is_due =
             Self::needs_refining(targets) || end > self.expiry || self.is_wasteful(targets, base);
         if targets.count_above(DUE_EXCESS) as f64
-            > LEFT_MARGIN * targets.predicted_elements(base.h())
+            > OUTRUN_FRACTION * targets.predicted_elements(base.h())
         {
             self.widen_margin(dimension);
         } else if is_due {

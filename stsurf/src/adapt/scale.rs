@@ -26,9 +26,9 @@ pub(crate) struct Scale {
     variation: f64,
     /// The largest such distance that is known to be no error, or 0.
     significant_variation: f64,
-    /// The largest variation that the geometric error may have caused, and the largest difference from the companion.
-    /// They are maxima over time like `variation`, which a finer mesh does not undo.
+    /// The largest variation that the geometric error may have caused so far. It outlasts the mesh that caused it.
     noise: f64,
+    /// The largest difference from the companion so far.
     pub(super) largest_difference: f64,
     /// A smaller variation may be the error of another species, or the first part of a growth from zero.
     least_variation: f64,

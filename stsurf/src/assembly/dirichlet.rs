@@ -37,7 +37,7 @@ impl Dirichlet {
         for (node, values) in on_walls {
             // Scaling the row like the other rows keeps the relative residual independent of units.
             let factor = Some(diagonal[node].abs()).filter(|size| size.is_normal()).unwrap_or(1.0);
-            // The other rows also have the quadrature weights in time, which the preconditioner relies on.
+            // The single-Newton preconditioner assumes that each row has the quadrature weights in time as a factor.
             let diagonal = rule.iter().map(|(_, weight)| factor * weight / rule[0].1).collect();
             self.0.push(Row { node: dofs.locate(place, node).0, diagonal, values });
         }

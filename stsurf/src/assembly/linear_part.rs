@@ -17,7 +17,8 @@ use crate::numeric::Lanes;
 use crate::program::{Restriction, Unknown};
 use crate::space::Method;
 
-/// One factorization serves all time DOFs best while Γ crosses at most this many elements in a slab, over the square of the degree.
+/// One factorization serves all time DOFs while Γ crosses at most `SLOW_TRAVEL`/k² elements in a slab, at the degree k.
+/// Beyond that, the additional iterations were measured to cost more than a factorization for each time DOF.
 const SLOW_TRAVEL: f64 = 0.12;
 
 pub(crate) struct LinearPart {

@@ -86,7 +86,8 @@ impl BlockMatrix {
         }
     }
 
-    /// Sets `entries` to a coupling's multiplier of D, from the entry `first` of the pattern on. It is 0 between different species.
+    /// Sets `entries` to the mass matrix times the species' factor, from the entry `first` of the pattern on. A coupling between
+    /// different species has zeros.
     pub(super) fn mass_entries(&self, coupling: &Coupling, first: usize, entries: &mut [f64]) {
         let Some(mass) = self.mass.as_ref().filter(|_| coupling.row == coupling.column) else {
             return entries.fill(0.0);

@@ -15,10 +15,11 @@ const MIN_SIZE_FOR_MULTIGRID: usize = 4_000;
 /// A linear solver.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Approach {
-    /// GMRES with a Gauss–Seidel sweep through the time DOFs, and a V-cycle for each. It needs a volume.
+    /// GMRES with a sweep through the time DOFs, and a V-cycle for each. It needs a volume.
     Multigrid,
-    /// GMRES with a Gauss–Seidel sweep through the time DOFs, each factored in single precision. Unless it
-    /// `is_forced`, it is abandoned as soon as the full LU would be faster.
+    /// GMRES with a sweep through the time DOFs, and factors in single precision. The sweep is the single-Newton
+    /// iteration if Γ is nearly at rest, and else Gauss–Seidel. Unless it `is_forced`,
+    /// it is abandoned as soon as the full LU would be faster.
     Sweeps { is_forced: bool },
     /// The LU of the whole matrix, which pivots within each front.
     Multifrontal,

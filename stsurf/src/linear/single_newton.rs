@@ -51,10 +51,10 @@ impl SingleNewton {
             of_sum.push(Coupling { row, column, values });
             of_mass.extend((row == column).then_some(Coupling { row, column, values: masses }));
         }
-        let [shifted, of_mass] = [of_sum, of_mass]
+        let [in_space, of_mass] = [of_sum, of_mass]
             .map(|couplings| BlockMatrix::new(layout.clone(), 1, matrix.species, couplings));
-        let is_symmetric = is_nearly_symmetric(&shifted, Some(mass), beta);
-        let factors = Balanced::consuming(shifted, |scaled| invert(scaled, is_symmetric))?;
+        let is_symmetric = is_nearly_symmetric(&in_space, Some(mass), beta);
+        let factors = Balanced::consuming(in_space, |scaled| invert(scaled, is_symmetric))?;
         Ok(Self { factors, mass: of_mass, basis, triangle })
     }
 }
@@ -123,11 +123,13 @@ fn schur_form(derivative: &DMatrix<f64>) -> Option<(DMatrix<f64>, DMatrix<f64>)>
     let highest = DVector::from_fn(size, |i, _| rule[i].1.sqrt() * legendre(size - 1, rule[i].0));
 
     let shifted = &exact - DMatrix::identity(size, size) * beta;
+    // `cyclic` has no part along the highest polynomial until `shifted` has been applied to it `size` − 1 times.
     let rows: Vec<_> =
         (0..size).map(|power| highest.transpose() * shifted.pow(power as u32)).collect();
     let cyclic = DMatrix::from_rows(&rows).try_inverse()?.column(size - 1).into_owned();
     let replaced = &exact - shifted.pow(size as u32) * &cyclic * highest.transpose();
 
+    // So its images are a Jordan chain of `replaced`, and orthogonalizing it from its eigenvector on gives the Schur basis.
     let chain: Vec<_> = (0..size).rev().map(|power| shifted.pow(power as u32) * &cyclic).collect();
     let basis = DMatrix::from_columns(&chain).qr().q();
     let triangle = basis.transpose() * replaced * &basis;

@@ -29,11 +29,13 @@ const MAX_MASS_CORRECTION: f64 = 100.0;
 const SYMMETRIC: f64 = 1e-8;
 /// The restart length of GMRES when it refines a direct solution.
 const RESTART_DIRECT: usize = 8;
-/// The restart length of GMRES with a Gauss–Seidel preconditioner.
+/// A preconditioner that could be replaced by a better one is given up unless a cycle of GMRES reduces the residual to this fraction.
+const FAST_CYCLE: f64 = 1e-4;
+/// The restart length of GMRES with inexact factors.
 const RESTART_ITERATIVE: usize = 60;
 
-/// The factors of an earlier matrix are given up if they need more iterations, which would cost as much as new ones.
-const MAX_LAGGED_ITERATIONS: usize = 20;
+/// The restart length with the factors of an earlier matrix. So many iterations cost about as much as new factors.
+const RESTART_LAGGED: usize = 20;
 
 /// A matrix with its factors.
 pub(crate) struct System {
@@ -207,7 +209,7 @@ impl System {
         };
         let multiply = |vector: &[f64]| weighted(matrix.product(vector));
         let size = norm(&weighted(right.to_vec()));
-        let restart = if self.is_lagged { MAX_LAGGED_ITERATIONS } else { RESTART_ITERATIVE };
+        let restart = if self.is_lagged { RESTART_LAGGED } else { RESTART_ITERATIVE };
         let limit = if is_exact { RESTART_DIRECT } else { restart }
             + matrix.rank_one_terms.len() * matrix.species;
         // What inexact factors give is no solution yet, but the first direction of GMRES.
@@ -222,14 +224,14 @@ impl System {
             let (residual, target) =
                 (norm(&defect), norm(&rounding).max(tolerance.max(ROUNDING) * size));
             let required_reduction = match self.approach {
-                _ if self.is_lagged => 1e-4,
+                _ if self.is_lagged => FAST_CYCLE,
                 Approach::Sweeps { is_forced: false }
-                    if residual > (1e-4 * previous).max(100.0 * target)
+                    if residual > (FAST_CYCLE * previous).max(100.0 * target)
                         && matrix
                             .layout
                             .has_memory(matrix.bytes_to_factor(Approach::Multifrontal)) =>
                 {
-                    1e-4
+                    FAST_CYCLE
                 }
                 Approach::Multigrid | Approach::Sweeps { .. } => 0.5,
                 _ => 0.1,

@@ -52,8 +52,8 @@ impl Storage {
 }
 
 impl Pool {
-    /// Also keeps the smaller arrays, which live on the heap, from being faulted in anew for each slab. The GNU C
-    /// library retains free memory up to twice the largest block that was freed, if that had at most 32 MB.
+    /// The pool of a run. Freeing one large block raises the GNU C library's thresholds for returning memory to the system,
+    /// so that the arrays that are too small for the pool are not faulted in anew for each slab either.
     pub(crate) fn new() -> Arc<Self> {
         drop(std::hint::black_box(Vec::<u8>::with_capacity(16 << 20)));
         Arc::default()

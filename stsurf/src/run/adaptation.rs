@@ -160,15 +160,18 @@ impl Run {
     }
 
     pub(super) fn can_free_memory(&self) -> bool {
-        self.factors.iter().any(Option::is_some)
-            || self.mesh_control.as_ref().is_some_and(|control| !control.sizes.is_empty())
+        // Each MPI rank checks the memory for a level set by itself, and one must not go on alone.
+        let is_agreed = !self.method.ranks.are_several() || self.level_set_state.is_none();
+        let is_refined =
+            self.mesh_control.as_ref().is_some_and(|control| !control.sizes.is_empty());
+        is_agreed && (is_refined || self.factors.iter().any(Option::is_some))
     }
 
-    /// Drops the factors of the last slab or, if there are none, about half of the refined elements.
+    /// Drops the factors of the last slab or, if there are none, coarsens the refined elements.
     pub(super) fn free_memory(&mut self) {
         let had_factors = std::mem::take(&mut self.factors).iter().any(Option::is_some);
         let Some(control) = self.mesh_control.as_mut().filter(|_| !had_factors) else { return };
-        control.halve(&*self.base_mesh);
+        control.coarsen(&*self.base_mesh);
         self.mesh = refined(&self.method, &self.base_mesh, &control.sizes)
             .unwrap_or_else(|| self.mesh.clone());
     }

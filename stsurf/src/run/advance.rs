@@ -4,6 +4,7 @@ use std::ops::ControlFlow;
 use std::sync::Arc;
 use std::time::Instant;
 
+use super::attempt::Attempt;
 use super::control::{Controller, Splitting};
 use super::history::Mark;
 use super::judge::{Decision, Reason};
@@ -245,7 +246,8 @@ impl Run {
         step_plan.next_task(&mut self.controller, position, &solution_bounds)?;
         let mut factors = std::mem::take(&mut self.factors);
         let attempt = self.attempt(step_plan, context, task, prepared, &mut factors, &mut costs);
-        self.factors = factors;
+        // The factors of a solve that has failed half-way would only take memory.
+        self.factors = if matches!(attempt, Attempt::Unsolved(_)) { Vec::new() } else { factors };
         let decision = self.judge(step_plan, task, attempt, &mut costs);
         let is_committed = matches!(decision, Decision::Accept { .. });
         match decision {

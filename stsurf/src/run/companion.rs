@@ -205,10 +205,10 @@ impl Run {
         if start < middle && !is_merged {
             run.advance_to(model, Some(middle), Splitting::Halving)?;
         }
+        run.advance_to(model, Some(now), Splitting::Halving)?;
         if !is_merged && is_coarser {
             self.history.accuracy.shared_slabs += 1 + usize::from(start < middle);
         }
-        run.advance_to(model, Some(now), Splitting::Halving)?;
         run.history.vanished().map_or(Ok(()), |time| Err(Error::NoSurface { time, h: run.h() }))
     }
 

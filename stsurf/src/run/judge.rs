@@ -76,6 +76,12 @@ impl Run {
                     .unwrap_or_else(|error| self.judge_failure(step_plan, task, error, true))
             }
             Attempt::TooLong(factor) => Decision::Retry { reason: Reason::Geometry, factor },
+            Attempt::Unprepared(Error::OutOfMemory { .. })
+            | Attempt::Unsolved(Error::OutOfMemory { .. })
+                if self.can_free_memory() =>
+            {
+                Decision::FreeMemory
+            }
             Attempt::Unprepared(error) => {
                 self.judge_failure(step_plan, task, error, self.level_set_state.is_some())
             }
@@ -203,7 +209,7 @@ impl Run {
             && self.controller.fraction_of_step(task.span) > FINAL_FAILURE;
         let reason = match error {
             Error::NoSurface { time, .. } if moves_itself => return Decision::Vanished { time },
-            Error::OutOfMemory { .. } if self.can_free_memory() => return Decision::FreeMemory,
+
             Error::NewtonFailed { .. } | Error::NotFinite { .. }
                 if may_shorten && depends_on_solution && !step_plan.model.is_linear() =>
             {

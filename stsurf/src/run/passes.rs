@@ -105,9 +105,8 @@ impl Run {
                     "it took far more work and had a larger error, as happens with an unstable or ill-posed problem".to_owned(),
                 ),
                 Ok(()) => self.next_pass().filter(|_| self.is_finished()),
-                Err(error @ Error::SurfaceTooThin { .. }) => self.next_pass().or_else(|| self.previous_pass(error.to_string())),
-Err(error) => error.time().and_then(|_| self.previous_pass(error.to_string())),
-            };
+                Err(error) => self.pass_after(error),
+};
             let Some(next) = next else { return outcome };
             if let Err(error) = self.begin_again(model, &next) {
                 self.provenance.settings.pass.failure = Some(error.to_string());
@@ -117,6 +116,13 @@ Err(error) => error.time().and_then(|_| self.previous_pass(error.to_string())),
                 return Ok(());
             }
         }
+    }
+
+    /// The pass to take after this one has failed: the last complete one, or else a finer one if that may help.
+    fn pass_after(&self, error: &Error) -> Option<Settings> {
+        let is_too_coarse = matches!(error, Error::SurfaceTooThin { .. });
+        let previous = error.time().and_then(|_| self.previous_pass(error.to_string()));
+        previous.or_else(|| self.next_pass().filter(|_| is_too_coarse))
     }
 
     /// An error leaves the run unchanged.
@@ -136,7 +142,8 @@ Err(error) => error.time().and_then(|_| self.previous_pass(error.to_string())),
         let Pass { earlier, failure, .. } = &self.provenance.settings.pass;
         earlier.last().filter(|_| failure.is_none() && !self.provenance.is_steered).is_some_and(
             |last| {
-                self.unknowns() > 2.0 * MAX_GROWTH * last.unknowns
+                !last.has_failed
+                    && self.unknowns() > 2.0 * MAX_GROWTH * last.unknowns
                     && self.largest_error(self.accuracy_record()).error > last.estimate
             },
         )
@@ -145,7 +152,7 @@ Err(error) => error.time().and_then(|_| self.previous_pass(error.to_string())),
     /// The settings that repeat the last complete pass, after this one has failed for the given reason.
     fn previous_pass(&self, failure: String) -> Option<Settings> {
         let mut settings = self.provenance.settings.clone();
-        settings.h = settings.pass.earlier.pop()?.h;
+        settings.h = settings.pass.earlier.pop().filter(|pass| !pass.has_failed)?.h;
         let may_repeat =
             settings.pass.failure.replace(failure).is_none() && !self.provenance.is_steered;
         may_repeat.then_some(settings)
@@ -162,6 +169,7 @@ Err(error) => error.time().and_then(|_| self.previous_pass(error.to_string())),
             h: settings.h,
             parted: self.accuracy_record().1.parted(),
             factor,
+            has_failed: !self.is_finished(),
         });
         // The error may come from elements that are far below the thresholds, as where a small seed grows into a pattern.
         if self.mesh_control.is_some()
