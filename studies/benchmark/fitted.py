@@ -80,7 +80,7 @@ def time_to(goal: float, runs: list[Run]) -> float:
 
 
 def compare(programs: Path, plot: Path) -> None:
-    """Each code gets the fastest of its runs that reaches a goal. 
+    """Each code gets the fastest of its runs that reaches a goal.
 
     With no flags, the rival must reach the error of stsurf, or the first goal if that is larger.
     """

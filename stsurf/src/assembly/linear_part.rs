@@ -101,8 +101,7 @@ impl LinearPart {
             values: Arc::new(values),
             derivative: derivative(method),
             factors: Vec::new(),
-            is_nearly_at_rest: space.geometry.band.mean_travel() * method.form.degree.powi(2)
-                <= SLOW_TRAVEL,
+            is_nearly_at_rest: is_nearly_at_rest(context),
         });
         let mean_penalty = parts
             .extract_if(.., |part, _| matches!(part, Part::MeanPenalty(_)))
@@ -191,6 +190,12 @@ impl LinearPart {
         }
         right
     }
+}
+
+fn is_nearly_at_rest(Context { form, space, .. }: &Context) -> bool {
+    // A given ξ may leave the nodes of small cuts to terms that change greatly however slowly Γ moves.
+    let limit = if form.xi.is_none() { SLOW_TRAVEL / form.degree.powi(2) } else { 0.0 };
+    space.geometry.band.mean_travel() <= limit
 }
 
 /// Whether a species has a derivative in time in this domain. A trace has none.
