@@ -103,7 +103,7 @@ fn put_cut_elements_first(band: &mut Band, surface: &Band) -> Read<Vec<usize>> {
     band.volume_layout = Some(VolumeLayout { deformed: count, pairs: Vec::new() });
     let mut order: Vec<usize> = (0..count).collect();
     order.sort_by_key(|&element| !band.is_cut(element, End::Top));
-    band.elements = order.iter().map(|&element| band.elements[element]).collect();
+    band.reorder(&order);
     let mut ids = band.elements.iter().zip(&surface.elements);
     require(band.elements_in_domain(End::Top).count() == count && ids.all(|(a, b)| a.id == b.id))?;
     let mut indices = vec![0; count];

@@ -121,6 +121,12 @@ impl Band {
         Self { marks, ..band }
     }
 
+    /// Puts the elements with these indices in this order.
+    pub(crate) fn reorder(&mut self, order: &[usize]) {
+        (self.elements, self.marks) =
+            order.iter().map(|&old| (self.elements[old], self.marks[old])).unzip();
+    }
+
     pub(crate) fn is_volume(&self) -> bool {
         self.volume_layout.is_some()
     }
