@@ -82,7 +82,7 @@ def time_to(goal: float, runs: list[Run]) -> float:
 def compare(programs: Path, plot: Path) -> None:
     """Each code gets the fastest of its runs that reaches a goal.
 
-    With no flags, the rival must reach the error of stsurf, or the first goal if that is larger.
+    With no flags, the rival must reach the error of stsurf, or the loosest goal if that is larger.
     """
     show("case", "settings", "error", "fitted", "stsurf", "times as long")
     show(*["-"] * 6)
@@ -92,9 +92,10 @@ def compare(programs: Path, plot: Path) -> None:
         theirs = [rival(case, *own) for own in case.theirs]
         tuned = [ours(programs / case.name, flags_of(*own)) for own in case.ours]
         default = ours(programs / case.name, [])
-        rows = [("the best", (time_to(goal, tuned), goal)) for goal in case.goals]
-        for settings, (seconds, error) in [*rows, ("no flags", default)]:
-            other = time_to(error if settings == "the best" else max(error, *case.goals), theirs)
+        rows = [("the best", time_to(goal, tuned), goal, goal) for goal in case.goals]
+        rows.append(("no flags", *default, max(default[1], *case.goals)))
+        for settings, seconds, error, goal in rows:
+            other = time_to(goal, theirs)
             times = f"{other:.2f}", f"{seconds:.2f}", f"**{seconds / other:.1f}**"
             show(case.name, settings, f"{error:.1e}", *times)
         panel.loglog(*zip(*theirs, strict=True), "o-", label="fitted elements")

@@ -62,7 +62,6 @@ struct Peak {
 struct Scalar {
     errors: Errors,
     scale: Scale,
-
     /// The largest magnitude that is known to differ from zero.
     significant: f64,
 }
@@ -149,7 +148,6 @@ impl Comparison {
         let Scalar { errors, scale, significant } = &mut self.scalars[index];
         scale.enter(value.abs(), fraction);
         scale.compare(difference.value, false);
-
         if scale.largest > ABOVE_DIFFERENCE * scale.largest_difference {
             *significant = scale.largest;
         }

@@ -67,11 +67,11 @@ impl Targets {
 
     /// The number of elements that are over `factor` times too large for a species or the data.
     pub(super) fn count_above(&self, factor: f64) -> usize {
-        let travelling = self
+        let candidates = self
             .elements
             .iter()
             .filter(|target| matches!(target.feature, Feature::Species(_) | Feature::Data));
-        travelling.filter(|target| target.h > factor * target.wanted).count()
+        candidates.filter(|target| target.h > factor * target.wanted).count()
     }
 
     /// How many elements these sizes would make, on a mesh that is nowhere coarser than `coarsest`.

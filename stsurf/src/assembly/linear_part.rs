@@ -18,7 +18,7 @@ use crate::program::{Restriction, Unknown};
 use crate::space::Method;
 
 /// One factorization serves all time DOFs while Γ crosses at most `SLOW_TRAVEL`/k² elements in a slab, at the degree k.
-/// Beyond that, the additional iterations were measured to cost more than a factorization for each time DOF.
+/// The iterations grow with the travel, and at about this limit they cost as much as a factorization for each time DOF.
 const SLOW_TRAVEL: f64 = 0.12;
 
 pub(crate) struct LinearPart {

@@ -105,6 +105,7 @@ fn subtract(vector: &mut [f64], factor: f64, direction: &[f64], other: &[f64]) -
                 for (entry, term) in chunk.iter_mut().zip(&direction[first..]) {
                     *entry = isa.mul_add(-factor, *term, *entry);
                 }
+                // `map_or` is not inlined here, which would turn each multiply-add into a call.
                 match other.get(first..first + chunk.len()) {
                     Some(other) => dot(chunk, other, isa),
                     None => 0.0,

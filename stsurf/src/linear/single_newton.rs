@@ -129,7 +129,8 @@ fn schur_form(derivative: &DMatrix<f64>) -> Option<(DMatrix<f64>, DMatrix<f64>)>
     let cyclic = DMatrix::from_rows(&rows).try_inverse()?.column(size - 1).into_owned();
     let replaced = &exact - shifted.pow(size as u32) * &cyclic * highest.transpose();
 
-    // So its images are a Jordan chain of `replaced`, and orthogonalizing it from its eigenvector on gives the Schur basis.
+    // The images of `cyclic` under `shifted` are a Jordan chain of `replaced`. Orthogonalizing the chain from its
+    // eigenvector on gives the Schur basis.
     let chain: Vec<_> = (0..size).rev().map(|power| shifted.pow(power as u32) * &cyclic).collect();
     let basis = DMatrix::from_columns(&chain).qr().q();
     let triangle = basis.transpose() * replaced * &basis;

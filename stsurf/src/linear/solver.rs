@@ -33,7 +33,6 @@ const RESTART_DIRECT: usize = 8;
 const FAST_CYCLE: f64 = 1e-4;
 /// The restart length of GMRES with inexact factors.
 const RESTART_ITERATIVE: usize = 60;
-
 /// The restart length with the factors of an earlier matrix. So many iterations cost about as much as new factors.
 const RESTART_LAGGED: usize = 20;
 
@@ -48,7 +47,6 @@ pub(crate) struct System {
     solver: Result<Box<dyn Factors>, Unsolved>,
     /// Whether the factors are those of an earlier matrix.
     is_lagged: bool,
-
     /// Computed by the first solve that may stop at a tolerance. The inner None means that it is singular.
     mass_correction: Option<Option<MassCorrection>>,
     /// The work done since the caller last took this counter.

@@ -30,7 +30,6 @@ pub(super) struct Sweep {
     scale: f64,
     /// The factors of each time DOF's diagonal block.
     factors: Vec<Box<dyn Factors>>,
-
     /// By species, time DOF and entry of the pattern: the coupling to each earlier time DOF.
     earlier: Vec<Vec<Buffer<f32>>>,
 }
@@ -82,7 +81,6 @@ impl Sweep {
     fn right_side<const TIME_DOF: usize>(&self, vector: &[f64], first: usize, right: &mut [f64]) {
         let (pattern, species, time_dofs) = (&self.layout.pattern, self.species, self.time_dofs());
         let scale = if TIME_DOF == 0 || self.layout.ranks.is_first() { self.scale } else { 0.0 };
-
         for (slot, earlier) in self.earlier.iter().enumerate() {
             let earlier = &earlier[TIME_DOF][..];
             for (node, right) in (first / species..).zip(right.chunks_exact_mut(species)) {

@@ -209,7 +209,6 @@ impl Run {
             && self.controller.fraction_of_step(task.span) > FINAL_FAILURE;
         let reason = match error {
             Error::NoSurface { time, .. } if moves_itself => return Decision::Vanished { time },
-
             Error::NewtonFailed { .. } | Error::NotFinite { .. }
                 if may_shorten && depends_on_solution && !step_plan.model.is_linear() =>
             {

@@ -106,7 +106,7 @@ impl Run {
                 ),
                 Ok(()) => self.next_pass().filter(|_| self.is_finished()),
                 Err(error) => self.pass_after(error),
-};
+            };
             let Some(next) = next else { return outcome };
             if let Err(error) = self.begin_again(model, &next) {
                 self.provenance.settings.pass.failure = Some(error.to_string());

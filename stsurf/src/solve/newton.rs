@@ -61,7 +61,7 @@ struct Iterate {
 enum Next {
     /// A step after which the factors are kept.
     Fast(Iterate),
-    /// A step after which the Jacobian is assembled again. If the step was not damped, that is close to the last one.
+    /// A step after which the Jacobian is assembled again. Unless the step was damped, the new Jacobian is close to the last.
     Slow { u: Vec<f64>, is_damped: bool },
     /// No step is needed, or none passes the monotonicity test.
     Stuck,
