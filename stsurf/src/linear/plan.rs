@@ -1,16 +1,20 @@
 //! Chooses the linear solver. The choice changes the cost of a run, and not its results.
 
+use super::Mass;
 use crate::ranks::Ranks;
 use crate::settings::Solver;
 
-/// On a surface, Gauss–Seidel beats the full LU from this value of nodes × (unknowns at a node)².
+/// On a surface, GMRES with sweeps beats the full LU from this value of nodes × (unknowns at a node)².
 const MIN_SIZE_FOR_SWEEPS: usize = 8_000;
-/// From this value of nodes × (unknowns at a node)², Gauss–Seidel beats the full LU even if it needs many iterations.
+/// From this value of nodes × (unknowns at a node)², the sweeps beat the full LU even if they need many iterations.
 const MAX_SIZE_FOR_LU: usize = 200_000;
-/// Gauss–Seidel converges well up to this ratio of the band's elements to those cut at the slab's end.
+/// The sweeps converge well up to this ratio of the band's elements to those cut at the slab's end.
 const MAX_BAND_RATIO_FOR_SWEEPS: f64 = 1.6;
 /// Multigrid beats the full LU in a volume from this many unknowns.
 const MIN_SIZE_FOR_MULTIGRID: usize = 4_000;
+/// The iterations of single-Newton grow with `Mass::travel`. For one species and for several, they cost as much as a
+/// factorization for each time DOF at about these values. A factorization of several species is the dearer one.
+const MAX_TRAVEL_FOR_SINGLE_NEWTON: [f64; 2] = [0.06, 0.12];
 
 /// A linear solver.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -68,7 +72,7 @@ impl SolverPlan {
                 if time_dofs > 1 && nodes * (time_dofs * species).pow(2) >= MIN_SIZE_FOR_SWEEPS =>
             {
                 let size = nodes * (time_dofs * species).pow(2);
-                // Several ranks are used to gain memory, and Gauss–Seidel needs less of it.
+                // Several ranks are used to gain memory, and the sweeps need less of it.
                 if ranks.are_several() {
                     SWEEPS
                 } else if band_ratio <= MAX_BAND_RATIO_FOR_SWEEPS || size >= MAX_SIZE_FOR_LU {
@@ -109,4 +113,9 @@ impl Approach {
     pub(crate) fn needs_mass(self) -> bool {
         matches!(self, Self::Multigrid | Self::Sweeps { .. })
     }
+}
+
+/// Whether one factorization serves all time DOFs of a matrix with this number of species.
+pub(super) fn is_nearly_at_rest(mass: &Mass, species: usize) -> bool {
+    mass.travel <= MAX_TRAVEL_FOR_SINGLE_NEWTON[usize::from(species > 1)]
 }
