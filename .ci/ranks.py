@@ -137,6 +137,21 @@ def check_errors(job: Job) -> None:
     assert (code, out.count("has passed")) == (0, 4), errors
 
 
+def check_launchers(job: Job) -> None:
+    """Processes that cannot reach each other are refused before they write."""
+    plain = start(2, f"plain/{TORUS} --out apart".split(), job.folder)
+    strays = [
+        start(0, f"env {variables} mpi/{TORUS} --out apart".split(), job.folder)
+        for variables in ("PMI_SIZE=2 PMI_RANK=0", "PMI_ID=1")
+    ]
+    for process in (plain, *strays):
+        code, out, errors = job.finish(process)
+        assert (code, out) == (2, "") and "STSURF_INDEPENDENT=1" in errors, errors
+    assert not (job.folder / "apart").exists()
+    farmed = start(2, f"env STSURF_INDEPENDENT=1 mpi/{TORUS} --json".split(), job.folder)
+    assert job.finish(farmed)[1].count('"ranks":1') == 2
+
+
 def check_signals(job: Job) -> None:
     long = TORUS.replace("--end 1/8", "--end 4")
     for name, victim, sent in (
@@ -163,7 +178,7 @@ def check_signals(job: Job) -> None:
 def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         job = Job(Path(folder), Path(sys.argv[1]))
-        for check in (check_agreement, check_files, check_errors, check_signals):
+        for check in (check_agreement, check_files, check_errors, check_launchers, check_signals):
             check(job)
             print(f"{check.__name__} has passed", flush=True)
 

@@ -1,5 +1,6 @@
 """Checks shapes as tifffile, NumPy, Pillow, VTK and meshio write them. Takes the programs' folder."""
 
+import itertools
 import json
 import re
 import subprocess
@@ -12,9 +13,13 @@ import meshio
 import numpy as np
 import tifffile
 from PIL import Image, ImageSequence
+from vtkmodules.vtkCommonCore import vtkStringArray
+from vtkmodules.vtkFiltersCore import vtkStripper
 from vtkmodules.vtkFiltersSources import vtkSphereSource
 from vtkmodules.vtkIOGeometry import vtkOBJWriter, vtkSTLWriter
+from vtkmodules.vtkIOLegacy import vtkPolyDataWriter
 from vtkmodules.vtkIOPLY import vtkPLYWriter
+from vtkmodules.vtkIOXML import vtkXMLPolyDataWriter
 
 PROGRAMS = Path(sys.argv[1]).resolve()
 ROOT = Path(__file__).resolve().parents[1]
@@ -109,6 +114,19 @@ def check_stacks(folder: Path) -> None:
     tifffile.imwrite(path, byte, compression="zstd")
     refused("any-surface", path, stated, "save it uncompressed")
 
+    # ImageJ writes a stack of over 4 GB with one directory, as `truncate` does.
+    written(byte, "", metadata={"axes": "ZYX", **microns}, truncate=True, **calibrated)
+    written(byte, "", metadata={"axes": "ZYX", "spacing": [0.5, 0.25, 0.2], "unit": "um"})
+    tifffile.imwrite(path, byte, metadata={"axes": "ZYX", **microns})
+    refused("any-surface", path, "", "--spacing")
+    written(byte * 9, bitspersample=4)
+    written(byte * np.uint16(2049), f"{stated} --label=2049", bitspersample=12)
+    for ending, mode in (("png", "1"), ("png", "P"), ("png", "RGBA"), ("tif", "L")):
+        (folder / mode).mkdir()
+        for number, page in enumerate(pages):
+            page.convert(mode).save(folder / mode / f"slice {number}.{ending}")
+        is_read(folder / mode, "--spacing=0.5,0.25,0.2")
+
     for array, flags in (
         (np.asfortranarray(byte, ">i2"), stated),
         (mask.transpose(2, 1, 0).copy(), "--axes=xyz --spacing=0.2,0.25,0.5"),
@@ -119,9 +137,41 @@ def check_stacks(folder: Path) -> None:
         is_read(folder / "a.npy", flags)
 
 
+def vtk_files(folder: Path, sphere: Any) -> list[Path]:
+    """Each way in which VTK stores the triangles and their strips, with a field and metadata in the way."""
+    sphere.Update()
+    words = vtkStringArray(name="SPACE")
+    for word in ("LPS", "", "a long text " * 9):
+        words.InsertNextValue(word)
+    strips = vtkStripper(input_data=sphere.GetOutput())
+    strips.Update()
+    files: list[Path] = []
+    for surface in (sphere.GetOutput(), strips.GetOutput()):
+        surface.GetFieldData().AddArray(words)
+        surface.GetPoints().GetData().GetRange(-1)
+        writers: list[tuple[str, Any]] = [
+            ("vtk", vtkPolyDataWriter(file_version=version, file_type=kind))
+            for version, kind in itertools.product((42, 51), (1, 2))
+        ]
+        for (mode, is_encoded), is_compressed in itertools.product(
+            ((0, 0), (1, 0), (2, 0), (2, 1)), (0, 1)
+        ):
+            writer = vtkXMLPolyDataWriter(data_mode=mode, encode_appended_data=is_encoded)
+            writer.SetCompressorType(is_compressed)
+            writer.SetByteOrder((mode + is_encoded) % 2)
+            writer.SetHeaderType(64 if surface.GetNumberOfStrips() else 32)
+            writers.append(("vtp", writer))
+        for ending, writer in writers:
+            files.append(folder / f"{len(files)}.{ending}")
+            writer.SetInputData(surface)
+            writer.SetFileName(str(files[-1]))
+            writer.Write()
+    return files
+
+
 def check_triangles(folder: Path) -> None:
     sphere = vtkSphereSource(radius=2, theta_resolution=48, phi_resolution=32)
-    files = []
+    files = vtk_files(folder, sphere)
     for writer, ending in (
         (vtkSTLWriter(), "stl"),
         (vtkPLYWriter(), "ply"),
@@ -135,12 +185,19 @@ def check_triangles(folder: Path) -> None:
             writer.Write()
     read = meshio.read(folder / "vtkBinary.ply")
     mesh = meshio.Mesh(read.points.astype(float), [("triangle", read.cells[0].data.astype("i4"))])
-    for name in ("meshio.stl", "meshio.obj", "meshio.ply"):
+    for name in (
+        "meshio.stl",
+        "meshio.obj",
+        "meshio.ply",
+        "meshio.off",
+        "meshio.vtk",
+        "meshio.vtu",
+    ):
         files.append(folder / name)
         mesh.write(files[-1])
     a, b, c = mesh.points[mesh.cells[0].data].transpose(1, 0, 2)
     for file in files:
-        (frame,) = shape("any-surface", file)["frames"]
+        (frame,) = shape("any-surface", file, "--h=1 --no-estimate")["frames"]
         near(frame["volume"], np.sum(a * np.cross(b, c)) / 6, 1e-4)
         near(frame["area"], np.linalg.norm(np.cross(b - a, c - a), axis=1).sum() / 2, 2e-3)
 
@@ -178,7 +235,21 @@ def check_foreign(folder: Path) -> None:
     near(spot["numbers"]["enclosed"], 0.71826, 0.002)
     near(spot["numbers"]["rate"], 1.587, 0.03)
 
+    for name, size, area, volume in (
+        ("torus.off", 0.3, 8.42315, 1.28502),
+        ("cubeTria.vtk", 0.3, 6, 1),
+        ("gastruloid.ply", 30, None, 4747307),
+    ):
+        (frame,) = shape("any-surface", folder / name, f"--h={size} --no-estimate")["frames"]
+        near(frame["volume"], volume, 1e-4)
+        near(frame["data_area"], area or frame["area"], 1e-5 if area else 0.01)
+    cell = folder / "concave-cell-nucleus-100x100.png"
+    for labels, pixels in (("1", 4034), ("2", 525), ("1,2", 4559)):
+        (frame,) = shape("any-curve", cell, f"--spacing=1,1 --label={labels}")["frames"]
+        assert frame["voxels"] == pixels, frame
+
     stack = folder / "ExampleTifSequence.tif"
+    refused("any-surface", stack, "--spacing=4,2,2", "--threshold")
     refused("any-surface", stack, "--threshold=127.5", "--spacing")
     droplet = solve(
         "any-surface", stack, "--threshold=127.5 --spacing=3.998,1.98,1.98 --set=mu=100"

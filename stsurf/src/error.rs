@@ -44,6 +44,14 @@ pub enum Error {
         message: String,
     },
 
+    /// MUMPS has failed on several ranks, for another reason than memory or a singular matrix.
+    #[error("MUMPS has failed with INFOG(1) = {} and INFOG(2) = {}, which its manual explains: try another number of ranks, or one process, which needs no MUMPS", infog[0], infog[1])]
+    #[non_exhaustive]
+    Mumps {
+        /// The error's code and its detail.
+        infog: [i32; 2],
+    },
+
     /// Another rank of a run on several has failed, or does not compute the same.
     #[error("on rank {rank}: {message}")]
     #[non_exhaustive]
@@ -310,6 +318,7 @@ impl Error {
             | Self::Invalid { .. }
             | Self::Io { .. }
             | Self::Format { .. }
+            | Self::Mumps { .. }
             | Self::Rank { .. }
             | Self::Undetermined { .. } => None,
             Self::Field { time, .. }

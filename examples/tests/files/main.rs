@@ -4,6 +4,7 @@ mod checkpoints;
 #[path = "../common/mod.rs"]
 mod common;
 mod folders;
+mod launchers;
 #[cfg(target_os = "linux")]
 mod limits;
 #[cfg(target_os = "linux")]

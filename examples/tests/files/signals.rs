@@ -28,13 +28,14 @@ fn each_signal_saves_the_run_also_if_it_comes_twice() {
 }
 
 #[test]
-fn nohup_keeps_its_effect() {
+fn an_ignored_signal_stays_ignored() {
     let folder = tempfile::tempdir().unwrap();
-    let mut child = shell(CIRCLE, folder.path(), &format!("trap '' HUP; exec \"$0\" {ENDLESS}"))
-        .spawn()
-        .unwrap();
+    let mut child =
+        shell(CIRCLE, folder.path(), &format!("trap '' HUP INT; exec \"$0\" {ENDLESS}"))
+            .spawn()
+            .unwrap();
     wait_for(&mut child, &folder.path().join("solution.pvd"));
-    send(&child, "HUP");
+    send(&child, "HUP INT");
     let later = 50 * (names(folder.path()).len() + 2);
     wait_for(&mut child, &folder.path().join(format!("solution-{later:06}.vtu")));
     child.kill().and_then(|()| child.wait()).unwrap();
@@ -44,7 +45,7 @@ fn nohup_keeps_its_effect() {
 fn a_later_signal_ends_a_run_that_is_stuck() {
     let folder = tempfile::tempdir().unwrap();
     // Nobody reads this pipe, so the save never ends.
-    let script = format!("mkfifo run; exec \"$0\" {ENDLESS}");
+    let script = format!("mkfifo run; exec env --default-signal \"$0\" {ENDLESS}");
     let mut child = shell(CIRCLE, folder.path(), &script).spawn().unwrap();
     wait_for(&mut child, &folder.path().join(".stsurf-lock"));
     while child.try_wait().unwrap().is_none() {

@@ -35,7 +35,7 @@ use settings::SavedSettings;
 /// A checkpoint file, parsed as far as is possible without the problem.
 pub(crate) struct Checkpoint {
     path: PathBuf,
-    version: u64,
+    pub(crate) version: u64,
     preface: Preface,
     mesh: Option<Mesh>,
     header: Header,

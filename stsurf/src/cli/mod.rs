@@ -66,7 +66,11 @@ impl From<Error> for Failure {
 ///
 /// The exit code is 2 if the input is refused, 1 if the run fails, and 130 if it is interrupted.
 pub fn run<P: Problem>() -> ExitCode {
-    ExitCode::from(Ranks::of_job(|ranks| main(P::default().__model(), &ranks)))
+    let code = Ranks::of_job(|ranks| main(P::default().__model(), &ranks));
+    ExitCode::from(code.unwrap_or_else(|error| {
+        let _ = writeln!(std::io::stderr(), "error: {error}");
+        REFUSED
+    }))
 }
 
 /// Runs on every rank. Only the first rank prints, and all return its exit code.
@@ -101,6 +105,10 @@ fn execute(model: &mut Model, mut arguments: Arguments, ranks: &Ranks) -> Result
     if let Some(path) = arguments.resume.clone() {
         let checkpoint = resumed.insert(Checkpoint::read(&path)?);
         settings = checkpoint.complete(&settings);
+        #[cfg(feature = "shapes")]
+        {
+            arguments.shapes.smooths_polygons_as_meshes = checkpoint.version < 3;
+        }
         let saved = SavedFlags::deserialize(checkpoint.flags()).unwrap_or_default();
         saved.complete(&mut arguments, model, &path, ranks.is_first())?;
     }

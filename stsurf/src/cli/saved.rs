@@ -49,7 +49,7 @@ impl SavedFlags {
         let file = |path: &PathBuf| SavedFile {
             paths: [path, &std::path::absolute(path).unwrap_or_default()]
                 .map(|path| path.to_string_lossy().into_owned()),
-            content: Fingerprint::of(path),
+            content: Fingerprint::of_input(path),
         };
         let saved = |all: &[Source]| {
             all.iter()
@@ -127,12 +127,9 @@ impl SavedSource {
         let find = |SavedFile { paths: [given, absolute], content }: &SavedFile| {
             let candidates =
                 [PathBuf::from(absolute), given.into(), checkpoint.with_file_name(given)];
-            let fault = if candidates.iter().any(|path| path.is_file()) {
-                "has changed"
-            } else {
-                "is gone"
-            };
-            candidates.into_iter().find(|path| content.is_some() && Fingerprint::of(path) == *content).ok_or_else(|| {
+            let fault =
+                if candidates.iter().any(|path| path.exists()) { "has changed" } else { "is gone" };
+            candidates.into_iter().find(|path| content.is_some() && Fingerprint::of_input(path) == *content).ok_or_else(|| {
                 Error::invalid(format!(
                     "{} was saved with `{flag} {name}={file}`, and that file {fault}: give `{flag} {name}=FILE` with the same data, or start anew",
                     checkpoint.display(), name = self.name.escape_debug(), file = given.escape_debug()

@@ -16,6 +16,11 @@ use crate::ranks::Ranks;
 /// Signals within this many milliseconds count as one: `timeout` and systemd send several at once.
 const BURST_MILLISECONDS: u64 = 1000;
 const NEVER: u64 = u64::MAX;
+/// The signals of a closed terminal, and of a scheduler before a job's end.
+#[cfg(unix)]
+const OTHER_SIGNALS: [c_int; 4] = [libc::SIGHUP, libc::SIGXCPU, libc::SIGUSR1, libc::SIGUSR2];
+#[cfg(not(unix))]
+const OTHER_SIGNALS: [c_int; 0] = [];
 
 /// When the first signal came, in milliseconds since the handlers were installed, or `NEVER`.
 pub(super) struct Interrupts(Arc<AtomicU64>);
@@ -25,9 +30,8 @@ impl Interrupts {
     pub(super) fn new(has_files: bool) -> Self {
         let (first, started) = (Arc::new(AtomicU64::new(NEVER)), Instant::now());
         let fatal_if_repeated = [SIGINT, SIGTERM];
-        for signal in
-            fatal_if_repeated.into_iter().chain(other_fatal_signals()).filter(|_| has_files)
-        {
+        let signals = fatal_if_repeated.into_iter().chain(OTHER_SIGNALS);
+        for signal in signals.filter(|&signal| has_files && !is_ignored(signal)) {
             let first = Arc::clone(&first);
             let handler = move || {
                 let now = started.elapsed().as_millis() as u64;
@@ -53,21 +57,19 @@ pub(super) fn is_interrupted(interrupts: Option<&Interrupts>, ranks: &Ranks) -> 
     ranks.largest(is_interrupted.into()) > 0.0
 }
 
-/// The signals of a closed terminal, and of a scheduler before a job's end. One whose action is not the
-/// default is left alone, so that `nohup` keeps its effect.
+/// `nohup` and a shell's `&` protect a process by ignoring a signal, so that is left alone. A handler, such as MPICH's
+/// for SIGUSR1, is still called before ours.
 #[cfg(unix)]
-fn other_fatal_signals() -> impl Iterator<Item = c_int> {
-    [libc::SIGHUP, libc::SIGXCPU, libc::SIGUSR1, libc::SIGUSR2].into_iter().filter(|&signal| {
-        // SAFETY: zeros are a valid `sigaction`, and without a new action the call only fills it.
-        unsafe {
-            let mut action: libc::sigaction = std::mem::zeroed();
-            libc::sigaction(signal, std::ptr::null(), &mut action) == 0
-                && action.sa_sigaction == libc::SIG_DFL
-        }
-    })
+fn is_ignored(signal: c_int) -> bool {
+    // SAFETY: zeros are a valid `sigaction`, and without a new action the call only fills it.
+    unsafe {
+        let mut action: libc::sigaction = std::mem::zeroed();
+        libc::sigaction(signal, std::ptr::null(), &mut action) == 0
+            && action.sa_sigaction == libc::SIG_IGN
+    }
 }
 
 #[cfg(not(unix))]
-fn other_fatal_signals() -> impl Iterator<Item = c_int> {
-    std::iter::empty()
+fn is_ignored(_: c_int) -> bool {
+    false
 }

@@ -21,6 +21,9 @@ pub(crate) type Blend = [(usize, [f64; 4]); MAX_TIME_DEGREE + 1];
 /// What a run needs to know about the files that a shape field was read from.
 pub(crate) struct Provenance {
     pub(crate) warnings: Vec<Warning>,
+    pub(crate) notes: Vec<String>,
+    /// The unit of length that the file states.
+    pub(crate) unit: Option<String>,
     /// The smoothing width, which is the size of the shape's finest features.
     pub(crate) smoothing: f64,
     /// The largest area of Γ over the frames.

@@ -20,6 +20,17 @@ pub(super) struct Fingerprinter<W> {
 }
 
 impl Fingerprint {
+    /// Like `of`, but a folder of slices has the fingerprint of its images, one after another.
+    #[cfg(feature = "cli")]
+    pub(crate) fn of_input(path: &Path) -> Option<Self> {
+        let Ok(images) = super::folder::images_in(path) else { return Self::of(path) };
+        let mut sink = Fingerprinter { inner: io::sink(), so_far: Self::default() };
+        for image in images {
+            File::open(image).and_then(|mut file| io::copy(&mut file, &mut sink)).ok()?;
+        }
+        Some(sink.so_far)
+    }
+
     /// `None` unless `path` is a regular, non-empty file. An unreadable file matches no real content.
     pub(crate) fn of(path: &Path) -> Option<Self> {
         path.metadata().ok().filter(|metadata| metadata.is_file() && metadata.len() > 0)?;

@@ -3,6 +3,8 @@
 mod atomic;
 mod backup;
 mod fingerprint;
+#[cfg(any(feature = "cli", feature = "shapes"))]
+mod folder;
 #[cfg(feature = "cli")]
 mod guards;
 mod kind;
@@ -11,6 +13,8 @@ mod npy;
 #[cfg(any(feature = "cli", feature = "shapes"))]
 mod scalar;
 mod table;
+#[cfg(feature = "shapes")]
+mod text;
 
 use std::fs::File;
 use std::io::{self, Read};
@@ -24,6 +28,8 @@ pub(crate) use backup::WrittenFiles;
 pub(crate) use backup::back_up_if_foreign;
 #[cfg(feature = "cli")]
 pub(crate) use fingerprint::Fingerprint;
+#[cfg(feature = "shapes")]
+pub(crate) use folder::images_in;
 #[cfg(feature = "cli")]
 pub(crate) use guards::{Lock, check_writable, make_folder, remove_leftovers};
 #[cfg(feature = "shapes")]
@@ -36,6 +42,10 @@ pub(crate) use scalar::Scalar;
 pub(crate) use table::csv_text;
 #[cfg(feature = "cli")]
 pub(crate) use table::write_csv;
+#[cfg(feature = "shapes")]
+pub(crate) use table::{Row, Table};
+#[cfg(feature = "shapes")]
+pub(crate) use text::{Line, lines, quoted, text};
 
 use crate::error::{Error, Result};
 use crate::memory;

@@ -85,12 +85,16 @@ impl Version {
     fn free(&self, folder: &Path) -> Option<f64> {
         let limits =
             self.limits.iter().filter_map(|name| text(&folder.join(name)).trim().parse().ok());
-        let limit = limits.reduce(f64::min).filter(|&limit| limit < UNLIMITED)?;
         let statistics = text(&folder.join("memory.stat"));
-        let held = statistics
-            .lines()
-            .filter_map(|line| self.held.iter().find_map(|label| line.strip_prefix(label)));
-        Some(limit - held.flat_map(str::parse::<f64>).sum::<f64>())
+        let entry = |label: &str| {
+            statistics.lines().find_map(|line| line.strip_prefix(label)?.parse::<f64>().ok())
+        };
+        // In version 1, this has the limits of the ancestors too, which a container cannot see.
+        let limit = limits
+            .chain(entry("hierarchical_memory_limit "))
+            .reduce(f64::min)
+            .filter(|&limit| limit < UNLIMITED)?;
+        Some(limit - self.held.into_iter().filter_map(entry).sum::<f64>())
     }
 }
 
@@ -149,5 +153,8 @@ mod tests {
         ];
         assert_eq!(free(&files), Some(1700.0));
         assert_eq!(free(&files[..5]), None);
+        let inherited =
+            ("cg/my memory/memory.stat", "hierarchical_memory_limit 900\ntotal_rss 400\n");
+        assert_eq!(free(&[&files[..5], &[inherited]].concat()), Some(500.0));
     }
 }

@@ -95,7 +95,8 @@ impl Model {
         self.fields_in_use().map(|(name, field)| (name, field.digests()))
     }
 
-    /// Notes on the velocities that are taken as 0 because the problem omits them, where that changes the result.
+    /// Notes on the velocities that are taken as 0 because the problem omits them, where that changes the result,
+    /// and on what was mended in the shapes.
     pub(crate) fn assumptions(&self) -> Vec<String> {
         let (program, mut notes) = (&self.program, Vec::new());
         let sampled: Vec<&field::Field> =
@@ -115,6 +116,7 @@ impl Model {
         {
             notes.push(format!("the velocity w in the volume is taken as 0 for {}, although Γ moves. If a flow carries it, state `w` in its block", names.join(" and ")));
         }
+        notes.extend(self.provenances().flat_map(|provenance| provenance.notes.clone()));
         notes
     }
 
@@ -131,6 +133,13 @@ impl Model {
     /// The provenance of each field that was read from a shape.
     pub(crate) fn provenances(&self) -> impl Iterator<Item = &field::Provenance> {
         self.fields.iter().filter_map(field::Field::provenance)
+    }
+
+    /// The unit of length, if the files of all shapes state the same.
+    #[cfg(feature = "pictures")]
+    pub(crate) fn unit_of_length(&self) -> Option<&str> {
+        let first = self.provenances().next()?.unit.as_deref();
+        first.filter(|_| self.provenances().all(|provenance| provenance.unit.as_deref() == first))
     }
 
     /// How the shapes differ from their files, as far as that matters to this problem.

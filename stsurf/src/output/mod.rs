@@ -106,7 +106,8 @@ impl<P: Problem> Species<'_, P> {
     pub fn write_picture(&self, path: impl AsRef<Path>, picture: &Picture) -> Result<()> {
         let run = &self.simulation.run;
         picture.check(run.program().dimension)?;
-        let view = picture::View::new(*picture, run.program(), self.number);
+        let model = self.simulation.problem.__model();
+        let view = picture::View::new(*picture, &model, self.number);
         let frame = view.current_frame(run);
         let view = view.including(&frame);
         self.simulation.files.write(path.as_ref(), Durability::Cached, |file| {

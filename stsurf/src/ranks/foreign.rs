@@ -28,14 +28,6 @@ pub(super) fn is_usable() -> bool {
     is_running() && mpi::environment::threading_support() >= mpi::Threading::Serialized
 }
 
-/// Whether this process was started by Open MPI, or by Slurm or another launcher through PMI or PMIx.
-#[cfg(feature = "cli")]
-pub(super) fn is_launched() -> bool {
-    ["OMPI_COMM_WORLD_SIZE", "PMI_RANK", "PMIX_RANK"]
-        .iter()
-        .any(|name| std::env::var_os(name).is_some())
-}
-
 /// Starts and ends MPI, unless the program has started it.
 #[cfg(feature = "cli")]
 pub(super) fn with_world<T>(work: impl FnOnce(&SimpleCommunicator) -> T) -> T {

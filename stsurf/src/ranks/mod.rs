@@ -8,6 +8,8 @@
 mod alone;
 #[cfg(feature = "mpi")]
 mod foreign;
+#[cfg(feature = "cli")]
+mod launcher;
 #[cfg(feature = "mpi")]
 mod mumps;
 #[cfg(feature = "mpi")]
@@ -36,14 +38,16 @@ impl Ranks {
         Self((communicator.size() > 1).then(|| Arc::new(Team::new(communicator))))
     }
 
-    /// Gives `work` all ranks of the job, if a launcher has started this process.
+    /// Gives `work` all ranks of the job, if a launcher has started this process. Fails if it has started
+    /// others that cannot be reached.
     #[cfg(feature = "cli")]
-    pub(crate) fn of_job<T>(work: impl FnOnce(Self) -> T) -> T {
+    pub(crate) fn of_job<T>(work: impl FnOnce(Self) -> T) -> Result<T> {
+        let Some(launch) = launcher::Launch::find() else { return Ok(work(Self::default())) };
+        let checked = |ranks: Self| launch.check(ranks.count()).map(|()| work(ranks));
         #[cfg(feature = "mpi")]
-        if foreign::is_launched() {
-            return foreign::with_world(|world| work(Self::new(world)));
-        }
-        work(Self::default())
+        return foreign::with_world(|world| checked(Self::new(world)));
+        #[cfg(not(feature = "mpi"))]
+        checked(Self::default())
     }
 
     pub(crate) fn check(&self) -> Result<()> {

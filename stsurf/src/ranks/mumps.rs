@@ -10,9 +10,16 @@ use mpi::traits::{Communicator, CommunicatorCollectives, Root};
 use super::Ranks;
 use super::foreign::{self, Indices, Instance};
 use super::team::{Purpose, Team};
+use crate::error::Error;
 
 /// The extra workspace in percent of MUMPS's estimate (ICNTL(14)), at each attempt to factor.
 const MARGINS: [i32; 4] = [5, 40, 150, 500];
+
+/// The codes in INFOG(1) for a workspace or a buffer that was too small, for an allocation that failed, and for a
+/// matrix that is singular or not positive definite.
+const TOO_SMALL: [i32; 6] = [-8, -9, -14, -15, -17, -20];
+const NO_MEMORY: [i32; 4] = [-5, -7, -13, -19];
+const SINGULAR: [i32; 3] = [-6, -10, -40];
 
 /// The MUMPS instances of one team, in the same order on all ranks. Ending one is collective, but after a
 /// failure the ranks drop it at different times. So a dropped one is only marked as retired, and is ended
@@ -113,7 +120,8 @@ impl MumpsFactors {
         let info = factors.with(|instance| [instance.info(1), instance.info(16)]);
         let [mut status, megabytes] = info.ok_or(FactorError::Singular)?;
         let bytes = 1e6 * f64::from(megabytes);
-        if status < 0 || !has_memory(bytes) {
+        factors.check(status, bytes)?;
+        if !has_memory(bytes) {
             return Err(FactorError::OutOfMemory(bytes));
         }
         for margin in MARGINS {
@@ -123,16 +131,32 @@ impl MumpsFactors {
                 (instance.info(1), instance.operations())
             };
             (status, factors.operations) = factors.with(factor).ok_or(FactorError::Singular)?;
-            // These error codes mean that a workspace or a buffer was too small.
-            if ![-8, -9, -14, -15, -17, -20].contains(&status) {
+            if !TOO_SMALL.contains(&status) {
                 break;
             }
         }
-        match status {
-            0.. => Ok(factors),
-            -6 | -10 | -40 => Err(FactorError::Singular),
-            _ => Err(FactorError::OutOfMemory(bytes)),
+        factors.check(status, bytes).map(|()| factors)
+    }
+
+    /// `status` is INFOG(1) after a job, and `bytes` the estimate of the factors' memory. An error that no other
+    /// solver would escape ends the run.
+    fn check(&self, status: i32, bytes: f64) -> Result<(), FactorError> {
+        if status >= 0 {
+            return Ok(());
         }
+        if NO_MEMORY.contains(&status) {
+            return Err(FactorError::OutOfMemory(bytes));
+        }
+        if !SINGULAR.contains(&status) {
+            self.fail(status);
+        }
+        Err(FactorError::Singular)
+    }
+
+    fn fail(&self, status: i32) {
+        let connection = &mut self.team.connection().0;
+        let detail = connection.instances.find(self.id).map_or(0, |entry| entry.instance.info(2));
+        connection.fail(Error::Mumps { infog: [status, detail] });
     }
 
     /// Runs collective `work` on the MUMPS instance. None after a failure on another rank.
@@ -152,7 +176,10 @@ impl MumpsFactors {
             Some(0..) => {
                 self.team.connection().0.communicator.process_at_rank(0).broadcast_into(vector)
             }
-            _ => vector.fill(f64::NAN),
+            _ => {
+                status.into_iter().for_each(|status| self.fail(status));
+                vector.fill(f64::NAN);
+            }
         }
     }
 }

@@ -138,6 +138,11 @@ impl Team {
 }
 
 impl Connection {
+    /// Ends the scope with an error that all ranks have met in the same call.
+    pub(super) fn fail(&mut self, error: Error) {
+        self.failure.get_or_insert((error, self.depth));
+    }
+
     /// Fails if another rank expects a different operation, or has an error that this rank does not have.
     pub(super) fn handshake(
         &mut self,

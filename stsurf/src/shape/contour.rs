@@ -20,6 +20,17 @@ pub(super) struct Contour {
     pub(super) crossings: [Vec<EdgeCrossing>; 3],
 }
 
+/// The measures of the data in a file, before any smoothing.
+#[derive(Clone, Copy)]
+pub(super) struct InputMeasures {
+    pub(super) pieces: usize,
+    pub(super) volume: f64,
+    /// Only cells have an area.
+    pub(super) area: Option<f64>,
+    /// The number of an image's voxels that are inside.
+    pub(super) voxels: Option<usize>,
+}
+
 impl EdgeCrossing {
     pub(super) fn indices(&self, axis: usize) -> Vector {
         let (mut indices, [a, b]) = ([self.coordinate; 3], across(axis));
@@ -128,6 +139,12 @@ impl Contour {
         let chords = self.crossings.iter().flat_map(|along_axis| along_axis.as_chunks().0);
         let length: f64 = chords.map(|[from, to]| to.coordinate - from.coordinate).sum();
         length * self.raster.cross_section(0) * spacing[0] / dimension as f64
+    }
+
+    /// The number of the grid's points that are inside.
+    pub(super) fn points_inside(&self) -> usize {
+        let chords = self.crossings[0].as_chunks().0.iter();
+        chords.map(|[from, to]| (to.coordinate.floor() - from.coordinate.floor()) as usize).sum()
     }
 
     /// Estimates the area from the number of crossings, assuming that the normals are distributed isotropically.

@@ -8,32 +8,25 @@ mod image;
 mod input;
 mod motion;
 mod settings;
+mod smoothing;
 mod summary;
+mod units;
 mod voxels;
 
 use std::path::{Path, PathBuf};
 
-use crate::error::{Error, Result, place, require, short, two_digits};
+use crate::error::{Error, Result, require};
 use crate::field::{Field, Provenance, frame_times};
-use crate::memory;
-use crate::numeric::{Bounds, Vector};
+
+use crate::numeric::Vector;
 use crate::threads::Threads;
 use crate::warning::Warning;
 use input::{Contents, InputFrame, InputSeries};
 use motion::{FrameInsertion, Keyframe};
+use smoothing::{check_size, narrowest, raster_around, smooth, widest};
 use voxels::Raster;
 
 pub use settings::ShapeSettings;
-
-const MAX_SAMPLES: f64 = (1_u64 << 28) as f64;
-/// Memory per sample: what each frame keeps, and the scratch space in which one frame is computed.
-const BYTES_PER_FRAME: f64 = 11.0;
-const SCRATCH_BYTES: f64 = 24.0;
-/// The grid extends beyond the shape by this many smoothing widths σ, plus this many samples.
-const MARGIN_WIDTHS: f64 = 3.0;
-const MARGIN_SAMPLES: f64 = 3.0;
-/// A part of the input that lies more than this many σ from Γ counts as erased by the smoothing.
-const ERASED_DISTANCE: f64 = 1.25;
 
 /// The error is a message about a file, and ends with how to fix the problem.
 pub(super) type Checked<T> = std::result::Result<T, String>;
@@ -83,6 +76,10 @@ pub struct ShapeFrame {
     pub area: f64,
     /// The volume that Γ encloses, which equals the volume of the input data.
     pub volume: f64,
+    /// The area of the file's triangles, or the length of its polygons, before smoothing. An image has none.
+    pub data_area: Option<f64>,
+    /// The number of an image's voxels that are inside.
+    pub voxels: Option<usize>,
 }
 
 impl Shape {
@@ -112,6 +109,21 @@ impl Shape {
         self.field.provenance().map_or(&[], |provenance| &provenance.warnings)
     }
 
+    /// What was mended in the files, such as a fin that was dropped. A run repeats these in its notes.
+    pub fn notes(&self) -> &[String] {
+        self.field.provenance().map_or(&[], |provenance| &provenance.notes)
+    }
+
+    /// The unit of length that the file states, such as `µm`. None if the settings give the spacing.
+    pub fn unit(&self) -> Option<&str> {
+        self.field.provenance()?.unit.as_deref()
+    }
+
+    /// The width σ of the smoothing along each axis.
+    pub fn smoothing(&self) -> &[f64] {
+        &self.widths.0[..self.raster.dimension]
+    }
+
     fn from_paths(paths: &[&Path], settings: &ShapeSettings) -> Result<Self> {
         settings.check()?;
         require(!paths.is_empty(), || "a shape needs a file: give one or more".to_owned())?;
@@ -119,7 +131,7 @@ impl Shape {
     }
 
     fn new(
-        InputSeries { input_frames, widths, contents, mut warnings }: InputSeries,
+        InputSeries { input_frames, widths, unit, contents, mut warnings, notes }: InputSeries,
         settings: &ShapeSettings,
     ) -> Result<Self> {
         let (path, count) = (input_frames[0].path, input_frames.len());
@@ -149,13 +161,16 @@ impl Shape {
         let mut all_frames = plan.frames().map_err(|frame| {
             Error::format(input_frames[frame].path, in_frame(frame, large_change_message(frame)))
         })?;
-        let frames = (keyframes.iter().map(|Keyframe { time, measures, .. }| ShapeFrame {
-            time: *time,
-            pieces: measures.pieces,
-            area: measures.area,
-            volume: measures.volume,
-        }))
-        .collect();
+        let frame =
+            |(Keyframe { time, measures, .. }, input): (&Keyframe, &InputFrame)| ShapeFrame {
+                time: *time,
+                pieces: measures.pieces,
+                area: measures.area,
+                volume: measures.volume,
+                data_area: input.measures.area,
+                voxels: input.measures.voxels,
+            };
+        let frames = keyframes.iter().zip(&input_frames).map(frame).collect();
         let image = contents.layout().map(|layout| layout.raster);
         let ripples = image
             .filter(|_| matches!(contents, Contents::Image { labels: Some(_), .. }))
@@ -172,7 +187,12 @@ impl Shape {
             path: input_frames[frame].path.to_owned(),
             message: in_frame(frame, clause),
         };
+        let note = |(frame, clause): (usize, String)| {
+            format!("{}: {}", input_frames[frame].path.display(), in_frame(frame, clause))
+        };
         let provenance = Provenance {
+            notes: notes.into_iter().map(note).collect(),
+            unit: unit.map(|unit| unit.symbol),
             warnings: warnings.into_iter().map(warning).collect(),
             smoothing: narrowest(widths),
             area,
@@ -191,106 +211,4 @@ impl Shape {
         paths.dedup();
         Ok(Self { field, frames, paths, settings: settings.clone(), contents, raster, widths })
     }
-}
-
-/// A grid that covers all frames, with a margin for the curved paths that the shape takes between them.
-fn raster_around(input_frames: &[InputFrame], widths: Vector) -> Result<Raster> {
-    if let Some(empty) =
-        input_frames.iter().find(|input_frame| input_frame.contour.crossings[0].is_empty())
-    {
-        return Err(erased_error(empty, widths));
-    }
-    let (boxes, raster): (Vec<Bounds>, _) = (
-        input_frames.iter().map(|input_frame| input_frame.contour.bounds()).collect(),
-        input_frames[0].contour.raster,
-    );
-    let longest_move = boxes
-        .windows(2)
-        .map(|pair| (pair[1].centre() - pair[0].centre()).length())
-        .fold(0.0, f64::max);
-    let margin =
-        widths * MARGIN_WIDTHS + raster.spacing * MARGIN_SAMPLES + Vector([0.25 * longest_move; 3]);
-    Ok(raster.covering(&Bounds::around(
-        boxes.iter().flat_map(|bounds| [bounds.low - margin, bounds.high + margin]),
-    )))
-}
-
-/// The smoothed level set of one frame, with a warning if smoothing erased a part or changed the topology.
-fn smooth(
-    input_frame: &InputFrame,
-    time: f64,
-    raster: Raster,
-    widths: Vector,
-) -> Result<(Keyframe, Option<String>)> {
-    let (mut voxels, width) =
-        (distance::smoothed_distance(&input_frame.contour, raster, widths), widest(widths));
-    let max_shift = width.max(widest(raster.spacing));
-    let (contour, measures) = extent::restore_volume(&mut voxels, input_frame.volume, max_shift)
-        .ok_or_else(|| erased_error(input_frame, widths))?;
-    let tolerance =
-        Vector([0, 1, 2].map(|axis| ERASED_DISTANCE * widths[axis].max(raster.spacing[axis])));
-    let erased_near = extent::distant_point(&input_frame.contour, &contour, tolerance)
-        .map(|x| format!(" near {}", place(&x.0[..raster.dimension])));
-    let change = match (input_frame.pieces, measures.pieces) {
-        (before, after) if before != after => Some(format!(
-            "changed the number of pieces from {before} to {after}{}",
-            erased_near.map_or(String::new(), |location| format!(", and erased a part{location}"))
-        )),
-        _ => erased_near.map(|location| format!("erased a thin part or a narrow gap{location}")),
-    };
-    let (finer, finest) =
-        (0.5 * narrowest(widths), input::STAIRCASE_WIDTH * narrowest(raster.spacing));
-    let remedy = match finer >= 0.99 * finest {
-        true => format!("try `--smooth {}`", rounded(finer)),
-        false => "image it more finely".to_owned(),
-    };
-    let warning = change.map(|change| {
-        format!("smoothing over {} {change}: if that is more than noise, {remedy}", short(width))
-    });
-    Ok((Keyframe::new(time, voxels, &contour, measures), warning))
-}
-
-fn erased_error(InputFrame { path, contour, volume, .. }: &InputFrame, widths: Vector) -> Error {
-    let dimension = contour.raster.dimension as f64;
-    let thickness = (dimension * volume / contour.rough_area()).min(volume.powf(1.0 / dimension));
-    let (width, finer) = (short(widest(widths)), rounded(0.25 * thickness.min(widest(widths))));
-    let fault = format!(
-        "smoothing over {width} erases the shape: try `--smooth {finer}`, unless it is only a voxel or two thick and needs a finer image"
-    );
-    Error::format(path, fault)
-}
-
-/// Fails unless `frames` frames on this grid fit in memory and within the limit on samples.
-fn check_size(path: &Path, raster: &Raster, frames: usize, widths: Vector) -> Result<()> {
-    let (samples, bytes) = (raster.samples(), BYTES_PER_FRAME * frames as f64 + SCRATCH_BYTES);
-    if samples <= MAX_SAMPLES && memory::fits(samples * bytes) {
-        return Ok(());
-    }
-    let coarser = (2.0 * samples / MAX_SAMPLES.min(memory::available() / bytes).max(1.0))
-        .powf(1.0 / raster.dimension as f64);
-    let width =
-        widest(widths).max(input::SAMPLES_IN_WIDTH * widest(raster.spacing) * coarser.ceil());
-    Err(Error::format(
-        path,
-        format!(
-            "its level set needs {frames} × {} samples and {:.1} GB, but a frame may have 2²⁸ and {:.1} GB are free: try `--smooth {}`, or fewer frames",
-            short(samples),
-            samples * bytes / 1e9,
-            memory::available() / 1e9,
-            rounded(1.05 * width)
-        ),
-    ))
-}
-
-fn widest(widths: Vector) -> f64 {
-    widths.0.into_iter().fold(0.0, f64::max)
-}
-
-fn narrowest(widths: Vector) -> f64 {
-    widths.0.into_iter().fold(f64::INFINITY, f64::min)
-}
-
-/// Formats a length with two significant digits.
-fn rounded(length: f64) -> String {
-    short(two_digits(length))
 }

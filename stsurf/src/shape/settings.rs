@@ -15,9 +15,12 @@ pub struct ShapeSettings {
     pub(crate) times: Option<Vec<f64>>,
     pub(crate) interval: Option<[f64; 2]>,
     pub(crate) channel: Option<usize>,
-    pub(crate) label: Option<i64>,
+    pub(crate) labels: Vec<i64>,
     pub(crate) threshold: Option<f64>,
     pub(crate) smooth: Option<f64>,
+    /// Whether a polygon's default σ is that of a mesh, whatever it does to the length. The runs in checkpoints of the
+    /// versions 1 and 2 were made so, and can go on only on the same Γ.
+    pub(crate) smooths_polygons_as_meshes: bool,
 }
 
 impl ShapeSettings {
@@ -28,7 +31,7 @@ impl ShapeSettings {
     }
 
     /// The size of a voxel, in the order of the image's spatial axes. Default: a TIFF's metadata.
-    /// The centre of the first voxel is the origin.
+    /// The centre of the first voxel is the origin. For a list of points it scales the two columns.
     pub fn spacing(self, spacing: &[f64]) -> Self {
         Self { spacing: Some(spacing.to_vec()), ..self }
     }
@@ -50,7 +53,13 @@ impl ShapeSettings {
 
     /// Only the voxels with this value are inside. Default: all that are not 0.
     pub fn label(self, label: i64) -> Self {
-        Self { label: Some(label), ..self }
+        self.labels(&[label])
+    }
+
+    /// The voxels with any of these values are inside, such as a cell's and its nucleus's. In Cellpose's outlines
+    /// a label is the number of a line.
+    pub fn labels(self, labels: &[i64]) -> Self {
+        Self { labels: labels.to_vec(), ..self }
     }
 
     /// The voxels above this value are inside.
@@ -76,21 +85,32 @@ impl ShapeSettings {
         require(self.threshold.is_none_or(f64::is_finite), || {
             "the threshold is not finite: choose a grey value".to_owned()
         })?;
-        require(self.label.is_none() || self.threshold.is_none(), || {
+        require(self.labels.is_empty() || self.threshold.is_none(), || {
             "a label and a threshold both say what is inside: leave one of the two out".to_owned()
         })
     }
 
-    /// Fails if a setting for images is given with a mesh. `has_axes` allows `axes`, for a list of points.
-    pub(super) fn check_unused(&self, has_axes: bool) -> std::result::Result<(), String> {
+    /// Such as "the labels 1, 2 and 5", where `conjunction` is "and".
+    pub(super) fn named_labels(&self, conjunction: &str) -> String {
+        let labels: Vec<String> = self.labels.iter().map(i64::to_string).collect();
+        match labels.split_last() {
+            Some((last, others @ [_, ..])) => {
+                format!("the labels {} {conjunction} {last}", others.join(", "))
+            }
+            _ => format!("the label {}", labels.concat()),
+        }
+    }
+
+    /// Fails if a setting for images is given with a mesh, unless it is among the `used` ones.
+    pub(super) fn check_unused(&self, used: &[&str]) -> std::result::Result<(), String> {
         let given = [
-            ("axes", self.axes.is_some() && !has_axes),
+            ("axes", self.axes.is_some()),
             ("spacing", self.spacing.is_some()),
             ("channel", self.channel.is_some()),
-            ("label", self.label.is_some()),
+            ("label", !self.labels.is_empty()),
             ("threshold", self.threshold.is_some()),
         ];
-        given.into_iter().find(|(_, is_given)| *is_given).map_or(Ok(()), |(name, _)| {
+        given.into_iter().find(|(name, is_given)| *is_given && !used.contains(name)).map_or(Ok(()), |(name, _)| {
             Err(format!("this holds points with their own coordinates, and `--{name}` is for images: leave it out"))
         })
     }

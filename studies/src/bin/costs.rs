@@ -133,7 +133,8 @@ fn many_samples() -> Result {
 }
 
 fn long_pattern() -> Result {
-    let report = stsurf::solve(Spots::default(), &Settings::default().h(1.0 / 32.0))?;
+    let report =
+        stsurf::solve(Spots::default(), &Settings::default().h(3.0 / 32.0).estimate(false))?;
     let lengths: Vec<f64> =
         report.history.windows(2).map(|pair| pair[1].time - pair[0].time).collect();
     let forming = report.history.iter().position(|record| record.max > 1.5).unwrap_or(0);
@@ -158,7 +159,7 @@ fn moving_itself() -> Result {
         runs.try_fold(f64::INFINITY, |least, report| Ok(least.min(report?.seconds.total)))
     }
     for (order, h) in [(1, 1.0 / 16.0), (2, 1.0 / 8.0), (3, 1.0 / 4.0)] {
-        let settings = &Settings::default().order(order).h(h).dt(h / 4.0);
+        let settings = &Settings::default().order(order).h(h).dt(h / 4.0).estimate(false);
         println!(
             "k = {order}: a curvature flow {:.2} s, given {:.2} s; a shear {:.2} s, given {:.2} s, in a wide box {:.2} s",
             least(Shrinking::default(), settings)?,

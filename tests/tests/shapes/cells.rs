@@ -83,9 +83,34 @@ fn small_holes_are_closed_and_large_ones_refused_with_their_place() {
     let without_bands = |count: usize| read("ply", ply(&triangles[64 * count..]), &coarse());
     assert_warns(&without_bands(2).unwrap(), "flat lids");
     assert_refused(without_bands(6), "0.382683), ");
-    let fin = [[triangles[500][0], triangles[500][1], [3.0; 3]]];
+}
+
+#[test]
+fn fins_and_doubled_triangles_are_dropped_with_a_note() {
+    let triangles = ball(0.0, 1.0);
+    let ([a, b, c], far, inside) = (triangles[500], [3.0; 3], [0.0; 3]);
+    let [_, _, d] = triangles[501];
+    let cases: [(&[Triangle], &str); 7] = [
+        (&[[a, b, far]], "1 fin"),
+        (&[[a, b, inside], [a, b, far]], "2 fins"),
+        (&[[a, b, far], [b, far, [3.0, 3.0, 4.0]]], "1 fin"),
+        (&[[a, b, far], [b, c, far]], "1 fin"),
+        (&[[far, [4.0; 3], [3.0, 3.0, 4.0]]], "1 fin"),
+        // The quadrilateral is covered a second time, along its other diagonal.
+        (&[[a, b, d], [b, c, d]], "1 fin"),
+        (&[[c, b, a], triangles[300], [a, b, far]], "1 fin and 2 doubled triangles"),
+    ];
+    for (extra, part) in cases {
+        let shape = read("obj", obj(&[&triangles[..], extra].concat()), &coarse()).unwrap();
+        assert_is(&shape, 1, measures(&triangles), 5e-3);
+        assert_near(shape.frames()[0].data_area.unwrap(), measures(&triangles)[0], 1e-6);
+        assert!(shape.notes()[0].ends_with(part), "{part}: {:?}", shape.notes());
+    }
+    // A wall through the equator is no small fault, and may part two compartments.
+    let wall = triangles[512..576].iter().step_by(2).zip(triangles[513..576].iter().step_by(2));
+    let wall: Vec<Triangle> = wall.map(|(first, second)| [first[0], second[2], inside]).collect();
     assert_refused(
-        read("obj", obj(&[&triangles[..], &fin].concat()), &coarse()),
+        read("obj", obj(&[triangles, wall].concat()), &coarse()),
         "3 triangles share the edge at (",
     );
 }
@@ -102,6 +127,7 @@ fn a_piece_inside_another_is_a_cavity_and_pieces_that_overlap_are_united() {
     let united = read("stl", binary_stl(&pair), &coarse().smooth(0.06)).unwrap();
     assert_eq!((united.frames()[0].pieces, united.warnings().len()), (1, 0));
     assert_near(united.frames()[0].area, 6.0 * PI, 0.01);
+    assert_near(united.frames()[0].data_area.unwrap(), 6.0 * PI, 0.01);
     assert_near(united.frames()[0].volume, 2.25 * PI, 2e-3);
 }
 
@@ -139,7 +165,7 @@ fn a_concave_polygon_is_read_from_each_format() {
     ];
     for (ending, bytes) in files {
         let shape = read(ending, bytes, &ShapeSettings::default()).unwrap();
-        assert_is(&shape, 1, [14.0, 7.0], 0.015);
+        assert_is(&shape, 1, [14.0, 7.0], 0.01);
         let level = super::OnCurve { level: shape.field(), mu: 1.0 };
         assert!(stsurf::Problem::at(&level, [3.5, 0.5], 0.0).phi < 0.0, "x and y are swapped");
     }

@@ -7,7 +7,7 @@ use serde_json::Value;
 use tempfile::TempDir;
 
 use super::writers::{binary_stl, ellipsoid, mask, norm, npy};
-use super::{assert_near, saved};
+use super::{assert_near, saved, stored};
 
 const DISC: &str = "--surface level=0.npy --axes yx --spacing 0.1,0.1 --h 0.2";
 
@@ -211,4 +211,51 @@ fn a_resume_finds_its_field_and_notices_other_data() {
         text(folder.path(), "sweep/sweep.csv")
             .starts_with("mass_,seconds_,mass,min,max,estimated_error,warnings,seconds\n")
     );
+}
+
+#[test]
+fn a_files_unit_reaches_the_summary_and_the_scale_bar() {
+    let folder = tempfile::tempdir().unwrap();
+    std::fs::copy(stored("tf_list_spacing_2d.tif"), folder.path().join("a.tif")).unwrap();
+    let flags = "--surface level=a.tif --h 0.5 --dt 1 --size 640x440";
+    let [summary, _] = run(&folder, 0, &format!("{flags} --out own"));
+    assert!(summary.contains("enclosed area 19.75 µm²; 316 pixels are inside"), "{summary}");
+    run(&folder, 0, &format!("{flags} --spacing 0.25,0.25 --out given"));
+    let [(width, own), (_, given)] =
+        ["own", "given"].map(|out| super::pictures::pixels(&folder.path().join(out).join("u.png")));
+    let differing: Vec<usize> =
+        (0..own.len()).filter(|&pixel| own[pixel] != given[pixel]).collect();
+    assert!(
+        differing.len() > 30
+            && differing.iter().all(|pixel| pixel / width > 400 && pixel % width < 250)
+    );
+}
+
+#[test]
+fn a_run_on_a_folder_with_several_labels_resumes_until_a_frame_changes() {
+    let folder = tempfile::tempdir().unwrap();
+    std::fs::create_dir(folder.path().join("frames")).unwrap();
+    let copy = |from: &str, to: &str| {
+        std::fs::copy(stored(from), folder.path().join("frames").join(to)).unwrap()
+    };
+    copy("sparse.tif", "t0.tif");
+    copy("sparse.tif", "t1.tif");
+    let flags = "--surface level=frames --axes tyx --spacing 1,1 --label 1,1 --h 2 --dt 0.25";
+    run(&folder, 0, &format!("{flags} --end 0.5 --checkpoint half"));
+    assert_eq!(json(&folder, "--resume half")["species"], json(&folder, flags)["species"]);
+    copy("sparse.tif", "t2.tif");
+    assert!(run(&folder, 2, "--resume half")[1].contains("has changed"));
+}
+
+/// The file was saved at `3776da0`, with `--surface level=ruffles.csv --h 0.1 --dt 0.25 --end 0.5`.
+#[test]
+fn a_run_of_version_2_goes_on_with_the_smoothing_that_it_had() {
+    let folder = tempfile::tempdir().unwrap();
+    std::fs::copy(stored("ruffles.csv"), folder.path().join("ruffles.csv")).unwrap();
+    std::fs::copy(stored("../version-2-polygon.stsurf"), folder.path().join("old")).unwrap();
+    let flags = "--surface level=ruffles.csv --h 0.1 --dt 0.25";
+    let smoothing =
+        |flags: &str| json(&folder, flags)["shapes"]["level"]["smoothing"][0].as_f64().unwrap();
+    let kept = smoothing(&format!("{flags} --resume old --end 0.75 --checkpoint new"));
+    assert_eq!([smoothing("--resume new"), 4.0 * smoothing(flags)], [kept; 2]);
 }

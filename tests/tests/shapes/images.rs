@@ -36,10 +36,41 @@ fn grey_values_place_the_surface_between_the_voxels() {
         let off = problem.at([11.4 + 6.3 * angle.cos(), 12.1 + 6.3 * angle.sin()], 0.0).phi;
         assert!(off.abs() < 0.05, "{off} voxels");
     }
-    assert_refused(read("npy", &grey, &pixels()), "every voxel differs from 0");
+    assert_refused(read("npy", &grey, &pixels()), "it has grey values");
     assert_refused(read("npy", &grey, &pixels().threshold(300.0)), "no voxel is above 300");
-    let clipped = npy([24, 24], |[x, y]| (8.0 - norm([x - 11.4, y - 12.1])).max(0.0));
-    assert_warns(&read("npy", clipped, &pixels()).unwrap(), "`--threshold`");
+}
+
+#[test]
+fn grey_values_are_never_taken_for_labels_nor_labels_for_grey_values() {
+    let radius = |[x, y]: [f64; 2]| norm([x - 100.3, y - 99.6]);
+    let speckle = |[x, y]: [f64; 2]| (x * x * 7.0 + y * y * 13.0 + x * y) % 5.0;
+    let grey: [&dyn Fn([f64; 2]) -> f64; 5] = [
+        &|x| (80.0 - radius(x)).clamp(0.0, 1.0),
+        &|x| (255.0 * (80.0 - radius(x)).clamp(0.0, 1.0)).round(),
+        &|x| (16.0 - radius(x) / 5.0).max(0.0).round(),
+        &|x| (250.0 * (-(radius(x) / 30.0).powi(2)).exp()).round(),
+        &|x| if radius(x) < 80.0 { 100.0 + speckle(x) } else { 0.0 },
+    ];
+    for value in grey {
+        let (file, settings) = (npy([200, 200], value), pixels());
+        let message = read("npy", &file, &settings).unwrap_err();
+        let advised = message.split_once("`--threshold ").unwrap().1.split('`').next().unwrap();
+        let shape = read("npy", &file, &settings.threshold(advised.parse().unwrap())).unwrap();
+        assert_eq!((shape.frames()[0].pieces, shape.warnings()), (1, &[][..]));
+    }
+    let cell = |[x, y]: [f64; 2]| (x / 7.0).floor() + 30.0 * (y / 7.0).floor();
+    let labels: [&dyn Fn([f64; 2]) -> f64; 5] = [
+        &|x| 0.3 + 0.0 * x[0],
+        &|x| if radius(x) > 79.0 { 2.0 } else { 1.0 },
+        &|x| (5.0 - radius(x) / 20.0).floor(),
+        &cell,
+        &|x| if cell(x) % 2.0 == 0.0 { cell(x) } else { 1.0 },
+    ];
+    for label in labels {
+        let file = npy([200, 200], |x| if radius(x) < 80.0 { label(x) } else { 0.0 });
+        let inside = count([200, 200], |x| radius(x) < 80.0) as usize;
+        assert_eq!(read("npy", file, &pixels()).unwrap().frames()[0].voxels, Some(inside));
+    }
 }
 
 #[test]
@@ -127,7 +158,7 @@ fn what_the_file_does_not_settle_is_asked_for() {
         read("npy", npy([9, 9], |[x, y]| (x - 3.0) / (y - 4.0)), &pixels()),
         "NaN at (3, 4)",
     );
-    assert_refused(read("png", "\u{89}PNG", &pixels()), "no format of a shape");
+    assert_refused(read("jpg", "JFIF", &pixels()), "no format of a shape");
     assert_refused(read("tif", "II*\0\u{8}\0\0\0", &pixels()), "cut short");
 }
 

@@ -2,9 +2,11 @@
 
 mod cells;
 mod command_line;
+mod formats;
 mod images;
 mod pictures;
 mod solutions;
+mod tables;
 mod writers;
 
 use std::path::Path;
@@ -20,6 +22,11 @@ stsurf::problem! {
     φ = level;
     u0 = 1 + x;
     number enclosed = volume;
+}
+
+/// A file in `tests/data/shapes`.
+fn stored(name: &str) -> std::path::PathBuf {
+    Path::new(env!("CARGO_MANIFEST_DIR")).join("data/shapes").join(name)
 }
 
 /// The file's ending tells its format.

@@ -182,7 +182,7 @@ impl Folder {
         }
         self.write_lists(run)?;
         #[cfg(feature = "pictures")]
-        self.write_pictures(run)?;
+        self.write_pictures(run, model)?;
         self.output_folder.manifest.write()
     }
 

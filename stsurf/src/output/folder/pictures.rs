@@ -3,6 +3,7 @@
 use super::Folder;
 use super::names::{frame_name, series};
 use crate::error::{Result, short};
+use crate::model::Model;
 use crate::output::picture::{Animation, View, write_animation, write_still};
 use crate::output::{Frame, curves};
 use crate::run::Run;
@@ -12,7 +13,7 @@ const DEVICES: [&str; 4] = ["aux", "con", "nul", "prn"];
 
 impl Folder {
     /// With `--frames`, each frame also gets a PNG, and all pictures of a species share one view and range.
-    pub(super) fn write_pictures(&mut self, run: &Run) -> Result<()> {
+    pub(super) fn write_pictures(&mut self, run: &Run, model: &Model) -> Result<()> {
         let (program, has_output_times) = (run.program(), !run.output_times.is_empty());
         if !program.is_stationary {
             self.output_folder.write_text("history.svg", &curves::of_run(run))?;
@@ -25,7 +26,7 @@ impl Folder {
         for (number, species) in program.species.iter().enumerate() {
             let (stem, empty_view) = (
                 distinct_stem(&species.name, &mut stems),
-                View::new(self.pictures[number], program, number),
+                View::new(self.pictures[number], model, number),
             );
             let last = empty_view.current_frame(run);
             let (final_view, shared) =

@@ -62,11 +62,11 @@ fn label(tick: f64, step: f64) -> String {
 }
 
 /// `scale` is in points per unit of length. The projection is orthographic, so it holds at all depths.
-pub(super) fn scale_bar(canvas: &mut Canvas, scale: f64) {
+pub(super) fn scale_bar(canvas: &mut Canvas, scale: f64, unit: Option<&str>) {
     let (length, y) = (round_below(150.0 / scale), canvas.extent()[1] - 20.0);
     let right = 16.0 + length * scale;
     canvas.overlay([16.0, y - 2.0, right, y + 2.0], |_, _| Some([0; 3]));
-    canvas.text([right + 8.0, y], 0.0, &short(length));
+    canvas.text([right + 8.0, y], 0.0, &format!("{} {}", short(length), unit.unwrap_or_default()));
 }
 
 /// Draws the axes. The first two rows of the camera point right and up. An axis seen end on is left out.

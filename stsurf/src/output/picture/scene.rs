@@ -6,6 +6,7 @@ use super::canvas::{Canvas, Colour};
 use super::slice::slice;
 use super::{Picture, legend};
 use crate::error::short;
+use crate::model::Model;
 use crate::numeric::{Bounds, Matrix, Vector};
 use crate::output::Frame;
 use crate::program::{Domain, Program};
@@ -23,6 +24,8 @@ const MAX_DARKENING: f64 = 0.24;
 pub(in crate::output) struct View<'a> {
     pub(super) picture: Picture,
     program: &'a Program,
+    /// The unit of length, if it is known.
+    unit: Option<&'a str>,
     species: usize,
     /// The volume in which the species lives, if any.
     pub(super) volume: Option<&'a Domain>,
@@ -37,7 +40,8 @@ pub(in crate::output) struct View<'a> {
 
 impl<'a> View<'a> {
     /// A view with an empty bounding box and no values.
-    pub(in crate::output) fn new(picture: Picture, program: &'a Program, species: usize) -> Self {
+    pub(in crate::output) fn new(picture: Picture, model: &'a Model, species: usize) -> Self {
+        let (program, unit) = (&*model.program, model.unit_of_length());
         let domain = program.domain_of(species);
         let (volume, array) = (
             domain.is_volume().then_some(domain),
@@ -52,7 +56,7 @@ impl<'a> View<'a> {
         let camera = Matrix(if program.dimension == 2 { Vector::AXES } else { tilted });
         let (bounds, values) =
             (Bounds::around(std::iter::empty()), [f64::INFINITY, f64::NEG_INFINITY]);
-        Self { picture, program, species, volume, array, camera, bounds, values }
+        Self { picture, program, unit, species, volume, array, camera, bounds, values }
     }
 
     /// The frame to draw for the present state of a run.
@@ -149,7 +153,7 @@ impl<'a> View<'a> {
             &format!("{name}{when}{}", self.slice_caption(frame).unwrap_or_default()),
         );
         legend::colour_bar(&mut canvas, [low, high], self.values);
-        legend::scale_bar(&mut canvas, scale);
+        legend::scale_bar(&mut canvas, scale, self.unit);
         legend::axes(&mut canvas, self.camera);
         canvas.finish()
     }

@@ -44,5 +44,5 @@ pub(super) fn close(points: Vec<Vector>, segments: &[[u32; 2]]) -> Checked<Close
         }
         pieces.resize(cells.len(), pieces.last().map_or(0, |last| last + 1));
     }
-    Ok(ClosedMesh { dimension: 2, points, cells, pieces, volumes: Vec::new(), count: 0, holes })
+    Ok(ClosedMesh { dimension: 2, points, cells, pieces, holes, ..ClosedMesh::default() })
 }

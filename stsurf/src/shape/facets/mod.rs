@@ -1,24 +1,35 @@
 //! Reads surface meshes: triangles in 3D, and polygons in the plane.
 
+mod fins;
 mod loops;
 mod obj;
+mod off;
 mod ply;
+mod polygons;
 mod rays;
 mod shells;
 mod soup;
 mod stl;
-mod table;
-mod text;
+mod vtk;
 
 pub(super) use obj::obj;
+pub(super) use off::off;
 pub(super) use ply::ply;
+pub(super) use polygons::{polygons, table};
 pub(super) use soup::Soup;
 pub(super) use stl::stl;
-pub(super) use table::{polygons, table};
+pub(super) use vtk::{legacy_vtk, xml_vtk};
 
+use std::fmt::Display;
+
+use super::units::Unit;
 use crate::numeric::{Bounds, Vector};
 
+/// The edges of a polygon that follows pixels are on average at most this fraction of its thickness.
+const MAX_PIXEL_EDGE: f64 = 0.4;
+
 /// A watertight mesh of one or more connected pieces, each with its cells oriented outwards.
+#[derive(Default)]
 pub(super) struct ClosedMesh {
     pub(super) dimension: usize,
     points: Vec<Vector>,
@@ -31,6 +42,11 @@ pub(super) struct ClosedMesh {
     /// The number of cells in the file.
     pub(super) count: usize,
     pub(super) holes: Vec<Hole>,
+    /// The number of fins, inner walls and loose triangles that were dropped.
+    pub(super) fins: usize,
+    /// The number of cells that repeated another one.
+    pub(super) doubled: usize,
+    pub(super) unit: Option<Unit>,
 }
 
 /// A hole in the input that was closed by adding cells.
@@ -49,11 +65,6 @@ impl ClosedMesh {
         (0..self.cells.len()).map(|cell| self.normal(cell).length()).sum()
     }
 
-    /// The sum of the pieces' volumes, with cavities counted as solids.
-    pub(super) fn rough_volume(&self) -> f64 {
-        self.volumes.iter().sum()
-    }
-
     pub(super) fn mean_edge(&self) -> f64 {
         let first_edge = |cell: usize| (self.corners(cell)[1] - self.corners(cell)[0]).length();
         let sizes = (0..self.cells.len()).map(|cell| match self.dimension {
@@ -62,6 +73,29 @@ impl ClosedMesh {
             _ => 1.52 * self.normal(cell).length().sqrt(),
         });
         sizes.sum::<f64>() / self.cells.len() as f64
+    }
+
+    /// The radius of a ball with the same ratio of volume to area.
+    pub(super) fn thickness(&self) -> f64 {
+        self.dimension as f64 * self.volumes.iter().sum::<f64>() / self.area()
+    }
+
+    /// The shortest step along an axis, if this is a polygon that follows the pixels of an image: its edges are
+    /// short, and run along the axes or diagonally.
+    pub(super) fn pixel_step(&self) -> Option<f64> {
+        let steps = || {
+            (0..self.cells.len())
+                .map(|cell| self.normal(cell))
+                .map(|normal| [normal[0].abs(), normal[1].abs()])
+        };
+        let is_on_grid = |[a, b]: &[f64; 2]| a.min(*b).min((a - b).abs()) <= 0.02 * a.max(*b);
+        // The edge that closes the polygon may run any way.
+        let is_traced = self.dimension == 2
+            && steps().filter(|step| !is_on_grid(step)).count() <= self.volumes.len()
+            && self.mean_edge() < MAX_PIXEL_EDGE * self.thickness();
+        is_traced.then(|| {
+            steps().filter(is_on_grid).map(|[a, b]| a.max(b)).fold(f64::INFINITY, f64::min)
+        })
     }
 
     fn corners(&self, cell: usize) -> [Vector; 3] {
@@ -77,4 +111,12 @@ impl ClosedMesh {
             (b - a).cross(c - a) * 0.5
         }
     }
+}
+
+fn damaged(format: &str, cause: impl Display) -> String {
+    format!("this {format} file is damaged or cut short ({cause}): export it anew")
+}
+
+fn coordinates(words: &[&str]) -> Option<Vec<f64>> {
+    words.iter().map(|word| word.parse().ok()).collect()
 }

@@ -1,8 +1,7 @@
 //! Reads PLY files, binary or text. Existing crates reject empty lines and a byte order mark.
 
-use super::Soup;
-use super::text::{damaged, lines, quoted, text};
-use crate::files::Scalar;
+use super::{Soup, damaged};
+use crate::files::{Scalar, lines, quoted, text};
 use crate::numeric::Vector;
 use crate::shape::Checked;
 
@@ -46,12 +45,10 @@ pub(in crate::shape) fn ply(bytes: &[u8]) -> Checked<Soup> {
     let (header, decoded_rest) =
         content.rsplit_once(HEADER_END).filter(|_| end.is_none()).unwrap_or((&content, ""));
     let (format, elements) = declarations(header).map_err(|cause| damaged("PLY", cause))?;
+    let rest_text = if format == "ascii" { text(rest) } else { "".into() };
     let mut body = match format {
         "ascii" => Body::Text(Box::new(
-            str::from_utf8(rest)
-                .unwrap_or_default()
-                .split_whitespace()
-                .chain(decoded_rest.split_whitespace()),
+            rest_text.split_whitespace().chain(decoded_rest.split_whitespace()),
         )),
         _ => {
             let line_end = if header.contains("\r\n") && rest.starts_with(b"\r\n") { 2 } else { 1 };
@@ -62,7 +59,8 @@ pub(in crate::shape) fn ply(bytes: &[u8]) -> Checked<Soup> {
         }
     };
     let mut soup = Soup::default();
-    for element in &elements {
+    // An element without properties takes no bytes. trimesh declares one for the edges that it does not write.
+    for element in elements.iter().filter(|element| !element.properties.is_empty()) {
         for number in 1..=element.count {
             element.read(&mut body, &mut soup).ok_or_else(|| {
                 damaged("PLY", format!("at {} {number} of {}", quoted(element.name), element.count))
@@ -85,7 +83,7 @@ fn declarations(header: &str) -> Checked<(&str, Vec<Element<'_>>)> {
     let (mut format, mut elements) = (None, Vec::new());
     for line in lines(header) {
         let mut declare = || {
-            let property = match line.split_whitespace().collect::<Vec<_>>()[..] {
+            let property = match line.text.split_whitespace().collect::<Vec<_>>()[..] {
                 ["ply"] | ["comment" | "obj_info", ..] => return Some(()),
                 ["format", name @ ("ascii" | "binary_little_endian" | "binary_big_endian"), _] => {
                     format = Some(name);
@@ -107,7 +105,7 @@ fn declarations(header: &str) -> Checked<(&str, Vec<Element<'_>>)> {
             };
             elements.last_mut().map(|element| element.properties.push(property))
         };
-        declare().ok_or_else(|| format!("at {}", quoted(line)))?;
+        declare().ok_or_else(|| format!("at {line}"))?;
     }
     Ok((format.ok_or("its header names no format")?, elements))
 }
@@ -117,6 +115,9 @@ fn scalar(name: &str) -> Option<Scalar> {
         "char" | "int8" => Scalar::Signed(1),
         "short" | "int16" => Scalar::Signed(2),
         "int" | "int32" => Scalar::Signed(4),
+        "int64" => Scalar::Signed(8),
+        "uint64" => Scalar::Unsigned(8),
+        "float16" => Scalar::Float(2),
         "uchar" | "uint8" => Scalar::Unsigned(1),
         "ushort" | "uint16" => Scalar::Unsigned(2),
         "uint" | "uint32" => Scalar::Unsigned(4),
@@ -131,8 +132,7 @@ impl Element<'_> {
     fn read(&self, body: &mut Body, soup: &mut Soup) -> Option<()> {
         let (mut point, mut corners) = ([f64::NAN, f64::NAN, 0.0], Vec::new());
         let index = |value: f64| (f64::from(value as u32) == value).then_some(value as u32);
-        // An element without properties takes no bytes, so a wrong count of them would never end.
-        self.properties.first()?;
+
         for property in &self.properties {
             for _ in 0..property.length.map_or(Some(1), |length| index(body.number(length)?))? {
                 let value = body.number(property.value)?;

@@ -6,7 +6,7 @@ use super::ClosedMesh;
 use crate::error::place;
 use crate::numeric::{Vector, collected, sort_by};
 use crate::shape::Checked;
-use crate::shape::contour::{Contour, EdgeCrossing};
+use crate::shape::contour::{Contour, EdgeCrossing, InputMeasures};
 use crate::shape::extent::Regions;
 use crate::shape::voxels::{Raster, across};
 
@@ -25,14 +25,19 @@ struct Hit {
 }
 
 impl ClosedMesh {
-    /// The contour of the mesh on a grid, the enclosed volume and the number of connected pieces.
-    pub(in crate::shape) fn contour(&self, raster: Raster) -> Checked<(Contour, f64, usize)> {
+    /// The contour of the mesh on a grid, and the measures of the union of its pieces.
+    pub(in crate::shape) fn contour(&self, raster: Raster) -> Checked<(Contour, InputMeasures)> {
         let (mut crossings, mut signs, mut overlaps) =
             (<[Vec<EdgeCrossing>; 3]>::default(), Vec::new(), false);
         let mut touches = false;
+        // Summed over the crossings, the normal's component along the line is proportional to the area.
+        let (mut whole, mut exposed) = (0.0, 0.0);
+        let weight =
+            |crossing: &EdgeCrossing, axis: usize| f64::from(crossing.gradient[axis].abs());
         for axis in 0..self.dimension {
             let mut hits = collected(self.cells.len(), 1024, |cell| self.hits(cell, &raster, axis));
             sort_by(&mut hits, |a, b| a.crossing.order(&b.crossing));
+            whole += hits.iter().map(|hit| weight(&hit.crossing, axis)).sum::<f64>();
             if axis == 0 {
                 signs = self.signs(&hits);
             }
@@ -47,6 +52,7 @@ impl ClosedMesh {
                         .sum();
                     if (winding == 0) != (winding + change == 0) {
                         crossings[axis].push(coincident[0].crossing);
+                        exposed += weight(&coincident[0].crossing, axis);
                     }
                     winding += change;
                     touches |= coincident.iter().any(|hit| hit.piece != coincident[0].piece);
@@ -67,7 +73,8 @@ impl ClosedMesh {
         let volume = if overlaps { contour.volume_of_chords() } else { sum_of_pieces() };
         let pieces =
             if overlaps || touches { Regions::new(&contour).pieces() } else { self.volumes.len() };
-        Ok((contour, volume, pieces))
+        let area = self.area() * if overlaps || touches { exposed / whole } else { 1.0 };
+        Ok((contour, InputMeasures { pieces, volume, area: Some(area), voxels: None }))
     }
 
     /// For each piece, −1 if it is a cavity and else 1.

@@ -19,6 +19,20 @@ const FLAT: f64 = 0.05;
 /// The largest total area of a piece's holes, as a fraction of the piece's area.
 const MAX_TOTAL_HOLES: f64 = 0.4;
 
+/// One side of one triangle.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) struct Side {
+    pub(super) edge: [u32; 2],
+    /// Three times the triangle's index, plus the side's number in it.
+    index: u32,
+}
+
+impl Side {
+    pub(super) fn cell(self) -> u32 {
+        self.index / 3
+    }
+}
+
 /// What lies beyond one side of a triangle.
 #[derive(Clone, Copy, PartialEq)]
 enum Neighbour {
@@ -29,16 +43,13 @@ enum Neighbour {
 }
 
 pub(super) fn close(points: Vec<Vector>, cells: Vec<[u32; 3]>) -> Checked<ClosedMesh> {
-    let mut mesh = ClosedMesh {
-        dimension: 3,
-        points,
-        cells,
-        pieces: Vec::new(),
-        volumes: Vec::new(),
-        count: 0,
-        holes: Vec::new(),
-    };
-    let neighbours = mesh.neighbours()?;
+    let mut mesh = ClosedMesh { dimension: 3, points, cells, ..ClosedMesh::default() };
+    let mut sides = mesh.sides();
+    mesh.fins = mesh.drop_fins(&sides);
+    if mesh.fins > 0 {
+        sides = mesh.sides();
+    }
+    let neighbours = mesh.neighbours(sides)?;
     let (open, areas) = mesh.orient(&neighbours)?;
     let mut filled = vec![0.0; areas.len()];
     for (piece, boundary) in mesh.boundary_loops(open)? {
@@ -57,28 +68,33 @@ impl ClosedMesh {
         place(&self.points[a as usize].towards(self.points[b as usize], 0.5).0)
     }
 
-    fn neighbours(&self) -> Checked<Vec<[Neighbour; 3]>> {
-        let of_side = |index: usize| {
+    /// The sides of all triangles, sorted by their edge.
+    fn sides(&self) -> Vec<Side> {
+        let of_index = |index: usize| {
             let [a, b] = side(self.cells[index / 3], index % 3);
-            (edge(a, b), index as u32)
+            Side { edge: edge(a, b), index: index as u32 }
         };
-        let mut sides: Vec<_> = (0..3 * self.cells.len()).map(of_side).collect();
+        let mut sides: Vec<_> = (0..3 * self.cells.len()).map(of_index).collect();
         sort_by(&mut sides, Ord::cmp);
+        sides
+    }
+
+    fn neighbours(&self, sides: Vec<Side>) -> Checked<Vec<[Neighbour; 3]>> {
         let mut neighbours = vec![[Neighbour::NonManifold; 3]; self.cells.len()];
         let side_neighbours = neighbours.as_flattened_mut();
-        for same in sides.chunk_by(|a, b| a.0 == b.0) {
+        for same in sides.chunk_by(|a, b| a.edge == b.edge) {
             match *same {
-                [(_, index)] => side_neighbours[index as usize] = Neighbour::Boundary,
-                [(_, a), (_, b)] => {
-                    (side_neighbours[a as usize], side_neighbours[b as usize]) =
-                        (Neighbour::Triangle(b / 3), Neighbour::Triangle(a / 3))
+                [only] => side_neighbours[only.index as usize] = Neighbour::Boundary,
+                [a, b] => {
+                    (side_neighbours[a.index as usize], side_neighbours[b.index as usize]) =
+                        (Neighbour::Triangle(b.cell()), Neighbour::Triangle(a.cell()))
                 }
                 _ if same.len() % 2 == 0 => {}
                 _ => {
                     return Err(format!(
                         "{} triangles share the edge at {}, so it is unclear what is inside: delete the inner wall or the fin there",
                         same.len(),
-                        self.format_midpoint(same[0].0)
+                        self.format_midpoint(same[0].edge)
                     ));
                 }
             }

@@ -9,6 +9,7 @@ use super::{ClosedMesh, loops, shells};
 use crate::error::{place, short};
 use crate::numeric::{Bounds, Partition, Vector, sort_by};
 use crate::shape::settings::LENGTHS;
+use crate::shape::units::Unit;
 
 /// Boundary vertices are merged within the smaller of two distances: these fractions of the shape's size and
 /// of the mean edge length.
@@ -16,8 +17,9 @@ const WELD_PER_SIZE: f64 = 1e-4;
 const WELD_PER_EDGE: f64 = 0.02;
 /// Relative thickness below which a shape counts as planar, and a piece as enclosing nothing.
 const FLAT: f64 = 1e-6;
-/// The largest distance from the origin, in multiples of the shape's size. Beyond it single precision is too coarse.
-const MAX_OFFSET: f64 = 1e4;
+/// The largest distance from the origin, in multiples of the shape's size, for coordinates in single and in double
+/// precision. Beyond it they are too coarse.
+const MAX_OFFSET: [f64; 2] = [1e4, 1e8];
 
 #[derive(Default)]
 pub(in crate::shape) struct Soup {
@@ -25,6 +27,7 @@ pub(in crate::shape) struct Soup {
     pub(super) triangles: Vec<[u32; 3]>,
     /// Ignored if there are any triangles.
     pub(super) segments: Vec<[u32; 2]>,
+    pub(super) unit: Option<Unit>,
 }
 
 /// An undirected edge: its two vertices in increasing order.
@@ -65,8 +68,9 @@ impl Soup {
             })
             .collect();
         drop(known);
-        self.renumber(|corner| first_copy[corner as usize]);
-        self.weld_boundary_vertices(size);
+        let doubled =
+            self.renumber(|corner| first_copy[corner as usize]) + self.weld_boundary_vertices(size);
+        let unit = self.unit.take();
         let mut mesh = match (0..3).rfind(|&axis| bounds.sides()[axis] <= FLAT * size) {
             Some(axis) => {
                 let segments =
@@ -80,7 +84,7 @@ impl Soup {
             }
             None => shells::close(self.points, self.triangles)?,
         };
-        mesh.count = count;
+        (mesh.count, mesh.doubled, mesh.unit) = (count, doubled, unit);
         mesh.orient_outwards().map(|()| mesh)
     }
 
@@ -115,8 +119,11 @@ impl Soup {
         if !LENGTHS.contains(&size) {
             return Err(format!("its size is {}: scale it to between 1e-30 and 1e30", short(size)));
         }
+        let is_double = points()
+            .any(|x| x.0.iter().any(|&coordinate| f64::from(coordinate as f32) != coordinate));
         if (0..3).any(|axis| {
-            bounds.sides()[axis] > 0.0 && bounds.centre()[axis].abs() > MAX_OFFSET * size
+            bounds.sides()[axis] > 0.0
+                && bounds.centre()[axis].abs() > MAX_OFFSET[usize::from(is_double)] * size
         }) {
             return Err(format!(
                 "it has the size {} and lies around {}, where rounding spoils it: move it near the origin",
@@ -127,8 +134,8 @@ impl Soup {
         Ok(bounds)
     }
 
-    /// Maps the vertex indices, then drops degenerate and duplicate cells.
-    fn renumber(&mut self, mut new_index: impl FnMut(u32) -> u32) {
+    /// Maps the vertex indices, then drops degenerate and duplicate cells. Returns the number of duplicate triangles.
+    fn renumber(&mut self, mut new_index: impl FnMut(u32) -> u32) -> usize {
         if !self.triangles.is_empty() {
             self.segments.clear();
         }
@@ -136,15 +143,16 @@ impl Soup {
             .iter_mut()
             .for_each(|segment| *segment = edge(new_index(segment[0]), new_index(segment[1])));
         self.segments.retain(|[a, b]| a != b);
-        sort(&mut self.segments);
-        self.segments.dedup();
+        self.segments = without_doubles(std::mem::take(&mut self.segments));
         for corners in &mut self.triangles {
             *corners = corners.map(&mut new_index);
             corners.sort_unstable();
         }
         self.triangles.retain(|[a, b, c]| a != b && b != c);
         sort(&mut self.triangles);
+        let count = self.triangles.len();
         self.triangles.dedup();
+        count - self.triangles.len()
     }
 
     /// The boundary edges, which belong to an odd number of triangles.
@@ -154,8 +162,8 @@ impl Soup {
         )
     }
 
-    /// Merges boundary vertices that differ only by rounding.
-    fn weld_boundary_vertices(&mut self, size: f64) {
+    /// Merges boundary vertices that differ only by rounding. Returns the number of triangles that then repeat another.
+    fn weld_boundary_vertices(&mut self, size: f64) -> usize {
         let edges =
             if self.triangles.is_empty() { self.segments.clone() } else { self.boundary_edges() };
         let mut ends = if self.triangles.is_empty() {
@@ -184,14 +192,26 @@ impl Soup {
                 }
             }
         }
-        if is_welded {
-            self.renumber(|corner| sets.leader(corner));
-        }
+        if is_welded { self.renumber(|corner| sets.leader(corner)) } else { 0 }
     }
 }
 
 fn sort<T: Ord + Send>(items: &mut [T]) {
     sort_by(items, T::cmp);
+}
+
+/// A doubled segment may be a copy. Or a line runs along it both ways, on a spur or between two polygons, and then it
+/// bounds nothing. The reading that leaves fewer open ends is taken.
+fn without_doubles(mut segments: Vec<[u32; 2]>) -> Vec<[u32; 2]> {
+    let cancelled = with_odd_multiplicity(segments.clone());
+    sort(&mut segments);
+    segments.dedup();
+    let open_ends = |segments: &[[u32; 2]]| with_odd_multiplicity(segments.concat()).len();
+    if !cancelled.is_empty() && open_ends(&cancelled) < open_ends(&segments) {
+        cancelled
+    } else {
+        segments
+    }
 }
 
 fn with_odd_multiplicity<T: Copy + Ord + Send>(mut items: Vec<T>) -> Vec<T> {

@@ -1,8 +1,7 @@
 //! Reads STL files, binary or text. Existing crates reject upper case, several solids and missing normals.
 
-use super::Soup;
-use super::text::{coordinates, damaged, lines, quoted, text};
-use crate::files::unsigned;
+use super::{Soup, coordinates, damaged};
+use crate::files::{lines, text, unsigned};
 use crate::numeric::Vector;
 use crate::shape::Checked;
 
@@ -42,21 +41,20 @@ fn binary_triangle(bytes: &[u8; TRIANGLE]) -> [[f64; 3]; 3] {
 fn text_triangles(text: &str) -> Checked<Vec<[[f64; 3]; 3]>> {
     let (mut triangles, mut corners, mut has_ended) = (Vec::new(), Vec::new(), false);
     for line in lines(text) {
-        let words: Vec<&str> = line.split_whitespace().collect();
+        let words: Vec<&str> = line.text.split_whitespace().collect();
         let starts = |word: &str| {
-            line.get(..word.len()).is_some_and(|start| start.eq_ignore_ascii_case(word))
+            line.text.get(..word.len()).is_some_and(|start| start.eq_ignore_ascii_case(word))
         };
-        let fault =
-            |number: usize| damaged("STL", format!("in triangle {number}, at {}", quoted(line)));
+        let fault = || damaged("STL", format!("at {line}"));
         has_ended = starts("endsolid") || starts("end solid");
         if starts("vertex") {
             let corner = coordinates(&words[1..]).and_then(|numbers| numbers.try_into().ok());
-            corners.push(corner.ok_or_else(|| fault(triangles.len() + 1))?);
+            corners.push(corner.ok_or_else(fault)?);
         } else if starts("endfacet") || starts("end facet") {
             let triangle = std::mem::take(&mut corners).try_into();
-            triangles.push(triangle.map_err(|_| fault(triangles.len() + 1))?);
+            triangles.push(triangle.map_err(|_| fault())?);
         } else if !["solid", "facet", "outer", "end"].into_iter().any(starts) {
-            return Err(fault(triangles.len() + 1));
+            return Err(fault());
         }
     }
     if has_ended && corners.is_empty() {

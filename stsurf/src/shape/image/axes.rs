@@ -6,6 +6,7 @@ use crate::error::short;
 use crate::numeric::Vector;
 use crate::shape::Checked;
 use crate::shape::settings::{LENGTHS, ShapeSettings};
+use crate::shape::units::Unit;
 use crate::shape::voxels::Raster;
 
 const MAX_VOXELS: f64 = (1_u64 << 32) as f64;
@@ -28,7 +29,7 @@ pub(in crate::shape) struct Layout {
     pub(in crate::shape) lengths: Vec<usize>,
     /// The size of a voxel along each spatial axis, in the order of `axes`.
     pub(in crate::shape) spacing: Vec<f64>,
-    pub(in crate::shape) unit: Option<String>,
+    pub(in crate::shape) unit: Option<Unit>,
     pub(in crate::shape) raster: Raster,
     pub(super) space: [Axis; 3],
     pub(super) time: Axis,
@@ -152,11 +153,12 @@ fn spacing(
 ) -> Checked<Vector> {
     let used: Vec<usize> = order.iter().copied().filter(|&axis| axis < dimension).collect();
     let names = used.iter().map(|&axis| ["x", "y", "z"][axis]).collect::<Vec<_>>().join(",");
+    let frames = if dimension == 3 { ". If z is the time, give `--axes tyx`" } else { "" };
     let mut spacing = metadata.spacing.map(|edge| edge.filter(|length| LENGTHS.contains(length)));
     if let Some(given) = &settings.spacing {
         let Some(order) = [order, &used].into_iter().find(|axes| axes.len() == given.len()) else {
             return Err(format!(
-                "it is {dimension}D, but the spacing has {} numbers: give `--spacing` in the order {names}",
+                "it is {dimension}D, but the spacing has {} numbers: give `--spacing` in the order {names}{frames}",
                 given.len()
             ));
         };

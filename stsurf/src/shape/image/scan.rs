@@ -4,6 +4,7 @@ use rustc_hash::FxHashSet;
 
 use super::Image;
 use super::axes::Layout;
+use super::runs::Runs;
 use crate::error::{place, short};
 use crate::memory;
 use crate::numeric::Vector;
@@ -21,8 +22,8 @@ pub(in crate::shape) struct Scan {
     pub(in crate::shape) cut: Option<Vector>,
     /// Whether the values vary from voxel to voxel near the surface, and so locate it with subvoxel accuracy.
     pub(in crate::shape) is_grey: bool,
-    /// The number of distinct values inside the shape. Meaningless for grey values.
-    pub(in crate::shape) labels: usize,
+    /// The bits of the distinct values inside the shape. Meaningless for grey values.
+    pub(in crate::shape) labels: FxHashSet<u64>,
 }
 
 /// What is gathered while a frame is read.
@@ -34,6 +35,8 @@ struct Scanner<'a> {
     flat_entries: usize,
     graded_entries: usize,
     labels: FxHashSet<u64>,
+    /// Gathered only if the settings do not say what is inside.
+    runs: Runs,
     /// The least and the greatest value.
     range: [f64; 2],
     is_all_inside: bool,
@@ -63,6 +66,7 @@ impl Scan {
             flat_entries: 0,
             graded_entries: 0,
             labels: FxHashSet::default(),
+            runs: Runs::default(),
             range: [f64::INFINITY, f64::NEG_INFINITY],
             is_all_inside: true,
         };
@@ -133,18 +137,22 @@ impl Scanner<'_> {
         index: [usize; 3],
         axis: usize,
     ) -> Checked<()> {
-        let excess = |value: f64| match (settings.label, settings.threshold) {
+        let excess = |value: f64| match (&settings.labels[..], settings.threshold) {
             (_, Some(threshold)) => value - threshold,
-            (Some(label), _) => f64::from(value == label as f64) - 0.5,
-            _ => f64::from(value != 0.0) - 0.5,
+            ([], _) => f64::from(value != 0.0) - 0.5,
+            (labels, _) => f64::from(labels.iter().any(|&label| value == label as f64)) - 0.5,
         };
+        if settings.labels.is_empty() && settings.threshold.is_none() {
+            self.runs.add_row(row);
+        }
         let (mut before, mut is_inside) = (f64::NAN, false);
         for k in 0..row.len() {
             let value = row[k];
-            row[k] = excess(value);
             if value == before {
+                row[k] = row[k - 1];
                 continue;
             }
+            row[k] = excess(value);
             if value.is_nan() {
                 let x =
                     self.layout.raster.position(Vector(moved(index, axis, k).map(|i| i as f64)));
@@ -204,6 +212,12 @@ impl Scanner<'_> {
 
     fn finish(mut self, settings: &ShapeSettings) -> Checked<Scan> {
         let [least, most] = self.range.map(short);
+        if self.runs.are_grey(self.labels.len()) {
+            let middle = short(0.5 * self.range[0] + 0.5 * self.range[1]);
+            return Err(format!(
+                "it has grey values from {least} to {most}, so the surface is not settled: give the value at which it lies, such as `--threshold {middle}` for half the height. If they are labels, list those inside with `--label`, or join all by a threshold of 0.5"
+            ));
+        }
         if self.labels.is_empty() || self.is_all_inside {
             if self.range[0] == self.range[1] {
                 return Err(format!(
@@ -211,10 +225,11 @@ impl Scanner<'_> {
                 ));
             }
             let count = if self.is_all_inside { "every" } else { "no" };
-            let (rule, remedy) = match (settings.label, settings.threshold) {
-                (Some(label), _) => {
-                    (format!("has the label {label}"), "choose a `--label` that it has")
-                }
+            let (rule, remedy) = match (&settings.labels[..], settings.threshold) {
+                ([_, ..], _) => (
+                    format!("has {}", settings.named_labels("or")),
+                    "choose a `--label` that it has",
+                ),
                 (_, Some(threshold)) => (
                     format!("is above {}", short(threshold)),
                     "choose a `--threshold` between these",
@@ -228,7 +243,7 @@ impl Scanner<'_> {
                 "{count} voxel {rule}, so there is no surface. The values reach from {least} to {most}: {remedy}"
             ));
         }
-        let is_grey = self.graded_entries > self.flat_entries;
+        let is_grey = settings.threshold.is_some() && self.graded_entries > self.flat_entries;
         if !is_grey {
             // Labels carry no subvoxel information, so each crossing goes midway between its voxels.
             self.crossings
@@ -236,9 +251,8 @@ impl Scanner<'_> {
                 .flatten()
                 .for_each(|crossing| crossing.coordinate = crossing.coordinate.floor() + 0.5);
         }
-        let (contour, labels) =
-            (Contour::new(self.layout.raster, self.crossings), self.labels.len());
-        Ok(Scan { contour, cut: self.cut, is_grey, labels })
+        let contour = Contour::new(self.layout.raster, self.crossings);
+        Ok(Scan { contour, cut: self.cut, is_grey, labels: self.labels })
     }
 }
 

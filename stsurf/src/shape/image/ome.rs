@@ -1,0 +1,98 @@
+//! The XML description of an OME-TIFF.
+
+use roxmltree::{Document, Node};
+
+use super::description::{Axes, Description, Tags};
+use crate::shape::units::Unit;
+
+/// No image with more planes is within the limits, and each takes memory here.
+const MAX_PLANES: usize = 1 << 24;
+
+/// Describes the first image that has planes in this file, which has `pages` pages.
+pub(super) fn description(tags: &Tags, pages: usize, file_name: &str) -> Option<Description> {
+    let document = Document::parse(tags.description.trim()).ok()?;
+    let named =
+        |name: &'static str| document.descendants().filter(move |node| node.has_tag_name(name));
+    // Each file of a set describes the whole set. A file that is alone may have been renamed.
+    let first = named("UUID").next().map(|node| node.text());
+    let is_alone = named("UUID").all(|node| Some(node.text()) == first);
+    let is_own = |block: &Node| {
+        block.children().find(|node| node.has_tag_name("UUID")).is_none_or(|file| {
+            is_alone
+                || document
+                    .root_element()
+                    .attribute("UUID")
+                    .map_or(file.attribute("FileName") == Some(file_name), |own| {
+                        file.text() == Some(own)
+                    })
+        })
+    };
+    let pixels = named("Pixels")
+        .find(|&pixels| blocks(pixels).any(|block| is_own(&block)))
+        .or(named("Pixels").next())?;
+
+    let samples = tags
+        .page
+        .iter()
+        .find(|&&(letter, _)| letter == 'c')
+        .map_or(1, |&(_, length)| length.max(1));
+    let axis = |letter: char| {
+        let length: usize = pixels.attribute(&*format!("Size{letter}"))?.parse().ok()?;
+        Some((
+            letter.to_ascii_lowercase(),
+            if letter == 'C' { (length / samples).max(1) } else { length },
+        ))
+    };
+    let slower: Axes = pixels
+        .attribute("DimensionOrder")?
+        .strip_prefix("XY")?
+        .chars()
+        .rev()
+        .map(axis)
+        .collect::<Option<_>>()?;
+    let spacing = ['X', 'Y', 'Z'].map(|letter| {
+        let unit =
+            Unit::new(pixels.attribute(&*format!("PhysicalSize{letter}Unit")).unwrap_or("µm"))?;
+        let length: f64 = pixels.attribute(&*format!("PhysicalSize{letter}"))?.parse().ok()?;
+        Some((length.abs(), Some(unit)))
+    });
+    Some(Description {
+        pages: pages_of_planes(blocks(pixels).filter(is_own), &slower, pages).unwrap_or_default(),
+        axes: slower.into_iter().chain(tags.page).collect(),
+        spacing,
+        unit: None,
+    })
+}
+
+fn blocks<'a>(pixels: Node<'a, 'a>) -> impl Iterator<Item = Node<'a, 'a>> {
+    pixels.children().filter(|node| node.has_tag_name("TiffData"))
+}
+
+/// Each `TiffData` element puts consecutive pages at consecutive planes. None if there is no such element.
+fn pages_of_planes<'a>(
+    blocks: impl Iterator<Item = Node<'a, 'a>>,
+    axes: &Axes,
+    pages: usize,
+) -> Option<Vec<Option<usize>>> {
+    let planes = axes.iter().try_fold(1, |count: usize, &(_, length)| count.checked_mul(length));
+    let (mut found, mut blocks) =
+        (vec![None; planes.filter(|&count| count <= MAX_PLANES)?], blocks.peekable());
+    blocks.peek()?;
+    for block in blocks {
+        let number = |name: &str| block.attribute(name).and_then(|text| text.parse::<usize>().ok());
+        let first_plane = axes.iter().fold(0, |index: usize, &(letter, length)| {
+            let along = number(&format!("First{}", letter.to_ascii_uppercase())).unwrap_or(0);
+            index.saturating_mul(length).saturating_add(along)
+        });
+        let count = number("PlaneCount")
+            .or(number("NumPlanes"))
+            .unwrap_or(if number("IFD").is_some() { 1 } else { pages });
+        let own_pages = (number("IFD").unwrap_or(0)..pages).take(count);
+        found
+            .iter_mut()
+            .skip(first_plane)
+            .zip(own_pages)
+            .for_each(|(plane, page)| *plane = Some(page));
+    }
+    Some(found)
+}
