@@ -179,7 +179,7 @@ fn tags(ifd: &mut IfdDecoder, page: [(char, usize); 3]) -> TiffResult<Tags> {
 fn error_message(error: TiffError) -> String {
     match error {
         TiffError::UnsupportedError(cause) => format!(
-            "this kind of TIFF is not read ({cause}): save it as grey values or labels, uncompressed or with zlib, LZW or PackBits"
+            "this kind of TIFF is not read ({cause}): save it uncompressed, or with zlib, LZW or PackBits, as grey values or labels"
         ),
         cause => format!("it is damaged or cut short ({cause}): copy or save it anew"),
     }
