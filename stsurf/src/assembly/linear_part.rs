@@ -17,6 +17,11 @@ use crate::numeric::Lanes;
 use crate::program::{Restriction, Unknown};
 use crate::space::Method;
 
+/// One factorization serves all time DOFs while Γ crosses at most `SLOW_TRAVEL`/k² elements in a slab, at the degree k.
+/// The iterations grow with the travel, and near this limit they cost about as much as a factorization for each time DOF:
+/// up to 15% more on a fine mesh, and less on a coarse one.
+const SLOW_TRAVEL: f64 = 0.12;
+
 pub(crate) struct LinearPart {
     layout: Arc<Layout>,
     /// Each species' load, and its diagonal block until `take_matrix` removes that.
@@ -97,7 +102,7 @@ impl LinearPart {
             values: Arc::new(values),
             derivative: derivative(method),
             factors: Vec::new(),
-            travel: travel(context),
+            is_nearly_at_rest: is_nearly_at_rest(context),
         });
         let mean_penalty = parts
             .extract_if(.., |part, _| matches!(part, Part::MeanPenalty(_)))
@@ -188,10 +193,10 @@ impl LinearPart {
     }
 }
 
-fn travel(Context { form, space, .. }: &Context) -> f64 {
-    let elements = space.geometry.band.mean_travel();
+fn is_nearly_at_rest(Context { form, space, .. }: &Context) -> bool {
     // A given ξ may leave the nodes of small cuts to terms that change greatly however slowly Γ moves.
-    if form.xi.is_some() && elements > 0.0 { f64::INFINITY } else { elements * form.degree.powi(2) }
+    let limit = if form.xi.is_none() { SLOW_TRAVEL / form.degree.powi(2) } else { 0.0 };
+    space.geometry.band.mean_travel() <= limit
 }
 
 /// Whether a species has a derivative in time in this domain. A trace has none.

@@ -34,8 +34,8 @@ pub(crate) struct Mass {
     pub(crate) derivative: DMatrix<f64>,
     /// The factor of each species.
     pub(crate) factors: Vec<f64>,
-    /// The elements that Γ crosses in the slab, times k² at the degree k. The matrices in space change in time with this number.
-    pub(crate) travel: f64,
+    /// Whether Γ moves so little that the matrices in space are nearly the same at all times.
+    pub(crate) is_nearly_at_rest: bool,
 }
 
 /// How the equation of one species depends on another.

@@ -1,6 +1,5 @@
 //! Chooses the linear solver. The choice changes the cost of a run, and not its results.
 
-use super::Mass;
 use crate::ranks::Ranks;
 use crate::settings::Solver;
 
@@ -12,9 +11,6 @@ const MAX_SIZE_FOR_LU: usize = 200_000;
 const MAX_BAND_RATIO_FOR_SWEEPS: f64 = 1.6;
 /// Multigrid beats the full LU in a volume from this many unknowns.
 const MIN_SIZE_FOR_MULTIGRID: usize = 4_000;
-/// The iterations of single-Newton grow with `Mass::travel`. For one species and for several, they cost as much as a
-/// factorization for each time DOF at about these values. A factorization of several species is the dearer one.
-const MAX_TRAVEL_FOR_SINGLE_NEWTON: [f64; 2] = [0.06, 0.12];
 
 /// A linear solver.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -113,9 +109,4 @@ impl Approach {
     pub(crate) fn needs_mass(self) -> bool {
         matches!(self, Self::Multigrid | Self::Sweeps { .. })
     }
-}
-
-/// Whether one factorization serves all time DOFs of a matrix with this number of species.
-pub(super) fn is_nearly_at_rest(mass: &Mass, species: usize) -> bool {
-    mass.travel <= MAX_TRAVEL_FOR_SINGLE_NEWTON[usize::from(species > 1)]
 }

@@ -8,7 +8,6 @@ use super::mass_correction::MassCorrection;
 use super::multifrontal::Multifrontal;
 use super::multigrid::Multigrid;
 use super::pivoting::Pivoting;
-use super::plan::is_nearly_at_rest;
 use super::single_newton::SingleNewton;
 use super::sweep::{Invert, Sweep};
 use super::vectors::norm;
@@ -118,8 +117,7 @@ impl System {
         (self.approach, self.solver, self.is_lagged) = (approach, Err(Unsolved::FAILED), false);
         let bytes = self.matrix.bytes_to_factor(approach);
         let factor = |matrix: &BlockMatrix| factors(matrix, approach);
-        let at_rest =
-            self.matrix.mass.clone().filter(|mass| is_nearly_at_rest(mass, self.matrix.species));
+        let at_rest = self.matrix.mass.clone().filter(|mass| mass.is_nearly_at_rest);
         self.solver =
             match (at_rest.zip(self.matrix.inverse_in_space(approach)), &self.magnitudes) {
                 _ if !self.matrix.layout.has_memory(bytes) => Err(Unsolved::OutOfMemory { bytes }),
