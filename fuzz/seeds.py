@@ -72,12 +72,16 @@ def shapes() -> dict[str, list[tuple[int, bytes]]]:
     ply += "element face 4\nproperty list uchar int vertex_indices\nend_header\n" + MESH.format("")
     vtk = "# vtk DataFile Version 3.0\n\nASCII\nDATASET POLYDATA\nFIELD f 1\ns 1 1 string\nLPS\nPOINTS 4 float\n"
     vtk += MESH.format("POLYGONS 4 16\n")
+    grid = b"# vtk DataFile Version 5.1\n\nBINARY\nDATASET UNSTRUCTURED_GRID\nPOINTS 4 char\n"
+    grid += bytes(map(int, " ".join(POINTS).split())) + b"\nCELLS 5 12\nOFFSETS char\n\0\3\6\11\14"
+    grid += b"\nCONNECTIVITY char\n" + bytes(map(int, "".join(FACES)))
+    grid += b"\nCELL_TYPES 4\n" + b"\0\0\0\5" * 4
     table = 'Title\n"x (um)";y\n0;0\n# a\n3;0\n3,5;2\n\n0;2'
     return {
         "tiff": [(0, path.read_bytes()) for path in STORED.glob("*.tif")],
         "ply": [(0, ply.encode()), (0, (STORED / "empty-element.ply").read_bytes())],
         "table": [(0, table.encode()), (1, b"0,0,3,0,3,2,0,2\n5,0,8,0,8,2")],
-        "vtk": [(0, vtk.encode()), (1, vtp(is_raw=True)), (1, vtp(is_raw=False))],
+        "vtk": [(0, vtk.encode()), (0, grid), (1, vtp(is_raw=True)), (1, vtp(is_raw=False))],
         "shape": [
             (0, npy("|u1", (3, 8, 8), MASK)),
             (1, png()),

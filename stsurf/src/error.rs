@@ -44,7 +44,7 @@ pub enum Error {
         message: String,
     },
 
-    /// MUMPS has failed on several ranks, for another reason than memory or a singular matrix.
+    /// MUMPS, which factors on several ranks, has failed. A singular matrix and factors that do not fit in memory have errors of their own.
     #[error("MUMPS has failed with INFOG(1) = {} and INFOG(2) = {}, which its manual explains: try another number of ranks, or one process, which needs no MUMPS", infog[0], infog[1])]
     #[non_exhaustive]
     Mumps {

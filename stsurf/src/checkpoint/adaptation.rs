@@ -30,8 +30,11 @@ pub(super) fn write(run: &Run, model: &Model, to: &mut Writer) -> Result<()> {
         is_steered: run.provenance.is_steered,
     };
     to.section("adaptation", |to| to.json(&adaptation));
-    // One that has joined a resumed run is on that run's mesh until its first slab. It will join again.
-    let has_own_mesh = |companion: &&Companion| companion.run.state.discretization.mesh.h() == companion.run.base_mesh.h();
+    // A companion that was started from a resumed run's solution is on that run's mesh until its first slab. It is not
+    // saved until then, and the next resume starts another.
+    let has_own_mesh = |companion: &&Companion| {
+        companion.run.state.discretization.mesh.h() == companion.run.base_mesh.h()
+    };
     if let Some(Companion { run, parameters, .. }) = run.companion.as_ref().filter(has_own_mesh) {
         let mut model = model.clone();
         model.parameters.clone_from(parameters);

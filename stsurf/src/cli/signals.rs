@@ -26,7 +26,8 @@ const OTHER_SIGNALS: [c_int; 0] = [];
 pub(super) struct Interrupts(Arc<AtomicU64>);
 
 impl Interrupts {
-    /// Installs handlers only if there are files to save. A second SIGINT or SIGTERM still kills the process.
+    /// Installs handlers only if there are files to save. A SIGINT or SIGTERM that comes later than the first
+    /// signal still kills the process.
     pub(super) fn new(has_files: bool) -> Self {
         let (first, started) = (Arc::new(AtomicU64::new(NEVER)), Instant::now());
         let fatal_if_repeated = [SIGINT, SIGTERM];

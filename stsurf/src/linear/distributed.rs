@@ -33,7 +33,7 @@ impl Distributed {
             Err(FactorError::Singular) if is_symmetric => {
                 Self::new::<E>(matrix, false, allows_null_pivots)
             }
-            Err(FactorError::Singular) => Err(Unsolved::FAILED),
+            Err(FactorError::Singular | FactorError::Failed) => Err(Unsolved::FAILED),
             Err(FactorError::OutOfMemory(bytes)) => Err(Unsolved::OutOfMemory { bytes }),
         }
     }

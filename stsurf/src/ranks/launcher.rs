@@ -4,7 +4,7 @@ use crate::error::Error;
 
 /// The variables that give the number of processes: of Open MPI, of the PMI of MPICH and Intel MPI, and of MVAPICH.
 const SIZES: [&str; 3] = ["OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "MV2_COMM_WORLD_SIZE"];
-/// It counts only without those, since an `mpirun` may start its own daemons with Slurm's `srun`.
+/// The number of tasks of Slurm's `srun`. It counts only if none of `SIZES` is set, since `mpirun` may start its daemons with `srun`.
 const SLURM_SIZE: &str = "SLURM_STEP_NUM_TASKS";
 /// The number of processes on this machine, which MPICH gives even where it gives no size.
 const LOCAL_SIZE: &str = "MPI_LOCALNRANKS";
@@ -22,9 +22,10 @@ pub(super) struct Launch {
 }
 
 impl Launch {
-    /// None if this process is surely alone, or is to run by itself. The first of a launch that
-    /// gives no size cannot know of the others.
+    /// None if this process is surely alone, or is to run by itself. Rank 0 of a launch that gives no size
+    /// cannot tell. It gets a launch of at least one process, and MPI is asked if the build has it.
     pub(super) fn find() -> Option<Self> {
+        // The rank r shows that there are at least r + 1 processes, hence the offset.
         let read = |name: &str, offset: usize| {
             let value: usize = std::env::var(name).ok()?.trim().parse().ok()?;
             Some(Self {

@@ -74,6 +74,8 @@ pub(crate) enum FactorError {
     /// The factorization would take this many bytes on one rank.
     OutOfMemory(f64),
     Singular,
+    /// The run is ending with [`Error::Mumps`].
+    Failed,
 }
 
 pub(crate) struct MumpsFactors {
@@ -138,8 +140,8 @@ impl MumpsFactors {
         factors.check(status, bytes).map(|()| factors)
     }
 
-    /// `status` is INFOG(1) after a job, and `bytes` the estimate of the factors' memory. An error that no other
-    /// solver would escape ends the run.
+    /// `status` is INFOG(1) after a job, and `bytes` the estimate of the factors' memory. An error that is neither for memory nor for a singular matrix
+    /// would recur with another solver, so it ends the run.
     fn check(&self, status: i32, bytes: f64) -> Result<(), FactorError> {
         if status >= 0 {
             return Ok(());
@@ -147,10 +149,11 @@ impl MumpsFactors {
         if NO_MEMORY.contains(&status) {
             return Err(FactorError::OutOfMemory(bytes));
         }
-        if !SINGULAR.contains(&status) {
-            self.fail(status);
+        if SINGULAR.contains(&status) {
+            return Err(FactorError::Singular);
         }
-        Err(FactorError::Singular)
+        self.fail(status);
+        Err(FactorError::Failed)
     }
 
     fn fail(&self, status: i32) {

@@ -135,6 +135,7 @@ fn a_folder_is_a_stack_in_the_order_of_its_numbers() {
     for (name, bytes, part) in [
         ("cell8_z1.png", slice(0), "differ in just one number"),
         ("preview.png", slice(0), "`preview.png`"),
+        ("cell7_z21.png", png(ColorType::Rgb, BitDepth::Sixteen, |_, _| vec![0; 6]), "bit depth"),
         ("cell7_z22.png", slice(0), "from `cell7_z20.PNG` to `cell7_z22.png`"),
         (
             "cell7_z21.tif",

@@ -58,8 +58,9 @@ fn each_way_to_write_a_table_gives_the_same_polygon() {
         ),
         (body(|x, y| format!("{x} {y}")).replace('.', ","), None),
         (format!("4\n{}", body(|x, y| format!(",{x},,{y},"))), None),
-        (format!("\"x\" \"y\"\n{}", body(|x, y| format!("\"7\" {x} {y}"))), None),
+        (format!("\"x\" \"y\"\n{}", body(|x, y| format!("\"a\" {x} {y}"))), None),
         (format!("note,x,y\n{}", body(|x, y| format!("\"one,\ntwo\",{x},{y}"))), None),
+        (format!("x,y,note\n{}", body(|x, y| format!("{x},{y},\""))), None),
         (body(|x, y| format!("{x},{y}\n# 5\" further\n#1,2")), None),
     ] {
         let shape = polygon(&text).unwrap_or_else(|message| panic!("{text}: {message}"));
@@ -76,21 +77,33 @@ fn each_way_to_write_a_table_gives_the_same_polygon() {
 
 #[test]
 fn a_row_that_cannot_be_read_is_named_wherever_it_stands() {
-    for bad in
-        ["#N/A,#N/A", "#DIV/0!,3", "####,3", "NA,NA", "nan,1", "?,?", ",5", "5", "1,2,3", "O,4"]
-    {
-        for (heading, place) in
-            ["", "x,y\n"].into_iter().flat_map(|heading| [(heading, 0), (heading, 2), (heading, 4)])
+    for bad in [
+        "#N/A,#N/A",
+        "#DIV/0!,3",
+        "####,3",
+        "NA,NA",
+        "nan,1",
+        "?,?",
+        ",5",
+        "5",
+        "1,2,3",
+        "O,4",
+        "1O,2O",
+    ] {
+        for (header, place) in
+            ["", "x,y\n"].into_iter().flat_map(|header| [(header, 0), (header, 2), (header, 4)])
         {
             let (before, after) = RECTANGLE.split_at(place);
-            let line = place + 1 + heading.lines().count();
-            let text = format!("{heading}{}{bad}\n{}", plain(before), plain(after));
+            let line = place + 1 + header.lines().count();
+            let text = format!("{header}{}{bad}\n{}", plain(before), plain(after));
             assert_refused(polygon(&text), &format!("line {line} (`{bad}`)"));
         }
     }
     assert_refused(polygon(&format!("x,y\nerror,error\n{}", plain(&RECTANGLE))), "line 2");
     assert_refused(polygon(&format!("x,y\n\"1,2\n{}", plain(&RECTANGLE))), "line 2");
-    assert_refused(polygon("0,1\n0.5,0.5\n4.0,0.5\n4.0,3.0"), "may be a heading or a row");
+    assert_refused(polygon("x,y,name\n0,0,a\n3,0,b\n#N/A,1,c\n3,3,d"), "line 4");
+    assert_refused(polygon("x\ty\n0\t0\t1\n3\t0\t1\n3\t3\t1"), "more cells than the header");
+    assert_refused(polygon("0,1\n0.5,0.5\n4.0,0.5\n4.0,3.0"), "may be a header or a row");
     assert_refused(
         polygon("900\t0\n1,200\t0\n1,200\t300"),
         "`1,200` may have decimals or thousands",
@@ -125,7 +138,12 @@ fn polygons_may_overlap_share_a_side_or_lie_far_from_the_origin() {
     };
     assert_is(&polygon(&(square(0.0) + &square(2.0))).unwrap(), 1, [12.0, 8.0], 0.01);
     assert_is(&polygon(&(square(0.0) + &square(0.0))).unwrap(), 1, [8.0, 4.0], 0.01);
+    assert_is(&polygon("0,0\n3,0\n3,3\n0,3\n\n4,0\n7,0\n7,3\n4,3").unwrap(), 2, [24.0, 18.0], 0.01);
     let circle = star(200, |_| 1.0);
+    let interrupted =
+        polygon(&circle.chunks(50).map(plain).collect::<Vec<_>>().join("\n")).unwrap();
+    assert_is(&interrupted, 1, [TAU, PI], 0.01);
+    assert!(interrupted.notes()[0].contains("go on over the empty line"));
     let moved = |by: [f64; 2]| rows(&circle, |x, y| format!("{},{}", x + by[0], y + by[1]));
     let united = polygon(&format!("{}\n{}", moved([0.0; 2]), moved([1.0, 0.0]))).unwrap();
     assert_near(united.frames()[0].data_area.unwrap(), 8.0 * PI / 3.0, 0.01);

@@ -8,9 +8,9 @@ const GROUPING: [char; 5] = [' ', '\u{a0}', '\u{202f}', '\'', '’'];
 pub(super) struct DecimalMark {
     has_point: bool,
     has_comma: bool,
-    /// Whether a cell is a plain integer with three digits. Its neighbours may then have thousands.
+    /// Whether a cell is an integer such as `987`. Beside it, `1,234` may well be an integer too.
     has_hundreds: bool,
-    /// Semicolons part the cells where points group the thousands.
+    /// Only countries that part cells by semicolons write `1.234` for an integer.
     has_semicolons: bool,
 }
 
@@ -39,12 +39,15 @@ impl DecimalMark {
         if !cell.contains(['.', ',']) || with_point.is_none() || with_comma.is_none() {
             return Ok(with_point.or(with_comma));
         }
-        match (self.has_point, self.has_comma, cell.contains('.')) {
-            (true, false, _) => Ok(with_point),
-            (false, true, _) => Ok(with_comma),
-            (false, false, true) if !(self.has_hundreds && self.has_semicolons) => Ok(with_point),
-            (false, false, false) if !self.has_hundreds => Ok(with_comma),
-            _ => Err(Ambiguous),
+        match (self.has_point, self.has_comma) {
+            (true, false) => Ok(with_point),
+            (false, true) => Ok(with_comma),
+            (true, true) => Err(Ambiguous),
+            // No other cell tells. The cell's one sign is the decimal mark, unless it may group thousands.
+            (false, false) if cell.contains('.') => {
+                (!(self.has_hundreds && self.has_semicolons)).then_some(with_point).ok_or(Ambiguous)
+            }
+            (false, false) => (!self.has_hundreds).then_some(with_comma).ok_or(Ambiguous),
         }
     }
 }

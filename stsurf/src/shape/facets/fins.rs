@@ -1,7 +1,8 @@
 //! Drops fins, inner walls and loose triangles, which reconstructions of surfaces often leave.
 //!
-//! A patch is a set of triangles that are joined by edges of two triangles. On a closed surface, every edge
-//! has an even number of triangles. So a patch is dropped if that makes more edges even than odd.
+//! A fin hangs on the surface by a non-manifold edge, which has three triangles or more. A patch is a set of triangles that
+//! are joined by manifold edges. On a closed surface, every edge has an even number of triangles. So a small patch is
+//! dropped if most edges around it have an odd number.
 
 use rustc_hash::FxHashMap;
 
@@ -30,13 +31,13 @@ impl ClosedMesh {
         let (mut area_left, mut triangles_left) =
             (MAX_AREA * self.area(), FEW_TRIANGLES.min(self.cells.len() / 3));
         let (mut is_dropped, mut count) = (vec![false; self.cells.len()], 0);
-        let was_branching: Vec<bool> = triangles_at.iter().map(|&count| count > 2).collect();
+        let was_non_manifold: Vec<bool> = triangles_at.iter().map(|&count| count > 2).collect();
         for Patch { area, triangles, edges } in patches {
             let odd_edges = edges.iter().filter(|&&edge| triangles_at[edge] % 2 == 1).count();
             let is_attached = edges.iter().any(|&edge| triangles_at[edge] > 2);
-            // A patch that has become part of the surface by an earlier drop has even edges.
+            // Once a fin is dropped, the triangles that it hung on are joined to the surface, and not loose.
             let is_loose = triangles.len() <= MAX_LOOSE_TRIANGLES
-                && edges.iter().all(|&edge| !was_branching[edge] || triangles_at[edge] == 1);
+                && edges.iter().all(|&edge| !was_non_manifold[edge] || triangles_at[edge] == 1);
             let is_small = area <= area_left || triangles.len() <= triangles_left;
             if is_small && (is_attached || is_loose) && 2 * odd_edges > edges.len() {
                 (area_left, triangles_left) =
@@ -52,7 +53,7 @@ impl ClosedMesh {
     }
 
     /// The patches that have edges around them, and the number of triangles at each of these edges.
-    /// Those with an open edge come first, since a fin may be larger than the faces that it stands between.
+    /// Those with a boundary edge come first, since a fin may be larger than the faces that it stands between.
     fn patches(&self, sides: &[Side]) -> (Vec<Patch>, Vec<usize>) {
         let edges = || sides.chunk_by(|a, b| a.edge == b.edge);
         let mut sets = Partition::new(self.cells.len());
@@ -73,9 +74,10 @@ impl ClosedMesh {
             }
         }
         let mut patches: Vec<Patch> = patches.into_values().collect();
-        let is_closed_in = |patch: &Patch| patch.edges.iter().all(|&edge| triangles_at[edge] > 1);
+        let has_no_boundary =
+            |patch: &Patch| patch.edges.iter().all(|&edge| triangles_at[edge] > 1);
         patches.sort_by_cached_key(|patch| {
-            (is_closed_in(patch), patch.area.to_bits(), patch.triangles[0])
+            (has_no_boundary(patch), patch.area.to_bits(), patch.triangles[0])
         });
         (patches, triangles_at)
     }

@@ -47,6 +47,7 @@ pub(super) struct ClosedMesh {
     /// The number of cells that repeated another one.
     pub(super) doubled: usize,
     pub(super) unit: Option<Unit>,
+    pub(super) note: Option<String>,
 }
 
 /// A hole in the input that was closed by adding cells.
@@ -80,7 +81,7 @@ impl ClosedMesh {
         self.dimension as f64 * self.volumes.iter().sum::<f64>() / self.area()
     }
 
-    /// The shortest step along an axis, if this is a polygon that follows the pixels of an image: its edges are
+    /// The size of a pixel, if this is a polygon that follows the pixels of an image: its edges are
     /// short, and run along the axes or diagonally.
     pub(super) fn pixel_step(&self) -> Option<f64> {
         let steps = || {
@@ -93,9 +94,11 @@ impl ClosedMesh {
         let is_traced = self.dimension == 2
             && steps().filter(|step| !is_on_grid(step)).count() <= self.volumes.len()
             && self.mean_edge() < MAX_PIXEL_EDGE * self.thickness();
-        is_traced.then(|| {
-            steps().filter(is_on_grid).map(|[a, b]| a.max(b)).fold(f64::INFINITY, f64::min)
-        })
+        // Most steps are one pixel long. The very shortest may be rounding.
+        let mut lengths: Vec<f64> =
+            steps().map(|[a, b]| a.max(b)).filter(|&length| is_traced && length > 0.0).collect();
+        lengths.sort_by(f64::total_cmp);
+        lengths.get(lengths.len() / 4).copied()
     }
 
     fn corners(&self, cell: usize) -> [Vector; 3] {

@@ -8,9 +8,9 @@ use crate::numeric::Vector;
 use crate::shape::units::Unit;
 use crate::shape::{Checked, ShapeSettings};
 
-/// Titles of two columns that are an image's axes, in an order that the file does not settle.
+/// Names of two columns that are an image's axes, in an order that the file does not settle.
 const ARRAY_AXES: [[&str; 2]; 3] = [["axis-0", "axis-1"], ["row", "col"], ["row", "column"]];
-/// Titles of columns that distinguish several outlines or frames.
+/// Names of columns that distinguish several outlines or frames.
 const GROUP_COLUMNS: [&str; 10] =
     ["frame", "t", "time", "slice", "label", "id", "roi", "cell", "polygon", "contour"];
 
@@ -63,17 +63,19 @@ pub(in crate::shape) fn table(
     let [unit, other] =
         columns.map(|column| table.unit(column).and_then(Unit::new).filter(Unit::is_metric));
     if unit.is_some() && other.is_some() && unit != other {
-        return Err("its heading gives x and y different units: convert them to one".to_owned());
+        return Err("its header gives x and y different units: convert them to one".to_owned());
     }
-    let soup = polygons(&corner_lists(&table, columns)?, settings)?;
-    Ok(Soup { unit: unit.filter(|_| settings.spacing.is_none()), ..soup })
+    let (lists, note) = corner_lists(&table, columns)?;
+    let soup = polygons(&lists, settings)?;
+    Ok(Soup { note, unit: unit.filter(|_| settings.spacing.is_none()), ..soup })
 }
 
-/// Rows of one length may as well be a row of x and a row of y. Only Cellpose's name for the file tells then.
+/// Whether most rows have three corners or more. Rows of one length may as well be a row of x and a row of y, so
+/// they count only if the file's name contains `outlines`, as Cellpose's does.
 fn has_outlines(path: &Path, table: &Table) -> bool {
     let widths = || table.rows.iter().map(Row::width);
     let name = path.file_name().unwrap_or_default().to_string_lossy().to_lowercase();
-    table.titled_columns() == 0
+    table.named_columns() == 0
         && 2 * widths().filter(|&width| width >= 6).count() >= table.rows.len()
         && (name.contains("outlines") || table.rows.len() == 1 || widths().min() != widths().max())
 }
@@ -109,11 +111,11 @@ fn coordinate_columns(table: &Table, has_axes: bool) -> Checked<[usize; 2]> {
     }
     let named = match (pair(["x", "y"]), ARRAY_AXES.into_iter().find_map(pair)) {
         (Some(_), _) if has_axes => {
-            return Err("its heading names the columns: leave `--axes` out".to_owned());
+            return Err("its header names the columns: leave `--axes` out".to_owned());
         }
         (None, Some(_)) if !has_axes => {
             return Err(
-                "its heading does not say which column is x: give `--axes yx` for rows and columns"
+                "its header does not say which column is x: give `--axes yx` for rows and columns"
                     .to_owned(),
             );
         }
@@ -127,22 +129,22 @@ fn coordinate_columns(table: &Table, has_axes: bool) -> Checked<[usize; 2]> {
         table.rows.iter().all(|row| (0..y).all(|column| column == x || row.cell(column).is_empty()))
     });
     let columns = named.or(unnamed).unwrap_or([0, 1]);
-    let widest = named.map_or(columns[1] + 1, |_| table.titled_columns());
+    let widest = named.map_or(columns[1] + 1, |_| table.named_columns());
     match (table.rows.iter().find(|row| row.width() > widest), named) {
         (None, _) => Ok(columns),
         (Some(row), Some(_)) => {
-            Err(format!("{} has more cells than the heading: mend or delete it", row.line))
+            Err(format!("{} has more cells than the header: mend or delete it", row.line))
         }
         (Some(row), None) => Err(format!(
-            "{} has {} columns: give two, or name two in a heading as x and y. If each line is a whole outline, let the file's name end in `outlines.txt`",
+            "{} has {} columns: give two, or name two in a header as x and y. If each line is a whole outline, let the file's name end in `outlines.txt`",
             row.line,
             row.width()
         )),
     }
 }
 
-/// The corners of each polygon. One ends at an empty line, or where napari's `index` changes.
-fn corner_lists(table: &Table, [x, y]: [usize; 2]) -> Checked<Vec<Corners>> {
+/// The corners of each polygon, and a note if an empty line was taken to end none.
+fn corner_lists(table: &Table, [x, y]: [usize; 2]) -> Checked<(Vec<Corners>, Option<String>)> {
     let points: Corners = table
         .rows
         .iter()
@@ -165,23 +167,46 @@ fn corner_lists(table: &Table, [x, y]: [usize; 2]) -> Checked<Vec<Corners>> {
         changes(column).any(|is_new| is_new) && changes(column).any(|is_new| !is_new)
     };
     if GROUP_COLUMNS.into_iter().filter_map(|name| table.column(name)).any(has_groups) {
-        return Err("its columns number several frames or outlines: give each frame a file, and part outlines by an empty line".to_owned());
+        return Err("its columns number several frames or outlines: give each frame a file, and end each outline by repeating its first corner".to_owned());
     }
-    let index = kind.and(table.column("index"));
-    let mut lists = vec![vec![points[0]]];
-    for ([before, row], &[last, point]) in table.rows.array_windows().zip(points.array_windows()) {
-        let (count, distance) =
-            (lists.len(), |to: [f64; 2]| (to[0] - last[0]).hypot(to[1] - last[1]));
-        // A spreadsheet may have empty lines anywhere, so the last polygon must look complete.
-        let is_complete =
-            lists[count - 1].len() > 2 && 2.0 * distance(lists[count - 1][0]) < distance(point);
-        if index.is_some_and(|index| row.cell(index) != before.cell(index))
-            || (row.follows_gap && is_complete)
+    Ok(split_into_polygons(&table.rows, &points, kind.and(table.column("index"))))
+}
+
+/// A polygon ends where napari's column `index` changes, or at an empty line. But a spreadsheet may have empty
+/// lines anywhere, so one counts only if closing the polygon there is clearly shorter than going on.
+fn split_into_polygons(
+    rows: &[Row],
+    points: &[[f64; 2]],
+    index: Option<usize>,
+) -> (Vec<Corners>, Option<String>) {
+    let distance =
+        |a: usize, b: usize| (points[a][0] - points[b][0]).hypot(points[a][1] - points[b][1]);
+    let gaps = (1..rows.len()).filter(|&row| rows[row].follows_gap);
+    let starts: Vec<usize> = [0].into_iter().chain(gaps).chain([rows.len()]).collect();
+    let blocks = || starts.array_windows();
+    let may_be_polygons = blocks().all(|[start, end]| end - start > 2);
+    // Polygons that lie close together are told apart by all their closing edges at once.
+    let [apart, joined] =
+        [|start, _| start, |_, end| end].map(|next: fn(usize, usize) -> usize| {
+            blocks()
+                .map(|&[start, end]| distance(end - 1, next(start, end) % rows.len()))
+                .sum::<f64>()
+        });
+    let (mut lists, mut start, mut note) = (Vec::new(), 0, None);
+    for row in 1..rows.len() {
+        let is_complete = (may_be_polygons && apart < joined)
+            || (row - start > 2 && 2.0 * distance(row - 1, start) < distance(row - 1, row));
+        if index.is_some_and(|index| rows[row].cell(index) != rows[row - 1].cell(index))
+            || (rows[row].follows_gap && is_complete)
         {
-            lists.push(vec![point]);
-        } else {
-            lists[count - 1].push(point);
+            lists.push(points[std::mem::replace(&mut start, row)..row].to_vec());
+        } else if rows[row].follows_gap && may_be_polygons {
+            note = Some(format!(
+                "its polygon is taken to go on over the empty line before line {}. To end one there, repeat its first corner",
+                rows[row].line.number
+            ));
         }
     }
-    Ok(lists)
+    lists.push(points[start..].to_vec());
+    (lists, note)
 }

@@ -28,6 +28,8 @@ pub(in crate::shape) struct Soup {
     /// Ignored if there are any triangles.
     pub(super) segments: Vec<[u32; 2]>,
     pub(super) unit: Option<Unit>,
+    /// How a doubt about the file was settled.
+    pub(super) note: Option<String>,
 }
 
 /// An undirected edge: its two vertices in increasing order.
@@ -70,7 +72,7 @@ impl Soup {
         drop(known);
         let doubled =
             self.renumber(|corner| first_copy[corner as usize]) + self.weld_boundary_vertices(size);
-        let unit = self.unit.take();
+        let (unit, note) = (self.unit.take(), self.note.take());
         let mut mesh = match (0..3).rfind(|&axis| bounds.sides()[axis] <= FLAT * size) {
             Some(axis) => {
                 let segments =
@@ -84,7 +86,7 @@ impl Soup {
             }
             None => shells::close(self.points, self.triangles)?,
         };
-        (mesh.count, mesh.doubled, mesh.unit) = (count, doubled, unit);
+        (mesh.count, mesh.doubled, mesh.unit, mesh.note) = (count, doubled, unit, note);
         mesh.orient_outwards().map(|()| mesh)
     }
 
@@ -200,8 +202,8 @@ fn sort<T: Ord + Send>(items: &mut [T]) {
     sort_by(items, T::cmp);
 }
 
-/// A doubled segment may be a copy. Or a line runs along it both ways, on a spur or between two polygons, and then it
-/// bounds nothing. The reading that leaves fewer open ends is taken.
+/// Of a duplicate segment, one is kept if it is a copy. Both are dropped if a line runs along it there and back, as on a spur
+/// or between two polygons. Whichever of the two leaves fewer open ends is done to all.
 fn without_doubles(mut segments: Vec<[u32; 2]>) -> Vec<[u32; 2]> {
     let cancelled = with_odd_multiplicity(segments.clone());
     sort(&mut segments);

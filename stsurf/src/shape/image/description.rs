@@ -44,7 +44,7 @@ impl Description {
             .unwrap_or_default()
     }
 
-    /// The number of planes that it describes.
+    /// The number of planes that it describes, which is at most 1 without a description. A float cannot overflow.
     pub(super) fn planes(&self, tags: &Tags) -> f64 {
         count(&self.axes) / count(&tags.page)
     }
@@ -113,7 +113,7 @@ fn image_j(tags: &Tags) -> Option<Description> {
     if axes.is_empty() {
         axes.extend(length("images").map(|count| ('?', count)));
     }
-    // ImageJ leaves out a spacing of 1, but tifffile one that it was not given.
+    // ImageJ leaves the spacing out if it is 1. tifffile leaves it out if it was not given, and then it is not known.
     let omitted =
         (version != TIFFFILE_VERSION && length("slices") > Some(1) && entry("unit").is_some())
             .then_some(1.0);

@@ -22,7 +22,7 @@ pub(in crate::shape) fn read(folder: &Path) -> Result<Image> {
     }
     if let Some(other) = all.iter().position(|metadata| *metadata != all[0]) {
         let fault = format!(
-            "it differs from {} in its size, axes or spacing: move it out of the folder",
+            "it differs from {} in its size, axes, spacing, bit depth or palette: save all slices alike, or move it out of the folder",
             paths[0].display()
         );
         return Err(Error::format(&paths[other], fault));

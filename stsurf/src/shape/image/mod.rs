@@ -56,6 +56,8 @@ pub(super) struct Metadata {
     /// The size of a voxel along x, y and z.
     spacing: [Option<f64>; 3],
     unit: Option<Unit>,
+    /// The bits of a value, and a PNG's palette. Slices that differ in these give one thing different numbers.
+    encoding: (usize, Vec<u8>),
 }
 
 impl Metadata {
@@ -94,6 +96,10 @@ impl<Load: FnMut(usize) -> Checked<Box<dyn Store>>> Store for Stack<Load> {
         }
         Ok(())
     }
+}
+
+fn damaged(cause: impl std::fmt::Display) -> String {
+    format!("it is damaged or cut short ({cause}): copy or save it anew")
 }
 
 fn check_page_size(bytes: f64) -> Checked<()> {

@@ -5,20 +5,21 @@ use roxmltree::{Document, Node};
 use super::description::{Axes, Description, Tags};
 use crate::shape::units::Unit;
 
-/// No image with more planes is within the limits, and each takes memory here.
-const MAX_PLANES: usize = 1 << 24;
+/// The `TiffData` of an image with more planes are not read, since each plane takes memory here.
+const MAX_PLANES: usize = 1 << 22;
 
 /// Describes the first image that has planes in this file, which has `pages` pages.
 pub(super) fn description(tags: &Tags, pages: usize, file_name: &str) -> Option<Description> {
     let document = Document::parse(tags.description.trim()).ok()?;
     let named =
         |name: &'static str| document.descendants().filter(move |node| node.has_tag_name(name));
-    // Each file of a set describes the whole set. A file that is alone may have been renamed.
+    // Each file of a multi-file set describes the whole set, and a `TiffData` names its file by a `UUID`. If all name one file,
+    // it is this one, whatever it is called now.
     let first = named("UUID").next().map(|node| node.text());
-    let is_alone = named("UUID").all(|node| Some(node.text()) == first);
-    let is_own = |block: &Node| {
-        block.children().find(|node| node.has_tag_name("UUID")).is_none_or(|file| {
-            is_alone
+    let is_single_file = named("UUID").all(|node| Some(node.text()) == first);
+    let is_in_this_file = |element: &Node| {
+        element.children().find(|node| node.has_tag_name("UUID")).is_none_or(|file| {
+            is_single_file
                 || document
                     .root_element()
                     .attribute("UUID")
@@ -28,7 +29,7 @@ pub(super) fn description(tags: &Tags, pages: usize, file_name: &str) -> Option<
         })
     };
     let pixels = named("Pixels")
-        .find(|&pixels| blocks(pixels).any(|block| is_own(&block)))
+        .find(|&pixels| tiff_data(pixels).any(|element| is_in_this_file(&element)))
         .or(named("Pixels").next())?;
 
     let samples = tags
@@ -43,7 +44,7 @@ pub(super) fn description(tags: &Tags, pages: usize, file_name: &str) -> Option<
             if letter == 'C' { (length / samples).max(1) } else { length },
         ))
     };
-    let slower: Axes = pixels
+    let plane_axes: Axes = pixels
         .attribute("DimensionOrder")?
         .strip_prefix("XY")?
         .chars()
@@ -57,29 +58,31 @@ pub(super) fn description(tags: &Tags, pages: usize, file_name: &str) -> Option<
         Some((length.abs(), Some(unit)))
     });
     Some(Description {
-        pages: pages_of_planes(blocks(pixels).filter(is_own), &slower, pages).unwrap_or_default(),
-        axes: slower.into_iter().chain(tags.page).collect(),
+        pages: pages_of_planes(tiff_data(pixels).filter(is_in_this_file), &plane_axes, pages)
+            .unwrap_or_default(),
+        axes: plane_axes.into_iter().chain(tags.page).collect(),
         spacing,
         unit: None,
     })
 }
 
-fn blocks<'a>(pixels: Node<'a, 'a>) -> impl Iterator<Item = Node<'a, 'a>> {
+fn tiff_data<'a>(pixels: Node<'a, 'a>) -> impl Iterator<Item = Node<'a, 'a>> {
     pixels.children().filter(|node| node.has_tag_name("TiffData"))
 }
 
 /// Each `TiffData` element puts consecutive pages at consecutive planes. None if there is no such element.
 fn pages_of_planes<'a>(
-    blocks: impl Iterator<Item = Node<'a, 'a>>,
+    tiff_data: impl Iterator<Item = Node<'a, 'a>>,
     axes: &Axes,
     pages: usize,
 ) -> Option<Vec<Option<usize>>> {
     let planes = axes.iter().try_fold(1, |count: usize, &(_, length)| count.checked_mul(length));
-    let (mut found, mut blocks) =
-        (vec![None; planes.filter(|&count| count <= MAX_PLANES)?], blocks.peekable());
-    blocks.peek()?;
-    for block in blocks {
-        let number = |name: &str| block.attribute(name).and_then(|text| text.parse::<usize>().ok());
+    let (mut found, mut tiff_data) =
+        (vec![None; planes.filter(|&count| count <= MAX_PLANES)?], tiff_data.peekable());
+    tiff_data.peek()?;
+    for element in tiff_data {
+        let number =
+            |name: &str| element.attribute(name).and_then(|text| text.parse::<usize>().ok());
         let first_plane = axes.iter().fold(0, |index: usize, &(letter, length)| {
             let along = number(&format!("First{}", letter.to_ascii_uppercase())).unwrap_or(0);
             index.saturating_mul(length).saturating_add(along)

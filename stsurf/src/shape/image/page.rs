@@ -15,7 +15,7 @@ pub(super) struct Page {
 }
 
 impl Page {
-    pub(super) fn number(&self, index: usize) -> f64 {
+    fn number(&self, index: usize) -> f64 {
         if self.bits.is_multiple_of(8) {
             return self.scalar.read(&self.bytes[index * self.scalar.size()..], self.is_big_endian);
         }

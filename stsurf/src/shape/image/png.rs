@@ -3,13 +3,12 @@
 use png::{ColorType, Decoder, Limits};
 
 use super::page::Page;
-use super::{Image, Metadata, check_page_size};
+use super::{Image, Metadata, check_page_size, damaged};
 use crate::files::{Scalar, Seekable};
 use crate::shape::Checked;
 
 /// Programs save grey images in colour too. Such an image gets one channel, unless it `keeps_channels`.
 pub(in crate::shape) fn read(file: Box<dyn Seekable>, keeps_channels: bool) -> Checked<Image> {
-    let damaged = |cause| format!("it is damaged or cut short ({cause}): copy or save it anew");
     let mut reader =
         Decoder::new_with_limits(file, Limits::default()).read_info().map_err(damaged)?;
     if reader.info().animation_control().is_some_and(|animation| animation.num_frames > 1) {
@@ -34,7 +33,11 @@ pub(in crate::shape) fn read(file: Box<dyn Seekable>, keeps_channels: bool) -> C
         numbers_in_row: width * channels,
     };
     let metadata = Metadata::with_axes(vec![('y', height), ('x', width), ('c', channels)]);
-    Ok(Image { store: Box::new(page), metadata })
+    let palette = reader.info().palette.as_deref().unwrap_or_default().to_vec();
+    Ok(Image {
+        store: Box::new(page),
+        metadata: Metadata { encoding: (bits, palette), ..metadata },
+    })
 }
 
 /// Whether red, green and blue are equal in each pixel, and the opacity is the same in all. A sample has `size` bytes.

@@ -1,13 +1,13 @@
 //! Tells grey values from labels, by the runs of equal values that are not 0 in the rows of an image.
 //!
 //! A label is a whole number and fills a region. Grey values change from voxel to voxel. Where they are so smooth
-//! that they do not, they climb through many levels and come down through the same ones.
+//! that they do not, they rise through many levels and come down through the same ones.
 
 use rustc_hash::FxHashSet;
 
-/// So few values are labels however thin their regions, such as a membrane's.
+/// Up to this many values are labels, however thin their regions, such as a membrane's.
 const FEW_LABELS: usize = 3;
-/// So many labels may lie one inside another, and then climb and come down as grey values do.
+/// Up to this many labels may lie one inside another, and then rise and fall as grey values do.
 const MAX_NESTED_LABELS: usize = 8;
 
 #[derive(Default)]
@@ -16,7 +16,7 @@ pub(super) struct Runs {
     /// The runs of a single voxel.
     thin: usize,
     /// The runs whose value lies between those of their two neighbours.
-    climbing: usize,
+    monotone: usize,
     /// The runs whose value came earlier in their row.
     repeated: usize,
     has_fractions: bool,
@@ -32,7 +32,7 @@ impl Runs {
             if value != 0.0 {
                 self.count += 1;
                 self.thin += usize::from(run.len() == 1);
-                self.climbing += usize::from((before < value) == (value < after));
+                self.monotone += usize::from((before < value) == (value < after));
                 self.repeated += usize::from(!self.in_row.insert(value.to_bits()));
                 self.has_fractions |= value.fract() != 0.0;
             }
@@ -42,10 +42,11 @@ impl Runs {
 
     /// `values` is the number of distinct values besides 0.
     pub(super) fn are_grey(&self, values: usize) -> bool {
-        // Of labels in any order, a third lie between their neighbours. On a hill of grey values, half are repeated.
-        let is_hill = 2 * self.climbing > self.count && 4 * self.repeated > self.count;
+        // A third of the runs of labels in random order are monotone, and few are repeated. Across a bright spot, nearly
+        // all runs are monotone and half are repeated. The limits lie between.
+        let rise_and_fall = 2 * self.monotone > self.count && 4 * self.repeated > self.count;
         (values > 1 && self.has_fractions)
             || (values > FEW_LABELS && 2 * self.thin > self.count)
-            || (values > MAX_NESTED_LABELS && is_hill)
+            || (values > MAX_NESTED_LABELS && rise_and_fall)
     }
 }

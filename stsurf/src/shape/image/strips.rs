@@ -98,7 +98,7 @@ pub(super) fn read(
             let &(offset, length) =
                 locations.next().ok_or(io::Error::from(io::ErrorKind::UnexpectedEof))?;
             // A sparse file leaves out the tiles that are all 0.
-            if length == 0 {
+            if offset == 0 {
                 continue;
             }
             let mut stored = Vec::new();

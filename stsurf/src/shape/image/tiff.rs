@@ -8,7 +8,7 @@ use tiff::{TiffError, TiffResult};
 
 use super::description::{Description, Tags};
 use super::page::Page;
-use super::{Image, Stack, check_page_size, strips};
+use super::{Image, Stack, check_page_size, damaged, strips};
 use crate::files::Seekable;
 use crate::shape::Checked;
 
@@ -58,12 +58,14 @@ pub(in crate::shape) fn read(
     let tags =
         with_tags(&mut file, directories[0], |ifd| tags(ifd, page)).map_err(error_message)?;
     let mut description = Description::new(&tags, directories.len(), name);
-    if is_slice && directories.len() == 1 && description.planes(&tags) > 1.0 {
-        (description.axes, description.pages) = Default::default();
-    }
+
     let described = if description.pages.is_empty() { description.planes(&tags) } else { 1.0 };
     let pages = Pages::new(&mut file, directories, described, length).map_err(error_message)?;
-    let (metadata, order) = description.metadata(&tags, pages.count)?;
+    if is_slice && pages.count == 1 && description.planes(&tags) > 1.0 {
+        (description.axes, description.pages) = Default::default();
+    }
+    let (mut metadata, order) = description.metadata(&tags, pages.count)?;
+    metadata.encoding.0 = bits.into();
     let load = move |plane: usize| {
         Ok(Box::new(pages.read(&mut file, order[plane], bits).map_err(error_message)?) as _)
     };
@@ -80,14 +82,20 @@ impl Pages {
         length: usize,
     ) -> TiffResult<Self> {
         let contiguous = |ifd: &mut IfdDecoder| {
-            let count =
-                ifd.find_entry(METAMORPH_PLANES).map_or(described, |entry| entry.count() as f64);
+            let stated = ifd.find_entry(METAMORPH_PLANES).map(|entry| entry.count() as f64);
+            let count = stated.unwrap_or(described);
             let mut all =
                 |tag| ifd.find_tag_unsigned_vec::<u64>(tag).map(Option::unwrap_or_default);
             let bytes: f64 = all(Tag::StripByteCounts)?.iter().map(|&bytes| bytes as f64).sum();
             let is_plain = matches!(all(Tag::Compression)?[..], [] | [1]);
-            Ok((is_plain && bytes > 0.0 && count > 1.0 && count * bytes < length as f64)
-                .then_some((count as usize, bytes as u64)))
+            let are_present = is_plain && bytes > 0.0 && count * bytes < length as f64;
+            if !are_present && stated > Some(1.0) {
+                return Err(std::io::Error::other(
+                    "its stack from MetaMorph is compressed, or lacks planes",
+                )
+                .into());
+            }
+            Ok((are_present && count > 1.0).then_some((count as usize, bytes as u64)))
         };
         let found =
             if let [only] = directories[..] { with_tags(file, only, contiguous)? } else { None };
@@ -181,6 +189,6 @@ fn error_message(error: TiffError) -> String {
         TiffError::UnsupportedError(cause) => format!(
             "this kind of TIFF is not read ({cause}): save it uncompressed, or with zlib, LZW or PackBits, as grey values or labels"
         ),
-        cause => format!("it is damaged or cut short ({cause}): copy or save it anew"),
+        cause => damaged(cause),
     }
 }

@@ -16,8 +16,12 @@ use crate::warning::percent;
 const MESH_WIDTH_RANGE: [f64; 2] = [0.02, 0.05];
 /// Filled holes cause a warning if they make up more than this fraction of the area.
 const NOTABLE_HOLES: f64 = 0.01;
-/// A polygon's default σ is halved until Γ is shorter by at most this fraction. Up to 1%, the rest is left to the solver.
+/// A polygon's default σ is halved until Γ is shorter by at most the first fraction. That leaves room for the error of
+/// Γ_h below the second, from which on there is a warning.
 const MAX_LOST_LENGTH: f64 = 0.0075;
+const NOTABLE_LOST_LENGTH: f64 = 0.01;
+/// The samples in the box around the cells. It is half the limit of a frame, whose grid has a margin too.
+const MAX_SAMPLES_IN_BOX: f64 = 0.5 * DEFAULT_MAX_SAMPLES;
 /// The halving ends before all frames together have more samples.
 const MAX_SAMPLES_OF_POLYGONS: f64 = 1e8;
 /// For a polygon that follows pixels, the default σ is this many of them, as for a small mask.
@@ -43,6 +47,12 @@ impl<'a> InputSeries<'a> {
         let meshes = Meshes { frames, bounds: Bounds::around(corners), dimension: first.dimension };
         let (mut warnings, mut notes) =
             (Vec::from_iter(meshes.lid_warning()), Vec::from_iter(meshes.mending_note()));
+        notes.extend(
+            frames
+                .iter()
+                .enumerate()
+                .find_map(|(frame, (_, mesh))| Some((frame, mesh.note.clone()?))),
+        );
         let pixel_step =
             frames.iter().map(|(_, mesh)| mesh.pixel_step()).collect::<Option<Vec<f64>>>();
         let width = match (settings.smooth, pixel_step) {
@@ -85,7 +95,7 @@ impl<'a> Meshes<'a, '_> {
 
     /// Widens σ until a frame has few enough samples.
     fn affordable(&self, mut width: f64) -> f64 {
-        while self.samples(width) > 0.5 * DEFAULT_MAX_SAMPLES {
+        while self.samples(width) > MAX_SAMPLES_IN_BOX {
             width *= 1.1;
         }
         width
@@ -94,7 +104,7 @@ impl<'a> Meshes<'a, '_> {
     /// Each corner of a polygon was put there on purpose, so its ruffles are no noise.
     fn width_that_keeps_length(&self, warnings: &mut Vec<(usize, String)>) -> Result<f64> {
         let (mut width, count) = (self.default_width(), self.frames.len());
-        let max_samples = (0.5 * DEFAULT_MAX_SAMPLES).min(MAX_SAMPLES_OF_POLYGONS / count as f64);
+        let max_samples = MAX_SAMPLES_IN_BOX.min(MAX_SAMPLES_OF_POLYGONS / count as f64);
         loop {
             let (frames, widths) = (self.input_frames(width)?, Vector([width; 3]));
             let raster = raster_around(&frames, widths)?;
@@ -116,7 +126,7 @@ impl<'a> Meshes<'a, '_> {
                     percent(lost),
                     short(0.5 * width)
                 );
-                warnings.extend((lost > 0.01).then_some((frame, clause)));
+                warnings.extend((lost > NOTABLE_LOST_LENGTH).then_some((frame, clause)));
                 return Ok(width);
             }
             width *= 0.5;

@@ -51,7 +51,8 @@ pub(super) fn open(path: &Path, settings: &ShapeSettings) -> Result<Opened> {
                 Kind::Off => cells(facets::off),
                 Kind::LegacyVtk => cells(facets::legacy_vtk),
                 Kind::XmlVtk => cells(facets::xml_vtk),
-                _ => facets::table(path, &bytes, settings),
+                Kind::Table => facets::table(path, &bytes, settings),
+Kind::Tiff | Kind::Png | Kind::NumPy => unreachable!("images are read above"),
             })
         }
         None if file.fill_buf().is_ok_and(|head| head.starts_with(b"$MeshFormat")) => Err("this is a Gmsh mesh: give one of the space around Γ to `--mesh`, or export the surface as STL".to_owned()),

@@ -1,6 +1,6 @@
 //! VTK's legacy format up to version 5.1, as text or binary.
 
-use super::{Cells, EXTRACT_SURFACE, POLY_LINE, POLYGON, Piece, TRIANGLE_STRIP, VERTEX};
+use super::{Cells, POLY_LINE, POLYGON, Piece, TRIANGLE_STRIP, VERTEX, other_data_set};
 use crate::files::{Scalar, quoted, text};
 use crate::shape::Checked;
 use crate::shape::facets::{Soup, damaged};
@@ -17,10 +17,7 @@ pub(in crate::shape) fn legacy_vtk(bytes: &[u8]) -> Checked<Soup> {
     let is_binary = start.split(['\n', '\r']).any(|line| line.trim() == "BINARY");
     let decoded = if is_binary { "".into() } else { text(bytes) };
     let mut reader = Reader { rest: if is_binary { bytes } else { decoded.as_bytes() }, is_binary };
-    // The title before this line is free text.
-    while !matches!(&reader.line().ok_or_else(|| fault("it says neither ASCII nor BINARY"))?[..], [word] if word == "ASCII" || word == "BINARY")
-    {
-    }
+    reader.skip_header().ok_or_else(|| fault("it says neither ASCII nor BINARY"))?;
 
     let mut piece = Piece::default();
     while let Some(words) = reader.line() {
@@ -28,10 +25,7 @@ pub(in crate::shape) fn legacy_vtk(bytes: &[u8]) -> Checked<Soup> {
         match words.iter().map(String::as_str).collect::<Vec<_>>()[..] {
             [] | ["DATASET", "POLYDATA" | "UNSTRUCTURED_GRID"] => {}
             ["DATASET", other] => {
-                return Err(format!(
-                    "it holds a data set of the type {}: {EXTRACT_SURFACE}",
-                    quoted(other)
-                ));
+                return Err(other_data_set(other));
             }
             // Only values on the points and cells follow.
             ["POINT_DATA" | "CELL_DATA", ..] => break,
@@ -47,6 +41,13 @@ fn fault(cause: &str) -> String {
 }
 
 impl Reader<'_> {
+    /// The version and a title of free text come before the line that names the encoding.
+    fn skip_header(&mut self) -> Option<()> {
+        std::iter::from_fn(|| self.line())
+            .find(|words| words[..] == ["ASCII"] || words[..] == ["BINARY"])
+            .map(drop)
+    }
+
     /// Reads the section that a line of `words` has begun.
     fn section(&mut self, words: &[&str], piece: &mut Piece) -> Option<()> {
         let count = |word: &str| word.parse::<usize>().ok();
@@ -118,8 +119,9 @@ impl Reader<'_> {
             if self.is_binary {
                 // The two highest bits say how many bytes the string's length takes.
                 let size = 8 >> (self.rest.first()? >> 6);
-                let length = crate::files::unsigned(self.rest.split_off(..size)?, true)
-                    & (u64::MAX >> (66 - 8 * size));
+                let other_bits = (1 << (8 * size - 2)) - 1;
+                let length =
+                    crate::files::unsigned(self.rest.split_off(..size)?, true) & other_bits;
                 self.rest.split_off(..usize::try_from(length).ok()?)?;
             } else {
                 self.line()?;
@@ -133,7 +135,7 @@ impl Reader<'_> {
         let end =
             self.rest.iter().position(|byte| b"\r\n".contains(byte)).unwrap_or(self.rest.len());
         let line = self.rest.split_off(..end).filter(|_| end > 0 || !self.rest.is_empty())?;
-        // In a binary file, the byte after a line's end may be data that look like another.
+        // Only one line break is taken, since binary data may start with the same bytes.
         let ending = if self.rest.starts_with(b"\r\n") { 2 } else { self.rest.len().min(1) };
         self.rest = &self.rest[ending..];
         let words = text(line);

@@ -26,6 +26,10 @@ const QUAD: u8 = 9;
 const EXTRACT_SURFACE: &str =
     "apply ParaView's filter Extract Surface, or Contour to an image, and save that as .vtp";
 
+fn other_data_set(name: &str) -> String {
+    format!("it holds a data set of the type {}: {EXTRACT_SURFACE}", crate::files::quoted(name))
+}
+
 /// The points and cells of one piece of a data set, with the numbers as they were read.
 #[derive(Default)]
 struct Piece {

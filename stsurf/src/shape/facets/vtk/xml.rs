@@ -6,7 +6,7 @@ use base64::Engine;
 use base64::engine::general_purpose::STANDARD;
 use roxmltree::{Document, Node};
 
-use super::{Cells, EXTRACT_SURFACE, POLY_LINE, POLYGON, Piece, TRIANGLE_STRIP};
+use super::{Cells, POLY_LINE, POLYGON, Piece, TRIANGLE_STRIP, other_data_set};
 use crate::files::{Scalar, quoted, text, unsigned};
 use crate::memory;
 use crate::shape::Checked;
@@ -43,10 +43,7 @@ pub(in crate::shape) fn xml_vtk(bytes: &[u8]) -> Checked<Soup> {
     let root = document.root_element();
     let data_set = root.attribute("type").unwrap_or_default();
     if !["PolyData", "UnstructuredGrid"].contains(&data_set) {
-        return Err(format!(
-            "it holds a data set of the type {}: {EXTRACT_SURFACE}",
-            quoted(data_set)
-        ));
+        return Err(other_data_set(data_set));
     }
     let compressor = root.attribute("compressor").filter(|name| !name.is_empty());
     if let Some(other) = compressor.filter(|&name| name != "vtkZLibDataCompressor") {
@@ -77,9 +74,12 @@ impl Storage<'_> {
                 part.children().filter(|child| child.has_tag_name("DataArray"))
             });
             let numbers = |array: Option<Node>| {
-                array
-                    .map_or(Some(Vec::new()), |array| self.numbers(array))
-                    .ok_or_else(|| damaged("VTK", format!("in its {tag}")))
+                array.map_or(Some(Vec::new()), |array| self.numbers(array)).ok_or_else(|| {
+                    damaged(
+                        "VTK",
+                        format!("in its {tag}, unless they are too large for the free memory"),
+                    )
+                })
             };
             let named =
                 |name: &str| numbers(arrays().find(|array| array.attribute("Name") == Some(name)));
