@@ -99,6 +99,8 @@ def check_stacks(folder: Path) -> None:
     written(byte, "--spacing=0.5,0.25,0.2", metadata={"axes": "ZYX"})
     refused("any-surface", path, "", "--spacing")
     colours = np.stack([0 * byte, byte, 0 * byte], axis=-1)
+    tifffile.imwrite(path, colours[8])
+    assert shape("any-curve", path, "--spacing=1,1 --channel=2")["axes"] == "yxc"
     written(colours, "--axes=zyxc --spacing=0.5,0.25,0.2 --channel=2", photometric="rgb")
     pages = [Image.fromarray(page) for page in mask]
     pages[0].save(path, save_all=True, append_images=pages[1:], dpi=(72, 72))
@@ -121,6 +123,19 @@ def check_stacks(folder: Path) -> None:
     refused("any-surface", path, "", "--spacing")
     written(byte * 9, bitspersample=4)
     written(byte * np.uint16(2049), f"{stated} --label=2049", bitspersample=12)
+    # An OME set with a stack in each file, in which the files are channels.
+    (folder / "set").mkdir()
+    xml = tifffile.OmeXml()
+    xml.addimage(
+        "u1", (2, *byte.shape), (36, 1, 1, 37, 45, 1), axes="CZYX", **sizes, PhysicalSizeZUnit="nm"
+    )
+    block = '<TiffData FirstC="{0}" IFD="0" PlaneCount="18"><UUID FileName="{0}.tif">{0}</UUID></TiffData>'
+    described = re.sub("<TiffData[^>]*>", block.format(0) + block.format(1), xml.tostring())
+    described = re.sub(' UUID="[^"]*"', "", described)
+    for number, stack in enumerate((1 - byte, byte)):
+        tifffile.imwrite(folder / f"set/{number}.tif", stack, description=described, metadata=None)
+    is_read(folder / "set", "--channel=2")
+    is_read(folder / "set/1.tif", "")
     for ending, mode in (("png", "1"), ("png", "P"), ("png", "RGBA"), ("tif", "L")):
         (folder / mode).mkdir()
         for number, page in enumerate(pages):

@@ -88,6 +88,8 @@ def shapes() -> dict[str, list[tuple[int, bytes]]]:
             (2, f"solid\n{stl}endsolid".encode()),
             (3, obj.encode()),
             (4, ("OFF\n4 4 0\n" + MESH.format("")).encode()),
+            (5, (STORED / "sparse.tif").read_bytes()),
+            (6, table.encode()),
         ],
     }
 

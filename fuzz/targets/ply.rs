@@ -1,4 +1,8 @@
 //! PLY files.
 #![no_main]
 
-libfuzzer_sys::fuzz_target!(|bytes: &[u8]| stsurf_fuzz::read_shape(bytes, &["ply"]));
+use stsurf_fuzz::{Stage, read_shape};
+
+libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
+    read_shape(bytes, &["ply"], Stage::Cells);
+});

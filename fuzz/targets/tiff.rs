@@ -1,4 +1,8 @@
 //! TIFF files.
 #![no_main]
 
-libfuzzer_sys::fuzz_target!(|bytes: &[u8]| stsurf_fuzz::read_shape(bytes, &["tif"]));
+use stsurf_fuzz::{Stage, read_shape};
+
+libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
+    read_shape(bytes, &["tif"], Stage::Image);
+});

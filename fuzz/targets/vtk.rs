@@ -1,4 +1,8 @@
 //! VTK's legacy and XML files.
 #![no_main]
 
-libfuzzer_sys::fuzz_target!(|bytes: &[u8]| stsurf_fuzz::read_shape(bytes, &["vtk", "vtp"]));
+use stsurf_fuzz::{Stage, read_shape};
+
+libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
+    read_shape(bytes, &["vtk", "vtp"], Stage::Cells);
+});

@@ -43,7 +43,7 @@ pub(crate) use table::csv_text;
 #[cfg(feature = "cli")]
 pub(crate) use table::write_csv;
 #[cfg(feature = "shapes")]
-pub(crate) use table::{Row, Table};
+pub(crate) use table::{Column, Row, Table};
 #[cfg(feature = "shapes")]
 pub(crate) use text::{Line, lines, quoted, text};
 

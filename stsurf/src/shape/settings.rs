@@ -82,6 +82,9 @@ impl ShapeSettings {
                 format!("{name} is {}: choose a length above 0, from 1e-30 to 1e30", short(*length))
             })?;
         }
+        require(self.labels.iter().all(|label| label.unsigned_abs() < 1 << 53), || {
+            "labels from 2⁵³ on cannot be told apart: save the mask of the ones that you want, as with `numpy.isin`".to_owned()
+        })?;
         require(self.threshold.is_none_or(f64::is_finite), || {
             "the threshold is not finite: choose a grey value".to_owned()
         })?;

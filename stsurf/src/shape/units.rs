@@ -10,6 +10,8 @@ const UNITS: [(&str, i32, &[&str]); 9] = [
         -6,
         &[
             "μm",
+            // A µ from Windows-1252 is no UTF-8, and reads as the replacement character.
+            "\u{fffd}m",
             "um",
             "micron",
             "microns",

@@ -240,7 +240,7 @@ fn a_run_on_a_folder_with_several_labels_resumes_until_a_frame_changes() {
     };
     copy("sparse.tif", "t0.tif");
     copy("sparse.tif", "t1.tif");
-    let flags = "--surface level=frames --axes tyx --spacing 1,1 --label 1,1 --h 2 --dt 0.25";
+    let flags = "--surface level=frames --spacing 1,1 --label 1,1 --h 2 --dt 0.25";
     run(&folder, 0, &format!("{flags} --end 0.5 --checkpoint half"));
     assert_eq!(json(&folder, "--resume half")["species"], json(&folder, flags)["species"]);
     copy("sparse.tif", "t2.tif");

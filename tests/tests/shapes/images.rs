@@ -44,7 +44,14 @@ fn grey_values_place_the_surface_between_the_voxels() {
 fn grey_values_are_never_taken_for_labels_nor_labels_for_grey_values() {
     let radius = |[x, y]: [f64; 2]| norm([x - 100.3, y - 99.6]);
     let speckle = |[x, y]: [f64; 2]| (x * x * 7.0 + y * y * 13.0 + x * y) % 5.0;
-    let grey: [&dyn Fn([f64; 2]) -> f64; 5] = [
+    let grey: [&dyn Fn([f64; 2]) -> f64; 6] = [
+        &|x| {
+            if radius(x) < 80.0 {
+                100.0 + x.map(|x| (x / 3.0).floor().powi(3)).iter().sum::<f64>() % 23.0
+            } else {
+                0.0
+            }
+        },
         &|x| (80.0 - radius(x)).clamp(0.0, 1.0),
         &|x| (255.0 * (80.0 - radius(x)).clamp(0.0, 1.0)).round(),
         &|x| (16.0 - radius(x) / 5.0).max(0.0).round(),
@@ -58,7 +65,8 @@ fn grey_values_are_never_taken_for_labels_nor_labels_for_grey_values() {
         let shape = read("npy", &file, &settings.threshold(advised.parse().unwrap())).unwrap();
         assert_eq!((shape.frames()[0].pieces, shape.warnings()), (1, &[][..]));
     }
-    let cell = |[x, y]: [f64; 2]| (x / 7.0).floor() + 30.0 * (y / 7.0).floor();
+    let cell =
+        |[x, y]: [f64; 2]| (x / 7.4 + (x / 9.0).sin() / 2.0).floor() + 30.0 * (y / 7.4 + (y / 9.0).sin() / 2.0).floor();
     let labels: [&dyn Fn([f64; 2]) -> f64; 5] = [
         &|x| 0.3 + 0.0 * x[0],
         &|x| if radius(x) > 79.0 { 2.0 } else { 1.0 },

@@ -60,6 +60,15 @@ fn each_way_to_write_a_table_gives_the_same_polygon() {
         (format!("4\n{}", body(|x, y| format!(",{x},,{y},"))), None),
         (format!("\"x\" \"y\"\n{}", body(|x, y| format!("\"a\" {x} {y}"))), None),
         (format!("note,x,y\n{}", body(|x, y| format!("\"one,\ntwo\",{x},{y}"))), None),
+        (format!("# y_um,x_um\n{}", body(|x, y| format!("{y},{x}"))), Some("µm")),
+        (
+            format!(
+                "Position Y,Position X,Position Z,side\n{}",
+                body(|x, y| format!("{y},{x},3,{}", x + y))
+            ),
+            None,
+        ),
+        (format!(",V1,V2\n{}", body(|x, y| format!("7,{x},{y}"))), None),
         (format!("x,y,note\n{}", body(|x, y| format!("{x},{y},\""))), None),
         (body(|x, y| format!("{x},{y}\n# 5\" further\n#1,2")), None),
     ] {
@@ -103,6 +112,10 @@ fn a_row_that_cannot_be_read_is_named_wherever_it_stands() {
     assert_refused(polygon(&format!("x,y\n\"1,2\n{}", plain(&RECTANGLE))), "line 2");
     assert_refused(polygon("x,y,name\n0,0,a\n3,0,b\n#N/A,1,c\n3,3,d"), "line 4");
     assert_refused(polygon("x\ty\n0\t0\t1\n3\t0\t1\n3\t3\t1"), "more cells than the header");
+    assert_refused(
+        polygon("1,000\t1,000\n8,000\t1,000\n8,000\t2,000"),
+        "may have decimals or thousands",
+    );
     assert_refused(polygon("0,1\n0.5,0.5\n4.0,0.5\n4.0,3.0"), "may be a header or a row");
     assert_refused(
         polygon("900\t0\n1,200\t0\n1,200\t300"),
@@ -139,6 +152,19 @@ fn polygons_may_overlap_share_a_side_or_lie_far_from_the_origin() {
     assert_is(&polygon(&(square(0.0) + &square(2.0))).unwrap(), 1, [12.0, 8.0], 0.01);
     assert_is(&polygon(&(square(0.0) + &square(0.0))).unwrap(), 1, [8.0, 4.0], 0.01);
     assert_is(&polygon("0,0\n3,0\n3,3\n0,3\n\n4,0\n7,0\n7,3\n4,3").unwrap(), 2, [24.0, 18.0], 0.01);
+    let numbered = |name: &str| {
+        let block = |id: f64| rows(&star(40, |_| 1.0), |x, y| format!("{},{y},{id}", x + 3.0 * id));
+        polygon(&format!("x,y,{name}\n{}{}", block(0.0), block(1.0)))
+    };
+    assert_eq!(numbered("track_id").unwrap().frames()[0].pieces, 2);
+    assert_refused(numbered("Frame_No"), "column 3 numbers several frames");
+    assert_refused(numbered("k"), "name the column `id`");
+    assert_refused(polygon("centroid-0,centroid-1\n0,0\n1,0\n0,1"), "`--axes yx`");
+    assert!(
+        polygon(&plain(&star(100, |_| 1.0)[..50])).unwrap().notes()[0].contains("not cut short")
+    );
+    let crossed = polygon("0,0\n4,3\n4,0\n0,1\n2,4\n3,-1").unwrap();
+    assert!(crossed.warnings()[0].to_string().contains("crosses itself"), "{crossed}");
     let circle = star(200, |_| 1.0);
     let interrupted =
         polygon(&circle.chunks(50).map(plain).collect::<Vec<_>>().join("\n")).unwrap();
@@ -183,5 +209,5 @@ fn cellposes_outlines_lose_the_steps_of_their_pixels() {
     assert_near(third.frames()[0].volume, PI * 100.0, 0.01);
     assert_refused(read(ShapeSettings::default().label(2)), "no outline on line 2");
     // A row of x and a row of y must not be taken for two outlines.
-    assert_refused(polygon("0,3,4,4,3,0\n0,0,1,2,3,3"), "has 6 columns");
+    assert_refused(polygon("0,3,4,4,3,0\n0,0,1,2,3,3"), "transpose the table");
 }

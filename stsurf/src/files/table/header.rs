@@ -5,26 +5,27 @@ use super::numbers::is_number;
 use super::row::{COMMENT_SIGNS, Row};
 
 #[derive(Default)]
-pub(super) struct Column {
-    /// In lower case.
-    pub(super) name: String,
-    pub(super) unit: Option<String>,
+pub(crate) struct Column {
+    /// The header's whole cell and its first word, in lower case.
+    pub(crate) text: String,
+    pub(crate) name: String,
+    pub(crate) unit: Option<String>,
 }
 
 /// The columns, and the number of lines of `top` up to the header's end. `top` has the lines above the `body`.
 ///
-/// The header is the last line that has two of the `names`, or else the last line of words that is no comment.
+/// The header is the last line that `is_header`, or else the last line of words that is no comment.
 pub(super) fn header(
     top: &[Row],
     body: &[Row],
     separator: char,
-    names: &[&str],
+    is_header: impl Fn(&[Column]) -> bool,
 ) -> (Vec<Column>, usize) {
     let candidates =
         || (0..top.len()).rev().filter_map(|index| Some((columns(&top[index], separator)?, index)));
-    let is_known = |column: &&Column| names.contains(&&*column.name);
+
     let found = candidates()
-        .find(|(columns, _)| columns.iter().filter(is_known).count() > 1)
+        .find(|(columns, _)| is_header(columns))
         .or_else(|| candidates().find(|&(_, index)| !top[index].is_comment()));
     let Some((mut columns, index)) = found else { return (Vec::new(), 0) };
     // R writes no cell of the header above the names of the rows.
@@ -67,11 +68,12 @@ fn columns(row: &Row, separator: char) -> Option<Vec<Column>> {
 }
 
 impl Column {
-    /// From a cell such as `X (µm)`, `x [um]` or `x/µm`.
+    /// From a cell such as `X (µm)`, `x [um]` or `x_um`. What follows the name may be no unit.
     fn new(cell: &str) -> Self {
-        let (name, rest) = cell.split_once([' ', '(', '[', '/']).unwrap_or((cell, ""));
-        let unit = rest.trim_matches([' ', '(', ')', '[', ']', '/']).trim_start_matches("in ");
-        Self { name: name.to_lowercase(), unit: (!unit.is_empty()).then(|| unit.to_owned()) }
+        let (name, rest) = cell.split_once([' ', '(', '[', '/']).unwrap_or((cell, cell));
+        let unit = rest.trim_end_matches([' ', ')', ']']).rsplit([' ', '(', '[', '/', '_']).next();
+        let unit = unit.filter(|&unit| !unit.is_empty() && unit != cell).map(str::to_owned);
+        Self { text: cell.to_lowercase(), name: name.to_lowercase(), unit }
     }
 }
 

@@ -13,6 +13,8 @@ mod row;
 mod write;
 
 #[cfg(feature = "shapes")]
+pub(crate) use header::Column;
+#[cfg(feature = "shapes")]
 pub(crate) use read::Table;
 #[cfg(feature = "shapes")]
 pub(crate) use row::Row;

@@ -10,7 +10,7 @@ pub(super) struct DecimalMark {
     has_comma: bool,
     /// Whether a cell is an integer such as `987`. Beside it, `1,234` may well be an integer too.
     has_hundreds: bool,
-    /// Only countries that part cells by semicolons write `1.234` for an integer.
+    /// Semicolons suggest a decimal comma, and so `1.234` for an integer.
     has_semicolons: bool,
 }
 
@@ -47,7 +47,9 @@ impl DecimalMark {
             (false, false) if cell.contains('.') => {
                 (!(self.has_hundreds && self.has_semicolons)).then_some(with_point).ok_or(Ambiguous)
             }
-            (false, false) => (!self.has_hundreds).then_some(with_comma).ok_or(Ambiguous),
+            (false, false) => {
+                (self.has_semicolons && !self.has_hundreds).then_some(with_comma).ok_or(Ambiguous)
+            }
         }
     }
 }

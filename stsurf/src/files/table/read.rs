@@ -18,15 +18,17 @@ use super::row::Row;
 use crate::files::text::quoted;
 
 pub(crate) struct Table<'a> {
-    /// Empty without a header.
     columns: Vec<Column>,
     pub(crate) rows: Vec<Row<'a>>,
     decimal_mark: DecimalMark,
 }
 
 impl<'a> Table<'a> {
-    /// `names` are the columns that the caller looks for, in lower case. They tell the header from a title.
-    pub(crate) fn parse(text: &'a str, names: &[&str]) -> Result<Self, String> {
+    /// `is_header` says whether a line has the columns that the caller looks for. That tells the header from a title.
+    pub(crate) fn parse(
+        text: &'a str,
+        is_header: impl Fn(&[Column]) -> bool,
+    ) -> Result<Self, String> {
         let (mut top, separator) = split_lines(text);
         let first = first_complete_row(&top)
             .ok_or("it has no row with two numbers: write the numbers of each row on a line")?;
@@ -34,7 +36,7 @@ impl<'a> Table<'a> {
         let (width, count) = (body[0].width(), body.len());
         body.retain(|row| !row.is_comment());
 
-        let (columns, header_lines) = header(&top, &body, separator, names);
+        let (columns, header_lines) = header(&top, &body, separator, is_header);
         let is_row =
             |row: &Row| !row.is_comment() && !row.is_title(width, count, !columns.is_empty());
         let rows: Vec<Row> =
@@ -46,17 +48,13 @@ impl<'a> Table<'a> {
         Ok(Self { decimal_mark: DecimalMark::new(cells, separator), columns, rows })
     }
 
-    /// The number of columns in the header, or 0.
-    pub(crate) fn named_columns(&self) -> usize {
-        self.columns.len()
+    /// Empty without a header.
+    pub(crate) fn columns(&self) -> &[Column] {
+        &self.columns
     }
 
     pub(crate) fn column(&self, name: &str) -> Option<usize> {
         self.columns.iter().position(|column| column.name == name)
-    }
-
-    pub(crate) fn unit(&self, column: usize) -> Option<&str> {
-        self.columns.get(column)?.unit.as_deref()
     }
 
     /// The finite number in a cell. The error names the row.
@@ -68,7 +66,7 @@ impl<'a> Table<'a> {
                 Err(format!("{line} has no number in column {}: mend or delete it", column + 1))
             }
             Err(Ambiguous) => Err(format!(
-                "in {line}, {} may have decimals or thousands: save the table with one decimal mark, and without a separator of thousands",
+                "in {line}, {} may have decimals or thousands: save the table with decimal points, and without a separator of thousands",
                 quoted(cell)
             )),
         }

@@ -1,5 +1,6 @@
 //! Reads surface meshes: triangles in 3D, and polygons in the plane.
 
+mod columns;
 mod fins;
 mod loops;
 mod obj;
@@ -74,6 +75,11 @@ impl ClosedMesh {
             _ => 1.52 * self.normal(cell).length().sqrt(),
         });
         sizes.sum::<f64>() / self.cells.len() as f64
+    }
+
+    /// The number of closed surfaces or polygons in the file.
+    pub(super) fn shells(&self) -> usize {
+        self.volumes.len()
     }
 
     /// The radius of a ball with the same ratio of volume to area.

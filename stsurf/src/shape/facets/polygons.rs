@@ -3,16 +3,15 @@
 use std::path::Path;
 
 use super::Soup;
+use super::columns::{coordinate_columns, has_coordinates, polygon_starts};
+use crate::error::short;
 use crate::files::{Row, Table, text};
 use crate::numeric::Vector;
 use crate::shape::units::Unit;
 use crate::shape::{Checked, ShapeSettings};
 
-/// Names of two columns that are an image's axes, in an order that the file does not settle.
-const ARRAY_AXES: [[&str; 2]; 3] = [["axis-0", "axis-1"], ["row", "col"], ["row", "column"]];
-/// Names of columns that distinguish several outlines or frames.
-const GROUP_COLUMNS: [&str; 10] =
-    ["frame", "t", "time", "slice", "label", "id", "roi", "cell", "polygon", "contour"];
+/// A polygon gets a note if the edge that closes it is this many times as long as any other.
+const LONG_CLOSING_EDGE: f64 = 5.0;
 
 type Corners = Vec<[f64; 2]>;
 
@@ -53,15 +52,21 @@ pub(in crate::shape) fn table(
     settings: &ShapeSettings,
 ) -> Checked<Soup> {
     let text = text(bytes);
-    let table = Table::parse(&text, &[&["x", "y"], ARRAY_AXES.as_flattened()].concat())?;
+    let table = Table::parse(&text, has_coordinates)?;
     if has_outlines(path, &table) {
         settings.check_unused(&["axes", "spacing", "label"])?;
         return polygons(&outlines(&table, &settings.labels)?, settings);
     }
     settings.check_unused(&["axes", "spacing"])?;
     let columns = coordinate_columns(&table, settings.axes.is_some())?;
-    let [unit, other] =
-        columns.map(|column| table.unit(column).and_then(Unit::new).filter(Unit::is_metric));
+    let [unit, other] = columns.map(|column| {
+        table
+            .columns()
+            .get(column)
+            .and_then(|column| column.unit.as_deref())
+            .and_then(Unit::new)
+            .filter(Unit::is_metric)
+    });
     if unit.is_some() && other.is_some() && unit != other {
         return Err("its header gives x and y different units: convert them to one".to_owned());
     }
@@ -75,7 +80,7 @@ pub(in crate::shape) fn table(
 fn has_outlines(path: &Path, table: &Table) -> bool {
     let widths = || table.rows.iter().map(Row::width);
     let name = path.file_name().unwrap_or_default().to_string_lossy().to_lowercase();
-    table.named_columns() == 0
+    table.columns().is_empty()
         && 2 * widths().filter(|&width| width >= 6).count() >= table.rows.len()
         && (name.contains("outlines") || table.rows.len() == 1 || widths().min() != widths().max())
 }
@@ -91,8 +96,14 @@ fn outlines(table: &Table, labels: &[i64]) -> Checked<Vec<Corners>> {
         ));
     }
     let corners = |row: &Row| {
+        if row.width() < 6 {
+            return Err(format!(
+                "{} has fewer than three corners: empty it, or choose others with `--label`",
+                row.line
+            ));
+        }
         let corner = |first| Ok([table.number(row, first)?, table.number(row, first + 1)?]);
-        (0..row.width().max(6)).step_by(2).map(corner).collect()
+        (0..row.width()).step_by(2).map(corner).collect()
     };
     table
         .rows
@@ -102,105 +113,45 @@ fn outlines(table: &Table, labels: &[i64]) -> Checked<Vec<Corners>> {
         .collect()
 }
 
-fn coordinate_columns(table: &Table, has_axes: bool) -> Checked<[usize; 2]> {
-    let pair = |[a, b]: [&str; 2]| Some([table.column(a)?, table.column(b)?]);
-    if table.column("z").or(table.column("axis-2")).is_some() {
-        return Err(
-            "its points have three coordinates: save a polygon with two, or triangles".to_owned()
-        );
-    }
-    let named = match (pair(["x", "y"]), ARRAY_AXES.into_iter().find_map(pair)) {
-        (Some(_), _) if has_axes => {
-            return Err("its header names the columns: leave `--axes` out".to_owned());
-        }
-        (None, Some(_)) if !has_axes => {
-            return Err(
-                "its header does not say which column is x: give `--axes yx` for rows and columns"
-                    .to_owned(),
-            );
-        }
-        (coordinates, array_axes) => coordinates.or(array_axes),
-    };
-    // A sheet may have empty columns before or between the two that it uses.
-    let first_row = &table.rows[0];
-    let filled: Vec<usize> =
-        (0..first_row.width()).filter(|&column| !first_row.cell(column).is_empty()).collect();
-    let unnamed = filled.try_into().ok().filter(|&[x, y]: &[usize; 2]| {
-        table.rows.iter().all(|row| (0..y).all(|column| column == x || row.cell(column).is_empty()))
-    });
-    let columns = named.or(unnamed).unwrap_or([0, 1]);
-    let widest = named.map_or(columns[1] + 1, |_| table.named_columns());
-    match (table.rows.iter().find(|row| row.width() > widest), named) {
-        (None, _) => Ok(columns),
-        (Some(row), Some(_)) => {
-            Err(format!("{} has more cells than the header: mend or delete it", row.line))
-        }
-        (Some(row), None) => Err(format!(
-            "{} has {} columns: give two, or name two in a header as x and y. If each line is a whole outline, let the file's name end in `outlines.txt`",
-            row.line,
-            row.width()
-        )),
-    }
-}
-
-/// The corners of each polygon, and a note if an empty line was taken to end none.
+/// The corners of each polygon, and a note if the file leaves a doubt about where one ends.
 fn corner_lists(table: &Table, [x, y]: [usize; 2]) -> Checked<(Vec<Corners>, Option<String>)> {
-    let points: Corners = table
-        .rows
+    let rows = &table.rows;
+    let points: Corners = rows
         .iter()
         .map(|row| Ok([table.number(row, x)?, table.number(row, y)?]))
         .collect::<Checked<_>>()?;
     let kind = table.column("shape-type");
     let is_other_shape =
         |row: &&Row| kind.is_some_and(|kind| !["polygon", "rectangle"].contains(&row.cell(kind)));
-    if let Some(row) = table.rows.iter().find(is_other_shape) {
+    if let Some(row) = rows.iter().find(is_other_shape) {
         return Err(format!(
             "{} belongs to no polygon: convert the shapes to labels, and save those",
             row.line
         ));
     }
-    let changes = |column: usize| {
-        table.rows.array_windows().map(move |[a, b]| a.cell(column) != b.cell(column))
-    };
-    // A column that changes in every row only counts the corners.
-    let has_groups = |column: usize| {
-        changes(column).any(|is_new| is_new) && changes(column).any(|is_new| !is_new)
-    };
-    if GROUP_COLUMNS.into_iter().filter_map(|name| table.column(name)).any(has_groups) {
-        return Err("its columns number several frames or outlines: give each frame a file, and end each outline by repeating its first corner".to_owned());
-    }
-    Ok(split_into_polygons(&table.rows, &points, kind.and(table.column("index"))))
-}
-
-/// A polygon ends where napari's column `index` changes, or at an empty line. But a spreadsheet may have empty
-/// lines anywhere, so one counts only if closing the polygon there is clearly shorter than going on.
-fn split_into_polygons(
-    rows: &[Row],
-    points: &[[f64; 2]],
-    index: Option<usize>,
-) -> (Vec<Corners>, Option<String>) {
     let distance =
         |a: usize, b: usize| (points[a][0] - points[b][0]).hypot(points[a][1] - points[b][1]);
-    let gaps = (1..rows.len()).filter(|&row| rows[row].follows_gap);
-    let starts: Vec<usize> = [0].into_iter().chain(gaps).chain([rows.len()]).collect();
-    let blocks = || starts.array_windows();
-    let may_be_polygons = blocks().all(|[start, end]| end - start > 2);
-    // Polygons that lie close together are told apart by all their closing edges at once.
-    let [apart, joined] =
-        [|start, _| start, |_, end| end].map(|next: fn(usize, usize) -> usize| {
-            blocks()
-                .map(|&[start, end]| distance(end - 1, next(start, end) % rows.len()))
-                .sum::<f64>()
-        });
+    // Blocks of rows look like polygons if closing each is shorter than joining each to the next.
+    let look_apart = |starts: &[usize]| {
+        let bounds = [&[0], starts, &[rows.len()]].concat();
+        let saved = |&[start, end]: &[usize; 2]| {
+            distance(end - 1, end % rows.len()) - distance(end - 1, start)
+        };
+        bounds.array_windows().all(|[start, end]| end - start > 2)
+            && bounds.array_windows().map(saved).sum::<f64>() > 0.0
+    };
+    let numbered = polygon_starts(table, [x, y], look_apart)?;
+    // A spreadsheet may have empty lines anywhere, so one ends a polygon only if that looks complete.
+    let do_gaps_part =
+        look_apart(&Vec::from_iter((1..rows.len()).filter(|&row| rows[row].follows_gap)));
     let (mut lists, mut start, mut note) = (Vec::new(), 0, None);
     for row in 1..rows.len() {
-        let is_complete = (may_be_polygons && apart < joined)
-            || (row - start > 2 && 2.0 * distance(row - 1, start) < distance(row - 1, row));
-        if index.is_some_and(|index| rows[row].cell(index) != rows[row - 1].cell(index))
-            || (rows[row].follows_gap && is_complete)
-        {
+        let has_corners = row - start > 2;
+        let is_complete = do_gaps_part
+            || (has_corners && 2.0 * distance(row - 1, start) < distance(row - 1, row));
+        if numbered.binary_search(&row).is_ok() || (rows[row].follows_gap && is_complete) {
             lists.push(points[std::mem::replace(&mut start, row)..row].to_vec());
-        } else if rows[row].follows_gap && may_be_polygons {
+        } else if rows[row].follows_gap && has_corners && points[row - 1] != points[start] {
             note = Some(format!(
                 "its polygon is taken to go on over the empty line before line {}. To end one there, repeat its first corner",
                 rows[row].line.number
@@ -208,5 +159,13 @@ fn split_into_polygons(
         }
     }
     lists.push(points[start..].to_vec());
-    (lists, note)
+    let longest = (start + 1..rows.len()).map(|row| distance(row - 1, row)).fold(0.0, f64::max);
+    let closing = distance(rows.len() - 1, start);
+    if closing > LONG_CLOSING_EDGE * longest && !points[start + 1..].contains(&points[start]) {
+        note = Some(format!(
+            "its polygon is closed by a straight edge of length {}. See that the file is not cut short",
+            short(closing)
+        ));
+    }
+    Ok((lists, note))
 }

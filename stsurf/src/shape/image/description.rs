@@ -33,6 +33,8 @@ pub(super) struct Description {
     /// The page of each plane in the order of the axes, or None for a plane that the file lacks.
     /// Empty if the pages are in that order.
     pub(super) pages: Vec<Option<usize>>,
+    /// The axis along which the files of a set follow each other.
+    pub(super) set_axis: Option<char>,
 }
 
 impl Description {
@@ -52,11 +54,11 @@ impl Description {
     /// The metadata of a file with this many pages, and the page of each plane.
     pub(super) fn metadata(self, tags: &Tags, pages: usize) -> Checked<(Metadata, Vec<usize>)> {
         let planes = self.planes(tags);
-        let Self { mut axes, mut spacing, unit, pages: mut order } = self;
+        let Self { mut axes, mut spacing, unit, pages: mut order, set_axis } = self;
         let present = if order.is_empty() { pages } else { order.iter().flatten().count() };
         if planes > present as f64 {
             return Err(format!(
-                "it describes {} pages but has {present}. It is cut short, or one of a set: give the folder if each slice is a file, or else save the stack whole",
+                "it describes {} pages but has {present}. It is cut short, or one of a set: give the folder of the set, or save the pages that it has as a new stack",
                 planes.ceil()
             ));
         }
@@ -79,6 +81,7 @@ impl Description {
         let metadata = Metadata {
             spacing: spacing.map(|edge| edge.and_then(in_unit)),
             unit,
+            set_axis,
             ..Metadata::with_axes(axes)
         };
         let order = if order.is_empty() {
@@ -123,11 +126,10 @@ fn image_j(tags: &Tags) -> Option<Description> {
     Some(Description { axes, ..calibration(tags, tags.pixel, depth, names) })
 }
 
-/// Decodes the escapes such as `\u00B5` in which ImageJ writes a letter beyond ASCII. Its old versions
-/// wrote µ as one byte, which is no UTF-8.
+/// Decodes the escapes such as `\u00B5` in which ImageJ writes a letter beyond ASCII.
 fn unescaped(name: &str) -> String {
     let mut parts = name.split("\\u");
-    let start = parts.next().unwrap_or_default().replace(char::REPLACEMENT_CHARACTER, "µ");
+    let start = parts.next().unwrap_or_default().to_owned();
     parts.fold(start, |text, part| {
         let (code, rest) = part.split_at_checked(4).unwrap_or(("", part));
         let letter = u32::from_str_radix(code, 16).ok().and_then(char::from_u32);
@@ -147,11 +149,18 @@ fn tifffile(tags: &Tags) -> Option<Description> {
     });
     let lengths =
         object["shape"].as_array()?.iter().map(|length| usize::try_from(length.as_u64()?).ok());
-    let axes: Axes = letters
+    let mut axes: Axes = letters
         .chain(std::iter::repeat('?'))
         .zip(lengths)
         .map(|(letter, length)| Some((letter, length?)))
         .collect::<Option<_>>()?;
+    // Axes without names still end in those of a page, which shows where the colours are.
+    let page = tags.page.into_iter().filter(|&(_, length)| length > 1);
+    if page.clone().count() == 3
+        && axes.iter().rev().zip(page.clone().rev()).all(|(own, (_, length))| *own == ('?', length))
+    {
+        axes.iter_mut().rev().zip(page.rev()).for_each(|(own, named)| *own = named);
+    }
     let (spacing, name) = (&object["spacing"], object["unit"].as_str());
     let calibration = match spacing.as_array() {
         Some(list) => {

@@ -7,10 +7,14 @@ use crate::error::{Error, Result};
 use crate::files::{self, Kind, quoted};
 use crate::shape::Checked;
 
-/// The files make a new slowest axis: z, or t if each has a z already.
+/// The words before a file's number that name the axis along which the files follow each other.
+const AXIS_WORDS: [(&str, char); 6] =
+    [("t", 't'), ("time", 't'), ("frame", 't'), ("c", 'c'), ("ch", 'c'), ("channel", 'c')];
+
+/// The files make a new slowest axis: the one that they or their names state, or else z, or t if each has a z.
 pub(in crate::shape) fn read(folder: &Path) -> Result<Image> {
     let paths = files::images_in(folder).map_err(|cause| Error::io("read", folder, cause))?;
-    let paths = in_order(paths).map_err(|fault| Error::format(folder, fault))?;
+    let (paths, named_axis) = in_order(paths).map_err(|fault| Error::format(folder, fault))?;
     let describe = |keeps_channels| -> Result<Vec<Metadata>> {
         paths.iter().map(|path| Ok(slice(path, keeps_channels)?.metadata)).collect()
     };
@@ -29,8 +33,11 @@ pub(in crate::shape) fn read(folder: &Path) -> Result<Image> {
     }
     let mut metadata = all.swap_remove(0);
     let size = metadata.lengths.iter().product();
-    let letter = ['z', 't']
+    let letter = metadata
+        .set_axis
         .into_iter()
+        .chain(named_axis)
+        .chain(['z', 't'])
         .find(|&letter| metadata.axes.as_ref().is_some_and(|axes| !axes.contains(letter)));
     metadata.axes = letter.zip(metadata.axes).map(|(letter, axes)| format!("{letter}{axes}"));
     metadata.lengths.insert(0, paths.len());
@@ -59,8 +66,8 @@ fn name(path: &Path) -> String {
 }
 
 /// The names must differ in just one number, which rises in equal steps. Else a lost slice or a second
-/// channel would change the shape in silence.
-fn in_order(paths: Vec<PathBuf>) -> Checked<Vec<PathBuf>> {
+/// channel would change the shape in silence. Also gives the axis that the word before that number names.
+fn in_order(paths: Vec<PathBuf>) -> Checked<(Vec<PathBuf>, Option<char>)> {
     let first = paths.first().ok_or("this folder has no .tif or .png: give one with slices, or list the files of the frames with commas")?;
     let quote = |path: &Path| quoted(&name(path));
     let (words, numbers) = words_and_numbers(first);
@@ -73,7 +80,7 @@ fn in_order(paths: Vec<PathBuf>) -> Checked<Vec<PathBuf>> {
         if own_words != words || places.iter().any(|&place| place != *varying.get_or_insert(place))
         {
             return Err(format!(
-                "the names of its images must differ in just one number, but it has {} and {}: keep only the slices of one stack and one channel in it",
+                "the names of its images must differ in just one number, but it has {} and {}: keep only the slices of one stack and one channel in it, and number them 1, 2, 3",
                 quote(first),
                 quote(path)
             ));
@@ -91,11 +98,21 @@ fn in_order(paths: Vec<PathBuf>) -> Checked<Vec<PathBuf>> {
             quote(before),
             quote(after)
         )),
-        None => Ok(numbered.into_iter().map(|(_, path)| path).collect()),
+        None => {
+            let before = varying.and_then(|place| words.split(Vec::is_empty).nth(place)?.last());
+            let word = before.and_then(|text| {
+                text.split(|byte| !byte.is_ascii_alphabetic()).rfind(|word| !word.is_empty())
+            });
+            let axis = AXIS_WORDS
+                .into_iter()
+                .find(|(name, _)| word == Some(name.as_bytes()))
+                .map(|(_, axis)| axis);
+            Ok((numbered.into_iter().map(|(_, path)| path).collect(), axis))
+        }
     }
 }
 
-/// The runs of digits in a file's name without its ending, and the words around them.
+/// The runs of digits in a file's name without its ending, and all its runs of letters with an empty one for each number.
 fn words_and_numbers(path: &Path) -> (Vec<Vec<u8>>, Vec<u128>) {
     let stem = path.file_stem().unwrap_or_default().to_string_lossy().to_lowercase();
     let runs = || stem.as_bytes().chunk_by(|a, b| a.is_ascii_digit() == b.is_ascii_digit());

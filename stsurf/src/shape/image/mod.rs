@@ -58,6 +58,8 @@ pub(super) struct Metadata {
     unit: Option<Unit>,
     /// The bits of a value, and a PNG's palette. Slices that differ in these give one thing different numbers.
     encoding: (usize, Vec<u8>),
+    /// The axis along which this file and the others of its set follow each other, if it says so.
+    set_axis: Option<char>,
 }
 
 impl Metadata {

@@ -44,7 +44,7 @@ pub(super) fn description(tags: &Tags, pages: usize, file_name: &str) -> Option<
             if letter == 'C' { (length / samples).max(1) } else { length },
         ))
     };
-    let plane_axes: Axes = pixels
+    let mut plane_axes: Axes = pixels
         .attribute("DimensionOrder")?
         .strip_prefix("XY")?
         .chars()
@@ -57,13 +57,37 @@ pub(super) fn description(tags: &Tags, pages: usize, file_name: &str) -> Option<
         let length: f64 = pixels.attribute(&*format!("PhysicalSize{letter}"))?.parse().ok()?;
         Some((length.abs(), Some(unit)))
     });
+    let own_data = tiff_data(pixels).filter(is_in_this_file);
+    let mut pages = pages_of_planes(own_data, &plane_axes, pages).unwrap_or_default();
+    let set_axis =
+        if is_single_file { None } else { restrict_to_file(&mut plane_axes, &mut pages) };
     Some(Description {
-        pages: pages_of_planes(tiff_data(pixels).filter(is_in_this_file), &plane_axes, pages)
-            .unwrap_or_default(),
+        pages,
+        set_axis,
         axes: plane_axes.into_iter().chain(tags.page).collect(),
         spacing,
         unit: None,
     })
+}
+
+/// If a file has all planes at one index of an axis and no others, leaves only those, and returns the axis.
+fn restrict_to_file(axes: &mut Axes, pages: &mut Vec<Option<usize>>) -> Option<char> {
+    let (first, mut stride) = (pages.iter().position(Option::is_some)?, 1);
+    for (letter, length) in axes.iter_mut().rev() {
+        let index = |plane: usize| plane / stride % *length;
+        if *length > 1
+            && pages
+                .iter()
+                .enumerate()
+                .all(|(plane, page)| page.is_some() == (index(plane) == index(first)))
+        {
+            pages.retain(Option::is_some);
+            *length = 1;
+            return Some(*letter);
+        }
+        stride *= *length;
+    }
+    None
 }
 
 fn tiff_data<'a>(pixels: Node<'a, 'a>) -> impl Iterator<Item = Node<'a, 'a>> {

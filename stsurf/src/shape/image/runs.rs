@@ -15,6 +15,8 @@ pub(super) struct Runs {
     count: usize,
     /// The runs of a single voxel.
     thin: usize,
+    /// For each length from 2 on, the runs that lie between two others. An image that was enlarged has mostly one length.
+    enclosed: [usize; 15],
     /// The runs whose value lies between those of their two neighbours.
     monotone: usize,
     /// The runs whose value came earlier in their row.
@@ -32,6 +34,9 @@ impl Runs {
             if value != 0.0 {
                 self.count += 1;
                 self.thin += usize::from(run.len() == 1);
+                if let Some(count) = self.enclosed.get_mut(run.len().wrapping_sub(2)) {
+                    *count += usize::from(before != 0.0 && after != 0.0);
+                }
                 self.monotone += usize::from((before < value) == (value < after));
                 self.repeated += usize::from(!self.in_row.insert(value.to_bits()));
                 self.has_fractions |= value.fract() != 0.0;
@@ -45,8 +50,9 @@ impl Runs {
         // A third of the runs of labels in random order are monotone, and few are repeated. Across a bright spot, nearly
         // all runs are monotone and half are repeated. The limits lie between.
         let rise_and_fall = 2 * self.monotone > self.count && 4 * self.repeated > self.count;
+        let is_enlarged = self.enclosed.iter().any(|&count| 2 * count > self.count);
         (values > 1 && self.has_fractions)
             || (values > FEW_LABELS && 2 * self.thin > self.count)
-            || (values > MAX_NESTED_LABELS && rise_and_fall)
+            || (values > MAX_NESTED_LABELS && (rise_and_fall || is_enlarged))
     }
 }

@@ -64,6 +64,9 @@ pub(in crate::shape) fn read(
     if is_slice && pages.count == 1 && description.planes(&tags) > 1.0 {
         (description.axes, description.pages) = Default::default();
     }
+    if description.set_axis == Some('z') && !is_slice {
+        return Err("it is one slice of a set: give the folder".to_owned());
+    }
     let (mut metadata, order) = description.metadata(&tags, pages.count)?;
     metadata.encoding.0 = bits.into();
     let load = move |plane: usize| {

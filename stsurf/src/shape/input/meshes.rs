@@ -72,6 +72,24 @@ impl<'a> InputSeries<'a> {
             dropped: first.fins + first.doubled,
         };
         let (input_frames, unit) = (meshes.input_frames(width)?, first.unit.clone());
+        let crosses_itself = |(read, (_, mesh)): (&InputFrame, &(_, ClosedMesh))| {
+            mesh.shells() == 1 && read.measures.pieces > 1
+        };
+        if let Some(frame) = input_frames
+            .iter()
+            .zip(frames)
+            .position(crosses_itself)
+            .filter(|_| meshes.dimension == 2)
+        {
+            warnings.insert(
+                0,
+                (
+                    frame,
+                    "its polygon crosses itself: see that its corners are in their order"
+                        .to_owned(),
+                ),
+            );
+        }
         Ok(Self { input_frames, widths: Vector([width; 3]), unit, contents, warnings, notes })
     }
 }

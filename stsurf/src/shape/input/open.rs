@@ -35,7 +35,8 @@ pub(super) fn open(path: &Path, settings: &ShapeSettings) -> Result<Opened> {
                 settings.check_unused(&["axes", "spacing"])?;
                 closed(facets::polygons(&[image::numpy_rows(image)?], settings))
             }
-            _ => Ok(Opened::Image(image)),
+            [2, _] => Err("it has two rows: if they are x and y, save it transposed".to_owned()),
+_ => Ok(Opened::Image(image)),
         }),
         Some(_) if length > u32::MAX as usize || !memory::fits(MEMORY_PER_FILE_BYTE * length as f64) => {
             Err("it is over 4 GiB, or does not fit in memory: reduce its triangles in a mesh editor".to_owned())
