@@ -65,8 +65,9 @@ fn grey_values_are_never_taken_for_labels_nor_labels_for_grey_values() {
         let shape = read("npy", &file, &settings.threshold(advised.parse().unwrap())).unwrap();
         assert_eq!((shape.frames()[0].pieces, shape.warnings()), (1, &[][..]));
     }
-    let cell =
-        |[x, y]: [f64; 2]| (x / 7.4 + (x / 9.0).sin() / 2.0).floor() + 30.0 * (y / 7.4 + (y / 9.0).sin() / 2.0).floor();
+    let cell = |[x, y]: [f64; 2]| {
+        (x / 7.4 + (x / 9.0).sin() / 2.0).floor() + 30.0 * (y / 7.4 + (y / 9.0).sin() / 2.0).floor()
+    };
     let labels: [&dyn Fn([f64; 2]) -> f64; 5] = [
         &|x| 0.3 + 0.0 * x[0],
         &|x| if radius(x) > 79.0 { 2.0 } else { 1.0 },

@@ -77,9 +77,9 @@ impl ClosedMesh {
         sizes.sum::<f64>() / self.cells.len() as f64
     }
 
-    /// The number of closed surfaces or polygons in the file.
-    pub(super) fn shells(&self) -> usize {
-        self.volumes.len()
+    /// The integral of the winding number, if the mesh is one piece. That is its volume unless it crosses itself.
+    pub(super) fn volume_of_single_piece(&self) -> Option<f64> {
+        (self.volumes.len() == 1).then(|| self.volumes[0])
     }
 
     /// The radius of a ball with the same ratio of volume to area.

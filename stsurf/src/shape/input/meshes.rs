@@ -22,6 +22,8 @@ const MAX_LOST_LENGTH: f64 = 0.0075;
 const NOTABLE_LOST_LENGTH: f64 = 0.01;
 /// The samples in the box around the cells. It is half the limit of a frame, whose grid has a margin too.
 const MAX_SAMPLES_IN_BOX: f64 = 0.5 * DEFAULT_MAX_SAMPLES;
+/// A polygon that crosses itself causes a warning if its loops make up more than this fraction of what it encloses.
+const NOTABLE_LOOPS: f64 = 0.01;
 /// The halving ends before all frames together have more samples.
 const MAX_SAMPLES_OF_POLYGONS: f64 = 1e8;
 /// For a polygon that follows pixels, the default σ is this many of them, as for a small mask.
@@ -73,7 +75,8 @@ impl<'a> InputSeries<'a> {
         };
         let (input_frames, unit) = (meshes.input_frames(width)?, first.unit.clone());
         let crosses_itself = |(read, (_, mesh)): (&InputFrame, &(_, ClosedMesh))| {
-            mesh.shells() == 1 && read.measures.pieces > 1
+            mesh.volume_of_single_piece()
+                .is_some_and(|signed| (signed / read.measures.volume - 1.0).abs() > NOTABLE_LOOPS)
         };
         if let Some(frame) = input_frames
             .iter()
