@@ -23,6 +23,7 @@ pub(crate) struct Provenance {
     pub(crate) warnings: Vec<Warning>,
     pub(crate) notes: Vec<String>,
     /// The unit of length that the file states.
+    #[cfg_attr(not(feature = "pictures"), allow(dead_code))]
     pub(crate) unit: Option<String>,
     /// The smoothing width, which is the size of the shape's finest features.
     pub(crate) smoothing: f64,
