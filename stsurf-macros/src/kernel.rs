@@ -33,10 +33,11 @@ pub(crate) fn code(program: &Program) -> TokenStream {
             _ => quote!(__stsurf::Body::scalar::<#name>()),
         });
     }
-    let enclosure = enclosure(&program.tapes[program.level.id]);
+    let enclosures =
+        program.surfaces.iter().map(|surface| enclosure(&program.tapes[surface.level.id]));
     quote! {
         #(#items)*
-        static __CODE: __stsurf::Code = __stsurf::Code { bodies: &[#(#bodies),*], enclosure: #enclosure };
+        static __CODE: __stsurf::Code = __stsurf::Code { bodies: &[#(#bodies),*], enclosures: &[#(#enclosures),*] };
     }
 }
 

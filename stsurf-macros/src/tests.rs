@@ -2,9 +2,7 @@
 
 use proc_macro2::TokenStream;
 use quote::{format_ident, quote};
-
 use stsurf_compiler::Program;
-use stsurf_compiler::program::Group;
 
 use crate::header::Header;
 
@@ -15,13 +13,13 @@ pub(super) fn tests(header: &Header, program: &Program) -> TokenStream {
     }
     let mut checks = vec![("derivatives_match_differences".to_owned(), quote!(Derivatives))];
     // Only a stated w or f is checked: one that the macro derived would be compared with itself.
-    if verification.claims_velocity {
+    if program.surfaces.iter().any(|surface| surface.claims_velocity) {
         checks.push(("velocity_moves_the_surface".to_owned(), quote!(Motion)));
     }
     if verification.claims_source {
         checks.push(("source_fits_the_solution".to_owned(), quote!(Source)));
     }
-    if program.groups.iter().any(Group::has_nonlinear_part) {
+    if program.groups.iter().any(|group| group.has_nonlinear_part) {
         checks.push(("jacobian_matches_differences".to_owned(), quote!(Jacobian)));
     }
     checks.extend(

@@ -210,6 +210,32 @@ short(*time), place(point)
         point: Vec<f64>,
     },
 
+    /// Two surfaces cross, so that the volumes between them are not defined.
+    #[error("{}the surfaces {} and {} cross near {}: keep them apart, or end the run before they meet", first_when(*time), names[0], names[1], place(point))]
+    #[non_exhaustive]
+    SurfacesCross {
+        /// The names of their blocks.
+        names: [&'static str; 2],
+        /// When they were first seen to cross.
+        time: f64,
+        /// A point near both.
+        point: Vec<f64>,
+    },
+
+    /// Two surfaces come so close that the mesh cannot part them.
+    #[error("{}the surfaces {} and {} come closer near {} than a mesh with h = {} can tell apart: keep them apart, or end the run before they meet. If h or Δt is given, leave it out", first_when(*time), names[0], names[1], place(point), short(*h))]
+    #[non_exhaustive]
+    SurfacesTooClose {
+        /// The names of their blocks.
+        names: [&'static str; 2],
+        /// When they came too close.
+        time: f64,
+        /// A point near both.
+        point: Vec<f64>,
+        /// The mesh size there.
+        h: f64,
+    },
+
     /// A stationary equation has no solution, since it is at a resonance.
     #[error(
         "the equation is at a resonance, and has no solution: the result grows without limit on finer meshes. Move the coefficient of the unknown away from the eigenvalue, or take that mode out of the data"
@@ -332,6 +358,8 @@ impl Error {
             | Self::BackwardFlow { time, .. }
             | Self::SurfaceTooFast { time, .. }
             | Self::SurfaceTooThin { time, .. }
+            | Self::SurfacesCross { time, .. }
+            | Self::SurfacesTooClose { time, .. }
             | Self::DataTooFast { time, .. }
             | Self::NegativeDiffusion { time, .. }
             | Self::NotFinite { time, .. }

@@ -85,7 +85,7 @@ pub mod cli;
 
 pub use error::Error;
 pub use field::Field;
-pub use measure::{Errors, Sample, Surface};
+pub use measure::{Errors, PieceNumber, Sample, Surface};
 pub use mesh::Mesh;
 pub use model::Point;
 /// The crate whose communicators [`Settings::communicator`] takes.

@@ -320,7 +320,7 @@ impl Settings {
                 _ => [1e-4, 1e-6, 0.0],
             };
             let higher = limits.iter().filter(|&&limit| accuracy < 0.99 * limit).count();
-            if program.normal_velocity.is_some() { 2 } else { 2 + higher }
+            if program.moves_itself() { 2 } else { 2 + higher }
         };
         let accuracy =
             self.accuracy.or((self.h.is_none() && !self.keeps_mesh).then_some(DEFAULT_ACCURACY));

@@ -77,7 +77,7 @@ pub struct Simulation<P> {
 /// One species of a [`Simulation`], at its present time.
 ///
 /// For a species of a volume, `mass`, `value_at` and `integrate` refer to that volume, and `sample` and
-/// `surface` to its trace on Γ_h.
+/// `surface` to its trace on the surfaces that bound it.
 #[derive(Debug)]
 pub struct Species<'a, P: Problem> {
     pub(crate) simulation: &'a Simulation<P>,
@@ -234,6 +234,9 @@ impl<P: Problem> Simulation<P> {
         let names = || self.run.program().numbers.named.iter().map(|(name, _)| name.as_str());
         let index = names().position(|known| known == name).ok_or_else(|| {
             let remedy = match names().collect::<Vec<_>>().join(", ") {
+                _ if self.run.history.piece_numbers.iter().any(|number| number.name == name) => {
+                    "it has a value on each piece, which `report().piece_numbers` lists".to_owned()
+                }
                 known if known.is_empty() => format!("name one with `number {name} = …;`"),
                 known => format!("choose from {known}"),
             };
@@ -321,8 +324,12 @@ impl<P: Problem> Species<'_, P> {
     /// As [`Simulation::surface`].
     pub fn surface(&self) -> Surface<P::Point> {
         let (run, number) = (&self.simulation.run, self.number);
-        let mesh = Tessellation::new(&run.state);
-        Surface::new(&mesh, &run.in_pool(|| mesh.sites(&run.state, number)))
+        let mut whole = Surface { points: Vec::new(), cells: Vec::new(), values: Vec::new() };
+        for surface in run.program().domain_of(number).kind.surfaces() {
+            let mesh = Tessellation::new(&run.state, surface);
+            whole.append(&mesh, &run.in_pool(|| mesh.sites(&run.state, number)));
+        }
+        whole
     }
 
     /// The results so far, with this species' errors, estimate, history and mass error.

@@ -32,13 +32,19 @@ pub(crate) enum Variable {
     },
     /// The random function with this index in `Model::noises`.
     Noise(usize),
-    /// An unknown of time alone, or an integral over Γ. `is_given` means that it depends on no unknown.
+    /// An unknown of time alone, or an integral. `is_given` means that it depends on no unknown.
     Number {
         index: usize,
         is_given: bool,
     },
     /// A component of the normal of Γ_h.
     Normal(usize),
+    /// A component of the outward normal of a boundary.
+    OutwardNormal(usize),
+    /// The speed of a boundary along its outward normal.
+    BoundarySpeed,
+    /// The factor of μ in the penalty of Nitsche's method.
+    Penalty,
     /// An entry of the surface gradient of the normal. It occurs only in the normal speed of Γ.
     NormalGradient([usize; 2]),
     /// A coordinate of a point near the centre of Γ, from which the enclosed volume is measured.
@@ -49,9 +55,9 @@ pub(crate) enum Variable {
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Debug)]
 pub(crate) enum Operator {
-    /// `Dt` of a species.
+    /// `Dt` of a species on a surface, or `dt` of one in a volume.
     MaterialDerivative(usize),
-    /// `div_s` of a vector that depends on species, by its index in `Scope::divergences`.
+    /// `div_s` or `div` of a vector that depends on species, by its index in `Scope::divergences`.
     Divergence(usize),
     /// `dt` of an expression in numbers.
     TimeDerivative(Id),

@@ -23,16 +23,21 @@ enum Precedence {
 
 /// One `let` for each shared subexpression, then one for each result, then the weak form in comments.
 pub(super) fn listing(model: &Model) -> String {
-    let mut results = vec![("grad_phi".to_owned(), model.level_gradient.clone())];
-    results.push(("phi_t".to_owned(), vec![model.level_rate]));
-    results.push(("velocity".to_owned(), model.velocity.clone()));
-    for (i, row) in model.velocity_gradient.iter().enumerate() {
-        results.push((format!("grad_w{i}"), row.clone()));
-    }
-    if let Some(normal_velocity) = &model.normal_velocity {
-        let all =
-            [("normal_speed", normal_velocity.speed), ("missing_speed", normal_velocity.missing)];
-        results.extend(all.map(|(name, id)| (name.to_owned(), vec![id])));
+    let mut results = Vec::new();
+    for surface in &model.surfaces {
+        let mut add = |name: &str, ids: Vec<Id>| {
+            results.push((format!("{name}{}", weak_form::suffix(surface)), ids))
+        };
+        add("grad_phi", surface.level_gradient.clone());
+        add("phi_t", vec![surface.level_rate]);
+        add("velocity", surface.velocity.clone());
+        for (i, row) in surface.velocity_gradient.iter().enumerate() {
+            add(&format!("grad_w{i}"), row.clone());
+        }
+        if let Some(normal_velocity) = &surface.normal_velocity {
+            add("normal_speed", vec![normal_velocity.speed]);
+            add("missing_speed", vec![normal_velocity.missing]);
+        }
     }
     for species in &model.species {
         let name = &species.name.spelt;
@@ -140,6 +145,9 @@ impl Printer<'_> {
                 (name_of(self.model, Unknown::Number(index)), Atom)
             }
             Node::Variable(Variable::Normal(axis)) => (format!("n[{axis}]"), Atom),
+            Node::Variable(Variable::OutwardNormal(axis)) => (format!("outward[{axis}]"), Atom),
+            Node::Variable(Variable::BoundarySpeed) => ("outward_speed".to_owned(), Atom),
+            Node::Variable(Variable::Penalty) => ("penalty".to_owned(), Atom),
             Node::Variable(Variable::Centre(axis)) => (format!("centre[{axis}]"), Atom),
             Node::Variable(Variable::Noise(_) | Variable::Operator(_)) => {
                 ("noise".to_owned(), Atom)

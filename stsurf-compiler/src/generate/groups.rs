@@ -1,12 +1,14 @@
 //! The kernels of the terms that depend on unknowns, and those of the numbers.
 
+use std::collections::BTreeSet;
+
 use super::columns::Columns;
-use super::domains::kind;
 use super::tape::Kernels;
 use crate::algebra::{Id, Variable};
 use crate::model::{self, Model, Number, rounds, unknown_of};
 use crate::program::{
-    Balance, Domain, Group, NonlinearPart, Numbers, Restriction, SURFACE, Unknown, Usage,
+    Balance, Domain, Group, Integrals, NonlinearPart, Numbers, PieceNumbers, Restriction, Support,
+    Unknown, Usage,
 };
 
 pub(super) fn group(
@@ -16,31 +18,27 @@ pub(super) fn group(
     domains: &[Domain],
 ) -> Group {
     let columns = || Columns::new(&model.graph);
-    let mut nonlinear_part = |terms: &model::Integrand| NonlinearPart {
+    let mut nonlinear_part = |(support, terms): &(Support, model::Integrand)| NonlinearPart {
+        boundary: support.boundary,
         residual: columns().into_integrand(&terms.loads, &[], kernels, Usage::Often),
         jacobian: columns().into_integrand(&terms.loads, &terms.blocks, kernels, Usage::Often),
     };
-    let mut restrictions = vec![Restriction {
-        domain: SURFACE,
-        species: group.species.clone(),
-        nonlinear_part: group.has_nonlinear_part().then(|| nonlinear_part(&group.on_surface)),
-    }];
-    for domain in domains {
-        let Some((_, terms)) =
-            group.in_volumes.iter().find(|(side, _)| kind(Some(*side)) == domain.kind)
-        else {
-            continue;
+    let mut restrictions = Vec::new();
+    for domain in 0..domains.len() {
+        let reaches = |&species: &usize| {
+            model.species[species].domain == domain
+                || domains[model.species[species].domain].kind.side_of(domain).is_some()
         };
-        restrictions.push(Restriction {
-            domain: domain.index,
-            species: domain
-                .species
-                .iter()
-                .copied()
-                .filter(|species| group.species.contains(species))
-                .collect(),
-            nonlinear_part: (!terms.loads.is_empty()).then(|| nonlinear_part(terms)),
-        });
+        let species: Vec<usize> = group.species.iter().copied().filter(reaches).collect();
+        let nonlinear_parts: Vec<_> = group
+            .terms
+            .iter()
+            .filter(|(support, _)| support.domain == domain)
+            .map(&mut nonlinear_part)
+            .collect();
+        if !species.is_empty() || !nonlinear_parts.is_empty() {
+            restrictions.push(Restriction { domain, species, nonlinear_parts });
+        }
     }
     let [stored, supply] = [&group.stored, &group.supply]
         .map(|terms| columns().into_integrand(&terms.loads, &terms.blocks, kernels, Usage::Seldom));
@@ -59,6 +57,7 @@ pub(super) fn group(
             .filter(|&species| !model.species[species].evolves)
             .collect(),
         is_linear: group.is_linear,
+        has_nonlinear_part: !group.numbers.is_empty() || !group.terms.is_empty(),
         restrictions,
         stored,
         supply,
@@ -69,6 +68,33 @@ pub(super) fn group(
             .filter_map(unknown_of)
             .any(is_integral),
     }
+}
+
+/// The domains in which a number of a piece is evaluated or integrated.
+fn domains_with_pieces(model: &Model) -> Vec<usize> {
+    let holds = |roots: &[Id]| {
+        model.graph.depends(roots, |variable| matches!(*variable, Variable::Number { index, .. } if model.are_per_piece[index]))
+    };
+    let mut domains = BTreeSet::from_iter(model.pieced_surface);
+    for species in &model.species {
+        let on_boundaries = species
+            .conditions
+            .iter()
+            .flat_map(|condition| [condition.written, condition.load.value, condition.inflow]);
+        let own: Vec<Id> = [species.supply.reaction, species.supply.source]
+            .into_iter()
+            .chain(species.flux.clone())
+            .chain(species.linear_block(0).coefficients())
+            .chain(on_boundaries)
+            .collect();
+        domains.extend(holds(&own).then_some(species.domain));
+    }
+    for number in &model.numbers {
+        if let Number::Integral(integrand, support) = *number {
+            domains.extend((support.is_per_piece || holds(&[integrand])).then_some(support.domain));
+        }
+    }
+    domains.into_iter().collect()
 }
 
 pub(super) fn numbers(model: &Model, kernels: &mut Kernels) -> Numbers {
@@ -86,14 +112,20 @@ pub(super) fn numbers(model: &Model, kernels: &mut Kernels) -> Numbers {
         })
     };
     let balances = model.numbers.iter().enumerate().filter_map(balance).collect();
-    let named =
-        model.named.iter().map(|(name, value)| (name.clone(), columns.scalar(*value))).collect();
+    let [named, named_on_pieces] = [&model.named, &model.named_on_pieces].map(|all| {
+        all.iter().map(|(name, value)| (name.clone(), columns.scalar(*value))).collect()
+    });
+    let pieces = model.pieced_surface.map(|surface| PieceNumbers {
+        surface,
+        are_per_piece: model.are_per_piece.clone(),
+        named: named_on_pieces,
+        domains: domains_with_pieces(model),
+    });
     let values = columns.into_kernel(kernels, Usage::Seldom);
 
-    let sources = model
-        .stated()
-        .map(|stated| stated.f)
-        .chain(model.normal_velocity.as_ref().map(|normal_velocity| normal_velocity.missing));
+    let sources = model.stated().map(|stated| stated.f).chain(
+        model.surfaces.iter().filter_map(|surface| Some(surface.normal_velocity.as_ref()?.missing)),
+    );
     let reported: Vec<Id> = sources.chain(model.terms_and_values()).collect();
     let solutions = model.numbers.iter().filter_map(|number| number.stated()?.solution);
     let assembled: Vec<Id> = model.terms().into_iter().chain(solutions).collect();
@@ -101,8 +133,14 @@ pub(super) fn numbers(model: &Model, kernels: &mut Kernels) -> Numbers {
         let rounds = rounds(&model.graph, &model.numbers, roots, |is_given| is_given == are_given)
             .into_iter();
         rounds
-            .map(|round| {
-                Columns::new(&model.graph).into_integrand(&round.loads, &[], kernels, Usage::Often)
+            .map(|(support, round)| Integrals {
+                support,
+                integrand: Columns::new(&model.graph).into_integrand(
+                    &round.loads,
+                    &[],
+                    kernels,
+                    Usage::Often,
+                ),
             })
             .collect()
     };
@@ -110,6 +148,7 @@ pub(super) fn numbers(model: &Model, kernels: &mut Kernels) -> Numbers {
         count: model.numbers.len(),
         balances,
         named,
+        pieces,
         values,
         given: integrals(&assembled, true),
         all_given: integrals(&reported, true),

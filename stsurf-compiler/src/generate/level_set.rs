@@ -2,9 +2,9 @@
 
 use super::columns::Columns;
 use super::tape::Kernels;
-use crate::algebra::Id;
+use crate::algebra::{Id, Variable};
 use crate::model::{self, Model};
-use crate::program::{Jet, NormalVelocity, Usage};
+use crate::program::{Jet, Kernel, NormalVelocity, Rim, Surface, Usage};
 
 pub(super) fn jet(
     model: &Model,
@@ -19,7 +19,41 @@ pub(super) fn jet(
     Jet { kernel: columns.into_kernel(kernels, Usage::Often), value, gradient, rate }
 }
 
-pub(super) fn normal_velocity(
+pub(super) fn surface(
+    model: &Model,
+    kernels: &mut Kernels,
+    surface: &model::Surface,
+    level: Kernel,
+    level_jet: Jet,
+) -> Surface {
+    let is_moving = |&component: &Id| model.graph.value(component) != Some(0.0);
+    Surface {
+        name: surface.name.as_ref().map(|name| name.spelt.clone()),
+        level,
+        level_jet,
+        rims: surface
+            .rims
+            .iter()
+            .map(|rim| Rim {
+                name: rim.name.clone(),
+                level: jet(model, kernels, rim.level, &rim.gradient, Id::ZERO),
+            })
+            .collect(),
+        has_wall_conditions: surface.has_wall_conditions,
+        normal_velocity: surface
+            .normal_velocity
+            .as_ref()
+            .map(|motion| normal_velocity(model, kernels, motion)),
+        has_sampled_motion: model
+            .graph
+            .depends(&[&surface.velocity[..], &[surface.level]].concat(), Variable::is_input),
+        states_velocity: surface.states_velocity,
+        has_velocity: surface.normal_velocity.is_some() || surface.velocity.iter().any(is_moving),
+        claims_velocity: surface.claims_velocity,
+    }
+}
+
+fn normal_velocity(
     model: &Model,
     kernels: &mut Kernels,
     normal_velocity: &model::NormalVelocity,

@@ -12,24 +12,33 @@ use columns::Columns;
 use proc_macro2::{Ident, TokenStream};
 use tape::Kernels;
 
-use crate::algebra::{Id, Variable};
 use crate::model::{Model, functions_in_initial_values, functions_of_position, functions_of_time};
 use crate::program::{Extent, FieldName, Noises, Parameter, Program, Usage, Verification};
 use crate::syntax::standard_spelling;
 
 pub(crate) fn program(name: &Ident, model: &Model, statements: &TokenStream) -> Program {
-    let (graph, mut kernels) = (&model.graph, Kernels::new(&model.graph));
+    let mut kernels = Kernels::new(&model.graph);
     // The macro compiles kernels in this order until its budget is spent, so the most used come first.
-    let level = kernels.add(&[model.level], Usage::Often);
+    let levels: Vec<_> =
+        model.surfaces.iter().map(|surface| kernels.add(&[surface.level], Usage::Often)).collect();
     let (domains, species) = domains::domains(model, &mut kernels);
-    let level_jet =
-        level_set::jet(model, &mut kernels, model.level, &model.level_gradient, model.level_rate);
+    let jets: Vec<_> = (model.surfaces.iter())
+        .map(|surface| {
+            level_set::jet(
+                model,
+                &mut kernels,
+                surface.level,
+                &surface.level_gradient,
+                surface.level_rate,
+            )
+        })
+        .collect();
     let groups = model
         .groups
         .iter()
         .map(|group| groups::group(model, &mut kernels, group, &domains))
         .collect();
-    let is_moving = |&component: &Id| graph.value(component) != Some(0.0);
+
     Program {
         name: name.to_string(),
         dimension: model.sides.len(),
@@ -43,11 +52,11 @@ pub(crate) fn program(name: &Ident, model: &Model, statements: &TokenStream) -> 
         fields: (model.fields.iter())
             .map(|field| FieldName { name: field.name.spelt.clone(), is_vector: field.is_vector })
             .collect(),
-        level,
-        level_jet,
-        normal_velocity: model.normal_velocity.as_ref().map(|normal_velocity| {
-            level_set::normal_velocity(model, &mut kernels, normal_velocity)
-        }),
+        surfaces: (model.surfaces.iter().zip(levels).zip(jets))
+            .map(|((surface, level), jet)| {
+                level_set::surface(model, &mut kernels, surface, level, jet)
+            })
+            .collect(),
         domains,
         species,
         numbers: groups::numbers(model, &mut kernels),
@@ -59,15 +68,12 @@ pub(crate) fn program(name: &Ident, model: &Model, statements: &TokenStream) -> 
         functions_in_initial_values: kernels
             .add(&functions_in_initial_values(model), Usage::Intervals),
         tapes: kernels.tapes,
-        has_sampled_motion: graph
-            .depends(&[&model.velocity[..], &[model.level]].concat(), Variable::is_input),
-        states_velocity: model.states_velocity,
-        has_velocity: model.normal_velocity.is_some() || model.velocity.iter().any(is_moving),
+
         formulas: formulas::listing(model),
         statements: standard_spelling(statements.clone()),
         verification: Verification {
             orders: model.verified_orders.clone(),
-            claims_velocity: model.claims_velocity,
+
             claims_source: model
                 .species
                 .iter()
@@ -96,6 +102,7 @@ fn extent(model: &Model, kernels: &mut Kernels) -> Extent {
         low,
         high,
         around: model.around,
+        periodic: model.periodic,
         interval,
     }
 }

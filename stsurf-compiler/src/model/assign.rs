@@ -4,19 +4,70 @@ use std::collections::BTreeSet;
 
 use syn::Result;
 
+use super::conditions::StatedCondition;
 use super::placement::LoweredStatement;
-use super::scope::{Assigned, Frame, Meaning, Scope, Surface};
+use super::scope::{Assigned, Frame, Meaning, Scope};
+use super::surfaces::{OF_SURFACE, Position};
 use super::value::Value::{self, Matrix, Scalar, Vector};
-use super::vocabulary::refuse_repeat;
+use super::vocabulary::{AT_THE_BOUNDARY, refuse_repeat};
 use crate::algebra::{Id, Node, Variable};
 use crate::syntax::{Definition, Name, refuse};
 
 impl Scope<'_> {
-    pub(super) fn assign(
+    /// Enters a statement of the block of an unknown, or of the top level.
+    pub(super) fn assign(&mut self, definition: &Definition, block: Option<usize>) -> Result<()> {
+        let name = &definition.name;
+        let (species, is_condition) =
+            (block.unwrap_or(0), AT_THE_BOUNDARY.contains(&name.spelt.as_str()));
+        if !is_condition {
+            return self.in_block(block, |scope| scope.assign_here(definition, block));
+        }
+        let boundary = self.boundary_of_condition(species, definition)?;
+        // A `wall` is a formula of the volume, and may use the level set as that does.
+        let site = if name.spelt == "wall" || self.volume_of(block).is_none() {
+            self.site_of_block(block)
+        } else {
+            Self::site_of_boundary(&boundary)
+        };
+        let value = self.at(site, |scope| scope.checked_value(definition, block))?;
+        let (formula, is_value) = (value.entries()[0], name.spelt != "outflow");
+        self.conditions.push(StatedCondition {
+            species,
+            boundary,
+            is_value,
+            formula,
+            span: name.span,
+        });
+        if definition.on.is_none() { self.state(name, value, block) } else { Ok(()) }
+    }
+
+    /// Enters a statement at the present site. With no `block` it may be one of that site's surface.
+    pub(super) fn assign_here(
         &mut self,
-        Definition { name, arguments, value: expr }: &Definition,
+        definition: &Definition,
         block: Option<usize>,
     ) -> Result<()> {
+        let (name, mut value) = (&definition.name, self.checked_value(definition, block)?);
+        if block.is_some() || !OF_SURFACE.contains(&name.spelt.as_str()) {
+            return self.state(name, value, block);
+        }
+        let surface = self.surface(name)?;
+        if name.spelt == "w" && !self.is_here(Position::Given) {
+            // w may stand above the level set's statement, so use the variable and not `self.level`.
+            let level = self.graph.variable(Variable::Level([0; 4]));
+            value = self.split_velocity(surface, level, value.entries());
+        }
+        let earlier = self.surfaces[surface]
+            .stated
+            .insert(name.spelt.clone(), Assigned { name: name.clone(), value });
+        refuse_repeat(earlier.is_some(), name.span, name)
+    }
+
+    fn checked_value(
+        &mut self,
+        Definition { name, arguments, value: expr, .. }: &Definition,
+        block: Option<usize>,
+    ) -> Result<Value> {
         let frame = Frame { block, ..self.top_frame() };
         self.rates.clear();
         // Inside the `w` of a volume species, the name `w` means the velocity of Γ.
@@ -31,7 +82,7 @@ impl Scope<'_> {
                     Scalar(_)
                         if name.spelt == "w"
                             && block.is_none()
-                            && self.surface == Surface::FromInitial =>
+                            && self.is_here(Position::FromInitial) =>
                     {
                         return refuse(
                             expr.span,
@@ -79,13 +130,7 @@ impl Scope<'_> {
         if let Some(arguments) = arguments {
             self.check_arguments(name, arguments, &value)?;
         }
-        if name.spelt == "w" && block.is_none() && self.surface != Surface::Given {
-            // w may stand above the level set's statement, so use the variable and not `self.level`.
-            let level = self.graph.variable(Variable::Level([0; 4]));
-            let value = self.split_velocity(level, value.entries());
-            return self.state(name, value, block);
-        }
-        self.state(name, value, block)
+        Ok(value)
     }
 
     /// Lowers a named value such as `number energy = …`.
@@ -102,7 +147,8 @@ impl Scope<'_> {
         self.refuse_local(statement)?;
         let message = "a named value holds no `dt` of an unknown: write `number rate { equation rate = dt(…); }`";
         self.refuse_any(statement, Variable::is_operator, message)?;
-        self.named.push((name.spelt.clone(), id));
+        if self.is_on_piece { &mut self.named_on_pieces } else { &mut self.named }
+            .push((name.spelt.clone(), id));
         self.bind(name, Meaning::Value(value))
     }
 
@@ -127,7 +173,7 @@ impl Scope<'_> {
                 Some(Meaning::Value(value)) => {
                     value.entries().iter().map(|&id| self.graph.node(id)).collect()
                 }
-                Some(Meaning::Function(..)) => vec![Node::Zero],
+                Some(_) => vec![Node::Zero],
                 None => return self.unknown_name(argument, self.top_frame()),
             };
             for node in nodes {

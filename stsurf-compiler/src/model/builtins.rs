@@ -2,10 +2,12 @@
 
 use syn::Result;
 
-use super::scope::{Scope, Surface};
+use super::scope::Scope;
+use super::surfaces::{Position, Site};
 use super::value::Argument;
 use super::value::Value::{self, Scalar, Vector};
 use crate::algebra::{Binary, Node, Unary, Variable};
+use crate::program::Support;
 use crate::syntax::{Name, refuse};
 
 impl Scope<'_> {
@@ -15,14 +17,25 @@ impl Scope<'_> {
             return Ok(Scalar(self.graph.constant(std::f64::consts::PI)));
         }
         if let "area" | "volume" = name.spelt.as_str() {
-            let one = self.calculus(name)?.graph.constant(1.0);
+            let (one, surface) = (self.calculus(name)?.graph.constant(1.0), self.surface(name)?);
             return Ok(Scalar(if name.spelt == "area" {
-                self.integral(one)
+                self.integral(one, Support::of(surface))
             } else {
-                self.volume()
+                self.volume(surface)
             }));
         }
-        let is_stated = name.spelt == "normal_velocity" && self.surface == Surface::Known;
+        if name.spelt == "n" && self.site == Site::Wall {
+            return Ok(Vector(self.calculus(name)?.outward_normal()));
+        }
+        if let "conormal" | "rim_speed" = name.spelt.as_str() {
+            self.surface(name)?;
+            return Ok(if name.spelt == "conormal" {
+                Vector(self.calculus(name)?.outward_normal())
+            } else {
+                Scalar(self.graph.variable(Variable::BoundarySpeed))
+            });
+        }
+        let is_stated = name.spelt == "normal_velocity" && self.is_here(Position::Known);
         let level = if is_stated { self.stated_level(name)? } else { self.level(name)? };
         let mut calculus = self.calculus(name)?;
         Ok(match name.spelt.as_str() {
@@ -90,23 +103,7 @@ impl Scope<'_> {
                     .map(Scalar)
             }
             ("dot" | "cross", [a, b]) => self.product(name, a, b),
-            ("integral", [Argument { value, span }]) => {
-                if self.depends(value, |variable| {
-                    variable.is_operator() || matches!(variable, Variable::Noise(_))
-                }) {
-                    return refuse(
-                        name.span,
-                        "an integral holds no noise, and no derivative of an unknown but `grad_s`: integrate by parts, as in `integral(|grad_s(u)|^2)`, or write `dt(integral(u))`",
-                    );
-                }
-                if self.depends(value, Variable::is_volume_gradient) {
-                    return refuse(
-                        name.span,
-                        "an integral is over Γ, where a species of the volume has only its trace: write `grad_s`",
-                    );
-                }
-                Ok(value.clone().numeric(*span)?.map(|entry| self.integral(entry)))
-            }
+
             ("dt" | "Dt", [argument]) => self.differentiate(name, argument, Variable::Time),
             ("d", [argument, Argument { value: by, span: by_span }]) => match by.entries()[..] {
                 [id] if let Node::Variable(by @ (Variable::Coordinate(_) | Variable::Time)) =

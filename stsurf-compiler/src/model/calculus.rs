@@ -3,6 +3,7 @@
 use std::collections::HashMap;
 
 use crate::algebra::{Graph, Id, Variable};
+use crate::program::Side;
 
 pub(super) struct Calculus<'a> {
     pub(super) graph: &'a mut Graph,
@@ -14,6 +15,49 @@ impl Calculus<'_> {
         (0..self.dimension)
             .map(|axis| self.graph.derivative(scalar, Variable::Coordinate(axis)))
             .collect()
+    }
+
+    /// The variable for the value of a species.
+    pub(super) fn value_of(&mut self, species: usize) -> Id {
+        self.graph.variable(Variable::Unknown { species, part: 0 })
+    }
+
+    /// sum + factor·vector.
+    pub(super) fn plus_multiple(&mut self, sum: &[Id], factor: Id, vector: &[Id]) -> Vec<Id> {
+        let entry = |(&sum, &entry): (&Id, &Id)| {
+            let term = self.graph.mul(factor, entry);
+            self.graph.add(sum, term)
+        };
+        sum.iter().zip(vector).map(entry).collect()
+    }
+
+    /// The outward normal of a boundary, which the solver supplies to a kernel.
+    pub(super) fn outward_normal(&mut self) -> Vec<Id> {
+        (0..self.dimension).map(|axis| self.graph.variable(Variable::OutwardNormal(axis))).collect()
+    }
+
+    /// Turns a component along n into one out of the volume on this side, or back.
+    pub(super) fn outwards(&mut self, side: Side, component: Id) -> Id {
+        if side == Side::Inside { component } else { self.graph.neg(component) }
+    }
+
+    /// A formula on a surface, for the boundary of the volume on `side`. That has the outward normal in place
+    /// of the normal of Γ_h, and whole gradients in place of surface gradients.
+    pub(super) fn seen_from_volume(&mut self, side: Side, root: Id) -> Id {
+        let (normal, mut replacements) = (self.outward_normal(), HashMap::new());
+        for variable in self.graph.variables(&[root]) {
+            let replacement = match variable {
+                Variable::Normal(axis) => self.outwards(side, normal[axis]),
+                Variable::Unknown { species, part: part @ 1..Variable::IN_VOLUME } => {
+                    let value = self.value_of(species);
+                    let gradient = self.gradient_in_volume(value);
+                    self.project(&normal, &gradient)[part - 1]
+                }
+                _ => continue,
+            };
+            replacements.insert(variable, replacement);
+        }
+        self.graph.substitute(root, |variable| replacements.get(&variable).copied())
     }
 
     /// The full gradient of an expression that may depend on volume species.

@@ -47,7 +47,7 @@ fn functions_of(model: &Model, changes_in_time: impl Fn(Variable) -> bool) -> BT
 
 /// The largest expressions in the data and in the integrals that apply a function or a condition to the position.
 pub(crate) fn functions_of_position(model: &Model) -> Vec<Id> {
-    let named = model.named.iter().map(|&(_, value)| value).collect();
+    let named = model.named.iter().chain(&model.named_on_pieces).map(|&(_, value)| value).collect();
     nonlinear_in_position(
         &model.graph,
         [written_data(model), model.with_integrands(named)].concat(),
@@ -119,8 +119,11 @@ fn outermost(
 
 /// φ and the velocities, with the integrals in them.
 fn motion(model: &Model) -> Vec<Id> {
-    let mut data = [model.velocity.clone(), vec![model.level]].concat();
-    data.extend(model.normal_velocity.iter().map(|normal_velocity| normal_velocity.speed));
+    let mut data = Vec::new();
+    for surface in &model.surfaces {
+        data.extend(surface.velocity.iter().chain([&surface.level]));
+        data.extend(surface.normal_velocity.iter().map(|normal_velocity| normal_velocity.speed));
+    }
     model.with_integrands(data)
 }
 
@@ -143,10 +146,10 @@ fn written_data(model: &Model) -> Vec<Id> {
         data.extend(
             species.diffusion.iter().flatten().chain(&species.flux).chain([&species.factor]),
         );
-        data.extend(
-            species.bulk.iter().flat_map(|bulk| bulk.minus_velocity.iter().chain(&bulk.wall)),
-        );
+        data.extend(species.bulk.iter().flat_map(|bulk| &bulk.minus_velocity));
+        data.extend(species.conditions.iter().map(|condition| condition.written));
     }
+    data.extend(model.surfaces.iter().flat_map(|surface| &surface.rims).map(|rim| rim.level));
     data.extend(
         model.numbers.iter().filter(|number| number.stated().is_some()).flat_map(Number::terms),
     );

@@ -5,32 +5,38 @@ use syn::Result;
 
 use super::problem::{Field, Parameter};
 use super::scope::{Frame, Meaning, Scope};
+use super::surfaces::{OF_SURFACE, Site};
 use super::value::Value::{self, Scalar, Vector};
 use super::vocabulary::{
     AT_THE_BOUNDARY, PER_UNKNOWN, SHORT_FORM, assignable, refuse_keyword, refuse_repeat,
     refuse_reserved,
 };
 use crate::algebra::{Id, Variable};
-use crate::syntax::{Definition, EQUATION, Name, Range, Region, Statement, refuse};
+use crate::syntax::{Definition, EQUATION, Name, Place, Range, Region, Statement, refuse};
 
 pub(super) const DATA: &str =
     "data: add the exact solution `u = …;` or the initial value `u0 = …;`";
 
-/// Runs first, because a missing statement would otherwise show as an unknown name. Returns whether the
-/// problem has a φ0.
-pub(super) fn refuse_missing_statements(problem: &Ident, statements: &[Statement]) -> Result<bool> {
-    let (mut outer, mut blocks) = (Vec::new(), Vec::new());
+/// Runs first, because a missing statement would otherwise show as an unknown name.
+pub(super) fn refuse_missing_statements(problem: &Ident, statements: &[Statement]) -> Result<()> {
+    let (mut outer, mut blocks, mut surfaces, mut rim) = (Vec::new(), Vec::new(), Vec::new(), None);
     for statement in statements {
+        refuse_stray_target(statement)?;
         match statement {
+            Statement::Assign(Definition { name, on: Some(_), .. }) => outer.push(name),
             Statement::Assign(Definition { name, .. }) => {
                 outer.push(assignable(name).map(|_| name)?)
             }
-            Statement::Species { name, side, definitions } => {
-                blocks.push(species_block(name, side.is_some(), definitions)?)
+            Statement::Rim(Definition { name, .. }) => rim = Some(name),
+            Statement::Species { name, place, definitions } => {
+                blocks.push(species_block(name, matches!(place, Some(Place::In(_))), definitions)?)
             }
-            Statement::Number { name, definitions } => check_number_block(name, definitions)?,
+            Statement::Surface { name, definitions, .. } => {
+                surfaces.push((name, surface_block(definitions)?))
+            }
+            Statement::Number { name, definitions, .. } => check_number_block(name, definitions)?,
             Statement::Let(Definition { name, .. })
-            | Statement::NamedValue(Definition { name, .. })
+            | Statement::NamedValue(Definition { name, .. }, _)
             | Statement::Field { name, .. } => refuse_reserved(name)?,
             Statement::Param(Definition { name, .. }) if name.spelt != "mu" => {
                 refuse_reserved(name)?
@@ -38,42 +44,28 @@ pub(super) fn refuse_missing_statements(problem: &Ident, statements: &[Statement
             _ => {}
         }
     }
-    let (has_level, has_time) = (
-        find(&outer, &["phi"]).is_some(),
-        statements.iter().any(|s| matches!(s, Statement::Time { .. })),
-    );
+    let has_time = statements.iter().any(|s| matches!(s, Statement::Time { .. }));
     let missing = |what: &str| refuse(problem.span(), format!("`{problem}` has no {what}"));
     if !statements.iter().any(|s| matches!(s, Statement::Domain { .. })) {
         return missing("domain: add `domain (x, y) in [-1, 1]^2;`");
     }
-    let initial_level = find(&outer, &["phi0"]);
-    match initial_level {
-        None if !has_level => return missing("level set: add `φ = …;`"),
-        Some(name) if has_level => {
-            let message = format!(
-                "`{name}` takes the place of `φ`: state only one, or write `let {name} = …;` for a name of your own"
-            );
-            return refuse(name.span, message);
-        }
-        Some(name) if !has_time => {
-            return refuse(
-                name.span,
-                format!(
-                    "`{name}` is the surface at the start: add `time t in [0, 1];`, or write `φ` for one at rest"
-                ),
-            );
-        }
-        Some(name) if find(&outer, &["w"]).is_none() => {
-            return refuse(
-                name.span,
-                format!(
-                    "`{name}` needs a velocity that moves it: add one, as in `w = -curvature*n;`"
-                ),
-            );
-        }
-        _ => {}
+    if surfaces.is_empty() {
+        check_level_set(&problem.to_string(), problem.span(), &outer, has_time)?;
+    } else if let Some(name) = find(&outer, &OF_SURFACE) {
+        return refuse(
+            name.span,
+            format!("with `surface` blocks, each has its own `{name}`: move this into one"),
+        );
     }
-
+    if let Some(name) = rim.filter(|_| !surfaces.is_empty()) {
+        return refuse(
+            name.span,
+            "with `surface` blocks, each has its own rims: move this into one",
+        );
+    }
+    for (name, statements) in surfaces {
+        check_level_set(&name.written, name.span, &statements, has_time)?;
+    }
     if blocks.is_empty() {
         blocks.push((None, outer));
     }
@@ -84,12 +76,77 @@ pub(super) fn refuse_missing_statements(problem: &Ident, statements: &[Statement
         }
         match species {
             _ if has(&["u", "u0"])
-                || (!has_time && has(&["f", "reaction", "flux", "outflow", "wall"])) => {}
+                || (!has_time && has(&["f", "reaction", "flux", "outflow", "value", "wall"])) => {}
             Some(name) => return refuse(name.span, format!("`{name}` has no {DATA}")),
             None => return missing(DATA),
         }
     }
-    Ok(initial_level.is_some())
+    Ok(())
+}
+
+/// Checks that the statements with these `names` determine one surface. `owner` is the problem or the surface's block.
+fn check_level_set(owner: &str, span: Span, names: &[&Name], has_time: bool) -> Result<()> {
+    let has_level = find(names, &["phi"]).is_some();
+    let Some(name) = find(names, &["phi0"]) else {
+        return if has_level {
+            Ok(())
+        } else {
+            refuse(span, format!("`{owner}` has no level set: add `φ = …;`"))
+        };
+    };
+    let fault = if has_level {
+        format!(
+            "takes the place of `φ`: state only one, or write `let {name} = …;` for a name of your own"
+        )
+    } else if !has_time {
+        "is the surface at the start: add `time t in [0, 1];`, or write `φ` for one at rest"
+            .to_owned()
+    } else if find(names, &["w"]).is_none() {
+        "needs a velocity that moves it: add one, as in `w = -curvature*n;`".to_owned()
+    } else {
+        return Ok(());
+    };
+    refuse(name.span, format!("`{name}` {fault}"))
+}
+
+/// Checks the statements of a surface's block, and returns their names.
+fn surface_block(definitions: &[Definition]) -> Result<Vec<&Name>> {
+    let names: Vec<&Name> = definitions.iter().map(|definition| &definition.name).collect();
+    match names.iter().find(|name| !OF_SURFACE.contains(&name.spelt.as_str())) {
+        Some(name) => refuse(
+            name.span,
+            format!("a surface has no `{name}`: its block takes `φ` or `φ0`, `w` and rims"),
+        ),
+        None => Ok(names),
+    }
+}
+
+/// Refuses an `on` in a statement that is no boundary condition.
+fn refuse_stray_target(statement: &Statement) -> Result<()> {
+    let (definitions, may_be_condition) = match statement {
+        Statement::Param(definition)
+        | Statement::Let(definition)
+        | Statement::NamedValue(definition, _) => (std::slice::from_ref(definition), false),
+        Statement::Assign(definition) => (std::slice::from_ref(definition), true),
+        Statement::Species { definitions, .. }
+        | Statement::Surface { definitions, .. }
+        | Statement::Number { definitions, .. } => (&definitions[..], true),
+        _ => return Ok(()),
+    };
+    for Definition { name, on, .. } in definitions {
+        if let Some(target) = on
+            .as_ref()
+            .filter(|_| !(may_be_condition && AT_THE_BOUNDARY.contains(&name.spelt.as_str())))
+        {
+            return refuse(
+                target.span(),
+                format!(
+                    "only a `value` or an `outflow` holds on a boundary, and `{name}` is neither: leave this out"
+                ),
+            );
+        }
+    }
+    Ok(())
 }
 
 fn find<'n>(names: &[&'n Name], spelt: &[&str]) -> Option<&'n Name> {
@@ -102,24 +159,22 @@ fn species_block<'n>(
     is_in_volume: bool,
     definitions: &'n [Definition],
 ) -> Result<(Option<&'n Name>, Vec<&'n Name>)> {
-    for Definition { name, .. } in definitions {
-        if is_in_volume && (name.spelt == "w" || AT_THE_BOUNDARY.contains(&name.spelt.as_str())) {
+    for Definition { name, on, .. } in definitions {
+        if on.is_some()
+            || (is_in_volume
+                && (name.spelt == "w" || AT_THE_BOUNDARY.contains(&name.spelt.as_str())))
+        {
             continue;
         }
         if is_in_volume && name.spelt != EQUATION && assignable(name).is_err() {
             return refuse(
                 name.span,
                 format!(
-                    "a species in the volume has no `{name}`: its block takes `μ`, `w`, `flux`, `reaction`, `outflow`, `wall`, `f`, `u0` and `u`"
+                    "a species in the volume has no `{name}`: its block takes `μ`, `w`, `flux`, `reaction`, an `equation`, `outflow`, `value`, `wall`, `f`, `u0` and `u`"
                 ),
             );
         }
-        if is_in_volume && name.spelt == EQUATION {
-            return refuse(
-                name.span,
-                "a species in the volume solves c_t + div(c w + flux − μ grad(c)) = reaction + f: state `μ`, `w`, `flux` and `reaction` in place of an `equation`",
-            );
-        }
+
         if assignable(name)? != "mu" && !PER_UNKNOWN.contains(&name.spelt.as_str()) {
             return refuse(
                 name.span,
@@ -171,15 +226,38 @@ impl<'a> Scope<'a> {
             Statement::Param(definition) => self.parameter(definition),
             Statement::Let(definition) => self.abbreviation(definition),
             Statement::Assign(definition) => self.assign(definition, None),
+            Statement::Surface { name, definitions, rims } => {
+                let site = Site::Surface(self.surface_named(name).unwrap_or(0));
+                self.at(site, |scope| {
+                    definitions
+                        .iter()
+                        .try_for_each(|definition| scope.assign_here(definition, None))?;
+                    rims.iter().try_for_each(|rim| scope.rim(rim))
+                })
+            }
+            Statement::Rim(definition) => self.rim(definition),
+            Statement::Periodic(coordinates) => {
+                coordinates.iter().try_for_each(|(name, index)| self.make_periodic(name, *index))
+            }
             Statement::Field { name, is_vector } => self.field(name, *is_vector),
-            Statement::NamedValue(definition) => self.name_value(definition),
+            Statement::NamedValue(definition, pieces) => {
+                pieces.iter().try_for_each(|pieces| self.declare_pieces(pieces))?;
+                self.on_pieces_or_at(pieces.is_some(), self.site, |scope| {
+                    scope.name_value(definition)
+                })
+            }
             Statement::Species { name, definitions, .. }
-            | Statement::Number { name, definitions } => {
+            | Statement::Number { name, definitions, .. } => {
                 let block =
                     self.unknowns.iter().position(|unknown| unknown.name.spelt == name.spelt);
                 if let Some(index) = block.and_then(|block| block.checked_sub(self.species_count)) {
                     let value = self.graph.variable(Variable::Number { index, is_given: false });
-                    self.named.push((name.spelt.clone(), value));
+                    let named = if self.unknowns[self.species_count + index].is_per_piece {
+                        &mut self.named_on_pieces
+                    } else {
+                        &mut self.named
+                    };
+                    named.push((name.spelt.clone(), value));
                 }
                 definitions.iter().try_for_each(|definition| self.assign(definition, block))
             }
@@ -279,7 +357,7 @@ impl<'a> Scope<'a> {
         }
     }
 
-    fn parameter(&mut self, Definition { name, arguments, value }: &Definition) -> Result<()> {
+    fn parameter(&mut self, Definition { name, arguments, value, .. }: &Definition) -> Result<()> {
         if arguments.is_some() {
             return refuse(
                 name.span,
@@ -342,11 +420,16 @@ impl<'a> Scope<'a> {
 
     fn abbreviation(
         &mut self,
-        Definition { name, arguments, value }: &'a Definition,
+        Definition { name, arguments, value, .. }: &'a Definition,
     ) -> Result<()> {
         let Some(arguments) = arguments else {
-            let value = self.lower(value, self.top_frame())?;
-            return self.bind(name, Meaning::Value(value));
+            // Between several surfaces, a formula that needs one can be checked only where it is used.
+            self.lacks_surface.set(false);
+            match self.expand(self.bindings.len(), &[], Vec::new(), value, 0) {
+                Err(_) if self.lacks_surface.get() => self.check_names(value, self.top_frame())?,
+                outcome => _ = outcome?,
+            }
+            return self.bind(name, Meaning::Abbreviation(value));
         };
         let mut placeholders: Vec<(&Name, Value)> = Vec::new();
         for argument in arguments {

@@ -5,7 +5,8 @@
 
 use syn::Result;
 
-use super::scope::{Scope, Surface};
+use super::scope::Scope;
+use super::surfaces::Position;
 use super::value::Argument;
 use super::value::Value::{self, Matrix, Scalar, Vector};
 use crate::algebra::{Id, Operator, Variable};
@@ -20,23 +21,27 @@ impl Scope<'_> {
                 "this derivative is of too high an order for one species: make a second one of what it acts on, as in `species v {{ equation v = {inner}; }}`, and write `{operator}(v)` here"
             )
         };
-        let is_in_volume = |species: usize| self.unknowns[species].side.is_some();
+        let is_in_volume = |species: usize| self.volume_of(Some(species)).is_some();
+        let is_surface_operator = operator.spelt.ends_with("_s");
         for variable in self.graph.variables(&value.entries()) {
             let name = |species: usize| &self.unknowns[species].name;
             let message = match (variable, operator.spelt.as_str()) {
                 (Variable::Noise(_), _) => {
                     "noise has no derivative: add it outside of this".to_owned()
                 }
-                (Variable::Unknown { species, part: 0 }, "grad") if is_in_volume(species) => {
+                (Variable::Unknown { species, part: 0 }, "grad" | "lap" | "dt" | "Dt" | "d")
+                | (Variable::Unknown { species, .. }, "div")
+                    if is_in_volume(species) =>
+                {
                     continue;
                 }
-                (Variable::Unknown { species, part }, spelt)
+                (Variable::Unknown { species, part }, _)
                     if is_in_volume(species)
-                        && (part >= Variable::IN_VOLUME || !spelt.ends_with("_s")) =>
+                        && (part >= Variable::IN_VOLUME || !is_surface_operator) =>
                 {
                     let name = name(species);
                     format!(
-                        "the only derivative of `{name}` in the volume is `grad({name})`: write a divergence as a `flux` or as `μ`, or differentiate `exact({name})`"
+                        "the derivatives of `{name}` in the volume are `grad`, `div`, `lap` and `dt`, and this one is of too high an order: make a second species of what it acts on, or differentiate `exact({name})`"
                     )
                 }
                 (Variable::Unknown { part: 0, .. }, "grad_s" | "lap_s" | "Dt")
@@ -65,7 +70,11 @@ impl Scope<'_> {
                 (Variable::Operator(Operator::Divergence(index)), _) => {
                     let variables = self.graph.variables(&self.divergences[index]);
                     let species = variables.iter().find_map(Variable::species).unwrap_or(0);
-                    too_high_order(&format!("lap_s({})", name(species)))
+                    too_high_order(&format!(
+                        "{}({})",
+                        if is_in_volume(species) { "lap" } else { "lap_s" },
+                        name(species)
+                    ))
                 }
                 (Variable::Operator(_), _) => format!(
                     "an equation holds only the first `dt`: make a number `c` of it, with `equation dt(…) = c;`, and write `{operator}(c)` in the equation of `c`"
@@ -98,7 +107,13 @@ impl Scope<'_> {
         }
         let mut entries = Vec::new();
         for entry in value.entries() {
+            let is_in_volume = |variable: &Variable| {
+                variable.species().is_some_and(|species| self.volume_of(Some(species)).is_some())
+            };
             entries.push(match by {
+                _ if self.graph.depends(&[entry], is_in_volume) => {
+                    self.derivative_in_volume(name, entry, by)?
+                }
                 Variable::Time if name.spelt == "Dt" => self.material_derivative(name, entry)?,
                 Variable::Time => self.rate(name, entry)?,
                 _ => self.graph.derivative(entry, by),
@@ -106,6 +121,37 @@ impl Scope<'_> {
         }
         let mut entries = entries.into_iter();
         Ok(value.map(|entry| entries.next().unwrap_or(entry)))
+    }
+
+    /// A derivative of what holds species of a volume. `Dt` follows the `w` of their block.
+    fn derivative_in_volume(&mut self, name: &Name, root: Id, by: Variable) -> Result<Id> {
+        let gradient = self.calculus(name)?.gradient_in_volume(root);
+        if let Variable::Coordinate(axis) = by {
+            return Ok(gradient[axis]);
+        }
+        let (mut sum, mut velocity) = (self.rate(name, root)?, None);
+        for variable in self.graph.variables(&[root]) {
+            let Some(species) = variable.species() else { continue };
+            let rate =
+                self.graph.variable(Variable::Operator(Operator::MaterialDerivative(species)));
+            let factor = self.graph.derivative(root, variable);
+            let term = self.graph.mul(factor, rate);
+            (sum, velocity) = (
+                self.graph.add(sum, term),
+                velocity.or(self.stated(Some(species), "w").map(Value::entries)),
+            );
+        }
+        match velocity {
+            _ if name.spelt != "Dt" => Ok(sum),
+            Some(velocity) => {
+                let advection = self.graph.dot(&velocity, &gradient);
+                Ok(self.graph.add(sum, advection))
+            }
+            None => refuse(
+                name.span,
+                "in a volume `Dt` follows the `w` of the species: state that above in its block, or write `dt`",
+            ),
+        }
     }
 
     fn material_derivative(&mut self, name: &Name, mut root: Id) -> Result<Id> {
@@ -126,7 +172,7 @@ impl Scope<'_> {
             let term = self.graph.mul(factor, rate);
             sum = self.graph.add(sum, term);
         }
-        if self.surface != Surface::Given {
+        if self.here().is_some_and(|surface| surface.position != Position::Given) {
             self.velocity(name)?;
         }
         if let Some(slip) = self.slip() {
@@ -147,9 +193,9 @@ impl Scope<'_> {
         let mut sum = self.graph.derivative(root, Variable::Time);
         for variable in variables {
             if let Variable::Number { index, .. } = variable
-                && let Some(integrand) = self.integrand_of(index)
+                && let Some((integrand, support)) = self.integral_of(index)
             {
-                let rate = self.rate_of_integral(caller, integrand)?;
+                let rate = self.rate_of_integral(caller, integrand, support)?;
                 let factor = self.graph.derivative(root, variable);
                 let term = self.graph.mul(factor, rate);
                 sum = self.graph.add(sum, term);
@@ -158,24 +204,7 @@ impl Scope<'_> {
         Ok(sum)
     }
 
-    /// d/dt ∫ g by the transport theorem: the integral of g_t + v·∇g + g div_Γ v, with the normal velocity v.
-    fn rate_of_integral(&mut self, caller: &Name, integrand: Id) -> Result<Id> {
-        let level = self.level(caller)?;
-        if integrand == self.volume_integrand() {
-            let speed = self.operators().normal_speed(level);
-            return Ok(self.integral(speed));
-        }
-        let g = self.operators().on_exact_surface(level, integrand);
-        let g_t = self.rate(caller, g)?;
-        let mut calculus = self.operators();
-        let (velocity, gradient) = (calculus.normal_velocity(level), calculus.gradient(g));
-        let dilation = calculus.surface_divergence(level, &velocity);
-        let terms = [g_t, self.graph.dot(&velocity, &gradient), self.graph.mul(g, dilation)];
-        let rate = self.graph.sum(terms);
-        Ok(self.integral(rate))
-    }
-
-    /// The placeholder for `div_s` of a vector that depends on species. Equal vectors share one.
+    /// The placeholder for `div_s` or `div` of a vector that depends on species. Equal vectors share one.
     pub(super) fn divergence_of_unknowns(&mut self, vector: &[Id]) -> Id {
         let known = self.divergences.iter().position(|other| other == vector);
         let index = known.unwrap_or(self.divergences.len());
@@ -186,7 +215,7 @@ impl Scope<'_> {
     }
 
     /// The level set for a surface operator such as `grad_s`. None for a Cartesian operator.
-    fn surface_of(&self, operator: &Name) -> Result<Option<Id>> {
+    fn surface_of(&mut self, operator: &Name) -> Result<Option<Id>> {
         operator.spelt.ends_with("_s").then(|| self.level(operator)).transpose()
     }
 
@@ -222,7 +251,7 @@ impl Scope<'_> {
         let surface = self.surface_of(name)?;
         let dimension = self.calculus(name)?.dimension;
         if let (Some(level), Some(slip)) = (surface, self.slip())
-            && self.stated(None, "w") == Some(value)
+            && self.here().and_then(|surface| surface.value("w")) == Some(value)
         {
             let velocity = self.velocity(name)?;
             let terms = [
@@ -232,7 +261,7 @@ impl Scope<'_> {
             return Ok(Scalar(self.graph.sum(terms)));
         }
         let mut divergence_of = |vector: &Vec<Id>| match surface {
-            Some(_) if self.graph.depends(vector, |variable| variable.species().is_some()) => {
+            _ if self.graph.depends(vector, |variable| variable.species().is_some()) => {
                 self.divergence_of_unknowns(vector)
             }
             Some(level) => self.operators().surface_divergence(level, vector),

@@ -1,18 +1,19 @@
 //! Which unknowns must be solved together, and the Jacobian of what couples them.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 
 use super::problem::{Block, Group, Integrand, Load, Number, Species, unknown_of};
 use super::structure::Structure;
 use crate::algebra::{Graph, Id, Variable};
-use crate::program::Unknown;
-use crate::syntax::Side;
+use crate::program::{Support, Unknown};
 
+/// The first `surfaces` domains are surfaces.
 pub(super) fn groups(
     graph: &mut Graph,
     structure: &Structure,
     species: &[Species],
     numbers: &[Number],
+    surfaces: usize,
 ) -> Vec<Group> {
     let mut sets: Vec<BTreeSet<Unknown>> = Vec::new();
     for (&unknown, dependencies) in &structure.dependencies {
@@ -30,7 +31,7 @@ pub(super) fn groups(
     let of_set = |set: BTreeSet<Unknown>| {
         let instant =
             set.iter().copied().filter(|&unknown| structure.is_instant(unknown, numbers)).collect();
-        Group { instant, ..group(graph, species, numbers, &set) }
+        Group { instant, ..group(graph, species, numbers, surfaces, &set) }
     };
     sets.into_iter().map(of_set).collect()
 }
@@ -39,30 +40,36 @@ fn group(
     graph: &mut Graph,
     species: &[Species],
     numbers: &[Number],
+    surfaces: usize,
     set: &BTreeSet<Unknown>,
 ) -> Group {
     let (mut group_species, mut group_numbers) = (Vec::new(), Vec::new());
-    let [mut on_surface, mut stored, mut supply] = [const { Vec::new() }; 3];
-    let mut in_volumes = [Side::Inside, Side::Outside].map(|side| (side, Vec::new()));
+    let (mut stored, mut supply, mut on_supports) =
+        (Vec::new(), Vec::new(), BTreeMap::<Support, Vec<Load>>::new());
+    let mut add = |support: Support, load: Load| {
+        on_supports.entry(Support { is_per_piece: false, ..support }).or_default().push(load)
+    };
     for &test in set {
         let without_flux = |value: Id| Load { test, value, flux: Vec::new() };
         match test {
             Unknown::Species(index) => {
                 group_species.push(index);
-                let Species { flux, supply, bulk, .. } = &species[index];
-                let load = Load { flux: flux.clone(), ..without_flux(supply.reaction) };
-                match bulk {
-                    Some(bulk) => {
-                        on_surface.push(without_flux(bulk.inflow.reaction));
-                        in_volumes[usize::from(bulk.side == Side::Outside)].1.push(load);
-                    }
-                    None => on_surface.push(load),
-                }
+                let own @ Species { domain, flux, supply, conditions, .. } = &species[index];
+                add(
+                    Support::of(*domain),
+                    Load { flux: flux.clone(), ..without_flux(supply.reaction) },
+                );
+                own.inflows().iter().for_each(|&(surface, inflow)| {
+                    add(Support::of(surface), without_flux(inflow.reaction))
+                });
+                conditions
+                    .iter()
+                    .for_each(|condition| add(condition.support, condition.load.clone()));
             }
             Unknown::Number(index) => {
                 group_numbers.push(index);
                 match numbers[index] {
-                    Number::Integral(integrand) => on_surface.push(without_flux(integrand)),
+                    Number::Integral(integrand, support) => add(support, without_flux(integrand)),
                     Number::Balance { stored: left, supply: right, .. } => {
                         stored.push(without_flux(left));
                         supply.push(without_flux(right));
@@ -71,22 +78,18 @@ fn group(
             }
         }
     }
-    let loads = [&on_surface, &stored, &supply, &in_volumes[0].1, &in_volumes[1].1];
-    let all: Vec<Id> = loads.into_iter().flatten().flat_map(terms).collect();
-    let mut nonzero_terms = |mut loads: Vec<Load>, first_gradient_part: usize| {
+    let all: Vec<Id> =
+        on_supports.values().flatten().chain(&stored).chain(&supply).flat_map(terms).collect();
+    let nonzero_terms = |(support, mut loads): (Support, Vec<Load>)| {
         loads.retain(|load| terms(load).iter().any(|&term| graph.value(term) != Some(0.0)));
-        linearized(graph, loads, first_gradient_part)
+        let first_gradient_part = if support.domain < surfaces { 1 } else { Variable::IN_VOLUME };
+        (!loads.is_empty()).then(|| (support, linearized(graph, loads, first_gradient_part)))
     };
-    let on_surface = nonzero_terms(on_surface, 1);
-    let in_volumes = (in_volumes.into_iter().filter(|(_, loads)| !loads.is_empty()))
-        .map(|(side, loads)| (side, nonzero_terms(loads, Variable::IN_VOLUME)))
-        .collect();
     Group {
+        terms: on_supports.into_iter().filter_map(nonzero_terms).collect(),
         species: group_species,
         numbers: group_numbers,
         is_linear: graph.is_affine(&all, Variable::is_unknown),
-        on_surface,
-        in_volumes,
         stored: linearized(graph, stored, 1),
         supply: linearized(graph, supply, 1),
         instant: Vec::new(),

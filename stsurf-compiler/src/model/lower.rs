@@ -4,7 +4,8 @@ use proc_macro2::Span;
 use syn::Result;
 
 use super::operators::apply;
-use super::scope::{Declared, Frame, Meaning, Scope, Surface};
+use super::scope::{Declared, Frame, Meaning, Scope};
+use super::surfaces::Position;
 use super::unknowns::MAX_NUMBERS;
 use super::value::Argument;
 use super::value::Value::{self, Matrix, Scalar, Vector};
@@ -80,6 +81,10 @@ impl Scope<'_> {
                 })
             }
             ExprKind::If(parts) => self.conditional(parts, frame),
+            ExprKind::Placed(..) => refuse(
+                expr.span,
+                "only the one argument of the built-in `integral` has a place: leave this out",
+            ),
         }
     }
 
@@ -138,13 +143,21 @@ impl Scope<'_> {
         {
             return Ok(value.clone());
         }
-        let usage =
-            match self.position(name, frame).map(|position| &self.bindings[position].meaning) {
-                Some(Meaning::Value(value)) => return Ok(value.clone()),
-                Some(Meaning::Function(arguments, _)) => Some(signature(name, arguments)),
-                None if is_value(&name.spelt) => return self.builtin_value(name),
-                None => usage_of(&name.spelt),
-            };
+        let usage = match self
+            .position(name, frame)
+            .map(|position| (position, &self.bindings[position].meaning))
+        {
+            Some((_, Meaning::Value(value))) => return Ok(value.clone()),
+            Some((position, &Meaning::Abbreviation(body))) => {
+                return self.expand(position, &[], Vec::new(), body, frame.depth);
+            }
+            Some((_, &Meaning::Surface(index))) => {
+                return self.level_by_name(index, name).map(Scalar);
+            }
+            Some((_, Meaning::Function(arguments, _))) => Some(signature(name, arguments)),
+            None if is_value(&name.spelt) => return self.builtin_value(name),
+            None => usage_of(&name.spelt),
+        };
         match usage {
             Some(usage) => refuse(name.span, format!("`{name}` is a function: write `{usage}`")),
             None => self.stated_value(name, frame),
@@ -153,9 +166,11 @@ impl Scope<'_> {
 
     /// The value of φ, w, μ or another part of the equation, where an expression uses it by name.
     fn stated_value(&mut self, name: &Name, frame: Frame) -> Result<Value> {
+        let of_surface = self.here().and_then(|surface| surface.value(&name.spelt));
+        let is_surfaces = |spelt: &str| self.here().is_some_and(|surface| surface.states(spelt));
         match (
             name.spelt.as_str(),
-            self.stated(frame.block, &name.spelt).or(self.stated(None, &name.spelt)),
+            self.stated(frame.block, &name.spelt).or(self.stated(None, &name.spelt)).or(of_surface),
         ) {
             ("u", _) => {
                 let species = &self.unknowns[frame.block.unwrap_or(0)].name;
@@ -172,8 +187,9 @@ impl Scope<'_> {
             ),
             _ if self.is_stated_later(name, frame.block) => self.used_too_early(name),
             (_, Some(value)) => Ok(value.clone()),
-            ("phi", None) if self.surface == Surface::FromInitial => self.level(name).map(Scalar),
-            ("w", None) if !self.is_defined_anywhere("w") => self.velocity(name).map(Vector),
+            ("phi" | "phi0" | "w", None) if is_surfaces(&name.spelt) => self.used_too_early(name),
+            ("phi", None) if !self.is_here(Position::Given) => self.level(name).map(Scalar),
+            ("w", None) => self.velocity(name).map(Vector),
             ("mu", None) if !self.is_defined_anywhere("mu") => Ok(Scalar(self.graph.constant(1.0))),
             _ => self.unknown_name(name, frame),
         }
@@ -195,6 +211,14 @@ impl Scope<'_> {
                     "`{name}` is a value, not a function: write `{name}` alone, or `{name}*(…)` for a product"
                 ),
             );
+        }
+        if let (None, "integral", [argument]) = (&function, name.spelt.as_str(), arguments) {
+            return match &argument.kind {
+                ExprKind::Placed(integrand, place) => {
+                    self.lower_integral(name, integrand, Some(place), frame)
+                }
+                _ => self.lower_integral(name, argument, None, frame),
+            };
         }
         let values: Vec<Argument> = (arguments.iter())
             .map(|argument| {
@@ -218,15 +242,31 @@ impl Scope<'_> {
                 ),
             );
         }
-        let key = (position, values.into_iter().map(|argument| argument.value).collect::<Vec<_>>());
+        self.expand(
+            position,
+            names,
+            values.into_iter().map(|argument| argument.value).collect(),
+            body,
+            frame.depth,
+        )
+    }
+
+    /// Lowers the `body` of the `let` at this position among the bindings, once for each site and list of values.
+    pub(super) fn expand(
+        &mut self,
+        position: usize,
+        names: &[Name],
+        values: Vec<Value>,
+        body: &Expr,
+        depth: usize,
+    ) -> Result<Value> {
+        let key = (position, (self.site, self.is_on_piece), values);
         if let Some(value) = self.calls.get(&key) {
             return Ok(value.clone());
         }
-        let arguments: Vec<_> = names.iter().zip(key.1.iter().cloned()).collect();
-        let value = self.lower(
-            body,
-            Frame { visible: position, arguments: &arguments, depth: frame.depth, block: None },
-        )?;
+        let arguments: Vec<_> = names.iter().zip(key.2.iter().cloned()).collect();
+        let value = self
+            .lower(body, Frame { visible: position, arguments: &arguments, depth, block: None })?;
         self.calls.insert(key, value.clone());
         Ok(value)
     }
@@ -269,8 +309,8 @@ impl Scope<'_> {
             (None, Some(Definition { value: expr, .. })) => {
                 self.unknowns[index].early_solution = Some(None);
                 let frame = Frame { block, depth: frame.depth, ..self.top_frame() };
-                let value = self.lower(expr, frame)?;
-
+                let site = self.site_of_block(block);
+                let value = self.at(site, |scope| scope.lower(expr, frame))?;
                 self.unknowns[index].early_solution = Some(Some(value.scalar(expr.span, "`u`")?));
                 Ok(value)
             }
@@ -283,7 +323,11 @@ impl Scope<'_> {
             && self.position(name, frame).is_none()
             && usage_of(&name.spelt).is_none()
         {
-            self.look_up(name, frame)?;
+            // What belongs to a surface is checked where the function is called.
+            self.lacks_surface.set(false);
+            self.look_up(name, frame)
+                .map(drop)
+                .or_else(|error| if self.lacks_surface.get() { Ok(()) } else { Err(error) })?;
         }
         expr.parts().into_iter().try_for_each(|part| self.check_names(part, frame))
     }

@@ -12,12 +12,20 @@ mod vocabulary;
 mod problem;
 
 mod data_functions;
+mod periodic;
 
 mod scope;
 
+mod surfaces;
+
+mod domains;
+
+mod pieces;
 mod unknowns;
 
 mod derivatives;
+
+mod integrals;
 
 mod builtins;
 
@@ -28,12 +36,13 @@ mod placement;
 mod velocity;
 
 mod assign;
+mod conditions;
+mod rims;
+mod sources;
 
 mod declare;
 
 mod normal_form;
-
-mod sources;
 
 mod normal_velocity;
 
@@ -46,30 +55,33 @@ mod volumes;
 mod derive;
 
 use proc_macro2::Ident;
+use scope::Scope;
+
+use crate::syntax::Statement;
 
 pub(crate) use data_functions::{
     functions_in_initial_values, functions_of_position, functions_of_time,
 };
+pub(crate) use periodic::is_periodic;
 pub(crate) use problem::{
-    Block, Field, Group, Integrand, Load, Model, NormalVelocity, Number, Stated, rounds, unknown_of,
+    Block, Condition, Field, Group, Integrand, Load, Model, NormalVelocity, Number, Stated,
+    Surface, rounds, unknown_of,
 };
-use scope::{Scope, Surface};
-
-use crate::syntax::Statement;
 
 pub(crate) fn build(name: &Ident, statements: &[Statement]) -> syn::Result<Model> {
-    let has_initial_level = declare::refuse_missing_statements(name, statements)?;
-    read(name, statements, if has_initial_level { Surface::FromInitial } else { Surface::Given })
+    declare::refuse_missing_statements(name, statements)?;
+    read(name, statements, &[])
 }
 
-fn read(name: &Ident, statements: &[Statement], surface: Surface) -> syn::Result<Model> {
-    let mut scope = Scope::new(statements, surface);
+/// The surfaces in `known` have a φ, but move themselves.
+fn read(name: &Ident, statements: &[Statement], known: &[usize]) -> syn::Result<Model> {
+    let mut scope = Scope::new(statements, known);
     scope.declare_unknowns(name.span())?;
     for statement in statements {
         scope.declare(statement)?;
         // `n` and `curvature` were taken from φ so far. They must come from the computed surface, so start again.
-        if surface == Surface::Given && scope.w_depends_on_solution() {
-            return read(name, statements, Surface::Known);
+        if let Some(surface) = scope.given_surface_that_moves_itself() {
+            return read(name, statements, &[known, &[surface]].concat());
         }
     }
     scope.derive(name)

@@ -7,6 +7,7 @@ use syn::Result;
 
 use super::declare::DATA;
 use super::problem::{Number, Species, Stated, Supply};
+use super::rims::{Advection, SurfaceTransport};
 use super::scope::Scope;
 use super::value::Value::{Matrix, Scalar};
 use super::vocabulary::SHORT_FORM;
@@ -31,23 +32,31 @@ pub(super) struct Equation {
 impl Scope<'_> {
     /// The equation of the unknown with this index, as stated or as built from the short form.
     pub(super) fn equation(&mut self, index: usize, motion: Motion) -> Result<Equation> {
+        if let Some(equation) = self.stated_equation(index)? {
+            return Ok(equation);
+        }
+        let reaction = self.stated.get(&(self.block_of(index), "reaction".to_owned()));
+        let span = reaction.map_or(&self.unknowns[index].name, |reaction| &reaction.name).span;
+        Ok(Equation { residual: self.short_form(index, motion), span })
+    }
+
+    /// The `equation` statement of the unknown with this index, if it has one.
+    pub(super) fn stated_equation(&self, index: usize) -> Result<Option<Equation>> {
         let block = self.block_of(index);
         let assigned = |spelt: &str| self.stated.get(&(block, spelt.to_owned()));
-        let Some(equation) = assigned(EQUATION) else {
-            let span = assigned("reaction")
-                .map_or(&self.unknowns[index].name, |reaction| &reaction.name)
-                .span;
-            return Ok(Equation { residual: self.short_form(index, motion), span });
-        };
+        let Some(equation) = assigned(EQUATION) else { return Ok(None) };
+        let uses_velocity =
+            self.unknowns[index].definitions.iter().any(|definition| definition.value.calls("Dt"));
         // A μ or a reaction may be there for the equation to use by name.
-        let unused = (SHORT_FORM.into_iter()).filter(|&spelt| {
-            !self.is_mentioned(spelt, index) && (spelt != "mu" || block.is_some())
-        });
+        let unused =
+            SHORT_FORM.into_iter().chain(["w"].into_iter().filter(|_| !uses_velocity)).filter(
+                |&spelt| !self.is_mentioned(spelt, index) && (spelt != "mu" || block.is_some()),
+            );
         if let Some(unused_statement) = unused.filter_map(assigned).next() {
             return refuse_replaced(&unused_statement.name);
         }
         let residual = equation.value.entries()[0];
-        Ok(Equation { residual, span: equation.name.span })
+        Ok(Some(Equation { residual, span: equation.name.span }))
     }
 
     /// Refuses a μ that is stated for all species, if each has an `equation` and none of those uses it.
@@ -146,6 +155,32 @@ impl Scope<'_> {
         let rest = self.graph.div(rest, factor);
         let (remainder, mut flux) = self.integrate_by_parts(equation, factor, motion.level)?;
         let reaction = self.graph.sub(remainder, rest);
+        let (domain, has_short_form) = (
+            self.unknowns[species].domain.unwrap_or(0),
+            self.stated(self.block_of(species), EQUATION).is_none(),
+        );
+        let advection = match (evolves, is_carried) {
+            (true, false) => Advection::Conservative,
+            (true, true) => Advection::Carried,
+            _ if has_short_form => Advection::Steady,
+            _ => Advection::Absent,
+        };
+        let sign = if advection == Advection::Absent {
+            self.sign_of_diffusion(species, equation.residual, 1)
+        } else {
+            one
+        };
+        let conditions = self.conditions_at_rims(
+            &SurfaceTransport {
+                species,
+                stated,
+                flux: &flux,
+                velocity: motion.velocity,
+                advection,
+                sign,
+            },
+            domain,
+        )?;
         let diffusion = self.take_diffusion(&mut flux, species, 1);
 
         // The error estimates follow a source more closely than a reaction, so move data terms into the source.
@@ -161,6 +196,8 @@ impl Scope<'_> {
         *receiver = self.graph.add(*receiver, supplied);
         Ok(Species {
             name: self.unknowns[species].name.clone(),
+            domain,
+            conditions,
             evolves,
             is_carried,
             factor: if is_factor_given { factor } else { one },
@@ -173,10 +210,37 @@ impl Scope<'_> {
                 has_local_data: self.graph.depends(&written, Variable::is_spatial),
                 stated,
             },
-            has_short_form: self.stated(self.block_of(species), EQUATION).is_none(),
+            has_short_form,
             bulk: None,
             gradient: stated.solution.map_or(Vec::new(), |u| self.operators().gradient(u)),
         })
+    }
+
+    /// 1, or −1 for a constraint such as `lap(c) = …`. Its flux then points down the gradient, as an outflow assumes.
+    pub(super) fn sign_of_diffusion(
+        &mut self,
+        species: usize,
+        residual: Id,
+        first_part: usize,
+    ) -> Id {
+        let (mut slope, one) = (Id::ZERO, self.graph.constant(1.0));
+        for variable in self.graph.variables(&[residual]) {
+            let Variable::Operator(Operator::Divergence(index)) = variable else { continue };
+            let outer = self.graph.derivative(residual, variable);
+            let inner = self.graph.derivative(
+                self.divergences[index][0],
+                Variable::Unknown { species, part: first_part },
+            );
+            let product = self.graph.mul(outer, inner);
+            slope = self.graph.add(slope, product);
+        }
+        let defaults: Vec<Id> = (0..self.parameters.len())
+            .map(|index| self.graph.constant(self.parameters[index].default))
+            .collect();
+        let typical = self.graph.substitute(slope, |variable| {
+            Some(if let Variable::Parameter(index) = variable { defaults[index] } else { one })
+        });
+        self.graph.constant(if self.graph.value(typical) > Some(0.0) { -1.0 } else { 1.0 })
     }
 
     pub(super) fn balance(
@@ -253,7 +317,7 @@ impl Scope<'_> {
             return (self.graph.without(marked, Variable::is_operator), false);
         }
         // The weak form of a surface that moves itself has only the given part of w.
-        let given = self.velocity_parts.as_ref().map(|parts| parts.given.clone());
+        let given = self.velocity_parts().map(|parts| parts.given.clone());
         let mut calculus = self.operators();
         let normal = calculus.discrete_normal();
         let discrete =
@@ -268,21 +332,16 @@ impl Scope<'_> {
         (self.graph.substitute(rest, |other| (other == variable).then_some(discrete)), true)
     }
 
-    /// Applies c div_Γ V = div_Γ(P cV) + κ c V·n − V·∇_Γ c to each divergence. Returns the terms that this leaves
-    /// on the right side, and the sum of the fluxes cV.
-    fn integrate_by_parts(
+    /// The argument of each divergence in an equation, with its coefficient divided by `factor`.
+    pub(super) fn divergences_in(
         &mut self,
         equation: Equation,
         factor: Id,
-        level: Id,
-    ) -> Result<(Id, Vec<Id>)> {
-        let (mut remainder, mut flux) = (Id::ZERO, vec![Id::ZERO; self.sides.len()]);
+    ) -> Result<Vec<(Vec<Id>, Id)>> {
+        let mut all = Vec::new();
         for variable in self.graph.variables(&[equation.residual]) {
             let Variable::Operator(Operator::Divergence(index)) = variable else { continue };
-            let (vector, c) = (
-                self.divergences[index].clone(),
-                self.graph.derivative(equation.residual, variable),
-            );
+            let c = self.graph.derivative(equation.residual, variable);
             let c = if c == factor { self.graph.constant(1.0) } else { self.graph.div(c, factor) };
             if self.graph.depends(&[c], Variable::is_gradient)
                 || self.graph.may_jump(c, Variable::is_local)
@@ -292,6 +351,21 @@ impl Scope<'_> {
                     "a factor of `div_s`, `lap_s` or `Dt` is differentiated by parts, so it may neither jump along Γ nor hold `grad_s` of an unknown: move it inside `div_s(…)`, or smooth it, or make a species of the divergence, as in `species v { equation v = lap_s(u); }`",
                 );
             }
+            all.push((self.divergences[index].clone(), c));
+        }
+        Ok(all)
+    }
+
+    /// Applies c div_Γ V = div_Γ(P cV) + κ c V·n − V·∇_Γ c to each divergence. Returns the terms that this leaves
+    /// on the right side, and the sum of the fluxes cV.
+    fn integrate_by_parts(
+        &mut self,
+        equation: Equation,
+        factor: Id,
+        level: Id,
+    ) -> Result<(Id, Vec<Id>)> {
+        let (mut remainder, mut flux) = (Id::ZERO, vec![Id::ZERO; self.sides.len()]);
+        for (vector, c) in self.divergences_in(equation, factor)? {
             let mut calculus = self.operators();
             let (gradient, normal) =
                 (calculus.surface_gradient(level, c), calculus.discrete_normal());

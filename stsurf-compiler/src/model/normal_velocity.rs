@@ -4,10 +4,10 @@ use std::collections::{BTreeSet, HashMap};
 
 use syn::Result;
 
-use super::normal_form::Motion;
 use super::problem::{NormalVelocity, integrals_in, rounds};
-use super::scope::{Scope, Surface, VelocityParts};
-use super::sources::{SubstitutionError, Substitutions};
+use super::scope::Scope;
+use super::sources::SubstitutionError;
+use super::surfaces::{Position, VelocityParts};
 use crate::algebra::{Id, Variable};
 use crate::syntax::{Name, refuse};
 
@@ -19,17 +19,17 @@ impl Scope<'_> {
     pub(super) fn normal_velocity(
         &mut self,
         parts: VelocityParts,
-        motion: Motion,
-        substitutions: &mut Substitutions,
+        level: Id,
     ) -> Result<NormalVelocity> {
-        let (level, is_known) = (motion.level, self.surface == Surface::Known);
+        let is_known = self.is_here(Position::Known);
         let mut speed = self.normal_part(level, &parts.whole);
         let mut missing = Id::ZERO;
         if is_known {
-            missing = self.missing_speed(speed, motion, substitutions)?;
+            missing = self.missing_speed(speed, level)?;
             speed = self.graph.add(speed, missing);
         }
-        let mut integrals = rounds(&self.graph, &self.numbers, &[speed], |_| true);
+        let rounds = rounds(&self.graph, &self.numbers, &[speed], |_| true);
+        let mut integrals: Vec<_> = rounds.into_iter().map(|(_, round)| round).collect();
         for load in integrals.iter_mut().flat_map(|round| &mut round.loads) {
             load.value = self.at_markers(load.value);
         }
@@ -92,18 +92,14 @@ impl Scope<'_> {
     }
 
     /// The normal speed of the known φ, minus the one that w has at the known solutions.
-    fn missing_speed(
-        &mut self,
-        speed: Id,
-        motion: Motion,
-        substitutions: &mut Substitutions,
-    ) -> Result<Id> {
-        let exact = self.operators().normal_speed(motion.level);
+    fn missing_speed(&mut self, speed: Id, level: Id) -> Result<Id> {
+        let exact = self.operators().normal_speed(level);
         let missing = self.graph.sub(exact, speed);
-        self.at_solutions(missing, motion, substitutions).or_else(|obstacle| match obstacle {
+        self.at_solutions(missing).or_else(|obstacle| match obstacle {
             SubstitutionError::Refused(error) => Err(error),
             SubstitutionError::NoSolution(index) => {
-                let (name, level) = (&self.unknowns[index].name, &self.stated[&(None, "phi".to_owned())].name);
+                let name = &self.unknowns[index].name;
+let level = &self.surfaces[self.surface(name)?].stated["phi"].name;
                 refuse(
                     level.span,
                     format!(

@@ -5,9 +5,10 @@
 //! or stored = 0. A species in the volume solves u_t + div(u w + flux − μ ∇u) = reaction + source
 //! there, and has its outflow as a reaction on Γ.
 
+use super::domains::Domain;
 use crate::algebra::{Graph, Id, Variable};
-use crate::program::Unknown;
-use crate::syntax::{Name, Side};
+use crate::program::{Support, Unknown};
+use crate::syntax::Name;
 
 pub(crate) struct Model {
     pub(crate) graph: Graph,
@@ -20,7 +21,32 @@ pub(crate) struct Model {
     pub(crate) sides: Vec<[Id; 2]>,
     /// The index of a field whose grid gives the box, in place of `sides`.
     pub(crate) around: Option<usize>,
+    /// Whether the walls of each axis are joined.
+    pub(crate) periodic: [bool; 3],
     pub(crate) interval: [Id; 2],
+    pub(crate) surfaces: Vec<Surface>,
+    /// The surfaces, and then the volumes.
+    pub(crate) domains: Vec<Domain>,
+    pub(crate) species: Vec<Species>,
+    /// The numbers with an equation, then the integrals. An integral comes after all those in its integrand.
+    pub(crate) numbers: Vec<Number>,
+    /// The name and value of each `number` statement, with or without an equation, in order.
+    pub(crate) named: Vec<(String, Id)>,
+    /// The same for the numbers that have a copy on each piece, and the surface whose pieces those are.
+    pub(crate) named_on_pieces: Vec<(String, Id)>,
+    pub(crate) pieced_surface: Option<usize>,
+    /// For each of the `numbers`, whether it has such copies.
+    pub(crate) are_per_piece: Vec<bool>,
+    /// The seed and the grain of each `noise`.
+    pub(crate) noises: Vec<(Id, Option<Id>)>,
+    pub(crate) groups: Vec<Group>,
+    /// The orders whose convergence gets a test. An empty list turns all tests off.
+    pub(crate) verified_orders: Vec<usize>,
+}
+
+pub(crate) struct Surface {
+    /// None for the one surface of a plain `φ = …`.
+    pub(crate) name: Option<Name>,
     /// None unless the surface moves itself. `level` is then the stated level set, and `velocity` only the
     /// given part of w.
     pub(crate) normal_velocity: Option<NormalVelocity>,
@@ -36,16 +62,17 @@ pub(crate) struct Model {
     pub(crate) states_velocity: bool,
     /// Row i is the gradient of wᵢ.
     pub(crate) velocity_gradient: Vec<Vec<Id>>,
-    pub(crate) species: Vec<Species>,
-    /// The numbers with an equation, then the integrals. An integral comes after all those in its integrand.
-    pub(crate) numbers: Vec<Number>,
-    /// The name and value of each `number` statement, with or without an equation, in order.
-    pub(crate) named: Vec<(String, Id)>,
-    /// The seed and the grain of each `noise`.
-    pub(crate) noises: Vec<(Id, Option<Id>)>,
-    pub(crate) groups: Vec<Group>,
-    /// The orders whose convergence gets a test. An empty list turns all tests off.
-    pub(crate) verified_orders: Vec<usize>,
+    pub(crate) rims: Vec<Rim>,
+    /// Whether one of its species has a condition on a wall.
+    pub(crate) has_wall_conditions: bool,
+}
+
+/// One inequality ψ < 0 of a `rim` statement.
+#[derive(Clone)]
+pub(crate) struct Rim {
+    pub(crate) name: String,
+    pub(crate) level: Id,
+    pub(crate) gradient: Vec<Id>,
 }
 
 /// The motion of a surface that moves itself. `program::NormalVelocity` documents the fields.
@@ -80,6 +107,9 @@ pub(crate) struct Parameter {
 /// An unknown function, with its equation in normal form.
 pub(crate) struct Species {
     pub(crate) name: Name,
+    /// The index of the domain in which it lives.
+    pub(crate) domain: usize,
+    pub(crate) conditions: Vec<Condition>,
     /// Whether the equation has a time derivative.
     pub(crate) evolves: bool,
     /// Whether the equation lacks `u*div_s(w)`, so that the species is advected rather than conserved.
@@ -100,16 +130,27 @@ pub(crate) struct Species {
 
 /// The data that only a volume species has.
 pub(crate) struct Bulk {
-    pub(crate) side: Side,
     /// −w, which multiplies u ∇v. A w with an unknown, or in a stationary problem, is in the flux.
     pub(crate) minus_velocity: Vec<Id>,
     /// Whether the species' block has a `w`.
     pub(crate) states_velocity: bool,
-    /// The flux into the volume through Γ.
-    pub(crate) inflow: Supply,
-    pub(crate) wall: Option<Id>,
-    /// The Neumann data of the known solution, on a wall with the outward normal `Variable::Normal`.
-    pub(crate) wall_inflow: Id,
+    /// The flux into the volume through each surface on which the species has no value.
+    pub(crate) inflows: Vec<(usize, Supply)>,
+}
+
+/// The terms of a species on one boundary of its domain.
+pub(crate) struct Condition {
+    pub(crate) support: Support,
+    /// The Dirichlet value of the nodes.
+    pub(crate) value: Option<Id>,
+    /// The flux into the domain that depends on no unknown, with what a known solution needs.
+    pub(crate) inflow: Id,
+    /// The formula as the user has written it, or 0.
+    pub(crate) written: Id,
+    /// The terms that depend on an unknown.
+    pub(crate) load: Load,
+    /// The velocity, if nothing is stated here and so nothing may pass. Else empty.
+    pub(crate) closed: Vec<Id>,
 }
 
 /// The terms of an equation that multiply the test function itself, in one domain.
@@ -146,8 +187,7 @@ pub(crate) enum Number {
         supply: Id,
         stated: Stated,
     },
-    /// The integral of this expression over Γ.
-    Integral(Id),
+    Integral(Id, Support),
 }
 
 /// Unknowns whose equations depend on one another, and on no others.
@@ -155,10 +195,8 @@ pub(crate) struct Group {
     pub(crate) species: Vec<usize>,
     pub(crate) numbers: Vec<usize>,
     pub(crate) is_linear: bool,
-    /// The reactions, the fluxes, the outflows and the integrals on Γ.
-    pub(crate) on_surface: Integrand,
-    /// The reactions and the fluxes on each side on which it has a species.
-    pub(crate) in_volumes: Vec<(Side, Integrand)>,
+    /// The reactions, the fluxes, the conditions and the integrals on each support that has some, in ascending order.
+    pub(crate) terms: Vec<(Support, Integrand)>,
     /// The left and right sides of the numbers' equations d(stored)/dt = supply.
     pub(crate) stored: Integrand,
     pub(crate) supply: Integrand,
@@ -236,27 +274,26 @@ impl Species {
     pub(crate) fn terms(&self) -> Vec<Id> {
         let mut terms = [self.flux.clone(), self.diffusion.concat()].concat();
         terms.extend(self.supplies().flat_map(|supply| [supply.reaction, supply.source]));
-        terms
-            .extend(self.bulk.iter().flat_map(|bulk| bulk.minus_velocity.iter().chain(&bulk.wall)));
-        terms
-    }
-
-    /// The side of Γ on which the species lives. None on Γ.
-    pub(crate) fn side(&self) -> Option<Side> {
-        self.bulk.as_ref().map(|bulk| bulk.side)
-    }
-
-    /// The supply in the species' own domain, and for a volume species also its inflow.
-    pub(crate) fn supplies(&self) -> impl Iterator<Item = &Supply> {
-        std::iter::once(&self.supply).chain(self.bulk.as_ref().map(|bulk| &bulk.inflow))
-    }
-
-    /// The supply in the volume on `side`, or on Γ if `side` is None.
-    pub(crate) fn supply_in(&self, side: Option<Side>) -> Option<&Supply> {
-        match (&self.bulk, side) {
-            (Some(bulk), None) => Some(&bulk.inflow),
-            _ => (self.side() == side).then_some(&self.supply),
+        terms.extend(self.bulk.iter().flat_map(|bulk| &bulk.minus_velocity));
+        for Condition { value, inflow, load, .. } in &self.conditions {
+            terms.extend(value.iter().chain([inflow, &load.value]).chain(&load.flux));
         }
+        terms
+    }
+
+    /// The supply in the species' own domain, and for a volume species also its inflows.
+    pub(crate) fn supplies(&self) -> impl Iterator<Item = &Supply> {
+        std::iter::once(&self.supply).chain(self.inflows().iter().map(|(_, inflow)| inflow))
+    }
+
+    pub(crate) fn inflows(&self) -> &[(usize, Supply)] {
+        self.bulk.as_ref().map_or(&[], |bulk| &bulk.inflows)
+    }
+
+    /// The supply in the domain with this index.
+    pub(crate) fn supply_in(&self, domain: usize) -> Option<&Supply> {
+        let inflow = self.inflows().iter().find(|&&(surface, _)| surface == domain);
+        inflow.map(|(_, inflow)| inflow).or((self.domain == domain).then_some(&self.supply))
     }
 
     /// The linear terms of the species with this index: the time derivative, μ, and in a volume w.
@@ -279,7 +316,7 @@ impl Number {
     pub(crate) fn terms(&self) -> Vec<Id> {
         match *self {
             Self::Balance { stored, supply, .. } => vec![stored, supply],
-            Self::Integral(integrand) => vec![integrand],
+            Self::Integral(integrand, _) => vec![integrand],
         }
     }
 
@@ -288,21 +325,12 @@ impl Number {
     }
 }
 
-impl Group {
-    /// Whether any coefficient of the group's terms depends on an unknown.
-    pub(crate) fn has_nonlinear_part(&self) -> bool {
-        let in_volumes = self.in_volumes.iter().map(|(_, terms)| terms);
-        !self.numbers.is_empty()
-            || in_volumes.chain([&self.on_surface]).any(|terms| !terms.loads.is_empty())
-    }
-}
-
 /// The index and integrand of each integral in the roots, nested ones included, in ascending order.
 pub(crate) fn integrals_in(graph: &Graph, numbers: &[Number], roots: &[Id]) -> Vec<(usize, Id)> {
     let (mut needed, mut found) = (graph.variables(roots), Vec::new());
     for (index, number) in numbers.iter().enumerate().rev() {
         let is_needed = |is_given| needed.contains(&Variable::Number { index, is_given });
-        if let Number::Integral(integrand) = *number
+        if let Number::Integral(integrand, _) = *number
             && (is_needed(true) || is_needed(false))
         {
             needed.extend(graph.variables(&[integrand]));
@@ -335,7 +363,7 @@ impl Model {
         self.terms()
             .into_iter()
             .chain(values)
-            .chain(self.named.iter().map(|&(_, value)| value))
+            .chain(self.named.iter().chain(&self.named_on_pieces).map(|&(_, value)| value))
             .collect()
     }
 
@@ -350,15 +378,16 @@ impl Model {
     }
 }
 
-/// The integrals in the roots, in rounds that each need only the earlier ones. `is_wanted` selects integrals
+/// The integrals in the roots, in rounds that each have one support and need only the earlier ones. `is_wanted` selects integrals
 /// by whether they are given, that is, free of unknowns.
 pub(crate) fn rounds(
     graph: &Graph,
     numbers: &[Number],
     roots: &[Id],
     is_wanted: impl Fn(bool) -> bool,
-) -> Vec<Integrand> {
-    let (mut rounds, mut depths) = (Vec::<Integrand>::new(), vec![0; numbers.len()]);
+) -> Vec<(Support, Integrand)> {
+    let (mut rounds, mut depths) =
+        (std::collections::BTreeMap::<_, Integrand>::new(), vec![0; numbers.len()]);
     for (index, value) in integrals_in(graph, numbers, roots) {
         let variables = graph.variables(&[value]);
         if !is_wanted(!variables.iter().any(Variable::is_unknown)) {
@@ -370,8 +399,12 @@ pub(crate) fn rounds(
         };
         let depth = variables.iter().map(depth_of).max().unwrap_or(0);
         depths[index] = depth + 1;
-        rounds.resize_with(rounds.len().max(depth + 1), Integrand::default);
-        rounds[depth].loads.push(Load { test: Unknown::Number(index), value, flux: Vec::new() });
+        let Number::Integral(_, support) = numbers[index] else { continue };
+        rounds.entry((depth, support)).or_default().loads.push(Load {
+            test: Unknown::Number(index),
+            value,
+            flux: Vec::new(),
+        });
     }
-    rounds
+    rounds.into_iter().map(|((_, support), round)| (support, round)).collect()
 }

@@ -1,16 +1,21 @@
 //! The state of the compiler as it reads the statements in order, and the lookup of names.
 
+use std::cell::Cell;
 use std::collections::{BTreeMap, HashMap};
 
 use proc_macro2::Span;
 use syn::Result;
 
 use super::calculus::Calculus;
+use super::conditions::StatedCondition;
+use super::domains::Domain;
 use super::problem::{Field, Number, Parameter};
+use super::surfaces::{DeclaredSurface, Site, declared_surfaces};
 use super::value::Value;
 use super::vocabulary::{self, nearest};
 use crate::algebra::{Graph, Id, Variable};
-use crate::syntax::{Definition, Expr, Name, Side, Statement, Verify, refuse};
+use crate::program::DomainKind;
+use crate::syntax::{Definition, Expr, Name, Statement, Verify, refuse};
 
 pub(super) struct Scope<'a> {
     pub(super) graph: Graph,
@@ -19,7 +24,7 @@ pub(super) struct Scope<'a> {
     pub(super) bindings: Vec<Binding<'a>>,
     positions: HashMap<String, usize>,
     /// The results of calls, so that nested functions are not expanded again and again.
-    pub(super) calls: HashMap<(usize, Vec<Value>), Value>,
+    pub(super) calls: HashMap<Call, Value>,
     /// How many expressions have been lowered, to bound the work.
     pub(super) steps: usize,
     pub(super) parameters: Vec<Parameter>,
@@ -30,9 +35,14 @@ pub(super) struct Scope<'a> {
     /// A placeholder for each number with a block, and then the integrals.
     pub(super) numbers: Vec<Number>,
     pub(super) named: Vec<(String, Id)>,
+    /// The same for the numbers that have a copy on each piece, and the surface whose pieces those are.
+    pub(super) named_on_pieces: Vec<(String, Id)>,
+    pub(super) pieced_surface: Option<usize>,
+    /// Whether the formula that is being read belongs to a piece, and so its integrals.
+    pub(super) is_on_piece: bool,
     /// The seed and the grain of each `noise`.
     pub(super) noises: Vec<(Id, Option<Id>)>,
-    /// The argument of each `div_s` that depends on a species.
+    /// The argument of each `div_s` or `div` that depends on a species.
     pub(super) divergences: Vec<Vec<Id>>,
     /// The span of each time derivative of an unknown in the statement that is being read.
     pub(super) rates: Vec<Span>,
@@ -41,39 +51,21 @@ pub(super) struct Scope<'a> {
     pub(super) coordinates: Vec<String>,
     pub(super) sides: Vec<[Id; 2]>,
     pub(super) around: Option<usize>,
+    pub(super) periodic: [bool; 3],
     pub(super) time: Option<(String, [Id; 2])>,
     pub(super) verify: Option<(Span, Verify)>,
-    pub(super) surface: Surface,
-    /// The variable for the computed level set. None if Γ is given.
-    computed: Option<Id>,
-    /// The parts of w of a surface that moves itself, once w is stated.
-    pub(super) velocity_parts: Option<VelocityParts>,
-    /// `φ = …` and the other assignments, keyed by their block, if any, and their spelt name.
+    pub(super) surfaces: Vec<DeclaredSurface<'a>>,
+    /// The surfaces, and then the volumes.
+    pub(super) domains: Vec<Domain>,
+    /// Where the formula that is being read is evaluated.
+    pub(super) site: Site,
+    /// Set by an error that another site might not have.
+    pub(super) lacks_surface: Cell<bool>,
+    pub(super) conditions: Vec<StatedCondition>,
+    /// A cache of each variable's expression in terms of the known solutions.
+    pub(super) at_solutions: HashMap<(Site, Variable), Id>,
+    /// The assignments that belong to no surface, keyed by their block, if any, and their spelt name.
     pub(super) stated: BTreeMap<(Option<usize>, String), Assigned>,
-}
-
-/// How the position of Γ is determined.
-#[derive(Clone, Copy, PartialEq)]
-pub(super) enum Surface {
-    /// Γ is the zero level of the stated φ.
-    Given,
-    /// Γ starts at φ0, and moves with w.
-    FromInitial,
-    /// Γ moves with w, and φ is the known solution of that motion.
-    Known,
-}
-
-/// The velocity of a surface that moves itself.
-#[derive(Clone)]
-pub(super) struct VelocityParts {
-    /// w as it was written.
-    pub(super) whole: Vec<Id>,
-    /// The terms of w that depend neither on the solution nor on the surface.
-    pub(super) given: Vec<Id>,
-    /// The tangential part of the other terms, unless it vanishes.
-    pub(super) slip: Option<Vec<Id>>,
-    /// The normal velocity of the computed level set, plus the tangential part of `given`.
-    pub(super) kinematic: Vec<Id>,
 }
 
 pub(super) struct Binding<'a> {
@@ -84,14 +76,19 @@ pub(super) struct Binding<'a> {
 #[derive(Clone)]
 pub(super) enum Meaning<'a> {
     Value(Value),
+    /// A `let` without arguments. It is lowered anew for each site, since `n` and the like differ between them.
+    Abbreviation(&'a Expr),
+    Surface(usize),
     Function(&'a [Name], &'a Expr),
 }
 
 /// A species or a number, as the input declares it.
 pub(super) struct Declared<'a> {
     pub(super) name: Name,
-    /// The side of Γ for a volume species. None on Γ.
-    pub(super) side: Option<Side>,
+    /// The index of the domain in which a species lives. None for a number.
+    pub(super) domain: Option<usize>,
+    /// Whether a number has a copy on each piece.
+    pub(super) is_per_piece: bool,
     /// The statements of the block, or all assignments if the one species is `u`.
     pub(super) definitions: Vec<&'a Definition>,
     /// The known solution, if `exact` needed it before its statement. `Some(None)` while it is being lowered,
@@ -116,13 +113,17 @@ pub(super) struct Frame<'f> {
 }
 
 impl<'a> Scope<'a> {
-    pub(super) fn new(statements: &'a [Statement], surface: Surface) -> Self {
-        let mut graph = Graph::new();
+    pub(super) fn new(statements: &'a [Statement], known: &[usize]) -> Self {
+        let surfaces = declared_surfaces(statements, known);
+        let domain = |index| Domain { kind: DomainKind::Surface(index), boundaries: Vec::new() };
         Self {
-            surface,
-            computed: (surface != Surface::Given).then(|| graph.variable(Variable::Level([0; 4]))),
-            velocity_parts: None,
-            graph,
+            domains: (0..surfaces.len()).map(domain).collect(),
+            site: if surfaces.len() == 1 { Site::Surface(0) } else { Site::Undecided },
+            surfaces,
+            lacks_surface: Cell::new(false),
+            conditions: Vec::new(),
+            at_solutions: HashMap::new(),
+            graph: Graph::new(),
             statements,
             bindings: Vec::new(),
             positions: HashMap::new(),
@@ -134,6 +135,9 @@ impl<'a> Scope<'a> {
             species_count: 0,
             numbers: Vec::new(),
             named: Vec::new(),
+            named_on_pieces: Vec::new(),
+            pieced_surface: None,
+            is_on_piece: false,
             noises: Vec::new(),
             divergences: Vec::new(),
             rates: Vec::new(),
@@ -141,6 +145,7 @@ impl<'a> Scope<'a> {
             coordinates: Vec::new(),
             sides: Vec::new(),
             around: None,
+            periodic: [false; 3],
             time: None,
             verify: None,
             stated: BTreeMap::new(),
@@ -195,33 +200,6 @@ impl<'a> Scope<'a> {
         Calculus { graph: &mut self.graph, dimension: self.sides.len() }
     }
 
-    /// φ or φ0 as it is stated. Fails at `caller`, the built-in that needs it, if it is stated later.
-    pub(super) fn stated_level(&self, caller: &Name) -> Result<Id> {
-        let (spelt, written) =
-            if self.surface == Surface::FromInitial { ("phi0", "φ0") } else { ("phi", "φ") };
-        self.scalar(None, spelt).map_or_else(
-            || {
-                refuse(
-                    caller.span,
-                    format!(
-                        "`{caller}` needs the level set: move `{written} = …;` above this line"
-                    ),
-                )
-            },
-            Ok,
-        )
-    }
-
-    /// The level set that the solver uses: the computed one if the surface moves itself, else the stated one.
-    pub(super) fn level(&self, caller: &Name) -> Result<Id> {
-        self.stated_level(caller).map(|stated| self.computed.unwrap_or(stated))
-    }
-
-    /// The tangential part of w that enters the equations as a flux.
-    pub(super) fn slip(&self) -> Option<Vec<Id>> {
-        self.velocity_parts.as_ref()?.slip.clone()
-    }
-
     pub(super) fn scalar(&self, block: Option<usize>, name: &str) -> Option<Id> {
         self.stated(block, name).map(|value| value.entries()[0])
     }
@@ -234,25 +212,6 @@ impl<'a> Scope<'a> {
         !self.statements.iter().any(|statement| matches!(statement, Statement::Time { .. }))
     }
 
-    /// w without its `slip`, or the default w. Fails at `caller` if w is stated later.
-    pub(super) fn velocity(&mut self, caller: &Name) -> Result<Vec<Id>> {
-        match self.stated(None, "w") {
-            Some(stated) => Ok(self
-                .velocity_parts
-                .as_ref()
-                .map_or(stated.entries(), |parts| parts.kinematic.clone())),
-            None if self.is_defined_anywhere("w") => refuse(
-                caller.span,
-                format!("`{caller}` needs the velocity: move `w = …;` above this line"),
-            ),
-            None if self.is_stationary() => Ok(vec![Id::ZERO; self.calculus(caller)?.dimension]),
-            None => {
-                let level = self.level(caller)?;
-                Ok(self.calculus(caller)?.normal_velocity(level))
-            }
-        }
-    }
-
     /// Every name that some statement defines, in order.
     fn defined_names(&self) -> impl Iterator<Item = &'a Name> {
         self.statements.iter().flat_map(|statement| match statement {
@@ -260,12 +219,13 @@ impl<'a> Scope<'a> {
             Statement::Time { name, .. }
             | Statement::Field { name, .. }
             | Statement::Species { name, .. }
+            | Statement::Surface { name, .. }
             | Statement::Number { name, .. }
-            | Statement::NamedValue(Definition { name, .. })
+            | Statement::NamedValue(Definition { name, .. }, _)
             | Statement::Param(Definition { name, .. })
             | Statement::Let(Definition { name, .. })
             | Statement::Assign(Definition { name, .. }) => std::slice::from_ref(name),
-            Statement::Verify { .. } => &[],
+            Statement::Verify { .. } | Statement::Rim(_) | Statement::Periodic(_) => &[],
         })
     }
 
@@ -286,7 +246,12 @@ impl<'a> Scope<'a> {
         }
         let defined = (frame.arguments.iter().map(|(name, _)| *name))
             .chain(self.bindings[..frame.visible].iter().map(|binding| &binding.name))
-            .chain(self.stated.values().map(|stated| &stated.name))
+            .chain(
+                self.stated
+                    .values()
+                    .chain(self.surfaces.iter().flat_map(|surface| surface.stated.values()))
+                    .map(|stated| &stated.name),
+            )
             .map(|known| (known.spelt.clone(), known.written.clone()));
         let known = defined.chain(vocabulary::names().map(|known| (known.clone(), known)));
         let remedy = match (vocabulary::replacement(&name.spelt), nearest(&name.spelt, known)) {
@@ -301,3 +266,6 @@ impl<'a> Scope<'a> {
         refuse(name.span, format!("unknown name `{name}`: {remedy}"))
     }
 }
+
+/// A function's index among the bindings, the site, whether it is evaluated on each piece, and the arguments.
+pub(super) type Call = (usize, (Site, bool), Vec<Value>);

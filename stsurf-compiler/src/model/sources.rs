@@ -4,20 +4,23 @@ use std::collections::HashMap;
 
 use syn::Result;
 
-use super::normal_form::Motion;
 use super::problem::Stated;
-use super::scope::{Scope, Surface};
+use super::scope::Scope;
+use super::surfaces::Position;
 use crate::algebra::{Id, Operator, Variable};
 use crate::syntax::refuse;
-
-/// A cache of each variable's expression in terms of the known solutions.
-pub(super) type Substitutions = HashMap<Variable, Id>;
 
 /// Why an expression has no value at the known solutions.
 pub(super) enum SubstitutionError {
     /// The unknown with this index has no known solution.
     NoSolution(usize),
     Refused(syn::Error),
+}
+
+impl From<syn::Error> for SubstitutionError {
+    fn from(error: syn::Error) -> Self {
+        Self::Refused(error)
+    }
 }
 
 impl Scope<'_> {
@@ -55,11 +58,15 @@ impl Scope<'_> {
 
     /// `root` with the derivatives of the computed level set replaced by those of the known φ, if there is one.
     fn on_known_surface(&mut self, root: Id) -> Id {
-        let Some(known) = self.scalar(None, "phi").filter(|_| self.surface == Surface::Known)
+        let Some(known) = self
+            .here()
+            .and_then(|surface| surface.value("phi"))
+            .filter(|_| self.is_here(Position::Known))
+            .map(|level| level.entries()[0])
         else {
             return root;
         };
-        let mut substitutions = Substitutions::new();
+        let mut substitutions = HashMap::new();
         for variable in self.graph.variables(&[root]) {
             if let Variable::Level(orders) = variable {
                 substitutions.insert(variable, self.operators().derivative(known, orders));
@@ -68,30 +75,32 @@ impl Scope<'_> {
         self.graph.substitute(root, |variable| substitutions.get(&variable).copied())
     }
 
+    /// `root` with the known solutions in place of the unknowns, at the present site.
     pub(super) fn at_solutions(
         &mut self,
-        root: Id,
-        motion: Motion,
-        substitutions: &mut Substitutions,
+        mut root: Id,
     ) -> std::result::Result<Id, SubstitutionError> {
-        let root = self.operators().on_exact_surface(motion.level, root);
+        if self.here().is_some() {
+            let level = self.level(&self.unknowns[0].name.clone())?;
+            root = self.operators().on_exact_surface(level, root);
+        }
         for variable in self.graph.variables(&[root]) {
-            if variable.is_unknown() && !substitutions.contains_key(&variable) {
-                let value = self.variable_at_solutions(variable, motion, substitutions)?;
-                substitutions.insert(variable, value);
+            if variable.is_unknown() && !self.at_solutions.contains_key(&(self.site, variable)) {
+                let value = self.variable_at_solutions(variable)?;
+                self.at_solutions.insert((self.site, variable), value);
             }
         }
-        let root = self.graph.substitute(root, |variable| substitutions.get(&variable).copied());
+        let root = self
+            .graph
+            .substitute(root, |variable| self.at_solutions.get(&(self.site, variable)).copied());
         Ok(self.on_known_surface(root))
     }
 
     fn variable_at_solutions(
         &mut self,
         variable: Variable,
-        motion: Motion,
-        substitutions: &mut Substitutions,
     ) -> std::result::Result<Id, SubstitutionError> {
-        let Motion { level, velocity } = motion;
+        let caller = self.unknowns[0].name.clone();
         let solution = |unknown| {
             self.scalar(self.block_of(unknown), "u").ok_or(SubstitutionError::NoSolution(unknown))
         };
@@ -102,36 +111,37 @@ impl Scope<'_> {
                 self.graph.derivative(u, Variable::Coordinate(part - Variable::IN_VOLUME))
             }
             Variable::Unknown { species, part } => {
-                let u = solution(species)?;
+                let (u, level) = (solution(species)?, self.level(&caller)?);
                 self.operators().surface_gradient(level, u)[part - 1]
             }
-            Variable::Number { index, .. } => match self.integrand_of(index) {
+            Variable::Number { index, .. } => match self.integral_of(index) {
                 None => solution(self.species_count + index)?,
-                Some(integrand) => {
-                    let integrand = self.at_solutions(integrand, motion, substitutions)?;
-                    self.integral(integrand)
-                }
+                Some((integrand, support)) => self.on_support(support, |scope| {
+                    scope
+                        .at_solutions(integrand)
+                        .map(|integrand| scope.integral(integrand, support))
+                })?,
             },
             Variable::Operator(Operator::MaterialDerivative(species)) => {
-                let u = solution(species)?;
+                let (u, velocity) = (solution(species)?, self.velocity(&caller)?);
                 let gradient = self.operators().gradient(u);
-                let terms =
-                    [self.graph.derivative(u, Variable::Time), self.graph.dot(velocity, &gradient)];
+                let terms = [
+                    self.graph.derivative(u, Variable::Time),
+                    self.graph.dot(&velocity, &gradient),
+                ];
                 self.graph.sum(terms)
             }
             Variable::Operator(Operator::Divergence(index)) => {
                 let entries = self.divergences[index].clone().into_iter();
                 let vector = entries
-                    .map(|entry| self.at_solutions(entry, motion, substitutions))
+                    .map(|entry| self.at_solutions(entry))
                     .collect::<std::result::Result<Vec<Id>, _>>()?;
+                let level = self.level(&caller)?;
                 self.operators().surface_divergence(level, &vector)
             }
             Variable::Operator(Operator::TimeDerivative(stored)) => {
-                let (stored, caller) = (
-                    self.at_solutions(stored, motion, substitutions)?,
-                    self.unknowns[0].name.clone(),
-                );
-                self.rate(&caller, stored).map_err(SubstitutionError::Refused)?
+                let stored = self.at_solutions(stored)?;
+                self.rate(&caller, stored)?
             }
             other => self.graph.variable(other),
         })

@@ -28,6 +28,7 @@ impl Structure {
                 .supplies()
                 .map(|supply| supply.reaction)
                 .chain(equation.flux.clone())
+                .chain(equation.conditions.iter().map(|condition| condition.load.value))
                 .collect();
             structure.add(
                 graph,

@@ -1,6 +1,8 @@
-//! Declares the unknowns, and makes the variables that stand for integrals over Γ.
+//! Declares the unknowns.
 //!
 //! Unknowns are indexed as in `Scope::unknowns`: the species, then the numbers with a block.
+
+use std::collections::BTreeSet;
 
 use proc_macro2::Span;
 use syn::Result;
@@ -9,8 +11,9 @@ use super::problem::Number;
 use super::scope::{Declared, Meaning, Scope};
 use super::value::Value::Scalar;
 use super::vocabulary::{PER_UNKNOWN, refuse_reserved};
-use crate::algebra::{Id, Unary, Variable};
-use crate::syntax::{Definition, Name, Side, Statement, refuse};
+use crate::algebra::{Id, Variable};
+use crate::program::Support;
+use crate::syntax::{Definition, ExprKind, Name, Statement, refuse};
 
 /// Each pair of species may have a dense block in the element matrix, which makes more of them impractical.
 const MAX_SPECIES: usize = 32;
@@ -21,19 +24,46 @@ impl<'a> Scope<'a> {
     /// Runs before all statements, because the unknowns are known throughout.
     pub(super) fn declare_unknowns(&mut self, problem: Span) -> Result<()> {
         let mut outer = Vec::new();
+        for (index, name) in
+            self.surfaces.iter().filter_map(|surface| surface.name).enumerate().collect::<Vec<_>>()
+        {
+            refuse_reserved(name)?;
+            // With `field a;  surface a { φ = a; }` both meanings of the name agree.
+            let is_field = |statement: &Statement| matches!(statement, Statement::Field { name: field, .. } if field.spelt == name.spelt);
+            let is_level = |definition: &&Definition| {
+                definition.name.spelt != "w"
+                    && matches!(&definition.value.kind, ExprKind::Name(level) if level.spelt == name.spelt)
+            };
+            if !(self.statements.iter().any(is_field)
+                && self.surfaces[index].definitions.iter().any(is_level))
+            {
+                self.bind(name, Meaning::Surface(index))?;
+            }
+        }
+        let mut kinds = Vec::new();
         for statement in self.statements {
             match statement {
-                Statement::Species { name, side, definitions } => {
+                Statement::Species { name, place, definitions } => {
                     self.declare_species(name.clone(), definitions.iter().collect())?;
-                    self.unknowns[self.species_count - 1].side = *side;
+                    kinds.push(self.domain_kind(name, place.as_ref())?);
                 }
                 Statement::Assign(definition) => outer.push(definition),
                 _ => {}
             }
         }
+        // The order of the volumes is that of their sections in a checkpoint, so that of the blocks must not matter.
+        kinds
+            .iter()
+            .collect::<BTreeSet<_>>()
+            .into_iter()
+            .for_each(|kind| _ = self.domain_index(kind.clone()));
+        for (species, kind) in kinds.into_iter().enumerate() {
+            self.unknowns[species].domain = Some(self.domain_index(kind));
+        }
         self.has_blocks = !self.unknowns.is_empty();
-        match outer.iter().find(|definition| PER_UNKNOWN.contains(&definition.name.spelt.as_str()))
-        {
+        match outer.iter().find(|definition| {
+            definition.on.is_some() || PER_UNKNOWN.contains(&definition.name.spelt.as_str())
+        }) {
             Some(Definition { name, .. }) if self.has_blocks => {
                 return refuse(
                     name.span,
@@ -43,18 +73,29 @@ impl<'a> Scope<'a> {
                 );
             }
             _ if self.has_blocks => {}
+            _ if self.surfaces.len() > 1 => {
+                let message = format!(
+                    "with several surfaces, each species has a block: write `species u on {} {{ … }}`",
+                    self.surfaces[0].written()
+                );
+                return refuse(problem, message);
+            }
             _ => self.declare_species(
                 Name { spelt: "u".to_owned(), written: "u".to_owned(), span: problem },
                 outer,
             )?,
         }
         for statement in self.statements {
-            if let Statement::Number { name, definitions } = statement {
+            if let Statement::Number { name, pieces, definitions } = statement {
                 refuse_reserved(name)?;
                 let variable = Variable::Number { index: self.numbers.len(), is_given: false };
                 // A placeholder, which `derive` replaces by the balance.
-                self.numbers.push(Number::Integral(Id::ZERO));
+                self.numbers.push(Number::Integral(Id::ZERO, Support::of(0)));
                 self.declare_unknown(name.clone(), variable, definitions.iter().collect())?;
+                if let Some(pieces) = pieces {
+                    self.declare_pieces(pieces)?;
+                    self.unknowns[self.species_count + self.numbers.len() - 1].is_per_piece = true;
+                }
             }
         }
         Ok(())
@@ -83,7 +124,13 @@ impl<'a> Scope<'a> {
     ) -> Result<()> {
         let value = self.graph.variable(variable);
         self.bind(&name, Meaning::Value(Scalar(value)))?;
-        self.unknowns.push(Declared { name, side: None, definitions, early_solution: None });
+        self.unknowns.push(Declared {
+            name,
+            domain: variable.species().map(|_| 0),
+            is_per_piece: false,
+            definitions,
+            early_solution: None,
+        });
         Ok(())
     }
 
@@ -92,9 +139,9 @@ impl<'a> Scope<'a> {
         (self.has_blocks || index > 0).then_some(index)
     }
 
-    /// The side of Γ on which the species of this block lives. None unless it is a volume species.
-    pub(super) fn side_of(&self, block: Option<usize>) -> Option<Side> {
-        self.unknowns[block?].side
+    /// The index of the domain in which the species of this block lives, if that is a volume.
+    pub(super) fn volume_of(&self, block: Option<usize>) -> Option<usize> {
+        self.unknowns[block?].domain.filter(|&domain| self.domains[domain].kind.is_volume())
     }
 
     pub(super) fn is_number_block(&self, block: Option<usize>) -> bool {
@@ -117,52 +164,5 @@ impl<'a> Scope<'a> {
         let definitions = block.map_or(&[][..], |index| &self.unknowns[index].definitions);
         definitions.iter().any(|definition| definition.name.spelt == name.spelt)
             && self.stated(block, &name.spelt).is_none()
-    }
-
-    /// The integrand of the number with this index. None if the number has an equation.
-    pub(super) fn integrand_of(&self, index: usize) -> Option<Id> {
-        match self.numbers[index] {
-            Number::Integral(integrand) if self.species_count + index >= self.unknowns.len() => {
-                Some(integrand)
-            }
-            _ => None,
-        }
-    }
-
-    /// The variable for an integral over Γ. Equal integrands share one.
-    pub(super) fn integral(&mut self, integrand: Id) -> Id {
-        if integrand == Id::ZERO {
-            return Id::ZERO;
-        }
-        let known =
-            (0..self.numbers.len()).find(|&index| self.integrand_of(index) == Some(integrand));
-        let index = known.unwrap_or(self.numbers.len());
-        if known.is_none() {
-            self.numbers.push(Number::Integral(integrand));
-        }
-        let is_given = !self.graph.depends(&[integrand], Variable::is_unknown);
-        self.graph.variable(Variable::Number { index, is_given })
-    }
-
-    /// (x − centre)·n/d, whose integral over Γ is the enclosed volume, with the sign that n gives it. Measuring
-    /// from the centre of Γ avoids cancellation between the two sides of a surface far from the origin.
-    pub(super) fn volume_integrand(&mut self) -> Id {
-        let mut calculus = self.operators();
-        let (normal, dimension) = (calculus.discrete_normal(), calculus.dimension);
-        let from_centre = |axis| {
-            let [x, centre] = [Variable::Coordinate(axis), Variable::Centre(axis)]
-                .map(|variable| self.graph.variable(variable));
-            self.graph.sub(x, centre)
-        };
-        let offset: Vec<Id> = (0..dimension).map(from_centre).collect();
-        let (height, divisor) =
-            (self.graph.dot(&offset, &normal), self.graph.constant(dimension as f64));
-        self.graph.div(height, divisor)
-    }
-
-    pub(super) fn volume(&mut self) -> Id {
-        let integrand = self.volume_integrand();
-        let signed = self.integral(integrand);
-        self.graph.unary(Unary::Abs, signed)
     }
 }

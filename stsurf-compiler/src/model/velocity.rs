@@ -3,15 +3,19 @@
 //! The computed level set gives the normal motion of Γ, so w adds only the tangential flow. The given part of
 //! that flow advects the species as on a given surface, and the rest enters as a flux.
 
-use super::scope::{Scope, VelocityParts};
+use super::scope::Scope;
+use super::surfaces::{Position, VelocityParts};
 use super::value::Value::{self, Vector};
 use crate::algebra::{Id, Variable};
 
 impl Scope<'_> {
-    /// Whether w depends on an unknown or an integral, so that φ cannot give Γ.
-    pub(super) fn w_depends_on_solution(&self) -> bool {
+    /// A surface that is taken as given, although its w depends on an unknown or an integral.
+    pub(super) fn given_surface_that_moves_itself(&self) -> Option<usize> {
         let is_computed = |variable: &Variable| variable.is_unknown() || variable.is_number();
-        self.stated(None, "w").is_some_and(|w| self.depends(w, is_computed))
+        self.surfaces.iter().position(|surface| {
+            surface.position == Position::Given
+                && surface.value("w").is_some_and(|w| self.depends(w, is_computed))
+        })
     }
 
     /// The part of a vector tangential to Γ_h, unless it vanishes.
@@ -33,7 +37,7 @@ impl Scope<'_> {
     }
 
     /// Stores the parts of w, and returns what the name `w` means from here on.
-    pub(super) fn split_velocity(&mut self, level: Id, whole: Vec<Id>) -> Value {
+    pub(super) fn split_velocity(&mut self, surface: usize, level: Id, whole: Vec<Id>) -> Value {
         let is_computed = |variable: &Variable| {
             variable.is_unknown() || variable.is_number() || variable.is_level()
         };
@@ -51,7 +55,8 @@ impl Scope<'_> {
         let kinematic =
             if given == whole { given.clone() } else { sum(self, &normal, &tangential) };
         let meaning = slip.as_ref().map_or(kinematic.clone(), |slip| sum(self, &kinematic, slip));
-        self.velocity_parts = Some(VelocityParts { whole, given, slip, kinematic });
+        self.surfaces[surface].velocity_parts =
+            Some(VelocityParts { whole, given, slip, kinematic });
         Vector(meaning)
     }
 }

@@ -24,13 +24,14 @@ const KEYWORDS: [&str; 15] = [
 ];
 /// The statements that belong to one unknown. μ is not among them, since it may also be stated for all.
 pub(super) const PER_UNKNOWN: [&str; 6] = ["u", "u0", "f", "reaction", "flux", EQUATION];
-/// The statements that only a volume species has. Their names stay free for users elsewhere.
-pub(super) const AT_THE_BOUNDARY: [&str; 2] = ["outflow", "wall"];
+/// The boundary conditions. Their names stay free for users elsewhere.
+pub(super) const AT_THE_BOUNDARY: [&str; 3] = ["outflow", "value", "wall"];
 
 /// The statements of the short form, which an `equation` replaces.
 pub(super) const SHORT_FORM: [&str; 3] = ["mu", "reaction", "flux"];
 
-const VALUES: [&str; 6] = ["pi", "n", "curvature", "normal_velocity", "area", "volume"];
+const VALUES: [&str; 8] =
+    ["pi", "n", "conormal", "rim_speed", "curvature", "normal_velocity", "area", "volume"];
 
 /// How to call each function that is not a [`Unary`].
 const CALLS: [&str; 19] = [

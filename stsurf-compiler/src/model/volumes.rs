@@ -1,117 +1,166 @@
-//! Species in a volume: their equation there, and their outflow on Γ.
+//! Brings the equation of a species in a volume into the form c_t + div(c w + flux − μ ∇c) = reaction + source.
 
 use syn::Result;
 
-use super::normal_form::Motion;
+use super::conditions::Transport;
+use super::normal_form::Equation;
 use super::problem::{Bulk, Species, Stated, Supply};
 use super::scope::Scope;
-use super::sources::{SubstitutionError, Substitutions};
-use crate::algebra::{Id, Variable};
-use crate::syntax::Side;
+use crate::algebra::{Id, Operator, Variable};
+use crate::syntax::{EQUATION, refuse};
+
+/// The terms of an equation, after its division by `factor`.
+struct Terms {
+    evolves: bool,
+    factor: Id,
+    velocity: Vec<Id>,
+    /// All of the flux but c w.
+    flux: Vec<Id>,
+    reaction: Id,
+}
 
 impl Scope<'_> {
-    /// The normal form of the species with this index, which lives on one side of Γ.
-    pub(super) fn species_in_volume(
-        &mut self,
-        index: usize,
-        side: Side,
-        motion: Motion,
-        substitutions: &mut Substitutions,
-    ) -> Result<Species> {
-        let (block, dimension, evolves) = (Some(index), self.sides.len(), !self.is_stationary());
-        self.refuse_missing_data(index, evolves)?;
-        let zeros = vec![Id::ZERO; dimension];
-        let [velocity, mut flux] = ["w", "flux"]
-            .map(|name| self.stated(block, name).map_or(zeros.clone(), |value| value.entries()));
-        let [reaction, outflow] =
-            ["reaction", "outflow"].map(|name| self.scalar(block, name).unwrap_or(Id::ZERO));
-        let u = self.graph.variable(Variable::Unknown { species: index, part: 0 });
-        let gradient = self.operators().gradient_in_volume(u);
-        self.add_diffusion(&mut flux, block, &gradient);
-        let add_advection = |(&entry, &w): (&Id, &Id)| {
-            let advective = self.graph.mul(u, w);
-            self.graph.add(entry, advective)
+    /// The normal form of the species with this index, which lives in the volume `domain`.
+    pub(super) fn species_in_volume(&mut self, index: usize, domain: usize) -> Result<Species> {
+        let equation = self.stated_equation(index)?;
+        let Terms { evolves, factor, velocity, flux, reaction } = match equation {
+            Some(equation) => self.terms_of_equation(index, equation)?,
+            None => self.terms_of_short_form(index),
         };
-        let total_flux: Vec<Id> = flux.iter().zip(&velocity).map(add_advection).collect();
+        self.refuse_missing_data(index, evolves)?;
+        let u = self.operators().value_of(index);
+        let total_flux = self.operators().plus_multiple(&flux, u, &velocity);
 
         let mut known_flux = None;
         let stated = self.complete(index, |scope, solution| {
-            let each =
-                total_flux.iter().map(|&entry| scope.at_solutions(entry, motion, substitutions));
+            let each = total_flux.iter().map(|&entry| scope.at_solutions(entry));
             let flux = known_flux.insert(each.collect::<std::result::Result<Vec<Id>, _>>()?);
-            let (rate, divergence) = (
-                scope.graph.derivative(solution, Variable::Time),
-                scope.operators().divergence(flux),
-            );
-            let (left, right) = (
-                scope.graph.add(rate, divergence),
-                scope.at_solutions(reaction, motion, substitutions)?,
-            );
-            Ok(scope.graph.sub(left, right))
+            let rate =
+                if evolves { scope.graph.derivative(solution, Variable::Time) } else { Id::ZERO };
+            let divergence = scope.operators().divergence(flux);
+            let (left, right) = (scope.graph.add(rate, divergence), scope.at_solutions(reaction)?);
+            let missing = scope.graph.sub(left, right);
+            Ok(scope.graph.mul(factor, missing))
         })?;
-        let (mut required_inflow, mut wall_inflow) = (None, Id::ZERO);
-        if let Some(flux) = known_flux {
-            let relative_flux = self.relative_flux(u, &flux, side, motion.level);
-            let missing = self.graph.sub(outflow, relative_flux);
-            required_inflow = match self.at_solutions(missing, motion, substitutions) {
-                Err(SubstitutionError::Refused(error)) => return Err(error),
-                other => other.ok(),
-            };
-            let normal = self.operators().discrete_normal();
-            let normal_flux = self.graph.dot(&flux, &normal);
-            wall_inflow = self.graph.neg(normal_flux);
-        }
+        let transport = Transport {
+            species: index,
+            stated,
+            flux: &total_flux,
+            known_flux,
+            velocity: &velocity,
+        };
+        let (inflows, conditions) = self.boundary_terms(&transport, domain)?;
 
         let is_advection_linear = evolves && !self.graph.depends(&velocity, Variable::is_unknown);
-        let (mut flux, velocity) =
-            if is_advection_linear { (flux, velocity) } else { (total_flux, zeros.clone()) };
-        let diffusion = self.take_diffusion(&mut flux, index, Variable::IN_VOLUME);
-        let supply = self.supply(stated, reaction, &diffusion);
-        let (wall, inflow) = (self.scalar(block, "wall"), self.graph.neg(outflow));
-        let bulk = Bulk {
-            side,
-            minus_velocity: velocity.into_iter().map(|entry| self.graph.neg(entry)).collect(),
-            states_velocity: self.stated(block, "w").is_some(),
-            inflow: self.supply(
-                Stated {
-                    f: required_inflow.unwrap_or(Id::ZERO),
-                    required: required_inflow,
-                    ..stated
-                },
-                inflow,
-                &[],
-            ),
-            wall,
-            wall_inflow: if wall.is_some() { Id::ZERO } else { wall_inflow },
+        let states_velocity = self.stated(Some(index), "w").is_some()
+            || velocity.iter().any(|&entry| entry != Id::ZERO);
+        let (mut flux, velocity) = if is_advection_linear {
+            (flux, velocity)
+        } else {
+            (total_flux, vec![Id::ZERO; flux.len()])
         };
+        let diffusion = self.take_diffusion(&mut flux, index, Variable::IN_VOLUME);
+        let mut supply = self.supply(stated, reaction, &diffusion);
+        let supplied = self.graph.div(stated.f, factor);
+        supply.source = self.graph.add(supply.forcing, supplied);
+        let minus_velocity = velocity.into_iter().map(|entry| self.graph.neg(entry)).collect();
         Ok(Species {
             name: self.unknowns[index].name.clone(),
+            domain,
             evolves,
             is_carried: false,
-            factor: self.graph.constant(1.0),
+            factor,
             diffusion,
             flux,
             supply,
-            has_short_form: true,
+            conditions,
+            has_short_form: self.stated(Some(index), EQUATION).is_none(),
             gradient: stated.solution.map_or(Vec::new(), |u| self.operators().gradient(u)),
-            bulk: Some(bulk),
+            bulk: Some(Bulk { minus_velocity, states_velocity, inflows }),
         })
     }
 
-    /// The normal flux out of `side`, relative to the moving Γ.
-    fn relative_flux(&mut self, u: Id, flux: &[Id], side: Side, level: Id) -> Id {
-        let mut calculus = self.operators();
-        let (normal, speed) = (calculus.normal(level), calculus.normal_speed(level));
-        let (normal_flux, swept) = (self.graph.dot(flux, &normal), self.graph.mul(u, speed));
-        if side == Side::Inside {
-            self.graph.sub(normal_flux, swept)
-        } else {
-            self.graph.sub(swept, normal_flux)
+    fn terms_of_short_form(&mut self, species: usize) -> Terms {
+        let (block, zeros) = (Some(species), vec![Id::ZERO; self.sides.len()]);
+        let [velocity, mut flux] = ["w", "flux"]
+            .map(|name| self.stated(block, name).map_or(zeros.clone(), |value| value.entries()));
+        let u = self.operators().value_of(species);
+        let gradient = self.operators().gradient_in_volume(u);
+        self.add_diffusion(&mut flux, block, &gradient);
+        let reaction = self.scalar(block, "reaction").unwrap_or(Id::ZERO);
+        Terms {
+            evolves: !self.is_stationary(),
+            factor: self.graph.constant(1.0),
+            velocity,
+            flux,
+            reaction,
         }
     }
 
+    fn terms_of_equation(
+        &mut self,
+        species: usize,
+        Equation { residual, span }: Equation,
+    ) -> Result<Terms> {
+        let rate = self
+            .graph
+            .derivative(residual, Variable::Operator(Operator::MaterialDerivative(species)));
+        let evolves = !self.graph.vanishes(rate);
+        let factor = if evolves {
+            rate
+        } else {
+            self.sign_of_diffusion(species, residual, Variable::IN_VOLUME)
+        };
+        if self.graph.depends(&[factor], Variable::is_unknown) {
+            return refuse(
+                span,
+                "in a volume the factor of `dt` holds no unknown: divide the equation by it",
+            );
+        }
+        let rest = self.graph.without(residual, Variable::is_operator);
+        let (mut rest, mut flux) = (self.graph.div(rest, factor), vec![Id::ZERO; self.sides.len()]);
+
+        // b·∇c becomes div(c b) − c div b, so that an outflow is all that leaves, as in the short form.
+        let is_own_gradient =
+            |variable: &Variable| variable.is_gradient() && variable.species() == Some(species);
+        let part = |part| Variable::Unknown { species, part };
+        let (u, mut velocity) = (self.operators().value_of(species), flux.clone());
+        let drift: Vec<Id> = (0..flux.len())
+            .map(|axis| self.graph.derivative(rest, part(Variable::IN_VOLUME + axis)))
+            .collect();
+        let is_smooth = drift.iter().all(|&entry| !self.graph.may_jump(entry, Variable::is_local));
+        if is_smooth
+            && self.graph.is_affine(&[rest], is_own_gradient)
+            && !self.graph.depends(&drift, |variable| variable.species().is_some())
+        {
+            let divergence = self.operators().divergence(&drift);
+            let (without, compression) =
+                (self.graph.without(rest, is_own_gradient), self.graph.mul(u, divergence));
+            (rest, velocity) = (self.graph.sub(without, compression), drift);
+        }
+        // a div V is div(a V) − V·∇a.
+        for (vector, a) in self.divergences_in(Equation { residual, span }, factor)? {
+            let gradient = self.operators().gradient_in_volume(a);
+            let remainder = self.graph.dot(&gradient, &vector);
+            (rest, flux) = (
+                self.graph.sub(rest, remainder),
+                self.operators().plus_multiple(&flux, a, &vector),
+            );
+        }
+        // The part of the flux that is c times a given vector is advection too.
+        let is_own_value = |variable: &Variable| *variable == part(0);
+        let carried: Vec<Id> =
+            flux.iter().map(|&entry| self.graph.derivative(entry, part(0))).collect();
+        if !self.graph.depends(&carried, |variable| variable.species().is_some()) {
+            let one = self.graph.constant(1.0);
+            velocity = self.operators().plus_multiple(&velocity, one, &carried);
+            flux.iter_mut().for_each(|entry| *entry = self.graph.without(*entry, is_own_value));
+        }
+        Ok(Terms { evolves, factor, velocity, flux, reaction: self.graph.neg(rest) })
+    }
+
     /// Splits the reaction: its terms that vary and have no unknown join f in the source.
-    fn supply(&mut self, stated: Stated, reaction: Id, diffusion: &[Vec<Id>]) -> Supply {
+    pub(super) fn supply(&mut self, stated: Stated, reaction: Id, diffusion: &[Vec<Id>]) -> Supply {
         let [forcing, reaction] =
             self.graph.split(reaction, |variable| !matches!(variable, Variable::Parameter(_)));
         let written = [&[forcing, reaction, stated.written_f()][..], &diffusion.concat()].concat();

@@ -47,6 +47,12 @@ pub enum Input {
     },
     /// A component of the normal of Γ_h.
     Normal(usize),
+    /// A component of the outward normal of a boundary.
+    OutwardNormal(usize),
+    /// The speed of a boundary along its outward normal.
+    BoundarySpeed,
+    /// The factor of μ in the penalty of Nitsche's method, which grows as 1/h.
+    Penalty,
     /// An entry of the surface gradient of the normal (the Weingarten map).
     NormalGradient([usize; 2]),
     /// The number with this index.

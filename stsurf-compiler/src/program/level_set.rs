@@ -5,6 +5,40 @@ use serde::{Deserialize, Serialize};
 use super::integrand::{Flow, Integrand};
 use super::kernel::{Column, Kernel};
 
+/// The position and the motion of one surface.
+#[derive(Debug, Serialize, Deserialize)]
+pub struct Surface {
+    /// The name of its block, with Greek letters spelt out. None for the one surface of a plain `φ = …`.
+    pub name: Option<String>,
+    /// A kernel whose one output is the stated φ, or φ0.
+    pub level: Kernel,
+    /// The first derivatives of the stated level set.
+    pub level_jet: Jet,
+    /// The surface is the part of {φ = 0} on which all of these are negative.
+    pub rims: Vec<Rim>,
+    /// Whether one of its species has a condition on a wall.
+    pub has_wall_conditions: bool,
+    /// None unless the surface moves itself.
+    pub normal_velocity: Option<NormalVelocity>,
+    /// Whether φ or w depends on a field.
+    pub has_sampled_motion: bool,
+    /// Whether it has a `w`.
+    pub states_velocity: bool,
+    /// Whether its velocity, stated or not, may differ from 0.
+    pub has_velocity: bool,
+    /// Whether w is stated and differs from the normal velocity of φ, so that a test must check that it moves the surface.
+    pub claims_velocity: bool,
+}
+
+/// One inequality ψ < 0 of a `rim` statement.
+#[derive(Debug, Serialize, Deserialize)]
+pub struct Rim {
+    /// The name of the statement, with Greek letters spelt out.
+    pub name: String,
+    /// ψ and its gradient. The rate is left at 0.
+    pub level: Jet,
+}
+
 /// A level set with its first derivatives.
 #[derive(Debug, Serialize, Deserialize)]
 pub struct Jet {

@@ -3,6 +3,7 @@
 //! Domains, species and numbers are flat lists, and everything refers to their entries by index. Each formula is a
 //! [`Column`] among the outputs of a [`Kernel`]. Vectors have three components in 2D too.
 
+mod boundary;
 mod domain;
 mod functions;
 mod integrand;
@@ -10,13 +11,16 @@ mod kernel;
 mod level_set;
 mod unknowns;
 
-pub use domain::{Domain, DomainKind, SURFACE, Source, Walls};
+pub use boundary::{Boundary, BoundaryKind, Support, Wall};
+pub use domain::{Domain, DomainKind, Side, Source};
 pub use functions::{Binary, Unary};
 pub use integrand::{Block, Diffusion, Flow, Integrand, Load, Unknown};
 pub use kernel::{Column, Input, Instruction, Kernel, Operation, Tape, Usage};
-pub use level_set::{Jet, NormalVelocity};
+pub use level_set::{Jet, NormalVelocity, Rim, Surface};
 use serde::{Deserialize, Serialize};
-pub use unknowns::{Balance, Group, NonlinearPart, Numbers, Restriction, Species};
+pub use unknowns::{
+    Balance, Group, Integrals, NonlinearPart, Numbers, PieceNumbers, Restriction, Species,
+};
 
 /// A problem with all its derivatives taken.
 #[derive(Debug, Serialize, Deserialize)]
@@ -33,13 +37,9 @@ pub struct Program {
     pub fields: Vec<FieldName>,
     /// The box and the time interval.
     pub extent: Extent,
-    /// A kernel whose one output is the stated φ, or φ0.
-    pub level: Kernel,
-    /// The first derivatives of the stated level set.
-    pub level_jet: Jet,
-    /// None unless the surface moves itself.
-    pub normal_velocity: Option<NormalVelocity>,
-    /// Γ, and then each volume that has species.
+    /// Never empty.
+    pub surfaces: Vec<Surface>,
+    /// The surfaces, and then each volume that has species or an integral.
     pub domains: Vec<Domain>,
     /// The unknown functions, in the order of their blocks.
     pub species: Vec<Species>,
@@ -57,12 +57,7 @@ pub struct Program {
     pub functions_in_initial_values: Kernel,
     /// The instructions of each kernel, by its `id`.
     pub tapes: Vec<Tape>,
-    /// Whether φ or w depends on a field.
-    pub has_sampled_motion: bool,
-    /// Whether the problem has a `w` for Γ.
-    pub states_velocity: bool,
-    /// Whether the velocity of Γ, stated or not, may differ from 0.
-    pub has_velocity: bool,
+
     /// The derived quantities and the weak form, in the notation.
     pub formulas: String,
     /// The statements of the equations in a standard spelling, by which a checkpoint recognises its problem.
@@ -100,6 +95,8 @@ pub struct Extent {
     pub high: [Column; 3],
     /// The index of a field whose grid gives the box, in place of `low` and `high`.
     pub around: Option<usize>,
+    /// Whether the two walls of each axis are joined.
+    pub periodic: [bool; 3],
     /// The start and end times.
     pub interval: [Column; 2],
 }
@@ -109,8 +106,7 @@ pub struct Extent {
 pub struct Verification {
     /// The orders whose convergence is tested. If there is none, nothing is tested.
     pub orders: Vec<usize>,
-    /// Whether w is stated, and differs from the normal velocity of φ.
-    pub claims_velocity: bool,
+
     /// Whether an f is stated beside a known solution.
     pub claims_source: bool,
 }
@@ -135,14 +131,60 @@ impl Program {
         postcard::from_bytes(bytes).ok()
     }
 
-    /// The domain Γ.
-    pub fn surface(&self) -> &Domain {
-        &self.domains[SURFACE]
+    /// The domains that are surfaces.
+    pub fn surface_domains(&self) -> &[Domain] {
+        &self.domains[..self.surfaces.len()]
     }
 
-    /// All domains but Γ.
+    /// The other domains.
     pub fn volumes(&self) -> &[Domain] {
-        &self.domains[SURFACE + 1..]
+        &self.domains[self.surfaces.len()..]
+    }
+
+    /// Whether a species lives in a volume rather than on a surface.
+    pub fn is_in_volume(&self, species: usize) -> bool {
+        self.domain_of(species).is_volume()
+    }
+
+    /// The surface on which a species lives, or the first that bounds its volume.
+    pub fn surface_of(&self, species: usize) -> usize {
+        self.domain_of(species).kind.surfaces().next().unwrap_or(0)
+    }
+
+    /// Whether a species has values in a domain: it lives there, or has a trace there.
+    pub fn reaches(&self, species: usize, domain: usize) -> bool {
+        self.species[species].domain == domain
+            || self.domain_of(species).kind.side_of(domain).is_some()
+    }
+
+    /// The species that have values in a domain.
+    pub fn species_in(&self, domain: usize) -> impl Iterator<Item = usize> + Clone {
+        (0..self.species.len()).filter(move |&species| self.reaches(species, domain))
+    }
+
+    /// Whether no surface has a normal speed, and neither μ nor w changes in time on any.
+    pub fn is_steady(&self) -> bool {
+        self.surface_domains().iter().all(|surface| surface.is_steady)
+    }
+
+    /// Whether some surface moves itself.
+    pub fn moves_itself(&self) -> bool {
+        self.surfaces.iter().any(|surface| surface.normal_velocity.is_some())
+    }
+
+    /// A domain as the user writes it, such as "on membrane" or "in φ < 0".
+    pub fn describe(&self, domain: &Domain) -> String {
+        let name = |surface: usize| self.surfaces[surface].name.as_deref().unwrap_or("φ");
+        let sides = domain
+            .kind
+            .sides()
+            .iter()
+            .map(|&(surface, side)| format!("{} {} 0", name(surface), side.sign()));
+        if domain.is_volume() {
+            format!("in {}", Vec::from_iter(sides).join(" and "))
+        } else {
+            format!("on {}", name(domain.index))
+        }
     }
 
     /// The domain in which a species lives.
@@ -157,8 +199,10 @@ impl Program {
 
     /// Whether the mass of a species changes only by its sources, so that a run can check its balance.
     pub fn has_mass_balance(&self, species: usize) -> bool {
-        let Species { evolves, is_carried, wall, .. } = self.species[species];
-        evolves && !is_carried && wall.is_none()
+        let Species { evolves, is_carried, .. } = self.species[species];
+        let mut values =
+            self.domain_of(species).boundaries.iter().flat_map(|boundary| &boundary.values);
+        evolves && !is_carried && values.all(|&(other, _)| other != species)
     }
 
     /// Whether the time derivative of an unknown is in its own equation.

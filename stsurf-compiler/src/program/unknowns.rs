@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::domain::SURFACE;
+use super::Support;
 use super::integrand::{Block, Integrand, Unknown};
 use super::kernel::{Column, Kernel};
 
@@ -27,12 +27,12 @@ pub struct Species {
     pub is_driven: bool,
     /// Whether u0 may jump, has noise or sampled data, or may not fit the outflow and so start a boundary layer.
     pub may_start_rough: bool,
+    /// The names of its data that differ between the walls of a periodic axis, with the default parameters.
+    pub not_periodic: Vec<String>,
     /// u0, in its domain's `initial`.
     pub initial: Column,
     /// The known solution and its gradient, in its domain's `solution`.
     pub solution: Option<(Column, [Column; 3])>,
-    /// The Dirichlet value, in the kernel of the domain's `walls`.
-    pub wall: Option<Column>,
 }
 
 /// The numbers: scalars that depend on time alone. The `balances` have the first indices, and the integrals the rest.
@@ -47,14 +47,38 @@ pub struct Numbers {
     pub balances: Vec<Balance>,
     /// The numbers that the user has named, each with its column of `values`.
     pub named: Vec<(String, Column)>,
+    /// None unless some number has a copy on each piece of a surface.
+    pub pieces: Option<PieceNumbers>,
     /// The kernel of the named numbers, and of the initial values of the balances.
     pub values: Kernel,
     /// The integrals without unknowns that the equations need.
-    pub given: Vec<Integrand>,
+    pub given: Vec<Integrals>,
     /// The integrals without unknowns that the equations or the output need.
-    pub all_given: Vec<Integrand>,
+    pub all_given: Vec<Integrals>,
     /// The integrals that depend on an unknown.
-    pub measured: Vec<Integrand>,
+    pub measured: Vec<Integrals>,
+}
+
+/// The numbers that have a copy on each connected piece of a surface.
+#[derive(Debug, Serialize, Deserialize)]
+pub struct PieceNumbers {
+    /// The index of that surface.
+    pub surface: usize,
+    /// For each number, whether it has copies.
+    pub are_per_piece: Vec<bool>,
+    /// Those that the user has named, each with its column of the numbers' `values`.
+    pub named: Vec<(String, Column)>,
+    /// The domains in which a copy is evaluated or integrated, in ascending order: the surface, and perhaps volumes that it bounds.
+    pub domains: Vec<usize>,
+}
+
+/// Integrals over one support, none of which contains another.
+#[derive(Debug, Serialize, Deserialize)]
+pub struct Integrals {
+    /// What they are taken over.
+    pub support: Support,
+    /// A load for each.
+    pub integrand: Integrand,
 }
 
 /// A number with an equation.
@@ -88,7 +112,9 @@ pub struct Group {
     pub null_space: Vec<usize>,
     /// Whether all terms are affine in the unknowns.
     pub is_linear: bool,
-    /// The group's terms on Γ, and then in each volume in which it has a species.
+    /// Whether any coefficient of its terms depends on an unknown.
+    pub has_nonlinear_part: bool,
+    /// The group's terms in each domain that its species reach or its integrals cover, in ascending order.
     pub restrictions: Vec<Restriction>,
     /// The left side of each balance d(stored)/dt = supply.
     pub stored: Integrand,
@@ -103,25 +129,38 @@ pub struct Group {
 pub struct Restriction {
     /// The index of the domain.
     pub domain: usize,
-    /// The species that can be evaluated here, in ascending order. On Γ that is all, since volume species have traces.
+    /// The species that can be evaluated here, in ascending order. On a surface that includes the traces.
     pub species: Vec<usize>,
-    /// The terms whose coefficients depend on unknowns. If any domain has such terms, this is `Some` on Γ.
-    pub nonlinear_part: Option<NonlinearPart>,
+    /// The terms whose coefficients depend on unknowns, on the domain and then on its boundaries. Each is left out if it has none.
+    pub nonlinear_parts: Vec<NonlinearPart>,
 }
 
-/// The reactions, the fluxes, the outflows and the integrals of a group in one domain.
+/// The reactions, the fluxes, the outflows and the integrals of a group on one support.
 #[derive(Debug, Serialize, Deserialize)]
 pub struct NonlinearPart {
+    /// The index among the domain's `boundaries`, unless the terms are on the domain itself.
+    pub boundary: Option<usize>,
     /// The loads, without their derivatives.
     pub residual: Integrand,
     /// The loads, and their derivatives as blocks.
     pub jacobian: Integrand,
 }
 
-impl Species {
-    /// Whether the species lives in a volume rather than on Γ.
-    pub fn is_in_volume(&self) -> bool {
-        self.domain != SURFACE
+impl Numbers {
+    /// The index of a number's copy on a piece. The copies on the first piece have the indices of the numbers.
+    #[inline]
+    pub fn copy(&self, number: usize, piece: usize) -> usize {
+        if piece > 0 && self.is_per_piece(number) { number + piece * self.count } else { number }
+    }
+
+    /// Whether a number has a copy on each piece.
+    pub fn is_per_piece(&self, number: usize) -> bool {
+        self.pieces.as_ref().is_some_and(|pieces| pieces.are_per_piece[number])
+    }
+
+    /// The number and the piece of a copy.
+    pub fn original(&self, copy: usize) -> (usize, usize) {
+        (copy % self.count, copy / self.count)
     }
 }
 
@@ -141,27 +180,22 @@ impl Group {
         self.species.iter().copied().map(Unknown::Species).chain(numbers)
     }
 
-    /// The group's restriction to Γ.
-    pub fn on_surface(&self) -> &Restriction {
-        &self.restrictions[0]
-    }
-
     /// The group's restriction to the domain with this index, if it has a species there.
     pub fn restriction(&self, domain: usize) -> Option<&Restriction> {
         self.restrictions.iter().find(|restriction| restriction.domain == domain)
     }
-
-    /// Whether any coefficient of the group's terms depends on an unknown.
-    pub fn has_nonlinear_part(&self) -> bool {
-        self.on_surface().nonlinear_part.is_some()
-    }
 }
 
 impl Restriction {
-    /// The blocks of the Jacobian between two species, each with their positions in `species`.
+    /// The terms on the domain itself.
+    pub fn interior(&self) -> Option<&NonlinearPart> {
+        self.nonlinear_parts.first().filter(|part| part.boundary.is_none())
+    }
+
+    /// The blocks of the Jacobian between two species on the domain itself, each with their positions in `species`.
     pub fn couplings(&self) -> impl Iterator<Item = ([usize; 2], &Block)> {
         let position = |index: usize| self.species.partition_point(|&other| other < index);
-        let blocks = self.nonlinear_part.iter().flat_map(|terms| &terms.jacobian.blocks);
+        let blocks = self.interior().into_iter().flat_map(|terms| &terms.jacobian.blocks);
         blocks.filter_map(move |block| Some((block.species()?.map(position), block)))
     }
 }

@@ -4,6 +4,7 @@ use proc_macro2::{Delimiter, Group, Literal, Span, TokenTree};
 use syn::{Lit, Result};
 
 use super::cursor::Cursor;
+use super::place::{Place, place, sees_on};
 use super::{Name, refuse};
 
 /// How deeply brackets, powers and calls may nest. The limit keeps the recursive parser from overflowing its stack.
@@ -21,6 +22,11 @@ impl Expr {
             || self.parts().iter().any(|part| part.mentions(spelt))
     }
 
+    pub(crate) fn calls(&self, spelt: &str) -> bool {
+        matches!(&self.kind, ExprKind::Call(name, _) if name.spelt == spelt)
+            || self.parts().iter().any(|part| part.calls(spelt))
+    }
+
     /// The direct subexpressions.
     pub(crate) fn parts(&self) -> Vec<&Self> {
         match &self.kind {
@@ -28,7 +34,9 @@ impl Expr {
             ExprKind::Call(_, parts) | ExprKind::Vector(parts) => parts.iter().collect(),
             ExprKind::Matrix(rows) => rows.iter().flatten().collect(),
             ExprKind::Index(value, index) => vec![value, index],
-            ExprKind::Negate(value) | ExprKind::Norm(value) => vec![value],
+            ExprKind::Negate(value) | ExprKind::Norm(value) | ExprKind::Placed(value, _) => {
+                vec![value]
+            }
             ExprKind::Chain(first, rest) => {
                 std::iter::once(&**first).chain(rest.iter().map(|(.., part)| part)).collect()
             }
@@ -46,6 +54,8 @@ pub(crate) enum ExprKind {
     Index(Box<Expr>, Box<Expr>),
     Negate(Box<Expr>),
     Norm(Box<Expr>),
+    /// An integrand, with the `on …` or `in …` after it.
+    Placed(Box<Expr>, Place),
     /// Operations applied from the left. Flat, so that a long sum is not a deep tree.
     Chain(Box<Expr>, Vec<(Operator, Span, Expr)>),
     /// The condition and the two branches.
@@ -105,12 +115,12 @@ const FOREIGN: [(&str, &str); 7] = [
 ];
 
 pub(super) fn expression(cursor: &mut Cursor) -> Result<Expr> {
-    Parser { depth: 0, open_bars: 0 }.climb(cursor, 0)
+    Parser { depth: 0, open_bars: 0, is_integrand: false }.climb(cursor, 0)
 }
 
 /// An expression with no operator outside brackets.
 pub(super) fn atom(cursor: &mut Cursor) -> Result<Expr> {
-    Parser { depth: 0, open_bars: 0 }.operand(cursor)
+    Parser { depth: 0, open_bars: 0, is_integrand: false }.operand(cursor)
 }
 
 #[derive(Clone, Copy)]
@@ -118,6 +128,8 @@ struct Parser {
     depth: usize,
     /// How many `|` are still open inside the current brackets.
     open_bars: usize,
+    /// Whether this is the argument of `integral`, which `on` or `in` may end.
+    is_integrand: bool,
 }
 
 impl Parser {
@@ -128,6 +140,15 @@ impl Parser {
             return refuse(span, message);
         }
         Ok(Self { depth: self.depth + 1, ..self })
+    }
+
+    /// The arguments of `integral`, each with its place if it has one.
+    fn integrands(self, group: &Group) -> Result<Vec<Expr>> {
+        Cursor::inside(group).list(|cursor| {
+            let integrand = Self { open_bars: 0, is_integrand: true, ..self }.climb(cursor, 0)?;
+            let Some(place) = place(cursor)? else { return Ok(integrand) };
+            Ok(Expr { span: place.span(), kind: ExprKind::Placed(Box::new(integrand), place) })
+        })
     }
 
     /// Parses operators of at least this precedence.
@@ -177,7 +198,14 @@ impl Parser {
             Some(TokenTree::Punct(_)) => self.open_bars == 0 && cursor.sees("|"),
             None => false,
         };
-        if another_value && !super::statement::starts_here(cursor) {
+        let starts_place = sees_on(cursor) || cursor.sees_word("in");
+        if starts_place && !self.is_integrand {
+            return refuse(
+                span,
+                "only a whole integrand has a place: write `integral(… on membrane)` or `integral(… in φ < 0)`",
+            );
+        }
+        if another_value && !starts_place && !super::statement::starts_here(cursor) {
             return refuse(
                 span,
                 "an operator is missing before this: a product needs its `*`, and a function its brackets",
@@ -212,6 +240,9 @@ impl Parser {
             Some(TokenTree::Literal(literal)) => ExprKind::Number(number(&literal)?),
             Some(TokenTree::Ident(word)) if word == "if" => return self.conditional(cursor, span),
             Some(TokenTree::Ident(word)) => match cursor.eat_group(Delimiter::Parenthesis) {
+                Some(arguments) if word == "integral" => {
+                    ExprKind::Call(Name::from(&word), self.integrands(&arguments)?)
+                }
                 Some(arguments) => ExprKind::Call(Name::from(&word), self.list(&arguments)?),
                 None => ExprKind::Name(Name::from(&word)),
             },
@@ -263,7 +294,7 @@ impl Parser {
             Some(group) => self.single(&group, "a branch holds one expression"),
             None => refuse(cursor.span(), USAGE),
         };
-        let condition = Self { open_bars: 0, ..self }.climb(cursor, 0)?;
+        let condition = Self { open_bars: 0, is_integrand: false, ..self }.climb(cursor, 0)?;
         let then = branch(cursor)?;
         if !cursor.eat_word("else") {
             return refuse(span, USAGE);
@@ -277,7 +308,8 @@ impl Parser {
     }
 
     fn list(self, group: &Group) -> Result<Vec<Expr>> {
-        Cursor::inside(group).list(|cursor| Self { open_bars: 0, ..self }.climb(cursor, 0))
+        Cursor::inside(group)
+            .list(|cursor| Self { open_bars: 0, is_integrand: false, ..self }.climb(cursor, 0))
     }
 
     fn single(self, group: &Group, remedy: &str) -> Result<Expr> {

@@ -3,6 +3,7 @@
 mod cursor;
 mod expression;
 mod name;
+mod place;
 mod refusal;
 mod spelling;
 mod statement;
@@ -10,8 +11,9 @@ mod statement;
 pub(crate) use expression::{Expr, ExprKind, MAX_DEPTH, Operator};
 pub(crate) use name::Name;
 pub use name::spelt;
+pub(crate) use place::{ONE_SIDE, Place, Target};
 pub(crate) use statement::{
-    Definition, EQUATION, Range, Region, Side, Statement, Verify, statements,
+    Definition, EQUATION, EachPiece, Range, Region, Statement, Verify, statements,
 };
 
 pub(crate) use refusal::refuse;

@@ -5,6 +5,7 @@ use syn::Result;
 
 use super::cursor::Cursor;
 use super::expression::{atom, expression};
+use super::place::{Place, Target, place, sees_on, target};
 use super::{Expr, ExprKind, Name, Operator, refuse};
 
 /// The size limit of a problem, checked before parsing so that compile times stay bounded.
@@ -39,35 +40,45 @@ pub(crate) enum Statement {
     },
     Species {
         name: Name,
-        /// The side of Γ for a volume species. None on Γ.
-        side: Option<Side>,
+        place: Option<Place>,
         definitions: Vec<Definition>,
     },
+    /// `surface membrane { … }`.
+    Surface {
+        name: Name,
+        definitions: Vec<Definition>,
+        rims: Vec<Definition>,
+    },
+    /// `rim hole: …`, with its condition as the value.
+    Rim(Definition),
+    /// `periodic x, y`. Each coordinate may have an index.
+    Periodic(Vec<(Name, Option<usize>)>),
     /// `number b { … }`.
     Number {
         name: Name,
+        pieces: Option<EachPiece>,
         definitions: Vec<Definition>,
     },
     /// `number energy = …`.
-    NamedValue(Definition),
+    NamedValue(Definition, Option<EachPiece>),
     Verify {
         keyword: Span,
         verify: Verify,
     },
 }
 
-/// A side of Γ: inside is φ < 0, and outside is φ > 0.
-#[derive(Clone, Copy, PartialEq)]
-pub(crate) enum Side {
-    Inside,
-    Outside,
-}
-
-/// `name(arguments) = value`.
+/// `name(arguments) = value`, or `name on target = value`.
 pub(crate) struct Definition {
     pub(crate) name: Name,
     pub(crate) arguments: Option<Vec<Name>>,
+    pub(crate) on: Option<Target>,
     pub(crate) value: Expr,
+}
+
+/// `on each piece`, or `on each piece of membrane`.
+pub(crate) struct EachPiece {
+    pub(crate) span: Span,
+    pub(crate) surface: Option<Name>,
 }
 
 pub(crate) struct Range {
@@ -102,8 +113,14 @@ fn sequence<T>(mut cursor: Cursor, item: impl Fn(&mut Cursor) -> Result<T>) -> R
         if cursor.is_done() || cursor.eat(";") {
             continue;
         }
-        let has_braces = matches!(cursor.ahead(2), Some(TokenTree::Group(g)) if g.delimiter() == Delimiter::Brace);
-        let is_block = cursor.sees_word("species") || (cursor.sees_word("number") && has_braces);
+        let after_words = (2..)
+            .map(|count| cursor.ahead(count))
+            .find(|token| !matches!(token, Some(TokenTree::Ident(_))))
+            .flatten();
+        let has_braces =
+            matches!(after_words, Some(TokenTree::Group(g)) if g.delimiter() == Delimiter::Brace);
+        let is_block = cursor.sees_word("species")
+            || ((cursor.sees_word("number") || cursor.sees_word("surface")) && has_braces);
         items.push(item(&mut cursor)?);
         if !cursor.eat(";") && !is_block {
             return if cursor.is_done() || starts_here(&cursor) {
@@ -122,7 +139,9 @@ pub(super) fn starts_here(cursor: &Cursor) -> bool {
     let has_arguments = matches!(cursor.ahead(1), Some(TokenTree::Group(_)));
     matches!(cursor.peek(), Some(TokenTree::Ident(_)))
         && (KEYWORDS.iter().any(|word| cursor.sees_word(word))
-            || is_equals(cursor.ahead(1 + usize::from(has_arguments))))
+            || sees_rim(cursor)
+            || is_equals(cursor.ahead(1 + usize::from(has_arguments)))
+            || matches!(cursor.ahead(1), Some(TokenTree::Ident(word)) if word == "on" && (cursor.sees_word("value") || cursor.sees_word("outflow"))))
 }
 
 fn refuse_long_input(name: &Ident, body: &TokenStream) -> Result<()> {
@@ -173,6 +192,12 @@ fn statement(cursor: &mut Cursor) -> Result<Statement> {
         field(cursor)
     } else if cursor.eat_word("species") {
         species(cursor)
+    } else if !starts_assignment(cursor) && cursor.eat_word("surface") {
+        surface(cursor)
+    } else if sees_rim(cursor) {
+        rim(cursor).map(Statement::Rim)
+    } else if !starts_assignment(cursor) && cursor.eat_word("periodic") {
+        periodic(cursor)
     } else if !starts_assignment(cursor) && cursor.eat_word("number") {
         number(cursor)
     } else if let Some(meant) = misspelt_keyword(cursor) {
@@ -200,33 +225,105 @@ fn field(cursor: &mut Cursor) -> Result<Statement> {
 fn species(cursor: &mut Cursor) -> Result<Statement> {
     const USAGE: &str = "`species a { μ = …; reaction = …; u0 = …; }`";
     let name = cursor.name(USAGE)?;
-    let side = cursor.eat_word("in").then(|| side(cursor)).transpose()?;
-    Ok(Statement::Species { name, side, definitions: block(cursor, "a species", USAGE)? })
+    let place = place(cursor)?;
+    Ok(Statement::Species { name, place, definitions: block(cursor, "a species", USAGE)? })
 }
 
-fn side(cursor: &mut Cursor) -> Result<Side> {
-    let span = cursor.span();
-    let is_level = cursor.name("").is_ok_and(|name| matches!(name.spelt.as_str(), "phi" | "phi0"));
-    let side =
-        [("<", Side::Inside), (">", Side::Outside)].into_iter().find(|(sign, _)| cursor.eat(sign));
-    let is_zero = atom(cursor).is_ok_and(|bound| matches!(bound.kind, ExprKind::Number(0.0)));
-    match side {
-        Some((_, side)) if is_level && is_zero => Ok(side),
-        _ => refuse(span, "a volume is one side of Γ: write `in φ < 0` or `in φ > 0`"),
+fn surface(cursor: &mut Cursor) -> Result<Statement> {
+    const USAGE: &str = "`surface membrane { φ = …; }`";
+    let name = cursor.name(USAGE)?;
+    let item = |cursor: &mut Cursor| {
+        Ok(if sees_rim(cursor) {
+            (None, Some(rim(cursor)?))
+        } else {
+            (Some(assignment(cursor, USAGE)?), None)
+        })
+    };
+    let (definitions, rims): (Vec<_>, Vec<_>) =
+        block_of(cursor, "a surface", USAGE, item)?.into_iter().unzip();
+    Ok(Statement::Surface {
+        name,
+        definitions: definitions.into_iter().flatten().collect(),
+        rims: rims.into_iter().flatten().collect(),
+    })
+}
+
+fn sees_rim(cursor: &Cursor) -> bool {
+    cursor.sees_word("rim") && matches!(cursor.ahead(1), Some(TokenTree::Ident(_)))
+}
+
+fn rim(cursor: &mut Cursor) -> Result<Definition> {
+    const USAGE: &str = "`rim hole: z < 0.9;`";
+    cursor.next();
+    let name = cursor.name(USAGE)?;
+    if !cursor.eat(":") {
+        return refuse(
+            cursor.span(),
+            format!("expected `:` and the condition that holds on Γ: write {USAGE}"),
+        );
     }
+    Ok(Definition { name, arguments: None, on: None, value: expression(cursor)? })
+}
+
+fn periodic(cursor: &mut Cursor) -> Result<Statement> {
+    let mut axes = Vec::new();
+    while axes.is_empty() || cursor.eat(",") {
+        let name = cursor.name("`periodic x, y;`")?;
+        let index = cursor
+            .eat_group(Delimiter::Bracket)
+            .map(|group| group.stream().to_string().parse().unwrap_or(usize::MAX));
+        axes.push((name, index));
+    }
+    Ok(Statement::Periodic(axes))
 }
 
 fn number(cursor: &mut Cursor) -> Result<Statement> {
     const USAGE: &str = "`number b { equation dt(b) = …; u0 = …; }` or `number energy = …;`";
-    if starts_assignment(cursor) {
-        return definition(cursor, USAGE).map(Statement::NamedValue);
+    let (name, pieces) = (cursor.name(USAGE)?, each_piece(cursor)?);
+    if cursor.eat("=") {
+        return Ok(Statement::NamedValue(
+            Definition { name, arguments: None, on: None, value: expression(cursor)? },
+            pieces,
+        ));
     }
-    let name = cursor.name(USAGE)?;
-    Ok(Statement::Number { name, definitions: block(cursor, "a number", USAGE)? })
+    Ok(Statement::Number { name, pieces, definitions: block(cursor, "a number", USAGE)? })
+}
+
+fn each_piece(cursor: &mut Cursor) -> Result<Option<EachPiece>> {
+    const USAGE: &str = "`on each piece`, or `on each piece of membrane`";
+    let span = cursor.span();
+    if !cursor.eat_word("on") {
+        return Ok(None);
+    }
+    if !(cursor.eat_word("each") && cursor.eat_word("piece")) {
+        return refuse(
+            cursor.span(),
+            format!("a number has one value, or one for each piece of a surface: write {USAGE}"),
+        );
+    }
+    Ok(Some(EachPiece {
+        span,
+        surface: cursor.eat_word("of").then(|| cursor.name(USAGE)).transpose()?,
+    }))
 }
 
 /// The statements in the braces that come next.
 fn block(cursor: &mut Cursor, owner: &str, usage: &str) -> Result<Vec<Definition>> {
+    block_of(cursor, owner, usage, |cursor| match sees_rim(cursor) {
+        true => refuse(
+            cursor.span(),
+            format!("a rim belongs to a surface, and not to {owner}: move it out of this block"),
+        ),
+        false => assignment(cursor, usage),
+    })
+}
+
+fn block_of<T>(
+    cursor: &mut Cursor,
+    owner: &str,
+    usage: &str,
+    item: impl Fn(&mut Cursor) -> Result<T>,
+) -> Result<Vec<T>> {
     let Some(block) = cursor.eat_group(Delimiter::Brace) else {
         return refuse(cursor.span(), format!("expected a block: write {usage}"));
     };
@@ -238,7 +335,7 @@ fn block(cursor: &mut Cursor, owner: &str, usage: &str) -> Result<Vec<Definition
             cursor.span(),
             format!("`{word}` cannot stand inside {owner}: move it above the block"),
         ),
-        None => assignment(cursor, usage),
+        None => item(cursor),
     };
     sequence(Cursor::inside(&block), inner)
 }
@@ -266,6 +363,7 @@ fn assignment(cursor: &mut Cursor, usage: &str) -> Result<Definition> {
     Ok(Definition {
         name: Name { spelt: EQUATION.to_owned(), written: "equation".to_owned(), span },
         arguments: None,
+        on: None,
         value: Expr { kind: ExprKind::Chain(Box::new(left), right), span: equals },
     })
 }
@@ -286,10 +384,11 @@ fn definition(cursor: &mut Cursor, usage: &str) -> Result<Definition> {
         .eat_group(Delimiter::Parenthesis)
         .map(|group| Cursor::inside(&group).list(|cursor| cursor.name("`(x, y, t)`")))
         .transpose()?;
+    let on = (sees_on(cursor) && cursor.eat_word("on")).then(|| target(cursor)).transpose()?;
     if !cursor.eat("=") {
         return refuse(cursor.span(), format!("expected `=`: write {usage}"));
     }
-    Ok(Definition { name, arguments, value: expression(cursor)? })
+    Ok(Definition { name, arguments, on, value: expression(cursor)? })
 }
 
 fn domain(cursor: &mut Cursor, keyword: Span) -> Result<Statement> {

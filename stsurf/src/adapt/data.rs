@@ -4,6 +4,7 @@
 
 use std::f64::consts::PI;
 
+use super::rims::sizes_for_rims;
 use crate::kernel::Interval;
 use crate::mesh::SizeBox;
 use crate::model::{Direction, FunctionBounds, Model, SpaceTimeBox, Trajectory, Variation};
@@ -22,7 +23,7 @@ struct DataSearch<'a> {
     /// A box around the domain, and the range of the mesh sizes.
     bounds: Bounds,
     sizes: [f64; 2],
-    kind: DomainKind,
+    kind: &'a DomainKind,
     /// The part of a function's variation that one box may hold unresolved.
     share: f64,
     /// Whether a function that has no bound in some box is searched on.
@@ -43,8 +44,8 @@ pub(crate) fn sizes_for_data(
     finest: f64,
     refines_unbounded: bool,
 ) -> (Vec<SizeBox>, bool) {
-    let (Model { program, .. }, discretization) = (model, &state.discretization);
-    let band = &discretization.surface().geometry.band;
+    let (model, discretization) = (&*model.in_domain(domain), &state.discretization);
+    let (program, band) = (&model.program, &state.space(domain.index).geometry.band);
     let end = model.resolution().just_before(band.time(1.0));
     let search = DataSearch {
         model,
@@ -52,13 +53,18 @@ pub(crate) fn sizes_for_data(
         interval: [(band.time(0.0) + band.time(1.0) - end).min(end), end],
         bounds: discretization.mesh.bounds(),
         sizes: [finest, discretization.h()],
-        kind: domain.kind,
+        kind: &domain.kind,
         refines_unbounded,
         share: threshold / (band.dimension * band.dimension) as f64,
     };
     let (mut sizes, has_jumps) = search.sizes(&program.functions_of_position);
     if band.duration() == 0.0 && !program.is_stationary {
         sizes.extend(search.sizes(&program.functions_in_initial_values).0);
+    }
+    if !domain.is_volume() {
+        // A hole that opens or closes is as small as any size for a moment.
+        let finest = if domain.is_steady { finest } else { finest.max(threshold * band.radius()) };
+        sizes.extend(sizes_for_rims(model, band, finest));
     }
     (sizes, has_jumps)
 }
@@ -96,8 +102,7 @@ impl DataSearch<'_> {
         }];
         let (mut deviations, mut sizes, mut has_jumps) =
             (vec![MeanDeviation::default(); functions.width], Vec::new(), false);
-        let (directions, meets_domain) =
-            (dimension as i32 - i32::from(self.kind == DomainKind::Surface), self.meets_domain());
+        let directions = dimension as i32 - i32::from(!self.kind.is_volume());
         while !boxes.is_empty() && boxes.len() < MAX_BOXES && side >= 2.0 * finest {
             let within =
                 |bounds: Bounds| Bounds { high: self.bounds.nearest(bounds.high), ..bounds };
@@ -131,7 +136,7 @@ impl DataSearch<'_> {
                         (side < 1.5 * coarsest)
                             .then_some(SizeBox { bounds: *bounds, h: 0.5 * side }),
                     );
-                    halves.extend(bounds.halves(dimension).filter(&meets_domain));
+                    halves.extend(bounds.halves(dimension).filter(|half| self.meets_domain(half)));
                 } else {
                     has_jumps |=
                         functions.iter().any(|function| function.may_jump && !function.is_resolved);
@@ -145,23 +150,17 @@ impl DataSearch<'_> {
         (sizes, has_jumps)
     }
 
-    fn meets_domain(&self) -> impl Fn(&Bounds) -> bool {
-        let (model, enclosure) = (self.model, self.model.enclosure(self.interval));
-        move |bounds| {
-            let is_near = || {
-                let distance = model.level(bounds.centre(), self.interval[1]).abs();
-                distance.is_nan() || distance <= bounds.sides().length()
-            };
-            bounds.meets(&self.bounds)
-                && match (self.kind, model.program.normal_velocity.is_some()) {
-                    // The enclosure of a surface that moves itself is only a coarse cover, and has no sign.
-                    (DomainKind::Surface, true) => enclosure(bounds).contains(0.0) && is_near(),
-                    (DomainKind::Surface, false) => enclosure(bounds).contains(0.0),
-                    (_, true) => true,
-                    (DomainKind::Inside, false) => enclosure(bounds).low <= 0.0,
-                    (DomainKind::Outside, false) => enclosure(bounds).high >= 0.0,
-                }
-        }
+    fn meets_domain(&self, bounds: &Bounds) -> bool {
+        let model = self.model;
+        let is_near = || {
+            let distance = model.level(bounds.centre(), self.interval[1]).abs();
+            distance.is_nan() || distance <= bounds.sides().length()
+        };
+        // The enclosure of a surface that moves itself is only a coarse cover.
+        let is_tight = self.kind.is_volume() || model.surface().normal_velocity.is_none();
+        bounds.meets(&self.bounds)
+            && model.may_meet(self.kind, bounds, self.interval)
+            && (is_tight || is_near())
     }
 }
 

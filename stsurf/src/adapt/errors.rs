@@ -28,7 +28,7 @@ pub(crate) struct Difference {
 #[derive(Clone, Default, Serialize, Deserialize)]
 pub(crate) struct Comparison {
     species: Vec<Errors>,
-    /// The named numbers, and then the position of a surface that moves itself.
+    /// The named numbers, the position of a surface that moves itself, and the named numbers of the pieces.
     scalars: Vec<Scalar>,
     /// The first time at which a species differed from the companion's by a large part of its largest size.
     parted: Option<f64>,

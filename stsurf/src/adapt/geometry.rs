@@ -103,7 +103,7 @@ fn gaps(model: &Model, band: &Band, rays: &[(Vector, Vector, f64)], domain: Boun
         .flat_map(|power| [1.0, -1.0].map(|side| side * REACH * DISTANCE_RATIO.powi(power)))
         .collect();
     let along = |&(x, normal, h): &(Vector, Vector, f64), offset: f64| {
-        domain.nearest(x + normal * (offset * h))
+        domain.nearest(band.periodicity.wrapped(x + normal * (offset * h)))
     };
     let points = rays.iter().flat_map(|ray| offsets.iter().map(move |&offset| along(ray, offset)));
     let levels = model.evaluate_at(model.level_kernel(), band.time(1.0), points);

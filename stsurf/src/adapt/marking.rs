@@ -2,13 +2,16 @@
 //!
 //! The indicators mark well, but estimate badly. So the threshold is only a first guess, which a later pass corrects.
 
+use rstar::RTree;
+
 use super::data::sizes_for_data;
 use super::geometry::{LocalShape, local_shapes};
 use super::targets::{Feature, MAX_COARSENING, Target, Targets};
 use crate::measure::{Statistics, radius_of, recovery_errors};
 use crate::mesh::SizeField;
 use crate::model::Model;
-use crate::program::{Domain, SURFACE};
+use crate::numeric::Vector;
+use crate::program::Domain;
 use crate::space::{Method, State};
 
 /// The threshold is shared among at least this many elements of a curve, a surface or plane region, and a volume.
@@ -20,6 +23,9 @@ const MEASURE_SHARE: f64 = 0.2;
 /// h is at most these fractions of the radius of curvature and of a gap, so that a mesh twice as coarse still sees them.
 const PER_RADIUS: f64 = 0.5;
 const PER_GAP: f64 = 1.0 / 6.0;
+/// The diameter of an element is at most this fraction of the gap between two surfaces. Each band reaches a diameter
+/// beyond its surface, and the companion's twice as far.
+const PER_GAP_BETWEEN_SURFACES: f64 = 1.0 / 5.0;
 /// On a piece at rest, the geometry is followed down to the threshold times this fraction of its radius.
 const DETAIL_AT_REST: f64 = 1.0 / 8.0;
 /// A jump that has diffused needs h ≤ this factor × θ^(1/(k+1)) × the diffusion length, for the threshold θ.
@@ -33,7 +39,9 @@ pub(crate) struct Marking<'a> {
     model: &'a Model,
     state: &'a State,
     domains: &'a [Statistics],
-    shapes: Vec<LocalShape>,
+
+    /// For each surface, its shape at each sample point.
+    shapes: Vec<Vec<LocalShape>>,
 }
 
 /// How strictly to mark.
@@ -51,8 +59,8 @@ pub(crate) struct Thresholds<'a> {
     pub(crate) unstable_wavenumbers: &'a [(usize, f64)],
     /// The root mean square against which each species counts.
     pub(crate) scales: &'a [f64],
-    /// The largest measure that Γ has had.
-    pub(crate) largest_area: f64,
+    /// The measure that each surface had at the start. Empty before the first slab.
+    pub first_areas: &'a [f64],
 }
 
 impl<'a> Marking<'a> {
@@ -62,37 +70,45 @@ impl<'a> Marking<'a> {
         state: &'a State,
         domains: &'a [Statistics],
     ) -> Self {
-        let (band, bounds) = (&state.surface().geometry.band, state.discretization.mesh.bounds());
-        Self {
-            method,
-            model,
-            state,
-            domains,
-            shapes: local_shapes(model, band, &domains[SURFACE].sample_points, bounds),
-        }
+        let each = model.on_each().zip(state.discretization.bands()).zip(domains);
+        let shapes = each.map(|((model, band), statistics)| {
+            local_shapes(
+                &model,
+                band,
+                &statistics.sample_points,
+                state.discretization.mesh.bounds(),
+            )
+        });
+        Self { method, model, state, domains, shapes: shapes.collect() }
     }
 
-    /// The mean relative error of the measure of Γ_h.
+    /// The mean relative error of the measure of Γ_h, on the surface where it is largest.
     pub(crate) fn geometric_error(&self) -> f64 {
-        let Statistics { sample_points, area, .. } = &self.domains[SURFACE];
-        sample_points
-            .iter()
-            .zip(&self.shapes)
-            .map(|(sample_point, shape)| sample_point.weight * shape.measure_error)
-            .sum::<f64>()
-            / area
+        let of_surface =
+            |(Statistics { sample_points, area, .. }, shapes): (&Statistics, &Vec<LocalShape>)| {
+                sample_points
+                    .iter()
+                    .zip(shapes)
+                    .map(|(sample_point, shape)| sample_point.weight * shape.measure_error)
+                    .sum::<f64>()
+                    / area
+            };
+        self.domains.iter().zip(&self.shapes).map(of_surface).fold(0.0, f64::max)
     }
 
     pub(crate) fn targets(&self, thresholds: Thresholds) -> Targets {
         let (discretization, mut has_jumps) = (&self.state.discretization, false);
         let finest = FINEST[self.model.dimension() - 2] * discretization.h();
-        let is_start = self.state.surface().geometry.band.duration() == 0.0;
+        let is_start = discretization.duration() == 0.0;
         let mut of_domains: Vec<Vec<Target>> =
             discretization.domains().map(|(domain, _)| self.unmarked(domain)).collect();
-        // The grid of a surface that moves itself decides its shape, and a finer mesh would not improve that.
-        if self.model.program.normal_velocity.is_none() {
-            self.mark_geometry(thresholds, &mut of_domains[SURFACE]);
+        for (index, surface) in self.model.program.surfaces.iter().enumerate() {
+            // The grid of a surface that moves itself decides its shape, and a finer mesh would not improve that.
+            if surface.normal_velocity.is_none() {
+                self.mark_geometry(index, thresholds, &mut of_domains[index]);
+            }
         }
+        self.mark_gaps_between_surfaces(&mut of_domains);
         for (domain, _) in discretization.domains() {
             for &species in domain
                 .species
@@ -125,7 +141,7 @@ impl<'a> Marking<'a> {
             h: band.h(element),
             wanted: MAX_COARSENING * band.h(element),
             feature: Feature::None,
-            speed: if domain.is_volume() { 0.0 } else { self.shapes[place].speed },
+            speed: if domain.is_volume() { 0.0 } else { self.shapes[domain.index][place].speed },
         };
         self.domains[domain.index]
             .sample_points
@@ -140,12 +156,20 @@ impl<'a> Marking<'a> {
     /// On a moving Γ of radius R, a feature of size θR lasts only about the fraction θ of the run, so smaller ones are ignored.
     fn mark_geometry(
         &self,
-        Thresholds { relative, scales, largest_area, .. }: Thresholds,
+        surface: usize,
+        Thresholds { relative, scales, first_areas, .. }: Thresholds,
         targets: &mut [Target],
     ) {
-        let (statistics, band) = (&self.domains[SURFACE], &self.state.surface().geometry.band);
-        let (pieces, whole) =
-            (band.pieces(), radius_of(largest_area.max(statistics.area), band.dimension));
+        let (statistics, band) = (&self.domains[surface], &self.state.space(surface).geometry.band);
+        let (pieces, whole) = (
+            band.pieces(),
+            radius_of(
+                first_areas
+                    .get(surface)
+                    .map_or(statistics.area, |first| first.max(statistics.area)),
+                band.dimension,
+            ),
+        );
         let piece_of = |place: usize| {
             pieces.of_elements[statistics.sample_points[place].element]
                 .map_or(pieces.count, |piece| piece as usize)
@@ -156,10 +180,10 @@ impl<'a> Marking<'a> {
             .iter()
             .enumerate()
             .for_each(|(place, sample_point)| areas[piece_of(place)] += sample_point.weight);
-        let measure_errors = self.smoothed_measure_errors();
+        let measure_errors = self.smoothed_measure_errors(surface);
         let duration =
             if self.model.program.is_stationary { 0.0 } else { self.method.form.duration };
-        for (place, (target, shape)) in targets.iter_mut().zip(&self.shapes).enumerate() {
+        for (place, (target, shape)) in targets.iter_mut().zip(&self.shapes[surface]).enumerate() {
             let radius = radius_of(areas[piece_of(place)], band.dimension);
             let floor =
                 relative * (DETAIL_AT_REST * radius).max(whole.min(0.5 * shape.speed * duration));
@@ -185,13 +209,35 @@ impl<'a> Marking<'a> {
         }
     }
 
+    /// The bands of two surfaces must share no vertex, also on the companion's mesh.
+    fn mark_gaps_between_surfaces(&self, targets: &mut [Vec<Target>]) {
+        let surfaces = &self.domains[..self.shapes.len()];
+        let per_gap = PER_GAP_BETWEEN_SURFACES / (self.model.dimension() as f64).sqrt();
+        for other in surfaces.iter().filter(|_| surfaces.len() > 1) {
+            let tree = RTree::bulk_load(
+                other.sample_points.iter().map(|sample_point| sample_point.x.0).collect(),
+            );
+            for statistics in surfaces.iter().filter(|statistics| statistics.domain != other.domain)
+            {
+                for (target, sample_point) in
+                    targets[statistics.domain].iter_mut().zip(&statistics.sample_points)
+                {
+                    let gap = tree
+                        .nearest_neighbor(&sample_point.x.0)
+                        .map_or(f64::INFINITY, |&x| (Vector(x) - sample_point.x).length());
+                    target.limit_to(per_gap * gap, Feature::Gap);
+                }
+            }
+        }
+    }
+
     /// The error of the measure at each sample point, averaged over its neighbours. At one point it varies widely with
     /// the cut, and the finest size in a neighbourhood would win.
-    fn smoothed_measure_errors(&self) -> Vec<f64> {
+    fn smoothed_measure_errors(&self, surface: usize) -> Vec<f64> {
         let (sample_points, band) =
-            (&self.domains[SURFACE].sample_points, &self.state.surface().geometry.band);
+            (&self.domains[surface].sample_points, &self.state.space(surface).geometry.band);
         let mut sums = vec![[0.0; 2]; band.vertices.len()];
-        for (sample_point, shape) in sample_points.iter().zip(&self.shapes) {
+        for (sample_point, shape) in sample_points.iter().zip(&self.shapes[surface]) {
             for &vertex in band.corners(sample_point.element) {
                 let [error, measure] = &mut sums[vertex as usize];
                 (*error, *measure) = (
@@ -220,8 +266,9 @@ impl<'a> Marking<'a> {
             self.model.program.species[species].domain,
             self.state.discretization.space_of(species),
         );
-        let (statistics, surface, is_volume) =
-            (&self.domains[domain], &self.domains[SURFACE], domain != SURFACE);
+        let (statistics, sides) =
+            (&self.domains[domain], self.model.program.domains[domain].kind.sides());
+        let is_volume = !sides.is_empty();
         let mut errors =
             recovery_errors(space, &statistics.sample_points, &self.state.values[species]);
         for (place, error) in errors.iter_mut().enumerate() {
@@ -263,13 +310,19 @@ impl<'a> Marking<'a> {
             statistics.sample_points.iter().zip(&errors).for_each(|(sample_point, error)| {
                 densities[sample_point.element] = error / sample_point.weight.sqrt()
             });
-            let size = surface.species[species].size / surface.area.sqrt();
-            mark(surface, &|place| {
-                let (sample_point, [trace, ..]) =
-                    (&surface.sample_points[place], surface.jets(place)[species]);
-                densities[sample_point.element] * sample_point.weight.sqrt()
-                    / (trace.abs() / size).max(1.0)
-            });
+            let (size, mut densities) =
+                (statistics.species[species].size / statistics.area.sqrt(), &densities[..]);
+            // A volume's elements start with those of each of its surfaces.
+            for &(index, _) in sides {
+                let surface = &self.domains[index];
+                mark(surface, &|place| {
+                    let (sample_point, [trace, ..]) =
+                        (&surface.sample_points[place], surface.jets(place)[species]);
+                    densities[sample_point.element] * sample_point.weight.sqrt()
+                        / (trace.abs() / size).max(1.0)
+                });
+                densities = &densities[self.state.space(index).geometry.band.elements.len()..];
+            }
         }
     }
 

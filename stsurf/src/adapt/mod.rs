@@ -6,6 +6,7 @@ mod data;
 mod errors;
 mod geometry;
 mod marking;
+mod rims;
 mod scale;
 mod targets;
 mod transfer;

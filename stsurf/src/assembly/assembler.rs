@@ -14,7 +14,7 @@ use crate::error::Result;
 use crate::geometry::{Batch, End, TimeDependence};
 use crate::model::Model;
 use crate::numeric::{Buffer, LANES, Lanes};
-use crate::program::{Block, Domain, Unknown};
+use crate::program::{Block, BoundaryKind, Domain, Unknown};
 use crate::ranks::Ranks;
 use crate::settings::Form;
 use crate::space::{Method, RowArray, Rows, Space, accumulate, chunks};
@@ -32,6 +32,8 @@ pub(crate) struct Context<'a> {
     pub(crate) model: &'a Model,
     pub(crate) domain: &'a Domain,
     pub(crate) space: &'a Space,
+    /// The piece of each element, if the pieces have numbers of their own. Else empty.
+    pub(crate) pieces: &'a [u32],
     /// The sparsity structure, which only the assembly of a matrix needs.
     pub(crate) structure: Option<&'a Structure>,
 }
@@ -95,17 +97,43 @@ impl Context<'_> {
         earlier: &Transports,
         parts: &mut Parts,
     ) -> Result<Byproducts> {
+        let boundary = integrals
+            .iter()
+            .find_map(|integral| Some(&self.domain.boundaries[integral.rule.boundary?].kind));
+        let model = match boundary {
+            Some(&BoundaryKind::Surface(surface))
+                if integrals.iter().all(|integral| integral.rule.boundary.is_some()) =>
+            {
+                self.model.on(surface)
+            }
+            _ => self.model.in_domain(self.domain),
+        };
+        Context { model: &model, ..*self }
+            .assemble_on_own_surface(integrals, unknowns, earlier, parts)
+    }
+
+    /// The model's Γ must be the surface whose computed level set the kernels may read.
+    fn assemble_on_own_surface(
+        &self,
+        integrals: &[Integral],
+        unknowns: Unknowns,
+        earlier: &Transports,
+        parts: &mut Parts,
+    ) -> Result<Byproducts> {
         let integrals = integrals.iter().filter(|integral| !integral.terms.is_empty());
-        let (others, of_elements): (Vec<&Integral>, _) =
-            integrals.partition(|integral| match integral.region {
-                Region::Band => self.domain.is_volume(),
-                region => matches!(region, Region::Nodes(_)),
-            });
+        let covers_elements = |integral: &&Integral| match integral.region {
+            Region::Band => !self.domain.is_volume(),
+            region => !matches!(region, Region::Nodes(_)),
+        };
+        let of_elements = integrals.clone().filter(covers_elements).collect();
         let byproducts = self.over_elements(of_elements, unknowns, earlier, parts)?;
-        for integral in others {
+        for integral in integrals {
             match integral.region {
                 Region::Nodes(nodes) => self.over_nodes(nodes, &integral.terms, parts),
-                _ => self.over_facet_patches(&integral.terms, &byproducts.transports, parts)?,
+                Region::Band if !self.space.geometry.band.patches.is_empty() => {
+                    self.over_facet_patches(&integral.terms, &byproducts.transports, parts)?
+                }
+                _ => {}
             }
         }
         Ok(byproducts)
@@ -179,9 +207,9 @@ impl Context<'_> {
         Ok(())
     }
 
-    fn over_elements(
+    fn over_elements<'i>(
         &self,
-        integrals: Vec<&Integral>,
+        integrals: Vec<&'i Integral<'i>>,
         unknowns: Unknowns,
         earlier: &Transports,
         parts: &mut Parts,
@@ -189,7 +217,14 @@ impl Context<'_> {
         if integrals.is_empty() {
             return Ok(Byproducts::default());
         }
-        for part in integrals.iter().flat_map(|integral| &integral.terms).filter_map(Term::part) {
+        let pieces = 0..if self.pieces.is_empty() { 1 } else { self.model.pieces() };
+        let part_of =
+            |term: &Term, piece: usize| term.part().map(|part| self.on_piece(part, piece));
+        let terms = || integrals.iter().flat_map(|integral| &integral.terms);
+        let all_parts = || {
+            pieces.clone().flat_map(|piece| terms().filter_map(move |term| part_of(term, piece)))
+        };
+        for part in all_parts() {
             parts.entry(part).or_insert_with(|| self.zeros(part));
         }
         let starts = self.structure.map_or(&[][..], |structure| &structure.layout.pattern.starts);
@@ -211,20 +246,25 @@ impl Context<'_> {
                 Packing::Dense(_) => dense_parts.push(values),
             }
         }
-        let destination = |term: &Term| {
-            term.part().map_or(Destination::Nowhere, |part| {
+        let destination = |term: &Term, piece: usize| {
+            part_of(term, piece).map_or(Destination::Nowhere, |part| {
                 destinations[destinations.partition_point(|entry| entry.0 < part)].1
             })
         };
         let at_top = self.model.with_numbers(&self.model.numbers.tops());
-        let plan: Vec<(&Integral, &Model, Vec<Destination>)> = (integrals.into_iter())
-            .map(|integral| {
+        let plan_of = |piece: usize| {
+            let entry = |&integral: &&'i Integral<'i>| {
                 let model =
                     if integral.region == Region::End(End::Top) { &at_top } else { self.model };
-                (integral, model, integral.terms.iter().map(destination).collect())
-            })
-            .collect();
-
+                (
+                    integral,
+                    model.on_piece(piece),
+                    Vec::from_iter(integral.terms.iter().map(|term| destination(term, piece))),
+                )
+            };
+            integrals.iter().map(entry).collect()
+        };
+        let plans: Vec<Vec<_>> = pieces.clone().map(plan_of).collect();
         let step = (CACHED_ENTRIES / (self.method.in_space.len() * self.method.time_dofs()).pow(2))
             .max(32);
         let chunks = self
@@ -243,10 +283,15 @@ impl Context<'_> {
                 first: chunk.start,
             };
             let mut batch = Batch::default();
-            for elements in
-                chunk.clone().step_by(step).map(|first| first..chunk.end.min(first + step))
-            {
-                for (integral, model, destinations) in &plan {
+            let mut elements = chunk.start..chunk.start;
+            while elements.end < chunk.end {
+                let piece = self.pieces.get(elements.end);
+                let same = (elements.end..chunk.end.min(elements.end + step))
+                    .take_while(|&element| self.pieces.get(element) == piece);
+                elements = elements.end..elements.end + same.count();
+                for (integral, model, destinations) in
+                    &plans[piece.map_or(0, |&piece| piece as usize)]
+                {
                     worker.add(integral, model, destinations, elements.clone(), &mut batch)?;
                 }
             }
@@ -256,8 +301,7 @@ impl Context<'_> {
         // Without a structure the elements are not distributed: each rank has assembled all of them.
         let ranks =
             &self.structure.map_or_else(Ranks::default, |structure| structure.layout.ranks.clone());
-        let (mut all, terms) =
-            (Byproducts::default(), || plan.iter().flat_map(|(integral, ..)| &integral.terms));
+        let mut all = Byproducts::default();
         for pair in terms().filter_map(Term::transport_pair) {
             all.transports
                 .insert(pair, vec![Transport::default(); self.space.geometry.band.elements.len()]);
@@ -278,12 +322,27 @@ impl Context<'_> {
             all.transports.values_mut().for_each(|transports| Transport::sum(transports, ranks));
             for (part, values) in parts {
                 let is_matrix = matches!(part.packing(1), Packing::ByEntry(_));
-                if !is_matrix && terms().any(|term| term.part() == Some(*part)) {
+                if !is_matrix && all_parts().any(|other| other == *part) {
                     ranks.sum(values);
                 }
             }
         }
         Ok(all)
+    }
+
+    /// The part that belongs to the copies of the numbers on one piece.
+    fn on_piece(&self, part: Part, piece: usize) -> Part {
+        let copy = |unknown| match unknown {
+            Unknown::Number(index) => {
+                Unknown::Number(self.model.program.numbers.copy(index, piece))
+            }
+            species => species,
+        };
+        match part {
+            Part::Load(test) => Part::Load(copy(test)),
+            Part::Block(pair) => Part::Block(pair.map(copy)),
+            other => other,
+        }
     }
 
     pub(super) fn zeros(&self, part: Part) -> Buffer {
@@ -364,7 +423,7 @@ impl Worker<'_, '_> {
         };
         batch.for_each_varying(
             &context.space.geometry,
-            integral.rule,
+            &integral.rule,
             variation,
             elements.iter().copied(),
             &mut |batch| {

@@ -8,6 +8,7 @@ use nalgebra::DMatrix;
 
 use super::assembler::Context;
 use super::form;
+use super::inheritance::Inheritance;
 use super::parts::{Part, Parts};
 use crate::element::gauss;
 use crate::error::{Error, Result};
@@ -21,6 +22,8 @@ use crate::program::{Group, Integrand};
 pub(super) struct Balances<'a> {
     context: &'a Context<'a>,
     group: &'a Group,
+    /// The index of each copy of the group's numbers.
+    copies: &'a [usize],
     /// The count of rows of one number.
     width: usize,
     /// The factor on each row of an integral that makes its diagonal entry 1.
@@ -32,14 +35,27 @@ pub(super) struct Balances<'a> {
 
 impl<'a> Balances<'a> {
     /// `parts` has the integrals over Γ_h, and `context.model` has the current values of the numbers.
-    pub(super) fn new(context: &'a Context, group: &'a Group, parts: &Parts) -> Result<Self> {
+    pub(super) fn new(
+        context: &'a Context,
+        group: &'a Group,
+        copies: &'a [usize],
+        parts: &Parts,
+    ) -> Result<Self> {
         let width = context.method.time_dofs() + 1;
-        let size = group.numbers.len() * width;
+        let size = copies.len() * width;
         let (scales, residuals) = (vec![0.0; size], vec![0.0; size]);
-        let mut rows =
-            Self { context, group, width, scales, residuals, corner: DMatrix::zeros(size, size) };
+        let mut rows = Self {
+            context,
+            group,
+            copies,
+            width,
+            scales,
+            residuals,
+            corner: DMatrix::zeros(size, size),
+        };
         let balances = context.model.program.numbers.balances.len();
-        for (place, &index) in group.numbers.iter().enumerate() {
+        for (place, &copy) in copies.iter().enumerate() {
+            let (index, _) = context.model.program.numbers.original(copy);
             let is_integrated_at_top =
                 index >= balances && group.stores_integrals && !context.method.is_instant();
             if index >= balances {
@@ -60,7 +76,7 @@ impl<'a> Balances<'a> {
     }
 
     fn values(&self, place: usize) -> &'a [f64] {
-        self.context.model.numbers.of(self.group.numbers[place])
+        self.context.model.numbers.of(self.copies[place])
     }
 
     /// Replaces the rows of a number by the identity, so that it keeps the value which `carried` gives it.
@@ -85,7 +101,7 @@ impl<'a> Balances<'a> {
 
     /// Sets the first `count` rows of a number that is an integral.
     fn add_integral(&mut self, place: usize, count: usize, parts: &Parts) {
-        let (number, width) = (Number(self.group.numbers[place]), self.width);
+        let (number, width) = (Number(self.copies[place]), self.width);
         for (test, scale) in inverse_time_mass(self.context).into_iter().enumerate().take(count) {
             let (row, moment) = (
                 place * width + test,
@@ -93,7 +109,7 @@ impl<'a> Balances<'a> {
             );
             (self.scales[row], self.residuals[row]) =
                 (scale, scale * moment - self.values(place)[test]);
-            for (other, &index) in self.group.numbers.iter().enumerate() {
+            for (other, &index) in self.copies.iter().enumerate() {
                 let block = parts
                     .get(&Part::Block([number, Number(index)]))
                     .map_or(&[][..], |values| values);
@@ -145,14 +161,32 @@ impl<'a> Balances<'a> {
         tests: &[f64],
         trials: &[f64],
     ) -> Result<()> {
+        (0..model.pieces()).try_for_each(|piece| {
+            self.add_on_piece(&model.on_piece(piece), integrand, time, tests, trials)
+        })
+    }
+
+    fn add_on_piece(
+        &mut self,
+        model: &Model,
+        integrand: &Integrand,
+        time: f64,
+        tests: &[f64],
+        trials: &[f64],
+    ) -> Result<()> {
+        let (numbers, copies, width) = (&model.program.numbers, self.copies, self.width);
+        let index = |unknown: Unknown| if let Number(index) = unknown { index } else { 0 };
+        let is_here = |test: Unknown| model.piece == 0 || numbers.is_per_piece(index(test));
+        let first = |unknown: Unknown| {
+            copies.partition_point(|&copy| copy < numbers.copy(index(unknown), model.piece)) * width
+        };
         let row = evaluate(model, integrand, time)?;
-        let first = |unknown: Unknown| self.group.place(unknown) * self.width;
         for (test, factor) in tests.iter().enumerate() {
-            for load in &integrand.loads {
+            for load in integrand.loads.iter().filter(|load| is_here(load.test)) {
                 self.residuals[first(load.test) + test] +=
                     factor * load.value.map_or(0.0, |column| column.at(&row, 0));
             }
-            for block in &integrand.blocks {
+            for block in integrand.blocks.iter().filter(|block| is_here(block.test)) {
                 let entry = factor * block.at(&row, 0).u_v;
                 for (trial, shape) in trials.iter().enumerate() {
                     self.corner[(first(block.test) + test, first(block.trial) + trial)] +=
@@ -175,32 +209,36 @@ pub(super) fn inverse_time_mass(Context { method, space, .. }: &Context) -> Vec<
         .collect()
 }
 
-/// The term stored_old q(bottom) in each row, from the numbers `before`. A held number gets its old value.
+/// The term stored_old q(bottom) in each row, from the numbers `before`. A held copy gets its old value.
 pub(super) fn carried(
     Context { method, model, space, .. }: &Context,
     group: &Group,
-    before: &[f64],
+    before: &Inheritance,
     is_held: &dyn Fn(usize) -> bool,
 ) -> Result<Vec<f64>> {
-    let (width, balances) = (method.time_dofs() + 1, &model.program.numbers.balances);
-    let (mut right, shapes) = (
-        vec![0.0; group.numbers.len() * width],
-        method.in_time.values(End::Bottom.reference_time()),
-    );
-    for (&index, rows) in group.numbers.iter().zip(right.chunks_mut(width)) {
-        if is_held(index) {
-            rows.fill(before[index]);
-        } else if balances.get(index).is_some_and(|balance| balance.has_rate) {
-            let row = evaluate(
-                &model.with_numbers(before),
-                &group.stored,
-                model.resolution().just_before(space.geometry.band.time(0.0)),
-            )?;
-            let (stored, _) = group.stored.load(Number(index)).at(&row, 0);
+    let (width, numbers, copies) =
+        (method.time_dofs() + 1, &model.program.numbers, model.copies(&group.numbers));
+    let (mut right, shapes) =
+        (vec![0.0; copies.len() * width], method.in_time.values(End::Bottom.reference_time()));
+    let time = model.resolution().just_before(space.geometry.band.time(0.0));
+    for (&copy, rows) in copies.iter().zip(right.chunks_mut(width)) {
+        let (index, piece) = numbers.original(copy);
+        if is_held(copy) {
+            rows.fill(before.value(numbers, copy));
+        } else if numbers.balances.get(index).is_some_and(|balance| balance.has_rate) {
+            let mut stored = 0.0;
+            for old in before.models(model, index, piece, time) {
+                stored += stored_by(&old, group, index, time)?;
+            }
             rows[..width - 1].iter_mut().zip(shapes).for_each(|(row, shape)| *row = stored * shape);
         }
     }
     Ok(right)
+}
+
+/// What stands in the `dt` of a number's equation.
+pub(crate) fn stored_by(model: &Model, group: &Group, number: usize, time: f64) -> Result<f64> {
+    Ok(group.stored.load(Number(number)).at(&evaluate(model, &group.stored, time)?, 0).0)
 }
 
 /// Evaluates the kernel of a balance at one time. Fails if a term or a derivative is not finite.

@@ -2,10 +2,11 @@
 
 use super::Context;
 use crate::element::gauss;
-use crate::error::{Result, require};
+use crate::error::Result;
 use crate::kernel::Outputs;
 use crate::linear::{BlockMatrix, DofMap};
 use crate::numeric::LANES;
+use crate::program::{Boundary, Column, Domain};
 
 /// The rows of a group that give the nodes on the walls their values.
 #[derive(Default)]
@@ -58,34 +59,65 @@ impl Dirichlet {
     }
 }
 
-/// Each node on the walls, with a species' boundary value at each Gauss point in time.
-fn on_walls(
+/// The boundaries of a domain on which a species has a value at the nodes, with its column.
+fn boundaries_with_values(
+    domain: &Domain,
+    species: usize,
+) -> impl Iterator<Item = (usize, Column)> {
+    let of_boundary = move |(index, boundary): (usize, &Boundary)| {
+        Some((index, boundary.values.iter().find(|&&(other, _)| other == species)?.1))
+    };
+    domain.boundaries.iter().enumerate().filter_map(of_boundary)
+}
+
+/// The nodes at which a species has a Dirichlet value, possibly with repeats.
+pub(super) fn nodes(Context { domain, space, .. }: &Context, species: usize) -> Vec<u32> {
+    boundaries_with_values(domain, species)
+        .flat_map(|(boundary, _)| space.nodes_on(boundary))
+        .map(|(node, _)| node)
+        .collect()
+}
+
+/// Each node on the walls, with a species' boundary value at each Gauss point in time. Where two walls with
+/// values meet, it has their mean.
+fn on_walls(context: &Context, species: usize) -> Result<Vec<(usize, Vec<f64>)>> {
+    let mut all = Vec::new();
+    for (boundary, column) in boundaries_with_values(context.domain, species) {
+        all.extend(on_boundary(context, species, boundary, column)?);
+    }
+    all.sort_by_key(|(node, _)| *node);
+    let mean = |same: &[(usize, Vec<f64>)]| {
+        let at = |time_dof: usize| {
+            same.iter().map(|(_, values)| values[time_dof]).sum::<f64>() / same.len() as f64
+        };
+        (same[0].0, (0..same[0].1.len()).map(at).collect())
+    };
+    Ok(all.chunk_by(|a, b| a.0 == b.0).map(mean).collect())
+}
+
+fn on_boundary(
     Context { method, model, domain, space, .. }: &Context,
     species: usize,
+    boundary: usize,
+    column: Column,
 ) -> Result<Vec<(usize, Vec<f64>)>> {
-    let Some((kernel, column)) =
-        domain.walls.as_ref().map(|walls| &walls.kernel).zip(model.program.species[species].wall)
-    else {
-        return Ok(Vec::new());
-    };
-    let nodes = space.nodes_on_walls();
-    require(!nodes.is_empty(), || {
-        format!(
-            "{} has a `wall`, but does not reach the walls of the box: leave that out. For a value g on Γ, write `outflow = K*({0} - g);` with K about 1000 μ/h",
-            model.program.species[species].name
-        )
-    })?;
+    let (kernel, nodes, model) =
+        (&domain.boundaries[boundary].data, space.nodes_on(boundary), model.in_domain(domain));
     let mut all: Vec<_> = nodes.iter().map(|(node, _)| (*node as usize, Vec::new())).collect();
     for (reference_time, _) in gauss(method.time_dofs()) {
         let time = space.geometry.band.time(reference_time);
-        let outputs = model.evaluate_at(kernel, time, nodes.iter().map(|(_, x)| *x));
+        let points: Vec<_> = nodes
+            .iter()
+            .map(|&(_, (element, x))| space.geometry.position_at(element, reference_time, x))
+            .collect();
+        let outputs = model.evaluate_at(kernel, time, points.iter().copied());
         for (i, (_, values)) in all.iter_mut().enumerate() {
             let value = column.at(kernel.row(&outputs, i / LANES), i % LANES);
             if !value.is_finite() {
                 return Err(model.not_finite(
                     kernel,
                     model.name_of("wall", species),
-                    nodes[i].1,
+                    points[i],
                     time,
                 ));
             }

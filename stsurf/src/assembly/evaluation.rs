@@ -68,7 +68,14 @@ impl Evaluation {
             let input = |input: Input, point: usize| {
                 let jet =
                     |species, part: usize| jets[unknowns.place(species) * count + point][part];
-                input.on_surface(jet, |axis| batch.points[point].normal[axis])
+                match input {
+                    Input::OutwardNormal(axis) => batch.outward[point].0[axis],
+                    Input::BoundarySpeed => batch.outward[point].1,
+                    Input::Penalty => Lanes(batch.elements.map(|element| {
+                        form::nitsche_penalty(context.form, context.space.geometry.band.h(element))
+                    })),
+                    _ => input.on_surface(jet, |axis| batch.points[point].normal[axis]),
+                }
             };
             model.evaluate_with(kernel, &batch.times, &self.positions, input, outputs)
         };

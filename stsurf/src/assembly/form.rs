@@ -38,9 +38,18 @@
 //!   + Σ_patches γ ∫∫ (c₁ − c₂)(v₁ − v₂) dy dt                                   `ghost_penalty`
 //!   = ∫_bottom c_old v dy + ∫∫_Ω source v dy dt                                 `linear_part`
 //!   + ∫∫_Ω reaction v + flux·∇v dy dt − ∫∫_Γh outflow v ds dt                   `nonlinear_part`, `load`
-//!   + ∫∫_walls inflow v ds dt                                                   `linear_part`
+//!   − ∫∫_walls outflow v ds dt                                                  `linear_part`, `nonlinear_part`
 //! ```
 //!
+//! A surface that ends, at a rim or on a wall, has the ghost penalty there, and −∫∫_rim outflow v.
+//! A value on a surface or a rim is imposed by Nitsche's terms, which the compiler writes as loads on that boundary.
+//! With the outward normal ν and the speed a at which matter leaves, they add to the left side
+//!
+//! ```text
+//!   ∫∫ −μ ∂_ν u v − μ ∂_ν v (u − g) + γ μ (u − g) v + max(a, 0) u v + min(a, 0) g v      `nitsche_penalty`
+//! ```
+//!
+
 //! Dirichlet values on the walls are not a term: they replace the equations of the nodes there, in `dirichlet.rs`.
 
 use super::integral::{Integral, Region, Term};
@@ -50,8 +59,8 @@ use crate::geometry::{Band, End, Points, Rule};
 use crate::kernel::{Motion, vectors};
 use crate::numeric::{LANES, Lanes, Matrix, Vector, Vectors};
 use crate::program::{
-    Block, Column, Diffusion, Domain, Flow, Group, Integrand, Load, Program, Restriction, Unknown,
-    Walls,
+    Block, Boundary, Column, Diffusion, Domain, Flow, Group, Integrand, Load, Program, Restriction,
+    Unknown,
 };
 use crate::settings::{Alpha, Form};
 use crate::space::Method;
@@ -163,7 +172,7 @@ pub(super) fn linear_part<'a>(
             ..Integral::new(Region::End(end), rule, terms)
         }
     }));
-    integrals.push(Integral::new(Region::Band, &method.assembly.band_or_walls, in_band));
+    integrals.push(Integral::new(Region::Band, &method.assembly.band, in_band));
     // With β = 1 the equations of a vanishing component have no solution, unless a term at the top takes its mass.
     let measure = h.powi(program.dimension as i32 - i32::from(!domain.is_volume()));
     integrals.push(Integral::new(
@@ -176,11 +185,16 @@ pub(super) fn linear_part<'a>(
         let term = Term::Moment(Part::MeanPenalty(point), (form.xi1 * weight * duration).sqrt());
         integrals.push(Integral::new(Region::Support, rule, vec![term]));
     }
-    if let Some(Walls { inflow, .. }) = &domain.walls {
-        let loads = inflow.loads.iter().filter(|load| load.value.is_some()).map(Term::Load);
-        let integral =
-            Integral::new(Region::Walls, &method.assembly.band_or_walls, loads.collect());
-        integrals.push(integral.with(&inflow.kernel, ["the flux of u through the wall"; 2]));
+    for (index, Boundary { inflow, .. }) in domain.boundaries.iter().enumerate() {
+        let loads = inflow
+            .loads
+            .iter()
+            .filter(|load| load.value.is_some() && is_solved(load.test))
+            .map(Term::Load);
+        let integral = Integral::new(Region::Support, &method.assembly.boundary, loads.collect());
+        integrals.push(
+            integral.on_boundary(domain, index).with(&inflow.kernel, ["a boundary condition"; 2]),
+        );
     }
     integrals
 }
@@ -189,10 +203,11 @@ pub(super) fn linear_part<'a>(
 pub(super) fn nonlinear_part<'a>(
     method: &'a Method,
     group: &Group,
+    (domain, boundary): (&Domain, Option<usize>),
     integrand: &'a Integrand,
     is_solved: IsSolved,
 ) -> Vec<Integral<'a>> {
-    let mut integrals = of_numbers(method, integrand, group.stores_integrals);
+    let mut integrals = of_numbers(method, (domain, boundary), integrand, group.stores_integrals);
     integrals[0].terms = terms(integrand, is_solved);
     integrals
 }
@@ -200,14 +215,25 @@ pub(super) fn nonlinear_part<'a>(
 /// The terms of an integrand that define numbers: over the slab and, if `at_top`, also at its top.
 pub(super) fn of_numbers<'a>(
     method: &'a Method,
+    (domain, boundary): (&Domain, Option<usize>),
     integrand: &'a Integrand,
     at_top: bool,
 ) -> Vec<Integral<'a>> {
-    let regions =
-        [(Region::Support, &method.assembly.support), (Region::End(End::Top), &method.top)];
+    let rules = if boundary.is_some() {
+        [&method.assembly.boundary, &method.top_of_boundary]
+    } else {
+        [&method.assembly.support, &method.top]
+    };
+    let regions = [(Region::Support, rules[0]), (Region::End(End::Top), rules[1])];
     let integral = |(region, rule)| {
         let terms = terms(integrand, &|test| matches!(test, Unknown::Number(_)));
-        Integral::new(region, rule, terms).with(&integrand.kernel, REACTION_NAMES)
+        let integral = Integral::new(region, rule, terms);
+        match boundary {
+            Some(index) => integral
+                .on_boundary(domain, index)
+                .with(&integrand.kernel, ["a boundary condition"; 2]),
+            None => integral.with(&integrand.kernel, REACTION_NAMES),
+        }
     };
     regions
         .into_iter()
@@ -237,10 +263,10 @@ pub(super) fn deferred_stabilization<'a>(
     let means = blocks().map(|(block, role)| Term::Transport(block, role)).collect();
     let in_band =
         blocks().filter_map(|(block, role)| Some(Term::Stabilization(block.species()?, role)));
-    let kernel = group.nonlinear_part.as_ref().map(|part| &part.jacobian.kernel);
+    let kernel = group.interior().map(|part| &part.jacobian.kernel);
     vec![
         Integral { kernel, names: REACTION_NAMES, ..Integral::new(Region::Support, middle, means) },
-        Integral::new(Region::Band, &method.assembly.band_or_walls, in_band.collect()),
+        Integral::new(Region::Band, &method.assembly.band, in_band.collect()),
     ]
 }
 
@@ -265,7 +291,7 @@ pub(super) fn projection(method: &Method) -> [Integral<'_>; 2] {
         Integral::new(Region::Support, &method.top, vec![Term::Product(0, 1.0)]),
         Integral::new(
             Region::Band,
-            &method.assembly.band_or_walls,
+            &method.assembly.band,
             vec![Term::Stabilization([0; 2], Role::Projection)],
         ),
     ]
@@ -372,19 +398,29 @@ pub(super) fn full_gradient_weight(form: &Form, band: &Band, element: usize) -> 
 /// balance, and it grows with the number of layers of elements over which it must extend the solution.
 pub(super) fn ghost_penalty(band: &Band, element: usize, transport: Transport, role: Role) -> f64 {
     const SCALE: f64 = 0.05;
+    /// The factor on `SCALE` for a surface. It must control the derivative across a rim in Nitsche's terms, however small the cut.
+    const AT_RIM: f64 = 20.0;
     const MAX_LAYERS: f64 = 20.0;
     let (h, Transport { diffusion, speed, rate }) = (band.h(element), transport);
-    let total_rate = diffusion.max(0.0) / (h * h) + speed / h + rate.abs();
-    match role {
-        Role::Evolving { .. } => {
-            SCALE
-                * (1.0 + band.travel(element).min(MAX_LAYERS))
-                * (total_rate + 1.0 / band.duration())
+    // On a surface a constraint may have either sign, and a patch is about h thick.
+    let sign = if role == Role::Constraint && !band.is_volume() {
+        if diffusion == 0.0 { rate } else { diffusion }.signum()
+    } else {
+        1.0
+    };
+    let total_rate = (sign * diffusion).max(0.0) / (h * h) + speed / h + rate.abs();
+    let per_thickness = if band.is_volume() { 1.0 } else { sign * AT_RIM / h };
+    per_thickness
+        * match role {
+            Role::Evolving { .. } => {
+                SCALE
+                    * (1.0 + band.travel(element).min(MAX_LAYERS))
+                    * (total_rate + 1.0 / band.duration())
+            }
+            Role::Constraint => SCALE * total_rate,
+            Role::Cross => 0.0,
+            Role::Projection => SCALE,
         }
-        Role::Constraint => SCALE * total_rate,
-        Role::Cross => 0.0,
-        Role::Projection => SCALE,
-    }
 }
 
 /// (1−β) û_t v − β u v̂_t, from the value and the time derivative of u and of v.
@@ -538,4 +574,10 @@ fn tangential(
 #[inline(always)]
 fn normal(points: &Points, lane: usize) -> Vector {
     Vector::select(points.weight.0[lane] != 0.0, Vector::load(&points.normal, lane), Vector::ZERO)
+}
+
+/// The factor of μ in the penalty of Nitsche's method, in an element of size h. With 20 in place of 50, and a
+/// fifth of the ghost penalty, some small cuts make the form indefinite.
+pub(crate) fn nitsche_penalty(form: &Form, h: f64) -> f64 {
+    50.0 * form.degree * form.degree / h
 }

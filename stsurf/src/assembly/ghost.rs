@@ -1,5 +1,5 @@
-//! The ghost penalty of a volume: γ ∫∫ (c₁ − c₂)(v₁ − v₂) over each facet patch, which is a pair of
-//! neighbouring elements of which Γ cuts at least one.
+//! The ghost penalty: γ ∫∫ (c₁ − c₂)(v₁ − v₂) over each facet patch, which is a pair of neighbouring elements.
+//! In a volume Γ cuts at least one of them, and on a surface they are near a rim.
 //!
 //! Each element's polynomial is extended over the other. The difference is interpolated at the nodes
 //! of that other element, and is 0 on the face between them.
@@ -27,7 +27,7 @@ pub(super) fn nodes<'a>(
 
 /// The facet patches whose second element, which has the larger index, is in `elements`.
 pub(super) fn patches_of(band: &Band, elements: Range<usize>) -> Range<usize> {
-    let patches = band.volume_layout.as_ref().map_or(&[][..], |volume_layout| &volume_layout.pairs);
+    let patches = &band.patches;
     let before =
         |element: usize| patches.partition_point(|patch| (patch.elements[1] as usize) < element);
     before(elements.start)..before(elements.end)
@@ -87,8 +87,7 @@ impl<'a> GhostPenalty<'a> {
     ) {
         let (band, time_dofs, size) =
             (&self.space.geometry.band, self.method.time_dofs(), width(&self.method.in_space));
-        let patches =
-            band.volume_layout.as_ref().map_or(&[][..], |volume_layout| &volume_layout.pairs);
+        let patches = &band.patches;
         let Range { start, end } = patches_of(band, elements);
         let (in_time, duration) =
             (gauss(time_dofs), if band.duration() > 0.0 { band.duration() } else { 1.0 });
@@ -106,6 +105,10 @@ impl<'a> GhostPenalty<'a> {
                         batch.patches.map(|patch| patch.elements[side] as usize),
                         reference_time,
                     );
+                }
+                if band.wraps() {
+                    let [first, second] = &mut charts;
+                    second.move_beside(first, band.periodicity);
                 }
                 set_gram_matrix(
                     &self.differences(&batch, &charts, time_weight * duration),

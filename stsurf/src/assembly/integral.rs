@@ -1,13 +1,15 @@
 //! A weak form as data: integrals, each with its region and its terms.
 
+use std::borrow::Cow;
+
 use super::form::Role;
 use super::parts::Part;
 use crate::geometry::{End, Rule};
-use crate::program::{Block, Kernel, Load, Unknown};
+use crate::program::{Block, Domain, Kernel, Load, Unknown};
 
 pub(super) struct Integral<'a> {
     pub(super) region: Region<'a>,
-    pub(super) rule: &'a Rule,
+    pub(super) rule: Cow<'a, Rule>,
     /// The generated code that computes the coefficients of the terms.
     pub(super) kernel: Option<&'a Kernel>,
     /// What an error message calls a value and a flux of the kernel, if one is not finite.
@@ -19,14 +21,13 @@ pub(super) struct Integral<'a> {
 
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Region<'a> {
-    /// Γ_h or a volume, during the slab or at an instant.
+    /// Γ_h, a volume or the boundary that the rule names, during the slab or at an instant.
     Support,
-    /// Γ_h or a volume at the bottom or top of the slab.
+    /// The same at the bottom or top of the slab.
     End(End),
-    /// The whole elements of the band, or in a volume the facet patches.
+    /// The whole elements of a surface's band, and the facet patches.
     Band,
-    /// The boundary of the mesh, as far as it bounds a volume.
-    Walls,
+
     /// These nodes at the top, each with the weight 1.
     Nodes(&'a [u32]),
 }
@@ -43,18 +44,30 @@ pub(super) enum Term<'a> {
     Moment(Part, f64),
     /// Assembles nothing, but averages a block's coefficients over each element, to choose its ξ.
     Transport(&'a Block, Role),
-    /// ξ (n_h·∇u)(n_h·∇v) between a test and a trial species, or in a volume the ghost penalty.
+    /// ξ (n_h·∇u)(n_h·∇v) between a test and a trial species, and the ghost penalty.
     Stabilization([usize; 2], Role),
 }
 
 impl<'a> Integral<'a> {
     /// An integral without a kernel, whose terms need only the geometry.
     pub(super) fn new(region: Region<'a>, rule: &'a Rule, terms: Vec<Term<'a>>) -> Self {
-        Self { region, rule, kernel: None, names: [""; 2], terms, is_steady: false }
+        Self {
+            region,
+            rule: Cow::Borrowed(rule),
+            kernel: None,
+            names: [""; 2],
+            terms,
+            is_steady: false,
+        }
     }
 
     pub(super) fn with(self, kernel: &'a Kernel, names: [&'static str; 2]) -> Self {
         Self { kernel: Some(kernel), names, ..self }
+    }
+
+    /// This integral, whose rule is for Γ_h, over a boundary of a domain instead.
+    pub(crate) fn on_boundary(self, domain: &Domain, boundary: usize) -> Self {
+        Self { rule: Cow::Owned(self.rule.on_boundary(domain, boundary)), ..self }
     }
 
     /// Whether there are matrices between species, and all their coefficients are constant in space.
@@ -66,6 +79,7 @@ impl<'a> Integral<'a> {
         };
         // Only the domain itself and the band cover whole elements.
         matches!(self.region, Region::Support | Region::End(_) | Region::Band)
+            && self.rule.boundary.is_none()
             && matrices.peek().is_some()
             && matrices.all(is_uniform)
     }

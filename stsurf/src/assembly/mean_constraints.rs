@@ -4,14 +4,14 @@
 //! that makes the equations solvable. If the data are compatible, the multiplier is a discretization error.
 
 use super::assembler::{Context, Unknowns};
-use super::form;
 use super::parts::{Part, Parts};
 use super::transport::Transports;
+use super::{GroupSpaces, form};
 use crate::error::{Error, Result, interned};
 use crate::linear::{BlockMatrix, Border, Constant, NullSpaces, NullVector};
 use crate::model::Model;
+use crate::program::Load;
 use crate::program::Unknown::{Number, Species};
-use crate::program::{Group, Load};
 
 #[derive(Default)]
 pub(crate) struct MeanConstraints(Vec<MeanConstraint>);
@@ -63,15 +63,15 @@ impl MeanConstraints {
     /// Adds to the border the rows and columns that make the sparse matrix nonsingular, and then the mean
     /// constraints that make the bordered matrix nonsingular.
     pub(crate) fn new(
-        context: &Context,
-        group: &Group,
+        domains: &GroupSpaces,
         matrix: &mut BlockMatrix,
         border: &mut Border,
     ) -> Result<Self> {
+        let (group, program) = (domains.group, &domains.discretization.program);
         if group.null_space.is_empty() {
             return Ok(Self::default());
         }
-        let all = &context.model.program.species;
+        let all = &program.species;
         let declared: Vec<usize> =
             group.null_space.iter().map(|&species| group.place(Species(species))).collect();
         let spaces = NullSpaces::new(matrix, &declared);
@@ -91,11 +91,13 @@ impl MeanConstraints {
                     );
                 }
             }
-            // A volume species has no natural mean to prescribe. Pseudo-time stepping keeps the totals of u0 instead.
+            // A density in a volume has no natural mean to prescribe. Pseudo-time stepping keeps the totals of u0 instead.
             let mut involved = free.iter().chain(&totals).flat_map(|null| &null.factors);
-            if involved
-                .any(|&(index, _)| all[group.species[constants[index].species]].is_in_volume())
-            {
+            let has_no_mean = |species: usize| {
+                program.is_in_volume(species)
+                    && (all[species].has_short_form || all[species].evolves)
+            };
+            if involved.any(|&(index, _)| has_no_mean(group.species[constants[index].species])) {
                 let names: Vec<&str> =
                     group.null_space.iter().map(|&species| all[species].name.as_str()).collect();
                 return Err(Error::Undetermined { species: names.join(" and ") });
@@ -106,8 +108,7 @@ impl MeanConstraints {
                 // A steady state has the totals of u0 that its equations conserve.
                 let is_total =
                     |null: &&NullVector| null.constant == sourced && null.factors.len() > 1;
-                let total =
-                    totals.iter().find(is_total).filter(|_| context.model.program.is_stationary);
+                let total = totals.iter().find(is_total).filter(|_| program.is_stationary);
                 let signed = |&(index, factor): &(usize, f64)| {
                     (
                         &constants[index],
@@ -127,7 +128,7 @@ impl MeanConstraints {
                     sourced: &constants[sourced],
                     is_constant: is_constant && total.is_none(),
                 };
-                constraints.push(mean.add(context, group, matrix, &spaces, border, &mut parts)?);
+                constraints.push(mean.add(domains, matrix, &spaces, border, &mut parts)?);
             }
         }
         Ok(Self(constraints))
@@ -185,15 +186,15 @@ impl Mean<'_> {
     /// Adds to the border a row and a column for each basis function in time.
     fn add(
         self,
-        context: &Context,
-        group: &Group,
+        domains: &GroupSpaces,
         matrix: &BlockMatrix,
         spaces: &NullSpaces,
         border: &mut Border,
         parts: &mut Parts,
     ) -> Result<MeanConstraint> {
-        let (dofs, time_dofs, first, sourced) =
-            (matrix.dofs(), context.method.time_dofs(), border.len(), self.sourced);
+        let (group, dofs, first, sourced) =
+            (domains.group, matrix.dofs(), border.len(), self.sourced);
+        let time_dofs = dofs.time_dofs;
         let space_time_dofs = |nodes: &'_ [usize]| {
             nodes
                 .iter()
@@ -204,16 +205,21 @@ impl Mean<'_> {
         for (test, target) in targets.iter_mut().enumerate() {
             let [mut row, mut column] = [(); 2].map(|()| vec![0.0; matrix.size()]);
             for &(Constant { species, nodes }, factor) in &self.terms {
-                let [weights, moments] =
-                    moments(context, group.species[*species], self.is_constant, parts)?;
-                let weight = |node: usize, time_dof: usize| {
+                let (own, of_source) = (group.species[*species], group.species[sourced.species]);
+                let weight = |weights: &[f64], node: usize, time_dof: usize| {
                     weights[(node * time_dofs + time_dof) * (time_dofs + 1) + test]
                 };
-                for (node, time_dof) in space_time_dofs(nodes) {
-                    row[dofs.place(*species, node) + time_dof] = factor * weight(node, time_dof);
-                }
+                let [weights, _] =
+                    moments(&domains.of_species(of_source), of_source, self.is_constant, parts)?;
                 for (node, time_dof) in space_time_dofs(&sourced.nodes) {
-                    column[dofs.place(sourced.species, node) + time_dof] = weight(node, time_dof);
+                    column[dofs.place(sourced.species, node) + time_dof] =
+                        weight(weights, node, time_dof);
+                }
+                let [weights, moments] =
+                    moments(&domains.of_species(own), own, self.is_constant, parts)?;
+                for (node, time_dof) in space_time_dofs(nodes) {
+                    row[dofs.place(*species, node) + time_dof] =
+                        factor * weight(weights, node, time_dof);
                 }
                 *target += factor
                     * nodes
@@ -269,7 +275,13 @@ fn moments<'p>(
             .filter(|_| entry.solution.is_some() || entry.has_short_form || !is_constant);
         let target = Load { test, value, flux: None };
         let integrals = form::mean_constraint(context.method, context.domain, &target);
-        context.assemble(&integrals, Unknowns::default(), &Transports::new(), parts)?;
+        // The moments are keyed by a number that stands for any, and so has no copies.
+        Context { pieces: &[], ..*context }.assemble(
+            &integrals,
+            Unknowns::default(),
+            &Transports::new(),
+            parts,
+        )?;
     }
     Ok(keys.map(|key| parts.get(&key).map_or(&[][..], |values| values)))
 }

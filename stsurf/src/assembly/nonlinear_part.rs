@@ -6,6 +6,7 @@
 use super::assembler::{Context, Unknowns};
 use super::balances::Balances;
 use super::form;
+use super::inheritance::Inheritance;
 use super::integral::Integral;
 use super::linear_part::LinearPart;
 use super::multidomain::{GroupSpaces, Restricted};
@@ -14,8 +15,8 @@ use super::transport::Transports;
 use crate::error::Result;
 use crate::linear::{BlockMatrix, Border, Coupling, DofMap, Layout};
 use crate::model::Model;
-use crate::program::Group;
 use crate::program::Unknown::{self, Number, Species};
+use crate::program::{Group, Restriction};
 
 #[derive(Clone)]
 pub(crate) struct GroupTerms<'a> {
@@ -32,7 +33,7 @@ impl<'a> GroupTerms<'a> {
     }
 
     fn context(&self) -> Context<'a> {
-        self.spaces.on_surface()
+        self.spaces.first()
     }
 
     pub(crate) fn dofs(&self) -> DofMap<'a> {
@@ -49,10 +50,29 @@ impl<'a> GroupTerms<'a> {
         !self.context().method.is_instant() || self.group().instant.contains(&unknown)
     }
 
+    /// The index of each copy of the group's numbers.
+    pub(crate) fn copies(&self) -> Vec<usize> {
+        self.context().model.copies(&self.group().numbers)
+    }
+
+    /// Whether a copy keeps its value: at an instant if it evolves, and on a piece that vanishes, which can store nothing.
+    fn is_held(&self, copy: usize) -> bool {
+        let numbers = &self.spaces.discretization.program.numbers;
+        let (index, piece) = numbers.original(copy);
+        let vanishes = self
+            .spaces
+            .discretization
+            .pieces
+            .as_ref()
+            .is_some_and(|pieces| pieces.points[piece].is_none());
+        !self.is_solved(Number(index))
+            || (vanishes && numbers.is_per_piece(index) && index < numbers.balances.len())
+    }
+
     /// The model with the numbers of `u`.
     pub(crate) fn model_at(&self, u: &[f64]) -> Model {
         let ([sparse, width], mut model) = (self.sizes(), self.context().model.clone());
-        for (&index, values) in self.group().numbers.iter().zip(u[sparse..].chunks(width)) {
+        for (&index, values) in self.copies().iter().zip(u[sparse..].chunks(width)) {
             model.numbers.of_mut(index).copy_from_slice(values);
         }
         model
@@ -68,42 +88,57 @@ impl<'a> GroupTerms<'a> {
         let (group, model, has_jacobian) = (self.group(), &self.model_at(u), matrix.is_some());
         let mut domain_parts = Vec::new();
         for domain in &self.spaces.domains {
-            let Some(terms) = &domain.restriction.nonlinear_part else { continue };
-            let integrand = if has_jacobian { &terms.jacobian } else { &terms.residual };
-            let integrals =
-                form::nonlinear_part(domain.context.method, group, integrand, &|unknown| {
-                    self.is_solved(unknown)
-                });
-            domain_parts.push(self.integrate(
-                domain,
-                model,
-                u,
-                &integrals,
-                &Transports::new(),
-                matrix.as_deref_mut(),
-            )?);
+            for terms in &domain.restriction.nonlinear_parts {
+                let (integrand, support) = (
+                    if has_jacobian { &terms.jacobian } else { &terms.residual },
+                    (domain.context.domain, terms.boundary),
+                );
+                let integrals = form::nonlinear_part(
+                    domain.context.method,
+                    group,
+                    support,
+                    integrand,
+                    &|unknown| self.is_solved(unknown),
+                );
+                let parts = self.integrate(
+                    domain,
+                    model,
+                    u,
+                    &integrals,
+                    &Transports::new(),
+                    matrix.as_deref_mut(),
+                )?;
+                domain_parts.push((domain.restriction.domain, parts));
+            }
+        }
+        // Each integral has one support, so no two of these parts have the same key.
+        let mut of_integrals = Parts::new();
+        for (_, parts) in &mut domain_parts {
+            of_integrals.extend(parts.extract_if(.., |part, _| {
+                matches!(part, Part::Load(Number(_)) | Part::Block([Number(_), Number(_)]))
+            }));
         }
         let context = Context { model, ..self.context() };
-        let mut balances = Balances::new(&context, group, &domain_parts[0])?;
-        for (place, &index) in group.numbers.iter().enumerate() {
-            if !self.is_solved(Number(index)) {
+        let copies = self.copies();
+        let mut balances = Balances::new(&context, group, &copies, &of_integrals)?;
+        for (place, &copy) in copies.iter().enumerate() {
+            if self.is_held(copy) {
                 balances.hold(place);
             }
         }
         let (scales, residuals, corner) = balances.finish();
         let (mut load, mut border) =
             (vec![0.0; self.sizes()[0]], Border { corner, ..Border::zeros(scales.len()) });
-        for parts in &domain_parts {
-            self.scatter(parts, &scales, &mut load, &mut border);
+        for (domain, parts) in &domain_parts {
+            self.scatter(*domain, parts, &scales, &mut load, &mut border);
         }
         load.extend(residuals);
         Ok((load, border))
     }
 
     /// The right side that the numbers' equations get from the values `before` at the bottom of the slab.
-    pub(crate) fn carried(&self, before: &[f64]) -> Result<Vec<f64>> {
-        let is_held = |index: usize| !self.is_solved(Number(index));
-        super::balances::carried(&self.context(), self.group(), before, &is_held)
+    pub(crate) fn carried(&self, before: &Inheritance) -> Result<Vec<f64>> {
+        super::balances::carried(&self.context(), self.group(), before, &|copy| self.is_held(copy))
     }
 
     /// Adds the stabilization that the linear part has left out because its ξ depends on the solution.
@@ -148,9 +183,10 @@ impl<'a> GroupTerms<'a> {
         earlier: &Transports,
         mut matrix: Option<&mut BlockMatrix>,
     ) -> Result<Parts> {
+        matrix = matrix.filter(|_| !restriction.species.is_empty());
         let (group, is_segmented) = (self.group(), !self.spaces.shares_nodes());
-        let gathered =
-            is_segmented.then(|| self.gather(&restriction.species, context.space.nodes.len(), u));
+        let gathered = (is_segmented && !restriction.species.is_empty())
+            .then(|| self.gather(restriction, context.space.nodes.len(), u));
         let unknowns = Unknowns {
             species: &restriction.species,
             values: gathered.as_deref().unwrap_or(u),
@@ -182,7 +218,10 @@ impl<'a> GroupTerms<'a> {
                 Some(structure) => self.layout.add_block(
                     &mut matrix.couplings[0].values,
                     [row, column],
-                    &structure.layout.pattern,
+                    (
+                        &structure.layout.pattern,
+                        self.spaces.first_nodes([test, trial], restriction.domain),
+                    ),
                     &values,
                 ),
                 None => matrix.couplings.push(Coupling { row, column, values }),
@@ -191,11 +230,20 @@ impl<'a> GroupTerms<'a> {
         outcome.map(|_| parts)
     }
 
-    /// The values in `u` of the given species at their first `nodes` nodes, interleaved.
-    fn gather(&self, species: &[usize], nodes: usize, u: &[f64]) -> Vec<f64> {
+    /// The values in `u` of a domain's species at its `nodes`, interleaved.
+    fn gather(
+        &self,
+        Restriction { domain, species, .. }: &Restriction,
+        nodes: usize,
+        u: &[f64],
+    ) -> Vec<f64> {
         let dofs = self.dofs();
         let part = |&species: &usize| {
-            u[dofs.place(self.spaces.place(species), 0)..][..nodes * dofs.time_dofs].to_vec()
+            u[dofs.place(
+                self.spaces.place(species),
+                self.spaces.discretization.nodes_in(species, *domain).start,
+            )..][..nodes * dofs.time_dofs]
+                .to_vec()
         };
         DofMap { starts: &[0, nodes], interleaved: species.len(), ..dofs }
             .join(species.iter().map(part).collect())
@@ -203,15 +251,24 @@ impl<'a> GroupTerms<'a> {
 
     /// Adds a domain's loads to the group's, and its blocks between a species and a number to the dense
     /// rows and columns. The rows are multiplied by their `scales`.
-    fn scatter(&self, parts: &Parts, scales: &[f64], load: &mut [f64], border: &mut Border) {
-        let ([sparse, width], dofs, group) = (self.sizes(), self.dofs(), self.group());
+    fn scatter(
+        &self,
+        domain: usize,
+        parts: &Parts,
+        scales: &[f64],
+        load: &mut [f64],
+        border: &mut Border,
+    ) {
+        let ([sparse, width], dofs, copies) = (self.sizes(), self.dofs(), self.copies());
         let time_dofs = dofs.time_dofs;
+        let first_node =
+            |species: usize| self.spaces.discretization.nodes_in(species, domain).start;
         let is_held = |unknown: usize| self.layout.is_held(unknown / time_dofs);
         for (part, values) in parts {
             let (species, number, is_row) = match *part {
                 Part::Load(Species(species)) => {
-                    let species = self.spaces.place(species);
-                    for (node, terms) in values.chunks_exact(time_dofs).enumerate() {
+                    let (nodes, species) = (first_node(species).., self.spaces.place(species));
+                    for (node, terms) in nodes.zip(values.chunks_exact(time_dofs)) {
                         let first = dofs.place(species, node);
                         if !is_held(first) {
                             load[first..]
@@ -222,14 +279,19 @@ impl<'a> GroupTerms<'a> {
                     }
                     continue;
                 }
-                Part::Block([number @ Number(_), Species(species)]) => (species, number, true),
-                Part::Block([Species(species), number @ Number(_)]) => (species, number, false),
+                Part::Block([Number(number), Species(species)]) => (species, number, true),
+                Part::Block([Species(species), Number(number)]) => (species, number, false),
                 _ => continue,
             };
-            let (species, first) = (self.spaces.place(species), group.place(number) * width);
+            let (first_node, species, first) = (
+                first_node(species),
+                self.spaces.place(species),
+                copies.partition_point(|&copy| copy < number) * width,
+            );
             for (place, &value) in values.iter().enumerate().filter(|(_, value)| **value != 0.0) {
                 let (unknown, border_index) = (
-                    dofs.place(species, place / width / time_dofs) + place / width % time_dofs,
+                    dofs.place(species, first_node + place / width / time_dofs)
+                        + place / width % time_dofs,
                     first + place % width,
                 );
                 let line = if is_row {

@@ -9,22 +9,26 @@ use crate::error::Result;
 use crate::geometry::{Span, background};
 use crate::linear::DofMap;
 use crate::model::{Model, TimePolynomials};
-use crate::program::{Integrand, Unknown};
+use crate::program::{Integrals, Support, Unknown};
 use crate::settings::Settings;
-use crate::space::{Discretization, Method, Space, State};
+use crate::space::{Discretization, Method, State};
 
 /// The order for integrals outside a run. On the default mesh it gives about eight digits for a smooth Γ.
 const ORDER_WITHOUT_A_RUN: usize = 5;
 
 /// Returns the model with the integrals that depend on no unknown, over a slab or at a single time.
-pub(crate) fn with_given_numbers(method: &Method, model: Model, space: &Space) -> Result<Model> {
+pub(crate) fn with_given_numbers(
+    method: &Method,
+    model: Model,
+    discretization: &Discretization,
+) -> Result<Model> {
     let program = model.program.clone();
-    let (band, numbers) = (&space.geometry.band, &program.numbers);
+    let (band, numbers) = (&discretization.spaces[0].geometry.band, &program.numbers);
     if numbers.count == 0 {
         return Ok(model);
     }
     let time_polynomials = TimePolynomials::new(
-        numbers.count,
+        numbers.count * discretization.piece_count(),
         &method.in_time.nodes,
         band.interval,
         band.bounds().centre(),
@@ -32,9 +36,9 @@ pub(crate) fn with_given_numbers(method: &Method, model: Model, space: &Space) -
     measure(
         method,
         model.with_time_polynomials(time_polynomials),
-        space,
+        discretization,
         &numbers.given,
-        Unknowns::default(),
+        None,
     )
 }
 
@@ -44,20 +48,12 @@ pub(crate) fn measure_numbers(method: &Method, model: &Model, state: &mut State)
     if numbers.all_given.is_empty() && numbers.measured.is_empty() {
         return Ok(());
     }
-    let species: Vec<usize> = (0..state.values.len()).collect();
-    let values = DofMap {
-        starts: &[0, state.surface().nodes.len()],
-        interleaved: species.len(),
-        time_dofs: 1,
-    }
-    .join(species.iter().map(|&species| state.trace(species).to_vec()).collect());
     let mut model = model.with_time_polynomials(TimePolynomials::constant(
         &state.numbers,
-        state.surface().geometry.band.bounds().centre(),
+        state.space(0).geometry.band.bounds().centre(),
     ));
     for rounds in [&numbers.all_given, &numbers.measured] {
-        let unknowns = Unknowns { species: &species, values: &values, mirrored: &[] };
-        model = measure(method.at_instant(), model, state.surface(), rounds, unknowns)?;
+        model = measure(method.at_instant(), model, &state.discretization, rounds, Some(state))?;
     }
     state.numbers = model.numbers.tops();
     Ok(())
@@ -71,9 +67,16 @@ pub(crate) fn with_integrals(model: Model, time: f64) -> Model {
         let during = model.during([time; 2], false)?;
         let settings = Settings::default().order(ORDER_WITHOUT_A_RUN);
         let (method, mesh) = (Method::new(&during, &settings)?, background(&during, &settings)?);
-        let discretization =
-            Discretization::on_surface(&method, &mesh, &during, Span::instant(time))?;
-        let space = discretization.surface();
+        let mut discretization =
+            Discretization::on_surfaces(&method, &mesh, &during, Span::instant(time))?;
+        if numbers
+            .all_given
+            .iter()
+            .any(|round| during.program.domains[round.support.domain].is_volume())
+        {
+            discretization = discretization.with_volumes(&method, &during)?;
+        }
+        let space = &discretization.spaces[0];
         let time_polynomials = TimePolynomials::constant(
             &vec![f64::NAN; numbers.count],
             space.geometry.band.bounds().centre(),
@@ -81,43 +84,56 @@ pub(crate) fn with_integrals(model: Model, time: f64) -> Model {
         measure(
             method.at_instant(),
             during.with_time_polynomials(time_polynomials),
-            space,
+            &discretization,
             &numbers.all_given,
-            Unknowns::default(),
+            None,
         )
     };
-    let mut kernels = model
-        .program
-        .normal_velocity
-        .iter()
-        .map(|normal_velocity| &normal_velocity.kinematics)
-        .chain([&model.program.surface().linear_part.kernel]);
+    let motions = model.program.surfaces.iter().flat_map(|surface| &surface.normal_velocity);
+    let mut kernels = motions
+        .map(|motion| &motion.kinematics)
+        .chain(model.program.domains.iter().map(|domain| &domain.linear_part.kernel));
     let measured = kernels.any(|kernel| kernel.takes_numbers()).then(attempt).and_then(Result::ok);
     measured.map_or_else(|| model.clone(), |measured| measured.at_any_time())
 }
 
-/// Computes the integrals in `rounds` in order, since a later integrand may contain an earlier integral.
+/// Computes the integrals in `rounds` in order, since a later integrand may contain an earlier integral. The
+/// species are those of the `state`.
 fn measure(
     method: &Method,
     mut model: Model,
-    space: &Space,
-    rounds: &[Integrand],
-    unknowns: Unknowns,
+    discretization: &Discretization,
+    rounds: &[Integrals],
+    state: Option<&State>,
 ) -> Result<Model> {
-    for round in rounds {
-        let (context, mut parts) = (
-            Context {
-                method,
-                form: &method.form,
-                model: &model,
-                domain: model.program.surface(),
-                space,
-                structure: None,
-            },
-            Parts::new(),
-        );
+    let program = &discretization.program;
+    for &Integrals { support: Support { domain, boundary, .. }, ref integrand } in rounds {
+        let (space, mut parts) = (&*discretization.spaces[domain], Parts::new());
+        let species: Vec<usize> =
+            program.species_in(domain).filter(|_| integrand.kernel.takes_species()).collect();
+        let values = state.filter(|_| !species.is_empty()).map_or(Vec::new(), |state| {
+            let dofs = DofMap {
+                starts: &[0, space.nodes.len()],
+                interleaved: species.len(),
+                time_dofs: 1,
+            };
+            dofs.join(
+                species.iter().map(|&species| state.values_in(species, domain).to_vec()).collect(),
+            )
+        });
+        let (method, domain) = (method.on(space), &program.domains[domain]);
+        let context = Context {
+            method,
+            form: &method.form,
+            model: &model,
+            domain,
+            space,
+            pieces: discretization.pieces_in(domain.index),
+            structure: None,
+        };
+        let unknowns = Unknowns { species: &species, values: &values, mirrored: &[] };
         context.assemble(
-            &form::of_numbers(method, round, true),
+            &form::of_numbers(method, (domain, boundary), integrand, true),
             unknowns,
             &Transports::new(),
             &mut parts,

@@ -41,7 +41,7 @@ impl MatrixCache {
             (&context.space.geometry, || self.0.lock().unwrap_or_else(PoisonError::into_inner));
         let mut key =
             vec![geometry.band.duration(), context.form.most_diffusion, f64::from(variant)];
-        key.extend(context.model.parameters.iter().chain(&geometry.band.levels));
+        key.extend(context.model.parameters.iter().chain(geometry.band.all_levels().flatten()));
         key.extend(geometry.band.vertices.iter().map(|vertex| vertex.h));
         key.extend(
             geometry

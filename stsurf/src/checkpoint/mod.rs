@@ -2,6 +2,7 @@
 
 mod adaptation;
 mod bytes;
+mod compartments;
 mod header;
 mod history;
 mod indicators;
@@ -14,23 +15,26 @@ mod surface;
 mod volumes;
 mod warnings;
 
+use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
+use bytes::{Reader, Writer};
+use header::Header;
 use serde::{Deserialize, Serialize};
+use settings::SavedSettings;
 
+use self::compartments::Compartments;
 use crate::error::{Error, Result, require, short};
 use crate::files;
 use crate::geometry::background;
-use crate::mesh::Mesh;
+use crate::measure::piece_numbers;
+use crate::mesh::{Face, Mesh, PhysicalGroups};
 use crate::model::Model;
 use crate::run::{Clock, FieldDigest, Provenance, Run};
 use crate::settings::Settings;
 use crate::solve::Workspace;
 use crate::space::Method;
 use crate::threads::Threads;
-use bytes::{Reader, Writer};
-use header::Header;
-use settings::SavedSettings;
 
 /// A checkpoint file, parsed as far as is possible without the problem.
 pub(crate) struct Checkpoint {
@@ -50,6 +54,12 @@ struct Preface {
     settings: SavedSettings,
     fields: Vec<FieldDigest>,
     flags: serde_json::Value,
+    /// The surfaces and the domain of each species, if there are several surfaces or rims.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    compartments: Option<Compartments>,
+    /// The faces of the mesh's physical groups.
+    #[serde(skip_serializing_if = "BTreeMap::is_empty")]
+    groups: BTreeMap<String, Vec<Face>>,
 }
 
 impl Checkpoint {
@@ -59,11 +69,12 @@ impl Checkpoint {
 
     fn parse(path: &Path, bytes: &[u8]) -> bytes::Read<Self> {
         let (mut from, version) = Reader::new(bytes)?;
-        let (preface, mesh) = if version < 3 {
+        let (preface, mesh): (Preface, _) = if version < 3 {
             Default::default()
         } else {
             (from.json()?, settings::read_mesh(&mut from)?)
         };
+        let mesh = mesh.map(|mesh| mesh.with_groups(PhysicalGroups::new(preface.groups.clone())));
         let header = Header::read(&mut from)?;
         Ok(Self {
             path: path.to_owned(),
@@ -98,6 +109,8 @@ impl Run {
             settings: SavedSettings::new(&provenance.settings, time),
             fields: provenance.fields_to_save(model, time),
             flags: provenance.flags.clone(),
+            compartments: Compartments::of(&model.program),
+            groups: self.base_mesh.groups().map(|groups| groups.faces.clone()).unwrap_or_default(),
         });
         settings::write_mesh(provenance.settings.mesh.as_ref(), &mut writer);
         Header::new(
@@ -147,6 +160,8 @@ impl Run {
         let (mut reader, format_error) =
             (Reader::resumed(&checkpoint.body), |fault| Error::format(path, fault));
         saved.check_problem(model).map_err(format_error)?;
+        Compartments::check(checkpoint.preface.compartments.as_ref(), &model.program)
+            .map_err(format_error)?;
 
         let mut initial_model = model.clone();
         initial_model.parameters =
@@ -205,14 +220,21 @@ impl Run {
         surface::check(&run).map_err(format_error)?;
         volumes::check(&run).map_err(format_error)?;
         model.parameters = saved.parameters.iter().map(|parameter| parameter.current).collect();
+        run.state.discretization = run.state.discretization.clone().with_pieces_at_top(model)?;
+        let copies = model.program.numbers.count * run.state.discretization.piece_count();
         if !has_numbers {
             numbers::require_none(&run).map_err(format_error)?;
         }
-        if !has_numbers || run.provenance.has_changed {
+        // An earlier release may have needed fewer integrals for the same formulas.
+        if !has_numbers
+            || run.provenance.has_changed
+            || (*version < 3 && run.state.numbers.len() != copies)
+        {
             numbers::recompute(&mut run, model)?;
         }
-        bytes::require(run.state.numbers.len() == model.program.numbers.count)
-            .map_err(format_error)?;
+        bytes::require(run.state.numbers.len() == copies).map_err(format_error)?;
+        run.history.piece_numbers =
+            run.in_pool(|| piece_numbers(&run.method, model, &run.state))?;
         run.accept_fields(model).map(|()| run)
     }
 }

@@ -49,7 +49,17 @@ pub(super) fn require_none(run: &Run) -> Read<()> {
 /// Recomputes the integrals, since changed formulas may have others. The numbers that have an
 /// equation are stored first, and keep their values.
 pub(super) fn recompute(run: &mut Run, model: &Model) -> Result<()> {
-    run.state.numbers.resize(model.program.numbers.count, 0.0);
+    let (count, pieces) = (model.program.numbers.count, run.state.discretization.piece_count());
+    let of_piece = |saved: &[f64]| {
+        Vec::from_iter(saved.iter().copied().chain(std::iter::repeat(0.0)).take(count))
+    };
+    run.state.numbers = run
+        .state
+        .numbers
+        .chunks((run.state.numbers.len() / pieces).max(1))
+        .flat_map(of_piece)
+        .collect();
+    run.state.numbers.resize(count * pieces, 0.0);
     let model = &run.on_surface(model);
     let Run { threads, method, state, .. } = run;
     threads.run(|| measure_numbers(method, model, state))

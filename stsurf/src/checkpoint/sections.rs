@@ -1,14 +1,13 @@
 //! The named sections that follow the body of a checkpoint from version 2 on. Each may be absent.
 
 use super::bytes::{Read, Reader, Writer, require};
-use super::state::{at_nodes, write_at_nodes};
+use super::state::{append_at_nodes, write_at_nodes};
 use crate::adapt::Scales;
 use crate::estimate::ErrorEstimates;
-use crate::measure::Statistics;
+use crate::measure::{REFERENCE, Statistics};
 use crate::model::Model;
-
-use crate::program::SURFACE;
 use crate::run::{Clock, Controller, Run};
+use crate::space::State;
 
 pub(super) fn write(run: &Run, to: &mut Writer) {
     let Run { history, controller, clock, state, .. } = run;
@@ -17,6 +16,19 @@ pub(super) fn write(run: &Run, to: &mut Writer) {
             history.species_histories.iter().flat_map(|species_history| &species_history.history);
         records.for_each(|record| to.reals(&[record.min, record.max]));
     });
+    // The body has the area and the pieces of the first species only.
+    if run.program().surfaces.len() > 1 {
+        to.section("areas", |to| {
+            for record in history
+                .species_histories
+                .iter()
+                .flat_map(|species_history| &species_history.history)
+            {
+                to.reals(&[record.area]);
+                to.count(record.pieces);
+            }
+        });
+    }
     to.section("steps", |to| {
         to.reals(&[clock.step, clock.tolerance.unwrap_or(0.0)]);
         to.reals(&[controller.step_length, controller.proposed_dt, controller.last]);
@@ -28,7 +40,8 @@ pub(super) fn write(run: &Run, to: &mut Writer) {
     if !state.legendre_coefficients.is_empty() {
         to.section("trends", |to| {
             for of_degree in &state.legendre_coefficients {
-                write_at_nodes(state.surface(), of_degree, to);
+                (0..state.discretization.surfaces().len())
+                    .for_each(|surface| write_at_nodes(state, surface, of_degree, to));
             }
         });
     }
@@ -66,13 +79,30 @@ pub(super) fn read(
                     [record.min, record.max] = content.reals()?;
                 }
             }
+            "areas" => {
+                for record in run
+                    .history
+                    .species_histories
+                    .iter_mut()
+                    .flat_map(|species_history| &mut species_history.history)
+                {
+                    (record.area, record.pieces) = (content.real()?, content.count()?);
+                }
+            }
             "steps" => read_steps(&mut content, run, initial_model, version)?,
             "trends" => {
-                let nodes = run.state.surface().nodes.clone();
+                let State { discretization, values, legendre_coefficients, .. } = &mut run.state;
                 while !content.rest().is_empty() {
-                    let each = |_| at_nodes(&nodes, &nodes.table, || content.real());
-                    let of_degree = (0..statistics.species.len()).map(each).collect::<Read<_>>()?;
-                    run.state.legendre_coefficients.push(of_degree);
+                    let mut of_degree = vec![Vec::new(); values.len()];
+                    for (surface, space) in discretization.surfaces().iter().enumerate() {
+                        append_at_nodes(
+                            &mut content,
+                            discretization.program.species_in(surface),
+                            space,
+                            &mut of_degree,
+                        )?;
+                    }
+                    legendre_coefficients.push(of_degree);
                 }
             }
             "indicators" => super::indicators::read(&mut content, &mut run.history)?,
@@ -92,14 +122,14 @@ pub(super) fn read(
         }
         content.finish()?;
     }
-    if run.state.discretization.spaces.len() > 1 {
+    if run.state.discretization.spaces.len() > run.program().surfaces.len() {
         finite_statistics(run)?;
     }
     Ok(has_numbers)
 }
 
 fn finite_statistics(run: &Run) -> Read<Statistics> {
-    let statistics = run.statistics().swap_remove(SURFACE);
+    let statistics = run.statistics().swap_remove(REFERENCE);
     require(statistics.species.iter().all(|species| {
         (species.min + species.max + species.size + species.roughness).is_finite()
     }))?;

@@ -11,7 +11,13 @@ use crate::program::Program;
 use crate::space::{Discretization, Method, Space, State};
 
 pub(super) fn write(state: &State, to: &mut Writer) {
-    let (space, values) = (state.surface(), &state.values);
+    for surface in 0..state.discretization.surfaces().len() {
+        write_surface(state.space(surface), to);
+        write_at_nodes(state, surface, &state.values, to);
+    }
+}
+
+fn write_surface(space: &Space, to: &mut Writer) {
     let Geometry { band, deformation, .. } = &space.geometry;
     let (elements, top): (Vec<usize>, _) =
         (band.cut_elements(End::Top).collect(), band.time_node(End::Top));
@@ -22,10 +28,9 @@ pub(super) fn write(state: &State, to: &mut Writer) {
             .flat_map(|&element| deformation.nodes.of(element))
             .for_each(|&node| to.reals(&deformation.shifts_of(node)[top].0));
     }
-    write_at_nodes(space, values, to);
 }
 
-/// Writes the given elements and their vertices, with φ̂ at the top of the slab.
+/// Writes the given elements and their vertices, with φ̂ and each ψ̂ at the top of the slab.
 pub(super) fn write_band(band: &Band, elements: &[usize], to: &mut Writer) {
     let top = band.time_node(End::Top);
     let mut used: Vec<u32> =
@@ -35,7 +40,9 @@ pub(super) fn write_band(band: &Band, elements: &[usize], to: &mut Writer) {
     to.list(&used, |to, &vertex| {
         let Vertex { id, position: Vector([x, y, z]), h } = band.vertices[vertex as usize];
         to.word(id);
-        to.reals(&[x, y, z, h, band.levels_of(vertex)[top]]);
+        to.reals(&[x, y, z, h]);
+        band.all_levels()
+            .for_each(|levels| to.reals(&[levels[vertex as usize * band.in_time.len() + top]]));
     });
     to.list(elements, |to, &element| {
         to.word(band.elements[element].id);
@@ -45,9 +52,16 @@ pub(super) fn write_band(band: &Band, elements: &[usize], to: &mut Writer) {
     });
 }
 
-/// Writes the value of each function at each node of each cut element.
-pub(super) fn write_at_nodes(space: &Space, functions: &[Vec<f64>], to: &mut Writer) {
-    for values in functions {
+/// Writes the function of each species that reaches a surface, at each node of each cut element.
+pub(super) fn write_at_nodes(
+    state: &State,
+    surface: usize,
+    functions: &[Vec<f64>],
+    to: &mut Writer,
+) {
+    let space = state.space(surface);
+    for species in state.discretization.program.species_in(surface) {
+        let values = &functions[species][state.discretization.nodes_in(species, surface)];
         let nodes =
             space.geometry.band.cut_elements(End::Top).flat_map(|element| space.nodes.of(element));
         nodes.for_each(|&node| to.reals(&[values[node as usize]]));
@@ -58,15 +72,17 @@ pub(super) fn read_band(
     from: &mut Reader,
     mesh: &dyn Background,
     dimension: usize,
+    rims: usize,
     time: f64,
 ) -> Read<Band> {
     let vertex = |from: &mut Reader| {
         Ok((
             Vertex { id: from.word()?, position: Vector(from.reals()?), h: from.real()? },
-            from.real()?,
+            (0..=rims).map(|_| from.real()).collect::<Read<Vec<f64>>>()?,
         ))
     };
-    let (vertices, levels): (Vec<Vertex>, Vec<f64>) = from.list(vertex)?.into_iter().unzip();
+    let (vertices, levels): (Vec<Vertex>, Vec<Vec<f64>>) = from.list(vertex)?.into_iter().unzip();
+    let function = |index: usize| levels.iter().map(|levels| levels[index]).collect();
     let domain = mesh.bounds().widened(1e-9);
     require(vertices.iter().all(|vertex| domain.contains(vertex.position)))?;
     let elements =
@@ -79,7 +95,15 @@ pub(super) fn read_band(
                 .map(|()| Cell { id, corners, walls: 0 })
         })?;
     require(!elements.is_empty())?;
-    Ok(Band::new(dimension, [time; 2], Arc::new(LineBasis::lobatto(0)), vertices, levels, elements))
+    let band = Band::new(
+        dimension,
+        [time; 2],
+        Arc::new(LineBasis::lobatto(0)),
+        vertices,
+        function(0),
+        elements,
+    );
+    Ok(band.with_periodicity(mesh.periodicity()).with_rims((1..=rims).map(function).collect()))
 }
 
 pub(super) fn read_shift(from: &mut Reader, mesh: &dyn Background) -> Read<Vector> {
@@ -87,7 +111,7 @@ pub(super) fn read_shift(from: &mut Reader, mesh: &dyn Background) -> Read<Vecto
     require(shift.length() <= mesh.bounds().sides().length()).map(|()| shift)
 }
 
-/// Reads the state on Γ. The section `volumes` follows later, so a volume species has only its trace.
+/// Reads the state on the surfaces. The section `volumes` follows later, so a volume species has only its traces.
 pub(super) fn read(
     from: &mut Reader,
     method: &Method,
@@ -95,24 +119,53 @@ pub(super) fn read(
     program: &Arc<Program>,
     time: f64,
 ) -> Read<State> {
-    let band = read_band(from, &*mesh, program.dimension, time)?;
+    let (mut spaces, mut values) = (Vec::new(), vec![Vec::new(); program.species.len()]);
+    for surface in 0..program.surfaces.len() {
+        let space = read_surface(from, method, &*mesh, program, surface, time)?;
+        append_at_nodes(from, program.species_in(surface), &space, &mut values)?;
+        spaces.push(space);
+    }
+    Ok(State::new(
+        Discretization { program: program.clone(), mesh, refinement: 0, spaces, pieces: None },
+        values,
+    ))
+}
+
+/// Reads what `write_at_nodes` wrote for these species, and appends it to their functions.
+pub(super) fn append_at_nodes(
+    from: &mut Reader,
+    species: impl Iterator<Item = usize>,
+    Space { nodes, .. }: &Space,
+    functions: &mut [Vec<f64>],
+) -> Read<()> {
+    for species in species {
+        functions[species].extend(at_nodes(nodes, &nodes.table, || from.real())?);
+    }
+    Ok(())
+}
+
+fn read_surface(
+    from: &mut Reader,
+    method: &Method,
+    mesh: &dyn Background,
+    program: &Program,
+    surface: usize,
+    time: f64,
+) -> Read<Arc<Space>> {
+    let mut band =
+        read_band(from, mesh, program.dimension, program.surfaces[surface].rims.len(), time)?;
+    band.find_walls();
+    band.find_patches_at_ends();
+    band.find_boundaries(mesh, program, &program.domains[surface], &[])
+        .map_err(|error| error.to_string())?;
     require(band.cut_elements(End::Top).count() == band.elements.len())?;
     let mut deformation = None;
     if method.degrees.geometry > 1 {
         let nodes = Nodes::new(&band, &method.geometry_options.in_space);
-        let shifts = at_nodes(&nodes, &nodes.table, || read_shift(from, &*mesh))?;
+        let shifts = at_nodes(&nodes, &nodes.table, || read_shift(from, mesh))?;
         deformation = Some(Displacement { nodes, shifts });
     }
-    let space = Space::new(method, Geometry::from_parts(band, deformation));
-    let values = program
-        .species
-        .iter()
-        .map(|_| at_nodes(&space.nodes, &space.nodes.table, || from.real()))
-        .collect::<Read<_>>()?;
-    Ok(State::new(
-        Discretization { program: program.clone(), mesh, refinement: 0, spaces: vec![space] },
-        values,
-    ))
+    Ok(Space::new(method, Geometry::from_parts(band, deformation)))
 }
 
 /// Reads one value for each entry of `order`, in which a node may occur several times.

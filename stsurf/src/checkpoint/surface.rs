@@ -15,17 +15,19 @@ const MAX_TILE_INDEX: u64 = 1 << 26;
 const SPACINGS: std::ops::RangeInclusive<f64> = 1e-4..=100.0;
 
 pub(super) fn write(run: &Run, to: &mut Writer) {
-    let Some(LevelSetState {
+    run.level_set_states.iter().for_each(|level_set_state| write_one(run, level_set_state, to));
+}
+
+fn write_one(run: &Run, level_set_state: &LevelSetState, to: &mut Writer) {
+    let LevelSetState {
         space_time_level_set,
         values,
         max_speed,
         signal_speed,
         volume,
         coupled,
-    }) = run.level_set_state.as_deref()
-    else {
-        return;
-    };
+        ..
+    } = level_set_state;
     to.section("surface", |to| {
         let (Grid { origin, spacing, .. }, mut accumulated) =
             (space_time_level_set.narrow_band.grid, run.history.estimates.position);
@@ -54,7 +56,17 @@ pub(super) fn write(run: &Run, to: &mut Writer) {
     });
 }
 
+/// Reads the level set of the next surface that moves itself.
 pub(super) fn read(from: &mut Reader, run: &mut Run) -> Read<()> {
+    let program = run.state.discretization.program.clone();
+    let mut moving = program
+        .surfaces
+        .iter()
+        .enumerate()
+        .filter_map(|(index, surface)| Some((index, surface.normal_velocity.as_ref()?)));
+    let (surface, normal_velocity) = moving
+        .nth(run.level_set_states.len())
+        .ok_or_else(|| other_motion(["moved itself", "is given by φ"]))?;
     let (origin, [spacing, start, max_speed, signal_speed, volume]) =
         (Vector(from.reals()?), from.reals()?);
     let (dimension, time) = (run.program().dimension, run.state.time());
@@ -67,11 +79,11 @@ pub(super) fn read(from: &mut Reader, run: &mut Run) -> Read<()> {
     )?;
     reals(&mut run.history.estimates.position)
         .try_for_each(|real| from.real().map(|read| *real = read))?;
-    let is_known = run
-        .program()
-        .normal_velocity
-        .as_ref()
-        .is_some_and(|normal_velocity| normal_velocity.is_known);
+    let is_known = program
+        .surfaces
+        .iter()
+        .flat_map(|surface| &surface.normal_velocity)
+        .any(|motion| motion.is_known);
     run.history.position_error = from.list(Reader::real)?.pop().filter(|_| is_known);
     let tiles = from.list(|from| {
         let [i, j, k] = [from.word()?, from.word()?, from.word()?].map(|word| word as i64);
@@ -97,17 +109,13 @@ pub(super) fn read(from: &mut Reader, run: &mut Run) -> Read<()> {
             })
         })?
         .pop();
-    let coupled = coupled.filter(|_| {
-        run.program()
-            .normal_velocity
-            .as_ref()
-            .is_some_and(|normal_velocity| normal_velocity.holds_unknowns)
-    });
+    let coupled = coupled.filter(|_| normal_velocity.holds_unknowns);
     let space_time_level_set = run.in_pool(|| {
         let narrow_band = NarrowBand::new(Grid { dimension, origin, spacing }, tiles);
         SpaceTimeLevelSet::new(Arc::new(narrow_band), [start, time], frames, None)
     });
-    run.level_set_state = Some(Arc::new(LevelSetState {
+    run.level_set_states.push(Arc::new(LevelSetState {
+        surface,
         space_time_level_set: Arc::new(space_time_level_set),
         values,
         max_speed,
@@ -118,16 +126,20 @@ pub(super) fn read(from: &mut Reader, run: &mut Run) -> Read<()> {
     Ok(())
 }
 
-/// Fails unless the checkpoint has a level set exactly when the problem has a normal velocity.
+/// Fails unless the checkpoint has a level set for each surface that moves itself.
 pub(super) fn check(run: &Run) -> Read<()> {
-    let [saved, now] = match (&run.level_set_state, &run.program().normal_velocity) {
-        (Some(_), None) => ["moved itself", "is given by φ"],
-        (None, Some(_)) => ["was given by φ", "moves itself"],
-        _ => return Ok(()),
-    };
-    Err(format!(
+    let moving = run.program().surfaces.iter().filter(|surface| surface.normal_velocity.is_some());
+    if moving.count() == run.level_set_states.len() {
+        Ok(())
+    } else {
+        Err(other_motion(["was given by φ", "moves itself"]))
+    }
+}
+
+fn other_motion([saved, now]: [&str; 2]) -> String {
+    format!(
         "the checkpoint's surface {saved}, but the problem's {now}: put `φ` and `w` back, or start anew"
-    ))
+    )
 }
 
 /// The stored values of the position error, in the order of the file.

@@ -3,18 +3,19 @@
 use super::bytes::{Read, Reader, Writer, require};
 use super::state::{at_nodes, read_band, read_shift, write_band};
 use crate::geometry::{Band, Displacement, End, Geometry, Nodes, VolumeLayout};
-use crate::program::{Domain, DomainKind, Program};
+use crate::mesh::Background;
+use crate::program::{Domain, Program, Side};
 use crate::run::Run;
-use crate::space::{Method, Space, State};
+use crate::space::{Discretization, Method, Space, State};
 
-/// Whether a volume is the inside, and the indices of its species.
+/// Whether a volume is the inside of its first surface, and the indices of its species.
 type Placement = (bool, Vec<usize>);
 
 fn placements(program: &Program) -> Vec<Placement> {
     program
         .volumes()
         .iter()
-        .map(|volume| (volume.kind == DomainKind::Inside, volume.species.clone()))
+        .map(|volume| (volume.kind.sides()[0].1 == Side::Inside, volume.species.clone()))
         .collect()
 }
 
@@ -61,7 +62,7 @@ pub(super) fn read(from: &mut Reader, run: &mut Run) -> Read<()> {
         run.program(),
         &from.list(|from| Ok((from.count()? != 0, from.list(Reader::count)?)))?,
     )?;
-    require(run.state.discretization.spaces.len() == 1)?;
+    require(run.state.discretization.spaces.len() == run.program().surfaces.len())?;
     let Run { method, state, threads, .. } = run;
     let program = state.discretization.program.clone();
     threads.run(|| {
@@ -71,9 +72,11 @@ pub(super) fn read(from: &mut Reader, run: &mut Run) -> Read<()> {
 
 /// Adds the space of a volume to a state, and replaces the traces of its species by their values.
 fn read_volume(from: &mut Reader, method: &Method, volume: &Domain, state: &mut State) -> Read<()> {
-    let (mesh, surface) = (state.discretization.mesh.clone(), &state.surface().geometry.band);
-    let mut band = read_band(from, &*mesh, surface.dimension, state.time())?;
-    let elements = put_cut_elements_first(&mut band, surface)?;
+    let Discretization { mesh, program, spaces, .. } = state.discretization.clone();
+    let surfaces: Vec<&Space> = volume.kind.surfaces().map(|surface| &*spaces[surface]).collect();
+    let mut band = read_band(from, &*mesh, program.dimension, 0, state.time())?;
+    let elements = put_cut_elements_first(&mut band, &surfaces)?;
+    restore_boundaries(&mut band, &*mesh, &program, volume, &surfaces)?;
     let mut deformation = None;
     if method.degrees.geometry > 1 {
         let nodes = Nodes::new(&band, &method.geometry_options.in_space);
@@ -83,9 +86,17 @@ fn read_volume(from: &mut Reader, method: &Method, volume: &Domain, state: &mut 
     }
     let space = Space::new(method, Geometry::from_parts(band, deformation));
     let order = distinct_nodes(&space.nodes, &elements);
+    let first_nodes = surfaces
+        .iter()
+        .scan(0, |next, surface| Some(std::mem::replace(next, *next + surface.nodes.len() as u32)));
+    let traces: Vec<u32> = surfaces
+        .iter()
+        .zip(first_nodes)
+        .flat_map(|(surface, first)| surface.nodes.table.iter().map(move |node| first + node))
+        .collect();
     require(
         from.count()? == state.legendre_coefficients.len()
-            && space.nodes.table.starts_with(&state.surface().nodes.table),
+            && space.nodes.table.starts_with(&traces),
     )?;
     for functions in [&mut state.values].into_iter().chain(&mut state.legendre_coefficients) {
         for &species in &volume.species {
@@ -96,15 +107,37 @@ fn read_volume(from: &mut Reader, method: &Method, volume: &Domain, state: &mut 
     Ok(())
 }
 
-/// Turns `band` into the band of a volume, whose first elements must be those of Γ.
+/// Finds the boundaries of a volume again. A checkpoint does not say which faces are walls, but no other element has those.
+fn restore_boundaries(
+    band: &mut Band,
+    mesh: &dyn Background,
+    program: &Program,
+    volume: &Domain,
+    surfaces: &[&Space],
+) -> Read<()> {
+    band.find_walls();
+    let ranges: Vec<_> = surfaces
+        .iter()
+        .scan(0, |next, surface| {
+            let first = std::mem::replace(next, *next + surface.geometry.band.elements.len());
+            Some(first..*next)
+        })
+        .collect();
+    band.find_boundaries(mesh, program, volume, &ranges).map_err(|error| error.to_string())
+}
+
+/// Turns `band` into the band of a volume, whose first elements must be those of its surfaces.
 /// Returns the new index of each element.
-fn put_cut_elements_first(band: &mut Band, surface: &Band) -> Read<Vec<usize>> {
-    let count = band.elements.len();
-    band.volume_layout = Some(VolumeLayout { deformed: count, pairs: Vec::new() });
+fn put_cut_elements_first(band: &mut Band, surfaces: &[&Space]) -> Read<Vec<usize>> {
+    let (count, cut) = (
+        band.elements.len(),
+        Vec::from_iter(surfaces.iter().flat_map(|surface| &surface.geometry.band.elements)),
+    );
+    band.volume_layout = Some(VolumeLayout { deformed: count, near_surfaces: cut.len() });
     let mut order: Vec<usize> = (0..count).collect();
     order.sort_by_key(|&element| !band.is_cut(element, End::Top));
     band.reorder(&order);
-    let mut ids = band.elements.iter().zip(&surface.elements);
+    let mut ids = band.elements.iter().zip(cut);
     require(band.elements_in_domain(End::Top).count() == count && ids.all(|(a, b)| a.id == b.id))?;
     let mut indices = vec![0; count];
     order.into_iter().enumerate().for_each(|(new, old)| indices[old] = new);
@@ -120,7 +153,7 @@ fn distinct_nodes(nodes: &Nodes, elements: &[usize]) -> Vec<u32> {
 
 /// Fails if the problem has a volume that the file lacks.
 pub(super) fn check(run: &Run) -> Read<()> {
-    if run.state.discretization.spaces.len() == 1 {
+    if run.state.discretization.spaces.len() == run.program().surfaces.len() {
         check_placements(run.program(), &[])
     } else {
         Ok(())

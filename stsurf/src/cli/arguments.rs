@@ -165,8 +165,8 @@ pub(super) struct Arguments {
 #[serde(default)]
 pub(super) struct PictureFlags {
     /// The values at the ends of the colour bar; as NAME=LOW,HIGH for one species [default: all that occur]
-    #[arg(long, value_name = "LOW,HIGH", value_parser = values::range, allow_hyphen_values = true, requires = "out", conflicts_with = "study", help_heading = PICTURES)]
-    range: Vec<(Option<String>, [f64; 2])>,
+    #[arg(long, value_name = "LOW,HIGH", value_parser = values::named(values::pair), allow_hyphen_values = true, requires = "out", conflicts_with = "study", help_heading = PICTURES)]
+    range: Vec<values::Named<[f64; 2]>>,
     /// The camera's angles in degrees; 0,0 looks along y and 0,90 down [default: 30,22]
     #[arg(long, value_name = "AZIMUTH,ELEVATION", value_parser = values::pair, allow_hyphen_values = true, requires = "out", conflicts_with = "study", help_heading = PICTURES)]
     view: Option<[f64; 2]>,

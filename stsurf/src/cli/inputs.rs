@@ -77,6 +77,7 @@ impl<'a> Inputs<'a> {
                 format!("`--field` and `--surface` both fill `{name}`: leave one of the two out")
             })?;
             let shape = shapes.read(
+                name,
                 files,
                 times.clone(),
                 interval.filter(|_| !model.program.is_stationary),
@@ -88,6 +89,7 @@ impl<'a> Inputs<'a> {
                 field: shape.field(),
             })
         };
+        shapes.check_names()?;
         shapes.surface.iter().map(read).collect()
     }
 

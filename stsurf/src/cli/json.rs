@@ -3,9 +3,9 @@
 use serde_json::{Value, json};
 
 use super::inputs::LoadedShape;
+use crate::measure::PieceNumber;
 use crate::model::Model;
-use crate::run::Estimate;
-use crate::run::{Report, SpeciesReport};
+use crate::run::{Estimate, Report, SpeciesReport};
 use crate::settings::Settings;
 use crate::study::{Level, Study};
 
@@ -20,6 +20,13 @@ pub(super) fn report(
     let rank_peak = crate::memory::peak();
     let peak = settings.ranks.largest(rank_peak.unwrap_or(0.0));
     let has_time = !model.program.is_stationary;
+    let seconds = json!({
+        "geometry": seconds.geometry,
+        "assembly": seconds.assembly,
+        "solve": seconds.solve,
+        "errors": seconds.errors,
+        "total": seconds.total,
+    });
     json!({ "problem": model.program.name,
         "order": settings.degrees().space,
         "accuracy": report.accuracy,
@@ -45,6 +52,7 @@ pub(super) fn report(
         "species": Value::from_iter(report.species.iter().map(|species| (species.name, self::species(species)))),
         "numbers": Value::from_iter(report.numbers.iter().map(|number| (number.name, number.history[report.slabs]))),
         "number_errors": Value::from_iter(report.numbers.iter().map(|number| (number.name, number.estimated_error))),
+        "piece_numbers": Value::from_iter(report.piece_numbers.iter().map(|PieceNumber { name, value, centroid }| json!({ "name": name, "value": value, "centroid": centroid }))),
         "parameters": parameters(model),
         "shapes": Value::from_iter(shapes.iter().map(|shape| (&shape.name, shape.json.clone()))),
         "halved_steps": report.halved_steps,
@@ -54,13 +62,7 @@ pub(super) fn report(
         "work": Value::from_iter(work.counts().map(|(name, count)| (name, *count))),
         "peak_megabytes": rank_peak.map(|_| peak as u64 >> 20),
         "ranks": settings.ranks.count(),
-        "seconds": {
-            "geometry": seconds.geometry,
-            "assembly": seconds.assembly,
-            "solve": seconds.solve,
-            "errors": seconds.errors,
-            "total": seconds.total,
-        },
+        "seconds": seconds,
     })
 }
 

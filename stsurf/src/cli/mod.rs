@@ -105,12 +105,13 @@ fn execute(model: &mut Model, mut arguments: Arguments, ranks: &Ranks) -> Result
     if let Some(path) = arguments.resume.clone() {
         let checkpoint = resumed.insert(Checkpoint::read(&path)?);
         settings = checkpoint.complete(&settings);
-        #[cfg(feature = "shapes")]
-        {
-            arguments.shapes.smooths_polygons_as_meshes = checkpoint.version < 3;
-        }
+
         let saved = SavedFlags::deserialize(checkpoint.flags()).unwrap_or_default();
         saved.complete(&mut arguments, model, &path, ranks.is_first())?;
+        #[cfg(feature = "shapes")]
+        {
+            arguments.shapes.saved.smooths_polygons_as_meshes |= checkpoint.version < 3;
+        }
     }
     let (settings, mut inputs) =
         (settings.for_program(&model.program), Inputs::new(&arguments, resumed));

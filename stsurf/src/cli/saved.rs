@@ -24,7 +24,7 @@ pub(super) struct SavedFlags {
     #[cfg(feature = "shapes")]
     surface: Vec<SavedSource>,
     #[cfg(feature = "shapes")]
-    shapes: super::shapes::ShapeFlags,
+    shapes: super::shapes::ShapeOptions,
     #[cfg(feature = "pictures")]
     pictures: super::arguments::PictureFlags,
 }
@@ -68,7 +68,7 @@ impl SavedFlags {
             #[cfg(feature = "shapes")]
             surface: saved(&arguments.shapes.surface),
             #[cfg(feature = "shapes")]
-            shapes: arguments.shapes.clone(),
+            shapes: arguments.shapes.options(),
             #[cfg(feature = "pictures")]
             pictures: arguments.pictures.clone(),
         }
@@ -100,7 +100,7 @@ impl SavedFlags {
         #[cfg(feature = "shapes")]
         let has_data = {
             arguments.shapes.surface.extend(missing("--surface", &self.surface)?);
-            arguments.shapes.complete(self.shapes);
+            arguments.shapes.saved = self.shapes;
             has_data || !arguments.shapes.surface.is_empty()
         };
         #[cfg(feature = "pictures")]

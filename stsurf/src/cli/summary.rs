@@ -2,11 +2,10 @@
 
 use super::arguments::parameters;
 use super::inputs::LoadedShape;
-use crate::error::{short, with_digits};
-use crate::measure::Errors;
+use crate::error::{place, short, with_digits};
+use crate::measure::{Errors, PieceNumber};
 use crate::model::Model;
-use crate::run::Estimate;
-use crate::run::{NumberReport, Report, SpeciesReport};
+use crate::run::{Estimate, NumberReport, Report, SpeciesReport};
 use crate::settings::{Degrees, Settings};
 use crate::study::{Study, fraction};
 
@@ -175,6 +174,22 @@ pub(super) fn report(
         let last = estimated_error.map_or(short(last), |error| with_error(last, error));
         let first = if has_time { format!("{} → ", short(history[0])) } else { String::new() };
         rows.push(("number", format!("{name}: {first}{last}{error}")));
+    }
+    for copies in report.piece_numbers.chunk_by(|a, b| a.name == b.name) {
+        let values = || copies.iter().map(|copy| copy.value);
+        let each =
+            |copy: &PieceNumber| format!("{} at {}", short(copy.value), place(&copy.centroid));
+        let text = if copies.len() <= 3 {
+            Vec::from_iter(copies.iter().map(each)).join(", ")
+        } else {
+            format!(
+                "from {} to {} on {} pieces",
+                short(values().fold(f64::INFINITY, f64::min)),
+                short(values().fold(f64::NEG_INFINITY, f64::max)),
+                copies.len()
+            )
+        };
+        rows.push(("number", format!("{}: {text}{when}", copies[0].name)));
     }
     let changes: Vec<String> =
         (report.history.windows(2).filter(|pair| pair[0].pieces != pair[1].pieces))

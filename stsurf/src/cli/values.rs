@@ -18,6 +18,10 @@ pub(super) fn number(text: &str) -> Parsed<f64> {
     }
 }
 
+pub(super) fn numbers(text: &str) -> Parsed<Vec<f64>> {
+    text.split(',').map(number).collect()
+}
+
 pub(super) fn one_of<T: Copy + Send + Sync + 'static>(
     choices: &'static [(&str, T)],
 ) -> impl TypedValueParser<Value = T> {
@@ -43,7 +47,7 @@ pub(super) fn assignment(text: &str) -> Parsed<(String, f64)> {
 pub(super) fn sweep(text: &str) -> Parsed<(String, Vec<f64>)> {
     let (name, values) =
         text.split_once('=').ok_or("write a name, = and some numbers, such as mu=0.1,0.2,0.5")?;
-    Ok((name.trim().to_owned(), values.split(',').map(number).collect::<Parsed<_>>()?))
+    Ok((name.trim().to_owned(), numbers(values)?))
 }
 
 #[cfg(feature = "pictures")]
@@ -53,11 +57,28 @@ pub(super) fn pair(text: &str) -> Parsed<[f64; 2]> {
     Ok([number(first)?, number(second)?])
 }
 
-/// Parses `NAME=LOW,HIGH` for one species, or `LOW,HIGH` for all.
-#[cfg(feature = "pictures")]
-pub(super) fn range(text: &str) -> Parsed<(Option<String>, [f64; 2])> {
-    let (name, ends) = text.split_once('=').map_or((None, text), |(name, ends)| (Some(name), ends));
-    Ok((name.map(|name| name.trim().to_owned()), pair(ends)?))
+/// A value for the species or the field of that name, or without a name for all.
+#[cfg(any(feature = "pictures", feature = "shapes"))]
+pub(super) type Named<T> = (Option<String>, T);
+
+/// Makes the parser of `NAME=VALUE` or `VALUE`.
+#[cfg(any(feature = "pictures", feature = "shapes"))]
+pub(super) fn named<T>(value: fn(&str) -> Parsed<T>) -> impl Fn(&str) -> Parsed<Named<T>> + Clone {
+    move |text| match text.split_once('=') {
+        Some((name, rest)) => Ok((Some(name.trim().to_owned()), value(rest)?)),
+        None => Ok((None, value(text)?)),
+    }
+}
+
+#[cfg(feature = "shapes")]
+pub(super) fn whole_number(text: &str) -> Parsed<usize> {
+    text.trim().parse().map_err(|_| "write a whole number, such as 2".to_owned())
+}
+
+#[cfg(feature = "shapes")]
+pub(super) fn labels(text: &str) -> Parsed<Vec<i64>> {
+    let labels: Option<_> = text.split(',').map(|label| label.trim().parse().ok()).collect();
+    labels.ok_or("write whole numbers with commas between them, such as 1,2".to_owned())
 }
 
 #[cfg(feature = "pictures")]

@@ -62,5 +62,5 @@ pub(crate) fn check_compatibility(
     {
         return Ok(());
     }
-    Err(imbalance.error(model, state.surface().geometry.band.time(0.0)))
+    Err(imbalance.error(model, state.discretization.time(0.0)))
 }

@@ -4,11 +4,12 @@ use nalgebra::DMatrix;
 
 use crate::error::{Error, Result, place, require, short};
 use crate::estimate::{Linearized, eliminate, rightmost, stratified_sample};
-use crate::geometry::{Band, Probe, check_flow};
+use crate::geometry::{Probe, check_flow};
 use crate::measure::Statistics;
 use crate::model::Model;
 use crate::numeric::Vector;
 use crate::program::{Block, Domain};
+use crate::space::Discretization;
 
 /// A discrete solution undershoots, and may take a degenerate μ below 0 by this fraction of its maximum.
 const UNDERSHOOT: f64 = 0.25;
@@ -19,16 +20,22 @@ const POINTS_IN_VOLUME: usize = 48;
 
 /// Fails if w does not move Γ as φ says, or if a μ without unknowns is negative. `duration` is the
 /// length of the problem's interval.
-pub(crate) fn check_data(model: &Model, band: &Band, duration: f64) -> Result<()> {
-    let model = &model.at_any_time();
-    check_linear_part(model, check_flow(model, band, duration)?)
+pub(crate) fn check_data(
+    model: &Model,
+    discretization: &Discretization,
+    duration: f64,
+) -> Result<()> {
+    let model = model.at_any_time();
+    model.on_each().zip(discretization.bands()).try_for_each(|(model, band)| {
+        check_linear_part(&model, check_flow(&model, band, duration)?)
+    })
 }
 
 /// Fails if a μ without unknowns is negative at one of these points, or the factor of a time derivative is 0.
 pub(crate) fn check_linear_part(model: &Model, probes: Vec<Probe>) -> Result<()> {
     check_at(
         model,
-        model.program.surface(),
+        model.surface_domain(),
         probes.into_iter().map(|probe| (probe.x, probe.time, probe.level.normal())),
     )
 }

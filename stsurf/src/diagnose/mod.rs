@@ -1,5 +1,6 @@
 //! Checks that a problem has a solution, and warnings about the shape of Γ. None of them changes the solution.
 
+mod boundaries;
 mod compatibility;
 mod diffusion;
 mod multipliers;
@@ -7,6 +8,7 @@ mod quadrature;
 mod resolution;
 mod signs;
 
+pub(crate) use boundaries::{check_rims, notes_on_boundaries};
 pub(crate) use compatibility::check_compatibility;
 pub(crate) use diffusion::{check_data, check_diffusion, check_linear_part};
 pub(crate) use multipliers::check_start;

@@ -8,7 +8,7 @@ use crate::kernel::Outputs;
 use crate::measure::Statistics;
 use crate::model::Model;
 use crate::numeric::{Lanes, Vectors, map_tasks};
-use crate::program::{Domain, Input, SURFACE, Unknown};
+use crate::program::{Domain, Input, Unknown};
 use crate::space::{Method, Space, State, chunks};
 
 /// The sum of the differences between the rules is multiplied by this, since the densest rule errs too.
@@ -39,7 +39,14 @@ pub(crate) fn missed_by_quadrature(
         for (place, sample_point) in statistics.sample_points.iter().enumerate() {
             sample_points[sample_point.element] = Some(place);
         }
-        let supply = Supply { model, domain, space, statistics, species, sample_points };
+        let supply = Supply {
+            model: &model.in_domain(domain),
+            domain,
+            space,
+            statistics,
+            species,
+            sample_points,
+        };
         // One rule may agree with the dense rule by chance, so the assembly's rule is compared too.
         let ([dense, coarse], at_instant) = (&method.checks_in_space, method.at_instant());
         let of_chunk = |elements: Range<usize>| {
@@ -58,7 +65,8 @@ pub(crate) fn missed_by_quadrature(
         map_tasks(chunks(space), of_chunk).into_iter().sum::<f64>()
     };
     let varying = state.discretization.domains().filter(|(domain, _)| domain.has_local_data);
-    SAFETY * varying.map(in_domain).sum::<f64>() / domains[SURFACE].depths[species]
+    SAFETY * varying.map(in_domain).sum::<f64>()
+        / domains[model.program.surface_of(species)].depths[species]
 }
 
 impl Supply<'_> {
@@ -68,7 +76,7 @@ impl Supply<'_> {
         let (mut all, mut outputs) = (vec![[0.0; 2]; elements.len()], Vec::new());
         let times = Lanes::splat(geometry.band.time(NEAR_TOP));
         let nonlinear_parts = (model.program.groups.iter())
-            .filter_map(|group| group.restriction(domain.index)?.nonlinear_part.as_ref());
+            .filter_map(|group| group.restriction(domain.index)?.interior());
         let integrands: Vec<_> =
             nonlinear_parts.map(|part| &part.residual).chain([&domain.linear_part]).collect();
         Batch::each(geometry, rule, elements.clone(), |batch| {

@@ -2,13 +2,15 @@
 //!
 //! On any mesh, these signs appear for a moment when components merge or are born, so they are tracked over time.
 
+use std::borrow::Cow;
+
 use crate::estimate::{clamp_magnitude, stratified_sample, tangents_of};
-use crate::geometry::{Geometry, Pieces, corner_near, project};
+use crate::geometry::{Band, Geometry, Pieces, corner_near, project};
 use crate::kernel::Outputs;
 use crate::measure::{SamplePoint, Statistics, radius_of};
 use crate::model::Model;
 use crate::numeric::{LANES, Vector};
-use crate::space::Method;
+use crate::space::{Discretization, Method};
 use crate::warning::{Warning, finer};
 
 /// The number of sample points from which the geometric error of a component is estimated.
@@ -52,23 +54,25 @@ pub(crate) struct Episode {
 /// Γ_h at the top of a slab.
 pub(crate) struct SurfaceSnapshot<'a> {
     pub(crate) method: &'a Method,
-    pub(crate) model: &'a Model,
-    pub(crate) geometry: &'a Geometry,
+    pub(crate) model: Cow<'a, Model>,
+    pub geometry: &'a Geometry,
     pub(crate) pieces: &'a Pieces,
     pub(crate) statistics: &'a Statistics,
 }
 
 impl ResolutionMonitor {
-    /// Returns the warnings that are now certain. `before` is the last slab's geometry with its
-    /// number of components, or None at the start.
+    /// Returns the warnings that are now certain. `before` is the last slab's discretization and whether the number
+    /// of components has changed since, or None at the start.
     pub(crate) fn observe(
         &mut self,
-        snapshot: &SurfaceSnapshot,
-        before: Option<(&Geometry, usize)>,
+        snapshots: &[SurfaceSnapshot],
+        before: Option<(&Discretization, bool)>,
     ) -> Vec<Warning> {
+        let snapshot = &snapshots[0];
         let (band, mut certain) = (&snapshot.geometry.band, Vec::new());
-        let (geometric_errors, lasting) =
-            (snapshot.geometric_errors(), PERSISTENT_DURATION * snapshot.method.form.duration);
+        let geometric_errors: Vec<_> =
+            snapshots.iter().map(SurfaceSnapshot::geometric_errors).collect();
+        let lasting = PERSISTENT_DURATION * snapshot.method.form.duration;
         let begin = |(x, h_to_try)| Episode {
             time: band.time(1.0),
             x,
@@ -77,9 +81,9 @@ impl ResolutionMonitor {
             last_seen: band.time(1.0),
             is_open: true,
         };
-
         let worst = geometric_errors
             .iter()
+            .flatten()
             .filter(|(geometric_error, _)| *geometric_error > MAX_GEOMETRIC_ERROR)
             .max_by(|a, b| a.0.total_cmp(&b.0));
         self.coarse.iter_mut().for_each(|episode| episode.is_open = worst.is_some());
@@ -94,21 +98,23 @@ impl ResolutionMonitor {
             }
         }
 
-        let (contact, time, pause) = (
-            snapshot.contact(&geometric_errors),
-            band.time(1.0),
-            MAX_PAUSE * snapshot.method.form.duration,
-        );
-        if let Some(pair) = contact {
+        let contact = snapshots
+            .iter()
+            .zip(&geometric_errors)
+            .find_map(|(snapshot, errors)| Some((snapshot, snapshot.contact(errors)?)));
+        let (time, pause) = (band.time(1.0), MAX_PAUSE * snapshot.method.form.duration);
+        if let Some((snapshot, pair)) = contact {
             let is_open = self.last_change.is_none_or(|change| time - change > pause);
             let episode = self
                 .contact
                 .get_or_insert_with(|| Episode { is_open, ..begin(snapshot.gap(pair)) });
             (episode.duration, episode.last_seen) = (episode.duration + band.duration(), time);
         }
-        let has_changed = before.is_some_and(|(geometry, pieces)| {
-            pieces != snapshot.pieces.count
-                || (self.contact.is_some() && snapshot.has_other_genus(geometry))
+        let has_changed = before.is_some_and(|(discretization, has_other_count)| {
+            let mut each = snapshots.iter().zip(discretization.bands());
+            has_other_count
+                || (self.contact.is_some()
+                    && each.any(|(snapshot, band)| snapshot.has_other_genus(band)))
         });
         self.last_change = has_changed.then_some(time).or(self.last_change);
         if let Some(episode) = &mut self.contact {
@@ -152,7 +158,26 @@ impl Episode {
     }
 }
 
-impl SurfaceSnapshot<'_> {
+impl<'a> SurfaceSnapshot<'a> {
+    /// One for each surface.
+    pub(crate) fn all(
+        method: &'a Method,
+        model: &'a Model,
+        discretization: &'a Discretization,
+        pieces: &'a [Pieces],
+        domains: &'a [Statistics],
+    ) -> Vec<Self> {
+        let each = model.on_each().zip(discretization.surfaces()).zip(pieces.iter().zip(domains));
+        each.map(|((model, space), (pieces, statistics))| Self {
+            method,
+            model,
+            geometry: &space.geometry,
+            pieces,
+            statistics,
+        })
+        .collect()
+    }
+
     fn time(&self) -> f64 {
         self.geometry.band.time(1.0)
     }
@@ -266,7 +291,7 @@ impl SurfaceSnapshot<'_> {
     fn gap(&self, pair: [&SamplePoint; 2]) -> (Vector, f64) {
         let h = self.statistics.h;
         let [a, b] = pair.map(|sample_point| {
-            project(self.model, sample_point.x, self.time(), h)
+            project(&self.model, sample_point.x, self.time(), h)
                 .map_or(sample_point.x, |probe| probe.x)
         });
         (
@@ -275,8 +300,8 @@ impl SurfaceSnapshot<'_> {
         )
     }
 
-    fn has_other_genus(&self, before: &Geometry) -> bool {
-        let [old, new] = [&before.band, &self.geometry.band];
+    fn has_other_genus(&self, old: &Band) -> bool {
+        let new = &self.geometry.band;
         new.dimension == 3 && old.euler_characteristic() != new.euler_characteristic()
     }
 
@@ -292,7 +317,7 @@ impl SurfaceSnapshot<'_> {
         normal_errors.sort_by(|a, b| b.0.total_cmp(&a.0));
         let near = |(_, sample_point): &(f64, &SamplePoint)| {
             corner_near(
-                self.model,
+                &self.model,
                 sample_point.x,
                 self.time(),
                 self.geometry.band.h(sample_point.element),

@@ -8,7 +8,7 @@ use crate::kernel::Outputs;
 use crate::measure::{Moments, Statistics};
 use crate::model::Model;
 use crate::numeric::Vector;
-use crate::program::{Domain, Unknown};
+use crate::program::{Boundary, Input, Integrand, Unknown};
 
 /// The number of sample points at which the sign of u0 is checked.
 const POINTS_AT_START: usize = 64;
@@ -47,9 +47,10 @@ pub(crate) fn stay_positive(
     before: &[bool],
     [start, end]: [f64; 2],
 ) -> Vec<bool> {
-    // A species that has no values in a domain has the minimum 0 there.
     let stays = |species: usize, statistics: &Statistics| {
-        if statistics.species[species].min >= 0.0 {
+        if statistics.species[species].min >= 0.0
+            || !model.program.reaches(species, statistics.domain)
+        {
             return true;
         }
         let below: Vec<usize> = (0..statistics.sample_points.len())
@@ -99,7 +100,7 @@ fn drives_negative(
         .program
         .group_of(species)
         .restriction(domain.index)
-        .and_then(|restriction| restriction.nonlinear_part.as_ref());
+        .and_then(|restriction| restriction.interior());
     let terms = terms.map(|terms| {
         (
             &terms.residual,
@@ -118,9 +119,9 @@ fn drives_negative(
         };
         flux.length() > 0.0
             || reaction + source < 0.0
-            || has_negative_wall_value(
+            || has_negative_condition(
                 model,
-                domain,
+                statistics,
                 species,
                 statistics.sample_points[sample_point].x,
                 time,
@@ -128,16 +129,44 @@ fn drives_negative(
     })
 }
 
-/// Whether the formula for the values on the walls of a volume is negative at this point.
-fn has_negative_wall_value(
+/// Whether a condition on a boundary of the domain may drive the species below zero. Its formula is tried at this point.
+fn has_negative_condition(
     model: &Model,
-    domain: &Domain,
+    Statistics { domain, reaches, .. }: &Statistics,
     species: usize,
     x: Vector,
     time: f64,
 ) -> bool {
-    domain.walls.as_ref().is_some_and(|walls| match model.program.species[species].wall {
-        Some(column) => column.at(&model.evaluate_once(&walls.kernel, x, time, |_| 0.0), 0) < 0.0,
-        None => model.solution(species, x, time).0 < 0.0,
-    })
+    let domain = &model.program.domains[*domain];
+    let model = model.in_domain(domain);
+    // With the species at 0 and a penalty of 1, a load has the sign of the value or of the inflow.
+    let is_negative = |integrand: &Integrand| {
+        let input = |input| f64::from(matches!(input, Input::Penalty | Input::OutwardNormal(0)));
+        integrand
+            .load(Unknown::Species(species))
+            .at(&model.evaluate_once(&integrand.kernel, x, time, input), 0)
+            .0
+            < 0.0
+    };
+    let has_negative_data = |boundary: &Boundary| {
+        let value =
+            boundary.values.iter().find(|&&(other, _)| other == species).map(|&(_, column)| column);
+        value.at(&model.evaluate_once(&boundary.data, x, time, |_| 0.0), 0) < 0.0
+            || is_negative(&boundary.inflow)
+    };
+    let parts = model
+        .program
+        .group_of(species)
+        .restriction(domain.index)
+        .into_iter()
+        .flat_map(|restriction| &restriction.nonlinear_parts);
+    domain
+        .boundaries
+        .iter()
+        .zip(reaches)
+        .any(|(boundary, &is_reached)| is_reached && has_negative_data(boundary))
+        || parts
+            .filter(|part| part.boundary.is_some_and(|boundary| reaches[boundary]))
+            .any(|part| is_negative(&part.residual))
+        || (reaches.contains(&true) && model.solution(species, x, time).0 < 0.0)
 }

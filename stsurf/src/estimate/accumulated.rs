@@ -119,8 +119,7 @@ impl ErrorEstimates {
         geometric_error: f64,
     ) -> Vec<f64> {
         let algebraic_tolerance = |(species, accumulated): (usize, &AccumulatedError)| {
-            let is_alone =
-                |group: &Group| group.species == [species] && !group.has_nonlinear_part();
+            let is_alone = |group: &Group| group.species == [species] && !group.has_nonlinear_part;
             let is_new = accumulated.size == 0.0 && program.groups.iter().any(is_alone);
             let error_in_space =
                 if is_new { geometric_error } else { accumulated.unresolved / accumulated.size };

@@ -9,9 +9,10 @@ use nalgebra::{DMatrix, DVector};
 use super::linearized::Linearized;
 use super::spectrum::{eliminate, rightmost};
 use crate::kernel::Outputs;
+use crate::measure::Statistics;
 use crate::model::Model;
 use crate::numeric::Vector;
-use crate::program::{Group, Integrand, NonlinearPart, Unknown};
+use crate::program::{Block, Group, Integrand, Unknown};
 
 /// Gram–Schmidt keeps a function if this fraction of it lies outside the span of the earlier ones.
 const INDEPENDENCE_THRESHOLD: f64 = 1e-6;
@@ -25,79 +26,106 @@ pub(super) struct Growth {
     pub(super) certain: f64,
 }
 
-/// A perturbation of one species, by its values at the sample points.
+/// A perturbation of one species.
 struct Mode {
     species: usize,
-    values: DVector<f64>,
+    /// The values at the sample points of its surface. None for the constant 1.
+    shape: Option<DVector<f64>>,
 }
 
-/// `in_volumes` is the mean Jacobian of the group's species in the volumes. Growth slower than
-/// `negligible_rate` is ignored.
+/// The derivatives of a group's terms by the values of the unknowns, at the sample points of one domain.
+struct Rates<'a> {
+    statistics: &'a Statistics,
+    blocks: Vec<(&'a Block, DVector<f64>)>,
+    /// They sum to 1.
+    weights: DVector<f64>,
+    one: DVector<f64>,
+}
+
+impl<'a> Rates<'a> {
+    fn new(linearized: &Linearized<'a>) -> Self {
+        let points = linearized.sample_points.len();
+        let weights = DVector::from_fn(points, |point, _| linearized.weight(point));
+        let blocks =
+            linearized.restriction.interior().into_iter().flat_map(|part| &part.jacobian.blocks);
+        Self {
+            statistics: linearized.statistics,
+            blocks: blocks
+                .map(|block| {
+                    (block, DVector::from_fn(points, |point, _| linearized.block(point, block).0))
+                })
+                .collect(),
+            weights: &weights / weights.sum(),
+            one: DVector::repeat(points, 1.0),
+        }
+    }
+
+    fn mean(&self, a: &DVector<f64>, b: &DVector<f64>) -> f64 {
+        a.component_mul(b).dot(&self.weights)
+    }
+
+    /// The index and the values here of each mode of a species.
+    fn modes_of<'m>(&'m self, modes: &'m [Mode], species: usize) -> Vec<(usize, &'m DVector<f64>)> {
+        let own = modes.iter().enumerate().filter(|(_, mode)| mode.species == species);
+        own.map(|(row, mode)| (row, mode.shape.as_ref().unwrap_or(&self.one))).collect()
+    }
+
+    /// Adds the functions through which the numbers act on the species of this surface, orthonormalized.
+    fn add_modes(&self, model: &Model, modes: &mut Vec<Mode>) {
+        for (block, rate) in &self.blocks {
+            let (Unknown::Species(species), Unknown::Number(_)) = (block.test, block.trial) else {
+                continue;
+            };
+            let mut values = rate.clone();
+            for (_, earlier) in self.modes_of(modes, species) {
+                values -= earlier * self.mean(earlier, &values);
+            }
+            let size = self.mean(&values, &values).sqrt();
+            if size > INDEPENDENCE_THRESHOLD * self.mean(rate, rate).sqrt()
+                && !model.program.is_in_volume(species)
+            {
+                modes.push(Mode { species, shape: Some(values / size) });
+            }
+        }
+    }
+}
+
+/// `parts` has the group's linearization in each domain. Growth slower than `negligible_rate` is ignored.
 pub(super) fn growth_through_numbers(
     model: &Model,
     group: &Group,
-    nonlinear_part: &NonlinearPart,
-    linearized: &Linearized,
-    in_volumes: &DMatrix<f64>,
+    parts: &[Linearized],
     time: f64,
     negligible_rate: f64,
 ) -> Growth {
-    let blocks = &nonlinear_part.jacobian.blocks;
-    let points = linearized.sample_points.len();
-    let weights = DVector::from_fn(points, |point, _| linearized.weight(point));
-    let weights = &weights / weights.sum();
-    let rates: Vec<DVector<f64>> = blocks
-        .iter()
-        .map(|block| DVector::from_fn(points, |point, _| linearized.block(point, block).0))
-        .collect();
-    let mean = |a: &DVector<f64>, b: &DVector<f64>| a.component_mul(b).dot(&weights);
-
-    let one = DVector::repeat(points, 1.0);
+    let parts: Vec<Rates> = parts.iter().map(Rates::new).collect();
     let mut modes: Vec<Mode> =
-        group.species.iter().map(|&species| Mode { species, values: one.clone() }).collect();
-    for (block, rate) in blocks.iter().zip(&rates) {
-        let (Unknown::Species(species), Unknown::Number(_)) = (block.test, block.trial) else {
-            continue;
-        };
-        let mut values = rate.clone();
-        for earlier in modes.iter().filter(|mode| mode.species == species) {
-            values -= &earlier.values * mean(&earlier.values, &values);
-        }
-        let size = mean(&values, &values).sqrt();
-        if size > INDEPENDENCE_THRESHOLD * mean(rate, rate).sqrt()
-            && !model.program.species[species].is_in_volume()
-        {
-            modes.push(Mode { species, values: values / size });
-        }
-    }
+        group.species.iter().map(|&species| Mode { species, shape: None }).collect();
+    parts.iter().for_each(|part| part.add_modes(model, &mut modes));
 
     // The rows of the numbers follow the rows of the modes.
     let size = modes.len() + group.numbers.len();
     let row_of = |number: Unknown| modes.len() + group.place(number);
-    let rows_of = |unknown: Unknown| -> Vec<(usize, &DVector<f64>)> {
-        match unknown {
-            Unknown::Number(_) => vec![(row_of(unknown), &one)],
-            Unknown::Species(species) => modes
-                .iter()
-                .enumerate()
-                .filter(|(_, mode)| mode.species == species)
-                .map(|(row, mode)| (row, &mode.values))
-                .collect(),
-        }
-    };
     let (mut jacobian, mut mass) = (DMatrix::zeros(size, size), DMatrix::zeros(size, size));
-    jacobian.view_mut((0, 0), in_volumes.shape()).copy_from(in_volumes);
-    for (block, rate) in blocks.iter().zip(&rates) {
-        let measure = match block.test {
-            Unknown::Number(_) => linearized.statistics.area,
-            Unknown::Species(species) => 1.0 / linearized.statistics.depths[species],
+    for part in &parts {
+        let rows_of = |unknown: Unknown| match unknown {
+            Unknown::Number(_) => vec![(row_of(unknown), &part.one)],
+            Unknown::Species(species) => part.modes_of(&modes, species),
         };
-        for (row, test) in rows_of(block.test) {
-            for (column, trial) in rows_of(block.trial) {
-                jacobian[(row, column)] += measure * mean(&test.component_mul(rate), trial);
+        for (block, rate) in &part.blocks {
+            let measure = match block.test {
+                Unknown::Number(_) => part.statistics.area,
+                Unknown::Species(species) => 1.0 / part.statistics.depths[species],
+            };
+            for (row, test) in rows_of(block.test) {
+                for (column, trial) in rows_of(block.trial) {
+                    jacobian[(row, column)] +=
+                        measure * part.mean(&test.component_mul(rate), trial);
+                }
             }
         }
     }
+
     let balances = &model.program.numbers.balances;
     let has_rate = |row: usize| match row.checked_sub(modes.len()) {
         None => model.program.species[modes[row].species].evolves,
@@ -122,7 +150,7 @@ pub(super) fn growth_through_numbers(
 
     let evolves: Vec<bool> = (0..size).map(has_rate).collect();
     let possible = fastest_growth(&jacobian, &mass, &evolves, negligible_rate);
-    let is_uniform = blocks.iter().zip(&rates).all(|(block, rate)| {
+    let is_uniform = parts.iter().flat_map(|part| &part.blocks).all(|(block, rate)| {
         block.species().is_none() || rate.max() - rate.min() <= UNIFORMITY_THRESHOLD * rate.amax()
     });
     // Only constant modes count as certain: diffusion damps the others, and a mean says little about a front.

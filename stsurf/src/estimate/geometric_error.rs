@@ -7,7 +7,7 @@ use crate::geometry::{Band, Batch};
 use crate::kernel::Outputs;
 use crate::model::Model;
 use crate::numeric::{LANES, Lanes, Vector, Vectors};
-use crate::space::{Discretization, Method};
+use crate::space::{Discretization, Method, Space};
 
 /// One element in `STRIDE` is sampled, within the limits that follow.
 const STRIDE: usize = 24;
@@ -24,11 +24,10 @@ pub(crate) struct GeometricError {
     pub(crate) distance: [f64; 2],
     /// The mean relative error of the measure, from the errors in the distance and in the normal.
     pub(crate) relative: [f64; 2],
-    /// The sampled element with the largest error in time.
-    pub(crate) worst_element: usize,
-
-    /// The elements that Γ_h crosses in an instant.
-    pub(crate) flat_elements: Vec<usize>,
+    /// The surface and the sampled element with the largest error in time.
+    pub worst_element: (usize, usize),
+    /// For each surface, the elements that it crosses in an instant.
+    pub flat_elements: Vec<Vec<usize>>,
     /// An estimate of the measure of Γ_h in the `flat_elements`.
     pub(crate) flat_measure: f64,
 }
@@ -46,14 +45,35 @@ struct GeometricErrorSums {
 }
 
 impl GeometricError {
-    /// `number` is the index of the slab, and seeds the sample.
+    /// The largest errors of all surfaces. `number` is the index of the slab, and seeds the sample.
     pub(crate) fn new(
         method: &Method,
         model: &Model,
         discretization: &Discretization,
         number: usize,
     ) -> Self {
-        let space = discretization.surface();
+        let each = model.on_each().zip(discretization.surfaces());
+        each.map(|(model, space)| Self::of_surface(method, &model, space, number))
+            .reduce(Self::max)
+            .unwrap_or_default()
+    }
+
+    fn max(self, other: Self) -> Self {
+        let larger = |a: [f64; 2], b: [f64; 2]| [a[0].max(b[0]), a[1].max(b[1])];
+        Self {
+            distance: larger(self.distance, other.distance),
+            relative: larger(self.relative, other.relative),
+            worst_element: if other.relative[1] > self.relative[1] {
+                other.worst_element
+            } else {
+                self.worst_element
+            },
+            flat_elements: [self.flat_elements, other.flat_elements].concat(),
+            flat_measure: self.flat_measure + other.flat_measure,
+        }
+    }
+
+    fn of_surface(method: &Method, model: &Model, space: &Space, number: usize) -> Self {
         let (band, all) = (&space.geometry.band, space.geometry.band.elements.len());
         let (count, radius) =
             ((all / STRIDE).clamp(MIN_SAMPLES, MAX_SAMPLES).min(all), band.radius());
@@ -83,12 +103,12 @@ impl GeometricError {
         Self {
             distance,
             relative: [distance[0] * curvature + mean(normal_error), distance[1] * curvature],
-            worst_element: worst.1,
+            worst_element: (model.surface, worst.1),
             flat_measure: flat_elements
                 .iter()
                 .map(|&element| band.h(element).powi(band.dimension as i32 - 1))
                 .sum(),
-            flat_elements,
+            flat_elements: vec![flat_elements],
         }
     }
 }

@@ -8,14 +8,12 @@ use nalgebra::DMatrix;
 
 use super::Change;
 use super::feedback::growth_through_numbers;
-
 use super::linearized::Linearized;
 use super::spectrum::{eliminate, gershgorin, rightmost};
-
-use crate::measure::Statistics;
+use crate::measure::{REFERENCE, Statistics};
 use crate::model::Model;
 use crate::numeric::Vector;
-use crate::program::{Group, Restriction, SURFACE, Unknown};
+use crate::program::{Group, Restriction, Unknown};
 use crate::space::Method;
 
 /// The solution is locally flat if no species changes by more than this fraction of its size over the
@@ -46,90 +44,29 @@ pub(crate) struct Kinetics {
     pub(crate) unstable_wavenumbers: Vec<(usize, f64)>,
 }
 
-/// What the linearizations of one group in its different domains have in common.
-#[derive(Clone, Copy)]
-struct Context<'a> {
-    method: &'a Method,
-    model: &'a Model,
-    group: &'a Group,
-    changes: &'a [Change],
-    time: f64,
-    duration: f64,
-    radius: f64,
+/// The means of J and of the fluxes' part of D in one domain, for the species of its restriction.
+struct Means {
+    reaction: DMatrix<f64>,
+    diffusion: DMatrix<f64>,
+    /// The place of each of those species in the group.
+    members: Vec<usize>,
 }
 
-impl Kinetics {
-    /// `sizes` and `changes` are indexed by all species. `radius` is the radius of a typical component of Γ.
-    pub(crate) fn new(
-        method: &Method,
-        model: &Model,
-        group: &Group,
-        domains: &[Statistics],
-        sizes: &[f64],
-        changes: &[Change],
-        [time, duration, radius]: [f64; 3],
-    ) -> Self {
-        let context = Context { method, model, group, changes, time, duration, radius };
-        let in_volume = |restriction: &Restriction| {
-            let depths = &domains[SURFACE].depths;
-            let sizes: Vec<f64> =
-                sizes.iter().zip(depths).map(|(size, depth)| size * depth.sqrt()).collect();
-            Self::in_domain(context, restriction, &domains[restriction.domain], Vec::new(), &sizes)
-        };
-        let volumes = group.restrictions[1..]
+impl Means {
+    fn new(group: &Group, linearized: &Linearized, sizes: &[f64], changes: &[Change]) -> Self {
+        let Linearized { restriction, statistics, .. } = *linearized;
+        let members: Vec<usize> = restriction
+            .species
             .iter()
-            .map(|restriction| (restriction, in_volume(restriction)))
+            .map(|&species| group.place(Unknown::Species(species)))
             .collect();
-        Self::in_domain(context, group.on_surface(), &domains[SURFACE], volumes, sizes)
-    }
-
-    /// The kinetics in one domain. On Γ they include the kinetics of the group's `volumes`.
-    fn in_domain(
-        context: Context,
-        restriction: &Restriction,
-        statistics: &Statistics,
-        volumes: Vec<(&Restriction, Self)>,
-        sizes: &[f64],
-    ) -> Self {
-        let Context { method, model, group, changes, time, duration, radius } = context;
-        let count = restriction.species.len();
-        let mut kinetics = Self {
-            reaction: DMatrix::zeros(count, count),
-
-            spectral_abscissa: 0.0,
-            size_floors: vec![0.0; count],
-
-            possible_growth: 0.0,
-            certain_growth: 0.0,
-            unstable_wavenumbers: Vec::new(),
-        };
-        let Some(linearized) =
-            Linearized::new(model, group, statistics, time, |species| changes[species].is_positive)
-        else {
-            return kinetics;
-        };
-        volumes
-            .iter()
-            .for_each(|(restriction, inside)| kinetics.add_volume(group, restriction, inside));
-        let of_volumes = kinetics.reaction.clone();
-        // The size of a constraint cancels when it is eliminated, so any value may replace a size of 0.
-        let size = |&species: &usize| {
-            if changes[species].evolves || sizes[species] > 0.0 { sizes[species] } else { 1.0 }
-        };
-        let sizes: Vec<f64> = restriction.species.iter().map(size).collect();
-        let linear_part: Vec<f64> =
-            restriction.species.iter().map(|&species| changes[species].diffusion).collect();
-        let mut diffusion =
-            DMatrix::from_fn(
-                count,
-                count,
-                |row, column| if row == column { linear_part[row] } else { 0.0 },
-            );
+        let [mut reaction, mut diffusion] =
+            [(); 2].map(|()| DMatrix::zeros(members.len(), members.len()));
         let total: f64 =
             (0..linearized.sample_points.len()).map(|point| linearized.weight(point)).sum();
         for ([row, column], block) in restriction.couplings() {
             let (factor, source) =
-                (linearized.factor(&sizes, [row, column]), restriction.species[column]);
+                (linearized.factor(sizes, [row, column]), restriction.species[column]);
             let is_one_way = restriction.couplings().all(|(members, _)| members != [column, row]);
             for point in 0..linearized.sample_points.len() {
                 // A positive species has little of its error where it is far below its mean, however sharply
@@ -144,62 +81,99 @@ impl Kinetics {
                 };
                 let ((rate, mu), share) =
                     (linearized.block(point, block), linearized.weight(point) / total);
-                kinetics.reaction[(row, column)] += share * rate * factor;
+                reaction[(row, column)] += share * rate * factor;
                 diffusion[(row, column)] += share * mu * factor;
             }
         }
+        Self { reaction, diffusion, members }
+    }
+}
 
-        let waves =
-            Wavenumbers::new(method, statistics.h, radius, duration, linearized.evolves.clone());
-        kinetics.find_size_floors(
-            method,
-            &linearized.evolves,
-            diffusion.diagonal().as_slice(),
-            radius,
-        );
-        if linearized.evolves.contains(&false) {
-            kinetics.reaction = eliminate(kinetics.reaction, &linearized.evolves);
+impl Kinetics {
+    /// `sizes` and `changes` are indexed by all species. `radius` is the radius of a typical component of Γ.
+    pub(crate) fn new(
+        method: &Method,
+        model: &Model,
+        group: &Group,
+        domains: &[Statistics],
+        sizes: &[f64],
+        changes: &[Change],
+        [time, duration, radius]: [f64; 3],
+    ) -> Self {
+        let count = group.species.len();
+        let mut kinetics = Self {
+            reaction: DMatrix::zeros(count, count),
+            spectral_abscissa: 0.0,
+            size_floors: vec![0.0; count],
+            possible_growth: 0.0,
+            certain_growth: 0.0,
+            unstable_wavenumbers: Vec::new(),
+        };
+        let linearize = |restriction: &Restriction| {
+            Linearized::new(model, group, &domains[restriction.domain], time, |species| {
+                changes[species].is_positive
+            })
+        };
+        let parts: Vec<Linearized> = group.restrictions.iter().filter_map(linearize).collect();
+        if parts.is_empty() {
+            return kinetics;
         }
-        kinetics.spectral_abscissa = rightmost(&kinetics.reaction)[0];
-        kinetics.find_growth(&linearized, &waves, &sizes, &of_volumes, &linear_part);
+        let sizes_in = |Linearized { restriction, statistics, .. }: &Linearized| -> Vec<f64> {
+            // The size of a constraint cancels when it is eliminated, so any value may replace a size of 0.
+            let size = |&species: &usize| {
+                if changes[species].evolves || sizes[species] > 0.0 { sizes[species] } else { 1.0 }
+            };
+            restriction
+                .species
+                .iter()
+                .map(size)
+                .map(|size| size * (statistics.area / domains[REFERENCE].area).sqrt())
+                .collect()
+        };
+        let means: Vec<Means> =
+            parts.iter().map(|part| Means::new(group, part, &sizes_in(part), changes)).collect();
+        let mut diffusion: Vec<f64> =
+            group.species.iter().map(|&species| changes[species].diffusion).collect();
+        for Means { reaction, diffusion: of_fluxes, members } in &means {
+            for (row, &to) in members.iter().enumerate() {
+                diffusion[to] += of_fluxes[(row, row)];
+                members.iter().enumerate().for_each(|(column, &from)| {
+                    kinetics.reaction[(to, from)] += reaction[(row, column)]
+                });
+            }
+        }
 
-        if let Some(nonlinear_part) = restriction
-            .nonlinear_part
-            .as_ref()
-            .filter(|_| statistics.domain == SURFACE && !group.numbers.is_empty())
+        for (part, Means { reaction, members, .. }) in
+            parts.iter().zip(&means).filter(|(_, means)| !means.members.is_empty())
         {
-            let in_own_units = of_volumes.map_with_location(|row, column, entry| {
-                if entry == 0.0 { 0.0 } else { entry * sizes[row] / sizes[column] }
-            });
-            let growth = growth_through_numbers(
-                model,
-                group,
-                nonlinear_part,
-                &linearized,
-                &in_own_units,
-                time,
-                1.0 / method.form.duration,
-            );
+            // A volume's species spread what a surface gives them, but a surface acts only on the edge of a volume.
+            let elsewhere = match model.program.domains[part.statistics.domain].is_volume() {
+                true => DMatrix::zeros(members.len(), members.len()),
+                false => kinetics.reaction.select_rows(members).select_columns(members) - reaction,
+            };
+            let waves =
+                Wavenumbers::new(method, part.statistics.h, radius, duration, part.evolves.clone());
+            let linear_part: Vec<f64> = part
+                .restriction
+                .species
+                .iter()
+                .map(|&species| changes[species].diffusion)
+                .collect();
+            kinetics.find_growth(part, &waves, &sizes_in(part), &elsewhere, &linear_part);
+        }
+        if !group.numbers.is_empty() {
+            let growth =
+                growth_through_numbers(model, group, &parts, time, 1.0 / method.form.duration);
             kinetics.possible_growth = kinetics.possible_growth.max(growth.possible);
             kinetics.certain_growth = kinetics.certain_growth.max(growth.certain);
         }
-        kinetics
-    }
 
-    fn add_volume(&mut self, group: &Group, restriction: &Restriction, inside: &Self) {
-        let members: Vec<usize> = restriction
-            .species
-            .iter()
-            .map(|&species| group.place(Unknown::Species(species)))
-            .collect();
-        for (row, &to) in members.iter().enumerate() {
-            for (column, &from) in members.iter().enumerate() {
-                self.reaction[(to, from)] = inside.reaction[(row, column)];
-            }
-        }
-        self.possible_growth = self.possible_growth.max(inside.possible_growth);
-        self.certain_growth = self.certain_growth.max(inside.certain_growth);
-        self.unstable_wavenumbers.extend(&inside.unstable_wavenumbers);
+        let evolves: Vec<bool> =
+            group.species.iter().map(|&species| changes[species].evolves).collect();
+        kinetics.find_size_floors(method, &evolves, &diffusion, radius);
+        kinetics.reaction = eliminate(kinetics.reaction, &evolves);
+        kinetics.spectral_abscissa = rightmost(&kinetics.reaction)[0];
+        kinetics
     }
 
     fn find_size_floors(
@@ -222,13 +196,13 @@ impl Kinetics {
         }
     }
 
-    /// `linear_part` has the diffusion of the linear terms, and `of_volumes` the mean of J in the volumes.
+    /// `linear_part` has the diffusion of the linear terms, and `elsewhere` the mean of J in the other domains.
     fn find_growth(
         &mut self,
         linearized: &Linearized,
         waves: &Wavenumbers,
         sizes: &[f64],
-        of_volumes: &DMatrix<f64>,
+        elsewhere: &DMatrix<f64>,
         linear_part: &[f64],
     ) {
         let (count, (points, sample_size)) = (sizes.len(), linearized.eigenvalue_points());
@@ -236,7 +210,7 @@ impl Kinetics {
         let (mut flat, mut lowest) = (Vec::new(), Vec::new());
         let total: f64 = points[..sample_size].iter().map(|&point| linearized.weight(point)).sum();
         for (number, &point) in points.iter().enumerate() {
-            local[0].copy_from(of_volumes);
+            local[0].copy_from(elsewhere);
             local[1].fill(0.0);
             linearized.matrices(point, sizes, &mut local);
             (0..count).for_each(|member| local[1][(member, member)] += linear_part[member]);

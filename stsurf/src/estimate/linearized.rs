@@ -19,8 +19,8 @@ const EIGENVALUE_POINTS: usize = 48;
 pub(crate) struct Linearized<'a> {
     pub(crate) statistics: &'a Statistics,
     pub(crate) restriction: &'a Restriction,
-    /// Indexed by the species of the group.
-    pub(crate) evolves: Vec<bool>,
+    /// Indexed by the species of the restriction.
+    pub evolves: Vec<bool>,
     pub(crate) dimension: usize,
     /// The dimension of the domain: of Γ, or of the volume.
     pub(crate) directions: usize,
@@ -57,7 +57,13 @@ pub(crate) fn evaluate(
             )
         }))
     };
-    model.evaluate_with(kernel, &Lanes::splat(time), &packed, inputs, &mut outputs);
+    model.in_domain(&model.program.domains[statistics.domain]).evaluate_with(
+        kernel,
+        &Lanes::splat(time),
+        &packed,
+        inputs,
+        &mut outputs,
+    );
     outputs
 }
 
@@ -71,7 +77,7 @@ impl<'a> Linearized<'a> {
         is_positive: impl Fn(usize) -> bool,
     ) -> Option<Self> {
         let restriction = group.restriction(statistics.domain)?;
-        let nonlinear_part = restriction.nonlinear_part.as_ref()?;
+        let nonlinear_part = restriction.interior()?;
         let (kernel, sample_points) = (
             &nonlinear_part.jacobian.kernel,
             stratified_sample(statistics.sample_points.len(), JACOBIAN_POINTS, 0)

@@ -24,8 +24,7 @@ pub(crate) use position::PositionError;
 pub(crate) use source::missed_sources;
 pub(crate) use spectrum::{eliminate, rightmost};
 
-use crate::measure::Statistics;
-use crate::program::SURFACE;
+use crate::measure::{REFERENCE, Statistics};
 
 /// All that the step size control needs of one solved slab.
 pub(crate) struct Indicators {
@@ -74,8 +73,9 @@ pub(crate) struct Change {
 }
 
 impl Indicators {
+    /// The statistics in which all species are compared.
     pub(crate) fn surface(&self) -> &Statistics {
-        &self.domains[SURFACE]
+        &self.domains[REFERENCE]
     }
 }
 

@@ -2,10 +2,10 @@
 
 use super::stratified_sample;
 use crate::geometry::Band;
-use crate::measure::Statistics;
+use crate::measure::{REFERENCE, Statistics};
 use crate::model::Model;
 use crate::numeric::{LANES, Lanes, Vectors};
-use crate::program::{Domain, SURFACE};
+use crate::program::Domain;
 use crate::space::Method;
 
 /// The quadrature is checked at this many points of each domain.
@@ -19,7 +19,7 @@ pub(crate) fn missed_sources(
     domains: &[Statistics],
     seed: usize,
 ) -> Vec<[f64; 2]> {
-    let (surface, mut missed) = (&domains[SURFACE], vec![[0.0; 2]; model.program.species.len()]);
+    let (surface, mut missed) = (&domains[REFERENCE], vec![[0.0; 2]; model.program.species.len()]);
     let has_source =
         |domain: &&Domain| domain.linear_part.loads.iter().any(|load| load.value.is_some());
     for domain in model.program.domains.iter().filter(has_source) {
@@ -46,7 +46,7 @@ pub(crate) fn missed_sources(
             let deviation = (mean(2) - mean(1).powi(2)).max(0.0).sqrt();
             let parts = [(mean(1).abs() - deviation).max(0.0), deviation];
             // What enters a volume through Γ spreads over its depth.
-            let depth = if domain.is_volume() { 1.0 } else { surface.depths[source.species] };
+            let depth = domains[domain.index].depths[source.species];
             for (sum, part) in missed[source.species].iter_mut().zip(parts) {
                 *sum += part * surface.area.sqrt() / depth;
             }
@@ -63,7 +63,8 @@ fn integrals(
     probes: &[Vectors],
     rule: &[(f64, f64)],
 ) -> Vec<Vec<f64>> {
-    let (linear_part, mut outputs) = (&domain.linear_part, Vec::new());
+    let (model, linear_part, mut outputs) =
+        (model.in_domain(domain), &domain.linear_part, Vec::new());
     let mut integrals = vec![vec![0.0; probes.len()]; linear_part.loads.len()];
     for rule in rule.chunks(LANES) {
         let times = Lanes(std::array::from_fn(|lane| band.time(rule[lane.min(rule.len() - 1)].0)));

@@ -59,6 +59,11 @@ impl AffineElements {
         }
     }
 
+    /// Replaces the cut of a lane by a part of it.
+    pub(super) fn set_cut(&mut self, lane: usize, corners: [Vector; 4]) {
+        corners.into_iter().zip(&mut self.cut).for_each(|(corner, cut)| corner.store(cut, lane));
+    }
+
     /// Interpolates φ̂ to each lane's time and cuts the element. Returns the basis functions in time and their
     /// time derivatives there.
     #[inline(always)]

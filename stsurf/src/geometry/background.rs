@@ -6,7 +6,7 @@ use crate::error::{Result, require};
 use crate::mesh::{Background, Lattice, Unstructured};
 use crate::model::Model;
 use crate::numeric::Bounds;
-use crate::program::DomainKind;
+
 use crate::settings::Settings;
 
 /// The lattice, or else the user's mesh. That mesh is bisected wherever Γ passes up to the [`horizon`], and in
@@ -25,8 +25,14 @@ pub(crate) fn background(model: &Model, settings: &Settings) -> Result<Arc<dyn B
         })?;
         let largest = aspect.iter().copied().fold(0.0, f64::max);
         let aspect: Vec<f64> = aspect.iter().map(|ratio| ratio / largest).collect();
-        return Ok(Arc::new(Lattice::new(domain, settings.h.unwrap_or(default_h), &aspect)?));
+        return Ok(Arc::new(
+            Lattice::new(domain, settings.h.unwrap_or(default_h), &aspect)?
+                .periodic(model.program.extent.periodic),
+        ));
     };
+    require(!model.program.extent.periodic.contains(&true), || {
+        "the opposite walls of a mesh from a file need not match, so it cannot be periodic: leave the mesh out, and use `aspect` for flat cells".to_owned()
+    })?;
     require(mesh.dimension() == dimension, || {
         format!(
             "the mesh is {}D but the problem is {dimension}D: mesh the domain with `gmsh -{dimension}`",
@@ -34,17 +40,20 @@ pub(crate) fn background(model: &Model, settings: &Settings) -> Result<Arc<dyn B
         )
     })?;
     // Where a field or a normal velocity will move Γ is not known yet.
-    let is_anywhere =
-        model.program.level.fields().next().is_some() || model.program.normal_velocity.is_some();
+    let is_anywhere = model.program.moves_itself()
+        || model.program.surfaces.iter().any(|surface| surface.level.fields().next().is_some());
     // Called only for a box that Γ never meets, in which φ keeps its sign.
     let is_in_volume = |bounds: &Bounds| {
-        model.program.volumes().iter().any(|volume| {
-            model.enclosure([0.5 * (start + horizon); 2])(bounds).is_negative()
-                == (volume.kind == DomainKind::Inside)
-        })
+        model
+            .program
+            .volumes()
+            .iter()
+            .any(|volume| model.may_meet(&volume.kind, bounds, [0.5 * (start + horizon); 2]))
     };
     Ok(Arc::new(Unstructured::new(mesh, settings.h, &|bounds| {
-        is_anywhere || may_meet(model, bounds, [start, horizon], 0) || is_in_volume(bounds)
+        is_anywhere
+            || model.on_each().any(|model| may_meet(&model, bounds, [start, horizon], 0))
+            || is_in_volume(bounds)
     })?))
 }
 
@@ -55,7 +64,7 @@ pub(crate) fn background(model: &Model, settings: &Settings) -> Result<Arc<dyn B
 fn default_h(model: &Model, domain: &Bounds, settings: &Settings) -> f64 {
     const MAX_CELLS: f64 = 1e4;
     let side = domain.shortest_side(model.dimension());
-    if settings.accuracy.is_some() && model.program.normal_velocity.is_none() {
+    if settings.accuracy.is_some() && !model.program.moves_itself() {
         let is_curve = model.dimension() == 2 && model.program.volumes().is_empty();
         return side
             / if is_curve {

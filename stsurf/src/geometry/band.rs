@@ -4,9 +4,10 @@ use std::ops::Range;
 use std::sync::{Arc, OnceLock};
 
 use super::cut::Cut;
+use super::rims::Rims;
 use super::timeline::{self, BOTH, NEGATIVE};
 use crate::element::LineBasis;
-use crate::mesh::{Cell, Vertex};
+use crate::mesh::{Cell, Periodicity, Vertex};
 use crate::numeric::{Bounds, Vector, collected, summed, tabulate};
 
 /// An end of a slab.
@@ -37,7 +38,7 @@ pub(crate) struct Band {
     /// The corners of each element are indices into `vertices`.
     pub(crate) elements: Vec<Cell>,
     /// For each element, the signs of φ̂ on it at the bottom and at the top. Many serial loops ask for them.
-    marks: Vec<[u8; 2]>,
+    pub(super) marks: Vec<[u8; 2]>,
     /// The reference times at which φ̂ changes sign, vertex by vertex.
     roots: Vec<f64>,
     /// The index in `roots` at which each vertex starts, followed by the total.
@@ -45,20 +46,40 @@ pub(crate) struct Band {
     bounds: Bounds,
     /// Present for a volume. The sign of φ̂ is then chosen so that the volume is {φ̂ < 0}.
     pub(crate) volume_layout: Option<VolumeLayout>,
+    pub(crate) rims: Rims,
+    /// The elements of each of the domain's `boundaries`.
+    pub(crate) boundaries: Vec<BoundaryElements>,
+    /// The facet patches of the ghost penalty, sorted by their second element.
+    pub(crate) patches: Vec<FacetPatch>,
+    pub(crate) periodicity: Periodicity,
+    /// The number of each vertex if its images in a periodic box count as one with it. Empty if no vertex has an image.
+    pub(super) joined_numbers: Vec<u32>,
     /// For each vertex, the variance of the normals of its elements. It is computed when first needed.
     pub(super) normal_variances: OnceLock<Vec<f64>>,
 }
 
-/// The order of a volume's elements: first those that Γ meets, then their neighbours, then the rest.
+/// The order of a volume's elements: first those that each of its surfaces meets, then their neighbours, then the rest.
 pub(crate) struct VolumeLayout {
     /// The number of deformed elements, which come first.
     pub(crate) deformed: usize,
-    /// The facet patches of the ghost penalty, sorted by their second element.
-    pub(crate) pairs: Vec<FacetPatch>,
+
+    /// The number of elements that a surface meets.
+    pub(crate) near_surfaces: usize,
 }
 
-/// An element that Γ meets, and a later one with which it shares a face.
-#[derive(Clone, Copy)]
+/// Where a boundary of a domain lies.
+#[derive(Clone)]
+pub(crate) enum BoundaryElements {
+    /// On the cuts of these elements.
+    Cuts(Range<usize>),
+    /// Where these functions ψ̂ are 0.
+    Rim(Range<usize>),
+    /// On these faces, in ascending order. Each is an element and its corner opposite the face.
+    Faces(Vec<(usize, usize)>),
+}
+
+/// An element and a later one with which it shares a face.
+#[derive(Clone, Copy, PartialEq)]
 pub(crate) struct FacetPatch {
     pub(crate) elements: [u32; 2],
     /// For each element, the corner opposite the shared face.
@@ -77,6 +98,16 @@ impl Span {
     pub(crate) fn instant(time: f64) -> Self {
         Self { ends: [time; 2], duration: 0.0 }
     }
+}
+
+/// About how many elements the zero level of a function crosses, from its values at the corners of one at two times.
+fn travel([bottom, top]: [[f64; 4]; 2]) -> f64 {
+    let spread = |[a, b, c, d]: [f64; 4]| a.max(b).max(c).max(d) - a.min(b).min(c).min(d);
+    let change = bottom
+        .iter()
+        .zip(top)
+        .fold(0.0, |largest: f64, (bottom, top)| largest.max((top - bottom).abs()));
+    change / spread(bottom).max(spread(top)).max(f64::MIN_POSITIVE)
 }
 
 /// Maps a reference time in [0, 1] to the interval, exactly at both ends.
@@ -111,6 +142,11 @@ impl Band {
             roots,
             root_starts,
             volume_layout: None,
+            rims: Rims::default(),
+            boundaries: Vec::new(),
+            patches: Vec::new(),
+            periodicity: Periodicity::default(),
+            joined_numbers: Vec::new(),
             normal_variances: OnceLock::new(),
         };
         let marks_at =
@@ -164,9 +200,13 @@ impl Band {
         0.5 * self.bounds().sides().length()
     }
 
+    pub(crate) fn all_levels(&self) -> impl Iterator<Item = &Vec<f64>> {
+        std::iter::once(&self.levels).chain(&self.rims.levels)
+    }
+
     pub(crate) fn is_at_rest(&self) -> bool {
-        self.levels
-            .chunks(self.in_time.len())
+        self.all_levels()
+            .flat_map(|levels| levels.chunks(self.in_time.len()))
             .all(|levels| levels.iter().all(|&level| level == levels[0]))
     }
 
@@ -265,15 +305,13 @@ impl Band {
         (0..self.elements.len()).filter(move |&element| self.holds(element, end))
     }
 
-    /// About how many elements like this one Γ crosses during the slab.
+    /// About how many elements like this one Γ or its rim crosses during the slab.
     pub(crate) fn travel(&self, element: usize) -> f64 {
-        let [bottom, top] = [End::Bottom, End::Top].map(|end| self.corner_levels(element, end));
-        let spread = |[a, b, c, d]: [f64; 4]| a.max(b).max(c).max(d) - a.min(b).min(c).min(d);
-        let change = bottom
-            .iter()
-            .zip(top)
-            .fold(0.0, |largest: f64, (bottom, top)| largest.max((top - bottom).abs()));
-        change / spread(bottom).max(spread(top)).max(f64::MIN_POSITIVE)
+        let of_surface =
+            travel([End::Bottom, End::Top].map(|end| self.corner_levels(element, end)));
+        let of_rim =
+            |rim: usize| travel([0.0, 1.0].map(|time| self.rim_levels_at(rim, element, time)));
+        self.rims_in(element).map(of_rim).fold(of_surface, f64::max)
     }
 
     /// The mean `travel` of the elements that Γ_h cuts at the top.
@@ -316,11 +354,24 @@ impl Band {
         a.dot(b.cross(c)).abs()
     }
 
-    /// The element's walls: its faces on the boundary of the mesh with φ̂ < 0. Each is given by the opposite corner.
+    /// The element's faces on the boundary of the mesh that the domain reaches during the slab. Each is given by the opposite corner.
     pub(crate) fn walls(&self, element: usize) -> impl Iterator<Item = usize> {
-        let Cell { walls, corners, .. } = self.elements[element];
-        let is_inside = move |apex: usize| self.levels_of(corners[usize::from(apex == 0)])[0] < 0.0;
-        (0..=self.dimension).filter(move |&apex| walls >> apex & 1 == 1 && is_inside(apex))
+        let walls = self.elements[element].walls;
+        (0..=self.dimension).filter(move |&apex| {
+            walls >> apex & 1 == 1 && !self.times_on_face(element, apex).is_empty()
+        })
+    }
+
+    /// The faces of a boundary on the walls. Any other has none.
+    pub(crate) fn faces_of(&self, boundary: usize) -> &[(usize, usize)] {
+        if let BoundaryElements::Faces(faces) = &self.boundaries[boundary] { faces } else { &[] }
+    }
+
+    /// The corners of an element's face that is opposite `apex`.
+    pub(crate) fn face(&self, element: usize, apex: usize) -> impl Iterator<Item = Vector> + Clone {
+        let others =
+            self.corners(element).iter().enumerate().filter(move |&(corner, _)| corner != apex);
+        others.map(|(_, &vertex)| self.vertices[vertex as usize].position)
     }
 
     /// A point a tenth of the element beyond the face opposite `apex`. Two parts of a mesh count as touching
@@ -348,7 +399,7 @@ impl Band {
     }
 
     /// For an element cut at the top: whether the cut is more than a vertex or, in 3D, an edge.
-    pub(super) fn has_measure(&self, element: usize) -> bool {
+    pub(crate) fn has_measure(&self, element: usize) -> bool {
         let levels = &self.corner_levels(element, End::Top)[..=self.dimension];
         levels.iter().any(|&level| level > 0.0)
             || levels.iter().filter(|&&level| level < 0.0).count() == 1

@@ -3,7 +3,8 @@
 use std::ops::Range;
 
 use super::affine::{AffineElements, Metric};
-use super::rule::{Region, TimeSlice};
+use super::clipped_rules::PolygonCell;
+use super::rule::{Region, Slices, TimeSlice};
 use super::shifts::{add_shifts, gather_shifts};
 use super::{Displacement, Geometry, Rule};
 use crate::element::{Shapes, SimplexBasis, TILE};
@@ -40,6 +41,8 @@ pub(crate) struct Batch {
     pub(crate) reference_times: Lanes,
     pub(crate) times: Lanes,
     pub(crate) points: Vec<Points>,
+    /// On a boundary, the outward normal and the speed along it at each point.
+    pub(crate) outward: Vec<(Vectors, Lanes)>,
     /// Whether nothing depends on time, so that the one time of each lane stands for the whole slab.
     pub(crate) is_time_independent: bool,
     /// Whether only the time and the weights differ from the previous batch.
@@ -47,7 +50,7 @@ pub(crate) struct Batch {
     /// The first lane of each element, followed by `count`.
     run_starts: [usize; LANES + 1],
     run_count: usize,
-    slices: [Vec<TimeSlice>; 2],
+    slices: Slices,
     /// Θ − id and Θ_t at each node of the geometry, padded with zeros to a multiple of `TILE`.
     shifts: Vec<[Vectors; 2]>,
     /// The deformation's basis functions at the points. Valid only if `has_shapes`.
@@ -118,14 +121,19 @@ impl Batch {
         rule.slices(&geometry.band, elements, at_rest.map(|_| &[(0.5, 1.0)][..]), &mut slices);
         (self.is_time_independent, self.is_repeated, self.has_shapes) =
             (at_rest.is_some() && variation == TimeDependence::Nothing, false, false);
-        let [general, triangles] = &slices;
-        let chunks = general
-            .chunks(LANES)
-            .map(|chunk| (&rule.points, chunk))
-            .chain(triangles.chunks(LANES).map(|chunk| (&rule.on_triangles, chunk)));
-        for (nodes, slices) in chunks {
+        let lists = [
+            (&rule.points, &slices.whole, &[][..]),
+            (&rule.on_triangles, &slices.triangles, &[]),
+            (&rule.points, &slices.clipped, &slices.cells),
+        ];
+        let chunks = lists.into_iter().flat_map(|(nodes, slices, cells)| {
+            slices.chunks(LANES).enumerate().map(move |(chunk, slices)| {
+                (nodes, slices, cells.get(chunk * LANES..).unwrap_or_default())
+            })
+        });
+        for (nodes, slices, cells) in chunks {
             self.points.resize(nodes.len(), Points::default());
-            self.fill(geometry, rule.region, nodes, slices, &mut affine);
+            self.fill(geometry, rule.region, nodes, (slices, cells), &mut affine);
             let Some(in_time) = at_rest.filter(|_| variation == TimeDependence::Data) else {
                 visit(self)?;
                 continue;
@@ -171,12 +179,13 @@ impl Batch {
         })
     }
 
+    /// If there are `cells`, each slice integrates over one in place of its cut.
     fn fill(
         &mut self,
         geometry: &Geometry,
         region: Region,
         nodes: &[(Vector, f64)],
-        slices: &[TimeSlice],
+        (slices, cells): (&[TimeSlice], &[PolygonCell]),
         affine: &mut AffineElements,
     ) {
         let band = &geometry.band;
@@ -199,12 +208,17 @@ impl Batch {
             }
         }
         let reference_times = self.reference_times;
-        let is_volume_integral = !matches!(region, Region::Cut | Region::Walls);
+        let is_volume_integral = !matches!(region, Region::Cut | Region::Walls | Region::Rim);
         let in_time = vectorized(
             affine,
             #[inline(always)]
             |affine, _| affine.interpolate_and_cut(band, reference_times, region),
         );
+        cells
+            .iter()
+            .take(self.count)
+            .enumerate()
+            .for_each(|(lane, cell)| affine.set_cut(lane, cell.corners));
         let is_deformed = band
             .volume_layout
             .as_ref()
@@ -260,10 +274,43 @@ impl Batch {
                 }
             },
         );
+        if band.is_volume() && !is_volume_integral {
+            // Gradients on a boundary are whole, and the points' normal would project them.
+            self.outward.clear();
+            self.outward.extend(self.points.iter_mut().map(|points| {
+                (std::mem::take(&mut points.normal), std::mem::take(&mut points.speed))
+            }));
+        }
+        if region == Region::Rim {
+            self.measure_rim(nodes, cells, &affine.weight, band.dimension);
+        }
         if let Some(alpha) = &geometry.alpha
             && !is_volume_integral
         {
             alpha.fill(&self.elements, &in_time[..band.in_time.len()], &mut self.points);
+        }
+    }
+
+    /// Gives the points of a rim their weights, which are those of the time slices so far, and their conormals.
+    fn measure_rim(
+        &mut self,
+        nodes: &[(Vector, f64)],
+        cells: &[PolygonCell],
+        weights: &Lanes,
+        dimension: usize,
+    ) {
+        self.outward.clear();
+        self.outward.resize(nodes.len(), Default::default());
+        for ((points, (conormals, speeds)), (_, weight)) in
+            self.points.iter_mut().zip(&mut self.outward).zip(nodes)
+        {
+            for lane in 0..LANES {
+                let (conormal, speed, length) =
+                    cells[lane.min(self.count - 1)].rim_geometry(points, lane, dimension);
+                conormal.store(conormals, lane);
+                (speeds.0[lane], points.weight.0[lane]) =
+                    (speed, weights.0[lane] * weight * length);
+            }
         }
     }
 

@@ -10,19 +10,34 @@ use super::{Displacement, Nodes};
 use crate::element::SimplexBasis;
 use crate::numeric::Vector;
 
-/// The displacements at the `nodes` of a volume, which start with those of the band. `neighbours` are the
+/// The displacements at the `nodes` of a volume, which start with those of the bands. `neighbours` are the
 /// elements outside the band that share a node with it.
 pub(super) fn blend(
-    of_band: &Displacement,
+    of_bands: &[&Displacement],
     nodes: &Nodes,
     neighbours: Range<usize>,
 ) -> Vec<Vector> {
-    let (known, basis) = (of_band.nodes.len(), &*nodes.basis);
-    let (time_nodes, influences) = (of_band.shifts.len() / known, influences(basis));
-    let (mut shifts, mut parts) = (of_band.shifts.clone(), vec![Vector::ZERO; basis.len()]);
-    shifts.resize(nodes.len() * time_nodes, Vector::ZERO);
+    let known: usize = of_bands.iter().map(|band| band.nodes.len()).sum();
+    let mut shifts: Vec<Vector> = of_bands.iter().flat_map(|band| &band.shifts).copied().collect();
+    shifts.resize(nodes.len() * shifts.len() / known, Vector::ZERO);
+    extend(&mut shifts, nodes, neighbours, |node| node < known);
+    shifts
+}
+
+/// Extends displacements from the nodes at which they are known into the other nodes of these elements.
+pub(super) fn extend(
+    shifts: &mut [Vector],
+    nodes: &Nodes,
+    elements: impl Iterator<Item = usize>,
+    is_known: impl Fn(usize) -> bool,
+) {
+    let (time_nodes, influences, mut parts) = (
+        shifts.len() / nodes.len(),
+        influences(&nodes.basis),
+        vec![Vector::ZERO; nodes.basis.len()],
+    );
     for (element, time) in
-        neighbours.flat_map(|element| (0..time_nodes).map(move |time| (element, time)))
+        elements.flat_map(|element| (0..time_nodes).map(move |time| (element, time)))
     {
         for (local, sources) in &influences {
             let node = nodes.of(element)[*local] as usize;
@@ -30,13 +45,12 @@ pub(super) fn blend(
                 .iter()
                 .fold(Vector::ZERO, |sum, &(from, weight)| sum + parts[from] * weight);
             let shift = &mut shifts[node * time_nodes + time];
-            if node >= known {
+            if !is_known(node) {
                 *shift = continued;
             }
             parts[*local] = *shift - continued;
         }
     }
-    shifts
 }
 
 /// For each node, the values there of the parts that belong to subsimplices of lower dimension. The nodes

@@ -2,6 +2,7 @@
 
 use super::Geometry;
 use crate::element::SimplexBasis;
+use crate::mesh::Periodicity;
 use crate::numeric::{Isa, LANES, Lanes, Matrix, Vector, Vectors};
 
 /// Newton's method starts within a fraction of an element of the solution, so three steps suffice.
@@ -42,6 +43,15 @@ impl<'a> Charts<'a> {
                     .fold(Vector::ZERO, |sum, (nodal, shape)| sum + *nodal * shape)
                     .store(shift, lane);
             }
+        }
+    }
+
+    /// Replaces each element by its image in a periodic box that lies beside the `other` one.
+    pub(crate) fn move_beside(&mut self, other: &Self, periodicity: Periodicity) {
+        for lane in 0..LANES {
+            let origin = Vector::load(&self.origin, lane);
+            (origin + periodicity.nearest_shift(Vector::load(&other.origin, lane) - origin))
+                .store(&mut self.origin, lane);
         }
     }
 

@@ -67,7 +67,7 @@ fn by_level_set(model: &Model, band: &Band, nodes: &Nodes) -> Vec<Vector> {
                 band,
                 &supports,
                 time_node,
-                model.space_time_level_set.is_some(),
+                model.space_time_level_set().is_some(),
                 |positions, jets| {
                     pack(positions, &mut packed);
                     model.evaluate(

@@ -15,6 +15,8 @@ use crate::numeric::{Bounds, Partition, Vector};
 pub(super) struct FloodPatch {
     pub(super) vertices: Vec<Vertex>,
     pub(super) cells: Vec<Cell>,
+    /// The id that each vertex has in common with its images in a periodic box.
+    ids: Vec<u64>,
     /// For each vertex, the representative of its connected component within these cells.
     representatives: Vec<u32>,
     /// Whether the fill has reached a component, indexed by its representative.
@@ -29,21 +31,22 @@ pub(super) enum FloodError {
     Leak(Vector),
 }
 
-/// The cells outside the band that are connected to its vertices with `sign`·φ̂ < 0, patch by patch.
+/// The cells outside the band that are connected to its vertices with φ̂ < 0, patch by patch.
 pub(super) fn flood(
     mesh: &dyn Background,
     band: &Band,
-    sign: f64,
+
     limit: usize,
 ) -> Result<Vec<FloodPatch>, FloodError> {
+    let periodicity = mesh.periodicity();
     let in_band: FxHashSet<u64> = band.elements.iter().map(|cell| cell.id).collect();
     // A vertex of a cell beyond the band keeps its sign throughout the slab.
-    let is_on_side = |vertex: usize| (band.levels_of(vertex as u32)[0] < 0.0) == (sign > 0.0);
+    let is_on_side = |vertex: usize| band.levels_of(vertex as u32)[0] < 0.0;
     let mut sides: FxHashMap<u64, bool> = band
         .vertices
         .iter()
         .enumerate()
-        .map(|(number, vertex)| (vertex.id, is_on_side(number)))
+        .map(|(number, vertex)| (periodicity.id(vertex), is_on_side(number)))
         .collect();
     let (mut flood_patches, mut count) = (BTreeMap::<u64, FloodPatch>::new(), 0);
     let (mut queue, mut is_queued) = (VecDeque::new(), FxHashSet::default());
@@ -52,7 +55,9 @@ pub(super) fn flood(
     loop {
         let Some(patch) = queue.pop_front() else {
             // Each connected component of the volume contains a vertex of the band.
-            let Some((_, seed)) = seeds.find(|(_, vertex)| !is_seen.contains(&vertex.id)) else {
+            let Some((_, seed)) =
+                seeds.find(|(_, vertex)| !is_seen.contains(&periodicity.id(vertex)))
+            else {
                 break;
             };
             queue.extend(patches_meeting(mesh, Bounds { low: seed.position, high: seed.position }));
@@ -64,13 +69,8 @@ pub(super) fn flood(
             flood_patches.entry(patch).or_insert_with(|| FloodPatch::new(mesh, patch, &in_band));
         let before = is_seen.len();
         if is_new {
-            is_seen.extend(
-                flood_patch
-                    .vertices
-                    .iter()
-                    .map(|vertex| vertex.id)
-                    .filter(|id| sides.get(id) == Some(&true)),
-            );
+            is_seen
+                .extend(flood_patch.ids.iter().copied().filter(|id| sides.get(id) == Some(&true)));
         }
         let added = flood_patch.spread(&mut sides)?;
         count += added;
@@ -78,12 +78,9 @@ pub(super) fn flood(
             return Err(FloodError::TooMany);
         }
         if added > 0 || is_seen.len() > before {
-            queue.extend(
-                flood_patch
-                    .neighbours
-                    .iter()
-                    .filter(|&&other| other != patch && is_queued.insert(other)),
-            );
+            queue.extend(flood_patch.neighbours.iter().filter(|&&other| {
+                (other != patch || periodicity.is_periodic()) && is_queued.insert(other)
+            }));
         }
     }
     let keep_reached = |mut flood_patch: FloodPatch| {
@@ -96,7 +93,12 @@ pub(super) fn flood(
 }
 
 fn patches_meeting(mesh: &dyn Background, bounds: Bounds) -> Vec<u64> {
-    mesh.patches(&|block| block.meets(&bounds), usize::MAX).unwrap_or_default()
+    let images = mesh.periodicity().images(bounds);
+    mesh.patches(
+        &|block| block.meets(&bounds) || images.iter().any(|image| block.meets(image)),
+        usize::MAX,
+    )
+    .unwrap_or_default()
 }
 
 impl FloodPatch {
@@ -109,7 +111,9 @@ impl FloodPatch {
         for cell in &cells {
             cell.corners[1..].iter().for_each(|&corner| sets.join(cell.corners[0], corner));
         }
+        let periodicity = mesh.periodicity();
         Self {
+            ids: vertices.iter().map(|vertex| periodicity.id(vertex)).collect(),
             representatives: (0..vertices.len() as u32).map(|vertex| sets.leader(vertex)).collect(),
             is_reached: vec![false; vertices.len()],
             neighbours: patches_meeting(
@@ -124,21 +128,22 @@ impl FloodPatch {
     /// Fills each component that has a vertex on the wanted side of Γ. Returns the number of cells added.
     fn spread(&mut self, sides: &mut FxHashMap<u64, bool>) -> Result<usize, FloodError> {
         let mut is_new = vec![false; self.vertices.len()];
-        for (vertex, &leader) in self.vertices.iter().zip(&self.representatives) {
-            if !self.is_reached[leader as usize] && sides.get(&vertex.id) == Some(&true) {
+        for (id, &leader) in self.ids.iter().zip(&self.representatives) {
+            if !self.is_reached[leader as usize] && sides.get(id) == Some(&true) {
                 (self.is_reached[leader as usize], is_new[leader as usize]) = (true, true);
             }
         }
         if !is_new.contains(&true) {
             return Ok(0);
         }
-        for (vertex, _) in self
+        for ((vertex, &id), _) in self
             .vertices
             .iter()
+            .zip(&self.ids)
             .zip(&self.representatives)
             .filter(|(_, leader)| is_new[**leader as usize])
         {
-            if sides.insert(vertex.id, true) == Some(false) {
+            if sides.insert(id, true) == Some(false) {
                 return Err(FloodError::Leak(vertex.position));
             }
         }

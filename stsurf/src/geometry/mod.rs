@@ -7,25 +7,37 @@ mod background;
 mod band;
 mod batch;
 mod blending;
+mod boundaries;
 mod chart;
+mod clipped_rules;
+mod contact;
 mod continuity;
 mod cut;
 mod deformation;
+mod faces;
+mod fitted_ends;
 mod flood;
 mod interpolant;
 mod kinks;
 mod motion;
 mod nodes;
+mod periodic;
+mod piece_map;
 mod poles;
+mod polygon;
 mod resolution;
+mod rims;
 mod rule;
 mod search;
 mod shifts;
 mod timeline;
 mod topology;
 mod volume;
+mod walls;
 
 use std::sync::Arc;
+
+use alpha::AveragedAlpha;
 
 use crate::element::{LineBasis, SimplexBasis};
 use crate::error::Result;
@@ -33,16 +45,18 @@ use crate::mesh::Background;
 use crate::model::Model;
 use crate::numeric::{Matrix, Vector};
 use crate::settings::{Alpha, Deformation};
-use alpha::AveragedAlpha;
 
 pub(crate) use background::{background, horizon};
 pub(crate) use band::{Band, End, FacetPatch, Span, VolumeLayout};
 pub(crate) use batch::{Batch, Points, TimeDependence};
 pub(crate) use chart::Charts;
+pub(crate) use contact::{refuse_crossing_ahead, require_apart, sizes_at_contacts};
 pub(crate) use continuity::{check_motion, corner_near};
 pub(crate) use deformation::Displacement;
 pub(crate) use motion::{Probe, VelocityTolerance, check_flow, check_velocity, probes, project};
 pub(crate) use nodes::Nodes;
+pub(crate) use piece_map::PieceMap;
+pub(crate) use rims::rim_levels;
 pub(crate) use rule::Rule;
 pub(crate) use topology::Pieces;
 
@@ -80,16 +94,23 @@ impl Geometry {
             search::band(model, mesh, interval, in_time, options)?.with_duration(duration),
             None,
         );
-        if !is_slab && model.space_time_level_set.is_none() {
+        if !is_slab && model.space_time_level_set().is_none() {
             continuity::check_level_set(model, &geometry.band)?;
         }
+        geometry.band.find_boundaries(mesh, &model.program, model.surface_domain(), &[])?;
+        geometry.band.find_patches_at_ends();
+        boundaries::check(model, mesh, model.surface_domain(), &geometry.band)?;
         if options.in_space.degree > 1 {
-            geometry.deformation = Some(Displacement::new(
+            let mut deformation = Displacement::new(
                 model,
                 &geometry.band,
                 geometry.nodes(&options.in_space),
                 options.deformation,
-            ));
+            );
+            if geometry.band.is_open() {
+                fitted_ends::fit_ends(model, mesh.bounds(), &geometry.band, &mut deformation);
+            }
+            geometry.deformation = Some(deformation);
         }
         if is_slab && options.alpha == Alpha::Averaged {
             geometry.alpha = Some(AveragedAlpha::new(
@@ -132,6 +153,26 @@ impl Geometry {
                     (*a + shift * gradient[0], *b + shift * gradient[1], *c + shift * gradient[2]);
             },
         )
+    }
+
+    /// Θ at a point of an element's reference simplex, at any reference time.
+    pub(crate) fn position_at(&self, element: usize, reference_time: f64, x: Vector) -> Vector {
+        let (mut position, in_time) =
+            (self.band.position(element, x), self.band.in_time.values(reference_time));
+        for deformation in self.deformation.iter().filter(|_| {
+            self.band.volume_layout.as_ref().is_none_or(|layout| element < layout.deformed)
+        }) {
+            for (&node, (shape, _)) in
+                deformation.nodes.of(element).iter().zip(deformation.nodes.basis.at(x))
+            {
+                position = deformation
+                    .shifts_of(node)
+                    .iter()
+                    .zip(in_time)
+                    .fold(position, |sum, (&shift, factor)| sum + shift * (shape * factor));
+            }
+        }
+        position
     }
 
     /// The reference point that an element's Θ maps to `y`, by Newton's method from `x`. It may lie

@@ -128,11 +128,11 @@ fn bias(values: impl ExactSizeIterator<Item = f64> + Clone) -> f64 {
 /// its fields at any time.
 pub(crate) fn check_flow(model: &Model, band: &Band, duration: f64) -> Result<Vec<Probe>> {
     let probes = probes(model, band, SAMPLES);
-    if model.space_time_level_set.is_some() {
+    if model.space_time_level_set().is_some() {
         return Ok(probes);
     }
     // Half of the radius is about that of a piece, if there are several.
-    let (tolerance, radius_fraction) = if model.program.has_sampled_motion {
+    let (tolerance, radius_fraction) = if model.surface().has_sampled_motion {
         (VelocityTolerance::FIELDS, 0.1)
     } else {
         (VelocityTolerance::FORMULAS, 0.5)

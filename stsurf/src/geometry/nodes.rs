@@ -19,20 +19,40 @@ pub(crate) struct Nodes {
 
 impl Nodes {
     pub(crate) fn new(band: &Band, basis: &Arc<SimplexBasis>) -> Arc<Self> {
+        Self::numbered(band, basis, band.wraps())
+    }
+
+    /// Unless `joins_images`, the opposite walls of a periodic box have separate nodes.
+    pub(crate) fn numbered(
+        band: &Band,
+        basis: &Arc<SimplexBasis>,
+        joins_images: bool,
+    ) -> Arc<Self> {
         let mut table = Vec::with_capacity(band.elements.len() * basis.len());
         let mut first_indices = Vec::new();
         let mut at_vertices = vec![u32::MAX; band.vertices.len()];
         let mut elsewhere: FxHashMap<u128, u32> = FxHashMap::default();
         for cell in &band.elements {
+            let corners = if joins_images {
+                cell.corners.map(|corner| band.joined(corner))
+            } else {
+                cell.corners
+            };
             for (local, steps) in basis.nodes.iter().enumerate() {
                 let number = if local <= band.dimension {
-                    &mut at_vertices[cell.corners[local] as usize]
+                    &mut at_vertices[corners[local] as usize]
                 } else {
-                    // All elements sort their corners alike, so a shared node has the same key in each.
-                    let supports = cell.corners.iter().zip(steps).filter(|(_, steps)| **steps > 0);
-                    let key = supports.fold(0, |key, (&vertex, &steps)| {
-                        key << 32 | u128::from(vertex << 3 | u32::from(steps))
+                    // All elements sort their corners alike, so a shared node has the same key in each. Images are not sorted.
+                    let mut supports = [0, 1, 2, 3].map(|c| {
+                        if steps[c] > 0 { corners[c] << 3 | u32::from(steps[c]) } else { 0 }
                     });
+                    if joins_images {
+                        supports.sort_unstable();
+                    }
+                    let key = supports
+                        .into_iter()
+                        .filter(|&support| support != 0)
+                        .fold(0, |key, support| key << 32 | u128::from(support));
                     elsewhere.entry(key).or_insert(u32::MAX)
                 };
                 if *number == u32::MAX {

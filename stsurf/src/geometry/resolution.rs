@@ -4,6 +4,7 @@ use rustc_hash::FxHashSet;
 
 use super::deformation::LONGEST_SHIFT;
 use super::poles::{LevelSample, are_poles};
+use super::rims::is_within_rims;
 use super::{End, Geometry};
 use crate::mesh::{Background, SizeBox, Vertex};
 use crate::model::Model;
@@ -49,13 +50,13 @@ impl Geometry {
     /// point at which φ has the other sign.
     pub(crate) fn lost_pieces(&self, model: &Model, mesh: &dyn Background) -> Vec<SizeBox> {
         // A computed level set has only the components that have evolved from the initial ones.
-        if model.space_time_level_set.is_some() {
+        if model.space_time_level_set().is_some() {
             return Vec::new();
         }
         let (band, time) = (&self.band, self.band.time(1.0));
         let (enclosure, domain) = (model.enclosure([time; 2]), mesh.bounds());
         let in_band: FxHashSet<u64> = band.vertices.iter().map(|vertex| vertex.id).collect();
-        let is_sampled = model.program.level.fields().next().is_some();
+        let is_sampled = model.surface().level.fields().next().is_some();
         let search = |vertex: &Vertex| {
             let half_width = Vector::from_slice(&[0.5 * vertex.h; 3][..band.dimension]);
             let mut boxes = vec![(
@@ -96,7 +97,7 @@ impl Geometry {
             // A change of sign next to the band is only Γ bulging between two vertices.
             let is_apart =
                 band.vertices.iter().all(|near| (near.position - x).length() > 0.9 * near.h);
-            (is_apart && !are_poles(model, &[other, at_vertex]))
+            (is_apart && is_within_rims(model, x, time) && !are_poles(model, &[other, at_vertex]))
                 .then_some(SizeBox { bounds: *bounds, h: 0.5 * bounds.sides()[0] })
         };
         let patches =

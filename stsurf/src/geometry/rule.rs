@@ -3,15 +3,20 @@
 use std::f64::consts::GOLDEN_RATIO;
 
 use super::Band;
+use super::band::BoundaryElements;
+use super::clipped_rules::{PolygonCell, faces_of};
 use crate::element::{
     cube_rule, economical_simplex_rule, gauss, simplex_rule, square_rule, triangle_rule,
 };
 use crate::numeric::Vector;
+use crate::program::{BoundaryKind, Domain};
 
 /// A quadrature rule for one kind of integral over a slab.
 #[derive(Clone)]
 pub(crate) struct Rule {
     pub(super) region: Region,
+    /// The index among the domain's boundaries, if the rule is over one.
+    pub(crate) boundary: Option<usize>,
     times: Times,
     /// Points and weights on the unit square that maps to a cut or a wall, on the unit cube that maps to a clipped
     /// element, or on the reference simplex.
@@ -38,6 +43,8 @@ pub(super) enum Region {
     Whole,
     /// The element's faces on the boundary of the mesh.
     Walls,
+    /// Where Γ_h ends in the element, at a rim or on a wall.
+    Rim,
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -60,10 +67,29 @@ pub(super) struct TimeSlice {
     pub(super) apex: usize,
 }
 
+/// The time slices of some elements, in one list for each kind of batch.
+#[derive(Default)]
+pub(super) struct Slices {
+    pub(super) whole: Vec<TimeSlice>,
+    /// Those that use [`Rule::on_triangles`].
+    pub(super) triangles: Vec<TimeSlice>,
+    /// Those on a part of a polygon, and that part.
+    pub(super) clipped: Vec<TimeSlice>,
+    pub(super) cells: Vec<PolygonCell>,
+}
+
+impl Slices {
+    fn clear(&mut self) {
+        [&mut self.whole, &mut self.triangles, &mut self.clipped].into_iter().for_each(Vec::clear);
+        self.cells.clear();
+    }
+}
+
 impl Rule {
     fn new(region: Region, points: Vec<(Vector, f64)>, in_time: usize) -> Self {
         Self {
             region,
+            boundary: None,
             times: Times::Slab,
             points,
             on_triangles: Vec::new(),
@@ -110,9 +136,16 @@ impl Rule {
         Self { rest, ..Self::new(Region::Element, points, 0) }.at(1.0)
     }
 
-    /// Over the part of the mesh's boundary that bounds a volume, with the outward normal.
-    pub(crate) fn walls(dimension: usize, in_space: usize, in_time: usize) -> Self {
-        Self::new(Region::Walls, square_rule(dimension, in_space), in_time)
+    /// This rule for Γ_h, over the boundary of a domain with this index instead.
+    pub(crate) fn on_boundary(&self, domain: &Domain, boundary: usize) -> Self {
+        let rule = Self { boundary: Some(boundary), ..self.clone() };
+        if let BoundaryKind::Surface(_) = domain.boundaries[boundary].kind {
+            return rule;
+        }
+        let rule = Self { region: Region::Walls, on_triangles: Vec::new(), grading: None, ..rule };
+        let is_curve = self.points.iter().all(|(x, _)| x[1] == 0.0);
+        let points = square_rule(2, if is_curve { 1 } else { self.points.len().isqrt() + 1 });
+        if domain.is_volume() { rule } else { Self { region: Region::Rim, points, ..rule } }
     }
 
     /// Over Γ_h at one reference time.
@@ -156,32 +189,48 @@ impl Rule {
         (self.times == Times::Slab).then_some(&self.in_time)
     }
 
-    /// Replaces both lists by the time slices of the elements, in order. The second list takes the slices that
-    /// use `on_triangles`. `in_time` overrides the rule's points in time.
+    /// Replaces `all` by the time slices of the elements, in order. `in_time` overrides the rule's points in time.
     pub(super) fn slices(
         &self,
         band: &Band,
         elements: &mut dyn Iterator<Item = usize>,
         in_time: Option<&[(f64, f64)]>,
-        [slices, triangles]: &mut [Vec<TimeSlice>; 2],
+        all: &mut Slices,
     ) {
-        slices.clear();
-        triangles.clear();
+        all.clear();
         let in_time = in_time.unwrap_or(&self.in_time);
         let (mut subintervals, corners) = (vec![[0.0, 1.0]], band.dimension as i32 + 1);
-        for element in elements {
+        let range = match self.boundary.map(|index| &band.boundaries[index]) {
+            Some(BoundaryElements::Cuts(range)) => range.clone(),
+            Some(BoundaryElements::Faces(faces)) if faces.is_empty() => return,
+            _ => 0..band.elements.len(),
+        };
+        let near_surfaces = band.volume_layout.as_ref().map_or(0, |layout| layout.near_surfaces);
+        for element in elements.filter(|element| range.contains(element)) {
+            let is_polygon = match self.region {
+                Region::Cut => band.is_at_rim(element),
+                Region::Walls => element < near_surfaces,
+                region => region == Region::Rim,
+            };
+            if is_polygon {
+                self.push_polygons(band, element, in_time, all);
+                continue;
+            }
+            let Slices { whole: slices, triangles, .. } = all;
             let at =
                 |reference_time: f64| TimeSlice { element, reference_time, weight: 1.0, apex: 0 };
             match (self.region, self.times) {
+                (Region::Walls, _) if band.elements[element].walls == 0 => continue,
                 (Region::Walls, _) => {
-                    for apex in band.walls(element) {
-                        self.push_slices(
+                    for apex in
+                        faces_of(self.boundary.map_or(&[], |index| band.faces_of(index)), element)
+                    {
+                        slices.extend(self.in_time(
                             band,
-                            &subintervals,
+                            vec![[0.0, 1.0]],
                             in_time,
                             TimeSlice { apex, ..at(0.0) },
-                            slices,
-                        );
+                        ));
                     }
                     continue;
                 }
@@ -232,13 +281,32 @@ impl Rule {
                     corners..corners + 1,
                     &mut subintervals,
                 ),
-                (Region::Element, _) => {}
+                (Region::Element | Region::Rim, _) => {}
             }
             if let Some(largest_ratio) = self.grading {
                 grade(band, element, largest_ratio, &mut subintervals);
             }
             self.push_slices(band, &subintervals, in_time, at(0.0), slices);
         }
+    }
+
+    /// A copy of `template` for each of the rule's times. That of an instant need not lie in the `subintervals`.
+    pub(super) fn in_time(
+        &self,
+        band: &Band,
+        mut subintervals: Vec<[f64; 2]>,
+        in_time: &[(f64, f64)],
+        template: TimeSlice,
+    ) -> Vec<TimeSlice> {
+        if let Times::Instant(reference_time) = self.times {
+            return vec![TimeSlice { reference_time, weight: 1.0, ..template }];
+        }
+        if let Some(largest_ratio) = self.grading {
+            grade(band, template.element, largest_ratio, &mut subintervals);
+        }
+        let mut slices = Vec::new();
+        self.push_slices(band, &subintervals, in_time, template, &mut slices);
+        slices
     }
 
     /// Appends a copy of `template` for each point in time of each subinterval, with its time and weight.

@@ -7,12 +7,13 @@ use std::sync::Arc;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::GeometryOptions;
 use super::band::{Band, End, time_at};
 use super::poles::{LevelSample, are_poles};
+use super::rims::is_within_rims;
 use super::timeline::{self, BOTH, UNDEFINED};
+use super::{GeometryOptions, periodic, walls};
 use crate::element::LineBasis;
-use crate::error::{Error, Result, place, require};
+use crate::error::{Error, Result};
 use crate::mesh::{Background, Cell, Vertex};
 use crate::model::{Model, pack};
 use crate::numeric::{Bounds, LANES, Lanes, Vector, Vectors, map_tasks};
@@ -46,9 +47,13 @@ pub(super) fn band(
         (options.memory / options.bytes_per_element).min(MAX_ELEMENTS),
         if model.dimension() == 2 { 4.0 } else { 32.0 },
     );
+    // On a periodic wall, φ has the value of the opposite one, which may differ by rounding.
+    let is_periodic = mesh.periodicity().is_periodic();
     let mut patches = mesh
         .patches(
-            &|bounds| enclosure(bounds).contains(0.0),
+            &|bounds| {
+                enclosure(&if is_periodic { bounds.widened(1e-6) } else { *bounds }).contains(0.0)
+            },
             (max_elements / elements_per_patch) as usize + SAMPLED_PATCHES,
         )
         .map_err(|patches| too_many(elements_per_patch * patches))?;
@@ -84,8 +89,12 @@ pub(super) fn band(
         }
     }
 
-    let band = search.join(&parts);
-    search.check_walls(&band)?;
+    let mut band = search.join(&parts).with_periodicity(mesh.periodicity());
+    periodic::check_level_set(model, &band)?;
+    if !model.surface().rims.is_empty() {
+        band = band.within_rims(model)?;
+    }
+    walls::check_contact(model, mesh, &band)?;
     search.check_surface_exists(&band)?;
     Ok(band)
 }
@@ -131,6 +140,13 @@ impl Search<'_> {
     fn examine(&self, patch: u64, scratch: &mut Scratch) -> Result<BandPart> {
         self.mesh.vertices(patch, &mut scratch.vertices);
         self.sample(scratch);
+        periodic::match_opposite_walls(
+            self.model,
+            self.mesh.periodicity(),
+            &scratch.vertices,
+            |node| self.node_time(node),
+            &mut scratch.levels,
+        );
         let Scratch { vertices, levels, marks, roots, cells, .. } = scratch;
         let nodes = self.in_time.len();
         let mut part = BandPart::default();
@@ -149,6 +165,16 @@ impl Search<'_> {
 
         self.mesh.cells(patch, marks, BOTH, cells);
         self.drop_poles(vertices, levels, cells);
+        // φ need not be defined beyond a rim.
+        let is_beyond = |&corner: &u32| {
+            self.interval
+                .iter()
+                .all(|&time| !is_within_rims(self.model, vertices[corner as usize].position, time))
+        };
+        cells.retain(|cell| {
+            cell.corners.iter().all(|&corner| marks[corner as usize] & UNDEFINED == 0)
+                || !cell.corners.iter().all(is_beyond)
+        });
         let mut numbers = vec![u32::MAX; vertices.len()];
         let capacity = vertices.len().min(cells.len() + 8);
         (part.vertices, part.levels) =
@@ -173,7 +199,7 @@ impl Search<'_> {
 
     /// The error for a corner of a cut element at which φ is not defined.
     fn undefined_at(&self, x: Vector, time: f64) -> Error {
-        match self.model.space_time_level_set {
+        match self.model.space_time_level_set() {
             // A computed level set is defined around all that its grid resolves, so this cut is spurious.
             Some(_) => Error::SurfaceTooThin { time, point: self.model.coordinates(x) },
             None => self.model.not_finite(self.model.level_kernel(), "φ", x, time),
@@ -224,7 +250,7 @@ impl Search<'_> {
             for (i, vertex) in vertices.iter().enumerate() {
                 let value = outputs[i / LANES].0[i % LANES];
                 // A computed level set has no poles, and is undefined far from Γ.
-                let is_final = value.abs() <= HUGE || self.model.space_time_level_set.is_some();
+                let is_final = value.abs() <= HUGE || self.model.space_time_level_set().is_some();
                 levels[i * nodes + node] =
                     if is_final { value } else { self.level_beside(vertex, time) };
             }
@@ -298,39 +324,6 @@ impl Search<'_> {
         )
     }
 
-    /// Fails at the first time that Γ cuts a face on the boundary of the mesh.
-    fn check_walls(&self, band: &Band) -> Result<()> {
-        let mut subintervals = Vec::new();
-        let mut first: Option<(f64, Vector, Vector)> = None;
-        for (element, cell) in band.elements.iter().enumerate().filter(|(_, cell)| cell.walls != 0)
-        {
-            for opposite in (0..=band.dimension).filter(|corner| cell.walls >> corner & 1 == 1) {
-                let mut face = band.corners(element).to_vec();
-                face.remove(opposite);
-                band.cut_subintervals(&face, &mut subintervals);
-                if let Some(&[reference_time, _]) = subintervals.first()
-                    && first.is_none_or(|(earliest, ..)| reference_time < earliest)
-                {
-                    let size = |vertex: &u32| {
-                        timeline::value(self.in_time, band.levels_of(*vertex), reference_time).abs()
-                    };
-                    face.sort_by(|a, b| size(a).total_cmp(&size(b)));
-                    first = Some((
-                        reference_time,
-                        band.vertices[face[0] as usize].position,
-                        band.beyond(element, opposite),
-                    ));
-                }
-            }
-        }
-        let Some((reference_time, point, beyond)) = first else { return Ok(()) };
-        let (time, point) = (band.time(reference_time), self.model.coordinates(point));
-        require(!self.mesh.is_seam_at(beyond), || {
-            format!("{}Γ meets {}", self.model.first_when(time), seam_near(&point))
-        })?;
-        Err(Error::SurfaceLeavesMesh { time, point })
-    }
-
     /// Fails unless Γ_h has positive measure at the top of the slab. An isolated zero of φ does not count.
     fn check_surface_exists(&self, band: &Band) -> Result<()> {
         if band.cut_elements(End::Top).any(|element| band.has_measure(element)) {
@@ -343,7 +336,7 @@ impl Search<'_> {
                 subintervals.iter().fold(last_reference_time, |last, [_, to]| last.max(*to));
         }
         let (bounds, top) = (self.mesh.bounds(), band.time(1.0));
-        if self.model.space_time_level_set.is_none()
+        if self.model.space_time_level_set().is_none()
             && [0.0, 0.3, 0.5, 1.0]
                 .iter()
                 .all(|&s| self.model.level(bounds.low.towards(bounds.high, s), top).is_nan())
@@ -357,12 +350,4 @@ impl Search<'_> {
         }
         Err(Error::NoSurface { time: band.time(last_reference_time), h: self.mesh.h() })
     }
-}
-
-pub(super) fn seam_near(point: &[f64]) -> String {
-    format!(
-        "a seam of the mesh near {}, where two parts touch but share no nodes: \
-         join the parts before you mesh them, in Gmsh with `BooleanFragments`",
-        place(point)
-    )
 }

@@ -22,7 +22,7 @@ impl Band {
         if self.is_volume() {
             return self.volume_components();
         }
-        let (mut sets, mut sides) = (Partition::new(self.vertices.len()), Vec::new());
+        let (mut sets, mut sides) = (self.vertex_sets(), Vec::new());
         for element in self.cut_elements(End::Top) {
             let mut pair = [None; 2];
             for (&vertex, level) in
@@ -44,9 +44,16 @@ impl Band {
         Pieces { count: numbers.len(), of_elements }
     }
 
+    /// Each vertex in a set of its own, but for its images.
+    pub(super) fn vertex_sets(&self) -> Partition {
+        let mut sets = Partition::new(self.vertices.len());
+        self.images().into_iter().for_each(|[first, image]| sets.join(first, image));
+        sets
+    }
+
     /// The components of a volume, which are connected through its negative vertices.
     fn volume_components(&self) -> Pieces {
-        let (mut sets, mut numbers) = (Partition::new(self.vertices.len()), FxHashMap::default());
+        let (mut sets, mut numbers) = (self.vertex_sets(), FxHashMap::default());
         let negatives = |element: usize| {
             let corners = self.corners(element).iter().zip(self.corner_levels(element, End::Top));
             corners.filter(|(_, level)| *level < 0.0).map(|(&vertex, _)| vertex)
@@ -65,7 +72,7 @@ impl Band {
     /// The elements of those components of the band that contain no surface at the top, or only a negligible
     /// one that is shrinking. Conserving the mass on such a remnant would make the solution unbounded.
     pub(crate) fn vanishing_elements(&self, pieces: &Pieces) -> Vec<usize> {
-        let mut sets = Partition::new(self.vertices.len());
+        let mut sets = self.vertex_sets();
         for cell in &self.elements {
             cell.corners[1..].iter().for_each(|&corner| sets.join(cell.corners[0], corner));
         }

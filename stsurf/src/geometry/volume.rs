@@ -1,33 +1,40 @@
-//! The geometry of the volume on one side of Γ: the band, and all elements on that side.
+//! The geometry of a volume: the bands of the surfaces that bound it, and all elements between them.
 //!
-//! The band's elements, vertices and nodes keep their numbers. So the trace of a volume function on the
-//! band is a prefix of its nodal values.
+//! The bands share no vertex. Their elements, vertices and nodes come first, band after band and each in its own
+//! order. So the trace of a volume function on a surface is a contiguous range of its nodal values.
 
-use rustc_hash::FxHashMap;
+use std::ops::Range;
+
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::blending::blend;
 use super::flood::{FloodError, FloodPatch, flood};
-use super::search::seam_near;
-use super::{Band, Displacement, FacetPatch, Geometry, GeometryOptions, Nodes, VolumeLayout};
-use crate::error::{Error, Result, place, require};
-use crate::mesh::{Background, Cell};
+use super::{
+    Band, Displacement, Geometry, GeometryOptions, Nodes, VolumeLayout, boundaries, walls,
+};
+use crate::error::{Error, Result, place};
+use crate::mesh::{Background, Cell, Periodicity};
 use crate::model::Model;
+use crate::program::{Domain, Side};
 
 /// Keeps the numbers of vertices and nodes within 29 bits.
 const MAX_ELEMENTS: f64 = 2e7;
 
 impl Geometry {
-    /// The geometry of the volume inside or outside this surface.
-    pub(crate) fn filled(
-        &self,
+    /// The geometry of a volume. `surfaces` has that of each surface of the problem.
+    pub(crate) fn of_volume(
         model: &Model,
         mesh: &dyn Background,
-        is_inside: bool,
+        domain: &Domain,
+        surfaces: &[&Self],
         options: &GeometryOptions,
     ) -> Result<Self> {
-        let (band, sign) = (&self.band, if is_inside { 1.0 } else { -1.0 });
+        let (sides, model) = (domain.kind.sides(), &*model.in_domain(domain));
+        let (band, ranges) =
+            merged(sides.iter().map(|&(surface, side)| (&surfaces[surface].band, side)));
+        let (band, is_inside) = (&band, sides.iter().any(|&(_, side)| side == Side::Inside));
         let limit = (options.memory / options.bytes_per_element).min(MAX_ELEMENTS);
-        let flooded = flood(mesh, band, sign, limit as usize).map_err(|error| match error {
+        let flooded = flood(mesh, band, limit as usize).map_err(|error| match error {
             FloodError::TooMany => {
                 let sides = if is_inside { band.bounds() } else { mesh.bounds() }.sides();
                 let simplices =
@@ -42,6 +49,12 @@ impl Geometry {
                     2.5,
                 )
             }
+            FloodError::Leak(x) if sides.len() > 1 => Error::invalid(format!(
+                "{}a volume is stated by the sides of several surfaces, but near {} one of them lies beyond another and so does not bound it: \
+                 name only those that do, or mend a sign",
+                model.first_when(band.time(0.0)),
+                place(&x.0[..band.dimension])
+            )),
             FloodError::Leak(x) => Error::invalid(format!(
                 "{}Γ does not part the two sides: φ changes its sign at a pole on the way to {}. \
                  For a species in the volume, write a φ that is continuous",
@@ -49,33 +62,64 @@ impl Geometry {
                 place(&x.0[..band.dimension])
             )),
         })?;
-        let (whole, deformed) = join(band, sign, &flooded);
+        let (mut whole, neighbours) = join(band, &flooded, mesh.periodicity());
         if band.duration() == 0.0 {
-            refuse_seams(mesh, &whole)?;
+            walls::refuse_seams(mesh, &whole)?;
         }
-        let deformation = self.deformation.as_ref().map(|of_band| {
-            let nodes = Nodes::new(&whole, &of_band.nodes.basis);
-            Displacement { shifts: blend(of_band, &nodes, band.elements.len()..deformed), nodes }
+        whole.find_boundaries(mesh, &model.program, domain, &ranges)?;
+        boundaries::check(model, mesh, domain, &whole)?;
+        let of_bands: Vec<&Displacement> = sides
+            .iter()
+            .filter_map(|&(surface, _)| surfaces[surface].deformation.as_ref())
+            .collect();
+        let deformation = of_bands.first().map(|first| {
+            let nodes = Nodes::new(&whole, &first.nodes.basis);
+            Displacement { shifts: blend(&of_bands, &nodes, neighbours), nodes }
         });
         Ok(Self::from_parts(whole, deformation))
     }
 }
 
-/// Fails at a seam, where two parts of the mesh touch without sharing nodes: it would act as a boundary.
-/// Γ crosses no seam, so the volume reaches no new one later.
-fn refuse_seams(mesh: &dyn Background, volume: &Band) -> Result<()> {
-    let mut walls = (0..volume.elements.len())
-        .flat_map(|element| volume.walls(element).map(move |apex| (element, apex)));
-    walls.try_for_each(|(element, apex)| {
-        let beyond = volume.beyond(element, apex);
-        require(!mesh.is_seam_at(beyond), || {
-            format!("the volume meets {}", seam_near(&beyond.0[..volume.dimension]))
-        })
-    })
+/// The bands one after another, with the sign of φ̂ such that each side is φ̂ < 0. Also gives the elements of each.
+fn merged<'a>(bands: impl Iterator<Item = (&'a Band, Side)> + Clone) -> (Band, Vec<Range<usize>>) {
+    let (mut vertices, mut levels, mut elements, mut ranges) =
+        (Vec::new(), Vec::new(), Vec::new(), Vec::new());
+    for (band, side) in bands.clone() {
+        let shifted = |cell: &Cell| Cell {
+            corners: cell.corners.map(|corner| corner + vertices.len() as u32),
+            ..*cell
+        };
+        ranges.push(elements.len()..elements.len() + band.elements.len());
+        elements.extend(band.elements.iter().map(shifted));
+        vertices.extend(&band.vertices);
+        // Zero counts as outside Γ, also when the sign of φ̂ is flipped.
+        let flipped = |level: f64| if level == 0.0 { -1e-290 } else { -level };
+        levels.extend(
+            band.levels
+                .iter()
+                .map(|&level| if side == Side::Inside { level } else { flipped(level) }),
+        );
+    }
+    let (first, _) = bands.clone().next().expect("a volume has a surface");
+    (
+        Band::new(
+            first.dimension,
+            first.interval,
+            first.in_time.clone(),
+            vertices,
+            levels,
+            elements,
+        )
+        .with_duration(first.duration()),
+        ranges,
+    )
 }
 
-/// Extends the band by the flooded cells. Also returns the number of elements with a vertex in the band.
-fn join(band: &Band, sign: f64, flooded: &[FloodPatch]) -> (Band, usize) {
+/// Extends the band by the flooded cells. Also returns those of them that share a vertex with it.
+fn join(band: &Band, flooded: &[FloodPatch], periodicity: Periodicity) -> (Band, Range<usize>) {
+    let in_walls =
+        band.vertices.iter().filter(|vertex| periodicity.in_low_walls(vertex.position).is_some());
+    let images: FxHashSet<u64> = in_walls.map(|vertex| periodicity.id(vertex)).collect();
     let mut numbers: FxHashMap<u64, u32> =
         band.vertices.iter().map(|vertex| vertex.id).zip(0..).collect();
     let (mut vertices, mut elements, mut further) =
@@ -92,43 +136,24 @@ fn join(band: &Band, sign: f64, flooded: &[FloodPatch]) -> (Band, usize) {
                     })
                 })
             });
-            let is_neighbour =
-                corners.iter().any(|&corner| (corner as usize) < band.vertices.len());
+            let is_image = |corner: u32| {
+                !images.is_empty() && images.contains(&periodicity.id(&vertices[corner as usize]))
+            };
+            let is_neighbour = corners
+                .iter()
+                .any(|&corner| (corner as usize) < band.vertices.len() || is_image(corner));
             if is_neighbour { &mut elements } else { &mut further }.push(Cell { corners, ..*cell });
         }
     }
-    let deformed = elements.len();
-    let volume_layout = VolumeLayout { deformed, pairs: facet_patches(&elements, band) };
+    let (near_surfaces, deformed) = (band.elements.len(), elements.len());
     elements.append(&mut further);
-    // Zero counts as outside Γ, also when the sign of φ̂ is flipped.
-    let signed = |&level: &f64| if level == 0.0 && sign < 0.0 { -1e-290 } else { sign * level };
-    let mut levels: Vec<f64> = band.levels.iter().map(signed).collect();
+    let mut levels = band.levels.clone();
     levels.resize(vertices.len() * band.in_time.len(), -1.0);
     let mut whole =
         Band::new(band.dimension, band.interval, band.in_time.clone(), vertices, levels, elements)
-            .with_duration(band.duration());
-    whole.volume_layout = Some(volume_layout);
-    (whole, deformed)
-}
-
-/// The facet patches of which at least one element is in the band. `elements` start with those of the band.
-fn facet_patches(elements: &[Cell], band: &Band) -> Vec<FacetPatch> {
-    let (mut unmatched, mut pairs) = (FxHashMap::default(), Vec::new());
-    for (element, cell) in elements.iter().enumerate() {
-        for apex in 0..=band.dimension {
-            // All elements sort their corners alike, so a shared face has the same key in both.
-            let others = (0..=band.dimension).filter(|&corner| corner != apex);
-            let face =
-                others.fold(0, |key: u128, corner| key << 32 | u128::from(cell.corners[corner]));
-            if let Some((first, first_apex)) = unmatched.remove(&face) {
-                pairs.push(FacetPatch {
-                    elements: [first, element as u32],
-                    apexes: [first_apex, apex as u8],
-                });
-            } else if element < band.elements.len() {
-                unmatched.insert(face, (element as u32, apex as u8));
-            }
-        }
-    }
-    pairs
+            .with_duration(band.duration())
+            .with_periodicity(periodicity);
+    whole.patches = whole.match_faces(0..deformed, |element| element < near_surfaces).0;
+    whole.volume_layout = Some(VolumeLayout { deformed, near_surfaces });
+    (whole, near_surfaces..deformed)
 }

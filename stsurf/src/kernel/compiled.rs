@@ -52,7 +52,7 @@ pub struct Code {
     /// One body for each tape of the program.
     pub bodies: &'static [Body],
     /// Encloses φ, given the time followed by the parameters, a box, and the inputs of φ's kernel.
-    pub enclosure: fn(&[Interval], &[Interval; 3], &[Interval]) -> Interval,
+    pub enclosures: &'static [Enclose],
 }
 
 /// How one kernel is evaluated. The pointers keep the solver from being generic over problems.
@@ -200,3 +200,6 @@ fn run_once<F: Formula>(Call { parameters, times, points, inputs }: Call, output
     );
     outputs.copy_from_slice(output.as_ref());
 }
+
+/// Takes the time and the parameters, the sides of a box, and the inputs.
+type Enclose = fn(&[Interval], &[Interval; 3], &[Interval]) -> Interval;

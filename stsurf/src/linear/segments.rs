@@ -21,12 +21,15 @@ pub(crate) struct Segment {
     pub(crate) near_surface: usize,
 }
 
+/// The pattern of a domain, and the nodes of a test and a trial species at which its rows and columns begin.
+pub(crate) type Link<'a> = (&'a Pattern, [usize; 2]);
+
 impl Layout {
-    /// A layout with a segment for each species. `link` gives the symmetric pattern between two coupled
-    /// species, which covers their first nodes. The supports of `places` are filled in from the segments.
+    /// A layout with a segment for each species. `links` gives the symmetric patterns between two
+    /// species, one for each domain that couples them. The supports of `places` are filled in from the segments.
     pub(crate) fn of_segments<'p>(
         segments: Vec<Segment>,
-        link: impl Fn([usize; 2]) -> Option<&'p Pattern>,
+        links: impl Fn([usize; 2]) -> Vec<Link<'p>>,
         mut places: NodeLocations,
         time_dofs: usize,
         pool: Arc<Pool>,
@@ -43,13 +46,29 @@ impl Layout {
         }
         let mut pattern = Pattern { starts: vec![0], columns: Vec::new() };
         for (row, ends) in starts.windows(2).enumerate() {
-            let links: Vec<_> = (0..starts.len() - 1)
-                .filter_map(|column| Some((starts[column] as u32, link([row, column])?)))
-                .collect();
-            pattern.columns.reserve_exact(links.iter().map(|(_, link)| link.entries()).sum());
+            let links: Vec<Vec<Link>> =
+                (0..starts.len() - 1).map(|column| links([row, column])).collect();
+            pattern
+                .columns
+                .reserve_exact(links.iter().flatten().map(|(link, _)| link.entries()).sum());
             for node in 0..ends[1] - ends[0] {
-                for (first, link) in links.iter().filter(|(_, link)| node < link.nodes()) {
-                    pattern.columns.extend(link.row(node).iter().map(|column| first + column));
+                for (start, links) in starts.iter().zip(&links) {
+                    let before = pattern.columns.len();
+                    for &(link, [first_row, first_column]) in links {
+                        let own = node
+                            .checked_sub(first_row)
+                            .filter(|&own| own < link.nodes())
+                            .map_or(&[][..], |own| link.row(own));
+                        pattern.columns.extend(
+                            own.iter().map(|column| (start + first_column) as u32 + column),
+                        );
+                    }
+                    if links.len() > 1 {
+                        let mut union = pattern.columns.split_off(before);
+                        union.sort_unstable();
+                        union.dedup();
+                        pattern.columns.extend(union);
+                    }
                 }
                 pattern.starts.push(pattern.columns.len());
             }
@@ -121,11 +140,14 @@ impl Layout {
         &self,
         values: &mut [f64],
         [row, column]: [usize; 2],
-        pattern: &Pattern,
+        (pattern, [first_row, first_column]): Link,
         block: &[f64],
     ) {
-        let (first, offset, width) =
-            (self.segments[row], self.segments[column] as u32, block.len() / pattern.entries());
+        let (first, offset, width) = (
+            self.segments[row] + first_row,
+            (self.segments[column] + first_column) as u32,
+            block.len() / pattern.entries(),
+        );
         self.for_rows(first..first + pattern.nodes(), values, |rows, values| {
             for node in rows.clone().filter(|&node| !self.is_held(node)) {
                 let values = &mut values

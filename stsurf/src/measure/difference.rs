@@ -12,7 +12,11 @@ const TARGET_SAMPLE_POINTS: usize = 4_000;
 /// of the former. The meshes may differ, so `other` is evaluated at the same point in space, or else at the closest one.
 pub(crate) fn differences(domains: &[Statistics], other: &State) -> Vec<f64> {
     let mut all = vec![0.0; other.values.len()];
-    for (statistics, (domain, space)) in domains.iter().zip(other.discretization.domains()) {
+    for (statistics, (domain, space)) in domains
+        .iter()
+        .zip(other.discretization.domains())
+        .filter(|(_, (domain, _))| !domain.species.is_empty())
+    {
         let geometry = &space.geometry;
         let found = if domain.is_volume() {
             let finder = ElementLocator::new(geometry);

@@ -64,11 +64,8 @@ impl SquaredErrors {
         let chunks = chunks_of(space, method.ranks.share(0..space.geometry.band.elements.len()));
         let parts: Vec<Result<[f64; 4]>> = map_tasks(chunks, |elements| {
             let on = |rule, term| comparison.integrate(rule, elements.clone(), term);
-            let normal_term = if has_band {
-                on(&method.measuring.band_or_walls, Squared::NormalSlope)?
-            } else {
-                0.0
-            };
+            let normal_term =
+                if has_band { on(&method.measuring.band, Squared::NormalSlope)? } else { 0.0 };
             if method.is_instant() {
                 let [value, whole] = [Squared::Value, Squared::Surface]
                     .map(|term| on(&method.measuring.support, term));
@@ -107,19 +104,20 @@ impl SquaredErrors {
     }
 }
 
-/// The largest distance of Γ_h from the stated level set, if that is the known solution of a surface that
-/// moves itself.
-pub(crate) fn distance_from_known(
-    model: &Model,
-    statistics: &Statistics,
-    time: f64,
-) -> Option<f64> {
+/// The largest distance of Γ_h from the stated level set, on the surfaces that move themselves and have that as their known solution.
+pub(crate) fn distance_from_known(model: &Model, domains: &[Statistics], time: f64) -> Option<f64> {
+    let surfaces = &domains[..model.program.surfaces.len()];
+    surfaces.iter().filter_map(|statistics| distance_on(model, statistics, time)).reduce(f64::max)
+}
+
+fn distance_on(model: &Model, statistics: &Statistics, time: f64) -> Option<f64> {
+    let model = model.on(statistics.domain);
     let jet = model
-        .program
+        .surface()
         .normal_velocity
         .as_ref()
         .is_some_and(|normal_velocity| normal_velocity.is_known)
-        .then_some(&model.program.level_jet)?;
+        .then_some(&model.surface().level_jet)?;
     let outputs = model.evaluate_at(
         &jet.kernel,
         time,
@@ -160,7 +158,10 @@ impl Comparison<'_> {
         else {
             return Ok(0.0);
         };
-        let mut nodal = vec![Lanes::ZERO; basis.len()];
+        let (model, mut nodal) = (
+            self.model.in_domain(self.model.program.domain_of(self.species)),
+            vec![Lanes::ZERO; basis.len()],
+        );
         let (mut positions, mut exact, mut total): (Vec<Vectors>, _, _) =
             (Vec::new(), Vec::new(), 0.0);
         Batch::default().for_each(&self.space.geometry, rule, elements, |batch| {
@@ -177,7 +178,7 @@ impl Comparison<'_> {
             } else {
                 positions.clear();
                 positions.extend(batch.points.iter().map(|points| points.position));
-                self.model.evaluate(kernel, &batch.times, &positions, &mut exact);
+                model.evaluate(kernel, &batch.times, &positions, &mut exact);
                 // The norm stays the paper's, whatever ξ the elements choose for the stabilization.
                 let (stated, band) =
                     (self.method.form.xi.unwrap_or(Xi::H), &self.space.geometry.band);

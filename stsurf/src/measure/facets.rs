@@ -10,8 +10,8 @@ pub(crate) struct Facet {
     pub(super) element: usize,
     /// Reference coordinates, anticlockwise around the normal. A segment repeats its last corner.
     pub(super) corners: [Vector; 3],
-    /// The mesh edge on which each corner lies. A corner at a mesh vertex has that vertex twice.
-    pub(super) edges: [[u32; 2]; 3],
+    /// What identifies each corner in all elements: the mesh vertices that it lies between, and then its rims.
+    pub(super) keys: [[u32; 5]; 3],
 }
 
 /// The solution and the geometry at a point of Γ_h or of a volume. In a volume the normal is 0.
@@ -30,19 +30,14 @@ pub(super) fn facets(band: &Band) -> Vec<Facet> {
         let (vertices, levels) = (band.corners(element), band.corner_levels(element, End::Top));
         let (below, above): (Vec<usize>, Vec<usize>) =
             (0..vertices.len()).partition(|&c| levels[c] < 0.0);
-        let mut pairs: Vec<[usize; 2]> =
-            below.iter().flat_map(|&a| above.iter().map(move |&b| [a, b])).collect();
-        if pairs.len() == 4 {
-            pairs.swap(2, 3);
-        }
-        let mut polygon: Vec<([u32; 2], Vector)> = Vec::new();
-        for [a, b] in pairs {
-            let edge = [vertices[if levels[b] == 0.0 { b } else { a }], vertices[b]];
-            if polygon.iter().all(|(known, _)| *known != edge) {
-                polygon.push((
-                    edge,
-                    corner(a).towards(corner(b), levels[a] / (levels[a] - levels[b])),
-                ));
+        let mut polygon: Vec<([u32; 5], Vector)> = Vec::new();
+        for point in band.polygon(element, End::Top.reference_time()).0 {
+            let mut key = [point.rims; 5];
+            (0..4)
+                .for_each(|c| key[c] = if point.weights[c] > 0.0 { vertices[c] } else { u32::MAX });
+            key[..4].sort_unstable();
+            if polygon.iter().all(|(known, _)| *known != key) {
+                polygon.push((key, point.position()));
             }
         }
 
@@ -62,7 +57,7 @@ pub(super) fn facets(band: &Band) -> Vec<Facet> {
             facets.push(Facet {
                 element,
                 corners: triangle.map(|(_, x)| x),
-                edges: triangle.map(|(edge, _)| edge),
+                keys: triangle.map(|(key, _)| key),
             });
         }
     }

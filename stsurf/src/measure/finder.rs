@@ -26,6 +26,27 @@ impl ElementLocator {
         y: Vector,
         hint: Option<usize>,
     ) -> Option<(usize, Vector)> {
+        let (band, found) = (&geometry.band, self.nearest_in_box(geometry, y, hint)?);
+        let distance =
+            |&(element, x): &(usize, Vector)| outside_simplex(x, band.dimension) * band.h(element);
+        if !band.periodicity.is_periodic() || distance(&found) <= 0.0 {
+            return Some(found);
+        }
+        let images = band
+            .periodicity
+            .images(Bounds { low: y, high: y }.with_margin(distance(&found), band.dimension));
+        let others = images
+            .into_iter()
+            .filter_map(|image| self.nearest_in_box(geometry, image.centre(), None));
+        std::iter::once(found).chain(others).min_by(|a, b| distance(a).total_cmp(&distance(b)))
+    }
+
+    fn nearest_in_box(
+        &self,
+        geometry: &Geometry,
+        y: Vector,
+        hint: Option<usize>,
+    ) -> Option<(usize, Vector)> {
         let band = &geometry.band;
         let undeformed = |element: usize| {
             let (origin, edges) = band.frame(element);

@@ -24,6 +24,7 @@ impl Interior {
         let finer = space.geometry.deformation.iter().map(|deformation| &deformation.nodes);
         let nodes: &Arc<Nodes> =
             finer.fold(of_solution, |a, b| if b.basis.degree > a.basis.degree { b } else { a });
+        let nodes = if band.wraps() { &Nodes::numbered(band, &nodes.basis, false) } else { nodes };
         let (basis, parts) = (&*nodes.basis, subdivision(&nodes.basis));
         let (mut numbers, mut mesh) =
             (FxHashMap::default(), Self { points: Vec::new(), cells: Vec::new() });

@@ -6,20 +6,25 @@ use std::ops::Range;
 use super::recovery::RecoveryError;
 use crate::geometry::Batch;
 use crate::numeric::{LANES, Lanes, Vector, Vectors, map_tasks, vectorized};
-use crate::program::{Domain, SURFACE};
+use crate::program::Domain;
 use crate::space::{Method, Space, State, chunks, interpolate};
 
 /// Scales the recovery error in a volume to a roughness that indicates the error as the one on Γ does.
 const ROUGHNESS_PER_RECOVERY_ERROR: f64 = 0.6;
 
-/// The solution in one domain. The lists have an entry for every species, which is 0 if it has no values there.
+/// The domain whose `species` the estimates use. It is the first surface.
+pub(crate) const REFERENCE: usize = 0;
+
+/// The solution in one domain. The lists have an entry for every species. At the sample points it is 0 if the species has no values here.
 pub(crate) struct Statistics {
     /// The index of the domain.
     pub(crate) domain: usize,
     /// The measure of the domain.
     pub(crate) area: f64,
     pub(crate) h: f64,
-    /// On Γ, a volume species counts as a surface species with the same mean and the same root mean squares,
+    /// Whether the domain reaches each of its boundaries.
+    pub(crate) reaches: Vec<bool>,
+    /// A species of another domain counts as one of this domain with the same mean and the same root mean squares,
     /// so that the estimates can treat all species alike.
     pub(crate) species: Vec<Moments>,
     /// For each species, the measure of its own domain divided by `area`.
@@ -96,33 +101,41 @@ struct Chunk {
 }
 
 impl Statistics {
-    /// The statistics of each domain, starting with Γ.
+    /// The statistics of each domain.
     pub(crate) fn of_domains(method: &Method, state: &State) -> Vec<Self> {
-        let domains = || state.discretization.domains();
-        let mut all: Vec<Self> = domains()
+        let discretization = &state.discretization;
+        let mut all: Vec<Self> = discretization
+            .domains()
             .map(|(domain, space)| Self::new(method.on(space), state, domain, space))
             .collect();
-        let (surface, volumes) = all.split_at_mut(SURFACE + 1);
-        let surface = &mut surface[SURFACE];
-        for (volume, (domain, space)) in volumes.iter_mut().zip(domains().skip(SURFACE + 1)) {
-            let (depth, root) = (volume.area / surface.area, volume.area.sqrt());
-            for &species in &domain.species {
-                let (moments, values) = (&mut volume.species[species], &state.values[species]);
-                let recovery =
-                    RecoveryError::new(space, &volume.sample_points, values, scale_of(values));
-                // The exchange sees the trace, so a thin layer at Γ counts in full.
-                let trace = surface.species[species];
-                let share = (moments.size / depth.sqrt() / trace.size).min(1.0);
-                (moments.roughness, moments.roughest) = (
-                    ROUGHNESS_PER_RECOVERY_ERROR
-                        * root
-                        * recovery.in_volume.max(share * recovery.at_surface),
-                    recovery.worst,
+        for (species, values) in state.values.iter().enumerate() {
+            let (own, space) =
+                (discretization.domain_of(species), discretization.space_of(species));
+            let (mut moments, measure) = (all[own].species[species], all[own].area);
+            let sides = discretization.program.domains[own].kind.sides();
+            if !sides.is_empty() {
+                let (recovery, mut largest_trace) = (
+                    RecoveryError::new(space, &all[own].sample_points, values, scale_of(values)),
+                    0.0_f64,
                 );
-
-                (moments.min, moments.max) =
-                    (moments.min.min(trace.min), moments.max.max(trace.max));
-                (surface.species[species], surface.depths[species]) =
+                for Self { area, species: traces, .. } in
+                    sides.iter().map(|&(surface, _)| &all[surface])
+                {
+                    let trace = traces[species];
+                    largest_trace = largest_trace.max(trace.size / area.sqrt());
+                    (moments.min, moments.max) =
+                        (moments.min.min(trace.min), moments.max.max(trace.max));
+                }
+                // The exchange sees the trace, so a thin layer at Γ counts in full.
+                let share = (moments.size / measure.sqrt() / largest_trace).min(1.0);
+                moments.roughness = ROUGHNESS_PER_RECOVERY_ERROR
+                    * measure.sqrt()
+                    * recovery.in_volume.max(share * recovery.at_surface);
+                moments.roughest = recovery.worst;
+            }
+            for statistics in &mut all {
+                let depth = measure / statistics.area;
+                (statistics.species[species], statistics.depths[species]) =
                     (moments.spread_over(depth), depth);
             }
         }
@@ -132,12 +145,12 @@ impl Statistics {
     fn new(method: &Method, state: &State, domain: &Domain, space: &Space) -> Self {
         let count = state.values.len();
         let function = |species: usize| {
-            let values = &state.values[species][..space.nodes.len()];
+            let values = state.values_in(species, domain.index);
             let scale = scale_of(values);
             Function { species, values, scale, reference: values[0] / scale }
         };
         let functions: Vec<Function> =
-            domain.sources.iter().map(|source| function(source.species)).collect();
+            state.discretization.program.species_in(domain.index).map(function).collect();
 
         let parts = map_tasks(chunks(space), |elements| {
             Chunk::new(method, space, &functions, count, elements)
@@ -167,6 +180,9 @@ impl Statistics {
             domain: domain.index,
             area,
             h: state.discretization.h(),
+            reaches: (0..space.geometry.band.boundaries.len())
+                .map(|boundary| space.geometry.band.reaches(boundary))
+                .collect(),
             species,
             depths: vec![1.0; count],
             sample_points: parts
@@ -258,7 +274,7 @@ impl Chunk {
 }
 
 impl Moments {
-    /// Rescales the moments in a volume to Γ. `depth` is the measure of the volume over the measure of Γ.
+    /// Rescales the moments to another domain. `depth` is the measure of the own domain over that of the other.
     fn spread_over(self, depth: f64) -> Self {
         let [size, variation, slope, roughness] =
             [self.size, self.variation, self.slope, self.roughness].map(|norm| norm / depth.sqrt());

@@ -149,8 +149,10 @@ mod tests {
     /// The largest ratio of a cell's diameter to the root of its measure.
     fn worst_shape(mesh: &Simplices) -> f64 {
         let shape = |cell| {
-            let single =
-                Mesh(Simplices { cells: vec![cell], points: mesh.points.clone(), ..*mesh }.into());
+            let single = Mesh(
+                Simplices { cells: vec![cell], points: mesh.points.clone(), ..*mesh }.into(),
+                Default::default(),
+            );
             mesh.bounds(&cell).sides().length() / single.measure().powf(1.0 / mesh.dimension as f64)
         };
         mesh.cells.iter().copied().map(shape).fold(0.0, f64::max)
@@ -165,7 +167,7 @@ mod tests {
             let fine =
                 bisect(&coarse, 1e-5, &|bounds| bounds.contains(target), usize::MAX).unwrap();
 
-            assert!((Mesh(fine.clone().into()).measure() - 1.0).abs() < 1e-12);
+            assert!((Mesh(fine.clone().into(), Default::default()).measure() - 1.0).abs() < 1e-12);
             assert!(
                 fine.cells
                     .iter()

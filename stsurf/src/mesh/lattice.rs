@@ -1,6 +1,6 @@
 //! The lattice over the domain, each cell split into Kuhn's simplices. It is never stored.
 
-use super::{Background, Cell, Vertex, checksum, parts};
+use super::{Background, Cell, Periodicity, Vertex, checksum, parts};
 use crate::error::{Result, require, short};
 use crate::numeric::{Bounds, Vector, collected};
 
@@ -23,6 +23,7 @@ pub(crate) struct Lattice {
     /// The number of cells along each side of a patch.
     patch_width: usize,
     h: f64,
+    periodicity: Periodicity,
 }
 
 impl Lattice {
@@ -50,7 +51,15 @@ impl Lattice {
             cells,
             patch_width: if dimension == 2 { 7 } else { 4 },
             h: longest_edge,
+            periodicity: Periodicity::default(),
         })
+    }
+
+    /// Joins the walls of these axes. Each gets three cells at least, so that an edge is known by its two ends.
+    pub(crate) fn periodic(mut self, axes: [bool; 3]) -> Self {
+        self.cells = [0, 1, 2]
+            .map(|axis| if axes[axis] { self.cells[axis].max(3) } else { self.cells[axis] });
+        Self { periodicity: Periodicity::new(self.domain, axes), ..self }
     }
 
     fn coordinate(&self, axis: usize, index: usize) -> f64 {
@@ -100,9 +109,14 @@ impl Background for Lattice {
         self.domain
     }
 
+    fn periodicity(&self) -> Periodicity {
+        self.periodicity
+    }
+
     fn fingerprint(&self) -> u32 {
         let corners = self.domain.low.0.into_iter().chain(self.domain.high.0).map(f64::to_bits);
-        checksum(corners.chain(self.cells.map(|count| count as u64)))
+        let periodic = (0..3).filter(|&axis| self.periodicity.has_axis(axis));
+        checksum(corners.chain(self.cells.into_iter().chain(periodic).map(|count| count as u64)))
     }
 
     fn patches(
@@ -185,8 +199,11 @@ impl Background for Lattice {
                     cells.push(Cell {
                         id: pack(index) << 3 | number as u64,
                         corners: [a, b, c, d].map(|offset| (origin + offset) as u32),
-                        walls: u8::from(index[first] + 1 == self.cells[first])
-                            | u8::from(index[last] == 0) << self.dimension,
+                        walls: u8::from(
+                            index[first] + 1 == self.cells[first]
+                                && !self.periodicity.has_axis(first),
+                        ) | u8::from(index[last] == 0 && !self.periodicity.has_axis(last))
+                            << self.dimension,
                     });
                 }
             }

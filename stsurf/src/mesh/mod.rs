@@ -2,17 +2,21 @@
 
 mod bisection;
 mod gmsh;
+mod groups;
 mod lattice;
 mod marked;
 mod overlap;
 mod patch_tree;
+mod periodicity;
 mod refined;
 mod refiner;
 mod simplices;
 mod size_field;
 mod unstructured;
 
+pub(crate) use groups::{Face, PhysicalGroups};
 pub(crate) use lattice::Lattice;
+pub(crate) use periodicity::Periodicity;
 pub(crate) use refined::Refined;
 pub use simplices::Mesh;
 pub(crate) use size_field::{SizeBox, SizeField};
@@ -52,6 +56,15 @@ pub(crate) trait Background: Send + Sync {
     /// Whether a point just beyond a boundary face still lies in some cell, which reveals a seam.
     fn is_seam_at(&self, _: Vector) -> bool {
         false
+    }
+
+    fn periodicity(&self) -> Periodicity {
+        Periodicity::default()
+    }
+
+    /// The named parts of the boundary.
+    fn groups(&self) -> Option<&PhysicalGroups> {
+        None
     }
 
     /// Replaces `vertices` by those of a patch.

@@ -6,7 +6,7 @@ use rustc_hash::FxHashSet;
 
 use super::patch_tree::PatchTree;
 use super::refiner::Refiner;
-use super::{Background, Cell, SizeBox, SizeField, Vertex};
+use super::{Background, Cell, Periodicity, PhysicalGroups, SizeBox, SizeField, Vertex};
 use crate::numeric::{Bounds, Vector};
 
 /// Marks the ids of the stored patches. No patch of a base mesh has this bit.
@@ -29,7 +29,14 @@ impl Refined {
         limit: usize,
     ) -> Option<Self> {
         let mut refiner = Refiner::new(&**base, dimension, limit);
-        refiner.refine(&SizeField::new(dimension, sizes))?;
+        let periodicity = base.periodicity();
+        let images = sizes.iter().filter(|_| periodicity.is_periodic()).flat_map(|size| {
+            periodicity.images(size.bounds).into_iter().map(|bounds| SizeBox { bounds, h: size.h })
+        });
+        refiner.refine(&SizeField::new(
+            dimension,
+            &sizes.iter().copied().chain(images).collect::<Vec<_>>(),
+        ))?;
         let (replaced, vertices, cells) = refiner.finish();
         let refinement = cells.iter().fold(0, |sum: u64, cell| sum.wrapping_add(cell.id));
         Some(Self {
@@ -71,6 +78,14 @@ impl Background for Refined {
 
     fn is_uniform(&self) -> bool {
         self.replaced.is_empty() && self.base.is_uniform()
+    }
+
+    fn periodicity(&self) -> Periodicity {
+        self.base.periodicity()
+    }
+
+    fn groups(&self) -> Option<&PhysicalGroups> {
+        self.base.groups()
     }
 
     fn is_seam_at(&self, x: Vector) -> bool {

@@ -7,7 +7,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::marked::Marked;
 use super::{Background, Cell, SizeBox, SizeField, Vertex};
-use crate::numeric::{Bounds, scramble};
+use crate::numeric::{Bounds, Vector, scramble};
 
 /// Marks the ids of new vertices and cells. No id of a base mesh has this bit.
 const NEW: u64 = 1 << 63;
@@ -21,6 +21,8 @@ pub(super) struct Refiner<'a> {
     /// The index of each vertex of the base, by its id.
     indices: FxHashMap<u64, u32>,
     midpoints: FxHashMap<[u32; 2], u32>,
+    /// The vertices in the joined walls of a periodic box, by the id that they have in common with their images.
+    images: FxHashMap<u64, Vec<u32>>,
     /// For each vertex, the last sweep in which one of its edges was split, or 0.
     split_in: Vec<u32>,
     sweep: u32,
@@ -59,6 +61,7 @@ impl<'a> Refiner<'a> {
             vertices: Vec::new(),
             indices: FxHashMap::default(),
             midpoints: FxHashMap::default(),
+            images: FxHashMap::default(),
             split_in: Vec::new(),
             sweep: 1,
             leaves: Vec::new(),
@@ -148,6 +151,7 @@ impl<'a> Refiner<'a> {
             }
             self.base.vertices(id, &mut vertices);
             self.base.cells(id, &vec![0; vertices.len()], 0, &mut cells);
+            let known = self.vertices.len();
             let index = |vertex: &Vertex| {
                 *self.indices.entry(vertex.id).or_insert_with(|| {
                     self.vertices.push(*vertex);
@@ -156,6 +160,7 @@ impl<'a> Refiner<'a> {
             };
             let indices: Vec<u32> = vertices.iter().map(index).collect();
             self.split_in.resize(self.vertices.len(), 0);
+            (known..self.vertices.len()).for_each(|vertex| self.note_image(vertex));
             for cell in &cells {
                 let root = self.root(&Cell {
                     corners: cell.corners.map(|corner| indices[corner as usize]),
@@ -229,6 +234,50 @@ impl<'a> Refiner<'a> {
             .any(|edge| edge.iter().all(is_recent) && self.midpoints.contains_key(edge))
     }
 
+    fn note_image(&mut self, index: usize) {
+        let (periodicity, vertex) = (self.base.periodicity(), &self.vertices[index]);
+        if periodicity.in_low_walls(vertex.position).is_some() {
+            self.images.entry(periodicity.id(vertex)).or_default().push(index as u32);
+        }
+    }
+
+    /// The vertex in the middle of an edge. If it is new, the edge's images in a periodic box get theirs too.
+    fn midpoint(&mut self, edge: [u32; 2]) -> u32 {
+        if let Some(&known) = self.midpoints.get(&edge) {
+            return known;
+        }
+        let (ends @ [a, b], index) =
+            (edge.map(|end| self.vertices[end as usize]), self.vertices.len());
+        let middle = Vertex {
+            id: new_id([a.id.min(b.id), a.id.max(b.id)]),
+            position: (a.position + b.position) * 0.5,
+            h: 0.5 * (a.h + b.h),
+        };
+        self.vertices.push(middle);
+        self.split_in.push(0);
+        self.midpoints.insert(edge, index as u32);
+        edge.iter().for_each(|&end| self.split_in[end as usize] = self.sweep);
+        let periodicity = self.base.periodicity();
+        if periodicity.in_low_walls(middle.position).is_some() {
+            self.note_image(index);
+            let images = periodicity.images(Bounds { low: middle.position, high: middle.position });
+            self.load(&|bounds| images.iter().any(|image| image.meets(bounds)));
+            let [firsts, seconds] =
+                ends.map(|end| self.images.get(&periodicity.id(&end)).cloned().unwrap_or_default());
+            for (first, second) in firsts
+                .into_iter()
+                .flat_map(|first| seconds.iter().map(move |&second| (first, second)))
+            {
+                let along = self.vertices[second as usize].position
+                    - self.vertices[first as usize].position;
+                if periodicity.nearest_shift(along) == Vector::ZERO {
+                    self.midpoint([first.min(second), first.max(second)]);
+                }
+            }
+        }
+        index as u32
+    }
+
     /// Replaces a leaf by its first child, and returns the index of the second. None at the limit.
     fn split(&mut self, index: usize) -> Option<usize> {
         let parent = self.leaves[index];
@@ -237,19 +286,7 @@ impl<'a> Refiner<'a> {
             let bounds = patch.bounds;
             self.load(&|other| other.meets(&bounds));
         }
-        let edge = parent.marked.edges()[0];
-        let middle = *self.midpoints.entry(edge).or_insert_with(|| {
-            let [a, b] = edge.map(|end| self.vertices[end as usize]);
-            let id = new_id([a.id.min(b.id), a.id.max(b.id)]);
-            self.vertices.push(Vertex {
-                id,
-                position: (a.position + b.position) * 0.5,
-                h: 0.5 * (a.h + b.h),
-            });
-            self.split_in.push(0);
-            edge.iter().for_each(|&end| self.split_in[end as usize] = self.sweep);
-            self.vertices.len() as u32 - 1
-        });
+        let middle = self.midpoint(parent.marked.edges()[0]);
         let on_walls =
             |corner: u32| match parent.marked.corners.iter().position(|&other| other == corner) {
                 Some(c) => parent.on_walls[c],

@@ -4,7 +4,7 @@ use std::fmt;
 use std::path::Path;
 use std::sync::Arc;
 
-use super::gmsh;
+use super::{PhysicalGroups, gmsh};
 use crate::error::{Error, Result, place};
 use crate::numeric::{Bounds, Vector, sort_by};
 
@@ -23,7 +23,7 @@ use crate::numeric::{Bounds, Vector, sort_by};
 /// # Ok::<(), stsurf::Error>(())
 /// ```
 #[derive(Clone, PartialEq)]
-pub struct Mesh(pub(crate) Arc<Simplices>);
+pub struct Mesh(pub(crate) Arc<Simplices>, pub(crate) Arc<PhysicalGroups>);
 
 #[derive(Clone, PartialEq)]
 pub(crate) struct Simplices {
@@ -55,13 +55,14 @@ impl Mesh {
             Simplices::new(D, &points, cells.as_flattened())
         };
         build()
-            .map(|mesh| Self(Arc::new(mesh)))
+            .map(|mesh| Self(Arc::new(mesh), Arc::default()))
             .map_err(|fault| Error::invalid(format!("the mesh is refused, because {fault}")))
     }
 
     /// Reads a Gmsh file of version 2.2 or 4.1, ASCII or binary. It takes the tetrahedra, or if
     /// there are none the triangles, each with straight sides through its corners. Triangles must
-    /// lie in a plane in which one coordinate is constant, and the other two become x and y.
+    /// lie in a plane in which one coordinate is constant, and the other two become x and y. The named physical groups
+    /// of its boundary are walls on which a problem can state conditions.
     ///
     /// # Errors
     ///
@@ -69,7 +70,7 @@ impl Mesh {
     pub fn read(path: impl AsRef<Path>) -> Result<Self> {
         let path = path.as_ref();
         let bytes = crate::files::read(path)?;
-        let mesh = gmsh::parse(&bytes).map_err(|fault| {
+        let (mesh, groups) = gmsh::parse(&bytes).map_err(|fault| {
             let fault = match bytes.starts_with(b"\x93NUMPY") {
                 true => {
                     "this is an array: give a mask to `--surface`, and a level set to `--field`"
@@ -81,7 +82,7 @@ impl Mesh {
                 crate::files::misplaced_shape(path, &bytes).filter(|_| !bytes.starts_with(b"$"));
             Error::format(path, shape.unwrap_or(fault))
         })?;
-        Ok(Self(Arc::new(mesh)))
+        Ok(Self(Arc::new(mesh), Arc::new(groups)))
     }
 
     /// 2 or 3.
@@ -93,6 +94,10 @@ impl Mesh {
     pub fn measure(&self) -> f64 {
         let factorial = if self.dimension() == 2 { 2.0 } else { 6.0 };
         self.0.cells.iter().map(|cell| self.0.determinant(cell)).sum::<f64>() / factorial
+    }
+
+    pub(crate) fn with_groups(self, groups: PhysicalGroups) -> Self {
+        Self(self.0, Arc::new(groups))
     }
 
     /// The points and the cells. A triangle repeats its last corner.

@@ -3,7 +3,9 @@
 use super::bisection::bisect;
 use super::patch_tree::PatchTree;
 use super::simplices::{Mesh, Simplices};
-use super::{Background, Cell, Vertex, cells_that_fit, checksum};
+use std::sync::Arc;
+
+use super::{Background, Cell, PhysicalGroups, Vertex, cells_that_fit, checksum};
 use crate::error::{Error, Result, short};
 use crate::numeric::{Bounds, Vector};
 
@@ -12,6 +14,7 @@ pub(crate) struct Unstructured {
     h: f64,
     fingerprint: u32,
     tree: PatchTree,
+    groups: Arc<PhysicalGroups>,
 }
 
 impl Unstructured {
@@ -21,6 +24,7 @@ impl Unstructured {
         h: Option<f64>,
         is_near: &(dyn Fn(&Bounds) -> bool + Sync),
     ) -> Result<Self> {
+        let groups = mesh.1.clone();
         let largest = mesh.0.cells.iter().map(|cell| mesh.0.size(cell)).fold(0.0, f64::max);
         let h = h.map_or(largest, |h| h.min(largest));
         let limit = cells_that_fit(crate::memory::available());
@@ -42,6 +46,7 @@ impl Unstructured {
             dimension: mesh.dimension,
             h,
             fingerprint,
+            groups,
             tree: PatchTree::new(vertices(&mesh), cells),
         })
     }
@@ -84,6 +89,10 @@ impl Background for Unstructured {
     ) -> std::result::Result<Vec<u64>, f64> {
         let found = self.tree.patches(test);
         if found.len() <= limit { Ok(found) } else { Err(found.len() as f64) }
+    }
+
+    fn groups(&self) -> Option<&PhysicalGroups> {
+        Some(&self.groups)
     }
 
     fn is_seam_at(&self, x: Vector) -> bool {

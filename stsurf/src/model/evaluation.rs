@@ -1,5 +1,6 @@
 //! Evaluating the formulas of a problem.
 
+use std::borrow::Cow;
 use std::sync::Arc;
 
 use super::TimePolynomials;
@@ -8,7 +9,9 @@ use crate::field::Field;
 use crate::kernel::{Call, Code, FormCoefficients, Interval, LevelSetJet, Motion, Outputs};
 use crate::levelset::SpaceTimeLevelSet;
 use crate::numeric::{Bounds, LANES, Lanes, Vector, Vectors};
-use crate::program::{Domain, Input, Kernel, Parameter, Program, Unknown};
+use crate::program::{
+    Domain, DomainKind, Input, Kernel, Parameter, Program, Side, Surface, Unknown,
+};
 
 /// A problem's formulas and the values of its parameters, fields and numbers.
 #[derive(Clone)]
@@ -22,8 +25,12 @@ pub struct Model {
 
     /// The slab that is being worked on; see `during`.
     pub(super) step: Option<[f64; 2]>,
-    /// The computed level set, if a normal velocity moves the surface.
-    pub(crate) space_time_level_set: Option<Arc<SpaceTimeLevelSet>>,
+    /// The computed level set of each surface that a normal velocity moves. It is empty outside a slab.
+    pub(super) level_sets: Vec<Option<Arc<SpaceTimeLevelSet>>>,
+    /// The index of the surface to which φ, Γ and their motion refer; see `on`.
+    pub(crate) surface: usize,
+    /// The piece whose copies of the numbers kernels read; see `on_piece`.
+    pub(crate) piece: usize,
 }
 
 /// How finely a run over this interval tells times apart.
@@ -67,7 +74,9 @@ impl Model {
             fields,
             numbers: TimePolynomials::default(),
             step: None,
-            space_time_level_set: None,
+            level_sets: Vec::new(),
+            surface: 0,
+            piece: 0,
         };
         model.mend_level_sets();
         model
@@ -82,11 +91,77 @@ impl Model {
         Self { numbers, ..self.clone() }
     }
 
-    pub(crate) fn with_level_set(
+    pub(crate) fn with_level_sets(
         &self,
-        space_time_level_set: Option<&Arc<SpaceTimeLevelSet>>,
+        computed: impl Iterator<Item = (usize, Arc<SpaceTimeLevelSet>)>,
     ) -> Self {
-        Self { space_time_level_set: space_time_level_set.cloned(), ..self.clone() }
+        let mut level_sets = vec![None; self.program.surfaces.len()];
+        computed.for_each(|(surface, level_set)| level_sets[surface] = Some(level_set));
+        Self { level_sets, ..self.clone() }
+    }
+
+    /// The model with the surface of this index as Γ.
+    pub(crate) fn on(&self, surface: usize) -> Cow<'_, Self> {
+        if surface == self.surface {
+            Cow::Borrowed(self)
+        } else {
+            Cow::Owned(Self { surface, ..self.clone() })
+        }
+    }
+
+    /// The model with the numbers of this piece.
+    pub(crate) fn on_piece(&self, piece: usize) -> Cow<'_, Self> {
+        if piece == self.piece {
+            Cow::Borrowed(self)
+        } else {
+            Cow::Owned(Self { piece, ..self.clone() })
+        }
+    }
+
+    /// The number of pieces that have their own numbers.
+    pub(crate) fn pieces(&self) -> usize {
+        (self.numbers.len() / self.program.numbers.count.max(1)).max(1)
+    }
+
+    /// The index of each copy of these numbers, in ascending order.
+    pub(crate) fn copies(&self, numbers: &[usize]) -> Vec<usize> {
+        let all = &self.program.numbers;
+        let on_piece = |piece: usize| {
+            numbers
+                .iter()
+                .filter(move |&&number| piece == 0 || all.is_per_piece(number))
+                .map(move |&number| all.copy(number, piece))
+        };
+        (0..self.pieces()).flat_map(on_piece).collect()
+    }
+
+    /// The model on each surface in turn.
+    pub(crate) fn on_each(&self) -> impl Iterator<Item = Cow<'_, Self>> {
+        (0..self.program.surfaces.len()).map(|surface| self.on(surface))
+    }
+
+    /// The model with a domain's own surface as Γ, or the first that bounds it.
+    pub(crate) fn in_domain(&self, domain: &Domain) -> Cow<'_, Self> {
+        self.on(domain.kind.surfaces().next().unwrap_or(0))
+    }
+
+    /// The position and the motion of Γ.
+    pub(crate) fn surface(&self) -> &Surface {
+        &self.program.surfaces[self.surface]
+    }
+
+    /// Γ as a domain.
+    pub(crate) fn surface_domain(&self) -> &Domain {
+        &self.program.domains[self.surface]
+    }
+
+    /// What a message calls Γ.
+    pub(crate) fn surface_name(&self) -> &str {
+        self.surface().name.as_deref().unwrap_or("Γ")
+    }
+
+    pub(crate) fn space_time_level_set(&self) -> Option<&SpaceTimeLevelSet> {
+        self.level_sets.get(self.surface)?.as_deref()
     }
 
     pub(crate) fn dimension(&self) -> usize {
@@ -229,7 +304,7 @@ impl Model {
     }
 
     pub(crate) fn motion(&self, x: Vector, time: f64) -> Motion {
-        let Some(normal_velocity) = &self.program.normal_velocity else {
+        let Some(normal_velocity) = &self.surface().normal_velocity else {
             return self.motion_in_form(x, time);
         };
         normal_velocity
@@ -238,7 +313,7 @@ impl Model {
     }
 
     pub(crate) fn motion_in_form(&self, x: Vector, time: f64) -> Motion {
-        let Domain { flow, linear_part, .. } = self.program.surface();
+        let Domain { flow, linear_part, .. } = self.surface_domain();
         flow.at(&self.evaluate_once(&linear_part.kernel, x, time, |_| 0.0), 0)
     }
 
@@ -246,7 +321,7 @@ impl Model {
     pub(crate) fn data(&self, domain: &Domain, x: Vector, time: f64) -> Vec<Data> {
         let (linear_part, row) = (
             &domain.linear_part,
-            &self.evaluate_once(&domain.linear_part.kernel, x, time, |_| 0.0),
+            &self.in_domain(domain).evaluate_once(&domain.linear_part.kernel, x, time, |_| 0.0),
         );
         let of_species = |species: usize| Data {
             f: domain.source(species).map(|source| source.f).at(row, 0),
@@ -259,13 +334,15 @@ impl Model {
 
     /// The initial value u0 of a species.
     pub(crate) fn initial(&self, species: usize, x: Vector, time: f64) -> f64 {
-        let row = self.evaluate_once(&self.program.domain_of(species).initial, x, time, |_| 0.0);
+        let domain = self.program.domain_of(species);
+        let row = self.in_domain(domain).evaluate_once(&domain.initial, x, time, |_| 0.0);
         self.program.species[species].initial.at(&row, 0)
     }
 
     /// A known solution and its gradient, or zeros.
     pub(crate) fn solution(&self, species: usize, x: Vector, time: f64) -> (f64, Vector) {
-        let row = &self.evaluate_once(&self.program.domain_of(species).solution, x, time, |_| 0.0);
+        let domain = self.program.domain_of(species);
+        let row = &self.in_domain(domain).evaluate_once(&domain.solution, x, time, |_| 0.0);
         let (value, gradient) = self.program.species[species].solution.unzip();
         (value.at(row, 0), gradient.at(row, 0))
     }
@@ -279,7 +356,8 @@ impl Model {
         time: f64,
     ) -> f64 {
         match domain.source(species).and_then(|source| source.claim) {
-            Some(claim) => claim.at(&self.evaluate_once(&domain.required, x, time, |_| 0.0), 0),
+            Some(claim) => claim
+                .at(&self.in_domain(domain).evaluate_once(&domain.required, x, time, |_| 0.0), 0),
             None => self.data(domain, x, time)[species].f,
         }
     }
@@ -291,7 +369,7 @@ impl Model {
 
     /// Whether φ is known. For a surface that moves itself, that is so only within a slab.
     pub(crate) fn has_level_set(&self) -> bool {
-        self.program.normal_velocity.is_none() || self.space_time_level_set.is_some()
+        self.surface().normal_velocity.is_none() || self.space_time_level_set().is_some()
     }
 
     /// Encloses the values of φ in any box during the interval.
@@ -300,12 +378,39 @@ impl Model {
             .chain(self.parameters.iter().map(|&parameter| Interval::point(parameter)))
             .collect();
         move |bounds| {
-            if let Some(space_time_level_set) = &self.space_time_level_set {
+            if let Some(space_time_level_set) = self.space_time_level_set() {
                 return space_time_level_set.enclosure(bounds);
             }
             let sides = [0, 1, 2].map(|axis| Interval::new(bounds.low[axis], bounds.high[axis]));
-            (self.code.enclosure)(&shared, &sides, &self.enclose_inputs(bounds, [start, end]))
+            self.code.enclosures[self.surface](
+                &shared,
+                &sides,
+                &self.enclose_inputs(bounds, [start, end]),
+            )
         }
+    }
+
+    /// False only if a domain stays out of the box during the interval.
+    pub(crate) fn may_meet(
+        &self,
+        domain: &DomainKind,
+        bounds: &Bounds,
+        interval: [f64; 2],
+    ) -> bool {
+        domain.surfaces().all(|surface| {
+            let model = self.on(surface);
+            // The enclosure of a surface that moves itself is only a coarse cover, and has no sign.
+            if !model.has_level_set()
+                || (domain.is_volume() && model.surface().normal_velocity.is_some())
+            {
+                return true;
+            }
+            let level = model.enclosure(interval)(bounds);
+            level.contains(0.0)
+                || domain
+                    .side_of(surface)
+                    .is_some_and(|side| (side == Side::Inside) == level.is_negative())
+        })
     }
 
     /// The words that open a message about this time.
@@ -336,7 +441,7 @@ impl Model {
     /// The name of one species' function, for an error.
     pub(crate) fn name_of(&self, function: &str, species: usize) -> String {
         match &self.program.species[..] {
-            [only] if !only.is_in_volume() => function.to_owned(),
+            [_] if !self.program.is_in_volume(0) => function.to_owned(),
             all => format!("{function} of {}", all[species].name),
         }
     }

@@ -7,7 +7,7 @@ use crate::field;
 use crate::field::FrameDigest;
 use crate::kernel::{Call, Interval};
 use crate::numeric::{Bounds, Lanes, Vector, Vectors};
-use crate::program::{Input, Kernel, NormalVelocity};
+use crate::program::{Input, Kernel, NormalVelocity, Surface};
 use crate::warning::Warning;
 
 /// The number of scattered points at which `level_of` tests φ.
@@ -21,7 +21,7 @@ impl Model {
         for (number, (field, name)) in self.fields.iter().zip(&program.fields).enumerate() {
             let reads = |kernel: &Kernel| kernel.fields().any(|field| field == number);
             if kernels.iter().any(|kernel| reads(kernel)) {
-                field.check(name, self.dimension(), interval, reads(&program.level))?;
+                field.check(name, self.dimension(), interval, self.is_level_set(number))?;
             }
         }
         for index in (0..program.noises.parameters.len()).filter(|_| is_initial) {
@@ -32,32 +32,45 @@ impl Model {
 
     fn kernels(&self, is_initial: bool) -> Vec<&Kernel> {
         let (program, numbers) = (&*self.program, &self.program.numbers);
-        let mut kernels =
-            Vec::from_iter(program.normal_velocity.iter().flat_map(NormalVelocity::kernels));
-        if is_initial
-            || program
-                .normal_velocity
-                .as_ref()
-                .is_none_or(|normal_velocity| normal_velocity.is_known)
-        {
-            kernels.push(&program.level);
+        let mut kernels = Vec::new();
+        for Surface { level, normal_velocity, rims, .. } in &program.surfaces {
+            kernels.extend(rims.iter().map(|rim| &rim.level.kernel));
+            kernels.extend(normal_velocity.iter().flat_map(NormalVelocity::kernels));
+            kernels.extend(
+                (is_initial || normal_velocity.as_ref().is_none_or(|motion| motion.is_known))
+                    .then_some(level),
+            );
         }
-        kernels
-            .extend(numbers.all_given.iter().chain(&numbers.measured).map(|round| &round.kernel));
+        kernels.extend(
+            numbers.all_given.iter().chain(&numbers.measured).map(|round| &round.integrand.kernel),
+        );
         kernels.extend(program.domains.iter().filter(|_| is_initial).map(|domain| &domain.initial));
         if !is_initial || program.groups.iter().any(|group| program.has_constraints(group)) {
             let restrictions = program.groups.iter().flat_map(|group| &group.restrictions);
             kernels.extend(
                 restrictions
-                    .flat_map(|restriction| &restriction.nonlinear_part)
+                    .flat_map(|restriction| &restriction.nonlinear_parts)
                     .map(|terms| &terms.residual.kernel),
             );
             for domain in &program.domains {
                 kernels.extend([&domain.linear_part.kernel, &domain.solution]);
-                kernels.extend(domain.walls.as_ref().map(|walls| &walls.kernel));
+                kernels.extend(
+                    domain
+                        .boundaries
+                        .iter()
+                        .flat_map(|boundary| [&boundary.data, &boundary.inflow.kernel]),
+                );
             }
         }
         kernels
+    }
+
+    /// Whether the φ of some surface reads this field.
+    fn is_level_set(&self, field: usize) -> bool {
+        self.program
+            .surfaces
+            .iter()
+            .any(|surface| surface.level.fields().any(|other| other == field))
     }
 
     /// The fields that a step reads, with their names.
@@ -99,21 +112,30 @@ impl Model {
     /// and on what was mended in the shapes.
     pub(crate) fn assumptions(&self) -> Vec<String> {
         let (program, mut notes) = (&self.program, Vec::new());
-        let sampled: Vec<&field::Field> =
-            program.level.fields().map(|field| &self.fields[field]).collect();
-        let has_frames = sampled.iter().any(|field| field.changes());
-        if has_frames && !program.states_velocity {
-            notes.push("the frames show only how Γ moves along its normal, so its motion along itself is taken as 0. If it drifts, write `w = normal_velocity + tangential(…)`".to_owned());
-        }
-        let at_rest = program
-            .species
+        let sampled = |surface: &Surface| {
+            surface.level.fields().map(|field| &self.fields[field]).collect::<Vec<_>>()
+        };
+        let has_frames = |surface: &Surface| sampled(surface).iter().any(|field| field.changes());
+        for surface in program
+            .surfaces
             .iter()
-            .filter(|species| species.is_in_volume() && !species.states_velocity);
-        let names: Vec<&str> = at_rest.map(|species| species.name.as_str()).collect();
-        if !names.is_empty()
-            && program.has_velocity
-            && (program.states_velocity || has_frames || sampled.is_empty())
+            .filter(|surface| has_frames(surface) && !surface.states_velocity)
         {
+            let name = surface.name.as_deref().unwrap_or("Γ");
+            notes.push(format!("the frames show only how {name} moves along its normal, so its motion along itself is taken as 0. If it drifts, write `w = normal_velocity + tangential(…)`"));
+        }
+        let moves = |&(index, _): &(usize, _)| {
+            let surface = &program.surfaces[index];
+            surface.has_velocity
+                && (surface.states_velocity || has_frames(surface) || sampled(surface).is_empty())
+        };
+        let at_rest = program.species.iter().filter(|species| {
+            !species.states_velocity
+                && (species.evolves || program.is_stationary)
+                && program.domains[species.domain].kind.sides().iter().any(moves)
+        });
+        let names: Vec<&str> = at_rest.map(|species| species.name.as_str()).collect();
+        if !names.is_empty() {
             notes.push(format!("the velocity w in the volume is taken as 0 for {}, although Γ moves. If a flow carries it, state `w` in its block", names.join(" and ")));
         }
         notes.extend(self.provenances().flat_map(|provenance| provenance.notes.clone()));
@@ -144,34 +166,59 @@ impl Model {
 
     /// How the shapes differ from their files, as far as that matters to this problem.
     pub(crate) fn warnings_of_shapes(&self) -> Vec<Warning> {
-        let least_diffusion = |x: Vector, time: f64| {
-            let (normal, all) = (
-                self.level_jet(x, time).normal(),
-                self.program.species.iter().zip(self.data(self.program.surface(), x, time)),
-            );
-            let diffusions = all
-                .filter(|(species, _)| species.evolves && !species.is_in_volume())
-                .map(|(_, data)| data.slots.diffusion(normal, self.dimension()).max(0.0));
-            diffusions.fold(f64::INFINITY, f64::min)
+        let least_diffusion = |field: usize, x: Vector, time: f64| {
+            let of_field = self
+                .on_each()
+                .filter(|model| model.surface().level.fields().any(|other| other == field));
+            let on_surface = |model: std::borrow::Cow<Self>| {
+                let (normal, data) = (
+                    model.level_jet(x, time).normal(),
+                    model.data(model.surface_domain(), x, time),
+                );
+                let evolving = model
+                    .surface_domain()
+                    .species
+                    .iter()
+                    .filter(|&&species| self.program.species[species].evolves);
+                evolving
+                    .map(|&species| {
+                        data[species].slots.diffusion(normal, self.dimension()).max(0.0)
+                    })
+                    .fold(f64::INFINITY, f64::min)
+            };
+            of_field.map(on_surface).fold(f64::INFINITY, f64::min)
         };
-        self.provenances().flat_map(|provenance| provenance.warnings_for(least_diffusion)).collect()
+        let shapes = self
+            .fields
+            .iter()
+            .enumerate()
+            .filter_map(|(field, data)| Some((field, data.provenance()?)));
+        shapes
+            .flat_map(|(field, provenance)| {
+                provenance.warnings_for(move |x, time| least_diffusion(field, x, time))
+            })
+            .collect()
     }
 
     /// Repairs each field that serves as a level set but has fill values far from Γ.
     pub(crate) fn mend_level_sets(&mut self) {
         for number in 0..self.fields.len() {
             if self.fields[number].may_have_fill_values()
-                && let Some(level) = self.level_of(number)
+                && let Some(level) = self
+                    .program
+                    .surfaces
+                    .iter()
+                    .find_map(|surface| self.level_of(&surface.level, number))
             {
                 self.fields[number] = self.fields[number].as_level_set(level);
             }
         }
     }
 
-    /// The value of a field on Γ, if φ makes Γ one of its level sets. A field that only perturbs
+    /// The value of a field on Γ, if the `kernel` of φ makes Γ one of its level sets. A field that only perturbs
     /// a formula has none.
-    fn level_of(&self, number: usize) -> Option<f64> {
-        let (kernel, (domain, [start, end])) = (&self.program.level, self.extent().ok()?);
+    fn level_of(&self, kernel: &Kernel, number: usize) -> Option<f64> {
+        let (domain, [start, end]) = self.extent().ok()?;
         let is_value = |input: &Input| matches!(*input, Input::Field { field, orders: [0, 0, 0, 0], .. } if field == number);
         let value_slot = kernel.inputs.iter().position(is_value)?;
         // φ at the scattered point `probe`, with this value of the field and arbitrary other inputs.
@@ -228,7 +275,9 @@ impl Model {
                 values.push(match input {
                     Input::Field { .. } | Input::Level(_) | Input::Noise(_) => Lanes::ZERO,
                     Input::Number(_) if point > 0 => values[slot],
-                    Input::Number(index) => self.numbers.at(index, times),
+                    Input::Number(index) => {
+                        self.numbers.at(self.program.numbers.copy(index, self.piece), times)
+                    }
                     Input::Centre(axis) => Lanes::splat(self.numbers.centre[axis]),
                     _ => others(input, point),
                 });
@@ -243,11 +292,10 @@ impl Model {
             }
         }
         for (number, data) in self.fields.iter().enumerate() {
-            let is_level_set = self.program.level.fields().any(|field| field == number);
             field::fill(
                 data,
                 number,
-                is_level_set,
+                self.is_level_set(number),
                 &kernel.inputs,
                 (self.step, &times.0[..lanes]),
                 points,
@@ -255,7 +303,7 @@ impl Model {
             );
         }
         if let Some(normal_velocity) =
-            self.program.normal_velocity.as_ref().filter(|_| kernel.takes_level())
+            self.surface().normal_velocity.as_ref().filter(|_| kernel.takes_level())
         {
             for lane in 0..lanes {
                 self.fill_level(
@@ -279,7 +327,7 @@ impl Model {
             }
             _ => Interval::ALL,
         };
-        self.program.level.inputs.iter().map(enclose).collect()
+        self.surface().level.inputs.iter().map(enclose).collect()
     }
 
     /// The error for a point that lies off the grid of a field that the kernel reads.

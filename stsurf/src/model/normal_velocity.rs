@@ -20,18 +20,25 @@ fn derivative(normal_velocity: &NormalVelocity, orders: [u8; 4], row: &[Lanes]) 
 }
 
 impl Model {
+    /// The normal velocity of Γ, which must move itself.
+    pub(crate) fn normal_velocity(&self) -> &NormalVelocity {
+        self.surface()
+            .normal_velocity
+            .as_ref()
+            .expect("only a surface that moves itself has a normal velocity")
+    }
+
     /// The kernel whose only output is φ.
     pub(crate) fn level_kernel(&self) -> &Kernel {
-        self.space_time_level_set
-            .as_ref()
-            .and(self.program.normal_velocity.as_ref())
-            .map_or(&self.program.level, |normal_velocity| &normal_velocity.level)
+        self.space_time_level_set()
+            .and(self.surface().normal_velocity.as_ref())
+            .map_or(&self.surface().level, |normal_velocity| &normal_velocity.level)
     }
 
     /// Whether φ is sampled or computed, or its formula has a condition, `abs`, `min` or `max`.
     pub(crate) fn may_have_kinks(&self) -> bool {
         let instructions = &self.program.tapes[self.level_kernel().id].instructions;
-        self.program.normal_velocity.is_some()
+        self.surface().normal_velocity.is_some()
             || instructions.iter().any(|instruction| {
                 matches!(
                     instruction.operation,
@@ -44,10 +51,9 @@ impl Model {
     }
 
     pub(crate) fn jet_kernel(&self) -> &Jet {
-        self.space_time_level_set
-            .as_ref()
-            .and(self.program.normal_velocity.as_ref())
-            .map_or(&self.program.level_jet, |normal_velocity| &normal_velocity.level_jet)
+        self.space_time_level_set()
+            .and(self.surface().normal_velocity.as_ref())
+            .map_or(&self.surface().level_jet, |normal_velocity| &normal_velocity.level_jet)
     }
 
     /// The value, gradient and Hessian of the stated level set.
@@ -74,7 +80,7 @@ impl Model {
         points: &[Vectors],
         values: &mut [Lanes],
     ) {
-        if let Some(space_time_level_set) = &self.space_time_level_set {
+        if let Some(space_time_level_set) = self.space_time_level_set() {
             return space_time_level_set.fill(inputs, time, points, lane, values);
         }
         for (point, values) in points.iter().zip(values.chunks_exact_mut(inputs.len())) {

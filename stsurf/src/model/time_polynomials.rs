@@ -36,6 +36,10 @@ impl TimePolynomials {
         self.nodes.len() + 1
     }
 
+    pub(crate) fn len(&self) -> usize {
+        self.values.len() / self.width()
+    }
+
     pub(crate) fn of(&self, number: usize) -> &[f64] {
         &self.values[number * self.width()..][..self.width()]
     }

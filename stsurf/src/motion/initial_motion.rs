@@ -42,11 +42,7 @@ pub(super) struct InitialMotion {
 
 impl InitialMotion {
     pub(super) fn normal_velocity(&self) -> &NormalVelocity {
-        self.model
-            .program
-            .normal_velocity
-            .as_ref()
-            .expect("only a surface that moves itself has a normal velocity")
+        self.model.normal_velocity()
     }
 
     pub(super) fn new(
@@ -84,7 +80,7 @@ impl InitialMotion {
         }));
 
         let markers = Markers::new(&closest_point_map, &values, &vec![0.0; count], normal_velocity);
-        let marker_values = MarkerValues::of_state(normal_velocity, state, &markers.points);
+        let marker_values = MarkerValues::of_state(model, state, &markers.points);
         let evaluator = markers.evaluator(
             model,
             normal_velocity,

@@ -10,10 +10,11 @@ use crate::error::{Error, Result};
 use crate::geometry::{Band, End};
 use crate::levelset::{Grid, SpaceTimeLevelSet};
 use crate::memory;
+use crate::mesh::Background;
 use crate::model::Model;
 use crate::numeric::{Vector, tabulate};
 use crate::program::NormalVelocity;
-use crate::space::{Discretization, Method, State};
+use crate::space::{Method, State};
 
 /// The grid spacing at order 1, in mesh sizes. The splines are cubic, so the grid may be coarser than the mesh.
 const SPACING: f64 = 4.0 / 3.0;
@@ -28,6 +29,8 @@ const BYTES_PER_POINT: f64 = 600.0;
 
 #[derive(Clone)]
 pub(crate) struct LevelSetState {
+    /// The index of the surface.
+    pub(crate) surface: usize,
     /// The level set of the previous slab. Γ is the zero level of its top.
     pub(crate) space_time_level_set: Arc<SpaceTimeLevelSet>,
     /// φ at the grid points of the narrow band.
@@ -55,28 +58,33 @@ pub(crate) struct CouplingCorrection {
 }
 
 impl LevelSetState {
+    /// The index of the surface with its level set, for [`Model::with_level_sets`].
+    pub(crate) fn level_set(&self) -> (usize, Arc<SpaceTimeLevelSet>) {
+        (self.surface, self.space_time_level_set.clone())
+    }
+
     /// A surface at rest, from the problem's level set and its discretization. Also returns the mean distance
     /// of the spline from that level set.
     pub(crate) fn new(
         method: &Method,
         model: &Model,
         normal_velocity: &NormalVelocity,
-        stated: &Discretization,
+        band: &Band,
+        mesh: &dyn Background,
     ) -> Result<(Self, f64)> {
-        let band = &stated.surface().geometry.band;
         let (time, count) = (band.time(1.0), band.elements.len());
         let shortest = |element: usize| edge_lengths(band, element).fold(f64::INFINITY, f64::min);
         let mean = (0..count).map(shortest).sum::<f64>() / count as f64;
         let grid = Grid {
             dimension: band.dimension,
-            origin: stated.mesh.bounds().centre(),
+            origin: mesh.bounds().centre(),
             spacing: SPACING * mean / method.degrees.geometry.min(3) as f64,
         };
         let middle = Vector::from_slice(&[0.25; 3][..band.dimension]);
         let points = (0..count).map(|element| band.position(element, middle));
         let crossings = crossings::around(&grid, points, |x| model.level(x, time));
-        let width = band_width(stated, &grid);
-        check_size(stated.h(), &grid, crossings.len(), width, time)?;
+        let width = band_width(band, mesh, 0, &grid);
+        check_size(mesh.h(), &grid, crossings.len(), width, time)?;
         let closest_point_map =
             ClosestPointMap::new(grid, crossings, width, INITIAL_LAST_STEP, |x| {
                 Some(model.two_jet(normal_velocity, x, time))
@@ -99,6 +107,7 @@ impl LevelSetState {
         let (values, volume) = (closest_point_map.values, closest_point_map.volume);
         Ok((
             Self {
+                surface: model.surface,
                 space_time_level_set: Arc::new(space_time_level_set),
                 values,
                 max_speed: 0.0,
@@ -127,7 +136,7 @@ impl LevelSetState {
             &vec![0.0; closest_point_map.closest_points.len()],
             normal_velocity,
         );
-        let marker_values = MarkerValues::of_state(normal_velocity, state, &markers.points);
+        let marker_values = MarkerValues::of_state(model, state, &markers.points);
         let evaluator = markers.evaluator(model, normal_velocity, &marker_values, time);
         let speeds = evaluator.speeds()?;
         evaluator.slopes()?;
@@ -163,7 +172,13 @@ impl LevelSetState {
     ) -> Result<ClosestPointMap> {
         let SpaceTimeLevelSet { narrow_band, frames: [.., top], .. } = &*self.space_time_level_set;
         let (grid, crossings) = (narrow_band.grid, crossings::on_narrow_band(narrow_band, top));
-        let width = max_displacement + band_width(&state.discretization, &grid);
+        let width = max_displacement
+            + band_width(
+                &state.space(self.surface).geometry.band,
+                &*state.discretization.mesh,
+                state.discretization.refinement,
+                &grid,
+            );
         check_size(state.discretization.h(), &grid, crossings.len(), width, state.time())?;
         Ok(ClosestPointMap::new(
             grid,
@@ -184,20 +199,15 @@ fn edge_lengths(band: &Band, element: usize) -> impl Iterator<Item = f64> {
 }
 
 /// How far from Γ the band must reach for φ to be defined on every cut element.
-fn band_width(discretization: &Discretization, grid: &Grid) -> f64 {
-    let band = &discretization.surface().geometry.band;
+fn band_width(band: &Band, mesh: &dyn Background, refinement: u64, grid: &Grid) -> f64 {
     let longest = band
         .cut_elements(End::Top)
         .flat_map(|element| edge_lengths(band, element))
         .fold(0.0, f64::max);
     // In a graded mesh, Γ may be about to enter larger elements.
-    let grading = if discretization.mesh.is_uniform() { 1.0 } else { 1.5 };
+    let grading = if mesh.is_uniform() { 1.0 } else { 1.5 };
     // Local refinement may be undone before the next slab.
-    let unrefined = if discretization.refinement == 0 {
-        0.0
-    } else {
-        (grid.dimension as f64).sqrt() * discretization.h()
-    };
+    let unrefined = if refinement == 0 { 0.0 } else { (grid.dimension as f64).sqrt() * mesh.h() };
     (if unrefined > 0.0 { unrefined.max(longest) } else { grading * longest })
         + (2.0 * (grid.dimension as f64).sqrt() + SURFACE_MARGIN) * grid.spacing
 }

@@ -7,10 +7,11 @@ use rustc_hash::FxHashMap;
 
 use crate::geometry::{Band, End};
 use crate::levelset::{Grid, GridPoint, sort_key};
+use crate::model::Model;
 use crate::numeric::{
     Bounds, LANES, Lanes, Matrix, Vector, Vectors, collected, map_chunks, sort_by, vectorized,
 };
-use crate::program::{Kernel, NormalVelocity};
+use crate::program::Kernel;
 use crate::space::{Space, State};
 
 /// The width of a bucket of the spatial hash, in mesh sizes.
@@ -124,23 +125,20 @@ fn cut_bounds(band: &Band, element: usize, reference_time: f64) -> Bounds {
 }
 
 impl MarkerValues {
-    pub(super) fn of_state(
-        normal_velocity: &NormalVelocity,
-        state: &State,
-        points: &[Vectors],
-    ) -> Self {
+    pub(super) fn of_state(model: &Model, state: &State, points: &[Vectors]) -> Self {
         let mut marker_values = Self { jets: Vec::new(), numbers: state.numbers.clone() };
-        if normal_velocity.kernels().any(Kernel::takes_species) {
+        if model.normal_velocity().kernels().any(Kernel::takes_species) {
+            let (space, values) = (
+                state.space(model.surface),
+                state.discretization.restrict(model.surface, &state.values, 1),
+            );
             // A piece of Γ that is too small for the mesh takes the values at an arbitrary cut element.
-            let band = &state.surface().geometry.band;
-            let node = band
-                .cut_elements(End::Top)
-                .next()
-                .map_or(0, |element| state.surface().nodes.of(element)[0]);
+            let band = &space.geometry.band;
+            let node =
+                band.cut_elements(End::Top).next().map_or(0, |element| space.nodes.of(element)[0]);
             let jet = |values: &Vec<f64>| [values[node as usize], 0.0, 0.0, 0.0].map(Lanes::splat);
-            marker_values.jets =
-                state.values.iter().map(jet).collect::<Vec<_>>().repeat(points.len());
-            marker_values.load(state.surface(), End::Top.reference_time(), &state.values, points);
+            marker_values.jets = values.iter().map(jet).collect::<Vec<_>>().repeat(points.len());
+            marker_values.load(space, End::Top.reference_time(), &values, points);
         }
         marker_values
     }

@@ -139,6 +139,11 @@ impl PredictedMotion {
         })
     }
 
+    /// The index of the surface.
+    pub(crate) fn surface(&self) -> usize {
+        self.initial_motion.model.surface
+    }
+
     /// Whether the speed depends on unknowns whose change is not yet predicted, as in the first slab.
     pub(crate) fn lacks_predictor(&self) -> bool {
         self.initial_motion.normal_velocity().holds_unknowns
@@ -221,6 +226,7 @@ impl PredictedMotion {
         }
         let max_speed = self.furthest.0 / initial_motion.span.duration;
         let level_set_state = LevelSetState {
+            surface: self.surface(),
             space_time_level_set: self.space_time_level_set.clone(),
             values: tabulate(initial_motion.values.len(), |grid_point| {
                 initial_motion.values[grid_point] - displacement.top[grid_point]

@@ -5,7 +5,7 @@ use crate::kernel::Outputs;
 use crate::measure::{Interior, Tessellation};
 use crate::model::Model;
 use crate::numeric::{Vector, collected};
-use crate::program::{Domain, Input, NormalVelocity, Source};
+use crate::program::{Domain, Input, NormalVelocity};
 use crate::run::Run;
 
 pub(crate) struct Frame {
@@ -30,15 +30,18 @@ impl Frame {
         Self { time, corners, points: Vec::new(), cells: Vec::new(), arrays: Vec::new() }
     }
 
-    /// Γ_h with an array for each species, and then one for the normal.
-    pub(super) fn of_solution(run: &Run) -> Self {
-        let (state, mesh) = (run.state(), Tessellation::new(run.state()));
-        let mut frame = Self::empty(state.time(), run.program().dimension);
-        let mut sites = Vec::new();
-        for (number, species) in run.program().species.iter().enumerate() {
-            sites = run.in_pool(|| mesh.sites(state, number));
-            frame.add(&species.name, sites.iter().map(|site| site.u).collect());
+    /// A surface with an array for each species that reaches it, and then one for the normal.
+    pub(crate) fn of_surface(run: &Run, surface: usize) -> Self {
+        let (state, mesh) = (run.state(), Tessellation::new(run.state(), surface));
+        let (mut frame, mut sites) = (Self::empty(state.time(), run.program().dimension), None);
+        for species in run.program().species_in(surface) {
+            let sites = sites.insert(run.in_pool(|| mesh.sites(state, species)));
+            frame.add(
+                &run.program().species[species].name,
+                sites.iter().map(|site| site.u).collect(),
+            );
         }
+        let sites = sites.unwrap_or_else(|| run.in_pool(|| mesh.bare_sites(state)));
         frame.add("normal", sites.iter().flat_map(|site| site.normal.0).collect());
         let cells = mesh.cells.iter().map(|&[a, b, c]| [a, b, c, c]).collect();
         Self { points: sites.iter().map(|site| site.x).collect(), cells, ..frame }
@@ -62,22 +65,24 @@ impl Frame {
         Self { cells: mesh.cells, ..frame }
     }
 
-    /// A frame for each domain.
+    /// A frame for each of the [`shown`] domains.
     #[cfg(feature = "cli")]
     pub(super) fn all(run: &Run, model: &Model) -> Result<Vec<Self>> {
-        run.program().domains.iter().map(|domain| Self::new(run, model, domain)).collect()
+        shown(run.program()).map(|domain| Self::new(run, model, domain)).collect()
     }
 
     /// A domain with its species and their errors. Γ also has the normal, w, and the curvature if it moves
     /// by a normal velocity. Where a formula is singular at a point, the value is 0.
     pub(super) fn new(run: &Run, model: &Model, domain: &Domain) -> Result<Self> {
-        let model = &current_model(run, model)?;
+        let model = current_model(run, model)?;
+        let model = &*model.in_domain(domain);
         let mut frame = if domain.is_volume() {
             Self::of_volume(run, domain)
         } else {
-            Self::of_solution(run).with_motion(run, model)
+            Self::of_surface(run, domain.index).with_motion(run, model)
         };
-        for (array, &Source { species, .. }) in domain.sources.iter().enumerate() {
+        let all: Vec<usize> = model.program.species_in(domain.index).collect();
+        for (array, &species) in all.iter().enumerate() {
             let entry = &model.program.species[species];
             let error = |(&x, u_h): (&Vector, &f64)| {
                 finite_or_zero(model.solution(species, x, frame.time).0 - u_h)
@@ -86,7 +91,7 @@ impl Frame {
                 let errors =
                     frame.points.iter().zip(&frame.arrays[array].values).map(error).collect();
                 frame.add(
-                    &if domain.sources.len() == 1 {
+                    &if all.len() == 1 {
                         "error".to_owned()
                     } else {
                         format!("error_{}", entry.name)
@@ -104,7 +109,7 @@ impl Frame {
         let mut velocities = run.in_pool(|| collected(points.len(), 512, velocity));
         let mut curvatures = None;
         if let Some((normal_velocity, space_time_level_set)) =
-            model.program.normal_velocity.as_ref().zip(model.space_time_level_set.as_ref())
+            model.surface().normal_velocity.as_ref().zip(model.space_time_level_set())
         {
             let curvature =
                 |point: usize| [finite_or_zero(space_time_level_set.curvature(points[point]))];
@@ -128,6 +133,12 @@ impl Frame {
     }
 }
 
+/// The domains that have frames: all surfaces, and the volumes with species.
+#[cfg(feature = "cli")]
+pub(super) fn shown(program: &stsurf_compiler::program::Program) -> impl Iterator<Item = &Domain> {
+    program.domains.iter().filter(|domain| !domain.is_volume() || !domain.species.is_empty())
+}
+
 /// The model with the surface, the numbers and the data of the run's present time.
 fn current_model(run: &Run, model: &Model) -> Result<Model> {
     run.on_surface(model).with_numbers(&run.state().numbers).during([run.state().time(); 2], false)
@@ -140,9 +151,15 @@ fn finite_or_zero(value: f64) -> f64 {
 /// Adds to `velocities` the tangential flow that depends on the unknowns.
 fn add_slip(run: &Run, model: &Model, normal_velocity: &NormalVelocity, velocities: &mut [Vector]) {
     let Some((kernel, columns)) = &normal_velocity.slip else { return };
-    let (state, mesh) = (run.state(), Tessellation::new(run.state()));
-    let sites: Vec<_> =
-        (0..state.values.len()).map(|species| run.in_pool(|| mesh.sites(state, species))).collect();
+    let (state, mesh) = (run.state(), Tessellation::new(run.state(), model.surface));
+    let sites_of = |species: usize| {
+        if model.program.reaches(species, model.surface) {
+            mesh.sites(state, species)
+        } else {
+            mesh.bare_sites(state)
+        }
+    };
+    let sites: Vec<_> = run.in_pool(|| (0..state.values.len()).map(sites_of).collect());
     for (point, velocity) in velocities.iter_mut().enumerate() {
         let site = |species: usize| &sites[species][point];
         let jet = |species, part: usize| {

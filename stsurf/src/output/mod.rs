@@ -45,7 +45,11 @@ impl<P: Problem> Simulation<P> {
     ///
     /// If the file cannot be written, or a field has no data at this time.
     pub fn write_vtk(&self, path: impl AsRef<Path>) -> Result<()> {
-        let frame = Frame::new(&self.run, &self.problem.__model(), self.run.program().surface())?;
+        let frame = Frame::new(
+            &self.run,
+            &self.problem.__model(),
+            &self.run.program().domains[self.run.program().surface_of(0)],
+        )?;
         self.files.write(path.as_ref(), Durability::Cached, |file| vtu::write(&frame, file))
     }
 

@@ -8,7 +8,7 @@ use crate::numeric::{Bounds, Vector};
 #[doc(hidden)]
 pub fn level_jets_vectorized(problem: &impl Problem, x: &[f64], time: f64) -> [f64; 5] {
     let model = problem.__model();
-    let jet = &model.program.level_jet;
+    let jet = &model.surface().level_jet;
     let outputs = model.evaluate_at(&jet.kernel, time, [Vector::from_slice(x)].into_iter());
     let LevelSetJet { value, gradient: Vector([a, b, c]), rate } = jet.at(&outputs, 3);
     [value, a, b, c, rate]

@@ -28,7 +28,8 @@ pub trait Problem: Clone + Debug + Default + Send + Sync + 'static {
 
     /// The problem's functions at any point and time, as the solver sees them. They are NaN where a
     /// [`Field`](crate::Field) has no data. If f contains an integral, the call builds a mesh and so is slow.
-    /// With `φ0`, the values are those of that initial level set, as if it were at rest.
+    /// With `φ0`, the values are those of that initial level set, as if it were at rest. With several surfaces,
+    /// φ and w are those of the first.
     fn at(&self, x: Self::Point, t: f64) -> PointValues<Self::Point> {
         let (model, x) = (self.__model(), vector(x));
         let model = with_integrals(model, t);
@@ -52,11 +53,14 @@ pub trait Problem: Clone + Debug + Default + Send + Sync + 'static {
             u: (model.program.species.iter().enumerate())
                 .map(|(index, species)| species.solution.map(|_| model.solution(index, x, t).0))
                 .collect(),
-            missing_speed: model.program.normal_velocity.as_ref().map_or(0.0, |normal_velocity| {
-                normal_velocity
-                    .missing_speed
-                    .at(&model.evaluate_once(&normal_velocity.kinematics, x, t, |_| 0.0), 0)
-            }),
+            missing_speed: model.surface().normal_velocity.as_ref().map_or(
+                0.0,
+                |normal_velocity| {
+                    normal_velocity
+                        .missing_speed
+                        .at(&model.evaluate_once(&normal_velocity.kinematics, x, t, |_| 0.0), 0)
+                },
+            ),
         }
     }
 

@@ -16,6 +16,8 @@ pub(super) enum Quantity {
     Number(usize),
     /// The position of a surface that moves itself.
     Position,
+    /// The named number of the pieces with this index.
+    PieceNumber(usize),
     /// All of them, if the error is only presumed.
     Solution,
 }
@@ -41,8 +43,13 @@ impl Run {
         (scales, comparison): (&Scales, &Comparison),
     ) -> LargestError {
         let named = self.program().numbers.named.len();
-        let scalar =
-            |index: usize| if index < named { Quantity::Number(index) } else { Quantity::Position };
+        let scalar = |index: usize| match index
+            .checked_sub(named + usize::from(self.program().moves_itself()))
+        {
+            Some(index) => Quantity::PieceNumber(index),
+            None if index < named => Quantity::Number(index),
+            None => Quantity::Position,
+        };
         let of_species = (0..).map(Quantity::Species).zip(comparison.of_species(scales));
         let all = of_species.chain((0..).map(scalar).zip(comparison.of_scalars()));
         all.fold(

@@ -83,7 +83,7 @@ pub(super) fn targets(
     scales: &[f64],
     indicators: Option<&Indicators>,
     elapsed: f64,
-    largest_area: f64,
+    first_areas: &[f64],
 ) -> Targets {
     let smoothing_time = SMOOTHING_TIME * marking.method.form.duration;
     let species = indicators.iter().flat_map(|indicators| &indicators.species);
@@ -99,7 +99,7 @@ pub(super) fn targets(
         diffusion_lengths: &diffusion_lengths,
         unstable_wavenumbers: &unstable_wavenumbers,
         scales,
-        largest_area,
+        first_areas,
     })
 }
 
@@ -161,7 +161,7 @@ impl Run {
 
     pub(super) fn can_free_memory(&self) -> bool {
         // Each MPI rank checks the memory for a level set by itself, and one must not go on alone.
-        let is_agreed = !self.method.ranks.are_several() || self.level_set_state.is_none();
+        let is_agreed = !self.method.ranks.are_several() || !self.program().moves_itself();
         let is_refined =
             self.mesh_control.as_ref().is_some_and(|control| !control.sizes.is_empty());
         is_agreed && (is_refined || self.factors.iter().any(Option::is_some))

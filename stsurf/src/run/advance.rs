@@ -40,7 +40,7 @@ enum Halt {
 /// What a run is restored to when a step fails.
 pub(super) struct Snapshot {
     state: State,
-    level_set_state: Option<Arc<LevelSetState>>,
+    level_set_states: Vec<Arc<LevelSetState>>,
     controller: Controller,
     mark: Mark,
     mesh: Arc<dyn Background>,
@@ -95,7 +95,7 @@ impl Run {
     pub(super) fn snapshot(&mut self) -> Snapshot {
         Snapshot {
             state: self.state.clone(),
-            level_set_state: self.level_set_state.clone(),
+            level_set_states: self.level_set_states.clone(),
             controller: self.controller.clone(),
             mark: self.history.mark(),
             mesh: self.mesh.clone(),
@@ -112,12 +112,12 @@ impl Run {
 
     pub(super) fn restore(
         &mut self,
-        Snapshot { state, level_set_state, controller, mark, mesh, mesh_control, companion }: Snapshot,
+        Snapshot { state, level_set_states, controller, mark, mesh, mesh_control, companion }: Snapshot,
     ) {
         self.set_state(state);
         self.history.rewind(mark);
-        (self.controller, self.level_set_state, self.mesh, self.mesh_control) =
-            (controller, level_set_state, mesh, mesh_control);
+        (self.controller, self.level_set_states, self.mesh, self.mesh_control) =
+            (controller, level_set_states, mesh, mesh_control);
         self.companion.take_if(|_| companion.is_none());
         if let Some((companion, (snapshot, parameters, changes))) =
             self.companion.as_mut().zip(companion)
@@ -155,7 +155,11 @@ impl Run {
 
     /// Takes slabs until the step plan ends. While they have the expected lengths, later ones are prepared ahead.
     fn advance(&mut self, step_plan: &StepPlan, observe: Observer) -> Result<()> {
-        let (model, moves_itself) = (step_plan.model, self.level_set_state.is_some());
+        // A surface that moves itself is not known until the previous slab is solved, nor which pieces share their numbers.
+        let (model, needs_previous) = (
+            step_plan.model,
+            self.program().moves_itself() || self.program().numbers.pieces.is_some(),
+        );
         self.history.warn(self.provenance.few_frames(model, self.state.time()));
         // New parameters make the companion catch up, which all MPI ranks must do or none.
         model.check_parameters()?;
@@ -167,7 +171,7 @@ impl Run {
 
         // The first slab of a steady problem leaves its matrices for the others.
         let is_predictable =
-            step_plan.splitting == Splitting::Halving && !model.program.surface().is_steady;
+            step_plan.splitting == Splitting::Halving && !model.program.is_steady();
         let mut as_expected = if is_predictable { SLABS_BEFORE_OVERLAP } else { 0 };
         while self.peek(step_plan)?.is_some() {
             let mesh = self.mesh.clone();
@@ -175,14 +179,13 @@ impl Run {
                 SlabContext { method: &method, mesh: &mesh, model, workspace: &workspace };
             let prepare = |(task, following): (Task, Option<Task>)| {
                 let mut costs = Costs::default();
-                // A surface that moves itself is not known until the previous slab is solved.
-                let prepared =
-                    (!moves_itself).then(|| Slab::prepare(context, task, None, &mut costs));
+                let prepared = (!needs_previous)
+                    .then(|| Slab::prepare(context, task, None, Vec::new(), &mut costs));
                 (task, following, prepared, costs)
             };
             let is_ramping = as_expected < SLABS_BEFORE_OVERLAP;
             let is_serial = is_ramping
-                || moves_itself
+                || needs_previous
                 || method.ranks.are_several()
                 || self.provenance.settings.is_companion;
             let depth = if is_serial { 1 } else { depth(self.bytes_of_matrix()) };

@@ -7,6 +7,7 @@ use super::report::{Estimate, Report};
 use super::state::Run;
 use crate::error::{interned, short};
 use crate::estimate::Peak;
+use crate::measure::REFERENCE;
 use crate::settings::{DEFAULT_ACCURACY, DEFAULT_TOLERANCE};
 use crate::warning::{Warning, finer};
 
@@ -96,6 +97,15 @@ impl Run {
                 (&program.species[index].name[..], estimates.species[index].largest[0])
             }
             Quantity::Number(index) => (&program.numbers.named[index].0[..], self.roughest()),
+            Quantity::PieceNumber(index) => (
+                program
+                    .numbers
+                    .pieces
+                    .as_ref()
+                    .and_then(|pieces| pieces.named.get(index))
+                    .map_or("a number", |(name, _)| name),
+                self.roughest(),
+            ),
             Quantity::Position => ("the position of Γ", estimates.position.largest[0]),
             Quantity::Solution => ("the solution", self.roughest()),
         };
@@ -144,7 +154,7 @@ impl Run {
         let (history, dimension) = (&self.history, self.program().dimension);
         let remnant = history.is_vanishing(self.program(), self.h()).then(|| Warning::TooCoarse {
             time: self.state.time(),
-            point: self.statistics()[0].species[0].roughest.0[..dimension].to_vec(),
+            point: self.statistics()[REFERENCE].species[0].roughest.0[..dimension].to_vec(),
             h_to_try: finer(self.h(), 4.0),
         });
         history.watch.warnings(dimension).chain(remnant).filter(|_| history.vanished().is_none())

@@ -5,11 +5,12 @@ use super::step_plan::StepPlan;
 use crate::diagnose::stay_positive;
 use crate::error::{Error, Result};
 use crate::estimate::{Change, Indicators, Kinetics, NumberChange, missed_sources};
-use crate::geometry::End;
+use crate::geometry::{Band, End, refuse_crossing_ahead};
 use crate::linear::System;
-use crate::measure::Statistics;
+use crate::measure::{REFERENCE, Statistics};
+use crate::model::Model;
 use crate::motion::{LevelSetState, MotionError};
-use crate::program::{SURFACE, Unknown};
+use crate::program::Unknown;
 use crate::solve::{Candidate, Costs, Prepared, Previous, Setup, Slab, SlabContext, Task, timed};
 
 /// A species whose μ was capped must be uniform to this fraction of its size.
@@ -27,8 +28,8 @@ pub(super) enum Attempt<'a> {
 pub(super) struct Solved<'a> {
     pub(super) candidate: Candidate<'a>,
     pub(super) indicators: Indicators,
-    /// For a surface that moves itself: its level set at the top, and the local error of its motion.
-    pub(super) motion: Option<(LevelSetState, MotionError)>,
+    /// For each surface that moves itself: its level set at the top, and the local error of its motion.
+    pub motions: Vec<(LevelSetState, MotionError)>,
 }
 
 impl Run {
@@ -42,38 +43,46 @@ impl Run {
         factors: &mut Vec<Option<System>>,
         costs: &mut Costs,
     ) -> Attempt<'a> {
-        let prepared = prepared.unwrap_or_else(|| {
-            match context
-                .model
-                .program
-                .normal_velocity
-                .as_ref()
-                .zip(self.level_set_state.as_deref())
-            {
-                None => Slab::prepare(context, task, None, costs),
-                Some((normal_velocity, level_set_state)) => {
-                    let (are_positive, may_shorten) = (
-                        self.history.estimates.are_positive(),
-                        self.controller.can_shorten(task.span, step_plan.splitting),
-                    );
-                    Slab::prepare_moving(
-                        context,
-                        normal_velocity,
-                        level_set_state,
-                        &self.before(&are_positive, &[]),
-                        task,
-                        may_shorten,
-                        costs,
-                    )
-                }
+        let prepare = || match self.level_set_states.is_empty() {
+            true => {
+                Slab::prepare(context, task, Some(&self.state.discretization), Vec::new(), costs)
             }
-        });
-        match prepared {
+            false => {
+                let (are_positive, may_shorten) = (
+                    self.history.estimates.are_positive(),
+                    self.controller.can_shorten(task.span, step_plan.splitting),
+                );
+                Slab::prepare_moving(
+                    context,
+                    &self.level_set_states,
+                    &self.before(&are_positive, &[]),
+                    task,
+                    may_shorten,
+                    costs,
+                )
+            }
+        };
+        match self.look_ahead(context.model).and_then(|()| prepared.unwrap_or_else(prepare)) {
             Ok(prepared) => self
                 .solve(context, task, prepared, factors, costs)
                 .unwrap_or_else(Attempt::Unsolved),
             Err(error) => Attempt::Unprepared(error),
         }
+    }
+
+    /// Before the first slab towards a breakpoint, fails if two surfaces cross on the way.
+    fn look_ahead(&self, model: &Model) -> Result<()> {
+        let bands: Vec<&Band> = self.state.discretization.bands().collect();
+        let is_due = bands.len() > 1 && self.controller.taken == 0 && !model.program.is_steady();
+        let end = self.controller.breakpoints.last().filter(|_| is_due);
+        end.map_or(Ok(()), |&end| {
+            refuse_crossing_ahead(
+                &model.at_any_time(),
+                &bands,
+                self.mesh.bounds(),
+                [self.state.time(), end],
+            )
+        })
     }
 
     fn before<'b>(
@@ -128,23 +137,30 @@ impl Run {
             let stay_positive: Vec<bool> =
                 indicators.species.iter().map(|change| change.is_positive).collect();
             if !needs_diffusion && (!mirrors || stay_positive == are_positive) {
-                let motion = candidate.corrected_motion(costs)?;
-                return Ok(Attempt::Solved(Box::new(Solved { candidate, indicators, motion })));
+                let motions = candidate.corrected_motions(costs)?;
+                return Ok(Attempt::Solved(Box::new(Solved { candidate, indicators, motions })));
             }
-            let predicted_motion = candidate.predicted_motion.take();
+            let predicted_motions = std::mem::take(&mut candidate.predicted_motions);
             drop(candidate);
             (task.caps_diffusion, are_positive) =
                 (task.caps_diffusion && !needs_diffusion, stay_positive);
-            prepared = Slab::prepare(context, task, predicted_motion, costs)?;
+            prepared = Slab::prepare(
+                context,
+                task,
+                Some(&self.state.discretization),
+                predicted_motions,
+                costs,
+            )?;
         }
     }
 
     /// The error indicators of a solved slab. Moves the geometric error out of the candidate.
     fn indicators(&self, candidate: &mut Candidate, are_positive: &[bool]) -> Result<Indicators> {
         let Setup { method, model, .. } = &candidate.setup;
-        let (band, estimates) = (candidate.setup.band(), &self.history.estimates);
+        let (band, estimates) =
+            (&candidate.state.space(REFERENCE).geometry.band, &self.history.estimates);
         let domains = Statistics::of_domains(method, &candidate.state);
-        let statistics = &domains[SURFACE];
+        let statistics = &domains[REFERENCE];
         if statistics
             .species
             .iter()
@@ -181,7 +197,11 @@ impl Run {
             .collect();
         let (time, duration, sizes) =
             (band.time(1.0), band.duration(), estimates.sizes(statistics));
-        let radius = statistics.radius(band.dimension, candidate.pieces.count);
+        let radii = domains
+            .iter()
+            .zip(&candidate.pieces)
+            .map(|(surface, pieces)| surface.radius(band.dimension, pieces.count));
+        let radius = radii.fold(0.0, f64::max);
         let kinetics = (model.program.groups.iter())
             .map(|group| {
                 Kinetics::new(
@@ -195,12 +215,18 @@ impl Run {
                 )
             })
             .collect();
-        let number = |index: usize| {
-            let (values, before) = (model.numbers.of(index), self.state.numbers[index]);
+        let of_copy = |copy: usize| {
+            let (index, piece) = model.program.numbers.original(copy);
+            let (values, before) = (
+                model.numbers.of(copy),
+                candidate.before(&self.state).value(&model.program.numbers, copy),
+            );
             let at_bottom = method.values_at(End::Bottom, &values[..method.time_dofs()])[0];
             let size = values.iter().fold(0.0, |most: f64, value| most.max(value.abs()));
-            let evolves = model.program.evolves(Unknown::Number(index));
-            if evolves {
+            // After a merger or a birth there is no one value to jump from.
+            let continues =
+                !model.program.numbers.is_per_piece(index) || candidate.origins[piece].len() == 1;
+            if continues && model.program.evolves(Unknown::Number(index)) {
                 NumberChange {
                     size,
                     jump: (at_bottom - before).abs(),
@@ -209,6 +235,15 @@ impl Run {
             } else {
                 NumberChange::default()
             }
+        };
+        let number = |index: usize| {
+            let relative = |change: &NumberChange| change.jump / change.size.max(f64::MIN_POSITIVE);
+            model
+                .copies(&[index])
+                .into_iter()
+                .map(of_copy)
+                .max_by(|a, b| relative(a).total_cmp(&relative(b)))
+                .unwrap_or_default()
         };
         let numbers = (0..model.program.numbers.balances.len()).map(number).collect();
         let geometric_error = std::mem::take(&mut candidate.geometric_error);

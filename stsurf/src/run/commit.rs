@@ -13,7 +13,9 @@ use crate::diagnose::SurfaceSnapshot;
 use crate::error::{Result, interned};
 use crate::estimate::ErrorEstimates;
 use crate::geometry::End;
-use crate::measure::{SquaredErrors, Statistics, distance_from_known};
+use crate::measure::{
+    PieceNumber, REFERENCE, SquaredErrors, Statistics, distance_from_known, piece_numbers,
+};
 use crate::program::Unknown;
 use crate::solve::{Candidate, Costs, Setup, Task, timed};
 use crate::warning::Warning;
@@ -33,6 +35,7 @@ pub(super) struct Accepted<'a> {
     scales: Scales,
     mass_balances: Vec<MassBalance>,
     numbers: NumberValues,
+    piece_numbers: Vec<PieceNumber>,
     /// The initial numbers, if some of them are known only from this slab.
     first_numbers: Option<NumberValues>,
     /// A warning of data that a uniform mesh does not resolve, and whether they jump.
@@ -75,6 +78,7 @@ impl Run {
             },
             mass_balances: self.mass_balances(candidate, &indicators.domains)?,
             numbers: NumberValues::new(model, &candidate.state.numbers, indicators.time)?,
+            piece_numbers: piece_numbers(method, model, &candidate.state)?,
             first_numbers: self.first_numbers(candidate)?,
             estimates,
             scales,
@@ -84,32 +88,39 @@ impl Run {
 
     pub(super) fn commit(&mut self, slab: Accepted, costs: &mut Costs) {
         let Accepted {
-            solved: Solved { candidate, indicators, motion },
+            solved: Solved { candidate, indicators, motions },
             estimates,
             scales,
             mass_balances,
             numbers,
+            piece_numbers,
             first_numbers,
             narrow_data: (of_data, has_jumps),
         } = slab;
         let Setup { method, model, discretization, .. } = &candidate.setup;
-        let (statistics, band, h) =
-            (indicators.surface(), candidate.setup.band(), discretization.h());
+        let (statistics, h) = (indicators.surface(), discretization.h());
         costs.work.elements += discretization.elements() as u64;
         costs.work.unknowns +=
             candidate.species.iter().map(|species| species.coefficients.len() as u64).sum::<u64>();
         timed(&mut costs.seconds.errors, || {
-            let (pieces_before, history) = (self.history.latest(0).pieces, &mut self.history);
+            let (pieces_before, history) = (self.history.pieces(), &mut self.history);
             if let Some(first) = first_numbers {
                 history.named = first.named;
             }
             history.record_numbers(numbers);
-            history.enter(indicators.time, statistics.area, candidate.pieces.count, mass_balances);
-            let distance = distance_from_known(model, statistics, indicators.time);
+            history.piece_numbers = piece_numbers;
+            history.enter(
+                &model.program,
+                indicators.time,
+                &indicators.domains,
+                &candidate.pieces,
+                mass_balances,
+            );
+            let distance = distance_from_known(model, &indicators.domains, indicators.time);
             history.position_error =
                 distance.map(|distance| distance.max(history.position_error.unwrap_or(0.0)));
-            let elapsed =
-                band.interval.map(|time| (time - self.clock.start) / method.form.duration);
+            let elapsed = [0.0, 1.0]
+                .map(|end| (discretization.time(end) - self.clock.start) / method.form.duration);
             (history.estimates, history.accuracy.scales, history.accuracy.at_end) =
                 (estimates, scales, None);
             history.accuracy.has_jumps |= has_jumps;
@@ -117,40 +128,50 @@ impl Run {
                 let scales = control_scales(&model.program, &history.accuracy.scales, elapsed[1]);
                 let is_rough = initial_layer_weight(&model.program, elapsed[1]) > 0.0;
                 history.estimates.enter(method, &model.program, &indicators, &scales, is_rough);
-                motion.iter().for_each(|(_, motion_error)| {
+                motions.iter().for_each(|(_, motion_error)| {
                     history.estimates.position.enter(motion_error, indicators.time)
                 });
             }
 
-            let (geometry, pieces) = (&discretization.surface().geometry, &candidate.pieces);
-            let scene = SurfaceSnapshot { method, model, geometry, pieces, statistics };
+            let (snapshots, pieces) = (
+                SurfaceSnapshot::all(
+                    method,
+                    model,
+                    discretization,
+                    &candidate.pieces,
+                    &indicators.domains,
+                ),
+                history.pieces(),
+            );
             let of_shape = history
                 .watch
-                .observe(&scene, Some((&self.state.surface().geometry, pieces_before)));
+                .observe(&snapshots, Some((&self.state.discretization, pieces != pieces_before)));
             // On a mesh that adapts, the companion run shows what these signs would only suggest.
             let of_shape = if self.mesh_control.is_some() { Vec::new() } else { of_shape };
-            let of_mass = self.warnings_of_mass(&candidate, &scene);
+            let of_mass = self.warnings_of_mass(&candidate, &indicators.domains, &snapshots);
             if of_mass.iter().any(|warning| matches!(warning, Warning::PieceVanished { .. })) {
                 self.history.estimates.rescale(statistics);
             }
-            self.history.warn(
-                of_mass
-                    .into_iter()
-                    .chain(of_shape)
-                    .chain(of_data)
-                    .chain(geometry.not_bisected(model, &*discretization.mesh)),
-            );
+            self.history.warn(of_mass.into_iter().chain(of_shape).chain(of_data).chain(
+                snapshots.iter().filter_map(|snapshot| {
+                    snapshot.geometry.not_bisected(model, &*discretization.mesh)
+                }),
+            ));
             let [from, to] = elapsed.map(|elapsed| (LOST_PIECE_SEARCHES * elapsed + 1e-9).floor());
-            let is_due = (from < to || pieces.count < pieces_before)
+            let is_due = (from < to
+                || pieces.iter().zip(&pieces_before).any(|(now, before)| now < before))
                 && !self.provenance.settings.is_companion;
             if is_due
                 && !self.history.has_warned(|warning| matches!(warning, Warning::LostPiece { .. }))
             {
-                self.history.warn(geometry.lost_piece(model, &*discretization.mesh));
+                self.history.warn(snapshots.iter().find_map(|snapshot| {
+                    snapshot.geometry.lost_piece(&snapshot.model, &*discretization.mesh)
+                }));
             }
         });
         self.history.corrections = candidate.corrections;
-        self.level_set_state = motion.map(|(level_set_state, _)| Arc::new(level_set_state));
+        self.level_set_states =
+            motions.into_iter().map(|(level_set_state, _)| Arc::new(level_set_state)).collect();
         self.set_state(candidate.state);
     }
 
@@ -204,17 +225,25 @@ impl Run {
     }
 
     /// Looks for the cause if a species' mass is not what it should be.
-    fn warnings_of_mass(&self, candidate: &Candidate, scene: &SurfaceSnapshot) -> Vec<Warning> {
-        let (history, space, mut found) = (&self.history, candidate.setup.surface(), Vec::new());
+    fn warnings_of_mass(
+        &self,
+        candidate: &Candidate,
+        domains: &[Statistics],
+        snapshots: &[SurfaceSnapshot],
+    ) -> Vec<Warning> {
+        let (history, mut found) = (&self.history, Vec::new());
         let mut suspects_corner = false;
         for (index, species_history) in history.species_histories.iter().enumerate() {
             let (species, latest) =
                 (interned(&self.program().species[index].name), history.latest(index));
             // A piece that is about to vanish has huge values, so only the first and the latest record count.
-            let depth = scene.statistics.depths[index];
+            let domain = self.program().species[index].domain;
+            let (space, measure) = (candidate.state.space(domain), domains[domain].area);
+            let depth = measure / latest.area;
             let held = [species_history.history[0], latest]
                 .map(|record| record.max.max(-record.min) * record.area * depth);
-            let by_size = history.estimates.species[index].size * latest.area.sqrt() * depth;
+            let by_size =
+                history.estimates.species[index].size / domains[REFERENCE].area.sqrt() * measure;
             let notable = NOTABLE_MASS
                 * by_size.min(held[0].max(held[1]).max(species_history.supplied.abs()));
             let (time, expected, lost) = (
@@ -226,12 +255,14 @@ impl Run {
             // blamed on it even if it takes only a fiftieth of that with it in this slab. The threshold is below
             // `notable`, since the loss is certain and no estimate.
             let missing = expected - latest.mass;
-            if let Some(node) =
-                candidate.dying.filter(|_| missing.abs().min(50.0 * lost.abs()) > 0.3 * notable)
+            if let Some(node) = candidate.dying[domain]
+                .filter(|_| missing.abs().min(50.0 * lost.abs()) > 0.3 * notable)
             {
                 let ([vertex, ..], _) = space.nodes.support(&space.geometry.band, node as usize);
-                let point =
-                    scene.model.coordinates(space.geometry.band.vertices[vertex as usize].position);
+                let point = candidate
+                    .setup
+                    .model
+                    .coordinates(space.geometry.band.vertices[vertex as usize].position);
                 found.push(Warning::PieceVanished { species, time, point, mass: missing });
             } else if self.method.form.xi1 > 0.0 && expected.abs() > 2.0 * notable {
                 found.push(Warning::MassNotZero { species, time, mass: expected });
@@ -240,7 +271,7 @@ impl Run {
             }
         }
         if suspects_corner && !history.explains_mass() {
-            found.extend(scene.corner());
+            found.extend(snapshots.iter().find_map(SurfaceSnapshot::corner));
         }
         found
     }

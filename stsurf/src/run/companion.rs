@@ -11,14 +11,10 @@ use super::control::Splitting;
 use super::history::AccuracyRecord;
 use super::schedule::Schedule;
 use super::state::{Companion, Run};
-
 use crate::error::{Error, Result};
-
-use crate::geometry::background;
-
+use crate::geometry::{Band, background};
 use crate::mesh::SizeBox;
 use crate::model::Model;
-
 use crate::settings::{DEFAULT_TOLERANCE, Degrees, MAX_ORDER, Pass, Settings};
 
 /// A bisected mesh counts as twice as coarse if its elements at Γ are on average this many times as large.
@@ -39,7 +35,7 @@ impl Run {
                 .geometry_order(next(geometry, MAX_ORDER + 1))
                 .geometry_time_order(next(geometry_time, MAX_ORDER + 1));
         let has_coarser = settings.mesh.is_none() || settings.h.is_some();
-        let mean_h = |run: &Run| run.state.surface().geometry.band.mean_h();
+        let mean_h = |run: &Run| run.state.discretization.bands().map(Band::mean_h).sum::<f64>();
         let is_comparable = |run: &Run| {
             // A uniform mesh may suffice for Γ where one twice as coarse does not. At order 1 it then still misses the
             // accuracy, so the next order, at ten times the cost, would show nothing new.
@@ -47,7 +43,7 @@ impl Run {
                 run.history.watch.contact.is_some()
                     || (run.history.watch.coarse.is_some() && space > 1)
             };
-            run.history.latest(0).pieces == self.history.latest(0).pieces
+            run.history.pieces() == self.history.pieces()
                 && (self.mesh_control.is_some() || !has_signs(run) || has_signs(self))
                 && (settings.mesh.is_none() || mean_h(run) > CLEARLY_COARSER * mean_h(self))
         };
@@ -94,7 +90,7 @@ impl Run {
 
     /// A stored mesh has no coarser one, and the level set of a surface that moves itself does not cover a coarser one.
     pub(super) fn may_join_companion(&self) -> bool {
-        self.provenance.settings.mesh.is_none() && self.level_set_state.is_none()
+        self.provenance.settings.mesh.is_none() && !self.program().moves_itself()
     }
 
     /// Starts a companion that is lacking from the present solution, on a coarser lattice. Its first slab

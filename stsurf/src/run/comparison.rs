@@ -5,9 +5,9 @@ use super::history::AccuracyRecord;
 use super::state::{Companion, Run};
 use crate::adapt::Difference;
 use crate::estimate::stratified_sample;
-use crate::measure::{Statistics, differences};
+use crate::measure::{PieceNumber, REFERENCE, Statistics, differences};
 use crate::model::Model;
-use crate::program::SURFACE;
+use crate::numeric::Vector;
 use crate::settings::Degrees;
 
 /// The companion's error over that of the run where data jump or the topology has changed, whatever the order.
@@ -40,7 +40,7 @@ impl Run {
             self.state.discretization.program.clone(),
             self.state.time(),
         );
-        let (surface, root) = (&domains[SURFACE], domains[SURFACE].area.sqrt());
+        let (surface, root) = (&domains[REFERENCE], domains[REFERENCE].area.sqrt());
         let is_rough =
             initial_layer_weight(&program, self.elapsed(time)) > 0.0 && !self.is_finished();
         // A rough start has no shortest time scale, so a flux errs alike in the first slabs, however short they are.
@@ -78,16 +78,19 @@ impl Run {
             divisor: inherited(&program.group_of(species).species, relative[species]),
         };
         let species: Vec<Difference> = (0..relative.len()).map(of_species).collect();
-        let position = program.normal_velocity.as_ref().map(|_| {
-            let value = distance(surface, companion);
-            Difference {
-                value,
-                divisor: divisor_for(
+        let moving = || {
+            self.level_set_states.iter().map(|level_set_state| &domains[level_set_state.surface])
+        };
+        let position =
+            moving().map(|surface| distance(surface, companion)).reduce(f64::max).map(|value| {
+                Difference {
                     value,
-                    [&**companion, self].map(|run| run.history.estimates.position.errors[0]),
-                ),
-            }
-        });
+                    divisor: divisor_for(
+                        value,
+                        [&**companion, self].map(|run| run.history.estimates.position.errors[0]),
+                    ),
+                }
+            });
         let of_all = inherited(
             &Vec::from_iter(0..relative.len()),
             relative.iter().copied().fold(0.0, f64::max),
@@ -97,9 +100,20 @@ impl Run {
         let mut scalars: Vec<_> = numbers
             .map(|(number, other)| (*number, Difference { value: (number - other).abs(), divisor }))
             .collect();
-        let radius = surface.radius(program.dimension, self.history.latest(0).pieces);
+        let radius_of = |surface: &Statistics| {
+            surface.radius(
+                program.dimension,
+                self.state.space(surface.domain).geometry.band.pieces().count,
+            )
+        };
+        let radius = moving().map(radius_of).fold(0.0, f64::max);
         scalars.extend(position.map(|difference| (radius, difference)));
 
+        scalars.extend(
+            piece_differences(self, companion)
+                .into_iter()
+                .map(|(size, value)| (size, Difference { value, divisor })),
+        );
         let AccuracyRecord { scales, comparison, .. } = &mut self.history.accuracy;
         for (index, difference) in species.into_iter().enumerate() {
             comparison.enter_species(
@@ -126,7 +140,7 @@ impl Run {
             () if self.history.accuracy.has_jumps || self.history.watch.last_change.is_some() => {
                 RATIO_WITHOUT_ORDER
             }
-            () if self.level_set_state.is_some() => by_order.min(RATIO_OF_SELF_MOTION),
+            () if self.program().moves_itself() => by_order.min(RATIO_OF_SELF_MOTION),
             () => {
                 // Errors at the top of a slab may fall at up to the order 2k + 1. So take the geometric mean of the
                 // usual ratio and that of the indicators.
@@ -140,14 +154,36 @@ impl Run {
     }
 }
 
+/// For each named number of the pieces, its largest magnitude and its largest difference from the companion's on the nearest piece.
+/// While the two have different pieces, as around a split, the difference counts as 0.
+fn piece_differences(run: &Run, companion: &Run) -> Vec<(f64, f64)> {
+    let [own, others] = [run, companion].map(|run| &run.history.piece_numbers);
+    let difference = |number: &PieceNumber| {
+        let distance = |other: &&PieceNumber| {
+            (Vector::from_slice(&other.centroid) - Vector::from_slice(&number.centroid)).length()
+        };
+        let nearest = others
+            .iter()
+            .filter(|other| other.name == number.name && own.len() == others.len())
+            .min_by(|a, b| distance(a).total_cmp(&distance(b)));
+        nearest.map_or(0.0, |other| (other.value - number.value).abs())
+    };
+    let of_name = |copies: &[PieceNumber]| {
+        copies.iter().fold((0.0_f64, 0.0_f64), |(size, most), number| {
+            (size.max(number.value.abs()), most.max(difference(number)))
+        })
+    };
+    own.chunk_by(|a, b| a.name == b.name).map(of_name).collect()
+}
+
 /// The root mean square of the distance from Γ_h to the companion's.
 fn distance(surface: &Statistics, companion: &Run) -> f64 {
     let (mut squares, mut measure) = (0.0, 0.0);
     for place in stratified_sample(surface.sample_points.len(), POSITION_SAMPLES, 0) {
         let sample_point = &surface.sample_points[place];
         let offset = companion
-            .sample(0, sample_point.x, f64::INFINITY)
-            .map_or(0.0, |site| (site.x - sample_point.x).length());
+            .closest(surface.domain, sample_point.x, f64::INFINITY)
+            .map_or(0.0, |(_, _, distance)| distance);
         (squares, measure) =
             (squares + sample_point.weight * offset * offset, measure + sample_point.weight);
     }

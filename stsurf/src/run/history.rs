@@ -9,8 +9,9 @@ use crate::adapt::{Comparison, Scales};
 use crate::diagnose::ResolutionMonitor;
 use crate::error::{Error, Result, interned};
 use crate::estimate::ErrorEstimates;
+use crate::geometry::Pieces;
 use crate::kernel::Outputs;
-use crate::measure::{Errors, Moments, SquaredErrors, radius_of};
+use crate::measure::{Errors, Moments, PieceNumber, SquaredErrors, Statistics, radius_of};
 use crate::model::Model;
 use crate::program::Program;
 use crate::solve::Costs;
@@ -24,6 +25,8 @@ pub(crate) struct History {
     pub(crate) species_histories: Vec<SpeciesHistory>,
     /// The values of the named numbers, record after record.
     pub(crate) named: Vec<f64>,
+    /// The latest values of the named numbers of the pieces.
+    pub(crate) piece_numbers: Vec<PieceNumber>,
     /// For each number with an equation, its largest error so far, or 0 if that is not known.
     pub(crate) number_errors: Vec<f64>,
     /// Whether every step so far has measured the errors.
@@ -143,21 +146,45 @@ impl History {
         self.species_histories[0].history.len() - 1
     }
 
+    /// The number of pieces of the surfaces of each species.
+    pub(crate) fn pieces(&self) -> Vec<usize> {
+        (0..self.species_histories.len()).map(|species| self.latest(species).pieces).collect()
+    }
+
+    /// The measure of each surface at the start, or an upper bound if only volumes have species on it.
+    pub(crate) fn first_areas(&self, program: &Program) -> Vec<f64> {
+        let first = |surface: usize| {
+            program
+                .species_in(surface)
+                .map(|species| self.species_histories[species].history[0].area)
+                .reduce(f64::min)
+        };
+        (0..program.surfaces.len()).map(|surface| first(surface).unwrap_or(0.0)).collect()
+    }
+
     pub(crate) fn latest(&self, species: usize) -> Record {
         self.species_histories[species].history[self.slabs()]
     }
 
     pub(crate) fn enter(
         &mut self,
+        program: &Program,
         time: f64,
-        area: f64,
-        pieces: usize,
+        domains: &[Statistics],
+        pieces: &[Pieces],
         mass_balances: Vec<MassBalance>,
     ) {
         self.species_histories.resize_with(mass_balances.len(), SpeciesHistory::default);
-        for (species_history, MassBalance { moments, supplied, errors }) in
-            self.species_histories.iter_mut().zip(mass_balances)
+        for (species, MassBalance { moments, supplied, errors }) in
+            mass_balances.into_iter().enumerate()
         {
+            let (species_history, surfaces) = (&mut self.species_histories[species], || {
+                program.domain_of(species).kind.surfaces()
+            });
+            let (area, pieces) = (
+                surfaces().map(|surface| domains[surface].area).sum(),
+                surfaces().map(|surface| pieces[surface].count).sum(),
+            );
             let Moments { mass, min, max, .. } = moments;
             species_history.history.push(Record { time, area, mass, pieces, min, max });
             let gained = mass - species_history.history[0].mass;
@@ -216,10 +243,16 @@ impl History {
     /// Whether a self-moving surface has shrunk to a few cells. As it vanishes, the values on it grow without
     /// bound, and no mesh would resolve them.
     pub(crate) fn is_vanishing(&self, program: &Program, h: f64) -> bool {
-        let Record { area, pieces, .. } = self.latest(0);
-        program.normal_velocity.is_some()
-            && radius_of(area / pieces.max(1) as f64, program.dimension) < FEW_CELLS * h
-            && self.species_histories[0].history.iter().any(|record| record.area > 2.0 * area)
+        (0..program.species.len()).any(|species| {
+            let (Record { area, pieces, .. }, mut surfaces) =
+                (self.latest(species), program.domain_of(species).kind.surfaces());
+            surfaces.any(|surface| program.surfaces[surface].normal_velocity.is_some())
+                && radius_of(area / pieces.max(1) as f64, program.dimension) < FEW_CELLS * h
+                && self.species_histories[species]
+                    .history
+                    .iter()
+                    .any(|record| record.area > 2.0 * area)
+        })
     }
 
     /// Whether a warning names a cause that changes the mass at every h.
@@ -276,6 +309,7 @@ impl History {
             mass_error: self.species_histories[main].mass_error,
             species: species.collect(),
             numbers: numbers.collect(),
+            piece_numbers: self.piece_numbers.clone(),
             estimated_error: unknown,
             warnings: self.warnings.clone(),
             notes: Vec::new(),

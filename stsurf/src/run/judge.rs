@@ -18,6 +18,10 @@ use crate::solve::{Costs, Task, timed};
 
 /// A failure that a long slab may have caused is final once the slab is this fraction of its step.
 const FINAL_FAILURE: f64 = 1.0 / 50.0;
+/// A slab in which the bands of two surfaces meet is shortened down to this fraction of its step.
+const NARROWEST_SLAB: f64 = 1.0 / 512.0;
+/// Pieces that merge or split share their numbers for at most this fraction of the problem's interval, times the tolerance.
+const SHARING_TIME: f64 = 0.1;
 /// The factor on Δt after a failure, of Newton's method or otherwise, that a shorter slab may avoid.
 const AFTER_FAILURE: f64 = 0.5;
 /// A solution that grows too fast for a slab of this fraction of its step is taken to blow up.
@@ -49,7 +53,7 @@ pub(super) enum Decision<'a> {
 
 /// Why a slab is tried shorter.
 pub(super) enum Reason {
-    /// Γ_h does not follow the motion of Γ.
+    /// Γ_h does not follow the motion of Γ, or a split or a merger is not located well enough.
     Geometry,
     /// The error in time is too large. The estimates are updated with the signs and the sizes of the solution.
     Error(Box<ErrorEstimates>),
@@ -83,7 +87,7 @@ impl Run {
                 Decision::FreeMemory
             }
             Attempt::Unprepared(error) => {
-                self.judge_failure(step_plan, task, error, self.level_set_state.is_some())
+                self.judge_failure(step_plan, task, error, self.program().moves_itself())
             }
             Attempt::Unsolved(error) => self.judge_failure(step_plan, task, error, true),
         }
@@ -95,7 +99,7 @@ impl Run {
         task: Task,
         solved: Solved<'a>,
     ) -> Result<Decision<'a>> {
-        let (Solved { candidate, indicators, motion }, method) = (&solved, &*self.method);
+        let (Solved { candidate, indicators, motions }, method) = (&solved, &*self.method);
         let (model, tolerance) = (&candidate.setup.model, step_plan.splitting.tolerance());
         if self.history.slabs() == 0 {
             check_start(model, &self.state, indicators)?;
@@ -130,7 +134,7 @@ impl Run {
             let factor = if is_of_mesh { factor.max(NEUTRAL_FACTOR) } else { factor };
             factor.min(estimates.step_factor_for_others(method, indicators, tolerance))
         });
-        let of_motion = motion.as_ref().map(|(_, motion_error)| {
+        let of_motion = motions.iter().map(|(_, motion_error)| {
             let fraction = task.span.duration / method.form.duration;
             tolerance.map_or(motion_error.limit, |tolerance| {
                 motion_error.limit.min(motion_error.step_factor(tolerance, fraction))
@@ -142,6 +146,13 @@ impl Run {
         }) {
             return Ok(Decision::Retry { reason: Reason::Error(Box::new(estimates)), factor });
         }
+        if candidate.has_shared_numbers
+            && task.tolerance.is_some_and(|tolerance| {
+                task.span.duration > SHARING_TIME * tolerance * method.form.duration
+            })
+        {
+            return Ok(Decision::Retry { reason: Reason::Geometry, factor: AFTER_FAILURE });
+        }
         if task.tolerance.is_some() {
             let schedule = Schedule::new(method, &*candidate.setup.discretization.mesh, model);
             if let Some(factor) =
@@ -152,7 +163,7 @@ impl Run {
         }
         let mut targets = self.mesh_control.as_ref().map(|control| {
             let marking = Marking::new(method, model, &candidate.state, &indicators.domains);
-            let first_area = self.history.species_histories[0].history[0].area;
+            let first_areas = self.history.first_areas(&model.program);
             let mut targets = adaptation::targets(
                 &marking,
                 &model.program,
@@ -160,7 +171,7 @@ impl Run {
                 &for_control,
                 Some(indicators),
                 elapsed,
-                first_area,
+                &first_areas,
             );
             control.limit(
                 &mut targets,
@@ -201,7 +212,7 @@ impl Run {
     ) -> Decision<'a> {
         let (may_shorten, moves_itself) = (
             self.controller.can_shorten(task.span, step_plan.splitting),
-            self.level_set_state.is_some(),
+            self.program().moves_itself(),
         );
         let is_adaptive = step_plan.splitting.tolerance().is_some() || moves_itself;
         let may_recover = is_adaptive
@@ -220,6 +231,15 @@ impl Run {
             | Error::NegativeDiffusion { .. }
                 if may_recover =>
             {
+                Reason::RecoverableFailure
+            }
+            // The band of a shorter slab is narrower.
+            Error::SurfacesTooClose { .. }
+                if may_shorten && self.controller.fraction_of_step(task.span) > NARROWEST_SLAB =>
+            {
+                Reason::RecoverableFailure
+            }
+            Error::SurfacesCross { .. } if may_recover && moves_itself => {
                 Reason::RecoverableFailure
             }
             Error::NotFinite { .. } if may_recover && moves_itself => Reason::RecoverableFailure,

@@ -173,7 +173,7 @@ impl Run {
         });
         // The error may come from elements that are far below the thresholds, as where a small seed grows into a pattern.
         if self.mesh_control.is_some()
-            && (self.level_set_state.is_some() || self.share_of_steps() < SHARE_OF_STEPS)
+            && (self.program().moves_itself() || self.share_of_steps() < SHARE_OF_STEPS)
         {
             settings.h = Some(self.h() * factor.powf(1.0 / (self.method.degrees.space + 1) as f64));
         }

@@ -1,6 +1,6 @@
 //! The public report of a run's results.
 
-use crate::measure::Errors;
+use crate::measure::{Errors, PieceNumber};
 use crate::solve::{Seconds, Work};
 use crate::warning::Warning;
 
@@ -25,6 +25,8 @@ pub struct Report {
     pub species: Vec<SpeciesReport>,
     /// What `number` statements name, in their order in the problem.
     pub numbers: Vec<NumberReport>,
+    /// The last value on each piece of what `number … on each piece` names.
+    pub piece_numbers: Vec<PieceNumber>,
     /// Signs that the results may be wrong, at most one of each kind, each with its remedy.
     pub warnings: Vec<Warning>,
     /// What the run has assumed where the problem is silent, and where it has kept files that were in its way.
@@ -107,7 +109,7 @@ pub struct NumberReport {
 pub struct Record {
     /// The time.
     pub time: f64,
-    /// The length or the area of Γ_h.
+    /// The length or the area of Γ_h: of the surface on which the species lives, or of all that bound its volume.
     pub area: f64,
     /// ∫ u_h over Γ_h, or over the volume in which it lives.
     pub mass: f64,

@@ -10,14 +10,12 @@ use std::sync::{Mutex, PoisonError};
 use super::solution_bounds::SolutionBounds;
 use crate::element::gauss;
 use crate::error::{Error, Result, require, short};
-
 use crate::mesh::Background;
 use crate::model::{
     Direction, Model, Resolved, SAMPLE_TIME, SpaceTimeBox, SurfacePath, TimeResolution, Trajectory,
     Variation,
 };
 use crate::numeric::{Bounds, Vector};
-use crate::program::DomainKind;
 use crate::space::Method;
 
 /// No step is split into more slabs than this for its data.
@@ -121,7 +119,7 @@ impl<'a> Schedule<'a> {
         solution_bounds: &SolutionBounds,
     ) -> Option<f64> {
         const BISECTIONS: usize = 4;
-        if self.model.program.normal_velocity.is_none()
+        if !self.model.program.moves_itself()
             && solution_bounds.unknowns.iter().all(Trajectory::is_constant)
         {
             return None;
@@ -220,10 +218,9 @@ impl<'a> Schedule<'a> {
     }
 
     /// The path of the point of Γ nearest to the centre of a box. None if Γ is not found there.
-    fn path(&self, bounds: &Bounds, [start, end]: [f64; 2]) -> Option<SurfacePath> {
+    fn path(&self, model: &Model, bounds: &Bounds, [start, end]: [f64; 2]) -> Option<SurfacePath> {
         const MAX_STEPS: usize = 8;
-        let (model, time, rounding) =
-            (self.model, start + SAMPLE_TIME * (end - start), 1e-9 * self.h);
+        let (time, rounding) = (start + SAMPLE_TIME * (end - start), 1e-9 * self.h);
         let onto_surface = |mut x: Vector, time: f64| {
             for _ in 0..MAX_STEPS {
                 let level = model.level_jet(x, time);
@@ -301,19 +298,9 @@ impl Search<'_> {
         if first >= last {
             return None;
         }
-        let (level, program) = (model.enclosure(inner), &model.program);
+        let program = &model.program;
         let holds_species = |bounds: &Bounds| {
-            // The enclosure of a surface that moves itself has no sign, so it cannot rule out a volume.
-            let is_unknown = !model.has_level_set()
-                || (program.normal_velocity.is_some() && !program.volumes().is_empty());
-            is_unknown || {
-                let level = level(bounds);
-                level.contains(0.0)
-                    || program
-                        .volumes()
-                        .iter()
-                        .any(|volume| (volume.kind == DomainKind::Inside) == level.is_negative())
-            }
+            program.domains.iter().any(|domain| model.may_meet(&domain.kind, bounds, inner))
         };
         let mut boxes = vec![self.reach];
         boxes.extend(self.last_box.get().filter(holds_species));
@@ -324,8 +311,10 @@ impl Search<'_> {
             let resolved = self.variation.resolved(window);
             let found = match resolved {
                 Resolved::SplitBox | Resolved::SplitInterval => Some(bounds.centre()),
-                Resolved::Yes if may_hold_front => (self.schedule.path(&bounds, inner))
-                    .filter(|&path| {
+                Resolved::Yes if may_hold_front => model
+                    .on_each()
+                    .filter_map(|model| self.schedule.path(&model, &bounds, inner))
+                    .find(|&path| {
                         self.variation.resolved(SpaceTimeBox { path: Some(path), ..window })
                             != Resolved::Yes
                     })

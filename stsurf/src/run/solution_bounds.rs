@@ -9,6 +9,7 @@ use crate::model::{Model, Trajectory};
 use crate::numeric::{Bounds, Vector};
 use crate::program::{Input, Unknown};
 use crate::solve::{Candidate, Setup};
+use crate::space::Discretization;
 
 /// A number is followed through a slab along this many straight pieces.
 const PIECES: usize = 8;
@@ -27,7 +28,7 @@ impl Run {
         let constant = |input: &Input| Trajectory::constant(self.present_range(input));
         SolutionBounds {
             unknowns: model.program.functions_of_time.inputs.iter().map(constant).collect(),
-            reach: self.reach(&self.state.surface().geometry.band, self.clock.step),
+            reach: self.reach(&self.state.discretization, self.clock.step),
         }
     }
 
@@ -36,20 +37,20 @@ impl Run {
         &self,
         Solved { candidate, indicators, .. }: &Solved,
     ) -> SolutionBounds {
-        let (model, band) = (&candidate.setup.model, candidate.setup.band());
+        let Setup { model, discretization, .. } = &candidate.setup;
         let trajectory = |input: &Input| match *input {
             Input::Value { species } => {
                 let top =
                     indicators.domains[model.program.species[species].domain].species[species];
                 let ranges = [self.present_range(input), Interval::new(top.min, top.max)];
-                Trajectory::of_species(band.interval, ranges)
+                Trajectory::of_species(discretization.interval(), ranges)
             }
             Input::Number(index) => self.trajectory_of_number(candidate, index),
             _ => Trajectory::constant(self.present_range(input)),
         };
         SolutionBounds {
             unknowns: model.program.functions_of_time.inputs.iter().map(trajectory).collect(),
-            reach: self.reach(band, 0.0),
+            reach: self.reach(discretization, 0.0),
         }
     }
 
@@ -68,7 +69,8 @@ impl Run {
     fn trajectory_of_number(&self, candidate: &Candidate, index: usize) -> Trajectory {
         let Setup { method, model, .. } = &candidate.setup;
         let (values, count) = (model.numbers.of(index), method.time_dofs());
-        let jump = method.values_at(End::Bottom, &values[..count])[0] - self.state.numbers[index];
+        let jump = method.values_at(End::Bottom, &values[..count])[0]
+            - candidate.before(&self.state).value(&model.program.numbers, index);
         let continuous = |piece: usize| {
             let time = piece as f64 / PIECES as f64;
             let shapes = method.in_time.values(time);
@@ -78,19 +80,26 @@ impl Run {
         // A number without a derivative in time can jump, with the data or by rounding. No shorter slab resolves that.
         let noise = if model.program.evolves(Unknown::Number(index)) { 0.0 } else { jump.abs() };
         let samples = (0..PIECES).map(continuous).chain([values[count]]).collect();
-        Trajectory::of_number(candidate.setup.band().interval, samples, noise)
+        Trajectory::of_number(candidate.setup.discretization.interval(), samples, noise)
     }
 
-    /// A box that contains a self-moving surface in this band, and for a `duration` after it.
-    fn reach(&self, band: &Band, duration: f64) -> Option<Bounds> {
-        let level_set_state =
-            self.level_set_state.as_ref().filter(|_| self.program().volumes().is_empty())?;
-        let margin = band.radius() + 2.0 * level_set_state.max_speed * duration;
+    /// A box that contains the surfaces during a slab and for a `duration` after it, if all move themselves.
+    fn reach(&self, discretization: &Discretization, duration: f64) -> Option<Bounds> {
+        let each =
+            discretization.bands().zip(&self.level_set_states).map(|(band, level_set_state)| {
+                self.reach_of(band, level_set_state.max_speed * duration)
+            });
+        each.reduce(Bounds::with)
+            .filter(|_| self.level_set_states.len() == self.program().domains.len())
+    }
+
+    fn reach_of(&self, band: &Band, travel: f64) -> Bounds {
+        let margin = band.radius() + 2.0 * travel;
         let margin = Vector::from_slice(&[margin; 3][..band.dimension]);
         let domain = self.state.discretization.mesh.bounds();
-        Some(Bounds {
+        Bounds {
             low: domain.nearest(band.bounds().low - margin),
             high: domain.nearest(band.bounds().high + margin),
-        })
+        }
     }
 }

@@ -13,18 +13,17 @@ use super::state::Run;
 use super::stationary::check_balance;
 use crate::adapt::{Marking, MeshControl, Scales, Targets, around_surface};
 use crate::diagnose::{
-    SurfaceSnapshot, check_data, check_diffusion, check_linear_part, start_positive,
+    SurfaceSnapshot, check_data, check_diffusion, check_linear_part, check_rims, start_positive,
 };
 use crate::error::{Error, Result};
 use crate::estimate::{ErrorEstimates, PositionError};
-use crate::geometry::{background, horizon, probes};
-use crate::measure::{SquaredErrors, Statistics, distance_from_known};
+use crate::geometry::{Band, background, horizon, probes};
+use crate::measure::{REFERENCE, SquaredErrors, Statistics, distance_from_known, piece_numbers};
 use crate::mesh::SizeBox;
 use crate::model::Model;
-use crate::program::SURFACE;
 use crate::settings::Settings;
 use crate::solve::{Costs, InitialState, InitialSurface, SlabContext, Workspace, timed};
-use crate::space::Method;
+use crate::space::{Discretization, Method};
 use crate::threads::Threads;
 
 /// The number of points of Γ at which μ is checked before the first slab.
@@ -35,10 +34,14 @@ const MAX_REFINEMENTS: usize = 16;
 /// After this many it is no longer coarsened, so that it settles.
 const FREE_REFINEMENTS: usize = 3;
 
+/// Where the bands of two surfaces meet, h is halved at most this often, and at this many vertices.
+const MAX_PARTINGS: usize = 14;
+const MAX_CONTACTS: usize = 200_000;
+
 /// The solution at the start, on one mesh.
 struct Start {
     initial: InitialState,
-    surface: Option<InitialSurface>,
+    surfaces: Vec<InitialSurface>,
 }
 
 impl Run {
@@ -76,19 +79,18 @@ impl Run {
         let base = timed(&mut costs.seconds.geometry, || background(model, settings))?;
         let context = SlabContext { method: &method, mesh: &base, model, workspace: &workspace };
         let mut control = settings.accuracy.map(|accuracy| mesh_control(&method, model, accuracy));
-        let (Start { initial, surface }, targets) = match &mut control {
+        let (Start { initial, surfaces }, targets) = match &mut control {
             Some(control) => Start::adapted(context, settings, &clock, control, &mut costs)
                 .map(|(start, targets)| (start, Some(targets)))?,
             None => (Start::new(context, sizes, clock.start, &mut costs)?, None),
         };
         let mut history =
             timed(&mut costs.seconds.errors, || start_history(&method, settings, &initial))?;
-        let level_set_state =
-            surface.map(|InitialSurface { level_set_state, spline_error, lost_piece }| {
-                history.warn(lost_piece);
-                history.estimates.position = PositionError::new(spline_error);
-                Arc::new(level_set_state)
-            });
+        let spline_error = surfaces.iter().map(|surface| surface.spline_error).fold(0.0, f64::max);
+        history.estimates.position = PositionError::new(spline_error);
+        history.warn(surfaces.iter().filter_map(|surface| surface.lost_piece.clone()));
+        let level_set_states =
+            surfaces.into_iter().map(|surface| Arc::new(surface.level_set_state)).collect();
         if model.program.is_stationary {
             let state = &initial.state;
             costs.work.elements = state.discretization.elements() as u64;
@@ -100,7 +102,7 @@ impl Run {
         let provenance = Provenance::new(model, settings, choice);
         let mut run =
             Self::from_parts(provenance, method, clock, threads, workspace, initial.state, history);
-        (run.level_set_state, run.base_mesh, run.mesh_control) = (level_set_state, base, control);
+        (run.level_set_states, run.base_mesh, run.mesh_control) = (level_set_states, base, control);
         if let Some(targets) = targets {
             run.history.accuracy.has_jumps = targets.has_jumps;
             run.limit_next_slab(&targets);
@@ -122,17 +124,41 @@ impl Start {
             },
         )?;
         let context = SlabContext { mesh: &mesh, ..context };
-        let (initial, surface) = match &model.program.normal_velocity {
-            None if model.program.is_stationary => {
-                (InitialState::stationary(context, costs)?, None)
+        let (initial, surfaces) = match model.program.moves_itself() {
+            false if model.program.is_stationary => {
+                (InitialState::stationary(context, costs)?, Vec::new())
             }
-            None => (InitialState::new(context, time, costs)?, None),
-            Some(normal_velocity) => {
-                InitialSurface::new(context, base, normal_velocity, time, costs)
-                    .map(|(initial, surface)| (initial, Some(surface)))?
-            }
+            false => (InitialState::new(context, time, costs)?, Vec::new()),
+            true => InitialSurface::all(context, &**base, time, costs)?,
         };
-        Ok(Self { initial, surface })
+        Ok(Self { initial, surfaces })
+    }
+
+    /// On the coarsest mesh that sees each surface and parts their bands. Adds its sizes to `sizes`.
+    fn coarsest(
+        context: SlabContext,
+        sizes: &mut Vec<SizeBox>,
+        time: f64,
+        costs: &mut Costs,
+    ) -> Result<Self> {
+        let SlabContext { method, mesh: base, model, .. } = context;
+        let (mut outcome, given) = (Self::new(context, sizes, time, costs), || {
+            model.on_each().filter(|model| model.surface().normal_velocity.is_none())
+        });
+        if matches!(outcome, Err(Error::NoSurface { .. })) && given().next().is_some() {
+            sizes.extend(given().flat_map(|model| around_surface(&model, base.bounds(), time)));
+            outcome = Self::new(context, sizes, time, costs);
+        }
+        for _ in 0..MAX_PARTINGS {
+            let is_too_close = matches!(outcome, Err(Error::SurfacesTooClose { .. }))
+                && sizes.len() < MAX_CONTACTS;
+            let Some(mesh) = is_too_close.then(|| refined(method, base, sizes)).flatten() else {
+                break;
+            };
+            sizes.extend(Discretization::sizes_to_part(method, &*mesh, model, time)?);
+            outcome = Self::new(context, sizes, time, costs);
+        }
+        outcome
     }
 
     /// Solves, marks and refines until the mesh meets its targets.
@@ -144,20 +170,13 @@ impl Start {
         costs: &mut Costs,
     ) -> Result<(Self, Targets)> {
         let SlabContext { method, mesh: base, model, .. } = context;
-        let is_given = model.program.normal_velocity.is_none();
-        let mut start = match Self::new(context, &[], clock.start, costs) {
-            Err(Error::NoSurface { .. }) if is_given => {
-                control.sizes = around_surface(model, base.bounds(), clock.start);
-                Self::new(context, &control.sizes, clock.start, costs)?
-            }
-            other => other?,
-        };
+        let mut start = Self::coarsest(context, &mut control.sizes, clock.start, costs)?;
         let step = if model.program.is_stationary { 0.0 } else { clock.step };
         for refinement in 0.. {
             let InitialState { state, model, .. } = &start.initial;
             let (domains, model) = (Statistics::of_domains(method, state), &model.at_any_time());
             let marking = Marking::new(method, model, state, &domains);
-            let scales = Scales::new(&domains[SURFACE], marking.geometric_error());
+            let scales = Scales::new(&domains[REFERENCE], marking.geometric_error());
             let scales = control_scales(&model.program, &scales, 0.0);
             let mut targets = targets(
                 &marking,
@@ -166,10 +185,14 @@ impl Start {
                 &scales,
                 None,
                 0.0,
-                0.0,
+                &[],
             );
-            targets.lost_pieces =
-                state.surface().geometry.lost_pieces(model, &*state.discretization.mesh);
+            let surfaces = model.on_each().zip(state.discretization.surfaces());
+            targets.lost_pieces = surfaces
+                .flat_map(|(model, space)| {
+                    space.geometry.lost_pieces(&model, &*state.discretization.mesh)
+                })
+                .collect();
             control.limit(&mut targets, &**base, shortest_slab(step, clock.tolerance.is_some()));
             let is_wasteful = control.is_wasteful(&targets, &**base);
             let mut sizes = control.plan(&targets, &**base, model.dimension(), clock.start, step);
@@ -186,7 +209,7 @@ impl Start {
                     || needs_margins
                     || (is_wasteful && !is_settling));
             let before = state.discretization.refinement;
-            match (!is_done).then(|| Self::new(context, &sizes, clock.start, costs)) {
+            match (!is_done).then(|| Self::coarsest(context, &mut sizes, clock.start, costs)) {
                 Some(Ok(finer)) if finer.initial.state.discretization.refinement != before => {
                     (start, control.sizes) = (finer, sizes)
                 }
@@ -209,7 +232,8 @@ fn start_history(method: &Method, settings: &Settings, initial: &InitialState) -
     let (InitialState { state, model, .. }, is_stationary) =
         (initial, initial.model.program.is_stationary);
     let (domains, mesh) = (Statistics::of_domains(method, state), &*state.discretization.mesh);
-    let (statistics, geometry, time) = (&domains[SURFACE], &state.surface().geometry, state.time());
+    let (statistics, discretization, time) =
+        (&domains[REFERENCE], &state.discretization, state.time());
     if statistics.species.iter().any(|moments| !(moments.mass + moments.size).is_finite())
         && is_stationary
     {
@@ -217,7 +241,10 @@ fn start_history(method: &Method, settings: &Settings, initial: &InitialState) -
     }
     // The caller may not have filled the fields yet.
     let at_any_time = &model.at_any_time();
-    check_linear_part(at_any_time, probes(at_any_time, &geometry.band, PROBES))?;
+    for (model, band) in at_any_time.on_each().zip(discretization.bands()) {
+        check_linear_part(&model, probes(&model, band, PROBES))?;
+    }
+    check_rims(discretization)?;
     check_diffusion(at_any_time, &domains, time)?;
     let mut history = History {
         has_errors: settings.measures_errors() && model.has_solution(),
@@ -234,18 +261,19 @@ fn start_history(method: &Method, settings: &Settings, initial: &InitialState) -
     };
     let (mass_balances, pieces) = (
         (0..statistics.species.len()).map(mass_balance).collect::<Result<_>>()?,
-        geometry.band.pieces(),
+        Vec::from_iter(discretization.bands().map(Band::pieces)),
     );
-    history.enter(time, statistics.area, pieces.count, mass_balances);
-    history.position_error = distance_from_known(model, statistics, time);
+    history.enter(&model.program, time, &domains, &pieces, mass_balances);
+    history.position_error = distance_from_known(model, &domains, time);
     history.record_numbers(NumberValues::new(model, &state.numbers, time)?);
 
+    history.piece_numbers = piece_numbers(method, model, state)?;
     let mut are_positive = start_positive(model, &domains, time);
     are_positive.iter_mut().for_each(|is_positive| *is_positive &= method.form.xi1 == 0.0);
     let numbers = &state.numbers[..model.program.numbers.balances.len()];
     history.estimates = ErrorEstimates::new(method, statistics, &are_positive, numbers, time);
     if is_stationary {
-        check_data(model, &geometry.band, method.form.duration)?;
+        check_data(model, discretization, method.form.duration)?;
         if !settings.is_companion {
             check_balance(method, initial, &domains)?;
         }
@@ -259,15 +287,13 @@ fn start_history(method: &Method, settings: &Settings, initial: &InitialState) -
         history.warn(of_data);
         history.accuracy.has_jumps = has_jumps;
     }
-    let of_shape = history
-        .watch
-        .observe(&SurfaceSnapshot { method, model, geometry, pieces: &pieces, statistics }, None);
-    let of_mesh = [geometry.lost_piece(model, mesh), geometry.not_bisected(model, mesh)];
+    let snapshots = SurfaceSnapshot::all(method, model, discretization, &pieces, &domains);
+    let of_shape = history.watch.observe(&snapshots, None);
+    let of_mesh = snapshots.iter().flat_map(|SurfaceSnapshot { model, geometry, .. }| {
+        [geometry.lost_piece(model, mesh), geometry.not_bisected(model, mesh)]
+    });
     history.warn(
-        of_mesh
-            .into_iter()
-            .flatten()
-            .chain(of_shape.into_iter().filter(|_| settings.accuracy.is_none())),
+        of_mesh.flatten().chain(of_shape.into_iter().filter(|_| settings.accuracy.is_none())),
     );
     Ok(history)
 }

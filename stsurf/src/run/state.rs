@@ -8,7 +8,8 @@ use super::history::History;
 use super::provenance::Provenance;
 use super::report::Report;
 use crate::adapt::MeshControl;
-
+use crate::diagnose::notes_on_boundaries;
+use crate::geometry::End;
 use crate::linear::System;
 use crate::measure::{ClosestPointLocator, ElementLocator, Site, Statistics};
 use crate::mesh::Background;
@@ -37,17 +38,22 @@ pub(crate) struct Run {
     /// None unless the run adapts its mesh.
     pub(crate) mesh_control: Option<MeshControl>,
     pub(crate) companion: Option<Companion>,
-    /// None unless the surface moves itself.
-    pub(crate) level_set_state: Option<Arc<LevelSetState>>,
+    /// One for each surface that moves itself.
+    pub level_set_states: Vec<Arc<LevelSetState>>,
     pub(crate) history: History,
     pub(crate) controller: Controller,
     pub(crate) threads: Threads,
     pub(crate) workspace: Arc<Workspace>,
     /// For each group, the factorization that the next slab may reuse.
     pub(crate) factors: Vec<Option<System>>,
-    locator: OnceLock<ClosestPointLocator>,
-    /// A point locator for each volume, indexed by domain. The entry for Γ is not used.
-    finders: Vec<OnceLock<ElementLocator>>,
+    locators: Vec<Locators>,
+}
+
+/// The search trees of one domain, which are built when first needed.
+#[derive(Default)]
+struct Locators {
+    on_surface: OnceLock<ClosestPointLocator>,
+    in_volume: OnceLock<ElementLocator>,
 }
 
 /// A run of the same problem by another method, from which the error is estimated.
@@ -73,20 +79,19 @@ impl Clone for Run {
             mesh: self.mesh.clone(),
             mesh_control: self.mesh_control.clone(),
             companion: self.companion.clone(),
-            level_set_state: self.level_set_state.clone(),
+            level_set_states: self.level_set_states.clone(),
             history: self.history.clone(),
             controller: self.controller.clone(),
             threads: self.threads.clone(),
             workspace: Arc::new(self.workspace.emptied()),
             factors: Vec::new(),
-            locator: OnceLock::new(),
-            finders: finders(&self.state),
+            locators: locators(&self.state),
         }
     }
 }
 
-fn finders(state: &State) -> Vec<OnceLock<ElementLocator>> {
-    state.discretization.program.domains.iter().map(|_| OnceLock::new()).collect()
+fn locators(state: &State) -> Vec<Locators> {
+    state.discretization.program.domains.iter().map(|_| Locators::default()).collect()
 }
 
 impl Run {
@@ -101,7 +106,7 @@ impl Run {
     ) -> Self {
         Self {
             provenance,
-            finders: finders(&state),
+            locators: locators(&state),
             method: Arc::new(method),
             controller: Controller::new(clock.step),
             clock,
@@ -111,12 +116,11 @@ impl Run {
             mesh_control: None,
             companion: None,
             state,
-            level_set_state: None,
+            level_set_states: Vec::new(),
             history,
             threads,
             workspace: Arc::new(workspace),
             factors: Vec::new(),
-            locator: OnceLock::new(),
         }
     }
 
@@ -125,7 +129,7 @@ impl Run {
     }
 
     pub(crate) fn set_state(&mut self, state: State) {
-        (self.finders, self.locator, self.state) = (finders(&state), OnceLock::new(), state);
+        (self.locators, self.state) = (locators(&state), state);
     }
 
     pub(crate) fn program(&self) -> &Program {
@@ -148,10 +152,8 @@ impl Run {
 
     /// The model with the level set that the run has reached, if the surface moves itself.
     pub(crate) fn on_surface(&self, model: &Model) -> Model {
-        model.with_level_set(
-            self.level_set_state
-                .as_ref()
-                .map(|level_set_state| &level_set_state.space_time_level_set),
+        model.with_level_sets(
+            self.level_set_states.iter().map(|level_set_state| level_set_state.level_set()),
         )
     }
 
@@ -208,14 +210,37 @@ impl Run {
         self.controller.is_between_steps()
     }
 
-    /// The species at the point of Γ_h closest to `x`, if that lies within `radius`.
+    /// The element and the reference coordinates of the point of a surface that is closest to `x`, and its distance,
+    /// if that is within `radius`.
+    pub(crate) fn closest(
+        &self,
+        surface: usize,
+        x: Vector,
+        radius: f64,
+    ) -> Option<(usize, Vector, f64)> {
+        let (geometry, x) =
+            (&self.state.space(surface).geometry, self.mesh.periodicity().wrapped(x));
+        let locator =
+            self.locators[surface].on_surface.get_or_init(|| ClosestPointLocator::new(geometry));
+        let (element, reference) = locator.closest(geometry, x, radius)?;
+        Some((element, reference, (geometry.map(element, End::Top, reference).0 - x).length()))
+    }
+
+    /// The species at the closest point of its surfaces, if that lies within `radius`.
     pub(crate) fn sample(&self, species: usize, x: Vector, radius: f64) -> Option<Site> {
-        let geometry = &self.state.surface().geometry;
-        let (element, reference) = self
-            .locator
-            .get_or_init(|| ClosestPointLocator::new(geometry))
-            .closest(geometry, x, radius)?;
-        Some(self.state.surface().site(&self.state.values[species], element, reference))
+        let each = self
+            .program()
+            .domain_of(species)
+            .kind
+            .surfaces()
+            .filter_map(|surface| Some((surface, self.closest(surface, x, radius)?)));
+        let (surface, (element, reference, _)) =
+            each.min_by(|(_, a), (_, b)| a.2.total_cmp(&b.2))?;
+        Some(self.state.space(surface).site(
+            self.state.values_in(species, surface),
+            element,
+            reference,
+        ))
     }
 
     /// The value at the closest point of Γ_h within h, or for a volume species at `x` itself.
@@ -225,9 +250,11 @@ impl Run {
         if !domain.is_volume() {
             return self.sample(species, x, self.h()).map(|site| site.u);
         }
-        let finder =
-            self.finders[domain.index].get_or_init(|| ElementLocator::new(&space.geometry));
-        let (element, reference) = finder.find(&space.geometry, x, VOLUME_MARGIN)?;
+        let finder = self.locators[domain.index]
+            .in_volume
+            .get_or_init(|| ElementLocator::new(&space.geometry));
+        let (element, reference) =
+            finder.find(&space.geometry, self.mesh.periodicity().wrapped(x), VOLUME_MARGIN)?;
         Some(space.site(&self.state.values[species], element, reference).u)
     }
 
@@ -243,7 +270,9 @@ impl Run {
             self.h(),
             self.clock.step,
         );
-        report.notes.clone_from(&self.provenance.notes);
+        report.notes =
+            [self.provenance.notes.clone(), notes_on_boundaries(&self.state.discretization)]
+                .concat();
         self.assess(&mut report);
         report.warnings.splice(..0, self.provenance.warnings.iter().cloned());
         if self.program().is_stationary {

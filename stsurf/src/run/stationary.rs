@@ -17,9 +17,9 @@ pub(super) fn check_balance(
     let InitialState { state, model, imbalance, .. } = solution;
     let is_derived = model
         .program
-        .surface()
-        .sources
+        .domains
         .iter()
+        .flat_map(|domain| &domain.sources)
         .all(|source| source.is_checkable && source.claim.is_none());
 
     if imbalance.fraction() < 1e-9 || is_derived {

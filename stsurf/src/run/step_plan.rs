@@ -113,7 +113,7 @@ impl Run {
 
     /// Steps are split by the tolerance if there is one, and otherwise as `fixed` says.
     pub(super) fn step_plan<'a>(&self, model: &'a Model, fixed: Splitting) -> StepPlan<'a> {
-        let fixed = if self.level_set_state.is_some() { Splitting::Needed } else { fixed };
+        let fixed = if self.program().moves_itself() { Splitting::Needed } else { fixed };
         let splitting = self.clock.tolerance.map_or(fixed, Splitting::Adaptive);
         let schedule = Schedule::new(&self.method, &*self.state.discretization.mesh, model);
         StepPlan {

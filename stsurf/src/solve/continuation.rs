@@ -7,10 +7,11 @@ use super::instant::InitialState;
 use super::slab::SlabContext;
 use super::workspace::Workspace;
 use crate::error::{Error, Result};
-use crate::kernel::{FormCoefficients, Outputs};
+use crate::geometry::Band;
+use crate::kernel::Outputs;
 use crate::linear::norm;
-use crate::measure::Statistics;
-use crate::program::{Group, Input, SURFACE, Species};
+use crate::measure::{SamplePoint, Statistics};
+use crate::program::{Group, Input, Species};
 use crate::space::{Method, State};
 
 /// A step is lengthened if it changes no species by more than this fraction of its size.
@@ -136,43 +137,52 @@ fn signs_and_rates(
     method: &Method,
     InitialState { state, model, .. }: &InitialState,
 ) -> (Vec<f64>, [f64; 2]) {
-    let (statistics, program) =
-        (Statistics::of_domains(method, state).swap_remove(SURFACE), &model.program);
-    let (sample_point, radius) =
-        (statistics.sample_points[0], state.surface().geometry.band.radius());
-    let input = |input: Input| {
-        input.on_surface(
-            |species, part| statistics.jets(0)[species][part],
-            |axis| sample_point.normal[axis],
-        )
-    };
-    let mut diagonal_blocks: Vec<[f64; 2]> = (0..program.species.len())
-        .map(|species| {
-            [
-                model.data(program.domain_of(species), sample_point.x, 0.0)[species]
-                    .slots
-                    .diffusion(sample_point.normal, program.dimension),
-                0.0,
-            ]
-        })
-        .collect();
-    for group in &program.groups {
-        let Some(terms) = &group.on_surface().nonlinear_part else { continue };
-        let row = model.with_numbers(&state.numbers).evaluate_once(
-            &terms.jacobian.kernel,
-            sample_point.x,
-            0.0,
-            input,
-        );
-        for ([place, _], block) in
-            group.on_surface().couplings().filter(|([row, column], _)| row == column)
+    let (domains, program) = (Statistics::of_domains(method, state), &model.program);
+    let (model, radius) = (
+        &model.with_numbers(&state.numbers),
+        state.discretization.bands().map(Band::radius).fold(0.0, f64::max),
+    );
+    // The diffusion and the rate of a species, at one point of its domain.
+    let diagonal_block = |species: usize| {
+        let (domain, group) = (program.domain_of(species), program.group_of(species));
+        let SamplePoint { x, normal, .. } = domains[domain.index].sample_points[0];
+        let mut block =
+            [model.data(domain, x, 0.0)[species].slots.diffusion(normal, program.dimension), 0.0];
+        for restriction in group
+            .restrictions
+            .iter()
+            .filter(|restriction| program.reaches(species, restriction.domain))
         {
-            let (slots @ FormCoefficients { u_v, .. }, [diffusion, rate]) =
-                (block.at(&row, 0), &mut diagonal_blocks[group.species[place]]);
-            (*diffusion, *rate) =
-                (*diffusion + slots.diffusion(sample_point.normal, program.dimension), u_v);
+            let (Some(terms), statistics) = (restriction.interior(), &domains[restriction.domain])
+            else {
+                continue;
+            };
+            let SamplePoint { x, normal, .. } = statistics.sample_points[0];
+            let input = |input: Input| {
+                input.on_surface(
+                    |species, part| statistics.jets(0)[species][part],
+                    |axis| normal[axis],
+                )
+            };
+            let row = model.in_domain(&program.domains[restriction.domain]).evaluate_once(
+                &terms.jacobian.kernel,
+                x,
+                0.0,
+                input,
+            );
+            for (_, own) in
+                restriction.couplings().filter(|(_, own)| own.species() == Some([species; 2]))
+            {
+                let slots = own.at(&row, 0);
+                block = [
+                    block[0] + slots.diffusion(normal, program.dimension),
+                    block[1] + slots.u_v / statistics.depths[species],
+                ];
+            }
         }
-    }
+        block
+    };
+    let diagonal_blocks: Vec<[f64; 2]> = (0..program.species.len()).map(diagonal_block).collect();
     let sign = |(&[diffusion, rate], species): (&[f64; 2], &Species)| match if diffusion == 0.0 {
         rate
     } else {

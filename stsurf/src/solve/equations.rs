@@ -9,7 +9,7 @@ use crate::assembly::{Dirichlet, GroupTerms, Imbalance, LinearPart};
 use crate::error::{Error, Result};
 use crate::geometry::End;
 use crate::linear::{BlockMatrix, Border, System};
-use crate::program::{Group, SURFACE, Unknown};
+use crate::program::{Group, Unknown};
 
 pub(crate) struct Equations {
     left: LeftSide,
@@ -31,7 +31,7 @@ pub(crate) struct Solution {
     pub(crate) coefficients: Vec<Vec<f64>>,
     /// For each species, the load of its reaction and its flux on each test function; empty if it has none.
     pub(crate) nonlinear_loads: Vec<Vec<f64>>,
-    /// For each number, its value at each node in time and at the top.
+    /// For each copy of each number, its value at each node in time and at the top.
     pub(crate) numbers: Vec<Vec<f64>>,
     pub(crate) corrections: Vec<f64>,
     pub(crate) imbalance: Imbalance,
@@ -56,7 +56,7 @@ impl Equations {
         let (offset, border) = match setup.terms(group) {
             Some(terms) => timed(&mut costs.seconds.assembly, || {
                 let [sparse, width] = terms.sizes();
-                let zeros = vec![0.0; sparse + group.numbers.len() * width];
+                let zeros = vec![0.0; sparse + terms.copies().len() * width];
                 terms.stabilize(&zeros, linear_part, &mut matrix)?;
                 terms.assemble(&zeros, Some(&mut matrix))
             })?,
@@ -64,7 +64,7 @@ impl Equations {
         };
         timed(&mut costs.seconds.solve, || {
             let whole = Unfactored::new(setup, group, matrix, border, &mut costs.work)?;
-            let left = match setup.band().is_at_rest() {
+            let left = match setup.discretization.bands().all(|band| band.is_at_rest()) {
                 true => LeftSide::Deferred(whole),
                 false => LeftSide::Factored(Box::new(whole.factor(setup.approach(group), None))),
             };
@@ -156,10 +156,12 @@ pub(crate) fn linear_right_side(
 ) -> Vec<f64> {
     let domain = setup.discretization.domain_of(species);
     let mut right = linear_part[domain].right_side(&setup.context(domain), species, previous);
-    if domain != SURFACE {
-        right
+    for &(surface, _) in setup.model.program.domains[domain].kind.sides() {
+        let first =
+            setup.discretization.nodes_in(species, surface).start * setup.method.time_dofs();
+        right[first..]
             .iter_mut()
-            .zip(linear_part[SURFACE].load(species))
+            .zip(linear_part[surface].load(species))
             .for_each(|(sum, inflow)| *sum += inflow);
     }
     right
@@ -191,7 +193,7 @@ fn right_side(
     };
     let mut right = setup.dofs(group).join(group.species.iter().map(of_species).collect());
     if let Some(terms) = setup.terms(group) {
-        right.extend(terms.carried(start.numbers)?);
+        right.extend(terms.carried(&start.numbers)?);
     }
     Ok(right)
 }
@@ -205,7 +207,6 @@ fn solve_nonlinear(
     start: Start,
     costs: &mut Costs,
 ) -> Result<Root> {
-    let band = setup.band();
     let terms = GroupTerms {
         spaces: setup.spaces(group),
         layout: setup.layout(group),
@@ -225,5 +226,5 @@ fn solve_nonlinear(
         None | Some(Ok(None) | Err(Error::NotFinite { .. })) => newton.solve(constant)?,
         Some(outcome) => outcome?,
     };
-    root.ok_or(Error::NewtonFailed { time: band.time(0.0), dt: band.duration(), largest })
+    root.ok_or(Error::NewtonFailed { time: setup.time(0.0), dt: setup.duration(), largest })
 }

@@ -8,7 +8,7 @@ use super::setup::Setup;
 use super::slab::SlabContext;
 use super::start::Start;
 use super::workspace::Workspace;
-use crate::assembly::{Imbalance, initial_state, measure_numbers, with_given_numbers};
+use crate::assembly::{Imbalance, Inheritance, initial_state, measure_numbers, with_given_numbers};
 use crate::error::{Error, Result};
 use crate::geometry::Span;
 use crate::kernel::Outputs;
@@ -38,8 +38,9 @@ impl InitialState {
     ) -> Result<Self> {
         let method = method.at_instant();
         let discretization = timed(&mut costs.seconds.geometry, || {
-            Discretization::on_surface(method, mesh, model, Span::instant(time))?
-                .with_volumes(method, model)
+            Discretization::on_surfaces(method, mesh, model, Span::instant(time))?
+                .with_volumes(method, model)?
+                .with_pieces_at_top(model)
         })?;
         let state =
             timed(&mut costs.seconds.assembly, || initial_state(method, model, discretization))?;
@@ -85,12 +86,14 @@ impl InitialState {
     fn start_numbers(&mut self, method: &Method) -> Result<()> {
         let Self { state, model, .. } = self;
         let (numbers, time) = (&model.program.numbers, state.time());
-        state.numbers = vec![1.0; numbers.count];
+        state.numbers = vec![1.0; numbers.count * state.discretization.piece_count()];
         for round in 0..2 {
-            let row = model.with_numbers(&state.numbers).values(time);
-            for (value, balance) in state.numbers.iter_mut().zip(&numbers.balances) {
-                match balance.initial.at(&row, 0) {
-                    initial if initial.is_finite() => *value = initial,
+            let before = model.with_numbers(&state.numbers);
+            for copy in before.copies(&Vec::from_iter(0..numbers.balances.len())) {
+                let (index, piece) = numbers.original(copy);
+                let balance = &numbers.balances[index];
+                match balance.initial.at(&before.on_piece(piece).values(time), 0) {
+                    initial if initial.is_finite() => state.numbers[copy] = initial,
                     _ if round == 0 => {}
                     _ => {
                         let function = format!("u0 of {}", balance.name);
@@ -117,12 +120,9 @@ impl InitialState {
         costs: &mut Costs,
     ) -> Result<()> {
         let model = timed(&mut costs.seconds.assembly, || {
-            with_given_numbers(method, self.model.clone(), self.state.surface())
+            with_given_numbers(method, self.model.clone(), &self.state.discretization)
         })?;
-        // Volume species that evolve are held fixed, so only their traces matter.
-        let spaces = &self.state.discretization;
-        let spaces =
-            if model.program.is_stationary { spaces.clone() } else { spaces.without_volumes() };
+        let spaces = self.state.discretization.clone();
         let setup =
             timed(&mut costs.seconds.solve, || Setup::new(method, model, spaces, workspace))?;
         let mut linear_part =
@@ -130,11 +130,11 @@ impl InitialState {
         costs.work.points += linear_part.iter().map(|part| part.points as u64).sum::<u64>();
         self.imbalance = Imbalance::default();
         for &group in groups {
-            let in_setup = |(species, values): (usize, &Vec<f64>)| {
-                values[..setup.discretization.space_of(species).nodes.len()].to_vec()
+            let start = Start {
+                values: &self.state.values,
+                numbers: Inheritance { numbers: &self.state.numbers, origins: &[] },
+                ..Start::default()
             };
-            let values: Vec<_> = self.state.values.iter().enumerate().map(in_setup).collect();
-            let start = Start { values: &values, numbers: &self.state.numbers, ..Start::default() };
             let solution = Equations::new(&setup, group, &mut linear_part, costs)?.solve(
                 &setup,
                 group,
@@ -150,9 +150,11 @@ impl InitialState {
                     self.state.values[species] = values;
                 }
             }
-            for (&number, values) in group.numbers.iter().zip(solution.numbers) {
-                if is_solved(Unknown::Number(number)) {
-                    self.state.numbers[number] = values[0];
+            for (copy, values) in
+                setup.model.copies(&group.numbers).into_iter().zip(solution.numbers)
+            {
+                if is_solved(Unknown::Number(setup.model.program.numbers.original(copy).0)) {
+                    self.state.numbers[copy] = values[0];
                 }
             }
             self.imbalance = self.imbalance.max(solution.imbalance);

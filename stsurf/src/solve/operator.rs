@@ -5,7 +5,7 @@ use super::setup::Setup;
 use crate::assembly::{Imbalance, MeanConstraints};
 use crate::error::Result;
 use crate::linear::{Approach, BlockMatrix, Border, Bordered, Preconditioner, System, Unsolved};
-use crate::program::{Group, SURFACE};
+use crate::program::Group;
 
 pub(crate) struct Unfactored {
     matrix: BlockMatrix,
@@ -29,7 +29,7 @@ impl Unfactored {
         work: &mut Work,
     ) -> Result<Self> {
         work.nonzeros += matrix.nonzeros() as u64;
-        let means = MeanConstraints::new(&setup.context(SURFACE), group, &mut matrix, &mut border)?;
+        let means = MeanConstraints::new(&setup.spaces(group), &mut matrix, &mut border)?;
         Ok(Self { matrix, border, means })
     }
 

@@ -4,13 +4,13 @@ use std::sync::Arc;
 
 use super::workspace::{Sparsity, Workspace};
 use crate::assembly::{Context, GroupSpaces, GroupTerms, LinearPart, LinearPartInputs, Restricted};
-use crate::error::{Error, Result};
+use crate::error::{Error, Result, require};
 use crate::field::Field;
 use crate::geometry::{Band, End};
 use crate::linear::{Approach, Case, DofMap, Layout, SolverPlan, Unsolved};
 use crate::memory;
 use crate::model::Model;
-use crate::program::{Group, SURFACE};
+use crate::program::Group;
 use crate::settings::Form;
 use crate::space::{Discretization, Method, Space, State};
 
@@ -34,39 +34,47 @@ impl<'a> Setup<'a> {
         discretization: Discretization,
         workspace: &Workspace,
     ) -> Result<Self> {
-        let (surface, time_dofs, program) =
-            (discretization.surface(), method.time_dofs(), model.program.clone());
-        method.ranks.require_same(|| fingerprint(method, &model, surface))?;
+        let (time_dofs, program) = (method.time_dofs(), model.program.clone());
+        require(
+            method.form.beta == 1.0
+                || method.is_instant()
+                || !discretization.bands().any(Band::is_open),
+            || {
+                "only the conservative form says what passes the rim of an open surface: leave out the options of the paper".to_owned()
+            },
+        )?;
+        method.ranks.require_same(|| fingerprint(method, &model, &discretization))?;
         let plan = |case| SolverPlan::new(workspace.solver, &method.ranks, program.dimension, case);
-
-        // The groups that live on Γ share one layout, and so one solver.
-        let is_on_surface = |group: &Group| {
-            group.species.iter().all(|&species| discretization.domain_of(species) == SURFACE)
+        // The groups that live on one surface share its layout, and so one solver.
+        let of_surface = |(surface, space): (usize, &Arc<Space>)| {
+            let is_here = |group: &&Group| {
+                group.species.iter().all(|&species| discretization.domain_of(species) == surface)
+            };
+            let (groups, band): (Vec<&Group>, _) =
+                (program.groups.iter().filter(is_here).collect(), &space.geometry.band);
+            let species = groups.iter().map(|group| group.species.len()).max().unwrap_or(1);
+            let band_ratio =
+                band.elements.len() as f64 / band.cut_elements(End::Top).count() as f64;
+            let plan =
+                plan(Case::Surface { nodes: space.nodes.len(), time_dofs, species, band_ratio });
+            (groups, plan, if plan.preferred.needs_mass() { species } else { time_dofs * species })
         };
-        let on_surface: Vec<&Group> =
-            program.groups.iter().filter(|group| is_on_surface(group)).collect();
-        let (band, species) = (
-            &surface.geometry.band,
-            on_surface.iter().map(|group| group.species.len()).max().unwrap_or(1),
-        );
-        let band_ratio = band.elements.len() as f64 / band.cut_elements(End::Top).count() as f64;
-        let for_surface =
-            plan(Case::Surface { nodes: surface.nodes.len(), time_dofs, species, band_ratio });
-        let width = if for_surface.preferred.needs_mass() { species } else { time_dofs * species };
+        let (on_surfaces, plans, widths): (Vec<_>, Vec<_>, Vec<_>) =
+            discretization.surfaces().iter().enumerate().map(of_surface).collect();
         let mut setup = Self {
             method,
             model,
             forms: discretization.spaces.iter().map(|space| method.on(space).form).collect(),
-            sparsity: workspace.sparsity(&discretization, width),
+            sparsity: workspace.sparsity(&discretization, &widths),
             discretization,
             approaches: Vec::new(),
             reuses_jacobian: workspace.reuses_jacobian,
         };
-        let layout = setup.sparsity.structures[SURFACE].layout.clone();
+
         if setup.sparsity.layouts.is_empty() {
             let of_group = |spaces: GroupSpaces| {
                 if spaces.shares_nodes() {
-                    layout.clone()
+                    setup.sparsity.structures[spaces.first().domain.index].layout.clone()
                 } else {
                     Arc::new(spaces.layout(&workspace.pool))
                 }
@@ -76,20 +84,28 @@ impl<'a> Setup<'a> {
         }
         workspace.keep(&setup.sparsity);
 
-        let blocks: usize = on_surface
-            .iter()
-            .map(|group| group.species.len() + group.on_surface().couplings().count())
-            .sum();
-        let shared = setup.choose(for_surface, &layout, |approach| {
-            let factors = on_surface
-                .iter()
-                .map(|group| layout.bytes_to_factor(time_dofs, group.species.len(), approach));
-            8.0 * (layout.pattern.entries() * (1 + time_dofs * time_dofs * blocks)) as f64
-                + factors.sum::<f64>()
-        })?;
+        let mut shared = Vec::new();
+        for (surface, (groups, plan)) in on_surfaces.into_iter().zip(plans).enumerate() {
+            let layout = &setup.sparsity.structures[surface].layout;
+            let couplings = |group: &Group| {
+                group.restriction(surface).map_or(0, |restriction| restriction.couplings().count())
+            };
+            let blocks: usize =
+                groups.iter().map(|group| group.species.len() + couplings(group)).sum();
+            let bytes = |approach| {
+                let factors = groups
+                    .iter()
+                    .map(|group| layout.bytes_to_factor(time_dofs, group.species.len(), approach));
+                8.0 * (layout.pattern.entries() * (1 + time_dofs * time_dofs * blocks)) as f64
+                    + factors.sum::<f64>()
+            };
+            shared.push((layout, setup.choose(plan, layout, bytes)?));
+        }
         let of_layout = |segmented: &Arc<Layout>| {
-            if Arc::ptr_eq(segmented, &layout) {
-                return Ok(shared);
+            if let Some(&(_, approach)) =
+                shared.iter().find(|(layout, _)| Arc::ptr_eq(segmented, layout))
+            {
+                return Ok(approach);
             }
             // The matrix is summed from those of the domains, and Newton's method keeps its linear part.
             let matrices =
@@ -114,13 +130,13 @@ impl<'a> Setup<'a> {
             .ok_or_else(|| self.out_of_memory(bytes(plan.low_memory)))
     }
 
-    /// The space on Γ.
-    pub(crate) fn surface(&self) -> &Space {
-        self.discretization.surface()
+    /// The time at this fraction of the slab.
+    pub(crate) fn time(&self, reference_time: f64) -> f64 {
+        self.discretization.time(reference_time)
     }
 
-    pub(crate) fn band(&self) -> &Band {
-        &self.surface().geometry.band
+    pub(crate) fn duration(&self) -> f64 {
+        self.discretization.duration()
     }
 
     /// The assembly context of the domain with this index.
@@ -132,20 +148,17 @@ impl<'a> Setup<'a> {
             model: &self.model,
             domain: &self.model.program.domains[domain],
             space,
+            pieces: self.discretization.pieces_in(domain),
             structure: Some(&self.sparsity.structures[domain]),
         }
     }
 
     pub(super) fn spaces<'s>(&'s self, group: &'s Group) -> GroupSpaces<'s> {
-        let present = group
-            .restrictions
-            .iter()
-            .filter(|restriction| restriction.domain < self.discretization.spaces.len());
-        let domains = present.map(|restriction| Restricted {
+        let domains = group.restrictions.iter().map(|restriction| Restricted {
             context: self.context(restriction.domain),
             restriction,
         });
-        GroupSpaces { group, domains: domains.collect() }
+        GroupSpaces { group, discretization: &self.discretization, domains: domains.collect() }
     }
 
     fn index_of(&self, group: &Group) -> usize {
@@ -195,7 +208,7 @@ impl<'a> Setup<'a> {
 
     /// The group's terms whose coefficients depend on an unknown. None if it has none.
     pub(super) fn terms<'s>(&'s self, group: &'s Group) -> Option<GroupTerms<'s>> {
-        group.has_nonlinear_part().then(|| GroupTerms {
+        group.has_nonlinear_part.then(|| GroupTerms {
             spaces: self.spaces(group),
             layout: self.layout(group),
             mirrored: &[],
@@ -218,11 +231,11 @@ impl<'a> Setup<'a> {
 
     fn out_of_memory(&self, bytes: f64) -> Error {
         let size = (self.discretization.h(), self.model.dimension());
-        Error::out_of_memory(self.band().time(0.0), bytes, memory::available(), size, 2.5)
+        Error::out_of_memory(self.time(0.0), bytes, memory::available(), size, 2.5)
     }
 
     pub(crate) fn overflow(&self) -> Error {
-        Error::Overflow { time: self.band().time(0.0) }
+        Error::Overflow { time: self.time(0.0) }
     }
 
     pub(crate) fn unsolved(&self, right: &[f64], why: Unsolved) -> Error {
@@ -230,18 +243,17 @@ impl<'a> Setup<'a> {
             // A solution that grows without bound overflows first in the products of a solve.
             _ if right.iter().any(|entry| entry.is_nan() || entry.abs() > 1e280) => self.overflow(),
             Unsolved::OutOfMemory { bytes } => self.out_of_memory(bytes),
-            Unsolved::Singular { residual } => {
-                Error::Singular { time: self.band().time(0.0), residual }
-            }
+            Unsolved::Singular { residual } => Error::Singular { time: self.time(0.0), residual },
         }
     }
 }
 
 /// A checksum of the inputs in which MPI ranks could differ without noticing.
-fn fingerprint(method: &Method, model: &Model, space: &Space) -> u32 {
-    let (band, mut hasher) = (&space.geometry.band, crc32fast::Hasher::new());
+fn fingerprint(method: &Method, model: &Model, discretization: &Discretization) -> u32 {
+    let mut hasher = crc32fast::Hasher::new();
     let samples: Vec<f64> = model.fields.iter().flat_map(Field::some_coefficients).collect();
-    for values in [&band.interval[..], &band.levels, &model.parameters, &samples] {
+    let of_bands = discretization.bands().flat_map(|band| [&band.interval[..], &band.levels]);
+    for values in of_bands.chain([&model.parameters[..], &samples]) {
         hasher.update(bytemuck::cast_slice(values));
     }
     hasher.update(format!("{:?}", method.form).as_bytes());

@@ -9,16 +9,15 @@ use super::setup::Setup;
 use super::start::Start;
 use super::workspace::Workspace;
 use crate::adapt::Transferred;
-use crate::assembly::{Imbalance, LinearPart, measure_numbers, with_given_numbers};
+use crate::assembly::{Imbalance, Inheritance, LinearPart, pass_on, with_given_numbers};
 use crate::diagnose::check_data;
 use crate::error::{Error, Result};
 use crate::estimate::GeometricError;
-use crate::geometry::{End, Pieces, Span, check_motion};
+use crate::geometry::{Band, End, Pieces, Span, check_motion};
 use crate::linear::{System, norm};
 use crate::mesh::Background;
 use crate::model::Model;
 use crate::motion::PredictedMotion;
-use crate::program::SURFACE;
 use crate::space::{Discretization, Method, Space, State};
 
 /// μ is capped at this many times h R/Δt, for the radius R of Γ. Such a μ leaves u uniform to 7 digits, and
@@ -67,12 +66,14 @@ pub(crate) struct Slab<'a> {
     setup: Setup<'a>,
     linear_part: Vec<LinearPart>,
     groups: Vec<Equations>,
-    pieces: Pieces,
+    pieces: Vec<Pieces>,
     pub(crate) geometric_error: GeometricError,
     /// For each domain, the nodes of the pieces that vanish.
     dying: Vec<Vec<u32>>,
-    /// The predicted motion, if the surface moves itself.
-    pub(crate) predicted_motion: Option<Arc<PredictedMotion>>,
+    /// For each piece with numbers of its own, the earlier ones that it continues.
+    origins: Vec<Vec<usize>>,
+    /// One for each surface that moves itself.
+    pub(crate) predicted_motions: Vec<Arc<PredictedMotion>>,
 }
 
 /// The outcome of preparing a slab.
@@ -86,14 +87,18 @@ pub(crate) enum Prepared<'a> {
 pub(crate) struct Candidate<'a> {
     pub(crate) setup: Setup<'a>,
     pub(crate) state: State,
-    pub(crate) pieces: Pieces,
+    pub(crate) pieces: Vec<Pieces>,
     pub(crate) geometric_error: GeometricError,
     pub(crate) species: Vec<Solved>,
-    /// A node of a piece of Γ that has vanished, if there is one.
-    pub(crate) dying: Option<u32>,
+    /// For each domain, a node of a piece that has vanished, if there is one.
+    pub(crate) dying: Vec<Option<u32>>,
     pub(crate) corrections: Vec<f64>,
     pub(crate) imbalance: Imbalance,
-    pub(crate) predicted_motion: Option<Arc<PredictedMotion>>,
+    /// As for the [`Slab`].
+    pub(crate) origins: Vec<Vec<usize>>,
+    /// Whether pieces with numbers of their own have merged or split, and so have shared those for a part of the slab.
+    pub(crate) has_shared_numbers: bool,
+    pub(crate) predicted_motions: Vec<Arc<PredictedMotion>>,
 }
 
 /// One species over one slab.
@@ -119,31 +124,33 @@ pub(crate) struct Solved {
 }
 
 impl<'a> Slab<'a> {
+    /// Only a problem with numbers on the pieces needs the discretization `before`, and so cannot be prepared ahead.
     pub(crate) fn prepare(
         SlabContext { method, mesh, model, workspace }: SlabContext<'a>,
         task: Task,
-        predicted_motion: Option<Arc<PredictedMotion>>,
+        before: Option<&Discretization>,
+        predicted_motions: Vec<Arc<PredictedMotion>>,
         costs: &mut Costs,
     ) -> Result<Prepared<'a>> {
-        let model = model
-            .with_level_set(
-                predicted_motion
-                    .as_ref()
-                    .map(|predicted_motion| &predicted_motion.space_time_level_set),
-            )
-            .during(task.span.ends, false)?;
+        let level_sets = predicted_motions
+            .iter()
+            .map(|motion| (motion.surface(), motion.space_time_level_set.clone()));
+        let model = model.with_level_sets(level_sets).during(task.span.ends, false)?;
         let discretization = timed(&mut costs.seconds.geometry, || {
-            Discretization::on_surface(method, mesh, &model, task.span)
+            Discretization::on_surfaces(method, mesh, &model, task.span)
         })?;
-        let space = discretization.spaces[SURFACE].clone();
-        let model =
-            timed(&mut costs.seconds.assembly, || with_given_numbers(method, model, &space))?;
-        let band = &space.geometry.band;
         let geometric_error = timed(&mut costs.seconds.errors, || {
             GeometricError::new(method, &model, &discretization, task.number)
         });
-        if geometric_error.relative[1] > JUMP_THRESHOLD && model.space_time_level_set.is_none() {
-            check_motion(&model, band, geometric_error.worst_element)?;
+        let (surface, element) = geometric_error.worst_element;
+        if geometric_error.relative[1] > JUMP_THRESHOLD
+            && model.on(surface).space_time_level_set().is_none()
+        {
+            check_motion(
+                &model.on(surface),
+                &discretization.spaces[surface].geometry.band,
+                element,
+            )?;
         }
         if let Some(factor) =
             task.tolerance.map(|tolerance| geometric_error.step_factor(method, tolerance))
@@ -151,28 +158,43 @@ impl<'a> Slab<'a> {
         {
             return Ok(Prepared::TooLong(factor));
         }
-        let (pieces, mut dying) = timed(&mut costs.seconds.geometry, || {
-            let pieces = band.pieces();
-            let dying = band.vanishing_elements(&pieces);
-            if model.space_time_level_set.is_some() && dying.len() == band.elements.len() {
+        let (mut pieces, mut dying) = (Vec::new(), Vec::new());
+        for (model, space) in model.on_each().zip(discretization.surfaces()) {
+            let band = &space.geometry.band;
+            let own = timed(&mut costs.seconds.geometry, || band.pieces());
+            let vanishing = band.vanishing_elements(&own);
+            if model.space_time_level_set().is_some() && vanishing.len() == band.elements.len() {
                 return Err(Error::NoSurface { time: band.time(1.0), h: mesh.h() });
             }
-            check_data(&model, band, method.form.duration)
-                .map(|()| (pieces, vec![nodes_of(&space, dying)]))
-        })?;
+            pieces.push(own);
+            dying.push(nodes_of(space, vanishing));
+        }
         let discretization =
             timed(&mut costs.seconds.geometry, || discretization.with_volumes(method, &model))?;
-        for space in &discretization.spaces[SURFACE + 1..] {
+        for space in &discretization.spaces[pieces.len()..] {
             dying.push(nodes_of(
                 space,
                 space.geometry.band.vanishing_elements(&space.geometry.band.pieces()),
             ));
         }
+        let (discretization, origins) = match before {
+            Some(before) => timed(&mut costs.seconds.geometry, || {
+                discretization.with_pieces_after(&model, before)
+            })?,
+            None => (discretization, Vec::new()),
+        };
+        let model = timed(&mut costs.seconds.assembly, || {
+            with_given_numbers(method, model, &discretization)
+        })?;
+        timed(&mut costs.seconds.geometry, || {
+            check_data(&model, &discretization, method.form.duration)
+        })?;
         let mut setup = timed(&mut costs.seconds.solve, || {
             Setup::new(method, model, discretization, workspace)
         })?;
         if task.caps_diffusion {
-            let cap = DIFFUSION_CAP * mesh.h() * band.radius() / band.duration();
+            let radius = setup.discretization.bands().map(Band::radius).fold(0.0, f64::max);
+            let cap = DIFFUSION_CAP * mesh.h() * radius / setup.duration();
             setup.forms.iter_mut().for_each(|form| form.most_diffusion = cap);
         }
         let mut linear_part =
@@ -189,7 +211,8 @@ impl<'a> Slab<'a> {
             pieces,
             geometric_error,
             dying,
-            predicted_motion,
+            origins,
+            predicted_motions,
         })))
     }
 
@@ -209,27 +232,34 @@ impl<'a> Slab<'a> {
             pieces,
             geometric_error,
             dying,
-            predicted_motion,
+            origins,
+            predicted_motions,
         } = self;
         let Transferred { state, missing_loads } = timed(&mut costs.seconds.assembly, || {
             Transferred::new(setup.method, before, &setup.discretization)
         })?;
         let State { values: previous, legendre_coefficients: last_trends, .. } = state;
-        let (method, step_ratio) = (setup.method, setup.band().duration() / last_duration);
+        let (method, step_ratio) = (setup.method, setup.duration() / last_duration);
         let last_trends = if step_ratio < MAX_STEP_RATIO { &last_trends[..] } else { &[] };
         let mut values = vec![Vec::new(); previous.len()];
         let mut legendre_coefficients = vec![values.clone(); method.degrees.time];
         let mut species = vec![Solved::default(); previous.len()];
         let (mut last_factors, mut corrections) = (std::mem::take(factors).into_iter(), Vec::new());
         let mut imbalance = Imbalance::default();
-        let flat_nodes = nodes_of(setup.surface(), geometric_error.flat_elements.clone());
+        let flat_nodes: Vec<Vec<u32>> = setup
+            .discretization
+            .surfaces()
+            .iter()
+            .zip(&geometric_error.flat_elements)
+            .map(|(space, flat)| nodes_of(space, flat.clone()))
+            .collect();
         for (group, equations) in before.discretization.program.groups.iter().zip(groups) {
             let start = Start {
                 values: &previous,
                 missing_loads: &missing_loads,
                 legendre_coefficients: last_trends,
                 step_ratio,
-                numbers: &before.numbers,
+                numbers: Inheritance { numbers: &before.numbers, origins: &origins },
                 are_positive,
                 algebraic_tolerances,
             };
@@ -242,7 +272,9 @@ impl<'a> Slab<'a> {
                 costs,
             )?;
             imbalance = imbalance.max(solution.imbalance);
-            for (&index, values) in group.numbers.iter().zip(&solution.numbers) {
+            for (index, values) in
+                setup.model.copies(&group.numbers).into_iter().zip(&solution.numbers)
+            {
                 setup.model.numbers.of_mut(index).copy_from_slice(values);
             }
             for ((&index, coefficients), nonlinear_load) in
@@ -252,9 +284,16 @@ impl<'a> Slab<'a> {
                 let (in_domain, dying) = (&linear_part[domain], &dying[domain]);
                 values[index] = method.values_at(End::Top, &coefficients);
                 dying.iter().for_each(|&node| values[index][node as usize] = 0.0);
+                let surfaces = || before.discretization.program.domains[domain].kind.surfaces();
                 let norms = |mut indicator: Vec<f64>| {
                     // Where Γ_h itself jumps, u jumps however short the slab is.
-                    flat_nodes.iter().for_each(|&node| indicator[node as usize] = 0.0);
+                    for surface in surfaces() {
+                        let on_surface =
+                            &mut indicator[setup.discretization.nodes_in(index, surface)];
+                        flat_nodes[surface]
+                            .iter()
+                            .for_each(|&node| on_surface[node as usize] = 0.0);
+                    }
                     in_domain.norms_at_bottom(&indicator)
                 };
                 let mut jump = method.values_at(End::Bottom, &coefficients);
@@ -274,12 +313,19 @@ impl<'a> Slab<'a> {
                 });
                 let transports = in_domain.transport(index);
                 // The test functions sum to 1, so the loads sum to ∫∫ f.
-                let in_volume = if domain != SURFACE { in_domain.load(index) } else { &[] };
+                let in_volume = if setup.model.program.is_in_volume(index) {
+                    in_domain.load(index)
+                } else {
+                    &[]
+                };
                 species[index] = Solved {
                     jump: timed(&mut costs.seconds.errors, || norms(jump)),
                     next_legendre: next_legendre.unwrap_or_default(),
 
-                    supplied: linear_part[SURFACE].load(index).iter().chain(in_volume).sum::<f64>()
+                    supplied: surfaces()
+                        .flat_map(|surface| linear_part[surface].load(index))
+                        .chain(in_volume)
+                        .sum::<f64>()
                         + nonlinear_load.iter().sum::<f64>(),
                     lost: mass_on(dying, method, || {
                         [
@@ -307,17 +353,21 @@ impl<'a> Slab<'a> {
         }
         species.iter_mut().zip(previous).for_each(|(solved, previous)| solved.previous = previous);
         let mut state = setup.state(values, legendre_coefficients);
-        timed(&mut costs.seconds.errors, || measure_numbers(method, &setup.model, &mut state))?;
+        let has_split =
+            timed(&mut costs.seconds.errors, || pass_on(method, &setup.model, &mut state))?;
+        let has_shared_numbers = has_split || origins.iter().any(|origins| origins.len() > 1);
         Ok(Candidate {
             setup,
             state,
             pieces,
             geometric_error,
             species,
-            dying: dying[SURFACE].first().copied(),
-            predicted_motion,
+            dying: dying.iter().map(|nodes| nodes.first().copied()).collect(),
+            predicted_motions,
             corrections,
             imbalance,
+            origins,
+            has_shared_numbers,
         })
     }
 }
@@ -356,4 +406,11 @@ fn mass_on(nodes: &[u32], method: &Method, sides: impl FnOnce() -> [Vec<f64>; 2]
             .sum::<f64>()
     };
     sides().into_iter().map(of_side).sum()
+}
+
+impl Candidate<'_> {
+    /// The numbers that the slab started from, given the state before it.
+    pub(crate) fn before<'b>(&'b self, state: &'b State) -> Inheritance<'b> {
+        Inheritance { numbers: &state.numbers, origins: &self.origins }
+    }
 }

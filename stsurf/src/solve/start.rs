@@ -1,6 +1,7 @@
 //! What the equations of a slab start from, and the initial guesses that follow from it.
 
 use super::setup::Setup;
+use crate::assembly::Inheritance;
 use crate::element::legendre;
 use crate::linear::norm;
 use crate::program::Group;
@@ -16,7 +17,7 @@ pub(crate) struct Start<'a> {
     pub(crate) values: &'a [Vec<f64>],
     /// For each species and node, what the load of `values` lacks after a change of mesh; or empty.
     pub(crate) missing_loads: &'a [Vec<f64>],
-    pub(crate) numbers: &'a [f64],
+    pub(crate) numbers: Inheritance<'a>,
     /// For each species, whether its equation keeps it at zero or above; or empty.
     pub(crate) are_positive: &'a [bool],
     /// The previous slab's Legendre coefficients in time, by falling degree, species and node; or empty.
@@ -36,8 +37,11 @@ impl Start<'_> {
             values.into_iter().flat_map(|value| std::iter::repeat_n(value, time_dofs)).collect()
         };
         let mut guess = setup.dofs(group).join(group.species.iter().map(of_species).collect());
-        for &number in &group.numbers {
-            guess.extend(std::iter::repeat_n(self.numbers[number], time_dofs + 1));
+        for copy in setup.model.copies(&group.numbers) {
+            guess.extend(std::iter::repeat_n(
+                self.numbers.value(&setup.model.program.numbers, copy),
+                time_dofs + 1,
+            ));
         }
         guess
     }

@@ -42,12 +42,12 @@ impl Workspace {
     }
 
     /// The previous slab's sparsity if it had the same elements, or else a new one without layouts. The
-    /// factorizations on Γ will have `width` unknowns per node.
-    pub(super) fn sparsity(&self, discretization: &Discretization, width: usize) -> Sparsity {
+    /// factorizations on each surface will have one of the `widths` as their unknowns per node.
+    pub(super) fn sparsity(&self, discretization: &Discretization, widths: &[usize]) -> Sparsity {
         let spaces = || {
             discretization
                 .domains()
-                .map(|(domain, space)| (space, if domain.is_volume() { 1 } else { width }))
+                .map(|(domain, space)| (space, widths.get(domain.index).copied().unwrap_or(1)))
         };
         let last = std::mem::take(&mut *self.last.lock().unwrap_or_else(PoisonError::into_inner));
         let mut pairs = last.structures.iter().zip(spaces());
@@ -58,13 +58,7 @@ impl Workspace {
         }
         drop(last);
         let structures = map_tasks(spaces().collect::<Vec<_>>(), |(space, width)| {
-            Arc::new(Structure::new(
-                space,
-                discretization.surface(),
-                width,
-                &self.pool,
-                &self.ranks,
-            ))
+            Arc::new(Structure::new(space, width, &self.pool, &self.ranks))
         });
         Sparsity { structures, layouts: Vec::new() }
     }

@@ -37,6 +37,8 @@ pub(crate) struct Method {
     pub(crate) top_of_form: Rule,
     /// For masses and integrals at the top.
     pub(crate) top: Rule,
+    /// The same for the boundaries of a volume.
+    pub(crate) top_of_boundary: Rule,
     /// For the L² error at the top.
     pub(crate) error_at_top: Rule,
     /// The weight in time and the rule in space of each time at which the ξ₁ term acts. Empty if ξ₁ = 0.
@@ -51,14 +53,16 @@ pub(crate) struct Method {
 pub(crate) struct Rules {
     /// Over the domain of the species: Γ_h, or a volume.
     pub(crate) support: Rule,
-    /// Over all elements of the band, or over the walls of a volume.
-    pub(crate) band_or_walls: Rule,
+    /// Over Γ_h. A volume turns it into the rule for each of its boundaries.
+    pub(crate) boundary: Rule,
+    /// Over all elements of the band. A volume needs only its times.
+    pub(crate) band: Rule,
 }
 
 impl Method {
     pub(crate) fn new(model: &Model, settings: &Settings) -> Result<Self> {
         let [start, end] = model.interval()?;
-        let settings = &if model.program.normal_velocity.is_some() {
+        let settings = &if model.program.moves_itself() {
             settings.for_normal_velocity()?
         } else {
             settings.clone()
@@ -72,7 +76,7 @@ impl Method {
         // fewer, and a cut at rest only one for each basis function in time.
         let points_in_time = match degrees.time {
             _ if settings.follows_paper() => 2 * in_space.max(in_time),
-            degree if model.program.surface().is_steady => degree + 1,
+            degree if model.program.is_steady() => degree + 1,
             degree if degree < in_space => in_space + 1 + degree.div_ceil(2),
             _ => 2 * in_space.max(in_time),
         };
@@ -81,27 +85,24 @@ impl Method {
         // It splits few subintervals, and so costs less than one more point in all of them.
         let grading = match (form.beta > 0.0, settings.follows_paper()) {
             (true, true) => Some(2.0),
-            (true, false) if in_space >= 2 && !model.program.surface().is_steady => Some(1.15),
+            (true, false) if in_space >= 2 && !model.program.is_steady() => Some(1.15),
             _ => None,
         };
         let has_extra_point = form.beta > 0.0 && settings.follows_paper();
 
-        let rules = |extra_points: usize| Rules {
-            support: Rule::surface(
-                dimension,
-                in_space + 1 + extra_points,
-                points_in_time + usize::from(has_extra_point) + extra_points,
-            )
-            .graded(grading.filter(|_| extra_points == 0)),
-            band_or_walls: Rule::band(
-                dimension,
-                in_space + extra_points,
-                in_time + 1 + extra_points,
-            ),
+        let rules = |extra_points: usize| {
+            let in_slab = points_in_time + usize::from(has_extra_point) + extra_points;
+            let support = Rule::surface(dimension, in_space + 1 + extra_points, in_slab)
+                .graded(grading.filter(|_| extra_points == 0));
+            Rules {
+                boundary: support.clone(),
+                support,
+                band: Rule::band(dimension, in_space + extra_points, in_time + 1 + extra_points),
+            }
         };
         let mut assembly = rules(0);
         if !settings.follows_paper() {
-            assembly.band_or_walls = Rule::for_gradients(dimension, in_space, degrees.time + 1);
+            assembly.band = Rule::for_gradients(dimension, in_space, degrees.time + 1);
             if dimension == 3 {
                 assembly.support = assembly.support.with_triangle_rule();
             }
@@ -137,7 +138,7 @@ impl Method {
             degrees,
             projects_start: !settings.follows_paper(),
             mirrors_reactions: !settings.follows_paper(),
-            may_have_kinks: model.may_have_kinks(),
+            may_have_kinks: model.on_each().any(|model| model.may_have_kinks()),
 
             form,
             in_space: basis,
@@ -159,6 +160,7 @@ impl Method {
             }),
             bottom,
             top_of_form,
+            top_of_boundary: top.clone(),
             top,
             error_at_top: at(End::Top.reference_time()),
             instants: gauss(if form.xi1 > 0.0 { in_time + 2 } else { 0 })
@@ -169,12 +171,13 @@ impl Method {
             volume: None,
         };
         let at_top = |extra_points: usize| Rules {
+            boundary: in_slabs.top.clone(),
             support: Rule::instant(
                 dimension,
                 in_space + 2 + extra_points,
                 End::Top.reference_time(),
             ),
-            band_or_walls: Rule::band(dimension, in_space + extra_points, 1),
+            band: Rule::band(dimension, in_space + extra_points, 1),
         };
         let instant = Self {
             in_time: Arc::new(LineBasis::gauss(0)),
@@ -219,11 +222,13 @@ impl Method {
                     [2 * in_space.max(in_time) + 1 - extra_points, in_time + 1 + extra_points],
                 )
                 .graded((extra_points == 0).then_some(2.0)),
-                band_or_walls: Rule::walls(dimension, in_space + 1, in_time + 1),
+                band: Rule::band(dimension, 1, in_time + 1),
+                ..self.assembly.clone()
             },
             None => Rules {
                 support: at(End::Top.reference_time(), extra_points),
-                band_or_walls: Rule::walls(dimension, in_space + 1, 1),
+                band: Rule::band(dimension, 1, 1),
+                ..self.assembly.clone()
             },
         };
         let form = Form {

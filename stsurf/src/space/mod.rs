@@ -36,16 +36,15 @@ impl Space {
         self.geometry.map(element, end, self.nodes.basis.position(local)).0
     }
 
-    /// The nodes of a volume that lie on the boundary of the mesh, with their positions, sorted by node.
-    pub(crate) fn nodes_on_walls(&self) -> Vec<(u32, Vector)> {
+    /// The nodes of a volume on the faces of a boundary, in ascending order, each with an element and its reference coordinates in it.
+    pub(crate) fn nodes_on(&self, boundary: usize) -> Vec<(u32, (usize, Vector))> {
         let (band, basis, mut found) = (&self.geometry.band, &*self.nodes.basis, Vec::new());
-        for (element, apex) in (0..band.elements.len())
-            .flat_map(|element| band.walls(element).map(move |apex| (element, apex)))
-        {
+        for &(element, apex) in band.faces_of(boundary) {
             let on_face = (0..basis.len()).filter(|&local| basis.nodes[local][apex] == 0);
-            found.extend(on_face.map(|local| {
-                (self.nodes.of(element)[local], band.position(element, basis.position(local)))
-            }));
+            found
+                .extend(on_face.map(|local| {
+                    (self.nodes.of(element)[local], (element, basis.position(local)))
+                }));
         }
         found.sort_by_key(|(node, _)| *node);
         found.dedup_by_key(|(node, _)| *node);

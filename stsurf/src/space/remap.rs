@@ -1,7 +1,8 @@
-//! Interpolates a volume species onto the new nodes where the deformation Θ differs between two slabs.
+//! Interpolates a species onto the new nodes where the deformation Θ differs between two slabs.
 //!
 //! Each slab deforms its band and the neighbouring elements. The elements that Γ cuts at the common time are
 //! deformed alike in both slabs, so the volume is the same, but elements that join or leave the band are not.
+//! On a surface, that holds for the elements that a moving rim enters or leaves.
 
 use super::{Method, Space, Weights, interpolate};
 use crate::error::Result;

@@ -21,7 +21,7 @@ pub(crate) struct State {
     /// The Legendre coefficients in time over the last slab, each like `values`, from the highest degree down to 1.
     /// Empty before the first slab. A checkpoint of version 2 has only the highest.
     pub(crate) legendre_coefficients: Vec<Vec<Vec<f64>>>,
-    /// The scalar unknowns and the integrals, by their index in the program.
+    /// The scalar unknowns and the integrals, by the index of their [copy](crate::program::Numbers::copy).
     pub(crate) numbers: Vec<f64>,
 }
 
@@ -31,18 +31,18 @@ impl State {
         Self { discretization, values, legendre_coefficients: Vec::new(), numbers: Vec::new() }
     }
 
-    /// The space on Γ.
-    pub(crate) fn surface(&self) -> &Space {
-        self.discretization.surface()
+    /// The space of the domain with this index.
+    pub(crate) fn space(&self, domain: usize) -> &Space {
+        &self.discretization.spaces[domain]
     }
 
-    /// The values of a species at the nodes of Γ.
-    pub(crate) fn trace(&self, species: usize) -> &[f64] {
-        &self.values[species][..self.surface().nodes.len()]
+    /// The values of a species at the nodes of a domain that it reaches: its own, or a surface that bounds that.
+    pub(crate) fn values_in(&self, species: usize, domain: usize) -> &[f64] {
+        &self.values[species][self.discretization.nodes_in(species, domain)]
     }
 
     pub(crate) fn time(&self) -> f64 {
-        self.surface().geometry.band.time(1.0)
+        self.discretization.time(1.0)
     }
 
     /// Transfers the solution to the bottom of the next slab, which must have the same mesh.
@@ -63,7 +63,7 @@ impl State {
                 domain.species.iter().map(|&species| &self.values[species][..]).collect();
             let mut values: Vec<Vec<f64>> =
                 old_values.iter().map(|values| copied(values)).collect();
-            if domain.is_volume() {
+            if domain.is_volume() || new.geometry.band.is_open() {
                 remap(method.on(new), old, new, &matches, &old_values, &mut values)?;
             }
             for (&species, values) in domain.species.iter().zip(values) {

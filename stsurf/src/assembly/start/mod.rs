@@ -20,7 +20,7 @@ pub(crate) fn initial_state(
     let mut values = vec![Vec::new(); model.program.species.len()];
     for (domain, space) in discretization.domains().filter(|(domain, _)| !domain.species.is_empty())
     {
-        let found = in_domain(method.on(space), model, domain, &discretization)?;
+        let found = in_domain(method.on(space), &model.in_domain(domain), domain, &discretization)?;
         domain.species.iter().zip(found).for_each(|(&species, found)| values[species] = found);
     }
     Ok(State::new(discretization, values))

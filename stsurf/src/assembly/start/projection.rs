@@ -54,7 +54,7 @@ pub(super) fn project(
     let approach =
         SolverPlan::new(Solver::Automatic, &method.ranks, model.dimension(), case).preferred;
     let matrix = match approach {
-        Approach::Multigrid => for_multigrid(projection.matrix()?, space, discretization.surface()),
+        Approach::Multigrid => for_multigrid(projection.matrix()?, space),
         _ => projection.matrix()?,
     };
     let mut system = System::new(matrix, approach);
@@ -121,13 +121,14 @@ impl Projection<'_> {
     fn matrix(&self) -> Result<BlockMatrix> {
         let Self { method, model, domain, space } = *self;
         let (structure, mut parts) =
-            (Structure::new(space, space, 1, &Arc::default(), &method.ranks), Parts::new());
+            (Structure::new(space, 1, &Arc::default(), &method.ranks), Parts::new());
         let context = Context {
             method,
             form: &method.form,
             model,
             domain,
             space,
+            pieces: &[],
             structure: Some(&structure),
         };
         context.assemble(

@@ -2,6 +2,7 @@
 //!
 //! No count in the file is trusted: memory grows only with what has been read.
 
+mod physical;
 mod plane;
 mod scanner;
 mod shapes;
@@ -10,13 +11,14 @@ use std::collections::HashMap;
 
 use scanner::{Binary, Scanned, Scanner};
 
+use super::PhysicalGroups;
 use super::simplices::Simplices;
 use crate::numeric::Vector;
 
 const SAVE_AGAIN: &str = "save it with `gmsh -format msh41`";
 
 /// An error is a message that ends with its remedy.
-pub(super) fn parse(bytes: &[u8]) -> Result<Simplices, String> {
+pub(super) fn parse(bytes: &[u8]) -> Result<(Simplices, PhysicalGroups), String> {
     let mut reader = Parser {
         scanner: Scanner::new(bytes),
         indices: HashMap::new(),
@@ -24,6 +26,7 @@ pub(super) fn parse(bytes: &[u8]) -> Result<Simplices, String> {
         earlier_points: 0,
         repeats: Vec::new(),
         corners: Default::default(),
+        membership: physical::Membership::default(),
     };
     let (mut is_version_4, has_format) =
         (None, bytes.windows(11).any(|word| word == b"$MeshFormat"));
@@ -48,6 +51,8 @@ pub(super) fn parse(bytes: &[u8]) -> Result<Simplices, String> {
                 ));
             }
             ("MeshFormat", _) => is_version_4 = Some(reader.format()?),
+            ("PhysicalNames", Some(_)) => reader.membership.read_names(&mut reader.scanner)?,
+            ("Entities", Some(true)) => reader.membership.read_entities(&mut reader.scanner)?,
             ("Nodes", Some(true)) => reader.blocks(Parser::node_block)?,
             ("Elements", Some(true)) => reader.blocks(Parser::element_block)?,
             ("Nodes" | "ParametricNodes", Some(false)) => reader.nodes_v2(section != "Nodes")?,
@@ -73,6 +78,7 @@ struct Parser<'a> {
     repeats: Vec<(u64, usize)>,
     /// The corners of the simplices of each dimension.
     corners: [Vec<usize>; 4],
+    membership: physical::Membership,
 }
 
 impl Parser<'_> {
@@ -192,13 +198,16 @@ impl Parser<'_> {
 
     fn element_block(&mut self) -> Scanned<u64> {
         self.scanner.int("the dimension of an entity")?;
-        self.scanner.int("the tag of an entity")?;
+        let entity = self.scanner.int("the tag of an entity")?;
         let (element_type, count) =
             (self.element_type()?, self.scanner.size("the number of elements")?);
+        let (dimension, first) =
+            (element_type.dimension, self.corners[element_type.dimension].len());
         for _ in 0..count {
             self.scanner.size("the tag of an element")?;
             self.element(element_type)?;
         }
+        self.membership.add_to_entity((dimension, entity), &self.corners[dimension][first..]);
         Ok(count)
     }
 
@@ -221,8 +230,16 @@ impl Parser<'_> {
                     .fail("there are more elements than the header counts: save the mesh again");
             }
             for _ in 0..count {
-                (0..tags).try_for_each(|_| self.scanner.int("a tag").map(drop))?;
+                let tags =
+                    (0..tags).map(|_| self.scanner.int("a tag")).collect::<Scanned<Vec<_>>>()?;
+                let (dimension, first) =
+                    (element_type.dimension, self.corners[element_type.dimension].len());
                 self.element(element_type)?;
+                // The physical group comes first, but in a binary file after the element's own tag.
+                if let Some(&group) = tags.get(usize::from(is_binary)) {
+                    self.membership
+                        .add_to_group((dimension, group), &self.corners[dimension][first..]);
+                }
             }
             left -= count;
         }
@@ -249,10 +266,13 @@ impl Parser<'_> {
         Ok(())
     }
 
-    fn finish(mut self) -> Result<Simplices, String> {
+    fn finish(mut self) -> Result<(Simplices, PhysicalGroups), String> {
         let [.., triangles, tetrahedra] = &self.corners;
         if !tetrahedra.is_empty() {
-            return Simplices::new(3, &self.points, tetrahedra);
+            return Ok((
+                Simplices::new(3, &self.points, tetrahedra)?,
+                self.membership.finish(3, &self.points),
+            ));
         }
         if triangles.is_empty() {
             return self.scanner.fail(
@@ -261,6 +281,6 @@ impl Parser<'_> {
             );
         }
         plane::flatten(&mut self.points, triangles)?;
-        Simplices::new(2, &self.points, triangles)
+        Ok((Simplices::new(2, &self.points, triangles)?, self.membership.finish(2, &self.points)))
     }
 }

@@ -71,6 +71,12 @@ impl<'a> Scanner<'a> {
             rest.iter().position(|&byte| byte == b'\n').map_or(rest.len(), |end| end + 1);
     }
 
+    pub(super) fn rest_of_line(&mut self) -> &'a [u8] {
+        let start = self.position;
+        self.finish_line();
+        &self.bytes[start..self.position]
+    }
+
     pub(super) fn expect(&mut self, word: &str) -> Scanned<()> {
         if self.word() == word.as_bytes() { Ok(()) } else { self.damaged(word) }
     }

@@ -146,7 +146,7 @@ impl Folder {
         self.write_lists(run)?;
         let names: Vec<String> = frames
             .iter()
-            .flat_map(|&slab| series(run).map(move |stem| frame_name(stem, slab)))
+            .flat_map(|&slab| series(run).into_iter().map(move |stem| frame_name(&stem, slab)))
             .collect();
         self.output_folder.remove(&names)
     }
@@ -194,8 +194,9 @@ impl Folder {
                 self.output_folder.archive()?;
             }
             self.write_lists(run)?;
-            names
-                .retain(|name| name != HISTORY && series(run).all(|stem| list_name(stem) != *name));
+            names.retain(|name| {
+                name != HISTORY && series(run).iter().all(|stem| list_name(stem) != *name)
+            });
             self.output_folder.remove(&names)?;
             self.next_listing = 0;
         }
@@ -207,7 +208,7 @@ impl Folder {
     }
 
     fn write_frame(&mut self, run: &Run, slab: usize, frames: &[Frame]) -> Result<()> {
-        for (stem, frame) in series(run).zip(frames) {
+        for (stem, frame) in series(run).iter().zip(frames) {
             self.output_folder.write(
                 &frame_name(stem, slab),
                 self.checksums.up_to(run, slab),
@@ -219,7 +220,7 @@ impl Folder {
     }
 
     fn write_lists(&mut self, run: &Run) -> Result<()> {
-        for stem in series(run) {
+        for stem in &series(run) {
             self.output_folder.write(&list_name(stem), Some(self.settings_checksum), |file| {
                 write!(file, "{LIST_START}")?;
                 for &slab in &self.frames {

@@ -1,6 +1,6 @@
 //! Decides which frames in a folder belong to the past of a resumed run.
 
-use super::names::{HISTORY, SERIES, SURFACE, list_name, slab_of};
+use super::names::{HISTORY, SURFACE, is_series, list_name, slab_of};
 use crate::files::Fingerprint;
 use crate::output::OutputFolder;
 use crate::output::manifest::{Entry, Owner};
@@ -54,7 +54,7 @@ pub(super) fn register_unlisted(
     let is_result = |name: &String| {
         slab_of(name).is_some()
             || is_picture(name)
-            || SERIES.iter().any(|series| list_name(series) == *name)
+            || name.strip_suffix(".pvd").is_some_and(is_series)
             || [HISTORY, "history.svg"].contains(&name.as_str())
     };
     let agreeing = agreeing_slabs(

@@ -1,15 +1,12 @@
 //! Draws the pictures at the end of a run.
 
 use super::Folder;
-use super::names::{frame_name, series};
+use super::names::{distinct_stem, frame_name, series};
 use crate::error::{Result, short};
 use crate::model::Model;
 use crate::output::picture::{Animation, View, write_animation, write_still};
 use crate::output::{Frame, curves};
 use crate::run::Run;
-
-/// Windows reserves these file names for devices.
-const DEVICES: [&str; 4] = ["aux", "con", "nul", "prn"];
 
 impl Folder {
     /// With `--frames`, each frame also gets a PNG, and all pictures of a species share one view and range.
@@ -19,7 +16,10 @@ impl Folder {
             self.output_folder.write_text("history.svg", &curves::of_run(run))?;
         }
         let files = |&slab: &usize| {
-            series(run).map(|stem| self.output_folder.path().join(frame_name(stem, slab))).collect()
+            series(run)
+                .iter()
+                .map(|stem| self.output_folder.path().join(frame_name(stem, slab)))
+                .collect()
         };
         let (animation, mut stems) =
             (Animation { frames: self.frames.iter().map(files).collect() }, Vec::new());
@@ -55,14 +55,4 @@ impl Folder {
     fn write_still(&mut self, name: &str, view: &View, frame: &Frame) -> Result<()> {
         self.output_folder.write(name, None, |file| write_still(view, frame, file))
     }
-}
-
-/// A file stem that is distinct even on a file system that ignores case. The suffix `-2` cannot clash
-/// with another species, since no name of one has a hyphen.
-fn distinct_stem(name: &str, taken: &mut Vec<String>) -> String {
-    let folded = name.to_uppercase().to_lowercase();
-    let is_device = cfg!(windows) && DEVICES.contains(&folded.as_str());
-    let earlier = taken.iter().filter(|other| **other == folded).count() + usize::from(is_device);
-    taken.push(folded);
-    if earlier == 0 { name.to_owned() } else { format!("{name}-{}", earlier + 1) }
 }

@@ -8,6 +8,7 @@ use rustc_hash::FxHashMap;
 use super::canvas::Colour;
 use super::{View, legend};
 use crate::numeric::collected;
+use crate::output::frame::shown;
 use crate::output::{Frame, vtu};
 
 const MAX_FRAMES: usize = 48;
@@ -18,7 +19,7 @@ const FINAL_PAUSE: u16 = 100;
 
 /// The frames on disk. An evenly spaced subset is shown, without any frame that cannot be read.
 pub(in crate::output) struct Animation {
-    /// For each time, the file of Γ and then those of the volumes.
+    /// For each time, the file of each domain that has frames.
     pub(in crate::output) frames: Vec<Vec<PathBuf>>,
 }
 
@@ -28,8 +29,11 @@ impl Animation {
         let read =
             |region: usize| vtu::read(&std::fs::read_to_string(&self.frames[number][region]).ok()?);
         let frame = match view.volume {
-            Some(volume) => view.sliced(read(volume.index)?, &read(0)?),
-            None => read(0)?,
+            Some(volume) => view.sliced(
+                read(shown(view.program).position(|domain| domain.index == volume.index)?)?,
+                &read(view.surface)?,
+            ),
+            None => read(view.surface)?,
         };
         (view.array < frame.arrays.len()).then_some(frame)
     }

@@ -9,7 +9,7 @@ use crate::error::short;
 use crate::model::Model;
 use crate::numeric::{Bounds, Matrix, Vector};
 use crate::output::Frame;
-use crate::program::{Domain, Program};
+use crate::program::{Domain, Program, Side};
 use crate::run::Run;
 
 /// The camera's default azimuth and elevation in degrees, with z pointing up.
@@ -23,10 +23,12 @@ const MAX_DARKENING: f64 = 0.24;
 #[derive(Clone, Copy)]
 pub(in crate::output) struct View<'a> {
     pub(super) picture: Picture,
-    program: &'a Program,
+    pub(super) program: &'a Program,
     /// The unit of length, if it is known.
     unit: Option<&'a str>,
     species: usize,
+    /// The surface on which the species lives, or one that bounds its volume. A slice passes through it.
+    pub(super) surface: usize,
     /// The volume in which the species lives, if any.
     pub(super) volume: Option<&'a Domain>,
     /// The index of the species' array in a frame.
@@ -45,8 +47,11 @@ impl<'a> View<'a> {
         let domain = program.domain_of(species);
         let (volume, array) = (
             domain.is_volume().then_some(domain),
-            domain.sources.partition_point(|source| source.species < species),
+            program.species_in(domain.index).take_while(|&other| other < species).count(),
         );
+        // A slice through what the volume surrounds shows both.
+        let surrounded = domain.kind.sides().iter().find(|&&(_, side)| side == Side::Outside);
+        let surface = surrounded.map_or(program.surface_of(species), |&(surface, _)| surface);
         let [azimuth, elevation] =
             picture.view.unwrap_or(if volume.is_some() { ANGLES_OF_SLICE } else { ANGLES });
         let rotation =
@@ -56,12 +61,12 @@ impl<'a> View<'a> {
         let camera = Matrix(if program.dimension == 2 { Vector::AXES } else { tilted });
         let (bounds, values) =
             (Bounds::around(std::iter::empty()), [f64::INFINITY, f64::NEG_INFINITY]);
-        Self { picture, program, unit, species, volume, array, camera, bounds, values }
+        Self { picture, program, unit, species, surface, volume, array, camera, bounds, values }
     }
 
     /// The frame to draw for the present state of a run.
     pub(in crate::output) fn current_frame(&self, run: &Run) -> Frame {
-        let surface = Frame::of_solution(run);
+        let surface = Frame::of_surface(run, self.surface);
         match self.volume {
             Some(volume) => self.sliced(Frame::of_volume(run, volume), &surface),
             None => surface,

@@ -10,6 +10,7 @@ use crate::error::{Result, short};
 use crate::kernel::Outputs;
 use crate::measure::{Errors, radius_of};
 use crate::model::Model;
+use crate::program::BoundaryKind;
 use crate::run::solve_model;
 use crate::settings::Settings;
 
@@ -45,19 +46,17 @@ struct Round {
 /// `cause` is a fault that the pointwise checks have found.
 pub(super) fn check(
     model: &Model,
-    survey: &Survey,
+    surveys: &[Survey],
     order: usize,
     cause: Option<String>,
 ) -> Verdict {
-    let wavenumber = survey.wavenumber(model);
-    let orders @ [in_l2, in_energy] = match model.program.normal_velocity {
-        Some(_) => [2, order.min(2)],
-        None => [order + 1, order],
-    };
-    let planner = Planner::new(model, survey, order, wavenumber);
+    let (survey, wavenumber) = (&surveys[0], largest(model, surveys, Survey::wavenumber));
+    let orders @ [in_l2, in_energy] =
+        if model.program.moves_itself() { [2, order.min(2)] } else { [order + 1, order] };
+    let planner = Planner::new(model, surveys, order, wavenumber);
     let size = model
         .known_species()
-        .map(|species| survey.size_of_solution(model, species))
+        .map(|species| surveys[model.program.surface_of(species)].size_of_solution(model, species))
         .chain(sizes_of_numbers(model, survey))
         .fold(0.0, f64::hypot);
     let mut table = format!(
@@ -106,9 +105,9 @@ pub(super) fn check(
         (None, Ok(_)) if has_unchecked_source(model) => {
             failure("a stated f is not the one that u requires")
         }
-        (None, Ok(_)) if has_wall(model) => {
-            failure("a stated `wall` is not u there, or u is not smooth enough for this order")
-        }
+        (None, Ok(_)) if has_values(model) => failure(
+            "a stated `value` or `wall` is not u there, or u is not smooth enough for this order",
+        ),
         (None, Ok(_)) => failure(
             "u, μ, w or Γ is not smooth enough for this order, or μ is too small for the mesh, or the equation is that of a wave. \
              If that is intended, lower the orders in `verify`, or write `verify none;`",
@@ -123,8 +122,17 @@ fn has_unchecked_source(model: &Model) -> bool {
         || numbers.any(|number| number.has_solution && number.states_source)
 }
 
-fn has_wall(model: &Model) -> bool {
-    model.program.species.iter().any(|species| species.wall.is_some())
+/// Whether a boundary may have a stated value.
+fn has_values(model: &Model) -> bool {
+    let mut boundaries = model.program.domains.iter().flat_map(|domain| &domain.boundaries);
+    boundaries.any(|boundary| {
+        !boundary.values.is_empty() || matches!(boundary.kind, BoundaryKind::Surface(_))
+    })
+}
+
+/// The largest value of a quantity of the surfaces.
+fn largest(model: &Model, surveys: &[Survey], quantity: impl Fn(&Survey, &Model) -> f64) -> f64 {
+    model.on_each().zip(surveys).map(|(model, survey)| quantity(survey, &model)).fold(0.0, f64::max)
 }
 
 /// For each number with a known solution, its larger magnitude at the two ends of the interval.
@@ -147,12 +155,15 @@ struct Planner<'a> {
 }
 
 impl<'a> Planner<'a> {
-    fn new(model: &Model, survey: &'a Survey, order: usize, wavenumber: f64) -> Self {
+    fn new(model: &Model, surveys: &'a [Survey], order: usize, wavenumber: f64) -> Self {
+        let survey = &surveys[0];
         let resolving_h = survey.h.min(0.6 / wavenumber);
-        let speed =
-            survey.percentile_95(|probe| model.motion(probe.x, probe.time).velocity.length());
-        let dt =
-            (survey.duration() / 4.0).min(0.5 / survey.frequency(model)).min(resolving_h / speed);
+        let speed = largest(model, surveys, |survey, model| {
+            survey.percentile_95(|probe| model.motion(probe.x, probe.time).velocity.length())
+        });
+        let dt = (survey.duration() / 4.0)
+            .min(0.5 / largest(model, surveys, Survey::frequency))
+            .min(resolving_h / speed);
         let nodes = SimplexBasis::new(model.dimension(), order).len();
         Self {
             is_stationary: model.program.is_stationary,

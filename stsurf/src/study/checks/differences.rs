@@ -1,13 +1,13 @@
 //! Checks of the derived derivatives against difference quotients, at points of Γ.
 
-use super::pointwise::{describe_point, passed, size_of_terms};
+use super::pointwise::{describe_point, domains_here, passed, size_of_terms};
 use super::{Survey, Verdict};
 use crate::error::short;
 use crate::geometry::Probe;
 use crate::kernel::{Motion, Outputs};
 use crate::model::Model;
 use crate::numeric::{Lanes, Matrix, Vector};
-use crate::program::{Domain, DomainKind, Group, Input, Integrand, Unknown};
+use crate::program::{Domain, Group, Input, Integrand, Side, Unknown};
 
 const DIFFERENCE_TOLERANCE: f64 = 1e-6;
 /// The steps of the difference quotients, as fractions of the cell and of the time interval.
@@ -17,7 +17,7 @@ pub(super) fn derivatives(model: &Model, survey: &Survey) -> Verdict {
     for probe in survey.all() {
         let at = Differences {
             model,
-            domain: model.program.surface(),
+            domain: model.surface_domain(),
             probe,
             duration: survey.duration(),
         };
@@ -33,7 +33,7 @@ pub(super) fn derivatives(model: &Model, survey: &Survey) -> Verdict {
                 model.motion(x, probe.time).velocity[row]
             })?;
         }
-        for domain in &model.program.domains {
+        for domain in domains_here(model) {
             Differences { domain, ..at }.check_species(survey)?;
         }
     }
@@ -87,8 +87,11 @@ pub(super) fn outflow_terms(
         return [0.0; 2];
     }
     let outwards =
-        if model.program.domain_of(species).kind == DomainKind::Inside { 1.0 } else { -1.0 }
-            / level.gradient.length();
+        if model.program.domain_of(species).kind.side_of(domain.index) == Some(Side::Inside) {
+            1.0
+        } else {
+            -1.0
+        } / level.gradient.length();
     [
         total_flux(model, species, x, time).dot(level.gradient),
         model.solution(species, x, time).0 * level.rate,
@@ -97,15 +100,7 @@ pub(super) fn outflow_terms(
 }
 
 fn terms_of<'a>(model: &'a Model, domain: &Domain, species: usize) -> Option<&'a Integrand> {
-    Some(
-        &model
-            .program
-            .group_of(species)
-            .restriction(domain.index)?
-            .nonlinear_part
-            .as_ref()?
-            .residual,
-    )
+    Some(&model.program.group_of(species).restriction(domain.index)?.interior()?.residual)
 }
 
 /// The values of all unknowns at one point.
@@ -140,8 +135,13 @@ impl<'a> PointValues<'a> {
     }
 
     fn outputs(&self, integrand: &Integrand) -> Vec<Lanes> {
-        let input = |input: Input| {
-            input.on_surface(|species, part| self.jets[species][part], |axis| self.normal[axis])
+        // Any values serve for what a boundary supplies.
+        let input = |input: Input| match input {
+            Input::OutwardNormal(axis) => [0.6, 0.8, 0.0][axis],
+            Input::BoundarySpeed | Input::Penalty => 1.0,
+            _ => {
+                input.on_surface(|species, part| self.jets[species][part], |axis| self.normal[axis])
+            }
         };
         self.model.with_numbers(&self.numbers).evaluate_once(
             &integrand.kernel,
@@ -189,18 +189,18 @@ pub(super) fn terms_at_solution(
 }
 
 /// Checks every entry of the Jacobian, including the blocks that are omitted as zero.
-pub(super) fn jacobian(model: &Model, survey: &Survey) -> Verdict {
+pub(super) fn jacobian<'a>(model: &'a Model, survey: &Survey) -> Verdict {
     for (probe, group) in survey
         .all()
         .step_by(5)
         .flat_map(|probe| model.program.groups.iter().map(move |group| (probe, group)))
     {
-        for restriction in &group.restrictions {
-            let (Some(terms), domain) =
-                (&restriction.nonlinear_part, &model.program.domains[restriction.domain])
-            else {
-                continue;
-            };
+        let parts = |domain: &'a Domain| {
+            group.restriction(domain.index).into_iter().flat_map(move |restriction| {
+                restriction.nonlinear_parts.iter().map(move |terms| (domain, terms))
+            })
+        };
+        for (domain, terms) in domains_here(model).flat_map(parts) {
             let (at, point) = (
                 Differences { model, domain, probe, duration: survey.duration() },
                 PointValues::new(model, domain, probe.x, probe.time),

@@ -43,18 +43,20 @@ pub fn assert_passes<P: Problem>(check: Check) {
 }
 
 fn run(model: &Model, check: Check) -> Verdict {
-    let survey = Survey::new(model).map_err(|error| error.to_string())?;
-    let model = &with_initial_numbers(model, &survey).map_err(|error| error.to_string())?;
+    let surveys = Survey::all_surfaces(model).map_err(|error| error.to_string())?;
+    let model = &with_initial_numbers(model, &surveys[0]).map_err(|error| error.to_string())?;
+    let on_each = |check: fn(&Model, &Survey) -> Verdict| {
+        let each = model.on_each().zip(&surveys).map(|(model, survey)| check(&model, survey));
+        each.collect::<Result<Vec<_>, _>>().map(|remarks| remarks.join("\n"))
+    };
     match check {
-        Check::Derivatives => differences::derivatives(model, &survey),
-        Check::Jacobian => differences::jacobian(model, &survey),
-        Check::Motion => pointwise::motion(model, &survey),
-        Check::Source => pointwise::source(model, &survey),
+        Check::Derivatives => on_each(differences::derivatives),
+        Check::Jacobian => on_each(differences::jacobian),
+        Check::Motion => on_each(pointwise::motion),
+        Check::Source => on_each(pointwise::source),
         Check::Convergence(order) => {
-            let cause = pointwise::motion(model, &survey)
-                .and_then(|_| pointwise::source(model, &survey))
-                .err();
-            convergence::check(model, &survey, order, cause)
+            let cause = on_each(pointwise::motion).and_then(|_| on_each(pointwise::source)).err();
+            convergence::check(model, &surveys, order, cause)
         }
     }
 }
@@ -112,8 +114,8 @@ mod tests {
     fn a_wrong_derivative_is_found() {
         let failure = |kernel| run(&with_wrong(kernel), Check::Derivatives).unwrap_err();
         assert!(run(&Right::default().__model(), Check::Derivatives).is_ok());
-        assert!(failure(|program| &program.level_jet.kernel).contains("∇φ"));
-        assert!(failure(|program| &program.surface().linear_part.kernel).contains("derived f"));
+        assert!(failure(|program| &program.surfaces[0].level_jet.kernel).contains("∇φ"));
+        assert!(failure(|program| &program.domains[0].linear_part.kernel).contains("derived f"));
     }
 
     #[test]
@@ -136,7 +138,7 @@ mod tests {
         let square = Square::default().__model();
         assert!(run(&square, Check::Jacobian).is_ok());
         let wrong = with_kernel_of(square, Near::default().__model(), |program| {
-            &program.groups[0].restrictions[0].nonlinear_part.as_ref().unwrap().jacobian.kernel
+            &program.groups[0].restrictions[0].nonlinear_parts[0].jacobian.kernel
         });
         assert!(
             run(&wrong, Check::Jacobian).unwrap_err().contains("derivative of the reaction by u")
@@ -145,9 +147,9 @@ mod tests {
 
     #[test]
     fn the_table_alone_finds_a_wrong_source() {
-        let model = with_wrong(|program| &program.surface().linear_part.kernel);
-        let failure =
-            convergence::check(&model, &Survey::new(&model).unwrap(), 2, None).unwrap_err();
+        let model = with_wrong(|program| &program.domains[0].linear_part.kernel);
+        let failure = convergence::check(&model, &Survey::all_surfaces(&model).unwrap(), 2, None)
+            .unwrap_err();
         assert!(failure.contains("should fall at order 3"), "{failure}");
     }
 }

@@ -17,6 +17,15 @@ pub(super) fn passed(survey: &Survey, what: &str) -> Verdict {
     }
 }
 
+/// Γ and the volumes that it bounds, whose formulas are checked at its points.
+pub(super) fn domains_here(model: &Model) -> impl Iterator<Item = &Domain> {
+    model
+        .program
+        .domains
+        .iter()
+        .filter(|domain| domain.kind.surfaces().any(|surface| surface == model.surface))
+}
+
 pub(super) fn describe_point(model: &Model, probe: &Probe) -> String {
     format!("{}at {}", model.first_when(probe.time), place(&model.coordinates(probe.x)))
 }
@@ -29,7 +38,7 @@ pub(super) fn motion(model: &Model, survey: &Survey) -> Verdict {
         is_noisy: false,
     };
     // A surface that moves by its normal velocity has no stated φ(t) to check w against.
-    for probes in survey.probes.iter().filter(|_| model.program.normal_velocity.is_none()) {
+    for probes in survey.probes.iter().filter(|_| model.surface().normal_velocity.is_none()) {
         check_velocity(model, probes, [survey.duration(), survey.h / survey.duration()], leeway)
             .map_err(|error| error.to_string())?;
     }
@@ -64,7 +73,7 @@ pub(super) fn size_of_terms(
 }
 
 pub(super) fn source(model: &Model, survey: &Survey) -> Verdict {
-    model.program.domains.iter().try_for_each(|domain| check_sources(model, domain, survey))?;
+    domains_here(model).try_for_each(|domain| check_sources(model, domain, survey))?;
     let unchecked: Vec<_> =
         unchecked_species(model).map(|species| model.name_of("f", species)).collect();
     match unchecked[..] {

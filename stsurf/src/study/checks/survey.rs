@@ -1,19 +1,25 @@
 //! Samples points of Γ throughout the time interval, and finds the problem's scales of length and time.
 
+use std::borrow::Cow;
+use std::sync::Arc;
+
 use crate::error::{Error, Result};
-use crate::geometry::{Probe, Span, background, probes};
+use crate::geometry::{Geometry, Probe, Span, background, probes};
 use crate::model::Model;
 use crate::numeric::{Bounds, Vector};
 use crate::settings::Settings;
-use crate::space::{Discretization, Method};
+use crate::space::{Discretization, Method, Space};
 
 const SAMPLE_TIMES: usize = 16;
 const PROBES_PER_TIME: usize = 64;
+/// The search for a mesh that parts two surfaces ends at this fraction of the domain.
+const FINEST: f64 = 1e-3;
 /// The search for a small surface ends at cells of 2⁻¹⁶ of the domain.
 const MAX_HALVINGS: usize = 14;
 
+/// The scales of one surface.
 pub(super) struct Survey {
-    pub(super) interval: [f64; 2],
+    pub interval: [f64; 2],
     /// Points of Γ, grouped by their time.
     pub(super) probes: Vec<Vec<Probe>>,
     /// The coarsest mesh size that resolves the shape of Γ at the start.
@@ -25,28 +31,37 @@ pub(super) struct Survey {
 }
 
 impl Survey {
-    pub(super) fn new(model: &Model) -> Result<Self> {
+    /// One for each surface. All have the mesh size that suits them all, and count the elements of all.
+    pub(super) fn all_surfaces(model: &Model) -> Result<Vec<Self>> {
         let (domain, [start, end]) = model.extent()?;
-        let (h, elements, _) = sample_surface(model, domain, start)?;
+        let mut h = model.on_each().try_fold(f64::INFINITY, |h, model| {
+            sample_surface(&model, domain, start).map(|(own, _)| h.min(own))
+        })?;
+        let discretization = loop {
+            let settings = Settings::default().h(h);
+            let (method, mesh) = (Method::new(model, &settings)?, background(model, &settings)?);
+            match Discretization::on_surfaces(&method, &mesh, model, Span::instant(start)) {
+                Err(Error::SurfacesTooClose { .. }) if h > FINEST * domain.sides().length() => {
+                    h /= 2.0
+                }
+                other => break other?.with_volumes(&method, model)?,
+            }
+        };
+        let count = |spaces: &[Arc<Space>]| {
+            spaces.iter().map(|space| space.geometry.band.elements.len()).sum::<usize>()
+        };
+        let elements = count(discretization.surfaces());
+        let volume_elements = count(&discretization.spaces) - elements;
         // Uneven times, by the golden ratio, so that no periodic motion is aliased.
         let fraction =
             |i: usize| (i as f64 + (0.3 + 0.618_034 * i as f64).fract()) / SAMPLE_TIMES as f64;
-        let probes = (0..if model.program.is_stationary { 1 } else { SAMPLE_TIMES })
-            .map(|i| Ok(sample_surface(model, domain, start + fraction(i) * (end - start))?.2))
-            .collect::<Result<_>>()?;
-        let mut volume_elements = 0;
-        if !model.program.volumes().is_empty() {
-            let settings = Settings::default().h(h);
-            let (method, mesh) = (Method::new(model, &settings)?, background(model, &settings)?);
-            let discretization =
-                Discretization::on_surface(&method, &mesh, model, Span::instant(start))?
-                    .with_volumes(&method, model)?;
-            volume_elements = discretization.spaces[1..]
-                .iter()
-                .map(|space| space.geometry.band.elements.len())
-                .sum();
-        }
-        Ok(Self { interval: [start, end], probes, h, elements, volume_elements })
+        let survey = |model: Cow<Model>| {
+            let probes = (0..if model.program.is_stationary { 1 } else { SAMPLE_TIMES })
+                .map(|i| Ok(sample_surface(&model, domain, start + fraction(i) * (end - start))?.1))
+                .collect::<Result<_>>()?;
+            Ok(Self { interval: [start, end], probes, h, elements, volume_elements })
+        };
+        model.on_each().map(survey).collect()
     }
 
     pub(super) fn duration(&self) -> f64 {
@@ -97,7 +112,9 @@ impl Survey {
     }
 
     fn relative_to_solution(&self, model: &Model, quantity: impl Fn(&Probe, usize) -> f64) -> f64 {
-        (model.known_species())
+        model
+            .known_species()
+            .filter(|&species| model.program.reaches(species, model.surface))
             .map(|species| {
                 self.percentile_95(|probe| quantity(probe, species))
                     / self.size_of_solution(model, species)
@@ -107,8 +124,8 @@ impl Survey {
     }
 }
 
-/// Refines until Γ cuts enough elements. Returns the mesh size, the number of cut elements and points of Γ.
-fn sample_surface(model: &Model, domain: Bounds, time: f64) -> Result<(f64, usize, Vec<Probe>)> {
+/// Refines until Γ cuts enough elements. Returns the mesh size and points of Γ.
+fn sample_surface(model: &Model, domain: Bounds, time: f64) -> Result<(f64, Vec<Probe>)> {
     let dimension = model.dimension();
     let enough = if dimension == 2 { 40 } else { 400 };
     let mut h = domain.shortest_side(dimension) / 4.0;
@@ -119,10 +136,9 @@ fn sample_surface(model: &Model, domain: Bounds, time: f64) -> Result<(f64, usiz
         else {
             break;
         };
-        match Discretization::on_surface(&method, &mesh, model, Span::instant(time)) {
-            Ok(discretization) => {
-                let band = &discretization.surface().geometry.band;
-                outcome = Ok((h, band.elements.len(), probes(model, band, PROBES_PER_TIME)));
+        match Geometry::new(model, &*mesh, Span::instant(time), &method.geometry_options) {
+            Ok(Geometry { band, .. }) => {
+                outcome = Ok((h, probes(model, &band, PROBES_PER_TIME)));
                 if band.elements.len() >= enough {
                     break;
                 }
