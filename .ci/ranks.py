@@ -24,12 +24,15 @@ MAIN = (
     "turing-spots --h 1/6 --end 1/8",
     "swelling-ball --order 2 --h 1/4 --dt 1/8 --end 1/4",
 )
-# On 3: numbers, a constraint, a surface that moves itself, walls, an adapted mesh, and a lost piece.
+# On 3: numbers, a constraint, a surface that moves itself, walls, a rim, a periodic box, an adapted
+# mesh, and a lost piece.
 OTHERS = (
     "wave-pinning --h 1/2 --end 1/4",
     "cahn-hilliard --h 1/4 --end 1/100",
     "sheared-drop --h 1/4 --end 1/8",
     "soluble-surfactant --h 1/8 --end 1/8",
+    "spine-escape --order 2 --h 1/24",
+    "periodic-spots --h 1/2 --end 1/8",
     "moving-disc --order 2 --h 1/8 --dt 1/16",
     "moving-circle --order 5 --h 1/16 --dt 1/16 --solver direct",
     "moving-circle --accuracy 1e-3 --h 1/4 --end 1/4",

@@ -186,3 +186,30 @@ fn foreign_meshes_have_their_measure() {
         }
     }
 }
+
+stsurf::problem! {
+    struct Channel;
+    domain (x, y, z) in [0, 1] * [0, 2] * [0, 3];
+
+    φ = |(x - 1/2, y - 1, z - 3/2)| - 0.4;
+    species c in φ > 0 { value on inlet = 1;  outflow on outlet = 2*c - 1;  outflow on φ = dot((0, 0, -1/7), n); }
+    number entering = integral(c on inlet);
+    number leaving = integral(c on outlet);
+}
+
+/// `.ci/run` has Gmsh write a box in each format, with the groups `inlet` at z = 0 and `outlet` at z = 3.
+#[test]
+#[ignore = "needs the list that .ci/run makes"]
+fn physical_groups_take_conditions() {
+    let list = std::fs::read_to_string(std::env::var("STSURF_GROUPS").unwrap()).unwrap();
+    assert!(list.lines().count() > 0);
+    for path in list.lines() {
+        let settings = Settings::default().order(1).h(0.25).mesh(Mesh::read(path).unwrap());
+        // The solution is 1 − z/7, which the elements hold exactly.
+        let numbers = solved::<Channel>(&settings.estimate(false)).numbers;
+        assert_close(numbers[0].history[0], 2.0, 1e-9);
+        assert_close(numbers[1].history[0], 8.0 / 7.0, 1e-6);
+    }
+    let message = stsurf::solve(Channel::default(), &Settings::default()).unwrap_err().to_string();
+    assert!(message.contains("inlet") && message.contains("--mesh"), "{message}");
+}

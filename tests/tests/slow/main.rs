@@ -4,6 +4,7 @@
 #![allow(confusable_idents)]
 
 mod accuracy;
+mod compartments;
 mod conservation;
 mod convergence;
 mod data_in_time;
