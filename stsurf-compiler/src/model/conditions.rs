@@ -2,27 +2,18 @@
 
 use syn::Result;
 
-use super::problem::{Condition, Load, Stated, Supply};
-use super::scope::Scope;
-use super::sources::SubstitutionError;
-use super::surfaces::{Position, Site};
 use crate::algebra::{Id, Variable};
 use crate::program::{Binary, BoundaryKind, DomainKind, Side, Unknown};
 use crate::syntax::{Definition, Name, refuse};
+use super::problem::{Condition, Load, Stated, Supply};
+use super::scope::{Scope, StatedCondition};
+use super::sources::SubstitutionError;
+use super::surfaces::{Position, Site};
+
 
 /// The index of each surface that bounds a volume, with what enters through it.
 type Inflows = Vec<(usize, Supply)>;
 
-/// An `outflow` or a `value`, as the input states it.
-#[derive(Clone)]
-pub(super) struct StatedCondition {
-    pub(super) species: usize,
-    /// All walls stand for those that have no condition of their own.
-    pub(super) boundary: BoundaryKind,
-    pub(super) is_value: bool,
-    pub(super) formula: Id,
-    pub(super) span: proc_macro2::Span,
-}
 
 /// What the conditions need of the equation c_t + div(flux) = ….
 pub(super) struct Transport<'t> {

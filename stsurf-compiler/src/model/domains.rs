@@ -5,15 +5,11 @@ use syn::Result;
 use super::scope::{Meaning, Scope};
 use super::surfaces::Site;
 use super::vocabulary::nearest;
+use super::problem::Domain;
 use crate::algebra::{Node, Variable};
 use crate::program::{BoundaryKind, DomainKind, Side, Support, Wall};
 use crate::syntax::{Name, ONE_SIDE, Place, Target, refuse};
 
-/// A surface or a volume, with the boundaries on which something is stated.
-pub(crate) struct Domain {
-    pub(crate) kind: DomainKind,
-    pub(crate) boundaries: Vec<BoundaryKind>,
-}
 
 impl Scope<'_> {
     /// The domain in which a species is declared. `place` may be left out if there is one surface.

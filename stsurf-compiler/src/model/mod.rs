@@ -14,9 +14,11 @@ mod problem;
 mod data_functions;
 mod periodic;
 
+mod surfaces;
+
 mod scope;
 
-mod surfaces;
+mod sites;
 
 mod domains;
 
@@ -25,20 +27,22 @@ mod unknowns;
 
 mod derivatives;
 
+mod placement;
+
 mod integrals;
 
 mod builtins;
 
 mod lower;
 
-mod placement;
-
 mod velocity;
 
-mod assign;
-mod conditions;
-mod rims;
 mod sources;
+
+mod conditions;
+
+mod assign;
+mod rims;
 
 mod declare;
 

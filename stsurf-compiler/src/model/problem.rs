@@ -5,9 +5,8 @@
 //! or stored = 0. A species in the volume solves u_t + div(u w + flux − μ ∇u) = reaction + source
 //! there, and has its outflow as a reaction on Γ.
 
-use super::domains::Domain;
 use crate::algebra::{Graph, Id, Variable};
-use crate::program::{Support, Unknown};
+use crate::program::{BoundaryKind, DomainKind, Support, Unknown};
 use crate::syntax::Name;
 
 pub(crate) struct Model {
@@ -407,4 +406,10 @@ pub(crate) fn rounds(
         });
     }
     rounds.into_iter().map(|((_, support), round)| (support, round)).collect()
+}
+
+/// A surface or a volume, with the boundaries on which something is stated.
+pub(crate) struct Domain {
+    pub(crate) kind: DomainKind,
+    pub(crate) boundaries: Vec<BoundaryKind>,
 }

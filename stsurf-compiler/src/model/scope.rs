@@ -6,16 +6,16 @@ use std::collections::{BTreeMap, HashMap};
 use proc_macro2::Span;
 use syn::Result;
 
-use super::calculus::Calculus;
-use super::conditions::StatedCondition;
-use super::domains::Domain;
-use super::problem::{Field, Number, Parameter};
-use super::surfaces::{DeclaredSurface, Site, declared_surfaces};
-use super::value::Value;
-use super::vocabulary::{self, nearest};
 use crate::algebra::{Graph, Id, Variable};
-use crate::program::DomainKind;
+use crate::program::{BoundaryKind, DomainKind};
 use crate::syntax::{Definition, Expr, Name, Statement, Verify, refuse};
+use super::calculus::Calculus;
+use super::problem::{Domain, Field, Number, Parameter};
+use super::surfaces::{DeclaredSurface, Site, declared_surfaces};
+use super::value::{Assigned, Value};
+use super::vocabulary::{nearest, self};
+
+
 
 pub(super) struct Scope<'a> {
     pub(super) graph: Graph,
@@ -96,10 +96,6 @@ pub(super) struct Declared<'a> {
     pub(super) early_solution: Option<Option<Id>>,
 }
 
-pub(super) struct Assigned {
-    pub(super) name: Name,
-    pub(super) value: Value,
-}
 
 /// The names that are visible to an expression.
 #[derive(Clone, Copy)]
@@ -269,3 +265,14 @@ impl<'a> Scope<'a> {
 
 /// A function's index among the bindings, the site, whether it is evaluated on each piece, and the arguments.
 pub(super) type Call = (usize, (Site, bool), Vec<Value>);
+
+/// An `outflow` or a `value`, as the input states it.
+#[derive(Clone)]
+pub(super) struct StatedCondition {
+    pub(super) species: usize,
+    /// All walls stand for those that have no condition of their own.
+    pub(super) boundary: BoundaryKind,
+    pub(super) is_value: bool,
+    pub(super) formula: Id,
+    pub(super) span: proc_macro2::Span,
+}

@@ -6,7 +6,9 @@ use proc_macro2::Span;
 use syn::Result;
 
 use crate::algebra::Id;
-use crate::syntax::refuse;
+use crate::syntax::{Name, refuse};
+
+
 
 #[derive(Clone, PartialEq, Eq, Hash)]
 pub(super) enum Value {
@@ -113,4 +115,9 @@ impl Value {
             _ => Ok(self),
         }
     }
+}
+
+pub(super) struct Assigned {
+    pub(super) name: Name,
+    pub(super) value: Value,
 }

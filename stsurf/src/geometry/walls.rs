@@ -27,7 +27,10 @@ pub(super) fn check_contact(model: &Model, mesh: &dyn Background, band: &Band) -
     contacts.sort_by(|a, b| a.0[0].total_cmp(&b.0[0]));
     let (surface, mut is_steep) = (model.surface(), false);
     let contact_point = |&([from, to], element, apex): &([f64; 2], usize, usize)| {
-        band.position(element, band.on_face(element, apex, from + 1e-6 * (to - from)).centre())
+        let x = band.position(element, band.on_face(element, apex, from + 1e-6 * (to - from)).centre());
+        // φ̂ is linear on a face, so a new contact begins at a corner.
+        let corners = band.face(element, apex).filter(|_| from > 0.0);
+        corners.min_by(|&a, &b| (a - x).length().total_cmp(&(b - x).length())).unwrap_or(x)
     };
     for contact @ &([from, _], element, apex) in &contacts {
         let (time, x) = (band.time(from), contact_point(contact));

@@ -23,11 +23,7 @@ pub(crate) struct PhysicalGroups {
     trees: BTreeMap<String, FaceTree>,
 }
 
-impl PartialEq for PhysicalGroups {
-    fn eq(&self, other: &Self) -> bool {
-        self.faces == other.faces
-    }
-}
+
 
 impl PhysicalGroups {
     pub(crate) fn new(faces: BTreeMap<String, Vec<Face>>) -> Self {

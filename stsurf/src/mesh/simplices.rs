@@ -22,8 +22,15 @@ use crate::numeric::{Bounds, Vector, sort_by};
 /// let settings = stsurf::Settings::default().mesh(mesh).h(1.0 / 32.0);
 /// # Ok::<(), stsurf::Error>(())
 /// ```
-#[derive(Clone, PartialEq)]
+#[derive(Clone)]
 pub struct Mesh(pub(crate) Arc<Simplices>, pub(crate) Arc<PhysicalGroups>);
+
+/// Meshes with the same points and cells are equal, whatever their physical groups are.
+impl PartialEq for Mesh {
+    fn eq(&self, other: &Self) -> bool {
+        self.0 == other.0
+    }
+}
 
 #[derive(Clone, PartialEq)]
 pub(crate) struct Simplices {
