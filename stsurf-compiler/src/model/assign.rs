@@ -4,16 +4,14 @@ use std::collections::BTreeSet;
 
 use syn::Result;
 
-use crate::algebra::{Id, Node, Variable};
-use crate::syntax::{Definition, Name, refuse};
 use super::placement::LoweredStatement;
 use super::scope::{Frame, Meaning, Scope, StatedCondition};
 use super::surfaces::{OF_SURFACE, Position};
 use super::value::Assigned;
-use super::value::Value::{Matrix, Scalar, Vector, self};
+use super::value::Value::{self, Matrix, Scalar, Vector};
 use super::vocabulary::{AT_THE_BOUNDARY, refuse_repeat};
-
-
+use crate::algebra::{Id, Node, Variable};
+use crate::syntax::{Definition, Name, refuse};
 
 impl Scope<'_> {
     /// Enters a statement of the block of an unknown, or of the top level.

@@ -2,18 +2,16 @@
 
 use syn::Result;
 
-use crate::algebra::{Id, Variable};
-use crate::program::{Binary, BoundaryKind, DomainKind, Side, Unknown};
-use crate::syntax::{Definition, Name, refuse};
 use super::problem::{Condition, Load, Stated, Supply};
 use super::scope::{Scope, StatedCondition};
 use super::sources::SubstitutionError;
 use super::surfaces::{Position, Site};
-
+use crate::algebra::{Id, Variable};
+use crate::program::{Binary, BoundaryKind, DomainKind, Side, Unknown};
+use crate::syntax::{Definition, Name, refuse};
 
 /// The index of each surface that bounds a volume, with what enters through it.
 type Inflows = Vec<(usize, Supply)>;
-
 
 /// What the conditions need of the equation c_t + div(flux) = ….
 pub(super) struct Transport<'t> {

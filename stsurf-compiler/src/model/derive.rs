@@ -36,6 +36,7 @@ impl Scope<'_> {
                 Some(self.at(Site::Surface(index), |scope| scope.normal_velocity(parts, level))?);
         }
         self.move_integrals_of_gradients();
+        self.use_consistent_gradients();
         self.refuse_if_too_large(problem.span())?;
         let structure = Structure::new(&self.graph, &species, &self.numbers);
         let moves_itself = surfaces.iter().any(|surface| surface.normal_velocity.is_some());

@@ -2,14 +2,13 @@
 
 use syn::Result;
 
+use super::problem::Domain;
 use super::scope::{Meaning, Scope};
 use super::surfaces::Site;
 use super::vocabulary::nearest;
-use super::problem::Domain;
 use crate::algebra::{Node, Variable};
 use crate::program::{BoundaryKind, DomainKind, Side, Support, Wall};
 use crate::syntax::{Name, ONE_SIDE, Place, Target, refuse};
-
 
 impl Scope<'_> {
     /// The domain in which a species is declared. `place` may be left out if there is one surface.

@@ -2,8 +2,12 @@
 
 use syn::Result;
 
+use std::collections::HashMap;
+
 use super::placement::LoweredStatement;
+use super::problem::Domain;
 use super::problem::Number;
+use super::scope::StatedCondition;
 use super::scope::{Frame, Scope};
 use super::surfaces::{Position, Site};
 use super::value::Value;
@@ -261,6 +265,53 @@ impl Scope<'_> {
                 self.boundary(volume, BoundaryKind::Surface(surface)),
             );
             self.numbers[index] = Number::Integral(integrand, Support { is_per_piece, ..support });
+        }
+    }
+
+    /// Where Nitsche's method imposes c = g, the flux that the discrete equations conserve has ∇c − γ (c − g) ν in
+    /// place of ∇c. An integral over that boundary takes this gradient, which converges faster than ∇c itself.
+    pub(super) fn use_consistent_gradients(&mut self) {
+        for index in 0..self.numbers.len() {
+            let Some((mut integrand, support)) = self.integral_of(index) else { continue };
+            let Some(boundary) = support.boundary else { continue };
+            let Domain { kind: domain, boundaries, .. } = &self.domains[support.domain];
+            let (side, first_part) = match (domain, &boundaries[boundary]) {
+                (DomainKind::Surface(_), _) => (None, 1),
+                (_, &BoundaryKind::Surface(surface)) => {
+                    (domain.side_of(surface), Variable::IN_VOLUME)
+                }
+                // A volume takes its values on a wall at the nodes.
+                _ => continue,
+            };
+            let is_here = |stated: &&StatedCondition| {
+                stated.is_value
+                    && stated.boundary == boundaries[boundary]
+                    && self.unknowns[stated.species].domain == Some(support.domain)
+            };
+            let values: Vec<_> = self
+                .conditions
+                .iter()
+                .filter(is_here)
+                .map(|stated| (stated.species, stated.formula))
+                .collect();
+            for (species, g) in values {
+                let g = side.map_or(g, |side| self.operators().seen_from_volume(side, g));
+                let (c, penalty) =
+                    (self.operators().value_of(species), self.graph.variable(Variable::Penalty));
+                let excess = self.graph.sub(c, g);
+                let jump = self.graph.mul(penalty, excess);
+                let mut replacements = HashMap::new();
+                for (axis, normal) in self.operators().outward_normal().into_iter().enumerate() {
+                    let variable = Variable::Unknown { species, part: first_part + axis };
+                    let (slope, correction) =
+                        (self.graph.variable(variable), self.graph.mul(jump, normal));
+                    replacements.insert(variable, self.graph.sub(slope, correction));
+                }
+                integrand = self
+                    .graph
+                    .substitute(integrand, |variable| replacements.get(&variable).copied());
+            }
+            self.numbers[index] = Number::Integral(integrand, support);
         }
     }
 }

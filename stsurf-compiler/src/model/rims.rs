@@ -2,14 +2,13 @@
 
 use syn::Result;
 
-use crate::algebra::{Id, Node, Variable};
-use crate::program::{Binary, BoundaryKind};
-use crate::syntax::{Definition, refuse};
 use super::placement::LoweredStatement;
 use super::problem::{Condition, Rim, Stated};
 use super::scope::{Scope, StatedCondition};
 use super::surfaces::Position;
-
+use crate::algebra::{Id, Node, Variable};
+use crate::program::{Binary, BoundaryKind};
+use crate::syntax::{Definition, refuse};
 
 /// `or` multiplies the numbers of inequalities, up to this many.
 const MAX_INEQUALITIES: usize = 64;

@@ -6,16 +6,14 @@ use std::collections::{BTreeMap, HashMap};
 use proc_macro2::Span;
 use syn::Result;
 
-use crate::algebra::{Graph, Id, Variable};
-use crate::program::{BoundaryKind, DomainKind};
-use crate::syntax::{Definition, Expr, Name, Statement, Verify, refuse};
 use super::calculus::Calculus;
 use super::problem::{Domain, Field, Number, Parameter};
 use super::surfaces::{DeclaredSurface, Site, declared_surfaces};
 use super::value::{Assigned, Value};
-use super::vocabulary::{nearest, self};
-
-
+use super::vocabulary::{self, nearest};
+use crate::algebra::{Graph, Id, Variable};
+use crate::program::{BoundaryKind, DomainKind};
+use crate::syntax::{Definition, Expr, Name, Statement, Verify, refuse};
 
 pub(super) struct Scope<'a> {
     pub(super) graph: Graph,
@@ -95,7 +93,6 @@ pub(super) struct Declared<'a> {
     /// which detects a cycle.
     pub(super) early_solution: Option<Option<Id>>,
 }
-
 
 /// The names that are visible to an expression.
 #[derive(Clone, Copy)]

@@ -2,12 +2,10 @@
 
 use std::collections::BTreeMap;
 
-use crate::algebra::Id;
-use crate::syntax::{Definition, Name, Statement};
 use super::problem::Rim;
 use super::value::{Assigned, Value};
-
-
+use crate::algebra::Id;
+use crate::syntax::{Definition, Name, Statement};
 
 /// A surface, as the input declares it.
 pub(super) struct DeclaredSurface<'a> {
@@ -114,4 +112,3 @@ impl DeclaredSurface<'_> {
         self.name.map_or("φ", |name| &name.written)
     }
 }
-

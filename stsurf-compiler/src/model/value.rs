@@ -8,8 +8,6 @@ use syn::Result;
 use crate::algebra::Id;
 use crate::syntax::{Name, refuse};
 
-
-
 #[derive(Clone, PartialEq, Eq, Hash)]
 pub(super) enum Value {
     Scalar(Id),

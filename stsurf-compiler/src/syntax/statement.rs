@@ -262,7 +262,16 @@ fn rim(cursor: &mut Cursor) -> Result<Definition> {
             format!("expected `:` and the condition that holds on Γ: write {USAGE}"),
         );
     }
-    Ok(Definition { name, arguments: None, on: None, value: expression(cursor)? })
+    let value = expression(cursor)?;
+    if cursor.sees("=") {
+        return refuse(
+            cursor.span(),
+            format!(
+                "a rim takes the inequality that holds on the part of Γ that is kept: write {USAGE}"
+            ),
+        );
+    }
+    Ok(Definition { name, arguments: None, on: None, value })
 }
 
 fn periodic(cursor: &mut Cursor) -> Result<Statement> {

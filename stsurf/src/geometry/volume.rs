@@ -15,6 +15,7 @@ use super::{
 use crate::error::{Error, Result, place};
 use crate::mesh::{Background, Cell, Periodicity};
 use crate::model::Model;
+use crate::numeric::Vector;
 use crate::program::{Domain, Side};
 
 /// Keeps the numbers of vertices and nodes within 29 bits.
@@ -30,6 +31,7 @@ impl Geometry {
         options: &GeometryOptions,
     ) -> Result<Self> {
         let (sides, model) = (domain.kind.sides(), &*model.in_domain(domain));
+        check_sides(model, domain, surfaces)?;
         let (band, ranges) =
             merged(sides.iter().map(|&(surface, side)| (&surfaces[surface].band, side)));
         let (band, is_inside) = (&band, sides.iter().any(|&(_, side)| side == Side::Inside));
@@ -49,12 +51,7 @@ impl Geometry {
                     2.5,
                 )
             }
-            FloodError::Leak(x) if sides.len() > 1 => Error::invalid(format!(
-                "{}a volume is stated by the sides of several surfaces, but near {} one of them lies beyond another and so does not bound it: \
-                 name only those that do, or mend a sign",
-                model.first_when(band.time(0.0)),
-                place(&x.0[..band.dimension])
-            )),
+            FloodError::Leak(x) if sides.len() > 1 => not_bounded(model, domain, x, band.time(0.0)),
             FloodError::Leak(x) => Error::invalid(format!(
                 "{}Γ does not part the two sides: φ changes its sign at a pole on the way to {}. \
                  For a species in the volume, write a φ that is continuous",
@@ -78,6 +75,36 @@ impl Geometry {
         });
         Ok(Self::from_parts(whole, deformation))
     }
+}
+
+/// Fails unless each surface of a volume lies on the stated side of the others. The flood fill starts from every band,
+/// and so would give the union of the sides.
+fn check_sides(model: &Model, domain: &Domain, surfaces: &[&Geometry]) -> Result<()> {
+    let sides = domain.kind.sides();
+    for &(surface, side) in sides.iter().filter(|_| sides.len() > 1) {
+        let (model, time) = (model.on(surface), surfaces[surface].band.time(1.0));
+        if model.surface().normal_velocity.is_some() && time != model.interval()?[0] {
+            continue;
+        }
+        let sign = if side == Side::Inside { 1.0 } else { -1.0 };
+        let others = sides.iter().filter(|&&(other, _)| other != surface);
+        let mut vertices = others.flat_map(|&(other, _)| &surfaces[other].band.vertices);
+        if let Some(beyond) =
+            vertices.find(|vertex| sign * model.stated_level(vertex.position, time) > 0.0)
+        {
+            return Err(not_bounded(&model, domain, beyond.position, time));
+        }
+    }
+    Ok(())
+}
+
+fn not_bounded(model: &Model, domain: &Domain, x: Vector, time: f64) -> Error {
+    Error::invalid(format!(
+        "{}each surface of the volume `{}` must bound it, but the one near {} lies on the wrong side of another: mend a sign, or leave that surface out",
+        model.first_when(time),
+        model.program.describe(domain),
+        place(&model.coordinates(x))
+    ))
 }
 
 /// The bands one after another, with the sign of φ̂ such that each side is φ̂ < 0. Also gives the elements of each.

@@ -27,7 +27,8 @@ pub(super) fn check_contact(model: &Model, mesh: &dyn Background, band: &Band) -
     contacts.sort_by(|a, b| a.0[0].total_cmp(&b.0[0]));
     let (surface, mut is_steep) = (model.surface(), false);
     let contact_point = |&([from, to], element, apex): &([f64; 2], usize, usize)| {
-        let x = band.position(element, band.on_face(element, apex, from + 1e-6 * (to - from)).centre());
+        let x =
+            band.position(element, band.on_face(element, apex, from + 1e-6 * (to - from)).centre());
         // φ̂ is linear on a face, so a new contact begins at a corner.
         let corners = band.face(element, apex).filter(|_| from > 0.0);
         corners.min_by(|&a, &b| (a - x).length().total_cmp(&(b - x).length())).unwrap_or(x)
@@ -160,7 +161,7 @@ pub(super) fn check_conditions(
                         || (domain.is_volume() && all_faces(band).next().is_none())) =>
             {
                 return Err(Error::invalid(format!(
-                    "something is stated on the wall {}, which the domain {} does not reach: leave that out",
+                    "a condition or an integral is on the wall {}, but what lives {} does not reach that wall: leave it out",
                     name(wall),
                     model.program.describe(domain)
                 )));
@@ -183,7 +184,7 @@ pub(super) fn check_conditions(
     let has_conditions = surface.is_some_and(|surface| surface.has_wall_conditions);
     require(!(has_conditions && domain.is_steady) || all_faces(band).next().is_some(), || {
         format!(
-            "something is stated on the walls, which the domain {} does not reach: leave that out",
+            "a condition is on the walls, but what lives {} does not reach them: leave it out",
             model.program.describe(domain)
         )
     })?;

@@ -6,6 +6,7 @@ use std::ops::Range;
 use super::recovery::RecoveryError;
 use crate::geometry::Batch;
 use crate::numeric::{LANES, Lanes, Vector, Vectors, map_tasks, vectorized};
+use crate::program::BoundaryKind;
 use crate::program::Domain;
 use crate::space::{Method, Space, State, chunks, interpolate};
 
@@ -176,6 +177,7 @@ impl Statistics {
         };
         let mut species = vec![Moments::default(); count];
         functions.iter().for_each(|function| species[function.species] = moments(function));
+        extend_to_boundaries(method, domain, space, &functions, &mut species);
         Self {
             domain: domain.index,
             area,
@@ -218,6 +220,36 @@ impl Statistics {
     /// The radius of each of `pieces` equal circles or spheres whose measures add up to `area`.
     pub(crate) fn radius(&self, dimension: usize, pieces: usize) -> f64 {
         radius_of(self.area / pieces.max(1) as f64, dimension)
+    }
+}
+
+/// Adds the values on the walls and the rims to the extremes, which often lie there.
+fn extend_to_boundaries(
+    method: &Method,
+    domain: &Domain,
+    space: &Space,
+    functions: &[Function],
+    species: &mut [Moments],
+) {
+    let (band, mut nodal) = (&space.geometry.band, vec![Lanes::ZERO; method.in_space.len()]);
+    let may_end = |&element: &usize| {
+        band.elements[element].walls != 0 || band.rims_in(element).next().is_some()
+    };
+    for (index, boundary) in domain.boundaries.iter().enumerate() {
+        if matches!(boundary.kind, BoundaryKind::Surface(_)) || !band.reaches(index) {
+            continue;
+        }
+        let rule = method.top_of_boundary.on_boundary(domain, index);
+        Batch::each(&space.geometry, &rule, (0..band.elements.len()).filter(may_end), |batch| {
+            let mut jets = vec![Default::default(); batch.points.len()];
+            for function in functions {
+                let (mut sums, moments) = (Sums::EMPTY, &mut species[function.species]);
+                space.gather(batch, function.values, &mut nodal);
+                sums.add(method, batch, &nodal, 0.0, Lanes::ZERO, &mut jets);
+                moments.min = sums.min.0.into_iter().fold(moments.min, f64::min);
+                moments.max = sums.max.0.into_iter().fold(moments.max, f64::max);
+            }
+        });
     }
 }
 

@@ -23,8 +23,6 @@ pub(crate) struct PhysicalGroups {
     trees: BTreeMap<String, FaceTree>,
 }
 
-
-
 impl PhysicalGroups {
     pub(crate) fn new(faces: BTreeMap<String, Vec<Face>>) -> Self {
         let boxed = |&face: &Face| {

@@ -298,6 +298,11 @@ impl Model {
         self.evaluate_once(self.level_kernel(), x, time, |_| 0.0)[0].0[0]
     }
 
+    /// φ as it is stated, which is φ0 for a surface that moves itself. It has a value far from Γ too.
+    pub(crate) fn stated_level(&self, x: Vector, time: f64) -> f64 {
+        self.evaluate_once(&self.surface().level, x, time, |_| 0.0)[0].0[0]
+    }
+
     pub(crate) fn level_jet(&self, x: Vector, time: f64) -> LevelSetJet {
         let jet = self.jet_kernel();
         jet.at(&self.evaluate_once(&jet.kernel, x, time, |_| 0.0), 0)

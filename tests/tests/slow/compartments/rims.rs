@@ -15,6 +15,7 @@ stsurf::problem! {
     value on hole = 0;
     number mean = integral(u)/area;
     number opening = integral(1 on hole);
+    number escaping = -integral(dot(grad_s(u), conormal) on hole)/area;
 }
 
 #[test]
@@ -22,6 +23,8 @@ fn a_narrow_hole_gives_the_mean_first_passage_time() {
     for (delta, mean) in [(0.1, 5.007303698), (0.01, 9.596907987)] {
         let report = by_itself(NarrowEscape { delta });
         assert_close(number(&report, "mean"), mean, 1e-3);
+        assert_close(number(&report, "escaping"), 1.0, 1e-9);
+        assert!(report.history[0].min.abs() < 1e-3);
         assert_close(number(&report, "opening"), 2.0 * PI * delta.sin(), 1e-3);
     }
 }

@@ -89,7 +89,7 @@ stsurf::problem! {
 fn values_on_two_circles_give_the_flux_also_across_a_narrow_gap() {
     for (e, flux) in [(0.25, 10.41665269), (0.49, 44.68944052)] {
         let report = by_itself(Eccentric { e });
-        assert_close(number(&report, "passing"), flux, 1e-3);
+        assert_close(number(&report, "passing"), flux, 1e-4);
         assert_close(number(&report, "energy"), flux, 1e-3);
     }
     assert_close(
@@ -174,4 +174,24 @@ fn an_integral_over_a_volume_keeps_a_total() {
         .iter()
         .for_each(|&total| assert_close(total, report.numbers[1].history[0], 1e-11));
     assert_close(number(&report, "around"), 4.0 - PI * 0.5625, 1e-4);
+}
+
+plane! {
+    Empty:
+    surface outer { φ = |(x, y)| - 0.8; }
+    surface inner { φ = |(x, y)| - 0.3; }
+    species c in outer > 0 and inner < 0 { u0 = 1; }
+}
+
+plane! {
+    EmptyInMotion:
+    surface left { φ0 = |(x + 0.5, y)| - 0.3;  w = -curvature*n/100; }
+    surface right { φ0 = |(x - 0.5, y)| - 0.3;  w = -curvature*n/100; }
+    species c in left < 0 and right < 0 { u0 = 1; }
+}
+
+#[test]
+fn sides_that_have_nothing_in_common_are_refused() {
+    assert_fails::<Empty>(&Settings::default(), &["outer > 0 and inner < 0", "wrong side"]);
+    assert_fails::<EmptyInMotion>(&Settings::default(), &["left < 0 and right < 0", "wrong side"]);
 }
