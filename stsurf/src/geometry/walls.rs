@@ -25,7 +25,7 @@ pub(super) fn check_contact(model: &Model, mesh: &dyn Background, band: &Band) -
         .map(|(element, apex)| (band.times_on_face(element, apex)[0], element, apex))
         .collect();
     contacts.sort_by(|a, b| a.0[0].total_cmp(&b.0[0]));
-    let (surface, mut is_steep) = (model.surface(), false);
+    let (surface, mut is_meant) = (model.surface(), false);
     let contact_point = |&([from, to], element, apex): &([f64; 2], usize, usize)| {
         let x =
             band.position(element, band.on_face(element, apex, from + 1e-6 * (to - from)).centre());
@@ -38,16 +38,17 @@ pub(super) fn check_contact(model: &Model, mesh: &dyn Background, band: &Band) -
         require(!mesh.is_seam_at(band.beyond(element, apex)), || {
             format!("{}Γ meets {}", model.first_when(time), seam_near(&model.coordinates(x)))
         })?;
-        // The angle is tested only at the start. A later slab that begins in contact has passed that test.
-        is_steep = is_steep
-            || band.interval[0] < band.interval[1]
-            || model.level_jet(x, time).normal().cross(normal(band, element, apex)).length()
-                > GRAZING;
+        let (of_surface, of_wall) =
+            (model.level_jet(x, time).normal(), normal(band, element, apex));
+        let outwards = of_surface.dot(of_wall) * of_wall.dot(band.beyond(element, apex) - x);
+        let moves_out = (model.level(x, time) - model.level(x, band.time(1.0))) * outwards > 0.0;
+        // A surface that comes off a wall grazes it at the last moment, which is no accident.
+        let comes_off = band.interval[0] < band.interval[1] && !moves_out;
+        is_meant |= from == 0.0 && (comes_off || of_surface.cross(of_wall).length() > GRAZING);
     }
     match contacts.first() {
         Some(first @ &([from, _], ..))
-            if surface.normal_velocity.is_some()
-                || !(surface.has_wall_conditions || (from == 0.0 && is_steep)) =>
+            if surface.normal_velocity.is_some() || !(surface.has_wall_conditions || is_meant) =>
         {
             Err(Error::SurfaceLeavesMesh {
                 time: band.time(from),

@@ -104,6 +104,6 @@ must_fail! {
     a_cube_fails_to_converge: Cube, Check::Convergence(2), "not smooth enough";
     a_false_claim_in_the_volume_fails: FalseInside, Check::Source, "but u requires";
 
-    a_wall_that_is_not_the_solution_fails: WrongWall, Check::Convergence(1), "a stated `wall` is not u";
+    a_wall_that_is_not_the_solution_fails: WrongWall, Check::Convergence(1), "a stated `value` or `wall` is not u";
     a_surface_that_escapes_fails: Escaping, Check::Convergence(1), "leaves the mesh";
 }

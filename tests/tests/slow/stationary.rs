@@ -219,7 +219,7 @@ fn its_messages_name_no_time() {
     }
     let solve = |radius, mu, offset| stsurf::solve(Steady { radius, mu, offset }, &method(1, 8, 1));
     let errors = [
-        solve(1.2, 1.0, 0.0),
+        solve(1.0005, 1.0, 0.0),
         solve(5.0, 1.0, 0.0),
         solve(0.5, -1.0, 0.0),
         solve(0.5, 1.0, -2.0),

@@ -68,11 +68,6 @@ fn assert_resumes<P: Problem>(settings: &Settings) {
 #[track_caller]
 fn assert_opens<P: Problem>(name: &str, settings: &Settings) {
     let path = format!("{}/data/{name}", env!("CARGO_MANIFEST_DIR"));
-    if !std::path::Path::new(&path).exists() {
-        let mut s = Simulation::new(P::default(), settings).unwrap();
-        s.step().unwrap();
-        s.save(&path).unwrap();
-    } // TEMP
     let mut resumed = Simulation::resume(P::default(), &Settings::default(), path).unwrap();
     while !resumed.is_finished() {
         resumed.step().unwrap();
