@@ -92,6 +92,27 @@ def check_volume(folder: Path, program: str, flags: str, side: str, size: float)
     assert np.asarray(Image.open(folder / "c.png")).std() > 20
 
 
+def check_compartments(folder: Path) -> None:
+    """The frames of each surface and each volume of a cell with a nucleus."""
+    folder.mkdir()
+    subprocess.run([PROGRAMS / "nuclear-transport", "draw"], cwd=folder, check=True)
+    shapes = [f"--surface={name}={folder / 'cell.png'}" for name in ("membrane", "envelope")]
+    flags = "--label=membrane=1,2 --label=envelope=2 --spacing=1,1 --order=2 --h=4 --end=2 --dt=2"
+    result = run("nuclear-transport", *shapes, *flags.split(), f"--out={folder / 'run'}")
+    cell, nucleus = (
+        json.loads(result.stdout)["shapes"][name]["frames"][0] for name in ("membrane", "envelope")
+    )
+    for series, size, species in (
+        ("solution", cell["area"], {"inactive", "active"}),
+        ("on_envelope", nucleus["area"], {"inactive", "active", "nuclear"}),
+        ("volume_inactive", cell["volume"] - nucleus["volume"], {"inactive", "active"}),
+        ("volume_nuclear", nucleus["volume"], {"nuclear"}),
+    ):
+        _, arrays, measure = read_frame(folder / "run" / f"{series}-000001.vtu")
+        assert abs(measure / size - 1) < 0.01, (series, measure, size)
+        assert set(arrays) - {"w", "normal"} == species, (series, set(arrays))
+
+
 def check_arrays(path: Path) -> None:
     def solve(array: Any, version: tuple[int, int] = (1, 0)) -> subprocess.CompletedProcess[str]:
         with path.open("wb") as file:
@@ -193,6 +214,7 @@ def main() -> None:
             ("soluble-surfactant", "--h=1/4 --dt=1/8 --end=1/4", "outside", 36 - 2.1447),
         ):
             check_volume(Path(scratch) / flags.replace("/", ":"), program, flags, side, size)
+        check_compartments(Path(scratch) / "compartments")
         check_arrays(Path(scratch) / "level.npy")
         check_names(Path(scratch) / "names")
     faults = Path(__file__).resolve().parents[2] / "shared" / "faults"

@@ -263,14 +263,12 @@ def check_foreign(folder: Path) -> None:
         (frame,) = shape("any-curve", cell, f"--spacing=1,1 --label={labels}")["frames"]
         assert frame["voxels"] == pixels, frame
 
-        surfaces = [f"--surface={name}={cell}" for name in ("membrane", "envelope")]
+    surfaces = [f"--surface={name}={cell}" for name in ("membrane", "envelope")]
     flags = "--label=membrane=1,2 --label=envelope=2 --spacing=1,1 --end=4 --json".split()
-    command = [str(Path(sys.argv[1]) / "nuclear-transport"), *surfaces, *flags]
+    command = [str(PROGRAMS / "nuclear-transport"), *surfaces, *flags]
     both = json.loads(subprocess.run(command, capture_output=True, check=True).stdout)
-    assert [shape["frames"][0]["voxels"] for shape in both["shapes"].values()] in (
-        [4559, 525],
-        [525, 4559],
-    ), both
+    inside = {name: read["frames"][0]["voxels"] for name, read in both["shapes"].items()}
+    assert inside == {"membrane": 4559, "envelope": 525}, inside
     masses = [species["final_mass"] for species in both["species"].values()]
     near(sum(masses), both["initial_mass"], 1e-10)
     near(both["initial_mass"], 4034, 0.01)
