@@ -264,7 +264,7 @@ def check_foreign(folder: Path) -> None:
         assert frame["voxels"] == pixels, frame
 
     surfaces = [f"--surface={name}={cell}" for name in ("membrane", "envelope")]
-    flags = "--label=membrane=1,2 --label=envelope=2 --spacing=1,1 --end=4 --json".split()
+    flags = ["--label=membrane=1,2", "--label=envelope=2", "--spacing=1,1", "--end=4", "--json"]
     command = [str(PROGRAMS / "nuclear-transport"), *surfaces, *flags]
     both = json.loads(subprocess.run(command, capture_output=True, check=True).stdout)
     inside = {name: read["frames"][0]["voxels"] for name, read in both["shapes"].items()}
