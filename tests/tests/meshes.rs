@@ -192,7 +192,7 @@ stsurf::problem! {
     domain (x, y, z) in [0, 1] * [0, 2] * [0, 3];
 
     φ = |(x - 1/2, y - 1, z - 3/2)| - 0.4;
-    species c in φ > 0 { value on inlet = 1;  outflow on outlet = 2*c - 1;  outflow on φ = dot((0, 0, -1/7), n); }
+    species c in φ > 0 { value on inlet = 1;  outflow on outlet = 2*c - 1;  value on φ = 1 - z/7; }
     number entering = integral(c on inlet);
     number leaving = integral(c on outlet);
 }

@@ -52,7 +52,9 @@ pub(super) fn parse(bytes: &[u8]) -> Result<(Simplices, PhysicalGroups), String>
             }
             ("MeshFormat", _) => is_version_4 = Some(reader.format()?),
             ("PhysicalNames", Some(_)) => reader.membership.read_names(&mut reader.scanner)?,
-            ("Entities", Some(true)) => reader.membership.read_entities(&mut reader.scanner)?,
+            ("Entities" | "PartitionedEntities", Some(true)) => {
+                reader.membership.read_entities(&mut reader.scanner, section != "Entities")?
+            }
             ("Nodes", Some(true)) => reader.blocks(Parser::node_block)?,
             ("Elements", Some(true)) => reader.blocks(Parser::element_block)?,
             ("Nodes" | "ParametricNodes", Some(false)) => reader.nodes_v2(section != "Nodes")?,

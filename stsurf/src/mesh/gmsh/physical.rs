@@ -32,9 +32,20 @@ impl Membership {
         Ok(())
     }
 
-    /// Reads `$Entities` of version 4.1.
-    pub(super) fn read_entities(&mut self, scanner: &mut Scanner) -> Scanned<()> {
+    /// Reads `$Entities` or `$PartitionedEntities` of version 4.1.
+    pub(super) fn read_entities(
+        &mut self,
+        scanner: &mut Scanner,
+        is_partitioned: bool,
+    ) -> Scanned<()> {
         scanner.finish_line();
+        if is_partitioned {
+            scanner.size("the number of partitions")?;
+            for _ in 0..scanner.size("the number of ghost entities")? {
+                scanner.int("the tag of an entity")?;
+                scanner.int("a partition")?;
+            }
+        }
         let counts =
             (0..4).map(|_| scanner.size("the number of entities")).collect::<Scanned<Vec<_>>>()?;
         let tags = |scanner: &mut Scanner| {
@@ -45,10 +56,20 @@ impl Membership {
         for (dimension, count) in counts.into_iter().enumerate() {
             for _ in 0..count {
                 let tag = scanner.int("the tag of an entity")?;
+                // An interface between two partitions has the groups of its parent, whose dimension is higher.
+                let mut is_interface = false;
+                if is_partitioned {
+                    is_interface = scanner.int("the dimension of a parent")? != dimension as i64;
+                    scanner.int("the tag of a parent")?;
+                    tags(scanner)?;
+                }
                 // A point has its position, and other entities a box and the entities that bound them.
                 (0..if dimension == 0 { 3 } else { 6 })
                     .try_for_each(|_| scanner.real("a coordinate").map(drop))?;
-                self.of_entities.insert((dimension, tag), tags(scanner)?);
+                let groups = tags(scanner)?;
+                if !is_interface {
+                    self.of_entities.insert((dimension, tag), groups);
+                }
                 if dimension > 0 {
                     tags(scanner)?;
                 }

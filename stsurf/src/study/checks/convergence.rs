@@ -6,6 +6,7 @@
 use super::pointwise::unchecked_species;
 use super::{Survey, Verdict};
 use crate::element::SimplexBasis;
+use crate::error::Error;
 use crate::error::{Result, short};
 use crate::kernel::Outputs;
 use crate::measure::{Errors, radius_of};
@@ -75,7 +76,10 @@ pub(super) fn check(
         spent += plan.work;
         plan = planner.at(plan.h / 2.0);
         let budget = if converges || cause.is_some() { USUAL_BUDGET } else { MAX_BUDGET };
-        if is_exact || spent + plan.work > budget || rounds == MAX_ROUNDS {
+        // Finer meshes get shorter runs, which would end before the surface reaches the wall.
+        let leaves =
+            matches!(round, Err(Error::SurfaceLeavesMesh { .. })) && !model.program.moves_itself();
+        if is_exact || leaves || spent + plan.work > budget || rounds == MAX_ROUNDS {
             break round;
         }
         rounds += 1;
