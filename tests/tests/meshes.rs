@@ -211,5 +211,5 @@ fn physical_groups_take_conditions() {
         assert_close(numbers[1].history[0], 8.0 / 7.0, 1e-6);
     }
     let message = stsurf::solve(Channel::default(), &Settings::default()).unwrap_err().to_string();
-    assert!(message.contains("inlet") && message.contains("--mesh"), "{message}");
+    assert!(message.contains("inlet") && message.contains("physical group"), "{message}");
 }
