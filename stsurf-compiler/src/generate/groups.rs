@@ -75,7 +75,7 @@ fn domains_with_pieces(model: &Model) -> Vec<usize> {
     let holds = |roots: &[Id]| {
         model.graph.depends(roots, |variable| matches!(*variable, Variable::Number { index, .. } if model.are_per_piece[index]))
     };
-    let mut domains = BTreeSet::from_iter(model.pieced_surface);
+    let mut domains = BTreeSet::from_iter(model.surface_of_pieces);
     for species in &model.species {
         let on_boundaries = species
             .conditions
@@ -115,7 +115,7 @@ pub(super) fn numbers(model: &Model, kernels: &mut Kernels) -> Numbers {
     let [named, named_on_pieces] = [&model.named, &model.named_on_pieces].map(|all| {
         all.iter().map(|(name, value)| (name.clone(), columns.scalar(*value))).collect()
     });
-    let pieces = model.pieced_surface.map(|surface| PieceNumbers {
+    let pieces = model.surface_of_pieces.map(|surface| PieceNumbers {
         surface,
         are_per_piece: model.are_per_piece.clone(),
         named: named_on_pieces,

@@ -19,7 +19,7 @@ pub(super) struct Transport<'t> {
     pub(super) stated: Stated,
     /// The whole flux, with advection and diffusion.
     pub(super) flux: &'t [Id],
-    /// That flux at the known solutions, if they are known.
+    /// The whole flux with the known solutions in place of the unknowns, if the problem states them.
     pub(super) known_flux: Option<Vec<Id>>,
     /// The velocity that carries the species.
     pub(super) velocity: &'t [Id],

@@ -129,18 +129,14 @@ impl Scope<'_> {
         if let Variable::Coordinate(axis) = by {
             return Ok(gradient[axis]);
         }
-        let (mut sum, mut velocity) = (self.rate(name, root)?, None);
-        for variable in self.graph.variables(&[root]) {
-            let Some(species) = variable.species() else { continue };
-            let rate =
-                self.graph.variable(Variable::Operator(Operator::MaterialDerivative(species)));
-            let factor = self.graph.derivative(root, variable);
-            let term = self.graph.mul(factor, rate);
-            (sum, velocity) = (
-                self.graph.add(sum, term),
-                velocity.or(self.stated(Some(species), "w").map(Value::entries)),
-            );
-        }
+        let rate = self.rate(name, root)?;
+        let sum = self.add_rates_of_species(rate, root);
+        let species =
+            self.graph.variables(&[root]).into_iter().filter_map(|variable| variable.species());
+        let velocity = species
+            .filter_map(|species| self.stated(Some(species), "w"))
+            .map(Value::entries)
+            .next();
         match velocity {
             _ if name.spelt != "Dt" => Ok(sum),
             Some(velocity) => {
@@ -154,6 +150,19 @@ impl Scope<'_> {
         }
     }
 
+    /// Adds the chain rule's term (∂root/∂u) Dt(u) for each species u in `root`.
+    fn add_rates_of_species(&mut self, mut sum: Id, root: Id) -> Id {
+        for variable in self.graph.variables(&[root]) {
+            let Some(species) = variable.species() else { continue };
+            let rate =
+                self.graph.variable(Variable::Operator(Operator::MaterialDerivative(species)));
+            let factor = self.graph.derivative(root, variable);
+            let term = self.graph.mul(factor, rate);
+            sum = self.graph.add(sum, term);
+        }
+        sum
+    }
+
     fn material_derivative(&mut self, name: &Name, mut root: Id) -> Result<Id> {
         if let Ok(level) = self.level(name) {
             root = self.operators().on_exact_surface(level, root);
@@ -164,14 +173,7 @@ impl Scope<'_> {
             let advection = self.graph.dot(&velocity, &gradient);
             sum = self.graph.add(sum, advection);
         }
-        for variable in self.graph.variables(&[root]) {
-            let Some(species) = variable.species() else { continue };
-            let rate =
-                self.graph.variable(Variable::Operator(Operator::MaterialDerivative(species)));
-            let factor = self.graph.derivative(root, variable);
-            let term = self.graph.mul(factor, rate);
-            sum = self.graph.add(sum, term);
-        }
+        sum = self.add_rates_of_species(sum, root);
         if self.here().is_some_and(|surface| surface.position != Position::Given) {
             self.velocity(name)?;
         }

@@ -72,7 +72,7 @@ impl Scope<'_> {
             numbers: self.numbers,
             named: self.named,
             named_on_pieces: self.named_on_pieces,
-            pieced_surface: self.pieced_surface,
+            surface_of_pieces: self.surface_of_pieces,
             are_per_piece,
             noises: self.noises,
             groups,

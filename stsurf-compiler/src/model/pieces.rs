@@ -23,7 +23,7 @@ impl Scope<'_> {
                 );
             }
         };
-        match self.pieced_surface.replace(index) {
+        match self.surface_of_pieces.replace(index) {
             Some(other) if other != index => refuse(
                 *span,
                 format!(
@@ -43,8 +43,8 @@ impl Scope<'_> {
         work: impl FnOnce(&mut Self) -> T,
     ) -> T {
         let before = std::mem::replace(&mut self.is_on_piece, is_per_piece);
-        let result =
-            self.at(self.pieced_surface.filter(|_| is_per_piece).map_or(site, Site::Surface), work);
+        let result = self
+            .at(self.surface_of_pieces.filter(|_| is_per_piece).map_or(site, Site::Surface), work);
         self.is_on_piece = before;
         result
     }
@@ -81,6 +81,6 @@ impl Scope<'_> {
 
     /// Whether the parts of a domain belong to the pieces: it is their surface, or a volume that they bound.
     pub(super) fn has_pieces(&self, domain: usize) -> bool {
-        self.pieced_surface.is_some_and(|surface| self.surfaces_of(domain).contains(&surface))
+        self.surface_of_pieces.is_some_and(|surface| self.surfaces_of(domain).contains(&surface))
     }
 }

@@ -31,9 +31,10 @@ pub(crate) struct Model {
     pub(crate) numbers: Vec<Number>,
     /// The name and value of each `number` statement, with or without an equation, in order.
     pub(crate) named: Vec<(String, Id)>,
-    /// The same for the numbers that have a copy on each piece, and the surface whose pieces those are.
+    /// The name and value of each `number … on each piece`, in order.
     pub(crate) named_on_pieces: Vec<(String, Id)>,
-    pub(crate) pieced_surface: Option<usize>,
+    /// The surface whose pieces have numbers of their own.
+    pub(crate) surface_of_pieces: Option<usize>,
     /// For each of the `numbers`, whether it has such copies.
     pub(crate) are_per_piece: Vec<bool>,
     /// The seed and the grain of each `noise`.

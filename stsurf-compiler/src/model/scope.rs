@@ -33,9 +33,10 @@ pub(super) struct Scope<'a> {
     /// A placeholder for each number with a block, and then the integrals.
     pub(super) numbers: Vec<Number>,
     pub(super) named: Vec<(String, Id)>,
-    /// The same for the numbers that have a copy on each piece, and the surface whose pieces those are.
+    /// The name and value of each `number … on each piece`, in order.
     pub(super) named_on_pieces: Vec<(String, Id)>,
-    pub(super) pieced_surface: Option<usize>,
+    /// The surface whose pieces have numbers of their own.
+    pub(super) surface_of_pieces: Option<usize>,
     /// Whether the formula that is being read belongs to a piece, and so its integrals.
     pub(super) is_on_piece: bool,
     /// The seed and the grain of each `noise`.
@@ -129,7 +130,7 @@ impl<'a> Scope<'a> {
             numbers: Vec::new(),
             named: Vec::new(),
             named_on_pieces: Vec::new(),
-            pieced_surface: None,
+            surface_of_pieces: None,
             is_on_piece: false,
             noises: Vec::new(),
             divergences: Vec::new(),

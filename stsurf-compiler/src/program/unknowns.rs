@@ -66,7 +66,7 @@ pub struct PieceNumbers {
     pub surface: usize,
     /// For each number, whether it has copies.
     pub are_per_piece: Vec<bool>,
-    /// Those that the user has named, each with its column of the numbers' `values`.
+    /// The name of each `number … on each piece`, with its column of the numbers' `values`.
     pub named: Vec<(String, Column)>,
     /// The domains in which a copy is evaluated or integrated, in ascending order: the surface, and perhaps volumes that it bounds.
     pub domains: Vec<usize>,

@@ -23,7 +23,7 @@ pub(super) struct Integral<'a> {
 pub(super) enum Region<'a> {
     /// Γ_h, a volume or the boundary that the rule names, during the slab or at an instant.
     Support,
-    /// The same at the bottom or top of the slab.
+    /// Γ_h, a volume or the boundary that the rule names, at the bottom or the top of the slab.
     End(End),
     /// The whole elements of a surface's band, and the facet patches.
     Band,

@@ -46,8 +46,8 @@ impl Band {
         }
     }
 
-    /// Whether a surface ends in an element during the slab, at a rim or on a wall.
-    pub(super) fn ends_in(&self, element: usize) -> bool {
+    /// Whether the domain ends in an element during the slab, at a rim or on a wall.
+    pub(crate) fn ends_in(&self, element: usize) -> bool {
         self.is_at_rim(element)
             || (self.elements[element].walls != 0 && self.walls(element).next().is_some())
     }

@@ -71,9 +71,9 @@ pub(super) struct TimeSlice {
 #[derive(Default)]
 pub(super) struct Slices {
     pub(super) whole: Vec<TimeSlice>,
-    /// Those that use [`Rule::on_triangles`].
+    /// The slices whose cut is a triangle, and which use [`Rule::on_triangles`].
     pub(super) triangles: Vec<TimeSlice>,
-    /// Those on a part of a polygon, and that part.
+    /// The slices that cover only one cell of a clipped polygon. `cells` has that cell for each.
     pub(super) clipped: Vec<TimeSlice>,
     pub(super) cells: Vec<PolygonCell>,
 }

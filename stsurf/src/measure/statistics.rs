@@ -232,15 +232,13 @@ fn extend_to_boundaries(
     species: &mut [Moments],
 ) {
     let (band, mut nodal) = (&space.geometry.band, vec![Lanes::ZERO; method.in_space.len()]);
-    let may_end = |&element: &usize| {
-        band.elements[element].walls != 0 || band.rims_in(element).next().is_some()
-    };
+    let ends_in = |&element: &usize| band.ends_in(element);
     for (index, boundary) in domain.boundaries.iter().enumerate() {
         if matches!(boundary.kind, BoundaryKind::Surface(_)) || !band.reaches(index) {
             continue;
         }
         let rule = method.top_of_boundary.on_boundary(domain, index);
-        Batch::each(&space.geometry, &rule, (0..band.elements.len()).filter(may_end), |batch| {
+        Batch::each(&space.geometry, &rule, (0..band.elements.len()).filter(ends_in), |batch| {
             let mut jets = vec![Default::default(); batch.points.len()];
             for function in functions {
                 let (mut sums, moments) = (Sums::EMPTY, &mut species[function.species]);

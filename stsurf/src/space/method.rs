@@ -37,7 +37,7 @@ pub(crate) struct Method {
     pub(crate) top_of_form: Rule,
     /// For masses and integrals at the top.
     pub(crate) top: Rule,
-    /// The same for the boundaries of a volume.
+    /// For integrals over a domain's boundaries at the top.
     pub(crate) top_of_boundary: Rule,
     /// For the L² error at the top.
     pub(crate) error_at_top: Rule,

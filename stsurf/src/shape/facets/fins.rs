@@ -53,7 +53,7 @@ impl ClosedMesh {
     }
 
     /// The patches that have edges around them, and the number of triangles at each of these edges.
-    /// Those with a boundary edge come first, since a fin may be larger than the faces that it stands between.
+    /// Patches with a boundary edge come first, since a fin may be larger than the faces that it stands between.
     fn patches(&self, sides: &[Side]) -> (Vec<Patch>, Vec<usize>) {
         let edges = || sides.chunk_by(|a, b| a.edge == b.edge);
         let mut sets = Partition::new(self.cells.len());
